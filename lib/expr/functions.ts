@@ -1,0 +1,205 @@
+/** The table of functions of one argument. `joint_functions.ts` has those of several. */
+
+export type Interval = readonly [low: number, high: number];
+
+/** 1 for convex or rising, -1 for concave or falling, 0 for neither. */
+export type Sign = 1 | 0 | -1;
+
+/** A function of `u`, with one fixed parameter `p`: the exponent of `pow`, the base of `exp`. */
+export interface UnaryFunction {
+  value(u: number, p: number): number;
+  /** A derivative or subgradient, given the value `f`. */
+  slope(u: number, p: number, f: number): number;
+  /** The second derivative, given the value `f` and the slope `g`. */
+  bend(u: number, p: number, f: number, g: number): number;
+  curvature(over: Interval, p: number): Sign;
+  direction(over: Interval, p: number): Sign;
+  /** The least argument in the closure of the domain. No floor if absent. */
+  floor?(p: number): number;
+  /** Where a function that is not monotonic turns or has its pole. */
+  turn?: number;
+  /** Bounds on all values, for functions that turn many times. */
+  envelope?: Interval;
+  /** The limits of the slope far to the left and to the right; infinite if absent. */
+  tails?(p: number): Interval;
+  /** The slope as mathjs text, from the text of the argument. */
+  derivative(u: string, p: number): string;
+}
+
+const signOver = ([low, high]: Interval): Sign => low >= 0 ? 1 : high <= 0 ? -1 : 0;
+const negate = (sign: Sign): Sign => (0 - sign) as Sign;
+const positive = (): Sign => 1;
+const negative = (): Sign => -1;
+const logistic = (u: number): number => 1 / (1 + Math.exp(-u));
+
+/** The sign of sin(u + phase), if it keeps one over the interval. */
+function sineSign([low, high]: Interval, phase: number): Sign {
+  const half = Math.floor((low + phase) / Math.PI);
+  if (!(high + phase <= (half + 1) * Math.PI) || !Number.isFinite(half)) return 0;
+  return half % 2 === 0 ? 1 : -1;
+}
+
+/** The sign of u^p over an interval, within the domain. */
+function powerSign(over: Interval, p: number): Sign {
+  if (!Number.isInteger(p)) return 1;
+  if (p < 0 && signOver(over) === 0) return 0;
+  return p % 2 === 0 ? 1 : signOver(over);
+}
+
+function power(u: number, p: number): number {
+  return p === 2 ? u * u : p === -1 ? 1 / u : p === 0.5 ? Math.sqrt(u) : Math.pow(u, p);
+}
+
+const TABLE = {
+  pow: {
+    value: power,
+    slope: (u, p, f) => p === 2 ? 2 * u : u === 0 ? p * Math.pow(u, p - 1) : p * f / u,
+    bend: (u, p, _f, g) =>
+      p === 2 ? 2 : u === 0 ? p * (p - 1) * Math.pow(u, p - 2) : (p - 1) * g / u,
+    curvature: (over, p) => p * (p - 1) > 0 ? powerSign(over, p - 2) : -1,
+    direction: (over, p) => p > 0 ? powerSign(over, p - 1) : negate(powerSign(over, p - 1)),
+    floor: (p) => Number.isInteger(p) ? -Infinity : 0,
+    turn: 0,
+    tails: (p) => p > 1 ? [-Infinity, Infinity] : [0, 0],
+    derivative: (u, p) => p === 2 ? `2 * ${u}` : `${p} * ${u} ^ (${p - 1})`,
+  },
+  exp: {
+    value: (u, p) => p === Math.E ? Math.exp(u) : Math.pow(p, u),
+    slope: (_u, p, f) => p === Math.E ? f : f * Math.log(p),
+    bend: (_u, p, _f, g) => p === Math.E ? g : g * Math.log(p),
+    curvature: positive,
+    direction: (_over, p) => p > 1 ? 1 : -1,
+    tails: (p) => p > 1 ? [0, Infinity] : [-Infinity, 0],
+    derivative: (u, p) => p === Math.E ? `exp(${u})` : `log(${p}) * ${p} ^ ${u}`,
+  },
+  log: {
+    value: (u) => Math.log(u),
+    slope: (u) => 1 / u,
+    bend: (_u, _p, _f, g) => -g * g,
+    curvature: negative,
+    direction: positive,
+    floor: () => 0,
+    tails: () => [Infinity, 0],
+    derivative: (u) => `1 / ${u}`,
+  },
+  log1p: {
+    value: (u) => Math.log1p(u),
+    slope: (u) => 1 / (1 + u),
+    bend: (_u, _p, _f, g) => -g * g,
+    curvature: negative,
+    direction: positive,
+    floor: () => -1,
+    tails: () => [Infinity, 0],
+    derivative: (u) => `1 / (1 + ${u})`,
+  },
+  /** log(1 + exp(u)), without overflow. */
+  softplus: {
+    value: (u) => u > 0 ? u + Math.log1p(Math.exp(-u)) : Math.log1p(Math.exp(u)),
+    slope: logistic,
+    bend: (_u, _p, _f, g) => g * (1 - g),
+    curvature: positive,
+    direction: positive,
+    tails: () => [0, 1],
+    derivative: (u) => `1 / (1 + exp(-${u}))`,
+  },
+  /** u * log(u), with its limit 0 at 0. */
+  xlogx: {
+    value: (u) => u === 0 ? 0 : u * Math.log(u),
+    slope: (u) => 1 + Math.log(u),
+    bend: (u) => 1 / u,
+    curvature: positive,
+    direction: ([low, high]) => signOver([low - 1 / Math.E, high - 1 / Math.E]),
+    floor: () => 0,
+    turn: 1 / Math.E,
+    derivative: (u) => `(1 + log(${u}))`,
+  },
+  abs: {
+    value: (u) => Math.abs(u),
+    slope: (u) => Math.sign(u),
+    bend: () => 0,
+    curvature: positive,
+    direction: signOver,
+    turn: 0,
+    tails: () => [-1, 1],
+    derivative: (u) => `sign(${u})`,
+  },
+  cosh: {
+    value: (u) => Math.cosh(u),
+    slope: (u) => Math.sinh(u),
+    bend: (_u, _p, f) => f,
+    curvature: positive,
+    direction: signOver,
+    turn: 0,
+    derivative: (u) => `sinh(${u})`,
+  },
+  sinh: {
+    value: (u) => Math.sinh(u),
+    slope: (u) => Math.cosh(u),
+    bend: (_u, _p, f) => f,
+    curvature: signOver,
+    direction: positive,
+    derivative: (u) => `cosh(${u})`,
+  },
+  tanh: {
+    value: (u) => Math.tanh(u),
+    slope: (u) => Math.cosh(u) ** -2,
+    bend: (_u, _p, f, g) => -2 * f * g,
+    curvature: (over) => negate(signOver(over)),
+    direction: positive,
+    tails: () => [0, 0],
+    derivative: (u) => `cosh(${u}) ^ (-2)`,
+  },
+  atan: {
+    value: (u) => Math.atan(u),
+    slope: (u) => 1 / (1 + u * u),
+    bend: (u, _p, _f, g) => -2 * u * g * g,
+    curvature: (over) => negate(signOver(over)),
+    direction: positive,
+    tails: () => [0, 0],
+    derivative: (u) => `1 / (1 + ${u} ^ 2)`,
+  },
+  sin: {
+    value: (u) => Math.sin(u),
+    slope: (u) => Math.cos(u),
+    bend: (_u, _p, f) => -f,
+    curvature: (over) => negate(sineSign(over, 0)),
+    direction: (over) => sineSign(over, Math.PI / 2),
+    envelope: [-1, 1],
+    derivative: (u) => `cos(${u})`,
+  },
+  cos: {
+    value: (u) => Math.cos(u),
+    slope: (u) => -Math.sin(u),
+    bend: (_u, _p, f) => -f,
+    curvature: (over) => negate(sineSign(over, Math.PI / 2)),
+    direction: (over) => negate(sineSign(over, 0)),
+    envelope: [-1, 1],
+    derivative: (u) => `(-sin(${u}))`,
+  },
+  /** The identity. It marks a sum that is taken to be convex as a whole, without proof. */
+  assumed: {
+    value: (u) => u,
+    slope: () => 1,
+    bend: () => 0,
+    curvature: positive,
+    direction: positive,
+    derivative: () => "1",
+  },
+} satisfies Record<string, UnaryFunction>;
+
+export type UnaryName = keyof typeof TABLE;
+export const UNARY: Readonly<Record<UnaryName, UnaryFunction>> = TABLE;
+
+/** Bounds on a function's values over the part of an interval that lies in its domain. */
+export function unaryRange(fn: UnaryFunction, over: Interval, p: number): Interval {
+  const floor = fn.floor?.(p) ?? -Infinity;
+  const [low, high] = [Math.max(over[0], floor), Math.max(over[1], floor)];
+  if (fn.envelope && fn.direction([low, high], p) === 0) return fn.envelope;
+  // Signed zeros pick the side from which a pole is approached.
+  const values = [fn.value(low === 0 ? 0 : low, p), fn.value(high === 0 ? -0 : high, p)];
+  if (fn.turn !== undefined && low < fn.turn && fn.turn < high) {
+    values.push(fn.value(fn.turn, p), fn.value(fn.turn || -0, p));
+  }
+  const least = Math.min(...values);
+  return Number.isNaN(least) ? [-Infinity, Infinity] : [least, Math.max(...values)];
+}

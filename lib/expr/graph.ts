@@ -1,0 +1,138 @@
+import { type Affine, constant, FIRST_NODE, isConstant, sameAffine, term } from "./affine.ts";
+import { type Interval, UNARY, type UnaryName, unaryRange } from "./functions.ts";
+import { JOINT, type JointName } from "./joint_functions.ts";
+
+export type Operation = UnaryName | JointName;
+
+/** One function of the table, applied to sums of variables and earlier nodes. Plain data. */
+export interface GraphNode {
+  readonly op: Operation;
+  readonly args: readonly Affine[];
+  readonly params: readonly number[];
+}
+
+/** Bounds on each variable. */
+export interface Box {
+  readonly lower: ArrayLike<number>;
+  readonly upper: ArrayLike<number>;
+}
+
+export function isUnary(op: Operation): op is UnaryName {
+  return op in UNARY;
+}
+
+/** The flat list of a model's nonlinear subexpressions. Equal ones are stored once. */
+export class Graph {
+  private readonly byHash = new Map<number, number>();
+
+  constructor(readonly nodes: GraphNode[] = []) {}
+
+  node(id: number): GraphNode {
+    return this.nodes[id - FIRST_NODE];
+  }
+
+  /** The node that a sum is a plain multiple of, if any. */
+  soleNode(sum: Affine): GraphNode | undefined {
+    const isSole = sum.constant === 0 && sum.ids.length === 1 && sum.ids[0] >= FIRST_NODE;
+    return isSole ? this.node(sum.ids[0]) : undefined;
+  }
+
+  apply(op: Operation, args: readonly Affine[], params: readonly number[] = [0]): Affine {
+    if (args.every(isConstant)) {
+      const values = Float64Array.from(args, (arg) => arg.constant);
+      return constant(
+        isUnary(op)
+          ? UNARY[op].value(values[0], params[0])
+          : JOINT[op].value(values, args.length, params),
+      );
+    }
+    for (let key = hashNode(op, args, params);; key = (key + 1) & 0x3fffffff) {
+      const id = this.byHash.get(key);
+      if (id === undefined) {
+        this.byHash.set(key, FIRST_NODE + this.nodes.length);
+        return term(FIRST_NODE + this.nodes.push({ op, args, params }) - 1);
+      }
+      const known = this.node(id);
+      if (
+        known.op === op && known.args.length === args.length &&
+        args.every((arg, k) => sameAffine(arg, known.args[k])) &&
+        params.every((param, k) => param === known.params[k])
+      ) return term(id);
+    }
+  }
+}
+
+const asDouble = new Float64Array(1);
+const asWords = new Int32Array(asDouble.buffer);
+
+function mix(hash: number, value: number): number {
+  asDouble[0] = value;
+  const mixed = Math.imul(hash ^ asWords[0], 0x9e3779b1) + asWords[1];
+  return Math.imul(mixed ^ (mixed >>> 15), 0x85ebca6b);
+}
+
+function hashNode(op: Operation, args: readonly Affine[], params: readonly number[]): number {
+  let hash = mix(op.length, params[0]);
+  for (let i = 0; i < args.length; i++) {
+    const { ids, weights } = args[i];
+    hash = mix(hash, args[i].constant);
+    for (let k = 0; k < ids.length; k++) hash = mix(hash + ids[k], weights[k]);
+  }
+  return hash >>> 2;
+}
+
+/** The ids of all variables and nodes that the sums depend on, ascending. */
+export function reachable(nodes: readonly GraphNode[], sums: readonly Affine[]): Int32Array {
+  const seen = new Set<number>();
+  const pending = sums.slice();
+  for (let sum; (sum = pending.pop());) {
+    const { ids } = sum;
+    for (let k = 0; k < ids.length; k++) {
+      const id = ids[k];
+      if (seen.has(id)) continue;
+      seen.add(id);
+      if (id < FIRST_NODE) continue;
+      const { args } = nodes[id - FIRST_NODE];
+      for (let i = 0; i < args.length; i++) pending.push(args[i]);
+    }
+  }
+  return Int32Array.from(seen).sort();
+}
+
+export function variablesOf(nodes: readonly GraphNode[], sum: Affine): Int32Array {
+  return reachable(nodes, [sum]).filter((id) => id < FIRST_NODE);
+}
+
+/** Interval bounds on sums and nodes over one box. */
+export class Ranges {
+  private readonly known = new Map<number, Interval>();
+
+  constructor(private readonly nodes: readonly GraphNode[], readonly box: Box) {}
+
+  ofSum(sum: Affine): Interval {
+    let low = sum.constant;
+    let high = low;
+    for (let k = 0; k < sum.ids.length; k++) {
+      const id = sum.ids[k];
+      const weight = sum.weights[k];
+      const a = weight * (id < FIRST_NODE ? this.box.lower[id] : this.ofNode(id)[0]);
+      const b = weight * (id < FIRST_NODE ? this.box.upper[id] : this.ofNode(id)[1]);
+      low += weight > 0 ? a : b;
+      high += weight > 0 ? b : a;
+    }
+    return [Number.isNaN(low) ? -Infinity : low, Number.isNaN(high) ? Infinity : high];
+  }
+
+  ofNode(id: number): Interval {
+    let range = this.known.get(id);
+    if (!range) {
+      const { op, args, params } = this.nodes[id - FIRST_NODE];
+      const over = args.map((arg) => this.ofSum(arg));
+      range = isUnary(op)
+        ? unaryRange(UNARY[op], over[0], params[0])
+        : JOINT[op].range(over, params);
+      this.known.set(id, range);
+    }
+    return range;
+  }
+}

@@ -1,0 +1,164 @@
+/** The table of functions of several arguments. */
+import { type Interval, type Sign, UNARY, unaryRange } from "./functions.ts";
+
+type Numbers = readonly number[];
+
+/** A function of the first `n` entries of `u`, with fixed parameters `p`. */
+export interface JointFunction {
+  value(u: Float64Array, n: number, p: Numbers): number;
+  /** Writes a gradient or subgradient to `g`, given the value `f`. */
+  slopes(u: Float64Array, n: number, p: Numbers, f: number, g: Float64Array): void;
+  /** The Hessian is diag(h) + s * g * g'. Writes `h` and returns `s`. */
+  bends(
+    u: Float64Array,
+    n: number,
+    p: Numbers,
+    f: number,
+    g: Float64Array,
+    h: Float64Array,
+  ): number;
+  range(over: Interval[], p: Numbers): Interval;
+  curvature(over: Interval[], p: Numbers): Sign;
+  direction(over: Interval[], p: Numbers, argument: number): Sign;
+  /** The slope in one argument as mathjs text, from the texts of the arguments and the whole. */
+  derivative(u: string[], p: Numbers, argument: number, whole: string): string;
+}
+
+const { pow, abs } = UNARY;
+
+function greatest(u: ArrayLike<number>, n: number): number {
+  let most = -Infinity;
+  for (let k = 0; k < n; k++) most = Math.max(most, u[k]);
+  return most;
+}
+
+function logSumExp(u: ArrayLike<number>, n: number): number {
+  const most = greatest(u, n);
+  if (!Number.isFinite(most)) return most;
+  let total = 0;
+  for (let k = 0; k < n; k++) total += Math.exp(u[k] - most);
+  return most + Math.log(total);
+}
+
+function norm(u: ArrayLike<number>, n: number, p: Numbers): number {
+  let total = 0;
+  for (let k = 0; k < n; k++) total += pow.value(Math.abs(u[k]), p[0]);
+  return pow.value(total, 1 / p[0]);
+}
+
+/** The range of a function that rises in every argument. */
+function risingRange(
+  value: (u: number[], n: number, p: Numbers) => number,
+): (over: Interval[], p: Numbers) => Interval {
+  return (over, p) => [
+    value(over.map((interval) => interval[0]), over.length, p),
+    value(over.map((interval) => interval[1]), over.length, p),
+  ];
+}
+
+function multiplyIntervals(a: Interval, b: Interval): Interval {
+  // 0 * Infinity is NaN, and stands for 0 here.
+  const corners = [a[0] * b[0] || 0, a[0] * b[1] || 0, a[1] * b[0] || 0, a[1] * b[1] || 0];
+  return [Math.min(...corners), Math.max(...corners)];
+}
+
+const isNonNegative = (over: Interval, p: number): boolean => over[0] >= 0 || !Number.isInteger(p);
+
+const TABLE = {
+  /** The product of the powers u[k]^p[k]. */
+  product: {
+    value(u, n, p) {
+      let result = 1;
+      for (let k = 0; k < n; k++) {
+        result = p[k] === -1 ? result / u[k] : result * (p[k] === 1 ? u[k] : pow.value(u[k], p[k]));
+      }
+      return result;
+    },
+    slopes(u, n, p, f, g) {
+      for (let k = 0; k < n; k++) {
+        if (u[k] !== 0) {
+          g[k] = p[k] * f / u[k];
+          continue;
+        }
+        g[k] = p[k] * Math.pow(0, p[k] - 1);
+        for (let i = 0; i < n; i++) if (i !== k) g[k] *= Math.pow(u[i], p[i]);
+      }
+    },
+    bends(u, n, _p, f, g, h) {
+      for (let k = 0; k < n; k++) h[k] = -g[k] / u[k];
+      return 1 / f;
+    },
+    range: (over, p) => over.map((u, k) => unaryRange(pow, u, p[k])).reduce(multiplyIntervals),
+    curvature(over, p) {
+      const raised = p.filter((exponent) => exponent > 0).length;
+      const degree = p.reduce((total, exponent) => total + exponent);
+      const signsFit = over.every((u, k) => isNonNegative(u, p[k]) || (p[k] > 0 && p[k] % 2 === 0));
+      if (!signsFit) return 0;
+      if (raised === 0 || (raised === 1 && degree >= 1 - 1e-15)) return 1;
+      return raised === p.length && degree <= 1 + 1e-15 ? -1 : 0;
+    },
+    direction: (over, p, k) => pow.direction(over[k], p[k]),
+    derivative: (u, p, argument) =>
+      u.flatMap((text, k) => {
+        if (k === argument) return p[k] === 1 ? [] : pow.derivative(text, p[k]);
+        return p[k] === 1 ? text : `${text} ^ (${p[k]})`;
+      }).join(" * "),
+  },
+  max: {
+    value: greatest,
+    slopes(u, n, _p, f, g) {
+      g.fill(0, 0, n);
+      g[u.indexOf(f)] = 1;
+    },
+    bends(_u, n, _p, _f, _g, h) {
+      h.fill(0, 0, n);
+      return 0;
+    },
+    range: risingRange(greatest),
+    curvature: () => 1,
+    direction: () => 1,
+    // Of equal arguments only the first counts, so that the result is a subgradient.
+    derivative: (u, _p, k, whole) =>
+      `(${u[k]} >= ${whole}${k ? ` and max(${u.slice(0, k).join(", ")}) < ${u[k]}` : ""} ? 1 : 0)`,
+  },
+  /** The norm of order p[0] > 1. */
+  norm: {
+    value: norm,
+    slopes(u, n, p, f, g) {
+      for (let k = 0; k < n; k++) {
+        const share = f === 0 ? 0 : u[k] / f;
+        g[k] = p[0] === 2 ? share : Math.sign(share) * Math.abs(share) ** (p[0] - 1);
+      }
+    },
+    bends(u, n, p, f, _g, h) {
+      for (let k = 0; k < n; k++) h[k] = (p[0] - 1) * Math.abs(u[k] / f) ** (p[0] - 2) / f;
+      return (1 - p[0]) / f;
+    },
+    range: (over, p) => risingRange(norm)(over.map((u) => unaryRange(abs, u, 0)), p),
+    curvature: () => 1,
+    direction: (over, _p, k) => abs.direction(over[k], 0),
+    derivative(u, p, k, whole) {
+      const slope = p[0] === 2
+        ? `${u[k]} / ${whole}`
+        : `sign(${u[k]}) * (abs(${u[k]}) / ${whole}) ^ ${p[0] - 1}`;
+      return `(${whole} > 0 ? ${slope} : 0)`;
+    },
+  },
+  logsumexp: {
+    value: logSumExp,
+    slopes(u, n, _p, f, g) {
+      for (let k = 0; k < n; k++) g[k] = Math.exp(u[k] - f);
+    },
+    bends(_u, n, _p, _f, g, h) {
+      for (let k = 0; k < n; k++) h[k] = g[k];
+      return -1;
+    },
+    range: risingRange(logSumExp),
+    curvature: () => 1,
+    direction: () => 1,
+    derivative: (u, _p, k, whole) => `exp(${u[k]} - ${whole})`,
+  },
+} satisfies Record<string, JointFunction>;
+
+export type JointName = keyof typeof TABLE;
+export const JOINT: Readonly<Record<JointName, JointFunction>> = TABLE;

@@ -1,0 +1,18 @@
+import { ModelError } from "./error.ts";
+
+/** Sizes past which a model is refused at once, rather than left to exhaust time or memory. */
+export const LIMITS = {
+  "characters in one expression": 50_000_000,
+  "levels of nesting": 500,
+  "variables": 1_000_000,
+  "elements in one vector or matrix": 10_000_000,
+  "coefficients computed for one expression": 50_000_000,
+  "variables linked by cross products": 3000,
+  'columns in the relaxation of method "lex"': 10_000,
+} as const;
+
+export function checkLimit(what: keyof typeof LIMITS, count: number): void {
+  if (count > LIMITS[what]) {
+    throw new ModelError(`over the limit of ${LIMITS[what].toLocaleString("en")} ${what}.`);
+  }
+}

@@ -1,0 +1,254 @@
+import { type Affine, FIRST_NODE } from "./affine.ts";
+import { UNARY, type UnaryFunction } from "./functions.ts";
+import { type GraphNode, isUnary, reachable } from "./graph.ts";
+import { JOINT, type JointFunction } from "./joint_functions.ts";
+
+/**
+ * Some sums of a graph, laid out in typed arrays for values and reverse-mode derivatives.
+ * Slots hold the variables, then the nodes. Sums are the nodes' arguments, then the outputs.
+ */
+export class Tape {
+  /** The model's variables that the outputs depend on. Derivatives are listed in this order. */
+  readonly variables: Int32Array;
+  /** After `differentiate`, the first entries are the gradient. */
+  readonly adjoints: Float64Array;
+  private readonly values: Float64Array;
+  private readonly unary: (UnaryFunction | undefined)[] = [];
+  private readonly joint: (JointFunction | undefined)[] = [];
+  private readonly params: (readonly number[])[] = [];
+  private readonly firstSum: Int32Array;
+  private readonly firstEntry: Int32Array;
+  private readonly slots: Int32Array;
+  private readonly weights: Float64Array;
+  private readonly constants: Float64Array;
+  private readonly sums: Float64Array;
+  private readonly slopes: Float64Array;
+  private readonly u: Float64Array;
+  private readonly g: Float64Array;
+  private readonly h: Float64Array;
+  private nodeGradients = new Float64Array(0);
+
+  constructor(nodes: readonly GraphNode[], outputs: readonly Affine[]) {
+    const ids = reachable(nodes, outputs);
+    const slotOf = new Map<number, number>();
+    const sums: Affine[] = [];
+    const firstSum = [0];
+    let widest = 0;
+    for (let slot = 0; slot < ids.length; slot++) {
+      slotOf.set(ids[slot], slot);
+      if (ids[slot] < FIRST_NODE) continue;
+      const { op, args, params } = nodes[ids[slot] - FIRST_NODE];
+      this.unary.push(isUnary(op) ? UNARY[op] : undefined);
+      this.joint.push(isUnary(op) ? undefined : JOINT[op]);
+      this.params.push(params);
+      for (let k = 0; k < args.length; k++) sums.push(args[k]);
+      firstSum.push(sums.length);
+      widest = Math.max(widest, args.length);
+    }
+    for (const output of outputs) sums.push(output);
+    this.variables = ids.subarray(0, ids.length - this.params.length);
+    this.firstSum = Int32Array.from(firstSum);
+    this.firstEntry = new Int32Array(sums.length + 1);
+    this.constants = new Float64Array(sums.length);
+    this.slots = new Int32Array(sums.reduce((count, sum) => count + sum.ids.length, 0));
+    this.weights = new Float64Array(this.slots.length);
+    for (let s = 0, entry = 0; s < sums.length; s++) {
+      const { constant, ids, weights } = sums[s];
+      this.constants[s] = constant;
+      for (let k = 0; k < ids.length; k++, entry++) {
+        this.slots[entry] = slotOf.get(ids[k])!;
+        this.weights[entry] = weights[k];
+      }
+      this.firstEntry[s + 1] = entry;
+    }
+    this.values = new Float64Array(ids.length);
+    this.adjoints = new Float64Array(ids.length);
+    this.sums = new Float64Array(sums.length);
+    this.slopes = new Float64Array(sums.length);
+    [this.u, this.g, this.h] = [0, 1, 2].map(() => new Float64Array(widest));
+  }
+
+  /** Evaluates at a point of all the model's variables, and returns the first output. */
+  evaluate(x: ArrayLike<number>): number {
+    const { values, variables, firstSum, sums, u } = this;
+    const n = variables.length;
+    const count = this.params.length;
+    for (let j = 0; j < n; j++) values[j] = x[variables[j]];
+    for (let k = 0; k < count; k++) {
+      const first = firstSum[k];
+      const fn = this.unary[k];
+      if (fn !== undefined) {
+        values[n + k] = fn.value(sums[first] = this.sumValue(first), this.params[k][0]);
+        continue;
+      }
+      const width = firstSum[k + 1] - first;
+      for (let i = 0; i < width; i++) u[i] = sums[first + i] = this.sumValue(first + i);
+      values[n + k] = this.joint[k]!.value(u, width, this.params[k]);
+    }
+    for (let s = firstSum[count]; s < sums.length; s++) sums[s] = this.sumValue(s);
+    return sums[firstSum[count]];
+  }
+
+  output(index: number): number {
+    return this.sums[this.firstSum[this.params.length] + index];
+  }
+
+  /** Fills `adjoints` for the first output, at the point last evaluated. */
+  differentiate(): Float64Array {
+    const { adjoints, firstSum, slopes } = this;
+    const n = this.variables.length;
+    adjoints.fill(0);
+    this.spread(firstSum[this.params.length], 1, adjoints);
+    for (let k = this.params.length - 1; k >= 0; k--) {
+      const adjoint = adjoints[n + k];
+      if (adjoint === 0) continue;
+      this.computeSlopes(k);
+      for (let s = firstSum[k]; s < firstSum[k + 1]; s++) {
+        if (slopes[s] !== 0) this.spread(s, adjoint * slopes[s], adjoints);
+      }
+    }
+    return adjoints;
+  }
+
+  /**
+   * For each output, the size of the terms that made it at the point last evaluated. Rounding
+   * errors are a small multiple of 1e-16 times this, so tolerances built on it ignore scale.
+   */
+  magnitudes(): Float64Array {
+    return this.carryForward(this.values.map(Math.abs), 1);
+  }
+
+  /** For each output, how far it may move when each variable moves by its `play`, to first order. */
+  sensitivities(play: (variable: number) => number): Float64Array {
+    const sizes = new Float64Array(this.values.length);
+    this.variables.forEach((id, slot) => sizes[slot] = play(id));
+    return this.carryForward(sizes, 0);
+  }
+
+  private carryForward(sizes: Float64Array, shareOfConstants: number): Float64Array {
+    const { firstSum, firstEntry, slots, weights, slopes } = this;
+    const n = this.variables.length;
+    const sizeOfSum = (s: number): number => {
+      let size = shareOfConstants * Math.abs(this.constants[s]);
+      for (let e = firstEntry[s]; e < firstEntry[s + 1]; e++) {
+        size += Math.abs(weights[e]) * sizes[slots[e]];
+      }
+      return size;
+    };
+    const count = this.params.length;
+    for (let k = 0; k < count; k++) {
+      this.computeSlopes(k);
+      for (let s = firstSum[k]; s < firstSum[k + 1]; s++) {
+        // A flat spot, as of x^2 at 0, still passes a little on.
+        const slope = Math.max(Math.abs(slopes[s]), shareOfConstants ? 0 : 1e-3);
+        const passed = slope * sizeOfSum(s);
+        if (passed < Infinity) sizes[n + k] += passed;
+      }
+    }
+    return this.sums.slice(firstSum[count]).map((_, k) => sizeOfSum(firstSum[count] + k));
+  }
+
+  /**
+   * Adds `factor` times the Hessian of the first output to the lower triangle of `matrix`, after
+   * `differentiate`. `places` gives each model variable's row, ascending, or -1 to leave it out.
+   */
+  addHessian(factor: number, places: Int32Array, matrix: Float64Array, size: number): void {
+    const { firstSum, slopes, u, g, h } = this;
+    const n = this.variables.length;
+    const count = this.params.length;
+    if (this.nodeGradients.length < (count + 1) * size) {
+      this.nodeGradients = new Float64Array((count + 1) * size);
+    }
+    const gradients = this.nodeGradients;
+    const scratch = count * size;
+    gradients.fill(0, 0, scratch);
+    for (let k = 0; k < count; k++) {
+      const weight = factor * this.adjoints[n + k];
+      if (weight === 0) continue;
+      const first = firstSum[k];
+      const width = firstSum[k + 1] - first;
+      const f = this.values[n + k];
+      const fn = this.unary[k];
+      let outer = 0;
+      if (fn !== undefined) h[0] = fn.bend(this.sums[first], this.params[k][0], f, slopes[first]);
+      else {
+        for (let i = 0; i < width; i++) {
+          u[i] = this.sums[first + i];
+          g[i] = slopes[first + i];
+        }
+        outer = this.joint[k]!.bends(u, width, this.params[k], f, g, h);
+      }
+      for (let i = 0; i < width; i++) {
+        this.gatherGradient(first + i, places, size, scratch);
+        const slope = slopes[first + i];
+        for (let j = 0; j < size; j++) {
+          if (gradients[scratch + j] !== 0) {
+            gradients[k * size + j] += slope * gradients[scratch + j];
+          }
+        }
+        addOuterProduct(weight * h[i], gradients, scratch, matrix, size);
+      }
+      addOuterProduct(weight * outer, gradients, k * size, matrix, size);
+    }
+  }
+
+  private gatherGradient(s: number, places: Int32Array, size: number, to: number): void {
+    const { slots, weights, variables, nodeGradients: gradients } = this;
+    const n = variables.length;
+    for (let j = 0; j < size; j++) gradients[to + j] = 0;
+    for (let e = this.firstEntry[s], end = this.firstEntry[s + 1]; e < end; e++) {
+      const slot = slots[e];
+      if (slot >= n) {
+        const from = (slot - n) * size;
+        for (let j = 0; j < size; j++) gradients[to + j] += weights[e] * gradients[from + j];
+      } else if (places[variables[slot]] >= 0) {
+        gradients[to + places[variables[slot]]] += weights[e];
+      }
+    }
+  }
+
+  private computeSlopes(k: number): void {
+    const first = this.firstSum[k];
+    const f = this.values[this.variables.length + k];
+    const fn = this.unary[k];
+    if (fn !== undefined) {
+      this.slopes[first] = fn.slope(this.sums[first], this.params[k][0], f);
+      return;
+    }
+    const width = this.firstSum[k + 1] - first;
+    for (let i = 0; i < width; i++) this.u[i] = this.sums[first + i];
+    this.joint[k]!.slopes(this.u, width, this.params[k], f, this.g);
+    for (let i = 0; i < width; i++) this.slopes[first + i] = this.g[i];
+  }
+
+  private sumValue(s: number): number {
+    const { slots, weights, values } = this;
+    let total = 0;
+    for (let e = this.firstEntry[s], end = this.firstEntry[s + 1]; e < end; e++) {
+      total += weights[e] * values[slots[e]];
+    }
+    return total + this.constants[s];
+  }
+
+  private spread(s: number, amount: number, adjoints: Float64Array): void {
+    const { slots, weights } = this;
+    for (let e = this.firstEntry[s], end = this.firstEntry[s + 1]; e < end; e++) {
+      adjoints[slots[e]] += amount * weights[e];
+    }
+  }
+}
+
+function addOuterProduct(
+  weight: number,
+  vectors: Float64Array,
+  from: number,
+  matrix: Float64Array,
+  size: number,
+): void {
+  if (weight === 0) return;
+  for (let i = 0; i < size; i++) {
+    if (vectors[from + i] === 0) continue;
+    const scaled = weight * vectors[from + i];
+    for (let j = 0; j <= i; j++) matrix[i * size + j] += scaled * vectors[from + j];
+  }
+}
