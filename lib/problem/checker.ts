@@ -1,0 +1,61 @@
+import { Tape } from "../expr/tape.ts";
+import { isDiscrete } from "./domain.ts";
+import type { Formulation } from "./problem.ts";
+
+/** A constraint may be off by this share of the size of its terms: rounding, and no more. */
+const ROUNDING = 1e-14;
+/** It may also be off by what moving each continuous variable by this share would do. */
+const CONTINUOUS_PLAY = 1e-8;
+
+/** Judges points by the model as written. Discrete values get no tolerance at all. */
+export class Checker {
+  private readonly objective: Tape;
+  private readonly conditions: Tape;
+
+  constructor(private readonly formulation: Formulation) {
+    const { nodes, objective, conditions } = formulation;
+    this.objective = new Tape(nodes, [objective]);
+    this.conditions = new Tape(nodes, conditions.map(({ sum }) => sum));
+  }
+
+  /** The objective at a point, or NaN outside its domain. */
+  value(x: Float64Array): number {
+    const value = this.objective.evaluate(x);
+    return Number.isFinite(value) ? value : NaN;
+  }
+
+  /** The rounding error that the last value may have. */
+  noise(): number {
+    return 1e-15 * this.objective.magnitudes()[0];
+  }
+
+  /** The index of the first condition that a point breaks, or -1. */
+  firstBroken(x: Float64Array): number {
+    const { conditions } = this.formulation;
+    if (!conditions.length) return -1;
+    this.conditions.evaluate(x);
+    let tolerances: Float64Array | undefined;
+    for (let i = 0; i < conditions.length; i++) {
+      const { lower, upper, strict } = conditions[i];
+      const value = this.conditions.output(i);
+      if (!Number.isFinite(value)) return i;
+      const excess = Math.max(lower - value, value - upper);
+      if (excess <= 0 && !strict) continue;
+      tolerances ??= this.tolerances(x);
+      if (strict ? excess >= -tolerances[i] : excess > tolerances[i]) return i;
+    }
+    return -1;
+  }
+
+  private tolerances(x: Float64Array): Float64Array {
+    const { domains, lower, upper } = this.formulation;
+    const play = this.conditions.sensitivities((j) => {
+      if (isDiscrete(domains[j])) return 0;
+      const unit = Math.min(1, Math.max(Math.abs(lower[j]), Math.abs(upper[j])));
+      return Math.max(Math.abs(x[j]), unit);
+    });
+    return this.conditions.magnitudes().map((size, i) =>
+      ROUNDING * size + CONTINUOUS_PLAY * play[i]
+    );
+  }
+}

@@ -1,0 +1,101 @@
+/** The values that a variable may take, bounds aside. Plain data, of one shape for speed. */
+export interface Domain {
+  /** A catalogue, ascending. */
+  readonly values: Float64Array | null;
+  /** A lattice holds (origin + k * step) / divisor for whole k. The step is 0 for the others. */
+  readonly origin: number;
+  readonly step: number;
+  readonly divisor: number;
+}
+
+export const CONTINUOUS: Domain = { values: null, origin: 0, step: 0, divisor: 1 };
+export const INTEGERS: Domain = { values: null, origin: 0, step: 1, divisor: 1 };
+
+export function catalogue(values: ArrayLike<number>): Domain {
+  const distinct = new Set(Array.from(values, (value) => value + 0));
+  return { values: Float64Array.from(distinct).sort(), origin: 0, step: 0, divisor: 1 };
+}
+
+/** Decimal grids are held as whole numbers over a power of ten, so that 3 × 0.1 is 0.3. */
+export function grid(start: number, step: number): Domain {
+  for (let divisor = 1; divisor <= 1e12; divisor *= 10) {
+    const [origin, wholeStep] = [Math.round(start * divisor), Math.round(step * divisor)];
+    if (origin / divisor === start && wholeStep / divisor === step && Math.abs(origin) < 1e15) {
+      return { values: null, origin, step: wholeStep, divisor };
+    }
+  }
+  return { values: null, origin: start, step, divisor: 1 };
+}
+
+export function isDiscrete(domain: Domain): boolean {
+  return domain.step !== 0 || domain.values !== null;
+}
+
+/** The greatest value that is at most `x`, or with `strictly`, below it. */
+export function floorIn(domain: Domain, x: number, strictly = false): number {
+  const { values, origin, step, divisor } = domain;
+  if (values !== null) {
+    const count = countBelow(values, x, !strictly);
+    return count > 0 ? values[count - 1] : -Infinity;
+  }
+  if (step === 0) return x;
+  const scaled = origin + Math.round((x * divisor - origin) / step) * step;
+  const nearest = scaled / divisor;
+  return nearest < x || (nearest === x && !strictly) ? nearest + 0 : (scaled - step) / divisor;
+}
+
+/** The least value that is at least `x`, or with `strictly`, above it. */
+export function ceilIn(domain: Domain, x: number, strictly = false): number {
+  const { values, origin, step, divisor } = domain;
+  if (values !== null) {
+    const count = countBelow(values, x, strictly);
+    return count < values.length ? values[count] : Infinity;
+  }
+  if (step === 0) return x;
+  const scaled = origin + Math.round((x * divisor - origin) / step) * step;
+  const nearest = scaled / divisor;
+  return nearest > x || (nearest === x && !strictly) ? nearest + 0 : (scaled + step) / divisor;
+}
+
+export function nearestIn(domain: Domain, x: number): number {
+  const down = floorIn(domain, x);
+  if (down === x) return down;
+  const up = ceilIn(domain, x);
+  return x - down <= up - x ? down : up;
+}
+
+/** The value that `x` stands for, but for rounding as in 0.1 + 0.2; NaN if there is none. */
+export function snapTo(domain: Domain, x: number): number {
+  const nearest = nearestIn(domain, x);
+  return Math.abs(nearest - x) <= 1e-14 * Math.max(Math.abs(x), spacing(domain)) ? nearest : NaN;
+}
+
+/** The least distance between two values; 1 for a continuous variable or a single value. */
+export function spacing({ values, step, divisor }: Domain): number {
+  if (values === null || values.length < 2) return step / divisor || 1;
+  let least = Infinity;
+  for (let k = 1; k < values.length; k++) least = Math.min(least, values[k] - values[k - 1]);
+  return least;
+}
+
+/** How many values of a discrete domain lie between two of its values, both included. */
+export function countIn(domain: Domain, low: number, high: number): number {
+  const { values } = domain;
+  if (values) return countBelow(values, high, true) - countBelow(values, low, false);
+  return Math.round((high - low) / spacing(domain)) + 1;
+}
+
+function countBelow(values: Float64Array, x: number, orEqual: boolean): number {
+  let low = 0;
+  let high = values.length;
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (values[middle] < x || (orEqual && values[middle] === x)) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+export function clamp(x: number, low: number, high: number): number {
+  return x < low ? low : x > high ? high : x;
+}

@@ -1,0 +1,94 @@
+import { type Affine, SumBuilder } from "../expr/affine.ts";
+import type { Box, GraphNode } from "../expr/graph.ts";
+import { type Domain, isDiscrete } from "./domain.ts";
+
+/** `lower <= sum <= upper`, with the inequality strict if so marked. */
+export interface Condition {
+  readonly sum: Affine;
+  readonly lower: number;
+  readonly upper: number;
+  readonly strict: boolean;
+  /** Which of the model's constraints it comes from. */
+  readonly constraint: number;
+}
+
+/** A model as written, in numbers. The objective is minimised. Plain data. */
+export interface Formulation {
+  readonly nodes: readonly GraphNode[];
+  readonly labels: readonly string[];
+  readonly domains: readonly Domain[];
+  readonly lower: Float64Array;
+  readonly upper: Float64Array;
+  readonly objective: Affine;
+  readonly conditions: readonly Condition[];
+}
+
+export interface LinearRow {
+  readonly ids: readonly number[];
+  readonly weights: readonly number[];
+  readonly lower: number;
+  readonly upper: number;
+}
+
+/** `amount * (x - centre)^2`, which was added to a slightly indefinite quadratic. */
+export interface Lift {
+  readonly variable: number;
+  readonly centre: number;
+  readonly amount: number;
+  /** The node of the square. */
+  readonly square: number;
+}
+
+/** A sum of terms that are each convex. It exceeds the function as written by its lifts. */
+export interface ConvexFunction {
+  readonly sum: Affine;
+  readonly lifts: readonly Lift[];
+}
+
+/**
+ * What every method reads. Points are judged by the formulation, whose bounds are tightened and
+ * whose objective has lost its constant. Bounds come from the other fields. Plain data.
+ */
+export interface Problem extends Formulation {
+  /** The objective's constant. */
+  readonly offset: number;
+  readonly cost: ConvexFunction;
+  readonly rows: readonly LinearRow[];
+  /** Each of these is at most 0. */
+  readonly curved: readonly ConvexFunction[];
+  /** Whether the bounds and linear rows alone leave no point. */
+  readonly isEmpty: boolean;
+}
+
+/**
+ * Takes the lifts back out. For a discrete variable with finite bounds the secant replaces the
+ * square, which gives a convex function that never exceeds the original on the box.
+ */
+export function minorant({ sum, lifts }: ConvexFunction, problem: Problem): Affine {
+  if (!lifts.length) return sum;
+  const result = new SumBuilder().add(sum);
+  for (const { variable, centre, amount, square } of lifts) {
+    const [low, high] = [problem.lower[variable] - centre, problem.upper[variable] - centre];
+    if (hasSecant(problem, variable)) {
+      result.addTerm(variable, -amount * (low + high));
+      result.constant += amount * ((low + high) * centre + low * high);
+    } else result.addTerm(square, -amount);
+  }
+  return result.build();
+}
+
+export function hasSecant(problem: Formulation, variable: number): boolean {
+  return isDiscrete(problem.domains[variable]) &&
+    Number.isFinite(problem.upper[variable] - problem.lower[variable]);
+}
+
+/** The variables that the bounds leave a choice for. */
+export function freeVariables({ lower, upper }: Box): number[] {
+  const free: number[] = [];
+  for (let j = 0; j < lower.length; j++) if (lower[j] < upper[j]) free.push(j);
+  return free;
+}
+
+export function hasContinuous(problem: Formulation): boolean {
+  return freeVariables(problem).some((j) => !isDiscrete(problem.domains[j]));
+}

@@ -1,0 +1,146 @@
+/** What a solve reports. The methods write the counts; the model layer names the values. */
+
+/** The value of each variable by name. Vectors are arrays. */
+export type Values = Record<string, number | number[]>;
+
+/** How a solve ended. `"limit"` means that nothing more than `bound` was proven. */
+export type Status = "optimal" | "infeasible" | "unbounded" | "limit";
+
+/** A method that can run. */
+export type Method = "lex" | "paper" | "outer";
+
+/** Running totals of the work done in one solve. */
+export interface Counts {
+  /** Regions examined: blocked prefixes and their sweeps, or for `"paper"` the points visited. */
+  nodes: number;
+  /** Linear programs solved, and for `"outer"` mixed-integer ones too. */
+  lps: number;
+  /** Tangent and secant cuts made. */
+  cuts: number;
+  /** Sweeps that a bound closed, with no cut. */
+  closed: number;
+}
+
+/** The totals of a finished solve. */
+export interface Stats extends Counts {
+  /** Improved points found. */
+  steps: number;
+  /** Points that `"paper"` tried after its first. */
+  substeps: number;
+  /** Cuts in force at the end. */
+  activeCuts: number;
+  /** Wall-clock time. */
+  seconds: number;
+}
+
+/** The half-space `coefficients · x <= rhs`. */
+export interface Cut<V = Values> {
+  /** The coefficient of each variable. */
+  readonly coefficients: V;
+  /** The right-hand side. */
+  readonly rhs: number;
+}
+
+/** A point with its objective. */
+export interface Solution<V = Values> {
+  /** The objective at the point. */
+  readonly objective: number;
+  /** Every variable, zeros too. */
+  readonly values: V;
+}
+
+/** A point that `"paper"` tried on the way to its next step. */
+export interface Substep<V = Values> extends Solution<V> {
+  /** Whether it became the next step. */
+  readonly improves: boolean;
+  /** The cut made there, if it did not improve. */
+  readonly cut?: Cut<V>;
+  /** The blocked LPs that it took to find. */
+  readonly lps: number;
+}
+
+/** One improved point. Its counts are the totals so far. */
+export interface Step<V = Values> extends Solution<V>, Readonly<Counts> {
+  /** Its number, from 0. Very long runs keep only some steps. */
+  readonly index: number;
+  /** The proven bound at that time. */
+  readonly bound: number;
+  /** Cuts in force. */
+  readonly activeCuts: number;
+  /** Time since the solve began. */
+  readonly seconds: number;
+  /** The cut that `"paper"` made at this point. */
+  readonly cut?: Cut<V>;
+  /** The points that `"paper"` tried from here. */
+  readonly substeps?: readonly Substep<V>[];
+}
+
+/** The proven bound at one time. */
+export interface BoundSample {
+  /** Time since the solve began. */
+  readonly seconds: number;
+  /** No feasible point is better than this. */
+  readonly bound: number;
+}
+
+/** One row of a constraint at the returned point. */
+export interface ConstraintReport {
+  /** Its name, or else its text. Rows of a vector constraint end in `[1]`, `[2]` and so on. */
+  readonly name: string;
+  /** The constraint as written. */
+  readonly text: string;
+  /** The value of the first side that holds a variable. */
+  readonly value: number;
+  /** The distance to the nearest limit: 0 when the constraint binds. */
+  readonly slack: number;
+}
+
+/** The state of a stopped search, as plain JSON. Pass it, unchanged, as the option `resume`. */
+export interface Checkpoint {
+  /** The format version. */
+  readonly version: number;
+  /** The method that wrote it. */
+  readonly method: "lex" | "paper";
+  /** The other fields are the method's own. */
+  readonly [field: string]: unknown;
+}
+
+/** The outcome of a solve. */
+export interface Result<V = Values> {
+  /** How the solve ended. */
+  readonly status: Status;
+  /** The objective at `values`. With no point it is `Infinity`, or `-Infinity` when maximising. */
+  readonly objective: number;
+  /** No feasible point is better than this. */
+  readonly bound: number;
+  /** The distance from `objective` to `bound`, relative to the larger of their sizes. */
+  readonly gap: number;
+  /** The best point found. It has no entries if none was. */
+  readonly values: V;
+  /** The method that ran. */
+  readonly method: Method;
+  /** Whether convexity, on which every proof rests, was itself proven. */
+  readonly convexity: "proven" | "assumed";
+  /** The value and slack of each constraint at `values`. */
+  readonly constraints: readonly ConstraintReport[];
+  /** The improved points, in order. */
+  readonly steps: readonly Step<V>[];
+  /** The bound over time. */
+  readonly bounds: readonly BoundSample[];
+  /** The work done. */
+  readonly stats: Readonly<Stats>;
+  /** Anything that qualifies the answer. */
+  readonly warnings: readonly string[];
+  /** With the option `solutions`: the best distinct discrete points, best first. */
+  readonly solutions?: readonly Solution<V>[];
+  /** For an infeasible model: constraints that clash, none of which can be dropped. */
+  readonly conflict?: readonly string[];
+  /** For a stopped `"lex"` or `"paper"` search: where to resume. */
+  readonly checkpoint?: Checkpoint;
+}
+
+export function relativeGap(objective: number, bound: number): number {
+  if (objective === bound) return 0;
+  const size = Math.max(Math.abs(objective), Math.abs(bound));
+  return size === Infinity ? Infinity : Math.abs(objective - bound) / size;
+}

@@ -1,0 +1,81 @@
+import type { LinearRow } from "./problem.ts";
+
+/** Sparse rows, end to end in typed arrays. Row `i` has the entries from `starts[i]` on. */
+export class RowStore {
+  count = 0;
+  starts: Int32Array = new Int32Array(17);
+  lower: Float64Array = new Float64Array(16);
+  upper: Float64Array = new Float64Array(16);
+  ids: Int32Array = new Int32Array(64);
+  weights: Float64Array = new Float64Array(64);
+
+  constructor(rows: readonly LinearRow[] = []) {
+    for (const row of rows) this.add(row.ids, row.weights, row.ids.length, row.lower, row.upper);
+  }
+
+  /** Appends the first `length` entries as a row, scaled to weights near 1, and returns the scale. */
+  add(
+    ids: ArrayLike<number>,
+    weights: ArrayLike<number>,
+    length: number,
+    lower: number,
+    upper: number,
+  ): number {
+    const start = this.starts[this.count];
+    if (start + length > this.ids.length) {
+      this.ids = grown(this.ids, 2 * (start + length));
+      this.weights = grown(this.weights, this.ids.length);
+    }
+    if (this.count === this.lower.length) {
+      this.lower = grown(this.lower, 2 * this.count);
+      this.upper = grown(this.upper, 2 * this.count);
+      this.starts = grown(this.starts, 2 * this.count + 1);
+    }
+    let largest = 0;
+    for (let k = 0; k < length; k++) largest = Math.max(largest, Math.abs(weights[k]));
+    // A power of two changes no digit.
+    const factor = largest > 1e-300 ? 2 ** -Math.round(Math.log2(largest)) : 1;
+    for (let k = 0; k < length; k++) {
+      this.ids[start + k] = ids[k];
+      this.weights[start + k] = weights[k] * factor;
+    }
+    this.lower[this.count] = lower * factor;
+    this.upper[this.count] = upper * factor;
+    this.starts[++this.count] = start + length;
+    return factor;
+  }
+
+  activity(row: number, x: Float64Array): number {
+    const { ids, weights } = this;
+    let total = 0;
+    for (let e = this.starts[row], end = this.starts[row + 1]; e < end; e++) {
+      total += weights[e] * x[ids[e]];
+    }
+    return total;
+  }
+
+  /** The sum of the sizes of a row's terms. */
+  magnitude(row: number, x: Float64Array): number {
+    let total = 0;
+    for (let e = this.starts[row], end = this.starts[row + 1]; e < end; e++) {
+      total += Math.abs(this.weights[e] * x[this.ids[e]]);
+    }
+    return total;
+  }
+
+  /** Moves a row down to the place after the rows before `to`, when rows between are dropped. */
+  moveDown(from: number, to: number, start: number): void {
+    const end = this.starts[from + 1];
+    this.ids.copyWithin(this.starts[to], start, end);
+    this.weights.copyWithin(this.starts[to], start, end);
+    this.lower[to] = this.lower[from];
+    this.upper[to] = this.upper[from];
+    this.starts[to + 1] = this.starts[to] + end - start;
+  }
+}
+
+export function grown<T extends Float64Array | Int32Array>(array: T, length: number): T {
+  const larger = new (array.constructor as new (length: number) => T)(length);
+  larger.set(array);
+  return larger;
+}

@@ -1,0 +1,99 @@
+/** Rewrites linear rows into tighter ones that keep every feasible point. */
+import { type Affine, ratio } from "../expr/affine.ts";
+import type { Box } from "../expr/graph.ts";
+import { type Domain, isDiscrete, spacing } from "./domain.ts";
+import type { LinearRow } from "./problem.ts";
+
+/** The values of a linear sum, if they all lie on `base + k * unit` for whole k. */
+export function latticeOf(
+  { ids, weights }: Pick<Affine, "ids" | "weights">,
+  domains: readonly Domain[],
+): { base: number; unit: number } | undefined {
+  if (!ids.length || ids.some((id) => !domains[id]?.step)) return undefined;
+  const steps = ids.map((id, k) => Math.abs(weights[k]) * spacing(domains[id]));
+  const largest = steps.reduce((a, b) => Math.max(a, b));
+  let unit = largest;
+  for (const step of steps) {
+    let [a, b] = [unit, step];
+    while (b > 1e-8 * largest) [a, b] = [b, Math.abs(a - b * Math.round(a / b))];
+    unit = largest / Math.round(largest / a);
+  }
+  const isMultiple = (step: number) =>
+    Math.abs(step - unit * Math.round(step / unit)) <= 1e-15 * step;
+  if (!steps.every(isMultiple)) return undefined;
+  const base = ids.reduce(
+    (sum, id, k) => sum + weights[k] * domains[id].origin / domains[id].divisor,
+    0,
+  );
+  return { base, unit };
+}
+
+/** Rounds a row's limits in to values that it can take. This settles parity and strictness. */
+export function roundRow(row: LinearRow, strict: boolean, domains: readonly Domain[]): LinearRow {
+  const lattice = latticeOf(row, domains);
+  if (!lattice) return row;
+  const { base, unit } = lattice;
+  const roundDown = (limit: number, origin: number): number => {
+    const count = (limit - origin) / unit;
+    const size = (Math.abs(limit) + Math.abs(origin)) / unit;
+    if (!(size < 1e12)) return limit;
+    const whole = strict
+      ? Math.ceil(count - 1e-14 * size) - 1
+      : Math.floor(count + 1e-9 + 1e-13 * size);
+    return origin + whole * unit;
+  };
+  return { ...row, lower: -roundDown(-row.lower, -base), upper: roundDown(row.upper, base) };
+}
+
+/** Joins rows that are multiples of one another, such as the two sides of a range. */
+export function mergeParallel(rows: readonly LinearRow[]): LinearRow[] {
+  const merged: LinearRow[] = [];
+  const latest = new Map<number, number>();
+  for (const row of rows) {
+    const key = row.ids.reduce((hash, id) => (Math.imul(hash, 8191) + id) | 0, 0);
+    const at = latest.get(key);
+    const factor = at === undefined
+      ? 0
+      : ratio({ ...merged[at], constant: 0 }, { ...row, constant: 0 });
+    if (at === undefined || factor === 0) {
+      latest.set(key, merged.push(row) - 1);
+      continue;
+    }
+    const [a, b] = [row.lower * factor, row.upper * factor];
+    const lower = Math.max(merged[at].lower, Math.min(a, b));
+    const upper = Math.min(merged[at].upper, Math.max(a, b));
+    const crossByRounding = lower > upper && lower - upper <= 1e-13 * Math.abs(upper);
+    merged[at] = { ...merged[at], lower: crossByRounding ? upper : lower, upper };
+  }
+  return merged;
+}
+
+/** Drops a row that the box implies, and cuts a big-M weight down to what the box needs. */
+export function fitToBox(
+  row: LinearRow,
+  box: Box,
+  domains: readonly Domain[],
+): LinearRow | undefined {
+  const extreme = (sign: number) =>
+    row.ids.reduce((total, id, k) => {
+      const weight = sign * row.weights[k];
+      return total + weight * (weight > 0 ? box.upper[id] : box.lower[id]);
+    }, 0);
+  const [needsUpper, needsLower] = [extreme(1) > row.upper, extreme(-1) > -row.lower];
+  if (needsUpper === needsLower) return needsUpper ? row : undefined;
+  const sign = needsUpper ? 1 : -1;
+  const weights = row.weights.map((weight) => sign * weight);
+  let limit = needsUpper ? row.upper : -row.lower;
+  const most = extreme(sign);
+  // The margin covers the rounding in `most`, which may be far larger than the excess.
+  const excess = most - limit + 1e-13 * (Math.abs(most) + Math.abs(limit));
+  row.ids.forEach((id, k) => {
+    const isSwitch = isDiscrete(domains[id]) && box.lower[id] === 0 && box.upper[id] === 1 &&
+      spacing(domains[id]) === 1;
+    if (!isSwitch || Math.abs(weights[k]) <= 1.01 * excess) return;
+    if (weights[k] > 0 && weights[k] > 1e4 * excess) return;
+    if (weights[k] > 0) limit -= weights[k] - excess;
+    weights[k] = Math.sign(weights[k]) * excess;
+  });
+  return { ids: row.ids, weights, lower: -Infinity, upper: limit };
+}

@@ -1,0 +1,89 @@
+import type { BoundSample, Cut, Stats, Step, Substep } from "./result.ts";
+
+export type PlainStep = Step<Float64Array> & { substeps?: Substep<Float64Array>[] };
+
+/** Points are stored up to this many numbers in all, so that memory stays flat. */
+const STORED_NUMBERS = 1_000_000;
+const MOST_POINTS = 20_000;
+const MOST_SAMPLES = 400;
+
+/** The plain record that every method writes. Objectives are those of the minimised problem. */
+export class Trace {
+  readonly stats: Stats = {
+    steps: 0,
+    substeps: 0,
+    nodes: 0,
+    lps: 0,
+    cuts: 0,
+    activeCuts: 0,
+    closed: 0,
+    seconds: 0,
+  };
+  steps: PlainStep[] = [];
+  samples: BoundSample[] = [];
+  readonly warnings: string[] = [];
+  private readonly capacity: number;
+  private stride = 1;
+  private samplingGap = 0;
+
+  constructor(
+    variableCount: number,
+    private readonly started: number = performance.now(),
+    private readonly onStep?: (step: PlainStep) => void,
+  ) {
+    this.capacity = Math.max(8, Math.min(MOST_POINTS, STORED_NUMBERS / variableCount));
+  }
+
+  seconds(): number {
+    return (performance.now() - this.started) / 1000;
+  }
+
+  warn(message: string): void {
+    if (!this.warnings.includes(message)) this.warnings.push(message);
+  }
+
+  addStep(
+    point: { objective: number; values: Float64Array },
+    bound: number,
+    paper?: { cut?: Cut<Float64Array>; substeps: Substep<Float64Array>[] },
+  ): void {
+    const { nodes, lps, cuts, activeCuts, closed } = this.stats;
+    const [index, seconds] = [this.stats.steps++, this.seconds()];
+    const step = {
+      ...point,
+      index,
+      bound,
+      nodes,
+      lps,
+      cuts,
+      activeCuts,
+      closed,
+      seconds,
+      ...paper,
+    };
+    if (this.steps.length >= this.capacity) {
+      this.stride *= 2;
+      this.steps = this.steps.filter((kept) => kept.index % this.stride === 0);
+      this.warn("The run had too many steps to keep: `steps` holds an even sample of them.");
+    }
+    // The newest step is always kept, until a newer one comes.
+    if (this.steps.length && this.steps.at(-1)!.index % this.stride !== 0) this.steps.pop();
+    this.steps.push(step);
+    this.sample(bound);
+    this.onStep?.(step);
+  }
+
+  addSubstep(substep: Substep<Float64Array>): void {
+    if (this.stats.substeps++ < 2 * this.capacity) this.steps.at(-1)?.substeps?.push(substep);
+    else this.warn("The run had too many substeps to keep: later ones are counted, not listed.");
+  }
+
+  sample(bound: number): void {
+    const seconds = this.seconds();
+    const last = this.samples.at(-1);
+    if (last && (bound <= last.bound || seconds - last.seconds < this.samplingGap)) return;
+    if (!Number.isFinite(bound) || this.samples.push({ seconds, bound }) < MOST_SAMPLES) return;
+    this.samples = this.samples.filter((_, k) => k % 2 === 0);
+    this.samplingGap = 2 * seconds / MOST_SAMPLES;
+  }
+}

@@ -1,0 +1,78 @@
+import type { RowStore } from "../problem/row_store.ts";
+
+/** The share of a sum's size that its rounding error is taken to stay under. */
+const ROUNDING = 4e-15;
+/** A slope this small beside the terms that made it is noise from their cancelling. */
+const CANCELLED = 1e-10;
+/** Such noise counts over this distance at most, or no unbounded variable would have a bound. */
+const NOISE_REACH = 1e3;
+
+/**
+ * A lower bound by weak duality: a tangent plane, plus multiples of rows, minimised over a box.
+ * It is built from the problem's own data, so any point and any multipliers give a true bound.
+ * Errors in a kernel can cost time, but not the proof.
+ */
+export class Certificate {
+  readonly slopes: Float64Array;
+  /** The total size of the terms in each slope. */
+  readonly sizes: Float64Array;
+  /** The plane's height at the point. */
+  value = 0;
+  /** The total size of the terms in the height. */
+  magnitude = 0;
+
+  constructor(size: number) {
+    this.slopes = new Float64Array(size);
+    this.sizes = new Float64Array(size);
+  }
+
+  /** Starts from the zero objective. A positive minimum then proves that the rows clash. */
+  clear(): void {
+    this.slopes.fill(0);
+    this.sizes.fill(0);
+    this.value = this.magnitude = 0;
+  }
+
+  /** A positive multiplier uses the row's lower limit, a negative one its upper limit. */
+  addRow(rows: RowStore, row: number, multiplier: number, x: Float64Array): void {
+    const limit = multiplier > 0 ? rows.lower[row] : rows.upper[row];
+    if (multiplier === 0 || !Number.isFinite(limit)) return;
+    const { slopes, sizes } = this;
+    const { ids, weights } = rows;
+    let value = multiplier * limit;
+    let magnitude = Math.abs(value);
+    for (let e = rows.starts[row], end = rows.starts[row + 1]; e < end; e++) {
+      const j = ids[e];
+      const part = multiplier * weights[e];
+      slopes[j] -= part;
+      sizes[j] += Math.abs(part);
+      value -= part * x[j];
+      magnitude += Math.abs(part * x[j]);
+    }
+    this.value += value;
+    this.magnitude += magnitude;
+  }
+
+  minimum(x: Float64Array, lower: Float64Array, upper: Float64Array): number {
+    const { slopes, sizes } = this;
+    let { value, magnitude } = this;
+    for (let j = 0; j < slopes.length; j++) {
+      const slope = slopes[j];
+      if (slope === 0) continue;
+      let distance = (slope > 0 ? lower[j] : upper[j]) - x[j];
+      if (distance === 0) continue;
+      if (Math.abs(slope) <= CANCELLED * sizes[j]) {
+        slopes[j] = 0;
+        if (Math.abs(distance) > NOISE_REACH) distance = -Math.sign(slope) * NOISE_REACH;
+      }
+      value += slope * distance;
+      magnitude += sizes[j] * Math.abs(distance);
+    }
+    const bound = value - ROUNDING * magnitude;
+    return bound < Infinity ? bound : -Infinity;
+  }
+
+  provesEmpty(x: Float64Array, lower: Float64Array, upper: Float64Array): boolean {
+    return this.minimum(x, lower, upper) > 1e-13 * this.magnitude;
+  }
+}

@@ -1,0 +1,98 @@
+import { FIRST_NODE } from "../expr/affine.ts";
+import { reachable } from "../expr/graph.ts";
+import { isQuadraticNode } from "../expr/quadratic.ts";
+import type { Task } from "../expr/task.ts";
+import { isDiscrete } from "../problem/domain.ts";
+import { freeVariables, minorant, type Problem } from "../problem/problem.ts";
+import type { Stats } from "../problem/result.ts";
+import { CutKernel } from "./cut_kernel.ts";
+import { buildEpigraph } from "./epigraph.ts";
+import type { Kernel, Region } from "./kernel.ts";
+import { NewtonKernel } from "./newton_kernel.ts";
+import { QpKernel } from "./qp_kernel.ts";
+import { QuadraticModel } from "./quadratic_model.ts";
+
+/** The dense kernels take up to this many variables and rows together. */
+const LARGEST_QP = 3000;
+const LARGEST_NEWTON = 200;
+
+export type Structure = "quadratic" | "smooth" | "cuts";
+
+/** Which kernel suits a problem. */
+export function structureOf(problem: Problem): Structure {
+  const { nodes, cost, curved, rows, domains } = problem;
+  const size = domains.length + rows.length + curved.length;
+  if (size > LARGEST_QP) return "cuts";
+  const free = freeVariables(problem);
+  const used = Array.from(reachable(nodes, [cost.sum, ...curved.map((fn) => fn.sum)]))
+    .filter((id) => id >= FIRST_NODE).map((id) => nodes[id - FIRST_NODE]);
+  const isCoupled = used.some(({ args }) => args.length > 1 || args[0].ids.length > 1);
+  const discreteCount = free.filter((j) => isDiscrete(domains[j])).length;
+  // Secants between a discrete variable's values bound its own terms better than any tangent.
+  if (!used.length || (!isCoupled && discreteCount > 0)) return "cuts";
+  if (!curved.length && used.every(isQuadraticNode)) return "quadratic";
+  const isSmooth = used.every(({ op }) => op !== "abs" && op !== "max");
+  const hasFewRows = rows.length + curved.length <= Math.max(8, free.length / 2);
+  return isSmooth && size <= LARGEST_NEWTON && (hasFewRows || !discreteCount) ? "smooth" : "cuts";
+}
+
+export function quadraticModelOf(problem: Problem): Task<QuadraticModel> {
+  return QuadraticModel.of(problem.nodes, minorant(problem.cost, problem), problem.domains.length);
+}
+
+export function* chooseKernel(
+  problem: Problem,
+  stats: Stats,
+  model?: QuadraticModel,
+): Task<Kernel> {
+  const cuts = function* (): Task<Kernel> {
+    return new CutKernel(problem, yield* buildEpigraph(problem), stats);
+  };
+  if (model) return new WithFallback(new QpKernel(problem, model), cuts);
+  return structureOf(problem) === "smooth"
+    ? new WithFallback(new NewtonKernel(problem), cuts)
+    : yield* cuts();
+}
+
+/** Hands a box to the cut kernel when a faster kernel cannot certify its answer. */
+class WithFallback implements Kernel {
+  x: Float64Array;
+  slopes: Float64Array;
+  bound = -Infinity;
+  private fallback?: Kernel;
+  private last: Kernel;
+  /** Failures count against the first kernel, and successes for it. */
+  private credit = 30;
+
+  constructor(private readonly first: Kernel, private readonly makeFallback: () => Task<Kernel>) {
+    this.x = first.x;
+    this.slopes = first.slopes;
+    this.last = first;
+  }
+
+  *solve(box: Region, cutoff: number): Task<boolean> {
+    let isSound = this.credit > 0 && (yield* this.first.solve(box, cutoff));
+    this.last = isSound ? this.first : this.fallback ??= yield* this.makeFallback();
+    this.credit += isSound ? 1 : -3;
+    if (!isSound) {
+      isSound = yield* this.last.solve(box, cutoff);
+      if (isSound) this.first.x.set(this.last.x);
+    }
+    this.x = this.last.x;
+    this.slopes = this.last.slopes;
+    this.bound = this.last.bound;
+    return isSound;
+  }
+
+  save(level: number): void {
+    if (this.credit > 0) this.first.save(level);
+  }
+
+  restore(level: number): void {
+    if (this.credit > 0) this.first.restore(level);
+  }
+
+  stiffness(variable: number): number {
+    return this.last.stiffness(variable);
+  }
+}

@@ -1,0 +1,237 @@
+import {
+  type Affine,
+  constant,
+  FIRST_NODE,
+  isConstant,
+  isLinear,
+  scale,
+  shift,
+  subtract,
+  SumBuilder,
+  term,
+} from "../expr/affine.ts";
+import { total } from "../expr/algebra.ts";
+import { floorOf } from "../expr/curvature.ts";
+import { type Interval, UNARY } from "../expr/functions.ts";
+import { type GraphNode, isUnary, Ranges } from "../expr/graph.ts";
+import type { Task } from "../expr/task.ts";
+import { clamp, type Domain, isDiscrete } from "../problem/domain.ts";
+import { linearRow } from "../problem/prepare.ts";
+import { freeVariables, type LinearRow, minorant, type Problem } from "../problem/problem.ts";
+import { assumedCurve, type Curve, jointCurve, SQUARE_OVER_LINEAR, unaryCurve } from "./curves.ts";
+
+/** `height >= curve(args)`, where the height and the arguments are linear in the columns. */
+export interface Atom {
+  readonly curve: Curve;
+  /** The height is `unit` times this column. */
+  readonly column: number;
+  readonly unit: number;
+  readonly args: readonly Affine[];
+  /** Where the arguments can lie. The curve is convex there. */
+  readonly over: readonly Interval[];
+  /** The values of the one discrete column that the atom depends on, if it is so simple. */
+  readonly domain?: Domain;
+  /** Whether lowering the curve is sure to lower the objective. */
+  readonly helps: boolean;
+}
+
+/**
+ * The problem as an LP plus atoms, with a column for each nonlinear term. Cutting each term by
+ * itself is far stronger than cutting their sum. The first columns are the free variables.
+ */
+export interface Epigraph {
+  readonly variables: readonly number[];
+  readonly lower: Float64Array;
+  readonly upper: Float64Array;
+  /** The objective is `offset + costUnit * cost'z`, and the largest cost is near 1. */
+  readonly cost: Float64Array;
+  readonly costUnit: number;
+  readonly offset: number;
+  readonly rows: readonly LinearRow[];
+  readonly atoms: readonly Atom[];
+}
+
+export function* buildEpigraph(problem: Problem): Task<Epigraph> {
+  const builder = new EpigraphBuilder(problem);
+  const objective = yield* builder.liftSum(minorant(problem.cost, problem), true);
+  for (const row of problem.rows) {
+    const sum = builder.inColumns({ constant: 0, ids: row.ids, weights: row.weights });
+    // The share of fixed variables is rounded, which must not make a row of them fail.
+    const slack = 1e-14 * Math.abs(sum.constant);
+    if (builder.rows.push(linearRow(sum, row.lower - slack, row.upper + slack)) % 512 === 0) yield;
+  }
+  for (const fn of problem.curved) {
+    const sum = yield* builder.liftSum(minorant(fn, problem), false);
+    builder.require(shift(sum, -1e-14 * (Math.abs(fn.sum.constant) + Math.abs(sum.constant))));
+  }
+  const largest = objective.weights.reduce((most, weight) => Math.max(most, Math.abs(weight)), 0);
+  const costUnit = largest > 0 ? 2 ** Math.round(Math.log2(largest)) : 1;
+  const cost = new Float64Array(builder.lower.length);
+  objective.ids.forEach((column, k) => cost[column] = objective.weights[k] / costUnit);
+  const { variables, rows, atoms } = builder;
+  const [lower, upper] = [Float64Array.from(builder.lower), Float64Array.from(builder.upper)];
+  return { variables, lower, upper, cost, costUnit, offset: objective.constant, rows, atoms };
+}
+
+class EpigraphBuilder {
+  readonly variables: number[];
+  readonly lower: number[];
+  readonly upper: number[];
+  readonly rows: LinearRow[] = [];
+  readonly atoms: Atom[] = [];
+  private readonly columnOf: Int32Array;
+  private readonly ranges: Ranges;
+  private readonly lifted = new Map<number, Affine>();
+
+  constructor(private readonly problem: Problem) {
+    this.variables = freeVariables(problem);
+    this.lower = this.variables.map((j) => problem.lower[j]);
+    this.upper = this.variables.map((j) => problem.upper[j]);
+    this.columnOf = new Int32Array(problem.lower.length).fill(-1);
+    this.variables.forEach((j, column) => this.columnOf[j] = column);
+    this.ranges = new Ranges(problem.nodes, problem);
+  }
+
+  /** Adds the row `sum <= 0`. */
+  require(sum: Affine): void {
+    this.rows.push(linearRow(sum, -Infinity, 0));
+  }
+
+  *liftSum(sum: Affine, helps: boolean): Task<Affine> {
+    const result = new SumBuilder();
+    result.constant = sum.constant;
+    for (let k = 0; k < sum.ids.length; k++) {
+      const [id, weight] = [sum.ids[k], sum.weights[k]];
+      const node = this.problem.nodes[id - FIRST_NODE];
+      // Only a lift that is taken back makes a negative square, and cuts cannot follow it.
+      if (weight < 0 && node?.op === "pow" && node.params[0] === 2) continue;
+      result.add(this.lift(id, helps), weight);
+      if (k % 512 === 511) yield;
+    }
+    return result.build();
+  }
+
+  inColumns(sum: Affine, helps = false): Affine {
+    const result = new SumBuilder();
+    result.constant = sum.constant;
+    for (let k = 0; k < sum.ids.length; k++) {
+      result.add(this.lift(sum.ids[k], helps), sum.weights[k]);
+    }
+    return result.build();
+  }
+
+  /** A sum of columns that is at least a convex node, or at most a concave one. */
+  private lift(id: number, helps: boolean): Affine {
+    if (id < FIRST_NODE) {
+      return this.columnOf[id] < 0 ? constant(this.problem.lower[id]) : term(this.columnOf[id]);
+    }
+    let sum = this.lifted.get(id);
+    if (!sum) {
+      const [low, high] = this.ranges.ofNode(id);
+      sum = low === high && Number.isFinite(low)
+        ? constant(low)
+        : this.liftNode(this.problem.nodes[id - FIRST_NODE], [low, high], helps);
+      this.lifted.set(id, sum);
+    }
+    return sum;
+  }
+
+  private liftNode(node: GraphNode, range: Interval, helps: boolean): Affine {
+    const { op, params } = node;
+    if (op === "assumed") {
+      const { curve, variables } = assumedCurve(this.problem, node.args[0]);
+      const over = variables.map((j): Interval => [this.problem.lower[j], this.problem.upper[j]]);
+      return this.addAtom(curve, variables.map((j) => this.lift(j, false)), over, range, 1, false);
+    }
+    const args = node.args.map((arg) => this.inColumns(arg, helps && op !== "max"));
+    const over = node.args.map((arg, k): Interval => {
+      const [[low, high], floor] = [this.ranges.ofSum(arg), floorOf(node, k)];
+      if (low < floor && !isLinear(arg)) this.require(shift(scale(args[k], -1), floor));
+      return [Math.max(low, floor), Math.max(high, floor)];
+    });
+    const size = args.flatMap((arg) => arg.weights).reduce((a, b) => Math.max(a, Math.abs(b)), 0) ||
+      1;
+    if (op === "max" || op === "abs") {
+      const height = this.addColumn(range, size);
+      if (op === "abs") args.push(scale(args[0], -1));
+      for (const arg of args) this.require(subtract(arg, height));
+      return height;
+    }
+    if (op === "logsumexp") {
+      const height = this.addColumn(range, 1);
+      const shares = args.map((arg) => this.addExp(subtract(arg, height), [-Infinity, 0], helps));
+      this.require(shift(total(shares), -1));
+      return height;
+    }
+    if (op === "norm" && params[0] === 2 && args.length > 2) {
+      const height = this.addColumn(range, size);
+      const shares = args.map((arg, k) =>
+        this.addAtom(
+          SQUARE_OVER_LINEAR,
+          [arg, height],
+          [over[k], range],
+          [0, Infinity],
+          size,
+          false,
+        )
+      );
+      this.require(subtract(total(shares), height));
+      return height;
+    }
+    if (op === "product" && params.every((p) => p < 0)) {
+      const logs = args.map((arg, k) => {
+        const logRange: Interval = [Math.log(over[k][0]), Math.log(over[k][1])];
+        const curve = unaryCurve(UNARY.log, 0, over[k]);
+        return scale(this.addAtom(curve, [arg], [over[k]], logRange, 1, helps), params[k]);
+      });
+      return this.addExp(total(logs), [Math.log(range[0]), Math.log(range[1])], helps);
+    }
+    const curve = isUnary(op)
+      ? unaryCurve(UNARY[op], params[0], over[0])
+      : jointCurve(op, params, over);
+    const unit = op === "norm" ? size : op === "pow" && params[0] > 0 ? size ** params[0] : 1;
+    return this.addAtom(curve, args, over, range, unit, helps);
+  }
+
+  private addExp(arg: Affine, over: Interval, helps: boolean): Affine {
+    const range: Interval = [Math.exp(over[0]), Math.exp(over[1])];
+    return this.addAtom(unaryCurve(UNARY.exp, Math.E, over), [arg], [over], range, 1, helps);
+  }
+
+  /** `range` and the result refer to the function itself; the curve is its convex sign. */
+  private addAtom(
+    curve: Curve,
+    args: Affine[],
+    over: Interval[],
+    [low, high]: Interval,
+    size: number,
+    helps: boolean,
+  ): Affine {
+    const height = this.addColumn(curve.sign > 0 ? [low, high] : [-high, -low], size);
+    const moving = args.filter((arg) => !isConstant(arg));
+    const variable = args.length === 1 && moving[0]?.ids.length === 1
+      ? this.variables[moving[0].ids[0]]
+      : undefined;
+    const domain = variable === undefined ? undefined : this.problem.domains[variable];
+    const [column, unit] = [height.ids[0], height.weights[0]];
+    this.atoms.push({
+      curve,
+      column,
+      unit,
+      args,
+      over,
+      helps,
+      domain: domain && isDiscrete(domain) ? domain : undefined,
+    });
+    return scale(height, curve.sign);
+  }
+
+  /** A column is scaled to its likely size, since tolerances in the LP are absolute. */
+  private addColumn([low, high]: Interval, size: number): Affine {
+    const least = Math.abs(clamp(0, low, high));
+    const unit = clamp(clamp(size, least, Math.max(-low, high)), 1e-150, 1e150);
+    this.upper.push(Infinity);
+    const floor = Math.min(low / unit, 1e150);
+    return term(this.lower.push(floor - 1e-15 * Math.abs(floor)) - 1, unit);
+  }
+}

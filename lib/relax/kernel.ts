@@ -1,0 +1,27 @@
+import type { Box } from "../expr/graph.ts";
+import type { Task } from "../expr/task.ts";
+
+export interface Region extends Box {
+  readonly lower: Float64Array;
+  readonly upper: Float64Array;
+}
+
+/** Bounds the objective from below over a box, with the discrete variables relaxed. */
+export interface Kernel {
+  /** The relaxed minimiser, or the last point on the way to it. */
+  readonly x: Float64Array;
+  /** The bound rises by at least |slope| for each unit that a variable moves off its best end. */
+  readonly slopes: Float64Array;
+  /** Valid whatever became of the arithmetic. Infinity if the box holds no feasible point. */
+  readonly bound: number;
+  /** May stop once the bound reaches the cutoff. False if `x` cannot be trusted. */
+  solve(box: Region, cutoff: number): Task<boolean>;
+  /** Remembers the state, for later boxes inside the one last solved. Forgets higher levels. */
+  save(level: number): void;
+  restore(level: number): void;
+  /** The curvature of the relaxed minimum in one variable, or NaN if it is not known. */
+  stiffness(variable: number): number;
+}
+
+/** Arithmetic operations between two chances to pause. */
+export const WORK_PER_PAUSE = 1e6;
