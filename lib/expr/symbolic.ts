@@ -3,6 +3,7 @@ import { UNARY } from "./functions.ts";
 import { type GraphNode, isUnary, variablesOf } from "./graph.ts";
 import { JOINT } from "./joint_functions.ts";
 import { checkLimit } from "./limits.ts";
+import { sumText, type TextTerm } from "./syntax.ts";
 
 /** Writes a graph's sums, and their derivatives by the table's rules, as mathjs text. */
 export class SymbolicWriter {
@@ -13,7 +14,7 @@ export class SymbolicWriter {
 
   /** The partial derivatives that are not zero, by variable. */
   gradient(sum: Affine): Map<number, string> {
-    const parts = new Map(Array.from(variablesOf(this.nodes, sum), (id) => [id, [] as Term[]]));
+    const parts = new Map(Array.from(variablesOf(this.nodes, sum), (id) => [id, [] as TextTerm[]]));
     sum.ids.forEach((id, k) => {
       const partials = id < FIRST_NODE ? [[id, "1"] as const] : this.nodeGradient(id);
       for (const [variable, text] of partials) parts.get(variable)!.push([sum.weights[k], text]);
@@ -44,7 +45,7 @@ export class SymbolicWriter {
   }
 
   private operand(sum: Affine): string {
-    const terms = sum.ids.map((id, k): Term => [
+    const terms = sum.ids.map((id, k): TextTerm => [
       sum.weights[k],
       id < FIRST_NODE ? this.labels[id] : this.nodeText(id),
     ]);
@@ -62,14 +63,11 @@ export class SymbolicWriter {
   }
 }
 
-type Term = readonly [weight: number, text: string];
-
-function joinTerms(terms: Term[]): string {
-  const text = terms.map(([weight, factor], k) => {
-    const size = Math.abs(weight);
-    const product = factor === "1" ? `${size}` : size === 1 ? factor : `${size} * ${factor}`;
-    return (weight < 0 ? (k ? " - " : "-") : k ? " + " : "") + product;
-  }).join("");
+function joinTerms(terms: TextTerm[]): string {
+  const text = sumText(
+    terms.map(([weight, factor]) => [weight, factor === "1" ? "" : factor]),
+    " * ",
+  );
   checkLimit("characters in one expression", text.length);
   return text;
 }

@@ -84,3 +84,14 @@ export function printSyntax(syntax: Syntax, least = 0): string {
       return `[${list()}]`;
   }
 }
+
+/** A weight and the text that it multiplies, which is empty for a constant. */
+export type TextTerm = readonly [weight: number, text: string];
+
+export function sumText(terms: readonly TextTerm[], times = "*"): string {
+  return terms.map(([weight, text], k) => {
+    const size = Math.abs(weight);
+    const product = !text ? `${size}` : size === 1 ? text : `${size}${times}${text}`;
+    return (weight < 0 ? (k ? " - " : "-") : k ? " + " : "") + product;
+  }).join("") || "0";
+}

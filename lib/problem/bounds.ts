@@ -15,12 +15,10 @@ export class Bounds implements Box {
   private readonly isQueued: Uint8Array;
   private readonly discrete: Uint8Array;
 
-  /** During a search only discrete bounds are worth tightening. */
   constructor(
     box: Box,
     private readonly domains: readonly Domain[],
     rows: readonly LinearRow[],
-    private readonly tightensContinuous = false,
   ) {
     this.lower = Float64Array.from(box.lower);
     this.upper = Float64Array.from(box.upper);
@@ -127,7 +125,7 @@ export class Bounds implements Box {
         ? this.narrow(j, -Infinity, floorIn(this.domains[j], end))
         : this.narrow(j, ceilIn(this.domains[j], end), Infinity);
     }
-    if (!this.tightensContinuous) return true;
+
     const [low, high] = [this.lower[j], this.upper[j]];
     const end = from + room / weight;
     // Small gains only pile up rounding, and so does a sum that mostly cancels.
@@ -136,8 +134,10 @@ export class Bounds implements Box {
     if (!matters || tolerance > 1e-8 * Math.abs(weight) * (1 + Math.abs(end))) {
       return true;
     }
+    // A range that only rounding keeps open is closed.
+    const hair = 1e-14 * Math.abs(end);
     return weight > 0
-      ? this.narrow(j, -Infinity, Math.max(end, low))
-      : this.narrow(j, Math.min(end, high), Infinity);
+      ? this.narrow(j, -Infinity, end < low + hair ? low : end)
+      : this.narrow(j, end > high - hair ? high : end, Infinity);
   }
 }

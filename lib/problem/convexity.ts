@@ -51,7 +51,7 @@ export class ConvexityJudge {
         }),
       };
     } catch (error) {
-      throw locate(error, this.wording.place(constraint));
+      throw locate(error, `In ${this.wording.place(constraint)}`);
     }
   }
 
@@ -88,7 +88,7 @@ export class ConvexityJudge {
   private note(constraint: number, cause: string): void {
     this.isProven = false;
     if (this.warnings.length >= 10) return;
-    this.warnings.push(`${this.wording.place(constraint)}: convexity is assumed: ${cause}.`);
+    this.warnings.push(`Convexity is assumed in ${this.wording.place(constraint)}: ${cause}.`);
   }
 
   private describe(id: number): string {

@@ -30,7 +30,7 @@ export function* prepare(
   }
   const rows = mergeParallel(written.concat(domainRows(formulation)));
   yield;
-  const bounds = new Bounds(formulation, domains, rows, true);
+  const bounds = new Bounds(formulation, domains, rows);
   const isEmpty = !tighten(bounds, rows, formulation);
   yield;
   const { lower, upper } = bounds;

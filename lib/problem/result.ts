@@ -105,8 +105,16 @@ export interface Checkpoint {
   readonly [field: string]: unknown;
 }
 
-/** The outcome of a solve. */
-export interface Result<V = Values> {
+/** Something that can be written out as one HTML file that needs no network. */
+export interface Saveable {
+  /** The whole page. */
+  toHTML(): Promise<string>;
+  /** Writes the page. It needs `--allow-write`. */
+  save(path: string | URL): Promise<void>;
+}
+
+/** The outcome of a solve. It prints as a summary, and saves as a page with its figures. */
+export interface Result<V = Values> extends Saveable {
   /** How the solve ended. */
   readonly status: Status;
   /** The objective at `values`. With no point it is `Infinity`, or `-Infinity` when maximising. */

@@ -51,9 +51,14 @@ export class Basis {
         this.accumulate(ids[e], weights[e]);
       }
     }
+    let largest = 0;
+    for (let slot = 0; slot < size; slot++) {
+      if (Math.abs(rates[slot]) > largest) largest = Math.abs(rates[slot]);
+    }
+    const noise = 1e-13 * Math.max(largest, 0.1);
     let count = 0;
     for (let slot = 0; slot < size; slot++) {
-      if (Math.abs(rates[slot]) > 1e-14) support[count++] = slot;
+      if (Math.abs(rates[slot]) > noise) support[count++] = slot;
     }
     this.supportCount = count;
   }
@@ -89,7 +94,7 @@ export class Basis {
     const pivot = 1 / rates[slot];
     for (let k = 0, from = 0; k < this.looseCount; k++, from += size) {
       const factor = inverse[from + slot] * pivot;
-      if (Math.abs(factor) < 1e-20) {
+      if (Math.abs(factor) < 1e-15) {
         inverse[from + slot] = 0;
         continue;
       }
@@ -98,7 +103,7 @@ export class Basis {
         const before = inverse[at];
         const after = before - factor * rates[support[i]];
         // Left in, the remains of a cancellation would make the inverse dense.
-        inverse[at] = Math.abs(after) > 1e-13 * Math.abs(before) ? after : 0;
+        inverse[at] = Math.abs(after) > 1e-11 * Math.abs(before) ? after : 0;
       }
       inverse[from + slot] = factor;
       z[loose[k]] += factor * distance;

@@ -4,6 +4,8 @@ import type { RowStore } from "../problem/row_store.ts";
 const ROUNDING = 4e-15;
 /** A slope this small beside the terms that made it is noise from their cancelling. */
 const CANCELLED = 1e-10;
+/** So is one this small beside the largest terms of any slope: it comes from a stray multiplier. */
+const STRAY = 1e-11;
 /** Such noise counts over this distance at most, or no unbounded variable would have a bound. */
 const NOISE_REACH = 1e3;
 
@@ -21,7 +23,8 @@ export class Certificate {
   /** The total size of the terms in the height. */
   magnitude = 0;
 
-  constructor(size: number) {
+  /** `leastScale` is a slope of ordinary size, for points where every slope is near zero. */
+  constructor(size: number, private readonly leastScale = 0) {
     this.slopes = new Float64Array(size);
     this.sizes = new Float64Array(size);
   }
@@ -56,12 +59,17 @@ export class Certificate {
   minimum(x: Float64Array, lower: Float64Array, upper: Float64Array): number {
     const { slopes, sizes } = this;
     let { value, magnitude } = this;
+    let largest = -1;
     for (let j = 0; j < slopes.length; j++) {
       const slope = slopes[j];
       if (slope === 0) continue;
       let distance = (slope > 0 ? lower[j] : upper[j]) - x[j];
       if (distance === 0) continue;
-      if (Math.abs(slope) <= CANCELLED * sizes[j]) {
+      if (largest < 0 && Math.abs(distance) === Infinity) {
+        largest = Math.max(this.leastScale, greatest(sizes));
+      }
+      const isStray = Math.abs(distance) === Infinity && Math.abs(slope) <= STRAY * largest;
+      if (isStray || Math.abs(slope) <= CANCELLED * sizes[j]) {
         slopes[j] = 0;
         if (Math.abs(distance) > NOISE_REACH) distance = -Math.sign(slope) * NOISE_REACH;
       }
@@ -75,4 +83,10 @@ export class Certificate {
   provesEmpty(x: Float64Array, lower: Float64Array, upper: Float64Array): boolean {
     return this.minimum(x, lower, upper) > 1e-13 * this.magnitude;
   }
+}
+
+function greatest(values: Float64Array): number {
+  let most = 0;
+  for (let k = 0; k < values.length; k++) if (values[k] > most) most = values[k];
+  return most;
 }

@@ -36,7 +36,7 @@ export class CutKernel implements Kernel {
     const { cost, lower, upper, rows, variables, atoms } = epigraph;
     checkLimit('columns in the relaxation of method "lex"', cost.length);
     this.lp = new DualSimplex(cost, lower, upper, rows);
-    this.separator = new Separator(epigraph, (columns, weights, length, limit) => {
+    this.separator = new Separator(problem, epigraph, (columns, weights, length, limit) => {
       this.lastUsed[this.lp.rows.count - rows.length] = this.solved;
       this.lp.rows.add(columns, weights, length, -Infinity, limit);
       stats.cuts++;
@@ -52,10 +52,10 @@ export class CutKernel implements Kernel {
 
   *solve(box: Region, cutoff: number): Task<boolean> {
     const { lp } = this;
-    const { variables, offset, costUnit, atoms } = this.epigraph;
+    const { variables, units, offset, costUnit, atoms } = this.epigraph;
     for (let k = 0; k < variables.length; k++) {
-      lp.lower[k] = box.lower[variables[k]];
-      lp.upper[k] = box.upper[variables[k]];
+      lp.lower[k] = box.lower[variables[k]] / units[k];
+      lp.upper[k] = box.upper[variables[k]] / units[k];
     }
     const stop = (cutoff - offset) / costUnit;
     const rounds = this.solved ? ROUNDS_AT_NODE : ROUNDS_AT_ROOT;
@@ -82,8 +82,8 @@ export class CutKernel implements Kernel {
       const isFine = lp.tolerance < 1e-9;
       const isStuck = round > 0 && lp.pivots === pivots && isConverged;
       isConverged = isFine || !isWhole || !atoms.length || !this.isMixed;
-      if (isWhole && this.isMixed && atoms.length) lp.tolerance = 1e-13;
-      if (!isStuck && this.separator.separate(lp.z, isWhole ? 1e-11 : 1e-7)) yield;
+      if (isWhole && this.isMixed && atoms.length) lp.tolerance = 2e-12;
+      if (!isStuck && this.separator.separate(lp.z, isWhole ? 1e-10 : 1e-7)) yield;
       else if (lp.strideOn()) isConverged = false;
       else return lp.runaway() < 0;
     }
@@ -99,12 +99,12 @@ export class CutKernel implements Kernel {
   }
 
   private read({ lower, upper }: Region): void {
-    const { variables, offset, costUnit } = this.epigraph;
+    const { variables, units, offset, costUnit } = this.epigraph;
     const { z, certificate, bound } = this.lp;
     for (let k = 0; k < variables.length; k++) {
       const j = variables[k];
-      this.x[j] = clamp(z[k], lower[j], upper[j]);
-      this.slopes[j] = certificate.slopes[k] * costUnit;
+      this.x[j] = clamp(units[k] * z[k], lower[j], upper[j]);
+      this.slopes[j] = certificate.slopes[k] * costUnit / units[k];
     }
     this.bound = bound * costUnit + offset - 4e-16 * Math.abs(offset);
   }

@@ -14,6 +14,10 @@ const NEAR = 1e6;
 const FIRST_STRIDE = 1e3;
 const LAST_STRIDE = 1e16;
 const DUAL_TOLERANCE = 1e-12;
+/** Rows of the basis that are this far from their limits show that the inverse has decayed. */
+const DRIFT = 1e-7;
+/** A bound that falls short by more is tried again: after refactoring, and then from nothing. */
+const LOSS_ALLOWED = [1e-10, 1e-8, Infinity];
 const LEAST_PIVOT = 1e-9;
 
 /** A dense dual simplex method that keeps its basis while bounds change and rows come and go. */
@@ -35,6 +39,8 @@ export class DualSimplex {
   /** By slot: the multiplier, and the limit held: 1 lower, -1 upper, 0 neither. */
   private readonly duals: Float64Array;
   private readonly sides: Int32Array;
+  /** By slot: a multiplier of a random, infinitely small cost. It breaks ties, so none cycles. */
+  private readonly shadows: Float64Array;
   private readonly strides: Float64Array;
   /** By item: whether a row is in the basis, its pricing weight, and its last value. */
   private isHeld: Int32Array = new Int32Array(0);
@@ -44,7 +50,7 @@ export class DualSimplex {
   private lastMove = 0;
   private lastNorm = 1;
   private factoredAt = 0;
-  private degenerate = 0;
+  private leeway = 0;
   private readonly random = seededRandom(7);
 
   /** Costs should be scaled so that the largest is near 1. */
@@ -64,6 +70,7 @@ export class DualSimplex {
     this.duals = new Float64Array(size);
     this.sides = new Int32Array(size);
     this.strides = new Float64Array(size);
+    this.shadows = new Float64Array(size);
     this.restart();
   }
 
@@ -86,22 +93,37 @@ export class DualSimplex {
       this.norms = grown(this.norms, 2 * items);
       this.levels = grown(this.levels, 2 * items);
     }
+    this.leeway = 0;
     for (let attempt = 0; attempt < 3; attempt++) {
       if (attempt === 2) this.restart();
       else if (attempt === 1 || this.pivots - this.factoredAt > 2000) yield* this.refactor();
       const lastPivot = this.pivots + 200 + 20 * items;
-      this.settle();
-      for (let stop = cutoff; this.pivots < lastPivot;) {
+      this.norms.fill(1, 0, items);
+      if (this.settle() > DRIFT) {
+        yield* this.refactor();
+        this.settle();
+      }
+      for (let stop = cutoff, repairs = 0; this.pivots < lastPivot;) {
         const status = this.iterate(stop, lastPivot);
-        if (status === undefined) yield;
-        else if (status === "infeasible") {
+        if (status === undefined) {
+          yield;
+          if (this.settle() > DRIFT) {
+            yield* this.refactor();
+            this.settle();
+          }
+        } else if (status === "infeasible") {
           if (this.certifyEmpty()) return status;
-          if (!this.strideAlongRay()) break;
+          if (this.strideAlongRay()) continue;
+          if (this.settle() > 1e-11 && repairs++ < 3) continue;
+          // A row that is only just out of reach is let be. The point's own check decides.
+          if (Math.abs(this.shortfall) > 1e-7) break;
+          this.leeway = 2 * Math.abs(this.shortfall);
+          this.lastMove = 0;
         } else {
-          const isSound = this.certify();
+          const loss = this.certify();
           if (this.bound >= cutoff) return "cutoff";
           if (status === "cutoff") stop = Infinity;
-          else if (isSound || this.pivots === this.factoredAt || attempt > 0) return status;
+          else if (loss <= LOSS_ALLOWED[attempt]) return status;
           else break;
         }
       }
@@ -183,18 +205,14 @@ export class DualSimplex {
     this.z[j] = value;
   }
 
-  /** Puts each held item at the limit that its multiplier asks for. */
-  private settle(): void {
-    const { duals, sides, z, size, lower, upper, rows } = this;
+  /** Puts each held item at the limit that its multiplier asks for. Returns the worst drift found. */
+  private settle(): number {
+    const worst = this.undoDrift();
+    const { duals, sides, z, size, lower, upper } = this;
     for (let slot = 0; slot < size; slot++) {
       const j = this.basis.items[slot];
       const dual = duals[slot];
-      if (j >= size) {
-        const limit = sides[slot] > 0 ? rows.lower[j - size] : rows.upper[j - size];
-        const drift = limit - rows.activity(j - size, z);
-        if (Math.abs(drift) > 1e-14 * (1 + Math.abs(limit))) this.basis.move(slot, drift);
-        continue;
-      }
+      if (j >= size) continue;
       const before = sides[slot];
       const side = dual > 0 ? 1 : dual < 0 ? -1 : before;
       const limit = side > 0 ? lower[j] : upper[j];
@@ -209,13 +227,28 @@ export class DualSimplex {
     }
     this.objective = 0;
     for (let j = 0; j < size; j++) this.objective += this.cost[j] * z[j];
-    this.norms.fill(1, 0, size + rows.count);
-    this.lastMove = this.degenerate = 0;
+    this.lastMove = 0;
+    return worst;
+  }
+
+  private undoDrift(): number {
+    const { rows, size, z, basis } = this;
+    let worst = 0;
+    for (let slot = 0; slot < size; slot++) {
+      const row = basis.items[slot] - size;
+      if (row < 0) continue;
+      const limit = this.sides[slot] > 0 ? rows.lower[row] : rows.upper[row];
+      const drift = limit - rows.activity(row, z);
+      if (Math.abs(drift) <= 1e-14 * (1 + Math.abs(limit))) continue;
+      basis.move(slot, drift);
+      worst = Math.max(worst, Math.abs(drift) / (1 + rows.magnitude(row, z)));
+    }
+    return worst;
   }
 
   /** Returns nothing when it is time to pause. */
   private iterate(cutoff: number, lastPivot: number): LpStatus | undefined {
-    const { basis, duals, sides, size } = this;
+    const { basis, duals, sides, size, shadows } = this;
     const { rates, support } = basis;
     for (basis.work = 0; basis.work < WORK_PER_PAUSE && this.pivots < lastPivot; this.pivots++) {
       if (this.objective >= cutoff) return "cutoff";
@@ -229,18 +262,21 @@ export class DualSimplex {
         return "infeasible";
       }
       const step = direction * Math.abs(duals[slot] / rates[slot]);
+      const shadowStep = step === 0 ? shadows[slot] / Math.abs(rates[slot]) : 0;
       for (let k = 0; k < basis.supportCount; k++) {
         const s = support[k];
+        shadows[s] -= shadowStep * direction * sides[s] * rates[s];
         const before = duals[s];
         const after = before - step * rates[s];
-        const isNoise = Math.abs(after) <= 1e-13 * Math.abs(before) ||
+        const isNoise = Math.abs(after) <= 1e-12 * Math.abs(before) + 1e-16 ||
           (after * sides[s] <= 0 && this.lowerOf(basis.items[s]) < this.upperOf(basis.items[s]));
         duals[s] = isNoise ? 0 : after;
       }
       duals[slot] = step;
+      shadows[slot] = shadowStep;
       sides[slot] = direction;
       this.objective += step * this.shortfall;
-      this.degenerate = step === 0 ? this.degenerate + 1 : 0;
+
       const left = basis.items[slot];
       this.isHeld[left] = 0;
       this.isHeld[item] = 1;
@@ -256,11 +292,11 @@ export class DualSimplex {
 
   /** The most broken row or bound, by Devex weights, which it updates from the last move. */
   private price(): number {
-    const { z, size, rows, norms, levels, isHeld, lastNorm, tolerance } = this;
+    const { z, size, rows, norms, levels, isHeld, lastNorm } = this;
     const { loose, looseCount } = this.basis;
     const { starts, ids, weights } = rows;
     const perMove = this.lastMove === 0 ? 0 : 1 / this.lastMove;
-    const isStalling = this.degenerate > 50 + size;
+    const tolerance = Math.max(this.tolerance, this.leeway);
     let best = -1;
     let most = 0;
     for (let k = -looseCount; k < rows.count; k++) {
@@ -280,8 +316,8 @@ export class DualSimplex {
       const above = level - (k < 0 ? this.upper[item] : rows.upper[k]);
       const excess = below > above ? below : above;
       if (excess <= tolerance) continue;
-      const score = isStalling ? this.random() : excess * excess / norms[item];
-      if (score <= most || excess <= 1e-13 * (k < 0 ? Math.abs(level) : rows.magnitude(k, z))) {
+      const score = excess * excess / norms[item];
+      if (score <= most || excess <= 2e-13 * (k < 0 ? Math.abs(level) : rows.magnitude(k, z))) {
         continue;
       }
       best = item;
@@ -299,13 +335,13 @@ export class DualSimplex {
     let largest = 0;
     for (let k = 0; k < supportCount; k++) largest = Math.max(largest, Math.abs(rates[support[k]]));
     // Tiny pivots are taken only when nothing else can move.
-    for (let least = LEAST_PIVOT * Math.min(1, largest); least > 1e-16 * largest; least *= 1e-4) {
+    for (let least = LEAST_PIVOT * largest; least > 1e-16 * largest; least *= 1e-4) {
       let reach = Infinity;
       for (let k = 0; k < supportCount; k++) {
         const s = support[k];
         const rate = sides[s] === 0 ? Math.abs(rates[s]) : direction * sides[s] * rates[s];
         if (rate <= least || this.lowerOf(items[s]) === this.upperOf(items[s])) continue;
-        reach = Math.min(reach, (Math.abs(duals[s]) + DUAL_TOLERANCE) / rate);
+        reach = Math.min(reach, (Math.abs(duals[s]) * (1 + 1e-12) + DUAL_TOLERANCE) / rate);
       }
       let best = -1;
       let bestRate = least;
@@ -317,13 +353,36 @@ export class DualSimplex {
         best = s;
         bestRate = rate;
       }
+      if (best >= 0 && duals[best] === 0) return this.breakTie(direction, bestRate);
       if (best >= 0 || this.pivots !== this.factoredAt) return best;
     }
     return -1;
   }
 
-  /** False if the certified bound falls short of the objective that the pivots claim. */
-  private certify(): boolean {
+  /** The ratio test on the shadows, among the slots with no multiplier and a rate of fair size. */
+  private breakTie(direction: number, bestRate: number): number {
+    const { duals, sides, shadows } = this;
+    const { rates, support, supportCount, items } = this.basis;
+    let best = -1;
+    let least = Infinity;
+    for (let k = 0; k < supportCount; k++) {
+      const s = support[k];
+      const rate = sides[s] === 0 ? Math.abs(rates[s]) : direction * sides[s] * rates[s];
+      if (rate < 0.02 * bestRate || duals[s] !== 0) continue;
+      if (this.lowerOf(items[s]) === this.upperOf(items[s])) continue;
+      if (!(shadows[s] > 1e-9 && shadows[s] < 1e9)) shadows[s] = 1 + this.random();
+      const ratio = sides[s] === 0 ? 0 : shadows[s] / rate;
+
+      if (ratio >= least) continue;
+      best = s;
+      least = ratio;
+    }
+
+    return best;
+  }
+
+  /** Returns the share by which the certified bound falls short of what the pivots claim. */
+  private certify(): number {
     const { certificate, cost, z, size, basis, duals } = this;
     for (let pass = 0;; pass++) {
       certificate.value = certificate.magnitude = 0;
@@ -341,9 +400,10 @@ export class DualSimplex {
       if (pass === 1) this.refineDuals();
       else {
         this.bound = certificate.minimum(z, this.lower, this.upper);
-        const isSound = this.objective - this.bound <= 1e-11 * certificate.magnitude + 1e-13 ||
-          this.runaway() >= 0;
-        if (isSound || pass > 0) return isSound;
+        const loss = this.runaway() >= 0
+          ? 0
+          : (this.objective - this.bound) / (certificate.magnitude + 0.01);
+        if (loss <= 1e-11 || pass > 0) return loss;
       }
     }
   }

@@ -15,9 +15,10 @@ import { floorOf } from "../expr/curvature.ts";
 import { type Interval, UNARY } from "../expr/functions.ts";
 import { type GraphNode, isUnary, Ranges } from "../expr/graph.ts";
 import type { Task } from "../expr/task.ts";
-import { clamp, type Domain, isDiscrete } from "../problem/domain.ts";
+import { clamp, type Domain, isDiscrete, spacing } from "../problem/domain.ts";
 import { linearRow } from "../problem/prepare.ts";
 import { freeVariables, type LinearRow, minorant, type Problem } from "../problem/problem.ts";
+import { columnUnits } from "./column_units.ts";
 import { assumedCurve, type Curve, jointCurve, SQUARE_OVER_LINEAR, unaryCurve } from "./curves.ts";
 
 /** `height >= curve(args)`, where the height and the arguments are linear in the columns. */
@@ -33,6 +34,10 @@ export interface Atom {
   readonly domain?: Domain;
   /** Whether lowering the curve is sure to lower the objective. */
   readonly helps: boolean;
+  /** A binary column that, at 0, holds the atom's one column at 0. It allows perspective cuts. */
+  readonly switch?: number;
+  /** The one constraint that the atom serves, by its place among the curved ones; else -1. */
+  readonly owner: number;
 }
 
 /**
@@ -41,6 +46,8 @@ export interface Atom {
  */
 export interface Epigraph {
   readonly variables: readonly number[];
+  /** Each of those variables is its column times this. It is 1 for a discrete one. */
+  readonly units: readonly number[];
   readonly lower: Float64Array;
   readonly upper: Float64Array;
   /** The objective is `offset + costUnit * cost'z`, and the largest cost is near 1. */
@@ -60,7 +67,8 @@ export function* buildEpigraph(problem: Problem): Task<Epigraph> {
     const slack = 1e-14 * Math.abs(sum.constant);
     if (builder.rows.push(linearRow(sum, row.lower - slack, row.upper + slack)) % 512 === 0) yield;
   }
-  for (const fn of problem.curved) {
+  for (const [index, fn] of problem.curved.entries()) {
+    builder.owner = index;
     const sum = yield* builder.liftSum(minorant(fn, problem), false);
     builder.require(shift(sum, -1e-14 * (Math.abs(fn.sum.constant) + Math.abs(sum.constant))));
   }
@@ -68,28 +76,48 @@ export function* buildEpigraph(problem: Problem): Task<Epigraph> {
   const costUnit = largest > 0 ? 2 ** Math.round(Math.log2(largest)) : 1;
   const cost = new Float64Array(builder.lower.length);
   objective.ids.forEach((column, k) => cost[column] = objective.weights[k] / costUnit);
-  const { variables, rows, atoms } = builder;
+  const { variables, units, rows, atoms } = builder;
   const [lower, upper] = [Float64Array.from(builder.lower), Float64Array.from(builder.upper)];
-  return { variables, lower, upper, cost, costUnit, offset: objective.constant, rows, atoms };
+  return {
+    variables,
+    units,
+    lower,
+    upper,
+    cost,
+    costUnit,
+    offset: objective.constant,
+    rows,
+    atoms,
+  };
 }
 
 class EpigraphBuilder {
   readonly variables: number[];
+  readonly units: number[];
   readonly lower: number[];
   readonly upper: number[];
   readonly rows: LinearRow[] = [];
-  readonly atoms: Atom[] = [];
+  readonly atoms: (Atom & { owner: number })[] = [];
+  /** The constraint being lifted. */
+  owner = -1;
   private readonly columnOf: Int32Array;
   private readonly ranges: Ranges;
-  private readonly lifted = new Map<number, Affine>();
+  /** By node: its sum, and the span of atoms that it made. */
+  private readonly lifted = new Map<number, { sum: Affine; from: number; to: number }>();
+  /** By variable: the first square of it alone, and where that is zero. */
+  private readonly squares = new Map<number, { id: number; slope: number; root: number }>();
+  private readonly switches: Map<number, number>;
 
   constructor(private readonly problem: Problem) {
     this.variables = freeVariables(problem);
-    this.lower = this.variables.map((j) => problem.lower[j]);
-    this.upper = this.variables.map((j) => problem.upper[j]);
+    const units = columnUnits(problem);
+    this.units = this.variables.map((j) => units[j]);
+    this.lower = this.variables.map((j) => problem.lower[j] / units[j]);
+    this.upper = this.variables.map((j) => problem.upper[j] / units[j]);
     this.columnOf = new Int32Array(problem.lower.length).fill(-1);
     this.variables.forEach((j, column) => this.columnOf[j] = column);
     this.ranges = new Ranges(problem.nodes, problem);
+    this.switches = findSwitches(problem);
   }
 
   /** Adds the row `sum <= 0`. */
@@ -123,17 +151,47 @@ class EpigraphBuilder {
   /** A sum of columns that is at least a convex node, or at most a concave one. */
   private lift(id: number, helps: boolean): Affine {
     if (id < FIRST_NODE) {
-      return this.columnOf[id] < 0 ? constant(this.problem.lower[id]) : term(this.columnOf[id]);
+      const column = this.columnOf[id];
+      return column < 0 ? constant(this.problem.lower[id]) : term(column, this.units[column]);
     }
-    let sum = this.lifted.get(id);
-    if (!sum) {
-      const [low, high] = this.ranges.ofNode(id);
-      sum = low === high && Number.isFinite(low)
-        ? constant(low)
-        : this.liftNode(this.problem.nodes[id - FIRST_NODE], [low, high], helps);
-      this.lifted.set(id, sum);
+    const known = this.lifted.get(id);
+    if (known) {
+      for (const atom of this.atoms.slice(known.from, known.to)) {
+        if (atom.owner !== this.owner) atom.owner = -1;
+      }
+      return known.sum;
     }
+    const [low, high] = this.ranges.ofNode(id);
+    if (low === high && Number.isFinite(low)) return constant(low);
+    const shared = this.throughFirstSquare(id, helps);
+    if (shared) return shared;
+    const node = this.problem.nodes[id - FIRST_NODE];
+    const [from, owner] = [this.atoms.length, this.owner];
+    // Inner atoms may be shared in ways that the span does not show, so they serve everyone.
+    if (!node.args.every(isLinear)) this.owner = -1;
+    const sum = this.liftNode(node, [low, high], helps);
+    this.owner = owner;
+    this.lifted.set(id, { sum, from, to: this.atoms.length });
     return sum;
+  }
+
+  /** All squares of one variable differ only by linear terms, so one atom and its cuts do for all. */
+  private throughFirstSquare(id: number, helps: boolean): Affine | undefined {
+    const { op, params, args: [{ ids, weights: [slope], constant: offset }] } =
+      this.problem.nodes[id - FIRST_NODE];
+    if (op !== "pow" || params[0] !== 2 || ids.length > 1 || ids[0] >= FIRST_NODE) return undefined;
+    const root = -offset / slope;
+    const first = this.squares.get(ids[0]);
+    if (!first) this.squares.set(ids[0], { id, slope, root });
+    // Further off, the linear terms would cancel too many digits.
+    if (!first || Math.abs(root) + Math.abs(first.root) > 300) return undefined;
+    const distance = first.root - root;
+    const sum = new SumBuilder().add(this.lift(first.id, helps), first.slope ** -2).add(
+      this.lift(ids[0], false),
+      2 * distance,
+    );
+    sum.constant -= distance * (root + first.root) + 1e-15 * (root ** 2 + first.root ** 2);
+    return scale(sum.build(), slope ** 2);
   }
 
   private liftNode(node: GraphNode, range: Interval, helps: boolean): Affine {
@@ -221,6 +279,10 @@ class EpigraphBuilder {
       args,
       over,
       helps,
+      owner: this.owner,
+      switch: this.switches.has(variable!)
+        ? this.columnOf[this.switches.get(variable!)!]
+        : undefined,
       domain: domain && isDiscrete(domain) ? domain : undefined,
     });
     return scale(height, curve.sign);
@@ -230,8 +292,27 @@ class EpigraphBuilder {
   private addColumn([low, high]: Interval, size: number): Affine {
     const least = Math.abs(clamp(0, low, high));
     const unit = clamp(clamp(size, least, Math.max(-low, high)), 1e-150, 1e150);
-    this.upper.push(Infinity);
+    this.upper.push(
+      Math.abs(high / unit) < 1e6 ? high / unit + 1e-6 * (1 + Math.abs(high / unit)) : Infinity,
+    );
     const floor = Math.min(low / unit, 1e150);
     return term(this.lower.push(floor - 1e-15 * Math.abs(floor)) - 1, unit);
   }
+}
+
+/** Finds each row `x <= most * b`, where b is binary and x is at least 0. Maps x to b. */
+function findSwitches({ rows, lower, upper, domains }: Problem): Map<number, number> {
+  const switches = new Map<number, number>();
+  for (const row of rows) {
+    if (row.ids.length !== 2) continue;
+    for (const [at, other] of [[0, 1], [1, 0]]) {
+      const [x, b] = [row.ids[at], row.ids[other]];
+      const isBinary = lower[b] === 0 && upper[b] === 1 && isDiscrete(domains[b]) &&
+        spacing(domains[b]) === 1;
+      if (isBinary && lower[x] === 0 && (row.weights[at] > 0 ? row.upper : row.lower) === 0) {
+        switches.set(x, b);
+      }
+    }
+  }
+  return switches;
 }

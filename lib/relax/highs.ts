@@ -2,7 +2,7 @@ import type { Highs } from "npm:highs@1.15.4";
 import { ModelError } from "../expr/error.ts";
 
 export type { Highs };
-export type { Model as HighsModel, ModelData } from "npm:highs@1.15.4";
+export type { Model as HighsModel } from "npm:highs@1.15.4";
 
 let loading: Promise<Highs> | undefined;
 
@@ -15,17 +15,25 @@ export function mayLoadHighs(): boolean {
   return Deno.permissions.querySync(query).state === "granted";
 }
 
-/** Loads HiGHS on first use. `purpose` names what needs it. */
-export function loadHighs(purpose: string): Promise<Highs> {
-  return loading ??= import("npm:highs@1.15.4").then(({ default: load }) =>
-    (load as unknown as (options: object) => Promise<Highs>)({ printErr() {} })
-  ).catch((cause) => {
-    loading = undefined;
+/** A new instance of HiGHS. `purpose` names what needs it. */
+export async function startHighs(purpose: string): Promise<Highs> {
+  const { default: load } = await import("npm:highs@1.15.4");
+  try {
+    return await (load as unknown as (options: object) => Promise<Highs>)({ printErr() {} });
+  } catch (cause) {
     if (mayLoadHighs()) throw cause;
     throw new ModelError(
       `${purpose} uses the package highs, which must read its WebAssembly file. ` +
         "Run Deno with --allow-read.",
       { cause },
     );
+  }
+}
+
+/** The instance that solves share, loaded on first use. */
+export function loadHighs(): Promise<Highs> {
+  return loading ??= startHighs('Method "outer"').catch((error) => {
+    loading = undefined;
+    throw error;
   });
 }

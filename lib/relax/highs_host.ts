@@ -23,6 +23,8 @@ export interface MilpRequest {
   /** Regions whose bound passes this may be left out. */
   readonly cutoff: number;
   readonly usesPresolve: boolean;
+  /** Whether the solve is one of many. HiGHS's heuristics then cost more than they save. */
+  readonly isRepeated: boolean;
   readonly seconds: number;
 }
 
@@ -161,6 +163,12 @@ export class HighsHost {
       primal_feasibility_tolerance: integers ? 1e-7 : 1e-10,
       dual_feasibility_tolerance: integers ? 1e-7 : 1e-9,
       presolve: request.usesPresolve ? "choose" : "off",
+      mip_heuristic_run_feasibility_jump: !request.isRepeated,
+      mip_heuristic_run_rins: !request.isRepeated,
+      mip_heuristic_run_rens: !request.isRepeated,
+      mip_heuristic_run_root_reduced_cost: !request.isRepeated,
+      mip_allow_restart: !request.isRepeated,
+      mip_pscost_minreliable: request.isRepeated ? 2 : 8,
       time_limit: Math.min(request.seconds, 1e9),
     });
     // The time limit counts all runs of a model together.

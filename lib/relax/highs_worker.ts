@@ -3,7 +3,7 @@ import { loadHighs } from "./highs.ts";
 import { HighsHost, type MilpRequest } from "./highs_host.ts";
 
 const scope = self as unknown as Worker;
-const host = loadHighs('Method "outer"').then((highs) => new HighsHost(highs));
+const host = loadHighs().then((highs) => new HighsHost(highs));
 
 scope.onmessage = async ({ data }: MessageEvent<{ request: MilpRequest; stop: Int32Array }>) => {
   const reply = (await host).solve(

@@ -12,7 +12,7 @@ import { missingWorkerFlag, startWorker } from "./workers.ts";
 
 export type MilpOptions = Pick<
   MilpRequest,
-  "lower" | "upper" | "integers" | "gap" | "cutoff" | "usesPresolve"
+  "lower" | "upper" | "integers" | "gap" | "cutoff" | "usesPresolve" | "isRepeated"
 >;
 
 const WORKER = new URL("./highs_worker.ts", import.meta.url);
@@ -43,7 +43,7 @@ export class Milp {
   *solve(options: MilpOptions, onNews: (news: MilpProgress) => void = () => {}): Task<MilpReply> {
     const isLarge = this.rows.starts[this.rows.count] + this.cost.length > ENTRIES_IN_THREAD;
     if (!this.worker && !(isLarge && this.mayUseWorker)) {
-      this.host ??= new HighsHost(yield* wait(loadHighs('Method "outer"')));
+      this.host ??= new HighsHost(yield* wait(loadHighs()));
       const seconds = this.mayUseWorker ? SECONDS_IN_THREAD : Math.max(0.01, this.secondsLeft());
       const reply = this.host.solve(this.request(options, seconds), onNews, () => false);
       yield;

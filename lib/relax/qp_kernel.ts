@@ -23,6 +23,7 @@ export class QpKernel implements Kernel {
   private readonly multipliers: Float64Array;
   private readonly stiffnesses: Float64Array;
   private readonly roots: Float64Array;
+  private readonly steepest: number;
   private readonly moved: Int32Array;
   private readonly moves: Float64Array;
   private isLoaded = false;
@@ -44,12 +45,14 @@ export class QpKernel implements Kernel {
         this.denseRows[i * n + rows.ids[e]] = rows.weights[e];
       }
     }
-    this.certificate = new Certificate(n);
-    this.slopes = this.certificate.slopes;
+
     this.x = problem.lower.map((low, j) => clamp(0, low, problem.upper[j]));
     this.multipliers = new Float64Array(rows.count);
     this.stiffnesses = new Float64Array(n);
     this.roots = this.x.map((_, j) => Math.sqrt(Math.abs(model.hessian[j * n + j])));
+    this.steepest = this.roots.reduce((most, root) => Math.max(most, root * root), 0);
+    this.certificate = new Certificate(n, 1e-3 * this.steepest);
+    this.slopes = this.certificate.slopes;
     this.moved = new Int32Array(n);
     this.moves = new Float64Array(n);
     model.moveTo(this.x);
@@ -59,14 +62,18 @@ export class QpKernel implements Kernel {
     const { tableau } = this;
     tableau.lower.set(box.lower);
     tableau.upper.set(box.upper);
-    if (!this.isLoaded) this.load(box);
+    let isFresh = !this.isLoaded;
+    if (isFresh) this.load(box);
     for (let stop = cutoff;;) {
       let status = tableau.run(stop, false);
       for (; status === "paused"; status = tableau.run(stop, true)) yield;
       const isSound = this.conclude(status, box);
       if (this.bound >= cutoff) return true;
       if (status === "cutoff") stop = Infinity;
-      else if (this.isCentred || status !== "optimal") return this.isLoaded = isSound;
+      else if (!isSound && !isFresh) {
+        isFresh = true;
+        this.load(box);
+      } else if (this.isCentred || status !== "optimal") return this.isLoaded = isSound;
       else {
         this.isCentred = true;
         if (isSound && this.certificate.magnitude < 1e4 * Math.abs(this.bound)) return true;
@@ -136,7 +143,7 @@ export class QpKernel implements Kernel {
     if (status !== "optimal") return false;
     tableau.readStiffness(this.stiffnesses);
     const size = Math.abs(tableau.objective) + 1e-3 * certificate.magnitude;
-    return tableau.objective - this.bound <= 1e-7 * size + 1e-300;
+    return tableau.objective - this.bound <= 1e-7 * size + 1e-9 * this.steepest;
   }
 
   /** Given bounds, it skips the slopes of variables that are blocked at the centre. */

@@ -1,4 +1,6 @@
 import type { Interval } from "../expr/functions.ts";
+import { Tape } from "../expr/tape.ts";
+import { minorant, type Problem } from "../problem/problem.ts";
 import { ceilIn, clamp, floorIn } from "../problem/domain.ts";
 import type { Atom, Epigraph } from "./epigraph.ts";
 
@@ -22,7 +24,16 @@ export class Separator {
   private readonly columns: Int32Array;
   private readonly weights: Float64Array;
 
-  constructor(private readonly epigraph: Epigraph, private readonly sink: CutSink) {
+  private readonly curved: Tape;
+  private readonly x: Float64Array;
+
+  constructor(
+    problem: Problem,
+    private readonly epigraph: Epigraph,
+    private readonly sink: CutSink,
+  ) {
+    this.curved = new Tape(problem.nodes, problem.curved.map((fn) => minorant(fn, problem)));
+    this.x = problem.lower.slice();
     const widest = epigraph.atoms.reduce((most, atom) => Math.max(most, atom.args.length), 0);
     [this.at, this.u, this.g] = [0, 1, 2].map(() => new Float64Array(widest));
     this.dense = new Float64Array(epigraph.cost.length);
@@ -32,10 +43,14 @@ export class Separator {
 
   /** Cuts each atom that lies above its height by more than a share `tolerance`. Returns how many. */
   separate(z: Float64Array, tolerance: number): number {
-    const { atoms } = this.epigraph;
+    const { atoms, variables, units } = this.epigraph;
+    for (let k = 0; k < variables.length; k++) this.x[variables[k]] = units[k] * z[k];
+    this.curved.evaluate(this.x);
     let count = 0;
     for (let a = 0; a < atoms.length; a++) {
       const atom = atoms[a];
+      // A constraint that holds needs no cut, however low the LP has put its terms.
+      if (atom.owner >= 0 && this.curved.output(atom.owner) <= 0) continue;
       const height = atom.unit * z[atom.column];
       const least = height + tolerance * (Math.abs(height) + 0.01 * atom.unit);
       if (this.cut(atom, z, least)) count++;
@@ -53,10 +68,38 @@ export class Separator {
       for (let e = 0; e < ids.length; e++) value += weights[e] * z[ids[e]];
       u[k] = clamp(at[k] = value, over[k][0], over[k][1]);
     }
+    if (atom.switch !== undefined && !atom.domain && this.cutInPerspective(atom, z, least)) {
+      return true;
+    }
     let value = atom.domain ? this.secant(atom, z) : atom.curve.evaluate(u, this.g);
     if (!this.isGentle(atom, value)) value = this.retreat(atom, least);
     if (!(this.heightOfPlane(atom, value) > least)) return false;
     this.emit(atom, value);
+    return true;
+  }
+
+  /** With the switch b at 0 the curve is at its value for x = 0. The cut joins that to a tangent at x/b. */
+  private cutInPerspective(atom: Atom, z: Float64Array, least: number): boolean {
+    const { u, g, columns, weights } = this;
+    const { args: [{ ids: [column], weights: [slope], constant }], curve, over: [[low, high]] } =
+      atom;
+    const share = z[atom.switch!];
+    if (!(share > 1e-6 && share < 1 - 1e-6)) return false;
+    u[0] = constant;
+    const off = curve.evaluate(u, g);
+    u[0] = clamp(constant + slope * z[column] / share, low, high);
+    const value = curve.evaluate(u, g);
+    const drop = value + g[0] * (constant - u[0]) - off;
+    if (!this.isGentle(atom, value + off) || constant < low || constant > high) return false;
+    if (!(off + drop * share + g[0] * slope * z[column] > least)) return false;
+    columns.set([column, atom.switch!, atom.column]);
+    weights.set([g[0] * slope, drop, -atom.unit]);
+    this.sink(
+      columns,
+      weights,
+      3,
+      1e-15 * (Math.abs(value) + Math.abs(off) + Math.abs(g[0] * u[0])) - off,
+    );
     return true;
   }
 

@@ -6,6 +6,7 @@ const AT_LOWER = 1;
 const AT_UPPER = -1;
 const PARKED = 2;
 
+const TOLERANCE = 1e-10;
 const FLAT = 1e-11;
 const LEAST_PIVOT = 1e-9;
 /** How far a variable with no curvature is sent towards a missing bound. */
@@ -53,6 +54,7 @@ export class Tableau {
   private readonly second: Float64Array;
   private work = 0;
   private pivots = 0;
+  private tolerance = TOLERANCE;
   private dualsAreFeasible = false;
   /** After "infeasible": the item that could not reach its limit, and which way it had to go. */
   private stuck = 0;
@@ -110,7 +112,10 @@ export class Tableau {
   /** Pivots towards the optimum. After "paused", call it again with `resumed`. */
   run(cutoff: number, resumed: boolean): QpStatus {
     this.work = 0;
-    if (!resumed) this.pivots = 0;
+    if (!resumed) {
+      this.pivots = 0;
+      this.tolerance = TOLERANCE;
+    }
     if (!this.dualsAreFeasible && !this.makeDualsFeasible()) return "paused";
     for (let slot = this.size - 1; slot >= 0; slot--) {
       if (this.stands[slot] !== LOOSE) this.follow(slot);
@@ -121,7 +126,11 @@ export class Tableau {
       const slot = this.mostViolated();
       if (slot < 0) return Number.isFinite(this.objective) ? "optimal" : "failed";
       if (++this.pivots > 50 + 10 * this.lower.length) return "failed";
-      if (!this.enforce(slot)) return "infeasible";
+      const distance = Math.abs(this.shortfall(slot)) / this.scales[this.items[slot]];
+      // A limit that is only just out of reach is let be. The point's own check decides.
+      if (distance < 1e-8 && this.matrix[triangle(slot) + slot] > -FLAT) {
+        this.tolerance = 2 * distance;
+      } else if (!this.enforce(slot)) return "infeasible";
       if (this.work > WORK_PER_PAUSE) return "paused";
     }
   }
@@ -249,7 +258,7 @@ export class Tableau {
     const scale = this.scales[item];
     const below = this.lower[item] * scale - value;
     const above = value - this.upper[item] * scale;
-    const tolerance = 1e-10 * scale + 1e-13 * Math.abs(value);
+    const tolerance = this.tolerance * scale + 1e-13 * Math.abs(value);
     return below > tolerance ? below : above > tolerance ? -above : 0;
   }
 
@@ -270,7 +279,7 @@ export class Tableau {
 
   /** Raises a loose item's multiplier until the item is at its limit, and holds it there. */
   private enforce(slot: number): boolean {
-    const { column, values, duals, stands, matrix } = this;
+    const { column, values, duals, matrix } = this;
     const stand = this.shortfall(slot) > 0 ? AT_LOWER : AT_UPPER;
     const limit = this.limitOf(slot, stand);
     for (;;) {
@@ -292,7 +301,8 @@ export class Tableau {
         this.sweep(slot, stand);
         return true;
       }
-      if (matrix[triangle(blocker) + blocker] <= FLAT) {
+      // As in Bunch and Kaufman's rule, a pivot of order two stands in for a small one.
+      if (matrix[triangle(blocker) + blocker] <= FLAT + 0.01 * Math.abs(column[blocker])) {
         this.exchange(slot, blocker, stand);
         this.follow(slot);
         return true;

@@ -1,0 +1,62 @@
+/** The objective's value and gradients, for `evaluate` and `gradient`. */
+import { locate, ModelError } from "../expr/error.ts";
+import { parseWithMathjs, type SymbolicNode } from "../expr/mathjs.ts";
+import { SymbolicWriter } from "../expr/symbolic.ts";
+import { quoteName } from "../expr/syntax.ts";
+import { Tape } from "../expr/tape.ts";
+import { finish } from "../expr/task.ts";
+import type { Values } from "../problem/result.ts";
+import { byName, type Compilation, type Definition, flatten, labelsOf } from "./compilation.ts";
+import { readFinite } from "./validate.ts";
+import { labelOf } from "./variables.ts";
+
+function tapeAt(
+  { variables, objective }: Definition,
+  compilation: Compilation,
+  point: object,
+): [Tape, Float64Array] {
+  const sum = finish(compilation.objective(objective));
+  const tape = new Tape(compilation.lowering.graph.nodes, [sum]);
+  const x = flatten(
+    variables,
+    point,
+    (variable, k, value) => readFinite(value, labelOf(variable, k)),
+    (error) => {
+      throw locate(error, "In the point");
+    },
+  );
+  const missing = tape.variables.find((j) => Number.isNaN(x[j]));
+  if (missing !== undefined) {
+    throw new ModelError(`The point has no value for ${labelsOf(variables)[missing]}.`);
+  }
+  tape.evaluate(x);
+  return [tape, x];
+}
+
+export function valueAt(definition: Definition, compilation: Compilation, point: object): number {
+  return tapeAt(definition, compilation, point)[0].output(0) + 0;
+}
+
+export function gradientAt(
+  definition: Definition,
+  compilation: Compilation,
+  point: object,
+): Values {
+  const [tape, x] = tapeAt(definition, compilation, point);
+  const slopes = tape.differentiate();
+  const gradient = new Float64Array(x.length);
+  tape.variables.forEach((j, slot) => gradient[j] = slopes[slot] + 0);
+  return byName(definition.variables, gradient);
+}
+
+export function symbolicGradient(
+  { variables, objective }: Definition,
+  compilation: Compilation,
+): Record<string, SymbolicNode | SymbolicNode[]> {
+  const symbols = variables.flatMap(({ json: { name, size }, lower }) =>
+    lower.map((_, k) => quoteName(name) + (size === undefined ? "" : `[${k + 1}]`))
+  );
+  const sum = finish(compilation.objective(objective));
+  const partials = new SymbolicWriter(compilation.lowering.graph.nodes, symbols).gradient(sum);
+  return byName(variables, symbols.map((_, j) => parseWithMathjs(partials.get(j) || "0")));
+}

@@ -1,0 +1,179 @@
+import { type Affine, constant, FIRST_NODE, scale, term } from "../expr/affine.ts";
+import { locate, ModelError, show, suggest } from "../expr/error.ts";
+import { variablesOf } from "../expr/graph.ts";
+import { Lowering } from "../expr/lower.ts";
+import type { Task } from "../expr/task.ts";
+import type { Value } from "../expr/tensor.ts";
+import type { Wording } from "../problem/convexity.ts";
+import { type Domain, isDiscrete } from "../problem/domain.ts";
+import type { Condition, Formulation } from "../problem/problem.ts";
+import type { Values } from "../problem/result.ts";
+import { lowerConstraint, lowerObjective, placeOf, type Row, type Statement } from "./statement.ts";
+import { readRecord } from "./validate.ts";
+import { entriesOf, fixedValue, labelOf, type Variable } from "./variables.ts";
+
+/** A model's contents at one moment. */
+export interface Definition {
+  readonly title?: string;
+  readonly variables: readonly Variable[];
+  readonly data: ReadonlyMap<string, Value>;
+  readonly objective?: Statement;
+  readonly maximize: boolean;
+  readonly constraints: readonly Statement[];
+}
+
+/** Statements lowered against one set of declarations. New names can join; changed ones cannot. */
+export class Compilation {
+  readonly lowering: Lowering;
+  private readonly scope = new Map<string, Value>();
+  private readonly lower: number[] = [];
+  private readonly upper: number[] = [];
+  private readonly objectives = new WeakMap<Statement, Affine>();
+  private readonly constraints = new WeakMap<Statement, { rows: Row[]; isVector: boolean }>();
+
+  constructor(variables: Iterable<Variable>, data: Definition["data"]) {
+    this.lowering = new Lowering(this.scope, { lower: this.lower, upper: this.upper });
+    for (const variable of variables) this.addVariable(variable);
+    for (const [name, value] of data) this.addDatum(name, value);
+  }
+
+  addVariable({ json: { name, size }, lower, upper }: Variable): void {
+    const items = lower.map((
+      low,
+      k,
+    ) => (this.upper.push(upper[k]), term(this.lower.push(low) - 1)));
+    this.scope.set(name, size === undefined ? items[0] : { shape: [size], items });
+  }
+
+  addDatum(name: string, value: Value): void {
+    this.scope.set(name, value);
+  }
+
+  *objective(statement?: Statement): Task<Affine> {
+    return statement ? yield* this.cached(this.objectives, statement, lowerObjective) : constant(0);
+  }
+
+  constraint(statement: Statement): Task<{ rows: Row[]; isVector: boolean }> {
+    return this.cached(this.constraints, statement, lowerConstraint);
+  }
+
+  *formulate(definition: Definition): Task<{ formulation: Formulation; wording: Wording }> {
+    const { variables, objective, maximize, constraints } = definition;
+    if (!variables.length) throw new ModelError("The model has no variables.");
+    const [domains, lower, upper]: [Domain[], number[], number[]] = [[], [], []];
+    for (const variable of variables) {
+      variable.lower.forEach((low, k) => {
+        domains.push(variable.domain);
+        lower.push(fixedValue(variable, k) ?? low);
+        upper.push(fixedValue(variable, k) ?? variable.upper[k]);
+      });
+    }
+    const labels = labelsOf(variables);
+    const sum = yield* this.objective(objective);
+    const { nodes } = this.lowering.graph;
+    const conditions: Condition[] = [];
+    for (const [constraint, statement] of constraints.entries()) {
+      for (const { limits } of (yield* this.constraint(statement)).rows) {
+        for (const limit of limits) {
+          const open = limit.strict
+            ? variablesOf(nodes, limit.sum).find((j) => !isDiscrete(domains[j]))
+            : undefined;
+          if (open !== undefined) {
+            throw new ModelError(
+              `In ${placeOf(statement)}: a strict inequality has no best point when ${
+                labels[open]
+              } is continuous. Write <= or >=.`,
+            );
+          }
+          conditions.push({ ...limit, constraint });
+        }
+      }
+      if (constraint % 16 === 15) yield;
+    }
+    const firstAdded = FIRST_NODE + nodes.length;
+    return {
+      formulation: {
+        nodes: nodes.slice(),
+        labels,
+        domains,
+        lower: Float64Array.from(lower),
+        upper: Float64Array.from(upper),
+        objective: scale(sum, maximize ? -1 : 1),
+        conditions,
+      },
+      wording: {
+        maximize,
+        node: (id) => id < firstAdded ? this.lowering.describe(id) : undefined,
+        place: (k) => placeOf(k < 0 ? objective! : constraints[k]),
+      },
+    };
+  }
+
+  private *cached<T>(
+    cache: WeakMap<Statement, T>,
+    statement: Statement,
+    lower: (lowering: Lowering, syntax: Statement["syntax"]) => Task<T>,
+  ): Task<T> {
+    try {
+      if (!cache.has(statement)) {
+        cache.set(statement, yield* lower(this.lowering, statement.syntax));
+      }
+      return cache.get(statement)!;
+    } catch (error) {
+      throw locate(error, `In ${placeOf(statement)}`);
+    }
+  }
+}
+
+export function labelsOf(variables: readonly Variable[]): string[] {
+  return variables.flatMap((variable) => variable.lower.map((_, k) => labelOf(variable, k)));
+}
+
+/** Groups one entry for each element into scalars and vectors by name. */
+export function byName<T>(
+  variables: readonly Variable[],
+  flat: ArrayLike<T>,
+): Record<string, T | T[]> {
+  let at = 0;
+  return Object.fromEntries(variables.map(({ json: { name, size } }) => [
+    name,
+    size === undefined ? flat[at++] : Array.from({ length: size }, () => flat[at++]),
+  ]));
+}
+
+/**
+ * Flattens a point given by name, with NaN for what it leaves out. `read` checks each entry, and
+ * `onFault` hears of every error, after which the reading goes on.
+ */
+export function flatten(
+  variables: readonly Variable[],
+  input: Partial<Values>,
+  read: (variable: Variable, k: number, value: unknown) => number,
+  onFault: (error: ModelError) => void,
+): Float64Array {
+  const point = readRecord(input, "The point");
+  const attempt = <T>(work: () => T): T | undefined => {
+    try {
+      return work();
+    } catch (error) {
+      if (!(error instanceof ModelError)) throw error;
+      onFault(error);
+    }
+  };
+  const names = new Set(variables.map(({ json }) => json.name));
+  for (const name of Object.keys(point)) {
+    if (!names.has(name)) {
+      onFault(new ModelError(`there is no variable ${show(name)}.${suggest(name, names)}`));
+    }
+  }
+  return Float64Array.from(variables.flatMap((variable) => {
+    const given = Object.hasOwn(point, variable.json.name) ? point[variable.json.name] : undefined;
+    const entries = given === undefined || given === null
+      ? []
+      : attempt(() => entriesOf(variable, given)) ?? [];
+    return variable.lower.map((_, k) => {
+      const entry = entries[k] ?? fixedValue(variable, k);
+      return entry === undefined ? NaN : attempt(() => read(variable, k, entry)) ?? NaN;
+    });
+  }));
+}

@@ -1,0 +1,93 @@
+import { ModelError, show } from "../expr/error.ts";
+import type { Definition } from "./compilation.ts";
+import { datumToJSON } from "./data.ts";
+import type { ModelJSON } from "./format.ts";
+import { readRecord } from "./validate.ts";
+import { declare, isVariableType, type Variable, withFixed } from "./variables.ts";
+
+const VERSION = 1;
+const MODEL_KEYS = ["version", "name", "variables", "data", "minimize", "maximize", "constraints"];
+
+/** Model JSON with its outline checked. The builder checks the rest. */
+export interface Outline {
+  readonly title?: string;
+  readonly variables: Variable[];
+  readonly data: unknown;
+  readonly minimize?: unknown;
+  readonly maximize?: unknown;
+  readonly constraints: { name?: unknown; expr: unknown }[];
+}
+
+export function readJSON(input: unknown): Outline {
+  const { version = VERSION } = readRecord(input, "Model JSON");
+  if (version !== VERSION) {
+    throw new ModelError(
+      `Model JSON has format version ${show(version)}, and this release reads ${VERSION}.`,
+    );
+  }
+  const { name, variables, data = {}, minimize, maximize, constraints = [] } = readRecord(
+    input,
+    "Model JSON",
+    MODEL_KEYS,
+  );
+  if (name !== undefined && typeof name !== "string") {
+    throw new ModelError(`Model JSON: name must be text, but got ${show(name)}.`);
+  }
+  if (minimize !== undefined && maximize !== undefined) {
+    throw new ModelError("Model JSON has both minimize and maximize.");
+  }
+  return {
+    title: name,
+    variables: listAt(variables, "variables").map(readVariable),
+    data,
+    minimize,
+    maximize,
+    constraints: listAt(constraints, "constraints").map((entry, k) => {
+      if (typeof entry === "string") return { expr: entry };
+      const { name, expr } = readRecord(entry, `Model JSON, constraint ${k + 1}`, ["name", "expr"]);
+      return { name, expr };
+    }),
+  };
+}
+
+function listAt(value: unknown, key: string): unknown[] {
+  if (Array.isArray(value)) return Array.from(value);
+  throw new ModelError(`Model JSON: ${key} must be a list, but got ${show(value)}.`);
+}
+
+function readVariable(entry: unknown, k: number): Variable {
+  const { name, type, values, fixed, ...options } = readRecord(
+    entry,
+    `Model JSON, variable ${k + 1}`,
+  );
+  if (!isVariableType(type)) {
+    throw new ModelError(
+      `Variable ${
+        show(name)
+      }: type must be "integer", "binary", "continuous" or "discrete", but got ${show(type)}.`,
+    );
+  }
+  const variable = declare(
+    type,
+    name,
+    type === "discrete" || values === undefined ? options : { values },
+    values,
+  );
+  return fixed === undefined ? variable : withFixed(variable, fixed);
+}
+
+export function writeJSON(
+  { title, variables, data, objective, maximize, constraints }: Definition,
+): ModelJSON {
+  return {
+    version: VERSION,
+    ...title !== undefined && { name: title },
+    variables: structuredClone(variables.map(({ json }) => json)),
+    ...data.size > 0 &&
+      { data: Object.fromEntries(Array.from(data, ([name, value]) => [name, datumToJSON(value)])) },
+    ...objective && { [maximize ? "maximize" : "minimize"]: objective.text },
+    constraints: constraints.map(({ name, text }) =>
+      name === undefined ? text : { name, expr: text }
+    ),
+  };
+}

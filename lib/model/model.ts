@@ -1,0 +1,363 @@
+import { locate, ModelError, show, suggest } from "../expr/error.ts";
+import { checkLimit } from "../expr/limits.ts";
+import { isBuiltInName } from "../expr/lower.ts";
+import type { SymbolicNode } from "../expr/mathjs.ts";
+import { finish } from "../expr/task.ts";
+import type { Value } from "../expr/tensor.ts";
+import type { Result, Values } from "../problem/result.ts";
+import { addDisplay } from "../view/display.ts";
+import { describeModel } from "../view/model_view.ts";
+import { presentSweep, type Sweep, type SweepRun } from "../view/sweep_view.ts";
+import { gradientAt, symbolicGradient, valueAt } from "./calculus.ts";
+import { Compilation, type Definition } from "./compilation.ts";
+import { readDatum } from "./data.ts";
+import { readModelFile } from "./files.ts";
+import type {
+  Datum,
+  Expression,
+  Grid,
+  ModelJSON,
+  NumberList,
+  RangeOptions,
+  SizeOption,
+} from "./format.ts";
+import { readJSON, writeJSON } from "./json.ts";
+import { convertLpSolverModel } from "./lp_solver_format.ts";
+import { writeLP } from "./lp_writer.ts";
+import type { PartialValues, SolveOptions } from "./options.ts";
+import { solve } from "./solve.ts";
+import { readStatement, type Statement } from "./statement.ts";
+import { asList, readFinite, readName, readRecord } from "./validate.ts";
+import { declare, type Variable, withFixed } from "./variables.ts";
+
+/** The values of a model with one more variable: a number, or an array if the options have a size. */
+export type Declared<V, Name extends string, Options> =
+  & (string extends Name ? V : Name extends keyof V ? Omit<V, Name> : V)
+  & { [K in Name]: Options extends { size: number } ? number[] : number };
+
+/** The declared values, or any values for a model whose declarations the compiler did not see. */
+export type ValuesOf<V> = keyof V extends never ? Values : { [K in keyof V]: V[K] };
+
+/** One mathjs node for each scalar variable, and a list of them for each vector. */
+export type SymbolicGradient<V> = {
+  [K in keyof V]: V[K] extends infer T ? T extends number ? SymbolicNode : SymbolicNode[] : never;
+};
+
+/**
+ * A discrete convex model. Each call changes the model and returns it. A call that throws
+ * `ModelError` changes nothing. Declare variables and data before the expressions that use them.
+ */
+export class Model<V = unknown> {
+  #title?: string;
+  #variables = new Map<string, Variable>();
+  #elementCount = 0;
+  #data = new Map<string, Value>();
+  #objective?: Statement;
+  #maximize = false;
+  /** Each constraint has a cell, so that its replacement keeps its place. */
+  #constraints = new Set<{ statement: Statement }>();
+  #cellsByKey = new Map<string, { statement: Statement }>();
+  #compilation?: Compilation;
+
+  static {
+    addDisplay(this.prototype, (self: Model) => describeModel(self.#definition()));
+  }
+
+  /** Reads model JSON, as `toJSON` writes it. */
+  static fromJSON<V = Values>(json: unknown): Model<V> {
+    const { title, variables, data, minimize, maximize, constraints } = readJSON(json);
+    const result = new Model<V>();
+    result.#title = title;
+    for (const variable of variables) {
+      if (result.#variables.has(variable.json.name)) {
+        throw new ModelError(`Model JSON declares the variable ${show(variable.json.name)} twice.`);
+      }
+      result.#declare(variable);
+    }
+    result.data(data as Record<string, Datum>);
+    if (minimize !== undefined) result.minimize(minimize as string);
+    if (maximize !== undefined) result.maximize(maximize as string);
+    // A file is not a cell run twice: each of its constraints counts.
+    for (const { name, expr } of constraints) {
+      if (typeof name === "string" && result.#cellsByKey.has(`name ${name}`)) {
+        throw new ModelError(`Model JSON has two constraints named ${show(name)}.`);
+      }
+      result.#append(result.#readConstraint(expr, name));
+    }
+    return result;
+  }
+
+  /** Reads a model JSON, LP or MPS file, gzipped or not. It needs `--allow-read`. */
+  static async fromFile<V = Values>(path: string | URL): Promise<Model<V>> {
+    try {
+      return Model.fromJSON<V>(await readModelFile(path));
+    } catch (error) {
+      throw locate(error, `File ${JSON.stringify(String(path))}`);
+    }
+  }
+
+  /** Takes a javascript-lp-solver model, whose objective can then be replaced by a convex one. */
+  static fromLpSolver(lpModel: unknown): Model<Record<string, number>> {
+    return Model.fromJSON(convertLpSolverModel(lpModel));
+  }
+
+  /** Declares an integer variable, or with `size` a vector of them. */
+  integer<Name extends string, const Options extends RangeOptions = RangeOptions>(
+    name: Name,
+    options?: Options,
+  ): Model<Declared<V, Name, Options>> {
+    return this.#declare(declare("integer", name, options));
+  }
+
+  /** Declares a variable that is 0 or 1. */
+  binary<Name extends string, const Options extends SizeOption = SizeOption>(
+    name: Name,
+    options?: Options,
+  ): Model<Declared<V, Name, Options>> {
+    return this.#declare(declare("binary", name, options));
+  }
+
+  /** Declares a real variable. */
+  continuous<Name extends string, const Options extends RangeOptions = RangeOptions>(
+    name: Name,
+    options?: Options,
+  ): Model<Declared<V, Name, Options>> {
+    return this.#declare(declare("continuous", name, options));
+  }
+
+  /** Declares a variable that takes its value from a catalogue or a grid. */
+  discrete<Name extends string, const Options extends SizeOption = SizeOption>(
+    name: Name,
+    values: NumberList | Grid,
+    options?: Options,
+  ): Model<Declared<V, Name, Options>> {
+    return this.#declare(declare("discrete", name, options, values));
+  }
+
+  /** Names numbers, vectors and matrices for use in expressions. They are copied. */
+  data(entries: Readonly<Record<string, Datum>>): this {
+    const read = Object.entries(readRecord(entries, "Data")).map(([name, input]) => {
+      if (this.#variables.has(readName(name, "datum"))) {
+        throw new ModelError(`Data ${show(name)}: a variable has that name.`);
+      }
+      return [name, readDatum(name, input)] as const;
+    });
+    for (const [name, value] of read) {
+      if (this.#data.has(name) || isBuiltInName(name)) this.#compilation = undefined;
+      this.#data.set(name, value);
+      this.#compilation?.addDatum(name, value);
+    }
+    return this;
+  }
+
+  /** Sets a convex objective to minimise. */
+  minimize(expr: Expression): this {
+    return this.#setObjective(expr, false);
+  }
+
+  /** Sets a concave objective to maximise. */
+  maximize(expr: Expression): this {
+    return this.#setObjective(expr, true);
+  }
+
+  /** Adds a constraint. It replaces an earlier one with the same name or the same text. */
+  subjectTo(expr: Expression, options: { readonly name?: string } = {}): this {
+    const statement = this.#readConstraint(
+      expr,
+      readRecord(options, "Constraint options", ["name"]).name,
+    );
+    const [cell, other] = new Set(
+      keysOf(statement).flatMap((key) => this.#cellsByKey.get(key) ?? []),
+    );
+    for (const old of [cell, other]) {
+      if (old) keysOf(old.statement).forEach((key) => this.#cellsByKey.delete(key));
+    }
+    this.#constraints.delete(other);
+    this.#append(statement, cell);
+    return this;
+  }
+
+  /** Holds variables at the given values, until they are fixed again or freed with `null`. */
+  fix(values: PartialValues<ValuesOf<V>>): this {
+    try {
+      const fixed = Object.entries(readRecord(values, "the values")).map(([name, given]) => {
+        const variable = this.#variables.get(name);
+        if (variable) return withFixed(variable, given);
+        throw new ModelError(
+          `there is no variable ${show(name)}.${suggest(name, this.#variables.keys())}`,
+        );
+      });
+      for (const variable of fixed) this.#variables.set(variable.json.name, variable);
+      return this;
+    } catch (error) {
+      throw locate(error, "In fix()");
+    }
+  }
+
+  /** A copy that can be changed by itself. */
+  clone(): Model<V> {
+    const copy = new Model<V>();
+    copy.#title = this.#title;
+    copy.#variables = new Map(this.#variables);
+    copy.#elementCount = this.#elementCount;
+    copy.#data = new Map(this.#data);
+    copy.#objective = this.#objective;
+    copy.#maximize = this.#maximize;
+    for (const { statement } of this.#constraints) copy.#append(statement);
+    return copy;
+  }
+
+  /** The objective at a point, which need not be feasible or discrete. */
+  evaluate(point: PartialValues<ValuesOf<V>>): number {
+    return valueAt(this.#definition(), this.#compiled(), point);
+  }
+
+  /** The objective's gradient as mathjs nodes, by variable. */
+  gradient(): SymbolicGradient<ValuesOf<V>>;
+  /** The objective's gradient at a point, by variable. At a kink it is a subgradient. */
+  gradient(point: PartialValues<ValuesOf<V>>): ValuesOf<V>;
+  gradient(point?: object): unknown {
+    return point === undefined
+      ? symbolicGradient(this.#definition(), this.#compiled())
+      : gradientAt(this.#definition(), this.#compiled(), point);
+  }
+
+  /** Proves the optimum, or stops at a limit. Later changes to the model do not affect it. */
+  solve(options: SolveOptions<ValuesOf<V>> = {}): Promise<Result<ValuesOf<V>>> {
+    return solve(this.#definition(), this.#compiled(), options as SolveOptions) as Promise<
+      Result<ValuesOf<V>>
+    >;
+  }
+
+  /**
+   * Solves for each value of one scalar datum, starting each run from the last answer. The options
+   * apply to each run, and the model is left as it is.
+   */
+  async sweep(
+    datum: string,
+    values: NumberList,
+    options: SolveOptions<ValuesOf<V>> = {},
+  ): Promise<Sweep<ValuesOf<V>>> {
+    const current = this.#data.get(datum);
+    if (!current || "shape" in current) {
+      const cause = current
+        ? "is not a single number."
+        : `is not among the data.${suggest(String(datum), this.#data.keys())}`;
+      throw new ModelError(`In sweep(): ${show(datum)} ${cause}`);
+    }
+    const list = asList(values)?.map((value, k) => readFinite(value, `In sweep(): value ${k + 1}`));
+    if (!list?.length) {
+      throw new ModelError(`In sweep(): expected a list of values, but got ${show(values)}.`);
+    }
+    const copy = this.clone();
+    const runs: SweepRun<ValuesOf<V>>[] = [];
+    let last: Values | undefined;
+    for (const value of list) {
+      copy.data({ [datum]: value });
+      const result = await solve(
+        copy.#definition(),
+        copy.#compiled(),
+        options as SolveOptions,
+        last,
+      );
+      runs.push({ value, result: result as Result<ValuesOf<V>> });
+      if (result.steps.length) last = result.values;
+      if (options.signal?.aborted) break;
+    }
+    return presentSweep({ datum, runs });
+  }
+
+  /** The model as plain JSON, for `Model.fromJSON`. */
+  toJSON(): ModelJSON {
+    return writeJSON(this.#definition());
+  }
+
+  /** The model as LP text. It must have a linear or quadratic objective, and linear constraints. */
+  toLP(): Promise<string> {
+    return Promise.try(writeLP, this.#definition(), this.#compiled());
+  }
+
+  #declare<Next>(variable: Variable): Model<Next> {
+    const { name } = variable.json;
+    if (this.#data.has(name)) {
+      throw new ModelError(`Variable ${show(name)}: a datum has that name.`);
+    }
+    const earlier = this.#variables.get(name);
+    const count = this.#elementCount + variable.lower.length - (earlier?.lower.length ?? 0);
+    try {
+      checkLimit("variables", count);
+    } catch (error) {
+      throw locate(error, `Variable ${show(name)}`);
+    }
+    this.#elementCount = count;
+    if (earlier || isBuiltInName(name)) this.#compilation = undefined;
+    this.#variables.set(name, variable);
+    this.#compilation?.addVariable(variable);
+    return this as unknown as Model<Next>;
+  }
+
+  #setObjective(expr: unknown, maximize: boolean): this {
+    const statement = readStatement("objective", expr);
+    finish(this.#compiled().objective(statement));
+    this.#objective = statement;
+    this.#maximize = maximize;
+    return this;
+  }
+
+  #readConstraint(expr: unknown, name: unknown): Statement {
+    const statement = readStatement(
+      "constraint",
+      expr,
+      name === undefined ? name : readName(name, "constraint"),
+    );
+    finish(this.#compiled().constraint(statement));
+    return statement;
+  }
+
+  #append(statement: Statement, cell = { statement }): void {
+    cell.statement = statement;
+    this.#constraints.add(cell);
+    for (const key of keysOf(statement)) this.#cellsByKey.set(key, cell);
+  }
+
+  #compiled(): Compilation {
+    return this.#compilation ??= new Compilation(this.#variables.values(), this.#data);
+  }
+
+  #definition(): Definition {
+    return {
+      title: this.#title,
+      variables: [...this.#variables.values()],
+      data: new Map(this.#data),
+      objective: this.#objective,
+      maximize: this.#maximize,
+      constraints: Array.from(this.#constraints, (cell) => cell.statement),
+    };
+  }
+}
+
+function keysOf({ name, text }: Statement): string[] {
+  return name === undefined ? [`text ${text}`] : [`name ${name}`, `text ${text}`];
+}
+
+/**
+ * Starts an empty model.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ *
+ * const result = await model()
+ *   .integer("x1", { min: 0 })
+ *   .integer("x2", { min: 0 })
+ *   .minimize("4*(x1 - 4)^2 + 6*(x2 + 2)^2")
+ *   .subjectTo("2*x1 + 3*x2 <= 18")
+ *   .subjectTo("2*x1 + x2 <= 13", { name: "labour" })
+ *   .solve();
+ *
+ * assert.deepEqual(result.values, { x1: 4, x2: 0 });
+ * ```
+ */
+export function model(): Model {
+  return new Model();
+}

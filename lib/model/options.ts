@@ -1,0 +1,124 @@
+import { ModelError, show, suggest } from "../expr/error.ts";
+import type { Checkpoint, Method, Step, Values } from "../problem/result.ts";
+import { readCheckpoint } from "../search/checkpoint.ts";
+import type { Plan } from "../search/solver.ts";
+import { checkThreadPermission } from "../search/threads.ts";
+import { isRecord } from "./validate.ts";
+
+/** Some of a model's values. In a vector, `null` leaves an element out. */
+export type PartialValues<V> = {
+  readonly [K in keyof V]?:
+    | (V[K] extends infer T ? T extends number ? number : ArrayLike<number | null> : never)
+    | null;
+};
+
+/** How to solve. An unknown option is an error. */
+export interface SolveOptions<V = Values> {
+  /** `"auto"`, the default, chooses `"lex"` or `"outer"` from the model's structure. */
+  readonly method?: Method | "auto";
+  /** For `"paper"`: how many earlier cuts each step keeps. 0 by default; `Infinity` keeps all. */
+  readonly p?: number;
+  /** Seconds after which to stop with status `"limit"`. */
+  readonly timeLimit?: number;
+  /** The relative gap that counts as optimal: by default 1e-9, or 1e-6 with continuous variables. */
+  readonly gap?: number;
+  /** Aborting it stops the solve with status `"limit"`. */
+  readonly signal?: AbortSignal;
+  /** A whole or partial first point. A bad one gives a warning. */
+  readonly start?: PartialValues<V>;
+  /** Called with each improved point. */
+  readonly onStep?: (step: Step<V>) => void;
+  /** `false` silences the live line that a solve shows after its first second. */
+  readonly progress?: boolean;
+  /** How many of the best distinct discrete points to prove. */
+  readonly solutions?: number;
+  /** The checkpoint of a stopped search of this model. */
+  readonly resume?: Checkpoint;
+  /** How many workers `"lex"` uses. */
+  readonly threads?: number;
+  /** Skips the search for a counterexample where no proof of convexity is found. */
+  readonly assumeConvex?: boolean;
+}
+
+const isAmount = (value: unknown): value is number => typeof value === "number" && value >= 0;
+const isCount = (most: number) => (value: unknown) =>
+  Number.isInteger(value) && isAmount(value) && value >= 1 && value <= most;
+const isFlag = (value: unknown) => typeof value === "boolean";
+
+const RULES: Record<keyof SolveOptions, [wanted: string, accepts: (value: unknown) => boolean]> = {
+  method: [
+    '"auto", "lex", "paper" or "outer"',
+    (value) => ["auto", "lex", "paper", "outer"].includes(value as string),
+  ],
+  p: [
+    "a whole number from 0 up, or Infinity",
+    (value) => isAmount(value) && Math.floor(value) === value,
+  ],
+  timeLimit: ["a number of seconds from 0 up", isAmount],
+  gap: ["a finite number from 0 up", (value) => isAmount(value) && value < Infinity],
+  signal: ["an AbortSignal", (value) => value instanceof AbortSignal],
+  start: ["an object of values by name", isRecord],
+  onStep: ["a function", (value) => typeof value === "function"],
+  progress: ["true or false", isFlag],
+  solutions: ["a whole number from 1 to 100,000", isCount(100_000)],
+  resume: ["a checkpoint", () => true],
+  threads: ["a whole number from 1 to 256", isCount(256)],
+  assumeConvex: ["true or false", isFlag],
+};
+
+/** Checks the options. `fingerprint` identifies the model, and is asked only for a checkpoint. */
+export function planFrom(options: SolveOptions, started: number, fingerprint: () => string): Plan {
+  if (!isRecord(options as unknown)) {
+    throw new ModelError(`The options must be an object, but got ${show(options)}.`);
+  }
+  for (const [key, value] of Object.entries(options)) {
+    if (!Object.hasOwn(RULES, key)) {
+      const hint = suggest(key, Object.keys(RULES)) ||
+        ` Known options: ${Object.keys(RULES).join(", ")}.`;
+      throw new ModelError(`Unknown option ${show(key)}.${hint}`);
+    }
+    const [wanted, accepts] = RULES[key as keyof SolveOptions];
+    if (value !== undefined && !accepts(value)) {
+      throw new ModelError(`Option ${key} must be ${wanted}, but got ${show(value)}.`);
+    }
+  }
+  const { method = "auto", p = 0, threads = 1, timeLimit = Infinity, assumeConvex = false } =
+    options;
+  const resume = options.resume === undefined
+    ? undefined
+    : readCheckpoint(options.resume, fingerprint());
+  const count = options.solutions ?? resume?.count ?? 1;
+  if (resume && method !== "auto" && method !== resume.method) {
+    throw new ModelError(
+      `Option resume: the checkpoint is of method "${resume.method}", not "${method}".`,
+    );
+  }
+  if (resume && count !== resume.count) {
+    throw new ModelError(
+      `Option resume: the checkpoint is of a search for ${resume.count} solutions, not ${count}.`,
+    );
+  }
+  if (resume?.gap && options.gap !== undefined && options.gap < resume.gap) {
+    throw new ModelError(
+      `Option resume: the checkpoint closed regions at a gap of ${resume.gap}, so it cannot prove ${options.gap}.`,
+    );
+  }
+  const running = resume?.method ?? method;
+  if (threads > 1 && running !== "auto" && running !== "lex") {
+    throw new ModelError(
+      `Option threads needs method "lex" or "auto", but the method is "${running}".`,
+    );
+  }
+  if (threads > 1) checkThreadPermission();
+  const gap = options.gap ?? resume?.gap ?? undefined;
+  return {
+    method,
+    p,
+    threads,
+    assumeConvex,
+    resume,
+    count,
+    gap,
+    deadline: started + 1000 * timeLimit,
+  };
+}

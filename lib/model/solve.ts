@@ -1,0 +1,220 @@
+import { ModelError, show } from "../expr/error.ts";
+import { Tape } from "../expr/tape.ts";
+import { finish, type Task } from "../expr/task.ts";
+import type { Formulation } from "../problem/problem.ts";
+import {
+  type ConstraintReport,
+  type Cut,
+  relativeGap,
+  type Result,
+  type Solution,
+  type Step,
+  type Values,
+} from "../problem/result.ts";
+import { type PlainStep, Trace } from "../problem/trace.ts";
+import { fingerprint, writeCheckpoint } from "../search/checkpoint.ts";
+import { drive } from "../search/clock.ts";
+import { Solver } from "../search/solver.ts";
+import { Progress } from "../view/progress.ts";
+import { presentResult } from "../view/result_view.ts";
+import { byName, type Compilation, type Definition, flatten } from "./compilation.ts";
+import { writeJSON } from "./json.ts";
+import { planFrom, type SolveOptions } from "./options.ts";
+import { fixedValue, labelOf, memberOf } from "./variables.ts";
+
+/**
+ * Runs the solver, and puts its plain numbers back into the model's names, sense and constant.
+ * `hint` is a start that is not the user's, so its faults give no warning.
+ */
+export async function solve(
+  definition: Definition,
+  compilation: Compilation,
+  options: SolveOptions,
+  hint?: Values,
+): Promise<Result> {
+  const started = performance.now();
+  const plan = planFrom(options, started, () => identify(definition));
+  const names = new Namer(definition);
+  const { onStep } = options;
+  const trace = new Trace(
+    definition.variables.reduce((count, variable) => count + variable.lower.length, 0),
+    started,
+    onStep && ((step) => onStep(names.step(step))),
+  );
+  const solver = new Solver(plan, trace);
+  const progress = options.progress === false ? undefined : Progress.ifWatched();
+  let formulation: Formulation | undefined;
+  function* work(): Task<void> {
+    const compiled = yield* compilation.formulate(definition);
+    formulation = compiled.formulation;
+    names.offset = formulation.objective.constant;
+    const given = hint ?? options.start;
+    const warn = (message: string) => hint || trace.warn(message);
+    yield* solver.run(
+      formulation,
+      compiled.wording,
+      given && { values: readStart(definition, given, warn), warn },
+    );
+  }
+  const standing = () => {
+    const objective = names.objective(solver.points[0]?.objective ?? Infinity);
+    const bound = names.objective(solver.bound());
+    return { objective, bound, gap: relativeGap(objective, bound) };
+  };
+  try {
+    await drive(work(), {
+      deadline: plan.deadline,
+      signal: options.signal,
+      // However short the slices of a resumed search are, each must get something done.
+      needsGrace: () => Boolean(plan.resume) && trace.stats.nodes + trace.stats.lps < 20,
+      onTick() {
+        trace.sample(solver.bound());
+        progress?.update({ ...standing(), nodes: trace.stats.nodes, seconds: trace.seconds() });
+      },
+    });
+  } finally {
+    await progress?.clear();
+  }
+  const { status, method, convexity, points, conflict } = solver;
+  const saved = solver.saved();
+  if (conflict && !conflict.isMinimal) {
+    trace.warn(
+      "The constraints in `conflict` clash, but it was not proven that each of them is needed.",
+    );
+  }
+  if (conflict && !conflict.members.length) trace.warn(explainEmptyConflict(formulation!));
+  trace.sample(solver.bound());
+  const result = {
+    status,
+    ...standing(),
+    ...status === "unbounded" && { objective: names.objective(-Infinity), gap: 0 },
+    values: points.length ? names.solution(points[0]).values : {},
+    method,
+    convexity,
+    constraints: points.length ? reportConstraints(definition, compilation, points[0].values) : [],
+    steps: trace.steps.map((step) => names.step(step)),
+    bounds: trace.samples.map(({ seconds, bound }) => ({ seconds, bound: names.objective(bound) })),
+    warnings: trace.warnings,
+    ...(options.solutions !== undefined || plan.count > 1) &&
+      { solutions: points.map((point) => names.solution(point)) },
+    ...conflict && {
+      conflict: conflict.members.map((k) =>
+        definition.constraints[k].name ?? definition.constraints[k].text
+      ),
+    },
+    ...saved && { checkpoint: writeCheckpoint(saved, identify(definition)) },
+    stats: { ...trace.stats, seconds: trace.seconds() },
+  };
+  return presentResult(result, {
+    formulation,
+    maximize: definition.maximize,
+    names: definition.variables.map(({ json }) => json.name),
+  });
+}
+
+/** Stored checkpoints hold this, so it must stay the same for the same model in every release. */
+function identify(definition: Definition): string {
+  const { variables, data, minimize, maximize } = writeJSON(definition);
+  return fingerprint([
+    variables,
+    data ?? {},
+    minimize,
+    maximize,
+    definition.constraints.map(({ text }) => text),
+  ]);
+}
+
+class Namer {
+  offset = 0;
+
+  constructor(private readonly definition: Definition) {}
+
+  objective(value: number): number {
+    return (this.definition.maximize ? -1 : 1) * (value + this.offset) + 0;
+  }
+
+  solution({ objective, values }: Solution<Float64Array>): Solution {
+    return {
+      objective: this.objective(objective),
+      values: byName(this.definition.variables, values),
+    };
+  }
+
+  step({ cut, substeps, ...step }: PlainStep): Step {
+    return {
+      ...step,
+      ...this.solution(step),
+      bound: this.objective(step.bound),
+      ...this.cut(cut),
+      ...substeps && {
+        substeps: substeps.map(({ cut, ...substep }) => ({
+          ...substep,
+          ...this.solution(substep),
+          ...this.cut(cut),
+        })),
+      },
+    };
+  }
+
+  private cut(cut?: Cut<Float64Array>): { cut?: Cut } {
+    return cut
+      ? {
+        cut: {
+          coefficients: byName(this.definition.variables, cut.coefficients),
+          rhs: cut.rhs + 0,
+        },
+      }
+      : {};
+  }
+}
+
+function readStart(
+  { variables }: Definition,
+  start: object,
+  warn: (message: string) => void,
+): Float64Array {
+  let faults = 0;
+  return flatten(variables, start, (variable, k, value) => {
+    const member = memberOf(variable, k, value, labelOf(variable, k));
+    if (member === (fixedValue(variable, k) ?? member)) return member;
+    throw new ModelError(
+      `${labelOf(variable, k)} is fixed at ${fixedValue(variable, k)}, not ${show(value)}.`,
+    );
+  }, (error) => faults++ < 5 && warn(`Part of the start was not used: ${error.message}`));
+}
+
+function explainEmptyConflict({ lower, upper, labels }: Formulation): string {
+  const empty = lower.findIndex((low, j) => low > upper[j]);
+  return empty >= 0
+    ? `No value of ${labels[empty]} lies within its bounds.`
+    : "No point within the variables' bounds lies in the objective's domain.";
+}
+
+function reportConstraints(
+  { constraints }: Definition,
+  compilation: Compilation,
+  x: Float64Array,
+): ConstraintReport[] {
+  const lowered = constraints.map((statement) => finish(compilation.constraint(statement)));
+  const sums = lowered.flatMap(({ rows }) =>
+    rows.flatMap((row) => [row.subject, ...row.limits.map(({ sum }) => sum)])
+  );
+  const tape = new Tape(compilation.lowering.graph.nodes, sums);
+  tape.evaluate(x);
+  let at = 0;
+  return constraints.flatMap(({ name, text }, k) =>
+    lowered[k].rows.map(({ limits }, i) => {
+      const value = tape.output(at++) + 0;
+      const slack = limits.reduce((least, { lower, upper }) => {
+        const level = tape.output(at++);
+        return Math.min(least, level - lower, upper - level);
+      }, Infinity);
+      return {
+        name: (name ?? text) + (lowered[k].isVector ? `[${i + 1}]` : ""),
+        text,
+        value,
+        slack: Math.max(0, slack),
+      };
+    })
+  );
+}

@@ -1,0 +1,53 @@
+import { ModelError, show, suggest } from "../expr/error.ts";
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value) &&
+    !ArrayBuffer.isView(value);
+}
+
+/** Requires an object, with no keys but the known ones if they are given. */
+export function readRecord(
+  value: unknown,
+  place: string,
+  known?: readonly string[],
+): Record<string, unknown> {
+  if (!isRecord(value) || value instanceof Map) {
+    throw new ModelError(
+      `${place}: expected an object, but got ${value instanceof Map ? "a Map" : show(value)}.`,
+    );
+  }
+  const stray = known && Object.keys(value).find((key) => !known.includes(key));
+  if (stray !== undefined) {
+    const hint = suggest(stray, known!) || ` Known keys: ${known!.join(", ")}.`;
+    throw new ModelError(`${place}: unknown key ${show(stray)}.${hint}`);
+  }
+  return value;
+}
+
+export function readName(name: unknown, kind: string): string {
+  if (typeof name === "string" && name.trim()) return name;
+  throw new ModelError(
+    `The name of a ${kind} must be text that is not blank, but got ${show(name)}.`,
+  );
+}
+
+/** The elements of an array, a typed array or a mathjs matrix. Nothing for anything else. */
+export function asList(value: unknown): unknown[] | undefined {
+  if (Array.isArray(value)) return Array.from(value);
+  if (ArrayBuffer.isView(value) && "length" in value) {
+    return Array.from(value as unknown as ArrayLike<unknown>);
+  }
+  return isRecord(value) && typeof value.toArray === "function"
+    ? asList(value.toArray())
+    : undefined;
+}
+
+export function readFinite(value: unknown, place: string): number {
+  if (typeof value === "number" && Number.isFinite(value)) return value + 0;
+  throw new ModelError(`${place} must be a finite number, but got ${show(value)}.`);
+}
+
+export function readCount(value: unknown, place: string): number {
+  if (Number.isInteger(value) && (value as number) >= 1) return value as number;
+  throw new ModelError(`${place} must be a whole number of at least 1, but got ${show(value)}.`);
+}

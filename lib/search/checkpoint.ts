@@ -1,0 +1,103 @@
+import { ModelError, show } from "../expr/error.ts";
+import type { Checkpoint } from "../problem/result.ts";
+import type { Cell } from "./cells.ts";
+import type { PaperState } from "./paper.ts";
+
+const VERSION = 1;
+
+/** Everything that a stopped search has established. */
+export interface SavedSearch {
+  readonly method: "lex" | "paper";
+  /** How many solutions were wanted, and within what gap. Closed regions depend on both. */
+  readonly count: number;
+  readonly gap: number | null;
+  readonly points: number[][];
+  readonly closedBound: number;
+  readonly unresolvedBound: number;
+  readonly cells?: Cell[];
+  readonly paper?: PaperState;
+}
+
+/** JSON has no infinities, so they are written as text. */
+type Stored = number | string;
+const store = (value: number): Stored => Number.isFinite(value) ? value : String(value);
+
+/** `model` is the fingerprint of the model that was being solved. */
+export function writeCheckpoint(saved: SavedSearch, model: string): Checkpoint {
+  let previous: readonly number[] = [];
+  const body = {
+    version: VERSION,
+    method: saved.method,
+    model,
+    count: saved.count,
+    gap: saved.gap,
+    points: saved.points,
+    closedBound: store(saved.closedBound),
+    unresolvedBound: store(saved.unresolvedBound),
+    ...saved.paper && { paper: { ...saved.paper, bound: store(saved.paper.bound) } },
+    // Each cell is its bound, how many numbers it shares with the one before, and the rest.
+    ...saved.cells && {
+      cells: saved.cells.map(({ bound, limits }) => {
+        let shared = 0;
+        while (shared < limits.length && limits[shared] === previous[shared]) shared++;
+        previous = limits;
+        return [bound, shared, ...limits.slice(shared)].map(store);
+      }),
+    },
+  };
+  return JSON.parse(JSON.stringify({ ...body, checksum: fingerprint(body) }));
+}
+
+export function readCheckpoint(input: unknown, model: string): SavedSearch {
+  const refuse = (cause: string) => new ModelError(`Option resume: ${cause}.`);
+  if (typeof input !== "object" || input === null || !("version" in input)) {
+    throw refuse(`expected a result's checkpoint, but got ${show(input)}`);
+  }
+  const { checksum, ...body } = input as Checkpoint;
+  if (body.version !== VERSION) {
+    throw refuse(
+      `the checkpoint has format version ${show(body.version)}, and this release reads ${VERSION}`,
+    );
+  }
+  if (checksum !== fingerprint(body)) {
+    throw refuse("the checkpoint is damaged: its checksum does not match");
+  }
+  if (body.model !== model) throw refuse("the checkpoint belongs to a different model");
+  const stored = body as unknown as Omit<SavedSearch, "cells"> & { cells?: Stored[][] };
+  let limits: number[] = [];
+  return {
+    ...stored,
+    closedBound: Number(stored.closedBound),
+    unresolvedBound: Number(stored.unresolvedBound),
+    paper: stored.paper && { ...stored.paper, bound: Number(stored.paper.bound) },
+    cells: stored.cells?.map((entry) => {
+      const [bound, shared, ...rest] = entry.map(Number);
+      return { bound, limits: limits = limits.slice(0, shared).concat(rest) };
+    }),
+  };
+}
+
+/**
+ * A 64-bit hash of JSON data, whatever the order of its keys. Stored checkpoints hold these, so
+ * it must never change.
+ */
+export function fingerprint(data: unknown): string {
+  let text: string;
+  try {
+    text = JSON.stringify(
+      data,
+      (_, value) =>
+        typeof value === "object" && value !== null && !Array.isArray(value)
+          ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => a < b ? -1 : 1))
+          : value,
+    );
+  } catch {
+    return "not JSON";
+  }
+  let [a, b] = [0x811c9dc5, 0x2545f491];
+  for (let k = 0; k < text.length; k++) {
+    a = Math.imul(a ^ text.charCodeAt(k), 0x01000193);
+    b = Math.imul((b << 7 | b >>> 25) + text.charCodeAt(k), 0x9e3779b1);
+  }
+  return [a, b].map((half) => (half >>> 0).toString(16).padStart(8, "0")).join("");
+}

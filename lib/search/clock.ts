@@ -1,0 +1,66 @@
+import type { Task } from "../expr/task.ts";
+
+export interface Limits {
+  /** A time on the clock of `performance.now()`. */
+  readonly deadline: number;
+  readonly signal?: AbortSignal;
+  /** While this holds, the deadline is put off by a little. */
+  readonly needsGrace?: () => boolean;
+  /** Called after each turn given to the event loop. */
+  readonly onTick?: () => void;
+}
+
+const SLICE_MS = 40;
+const GRACE_MS = 150;
+
+/** Runs a task, with turns for the event loop. False if a limit stopped it. */
+export async function drive(task: Task<void>, limits: Limits): Promise<boolean> {
+  const { deadline, signal, needsGrace, onTick } = limits;
+  const mustStop = (now: number) =>
+    signal?.aborted || (now >= deadline && !(now < deadline + GRACE_MS && needsGrace?.()));
+  try {
+    for (let now = performance.now(), turn = now + SLICE_MS; !mustStop(now);) {
+      const step = task.next();
+      if (step.done) return true;
+      now = performance.now();
+      if (!step.value && now < turn) continue;
+      let isPending = Boolean(step.value);
+      const pending = step.value ? step.value.then(() => isPending = false) : undefined;
+      do {
+        await sleep(isPending ? SLICE_MS : 0, pending);
+        onTick?.();
+        now = performance.now();
+      } while (isPending && !mustStop(now));
+      // A promise that was already settled gave timers no turn.
+      if (pending && now >= turn) await sleep(0);
+      if (now >= turn) turn = now + SLICE_MS;
+    }
+    return false;
+  } finally {
+    task.return();
+  }
+}
+
+function sleep(ms: number, until?: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, ms);
+    until?.then(() => {
+      clearTimeout(timer);
+      resolve();
+    });
+  });
+}
+
+/** Runs a task inside another until it ends, which gives true, or until `isOver` holds. */
+export function* until(task: Task<void>, isOver: () => boolean): Task<boolean> {
+  try {
+    do {
+      const step = task.next();
+      if (step.done) return true;
+      yield step.value;
+    } while (!isOver());
+    return false;
+  } finally {
+    task.return();
+  }
+}

@@ -1,0 +1,32 @@
+import type { Task } from "../expr/task.ts";
+import type { Problem } from "../problem/problem.ts";
+import { Trace } from "../problem/trace.ts";
+import { type Goal, Incumbents } from "./incumbents.ts";
+
+/** What a method reads and writes. */
+export interface Context {
+  readonly problem: Problem;
+  readonly incumbents: Incumbents;
+  readonly trace: Trace;
+}
+
+/** One method's search. It may be dropped at any pause, and then still answers for its state. */
+export interface Search {
+  run(): Task<void>;
+  /** The least bound of the regions not yet searched. */
+  openBound(): number;
+}
+
+/** A context for a side search, whose points and counts are its own. */
+export function sideContext(problem: Problem, goal: Goal): Context {
+  return {
+    problem,
+    incumbents: new Incumbents(problem, goal),
+    trace: new Trace(problem.lower.length),
+  };
+}
+
+export function runawayWarning(label: string, isUpwards: boolean): string {
+  return `The objective keeps improving as ${label} ${isUpwards ? "rises" : "falls"} without ` +
+    `limit, so no best point is attained. Give ${label} a ${isUpwards ? "max" : "min"}.`;
+}

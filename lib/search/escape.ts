@@ -1,0 +1,25 @@
+import { FIRST_NODE } from "../expr/affine.ts";
+import { Ranges, reachable } from "../expr/graph.ts";
+import type { Task } from "../expr/task.ts";
+import { freeVariables, type Problem } from "../problem/problem.ts";
+import { buildEpigraph } from "../relax/epigraph.ts";
+import { type Escape, findEscape } from "../relax/recession.ts";
+
+/** The analysis solves a few dense LPs. Past this size the methods' own checks must do. */
+const MOST_COLUMNS = 1500;
+
+/** Finds out, before any search, whether the objective falls for ever in some direction. */
+export function* escapeOf(problem: Problem): Task<Escape | undefined> {
+  const { nodes, lower, upper, cost } = problem;
+  const free = freeVariables(problem);
+  if (free.length > MOST_COLUMNS || free.every((j) => upper[j] - lower[j] < Infinity)) {
+    return undefined;
+  }
+  const mayFlatten = reachable(nodes, [cost.sum]).some((id) => {
+    const node = nodes[id - FIRST_NODE];
+    return node && !/^(abs|max|norm)$/.test(node.op) && !(node.op === "pow" && node.params[0] > 1);
+  });
+  if (!mayFlatten && new Ranges(nodes, problem).ofSum(cost.sum)[0] > -Infinity) return undefined;
+  const epigraph = yield* buildEpigraph(problem);
+  return epigraph.cost.length > MOST_COLUMNS ? undefined : yield* findEscape(epigraph);
+}

@@ -1,0 +1,223 @@
+import { constant } from "../expr/affine.ts";
+import { ModelError } from "../expr/error.ts";
+import type { Task } from "../expr/task.ts";
+import type { Wording } from "../problem/convexity.ts";
+import { ceilIn, clamp, floorIn } from "../problem/domain.ts";
+import { fixLoners } from "../problem/loners.ts";
+import { prepare } from "../problem/prepare.ts";
+import { type Formulation, freeVariables, hasSecant, type Problem } from "../problem/problem.ts";
+import type { Method, Status } from "../problem/result.ts";
+import type { Trace } from "../problem/trace.ts";
+import { mayLoadHighs } from "../relax/highs.ts";
+import type { Escape } from "../relax/recession.ts";
+import { prefersOuter } from "./auto.ts";
+import { WHOLE } from "./cells.ts";
+import type { SavedSearch } from "./checkpoint.ts";
+import { until } from "./clock.ts";
+import { ConflictFinder } from "./conflict.ts";
+import { type Context, runawayWarning, type Search, sideContext } from "./context.ts";
+import { escapeOf } from "./escape.ts";
+import { type Goal, Incumbents, type Point } from "./incumbents.ts";
+import { LexSearch } from "./lex.ts";
+import { OuterSearch } from "./outer.ts";
+import { PaperSearch } from "./paper.ts";
+import { checkPaperClass } from "./paper_class.ts";
+import { type Start, useStart } from "./start.ts";
+import { ThreadedSearch } from "./threads.ts";
+
+export interface Plan extends Goal {
+  readonly method: Method | "auto";
+  readonly p: number;
+  readonly threads: number;
+  readonly assumeConvex: boolean;
+  readonly resume?: SavedSearch;
+  /** On the clock of `performance.now()`. */
+  readonly deadline: number;
+}
+
+/** The search for a conflict may take this long, or ten times as long as the proof did. */
+const CONFLICT_SECONDS = 5;
+
+/** One solve, from a formulation to a status. Its fields tell the truth at every pause. */
+export class Solver {
+  status: Status = "limit";
+  method: Method;
+  convexity: "proven" | "assumed" = "assumed";
+  conflict?: ConflictFinder;
+  private context?: Context;
+  private search?: Search;
+  private isOver = false;
+
+  constructor(private readonly plan: Plan, private readonly trace: Trace) {
+    this.method = plan.resume?.method ?? (plan.method === "auto" ? "lex" : plan.method);
+  }
+
+  get points(): readonly Point[] {
+    return this.context?.incumbents.points ?? [];
+  }
+
+  bound(): number {
+    if (this.status === "infeasible") return Infinity;
+    const open = this.search?.openBound() ?? -Infinity;
+    return this.context?.incumbents.boundWith(open) ?? -Infinity;
+  }
+
+  *run(formulation: Formulation, wording: Wording, start?: Start): Task<void> {
+    const { plan, trace } = this;
+
+    const prepared = yield* prepare(formulation, wording, plan.assumeConvex);
+    if (this.method === "paper") checkPaperClass(formulation, wording);
+    this.convexity = prepared.convexity;
+    prepared.warnings.forEach((warning) => trace.warn(warning));
+    if (!prepared.problem.isEmpty) yield* this.optimise(prepared.problem, wording, start);
+    else this.status = "infeasible";
+    this.isOver = true;
+    if (this.status !== "infeasible") return;
+    const finder = this.conflict = new ConflictFinder(
+      formulation,
+      wording,
+      plan.assumeConvex,
+      (context) => this.sideSearch(context),
+      20_000 + 20 * trace.stats.nodes,
+    );
+    const end = Math.max(CONFLICT_SECONDS, 10 * trace.seconds());
+    yield* until(finder.run(), () => trace.seconds() > end);
+  }
+
+  /** Where a stopped "lex" or "paper" search can go on from. */
+  saved(): SavedSearch | undefined {
+    const { search, method, plan } = this;
+    if (this.isOver || method === "outer") return undefined;
+    if (!search && plan.resume) return plan.resume;
+    const cells = search instanceof LexSearch || search instanceof ThreadedSearch
+      ? search.frontier()
+      : [WHOLE];
+    const { closedBound = Infinity, unresolvedBound = Infinity } = this.context?.incumbents ?? {};
+    return {
+      method,
+      count: plan.count,
+      gap: plan.gap ?? null,
+      points: this.points.map(({ values }) => Array.from(values)),
+      closedBound,
+      unresolvedBound,
+      ...search instanceof PaperSearch ? { paper: search.state() } : method === "lex" && { cells },
+    };
+  }
+
+  private *optimise(whole: Problem, wording: Wording, start?: Start): Task<void> {
+    const { plan, trace } = this;
+    const isPaper = this.method === "paper";
+    const problem = isPaper || plan.count > 1 ? whole : yield* fixLoners(whole);
+    this.chooseMethod(problem);
+    const incumbents = new Incumbents(problem, plan);
+    const context = this.context = { problem, incumbents, trace };
+    if (plan.resume) this.restore(plan.resume, incumbents);
+    if (!isPaper) incumbents.onImprove = (point) => trace.addStep(point, this.bound());
+    if (
+      [problem.cost, ...problem.curved].some((fn) =>
+        fn.lifts.some((lift) => !hasSecant(problem, lift.variable))
+      )
+    ) {
+      trace.warn(
+        "A slightly indefinite quadratic has continuous or unbounded variables, so the proof treats it as convex.",
+      );
+    }
+    const escape = isPaper ? undefined : yield* escapeOf(problem);
+    if (escape) return yield* this.settleEscape(escape, context);
+    if (start && isPaper) {
+      start.warn(
+        'Method "paper" begins at the lexicographically greatest point, so the start was not used.',
+      );
+    } else if (start) {
+      yield* useStart(
+        { ...context, problem: whole },
+        start,
+        wording,
+        (side) => this.sideSearch(side),
+      );
+    }
+    const search = this.search = this.mainSearch(context);
+    yield* search.run();
+    if (search instanceof OuterSearch && search.isUnbounded) {
+      this.search = undefined;
+      return yield* this.settleEscape(undefined, context);
+    }
+    if (incumbents.unresolvedBound >= incumbents.cutoff) {
+      this.status = incumbents.best ? "optimal" : "infeasible";
+    } else {trace.warn(
+        "Part of the region could not be settled numerically, so the search proves only the bound.",
+      );}
+  }
+
+  private chooseMethod(problem: Problem): void {
+    const { method, resume, threads } = this.plan;
+    if (method !== "auto" || resume || threads > 1 || !prefersOuter(problem, this.plan.count)) {
+      return;
+    }
+    if (mayLoadHighs()) this.method = "outer";
+    else {this.trace.warn(
+        'Method "outer" suits this model better, but needs --allow-read, so "lex" ran.',
+      );}
+  }
+
+  private mainSearch(context: Context): Search {
+    const { p, threads, resume } = this.plan;
+    if (this.method === "paper") return new PaperSearch(context, p, resume?.paper);
+    if (this.method === "outer") return this.sideSearch(context);
+    return threads > 1
+      ? new ThreadedSearch(context, threads, resume?.cells)
+      : new LexSearch(context, resume?.cells);
+  }
+
+  private sideSearch(context: Context): Search {
+    return this.method === "outer" && freeVariables(context.problem).length
+      ? new OuterSearch(context, () => (this.plan.deadline - performance.now()) / 1000)
+      : new LexSearch(context);
+  }
+
+  private restore(saved: SavedSearch, incumbents: Incumbents): void {
+    for (const values of saved.points) {
+      if (Number.isNaN(incumbents.offer(Float64Array.from(values)))) {
+        throw new ModelError("Option resume: the checkpoint holds a point that is not feasible.");
+      }
+    }
+    incumbents.closedBound = saved.closedBound;
+    incumbents.unresolvedBound = saved.unresolvedBound;
+    if (incumbents.best) {
+      this.trace.addStep(
+        incumbents.best,
+        -Infinity,
+        saved.method === "paper" ? { substeps: [] } : undefined,
+      );
+    }
+  }
+
+  /** An objective that falls for ever means something only if there is a feasible point. */
+  private *settleEscape(
+    escape: Escape | undefined,
+    { problem, incumbents, trace }: Context,
+  ): Task<void> {
+    const goal = { count: 1, anyPoint: true };
+    let side = sideContext({ ...problem, cost: { sum: constant(0), lifts: [] } }, goal);
+    yield* this.sideSearch(side).run();
+    if (!side.incumbents.best && side.incumbents.unresolvedBound === Infinity) {
+      this.status = "infeasible";
+      return;
+    }
+    if (!side.incumbents.best) {
+      // With no cost, the search can land on a pole of the objective. Within a box the cost is safe.
+      const centres = problem.lower.map((low, j) => clamp(0, low, problem.upper[j]));
+      const lower = centres.map((centre, j) =>
+        Math.max(problem.lower[j], floorIn(problem.domains[j], centre - 1e6))
+      );
+      const upper = centres.map((centre, j) =>
+        Math.min(problem.upper[j], ceilIn(problem.domains[j], centre + 1e6))
+      );
+      yield* this.sideSearch(side = sideContext({ ...problem, lower, upper }, goal)).run();
+    }
+    const { best } = side.incumbents;
+    if (best) incumbents.offer(best.values);
+    if (best && (escape?.isUnbounded ?? true)) this.status = "unbounded";
+    if (escape) trace.warn(runawayWarning(problem.labels[escape.variable], escape.isUpwards));
+  }
+}

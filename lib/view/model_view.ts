@@ -1,0 +1,245 @@
+import { parseWithMathjs } from "../expr/mathjs.ts";
+import { printSyntax, type Syntax } from "../expr/syntax.ts";
+import { describeShape, isTensor, type Value } from "../expr/tensor.ts";
+import { type Domain, isDiscrete, spacing } from "../problem/domain.ts";
+import type { View } from "./display.ts";
+import { counted, firstOf, formatNumber, plain } from "./text.ts";
+
+interface Written {
+  readonly text: string;
+  readonly syntax: Syntax;
+  readonly name?: string;
+}
+
+interface Declared {
+  readonly json: {
+    readonly name: string;
+    readonly type: string;
+    readonly size?: number;
+    readonly fixed?: unknown;
+  };
+  readonly domain: Domain;
+  readonly lower: readonly number[];
+  readonly upper: readonly number[];
+}
+
+/** What a model's view reads. */
+interface Shown {
+  readonly variables: readonly Declared[];
+  readonly data: ReadonlyMap<string, Value>;
+  readonly objective?: Written;
+  readonly maximize: boolean;
+  readonly constraints: readonly Written[];
+}
+
+const MOST_LINES = 8;
+/** About this many numbers and names fit on a line. */
+const MOST_LEAVES = 22;
+const DOTS: Syntax = { kind: "name", name: "…" };
+
+export function describeModel(model: Shown): View {
+  return { text: () => asText(model), rich: () => ({ "text/latex": asTex(model) }) };
+}
+
+function asText({ variables, data, objective, maximize, constraints }: Shown): string {
+  const indented = (lines: string[]) =>
+    firstOf(lines, MOST_LINES, (note) => note).map((line) => `  ${line}`);
+  const size = variables.reduce((count, { lower }) => count + lower.length, 0);
+  return [
+    `Model of ${counted(size, "variable")} and ${counted(constraints.length, "constraint")}`,
+    ...objective ? [`${maximize ? "maximize" : "minimize"} ${plain(objective.text, 90)}`] : [],
+    ...constraints.length ? ["subject to"] : [],
+    ...indented(
+      constraints.map(({ name, text }) =>
+        (name === undefined ? "" : `${plain(name, 30)}: `) + plain(text, 90)
+      ),
+    ),
+    ...variables.length ? ["where"] : [],
+    ...indented(variables.map((variable) => {
+      const { name, type, size } = variable.json;
+      const { values, limits } = domainOf(variable);
+      const range = values
+        ? `in {${values.join(", ")}}`
+        : limits
+        ? `in [${limits.map((limit) => formatNumber(limit)).join(", ")}]`
+        : "with bounds by element";
+      return `${plain(name, 30)}: ${size ? `${size} × ` : ""}${type} ${range}${
+        fixedNote(variable)
+      }`;
+    })),
+    ...indented(
+      Array.from(
+        data,
+        ([name, value]) =>
+          `${plain(name, 30)}: ${
+            isTensor(value) ? describeShape(value) : formatNumber(value.constant)
+          }`,
+      ),
+    ),
+  ].join("\n");
+}
+
+function fixedNote({ json: { fixed } }: Declared): string {
+  return fixed === undefined
+    ? ""
+    : typeof fixed === "number"
+    ? `, fixed at ${formatNumber(fixed)}`
+    : ", with fixed elements";
+}
+
+/** Some values for a catalogue or a grid, else the limits if all elements share them. */
+function domainOf(
+  { json, domain, lower, upper }: Declared,
+): { values?: string[]; limits?: number[] } {
+  if (json.type === "binary") return { values: ["0", "1"] };
+  if (json.type !== "discrete") {
+    const isShared = lower.every((low, k) => low === lower[0] && upper[k] === upper[0]);
+    return isShared ? { limits: [lower[0], upper[0]] } : {};
+  }
+  const step = spacing(domain);
+  const ends = [lower[0], lower[0] + step, upper[0] - step, upper[0]];
+  const all = domain.values
+    ? Array.from(domain.values)
+    : [...new Set(ends.filter((x) => Number.isFinite(x) && x >= lower[0] && x <= upper[0]))];
+  const texts = all.map((value) => formatNumber(value));
+  if (domain.values ? all.length <= 8 : upper[0] - lower[0] < 3.5 * step) {
+    return { values: [...new Set(texts)] };
+  }
+  if (lower[0] === -Infinity) return { values: ["…", ...texts] };
+  return {
+    values: [
+      ...texts.slice(0, domain.values ? 4 : 2),
+      "…",
+      ...upper[0] < Infinity ? texts.slice(-1) : [],
+    ],
+  };
+}
+
+function asTex({ variables, data, objective, maximize, constraints }: Shown): string {
+  const block = (heading: string, lines: string[]) =>
+    firstOf(lines, MOST_LINES, (note) => `\\vdots \\quad \\text{${note.slice(2)}}`).map((line, k) =>
+      `${k ? "" : `\\text{${heading}}`} & ${line}`
+    );
+  // Only the lines that are shown are typeset.
+  const some = <T>(items: readonly T[], write: (item: T) => string) =>
+    items.map((item, k) => k <= MOST_LINES ? write(item) : "");
+  const lines = [
+    ...block(maximize ? "maximize" : "minimize", [
+      objective ? expressionTex(objective.syntax) : "0",
+    ]),
+    ...block(
+      "subject to",
+      some(
+        constraints,
+        ({ syntax, name }) =>
+          expressionTex(syntax) + (name === undefined ? "" : ` \\qquad (${uprightTex(name)})`),
+      ),
+    ),
+    ...block("where", some(variables, variableTex)),
+    ...block(
+      "given",
+      some(
+        [...data],
+        ([name, value]) =>
+          nameTex(name) +
+          (isTensor(value)
+            ? ` \\in \\mathbb{R}^{${value.shape.join(" \\times ")}}`
+            : ` = ${formatNumber(value.constant)}`),
+      ),
+    ),
+  ];
+  return `$$\\begin{array}{ll}\n${lines.join(" \\\\\n")}\n\\end{array}$$`;
+}
+
+function variableTex(variable: Declared): string {
+  const name = nameTex(variable.json.name);
+  const power = variable.json.size ? `^{${variable.json.size}}` : "";
+  const { values, limits } = domainOf(variable);
+  const note = fixedNote(variable) && `\\text{${fixedNote(variable)}}`;
+  if (values) {
+    return `${name} \\in \\{${values.join(",\\, ").replace("…", "\\ldots")}\\}${power}${note}`;
+  }
+  const [low, high] = limits?.map((limit) => Number.isFinite(limit) ? formatNumber(limit) : "") ??
+    [];
+  const range = !limits
+    ? "\\text{bounds by element}"
+    : high
+    ? `${low && `${low} \\le `}${name} \\le ${high}`
+    : low && `${name} \\ge ${low}`;
+  return `${name} \\in \\mathbb{${isDiscrete(variable.domain) ? "Z" : "R"}}${power}${
+    range && `, \\quad ${range}`
+  }${note}`;
+}
+
+function expressionTex(syntax: Syntax): string {
+  const handler = (node: { type: string; name?: string; value?: unknown }) => {
+    const name = node.type === "SymbolNode" ? node.name : node.value;
+    return typeof name === "string" ? ` ${nameTex(name)}` : undefined;
+  };
+  return parseWithMathjs(printSyntax(abridge(syntax, MOST_LEAVES))).toTex({
+    handler,
+    parenthesis: "auto",
+  })
+    .replaceAll("<", "\\lt ").replaceAll(">", "\\gt ");
+}
+
+/** Keeps the beginning and the last item of long lists, within a budget of leaves. */
+function abridge(syntax: Syntax, budget: number, depth = 0): Syntax {
+  if (!("items" in syntax)) return syntax;
+  if (depth > 8) return DOTS;
+  const { items } = syntax;
+  const sizes = items.slice(0, budget).map((item) => leavesOf(item, budget));
+  let kept = 1;
+  for (
+    let used = sizes[0] + leavesOf(items.at(-1)!, budget);
+    kept < sizes.length && (used += sizes[kept]) <= budget;
+  ) kept++;
+  const isCut = kept + 2 < items.length && syntax.kind !== "compare";
+  const choose = <T>(list: readonly T[], gap: T, offset = 0) =>
+    isCut ? [...list.slice(0, kept - offset), gap, list.at(-1)!] : list.slice();
+  const large = choose(items, DOTS).filter((item) => leavesOf(item, 3) > 2).length;
+  const shortened = choose(items, DOTS).map((item) =>
+    abridge(item, Math.max(4, Math.floor(budget / large)), depth + 1)
+  );
+  if (syntax.kind === "sum") return { ...syntax, items: shortened, signs: choose(syntax.signs, 1) };
+  if (syntax.kind === "product") {
+    return { ...syntax, items: shortened, operators: choose(syntax.operators, "*", 1) };
+  }
+  return { ...syntax, items: shortened };
+}
+
+/** Counts no further than `most`. */
+function leavesOf(syntax: Syntax, most: number): number {
+  if (!("items" in syntax)) return 1;
+  let count = 0;
+  for (let k = 0; k < syntax.items.length && count < most; k++) {
+    count += leavesOf(syntax.items[k], most);
+  }
+  return count;
+}
+
+const GREEK = /^(alpha|beta|gamma|delta|epsilon|theta|lambda|mu|pi|rho|sigma|tau|phi|omega|Sigma)$/;
+const SPECIAL: Readonly<Record<string, string>> = {
+  "\\": "\\backslash ",
+  "<": "{\\lt}",
+  ">": "{\\gt}",
+  "~": "{\\sim}",
+  "^": "{\\wedge}",
+  " ": "\\ ",
+  "-": "\\text{-}",
+};
+
+function nameTex(name: string): string {
+  if (name === "…") return "\\cdots";
+  if (GREEK.test(name)) return `\\${name} `;
+  const [, letter, digits] = /^(\p{L})(\d*)$/u.exec(name) ?? [];
+  return !letter ? uprightTex(name) : digits ? `{${letter}_{${digits}}}` : letter;
+}
+
+/** Any text, with nothing left in it that TeX or HTML would act on. */
+function uprightTex(text: string): string {
+  return `\\mathrm{${
+    plain(text, 40).replace(/[\\<>~^ \-_#$%&{}]/g, (character) =>
+      SPECIAL[character] ?? `{\\${character}}`)
+  }}`;
+}

@@ -1,0 +1,61 @@
+/**
+ * lexcut proves the minimum of a convex function over integers and catalogue values.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { model, plotObjective } from "@lexcut/lexcut";
+ *
+ * const result = await model()
+ *   .integer("x", { size: 3, min: 0 })
+ *   .data({ target: [2.6, 4.7, 1.2] })
+ *   .minimize("sum((x - target).^2)")
+ *   .subjectTo("sum(x) <= 8")
+ *   .solve();
+ *
+ * assert.deepEqual(result.values.x, [2, 5, 1]);
+ * assert.ok(plotObjective(result).data.length > 0);
+ * ```
+ *
+ * @module
+ */
+export { ModelError } from "./lib/expr/error.ts";
+export { Model, model } from "./lib/model/model.ts";
+export { plotCuts } from "./lib/view/plot_cuts.ts";
+export { plotObjective } from "./lib/view/plot_objective.ts";
+export { plotSearch } from "./lib/view/plot_search.ts";
+export { plotSweep } from "./lib/view/sweep_view.ts";
+
+export type { SymbolicNode } from "./lib/expr/mathjs.ts";
+export type {
+  Datum,
+  Expression,
+  Grid,
+  ModelJSON,
+  NumberList,
+  RangeOptions,
+  SizeOption,
+  VariableJSON,
+} from "./lib/model/format.ts";
+export type { Declared, SymbolicGradient, ValuesOf } from "./lib/model/model.ts";
+export type { PartialValues, SolveOptions } from "./lib/model/options.ts";
+export type {
+  BoundSample,
+  Checkpoint,
+  ConstraintReport,
+  Counts,
+  Cut,
+  Method,
+  Result,
+  Saveable,
+  Solution,
+  Stats,
+  Status,
+  Step,
+  Substep,
+  Values,
+} from "./lib/problem/result.ts";
+export type { Figure, PlotlyObject } from "./lib/view/figure.ts";
+export type { ObjectivePlotOptions } from "./lib/view/plot_objective.ts";
+export type { Runs } from "./lib/view/runs.ts";
+export type { Sweep, SweepRun } from "./lib/view/sweep_view.ts";

@@ -1,0 +1,103 @@
+import assert from "node:assert/strict";
+import type { Result } from "../../mod.ts";
+import type { RandomConstraint, RandomModel } from "./random_model.ts";
+
+export interface Candidate {
+  x: number[];
+  objective: number;
+}
+
+function excess({ body, operator, limit, low }: RandomConstraint, x: number[]): number {
+  const value = body.at(x);
+  if (!Number.isFinite(value)) return Infinity;
+  if (operator === "<") return value - limit + 2e-9;
+  if (operator === "range") return Math.max(value - limit, low! - value);
+  return operator === "=="
+    ? Math.abs(value - limit)
+    : operator === "<="
+    ? value - limit
+    : limit - value;
+}
+
+export function violation({ constraints }: RandomModel, x: number[]): number {
+  return Math.max(-1, ...constraints.map((constraint) => excess(constraint, x)));
+}
+
+function ternary(f: (t: number) => number, low: number, high: number): number {
+  for (let k = 0; k < 90; k++) {
+    const third = (high - low) / 3;
+    if (f(low + third) < f(high - third)) high -= third;
+    else low += third;
+  }
+  return (low + high) / 2;
+}
+
+/** The best value of the last variable, by searches that use nothing but convexity. */
+function complete(model: RandomModel, prefix: number[]): number[] {
+  const broken = (t: number) => violation(model, [...prefix, t]);
+  const [low, high] = model.variables.at(-1)!.values;
+  const inside = ternary(broken, low, high);
+  const [from, to] = [low, high].map((outside) => {
+    let good = inside;
+    for (let k = 0; k < 60; k++) {
+      const middle = (good + outside) / 2;
+      if (broken(middle) <= 0) good = middle;
+      else outside = middle;
+    }
+    return good;
+  });
+  return [...prefix, ternary((t) => model.objective.at([...prefix, t]), from, to)];
+}
+
+/** Every feasible discrete choice, best first. Ties are in descending lexicographic order. */
+export function enumerate(model: RandomModel): Candidate[] {
+  let points: number[][] = [[]];
+  for (const { json, values } of model.variables) {
+    points = json.type === "continuous"
+      ? points.map((prefix) => complete(model, prefix))
+      : points.flatMap((prefix) => values.toReversed().map((value) => [...prefix, value]));
+  }
+  return points.filter((x) => violation(model, x) <= 1e-9).map((x) => ({
+    x,
+    objective: model.objective.at(x),
+  }))
+    .filter(({ objective }) => Number.isFinite(objective)).sort((a, b) =>
+      a.objective - b.objective
+    );
+}
+
+export function assertClose(actual: number, expected: number, tolerance = 1e-9, note = ""): void {
+  assert.ok(
+    Math.abs(actual - expected) <= tolerance * (Math.abs(expected) + 0.01),
+    `${note}: got ${actual}, expected ${expected}`,
+  );
+}
+
+/** Checks a result's status, objective, bound and point against enumeration. */
+export function assertSolved(
+  model: RandomModel,
+  result: Result<Record<string, number>>,
+  note: string,
+  all = enumerate(model),
+): void {
+  assert.equal(result.status, all.length ? "optimal" : "infeasible", `${note}: ${result}`);
+  if (!all.length) return;
+  const tolerance = model.variables.some(({ json }) => json.type === "continuous") ? 1e-5 : 2e-9;
+  const x = model.variables.map(({ json }) => result.values[json.name]);
+  assertClose(result.objective, all[0].objective, tolerance, note);
+  assertClose(model.objective.at(x), result.objective, 1e-9, note);
+  assertClose(result.bound, result.objective, tolerance, `${note}, bound`);
+  assert.ok(violation(model, x) <= tolerance / 2, note);
+  model.variables.forEach(({ json, values }, j) =>
+    assert.ok(
+      json.type === "continuous" ? x[j] >= values[0] && x[j] <= values[1] : values.includes(x[j]),
+      note,
+    )
+  );
+  for (const { bound } of [...result.steps, ...result.bounds]) {
+    assert.ok(
+      bound <= all[0].objective + tolerance * (Math.abs(all[0].objective) + 0.01),
+      `${note}: bound ${bound}`,
+    );
+  }
+}
