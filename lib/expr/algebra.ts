@@ -14,8 +14,7 @@ import {
 } from "./affine.ts";
 import { factorSemidefinite } from "./cholesky.ts";
 import { ModelError } from "./error.ts";
-import { type Graph, type GraphNode, Ranges } from "./graph.ts";
-import type { Box } from "./graph.ts";
+import { type Box, type Graph, type GraphNode, Ranges } from "./graph.ts";
 import { expandQuadratic, linearOf, splitQuadratic } from "./quadratic.ts";
 import { finish } from "./task.ts";
 

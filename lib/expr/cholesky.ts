@@ -42,7 +42,8 @@ export function* factorSemidefinite(matrix: Float64Array, n: number, lift = 0): 
     const root = row[pivot] = Math.sqrt(left[pivot]);
     for (let k = 0; k < open.length; k++) {
       const j = open[k];
-      row[j] = remainder[j] / root;
+      const isNoise = remainder[j] ** 2 < 1e-31 * matrix[pivot * n + pivot] * matrix[j * n + j];
+      row[j] = isNoise ? 0 : remainder[j] / root;
       left[j] -= row[j] * row[j];
     }
     pivots.push(pivot);

@@ -103,19 +103,39 @@ export class Bounds implements Box {
     }
     const room = limit - least;
     const tolerance = 1e-13 * magnitude + 1e-10 * play;
-    if (unbounded >= 0) return this.limitBy(unbounded, sign, room, tolerance, 0);
+    if (unbounded >= 0) return this.limitBy(unbounded, row, sign, room, tolerance, 0);
     if (room < -tolerance) return false;
     if (widest <= room) return true;
     for (let e = starts[row]; e < starts[row + 1]; e++) {
       const j = ids[e];
       if (Math.abs(weights[e]) * (upper[j] - lower[j]) <= room) continue;
       const from = sign * weights[e] > 0 ? lower[j] : upper[j];
-      if (!this.limitBy(e, sign, room, tolerance, from)) return false;
+      if (!this.limitBy(e, row, sign, room, tolerance, from)) return false;
     }
     return true;
   }
 
-  private limitBy(e: number, sign: number, room: number, tolerance: number, from: number): boolean {
+  private roomBeside(entry: number, row: number, sign: number): [room: number, tolerance: number] {
+    const { ids, weights, starts } = this.rows;
+    let room = sign > 0 ? this.rows.upper[row] : -this.rows.lower[row];
+    let magnitude = Math.abs(room);
+    for (let e = starts[row]; e < starts[row + 1]; e++) {
+      if (e === entry) continue;
+      const part = sign * weights[e] * (sign * weights[e] > 0 ? this.lower : this.upper)[ids[e]];
+      room -= part;
+      magnitude += Math.abs(part);
+    }
+    return [room, 1e-11 * magnitude];
+  }
+
+  private limitBy(
+    e: number,
+    row: number,
+    sign: number,
+    room: number,
+    tolerance: number,
+    from: number,
+  ): boolean {
     const j = this.rows.ids[e];
     const weight = sign * this.rows.weights[e];
     if (this.discrete[j]) {
@@ -127,6 +147,11 @@ export class Bounds implements Box {
     }
 
     const [low, high] = [this.lower[j], this.upper[j]];
+    if (tolerance > 1e-8 * Math.abs(weight) * (1 + Math.abs(from + room / weight))) {
+      // The variable's own far bound may be what swamps the sum, so add up the others again.
+      [room, tolerance] = this.roomBeside(e, row, sign);
+      from = 0;
+    }
     const end = from + room / weight;
     // Small gains only pile up rounding, and so does a sum that mostly cancels.
     const gain = weight > 0 ? high - end : end - low;

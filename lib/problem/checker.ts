@@ -1,3 +1,5 @@
+import { type Affine, FIRST_NODE, term } from "../expr/affine.ts";
+import { variablesOf } from "../expr/graph.ts";
 import { Tape } from "../expr/tape.ts";
 import { isDiscrete } from "./domain.ts";
 import type { Formulation } from "./problem.ts";
@@ -30,12 +32,12 @@ export class Checker {
   }
 
   /** The index of the first condition that a point breaks, or -1. */
-  firstBroken(x: Float64Array): number {
+  firstBroken(x: Float64Array, from = 0): number {
     const { conditions } = this.formulation;
     if (!conditions.length) return -1;
     this.conditions.evaluate(x);
     let tolerances: Float64Array | undefined;
-    for (let i = 0; i < conditions.length; i++) {
+    for (let i = from; i < conditions.length; i++) {
       const { lower, upper, strict } = conditions[i];
       const value = this.conditions.output(i);
       if (!Number.isFinite(value)) return i;
@@ -45,6 +47,21 @@ export class Checker {
       if (strict ? excess >= -tolerances[i] : excess > tolerances[i]) return i;
     }
     return -1;
+  }
+
+  /** Whether the discrete values of a point fail by themselves, whatever the continuous ones are. */
+  isRuledOut(x: Float64Array): boolean {
+    const { nodes, domains, lower, upper, objective, conditions } = this.formulation;
+    const isSettled = (sum: Affine) =>
+      variablesOf(nodes, sum).every((j) => isDiscrete(domains[j]) || lower[j] === upper[j]);
+    for (let i = -1; (i = this.firstBroken(x, i + 1)) >= 0;) {
+      if (isSettled(conditions[i].sum)) return true;
+    }
+    const terms = [objective, ...conditions.map(({ sum }) => sum)].flatMap(({ ids }) => ids)
+      .filter((id) => id >= FIRST_NODE).map((id) => term(id));
+    const tape = new Tape(nodes, terms);
+    tape.evaluate(x);
+    return terms.some((sum, k) => !Number.isFinite(tape.output(k)) && isSettled(sum));
   }
 
   private tolerances(x: Float64Array): Float64Array {

@@ -1,14 +1,14 @@
 import { type Affine, FIRST_NODE, isLinear, scale, shift } from "../expr/affine.ts";
 import { floorOf } from "../expr/curvature.ts";
 import { UNARY } from "../expr/functions.ts";
-import { Graph, isUnary } from "../expr/graph.ts";
-import { reachable } from "../expr/graph.ts";
+import { Graph, isUnary, reachable } from "../expr/graph.ts";
 import type { Task } from "../expr/task.ts";
 import { Bounds } from "./bounds.ts";
 import { ConvexityJudge, type Wording } from "./convexity.ts";
 import { ceilIn, floorIn, isDiscrete } from "./domain.ts";
+import { equationsClash } from "./equations.ts";
 import type { ConvexFunction, Formulation, LinearRow, Problem } from "./problem.ts";
-import { fitToBox, mergeParallel, roundRow } from "./rows.ts";
+import { fitToBox, mergeParallel, roundRow, withFineness } from "./rows.ts";
 
 export interface Prepared {
   readonly problem: Problem;
@@ -55,7 +55,7 @@ export function* prepare(
     }
     for (const row of rows) {
       const fitted = fitToBox(row, bounds, domains);
-      if (fitted && kept.push(fitted) % 256 === 0) yield;
+      if (fitted && kept.push(withFineness(fitted, domains)) % 256 === 0) yield;
     }
   }
   const { nodes } = graph;
@@ -67,6 +67,7 @@ export function* prepare(
       upper,
       objective,
       offset,
+      declaredCount: domains.length,
       cost,
       rows: kept,
       curved,
@@ -101,7 +102,9 @@ export function domainRows({ nodes, objective, conditions }: Formulation): Linea
 
 function tighten(bounds: Bounds, rows: readonly LinearRow[], formulation: Formulation): boolean {
   if (bounds.lower.some((low, j) => low > bounds.upper[j])) return false;
-  if (rows.some((row) => row.lower > row.upper)) return false;
+  if (rows.some((row) => row.lower > row.upper) || equationsClash(rows, formulation.domains)) {
+    return false;
+  }
   bounds.enqueueAll();
   return bounds.propagate() && stepOffPoles(bounds, formulation) && bounds.propagate();
 }

@@ -28,6 +28,8 @@ export interface LinearRow {
   readonly weights: readonly number[];
   readonly lower: number;
   readonly upper: number;
+  /** Its largest continuous weight over its largest weight. A big-M row needs a finer tolerance. */
+  readonly fineness?: number;
 }
 
 /** `amount * (x - centre)^2`, which was added to a slightly indefinite quadratic. */
@@ -52,6 +54,8 @@ export interface ConvexFunction {
 export interface Problem extends Formulation {
   /** The objective's constant. */
   readonly offset: number;
+  /** The variables from here on are derived from the model's own, and appear in rows only. */
+  readonly declaredCount: number;
   readonly cost: ConvexFunction;
   readonly rows: readonly LinearRow[];
   /** Each of these is at most 0. */

@@ -6,11 +6,15 @@ export class RowStore {
   starts: Int32Array = new Int32Array(17);
   lower: Float64Array = new Float64Array(16);
   upper: Float64Array = new Float64Array(16);
+  fineness: Float64Array = new Float64Array(16);
   ids: Int32Array = new Int32Array(64);
   weights: Float64Array = new Float64Array(64);
 
   constructor(rows: readonly LinearRow[] = []) {
-    for (const row of rows) this.add(row.ids, row.weights, row.ids.length, row.lower, row.upper);
+    for (const row of rows) {
+      this.add(row.ids, row.weights, row.ids.length, row.lower, row.upper);
+      this.fineness[this.count - 1] = row.fineness ?? 1;
+    }
   }
 
   /** Appends the first `length` entries as a row, scaled to weights near 1, and returns the scale. */
@@ -29,6 +33,7 @@ export class RowStore {
     if (this.count === this.lower.length) {
       this.lower = grown(this.lower, 2 * this.count);
       this.upper = grown(this.upper, 2 * this.count);
+      this.fineness = grown(this.fineness, 2 * this.count);
       this.starts = grown(this.starts, 2 * this.count + 1);
     }
     let largest = 0;
@@ -41,6 +46,7 @@ export class RowStore {
     }
     this.lower[this.count] = lower * factor;
     this.upper[this.count] = upper * factor;
+    this.fineness[this.count] = 1;
     this.starts[++this.count] = start + length;
     return factor;
   }

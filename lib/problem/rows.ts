@@ -97,3 +97,12 @@ export function fitToBox(
   });
   return { ids: row.ids, weights, lower: -Infinity, upper: limit };
 }
+
+export function withFineness(row: LinearRow, domains: readonly Domain[]): LinearRow {
+  let [largest, continuous] = [0, 0];
+  row.ids.forEach((id, k) => {
+    largest = Math.max(largest, Math.abs(row.weights[k]));
+    if (!isDiscrete(domains[id])) continuous = Math.max(continuous, Math.abs(row.weights[k]));
+  });
+  return { ...row, fineness: continuous / largest || 1 };
+}

@@ -4,8 +4,8 @@ import type { RowStore } from "../problem/row_store.ts";
 const ROUNDING = 4e-15;
 /** A slope this small beside the terms that made it is noise from their cancelling. */
 const CANCELLED = 1e-10;
-/** So is one this small beside the largest terms of any slope: it comes from a stray multiplier. */
-const STRAY = 1e-11;
+/** So is one that a change in the multipliers, by this share of the largest, would remove. */
+export const STRAY = 1e-11;
 /** Such noise counts over this distance at most, or no unbounded variable would have a bound. */
 const NOISE_REACH = 1e3;
 
@@ -23,8 +23,16 @@ export class Certificate {
   /** The total size of the terms in the height. */
   magnitude = 0;
 
-  /** `leastScale` is a slope of ordinary size, for points where every slope is near zero. */
-  constructor(size: number, private readonly leastScale = 0) {
+  /** By column: the largest weight that it has in the rows used, and the largest multiplier. */
+  private readonly reaches: Float64Array;
+  private largest = 0;
+
+  /**
+   * Only the first `plain` columns are excused stray slopes: the others are heights of functions,
+   * which can be vast. `leastScale` is a slope of ordinary size, for points where all are near 0.
+   */
+  constructor(size: number, private readonly plain = size, private readonly leastScale = 0) {
+    this.reaches = new Float64Array(size);
     this.slopes = new Float64Array(size);
     this.sizes = new Float64Array(size);
   }
@@ -33,15 +41,22 @@ export class Certificate {
   clear(): void {
     this.slopes.fill(0);
     this.sizes.fill(0);
-    this.value = this.magnitude = 0;
+    this.begin();
+  }
+
+  /** Starts a new certificate, whose slopes and sizes the caller then sets. */
+  begin(): void {
+    this.reaches.fill(0);
+    this.value = this.magnitude = this.largest = 0;
   }
 
   /** A positive multiplier uses the row's lower limit, a negative one its upper limit. */
   addRow(rows: RowStore, row: number, multiplier: number, x: Float64Array): void {
     const limit = multiplier > 0 ? rows.lower[row] : rows.upper[row];
     if (multiplier === 0 || !Number.isFinite(limit)) return;
-    const { slopes, sizes } = this;
+    const { slopes, sizes, reaches } = this;
     const { ids, weights } = rows;
+    this.largest = Math.max(this.largest, Math.abs(multiplier));
     let value = multiplier * limit;
     let magnitude = Math.abs(value);
     for (let e = rows.starts[row], end = rows.starts[row + 1]; e < end; e++) {
@@ -49,6 +64,7 @@ export class Certificate {
       const part = multiplier * weights[e];
       slopes[j] -= part;
       sizes[j] += Math.abs(part);
+      if (Math.abs(weights[e]) > reaches[j]) reaches[j] = Math.abs(weights[e]);
       value -= part * x[j];
       magnitude += Math.abs(part * x[j]);
     }
@@ -59,19 +75,18 @@ export class Certificate {
   minimum(x: Float64Array, lower: Float64Array, upper: Float64Array): number {
     const { slopes, sizes } = this;
     let { value, magnitude } = this;
-    let largest = -1;
+    const stray = STRAY * Math.max(this.largest, this.leastScale);
     for (let j = 0; j < slopes.length; j++) {
       const slope = slopes[j];
       if (slope === 0) continue;
-      let distance = (slope > 0 ? lower[j] : upper[j]) - x[j];
+      const distance = (slope > 0 ? lower[j] : upper[j]) - x[j];
       if (distance === 0) continue;
-      if (largest < 0 && Math.abs(distance) === Infinity) {
-        largest = Math.max(this.leastScale, greatest(sizes));
-      }
-      const isStray = Math.abs(distance) === Infinity && Math.abs(slope) <= STRAY * largest;
+      const isStray = Math.abs(distance) === Infinity && j < this.plain &&
+        Math.abs(slope) <= stray * this.reaches[j];
       if (isStray || Math.abs(slope) <= CANCELLED * sizes[j]) {
         slopes[j] = 0;
-        if (Math.abs(distance) > NOISE_REACH) distance = -Math.sign(slope) * NOISE_REACH;
+        value -= Math.abs(slope) * Math.min(Math.abs(distance), NOISE_REACH);
+        continue;
       }
       value += slope * distance;
       magnitude += sizes[j] * Math.abs(distance);
@@ -83,10 +98,4 @@ export class Certificate {
   provesEmpty(x: Float64Array, lower: Float64Array, upper: Float64Array): boolean {
     return this.minimum(x, lower, upper) > 1e-13 * this.magnitude;
   }
-}
-
-function greatest(values: Float64Array): number {
-  let most = 0;
-  for (let k = 0; k < values.length; k++) if (values[k] > most) most = values[k];
-  return most;
 }

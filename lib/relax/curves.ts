@@ -42,6 +42,7 @@ export function unaryCurve(fn: UnaryFunction, p: number, over: Interval): Curve 
 export function jointCurve(op: JointName, p: readonly number[], over: Interval[]): Curve {
   const fn = JOINT[op];
   const sign = fn.curvature(over, p) || 1;
+  const hasOffset = over.some(([low, high]) => low === high && low !== 0);
   const falls = (k: number) => op === "product" && sign * p[k] < 0;
   return {
     sign,
@@ -52,7 +53,11 @@ export function jointCurve(op: JointName, p: readonly number[], over: Interval[]
       return sign * value;
     },
     tails: over.map((_, k) => falls(k) ? [-Infinity, 0] : op === "norm" ? [-1, 1] : STEEP),
-    drift: op === "product" && sign < 0 ? "endless" : undefined,
+    drift: op === "product"
+      ? (sign < 0 ? "endless" : undefined)
+      : hasOffset
+      ? "bounded"
+      : undefined,
   };
 }
 

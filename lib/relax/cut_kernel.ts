@@ -35,7 +35,7 @@ export class CutKernel implements Kernel {
   ) {
     const { cost, lower, upper, rows, variables, atoms } = epigraph;
     checkLimit('columns in the relaxation of method "lex"', cost.length);
-    this.lp = new DualSimplex(cost, lower, upper, rows);
+    this.lp = new DualSimplex(cost, lower, upper, rows, variables.length);
     this.separator = new Separator(problem, epigraph, (columns, weights, length, limit) => {
       this.lastUsed[this.lp.rows.count - rows.length] = this.solved;
       this.lp.rows.add(columns, weights, length, -Infinity, limit);

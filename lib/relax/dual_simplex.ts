@@ -4,7 +4,7 @@ import { clamp } from "../problem/domain.ts";
 import type { LinearRow } from "../problem/problem.ts";
 import { grown, RowStore } from "../problem/row_store.ts";
 import { Basis } from "./basis.ts";
-import { Certificate } from "./certificate.ts";
+import { Certificate, STRAY } from "./certificate.ts";
 import { WORK_PER_PAUSE } from "./kernel.ts";
 
 export type LpStatus = "optimal" | "cutoff" | "infeasible" | "failed";
@@ -59,6 +59,7 @@ export class DualSimplex {
     lower: Float64Array,
     upper: Float64Array,
     rows: readonly LinearRow[],
+    plainColumns: number = cost.length,
   ) {
     const size = this.size = cost.length;
     this.rows = new RowStore(rows);
@@ -66,7 +67,7 @@ export class DualSimplex {
     this.upper = upper.slice();
     this.basis = new Basis(size, this.rows);
     this.z = this.basis.z;
-    this.certificate = new Certificate(size);
+    this.certificate = new Certificate(size, plainColumns);
     this.duals = new Float64Array(size);
     this.sides = new Int32Array(size);
     this.strides = new Float64Array(size);
@@ -315,7 +316,10 @@ export class DualSimplex {
       const below = (k < 0 ? this.lower[item] : rows.lower[k]) - level;
       const above = level - (k < 0 ? this.upper[item] : rows.upper[k]);
       const excess = below > above ? below : above;
-      if (excess <= tolerance) continue;
+      if (
+        excess <= 0 ||
+        excess <= (k < 0 ? tolerance : Math.max(this.tolerance * rows.fineness[k], this.leeway))
+      ) continue;
       const score = excess * excess / norms[item];
       if (score <= most || excess <= 2e-13 * (k < 0 ? Math.abs(level) : rows.magnitude(k, z))) {
         continue;
@@ -385,7 +389,7 @@ export class DualSimplex {
   private certify(): number {
     const { certificate, cost, z, size, basis, duals } = this;
     for (let pass = 0;; pass++) {
-      certificate.value = certificate.magnitude = 0;
+      certificate.begin();
       for (let j = 0; j < size; j++) {
         certificate.sizes[j] = Math.abs(certificate.slopes[j] = cost[j]);
         certificate.value += cost[j] * z[j];
@@ -403,7 +407,8 @@ export class DualSimplex {
         const loss = this.runaway() >= 0
           ? 0
           : (this.objective - this.bound) / (certificate.magnitude + 0.01);
-        if (loss <= 1e-11 || pass > 0) return loss;
+        if (loss <= 1e-11 || pass > 2 || (pass === 2 && loss < Infinity)) return loss;
+        if (pass === 2) this.dropStrayDuals();
       }
     }
   }
@@ -424,6 +429,11 @@ export class DualSimplex {
         (after * sides[slot] <= 0 && this.lowerOf(item) < this.upperOf(item));
       duals[slot] = isNoise ? 0 : after;
     }
+  }
+
+  private dropStrayDuals(): void {
+    const least = STRAY * this.duals.reduce((most, dual) => Math.max(most, Math.abs(dual)), 0);
+    this.duals.forEach((dual, slot) => this.duals[slot] = Math.abs(dual) < least ? 0 : dual);
   }
 
   private certifyEmpty(): boolean {

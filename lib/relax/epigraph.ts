@@ -13,7 +13,7 @@ import {
 import { total } from "../expr/algebra.ts";
 import { floorOf } from "../expr/curvature.ts";
 import { type Interval, UNARY } from "../expr/functions.ts";
-import { type GraphNode, isUnary, Ranges } from "../expr/graph.ts";
+import { type GraphNode, isUnary, Ranges, reachable } from "../expr/graph.ts";
 import type { Task } from "../expr/task.ts";
 import { clamp, type Domain, isDiscrete, spacing } from "../problem/domain.ts";
 import { linearRow } from "../problem/prepare.ts";
@@ -65,11 +65,20 @@ export function* buildEpigraph(problem: Problem): Task<Epigraph> {
     const sum = builder.inColumns({ constant: 0, ids: row.ids, weights: row.weights });
     // The share of fixed variables is rounded, which must not make a row of them fail.
     const slack = 1e-14 * Math.abs(sum.constant);
-    if (builder.rows.push(linearRow(sum, row.lower - slack, row.upper + slack)) % 512 === 0) yield;
+    if (
+      builder.rows.push({
+            ...linearRow(sum, row.lower - slack, row.upper + slack),
+            fineness: row.fineness,
+          }) % 512 === 0
+    ) yield;
   }
+  const slacks = standIns(problem);
   for (const [index, fn] of problem.curved.entries()) {
     builder.owner = index;
-    const sum = yield* builder.liftSum(minorant(fn, problem), false);
+    const sum = yield* builder.liftSum(
+      minorant(fn, problem),
+      fn.sum.ids.some((id, k) => slacks.get(id)! * fn.sum.weights[k] < 0),
+    );
     builder.require(shift(sum, -1e-14 * (Math.abs(fn.sum.constant) + Math.abs(sum.constant))));
   }
   const largest = objective.weights.reduce((most, weight) => Math.max(most, Math.abs(weight)), 0);
@@ -100,6 +109,8 @@ class EpigraphBuilder {
   readonly atoms: (Atom & { owner: number })[] = [];
   /** The constraint being lifted. */
   owner = -1;
+  /** Under a vast limit, a term's height is vast where it matters. */
+  private leastUnit = 0;
   private readonly columnOf: Int32Array;
   private readonly ranges: Ranges;
   /** By node: its sum, and the span of atoms that it made. */
@@ -133,6 +144,9 @@ class EpigraphBuilder {
       const node = this.problem.nodes[id - FIRST_NODE];
       // Only a lift that is taken back makes a negative square, and cuts cannot follow it.
       if (weight < 0 && node?.op === "pow" && node.params[0] === 2) continue;
+      this.leastUnit = this.owner >= 0 && node?.args.every(isLinear)
+        ? 1e-8 * Math.abs(sum.constant / weight)
+        : 0;
       result.add(this.lift(id, helps), weight);
       if (k % 512 === 511) yield;
     }
@@ -216,6 +230,7 @@ class EpigraphBuilder {
       return height;
     }
     if (op === "logsumexp") {
+      this.leastUnit = 0;
       const height = this.addColumn(range, 1);
       const shares = args.map((arg) => this.addExp(subtract(arg, height), [-Infinity, 0], helps));
       this.require(shift(total(shares), -1));
@@ -237,6 +252,7 @@ class EpigraphBuilder {
       return height;
     }
     if (op === "product" && params.every((p) => p < 0)) {
+      this.leastUnit = 0;
       const logs = args.map((arg, k) => {
         const logRange: Interval = [Math.log(over[k][0]), Math.log(over[k][1])];
         const curve = unaryCurve(UNARY.log, 0, over[k]);
@@ -291,7 +307,11 @@ class EpigraphBuilder {
   /** A column is scaled to its likely size, since tolerances in the LP are absolute. */
   private addColumn([low, high]: Interval, size: number): Affine {
     const least = Math.abs(clamp(0, low, high));
-    const unit = clamp(clamp(size, least, Math.max(-low, high)), 1e-150, 1e150);
+    const unit = clamp(
+      clamp(Math.max(size, this.leastUnit), least, Math.max(-low, high)),
+      1e-150,
+      1e150,
+    );
     this.upper.push(
       Math.abs(high / unit) < 1e6 ? high / unit + 1e-6 * (1 + Math.abs(high / unit)) : Infinity,
     );
@@ -315,4 +335,28 @@ function findSwitches({ rows, lower, upper, domains }: Problem): Map<number, num
     }
   }
   return switches;
+}
+
+/** The costs of free continuous variables that appear once besides, as t in `min t, f(x) <= t`. */
+function standIns(
+  { nodes, cost, curved, rows, domains, lower, upper }: Problem,
+): Map<number, number> {
+  const costs = new Map<number, number>();
+  cost.sum.ids.forEach((j, k) => {
+    const weight = cost.sum.weights[k];
+    if (
+      j < FIRST_NODE && !isDiscrete(domains[j]) && !Number.isFinite((weight > 0 ? lower : upper)[j])
+    ) costs.set(j, weight);
+  });
+  if (!costs.size || !curved.length) return costs;
+  const inner = Array.from(reachable(nodes, [cost, ...curved].map(({ sum }) => sum))).flatMap((
+    id,
+  ) => nodes[id - FIRST_NODE]?.args ?? []);
+  for (const { ids } of [...inner, ...rows]) for (const j of ids) costs.delete(j);
+  const seen = new Set<number>();
+  for (const j of curved.flatMap(({ sum }) => sum.ids)) {
+    if (seen.has(j)) costs.delete(j);
+    seen.add(j);
+  }
+  return costs;
 }

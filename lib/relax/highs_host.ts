@@ -59,7 +59,6 @@ export class HighsHost {
       mip_abs_gap: 0,
       small_matrix_value: 1e-12,
       large_matrix_value: 1e20,
-      mip_feasibility_tolerance: 1e-7,
     });
   }
 

@@ -1,3 +1,4 @@
+import type { Box } from "../expr/graph.ts";
 import { type Task, wait } from "../expr/task.ts";
 import { RowStore } from "../problem/row_store.ts";
 import { loadHighs } from "./highs.ts";
@@ -33,7 +34,11 @@ export class Milp {
   private onReply?: (reply: MilpReply | undefined) => void;
 
   /** `secondsLeft` bounds a solve when no worker can be had. */
-  constructor(private readonly cost: Float64Array, private readonly secondsLeft: () => number) {}
+  constructor(
+    private readonly cost: Float64Array,
+    private readonly box: Box,
+    private readonly secondsLeft: () => number,
+  ) {}
 
   truncate(count: number): void {
     this.rows.count = count;
@@ -42,7 +47,10 @@ export class Milp {
 
   *solve(options: MilpOptions, onNews: (news: MilpProgress) => void = () => {}): Task<MilpReply> {
     const isLarge = this.rows.starts[this.rows.count] + this.cost.length > ENTRIES_IN_THREAD;
-    if (!this.worker && !(isLarge && this.mayUseWorker)) {
+    const mayHang = options.integers?.some((isInteger, j) =>
+      isInteger && !(options.upper[j] - options.lower[j] < 1e7)
+    );
+    if (!this.worker && !((isLarge || mayHang) && this.mayUseWorker)) {
       this.host ??= new HighsHost(yield* wait(loadHighs()));
       const seconds = this.mayUseWorker ? SECONDS_IN_THREAD : Math.max(0.01, this.secondsLeft());
       const reply = this.host.solve(this.request(options, seconds), onNews, () => false);
@@ -89,27 +97,47 @@ export class Milp {
   private request(options: MilpOptions, seconds: number): MilpRequest {
     const keptRows = this.sentRows;
     this.sentRows = this.rows.count;
-    return { ...options, cost: this.cost, keptRows, rows: balanced(this.rows, keptRows), seconds };
+    return {
+      ...options,
+      cost: this.cost,
+      keptRows,
+      rows: balanced(this.rows, keptRows, this.box),
+      seconds,
+    };
   }
 }
 
-/** HiGHS drops tiny weights and has absolute tolerances, so the smallest weight is raised. */
-function balanced(rows: RowStore, from: number): RowBlock {
-  const [first, end] = [rows.starts[from], rows.starts[rows.count]];
-  const block = {
-    starts: rows.starts.slice(from, rows.count + 1).map((start) => start - first),
-    ids: rows.ids.slice(first, end),
-    weights: rows.weights.slice(first, end),
-    lower: rows.lower.slice(from, rows.count),
-    upper: rows.upper.slice(from, rows.count),
-  };
-  for (let i = 0; i < block.lower.length; i++) {
-    const weights = block.weights.subarray(block.starts[i], block.starts[i + 1]);
-    const least = weights.reduce((size, weight) => Math.min(size, Math.abs(weight)), 1);
-    const factor = Math.min(2 ** -Math.round(Math.log2(least) / 2), 2 ** 20);
-    weights.forEach((weight, k) => weights[k] = weight * factor);
-    block.lower[i] *= factor;
-    block.upper[i] *= factor;
+/**
+ * Weights of very different sizes lead HiGHS to wrong optima. One that can hardly matter gives way
+ * to slack in the limits, and the row is scaled to have the rest on both sides of 1. A row that is
+ * still too uneven is left out. All of this only relaxes the model.
+ */
+function balanced(rows: RowStore, from: number, box: Box): RowBlock {
+  const [lower, upper] = [rows.lower.slice(from, rows.count), rows.upper.slice(from, rows.count)];
+  const starts = new Int32Array(lower.length + 1);
+  const ids = new Int32Array(rows.starts[rows.count] - rows.starts[from]);
+  const weights = new Float64Array(ids.length);
+  let length = 0;
+  for (let i = 0; i < lower.length; i++) {
+    let least = 1;
+    for (let e = rows.starts[from + i]; e < rows.starts[from + i + 1]; e++) {
+      const [j, weight] = [rows.ids[e], rows.weights[e]];
+      const effect = Math.abs(weight) * Math.max(-box.lower[j], box.upper[j], 1);
+      if (effect < 1e-9) {
+        lower[i] -= effect;
+        upper[i] += effect;
+        continue;
+      }
+      least = Math.min(least, Math.abs(weight));
+      ids[length] = j;
+      weights[length++] = weight;
+    }
+    if (least < 1e-10) [length, lower[i], upper[i]] = [starts[i], -Infinity, Infinity];
+    const factor = 2 ** -Math.round(Math.log2(least) / 2);
+    for (let e = starts[i]; e < length; e++) weights[e] *= factor;
+    lower[i] *= factor;
+    upper[i] *= factor;
+    starts[i + 1] = length;
   }
-  return block;
+  return { starts, ids: ids.slice(0, length), weights: weights.slice(0, length), lower, upper };
 }

@@ -173,6 +173,7 @@ export class NewtonKernel implements Kernel {
       tableau.lower[k + i] = rows.lower[i];
       tableau.upper[k + i] = rows.upper[i];
     }
+    tableau.fineness.fill(1, 0, k).set(rows.fineness.subarray(0, rows.count), k);
     tableau.load({
       variableCount: k,
       rowCount: rows.count,
@@ -218,6 +219,7 @@ export class NewtonKernel implements Kernel {
 
   private certify({ lower, upper }: Region): void {
     const { certificate, gradient, rows, x, hessian, freeCount: k } = this;
+    certificate.begin();
     certificate.value = this.values[0];
     certificate.magnitude = Math.abs(this.values[0]);
     for (let j = 0; j < this.n; j++) {
@@ -263,7 +265,7 @@ export class NewtonKernel implements Kernel {
     for (let i = 0; i < rows.count; i++) {
       const activity = rows.activity(i, x);
       const excess = Math.max(rows.lower[i] - activity, activity - rows.upper[i]);
-      if (excess > 2e-10 + 1e-12 * rows.magnitude(i, x)) return false;
+      if (excess > 2e-10 * rows.fineness[i] + 1e-12 * rows.magnitude(i, x)) return false;
     }
     return error <= 1e-10 * size + 1e-20;
   }

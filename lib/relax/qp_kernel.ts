@@ -41,6 +41,7 @@ export class QpKernel implements Kernel {
     for (let i = 0; i < rows.count; i++) {
       this.tableau.lower[n + i] = rows.lower[i];
       this.tableau.upper[n + i] = rows.upper[i];
+      this.tableau.fineness[n + i] = rows.fineness[i];
       for (let e = rows.starts[i]; e < rows.starts[i + 1]; e++) {
         this.denseRows[i * n + rows.ids[e]] = rows.weights[e];
       }
@@ -51,7 +52,7 @@ export class QpKernel implements Kernel {
     this.stiffnesses = new Float64Array(n);
     this.roots = this.x.map((_, j) => Math.sqrt(Math.abs(model.hessian[j * n + j])));
     this.steepest = this.roots.reduce((most, root) => Math.max(most, root * root), 0);
-    this.certificate = new Certificate(n, 1e-3 * this.steepest);
+    this.certificate = new Certificate(n, n, 1e-3 * this.steepest);
     this.slopes = this.certificate.slopes;
     this.moved = new Int32Array(n);
     this.moves = new Float64Array(n);
@@ -151,6 +152,7 @@ export class QpKernel implements Kernel {
     const { n, x, moved, moves, roots, certificate } = this;
     const { hessian, centre, gradient } = this.model;
     const { slopes, sizes } = certificate;
+    certificate.begin();
     let count = 0;
     let spread = 0;
     for (let j = 0; j < n; j++) {

@@ -1,4 +1,5 @@
 import { type Affine, scale, subtract, SumBuilder, term } from "../expr/affine.ts";
+import { total } from "../expr/algebra.ts";
 import type { Task } from "../expr/task.ts";
 import { linearRow } from "../problem/prepare.ts";
 import { DualSimplex } from "./dual_simplex.ts";
@@ -31,7 +32,8 @@ export function* findEscape(epigraph: Epigraph): Task<Escape | undefined> {
   const objective = new SumBuilder();
   cost.forEach((weight, column) => objective.addTerm(column, weight));
   const costSum = objective.build();
-  let barriers = barriersOf(epigraph);
+  const { barriers: all, size } = barriersOf(epigraph);
+  let barriers = all;
   let escape: Escape | undefined;
   const describe = (direction: Float64Array, isUnbounded: boolean): Escape => {
     const sizes = direction.slice(0, variables.length).map(Math.abs);
@@ -40,7 +42,7 @@ export function* findEscape(epigraph: Epigraph): Task<Escape | undefined> {
   };
   for (let pass = 0; pass < 8; pass++) {
     const limits = barriers.flatMap((barrier) => barrier.sums);
-    const downhill = yield* steepest(costSum, limits, cost.length);
+    const downhill = yield* steepest(costSum, limits, size);
     if (downhill && valueOf(costSum, downhill) < -CLEAR * magnitudeOf(costSum, downhill)) {
       return { ...escape ?? describe(downhill, true), isUnbounded: true };
     }
@@ -49,14 +51,14 @@ export function* findEscape(epigraph: Epigraph): Task<Escape | undefined> {
       const helpful = atoms.filter((atom) => atom.helps && atom.curve.drift);
       for (const side of [1, -1]) {
         const drifts = helpful.flatMap((atom) => driftsOf(atom, side));
-        const direction = yield* steepest(totalOf(drifts), limits, cost.length);
+        const direction = yield* steepest(totalOf(drifts), limits, size);
         if (direction && drifts.some((sum) => isSlack(sum, direction))) {
           escape ??= describe(direction, false);
         }
       }
     }
     const ways = barriers.flatMap(({ escapes, atom }) => escapes.concat(endlessDrifts(atom)));
-    const away = yield* steepest(totalOf(ways), limits, cost.length);
+    const away = yield* steepest(totalOf(ways), limits, size);
     const kept = barriers.filter(({ escapes, atom }) => {
       const isLeft = (sums: Affine[]) =>
         sums.length > 0 && sums.every((sum) => isSlack(sum, away!));
@@ -68,8 +70,11 @@ export function* findEscape(epigraph: Epigraph): Task<Escape | undefined> {
   return escape;
 }
 
-function barriersOf({ lower, upper, rows, atoms }: Epigraph): Barrier[] {
+function barriersOf(
+  { lower, upper, rows, atoms }: Epigraph,
+): { barriers: Barrier[]; size: number } {
   const barriers: Barrier[] = [];
+  let size = lower.length;
   const add = (sum: Affine, low: number, high: number) => {
     const sums = [...high < Infinity ? [sum] : [], ...low > -Infinity ? [scale(sum, -1)] : []];
     if (sums.length) barriers.push({ sums, escapes: sums.length === 1 ? sums : [] });
@@ -89,13 +94,14 @@ function barriersOf({ lower, upper, rows, atoms }: Epigraph): Barrier[] {
       })
     );
     const sloped = slopes.filter((list) => list.some((sum) => sum.ids.length));
-    // With several sloped arguments, giving each an equal share of the height is sufficient.
-    const escapes = sloped.length
-      ? sloped.flat().map((sum) => subtract(scale(sum, sloped.length), height))
-      : [scale(height, -1)];
+    // Several sloped arguments each get a share of the height, in a column of its own.
+    const shares = sloped.map(() => sloped.length > 1 ? term(size++, atom.unit) : height);
+    const rises = sloped.flatMap((list, k) => list.map((sum) => subtract(sum, shares[k])));
+    if (sloped.length > 1) walls.push(...rises);
+    const escapes = sloped.length === 1 ? rises : [subtract(total(shares), height)];
     barriers.push({ sums: [...walls, ...escapes], escapes, atom });
   }
-  return barriers;
+  return { barriers, size };
 }
 
 /** Sums that are negative where an argument runs out along a finite tail. */
@@ -114,9 +120,7 @@ function endlessDrifts(atom?: Atom): Affine[] {
 }
 
 function totalOf(sums: Affine[]): Affine {
-  const total = new SumBuilder();
-  for (const sum of sums) total.add(sum, 1 / (largestWeight(sum) || 1));
-  return total.build();
+  return total(sums.map((sum) => scale(sum, 1 / (largestWeight(sum) || 1))));
 }
 
 function largestWeight({ weights }: Affine): number {

@@ -132,10 +132,10 @@ export class Separator {
     return value < Infinity ? value : NaN;
   }
 
-  /** At a pole or an overflow, looks between there and the inside for a point that still cuts. */
+  /** At a pole, an overflow or a great steepness, finds the gentlest tangent that still cuts deep. */
   private retreat(atom: Atom, least: number): number {
     const { u, at, g } = this;
-    const { over, curve } = atom;
+    const { over, curve, unit } = atom;
     const evaluateAt = (share: number): number => {
       for (let k = 0; k < over.length; k++) {
         const edge = clamp(at[k], over[k][0], over[k][1]);
@@ -143,25 +143,20 @@ export class Separator {
       }
       return curve.evaluate(u, g);
     };
-    let [tooFar, tooNear] = [0, 1];
-    let fallback = 0;
-    for (let trial = 0, share = 1; trial < 100; trial++, share = (tooFar + tooNear) / 2) {
-      const value = evaluateAt(share);
-      const height = this.heightOfPlane(atom, value);
-      if (height > least && this.isGentle(atom, value)) return value;
-      if (height > least) fallback = share;
-      if (height <= least) tooNear = share;
-      else tooFar = share;
+    const deep = least + 100 * (Math.abs(least) + unit);
+    const atEdge = evaluateAt(0);
+    if (this.heightOfPlane(atom, atEdge) <= deep) return atEdge;
+    const enough = least + Math.abs(least) / 2 + unit;
+    const wanted = atEdge > least ? Math.min(enough, (least + atEdge) / 2) : least;
+    let [tooSteep, tooGentle, chosen] = [0, 1, 0];
+    for (let trial = 0, share = 1; trial < 120; trial++, share = (tooSteep + tooGentle) / 2) {
+      const height = this.heightOfPlane(atom, evaluateAt(share));
+      if (height > least) chosen = share;
+      if (height > wanted && (height <= deep || share === 1)) break;
+      if (height <= wanted) tooGentle = share;
+      else tooSteep = share;
     }
-    // The boundary itself would be cut by nothing, so go a little past it.
-    const value = evaluateAt(0);
-    return Number.isFinite(this.heightOfPlane(atom, value)) && this.nearBy(atom, value, least)
-      ? value
-      : evaluateAt(fallback / 2);
-  }
-
-  private nearBy({ unit }: Atom, value: number, least: number): boolean {
-    return value - least <= 1e6 * (Math.abs(least) + unit);
+    return evaluateAt(chosen);
   }
 
   private emit({ args, column, unit }: Atom, value: number): void {

@@ -38,6 +38,8 @@ export class Tableau {
   /** The limits of each item, for the caller to set. */
   readonly lower: Float64Array;
   readonly upper: Float64Array;
+  /** By item: the share of the usual tolerance that it gets. */
+  readonly fineness: Float64Array;
   objective = 0;
   /** The items still in the tableau, by slot. */
   size = 0;
@@ -54,7 +56,7 @@ export class Tableau {
   private readonly second: Float64Array;
   private work = 0;
   private pivots = 0;
-  private tolerance = TOLERANCE;
+  private leeway = 0;
   private dualsAreFeasible = false;
   /** After "infeasible": the item that could not reach its limit, and which way it had to go. */
   private stuck = 0;
@@ -63,6 +65,7 @@ export class Tableau {
   constructor(capacity: number) {
     [this.lower, this.upper, this.values, this.duals, this.scales, this.column, this.second] = Array
       .from({ length: 7 }, () => new Float64Array(capacity));
+    this.fineness = new Float64Array(capacity).fill(1);
     this.items = new Int32Array(capacity);
     this.stands = new Int32Array(capacity);
     this.matrix = new Float64Array(triangle(capacity));
@@ -112,10 +115,7 @@ export class Tableau {
   /** Pivots towards the optimum. After "paused", call it again with `resumed`. */
   run(cutoff: number, resumed: boolean): QpStatus {
     this.work = 0;
-    if (!resumed) {
-      this.pivots = 0;
-      this.tolerance = TOLERANCE;
-    }
+    if (!resumed) this.pivots = this.leeway = 0;
     if (!this.dualsAreFeasible && !this.makeDualsFeasible()) return "paused";
     for (let slot = this.size - 1; slot >= 0; slot--) {
       if (this.stands[slot] !== LOOSE) this.follow(slot);
@@ -128,8 +128,11 @@ export class Tableau {
       if (++this.pivots > 50 + 10 * this.lower.length) return "failed";
       const distance = Math.abs(this.shortfall(slot)) / this.scales[this.items[slot]];
       // A limit that is only just out of reach is let be. The point's own check decides.
-      if (distance < 1e-8 && this.matrix[triangle(slot) + slot] > -FLAT) {
-        this.tolerance = 2 * distance;
+      if (
+        distance < 1e-8 * this.fineness[this.items[slot]] &&
+        this.matrix[triangle(slot) + slot] > -FLAT
+      ) {
+        this.leeway = 2 * distance;
       } else if (!this.enforce(slot)) return "infeasible";
       if (this.work > WORK_PER_PAUSE) return "paused";
     }
@@ -258,7 +261,8 @@ export class Tableau {
     const scale = this.scales[item];
     const below = this.lower[item] * scale - value;
     const above = value - this.upper[item] * scale;
-    const tolerance = this.tolerance * scale + 1e-13 * Math.abs(value);
+    const tolerance = Math.max(TOLERANCE * this.fineness[item], this.leeway) * scale +
+      1e-13 * Math.abs(value);
     return below > tolerance ? below : above > tolerance ? -above : 0;
   }
 

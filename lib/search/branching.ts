@@ -22,6 +22,8 @@ export class Brancher {
     private readonly domains: readonly Domain[],
     private readonly discrete: Int32Array,
     private readonly usesCurvature: boolean,
+    /** Derived variables, from here on, go before all others. */
+    private readonly firstDerived: number,
   ) {
     this.rises = new Float64Array(2 * domains.length);
     this.counts = new Float64Array(2 * domains.length);
@@ -52,7 +54,8 @@ export class Brancher {
             ? Math.min(down, up) ** 2
             : (down + up) * Math.sqrt(down * up))
         : this.expectedRise(2 * j, down) * this.expectedRise(2 * j + 1, up);
-      if (!(score > bestScore) && best >= 0) continue;
+      const outranks = j >= this.firstDerived && best < this.firstDerived;
+      if (!(score > bestScore) && best >= 0 && !outranks) continue;
       best = j;
       bestScore = score;
     }

@@ -30,6 +30,7 @@ export class Incumbents {
   onImprove?: (point: Point) => void;
   readonly checker: Checker;
   private readonly isMixed: boolean;
+  private readonly leastEffect: number;
   /** Differences below this are rounding, however near 0 the objective is. */
   private readonly resolution: number;
   private readonly isPolynomial: boolean;
@@ -48,7 +49,8 @@ export class Incumbents {
       return !node ||
         /^(abs|max|norm|product|pow)$/.test(node.op) && node.params.every((p) => p >= 0);
     });
-    this.resolution = (this.isMixed ? 1e-9 : 1e-11) * leastEffect(problem);
+    this.leastEffect = leastEffect(problem, this.isMixed);
+    this.resolution = (this.isMixed ? 1e-9 : 1e-10) * this.leastEffect;
   }
 
   get best(): Point | undefined {
@@ -74,7 +76,10 @@ export class Incumbents {
     if (twin >= 0 && points[twin].objective <= objective) return objective;
     const isBest = !points.length || objective < points[0].objective;
     if (twin >= 0) points.splice(twin, 1);
-    const point = { objective, values: x.map((value) => value + 0) };
+    const point = {
+      objective,
+      values: x.slice(0, this.problem.declaredCount).map((value) => value + 0),
+    };
     points.splice(points.findLastIndex((other) => other.objective <= objective) + 1, 0, point);
     points.length = Math.min(points.length, this.goal.count);
     this.updateCutoff(noise);
@@ -87,8 +92,9 @@ export class Incumbents {
     if (bound < this.level && bound < this.closedBound) this.closedBound = bound;
   }
 
-  /** Ends a region with one discrete choice, whose best point found has the given objective. */
-  settleLeaf(bound: number, objective: number): void {
+  /** Ends a region with the one discrete choice of `x`, whose best point has the given objective. */
+  settleLeaf(x: Float64Array, bound: number, objective: number): void {
+    if (Number.isNaN(objective) && this.checker.isRuledOut(x)) return;
     const size = Math.max(Math.abs(objective), Math.abs(objective + this.problem.offset));
     const margin = Math.max(1e-6 * size, 1e3 * this.resolution);
     if (bound >= this.cutoff || bound >= objective - margin) this.exclude(bound);
@@ -107,7 +113,7 @@ export class Incumbents {
     const whole = Math.abs(worst + this.problem.offset);
     // By default a constant added to the objective must not widen the gap.
     const allowed = this.goal.gap === undefined
-      ? (this.isMixed ? 1e-6 : 1e-9) * Math.min(whole, Math.abs(worst))
+      ? (this.isMixed ? 1e-6 : 1e-9) * Math.min(whole, Math.abs(worst) + this.leastEffect)
       : Math.max(this.goal.gap, this.isMixed ? 1e-9 : 0) * whole;
     const rounding = this.isPolynomial || this.isMixed
       ? this.resolution
@@ -122,20 +128,22 @@ export class Incumbents {
 }
 
 /** About the least that one step of one variable changes one term of the objective. */
-function leastEffect(problem: Problem): number {
+function leastEffect(problem: Problem, isMixed: boolean): number {
   const { objective, nodes, domains, lower, upper } = problem;
   const steps = new Float64Array(domains.length).fill(1);
   for (const j of freeVariables(problem)) {
-    steps[j] = Math.min(spacing(domains[j]), upper[j] - lower[j]);
+    steps[j] = Math.min(isMixed ? 1 : spacing(domains[j]), upper[j] - lower[j]);
   }
   const known = new Map<number, number>();
-  const ofSum = ({ ids, weights }: Problem["objective"]): number => {
-    let least = Infinity;
+  // A continuous variable can stand in for its neighbours, so inside a term the largest counts.
+  const ofSum = ({ ids, weights }: Problem["objective"], takesLargest = isMixed): number => {
+    let [least, most] = [Infinity, 0];
     for (let k = 0; k < ids.length; k++) {
       const effect = ids[k] < FIRST_NODE ? steps[ids[k]] : known.get(ids[k]) ?? ofNode(ids[k]);
       least = Math.min(least, Math.abs(weights[k]) * effect);
+      most = Math.max(most, Math.abs(weights[k]) * effect);
     }
-    return least;
+    return takesLargest && most ? most : least;
   };
   const ofNode = (id: number): number => {
     const { op, args, params } = nodes[id - FIRST_NODE];
@@ -148,6 +156,6 @@ function leastEffect(problem: Problem): number {
     if (!isLinear(args[0])) known.set(id, effect);
     return effect;
   };
-  const least = ofSum(objective);
+  const least = ofSum(objective, false);
   return least < Infinity ? least : 1;
 }

@@ -51,10 +51,8 @@ export class Master {
     const least = cost.reduce((size, weight) => Math.min(size, Math.abs(weight) || 1), 1);
     const raise = Math.min(2 ** Math.round(4 - Math.log2(least)), 2 ** 20);
     this.costUnit = epigraph.costUnit / raise;
-    this.milp = new Milp(
-      Float64Array.from(this.lower, (_, k) => (cost[k] ?? 0) * raise),
-      secondsLeft,
-    );
+    const costs = Float64Array.from(this.lower, (_, k) => (cost[k] ?? 0) * raise);
+    this.milp = new Milp(costs, { lower: this.lower, upper: this.upper }, secondsLeft);
     for (const { ids, weights, lower, upper } of rows) {
       this.milp.rows.add(ids, weights, ids.length, lower, upper);
     }
@@ -63,6 +61,10 @@ export class Master {
       this.milp.rows.add(columns, weights, length, -Infinity, limit);
       stats.cuts++;
     });
+  }
+
+  get isCheap(): boolean {
+    return this.lower.length + this.firstCut <= 60;
   }
 
   get cutCount(): number {
@@ -101,11 +103,15 @@ export class Master {
 
     let reply = yield* this.milp.solve({ ...options, usesPresolve: true }, relay);
     this.stats.lps++;
-    // Presolve is where HiGHS most often goes wrong, and "no point at all" ends a search.
-    if (
-      reply.status === "failed" || (reply.status === "infeasible" && integers && stop === Infinity)
-    ) {
-      reply = yield* this.milp.solve({ ...options, usesPresolve: false }, relay);
+    // HiGHS does err now and then. A second solve by another road is worth it where it is cheap,
+    // and where the first says that there is no point at all.
+    const isDoubted = integers && reply.status !== "stopped" &&
+      ((this.isCheap && reply.nodes < 20) || (reply.status === "infeasible" && stop === Infinity));
+    if (isDoubted || reply.status === "failed") {
+      const second = yield* this.milp.solve({ ...options, usesPresolve: false }, relay);
+      const isWeaker = second.status === "optimal" &&
+        second.bound < reply.bound - 1e-9 * Math.abs(second.bound);
+      if (isWeaker || reply.status === "failed") reply = second;
       this.stats.lps++;
     }
     this.stats.nodes += Math.max(1, reply.nodes);

@@ -1,5 +1,5 @@
 import type { Task } from "../expr/task.ts";
-import { ceilIn, floorIn } from "../problem/domain.ts";
+import { ceilIn, type Domain, floorIn, spacing } from "../problem/domain.ts";
 import { hasContinuous } from "../problem/problem.ts";
 import { buildEpigraph, type Epigraph } from "../relax/epigraph.ts";
 import type { MilpProgress, MilpReply } from "../relax/highs_host.ts";
@@ -10,6 +10,9 @@ import { LexSearch } from "./lex.ts";
 import { Master } from "./master.ts";
 
 const ROOT_ROUNDS = 30;
+/** An integer with a wider range counts as unbounded. */
+const WIDEST = 1e7;
+const MOST_FENCED = 12;
 const POLISH_ROUNDS = 300;
 /** Early masters only have to suggest points. */
 const LOOSE_GAP = 0.01;
@@ -20,6 +23,7 @@ export class OuterSearch implements Search {
   isUnbounded = false;
   private readonly cells: Cell[] = [WHOLE];
   private bound = Infinity;
+  private splits = 0;
   private fallback?: LexSearch;
   private epigraph!: Epigraph;
   private master!: Master;
@@ -35,14 +39,20 @@ export class OuterSearch implements Search {
     this.epigraph = yield* buildEpigraph(problem);
     this.master = new Master(problem, this.epigraph, trace.stats, this.secondsLeft);
     try {
-      if (this.epigraph.atoms.length) yield* this.cutRelaxation();
+      this.master.seed();
       while (this.cells.length && !this.isUnbounded) {
         const cell = takeBest(this.cells);
         this.bound = cell.bound;
-        if (!(yield* this.approximate(cell))) {
-          trace.warn('HiGHS met numerical trouble, so method "lex" searched part of the region.');
-          yield* (this.fallback = new LexSearch(this.context, [cell])).run();
-        } else if (this.bound >= incumbents.cutoff) incumbents.exclude(this.bound);
+        // Endless splitting means that HiGHS's tolerances are too coarse for this model.
+        const isStuck = this.bound < incumbents.cutoff &&
+          (this.splits > 10 + 2 * incumbents.goal.count || !(yield* this.approximate(cell)));
+        if (isStuck) {
+          trace.warn(
+            'HiGHS met numerical trouble, so the search of method "lex" finished the proof.',
+          );
+          return yield* (this.fallback = new LexSearch(this.context)).run();
+        }
+        if (this.bound >= incumbents.cutoff) incumbents.exclude(this.bound);
         this.bound = Infinity;
       }
     } finally {
@@ -52,40 +62,76 @@ export class OuterSearch implements Search {
   }
 
   openBound(): number {
-    const current = this.bound === Infinity ? Infinity : this.fallback?.openBound() ?? this.bound;
-    return Math.min(leastBound(this.cells), Math.min(current, this.bound));
+    return Math.max(
+      Math.min(leastBound(this.cells), this.bound),
+      this.fallback?.openBound() ?? -Infinity,
+    );
   }
 
-  /** Cuts are cheapest at the LP relaxation, so the first ones are made there. */
-  private *cutRelaxation(): Task<void> {
-    const { master, context: { problem, trace } } = this;
-    master.seed();
+  /** Cuts are cheapest at the LP relaxation, so they are made there first. Returns its last point. */
+  private *cutRelaxation(box: Region): Task<Float64Array | undefined> {
+    const { master, context: { incumbents, trace } } = this;
+    let z: Float64Array | undefined;
     for (let round = 0, before = -Infinity, radius = 10; round < ROOT_ROUNDS; round++) {
-      let reply = yield* master.solve(problem, {});
-      if (reply.status === "unbounded" && radius < 1e9) {
-        reply = yield* master.solve(problem, { radius: radius *= 4 });
-      } else if (reply.status === "optimal") {
-        this.cells[0] = { bound: reply.bound - 1e-7 * Math.abs(reply.bound), limits: [] };
-        trace.sample(this.cells[0].bound);
-        if (round > 4 && reply.bound - before < 1e-4 * Math.abs(reply.bound)) return;
-        before = reply.bound;
-      } else return;
-      const z = reply.solutions.at(-1);
-      if (z && !master.cut(z, 1e-6) && before > -Infinity) return;
+      let reply = yield* master.solve(box, {});
+      const isBounded = reply.status !== "unbounded";
+      if (!isBounded && radius < 1e9 && this.epigraph.atoms.length) {
+        reply = yield* master.solve(box, { radius: radius *= 4 });
+      } else if (reply.status !== "optimal") {
+        if (reply.status === "infeasible") this.bound = Infinity;
+        return undefined;
+      }
+      z = reply.solutions.at(-1);
+      const count = z ? master.cut(z, 1e-6) : 0;
+      if (!isBounded) continue;
+      this.bound = Math.max(this.bound, reply.bound - 1e-7 * Math.abs(reply.bound));
+      trace.sample(incumbents.boundWith(this.openBound()));
+      const isSlowing = round > 4 && reply.bound - before < 1e-4 * Math.abs(reply.bound);
+      if (!count || isSlowing || this.bound >= incumbents.cutoff) break;
+      before = reply.bound;
     }
+    return z;
+  }
+
+  /** HiGHS can run for ever on a small model with unbounded integers, so it gets them box by box. */
+  private fence(cell: Cell, box: Region, z: Float64Array, unbounded: number[]): void {
+    const { domains } = this.context.problem;
+    const { bound } = this;
+    let limits = cell.limits;
+    for (const k of unbounded) {
+      const j = this.epigraph.variables[k];
+      const reach = Math.max(30 * spacing(domains[j]), Math.min(Math.abs(z[k]), WIDEST / 4));
+      const [low, high] = [floorIn(domains[j], z[k] - reach), ceilIn(domains[j], z[k] + reach)];
+      this.cells.push(...beside({ bound, limits }, j, low, high, box, domains[j]));
+      limits = [...limits, j, low, high];
+    }
+    this.cells.unshift({ bound, limits });
+    this.splits++;
   }
 
   /** Solves masters until the cell is closed or split. False on numerical trouble. */
   private *approximate(cell: Cell): Task<boolean> {
     const { problem, incumbents, trace } = this.context;
-    const { master } = this;
+    const { master, epigraph: { variables } } = this;
     const box = { lower: problem.lower.slice(), upper: problem.upper.slice() };
     if (!applyLimits(cell, box.lower, box.upper)) return true;
     const isLinear = !this.epigraph.atoms.length;
+    const unbounded = master.discrete.filter((k) =>
+      box.upper[variables[k]] - box.lower[variables[k]] > WIDEST
+    );
+    const needsFence = unbounded.length > 0 && unbounded.length <= MOST_FENCED;
+    const z = needsFence || (cell === WHOLE && !isLinear)
+      ? yield* this.cutRelaxation(box)
+      : undefined;
+    if (!isLinear && this.bound === -Infinity) return false;
+    if (needsFence && z && this.bound < incumbents.cutoff) {
+      this.fence(cell, box, z, unbounded);
+      return true;
+    }
     const finalGap = (incumbents.goal.gap ?? (hasContinuous(problem) ? 1e-6 : 1e-9)) / 4;
     const onNews = ({ solution, bound }: MilpProgress) => {
       if (solution && isLinear) incumbents.offer(master.pointAt(solution, box));
-      if (bound! > this.bound) this.bound = bound!;
+      if (bound! > this.bound && !master.isCheap) this.bound = bound!;
     };
     for (
       let gap = isLinear ? finalGap : Math.max(LOOSE_GAP, finalGap);
@@ -94,12 +140,14 @@ export class OuterSearch implements Search {
       trace.stats.activeCuts = master.cutCount;
       const reply = yield* master.solve(box, { gap, cutoff: incumbents.cutoff, onNews });
       if (reply.status === "stopped") continue;
-      if (reply.status === "unbounded" && isLinear && cell === WHOLE) {
-        return this.isUnbounded = true;
-      }
+      this.isUnbounded = reply.status === "unbounded" && isLinear && cell === WHOLE;
+      if (this.isUnbounded) return true;
       if (reply.status === "unbounded" || reply.status === "failed") return false;
       const isNew = yield* this.learnFrom(reply, box);
-      if (this.contradicts(reply.bound, box)) return this.bound = cell.bound, false;
+      if (this.contradicts(reply.bound, box)) {
+        this.bound = cell.bound;
+        return false;
+      }
       this.bound = Math.max(this.bound, reply.bound);
       trace.sample(incumbents.boundWith(this.openBound()));
       const best = reply.solutions.at(-1);
@@ -170,7 +218,11 @@ export class OuterSearch implements Search {
       bound > objective + 1e-6 * Math.abs(objective) + 1e-7 * this.epigraph.costUnit &&
       this.master.discrete.every((k) => {
         const j = this.epigraph.variables[k];
-        return values[j] >= lower[j] && values[j] <= upper[j];
+        // A point does not list derived variables, so it counts only if the cell leaves them whole.
+        const [low, high] = j < values.length
+          ? [values[j], values[j]]
+          : [this.epigraph.lower[k], this.epigraph.upper[k]];
+        return low >= lower[j] && high <= upper[j];
       })
     );
   }
@@ -190,20 +242,17 @@ export class OuterSearch implements Search {
     const leaking = open.filter((k) => leakOf(k) > 1e-11).sort((a, b) => leakOf(b) - leakOf(a))
       .slice(0, 1);
     const { bound } = this;
+    this.splits++;
     let limits = cell.limits;
     for (const j of (leaking.length ? leaking : open).map((k) => variables[k])) {
-      const [down, up] = [floorIn(domains[j], x[j], true), ceilIn(domains[j], x[j], true)];
-      if (down >= box.lower[j]) {
-        this.cells.push({ bound, limits: [...limits, j, box.lower[j], down] });
-      }
-      if (up <= box.upper[j]) this.cells.push({ bound, limits: [...limits, j, up, box.upper[j]] });
+      this.cells.push(...beside({ bound, limits }, j, x[j], x[j], box, domains[j]));
       limits = [...limits, j, x[j], x[j]];
     }
     if (leaking.length) this.cells.push({ bound, limits });
     else if (hasContinuous(this.context.problem)) {
       const known = this.tried.get(this.keyOf(x))!;
       const before = incumbents.unresolvedBound;
-      incumbents.settleLeaf(Math.max(bound, known.bound), known.objective);
+      incumbents.settleLeaf(x, Math.max(bound, known.bound), known.objective);
       // What HiGHS's tolerances leave open, the finer kernels of "lex" can often close.
       if (incumbents.unresolvedBound < before && this.epigraph.cost.length <= 2000) {
         incumbents.unresolvedBound = before;
@@ -216,6 +265,22 @@ export class OuterSearch implements Search {
   private keyOf(x: Float64Array): string {
     return this.master.discrete.map((k) => x[this.epigraph.variables[k]]).join();
   }
+}
+
+/** The parts of a cell in which a variable is below `low`, and above `high`. */
+function beside(
+  { bound, limits }: Cell,
+  j: number,
+  low: number,
+  high: number,
+  box: Region,
+  domain: Domain,
+): Cell[] {
+  return [[box.lower[j], floorIn(domain, low, true)], [ceilIn(domain, high, true), box.upper[j]]]
+    .filter(([from, to]) => from <= to).map((range) => ({
+      bound,
+      limits: [...limits, j, ...range],
+    }));
 }
 
 function copyRows(from: Master, to: Master, isWanted: (row: number) => boolean): void {

@@ -3,6 +3,7 @@ import { ModelError } from "../expr/error.ts";
 import type { Task } from "../expr/task.ts";
 import type { Wording } from "../problem/convexity.ts";
 import { ceilIn, clamp, floorIn } from "../problem/domain.ts";
+import { withDerivedVariables } from "../problem/derived.ts";
 import { fixLoners } from "../problem/loners.ts";
 import { prepare } from "../problem/prepare.ts";
 import { type Formulation, freeVariables, hasSecant, type Problem } from "../problem/problem.ts";
@@ -77,7 +78,9 @@ export class Solver {
       formulation,
       wording,
       plan.assumeConvex,
-      (context) => this.sideSearch(context),
+      // Each test is one more start of HiGHS, which only a large model repays.
+      (context) =>
+        context.problem.domains.length > 200 ? this.sideSearch(context) : new LexSearch(context),
       20_000 + 20 * trace.stats.nodes,
     );
     const end = Math.max(CONFLICT_SECONDS, 10 * trace.seconds());
@@ -107,7 +110,8 @@ export class Solver {
   private *optimise(whole: Problem, wording: Wording, start?: Start): Task<void> {
     const { plan, trace } = this;
     const isPaper = this.method === "paper";
-    const problem = isPaper || plan.count > 1 ? whole : yield* fixLoners(whole);
+    const reduced = isPaper || plan.count > 1 ? whole : yield* fixLoners(whole);
+    const problem = isPaper ? reduced : yield* withDerivedVariables(reduced);
     this.chooseMethod(problem);
     const incumbents = new Incumbents(problem, plan);
     const context = this.context = { problem, incumbents, trace };
@@ -122,7 +126,7 @@ export class Solver {
         "A slightly indefinite quadratic has continuous or unbounded variables, so the proof treats it as convex.",
       );
     }
-    const escape = isPaper ? undefined : yield* escapeOf(problem);
+    const escape = isPaper ? undefined : yield* escapeOf(reduced);
     if (escape) return yield* this.settleEscape(escape, context);
     if (start && isPaper) {
       start.warn(

@@ -1,7 +1,15 @@
 import { Ranges } from "../expr/graph.ts";
 import type { Task } from "../expr/task.ts";
 import { Bounds } from "../problem/bounds.ts";
-import { ceilIn, clamp, floorIn, isDiscrete, nearestIn } from "../problem/domain.ts";
+import {
+  ceilIn,
+  clamp,
+  countIn,
+  floorIn,
+  isDiscrete,
+  nearestIn,
+  spacing,
+} from "../problem/domain.ts";
 import { freeVariables, hasContinuous } from "../problem/problem.ts";
 import type { Kernel } from "../relax/kernel.ts";
 import { Brancher } from "./branching.ts";
@@ -50,7 +58,7 @@ export class Tree implements Explorer {
     this.bounds = new Bounds(problem, domains, problem.rows);
     this.discrete = Int32Array.from(freeVariables(problem).filter((j) => isDiscrete(domains[j])));
     this.isMixed = hasContinuous(problem);
-    this.brancher = new Brancher(domains, this.discrete, !this.isMixed);
+    this.brancher = new Brancher(domains, this.discrete, !this.isMixed, problem.declaredCount);
     this.x = new Float64Array(domains.length);
   }
 
@@ -218,24 +226,34 @@ export class Tree implements Explorer {
     if (runaway >= 0 || widest < 0) {
       if (runaway >= 0) trace.warn(runawayWarning(problem.labels[runaway], x[runaway] > 0));
       this.isOpen = false;
-      if (this.isMixed || runaway >= 0) incumbents.settleLeaf(this.bound, objective);
+      if (runaway >= 0) {
+        incumbents.unresolvedBound = Math.min(incumbents.unresolvedBound, this.bound);
+      } else if (this.isMixed) incumbents.settleLeaf(x, this.bound, objective);
       return;
     }
     kernel.save(this.depth + 1);
     if (isSound && largestLeak > 1e-12 && bounds.lower[leak] < bounds.upper[leak]) {
       return this.splitAt(leak, clamp(kernel.x[leak], bounds.lower[leak], bounds.upper[leak]));
     }
-    const middle = (bounds.lower[widest] + bounds.upper[widest]) / 2;
-    this.splitAt(widest, !isSound && Number.isFinite(middle) ? middle : x[widest]);
+    this.splitAt(widest, this.divider(widest, x[widest]), x[widest]);
   }
 
-  /** Splits a variable's range at a point, or beside it if it is a value, and takes the near side. */
-  private splitAt(j: number, at: number): void {
+  /** Where to split a variable that is at one of its values. Peeling values off a wide range would crawl. */
+  private divider(j: number, value: number): number {
+    const [low, high] = [this.bounds.lower[j], this.bounds.upper[j]];
+    const domain = this.context.problem.domains[j];
+    if (high - low < Infinity) return countIn(domain, low, high) > 4 ? (low + high) / 2 : value;
+    const reach = Math.max(8 * spacing(domain), Math.abs(value));
+    return high === Infinity ? value + reach : value - reach;
+  }
+
+  /** Splits a variable's range at a point, or beside it if it is a value, and takes the side of `near`. */
+  private splitAt(j: number, at: number, near = at): void {
     const { bounds } = this;
     const domain = this.context.problem.domains[j];
     const down = floorIn(domain, at, at >= bounds.upper[j]);
     const up = ceilIn(domain, down, true);
-    const goesUp = up - at < at - down;
+    const goesUp = up - near < near - down;
     const other = this.pending[this.depth++] ??= {
       mark: 0,
       variable: 0,
@@ -244,7 +262,7 @@ export class Tree implements Explorer {
       bound: 0.5,
       move: 0.5,
     };
-    const isBetween = down < at && at < up;
+    const isBetween = down < near && near < up;
     other.mark = bounds.trail.length;
     other.variable = this.lastVariable = j;
     other.low = goesUp ? bounds.lower[j] : up;

@@ -2,7 +2,7 @@ import { ModelError } from "../expr/error.ts";
 import { Tape } from "../expr/tape.ts";
 import type { Affine } from "../expr/affine.ts";
 import { Checker } from "../problem/checker.ts";
-import { ceilIn, countIn, floorIn, isDiscrete } from "../problem/domain.ts";
+import { ceilIn, countIn, floorIn, isDiscrete, spacing } from "../problem/domain.ts";
 import { type Formulation, freeVariables } from "../problem/problem.ts";
 import { extent } from "./runs.ts";
 
@@ -60,10 +60,7 @@ export class Plane {
         const [from, to] = extent(
           points.length ? points.map((point) => point[axis]) : [Math.min(Math.max(0, low), high)],
         );
-        const margin = Math.max(
-          0.3 * (to - from),
-          5 * (ceilIn(domain, to, true) - to || 1) % Infinity || 1,
-        );
+        const margin = Math.max(0.3 * (to - from), 5 * spacing(domain));
         [low, high] = [Math.max(low, from - margin), Math.min(high, to + margin)];
       }
       const pad = 0.08 * (high - low) || 1;
