@@ -4,6 +4,7 @@ import { CALLS } from "./calls.ts";
 import { ModelError, shorten, show, suggest } from "./error.ts";
 import { type Box, Graph } from "./graph.ts";
 import { checkLimit } from "./limits.ts";
+import { Monomials } from "./monomials.ts";
 import { printSyntax, type Syntax } from "./syntax.ts";
 import type { Task } from "./task.ts";
 import {
@@ -21,6 +22,15 @@ import {
 const CONSTANTS = new Map([["e", Math.E], ["pi", Math.PI], ["π", Math.PI], ["tau", 2 * Math.PI]]);
 const OPERATOR_CALLS = { "*": "multiply", "/": "divide", ".*": "dotMultiply", "./": "dotDivide" };
 const TERMS_PER_PAUSE = 2000;
+
+type SumSyntax = Extract<Syntax, { kind: "sum" }>;
+
+/** The terms of a sum, as far as they have been read. */
+interface Collected {
+  readonly monomials: Monomials;
+  readonly parts: Value[];
+  readonly signs: number[];
+}
 
 /** Whether a name has a meaning of its own until it is declared. */
 export function isBuiltInName(name: string): boolean {
@@ -47,14 +57,12 @@ export class Lowering {
     const firstNew = this.graph.nodes.length;
     let value: Value;
     if (syntax.kind === "sum") {
-      const parts: Value[] = [];
+      const collected = this.collector(syntax);
       for (let from = 0; from < syntax.items.length; from += TERMS_PER_PAUSE) {
         if (from) yield;
-        for (const item of syntax.items.slice(from, from + TERMS_PER_PAUSE)) {
-          parts.push(this.visit(item));
-        }
+        this.collect(syntax, from, from + TERMS_PER_PAUSE, collected);
       }
-      value = this.sum(parts, syntax.signs);
+      value = this.sum(collected);
     } else value = this.visit(syntax);
     // A bare Infinity is a legitimate side of a constraint; its reader checks that.
     itemsOf(value).forEach((item) => isConstant(item) || requireFinite(item));
@@ -75,8 +83,11 @@ export class Lowering {
         return constant(syntax.value);
       case "name":
         return this.scope.get(syntax.name) ?? this.builtIn(syntax.name);
-      case "sum":
-        return this.sum(this.visitAll(syntax.items), syntax.signs);
+      case "sum": {
+        const collected = this.collector(syntax);
+        this.collect(syntax, 0, Infinity, collected);
+        return this.sum(collected);
+      }
       case "product": {
         let value = this.visit(syntax.items[0]);
         for (let k = 1; k < syntax.items.length; k++) {
@@ -116,13 +127,36 @@ export class Lowering {
     throw new ModelError(`unknown name ${show(name)}.${hint}`);
   }
 
-  private sum(parts: Value[], signs: number[]): Value {
-    for (let k = 0; k < parts.length; k++) this.counted(parts[k]);
+  private collector(syntax: SumSyntax): Collected {
+    return { monomials: new Monomials(this.scope, syntax.items.length), parts: [], signs: [] };
+  }
+
+  private collect(
+    { items, signs }: SumSyntax,
+    from: number,
+    to: number,
+    collected: Collected,
+  ): void {
+    for (let k = from; k < to && k < items.length; k++) {
+      if (collected.monomials.take(items[k], signs[k])) continue;
+      collected.parts.push(this.counted(this.visit(items[k])));
+      collected.signs.push(signs[k]);
+    }
+  }
+
+  private sum({ monomials, parts, signs }: Collected): Value {
+    // The monomials have the least ids, so starting with them often saves a sort.
+    parts.unshift(monomials.total(this.graph, (origin) => this.noteOrigin(origin)));
+    signs.unshift(1);
     return zipItems(parts, "add", (items) => {
       const sum = new SumBuilder();
       for (let k = 0; k < items.length; k++) sum.add(items[k], signs[k]);
       return sum.build();
     });
+  }
+
+  private noteOrigin(syntax: Syntax): void {
+    while (this.origins.length < this.graph.nodes.length) this.origins.push(syntax);
   }
 
   private checkCall(name: string, count: number): void {
@@ -160,7 +194,7 @@ export class Lowering {
   }
 
   private noted(value: Value, syntax: Syntax): Value {
-    while (this.origins.length < this.graph.nodes.length) this.origins.push(syntax);
+    this.noteOrigin(syntax);
     const node = isTensor(value) ? undefined : this.graph.soleNode(value);
     // Each further factor copies the list of those before it.
     if (node?.op === "product") this.work += 10 * node.args.length;

@@ -14,6 +14,11 @@ export function parsePlain(text: string): Syntax | undefined {
 
 const NUMBER = /(?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eE][-+]?\d+)?/y;
 const NAME = /[\p{L}_$][\p{L}\p{M}\d_$]*/uy;
+/** The pattern for all of Unicode takes a millisecond or two to compile. */
+const ASCII_NAME = /[a-zA-Z_$][\w$]*(?![\w$\x80-\uffff])/y;
+const MONOMIAL = / ?(\d+(?:\.\d+)?)\*([a-zA-Z_]\w*)(?:\*([a-zA-Z_]\w*))?(?= ?(?:[-+)<>=]|$))/y;
+const TIMES: ProductOperator[] = ["*"];
+const TIMES_TWICE: ProductOperator[] = ["*", "*"];
 const QUOTED = /"(?:[^"\\]|\\.)*"/y;
 const COMPARISON = /[<>]=?|==/y;
 const ELEMENTWISE = /\.[*/]/y;
@@ -57,6 +62,8 @@ class PlainParser {
   }
 
   private product(): Syntax {
+    const monomial = this.monomial();
+    if (monomial) return monomial;
     const first = this.factor();
     let operator = this.productOperator();
     if (!operator) return first;
@@ -67,6 +74,19 @@ class PlainParser {
       items.push(this.factor());
     }
     return { kind: "product", items, operators };
+  }
+
+  /** One native match for `3*x` or `3*x*y` is far faster, before the JIT wakes, than the descent. */
+  private monomial(): Syntax | undefined {
+    MONOMIAL.lastIndex = this.at;
+    const found = MONOMIAL.exec(this.text);
+    if (!found) return undefined;
+    this.at = MONOMIAL.lastIndex;
+    const weight: Syntax = { kind: "number", value: Number(found[1]) };
+    const left = this.names.get(found[2]) ?? this.newName(found[2]);
+    if (!found[3]) return { kind: "product", items: [weight, left], operators: TIMES };
+    const right = this.names.get(found[3]) ?? this.newName(found[3]);
+    return { kind: "product", items: [weight, left, right], operators: TIMES_TWICE };
   }
 
   private productOperator(): ProductOperator | "" {
@@ -103,7 +123,7 @@ class PlainParser {
       const digits = this.match(NUMBER);
       return digits ? { kind: "number", value: Number(digits) } : this.fail();
     }
-    const word = this.match(next === QUOTE ? QUOTED : NAME);
+    const word = next === QUOTE ? this.match(QUOTED) : this.match(ASCII_NAME) || this.match(NAME);
     if (!word) return this.fail();
     if (next !== QUOTE && this.skip(OPEN)) {
       return { kind: "call", name: word, items: this.list(CLOSE) };

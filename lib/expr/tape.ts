@@ -26,7 +26,11 @@ export class Tape {
   private readonly u: Float64Array;
   private readonly g: Float64Array;
   private readonly h: Float64Array;
+  /** By node: whether it is another node's argument. */
+  private readonly isInner: Uint8Array;
   private nodeGradients = new Float64Array(0);
+  private entries = new Float64Array(0);
+  private rows = new Int32Array(0);
 
   constructor(nodes: readonly GraphNode[], outputs: readonly Affine[]) {
     const ids = reachable(nodes, outputs);
@@ -45,6 +49,8 @@ export class Tape {
       firstSum.push(sums.length);
       widest = Math.max(widest, args.length);
     }
+    const firstOutput = sums.length;
+    this.isInner = new Uint8Array(this.params.length);
     for (const output of outputs) sums.push(output);
     this.variables = ids.subarray(0, ids.length - this.params.length);
     this.firstSum = Int32Array.from(firstSum);
@@ -58,6 +64,9 @@ export class Tape {
       for (let k = 0; k < ids.length; k++, entry++) {
         this.slots[entry] = slotOf.get(ids[k])!;
         this.weights[entry] = weights[k];
+        if (ids[k] >= FIRST_NODE && s < firstOutput) {
+          this.isInner[this.slots[entry] - this.variables.length] = 1;
+        }
       }
       this.firstEntry[s + 1] = entry;
     }
@@ -153,22 +162,24 @@ export class Tape {
    * `differentiate`. `places` gives each model variable's row, ascending, or -1 to leave it out.
    */
   addHessian(factor: number, places: Int32Array, matrix: Float64Array, size: number): void {
-    const { firstSum, slopes, u, g, h } = this;
+    const { firstSum, slopes, u, g, h, isInner } = this;
     const n = this.variables.length;
     const count = this.params.length;
-    if (this.nodeGradients.length < (count + 1) * size) {
-      this.nodeGradients = new Float64Array((count + 1) * size);
+    if (this.entries.length < size) {
+      this.nodeGradients = new Float64Array(count * size);
+      this.entries = new Float64Array(size);
+      this.rows = new Int32Array(size);
     }
-    const gradients = this.nodeGradients;
-    const scratch = count * size;
-    gradients.fill(0, 0, scratch);
+    const { nodeGradients: gradients, entries, rows } = this;
     for (let k = 0; k < count; k++) {
       const weight = factor * this.adjoints[n + k];
-      if (weight === 0) continue;
       const first = firstSum[k];
       const width = firstSum[k + 1] - first;
       const f = this.values[n + k];
       const fn = this.unary[k];
+      const needsGradient = fn === undefined || isInner[k] === 1;
+      if (needsGradient) gradients.fill(0, k * size, (k + 1) * size);
+      if (weight === 0) continue;
       let outer = 0;
       if (fn !== undefined) h[0] = fn.bend(this.sums[first], this.params[k][0], f, slopes[first]);
       else {
@@ -179,32 +190,37 @@ export class Tape {
         outer = this.joint[k]!.bends(u, width, this.params[k], f, g, h);
       }
       for (let i = 0; i < width; i++) {
-        this.gatherGradient(first + i, places, size, scratch);
-        const slope = slopes[first + i];
-        for (let j = 0; j < size; j++) {
-          if (gradients[scratch + j] !== 0) {
-            gradients[k * size + j] += slope * gradients[scratch + j];
-          }
+        const length = this.listGradient(first + i, places, size);
+        addOuterProduct(weight * h[i], rows, entries, length, matrix, size);
+        for (let e = 0; needsGradient && e < length; e++) {
+          gradients[k * size + rows[e]] += slopes[first + i] * entries[e];
         }
-        addOuterProduct(weight * h[i], gradients, scratch, matrix, size);
       }
-      addOuterProduct(weight * outer, gradients, k * size, matrix, size);
+      if (outer === 0) continue;
+      for (let j = 0; j < size; j++) entries[rows[j] = j] = gradients[k * size + j];
+      addOuterProduct(weight * outer, rows, entries, size, matrix, size);
     }
   }
 
-  private gatherGradient(s: number, places: Int32Array, size: number, to: number): void {
-    const { slots, weights, variables, nodeGradients: gradients } = this;
-    const n = variables.length;
-    for (let j = 0; j < size; j++) gradients[to + j] = 0;
-    for (let e = this.firstEntry[s], end = this.firstEntry[s + 1]; e < end; e++) {
-      const slot = slots[e];
-      if (slot >= n) {
-        const from = (slot - n) * size;
-        for (let j = 0; j < size; j++) gradients[to + j] += weights[e] * gradients[from + j];
-      } else if (places[variables[slot]] >= 0) {
-        gradients[to + places[variables[slot]]] += weights[e];
+  /** Lists a sum's gradient in `rows` and `entries`, and returns its length. */
+  private listGradient(s: number, places: Int32Array, size: number): number {
+    const { slots, weights, variables, nodeGradients, entries, rows } = this;
+    const end = this.firstEntry[s + 1];
+    const isDense = end > this.firstEntry[s] && slots[end - 1] >= variables.length;
+    let length = 0;
+    for (; isDense && length < size; length++) entries[rows[length] = length] = 0;
+    for (let e = this.firstEntry[s]; e < end; e++) {
+      if (slots[e] >= variables.length) {
+        const from = (slots[e] - variables.length) * size;
+        for (let j = 0; j < size; j++) entries[j] += weights[e] * nodeGradients[from + j];
+        continue;
       }
+      const row = places[variables[slots[e]]];
+      if (row < 0) continue;
+      if (!isDense) rows[length] = row;
+      entries[isDense ? row : length++] = weights[e];
     }
+    return length;
   }
 
   private computeSlopes(k: number): void {
@@ -240,15 +256,16 @@ export class Tape {
 
 function addOuterProduct(
   weight: number,
-  vectors: Float64Array,
-  from: number,
+  rows: Int32Array,
+  entries: Float64Array,
+  length: number,
   matrix: Float64Array,
   size: number,
 ): void {
   if (weight === 0) return;
-  for (let i = 0; i < size; i++) {
-    if (vectors[from + i] === 0) continue;
-    const scaled = weight * vectors[from + i];
-    for (let j = 0; j <= i; j++) matrix[i * size + j] += scaled * vectors[from + j];
+  for (let a = 0; a < length; a++) {
+    const scaled = weight * entries[a];
+    const from = rows[a] * size;
+    for (let b = 0; b <= a; b++) matrix[from + rows[b]] += scaled * entries[b];
   }
 }

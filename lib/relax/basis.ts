@@ -112,6 +112,33 @@ export class Basis {
     if (item < size) z[item] += distance;
   }
 
+  /** How many numbers `copyTo` writes. The first of them are `items`. */
+  stateLength(): number {
+    return 1 + 2 * this.size + this.looseCount * (this.size + 1);
+  }
+
+  copyTo(store: Float64Array, at: number): void {
+    const { size, looseCount } = this;
+    store.set(this.items, at);
+    store.set(this.z, at + size);
+    store[at += 2 * size] = looseCount;
+    store.set(this.loose.subarray(0, looseCount), ++at);
+    store.set(this.inverse.subarray(0, looseCount * size), at + looseCount);
+  }
+
+  copyFrom(store: Float64Array, at: number): void {
+    const { size, items, slotOf } = this;
+    slotOf.fill(-1);
+    for (let slot = 0; slot < size; slot++) {
+      items[slot] = store[at + slot];
+      this.z[slot] = store[at + size + slot];
+      if (items[slot] < size) slotOf[items[slot]] = slot;
+    }
+    const looseCount = this.looseCount = store[at += 2 * size] | 0;
+    for (let k = 0; k < looseCount; k++) this.placeOf[this.loose[k] = store[++at]] = k;
+    this.inverse.set(store.subarray(++at, at + looseCount * size));
+  }
+
   private hold(column: number, slot: number): void {
     const { size } = this;
     const place = this.placeOf[column];

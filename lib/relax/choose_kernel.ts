@@ -7,10 +7,12 @@ import { freeVariables, minorant, type Problem } from "../problem/problem.ts";
 import type { Stats } from "../problem/result.ts";
 import { CutKernel } from "./cut_kernel.ts";
 import { buildEpigraph } from "./epigraph.ts";
-import type { Kernel, Region } from "./kernel.ts";
+import type { Kernel, Narrow, Region } from "./kernel.ts";
 import { NewtonKernel } from "./newton_kernel.ts";
 import { QpKernel } from "./qp_kernel.ts";
 import { QuadraticModel } from "./quadratic_model.ts";
+import { tabulate } from "./separable.ts";
+import { SeparableKernel } from "./separable_kernel.ts";
 
 /** The dense kernels take up to this many variables and rows together. */
 const LARGEST_QP = 3000;
@@ -49,6 +51,8 @@ export function* chooseKernel(
     return new CutKernel(problem, yield* buildEpigraph(problem), stats);
   };
   if (model) return new WithFallback(new QpKernel(problem, model), cuts);
+  const table = yield* tabulate(problem);
+  if (table) return new WithFallback(new SeparableKernel(table, () => stats.lps++), cuts);
   return structureOf(problem) === "smooth"
     ? new WithFallback(new NewtonKernel(problem), cuts)
     : yield* cuts();
@@ -82,6 +86,10 @@ class WithFallback implements Kernel {
     this.slopes = this.last.slopes;
     this.bound = this.last.bound;
     return isSound;
+  }
+
+  trim(room: number, narrow: Narrow): void {
+    this.last.trim?.(room, narrow);
   }
 
   save(level: number): void {

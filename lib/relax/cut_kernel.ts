@@ -90,9 +90,13 @@ export class CutKernel implements Kernel {
     return this.bound > -Infinity;
   }
 
-  save(): void {}
+  save(level: number): void {
+    this.lp.save(level);
+  }
 
-  restore(): void {}
+  restore(level: number): void {
+    this.lp.restore(level);
+  }
 
   stiffness(): number {
     return NaN;

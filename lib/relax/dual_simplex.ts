@@ -6,6 +6,7 @@ import { grown, RowStore } from "../problem/row_store.ts";
 import { Basis } from "./basis.ts";
 import { Certificate, STRAY } from "./certificate.ts";
 import { WORK_PER_PAUSE } from "./kernel.ts";
+import { StateStack } from "./state_stack.ts";
 
 export type LpStatus = "optimal" | "cutoff" | "infeasible" | "failed";
 
@@ -46,6 +47,7 @@ export class DualSimplex {
   private isHeld: Int32Array = new Int32Array(0);
   private norms: Float64Array = new Float64Array(0);
   private levels: Float64Array = new Float64Array(0);
+  private readonly stack = new StateStack();
   private shortfall = 0;
   private lastMove = 0;
   private lastNorm = 1;
@@ -154,26 +156,61 @@ export class DualSimplex {
     return this.isHeld[this.size + row] === 1;
   }
 
-  /** Drops the rows from `first` on that are outside the basis and not wanted. */
+  save(level: number): void {
+    const { size, basis, stack } = this;
+    const at = stack.claim(level, 1 + 2 * size + basis.stateLength());
+    if (at < 0) return;
+    stack.store[at] = this.pivots - this.factoredAt;
+    stack.store.set(this.duals, at + 1);
+    stack.store.set(this.sides, at + 1 + size);
+    basis.copyTo(stack.store, at + 1 + 2 * size);
+  }
+
+  restore(level: number): void {
+    const { size, basis, stack: { store } } = this;
+    const at = this.stack.find(level);
+    // The basis at hand is nearer than that of a far ancestor.
+    if (at < 0 || at === this.stack.find(level - 1)) return;
+    this.factoredAt = this.pivots - store[at];
+    this.duals.set(store.subarray(at + 1, at + 1 + size));
+    this.sides.set(store.subarray(at + 1 + size, at + 1 + 2 * size));
+    basis.copyFrom(store, at + 1 + 2 * size);
+    this.isHeld.fill(0);
+    for (let slot = 0; slot < size; slot++) this.isHeld[basis.items[slot]] = 1;
+  }
+
+  /** Drops the rows from `first` on that are not wanted, and that no saved basis holds. */
   dropRows(first: number, keeps: (row: number, newPlace: number) => boolean): void {
-    const { rows, size, isHeld } = this;
-    const places = new Int32Array(rows.count);
+    const { rows, size, isHeld, stack } = this;
+    const bases = [
+      this.basis.items,
+      ...Array.from(
+        stack.all(),
+        (at) => stack.store.subarray(at + 1 + 2 * size, at + 1 + 3 * size),
+      ),
+    ];
+    const places = new Int32Array(rows.count).fill(-1);
+    for (const items of bases) {
+      for (let slot = 0; slot < size; slot++) {
+        if (items[slot] >= size) places[items[slot] - size] = 0;
+      }
+    }
     let count = first;
     for (let row = first, start = rows.starts[first]; row < rows.count; row++) {
       const next = rows.starts[row + 1];
-      const held = isHeld[size + row];
-      if (keeps(row, count) || held) {
+      if (keeps(row, count) || places[row] === 0) {
         rows.moveDown(row, count, start);
-        isHeld[size + count] = held;
+        isHeld[size + count] = isHeld[size + row];
         places[row] = count++;
       }
       start = next;
     }
     isHeld.fill(0, size + count);
     rows.count = count;
-    const { items } = this.basis;
-    for (let slot = 0; slot < size; slot++) {
-      if (items[slot] >= size + first) items[slot] = size + places[items[slot] - size];
+    for (const items of bases) {
+      for (let slot = 0; slot < size; slot++) {
+        if (items[slot] >= size + first) items[slot] = size + places[items[slot] - size];
+      }
     }
   }
 

@@ -6,6 +6,9 @@ export interface Region extends Box {
   readonly upper: Float64Array;
 }
 
+/** Keeps a variable within limits. Outside them the bound rises by at least `rise`. */
+export type Narrow = (variable: number, low: number, high: number, rise: number) => void;
+
 /** Bounds the objective from below over a box, with the discrete variables relaxed. */
 export interface Kernel {
   /** The relaxed minimiser, or the last point on the way to it. */
@@ -16,6 +19,8 @@ export interface Kernel {
   readonly bound: number;
   /** May stop once the bound reaches the cutoff. False if `x` cannot be trusted. */
   solve(box: Region, cutoff: number): Task<boolean>;
+  /** Finds values that raise the bound by more than `room`, where the slopes do not show it. */
+  trim?(room: number, narrow: Narrow): void;
   /** Remembers the state, for later boxes inside the one last solved. Forgets higher levels. */
   save(level: number): void;
   restore(level: number): void;

@@ -1,14 +1,12 @@
 import type { Task } from "../expr/task.ts";
 import { clamp, nearestIn } from "../problem/domain.ts";
 import type { Problem } from "../problem/problem.ts";
-import { grown, RowStore } from "../problem/row_store.ts";
+import { RowStore } from "../problem/row_store.ts";
 import { Certificate } from "./certificate.ts";
 import type { Kernel, Region } from "./kernel.ts";
 import type { QuadraticModel } from "./quadratic_model.ts";
+import { StateStack } from "./state_stack.ts";
 import { type QpStatus, Tableau } from "./tableau.ts";
-
-/** Saved tableaux may fill this many numbers. Deeper levels restart from a shallower one. */
-const STACK_LIMIT = 6e6;
 
 /** Bounds for a quadratic objective under linear rows, warm-started from the parent's tableau. */
 export class QpKernel implements Kernel {
@@ -28,10 +26,7 @@ export class QpKernel implements Kernel {
   private readonly moves: Float64Array;
   private isLoaded = false;
   private isCentred = false;
-  private stack: Float64Array = new Float64Array(0);
-  /** By level: where its state starts in the stack (-1 for none), and where the stack ends. */
-  private readonly starts: number[] = [];
-  private readonly ends: number[] = [];
+  private readonly stack = new StateStack();
 
   constructor(private readonly problem: Problem, private readonly model: QuadraticModel) {
     const n = this.n = model.size;
@@ -85,22 +80,13 @@ export class QpKernel implements Kernel {
   }
 
   save(level: number): void {
-    const start = level ? this.ends[level - 1] : 0;
-    const end = start + this.tableau.stateLength();
-    if (!this.isLoaded || end > STACK_LIMIT) {
-      this.starts[level] = level ? this.starts[level - 1] : -1;
-      this.ends[level] = start;
-      return;
-    }
-    if (end > this.stack.length) this.stack = grown(this.stack, Math.min(4 * end, STACK_LIMIT));
-    this.tableau.copyTo(this.stack, start);
-    this.starts[level] = start;
-    this.ends[level] = end;
+    const at = this.stack.claim(level, this.isLoaded ? this.tableau.stateLength() : Infinity);
+    if (at >= 0) this.tableau.copyTo(this.stack.store, at);
   }
 
   restore(level: number): void {
-    this.isLoaded = this.starts[level] >= 0;
-    if (this.isLoaded) this.tableau.copyFrom(this.stack, this.starts[level]);
+    this.isLoaded = this.stack.find(level) >= 0;
+    if (this.isLoaded) this.tableau.copyFrom(this.stack.store, this.stack.find(level));
   }
 
   stiffness(variable: number): number {

@@ -6,8 +6,6 @@ import type { Kernel, Region } from "../relax/kernel.ts";
 const WHOLE = 1e-6;
 /** Trial solves at one node stop after this many variables. */
 const MOST_TRIALS = 8;
-const RULE = (globalThis as any).RULE ?? "a";
-const RELIABLE = +((globalThis as any).REL ?? 1);
 
 /** Chooses the variable to block next: by curvature where it is known, else by experience. */
 export class Brancher {
@@ -45,14 +43,7 @@ export class Brancher {
       if (Math.min(down, up) <= WHOLE * Math.min(1, down + up)) continue;
       const stiffness = this.usesCurvature ? kernel.stiffness(j) : NaN;
       const score = stiffness >= 0
-        ? stiffness *
-          (RULE === "a"
-            ? down * up
-            : RULE === "b"
-            ? (down + up) ** 2
-            : RULE === "c"
-            ? Math.min(down, up) ** 2
-            : (down + up) * Math.sqrt(down * up))
+        ? stiffness * (down + up) * Math.sqrt(down * up)
         : this.expectedRise(2 * j, down) * this.expectedRise(2 * j + 1, up);
       const outranks = j >= this.firstDerived && best < this.firstDerived;
       if (!(score > bestScore) && best >= 0 && !outranks) continue;
@@ -65,7 +56,7 @@ export class Brancher {
   /** Whether a choice would rest on no experience of the variable. */
   isUntried(j: number, kernel: Kernel): boolean {
     if (this.usesCurvature && kernel.stiffness(j) >= 0) return false;
-    return this.counts[2 * j] + this.counts[2 * j + 1] < 2 * RELIABLE;
+    return this.counts[2 * j] + this.counts[2 * j + 1] < 2;
   }
 
   /** Tries both sides of the best untried variables, and chooses again. `level` is saved. */

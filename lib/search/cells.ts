@@ -16,8 +16,11 @@ export interface Explorer {
   /** What is left of the cell. Valid at any pause. */
   frontier(): Cell[];
   leastBound(): number;
-  /** How many nodes to spend on a cell before turning to the one with the least bound. */
-  readonly patience: number;
+  /**
+   * How many nodes to spend on a cell before turning to the one with the least bound. It grows
+   * exponentially with the number of cells waiting, so that memory stays flat.
+   */
+  patience(waiting: number): number;
 }
 
 export function leastBound(cells: readonly Cell[]): number {

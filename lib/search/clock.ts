@@ -10,7 +10,9 @@ export interface Limits {
   readonly onTick?: () => void;
 }
 
-const SLICE_MS = 40;
+/** Most solves end within the first slice, and so never wait for a timer. */
+const FIRST_SLICE_MS = 80;
+const SLICE_MS = 30;
 const GRACE_MS = 150;
 
 /** Runs a task, with turns for the event loop. False if a limit stopped it. */
@@ -19,7 +21,7 @@ export async function drive(task: Task<void>, limits: Limits): Promise<boolean> 
   const mustStop = (now: number) =>
     signal?.aborted || (now >= deadline && !(now < deadline + GRACE_MS && needsGrace?.()));
   try {
-    for (let now = performance.now(), turn = now + SLICE_MS; !mustStop(now);) {
+    for (let now = performance.now(), turn = now + FIRST_SLICE_MS; !mustStop(now);) {
       const step = task.next();
       if (step.done) return true;
       now = performance.now();

@@ -11,7 +11,6 @@ const NODES_PER_PAUSE = 2000;
  * minimum, so a node costs a few dozen operations. Each level sweeps outwards from its centre.
  */
 export class EllipsoidSweep implements Explorer {
-  readonly patience: number = +((globalThis as any).EPAT ?? 20000);
   private readonly n: number;
   private readonly domains: Domain[];
   private readonly point: Float64Array;
@@ -56,6 +55,10 @@ export class EllipsoidSweep implements Explorer {
       if (this.sweep()) this.offer();
       yield;
     }
+  }
+
+  patience(waiting: number): number {
+    return 20_000 * 2 ** (waiting / 40);
   }
 
   frontier(): Cell[] {

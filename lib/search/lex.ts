@@ -7,9 +7,6 @@ import type { Context, Search } from "./context.ts";
 import { EllipsoidSweep } from "./ellipsoid_sweep.ts";
 import { Tree } from "./tree.ts";
 
-/** With this many cells waiting, each is searched to its end, so that memory stays flat. */
-const MOST_CELLS = +((globalThis as any).CELLS ?? 300);
-
 /** Method "lex": depth-first sweeps, which now and then turn to the cell with the least bound. */
 export class LexSearch implements Search {
   private explorer?: Explorer;
@@ -28,7 +25,10 @@ export class LexSearch implements Search {
         continue;
       }
       this.isExploring = true;
-      yield* explorer.explore(cell, this.cells.length < MOST_CELLS ? explorer.patience : Infinity);
+      yield* explorer.explore(
+        cell,
+        explorer.patience(this.cells.length),
+      );
       this.cells = this.frontier();
       this.isExploring = false;
       trace.sample(incumbents.boundWith(this.openBound()));

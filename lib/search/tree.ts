@@ -11,13 +11,15 @@ import {
   spacing,
 } from "../problem/domain.ts";
 import { freeVariables, hasContinuous } from "../problem/problem.ts";
-import type { Kernel } from "../relax/kernel.ts";
+import type { Kernel, Narrow } from "../relax/kernel.ts";
 import { Brancher } from "./branching.ts";
 import type { Cell, Explorer } from "./cells.ts";
 import { type Context, runawayWarning } from "./context.ts";
 
 /** Past this, neighbouring integers can no longer be told apart with confidence. */
 const HORIZON = 2e15;
+
+const SHORT_ROW = 12;
 
 /** The other side of a split, to be searched later. */
 interface Pending {
@@ -36,7 +38,6 @@ interface Pending {
  * minimiser, and lets the kernel's bound close the rest of each sweep.
  */
 export class Tree implements Explorer {
-  readonly patience: number = +((globalThis as any).PAT ?? 200);
   private readonly bounds: Bounds;
   private readonly discrete: Int32Array;
   private readonly isMixed: boolean;
@@ -55,7 +56,11 @@ export class Tree implements Explorer {
   constructor(private readonly context: Context, private readonly kernel: Kernel) {
     const { problem } = context;
     const { domains } = problem;
-    this.bounds = new Bounds(problem, domains, problem.rows);
+    // A long row of discrete variables seldom tells anything that the kernel does not.
+    const rows = hasContinuous(problem)
+      ? problem.rows
+      : problem.rows.filter((row) => row.ids.length <= SHORT_ROW);
+    this.bounds = new Bounds(problem, domains, rows);
     this.discrete = Int32Array.from(freeVariables(problem).filter((j) => isDiscrete(domains[j])));
     this.isMixed = hasContinuous(problem);
     this.brancher = new Brancher(domains, this.discrete, !this.isMixed, problem.declaredCount);
@@ -90,6 +95,10 @@ export class Tree implements Explorer {
       }
       stats.nodes++;
     }
+  }
+
+  patience(waiting: number): number {
+    return this.isMixed ? 20 * 2 ** (waiting / 120) : 40 * 2 ** (waiting / 50);
   }
 
   frontier(): Cell[] {
@@ -183,12 +192,18 @@ export class Tree implements Explorer {
     return j;
   }
 
+  private readonly narrow: Narrow = (j, low, high, rise) => {
+    this.context.incumbents.exclude(this.kernel.bound + rise);
+    this.bounds.narrow(j, low, high);
+  };
+
   /** Drops the values that the bound's slopes alone put past the cutoff. */
   private fixBySlopes(): void {
     const { bounds, discrete, kernel: { slopes, bound } } = this;
     const { incumbents, problem: { domains } } = this.context;
     const room = incumbents.cutoff - bound;
     if (room === Infinity) return;
+    this.kernel.trim?.(room * (1 + 1e-9), this.narrow);
     for (let k = 0; k < discrete.length; k++) {
       const j = discrete[k];
       const slope = slopes[j];
@@ -199,9 +214,9 @@ export class Tree implements Explorer {
       const dropped = slope > 0
         ? ceilIn(domains[j], reach, true)
         : floorIn(domains[j], reach, true);
-      incumbents.exclude(bound + slope * (dropped - from));
-      if (slope > 0) bounds.narrow(j, from, floorIn(domains[j], reach));
-      else bounds.narrow(j, ceilIn(domains[j], reach), from);
+      const rise = slope * (dropped - from);
+      if (slope > 0) this.narrow(j, from, floorIn(domains[j], reach), rise);
+      else this.narrow(j, ceilIn(domains[j], reach), from, rise);
     }
   }
 
