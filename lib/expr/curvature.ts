@@ -64,6 +64,7 @@ export class ConvexityProver {
       else unproven.addTerm(id, weight);
       if (k % 512 === 511) yield;
     }
+    if (terms.length > 5000) yield;
     const groups = terms.every(isConvexSquare)
       ? [terms]
       : linkedGroups(terms, ({ left, right }) => [left.ids, right.ids]);

@@ -81,22 +81,50 @@ function hashNode(op: Operation, args: readonly Affine[], params: readonly numbe
   return hash >>> 2;
 }
 
+/** A whole number for each id, 0 unless set. Several times faster than a Map at 100,000 entries. */
+class IdTable {
+  private cells = new Int32Array(1024);
+
+  get(id: number): number {
+    const at = id < FIRST_NODE ? 2 * id : 2 * (id - FIRST_NODE) + 1;
+    return at < this.cells.length ? this.cells[at] : 0;
+  }
+
+  set(id: number, value: number): void {
+    const at = id < FIRST_NODE ? 2 * id : 2 * (id - FIRST_NODE) + 1;
+    if (at >= this.cells.length) {
+      const larger = new Int32Array(2 * at);
+      larger.set(this.cells);
+      this.cells = larger;
+    }
+    this.cells[at] = value;
+  }
+
+  clear(ids: ArrayLike<number>): void {
+    for (let k = 0; k < ids.length; k++) this.set(ids[k], 0);
+  }
+}
+
+/** Shared, so that a walk over a few nodes of a large graph stays cheap. Clear it before any pause. */
+export const SCRATCH: IdTable = new IdTable();
+
 /** The ids of all variables and nodes that the sums depend on, ascending. */
 export function reachable(nodes: readonly GraphNode[], sums: readonly Affine[]): Int32Array {
-  const seen = new Set<number>();
+  const seen: number[] = [];
   const pending = sums.slice();
   for (let sum; (sum = pending.pop());) {
     const { ids } = sum;
     for (let k = 0; k < ids.length; k++) {
       const id = ids[k];
-      if (seen.has(id)) continue;
-      seen.add(id);
+      if (SCRATCH.get(id) !== 0) continue;
+      SCRATCH.set(id, seen.push(id));
       if (id < FIRST_NODE) continue;
       const { args } = nodes[id - FIRST_NODE];
       for (let i = 0; i < args.length; i++) pending.push(args[i]);
     }
   }
-  return Int32Array.from(seen).sort();
+  SCRATCH.clear(seen);
+  return new Int32Array(seen).sort();
 }
 
 export function variablesOf(nodes: readonly GraphNode[], sum: Affine): Int32Array {

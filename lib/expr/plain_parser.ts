@@ -19,6 +19,7 @@ const ASCII_NAME = /[a-zA-Z_$][\w$]*(?![\w$\x80-\uffff])/y;
 const MONOMIAL = / ?(\d+(?:\.\d+)?)\*([a-zA-Z_]\w*)(?:\*([a-zA-Z_]\w*))?(?= ?(?:[-+)<>=]|$))/y;
 const TIMES: ProductOperator[] = ["*"];
 const TIMES_TWICE: ProductOperator[] = ["*", "*"];
+const IMPLIED_FACTOR = /[(a-df-zA-DF-Z]/y;
 const QUOTED = /"(?:[^"\\]|\\.)*"/y;
 const COMPARISON = /[<>]=?|==/y;
 const ELEMENTWISE = /\.[*/]/y;
@@ -65,7 +66,9 @@ class PlainParser {
     const monomial = this.monomial();
     if (monomial) return monomial;
     const first = this.factor();
-    let operator = this.productOperator();
+    // mathjs gives an implied product a precedence of its own, which is moot after a first number.
+    const isImplied = first.kind === "number" && first.value !== 0 && this.looksAt(IMPLIED_FACTOR);
+    let operator = isImplied ? "*" : this.productOperator();
     if (!operator) return first;
     const items = [first];
     const operators: ProductOperator[] = [];
@@ -160,6 +163,11 @@ class PlainParser {
       this.at++;
     }
     return -1;
+  }
+
+  private looksAt(pattern: RegExp): boolean {
+    pattern.lastIndex = this.at;
+    return pattern.test(this.text);
   }
 
   private skip(code: number): boolean {

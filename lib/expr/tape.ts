@@ -1,6 +1,6 @@
 import { type Affine, FIRST_NODE } from "./affine.ts";
 import { UNARY, type UnaryFunction } from "./functions.ts";
-import { type GraphNode, isUnary, reachable } from "./graph.ts";
+import { type GraphNode, isUnary, reachable, SCRATCH } from "./graph.ts";
 import { JOINT, type JointFunction } from "./joint_functions.ts";
 
 /**
@@ -34,12 +34,12 @@ export class Tape {
 
   constructor(nodes: readonly GraphNode[], outputs: readonly Affine[]) {
     const ids = reachable(nodes, outputs);
-    const slotOf = new Map<number, number>();
+
     const sums: Affine[] = [];
     const firstSum = [0];
     let widest = 0;
     for (let slot = 0; slot < ids.length; slot++) {
-      slotOf.set(ids[slot], slot);
+      SCRATCH.set(ids[slot], slot);
       if (ids[slot] < FIRST_NODE) continue;
       const { op, args, params } = nodes[ids[slot] - FIRST_NODE];
       this.unary.push(isUnary(op) ? UNARY[op] : undefined);
@@ -62,7 +62,7 @@ export class Tape {
       const { constant, ids, weights } = sums[s];
       this.constants[s] = constant;
       for (let k = 0; k < ids.length; k++, entry++) {
-        this.slots[entry] = slotOf.get(ids[k])!;
+        this.slots[entry] = SCRATCH.get(ids[k]);
         this.weights[entry] = weights[k];
         if (ids[k] >= FIRST_NODE && s < firstOutput) {
           this.isInner[this.slots[entry] - this.variables.length] = 1;
@@ -70,6 +70,7 @@ export class Tape {
       }
       this.firstEntry[s + 1] = entry;
     }
+    SCRATCH.clear(ids);
     this.values = new Float64Array(ids.length);
     this.adjoints = new Float64Array(ids.length);
     this.sums = new Float64Array(sums.length);

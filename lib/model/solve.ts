@@ -1,6 +1,7 @@
 import { ModelError, show } from "../expr/error.ts";
 import { Tape } from "../expr/tape.ts";
 import { finish, type Task } from "../expr/task.ts";
+import { isTensor } from "../expr/tensor.ts";
 import type { Formulation } from "../problem/problem.ts";
 import {
   type ConstraintReport,
@@ -9,16 +10,18 @@ import {
   type Result,
   type Solution,
   type Step,
+  type Substep,
   type Values,
 } from "../problem/result.ts";
 import { type PlainStep, Trace } from "../problem/trace.ts";
-import { fingerprint, writeCheckpoint } from "../search/checkpoint.ts";
+import { writeCheckpoint } from "../search/checkpoint.ts";
+import { fingerprint } from "../search/fingerprint.ts";
 import { drive } from "../search/clock.ts";
 import { Solver } from "../search/solver.ts";
 import { Progress } from "../view/progress.ts";
 import { presentResult } from "../view/result_view.ts";
 import { byName, type Compilation, type Definition, flatten } from "./compilation.ts";
-import { writeJSON } from "./json.ts";
+
 import { planFrom, type SolveOptions } from "./options.ts";
 import { fixedValue, labelOf, memberOf } from "./variables.ts";
 
@@ -113,14 +116,18 @@ export async function solve(
 }
 
 /** Stored checkpoints hold this, so it must stay the same for the same model in every release. */
-function identify(definition: Definition): string {
-  const { variables, data, minimize, maximize } = writeJSON(definition);
+function identify({ variables, data, objective, maximize, constraints }: Definition): string {
   return fingerprint([
-    variables,
-    data ?? {},
-    minimize,
-    maximize,
-    definition.constraints.map(({ text }) => text),
+    variables.map((
+      { json: { name, type, size, min, max, values, fixed } },
+    ) => [name, type, size, min, max, values, fixed]),
+    [...data.keys()].sort().map((name) => {
+      const value = data.get(name)!;
+      return isTensor(value) ? [name, value.shape, value.items] : [name, value.constant];
+    }),
+    maximize ? "maximize" : "minimize",
+    objective?.text,
+    constraints.map(({ text }) => text),
   ]);
 }
 
@@ -141,19 +148,22 @@ class Namer {
   }
 
   step({ cut, substeps, ...step }: PlainStep): Step {
-    return {
+    const named = {
       ...step,
       ...this.solution(step),
       bound: this.objective(step.bound),
       ...this.cut(cut),
-      ...substeps && {
-        substeps: substeps.map(({ cut, ...substep }) => ({
-          ...substep,
-          ...this.solution(substep),
-          ...this.cut(cut),
-        })),
-      },
     };
+    if (!substeps) return named;
+    // Naming many thousands of substeps at once would overrun a time limit.
+    const list: Substep[] = [];
+    const get = () => {
+      for (const { cut, ...substep } of substeps.slice(list.length)) {
+        list.push({ ...substep, ...this.solution(substep), ...this.cut(cut) });
+      }
+      return list;
+    };
+    return Object.defineProperty(named, "substeps", { get, enumerable: true });
   }
 
   private cut(cut?: Cut<Float64Array>): { cut?: Cut } {

@@ -31,6 +31,7 @@ export function* prepare(
   const rows = mergeParallel(written.concat(domainRows(formulation)));
   yield;
   const bounds = new Bounds(formulation, domains, rows);
+  yield;
   const isEmpty = !tighten(bounds, rows, formulation);
   yield;
   const { lower, upper } = bounds;
@@ -43,6 +44,7 @@ export function* prepare(
   let cost: ConvexFunction = { sum: objective, lifts: [] };
   if (!isEmpty) {
     cost = yield* judge.judge(objective, -1);
+    yield;
     for (const { sum, lower, upper, constraint } of conditions) {
       if (isLinear(sum)) continue;
       for (const [sign, limit] of [[1, upper], [-1, -lower]]) {

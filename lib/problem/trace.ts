@@ -3,7 +3,7 @@ import type { BoundSample, Cut, Stats, Step, Substep } from "./result.ts";
 export type PlainStep = Step<Float64Array> & { substeps?: Substep<Float64Array>[] };
 
 /** Points are stored up to this many numbers in all, so that memory stays flat. */
-const STORED_NUMBERS = 1_000_000;
+const STORED_NUMBERS = 200_000;
 const MOST_POINTS = 20_000;
 const MOST_SAMPLES = 400;
 
@@ -31,7 +31,7 @@ export class Trace {
     private readonly started: number = performance.now(),
     private readonly onStep?: (step: PlainStep) => void,
   ) {
-    this.capacity = Math.max(8, Math.min(MOST_POINTS, STORED_NUMBERS / variableCount));
+    this.capacity = Math.max(4, Math.min(MOST_POINTS, STORED_NUMBERS / variableCount));
   }
 
   seconds(): number {
@@ -74,7 +74,7 @@ export class Trace {
   }
 
   addSubstep(substep: Substep<Float64Array>): void {
-    if (this.stats.substeps++ < 2 * this.capacity) this.steps.at(-1)?.substeps?.push(substep);
+    if (this.stats.substeps++ < 5 * this.capacity) this.steps.at(-1)?.substeps?.push(substep);
     else this.warn("The run had too many substeps to keep: later ones are counted, not listed.");
   }
 

@@ -1,67 +1,112 @@
-import type { SolverAPI } from "npm:javascript-lp-solver@1.0.3";
 import { type Task, wait } from "../expr/task.ts";
 import type { LinearRow } from "../problem/problem.ts";
+import { DualSimplex } from "./dual_simplex.ts";
 import type { Region } from "./kernel.ts";
+
+interface Library {
+  Solve(model: object): { feasible: boolean; result: number };
+}
 
 /** Each scaled row is loosened by this, far beyond the library's own errors. */
 const SLACK = 1e-6;
+const TOP = 1 + SLACK;
 /** The library takes smaller weights for zero. */
 const NEGLIGIBLE = 1e-7;
+/** With more columns it can wander for seconds, or stop short, so it is started from a vertex. */
+const MOST_FROM_COLD = 12;
 
 /** The printed method's blocked LPs, on javascript-lp-solver. */
 export class BlockedLp {
-  private constructor(private readonly solver: SolverAPI, private readonly box: Region) {}
+  private constructor(private readonly library: Library, private readonly box: Region) {}
 
   /** The box must be finite. */
   static *load(box: Region): Task<BlockedLp> {
-    const library = yield* wait(import("npm:javascript-lp-solver@1.0.3"));
-    return new BlockedLp(library.default as unknown as SolverAPI, box);
+    const module = yield* wait(import("npm:javascript-lp-solver@1.0.3"));
+    return new BlockedLp(module.default as unknown as Library, box);
   }
 
   /**
    * The most that coordinate q can be, with those before it blocked at `v`, or NaN if there is no
    * such point. The answer errs upwards, but lies inside the loosened region.
    */
-  maximise(rows: readonly LinearRow[], v: Float64Array, q: number): number {
-    const { lower, upper } = this.box;
-    const width = (j: number) => upper[j] - lower[j];
-    // Each variable runs from 0 to 1, as the library's tolerances are absolute.
+  *maximise(rows: readonly LinearRow[], v: Float64Array, q: number): Task<number> {
+    const scaled = rows.map((row) => this.scale(row, v, q));
+    if (scaled.some(({ ids, lower, upper }) => !ids.length && (lower > 0 || upper < 0))) return NaN;
+    const live = scaled.filter(({ ids }) => ids.length);
+    const zeros = new Float64Array(v.length - q);
+    let most = zeros.length <= MOST_FROM_COLD ? this.ask(live, zeros) : NaN;
+    // The library also says "infeasible" when it cycles, and one such error would void the proof.
+    if (Number.isNaN(most)) {
+      const lp = new DualSimplex(zeros.slice().fill(-1, 0, 1), zeros, zeros.map(() => TOP), live);
+      if ((yield* lp.solve(Infinity)) === "infeasible") return NaN;
+      most = Math.max(Math.min(-lp.bound, TOP), this.ask(live, lp.z) || 0);
+    }
+    const [low, high] = [this.box.lower[q], this.box.upper[q]];
+    return Math.min(high, low + (most - SLACK / 4) * (high - low));
+  }
+
+  /** A row in the unblocked variables, each running from 0 to 1: the library's tolerances are absolute. */
+  private scale({ ids, weights, lower, upper }: LinearRow, v: Float64Array, q: number): LinearRow {
+    const spans = ids.map((j, k) =>
+      j < q ? 0 : weights[k] * (this.box.upper[j] - this.box.lower[j])
+    );
+    const largest = spans.reduce((most, span) => Math.max(most, Math.abs(span)), 0);
+    const row = { ids: [] as number[], weights: [] as number[] };
+    let [base, slack] = [0, SLACK * largest];
+    ids.forEach((j, k) => {
+      const part = weights[k] * (j < q ? v[j] : this.box.lower[j]);
+      base += part;
+      slack += 1e-12 * Math.abs(part);
+      if (Math.abs(spans[k]) <= NEGLIGIBLE * largest) return void (slack += Math.abs(spans[k]));
+      row.ids.push(j - q);
+      row.weights.push(spans[k] / largest);
+    });
+    const reach = 2 * ids.length + 1;
+    const [from, to] = [lower - base - slack, upper - base + slack].map((limit) =>
+      Number.isFinite(limit)
+        ? Math.max(-reach, Math.min(limit / (largest || Math.abs(limit) || 1), reach))
+        : limit
+    );
+    return { ...row, lower: from, upper: to };
+  }
+
+  /** Maximises the first column. Each column is its origin, plus a move up, less a move down. */
+  private ask(rows: LinearRow[], origin: Float64Array): number {
     const constraints: Record<string, { min?: number; max?: number }> = {};
     const variables: Record<string, Record<string, number>> = {};
-    for (let j = q; j < v.length; j++) {
-      variables[`x${j}`] = { goal: Number(j === q), [`top${j}`]: 1 };
-      constraints[`top${j}`] = { max: 1 + SLACK };
-    }
-    for (const [i, { ids, weights, lower: low, upper: high }] of rows.entries()) {
-      let [base, magnitude, largest] = [0, 0, 0];
-      ids.forEach((j, k) => {
-        const part = weights[k] * (j < q ? v[j] : lower[j]);
-        base += part;
-        magnitude += Math.abs(part);
-        if (j >= q) largest = Math.max(largest, Math.abs(weights[k]) * width(j));
-      });
-      const rounding = 1e-12 * magnitude;
-      if (largest === 0 && (base > high + rounding || base < low - rounding)) return NaN;
-      if (largest === 0) continue;
-      let slack = SLACK + rounding / largest;
-      let reach = 0;
-      ids.forEach((j, k) => {
-        const weight = j < q ? 0 : weights[k] * width(j) / largest;
-        if (Math.abs(weight) < NEGLIGIBLE) slack += Math.abs(weight);
-        else variables[`x${j}`][`row${i}`] = weight;
-        reach += 2 * Math.abs(weight);
-      });
-      const limited = (limit: number) => Math.max(-reach - 1, Math.min(limit, reach + 1));
+    const moves = Array.from(
+      origin,
+      (start, j) =>
+        ([[1, TOP - start], [-1, start]] as const).filter(([, room]) => room > 1e-9).map(
+          ([sign, room]) => {
+            const name = `${sign > 0 ? "up" : "down"}${j}`;
+            constraints[name] = { max: room };
+            return {
+              sign,
+              column: variables[name] = { goal: j ? 0 : sign, [name]: 1 } as Record<string, number>,
+            };
+          },
+        ),
+    );
+    rows.forEach(({ ids, weights, lower, upper }, i) => {
+      const base = ids.reduce((sum, j, k) => sum + weights[k] * origin[j], 0);
       constraints[`row${i}`] = {
-        ...low > -Infinity && { min: limited((low - base) / largest - slack) },
-        ...high < Infinity && { max: limited((high - base) / largest + slack) },
+        ...lower > -Infinity && { min: lower - base },
+        ...upper < Infinity && { max: upper - base },
       };
-    }
+      ids.forEach((j, k) =>
+        moves[j].forEach(({ sign, column }) => column[`row${i}`] = sign * weights[k])
+      );
+    });
     // Its presolve calls some feasible LPs infeasible.
     const options = { presolve: false };
-    const { feasible, result } = this.solver.Solve(
-      { optimize: "goal", opType: "max", constraints, variables, options },
-    ) as { feasible: boolean; result: number };
-    return feasible ? Math.min(upper[q], lower[q] + (result - SLACK / 4) * width(q)) : NaN;
+    const { feasible, result } = this.library.Solve({
+      optimize: "goal",
+      opType: "max",
+      constraints,
+      variables,
+      options,
+    });
+    return feasible ? origin[0] + result : NaN;
   }
 }

@@ -60,6 +60,7 @@ export interface Epigraph {
 
 export function* buildEpigraph(problem: Problem): Task<Epigraph> {
   const builder = new EpigraphBuilder(problem);
+  yield;
   const objective = yield* builder.liftSum(minorant(problem.cost, problem), true);
   for (const row of problem.rows) {
     const sum = builder.inColumns({ constant: 0, ids: row.ids, weights: row.weights });

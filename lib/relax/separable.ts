@@ -23,13 +23,14 @@ export interface Separable {
 }
 
 const MOST_ROWS = 8;
-const MOST_NUMBERS = 1e6;
+const MOST_NUMBERS = 3e6;
 
 export function* tabulate(problem: Problem): Task<Separable | undefined> {
   const { nodes, domains, cost, curved, rows } = problem;
   const width = 1 + rows.length + curved.length;
   if (
-    width > MOST_ROWS + 1 || problem.declaredCount < domains.length || !domains.every(isDiscrete)
+    width > MOST_ROWS + 1 || domains.length > 2e5 || problem.declaredCount < domains.length ||
+    !domains.every(isDiscrete)
   ) return undefined;
   const isSeparable = [cost, ...curved].every(({ sum, lifts }) =>
     !lifts.length && sum.ids.every((id) => {

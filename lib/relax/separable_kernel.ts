@@ -1,6 +1,7 @@
 import type { Task } from "../expr/task.ts";
 import type { Kernel, Narrow, Region } from "./kernel.ts";
 import type { Separable } from "./separable.ts";
+import { StateStack } from "./state_stack.ts";
 
 /** What a slot of the basis holds, if not a step of a variable: a row's slack, or a step now out of range. */
 const SLACK = -1;
@@ -20,7 +21,7 @@ export class SeparableKernel implements Kernel {
   private readonly m: number;
   /** All that a level saves. The arrays below are views of it. */
   private readonly words: Int32Array;
-  private readonly saved: Int32Array[] = [];
+  private readonly stack = new StateStack();
   private readonly prices: Float64Array;
   /** By row: the limit at which it is held, or NaN while its slack is in the basis. */
   private readonly held: Float64Array;
@@ -40,6 +41,7 @@ export class SeparableKernel implements Kernel {
   private readonly turns: Float64Array;
   private readonly ways: Int32Array;
   private readonly rates: Float64Array;
+  private readonly heap: Int32Array;
   private excess = 0;
 
   constructor(private readonly table: Separable, private readonly onSolve: () => void) {
@@ -59,6 +61,7 @@ export class SeparableKernel implements Kernel {
       new Float64Array(m)
     );
     this.ways = new Int32Array(n);
+    this.heap = new Int32Array(n);
     for (let i = 0; i < m; i++) {
       [this.held[i], this.owners[i], this.slackRows[i], this.inverse[i * m + i]] = [
         NaN,
@@ -116,11 +119,13 @@ export class SeparableKernel implements Kernel {
   }
 
   save(level: number): void {
-    (this.saved[level] ??= new Int32Array(this.words.length)).set(this.words);
+    const at = this.stack.claim(level, this.words.length);
+    if (at >= 0) this.stack.store.set(this.words, at);
   }
 
   restore(level: number): void {
-    this.words.set(this.saved[level]);
+    const at = this.stack.find(level);
+    this.words.set(this.stack.store.subarray(at, at + this.words.length));
   }
 
   stiffness(): number {
@@ -189,7 +194,7 @@ export class SeparableKernel implements Kernel {
 
   /** Moves the prices until the slot is within its limits. Variables change value on the way. */
   private pivot(slot: number): boolean {
-    const { m, n, ray, inverse, owners, at, turns, ways, rates, held, prices } = this;
+    const { m, n, ray, inverse, owners, at, turns, ways, rates, held, prices, heap } = this;
     const { lower, upper } = this.table;
     const sign = Math.sign(this.excess);
     for (let i = 0; i < m; i++) ray[i] = -sign * inverse[slot * m + i];
@@ -214,17 +219,19 @@ export class SeparableKernel implements Kernel {
       }
     }
     let entering = -1;
-    for (let left = Math.abs(this.excess);;) {
-      let next = -1;
-      let soonest = reach;
-      for (let j = 0; j < n; j++) if (turns[j] < soonest) soonest = turns[next = j];
-      if (next < 0) break;
+    let count = 0;
+    for (let j = 0; j < n; j++) if (turns[j] < reach) heap[count++] = j;
+    for (let k = count >> 1; k >= 0; k--) siftDown(heap, count, k, turns);
+    for (let left = Math.abs(this.excess); count > 0 && turns[heap[0]] < reach;) {
+      const next = heap[0];
       if ((left -= rates[next]) <= 1e-9) {
-        [entering, reach] = [next, soonest];
+        entering = next;
+        reach = turns[next];
         break;
       }
       at[next] += ways[next];
       this.findTurn(next);
+      siftDown(heap, count, 0, turns);
     }
     if (reach === Infinity) return false;
     for (let i = 0; i < m; i++) prices[i] += Math.max(reach, 0) * ray[i];
@@ -313,4 +320,16 @@ export class SeparableKernel implements Kernel {
     this.bound = this.lagrangian(this.prices, 1);
     return this.bound > -Infinity;
   }
+}
+
+/** Restores the order of a binary heap, least key first, below one place. */
+function siftDown(heap: Int32Array, count: number, place: number, keys: Float64Array): void {
+  const item = heap[place];
+  for (let child = 2 * place + 1; child < count; child = 2 * place + 1) {
+    if (child + 1 < count && keys[heap[child + 1]] < keys[heap[child]]) child++;
+    if (keys[heap[child]] >= keys[item]) break;
+    heap[place] = heap[child];
+    place = child;
+  }
+  heap[place] = item;
 }

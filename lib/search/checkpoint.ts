@@ -1,6 +1,7 @@
 import { ModelError, show } from "../expr/error.ts";
 import type { Checkpoint } from "../problem/result.ts";
 import type { Cell } from "./cells.ts";
+import { fingerprint } from "./fingerprint.ts";
 import type { PaperState } from "./paper.ts";
 
 const VERSION = 1;
@@ -45,7 +46,8 @@ export function writeCheckpoint(saved: SavedSearch, model: string): Checkpoint {
       }),
     },
   };
-  return JSON.parse(JSON.stringify({ ...body, checksum: fingerprint(body) }));
+  const plain = JSON.parse(JSON.stringify(body));
+  return { ...plain, checksum: fingerprint(plain) };
 }
 
 export function readCheckpoint(input: unknown, model: string): SavedSearch {
@@ -75,29 +77,4 @@ export function readCheckpoint(input: unknown, model: string): SavedSearch {
       return { bound, limits: limits = limits.slice(0, shared).concat(rest) };
     }),
   };
-}
-
-/**
- * A 64-bit hash of JSON data, whatever the order of its keys. Stored checkpoints hold these, so
- * it must never change.
- */
-export function fingerprint(data: unknown): string {
-  let text: string;
-  try {
-    text = JSON.stringify(
-      data,
-      (_, value) =>
-        typeof value === "object" && value !== null && !Array.isArray(value)
-          ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => a < b ? -1 : 1))
-          : value,
-    );
-  } catch {
-    return "not JSON";
-  }
-  let [a, b] = [0x811c9dc5, 0x2545f491];
-  for (let k = 0; k < text.length; k++) {
-    a = Math.imul(a ^ text.charCodeAt(k), 0x01000193);
-    b = Math.imul((b << 7 | b >>> 25) + text.charCodeAt(k), 0x9e3779b1);
-  }
-  return [a, b].map((half) => (half >>> 0).toString(16).padStart(8, "0")).join("");
 }

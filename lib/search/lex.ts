@@ -65,5 +65,7 @@ function* makeExplorer(context: Context): Task<Explorer> {
     const ellipsoid = yield* buildEllipsoid(problem, model);
     if (ellipsoid) return new EllipsoidSweep(context, ellipsoid);
   }
-  return new Tree(context, yield* chooseKernel(problem, trace.stats, model));
+  const kernel = yield* chooseKernel(problem, trace.stats, model);
+  yield;
+  return new Tree(context, kernel);
 }

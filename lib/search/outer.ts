@@ -37,9 +37,12 @@ export class OuterSearch implements Search {
   *run(): Task<void> {
     const { problem, incumbents, trace } = this.context;
     this.epigraph = yield* buildEpigraph(problem);
+    yield;
     this.master = new Master(problem, this.epigraph, trace.stats, this.secondsLeft);
     try {
+      yield;
       this.master.seed();
+      yield;
       while (this.cells.length && !this.isUnbounded) {
         const cell = takeBest(this.cells);
         this.bound = cell.bound;

@@ -138,7 +138,7 @@ export class PaperSearch implements Search {
         q = n - 1;
       } else {
         trace.stats.lps++;
-        const most = lp.maximise(rows, v, q);
+        const most = yield* lp.maximise(rows, v, q);
         const value = Number.isNaN(most)
           ? NaN
           : floorIn(domains[q], Math.max(most, this.box.lower[q]));

@@ -113,9 +113,11 @@ export class Solver {
     const reduced = isPaper || plan.count > 1 ? whole : yield* fixLoners(whole);
     const problem = isPaper ? reduced : yield* withDerivedVariables(reduced);
     this.chooseMethod(problem);
+    yield;
     const incumbents = new Incumbents(problem, plan);
     const context = this.context = { problem, incumbents, trace };
     if (plan.resume) this.restore(plan.resume, incumbents);
+    yield;
     if (!isPaper) incumbents.onImprove = (point) => trace.addStep(point, this.bound());
     if (
       [problem.cost, ...problem.curved].some((fn) =>

@@ -10,6 +10,14 @@ let context: Context;
 let search: LexSearch;
 
 scope.onmessage = ({ data }: MessageEvent<Briefing | Assignment>) => {
+  try {
+    scope.postMessage(work(data));
+  } catch (error) {
+    scope.postMessage({ failure: String(error) });
+  }
+};
+
+function work(data: Briefing | Assignment): Report {
   if ("problem" in data) {
     context = sideContext(data.problem, data.goal);
     search = new LexSearch(context, []);
@@ -31,5 +39,5 @@ scope.onmessage = ({ data }: MessageEvent<Briefing | Assignment>) => {
     warnings: trace.warnings,
   };
   Object.assign(trace.stats, { nodes: 0, lps: 0, cuts: 0, closed: 0 });
-  scope.postMessage(report);
-};
+  return report;
+}

@@ -106,9 +106,14 @@ export class ThreadedSearch implements Search {
       this.wake();
     };
     for (let k = 0; k < this.threads; k++) {
-      const worker = startWorker<Report>(
+      const worker = startWorker<Report | { failure: string }>(
         WORKER,
-        (report) => post(() => this.receive(member, report)),
+        (report) =>
+          post(() =>
+            "failure" in report
+              ? this.dismiss(member, report.failure)
+              : this.receive(member, report)
+          ),
         (cause) => post(() => this.dismiss(member, cause)),
       );
       const member: Member = {

@@ -1,0 +1,122 @@
+/** deno task bench:scaling [growth] [threads] [memory] [start]: timings on generated models. */
+import { Model, model, type ModelJSON, type SolveOptions } from "../../mod.ts";
+import { inTempDir, ROOT, run } from "../support/expect.ts";
+import { type Family, generate } from "./families.ts";
+import { formatSeconds, measure, printTable } from "./measure.ts";
+import type { Outcome } from "./verify.ts";
+
+async function time(json: ModelJSON, options: SolveOptions): Promise<Outcome> {
+  let outcome!: Outcome;
+  await inTempDir(async (folder) => {
+    await Deno.writeTextFile(`${folder}/model.json`, JSON.stringify(json));
+    outcome = await measure(`${folder}/model.json`, options);
+  });
+  return outcome;
+}
+
+const median = (values: number[]) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+async function growth(): Promise<void> {
+  const sizes: [Family, number[]][] = [
+    ["lsq", [30, 50, 60, 70]],
+    ["lsqrows", [20, 30, 40, 45]],
+    ["deviation", [15, 20, 25, 30]],
+    ["score", [15, 20, 25, 30]],
+    ["survey", [50, 100, 200, 400]],
+    ["pipes", [24, 48, 96, 144]],
+  ];
+  const rows = [];
+  for (const [family, counts] of sizes) {
+    const cells = [];
+    for (const n of counts) {
+      const times = [];
+      for (const seed of [1, 2, 3]) {
+        const { status, seconds } = await time(generate(family, n, seed), { timeLimit: 10 });
+        times.push(status === "optimal" ? seconds : Infinity);
+      }
+      cells.push(`${n}: ${median(times) < Infinity ? formatSeconds(median(times)) : "over 10"}`);
+    }
+    rows.push([family, ...cells]);
+  }
+  printTable([["Family", "Variables: seconds", "", "", ""], ...rows]);
+}
+
+async function threads(): Promise<void> {
+  const rows = [];
+  for (const [family, n, seed] of [["lsq", 72, 1], ["lsq", 74, 2], ["lsqrows", 48, 1]] as const) {
+    const json = generate(family, n, seed);
+    const [one, two] = [await time(json, {}), await time(json, { threads: 2 })];
+    if (Math.abs(one.objective! / two.objective! - 1) > 1e-9) {
+      throw new Error(`${family} ${n}: the optima differ`);
+    }
+    rows.push([
+      `${family}, ${n} variables`,
+      formatSeconds(one.seconds),
+      formatSeconds(two.seconds),
+      (one.seconds / two.seconds).toFixed(2),
+    ]);
+  }
+  printTable([["Model", "1 thread, s", "2 threads, s", "Speed-up"], ...rows]);
+}
+
+async function memory(): Promise<void> {
+  const rows = [];
+  for (const [family, n] of [["lsq", 100], ["deviation", 45], ["lsqrows", 70]] as const) {
+    const m = Model.fromJSON(generate(family, n));
+    const samples: number[] = [];
+    const timer = setInterval(() => samples.push(Deno.memoryUsage().rss / 2 ** 20), 1000);
+    const { checkpoint } = await m.solve({ timeLimit: 60.5, progress: false }).finally(() =>
+      clearInterval(timer)
+    );
+    const megabytes = [samples[9], samples[29], samples.at(-1)!, Math.max(...samples)].map((size) =>
+      size.toFixed(0)
+    );
+    rows.push([
+      `${family}, ${n} variables`,
+      ...megabytes,
+      (JSON.stringify(checkpoint).length / 1000).toFixed(0),
+    ]);
+  }
+  printTable([["Model", "MB at 10 s", "at 30 s", "at 60 s", "Peak", "Checkpoint, kB"], ...rows]);
+}
+
+async function start(): Promise<void> {
+  const seconds = async (work: () => unknown) => {
+    const started = performance.now();
+    await work();
+    return (performance.now() - started) / 1000;
+  };
+  const runs: number[] = [];
+  const script =
+    `import { article } from "${ROOT}tests/support/models.ts"; await article().solve();`;
+  await inTempDir(async (folder) => {
+    await Deno.writeTextFile(`${folder}/main.ts`, script);
+    for (let k = 0; k < 9; k++) {
+      runs.push(await seconds(() => run(Deno.execPath(), ["run", `${folder}/main.ts`])));
+    }
+  });
+  const sum = Array.from({ length: 100_000 }, (_, k) => `${1 + k % 7}*(x[${k + 1}] - ${k % 9}.5)^2`)
+    .join(" + ");
+  const Q = Array.from(
+    { length: 500 },
+    (_, i) => Array.from({ length: 500 }, (_, j) => 0.9 ** Math.abs(i - j)),
+  );
+  printTable([
+    ["Work", "Seconds"],
+    ["A whole script that solves the article's example (median of 9)", formatSeconds(median(runs))],
+    [
+      "Compiling a sum of 100,000 squares",
+      formatSeconds(await seconds(() => model().integer("x", { size: 100_000 }).minimize(sum))),
+    ],
+    [
+      "Compiling `x' * Q * x` in 500 variables",
+      formatSeconds(
+        await seconds(() => model().integer("x", { size: 500 }).data({ Q }).minimize("x' * Q * x")),
+      ),
+    ],
+  ]);
+}
+
+for (const part of [memory, start, growth, threads]) {
+  if (!Deno.args.length || Deno.args.includes(part.name)) await part();
+}

@@ -1,0 +1,160 @@
+/** Times a `scip` on PATH, on instances written in its CIP format. */
+import type { ModelJSON } from "../../mod.ts";
+import { comparisonOf, type Node, parseTree, termsOf } from "./tree.ts";
+import { matches, type Reference } from "./verify.ts";
+
+type Mode = Reference["scipMode"];
+type Terms = [number, Node][];
+
+async function scip(args: string[]): Promise<string> {
+  return new TextDecoder().decode(
+    (await new Deno.Command("scip", { args, stdin: "null" }).output()).stdout,
+  );
+}
+
+export function scipVersion(): Promise<string | undefined> {
+  return scip(["--version"]).then((text) => /SCIP version \S+/.exec(text)?.[0], () => undefined);
+}
+
+/** SCIP's own solving time under the better of its two set-ups, or `limit` if neither proves the optimum. */
+export async function timeScip(
+  json: ModelJSON,
+  reference: Reference,
+  limit: number,
+): Promise<number> {
+  const path = await Deno.makeTempFile({ suffix: ".cip" });
+  let best = limit;
+  try {
+    // The second set-up matters only if it is faster, so it gets no more time than the first took.
+    for (const mode of new Set<Mode>([reference.scipMode, "whole", "split"])) {
+      await Deno.writeTextFile(path, new CipWriter(mode).write(json));
+      const convex = mode === "whole" ? "set constraints nonlinear assumeconvex TRUE" : "";
+      const log = await scip([
+        "-c",
+        `set limits time ${best + 0.01} set limits gap 1e-6 ${convex} read ${path} optimize quit`,
+      ]);
+      const [seconds, objective] = [/Solving Time \(sec\) *: *(\S+)/, /Primal Bound *: *(\S+)/].map(
+        (pattern) => Number(pattern.exec(log)?.[1]),
+      );
+      if (/error reading/i.test(log)) throw new Error(`SCIP could not read ${reference.name}`);
+      if (/optimal solution found|gap limit reached/.test(log) && matches(objective, reference)) {
+        best = Math.min(best, seconds);
+      }
+    }
+    return best;
+  } finally {
+    await Deno.remove(path);
+  }
+}
+
+/** Weights by variable, with the constant under "". Nothing if the terms are not linear. */
+function linearOf(terms: Terms): Map<string, number> | undefined {
+  const weights = new Map<string, number>();
+  for (const [sign, term] of terms) {
+    let part: Iterable<[string, number]>;
+    if (term.type === "ConstantNode") part = [["", term.value!]];
+    else if (term.type === "SymbolNode") part = [[term.name!, 1]];
+    else if (term.op === "*") {
+      const [a, b] = term.args.map((arg) => linearOf(termsOf(arg)));
+      if (!b || a?.size !== 1 || !a.has("")) return undefined;
+      part = Array.from(b, ([name, weight]) => [name, weight * a.get("")!]);
+    } else return undefined;
+    for (const [name, weight] of part) weights.set(name, (weights.get(name) ?? 0) + sign * weight);
+  }
+  return weights;
+}
+
+class CipWriter {
+  private readonly variables: [type: string, name: string, min: number, max: number][] = [];
+  private readonly rows: string[] = [];
+
+  constructor(private readonly mode: Mode) {}
+
+  write({ variables, minimize, maximize, constraints = [] }: ModelJSON): string {
+    for (const { name, type, min = -Infinity, max = Infinity, values } of variables) {
+      if (type === "binary") this.variables.push([type, name, 0, 1]);
+      else if (type !== "discrete") this.variables.push([type, name, Number(min), Number(max)]);
+      else this.addCatalogue(name, values as number[]);
+    }
+    for (const text of constraints as string[]) {
+      const { op, terms } = comparisonOf(text);
+      const linear = linearOf(terms);
+      if (linear) this.addLinear(linear, op);
+      else this.rows.push(`[nonlinear] <r${this.rows.length}>: ${this.sumText(terms)} ${op} 0;`);
+    }
+    const goal = termsOf(parseTree((minimize ?? maximize)!));
+    let costs = linearOf(goal);
+    if (!costs) {
+      costs = new Map([[this.addFree(), 1]]);
+      const body = `${this.sumText(goal)} - <${[...costs.keys()][0]}>`;
+      this.rows.push(`[nonlinear] <goal>: ${body} ${maximize ? ">=" : "<="} 0;`);
+    }
+    const limit = (value: number) =>
+      String(value).replace(/^Infinity/, "+inf").replace("Infinity", "inf");
+    return [
+      "STATISTICS\n  Problem name : instance",
+      `OBJECTIVE\n  Sense : ${maximize ? "maximize" : "minimize"}\n  Offset : ${
+        costs.get("") ?? 0
+      }`,
+      "VARIABLES",
+      ...this.variables.map(([type, name, min, max]) =>
+        `  [${type}] <${name}>: obj=${costs.get(name) ?? 0}, original bounds=[${limit(min)},${
+          limit(max)
+        }]`
+      ),
+      "CONSTRAINTS",
+      ...this.rows.map((row) => `  ${row}`),
+      "END\n",
+    ].join("\n");
+  }
+
+  private addFree(): string {
+    return this
+      .variables[
+        this.variables.push(["continuous", `aux_${this.variables.length}`, -Infinity, Infinity]) - 1
+      ][1];
+  }
+
+  private addCatalogue(name: string, values: number[]): void {
+    const picks = values.map((value, k) => [`${name}_pick${k}`, value] as const);
+    this.variables.push(["continuous", name, Math.min(...values), Math.max(...values)]);
+    for (const [pick] of picks) this.variables.push(["binary", pick, 0, 1]);
+    this.addLinear(new Map([...picks, [name, -1]]), "==");
+    this.addLinear(new Map([...picks.map(([pick]) => [pick, 1] as const), ["", -1]]), "==");
+  }
+
+  private addLinear(weights: Map<string, number>, op: string): void {
+    const body = [...weights].filter(([name]) => name).map(([name, weight]) =>
+      `${weight < 0 ? "" : "+"}${weight}<${name}>`
+    );
+    this.rows.push(
+      `[linear] <r${this.rows.length}>: ${body.join(" ")} ${op} ${-(weights.get("") ?? 0)};`,
+    );
+  }
+
+  private sumText(terms: Terms): string {
+    return terms.map(([sign, term], k) => (sign < 0 ? "-" : k ? "+" : "") + this.termText(term))
+      .join(" ");
+  }
+
+  private termText(node: Node): string {
+    if (node.type === "ConstantNode") return String(node.value);
+    if (node.type === "SymbolNode") return `<${node.name}>`;
+    const inner = (arg: Node) => `(${this.sumText(termsOf(arg))})`;
+    const [a, b] = node.args;
+    if (node.type === "FunctionNode") {
+      return node.name === "sqrt" ? `${inner(a)}^0.5` : node.name + inner(a);
+    }
+    if (node.op !== "^") return inner(a) + node.op + inner(b);
+    const [base, exponent] = node.args.map((arg) => linearOf(termsOf(arg)));
+    if (exponent?.size !== 1 || !exponent.has("")) {
+      return `exp(${Math.log(a.evaluate())}*${inner(b)})`;
+    }
+    if (this.mode === "whole" || exponent.get("") !== 2 || !base || base.size < 2) {
+      return `${inner(a)}^(${exponent.get("")})`;
+    }
+    const own = this.addFree();
+    this.addLinear(base.set(own, -1), "==");
+    return `<${own}>^2`;
+  }
+}

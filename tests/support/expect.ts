@@ -1,0 +1,57 @@
+import assert from "node:assert/strict";
+import { ModelError } from "../../mod.ts";
+
+/** The work must throw a `ModelError` whose message holds each of the texts. */
+export async function assertRefused(work: () => unknown, ...texts: string[]): Promise<void> {
+  await assert.rejects(async () => await work(), (error) => {
+    assert.ok(error instanceof ModelError, String((error as Error).stack));
+    for (const text of texts) {
+      assert.ok(error.message.includes(text), `"${text}" is not in: ${error.message}`);
+    }
+    return true;
+  }, `no error with ${texts}`);
+}
+
+export async function inTempDir(work: (folder: string) => Promise<void>): Promise<void> {
+  const folder = await Deno.makeTempDir({ prefix: "lexcut" });
+  try {
+    await work(folder);
+  } finally {
+    await Deno.remove(folder, { recursive: true });
+  }
+}
+
+export const ROOT: URL = new URL("../../", import.meta.url);
+
+export async function run(
+  command: string,
+  args: string[],
+  options: Deno.CommandOptions = {},
+): Promise<{ out: string; err: string }> {
+  const { success, stdout, stderr } = await new Deno.Command(command, {
+    args,
+    ...options,
+    env: { NO_COLOR: "1", ...options.env },
+  }).output();
+  const [out, err] = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes));
+  assert.ok(success, `${command} ${args.join(" ")}\n${out}${err}`);
+  return { out, err };
+}
+
+/** Runs a script in a new process, with only the given flags. `lexcut` is in scope. */
+export async function runScript(
+  source: string,
+  flags: string[] = [],
+): Promise<{ out: string; err: string }> {
+  let output!: { out: string; err: string };
+  await inTempDir(async (folder) => {
+    await Deno.writeTextFile(
+      `${folder}/main.ts`,
+      `import * as lexcut from "${ROOT}mod.ts";\n${source}`,
+    );
+    output = await run(Deno.execPath(), ["run", "--quiet", "--no-prompt", ...flags, "main.ts"], {
+      cwd: folder,
+    });
+  });
+  return output;
+}
