@@ -28,10 +28,11 @@ export const COLOURS: readonly string[] = [
 export const AXIS: PlotlyObject = {
   gridcolor: "#e8e8e8",
   zeroline: false,
-  automargin: true,
+  automargin: "left",
   showline: true,
   linecolor: "#999",
   exponentformat: "e",
+  minexponent: 7,
 };
 
 const descriptions = new WeakMap<object, string>();
@@ -67,7 +68,7 @@ export function makeFigure(
         font: { size: 17 },
       },
       height: 420,
-      margin: { l: 70, r: 20, t: 75, b: 55 },
+      margin: { l: 70, r: 20, t: 75, b: 70 },
       font: { family: "system-ui, sans-serif", size: 13, color: "#222" },
       paper_bgcolor: "#fff",
       plot_bgcolor: "#fff",

@@ -100,10 +100,18 @@ export function plotCuts(results: Runs): Figure {
       ...scale,
       domain,
       exponentformat: "SI",
+      minexponent: 3,
       title: { text: panel.title + ("type" in scale ? " (log)" : "") },
     };
     layout.xaxis = { ...stepAxis(drawn), anchor: `y${axis}` };
-    return traces.map((trace) => ({ ...trace, yaxis: `y${axis}` }));
+    // A log axis has no place for 0.
+    const shown = (count: number) => count || !("type" in scale) ? count : null;
+    return traces.map((trace) => ({
+      ...trace,
+      y: trace.y.map(shown),
+      yaxis: `y${axis}`,
+      cliponaxis: false,
+    }));
   });
   const note = drawn.some(({ result }) => result.stats.cuts) ? "" : "; no cuts were needed";
   return makeFigure(title, summarise(runs) + note, data, layout);
@@ -128,12 +136,23 @@ function tracesOf(
       if (panel.perStep && !isCompared && x.length <= MOST_MARKERS) {
         return { ...trace, type: "bar" };
       }
-      const mode = x.length > MOST_MARKERS ? "lines" : "lines+markers";
+      const isLong = x.length > MOST_MARKERS;
+      if (panel.perStep && x.length > 15) {
+        // Work jumps from step to step, and lines between the jumps would only hatch the panel.
+        const symbol = series.dash === "solid" ? "circle" : "diamond-open";
+        return {
+          ...trace,
+          type: "scatter",
+          mode: "markers",
+          marker: { color, symbol, size: isLong ? 3 : 6 },
+        };
+      }
+      const mode = x.length > 25 ? "lines" : "lines+markers";
       return {
         ...trace,
         type: "scatter",
         mode,
-        line: { color, dash: series.dash, width: x.length > 500 ? 1 : 2 },
+        line: { color, dash: series.dash, width: 2 },
       };
     },
   );

@@ -120,7 +120,13 @@ function objectiveAxis(runs: Run[], data: PlotlyObject[]): PlotlyObject {
   }
   const [low, high] = extent(objectives);
   const [lowest, highest] = extent(data.flatMap(({ y }) => y as number[]));
-  const reach = Math.max(high - low, 0.5 * Math.abs(low));
+  const reach = Math.max(
+    2 * (high - low),
+    0.05 * Math.abs(low),
+    ...runs.map(({ result }) => 3 * Math.abs(result.objective - result.bound)).filter(
+      Number.isFinite,
+    ),
+  );
   if (!reach || (lowest >= low - reach && highest <= high + reach)) return axis;
   const [from, to] = [Math.max(lowest, low - reach / 2), Math.min(highest, high + reach / 2)];
   return { ...axis, range: [from - 0.05 * (to - from), to + 0.05 * (to - from)] };

@@ -109,7 +109,7 @@ export function plotSearch(result: Result<unknown>): Figure {
     pad: { t: 55 },
     currentvalue: { prefix: "step " },
     steps: shown.map((k, place) => ({
-      label: `${steps[k].index}: ${formatNumber(steps[k].objective, 5)}`,
+      label: `${steps[k].index} (f = ${formatNumber(steps[k].objective, 5)})`,
       method: "restyle",
       args: [{
         visible: [

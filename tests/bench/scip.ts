@@ -36,7 +36,9 @@ export async function timeScip(
       const [seconds, objective] = [/Solving Time \(sec\) *: *(\S+)/, /Primal Bound *: *(\S+)/].map(
         (pattern) => Number(pattern.exec(log)?.[1]),
       );
-      if (/error reading/i.test(log)) throw new Error(`SCIP could not read ${reference.name}`);
+      if (/error reading/i.test(log)) {
+        throw new Error(`SCIP could not read ${reference.name}:\n${log.slice(-600)}`);
+      }
       if (/optimal solution found|gap limit reached/.test(log) && matches(objective, reference)) {
         best = Math.min(best, seconds);
       }
@@ -124,7 +126,7 @@ class CipWriter {
   }
 
   private addLinear(weights: Map<string, number>, op: string): void {
-    const body = [...weights].filter(([name]) => name).map(([name, weight]) =>
+    const body = [...weights].filter(([name, weight]) => name && weight).map(([name, weight]) =>
       `${weight < 0 ? "" : "+"}${weight}<${name}>`
     );
     this.rows.push(

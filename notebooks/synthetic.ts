@@ -1,0 +1,52 @@
+/** Made-up data for the notebooks, from fixed seeds. None of it describes anything real. */
+import { seededRandom } from "../lib/expr/random.ts";
+
+export interface Market {
+  /** The cost of one lot of each share. */
+  price: number[];
+  /** Expected yearly return, as a fraction. */
+  mu: number[];
+  /** The covariance of yearly returns. */
+  Sigma: number[][];
+}
+
+function normal(random: () => number): number {
+  return Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
+}
+
+/** Shares that move with the market, with one of three sectors, and by themselves. */
+export function market(count: number, seed: number): Market {
+  const random = seededRandom(seed);
+  const shares = Array.from({ length: count }, (_, k) => ({
+    beta: 0.4 + random(),
+    own: 0.1 + 0.2 * random(),
+    sector: k % 3,
+    price: 100 * Math.round(8 + 50 * random()),
+  }));
+  return {
+    price: shares.map(({ price }) => price),
+    mu: shares.map(({ beta }) => Number((0.01 + 0.06 * beta + 0.015 * normal(random)).toFixed(3))),
+    Sigma: shares.map((a) =>
+      shares.map((b) =>
+        0.02 * a.beta * b.beta + (a.sector === b.sector ? 0.008 : 0) + (a === b ? a.own ** 2 : 0)
+      )
+    ),
+  };
+}
+
+/** Rows of yes-or-no findings after a leading 1, and outcomes of 1 or -1 from a logistic model. */
+export function cohort(
+  size: number,
+  logOdds: number[],
+  seed: number,
+): { X: number[][]; y: number[] } {
+  const random = seededRandom(seed);
+  const X = Array.from({ length: size }, () => {
+    const frailty = random();
+    return logOdds.map((_, j) => Number(j === 0 || random() < 0.1 + 0.55 * frailty));
+  });
+  const risks = X.map((row) =>
+    1 / (1 + Math.exp(-row.reduce((sum, found, j) => sum + found * logOdds[j], 0)))
+  );
+  return { X, y: risks.map((risk) => random() < risk ? 1 : -1) };
+}
