@@ -44,7 +44,8 @@ Deno.test("a plain solve loads neither plotly nor highs", async () => {
     const session = new Session();
     session.connect();
     session.on("Debugger.scriptParsed", ({ params }) => console.log(params.url));
-    session.post("Debugger.enable");
+    await new Promise((resolve) => session.post("Debugger.enable", resolve));
+    await new Promise((resolve) => setTimeout(resolve, 100));
     session.disconnect();
   `,
     ["--allow-sys"],

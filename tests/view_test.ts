@@ -109,6 +109,8 @@ Deno.test("names stay text in tables, figures, pages and mathematics", async () 
   const m = model().integer(name, { min: 0, max: 3 }).binary("b").minimize(`("${name}" - 1)^2 + b`)
     .subjectTo("b >= 0", { name });
   const result = await m.solve();
+  // The first figure shown carries plotly, which has such marks of its own.
+  await display(plotCuts(result));
   for (
     const shown of [
       m,

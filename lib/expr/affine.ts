@@ -90,7 +90,10 @@ export class SumBuilder {
   }
 
   build(): Affine {
-    if (this.sorted) return { constant: this.constant, ids: this.ids, weights: this.weights };
+    // The copies drop the spare room that pushing has reserved.
+    if (this.sorted) {
+      return { constant: this.constant, ids: this.ids.slice(), weights: this.weights.slice() };
+    }
     const totals = new Map<number, number>();
     for (let k = 0; k < this.ids.length; k++) {
       const total = totals.get(this.ids[k]) ?? 0;

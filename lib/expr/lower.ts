@@ -10,6 +10,7 @@ import type { Task } from "./task.ts";
 import {
   describeShape,
   isTensor,
+  itemAt,
   itemsOf,
   select,
   stack,
@@ -145,11 +146,10 @@ export class Lowering {
   }
 
   private sum({ monomials, parts, signs }: Collected): Value {
-    // The monomials have the least ids, so starting with them often saves a sort.
-    parts.unshift(monomials.total(this.graph, (origin) => this.noteOrigin(origin)));
-    signs.unshift(1);
+    const collected = monomials.total(this.graph, (origin) => this.noteOrigin(origin));
     return zipItems(parts, "add", (items) => {
-      const sum = new SumBuilder();
+      // The monomials have the least ids, so starting with them often saves a sort.
+      const sum = new SumBuilder().add(collected);
       for (let k = 0; k < items.length; k++) sum.add(items[k], signs[k]);
       return sum.build();
     });
@@ -215,6 +215,8 @@ export class Lowering {
           `${items.length === 1 ? "index" : "indexes"}.`,
       );
     }
+    const at = items[0].kind === "number" && items.length === 1 ? items[0].value - 1 : -1;
+    if (target.items[at] !== undefined) return itemAt(target, at);
     const outer = this.end;
     const positions = items.map((item, axis) => {
       this.end = target.shape[axis];

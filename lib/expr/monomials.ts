@@ -13,14 +13,10 @@ const BILINEAR = [1, 1];
  */
 export class Monomials {
   private readonly linear: SumBuilder = new SumBuilder();
-  private readonly byFactor = new Map<
-    number,
-    { others: SumBuilder; items: Syntax[]; signs: number[] }
-  >();
-  private readonly takesProducts: boolean;
+  private readonly byFactor?: Map<number, { others: SumBuilder; items: Syntax[]; signs: number[] }>;
 
   constructor(private readonly scope: ReadonlyMap<string, Value>, termCount: number) {
-    this.takesProducts = termCount >= MANY_PRODUCTS;
+    if (termCount >= MANY_PRODUCTS) this.byFactor = new Map();
   }
 
   /** False if the term is of another form. */
@@ -35,8 +31,8 @@ export class Monomials {
       this.linear.addTerm(left, sign * first.value);
       return true;
     }
-    const right = this.takesProducts && operators[1] === "*" ? this.variableOf(items[2]) : -1;
-    if (right < 0 || right === left) return false;
+    const right = operators[1] === "*" ? this.variableOf(items[2]) : -1;
+    if (!this.byFactor || right < 0 || right === left) return false;
     let group = this.byFactor.get(left);
     if (!group) this.byFactor.set(left, group = { others: new SumBuilder(), items: [], signs: [] });
     group.others.addTerm(right, sign * first.value);
@@ -47,7 +43,7 @@ export class Monomials {
 
   /** The sum of all terms taken. `onNode` hears what each new node stands for. */
   total(graph: Graph, onNode: (origin: Syntax) => void): Affine {
-    for (const [left, { others, items, signs }] of this.byFactor) {
+    for (const [left, { others, items, signs }] of this.byFactor ?? []) {
       const right = others.build();
       if (right.ids.length) this.linear.add(graph.apply("product", [term(left), right], BILINEAR));
       onNode({ kind: "sum", items, signs });

@@ -52,9 +52,11 @@ class PlainParser {
     const first = this.product();
     let next = this.peek();
     if (next !== PLUS && next !== MINUS) return first;
-    const items = [first];
-    const signs = [1];
-    for (; next === PLUS || next === MINUS; next = this.peek()) {
+    // Pushing would reserve room for many, and most sums and products have two parts.
+    this.at++;
+    const signs = [1, next === PLUS ? 1 : -1];
+    const items = [first, this.product()];
+    for (next = this.peek(); next === PLUS || next === MINUS; next = this.peek()) {
       this.at++;
       signs.push(next === PLUS ? 1 : -1);
       items.push(this.product());
@@ -70,9 +72,9 @@ class PlainParser {
     const isImplied = first.kind === "number" && first.value !== 0 && this.looksAt(IMPLIED_FACTOR);
     let operator = isImplied ? "*" : this.productOperator();
     if (!operator) return first;
-    const items = [first];
-    const operators: ProductOperator[] = [];
-    for (; operator; operator = this.productOperator()) {
+    const operators: ProductOperator[] = [operator];
+    const items = [first, this.factor()];
+    while ((operator = this.productOperator())) {
       operators.push(operator);
       items.push(this.factor());
     }

@@ -12,7 +12,7 @@ export interface Tensor {
 export type Value = Affine | Tensor;
 
 export function isTensor(value: Value): value is Tensor {
-  return "shape" in value;
+  return (value as Tensor).shape !== undefined;
 }
 
 export function itemAt({ items }: Tensor, at: number): Affine {
@@ -59,8 +59,8 @@ export function zipItems(
   action: string,
   apply: (items: Affine[]) => Affine,
 ): Value {
+  if (!values.some(isTensor)) return apply(values as Affine[]);
   const tensors = values.filter(isTensor);
-  if (!tensors.length) return apply(values as Affine[]);
   const [first] = tensors;
   const other = tensors.find(({ shape }) => String(shape) !== String(first.shape));
   if (other) throw mismatch(action, first, other);

@@ -14,6 +14,9 @@ export async function readModelFile(path: string | URL): Promise<unknown> {
     " ",
   );
   if (!text.trim()) throw new ModelError("the file is empty.");
+  if (text.includes("\0")) {
+    throw new ModelError(`line ${text.split("\0")[0].split("\n").length} holds a NUL character.`);
+  }
   const format = formatOf(String(path), text);
   if (format !== "json") return await readWithHighs(format, text);
   try {
@@ -61,9 +64,9 @@ async function unzip(bytes: Uint8Array<ArrayBuffer>): Promise<Uint8Array> {
 function decode(bytes: Uint8Array): string {
   const zeros = [0, 0];
   bytes.subarray(0, 400).forEach((byte, at) => zeros[at % 2] += Number(byte === 0));
-  const encoding = bytes[0] === 0xff || zeros[1] > zeros[0]
+  const encoding = bytes[0] === 0xff || zeros[1] > 4 + zeros[0]
     ? "utf-16le"
-    : bytes[0] === 0xfe || zeros[0] > 0
+    : bytes[0] === 0xfe || zeros[0] > 4
     ? "utf-16be"
     : "utf-8";
   try {

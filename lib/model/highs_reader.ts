@@ -16,7 +16,8 @@ export async function readWithHighs(format: "lp" | "mps", text: string): Promise
   const model = load(highs, format, data, log);
   try {
     const complaint = log.find((line) =>
-      /^ERROR|ignored|duplicate.* (bound|definition|entr)/i.test(line) && !/ \[0, 0\] /.test(line)
+      /^ERROR|ignored|duplicate.* (bound|definition|entr)/i.test(line) &&
+      !/ \[0, 0\] |summed/.test(line)
     );
     if (complaint) {
       throw new ModelError(

@@ -22,7 +22,9 @@ export function readJSON(input: unknown): Outline {
   const { version = VERSION } = readRecord(input, "Model JSON");
   if (version !== VERSION) {
     throw new ModelError(
-      `Model JSON has format version ${show(version)}, and this release reads ${VERSION}.`,
+      `Model JSON has format version ${
+        show(version)
+      }, and this release reads the number ${VERSION}.`,
     );
   }
   const { name, variables, data = {}, minimize, maximize, constraints = [] } = readRecord(

@@ -1,4 +1,4 @@
-import type { BoundSample, Cut, Stats, Step, Substep } from "./result.ts";
+import type { BoundSample, Counts, Cut, Stats, Step, Substep } from "./result.ts";
 
 export type PlainStep = Step<Float64Array> & { substeps?: Substep<Float64Array>[] };
 
@@ -40,6 +40,12 @@ export class Trace {
 
   warn(message: string): void {
     if (!this.warnings.includes(message)) this.warnings.push(message);
+  }
+
+  addCounts(other: Counts): void {
+    for (const count of ["nodes", "lps", "cuts", "closed"] as const) {
+      this.stats[count] += other[count];
+    }
   }
 
   addStep(

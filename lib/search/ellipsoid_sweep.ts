@@ -65,13 +65,15 @@ export class EllipsoidSweep implements Explorer {
     const { order } = this.ellipsoid;
     const cells: Cell[] = [];
     const prefix: number[] = [];
+    const { problem: { lower, upper }, incumbents } = this.context;
+    const narrowed = Array.from(order.keys()).filter((k) =>
+      this.lower[k] > lower[order[k]] || this.upper[k] < upper[order[k]]
+    );
     for (let k = 0; k <= this.level; k++) {
       // The cell's own limits on later levels still hold.
-      const later = Array.from(order.subarray(k + 1)).flatMap((j, i) => {
-        const [low, high] = [this.lower[k + 1 + i], this.upper[k + 1 + i]];
-        const { lower, upper } = this.context.problem;
-        return low > lower[j] || high < upper[j] ? [j, low, high] : [];
-      });
+      const later = narrowed.filter((level) => level > k).flatMap((
+        level,
+      ) => [order[level], this.lower[level], this.upper[level]]);
       const sides = [[this.below[k], this.lower[k], this.below[k]], [
         this.above[k],
         this.above[k],
@@ -79,9 +81,8 @@ export class EllipsoidSweep implements Explorer {
       ]];
       for (const [next, low, high] of sides) {
         const bound = this.boundAt(k, next);
-        if (bound < Infinity) {
-          cells.push({ bound, limits: [...prefix, order[k], low, high, ...later] });
-        }
+        if (bound >= incumbents.cutoff) incumbents.exclude(bound);
+        else cells.push({ bound, limits: prefix.concat(order[k], low, high, later) });
       }
       prefix.push(order[k], this.values[k], this.values[k]);
     }

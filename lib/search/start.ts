@@ -42,9 +42,7 @@ export function* useStart(
       () => side.trace.stats.nodes >= (side.incumbents.best ? NODES_TO_IMPROVE : NODES_TO_COMPLETE),
     );
   }
-  for (const count of ["nodes", "lps", "cuts", "closed"] as const) {
-    trace.stats[count] += side.trace.stats[count];
-  }
+  trace.addCounts(side.trace.stats);
   if (side.incumbents.best) incumbents.offer(side.incumbents.best.values);
   else warn("No feasible point was found that completes the start, so it was not used.");
 }

@@ -1,43 +1,58 @@
-/** One thread of a parallel "lex" search. It keeps a warm kernel, but no regions between turns. */
-import { finish } from "../expr/task.ts";
-import { until } from "./clock.ts";
+/** One thread of a parallel "lex" search. It searches in short turns, and reports after each. */
+import type { Task } from "../expr/task.ts";
 import { type Context, sideContext } from "./context.ts";
 import { LexSearch } from "./lex.ts";
 import type { Assignment, Briefing, Report } from "./threads.ts";
 
+const TURN_MS = 50;
+/** A turn is cut short for a worker that has run out, but not below this. */
+const LEAST_TURN_MS = 3;
+
 const scope = self as unknown as Worker;
 let context: Context;
 let search: LexSearch;
+let running: Task<void>;
+let hunger: Int32Array;
 
 scope.onmessage = ({ data }: MessageEvent<Briefing | Assignment>) => {
   try {
-    scope.postMessage(work(data));
+    scope.postMessage(takeTurn("problem" in data ? prepare(data) : data));
   } catch (error) {
     scope.postMessage({ failure: String(error) });
   }
 };
 
-function work(data: Briefing | Assignment): Report {
-  if ("problem" in data) {
-    context = sideContext(data.problem, data.goal);
-    search = new LexSearch(context, []);
-    finish(search.run());
-  } else {
-    for (const values of data.points) context.incumbents.offer(values);
-    search.replace(data.cells);
-    const end = performance.now() + data.milliseconds;
-    const { stats } = context.trace;
-    finish(until(search.run(), () => stats.nodes > 1 && performance.now() > end));
+function prepare(briefing: Briefing): Assignment {
+  context = sideContext(briefing.problem, briefing.goal);
+  search = new LexSearch(context);
+  hunger = briefing.hunger;
+  return { cells: [], points: [], wantsCells: true };
+}
+
+function takeTurn({ cells, points, wantsCells }: Assignment): Report {
+  const { incumbents, trace: { stats, warnings } } = context;
+  for (const values of points) incumbents.offer(values);
+  if (cells) {
+    search.replace(cells);
+    running = search.run();
   }
-  const { incumbents, trace } = context;
-  const report: Report = {
-    cells: search.frontier(),
+  const started = performance.now();
+  let isDone = false;
+  let isAsked = false;
+  for (let spent = 0; !isDone && !isAsked && spent < TURN_MS; spent = performance.now() - started) {
+    isDone = Boolean(running.next().done);
+    // Cells handed back before any was split would go round for ever.
+    isAsked = spent > LEAST_TURN_MS && stats.nodes > 1 && Atomics.load(hunger, 0) === 1;
+  }
+  const report = {
+    cells: isDone || isAsked || wantsCells ? search.frontier() : undefined,
+    bound: search.openBound(),
     points: incumbents.points.map(({ values }) => values),
     closedBound: incumbents.closedBound,
     unresolvedBound: incumbents.unresolvedBound,
-    stats: { ...trace.stats },
-    warnings: trace.warnings,
+    stats: { ...stats },
+    warnings,
   };
-  Object.assign(trace.stats, { nodes: 0, lps: 0, cuts: 0, closed: 0 });
+  Object.assign(stats, { nodes: 0, lps: 0, cuts: 0, closed: 0 });
   return report;
 }

@@ -12,17 +12,21 @@ import { LexSearch } from "./lex.ts";
 export interface Briefing {
   readonly problem: Problem;
   readonly goal: Goal;
+  /** Shared. It holds 1 while some worker has nothing to do. */
+  readonly hunger: Int32Array;
 }
 
 export interface Assignment {
-  readonly cells: Cell[];
+  /** If given, these replace all that the worker holds. */
+  readonly cells?: Cell[];
   readonly points: Float64Array[];
-  readonly milliseconds: number;
+  readonly wantsCells: boolean;
 }
 
-/** What became of an assignment. `cells` is all that is left of it. */
 export interface Report {
-  readonly cells: Cell[];
+  /** All that the worker has left. Listing it is costly, so most reports do not. */
+  readonly cells?: Cell[];
+  readonly bound: number;
   readonly points: Float64Array[];
   readonly closedBound: number;
   readonly unresolvedBound: number;
@@ -32,15 +36,20 @@ export interface Report {
 
 interface Member {
   readonly worker: Worker;
-  /** The cells stay on the books until the worker reports, so its death loses none. */
+  /** These cover all that it has left, so its death loses nothing. */
   cells: Cell[];
+  /** When the cells were listed, and whether that was by its latest report. */
+  listedAt: number;
+  isCurrent: boolean;
+  bound: number;
   isBusy: boolean;
   /** When its silence starts to count as death. */
   overdue: number;
 }
 
 const WORKER = new URL("./sweep_worker.ts", import.meta.url);
-const TURN_MS = 60;
+/** A checkpoint may repeat this much of each worker's time. */
+const LISTING_MS = 400;
 /** A search this short is over before workers could start. */
 const ALONE_MS = 40;
 const SILENCE_MS = 10_000;
@@ -54,12 +63,13 @@ export function checkThreadPermission(): void {
   }
 }
 
-/** "lex" on several threads. In short turns, workers take cells and hand back what is left. */
+/** "lex" on several threads. When a worker runs out of cells, the next to report shares its own. */
 export class ThreadedSearch implements Search {
   private readonly local: LexSearch;
   private cells: Cell[] = [];
   private readonly members = new Set<Member>();
   private readonly inbox: (() => void)[] = [];
+  private readonly hunger = new Int32Array(new SharedArrayBuffer(4));
   private wake = () => {};
 
   constructor(private readonly context: Context, private readonly threads: number, cells?: Cell[]) {
@@ -88,15 +98,18 @@ export class ThreadedSearch implements Search {
   }
 
   openBound(): number {
-    return Math.min(this.local.openBound(), leastBound(this.shared()));
+    return Math.min(
+      this.local.openBound(),
+      leastBound(this.cells),
+      ...Array.from(this.members, ({ bound }) => bound),
+    );
   }
 
   frontier(): Cell[] {
-    return this.local.frontier().concat(this.shared());
-  }
-
-  private shared(): Cell[] {
-    return this.cells.concat(...Array.from(this.members, (member) => member.cells));
+    return this.local.frontier().concat(
+      this.cells,
+      ...Array.from(this.members, ({ cells }) => cells),
+    );
   }
 
   private hire(): void {
@@ -119,16 +132,18 @@ export class ThreadedSearch implements Search {
       const member: Member = {
         worker,
         cells: [],
+        listedAt: 0,
+        isCurrent: true,
+        bound: Infinity,
         isBusy: true,
         overdue: performance.now() + 6 * SILENCE_MS,
       };
       this.members.add(member);
-      worker.postMessage({ problem, goal } satisfies Briefing);
+      worker.postMessage({ problem, goal, hunger: this.hunger } satisfies Briefing);
     }
   }
 
   private *coordinate(): Task<void> {
-    const { incumbents } = this.context;
     for (;;) {
       for (const handle of this.inbox.splice(0)) handle();
       for (const member of this.members) {
@@ -136,26 +151,10 @@ export class ThreadedSearch implements Search {
           this.dismiss(member, "it stopped answering");
         }
       }
-      if (!this.members.size || !this.shared().length) return;
-      const idle = [...this.members].filter((member) => !member.isBusy);
-      // While a worker lacks cells, turns are short and half is kept back, so that it soon has some.
-      const isScarce = this.cells.length < 2 * this.members.size;
-      for (const member of idle) {
-        if (!this.cells.length) break;
-        this.cells.sort((a, b) => a.bound - b.bound || 0);
-        const hands = Math.min(this.members.size, 1 + Math.ceil(this.members.size / 2));
-        member.cells = this.cells.filter((_, k) => k % hands === 0);
-        this.cells = this.cells.filter((_, k) => k % hands !== 0);
-        member.isBusy = true;
-        member.overdue = performance.now() + SILENCE_MS;
-        member.worker.postMessage(
-          {
-            cells: member.cells,
-            points: incumbents.points.map(({ values }) => values),
-            milliseconds: isScarce ? TURN_MS / 10 : TURN_MS,
-          } satisfies Assignment,
-        );
-      }
+      const hasWork = this.cells.length > 0 ||
+        [...this.members].some(({ cells }) => cells.length > 0);
+      if (!this.members.size || !hasWork) return;
+      this.assign();
       let timer: ReturnType<typeof setTimeout> | undefined;
       try {
         yield new Promise<void>((resolve) => timer = setTimeout(this.wake = resolve, 1000));
@@ -165,19 +164,50 @@ export class ThreadedSearch implements Search {
     }
   }
 
+  private assign(): void {
+    const waiting = [...this.members].filter((member) => !member.isBusy);
+    const current = waiting.filter((member) => member.isCurrent);
+    const dealt = new Set(
+      this.cells.length || current.some(({ cells }) => !cells.length) ? current : [],
+    );
+    if (dealt.size) {
+      const pool = this.cells.splice(0).concat(...current.map(({ cells }) => cells)).sort((a, b) =>
+        a.bound - b.bound || 0
+      );
+      current.forEach((member, hand) => {
+        member.cells = pool.filter((_, k) => k % current.length === hand);
+        member.bound = leastBound(member.cells);
+      });
+    }
+    Atomics.store(
+      this.hunger,
+      0,
+      Number(this.cells.length > 0 || waiting.some(({ cells }) => !cells.length)),
+    );
+    const now = performance.now();
+    const points = this.context.incumbents.points.map(({ values }) => values);
+    for (const member of waiting.filter(({ cells }) => cells.length > 0)) {
+      member.isBusy = true;
+      member.overdue = now + SILENCE_MS;
+      const cells = dealt.has(member) ? member.cells : undefined;
+      member.worker.postMessage(
+        { cells, points, wantsCells: now > member.listedAt + LISTING_MS } satisfies Assignment,
+      );
+    }
+  }
+
   private receive(member: Member, report: Report): void {
     if (!this.members.has(member)) return;
     const { incumbents, trace } = this.context;
-    for (const count of ["nodes", "lps", "cuts", "closed"] as const) {
-      trace.stats[count] += report.stats[count];
-    }
+    trace.addCounts(report.stats);
     trace.stats.activeCuts = report.stats.activeCuts;
     report.warnings.forEach((warning) => trace.warn(warning));
     for (const values of report.points) incumbents.offer(values);
     incumbents.exclude(report.closedBound);
     incumbents.unresolvedBound = Math.min(incumbents.unresolvedBound, report.unresolvedBound);
-    this.cells = this.cells.concat(report.cells);
-    member.cells = [];
+    if (report.cells) [member.cells, member.listedAt] = [report.cells, performance.now()];
+    member.isCurrent = Boolean(report.cells);
+    member.bound = report.cells ? leastBound(report.cells) : report.bound;
     member.isBusy = false;
   }
 

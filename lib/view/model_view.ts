@@ -1,4 +1,4 @@
-import { parseWithMathjs } from "../expr/mathjs.ts";
+import { parseWithMathjs, type SymbolicNode } from "../expr/mathjs.ts";
 import { printSyntax, type Syntax } from "../expr/syntax.ts";
 import { describeShape, isTensor, type Value } from "../expr/tensor.ts";
 import { type Domain, isDiscrete, spacing } from "../problem/domain.ts";
@@ -172,15 +172,25 @@ function variableTex(variable: Declared): string {
 }
 
 function expressionTex(syntax: Syntax): string {
-  const handler = (node: { type: string; name?: string; value?: unknown }) => {
-    const name = node.type === "SymbolNode" ? node.name : node.value;
-    return typeof name === "string" ? ` ${nameTex(name)}` : undefined;
+  const handler = (node: SymbolicNode, options: object): string | undefined => {
+    const { name, value, op, args = [] } = node as {
+      name?: string;
+      value?: unknown;
+      op?: string;
+      args?: SymbolicNode[];
+    };
+    const text = node.type === "SymbolNode" ? name : value;
+    if (typeof text === "string") return ` ${nameTex(text)}`;
+    if (name !== "dot" && op !== ".^") return undefined;
+    const [a, b] = args.map((arg) => arg.toTex(options));
+    if (name === "dot") return `\\left\\langle ${a},\\, ${b} \\right\\rangle `;
+    return `{${args[0].type === "SymbolNode" ? a : `\\left(${a}\\right)`}}^{${b}}`;
   };
   return parseWithMathjs(printSyntax(abridge(syntax, MOST_LEAVES))).toTex({
     handler,
     parenthesis: "auto",
   })
-    .replaceAll("<", "\\lt ").replaceAll(">", "\\gt ");
+    .replaceAll(".\\cdot", "\\odot ").replaceAll("<", "\\lt ").replaceAll(">", "\\gt ");
 }
 
 /** Keeps the beginning and the last item of long lists, within a budget of leaves. */

@@ -53,7 +53,7 @@ export function plotObjective(results: Runs, options: ObjectivePlotOptions = {})
   return makeFigure(title, summarise(runs), data, { xaxis, yaxis: objectiveAxis(drawn, data) });
 }
 
-function tracesOf({ result, colour, name, label }: Run, byTime: boolean): PlotlyObject[] {
+function tracesOf({ result, colour, name }: Run, byTime: boolean): PlotlyObject[] {
   const { steps, stats, objective, bound, status } = result;
   const end = byTime ? stats.seconds : stats.steps;
   const x = steps.map((step) => byTime ? step.seconds : step.index);
@@ -62,7 +62,7 @@ function tracesOf({ result, colour, name, label }: Run, byTime: boolean): Plotly
       ? result.bounds.map((sample) => [sample.seconds, sample.bound])
       : steps.map((step) => [step.index, step.bound]))
       .concat([[end, bound]]).filter(([, value]) => Number.isFinite(value));
-  const common = { type: "scatter", legendgroup: label };
+  const common = { type: "scatter", legendgroup: name("run") };
   const line = { color: colour, shape: "hv", width: 2 };
   const mode = steps.length > MOST_MARKERS ? "lines" : "lines+markers";
   const last = steps.at(-1)!.objective;

@@ -82,7 +82,7 @@ class CipWriter {
       const { op, terms } = comparisonOf(text);
       const linear = linearOf(terms);
       if (linear) this.addLinear(linear, op);
-      else this.rows.push(`[nonlinear] <r${this.rows.length}>: ${this.sumText(terms)} ${op} 0;`);
+      else this.rows.push(`[nonlinear] <r${this.rows.length}>: (${this.sumText(terms)}) ${op} 0;`);
     }
     const goal = termsOf(parseTree((minimize ?? maximize)!));
     let costs = linearOf(goal);
