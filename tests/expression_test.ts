@@ -155,6 +155,19 @@ Deno.test("the fast parser reads what mathjs reads", () => {
   assert.ok(read > 2000);
 });
 
+Deno.test("max and min of several arrays work element by element", async () => {
+  const m = model().continuous("x", { size: 3 }).data({ c: [0, 5, -9] });
+  assert.equal(m.minimize("sum(max(x, 0)) + sum(min(x, c))").evaluate({ x: [-2, 3, 4] }), 7 - 8);
+  await assertRefused(() => m.minimize("sum(max(x, 1))"), "dimension");
+});
+
+Deno.test("a refused expression is refused again", async () => {
+  const m = scalars("x");
+  for (let turn = 0; turn < 2; turn++) {
+    await assertRefused(() => m.minimize("exp(x * 1e308 * 10)"), "infinite");
+  }
+});
+
 Deno.test("pasted symbols, comments and line breaks are read", () => {
   assert.equal(
     printSyntax(parse("x² − 2×y⁻¹ # note\n + 3 ** x ≤ 4")),

@@ -33,17 +33,20 @@ function pairwise(action: string, apply: (algebra: Algebra, u: Affine, v: Affine
   };
 }
 
+/** Reduces one array, or several arguments element by element. */
 function overAll(apply: (algebra: Algebra, items: Affine[]) => Affine): Call {
   return {
     arity: [1, Infinity],
     apply(algebra, args) {
-      // mathjs reads max(x, 0) as a maximum along dimension 0, which is never what a model means.
-      if (args.length > 1 && args.some(isTensor)) {
+      const [first, second] = args;
+      if (!second) return apply(algebra, itemsOf(first));
+      const axis = isTensor(second) || second.ids.length ? NaN : second.constant;
+      if (args.length === 2 && isTensor(first) && first.shape[axis - 1]) {
         throw new ModelError(
-          "give one vector or several scalars. For the positive parts of x, write (x + abs(x)) / 2.",
+          `mathjs reads a last ${axis} as a dimension, which is not supported. To mean the number, write it first.`,
         );
       }
-      return apply(algebra, args.flatMap(itemsOf));
+      return zipItems(args, "combine", (items) => apply(algebra, items));
     },
   };
 }

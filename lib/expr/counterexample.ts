@@ -2,6 +2,7 @@ import { type Affine, FIRST_NODE, isLinear, term } from "./affine.ts";
 import { factorSemidefinite } from "./cholesky.ts";
 import type { ConvexityProver } from "./curvature.ts";
 import { type GraphNode, reachable } from "./graph.ts";
+import { HessianTape } from "./hessian_tape.ts";
 import { linkedGroups, splitQuadratic } from "./quadratic.ts";
 import { seededRandom } from "./random.ts";
 import { Tape } from "./tape.ts";
@@ -14,7 +15,9 @@ export interface Counterexample {
   readonly guilty: number;
 }
 
-const LINES = 240;
+const [FEWEST_LINES, MOST_LINES] = [9, 240];
+/** The operations that one function's search may take, which large functions reach first. */
+const BUDGET = 1e8;
 const SAMPLES = 16;
 const ZOOMS = 7;
 const LARGEST_HESSIAN = 60;
@@ -24,6 +27,7 @@ export function* findCounterexample(
   nodes: readonly GraphNode[],
   sum: Affine,
   prover: ConvexityProver,
+  shareOfBudget: number,
 ): Task<Counterexample | undefined> {
   const probe = new LineProbe(nodes, sum, prover);
   const hints: Map<number, number>[] = [];
@@ -33,7 +37,9 @@ export function* findCounterexample(
     const { downhill } = yield* factorSemidefinite(form.matrix, form.variables.length);
     if (downhill) hints.push(new Map(form.variables.map((id, j) => [id, downhill[j]])));
   }
-  for (let line = 0; line < LINES; line++) {
+  const affordable = shareOfBudget * BUDGET / (ZOOMS * SAMPLES * (probe.tape.size + 100));
+  const lines = Math.max(FEWEST_LINES, hints.length, Math.min(affordable, MOST_LINES));
+  for (let line = 0; line < lines; line++) {
     const ends = yield* probe.tryLine(line, hints[line]);
     if (ends) return { ends, guilty: yield* blame(nodes, sum, ends, prover) };
   }
@@ -41,7 +47,7 @@ export function* findCounterexample(
 }
 
 class LineProbe {
-  private readonly tape: Tape;
+  readonly tape: HessianTape;
   private readonly free: number[];
   private readonly innerForms: Affine[];
   private readonly random = seededRandom(1);
@@ -51,7 +57,7 @@ class LineProbe {
 
   constructor(nodes: readonly GraphNode[], sum: Affine, private readonly prover: ConvexityProver) {
     const { lower, upper } = prover.ranges.box;
-    this.tape = new Tape(nodes, [sum]);
+    this.tape = new HessianTape(nodes, [sum]);
     this.free = Array.from(this.tape.variables).filter((id) => lower[id] < upper[id]);
     this.innerForms = Array.from(reachable(nodes, [sum])).filter((id) => id >= FIRST_NODE)
       .flatMap((id) => nodes[id - FIRST_NODE].args).filter(isLinear);

@@ -2,7 +2,7 @@ import { type Affine, constant, FIRST_NODE, isConstant, SumBuilder } from "./aff
 import { Algebra } from "./algebra.ts";
 import { CALLS } from "./calls.ts";
 import { ModelError, shorten, show, suggest } from "./error.ts";
-import { type Box, Graph } from "./graph.ts";
+import { type Box, Graph, reachable } from "./graph.ts";
 import { checkLimit } from "./limits.ts";
 import { Monomials } from "./monomials.ts";
 import { printSyntax, type Syntax } from "./syntax.ts";
@@ -55,7 +55,7 @@ export class Lowering {
   /** Lowers a whole expression, with pauses inside a long sum. */
   *lower(syntax: Syntax): Task<Value> {
     this.work = this.end = 0;
-    const firstNew = this.graph.nodes.length;
+
     let value: Value;
     if (syntax.kind === "sum") {
       const collected = this.collector(syntax);
@@ -67,8 +67,9 @@ export class Lowering {
     } else value = this.visit(syntax);
     // A bare Infinity is a legitimate side of a constraint; its reader checks that.
     itemsOf(value).forEach((item) => isConstant(item) || requireFinite(item));
-    for (let k = firstNew; k < this.graph.nodes.length; k++) {
-      const { args, params } = this.graph.nodes[k];
+    for (const id of reachable(this.graph.nodes, itemsOf(value))) {
+      if (id < FIRST_NODE) continue;
+      const { args, params } = this.graph.node(id);
       args.forEach(requireFinite);
       if (!params.every(Number.isFinite)) {
         throw new ModelError("an exponent or base is not finite.");

@@ -12,25 +12,19 @@ export class Tape {
   readonly variables: Int32Array;
   /** After `differentiate`, the first entries are the gradient. */
   readonly adjoints: Float64Array;
-  private readonly values: Float64Array;
-  private readonly unary: (UnaryFunction | undefined)[] = [];
-  private readonly joint: (JointFunction | undefined)[] = [];
-  private readonly params: (readonly number[])[] = [];
-  private readonly firstSum: Int32Array;
-  private readonly firstEntry: Int32Array;
-  private readonly slots: Int32Array;
-  private readonly weights: Float64Array;
-  private readonly constants: Float64Array;
-  private readonly sums: Float64Array;
-  private readonly slopes: Float64Array;
-  private readonly u: Float64Array;
-  private readonly g: Float64Array;
-  private readonly h: Float64Array;
-  /** By node: whether it is another node's argument. */
-  private readonly isInner: Uint8Array;
-  private nodeGradients = new Float64Array(0);
-  private entries = new Float64Array(0);
-  private rows = new Int32Array(0);
+  protected readonly values: Float64Array;
+  protected readonly unary: (UnaryFunction | undefined)[] = [];
+  protected readonly joint: (JointFunction | undefined)[] = [];
+  protected readonly params: (readonly number[])[] = [];
+  protected readonly firstSum: Int32Array;
+  protected readonly firstEntry: Int32Array;
+  protected readonly slots: Int32Array;
+  protected readonly weights: Float64Array;
+  protected readonly constants: Float64Array;
+  protected readonly sums: Float64Array;
+  protected readonly slopes: Float64Array;
+  protected readonly u: Float64Array;
+  protected readonly g: Float64Array;
 
   constructor(nodes: readonly GraphNode[], outputs: readonly Affine[]) {
     const ids = reachable(nodes, outputs);
@@ -49,8 +43,7 @@ export class Tape {
       firstSum.push(sums.length);
       widest = Math.max(widest, args.length);
     }
-    const firstOutput = sums.length;
-    this.isInner = new Uint8Array(this.params.length);
+
     for (const output of outputs) sums.push(output);
     this.variables = ids.subarray(0, ids.length - this.params.length);
     this.firstSum = Int32Array.from(firstSum);
@@ -64,9 +57,6 @@ export class Tape {
       for (let k = 0; k < ids.length; k++, entry++) {
         this.slots[entry] = SCRATCH.get(ids[k]);
         this.weights[entry] = weights[k];
-        if (ids[k] >= FIRST_NODE && s < firstOutput) {
-          this.isInner[this.slots[entry] - this.variables.length] = 1;
-        }
       }
       this.firstEntry[s + 1] = entry;
     }
@@ -75,7 +65,12 @@ export class Tape {
     this.adjoints = new Float64Array(ids.length);
     this.sums = new Float64Array(sums.length);
     this.slopes = new Float64Array(sums.length);
-    [this.u, this.g, this.h] = [0, 1, 2].map(() => new Float64Array(widest));
+    [this.u, this.g] = [0, 1].map(() => new Float64Array(widest));
+  }
+
+  /** About how many operations one evaluation takes. */
+  get size(): number {
+    return this.slots.length + 10 * this.params.length;
   }
 
   /** Evaluates at a point of all the model's variables, and returns the first output. */
@@ -158,72 +153,6 @@ export class Tape {
     return this.sums.slice(firstSum[count]).map((_, k) => sizeOfSum(firstSum[count] + k));
   }
 
-  /**
-   * Adds `factor` times the Hessian of the first output to the lower triangle of `matrix`, after
-   * `differentiate`. `places` gives each model variable's row, ascending, or -1 to leave it out.
-   */
-  addHessian(factor: number, places: Int32Array, matrix: Float64Array, size: number): void {
-    const { firstSum, slopes, u, g, h, isInner } = this;
-    const n = this.variables.length;
-    const count = this.params.length;
-    if (this.entries.length < size) {
-      this.nodeGradients = new Float64Array(count * size);
-      this.entries = new Float64Array(size);
-      this.rows = new Int32Array(size);
-    }
-    const { nodeGradients: gradients, entries, rows } = this;
-    for (let k = 0; k < count; k++) {
-      const weight = factor * this.adjoints[n + k];
-      const first = firstSum[k];
-      const width = firstSum[k + 1] - first;
-      const f = this.values[n + k];
-      const fn = this.unary[k];
-      const needsGradient = fn === undefined || isInner[k] === 1;
-      if (needsGradient) gradients.fill(0, k * size, (k + 1) * size);
-      if (weight === 0) continue;
-      let outer = 0;
-      if (fn !== undefined) h[0] = fn.bend(this.sums[first], this.params[k][0], f, slopes[first]);
-      else {
-        for (let i = 0; i < width; i++) {
-          u[i] = this.sums[first + i];
-          g[i] = slopes[first + i];
-        }
-        outer = this.joint[k]!.bends(u, width, this.params[k], f, g, h);
-      }
-      for (let i = 0; i < width; i++) {
-        const length = this.listGradient(first + i, places, size);
-        addOuterProduct(weight * h[i], rows, entries, length, matrix, size);
-        for (let e = 0; needsGradient && e < length; e++) {
-          gradients[k * size + rows[e]] += slopes[first + i] * entries[e];
-        }
-      }
-      if (outer === 0) continue;
-      for (let j = 0; j < size; j++) entries[rows[j] = j] = gradients[k * size + j];
-      addOuterProduct(weight * outer, rows, entries, size, matrix, size);
-    }
-  }
-
-  /** Lists a sum's gradient in `rows` and `entries`, and returns its length. */
-  private listGradient(s: number, places: Int32Array, size: number): number {
-    const { slots, weights, variables, nodeGradients, entries, rows } = this;
-    const end = this.firstEntry[s + 1];
-    const isDense = end > this.firstEntry[s] && slots[end - 1] >= variables.length;
-    let length = 0;
-    for (; isDense && length < size; length++) entries[rows[length] = length] = 0;
-    for (let e = this.firstEntry[s]; e < end; e++) {
-      if (slots[e] >= variables.length) {
-        const from = (slots[e] - variables.length) * size;
-        for (let j = 0; j < size; j++) entries[j] += weights[e] * nodeGradients[from + j];
-        continue;
-      }
-      const row = places[variables[slots[e]]];
-      if (row < 0) continue;
-      if (!isDense) rows[length] = row;
-      entries[isDense ? row : length++] = weights[e];
-    }
-    return length;
-  }
-
   private computeSlopes(k: number): void {
     const first = this.firstSum[k];
     const f = this.values[this.variables.length + k];
@@ -252,21 +181,5 @@ export class Tape {
     for (let e = this.firstEntry[s], end = this.firstEntry[s + 1]; e < end; e++) {
       adjoints[slots[e]] += amount * weights[e];
     }
-  }
-}
-
-function addOuterProduct(
-  weight: number,
-  rows: Int32Array,
-  entries: Float64Array,
-  length: number,
-  matrix: Float64Array,
-  size: number,
-): void {
-  if (weight === 0) return;
-  for (let a = 0; a < length; a++) {
-    const scaled = weight * entries[a];
-    const from = rows[a] * size;
-    for (let b = 0; b <= a; b++) matrix[from + rows[b]] += scaled * entries[b];
   }
 }

@@ -1,7 +1,7 @@
 /** The types of model JSON and of the builder's arguments. */
 
-/** Any list of numbers: an array, a typed array or a mathjs matrix. */
-export type NumberList = ArrayLike<number> | { toArray(): unknown };
+/** Any list of numbers: an array, a set, a typed array or a mathjs matrix. */
+export type NumberList = ArrayLike<number> | ReadonlySet<number> | { toArray(): unknown };
 
 /** A number, a vector or a matrix. Numeric strings, as CSV readers give, are read as numbers. */
 export type Datum =

@@ -31,9 +31,9 @@ export function readName(name: unknown, kind: string): string {
   );
 }
 
-/** The elements of an array, a typed array or a mathjs matrix. Nothing for anything else. */
+/** The elements of an array, a set, a typed array or a mathjs matrix. Nothing for anything else. */
 export function asList(value: unknown): unknown[] | undefined {
-  if (Array.isArray(value)) return Array.from(value);
+  if (Array.isArray(value) || value instanceof Set) return Array.from(value);
   if (ArrayBuffer.isView(value) && "length" in value) {
     return Array.from(value as unknown as ArrayLike<unknown>);
   }

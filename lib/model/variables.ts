@@ -87,11 +87,9 @@ function readValues(input: unknown): [VariableJSON["values"], Domain, number, nu
     const domain = catalogue(values);
     return [values, domain, domain.values![0], domain.values!.at(-1)!];
   }
-  if (!isRecord(input) || input instanceof Set) {
+  if (!isRecord(input)) {
     throw new ModelError(
-      `expected a list of values or { start, step, end }, but got ${
-        input instanceof Set ? "a Set" : show(input)
-      }.`,
+      `expected a list of values or { start, step, end }, but got ${show(input)}.`,
     );
   }
   const given = readRecord(input, "the grid", ["start", "step", "end"]);

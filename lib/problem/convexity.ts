@@ -75,7 +75,12 @@ export class ConvexityJudge {
         continue;
       }
       if (!this.assumeConvex) {
-        const found = yield* findCounterexample(nodes, sum, this.prover);
+        const found = yield* findCounterexample(
+          nodes,
+          sum,
+          this.prover,
+          1 / Math.min(groups.length, unproven.ids.length),
+        );
         if (found) throw this.refusal(found, sum, constraint);
       }
       result.add(this.graph.apply("assumed", [sum]));

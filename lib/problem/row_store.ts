@@ -69,14 +69,26 @@ export class RowStore {
     return total;
   }
 
-  /** Moves a row down to the place after the rows before `to`, when rows between are dropped. */
-  moveDown(from: number, to: number, start: number): void {
-    const end = this.starts[from + 1];
-    this.ids.copyWithin(this.starts[to], start, end);
-    this.weights.copyWithin(this.starts[to], start, end);
-    this.lower[to] = this.lower[from];
-    this.upper[to] = this.upper[from];
-    this.starts[to + 1] = this.starts[to] + end - start;
+  /** Drops the rows from `first` on that are not kept. Returns where each kept row went. */
+  keepOnly(first: number, keeps: (row: number, newPlace: number) => boolean): Int32Array {
+    const { starts } = this;
+    const places = new Int32Array(this.count);
+    let to = first;
+    for (let row = first, start = starts[first]; row < this.count; row++) {
+      const end = starts[row + 1];
+      if (keeps(row, to)) {
+        this.ids.copyWithin(starts[to], start, end);
+        this.weights.copyWithin(starts[to], start, end);
+        this.lower[to] = this.lower[row];
+        this.upper[to] = this.upper[row];
+        this.fineness[to] = this.fineness[row];
+        starts[to + 1] = starts[to] + end - start;
+        places[row] = to++;
+      }
+      start = end;
+    }
+    this.count = to;
+    return places;
   }
 }
 

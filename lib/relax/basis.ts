@@ -25,7 +25,7 @@ export class Basis {
   private inverse: Float64Array;
   private readonly placeOf: Int32Array;
 
-  constructor(readonly size: number, private readonly rows: RowStore) {
+  constructor(readonly size: number, readonly rows: RowStore) {
     this.z = new Float64Array(size);
     this.rates = new Float64Array(size);
     [this.items, this.slotOf, this.loose, this.support, this.placeOf] = [0, 1, 2, 3, 4]

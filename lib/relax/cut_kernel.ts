@@ -85,7 +85,7 @@ export class CutKernel implements Kernel {
       if (isWhole && this.isMixed && atoms.length) lp.tolerance = 2e-12;
       if (!isStuck && this.separator.separate(lp.z, isWhole ? 1e-10 : 1e-7)) yield;
       else if (lp.strideOn()) isConverged = false;
-      else return lp.runaway() < 0;
+      else return !lp.isRunningAway();
     }
     return this.bound > -Infinity;
   }
@@ -122,12 +122,13 @@ export class CutKernel implements Kernel {
   }
 
   private noteUse(): void {
-    const first = this.epigraph.rows.length;
+    const { items, size } = this.lp.vertex;
+    const firstCut = size + this.epigraph.rows.length;
     let active = 0;
     this.solved++;
-    for (let row = first; row < this.lp.rows.count; row++) {
-      if (!this.lp.holdsRow(row)) continue;
-      this.lastUsed[row - first] = this.solved;
+    for (let slot = 0; slot < size; slot++) {
+      if (items[slot] < firstCut) continue;
+      this.lastUsed[items[slot] - firstCut] = this.solved;
       active++;
     }
     this.stats.lps++;

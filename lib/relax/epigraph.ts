@@ -13,13 +13,14 @@ import {
 import { total } from "../expr/algebra.ts";
 import { floorOf } from "../expr/curvature.ts";
 import { type Interval, UNARY } from "../expr/functions.ts";
-import { type GraphNode, isUnary, Ranges, reachable } from "../expr/graph.ts";
+import { type GraphNode, isUnary, Ranges } from "../expr/graph.ts";
 import type { Task } from "../expr/task.ts";
-import { clamp, type Domain, isDiscrete, spacing } from "../problem/domain.ts";
+import { clamp, type Domain, isDiscrete } from "../problem/domain.ts";
 import { linearRow } from "../problem/prepare.ts";
 import { freeVariables, type LinearRow, minorant, type Problem } from "../problem/problem.ts";
 import { columnUnits } from "./column_units.ts";
 import { assumedCurve, type Curve, jointCurve, SQUARE_OVER_LINEAR, unaryCurve } from "./curves.ts";
+import { findSwitches, standIns } from "./patterns.ts";
 
 /** `height >= curve(args)`, where the height and the arguments are linear in the columns. */
 export interface Atom {
@@ -319,45 +320,4 @@ class EpigraphBuilder {
     const floor = Math.min(low / unit, 1e150);
     return term(this.lower.push(floor - 1e-15 * Math.abs(floor)) - 1, unit);
   }
-}
-
-/** Finds each row `x <= most * b`, where b is binary and x is at least 0. Maps x to b. */
-function findSwitches({ rows, lower, upper, domains }: Problem): Map<number, number> {
-  const switches = new Map<number, number>();
-  for (const row of rows) {
-    if (row.ids.length !== 2) continue;
-    for (const [at, other] of [[0, 1], [1, 0]]) {
-      const [x, b] = [row.ids[at], row.ids[other]];
-      const isBinary = lower[b] === 0 && upper[b] === 1 && isDiscrete(domains[b]) &&
-        spacing(domains[b]) === 1;
-      if (isBinary && lower[x] === 0 && (row.weights[at] > 0 ? row.upper : row.lower) === 0) {
-        switches.set(x, b);
-      }
-    }
-  }
-  return switches;
-}
-
-/** The costs of free continuous variables that appear once besides, as t in `min t, f(x) <= t`. */
-function standIns(
-  { nodes, cost, curved, rows, domains, lower, upper }: Problem,
-): Map<number, number> {
-  const costs = new Map<number, number>();
-  cost.sum.ids.forEach((j, k) => {
-    const weight = cost.sum.weights[k];
-    if (
-      j < FIRST_NODE && !isDiscrete(domains[j]) && !Number.isFinite((weight > 0 ? lower : upper)[j])
-    ) costs.set(j, weight);
-  });
-  if (!costs.size || !curved.length) return costs;
-  const inner = Array.from(reachable(nodes, [cost, ...curved].map(({ sum }) => sum))).flatMap((
-    id,
-  ) => nodes[id - FIRST_NODE]?.args ?? []);
-  for (const { ids } of [...inner, ...rows]) for (const j of ids) costs.delete(j);
-  const seen = new Set<number>();
-  for (const j of curved.flatMap(({ sum }) => sum.ids)) {
-    if (seen.has(j)) costs.delete(j);
-    seen.add(j);
-  }
-  return costs;
 }

@@ -158,6 +158,12 @@ export class HighsHost {
     if (integers) model.clearSolver();
     model.options.set({
       mip_rel_gap: request.gap,
+      // HiGHS errs more often at finer tolerances, so they wait until the last digits are at stake.
+      mip_feasibility_tolerance: request.gap === 0
+        ? 1e-8
+        : request.isRepeated && request.gap < 1e-5
+        ? 1e-7
+        : 1e-6,
       objective_bound: Math.min(request.cutoff, 1e300),
       primal_feasibility_tolerance: integers ? 1e-7 : 1e-10,
       dual_feasibility_tolerance: integers ? 1e-7 : 1e-9,

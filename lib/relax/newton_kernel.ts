@@ -1,4 +1,4 @@
-import { Tape } from "../expr/tape.ts";
+import { HessianTape } from "../expr/hessian_tape.ts";
 import type { Task } from "../expr/task.ts";
 import { clamp, isDiscrete, nearestIn } from "../problem/domain.ts";
 import { minorant, type Problem } from "../problem/problem.ts";
@@ -20,7 +20,7 @@ export class NewtonKernel implements Kernel {
   bound = -Infinity;
   private readonly n: number;
   /** The objective, then the curved constraints. */
-  private readonly tapes: Tape[];
+  private readonly tapes: HessianTape[];
   private readonly values: Float64Array;
   /** The linear rows, then the tangent of each curved constraint. */
   private readonly rows: RowStore;
@@ -47,7 +47,7 @@ export class NewtonKernel implements Kernel {
     const n = this.n = problem.domains.length;
     const functions = [problem.cost, ...problem.curved];
     const m = problem.rows.length + problem.curved.length;
-    this.tapes = functions.map((fn) => new Tape(problem.nodes, [minorant(fn, problem)]));
+    this.tapes = functions.map((fn) => new HessianTape(problem.nodes, [minorant(fn, problem)]));
     this.values = new Float64Array(functions.length);
     this.rows = new RowStore(problem.rows);
     this.linearCount = this.rows.count;

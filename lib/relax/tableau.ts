@@ -1,4 +1,5 @@
 import { WORK_PER_PAUSE } from "./kernel.ts";
+import { gather, scatter, sweepOne, sweepTwo, triangle } from "./triangle.ts";
 
 /** How an item stands: its value follows the others, or is held at a limit or where it is. */
 const LOOSE = 0;
@@ -371,65 +372,22 @@ export class Tableau {
   }
 
   private gather(slot: number, column: Float64Array): void {
-    const { matrix, size } = this;
-    let at = triangle(slot);
-    for (let j = 0; j < slot; j++) column[j] = matrix[at++];
-    for (let i = slot; i < size; at += ++i) column[i] = matrix[at];
-  }
-
-  private scatter(slot: number, column: Float64Array, factor: number): void {
-    const { matrix, size } = this;
-    let at = triangle(slot);
-    for (let j = 0; j < slot; j++) matrix[at++] = factor * column[j];
-    for (let i = slot; i < size; at += ++i) matrix[at] = factor * column[i];
-  }
-
-  /** Subtracts `factor * left * right'` from the triangle. */
-  private update(left: Float64Array, right: Float64Array, factor: number): void {
-    const { matrix, size } = this;
-    for (let i = 0, at = 0; i < size; at += ++i) {
-      const scaled = factor * left[i];
-      if (scaled === 0) continue;
-      for (let j = 0; j <= i; j++) matrix[at + j] -= scaled * right[j];
-    }
-    this.work += size * size;
+    gather(this.matrix, this.size, slot, column);
   }
 
   /** Holds or releases the item whose column was gathered last. */
   private sweep(slot: number, stand: number): void {
-    const { column } = this;
-    const inverse = 1 / column[slot];
-    this.update(column, column, inverse);
-    this.scatter(slot, column, stand === LOOSE ? -inverse : inverse);
-    this.matrix[triangle(slot) + slot] = -inverse;
+    sweepOne(this.matrix, this.size, slot, this.column, stand === LOOSE ? -1 : 1);
+    this.work += this.size * this.size;
     this.stands[slot] = stand;
     if (stand === LOOSE) this.duals[slot] = 0;
   }
 
   /** Holds `p`, whose column was gathered last, and releases `q`, in one pivot of order two. */
   private exchange(p: number, q: number, stand: number): void {
-    const { column: a, second: b, matrix } = this;
-    this.gather(q, b);
-    const [pp, pq, qq] = [a[p], a[q], b[q]];
-    const determinant = pp * qq - pq * pq;
-    const [ipp, ipq, iqq] = [qq / determinant, -pq / determinant, pp / determinant];
-    for (let i = 0, at = 0; i < this.size; at += ++i) {
-      const u = ipp * a[i] + ipq * b[i];
-      const v = ipq * a[i] + iqq * b[i];
-      if (u === 0 && v === 0) continue;
-      for (let j = 0; j <= i; j++) matrix[at + j] -= u * a[j] + v * b[j];
-    }
+    this.gather(q, this.second);
+    sweepTwo(this.matrix, this.size, p, q, this.column, this.second);
     this.work += this.size * this.size;
-    for (let i = 0; i < this.size; i++) {
-      const u = ipp * a[i] + ipq * b[i];
-      b[i] = ipq * a[i] + iqq * b[i];
-      a[i] = u;
-    }
-    this.scatter(p, a, 1);
-    this.scatter(q, b, -1);
-    matrix[triangle(p) + p] = -ipp;
-    matrix[triangle(q) + q] = -iqq;
-    matrix[triangle(Math.max(p, q)) + Math.min(p, q)] = ipq;
     this.stands[p] = stand;
     this.stands[q] = LOOSE;
     this.duals[q] = 0;
@@ -446,15 +404,11 @@ export class Tableau {
       column[slot] = column[last];
       this.size = last;
       if (slot === last) continue;
-      this.scatter(slot, column, 1);
+      scatter(this.matrix, last, slot, column, 1);
       items[slot] = items[last];
       stands[slot] = stands[last];
       this.values[slot] = this.values[last];
       this.duals[slot] = this.duals[last];
     }
   }
-}
-
-function triangle(n: number): number {
-  return (n * (n + 1)) >> 1;
 }

@@ -119,7 +119,7 @@ export class Incumbents {
       ? this.resolution
       : Math.min(10 * noise, this.resolution);
     this.level = worst - Math.max(rounding, 0.999 * grain - 100 * noise);
-    this.cutoff = this.goal.anyPoint ? -Infinity : Math.min(this.level, worst - allowed);
+    this.cutoff = this.goal.anyPoint ? -Infinity : Math.min(this.level, worst - 0.99 * allowed);
   }
 
   private sameChoice(a: Float64Array, b: Float64Array): boolean {

@@ -1,0 +1,101 @@
+import { Tape } from "./tape.ts";
+
+/** A tape that also gives second derivatives. */
+export class HessianTape extends Tape {
+  private readonly h = new Float64Array(this.u.length);
+  /** By node: whether it is another node's argument. */
+  private readonly isInner = this.markInner();
+  private nodeGradients = new Float64Array(0);
+  private entries = new Float64Array(0);
+  private rows = new Int32Array(0);
+
+  /**
+   * Adds `factor` times the Hessian of the first output to the lower triangle of `matrix`, after
+   * `differentiate`. `places` gives each model variable's row, ascending, or -1 to leave it out.
+   */
+  addHessian(factor: number, places: Int32Array, matrix: Float64Array, size: number): void {
+    const { firstSum, slopes, u, g, h, isInner } = this;
+    const n = this.variables.length;
+    const count = this.params.length;
+    if (this.entries.length < size) {
+      this.nodeGradients = new Float64Array(count * size);
+      this.entries = new Float64Array(size);
+      this.rows = new Int32Array(size);
+    }
+    const { nodeGradients: gradients, entries, rows } = this;
+    for (let k = 0; k < count; k++) {
+      const weight = factor * this.adjoints[n + k];
+      const first = firstSum[k];
+      const width = firstSum[k + 1] - first;
+      const f = this.values[n + k];
+      const fn = this.unary[k];
+      const needsGradient = fn === undefined || isInner[k] === 1;
+      if (needsGradient) gradients.fill(0, k * size, (k + 1) * size);
+      if (weight === 0) continue;
+      let outer = 0;
+      if (fn !== undefined) h[0] = fn.bend(this.sums[first], this.params[k][0], f, slopes[first]);
+      else {
+        for (let i = 0; i < width; i++) {
+          u[i] = this.sums[first + i];
+          g[i] = slopes[first + i];
+        }
+        outer = this.joint[k]!.bends(u, width, this.params[k], f, g, h);
+      }
+      for (let i = 0; i < width; i++) {
+        const length = this.listGradient(first + i, places, size);
+        addOuterProduct(weight * h[i], rows, entries, length, matrix, size);
+        for (let e = 0; needsGradient && e < length; e++) {
+          gradients[k * size + rows[e]] += slopes[first + i] * entries[e];
+        }
+      }
+      if (outer === 0) continue;
+      for (let j = 0; j < size; j++) entries[rows[j] = j] = gradients[k * size + j];
+      addOuterProduct(weight * outer, rows, entries, size, matrix, size);
+    }
+  }
+
+  /** Lists a sum's gradient in `rows` and `entries`, and returns its length. */
+  private listGradient(s: number, places: Int32Array, size: number): number {
+    const { slots, weights, variables, nodeGradients, entries, rows } = this;
+    const end = this.firstEntry[s + 1];
+    const isDense = end > this.firstEntry[s] && slots[end - 1] >= variables.length;
+    let length = 0;
+    for (; isDense && length < size; length++) entries[rows[length] = length] = 0;
+    for (let e = this.firstEntry[s]; e < end; e++) {
+      if (slots[e] >= variables.length) {
+        const from = (slots[e] - variables.length) * size;
+        for (let j = 0; j < size; j++) entries[j] += weights[e] * nodeGradients[from + j];
+        continue;
+      }
+      const row = places[variables[slots[e]]];
+      if (row < 0) continue;
+      if (!isDense) rows[length] = row;
+      entries[isDense ? row : length++] = weights[e];
+    }
+    return length;
+  }
+
+  private markInner(): Uint8Array {
+    const marks = new Uint8Array(this.params.length);
+    for (const slot of this.slots.subarray(0, this.firstEntry[this.firstSum[marks.length]])) {
+      if (slot >= this.variables.length) marks[slot - this.variables.length] = 1;
+    }
+    return marks;
+  }
+}
+
+function addOuterProduct(
+  weight: number,
+  rows: Int32Array,
+  entries: Float64Array,
+  length: number,
+  matrix: Float64Array,
+  size: number,
+): void {
+  if (weight === 0) return;
+  for (let a = 0; a < length; a++) {
+    const scaled = weight * entries[a];
+    const from = rows[a] * size;
+    for (let b = 0; b <= a; b++) matrix[from + rows[b]] += scaled * entries[b];
+  }
+}
