@@ -111,6 +111,30 @@ Deno.test("a covariance matrix with rounded entries is solved exactly", async ()
   }
 });
 
+Deno.test("with continuous weights too, a slightly indefinite matrix gives the best choice", async () => {
+  const dice = new Dice(9);
+  const n = 6;
+  const factors = dice.list(n, () => [1 + dice.next(), dice.normal()]);
+  const Q = factors.map((a) => factors.map((b) => Number((a[0] * b[0] + a[1] * b[1]).toFixed(5))));
+  // With two holdings the least variance has a closed form.
+  const best = Math.min(...Q.flatMap((row, i) =>
+    row.slice(0, i).map((cross, j) => {
+      const share = Math.max(0, Math.min(1, (Q[j][j] - cross) / (row[i] + Q[j][j] - 2 * cross)));
+      return share ** 2 * row[i] + 2 * share * (1 - share) * cross + (1 - share) ** 2 * Q[j][j];
+    })
+  ));
+  for (const method of ["lex", "outer"] as const) {
+    const result = await model().continuous("w", { size: n, min: 0 }).binary("held", { size: n })
+      .data({ Q }).minimize("w' * Q * w")
+      .subjectTo("sum(w) == 1").subjectTo("w <= held").subjectTo("sum(held) <= 2").solve({
+        method,
+      });
+    assert.deepEqual([result.status, result.convexity], ["optimal", "assumed"]);
+    assertClose(result.objective, best, 1e-7, method);
+    assert.ok(result.bounds.every(({ bound }) => bound <= best + 1e-9), method);
+  }
+});
+
 /** The text for lexcut, and for mathjs, which does not take 0 * log(0) for 0. */
 function randomExpression(dice: Dice, depth: number): string[] {
   const leaf = dice.pick([

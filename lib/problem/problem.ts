@@ -65,8 +65,8 @@ export interface Problem extends Formulation {
 }
 
 /**
- * Takes the lifts back out. For a discrete variable with finite bounds the secant replaces the
- * square, which gives a convex function that never exceeds the original on the box.
+ * Takes the lifts back out. For a variable with finite bounds the secant replaces the square,
+ * which gives a convex function that never exceeds the original on the box.
  */
 export function minorant({ sum, lifts }: ConvexFunction, problem: Problem): Affine {
   if (!lifts.length) return sum;
@@ -81,9 +81,18 @@ export function minorant({ sum, lifts }: ConvexFunction, problem: Problem): Affi
   return result.build();
 }
 
-export function hasSecant(problem: Formulation, variable: number): boolean {
-  return isDiscrete(problem.domains[variable]) &&
-    Number.isFinite(problem.upper[variable] - problem.lower[variable]);
+/** A convex function that is never below the original, and meets it at `x`. */
+export function majorant({ sum, lifts }: ConvexFunction, x: Float64Array): ConvexFunction {
+  const result = new SumBuilder().add(sum);
+  for (const { variable, centre, amount } of lifts) {
+    result.addTerm(variable, -2 * amount * (x[variable] - centre));
+    result.constant += amount * (x[variable] ** 2 - centre ** 2);
+  }
+  return { sum: result.build(), lifts: [] };
+}
+
+export function hasSecant({ lower, upper }: Box, variable: number): boolean {
+  return Number.isFinite(upper[variable] - lower[variable]);
 }
 
 /** The variables that the bounds leave a choice for. */

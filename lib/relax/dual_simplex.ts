@@ -84,6 +84,7 @@ export class DualSimplex {
           this.settle();
         }
         const status = this.iterate(stop, lastPivot);
+        if (status === "failed") break;
         if (status === undefined) yield;
         else if (status === "infeasible") {
           this.bound = certificate.isEmpty(this.entering, Math.sign(pricer.shortfall))
@@ -205,6 +206,7 @@ export class DualSimplex {
   private iterate(cutoff: number, lastPivot: number): LpStatus | undefined {
     const { vertex, pricer } = this;
     for (vertex.work = 0; vertex.work < WORK_PER_PAUSE && this.pivots < lastPivot; this.pivots++) {
+      if (!Number.isFinite(this.objective)) return "failed";
       if (this.objective >= cutoff) return "cutoff";
       const item = this.entering = pricer.choose();
       if (item < 0) return "optimal";

@@ -12,12 +12,19 @@ import {
 } from "../expr/affine.ts";
 import { total } from "../expr/algebra.ts";
 import { floorOf } from "../expr/curvature.ts";
-import { type Interval, UNARY } from "../expr/functions.ts";
+import { type Interval, UNARY, unaryRange } from "../expr/functions.ts";
 import { type GraphNode, isUnary, Ranges } from "../expr/graph.ts";
 import type { Task } from "../expr/task.ts";
 import { clamp, type Domain, isDiscrete } from "../problem/domain.ts";
 import { linearRow } from "../problem/prepare.ts";
-import { freeVariables, type LinearRow, minorant, type Problem } from "../problem/problem.ts";
+import {
+  type ConvexFunction,
+  freeVariables,
+  hasSecant,
+  type LinearRow,
+  minorant,
+  type Problem,
+} from "../problem/problem.ts";
 import { columnUnits } from "./column_units.ts";
 import { assumedCurve, type Curve, jointCurve, SQUARE_OVER_LINEAR, unaryCurve } from "./curves.ts";
 import { findSwitches, standIns } from "./patterns.ts";
@@ -62,7 +69,7 @@ export interface Epigraph {
 export function* buildEpigraph(problem: Problem): Task<Epigraph> {
   const builder = new EpigraphBuilder(problem);
   yield;
-  const objective = yield* builder.liftSum(minorant(problem.cost, problem), true);
+  const objective = yield* builder.liftFunction(problem.cost, true);
   for (const row of problem.rows) {
     const sum = builder.inColumns({ constant: 0, ids: row.ids, weights: row.weights });
     // The share of fixed variables is rounded, which must not make a row of them fail.
@@ -77,8 +84,8 @@ export function* buildEpigraph(problem: Problem): Task<Epigraph> {
   const slacks = standIns(problem);
   for (const [index, fn] of problem.curved.entries()) {
     builder.owner = index;
-    const sum = yield* builder.liftSum(
-      minorant(fn, problem),
+    const sum = yield* builder.liftFunction(
+      fn,
       fn.sum.ids.some((id, k) => slacks.get(id)! * fn.sum.weights[k] < 0),
     );
     builder.require(shift(sum, -1e-14 * (Math.abs(fn.sum.constant) + Math.abs(sum.constant))));
@@ -116,9 +123,9 @@ class EpigraphBuilder {
   private readonly columnOf: Int32Array;
   private readonly ranges: Ranges;
   /** By node: its sum, and the span of atoms that it made. */
-  private readonly lifted = new Map<number, { sum: Affine; from: number; to: number }>();
-  /** By variable: the first square of it alone, and where that is zero. */
-  private readonly squares = new Map<number, { id: number; slope: number; root: number }>();
+  private readonly lifted = new Map<GraphNode, { sum: Affine; from: number; to: number }>();
+  /** By variable: the square that stands in for all its squares. */
+  private readonly squares = new Map<number, GraphNode>();
   private readonly switches: Map<number, number>;
 
   constructor(private readonly problem: Problem) {
@@ -138,14 +145,21 @@ class EpigraphBuilder {
     this.rows.push(linearRow(sum, -Infinity, 0));
   }
 
-  *liftSum(sum: Affine, helps: boolean): Task<Affine> {
+  *liftFunction(fn: ConvexFunction, helps: boolean): Task<Affine> {
+    const sum = minorant(fn, this.problem);
+    if (!fn.lifts.every(({ variable }) => hasSecant(this.problem, variable))) {
+      // Its negative squares cannot be cut one by one.
+      return this.liftOnce(
+        { op: "assumed", args: [sum], params: [0] },
+        this.ranges.ofSum(sum),
+        false,
+      );
+    }
     const result = new SumBuilder();
     result.constant = sum.constant;
     for (let k = 0; k < sum.ids.length; k++) {
       const [id, weight] = [sum.ids[k], sum.weights[k]];
       const node = this.problem.nodes[id - FIRST_NODE];
-      // Only a lift that is taken back makes a negative square, and cuts cannot follow it.
-      if (weight < 0 && node?.op === "pow" && node.params[0] === 2) continue;
       this.leastUnit = this.owner >= 0 && node?.args.every(isLinear)
         ? 1e-8 * Math.abs(sum.constant / weight)
         : 0;
@@ -170,44 +184,51 @@ class EpigraphBuilder {
       const column = this.columnOf[id];
       return column < 0 ? constant(this.problem.lower[id]) : term(column, this.units[column]);
     }
-    const known = this.lifted.get(id);
+    const [low, high] = this.ranges.ofNode(id);
+    if (low === high && Number.isFinite(low)) return constant(low);
+    const node = this.problem.nodes[id - FIRST_NODE];
+    return this.throughSharedSquare(node) ?? this.liftOnce(node, [low, high], helps);
+  }
+
+  private liftOnce(node: GraphNode, range: Interval, helps: boolean): Affine {
+    const known = this.lifted.get(node);
     if (known) {
       for (const atom of this.atoms.slice(known.from, known.to)) {
         if (atom.owner !== this.owner) atom.owner = -1;
       }
       return known.sum;
     }
-    const [low, high] = this.ranges.ofNode(id);
-    if (low === high && Number.isFinite(low)) return constant(low);
-    const shared = this.throughFirstSquare(id, helps);
-    if (shared) return shared;
-    const node = this.problem.nodes[id - FIRST_NODE];
     const [from, owner] = [this.atoms.length, this.owner];
     // Inner atoms may be shared in ways that the span does not show, so they serve everyone.
     if (!node.args.every(isLinear)) this.owner = -1;
-    const sum = this.liftNode(node, [low, high], helps);
+    const sum = this.liftNode(node, range, helps);
     this.owner = owner;
-    this.lifted.set(id, { sum, from, to: this.atoms.length });
+    this.lifted.set(node, { sum, from, to: this.atoms.length });
     return sum;
   }
 
   /** All squares of one variable differ only by linear terms, so one atom and its cuts do for all. */
-  private throughFirstSquare(id: number, helps: boolean): Affine | undefined {
-    const { op, params, args: [{ ids, weights: [slope], constant: offset }] } =
-      this.problem.nodes[id - FIRST_NODE];
-    if (op !== "pow" || params[0] !== 2 || ids.length > 1 || ids[0] >= FIRST_NODE) return undefined;
-    const root = -offset / slope;
-    const first = this.squares.get(ids[0]);
-    if (!first) this.squares.set(ids[0], { id, slope, root });
+  private throughSharedSquare({ op, params, args: [arg] }: GraphNode): Affine | undefined {
+    const [j] = arg.ids;
+    if (op !== "pow" || params[0] !== 2 || arg.ids.length > 1 || j >= FIRST_NODE) return undefined;
+    const root = -arg.constant / arg.weights[0];
+    const start = clamp(root, this.problem.lower[j], this.problem.upper[j]);
+    const shared = this.squares.get(j) ?? { op, params, args: [shift(term(j), -start)] };
+    const centre = -shared.args[0].constant;
+    const distance = centre - root;
     // Further off, the linear terms would cancel too many digits.
-    if (!first || Math.abs(root) + Math.abs(first.root) > 300) return undefined;
-    const distance = first.root - root;
-    const sum = new SumBuilder().add(this.lift(first.id, helps), first.slope ** -2).add(
-      this.lift(ids[0], false),
+    if (Math.abs(distance) > 300 || Math.abs(Math.log2(Math.abs(arg.weights[0]))) > 10) {
+      return undefined;
+    }
+    this.squares.set(j, shared);
+    const range = unaryRange(UNARY.pow, this.ranges.ofSum(shared.args[0]), 2);
+    const sum = new SumBuilder().add(this.liftOnce(shared, range, false)).add(
+      this.lift(j, false),
       2 * distance,
     );
-    sum.constant -= distance * (root + first.root) + 1e-15 * (root ** 2 + first.root ** 2);
-    return scale(sum.build(), slope ** 2);
+    sum.constant -= distance * (root + centre) +
+      1e-15 * Math.abs(distance) * (Math.abs(root) + Math.abs(centre));
+    return scale(sum.build(), arg.weights[0] ** 2);
   }
 
   private liftNode(node: GraphNode, range: Interval, helps: boolean): Affine {

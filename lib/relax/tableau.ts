@@ -123,9 +123,10 @@ export class Tableau {
     }
     for (;;) {
       this.dropBlocked();
+      if (!Number.isFinite(this.objective)) return "failed";
       if (this.objective >= cutoff) return "cutoff";
       const slot = this.mostViolated();
-      if (slot < 0) return Number.isFinite(this.objective) ? "optimal" : "failed";
+      if (slot < 0) return "optimal";
       if (++this.pivots > 50 + 10 * this.lower.length) return "failed";
       const distance = Math.abs(this.shortfall(slot)) / this.scales[this.items[slot]];
       // A limit that is only just out of reach is let be. The point's own check decides.

@@ -1,6 +1,7 @@
 import { isLinear } from "../expr/affine.ts";
 import { isDiscrete } from "../problem/domain.ts";
 import { freeVariables, type Problem } from "../problem/problem.ts";
+import { structureOf } from "../relax/choose_kernel.ts";
 
 /** The rule behind method "auto", as `docs/methods.md` states it. `count` is the solutions wanted. */
 export function prefersOuter(problem: Problem, count: number): boolean {
@@ -12,5 +13,5 @@ export function prefersOuter(problem: Problem, count: number): boolean {
   if (free.length + rows > 3000) return true;
   if (count > 1) return false;
   if (isLinearModel) return free.length + rows > 50;
-  return rows >= 300 && discreteCount >= 75;
+  return rows >= 300 && discreteCount >= 75 && structureOf(problem) !== "quadratic";
 }

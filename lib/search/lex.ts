@@ -5,6 +5,7 @@ import { buildEllipsoid } from "../relax/ellipsoid.ts";
 import { type Cell, type Explorer, leastBound, takeBest, WHOLE } from "./cells.ts";
 import type { Context, Search } from "./context.ts";
 import { EllipsoidSweep } from "./ellipsoid_sweep.ts";
+import { hasContinuousLifts, settleLiftedLeaf } from "./lifted_leaf.ts";
 import { Tree } from "./tree.ts";
 
 /** Method "lex": depth-first sweeps, which now and then turn to the cell with the least bound. */
@@ -67,5 +68,10 @@ function* makeExplorer(context: Context): Task<Explorer> {
   }
   const kernel = yield* chooseKernel(problem, trace.stats, model);
   yield;
-  return new Tree(context, kernel);
+  if (!hasContinuousLifts(problem)) return new Tree(context, kernel);
+  return new Tree(
+    context,
+    kernel,
+    (box, x) => settleLiftedLeaf(context, box, x, (side) => new LexSearch(side)),
+  );
 }

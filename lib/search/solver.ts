@@ -6,7 +6,7 @@ import { ceilIn, clamp, floorIn } from "../problem/domain.ts";
 import { withDerivedVariables } from "../problem/derived.ts";
 import { fixLoners } from "../problem/loners.ts";
 import { prepare } from "../problem/prepare.ts";
-import { type Formulation, freeVariables, hasSecant, type Problem } from "../problem/problem.ts";
+import { type Formulation, freeVariables, type Problem } from "../problem/problem.ts";
 import type { Method, Status } from "../problem/result.ts";
 import type { Trace } from "../problem/trace.ts";
 import { mayLoadHighs } from "../relax/highs.ts";
@@ -119,15 +119,6 @@ export class Solver {
     if (plan.resume) this.restore(plan.resume, incumbents);
     yield;
     if (!isPaper) incumbents.onImprove = (point) => trace.addStep(point, this.bound());
-    if (
-      [problem.cost, ...problem.curved].some((fn) =>
-        fn.lifts.some((lift) => !hasSecant(problem, lift.variable))
-      )
-    ) {
-      trace.warn(
-        "A slightly indefinite quadratic has continuous or unbounded variables, so the proof treats it as convex.",
-      );
-    }
     const escape = isPaper ? undefined : yield* escapeOf(reduced);
     if (escape) return yield* this.settleEscape(escape, context);
     if (start && isPaper) {

@@ -11,7 +11,7 @@ import {
   spacing,
 } from "../problem/domain.ts";
 import { freeVariables, hasContinuous } from "../problem/problem.ts";
-import type { Kernel, Narrow } from "../relax/kernel.ts";
+import type { Kernel, Narrow, Region } from "../relax/kernel.ts";
 import { Brancher } from "./branching.ts";
 import type { Cell, Explorer } from "./cells.ts";
 import { type Context, runawayWarning } from "./context.ts";
@@ -52,8 +52,15 @@ export class Tree implements Explorer {
   private bound = -Infinity;
   private lastVariable = -1;
   private lastMove = 0;
+  /** Set at a mixed leaf that its bound has not closed: the objective at its point, or NaN. */
+  private leafObjective?: number;
 
-  constructor(private readonly context: Context, private readonly kernel: Kernel) {
+  /** `solveLeaf`, if given, finds a leaf's minimum where the kernel's bound cannot reach it. */
+  constructor(
+    private readonly context: Context,
+    private readonly kernel: Kernel,
+    private readonly solveLeaf?: (box: Region, x: Float64Array) => Task<number>,
+  ) {
     const { problem } = context;
     const { domains } = problem;
     // A long row of discrete variables seldom tells anything that the kernel does not.
@@ -92,6 +99,7 @@ export class Tree implements Explorer {
           j = yield* this.brancher.chooseByTrial(this.x, bounds, kernel, level, this.bound, cutoff);
         }
         if (j >= 0) this.splitAt(j, this.x[j]);
+        if (this.leafObjective !== undefined) yield* this.finishLeaf(this.leafObjective);
       }
       stats.nodes++;
     }
@@ -238,12 +246,15 @@ export class Tree implements Explorer {
     );
     const objective = runaway < 0 ? incumbents.offer(x) : NaN;
     if (this.bound >= incumbents.cutoff) return this.close(this.bound);
+    if (runaway >= 0) {
+      trace.warn(runawayWarning(problem.labels[runaway], x[runaway] > 0));
+      incumbents.unresolvedBound = Math.min(incumbents.unresolvedBound, this.bound);
+    } else if (widest < 0 && this.isMixed) {
+      this.leafObjective = objective;
+      return;
+    }
     if (runaway >= 0 || widest < 0) {
-      if (runaway >= 0) trace.warn(runawayWarning(problem.labels[runaway], x[runaway] > 0));
       this.isOpen = false;
-      if (runaway >= 0) {
-        incumbents.unresolvedBound = Math.min(incumbents.unresolvedBound, this.bound);
-      } else if (this.isMixed) incumbents.settleLeaf(x, this.bound, objective);
       return;
     }
     kernel.save(this.depth + 1);
@@ -251,6 +262,13 @@ export class Tree implements Explorer {
       return this.splitAt(leak, clamp(kernel.x[leak], bounds.lower[leak], bounds.upper[leak]));
     }
     this.splitAt(widest, this.divider(widest, x[widest]), x[widest]);
+  }
+
+  private *finishLeaf(objective: number): Task<void> {
+    this.leafObjective = undefined;
+    const settled = this.solveLeaf ? yield* this.solveLeaf(this.bounds, this.x) : NaN;
+    if (Number.isNaN(settled)) this.context.incumbents.settleLeaf(this.x, this.bound, objective);
+    this.isOpen = false;
   }
 
   /** Where to split a variable that is at one of its values. Peeling values off a wide range would crawl. */
