@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { finish } from "../lib/expr/task.ts";
 import { DualSimplex } from "../lib/relax/dual_simplex.ts";
 import { loadHighs } from "../lib/relax/highs.ts";
+import { Tableau } from "../lib/relax/tableau.ts";
 import { Model, model } from "../mod.ts";
 import { type Family, generate } from "./bench/families.ts";
 import { assertClose } from "./support/brute_force.ts";
@@ -43,6 +44,26 @@ Deno.test("the warm dual simplex agrees with highs as bounds change", () => {
     });
   }
   assert.equal(statuses.size, 2);
+});
+
+Deno.test("an objective that has overflowed is a failure, not a cutoff to go on from", () => {
+  const tableau = new Tableau(1);
+  const [one, none] = [Float64Array.of(1), new Float64Array(0)];
+  tableau.load({
+    variableCount: 1,
+    rowCount: 0,
+    hessian: one,
+    gradient: one,
+    rows: none,
+    start: one,
+    objective: Infinity,
+  });
+  assert.equal(tableau.run(Infinity, false), "failed");
+  const vast = Float64Array.of(1e308, 1e308);
+  assert.equal(
+    finish(new DualSimplex(vast.map(() => 1), vast, vast, []).solve(Infinity)),
+    "failed",
+  );
 });
 
 Deno.test("the QP kernel finds an optimum that was built in, with singular Hessians too", async () => {

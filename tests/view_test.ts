@@ -57,6 +57,7 @@ Deno.test("plotSearch draws the region, its points, the path and the cuts", asyn
   assert.ok(
     disc.x.every((x: number, k: number) => Math.hypot(x, disc.y[k]) < Math.sqrt(30) + 0.01),
   );
+  assert.ok(Math.min(...disc.x) < -5.4);
   await assertRefused(
     async () => plotSearch(await article().integer("z", { min: 0, max: 1 }).solve()),
     "two variables",

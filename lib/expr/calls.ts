@@ -17,7 +17,7 @@ import {
   zipItems,
 } from "./tensor.ts";
 
-export interface Call {
+interface Call {
   readonly arity: readonly [least: number, most: number];
   apply(algebra: Algebra, args: Value[]): Value;
 }

@@ -4,7 +4,7 @@ import type { Task } from "./task.ts";
 const ROUNDING = 1e-15;
 
 /** Rows `r` with `matrix` = Σ r r', or a direction in which the quadratic form is negative. */
-export type Factor =
+type Factor =
   | { rows: Float64Array[]; downhill?: undefined }
   | { rows?: undefined; downhill: Float64Array };
 

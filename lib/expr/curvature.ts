@@ -18,7 +18,7 @@ import type { Task } from "./task.ts";
  * A sum in convex form: every term is convex by itself, and quadratics are sums of squares.
  * The original equals `proven + unproven - Σ lifts[j] * (x[j] - centre(j))^2`.
  */
-export interface ConvexForm {
+interface ConvexForm {
   readonly proven: Affine;
   /** The terms for which no proof was found. */
   readonly unproven: Affine;

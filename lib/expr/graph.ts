@@ -2,7 +2,7 @@ import { type Affine, constant, FIRST_NODE, isConstant, sameAffine, term } from 
 import { type Interval, UNARY, type UnaryName, unaryRange } from "./functions.ts";
 import { JOINT, type JointName } from "./joint_functions.ts";
 
-export type Operation = UnaryName | JointName;
+type Operation = UnaryName | JointName;
 
 /** One function of the table, applied to sums of variables and earlier nodes. Plain data. */
 export interface GraphNode {

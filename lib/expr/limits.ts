@@ -1,7 +1,7 @@
 import { ModelError } from "./error.ts";
 
 /** Sizes past which a model is refused at once, rather than left to exhaust time or memory. */
-export const LIMITS = {
+const LIMITS = {
   "characters in one expression": 50_000_000,
   "levels of nesting": 500,
   "variables": 1_000_000,

@@ -21,7 +21,7 @@ export type Syntax =
 const SYMBOL = /^[\p{L}_$][\p{L}\p{M}\d_$]*$/u;
 const RESERVED = /^(mod|to|in|and|xor|or|not|end|true|false|null|undefined|NaN|Infinity)$/;
 
-export function isSymbol(name: string): boolean {
+function isSymbol(name: string): boolean {
   return SYMBOL.test(name) && !RESERVED.test(name);
 }
 

@@ -4,7 +4,7 @@ import { ModelError } from "./error.ts";
 import { checkLimit } from "./limits.ts";
 
 /** A vector or a matrix, row by row. Data stays in its typed array. */
-export interface Tensor {
+interface Tensor {
   readonly shape: readonly number[];
   readonly items: readonly Affine[] | Float64Array;
 }

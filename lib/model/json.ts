@@ -9,7 +9,7 @@ const VERSION = 1;
 const MODEL_KEYS = ["version", "name", "variables", "data", "minimize", "maximize", "constraints"];
 
 /** Model JSON with its outline checked. The builder checks the rest. */
-export interface Outline {
+interface Outline {
   readonly title?: string;
   readonly variables: Variable[];
   readonly data: unknown;

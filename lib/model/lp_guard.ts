@@ -5,7 +5,7 @@
  */
 import { ModelError, show } from "../expr/error.ts";
 
-export interface GuardedLp {
+interface GuardedLp {
   /** One for each line of the file. */
   readonly lines: string[];
   /** Entry k is the user's name for `n<k>`. Repeats of an objective term have entries of their own. */

@@ -2,7 +2,7 @@ import { type Domain, spacing } from "./domain.ts";
 import type { LinearRow } from "./problem.ts";
 
 /** Whole-numbered columns and rows that confine a real column to a grid or a catalogue. */
-export interface Encoding {
+interface Encoding {
   /** The bounds of the new columns, which are numbered from `firstNew`. */
   readonly columns: (readonly [low: number, high: number])[];
   readonly rows: LinearRow[];

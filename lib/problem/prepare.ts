@@ -10,7 +10,7 @@ import { equationsClash } from "./equations.ts";
 import type { ConvexFunction, Formulation, LinearRow, Problem } from "./problem.ts";
 import { fitToBox, mergeParallel, roundRow, withFineness } from "./rows.ts";
 
-export interface Prepared {
+interface Prepared {
   readonly problem: Problem;
   readonly convexity: "proven" | "assumed";
   readonly warnings: readonly string[];

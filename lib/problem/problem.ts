@@ -33,7 +33,7 @@ export interface LinearRow {
 }
 
 /** `amount * (x - centre)^2`, which was added to a slightly indefinite quadratic. */
-export interface Lift {
+interface Lift {
   readonly variable: number;
   readonly centre: number;
   readonly amount: number;

@@ -18,7 +18,7 @@ import { SeparableKernel } from "./separable_kernel.ts";
 const LARGEST_QP = 3000;
 const LARGEST_NEWTON = 200;
 
-export type Structure = "quadratic" | "smooth" | "cuts";
+type Structure = "quadratic" | "smooth" | "cuts";
 
 /** Which kernel suits a problem. */
 export function structureOf(problem: Problem): Structure {

@@ -11,7 +11,7 @@ import {
 } from "./highs_host.ts";
 import { missingWorkerFlag, startWorker } from "./workers.ts";
 
-export type MilpOptions = Pick<
+type MilpOptions = Pick<
   MilpRequest,
   "lower" | "upper" | "integers" | "gap" | "cutoff" | "usesPresolve" | "isRepeated"
 >;

@@ -5,7 +5,7 @@ import { ceilIn, clamp, floorIn } from "../problem/domain.ts";
 import type { Atom, Epigraph } from "./epigraph.ts";
 
 /** Takes the cut `weights'z <= limit` over the first `length` columns listed. */
-export type CutSink = (
+type CutSink = (
   columns: Int32Array,
   weights: Float64Array,
   length: number,

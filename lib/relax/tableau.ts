@@ -16,7 +16,7 @@ const FAR = 1e5;
 export type QpStatus = "optimal" | "cutoff" | "infeasible" | "paused" | "failed";
 
 /** A convex QP about a starting point: its variables and then its rows are the items. */
-export interface QpData {
+interface QpData {
   readonly variableCount: number;
   readonly rowCount: number;
   /** The lower triangle is read, in rows of `variableCount`. */

@@ -9,7 +9,7 @@ import type { Region } from "../relax/kernel.ts";
 import { Milp } from "../relax/milp.ts";
 import { inside, Separator } from "../relax/separator.ts";
 
-export interface MasterOptions {
+interface MasterOptions {
   /** Absent for the LP relaxation. */
   readonly gap?: number;
   readonly cutoff?: number;

@@ -1,7 +1,7 @@
 import { escapeHtml } from "./text.ts";
 
 /** What Jupyter shows, by MIME type. */
-export type MimeBundle = Record<string, unknown>;
+type MimeBundle = Record<string, unknown>;
 
 export interface View {
   text(): string;
@@ -41,7 +41,7 @@ export function addDisplay<T extends object>(target: T, viewOf: (self: T) => Vie
 /** A header row, then the body. Every cell is text. */
 export type Table = readonly (readonly string[])[];
 
-export function tableAsText(table: Table): string {
+function tableAsText(table: Table): string {
   const widths = table[0].map((_, k) =>
     Math.min(44, table.reduce((most, row) => Math.max(most, row[k]?.length ?? 0), 0))
   );
@@ -50,7 +50,7 @@ export function tableAsText(table: Table): string {
   ).join("\n");
 }
 
-export function tableAsHtml([header, ...body]: Table): string {
+function tableAsHtml([header, ...body]: Table): string {
   const row = (cells: readonly string[], tag: string) =>
     `<tr>${
       cells.map((cell) =>

@@ -31,9 +31,13 @@ export class Plane {
     this.objective = new Tape(formulation.nodes, [formulation.objective]);
   }
 
-  /** The minimised objective. */
+  /** The minimised objective. Past the bounds, where it may have poles, it is NaN. */
   valueAt(point: Point): number {
-    return this.checker.value(this.lift(point));
+    const { lower, upper } = this.formulation;
+    const isInside = this.axes.every((j, axis) =>
+      point[axis] >= lower[j] && point[axis] <= upper[j]
+    );
+    return isInside ? this.checker.value(this.lift(point)) : NaN;
   }
 
   isFeasible(point: Point): boolean {
@@ -47,7 +51,11 @@ export class Plane {
 
   /** The whole region if it is small, or else the surroundings of the given points. */
   window(points: readonly Point[]): [Point, Point] {
-    const region = this.region([[-FAR, FAR], [-FAR, FAR]]);
+    // Curved edges are found only roughly from far off, so each pass starts from the last one's extent.
+    let region = this.region([[-FAR, FAR], [-FAR, FAR]]);
+    for (let pass = 0; pass < 4 && region.length; pass++) {
+      region = this.region([0, 1].map((axis) => extent(region.map((point) => point[axis]))));
+    }
     return [0, 1].map((axis): Point => {
       const j = this.axes[axis];
       const domain = this.formulation.domains[j];

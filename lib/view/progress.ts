@@ -1,6 +1,6 @@
 import { counted, formatGap, formatNumber } from "./text.ts";
 
-export interface Standing {
+interface Standing {
   readonly objective: number;
   readonly bound: number;
   readonly gap: number;

@@ -17,7 +17,7 @@ export interface Run {
 /** Lines with more points than this have no markers. */
 export const MOST_MARKERS = 60;
 
-export function isResult(value: unknown): value is Result<unknown> {
+function isResult(value: unknown): value is Result<unknown> {
   return Array.isArray((value as Result)?.steps) && typeof (value as Result).status === "string";
 }
 
