@@ -22,21 +22,24 @@ export async function timeScip(
   reference: Reference,
   limit: number,
 ): Promise<number> {
-  const path = await Deno.makeTempFile({ suffix: ".cip" });
+  const folder = await Deno.makeTempDir();
+  const [path, settings] = [`${folder}/instance.cip`, `${folder}/scip.set`];
   let best = limit;
   try {
     // The second set-up matters only if it is faster, so it gets no more time than the first took.
     for (const mode of new Set<Mode>([reference.scipMode, "whole", "split"])) {
       await Deno.writeTextFile(path, new CipWriter(mode).write(json));
-      const convex = mode === "whole" ? "set constraints nonlinear assumeconvex TRUE" : "";
-      const log = await scip([
-        "-c",
-        `set limits time ${best + 0.01} set limits gap 1e-6 ${convex} read ${path} optimize quit`,
-      ]);
+      await Deno.writeTextFile(
+        settings,
+        `limits/time = ${best + 0.01}\nlimits/gap = 1e-6\nconstraints/nonlinear/assumeconvex = ${
+          mode === "whole" ? "TRUE" : "FALSE"
+        }\n`,
+      );
+      const log = await scip(["-s", settings, "-c", `read ${path} optimize quit`]);
       const [seconds, objective] = [/Solving Time \(sec\) *: *(\S+)/, /Primal Bound *: *(\S+)/].map(
         (pattern) => Number(pattern.exec(log)?.[1]),
       );
-      if (/error reading/i.test(log)) {
+      if (!log.includes("Solving Time")) {
         throw new Error(`SCIP could not read ${reference.name}:\n${log.slice(-600)}`);
       }
       if (/optimal solution found|gap limit reached/.test(log) && matches(objective, reference)) {
@@ -45,7 +48,7 @@ export async function timeScip(
     }
     return best;
   } finally {
-    await Deno.remove(path);
+    await Deno.remove(folder, { recursive: true });
   }
 }
 
