@@ -123,6 +123,17 @@ Deno.test("each kernel agrees with outer approximation on models too large to en
   }
 });
 
+Deno.test("scouting for a first point loses no optimum, even when it is interrupted", async () => {
+  const m = Model.fromJSON(generate("lsq", 45));
+  // A row that never binds sends the model to the QP kernel.
+  const { objective } = await m.clone().subjectTo("x1 + x2 <= 19").solve();
+  assertClose((await m.solve()).objective, objective);
+  const controller = new AbortController();
+  const stopped = await m.solve({ signal: controller.signal, onStep: () => controller.abort() });
+  assert.ok(stopped.bound <= objective && stopped.objective > objective);
+  assertClose((await m.solve({ resume: stopped.checkpoint })).objective, objective);
+});
+
 Deno.test("a portfolio with buy-ins and a limit on holdings agrees under both methods", async () => {
   for (const seed of seeds(4)) {
     const dice = new Dice(seed);

@@ -16,6 +16,8 @@ export interface Explorer {
   /** What is left of the cell. Valid at any pause. */
   frontier(): Cell[];
   leastBound(): number;
+  /** Whether it is on a quick look for a good point, which is best not interrupted. */
+  readonly isScouting?: boolean;
   /**
    * How many nodes to spend on a cell before turning to the one with the least bound. It grows
    * exponentially with the number of cells waiting, so that memory stays flat.

@@ -5,6 +5,9 @@ import { applyLimits, type Cell, type Explorer } from "./cells.ts";
 import type { Context } from "./context.ts";
 
 const NODES_PER_PAUSE = 2000;
+/** From this size on, most of the time would go on regions that a better point closes. */
+const SCOUTING_SIZE = 45;
+const SCOUTING_NODES = 1e7;
 
 /**
  * The search for a definite quadratic with no rows. The order is fixed and the bound is the free
@@ -26,6 +29,8 @@ export class EllipsoidSweep implements Explorer {
   private readonly centres: Float64Array;
   private readonly staleFrom: Int32Array;
   private level = -1;
+  /** While scouting, by level: the share of the room below the cutoff that is held back. */
+  private reserves?: Float64Array;
   private cell: Cell = { bound: Infinity, limits: [] };
 
   constructor(private readonly context: Context, private readonly ellipsoid: Ellipsoid) {
@@ -43,18 +48,50 @@ export class EllipsoidSweep implements Explorer {
     const { problem, trace: { stats } } = this.context;
     const [lower, upper] = [problem.lower.slice(), problem.upper.slice()];
     this.cell = cell;
+    this.reserves = undefined;
     this.level = -1;
     if (!applyLimits(cell, lower, upper)) return;
     this.ellipsoid.order.forEach((j, k) => {
       this.lower[k] = lower[j];
       this.upper[k] = upper[j];
     });
-    this.staleFrom.fill(0);
-    this.open(this.level = 0, this.ellipsoid.floor);
+    if (cell.bound === -Infinity && this.n >= SCOUTING_SIZE) yield* this.scout();
+    this.begin();
     for (const last = stats.nodes + nodes; this.level >= 0 && stats.nodes < last;) {
       if (this.sweep()) this.offer();
       yield;
     }
+  }
+
+  private begin(): void {
+    this.staleFrom.fill(0);
+    this.open(this.level = 0, this.ellipsoid.floor);
+  }
+
+  /**
+   * Looks for a good point first, and proves nothing. The best point's bound tends to rise evenly
+   * over the levels, so prefixes that use up the room early are skipped, less so at each pass.
+   */
+  private *scout(): Task<void> {
+    const { stats } = this.context.trace;
+    const last = stats.nodes + SCOUTING_NODES;
+    for (const lead of [0, 0.04, 0.08, 0.12]) {
+      this.reserves = this.values.map((_, k) => {
+        const share = (k + 1) / this.n;
+        return Math.max(
+          0,
+          1 -
+            Math.max(
+              share / 2 + 0.02,
+              share + 4 * lead * share * (1 - share) + lead / 2 * (1 - share),
+            ),
+        );
+      });
+      for (this.begin(); this.level >= 0 && stats.nodes < last; yield) {
+        if (this.sweep()) this.offer();
+      }
+    }
+    this.reserves = undefined;
   }
 
   patience(waiting: number): number {
@@ -62,6 +99,8 @@ export class EllipsoidSweep implements Explorer {
   }
 
   frontier(): Cell[] {
+    // With a finite bound, the cell is not scouted again.
+    if (this.reserves) return [{ ...this.cell, bound: this.ellipsoid.floor }];
     const { order } = this.ellipsoid;
     const cells: Cell[] = [];
     const prefix: number[] = [];
@@ -89,7 +128,12 @@ export class EllipsoidSweep implements Explorer {
     return cells;
   }
 
+  get isScouting(): boolean {
+    return this.reserves !== undefined;
+  }
+
   leastBound(): number {
+    if (this.reserves) return this.ellipsoid.floor;
     let least = Infinity;
     for (let k = 0; k <= this.level; k++) {
       least = Math.min(least, this.boundAt(k, this.below[k]), this.boundAt(k, this.above[k]));
@@ -108,6 +152,8 @@ export class EllipsoidSweep implements Explorer {
     const { weights } = this.ellipsoid;
     const { incumbents, trace: { stats } } = this.context;
     const { cutoff } = incumbents;
+    const { reserves } = this;
+    const room = reserves && cutoff < Infinity ? cutoff - this.ellipsoid.floor : 0;
     let k = this.level;
     let nodes = 0;
     let closed = 0;
@@ -119,7 +165,7 @@ export class EllipsoidSweep implements Explorer {
       const value = goesUp ? above[k] : below[k];
       const miss = value - centre;
       const bound = bounds[k] + weights[k] * miss * miss;
-      if (!(bound < cutoff)) {
+      if (!(bound < (room ? cutoff - room * reserves![k] : cutoff))) {
         if (bound < leastClosed) leastClosed = bound;
         closed++;
         k--;
@@ -135,6 +181,7 @@ export class EllipsoidSweep implements Explorer {
     }
     this.level = k;
     stats.nodes += nodes;
+    if (reserves) return isLeaf;
     stats.closed += closed;
     incumbents.exclude(leastClosed);
     return isLeaf;

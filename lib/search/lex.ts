@@ -36,6 +36,10 @@ export class LexSearch implements Search {
     }
   }
 
+  get isScouting(): boolean {
+    return this.isExploring && Boolean(this.explorer!.isScouting);
+  }
+
   openBound(): number {
     return Math.min(
       leastBound(this.cells),

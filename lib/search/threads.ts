@@ -83,7 +83,7 @@ export class ThreadedSearch implements Search {
       // This thread searches on until the first worker is ready.
       const isDone = yield* until(alone, () => {
         if (!this.members.size && performance.now() > shareAt) this.hire();
-        return this.inbox.length > 0;
+        return this.inbox.length > 0 && !this.local.isScouting;
       });
       if (isDone) return;
       this.cells = this.local.frontier();

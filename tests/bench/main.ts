@@ -103,7 +103,9 @@ for (const [kind, members] of Map.groupBy(rows, (row) => row.reference.class)) {
     );
   }
   console.log(
-    `Peak memory: ${Math.max(...members.map((row) => row.outcome.megabytes)).toFixed(0)} MB.`,
+    `Peak memory, at most: ${
+      Math.max(...members.map((row) => row.outcome.megabytes)).toFixed(0)
+    } MB.`,
   );
 }
 if (rows.some((row) => row.fault)) Deno.exit(1);

@@ -38,7 +38,7 @@ async function growth(): Promise<void> {
     }
     rows.push([family, ...cells]);
   }
-  printTable([["Family", "Variables: seconds", "", "", ""], ...rows]);
+  printTable([["Family", "Variables: seconds", "…", "…", "…"], ...rows]);
 }
 
 async function threads(): Promise<void> {
