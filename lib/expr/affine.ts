@@ -105,3 +105,8 @@ export class SumBuilder {
     return merged.build();
   }
 }
+
+/** The largest magnitude among the weights, or 0 if there are none. */
+export function largestWeight({ weights }: Affine): number {
+  return weights.reduce((most, weight) => Math.max(most, Math.abs(weight)), 0);
+}

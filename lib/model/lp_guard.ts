@@ -3,7 +3,7 @@
  * names, mangles names that begin with "inf" or "nan", drops a constant on the left of a row, keeps
  * only the last of repeated objective terms, and skips whatever precedes the first keyword.
  */
-import { ModelError, show } from "../expr/error.ts";
+import { locate, ModelError, show } from "../expr/error.ts";
 
 interface GuardedLp {
   /** One for each line of the file. */
@@ -53,7 +53,7 @@ export function guardLp(text: string): GuardedLp {
     try {
       guard.read(line);
     } catch (error) {
-      throw error instanceof ModelError ? new ModelError(`line ${k + 1}: ${error.message}`) : error;
+      throw locate(error, `line ${k + 1}`);
     }
   });
   if (guard.section !== "End") {

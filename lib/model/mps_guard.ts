@@ -2,7 +2,7 @@
  * Checks MPS text for what the reader in `highs` would take in silence: a number that is not one,
  * a row that was never declared, a sense that it does not know, or an objective chosen by name.
  */
-import { ModelError, show } from "../expr/error.ts";
+import { locate, ModelError, show } from "../expr/error.ts";
 import { unsupported } from "./lp_guard.ts";
 
 const KNOWN =
@@ -53,7 +53,7 @@ export function guardMps(text: string): string {
     try {
       return check(line);
     } catch (error) {
-      throw error instanceof ModelError ? new ModelError(`line ${k + 1}: ${error.message}`) : error;
+      throw locate(error, `line ${k + 1}`);
     }
   });
   if (chosen && chosen !== objective) throw unsupported("an OBJNAME that is not the first N row");

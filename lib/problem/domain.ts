@@ -99,3 +99,8 @@ function countBelow(values: Float64Array, x: number, orEqual: boolean): number {
 export function clamp(x: number, low: number, high: number): number {
   return x < low ? low : x > high ? high : x;
 }
+
+/** Whether the bounds leave the values 0 and 1 and nothing between them. */
+export function isBinary(domain: Domain, lower: number, upper: number): boolean {
+  return lower === 0 && upper === 1 && isDiscrete(domain) && spacing(domain) === 1;
+}

@@ -1,7 +1,7 @@
 /** Rewrites linear rows into tighter ones that keep every feasible point. */
 import { type Affine, ratio } from "../expr/affine.ts";
 import type { Box } from "../expr/graph.ts";
-import { type Domain, isDiscrete, spacing } from "./domain.ts";
+import { type Domain, isBinary, isDiscrete, spacing } from "./domain.ts";
 import type { LinearRow } from "./problem.ts";
 
 /** The values of a linear sum, if they all lie on `base + k * unit` for whole k. */
@@ -88,8 +88,7 @@ export function fitToBox(
   // The margin covers the rounding in `most`, which may be far larger than the excess.
   const excess = most - limit + 1e-13 * (Math.abs(most) + Math.abs(limit));
   row.ids.forEach((id, k) => {
-    const isSwitch = isDiscrete(domains[id]) && box.lower[id] === 0 && box.upper[id] === 1 &&
-      spacing(domains[id]) === 1;
+    const isSwitch = isBinary(domains[id], box.lower[id], box.upper[id]);
     if (!isSwitch || Math.abs(weights[k]) <= 1.01 * excess) return;
     if (weights[k] > 0 && weights[k] > 1e4 * excess) return;
     if (weights[k] > 0) limit -= weights[k] - excess;

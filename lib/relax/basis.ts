@@ -1,4 +1,4 @@
-import type { RowStore } from "../problem/row_store.ts";
+import { grown, type RowStore } from "../problem/row_store.ts";
 
 /**
  * The constraints that pin a vertex: one slot for each column, holding a column's bound or a row.
@@ -152,9 +152,7 @@ export class Basis {
     const { size } = this;
     const from = this.looseCount * size;
     if (from === this.inverse.length) {
-      const larger = new Float64Array(size * Math.min(size, 2 * this.looseCount));
-      larger.set(this.inverse);
-      this.inverse = larger;
+      this.inverse = grown(this.inverse, size * Math.min(size, 2 * this.looseCount));
     }
     this.inverse.fill(0, from, from + size);
     this.inverse[from + this.slotOf[column]] = 1;

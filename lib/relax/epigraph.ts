@@ -4,6 +4,7 @@ import {
   FIRST_NODE,
   isConstant,
   isLinear,
+  largestWeight,
   scale,
   shift,
   subtract,
@@ -90,7 +91,7 @@ export function* buildEpigraph(problem: Problem): Task<Epigraph> {
     );
     builder.require(shift(sum, -1e-14 * (Math.abs(fn.sum.constant) + Math.abs(sum.constant))));
   }
-  const largest = objective.weights.reduce((most, weight) => Math.max(most, Math.abs(weight)), 0);
+  const largest = largestWeight(objective);
   const costUnit = largest > 0 ? 2 ** Math.round(Math.log2(largest)) : 1;
   const cost = new Float64Array(builder.lower.length);
   objective.ids.forEach((column, k) => cost[column] = objective.weights[k] / costUnit);

@@ -1,7 +1,7 @@
 /** Patterns in a problem's rows that allow stronger cuts or conclusions. */
 import { FIRST_NODE } from "../expr/affine.ts";
 import { reachable } from "../expr/graph.ts";
-import { isDiscrete, spacing } from "../problem/domain.ts";
+import { isBinary, isDiscrete } from "../problem/domain.ts";
 import type { Problem } from "../problem/problem.ts";
 
 /** Finds each row `x <= most * b`, where b is binary and x is at least 0. Maps x to b. */
@@ -11,9 +11,8 @@ export function findSwitches({ rows, lower, upper, domains }: Problem): Map<numb
     if (row.ids.length !== 2) continue;
     for (const [at, other] of [[0, 1], [1, 0]]) {
       const [x, b] = [row.ids[at], row.ids[other]];
-      const isBinary = lower[b] === 0 && upper[b] === 1 && isDiscrete(domains[b]) &&
-        spacing(domains[b]) === 1;
-      if (isBinary && lower[x] === 0 && (row.weights[at] > 0 ? row.upper : row.lower) === 0) {
+      const isSwitch = isBinary(domains[b], lower[b], upper[b]);
+      if (isSwitch && lower[x] === 0 && (row.weights[at] > 0 ? row.upper : row.lower) === 0) {
         switches.set(x, b);
       }
     }

@@ -1,4 +1,4 @@
-import { type Affine, scale, subtract, SumBuilder, term } from "../expr/affine.ts";
+import { type Affine, largestWeight, scale, subtract, SumBuilder, term } from "../expr/affine.ts";
 import { total } from "../expr/algebra.ts";
 import type { Task } from "../expr/task.ts";
 import { linearRow } from "../problem/prepare.ts";
@@ -121,10 +121,6 @@ function endlessDrifts(atom?: Atom): Affine[] {
 
 function totalOf(sums: Affine[]): Affine {
   return total(sums.map((sum) => scale(sum, 1 / (largestWeight(sum) || 1))));
-}
-
-function largestWeight({ weights }: Affine): number {
-  return weights.reduce((most, weight) => Math.max(most, Math.abs(weight)), 0);
 }
 
 function valueOf({ ids, weights }: Affine, d: Float64Array): number {

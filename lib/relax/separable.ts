@@ -1,4 +1,4 @@
-import { type Affine, FIRST_NODE } from "../expr/affine.ts";
+import { type Affine, FIRST_NODE, largestWeight } from "../expr/affine.ts";
 import { UNARY } from "../expr/functions.ts";
 import { isUnary } from "../expr/graph.ts";
 import type { Task } from "../expr/task.ts";
@@ -68,8 +68,9 @@ export function* tabulate(problem: Problem): Task<Separable | undefined> {
       ...curved.map(({ sum }) => -sum.constant),
     ]),
   };
-  for (const [column, { ids, weights }] of sums.entries()) {
-    const largest = weights.reduce((most, weight) => Math.max(most, Math.abs(weight)), 0);
+  for (const [column, sum] of sums.entries()) {
+    const { ids, weights } = sum;
+    const largest = largestWeight(sum);
     const factor = column && largest ? 2 ** -Math.round(Math.log2(largest)) : 1;
     if (!ids.every((id, k) => addTerm(problem, table, column, id, factor * weights[k]))) {
       return undefined;

@@ -141,9 +141,11 @@ export class Solver {
     }
     if (incumbents.unresolvedBound >= incumbents.cutoff) {
       this.status = incumbents.best ? "optimal" : "infeasible";
-    } else {trace.warn(
+    } else {
+      trace.warn(
         "Part of the region could not be settled numerically, so the search proves only the bound.",
-      );}
+      );
+    }
   }
 
   private chooseMethod(problem: Problem): void {
@@ -152,9 +154,11 @@ export class Solver {
       return;
     }
     if (mayLoadHighs()) this.method = "outer";
-    else {this.trace.warn(
+    else {
+      this.trace.warn(
         'Method "outer" suits this model better, but needs --allow-read, so "lex" ran.',
-      );}
+      );
+    }
   }
 
   private mainSearch(context: Context): Search {
