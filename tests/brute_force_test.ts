@@ -1,25 +1,50 @@
 import assert from "node:assert/strict";
+import { awkwardModel } from "./support/awkward_model.ts";
 import { assertClose, assertSolved, enumerate, violation } from "./support/brute_force.ts";
 import { seeds } from "./support/dice.ts";
 import { build, randomModel } from "./support/random_model.ts";
 
+/** A fallback gives the right answer, so only its count shows a broken kernel or a broken "outer". */
+function assertFewFallbacks(count: number, seedCount: number): void {
+  assert.ok(count <= 0.08 * seeds(seedCount).length, `${count} models needed a fallback`);
+}
+
+for (const [method, count] of [["lex", 600], ["paper", 200], ["outer", 100]] as const) {
+  Deno.test(`${method} agrees with brute force on big-M rows, odd units and edges of domains`, async () => {
+    for (const seed of seeds(count)) {
+      const model = awkwardModel(seed, {
+        isCurved: method !== "paper",
+        isMixed: method !== "paper" && seed % 3 === 0,
+      });
+      assertSolved(model, await build(model).solve({ method }), `seed ${seed}`);
+    }
+  });
+}
+
 for (const [method, count] of [["lex", 1500], ["outer", 150]] as const) {
   Deno.test(`${method} agrees with brute force on discrete models`, async () => {
     const statuses = new Set<string>();
+    let fallbacks = 0;
     for (const seed of seeds(count)) {
       const model = randomModel(seed);
       const result = await build(model).solve({ method });
       assertSolved(model, result, `seed ${seed}`);
       statuses.add(result.status);
+      fallbacks += Number(result.stats.fallbacks > 0);
     }
+    assertFewFallbacks(fallbacks, count);
     assert.deepEqual(statuses, new Set(["optimal", "infeasible"]));
   });
 
   Deno.test(`${method} agrees with brute force on mixed models`, async () => {
+    let fallbacks = 0;
     for (const seed of seeds(count / 3)) {
       const model = randomModel(seed, { isMixed: true });
-      assertSolved(model, await build(model).solve({ method }), `seed ${seed}`);
+      const result = await build(model).solve({ method });
+      assertSolved(model, result, `seed ${seed}`);
+      fallbacks += Number(result.stats.fallbacks > 0);
     }
+    assertFewFallbacks(fallbacks, count / 3);
   });
 }
 

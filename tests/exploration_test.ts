@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { type Checkpoint, Model, model, type Result, type SolveOptions } from "../mod.ts";
 import { type Family, generate } from "./bench/families.ts";
 import { assertClose } from "./support/brute_force.ts";
+import { Dice } from "./support/dice.ts";
 import { assertRefused, runScript } from "./support/expect.ts";
 import { article, modelOf } from "./support/models.ts";
 import stored from "./fixtures/checkpoints_v1.json" with { type: "json" };
@@ -62,6 +63,22 @@ Deno.test("slices with no time at all still make progress", async () => {
     result = await m.solve({ timeLimit: 0, resume: result.checkpoint });
   }
   assert.deepEqual([result.status, result.values], ["optimal", (await m.solve()).values]);
+});
+
+Deno.test("slices with no time at all get past a root that takes many LPs", async () => {
+  const dice = new Dice(4);
+  const m = model().continuous("x", { size: 12, min: -9, max: 9 }).binary("b", { size: 12 })
+    .data({
+      A: dice.list(30, () => dice.list(12, () => dice.normal())),
+      y: dice.list(30, () => dice.normal()),
+    })
+    .minimize("sum(exp(abs(A*x - y))) + sum(b)").subjectTo("-3*b <= x <= 3*b");
+  let result = await m.solve({ timeLimit: 0 });
+  for (let k = 0; result.checkpoint && k < 300; k++) {
+    result = await m.solve({ timeLimit: 0, resume: result.checkpoint });
+  }
+  assert.equal(result.status, "optimal");
+  assertClose(result.objective, (await m.solve()).objective, 1e-5);
 });
 
 Deno.test("checkpoints of format 1 resume in another process", async () => {

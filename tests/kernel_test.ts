@@ -86,6 +86,7 @@ Deno.test("the QP kernel finds an optimum that was built in, with singular Hessi
     ).subjectTo("A * x <= b");
     const result = await m.solve({ method: "lex" });
     assert.equal(result.status, "optimal", `seed ${seed}`);
+    assert.equal(result.stats.fallbacks, 0, `seed ${seed}`);
     assertClose(result.objective, m.evaluate({ x: best }), 1e-6, `seed ${seed}`);
   }
 });
@@ -118,6 +119,7 @@ Deno.test("each kernel agrees with outer approximation on models too large to en
       const m = Model.fromJSON(generate(family, n, seed));
       const [lex, outer] = [await m.solve({ method: "lex" }), await m.solve({ method: "outer" })];
       assert.deepEqual([lex.status, outer.status], ["optimal", "optimal"], family);
+      assert.deepEqual([lex.stats.fallbacks, outer.stats.fallbacks], [0, 0], family);
       assertClose(lex.objective, outer.objective, 1e-8, `${family} ${seed}`);
     }
   }

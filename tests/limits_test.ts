@@ -5,10 +5,17 @@ import { assertClose } from "./support/brute_force.ts";
 import { article } from "./support/models.ts";
 
 const hard = () => Model.fromJSON(generate("lsq", 90));
+const good = (await hard().solve({ timeLimit: 0.5 })).objective;
 
-function assertHonest(result: Result, m: Model<Record<string, number | number[]>>): void {
+/** A bound is reported no higher than the run's own point, so `known` must come from elsewhere. */
+function assertHonest(
+  result: Result,
+  m: Model<Record<string, number | number[]>>,
+  known: number,
+): void {
   assert.equal(result.status, "limit");
-  assert.ok(result.bound <= result.objective);
+  for (const { bound } of [result, ...result.bounds, ...result.steps]) assert.ok(bound <= known);
+  assert.ok(result.gap > 1e-9);
   if (result.steps.length) assertClose(m.evaluate(result.values), result.objective);
 }
 
@@ -18,13 +25,13 @@ for (const method of ["lex", "paper", "outer"] as const) {
     const timer = setInterval(() => ticks++, 1);
     const m = hard();
     const result = await m.solve({ method, timeLimit: 0.6 }).finally(() => clearInterval(timer));
-    assertHonest(result, m);
+    assertHonest(result, m, good);
     assert.ok(ticks > 0);
   });
 
   Deno.test(`${method} stops at an abort from a timer, from onStep, or from before`, async () => {
     const m = hard();
-    assertHonest(await m.solve({ method, signal: AbortSignal.timeout(150) }), m);
+    assertHonest(await m.solve({ method, signal: AbortSignal.timeout(150) }), m, good);
     const controller = new AbortController();
     const small = Model.fromJSON(generate("lsq", 9));
     const stopped = await small.solve({
@@ -32,8 +39,8 @@ for (const method of ["lex", "paper", "outer"] as const) {
       signal: controller.signal,
       onStep: () => controller.abort(),
     });
-    assertHonest(stopped, small);
-    assert.ok(stopped.steps.length > 0 && stopped.bound <= (await small.solve()).objective);
+    assertHonest(stopped, small, (await small.solve()).objective);
+    assert.ok(stopped.steps.length > 0);
     const { status, values, bound } = await m.solve({ method, signal: AbortSignal.abort() });
     assert.deepEqual([status, values, bound], ["limit", {}, -Infinity]);
   });

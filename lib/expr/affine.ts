@@ -1,3 +1,5 @@
+import { addDecimals } from "./rounding.ts";
+
 /** Ids below this are variables. Id `FIRST_NODE + k` is node `k` of the graph. */
 export const FIRST_NODE = 1 << 24;
 
@@ -28,7 +30,7 @@ export function isLinear(sum: Affine): boolean {
 }
 
 export function shift(sum: Affine, amount: number): Affine {
-  return { constant: sum.constant + amount, ids: sum.ids, weights: sum.weights };
+  return { constant: addDecimals(sum.constant, amount), ids: sum.ids, weights: sum.weights };
 }
 
 export function scale(sum: Affine, factor: number): Affine {
@@ -84,7 +86,7 @@ export class SumBuilder {
   }
 
   add(sum: Affine, factor = 1): this {
-    this.constant += factor * sum.constant;
+    if (sum.constant !== 0) this.constant = addDecimals(this.constant, factor * sum.constant);
     for (let k = 0; k < sum.ids.length; k++) this.addTerm(sum.ids[k], factor * sum.weights[k]);
     return this;
   }
@@ -97,7 +99,10 @@ export class SumBuilder {
     const totals = new Map<number, number>();
     for (let k = 0; k < this.ids.length; k++) {
       const total = totals.get(this.ids[k]) ?? 0;
-      totals.set(this.ids[k], cancels(total, this.weights[k]) ? 0 : total + this.weights[k]);
+      totals.set(
+        this.ids[k],
+        cancels(total, this.weights[k]) ? 0 : addDecimals(total, this.weights[k]),
+      );
     }
     const merged = new SumBuilder();
     merged.constant = this.constant;

@@ -24,7 +24,8 @@ interface Factors {
   powers: number[];
 }
 
-const BILINEAR = [1, 1];
+/** The exponents of a product of two plain factors. */
+export const BILINEAR: readonly number[] = [1, 1];
 
 /**
  * Scalar operations on a graph. They rewrite the known convex forms (norms, log-sum-exp,
@@ -41,7 +42,8 @@ export class Algebra {
     if (isConstant(a)) return scale(b, a.constant);
     if (isConstant(b)) return scale(a, b.constant);
     if (isLinear(a) && isLinear(b)) return this.bilinear(a, b);
-    return this.knownProduct(a, b) ?? this.knownProduct(b, a) ??
+    return this.entropy(a, b) ?? this.entropy(b, a) ??
+      this.knownProduct(a, b) ?? this.knownProduct(b, a) ??
       this.fromFactors(merge(this.factorsOf(a), this.factorsOf(b)));
   }
 
@@ -106,6 +108,19 @@ export class Algebra {
     return this.graph.apply("product", [a, b], BILINEAR);
   }
 
+  /** Multiplies `u * (log(u) + rest)` out, so that it keeps the value that `u*log(u)` has at 0. */
+  private entropy(a: Affine, b: Affine): Affine | undefined {
+    for (let k = b.ids.length - 1; k >= 0 && b.ids[k] >= FIRST_NODE; k--) {
+      const { op, args: [u] } = this.graph.node(b.ids[k]);
+      const factor = op === "log" ? ratio(a, u) : 0;
+      if (factor === 0 || !cancels(a.constant, -factor * u.constant)) continue;
+      const rest = { ...b, ids: b.ids.toSpliced(k, 1), weights: b.weights.toSpliced(k, 1) };
+      const own = scale(this.graph.apply("xlogx", [u]), factor * b.weights[k]);
+      return total([own, this.multiply(a, rest)]);
+    }
+    return undefined;
+  }
+
   private knownProduct(a: Affine, b: Affine): Affine | undefined {
     const node = this.graph.soleNode(b);
     if (!node) return undefined;
@@ -119,9 +134,6 @@ export class Algebra {
     const remainder = cancels(a.constant, -factor * u.constant)
       ? 0
       : a.constant - factor * u.constant;
-    if (factor !== 0 && node.op === "log" && remainder === 0) {
-      return scale(this.graph.apply("xlogx", [u]), factor * b.weights[0]);
-    }
     if (node.op !== "pow" || node.params[0] !== -1) return undefined;
     // u/u must stay undefined at 0, so the reciprocal may not vanish.
     if (factor !== 0 && remainder !== 0) return shift(scale(b, remainder), factor * b.weights[0]);
@@ -146,15 +158,28 @@ export class Algebra {
         return scale(total(node.args.map((arg) => this.power(arg, constant(2)))), weight);
       }
       const { bases, powers } = this.factorsOf(base);
-      const distributes = (node.op === "pow" || node.op === "product") &&
-        bases.every((u, k) =>
-          // A fractional power must stay fractional, or the domain would grow.
-          (Number.isInteger(p) && Number.isInteger(powers[k]) && (p > 0 || powers[k] > 0)) ||
-          this.ranges.ofSum(u)[0] >= 0
-        );
-      if (distributes) return this.fromFactors({ weight, bases, powers: powers.map((q) => q * p) });
+      // The reciprocal of a reciprocal must stay undefined at the pole.
+      const hidesPole = p < 0 &&
+        bases.some((u, k) => powers[k] < 0 && !(this.ranges.ofSum(u)[0] > 0));
+      const distributed = hidesPole ? undefined : this.distributePower(base, p);
+      if (distributed) return distributed;
     }
     return p > 0 && p < 1 ? this.normFromRoot(base, 1 / p) : undefined;
+  }
+
+  /** A power of a product of powers as one product. They agree wherever the first is defined. */
+  distributePower(base: Affine, p: number): Affine | undefined {
+    const op = this.graph.soleNode(base)?.op;
+    const weight = Math.pow(base.weights[0], p);
+    if ((op !== "pow" && op !== "product") || !Number.isFinite(weight)) return undefined;
+    const { bases, powers } = this.factorsOf(base);
+    const distributes = bases.every((u, k) =>
+      // A fractional power must stay fractional, or the domain would grow.
+      (Number.isInteger(p) && Number.isInteger(powers[k])) || this.ranges.ofSum(u)[0] >= 0
+    );
+    return distributes
+      ? this.fromFactors({ weight, bases, powers: powers.map((q) => q * p) })
+      : undefined;
   }
 
   /** The root of a sum of like powers, or the square root of a semidefinite quadratic. */

@@ -1,5 +1,5 @@
 /** The functions that expression text can call, in terms of the algebra. */
-import { type Affine, constant, scale, shift } from "./affine.ts";
+import { type Affine, constant, isConstant, scale, shift } from "./affine.ts";
 import { type Algebra, total } from "./algebra.ts";
 import { ModelError } from "./error.ts";
 import type { UnaryName } from "./functions.ts";
@@ -47,6 +47,24 @@ function overAll(apply: (algebra: Algebra, items: Affine[]) => Affine): Call {
         );
       }
       return zipItems(args, "combine", (items) => apply(algebra, items));
+    },
+  };
+}
+
+/** Nobody adds a number to each element by `sum(X, 0)`: it is NumPy's axis, or mathjs's dimension. */
+function withoutAxis(name: string, call: Call): Call {
+  return {
+    ...call,
+    apply(algebra, args) {
+      const [first, second] = args;
+      const axis = args.length === 2 && !isTensor(second) && isConstant(second) && second.constant;
+      if (isTensor(first) && Number.isInteger(axis)) {
+        throw new ModelError(
+          `${name} along a dimension is not supported. Write ${name}(X) over all elements, ` +
+            `${name}(X[1, :]) over one row, or X + ${axis} to add a number.`,
+        );
+      }
+      return call.apply(algebra, args);
     },
   };
 }
@@ -111,8 +129,11 @@ export const CALLS: ReadonlyMap<string, Call> = new Map(Object.entries(
     dot: { arity: [2, 2], apply: (algebra, [u, v]) => dot(algebra, u, v) },
     transpose: { arity: [1, 1], apply: (_, [u]) => transpose(u) },
     norm: { arity: [1, 2], apply: norm },
-    sum: overAll((_, items) => total(items)),
-    mean: overAll((algebra, items) => algebra.divide(total(items), constant(items.length))),
+    sum: withoutAxis("sum", overAll((_, items) => total(items))),
+    mean: withoutAxis(
+      "mean",
+      overAll((algebra, items) => algebra.divide(total(items), constant(items.length))),
+    ),
     max: overAll((algebra, items) => algebra.max(items)),
     min: overAll((algebra, items) => negate(algebra.max(items.map(negate)))),
     hypot: overAll((algebra, items) => algebra.norm(items, 2)),

@@ -1,4 +1,5 @@
 import { type Affine, FIRST_NODE, isLinear, term } from "./affine.ts";
+import { type Chord, SAMPLES, scanLine, ZOOMS } from "./chord.ts";
 import { factorSemidefinite } from "./cholesky.ts";
 import type { ConvexityProver } from "./curvature.ts";
 import { type GraphNode, reachable } from "./graph.ts";
@@ -8,19 +9,12 @@ import { seededRandom } from "./random.ts";
 import { Tape } from "./tape.ts";
 import type { Task } from "./task.ts";
 
-/** Two points of the box between which a function lies above its chord, or is undefined. */
-export interface Counterexample {
-  readonly ends: readonly [Float64Array, Float64Array];
-  /** The smallest node that bends the wrong way between them. */
-  readonly guilty: number;
-}
-
 const [FEWEST_LINES, MOST_LINES] = [9, 240];
 /** The operations that one function's search may take, which large functions reach first. */
 const BUDGET = 1e8;
-const SAMPLES = 16;
-const ZOOMS = 7;
 const LARGEST_HESSIAN = 60;
+/** A Hessian's diagonal is raised by this share, so that rounding shows no direction. */
+const NOISE_LIFT = 1e-9;
 
 /** Looks for proof that a sum is not convex over the prover's box. */
 export function* findCounterexample(
@@ -28,7 +22,7 @@ export function* findCounterexample(
   sum: Affine,
   prover: ConvexityProver,
   shareOfBudget: number,
-): Task<Counterexample | undefined> {
+): Task<Chord | undefined> {
   const probe = new LineProbe(nodes, sum, prover);
   const hints: Map<number, number>[] = [];
   const { terms } = splitQuadratic(nodes, sum);
@@ -41,9 +35,104 @@ export function* findCounterexample(
   const lines = Math.max(FEWEST_LINES, hints.length, Math.min(affordable, MOST_LINES));
   for (let line = 0; line < lines; line++) {
     const ends = yield* probe.tryLine(line, hints[line]);
-    if (ends) return { ends, guilty: yield* blame(nodes, sum, ends, prover) };
+    if (ends) return ends;
   }
   return undefined;
+}
+
+/**
+ * The same search within the hull of some points. The first `corners` of them span a simplex, in
+ * which directions of negative curvature are followed.
+ */
+export function* findCounterexampleInHull(
+  nodes: readonly GraphNode[],
+  sum: Affine,
+  points: readonly Float64Array[],
+  corners: number,
+): Task<Chord | undefined> {
+  const tape = new HessianTape(nodes, [sum]);
+  const random = seededRandom(2);
+  const blend = (shares: number[]): Float64Array => {
+    const whole = shares.reduce((a, b) => a + b);
+    const point = points[0].slice();
+    for (const id of tape.variables) {
+      point[id] += shares.reduce((move, share, k) =>
+        move + share * (points[k][id] - point[id]), 0) / whole;
+    }
+    return point;
+  };
+  const anyVertex = () => points[Math.floor(random() * points.length)];
+  const affordable = BUDGET / (ZOOMS * SAMPLES * (tape.size + 100));
+  for (let line = 0; line < Math.max(FEWEST_LINES, Math.min(affordable, MOST_LINES)); line++) {
+    let [a, b] = [anyVertex(), line % 2 ? anyVertex() : blend(points.map(() => random() ** 4))];
+    if (line % 4 === 0 && (line === 0 || corners <= LARGEST_HESSIAN)) {
+      const shares = points.slice(0, corners).map(() => line ? 0.01 + random() ** 4 : 1);
+      const shift = yield* downhillInSimplex(tape, blend(shares), points.slice(0, corners));
+      const room = Math.min(...shift?.map((move, k) => shares[k] / Math.abs(move)) ?? []);
+      if (shift) {
+        [a, b] = [room, -room].map((t) => blend(shares.map((share, k) => share + t * shift[k])));
+      }
+    }
+    const point = a.slice();
+    const ends = yield* scanLine(
+      tape,
+      (t) => {
+        for (const id of tape.variables) point[id] = a[id] + t * (b[id] - a[id]);
+        return point;
+      },
+      0,
+      1,
+    );
+    if (ends) return ends;
+  }
+  return undefined;
+}
+
+/** The Hessian at a point in the given variables, or nothing where it is not finite. */
+function hessianAt(
+  tape: HessianTape,
+  x: Float64Array,
+  variables: readonly number[],
+): Float64Array | undefined {
+  const n = variables.length;
+  const places = new Int32Array(x.length).fill(-1);
+  variables.forEach((id, k) => places[id] = k);
+  const hessian = new Float64Array(n * n);
+  tape.evaluate(x);
+  tape.differentiate();
+  tape.addHessian(1, places, hessian, n);
+  for (let i = 0; i < n; i++) for (let j = 0; j < i; j++) hessian[j * n + i] = hessian[i * n + j];
+  return hessian.every(Number.isFinite) ? hessian : undefined;
+}
+
+/** A shift of the corners' shares, with sum 0, along which the curvature at `x` is negative. */
+function* downhillInSimplex(
+  tape: HessianTape,
+  x: Float64Array,
+  [first, ...others]: Float64Array[],
+): Task<number[] | undefined> {
+  const variables = Array.from(tape.variables).filter((id) =>
+    others.some((corner) => corner[id] !== first[id])
+  );
+  const hessian = hessianAt(tape, x, variables);
+  if (!hessian) return undefined;
+  const [n, d] = [variables.length, others.length];
+  const edges = others.map((corner) => variables.map((id) => corner[id] - first[id]));
+  const reduced = new Float64Array(d * d);
+  for (let a = 0; a < d; a++) {
+    const image = variables.map((_, i) =>
+      edges[a].reduce((total, move, j) => total + hessian[i * n + j] * move, 0)
+    );
+    for (let b = 0; b <= a; b++) {
+      reduced[a * d + b] = reduced[b * d + a] = edges[b].reduce(
+        (total, move, i) => total + move * image[i],
+        0,
+      );
+    }
+    yield;
+  }
+  const { downhill } = yield* factorSemidefinite(reduced, d, NOISE_LIFT);
+  return downhill && [-downhill.reduce((a, b) => a + b), ...downhill];
 }
 
 class LineProbe {
@@ -66,8 +155,7 @@ class LineProbe {
     this.point = this.base.slice();
   }
 
-  /** Scans one line, and zooms in where it bends least: that finds kinks and narrow bumps. */
-  *tryLine(line: number, hint?: Map<number, number>): Task<Counterexample["ends"] | undefined> {
+  *tryLine(line: number, hint?: Map<number, number>): Task<Chord | undefined> {
     const reach = hint ? 8 : 10 ** [1, 0, 2, 1, 3, 0, 6, -1][line % 8];
     this.chooseBase(reach, hint !== undefined, line % 3 === 2);
     const aimed = hint ? this.free.map((id) => hint.get(id) ?? 0) : yield* this.downhill(line);
@@ -75,29 +163,7 @@ class LineProbe {
     const sure = Math.floor(this.random() * this.free.length);
     this.direction = aimed ??
       this.free.map((_, k) => k === sure ? 1 : this.random() < share ? 2 * this.random() - 1 : 0);
-    let [from, to] = this.extent(reach);
-    for (let zoom = 0; zoom < ZOOMS && from < to; zoom++) {
-      const step = (to - from) / SAMPLES;
-      const f = Array.from({ length: SAMPLES + 1 }, (_, k) => this.valueAt(from + k * step));
-      const defined = Array.from(f.keys()).filter((k) => Number.isFinite(f[k]));
-      if (defined.length < 2) break;
-      const [first, last] = [defined[0], defined.at(-1)!];
-      let weakest = first + 1;
-      for (let k = first + 1; k < last; k++) {
-        const bend = (at: number) => f[at - 1] - 2 * f[at] + f[at + 1];
-        if (!(bend(k) >= bend(weakest))) weakest = k;
-      }
-      const hole = defined.findIndex((k, i) => i > 0 && k > defined[i - 1] + 1);
-      const chords = [[first, last], [weakest - 1, weakest + 1]];
-      if (hole > 0) chords.unshift([defined[hole - 1], defined[hole]]);
-      for (const [a, b] of chords) {
-        const ends = b <= last ? this.violation(from + a * step, from + b * step) : undefined;
-        if (ends) return ends;
-      }
-      [from, to] = [from + (weakest - 1) * step, Math.min(to, from + (weakest + 1) * step)];
-      yield;
-    }
-    return undefined;
+    return yield* scanLine(this.tape, (t) => this.pointAt(t), ...this.extent(reach));
   }
 
   private chooseBase(reach: number, central: boolean, onFeature: boolean): void {
@@ -126,15 +192,9 @@ class LineProbe {
   private *downhill(line: number): Task<number[] | undefined> {
     const n = this.free.length;
     if (line % 2 === 0 || n < 2 || n > LARGEST_HESSIAN) return undefined;
-    const places = new Int32Array(this.base.length).fill(-1);
-    this.free.forEach((id, k) => places[id] = k);
-    const hessian = new Float64Array(n * n);
-    this.tape.evaluate(this.base);
-    this.tape.differentiate();
-    this.tape.addHessian(1, places, hessian, n);
-    if (!hessian.every(Number.isFinite)) return undefined;
-    for (let i = 0; i < n; i++) for (let j = 0; j < i; j++) hessian[j * n + i] = hessian[i * n + j];
-    const { downhill } = yield* factorSemidefinite(hessian, n, 1e-9);
+    const hessian = hessianAt(this.tape, this.base, this.free);
+    if (!hessian) return undefined;
+    const { downhill } = yield* factorSemidefinite(hessian, n, NOISE_LIFT);
     return downhill && Array.from(downhill);
   }
 
@@ -151,7 +211,7 @@ class LineProbe {
     return [from, to];
   }
 
-  private valueAt(t: number): number {
+  private pointAt(t: number): Float64Array {
     const { lower, upper } = this.prover.ranges.box;
     this.free.forEach((id, k) => {
       this.point[id] = Math.min(
@@ -159,27 +219,15 @@ class LineProbe {
         upper[id],
       );
     });
-    return this.tape.evaluate(this.point);
-  }
-
-  private violation(from: number, to: number): Counterexample["ends"] | undefined {
-    const [a, b, middle] = [from, to, (from + to) / 2].map((t) => this.valueAt(t));
-    if (!Number.isFinite(a + b) || middle <= (a + b) / 2) return undefined;
-    let noise = 0;
-    const [start, end] = [from, to].map((t) => {
-      this.valueAt(t);
-      noise += 1e-12 * this.tape.magnitudes()[0] + 1e-290;
-      return this.point.slice();
-    });
-    return middle <= (a + b) / 2 + noise ? undefined : [start, end];
+    return this.point;
   }
 }
 
 /** Follows the term that rises most above its chord, inwards while an inner term is to blame. */
-function* blame(
+export function* blame(
   nodes: readonly GraphNode[],
   sum: Affine,
-  [a, b]: Counterexample["ends"],
+  [a, b]: Chord,
   prover: ConvexityProver,
 ): Task<number> {
   const middle = a.map((value, id) => (value + b[id]) / 2);

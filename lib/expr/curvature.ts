@@ -1,7 +1,8 @@
 import { type Affine, FIRST_NODE, isLinear, scale, SumBuilder, term } from "./affine.ts";
+import { Algebra } from "./algebra.ts";
 import { factorSemidefinite } from "./cholesky.ts";
 import { type Interval, type Sign, UNARY } from "./functions.ts";
-import { type Box, type Graph, type GraphNode, isUnary, Ranges } from "./graph.ts";
+import { type Box, floorOf, type Graph, type GraphNode, isUnary, Ranges } from "./graph.ts";
 import { JOINT } from "./joint_functions.ts";
 import {
   expandQuadratic,
@@ -38,10 +39,12 @@ interface ProvenNode {
 /** Proves convexity over a box by composition rules and a test of semidefiniteness. */
 export class ConvexityProver {
   readonly ranges: Ranges;
+  private readonly algebra: Algebra;
   private readonly known = new Map<number, ProvenNode | undefined>();
 
   constructor(private readonly graph: Graph, private readonly box: Box) {
     this.ranges = new Ranges(graph.nodes, box);
+    this.algebra = new Algebra(graph, box);
   }
 
   /** Quadratics are multiplied out about this point, which keeps digits in a far-off box. */
@@ -121,6 +124,8 @@ export class ConvexityProver {
     if (low === high && Number.isFinite(low) && node.args.every((arg) => this.isFixed(arg))) {
       return { sum: { constant: low, ids: [], weights: [] }, curvature: 0 };
     }
+    const plainer = this.simplify(node);
+    if (plainer) return yield* this.either(plainer);
     const inner: ProvenNode[] = [];
     for (const arg of node.args) {
       const proven = isLinear(arg) ? { sum: arg, curvature: 0 as Sign } : yield* this.either(arg);
@@ -140,6 +145,21 @@ export class ConvexityProver {
     if (!composes) return undefined;
     if (node.args.every(isLinear)) return { sum: term(id), curvature };
     return { sum: this.graph.apply(node.op, inner.map(({ sum }) => sum), node.params), curvature };
+  }
+
+  /** An equal form without the kinks or the inner pole that the ranges rule out. */
+  private simplify({ op, args, params }: GraphNode): Affine | undefined {
+    if (op === "pow" && params[0] < 0) return this.algebra.distributePower(args[0], params[0]);
+    if (op === "abs") {
+      const [low, high] = this.ranges.ofSum(args[0]);
+      return low >= 0 ? args[0] : high <= 0 ? scale(args[0], -1) : undefined;
+    }
+    if (op !== "max") return undefined;
+    const over = args.map((arg) => this.ranges.ofSum(arg));
+    const top = over.reduce((best, [low], k) => low > over[best][0] ? k : best, 0);
+    // An argument with a domain of its own stays, since its domain still counts.
+    const kept = args.filter((arg, k) => k === top || over[k][1] > over[top][0] || !isLinear(arg));
+    return kept.length < args.length ? this.algebra.max(kept) : undefined;
   }
 
   private isFixed(sum: Affine): boolean {
@@ -184,10 +204,4 @@ function directionOf({ op, params }: GraphNode, over: Interval[], argument: numb
   return isUnary(op)
     ? UNARY[op].direction(over[0], params[0])
     : JOINT[op].direction(over, params, argument);
-}
-
-/** The least value that an argument of a node may take. */
-export function floorOf({ op, params }: GraphNode, argument: number): number {
-  const fn = op === "product" ? UNARY.pow : isUnary(op) ? UNARY[op] : undefined;
-  return fn?.floor?.(params[argument]) ?? -Infinity;
 }

@@ -16,6 +16,8 @@ export interface UnaryFunction {
   direction(over: Interval, p: number): Sign;
   /** The least argument in the closure of the domain. No floor if absent. */
   floor?(p: number): number;
+  /** The argument at which the function is infinite, if there is one. */
+  pole?(p: number): number | undefined;
   /** Where a function that is not monotonic turns or has its pole. */
   turn?: number;
   /** Bounds on all values, for functions that turn many times. */
@@ -59,6 +61,7 @@ const TABLE = {
     curvature: (over, p) => p * (p - 1) > 0 ? powerSign(over, p - 2) : -1,
     direction: (over, p) => p > 0 ? powerSign(over, p - 1) : negate(powerSign(over, p - 1)),
     floor: (p) => Number.isInteger(p) ? -Infinity : 0,
+    pole: (p) => p < 0 ? 0 : undefined,
     turn: 0,
     tails: (p) => p > 1 ? [-Infinity, Infinity] : [0, 0],
     derivative: (u, p) => p === 2 ? `2 * ${u}` : `${p} * ${u} ^ (${p - 1})`,
@@ -79,6 +82,7 @@ const TABLE = {
     curvature: negative,
     direction: positive,
     floor: () => 0,
+    pole: () => 0,
     tails: () => [Infinity, 0],
     derivative: (u) => `1 / ${u}`,
   },
@@ -89,6 +93,7 @@ const TABLE = {
     curvature: negative,
     direction: positive,
     floor: () => -1,
+    pole: () => -1,
     tails: () => [Infinity, 0],
     derivative: (u) => `1 / (1 + ${u})`,
   },

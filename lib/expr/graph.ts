@@ -1,6 +1,13 @@
 import { type Affine, constant, FIRST_NODE, isConstant, sameAffine, term } from "./affine.ts";
-import { type Interval, UNARY, type UnaryName, unaryRange } from "./functions.ts";
+import {
+  type Interval,
+  UNARY,
+  type UnaryFunction,
+  type UnaryName,
+  unaryRange,
+} from "./functions.ts";
 import { JOINT, type JointName } from "./joint_functions.ts";
+import { SUM_ERROR } from "./rounding.ts";
 
 type Operation = UnaryName | JointName;
 
@@ -15,10 +22,26 @@ export interface GraphNode {
 export interface Box {
   readonly lower: ArrayLike<number>;
   readonly upper: ArrayLike<number>;
+  /** The ranges of nodes' linear arguments, where the rows make them narrower than the bounds do. */
+  readonly argumentRanges?: ReadonlyMap<Affine, Interval>;
 }
 
 export function isUnary(op: Operation): op is UnaryName {
   return op in UNARY;
+}
+
+function functionOf({ op }: GraphNode): UnaryFunction | undefined {
+  return op === "product" ? UNARY.pow : isUnary(op) ? UNARY[op] : undefined;
+}
+
+/** The least value that an argument of a node may take. */
+export function floorOf(node: GraphNode, argument: number): number {
+  return functionOf(node)?.floor?.(node.params[argument]) ?? -Infinity;
+}
+
+/** The value of an argument at which a node is undefined, or NaN. */
+export function poleOf(node: GraphNode, argument: number): number {
+  return functionOf(node)?.pole?.(node.params[argument]) ?? NaN;
 }
 
 /** The flat list of a model's nonlinear subexpressions. Equal ones are stored once. */
@@ -138,7 +161,11 @@ export class Ranges {
   constructor(private readonly nodes: readonly GraphNode[], readonly box: Box) {}
 
   ofSum(sum: Affine): Interval {
+    const narrowed = this.box.argumentRanges?.get(sum);
+    if (narrowed) return narrowed;
     let low = sum.constant;
+    let lowSize = Math.abs(low);
+    let highSize = lowSize;
     let high = low;
     for (let k = 0; k < sum.ids.length; k++) {
       const id = sum.ids[k];
@@ -147,7 +174,12 @@ export class Ranges {
       const b = weight * (id < FIRST_NODE ? this.box.upper[id] : this.ofNode(id)[1]);
       low += weight > 0 ? a : b;
       high += weight > 0 ? b : a;
+      lowSize += Math.abs(weight > 0 ? a : b);
+      highSize += Math.abs(weight > 0 ? b : a);
     }
+    // An end such as 0.3 - 0.1 - 0.2 is the edge of many a domain, and must not pass it.
+    if (Math.abs(low) < SUM_ERROR * lowSize) low = 0;
+    if (Math.abs(high) < SUM_ERROR * highSize) high = 0;
     return [Number.isNaN(low) ? -Infinity : low, Number.isNaN(high) ? Infinity : high];
   }
 

@@ -10,6 +10,7 @@ import type { Task } from "./task.ts";
 import {
   describeShape,
   isTensor,
+  isVector,
   itemAt,
   itemsOf,
   select,
@@ -43,6 +44,8 @@ export class Lowering {
   readonly graph: Graph = new Graph();
   /** The piece of syntax that first made each node, for messages. */
   readonly origins: Syntax[] = [];
+  /** The dot products written with `*` in the expression last lowered, by the vectors' length. */
+  readonly dotProducts = new Map<number, Syntax>();
   private readonly algebra: Algebra;
   private work = 0;
   /** What `end` means inside the index being read. */
@@ -55,7 +58,7 @@ export class Lowering {
   /** Lowers a whole expression, with pauses inside a long sum. */
   *lower(syntax: Syntax): Task<Value> {
     this.work = this.end = 0;
-
+    this.dotProducts.clear();
     let value: Value;
     if (syntax.kind === "sum") {
       const collected = this.collector(syntax);
@@ -94,7 +97,12 @@ export class Lowering {
         let value = this.visit(syntax.items[0]);
         for (let k = 1; k < syntax.items.length; k++) {
           const name = OPERATOR_CALLS[syntax.operators[k - 1]];
-          value = this.call(name, value, this.visit(syntax.items[k]), syntax);
+          const factor = this.visit(syntax.items[k]);
+          const before = syntax.items[k - 1];
+          const isDot = name === "multiply" && isVector(value) && isVector(factor) &&
+            !(before.kind === "call" && before.name === "transpose");
+          if (isDot) this.dotProducts.set(factor.shape[0], syntax);
+          value = this.call(name, value, factor, syntax);
         }
         return value;
       }

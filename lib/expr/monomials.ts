@@ -1,11 +1,11 @@
 import { type Affine, FIRST_NODE, SumBuilder, term } from "./affine.ts";
+import { BILINEAR } from "./algebra.ts";
 import type { Graph } from "./graph.ts";
 import type { Syntax } from "./syntax.ts";
 import type { Value } from "./tensor.ts";
 
 /** With this many cross products in a sum, those that share a factor become one node. */
 const MANY_PRODUCTS = 30;
-const BILINEAR = [1, 1];
 
 /**
  * Collects the terms `3*x` and `3*x*y` of one sum. Generated models have thousands of them, and

@@ -1,7 +1,11 @@
 import { type Affine, FIRST_NODE } from "./affine.ts";
 import { UNARY, type UnaryFunction } from "./functions.ts";
-import { type GraphNode, isUnary, reachable, SCRATCH } from "./graph.ts";
+import { floorOf, type GraphNode, isUnary, poleOf, reachable, SCRATCH } from "./graph.ts";
 import { JOINT, type JointFunction } from "./joint_functions.ts";
+import { SUM_ERROR } from "./rounding.ts";
+
+/** An argument further than this from the edge of its domain is not there by rounding. */
+const NEAR_EDGE = 1e-3;
 
 /**
  * Some sums of a graph, laid out in typed arrays for values and reverse-mode derivatives.
@@ -25,6 +29,9 @@ export class Tape {
   protected readonly slopes: Float64Array;
   protected readonly u: Float64Array;
   protected readonly g: Float64Array;
+  /** By argument: its function's pole, and its pole or floor. NaN where there is none. */
+  private readonly poles: number[] = [];
+  private readonly edges: number[] = [];
 
   constructor(nodes: readonly GraphNode[], outputs: readonly Affine[]) {
     const ids = reachable(nodes, outputs);
@@ -35,11 +42,17 @@ export class Tape {
     for (let slot = 0; slot < ids.length; slot++) {
       SCRATCH.set(ids[slot], slot);
       if (ids[slot] < FIRST_NODE) continue;
-      const { op, args, params } = nodes[ids[slot] - FIRST_NODE];
+      const node = nodes[ids[slot] - FIRST_NODE];
+      const { op, args, params } = node;
       this.unary.push(isUnary(op) ? UNARY[op] : undefined);
       this.joint.push(isUnary(op) ? undefined : JOINT[op]);
       this.params.push(params);
-      for (let k = 0; k < args.length; k++) sums.push(args[k]);
+      for (let k = 0; k < args.length; k++) {
+        const [pole, floor] = [poleOf(node, k), floorOf(node, k)];
+        sums.push(args[k]);
+        this.poles.push(pole);
+        this.edges.push(floor > -Infinity ? floor : pole);
+      }
       firstSum.push(sums.length);
       widest = Math.max(widest, args.length);
     }
@@ -83,11 +96,11 @@ export class Tape {
       const first = firstSum[k];
       const fn = this.unary[k];
       if (fn !== undefined) {
-        values[n + k] = fn.value(sums[first] = this.sumValue(first), this.params[k][0]);
+        values[n + k] = fn.value(sums[first] = this.argument(first), this.params[k][0]);
         continue;
       }
       const width = firstSum[k + 1] - first;
-      for (let i = 0; i < width; i++) u[i] = sums[first + i] = this.sumValue(first + i);
+      for (let i = 0; i < width; i++) u[i] = sums[first + i] = this.argument(first + i);
       values[n + k] = this.joint[k]!.value(u, width, this.params[k]);
     }
     for (let s = firstSum[count]; s < sums.length; s++) sums[s] = this.sumValue(s);
@@ -96,6 +109,16 @@ export class Tape {
 
   output(index: number): number {
     return this.sums[this.firstSum[this.params.length] + index];
+  }
+
+  /** Whether every node was defined at the point last evaluated. A finite output does not show it. */
+  isDefined(): boolean {
+    const { poles, sums, values } = this;
+    for (let s = 0; s < poles.length; s++) if (sums[s] === poles[s]) return false;
+    for (let slot = this.variables.length; slot < values.length; slot++) {
+      if (Number.isNaN(values[slot])) return false;
+    }
+    return true;
   }
 
   /** Fills `adjoints` for the first output, at the point last evaluated. */
@@ -144,8 +167,11 @@ export class Tape {
     for (let k = 0; k < count; k++) {
       this.computeSlopes(k);
       for (let s = firstSum[k]; s < firstSum[k + 1]; s++) {
-        // A flat spot, as of x^2 at 0, still passes a little on.
-        const slope = Math.max(Math.abs(slopes[s]), shareOfConstants ? 0 : 1e-3);
+        // A flat spot, as of x^2 at 0, still passes a little on, and a kink passes on everything.
+        const isKink = this.unary[k] === UNARY.abs || this.joint[k] === JOINT.norm;
+        const slope = isKink && this.values[n + k] === 0
+          ? 1
+          : Math.max(Math.abs(slopes[s]), shareOfConstants ? 0 : 1e-3);
         const passed = slope * sizeOfSum(s);
         if (passed < Infinity) sizes[n + k] += passed;
       }
@@ -165,6 +191,18 @@ export class Tape {
     for (let i = 0; i < width; i++) this.u[i] = this.sums[first + i];
     this.joint[k]!.slopes(this.u, width, this.params[k], f, this.g);
     for (let i = 0; i < width; i++) this.slopes[first + i] = this.g[i];
+  }
+
+  /** An argument that only rounding keeps from the edge of a domain is on it. */
+  private argument(s: number): number {
+    const value = this.sumValue(s);
+    const distance = Math.abs(value - this.edges[s]);
+    if (!(distance < NEAR_EDGE) || distance === 0) return value;
+    let size = Math.abs(this.constants[s]);
+    for (let e = this.firstEntry[s]; e < this.firstEntry[s + 1]; e++) {
+      size += Math.abs(this.weights[e] * this.values[this.slots[e]]);
+    }
+    return distance <= SUM_ERROR * size ? this.edges[s] : value;
   }
 
   private sumValue(s: number): number {

@@ -15,6 +15,10 @@ export function isTensor(value: Value): value is Tensor {
   return (value as Tensor).shape !== undefined;
 }
 
+export function isVector(value: Value): value is Tensor {
+  return (value as Tensor).shape?.length === 1;
+}
+
 export function itemAt({ items }: Tensor, at: number): Affine {
   const item = items[at];
   return typeof item === "number" ? constant(item) : item;

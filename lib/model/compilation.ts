@@ -8,9 +8,17 @@ import type { Wording } from "../problem/convexity.ts";
 import { type Domain, isDiscrete } from "../problem/domain.ts";
 import type { Condition, Formulation } from "../problem/problem.ts";
 import type { Values } from "../problem/result.ts";
-import { lowerConstraint, lowerObjective, placeOf, type Row, type Statement } from "./statement.ts";
+import {
+  lowerConstraint,
+  type LoweredConstraint,
+  lowerObjective,
+  placeOf,
+  type Statement,
+} from "./statement.ts";
 import { readRecord } from "./validate.ts";
 import { entriesOf, fixedValue, labelOf, type Variable } from "./variables.ts";
+
+const MOST_WARNINGS = 10;
 
 /** A model's contents at one moment. */
 export interface Definition {
@@ -29,7 +37,7 @@ export class Compilation {
   private readonly lower: number[] = [];
   private readonly upper: number[] = [];
   private readonly objectives = new WeakMap<Statement, Affine>();
-  private readonly constraints = new WeakMap<Statement, { rows: Row[]; isVector: boolean }>();
+  private readonly constraints = new WeakMap<Statement, LoweredConstraint>();
 
   constructor(variables: Iterable<Variable>, data: Definition["data"]) {
     this.lowering = new Lowering(this.scope, { lower: this.lower, upper: this.upper });
@@ -53,11 +61,13 @@ export class Compilation {
     return statement ? yield* this.cached(this.objectives, statement, lowerObjective) : constant(0);
   }
 
-  constraint(statement: Statement): Task<{ rows: Row[]; isVector: boolean }> {
+  constraint(statement: Statement): Task<LoweredConstraint> {
     return this.cached(this.constraints, statement, lowerConstraint);
   }
 
-  *formulate(definition: Definition): Task<{ formulation: Formulation; wording: Wording }> {
+  *formulate(
+    definition: Definition,
+  ): Task<{ formulation: Formulation; wording: Wording; warnings: string[] }> {
     const { variables, objective, maximize, constraints } = definition;
     if (!variables.length) throw new ModelError("The model has no variables.");
     const [domains, lower, upper]: [Domain[], number[], number[]] = [[], [], []];
@@ -72,8 +82,15 @@ export class Compilation {
     const sum = yield* this.objective(objective);
     const { nodes } = this.lowering.graph;
     const conditions: Condition[] = [];
+    const warnings: string[] = [];
     for (const [constraint, statement] of constraints.entries()) {
-      for (const { limits } of (yield* this.constraint(statement)).rows) {
+      const lowered = yield* this.constraint(statement);
+      for (const doubt of [statement.doubt, lowered.doubt]) {
+        if (doubt && warnings.length < MOST_WARNINGS) {
+          warnings.push(`In ${placeOf(statement)}: ${doubt}.`);
+        }
+      }
+      for (const { limits } of lowered.rows) {
         for (const limit of limits) {
           const open = limit.strict
             ? variablesOf(nodes, limit.sum).find((j) => !isDiscrete(domains[j]))
@@ -92,6 +109,7 @@ export class Compilation {
     }
     const firstAdded = FIRST_NODE + nodes.length;
     return {
+      warnings,
       formulation: {
         nodes: nodes.slice(),
         labels,

@@ -6,9 +6,8 @@ import { finish } from "../expr/task.ts";
 import type { Wording } from "../problem/convexity.ts";
 import { isDiscrete } from "../problem/domain.ts";
 import { encodeDomain } from "../problem/encoding.ts";
-import { linearRow } from "../problem/prepare.ts";
 import type { Formulation, LinearRow } from "../problem/problem.ts";
-import { latticeOf, roundRow } from "../problem/rows.ts";
+import { latticeOf, linearRow, roundRow } from "../problem/rows.ts";
 import type { Compilation, Definition } from "./compilation.ts";
 import { uniqueNamer } from "./linear_text.ts";
 

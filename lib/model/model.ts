@@ -10,6 +10,7 @@ import { describeModel } from "../view/model_view.ts";
 import { presentSweep, type Sweep, type SweepRun } from "../view/sweep_view.ts";
 import { gradientAt, symbolicGradient, valueAt } from "./calculus.ts";
 import { Compilation, type Definition } from "./compilation.ts";
+import { ConstraintList } from "./constraint_list.ts";
 import { readDatum } from "./data.ts";
 import { readModelFile } from "./files.ts";
 import type {
@@ -21,12 +22,13 @@ import type {
   RangeOptions,
   SizeOption,
 } from "./format.ts";
+import { interruptibly } from "./interrupt.ts";
 import { readJSON, writeJSON } from "./json.ts";
 import { convertLpSolverModel } from "./lp_solver_format.ts";
 import { writeLP } from "./lp_writer.ts";
 import type { PartialValues, SolveOptions } from "./options.ts";
 import { solve } from "./solve.ts";
-import { readStatement, type Statement } from "./statement.ts";
+import { readStatements, type Statement } from "./statement.ts";
 import { asList, readFinite, readName, readRecord } from "./validate.ts";
 import { declare, type Variable, withFixed } from "./variables.ts";
 
@@ -54,9 +56,7 @@ export class Model<V = unknown> {
   #data = new Map<string, Value>();
   #objective?: Statement;
   #maximize = false;
-  /** Each constraint has a cell, so that its replacement keeps its place. */
-  #constraints = new Set<{ statement: Statement }>();
-  #cellsByKey = new Map<string, { statement: Statement }>();
+  #constraints = new ConstraintList();
   #compilation?: Compilation;
 
   static {
@@ -79,10 +79,10 @@ export class Model<V = unknown> {
     if (maximize !== undefined) result.maximize(maximize as string);
     // A file is not a cell run twice: each of its constraints counts.
     for (const { name, expr } of constraints) {
-      if (typeof name === "string" && result.#cellsByKey.has(`name ${name}`)) {
+      if (typeof name === "string" && result.#constraints.has(name)) {
         throw new ModelError(`Model JSON has two constraints named ${show(name)}.`);
       }
-      result.#append(result.#readConstraint(expr, name));
+      result.#constraints.append(result.#readConstraint(expr, name), name as string | undefined);
     }
     return result;
   }
@@ -160,20 +160,10 @@ export class Model<V = unknown> {
     return this.#setObjective(expr, true);
   }
 
-  /** Adds a constraint. It replaces an earlier one with the same name or the same text. */
+  /** Adds a constraint, or one for each line of a text. It replaces an earlier one with the same name or the same text. */
   subjectTo(expr: Expression, options: { readonly name?: string } = {}): this {
-    const statement = this.#readConstraint(
-      expr,
-      readRecord(options, "Constraint options", ["name"]).name,
-    );
-    const [cell, other] = new Set(
-      keysOf(statement).flatMap((key) => this.#cellsByKey.get(key) ?? []),
-    );
-    for (const old of [cell, other]) {
-      if (old) keysOf(old.statement).forEach((key) => this.#cellsByKey.delete(key));
-    }
-    this.#constraints.delete(other);
-    this.#append(statement, cell);
+    const { name } = readRecord(options, "Constraint options", ["name"]);
+    this.#constraints.put(this.#readConstraint(expr, name), name as string | undefined);
     return this;
   }
 
@@ -203,7 +193,7 @@ export class Model<V = unknown> {
     copy.#data = new Map(this.#data);
     copy.#objective = this.#objective;
     copy.#maximize = this.#maximize;
-    for (const { statement } of this.#constraints) copy.#append(statement);
+    copy.#constraints = this.#constraints.clone();
     return copy;
   }
 
@@ -224,9 +214,9 @@ export class Model<V = unknown> {
 
   /** Proves the optimum, or stops at a limit. Later changes to the model do not affect it. */
   solve(options: SolveOptions<ValuesOf<V>> = {}): Promise<Result<ValuesOf<V>>> {
-    return solve(this.#definition(), this.#compiled(), options as SolveOptions) as Promise<
-      Result<ValuesOf<V>>
-    >;
+    return interruptibly((interrupt) =>
+      solve(this.#definition(), this.#compiled(), options as SolveOptions, interrupt)
+    ) as Promise<Result<ValuesOf<V>>>;
   }
 
   /**
@@ -252,18 +242,21 @@ export class Model<V = unknown> {
     const copy = this.clone();
     const runs: SweepRun<ValuesOf<V>>[] = [];
     let last: Values | undefined;
-    for (const value of list) {
-      copy.data({ [datum]: value });
-      const result = await solve(
-        copy.#definition(),
-        copy.#compiled(),
-        options as SolveOptions,
-        last,
-      );
-      runs.push({ value, result: result as Result<ValuesOf<V>> });
-      if (result.steps.length) last = result.values;
-      if (options.signal?.aborted) break;
-    }
+    await interruptibly(async (interrupt) => {
+      for (const value of list) {
+        copy.data({ [datum]: value });
+        const result = await solve(
+          copy.#definition(),
+          copy.#compiled(),
+          options as SolveOptions,
+          interrupt,
+          last,
+        );
+        runs.push({ value, result: result as Result<ValuesOf<V>> });
+        if (result.steps.length) last = result.values;
+        if (options.signal?.aborted || await interrupt.poll()) break;
+      }
+    });
     return presentSweep({ datum, runs });
   }
 
@@ -297,27 +290,21 @@ export class Model<V = unknown> {
   }
 
   #setObjective(expr: unknown, maximize: boolean): this {
-    const statement = readStatement("objective", expr);
+    const [statement] = readStatements("objective", expr);
     finish(this.#compiled().objective(statement));
     this.#objective = statement;
     this.#maximize = maximize;
     return this;
   }
 
-  #readConstraint(expr: unknown, name: unknown): Statement {
-    const statement = readStatement(
+  #readConstraint(expr: unknown, name: unknown): Statement[] {
+    const statements = readStatements(
       "constraint",
       expr,
       name === undefined ? name : readName(name, "constraint"),
     );
-    finish(this.#compiled().constraint(statement));
-    return statement;
-  }
-
-  #append(statement: Statement, cell = { statement }): void {
-    cell.statement = statement;
-    this.#constraints.add(cell);
-    for (const key of keysOf(statement)) this.#cellsByKey.set(key, cell);
+    for (const statement of statements) finish(this.#compiled().constraint(statement));
+    return statements;
   }
 
   #compiled(): Compilation {
@@ -331,13 +318,9 @@ export class Model<V = unknown> {
       data: new Map(this.#data),
       objective: this.#objective,
       maximize: this.#maximize,
-      constraints: Array.from(this.#constraints, (cell) => cell.statement),
+      constraints: this.#constraints.read(),
     };
   }
-}
-
-function keysOf({ name, text }: Statement): string[] {
-  return name === undefined ? [`text ${text}`] : [`name ${name}`, `text ${text}`];
 }
 
 /**

@@ -21,7 +21,7 @@ import { Solver } from "../search/solver.ts";
 import { Progress } from "../view/progress.ts";
 import { presentResult } from "../view/result_view.ts";
 import { byName, type Compilation, type Definition, flatten } from "./compilation.ts";
-
+import type { Interrupt } from "./interrupt.ts";
 import { planFrom, type SolveOptions } from "./options.ts";
 import { fixedValue, labelOf, memberOf } from "./variables.ts";
 
@@ -33,10 +33,13 @@ export async function solve(
   definition: Definition,
   compilation: Compilation,
   options: SolveOptions,
+  interrupt: Interrupt,
   hint?: Values,
 ): Promise<Result> {
   const started = performance.now();
-  const plan = planFrom(options, started, () => identify(definition));
+  let known: string | undefined;
+  const identity = () => known ??= identify(definition);
+  const plan = planFrom(options, started, identity);
   const names = new Namer(definition);
   const { onStep } = options;
   const trace = new Trace(
@@ -50,6 +53,7 @@ export async function solve(
   function* work(): Task<void> {
     const compiled = yield* compilation.formulate(definition);
     formulation = compiled.formulation;
+    compiled.warnings.forEach((warning) => trace.warn(warning));
     names.offset = formulation.objective.constant;
     const given = hint ?? options.start;
     const warn = (message: string) => hint || trace.warn(message);
@@ -67,9 +71,8 @@ export async function solve(
   try {
     await drive(work(), {
       deadline: plan.deadline,
-      signal: options.signal,
-      // However short the slices of a resumed search are, each must get something done.
-      needsGrace: () => Boolean(plan.resume) && trace.stats.nodes + trace.stats.lps < 20,
+      isAborted: () => interrupt.isRaised || Boolean(options.signal?.aborted),
+      graceMs: () => solver.graceMs(),
       onTick() {
         trace.sample(solver.bound());
         progress?.update({ ...standing(), nodes: trace.stats.nodes, seconds: trace.seconds() });
@@ -105,7 +108,7 @@ export async function solve(
         definition.constraints[k].name ?? definition.constraints[k].text
       ),
     },
-    ...saved && { checkpoint: writeCheckpoint(saved, identify(definition)) },
+    ...saved && { checkpoint: writeCheckpoint(saved, identity()) },
     stats: { ...trace.stats, seconds: trace.seconds() },
   };
   return presentResult(result, {

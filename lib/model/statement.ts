@@ -1,5 +1,6 @@
 import { type Affine, isConstant, subtract } from "../expr/affine.ts";
 import { locate, ModelError, shorten, show } from "../expr/error.ts";
+import { codeOf, type Line, splitLines } from "../expr/lines.ts";
 import type { Lowering } from "../expr/lower.ts";
 import { fromMathNode, parse } from "../expr/parse.ts";
 import { type Comparison, printSyntax, type Syntax } from "../expr/syntax.ts";
@@ -13,6 +14,8 @@ export interface Statement {
   readonly text: string;
   readonly syntax: Syntax;
   readonly name?: string;
+  /** Why the text may not mean what its writer meant. */
+  readonly doubt?: string;
 }
 
 /** `lower <= sum <= upper`. */
@@ -35,7 +38,19 @@ export function placeOf({ role, text, name }: Omit<Statement, "syntax">): string
   return name === undefined ? `${role} "${short}"` : `${role} ${show(name)} (${short})`;
 }
 
-export function readStatement(role: Statement["role"], input: unknown, name?: string): Statement {
+/** A constraint's rows. */
+export interface LoweredConstraint {
+  readonly rows: Row[];
+  readonly isVector: boolean;
+  readonly doubt?: string;
+}
+
+/** One statement for each line of the input. With several, a name gets their numbers. */
+export function readStatements(
+  role: Statement["role"],
+  input: unknown,
+  name?: string,
+): Statement[] {
   if (typeof input !== "string" && !(isRecord(input) && input.isNode === true)) {
     throw new ModelError(
       `The ${role} must be mathjs text or a mathjs node, but got ${show(input)}.`,
@@ -43,12 +58,40 @@ export function readStatement(role: Statement["role"], input: unknown, name?: st
   }
   let text = typeof input === "string" ? input.trim() : "a mathjs node";
   try {
-    const syntax = typeof input === "string" ? parse(text) : fromMathNode(input);
-    if (typeof input !== "string") text = printSyntax(syntax);
-    return { role, text, syntax, name };
+    if (typeof input !== "string") {
+      const syntax = fromMathNode(input);
+      return [{ role, text: printSyntax(syntax), syntax, name }];
+    }
+    const lines = splitLines(text);
+    if (role === "objective" && lines.length > 1) {
+      throw new ModelError(`an operator is missing before the line ${show(lines[1].text)}.`);
+    }
+    return lines.map((line, k) => ({
+      role,
+      text: text = line.text,
+      doubt: doubtAbout(line),
+      syntax: parse(text),
+      name: name !== undefined && lines.length > 1 ? `${name}[${k + 1}]` : name,
+    }));
   } catch (error) {
     throw locate(error, `In ${placeOf({ role, text, name })}`);
   }
+}
+
+function doubtAbout({ text, doubtful }: Line): string | undefined {
+  const compares = text.includes("=>")
+    ? codeOf(text).split("=>").map((side) => /[<>=≤⩽≥⩾≠]/.test(side))
+    : [];
+  if (compares.filter(Boolean).length > 1) {
+    throw new ModelError(
+      '"=>" between two comparisons is an implication, which is not supported. ' +
+        "Write it with a binary variable, as in x <= 3 + M * (1 - z).",
+    );
+  }
+  if (compares.includes(true)) return '"=>" was read as ">=", not as an implication';
+  return doubtful &&
+    `the line ${show(doubtful)} starts with a sign, so it continues the line before. ` +
+      "If it is a constraint of its own, give it a subjectTo() of its own";
 }
 
 export function* lowerObjective(lowering: Lowering, syntax: Syntax): Task<Affine> {
@@ -60,19 +103,29 @@ export function* lowerObjective(lowering: Lowering, syntax: Syntax): Task<Affine
 export function* lowerConstraint(
   lowering: Lowering,
   syntax: Syntax,
-): Task<{ rows: Row[]; isVector: boolean }> {
+): Task<LoweredConstraint> {
   if (syntax.kind !== "compare") {
     throw new ModelError("a constraint needs a comparison: <=, >=, ==, < or >.");
   }
   const sides: Value[] = [];
-  for (const item of syntax.items) sides.push(flattened(yield* lowering.lower(item)));
+  const dotProducts = new Map<number, Syntax>();
+  for (const item of syntax.items) {
+    sides.push(flattened(yield* lowering.lower(item)));
+    for (const [length, product] of lowering.dotProducts) dotProducts.set(length, product);
+  }
   const rows: Row[] = [];
   const shaped = zipItems(sides, "compare", (items) => {
     const limits = syntax.operators.map((operator, k) => limitOf(items[k], operator, items[k + 1]));
     rows.push({ subject: items.find((item) => !isConstant(item)) ?? items[0], limits });
     return items[0];
   });
-  return { rows, isVector: isTensor(shaped) };
+  const product = rows.length > 1 ? dotProducts.get(rows.length) : undefined;
+  const doubt = product &&
+    `${
+        show(printSyntax(product))
+      } is a dot product, so one number stands in all ${rows.length} rows. ` +
+      "Write .* to multiply element by element, or dot() if the one number is meant";
+  return { rows, isVector: isTensor(shaped), doubt };
 }
 
 /** A CSV column arrives as a matrix of one column, and should compare with a vector. */

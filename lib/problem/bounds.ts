@@ -1,4 +1,5 @@
 import type { Box } from "../expr/graph.ts";
+import { safeUpper } from "../expr/rounding.ts";
 import { ceilIn, type Domain, floorIn, isDiscrete } from "./domain.ts";
 import type { LinearRow } from "./problem.ts";
 import { RowStore } from "./row_store.ts";
@@ -115,7 +116,7 @@ export class Bounds implements Box {
     return true;
   }
 
-  private roomBeside(entry: number, row: number, sign: number): [room: number, tolerance: number] {
+  private roomBeside(entry: number, row: number, sign: number): number {
     const { ids, weights, starts } = this.rows;
     let room = sign > 0 ? this.rows.upper[row] : -this.rows.lower[row];
     let magnitude = Math.abs(room);
@@ -125,7 +126,7 @@ export class Bounds implements Box {
       room -= part;
       magnitude += Math.abs(part);
     }
-    return [room, 1e-11 * magnitude];
+    return safeUpper(room, magnitude);
   }
 
   private limitBy(
@@ -147,18 +148,15 @@ export class Bounds implements Box {
     }
 
     const [low, high] = [this.lower[j], this.upper[j]];
-    if (tolerance > 1e-8 * Math.abs(weight) * (1 + Math.abs(from + room / weight))) {
-      // The variable's own far bound may be what swamps the sum, so add up the others again.
-      [room, tolerance] = this.roomBeside(e, row, sign);
-      from = 0;
-    }
-    const end = from + room / weight;
-    // Small gains only pile up rounding, and so does a sum that mostly cancels.
-    const gain = weight > 0 ? high - end : end - low;
-    const matters = gain === Infinity || gain > 0.05 * Math.min(high - low, 1 + Math.abs(end));
-    if (!matters || tolerance > 1e-8 * Math.abs(weight) * (1 + Math.abs(end))) {
-      return true;
-    }
+    const isWorthIt = (end: number): boolean => {
+      // Small gains only pile up rounding.
+      const gain = weight > 0 ? high - end : end - low;
+      return gain === Infinity || gain > 0.05 * Math.min(high - low, 1 + Math.abs(end));
+    };
+    if (!isWorthIt(from + (room - tolerance) / weight)) return true;
+    // The variable's own far bound may swamp the sum, so the others are added up again.
+    const end = this.roomBeside(e, row, sign) / weight;
+    if (!isWorthIt(end)) return true;
     // A range that only rounding keeps open is closed.
     const hair = 1e-14 * Math.abs(end);
     return weight > 0

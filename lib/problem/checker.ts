@@ -1,5 +1,5 @@
-import { type Affine, FIRST_NODE, term } from "../expr/affine.ts";
-import { variablesOf } from "../expr/graph.ts";
+import { type Affine, FIRST_NODE, isLinear, term } from "../expr/affine.ts";
+import { type GraphNode, reachable, variablesOf } from "../expr/graph.ts";
 import { Tape } from "../expr/tape.ts";
 import { isDiscrete } from "./domain.ts";
 import type { Formulation } from "./problem.ts";
@@ -23,7 +23,7 @@ export class Checker {
   /** The objective at a point, or NaN outside its domain. */
   value(x: Float64Array): number {
     const value = this.objective.evaluate(x);
-    return Number.isFinite(value) ? value : NaN;
+    return Number.isFinite(value) && this.objective.isDefined() ? value : NaN;
   }
 
   /** The rounding error that the last value may have. */
@@ -36,11 +36,14 @@ export class Checker {
     const { conditions } = this.formulation;
     if (!conditions.length) return -1;
     this.conditions.evaluate(x);
+    const isDefined = this.conditions.isDefined();
     let tolerances: Float64Array | undefined;
     for (let i = from; i < conditions.length; i++) {
       const { lower, upper, strict } = conditions[i];
       const value = this.conditions.output(i);
-      if (!Number.isFinite(value)) return i;
+      if (!Number.isFinite(value) || (!isDefined && !this.isDefinedAt(conditions[i].sum, x))) {
+        return i;
+      }
       const excess = Math.max(lower - value, value - upper);
       if (excess <= 0 && !strict) continue;
       tolerances ??= this.tolerances(x);
@@ -57,11 +60,28 @@ export class Checker {
     for (let i = -1; (i = this.firstBroken(x, i + 1)) >= 0;) {
       if (isSettled(conditions[i].sum)) return true;
     }
-    const terms = [objective, ...conditions.map(({ sum }) => sum)].flatMap(({ ids }) => ids)
-      .filter((id) => id >= FIRST_NODE).map((id) => term(id));
-    const tape = new Tape(nodes, terms);
-    tape.evaluate(x);
-    return terms.some((sum, k) => !Number.isFinite(tape.output(k)) && isSettled(sum));
+    return Array.from(reachable(nodes, [objective, ...conditions.map(({ sum }) => sum)])).some(
+      (id) => {
+        const node = nodes[id - FIRST_NODE];
+        return node?.args.some((arg, k) => {
+          if (!isSettled(arg)) return false;
+          // A factor of a product has the domain of its own power.
+          const own: GraphNode = node.op === "product"
+            ? { op: "pow", args: [arg], params: [node.params[k]] }
+            : node;
+          return own.args.length === 1 &&
+            !this.isDefinedAt(term(FIRST_NODE + nodes.length), x, [...nodes, own]);
+        });
+      },
+    ) || objective.ids.some((id) =>
+      id >= FIRST_NODE && isSettled(term(id)) && !this.isDefinedAt(term(id), x)
+    );
+  }
+
+  private isDefinedAt(sum: Affine, x: Float64Array, nodes = this.formulation.nodes): boolean {
+    if (isLinear(sum)) return true;
+    const tape = new Tape(nodes, [sum]);
+    return Number.isFinite(tape.evaluate(x)) && tape.isDefined();
   }
 
   private tolerances(x: Float64Array): Float64Array {

@@ -1,10 +1,13 @@
 import { type Affine, FIRST_NODE, isLinear, SumBuilder, term } from "../expr/affine.ts";
-import { type Counterexample, findCounterexample } from "../expr/counterexample.ts";
+import type { Chord } from "../expr/chord.ts";
+import { blame, findCounterexample, findCounterexampleInHull } from "../expr/counterexample.ts";
 import { ConvexityProver } from "../expr/curvature.ts";
 import { locate, ModelError, shorten, show } from "../expr/error.ts";
-import { type Box, type Graph, variablesOf } from "../expr/graph.ts";
-import { linkedGroups } from "../expr/quadratic.ts";
+import { type Graph, reachable, variablesOf } from "../expr/graph.ts";
+import { isQuadraticNode, linkedGroups } from "../expr/quadratic.ts";
 import type { Task } from "../expr/task.ts";
+import { clamp } from "./domain.ts";
+import type { FeasibleRanges } from "./polyhedron.ts";
 import type { ConvexFunction } from "./problem.ts";
 
 /** The words that messages about a formulation need. */
@@ -16,26 +19,42 @@ export interface Wording {
   readonly maximize: boolean;
 }
 
+/** The rows are searched for a counterexample this far from a feasible point, in turn. */
+const REACHES = [10, 1e4, 1e12];
+const VERTICES = 24;
+/** A message lists this many coordinates. */
+const SHOWN = 6;
+/** Spanning the rows takes two LPs for each variable of the function. */
+const MOST_SPANNED = 400;
+/** Functions that are convex or concave by the same rule wherever their argument lies. */
+const SAME_EVERYWHERE = /^(exp|log|log1p|softplus|logsumexp)$/;
+
 /** Brings functions into convex form, refuses those that are not, and notes what was assumed. */
 export class ConvexityJudge {
   readonly warnings: string[] = [];
-  isProven = true;
-  private readonly prover: ConvexityProver;
+  /** Set if an assumed function may be convex only within the rows: a point well inside them. */
+  anchor?: Float64Array;
+  private prover: ConvexityProver;
 
   constructor(
     private readonly graph: Graph,
-    box: Box,
+    private readonly feasible: FeasibleRanges,
     private readonly labels: readonly string[],
     private readonly wording: Wording,
     private readonly assumeConvex: boolean,
   ) {
-    this.prover = new ConvexityProver(graph, box);
+    this.prover = new ConvexityProver(graph, feasible);
   }
 
   *judge(sum: Affine, constraint: number): Task<ConvexFunction> {
     if (isLinear(sum)) return { sum, lifts: [] };
     try {
-      const { proven, unproven, lifts } = yield* this.prover.convexForm(sum);
+      let form = yield* this.prover.convexForm(sum);
+      if (yield* this.narrowArguments(form.unproven)) {
+        this.prover = new ConvexityProver(this.graph, this.feasible);
+        form = yield* this.prover.convexForm(sum);
+      }
+      const { proven, unproven, lifts } = form;
       const convex = unproven.ids.length
         ? yield* this.assume(proven, unproven, constraint)
         : proven;
@@ -53,6 +72,50 @@ export class ConvexityJudge {
     } catch (error) {
       throw locate(error, `In ${this.wording.place(constraint)}`);
     }
+  }
+
+  /** Takes the range over the rows of each linear argument that may decide a proof. True if any is news. */
+  private *narrowArguments(unproven: Affine): Task<boolean> {
+    let isNews = false;
+    for (const id of reachable(this.graph.nodes, [unproven])) {
+      const node = id < FIRST_NODE ? undefined : this.graph.node(id);
+      if (
+        !node || SAME_EVERYWHERE.test(node.op) ||
+        (isQuadraticNode(node) && unproven.ids.includes(id))
+      ) continue;
+      for (const arg of node.args) {
+        const [low, high] = this.prover.ranges.ofSum(arg);
+        const isSettled = /^(pow|product|abs|norm)$/.test(node.op) && (low >= 0 || high <= 0);
+        if (isLinear(arg) && !isSettled) isNews = (yield* this.feasible.narrow(arg)) || isNews;
+      }
+    }
+    return isNews;
+  }
+
+  /** Throws if a chord within the linear constraints shows that the sum is not convex. */
+  private *refute(sum: Affine, constraint: number, shareOfBudget: number): Task<void> {
+    const { graph: { nodes }, feasible } = this;
+    const variables = Array.from(variablesOf(nodes, sum));
+    const isTied = feasible.constrains(variables);
+    if (!this.assumeConvex) {
+      const inBox = yield* findCounterexample(nodes, sum, this.prover, shareOfBudget);
+      if (!inBox) return;
+      if (!isTied) throw yield* this.refusal(inBox, sum, constraint);
+      for (const reach of REACHES) {
+        const corners = yield* feasible.simplex(variables.slice(0, MOST_SPANNED), reach);
+        const points = corners.concat(yield* feasible.vertices(variables, reach, VERTICES));
+        const inRows = corners.length > 1 &&
+          (yield* findCounterexampleInHull(nodes, sum, points, corners.length));
+        if (inRows) throw yield* this.refusal(inRows, sum, constraint);
+        if (feasible.isEmpty) return;
+        if (corners.length && variables.length <= MOST_SPANNED) continue;
+        const { message } = yield* this.refusal(inBox, sum, constraint);
+        throw new ModelError(
+          `${message} The constraints could not be searched in full; if they rule out every such pair, set assumeConvex.`,
+        );
+      }
+    }
+    if (isTied) this.anchor ??= yield* feasible.anchor();
   }
 
   /** An unproven term may be outweighed by its neighbours, so it is judged together with them. */
@@ -74,15 +137,7 @@ export class ConvexityJudge {
         result.add(sum);
         continue;
       }
-      if (!this.assumeConvex) {
-        const found = yield* findCounterexample(
-          nodes,
-          sum,
-          this.prover,
-          1 / Math.min(groups.length, unproven.ids.length),
-        );
-        if (found) throw this.refusal(found, sum, constraint);
-      }
+      yield* this.refute(sum, constraint, 1 / Math.min(groups.length, unproven.ids.length));
       result.add(this.graph.apply("assumed", [sum]));
     }
     const evidence = this.assumeConvex ? "assumeConvex is set" : "no counterexample was found";
@@ -91,7 +146,6 @@ export class ConvexityJudge {
   }
 
   private note(constraint: number, cause: string): void {
-    this.isProven = false;
     if (this.warnings.length >= 10) return;
     this.warnings.push(`Convexity is assumed in ${this.wording.place(constraint)}: ${cause}.`);
   }
@@ -100,10 +154,22 @@ export class ConvexityJudge {
     return show(this.wording.node(id) ?? "a term");
   }
 
-  private refusal({ ends, guilty }: Counterexample, sum: Affine, constraint: number): ModelError {
+  private *refusal(ends: Chord, sum: Affine, constraint: number): Task<ModelError> {
+    const guilty = yield* blame(this.graph.nodes, sum, ends, this.prover);
+    const [a, b] = ends;
     const variables = Array.from(variablesOf(this.graph.nodes, sum));
+    const moving = variables.filter((id) => a[id] !== b[id]);
+    // In a long list, what the ends share would crowd out how they differ.
+    const shown = variables.length <= SHOWN ? variables : moving.slice(0, SHOWN);
+    const digitsFor = (id: number): number => {
+      const distance = Math.abs(a[id] - b[id]) || Infinity;
+      return clamp(Math.ceil(Math.log10(Math.abs(a[id]) / distance)) + 3, 6, 17);
+    };
+    const more = moving.length > SHOWN ? `, and ${moving.length - SHOWN} more that differ` : "";
     const [from, to] = ends.map((point) =>
-      shorten(variables.map((id) => `${this.labels[id]} = ${+point[id].toPrecision(6)}`).join(", "))
+      shown.map((id) =>
+        `${shorten(this.labels[id], 40)} = ${+point[id].toPrecision(digitsFor(id))}`
+      ).join(", ") + more
     );
     const fault = constraint >= 0
       ? "the region is not convex"

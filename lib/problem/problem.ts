@@ -1,4 +1,5 @@
 import { type Affine, SumBuilder } from "../expr/affine.ts";
+import type { Interval } from "../expr/functions.ts";
 import type { Box, GraphNode } from "../expr/graph.ts";
 import { type Domain, isDiscrete } from "./domain.ts";
 
@@ -62,6 +63,10 @@ export interface Problem extends Formulation {
   readonly curved: readonly ConvexFunction[];
   /** Whether the bounds and linear rows alone leave no point. */
   readonly isEmpty: boolean;
+  /** Functions are known to be convex only while their arguments lie in these. */
+  readonly argumentRanges: ReadonlyMap<Affine, Interval>;
+  /** Set if an assumed function may be convex only within the rows: a point well inside them. */
+  readonly anchor?: Float64Array;
 }
 
 /**
@@ -104,4 +109,9 @@ export function freeVariables({ lower, upper }: Box): number[] {
 
 export function hasContinuous(problem: Formulation): boolean {
   return freeVariables(problem).some((j) => !isDiscrete(problem.domains[j]));
+}
+
+/** Whether a tangent may be false if it is taken at a point that breaks a row. */
+export function isConvexOnlyInRows({ argumentRanges, anchor }: Problem): boolean {
+  return argumentRanges.size > 0 || anchor !== undefined;
 }

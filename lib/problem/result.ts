@@ -29,6 +29,8 @@ export interface Stats extends Counts {
   substeps: number;
   /** Cuts in force at the end. */
   activeCuts: number;
+  /** Regions that a kernel, or HiGHS, could not be trusted with, and that a safer one took over. */
+  fallbacks: number;
   /** Wall-clock time. */
   seconds: number;
 }

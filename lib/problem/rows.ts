@@ -1,14 +1,29 @@
 /** Rewrites linear rows into tighter ones that keep every feasible point. */
 import { type Affine, ratio } from "../expr/affine.ts";
 import type { Box } from "../expr/graph.ts";
-import { type Domain, isBinary, isDiscrete, spacing } from "./domain.ts";
+import { safeLower, safeUpper } from "../expr/rounding.ts";
+import { type Domain, isBinary, isDiscrete, nearestIn, spacing } from "./domain.ts";
 import type { LinearRow } from "./problem.ts";
 
-/** The values of a linear sum, if they all lie on `base + k * unit` for whole k. */
+/** `lower <= sum <= upper`, with the sum's constant moved into the limits. */
+export function linearRow(
+  { ids, weights, constant }: Affine,
+  lower: number,
+  upper: number,
+): LinearRow {
+  return {
+    ids,
+    weights,
+    lower: safeLower(lower - constant, Math.abs(lower) + Math.abs(constant)),
+    upper: safeUpper(upper - constant, Math.abs(upper) + Math.abs(constant)),
+  };
+}
+
+/** The values of a linear sum, if they all lie on `base + k * unit` for whole k. `baseSize` is the size of the terms in `base`. */
 export function latticeOf(
   { ids, weights }: Pick<Affine, "ids" | "weights">,
   domains: readonly Domain[],
-): { base: number; unit: number } | undefined {
+): { base: number; unit: number; baseSize: number } | undefined {
   if (!ids.length || ids.some((id) => !domains[id]?.step)) return undefined;
   const steps = ids.map((id, k) => Math.abs(weights[k]) * spacing(domains[id]));
   const largest = steps.reduce((a, b) => Math.max(a, b));
@@ -21,28 +36,31 @@ export function latticeOf(
   const isMultiple = (step: number) =>
     Math.abs(step - unit * Math.round(step / unit)) <= 1e-15 * step;
   if (!steps.every(isMultiple)) return undefined;
-  const base = ids.reduce(
-    (sum, id, k) => sum + weights[k] * domains[id].origin / domains[id].divisor,
-    0,
-  );
-  return { base, unit };
+  let [base, baseSize] = [0, 0];
+  ids.forEach((id, k) => {
+    // A grid's value nearest to 0 stands in for its origin, which may be far enough to cost digits.
+    const part = weights[k] * nearestIn(domains[id], 0);
+    base += part;
+    baseSize += Math.abs(part);
+  });
+  return { base, unit, baseSize };
 }
 
 /** Rounds a row's limits in to values that it can take. This settles parity and strictness. */
 export function roundRow(row: LinearRow, strict: boolean, domains: readonly Domain[]): LinearRow {
   const lattice = latticeOf(row, domains);
   if (!lattice) return row;
-  const { base, unit } = lattice;
+  const { base, unit, baseSize } = lattice;
   const roundDown = (limit: number, origin: number): number => {
     const count = (limit - origin) / unit;
-    const size = (Math.abs(limit) + Math.abs(origin)) / unit;
+    const size = (Math.abs(limit) + baseSize) / unit;
     if (!(size < 1e12)) return limit;
     const whole = strict
       ? Math.ceil(count - 1e-14 * size) - 1
       : Math.floor(count + 1e-9 + 1e-13 * size);
-    return origin + whole * unit;
+    return safeUpper(origin + whole * unit, baseSize + Math.abs(whole * unit));
   };
-  return { ...row, lower: -roundDown(-row.lower, -base), upper: roundDown(row.upper, base) };
+  return { ...row, lower: 0 - roundDown(-row.lower, -base), upper: roundDown(row.upper, base) };
 }
 
 /** Joins rows that are multiples of one another, such as the two sides of a range. */
@@ -84,14 +102,16 @@ export function fitToBox(
   const sign = needsUpper ? 1 : -1;
   const weights = row.weights.map((weight) => sign * weight);
   let limit = needsUpper ? row.upper : -row.lower;
-  const most = extreme(sign);
-  // The margin covers the rounding in `most`, which may be far larger than the excess.
-  const excess = most - limit + 1e-13 * (Math.abs(most) + Math.abs(limit));
+  const peaks = row.ids.map((id, k) => weights[k] * (weights[k] > 0 ? box.upper : box.lower)[id]);
+  const size = peaks.reduce((total, peak) => total + Math.abs(peak), Math.abs(limit));
+  // The margin covers the rounding of a long sum, which may be far larger than the excess.
+  const excess = safeUpper(extreme(sign) - limit, size * Math.ceil(peaks.length / 4));
   row.ids.forEach((id, k) => {
     const isSwitch = isBinary(domains[id], box.lower[id], box.upper[id]);
-    if (!isSwitch || Math.abs(weights[k]) <= 1.01 * excess) return;
-    if (weights[k] > 0 && weights[k] > 1e4 * excess) return;
-    if (weights[k] > 0) limit -= weights[k] - excess;
+    if (!isSwitch || !(excess > 0) || Math.abs(weights[k]) <= 1.01 * excess) return;
+    if (weights[k] > 0) {
+      limit = safeUpper(limit - weights[k] + excess, Math.abs(limit) + weights[k] + excess);
+    }
     weights[k] = Math.sign(weights[k]) * excess;
   });
   return { ids: row.ids, weights, lower: -Infinity, upper: limit };

@@ -1,4 +1,4 @@
-import type { BoundSample, Counts, Cut, Stats, Step, Substep } from "./result.ts";
+import type { BoundSample, Cut, Stats, Step, Substep } from "./result.ts";
 
 export type PlainStep = Step<Float64Array> & { substeps?: Substep<Float64Array>[] };
 
@@ -17,6 +17,7 @@ export class Trace {
     cuts: 0,
     activeCuts: 0,
     closed: 0,
+    fallbacks: 0,
     seconds: 0,
   };
   steps: PlainStep[] = [];
@@ -42,8 +43,8 @@ export class Trace {
     if (!this.warnings.includes(message)) this.warnings.push(message);
   }
 
-  addCounts(other: Counts): void {
-    for (const count of ["nodes", "lps", "cuts", "closed"] as const) {
+  addCounts(other: Stats): void {
+    for (const count of ["nodes", "lps", "cuts", "closed", "fallbacks"] as const) {
       this.stats[count] += other[count];
     }
   }

@@ -30,19 +30,41 @@ export class BlockedLp {
    * such point. The answer errs upwards, but lies inside the loosened region.
    */
   *maximise(rows: readonly LinearRow[], v: Float64Array, q: number): Task<number> {
-    const scaled = rows.map((row) => this.scale(row, v, q));
-    if (scaled.some(({ ids, lower, upper }) => !ids.length && (lower > 0 || upper < 0))) return NaN;
-    const live = scaled.filter(({ ids }) => ids.length);
-    const zeros = new Float64Array(v.length - q);
-    let most = zeros.length <= MOST_FROM_COLD ? this.ask(live, zeros) : NaN;
-    // The library also says "infeasible" when it cycles, and one such error would void the proof.
-    if (Number.isNaN(most)) {
-      const lp = new DualSimplex(zeros.slice().fill(-1, 0, 1), zeros, zeros.map(() => TOP), live);
-      if ((yield* lp.solve(Infinity)) === "infeasible") return NaN;
-      most = Math.max(Math.min(-lp.bound, TOP), this.ask(live, lp.z) || 0);
-    }
+    const live = this.scaleAll(rows, v, q);
+    if (!live) return NaN;
+    const lp = boxedLp(live, v.length - q, TOP);
+    if ((yield* lp.solve(Infinity)) === "infeasible") return NaN;
+    // The library can stop short or cycle, so its answer counts only above the certified one.
+    const origin = lp.z.length <= MOST_FROM_COLD ? lp.z.map(() => 0) : lp.z;
+    const most = Math.max(Math.min(-lp.bound, TOP), this.ask(live, origin) || 0);
     const [low, high] = [this.box.lower[q], this.box.upper[q]];
     return Math.min(high, low + (most - SLACK / 4) * (high - low));
+  }
+
+  /** Whether it is certain that no point has coordinate q at most `most`, with those before it at `v`. */
+  *isEmptyUpTo(
+    rows: readonly LinearRow[],
+    v: Float64Array,
+    q: number,
+    most: number,
+  ): Task<boolean> {
+    const live = this.scaleAll(rows, v, q);
+    const share = (most - this.box.lower[q]) / (this.box.upper[q] - this.box.lower[q]);
+    if (!live || !(share >= 0)) return true;
+    return (yield* boxedLp(live, v.length - q, share + SLACK / 4).solve(Infinity)) === "infeasible";
+  }
+
+  /** Nothing if the blocked coordinates alone break a row. */
+  private scaleAll(
+    rows: readonly LinearRow[],
+    v: Float64Array,
+    q: number,
+  ): LinearRow[] | undefined {
+    const scaled = rows.map((row) => this.scale(row, v, q));
+    const isBroken = scaled.some(({ ids, lower, upper }) =>
+      !ids.length && (lower > 0 || upper < 0)
+    );
+    return isBroken ? undefined : scaled.filter(({ ids }) => ids.length);
   }
 
   /** A row in the unblocked variables, each running from 0 to 1: the library's tolerances are absolute. */
@@ -109,4 +131,10 @@ export class BlockedLp {
     });
     return feasible ? origin[0] + result : NaN;
   }
+}
+
+/** Maximises the first of `size` columns, which ends at `top`, over the unit box. */
+function boxedLp(rows: LinearRow[], size: number, top: number): DualSimplex {
+  const zeros = new Float64Array(size);
+  return new DualSimplex(zeros.with(0, -1), zeros, zeros.map((_, j) => j ? TOP : top), rows);
 }

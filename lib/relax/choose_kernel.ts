@@ -3,7 +3,7 @@ import { reachable } from "../expr/graph.ts";
 import { isQuadraticNode } from "../expr/quadratic.ts";
 import type { Task } from "../expr/task.ts";
 import { isDiscrete } from "../problem/domain.ts";
-import { freeVariables, minorant, type Problem } from "../problem/problem.ts";
+import { freeVariables, isConvexOnlyInRows, minorant, type Problem } from "../problem/problem.ts";
 import type { Stats } from "../problem/result.ts";
 import { CutKernel } from "./cut_kernel.ts";
 import { buildEpigraph } from "./epigraph.ts";
@@ -13,6 +13,7 @@ import { QpKernel } from "./qp_kernel.ts";
 import { QuadraticModel } from "./quadratic_model.ts";
 import { tabulate } from "./separable.ts";
 import { SeparableKernel } from "./separable_kernel.ts";
+import { hasAssumedKink } from "./tangent.ts";
 
 /** The dense kernels take up to this many variables and rows together. */
 const LARGEST_QP = 3000;
@@ -33,7 +34,9 @@ export function structureOf(problem: Problem): Structure {
   // Secants between a discrete variable's values bound its own terms better than any tangent.
   if (!used.length || (!isCoupled && discreteCount > 0)) return "cuts";
   if (!curved.length && used.every(isQuadraticNode)) return "quadratic";
-  const isSmooth = used.every(({ op }) => op !== "abs" && op !== "max");
+  const isSmooth = used.every(({ op }) => op !== "abs" && op !== "max") &&
+    !isConvexOnlyInRows(problem) &&
+    ![cost, ...curved].some(({ sum }) => hasAssumedKink(problem, sum));
   const hasFewRows = rows.length + curved.length <= Math.max(8, free.length / 2);
   return isSmooth && size <= LARGEST_NEWTON && (hasFewRows || !discreteCount) ? "smooth" : "cuts";
 }
@@ -50,11 +53,11 @@ export function* chooseKernel(
   const cuts = function* (): Task<Kernel> {
     return new CutKernel(problem, yield* buildEpigraph(problem), stats);
   };
-  if (model) return new WithFallback(new QpKernel(problem, model), cuts);
+  if (model) return new WithFallback(new QpKernel(problem, model), cuts, stats);
   const table = yield* tabulate(problem);
-  if (table) return new WithFallback(new SeparableKernel(table, () => stats.lps++), cuts);
+  if (table) return new WithFallback(new SeparableKernel(table, () => stats.lps++), cuts, stats);
   return structureOf(problem) === "smooth"
-    ? new WithFallback(new NewtonKernel(problem), cuts)
+    ? new WithFallback(new NewtonKernel(problem), cuts, stats)
     : yield* cuts();
 }
 
@@ -68,7 +71,11 @@ class WithFallback implements Kernel {
   /** Failures count against the first kernel, and successes for it. */
   private credit = 30;
 
-  constructor(private readonly first: Kernel, private readonly makeFallback: () => Task<Kernel>) {
+  constructor(
+    private readonly first: Kernel,
+    private readonly makeFallback: () => Task<Kernel>,
+    private readonly stats: Stats,
+  ) {
     this.x = first.x;
     this.slopes = first.slopes;
     this.last = first;
@@ -79,6 +86,7 @@ class WithFallback implements Kernel {
     this.last = isSound ? this.first : this.fallback ??= yield* this.makeFallback();
     this.credit += isSound ? 1 : -3;
     if (!isSound) {
+      this.stats.fallbacks++;
       isSound = yield* this.last.solve(box, cutoff);
       if (isSound) this.first.x.set(this.last.x);
     }

@@ -2,9 +2,9 @@
 import type { Affine } from "../expr/affine.ts";
 import { type Interval, UNARY, type UnaryFunction } from "../expr/functions.ts";
 import { JOINT, type JointName } from "../expr/joint_functions.ts";
-import { Tape } from "../expr/tape.ts";
 import { clamp } from "../problem/domain.ts";
 import type { Problem } from "../problem/problem.ts";
+import { hasKink, TangentPlanes } from "./tangent.ts";
 
 export interface Curve {
   /** -1 if the curve is the negative of a concave function. */
@@ -13,6 +13,8 @@ export interface Curve {
   evaluate(u: Float64Array, g: Float64Array): number;
   /** By argument: bounds on the slope far to the left and to the right. */
   readonly tails: readonly Interval[];
+  /** Arguments well inside the region where it is convex, if the ranges do not describe that region. */
+  readonly inner?: readonly number[];
   /** Whether the curve keeps gaining on a finite tail without reaching it, and if so how much. */
   readonly drift?: "bounded" | "endless";
 }
@@ -75,15 +77,16 @@ export const SQUARE_OVER_LINEAR: Curve = {
 
 /** A sum that is convex only as a whole, as a function of its variables. */
 export function assumedCurve(problem: Problem, sum: Affine): { curve: Curve; variables: number[] } {
-  const tape = new Tape(problem.nodes, [sum]);
+  const planes = new TangentPlanes(problem, sum, hasKink(problem, sum));
+  const { tape, inner } = planes;
   const variables = Array.from(tape.variables);
   const point: number[] = [];
   const evaluate = (u: Float64Array, g: Float64Array): number => {
     variables.forEach((j, k) => point[j] = u[k]);
-    const value = tape.evaluate(point);
-    const slopes = tape.differentiate();
+    const value = planes.at(point);
+    const slopes = tape.adjoints;
     variables.forEach((j, k) => g[k] = problem.lower[j] < problem.upper[j] ? slopes[k] : 0);
     return value;
   };
-  return { curve: { sign: 1, evaluate, tails: variables.map(() => STEEP) }, variables };
+  return { curve: { sign: 1, evaluate, inner, tails: variables.map(() => STEEP) }, variables };
 }

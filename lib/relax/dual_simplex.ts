@@ -14,7 +14,7 @@ type LpStatus = "optimal" | "cutoff" | "infeasible" | "failed";
 /** A bound further off than this is approached in growing strides, which keeps digits. */
 const NEAR = 1e6;
 const FIRST_STRIDE = 1e3;
-const LAST_STRIDE = 1e16;
+const LAST_STRIDE = 1e24;
 /** Rows of the basis that are this far from their limits show that the inverse has decayed. */
 const DRIFT = 1e-7;
 const PIVOTS_PER_REBUILD = 2000;
@@ -78,7 +78,10 @@ export class DualSimplex {
       }
       const lastPivot = this.pivots + 200 + 20 * (this.z.length + this.rows.count);
       pricer.resetWeights();
-      for (let stop = cutoff, repairs = 0; this.pivots < lastPivot;) {
+      for (
+        let stop = cutoff, repairs = 0, turns = 0;
+        this.pivots < lastPivot && turns++ < lastPivot;
+      ) {
         if (this.settle() > DRIFT) {
           yield* this.rebuild();
           this.settle();

@@ -12,12 +12,11 @@ import {
   term,
 } from "../expr/affine.ts";
 import { total } from "../expr/algebra.ts";
-import { floorOf } from "../expr/curvature.ts";
 import { type Interval, UNARY, unaryRange } from "../expr/functions.ts";
-import { type GraphNode, isUnary, Ranges } from "../expr/graph.ts";
+import { floorOf, type GraphNode, isUnary, Ranges } from "../expr/graph.ts";
 import type { Task } from "../expr/task.ts";
 import { clamp, type Domain, isDiscrete } from "../problem/domain.ts";
-import { linearRow } from "../problem/prepare.ts";
+import { linearRow } from "../problem/rows.ts";
 import {
   type ConvexFunction,
   freeVariables,
@@ -320,12 +319,25 @@ class EpigraphBuilder {
       over,
       helps,
       owner: this.owner,
-      switch: this.switches.has(variable!)
+      switch: this.switches.has(variable!) && !(curve.inner && this.problem.anchor)
         ? this.columnOf[this.switches.get(variable!)!]
         : undefined,
-      domain: domain && isDiscrete(domain) ? domain : undefined,
+      domain: domain && isDiscrete(domain) && !this.isConfined(args[0], over[0], curve)
+        ? domain
+        : undefined,
     });
     return scale(height, curve.sign);
+  }
+
+  /** Whether some values of an atom's one column lie where its curve is not known to be convex. */
+  private isConfined(
+    { ids: [column], weights: [slope], constant }: Affine,
+    [low, high]: Interval,
+    curve: Curve,
+  ): boolean {
+    if (curve.inner) return this.problem.anchor !== undefined;
+    const ends = [this.lower[column], this.upper[column]].map((end) => slope * end + constant);
+    return this.problem.argumentRanges.size > 0 && ends.some((end) => end < low || end > high);
   }
 
   /** A column is scaled to its likely size, since tolerances in the LP are absolute. */

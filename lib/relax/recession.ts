@@ -1,7 +1,7 @@
 import { type Affine, largestWeight, scale, subtract, SumBuilder, term } from "../expr/affine.ts";
 import { total } from "../expr/algebra.ts";
 import type { Task } from "../expr/task.ts";
-import { linearRow } from "../problem/prepare.ts";
+import { linearRow } from "../problem/rows.ts";
 import { DualSimplex } from "./dual_simplex.ts";
 import type { Atom, Epigraph } from "./epigraph.ts";
 

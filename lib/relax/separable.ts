@@ -3,7 +3,7 @@ import { UNARY } from "../expr/functions.ts";
 import { isUnary } from "../expr/graph.ts";
 import type { Task } from "../expr/task.ts";
 import { ceilIn, countIn, isDiscrete } from "../problem/domain.ts";
-import type { Problem } from "../problem/problem.ts";
+import { isConvexOnlyInRows, type Problem } from "../problem/problem.ts";
 
 /**
  * A problem whose every term has one discrete variable, written out value by value. Entry e, from
@@ -30,7 +30,7 @@ export function* tabulate(problem: Problem): Task<Separable | undefined> {
   const width = 1 + rows.length + curved.length;
   if (
     width > MOST_ROWS + 1 || domains.length > 2e5 || problem.declaredCount < domains.length ||
-    !domains.every(isDiscrete)
+    !domains.every(isDiscrete) || isConvexOnlyInRows(problem)
   ) return undefined;
   const isSeparable = [cost, ...curved].every(({ sum, lifts }) =>
     !lifts.length && sum.ids.every((id) => {

@@ -139,7 +139,7 @@ export class Separator {
     const evaluateAt = (share: number): number => {
       for (let k = 0; k < over.length; k++) {
         const edge = clamp(at[k], over[k][0], over[k][1]);
-        u[k] = edge + share * (inside(over[k]) - edge);
+        u[k] = edge + share * ((curve.inner?.[k] ?? inside(over[k])) - edge);
       }
       return curve.evaluate(u, g);
     };

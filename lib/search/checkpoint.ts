@@ -15,6 +15,8 @@ export interface SavedSearch {
   readonly points: number[][];
   readonly closedBound: number;
   readonly unresolvedBound: number;
+  /** How many resumed calls in a row were stopped before they got anything done. */
+  readonly stalls?: number;
   readonly cells?: Cell[];
   readonly paper?: PaperState;
 }
@@ -35,6 +37,7 @@ export function writeCheckpoint(saved: SavedSearch, model: string): Checkpoint {
     points: saved.points,
     closedBound: store(saved.closedBound),
     unresolvedBound: store(saved.unresolvedBound),
+    ...saved.stalls && { stalls: saved.stalls },
     ...saved.paper && { paper: { ...saved.paper, bound: store(saved.paper.bound) } },
     // Each cell is its bound, how many numbers it shares with the one before, and the rest.
     ...saved.cells && {

@@ -3,9 +3,9 @@ import type { Task } from "../expr/task.ts";
 export interface Limits {
   /** A time on the clock of `performance.now()`. */
   readonly deadline: number;
-  readonly signal?: AbortSignal;
-  /** While this holds, the deadline is put off by a little. */
-  readonly needsGrace?: () => boolean;
+  readonly isAborted: () => boolean;
+  /** How long the deadline is put off, as things stand. */
+  readonly graceMs: () => number;
   /** Called after each turn given to the event loop. */
   readonly onTick?: () => void;
 }
@@ -13,17 +13,15 @@ export interface Limits {
 /** Most solves end within the first slice, and so never wait for a timer. */
 const FIRST_SLICE_MS = 80;
 const SLICE_MS = 30;
-const GRACE_MS = 150;
 
-/** Runs a task, with turns for the event loop. False if a limit stopped it. */
-export async function drive(task: Task<void>, limits: Limits): Promise<boolean> {
-  const { deadline, signal, needsGrace, onTick } = limits;
-  const mustStop = (now: number) =>
-    signal?.aborted || (now >= deadline && !(now < deadline + GRACE_MS && needsGrace?.()));
+/** Runs a task, with turns for the event loop. A limit may stop it at any pause. */
+export async function drive(task: Task<void>, limits: Limits): Promise<void> {
+  const { deadline, isAborted, graceMs, onTick } = limits;
+  const mustStop = (now: number) => isAborted() || (now >= deadline && now >= deadline + graceMs());
   try {
     for (let now = performance.now(), turn = now + FIRST_SLICE_MS; !mustStop(now);) {
       const step = task.next();
-      if (step.done) return true;
+      if (step.done) return;
       now = performance.now();
       if (!step.value && now < turn) continue;
       let isPending = Boolean(step.value);
@@ -37,7 +35,6 @@ export async function drive(task: Task<void>, limits: Limits): Promise<boolean> 
       if (pending && now >= turn) await sleep(0);
       if (now >= turn) turn = now + SLICE_MS;
     }
-    return false;
   } finally {
     task.return();
   }

@@ -4,6 +4,7 @@ import type { Task } from "../expr/task.ts";
 import type { Wording } from "../problem/convexity.ts";
 import { prepare } from "../problem/prepare.ts";
 import type { Formulation } from "../problem/problem.ts";
+import { polyhedronOf } from "../relax/polyhedron.ts";
 import { until } from "./clock.ts";
 import { type Context, type Search, sideContext } from "./context.ts";
 
@@ -56,7 +57,7 @@ export class ConflictFinder {
     });
     const part = { ...this.formulation, conditions, objective: constant(0) };
     try {
-      const { problem } = yield* prepare(part, this.wording, this.assumeConvex);
+      const { problem } = yield* prepare(part, this.wording, this.assumeConvex, polyhedronOf);
       if (problem.isEmpty) return "infeasible";
       const side = sideContext(problem, { count: 1, anyPoint: true });
       const isDone = yield* until(

@@ -123,15 +123,13 @@ export class Master {
     return this.separator.separate(z, tolerance);
   }
 
-  /** Cuts every atom at `z`, whatever its height. */
-  cutAll(z: Float64Array): void {
-    for (const atom of this.epigraph.atoms) this.separator.cut(atom, z, -Infinity);
-  }
-
   /** A first cut for each atom, inside the box. */
   seed(): void {
-    const { lower, upper } = this.epigraph;
-    this.cutAll(lower.map((low, k) => inside([low, upper[k]])));
+    const { lower, upper, variables, units, atoms } = this.epigraph;
+    const z = lower.map((low, k) => inside([low, upper[k]]));
+    const { anchor } = this.problem;
+    if (anchor) variables.forEach((j, k) => z[k] = (anchor[j] ?? 0) / units[k]);
+    for (const atom of atoms) this.separator.cut(atom, z, -Infinity);
   }
 
   /** The point of the model at `z`, with discrete values exact. */

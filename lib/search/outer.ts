@@ -4,6 +4,7 @@ import { hasContinuous } from "../problem/problem.ts";
 import { buildEpigraph, type Epigraph } from "../relax/epigraph.ts";
 import type { MilpProgress, MilpReply } from "../relax/highs_host.ts";
 import type { Region } from "../relax/kernel.ts";
+import { numericalHazard } from "../relax/trust.ts";
 import { applyLimits, type Cell, leastBound, takeBest, WHOLE } from "./cells.ts";
 import type { Context, Search } from "./context.ts";
 import { LexSearch } from "./lex.ts";
@@ -37,6 +38,10 @@ export class OuterSearch implements Search {
   *run(): Task<void> {
     const { problem, incumbents, trace } = this.context;
     this.epigraph = yield* buildEpigraph(problem);
+    const hazard = numericalHazard(this.epigraph);
+    if (hazard) {
+      return yield* this.fallBack(`HiGHS cannot be trusted with this model, as ${hazard}`);
+    }
     yield;
     this.master = new Master(problem, this.epigraph, trace.stats, this.secondsLeft);
     try {
@@ -49,12 +54,7 @@ export class OuterSearch implements Search {
         // Endless splitting means that HiGHS's tolerances are too coarse for this model.
         const isStuck = this.bound < incumbents.cutoff &&
           (this.splits > 10 + 2 * incumbents.goal.count || !(yield* this.approximate(cell)));
-        if (isStuck) {
-          trace.warn(
-            'HiGHS met numerical trouble, so the search of method "lex" finished the proof.',
-          );
-          return yield* (this.fallback = new LexSearch(this.context)).run();
-        }
+        if (isStuck) return yield* this.fallBack("HiGHS met numerical trouble");
         if (this.bound >= incumbents.cutoff) incumbents.exclude(this.bound);
         this.bound = Infinity;
       }
@@ -65,10 +65,18 @@ export class OuterSearch implements Search {
   }
 
   openBound(): number {
-    return Math.max(
-      Math.min(leastBound(this.cells), this.bound),
-      this.fallback?.openBound() ?? -Infinity,
-    );
+    return this.fallback?.openBound() ?? Math.min(leastBound(this.cells), this.bound);
+  }
+
+  private *fallBack(cause: string): Task<void> {
+    const { incumbents, trace } = this.context;
+    trace.warn(`${cause}, so the search of method "lex" finished the proof.`);
+    trace.stats.fallbacks++;
+    // Nothing that HiGHS has said is kept.
+    incumbents.closedBound = incumbents.unresolvedBound = this.bound = Infinity;
+    this.cells.length = 0;
+    trace.samples = [];
+    yield* (this.fallback = new LexSearch(this.context)).run();
   }
 
   /** Cuts are cheapest at the LP relaxation, so they are made there first. Returns its last point. */
@@ -259,6 +267,7 @@ export class OuterSearch implements Search {
       // What HiGHS's tolerances leave open, the finer kernels of "lex" can often close.
       if (incumbents.unresolvedBound < before && this.epigraph.cost.length <= 2000) {
         incumbents.unresolvedBound = before;
+        this.context.trace.stats.fallbacks++;
         yield* new LexSearch(this.context, [{ bound, limits }]).run();
       }
     }

@@ -1,12 +1,13 @@
 import { isLinear } from "../expr/affine.ts";
-import { Tape } from "../expr/tape.ts";
 import type { Task } from "../expr/task.ts";
 import { floorIn } from "../problem/domain.ts";
-import { domainRows, linearRow } from "../problem/prepare.ts";
+import { domainRows } from "../problem/function_domains.ts";
 import { type LinearRow, minorant } from "../problem/problem.ts";
 import type { Cut } from "../problem/result.ts";
+import { linearRow } from "../problem/rows.ts";
 import { BlockedLp } from "../relax/blocked_lp.ts";
 import type { Region } from "../relax/kernel.ts";
+import { hasAssumedKink, TangentPlanes } from "../relax/tangent.ts";
 import type { Context, Search } from "./context.ts";
 import { enclose } from "./paper_class.ts";
 
@@ -33,7 +34,7 @@ interface Tangent {
 
 /** Method "paper": Chervak's lexicographic search of 1972, as printed. */
 export class PaperSearch implements Search {
-  private readonly tape: Tape;
+  private readonly planes: TangentPlanes;
   private readonly polyhedron: LinearRow[];
   private readonly v: Float64Array;
   private blocked = 0;
@@ -46,7 +47,8 @@ export class PaperSearch implements Search {
   constructor(private readonly context: Context, private readonly p: number, state?: PaperState) {
     const { problem, incumbents } = context;
     this.box = problem;
-    this.tape = new Tape(problem.nodes, [minorant(problem.cost, problem)]);
+    const cost = minorant(problem.cost, problem);
+    this.planes = new TangentPlanes(problem, cost, hasAssumedKink(problem, cost));
     this.polyhedron = problem.conditions.filter(({ sum }) => isLinear(sum))
       .map(({ sum, lower, upper }) => linearRow(sum, lower, upper)).concat(domainRows(problem));
     this.v = new Float64Array(problem.domains.length);
@@ -69,7 +71,6 @@ export class PaperSearch implements Search {
       for (let lps = stats.lps; yield* this.nextPoint(lp); lps = stats.lps) {
         this.visit(this.v.slice(), stats.lps - lps);
         // The printed method always runs to its end. It stops early only for a gap that was asked for.
-        if (incumbents.goal.anyPoint && incumbents.best) break;
         if (!incumbents.goal.gap || this.bound < incumbents.cutoff) continue;
         incumbents.exclude(this.bound);
         break;
@@ -147,8 +148,12 @@ export class PaperSearch implements Search {
           continue;
         }
         if (q === n - 1 && this.settleLast(rows, value)) return true;
-        // An infeasible LP rules out every smaller value of the last blocked coordinate too.
-        if (Number.isNaN(most)) q--;
+        // An infeasible LP rules out every smaller value of the last blocked coordinate too,
+        // unless only the loosening of the rows let that coordinate be so high.
+        if (Number.isNaN(most) && q > 0) {
+          const next = floorIn(domains[q - 1], v[q - 1], true);
+          if (yield* lp.isEmptyUpTo(rows, v, q - 1, next)) q--;
+        }
       }
       if (!this.lowerBefore(q)) return false;
     }
@@ -182,13 +187,13 @@ export class PaperSearch implements Search {
 
   private tangentAt(point: Float64Array): Tangent | undefined {
     const gradient = new Float64Array(point.length);
-    let intercept = this.tape.evaluate(point);
-    const slopes = this.tape.differentiate();
-    this.tape.variables.forEach((j, slot) => {
-      gradient[j] = slopes[slot] + 0;
+    const { tape } = this.planes;
+    let intercept = this.planes.at(point);
+    tape.variables.forEach((j, slot) => {
+      gradient[j] = tape.adjoints[slot] + 0;
       intercept -= gradient[j] * point[j];
     });
-    const [magnitude] = this.tape.magnitudes();
+    const [magnitude] = tape.magnitudes();
     return Number.isFinite(intercept + magnitude)
       ? { point, gradient, intercept, magnitude }
       : undefined;

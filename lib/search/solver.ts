@@ -10,6 +10,7 @@ import { type Formulation, freeVariables, type Problem } from "../problem/proble
 import type { Method, Status } from "../problem/result.ts";
 import type { Trace } from "../problem/trace.ts";
 import { mayLoadHighs } from "../relax/highs.ts";
+import { polyhedronOf } from "../relax/polyhedron.ts";
 import type { Escape } from "../relax/recession.ts";
 import { prefersOuter } from "./auto.ts";
 import { WHOLE } from "./cells.ts";
@@ -38,6 +39,8 @@ export interface Plan extends Goal {
 
 /** The search for a conflict may take this long, or ten times as long as the proof did. */
 const CONFLICT_SECONDS = 5;
+/** A resumed call may run this far past its limit, to finish these many nodes. */
+const [GRACE_MS, GRACE_NODES] = [150, 20];
 
 /** One solve, from a formulation to a status. Its fields tell the truth at every pause. */
 export class Solver {
@@ -48,6 +51,7 @@ export class Solver {
   private context?: Context;
   private search?: Search;
   private isOver = false;
+  private nodesBeforeSearch = 0;
 
   constructor(private readonly plan: Plan, private readonly trace: Trace) {
     this.method = plan.resume?.method ?? (plan.method === "auto" ? "lex" : plan.method);
@@ -66,7 +70,7 @@ export class Solver {
   *run(formulation: Formulation, wording: Wording, start?: Start): Task<void> {
     const { plan, trace } = this;
 
-    const prepared = yield* prepare(formulation, wording, plan.assumeConvex);
+    const prepared = yield* prepare(formulation, wording, plan.assumeConvex, polyhedronOf);
     if (this.method === "paper") checkPaperClass(formulation, wording);
     this.convexity = prepared.convexity;
     prepared.warnings.forEach((warning) => trace.warn(warning));
@@ -87,11 +91,25 @@ export class Solver {
     yield* until(finder.run(), () => trace.seconds() > end);
   }
 
+  /** However short the slices of a search are, they must get on: each stall doubles the grace. */
+  graceMs(): number {
+    const { resume } = this.plan;
+    if (!resume || this.trace.stats.nodes >= GRACE_NODES) return 0;
+    return GRACE_MS * (this.hasProgressed() ? 1 : 2 ** (resume.stalls ?? 0));
+  }
+
+  private hasProgressed(): boolean {
+    return this.search !== undefined && this.trace.stats.nodes > this.nodesBeforeSearch;
+  }
+
   /** Where a stopped "lex" or "paper" search can go on from. */
   saved(): SavedSearch | undefined {
     const { search, method, plan } = this;
     if (this.isOver || method === "outer") return undefined;
-    if (!search && plan.resume) return plan.resume;
+    const stalls = plan.resume && !this.hasProgressed() && performance.now() >= plan.deadline
+      ? (plan.resume.stalls ?? 0) + 1
+      : 0;
+    if (!search && plan.resume) return { ...plan.resume, stalls };
     const cells = search instanceof LexSearch || search instanceof ThreadedSearch
       ? search.frontier()
       : [WHOLE];
@@ -101,6 +119,7 @@ export class Solver {
       count: plan.count,
       gap: plan.gap ?? null,
       points: this.points.map(({ values }) => Array.from(values)),
+      stalls,
       closedBound,
       unresolvedBound,
       ...search instanceof PaperSearch ? { paper: search.state() } : method === "lex" && { cells },
@@ -133,6 +152,7 @@ export class Solver {
         (side) => this.sideSearch(side),
       );
     }
+    this.nodesBeforeSearch = trace.stats.nodes;
     const search = this.search = this.mainSearch(context);
     yield* search.run();
     if (search instanceof OuterSearch && search.isUnbounded) {

@@ -53,6 +53,6 @@ function takeTurn({ cells, points, wantsCells }: Assignment): Report {
     stats: { ...stats },
     warnings,
   };
-  Object.assign(stats, { nodes: 0, lps: 0, cuts: 0, closed: 0 });
+  Object.assign(stats, { nodes: 0, lps: 0, cuts: 0, closed: 0, fallbacks: 0 });
   return report;
 }

@@ -48,7 +48,7 @@ export class Progress {
   }
 }
 
-function isInNotebook(): boolean {
+export function isInNotebook(): boolean {
   try {
     return typeof Deno.jupyter.broadcast === "function";
   } catch {

@@ -22,9 +22,15 @@ export const PLOTLY_TYPE = "application/vnd.plotly.v1+json";
 export const PYTHON: string = Deno.env.get("LEXCUT_PYTHON") ?? "/usr/bin/python3";
 
 const EXECUTE = `
-import queue, sys, nbformat, nbclient
+import os, queue, signal, sys, nbformat, nbclient
 
 class Client(nbclient.NotebookClient):
+    # A cell marked "interrupt" gets the kernel's signal as soon as it shows anything.
+    def process_message(self, message, cell, index):
+        if message["msg_type"] == "display_data" and cell.metadata.pop("interrupt", False):
+            os.kill((getattr(self.km, "provisioner", None) or self.km.kernel).pid, signal.SIGINT)
+        return super().process_message(message, cell, index)
+
     # The Deno kernel now and then sends a cell's output after it has reported itself idle.
     async def _async_poll_output_msg(self, parent, cell, index):
         await super()._async_poll_output_msg(parent, cell, index)

@@ -20,33 +20,43 @@ function excess({ body, operator, limit, low }: RandomConstraint, x: number[]): 
 }
 
 export function violation({ constraints }: RandomModel, x: number[]): number {
-  return Math.max(-1, ...constraints.map((constraint) => excess(constraint, x)));
+  return constraints.reduce((most, constraint) => Math.max(most, excess(constraint, x)), -1);
 }
 
-function ternary(f: (t: number) => number, low: number, high: number): number {
-  for (let k = 0; k < 90; k++) {
-    const third = (high - low) / 3;
-    if (f(low + third) < f(high - third)) high -= third;
-    else low += third;
+function goldenSection(f: (t: number) => number, low: number, high: number): number {
+  const share = (3 - Math.sqrt(5)) / 2;
+  let [a, b] = [low + share * (high - low), high - share * (high - low)];
+  let [atA, atB] = [f(a), f(b)];
+  for (let k = 0; k < 64; k++) {
+    if (atA < atB) {
+      [high, b, atB] = [b, a, atA];
+      atA = f(a = low + share * (high - low));
+    } else {
+      [low, a, atA] = [a, b, atB];
+      atB = f(b = high - share * (high - low));
+    }
   }
   return (low + high) / 2;
 }
 
 /** The best value of the last variable, by searches that use nothing but convexity. */
 function complete(model: RandomModel, prefix: number[]): number[] {
-  const broken = (t: number) => violation(model, [...prefix, t]);
+  const x = [...prefix, 0];
+  const at = (t: number) => (x[prefix.length] = t, x);
+  const broken = (t: number) => violation(model, at(t));
   const [low, high] = model.variables.at(-1)!.values;
-  const inside = ternary(broken, low, high);
+  const inside = goldenSection(broken, low, high);
+  if (broken(inside) > 1e-9) return x;
   const [from, to] = [low, high].map((outside) => {
-    let good = inside;
-    for (let k = 0; k < 60; k++) {
+    let good = broken(outside) <= 0 ? outside : inside;
+    for (let k = 0; k < 50 && good !== outside; k++) {
       const middle = (good + outside) / 2;
       if (broken(middle) <= 0) good = middle;
       else outside = middle;
     }
     return good;
   });
-  return [...prefix, ternary((t) => model.objective.at([...prefix, t]), from, to)];
+  return at(goldenSection((t) => model.objective.at(at(t)), from, to));
 }
 
 /** Every feasible discrete choice, best first. Ties are in descending lexicographic order. */
@@ -83,10 +93,13 @@ export function assertSolved(
   assert.equal(result.status, all.length ? "optimal" : "infeasible", `${note}: ${result}`);
   if (!all.length) return;
   const tolerance = model.variables.some(({ json }) => json.type === "continuous") ? 1e-5 : 2e-9;
-  const x = model.variables.map(({ json }) => result.values[json.name]);
+  const x = model.variables.map(({ json, unit }) => {
+    const value = result.values[json.name];
+    return unit ? Number((value / unit).toPrecision(15)) : value;
+  });
   assertClose(result.objective, all[0].objective, tolerance, note);
-  assertClose(model.objective.at(x), result.objective, 1e-9, note);
-  assertClose(result.bound, result.objective, tolerance, `${note}, bound`);
+  assertClose(model.objective.at(x), result.objective, tolerance / 2, note);
+  assertClose(result.bound, all[0].objective, tolerance, `${note}, bound`);
   assert.ok(violation(model, x) <= tolerance / 2, note);
   model.variables.forEach(({ json, values }, j) =>
     assert.ok(

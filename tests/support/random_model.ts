@@ -11,6 +11,8 @@ export interface RandomVariable {
   json: VariableJSON;
   /** For a continuous variable, its two bounds. */
   values: number[];
+  /** The model declares the variable as this many times the value that formulas take. */
+  unit?: number;
 }
 
 export interface RandomConstraint {
@@ -18,6 +20,8 @@ export interface RandomConstraint {
   operator: "<=" | ">=" | "==" | "<" | "range";
   limit: number;
   low?: number;
+  /** Set if the model writes it another way. Empty if a function's domain implies it. */
+  text?: string;
 }
 
 export interface RandomModel {
@@ -196,7 +200,8 @@ export function randomModel(seed: number, { isCurved = true, isMixed = false } =
   };
 }
 
-export function constraintText({ body, operator, limit, low }: RandomConstraint): string {
+export function constraintText({ body, operator, limit, low, text }: RandomConstraint): string {
+  if (text !== undefined) return text;
   return operator === "range"
     ? `${low} <= ${body.text} <= ${limit}`
     : `${body.text} ${operator} ${limit}`;
@@ -211,6 +216,6 @@ export function build(
     constraints: constraints.map((constraint, k) => ({
       name: `c${k}`,
       expr: constraintText(constraint),
-    })),
+    })).filter(({ expr }) => expr),
   });
 }

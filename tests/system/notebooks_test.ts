@@ -182,3 +182,34 @@ Deno.test("in a terminal the progress line is rewritten in place", () =>
     ], { cwd: folder });
     assert.ok(out.split("\r\x1b[2Kincumbent ").length > 2 && !out.includes("\n"), out);
   }));
+
+Deno.test("an interrupt ends a solve or a sweep with its best point, and the kernel lives on", async () => {
+  const notebook = notebookOf([
+    hardModelSource(String(ROOT)),
+    "const stopped = await hard.solve();",
+    'const sweep = await hard.data({ k: 0 }).sweep("k", [1, 2, 3]);',
+    `console.log(JSON.stringify([stopped, ...sweep.runs.map((run) => run.result)].map(
+      (result) => [result.status, Number.isFinite(result.objective), result.checkpoint.version])))`,
+  ]);
+  for (const k of [1, 2]) notebook.cells[k].metadata = { interrupt: true };
+  const [{ text }] = (await execute(notebook, FOLDER)).cells[3].outputs!;
+  assert.deepEqual(JSON.parse([text].flat().join("")), [["limit", true, 1], ["limit", true, 1]]);
+});
+
+Deno.test("a script still ends at Ctrl-C", () =>
+  inTempDir(async (folder) => {
+    const source = `${
+      hardModelSource(String(ROOT))
+    } await hard.solve({ onStep: () => console.log("step") });`;
+    await Deno.writeTextFile(`${folder}/main.ts`, source);
+    const child = new Deno.Command(Deno.execPath(), {
+      args: ["run", "--quiet", "main.ts"],
+      cwd: folder,
+      stdout: "piped",
+    }).spawn();
+    const reader = child.stdout.getReader();
+    await reader.read();
+    child.kill("SIGINT");
+    assert.equal((await child.status).signal, "SIGINT");
+    await reader.cancel();
+  }));

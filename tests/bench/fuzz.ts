@@ -1,0 +1,57 @@
+/** deno task fuzz [COUNT] [FIRST SEED]: checks seeded random models against enumeration. */
+import { awkwardModel } from "../support/awkward_model.ts";
+import { assertSolved, enumerate } from "../support/brute_force.ts";
+import { build, randomModel } from "../support/random_model.ts";
+import { printTable } from "./measure.ts";
+
+const METHODS = [
+  "lex",
+  "paper",
+  "lex",
+  "auto",
+  "lex",
+  "outer",
+  "lex",
+  "paper",
+  "auto",
+  "lex",
+] as const;
+const [count = 10_000, first = 0] = Deno.args.map(Number);
+const tallies = new Map(
+  METHODS.map((
+    method,
+  ) => [method, { models: 0, infeasible: 0, fallbacks: 0, unproven: 0, wrong: 0 }]),
+);
+
+for (let seed = first; seed < first + count; seed++) {
+  const method = METHODS[seed % METHODS.length];
+  const kind = { isCurved: method !== "paper", isMixed: method !== "paper" && seed % 3 === 0 };
+  const model = (seed % 7 ? awkwardModel : randomModel)(seed, kind);
+  const all = enumerate(model);
+  const tally = tallies.get(method)!;
+  tally.models++;
+  tally.infeasible += Number(!all.length);
+  try {
+    const result = await build(model).solve({ method, timeLimit: 10 });
+    tally.fallbacks += Number(result.stats.fallbacks > 0);
+    const best = all[0]?.objective ?? Infinity;
+    const margin = 1e-5 * (Math.abs(best) + 0.01) || 0;
+    if (
+      result.status === "limit" && result.bound <= best + margin &&
+      !(result.objective < best - margin)
+    ) {
+      tally.unproven++;
+      console.log(`seed ${seed}, ${method}: unproven. ${result.warnings.at(-1)?.slice(0, 70)}`);
+    } else assertSolved(model, result, "result", all);
+  } catch (error) {
+    tally.wrong++;
+    console.log(
+      `seed ${seed}, ${method}: WRONG. ${(error as Error).message.split("\n")[0].slice(0, 200)}`,
+    );
+  }
+}
+printTable([
+  ["Method", "Models", "Infeasible", "With a fallback", "Unproven", "Wrong"],
+  ...Array.from(tallies, ([method, tally]) => [method, ...Object.values(tally)]),
+]);
+if ([...tallies.values()].some(({ wrong }) => wrong)) Deno.exit(1);
