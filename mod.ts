@@ -21,12 +21,12 @@
  */
 export { ModelError } from "./lib/expr/error.ts";
 export { Model, model } from "./lib/model/model.ts";
-export { plotCuts } from "./lib/view/plot_cuts.ts";
-export { plotObjective } from "./lib/view/plot_objective.ts";
-export { plotSearch } from "./lib/view/plot_search.ts";
+export { plotCuts } from "./lib/view/plots/plot_cuts.ts";
+export { plotObjective } from "./lib/view/plots/plot_objective.ts";
+export { plotSearch } from "./lib/view/plots/plot_search.ts";
 export { plotSweep } from "./lib/view/sweep_view.ts";
 
-export type { SymbolicNode } from "./lib/expr/mathjs.ts";
+export type { SymbolicNode } from "./lib/expr/syntax/mathjs.ts";
 export type {
   Datum,
   Expression,
@@ -36,7 +36,7 @@ export type {
   RangeOptions,
   SizeOption,
   VariableJSON,
-} from "./lib/model/format.ts";
+} from "./lib/formats/model_json.ts";
 export type { Declared, SymbolicGradient, ValuesOf } from "./lib/model/model.ts";
 export type { PartialValues, SolveOptions } from "./lib/model/options.ts";
 export type {
@@ -55,7 +55,7 @@ export type {
   Substep,
   Values,
 } from "./lib/problem/result.ts";
-export type { Figure, PlotlyObject } from "./lib/view/figure.ts";
-export type { ObjectivePlotOptions } from "./lib/view/plot_objective.ts";
-export type { Runs } from "./lib/view/runs.ts";
+export type { Figure, PlotlyObject } from "./lib/view/plots/figure.ts";
+export type { ObjectivePlotOptions } from "./lib/view/plots/plot_objective.ts";
+export type { Runs } from "./lib/view/plots/runs.ts";
 export type { Sweep, SweepRun } from "./lib/view/sweep_view.ts";

@@ -1,24 +1,84 @@
 import assert from "node:assert/strict";
 import { ROOT, runScript } from "./support/expect.ts";
 
-const LAYERS = ["expr", "problem", "relax", "search", "view", "model"];
-const files = LAYERS.flatMap((layer) =>
-  Array.from(
-    Deno.readDirSync(new URL(`lib/${layer}/`, ROOT)),
-    ({ name }) => ({
-      layer,
-      name,
-      text: Deno.readTextFileSync(new URL(`lib/${layer}/${name}`, ROOT)),
-    }),
-  )
-);
+/** Each entry may import from those before it. A folder's own files come before its rooms. */
+const ORDER = [
+  "expr",
+  "expr/syntax",
+  "expr/graph",
+  "expr/lower",
+  "expr/calculus",
+  "expr/convexity",
+  "problem",
+  "problem/presolve",
+  "problem/prepare",
+  "problem/lifted",
+  "relax",
+  "relax/lp",
+  "relax/qp",
+  "relax/newton",
+  "relax/separable",
+  "relax/cuts",
+  "relax/highs",
+  "relax/choose_kernel.ts",
+  "search/incumbents",
+  "search",
+  "search/heuristics",
+  "search/paper",
+  "search/tree",
+  "search/outer",
+  "search/parallel",
+  "search/checkpoint",
+  "search/conflict.ts",
+  "search/solver.ts",
+  "formats",
+  "view",
+  "view/plots",
+  "view/result_view.ts",
+  "view/sweep_view.ts",
+  "model",
+];
+const LIB = new URL("lib/", ROOT);
 
-Deno.test("each folder imports only from those above it, and views only from the first two", () => {
-  for (const { layer, name, text } of files) {
-    const allowed = LAYERS.slice(0, layer === "view" ? 2 : LAYERS.indexOf(layer));
-    for (const [, other] of text.matchAll(/"\.\.\/(\w+)\//g)) {
-      assert.ok(allowed.includes(other), `${layer}/${name} imports ${other}`);
+function entriesOf(folder: string): string[] {
+  return Array.from(
+    Deno.readDirSync(new URL(folder, LIB)),
+    ({ name, isDirectory }) => folder + name + (isDirectory ? "/" : ""),
+  );
+}
+
+function walk(folder: string): string[] {
+  return entriesOf(folder).flatMap((path) => path.endsWith("/") ? [path, ...walk(path)] : path);
+}
+
+const files = walk("").filter((path) => path.endsWith(".ts")).map((path) => ({
+  path,
+  name: path.split("/").at(-1),
+  text: Deno.readTextFileSync(new URL(path, LIB)),
+}));
+
+function rankOf(path: string): number {
+  const rank = ORDER.indexOf(ORDER.includes(path) ? path : path.replace(/\/[^/]*$/, ""));
+  assert.ok(rank >= 0, `${path} is in no known room`);
+  return rank;
+}
+
+Deno.test("imports go one way between folders and rooms, and views read no solver", () => {
+  for (const { path, text } of files) {
+    for (const [, specifier] of text.matchAll(/"(\.\.?\/[\w./]+\.ts)"/g)) {
+      const other = new URL(specifier, new URL(path, LIB)).href.slice(LIB.href.length);
+      assert.ok(rankOf(other) <= rankOf(path), `${path} imports ${other}`);
+      assert.ok(
+        !/^view/.test(path) || /^(expr|problem|view)/.test(other),
+        `${path} imports ${other}`,
+      );
     }
+  }
+});
+
+Deno.test("no folder has much more than a dozen entries", () => {
+  for (const folder of walk("").filter((path) => path.endsWith("/"))) {
+    assert.ok(entriesOf(folder).length <= 14, folder);
   }
 });
 

@@ -1,13 +1,13 @@
 /** The objective's value and gradients, for `evaluate` and `gradient`. */
+import { SymbolicWriter } from "../expr/calculus/symbolic.ts";
+import { Tape } from "../expr/calculus/tape.ts";
 import { locate, ModelError } from "../expr/error.ts";
-import { parseWithMathjs, type SymbolicNode } from "../expr/mathjs.ts";
-import { SymbolicWriter } from "../expr/symbolic.ts";
-import { quoteName } from "../expr/syntax.ts";
-import { Tape } from "../expr/tape.ts";
+import { parseWithMathjs, type SymbolicNode } from "../expr/syntax/mathjs.ts";
+import { quoteName } from "../expr/syntax/syntax.ts";
 import { finish } from "../expr/task.ts";
+import { readFinite } from "../formats/validate.ts";
 import type { Values } from "../problem/result.ts";
 import { byName, type Compilation, type Definition, flatten, labelsOf } from "./compilation.ts";
-import { readFinite } from "./validate.ts";
 import { labelOf } from "./variables.ts";
 
 function tapeAt(

@@ -1,11 +1,12 @@
-import { type Affine, constant, FIRST_NODE, scale, term } from "../expr/affine.ts";
 import { locate, ModelError, show, suggest } from "../expr/error.ts";
-import { variablesOf } from "../expr/graph.ts";
-import { Lowering } from "../expr/lower.ts";
+import { type Affine, constant, FIRST_NODE, scale, term } from "../expr/graph/affine.ts";
+import { variablesOf } from "../expr/graph/graph.ts";
+import { Lowering } from "../expr/lower/lower.ts";
+import type { Value } from "../expr/lower/tensor.ts";
 import type { Task } from "../expr/task.ts";
-import type { Value } from "../expr/tensor.ts";
-import type { Wording } from "../problem/convexity.ts";
+import { readRecord } from "../formats/validate.ts";
 import { type Domain, isDiscrete } from "../problem/domain.ts";
+import type { Wording } from "../problem/prepare/convexity.ts";
 import type { Condition, Formulation } from "../problem/problem.ts";
 import type { Values } from "../problem/result.ts";
 import {
@@ -15,7 +16,6 @@ import {
   placeOf,
   type Statement,
 } from "./statement.ts";
-import { readRecord } from "./validate.ts";
 import { entriesOf, fixedValue, labelOf, type Variable } from "./variables.ts";
 
 const MOST_WARNINGS = 10;

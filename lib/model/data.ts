@@ -1,8 +1,8 @@
-import { constant } from "../expr/affine.ts";
 import { locate, ModelError, show } from "../expr/error.ts";
+import { constant } from "../expr/graph/affine.ts";
 import { checkLimit } from "../expr/limits.ts";
-import { isTensor, type Value } from "../expr/tensor.ts";
-import { asList, isRecord } from "./validate.ts";
+import { isTensor, type Value } from "../expr/lower/tensor.ts";
+import { asList, isRecord } from "../formats/validate.ts";
 
 const DECIMAL = /^[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?$/i;
 

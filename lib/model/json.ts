@@ -1,8 +1,8 @@
 import { ModelError, show } from "../expr/error.ts";
+import type { ModelJSON } from "../formats/model_json.ts";
+import { readRecord } from "../formats/validate.ts";
 import type { Definition } from "./compilation.ts";
 import { datumToJSON } from "./data.ts";
-import type { ModelJSON } from "./format.ts";
-import { readRecord } from "./validate.ts";
 import { declare, isVariableType, type Variable, withFixed } from "./variables.ts";
 
 const VERSION = 1;

@@ -1,18 +1,12 @@
 import { locate, ModelError, show, suggest } from "../expr/error.ts";
 import { checkLimit } from "../expr/limits.ts";
-import { isBuiltInName } from "../expr/lower.ts";
-import type { SymbolicNode } from "../expr/mathjs.ts";
+import { isBuiltInName } from "../expr/lower/lower.ts";
+import type { Value } from "../expr/lower/tensor.ts";
+import type { SymbolicNode } from "../expr/syntax/mathjs.ts";
 import { finish } from "../expr/task.ts";
-import type { Value } from "../expr/tensor.ts";
-import type { Result, Values } from "../problem/result.ts";
-import { addDisplay } from "../view/display.ts";
-import { describeModel } from "../view/model_view.ts";
-import { presentSweep, type Sweep, type SweepRun } from "../view/sweep_view.ts";
-import { gradientAt, symbolicGradient, valueAt } from "./calculus.ts";
-import { Compilation, type Definition } from "./compilation.ts";
-import { ConstraintList } from "./constraint_list.ts";
-import { readDatum } from "./data.ts";
-import { readModelFile } from "./files.ts";
+import { readModelFile } from "../formats/files.ts";
+import { convertLpSolverModel } from "../formats/lp_solver_format.ts";
+import { writeLP } from "../formats/lp_writer.ts";
 import type {
   Datum,
   Expression,
@@ -21,15 +15,21 @@ import type {
   NumberList,
   RangeOptions,
   SizeOption,
-} from "./format.ts";
+} from "../formats/model_json.ts";
+import { asList, readFinite, readName, readRecord } from "../formats/validate.ts";
+import type { Result, Values } from "../problem/result.ts";
+import { addDisplay } from "../view/display.ts";
+import { describeModel } from "../view/model_view.ts";
+import { presentSweep, type Sweep, type SweepRun } from "../view/sweep_view.ts";
+import { gradientAt, symbolicGradient, valueAt } from "./calculus.ts";
+import { Compilation, type Definition } from "./compilation.ts";
+import { ConstraintList } from "./constraint_list.ts";
+import { readDatum } from "./data.ts";
 import { interruptibly } from "./interrupt.ts";
 import { readJSON, writeJSON } from "./json.ts";
-import { convertLpSolverModel } from "./lp_solver_format.ts";
-import { writeLP } from "./lp_writer.ts";
 import type { PartialValues, SolveOptions } from "./options.ts";
 import { solve } from "./solve.ts";
 import { readStatements, type Statement } from "./statement.ts";
-import { asList, readFinite, readName, readRecord } from "./validate.ts";
 import { declare, type Variable, withFixed } from "./variables.ts";
 
 /** The values of a model with one more variable: a number, or an array if the options have a size. */
@@ -267,7 +267,11 @@ export class Model<V = unknown> {
 
   /** The model as LP text. It must have a linear or quadratic objective, and linear constraints. */
   toLP(): Promise<string> {
-    return Promise.try(writeLP, this.#definition(), this.#compiled());
+    const definition = this.#definition();
+    return Promise.try(() => {
+      const { formulation, wording } = finish(this.#compiled().formulate(definition));
+      return writeLP(formulation, wording, definition.constraints.map(({ name }) => name));
+    });
   }
 
   #declare<Next>(variable: Variable): Model<Next> {

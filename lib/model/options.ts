@@ -1,9 +1,9 @@
 import { ModelError, show, suggest } from "../expr/error.ts";
+import { isRecord } from "../formats/validate.ts";
 import type { Checkpoint, Method, Step, Values } from "../problem/result.ts";
-import { readCheckpoint } from "../search/checkpoint.ts";
+import { readCheckpoint } from "../search/checkpoint/checkpoint.ts";
+import { checkThreadPermission } from "../search/parallel/threads.ts";
 import type { Plan } from "../search/solver.ts";
-import { checkThreadPermission } from "../search/threads.ts";
-import { isRecord } from "./validate.ts";
 
 /** Some of a model's values. In a vector, `null` leaves an element out. */
 export type PartialValues<V> = {

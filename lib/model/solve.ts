@@ -1,7 +1,7 @@
+import { Tape } from "../expr/calculus/tape.ts";
 import { ModelError, show } from "../expr/error.ts";
-import { Tape } from "../expr/tape.ts";
+import { isTensor } from "../expr/lower/tensor.ts";
 import { finish, type Task } from "../expr/task.ts";
-import { isTensor } from "../expr/tensor.ts";
 import type { Formulation } from "../problem/problem.ts";
 import {
   type ConstraintReport,
@@ -14,8 +14,8 @@ import {
   type Values,
 } from "../problem/result.ts";
 import { type PlainStep, Trace } from "../problem/trace.ts";
-import { writeCheckpoint } from "../search/checkpoint.ts";
-import { fingerprint } from "../search/fingerprint.ts";
+import { writeCheckpoint } from "../search/checkpoint/checkpoint.ts";
+import { fingerprint } from "../search/checkpoint/fingerprint.ts";
 import { drive } from "../search/clock.ts";
 import { Solver } from "../search/solver.ts";
 import { Progress } from "../view/progress.ts";

@@ -1,12 +1,12 @@
-import { type Affine, isConstant, subtract } from "../expr/affine.ts";
 import { locate, ModelError, shorten, show } from "../expr/error.ts";
-import { codeOf, type Line, splitLines } from "../expr/lines.ts";
-import type { Lowering } from "../expr/lower.ts";
-import { fromMathNode, parse } from "../expr/parse.ts";
-import { type Comparison, printSyntax, type Syntax } from "../expr/syntax.ts";
+import { type Affine, isConstant, subtract } from "../expr/graph/affine.ts";
+import type { Lowering } from "../expr/lower/lower.ts";
+import { isTensor, itemsOf, toScalar, type Value, zipItems } from "../expr/lower/tensor.ts";
+import { codeOf, type Line, splitLines } from "../expr/syntax/lines.ts";
+import { fromMathNode, parse } from "../expr/syntax/parse.ts";
+import { type Comparison, printSyntax, type Syntax } from "../expr/syntax/syntax.ts";
 import type { Task } from "../expr/task.ts";
-import { isTensor, itemsOf, toScalar, type Value, zipItems } from "../expr/tensor.ts";
-import { isRecord } from "./validate.ts";
+import { isRecord } from "../formats/validate.ts";
 
 /** An objective or a constraint as the user wrote it. */
 export interface Statement {

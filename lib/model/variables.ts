@@ -1,5 +1,14 @@
 import { locate, ModelError, show } from "../expr/error.ts";
 import { checkLimit } from "../expr/limits.ts";
+import type { VariableJSON } from "../formats/model_json.ts";
+import {
+  asList,
+  isRecord,
+  readCount,
+  readFinite,
+  readName,
+  readRecord,
+} from "../formats/validate.ts";
 import {
   catalogue,
   ceilIn,
@@ -10,8 +19,6 @@ import {
   INTEGERS,
   snapTo,
 } from "../problem/domain.ts";
-import type { VariableJSON } from "./format.ts";
-import { asList, isRecord, readCount, readFinite, readName, readRecord } from "./validate.ts";
 
 /** A declaration that has been checked, with each element's bounds as values of its domain. */
 export interface Variable {

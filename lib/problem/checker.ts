@@ -1,13 +1,9 @@
-import { type Affine, FIRST_NODE, isLinear, term } from "../expr/affine.ts";
-import { type GraphNode, reachable, variablesOf } from "../expr/graph.ts";
-import { Tape } from "../expr/tape.ts";
+import { Tape } from "../expr/calculus/tape.ts";
+import { type Affine, FIRST_NODE, isLinear, term } from "../expr/graph/affine.ts";
+import { type GraphNode, reachable, variablesOf } from "../expr/graph/graph.ts";
 import { isDiscrete } from "./domain.ts";
 import type { Formulation } from "./problem.ts";
-
-/** A constraint may be off by this share of the size of its terms: rounding, and no more. */
-const ROUNDING = 1e-14;
-/** It may also be off by what moving each continuous variable by this share would do. */
-const CONTINUOUS_PLAY = 1e-8;
+import { CONTINUOUS_PLAY, EVALUATION_ERROR, ROW_ROUNDING } from "./tolerances.ts";
 
 /** Judges points by the model as written. Discrete values get no tolerance at all. */
 export class Checker {
@@ -28,7 +24,7 @@ export class Checker {
 
   /** The rounding error that the last value may have. */
   noise(): number {
-    return 1e-15 * this.objective.magnitudes()[0];
+    return EVALUATION_ERROR * this.objective.magnitudes()[0];
   }
 
   /** The index of the first condition that a point breaks, or -1. */
@@ -92,7 +88,7 @@ export class Checker {
       return Math.max(Math.abs(x[j]), unit);
     });
     return this.conditions.magnitudes().map((size, i) =>
-      ROUNDING * size + CONTINUOUS_PLAY * play[i]
+      ROW_ROUNDING * size + CONTINUOUS_PLAY * play[i]
     );
   }
 }

@@ -1,3 +1,5 @@
+import { ROW_ROUNDING } from "./tolerances.ts";
+
 /** The values that a variable may take, bounds aside. Plain data, of one shape for speed. */
 export interface Domain {
   /** A catalogue, ascending. */
@@ -67,7 +69,9 @@ export function nearestIn(domain: Domain, x: number): number {
 /** The value that `x` stands for, but for rounding as in 0.1 + 0.2; NaN if there is none. */
 export function snapTo(domain: Domain, x: number): number {
   const nearest = nearestIn(domain, x);
-  return Math.abs(nearest - x) <= 1e-14 * Math.max(Math.abs(x), spacing(domain)) ? nearest : NaN;
+  return Math.abs(nearest - x) <= ROW_ROUNDING * Math.max(Math.abs(x), spacing(domain))
+    ? nearest
+    : NaN;
 }
 
 /** The least distance between two values; 1 for a continuous variable or a single value. */

@@ -1,6 +1,6 @@
-import { type Affine, SumBuilder } from "../expr/affine.ts";
-import type { Interval } from "../expr/functions.ts";
-import type { Box, GraphNode } from "../expr/graph.ts";
+import { type Affine, SumBuilder } from "../expr/graph/affine.ts";
+import type { Interval } from "../expr/graph/functions.ts";
+import type { Box, GraphNode } from "../expr/graph/graph.ts";
 import { type Domain, isDiscrete } from "./domain.ts";
 
 /** `lower <= sum <= upper`, with the inequality strict if so marked. */

@@ -38,8 +38,7 @@ export class RowStore {
     }
     let largest = 0;
     for (let k = 0; k < length; k++) largest = Math.max(largest, Math.abs(weights[k]));
-    // A power of two changes no digit.
-    const factor = largest > 1e-300 ? 2 ** -Math.round(Math.log2(largest)) : 1;
+    const factor = 1 / powerOfTwoNear(largest);
     for (let k = 0; k < length; k++) {
       this.ids[start + k] = ids[k];
       this.weights[start + k] = weights[k] * factor;
@@ -96,4 +95,9 @@ export function grown<T extends Float64Array | Int32Array>(array: T, length: num
   const larger = new (array.constructor as new (length: number) => T)(length);
   larger.set(array);
   return larger;
+}
+
+/** A factor to scale by, since a power of two changes no digit. It is 1 for a size of 0. */
+export function powerOfTwoNear(size: number): number {
+  return size > 2 ** -1000 ? 2 ** Math.round(Math.log2(size)) : 1;
 }

@@ -1,7 +1,14 @@
+/**
+ * A lower bound by weak duality. For a convex f, any point p and any multipliers y,
+ *
+ *     f(x) ≥ f(p) + g'(x − p) + y'(limits − Ax)    for every feasible x,
+ *
+ * and the right side is minimised over the box, a column at a time. It is built from the problem's
+ * own data, so errors in a kernel can cost time, but not the proof.
+ */
 import type { RowStore } from "../problem/row_store.ts";
+import { CERTIFICATE_MARGIN, DISCARD_MARGIN } from "../problem/tolerances.ts";
 
-/** The share of a sum's size that its rounding error is taken to stay under. */
-const ROUNDING = 4e-15;
 /** A slope this small beside the terms that made it is noise from their cancelling. */
 const CANCELLED = 1e-10;
 /** So is one that a change in the multipliers, by this share of the largest, would remove. */
@@ -9,11 +16,6 @@ export const STRAY = 1e-11;
 /** Such noise counts over this distance at most, or no unbounded variable would have a bound. */
 const NOISE_REACH = 1e3;
 
-/**
- * A lower bound by weak duality: a tangent plane, plus multiples of rows, minimised over a box.
- * It is built from the problem's own data, so any point and any multipliers give a true bound.
- * Errors in a kernel can cost time, but not the proof.
- */
 export class Certificate {
   readonly slopes: Float64Array;
   /** The total size of the terms in each slope. */
@@ -91,11 +93,11 @@ export class Certificate {
       value += slope * distance;
       magnitude += sizes[j] * Math.abs(distance);
     }
-    const bound = value - ROUNDING * magnitude;
+    const bound = value - CERTIFICATE_MARGIN * magnitude;
     return bound < Infinity ? bound : -Infinity;
   }
 
   provesEmpty(x: Float64Array, lower: Float64Array, upper: Float64Array): boolean {
-    return this.minimum(x, lower, upper) > 1e-13 * this.magnitude;
+    return this.minimum(x, lower, upper) > DISCARD_MARGIN * this.magnitude;
   }
 }

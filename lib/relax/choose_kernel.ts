@@ -1,19 +1,19 @@
-import { FIRST_NODE } from "../expr/affine.ts";
-import { reachable } from "../expr/graph.ts";
-import { isQuadraticNode } from "../expr/quadratic.ts";
+import { FIRST_NODE } from "../expr/graph/affine.ts";
+import { reachable } from "../expr/graph/graph.ts";
+import { isQuadraticNode } from "../expr/graph/quadratic.ts";
 import type { Task } from "../expr/task.ts";
 import { isDiscrete } from "../problem/domain.ts";
+import { buildEpigraph } from "../problem/lifted/epigraph.ts";
+import { hasAssumedKink } from "../problem/lifted/tangent.ts";
 import { freeVariables, isConvexOnlyInRows, minorant, type Problem } from "../problem/problem.ts";
 import type { Stats } from "../problem/result.ts";
-import { CutKernel } from "./cut_kernel.ts";
-import { buildEpigraph } from "./epigraph.ts";
+import { CutKernel } from "./cuts/cut_kernel.ts";
 import type { Kernel, Narrow, Region } from "./kernel.ts";
-import { NewtonKernel } from "./newton_kernel.ts";
-import { QpKernel } from "./qp_kernel.ts";
-import { QuadraticModel } from "./quadratic_model.ts";
-import { tabulate } from "./separable.ts";
-import { SeparableKernel } from "./separable_kernel.ts";
-import { hasAssumedKink } from "./tangent.ts";
+import { NewtonKernel } from "./newton/newton_kernel.ts";
+import { QpKernel } from "./qp/qp_kernel.ts";
+import { QuadraticModel } from "./qp/quadratic_model.ts";
+import { SeparableKernel } from "./separable/separable_kernel.ts";
+import { tabulate } from "./separable/table.ts";
 
 /** The dense kernels take up to this many variables and rows together. */
 const LARGEST_QP = 3000;
@@ -47,6 +47,7 @@ export function quadraticModelOf(problem: Problem): Task<QuadraticModel> {
 
 export function* chooseKernel(
   problem: Problem,
+  structure: Structure,
   stats: Stats,
   model?: QuadraticModel,
 ): Task<Kernel> {
@@ -56,7 +57,7 @@ export function* chooseKernel(
   if (model) return new WithFallback(new QpKernel(problem, model), cuts, stats);
   const table = yield* tabulate(problem);
   if (table) return new WithFallback(new SeparableKernel(table, () => stats.lps++), cuts, stats);
-  return structureOf(problem) === "smooth"
+  return structure === "smooth"
     ? new WithFallback(new NewtonKernel(problem), cuts, stats)
     : yield* cuts();
 }

@@ -1,4 +1,4 @@
-import type { Box } from "../expr/graph.ts";
+import type { Box } from "../expr/graph/graph.ts";
 import type { Task } from "../expr/task.ts";
 
 export interface Region extends Box {

@@ -1,10 +1,10 @@
-import { constant } from "../expr/affine.ts";
 import { ModelError } from "../expr/error.ts";
+import { constant } from "../expr/graph/affine.ts";
 import type { Task } from "../expr/task.ts";
-import type { Wording } from "../problem/convexity.ts";
-import { prepare } from "../problem/prepare.ts";
+import type { Wording } from "../problem/prepare/convexity.ts";
+import { prepare } from "../problem/prepare/prepare.ts";
 import type { Formulation } from "../problem/problem.ts";
-import { polyhedronOf } from "../relax/polyhedron.ts";
+import { polyhedronOf } from "../relax/lp/polyhedron.ts";
 import { until } from "./clock.ts";
 import { type Context, type Search, sideContext } from "./context.ts";
 
@@ -65,7 +65,9 @@ export class ConflictFinder {
         () => side.trace.stats.nodes > this.nodesPerTest,
       );
       if (side.incumbents.best) return "feasible";
-      return isDone && side.incumbents.unresolvedBound === Infinity ? "infeasible" : "unknown";
+      return isDone && side.incumbents.account.unresolvedBound === Infinity
+        ? "infeasible"
+        : "unknown";
     } catch (error) {
       // A function may be convex only within the constraints that were dropped.
       if (error instanceof ModelError) return "unknown";

@@ -1,7 +1,8 @@
 import type { Task } from "../expr/task.ts";
 import type { Problem } from "../problem/problem.ts";
 import { Trace } from "../problem/trace.ts";
-import { type Goal, Incumbents } from "./incumbents.ts";
+import type { Goal } from "./incumbents/gap.ts";
+import { Incumbents } from "./incumbents/incumbents.ts";
 
 /** What a method reads and writes. */
 export interface Context {

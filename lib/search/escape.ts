@@ -1,9 +1,9 @@
-import { FIRST_NODE } from "../expr/affine.ts";
-import { Ranges, reachable } from "../expr/graph.ts";
+import { FIRST_NODE } from "../expr/graph/affine.ts";
+import { Ranges, reachable } from "../expr/graph/graph.ts";
 import type { Task } from "../expr/task.ts";
+import { buildEpigraph } from "../problem/lifted/epigraph.ts";
 import { freeVariables, type Problem } from "../problem/problem.ts";
-import { buildEpigraph } from "../relax/epigraph.ts";
-import { type Escape, findEscape } from "../relax/recession.ts";
+import { type Escape, findEscape } from "../relax/lp/recession.ts";
 
 /** The analysis solves a few dense LPs. Past this size the methods' own checks must do. */
 const MOST_COLUMNS = 1500;

@@ -1,31 +1,33 @@
-import { constant } from "../expr/affine.ts";
 import { ModelError } from "../expr/error.ts";
+import { constant } from "../expr/graph/affine.ts";
 import type { Task } from "../expr/task.ts";
-import type { Wording } from "../problem/convexity.ts";
 import { ceilIn, clamp, floorIn } from "../problem/domain.ts";
-import { withDerivedVariables } from "../problem/derived.ts";
-import { fixLoners } from "../problem/loners.ts";
-import { prepare } from "../problem/prepare.ts";
+import type { Wording } from "../problem/prepare/convexity.ts";
+import { prepare } from "../problem/prepare/prepare.ts";
+import { withDerivedVariables } from "../problem/presolve/derived.ts";
+import { fixSingletonColumns } from "../problem/presolve/singleton_columns.ts";
 import { type Formulation, freeVariables, type Problem } from "../problem/problem.ts";
 import type { Method, Status } from "../problem/result.ts";
 import type { Trace } from "../problem/trace.ts";
-import { mayLoadHighs } from "../relax/highs.ts";
-import { polyhedronOf } from "../relax/polyhedron.ts";
-import type { Escape } from "../relax/recession.ts";
-import { prefersOuter } from "./auto.ts";
-import { WHOLE } from "./cells.ts";
-import type { SavedSearch } from "./checkpoint.ts";
+import { mayLoadHighs } from "../relax/highs/highs.ts";
+import { polyhedronOf } from "../relax/lp/polyhedron.ts";
+import type { Escape } from "../relax/lp/recession.ts";
+import type { SavedSearch } from "./checkpoint/checkpoint.ts";
 import { until } from "./clock.ts";
 import { ConflictFinder } from "./conflict.ts";
 import { type Context, runawayWarning, type Search, sideContext } from "./context.ts";
 import { escapeOf } from "./escape.ts";
-import { type Goal, Incumbents, type Point } from "./incumbents.ts";
-import { LexSearch } from "./lex.ts";
-import { OuterSearch } from "./outer.ts";
-import { PaperSearch } from "./paper.ts";
-import { checkPaperClass } from "./paper_class.ts";
-import { type Start, useStart } from "./start.ts";
-import { ThreadedSearch } from "./threads.ts";
+import { type Start, useStart } from "./heuristics/start.ts";
+import type { Goal } from "./incumbents/gap.ts";
+import { Incumbents } from "./incumbents/incumbents.ts";
+import type { Point } from "./incumbents/pool.ts";
+import { ROOT_NODE } from "./open_nodes.ts";
+import { prefersOuter } from "./outer/auto.ts";
+import { OuterSearch } from "./outer/outer.ts";
+import { PaperSearch } from "./paper/paper.ts";
+import { checkPaperClass } from "./paper/paper_class.ts";
+import { ThreadedSearch } from "./parallel/threads.ts";
+import { LexSearch } from "./tree/lex.ts";
 
 export interface Plan extends Goal {
   readonly method: Method | "auto";
@@ -110,10 +112,11 @@ export class Solver {
       ? (plan.resume.stalls ?? 0) + 1
       : 0;
     if (!search && plan.resume) return { ...plan.resume, stalls };
-    const cells = search instanceof LexSearch || search instanceof ThreadedSearch
+    const open = search instanceof LexSearch || search instanceof ThreadedSearch
       ? search.frontier()
-      : [WHOLE];
-    const { closedBound = Infinity, unresolvedBound = Infinity } = this.context?.incumbents ?? {};
+      : [ROOT_NODE];
+    const { closedBound = Infinity, unresolvedBound = Infinity } =
+      this.context?.incumbents.account ?? {};
     return {
       method,
       count: plan.count,
@@ -122,14 +125,14 @@ export class Solver {
       stalls,
       closedBound,
       unresolvedBound,
-      ...search instanceof PaperSearch ? { paper: search.state() } : method === "lex" && { cells },
+      ...search instanceof PaperSearch ? { paper: search.state() } : method === "lex" && { open },
     };
   }
 
   private *optimise(whole: Problem, wording: Wording, start?: Start): Task<void> {
     const { plan, trace } = this;
     const isPaper = this.method === "paper";
-    const reduced = isPaper || plan.count > 1 ? whole : yield* fixLoners(whole);
+    const reduced = isPaper || plan.count > 1 ? whole : yield* fixSingletonColumns(whole);
     const problem = isPaper ? reduced : yield* withDerivedVariables(reduced);
     this.chooseMethod(problem);
     yield;
@@ -159,7 +162,7 @@ export class Solver {
       this.search = undefined;
       return yield* this.settleEscape(undefined, context);
     }
-    if (incumbents.unresolvedBound >= incumbents.cutoff) {
+    if (incumbents.account.unresolvedBound >= incumbents.cutoff) {
       this.status = incumbents.best ? "optimal" : "infeasible";
     } else {
       trace.warn(
@@ -186,8 +189,8 @@ export class Solver {
     if (this.method === "paper") return new PaperSearch(context, p, resume?.paper);
     if (this.method === "outer") return this.sideSearch(context);
     return threads > 1
-      ? new ThreadedSearch(context, threads, resume?.cells)
-      : new LexSearch(context, resume?.cells);
+      ? new ThreadedSearch(context, threads, resume?.open)
+      : new LexSearch(context, resume?.open);
   }
 
   private sideSearch(context: Context): Search {
@@ -202,8 +205,8 @@ export class Solver {
         throw new ModelError("Option resume: the checkpoint holds a point that is not feasible.");
       }
     }
-    incumbents.closedBound = saved.closedBound;
-    incumbents.unresolvedBound = saved.unresolvedBound;
+    incumbents.account.closedBound = saved.closedBound;
+    incumbents.account.unresolvedBound = saved.unresolvedBound;
     if (incumbents.best) {
       this.trace.addStep(
         incumbents.best,
@@ -221,7 +224,7 @@ export class Solver {
     const goal = { count: 1, anyPoint: true };
     let side = sideContext({ ...problem, cost: { sum: constant(0), lifts: [] } }, goal);
     yield* this.sideSearch(side).run();
-    if (!side.incumbents.best && side.incumbents.unresolvedBound === Infinity) {
+    if (!side.incumbents.best && side.incumbents.account.unresolvedBound === Infinity) {
       this.status = "infeasible";
       return;
     }

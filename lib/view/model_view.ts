@@ -1,6 +1,6 @@
-import { parseWithMathjs, type SymbolicNode } from "../expr/mathjs.ts";
-import { printSyntax, type Syntax } from "../expr/syntax.ts";
-import { describeShape, isTensor, type Value } from "../expr/tensor.ts";
+import { describeShape, isTensor, type Value } from "../expr/lower/tensor.ts";
+import { parseWithMathjs, type SymbolicNode } from "../expr/syntax/mathjs.ts";
+import { printSyntax, type Syntax } from "../expr/syntax/syntax.ts";
 import { type Domain, isDiscrete, spacing } from "../problem/domain.ts";
 import type { View } from "./display.ts";
 import { counted, firstOf, formatNumber, plain } from "./text.ts";

@@ -1,12 +1,12 @@
 import { freeVariables } from "../problem/problem.ts";
 import type { Result, Saveable, Values } from "../problem/result.ts";
 import { addDisplay, type Report, reportAsHtml, reportView, type Table } from "./display.ts";
-import { addSaving, figureHtml } from "./figure.ts";
-import { pageHtml } from "./page.ts";
-import { plotCuts } from "./plot_cuts.ts";
-import { plotObjective } from "./plot_objective.ts";
-import { plotSearch } from "./plot_search.ts";
-import { type Scene, SCENES } from "./scene.ts";
+import { addSaving, figureHtml } from "./plots/figure.ts";
+import { pageHtml } from "./plots/page.ts";
+import { plotCuts } from "./plots/plot_cuts.ts";
+import { plotObjective } from "./plots/plot_objective.ts";
+import { plotSearch } from "./plots/plot_search.ts";
+import { type Scene, SCENES } from "./plots/scene.ts";
 import {
   counted,
   firstOf,

@@ -1,7 +1,7 @@
 import { ModelError, show } from "../expr/error.ts";
 import type { Result, Values } from "../problem/result.ts";
 import { addDisplay, reportView } from "./display.ts";
-import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
+import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./plots/figure.ts";
 import { counted, escapeHtml, firstOf, formatNumber, plain } from "./text.ts";
 
 /** One solve of a sweep. */

@@ -1,5 +1,5 @@
 /** Executes every notebook in place, and gives each figure an image that a code host can show. */
-import { pageHtml, plotHtml } from "../../lib/view/page.ts";
+import { pageHtml, plotHtml } from "../../lib/view/plots/page.ts";
 import { withPage } from "./browser.ts";
 import { execute, notebookFiles, outputsOf, PLOTLY_TYPE } from "./jupyter.ts";
 

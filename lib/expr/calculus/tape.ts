@@ -1,0 +1,223 @@
+import { type Affine, FIRST_NODE } from "../graph/affine.ts";
+import { UNARY, type UnaryFunction } from "../graph/functions.ts";
+import { floorOf, type GraphNode, isUnary, poleOf, reachable, SCRATCH } from "../graph/graph.ts";
+import { JOINT, type JointFunction } from "../graph/joint_functions.ts";
+import { SUM_ERROR } from "../rounding.ts";
+
+/** An argument further than this from the edge of its domain is not there by rounding. */
+const NEAR_EDGE = 1e-3;
+
+/**
+ * Some sums of a graph, laid out in typed arrays for values and reverse-mode derivatives.
+ * Slots hold the variables, then the nodes. Sums are the nodes' arguments, then the outputs.
+ */
+export class Tape {
+  /** The model's variables that the outputs depend on. Derivatives are listed in this order. */
+  readonly variables: Int32Array;
+  /** After `differentiate`, the first entries are the gradient. */
+  readonly adjoints: Float64Array;
+  protected readonly values: Float64Array;
+  protected readonly unary: (UnaryFunction | undefined)[] = [];
+  protected readonly joint: (JointFunction | undefined)[] = [];
+  protected readonly params: (readonly number[])[] = [];
+  protected readonly firstSum: Int32Array;
+  protected readonly firstEntry: Int32Array;
+  protected readonly slots: Int32Array;
+  protected readonly weights: Float64Array;
+  protected readonly constants: Float64Array;
+  protected readonly sums: Float64Array;
+  protected readonly slopes: Float64Array;
+  protected readonly u: Float64Array;
+  protected readonly g: Float64Array;
+  /** By argument: its function's pole, and its pole or floor. NaN where there is none. */
+  private readonly poles: number[] = [];
+  private readonly edges: number[] = [];
+
+  constructor(nodes: readonly GraphNode[], outputs: readonly Affine[]) {
+    const ids = reachable(nodes, outputs);
+
+    const sums: Affine[] = [];
+    const firstSum = [0];
+    let widest = 0;
+    for (let slot = 0; slot < ids.length; slot++) {
+      SCRATCH.set(ids[slot], slot);
+      if (ids[slot] < FIRST_NODE) continue;
+      const node = nodes[ids[slot] - FIRST_NODE];
+      const { op, args, params } = node;
+      this.unary.push(isUnary(op) ? UNARY[op] : undefined);
+      this.joint.push(isUnary(op) ? undefined : JOINT[op]);
+      this.params.push(params);
+      for (let k = 0; k < args.length; k++) {
+        const [pole, floor] = [poleOf(node, k), floorOf(node, k)];
+        sums.push(args[k]);
+        this.poles.push(pole);
+        this.edges.push(floor > -Infinity ? floor : pole);
+      }
+      firstSum.push(sums.length);
+      widest = Math.max(widest, args.length);
+    }
+
+    for (const output of outputs) sums.push(output);
+    this.variables = ids.subarray(0, ids.length - this.params.length);
+    this.firstSum = Int32Array.from(firstSum);
+    this.firstEntry = new Int32Array(sums.length + 1);
+    this.constants = new Float64Array(sums.length);
+    this.slots = new Int32Array(sums.reduce((count, sum) => count + sum.ids.length, 0));
+    this.weights = new Float64Array(this.slots.length);
+    for (let s = 0, entry = 0; s < sums.length; s++) {
+      const { constant, ids, weights } = sums[s];
+      this.constants[s] = constant;
+      for (let k = 0; k < ids.length; k++, entry++) {
+        this.slots[entry] = SCRATCH.get(ids[k]);
+        this.weights[entry] = weights[k];
+      }
+      this.firstEntry[s + 1] = entry;
+    }
+    SCRATCH.clear(ids);
+    this.values = new Float64Array(ids.length);
+    this.adjoints = new Float64Array(ids.length);
+    this.sums = new Float64Array(sums.length);
+    this.slopes = new Float64Array(sums.length);
+    [this.u, this.g] = [0, 1].map(() => new Float64Array(widest));
+  }
+
+  /** About how many operations one evaluation takes. */
+  get size(): number {
+    return this.slots.length + 10 * this.params.length;
+  }
+
+  /** Evaluates at a point of all the model's variables, and returns the first output. */
+  evaluate(x: ArrayLike<number>): number {
+    const { values, variables, firstSum, sums, u } = this;
+    const n = variables.length;
+    const count = this.params.length;
+    for (let j = 0; j < n; j++) values[j] = x[variables[j]];
+    for (let k = 0; k < count; k++) {
+      const first = firstSum[k];
+      const fn = this.unary[k];
+      if (fn !== undefined) {
+        values[n + k] = fn.value(sums[first] = this.argument(first), this.params[k][0]);
+        continue;
+      }
+      const width = firstSum[k + 1] - first;
+      for (let i = 0; i < width; i++) u[i] = sums[first + i] = this.argument(first + i);
+      values[n + k] = this.joint[k]!.value(u, width, this.params[k]);
+    }
+    for (let s = firstSum[count]; s < sums.length; s++) sums[s] = this.sumValue(s);
+    return sums[firstSum[count]];
+  }
+
+  output(index: number): number {
+    return this.sums[this.firstSum[this.params.length] + index];
+  }
+
+  /** Whether every node was defined at the point last evaluated. A finite output does not show it. */
+  isDefined(): boolean {
+    const { poles, sums, values } = this;
+    for (let s = 0; s < poles.length; s++) if (sums[s] === poles[s]) return false;
+    for (let slot = this.variables.length; slot < values.length; slot++) {
+      if (Number.isNaN(values[slot])) return false;
+    }
+    return true;
+  }
+
+  /** Fills `adjoints` for the first output, at the point last evaluated. */
+  differentiate(): Float64Array {
+    const { adjoints, firstSum, slopes } = this;
+    const n = this.variables.length;
+    adjoints.fill(0);
+    this.spread(firstSum[this.params.length], 1, adjoints);
+    for (let k = this.params.length - 1; k >= 0; k--) {
+      const adjoint = adjoints[n + k];
+      if (adjoint === 0) continue;
+      this.computeSlopes(k);
+      for (let s = firstSum[k]; s < firstSum[k + 1]; s++) {
+        if (slopes[s] !== 0) this.spread(s, adjoint * slopes[s], adjoints);
+      }
+    }
+    return adjoints;
+  }
+
+  /**
+   * For each output, the size of the terms that made it at the point last evaluated. Rounding
+   * errors are a small multiple of 1e-16 times this, so tolerances built on it ignore scale.
+   */
+  magnitudes(): Float64Array {
+    return this.carryForward(this.values.map(Math.abs), 1);
+  }
+
+  /** For each output, how far it may move when each variable moves by its `play`, to first order. */
+  sensitivities(play: (variable: number) => number): Float64Array {
+    const sizes = new Float64Array(this.values.length);
+    this.variables.forEach((id, slot) => sizes[slot] = play(id));
+    return this.carryForward(sizes, 0);
+  }
+
+  private carryForward(sizes: Float64Array, shareOfConstants: number): Float64Array {
+    const { firstSum, firstEntry, slots, weights, slopes } = this;
+    const n = this.variables.length;
+    const sizeOfSum = (s: number): number => {
+      let size = shareOfConstants * Math.abs(this.constants[s]);
+      for (let e = firstEntry[s]; e < firstEntry[s + 1]; e++) {
+        size += Math.abs(weights[e]) * sizes[slots[e]];
+      }
+      return size;
+    };
+    const count = this.params.length;
+    for (let k = 0; k < count; k++) {
+      this.computeSlopes(k);
+      for (let s = firstSum[k]; s < firstSum[k + 1]; s++) {
+        // A flat spot, as of x^2 at 0, still passes a little on, and a kink passes on everything.
+        const isKink = this.unary[k] === UNARY.abs || this.joint[k] === JOINT.norm;
+        const slope = isKink && this.values[n + k] === 0
+          ? 1
+          : Math.max(Math.abs(slopes[s]), shareOfConstants ? 0 : 1e-3);
+        const passed = slope * sizeOfSum(s);
+        if (passed < Infinity) sizes[n + k] += passed;
+      }
+    }
+    return this.sums.slice(firstSum[count]).map((_, k) => sizeOfSum(firstSum[count] + k));
+  }
+
+  private computeSlopes(k: number): void {
+    const first = this.firstSum[k];
+    const f = this.values[this.variables.length + k];
+    const fn = this.unary[k];
+    if (fn !== undefined) {
+      this.slopes[first] = fn.slope(this.sums[first], this.params[k][0], f);
+      return;
+    }
+    const width = this.firstSum[k + 1] - first;
+    for (let i = 0; i < width; i++) this.u[i] = this.sums[first + i];
+    this.joint[k]!.slopes(this.u, width, this.params[k], f, this.g);
+    for (let i = 0; i < width; i++) this.slopes[first + i] = this.g[i];
+  }
+
+  /** An argument that only rounding keeps from the edge of a domain is on it. */
+  private argument(s: number): number {
+    const value = this.sumValue(s);
+    const distance = Math.abs(value - this.edges[s]);
+    if (!(distance < NEAR_EDGE) || distance === 0) return value;
+    let size = Math.abs(this.constants[s]);
+    for (let e = this.firstEntry[s]; e < this.firstEntry[s + 1]; e++) {
+      size += Math.abs(this.weights[e] * this.values[this.slots[e]]);
+    }
+    return distance <= SUM_ERROR * size ? this.edges[s] : value;
+  }
+
+  private sumValue(s: number): number {
+    const { slots, weights, values } = this;
+    let total = 0;
+    for (let e = this.firstEntry[s], end = this.firstEntry[s + 1]; e < end; e++) {
+      total += weights[e] * values[slots[e]];
+    }
+    return total + this.constants[s];
+  }
+
+  private spread(s: number, amount: number, adjoints: Float64Array): void {
+    const { slots, weights } = this;
+    for (let e = this.firstEntry[s], end = this.firstEntry[s + 1]; e < end; e++) {
+      adjoints[slots[e]] += amount * weights[e];
+    }
+  }
+}

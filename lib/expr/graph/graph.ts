@@ -1,0 +1,198 @@
+import { SUM_ERROR } from "../rounding.ts";
+import { type Affine, constant, FIRST_NODE, isConstant, sameAffine, term } from "./affine.ts";
+import {
+  type Interval,
+  UNARY,
+  type UnaryFunction,
+  type UnaryName,
+  unaryRange,
+} from "./functions.ts";
+import { JOINT, type JointName } from "./joint_functions.ts";
+
+type Operation = UnaryName | JointName;
+
+/** One function of the table, applied to sums of variables and earlier nodes. Plain data. */
+export interface GraphNode {
+  readonly op: Operation;
+  readonly args: readonly Affine[];
+  readonly params: readonly number[];
+}
+
+/** Bounds on each variable. */
+export interface Box {
+  readonly lower: ArrayLike<number>;
+  readonly upper: ArrayLike<number>;
+  /** The ranges of nodes' linear arguments, where the rows make them narrower than the bounds do. */
+  readonly argumentRanges?: ReadonlyMap<Affine, Interval>;
+}
+
+export function isUnary(op: Operation): op is UnaryName {
+  return op in UNARY;
+}
+
+function functionOf({ op }: GraphNode): UnaryFunction | undefined {
+  return op === "product" ? UNARY.pow : isUnary(op) ? UNARY[op] : undefined;
+}
+
+/** The least value that an argument of a node may take. */
+export function floorOf(node: GraphNode, argument: number): number {
+  return functionOf(node)?.floor?.(node.params[argument]) ?? -Infinity;
+}
+
+/** The value of an argument at which a node is undefined, or NaN. */
+export function poleOf(node: GraphNode, argument: number): number {
+  return functionOf(node)?.pole?.(node.params[argument]) ?? NaN;
+}
+
+/** The flat list of a model's nonlinear subexpressions. Equal ones are stored once. */
+export class Graph {
+  private readonly byHash = new Map<number, number>();
+
+  constructor(readonly nodes: GraphNode[] = []) {}
+
+  node(id: number): GraphNode {
+    return this.nodes[id - FIRST_NODE];
+  }
+
+  /** The node that a sum is a plain multiple of, if any. */
+  soleNode(sum: Affine): GraphNode | undefined {
+    const isSole = sum.constant === 0 && sum.ids.length === 1 && sum.ids[0] >= FIRST_NODE;
+    return isSole ? this.node(sum.ids[0]) : undefined;
+  }
+
+  apply(op: Operation, args: readonly Affine[], params: readonly number[] = [0]): Affine {
+    if (args.every(isConstant)) {
+      const values = Float64Array.from(args, (arg) => arg.constant);
+      return constant(
+        isUnary(op)
+          ? UNARY[op].value(values[0], params[0])
+          : JOINT[op].value(values, args.length, params),
+      );
+    }
+    for (let key = hashNode(op, args, params);; key = (key + 1) & 0x3fffffff) {
+      const id = this.byHash.get(key);
+      if (id === undefined) {
+        this.byHash.set(key, FIRST_NODE + this.nodes.length);
+        return term(FIRST_NODE + this.nodes.push({ op, args, params }) - 1);
+      }
+      const known = this.node(id);
+      if (
+        known.op === op && known.args.length === args.length &&
+        args.every((arg, k) => sameAffine(arg, known.args[k])) &&
+        params.every((param, k) => param === known.params[k])
+      ) return term(id);
+    }
+  }
+}
+
+const asDouble = new Float64Array(1);
+const asWords = new Int32Array(asDouble.buffer);
+
+function mix(hash: number, value: number): number {
+  asDouble[0] = value;
+  const mixed = Math.imul(hash ^ asWords[0], 0x9e3779b1) + asWords[1];
+  return Math.imul(mixed ^ (mixed >>> 15), 0x85ebca6b);
+}
+
+function hashNode(op: Operation, args: readonly Affine[], params: readonly number[]): number {
+  let hash = mix(op.length, params[0]);
+  for (let i = 0; i < args.length; i++) {
+    const { ids, weights } = args[i];
+    hash = mix(hash, args[i].constant);
+    for (let k = 0; k < ids.length; k++) hash = mix(hash + ids[k], weights[k]);
+  }
+  return hash >>> 2;
+}
+
+/** A whole number for each id, 0 unless set. Several times faster than a Map at 100,000 entries. */
+class IdTable {
+  private cells = new Int32Array(1024);
+
+  get(id: number): number {
+    const at = id < FIRST_NODE ? 2 * id : 2 * (id - FIRST_NODE) + 1;
+    return at < this.cells.length ? this.cells[at] : 0;
+  }
+
+  set(id: number, value: number): void {
+    const at = id < FIRST_NODE ? 2 * id : 2 * (id - FIRST_NODE) + 1;
+    if (at >= this.cells.length) {
+      const larger = new Int32Array(2 * at);
+      larger.set(this.cells);
+      this.cells = larger;
+    }
+    this.cells[at] = value;
+  }
+
+  clear(ids: ArrayLike<number>): void {
+    for (let k = 0; k < ids.length; k++) this.set(ids[k], 0);
+  }
+}
+
+/** Shared, so that a walk over a few nodes of a large graph stays cheap. Clear it before any pause. */
+export const SCRATCH: IdTable = new IdTable();
+
+/** The ids of all variables and nodes that the sums depend on, ascending. */
+export function reachable(nodes: readonly GraphNode[], sums: readonly Affine[]): Int32Array {
+  const seen: number[] = [];
+  const pending = sums.slice();
+  for (let sum; (sum = pending.pop());) {
+    const { ids } = sum;
+    for (let k = 0; k < ids.length; k++) {
+      const id = ids[k];
+      if (SCRATCH.get(id) !== 0) continue;
+      SCRATCH.set(id, seen.push(id));
+      if (id < FIRST_NODE) continue;
+      const { args } = nodes[id - FIRST_NODE];
+      for (let i = 0; i < args.length; i++) pending.push(args[i]);
+    }
+  }
+  SCRATCH.clear(seen);
+  return new Int32Array(seen).sort();
+}
+
+export function variablesOf(nodes: readonly GraphNode[], sum: Affine): Int32Array {
+  return reachable(nodes, [sum]).filter((id) => id < FIRST_NODE);
+}
+
+/** Interval bounds on sums and nodes over one box. */
+export class Ranges {
+  private readonly known = new Map<number, Interval>();
+
+  constructor(private readonly nodes: readonly GraphNode[], readonly box: Box) {}
+
+  ofSum(sum: Affine): Interval {
+    const narrowed = this.box.argumentRanges?.get(sum);
+    if (narrowed) return narrowed;
+    let low = sum.constant;
+    let lowSize = Math.abs(low);
+    let highSize = lowSize;
+    let high = low;
+    for (let k = 0; k < sum.ids.length; k++) {
+      const id = sum.ids[k];
+      const weight = sum.weights[k];
+      const a = weight * (id < FIRST_NODE ? this.box.lower[id] : this.ofNode(id)[0]);
+      const b = weight * (id < FIRST_NODE ? this.box.upper[id] : this.ofNode(id)[1]);
+      low += weight > 0 ? a : b;
+      high += weight > 0 ? b : a;
+      lowSize += Math.abs(weight > 0 ? a : b);
+      highSize += Math.abs(weight > 0 ? b : a);
+    }
+    // An end such as 0.3 - 0.1 - 0.2 is the edge of many a domain, and must not pass it.
+    if (Math.abs(low) < SUM_ERROR * lowSize) low = 0;
+    if (Math.abs(high) < SUM_ERROR * highSize) high = 0;
+    return [Number.isNaN(low) ? -Infinity : low, Number.isNaN(high) ? Infinity : high];
+  }
+
+  ofNode(id: number): Interval {
+    let range = this.known.get(id);
+    if (!range) {
+      const { op, args, params } = this.nodes[id - FIRST_NODE];
+      const over = args.map((arg) => this.ofSum(arg));
+      range = isUnary(op)
+        ? unaryRange(UNARY[op], over[0], params[0])
+        : JOINT[op].range(over, params);
+      this.known.set(id, range);
+    }
+    return range;
+  }
+}

@@ -1,0 +1,148 @@
+import { checkLimit } from "../limits.ts";
+import type { Task } from "../task.ts";
+import { type Affine, FIRST_NODE, isLinear, SumBuilder } from "./affine.ts";
+import type { GraphNode } from "./graph.ts";
+
+/** `weight * left * right`, with both factors linear. `id` is the node that it came from. */
+export interface QuadraticTerm {
+  readonly id: number;
+  readonly weight: number;
+  readonly left: Affine;
+  readonly right: Affine;
+}
+
+/** `constant + linear'd + d' matrix d`, where `d` is the listed variables less their centres. */
+export interface QuadraticForm {
+  readonly variables: readonly number[];
+  readonly matrix: Float64Array;
+  readonly linear: Float64Array;
+  readonly constant: number;
+}
+
+export function isQuadraticNode({ op, args, params }: GraphNode): boolean {
+  if (op === "pow") return params[0] === 2 && isLinear(args[0]);
+  return op === "product" && args.length === 2 && params[0] === 1 && params[1] === 1 &&
+    isLinear(args[0]) && isLinear(args[1]);
+}
+
+/** Parts a sum into its quadratic terms and the rest. */
+export function splitQuadratic(
+  nodes: readonly GraphNode[],
+  sum: Affine,
+): { terms: QuadraticTerm[]; rest: Affine } {
+  const terms: QuadraticTerm[] = [];
+  const rest = new SumBuilder();
+  rest.constant = sum.constant;
+  for (let k = 0; k < sum.ids.length; k++) {
+    const id = sum.ids[k];
+    const weight = sum.weights[k];
+    if (id >= FIRST_NODE && isQuadraticNode(nodes[id - FIRST_NODE])) {
+      const { args } = nodes[id - FIRST_NODE];
+      terms.push({ id, weight, left: args[0], right: args[args.length - 1] });
+    } else rest.addTerm(id, weight);
+  }
+  return { terms, rest: rest.build() };
+}
+
+/** Multiplies terms out about a centre. Variables for which `isFixed` holds stay at the centre. */
+export function* expandQuadratic(
+  terms: readonly QuadraticTerm[],
+  centre: (variable: number) => number = () => 0,
+  isFixed: (variable: number) => boolean = () => false,
+): Task<QuadraticForm> {
+  const variables: number[] = [];
+  const places: number[] = [];
+  const centres: number[] = [];
+  const register = (factor: Affine): number => {
+    let value = factor.constant;
+    for (let k = 0; k < factor.ids.length; k++) {
+      const id = factor.ids[k];
+      if (places[id] === undefined) {
+        places[id] = isFixed(id) ? -1 : variables.push(id) - 1;
+        centres[id] = centre(id);
+      }
+      value += factor.weights[k] * centres[id];
+    }
+    return value;
+  };
+  const atCentre = new Float64Array(2 * terms.length);
+  terms.forEach((term, t) => {
+    atCentre[2 * t] = register(term.left);
+    atCentre[2 * t + 1] = register(term.right);
+  });
+  const n = variables.length;
+  checkLimit("variables linked by cross products", n);
+  const matrix = new Float64Array(n * n);
+  const linear = new Float64Array(n);
+  let constant = 0;
+  const addTerm = (t: number): number => {
+    const { weight, left, right } = terms[t];
+    constant += weight * atCentre[2 * t] * atCentre[2 * t + 1];
+    for (let b = 0; b < right.ids.length; b++) {
+      const j = places[right.ids[b]];
+      if (j >= 0) linear[j] += weight * atCentre[2 * t] * right.weights[b];
+    }
+    for (let a = 0; a < left.ids.length; a++) {
+      const i = places[left.ids[a]];
+      if (i < 0) continue;
+      const factor = weight * left.weights[a];
+      linear[i] += factor * atCentre[2 * t + 1];
+      for (let b = 0; b < right.ids.length; b++) {
+        const j = places[right.ids[b]];
+        if (j >= 0) matrix[i * n + j] += factor * right.weights[b];
+      }
+    }
+    return left.ids.length * right.ids.length;
+  };
+  for (let t = 0, work = 0; t < terms.length; t++) {
+    if ((work += addTerm(t)) < 1e6) continue;
+    work = 0;
+    yield;
+  }
+  symmetrise(matrix, n);
+  return { variables, matrix, linear, constant };
+}
+
+function symmetrise(matrix: Float64Array, n: number): void {
+  for (let i = 0; i < n; i++) {
+    for (let j = 0; j < i; j++) {
+      matrix[i * n + j] = matrix[j * n + i] = (matrix[i * n + j] + matrix[j * n + i]) / 2;
+    }
+  }
+}
+
+/** The linear function `row'(x - centre)` of a form's variables. */
+export function linearOf(
+  form: QuadraticForm,
+  row: ArrayLike<number>,
+  centre: (variable: number) => number = () => 0,
+): Affine {
+  const sum = new SumBuilder();
+  form.variables.forEach((id, j) => {
+    sum.addTerm(id, row[j]);
+    sum.constant -= row[j] * centre(id);
+  });
+  return sum.build();
+}
+
+/** Groups items that share a variable, directly or through other items. */
+export function linkedGroups<T>(
+  items: readonly T[],
+  variablesOf: (item: T) => readonly ArrayLike<number>[],
+): T[][] {
+  const parents: number[] = [];
+  const find = (id: number): number => {
+    parents[id] ??= id;
+    while (parents[id] !== id) id = parents[id] = parents[parents[id]];
+    return id;
+  };
+  const anchors = items.map((item) => {
+    const lists = variablesOf(item);
+    const root = find(lists[0][0]);
+    for (let i = 0; i < lists.length; i++) {
+      for (let k = 0; k < lists[i].length; k++) parents[find(lists[i][k])] = root;
+    }
+    return root;
+  });
+  return [...Map.groupBy(items, (_, k) => find(anchors[k])).values()];
+}

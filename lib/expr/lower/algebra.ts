@@ -1,0 +1,282 @@
+import { ModelError } from "../error.ts";
+import {
+  type Affine,
+  cancels,
+  constant,
+  FIRST_NODE,
+  isConstant,
+  isLinear,
+  ratio,
+  sameAffine,
+  scale,
+  shift,
+  SumBuilder,
+  term,
+} from "../graph/affine.ts";
+import { factorSemidefinite } from "../graph/cholesky.ts";
+import { type Box, type Graph, type GraphNode, Ranges } from "../graph/graph.ts";
+import { expandQuadratic, linearOf, splitQuadratic } from "../graph/quadratic.ts";
+import { finish } from "../task.ts";
+
+interface Factors {
+  weight: number;
+  bases: Affine[];
+  powers: number[];
+}
+
+/** The exponents of a product of two plain factors. */
+export const BILINEAR: readonly number[] = [1, 1];
+
+/**
+ * Scalar operations on a graph. They rewrite the known convex forms (norms, log-sum-exp,
+ * `x*log(x)`, products of powers) into single nodes, whose curvature the table declares.
+ */
+export class Algebra {
+  private readonly ranges: Ranges;
+
+  constructor(readonly graph: Graph, box: Box) {
+    this.ranges = new Ranges(graph.nodes, box);
+  }
+
+  multiply(a: Affine, b: Affine): Affine {
+    if (isConstant(a)) return scale(b, a.constant);
+    if (isConstant(b)) return scale(a, b.constant);
+    if (isLinear(a) && isLinear(b)) return this.bilinear(a, b);
+    return this.entropy(a, b) ?? this.entropy(b, a) ??
+      this.knownProduct(a, b) ?? this.knownProduct(b, a) ??
+      this.fromFactors(merge(this.factorsOf(a), this.factorsOf(b)));
+  }
+
+  divide(a: Affine, b: Affine): Affine {
+    if (!isConstant(b)) return this.multiply(a, this.power(b, constant(-1)));
+    if (b.constant === 0) throw new ModelError("division by zero.");
+    const weights = a.weights.map((weight) => weight / b.constant);
+    return { constant: a.constant / b.constant, ids: a.ids, weights };
+  }
+
+  power(base: Affine, exponent: Affine): Affine {
+    if (!isConstant(exponent)) {
+      if (!isConstant(base)) return this.exp(this.multiply(exponent, this.log(base)));
+      if (base.constant <= 0) {
+        throw new ModelError(`a variable exponent needs a positive base, not ${base.constant}.`);
+      }
+      return base.constant === 1 ? base : this.graph.apply("exp", [exponent], [base.constant]);
+    }
+    const p = exponent.constant;
+    if (p === 0) return constant(1);
+    if (p === 1) return base;
+    return (isLinear(base) ? undefined : this.knownPower(base, p)) ??
+      this.graph.apply("pow", [base], [p]);
+  }
+
+  exp(u: Affine): Affine {
+    return this.graph.apply("exp", [u], [Math.E]);
+  }
+
+  log(u: Affine): Affine {
+    const exponents = this.exponentsOf(u);
+    if (!exponents) return this.logOfProduct(u) ?? this.graph.apply("log", [u]);
+    if (exponents.length === 1 && u.constant === 0) return exponents[0];
+    const offset = Math.log(u.constant);
+    if (exponents.length === 1) {
+      return shift(this.graph.apply("softplus", [shift(exponents[0], -offset)]), offset);
+    }
+    return this.graph.apply("logsumexp", exponents.concat(u.constant ? constant(offset) : []));
+  }
+
+  log1p(u: Affine): Affine {
+    return this.exponentsOf(u) ? this.log(shift(u, 1)) : this.graph.apply("log1p", [u]);
+  }
+
+  max(args: Affine[]): Affine {
+    return args.length === 1 ? args[0] : this.graph.apply("max", args);
+  }
+
+  norm(args: Affine[], order: number): Affine {
+    if (args.length > 1 && order > 1 && order < Infinity) {
+      return this.graph.apply("norm", args, [order]);
+    }
+    const sizes = args.map((arg) => this.graph.apply("abs", [arg]));
+    return order === Infinity ? this.max(sizes) : total(sizes);
+  }
+
+  private bilinear(a: Affine, b: Affine): Affine {
+    const factor = a.ids[0] === b.ids[0] ? ratio(a, b) : 0;
+    if (factor !== 0 && cancels(a.constant, -factor * b.constant)) {
+      return scale(this.graph.apply("pow", [b], [2]), factor);
+    }
+    return this.graph.apply("product", [a, b], BILINEAR);
+  }
+
+  /** Multiplies `u * (log(u) + rest)` out, so that it keeps the value that `u*log(u)` has at 0. */
+  private entropy(a: Affine, b: Affine): Affine | undefined {
+    for (let k = b.ids.length - 1; k >= 0 && b.ids[k] >= FIRST_NODE; k--) {
+      const { op, args: [u] } = this.graph.node(b.ids[k]);
+      const factor = op === "log" ? ratio(a, u) : 0;
+      if (factor === 0 || !cancels(a.constant, -factor * u.constant)) continue;
+      const rest = { ...b, ids: b.ids.toSpliced(k, 1), weights: b.weights.toSpliced(k, 1) };
+      const own = scale(this.graph.apply("xlogx", [u]), factor * b.weights[k]);
+      return total([own, this.multiply(a, rest)]);
+    }
+    return undefined;
+  }
+
+  private knownProduct(a: Affine, b: Affine): Affine | undefined {
+    const node = this.graph.soleNode(b);
+    if (!node) return undefined;
+    const [u] = node.args;
+    const other = this.graph.soleNode(a);
+    if (node.op === "exp" && other?.op === "exp") {
+      const exponent = total([naturalExponent(node), naturalExponent(other)]);
+      return scale(this.exp(exponent), a.weights[0] * b.weights[0]);
+    }
+    const factor = ratio(a, u);
+    const remainder = cancels(a.constant, -factor * u.constant)
+      ? 0
+      : a.constant - factor * u.constant;
+    if (node.op !== "pow" || node.params[0] !== -1) return undefined;
+    // u/u must stay undefined at 0, so the reciprocal may not vanish.
+    if (factor !== 0 && remainder !== 0) return shift(scale(b, remainder), factor * b.weights[0]);
+    if (a.ids.length + Math.abs(Math.sign(a.constant)) < 2 || !this.allNodes(a, "pow")) {
+      return undefined;
+    }
+    const parts = a.ids.map((id, k) => this.multiply(term(id, a.weights[k]), b));
+    return total([scale(b, a.constant), ...parts]);
+  }
+
+  private knownPower(base: Affine, p: number): Affine | undefined {
+    const node = this.graph.soleNode(base);
+    const weight = Math.pow(base.weights[0], p);
+    if (node && Number.isFinite(weight) && weight !== 0) {
+      if (node.op === "exp") {
+        return scale(this.graph.apply("exp", [scale(node.args[0], p)], node.params), weight);
+      }
+      if (node.op === "abs" && p > 0 && p % 2 === 0) {
+        return scale(this.power(node.args[0], constant(p)), weight);
+      }
+      if (node.op === "norm" && p === 2 && node.params[0] === 2) {
+        return scale(total(node.args.map((arg) => this.power(arg, constant(2)))), weight);
+      }
+      const { bases, powers } = this.factorsOf(base);
+      // The reciprocal of a reciprocal must stay undefined at the pole.
+      const hidesPole = p < 0 &&
+        bases.some((u, k) => powers[k] < 0 && !(this.ranges.ofSum(u)[0] > 0));
+      const distributed = hidesPole ? undefined : this.distributePower(base, p);
+      if (distributed) return distributed;
+    }
+    return p > 0 && p < 1 ? this.normFromRoot(base, 1 / p) : undefined;
+  }
+
+  /** A power of a product of powers as one product. They agree wherever the first is defined. */
+  distributePower(base: Affine, p: number): Affine | undefined {
+    const op = this.graph.soleNode(base)?.op;
+    const weight = Math.pow(base.weights[0], p);
+    if ((op !== "pow" && op !== "product") || !Number.isFinite(weight)) return undefined;
+    const { bases, powers } = this.factorsOf(base);
+    const distributes = bases.every((u, k) =>
+      // A fractional power must stay fractional, or the domain would grow.
+      (Number.isInteger(p) && Number.isInteger(powers[k])) || this.ranges.ofSum(u)[0] >= 0
+    );
+    return distributes
+      ? this.fromFactors({ weight, bases, powers: powers.map((q) => q * p) })
+      : undefined;
+  }
+
+  /** The root of a sum of like powers, or the square root of a semidefinite quadratic. */
+  private normFromRoot(sum: Affine, order: number): Affine | undefined {
+    const args = sum.ids.map((id, k) => {
+      const node = id >= FIRST_NODE ? this.graph.node(id) : undefined;
+      if (node?.op !== "pow" || !cancels(node.params[0], -order) || sum.weights[k] < 0) return;
+      if (node.params[0] % 2 !== 0 && this.ranges.ofSum(node.args[0])[0] < 0) return;
+      return scale(node.args[0], sum.weights[k] ** (1 / order));
+    });
+    if (sum.constant >= 0 && args.every((arg) => arg !== undefined)) {
+      return this.norm(
+        args.concat(sum.constant ? constant(sum.constant ** (1 / order)) : []),
+        order,
+      );
+    }
+    const { terms, rest } = splitQuadratic(this.graph.nodes, sum);
+    if (order !== 2 || !isLinear(rest)) return undefined;
+    // With one more coordinate that always equals 1, the quadratic is homogeneous.
+    const form = finish(expandQuadratic([...terms, { id: 0, weight: 1, left: rest, right: ONE }]));
+    const n = form.variables.length;
+    const matrix = new Float64Array((n + 1) ** 2);
+    for (let i = 0; i < n; i++) {
+      matrix.set(form.matrix.subarray(i * n, i * n + n), i * (n + 1));
+      matrix[i * (n + 1) + n] = matrix[n * (n + 1) + i] = form.linear[i] / 2;
+    }
+    matrix[matrix.length - 1] = form.constant;
+    const { rows } = finish(factorSemidefinite(matrix, n + 1));
+    if (!rows?.length) return undefined;
+    return this.norm(rows.map((row) => shift(linearOf(form, row), row[n])), 2);
+  }
+
+  private logOfProduct(u: Affine): Affine | undefined {
+    const op = this.graph.soleNode(u)?.op;
+    if (op !== "product" && op !== "pow") return undefined;
+    const { weight, bases, powers } = this.factorsOf(u);
+    if (weight < 0 || bases.some((base) => this.ranges.ofSum(base)[0] < 0)) return undefined;
+    return shift(total(bases.map((base, k) => scale(this.log(base), powers[k]))), Math.log(weight));
+  }
+
+  /** The exponents `v` for which the sum is a non-negative constant plus Σ exp(v). */
+  private exponentsOf(sum: Affine): Affine[] | undefined {
+    if (sum.constant < 0 || !this.allNodes(sum, "exp")) return undefined;
+    if (sum.weights.some((weight) => weight < 0)) return undefined;
+    return sum.ids.map((id, k) =>
+      shift(naturalExponent(this.graph.node(id)), Math.log(sum.weights[k]))
+    );
+  }
+
+  private allNodes(sum: Affine, op: GraphNode["op"]): boolean {
+    return sum.ids[0] >= FIRST_NODE && sum.ids.every((id) => this.graph.node(id).op === op);
+  }
+
+  private factorsOf(sum: Affine): Factors {
+    const node = this.graph.soleNode(sum);
+    if (node?.op === "product" || node?.op === "pow") {
+      return { weight: sum.weights[0], bases: node.args.slice(), powers: node.params.slice() };
+    }
+    // A multiple of a variable becomes the variable, so that equal bases are found.
+    return sum.constant === 0 && sum.ids.length === 1
+      ? { weight: sum.weights[0], bases: [term(sum.ids[0])], powers: [1] }
+      : { weight: 1, bases: [sum], powers: [1] };
+  }
+
+  private fromFactors({ weight, bases, powers }: Factors): Affine {
+    if (bases.length > 1) return scale(this.graph.apply("product", bases, powers), weight);
+    return scale(this.power(bases[0], constant(powers[0])), weight);
+  }
+}
+
+const ONE = constant(1);
+
+export function total(items: readonly Affine[]): Affine {
+  const sum = new SumBuilder();
+  for (const item of items) sum.add(item);
+  return sum.build();
+}
+
+function naturalExponent(node: GraphNode): Affine {
+  return scale(node.args[0], Math.log(node.params[0]));
+}
+
+/** Joins equal bases, but only where that leaves the domain as it is. */
+function merge(a: Factors, b: Factors): Factors {
+  b.bases.forEach((base, k) => {
+    const q = b.powers[k];
+    const at = a.bases.findIndex((other, i) => {
+      const p = a.powers[i];
+      const keepsDomain = p * q > 0 &&
+        (!Number.isInteger(p + q) || (Number.isInteger(p) && Number.isInteger(q)));
+      return keepsDomain && sameAffine(base, other);
+    });
+    if (at >= 0) a.powers[at] += q;
+    else {
+      a.bases.push(base);
+      a.powers.push(q);
+    }
+  });
+  return { weight: a.weight * b.weight, bases: a.bases, powers: a.powers };
+}

@@ -1,0 +1,49 @@
+import { ModelError, show } from "../error.ts";
+
+const NOT_CODE = /"(?:[^"\\]|\\.)*"|#.*/g;
+const LINE_BREAK = /\r\n|[\n\r\u2028\u2029]/;
+const OPERATOR = String.raw`[-+*/^<>=!,;:−–×·⋅∗÷≤⩽≥⩾≠]`;
+const GOES_ON = new RegExp(String.raw`(?:${OPERATOR}|[(\[])$`);
+const CONTINUES = new RegExp(String.raw`^(?:${OPERATOR}|[)\]'′’]|\.[*/^])`);
+const COMPARISON = /[<>=≤⩽≥⩾]/;
+
+/** One statement of a text, which may run over several lines. */
+export interface Line {
+  readonly text: string;
+  /** A continuation that starts with a sign, but reads like a comparison of its own. */
+  readonly doubtful?: string;
+}
+
+/** A line without its comment, and with a letter for each quoted name. */
+export function codeOf(line: string): string {
+  return line.replace(NOT_CODE, (found) => found[0] === "#" ? "" : "q").trim();
+}
+
+/** Parts a text at each line break that no operator bridges. mathjs would multiply across it. */
+export function splitLines(text: string): Line[] {
+  if (!LINE_BREAK.test(text)) return [{ text }];
+  const groups: { lines: string[]; compares: boolean; doubtful?: string }[] = [];
+  let [depth, isOpen] = [0, false];
+  for (const line of text.split(LINE_BREAK)) {
+    const code = codeOf(line);
+    const startsNew = code !== "" && !isOpen && !CONTINUES.test(code);
+    if (startsNew && depth > 0) {
+      throw new ModelError(
+        `an operator or a comma is missing before the line ${show(line.trim())}.`,
+      );
+    }
+    if (!groups.length && !code) continue;
+    if (startsNew || !groups.length) groups.push({ lines: [], compares: false });
+    const group = groups.at(-1)!;
+    group.lines.push(line);
+    if (!code) continue;
+    const compares = COMPARISON.test(code);
+    if (group.compares && compares && !isOpen && /^[-+−–]/.test(code)) group.doubtful = line.trim();
+    group.compares ||= compares;
+    isOpen = GOES_ON.test(code.slice(-1));
+    for (const [bracket] of code.matchAll(/[()[\]]/g)) depth += "([".includes(bracket) ? 1 : -1;
+  }
+  // Stored checkpoints know a statement by its text, so a single one stays as it was written.
+  if (groups.length < 2) return [{ text, doubtful: groups[0]?.doubtful }];
+  return groups.map(({ lines, doubtful }) => ({ text: lines.join("\n").trim(), doubtful }));
+}

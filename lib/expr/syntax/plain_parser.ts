@@ -1,0 +1,193 @@
+import { checkLimit } from "../limits.ts";
+import type { Comparison, ProductOperator, Syntax } from "./syntax.ts";
+
+/**
+ * Reads the plain subset of mathjs syntax that generated models use: explicit arithmetic, calls,
+ * indexes and comparisons. mathjs's own parser needs over 2 s for a sum of 100,000 squares.
+ * Returns nothing for any other text, valid or not, which is then left to mathjs.
+ */
+export function parsePlain(text: string): Syntax | undefined {
+  const parser = new PlainParser(text);
+  const syntax = parser.comparison();
+  return parser.at === text.length && !parser.failed ? syntax : undefined;
+}
+
+const NUMBER = /(?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eE][-+]?\d+)?/y;
+const NAME = /[\p{L}_$][\p{L}\p{M}\d_$]*/uy;
+/** The pattern for all of Unicode takes a millisecond or two to compile. */
+const ASCII_NAME = /[a-zA-Z_$][\w$]*(?![\w$\x80-\uffff])/y;
+const MONOMIAL = / ?(\d+(?:\.\d+)?)\*([a-zA-Z_]\w*)(?:\*([a-zA-Z_]\w*))?(?= ?(?:[-+)<>=]|$))/y;
+const TIMES: ProductOperator[] = ["*"];
+const TIMES_TWICE: ProductOperator[] = ["*", "*"];
+const IMPLIED_FACTOR = /[(a-df-zA-DF-Z]/y;
+const QUOTED = /"(?:[^"\\]|\\.)*"/y;
+const COMPARISON = /[<>]=?|==/y;
+const ELEMENTWISE = /\.[*/]/y;
+const DOT_POWER = /\.\^/y;
+const PRIME = 39;
+const CONSTANT_WORD = /^(NaN|Infinity|true|false|null|undefined|not)$/;
+const [OPEN, CLOSE, STAR, PLUS, COMMA, MINUS, DOT, SLASH, QUOTE, OPEN_INDEX, CLOSE_INDEX, CARET] =
+  Array.from('()*+,-./"[]^', (character) => character.charCodeAt(0));
+const NOTHING: Syntax = { kind: "number", value: 0 };
+
+class PlainParser {
+  at = 0;
+  failed = false;
+  private depth = 0;
+  private readonly names = new Map<string, Syntax>();
+
+  constructor(private readonly text: string) {}
+
+  comparison(): Syntax {
+    const items = [this.sum()];
+    const operators: Comparison[] = [];
+    for (let operator; (operator = this.match(COMPARISON));) {
+      operators.push(operator as Comparison);
+      items.push(this.sum());
+    }
+    return operators.length ? { kind: "compare", items, operators } : items[0];
+  }
+
+  private sum(): Syntax {
+    const first = this.product();
+    let next = this.peek();
+    if (next !== PLUS && next !== MINUS) return first;
+    // Pushing would reserve room for many, and most sums and products have two parts.
+    this.at++;
+    const signs = [1, next === PLUS ? 1 : -1];
+    const items = [first, this.product()];
+    for (next = this.peek(); next === PLUS || next === MINUS; next = this.peek()) {
+      this.at++;
+      signs.push(next === PLUS ? 1 : -1);
+      items.push(this.product());
+    }
+    return { kind: "sum", items, signs };
+  }
+
+  private product(): Syntax {
+    const monomial = this.monomial();
+    if (monomial) return monomial;
+    const first = this.factor();
+    // mathjs gives an implied product a precedence of its own, which is moot after a first number.
+    const isImplied = first.kind === "number" && first.value !== 0 && this.looksAt(IMPLIED_FACTOR);
+    let operator = isImplied ? "*" : this.productOperator();
+    if (!operator) return first;
+    const operators: ProductOperator[] = [operator];
+    const items = [first, this.factor()];
+    while ((operator = this.productOperator())) {
+      operators.push(operator);
+      items.push(this.factor());
+    }
+    return { kind: "product", items, operators };
+  }
+
+  /** One native match for `3*x` or `3*x*y` is far faster, before the JIT wakes, than the descent. */
+  private monomial(): Syntax | undefined {
+    MONOMIAL.lastIndex = this.at;
+    const found = MONOMIAL.exec(this.text);
+    if (!found) return undefined;
+    this.at = MONOMIAL.lastIndex;
+    const weight: Syntax = { kind: "number", value: Number(found[1]) };
+    const left = this.names.get(found[2]) ?? this.newName(found[2]);
+    if (!found[3]) return { kind: "product", items: [weight, left], operators: TIMES };
+    const right = this.names.get(found[3]) ?? this.newName(found[3]);
+    return { kind: "product", items: [weight, left, right], operators: TIMES_TWICE };
+  }
+
+  private productOperator(): ProductOperator | "" {
+    if (this.peek() === DOT) return this.match(ELEMENTWISE) as ProductOperator | "";
+    return this.skip(STAR) ? "*" : this.skip(SLASH) ? "/" : "";
+  }
+
+  private factor(): Syntax {
+    if (++this.depth > 100) checkLimit("levels of nesting", this.depth);
+    const next = this.peek();
+    let result: Syntax;
+    if (next === MINUS || next === PLUS) {
+      this.at++;
+      result = { kind: "sum", items: [this.factor()], signs: [next === PLUS ? 1 : -1] };
+    } else {
+      result = this.operand(next);
+      if (this.skip(PRIME)) result = { kind: "call", name: "transpose", items: [result] };
+      const name = this.skip(CARET)
+        ? "pow"
+        : this.peek() === DOT && this.match(DOT_POWER) && "dotPow";
+      if (name) result = { kind: "call", name, items: [result, this.factor()] };
+    }
+    this.depth--;
+    return result;
+  }
+
+  private operand(next: number): Syntax {
+    if (next === OPEN) {
+      this.at++;
+      const inner = this.sum();
+      return this.skip(CLOSE) ? inner : this.fail();
+    }
+    if (next === DOT || (next >= 48 && next <= 57)) {
+      const digits = this.match(NUMBER);
+      return digits ? { kind: "number", value: Number(digits) } : this.fail();
+    }
+    const word = next === QUOTE ? this.match(QUOTED) : this.match(ASCII_NAME) || this.match(NAME);
+    if (!word) return this.fail();
+    if (next !== QUOTE && this.skip(OPEN)) {
+      return { kind: "call", name: word, items: this.list(CLOSE) };
+    }
+    const target = this.names.get(word) ?? this.newName(word);
+    return this.skip(OPEN_INDEX)
+      ? { kind: "index", target, items: this.list(CLOSE_INDEX) }
+      : target;
+  }
+
+  private newName(word: string): Syntax {
+    if (CONSTANT_WORD.test(word)) return this.fail();
+    try {
+      const syntax: Syntax = { kind: "name", name: word[0] === '"' ? JSON.parse(word) : word };
+      this.names.set(word, syntax);
+      return syntax;
+    } catch {
+      return this.fail();
+    }
+  }
+
+  private list(closer: number): Syntax[] {
+    const items = [this.sum()];
+    while (this.skip(COMMA)) items.push(this.sum());
+    if (!this.skip(closer)) this.fail();
+    return items;
+  }
+
+  private peek(): number {
+    const { text } = this;
+    while (this.at < text.length) {
+      const code = text.charCodeAt(this.at);
+      if (code !== 32) return code;
+      this.at++;
+    }
+    return -1;
+  }
+
+  private looksAt(pattern: RegExp): boolean {
+    pattern.lastIndex = this.at;
+    return pattern.test(this.text);
+  }
+
+  private skip(code: number): boolean {
+    if (this.peek() !== code) return false;
+    this.at++;
+    return true;
+  }
+
+  private match(pattern: RegExp): string {
+    const start = pattern.lastIndex = this.at;
+    if (!pattern.test(this.text)) return "";
+    this.at = pattern.lastIndex;
+    return this.text.slice(start, this.at);
+  }
+
+  private fail(): Syntax {
+    this.failed = true;
+    this.at = this.text.length;
+    return NOTHING;
+  }
+}

@@ -1,0 +1,31 @@
+import { quoteName, sumText, type TextTerm } from "../expr/syntax/syntax.ts";
+
+/** The terms that are not zero, as mathjs text. */
+export function linearText(
+  weights: Iterable<readonly [name: string, weight: number]>,
+  extra: TextTerm[] = [],
+): string {
+  const terms = Array.from(weights, ([name, weight]): TextTerm => [weight, quoteName(name)]);
+  return sumText(terms.concat(extra).filter(([weight]) => weight !== 0));
+}
+
+/** Nothing if neither limit is finite. */
+export function rangeText(body: string, lower: number, upper: number): string | undefined {
+  if (lower === upper) return `${body} == ${lower}`;
+  if (upper === Infinity) return lower === -Infinity ? undefined : `${body} >= ${lower}`;
+  return lower === -Infinity ? `${body} <= ${upper}` : `${lower} <= ${body} <= ${upper}`;
+}
+
+/** Gives names that are not yet taken, by numbering the repeats. */
+export function uniqueNamer(): (wanted: string) => string {
+  const taken = new Map<string, number>();
+  return (wanted) => {
+    let name = wanted;
+    while (taken.has(name)) {
+      taken.set(wanted, taken.get(wanted)! + 1);
+      name = `${wanted}_${taken.get(wanted)}`;
+    }
+    taken.set(name, 1);
+    return name;
+  };
+}

@@ -1,0 +1,92 @@
+/** Convex functions of a few arguments, in the form that cuts and recession analysis need. */
+import type { Affine } from "../../expr/graph/affine.ts";
+import { type Interval, UNARY, type UnaryFunction } from "../../expr/graph/functions.ts";
+import { JOINT, type JointName } from "../../expr/graph/joint_functions.ts";
+import { clamp } from "../domain.ts";
+import type { Problem } from "../problem.ts";
+import { hasKink, TangentPlanes } from "./tangent.ts";
+
+export interface Curve {
+  /** -1 if the curve is the negative of a concave function. */
+  readonly sign: number;
+  /** Returns the value at `u`, and writes a subgradient to `g`. */
+  evaluate(u: Float64Array, g: Float64Array): number;
+  /** By argument: bounds on the slope far to the left and to the right. */
+  readonly tails: readonly Interval[];
+  /** Arguments well inside the region where it is convex, if the ranges do not describe that region. */
+  readonly inner?: readonly number[];
+  /** Whether the curve keeps gaining on a finite tail without reaching it, and if so how much. */
+  readonly drift?: "bounded" | "endless";
+}
+
+const STEEP: Interval = [-Infinity, Infinity];
+
+export function unaryCurve(fn: UnaryFunction, p: number, over: Interval): Curve {
+  const sign = fn.curvature(over, p) || 1;
+  const [left, right] = fn.tails?.(p) ?? [-sign * Infinity, sign * Infinity];
+  const isEndless = fn === UNARY.log || fn === UNARY.log1p || (fn === UNARY.pow && p > 0);
+  return {
+    sign,
+    evaluate(u, g) {
+      const value = fn.value(u[0], p);
+      g[0] = sign * fn.slope(u[0], p, value);
+      return sign * value;
+    },
+    // A tail on a side where the argument is bounded is never reached.
+    tails: [[
+      over[0] > -Infinity ? -Infinity : sign * left,
+      over[1] < Infinity ? Infinity : sign * right,
+    ]],
+    drift: isEndless ? "endless" : "bounded",
+  };
+}
+
+export function jointCurve(op: JointName, p: readonly number[], over: Interval[]): Curve {
+  const fn = JOINT[op];
+  const sign = fn.curvature(over, p) || 1;
+  const hasOffset = over.some(([low, high]) => low === high && low !== 0);
+  const falls = (k: number) => op === "product" && sign * p[k] < 0;
+  return {
+    sign,
+    evaluate(u, g) {
+      const value = fn.value(u, over.length, p);
+      fn.slopes(u, over.length, p, value, g);
+      for (let k = 0; k < over.length; k++) g[k] *= sign;
+      return sign * value;
+    },
+    tails: over.map((_, k) => falls(k) ? [-Infinity, 0] : op === "norm" ? [-1, 1] : STEEP),
+    drift: op === "product"
+      ? (sign < 0 ? "endless" : undefined)
+      : hasOffset
+      ? "bounded"
+      : undefined,
+  };
+}
+
+/** u²/t, continued linearly past |u| = t. A norm t is at least the sum of these. */
+export const SQUARE_OVER_LINEAR: Curve = {
+  sign: 1,
+  evaluate(u, g) {
+    const share = clamp(u[0] / u[1] || 0, -1, 1);
+    g[0] = 2 * share;
+    g[1] = -share * share;
+    return g[0] * u[0] + g[1] * u[1];
+  },
+  tails: [[-1, 1], [-Infinity, 0]],
+};
+
+/** A sum that is convex only as a whole, as a function of its variables. */
+export function assumedCurve(problem: Problem, sum: Affine): { curve: Curve; variables: number[] } {
+  const planes = new TangentPlanes(problem, sum, hasKink(problem, sum));
+  const { tape, inner } = planes;
+  const variables = Array.from(tape.variables);
+  const point: number[] = [];
+  const evaluate = (u: Float64Array, g: Float64Array): number => {
+    variables.forEach((j, k) => point[j] = u[k]);
+    const value = planes.at(point);
+    const slopes = tape.adjoints;
+    variables.forEach((j, k) => g[k] = problem.lower[j] < problem.upper[j] ? slopes[k] : 0);
+    return value;
+  };
+  return { curve: { sign: 1, evaluate, inner, tails: variables.map(() => STEEP) }, variables };
+}

@@ -1,0 +1,112 @@
+import { isLinear, scale, shift } from "../../expr/graph/affine.ts";
+import { Graph } from "../../expr/graph/graph.ts";
+import type { Task } from "../../expr/task.ts";
+import { equationsClash } from "../presolve/equations.ts";
+import {
+  domainRows,
+  type Restriction,
+  restrictionsOf,
+  stepOffPoles,
+} from "../presolve/function_domains.ts";
+import { Propagator } from "../presolve/propagation.ts";
+import {
+  linearRow,
+  mergeParallel,
+  roundRow,
+  tightenCoefficients,
+  withFineness,
+} from "../presolve/rows.ts";
+import type { ConvexFunction, Formulation, LinearRow, Problem } from "../problem.ts";
+import { ConvexityJudge, type Wording } from "./convexity.ts";
+import { FeasibleRanges, type PolyhedronOf } from "./polyhedron.ts";
+
+interface Prepared {
+  readonly problem: Problem;
+  readonly convexity: "proven" | "assumed";
+  readonly warnings: readonly string[];
+}
+
+/** Tightens a formulation and checks its convexity. Every feasible point is kept. */
+export function* prepare(
+  formulation: Formulation,
+  wording: Wording,
+  assumeConvex: boolean,
+  polyhedronOf: PolyhedronOf,
+): Task<Prepared> {
+  const { domains, conditions, labels } = formulation;
+  const written: LinearRow[] = [];
+  for (const { sum, lower, upper, strict } of conditions) {
+    if (isLinear(sum)) written.push(roundRow(linearRow(sum, lower, upper), strict, domains));
+    if (written.length % 256 === 255) yield;
+  }
+  const restrictions = restrictionsOf(formulation);
+  const rows = mergeParallel(written.concat(domainRows(formulation, restrictions)));
+  yield;
+  const bounds = new Propagator(formulation, domains, rows);
+  yield;
+  let isEmpty = !tighten(bounds, rows, formulation, restrictions);
+  yield;
+  const { lower, upper } = bounds;
+  const offset = formulation.objective.constant;
+  const objective = shift(formulation.objective, -offset);
+  const graph = new Graph(formulation.nodes.slice());
+  const feasible = new FeasibleRanges(bounds, rows.slice(), polyhedronOf);
+  const judge = new ConvexityJudge(graph, feasible, labels, wording, assumeConvex);
+  const curved: ConvexFunction[] = [];
+  const kept: LinearRow[] = [];
+  let cost: ConvexFunction = { sum: objective, lifts: [] };
+  if (!isEmpty) {
+    cost = yield* judge.judge(objective, -1);
+    yield;
+    for (const { sum, lower, upper, constraint } of conditions) {
+      if (isLinear(sum)) continue;
+      for (const [sign, limit] of [[1, upper], [-1, -lower]]) {
+        if (limit === Infinity) continue;
+        const side = yield* judge.judge(shift(scale(sum, sign), -limit), constraint);
+        if (isLinear(side.sum)) rows.push(linearRow(side.sum, -Infinity, 0));
+        else curved.push(side);
+      }
+      yield;
+    }
+    isEmpty = feasible.isEmpty;
+    for (const row of rows) {
+      const fitted = tightenCoefficients(row, bounds, domains);
+      if (fitted && kept.push(withFineness(fitted, domains)) % 256 === 0) yield;
+    }
+  }
+  const { nodes } = graph;
+  return {
+    problem: {
+      ...formulation,
+      nodes,
+      lower,
+      upper,
+      objective,
+      offset,
+      declaredCount: domains.length,
+      cost,
+      rows: kept,
+      curved,
+      isEmpty,
+      argumentRanges: feasible.argumentRanges,
+      anchor: judge.anchor,
+    },
+    convexity: judge.warnings.length ? "assumed" : "proven",
+    warnings: judge.warnings,
+  };
+}
+
+function tighten(
+  bounds: Propagator,
+  rows: readonly LinearRow[],
+  formulation: Formulation,
+  restrictions: Restriction[],
+): boolean {
+  if (bounds.lower.some((low, j) => low > bounds.upper[j])) return false;
+  if (rows.some((row) => row.lower > row.upper) || equationsClash(rows, formulation.domains)) {
+    return false;
+  }
+  bounds.enqueueAll();
+  return bounds.propagate() && stepOffPoles(bounds, formulation, restrictions) &&
+    bounds.propagate();
+}

@@ -1,0 +1,76 @@
+import { type Affine, FIRST_NODE, isLinear, ratio } from "../../expr/graph/affine.ts";
+import { factorSemidefinite } from "../../expr/graph/cholesky.ts";
+import { Ranges, reachable } from "../../expr/graph/graph.ts";
+import type { Task } from "../../expr/task.ts";
+import { countIn, INTEGERS } from "../domain.ts";
+import type { LinearRow, Problem } from "../problem.ts";
+import { latticeOf } from "./rows.ts";
+
+/** A variable with more values than this cannot be swept to its end. */
+const WIDE = 300;
+const MOST_WIDE = 60;
+const LARGEST_MULTIPLE = 1000;
+
+/**
+ * Adds an integer variable for each whole-numbered form, such as `x - y`, that the objective
+ * depends on, if wide variables can move without changing any form. Blocking x and y would then
+ * sweep an endless valley, while blocking `x - y` closes it at once.
+ */
+export function* withDerivedVariables(problem: Problem): Task<Problem> {
+  const { nodes, domains, lower, upper, cost, curved } = problem;
+  const wide = Array.from(domains.keys()).filter((j) =>
+    domains[j].step && !(countIn(domains[j], lower[j], upper[j]) <= WIDE)
+  );
+  if (wide.length < 2 || wide.length > MOST_WIDE) return problem;
+  const places = new Map(wide.map((j, k) => [j, k]));
+  const forms = Array.from(reachable(nodes, [cost.sum, ...curved.map((fn) => fn.sum)]))
+    .flatMap((id) => nodes[id - FIRST_NODE]?.args ?? []).filter(isLinear)
+    .map((form) => restricted(form, places)).filter(({ ids }) => ids.length > 0);
+  const n = wide.length;
+  const gram = new Float64Array(n * n);
+  for (const { ids, weights } of forms) {
+    const size = Math.hypot(...weights) ** 2;
+    ids.forEach((i, a) =>
+      ids.forEach((j, b) =>
+        gram[places.get(i)! * n + places.get(j)!] += weights[a] * weights[b] / size
+      )
+    );
+  }
+  if ((yield* factorSemidefinite(gram, n)).rows?.length === n) return problem;
+
+  const ranges = new Ranges(nodes, problem);
+  const chosen: Affine[] = [];
+  const rows: LinearRow[] = [];
+  const bounds: number[][] = [];
+  for (const form of forms) {
+    const lattice = form.ids.length > 1 && chosen.length < n ? latticeOf(form, domains) : undefined;
+    if (!lattice || chosen.some((other) => ratio(form, other) !== 0)) continue;
+    const { base, unit } = lattice;
+    if (form.weights.some((weight) => Math.abs(weight) > LARGEST_MULTIPLE * unit)) continue;
+    const ids = [...form.ids, domains.length + chosen.push(form) - 1];
+    const weights = form.weights.map((weight) => Number((weight / unit).toPrecision(14)));
+    rows.push({ ids, weights: [...weights, -1], lower: base / unit, upper: base / unit });
+    bounds.push(ranges.ofSum(form).map((end) => Math.round((end - base) / unit)));
+  }
+  return {
+    ...problem,
+    domains: [...domains, ...chosen.map(() => INTEGERS)],
+    labels: [
+      ...problem.labels,
+      ...chosen.map(({ ids }) =>
+        `a combination of ${ids.map((j) => problem.labels[j]).join(" and ")}`
+      ),
+    ],
+    lower: Float64Array.from([...lower, ...bounds.map(([low]) => low)]),
+    upper: Float64Array.from([...upper, ...bounds.map(([, high]) => high)]),
+    rows: [...problem.rows, ...rows],
+  };
+}
+
+function restricted({ ids, weights }: Affine, places: Map<number, number>): Affine {
+  return {
+    constant: 0,
+    ids: ids.filter((j) => places.has(j)),
+    weights: weights.filter((_, k) => places.has(ids[k])),
+  };
+}

@@ -1,0 +1,170 @@
+import type { Box } from "../../expr/graph/graph.ts";
+import { safeUpper } from "../../expr/rounding.ts";
+import { ceilIn, type Domain, floorIn, isDiscrete } from "../domain.ts";
+import type { LinearRow } from "../problem.ts";
+import { RowStore } from "../row_store.ts";
+import { DISCARD_MARGIN, FINE_FEASIBILITY, HORIZON, ROW_ROUNDING } from "../tolerances.ts";
+
+/** A continuous bound moves only by at least this share of its range or its size. */
+const LEAST_GAIN = 0.05;
+
+/** Variable bounds that tighten through linear rows, and can be taken back. */
+export class Propagator implements Box {
+  readonly lower: Float64Array;
+  readonly upper: Float64Array;
+  /** For each change: the variable, and its bounds before. */
+  readonly trail: number[] = [];
+  private readonly rows: RowStore;
+  private readonly rowsOf: number[][];
+  private readonly queue: number[] = [];
+  private readonly isQueued: Uint8Array;
+  private readonly discrete: Uint8Array;
+
+  constructor(
+    box: Box,
+    private readonly domains: readonly Domain[],
+    rows: readonly LinearRow[],
+  ) {
+    this.lower = Float64Array.from(box.lower);
+    this.upper = Float64Array.from(box.upper);
+    this.discrete = Uint8Array.from(domains, (domain) => Number(isDiscrete(domain)));
+    this.rows = new RowStore(rows);
+    this.rowsOf = domains.map(() => []);
+    rows.forEach((row, i) => row.ids.forEach((id) => this.rowsOf[id].push(i)));
+    this.isQueued = new Uint8Array(rows.length);
+  }
+
+  /** Narrows a variable to the given limits, which are values of its domain. False if none is left. */
+  narrow(j: number, low: number, high: number): boolean {
+    const { lower, upper } = this;
+    if (low <= lower[j] && high >= upper[j]) return true;
+    this.trail.push(j, lower[j], upper[j]);
+    if (low > lower[j]) lower[j] = low;
+    if (high < upper[j]) upper[j] = high;
+    const rows = this.rowsOf[j];
+    for (let k = 0; k < rows.length; k++) this.enqueue(rows[k]);
+    return lower[j] <= upper[j];
+  }
+
+  undo(mark: number): void {
+    const { trail } = this;
+    while (trail.length > mark) {
+      const high = trail.pop()!;
+      const low = trail.pop()!;
+      const j = trail.pop()!;
+      this.lower[j] = low;
+      this.upper[j] = high;
+    }
+  }
+
+  enqueueAll(): void {
+    for (let i = 0; i < this.rows.count; i++) this.enqueue(i);
+  }
+
+  /** Works through the rows of changed variables. False if one of them cannot hold. */
+  propagate(): boolean {
+    const { queue } = this;
+    // Rows can push unbounded variables up for ever.
+    const most = 8 * this.rows.count + 20;
+    let feasible = true;
+    for (let k = 0; k < queue.length; k++) {
+      if (feasible && k < most) feasible = this.tighten(queue[k], 1) && this.tighten(queue[k], -1);
+      this.isQueued[queue[k]] = 0;
+    }
+    queue.length = 0;
+    return feasible;
+  }
+
+  private enqueue(row: number): void {
+    if (this.isQueued[row]) return;
+    this.isQueued[row] = 1;
+    this.queue.push(row);
+  }
+
+  /** Uses one side of a row, written as `sign * row <= limit`. */
+  private tighten(row: number, sign: number): boolean {
+    const { lower, upper, discrete } = this;
+    const { ids, weights, starts } = this.rows;
+    const limit = sign > 0 ? this.rows.upper[row] : -this.rows.lower[row];
+    if (limit === Infinity) return true;
+    let least = 0;
+    let magnitude = Math.abs(limit);
+    let play = 0;
+    let widest = 0;
+    let unbounded = -1;
+    for (let e = starts[row]; e < starts[row + 1]; e++) {
+      const j = ids[e];
+      const weight = sign * weights[e];
+      const part = weight * (weight > 0 ? lower[j] : upper[j]);
+      if (part === -Infinity) {
+        if (unbounded >= 0) return true;
+        unbounded = e;
+        continue;
+      }
+      least += part;
+      magnitude += Math.abs(part);
+      if (!discrete[j]) play += Math.abs(part) + Math.abs(weight);
+      widest = Math.max(widest, Math.abs(weight) * (upper[j] - lower[j]));
+    }
+    const room = limit - least;
+    const tolerance = DISCARD_MARGIN * magnitude + FINE_FEASIBILITY * play;
+    if (unbounded >= 0) return this.limitBy(unbounded, row, sign, room, tolerance, 0);
+    if (room < -tolerance) return false;
+    if (widest <= room) return true;
+    for (let e = starts[row]; e < starts[row + 1]; e++) {
+      const j = ids[e];
+      if (Math.abs(weights[e]) * (upper[j] - lower[j]) <= room) continue;
+      const from = sign * weights[e] > 0 ? lower[j] : upper[j];
+      if (!this.limitBy(e, row, sign, room, tolerance, from)) return false;
+    }
+    return true;
+  }
+
+  private roomBeside(entry: number, row: number, sign: number): number {
+    const { ids, weights, starts } = this.rows;
+    let room = sign > 0 ? this.rows.upper[row] : -this.rows.lower[row];
+    let magnitude = Math.abs(room);
+    for (let e = starts[row]; e < starts[row + 1]; e++) {
+      if (e === entry) continue;
+      const part = sign * weights[e] * (sign * weights[e] > 0 ? this.lower : this.upper)[ids[e]];
+      room -= part;
+      magnitude += Math.abs(part);
+    }
+    return safeUpper(room, magnitude);
+  }
+
+  private limitBy(
+    e: number,
+    row: number,
+    sign: number,
+    room: number,
+    tolerance: number,
+    from: number,
+  ): boolean {
+    const j = this.rows.ids[e];
+    const weight = sign * this.rows.weights[e];
+    if (this.discrete[j]) {
+      const end = from + (room + tolerance) / weight;
+      if (!(Math.abs(end) < HORIZON)) return true;
+      return weight > 0
+        ? this.narrow(j, -Infinity, floorIn(this.domains[j], end))
+        : this.narrow(j, ceilIn(this.domains[j], end), Infinity);
+    }
+
+    const [low, high] = [this.lower[j], this.upper[j]];
+    const isWorthIt = (end: number): boolean => {
+      // Small gains only pile up rounding.
+      const gain = weight > 0 ? high - end : end - low;
+      return gain === Infinity || gain > LEAST_GAIN * Math.min(high - low, 1 + Math.abs(end));
+    };
+    if (!isWorthIt(from + (room - tolerance) / weight)) return true;
+    // The variable's own far bound may swamp the sum, so the others are added up again.
+    const end = this.roomBeside(e, row, sign) / weight;
+    if (!isWorthIt(end)) return true;
+    // A range that only rounding keeps open is closed.
+    const hair = ROW_ROUNDING * Math.abs(end);
+    return weight > 0
+      ? this.narrow(j, -Infinity, end < low + hair ? low : end)
+      : this.narrow(j, end > high - hair ? high : end, Infinity);
+  }
+}

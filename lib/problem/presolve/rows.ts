@@ -1,0 +1,133 @@
+/** Rewrites linear rows into tighter ones that keep every feasible point. */
+import { type Affine, ratio } from "../../expr/graph/affine.ts";
+import type { Box } from "../../expr/graph/graph.ts";
+import { safeLower, safeUpper } from "../../expr/rounding.ts";
+import { type Domain, isBinary, isDiscrete, nearestIn, spacing } from "../domain.ts";
+import type { LinearRow } from "../problem.ts";
+import { DISCARD_MARGIN, EVALUATION_ERROR, FEASIBILITY, ROW_ROUNDING } from "../tolerances.ts";
+
+/** A common step below this share of the largest is the noise of Euclid's algorithm. */
+const FINEST_LATTICE = 1e-8;
+/** With more steps to a limit, its rounding error nears a whole step. */
+const MOST_STEPS = 1e12;
+
+/** `lower <= sum <= upper`, with the sum's constant moved into the limits. */
+export function linearRow(
+  { ids, weights, constant }: Affine,
+  lower: number,
+  upper: number,
+): LinearRow {
+  return {
+    ids,
+    weights,
+    lower: safeLower(lower - constant, Math.abs(lower) + Math.abs(constant)),
+    upper: safeUpper(upper - constant, Math.abs(upper) + Math.abs(constant)),
+  };
+}
+
+/** The values of a linear sum, if they all lie on `base + k * unit` for whole k. `baseSize` is the size of the terms in `base`. */
+export function latticeOf(
+  { ids, weights }: Pick<Affine, "ids" | "weights">,
+  domains: readonly Domain[],
+): { base: number; unit: number; baseSize: number } | undefined {
+  if (!ids.length || ids.some((id) => !domains[id]?.step)) return undefined;
+  const steps = ids.map((id, k) => Math.abs(weights[k]) * spacing(domains[id]));
+  const largest = steps.reduce((a, b) => Math.max(a, b));
+  let unit = largest;
+  for (const step of steps) {
+    let [a, b] = [unit, step];
+    while (b > FINEST_LATTICE * largest) [a, b] = [b, Math.abs(a - b * Math.round(a / b))];
+    unit = largest / Math.round(largest / a);
+  }
+  const isMultiple = (step: number) =>
+    Math.abs(step - unit * Math.round(step / unit)) <= EVALUATION_ERROR * step;
+  if (!steps.every(isMultiple)) return undefined;
+  let [base, baseSize] = [0, 0];
+  ids.forEach((id, k) => {
+    // A grid's value nearest to 0 stands in for its origin, which may be far enough to cost digits.
+    const part = weights[k] * nearestIn(domains[id], 0);
+    base += part;
+    baseSize += Math.abs(part);
+  });
+  return { base, unit, baseSize };
+}
+
+/** Rounds a row's limits in to values that it can take. This settles parity and strictness. */
+export function roundRow(row: LinearRow, strict: boolean, domains: readonly Domain[]): LinearRow {
+  const lattice = latticeOf(row, domains);
+  if (!lattice) return row;
+  const { base, unit, baseSize } = lattice;
+  const roundDown = (limit: number, origin: number): number => {
+    const count = (limit - origin) / unit;
+    const size = (Math.abs(limit) + baseSize) / unit;
+    if (!(size < MOST_STEPS)) return limit;
+    const whole = strict
+      ? Math.ceil(count - ROW_ROUNDING * size) - 1
+      : Math.floor(count + FEASIBILITY + DISCARD_MARGIN * size);
+    return safeUpper(origin + whole * unit, baseSize + Math.abs(whole * unit));
+  };
+  return { ...row, lower: 0 - roundDown(-row.lower, -base), upper: roundDown(row.upper, base) };
+}
+
+/** Joins rows that are multiples of one another, such as the two sides of a range. */
+export function mergeParallel(rows: readonly LinearRow[]): LinearRow[] {
+  const merged: LinearRow[] = [];
+  const latest = new Map<number, number>();
+  for (const row of rows) {
+    const key = row.ids.reduce((hash, id) => (Math.imul(hash, 8191) + id) | 0, 0);
+    const at = latest.get(key);
+    const factor = at === undefined
+      ? 0
+      : ratio({ ...merged[at], constant: 0 }, { ...row, constant: 0 });
+    if (at === undefined || factor === 0) {
+      latest.set(key, merged.push(row) - 1);
+      continue;
+    }
+    const [a, b] = [row.lower * factor, row.upper * factor];
+    const lower = Math.max(merged[at].lower, Math.min(a, b));
+    const upper = Math.min(merged[at].upper, Math.max(a, b));
+    const crossByRounding = lower > upper && lower - upper <= DISCARD_MARGIN * Math.abs(upper);
+    merged[at] = { ...merged[at], lower: crossByRounding ? upper : lower, upper };
+  }
+  return merged;
+}
+
+/** Drops a row that the box implies, and cuts a big-M weight down to what the box needs. */
+export function tightenCoefficients(
+  row: LinearRow,
+  box: Box,
+  domains: readonly Domain[],
+): LinearRow | undefined {
+  const extreme = (sign: number) =>
+    row.ids.reduce((total, id, k) => {
+      const weight = sign * row.weights[k];
+      return total + weight * (weight > 0 ? box.upper[id] : box.lower[id]);
+    }, 0);
+  const [needsUpper, needsLower] = [extreme(1) > row.upper, extreme(-1) > -row.lower];
+  if (needsUpper === needsLower) return needsUpper ? row : undefined;
+  const sign = needsUpper ? 1 : -1;
+  const weights = row.weights.map((weight) => sign * weight);
+  let limit = needsUpper ? row.upper : -row.lower;
+  const peaks = row.ids.map((id, k) => weights[k] * (weights[k] > 0 ? box.upper : box.lower)[id]);
+  const size = peaks.reduce((total, peak) => total + Math.abs(peak), Math.abs(limit));
+  // The margin covers the rounding of a long sum, which may be far larger than the excess.
+  const excess = safeUpper(extreme(sign) - limit, size * Math.ceil(peaks.length / 4));
+  row.ids.forEach((id, k) => {
+    const isSwitch = isBinary(domains[id], box.lower[id], box.upper[id]);
+    if (!isSwitch || !(excess > 0) || Math.abs(weights[k]) <= 1.01 * excess) return;
+    if (weights[k] > 0) {
+      limit = safeUpper(limit - weights[k] + excess, Math.abs(limit) + weights[k] + excess);
+    }
+    weights[k] = Math.sign(weights[k]) * excess;
+  });
+  return { ids: row.ids, weights, lower: -Infinity, upper: limit };
+}
+
+export function withFineness(row: LinearRow, domains: readonly Domain[]): LinearRow {
+  let [largest, continuous] = [0, 0];
+  row.ids.forEach((id, k) => {
+    largest = Math.max(largest, Math.abs(row.weights[k]));
+    if (!isDiscrete(domains[id])) continuous = Math.max(continuous, Math.abs(row.weights[k]));
+  });
+  return { ...row, fineness: continuous / largest || 1 };
+}

@@ -1,0 +1,39 @@
+import type { Highs } from "npm:highs@1.15.4";
+import { ModelError } from "../../expr/error.ts";
+
+export type { Highs };
+export type { Model as HighsModel } from "npm:highs@1.15.4";
+
+let loading: Promise<Highs> | undefined;
+
+/** Whether `highs` can read its WebAssembly file. Asking this never prompts the user. */
+export function mayLoadHighs(): boolean {
+  const path = new URL(import.meta.resolve("npm:highs@1.15.4/runtime"));
+  const query = path.protocol === "file:"
+    ? { name: "read" as const, path }
+    : { name: "read" as const };
+  return Deno.permissions.querySync(query).state === "granted";
+}
+
+/** A new instance of HiGHS. `purpose` names what needs it. */
+export async function startHighs(purpose: string): Promise<Highs> {
+  const { default: load } = await import("npm:highs@1.15.4");
+  try {
+    return await (load as unknown as (options: object) => Promise<Highs>)({ printErr() {} });
+  } catch (cause) {
+    if (mayLoadHighs()) throw cause;
+    throw new ModelError(
+      `${purpose} uses the package highs, which must read its WebAssembly file. ` +
+        "Run Deno with --allow-read.",
+      { cause },
+    );
+  }
+}
+
+/** The instance that solves share, loaded on first use. */
+export function loadHighs(): Promise<Highs> {
+  return loading ??= startHighs('Method "outer"').catch((error) => {
+    loading = undefined;
+    throw error;
+  });
+}

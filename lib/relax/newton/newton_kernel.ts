@@ -1,0 +1,291 @@
+/**
+ * Bounds for small smooth problems by sequential quadratic programming. Each step solves
+ *
+ *     min g'd + d'Hd/2    over the rows and the tangents of the curved constraints,
+ *
+ * with H the Hessian of the Lagrangian, and searches the line on an exact penalty. The bound is the
+ * Lagrangian's tangent plane, so it holds before the steps have converged.
+ */
+import { HessianTape } from "../../expr/calculus/hessian_tape.ts";
+import type { Task } from "../../expr/task.ts";
+import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
+import { minorant, type Problem } from "../../problem/problem.ts";
+import { RowStore } from "../../problem/row_store.ts";
+import {
+  CONVERGED,
+  FINE_FEASIBILITY,
+  INTEGRALITY,
+  ROW_ROUNDING,
+  SIZE_FLOOR,
+  UPDATE_NOISE,
+} from "../../problem/tolerances.ts";
+import { Certificate } from "../certificate.ts";
+import type { Kernel, Region } from "../kernel.ts";
+import { Tableau } from "../qp/tableau.ts";
+
+const MOST_STEPS = 60;
+const MOST_HALVINGS = 24;
+/** The share added to the Hessian's diagonal, so that rounding cannot make it indefinite. */
+const DAMPING = 1e-9;
+/** Before there is a cutoff, a fractional point needs a bound only this close. */
+const ROUGH_GAP = 0.01;
+
+export class NewtonKernel implements Kernel {
+  readonly x: Float64Array;
+  readonly slopes: Float64Array;
+  bound = -Infinity;
+  private readonly n: number;
+  /** The objective, then the curved constraints. */
+  private readonly tapes: HessianTape[];
+  private readonly values: Float64Array;
+  /** The linear rows, then the tangent of each curved constraint. */
+  private readonly rows: RowStore;
+  private readonly linearCount: number;
+  private readonly tableau: Tableau;
+  private readonly certificate: Certificate;
+  private readonly multipliers: Float64Array;
+  /** The multipliers of the curved constraints, without the scaling of their tangent rows. */
+  private readonly prices: Float64Array;
+  private readonly rowScales: Float64Array;
+  private readonly gradient: Float64Array;
+  private readonly places: Int32Array;
+  private readonly free: Int32Array;
+  private freeCount = 0;
+  private readonly hessian: Float64Array;
+  private readonly denseRows: Float64Array;
+  private readonly freeGradient: Float64Array;
+  private readonly start: Float64Array;
+  private readonly target: Float64Array;
+  private readonly stiffnesses: Float64Array;
+  private readonly saved: Float64Array[] = [];
+
+  constructor(private readonly problem: Problem) {
+    const n = this.n = problem.domains.length;
+    const functions = [problem.cost, ...problem.curved];
+    const m = problem.rows.length + problem.curved.length;
+    this.tapes = functions.map((fn) => new HessianTape(problem.nodes, [minorant(fn, problem)]));
+    this.values = new Float64Array(functions.length);
+    this.rows = new RowStore(problem.rows);
+    this.linearCount = this.rows.count;
+    this.tableau = new Tableau(n + m);
+    this.certificate = new Certificate(n);
+    this.slopes = this.certificate.slopes;
+    this.multipliers = new Float64Array(m);
+    this.prices = new Float64Array(problem.curved.length);
+    this.rowScales = new Float64Array(problem.curved.length);
+    [this.gradient, this.freeGradient, this.target, this.stiffnesses] = [0, 1, 2, 3]
+      .map(() => new Float64Array(n));
+    this.places = new Int32Array(n);
+    this.free = new Int32Array(n);
+    this.hessian = new Float64Array(n * n);
+    this.denseRows = new Float64Array(n * m);
+    this.start = new Float64Array(n + m);
+    // Poles and infinite slopes lie on bounds, so the first point keeps off them.
+    this.x = problem.lower.map((low, j) => {
+      const margin = Math.min((problem.upper[j] - low) / 2, 2);
+      return clamp(0, low + margin, problem.upper[j] - margin);
+    });
+  }
+
+  *solve(box: Region, cutoff: number): Task<boolean> {
+    const { x, tableau } = this;
+    this.bound = -Infinity;
+    this.enter(box);
+    if (!this.evaluate()) return false;
+    for (let step = 0; step < MOST_STEPS; step++) {
+      this.buildModel(box);
+      let status = tableau.run(Infinity, false);
+      for (; status === "paused"; status = tableau.run(Infinity, true)) yield;
+      if (status === "infeasible") return this.certifyEmpty(box);
+      if (status !== "optimal") return false;
+      this.target.set(this.start.subarray(0, this.freeCount));
+      tableau.read(this.target, this.multipliers);
+      this.prices.forEach((_, c) => {
+        this.prices[c] = Math.max(0, -this.multipliers[this.linearCount + c] * this.rowScales[c]);
+      });
+      const predicted = tableau.objective;
+      if (!this.advance(box)) return false;
+      this.certify(box);
+      if (this.bound >= cutoff || this.isCloseEnough(predicted, cutoff)) {
+        if (this.bound < cutoff) tableau.readStiffness(this.stiffnesses);
+        return x.every(Number.isFinite);
+      }
+      yield;
+    }
+    return false;
+  }
+
+  save(level: number): void {
+    const state = this.saved[level] ??= new Float64Array(this.n + this.prices.length);
+    state.set(this.x);
+    state.set(this.prices, this.n);
+  }
+
+  restore(level: number): void {
+    this.x.set(this.saved[level].subarray(0, this.n));
+    this.prices.set(this.saved[level].subarray(this.n));
+  }
+
+  stiffness(variable: number): number {
+    return this.stiffnesses[this.places[variable]];
+  }
+
+  private enter({ lower, upper }: Region): void {
+    this.freeCount = 0;
+    for (let j = 0; j < this.n; j++) {
+      this.x[j] = clamp(this.x[j], lower[j], upper[j]);
+      this.places[j] = lower[j] < upper[j] ? this.freeCount : -1;
+      if (lower[j] < upper[j]) this.free[this.freeCount++] = j;
+    }
+  }
+
+  /** Takes values, gradients and tangent rows at `x`. False outside a domain. */
+  private evaluate(): boolean {
+    const { x, rows } = this;
+    rows.count = this.linearCount;
+    for (let f = 0; f < this.tapes.length; f++) {
+      const tape = this.tapes[f];
+      const { variables } = tape;
+      const value = this.values[f] = tape.evaluate(x);
+      const slopes = tape.differentiate();
+      let limit = -value;
+      for (let k = 0; k < variables.length; k++) {
+        // The slope in a blocked variable plays no part, and may be infinite.
+        if (this.places[variables[k]] < 0) slopes[k] = 0;
+        limit += slopes[k] * x[variables[k]];
+        if (f === 0) this.gradient[variables[k]] = slopes[k];
+      }
+      if (!Number.isFinite(limit)) return false;
+      if (f === 0) continue;
+      this.rowScales[f - 1] = rows.add(variables, slopes, variables.length, -Infinity, limit);
+      rows.upper[rows.count - 1] += ROW_ROUNDING * (rows.magnitude(rows.count - 1, x) +
+        this.rowScales[f - 1] * Math.abs(value));
+    }
+    return true;
+  }
+
+  private buildModel({ lower, upper }: Region): void {
+    const { freeCount: k, hessian, tableau, rows, denseRows, places, x } = this;
+    hessian.fill(0, 0, k * k);
+    this.tapes.forEach((tape, f) => {
+      const weight = f === 0 ? 1 : this.prices[f - 1];
+      if (weight > 0) tape.addHessian(weight, places, hessian, k);
+    });
+    for (let at = 0; at < k * k; at++) if (!Number.isFinite(hessian[at])) hessian[at] = 0;
+    for (let p = 0; p < k; p++) {
+      const j = this.free[p];
+      hessian[p * k + p] *= 1 + DAMPING;
+      this.freeGradient[p] = this.gradient[j];
+      this.start[p] = x[j];
+      tableau.lower[p] = lower[j];
+      tableau.upper[p] = upper[j];
+    }
+    denseRows.fill(0, 0, k * rows.count);
+    for (let i = 0; i < rows.count; i++) {
+      for (let e = rows.starts[i]; e < rows.starts[i + 1]; e++) {
+        if (places[rows.ids[e]] >= 0) denseRows[i * k + places[rows.ids[e]]] = rows.weights[e];
+      }
+      this.start[k + i] = rows.activity(i, x);
+      tableau.lower[k + i] = rows.lower[i];
+      tableau.upper[k + i] = rows.upper[i];
+    }
+    tableau.fineness.fill(1, 0, k).set(rows.fineness.subarray(0, rows.count), k);
+    tableau.load({
+      variableCount: k,
+      rowCount: rows.count,
+      hessian,
+      gradient: this.freeGradient,
+      rows: denseRows,
+      start: this.start,
+      objective: this.values[0],
+    });
+  }
+
+  /** The rows' violations, each weighted by its multiplier. */
+  private penalty(): number {
+    const { rows, x } = this;
+    let total = 0;
+    for (let i = 0; i < this.linearCount; i++) {
+      const activity = rows.activity(i, x);
+      const excess = Math.max(rows.lower[i] - activity, activity - rows.upper[i], 0);
+      total += Math.abs(this.multipliers[i]) * excess;
+    }
+    this.prices.forEach((price, c) => total += price * Math.max(0, this.values[c + 1]));
+    return total;
+  }
+
+  /** Moves towards the QP's solution, as far as makes progress. */
+  private advance({ lower, upper }: Region): boolean {
+    const { x, start, target, free } = this;
+    const before = this.values[0] + 2 * this.penalty();
+    const promised = Math.abs(before - this.tableau.objective);
+    for (let halvings = 0, share = 1; halvings < MOST_HALVINGS; halvings++, share /= 2) {
+      for (let p = 0; p < this.freeCount; p++) {
+        const j = free[p];
+        const moved = share === 1 ? target[p] : start[p] + share * (target[p] - start[p]);
+        x[j] = clamp(moved, lower[j], upper[j]);
+      }
+      if (!this.evaluate()) continue;
+      // A full step along a curved constraint leaves it a little, and must still be allowed.
+      const allowance = (this.prices.length ? 3 * share : 0) * promised +
+        UPDATE_NOISE * Math.abs(before);
+      if (this.values[0] + 2 * this.penalty() <= before + allowance) return true;
+    }
+    return false;
+  }
+
+  private certify({ lower, upper }: Region): void {
+    const { certificate, gradient, rows, x, hessian, freeCount: k } = this;
+    certificate.begin();
+    certificate.value = this.values[0];
+    certificate.magnitude = Math.abs(this.values[0]);
+    for (let j = 0; j < this.n; j++) {
+      const p = this.places[j];
+      certificate.slopes[j] = gradient[j];
+      certificate.magnitude += Math.abs(gradient[j] * x[j]);
+      // At a free minimum the gradient is all noise, so the curvature gives its scale.
+      certificate.sizes[j] = Math.abs(gradient[j]) + (p < 0 ? 0 : Math.abs(hessian[p * k + p]));
+    }
+    for (let i = 0; i < rows.count; i++) {
+      const c = i - this.linearCount;
+      certificate.addRow(
+        rows,
+        i,
+        c < 0 ? this.multipliers[i] : -this.prices[c] / this.rowScales[c],
+        x,
+      );
+    }
+    this.bound = certificate.minimum(x, lower, upper);
+  }
+
+  private certifyEmpty({ lower, upper }: Region): boolean {
+    const { certificate, multipliers, rows, x } = this;
+    this.tableau.readRay(multipliers);
+    certificate.clear();
+    for (let i = 0; i < rows.count; i++) certificate.addRow(rows, i, multipliers[i], x);
+    this.bound = certificate.provesEmpty(x, lower, upper) ? Infinity : -Infinity;
+    return this.bound > 0;
+  }
+
+  /** A fractional point that will not be cut off needs only a rough bound. */
+  private isCloseEnough(predicted: number, cutoff: number): boolean {
+    const { x, rows } = this;
+    const value = this.values[0] + this.penalty();
+    const error = Math.max(value, predicted) - this.bound;
+    const size = Math.abs(value) + SIZE_FLOOR * this.certificate.magnitude;
+    const room = cutoff < Infinity ? cutoff - value : ROUGH_GAP * size;
+    const isFractional = x.some((at, j) =>
+      this.places[j] >= 0 && isDiscrete(this.problem.domains[j]) &&
+      Math.abs(at - nearestIn(this.problem.domains[j], at)) > INTEGRALITY
+    );
+    if (isFractional && error <= room) return true;
+    for (let i = 0; i < rows.count; i++) {
+      const activity = rows.activity(i, x);
+      const excess = Math.max(rows.lower[i] - activity, activity - rows.upper[i]);
+      if (excess > 2 * FINE_FEASIBILITY * rows.fineness[i] + UPDATE_NOISE * rows.magnitude(i, x)) {
+        return false;
+      }
+    }
+    return error <= CONVERGED * (size + CONVERGED);
+  }
+}

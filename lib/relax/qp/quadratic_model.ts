@@ -1,0 +1,69 @@
+import { Tape } from "../../expr/calculus/tape.ts";
+import { type Affine, FIRST_NODE } from "../../expr/graph/affine.ts";
+import type { GraphNode } from "../../expr/graph/graph.ts";
+import type { Task } from "../../expr/task.ts";
+import { WORK_PER_PAUSE } from "../kernel.ts";
+
+/**
+ * A sum of squares as value, gradient and dense Hessian about a centre. The first two come from
+ * the squares as written, so moving the centre near the optimum restores every digit.
+ */
+export class QuadraticModel {
+  readonly hessian: Float64Array;
+  readonly centre: Float64Array;
+  readonly gradient: Float64Array;
+  value = 0;
+  /** The size of the terms in `value`. */
+  magnitude = 0;
+  private readonly tape: Tape;
+
+  private constructor(nodes: readonly GraphNode[], sum: Affine, readonly size: number) {
+    this.tape = new Tape(nodes, [sum]);
+    this.hessian = new Float64Array(size * size);
+    this.centre = new Float64Array(size);
+    this.gradient = new Float64Array(size);
+  }
+
+  static *of(nodes: readonly GraphNode[], sum: Affine, n: number): Task<QuadraticModel> {
+    const model = new QuadraticModel(nodes, sum, n);
+    const { hessian } = model;
+    for (let k = 0, work = 0; k < sum.ids.length; k++) {
+      if (sum.ids[k] < FIRST_NODE) continue;
+      const [form] = nodes[sum.ids[k] - FIRST_NODE].args;
+      addSquare(
+        hessian,
+        n,
+        Int32Array.from(form.ids),
+        Float64Array.from(form.weights),
+        2 * sum.weights[k],
+      );
+      if ((work += form.ids.length ** 2) < WORK_PER_PAUSE) continue;
+      work = 0;
+      yield;
+    }
+    for (let i = 0; i < n; i++) for (let j = 0; j < i; j++) hessian[j * n + i] = hessian[i * n + j];
+    return model;
+  }
+
+  moveTo(point: ArrayLike<number>): void {
+    this.centre.set(point);
+    this.value = this.tape.evaluate(point);
+    this.magnitude = this.tape.magnitudes()[0] / 8;
+    const adjoints = this.tape.differentiate();
+    this.tape.variables.forEach((id, slot) => this.gradient[id] = adjoints[slot]);
+  }
+}
+
+function addSquare(
+  hessian: Float64Array,
+  n: number,
+  ids: Int32Array,
+  weights: Float64Array,
+  factor: number,
+): void {
+  for (let a = 0; a < ids.length; a++) {
+    const row = ids[a] * n;
+    const scaled = factor * weights[a];
+    for (let b = 0; b <= a; b++) hessian[row + ids[b]] += scaled * weights[b];
+  }
+}

@@ -1,0 +1,159 @@
+import type { Task } from "../../expr/task.ts";
+import { clamp, nearestIn } from "../../problem/domain.ts";
+import { encodeDomain } from "../../problem/encoding.ts";
+import { discreteColumns, type Epigraph } from "../../problem/lifted/epigraph.ts";
+import type { LinearRow, Problem } from "../../problem/problem.ts";
+import type { Stats } from "../../problem/result.ts";
+import { DISCRETE_GAP } from "../../problem/tolerances.ts";
+import { inside, TangentCuts } from "../../relax/cuts/tangent_cuts.ts";
+import type { MilpProgress, MilpReply } from "../../relax/highs/highs_host.ts";
+import { Milp } from "../../relax/highs/milp.ts";
+import type { Region } from "../../relax/kernel.ts";
+
+interface MasterOptions {
+  /** Absent for the LP relaxation. */
+  readonly gap?: number;
+  readonly cutoff?: number;
+  /** Bounds every column, to get a point from an LP that has too few cuts. */
+  readonly radius?: number;
+  readonly onNews?: (news: MilpProgress) => void;
+}
+
+/** An epigraph as HiGHS sees it, in the problem's own units. Grids and catalogues add columns. */
+export class Master {
+  readonly milp: Milp;
+  /** The rows from here on are cuts. */
+  readonly firstCut: number;
+  /** The columns of the discrete variables. */
+  readonly discrete: number[];
+  private readonly separator: TangentCuts;
+  private readonly lower: number[];
+  private readonly upper: number[];
+  private readonly integers: Int32Array;
+  private readonly costUnit: number;
+
+  constructor(
+    private readonly problem: Problem,
+    readonly epigraph: Epigraph,
+    private readonly stats: Stats,
+    secondsLeft: () => number,
+  ) {
+    const { cost } = epigraph;
+    this.lower = Array.from(epigraph.lower);
+    this.upper = Array.from(epigraph.upper);
+    this.discrete = discreteColumns(problem, epigraph);
+    const rows = epigraph.rows.slice();
+    const whole = this.discrete.flatMap((column) => this.encode(column, rows));
+    this.integers = new Int32Array(this.lower.length);
+    for (const column of whole) this.integers[column] = 1;
+    // HiGHS's tolerances are absolute, so small costs are raised clear of them.
+    const least = cost.reduce((size, weight) => Math.min(size, Math.abs(weight) || 1), 1);
+    const raise = Math.min(2 ** Math.round(4 - Math.log2(least)), 2 ** 20);
+    this.costUnit = epigraph.costUnit / raise;
+    const costs = Float64Array.from(this.lower, (_, k) => (cost[k] ?? 0) * raise);
+    this.milp = new Milp(costs, { lower: this.lower, upper: this.upper }, secondsLeft);
+    for (const { ids, weights, lower, upper } of rows) {
+      this.milp.rows.add(ids, weights, ids.length, lower, upper);
+    }
+    this.firstCut = this.milp.rows.count;
+    this.separator = new TangentCuts(problem, epigraph, (columns, weights, length, limit) => {
+      this.milp.rows.add(columns, weights, length, -Infinity, limit);
+      stats.cuts++;
+    });
+  }
+
+  get isCheap(): boolean {
+    return this.lower.length + this.firstCut <= 60;
+  }
+
+  get cutCount(): number {
+    return this.milp.rows.count - this.firstCut;
+  }
+
+  /** Bounds in the reply and the news are in the objective's units. */
+  *solve(
+    box: Region,
+    { gap, cutoff = Infinity, radius = Infinity, onNews }: MasterOptions,
+  ): Task<MilpReply> {
+    const { variables, units, offset } = this.epigraph;
+    const [lower, upper] = [Float64Array.from(this.lower), Float64Array.from(this.upper)];
+    variables.forEach((j, k) => {
+      const centre = clamp(0, box.lower[j], box.upper[j]);
+      lower[k] = Math.max(box.lower[j], centre - radius) / units[k];
+      upper[k] = Math.min(box.upper[j], centre + radius) / units[k];
+    });
+    for (let k = variables.length; k < lower.length; k++) {
+      if (lower[k] === -Infinity) lower[k] = -(radius ** 2);
+    }
+    const inUnits = (bound: number) => bound * this.costUnit + offset;
+    const stop = (cutoff - offset) / this.costUnit;
+    const integers = gap === undefined || !this.discrete.length ? undefined : this.integers;
+    const isRepeated = this.epigraph.atoms.length > 0;
+    const options = {
+      isRepeated,
+      lower,
+      upper,
+      integers,
+      gap: gap ?? 0,
+      cutoff: integers ? stop : Infinity,
+    };
+    const relay = ({ solution, bound }: MilpProgress) =>
+      onNews?.({ solution, bound: bound === undefined ? bound : Math.min(inUnits(bound), cutoff) });
+
+    let reply = yield* this.milp.solve({ ...options, usesPresolve: true }, relay);
+    this.stats.lps++;
+    // HiGHS does err now and then. A second solve by another road is worth it where it is cheap,
+    // and where the first says that there is no point at all.
+    const isDoubted = integers && reply.status !== "stopped" &&
+      ((this.isCheap && reply.nodes < 20) || (reply.status === "infeasible" && stop === Infinity));
+    if (isDoubted || reply.status === "failed") {
+      const second = yield* this.milp.solve({ ...options, usesPresolve: false }, relay);
+      const isWeaker = second.status === "optimal" &&
+        second.bound < reply.bound - DISCRETE_GAP * Math.abs(second.bound);
+      if (isWeaker || reply.status === "failed") reply = second;
+      this.stats.lps++;
+    }
+    this.stats.nodes += Math.max(1, reply.nodes);
+    return { ...reply, bound: reply.bound >= stop ? cutoff : inUnits(reply.bound) };
+  }
+
+  /** Cuts each atom that is above its height at `z`. Returns how many. */
+  cut(z: Float64Array, tolerance: number): number {
+    return this.separator.separate(z, tolerance);
+  }
+
+  /** A first cut for each atom, inside the box. */
+  seed(): void {
+    const { lower, upper, variables, units, atoms } = this.epigraph;
+    const z = lower.map((low, k) => inside([low, upper[k]]));
+    const { anchor } = this.problem;
+    if (anchor) variables.forEach((j, k) => z[k] = (anchor[j] ?? 0) / units[k]);
+    for (const atom of atoms) this.separator.cut(atom, z, -Infinity);
+  }
+
+  /** The point of the model at `z`, with discrete values exact. */
+  pointAt(z: Float64Array, box: Region): Float64Array {
+    const x = box.lower.slice();
+    this.epigraph.variables.forEach((j, k) => {
+      x[j] = nearestIn(
+        this.problem.domains[j],
+        clamp(this.epigraph.units[k] * z[k], box.lower[j], box.upper[j]),
+      );
+    });
+    return x;
+  }
+
+  /** Ties a column to whole-numbered ones, and returns those. */
+  private encode(column: number, rows: LinearRow[]): number[] {
+    const domain = this.problem.domains[this.epigraph.variables[column]];
+    const encoding = encodeDomain(
+      domain,
+      column,
+      [this.lower[column], this.upper[column]],
+      this.lower.length,
+    );
+    if (!encoding) return [column];
+    rows.push(...encoding.rows);
+    return encoding.columns.map(([low, high]) => (this.upper.push(high), this.lower.push(low) - 1));
+  }
+}

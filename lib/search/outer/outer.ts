@@ -1,0 +1,271 @@
+import type { Task } from "../../expr/task.ts";
+import { ceilIn, type Domain, floorIn, spacing } from "../../problem/domain.ts";
+import { buildEpigraph, type Epigraph } from "../../problem/lifted/epigraph.ts";
+import { hasContinuous } from "../../problem/problem.ts";
+import { DISCRETE_GAP, FLAT, MIXED_GAP, WORTH_A_CUT } from "../../problem/tolerances.ts";
+import type { MilpProgress, MilpReply } from "../../relax/highs/highs_host.ts";
+import { LARGEST_VALUE, numericalHazard } from "../../relax/highs/trust.ts";
+import type { Region } from "../../relax/kernel.ts";
+import type { Context, Search } from "../context.ts";
+import { applyLimits, leastBound, type OpenNode, ROOT_NODE, takeBest } from "../open_nodes.ts";
+import { LexSearch } from "../tree/lex.ts";
+import { Master } from "./master.ts";
+import { Polisher } from "./polisher.ts";
+
+const ROOT_ROUNDS = 30;
+/** The root's rounds end when one raises the bound by less than this share. */
+const ROOT_STALL = 1e-4;
+/** An LP with too few cuts is bounded by a box, which grows up to this. */
+const LARGEST_RADIUS = 1e9;
+const MOST_FENCED = 12;
+/** A fence stands at least this many steps from the relaxed point. */
+const FENCE_STEPS = 30;
+/** Early masters only have to suggest points. */
+const LOOSE_GAP = 0.01;
+/** More splits, beyond two for each solution wanted, mean that HiGHS's tolerances are too coarse. */
+const MOST_SPLITS = 10;
+
+/** Method "outer": outer approximation, with HiGHS's branch and cut as the master. */
+export class OuterSearch implements Search {
+  /** Set if a linear model's relaxation is unbounded. The search then stops. */
+  isUnbounded = false;
+  private readonly open: OpenNode[] = [ROOT_NODE];
+  private bound = Infinity;
+  private splits = 0;
+  private fallback?: LexSearch;
+  private epigraph!: Epigraph;
+  private master!: Master;
+  private polisher!: Polisher;
+
+  constructor(private readonly context: Context, private readonly secondsLeft: () => number) {}
+
+  *run(): Task<void> {
+    const { problem, incumbents, trace } = this.context;
+    this.epigraph = yield* buildEpigraph(problem);
+    const hazard = numericalHazard(this.epigraph);
+    if (hazard) {
+      return yield* this.fallBack(`HiGHS cannot be trusted with this model, as ${hazard}`);
+    }
+    yield;
+    this.master = new Master(problem, this.epigraph, trace.stats, this.secondsLeft);
+    this.polisher = new Polisher(this.context, this.master, this.secondsLeft);
+    try {
+      yield;
+      this.master.seed();
+      yield;
+      while (this.open.length && !this.isUnbounded) {
+        const node = takeBest(this.open);
+        this.bound = node.bound;
+        if (!(yield* this.process(node))) {
+          return yield* this.fallBack("HiGHS met numerical trouble");
+        }
+        if (this.bound >= incumbents.cutoff) incumbents.account.exclude(this.bound);
+        this.bound = Infinity;
+      }
+    } finally {
+      this.master.milp.dispose();
+      this.polisher.dispose();
+    }
+  }
+
+  openBound(): number {
+    return this.fallback?.openBound() ?? Math.min(leastBound(this.open), this.bound);
+  }
+
+  private *fallBack(cause: string): Task<void> {
+    const { incumbents, trace } = this.context;
+    trace.warn(`${cause}, so the search of method "lex" finished the proof.`);
+    trace.stats.fallbacks++;
+    // Nothing that HiGHS has said is kept.
+    incumbents.account.closedBound = incumbents.account.unresolvedBound = this.bound = Infinity;
+    this.open.length = 0;
+    trace.samples = [];
+    yield* (this.fallback = new LexSearch(this.context)).run();
+  }
+
+  /** Cuts are cheapest at the LP relaxation, so they are made there first. Returns its last point. */
+  private *cutRelaxation(box: Region): Task<Float64Array | undefined> {
+    const { master, context: { incumbents, trace } } = this;
+    let z: Float64Array | undefined;
+    for (let round = 0, before = -Infinity, radius = 10; round < ROOT_ROUNDS; round++) {
+      let reply = yield* master.solve(box, {});
+      const isBounded = reply.status !== "unbounded";
+      if (!isBounded && radius < LARGEST_RADIUS && this.epigraph.atoms.length) {
+        reply = yield* master.solve(box, { radius: radius *= 4 });
+      } else if (reply.status !== "optimal") {
+        if (reply.status === "infeasible") this.bound = Infinity;
+        return undefined;
+      }
+      z = reply.solutions.at(-1);
+      const count = z ? master.cut(z, MIXED_GAP) : 0;
+      if (!isBounded) continue;
+      this.bound = Math.max(this.bound, reply.bound - WORTH_A_CUT * Math.abs(reply.bound));
+      trace.sample(incumbents.boundWith(this.openBound()));
+      const isSlowing = round > 4 && reply.bound - before < ROOT_STALL * Math.abs(reply.bound);
+      if (!count || isSlowing || this.bound >= incumbents.cutoff) break;
+      before = reply.bound;
+    }
+    return z;
+  }
+
+  /** HiGHS can run for ever on a small model with unbounded integers, so it gets them box by box. */
+  private fence(node: OpenNode, box: Region, z: Float64Array, unbounded: number[]): void {
+    const { domains } = this.context.problem;
+    const { bound } = this;
+    let limits = node.limits;
+    for (const k of unbounded) {
+      const j = this.epigraph.variables[k];
+      const reach = Math.max(
+        FENCE_STEPS * spacing(domains[j]),
+        Math.min(Math.abs(z[k]), LARGEST_VALUE / 4),
+      );
+      const [low, high] = [floorIn(domains[j], z[k] - reach), ceilIn(domains[j], z[k] + reach)];
+      this.open.push(...beside({ bound, limits }, j, low, high, box, domains[j]));
+      limits = [...limits, j, low, high];
+    }
+    this.open.unshift({ bound, limits });
+    this.splits++;
+  }
+
+  /** Takes a node through the phases: relax, fence, then solve masters. False on numerical trouble. */
+  private *process(node: OpenNode): Task<boolean> {
+    const { problem, incumbents } = this.context;
+    const box = { lower: problem.lower.slice(), upper: problem.upper.slice() };
+    if (this.bound >= incumbents.cutoff || !applyLimits(node, box.lower, box.upper)) return true;
+    if (this.splits > MOST_SPLITS + 2 * incumbents.goal.count) return false;
+    const isCurved = this.epigraph.atoms.length > 0;
+    const unbounded = this.columnsToFence(box);
+    const z = unbounded.length || (node === ROOT_NODE && isCurved)
+      ? yield* this.cutRelaxation(box)
+      : undefined;
+    if (isCurved && this.bound === -Infinity) return false;
+    if (!unbounded.length || !z || this.bound >= incumbents.cutoff) {
+      return yield* this.solveMasters(node, box);
+    }
+    this.fence(node, box, z, unbounded);
+    return true;
+  }
+
+  private columnsToFence({ lower, upper }: Region): number[] {
+    const { variables } = this.epigraph;
+    const wide = this.master.discrete.filter((k) =>
+      upper[variables[k]] - lower[variables[k]] > LARGEST_VALUE
+    );
+    return wide.length <= MOST_FENCED ? wide : [];
+  }
+
+  /** Solves masters, at ever finer gaps, until the node is closed or split. False on numerical trouble. */
+  private *solveMasters(node: OpenNode, box: Region): Task<boolean> {
+    const { master, context: { problem, incumbents, trace } } = this;
+    const isLinear = !this.epigraph.atoms.length;
+    const finalGap = (incumbents.goal.gap ?? (hasContinuous(problem) ? MIXED_GAP : DISCRETE_GAP)) /
+      4;
+    const onNews = ({ solution, bound }: MilpProgress) => {
+      if (solution && isLinear) incumbents.offer(master.pointAt(solution, box));
+      if (bound! > this.bound && !master.isCheap) this.bound = bound!;
+    };
+    for (
+      let gap = isLinear ? finalGap : Math.max(LOOSE_GAP, finalGap);
+      this.bound < incumbents.cutoff;
+    ) {
+      trace.stats.activeCuts = master.cutCount;
+      const reply = yield* master.solve(box, { gap, cutoff: incumbents.cutoff, onNews });
+      if (reply.status === "stopped") continue;
+      this.isUnbounded = reply.status === "unbounded" && isLinear && node === ROOT_NODE;
+      if (this.isUnbounded) return true;
+      if (reply.status === "unbounded" || reply.status === "failed") return false;
+      const isNew = yield* this.learnFrom(reply, box);
+      if (this.contradicts(reply.bound, box)) {
+        this.bound = node.bound;
+        return false;
+      }
+      this.bound = Math.max(this.bound, reply.bound);
+      trace.sample(incumbents.boundWith(this.openBound()));
+      const best = reply.solutions.at(-1);
+      const isNearlyClosed = incumbents.cutoff - this.bound < 2 * gap * Math.abs(this.bound);
+      if (this.bound >= incumbents.cutoff || !best) break;
+      if (gap > 0 && (!isNew || isNearlyClosed)) gap = gap > finalGap ? finalGap : 0;
+      else if (!isNew) return yield* this.split(node, box, best);
+    }
+    return true;
+  }
+
+  /** Cuts at every solution found, and polishes each new discrete choice. True if there was one. */
+  private *learnFrom({ solutions }: MilpReply, box: Region): Task<boolean> {
+    let isNew = false;
+    for (const z of solutions.toReversed()) {
+      const x = this.master.pointAt(z, box);
+      if (this.polisher.known(x)) continue;
+      isNew ||= z === solutions.at(-1);
+      this.master.cut(z, WORTH_A_CUT);
+      yield* this.polisher.polish(x, z === solutions.at(-1));
+    }
+    return isNew;
+  }
+
+  /** A bound above a known point of the box can only come from an error in the master. */
+  private contradicts(bound: number, { lower, upper }: Region): boolean {
+    return this.context.incumbents.points.some(({ objective, values }) =>
+      bound > objective + MIXED_GAP * Math.abs(objective) + WORTH_A_CUT * this.epigraph.costUnit &&
+      this.master.discrete.every((k) => {
+        const j = this.epigraph.variables[k];
+        // A point does not list derived variables, so it counts only if the node leaves them whole.
+        const [low, high] = j < values.length
+          ? [values[j], values[j]]
+          : [this.epigraph.lower[k], this.epigraph.upper[k]];
+        return low >= lower[j] && high <= upper[j];
+      })
+    );
+  }
+
+  /**
+   * The master keeps returning a choice that is already known. Either a value within HiGHS's
+   * tolerance of a whole number leaks through a large weight, or the choice must be set aside.
+   */
+  private *split(node: OpenNode, box: Region, z: Float64Array): Task<boolean> {
+    const { problem: { domains }, incumbents } = this.context;
+    const { variables } = this.epigraph;
+    const x = this.master.pointAt(z, box);
+    const open = this.master.discrete.filter((k) =>
+      box.lower[variables[k]] < box.upper[variables[k]]
+    );
+    const leakOf = (k: number) => Math.abs(z[k] - x[variables[k]]);
+    const leaking = open.filter((k) => leakOf(k) > FLAT).sort((a, b) => leakOf(b) - leakOf(a))
+      .slice(0, 1);
+    const { bound } = this;
+    this.splits++;
+    let limits = node.limits;
+    for (const j of (leaking.length ? leaking : open).map((k) => variables[k])) {
+      this.open.push(...beside({ bound, limits }, j, x[j], x[j], box, domains[j]));
+      limits = [...limits, j, x[j], x[j]];
+    }
+    if (leaking.length) this.open.push({ bound, limits });
+    else if (hasContinuous(this.context.problem)) {
+      const known = this.polisher.known(x)!;
+      const best = Math.max(bound, known.bound);
+      if (incumbents.isSettled(x, best, known.objective)) incumbents.account.exclude(best);
+      else {
+        // What HiGHS's tolerances leave open, the finer kernels of "lex" can often close.
+        this.context.trace.stats.fallbacks++;
+        yield* new LexSearch(this.context, [{ bound, limits }]).run();
+      }
+    }
+    return true;
+  }
+}
+
+/** The parts of a node in which a variable is below `low`, and above `high`. */
+function beside(
+  { bound, limits }: OpenNode,
+  j: number,
+  low: number,
+  high: number,
+  box: Region,
+  domain: Domain,
+): OpenNode[] {
+  return [[box.lower[j], floorIn(domain, low, true)], [ceilIn(domain, high, true), box.upper[j]]]
+    .filter(([from, to]) => from <= to).map((range) => ({
+      bound,
+      limits: [...limits, j, ...range],
+    }));
+}

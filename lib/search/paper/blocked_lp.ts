@@ -1,0 +1,141 @@
+import { type Task, wait } from "../../expr/task.ts";
+import type { LinearRow } from "../../problem/problem.ts";
+import { FEASIBILITY, UPDATE_NOISE } from "../../problem/tolerances.ts";
+import type { Region } from "../../relax/kernel.ts";
+import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
+
+interface Library {
+  Solve(model: object): { feasible: boolean; result: number };
+}
+
+/** Each scaled row is loosened by this, far beyond the library's own errors. */
+const SLACK = 1e-6;
+const TOP = 1 + SLACK;
+/** The library takes smaller weights for zero. */
+const NEGLIGIBLE = 1e-7;
+/** With more columns it can wander for seconds, or stop short, so it is started from a vertex. */
+const MOST_FROM_COLD = 12;
+
+/** The printed method's blocked LPs, on javascript-lp-solver. */
+export class BlockedLp {
+  private constructor(private readonly library: Library, private readonly box: Region) {}
+
+  /** The box must be finite. */
+  static *load(box: Region): Task<BlockedLp> {
+    const module = yield* wait(import("npm:javascript-lp-solver@1.0.3"));
+    return new BlockedLp(module.default as unknown as Library, box);
+  }
+
+  /**
+   * The most that coordinate q can be, with those before it blocked at `v`, or NaN if there is no
+   * such point. The answer errs upwards, but lies inside the loosened region.
+   */
+  *maximise(rows: readonly LinearRow[], v: Float64Array, q: number): Task<number> {
+    const live = this.scaleAll(rows, v, q);
+    if (!live) return NaN;
+    const lp = boxedLp(live, v.length - q, TOP);
+    if ((yield* lp.solve(Infinity)) === "infeasible") return NaN;
+    // The library can stop short or cycle, so its answer counts only above the certified one.
+    const origin = lp.z.length <= MOST_FROM_COLD ? lp.z.map(() => 0) : lp.z;
+    const most = Math.max(Math.min(-lp.bound, TOP), this.ask(live, origin) || 0);
+    const [low, high] = [this.box.lower[q], this.box.upper[q]];
+    return Math.min(high, low + (most - SLACK / 4) * (high - low));
+  }
+
+  /** Whether it is certain that no point has coordinate q at most `most`, with those before it at `v`. */
+  *isEmptyUpTo(
+    rows: readonly LinearRow[],
+    v: Float64Array,
+    q: number,
+    most: number,
+  ): Task<boolean> {
+    const live = this.scaleAll(rows, v, q);
+    const share = (most - this.box.lower[q]) / (this.box.upper[q] - this.box.lower[q]);
+    if (!live || !(share >= 0)) return true;
+    return (yield* boxedLp(live, v.length - q, share + SLACK / 4).solve(Infinity)) === "infeasible";
+  }
+
+  /** Nothing if the blocked coordinates alone break a row. */
+  private scaleAll(
+    rows: readonly LinearRow[],
+    v: Float64Array,
+    q: number,
+  ): LinearRow[] | undefined {
+    const scaled = rows.map((row) => this.scale(row, v, q));
+    const isBroken = scaled.some(({ ids, lower, upper }) =>
+      !ids.length && (lower > 0 || upper < 0)
+    );
+    return isBroken ? undefined : scaled.filter(({ ids }) => ids.length);
+  }
+
+  /** A row in the unblocked variables, each running from 0 to 1: the library's tolerances are absolute. */
+  private scale({ ids, weights, lower, upper }: LinearRow, v: Float64Array, q: number): LinearRow {
+    const spans = ids.map((j, k) =>
+      j < q ? 0 : weights[k] * (this.box.upper[j] - this.box.lower[j])
+    );
+    const largest = spans.reduce((most, span) => Math.max(most, Math.abs(span)), 0);
+    const row = { ids: [] as number[], weights: [] as number[] };
+    let [base, slack] = [0, SLACK * largest];
+    ids.forEach((j, k) => {
+      const part = weights[k] * (j < q ? v[j] : this.box.lower[j]);
+      base += part;
+      slack += UPDATE_NOISE * Math.abs(part);
+      if (Math.abs(spans[k]) <= NEGLIGIBLE * largest) return void (slack += Math.abs(spans[k]));
+      row.ids.push(j - q);
+      row.weights.push(spans[k] / largest);
+    });
+    const reach = 2 * ids.length + 1;
+    const [from, to] = [lower - base - slack, upper - base + slack].map((limit) =>
+      Number.isFinite(limit)
+        ? Math.max(-reach, Math.min(limit / (largest || Math.abs(limit) || 1), reach))
+        : limit
+    );
+    return { ...row, lower: from, upper: to };
+  }
+
+  /** Maximises the first column. Each column is its origin, plus a move up, less a move down. */
+  private ask(rows: LinearRow[], origin: Float64Array): number {
+    const constraints: Record<string, { min?: number; max?: number }> = {};
+    const variables: Record<string, Record<string, number>> = {};
+    const moves = Array.from(
+      origin,
+      (start, j) =>
+        ([[1, TOP - start], [-1, start]] as const).filter(([, room]) => room > FEASIBILITY).map(
+          ([sign, room]) => {
+            const name = `${sign > 0 ? "up" : "down"}${j}`;
+            constraints[name] = { max: room };
+            return {
+              sign,
+              column: variables[name] = { goal: j ? 0 : sign, [name]: 1 } as Record<string, number>,
+            };
+          },
+        ),
+    );
+    rows.forEach(({ ids, weights, lower, upper }, i) => {
+      const base = ids.reduce((sum, j, k) => sum + weights[k] * origin[j], 0);
+      constraints[`row${i}`] = {
+        ...lower > -Infinity && { min: lower - base },
+        ...upper < Infinity && { max: upper - base },
+      };
+      ids.forEach((j, k) =>
+        moves[j].forEach(({ sign, column }) => column[`row${i}`] = sign * weights[k])
+      );
+    });
+    // Its presolve calls some feasible LPs infeasible.
+    const options = { presolve: false };
+    const { feasible, result } = this.library.Solve({
+      optimize: "goal",
+      opType: "max",
+      constraints,
+      variables,
+      options,
+    });
+    return feasible ? origin[0] + result : NaN;
+  }
+}
+
+/** Maximises the first of `size` columns, which ends at `top`, over the unit box. */
+function boxedLp(rows: LinearRow[], size: number, top: number): DualSimplex {
+  const zeros = new Float64Array(size);
+  return new DualSimplex(zeros.with(0, -1), zeros, zeros.map((_, j) => j ? TOP : top), rows);
+}

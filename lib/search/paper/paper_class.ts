@@ -1,0 +1,64 @@
+import { ModelError } from "../../expr/error.ts";
+import { isLinear } from "../../expr/graph/affine.ts";
+import type { Task } from "../../expr/task.ts";
+import { ceilIn, countIn, floorIn, isDiscrete } from "../../problem/domain.ts";
+import type { Wording } from "../../problem/prepare/convexity.ts";
+import type { Formulation, Problem } from "../../problem/problem.ts";
+import { FEASIBILITY } from "../../problem/tolerances.ts";
+import type { Region } from "../../relax/kernel.ts";
+import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
+
+/** The method may visit every value of a variable, at one LP or more for each. */
+const MOST_VALUES = 1_000_000;
+
+function refuse(cause: string): ModelError {
+  return new ModelError(`Method "paper" ${cause}. Use method "lex" or "auto".`);
+}
+
+export function checkPaperClass(
+  { domains, labels, conditions }: Formulation,
+  wording: Wording,
+): void {
+  const continuous = domains.findIndex((domain) => !isDiscrete(domain));
+  if (continuous >= 0) {
+    throw refuse(`takes only discrete variables, but ${labels[continuous]} is continuous`);
+  }
+  const curved = conditions.find(({ sum }) => !isLinear(sum));
+  if (curved) {
+    throw refuse(
+      `takes only linear constraints, but ${wording.place(curved.constraint)} is nonlinear`,
+    );
+  }
+}
+
+/** A finite box around the polyhedron, or nothing if it is empty. */
+export function* enclose(problem: Problem): Task<Region | undefined> {
+  const { domains, labels, rows } = problem;
+  const [lower, upper] = [problem.lower.slice(), problem.upper.slice()];
+  for (let j = 0; j < domains.length; j++) {
+    const isTooWide = () => !(countIn(domains[j], lower[j], upper[j]) <= MOST_VALUES);
+    for (const sign of [1, -1]) {
+      if (!isTooWide()) continue;
+      const cost = new Float64Array(domains.length).fill(sign, j, j + 1);
+      const lp = new DualSimplex(cost, lower, upper, rows);
+      while ((yield* lp.solve(Infinity)) === "optimal" && lp.strideOn());
+      if (lp.bound === Infinity) return undefined;
+      if (lp.bound === -Infinity && !Number.isFinite((sign > 0 ? lower : upper)[j])) {
+        throw refuse(
+          `needs a bounded region, but nothing bounds ${labels[j]} from ${
+            sign > 0 ? "below" : "above"
+          }`,
+        );
+      }
+      if (sign > 0) lower[j] = Math.max(lower[j], ceilIn(domains[j], lp.bound - FEASIBILITY));
+      else upper[j] = Math.min(upper[j], floorIn(domains[j], FEASIBILITY - lp.bound));
+      if (lower[j] > upper[j]) return undefined;
+    }
+    if (isTooWide()) {
+      throw refuse(
+        `walks through a variable's values one by one, but ${labels[j]} has over a million`,
+      );
+    }
+  }
+  return { lower, upper };
+}

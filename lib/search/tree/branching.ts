@@ -1,0 +1,105 @@
+import type { Task } from "../../expr/task.ts";
+import { ceilIn, type Domain, floorIn } from "../../problem/domain.ts";
+import { INTEGRALITY, SIZE_FLOOR } from "../../problem/tolerances.ts";
+import type { Kernel, Region } from "../../relax/kernel.ts";
+
+/** Trial solves at one node stop after this many variables. */
+const MOST_STRONG_BRANCHES = 8;
+
+/** Chooses the variable to block next: by curvature where it is known, else by experience. */
+export class Brancher {
+  /** By variable and side (2j down, 2j + 1 up): the bound's total rise for each unit moved. */
+  private readonly pseudocosts: Float64Array;
+  private readonly counts: Float64Array;
+  private totalRise = 0;
+  private totalCount = 0;
+  private readonly trialBox: Region;
+
+  constructor(
+    private readonly domains: readonly Domain[],
+    private readonly discrete: Int32Array,
+    private readonly usesCurvature: boolean,
+    /** Derived variables, from here on, go before all others. */
+    private readonly firstDerived: number,
+  ) {
+    this.pseudocosts = new Float64Array(2 * domains.length);
+    this.counts = new Float64Array(2 * domains.length);
+    this.trialBox = {
+      lower: new Float64Array(domains.length),
+      upper: new Float64Array(domains.length),
+    };
+  }
+
+  /** The best variable that lies between two of its values at `x`, or -1. */
+  choose(x: Float64Array, kernel: Kernel): number {
+    let best = -1;
+    let bestScore = -1;
+    for (let k = 0; k < this.discrete.length; k++) {
+      const j = this.discrete[k];
+      const down = x[j] - floorIn(this.domains[j], x[j]);
+      if (down === 0) continue;
+      const up = ceilIn(this.domains[j], x[j]) - x[j];
+      if (Math.min(down, up) <= INTEGRALITY * Math.min(1, down + up)) continue;
+      const stiffness = this.usesCurvature ? kernel.stiffness(j) : NaN;
+      const score = stiffness >= 0
+        ? stiffness * (down + up) * Math.sqrt(down * up)
+        : this.expectedRise(2 * j, down) * this.expectedRise(2 * j + 1, up);
+      const outranks = j >= this.firstDerived && best < this.firstDerived;
+      if (!(score > bestScore) && best >= 0 && !outranks) continue;
+      best = j;
+      bestScore = score;
+    }
+    return best;
+  }
+
+  /** Whether a choice would rest on no experience of the variable. */
+  isUnreliable(j: number, kernel: Kernel): boolean {
+    if (this.usesCurvature && kernel.stiffness(j) >= 0) return false;
+    return this.counts[2 * j] + this.counts[2 * j + 1] < 2;
+  }
+
+  /** Tries both sides of the best untried variables, and chooses again. `level` is saved. */
+  *strongBranch(
+    x: Float64Array,
+    box: Region,
+    kernel: Kernel,
+    level: number,
+    bound: number,
+    cutoff: number,
+  ): Task<number> {
+    const { lower, upper } = this.trialBox;
+    let j = this.choose(x, kernel);
+    for (let trials = 0; trials < MOST_STRONG_BRANCHES && this.isUnreliable(j, kernel); trials++) {
+      for (const isUp of [false, true]) {
+        lower.set(box.lower);
+        upper.set(box.upper);
+        const value = isUp
+          ? lower[j] = ceilIn(this.domains[j], x[j])
+          : upper[j] = floorIn(this.domains[j], x[j]);
+        yield* kernel.solve(this.trialBox, cutoff);
+        this.learn(j, value - x[j], Math.min(kernel.bound, cutoff) - bound);
+        kernel.restore(level);
+        if (kernel.bound >= cutoff) return j;
+      }
+      j = this.choose(x, kernel);
+    }
+    return j;
+  }
+
+  learn(j: number, move: number, rise: number): void {
+    const side = move > 0 ? 2 * j + 1 : 2 * j;
+    const rate = Number.isFinite(rise) && move !== 0
+      ? Math.max(0, rise) / Math.abs(move)
+      : this.expectedRise(side, 1);
+    this.pseudocosts[side] += rate;
+    this.counts[side]++;
+    this.totalRise += rate;
+    this.totalCount++;
+  }
+
+  private expectedRise(side: number, distance: number): number {
+    const usual = this.totalRise / this.totalCount || 1;
+    const rate = this.counts[side] ? this.pseudocosts[side] / this.counts[side] : usual;
+    return distance * (rate + SIZE_FLOOR * usual);
+  }
+}

@@ -1,0 +1,219 @@
+import type { Task } from "../../expr/task.ts";
+import { ceilIn, type Domain, floorIn } from "../../problem/domain.ts";
+import type { Ellipsoid } from "../../relax/qp/ellipsoid.ts";
+import type { Context } from "../context.ts";
+import { applyLimits, type Explorer, type OpenNode } from "../open_nodes.ts";
+
+const NODES_PER_PAUSE = 2000;
+/** From this size on, most of the time would go on regions that a better point closes. */
+const PRUNED_SIZE = 45;
+const PRUNED_NODES = 1e7;
+
+/**
+ * Schnorr–Euchner enumeration: the search for a definite quadratic with no rows. The order is fixed and the bound is the free
+ * minimum, so a node costs a few dozen operations. Each level sweeps outwards from its centre.
+ */
+export class Enumeration implements Explorer {
+  private readonly n: number;
+  private readonly domains: Domain[];
+  private readonly point: Float64Array;
+  /** All by level. `below` and `above` are the next values to try on each side. */
+  private readonly lower: Float64Array;
+  private readonly upper: Float64Array;
+  private readonly below: Float64Array;
+  private readonly above: Float64Array;
+  private readonly values: Float64Array;
+  private readonly misses: Float64Array;
+  private readonly bounds: Float64Array;
+  /** Row k holds the partial sums of level k's centre. They are stale from `staleFrom[k]` on. */
+  private readonly centres: Float64Array;
+  private readonly staleFrom: Int32Array;
+  private level = -1;
+  /** While pruning, by level: the share of the room below the cutoff that is held back. */
+  private reserves?: Float64Array;
+  private node: OpenNode = { bound: Infinity, limits: [] };
+
+  constructor(private readonly context: Context, private readonly ellipsoid: Ellipsoid) {
+    const n = this.n = ellipsoid.order.length;
+    this.domains = Array.from(ellipsoid.order, (j) => context.problem.domains[j]);
+    this.point = context.problem.lower.slice();
+    [this.lower, this.upper, this.below, this.above, this.values, this.misses, this.bounds] = Array
+      .from({ length: 7 }, () => new Float64Array(n));
+    this.centres = new Float64Array(n * n);
+    this.staleFrom = new Int32Array(n + 1);
+    for (let k = 0; k < n; k++) this.centres[k * n] = ellipsoid.minimiser[k];
+  }
+
+  *explore(node: OpenNode, nodes: number): Task<void> {
+    const { problem, trace: { stats } } = this.context;
+    const [lower, upper] = [problem.lower.slice(), problem.upper.slice()];
+    this.node = node;
+    this.reserves = undefined;
+    this.level = -1;
+    if (!applyLimits(node, lower, upper)) return;
+    this.ellipsoid.order.forEach((j, k) => {
+      this.lower[k] = lower[j];
+      this.upper[k] = upper[j];
+    });
+    if (node.bound === -Infinity && this.n >= PRUNED_SIZE) yield* this.enumeratePruned();
+    this.begin();
+    for (const last = stats.nodes + nodes; this.level >= 0 && stats.nodes < last;) {
+      if (this.sweep()) this.offer();
+      yield;
+    }
+  }
+
+  private begin(): void {
+    this.staleFrom.fill(0);
+    this.open(this.level = 0, this.ellipsoid.floor);
+  }
+
+  /**
+   * Pruned enumeration. It looks for a good point first, and proves nothing. The best point's bound tends to rise evenly
+   * over the levels, so prefixes that use up the room early are skipped, less so at each pass.
+   */
+  private *enumeratePruned(): Task<void> {
+    const { stats } = this.context.trace;
+    const last = stats.nodes + PRUNED_NODES;
+    for (const lead of [0, 0.04, 0.08, 0.12]) {
+      this.reserves = this.values.map((_, k) => {
+        const share = (k + 1) / this.n;
+        return Math.max(
+          0,
+          1 -
+            Math.max(
+              share / 2 + 0.02,
+              share + 4 * lead * share * (1 - share) + lead / 2 * (1 - share),
+            ),
+        );
+      });
+      for (this.begin(); this.level >= 0 && stats.nodes < last; yield) {
+        if (this.sweep()) this.offer();
+      }
+    }
+    this.reserves = undefined;
+  }
+
+  plungeBudget(waiting: number): number {
+    return 20_000 * 2 ** (waiting / 40);
+  }
+
+  frontier(): OpenNode[] {
+    // With a finite bound, the node is not pruned again.
+    if (this.reserves) return [{ ...this.node, bound: this.ellipsoid.floor }];
+    const { order } = this.ellipsoid;
+    const open: OpenNode[] = [];
+    const prefix: number[] = [];
+    const { problem: { lower, upper }, incumbents } = this.context;
+    const narrowed = Array.from(order.keys()).filter((k) =>
+      this.lower[k] > lower[order[k]] || this.upper[k] < upper[order[k]]
+    );
+    for (let k = 0; k <= this.level; k++) {
+      // The node's own limits on later levels still hold.
+      const later = narrowed.filter((level) => level > k).flatMap((
+        level,
+      ) => [order[level], this.lower[level], this.upper[level]]);
+      const sides = [[this.below[k], this.lower[k], this.below[k]], [
+        this.above[k],
+        this.above[k],
+        this.upper[k],
+      ]];
+      for (const [next, low, high] of sides) {
+        const bound = this.boundAt(k, next);
+        if (bound >= incumbents.cutoff) incumbents.account.exclude(bound);
+        else open.push({ bound, limits: prefix.concat(order[k], low, high, later) });
+      }
+      prefix.push(order[k], this.values[k], this.values[k]);
+    }
+    return open;
+  }
+
+  get isSeekingPoint(): boolean {
+    return this.reserves !== undefined;
+  }
+
+  leastBound(): number {
+    if (this.reserves) return this.ellipsoid.floor;
+    let least = Infinity;
+    for (let k = 0; k <= this.level; k++) {
+      least = Math.min(least, this.boundAt(k, this.below[k]), this.boundAt(k, this.above[k]));
+    }
+    return least;
+  }
+
+  private boundAt(k: number, value: number): number {
+    const miss = value - this.centres[k * this.n + k];
+    return Math.max(this.node.bound, this.bounds[k] + this.ellipsoid.weights[k] * miss * miss);
+  }
+
+  /** Runs until a pause is due, or until it has blocked every variable, which gives true. */
+  private sweep(): boolean {
+    const { n, below, above, centres, bounds, domains, lower, upper } = this;
+    const { weights } = this.ellipsoid;
+    const { incumbents, trace: { stats } } = this.context;
+    const { cutoff } = incumbents;
+    const { reserves } = this;
+    const room = reserves && cutoff < Infinity ? cutoff - this.ellipsoid.floor : 0;
+    let k = this.level;
+    let nodes = 0;
+    let closed = 0;
+    let leastClosed = Infinity;
+    let isLeaf = false;
+    while (k >= 0 && nodes < NODES_PER_PAUSE && !isLeaf) {
+      const centre = centres[k * n + k];
+      const goesUp = above[k] - centre < centre - below[k];
+      const value = goesUp ? above[k] : below[k];
+      const miss = value - centre;
+      const bound = bounds[k] + weights[k] * miss * miss;
+      if (!(bound < (room ? cutoff - room * reserves![k] : cutoff))) {
+        if (bound < leastClosed) leastClosed = bound;
+        closed++;
+        k--;
+        continue;
+      }
+      if (goesUp) above[k] = value < upper[k] ? ceilIn(domains[k], value, true) : Infinity;
+      else below[k] = value > lower[k] ? floorIn(domains[k], value, true) : -Infinity;
+      this.values[k] = value;
+      this.misses[k] = miss;
+      nodes++;
+      if (k === n - 1) isLeaf = true;
+      else this.open(++k, bound);
+    }
+    this.level = k;
+    stats.nodes += nodes;
+    if (reserves) return isLeaf;
+    stats.closed += closed;
+    incumbents.account.exclude(leastClosed);
+    return isLeaf;
+  }
+
+  private open(k: number, bound: number): void {
+    const { centres, misses, staleFrom } = this;
+    const { pulls } = this.ellipsoid;
+    const row = k * this.n;
+    const from = staleFrom[k];
+    let centre = centres[row + from];
+    for (let i = from; i < k; i++) centres[row + i + 1] = centre += pulls[row + i] * misses[i];
+    if (from < staleFrom[k + 1]) staleFrom[k + 1] = from;
+    if (k > 0) staleFrom[k] = k - 1;
+    this.bounds[k] = bound;
+    const low = this.lower[k];
+    const high = this.upper[k];
+    const down = centre < low
+      ? -Infinity
+      : centre >= high
+      ? high
+      : floorIn(this.domains[k], centre);
+    this.below[k] = down;
+    this.above[k] = centre < low
+      ? low
+      : down >= high
+      ? Infinity
+      : ceilIn(this.domains[k], down, true);
+  }
+
+  private offer(): void {
+    this.ellipsoid.order.forEach((j, k) => this.point[j] = this.values[k]);
+    this.context.incumbents.offer(this.point);
+  }
+}

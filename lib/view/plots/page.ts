@@ -1,0 +1,42 @@
+/** HTML that draws figures with no network. */
+import { escapeHtml } from "../text.ts";
+
+interface Plot {
+  readonly data: unknown;
+  readonly layout: { readonly height?: unknown };
+}
+
+/** A script that defines `window.lexcutPlotly`. The bundle is loaded only now. */
+export async function libraryHtml(): Promise<string> {
+  const { PLOTLY_SOURCE } = await import("./plotly_source.ts");
+  const source = PLOTLY_SOURCE.replace(/<(\/script|!--)/gi, "\\x3C$1");
+  // A `module` of its own keeps RequireJS, which the classic notebook has, from capturing it.
+  return `<script>if (!window.lexcutPlotly) { const module = { exports: {} };
+(function (module, exports, define) {\n${source}\n}).call(window, module, module.exports);
+window.lexcutPlotly = module.exports; window.dispatchEvent(new Event("lexcut-plotly")); }</script>`;
+}
+
+/** Draws a figure as soon as the library is there, whichever output brought it. */
+export function plotHtml({ data, layout }: Plot, description: string): string {
+  const id = `lexcut-${crypto.randomUUID()}`;
+  const json = JSON.stringify({ data, layout }).replaceAll("<", "\\u003c");
+  return `<div id="${id}" class="tex2jax_ignore mathjax_ignore" style="min-height:${
+    Number(layout.height)
+  }px;max-width:960px">` +
+    `<p>${
+      escapeHtml(description)
+    }</p><p>To draw this figure, restart the kernel and run all cells.</p></div>
+<script>(() => { const figure = ${json};
+const draw = () => { const box = document.getElementById("${id}"); if (!box) return; box.replaceChildren();
+window.lexcutPlotly.newPlot(box, figure.data, figure.layout, { responsive: true, displaylogo: false }); };
+if (window.lexcutPlotly) setTimeout(draw); else window.addEventListener("lexcut-plotly", draw, { once: true }); })();</script>`;
+}
+
+export async function pageHtml(title: string, parts: string[]): Promise<string> {
+  return `<!doctype html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
+<title>${escapeHtml(title)}</title>
+<style>body { font: 15px/1.5 system-ui, sans-serif; max-width: 960px; margin: 24px auto; padding: 0 16px; color: #222 }
+table { border-collapse: collapse } th { border-bottom: 1px solid #999 } body > div { margin-bottom: 24px }</style>
+${await libraryHtml()}</head><body>\n${parts.join("\n")}\n</body></html>\n`;
+}

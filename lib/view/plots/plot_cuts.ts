@@ -1,0 +1,159 @@
+import type { Counts } from "../../problem/result.ts";
+import {
+  AXIS,
+  COLOURS,
+  emptyFigure,
+  type Figure,
+  makeFigure,
+  type PlotlyObject,
+} from "./figure.ts";
+import {
+  extent,
+  MOST_MARKERS,
+  readRuns,
+  type Run,
+  type Runs,
+  stepAxis,
+  summarise,
+} from "./runs.ts";
+
+type Tally = Counts & { activeCuts: number };
+
+interface Series {
+  readonly name: string;
+  readonly count: keyof Tally;
+  readonly dash: string;
+  readonly colour: string;
+}
+
+interface Panel {
+  readonly title: string;
+  readonly series: Series[];
+  /** Whether to draw what each step added, and not the total so far. */
+  readonly perStep: boolean;
+}
+
+const PANELS: Panel[] = [
+  {
+    title: "cuts",
+    perStep: false,
+    series: [
+      { name: "cuts made so far", count: "cuts", dash: "solid", colour: COLOURS[0] },
+      { name: "cuts active", count: "activeCuts", dash: "dot", colour: COLOURS[1] },
+    ],
+  },
+  {
+    title: "sweeps closed<br>by a bound",
+    perStep: false,
+    series: [{
+      name: "sweeps closed by a bound",
+      count: "closed",
+      dash: "solid",
+      colour: COLOURS[2],
+    }],
+  },
+  {
+    title: "work for<br>the step",
+    perStep: true,
+    series: [
+      { name: "nodes", count: "nodes", dash: "solid", colour: COLOURS[5] },
+      { name: "LPs", count: "lps", dash: "dot", colour: COLOURS[4] },
+    ],
+  },
+];
+
+/**
+ * The cuts made and active at each step, the sweeps that a bound closed with no cut, and the work
+ * that each step took. A panel with nothing in it is left out.
+ */
+export function plotCuts(results: Runs): Figure {
+  const runs = readRuns(results, "plotCuts");
+  const title = "Cuts and work by step";
+  const drawn = runs.filter(({ result }) =>
+    result.steps.length || result.stats.nodes || result.stats.lps
+  );
+  if (!drawn.length) return emptyFigure(title, summarise(runs));
+  const panels = PANELS.map((panel) => ({
+    panel,
+    traces: drawn.flatMap((run) => tracesOf(run, panel, drawn.length > 1)),
+  }))
+    .filter(({ traces }) => traces.length);
+  const layout: PlotlyObject = {
+    height: 170 + 150 * panels.length,
+    barmode: "group",
+    legend: { tracegroupgap: 8 },
+  };
+  const data = panels.flatMap(({ panel, traces }, k) => {
+    const axis = k ? String(k + 1) : "";
+    const share = 1 / panels.length;
+    const [least, most] = extent(
+      traces.flatMap(({ y }) => y as number[]).filter((count) => count > 0),
+    );
+    const scale = most > 300 * least || (drawn.length > 1 && most > 50 * least)
+      ? { type: "log", dtick: 1 }
+      : { rangemode: "tozero", ...most < 6 && { dtick: 1 } };
+    const domain = [1 - (k + 1) * share + (k + 1 < panels.length ? 0.06 : 0), 1 - k * share].map((
+      end,
+    ) => Math.max(0, end));
+    layout[`yaxis${axis}`] = {
+      ...AXIS,
+      ...scale,
+      domain,
+      exponentformat: "SI",
+      minexponent: 3,
+      title: { text: panel.title + ("type" in scale ? " (log)" : "") },
+    };
+    layout.xaxis = { ...stepAxis(drawn), anchor: `y${axis}` };
+    // A log axis has no place for 0.
+    const shown = (count: number) => count || !("type" in scale) ? count : null;
+    return traces.map((trace) => ({
+      ...trace,
+      y: trace.y.map(shown),
+      yaxis: `y${axis}`,
+      cliponaxis: false,
+    }));
+  });
+  const note = drawn.some(({ result }) => result.stats.cuts) ? "" : "; no cuts were needed";
+  return makeFigure(title, summarise(runs) + note, data, layout);
+}
+
+function tracesOf(
+  { result: { steps, stats }, colour, name }: Run,
+  panel: Panel,
+  isCompared: boolean,
+): PlotlyObject[] {
+  const tallies: Tally[] = [...steps, stats];
+  const x = [...steps.map((step) => step.index), stats.steps];
+  return panel.series.filter(({ count }) => tallies.some((tally) => tally[count] > 0)).map(
+    (series) => {
+      const totals = tallies.map((tally) => tally[series.count]);
+      // Where only a sample of the steps was kept, the work is shared out among those between.
+      const y = panel.perStep
+        ? totals.map((total, k) => k ? (total - totals[k - 1]) / (x[k] - x[k - 1]) : total)
+        : totals;
+      const color = isCompared ? colour : series.colour;
+      const trace = { name: name(series.name), legendgroup: panel.title, x, y, marker: { color } };
+      if (panel.perStep && !isCompared && x.length <= MOST_MARKERS) {
+        return { ...trace, type: "bar" };
+      }
+      const isLong = x.length > MOST_MARKERS;
+      if (panel.perStep && x.length > 15) {
+        // Work jumps from step to step, and lines between the jumps would only hatch the panel.
+        const symbol = series.dash === "solid" ? "circle" : "diamond-open";
+        return {
+          ...trace,
+          type: "scatter",
+          mode: "markers",
+          marker: { color, symbol, size: isLong ? 3 : 6 },
+        };
+      }
+      const mode = x.length > 25 ? "lines" : "lines+markers";
+      return {
+        ...trace,
+        type: "scatter",
+        mode,
+        line: { color, dash: series.dash, width: 2 },
+      };
+    },
+  );
+}

@@ -1,0 +1,133 @@
+import { ModelError, show } from "../../expr/error.ts";
+import { AXIS, emptyFigure, type Figure, makeFigure, type PlotlyObject } from "./figure.ts";
+import {
+  extent,
+  MOST_MARKERS,
+  readRuns,
+  type Run,
+  type Runs,
+  spansDecades,
+  stepAxis,
+  summarise,
+} from "./runs.ts";
+
+/** How to draw the objective. */
+export interface ObjectivePlotOptions {
+  /** What runs along the bottom: `"step"`, the default, or `"time"`. */
+  readonly by?: "step" | "time";
+}
+
+/**
+ * The objective at each improved point, with the proven bound closing in on it.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { model } from "@lexcut/lexcut";
+ *
+ * const m = model().integer("x", { min: 0, max: 9 }).minimize("(x - 6.2)^2");
+ * const figure = plotObjective({ printed: await m.solve({ method: "paper" }), tuned: await m.solve() });
+ * assert.deepEqual(figure.data[0].x, [0, 1, 2, 3]);
+ * ```
+ */
+export function plotObjective(results: Runs, options: ObjectivePlotOptions = {}): Figure {
+  const { by = "step", ...others } = options;
+  if ((by !== "step" && by !== "time") || Object.keys(others).length) {
+    throw new ModelError(
+      `plotObjective takes { by: "step" } or { by: "time" }, but got ${show(options)}.`,
+    );
+  }
+  const runs = readRuns(results, "plotObjective");
+  const title = `Objective by ${by}`;
+  const drawn = runs.filter(({ result }) => result.steps.length);
+  if (!drawn.length) return emptyFigure(title, summarise(runs));
+  const data = drawn.flatMap((run) => tracesOf(run, by === "time"));
+  const seconds = data.flatMap(({ x }) => x as number[]);
+  const xaxis = by === "step" ? stepAxis(drawn) : {
+    ...AXIS,
+    title: { text: "seconds" },
+    ...drawn.length > 1 && spansDecades(seconds, 50)
+      ? { type: "log", dtick: 1, exponentformat: "none" }
+      : { rangemode: "tozero" },
+  };
+  return makeFigure(title, summarise(runs), data, { xaxis, yaxis: objectiveAxis(drawn, data) });
+}
+
+function tracesOf({ result, colour, name }: Run, byTime: boolean): PlotlyObject[] {
+  const { steps, stats, objective, bound, status } = result;
+  const end = byTime ? stats.seconds : stats.steps;
+  const x = steps.map((step) => byTime ? step.seconds : step.index);
+  const bounds =
+    (byTime
+      ? result.bounds.map((sample) => [sample.seconds, sample.bound])
+      : steps.map((step) => [step.index, step.bound]))
+      .concat([[end, bound]]).filter(([, value]) => Number.isFinite(value));
+  const common = { type: "scatter", legendgroup: name("run") };
+  const line = { color: colour, shape: "hv", width: 2 };
+  const mode = steps.length > MOST_MARKERS ? "lines" : "lines+markers";
+  const last = steps.at(-1)!.objective;
+  return [
+    {
+      ...common,
+      name: name("objective"),
+      x,
+      y: steps.map((step) => step.objective),
+      mode,
+      line,
+      marker: { size: 7 },
+    },
+    {
+      ...common,
+      name: name("bound"),
+      x: bounds.map(([at]) => at),
+      y: bounds.map(([, value]) => value),
+      mode: bounds.length > 1 ? "lines" : "markers",
+      line: { ...line, shape: byTime ? "hv" : "linear", dash: "dot" },
+      marker: { color: colour, symbol: "circle-open" },
+    },
+    {
+      ...common,
+      name: name(status === "optimal" ? "proven" : "end"),
+      x: [x.at(-1), end],
+      y: [last, Number.isFinite(objective) ? objective : last],
+      mode: "lines+markers",
+      line,
+      marker: {
+        symbol: status === "optimal" ? "star" : "x",
+        size: [0, 13],
+        opacity: 1,
+        line: { width: 0 },
+      },
+      showlegend: false,
+    },
+  ];
+}
+
+/** An early bound can lie so far off that it would flatten everything else. */
+function objectiveAxis(runs: Run[], data: PlotlyObject[]): PlotlyObject {
+  const axis = { ...AXIS, title: { text: "objective" } };
+  const ends = runs.map(({ result }) => result.bound).filter(Number.isFinite);
+  const objectives = runs.flatMap(({ result }) => result.steps.map((step) => step.objective));
+  if (spansDecades(objectives, 200)) {
+    const [low, high] = extent(objectives.concat(ends.filter((end) => end > 0))).map(Math.log10);
+    return {
+      ...axis,
+      type: "log",
+      dtick: Math.ceil((high - low) / 8),
+      title: { text: "objective (log scale)" },
+      range: [low - 0.15 * (high - low), high + 0.05 * (high - low)],
+    };
+  }
+  const [low, high] = extent(objectives);
+  const [lowest, highest] = extent(data.flatMap(({ y }) => y as number[]));
+  const reach = Math.max(
+    2 * (high - low),
+    0.05 * Math.abs(low),
+    ...runs.map(({ result }) => 3 * Math.abs(result.objective - result.bound)).filter(
+      Number.isFinite,
+    ),
+  );
+  if (!reach || (lowest >= low - reach && highest <= high + reach)) return axis;
+  const [from, to] = [Math.max(lowest, low - reach / 2), Math.min(highest, high + reach / 2)];
+  return { ...axis, range: [from - 0.05 * (to - from), to + 0.05 * (to - from)] };
+}

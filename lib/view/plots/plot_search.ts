@@ -1,0 +1,216 @@
+import { ModelError } from "../../expr/error.ts";
+import type { Cut, Result, Step, Values } from "../../problem/result.ts";
+import { escapeHtml, formatNumber, plain } from "../text.ts";
+import {
+  AXIS,
+  COLOURS,
+  emptyFigure,
+  type Figure,
+  makeFigure,
+  type PlotlyObject,
+} from "./figure.ts";
+import { clip, edgeIn, evenly, type HalfPlane, Plane, type Point, rectangle } from "./plane.ts";
+import { extent, readRuns, summarise } from "./runs.ts";
+import { SCENES } from "./scene.ts";
+
+const MOST_FRAMES = 30;
+const MOST_SUBSTEPS = 40;
+const CONTOUR_GRID = 60;
+
+/**
+ * For a model of two variables: the region, its discrete points, the objective's contours and the
+ * path of improved points. A slider adds the cuts step by step.
+ */
+export function plotSearch(result: Result<unknown>): Figure {
+  const runs = readRuns(result, "plotSearch");
+  const scene = SCENES.get(result);
+  if (!scene) {
+    throw new ModelError("plotSearch takes one result, as solve() returned it and not a copy.");
+  }
+  const title = "Search in the plane";
+  if (!scene.formulation) return emptyFigure(title, summarise(runs));
+  const plane = new Plane(scene.formulation);
+  const flat = (values: Values) => scene.names.flatMap((name) => values[name]);
+  const pointOf = ({ values }: { values: Values }) =>
+    plane.axes.map((j) => flat(values)[j]) as unknown as Point;
+  const halfPlaneOf = ({ coefficients, rhs }: Cut): HalfPlane => {
+    const weights = flat(coefficients);
+    const held = weights.reduce(
+      (sum, weight, j) => plane.axes.includes(j) ? sum : sum + weight * plane.formulation.lower[j],
+      0,
+    );
+    return [weights[plane.axes[0]], weights[plane.axes[1]], rhs - held];
+  };
+  const steps = result.steps as Step[];
+  const path = steps.map(pointOf);
+  const window = plane.window(path);
+  const frame = rectangle(window);
+  const fixed = background(plane, window, scene.maximize ? -1 : 1);
+  const shown = [
+    ...new Set(evenly([0, steps.length - 1], Math.min(steps.length, MOST_FRAMES)).map(Math.round)),
+  ];
+  const cuts = shown.map((k) => plane.tangentCut(path[k]));
+  const frames = shown.map((k, place): PlotlyObject[] => {
+    const tried = (steps[k].substeps ?? []).filter((substep) => !substep.improves).slice(
+      0,
+      MOST_SUBSTEPS,
+    );
+    const [a, b, c] = cuts[place];
+    const isPaper = result.method === "paper";
+    return [
+      {
+        name: "cut off",
+        ...outline(a || b ? clip(frame, [-a, -b, -c]) : []),
+        fillcolor: "rgba(213,94,0,0.13)",
+        line: { width: 0 },
+      },
+      {
+        name: "earlier cuts",
+        ...segments(cuts.slice(0, place).map((cut) => edgeIn(frame, cut))),
+        line: { color: "rgba(213,94,0,0.45)", width: 1 },
+      },
+      {
+        name: isPaper ? "cut" : "tangent at the step",
+        ...segments([edgeIn(frame, cuts[place])]),
+        line: { color: COLOURS[1], width: 2.5 },
+      },
+      {
+        name: "substep cuts",
+        ...segments(tried.flatMap(({ cut }) => cut ? [edgeIn(frame, halfPlaneOf(cut))] : [])),
+        line: { color: COLOURS[3], width: 1.5, dash: "dash" },
+      },
+      {
+        name: "tried, no better",
+        ...coordinates(tried.map(pointOf)),
+        mode: "markers",
+        marker: { color: COLOURS[3], symbol: "x", size: 10 },
+      },
+      {
+        name: "path",
+        ...coordinates(path.filter((_, i) => i <= k && (steps.length < 200 || shown.includes(i)))),
+        mode: "lines+markers",
+        line: { color: COLOURS[0], width: 2.5 },
+        marker: { size: 9 },
+      },
+      {
+        name: "best so far",
+        ...coordinates([path[k]]),
+        mode: "markers",
+        marker: { color: COLOURS[0], symbol: "star", size: 17, line: { color: "#fff", width: 1 } },
+      },
+    ].filter(({ x }) => x.length).map((trace) => ({
+      ...trace,
+      type: "scatter",
+      visible: place === shown.length - 1,
+    }));
+  });
+  const slider = {
+    active: shown.length - 1,
+    pad: { t: 55 },
+    currentvalue: { prefix: "step " },
+    steps: shown.map((k, place) => ({
+      label: `${steps[k].index} (f = ${formatNumber(steps[k].objective, 5)})`,
+      method: "restyle",
+      args: [{
+        visible: [
+          ...fixed.map(() => true),
+          ...frames.flatMap((traces, at) => traces.map(() => at === place)),
+        ],
+      }],
+    })),
+  };
+  const [xaxis, yaxis] = plane.axes.map((j, axis) => ({
+    ...AXIS,
+    showgrid: false,
+    range: window[axis],
+    title: { text: escapeHtml(plain(plane.formulation.labels[j])) },
+  }));
+  return makeFigure(title, summarise(runs), [...fixed, ...frames.flat()], {
+    height: 620,
+    xaxis,
+    yaxis,
+    sliders: shown.length ? [slider] : [],
+  });
+}
+
+function background(plane: Plane, window: [Point, Point], sense: number): PlotlyObject[] {
+  const [x, y] = window.map((range) =>
+    evenly(range, CONTOUR_GRID).map((value) => Number(value.toPrecision(12)))
+  );
+  const z = y.map((v) => x.map((u) => sense * plane.valueAt([u, v])));
+  // Poles would use up all the levels.
+  const sorted = z.flat().filter(Number.isFinite).sort((a, b) => sense * (a - b));
+  const [start, end] = extent([sorted[0], sorted[Math.floor(0.9 * sorted.length)]]);
+  const size = roundSize((end - start) / 10);
+  const points = plane.valuesOn(0, window[0]).flatMap((u) =>
+    plane.valuesOn(1, window[1]).map((v): Point => [u, v])
+  );
+  const dots = (name: string, isFeasible: boolean, color: string) => ({
+    type: "scatter",
+    name,
+    ...coordinates(points.filter((point) => plane.isFeasible(point) === isFeasible)),
+    mode: "markers",
+    marker: { color, size: points.length > 600 ? 3 : 5 },
+  });
+  return [
+    {
+      type: "contour",
+      name: "objective contours",
+      x,
+      y,
+      z: z.map((row) =>
+        row.map((value) => Number.isFinite(value) ? Number(value.toPrecision(7)) : null)
+      ),
+      showscale: false,
+      showlegend: true,
+      hoverinfo: "skip",
+      line: { color: "#aaa", width: 1 },
+      contours: {
+        coloring: "none",
+        showlabels: true,
+        labelfont: { size: 11, color: "#666" },
+        ...size > 0 && { start: Math.ceil(start / size) * size, end, size },
+      },
+    },
+    {
+      type: "scatter",
+      name: "region",
+      ...outline(plane.region(window)),
+      fillcolor: "rgba(0,158,115,0.13)",
+      line: { color: COLOURS[2], width: 1.5 },
+    },
+    dots("infeasible points", false, "#d5d5d5"),
+    dots("feasible points", true, "#333"),
+  ].filter((trace) => trace.x.length);
+}
+
+function roundSize(size: number): number {
+  const power = 10 ** Math.floor(Math.log10(size));
+  return power * ([1, 2, 5].find((digit) => digit * power >= size) ?? 10);
+}
+
+function coordinates(
+  points: readonly (Point | null)[],
+): { x: (number | null)[]; y: (number | null)[] } {
+  return {
+    x: points.map((point) => point && point[0]),
+    y: points.map((point) => point && point[1]),
+  };
+}
+
+function outline(polygon: Point[]): ReturnType<typeof coordinates> & PlotlyObject {
+  return {
+    ...coordinates(polygon.concat(polygon.slice(0, 1))),
+    mode: "lines",
+    fill: "toself",
+    hoverinfo: "skip",
+  };
+}
+
+function segments(lines: Point[][]): ReturnType<typeof coordinates> & PlotlyObject {
+  return {
+    ...coordinates(lines.flatMap((line) => line.length ? [...line, null] : [])),
+    mode: "lines",
+    hoverinfo: "skip",
+  };
+}

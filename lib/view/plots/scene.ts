@@ -1,0 +1,12 @@
+import type { Formulation } from "../../problem/problem.ts";
+
+/** What a plot needs of the model behind a result. A solve stopped in set-up has no formulation. */
+export interface Scene {
+  readonly formulation?: Formulation;
+  readonly maximize: boolean;
+  /** The variables' names, in the order of their elements. */
+  readonly names: readonly string[];
+}
+
+/** Kept beside the results, so that they stay plain data. */
+export const SCENES: WeakMap<object, Scene> = new WeakMap();

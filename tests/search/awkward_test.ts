@@ -1,0 +1,127 @@
+/** One suite of models that tempt a solver to a false answer, or to none, under each general method. */
+import assert from "node:assert/strict";
+import { model } from "../../mod.ts";
+import { Dice } from "../support/dice.ts";
+import { modelOf } from "../support/models.ts";
+
+type Case = [
+  expected: number | string,
+  variables: string,
+  objective: string,
+  ...constraints: string[],
+];
+
+const [XY, XYZ] = ["x:integer; y:integer", "x:integer; y:integer; z:integer"];
+const KINDS: Record<string, Case[]> = {
+  "endless valleys": [
+    [0.25, XY, "(x - y - 0.5)^2"],
+    [0.25, XY, "x^2 - 2*x*y + y^2 - x + y + 0.25"],
+    [0.29, XYZ, "(x + y + z - 0.5)^2 + (x - y - 0.2)^2"],
+    [1, "x:integer -1e9 1e9; y:integer -1e9 1e9", "abs(2*x - 4*y - 1)"],
+  ],
+  "infeasible through discreteness alone": [
+    ["infeasible", XY, "x", "2*x - 2*y == 1"],
+    ["infeasible", XY, "0", "0.2 <= x - y <= 0.8"],
+    ["infeasible", `${XYZ}; w:integer`, "x^2", "x + y == 2*z + 1", "x - y == 2*w"],
+    ["infeasible", "x:integer 0.2 0.8", "x"],
+  ],
+  "unbounded": [
+    ["unbounded", XY, "x + y", "1 <= x - y <= 3"],
+    ["unbounded", XY, "(x - y)^2 - x"],
+    ["unbounded", "x:continuous 0", "-log(x)"],
+    ["unbounded", XY, "-y", "y^2 <= x"],
+    ["unbounded", XY, "0.5*hypot(x, y) - x"],
+    ["unbounded", "x:integer 0; y:integer 0", "-sqrt(x*y)"],
+  ],
+  "a minimum that is never attained": [
+    ["x rises", "x:integer 0", "exp(-x)"],
+    ["x rises", "x:continuous 0", "1/x"],
+    ["x falls", "x:integer; y:integer 0 5", "log(1 + exp(x)) + (y - 2.2)^2"],
+    ["x rises", "x:continuous 0; t:continuous", "t", "exp(-x) <= t"],
+    ["x rises", "x:integer 0", "sqrt(x^2 + 1) - x"],
+    [0.001, "x:integer", "max(exp(-x), 0.001)"],
+    [Math.exp(-7) + 0.007, "x:integer", "exp(-x) + 0.001*x"],
+  ],
+  "extreme scales": [
+    [2 * Math.exp(-50), "x:integer 0; y:integer 0", "exp(-x) + exp(-y)", "x + y <= 100"],
+    [Math.exp(52), "x:integer 50 2000; y:integer 0 9", "exp(x - y) + y", "x + y >= 70"],
+    [2 * Math.exp(50), "x:continuous; y:continuous", "exp(x) + exp(y)", "x + y >= 100"],
+    [
+      -68 - Math.log(1e30 - Math.exp(68)),
+      "x:integer; y:continuous",
+      "-x - y",
+      "exp(x) + exp(y) <= 1e30",
+    ],
+    [-333333333333, "x:integer 0 1e15; y:integer 0 1e15", "-x - y", "3*x + 7*y <= 1000000000001"],
+    [1, "x:binary; y:binary", "x + y", "x + 1e-10*y >= 1e-10"],
+    [
+      0.04,
+      "x:continuous 0 1e-6; y:continuous 0 1e-6",
+      "(1e6*x - 0.5)^2 + abs(1e6*y - 0.2)",
+      "x + y <= 5e-7",
+    ],
+  ],
+  "big-M rows": [
+    [0, "x:continuous 0; b:binary", "1000*b - x", "x <= 1e9*b", "x <= 500"],
+    [9, "x:continuous; b:binary", "(x - 3)^2 + 20*b", "x <= 1e10*b", "x >= -1e10*b"],
+    [1.001, "x:continuous 0; y:continuous 0; b:binary", "x + 2*y + b", "0.001 <= x + y <= 1e8*b"],
+    [-1, "x:continuous; b:binary", "3*b - x", "(x - 1)^2 <= 4*b"],
+  ],
+  "poles and edges of domains": [
+    [1, "x:integer -5 5", "x - log(x)"],
+    ["infeasible", "x:integer -5 -1", "-log(x)"],
+    [2, "x:continuous 0 4; y:integer 0 3; z:integer 0 3", "x + 1/(y + z) + y + z", "x >= y"],
+    [4, "x:continuous 0 4; y:integer 0 3", "x^2/y + y", "x >= 2"],
+    [
+      0.1 - Math.log(2),
+      "x:continuous 0; y:continuous 0; n:integer 0 9",
+      "x*log(x) + y*log(y) + 0.1*n",
+      "x + y == n",
+    ],
+  ],
+  "strict and decimal limits": [
+    [-6, "x:integer 0 9; y:integer 0 9", "-x - y", "x*x + y*y < 25"],
+    [3, "x:integer 0 9", "x", "0.1*x >= 0.3"],
+    [2.5, "x:integer 0 9; y:continuous 0.5 1", "x + y", "sqrt(x) > 1"],
+    ["infeasible", "x:continuous; y:continuous", "x", "x + y == 1", "x + y == 1.000001"],
+  ],
+};
+
+for (const method of ["lex", "outer"] as const) {
+  for (const [kind, cases] of Object.entries(KINDS)) {
+    Deno.test(`${kind}, under ${method}`, async () => {
+      for (const [expected, ...parts] of cases) {
+        const result = await modelOf(...parts).solve({ method });
+        const note = `${parts.join(" | ")}\n${result}`;
+        if (typeof expected === "number") {
+          const tolerance = parts[0].includes("continuous") ? 1e-5 : 1e-9;
+          assert.ok(
+            result.status === "optimal" &&
+              Math.abs(result.objective - expected) <= tolerance * Math.abs(expected),
+            note,
+          );
+        } else if (expected.includes(" ")) {
+          assert.ok(result.status === "limit" && result.warnings.join().includes(expected), note);
+        } else assert.equal(result.status, expected, note);
+      }
+    });
+  }
+}
+
+Deno.test("auto sends large linear models to outer, and keeps discrete convex ones", async () => {
+  const dice = new Dice(2);
+  const data = {
+    A: dice.list(12, () => dice.list(80, () => dice.int(0, 1))),
+    c: dice.list(80, () => dice.int(5, 30)),
+  };
+  const cover = model().binary("x", { size: 80 }).data(data).minimize("dot(c, x)").subjectTo(
+    "A * x >= 2",
+  );
+  const [auto, lex] = [await cover.solve(), await cover.solve({ method: "lex" })];
+  assert.deepEqual([auto.method, auto.status, auto.objective], ["outer", "optimal", lex.objective]);
+  assert.equal((await cover.minimize("sum(c .* x.^2)").solve()).method, "lex");
+  const open = await model().continuous("x", { size: 2000, min: 0 }).maximize("sum(x)").subjectTo(
+    "x[1:1999] <= x[2:2000]",
+  ).solve();
+  assert.deepEqual([open.method, open.status], ["outer", "unbounded"]);
+});

@@ -1,0 +1,203 @@
+/** Ordinary models that are easy to get wrong in silence: by rounding, domains, kinks or misread text. */
+import assert from "node:assert/strict";
+import { Model, model } from "../../mod.ts";
+import faults from "../fixtures/faults.json" with { type: "json" };
+import { assertClose } from "../support/brute_force.ts";
+import { assertRefused } from "../support/expect.ts";
+import { modelOf } from "../support/models.ts";
+
+for (const method of ["auto", "lex", "outer", "paper"] as const) {
+  Deno.test(`small faults are absent under ${method}`, async () => {
+    for (const { name, model, expect } of faults) {
+      const solve = () => Model.fromJSON(model).solve({ method });
+      const isMixed = model.variables.some(({ type }) => type === "continuous");
+      if (expect.error) await assertRefused(solve, expect.error);
+      else if (method === "paper" && (isMixed || /exp/.test(String(model.constraints)))) {
+        await assertRefused(solve, 'Use method "lex"');
+      } else {
+        const result = await solve();
+        assert.equal(result.status, expect.status, name);
+        assertClose(result.objective, expect.objective!, isMixed ? 1e-5 : 1e-9, name);
+      }
+    }
+  });
+}
+
+async function optimum(...parts: Parameters<typeof modelOf>): Promise<[number, string]> {
+  const result = await modelOf(...parts).solve();
+  assert.equal(result.status, "optimal", `${parts.join(" | ")}\n${result}`);
+  return [Number(result.objective.toPrecision(7)), result.convexity];
+}
+
+Deno.test("constants that cancel cut off no point", async () => {
+  const m = model().discrete("x", [0.1, 0.3, 0.7]).discrete("y", [0, 5]).binary("b").maximize(
+    "x - y + b",
+  );
+  for (
+    const row of [
+      "x + 1000.1 <= y + 1000.4",
+      "(x + 1000000.3) - 1000000.6 <= y",
+      "x + 1000.1 == 1000.4",
+      "x + 0.3 <= 0.6 + y + 1e9*(1 - b)",
+    ]
+  ) assert.deepEqual((await m.clone().subjectTo(row).solve()).values, { x: 0.3, y: 0, b: 1 }, row);
+});
+
+Deno.test("every spelling of entropy keeps 0", async () => {
+  for (
+    const text of [
+      "(1 + log(x))*x",
+      "2*x*(log(3*x) - log(0.1))",
+      "x/2*(log2(x) + 4)",
+      "-x*(-1 - log(x/0.5))",
+      "x*log(x/y) + x*y",
+    ]
+  ) {
+    assert.equal((await optimum("x:integer 0 5; y:integer 1 1", text))[0], 0, text);
+  }
+});
+
+Deno.test("an edge of a domain stays where it is on paper", async () => {
+  const tenths = { start: 0, step: 0.1, end: 0.2 };
+  const m = model().discrete("x", tenths).discrete("y", tenths);
+  assertClose((await m.minimize("-sqrt(0.3 - x - y) - 9*x - 8*y").solve()).objective, -2.6);
+  assertClose(
+    (await m.minimize("0.001/(0.3 - x - y) - 9*x - 8*y").subjectTo("x + y <= 0.3").solve())
+      .objective,
+    -1.79,
+  );
+});
+
+Deno.test("no returned point divides by zero", async () => {
+  assert.deepEqual(await optimum("x:integer 0 6", "(3/x)^(-2) + x"), [1.111111, "proven"]);
+  assert.equal((await optimum("x:integer 0 6", "x", "exp(-1/x) >= 0"))[0], 1);
+  assert.deepEqual(await optimum("t:continuous 0 1; a:binary; b:binary", "t^2/(a + b) + a + 2*b"), [
+    1,
+    "proven",
+  ]);
+});
+
+Deno.test("a concave kink gives no false cut", async () => {
+  for (const method of ["lex", "outer", "paper"] as const) {
+    const result = await modelOf(
+      "x:integer -4 4; y:integer -4 4",
+      "abs(x - y) - 1.5*max(x - y, 0) + (x - 0.4)^2 + y^2/3",
+    ).solve({ method });
+    assertClose(result.objective, 0.36 + 1 / 3 - 1);
+    assert.deepEqual(result.values, { x: 1, y: -1 });
+  }
+});
+
+Deno.test("convexity is judged within the rows", async () => {
+  const box = "a:continuous 0 9; b:integer 0 9; c:continuous 0 9";
+  assert.deepEqual(await optimum(box, "4/(a - b) + a", "a >= c + 1", "c >= b"), [4, "proven"]);
+  assert.deepEqual(await optimum(box, "(a - b)^3 - 3*a + 4*b", "a >= c", "c >= b"), [-2, "proven"]);
+  assert.deepEqual(await optimum(box, "(a - 4)^2 - abs(a - b)", "b <= a"), [-4.25, "proven"]);
+  assert.deepEqual(await optimum(box, "a*b - 6*a", "a == b"), [-9, "assumed"]);
+  assert.equal(
+    (await modelOf(box, "1/(a - b)", "a >= c + 1", "c >= b", "a + 0.5*c <= b + 0.5*c + 0.9")
+      .solve()).status,
+    "infeasible",
+  );
+});
+
+Deno.test("a counterexample lies within the rows, and shows how its ends differ", async () => {
+  const error = await modelOf("x:continuous 0 9; y:continuous 0 9", "x*y", "x + y == 4").solve()
+    .catch((error) => error);
+  const [a, b, c, d] = Array.from(
+    error.message.matchAll(/[xy] = ([-\d.e]+)/g),
+    ([, text]) => Number(text),
+  );
+  assertClose(a + b, 4, 1e-5);
+  assertClose(c + d, 4, 1e-5);
+  assert.ok((a + c) * (b + d) / 4 > (a * b + c * d) / 2);
+  const wide = model().continuous("x", { size: 60, min: 1e6, max: 1e6 + 1 }).minimize(
+    "sum(x)^2 - 1e6*abs(x[60] - 1000000.5)",
+  );
+  const { message } = await wide.solve().catch((error) => error);
+  const [, from, to] = /between \((.*)\) and \((.*)\)/.exec(message)!;
+  assert.notEqual(from, to);
+});
+
+Deno.test("a line break parts constraints, unless an operator bridges it", async () => {
+  const box = "x:integer 0 20; y:integer 0 20";
+  for (
+    const text of [
+      "x <= 8\r\n\r\n y <= 3",
+      "# limits\nx <= 8 # first +\ny <= 3\n",
+      "x +\n y <= 11",
+      "x\n + y\n <= 11",
+      "sum([x,\n y]\n) <= 11\nx <= 9",
+      "0 <= x +\n y <= 11",
+    ]
+  ) {
+    const m = modelOf(box, "-x - y", text);
+    for (
+      const { objective, warnings } of [await m.solve(), await Model.fromJSON(m.toJSON()).solve()]
+    ) {
+      assert.deepEqual([objective, warnings], [-11, []], text);
+    }
+  }
+  const named = modelOf(box, "-x - y").subjectTo("x <= 1\ny <= 1", { name: "cap" }).subjectTo(
+    "x <= 8\ny <= 3",
+    { name: "cap" },
+  );
+  assert.deepEqual((await named.solve()).constraints.map(({ name, value }) => [name, value]), [[
+    "cap[1]",
+    8,
+  ], ["cap[2]", 3]]);
+  assert.match(
+    (await modelOf(box, "x", "x <= 8\n-y <= 3").solve()).warnings[0],
+    /starts with a sign/,
+  );
+  await assertRefused(() => modelOf(box, "x^2\ny^2"), "operator is missing", "y^2");
+  await assertRefused(() => modelOf(box, "(x^2\ny^2)"), "missing before the line");
+  await assertRefused(() => named.subjectTo("x <= 2\ny + 1"), "y + 1", "needs a comparison");
+  assert.equal((await named.solve()).objective, -11);
+});
+
+Deno.test("an axis and an implication are refused", async () => {
+  const m = model().integer("x", { size: 2 }).binary("z");
+  for (const text of ["sum([x, x], 0)", "sum(x, -1)", "mean(x, 0)"]) {
+    await assertRefused(() => m.subjectTo(`${text} <= 5`), "along a dimension");
+  }
+  for (const text of ["z == 1 => x <= 3", "(z = 1) => (x ≤ 3)"]) {
+    await assertRefused(() => m.subjectTo(text), "implication");
+  }
+  assert.deepEqual(await optimum("x:integer", "x", "9 => x => 3"), [3, "proven"]);
+});
+
+Deno.test("a name that a loop reuses gives a warning, and one that is replaced on purpose does not", async () => {
+  const m = model().integer("x", { size: 2, min: 0, max: 9 }).maximize("sum(x)");
+  for (const i of [1, 2]) m.subjectTo(`x[${i}] <= 3`, { name: "cap" });
+  assert.match((await m.clone().solve()).warnings[0], /"cap".*a loop/);
+  m.subjectTo("x <= 4", { name: "cap" });
+  m.subjectTo("x <= 5", { name: "cap" });
+  assert.deepEqual((await m.solve()).warnings, []);
+  for (const most of [1, 2]) {
+    assert.deepEqual((await m.subjectTo(`x <= ${most}`, { name: "cap" }).solve()).warnings, []);
+  }
+});
+
+Deno.test("a dot product beside a vector of its length gives a warning", async () => {
+  const m = model().continuous("x", { size: 2, min: 0 }).binary("z", { size: 2 }).data({
+    cap: [3, 4],
+  }).maximize("sum(x)");
+  const warningsOf = async (text: string) => (await m.clone().subjectTo(text).solve()).warnings;
+  for (const text of ["x <= cap * z", "cap * x <= cap", "x - 2 * cap * z <= 0"]) {
+    assert.match((await warningsOf(text))[0], /dot product.*\.\*/);
+  }
+  for (const text of ["x <= cap .* z", "x <= dot(cap, z)", "x <= cap' * z", "cap * x <= 5"]) {
+    assert.deepEqual(await warningsOf(text), []);
+  }
+});
+
+Deno.test("HiGHS is not trusted with numbers outside its tolerances", async () => {
+  const solve = (M: number) =>
+    modelOf("x:continuous 0; y:continuous 0; b:binary", "(x - 2)^2 + y + b", `x - y <= ${M}*b`)
+      .solve({ method: "outer" });
+  const [plain, vast] = [await solve(10), await solve(1e9)];
+  assert.deepEqual([plain.stats.fallbacks, vast.stats.fallbacks], [0, 1]);
+  assert.match(vast.warnings[0], /HiGHS cannot be trusted/);
+  for (const { objective } of [plain, vast]) assertClose(objective, 1, 1e-5);
+});
