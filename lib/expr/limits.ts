@@ -8,7 +8,6 @@ const LIMITS = {
   "elements in one vector or matrix": 10_000_000,
   "coefficients computed for one expression": 50_000_000,
   "variables linked by cross products": 3000,
-  'columns in the relaxation of method "lex"': 10_000,
 } as const;
 
 export function checkLimit(what: keyof typeof LIMITS, count: number): void {

@@ -21,3 +21,12 @@ export function* wait<T>(promise: Promise<T>): Task<T> {
     });
   return read();
 }
+
+/** Arithmetic operations between two chances to pause. */
+export const WORK_PER_PAUSE = 1e6;
+
+/** A task with nothing to do. */
+// deno-lint-ignore require-yield
+export function* done<T>(value: T): Task<T> {
+  return value;
+}

@@ -14,7 +14,7 @@ export type PartialValues<V> = {
 
 /** How to solve. An unknown option is an error. */
 export interface SolveOptions<V = Values> {
-  /** `"auto"`, the default, chooses `"lex"` or `"outer"` from the model's structure. */
+  /** `"auto"`, the default, is the fastest method: `"lex"`, or on `resume` the checkpoint's. */
   readonly method?: Method | "auto";
   /** For `"paper"`: how many earlier cuts each step keeps. 0 by default; `Infinity` keeps all. */
   readonly p?: number;

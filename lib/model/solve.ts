@@ -109,7 +109,7 @@ export async function solve(
       ),
     },
     ...saved && { checkpoint: writeCheckpoint(saved, identity()) },
-    stats: { ...trace.stats, seconds: trace.seconds() },
+    stats: trace.totals(),
   };
   return presentResult(result, {
     formulation,

@@ -108,3 +108,23 @@ export function clamp(x: number, low: number, high: number): number {
 export function isBinary(domain: Domain, lower: number, upper: number): boolean {
   return lower === 0 && upper === 1 && isDiscrete(domain) && spacing(domain) === 1;
 }
+
+/** A point well inside an interval, and near 0 if it can be. */
+export function inside([low, high]: readonly [number, number]): number {
+  const margin = Math.min((high - low) / 2, 1);
+  return clamp(0, low + margin, high - margin);
+}
+
+/** The domain of a variable's values divided by `unit`, which is a power of two. */
+export function inUnits(domain: Domain, unit: number): Domain {
+  if (unit === 1 || !isDiscrete(domain)) return domain;
+  return {
+    ...domain,
+    values: domain.values && domain.values.map((value) => value / unit),
+    divisor: domain.divisor * unit,
+  };
+}
+
+export function isIntegers({ origin, step, divisor }: Domain): boolean {
+  return step === divisor && Number.isInteger(origin / divisor);
+}

@@ -24,6 +24,11 @@ export interface Formulation {
   readonly conditions: readonly Condition[];
 }
 
+export interface Region extends Box {
+  readonly lower: Float64Array;
+  readonly upper: Float64Array;
+}
+
 export interface LinearRow {
   readonly ids: readonly number[];
   readonly weights: readonly number[];

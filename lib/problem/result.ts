@@ -9,15 +9,39 @@ export type Status = "optimal" | "infeasible" | "unbounded" | "limit";
 /** A method that can run. */
 export type Method = "lex" | "paper" | "outer";
 
+/** A family of cuts. The first three approximate nonlinear terms, and the rest cut off fractional points. */
+export type CutKind =
+  | "tangent"
+  | "secant"
+  | "perspective"
+  | "rounding"
+  | "flowCover"
+  | "gomory"
+  | "impliedBound"
+  | "clique";
+
+/** A part of a solve that is timed by itself. */
+export type Phase =
+  | "compile"
+  | "convexity"
+  | "presolve"
+  | "relaxation"
+  | "cuts"
+  | "heuristics"
+  | "search"
+  | "conflict";
+
 /** Running totals of the work done in one solve. */
 export interface Counts {
-  /** Regions examined: blocked prefixes and their sweeps, or for `"paper"` the points visited. */
+  /** Nodes of the tree, or for `"paper"` the points visited. */
   nodes: number;
   /** Linear programs solved, and for `"outer"` mixed-integer ones too. */
   lps: number;
-  /** Tangent and secant cuts made. */
+  /** Cuts made. */
   cuts: number;
-  /** Sweeps that a bound closed, with no cut. */
+  /** The same by family, for those that made any. */
+  cutsByKind: Partial<Record<CutKind, number>>;
+  /** Nodes that a bound closed, with no cut. */
   closed: number;
 }
 
@@ -33,6 +57,8 @@ export interface Stats extends Counts {
   fallbacks: number;
   /** Wall-clock time. */
   seconds: number;
+  /** The same by phase. */
+  phases: Record<Phase, number>;
 }
 
 /** The half-space `coefficients · x <= rhs`. */

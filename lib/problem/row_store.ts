@@ -68,10 +68,9 @@ export class RowStore {
     return total;
   }
 
-  /** Drops the rows from `first` on that are not kept. Returns where each kept row went. */
-  keepOnly(first: number, keeps: (row: number, newPlace: number) => boolean): Int32Array {
+  /** Drops the rows from `first` on that are not kept. */
+  keepOnly(first: number, keeps: (row: number, newPlace: number) => boolean): void {
     const { starts } = this;
-    const places = new Int32Array(this.count);
     let to = first;
     for (let row = first, start = starts[first]; row < this.count; row++) {
       const end = starts[row + 1];
@@ -82,16 +81,18 @@ export class RowStore {
         this.upper[to] = this.upper[row];
         this.fineness[to] = this.fineness[row];
         starts[to + 1] = starts[to] + end - start;
-        places[row] = to++;
+        to++;
       }
       start = end;
     }
     this.count = to;
-    return places;
   }
 }
 
-export function grown<T extends Float64Array | Int32Array>(array: T, length: number): T {
+export function grown<T extends Float64Array | Int32Array | Int8Array>(
+  array: T,
+  length: number,
+): T {
   const larger = new (array.constructor as new (length: number) => T)(length);
   larger.set(array);
   return larger;

@@ -1,4 +1,4 @@
-import type { BoundSample, Cut, Stats, Step, Substep } from "./result.ts";
+import type { BoundSample, Counts, Cut, CutKind, Phase, Stats, Step, Substep } from "./result.ts";
 
 export type PlainStep = Step<Float64Array> & { substeps?: Substep<Float64Array>[] };
 
@@ -15,15 +15,28 @@ export class Trace {
     nodes: 0,
     lps: 0,
     cuts: 0,
+    cutsByKind: {},
     activeCuts: 0,
     closed: 0,
     fallbacks: 0,
     seconds: 0,
+    phases: {
+      compile: 0,
+      convexity: 0,
+      presolve: 0,
+      relaxation: 0,
+      cuts: 0,
+      heuristics: 0,
+      search: 0,
+      conflict: 0,
+    },
   };
   steps: PlainStep[] = [];
   samples: BoundSample[] = [];
   readonly warnings: string[] = [];
   private readonly capacity: number;
+  private phase: Phase = "compile";
+  private phaseStart = 0;
   private stride = 1;
   private samplingGap = 0;
 
@@ -39,13 +52,30 @@ export class Trace {
     return (performance.now() - this.started) / 1000;
   }
 
+  /** Charges the time from now on to a phase. Returns the phase that was running. */
+  enter(phase: Phase): Phase {
+    const [before, now] = [this.phase, this.seconds()];
+    this.stats.phases[before] += now - this.phaseStart;
+    [this.phase, this.phaseStart] = [phase, now];
+    return before;
+  }
+
+  /** The totals so far, as a copy. */
+  totals(): Stats {
+    this.enter(this.phase);
+    return { ...structuredClone(this.stats), seconds: this.phaseStart };
+  }
+
   warn(message: string): void {
     if (!this.warnings.includes(message)) this.warnings.push(message);
   }
 
   addCounts(other: Stats): void {
-    for (const count of ["nodes", "lps", "cuts", "closed", "fallbacks"] as const) {
+    for (const count of ["nodes", "lps", "closed", "fallbacks"] as const) {
       this.stats[count] += other[count];
+    }
+    for (const [kind, count] of Object.entries(other.cutsByKind)) {
+      countCuts(this.stats, kind as CutKind, count);
     }
   }
 
@@ -63,6 +93,7 @@ export class Trace {
       nodes,
       lps,
       cuts,
+      cutsByKind: { ...this.stats.cutsByKind },
       activeCuts,
       closed,
       seconds,
@@ -93,4 +124,9 @@ export class Trace {
     this.samples = this.samples.filter((_, k) => k % 2 === 0);
     this.samplingGap = 2 * seconds / MOST_SAMPLES;
   }
+}
+
+export function countCuts(stats: Counts, kind: CutKind, count = 1): void {
+  stats.cuts += count;
+  stats.cutsByKind[kind] = (stats.cutsByKind[kind] ?? 0) + count;
 }

@@ -14,7 +14,7 @@ const CANCELLED = 1e-10;
 /** So is one that a change in the multipliers, by this share of the largest, would remove. */
 export const STRAY = 1e-11;
 /** Such noise counts over this distance at most, or no unbounded variable would have a bound. */
-const NOISE_REACH = 1e3;
+export const NOISE_REACH = 1e3;
 
 export class Certificate {
   readonly slopes: Float64Array;
@@ -24,6 +24,8 @@ export class Certificate {
   value = 0;
   /** The total size of the terms in the height. */
   magnitude = 0;
+  /** After `provesEmpty`: by how much it does. */
+  surplus = 0;
 
   /** By column: the largest weight that it has in the rows used, and the largest multiplier. */
   private readonly reaches: Float64Array;
@@ -98,6 +100,7 @@ export class Certificate {
   }
 
   provesEmpty(x: Float64Array, lower: Float64Array, upper: Float64Array): boolean {
-    return this.minimum(x, lower, upper) > DISCARD_MARGIN * this.magnitude;
+    this.surplus = this.minimum(x, lower, upper) - DISCARD_MARGIN * this.magnitude;
+    return this.surplus > 0;
   }
 }

@@ -5,10 +5,17 @@ import type { Task } from "../expr/task.ts";
 import { isDiscrete } from "../problem/domain.ts";
 import { buildEpigraph } from "../problem/lifted/epigraph.ts";
 import { hasAssumedKink } from "../problem/lifted/tangent.ts";
-import { freeVariables, isConvexOnlyInRows, minorant, type Problem } from "../problem/problem.ts";
+import {
+  freeVariables,
+  isConvexOnlyInRows,
+  minorant,
+  type Problem,
+  type Region,
+} from "../problem/problem.ts";
 import type { Stats } from "../problem/result.ts";
 import { CutKernel } from "./cuts/cut_kernel.ts";
-import type { Kernel, Narrow, Region } from "./kernel.ts";
+import type { Kernel, Narrow } from "./kernel.ts";
+import { InteriorKernel } from "./newton/interior_kernel.ts";
 import { NewtonKernel } from "./newton/newton_kernel.ts";
 import { QpKernel } from "./qp/qp_kernel.ts";
 import { QuadraticModel } from "./qp/quadratic_model.ts";
@@ -18,54 +25,63 @@ import { tabulate } from "./separable/table.ts";
 /** The dense kernels take up to this many variables and rows together. */
 const LARGEST_QP = 3000;
 const LARGEST_NEWTON = 200;
+/** From this many smooth terms, and this many for each discrete variable, an interior point method beats cuts. */
+const [MANY_TERMS, TERMS_PER_DISCRETE] = [100, 8];
 
-type Structure = "quadratic" | "smooth" | "cuts";
+type Structure = "quadratic" | "smooth" | "terms" | "cuts";
 
 /** Which kernel suits a problem. */
 export function structureOf(problem: Problem): Structure {
   const { nodes, cost, curved, rows, domains } = problem;
   const size = domains.length + rows.length + curved.length;
-  if (size > LARGEST_QP) return "cuts";
   const free = freeVariables(problem);
   const used = Array.from(reachable(nodes, [cost.sum, ...curved.map((fn) => fn.sum)]))
     .filter((id) => id >= FIRST_NODE).map((id) => nodes[id - FIRST_NODE]);
   const isCoupled = used.some(({ args }) => args.length > 1 || args[0].ids.length > 1);
   const discreteCount = free.filter((j) => isDiscrete(domains[j])).length;
-  // Secants between a discrete variable's values bound its own terms better than any tangent.
-  if (!used.length || (!isCoupled && discreteCount > 0)) return "cuts";
-  if (!curved.length && used.every(isQuadraticNode)) return "quadratic";
   const isSmooth = used.every(({ op }) => op !== "abs" && op !== "max") &&
     !isConvexOnlyInRows(problem) &&
     ![cost, ...curved].some(({ sum }) => hasAssumedKink(problem, sum));
+  const hasManyTerms = isSmooth && used.every(({ op }) => op !== "assumed") &&
+    discreteCount < free.length &&
+    used.length >= Math.max(MANY_TERMS, TERMS_PER_DISCRETE * discreteCount);
+  const sparse = hasManyTerms ? "terms" : "cuts";
+  // Secants between a discrete variable's values bound its own terms better than any tangent.
+  if (size > LARGEST_QP || !used.length || (!isCoupled && discreteCount > 0)) return sparse;
+  if (!curved.length && used.every(isQuadraticNode)) return "quadratic";
   const hasFewRows = rows.length + curved.length <= Math.max(8, free.length / 2);
-  return isSmooth && size <= LARGEST_NEWTON && (hasFewRows || !discreteCount) ? "smooth" : "cuts";
+  return isSmooth && size <= LARGEST_NEWTON && (hasFewRows || !discreteCount) ? "smooth" : sparse;
 }
 
 export function quadraticModelOf(problem: Problem): Task<QuadraticModel> {
   return QuadraticModel.of(problem.nodes, minorant(problem.cost, problem), problem.domains.length);
 }
 
+/** Nothing if the problem is one for the sparse branch and cut. */
 export function* chooseKernel(
   problem: Problem,
   structure: Structure,
   stats: Stats,
   model?: QuadraticModel,
-): Task<Kernel> {
+): Task<Kernel | undefined> {
   const cuts = function* (): Task<Kernel> {
     return new CutKernel(problem, yield* buildEpigraph(problem), stats);
   };
   if (model) return new WithFallback(new QpKernel(problem, model), cuts, stats);
   const table = yield* tabulate(problem);
   if (table) return new WithFallback(new SeparableKernel(table, () => stats.lps++), cuts, stats);
+  const interior = structure === "terms" ? yield* InteriorKernel.of(problem) : undefined;
+  if (interior) return new WithFallback(interior, cuts, stats);
   return structure === "smooth"
     ? new WithFallback(new NewtonKernel(problem), cuts, stats)
-    : yield* cuts();
+    : undefined;
 }
 
 /** Hands a box to the cut kernel when a faster kernel cannot certify its answer. */
 class WithFallback implements Kernel {
   x: Float64Array;
   slopes: Float64Array;
+  readonly isCostly?: boolean;
   bound = -Infinity;
   private fallback?: Kernel;
   private last: Kernel;
@@ -79,6 +95,7 @@ class WithFallback implements Kernel {
   ) {
     this.x = first.x;
     this.slopes = first.slopes;
+    this.isCostly = first.isCostly;
     this.last = first;
   }
 

@@ -1,10 +1,5 @@
-import type { Box } from "../expr/graph/graph.ts";
 import type { Task } from "../expr/task.ts";
-
-export interface Region extends Box {
-  readonly lower: Float64Array;
-  readonly upper: Float64Array;
-}
+import type { Region } from "../problem/problem.ts";
 
 /** Keeps a variable within limits. Outside them the bound rises by at least `rise`. */
 export type Narrow = (variable: number, low: number, high: number, rise: number) => void;
@@ -17,6 +12,8 @@ export interface Kernel {
   readonly slopes: Float64Array;
   /** Valid whatever became of the arithmetic. Infinity if the box holds no feasible point. */
   readonly bound: number;
+  /** Set if trial solves cost too much to choose branches by. */
+  readonly isCostly?: boolean;
   /** May stop once the bound reaches the cutoff. False if `x` cannot be trusted. */
   solve(box: Region, cutoff: number): Task<boolean>;
   /** Finds values that raise the bound by more than `room`, where the slopes do not show it. */
@@ -27,6 +24,3 @@ export interface Kernel {
   /** The curvature of the relaxed minimum in one variable, or NaN if it is not known. */
   stiffness(variable: number): number;
 }
-
-/** Arithmetic operations between two chances to pause. */
-export const WORK_PER_PAUSE = 1e6;

@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers";
 import type { Task } from "../expr/task.ts";
 
 export interface Limits {
@@ -27,17 +28,22 @@ export async function drive(task: Task<void>, limits: Limits): Promise<void> {
       let isPending = Boolean(step.value);
       const pending = step.value ? step.value.then(() => isPending = false) : undefined;
       do {
-        await sleep(isPending ? SLICE_MS : 0, pending);
+        await (isPending ? sleep(SLICE_MS, pending) : nextTurn());
         onTick?.();
         now = performance.now();
       } while (isPending && !mustStop(now));
       // A promise that was already settled gave timers no turn.
-      if (pending && now >= turn) await sleep(0);
+      if (pending && now >= turn) await nextTurn();
       if (now >= turn) turn = now + SLICE_MS;
     }
   } finally {
     task.return();
   }
+}
+
+/** A timer of 0 ms would idle for a millisecond or two. */
+function nextTurn(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
 }
 
 function sleep(ms: number, until?: Promise<unknown>): Promise<void> {

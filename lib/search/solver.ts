@@ -9,25 +9,23 @@ import { fixSingletonColumns } from "../problem/presolve/singleton_columns.ts";
 import { type Formulation, freeVariables, type Problem } from "../problem/problem.ts";
 import type { Method, Status } from "../problem/result.ts";
 import type { Trace } from "../problem/trace.ts";
-import { mayLoadHighs } from "../relax/highs/highs.ts";
 import { polyhedronOf } from "../relax/lp/polyhedron.ts";
 import type { Escape } from "../relax/lp/recession.ts";
 import type { SavedSearch } from "./checkpoint/checkpoint.ts";
 import { until } from "./clock.ts";
-import { ConflictFinder } from "./conflict.ts";
+import { ConflictFinder } from "./diagnosis/conflict.ts";
 import { type Context, runawayWarning, type Search, sideContext } from "./context.ts";
-import { escapeOf } from "./escape.ts";
+import { escapeOf } from "./diagnosis/escape.ts";
 import { type Start, useStart } from "./heuristics/start.ts";
 import type { Goal } from "./incumbents/gap.ts";
 import { Incumbents } from "./incumbents/incumbents.ts";
 import type { Point } from "./incumbents/pool.ts";
-import { ROOT_NODE } from "./open_nodes.ts";
-import { prefersOuter } from "./outer/auto.ts";
+import { LexSearch } from "./lex.ts";
+import { ROOT_NODE } from "./node/open_nodes.ts";
 import { OuterSearch } from "./outer/outer.ts";
 import { PaperSearch } from "./paper/paper.ts";
 import { checkPaperClass } from "./paper/paper_class.ts";
 import { ThreadedSearch } from "./parallel/threads.ts";
-import { LexSearch } from "./tree/lex.ts";
 
 export interface Plan extends Goal {
   readonly method: Method | "auto";
@@ -47,7 +45,7 @@ const [GRACE_MS, GRACE_NODES] = [150, 20];
 /** One solve, from a formulation to a status. Its fields tell the truth at every pause. */
 export class Solver {
   status: Status = "limit";
-  method: Method;
+  readonly method: Method;
   convexity: "proven" | "assumed" = "assumed";
   conflict?: ConflictFinder;
   private context?: Context;
@@ -71,15 +69,17 @@ export class Solver {
 
   *run(formulation: Formulation, wording: Wording, start?: Start): Task<void> {
     const { plan, trace } = this;
-
+    trace.enter("convexity");
     const prepared = yield* prepare(formulation, wording, plan.assumeConvex, polyhedronOf);
     if (this.method === "paper") checkPaperClass(formulation, wording);
     this.convexity = prepared.convexity;
     prepared.warnings.forEach((warning) => trace.warn(warning));
+    trace.enter("presolve");
     if (!prepared.problem.isEmpty) yield* this.optimise(prepared.problem, wording, start);
     else this.status = "infeasible";
     this.isOver = true;
     if (this.status !== "infeasible") return;
+    trace.enter("conflict");
     const finder = this.conflict = new ConflictFinder(
       formulation,
       wording,
@@ -134,7 +134,6 @@ export class Solver {
     const isPaper = this.method === "paper";
     const reduced = isPaper || plan.count > 1 ? whole : yield* fixSingletonColumns(whole);
     const problem = isPaper ? reduced : yield* withDerivedVariables(reduced);
-    this.chooseMethod(problem);
     yield;
     const incumbents = new Incumbents(problem, plan);
     const context = this.context = { problem, incumbents, trace };
@@ -156,6 +155,7 @@ export class Solver {
       );
     }
     this.nodesBeforeSearch = trace.stats.nodes;
+    trace.enter("search");
     const search = this.search = this.mainSearch(context);
     yield* search.run();
     if (search instanceof OuterSearch && search.isUnbounded) {
@@ -167,19 +167,6 @@ export class Solver {
     } else {
       trace.warn(
         "Part of the region could not be settled numerically, so the search proves only the bound.",
-      );
-    }
-  }
-
-  private chooseMethod(problem: Problem): void {
-    const { method, resume, threads } = this.plan;
-    if (method !== "auto" || resume || threads > 1 || !prefersOuter(problem, this.plan.count)) {
-      return;
-    }
-    if (mayLoadHighs()) this.method = "outer";
-    else {
-      this.trace.warn(
-        'Method "outer" suits this model better, but needs --allow-read, so "lex" ran.',
       );
     }
   }

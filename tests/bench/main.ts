@@ -1,4 +1,4 @@
-/** deno task bench FOLDER [--class discrete|mixed] [--only REGEXP] [--method M] [--limit SECONDS] [--no-scip] */
+/** deno task bench FOLDER [--class discrete|mixed] [--only REGEXP] [--method M] [--limit SECONDS] [--no-scip] [--recorded-mode] */
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import type { Method } from "../../mod.ts";
@@ -18,7 +18,14 @@ interface Row {
 const text = { type: "string" } as const;
 const { values: flags, positionals: [folder] } = parseArgs({
   args: Deno.args,
-  options: { class: text, only: text, method: text, limit: text, "no-scip": { type: "boolean" } },
+  options: {
+    class: text,
+    only: text,
+    method: text,
+    limit: text,
+    "no-scip": { type: "boolean" },
+    "recorded-mode": { type: "boolean" },
+  },
   allowPositionals: true,
 });
 if (!folder) throw new Error("Give the folder of instances. references.json must lie beside it.");
@@ -45,7 +52,7 @@ for (const reference of references) {
   const fault = faultIn(json, reference, outcome);
   const ours = outcome.status === "optimal" && !fault ? outcome.seconds : limit;
   const theirs = version
-    ? await timeScip(json, reference, limit)
+    ? await timeScip(json, reference, limit, flags["recorded-mode"])
     : Math.min(reference.scipSeconds, limit);
   rows.push({ reference, outcome, fault, ours, theirs });
   console.log(
@@ -94,6 +101,13 @@ for (const [kind, members] of Map.groupBy(rows, (row) => row.reference.class)) {
   );
   if (rated.length) {
     console.log(`Speed ratio: ${ratioOf(rated).toFixed(1)}, over ${rated.length} instances.`);
+  }
+  const pointless = members.filter(({ outcome, reference }) =>
+    outcome.objective === null && reference.scipPoint !== false
+  );
+  console.log(`No point, where SCIP has one: ${pointless.length}.`);
+  for (const [source, group] of Map.groupBy(rated, (row) => row.reference.source)) {
+    console.log(`Speed ratio on ${source}: ${ratioOf(group).toFixed(1)}, over ${group.length}.`);
   }
   if (quick.length) {
     console.log(

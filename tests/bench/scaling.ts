@@ -1,7 +1,9 @@
-/** deno task bench:scaling [growth] [threads] [memory] [start]: timings on generated models. */
+/** deno task bench:scaling [growth] [methods] [threads] [memory] [start]: timings on generated models. */
 import { Model, model, type ModelJSON, type SolveOptions } from "../../mod.ts";
 import { inTempDir, ROOT, run } from "../support/expect.ts";
+import { Dice } from "../support/dice.ts";
 import { type Family, generate } from "./families.ts";
+import { LINEAR_FAMILIES } from "./linear_families.ts";
 import { formatSeconds, measure, printTable } from "./measure.ts";
 import type { Outcome } from "./verify.ts";
 
@@ -39,6 +41,37 @@ async function growth(): Promise<void> {
     rows.push([family, ...cells]);
   }
   printTable([["Family", "Variables: seconds", "…", "…", "…"], ...rows]);
+}
+
+async function methods(): Promise<void> {
+  const sizes = {
+    cover: [200, 1000],
+    knapsack: [30, 60],
+    facility: [10, 30],
+    lots: [8, 24],
+    assignment: [30, 100],
+    transport: [50, 200],
+  };
+  const rows = [];
+  for (const [family, build] of Object.entries(LINEAR_FAMILIES)) {
+    for (const n of sizes[family as keyof typeof sizes]) {
+      const json = build(new Dice(1), n).toJSON();
+      const runs = [
+        await time(json, { method: "lex", timeLimit: 10 }),
+        await time(json, { method: "outer", timeLimit: 10 }),
+      ];
+      const [one, other] = runs.filter(({ status }) => status === "optimal");
+      if (other && Math.abs(one.objective! / other.objective! - 1) > 1e-5) {
+        throw new Error(`${family} ${n}: the optima differ`);
+      }
+      rows.push([
+        family,
+        String(json.variables.reduce((sum, { size = 1 }) => sum + size, 0)),
+        ...runs.map((run) => run.status === "optimal" ? formatSeconds(run.seconds) : "over 10"),
+      ]);
+    }
+  }
+  printTable([["Family", "Variables", '`"lex"`, s', '`"outer"`, s'], ...rows]);
 }
 
 async function threads(): Promise<void> {
@@ -117,6 +150,6 @@ async function start(): Promise<void> {
   ]);
 }
 
-for (const part of [memory, start, growth, threads]) {
+for (const part of [memory, start, growth, methods, threads]) {
   if (!Deno.args.length || Deno.args.includes(part.name)) await part();
 }

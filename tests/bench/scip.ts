@@ -16,18 +16,23 @@ export function scipVersion(): Promise<string | undefined> {
   return scip(["--version"]).then((text) => /SCIP version \S+/.exec(text)?.[0], () => undefined);
 }
 
-/** SCIP's own solving time under the better of its two set-ups, or `limit` if neither proves the optimum. */
+/** SCIP's own solving time under the better of its two set-ups, or `limit` if neither proves the optimum. `onlyRecorded` runs just the one that the reference found better. */
 export async function timeScip(
   json: ModelJSON,
   reference: Reference,
   limit: number,
+  onlyRecorded = false,
 ): Promise<number> {
   const folder = await Deno.makeTempDir();
   const [path, settings] = [`${folder}/instance.cip`, `${folder}/scip.set`];
   let best = limit;
   try {
     // The second set-up matters only if it is faster, so it gets no more time than the first took.
-    for (const mode of new Set<Mode>([reference.scipMode, "whole", "split"])) {
+    for (
+      const mode of new Set<Mode>(
+        onlyRecorded ? [reference.scipMode] : [reference.scipMode, "whole", "split"],
+      )
+    ) {
       await Deno.writeTextFile(path, new CipWriter(mode).write(json));
       await Deno.writeTextFile(
         settings,

@@ -5,6 +5,8 @@ export interface Reference {
   name: string;
   class: "discrete" | "mixed";
   optimum: [number, number];
+  source: string;
+  scipPoint?: boolean;
   scipSeconds: number;
   scipMode: "whole" | "split";
 }

@@ -293,7 +293,7 @@ Deno.test("a plain solve needs no permission, and prints nothing when piped", as
   `);
   assert.match(
     out,
-    /^lex 7 .*--allow-read.*\npaper\nModelError .*outer.*--allow-read.*\nModelError .*threads.*--allow-read.*\n$/,
+    /^lex 7 undefined\npaper\nModelError .*outer.*--allow-read.*\nModelError .*threads.*--allow-read.*\n$/,
   );
   assert.equal(err, "");
 });

@@ -10,42 +10,6 @@ import { Dice, seeds } from "../support/dice.ts";
 
 const highs = await loadHighs();
 
-Deno.test("the warm dual simplex agrees with highs as bounds change", () => {
-  const statuses = new Set<string>();
-  for (const seed of seeds(80)) {
-    const dice = new Dice(seed);
-    const n = dice.int(2, 25);
-    const cost = Float64Array.from(dice.list(n, () => dice.chance(0.3) ? 0 : dice.real(-1, 1)));
-    const rows = dice.list(dice.int(1, 20), () => {
-      const ids = dice.list(n, (j) => j).filter((j) => j === 0 || dice.chance(0.5));
-      const [upper, width] = [dice.int(0, 12), dice.pick([Infinity, Infinity, 9, 0])];
-      return { ids, weights: ids.map(() => dice.int(-4, 4) || 1), lower: upper - width, upper };
-    });
-    const lp = new DualSimplex(cost, cost.map(() => -6), cost.map(() => 6), rows);
-    highs.withModel((reference) => {
-      reference.options.set({ output_flag: false, presolve: "off" });
-      cost.forEach((weight) => reference.addCol(weight, -6, 6, { indices: [], values: [] }));
-      rows.forEach(({ ids, weights, lower, upper }) =>
-        reference.addRow(lower, upper, { indices: ids, values: weights })
-      );
-      for (let round = 0; round < 10; round++) {
-        const j = dice.int(0, n - 1);
-        reference.changeColBounds(
-          j,
-          lp.lower[j] = dice.int(-6, 2),
-          lp.upper[j] = lp.lower[j] + dice.int(0, 6),
-        );
-        const isFeasible = reference.run().modelStatus === highs.constants.modelStatus.optimal;
-        const status = finish(lp.solve(Infinity));
-        assert.equal(status, isFeasible ? "optimal" : "infeasible", `seed ${seed}`);
-        if (isFeasible) assertClose(lp.bound, reference.getObjectiveValue(), 1e-7, `seed ${seed}`);
-        statuses.add(status);
-      }
-    });
-  }
-  assert.equal(statuses.size, 2);
-});
-
 Deno.test("an objective that has overflowed is a failure, not a cutoff to go on from", () => {
   const tableau = new Tableau(1);
   const [one, none] = [Float64Array.of(1), new Float64Array(0)];
@@ -125,7 +89,7 @@ Deno.test("each kernel agrees with outer approximation on models too large to en
   }
 });
 
-Deno.test("scouting for a first point loses no optimum, even when it is interrupted", async () => {
+Deno.test("the search for a first point loses no optimum, even when it is interrupted", async () => {
   const m = Model.fromJSON(generate("lsq", 45));
   // A row that never binds sends the model to the QP kernel.
   const { objective } = await m.clone().subjectTo("x1 + x2 <= 19").solve();

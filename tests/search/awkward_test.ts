@@ -108,7 +108,7 @@ for (const method of ["lex", "outer"] as const) {
   }
 }
 
-Deno.test("auto sends large linear models to outer, and keeps discrete convex ones", async () => {
+Deno.test("auto keeps large linear models in lex, which agrees with HiGHS", async () => {
   const dice = new Dice(2);
   const data = {
     A: dice.list(12, () => dice.list(80, () => dice.int(0, 1))),
@@ -117,11 +117,10 @@ Deno.test("auto sends large linear models to outer, and keeps discrete convex on
   const cover = model().binary("x", { size: 80 }).data(data).minimize("dot(c, x)").subjectTo(
     "A * x >= 2",
   );
-  const [auto, lex] = [await cover.solve(), await cover.solve({ method: "lex" })];
-  assert.deepEqual([auto.method, auto.status, auto.objective], ["outer", "optimal", lex.objective]);
-  assert.equal((await cover.minimize("sum(c .* x.^2)").solve()).method, "lex");
+  const [auto, outer] = [await cover.solve(), await cover.solve({ method: "outer" })];
+  assert.deepEqual([auto.method, auto.status, auto.objective], ["lex", "optimal", outer.objective]);
   const open = await model().continuous("x", { size: 2000, min: 0 }).maximize("sum(x)").subjectTo(
     "x[1:1999] <= x[2:2000]",
   ).solve();
-  assert.deepEqual([open.method, open.status], ["outer", "unbounded"]);
+  assert.deepEqual([open.method, open.status], ["lex", "unbounded"]);
 });

@@ -3,16 +3,9 @@ import { type Checkpoint, Model, model, type Result, type SolveOptions } from ".
 import { type Family, generate } from "../bench/families.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice } from "../support/dice.ts";
-import { assertRefused, runScript } from "../support/expect.ts";
+import { abortAfter, assertRefused, runScript } from "../support/expect.ts";
 import { article, modelOf } from "../support/models.ts";
 import stored from "../fixtures/checkpoints_v1.json" with { type: "json" };
-
-/** A signal that reads as aborted from its nth look on, which stops a search at a chosen pause. */
-function abortAfter(looks: number): AbortSignal {
-  return Object.defineProperty(new AbortController().signal, "aborted", {
-    get: () => looks-- <= 0,
-  });
-}
 
 async function inSlices(
   m: Model<Record<string, number | number[]>>,

@@ -43,6 +43,13 @@ Deno.test("constants that cancel cut off no point", async () => {
   ) assert.deepEqual((await m.clone().subjectTo(row).solve()).values, { x: 0.3, y: 0, b: 1 }, row);
 });
 
+Deno.test("a large weight inside a term does not widen what counts as a tie", async () => {
+  const box = "n:integer -3 1; b:binary; x:continuous 0 52";
+  for (const rows of [["b <= 0"], ["b + 0.01*x <= 1.6"]]) {
+    assert.ok((await optimum(box, "(n - 2e5*b - 0.01*x - 0.48)^2", ...rows))[0] < 1e-9);
+  }
+});
+
 Deno.test("every spelling of entropy keeps 0", async () => {
   for (
     const text of [

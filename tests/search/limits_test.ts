@@ -67,7 +67,8 @@ for (const method of ["lex", "paper", "outer"] as const) {
 Deno.test("a gap saves work, and a run repeats exactly", async () => {
   const m = Model.fromJSON(generate("lsqrows", 18));
   const [first, second, loose] = [await m.solve(), await m.solve(), await m.solve({ gap: 0.1 })];
-  assert.deepEqual({ ...first.stats, seconds: 0 }, { ...second.stats, seconds: 0 });
+  const untimed = { seconds: 0, phases: {} };
+  assert.deepEqual({ ...first.stats, ...untimed }, { ...second.stats, ...untimed });
   assert.ok(loose.stats.nodes < first.stats.nodes);
 });
 

@@ -55,3 +55,10 @@ export async function runScript(
   });
   return output;
 }
+
+/** A signal that reads as aborted from its nth look on, which stops a search at a chosen pause. */
+export function abortAfter(looks: number): AbortSignal {
+  return Object.defineProperty(new AbortController().signal, "aborted", {
+    get: () => looks-- <= 0,
+  });
+}

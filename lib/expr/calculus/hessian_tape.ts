@@ -7,6 +7,7 @@ export class HessianTape extends Tape {
   private readonly isInner = this.markInner();
   private nodeGradients = new Float64Array(0);
   private entries = new Float64Array(0);
+  private along = new Float64Array(0);
   private rows = new Int32Array(0);
 
   /**
@@ -20,9 +21,10 @@ export class HessianTape extends Tape {
     if (this.entries.length < size) {
       this.nodeGradients = new Float64Array(count * size);
       this.entries = new Float64Array(size);
+      this.along = new Float64Array(size);
       this.rows = new Int32Array(size);
     }
-    const { nodeGradients: gradients, entries, rows } = this;
+    const { nodeGradients: gradients, entries, rows, along } = this;
     for (let k = 0; k < count; k++) {
       const weight = factor * this.adjoints[n + k];
       const first = firstSum[k];
@@ -41,15 +43,21 @@ export class HessianTape extends Tape {
         }
         outer = this.joint[k]!.bends(u, width, this.params[k], f, g, h);
       }
+      const axis = this.joint[k]?.axis;
+      if (axis) axis(u, g);
+      if (axis) along.fill(0);
       for (let i = 0; i < width; i++) {
         const length = this.listGradient(first + i, places, size);
         addOuterProduct(weight * h[i], rows, entries, length, matrix, size);
+        for (let e = 0; axis && e < length; e++) along[rows[e]] += g[i] * entries[e];
         for (let e = 0; needsGradient && e < length; e++) {
           gradients[k * size + rows[e]] += slopes[first + i] * entries[e];
         }
       }
       if (outer === 0) continue;
-      for (let j = 0; j < size; j++) entries[rows[j] = j] = gradients[k * size + j];
+      for (let j = 0; j < size; j++) {
+        entries[rows[j] = j] = axis ? along[j] : gradients[k * size + j];
+      }
       addOuterProduct(weight * outer, rows, entries, size, matrix, size);
     }
   }

@@ -32,7 +32,7 @@ export class SymbolicWriter {
     args.forEach((arg, k) => {
       const slope = isUnary(op)
         ? UNARY[op].derivative(u[0], params[0])
-        : JOINT[op].derivative(u, params, k, this.nodeText(id));
+        : JOINT[op].derivative!(u, params, k, this.nodeText(id));
       for (const [variable, inner] of this.gradient(arg)) {
         const text = inner === "1" ? slope : `${slope} * ${wrap(inner)}`;
         parts.set(variable, [...parts.get(variable) ?? [], text]);

@@ -48,7 +48,8 @@ export class Tape {
       this.joint.push(isUnary(op) ? undefined : JOINT[op]);
       this.params.push(params);
       for (let k = 0; k < args.length; k++) {
-        const [pole, floor] = [poleOf(node, k), floorOf(node, k)];
+        const pole = poleOf(node, k);
+        const floor = floorOf(node, k);
         sums.push(args[k]);
         this.poles.push(pole);
         this.edges.push(floor > -Infinity ? floor : pole);

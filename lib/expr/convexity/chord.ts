@@ -20,25 +20,29 @@ export function* scanLine(
   from: number,
   to: number,
 ): Task<Chord | undefined> {
+  const f = new Float64Array(SAMPLES + 1);
   for (let zoom = 0; zoom < ZOOMS && from < to; zoom++) {
     const step = (to - from) / SAMPLES;
-    const f = Array.from(
-      { length: SAMPLES + 1 },
-      (_, k) => tape.evaluate(pointAt(from + k * step)),
-    );
-    const defined = Array.from(f.keys()).filter((k) => Number.isFinite(f[k]));
-    if (defined.length < 2) break;
-    const [first, last] = [defined[0], defined.at(-1)!];
-    let weakest = first + 1;
-    for (let k = first + 1; k < last; k++) {
-      const bend = (at: number) => f[at - 1] - 2 * f[at] + f[at + 1];
-      if (!(bend(k) >= bend(weakest))) weakest = k;
+    const spans: number[][] = [];
+    let [first, last] = [-1, -1];
+    for (let k = 0; k <= SAMPLES; k++) {
+      if (!Number.isFinite(f[k] = tape.evaluate(pointAt(from + k * step)))) continue;
+      if (first < 0) first = k;
+      else if (k > last + 1) spans.push([last, k]);
+      last = k;
     }
-    const hole = defined.findIndex((k, i) => i > 0 && k > defined[i - 1] + 1);
-    const spans = [[first, last], [weakest - 1, weakest + 1]];
-    if (hole > 0) spans.unshift([defined[hole - 1], defined[hole]]);
+    if (first === last) break;
+    let [weakest, least] = [first + 1, Infinity];
+    for (let k = first + 1; k < last; k++) {
+      const bend = f[k - 1] - 2 * f[k] + f[k + 1];
+      if (bend >= least) continue;
+      weakest = k;
+      least = bend;
+    }
+    spans.push([first, last], [weakest - 1, weakest + 1]);
     for (const [a, b] of spans) {
-      if (b > last || ((a + b) % 2 === 0 && f[(a + b) / 2] <= (f[a] + f[b]) / 2)) continue;
+      // The noise is at least that of the values themselves.
+      if (b > last || f[(a + b) / 2] <= (f[a] + f[b]) / 2 + CLEAR_RISE * Math.abs(f[a])) continue;
       const chord: Chord = [pointAt(from + a * step).slice(), pointAt(from + b * step).slice()];
       if (risesAbove(tape, chord)) return chord;
     }

@@ -14,6 +14,7 @@ import {
 } from "../graph/quadratic.ts";
 import { Algebra } from "../lower/algebra.ts";
 import type { Task } from "../task.ts";
+import { expandPerspective } from "./perspective.ts";
 
 /**
  * A sum in convex form: every term is convex by itself, and quadratics are sums of squares.
@@ -147,8 +148,10 @@ export class ConvexityProver {
     return { sum: this.graph.apply(node.op, inner.map(({ sum }) => sum), node.params), curvature };
   }
 
-  /** An equal form without the kinks or the inner pole that the ranges rule out. */
-  private simplify({ op, args, params }: GraphNode): Affine | undefined {
+  /** An equal form as a perspective, or without the kinks or the inner pole that the ranges rule out. */
+  private simplify(node: GraphNode): Affine | undefined {
+    const { op, args, params } = node;
+    if (op === "product") return expandPerspective(this.algebra, this.ranges, node);
     if (op === "pow" && params[0] < 0) return this.algebra.distributePower(args[0], params[0]);
     if (op === "abs") {
       const [low, high] = this.ranges.ofSum(args[0]);

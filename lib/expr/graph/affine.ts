@@ -112,6 +112,6 @@ export class SumBuilder {
 }
 
 /** The largest magnitude among the weights, or 0 if there are none. */
-export function largestWeight({ weights }: Affine): number {
+export function largestWeight({ weights }: Pick<Affine, "weights">): number {
   return weights.reduce((most, weight) => Math.max(most, Math.abs(weight)), 0);
 }

@@ -2,6 +2,8 @@ import type { Task } from "../task.ts";
 
 /** A pivot below this, relative to its diagonal entry, is zero but for rounding. */
 const ROUNDING = 1e-15;
+/** So is an entry whose square is below this, relative to its two diagonal entries. */
+const NOISE_SQUARED = 1e-31;
 
 /** Rows `r` with `matrix` = Σ r r', or a direction in which the quadratic form is negative. */
 type Factor =
@@ -38,11 +40,12 @@ export function* factorSemidefinite(matrix: Float64Array, n: number, lift = 0): 
     if (best < 0) break;
     const [pivot] = open.splice(best, 1);
     const remainder = remainderRow(matrix, n, rows, pivot);
+    const noise = NOISE_SQUARED * matrix[pivot * n + pivot];
     const row = new Float64Array(n);
     const root = row[pivot] = Math.sqrt(left[pivot]);
     for (let k = 0; k < open.length; k++) {
       const j = open[k];
-      const isNoise = remainder[j] ** 2 < 1e-31 * matrix[pivot * n + pivot] * matrix[j * n + j];
+      const isNoise = remainder[j] * remainder[j] < noise * matrix[j * n + j];
       row[j] = isNoise ? 0 : remainder[j] / root;
       left[j] -= row[j] * row[j];
     }

@@ -198,7 +198,8 @@ export const UNARY: Readonly<Record<UnaryName, UnaryFunction>> = TABLE;
 /** Bounds on a function's values over the part of an interval that lies in its domain. */
 export function unaryRange(fn: UnaryFunction, over: Interval, p: number): Interval {
   const floor = fn.floor?.(p) ?? -Infinity;
-  const [low, high] = [Math.max(over[0], floor), Math.max(over[1], floor)];
+  const low = Math.max(over[0], floor);
+  const high = Math.max(over[1], floor);
   if (fn.envelope && fn.direction([low, high], p) === 0) return fn.envelope;
   // Signed zeros pick the side from which a pole is approached.
   const values = [fn.value(low === 0 ? 0 : low, p), fn.value(high === 0 ? -0 : high, p)];

@@ -44,6 +44,11 @@ export function poleOf(node: GraphNode, argument: number): number {
   return functionOf(node)?.pole?.(node.params[argument]) ?? NaN;
 }
 
+/** Whether a node is undefined for some arguments. */
+export function isRestricted(node: GraphNode): boolean {
+  return node.args.some((_, k) => floorOf(node, k) > -Infinity || !Number.isNaN(poleOf(node, k)));
+}
+
 /** The flat list of a model's nonlinear subexpressions. Equal ones are stored once. */
 export class Graph {
   private readonly byHash = new Map<number, number>();

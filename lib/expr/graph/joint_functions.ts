@@ -1,5 +1,13 @@
 /** The table of functions of several arguments. */
-import { type Interval, type Sign, UNARY, unaryRange } from "./functions.ts";
+import { SUM_ERROR } from "../rounding.ts";
+import {
+  type Interval,
+  type Sign,
+  UNARY,
+  type UnaryFunction,
+  type UnaryName,
+  unaryRange,
+} from "./functions.ts";
 
 type Numbers = readonly number[];
 
@@ -17,11 +25,13 @@ export interface JointFunction {
     g: Float64Array,
     h: Float64Array,
   ): number;
+  /** Writes the vector that takes the place of `g` in that formula, if it is another. */
+  axis?(u: Float64Array, v: Float64Array): void;
   range(over: Interval[], p: Numbers): Interval;
   curvature(over: Interval[], p: Numbers): Sign;
   direction(over: Interval[], p: Numbers, argument: number): Sign;
-  /** The slope in one argument as mathjs text, from the texts of the arguments and the whole. */
-  derivative(u: string[], p: Numbers, argument: number, whole: string): string;
+  /** The slope in one argument as mathjs text. Absent if only the convexity check makes the function. */
+  derivative?(u: string[], p: Numbers, argument: number, whole: string): string;
 }
 
 const { pow, abs } = UNARY;
@@ -64,7 +74,56 @@ function multiplyIntervals(a: Interval, b: Interval): Interval {
 
 const isNonNegative = (over: Interval, p: number): boolean => over[0] >= 0 || !Number.isInteger(p);
 
+/** The functions that can stand inside a perspective, which knows them by their place here. */
+export const PERSPECTIVE_OF: readonly UnaryName[] = [
+  "pow",
+  "exp",
+  "log",
+  "log1p",
+  "softplus",
+  "xlogx",
+  "cosh",
+];
+
+const innerOf = (p: Numbers): UnaryFunction => UNARY[PERSPECTIVE_OF[p[1]]];
+
+/** The least quotient that a perspective may take. */
+export function perspectiveFloor(p: Numbers): number {
+  return innerOf(p).floor?.(p[0]) ?? -Infinity;
+}
+
+export function quotientRange([u, s]: Interval[]): Interval {
+  return multiplyIntervals(u, [1 / s[1], 1 / Math.abs(s[0])]);
+}
+
+/** Rounding must not carry the quotient out of the inner function's domain. */
+function quotient(u: Float64Array, p: Numbers): number {
+  const [z, floor] = [u[0] / u[1], perspectiveFloor(p)];
+  return z < floor && z > floor - SUM_ERROR ? floor : z;
+}
+
 const TABLE = {
+  /** s·f(u/s) for s > 0, which has the curvature of f. The parameters are f's own, and its place. */
+  perspective: {
+    value: (u, _n, p) => u[1] * innerOf(p).value(quotient(u, p), p[0]),
+    slopes(u, _n, p, f, g) {
+      const z = quotient(u, p);
+      g[0] = innerOf(p).slope(z, p[0], f / u[1]);
+      g[1] = f / u[1] - z * g[0];
+    },
+    bends(u, _n, p, f, g, h) {
+      h[0] = h[1] = 0;
+      return innerOf(p).bend(quotient(u, p), p[0], f / u[1], g[0]) / u[1];
+    },
+    axis(u, v) {
+      v[1] = -u[0] / u[1];
+      v[0] = 1;
+    },
+    range: (over, p) =>
+      multiplyIntervals(over[1], unaryRange(innerOf(p), quotientRange(over), p[0])),
+    curvature: (over, p) => innerOf(p).curvature(quotientRange(over), p[0]),
+    direction: () => 0,
+  },
   /** The product of the powers u[k]^p[k]. */
   product: {
     value(u, n, p) {

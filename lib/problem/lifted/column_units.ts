@@ -4,20 +4,27 @@
  */
 import { type Affine, FIRST_NODE } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
-import { isBinary, isDiscrete } from "../domain.ts";
+import { countIn, isBinary, isDiscrete, spacing } from "../domain.ts";
 import type { Problem } from "../problem.ts";
 
 const PASSES = 4;
 /** A larger unit would blur a variable, unless all its weights are so small as to call for it. */
 const LARGEST_LOG = 7;
 
-/** A power of two for each variable. It is 1 for a discrete one. */
+/** A power of two for each variable. It is 1 for an integer. */
 export function columnUnits(
   { nodes, cost, curved, rows, domains, lower, upper }: Problem,
 ): Float64Array {
   const logs = new Float64Array(domains.length);
   const isScaled = domains.map((domain, j) => !isDiscrete(domain) && lower[j] < upper[j]);
-  if (!isScaled.includes(true)) return logs.fill(1);
+  domains.forEach((domain, j) => {
+    if (!isDiscrete(domain) || lower[j] === upper[j]) return;
+    const step = domain.values
+      ? (upper[j] - lower[j]) / (countIn(domain, lower[j], upper[j]) - 1)
+      : spacing(domain);
+    if (Math.abs(Math.log2(step)) > LARGEST_LOG / 2) logs[j] = Math.round(Math.log2(step));
+  });
+  if (!isScaled.includes(true)) return logs.map((log) => 2 ** log);
   const sums = [cost.sum, ...curved.map(({ sum }) => sum)];
   const args = Array.from(reachable(nodes, sums)).flatMap((id) =>
     nodes[id - FIRST_NODE]?.args ?? []
@@ -55,6 +62,6 @@ export function columnUnits(
   return logs.map((log, j) => {
     const size = Math.log2(Math.max(-lower[j], upper[j]));
     const most = Math.max(LARGEST_LOG, -Math.log2(largest[j] || 1));
-    return isScaled[j] ? 2 ** Math.round(Math.min(log, most, size)) : 1;
+    return 2 ** (isScaled[j] ? Math.round(Math.min(log, most, size)) : log);
   });
 }

@@ -1,23 +1,19 @@
 /** Convex functions of a few arguments, in the form that cuts and recession analysis need. */
 import type { Affine } from "../../expr/graph/affine.ts";
+import { factorSemidefinite } from "../../expr/graph/cholesky.ts";
 import { type Interval, UNARY, type UnaryFunction } from "../../expr/graph/functions.ts";
-import { JOINT, type JointName } from "../../expr/graph/joint_functions.ts";
+import {
+  JOINT,
+  type JointName,
+  perspectiveFloor,
+  quotientRange,
+} from "../../expr/graph/joint_functions.ts";
+import { finish } from "../../expr/task.ts";
 import { clamp } from "../domain.ts";
 import type { Problem } from "../problem.ts";
+import type { Curve } from "../program.ts";
+import { FEASIBILITY } from "../tolerances.ts";
 import { hasKink, TangentPlanes } from "./tangent.ts";
-
-export interface Curve {
-  /** -1 if the curve is the negative of a concave function. */
-  readonly sign: number;
-  /** Returns the value at `u`, and writes a subgradient to `g`. */
-  evaluate(u: Float64Array, g: Float64Array): number;
-  /** By argument: bounds on the slope far to the left and to the right. */
-  readonly tails: readonly Interval[];
-  /** Arguments well inside the region where it is convex, if the ranges do not describe that region. */
-  readonly inner?: readonly number[];
-  /** Whether the curve keeps gaining on a finite tail without reaching it, and if so how much. */
-  readonly drift?: "bounded" | "endless";
-}
 
 const STEEP: Interval = [-Infinity, Infinity];
 
@@ -32,6 +28,11 @@ export function unaryCurve(fn: UnaryFunction, p: number, over: Interval): Curve 
       g[0] = sign * fn.slope(u[0], p, value);
       return sign * value;
     },
+    rank: 1,
+    bends(u, rows) {
+      const value = fn.value(u[0], p);
+      rows[0] = Math.sqrt(Math.max(0, sign * fn.bend(u[0], p, value, fn.slope(u[0], p, value))));
+    },
     // A tail on a side where the argument is bounded is never reached.
     tails: [[
       over[0] > -Infinity ? -Infinity : sign * left,
@@ -44,6 +45,9 @@ export function unaryCurve(fn: UnaryFunction, p: number, over: Interval): Curve 
 export function jointCurve(op: JointName, p: readonly number[], over: Interval[]): Curve {
   const fn = JOINT[op];
   const sign = fn.curvature(over, p) || 1;
+  const isHomogeneous = op === "perspective" ||
+    (op === "product" && p.length === 2 && p[0] + p[1] === 1 && over[1][0] >= 0);
+  const floor = op === "perspective" ? perspectiveFloor(p) : -Infinity;
   const hasOffset = over.some(([low, high]) => low === high && low !== 0);
   const falls = (k: number) => op === "product" && sign * p[k] < 0;
   return {
@@ -53,6 +57,26 @@ export function jointCurve(op: JointName, p: readonly number[], over: Interval[]
       fn.slopes(u, over.length, p, value, g);
       for (let k = 0; k < over.length; k++) g[k] *= sign;
       return sign * value;
+    },
+    ...isHomogeneous &&
+      { ratios: [Math.max(floor, quotientRange(over)[0]), quotientRange(over)[1]] },
+    rank: over.length,
+    bends(u, rows) {
+      const n = over.length;
+      const [g, h, hessian] = [new Float64Array(n), new Float64Array(n), new Float64Array(n * n)];
+      const value = fn.value(u, n, p);
+      fn.slopes(u, n, p, value, g);
+      const outer = fn.bends(u, n, p, value, g, h);
+      fn.axis?.(u, g);
+      for (let i = 0; i < n; i++) {
+        for (let k = 0; k < n; k++) {
+          hessian[i * n + k] = sign * (outer * g[i] * g[k] + (i === k ? h[i] : 0));
+        }
+      }
+      rows.fill(0, 0, n * n);
+      finish(factorSemidefinite(hessian, n, FEASIBILITY)).rows?.forEach((row, i) =>
+        rows.set(row, i * n)
+      );
     },
     tails: over.map((_, k) => falls(k) ? [-Infinity, 0] : op === "norm" ? [-1, 1] : STEEP),
     drift: op === "product"
@@ -72,6 +96,12 @@ export const SQUARE_OVER_LINEAR: Curve = {
     g[1] = -share * share;
     return g[0] * u[0] + g[1] * u[1];
   },
+  ratios: [-1, 1],
+  rank: 1,
+  bends(u, rows) {
+    rows[0] = Math.abs(u[0]) <= u[1] ? Math.sqrt(2 / u[1]) : 0;
+    rows[1] = rows[0] && -rows[0] * u[0] / u[1];
+  },
   tails: [[-1, 1], [-Infinity, 0]],
 };
 
@@ -88,5 +118,14 @@ export function assumedCurve(problem: Problem, sum: Affine): { curve: Curve; var
     variables.forEach((j, k) => g[k] = problem.lower[j] < problem.upper[j] ? slopes[k] : 0);
     return value;
   };
-  return { curve: { sign: 1, evaluate, inner, tails: variables.map(() => STEEP) }, variables };
+  return {
+    curve: {
+      sign: 1,
+      evaluate,
+      inner,
+      isConfined: problem.anchor !== undefined,
+      tails: variables.map(() => STEEP),
+    },
+    variables,
+  };
 }

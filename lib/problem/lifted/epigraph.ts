@@ -1,10 +1,9 @@
+/** Writes a problem in lifted form: a column and an atom for each nonlinear term, and for each term inside a cone. */
 import {
   type Affine,
   constant,
   FIRST_NODE,
-  isConstant,
   isLinear,
-  largestWeight,
   scale,
   shift,
   subtract,
@@ -12,11 +11,19 @@ import {
   term,
 } from "../../expr/graph/affine.ts";
 import { type Interval, UNARY, unaryRange } from "../../expr/graph/functions.ts";
-import { floorOf, type GraphNode, isUnary, Ranges } from "../../expr/graph/graph.ts";
+import {
+  floorOf,
+  type GraphNode,
+  isUnary,
+  poleOf,
+  Ranges,
+  reachable,
+} from "../../expr/graph/graph.ts";
+import { perspectiveFloor } from "../../expr/graph/joint_functions.ts";
 import { total } from "../../expr/lower/algebra.ts";
 import type { Task } from "../../expr/task.ts";
-import { clamp, type Domain, isDiscrete } from "../domain.ts";
-import { linearRow } from "../presolve/rows.ts";
+import { clamp, CONTINUOUS, inUnits } from "../domain.ts";
+import { linearRow, shiftedRow } from "../presolve/rows.ts";
 import {
   type ConvexFunction,
   freeVariables,
@@ -25,88 +32,92 @@ import {
   minorant,
   type Problem,
 } from "../problem.ts";
+import { type Atom, costUnitOf, type Curve, type Program } from "../program.ts";
+import { EVALUATION_ERROR, MIXED_GAP } from "../tolerances.ts";
 import { columnUnits } from "./column_units.ts";
-import { assumedCurve, type Curve, jointCurve, SQUARE_OVER_LINEAR, unaryCurve } from "./curves.ts";
-import { findSwitches, standIns } from "./patterns.ts";
+import { assumedCurve, jointCurve, SQUARE_OVER_LINEAR, unaryCurve } from "./curves.ts";
+import { standIns } from "./stand_ins.ts";
 
-/** `height >= curve(args)`, where the height and the arguments are linear in the columns. */
-export interface Atom {
-  readonly curve: Curve;
-  /** The height is `unit` times this column. */
-  readonly column: number;
-  readonly unit: number;
-  readonly args: readonly Affine[];
-  /** Where the arguments can lie. The curve is convex there. */
-  readonly over: readonly Interval[];
-  /** The values of the one discrete column that the atom depends on, if it is so simple. */
-  readonly domain?: Domain;
-  /** Whether lowering the curve is sure to lower the objective. */
-  readonly helps: boolean;
-  /** A binary column that, at 0, holds the atom's one column at 0. It allows perspective cuts. */
-  readonly switch?: number;
-  /** The one constraint that the atom serves, by its place among the curved ones; else -1. */
-  readonly owner: number;
-}
+/** A height is scaled to at least this share of a vast limit on its sum. */
+const SHARE_OF_LIMIT = 1e-8;
+/** A height's upper bound is kept only below this many units, and a little loose. */
+const HIGHEST = 1e6;
+/** Units stay within this factor of 1, so that their squares do not overflow. */
+const WIDEST_UNIT = 1e150;
+/** Squares of one variable share an atom if their roots are this near, and their weights within this factor of 1. */
+const [NEAR_ROOT, PLAIN_WEIGHT] = [300, 1024];
 
-/**
- * The problem as an LP plus atoms, with a column for each nonlinear term. Cutting each term by
- * itself is far stronger than cutting their sum. The first columns are the free variables.
- */
-export interface Epigraph {
+/** A problem's first program. Its first columns are the free variables. */
+export interface Epigraph extends Program {
   readonly variables: readonly number[];
-  /** Each of those variables is its column times this. It is 1 for a discrete one. */
+  /** Each of those variables is its column times this. */
   readonly units: readonly number[];
-  readonly lower: Float64Array;
-  readonly upper: Float64Array;
-  /** The objective is `offset + costUnit * cost'z`, and the largest cost is near 1. */
-  readonly cost: Float64Array;
-  readonly costUnit: number;
-  readonly offset: number;
-  readonly rows: readonly LinearRow[];
-  readonly atoms: readonly Atom[];
 }
 
 export function* buildEpigraph(problem: Problem): Task<Epigraph> {
   const builder = new EpigraphBuilder(problem);
   yield;
   const objective = yield* builder.liftFunction(problem.cost, true);
-  for (const row of problem.rows) {
-    const sum = builder.inColumns({ constant: 0, ids: row.ids, weights: row.weights });
-    // The share of fixed variables is rounded, which must not make a row of them fail.
-    const slack = 1e-14 * Math.abs(sum.constant);
-    if (
-      builder.rows.push({
-            ...linearRow(sum, row.lower - slack, row.upper + slack),
-            fineness: row.fineness,
-          }) % 512 === 0
-    ) yield;
-  }
+  for (const row of problem.rows) if (builder.addRow(row) % 512 === 0) yield;
   const slacks = standIns(problem);
-  for (const [index, fn] of problem.curved.entries()) {
-    builder.owner = index;
-    const sum = yield* builder.liftFunction(
-      fn,
-      fn.sum.ids.some((id, k) => slacks.get(id)! * fn.sum.weights[k] < 0),
+  for (const fn of problem.curved) {
+    const helps = fn.sum.ids.some((id, k) => slacks.get(id)! * fn.sum.weights[k] < 0);
+    const sum = yield* builder.liftFunction(fn, helps, fn.sum.constant);
+    builder.require(
+      shift(sum, -EVALUATION_ERROR * (Math.abs(fn.sum.constant) + Math.abs(sum.constant))),
     );
-    builder.require(shift(sum, -1e-14 * (Math.abs(fn.sum.constant) + Math.abs(sum.constant))));
   }
-  const largest = largestWeight(objective);
-  const costUnit = largest > 0 ? 2 ** Math.round(Math.log2(largest)) : 1;
-  const cost = new Float64Array(builder.lower.length);
-  objective.ids.forEach((column, k) => cost[column] = objective.weights[k] / costUnit);
-  const { variables, units, rows, atoms } = builder;
+  const { variables, units, rows, atoms, columnOf } = builder;
   const [lower, upper] = [Float64Array.from(builder.lower), Float64Array.from(builder.upper)];
+  const costUnit = costUnitOf(objective.weights);
+  const cost = new Float64Array(lower.length);
+  objective.ids.forEach((column, k) => cost[column] = objective.weights[k] / costUnit);
+  const pinned = new Uint8Array(lower.length);
+  for (const j of pinnedVariables(problem)) if (columnOf[j] >= 0) pinned[columnOf[j]] = 1;
   return {
     variables,
     units,
     lower,
     upper,
+    domains: Array.from(
+      lower,
+      (_, k) =>
+        k < variables.length ? inUnits(problem.domains[variables[k]], units[k]) : CONTINUOUS,
+    ),
     cost,
     costUnit,
     offset: objective.constant,
     rows,
     atoms,
+    firstHeight: variables.length,
+    pinned,
+    pointOf(z) {
+      const x = problem.lower.slice();
+      variables.forEach((j, k) =>
+        x[j] = clamp(units[k] * z[k], problem.lower[j], problem.upper[j])
+      );
+      return x;
+    },
+    imageOf: (j) =>
+      columnOf[j] < 0 ? constant(problem.lower[j]) : term(columnOf[j], units[columnOf[j]]),
   };
+}
+
+/** Poles, strict inequalities and lifted squares ask things of a point that no program shows. */
+function pinnedVariables(problem: Problem): number[] {
+  const { nodes, conditions, cost, curved } = problem;
+  const hasPole = (node: GraphNode) => node.args.some((_, k) => !Number.isNaN(poleOf(node, k)));
+  const terms = nodes.some(hasPole)
+    ? Array.from(reachable(nodes, [problem.objective, ...conditions.map(({ sum }) => sum)]))
+    : [];
+  const sums = terms.flatMap((id) => {
+    const node = nodes[id - FIRST_NODE];
+    return node?.args.filter((_, k) => !Number.isNaN(poleOf(node, k))) ?? [];
+  }).concat(
+    conditions.flatMap(({ sum, strict }) => strict ? sum : []),
+    [cost, ...curved].flatMap(({ sum, lifts }) => lifts.length ? sum : []),
+  );
+  return Array.from(reachable(nodes, sums)).filter((id) => id < FIRST_NODE);
 }
 
 class EpigraphBuilder {
@@ -115,18 +126,14 @@ class EpigraphBuilder {
   readonly lower: number[];
   readonly upper: number[];
   readonly rows: LinearRow[] = [];
-  readonly atoms: (Atom & { owner: number })[] = [];
-  /** The constraint being lifted. */
-  owner = -1;
+  readonly atoms: Atom[] = [];
   /** Under a vast limit, a term's height is vast where it matters. */
   private leastUnit = 0;
-  private readonly columnOf: Int32Array;
+  readonly columnOf: Int32Array;
   private readonly ranges: Ranges;
-  /** By node: its sum, and the span of atoms that it made. */
-  private readonly lifted = new Map<GraphNode, { sum: Affine; from: number; to: number }>();
+  private readonly lifted = new Map<GraphNode, Affine>();
   /** By variable: the square that stands in for all its squares. */
   private readonly squares = new Map<number, GraphNode>();
-  private readonly switches: Map<number, number>;
 
   constructor(private readonly problem: Problem) {
     this.variables = freeVariables(problem);
@@ -137,7 +144,23 @@ class EpigraphBuilder {
     this.columnOf = new Int32Array(problem.lower.length).fill(-1);
     this.variables.forEach((j, column) => this.columnOf[j] = column);
     this.ranges = new Ranges(problem.nodes, problem);
-    this.switches = findSwitches(problem);
+  }
+
+  /** Adds one of the problem's rows, and returns how many there are. */
+  addRow({ ids, weights, lower, upper }: LinearRow): number {
+    const row = { ids: [] as number[], weights: [] as number[] };
+    let [fixed, size] = [0, 0];
+    for (let k = 0; k < ids.length; k++) {
+      const column = this.columnOf[ids[k]];
+      if (column >= 0) {
+        row.ids.push(column);
+        row.weights.push(weights[k] * this.units[column]);
+      } else {
+        fixed += weights[k] * this.problem.lower[ids[k]];
+        size += Math.abs(weights[k] * this.problem.lower[ids[k]]);
+      }
+    }
+    return this.rows.push(shiftedRow(row, lower, upper, fixed, size));
   }
 
   /** Adds the row `sum <= 0`. */
@@ -145,7 +168,8 @@ class EpigraphBuilder {
     this.rows.push(linearRow(sum, -Infinity, 0));
   }
 
-  *liftFunction(fn: ConvexFunction, helps: boolean): Task<Affine> {
+  /** `limit` is the constant of a constraint. */
+  *liftFunction(fn: ConvexFunction, helps: boolean, limit = 0): Task<Affine> {
     const sum = minorant(fn, this.problem);
     if (!fn.lifts.every(({ variable }) => hasSecant(this.problem, variable))) {
       // Its negative squares cannot be cut one by one.
@@ -160,9 +184,7 @@ class EpigraphBuilder {
     for (let k = 0; k < sum.ids.length; k++) {
       const [id, weight] = [sum.ids[k], sum.weights[k]];
       const node = this.problem.nodes[id - FIRST_NODE];
-      this.leastUnit = this.owner >= 0 && node?.args.every(isLinear)
-        ? 1e-8 * Math.abs(sum.constant / weight)
-        : 0;
+      this.leastUnit = node?.args.every(isLinear) ? SHARE_OF_LIMIT * Math.abs(limit / weight) : 0;
       result.add(this.lift(id, helps), weight);
       if (k % 512 === 511) yield;
     }
@@ -191,20 +213,8 @@ class EpigraphBuilder {
   }
 
   private liftOnce(node: GraphNode, range: Interval, helps: boolean): Affine {
-    const known = this.lifted.get(node);
-    if (known) {
-      for (const atom of this.atoms.slice(known.from, known.to)) {
-        if (atom.owner !== this.owner) atom.owner = -1;
-      }
-      return known.sum;
-    }
-    const [from, owner] = [this.atoms.length, this.owner];
-    // Inner atoms may be shared in ways that the span does not show, so they serve everyone.
-    if (!node.args.every(isLinear)) this.owner = -1;
-    const sum = this.liftNode(node, range, helps);
-    this.owner = owner;
-    this.lifted.set(node, { sum, from, to: this.atoms.length });
-    return sum;
+    if (!this.lifted.has(node)) this.lifted.set(node, this.liftNode(node, range, helps));
+    return this.lifted.get(node)!;
   }
 
   /** All squares of one variable differ only by linear terms, so one atom and its cuts do for all. */
@@ -217,7 +227,10 @@ class EpigraphBuilder {
     const centre = -shared.args[0].constant;
     const distance = centre - root;
     // Further off, the linear terms would cancel too many digits.
-    if (Math.abs(distance) > 300 || Math.abs(Math.log2(Math.abs(arg.weights[0]))) > 10) {
+    if (
+      Math.abs(distance) > NEAR_ROOT ||
+      Math.abs(Math.log2(Math.abs(arg.weights[0]))) > Math.log2(PLAIN_WEIGHT)
+    ) {
       return undefined;
     }
     this.squares.set(j, shared);
@@ -227,7 +240,7 @@ class EpigraphBuilder {
       2 * distance,
     );
     sum.constant -= distance * (root + centre) +
-      1e-15 * Math.abs(distance) * (Math.abs(root) + Math.abs(centre));
+      EVALUATION_ERROR * Math.abs(distance) * (Math.abs(root) + Math.abs(centre));
     return scale(sum.build(), arg.weights[0] ** 2);
   }
 
@@ -283,6 +296,8 @@ class EpigraphBuilder {
       });
       return this.addExp(total(logs), [Math.log(range[0]), Math.log(range[1])], helps);
     }
+    const floor = op === "perspective" ? perspectiveFloor(params) : -Infinity;
+    if (floor > -Infinity) this.require(subtract(scale(args[1], floor), args[0]));
     const curve = isUnary(op)
       ? unaryCurve(UNARY[op], params[0], over[0])
       : jointCurve(op, params, over);
@@ -305,39 +320,8 @@ class EpigraphBuilder {
     helps: boolean,
   ): Affine {
     const height = this.addColumn(curve.sign > 0 ? [low, high] : [-high, -low], size);
-    const moving = args.filter((arg) => !isConstant(arg));
-    const variable = args.length === 1 && moving[0]?.ids.length === 1
-      ? this.variables[moving[0].ids[0]]
-      : undefined;
-    const domain = variable === undefined ? undefined : this.problem.domains[variable];
-    const [column, unit] = [height.ids[0], height.weights[0]];
-    this.atoms.push({
-      curve,
-      column,
-      unit,
-      args,
-      over,
-      helps,
-      owner: this.owner,
-      switch: this.switches.has(variable!) && !(curve.inner && this.problem.anchor)
-        ? this.columnOf[this.switches.get(variable!)!]
-        : undefined,
-      domain: domain && isDiscrete(domain) && !this.isConfined(args[0], over[0], curve)
-        ? domain
-        : undefined,
-    });
+    this.atoms.push({ curve, height, unit: height.weights[0], args, over, helps });
     return scale(height, curve.sign);
-  }
-
-  /** Whether some values of an atom's one column lie where its curve is not known to be convex. */
-  private isConfined(
-    { ids: [column], weights: [slope], constant }: Affine,
-    [low, high]: Interval,
-    curve: Curve,
-  ): boolean {
-    if (curve.inner) return this.problem.anchor !== undefined;
-    const ends = [this.lower[column], this.upper[column]].map((end) => slope * end + constant);
-    return this.problem.argumentRanges.size > 0 && ends.some((end) => end < low || end > high);
   }
 
   /** A column is scaled to its likely size, since tolerances in the LP are absolute. */
@@ -345,17 +329,15 @@ class EpigraphBuilder {
     const least = Math.abs(clamp(0, low, high));
     const unit = clamp(
       clamp(Math.max(size, this.leastUnit), least, Math.max(-low, high)),
-      1e-150,
-      1e150,
+      1 / WIDEST_UNIT,
+      WIDEST_UNIT,
     );
     this.upper.push(
-      Math.abs(high / unit) < 1e6 ? high / unit + 1e-6 * (1 + Math.abs(high / unit)) : Infinity,
+      Math.abs(high / unit) < HIGHEST
+        ? high / unit + MIXED_GAP * (1 + Math.abs(high / unit))
+        : Infinity,
     );
-    const floor = Math.min(low / unit, 1e150);
-    return term(this.lower.push(floor - 1e-15 * Math.abs(floor)) - 1, unit);
+    const floor = Math.min(low / unit, WIDEST_UNIT);
+    return term(this.lower.push(floor - EVALUATION_ERROR * Math.abs(floor)) - 1, unit);
   }
-}
-
-export function discreteColumns({ domains }: Problem, { variables }: Epigraph): number[] {
-  return Array.from(variables.keys()).filter((k) => isDiscrete(domains[variables[k]]));
 }

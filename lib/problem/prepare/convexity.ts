@@ -1,4 +1,5 @@
 import type { Chord } from "../../expr/convexity/chord.ts";
+import { Tape } from "../../expr/calculus/tape.ts";
 import {
   blame,
   findCounterexample,
@@ -7,7 +8,7 @@ import {
 import { ConvexityProver } from "../../expr/convexity/curvature.ts";
 import { locate, ModelError, shorten, show } from "../../expr/error.ts";
 import { type Affine, FIRST_NODE, isLinear, SumBuilder, term } from "../../expr/graph/affine.ts";
-import { type Graph, reachable, variablesOf } from "../../expr/graph/graph.ts";
+import { type Graph, isRestricted, reachable, variablesOf } from "../../expr/graph/graph.ts";
 import { isQuadraticNode, linkedGroups } from "../../expr/graph/quadratic.ts";
 import type { Task } from "../../expr/task.ts";
 import { clamp } from "../domain.ts";
@@ -26,6 +27,8 @@ export interface Wording {
 /** The rows are searched for a counterexample this far from a feasible point, in turn. */
 const REACHES = [10, 1e4, 1e12];
 const VERTICES = 24;
+/** Vertices move this share of the way to their mean, since rounding may have put them past a pole. */
+const DRAWN_IN = 1e-6;
 /** A message lists this many coordinates. */
 const SHOWN = 6;
 /** Spanning the rows takes two LPs for each variable of the function. */
@@ -103,11 +106,18 @@ export class ConvexityJudge {
     const isTied = feasible.constrains(variables);
     if (!this.assumeConvex) {
       const inBox = yield* findCounterexample(nodes, sum, this.prover, shareOfBudget);
+      const hasDomain = reachable(nodes, [sum]).some((id) =>
+        id >= FIRST_NODE && isRestricted(this.graph.node(id))
+      );
+      // Cuts near the edge of a domain need a point inside it, which the rows describe.
+      if (!inBox && hasDomain && isTied) this.anchor ??= yield* feasible.anchor();
       if (!inBox) return;
       if (!isTied) throw yield* this.refusal(inBox, sum, constraint);
       for (const reach of REACHES) {
         const corners = yield* feasible.simplex(variables.slice(0, MOST_SPANNED), reach);
-        const points = corners.concat(yield* feasible.vertices(variables, reach, VERTICES));
+        const points = drawnIn(
+          corners.concat(yield* feasible.vertices(variables, reach, VERTICES)),
+        );
         const inRows = corners.length > 1 &&
           (yield* findCounterexampleInHull(nodes, sum, points, corners.length));
         if (inRows) throw yield* this.refusal(inRows, sum, constraint);
@@ -170,11 +180,14 @@ export class ConvexityJudge {
       return clamp(Math.ceil(Math.log10(Math.abs(a[id]) / distance)) + 3, 6, 17);
     };
     const more = moving.length > SHOWN ? `, and ${moving.length - SHOWN} more that differ` : "";
-    const [from, to] = ends.map((point) =>
-      shown.map((id) =>
-        `${shorten(this.labels[id], 40)} = ${+point[id].toPrecision(digitsFor(id))}`
-      ).join(", ") + more
-    );
+    const tape = new Tape(this.graph.nodes, [sum]);
+    const [from, to] = ends.map((point) => {
+      const rounded = point.slice();
+      for (const id of shown) rounded[id] = +point[id].toPrecision(digitsFor(id));
+      // Rounding can put an end that lies beside a pole onto it.
+      const end = Number.isFinite(tape.evaluate(rounded)) ? rounded : point;
+      return shown.map((id) => `${shorten(this.labels[id], 40)} = ${end[id]}`).join(", ") + more;
+    });
     const fault = constraint >= 0
       ? "the region is not convex"
       : this.wording.maximize
@@ -184,4 +197,11 @@ export class ConvexityJudge {
       `${fault}: ${this.describe(guilty)} bends the wrong way between (${from}) and (${to}).`,
     );
   }
+}
+
+function drawnIn(points: Float64Array[]): Float64Array[] {
+  const mean = points[0]?.map((_, j) =>
+    points.reduce((sum, point) => sum + point[j], 0) / points.length
+  );
+  return points.map((point) => point.map((value, j) => value + DRAWN_IN * (mean[j] - value)));
 }

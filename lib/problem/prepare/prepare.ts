@@ -50,10 +50,15 @@ export function* prepare(
   const offset = formulation.objective.constant;
   const objective = shift(formulation.objective, -offset);
   const graph = new Graph(formulation.nodes.slice());
-  const feasible = new FeasibleRanges(bounds, rows.slice(), polyhedronOf);
+  const kept: LinearRow[] = [];
+  const keep = (row: LinearRow): number => {
+    const tightened = tightenCoefficients(row, bounds, domains);
+    return tightened ? kept.push(withFineness(tightened, domains)) : -1;
+  };
+  for (const row of isEmpty ? [] : rows) if (keep(row) % 256 === 0) yield;
+  const feasible = new FeasibleRanges(bounds, kept.slice(), polyhedronOf);
   const judge = new ConvexityJudge(graph, feasible, labels, wording, assumeConvex);
   const curved: ConvexFunction[] = [];
-  const kept: LinearRow[] = [];
   let cost: ConvexFunction = { sum: objective, lifts: [] };
   if (!isEmpty) {
     cost = yield* judge.judge(objective, -1);
@@ -63,16 +68,12 @@ export function* prepare(
       for (const [sign, limit] of [[1, upper], [-1, -lower]]) {
         if (limit === Infinity) continue;
         const side = yield* judge.judge(shift(scale(sum, sign), -limit), constraint);
-        if (isLinear(side.sum)) rows.push(linearRow(side.sum, -Infinity, 0));
+        if (isLinear(side.sum)) keep(linearRow(side.sum, -Infinity, 0));
         else curved.push(side);
       }
       yield;
     }
     isEmpty = feasible.isEmpty;
-    for (const row of rows) {
-      const fitted = tightenCoefficients(row, bounds, domains);
-      if (fitted && kept.push(withFineness(fitted, domains)) % 256 === 0) yield;
-    }
   }
   const { nodes } = graph;
   return {

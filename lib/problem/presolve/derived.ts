@@ -14,7 +14,7 @@ const LARGEST_MULTIPLE = 1000;
 /**
  * Adds an integer variable for each whole-numbered form, such as `x - y`, that the objective
  * depends on, if wide variables can move without changing any form. Blocking x and y would then
- * sweep an endless valley, while blocking `x - y` closes it at once.
+ * walk an endless valley, while branching on `x - y` closes it at once.
  */
 export function* withDerivedVariables(problem: Problem): Task<Problem> {
   const { nodes, domains, lower, upper, cost, curved } = problem;

@@ -1,6 +1,6 @@
 /** A point outside a function's domain is not feasible. This turns domains into rows and bounds. */
 import { type Affine, FIRST_NODE, isLinear } from "../../expr/graph/affine.ts";
-import { floorOf, poleOf, Ranges, reachable } from "../../expr/graph/graph.ts";
+import { floorOf, isRestricted, poleOf, Ranges, reachable } from "../../expr/graph/graph.ts";
 import { SUM_ERROR } from "../../expr/rounding.ts";
 import { ceilIn, floorIn, isDiscrete } from "../domain.ts";
 import type { Formulation, LinearRow } from "../problem.ts";
@@ -20,9 +20,7 @@ export function restrictionsOf({ nodes, objective, conditions }: Formulation): R
       .filter(({ arg, floor, pole }) =>
         (floor > -Infinity || !Number.isNaN(pole)) && isLinear(arg)
       );
-  const restricts = (node: typeof nodes[0]) =>
-    node.args.some((_, k) => floorOf(node, k) > -Infinity || !Number.isNaN(poleOf(node, k)));
-  if (!nodes.some(restricts)) return [];
+  if (!nodes.some(isRestricted)) return [];
   return Array.from(reachable(nodes, [objective, ...conditions.map(({ sum }) => sum)]))
     .flatMap((id) => id < FIRST_NODE ? [] : ofNode(nodes[id - FIRST_NODE]));
 }

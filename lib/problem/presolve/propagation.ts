@@ -14,8 +14,11 @@ export class Propagator implements Box {
   readonly upper: Float64Array;
   /** For each change: the variable, and its bounds before. */
   readonly trail: number[] = [];
+  /** Entries read so far. */
+  work = 0;
   private readonly rows: RowStore;
-  private readonly rowsOf: number[][];
+  /** A side is 2·row for its upper limit and 2·row + 1 for its lower one. List 2j has the sides that a higher lower bound of j presses on, and 2j + 1 those of a lower upper bound. */
+  private readonly sidesOf: number[][];
   private readonly queue: number[] = [];
   private readonly isQueued: Uint8Array;
   private readonly discrete: Uint8Array;
@@ -29,9 +32,15 @@ export class Propagator implements Box {
     this.upper = Float64Array.from(box.upper);
     this.discrete = Uint8Array.from(domains, (domain) => Number(isDiscrete(domain)));
     this.rows = new RowStore(rows);
-    this.rowsOf = domains.map(() => []);
-    rows.forEach((row, i) => row.ids.forEach((id) => this.rowsOf[id].push(i)));
-    this.isQueued = new Uint8Array(rows.length);
+    this.sidesOf = Array.from({ length: 2 * domains.length }, () => []);
+    rows.forEach(({ ids, weights, lower, upper }, i) => {
+      for (let k = 0; k < ids.length; k++) {
+        const list = 2 * ids[k] + Number(weights[k] < 0);
+        if (upper < Infinity) this.sidesOf[list].push(2 * i);
+        if (lower > -Infinity) this.sidesOf[list ^ 1].push(2 * i + 1);
+      }
+    });
+    this.isQueued = new Uint8Array(2 * rows.length);
   }
 
   /** Narrows a variable to the given limits, which are values of its domain. False if none is left. */
@@ -39,10 +48,14 @@ export class Propagator implements Box {
     const { lower, upper } = this;
     if (low <= lower[j] && high >= upper[j]) return true;
     this.trail.push(j, lower[j], upper[j]);
-    if (low > lower[j]) lower[j] = low;
-    if (high < upper[j]) upper[j] = high;
-    const rows = this.rowsOf[j];
-    for (let k = 0; k < rows.length; k++) this.enqueue(rows[k]);
+    if (low > lower[j]) {
+      lower[j] = low;
+      this.enqueueEach(this.sidesOf[2 * j]);
+    }
+    if (high < upper[j]) {
+      upper[j] = high;
+      this.enqueueEach(this.sidesOf[2 * j + 1]);
+    }
     return lower[j] <= upper[j];
   }
 
@@ -58,27 +71,35 @@ export class Propagator implements Box {
   }
 
   enqueueAll(): void {
-    for (let i = 0; i < this.rows.count; i++) this.enqueue(i);
+    this.enqueueEach(Array.from(this.isQueued.keys()));
   }
 
   /** Works through the rows of changed variables. False if one of them cannot hold. */
   propagate(): boolean {
     const { queue } = this;
     // Rows can push unbounded variables up for ever.
-    const most = 8 * this.rows.count + 20;
+    const most = 12 * this.rows.count + 20;
     let feasible = true;
     for (let k = 0; k < queue.length; k++) {
-      if (feasible && k < most) feasible = this.tighten(queue[k], 1) && this.tighten(queue[k], -1);
+      if (feasible && k < most) feasible = this.tighten(queue[k] >> 1, queue[k] & 1 ? -1 : 1);
       this.isQueued[queue[k]] = 0;
     }
     queue.length = 0;
     return feasible;
   }
 
-  private enqueue(row: number): void {
-    if (this.isQueued[row]) return;
-    this.isQueued[row] = 1;
-    this.queue.push(row);
+  /** Forgets the rows that wait, when the changes that woke them are about to be taken back. */
+  discardQueue(): void {
+    for (const side of this.queue) this.isQueued[side] = 0;
+    this.queue.length = 0;
+  }
+
+  private enqueueEach(sides: number[]): void {
+    const { isQueued } = this;
+    for (let k = 0; k < sides.length; k++) {
+      if (isQueued[sides[k]] === 0) this.queue.push(sides[k]);
+      isQueued[sides[k]] = 1;
+    }
   }
 
   /** Uses one side of a row, written as `sign * row <= limit`. */
@@ -87,6 +108,7 @@ export class Propagator implements Box {
     const { ids, weights, starts } = this.rows;
     const limit = sign > 0 ? this.rows.upper[row] : -this.rows.lower[row];
     if (limit === Infinity) return true;
+    this.work += starts[row + 1] - starts[row] + 4;
     let least = 0;
     let magnitude = Math.abs(limit);
     let play = 0;
@@ -151,20 +173,22 @@ export class Propagator implements Box {
         : this.narrow(j, ceilIn(this.domains[j], end), Infinity);
     }
 
-    const [low, high] = [this.lower[j], this.upper[j]];
-    const isWorthIt = (end: number): boolean => {
-      // Small gains only pile up rounding.
-      const gain = weight > 0 ? high - end : end - low;
-      return gain === Infinity || gain > LEAST_GAIN * Math.min(high - low, 1 + Math.abs(end));
-    };
-    if (!isWorthIt(from + (room - tolerance) / weight)) return true;
+    const low = this.lower[j];
+    const high = this.upper[j];
+    if (!isWorthMoving(low, high, from + (room - tolerance) / weight, weight)) return true;
     // The variable's own far bound may swamp the sum, so the others are added up again.
     const end = this.roomBeside(e, row, sign) / weight;
-    if (!isWorthIt(end)) return true;
+    if (!isWorthMoving(low, high, end, weight)) return true;
     // A range that only rounding keeps open is closed.
     const hair = ROW_ROUNDING * Math.abs(end);
     return weight > 0
       ? this.narrow(j, -Infinity, end < low + hair ? low : end)
       : this.narrow(j, end > high - hair ? high : end, Infinity);
   }
+}
+
+/** Small gains only pile up rounding. A positive weight moves the upper bound. */
+function isWorthMoving(low: number, high: number, end: number, weight: number): boolean {
+  const gain = weight > 0 ? high - end : end - low;
+  return gain === Infinity || gain > LEAST_GAIN * Math.min(high - low, 1 + Math.abs(end));
 }

@@ -12,16 +12,24 @@ const FINEST_LATTICE = 1e-8;
 const MOST_STEPS = 1e12;
 
 /** `lower <= sum <= upper`, with the sum's constant moved into the limits. */
-export function linearRow(
-  { ids, weights, constant }: Affine,
+export function linearRow(sum: Affine, lower: number, upper: number): LinearRow {
+  return shiftedRow(sum, lower, upper, sum.constant, Math.abs(sum.constant));
+}
+
+/** The same for a constant that was added up from terms of total size `size`. */
+export function shiftedRow(
+  { ids, weights }: Pick<Affine, "ids" | "weights">,
   lower: number,
   upper: number,
+  constant: number,
+  size: number,
 ): LinearRow {
+  if (size === 0) return { ids, weights, lower, upper };
   return {
     ids,
     weights,
-    lower: safeLower(lower - constant, Math.abs(lower) + Math.abs(constant)),
-    upper: safeUpper(upper - constant, Math.abs(upper) + Math.abs(constant)),
+    lower: safeLower(lower - constant, Math.abs(lower) + size),
+    upper: safeUpper(upper - constant, Math.abs(upper) + size),
   };
 }
 
@@ -35,14 +43,16 @@ export function latticeOf(
   const largest = steps.reduce((a, b) => Math.max(a, b));
   let unit = largest;
   for (const step of steps) {
-    let [a, b] = [unit, step];
+    let a = unit;
+    let b = step;
     while (b > FINEST_LATTICE * largest) [a, b] = [b, Math.abs(a - b * Math.round(a / b))];
     unit = largest / Math.round(largest / a);
   }
   const isMultiple = (step: number) =>
     Math.abs(step - unit * Math.round(step / unit)) <= EVALUATION_ERROR * step;
   if (!steps.every(isMultiple)) return undefined;
-  let [base, baseSize] = [0, 0];
+  let base = 0;
+  let baseSize = 0;
   ids.forEach((id, k) => {
     // A grid's value nearest to 0 stands in for its origin, which may be far enough to cost digits.
     const part = weights[k] * nearestIn(domains[id], 0);
@@ -83,7 +93,8 @@ export function mergeParallel(rows: readonly LinearRow[]): LinearRow[] {
       latest.set(key, merged.push(row) - 1);
       continue;
     }
-    const [a, b] = [row.lower * factor, row.upper * factor];
+    const a = row.lower * factor;
+    const b = row.upper * factor;
     const lower = Math.max(merged[at].lower, Math.min(a, b));
     const upper = Math.min(merged[at].upper, Math.max(a, b));
     const crossByRounding = lower > upper && lower - upper <= DISCARD_MARGIN * Math.abs(upper);
@@ -103,7 +114,8 @@ export function tightenCoefficients(
       const weight = sign * row.weights[k];
       return total + weight * (weight > 0 ? box.upper[id] : box.lower[id]);
     }, 0);
-  const [needsUpper, needsLower] = [extreme(1) > row.upper, extreme(-1) > -row.lower];
+  const needsUpper = extreme(1) > row.upper;
+  const needsLower = extreme(-1) > -row.lower;
   if (needsUpper === needsLower) return needsUpper ? row : undefined;
   const sign = needsUpper ? 1 : -1;
   const weights = row.weights.map((weight) => sign * weight);
@@ -124,7 +136,8 @@ export function tightenCoefficients(
 }
 
 export function withFineness(row: LinearRow, domains: readonly Domain[]): LinearRow {
-  let [largest, continuous] = [0, 0];
+  let largest = 0;
+  let continuous = 0;
   row.ids.forEach((id, k) => {
     largest = Math.max(largest, Math.abs(row.weights[k]));
     if (!isDiscrete(domains[id])) continuous = Math.max(continuous, Math.abs(row.weights[k]));

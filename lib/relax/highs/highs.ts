@@ -7,7 +7,7 @@ export type { Model as HighsModel } from "npm:highs@1.15.4";
 let loading: Promise<Highs> | undefined;
 
 /** Whether `highs` can read its WebAssembly file. Asking this never prompts the user. */
-export function mayLoadHighs(): boolean {
+function mayLoadHighs(): boolean {
   const path = new URL(import.meta.resolve("npm:highs@1.15.4/runtime"));
   const query = path.protocol === "file:"
     ? { name: "read" as const, path }

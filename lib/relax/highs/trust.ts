@@ -37,7 +37,7 @@ export function numericalHazard(
     return "the weights of a row differ too much in size";
   }
   const hasVastLimit = rows.some((row) => {
-    const unit = largestWeight({ ...row, constant: 0 });
+    const unit = largestWeight(row);
     return isVast(row.lower / unit) || isVast(row.upper / unit);
   });
   if (hasVastLimit || variables.some((_, k) => isVast(lower[k]) || isVast(upper[k]))) {

@@ -1,49 +1,65 @@
-import type { Task } from "../../expr/task.ts";
-import { clamp } from "../../problem/domain.ts";
+/**
+ * A sparse dual simplex method that keeps its basis while bounds change and rows come and go.
+ *
+ * Each pivot takes a basic variable that breaks a bound, forms its tableau row e'B⁻¹[A −I], and
+ * exchanges it for the nonbasic variable whose reduced cost reaches 0 first. The objective never
+ * falls. Nothing that it says is trusted: `bound` and "infeasible" come from certificates.
+ */
+import { seededRandom } from "../../expr/random.ts";
+import { type Task, WORK_PER_PAUSE } from "../../expr/task.ts";
 import type { LinearRow } from "../../problem/problem.ts";
-import { RowStore } from "../../problem/row_store.ts";
-import { WORK_PER_PAUSE } from "../kernel.ts";
-import { StateStack } from "../state_stack.ts";
+import { FEASIBILITY, LEAST_PIVOT, ROW_ROUNDING, UPDATE_NOISE } from "../../problem/tolerances.ts";
+import { AT_LOWER, AT_UPPER, BASIC, Basis, FREE, MOST_UPDATES } from "./basis.ts";
 import { LpCertificate } from "./lp_certificate.ts";
 import { Pricer } from "./pricing.ts";
 import { RatioTest } from "./ratio_test.ts";
-import { Vertex } from "./vertex.ts";
+import { SparseVector } from "./sparse.ts";
+import { computeTableauRow } from "./tableau_row.ts";
 
-type LpStatus = "optimal" | "cutoff" | "infeasible" | "failed";
+/** "stopped" is the pivot limit. The bound holds then too. */
+export type LpStatus = "optimal" | "cutoff" | "infeasible" | "stopped" | "failed";
 
-/** A bound further off than this is approached in growing strides, which keeps digits. */
-const NEAR = 1e6;
-const FIRST_STRIDE = 1e3;
-const LAST_STRIDE = 1e24;
-/** Rows of the basis that are this far from their limits show that the inverse has decayed. */
-const DRIFT = 1e-7;
-const PIVOTS_PER_REBUILD = 2000;
-/** A bound that falls short by more is tried again: after a rebuild, and then from nothing. */
-const LOSS_ALLOWED = [1e-10, 1e-8, Infinity];
+/** Each pass after the first starts from new factors, and the last from nothing. */
+const PASSES = [
+  { dualTolerance: 1e-9, perturbation: 1e-7, lossAllowed: 1e-10 },
+  { dualTolerance: 1e-11, perturbation: 1e-9, lossAllowed: 1e-10 },
+  { dualTolerance: 1e-14, perturbation: 1e-12, lossAllowed: 1e-8 },
+  { dualTolerance: 1e-20, perturbation: 1e-14, lossAllowed: 1e-8 },
+  { dualTolerance: 1e-12, perturbation: 1e-10, lossAllowed: Infinity },
+];
+/** A smaller pivot is taken only from new factors, when there is no other. */
+const SAFE_PIVOT = 1e-7;
+/** The pivot comes out of both solves. If they differ by this share, the factors have decayed. */
+const PIVOT_MISMATCH = 1e-7;
+/** A violation that no pivot can mend is let be up to this. The point's own check decides. */
+const MOST_LEEWAY = 1e-7;
+/** Costs are perturbed after this many pivots in a row that gain nothing. */
+const STALL = 200;
 
-/** A dense dual simplex method that keeps its basis while bounds change and rows come and go. */
-export class DualSimplex {
-  readonly rows: RowStore;
-  /** The columns' bounds, for the caller to change between solves. */
-  readonly lower: Float64Array;
-  readonly upper: Float64Array;
-  readonly z: Float64Array;
-  readonly vertex: Vertex;
+export class DualSimplex extends Basis {
   readonly certificate: LpCertificate;
   /** Certified, after any solve. */
   bound = -Infinity;
-  objective = 0;
+  /** The objective at the basis, which is not. */
+  level = 0;
   /** How far a scaled row or a bound may be broken. */
-  tolerance = 1e-9;
+  tolerance: number = FEASIBILITY;
   pivots = 0;
-  private readonly pricer: Pricer;
-  private readonly ratioTest: RatioTest;
-  private readonly strides: Float64Array;
-  private readonly stack = new StateStack();
-  private builtAt = 0;
-  private entering = -1;
+  /** The last row of B⁻¹, by row. */
+  readonly inverseRow: SparseVector = new SparseVector();
+  private readonly tableauRow = new SparseVector();
+  private readonly column = new SparseVector();
+  private readonly pricer = new Pricer(this);
+  private readonly ratioTest = new RatioTest(this);
+  private readonly random = seededRandom(7);
+  private pass = PASSES[0];
+  /** How far the last leaving variable was above its upper bound, or (negative) below its lower one. */
+  private excess = 0;
+  private stalled = 0;
+  /** New factors would have to be made again when the probe is taken back. */
+  private isProbing = false;
 
-  /** Costs should be scaled so that the largest is near 1. */
+  /** Costs should be scaled to be near 1. See `Certificate` for `plainColumns`. */
   constructor(
     cost: Float64Array,
     lower: Float64Array,
@@ -51,61 +67,54 @@ export class DualSimplex {
     rows: readonly LinearRow[],
     plainColumns: number = cost.length,
   ) {
-    this.rows = new RowStore(rows);
-    this.vertex = new Vertex(
-      cost,
-      this.lower = lower.slice(),
-      this.upper = upper.slice(),
-      this.rows,
-    );
-    this.z = this.vertex.z;
-    this.certificate = new LpCertificate(this.vertex, plainColumns);
-    this.pricer = new Pricer(this.vertex);
-    this.ratioTest = new RatioTest(this.vertex);
-    this.strides = new Float64Array(cost.length);
-    this.restart();
+    super(cost, lower, upper);
+    this.certificate = new LpCertificate(this, plainColumns);
+    for (const { ids, weights, lower, upper, fineness = 1 } of rows) {
+      this.addRow(ids, weights, ids.length, lower, upper, fineness);
+      if (fineness >= 1) continue;
+      // A column with a big-M weight must be as much finer than the row's other columns.
+      const { starts, count } = this.rows;
+      for (let e = starts[count - 1]; e < starts[count]; e++) {
+        const j = this.rows.ids[e];
+        this.fineness[j] = Math.min(
+          this.fineness[j],
+          2 * fineness / Math.abs(this.rows.weights[e]),
+        );
+      }
+    }
   }
 
-  /** After "optimal", columns may still be short of a far bound: see `strideOn`. */
-  *solve(cutoff: number): Task<LpStatus> {
-    const { pricer, certificate } = this;
-    pricer.tolerance = this.tolerance;
-    pricer.leeway = 0;
-    for (let attempt = 0; attempt < LOSS_ALLOWED.length; attempt++) {
-      if (attempt === 2) this.restart();
-      else if (attempt === 1 || this.pivots - this.builtAt > PIVOTS_PER_REBUILD) {
-        yield* this.rebuild();
-      }
-      const lastPivot = this.pivots + 200 + 20 * (this.z.length + this.rows.count);
-      pricer.resetWeights();
-      for (
-        let stop = cutoff, repairs = 0, turns = 0;
-        this.pivots < lastPivot && turns++ < lastPivot;
-      ) {
-        if (this.settle() > DRIFT) {
-          yield* this.rebuild();
-          this.settle();
-        }
+  /** Arithmetic done so far. */
+  get work(): number {
+    return this.lu.work;
+  }
+
+  /** After "optimal", variables may still be short of a far bound: see `strideOn`. */
+  *solve(cutoff: number, mostPivots = Infinity): Task<LpStatus> {
+    const lastAllowed = this.pivots + mostPivots;
+    this.pricer.leeway = 0;
+
+    for (let k = 0; k < PASSES.length; k++) {
+      this.pass = PASSES[k];
+      if (k === PASSES.length - 1) this.reset();
+      this.isStale ||= k > 1;
+      this.begin();
+      const lastPivot = Math.min(lastAllowed, this.pivots + 200 + 20 * this.size);
+      for (let stop = cutoff, repairs = 0;;) {
         const status = this.iterate(stop, lastPivot);
-        if (status === "failed") break;
         if (status === undefined) yield;
         else if (status === "infeasible") {
-          this.bound = certificate.isEmpty(this.entering, Math.sign(pricer.shortfall))
-            ? Infinity
-            : -Infinity;
-          if (this.bound > 0) return status;
-          if (this.strideAlongRay() || (this.vertex.undoDrift() > 1e-11 && repairs++ < 3)) continue;
-          // A row that is only just out of reach is let be. The point's own check decides.
-          if (Math.abs(pricer.shortfall) > 1e-7) break;
-          pricer.leeway = 2 * Math.abs(pricer.shortfall);
+          if (this.provesEmpty()) return status;
+          if (!this.repair(repairs++)) break;
+        } else if (status === "failed" || (status === "stopped" && this.pivots < lastAllowed)) {
+          break;
         } else {
-          const isRunning = this.isRunningAway();
-          this.bound = certificate.bound(!isRunning);
-          this.objective = certificate.objective;
+          const isGood = this.certify(status === "optimal");
           if (this.bound >= cutoff) return "cutoff";
-          if (status === "cutoff") stop = Infinity;
-          else if (isRunning || certificate.loss <= LOSS_ALLOWED[attempt]) return status;
-          else break;
+          if (status === "stopped" || (status === "optimal" && isGood)) return status;
+          if (status === "optimal") break;
+          stop = Infinity;
+          this.begin();
         }
       }
     }
@@ -113,144 +122,220 @@ export class DualSimplex {
     return "failed";
   }
 
-  /** Whether a column is held short of its bound, though moving on would lower the objective. */
-  isRunningAway(): boolean {
-    const { duals } = this.vertex;
-    for (let slot = 0; slot < duals.length; slot++) {
-      if (duals[slot] !== 0 && this.vertex.isShort(slot)) return true;
+  /**
+   * A few pivots for strong branching, between `Snapshot.take` and `restore`. Returns an estimate
+   * of the objective. `bound` is set only if it reaches the cutoff.
+   */
+  probe(cutoff: number, mostPivots: number): number {
+    this.pass = PASSES[0];
+    this.bound = -Infinity;
+    this.begin();
+    this.isProbing = true;
+    let status;
+    for (const lastPivot = this.pivots + mostPivots; !status;) {
+      status = this.iterate(cutoff, lastPivot);
     }
+    this.isProbing = false;
+    if (status === "infeasible" && this.provesEmpty()) return Infinity;
+    if (status === "cutoff") this.certify(false);
+    return this.level;
+  }
+
+  /** Whether a variable is held short of its bound, though moving on would lower the objective. */
+  isRunningAway(): boolean {
+    for (let j = 0; j < this.size; j++) if (this.reduced[j] !== 0 && this.isShort(j)) return true;
     return false;
   }
 
-  /** Sends such columns further. False if there are none, or they are past all reason. */
+  /** Sends such variables further. False if there are none, or they are past all reason. */
   strideOn(): boolean {
-    const { duals } = this.vertex;
     let moved = false;
-    for (let slot = 0; slot < duals.length; slot++) {
-      if (duals[slot] !== 0 && this.vertex.isShort(slot)) moved = this.stride(slot) || moved;
+    for (let j = 0; j < this.size; j++) {
+      if (this.reduced[j] !== 0 && this.isShort(j)) moved = this.stride(j) || moved;
     }
+    this.follow();
+    this.isStale ||= moved;
     return moved;
   }
 
-  save(level: number): void {
-    const at = this.stack.claim(level, 1 + this.vertex.stateLength());
-    if (at < 0) return;
-    this.stack.store[at] = this.pivots - this.builtAt;
-    this.vertex.copyTo(this.stack.store, at + 1);
+  /** Fills `inverseRow` for a basic variable. */
+  invertRow(j: number, isLeaving = false): void {
+    this.lu.load(this.slotOf[j], 1);
+    this.lu.btran(this.inverseRow, isLeaving);
   }
 
-  restore(level: number): void {
-    const at = this.stack.find(level);
-    // The basis at hand is nearer than that of a far ancestor.
-    if (at < 0 || at === this.stack.find(level - 1)) return;
-    this.builtAt = this.pivots - this.stack.store[at];
-    this.vertex.copyFrom(this.stack.store, at + 1);
-  }
-
-  /** Drops the rows from `first` on that are not wanted, and that no saved basis holds. */
-  dropRows(first: number, keeps: (row: number, newPlace: number) => boolean): void {
-    const { rows, stack, vertex: { size, items } } = this;
-    const bases = [
-      items,
-      ...Array.from(stack.all(), (at) => stack.store.subarray(at + 1, at + 1 + size)),
-    ];
-    const isNeeded = new Uint8Array(rows.count);
-    for (const basis of bases) {
-      for (let slot = 0; slot < size; slot++) {
-        if (basis[slot] >= size) isNeeded[basis[slot] - size] = 1;
-      }
-    }
-    const places = rows.keepOnly(first, (row, place) => keeps(row, place) || isNeeded[row] === 1);
-    for (const basis of bases) {
-      for (let slot = 0; slot < size; slot++) {
-        if (basis[slot] >= size + first) basis[slot] = size + places[basis[slot] - size];
-      }
-    }
-  }
-
-  private restart(): void {
-    const { vertex, z } = this;
-    vertex.reset();
-    vertex.duals.set(vertex.cost);
-    vertex.sides.fill(0);
-    this.strides.fill(FIRST_STRIDE);
-    for (let j = 0; j < z.length; j++) z[j] = clamp(0, this.lower[j], this.upper[j]);
-    this.builtAt = this.pivots;
-  }
-
-  private *rebuild(): Task<void> {
-    if (!(yield* this.vertex.rebuild())) this.restart();
-    this.builtAt = this.pivots;
-  }
-
-  /** Puts each held item at the limit that its multiplier asks for. Returns the worst drift found. */
-  private settle(): number {
-    const { duals, sides, z, size, lower, upper, items, cost } = this.vertex;
-    const drift = this.vertex.undoDrift();
-    for (let slot = 0; slot < size; slot++) {
-      const j = items[slot];
-      if (j >= size) continue;
-      const before = sides[slot];
-      const side = sides[slot] = duals[slot] > 0 ? 1 : duals[slot] < 0 ? -1 : before;
-      const limit = side > 0 ? lower[j] : upper[j];
-      const isNear = side !== 0 && Math.abs(limit - z[j]) <= NEAR;
-      this.place(slot, isNear ? limit : clamp(z[j], lower[j], upper[j]));
-      if (isNear) continue;
-      if (duals[slot] === 0) sides[slot] = z[j] === lower[j] ? 1 : z[j] === upper[j] ? -1 : 0;
-      else if (side !== before) this.stride(slot);
-    }
-    this.objective = 0;
-    for (let j = 0; j < size; j++) this.objective += cost[j] * z[j];
+  /** Makes the factors, values and reduced costs current. */
+  begin(): void {
+    const { isStale } = this;
+    this.matrix.catchUp();
+    if (isStale) this.refactor();
+    this.settle(this.pass.dualTolerance, isStale);
+    if (this.tolerance < FEASIBILITY) this.refine();
+    this.pricer.tolerance = this.tolerance;
     this.pricer.refresh();
-    return drift;
+    this.level = this.objective();
+    this.stalled = 0;
+    this.lu.work += 4 * this.size;
+  }
+
+  private renew(): void {
+    this.isStale = true;
+    this.begin();
   }
 
   /** Returns nothing when it is time to pause. */
   private iterate(cutoff: number, lastPivot: number): LpStatus | undefined {
-    const { vertex, pricer } = this;
-    for (vertex.work = 0; vertex.work < WORK_PER_PAUSE && this.pivots < lastPivot; this.pivots++) {
-      if (!Number.isFinite(this.objective)) return "failed";
-      if (this.objective >= cutoff) return "cutoff";
-      const item = this.entering = pricer.choose();
-      if (item < 0) return "optimal";
-      const direction = Math.sign(pricer.shortfall);
-      vertex.tableauRow(item);
-      const slot = this.ratioTest.choose(direction, this.pivots === this.builtAt);
-      if (slot < 0) return "infeasible";
-      this.objective += this.ratioTest.step(slot, direction) * pricer.shortfall;
-      pricer.notePivot(item, vertex.items[slot], vertex.rates[slot]);
-      vertex.exchange(slot, item, pricer.shortfall);
-      if (item < vertex.size) this.z[item] = direction > 0 ? this.lower[item] : this.upper[item];
+    const { lu } = this;
+    for (const pause = lu.work + WORK_PER_PAUSE; lu.work < pause;) {
+      if (!Number.isFinite(this.level)) return "failed";
+      if (this.level >= cutoff) return "cutoff";
+      if (lu.updateCount >= MOST_UPDATES || !lu.hasRoomFor(1) || (lu.isWorn && !this.isProbing)) {
+        this.renew();
+      }
+      const slot = this.pricer.choose();
+      if (slot < 0) return "optimal";
+      if (this.pivots >= lastPivot) return "stopped";
+      if (this.stalled > STALL) this.perturb();
+      const entering = this.chooseEntering(slot);
+      if (entering < 0) return "infeasible";
+      this.pivots++;
+      if (this.exchange(slot, entering)) continue;
+      if (lu.updateCount === 0) return "failed";
+      this.renew();
     }
     return undefined;
   }
 
-  /** A row that cannot be met may only be waiting for a column that is short of its bound. */
-  private strideAlongRay(): boolean {
-    const { vertex } = this;
-    let moved = false;
-    for (const slot of vertex.support.subarray(0, vertex.supportCount)) {
-      if (vertex.isShort(slot) && vertex.sides[slot] !== 0) moved = this.stride(slot) || moved;
-    }
-    return moved;
+  private chooseEntering(slot: number): number {
+    const { ratioTest, tableauRow, pass: { dualTolerance } } = this;
+    const j = this.lu.basic[slot];
+    this.excess = this.values[j] - (this.values[j] < this.lower[j] ? this.lower[j] : this.upper[j]);
+    this.invertRow(j, true);
+    this.lu.work += computeTableauRow(this, this.inverseRow, tableauRow);
+    const entering = ratioTest.choose(tableauRow, this.excess, dualTolerance, LEAST_PIVOT);
+    const isSafe = entering >= 0 && Math.abs(tableauRow.values[entering]) >= SAFE_PIVOT;
+    if (isSafe || this.lu.updateCount > 0) return isSafe ? entering : -1;
+    return entering >= 0 || this.provesEmpty()
+      ? entering
+      : ratioTest.choose(tableauRow, this.excess, dualTolerance, ROW_ROUNDING);
   }
 
-  private stride(slot: number): boolean {
-    const j = this.vertex.items[slot];
-    const stride = this.strides[j];
-    if (stride > LAST_STRIDE) return false;
-    this.strides[j] *= 10;
-    this.place(
-      slot,
-      clamp(this.z[j] - this.vertex.sides[slot] * stride, this.lower[j], this.upper[j]),
-    );
+  /** False, with nothing changed, if the two solves disagree about the pivot. */
+  private exchange(slot: number, entering: number): boolean {
+    const { lu, column, tableauRow, pricer, values, reduced, statuses } = this;
+    const leaving = lu.basic[slot];
+    this.loadColumn(entering, 1);
+    lu.ftran(column, true);
+    const pivot = column.values[slot];
+    const mismatch = Math.abs(pivot - tableauRow.values[entering]) / Math.abs(pivot);
+    if (!(mismatch <= (lu.updateCount ? PIVOT_MISMATCH : Math.sqrt(PIVOT_MISMATCH)))) return false;
+    this.edgeWeights[entering] = pricer.updateWeights(this.inverseRow, column, pivot);
+    if (this.ratioTest.flipCount) this.flip();
+
+    const target = this.excess < 0 ? this.lower[leaving] : this.upper[leaving];
+    const move = (values[leaving] - target) / pivot;
+    pricer.move(column, move);
+    values[entering] += move;
+    values[leaving] = target;
+
+    // Harris's test lets a reduced cost be slightly wrong. Such a one counts as 0.
+    const step = reduced[entering] * pivot * this.excess > 0 ? reduced[entering] / pivot : 0;
+    this.level += step * pivot * move;
+    this.stalled = Math.abs(step) > UPDATE_NOISE ? 0 : this.stalled + 1;
+    for (let k = 0; step !== 0 && k < tableauRow.count; k++) {
+      const j = tableauRow.places[k];
+      const after = reduced[j] - step * tableauRow.values[j];
+      reduced[j] = Math.abs(after) > UPDATE_NOISE * Math.abs(reduced[j]) ? after : 0;
+    }
+    reduced[entering] = 0;
+    reduced[leaving] = -step;
+    statuses[entering] = BASIC;
+    statuses[leaving] = this.excess < 0 ? AT_LOWER : AT_UPPER;
+    pricer.retire(slot);
+    pricer.note(this.slotOf[entering] = lu.exchange(slot, entering, pivot), entering);
+    lu.work += 6 * column.count;
     return true;
   }
 
-  private place(slot: number, value: number): void {
-    const j = this.vertex.items[slot];
-    if (value === this.z[j]) return;
-    this.vertex.move(slot, value - this.z[j]);
-    this.z[j] = value;
+  private flip(): void {
+    const { ratioTest: { candidates, flipCount }, values, statuses, change, pricer, lu } = this;
+    for (let k = 0; k < flipCount; k++) {
+      const j = candidates[k];
+      const target = statuses[j] === AT_LOWER ? this.upper[j] : this.lower[j];
+      this.level += this.reduced[j] * (target - values[j]);
+      this.loadColumn(j, target - values[j]);
+      values[j] = target;
+      statuses[j] = -statuses[j];
+    }
+    lu.ftran(change);
+    pricer.move(change, 1);
+  }
+
+  /** Random costs break the ties that make pivots stall or cycle. */
+  private perturb(): void {
+    const { statuses, reduced, shifts, cost, size, pass: { perturbation } } = this;
+    for (let j = 0; j < size; j++) {
+      if (statuses[j] === BASIC || statuses[j] === FREE || Math.abs(reduced[j]) > perturbation) {
+        continue;
+      }
+      const shift = statuses[j] * perturbation * (1 + this.random()) *
+        (j < cost.length ? 1 + Math.abs(cost[j]) : 1);
+      reduced[j] += shift;
+      shifts[j] += shift;
+    }
+    this.isShifted = true;
+    this.stalled = 0;
+  }
+
+  /** Sets the bound, from the true costs. False if it should be nearer to the objective. */
+  private certify(isOptimal: boolean): boolean {
+    const { certificate, pass: { lossAllowed, dualTolerance }, isShifted } = this;
+    if (isShifted) {
+      this.removeShifts();
+      this.computeReducedCosts();
+    }
+    this.bound = certificate.bound();
+    this.level = certificate.objective;
+    this.lu.work += 6 * this.size;
+    if (!isOptimal || certificate.loss <= PASSES[0].lossAllowed) return true;
+    if (!isShifted) {
+      this.computeReducedCosts();
+      this.bound = certificate.bound();
+    }
+    if (this.bound === -Infinity) this.bound = certificate.boundWithoutNoise();
+    if (certificate.loss <= lossAllowed) return true;
+    for (let j = 0; j < this.size; j++) {
+      if (
+        Math.abs(this.reduced[j]) > dualTolerance && this.reduced[j] * this.statuses[j] > 0 &&
+        this.isShort(j)
+      ) return true;
+    }
+    return false;
+  }
+
+  private provesEmpty(): boolean {
+    const isEmpty = this.certificate.isEmpty(this.inverseRow, Math.sign(this.excess));
+    if (isEmpty) this.bound = Infinity;
+    return isEmpty;
+  }
+
+  /** A row could not be met, yet proves nothing. False if there is no way on. */
+  private repair(attempt: number): boolean {
+    const { tableauRow: { places, values, count }, pricer } = this;
+    let moved = false;
+    for (let k = 0; k < count; k++) {
+      // It may only be waiting for a variable that is short of its bound.
+      if (Math.abs(values[places[k]]) > ROW_ROUNDING && this.isShort(places[k])) {
+        moved = this.stride(places[k]) || moved;
+      }
+    }
+    this.follow();
+    if (attempt > 100 + this.size) return false;
+    if (!moved && this.lu.updateCount === 0) {
+      if (Math.abs(this.excess) > MOST_LEEWAY) return false;
+      pricer.leeway = 2 * Math.abs(this.excess);
+    }
+    this.renew();
+    return true;
   }
 }

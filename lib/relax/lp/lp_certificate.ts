@@ -1,74 +1,55 @@
+/** Turns a basis's multipliers into a bound that rests on the rows alone. See `../certificate.ts`. */
 import { Certificate, STRAY } from "../certificate.ts";
-import type { Vertex } from "./vertex.ts";
+import type { Basis } from "./basis.ts";
+import type { SparseVector } from "./sparse.ts";
 
-/** The certificate of a simplex vertex. It mends the multipliers where they lose too much. */
+/** An objective near 0 counts as this large, in costs of size 1, when a loss is judged. */
+const LEAST_SIZE = 0.01;
+
 export class LpCertificate extends Certificate {
-  /** The vertex's objective, and the share by which the last bound fell short of it. */
+  /** The basis's objective, and the share by which the last bound fell short of it. */
   objective = 0;
   loss = 0;
 
-  constructor(private readonly vertex: Vertex, plainColumns: number) {
-    super(vertex.size, plainColumns);
+  constructor(private readonly basis: Basis, plainColumns: number) {
+    super(basis.n, plainColumns);
   }
 
-  bound(mayMend: boolean): number {
-    let bound = this.assess();
-    if (!mayMend || this.loss <= 1e-11) return bound;
-    this.refineDuals();
-    bound = this.assess();
-    if (bound > -Infinity) return bound;
-    const { duals } = this.vertex;
-    const least = STRAY * duals.reduce((most, dual) => Math.max(most, Math.abs(dual)), 0);
-    duals.forEach((dual, slot) => duals[slot] = Math.abs(dual) < least ? 0 : dual);
-    return this.assess();
-  }
-
-  /** Whether the item last expressed, which cannot move in `direction`, proves the LP infeasible. */
-  isEmpty(item: number, direction: number): boolean {
-    const { size, rows, z, items, support, supportCount, rates, lower, upper } = this.vertex;
-    this.clear();
-    if (item >= size) this.addRow(rows, item - size, direction, z);
-    for (let k = 0; k < supportCount; k++) {
-      const slot = support[k];
-      if (items[slot] >= size) this.addRow(rows, items[slot] - size, -direction * rates[slot], z);
+  /** Multipliers below `least` are left out. */
+  bound(least = 0): number {
+    const { n, cost, values, lower, upper, reduced, rows } = this.basis;
+    const { slopes, sizes } = this;
+    this.begin();
+    let value = 0;
+    let magnitude = 0;
+    for (let j = 0; j < n; j++) {
+      sizes[j] = Math.abs(slopes[j] = cost[j]);
+      value += cost[j] * values[j];
+      magnitude += Math.abs(cost[j] * values[j]);
     }
-    return this.provesEmpty(z, lower, upper);
-  }
-
-  private assess(): number {
-    const { z, lower, upper } = this.vertex;
-    this.build();
-    const bound = this.minimum(z, lower, upper);
-    this.loss = (this.objective - bound) / (this.magnitude + 0.01);
+    this.objective = this.value = value;
+    this.magnitude = magnitude;
+    for (let i = 0; i < rows.count; i++) {
+      if (Math.abs(reduced[n + i]) > least) this.addRow(rows, i, reduced[n + i], values);
+    }
+    const bound = this.minimum(values, lower, upper);
+    this.loss = (value - bound) / (this.magnitude + LEAST_SIZE);
     return bound;
   }
 
-  private build(): void {
-    const { size, cost, z, items, duals, rows } = this.vertex;
-    this.begin();
-    for (let j = 0; j < size; j++) {
-      this.sizes[j] = Math.abs(this.slopes[j] = cost[j]);
-      this.value += cost[j] * z[j];
-      this.magnitude += Math.abs(cost[j] * z[j]);
-    }
-    this.objective = this.value;
-    for (let slot = 0; slot < size; slot++) {
-      if (items[slot] >= size) this.addRow(rows, items[slot] - size, duals[slot], z);
-    }
+  /** The same without the multipliers that are only noise, which can send a free column to infinity. */
+  boundWithoutNoise(): number {
+    const { n, reduced, size } = this.basis;
+    let largest = 0;
+    for (let j = n; j < size; j++) largest = Math.max(largest, Math.abs(reduced[j]));
+    return this.bound(STRAY * largest);
   }
 
-  /** One step of iterative refinement, from the slopes that are left in loose columns. */
-  private refineDuals(): void {
-    const { vertex, slopes, sizes } = this;
-    const { size, items, rates, duals } = vertex;
-    this.build();
-    rates.fill(0);
-    for (let j = 0; j < size; j++) {
-      if (Math.abs(slopes[j]) > 1e-15 * sizes[j]) vertex.accumulate(j, slopes[j]);
-    }
-    for (let slot = 0; slot < size; slot++) {
-      if (items[slot] < size) vertex.setDual(slot, rates[slot], 1e-10 * sizes[items[slot]]);
-      else vertex.setDual(slot, duals[slot] + rates[slot], 1e-10 * Math.abs(duals[slot]));
-    }
+  /** Whether a row of B⁻¹, whose variable cannot come back from the side `sign`, proves the LP infeasible. */
+  isEmpty({ places, values: ray, count }: SparseVector, sign: number): boolean {
+    const { rows, values, lower, upper } = this.basis;
+    this.clear();
+    for (let k = 0; k < count; k++) this.addRow(rows, places[k], sign * ray[places[k]], values);
+    return this.provesEmpty(values, lower, upper);
   }
 }

@@ -1,21 +1,47 @@
-import { largestWeight } from "../../expr/graph/affine.ts";
+/** Each LP is scaled by the sizes in its box. A vertex is returned only if it is seen to satisfy the rows. */
+import { type Affine, largestWeight } from "../../expr/graph/affine.ts";
 import { clamp } from "../../problem/domain.ts";
 import type { PolyhedronOf } from "../../problem/prepare/polyhedron.ts";
+import { activityOf } from "../../problem/presolve/reduction.ts";
+import type { LinearRow } from "../../problem/problem.ts";
+import { powerOfTwoNear } from "../../problem/row_store.ts";
+import { FEASIBILITY, UPDATE_NOISE } from "../../problem/tolerances.ts";
 import { DualSimplex } from "./dual_simplex.ts";
 
 export const polyhedronOf: PolyhedronOf = (rows, size) =>
   function* (form, box) {
-    const unit = 2 ** Math.round(Math.log2(largestWeight(form) || 1));
+    const units = Float64Array.from({ length: size }, (_, j) => {
+      const width = box.upper[j] - box.lower[j];
+      return width < WIDEST_UNIT ? powerOfTwoNear(width) : 1;
+    });
+    const scaled = ({ ids, weights }: Pick<Affine, "ids" | "weights">) =>
+      weights.map((weight, k) => weight * units[ids[k]]);
+    const costUnit = powerOfTwoNear(largestWeight({ weights: scaled(form) }));
     const cost = new Float64Array(size);
-    form.ids.forEach((j, k) => cost[j] = form.weights[k] / unit);
+    scaled(form).forEach((weight, k) => cost[form.ids[k]] = weight / costUnit);
+    const [lower, upper] = [box.lower, box.upper].map((ends) =>
+      units.map((unit, j) => ends[j] / unit)
+    );
     const lp = new DualSimplex(
       cost,
-      Float64Array.from(box.lower),
-      Float64Array.from(box.upper),
-      rows,
+      lower,
+      upper,
+      rows.map((row) => ({ ...row, weights: scaled(row) })),
     );
+    lp.tolerance = UPDATE_NOISE;
     let status;
     while ((status = yield* lp.solve(Infinity)) === "optimal" && lp.strideOn());
-    const point = lp.z.map((value, j) => clamp(value, box.lower[j], box.upper[j]));
-    return { bound: lp.bound * unit, point: status === "optimal" ? point : undefined };
+    const point = units.map((unit, j) => clamp(unit * lp.values[j], box.lower[j], box.upper[j]));
+    const holds = (row: LinearRow): boolean => {
+      const [value, , magnitude] = activityOf(row, { lower: point, upper: point });
+      return Math.max(row.lower - value, value - row.upper) <=
+        FEASIBILITY * (magnitude + largestWeight(row));
+    };
+    return {
+      bound: lp.bound * costUnit,
+      point: status === "optimal" && rows.every(holds) ? point : undefined,
+    };
   };
+
+/** A wider range is a stand-in for no bound, and says nothing of the variable's unit. */
+const WIDEST_UNIT = 1e11;

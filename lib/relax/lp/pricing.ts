@@ -1,79 +1,120 @@
-import { grown } from "../../problem/row_store.ts";
-import type { Vertex } from "./vertex.ts";
+/**
+ * Dual steepest edge (Forrest and Goldfarb, 1992): the variable that leaves is the basic one with
+ * the largest violation² / ‖its row of B⁻¹‖². Only slots whose value has changed are looked at again.
+ */
+import { SUM_ERROR } from "../../expr/rounding.ts";
+import { FEASIBILITY } from "../../problem/tolerances.ts";
+import type { Basis } from "./basis.ts";
+import { SparseVector } from "./sparse.ts";
 
-/** Picks the broken row or bound that enters the basis, by Devex weights. */
+/** Of a longer list of violated slots, each choice scans only this many. */
+const WINDOW = 600;
+/** Updated weights can cancel, and may not fall below this. */
+const LEAST_WEIGHT = 1e-4;
+
 export class Pricer {
   /** How far a scaled row or a bound may be broken. */
-  tolerance = 1e-9;
+  tolerance: number = FEASIBILITY;
   /** A wider tolerance, for the rest of one solve. */
   leeway = 0;
-  /** How far the item last chosen is below its lower limit, or (negative) above its upper one. */
-  shortfall = 0;
-  /** By item: whether it is in the basis, its weight, and its value at the last pricing. */
-  private isHeld: Int32Array = new Int32Array(0);
-  private norms: Float64Array = new Float64Array(0);
-  private levels: Float64Array = new Float64Array(0);
-  private lastMove = 0;
-  private lastNorm = 1;
+  /** By slot: the squared violation, or -1 if the slot is not listed. */
+  private violations = new Float64Array(0);
+  private listed = new Int32Array(0);
+  private count = 0;
+  private cursor = 0;
+  private readonly products = new SparseVector();
 
-  constructor(private readonly vertex: Vertex) {}
+  constructor(private readonly basis: Basis) {}
 
-  /** Catches up with any change to the vertex or the rows other than a pivot. */
+  /** Looks at every basic variable. */
   refresh(): void {
-    const { size, items, rows } = this.vertex;
-    const count = size + rows.count;
-    if (count > this.norms.length) {
-      this.isHeld = grown(this.isHeld, 2 * count);
-      this.norms = grown(this.norms, 2 * count).fill(1);
-      this.levels = grown(this.levels, 2 * count);
+    const { basic, inversePivots, slotCount } = this.basis.lu;
+    if (this.listed.length < basic.length) {
+      this.violations = new Float64Array(basic.length);
+      this.listed = new Int32Array(basic.length);
     }
-    this.isHeld.fill(0, 0, count);
-    for (let slot = 0; slot < size; slot++) this.isHeld[items[slot]] = 1;
-    this.lastMove = 0;
+    this.violations.fill(-1);
+    this.count = 0;
+    for (let slot = 0; slot < slotCount; slot++) {
+      if (inversePivots[slot] !== 0) this.note(slot, basic[slot]);
+    }
   }
 
-  resetWeights(): void {
-    this.norms.fill(1, 0, this.vertex.size + this.vertex.rows.count);
+  /** Looks at the variable in one slot. */
+  note(slot: number, j: number): void {
+    const { values, lower, upper, fineness } = this.basis;
+    const value = values[j];
+    const excess = value < lower[j] ? lower[j] - value : value - upper[j];
+    if (
+      excess > this.leeway && excess > this.tolerance * fineness[j] + SUM_ERROR * Math.abs(value)
+    ) {
+      if (this.violations[slot] < 0) this.listed[this.count++] = slot;
+      this.violations[slot] = excess * excess;
+    } else if (this.violations[slot] > 0) this.violations[slot] = 0;
   }
 
-  notePivot(entering: number, leaving: number, pivot: number): void {
-    this.isHeld[leaving] = 0;
-    this.isHeld[entering] = 1;
-    this.lastMove = this.shortfall;
-    this.lastNorm = this.norms[entering];
-    this.norms[leaving] = Math.max(1, this.lastNorm / (pivot * pivot));
-    this.levels[leaving] = NaN;
+  /** Takes a multiple of a solved column from the basic values, and looks at each again. */
+  move({ places, values: rates, count }: SparseVector, distance: number): void {
+    const { violations, basis: { values, lower, upper, lu: { basic } } } = this;
+    for (let k = 0; k < count; k++) {
+      const slot = places[k];
+      const j = basic[slot];
+      const value = values[j] -= distance * rates[slot];
+      if (value < lower[j] || value > upper[j] || violations[slot] > 0) this.note(slot, j);
+    }
   }
 
-  /** The item to enter, or -1. The weights are updated from how each item followed the last move. */
+  retire(slot: number): void {
+    this.violations[slot] = 0;
+  }
+
+  /** The slot to leave, or -1. */
   choose(): number {
-    const { vertex, norms, levels, isHeld, lastNorm, tolerance, leeway } = this;
-    const { z, size, rows, loose } = vertex;
-    const perMove = this.lastMove === 0 ? 0 : 1 / this.lastMove;
+    const { violations, listed, basis: { edgeWeights, lu: { basic } } } = this;
     let best = -1;
     let most = 0;
-    // Negative k counts the loose columns.
-    for (let k = -vertex.looseCount; k < rows.count; k++) {
-      const item = k < 0 ? loose[~k] : size + k;
-      if (isHeld[item]) continue;
-      const level = k < 0 ? z[item] : rows.activity(k, z);
-      const rate = (level - levels[item]) * perMove;
-      if (rate * rate * lastNorm > norms[item]) {
-        norms[item] = Math.min(rate * rate * lastNorm, 1e12);
+    let k = this.count > WINDOW ? this.cursor : 0;
+    for (let left = Math.min(this.count, WINDOW); left > 0 && this.count > 0;) {
+      if (k >= this.count) k = 0;
+      const slot = listed[k];
+      if (violations[slot] === 0) {
+        violations[slot] = -1;
+        listed[k] = listed[--this.count];
+        if (this.count < WINDOW && best >= 0) left--;
+        continue;
       }
-      levels[item] = level;
-      const below = (k < 0 ? vertex.lower[item] : rows.lower[k]) - level;
-      const above = level - (k < 0 ? vertex.upper[item] : rows.upper[k]);
-      const excess = below > above ? below : above;
-      if (excess <= leeway || excess <= tolerance * (k < 0 ? 1 : rows.fineness[k])) continue;
-      const score = excess * excess / norms[item];
-      if (score <= most) continue;
-      if (excess <= 2e-13 * (k < 0 ? Math.abs(level) : rows.magnitude(k, z))) continue;
-      best = item;
-      most = score;
-      this.shortfall = below > above ? below : -above;
+      if (best < 0 || violations[slot] > most * edgeWeights[basic[slot]]) {
+        most = violations[slot] / edgeWeights[basic[slot]];
+        best = slot;
+      }
+      k++;
+      left--;
     }
-    vertex.work += rows.starts[rows.count] + 4 * size;
+    this.cursor = k;
     return best;
+  }
+
+  /** Updates the weights for a pivot, from the leaving row of B⁻¹ and the entering column. Returns the entering weight. */
+  updateWeights(row: SparseVector, column: SparseVector, pivot: number): number {
+    const { products, basis: { lu, edgeWeights } } = this;
+    const { slotOfRow, basic } = lu;
+    let weight = 0;
+    for (let k = 0; k < row.count; k++) {
+      const value = row.values[row.places[k]];
+      weight += value * value;
+      lu.load(slotOfRow[row.places[k]], value);
+    }
+    lu.ftran(products);
+    weight /= pivot * pivot;
+    const twice = 2 / pivot;
+    const { places, values, count } = column;
+    const cross = products.values;
+    for (let k = 0; k < count; k++) {
+      const slot = places[k];
+      const updated = edgeWeights[basic[slot]] +
+        values[slot] * (values[slot] * weight - twice * cross[slot]);
+      edgeWeights[basic[slot]] = updated > LEAST_WEIGHT ? updated : LEAST_WEIGHT;
+    }
+    return Math.max(weight, LEAST_WEIGHT);
   }
 }

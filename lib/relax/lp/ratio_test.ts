@@ -1,93 +1,150 @@
-import { seededRandom } from "../../expr/random.ts";
-import type { Vertex } from "./vertex.ts";
+/**
+ * The dual ratio test, with bound flipping and Harris's two passes (Koberstein, 2005).
+ *
+ * As the leaving variable's reduced cost grows by t, a nonbasic one falls as d − t·α. The dual
+ * objective rises at the rate of the violation, and each breakpoint d/α that is passed flips a
+ * boxed variable, which lowers that rate by α·range. Of the breakpoints that nearly tie where the
+ * rate runs out, the one with the largest α enters.
+ */
+import { EVALUATION_ERROR } from "../../problem/tolerances.ts";
+import { type Basis, FREE } from "./basis.ts";
+import type { SparseVector } from "./sparse.ts";
 
-const DUAL_TOLERANCE = 1e-12;
-const LEAST_PIVOT = 1e-9;
+/** With more breakpoints, most are passed or ruled out in bulk. */
+const MANY = 40;
+/** A last group whose best pivot is below this share of the group before gives way to it. */
+const WEAK_PIVOT = 1e-3;
 
-/** Picks the slot that leaves the basis, and moves the multipliers. */
+/** In a tie, a column that would rather stay nonbasic counts its pivot as this share. */
+const RELUCTANCE = 0.01;
+
 export class RatioTest {
-  /** By slot: a multiplier of a random, infinitely small cost. It breaks ties, so none cycles. */
-  private readonly shadows: Float64Array;
-  /** The slots whose multiplier falls as the entering one grows, and how fast. */
-  private readonly falling: Int32Array;
-  private readonly speeds: Float64Array;
+  /** After `choose`, the first `flipCount` of these go to their other bound. */
+  candidates: Int32Array = new Int32Array(0);
+  flipCount = 0;
+  /** By candidate: α, and the reduced cost, both in the direction in which it can move. */
+  private rates = new Float64Array(0);
+  private slacks = new Float64Array(0);
   private count = 0;
-  private readonly random = seededRandom(7);
+  private rate = 0;
 
-  constructor(private readonly vertex: Vertex) {
-    this.shadows = new Float64Array(vertex.size);
-    this.falling = new Int32Array(vertex.size);
-    this.speeds = new Float64Array(vertex.size);
+  constructor(private readonly basis: Basis) {}
+
+  /**
+   * The variable to enter, or -1. `row` is the tableau row, and `excess` how far the leaving
+   * variable is above its upper bound, or (negative) below its lower one.
+   */
+  choose(row: SparseVector, excess: number, tolerance: number, leastPivot: number): number {
+    this.gather(row, Math.sign(excess), leastPivot);
+    const { candidates, rates, slacks } = this;
+    this.rate = Math.abs(excess);
+    this.flipCount = 0;
+    let before = -1;
+    let startBefore = 0;
+    let rateBefore = 0;
+    for (let round = 0; this.flipCount < this.count; round++) {
+      if (round === 2) this.passInBulk();
+      const start = this.flipCount;
+      let reach = Infinity;
+      for (let k = start; k < this.count; k++) {
+        if (slacks[k] + tolerance < reach * rates[k]) reach = (slacks[k] + tolerance) / rates[k];
+      }
+      const end = this.partition(reach * (1 + EVALUATION_ERROR));
+      let best = start;
+      const { reluctant } = this.basis;
+      let most = 0;
+      for (let k = start; k < end; k++) {
+        const merit = candidates[k] < reluctant.length && reluctant[candidates[k]]
+          ? RELUCTANCE * rates[k]
+          : rates[k];
+        if (merit <= most) continue;
+        best = k;
+        most = merit;
+      }
+      this.rate -= this.usedBy(start, end);
+      if (this.rate > 0 && end < this.count && end > start) {
+        before = candidates[best];
+        startBefore = start;
+        rateBefore = rates[best];
+        this.flipCount = end;
+        continue;
+      }
+      if (rates[best] >= WEAK_PIVOT * rateBefore) return candidates[best];
+      this.flipCount = startBefore;
+      return before;
+    }
+    return -1;
   }
 
-  /** For the item last expressed. A tiny pivot is taken only from a fresh inverse. Else -1. */
-  choose(direction: number, isFresh: boolean): number {
-    const { vertex, falling, speeds } = this;
-    const { rates, support, sides } = vertex;
-    let largest = 0;
+  private gather(
+    { places, values, count: length }: SparseVector,
+    sign: number,
+    leastPivot: number,
+  ): void {
+    if (this.candidates.length < places.length) {
+      this.candidates = new Int32Array(places.length);
+      [this.rates, this.slacks] = [0, 1].map(() => new Float64Array(places.length));
+    }
+    const { candidates, rates, slacks, basis: { statuses, reduced, lower, upper } } = this;
     let count = 0;
-    for (let k = 0; k < vertex.supportCount; k++) {
-      const slot = support[k];
-      const size = Math.abs(rates[slot]);
-      if (size > largest) largest = size;
-      if (direction * sides[slot] * rates[slot] < 0 || vertex.isFixed(slot)) continue;
-      falling[count] = slot;
-      speeds[count++] = size;
+    for (let k = 0; k < length; k++) {
+      const j = places[k];
+      const status = statuses[j];
+      const rate = status === FREE ? Math.abs(values[j]) : status * sign * values[j];
+      const slack = status === FREE ? 0 : status * reduced[j];
+      candidates[count] = j;
+      rates[count] = rate;
+      slacks[count] = (slack + Math.abs(slack)) / 2;
+      // Written without a branch, which could not be predicted.
+      count += +(rate > leastPivot) & +(lower[j] < upper[j]);
     }
     this.count = count;
-    let best = this.harris(LEAST_PIVOT * largest);
-    if (best < 0 && isFresh) best = this.harris(0);
-    if (best < 0) return -1;
-    return falling[vertex.duals[falling[best]] === 0 ? this.breakTie(speeds[best]) : best];
   }
 
-  /** Takes the step that zeroes a slot's multiplier, and returns the entering one. */
-  step(slot: number, direction: number): number {
-    const { vertex, shadows } = this;
-    const { rates, support, duals, sides } = vertex;
-    const step = direction * Math.abs(duals[slot] / rates[slot]);
-    const shadowStep = step === 0 ? shadows[slot] / Math.abs(rates[slot]) : 0;
-    for (let k = 0; k < vertex.supportCount; k++) {
-      const s = support[k];
-      if (step === 0) shadows[s] -= shadowStep * direction * sides[s] * rates[s];
-      else vertex.setDual(s, duals[s] - step * rates[s], 1e-12 * Math.abs(duals[s]) + 1e-16);
+  /** Moves the unflipped candidates with a ratio up to `reach` to the front. Returns where they end. */
+  private partition(reach: number): number {
+    const { candidates, rates, slacks } = this;
+    let end = this.flipCount;
+    for (let k = end; k < this.count; k++) {
+      if (slacks[k] > reach * rates[k]) continue;
+      const j = candidates[k];
+      const rate = rates[k];
+      const slack = slacks[k];
+      candidates[k] = candidates[end];
+      rates[k] = rates[end];
+      slacks[k] = slacks[end];
+      candidates[end] = j;
+      rates[end] = rate;
+      slacks[end++] = slack;
     }
-    shadows[slot] = shadowStep;
-    sides[slot] = direction;
-    return duals[slot] = step;
+    return end;
   }
 
-  /** Harris's two passes: of the slots that nearly tie, the fastest leaves. */
-  private harris(least: number): number {
-    const { falling, speeds, count, vertex: { duals } } = this;
-    let reach = Infinity;
-    for (let k = 0; k < count; k++) {
-      const room = Math.abs(duals[falling[k]]) * (1 + 1e-12) + DUAL_TOLERANCE;
-      if (speeds[k] > least && room < reach * speeds[k]) reach = room / speeds[k];
+  /** How much flipping these candidates would lower the rate. One that is short of its bound cannot flip. */
+  private usedBy(start: number, end: number): number {
+    const { candidates, rates, basis: { lower, upper, values } } = this;
+    let used = 0;
+    for (let k = start; k < end; k++) {
+      const j = candidates[k];
+      used += values[j] === lower[j] || values[j] === upper[j]
+        ? rates[k] * (upper[j] - lower[j])
+        : Infinity;
     }
-    let best = -1;
-    for (let k = 0; k < count; k++) {
-      if (speeds[k] <= least || Math.abs(duals[falling[k]]) > reach * speeds[k]) continue;
-      best = k;
-      least = speeds[k];
-    }
-    return best;
+    return used;
   }
 
-  /** The same test on the shadows, among the slots with no multiplier and a fair speed. */
-  private breakTie(fastest: number): number {
-    const { falling, speeds, shadows, vertex: { duals, sides } } = this;
-    let best = -1;
-    let least = Infinity;
-    for (let k = 0; k < this.count; k++) {
-      const slot = falling[k];
-      if (speeds[k] < 0.02 * fastest || duals[slot] !== 0) continue;
-      if (!(shadows[slot] > 1e-9 && shadows[slot] < 1e9)) shadows[slot] = 1 + this.random();
-      const ratio = sides[slot] === 0 ? 0 : shadows[slot] / speeds[k];
-      if (ratio >= least) continue;
-      best = k;
-      least = ratio;
+  /** A weighted selection, in linear time, that leaves few breakpoints around the last one. */
+  private passInBulk(): void {
+    while (this.count - this.flipCount > MANY) {
+      const middle = (this.flipCount + this.count) >> 1;
+      const end = this.partition(this.slacks[middle] / this.rates[middle] * (1 + EVALUATION_ERROR));
+      if (end === this.count || end === this.flipCount) return;
+      const used = this.usedBy(this.flipCount, end);
+      if (used >= this.rate) this.count = end;
+      else {
+        this.rate -= used;
+        this.flipCount = end;
+      }
     }
-    return best;
   }
 }

@@ -13,8 +13,9 @@ import {
 } from "../../expr/graph/affine.ts";
 import { total } from "../../expr/lower/algebra.ts";
 import type { Task } from "../../expr/task.ts";
-import type { Atom, Epigraph } from "../../problem/lifted/epigraph.ts";
+import type { Epigraph } from "../../problem/lifted/epigraph.ts";
 import { linearRow } from "../../problem/presolve/rows.ts";
+import { type Atom, valueOf } from "../../problem/program.ts";
 import { ROW_ROUNDING, UPDATE_NOISE } from "../../problem/tolerances.ts";
 import { DualSimplex } from "./dual_simplex.ts";
 
@@ -98,7 +99,7 @@ function barriersOf(
     add({ constant: 0, ids, weights }, lower, upper);
   }
   for (const atom of atoms) {
-    const height = term(atom.column, atom.unit);
+    const height = atom.height;
     const args = atom.args.map((arg) => ({ ...arg, constant: 0 }));
     const walls: Affine[] = [];
     const slopes = args.map((arg, k) =>
@@ -137,10 +138,6 @@ function totalOf(sums: Affine[]): Affine {
   return total(sums.map((sum) => scale(sum, 1 / (largestWeight(sum) || 1))));
 }
 
-function valueOf({ ids, weights }: Affine, d: Float64Array): number {
-  return ids.reduce((total, id, k) => total + weights[k] * d[id], 0);
-}
-
 function magnitudeOf({ ids, weights }: Affine, d: Float64Array): number {
   return ids.reduce((total, id, k) => total + Math.abs(weights[k] * d[id]), 0);
 }
@@ -165,7 +162,7 @@ function* steepest(aim: Affine, limits: Affine[], size: number): Task<Float64Arr
   const lp = new DualSimplex(cost, lower, upper, rows);
   lp.tolerance = ROW_ROUNDING;
   if ((yield* lp.solve(Infinity)) !== "optimal") return undefined;
-  const d = lp.z.map((value) => Math.abs(value) < UPDATE_NOISE ? 0 : value);
+  const d = lp.values.slice(0, size).map((value) => Math.abs(value) < UPDATE_NOISE ? 0 : value);
   return limits.every((sum) => valueOf(sum, d) <= UPDATE_NOISE * magnitudeOf(sum, d))
     ? d
     : undefined;

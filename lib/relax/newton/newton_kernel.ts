@@ -9,7 +9,7 @@
 import { HessianTape } from "../../expr/calculus/hessian_tape.ts";
 import type { Task } from "../../expr/task.ts";
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
-import { minorant, type Problem } from "../../problem/problem.ts";
+import { minorant, type Problem, type Region } from "../../problem/problem.ts";
 import { RowStore } from "../../problem/row_store.ts";
 import {
   CONVERGED,
@@ -20,7 +20,7 @@ import {
   UPDATE_NOISE,
 } from "../../problem/tolerances.ts";
 import { Certificate } from "../certificate.ts";
-import type { Kernel, Region } from "../kernel.ts";
+import type { Kernel } from "../kernel.ts";
 import { Tableau } from "../qp/tableau.ts";
 
 const MOST_STEPS = 60;
@@ -150,7 +150,7 @@ export class NewtonKernel implements Kernel {
       const slopes = tape.differentiate();
       let limit = -value;
       for (let k = 0; k < variables.length; k++) {
-        // The slope in a blocked variable plays no part, and may be infinite.
+        // The slope in a fixed variable plays no part, and may be infinite.
         if (this.places[variables[k]] < 0) slopes[k] = 0;
         limit += slopes[k] * x[variables[k]];
         if (f === 0) this.gradient[variables[k]] = slopes[k];

@@ -10,9 +10,9 @@ import type { QuadraticModel } from "./quadratic_model.ts";
 import { gather, sweepOne, triangle } from "./triangle.ts";
 
 /**
- * A definite quadratic in a fixed order of blocking. With the variables before level k blocked,
+ * A definite quadratic whose variables are fixed in one order. With the variables before level k fixed,
  * the free minimum in variable `order[k]` lies at `minimiser[k] + Σ pulls[k][i] * miss[i]`, where
- * `miss[i]` is how far level i was blocked from its own such centre. Missing it by d adds
+ * `miss[i]` is how far level i was fixed from its own such centre. Missing it by d adds
  * `weights[k] * d^2`. (Buchheim, Caprara and Lodi, 2010.)
  */
 export interface Ellipsoid {

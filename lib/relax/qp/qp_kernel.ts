@@ -4,11 +4,11 @@
  */
 import type { Task } from "../../expr/task.ts";
 import { clamp, nearestIn } from "../../problem/domain.ts";
-import type { Problem } from "../../problem/problem.ts";
+import type { Problem, Region } from "../../problem/problem.ts";
 import { RowStore } from "../../problem/row_store.ts";
 import { FEASIBILITY, SIZE_FLOOR } from "../../problem/tolerances.ts";
 import { Certificate } from "../certificate.ts";
-import type { Kernel, Region } from "../kernel.ts";
+import type { Kernel } from "../kernel.ts";
 import { StateStack } from "../state_stack.ts";
 import type { QuadraticModel } from "./quadratic_model.ts";
 import { type QpStatus, Tableau } from "./tableau.ts";
@@ -144,7 +144,7 @@ export class QpKernel implements Kernel {
     return tableau.objective - this.bound <= AGREEMENT * size + FEASIBILITY * this.steepest;
   }
 
-  /** Given bounds, it skips the slopes of variables that are blocked at the centre. */
+  /** Given bounds, it skips the slopes of variables that are fixed at the centre. */
   private takeTangent(lower?: Float64Array, upper?: Float64Array): void {
     const { n, x, moved, moves, roots, certificate } = this;
     const { hessian, centre, gradient } = this.model;

@@ -1,8 +1,7 @@
 import { Tape } from "../../expr/calculus/tape.ts";
 import { type Affine, FIRST_NODE } from "../../expr/graph/affine.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
-import type { Task } from "../../expr/task.ts";
-import { WORK_PER_PAUSE } from "../kernel.ts";
+import { type Task, WORK_PER_PAUSE } from "../../expr/task.ts";
 
 /**
  * A sum of squares as value, gradient and dense Hessian about a centre. The first two come from

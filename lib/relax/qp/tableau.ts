@@ -7,6 +7,7 @@
  * swept on its free variables and its held rows. It gives each loose value and each held multiplier
  * as a linear function of the held values. Multipliers keep their signs, so the objective only rises.
  */
+import { WORK_PER_PAUSE } from "../../expr/task.ts";
 import {
   CONTINUOUS_PLAY,
   DISCARD_MARGIN,
@@ -16,7 +17,6 @@ import {
   LEAST_PIVOT,
   UPDATE_NOISE,
 } from "../../problem/tolerances.ts";
-import { WORK_PER_PAUSE } from "../kernel.ts";
 import { gather, scatter, sweepOne, sweepTwo, triangle } from "./triangle.ts";
 
 /** How an item stands: its value follows the others, or is held at a limit or where it is. */
@@ -49,7 +49,7 @@ interface QpData {
 /**
  * A dual active-set method for convex QPs, on the symmetric tableau of the optimality conditions.
  * A pivot holds or releases one item. Where curvature is zero it exchanges two, as the dual
- * simplex method does, so singular Hessians need no regularisation. Blocked variables leave the
+ * simplex method does, so singular Hessians need no regularisation. Fixed variables leave the
  * tableau, which makes deep nodes cheap. Limits may only tighten between loads.
  */
 export class Tableau {
@@ -97,7 +97,8 @@ export class Tableau {
     this.size = n + rowCount;
     this.objective = data.objective;
     this.dualsAreFeasible = false;
-    let [curved, steepest] = [0, 0];
+    let curved = 0;
+    let steepest = 0;
     for (let j = 0; j < n; j++) {
       curved = Math.max(curved, hessian[j * n + j]);
       steepest = Math.max(steepest, Math.abs(gradient[j]));
@@ -139,7 +140,7 @@ export class Tableau {
       if (this.stands[slot] !== LOOSE) this.follow(slot);
     }
     for (;;) {
-      this.dropBlocked();
+      this.dropFixed();
       if (!Number.isFinite(this.objective)) return "failed";
       if (this.objective >= cutoff) return "cutoff";
       const slot = this.mostViolated();
@@ -157,7 +158,7 @@ export class Tableau {
     }
   }
 
-  /** Writes the variables' values and the rows' multipliers, by item. Blocked ones are skipped. */
+  /** Writes the variables' values and the rows' multipliers, by item. Fixed ones are skipped. */
   read(values: Float64Array, multipliers: Float64Array): void {
     for (let slot = 0; slot < this.size; slot++) {
       const item = this.items[slot];
@@ -414,7 +415,7 @@ export class Tableau {
     this.duals[q] = 0;
   }
 
-  private dropBlocked(): void {
+  private dropFixed(): void {
     const { items, stands, column } = this;
     for (let slot = this.size - 1; slot >= 0; slot--) {
       if (stands[slot] === LOOSE || items[slot] >= this.variableCount || !this.isFixed(slot)) {

@@ -6,6 +6,7 @@
  * The pivots only look for good prices; the bound is computed from the table alone.
  */
 import type { Task } from "../../expr/task.ts";
+import type { Region } from "../../problem/problem.ts";
 import {
   DISCARD_MARGIN,
   FEASIBILITY,
@@ -13,7 +14,7 @@ import {
   ROW_ROUNDING,
   UPDATE_NOISE,
 } from "../../problem/tolerances.ts";
-import type { Kernel, Narrow, Region } from "../kernel.ts";
+import type { Kernel, Narrow } from "../kernel.ts";
 import { StateStack } from "../state_stack.ts";
 import type { Separable } from "./table.ts";
 
@@ -84,7 +85,8 @@ export class SeparableKernel implements Kernel {
       ];
     }
     for (let j = 0; j < n; j++) {
-      let [low, high] = [this.first[j] = table.starts[j], this.last[j] = table.starts[j + 1] - 1];
+      let low = this.first[j] = table.starts[j];
+      let high = this.last[j] = table.starts[j + 1] - 1;
       while (low < high) {
         const middle = (low + high) >> 1;
         if (this.rise(middle, this.prices, 1) < 0) low = middle + 1;

@@ -3,7 +3,7 @@ import { isDiscrete } from "../../problem/domain.ts";
 import type { Wording } from "../../problem/prepare/convexity.ts";
 import { until } from "../clock.ts";
 import { type Context, type Search, sideContext } from "../context.ts";
-import { applyLimits } from "../open_nodes.ts";
+import { applyLimits } from "../node/open_nodes.ts";
 
 export interface Start {
   /** NaN for each variable that is left open. */

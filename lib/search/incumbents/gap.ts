@@ -1,4 +1,9 @@
 /** When two objectives count as equal, and so how high a bound must be to close a region. */
+import { type Affine, FIRST_NODE, isLinear } from "../../expr/graph/affine.ts";
+import { isDiscrete, spacing } from "../../problem/domain.ts";
+import { latticeOf } from "../../problem/presolve/rows.ts";
+import { freeVariables, hasContinuous, type Problem } from "../../problem/problem.ts";
+import { CONVERGED, DISCRETE_GAP, MIXED_GAP, UPDATE_NOISE } from "../../problem/tolerances.ts";
 
 export interface Goal {
   /** How many of the best points are wanted. */
@@ -60,48 +65,58 @@ export class Gap {
       Math.abs(objective + this.problem.offset),
       this.leastEffect,
     );
-    return bound >= objective - MIXED_GAP * size ||
-      bound >= objective - MIXED_GAP * leastEffect(this.problem, this.isMixed, x);
+    const isWithin = (margin: number) => bound >= objective - margin;
+    // In large or small units, the relaxation's own precision is the limit.
+    return isWithin(MIXED_GAP * size) ||
+      isWithin(MIXED_GAP * leastEffect(this.problem, this.isMixed, 1, x)) ||
+      isWithin(UPDATE_NOISE * leastEffect(this.problem, this.isMixed, Infinity));
   }
 }
 
-/** About the least that one step of one variable changes one term of the objective, near `x` if given. */
-function leastEffect(problem: Problem, isMixed: boolean, x?: Float64Array): number {
+/**
+ * About the least that one step of one variable changes one term of the objective. Inside a term a
+ * continuous variable counts for at most `cap`, and near `x`, if given, for its own size up to 1.
+ */
+function leastEffect(problem: Problem, isMixed: boolean, cap = 1, x?: Float64Array): number {
   const { objective, nodes, domains, lower, upper } = problem;
-  const steps = new Float64Array(domains.length).fill(1);
+  const steps = new Float64Array(domains.length);
   for (const j of freeVariables(problem)) {
-    steps[j] = Math.min(isMixed ? 1 : spacing(domains[j]), upper[j] - lower[j]);
+    steps[j] = Math.min(
+      isMixed ? Math.max(1, spacing(domains[j])) : spacing(domains[j]),
+      upper[j] - lower[j],
+    );
   }
   const known = new Map<number, number>();
-  // A continuous variable can stand in for its neighbours, so inside a term the largest counts.
-  const ofSum = ({ ids, weights }: Problem["objective"], takesLargest = isMixed): number => {
-    let [least, most] = [Infinity, 0];
+  // A continuous variable can stand in for its neighbours, so inside a term the largest of those counts.
+  const ofSum = ({ ids, weights }: Affine, isInside = true): number => {
+    let least = Infinity;
+    let continuous = 0;
     for (let k = 0; k < ids.length; k++) {
-      const effect = ids[k] < FIRST_NODE ? steps[ids[k]] : known.get(ids[k]) ?? ofNode(ids[k]);
+      const id = ids[k];
       const size = Math.abs(weights[k]);
-      // In units of a million, a step of 1 is far below the variable's own precision.
-      const own = x && ids[k] < FIRST_NODE ? Math.min(size * Math.abs(x[ids[k]]), 1) : 0;
-      least = Math.min(least, Math.max(size * effect, own));
-      most = Math.max(most, size * effect, own);
+      const effect = size * (id < FIRST_NODE ? steps[id] : known.get(id) ?? ofNode(id));
+      if (effect > 0 && effect < least) least = effect;
+      if (!isMixed || id >= FIRST_NODE || effect === 0 || isDiscrete(domains[id])) continue;
+      continuous = Math.max(
+        continuous,
+        Math.min(effect, cap),
+        x ? Math.min(size * Math.abs(x[id]), 1) : 0,
+      );
     }
-    return takesLargest && most ? most : least;
+    return isInside && continuous ? continuous : least < Infinity ? least : 0;
   };
   const ofNode = (id: number): number => {
     const { op, args, params } = nodes[id - FIRST_NODE];
-    const isProduct = op === "pow" || op === "product";
-    let effect = isProduct ? 1 : Infinity;
+    const multiplies = op === "pow" || op === "product";
+    let effect = 0;
     for (let k = 0; k < args.length; k++) {
-      if (isProduct) effect *= params[k] > 0 ? ofSum(args[k]) ** params[k] : 1;
-      else effect = Math.min(effect, ofSum(args[k]));
+      const own = ofSum(args[k]);
+      if (own === 0) continue;
+      if (!multiplies) effect = Math.min(effect || own, own);
+      else effect = (effect || 1) * (params[k] > 0 ? own ** params[k] : 1);
     }
     if (!isLinear(args[0])) known.set(id, effect);
     return effect;
   };
-  const least = ofSum(objective, false);
-  return least < Infinity ? least : 1;
+  return ofSum(objective, false) || 1;
 }
-import { FIRST_NODE, isLinear } from "../../expr/graph/affine.ts";
-import { spacing } from "../../problem/domain.ts";
-import { latticeOf } from "../../problem/presolve/rows.ts";
-import { freeVariables, hasContinuous, type Problem } from "../../problem/problem.ts";
-import { CONVERGED, DISCRETE_GAP, MIXED_GAP } from "../../problem/tolerances.ts";

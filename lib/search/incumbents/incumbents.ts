@@ -52,16 +52,9 @@ export class Incumbents {
     return objective;
   }
 
-  /** Whether a bound ends a region with the one discrete choice of `x`, whose objective is given. */
+  /** Whether a bound ends a region with the one discrete choice of `x`, whose objective is NaN if it failed. */
   isSettled(x: Float64Array, bound: number, objective: number): boolean {
     return bound >= this.cutoff || this.gap.closesLeaf(x, objective, bound);
-  }
-
-  /** Ends such a region, as closed if it can be. The objective is NaN if `x` failed. */
-  settleLeaf(x: Float64Array, bound: number, objective: number): void {
-    if (Number.isNaN(objective) && this.checker.isRuledOut(x)) return;
-    if (this.isSettled(x, bound, objective)) this.account.exclude(bound);
-    else this.account.abandon(bound);
   }
 
   /** The proven bound, given the least bound of the regions still open. */

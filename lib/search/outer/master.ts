@@ -1,14 +1,18 @@
 import type { Task } from "../../expr/task.ts";
-import { clamp, nearestIn } from "../../problem/domain.ts";
+import { clamp, inside, nearestIn } from "../../problem/domain.ts";
 import { encodeDomain } from "../../problem/encoding.ts";
-import { discreteColumns, type Epigraph } from "../../problem/lifted/epigraph.ts";
-import type { LinearRow, Problem } from "../../problem/problem.ts";
+import type { Epigraph } from "../../problem/lifted/epigraph.ts";
+import type { LinearRow, Problem, Region } from "../../problem/problem.ts";
+import { discreteColumns } from "../../problem/program.ts";
 import type { Stats } from "../../problem/result.ts";
+import { powerOfTwoNear } from "../../problem/row_store.ts";
 import { DISCRETE_GAP } from "../../problem/tolerances.ts";
-import { inside, TangentCuts } from "../../relax/cuts/tangent_cuts.ts";
+import { countCuts } from "../../problem/trace.ts";
+import { TangentCuts } from "../../relax/cuts/tangent_cuts.ts";
 import type { MilpProgress, MilpReply } from "../../relax/highs/highs_host.ts";
 import { Milp } from "../../relax/highs/milp.ts";
-import type { Region } from "../../relax/kernel.ts";
+
+const LEAST_COST = 16;
 
 interface MasterOptions {
   /** Absent for the LP relaxation. */
@@ -41,14 +45,14 @@ export class Master {
     const { cost } = epigraph;
     this.lower = Array.from(epigraph.lower);
     this.upper = Array.from(epigraph.upper);
-    this.discrete = discreteColumns(problem, epigraph);
+    this.discrete = Array.from(discreteColumns(epigraph));
     const rows = epigraph.rows.slice();
     const whole = this.discrete.flatMap((column) => this.encode(column, rows));
     this.integers = new Int32Array(this.lower.length);
     for (const column of whole) this.integers[column] = 1;
     // HiGHS's tolerances are absolute, so small costs are raised clear of them.
     const least = cost.reduce((size, weight) => Math.min(size, Math.abs(weight) || 1), 1);
-    const raise = Math.min(2 ** Math.round(4 - Math.log2(least)), 2 ** 20);
+    const raise = powerOfTwoNear(LEAST_COST / least);
     this.costUnit = epigraph.costUnit / raise;
     const costs = Float64Array.from(this.lower, (_, k) => (cost[k] ?? 0) * raise);
     this.milp = new Milp(costs, { lower: this.lower, upper: this.upper }, secondsLeft);
@@ -56,9 +60,9 @@ export class Master {
       this.milp.rows.add(ids, weights, ids.length, lower, upper);
     }
     this.firstCut = this.milp.rows.count;
-    this.separator = new TangentCuts(problem, epigraph, (columns, weights, length, limit) => {
+    this.separator = new TangentCuts(epigraph, (columns, weights, length, limit, kind) => {
       this.milp.rows.add(columns, weights, length, -Infinity, limit);
-      stats.cuts++;
+      countCuts(stats, kind);
     });
   }
 
@@ -124,11 +128,11 @@ export class Master {
 
   /** A first cut for each atom, inside the box. */
   seed(): void {
-    const { lower, upper, variables, units, atoms } = this.epigraph;
+    const { lower, upper, variables, units } = this.epigraph;
     const z = lower.map((low, k) => inside([low, upper[k]]));
     const { anchor } = this.problem;
     if (anchor) variables.forEach((j, k) => z[k] = (anchor[j] ?? 0) / units[k]);
-    for (const atom of atoms) this.separator.cut(atom, z, -Infinity);
+    this.separator.cutAll(z);
   }
 
   /** The point of the model at `z`, with discrete values exact. */
@@ -145,7 +149,7 @@ export class Master {
 
   /** Ties a column to whole-numbered ones, and returns those. */
   private encode(column: number, rows: LinearRow[]): number[] {
-    const domain = this.problem.domains[this.epigraph.variables[column]];
+    const domain = this.epigraph.domains[column];
     const encoding = encodeDomain(
       domain,
       column,

@@ -1,14 +1,13 @@
 import type { Task } from "../../expr/task.ts";
 import { ceilIn, type Domain, floorIn, spacing } from "../../problem/domain.ts";
 import { buildEpigraph, type Epigraph } from "../../problem/lifted/epigraph.ts";
-import { hasContinuous } from "../../problem/problem.ts";
+import { hasContinuous, type Region } from "../../problem/problem.ts";
 import { DISCRETE_GAP, FLAT, MIXED_GAP, WORTH_A_CUT } from "../../problem/tolerances.ts";
 import type { MilpProgress, MilpReply } from "../../relax/highs/highs_host.ts";
 import { LARGEST_VALUE, numericalHazard } from "../../relax/highs/trust.ts";
-import type { Region } from "../../relax/kernel.ts";
 import type { Context, Search } from "../context.ts";
-import { applyLimits, leastBound, type OpenNode, ROOT_NODE, takeBest } from "../open_nodes.ts";
-import { LexSearch } from "../tree/lex.ts";
+import { LexSearch } from "../lex.ts";
+import { applyLimits, leastBound, type OpenNode, ROOT_NODE, takeBest } from "../node/open_nodes.ts";
 import { Master } from "./master.ts";
 import { Polisher } from "./polisher.ts";
 
@@ -115,11 +114,12 @@ export class OuterSearch implements Search {
     let limits = node.limits;
     for (const k of unbounded) {
       const j = this.epigraph.variables[k];
+      const value = this.epigraph.units[k] * z[k];
       const reach = Math.max(
         FENCE_STEPS * spacing(domains[j]),
-        Math.min(Math.abs(z[k]), LARGEST_VALUE / 4),
+        Math.min(Math.abs(value), LARGEST_VALUE / 4),
       );
-      const [low, high] = [floorIn(domains[j], z[k] - reach), ceilIn(domains[j], z[k] + reach)];
+      const [low, high] = [floorIn(domains[j], value - reach), ceilIn(domains[j], value + reach)];
       this.open.push(...beside({ bound, limits }, j, low, high, box, domains[j]));
       limits = [...limits, j, low, high];
     }
@@ -212,7 +212,7 @@ export class OuterSearch implements Search {
         // A point does not list derived variables, so it counts only if the node leaves them whole.
         const [low, high] = j < values.length
           ? [values[j], values[j]]
-          : [this.epigraph.lower[k], this.epigraph.upper[k]];
+          : [this.context.problem.lower[j], this.context.problem.upper[j]];
         return low >= lower[j] && high <= upper[j];
       })
     );
@@ -224,12 +224,12 @@ export class OuterSearch implements Search {
    */
   private *split(node: OpenNode, box: Region, z: Float64Array): Task<boolean> {
     const { problem: { domains }, incumbents } = this.context;
-    const { variables } = this.epigraph;
+    const { variables, units } = this.epigraph;
     const x = this.master.pointAt(z, box);
     const open = this.master.discrete.filter((k) =>
       box.lower[variables[k]] < box.upper[variables[k]]
     );
-    const leakOf = (k: number) => Math.abs(z[k] - x[variables[k]]);
+    const leakOf = (k: number) => Math.abs(z[k] - x[variables[k]] / units[k]);
     const leaking = open.filter((k) => leakOf(k) > FLAT).sort((a, b) => leakOf(b) - leakOf(a))
       .slice(0, 1);
     const { bound } = this;

@@ -1,7 +1,6 @@
 import { type Task, wait } from "../../expr/task.ts";
-import type { LinearRow } from "../../problem/problem.ts";
+import type { LinearRow, Region } from "../../problem/problem.ts";
 import { FEASIBILITY, UPDATE_NOISE } from "../../problem/tolerances.ts";
-import type { Region } from "../../relax/kernel.ts";
 import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
 
 interface Library {
@@ -36,7 +35,7 @@ export class BlockedLp {
     const lp = boxedLp(live, v.length - q, TOP);
     if ((yield* lp.solve(Infinity)) === "infeasible") return NaN;
     // The library can stop short or cycle, so its answer counts only above the certified one.
-    const origin = lp.z.length <= MOST_FROM_COLD ? lp.z.map(() => 0) : lp.z;
+    const origin = lp.n <= MOST_FROM_COLD ? new Float64Array(lp.n) : lp.values.slice(0, lp.n);
     const most = Math.max(Math.min(-lp.bound, TOP), this.ask(live, origin) || 0);
     const [low, high] = [this.box.lower[q], this.box.upper[q]];
     return Math.min(high, low + (most - SLACK / 4) * (high - low));

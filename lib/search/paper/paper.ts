@@ -4,10 +4,10 @@ import { floorIn } from "../../problem/domain.ts";
 import { hasAssumedKink, TangentPlanes } from "../../problem/lifted/tangent.ts";
 import { domainRows } from "../../problem/presolve/function_domains.ts";
 import { linearRow } from "../../problem/presolve/rows.ts";
-import { type LinearRow, minorant } from "../../problem/problem.ts";
+import { type LinearRow, minorant, type Region } from "../../problem/problem.ts";
 import type { Cut } from "../../problem/result.ts";
 import { EVALUATION_ERROR, ROW_ROUNDING, UPDATE_NOISE } from "../../problem/tolerances.ts";
-import type { Region } from "../../relax/kernel.ts";
+import { countCuts } from "../../problem/trace.ts";
 import type { Context, Search } from "../context.ts";
 import { BlockedLp } from "./blocked_lp.ts";
 import { enclose } from "./paper_class.ts";
@@ -103,7 +103,7 @@ export class PaperSearch implements Search {
     const cut: Cut<Float64Array> | undefined = tangent &&
       { coefficients: tangent.gradient, rhs: value - tangent.intercept };
     if (tangent) {
-      trace.stats.cuts++;
+      countCuts(trace.stats, "tangent");
       this.raiseBound(tangent);
     }
     trace.stats.nodes++;

@@ -3,9 +3,8 @@ import { isLinear } from "../../expr/graph/affine.ts";
 import type { Task } from "../../expr/task.ts";
 import { ceilIn, countIn, floorIn, isDiscrete } from "../../problem/domain.ts";
 import type { Wording } from "../../problem/prepare/convexity.ts";
-import type { Formulation, Problem } from "../../problem/problem.ts";
+import type { Formulation, Problem, Region } from "../../problem/problem.ts";
 import { FEASIBILITY } from "../../problem/tolerances.ts";
-import type { Region } from "../../relax/kernel.ts";
 import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
 
 /** The method may visit every value of a variable, at one LP or more for each. */

@@ -6,8 +6,8 @@ import { missingWorkerFlag, startWorker } from "../../relax/workers.ts";
 import { until } from "../clock.ts";
 import type { Context, Search } from "../context.ts";
 import type { Goal } from "../incumbents/gap.ts";
-import { leastBound, type OpenNode } from "../open_nodes.ts";
-import { LexSearch } from "../tree/lex.ts";
+import { LexSearch } from "../lex.ts";
+import { leastBound, type OpenNode } from "../node/open_nodes.ts";
 
 export interface Briefing {
   readonly problem: Problem;

@@ -1,7 +1,7 @@
 /** One thread of a parallel "lex" search. It searches in short turns, and reports after each. */
 import type { Task } from "../../expr/task.ts";
 import { type Context, sideContext } from "../context.ts";
-import { LexSearch } from "../tree/lex.ts";
+import { LexSearch } from "../lex.ts";
 import type { Assignment, Briefing, Report } from "./threads.ts";
 
 const TURN_MS = 50;
@@ -24,7 +24,7 @@ scope.onmessage = ({ data }: MessageEvent<Briefing | Assignment>) => {
 
 function prepare(briefing: Briefing): Assignment {
   context = sideContext(briefing.problem, briefing.goal);
-  search = new LexSearch(context);
+  search = new LexSearch(context, []);
   hunger = briefing.hunger;
   return { open: [], points: [], wantsNodes: true };
 }
@@ -53,6 +53,6 @@ function takeTurn({ open, points, wantsNodes }: Assignment): Report {
     stats: { ...stats },
     warnings,
   };
-  Object.assign(stats, { nodes: 0, lps: 0, cuts: 0, closed: 0, fallbacks: 0 });
+  Object.assign(stats, { nodes: 0, lps: 0, cuts: 0, cutsByKind: {}, closed: 0, fallbacks: 0 });
   return report;
 }

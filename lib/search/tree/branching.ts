@@ -1,18 +1,16 @@
 import type { Task } from "../../expr/task.ts";
 import { ceilIn, type Domain, floorIn } from "../../problem/domain.ts";
-import { INTEGRALITY, SIZE_FLOOR } from "../../problem/tolerances.ts";
-import type { Kernel, Region } from "../../relax/kernel.ts";
+import type { Region } from "../../problem/problem.ts";
+import { INTEGRALITY } from "../../problem/tolerances.ts";
+import type { Kernel } from "../../relax/kernel.ts";
+import { Pseudocosts } from "../node/pseudocosts.ts";
 
 /** Trial solves at one node stop after this many variables. */
 const MOST_STRONG_BRANCHES = 8;
 
 /** Chooses the variable to block next: by curvature where it is known, else by experience. */
 export class Brancher {
-  /** By variable and side (2j down, 2j + 1 up): the bound's total rise for each unit moved. */
-  private readonly pseudocosts: Float64Array;
-  private readonly counts: Float64Array;
-  private totalRise = 0;
-  private totalCount = 0;
+  readonly pseudocosts: Pseudocosts;
   private readonly trialBox: Region;
 
   constructor(
@@ -22,8 +20,7 @@ export class Brancher {
     /** Derived variables, from here on, go before all others. */
     private readonly firstDerived: number,
   ) {
-    this.pseudocosts = new Float64Array(2 * domains.length);
-    this.counts = new Float64Array(2 * domains.length);
+    this.pseudocosts = new Pseudocosts(domains.length);
     this.trialBox = {
       lower: new Float64Array(domains.length),
       upper: new Float64Array(domains.length),
@@ -43,7 +40,7 @@ export class Brancher {
       const stiffness = this.usesCurvature ? kernel.stiffness(j) : NaN;
       const score = stiffness >= 0
         ? stiffness * (down + up) * Math.sqrt(down * up)
-        : this.expectedRise(2 * j, down) * this.expectedRise(2 * j + 1, up);
+        : this.pseudocosts.expectedRise(2 * j, down) * this.pseudocosts.expectedRise(2 * j + 1, up);
       const outranks = j >= this.firstDerived && best < this.firstDerived;
       if (!(score > bestScore) && best >= 0 && !outranks) continue;
       best = j;
@@ -55,7 +52,7 @@ export class Brancher {
   /** Whether a choice would rest on no experience of the variable. */
   isUnreliable(j: number, kernel: Kernel): boolean {
     if (this.usesCurvature && kernel.stiffness(j) >= 0) return false;
-    return this.counts[2 * j] + this.counts[2 * j + 1] < 2;
+    return this.pseudocosts.experience(2 * j) + this.pseudocosts.experience(2 * j + 1) < 2;
   }
 
   /** Tries both sides of the best untried variables, and chooses again. `level` is saved. */
@@ -77,29 +74,12 @@ export class Brancher {
           ? lower[j] = ceilIn(this.domains[j], x[j])
           : upper[j] = floorIn(this.domains[j], x[j]);
         yield* kernel.solve(this.trialBox, cutoff);
-        this.learn(j, value - x[j], Math.min(kernel.bound, cutoff) - bound);
+        this.pseudocosts.learn(j, value - x[j], Math.min(kernel.bound, cutoff) - bound);
         kernel.restore(level);
         if (kernel.bound >= cutoff) return j;
       }
       j = this.choose(x, kernel);
     }
     return j;
-  }
-
-  learn(j: number, move: number, rise: number): void {
-    const side = move > 0 ? 2 * j + 1 : 2 * j;
-    const rate = Number.isFinite(rise) && move !== 0
-      ? Math.max(0, rise) / Math.abs(move)
-      : this.expectedRise(side, 1);
-    this.pseudocosts[side] += rate;
-    this.counts[side]++;
-    this.totalRise += rate;
-    this.totalCount++;
-  }
-
-  private expectedRise(side: number, distance: number): number {
-    const usual = this.totalRise / this.totalCount || 1;
-    const rate = this.counts[side] ? this.pseudocosts[side] / this.counts[side] : usual;
-    return distance * (rate + SIZE_FLOOR * usual);
   }
 }

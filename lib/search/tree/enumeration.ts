@@ -1,8 +1,8 @@
 import type { Task } from "../../expr/task.ts";
-import { ceilIn, type Domain, floorIn } from "../../problem/domain.ts";
+import { ceilIn, type Domain, floorIn, isIntegers } from "../../problem/domain.ts";
 import type { Ellipsoid } from "../../relax/qp/ellipsoid.ts";
 import type { Context } from "../context.ts";
-import { applyLimits, type Explorer, type OpenNode } from "../open_nodes.ts";
+import { applyLimits, type Explorer, type OpenNode } from "../node/open_nodes.ts";
 
 const NODES_PER_PAUSE = 2000;
 /** From this size on, most of the time would go on regions that a better point closes. */
@@ -11,11 +11,13 @@ const PRUNED_NODES = 1e7;
 
 /**
  * Schnorr–Euchner enumeration: the search for a definite quadratic with no rows. The order is fixed and the bound is the free
- * minimum, so a node costs a few dozen operations. Each level sweeps outwards from its centre.
+ * minimum, so a node costs a few dozen operations. Each level works outwards from its centre.
  */
 export class Enumeration implements Explorer {
   private readonly n: number;
   private readonly domains: Domain[];
+  /** Whether all are plain integers, whose neighbours need no division. */
+  private readonly isWhole: boolean;
   private readonly point: Float64Array;
   /** All by level. `below` and `above` are the next values to try on each side. */
   private readonly lower: Float64Array;
@@ -36,6 +38,7 @@ export class Enumeration implements Explorer {
   constructor(private readonly context: Context, private readonly ellipsoid: Ellipsoid) {
     const n = this.n = ellipsoid.order.length;
     this.domains = Array.from(ellipsoid.order, (j) => context.problem.domains[j]);
+    this.isWhole = this.domains.every(isIntegers);
     this.point = context.problem.lower.slice();
     [this.lower, this.upper, this.below, this.above, this.values, this.misses, this.bounds] = Array
       .from({ length: 7 }, () => new Float64Array(n));
@@ -146,9 +149,9 @@ export class Enumeration implements Explorer {
     return Math.max(this.node.bound, this.bounds[k] + this.ellipsoid.weights[k] * miss * miss);
   }
 
-  /** Runs until a pause is due, or until it has blocked every variable, which gives true. */
+  /** Runs until a pause is due, or until it has fixed every variable, which gives true. */
   private sweep(): boolean {
-    const { n, below, above, centres, bounds, domains, lower, upper } = this;
+    const { n, below, above, centres, bounds, domains, isWhole, lower, upper } = this;
     const { weights } = this.ellipsoid;
     const { incumbents, trace: { stats } } = this.context;
     const { cutoff } = incumbents;
@@ -171,8 +174,19 @@ export class Enumeration implements Explorer {
         k--;
         continue;
       }
-      if (goesUp) above[k] = value < upper[k] ? ceilIn(domains[k], value, true) : Infinity;
-      else below[k] = value > lower[k] ? floorIn(domains[k], value, true) : -Infinity;
+      if (goesUp) {
+        above[k] = value >= upper[k]
+          ? Infinity
+          : isWhole
+          ? value + 1
+          : ceilIn(domains[k], value, true);
+      } else {
+        below[k] = value <= lower[k]
+          ? -Infinity
+          : isWhole
+          ? value - 1
+          : floorIn(domains[k], value, true);
+      }
       this.values[k] = value;
       this.misses[k] = miss;
       nodes++;
@@ -203,12 +217,16 @@ export class Enumeration implements Explorer {
       ? -Infinity
       : centre >= high
       ? high
+      : this.isWhole
+      ? Math.floor(centre) + 0
       : floorIn(this.domains[k], centre);
     this.below[k] = down;
     this.above[k] = centre < low
       ? low
       : down >= high
       ? Infinity
+      : this.isWhole
+      ? down + 1
       : ceilIn(this.domains[k], down, true);
   }
 

@@ -3,8 +3,9 @@
  * its best end, so values further off than room / |slope| cannot beat the cutoff.
  */
 import { ceilIn, type Domain, floorIn } from "../../problem/domain.ts";
+import type { Region } from "../../problem/problem.ts";
 import { FEASIBILITY, HORIZON } from "../../problem/tolerances.ts";
-import type { Narrow, Region } from "../../relax/kernel.ts";
+import type { Narrow } from "../../relax/kernel.ts";
 
 /** Narrows each listed variable whose slope rules out some of its values. `room` is the cutoff less the bound. */
 export function fixByReducedCosts(

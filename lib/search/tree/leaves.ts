@@ -1,10 +1,15 @@
 /** What a tree does where the relaxation offers nothing to branch on: its point is discrete, or useless. */
 import { Ranges } from "../../expr/graph/graph.ts";
+import type { Task } from "../../expr/task.ts";
 import { countIn, type Domain, isDiscrete, nearestIn, spacing } from "../../problem/domain.ts";
-import type { Problem } from "../../problem/problem.ts";
+import { buildEpigraph } from "../../problem/lifted/epigraph.ts";
+import { presolve } from "../../problem/presolve/presolve.ts";
+import type { Problem, Region } from "../../problem/problem.ts";
 import { HORIZON, MIXED_GAP, UPDATE_NOISE } from "../../problem/tolerances.ts";
-import type { Region } from "../../relax/kernel.ts";
-import { type Context, runawayWarning } from "../context.ts";
+import { ROOT_EFFORT } from "../../relax/cuts/relaxation.ts";
+import { type Context, type LeafSolver, runawayWarning } from "../context.ts";
+import { BoundAccount } from "../incumbents/account.ts";
+import { Workspace } from "../node/workspace.ts";
 
 /** A range with at most this many values is split beside the point, and a wider one in the middle. */
 const FEW_VALUES = 4;
@@ -76,4 +81,35 @@ export function intervalBound({ nodes, objective, conditions }: Problem, box: Re
   });
   const [low] = ranges.ofSum(objective);
   return isBroken || low === Infinity ? Infinity : low - UPDATE_NOISE * Math.abs(low);
+}
+
+/** Ends a region with the one discrete choice of `x`, whose objective is NaN if it failed. */
+export function* finishLeaf(
+  context: Context,
+  x: Float64Array,
+  bound: number,
+  objective: number,
+  solveLeaf?: LeafSolver,
+): Task<void> {
+  const { problem, incumbents } = context;
+  const [lower, upper] = [problem.lower, problem.upper].map((ends) =>
+    ends.map((end, j) => isDiscrete(problem.domains[j]) ? x[j] : end)
+  );
+  if (solveLeaf && !Number.isNaN(yield* solveLeaf({ lower, upper }, x))) return;
+  if (Number.isNaN(objective) && incumbents.checker.isRuledOut(x)) return;
+  if (!incumbents.isSettled(x, bound, objective)) {
+    // Built again with the discrete values in place, the program has no big-M weight, and is scaled for this one choice.
+    context.trace.stats.fallbacks++;
+    const program = yield* presolve(yield* buildEpigraph({ ...problem, lower, upper }), true);
+    if (!program) return;
+    const workspace = new Workspace(context, program, new BoundAccount());
+    yield* workspace.relax(ROOT_EFFORT);
+    const again = workspace.offer(workspace.point());
+    if (again < objective || Number.isNaN(objective)) {
+      [objective, x] = [again, program.pointOf(workspace.point())];
+    }
+    bound = Math.max(bound, workspace.relaxation.bound, intervalBound(problem, { lower, upper }));
+  }
+  if (incumbents.isSettled(x, bound, objective)) incumbents.account.exclude(bound);
+  else incumbents.account.abandon(bound);
 }

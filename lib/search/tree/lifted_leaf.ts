@@ -1,8 +1,7 @@
 import type { Task } from "../../expr/task.ts";
 import { isDiscrete } from "../../problem/domain.ts";
-import { majorant, type Problem } from "../../problem/problem.ts";
+import { majorant, type Problem, type Region } from "../../problem/problem.ts";
 import { DISCRETE_GAP } from "../../problem/tolerances.ts";
-import type { Region } from "../../relax/kernel.ts";
 import { type Context, type Search, sideContext } from "../context.ts";
 
 const MOST_ROUNDS = 40;

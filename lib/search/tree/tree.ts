@@ -3,12 +3,12 @@ import { ceilIn, clamp, floorIn, isDiscrete } from "../../problem/domain.ts";
 import { Propagator } from "../../problem/presolve/propagation.ts";
 import { freeVariables, hasContinuous } from "../../problem/problem.ts";
 import { FEASIBILITY } from "../../problem/tolerances.ts";
-import type { Kernel, Narrow, Region } from "../../relax/kernel.ts";
-import type { Context } from "../context.ts";
-import type { Explorer, OpenNode } from "../open_nodes.ts";
+import type { Kernel, Narrow } from "../../relax/kernel.ts";
+import type { Context, LeafSolver } from "../context.ts";
+import type { Explorer, OpenNode } from "../node/open_nodes.ts";
 import { Brancher } from "./branching.ts";
 import { fixByReducedCosts } from "./fixing.ts";
-import { abandonRunaway, divider, intervalBound, roundOff, widest } from "./leaves.ts";
+import { abandonRunaway, divider, finishLeaf, intervalBound, roundOff, widest } from "./leaves.ts";
 
 /** A longer row of discrete variables seldom tells anything that the kernel does not. */
 const SHORT_ROW = 12;
@@ -51,7 +51,7 @@ export class Tree implements Explorer {
   constructor(
     private readonly context: Context,
     private readonly kernel: Kernel,
-    private readonly solveLeaf?: (box: Region, x: Float64Array) => Task<number>,
+    private readonly solveLeaf?: LeafSolver,
   ) {
     const { problem } = context;
     const { domains } = problem;
@@ -61,7 +61,8 @@ export class Tree implements Explorer {
     this.bounds = new Propagator(problem, domains, rows);
     this.discrete = Int32Array.from(freeVariables(problem).filter((j) => isDiscrete(domains[j])));
     this.isMixed = hasContinuous(problem);
-    this.brancher = new Brancher(domains, this.discrete, !this.isMixed, problem.declaredCount);
+    const usesCurvature = !this.isMixed || Boolean(kernel.isCostly);
+    this.brancher = new Brancher(domains, this.discrete, usesCurvature, problem.declaredCount);
     this.x = new Float64Array(domains.length);
   }
 
@@ -90,7 +91,7 @@ export class Tree implements Explorer {
           j = yield* this.brancher.strongBranch(this.x, bounds, kernel, level, this.bound, cutoff);
         }
         if (j >= 0) this.splitAt(j, this.x[j]);
-        if (this.leafObjective !== undefined) yield* this.finishLeaf(this.leafObjective);
+        if (this.leafObjective !== undefined) yield* this.endLeaf(this.leafObjective);
       }
       stats.nodes++;
     }
@@ -103,21 +104,32 @@ export class Tree implements Explorer {
   frontier(): OpenNode[] {
     const { trail } = this.bounds;
     const [lower, upper] = [this.bounds.lower.slice(), this.bounds.upper.slice()];
+    const { domains } = this.context.problem;
+    // Where the trail first names each discrete variable. Propagation finds the other bounds again.
+    const firsts: number[] = [];
+    const isSeen = new Uint8Array(lower.length);
+    for (let k = 0; k < trail.length; k += 3) {
+      if (!isSeen[trail[k]] && isDiscrete(domains[trail[k]])) firsts.push(k);
+      isSeen[trail[k]] = 1;
+    }
     const changed = (mark: number): number[] => {
-      const seen = new Set<number>();
-      // Propagation finds the continuous bounds again.
-      for (let k = 0; k < mark; k += 3) {
-        if (isDiscrete(this.context.problem.domains[trail[k]])) seen.add(trail[k]);
+      const limits: number[] = [];
+      for (let k = 0; k < firsts.length && firsts[k] < mark; k++) {
+        const j = trail[firsts[k]];
+        limits.push(j, lower[j], upper[j]);
       }
-      return [...seen].flatMap((j) => [j, lower[j], upper[j]]);
+      return limits;
     };
     const open = this.isOpen ? [{ bound: this.bound, limits: changed(trail.length) }] : [];
     for (let depth = this.depth - 1, at = trail.length; depth >= 0; depth--) {
       const { mark, variable, low, high, bound } = this.pending[depth];
       for (; at > mark; at -= 3) {
-        [lower[trail[at - 3]], upper[trail[at - 3]]] = [trail[at - 2], trail[at - 1]];
+        lower[trail[at - 3]] = trail[at - 2];
+        upper[trail[at - 3]] = trail[at - 1];
       }
-      open.push({ bound, limits: [...changed(mark), variable, low, high] });
+      const limits = changed(mark);
+      limits.push(variable, low, high);
+      open.push({ bound, limits });
     }
     return open.reverse();
   }
@@ -173,7 +185,7 @@ export class Tree implements Explorer {
     const { incumbents } = this.context;
     if (this.lastVariable >= 0 && this.lastMove !== 0) {
       const rise = Math.min(kernel.bound, incumbents.cutoff) - this.bound;
-      this.brancher.learn(this.lastVariable, this.lastMove, rise);
+      this.brancher.pseudocosts.learn(this.lastVariable, this.lastMove, rise);
     }
     this.lastVariable = -1;
     if (kernel.bound > this.bound) this.bound = kernel.bound;
@@ -238,10 +250,9 @@ export class Tree implements Explorer {
     this.splitAt(j, divider(domains[j], bounds.lower[j], bounds.upper[j], x[j]), x[j]);
   }
 
-  private *finishLeaf(objective: number): Task<void> {
+  private *endLeaf(objective: number): Task<void> {
     this.leafObjective = undefined;
-    const settled = this.solveLeaf ? yield* this.solveLeaf(this.bounds, this.x) : NaN;
-    if (Number.isNaN(settled)) this.context.incumbents.settleLeaf(this.x, this.bound, objective);
+    yield* finishLeaf(this.context, this.x, this.bound, objective, this.solveLeaf);
     this.isOpen = false;
   }
 

@@ -1,4 +1,4 @@
-import type { Counts } from "../../problem/result.ts";
+import type { Counts, CutKind } from "../../problem/result.ts";
 import {
   AXIS,
   COLOURS,
@@ -21,7 +21,7 @@ type Tally = Counts & { activeCuts: number };
 
 interface Series {
   readonly name: string;
-  readonly count: keyof Tally;
+  readonly count: (tally: Tally) => number;
   readonly dash: string;
   readonly colour: string;
 }
@@ -33,21 +33,44 @@ interface Panel {
   readonly perStep: boolean;
 }
 
+const KINDS: Record<CutKind, string> = {
+  tangent: "tangent cuts",
+  secant: "secant cuts",
+  perspective: "perspective cuts",
+  rounding: "rounding cuts",
+  flowCover: "flow cover cuts",
+  gomory: "Gomory cuts",
+  impliedBound: "implied-bound cuts",
+  clique: "clique cuts",
+};
+
+const BY_KIND: Panel = {
+  title: "cuts by kind",
+  perStep: false,
+  series: Object.entries(KINDS).map(([kind, name], k) => ({
+    name,
+    count: (tally) => tally.cutsByKind?.[kind as CutKind] ?? 0,
+    dash: k < 3 ? "solid" : "dash",
+    colour: COLOURS[k % COLOURS.length],
+  })),
+};
+
 const PANELS: Panel[] = [
   {
     title: "cuts",
     perStep: false,
     series: [
-      { name: "cuts made so far", count: "cuts", dash: "solid", colour: COLOURS[0] },
-      { name: "cuts active", count: "activeCuts", dash: "dot", colour: COLOURS[1] },
+      { name: "cuts made so far", count: (tally) => tally.cuts, dash: "solid", colour: COLOURS[0] },
+      { name: "cuts active", count: (tally) => tally.activeCuts, dash: "dot", colour: COLOURS[1] },
     ],
   },
+  BY_KIND,
   {
     title: "sweeps closed<br>by a bound",
     perStep: false,
     series: [{
       name: "sweeps closed by a bound",
-      count: "closed",
+      count: (tally) => tally.closed,
       dash: "solid",
       colour: COLOURS[2],
     }],
@@ -56,14 +79,14 @@ const PANELS: Panel[] = [
     title: "work for<br>the step",
     perStep: true,
     series: [
-      { name: "nodes", count: "nodes", dash: "solid", colour: COLOURS[5] },
-      { name: "LPs", count: "lps", dash: "dot", colour: COLOURS[4] },
+      { name: "nodes", count: (tally) => tally.nodes, dash: "solid", colour: COLOURS[5] },
+      { name: "LPs", count: (tally) => tally.lps, dash: "dot", colour: COLOURS[4] },
     ],
   },
 ];
 
 /**
- * The cuts made and active at each step, the sweeps that a bound closed with no cut, and the work
+ * The cuts made and active at each step, and of which kinds; the nodes that a bound closed with no cut, and the work
  * that each step took. A panel with nothing in it is left out.
  */
 export function plotCuts(results: Runs): Figure {
@@ -73,7 +96,11 @@ export function plotCuts(results: Runs): Figure {
     result.steps.length || result.stats.nodes || result.stats.lps
   );
   if (!drawn.length) return emptyFigure(title, summarise(runs));
-  const panels = PANELS.map((panel) => ({
+  // Tangents alone are all that the first panel shows.
+  const hasKinds = drawn.some(({ result: { stats } }) =>
+    stats.cuts > (stats.cutsByKind?.tangent ?? 0)
+  );
+  const panels = PANELS.filter((panel) => panel !== BY_KIND || hasKinds).map((panel) => ({
     panel,
     traces: drawn.flatMap((run) => tracesOf(run, panel, drawn.length > 1)),
   }))
@@ -124,9 +151,9 @@ function tracesOf(
 ): PlotlyObject[] {
   const tallies: Tally[] = [...steps, stats];
   const x = [...steps.map((step) => step.index), stats.steps];
-  return panel.series.filter(({ count }) => tallies.some((tally) => tally[count] > 0)).map(
+  return panel.series.filter(({ count }) => tallies.some((tally) => count(tally) > 0)).map(
     (series) => {
-      const totals = tallies.map((tally) => tally[series.count]);
+      const totals = tallies.map((tally) => series.count(tally));
       // Where only a sample of the steps was kept, the work is shared out among those between.
       const y = panel.perStep
         ? totals.map((total, k) => k ? (total - totals[k - 1]) / (x[k] - x[k - 1]) : total)

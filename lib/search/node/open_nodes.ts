@@ -1,4 +1,4 @@
-import type { Task } from "../expr/task.ts";
+import type { Task } from "../../expr/task.ts";
 
 /** A box that is still to be searched. Queues, checkpoints and threads all trade in these. */
 export interface OpenNode {

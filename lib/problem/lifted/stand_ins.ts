@@ -1,24 +1,7 @@
-/** Patterns in a problem's rows that allow stronger cuts or conclusions. */
 import { FIRST_NODE } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
-import { isBinary, isDiscrete } from "../domain.ts";
+import { isDiscrete } from "../domain.ts";
 import type { Problem } from "../problem.ts";
-
-/** Finds each row `x <= most * b`, where b is binary and x is at least 0. Maps x to b. */
-export function findSwitches({ rows, lower, upper, domains }: Problem): Map<number, number> {
-  const switches = new Map<number, number>();
-  for (const row of rows) {
-    if (row.ids.length !== 2) continue;
-    for (const [at, other] of [[0, 1], [1, 0]]) {
-      const [x, b] = [row.ids[at], row.ids[other]];
-      const isSwitch = isBinary(domains[b], lower[b], upper[b]);
-      if (isSwitch && lower[x] === 0 && (row.weights[at] > 0 ? row.upper : row.lower) === 0) {
-        switches.set(x, b);
-      }
-    }
-  }
-  return switches;
-}
 
 /** The costs of free continuous variables that appear once besides, as t in `min t, f(x) <= t`. */
 export function standIns(

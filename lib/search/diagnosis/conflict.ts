@@ -1,12 +1,12 @@
-import { ModelError } from "../expr/error.ts";
-import { constant } from "../expr/graph/affine.ts";
-import type { Task } from "../expr/task.ts";
-import type { Wording } from "../problem/prepare/convexity.ts";
-import { prepare } from "../problem/prepare/prepare.ts";
-import type { Formulation } from "../problem/problem.ts";
-import { polyhedronOf } from "../relax/lp/polyhedron.ts";
-import { until } from "./clock.ts";
-import { type Context, type Search, sideContext } from "./context.ts";
+import { ModelError } from "../../expr/error.ts";
+import { constant } from "../../expr/graph/affine.ts";
+import type { Task } from "../../expr/task.ts";
+import type { Wording } from "../../problem/prepare/convexity.ts";
+import { prepare } from "../../problem/prepare/prepare.ts";
+import type { Formulation } from "../../problem/problem.ts";
+import { polyhedronOf } from "../../relax/lp/polyhedron.ts";
+import { until } from "../clock.ts";
+import { type Context, type Search, sideContext } from "../context.ts";
 
 /** Shrinks an infeasible model's constraints to a set from which none can be dropped. */
 export class ConflictFinder {

@@ -1,0 +1,88 @@
+/**
+ * Recognises s·F(x/s), as hull reformulations write it, often with s = b + ε. Multiplying s into
+ * each term of F leaves linear terms, squares over s, and perspectives, whose curvature is known.
+ */
+import {
+  type Affine,
+  cancels,
+  constant,
+  FIRST_NODE,
+  isLinear,
+  ratio,
+  scale,
+  SumBuilder,
+} from "../graph/affine.ts";
+import type { GraphNode, Ranges } from "../graph/graph.ts";
+import { PERSPECTIVE_OF } from "../graph/joint_functions.ts";
+import type { Algebra } from "../lower/algebra.ts";
+
+/** A product with a linear factor that is never negative, multiplied out. It is equal wherever the product is defined. */
+export function expandPerspective(
+  algebra: Algebra,
+  ranges: Ranges,
+  { op, args, params }: GraphNode,
+): Affine | undefined {
+  if (
+    op !== "product" ||
+    args.every(isLinear) &&
+      !args.some((arg, k) => args.some((other, i) => i < k && multipleOf(arg, other) > 0))
+  ) return undefined;
+  for (let k = 0; k < args.length; k++) {
+    if (params[k] !== 1 || !isLinear(args[k]) || !(ranges.ofSum(args[k])[0] >= 0)) continue;
+    const rest = productOf(algebra, args.toSpliced(k, 1), params.toSpliced(k, 1));
+    const expanded = times(algebra, args[k], rest);
+    if (expanded) return expanded;
+  }
+  return undefined;
+}
+
+/** The factor by which `b` becomes `a`, constants too; 0 if there is none. */
+function multipleOf(a: Affine, b: Affine): number {
+  const factor = ratio(a, b);
+  return cancels(a.constant, -factor * b.constant) ? factor : 0;
+}
+
+function productOf(algebra: Algebra, bases: readonly Affine[], powers: readonly number[]): Affine {
+  if (bases.length > 1) return algebra.graph.apply("product", bases, powers);
+  return bases.length ? algebra.power(bases[0], constant(powers[0])) : constant(1);
+}
+
+function times(algebra: Algebra, s: Affine, sum: Affine): Affine | undefined {
+  const [result, linear] = [new SumBuilder().add(s, sum.constant), new SumBuilder()];
+  for (let k = 0; k < sum.ids.length; k++) {
+    if (sum.ids[k] < FIRST_NODE) {
+      linear.addTerm(sum.ids[k], sum.weights[k]);
+      continue;
+    }
+    const part = timesNode(algebra, s, algebra.graph.node(sum.ids[k]));
+    if (!part) return undefined;
+    result.add(part, sum.weights[k]);
+  }
+  return result.add(algebra.multiply(linear.build(), s)).build();
+}
+
+function timesNode(
+  algebra: Algebra,
+  s: Affine,
+  { op, args, params }: GraphNode,
+): Affine | undefined {
+  const at = op === "pow" || op === "product"
+    ? args.findIndex((arg, k) => params[k] < 0 && multipleOf(arg, s) > 0)
+    : -1;
+  if (at >= 0) {
+    const power = params[at] + 1;
+    const product = power === 0
+      ? productOf(algebra, args.toSpliced(at, 1), params.toSpliced(at, 1))
+      : productOf(algebra, args, params.with(at, power));
+    return scale(product, 1 / multipleOf(args[at], s));
+  }
+  const inner = args.map((arg) => times(algebra, s, arg)).filter((arg) => arg !== undefined).filter(
+    isLinear,
+  );
+  if (inner.length < args.length) return undefined;
+  if (op === "abs" || op === "max" || op === "norm") return algebra.graph.apply(op, inner, params);
+  const place = PERSPECTIVE_OF.findIndex((name) => name === op);
+  return place < 0
+    ? undefined
+    : algebra.graph.apply("perspective", [inner[0], s], [params[0], place]);
+}

@@ -1,0 +1,90 @@
+/**
+ * A problem in lifted form, which is what LP relaxations and presolve work on:
+ *
+ *     min offset + costUnit·c'z   over rows, bounds, domains, and atoms  height(z) ≥ curve(args(z)).
+ *
+ * Each nonlinear term is an atom of its own, since cutting each term by itself is far stronger
+ * than cutting their sum. Columns are scaled so that absolute tolerances mean something.
+ */
+import type { Affine } from "../expr/graph/affine.ts";
+import type { Interval } from "../expr/graph/functions.ts";
+import { type Domain, isDiscrete } from "./domain.ts";
+import type { LinearRow } from "./problem.ts";
+import { powerOfTwoNear } from "./row_store.ts";
+
+/** A convex function of a few arguments. */
+export interface Curve {
+  /** -1 if the curve is the negative of a concave function. */
+  readonly sign: number;
+  /** Returns the value at `u`, and writes a subgradient to `g`. */
+  evaluate(u: Float64Array, g: Float64Array): number;
+  /** For a smooth curve: its Hessian is Σ r·r' over this many rows r, which `bends` writes end to end. */
+  readonly rank?: number;
+  bends?(u: Float64Array, rows: Float64Array): void;
+  /** If its tangents depend only on the ratio of its two arguments: the range of that ratio. */
+  readonly ratios?: Interval;
+  /** By argument: bounds on the slope far to the left and to the right. */
+  readonly tails: readonly Interval[];
+  /** Arguments well inside the region where it is convex, if the ranges do not describe that region. */
+  readonly inner?: readonly number[];
+  /** Whether it may be convex only where the arguments come from a point within the rows. */
+  readonly isConfined?: boolean;
+  /** Whether the curve keeps gaining on a finite tail without reaching it, and if so how much. */
+  readonly drift?: "bounded" | "endless";
+}
+
+export interface Atom {
+  readonly curve: Curve;
+  /** The height and the arguments are linear in the columns. */
+  readonly height: Affine;
+  readonly args: readonly Affine[];
+  /** A height of ordinary size. */
+  readonly unit: number;
+  /** Where the arguments can lie. The curve is convex there. */
+  readonly over: readonly Interval[];
+  /** Whether lowering the curve is sure to lower the objective. */
+  readonly helps: boolean;
+}
+
+export interface Program {
+  readonly lower: Float64Array;
+  readonly upper: Float64Array;
+  readonly domains: readonly Domain[];
+  readonly cost: Float64Array;
+  readonly costUnit: number;
+  readonly offset: number;
+  readonly rows: readonly LinearRow[];
+  readonly atoms: readonly Atom[];
+  /** The columns from here on are the heights of terms. */
+  readonly firstHeight: number;
+  /** By column: 1 if the model may ask more of it than the program shows, so that no value stands in for another. */
+  readonly pinned: Uint8Array;
+  /** The problem's point at a point of the program. */
+  pointOf(z: Float64Array): Float64Array;
+  /** A discrete variable of the problem, as a constant or in terms of one column. */
+  imageOf(variable: number): Affine;
+}
+
+export function discreteColumns({ domains }: Program): Int32Array {
+  return Int32Array.from(domains.keys()).filter((j) => isDiscrete(domains[j]));
+}
+
+export function valueOf({ ids, weights, constant }: Affine, z: ArrayLike<number>): number {
+  for (let k = 0; k < ids.length; k++) constant += weights[k] * z[ids[k]];
+  return constant;
+}
+
+/** The cost that counts as 1 is at most this many times the least. */
+const COST_SPREAD = 1e3;
+
+/** A cost of typical size. Dual tolerances are absolute, so the least cost must stay clear of them. */
+export function costUnitOf(costs: Iterable<number>): number {
+  let [logs, count, least] = [0, 0, Infinity];
+  for (const cost of costs) {
+    if (cost === 0) continue;
+    logs += Math.log2(Math.abs(cost));
+    least = Math.min(least, Math.abs(cost));
+    count++;
+  }
+  return count ? powerOfTwoNear(Math.min(2 ** (logs / count), COST_SPREAD * least)) : 1;
+}

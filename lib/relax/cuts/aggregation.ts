@@ -1,0 +1,106 @@
+/** Two ways of choosing the combination of rows from which a knapsack cut is made. */
+import { isDiscrete, isIntegers } from "../../problem/domain.ts";
+import { INTEGRALITY } from "../../problem/tolerances.ts";
+import { BASIC } from "../lp/basis.ts";
+import type { Knapsack } from "./knapsack.ts";
+import type { KnapsackCuts } from "./rounding.ts";
+import type { Round, Separator } from "./separator.ts";
+
+const LONGEST_PATH = 6;
+/** A path's multipliers stay within this factor of its first. */
+const WIDEST_FACTOR = 1e4;
+/** A row with more slack than this, in scaled units, starts no path. */
+const NEARLY_TIGHT = 1e-6;
+const MOST_TABLEAU_ROWS = 100;
+/** A column this near a whole number gives a Gomory cut too shallow to use. */
+const LEAST_FRACTION = 0.01;
+
+/**
+ * Starts from each tight row, and eliminates the continuous column that is furthest from its
+ * bounds with another tight row, until a cut is found (Marchand and Wolsey, 2001).
+ */
+export class PathSeparator implements Separator {
+  constructor(private readonly knapsack: Knapsack, private readonly cuts: KnapsackCuts) {}
+
+  separate(round: Round): void {
+    const { knapsack } = this;
+    const { lp, program: { domains, rows } } = round;
+    const { n, values, lower, upper, rows: { starts, ids, count } } = lp;
+    const isLive = new Uint8Array(n);
+    for (const j of round.fractional) isLive[j] = 1;
+    knapsack.bounds.tightest.forEach((bound, side) =>
+      bound && isLive[bound.binary] && (isLive[side >> 1] = 1)
+    );
+    const isTight = new Uint8Array(count);
+    for (let i = 0; i < count; i++) {
+      // A variable bound takes part by substitution.
+      const isBound = starts[i + 1] - starts[i] === 2 &&
+        isDiscrete(domains[ids[starts[i]]]) !== isDiscrete(domains[ids[starts[i] + 1]]);
+      isTight[i] = Number(
+        !isBound &&
+          Math.min(values[n + i] - lower[n + i], upper[n + i] - values[n + i]) <= NEARLY_TIGHT,
+      );
+    }
+    for (let i = 0; i < rows.length; i++) {
+      if (!isTight[i] || !ids.subarray(starts[i], starts[i + 1]).some((j) => isLive[j])) continue;
+      knapsack.clear();
+      knapsack.addRow(i, 1);
+      for (
+        let length = 1;
+        !this.cuts.separate("rounding") && length < LONGEST_PATH && this.extend(round, isTight);
+        length++
+      );
+    }
+  }
+
+  private extend({ lp, program: { domains } }: Round, isTight: Uint8Array): boolean {
+    const { knapsack, knapsack: { sum, bounds: { distances } } } = this;
+    const { n, matrix: { starts, ends, rowIds, weights }, rows, lower, upper } = lp;
+    let [row, factor, furthest] = [-1, 0, INTEGRALITY];
+    for (let k = 0; k < sum.count; k++) {
+      const j = sum.places[k];
+      if (j >= n || distances[j] <= furthest || isDiscrete(domains[j]) || !knapsack.holds(j)) {
+        continue;
+      }
+      let least = Infinity;
+      for (let e = starts[j]; e < ends[j]; e++) {
+        const i = rowIds[e];
+        const multiplier = -sum.values[j] / weights[e];
+        if (
+          !isTight[i] || sum.values[n + i] !== 0 || Math.abs(multiplier) > WIDEST_FACTOR ||
+          Math.abs(multiplier) * WIDEST_FACTOR < 1
+        ) continue;
+        const length = rows.starts[i + 1] - rows.starts[i] +
+          (lower[n + i] === upper[n + i] ? 0 : n);
+        if (length >= least) continue;
+        [row, factor, furthest, least] = [i, multiplier, distances[j], length];
+      }
+    }
+    if (row >= 0) knapsack.addRow(row, factor);
+    return row >= 0;
+  }
+}
+
+/** Rounds the tableau row of each fractional column, which gives Gomory's mixed-integer cut (1960) or better. */
+export class GomorySeparator implements Separator {
+  constructor(private readonly knapsack: Knapsack, private readonly cuts: KnapsackCuts) {}
+
+  separate({ lp, fractional, program: { domains } }: Round): void {
+    const { knapsack } = this;
+    const { values, statuses, edgeWeights, inverseRow } = lp;
+    const distanceOf = (j: number) => Math.abs(values[j] - Math.round(values[j]));
+    const score = (j: number) => distanceOf(j) * (1 - distanceOf(j)) / edgeWeights[j];
+    const columns = fractional.filter((j) =>
+      statuses[j] === BASIC && isIntegers(domains[j]) && distanceOf(j) > LEAST_FRACTION
+    )
+      .sort((a, b) => score(b) - score(a));
+    for (const j of columns.slice(0, MOST_TABLEAU_ROWS)) {
+      lp.invertRow(j);
+      knapsack.clear();
+      for (let k = 0; k < inverseRow.count; k++) {
+        knapsack.addRow(inverseRow.places[k], inverseRow.values[inverseRow.places[k]]);
+      }
+      this.cuts.separate("gomory");
+    }
+  }
+}

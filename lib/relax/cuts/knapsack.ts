@@ -1,0 +1,280 @@
+/**
+ * Turns a combination of rows into a mixed knapsack, and a cut of the knapsack back into columns.
+ *
+ * The combination Σ λ[i]·(a[i]'z − r[i]) = 0 holds for any λ. Each variable in it is measured from
+ * its nearest bound, which for a continuous column may be a variable bound  x ≤ c + d·b. That gives
+ *
+ *     Σ weights[k]·y[k] = rhs,    0 ≤ y[k] ≤ ranges[k],    with some y whole.
+ */
+import { SUM_ERROR } from "../../expr/rounding.ts";
+import { isDiscrete, isIntegers } from "../../problem/domain.ts";
+import type { Presolved } from "../../problem/presolve/presolve.ts";
+import type { Region } from "../../problem/problem.ts";
+import type { CutKind } from "../../problem/result.ts";
+import {
+  DISCARD_MARGIN,
+  FEASIBILITY,
+  INTEGRALITY,
+  UPDATE_NOISE,
+} from "../../problem/tolerances.ts";
+import { NOISE_REACH } from "../certificate.ts";
+import type { DualSimplex } from "../lp/dual_simplex.ts";
+import { CANCELLED_ENTRY, SparseVector } from "../lp/sparse.ts";
+import type { Round } from "./separator.ts";
+
+/** `column <= constant + slope * binary`, or the same with >=. */
+interface VariableBound {
+  readonly binary: number;
+  readonly constant: number;
+  readonly slope: number;
+}
+
+/** The variable bounds that probing found, and the tightest of each column at a point. */
+export class VariableBounds {
+  /** By 2·column for lower bounds, and 2·column + 1 for upper ones. */
+  readonly tightest: (VariableBound | undefined)[];
+  /** By column: its distance from the nearest bound of any kind. */
+  readonly distances: Float64Array;
+  private readonly all: VariableBound[][];
+
+  constructor({ implications, lower, upper, domains }: Presolved) {
+    this.all = Array.from({ length: 2 * lower.length }, () => []);
+    this.tightest = this.all.map(() => undefined);
+    this.distances = new Float64Array(lower.length);
+    implications.bounds.forEach((implied = [], literal) => {
+      for (let k = 0; k < implied.length; k += 3) {
+        const j = implied[k];
+        if (isDiscrete(domains[j])) continue;
+        for (let side = 0; side < 2; side++) {
+          const [own, other] = [implied[k + 1 + side], side ? upper[j] : lower[j]];
+          if (!(side ? own < other : own > other) || !Number.isFinite(other)) continue;
+          const [constant, slope] = literal & 1 ? [other, own - other] : [own, other - own];
+          this.all[2 * j + side].push({ binary: literal >> 1, constant, slope });
+        }
+      }
+    });
+  }
+
+  update(z: Float64Array, { lower, upper }: Region): void {
+    const { all, tightest, distances } = this;
+    for (let j = 0; j < distances.length; j++) {
+      distances[j] = Infinity;
+      for (let side = 0; side < 2; side++) {
+        const sign = side ? 1 : -1;
+        const list = all[2 * j + side];
+        let least = side ? upper[j] - z[j] : z[j] - lower[j];
+        let best: VariableBound | undefined;
+        for (let k = 0; k < list.length; k++) {
+          const { binary, constant, slope } = list[k];
+          const distance = sign * (constant + slope * z[binary] - z[j]);
+          if (distance > least + FEASIBILITY || lower[binary] === upper[binary]) continue;
+          if (best && distance > least - FEASIBILITY && Math.abs(slope) <= Math.abs(best.slope)) {
+            continue;
+          }
+          best = list[k];
+          least = distance;
+        }
+        tightest[2 * j + side] = best;
+        distances[j] = Math.min(distances[j], least);
+      }
+    }
+  }
+}
+
+export class Knapsack {
+  /** The combination, by variable of the LP, and the size of the terms in each entry. */
+  readonly sum: SparseVector = new SparseVector();
+  private readonly sizes = new SparseVector();
+  /** Whole entries come last, from `firstWhole` on. */
+  count = 0;
+  firstWhole = 0;
+  rhs = 0;
+  /** What rounding may have done to the right side. */
+  error = 0;
+  weights: Float64Array = new Float64Array(0);
+  ranges: Float64Array = new Float64Array(0);
+  /** Each y at the LP's point. */
+  levels: Float64Array = new Float64Array(0);
+  readonly bounds: VariableBounds;
+  /** y = direction·(variable − origin), less the variable bound's slope term if there is one. */
+  private variables = new Int32Array(0);
+  private directions = new Float64Array(0);
+  private origins = new Float64Array(0);
+  private readonly via: (VariableBound | undefined)[] = [];
+  private readonly whole = new SparseVector();
+  private readonly cut = new SparseVector();
+  /** By variable of the program's own LP: the step between its values, or 0. */
+  private readonly steps: Float64Array;
+  private round!: Round;
+
+  constructor(program: Presolved, { rows }: DualSimplex) {
+    const { domains } = program;
+    this.bounds = new VariableBounds(program);
+    this.steps = new Float64Array(domains.length + program.rows.length);
+    domains.forEach((domain, j) => this.steps[j] = Number(isIntegers(domain)));
+    program.rows.forEach(({ ids, weights, lower, upper }, i) => {
+      const isWhole = ids.every((j, k) => this.steps[j] && Number.isInteger(weights[k])) &&
+        [lower, upper].every((limit) => Math.floor(limit) === limit);
+      if (isWhole) this.steps[domains.length + i] = rows.weights[rows.starts[i]] / weights[0];
+    });
+  }
+
+  begin(round: Round): void {
+    const { size, values } = round.lp;
+    this.round = round;
+    this.bounds.update(values, round.box);
+    if (2 * size <= this.weights.length) return;
+    [this.weights, this.ranges, this.levels, this.directions, this.origins] = [0, 1, 2, 3, 4].map(
+      () => new Float64Array(3 * size),
+    );
+    this.variables = new Int32Array(3 * size);
+  }
+
+  clear(): void {
+    this.sum.clear(this.round.lp.size);
+    this.sizes.clear(this.round.lp.size);
+  }
+
+  addRow(row: number, factor: number): void {
+    const { sum, sizes, round: { lp: { n, rows: { starts, ids, weights } } } } = this;
+    for (let e = starts[row]; e < starts[row + 1]; e++) {
+      sum.add(ids[e], factor * weights[e]);
+      sizes.add(ids[e], Math.abs(factor * weights[e]));
+    }
+    sum.add(n + row, -factor);
+  }
+
+  /** Whether a column is still in the combination, and not only its rounding error. */
+  holds(j: number): boolean {
+    return Math.abs(this.sum.values[j]) > UPDATE_NOISE * this.sizes.values[j];
+  }
+
+  /** Builds the knapsack. False if a variable has no bound, or no whole one lies between its values. */
+  substitute(): boolean {
+    const { sum, whole, steps, round: { lp, box } } = this;
+    const { n, values } = lp;
+    whole.clear(lp.size);
+    this.count = this.rhs = this.error = 0;
+    for (let k = 0; k < sum.count; k++) {
+      const j = sum.places[k];
+      const weight = sum.values[j];
+      const low = j < n ? box.lower[j] : lp.lower[j];
+      const high = j < n ? box.upper[j] : lp.upper[j];
+      if (j < n && !this.holds(j)) {
+        this.error += Math.abs(weight) *
+          Math.min(Math.max(-low, high), Math.abs(values[j]) + NOISE_REACH);
+      } else if (low === high) this.subtract(weight * low);
+      else if (j < steps.length && steps[j] !== 0) whole.add(j, weight);
+      else if (!this.addContinuous(j, weight, low, high)) return false;
+    }
+    this.firstWhole = this.count;
+    let isFractional = false;
+    for (let k = 0; k < whole.count; k++) {
+      const j = whole.places[k];
+      const low = j < n ? box.lower[j] : lp.lower[j];
+      const high = j < n ? box.upper[j] : lp.upper[j];
+      const isUp = high - values[j] < values[j] - low;
+      if (!Number.isFinite(isUp ? high : low)) return false;
+      this.push(
+        j,
+        whole.values[j],
+        (isUp ? -1 : 1) / steps[j],
+        isUp ? high : low,
+        (high - low) / steps[j],
+        undefined,
+      );
+      const level = this.levels[this.count - 1];
+      isFractional ||= Math.abs(level - Math.round(level)) > INTEGRALITY;
+    }
+    return isFractional;
+  }
+
+  /** Multiplies the equation by -1. Cuts read it as "at most". */
+  negate(): void {
+    for (let k = 0; k < this.count; k++) this.weights[k] = -this.weights[k];
+    this.rhs = -this.rhs;
+  }
+
+  /** Measures a whole entry from its other bound. */
+  complement(k: number): void {
+    this.subtract(this.weights[k] * this.ranges[k]);
+    this.weights[k] = -this.weights[k];
+    this.origins[k] += this.ranges[k] / this.directions[k];
+    this.directions[k] = -this.directions[k];
+    this.levels[k] = this.ranges[k] - this.levels[k];
+  }
+
+  /** Offers the cut `coefficients'y <= limit`. */
+  offer(coefficients: Float64Array, limit: number, kind: CutKind): boolean {
+    const { cut, round, round: { lp: { n, values, rows: { starts, ids, weights } } } } = this;
+    let size = Math.abs(limit);
+    cut.clear(n);
+    for (let k = 0; k < this.count; k++) {
+      const weight = coefficients[k] * this.directions[k];
+      if (weight === 0) continue;
+      const [j, via] = [this.variables[k], this.via[k]];
+      limit += weight * this.origins[k];
+      size += Math.abs(weight) *
+        (Math.abs(this.origins[k]) + Math.abs(values[j]) + Math.abs(via?.slope ?? 0) + 1);
+      if (via) cut.add(via.binary, -weight * via.slope);
+      if (j < n) cut.add(j, weight);
+      else {for (let e = starts[j - n]; e < starts[j - n + 1]; e++) {
+          cut.add(ids[e], weight * weights[e]);
+        }}
+    }
+    for (let k = 0; k < cut.count; k++) {
+      if (Math.abs(cut.values[cut.places[k]]) < SUM_ERROR * size / NOISE_REACH) {
+        cut.values[cut.places[k]] = CANCELLED_ENTRY;
+      }
+    }
+    return round.offer(cut, limit + DISCARD_MARGIN * size, kind);
+  }
+
+  private subtract(amount: number): void {
+    this.rhs -= amount;
+    this.error += DISCARD_MARGIN * Math.abs(amount);
+  }
+
+  private addContinuous(j: number, weight: number, low: number, high: number): boolean {
+    const { n, values } = this.round.lp;
+    const below = j < n ? this.bounds.tightest[2 * j] : undefined;
+    const above = j < n ? this.bounds.tightest[2 * j + 1] : undefined;
+    const down = values[j] - (below ? below.constant + below.slope * values[below.binary] : low);
+    const up = (above ? above.constant + above.slope * values[above.binary] : high) - values[j];
+    if (down === Infinity && up === Infinity) return false;
+    // In a tie, a variable bound is stronger, and then the side whose slack a cut can drop.
+    const isUp = Math.abs(up - down) <= FEASIBILITY
+      ? (!above !== !below ? !below : weight < 0)
+      : up < down;
+    const via = isUp ? above : below;
+    if (via) {
+      this.whole.add(via.binary, weight * via.slope);
+      this.error += DISCARD_MARGIN * Math.abs(weight * via.slope);
+    }
+    this.push(j, weight, isUp ? -1 : 1, via ? via.constant : isUp ? high : low, Infinity, via);
+    return true;
+  }
+
+  private push(
+    j: number,
+    weight: number,
+    direction: number,
+    origin: number,
+    range: number,
+    via: VariableBound | undefined,
+  ): void {
+    const { values } = this.round.lp;
+    const k = this.count++;
+    this.subtract(weight * origin);
+    this.variables[k] = j;
+    this.directions[k] = direction;
+    this.origins[k] = origin;
+    this.via[k] = via;
+    this.weights[k] = weight / direction;
+    this.ranges[k] = range;
+    this.levels[k] = Math.max(
+      0,
+      direction * (values[j] - origin - (via ? via.slope * values[via.binary] : 0)),
+    );
+  }
+}

@@ -1,0 +1,249 @@
+/**
+ * The continuous relaxation of a program: an LP, and rounds of tangent cuts (Kelley, 1960). A
+ * fractional point gets only the rounds that pay. A point whose discrete columns are whole is cut
+ * until it satisfies the atoms (Quesada and Grossmann, 1992). Bounds are in the objective's units.
+ */
+import { SUM_ERROR } from "../../expr/rounding.ts";
+import type { Task } from "../../expr/task.ts";
+import { clamp, isDiscrete, isIntegers, nearestIn } from "../../problem/domain.ts";
+import { type Presolved, shrink } from "../../problem/presolve/presolve.ts";
+import { reduce } from "../../problem/presolve/reduction.ts";
+import type { Region } from "../../problem/problem.ts";
+import { discreteColumns, type Program } from "../../problem/program.ts";
+import type { Stats } from "../../problem/result.ts";
+import {
+  CONVERGED,
+  EVALUATION_ERROR,
+  FEASIBILITY,
+  INTEGRALITY,
+  MIXED_GAP,
+  UPDATE_NOISE,
+} from "../../problem/tolerances.ts";
+import { DualSimplex } from "../lp/dual_simplex.ts";
+import { solveSmooth } from "../newton/interior_point.ts";
+import { withPerspectives } from "../newton/perspectives.ts";
+import { CutPool } from "./cut_pool.ts";
+import { TangentCuts } from "./tangent_cuts.ts";
+
+/** "closed" means that the bound has reached the cutoff, or the LP is infeasible. */
+export type Verdict = "closed" | "fractional" | "whole" | "failed";
+
+/** How hard to cut a fractional point. */
+export interface Effort {
+  readonly leastRounds: number;
+  readonly mostRounds: number;
+  readonly usesNewton?: boolean;
+  /** The violation that is worth a cut, as a share of the atom's height. */
+  readonly tolerance: number;
+  /** Rounds end with one that closes less than this share of the way to the cutoff. */
+  readonly leastGain: number;
+}
+
+/** How one solve stands. */
+interface Progress {
+  cutoff: number;
+  rounds: number;
+  /** The objective after the round before. */
+  before: number;
+  /** The LP's work at which Newton's method takes a turn. */
+  newtonAt: number;
+}
+
+export const ROOT_EFFORT: Effort = {
+  leastRounds: 10,
+  mostRounds: 60,
+  usesNewton: true,
+  tolerance: 1e-5,
+  leastGain: 1e-4,
+};
+export const NODE_EFFORT: Effort = {
+  leastRounds: 0,
+  mostRounds: 3,
+  tolerance: 0.02,
+  leastGain: 0.05,
+};
+const ROUNDS_TO_CONVERGE = 2000;
+/** While a point converges, cuts are dropped after this many idle rounds. */
+const [IDLE_ROUNDS, IDLE_SHARE] = [8, 0.3];
+/** A violation matters from this share of the relative gap. */
+const SHARE_OF_GAP = 0.1;
+/** Newton's method costs about this much work, and this much for each row, column and atom. */
+const [NEWTON_WORK, NEWTON_WORK_PER_LINE] = [1e7, 3000];
+/** Before there is a cutoff, the way to it is taken for this share of the objective. */
+const ROUGH_GAP = 0.01;
+
+export class Relaxation {
+  readonly lp: DualSimplex;
+  readonly pool: CutPool;
+  readonly discrete: Int32Array;
+  /** Certified. */
+  bound = -Infinity;
+  /** The discrete columns that lie between two of their values. */
+  readonly fractional: number[] = [];
+  /** Takes a point whose discrete columns are whole, and returns the new cutoff. */
+  onPoint?: (z: Float64Array) => number;
+  private newtonCost: number;
+  private smooth?: Program;
+  private readonly tangents: TangentCuts;
+  private readonly isInteger: Uint8Array;
+
+  constructor(
+    readonly program: Presolved,
+    private readonly stats: Stats,
+    private readonly isMixed: boolean,
+  ) {
+    const { cost, lower, upper, rows, firstHeight, domains, implications } = program;
+    this.lp = new DualSimplex(cost, lower, upper, rows, firstHeight);
+    this.pool = new CutPool(this.lp, stats);
+    this.tangents = new TangentCuts(
+      program,
+      (columns, weights, length, limit, kind) =>
+        this.pool.add(columns.slice(0, length), weights.slice(0, length), limit, kind),
+      implications.indicators,
+    );
+    this.newtonCost = NEWTON_WORK +
+      NEWTON_WORK_PER_LINE * (cost.length + rows.length + program.atoms.length);
+    this.discrete = discreteColumns(program);
+    this.lp.reluctant = Uint8Array.from(domains, (domain) => Number(isDiscrete(domain)));
+    this.isInteger = Uint8Array.from(domains, (domain) => Number(isIntegers(domain)));
+  }
+
+  /** The LP's point. Its first entries are the columns. */
+  get z(): Float64Array {
+    return this.lp.values;
+  }
+
+  /** The objective at that point. */
+  get level(): number {
+    return this.inObjective(this.lp.level);
+  }
+
+  inObjective(value: number): number {
+    const { costUnit, offset } = this.program;
+    return value * costUnit + offset - SUM_ERROR * Math.abs(offset);
+  }
+
+  inLp(objective: number): number {
+    const { costUnit, offset } = this.program;
+    const value = (objective - offset + 2 * SUM_ERROR * Math.abs(offset)) / costUnit;
+    return Number.isFinite(value) ? value + EVALUATION_ERROR * Math.abs(value) : value;
+  }
+
+  /** Takes the bounds of the discrete columns. Those of the others follow from the rows. */
+  narrowTo({ lower, upper }: Region): void {
+    const { discrete, lp } = this;
+    for (let k = 0; k < discrete.length; k++) {
+      lp.lower[discrete[k]] = lower[discrete[k]];
+      lp.upper[discrete[k]] = upper[discrete[k]];
+    }
+  }
+
+  *solve(cutoff: number, effort: Effort): Task<Verdict> {
+    const { lp } = this;
+    const progress = { cutoff, rounds: 0, before: -Infinity, newtonAt: lp.work + this.newtonCost };
+    let [isFine, wasCut] = [false, false];
+    this.bound = -Infinity;
+    lp.tolerance = FEASIBILITY;
+    for (; progress.rounds < ROUNDS_TO_CONVERGE; progress.rounds++) {
+      const pivots = lp.pivots;
+      const status = yield* lp.solve(this.inLp(progress.cutoff));
+      this.stats.lps++;
+      if (status === "failed") return isFine ? yield* this.solveCoarsely() : "failed";
+      this.bound = Math.max(this.bound, this.inObjective(lp.bound));
+      if (status !== "optimal") return "closed";
+      const isWhole = !this.findFractional();
+      if (!isWhole && lp.bound > -Infinity && this.isSlowing(progress, effort)) return "fractional";
+      progress.before = this.level;
+      const isStuck: boolean = wasCut && lp.pivots === pivots;
+      const needsDigits: boolean = isWhole && this.isMixed && !isFine &&
+        (this.program.atoms.length > 0 || this.isBlurred());
+      if (needsDigits) [isFine, lp.tolerance] = [true, 2 * UPDATE_NOISE];
+      wasCut = (!isStuck || needsDigits) &&
+        this.cut(progress, isWhole ? CONVERGED : this.toleranceFor(progress, effort));
+      if (wasCut && lp.work > progress.newtonAt && (isWhole ? this.isMixed : effort.usesNewton)) {
+        yield* this.cutAtNewtonPoint(progress, isWhole);
+      } else if (wasCut) yield;
+      else if (
+        !needsDigits && !(lp.bound < lp.level - MIXED_GAP * Math.abs(lp.level) && lp.strideOn())
+      ) {
+        return lp.bound === -Infinity ? "failed" : isWhole ? "whole" : "fractional";
+      }
+    }
+    return "failed";
+  }
+
+  /** A tolerance that proved too fine is given up. The point is nearly as good. */
+  private *solveCoarsely(): Task<Verdict> {
+    this.lp.tolerance = FEASIBILITY;
+    if ((yield* this.lp.solve(Infinity)) !== "optimal") return "failed";
+    return this.findFractional() ? "fractional" : "whole";
+  }
+
+  private isSlowing({ cutoff, rounds, before }: Progress, effort: Effort): boolean {
+    const room = cutoff < Infinity ? cutoff - this.level : ROUGH_GAP * Math.abs(this.level);
+    return rounds >= effort.mostRounds ||
+      (rounds >= effort.leastRounds && this.level - before < effort.leastGain * room);
+  }
+
+  /** The nearer the cutoff, the smaller the violations that matter. */
+  private toleranceFor({ cutoff }: Progress, { tolerance }: Effort): number {
+    return clamp(
+      SHARE_OF_GAP * (cutoff - this.level) / Math.abs(this.level) || 0,
+      ROOT_EFFORT.tolerance,
+      tolerance,
+    );
+  }
+
+  private cut({ rounds }: Progress, tolerance: number): boolean {
+    if (rounds > IDLE_ROUNDS) {
+      this.pool.age();
+      this.pool.purge(IDLE_ROUNDS + (rounds >> 1), IDLE_SHARE);
+    }
+    return this.tangents.separate(this.lp.values, tolerance) > 0;
+  }
+
+  /** Once rounds have cost as much as Newton's method would, it finds the point at which to cut. */
+  private *cutAtNewtonPoint(progress: Progress, isWhole: boolean): Task<void> {
+    const { lp, program } = this;
+    const [lower, upper] = [lp.lower.slice(0, lp.n), lp.upper.slice(0, lp.n)];
+    for (const j of isWhole ? this.discrete : []) {
+      lower[j] = upper[j] = nearestIn(program.domains[j], clamp(lp.values[j], lower[j], upper[j]));
+    }
+    const fixed = reduce({ ...this.smooth ??= withPerspectives(program), pointOf: (z) => z }, {
+      lower,
+      upper,
+    });
+    const part = fixed && (yield* shrink(fixed, true));
+    const point = part && (yield* solveSmooth(part, Infinity))?.z;
+    progress.newtonAt = Infinity;
+    if (!point) return void (this.newtonCost *= 2);
+    const z = part.pointOf(point);
+    this.tangents.cutAll(z);
+    if (isWhole && this.onPoint) progress.cutoff = this.onPoint(z);
+  }
+
+  /** Whether the point breaks a row or a bound by more than noise. */
+  private isBlurred(): boolean {
+    const { values, lower, upper, size } = this.lp;
+    for (let j = 0; j < size; j++) {
+      if (Math.max(lower[j] - values[j], values[j] - upper[j]) > UPDATE_NOISE) return true;
+    }
+    return false;
+  }
+
+  private findFractional(): boolean {
+    const { discrete, fractional, isInteger, program: { domains }, lp: { values, lower, upper } } =
+      this;
+    fractional.length = 0;
+    for (let k = 0; k < discrete.length; k++) {
+      const j = discrete[k];
+      const value = values[j];
+      if (value <= lower[j] || value >= upper[j]) continue;
+      if (
+        Math.abs(value - (isInteger[j] ? Math.round(value) : nearestIn(domains[j], value))) >
+          INTEGRALITY
+      ) fractional.push(j);
+    }
+    return fractional.length > 0;
+  }
+}

@@ -1,0 +1,237 @@
+/**
+ * A primal-dual interior point method (Mehrotra, 1992) for a program's continuous relaxation. Each
+ * inequality g(z) ≤ 0 and each bound has a slack s and a multiplier y, and Newton steps follow
+ *
+ *     c + J'y = 0,    g(z) + s = 0,    s·y = μ
+ *
+ * as μ falls to 0. Its point is only a hint, and its bound comes from a certificate.
+ */
+import { SUM_ERROR } from "../../expr/rounding.ts";
+import type { Task } from "../../expr/task.ts";
+import { inside } from "../../problem/domain.ts";
+import type { Program } from "../../problem/program.ts";
+import { FEASIBILITY, FINE_FEASIBILITY, SIZE_FLOOR } from "../../problem/tolerances.ts";
+import { Certificate } from "../certificate.ts";
+import { QuasiDefinite } from "./ldl.ts";
+import { SmoothProgram } from "./smooth_program.ts";
+
+export interface NewtonResult {
+  /** In the objective's units. */
+  readonly bound: number;
+  /** Set if the method converged. */
+  readonly z?: Float64Array;
+}
+
+const MOST_STEPS = 100;
+/** The arithmetic that one factorisation may take. */
+const FACTOR_BUDGET = 5e7;
+/** Steps stop this short of the boundary. */
+const STEP_SHARE = 0.99;
+/** A step aims at no less than this share of the mean complementarity, as the rows are curved. */
+const LEAST_CENTRING = 0.01;
+/** The method has converged at this relative gap, and will do at the next if it gets no further. */
+const [GAP, FAIR_GAP] = [1e-9, 1e-7];
+
+/** Nothing if some curve is not smooth, or one factorisation would cost too much. */
+export function* solveSmooth(
+  program: Program,
+  cutoff: number,
+): Task<NewtonResult | undefined> {
+  if (!program.atoms.every(({ curve }) => curve.bends)) return undefined;
+  const smooth = new SmoothProgram(program);
+  yield;
+  const system = yield* QuasiDefinite.of(program.cost.length, smooth, FACTOR_BUDGET);
+  return system && (yield* new InteriorPoint(smooth, system).run(cutoff));
+}
+
+class InteriorPoint {
+  private readonly n: number;
+  private readonly z: Float64Array;
+  /** The constraints, and then the finite bounds. Equations have no slack. */
+  private readonly slacks: Float64Array;
+  private readonly multipliers: Float64Array;
+  private readonly slackSteps: Float64Array;
+  private readonly multiplierSteps: Float64Array;
+  /** For each finite bound: its column, and 1 for an upper bound or -1 for a lower one. */
+  private readonly columns: number[] = [];
+  private readonly signs: number[] = [];
+  private readonly rhs: Float64Array;
+  private readonly step: Float64Array;
+  private readonly targets: Float64Array;
+  private readonly certificate: Certificate;
+
+  constructor(private readonly smooth: SmoothProgram, private readonly system: QuasiDefinite) {
+    const { lower, upper, firstHeight } = smooth.program;
+    this.n = lower.length;
+    this.z = lower.map((low, j) => inside([low, upper[j]]));
+    for (let j = 0; j < this.n; j++) {
+      if (lower[j] > -Infinity) this.signs[this.columns.push(j) - 1] = -1;
+      if (upper[j] < Infinity) this.signs[this.columns.push(j) - 1] = 1;
+    }
+    [this.slacks, this.multipliers, this.slackSteps, this.multiplierSteps, this.targets] = [
+      0,
+      1,
+      2,
+      3,
+      4,
+    ]
+      .map(() => new Float64Array(smooth.count + this.columns.length));
+    [this.rhs, this.step] = [0, 1].map(() => new Float64Array(system.diagonal.length));
+    this.certificate = new Certificate(this.n, firstHeight);
+  }
+
+  *run(cutoff: number): Task<NewtonResult> {
+    const { smooth, z, multipliers, targets, smooth: { program: { cost, costUnit, offset } } } =
+      this;
+    let [bound, fair]: [number, Float64Array | undefined] = [-Infinity, undefined];
+    if (!this.start()) return { bound };
+    for (let count = 0, patience = MOST_STEPS; count < patience; count++) {
+      if (!smooth.evaluate(z, multipliers)) break;
+      const own = smooth.certify(z, multipliers, this.certificate);
+      bound = Math.max(bound, own * costUnit + offset - SUM_ERROR * Math.abs(offset));
+      if (bound >= cutoff) return { bound };
+      const objective = cost.reduce((sum, weight, j) => sum + weight * z[j], 0);
+      const gap = (Math.abs(objective - own) + smooth.lag()) / (Math.abs(objective) + SIZE_FLOOR);
+      if (gap < FAIR_GAP && this.violation() < FEASIBILITY) {
+        fair = this.snapped();
+        if (gap < GAP) break;
+        patience = Math.min(patience, count + 5);
+      }
+      this.factor();
+      yield;
+      const mean = this.meanProduct(0);
+      targets.fill(0);
+      const centring = (this.meanProduct(this.solveStep()) / mean) ** 3;
+      for (let i = smooth.equationCount; i < targets.length; i++) {
+        targets[i] = Math.max(centring, LEAST_CENTRING) * mean -
+          this.slackSteps[i] * this.multiplierSteps[i];
+      }
+      this.advance(STEP_SHARE * this.solveStep());
+    }
+    return { bound, z: fair };
+  }
+
+  private start(): boolean {
+    const {
+      smooth,
+      slacks,
+      multipliers,
+      z,
+      columns,
+      signs,
+      smooth: { count, program: { lower, upper } },
+    } = this;
+    smooth.start(z);
+    if (!smooth.evaluate(z, multipliers)) return false;
+    for (let i = smooth.equationCount; i < slacks.length; i++) {
+      const j = columns[i - count];
+      slacks[i] = i < count
+        ? Math.max(Math.abs(smooth.values[i]), 1)
+        : signs[i - count] > 0
+        ? upper[j] - z[j]
+        : z[j] - lower[j];
+      multipliers[i] = 1 / Math.max(slacks[i], SIZE_FLOOR);
+    }
+    return true;
+  }
+
+  private violation(): number {
+    const { values, equationCount } = this.smooth;
+    let worst = 0;
+    for (let i = 0; i < this.smooth.count; i++) {
+      worst = Math.max(worst, i < equationCount ? Math.abs(values[i]) : values[i]);
+    }
+    return worst;
+  }
+
+  /** The point, with columns that have all but reached a bound put on it. */
+  private snapped(): Float64Array {
+    const { lower, upper } = this.smooth.program;
+    return this.z.map((value, j) =>
+      value - lower[j] < FINE_FEASIBILITY
+        ? lower[j]
+        : upper[j] - value < FINE_FEASIBILITY
+        ? upper[j]
+        : value
+    );
+  }
+
+  /** μ, after a share of the last step. */
+  private meanProduct(share: number): number {
+    const { slacks, multipliers, slackSteps, multiplierSteps, smooth: { equationCount } } = this;
+    let total = 0;
+    for (let i = equationCount; i < slacks.length; i++) {
+      total += (slacks[i] + share * slackSteps[i]) * (multipliers[i] + share * multiplierSteps[i]);
+    }
+    return total / (slacks.length - equationCount);
+  }
+
+  private factor(): void {
+    const {
+      n,
+      slacks,
+      multipliers,
+      columns,
+      system: { diagonal },
+      smooth: { count, equationCount },
+    } = this;
+    diagonal.fill(0, 0, n + equationCount).fill(-1, n + count);
+    for (let i = equationCount; i < count; i++) diagonal[n + i] = -slacks[i] / multipliers[i];
+    for (let i = count; i < slacks.length; i++) {
+      diagonal[columns[i - count]] += multipliers[i] / slacks[i];
+    }
+    this.system.factor();
+  }
+
+  /** The Newton step towards the products in `targets`. Returns the share of it that keeps all positive, up to 1. */
+  private solveStep(): number {
+    const {
+      n,
+      rhs,
+      step,
+      slacks,
+      multipliers,
+      slackSteps,
+      multiplierSteps,
+      targets,
+      columns,
+      signs,
+    } = this;
+    const { count, equationCount, values, starts, ids, weights, program: { cost } } = this.smooth;
+    for (let j = 0; j < n; j++) rhs[j] = -cost[j];
+    for (let i = 0; i < count; i++) {
+      for (let e = starts[i]; e < starts[i + 1]; e++) rhs[ids[e]] -= multipliers[i] * weights[e];
+      rhs[n + i] = -values[i] - (i < equationCount ? 0 : targets[i] / multipliers[i]);
+    }
+    for (let i = count; i < slacks.length; i++) {
+      rhs[columns[i - count]] -= signs[i - count] * targets[i] / slacks[i];
+    }
+    for (let i = count; i < values.length; i++) rhs[n + i] = -values[i];
+    this.system.solve(rhs, step);
+    let fastest = 1;
+    for (let i = 0; i < slacks.length; i++) {
+      if (i < count) {
+        multiplierSteps[i] = step[n + i];
+        if (i < equationCount) continue;
+        slackSteps[i] = (targets[i] - slacks[i] * multiplierSteps[i]) / multipliers[i] - slacks[i];
+      } else {
+        slackSteps[i] = -signs[i - count] * step[columns[i - count]];
+        multiplierSteps[i] = (targets[i] - multipliers[i] * slackSteps[i]) / slacks[i] -
+          multipliers[i];
+      }
+      fastest = Math.max(fastest, -slackSteps[i] / slacks[i], -multiplierSteps[i] / multipliers[i]);
+    }
+    return 1 / fastest;
+  }
+
+  private advance(share: number): void {
+    const { smooth, z, step, slacks, multipliers } = this;
+    const target = z.map((value, j) => value + step[j]);
+    for (let j = 0; j < z.length; j++) z[j] += share * step[j];
+    smooth.follow(target, share, z);
+    for (let i = 0; i < slacks.length; i++) {
+      slacks[i] += share * this.slackSteps[i];
+      multipliers[i] += share * this.multiplierSteps[i];
+    }
+  }
+}

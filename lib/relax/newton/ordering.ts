@@ -1,0 +1,72 @@
+/**
+ * The minimum degree order (Tinney and Walker, 1967) of the graph that joins each row to its
+ * columns. Eliminating a node joins its neighbours to one another; they are its pattern in L.
+ */
+import { type Task, WORK_PER_PAUSE } from "../../expr/task.ts";
+
+/** Sparse rows, end to end. */
+export interface Jacobian {
+  readonly starts: Int32Array;
+  readonly ids: Int32Array;
+  readonly weights: Float64Array;
+}
+
+/** A node with more neighbours than this many times the root of the graph's size goes last, and its own list is not kept up. */
+const HUB = 2;
+
+/** Columns are nodes 0 to n − 1, and rows follow. Nothing if factoring would take more than `budget`. */
+export function* minimumDegree(
+  n: number,
+  { starts, ids }: Jacobian,
+  budget: number,
+): Task<{ order: number[]; patterns: number[][] } | undefined> {
+  const size = n + starts.length - 1;
+  const patterns = Array.from({ length: size }, (): number[] => []);
+  for (let i = n; i < size; i++) {
+    for (let e = starts[i - n]; e < starts[i - n + 1]; e++) {
+      patterns[i].push(ids[e]);
+      patterns[ids[e]].push(i);
+    }
+  }
+  const hubs = Array.from(patterns.keys()).filter((node) =>
+    patterns[node].length > HUB * Math.sqrt(size) + 20
+  );
+  const [isHub, isDone, marks] = [new Uint8Array(size), new Uint8Array(size), new Int32Array(size)];
+  for (const hub of hubs) isHub[hub] = 1;
+  // A node is listed again whenever its degree changes, and stale entries are skipped.
+  const byDegree: number[][] = [];
+  patterns.forEach((pattern, node) => isHub[node] || (byDegree[pattern.length] ??= []).push(node));
+  const order: number[] = [];
+  let [work, stamp, pause] = [hubs.length ** 3 / 3, 0, WORK_PER_PAUSE];
+  for (let degree = 0; degree < byDegree.length && work < budget;) {
+    const node = byDegree[degree]?.pop();
+    if (node === undefined) degree++;
+    if (node === undefined || isDone[node] || patterns[node].length !== degree) continue;
+    const pattern = patterns[node];
+    isDone[node] = 1;
+    order.push(node);
+    work += degree * degree;
+    for (const other of pattern) {
+      if (isHub[other]) continue;
+      const list = patterns[other];
+      marks[other] = ++stamp;
+      for (let k = 0; k < list.length; k++) {
+        if (list[k] === node) list[k] = list[list.length - 1];
+        marks[list[k]] = stamp;
+      }
+      list.pop();
+      for (let k = 0; k < pattern.length; k++) {
+        if (marks[pattern[k]] !== stamp) list.push(pattern[k]);
+      }
+      (byDegree[list.length] ??= []).push(other);
+      degree = Math.min(degree, list.length);
+      pause -= list.length;
+    }
+    if (pause > 0) continue;
+    pause = WORK_PER_PAUSE;
+    yield;
+  }
+  if (work >= budget) return undefined;
+  hubs.forEach((hub, k) => patterns[hub] = hubs.slice(k + 1));
+  return { order: order.concat(hubs), patterns };
+}

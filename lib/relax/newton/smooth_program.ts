@@ -1,0 +1,208 @@
+/**
+ * A program as smooth constraints  g(z) = 0  or  g(z) ≤ 0: its equations, each side of its other
+ * rows, and  curve − height  for each atom. The Hessian of the Lagrangian is a sum of squares of
+ * linear forms, which follow the constraints as further rows of the Jacobian.
+ *
+ * Each atom is linearised at a point of its own, which follows its arguments by Newton steps but
+ * stays inside its domain. For a perspective s·f(u/s) it is the ratio that follows: as s falls to
+ * 0, the ratio of the arguments themselves is all noise.
+ */
+import { largestWeight } from "../../expr/graph/affine.ts";
+import type { Interval } from "../../expr/graph/functions.ts";
+import { clamp, inside } from "../../problem/domain.ts";
+import type { LinearRow } from "../../problem/problem.ts";
+import { type Program, valueOf } from "../../problem/program.ts";
+import { grown, powerOfTwoNear } from "../../problem/row_store.ts";
+import { ROW_ROUNDING, SIZE_FLOOR, UPDATE_NOISE } from "../../problem/tolerances.ts";
+import type { Certificate } from "../certificate.ts";
+import type { Jacobian } from "./ordering.ts";
+
+/** A point of tangency goes at most this share of the way to the end of its range. */
+const TOWARDS_EDGE = 0.95;
+
+export class SmoothProgram implements Jacobian {
+  /** The constraints are the equations, then the other sides, then the atoms. */
+  readonly equationCount: number;
+  readonly count: number;
+  readonly starts: Int32Array;
+  readonly ids: Int32Array;
+  readonly weights: Float64Array;
+  /** Each constraint's value, and each form's from the point of tangency, at the point last evaluated. */
+  readonly values: Float64Array;
+  private readonly firstAtom: number;
+  private readonly limits: number[] = [];
+  /** For each term of each atom's height and arguments in turn: its place in the atom's rows. */
+  private readonly places: number[] = [];
+  /** By atom: the point of tangency. */
+  private readonly points: Float64Array[];
+  private readonly g: Float64Array;
+  private readonly bends: Float64Array;
+
+  constructor(readonly program: Program) {
+    const { rows, atoms } = program;
+    const [starts, ids, weights]: number[][] = [[0], [], []];
+    const addRow = (row: LinearRow, sign: number): void => {
+      const factor = sign / powerOfTwoNear(largestWeight(row));
+      row.ids.forEach((j, k) => weights[ids.push(j) - 1] = factor * row.weights[k]);
+      starts.push(ids.length);
+      this.limits.push(factor * (sign > 0 ? row.upper : row.lower));
+    };
+    const isEquation = ({ lower, upper }: LinearRow) =>
+      upper - lower <= UPDATE_NOISE * Math.abs(upper) && upper < Infinity;
+    for (const row of rows) if (isEquation(row)) addRow(row, 1);
+    this.equationCount = this.limits.length;
+    for (const row of rows) {
+      if (!isEquation(row) && row.upper < Infinity) addRow(row, 1);
+      if (!isEquation(row) && row.lower > -Infinity) addRow(row, -1);
+    }
+    this.firstAtom = this.limits.length;
+    this.count = this.firstAtom + atoms.length;
+    const placeOf = new Int32Array(program.cost.length).fill(-1);
+    const argumentCounts = atoms.map(({ args, height }) => {
+      const start = ids.length;
+      let count = 0;
+      for (const sum of [...args, height]) {
+        count = ids.length - start;
+        for (const j of sum.ids) {
+          if (placeOf[j] < start) placeOf[j] = ids.push(j) - 1;
+          this.places.push(placeOf[j] - start);
+        }
+      }
+      starts.push(ids.length);
+      return count;
+    });
+    atoms.forEach(({ curve }, a) => {
+      for (let r = 0; r < curve.rank!; r++) {
+        for (let k = 0; k < argumentCounts[a]; k++) ids.push(ids[starts[this.firstAtom + a] + k]);
+        starts.push(ids.length);
+      }
+    });
+    [this.starts, this.ids] = [Int32Array.from(starts), Int32Array.from(ids)];
+    this.weights = grown(Float64Array.from(weights), ids.length);
+    this.values = new Float64Array(starts.length - 1);
+    this.points = atoms.map(({ args }) => new Float64Array(args.length));
+    const widest = atoms.reduce((most, { args }) => Math.max(most, args.length), 0);
+    [this.g, this.bends] = [widest, widest ** 2].map((length) => new Float64Array(length));
+  }
+
+  /** Puts the points of tangency at the arguments, or well inside the ranges if those are not. */
+  start(z: Float64Array): void {
+    this.program.atoms.forEach(({ args, over, curve }, a) => {
+      const within = (value: number, range: Interval) =>
+        value > range[0] && value < range[1] ? value : inside(range);
+      const point = this.points[a];
+      args.forEach((arg, k) => point[k] = within(valueOf(arg, z), over[k]));
+      if (curve.ratios) point[0] = point[1] * within(point[0] / point[1], curve.ratios);
+    });
+  }
+
+  /** Moves the points of tangency a share of the way to the arguments at `target`, as the point moves to `z`. */
+  follow(target: Float64Array, share: number, z: Float64Array): void {
+    const { atoms } = this.program;
+    for (let a = 0; a < atoms.length; a++) {
+      const { args, over, curve: { ratios } } = atoms[a];
+      const point = this.points[a];
+      if (!ratios) {
+        for (let k = 0; k < args.length; k++) {
+          point[k] = moved(point[k], share * (valueOf(args[k], target) - point[k]), over[k]);
+        }
+        continue;
+      }
+      const ratio = point[0] / point[1];
+      const next = moved(
+        ratio,
+        share * (valueOf(args[0], target) - ratio * valueOf(args[1], target)) / point[1],
+        ratios,
+      );
+      point[1] = Math.max(valueOf(args[1], z), SIZE_FLOOR * point[1], ROW_ROUNDING);
+      point[0] = next * point[1];
+    }
+  }
+
+  /** How far the curves at `z` may be above the planes that stand for them, in the Lagrangian. */
+  lag(): number {
+    let total = 0;
+    for (let i = this.count; i < this.values.length; i++) total += this.values[i] ** 2 / 2;
+    return total;
+  }
+
+  /** Sets the values and the Jacobian. The multipliers weigh the Hessian. False if any is not finite. */
+  evaluate(z: Float64Array, multipliers: Float64Array): boolean {
+    const { starts, ids, weights, values, places, firstAtom, g, bends, program: { atoms } } = this;
+    for (let i = 0; i < firstAtom; i++) {
+      let value = -this.limits[i];
+      for (let e = starts[i]; e < starts[i + 1]; e++) value += weights[e] * z[ids[e]];
+      values[i] = value;
+    }
+    weights.fill(0, starts[firstAtom]);
+    values.fill(0, this.count);
+    let total = 0;
+    for (let a = 0, at = 0, form = this.count; a < atoms.length; form += atoms[a++].curve.rank!) {
+      const { curve, args, height, unit } = atoms[a];
+      const i = firstAtom + a;
+      const point = this.points[a];
+      let plane = curve.evaluate(point, g);
+      curve.bends!(point, bends);
+      const root = Math.sqrt(multipliers[i] / unit);
+      for (let k = 0; k < args.length; k++) {
+        const own = args[k].weights;
+        const distance = valueOf(args[k], z) - point[k];
+        plane += g[k] * distance;
+        for (let r = 0; r < curve.rank!; r++) {
+          values[form + r] += root * bends[r * args.length + k] * distance;
+        }
+        for (let e = 0; e < own.length; e++, at++) {
+          weights[starts[i] + places[at]] += g[k] * own[e] / unit;
+          for (let r = 0; r < curve.rank!; r++) {
+            weights[starts[form + r] + places[at]] += root * bends[r * args.length + k] * own[e];
+          }
+        }
+      }
+      total += values[i] = (plane - valueOf(height, z)) / unit;
+      for (let e = 0; e < height.ids.length; e++) {
+        weights[starts[i] + places[at++]] -= height.weights[e] / unit;
+      }
+    }
+    return Number.isFinite(total);
+  }
+
+  /** A bound from the tangents at the point last evaluated, and any multipliers. */
+  certify(z: Float64Array, multipliers: Float64Array, certificate: Certificate): number {
+    const { starts, ids, weights, values, program: { cost, lower, upper } } = this;
+    const { slopes, sizes } = certificate;
+    certificate.begin();
+    for (let j = 0; j < cost.length; j++) {
+      sizes[j] = Math.abs(slopes[j] = cost[j]);
+      certificate.value += cost[j] * z[j];
+      certificate.magnitude += Math.abs(cost[j] * z[j]);
+    }
+    for (let i = 0; i < this.count; i++) {
+      const y = multipliers[i];
+      certificate.value += y * values[i];
+      certificate.magnitude += Math.abs(y * values[i]);
+      for (let e = starts[i]; e < starts[i + 1]; e++) {
+        slopes[ids[e]] += y * weights[e];
+        sizes[ids[e]] += Math.abs(y * weights[e]);
+        certificate.magnitude += 2 * Math.abs(y * weights[e] * z[ids[e]]);
+      }
+    }
+    // A gradient near 0 is itself the difference of terms, whose size the Hessian gives.
+    for (let i = this.count; i < values.length; i++) {
+      let size = 0;
+      for (let e = starts[i]; e < starts[i + 1]; e++) size += Math.abs(weights[e] * z[ids[e]]);
+      for (let e = starts[i]; e < starts[i + 1]; e++) {
+        const j = ids[e];
+        if (upper[j] - lower[j] === Infinity) sizes[j] += Math.abs(weights[e]) * size;
+      }
+    }
+    return certificate.minimum(z, lower, upper);
+  }
+}
+
+function moved(value: number, step: number, [low, high]: Interval): number {
+  return clamp(
+    value + step,
+    value + TOWARDS_EDGE * (low - value),
+    value + TOWARDS_EDGE * (high - value),
+  );
+}

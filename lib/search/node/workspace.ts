@@ -1,0 +1,111 @@
+import { locksOf } from "../../problem/presolve/redundancy.ts";
+import type { LinearRow } from "../../problem/problem.ts";
+import type { Affine } from "../../expr/graph/affine.ts";
+import type { Task } from "../../expr/task.ts";
+import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
+import type { Presolved } from "../../problem/presolve/presolve.ts";
+import { Propagator } from "../../problem/presolve/propagation.ts";
+import { hasContinuous } from "../../problem/problem.ts";
+import { FEASIBILITY } from "../../problem/tolerances.ts";
+import { type Effort, Relaxation, type Verdict } from "../../relax/cuts/relaxation.ts";
+import type { Context } from "../context.ts";
+import type { BoundAccount } from "../incumbents/account.ts";
+import { Nogoods } from "./nogoods.ts";
+import { Pseudocosts } from "./pseudocosts.ts";
+
+/** What a branch and cut and its heuristics share: one program, its relaxation, and the current bounds. */
+export class Workspace {
+  readonly relaxation: Relaxation;
+  readonly box: Propagator;
+  readonly pseudocosts: Pseudocosts;
+  readonly nogoods: Nogoods;
+  readonly isMixed: boolean;
+  private images?: (Affine | undefined)[];
+  private mapped?: { point: object; z: Float64Array };
+
+  /** `account` hears of what is closed here. A search that proves nothing passes one of its own. */
+  constructor(
+    readonly context: Context,
+    readonly program: Presolved,
+    readonly account: BoundAccount,
+  ) {
+    this.isMixed = hasContinuous(context.problem);
+    this.relaxation = new Relaxation(program, context.trace.stats, this.isMixed);
+    this.relaxation.onPoint = (z) => (this.offer(z), this.cutoff);
+    this.box = new Propagator(program, program.domains, tellingRows(program));
+    this.nogoods = new Nogoods(program, this.box, this.relaxation.discrete.length);
+    this.pseudocosts = new Pseudocosts(program.domains.length);
+  }
+
+  get cutoff(): number {
+    return this.context.incumbents.cutoff;
+  }
+
+  /** Arithmetic done so far. Budgets count this and not time, so that a run repeats exactly. */
+  get work(): number {
+    return this.relaxation.lp.work + this.box.work;
+  }
+
+  /** Solves the relaxation within the current bounds. */
+  *relax(effort: Effort): Task<Verdict> {
+    this.relaxation.narrowTo(this.box);
+    const verdict = yield* this.relaxation.solve(this.cutoff, effort);
+    if (verdict === "closed") this.learnNogood();
+    return verdict;
+  }
+
+  /** After an LP within the current bounds has reached the cutoff. */
+  learnNogood(): void {
+    const { relaxation, relaxation: { lp: { bound, certificate } } } = this;
+    const surplus = bound === Infinity ? certificate.surplus : bound - relaxation.inLp(this.cutoff);
+    const lost = this.nogoods.learn(certificate.slopes, surplus / (1 + FEASIBILITY));
+    if (lost >= 0) this.account.exclude(relaxation.inObjective(bound - lost));
+  }
+
+  /** Narrows a column and propagates. False if no point is left; the change must then be undone. */
+  narrow(j: number, low: number, high: number): boolean {
+    const mark = this.box.trail.length;
+    return this.box.narrow(j, low, high) && this.nogoods.propagate(mark);
+  }
+
+  /** The LP's point within the current bounds, with its discrete columns not yet rounded. */
+  point(): Float64Array {
+    const { lower, upper } = this.box;
+    const z = this.relaxation.z.slice(0, lower.length);
+    for (const j of this.relaxation.discrete) z[j] = clamp(z[j] || 0, lower[j], upper[j]);
+    return z;
+  }
+
+  /** Rounds a point in place, and offers it. Returns its objective, or NaN if it fails. */
+  offer(z: Float64Array): number {
+    for (const j of this.relaxation.discrete) z[j] = nearestIn(this.program.domains[j], z[j]);
+    return this.context.incumbents.offer(this.program.pointOf(z));
+  }
+
+  /** The best point's value of each discrete column, or nothing if there is no point. */
+  bestChoice(): Float64Array | undefined {
+    const { problem, incumbents: { best } } = this.context;
+    if (!best) return undefined;
+    if (best !== this.mapped?.point) {
+      this.images ??= problem.domains.slice(0, problem.declaredCount).map((domain, j) =>
+        isDiscrete(domain) ? this.program.imageOf(j) : undefined
+      );
+      const z = new Float64Array(this.program.lower.length).fill(NaN);
+      this.images.forEach((image, j) => {
+        if (image?.ids.length) {
+          z[image.ids[0]] = (best.values[j] - image.constant) / image.weights[0];
+        }
+      });
+      this.mapped = { point: best, z };
+    }
+    return this.mapped.z;
+  }
+}
+
+/** A row that only puts a floor under a height, which nothing holds down, implies nothing. */
+function tellingRows(program: Presolved): LinearRow[] {
+  const [, upLocks] = locksOf(program);
+  return program.rows.filter(({ ids }) =>
+    !ids.some((j) => j >= program.firstHeight && !upLocks[j])
+  );
+}

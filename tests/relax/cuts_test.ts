@@ -1,0 +1,143 @@
+import assert from "node:assert/strict";
+import { finish } from "../../lib/expr/task.ts";
+import { buildEpigraph } from "../../lib/problem/lifted/epigraph.ts";
+import { presolve } from "../../lib/problem/presolve/presolve.ts";
+import { hasContinuous, type Problem } from "../../lib/problem/problem.ts";
+import { Trace } from "../../lib/problem/trace.ts";
+import { IntegerCuts } from "../../lib/relax/cuts/integer_cuts.ts";
+import { Relaxation, ROOT_EFFORT } from "../../lib/relax/cuts/relaxation.ts";
+import { Model, type ModelJSON } from "../../mod.ts";
+import { awkwardModel } from "../support/awkward_model.ts";
+import { enumerate } from "../support/brute_force.ts";
+import { Dice, seeds } from "../support/dice.ts";
+import { plantModel } from "../support/plant_model.ts";
+import { boxAt, choicesOf, problemOf, withOracle } from "../support/programs.ts";
+import { build } from "../support/random_model.ts";
+
+function relaxationOf(problem: Problem) {
+  const program = problem.isEmpty
+    ? undefined
+    : finish(presolve(finish(buildEpigraph(problem)), true));
+  const { stats } = new Trace(1);
+  return program &&
+    { program, stats, relaxation: new Relaxation(program, stats, hasContinuous(problem)) };
+}
+
+/** Pairs that exclude one another, a knapsack and a general integer. */
+function packingModel(seed: number): ModelJSON {
+  const dice = new Dice(seed);
+  const sum = (low: number, high: number) =>
+    dice.list(6, (j) => `${dice.int(low, high)}*b[${j + 1}]`).join(" + ");
+  return {
+    variables: [{ name: "b", type: "binary", size: 6 }, {
+      name: "n",
+      type: "integer",
+      min: -1,
+      max: 2,
+    }],
+    minimize: `${sum(-9, -4)} - 2*n`,
+    constraints: [
+      `${sum(1, 9)} + 3*n <= 19`,
+      ...dice.list(9, () => `b[${dice.int(1, 3)}] + b[${dice.int(3, 6)}] <= 1`),
+      "b[1] + b[2] <= 1",
+    ],
+  };
+}
+
+Deno.test("every integer cut holds at every feasible choice, and each family makes some", () => {
+  const counts = new Map<string, number>();
+  for (const seed of seeds(90)) {
+    const problem = problemOf(seed % 3 ? plantModel(seed, 4) : packingModel(seed));
+    const made = choicesOf(problem).length <= 260 && relaxationOf(problem);
+    if (!made) continue;
+    const { program, relaxation } = made;
+    const cuts = new IntegerCuts(relaxation);
+    withOracle(program, (least) => {
+      const boxes = choicesOf(problem).flatMap((choice) => boxAt(program, problem, choice) ?? [])
+        .filter((box) => least(program.cost, box) < Infinity);
+      for (
+        let round = 0;
+        round < 3 && finish(relaxation.solve(Infinity, ROOT_EFFORT)) === "fractional";
+        round++
+      ) {
+        for (const { ids, weights, limit, kind } of finish(cuts.find(program)).candidates) {
+          const negated = new Float64Array(program.cost.length);
+          const size = Math.max(...weights.map(Math.abs));
+          ids.forEach((j, k) => negated[j] = -weights[k] / size);
+          for (const box of boxes) {
+            assert.ok(-least(negated, box) <= limit / size + 1e-7, `seed ${seed}, ${kind}`);
+          }
+          counts.set(kind, (counts.get(kind) ?? 0) + 1);
+        }
+        finish(cuts.separate(program));
+      }
+    });
+  }
+  for (const kind of ["rounding", "flowCover", "gomory", "impliedBound", "clique"]) {
+    assert.ok(counts.get(kind)! >= 5, kind);
+  }
+});
+
+/** Piles up cuts of every kind, and checks that they leave each choice a bound that is its true objective. */
+function checkChoices(
+  problem: Problem,
+  best: [choice: number[], objective: number][],
+  note: string,
+) {
+  const made = relaxationOf(problem);
+  if (!made) return void assert.equal(best.length, 0, note);
+  const { program, relaxation, stats } = made;
+  const cuts = new IntegerCuts(relaxation);
+  for (
+    let round = 0;
+    round < 3 && finish(relaxation.solve(Infinity, ROOT_EFFORT)) === "fractional";
+    round++
+  ) finish(cuts.separate(program));
+  for (const [choice, objective] of best) {
+    const box = boxAt(program, problem, choice);
+    assert.ok(box, `${note}: a feasible choice was ruled out`);
+    relaxation.narrowTo(box);
+    finish(relaxation.solve(Infinity, ROOT_EFFORT));
+    const bound = relaxation.bound + problem.offset;
+    assert.ok(
+      bound <= objective + 2e-6 * (Math.abs(objective) + 1),
+      `${note}: ${bound} is above ${objective}`,
+    );
+  }
+  return stats.cutsByKind;
+}
+
+Deno.test("no cut of a nonlinear term lifts a feasible choice above its objective", () => {
+  const kinds = new Set<string>();
+  for (const seed of seeds(300)) {
+    const model = awkwardModel(seed, { isMixed: seed % 2 === 0 });
+    const best = enumerate(model).slice(0, 30).map(({ x, objective }): [number[], number] => [
+      x.map((value, j) => Number((value * (model.variables[j].unit ?? 1)).toPrecision(12))),
+      objective,
+    ]);
+    for (const kind in checkChoices(problemOf(build(model).toJSON()), best, `seed ${seed}`) ?? {}) {
+      kinds.add(kind);
+    }
+  }
+  assert.ok(kinds.has("tangent") && kinds.has("secant"));
+});
+
+Deno.test("nor does a perspective cut", async () => {
+  let count = 0;
+  for (const seed of seeds(25)) {
+    const json = plantModel(seed, 3, true);
+    const problem = problemOf(json);
+    if (problem.isEmpty || choicesOf(problem).length > 40) continue;
+    const best: [number[], number][] = [];
+    for (const choice of choicesOf(problem)) {
+      // With its binaries fixed a model has no perspective, and HiGHS solves it.
+      const variables = json.variables.map((variable, j) =>
+        Number.isNaN(choice[j]) ? variable : { ...variable, fixed: choice[j] }
+      );
+      const { objective } = await Model.fromJSON({ ...json, variables }).solve({ method: "outer" });
+      if (objective < Infinity) best.push([choice, objective]);
+    }
+    count += checkChoices(problem, best, `seed ${seed}`)?.perspective ?? 0;
+  }
+  assert.ok(count > 20);
+});

@@ -1,0 +1,149 @@
+import assert from "node:assert/strict";
+import { finish } from "../../lib/expr/task.ts";
+import { loadHighs } from "../../lib/relax/highs/highs.ts";
+import { BranchAndCut } from "../../lib/search/branch_and_cut/branch_and_cut.ts";
+import { sideContext } from "../../lib/search/context.ts";
+import { type Checkpoint, Model, model, type ModelJSON, plotCuts } from "../../mod.ts";
+import { awkwardModel } from "../support/awkward_model.ts";
+import { assertClose, enumerate } from "../support/brute_force.ts";
+import { Dice, seeds } from "../support/dice.ts";
+import { abortAfter } from "../support/expect.ts";
+import { modelOf } from "../support/models.ts";
+import { plantModel } from "../support/plant_model.ts";
+import { problemOf } from "../support/programs.ts";
+import { build } from "../support/random_model.ts";
+
+const highs = await loadHighs();
+
+async function byHighs(json: ModelJSON): Promise<number> {
+  const { Status, ObjectiveValue } = highs.solve(await Model.fromJSON(json).toLP(), {
+    mip_rel_gap: 0,
+  });
+  return Status === "Optimal" ? ObjectiveValue : Infinity;
+}
+
+/** With no budget for the plain tree, so that small models meet the cuts, heuristics and restarts. */
+function strengthened(json: ModelJSON) {
+  const context = sideContext(problemOf(json), { count: 1 });
+  const { problem, incumbents, trace: { stats } } = context;
+  if (!problem.isEmpty) finish(new BranchAndCut(context, false, undefined, 0).run());
+  assert.ok(incumbents.account.unresolvedBound >= incumbents.cutoff);
+  return { objective: (incumbents.best?.objective ?? Infinity) + problem.offset, stats };
+}
+
+function assertSame(found: number, expected: number, note: string): void {
+  if (found !== expected) assertClose(found, expected, 1e-5, note);
+}
+
+Deno.test("both trees agree with highs on fixed-charge models", async () => {
+  let [feasible, cuts] = [0, 0];
+  for (const seed of seeds(30)) {
+    const json = plantModel(seed, 10 + seed % 30);
+    const expected = await byHighs(json);
+    const [plain, strong] = [
+      await Model.fromJSON(json).solve({ method: "lex" }),
+      strengthened(json),
+    ];
+    for (const { objective, stats } of [plain, strong]) {
+      assertSame(objective, expected, `seed ${seed}`);
+      assert.equal(stats.fallbacks, 0, `seed ${seed}`);
+    }
+    feasible += Number(expected < Infinity);
+    cuts += strong.stats.cuts;
+  }
+  assert.ok(feasible >= 10 && cuts > 150);
+});
+
+Deno.test("both trees agree with outer approximation when the costs and yields are curved", async () => {
+  for (const seed of seeds(12)) {
+    const json = plantModel(seed, 9, true);
+    const { objective } = await Model.fromJSON(json).solve({ method: "outer" });
+    assertSame(
+      (await Model.fromJSON(json).solve({ method: "lex" })).objective,
+      objective,
+      `seed ${seed}`,
+    );
+    assertSame(strengthened(json).objective, objective, `seed ${seed}`);
+  }
+});
+
+Deno.test("the strengthened tree agrees with brute force on awkward models", () => {
+  for (const seed of seeds(300)) {
+    const model = awkwardModel(seed + 3000, { isMixed: seed % 3 === 0 });
+    assertSame(
+      strengthened(build(model).toJSON()).objective,
+      enumerate(model)[0]?.objective ?? Infinity,
+      `seed ${seed}`,
+    );
+  }
+});
+
+/** Jobs on one machine, by big-M rows. The relaxation is weak, so the tree is long, and learns many nogoods. */
+function scheduling(count: number, seed = 1) {
+  const dice = new Dice(seed);
+  const jobs = dice.list(count, () => ({ length: dice.int(2, 9), weight: dice.int(1, 9) }));
+  const m = model().continuous("s", { size: count, min: 0, max: 200 }).minimize(
+    jobs.map(({ weight }, i) => `${weight}*s[${i + 1}]`).join(" + "),
+  );
+  jobs.forEach((a, i) =>
+    jobs.slice(0, i).forEach((b, j) =>
+      m.binary(`y${i}_${j}`).subjectTo(`s[${i + 1}] + ${a.length} <= s[${j + 1}] + 300*y${i}_${j}`)
+        .subjectTo(`s[${j + 1}] + ${b.length} <= s[${i + 1}] + 300*(1 - y${i}_${j})`)
+    )
+  );
+  // Smith's rule gives the optimum.
+  let [time, optimum] = [0, 0];
+  for (const { length, weight } of jobs.sort((a, b) => a.length * b.weight - b.length * a.weight)) {
+    optimum += weight * time;
+    time += length;
+  }
+  return { m, optimum };
+}
+
+Deno.test("a long tree proves Smith's rule, and reports its phases and its cuts by kind", async () => {
+  const { m, optimum } = scheduling(9);
+  const result = await m.solve();
+  const { phases, seconds, cuts, cutsByKind, fallbacks } = result.stats;
+  assert.deepEqual([result.status, result.method, fallbacks], ["optimal", "lex", 0]);
+  assertClose(result.objective, optimum, 1e-6);
+  for (const { bound } of result.bounds) assert.ok(bound <= optimum + 1e-6);
+  assert.ok(phases.cuts > 0 && phases.search > 0 && cuts > 0);
+  assertClose(Object.values(phases).reduce((a, b) => a + b), seconds);
+  assert.equal(Object.values(cutsByKind).reduce((a, b) => a + b), cuts);
+  assert.ok(plotCuts(result).data.some(({ name }) => /Gomory|rounding/.test(name)));
+});
+
+Deno.test("the tree resumes in slices, and shares its nodes among threads", async () => {
+  const { m, optimum } = scheduling(8, 2);
+  let [resume, slices]: [Checkpoint | undefined, number] = [undefined, 0];
+  do {
+    const result = await m.solve({ resume, signal: abortAfter(1500) });
+    assert.ok(result.bound <= optimum + 1e-6 && slices++ < 200);
+    resume = result.checkpoint && JSON.parse(JSON.stringify(result.checkpoint));
+    if (!resume) assertClose(result.objective, optimum, 1e-6);
+  } while (resume);
+  assert.ok(slices > 2);
+  const long = scheduling(9, 3);
+  const threaded = await long.m.solve({ threads: 2 });
+  assert.deepEqual([threaded.status, threaded.warnings], ["optimal", []]);
+  assertClose(threaded.objective, long.optimum, 1e-6);
+});
+
+Deno.test("hull forms are proven convex, and have the optimum of their big-M forms", async () => {
+  const box = "x:continuous 0 9; y:continuous 0 9; b:binary";
+  const forms = [
+    ["(y/S - 1.2*log(1 + x/S))*S <= 0", "y <= 1.2*log(1 + x)"],
+    ["S*(exp(y/S) - 1) <= x", "exp(y) - 1 <= x"],
+    ["((x/S)^2 - 4*x/S + 3*b + (y/S)^2)*S <= 0", "(x - 2)^2 + y^2 <= 1 + 9*(1 - b)"],
+    ["y <= S*sqrt(x/S)", "y <= sqrt(x)"],
+  ];
+  for (const [hull, plain] of forms) {
+    const solve = (row: string) => modelOf(box, "x - 6*y + b", "x <= 9*b", "y <= 9*b", row).solve();
+    const { objective } = await solve(plain);
+    for (const s of ["(1e-6 + b)", "(0.999*b + 0.001)"]) {
+      const result = await solve(hull.replaceAll("S", s));
+      assert.deepEqual([result.status, result.convexity], ["optimal", "proven"], hull);
+      assertClose(result.objective, objective, 1e-4, hull);
+    }
+  }
+});

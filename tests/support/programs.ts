@@ -1,0 +1,80 @@
+/** Ways into the engine below the public API, and an oracle for linear programs that shares none of it. */
+import { finish } from "../../lib/expr/task.ts";
+import { Compilation } from "../../lib/model/compilation.ts";
+import { readJSON } from "../../lib/model/json.ts";
+import { readStatements } from "../../lib/model/statement.ts";
+import { ceilIn, isDiscrete } from "../../lib/problem/domain.ts";
+import { prepare } from "../../lib/problem/prepare/prepare.ts";
+import type { Problem } from "../../lib/problem/problem.ts";
+import type { Program } from "../../lib/problem/program.ts";
+import { loadHighs } from "../../lib/relax/highs/highs.ts";
+import { polyhedronOf } from "../../lib/relax/lp/polyhedron.ts";
+import type { ModelJSON } from "../../mod.ts";
+
+const highs = await loadHighs();
+
+/** For a model with no data that is minimised. */
+export function problemOf(json: ModelJSON): Problem {
+  const { variables, minimize, constraints } = readJSON(json);
+  const { formulation, wording } = finish(new Compilation(variables, new Map()).formulate({
+    variables,
+    data: new Map(),
+    maximize: false,
+    objective: readStatements("objective", minimize)[0],
+    constraints: constraints.flatMap(({ expr }) => readStatements("constraint", expr)),
+  }));
+  return finish(prepare(formulation, wording, false, polyhedronOf)).problem;
+}
+
+/** Every choice of the discrete variables, with NaN for the others. */
+export function choicesOf({ domains, lower, upper }: Problem): number[][] {
+  return domains.reduce<number[][]>((choices, domain, j) => {
+    const values = isDiscrete(domain) ? [lower[j]] : [NaN];
+    while (values.at(-1)! < upper[j]) values.push(ceilIn(domain, values.at(-1)!, true));
+    return choices.flatMap((choice) => values.map((value) => [...choice, value]));
+  }, [[]]);
+}
+
+/** A program's bounds with the discrete variables at a choice, or nothing if it has ruled that choice out. */
+export function boxAt(program: Program, { domains }: Problem, choice: number[]) {
+  const [lower, upper] = [program.lower.slice(), program.upper.slice()];
+  const isKept = choice.every((value, j) => {
+    if (!isDiscrete(domains[j])) return true;
+    const { ids: [column], weights: [weight], constant } = program.imageOf(j);
+    if (column === undefined) return constant === value;
+    const own = (value - constant) / weight;
+    if (own < lower[column] || own > upper[column]) return false;
+    lower[column] = upper[column] = own;
+    return true;
+  });
+  return isKept ? { lower, upper } : undefined;
+}
+
+/** Lends a function that minimises any costs over a program's rows and a box, by highs. Infinity if there is no point. */
+export function withOracle<T>(
+  { rows, cost }: Program,
+  work: (
+    least: (costs: Float64Array, box: { lower: Float64Array; upper: Float64Array }) => number,
+  ) => T,
+): T {
+  return highs.withModel((lp) => {
+    lp.options.set({ output_flag: false, presolve: "off" });
+    // One column more, since highs takes no empty model.
+    lp.addVars(new Float64Array(cost.length + 1), new Float64Array(cost.length + 1));
+    for (const { ids, weights, lower, upper } of rows) {
+      lp.addRow(lower, upper, { indices: [...ids], values: [...weights] });
+    }
+    const all = { kind: "range", from: 0, to: cost.length } as const;
+    return work((costs, { lower, upper }) => {
+      lp.changeColsCost(all, Float64Array.of(...costs, 0));
+      lp.changeColsBounds(all, Float64Array.of(...lower, 0), Float64Array.of(...upper, 0));
+      const { optimal, infeasible } = highs.constants.modelStatus;
+      const { modelStatus } = lp.run();
+      return modelStatus === optimal
+        ? lp.getObjectiveValue()
+        : modelStatus === infeasible
+        ? Infinity
+        : -Infinity;
+    });
+  });
+}
