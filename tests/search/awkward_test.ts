@@ -1,6 +1,7 @@
 /** One suite of models that tempt a solver to a false answer, or to none, under each general method. */
 import assert from "node:assert/strict";
 import { model } from "../../mod.ts";
+import { assertClose } from "../support/brute_force.ts";
 import { Dice } from "../support/dice.ts";
 import { modelOf } from "../support/models.ts";
 
@@ -123,4 +124,25 @@ Deno.test("auto keeps large linear models in lex, which agrees with HiGHS", asyn
     "x[1:1999] <= x[2:2000]",
   ).solve();
   assert.deepEqual([open.method, open.status], ["lex", "unbounded"]);
+});
+
+Deno.test("a value that breaks a big-M row by a hair of M is no stand-in for the others", async () => {
+  const variables = "b:binary; x:continuous -2 3; y:continuous 1 1";
+  for (const row of ["b - 0.1 <= 1e9*(1 - b)", "b + y - 1.5 <= 1e9*(1 - b)"]) {
+    const result = await modelOf(variables, "(x - 1)^2", "x + b + 1 <= 1e9*b", row).solve();
+    assert.deepEqual([result.status, result.values.b], ["optimal", 0], row);
+    assertClose(result.objective, 4, 1e-6, row);
+  }
+});
+
+Deno.test("a concave kink on a bound gives no false cut, whatever the unit", async () => {
+  for (const unit of [1, 1e4, 1e7, 1e9]) {
+    const u = `(0.7*x/${unit} - 1.5*b - 1.91863)`;
+    const { objective } = await modelOf(
+      `b:binary; x:continuous 0 ${2.87 * unit}`,
+      `abs(x/${unit} - 5) - 2*max(0, ${u}) + cos(x/${unit})`,
+      `${u} >= 0`,
+    ).solve();
+    assertClose(objective, 5 - 2.87 - 2 * (0.7 * 2.87 - 1.91863) + Math.cos(2.87), 1e-6, `${unit}`);
+  }
 });

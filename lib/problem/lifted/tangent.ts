@@ -10,6 +10,7 @@ import { type Affine, FIRST_NODE, term } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
 import { seededRandom } from "../../expr/random.ts";
 import { clamp } from "../domain.ts";
+import { unitsOf } from "../presolve/rows.ts";
 import type { Problem } from "../problem.ts";
 
 /** The share of the way to the inner point. */
@@ -34,9 +35,16 @@ export class TangentPlanes {
   constructor(problem: Problem, sum: Affine, private readonly nudges: boolean) {
     const random = seededRandom(5);
     this.tape = new Tape(problem.nodes, [sum]);
+    const units = unitsOf(
+      Array.from(reachable(problem.nodes, [sum])).flatMap((id) =>
+        problem.nodes[id - FIRST_NODE]?.args ?? []
+      ),
+    );
     this.inner = Array.from(this.tape.variables, (j) => {
       const [low, high] = [problem.lower[j], problem.upper[j]];
-      const margin = Math.min((high - low) / 3, 1);
+      // In large units a shorter way would be lost in rounding.
+      const unit = Math.max(1, units.get(j) ?? 1, Math.abs(clamp(0, low, high)));
+      const margin = Math.min((high - low) / 3, unit);
       return problem.anchor?.[j] ??
         clamp(0, low + margin, high - margin) + margin * (random() - 0.5);
     });

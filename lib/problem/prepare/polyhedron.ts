@@ -5,6 +5,7 @@ import { type Box, Ranges } from "../../expr/graph/graph.ts";
 import { seededRandom } from "../../expr/random.ts";
 import { addDecimals } from "../../expr/rounding.ts";
 import type { Task } from "../../expr/task.ts";
+import { unitsOf } from "../presolve/rows.ts";
 import { clamp } from "../domain.ts";
 import type { LinearRow } from "../problem.ts";
 
@@ -56,11 +57,11 @@ export class FeasibleRanges implements Box {
 
   /** Finds an argument's range over the rows. True if that is news. */
   *narrow(arg: Affine): Task<boolean> {
-    if (this.argumentRanges.has(arg) || !this.constrains(arg.ids)) return false;
+    if (this.argumentRanges.has(arg)) return false;
     const [low, high] = new Ranges([], this).ofSum(arg);
     const range: Interval = [
-      Math.max(low, yield* this.least(arg)),
-      Math.min(high, 0 - (yield* this.least(scale(arg, -1)))),
+      yield* this.least(arg, low),
+      0 - (yield* this.least(scale(arg, -1), -high)),
     ];
     if (this.isEmpty || (range[0] === low && range[1] === high)) return false;
     this.argumentRanges.set(arg, range);
@@ -134,20 +135,24 @@ export class FeasibleRanges implements Box {
     );
   }
 
-  private *least(arg: Affine): Task<number> {
-    const { bound, point } = yield* this.minimise({ ...arg, constant: 0 }, this);
-    const size = arg.ids.reduce(
-      (sum, j, k) => sum + Math.abs(arg.weights[k]) * (Math.abs(point?.[j] ?? 0) + 1),
-      Math.abs(arg.constant),
-    );
-    const least = addDecimals(bound, arg.constant);
-    return Math.abs(least) <= ZERO_END * size ? 0 : least;
+  /** `inBox` is the least over the bounds, to which a row may have been reduced. */
+  private *least(arg: Affine, inBox: number): Task<number> {
+    const { bound, point }: Extreme = this.constrains(arg.ids)
+      ? yield* this.minimise({ ...arg, constant: 0 }, this)
+      : { bound: -Infinity };
+    const size = arg.ids.reduce((sum, j, k) => {
+      const at = point?.[j] ?? (arg.weights[k] > 0 ? this.lower : this.upper)[j];
+      return sum + Math.abs(arg.weights[k]) * (Number.isFinite(at) ? Math.abs(at) + 1 : 1);
+    }, Math.abs(arg.constant));
+    const least = Math.max(inBox, addDecimals(bound, arg.constant));
+    return least < 0 && least >= -ZERO_END * size ? 0 : least;
   }
 
   private *around(reach: number): Task<Box & { centre: Float64Array } | undefined> {
     const { point: centre } = yield* this.minimise({ constant: 0, ids: [], weights: [] }, this);
-    // The reach grows with the point, for variables whose units are large.
-    const span = (j: number) => reach * Math.max(1, Math.abs(centre![j]));
+    // The reach grows with the point and with the weights' inverses, for variables whose units are large.
+    const units = unitsOf(this.rows);
+    const span = (j: number) => reach * Math.max(1, Math.abs(centre![j]), units.get(j) ?? 1);
     return centre && {
       centre,
       lower: centre.map((value, j) => Math.max(this.lower[j], value - span(j))),

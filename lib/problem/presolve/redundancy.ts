@@ -20,7 +20,9 @@ export function simplifyRows(program: Program): Changes | undefined {
   }
   const rows: LinearRow[] = [];
   for (const row of program.rows) {
-    if (row.ids.length === 1) continue;
+    // A discrete bound is rounded generously, so its row stays until the bound is seen to imply it.
+    const [j] = row.ids;
+    if (row.ids.length === 1 && !(isDiscrete(domains[j]) && box.lower[j] < box.upper[j])) continue;
     const [least, most, size] = activityOf(row, box);
     const slack = DISCARD_MARGIN * size + (row.ids.length ? FINE_FEASIBILITY * size : FEASIBILITY);
     if (least > row.upper + slack || most < row.lower - slack) return undefined;

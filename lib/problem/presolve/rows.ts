@@ -74,6 +74,8 @@ export function roundRow(row: LinearRow, strict: boolean, domains: readonly Doma
     const whole = strict
       ? Math.ceil(count - ROW_ROUNDING * size) - 1
       : Math.floor(count + FEASIBILITY + DISCARD_MARGIN * size);
+    // Beside a big-M weight, a hair of a step is a real excess, which the row must go on forbidding.
+    if (whole > count + DISCARD_MARGIN * size) return limit;
     return safeUpper(origin + whole * unit, baseSize + Math.abs(whole * unit));
   };
   return { ...row, lower: 0 - roundDown(-row.lower, -base), upper: roundDown(row.upper, base) };
@@ -143,4 +145,15 @@ export function withFineness(row: LinearRow, domains: readonly Domain[]): Linear
     if (!isDiscrete(domains[id])) continuous = Math.max(continuous, Math.abs(row.weights[k]));
   });
   return { ...row, fineness: continuous / largest || 1 };
+}
+
+/** By id: the move that changes some one of the sums by 1, and none by more. */
+export function unitsOf(sums: Iterable<Pick<Affine, "ids" | "weights">>): Map<number, number> {
+  const units = new Map<number, number>();
+  for (const { ids, weights } of sums) {
+    ids.forEach((j, k) =>
+      units.set(j, Math.min(units.get(j) ?? Infinity, 1 / Math.abs(weights[k])))
+    );
+  }
+  return units;
 }
