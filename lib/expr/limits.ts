@@ -7,7 +7,7 @@ const LIMITS = {
   "variables": 1_000_000,
   "elements in one vector or matrix": 10_000_000,
   "coefficients computed for one expression": 50_000_000,
-  "variables linked by cross products": 3000,
+  "variables linked by dense cross products": 3000,
 } as const;
 
 export function checkLimit(what: keyof typeof LIMITS, count: number): void {

@@ -1,10 +1,11 @@
 import { ModelError, show } from "../expr/error.ts";
-import { type Affine, FIRST_NODE, isLinear, scale } from "../expr/graph/affine.ts";
+import { type Affine, isLinear, scale } from "../expr/graph/affine.ts";
+import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { expandQuadratic, linkedGroups, splitQuadratic } from "../expr/graph/quadratic.ts";
 import { sumText, type TextTerm } from "../expr/syntax/syntax.ts";
 import { finish } from "../expr/task.ts";
 import { isDiscrete } from "../problem/domain.ts";
-import { encodeDomain } from "../problem/encoding.ts";
+import { encodeDomain } from "../problem/lattice/encoding.ts";
 import type { Wording } from "../problem/prepare/convexity.ts";
 import { latticeOf, linearRow, roundRow } from "../problem/presolve/rows.ts";
 import type { Formulation, LinearRow } from "../problem/problem.ts";

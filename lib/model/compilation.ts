@@ -1,6 +1,7 @@
 import { locate, ModelError, show, suggest } from "../expr/error.ts";
-import { type Affine, constant, FIRST_NODE, scale, term } from "../expr/graph/affine.ts";
+import { type Affine, constant, scale, term } from "../expr/graph/affine.ts";
 import { variablesOf } from "../expr/graph/graph.ts";
+import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { Lowering } from "../expr/lower/lower.ts";
 import type { Value } from "../expr/lower/tensor.ts";
 import type { Task } from "../expr/task.ts";
@@ -46,10 +47,10 @@ export class Compilation {
   }
 
   addVariable({ json: { name, size }, lower, upper }: Variable): void {
-    const items = lower.map((
-      low,
-      k,
-    ) => (this.upper.push(upper[k]), term(this.lower.push(low) - 1)));
+    const items = lower.map((low, k) => {
+      this.upper.push(upper[k]);
+      return term(this.lower.push(low) - 1);
+    });
     this.scope.set(name, size === undefined ? items[0] : { shape: [size], items });
   }
 
@@ -102,7 +103,8 @@ export class Compilation {
               } is continuous. Write <= or >=.`,
             );
           }
-          conditions.push({ ...limit, constraint });
+          const { sum, lower, upper, strict } = limit;
+          conditions.push({ sum, lower, upper, strict, constraint });
         }
       }
       if (constraint % 16 === 15) yield;

@@ -64,8 +64,8 @@ export async function solve(
     );
   }
   const standing = () => {
-    const objective = names.objective(solver.points[0]?.objective ?? Infinity);
-    const bound = names.objective(solver.bound());
+    const own = solver.standing();
+    const [objective, bound] = [names.objective(own.objective), names.objective(own.bound)];
     return { objective, bound, gap: relativeGap(objective, bound) };
   };
   try {
@@ -74,7 +74,7 @@ export async function solve(
       isAborted: () => interrupt.isRaised || Boolean(options.signal?.aborted),
       graceMs: () => solver.graceMs(),
       onTick() {
-        trace.sample(solver.bound());
+        solver.sampleBound();
         progress?.update({ ...standing(), nodes: trace.stats.nodes, seconds: trace.seconds() });
       },
     });
@@ -89,7 +89,7 @@ export async function solve(
     );
   }
   if (conflict && !conflict.members.length) trace.warn(explainEmptyConflict(formulation!));
-  trace.sample(solver.bound());
+  solver.sampleBound();
   const result = {
     status,
     ...standing(),

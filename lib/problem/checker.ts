@@ -1,19 +1,44 @@
 import { Tape } from "../expr/calculus/tape.ts";
-import { type Affine, FIRST_NODE, isLinear, term } from "../expr/graph/affine.ts";
+import { type Affine, isLinear, term } from "../expr/graph/affine.ts";
 import { type GraphNode, reachable, variablesOf } from "../expr/graph/graph.ts";
+import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { isDiscrete } from "./domain.ts";
+import { Restorer } from "./origin.ts";
 import type { Formulation } from "./problem.ts";
+import type { Solution } from "./result.ts";
 import { CONTINUOUS_PLAY, EVALUATION_ERROR, ROW_ROUNDING } from "./tolerances.ts";
 
 /** Judges points by the model as written. Discrete values get no tolerance at all. */
 export class Checker {
   private readonly objective: Tape;
-  private readonly conditions: Tape;
+  private madeConditions?: Tape;
+  private readonly written?: { checker: Checker; restorer: Restorer };
 
   constructor(private readonly formulation: Formulation) {
-    const { nodes, objective, conditions } = formulation;
+    const { nodes, objective, origin } = formulation;
     this.objective = new Tape(nodes, [objective]);
-    this.conditions = new Tape(nodes, conditions.map(({ sum }) => sum));
+    if (origin) {
+      this.written = { checker: new Checker(origin.written), restorer: new Restorer(origin) };
+    }
+  }
+
+  private get conditions(): Tape {
+    const { nodes, conditions } = this.formulation;
+    return this.madeConditions ??= new Tape(nodes, conditions.map(({ sum }) => sum));
+  }
+
+  /** Whether a point meets the constraints as they were written. */
+  isFeasible(x: Float64Array): boolean {
+    if (!this.written) return this.firstBroken(x) < 0;
+    const { objective, values } = this.asWritten({ objective: NaN, values: x });
+    return !Number.isNaN(objective) && this.written.checker.firstBroken(values) < 0;
+  }
+
+  /** A point in the written model's variables, with that model's objective. */
+  asWritten(point: Solution<Float64Array>): Solution<Float64Array> {
+    if (!this.written) return point;
+    const values = this.written.restorer.restore(point.values);
+    return { objective: this.written.checker.value(values), values };
   }
 
   /** The objective at a point, or NaN outside its domain. */

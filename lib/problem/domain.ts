@@ -59,6 +59,11 @@ export function ceilIn(domain: Domain, x: number, strictly = false): number {
   return nearest > x || (nearest === x && !strictly) ? nearest + 0 : (scaled + step) / divisor;
 }
 
+/** The neighbour of a value, above it or (with a negative `way`) below it. */
+export function nextIn(domain: Domain, x: number, way: number): number {
+  return way > 0 ? ceilIn(domain, x, true) : floorIn(domain, x, true);
+}
+
 export function nearestIn(domain: Domain, x: number): number {
   const down = floorIn(domain, x);
   if (down === x) return down;
@@ -89,9 +94,14 @@ export function countIn(domain: Domain, low: number, high: number): number {
   return Math.round((high - low) / spacing(domain)) + 1;
 }
 
-function countBelow(values: Float64Array, x: number, orEqual: boolean): number {
-  let low = 0;
-  let high = values.length;
+/** By bisection, between two places within which the values ascend. */
+export function countBelow(
+  values: Float64Array,
+  x: number,
+  orEqual: boolean,
+  low = 0,
+  high: number = values.length,
+): number {
   while (low < high) {
     const middle = (low + high) >> 1;
     if (values[middle] < x || (orEqual && values[middle] === x)) low = middle + 1;

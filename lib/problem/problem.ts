@@ -2,6 +2,7 @@ import { type Affine, SumBuilder } from "../expr/graph/affine.ts";
 import type { Interval } from "../expr/graph/functions.ts";
 import type { Box, GraphNode } from "../expr/graph/graph.ts";
 import { type Domain, isDiscrete } from "./domain.ts";
+import type { Origin } from "./origin.ts";
 
 /** `lower <= sum <= upper`, with the inequality strict if so marked. */
 export interface Condition {
@@ -13,7 +14,7 @@ export interface Condition {
   readonly constraint: number;
 }
 
-/** A model as written, in numbers. The objective is minimised. Plain data. */
+/** A model in numbers, as written or in canonical form. The objective is minimised. Plain data. */
 export interface Formulation {
   readonly nodes: readonly GraphNode[];
   readonly labels: readonly string[];
@@ -22,6 +23,8 @@ export interface Formulation {
   readonly upper: Float64Array;
   readonly objective: Affine;
   readonly conditions: readonly Condition[];
+  /** Set on a canonical form that differs from the model as written. */
+  readonly origin?: Origin;
 }
 
 export interface Region extends Box {
@@ -62,6 +65,8 @@ export interface Problem extends Formulation {
   readonly offset: number;
   /** The variables from here on are derived from the model's own, and appear in rows only. */
   readonly declaredCount: number;
+  /** What they stand for: the objective's own linear forms, or a reduced basis of the lattice. */
+  readonly derivation?: "forms" | "basis";
   readonly cost: ConvexFunction;
   readonly rows: readonly LinearRow[];
   /** Each of these is at most 0. */

@@ -12,6 +12,11 @@ import { type Domain, isDiscrete } from "./domain.ts";
 import type { LinearRow } from "./problem.ts";
 import { powerOfTwoNear } from "./row_store.ts";
 
+/** In an LP, an argument with this many entries is best held by a column of its own. */
+export const LONG_ARGUMENT = 12;
+/** Past this many variables and rows, a dense node takes as long as a sparse one, whose bound is the better. */
+export const LARGEST_DENSE_TREE = 400;
+
 /** A convex function of a few arguments. */
 export interface Curve {
   /** -1 if the curve is the negative of a concave function. */
@@ -23,6 +28,8 @@ export interface Curve {
   bends?(u: Float64Array, rows: Float64Array): void;
   /** If its tangents depend only on the ratio of its two arguments: the range of that ratio. */
   readonly ratios?: Interval;
+  /** Whether it doubles when all its arguments do, and so is its own recession function. */
+  readonly isHomogeneous?: boolean;
   /** By argument: bounds on the slope far to the left and to the right. */
   readonly tails: readonly Interval[];
   /** Arguments well inside the region where it is convex, if the ranges do not describe that region. */

@@ -1,4 +1,14 @@
-import type { BoundSample, Counts, Cut, CutKind, Phase, Stats, Step, Substep } from "./result.ts";
+import type {
+  BoundSample,
+  Counts,
+  Cut,
+  CutKind,
+  Phase,
+  Solution,
+  Stats,
+  Step,
+  Substep,
+} from "./result.ts";
 
 export type PlainStep = Step<Float64Array> & { substeps?: Substep<Float64Array>[] };
 
@@ -7,7 +17,7 @@ const STORED_NUMBERS = 200_000;
 const MOST_POINTS = 20_000;
 const MOST_SAMPLES = 400;
 
-/** The plain record that every method writes. Objectives are those of the minimised problem. */
+/** The plain record that every method writes. Objectives are minimised, and lack their constant. */
 export class Trace {
   readonly stats: Stats = {
     steps: 0,
@@ -34,6 +44,8 @@ export class Trace {
   steps: PlainStep[] = [];
   samples: BoundSample[] = [];
   readonly warnings: string[] = [];
+  /** Puts what a method records into the terms of the model as written. */
+  asWritten = { point: (point: Solution<Float64Array>) => point, bound: (bound: number) => bound };
   private readonly capacity: number;
   private phase: Phase = "compile";
   private phaseStart = 0;
@@ -80,16 +92,17 @@ export class Trace {
   }
 
   addStep(
-    point: { objective: number; values: Float64Array },
+    point: Solution<Float64Array>,
     bound: number,
     paper?: { cut?: Cut<Float64Array>; substeps: Substep<Float64Array>[] },
   ): void {
     const { nodes, lps, cuts, activeCuts, closed } = this.stats;
     const [index, seconds] = [this.stats.steps++, this.seconds()];
+    const written = this.asWritten.point(point);
     const step = {
-      ...point,
+      ...written,
       index,
-      bound,
+      bound: Math.min(this.asWritten.bound(bound), written.objective),
       nodes,
       lps,
       cuts,
@@ -116,8 +129,8 @@ export class Trace {
     else this.warn("The run had too many substeps to keep: later ones are counted, not listed.");
   }
 
-  sample(bound: number): void {
-    const seconds = this.seconds();
+  sample(own: number): void {
+    const [bound, seconds] = [this.asWritten.bound(own), this.seconds()];
     const last = this.samples.at(-1);
     if (last && (bound <= last.bound || seconds - last.seconds < this.samplingGap)) return;
     if (!Number.isFinite(bound) || this.samples.push({ seconds, bound }) < MOST_SAMPLES) return;

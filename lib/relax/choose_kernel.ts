@@ -1,5 +1,6 @@
-import { FIRST_NODE } from "../expr/graph/affine.ts";
+import { isLinear } from "../expr/graph/affine.ts";
 import { reachable } from "../expr/graph/graph.ts";
+import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { isQuadraticNode } from "../expr/graph/quadratic.ts";
 import type { Task } from "../expr/task.ts";
 import { isDiscrete } from "../problem/domain.ts";
@@ -12,15 +13,17 @@ import {
   type Problem,
   type Region,
 } from "../problem/problem.ts";
+import { LARGEST_DENSE_TREE } from "../problem/program.ts";
 import type { Stats } from "../problem/result.ts";
 import { CutKernel } from "./cuts/cut_kernel.ts";
 import type { Kernel, Narrow } from "./kernel.ts";
 import { InteriorKernel } from "./newton/interior_kernel.ts";
 import { NewtonKernel } from "./newton/newton_kernel.ts";
+import { PiecewiseKernel } from "./qp/piecewise_kernel.ts";
 import { QpKernel } from "./qp/qp_kernel.ts";
 import { QuadraticModel } from "./qp/quadratic_model.ts";
 import { SeparableKernel } from "./separable/separable_kernel.ts";
-import { tabulate } from "./separable/table.ts";
+import { FEW_ROWS, tabulate } from "./separable/table.ts";
 
 /** The dense kernels take up to this many variables and rows together. */
 const LARGEST_QP = 3000;
@@ -28,7 +31,12 @@ const LARGEST_NEWTON = 200;
 /** From this many smooth terms, and this many for each discrete variable, an interior point method beats cuts. */
 const [MANY_TERMS, TERMS_PER_DISCRETE] = [100, 8];
 
-type Structure = "quadratic" | "smooth" | "terms" | "cuts";
+/** With this many entries in its terms for each variable and row, cuts would make a dense LP. */
+const DENSE_TERMS = 10;
+/** The same for terms that are rows in any case. */
+const DENSE_PIECES = 2;
+
+type Structure = "quadratic" | "piecewise" | "smooth" | "terms" | "cuts";
 
 /** Which kernel suits a problem. */
 export function structureOf(problem: Problem): Structure {
@@ -39,18 +47,38 @@ export function structureOf(problem: Problem): Structure {
     .filter((id) => id >= FIRST_NODE).map((id) => nodes[id - FIRST_NODE]);
   const isCoupled = used.some(({ args }) => args.length > 1 || args[0].ids.length > 1);
   const discreteCount = free.filter((j) => isDiscrete(domains[j])).length;
-  const isSmooth = used.every(({ op }) => op !== "abs" && op !== "max") &&
-    !isConvexOnlyInRows(problem) &&
+  const smooth = used.filter(({ op }) => op !== "abs" && op !== "max");
+  const isSmooth = !isConvexOnlyInRows(problem) &&
     ![cost, ...curved].some(({ sum }) => hasAssumedKink(problem, sum));
   const hasManyTerms = isSmooth && used.every(({ op }) => op !== "assumed") &&
     discreteCount < free.length &&
-    used.length >= Math.max(MANY_TERMS, TERMS_PER_DISCRETE * discreteCount);
+    smooth.length >= Math.max(MANY_TERMS, TERMS_PER_DISCRETE * discreteCount);
   const sparse = hasManyTerms ? "terms" : "cuts";
   // Secants between a discrete variable's values bound its own terms better than any tangent.
   if (size > LARGEST_QP || !used.length || (!isCoupled && discreteCount > 0)) return sparse;
-  if (!curved.length && used.every(isQuadraticNode)) return "quadratic";
+  if (!curved.length && used.every(isQuadraticNode)) {
+    return discreteCount > 0 && rows.length > FEW_ROWS && size > LARGEST_DENSE_TREE
+      ? sparse
+      : "quadratic";
+  }
+  const pieces = used.reduce(
+    (sum, node) => sum + (isQuadraticNode(node) ? 0 : 1 + Math.max(1, node.args.length - 1)),
+    0,
+  );
+  const entries = used.reduce(
+    (sum, { args }) => args.reduce((sum, { ids }) => sum + ids.length, sum),
+    0,
+  );
+  const isPiecewise = !curved.length && !cost.lifts.length && size + pieces <= LARGEST_NEWTON &&
+    entries >= DENSE_PIECES * (size + pieces) && smooth.every(isQuadraticNode) &&
+    used.every(({ args }) => args.every(isLinear));
+  if (isPiecewise) return "piecewise";
   const hasFewRows = rows.length + curved.length <= Math.max(8, free.length / 2);
-  return isSmooth && size <= LARGEST_NEWTON && (hasFewRows || !discreteCount) ? "smooth" : sparse;
+  const suitsNewton = hasFewRows || !discreteCount ||
+    !curved.length && entries >= DENSE_TERMS * size;
+  return isSmooth && smooth.length === used.length && size <= LARGEST_NEWTON && suitsNewton
+    ? "smooth"
+    : sparse;
 }
 
 export function quadraticModelOf(problem: Problem): Task<QuadraticModel> {
@@ -68,6 +96,9 @@ export function* chooseKernel(
     return new CutKernel(problem, yield* buildEpigraph(problem), stats);
   };
   if (model) return new WithFallback(new QpKernel(problem, model), cuts, stats);
+  if (structure === "piecewise") {
+    return new WithFallback(yield* PiecewiseKernel.of(problem), cuts, stats);
+  }
   const table = yield* tabulate(problem);
   if (table) return new WithFallback(new SeparableKernel(table, () => stats.lps++), cuts, stats);
   const interior = structure === "terms" ? yield* InteriorKernel.of(problem) : undefined;

@@ -1,22 +1,35 @@
 /** Method "lex": branch and bound, over a dense kernel where the structure has one, and else over the sparse LP. */
 import type { Task } from "../expr/task.ts";
+import { isDiscrete } from "../problem/domain.ts";
 import { freeVariables, hasContinuous } from "../problem/problem.ts";
 import { chooseKernel, quadraticModelOf, structureOf } from "../relax/choose_kernel.ts";
-import { buildEllipsoid } from "../relax/qp/ellipsoid.ts";
+import { ellipsoidOf } from "../relax/qp/ellipsoid.ts";
+import { Lagrangian } from "../relax/separable/lagrangian.ts";
+import { FEW_ROWS } from "../relax/separable/table.ts";
 import { BranchAndCut } from "./branch_and_cut/branch_and_cut.ts";
+import { Contest } from "./branch_and_cut/contest.ts";
 import type { Context, LeafSolver, NodeSearch } from "./context.ts";
 import { leastBound, type OpenNode, ROOT_NODE } from "./node/open_nodes.ts";
+import { CoreSearch } from "./tree/core_search.ts";
 import { DenseSearch } from "./tree/dense_search.ts";
+import { Finished, solveChain, solveOneRow } from "./tree/dynamic_programs.ts";
 import { Enumeration } from "./tree/enumeration.ts";
 import { hasContinuousLifts, settleLiftedLeaf } from "./tree/lifted_leaf.ts";
 import { Tree } from "./tree/tree.ts";
+
+/** From this many variables on, a chain or a separable problem gets the method of its own. */
+const [LONG_CHAIN, LARGE_SEPARABLE] = [40, 150];
 
 export class LexSearch implements NodeSearch {
   private inner?: NodeSearch;
   private readonly keepsChoices: boolean;
 
-  /** Regions that are given may have been cut from another presolve's program, so no choice is then ruled out. */
-  constructor(private readonly context: Context, private open?: OpenNode[]) {
+  /** Regions that are given may have been cut from another presolve's program, so no choice is then ruled out. A core is not reduced again. */
+  constructor(
+    private readonly context: Context,
+    private open?: OpenNode[],
+    private readonly isCore = false,
+  ) {
     this.keepsChoices = open !== undefined || context.incumbents.goal.count > 1;
   }
 
@@ -45,21 +58,37 @@ export class LexSearch implements NodeSearch {
 
   private *choose(): Task<NodeSearch> {
     const { context, context: { problem, trace } } = this;
+    const free = freeVariables(problem);
+    if (free.length >= LONG_CHAIN && (yield* solveChain(context))) return new Finished(context);
+    if (this.isCore && (yield* solveOneRow(context))) return new Finished(context);
+    const lagrangian = free.length >= LARGE_SEPARABLE && !this.isCore && !problem.derivation &&
+      Lagrangian.of(problem, FEW_ROWS);
+    if (lagrangian) {
+      const open = this.keepsChoices ? [] : undefined;
+      return new CoreSearch(
+        context,
+        lagrangian,
+        (core, isExact) => new LexSearch(core, isExact ? open : undefined, true),
+      );
+    }
     const solveLeaf: LeafSolver | undefined = hasContinuousLifts(problem)
       ? (box, x) => settleLiftedLeaf(context, box, x, (side) => new LexSearch(side))
       : undefined;
     const structure = structureOf(problem);
     const model = structure === "quadratic" ? yield* quadraticModelOf(problem) : undefined;
-    if (model && !problem.rows.length && !hasContinuous(problem) && freeVariables(problem).length) {
-      const ellipsoid = yield* buildEllipsoid(problem, model);
+    if (model && free.length && !hasContinuous(problem)) {
+      const ellipsoid = yield* ellipsoidOf(problem, model);
       if (ellipsoid) {
         return new DenseSearch(context, new Enumeration(context, ellipsoid), [ROOT_NODE]);
       }
     }
     const kernel = yield* chooseKernel(problem, structure, trace.stats, model);
     yield;
-    return kernel
-      ? new DenseSearch(context, new Tree(context, kernel, solveLeaf), [ROOT_NODE])
-      : new BranchAndCut(context, this.keepsChoices, solveLeaf);
+    const sparse = () => new BranchAndCut(context, this.keepsChoices, solveLeaf);
+    if (!kernel) return sparse();
+    const dense = new DenseSearch(context, new Tree(context, kernel, solveLeaf), [ROOT_NODE]);
+    const isOpenContest = structure !== "terms" &&
+      problem.rows.length > FEW_ROWS && free.some((j) => isDiscrete(problem.domains[j]));
+    return isOpenContest ? new Contest(context, dense, sparse()) : dense;
   }
 }

@@ -1,10 +1,12 @@
 import { ModelError } from "../expr/error.ts";
 import { constant } from "../expr/graph/affine.ts";
 import type { Task } from "../expr/task.ts";
+import { canonicalise } from "../problem/canonical/canonical.ts";
 import { ceilIn, clamp, floorIn } from "../problem/domain.ts";
+import { withDerivedVariables } from "../problem/lattice/derived.ts";
+import { project, toWritten } from "../problem/origin.ts";
 import type { Wording } from "../problem/prepare/convexity.ts";
 import { prepare } from "../problem/prepare/prepare.ts";
-import { withDerivedVariables } from "../problem/presolve/derived.ts";
 import { fixSingletonColumns } from "../problem/presolve/singleton_columns.ts";
 import { type Formulation, freeVariables, type Problem } from "../problem/problem.ts";
 import type { Method, Status } from "../problem/result.ts";
@@ -12,10 +14,13 @@ import type { Trace } from "../problem/trace.ts";
 import { polyhedronOf } from "../relax/lp/polyhedron.ts";
 import type { Escape } from "../relax/lp/recession.ts";
 import type { SavedSearch } from "./checkpoint/checkpoint.ts";
+import { inProblemTerms, inWrittenTerms } from "./checkpoint/terms.ts";
 import { until } from "./clock.ts";
-import { ConflictFinder } from "./diagnosis/conflict.ts";
 import { type Context, runawayWarning, type Search, sideContext } from "./context.ts";
+import { ConflictFinder } from "./diagnosis/conflict.ts";
 import { escapeOf } from "./diagnosis/escape.ts";
+import { RELAXATIONS } from "./diagnosis/relaxations.ts";
+import { guessAsWritten, withGuess } from "./heuristics/guess.ts";
 import { type Start, useStart } from "./heuristics/start.ts";
 import type { Goal } from "./incumbents/gap.ts";
 import { Incumbents } from "./incumbents/incumbents.ts";
@@ -39,6 +44,8 @@ export interface Plan extends Goal {
 
 /** The search for a conflict may take this long, or ten times as long as the proof did. */
 const CONFLICT_SECONDS = 5;
+/** With this many variables, a first point does not wait for the problem to be prepared. */
+const SLOW_TO_PREPARE = 10_000;
 /** A resumed call may run this far past its limit, to finish these many nodes. */
 const [GRACE_MS, GRACE_NODES] = [150, 20];
 
@@ -48,6 +55,8 @@ export class Solver {
   readonly method: Method;
   convexity: "proven" | "assumed" = "assumed";
   conflict?: ConflictFinder;
+  /** A point that was found before the problem was prepared. */
+  private guess?: Point;
   private context?: Context;
   private search?: Search;
   private isOver = false;
@@ -57,11 +66,25 @@ export class Solver {
     this.method = plan.resume?.method ?? (plan.method === "auto" ? "lex" : plan.method);
   }
 
+  /** In the terms of the model as written, as is the standing. */
   get points(): readonly Point[] {
-    return this.context?.incumbents.points ?? [];
+    return this.context?.incumbents.points.map(this.trace.asWritten.point) ??
+      (this.guess ? [this.guess] : []);
   }
 
-  bound(): number {
+  standing(): { objective: number; bound: number } {
+    const { trace: { asWritten }, context } = this;
+    const [best, bound] = [context ? context.incumbents.best : this.guess, this.bound()];
+    const objective = best ? asWritten.point(best).objective : Infinity;
+    const isTied = best && bound >= best.objective;
+    return { objective, bound: isTied ? objective : Math.min(asWritten.bound(bound), objective) };
+  }
+
+  sampleBound(): void {
+    this.trace.sample(this.bound());
+  }
+
+  private bound(): number {
     if (this.status === "infeasible") return Infinity;
     const open = this.search?.openBound() ?? -Infinity;
     return this.context?.incumbents.boundWith(open) ?? -Infinity;
@@ -69,8 +92,26 @@ export class Solver {
 
   *run(formulation: Formulation, wording: Wording, start?: Start): Task<void> {
     const { plan, trace } = this;
+    if (
+      formulation.domains.length >= SLOW_TO_PREPARE && !start && !plan.resume &&
+      this.method !== "paper"
+    ) {
+      trace.enter("heuristics");
+      this.guess = yield* guessAsWritten(formulation);
+      if (this.guess) trace.addStep(this.guess, -Infinity);
+    }
+    trace.enter("presolve");
+    // The article's method is defined on the variables as they were declared.
+    const canonical = this.method === "paper"
+      ? { formulation, wording }
+      : yield* canonicalise(formulation, wording, polyhedronOf);
     trace.enter("convexity");
-    const prepared = yield* prepare(formulation, wording, plan.assumeConvex, polyhedronOf);
+    const prepared = yield* prepare(
+      canonical.formulation,
+      canonical.wording,
+      plan.assumeConvex,
+      RELAXATIONS,
+    );
     if (this.method === "paper") checkPaperClass(formulation, wording);
     this.convexity = prepared.convexity;
     prepared.warnings.forEach((warning) => trace.warn(warning));
@@ -117,7 +158,7 @@ export class Solver {
       : [ROOT_NODE];
     const { closedBound = Infinity, unresolvedBound = Infinity } =
       this.context?.incumbents.account ?? {};
-    return {
+    const saved = {
       method,
       count: plan.count,
       gap: plan.gap ?? null,
@@ -127,6 +168,7 @@ export class Solver {
       unresolvedBound,
       ...search instanceof PaperSearch ? { paper: search.state() } : method === "lex" && { open },
     };
+    return this.context ? inWrittenTerms(saved, this.context.problem) : saved;
   }
 
   private *optimise(whole: Problem, wording: Wording, start?: Start): Task<void> {
@@ -137,7 +179,10 @@ export class Solver {
     yield;
     const incumbents = new Incumbents(problem, plan);
     const context = this.context = { problem, incumbents, trace };
-    if (plan.resume) this.restore(plan.resume, incumbents);
+    if (problem.origin) this.reportAsWritten(context);
+    const resume = plan.resume && inProblemTerms(plan.resume, problem);
+    if (resume) this.restore(resume, incumbents);
+    if (this.guess) incumbents.hold(project(problem, this.guess.values));
     yield;
     if (!isPaper) incumbents.onImprove = (point) => trace.addStep(point, this.bound());
     const escape = isPaper ? undefined : yield* escapeOf(reduced);
@@ -149,20 +194,22 @@ export class Solver {
     } else if (start) {
       yield* useStart(
         { ...context, problem: whole },
-        start,
+        { ...start, values: project(problem, start.values) },
         wording,
         (side) => this.sideSearch(side),
       );
     }
     this.nodesBeforeSearch = trace.stats.nodes;
     trace.enter("search");
-    const search = this.search = this.mainSearch(context);
-    yield* search.run();
+    const search = this.search = this.mainSearch(context, resume);
+    yield* isPaper ? search.run() : withGuess({ ...context, problem: reduced }, search.run());
     if (search instanceof OuterSearch && search.isUnbounded) {
       this.search = undefined;
       return yield* this.settleEscape(undefined, context);
     }
-    if (incumbents.account.unresolvedBound >= incumbents.cutoff) {
+    // A logarithm of what may reach 0 has no bound, however near the point is to that.
+    const hasBound = trace.asWritten.bound(this.bound()) > -Infinity;
+    if (incumbents.account.unresolvedBound >= incumbents.cutoff && hasBound) {
       this.status = incumbents.best ? "optimal" : "infeasible";
     } else {
       trace.warn(
@@ -171,8 +218,16 @@ export class Solver {
     }
   }
 
-  private mainSearch(context: Context): Search {
-    const { p, threads, resume } = this.plan;
+  private reportAsWritten({ problem, incumbents: { checker }, trace }: Context): void {
+    const known = new WeakMap<Point, Point>();
+    trace.asWritten = {
+      point: (point) => known.get(point) ?? known.set(point, checker.asWritten(point)).get(point)!,
+      bound: (bound) => toWritten(problem, bound),
+    };
+  }
+
+  private mainSearch(context: Context, resume?: SavedSearch): Search {
+    const { p, threads } = this.plan;
     if (this.method === "paper") return new PaperSearch(context, p, resume?.paper);
     if (this.method === "outer") return this.sideSearch(context);
     return threads > 1
@@ -228,7 +283,8 @@ export class Solver {
     }
     const { best } = side.incumbents;
     if (best) incumbents.offer(best.values);
-    if (best && (escape?.isUnbounded ?? true)) this.status = "unbounded";
+    const isBottomless = toWritten(problem, -Infinity) === -Infinity;
+    if (best && isBottomless && (escape?.isUnbounded ?? true)) this.status = "unbounded";
     if (escape) trace.warn(runawayWarning(problem.labels[escape.variable], escape.isUpwards));
   }
 }

@@ -1,7 +1,8 @@
-/** deno task fuzz [COUNT] [FIRST SEED]: checks seeded random models against enumeration. */
+/** deno task fuzz [COUNT] [FIRST SEED]: checks seeded random models against enumeration. Those under "auto" are spelt another way. */
 import { awkwardModel } from "../support/awkward_model.ts";
 import { assertSolved, enumerate } from "../support/brute_force.ts";
 import { build, randomModel } from "../support/random_model.ts";
+import { respelt } from "../support/spellings.ts";
 import { printTable } from "./measure.ts";
 
 const METHODS = [
@@ -32,7 +33,10 @@ for (let seed = first; seed < first + count; seed++) {
   tally.models++;
   tally.infeasible += Number(!all.length);
   try {
-    const result = await build(model).solve({ method, timeLimit: 10 });
+    const result = await (method === "auto" ? respelt(model, seed) : build(model)).solve({
+      method,
+      timeLimit: 10,
+    });
     tally.fallbacks += Number(result.stats.fallbacks > 0);
     const best = all[0]?.objective ?? Infinity;
     const margin = 1e-5 * (Math.abs(best) + 0.01) || 0;
@@ -42,7 +46,7 @@ for (let seed = first; seed < first + count; seed++) {
     ) {
       tally.unproven++;
       console.log(`seed ${seed}, ${method}: unproven. ${result.warnings.at(-1)?.slice(0, 70)}`);
-    } else assertSolved(model, result, "result", all);
+    } else assertSolved(model, result, "result", all, kind.isMixed || method === "auto");
   } catch (error) {
     tally.wrong++;
     console.log(

@@ -1,7 +1,7 @@
 /** deno task bench FOLDER [--class discrete|mixed] [--only REGEXP] [--method M] [--limit SECONDS] [--no-scip] [--recorded-mode] */
 import { join } from "node:path";
 import { parseArgs } from "node:util";
-import type { Method } from "../../mod.ts";
+import type { Method, VariableJSON } from "../../mod.ts";
 import { formatSeconds, measure, printTable } from "./measure.ts";
 import { scipVersion, timeScip } from "./scip.ts";
 import { faultIn, type Outcome, type Reference } from "./verify.ts";
@@ -12,6 +12,7 @@ interface Row {
   fault?: string;
   /** An unproven instance counts as the limit. */
   ours: number;
+  /** NaN where SCIP has no time. */
   theirs: number;
 }
 
@@ -51,17 +52,18 @@ for (const reference of references) {
   const outcome = await measure(path, { method: flags.method as Method, timeLimit: limit });
   const fault = faultIn(json, reference, outcome);
   const ours = outcome.status === "optimal" && !fault ? outcome.seconds : limit;
-  const theirs = version
+  // SCIP's format has no vectors, so such a model has only a recorded time, if any.
+  const theirs = version && !json.data && json.variables.every(({ size }: VariableJSON) => !size)
     ? await timeScip(json, reference, limit, flags["recorded-mode"])
-    : Math.min(reference.scipSeconds, limit);
+    : Math.min(reference.scipSeconds ?? NaN, limit);
   rows.push({ reference, outcome, fault, ours, theirs });
   console.log(
     `${reference.name.padEnd(25)}${outcome.method.padEnd(6)}${outcome.status.padEnd(8)}${
       formatSeconds(outcome.seconds).padStart(7)
     } s` +
-      `  SCIP ${theirs.toFixed(2).padStart(5)} s  ${outcome.nodes} nodes${
-        fault ? `  WRONG: ${fault}` : ""
-      }`,
+      `  SCIP ${
+        (Number.isNaN(theirs) ? "–" : theirs.toFixed(2)).padStart(5)
+      } s  ${outcome.nodes} nodes${fault ? `  WRONG: ${fault}` : ""}`,
   );
 }
 
@@ -75,7 +77,33 @@ const proven = (times: number[]) => times.filter((time) => time < limit).length;
 const familyOf = ({ reference: { name } }: Row) =>
   /^(smallinv[A-Z]{3}|[a-z]+)/.exec(name)?.[0] ?? name;
 
-for (const [kind, members] of Map.groupBy(rows, (row) => row.reference.class)) {
+const spelt = rows.filter(({ reference }) => reference.family);
+if (spelt.length) reportSpellings(spelt);
+
+/** A spelling is slow if it takes over 3 times as long as its family's fastest, and 0.3 s more. */
+function reportSpellings(all: Row[]): void {
+  let slow = 0;
+  const table = Array.from(Map.groupBy(all, (row) => row.reference.family!), ([family, group]) => {
+    const times = group.map((row) => row.ours);
+    const first = Math.max(...group.map((row) => row.outcome.firstSeconds ?? Infinity));
+    slow += times.filter((time) => time > 3 * Math.min(...times) + 0.3).length;
+    const seconds = [Math.min(...times), Math.max(...times), first].map(formatSeconds);
+    return [family, group.length, proven(times), ...seconds];
+  });
+  console.log();
+  printTable([
+    ["Family", "Spellings", "Proven", "Fastest, s", "Slowest, s", "First point, s"],
+    ...table,
+  ]);
+  console.log(
+    `Proven: ${proven(all.map((row) => row.ours))} of ${all.length}. Wrong: ${
+      all.filter((row) => row.fault).length
+    }. Slow spellings: ${slow}.`,
+  );
+}
+
+const timed = rows.filter(({ reference, theirs }) => !reference.family && theirs >= 0);
+for (const [kind, members] of Map.groupBy(timed, (row) => row.reference.class)) {
   console.log(`\nClass ${kind}\n`);
   printTable([
     ["Family", "Instances", "lexcut proves", "SCIP proves", "lexcut, s", "SCIP, s", "Ratio"],
@@ -92,7 +120,7 @@ for (const [kind, members] of Map.groupBy(rows, (row) => row.reference.class)) {
       ];
     }),
   ]);
-  const rated = members.filter(({ reference }) => reference.scipSeconds >= 0.5);
+  const rated = members.filter(({ reference }) => reference.scipSeconds! >= 0.5);
   const quick = members.filter(({ theirs }) => theirs < 0.1);
   console.log(
     `Proven: ${proven(members.map((row) => row.ours))} of ${members.length}; SCIP ${

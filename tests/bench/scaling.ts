@@ -1,8 +1,9 @@
-/** deno task bench:scaling [growth] [methods] [threads] [memory] [start]: timings on generated models. */
+/** deno task bench:scaling [growth] [size] [methods] [threads] [memory] [start]: timings on generated models. */
 import { Model, model, type ModelJSON, type SolveOptions } from "../../mod.ts";
 import { inTempDir, ROOT, run } from "../support/expect.ts";
 import { Dice } from "../support/dice.ts";
 import { type Family, generate } from "./families.ts";
+import { LARGE_FAMILIES } from "./large_families.ts";
 import { LINEAR_FAMILIES } from "./linear_families.ts";
 import { formatSeconds, measure, printTable } from "./measure.ts";
 import type { Outcome } from "./verify.ts";
@@ -41,6 +42,26 @@ async function growth(): Promise<void> {
     rows.push([family, ...cells]);
   }
   printTable([["Family", "Variables: seconds", "…", "…", "…"], ...rows]);
+}
+
+async function size(): Promise<void> {
+  const rows = [];
+  for (const [family, build] of Object.entries(LARGE_FAMILIES)) {
+    const runs = [];
+    for (const n of [1000, 10_000, 100_000]) {
+      runs.push(await time(build(new Dice(1), n).toJSON(), { timeLimit: 30 }));
+    }
+    rows.push([
+      family,
+      ...runs.map((run) => run.status === "optimal" ? formatSeconds(run.seconds) : "over 30"),
+      (runs[2].seconds / runs[1].seconds).toFixed(1),
+      runs[2].megabytes.toFixed(0),
+    ]);
+  }
+  printTable([
+    ["Family", "1,000, s", "10,000, s", "100,000, s", "Last factor", "Peak, MB"],
+    ...rows,
+  ]);
 }
 
 async function methods(): Promise<void> {
@@ -150,6 +171,6 @@ async function start(): Promise<void> {
   ]);
 }
 
-for (const part of [memory, start, growth, methods, threads]) {
+for (const part of [memory, start, growth, size, methods, threads]) {
   if (!Deno.args.length || Deno.args.includes(part.name)) await part();
 }

@@ -3,7 +3,7 @@ import type { ModelJSON } from "../../mod.ts";
 import { comparisonOf, type Node, parseTree, termsOf } from "./tree.ts";
 import { matches, type Reference } from "./verify.ts";
 
-type Mode = Reference["scipMode"];
+type Mode = NonNullable<Reference["scipMode"]>;
 type Terms = [number, Node][];
 
 async function scip(args: string[]): Promise<string> {
@@ -25,12 +25,13 @@ export async function timeScip(
 ): Promise<number> {
   const folder = await Deno.makeTempDir();
   const [path, settings] = [`${folder}/instance.cip`, `${folder}/scip.set`];
+  const recorded = reference.scipMode ?? "whole";
   let best = limit;
   try {
     // The second set-up matters only if it is faster, so it gets no more time than the first took.
     for (
       const mode of new Set<Mode>(
-        onlyRecorded ? [reference.scipMode] : [reference.scipMode, "whole", "split"],
+        onlyRecorded ? [recorded] : [recorded, "whole", "split"],
       )
     ) {
       await Deno.writeTextFile(path, new CipWriter(mode).write(json));

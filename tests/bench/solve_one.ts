@@ -5,7 +5,7 @@ import type { Outcome } from "./verify.ts";
 
 const json = JSON.parse(await Deno.readTextFile(Deno.args[0]));
 const started = performance.now();
-const { status, method, objective, bound, values, stats } = await Model.fromJSON<
+const { status, method, objective, bound, values, stats, steps } = await Model.fromJSON<
   Record<string, number>
 >(json).solve(JSON.parse(Deno.args[1]));
 const seconds = (performance.now() - started) / 1000;
@@ -20,6 +20,7 @@ console.log(
       values,
       nodes: stats.nodes,
       seconds,
+      firstSeconds: steps.length ? seconds - stats.seconds + steps[0].seconds : null,
       megabytes,
     } satisfies Outcome,
   ),

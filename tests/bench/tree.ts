@@ -39,3 +39,48 @@ export function comparisonOf(text: string): { op: string; terms: [number, Node][
     terms: termsOf(args[0]).concat(termsOf(args[1]).map(([sign, term]) => [-sign, term])),
   };
 }
+
+type Scope = Map<string, unknown>;
+
+/** mathjs applies these to numbers only, and lexcut to each element. */
+const ELEMENTWISE = ["exp", "log", "log1p", "sqrt", "square"] as const;
+
+export function scopeOf(values: Record<string, unknown>): Scope {
+  const each = (apply: (u: number) => number) => (u: number | math.Matrix) =>
+    typeof u === "number" ? apply(u) : math.map(u, (item) => apply(item));
+  const pairwise = (whole: typeof math.max, pick: typeof Math.max) => (...args: math.Matrix[]) =>
+    args.length === 1 ? whole(args[0]) : args.reduce((a, b) => {
+      const apart = math.subtract(a, b);
+      return math.add(b, each((u) => pick(u, 0))(apart) as math.Matrix);
+    });
+  return new Map<string, unknown>([
+    ...ELEMENTWISE.map((name) => [name, each(math[name] as (u: number) => number)] as const),
+    ["max", pairwise(math.max, Math.max)],
+    ["min", pairwise(math.min, Math.min)],
+    ...Object.entries(values),
+  ]);
+}
+
+function evaluateNode(node: Node, scope: Scope): math.MathType {
+  return termsOf(node).reduce<math.MathType>(
+    (sum, [sign, term]) => (sign > 0 ? math.add : math.subtract)(sum, term.evaluate(scope)),
+    0,
+  );
+}
+
+export function evaluateText(text: string, scope: Scope): math.MathType {
+  return evaluateNode(parseTree(text), scope);
+}
+
+/** The most by which any element of a comparison, or of a chain of them, is broken. */
+export function excessOf(text: string, scope: Scope): number {
+  const root = parseTree(text) as Node & { fn: string; params?: Node[]; conditionals?: string[] };
+  const sides = (root.params ?? root.args).map((side) => evaluateNode(side, scope));
+  return (root.conditionals ?? [root.fn]).reduce((most, name, k) => {
+    const apart = math.subtract(sides[k], sides[k + 1]) as number;
+    const broken =
+      { smallerEq: apart, largerEq: math.unaryMinus(apart), equal: math.abs(apart) }[name];
+    if (broken === undefined) throw new Error(`The benchmark cannot check ${text.slice(0, 60)}`);
+    return Math.max(most, math.max(broken));
+  }, -Infinity);
+}

@@ -1,5 +1,5 @@
 import type { ModelJSON } from "../../mod.ts";
-import { comparisonOf, type Node, parseTree, termsOf } from "./tree.ts";
+import { evaluateText, excessOf, scopeOf } from "./tree.ts";
 
 export interface Reference {
   name: string;
@@ -7,8 +7,10 @@ export interface Reference {
   optimum: [number, number];
   source: string;
   scipPoint?: boolean;
-  scipSeconds: number;
-  scipMode: "whole" | "split";
+  /** Set where several instances spell one model. */
+  family?: string;
+  scipSeconds?: number;
+  scipMode?: "whole" | "split";
 }
 
 export interface Outcome {
@@ -16,9 +18,11 @@ export interface Outcome {
   method: string;
   objective: number | null;
   bound: number | null;
-  values: Record<string, number>;
+  values: Record<string, number | number[]>;
   nodes: number;
   seconds: number;
+  /** When the first point was found. */
+  firstSeconds: number | null;
   megabytes: number;
 }
 
@@ -44,26 +48,25 @@ export function faultIn(
   if (objective === null) return status === "optimal" ? "no objective" : undefined;
   if (status === "optimal" && !matches(objective, reference)) return `objective ${objective}`;
   for (const { name, type, min, max, values: allowed } of json.variables) {
-    const x = values[name];
-    const isMember = type === "discrete"
-      ? (allowed as number[]).includes(x)
-      : type === "binary"
-      ? x === 0 || x === 1
-      : type === "continuous" || Number.isInteger(x);
-    if (!isMember || !(x >= Number(min ?? -Infinity) && x <= Number(max ?? Infinity))) {
-      return `${name} = ${x}`;
+    for (const [k, x] of [values[name]].flat().entries()) {
+      const isMember = type === "discrete"
+        ? (allowed as number[]).includes(x)
+        : type === "binary"
+        ? x === 0 || x === 1
+        : type === "continuous" || Number.isInteger(x);
+      const [low, high] = [min, max].map((end) => Array.isArray(end) ? end[k] : end);
+      if (!isMember || !(x >= (low ?? -Infinity) && x <= (high ?? Infinity))) {
+        return `${name} = ${x}`;
+      }
     }
   }
-  const total = (terms: [number, Node][]) =>
-    terms.reduce((sum, [sign, term]) => sum + sign * term.evaluate(values), 0);
-  for (const text of (json.constraints ?? []) as string[]) {
-    const { op, terms } = comparisonOf(text);
-    const level = total(terms);
-    if (!((op === "==" ? Math.abs(level) : op === "<=" ? level : -level) <= 1e-6)) {
-      return `off by ${level}: ${text.slice(0, 50)}`;
-    }
+  const scope = scopeOf({ ...json.data, ...values });
+  for (const entry of json.constraints ?? []) {
+    const text = typeof entry === "string" ? entry : entry.expr;
+    const excess = excessOf(text, scope);
+    if (!(excess <= 1e-6)) return `off by ${excess}: ${text.slice(0, 50)}`;
   }
-  const actual = total(termsOf(parseTree((json.minimize ?? json.maximize)!)));
+  const actual = Number(evaluateText((json.minimize ?? json.maximize)!, scope));
   return Math.abs(actual - objective) <= 1e-9 * (1 + Math.abs(objective))
     ? undefined
     : `the point's objective is ${actual}`;

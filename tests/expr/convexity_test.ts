@@ -197,7 +197,11 @@ Deno.test('"proven" has no counterexample, and every refusal has one', async () 
         : (middle - (fa + fb) / 2) / (1 + Math.abs(fa) + Math.abs(fb));
     };
     try {
-      const result = await modelOf(`x:integer ${low} ${high}; y:integer ${low} ${high}`, text)
+      // With a second term, no rising function can be peeled off.
+      const result = await modelOf(
+        `x:integer ${low} ${high}; y:integer ${low} ${high}`,
+        `${text} + x/64`,
+      )
         .solve();
       if (result.convexity !== "proven" || result.status === "infeasible") continue;
       counts.proven++;

@@ -1,7 +1,9 @@
 /** One suite of models that tempt a solver to a false answer, or to none, under each general method. */
 import assert from "node:assert/strict";
 import { model } from "../../mod.ts";
-import { assertClose } from "../support/brute_force.ts";
+import { awkwardModel } from "../support/awkward_model.ts";
+import { build } from "../support/random_model.ts";
+import { assertClose, assertSolved } from "../support/brute_force.ts";
 import { Dice } from "../support/dice.ts";
 import { modelOf } from "../support/models.ts";
 
@@ -145,4 +147,9 @@ Deno.test("a concave kink on a bound gives no false cut, whatever the unit", asy
     ).solve();
     assertClose(objective, 5 - 2.87 - 2 * (0.7 * 2.87 - 1.91863) + Math.cos(2.87), 1e-6, `${unit}`);
   }
+});
+
+Deno.test("a concave kink on a row gives no false cut, though most vertices lie on that row", async () => {
+  const own = awkwardModel(303_539);
+  assertSolved(own, await build(own).solve(), "seed 303539");
 });

@@ -89,10 +89,11 @@ export function assertSolved(
   result: Result<Record<string, number>>,
   note: string,
   all = enumerate(model),
+  isMixed = model.variables.some(({ json }) => json.type === "continuous"),
 ): void {
   assert.equal(result.status, all.length ? "optimal" : "infeasible", `${note}: ${result}`);
   if (!all.length) return;
-  const tolerance = model.variables.some(({ json }) => json.type === "continuous") ? 1e-5 : 2e-9;
+  const tolerance = isMixed ? 1e-5 : 2e-9;
   const x = model.variables.map(({ json, unit }) => {
     const value = result.values[json.name];
     return unit ? Number((value / unit).toPrecision(15)) : value;

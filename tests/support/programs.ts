@@ -3,27 +3,31 @@ import { finish } from "../../lib/expr/task.ts";
 import { Compilation } from "../../lib/model/compilation.ts";
 import { readJSON } from "../../lib/model/json.ts";
 import { readStatements } from "../../lib/model/statement.ts";
+import { canonicalise } from "../../lib/problem/canonical/canonical.ts";
 import { ceilIn, isDiscrete } from "../../lib/problem/domain.ts";
 import { prepare } from "../../lib/problem/prepare/prepare.ts";
 import type { Problem } from "../../lib/problem/problem.ts";
 import type { Program } from "../../lib/problem/program.ts";
 import { loadHighs } from "../../lib/relax/highs/highs.ts";
-import { polyhedronOf } from "../../lib/relax/lp/polyhedron.ts";
+import { RELAXATIONS } from "../../lib/search/diagnosis/relaxations.ts";
 import type { ModelJSON } from "../../mod.ts";
 
 const highs = await loadHighs();
 
 /** For a model with no data that is minimised. */
-export function problemOf(json: ModelJSON): Problem {
+export function problemOf(json: ModelJSON, isCanonical = false): Problem {
   const { variables, minimize, constraints } = readJSON(json);
-  const { formulation, wording } = finish(new Compilation(variables, new Map()).formulate({
+  const written = finish(new Compilation(variables, new Map()).formulate({
     variables,
     data: new Map(),
     maximize: false,
     objective: readStatements("objective", minimize)[0],
     constraints: constraints.flatMap(({ expr }) => readStatements("constraint", expr)),
   }));
-  return finish(prepare(formulation, wording, false, polyhedronOf)).problem;
+  const { formulation, wording } = isCanonical
+    ? finish(canonicalise(written.formulation, written.wording, RELAXATIONS.polyhedronOf))
+    : written;
+  return finish(prepare(formulation, wording, false, RELAXATIONS)).problem;
 }
 
 /** Every choice of the discrete variables, with NaN for the others. */

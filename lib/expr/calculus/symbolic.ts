@@ -1,6 +1,7 @@
-import { type Affine, FIRST_NODE } from "../graph/affine.ts";
+import type { Affine } from "../graph/affine.ts";
 import { UNARY } from "../graph/functions.ts";
 import { type GraphNode, isUnary, variablesOf } from "../graph/graph.ts";
+import { FIRST_NODE } from "../graph/ids.ts";
 import { JOINT } from "../graph/joint_functions.ts";
 import { checkLimit } from "../limits.ts";
 import { sumText, type TextTerm } from "../syntax/syntax.ts";

@@ -1,7 +1,8 @@
-import { type Affine, FIRST_NODE } from "../graph/affine.ts";
-import { UNARY, type UnaryFunction } from "../graph/functions.ts";
-import { floorOf, type GraphNode, isUnary, poleOf, reachable, SCRATCH } from "../graph/graph.ts";
-import { JOINT, type JointFunction } from "../graph/joint_functions.ts";
+import type { Affine } from "../graph/affine.ts";
+import { UNARY, type UnaryFunction, type UnaryName } from "../graph/functions.ts";
+import { floorOf, type GraphNode, poleOf, reachable } from "../graph/graph.ts";
+import { FIRST_NODE, SCRATCH } from "../graph/ids.ts";
+import { JOINT, type JointFunction, type JointName } from "../graph/joint_functions.ts";
 import { SUM_ERROR } from "../rounding.ts";
 
 /** An argument further than this from the edge of its domain is not there by rounding. */
@@ -17,9 +18,9 @@ export class Tape {
   /** After `differentiate`, the first entries are the gradient. */
   readonly adjoints: Float64Array;
   protected readonly values: Float64Array;
-  protected readonly unary: (UnaryFunction | undefined)[] = [];
-  protected readonly joint: (JointFunction | undefined)[] = [];
-  protected readonly params: (readonly number[])[] = [];
+  protected readonly unary: (UnaryFunction | undefined)[];
+  protected readonly joint: (JointFunction | undefined)[];
+  protected readonly params: (readonly number[])[];
   protected readonly firstSum: Int32Array;
   protected readonly firstEntry: Int32Array;
   protected readonly slots: Int32Array;
@@ -30,37 +31,43 @@ export class Tape {
   protected readonly u: Float64Array;
   protected readonly g: Float64Array;
   /** By argument: its function's pole, and its pole or floor. NaN where there is none. */
-  private readonly poles: number[] = [];
-  private readonly edges: number[] = [];
+  private readonly poles: Float64Array;
+  private readonly edges: Float64Array;
 
   constructor(nodes: readonly GraphNode[], outputs: readonly Affine[]) {
     const ids = reachable(nodes, outputs);
 
-    const sums: Affine[] = [];
-    const firstSum = [0];
+    let n = 0;
+    while (ids[n] < FIRST_NODE) n++;
+    const count = ids.length - n;
+    const firstSum = this.firstSum = new Int32Array(count + 1);
+    for (let slot = 0; slot < ids.length; slot++) SCRATCH.set(ids[slot], slot);
+    for (let k = 0; k < count; k++) {
+      firstSum[k + 1] = firstSum[k] + nodes[ids[n + k] - FIRST_NODE].args.length;
+    }
+    const sums = new Array<Affine>(firstSum[count] + outputs.length);
+    this.variables = ids.subarray(0, n);
+    this.unary = new Array(count);
+    this.joint = new Array(count);
+    this.params = new Array(count);
+    this.poles = new Float64Array(firstSum[count]);
+    this.edges = new Float64Array(firstSum[count]);
     let widest = 0;
-    for (let slot = 0; slot < ids.length; slot++) {
-      SCRATCH.set(ids[slot], slot);
-      if (ids[slot] < FIRST_NODE) continue;
-      const node = nodes[ids[slot] - FIRST_NODE];
+    for (let k = 0; k < count; k++) {
+      const node = nodes[ids[n + k] - FIRST_NODE];
       const { op, args, params } = node;
-      this.unary.push(isUnary(op) ? UNARY[op] : undefined);
-      this.joint.push(isUnary(op) ? undefined : JOINT[op]);
-      this.params.push(params);
-      for (let k = 0; k < args.length; k++) {
-        const pole = poleOf(node, k);
-        const floor = floorOf(node, k);
-        sums.push(args[k]);
-        this.poles.push(pole);
-        this.edges.push(floor > -Infinity ? floor : pole);
+      this.unary[k] = UNARY[op as UnaryName];
+      this.joint[k] = JOINT[op as JointName];
+      this.params[k] = params;
+      for (let i = 0, s = firstSum[k]; i < args.length; i++, s++) {
+        const floor = floorOf(node, i);
+        sums[s] = args[i];
+        this.poles[s] = poleOf(node, i);
+        this.edges[s] = floor > -Infinity ? floor : this.poles[s];
       }
-      firstSum.push(sums.length);
       widest = Math.max(widest, args.length);
     }
-
-    for (const output of outputs) sums.push(output);
-    this.variables = ids.subarray(0, ids.length - this.params.length);
-    this.firstSum = Int32Array.from(firstSum);
+    for (let k = 0; k < outputs.length; k++) sums[firstSum[count] + k] = outputs[k];
     this.firstEntry = new Int32Array(sums.length + 1);
     this.constants = new Float64Array(sums.length);
     this.slots = new Int32Array(sums.reduce((count, sum) => count + sum.ids.length, 0));

@@ -1,8 +1,9 @@
 import { HessianTape } from "../calculus/hessian_tape.ts";
 import { Tape } from "../calculus/tape.ts";
-import { type Affine, FIRST_NODE, isLinear, term } from "../graph/affine.ts";
+import { type Affine, isLinear, term } from "../graph/affine.ts";
 import { factorSemidefinite } from "../graph/cholesky.ts";
 import { type GraphNode, reachable } from "../graph/graph.ts";
+import { FIRST_NODE } from "../graph/ids.ts";
 import { linkedGroups, splitQuadratic } from "../graph/quadratic.ts";
 import { seededRandom } from "../random.ts";
 import type { Task } from "../task.ts";
@@ -27,9 +28,8 @@ export function* findCounterexample(
   const hints: Map<number, number>[] = [];
   const { terms } = splitQuadratic(nodes, sum);
   for (const group of linkedGroups(terms, ({ left, right }) => [left.ids, right.ids])) {
-    const form = yield* prover.expand(group);
-    const { downhill } = yield* factorSemidefinite(form.matrix, form.variables.length);
-    if (downhill) hints.push(new Map(form.variables.map((id, j) => [id, downhill[j]])));
+    const downhill = hints.length < MOST_LINES && (yield* prover.downhillOf(group));
+    if (downhill) hints.push(downhill);
   }
   const affordable = shareOfBudget * BUDGET / (ZOOMS * SAMPLES * (probe.tape.size + 100));
   const lines = Math.max(FEWEST_LINES, hints.length, Math.min(affordable, MOST_LINES));

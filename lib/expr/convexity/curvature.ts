@@ -1,17 +1,19 @@
-import { type Affine, FIRST_NODE, isLinear, scale, SumBuilder, term } from "../graph/affine.ts";
+import { type Affine, isLinear, scale, SumBuilder, term } from "../graph/affine.ts";
 import { factorSemidefinite } from "../graph/cholesky.ts";
 import { type Interval, type Sign, UNARY } from "../graph/functions.ts";
 import { type Box, floorOf, type Graph, type GraphNode, isUnary, Ranges } from "../graph/graph.ts";
+import { FIRST_NODE } from "../graph/ids.ts";
 import { JOINT } from "../graph/joint_functions.ts";
 import {
+  countVariables,
   expandQuadratic,
   isQuadraticNode,
   linearOf,
   linkedGroups,
-  type QuadraticForm,
   type QuadraticTerm,
   splitQuadratic,
 } from "../graph/quadratic.ts";
+import { sparseSquares } from "../graph/sparse_quadratic.ts";
 import { Algebra } from "../lower/algebra.ts";
 import type { Task } from "../task.ts";
 import { expandPerspective } from "./perspective.ts";
@@ -30,6 +32,9 @@ interface ConvexForm {
 
 /** How far a diagonal may be lifted, relative to itself, for each variable of the quadratic. */
 const LIFT_PER_VARIABLE = 1e-5;
+const LIFT_MARGIN = 12;
+/** Lifting takes dense factors, which a larger sparse quadratic does not get. */
+const LARGEST_LIFTED = 1000;
 
 interface ProvenNode {
   readonly sum: Affine;
@@ -52,6 +57,8 @@ export class ConvexityProver {
   readonly centre = (id: number): number =>
     Math.min(Math.max(0, this.box.lower[id]), this.box.upper[id]);
 
+  private readonly isPinned = (id: number): boolean => this.box.lower[id] === this.box.upper[id];
+
   *convexForm(sum: Affine, mayLift = true): Task<ConvexForm> {
     const [proven, unproven] = [new SumBuilder(), new SumBuilder()];
     const lifts = new Map<number, number>();
@@ -72,32 +79,47 @@ export class ConvexityProver {
     const groups = terms.every(isConvexSquare)
       ? [terms]
       : linkedGroups(terms, ({ left, right }) => [left.ids, right.ids]);
-    for (const group of groups) {
+    for (const [index, group] of groups.entries()) {
       const isSquares = group.every(isConvexSquare);
       const squares = isSquares ? undefined : yield* this.asSquares(group, mayLift && lifts);
       if (squares) proven.add(squares);
       else for (const { id, weight } of group) (isSquares ? proven : unproven).addTerm(id, weight);
-      yield;
+      if (group.length > 1 || index % 256 === 0) yield;
     }
     return { proven: proven.build(), unproven: unproven.build(), lifts };
   }
 
-  expand(terms: readonly QuadraticTerm[]): Task<QuadraticForm> {
-    return expandQuadratic(terms, this.centre, (id) => this.box.lower[id] === this.box.upper[id]);
+  /** A direction, by variable, in which a quadratic bends down. */
+  *downhillOf(terms: readonly QuadraticTerm[]): Task<Map<number, number> | undefined> {
+    const sparse = yield* sparseSquares(terms, this.centre, this.isPinned);
+    if (sparse) return sparse.downhill;
+    const { matrix, variables } = yield* expandQuadratic(terms, this.centre, this.isPinned);
+    const { downhill } = yield* factorSemidefinite(matrix, variables.length);
+    return downhill && new Map(variables.map((id, j) => [id, downhill[j]]));
   }
 
   private *asSquares(
     terms: QuadraticTerm[],
     lifts: Map<number, number> | false,
   ): Task<Affine | undefined> {
-    const form = yield* this.expand(terms);
+    const sparse = yield* sparseSquares(terms, this.centre, this.isPinned);
+    if (sparse && !sparse.downhill) {
+      const sum = new SumBuilder().add(sparse.linear);
+      for (const [weight, form] of sparse.squares) {
+        sum.add(this.graph.apply("pow", [form], [2]), weight);
+      }
+      return sum.build();
+    }
+    if (sparse && countVariables(terms) > LARGEST_LIFTED) return undefined;
+    const form = yield* expandQuadratic(terms, this.centre, this.isPinned);
     const n = form.variables.length;
     let lift = 0;
     let factor = yield* factorSemidefinite(form.matrix, n);
     while (factor.downhill) {
-      // The failed direction shows the least lift that could do.
-      lift = Math.max(2 * lift, 1.5 * shortfall(form.matrix, factor.downhill), 1e-14 * n);
-      if (!lifts || !(lift <= LIFT_PER_VARIABLE * n)) return undefined;
+      // The failed direction shows the least lift that could do, and several times that usually does.
+      const [least, most] = [shortfall(form.matrix, factor.downhill), LIFT_PER_VARIABLE * n];
+      if (!lifts || !(least <= most) || lift === most) return undefined;
+      lift = Math.min(Math.max(2 * lift, LIFT_MARGIN * least, 1e-14 * n), most);
       factor = yield* factorSemidefinite(form.matrix, n, lift);
     }
     const sum = new SumBuilder().add(linearOf(form, form.linear, this.centre));

@@ -6,13 +6,13 @@ import {
   type Affine,
   cancels,
   constant,
-  FIRST_NODE,
   isLinear,
   ratio,
   scale,
   SumBuilder,
 } from "../graph/affine.ts";
 import type { GraphNode, Ranges } from "../graph/graph.ts";
+import { FIRST_NODE } from "../graph/ids.ts";
 import { PERSPECTIVE_OF } from "../graph/joint_functions.ts";
 import type { Algebra } from "../lower/algebra.ts";
 

@@ -1,7 +1,5 @@
 import { addDecimals } from "../rounding.ts";
-
-/** Ids below this are variables. Id `FIRST_NODE + k` is node `k` of the graph. */
-export const FIRST_NODE = 1 << 24;
+import { FIRST_NODE, SCRATCH } from "./ids.ts";
 
 /** A constant plus a weighted sum of variables and graph nodes. Ids ascend; no weight is zero. */
 export interface Affine {
@@ -11,13 +9,14 @@ export interface Affine {
 }
 
 const NONE: readonly number[] = [];
+const UNIT: readonly number[] = [1];
 
 export function constant(value: number): Affine {
   return { constant: value, ids: NONE, weights: NONE };
 }
 
 export function term(id: number, weight = 1): Affine {
-  return { constant: 0, ids: [id], weights: [weight] };
+  return { constant: 0, ids: [id], weights: weight === 1 ? UNIT : [weight] };
 }
 
 export function isConstant(sum: Affine): boolean {
@@ -69,19 +68,29 @@ export function cancels(a: number, b: number): boolean {
   return Math.abs(a + b) < 4e-16 * Math.abs(a) || a + b === 0;
 }
 
-/** Collects terms in any order, in time linear in their number when they arrive sorted. */
+/** Room for a builder's terms. It is used again, since growing arrays would be most of a large model's garbage. */
+interface Buffers {
+  ids: number[];
+  weights: number[];
+}
+
+const SPARE: Buffers[] = [];
+/** Longer buffers are not kept, and up to this many terms are sorted by insertion. */
+const [LONGEST_SPARE, FEW_TERMS] = [4096, 24];
+
+/** Collects terms in any order, in time linear in their number when they arrive sorted. `build` empties it. */
 export class SumBuilder {
   constant = 0;
-  private readonly ids: number[] = [];
-  private readonly weights: number[] = [];
+  private buffers?: Buffers;
+  private count = 0;
   private sorted = true;
 
   addTerm(id: number, weight: number): this {
     if (weight === 0) return this;
-    const count = this.ids.length;
-    if (count > 0 && id <= this.ids[count - 1]) this.sorted = false;
-    this.ids.push(id);
-    this.weights.push(weight);
+    const { ids, weights } = this.buffers ??= SPARE.pop() ?? { ids: [0], weights: [0.5] };
+    if (this.count > 0 && id <= ids[this.count - 1]) this.sorted = false;
+    ids[this.count] = id;
+    weights[this.count++] = weight;
     return this;
   }
 
@@ -92,26 +101,75 @@ export class SumBuilder {
   }
 
   build(): Affine {
-    // The copies drop the spare room that pushing has reserved.
-    if (this.sorted) {
-      return { constant: this.constant, ids: this.ids.slice(), weights: this.weights.slice() };
-    }
-    const totals = new Map<number, number>();
-    for (let k = 0; k < this.ids.length; k++) {
-      const total = totals.get(this.ids[k]) ?? 0;
-      totals.set(
-        this.ids[k],
-        cancels(total, this.weights[k]) ? 0 : addDecimals(total, this.weights[k]),
-      );
-    }
-    const merged = new SumBuilder();
-    merged.constant = this.constant;
-    for (const id of Int32Array.from(totals.keys()).sort()) merged.addTerm(id, totals.get(id)!);
-    return merged.build();
+    const { buffers, sorted } = this;
+    if (!buffers) return constant(this.constant);
+    const count = sorted ? this.count : merge(buffers, this.count);
+    const { ids, weights } = buffers;
+    const sum = {
+      constant: this.constant,
+      ids: ids.slice(0, count),
+      weights: count === 1 && weights[0] === 1 ? UNIT : weights.slice(0, count),
+    };
+    if (ids.length <= LONGEST_SPARE) SPARE.push(buffers);
+    this.buffers = undefined;
+    this.constant = this.count = 0;
+    this.sorted = true;
+    return sum;
   }
+}
+
+/** Adds up the weights of each id, in their order of arrival, and sorts. Returns how many are left. */
+function merge({ ids, weights }: Buffers, count: number): number {
+  let distinct = 0;
+  for (let k = 0; k < count; k++) {
+    const id = ids[k];
+    const at = SCRATCH.get(id) - 1;
+    if (at >= 0) {
+      weights[at] = cancels(weights[at], weights[k]) ? 0 : addDecimals(weights[at], weights[k]);
+      continue;
+    }
+    ids[distinct] = id;
+    weights[distinct++] = weights[k];
+    SCRATCH.set(id, distinct);
+  }
+  if (distinct > FEW_TERMS) {
+    const totals = weights.slice(0, distinct);
+    Int32Array.from(ids.slice(0, distinct)).sort().forEach((id, k) => {
+      ids[k] = id;
+      weights[k] = totals[SCRATCH.get(id) - 1];
+    });
+  }
+  let kept = 0;
+  for (let k = 0; k < distinct; k++) {
+    const id = ids[k];
+    const weight = weights[k];
+    SCRATCH.set(id, 0);
+    if (weight === 0) continue;
+    let at = kept++;
+    for (; at > 0 && ids[at - 1] > id; at--) {
+      ids[at] = ids[at - 1];
+      weights[at] = weights[at - 1];
+    }
+    ids[at] = id;
+    weights[at] = weight;
+  }
+  return kept;
 }
 
 /** The largest magnitude among the weights, or 0 if there are none. */
 export function largestWeight({ weights }: Pick<Affine, "weights">): number {
   return weights.reduce((most, weight) => Math.max(most, Math.abs(weight)), 0);
+}
+
+/** The sum with each id that has an image replaced by it. It is the same object if none has. */
+export function replaceIn(sum: Affine, images: ReadonlyMap<number, Affine>): Affine {
+  if (!sum.ids.some((id) => images.has(id))) return sum;
+  const result = new SumBuilder();
+  result.constant = sum.constant;
+  for (let k = 0; k < sum.ids.length; k++) {
+    const image = images.get(sum.ids[k]);
+    if (image) result.add(image, sum.weights[k]);
+    else result.addTerm(sum.ids[k], sum.weights[k]);
+  }
+  return result.build();
 }

@@ -14,6 +14,8 @@ export interface UnaryFunction {
   bend(u: number, p: number, f: number, g: number): number;
   curvature(over: Interval, p: number): Sign;
   direction(over: Interval, p: number): Sign;
+  /** The argument at which the value is `f`. Where two have it, the one that is not negative. */
+  inverse?(f: number, p: number): number;
   /** The least argument in the closure of the domain. No floor if absent. */
   floor?(p: number): number;
   /** The argument at which the function is infinite, if there is one. */
@@ -60,6 +62,7 @@ const TABLE = {
       p === 2 ? 2 : u === 0 ? p * (p - 1) * Math.pow(u, p - 2) : (p - 1) * g / u,
     curvature: (over, p) => p * (p - 1) > 0 ? powerSign(over, p - 2) : -1,
     direction: (over, p) => p > 0 ? powerSign(over, p - 1) : negate(powerSign(over, p - 1)),
+    inverse: (f, p) => power(Math.abs(f), 1 / p),
     floor: (p) => Number.isInteger(p) ? -Infinity : 0,
     pole: (p) => p < 0 ? 0 : undefined,
     turn: 0,
@@ -72,6 +75,7 @@ const TABLE = {
     bend: (_u, p, _f, g) => p === Math.E ? g : g * Math.log(p),
     curvature: positive,
     direction: (_over, p) => p > 1 ? 1 : -1,
+    inverse: (f, p) => Math.log(f) / Math.log(p),
     tails: (p) => p > 1 ? [0, Infinity] : [-Infinity, 0],
     derivative: (u, p) => p === Math.E ? `exp(${u})` : `log(${p}) * ${p} ^ ${u}`,
   },
@@ -81,6 +85,7 @@ const TABLE = {
     bend: (_u, _p, _f, g) => -g * g,
     curvature: negative,
     direction: positive,
+    inverse: (f) => Math.exp(f),
     floor: () => 0,
     pole: () => 0,
     tails: () => [Infinity, 0],
@@ -92,6 +97,7 @@ const TABLE = {
     bend: (_u, _p, _f, g) => -g * g,
     curvature: negative,
     direction: positive,
+    inverse: (f) => Math.expm1(f),
     floor: () => -1,
     pole: () => -1,
     tails: () => [Infinity, 0],
@@ -104,6 +110,7 @@ const TABLE = {
     bend: (_u, _p, _f, g) => g * (1 - g),
     curvature: positive,
     direction: positive,
+    inverse: (f) => f + Math.log(-Math.expm1(-f)),
     tails: () => [0, 1],
     derivative: (u) => `1 / (1 + exp(-${u}))`,
   },
@@ -124,6 +131,7 @@ const TABLE = {
     bend: () => 0,
     curvature: positive,
     direction: signOver,
+    inverse: (f) => f,
     turn: 0,
     tails: () => [-1, 1],
     derivative: (u) => `sign(${u})`,
@@ -202,10 +210,15 @@ export function unaryRange(fn: UnaryFunction, over: Interval, p: number): Interv
   const high = Math.max(over[1], floor);
   if (fn.envelope && fn.direction([low, high], p) === 0) return fn.envelope;
   // Signed zeros pick the side from which a pole is approached.
-  const values = [fn.value(low === 0 ? 0 : low, p), fn.value(high === 0 ? -0 : high, p)];
+  const atLow = fn.value(low === 0 ? 0 : low, p);
+  const atHigh = fn.value(high === 0 ? -0 : high, p);
+  let least = Math.min(atLow, atHigh);
+  let most = Math.max(atLow, atHigh);
   if (fn.turn !== undefined && low < fn.turn && fn.turn < high) {
-    values.push(fn.value(fn.turn, p), fn.value(fn.turn || -0, p));
+    const above = fn.value(fn.turn, p);
+    const below = fn.value(fn.turn || -0, p);
+    least = Math.min(least, above, below);
+    most = Math.max(most, above, below);
   }
-  const least = Math.min(...values);
-  return Number.isNaN(least) ? [-Infinity, Infinity] : [least, Math.max(...values)];
+  return Number.isNaN(least) ? [-Infinity, Infinity] : [least, most];
 }

@@ -1,5 +1,5 @@
 import { SUM_ERROR } from "../rounding.ts";
-import { type Affine, constant, FIRST_NODE, isConstant, sameAffine, term } from "./affine.ts";
+import { type Affine, constant, isConstant, sameAffine, term } from "./affine.ts";
 import {
   type Interval,
   UNARY,
@@ -7,6 +7,7 @@ import {
   type UnaryName,
   unaryRange,
 } from "./functions.ts";
+import { FIRST_NODE, SCRATCH } from "./ids.ts";
 import { JOINT, type JointName } from "./joint_functions.ts";
 
 type Operation = UnaryName | JointName;
@@ -49,6 +50,15 @@ export function isRestricted(node: GraphNode): boolean {
   return node.args.some((_, k) => floorOf(node, k) > -Infinity || !Number.isNaN(poleOf(node, k)));
 }
 
+/** For a node whose arguments are constants. */
+export function valueOfNode({ op, args, params }: GraphNode): number {
+  return isUnary(op)
+    ? UNARY[op].value(args[0].constant, params[0])
+    : JOINT[op].value(Float64Array.from(args, (arg) => arg.constant), args.length, params);
+}
+
+const NO_PARAMETER: readonly number[] = [0];
+
 /** The flat list of a model's nonlinear subexpressions. Equal ones are stored once. */
 export class Graph {
   private readonly byHash = new Map<number, number>();
@@ -65,15 +75,8 @@ export class Graph {
     return isSole ? this.node(sum.ids[0]) : undefined;
   }
 
-  apply(op: Operation, args: readonly Affine[], params: readonly number[] = [0]): Affine {
-    if (args.every(isConstant)) {
-      const values = Float64Array.from(args, (arg) => arg.constant);
-      return constant(
-        isUnary(op)
-          ? UNARY[op].value(values[0], params[0])
-          : JOINT[op].value(values, args.length, params),
-      );
-    }
+  apply(op: Operation, args: readonly Affine[], params: readonly number[] = NO_PARAMETER): Affine {
+    if (args.every(isConstant)) return constant(valueOfNode({ op, args, params }));
     for (let key = hashNode(op, args, params);; key = (key + 1) & 0x3fffffff) {
       const id = this.byHash.get(key);
       if (id === undefined) {
@@ -109,33 +112,6 @@ function hashNode(op: Operation, args: readonly Affine[], params: readonly numbe
   return hash >>> 2;
 }
 
-/** A whole number for each id, 0 unless set. Several times faster than a Map at 100,000 entries. */
-class IdTable {
-  private cells = new Int32Array(1024);
-
-  get(id: number): number {
-    const at = id < FIRST_NODE ? 2 * id : 2 * (id - FIRST_NODE) + 1;
-    return at < this.cells.length ? this.cells[at] : 0;
-  }
-
-  set(id: number, value: number): void {
-    const at = id < FIRST_NODE ? 2 * id : 2 * (id - FIRST_NODE) + 1;
-    if (at >= this.cells.length) {
-      const larger = new Int32Array(2 * at);
-      larger.set(this.cells);
-      this.cells = larger;
-    }
-    this.cells[at] = value;
-  }
-
-  clear(ids: ArrayLike<number>): void {
-    for (let k = 0; k < ids.length; k++) this.set(ids[k], 0);
-  }
-}
-
-/** Shared, so that a walk over a few nodes of a large graph stays cheap. Clear it before any pause. */
-export const SCRATCH: IdTable = new IdTable();
-
 /** The ids of all variables and nodes that the sums depend on, ascending. */
 export function reachable(nodes: readonly GraphNode[], sums: readonly Affine[]): Int32Array {
   const seen: number[] = [];
@@ -156,7 +132,8 @@ export function reachable(nodes: readonly GraphNode[], sums: readonly Affine[]):
 }
 
 export function variablesOf(nodes: readonly GraphNode[], sum: Affine): Int32Array {
-  return reachable(nodes, [sum]).filter((id) => id < FIRST_NODE);
+  const ids = reachable(nodes, [sum]);
+  return ids.subarray(0, ids.findLastIndex((id) => id < FIRST_NODE) + 1);
 }
 
 /** Interval bounds on sums and nodes over one box. */
@@ -175,8 +152,9 @@ export class Ranges {
     for (let k = 0; k < sum.ids.length; k++) {
       const id = sum.ids[k];
       const weight = sum.weights[k];
-      const a = weight * (id < FIRST_NODE ? this.box.lower[id] : this.ofNode(id)[0]);
-      const b = weight * (id < FIRST_NODE ? this.box.upper[id] : this.ofNode(id)[1]);
+      const range = id < FIRST_NODE ? undefined : this.ofNode(id);
+      const a = weight * (range ? range[0] : this.box.lower[id]);
+      const b = weight * (range ? range[1] : this.box.upper[id]);
       low += weight > 0 ? a : b;
       high += weight > 0 ? b : a;
       lowSize += Math.abs(weight > 0 ? a : b);

@@ -1,7 +1,8 @@
 import { checkLimit } from "../limits.ts";
 import type { Task } from "../task.ts";
-import { type Affine, FIRST_NODE, isLinear, SumBuilder } from "./affine.ts";
+import { type Affine, isLinear, SumBuilder } from "./affine.ts";
 import type { GraphNode } from "./graph.ts";
+import { FIRST_NODE } from "./ids.ts";
 
 /** `weight * left * right`, with both factors linear. `id` is the node that it came from. */
 export interface QuadraticTerm {
@@ -44,6 +45,10 @@ export function splitQuadratic(
   return { terms, rest: rest.build() };
 }
 
+export function countVariables(terms: readonly QuadraticTerm[]): number {
+  return new Set(terms.flatMap(({ left, right }) => left.ids.concat(right.ids))).size;
+}
+
 /** Multiplies terms out about a centre. Variables for which `isFixed` holds stay at the centre. */
 export function* expandQuadratic(
   terms: readonly QuadraticTerm[],
@@ -71,7 +76,7 @@ export function* expandQuadratic(
     atCentre[2 * t + 1] = register(term.right);
   });
   const n = variables.length;
-  checkLimit("variables linked by cross products", n);
+  checkLimit("variables linked by dense cross products", n);
   const matrix = new Float64Array(n * n);
   const linear = new Float64Array(n);
   let constant = 0;

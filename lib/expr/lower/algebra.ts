@@ -3,19 +3,20 @@ import {
   type Affine,
   cancels,
   constant,
-  FIRST_NODE,
   isConstant,
   isLinear,
   ratio,
   sameAffine,
   scale,
   shift,
+  subtract,
   SumBuilder,
   term,
 } from "../graph/affine.ts";
 import { factorSemidefinite } from "../graph/cholesky.ts";
 import { type Box, type Graph, type GraphNode, Ranges } from "../graph/graph.ts";
-import { expandQuadratic, linearOf, splitQuadratic } from "../graph/quadratic.ts";
+import { FIRST_NODE } from "../graph/ids.ts";
+import { countVariables, expandQuadratic, linearOf, splitQuadratic } from "../graph/quadratic.ts";
 import { finish } from "../task.ts";
 
 interface Factors {
@@ -24,8 +25,12 @@ interface Factors {
   powers: number[];
 }
 
+/** The root of a larger quadratic is left as it is, since dense factors would take seconds. */
+const LARGEST_NORM = 2000;
+
 /** The exponents of a product of two plain factors. */
 export const BILINEAR: readonly number[] = [1, 1];
+const SQUARE: readonly number[] = [2];
 
 /**
  * Scalar operations on a graph. They rewrite the known convex forms (norms, log-sum-exp,
@@ -66,7 +71,7 @@ export class Algebra {
     if (p === 0) return constant(1);
     if (p === 1) return base;
     return (isLinear(base) ? undefined : this.knownPower(base, p)) ??
-      this.graph.apply("pow", [base], [p]);
+      this.graph.apply("pow", [base], p === 2 ? SQUARE : [p]);
   }
 
   exp(u: Affine): Affine {
@@ -75,7 +80,9 @@ export class Algebra {
 
   log(u: Affine): Affine {
     const exponents = this.exponentsOf(u);
-    if (!exponents) return this.logOfProduct(u) ?? this.graph.apply("log", [u]);
+    if (!exponents) {
+      return this.logOfProduct(u) ?? this.logOfOdds(u) ?? this.graph.apply("log", [u]);
+    }
     if (exponents.length === 1 && u.constant === 0) return exponents[0];
     const offset = Math.log(u.constant);
     if (exponents.length === 1) {
@@ -85,7 +92,9 @@ export class Algebra {
   }
 
   log1p(u: Affine): Affine {
-    return this.exponentsOf(u) ? this.log(shift(u, 1)) : this.graph.apply("log1p", [u]);
+    const whole = shift(u, 1);
+    if (this.exponentsOf(u)) return this.log(whole);
+    return this.logOfOdds(whole) ?? this.graph.apply("log1p", [u]);
   }
 
   max(args: Affine[]): Affine {
@@ -98,6 +107,14 @@ export class Algebra {
     }
     const sizes = args.map((arg) => this.graph.apply("abs", [arg]));
     return order === Infinity ? this.max(sizes) : total(sizes);
+  }
+
+  /** A node's function of other arguments, with the known forms found again. */
+  reapply({ op, params }: GraphNode, args: Affine[]): Affine {
+    if (op === "log" || op === "log1p") return this[op](args[0]);
+    if (op !== "pow" && op !== "product") return this.graph.apply(op, args, params);
+    return args.map((arg, k) => this.power(arg, constant(params[k])))
+      .reduce((product, factor) => this.multiply(product, factor));
   }
 
   private bilinear(a: Affine, b: Affine): Affine {
@@ -183,7 +200,7 @@ export class Algebra {
   }
 
   /** The root of a sum of like powers, or the square root of a semidefinite quadratic. */
-  private normFromRoot(sum: Affine, order: number): Affine | undefined {
+  normFromRoot(sum: Affine, order: number): Affine | undefined {
     const args = sum.ids.map((id, k) => {
       const node = id >= FIRST_NODE ? this.graph.node(id) : undefined;
       if (node?.op !== "pow" || !cancels(node.params[0], -order) || sum.weights[k] < 0) return;
@@ -197,7 +214,9 @@ export class Algebra {
       );
     }
     const { terms, rest } = splitQuadratic(this.graph.nodes, sum);
-    if (order !== 2 || !isLinear(rest)) return undefined;
+    if (order !== 2 || !isLinear(rest) || countVariables(terms) + rest.ids.length > LARGEST_NORM) {
+      return undefined;
+    }
     // With one more coordinate that always equals 1, the quadratic is homogeneous.
     const form = finish(expandQuadratic([...terms, { id: 0, weight: 1, left: rest, right: ONE }]));
     const n = form.variables.length;
@@ -218,6 +237,15 @@ export class Algebra {
     const { weight, bases, powers } = this.factorsOf(u);
     if (weight < 0 || bases.some((base) => this.ranges.ofSum(base)[0] < 0)) return undefined;
     return shift(total(bases.map((base, k) => scale(this.log(base), powers[k]))), Math.log(weight));
+  }
+
+  /** log(c + w/v) as log(c·v + w) − log(v), for a sum v of exponentials: the log of 1 − sigmoid. */
+  private logOfOdds(u: Affine): Affine | undefined {
+    const node = u.ids.length === 1 ? this.graph.soleNode({ ...u, constant: 0 }) : undefined;
+    if (node?.op !== "pow" || node.params[0] !== -1 || !(u.constant > 0)) return undefined;
+    const top = shift(scale(node.args[0], u.constant), u.weights[0]);
+    if (!this.exponentsOf(node.args[0]) || !this.exponentsOf(top)) return undefined;
+    return subtract(this.log(top), this.log(node.args[0]));
   }
 
   /** The exponents `v` for which the sum is a non-negative constant plus Σ exp(v). */

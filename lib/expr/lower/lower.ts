@@ -1,6 +1,7 @@
 import { ModelError, shorten, show, suggest } from "../error.ts";
-import { type Affine, constant, FIRST_NODE, isConstant, SumBuilder } from "../graph/affine.ts";
+import { type Affine, constant, isConstant, SumBuilder } from "../graph/affine.ts";
 import { type Box, Graph, reachable } from "../graph/graph.ts";
+import { FIRST_NODE } from "../graph/ids.ts";
 import { checkLimit } from "../limits.ts";
 import { printSyntax, type Syntax } from "../syntax/syntax.ts";
 import type { Task } from "../task.ts";

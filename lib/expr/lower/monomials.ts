@@ -1,5 +1,6 @@
-import { type Affine, FIRST_NODE, SumBuilder, term } from "../graph/affine.ts";
+import { type Affine, SumBuilder, term } from "../graph/affine.ts";
 import type { Graph } from "../graph/graph.ts";
+import { FIRST_NODE } from "../graph/ids.ts";
 import type { Syntax } from "../syntax/syntax.ts";
 import { BILINEAR } from "./algebra.ts";
 import type { Value } from "./tensor.ts";

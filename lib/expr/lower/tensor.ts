@@ -26,7 +26,8 @@ export function itemAt({ items }: Tensor, at: number): Affine {
 
 export function itemsOf(value: Value): Affine[] {
   if (!isTensor(value)) return [value];
-  return Array.from({ length: value.items.length }, (_, at) => itemAt(value, at));
+  const { items } = value;
+  return items instanceof Float64Array ? Array.from(items, constant) : items.slice();
 }
 
 export function describeShape(value: Value): string {
@@ -68,10 +69,16 @@ export function zipItems(
   const [first] = tensors;
   const other = tensors.find(({ shape }) => String(shape) !== String(first.shape));
   if (other) throw mismatch(action, first, other);
-  const items = Array.from(
-    { length: first.items.length },
-    (_, at) => apply(values.map((value) => isTensor(value) ? itemAt(value, at) : value)),
+  // A long scalar is copied into every element.
+  const copied = values.reduce(
+    (count, value) => count + (isTensor(value) ? 0 : value.ids.length),
+    0,
   );
+  checkLimit("coefficients computed for one expression", copied * first.items.length);
+  const items = new Array<Affine>(first.items.length);
+  for (let at = 0; at < items.length; at++) {
+    items[at] = apply(values.map((value) => isTensor(value) ? itemAt(value, at) : value));
+  }
   return { shape: first.shape, items };
 }
 

@@ -2,8 +2,9 @@
  * Geometric scaling of columns. With rows scaled by r and columns by c, it alternately sets each so
  * that the logarithms of its weights r·|a|·c average 0. Tolerances are absolute in these units.
  */
-import { type Affine, FIRST_NODE } from "../../expr/graph/affine.ts";
+import type { Affine } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { countIn, isBinary, isDiscrete, spacing } from "../domain.ts";
 import type { Problem } from "../problem.ts";
 

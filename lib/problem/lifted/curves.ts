@@ -1,5 +1,5 @@
 /** Convex functions of a few arguments, in the form that cuts and recession analysis need. */
-import type { Affine } from "../../expr/graph/affine.ts";
+import { type Affine, cancels } from "../../expr/graph/affine.ts";
 import { factorSemidefinite } from "../../expr/graph/cholesky.ts";
 import { type Interval, UNARY, type UnaryFunction } from "../../expr/graph/functions.ts";
 import {
@@ -45,7 +45,7 @@ export function unaryCurve(fn: UnaryFunction, p: number, over: Interval): Curve 
 export function jointCurve(op: JointName, p: readonly number[], over: Interval[]): Curve {
   const fn = JOINT[op];
   const sign = fn.curvature(over, p) || 1;
-  const isHomogeneous = op === "perspective" ||
+  const isRatio = op === "perspective" ||
     (op === "product" && p.length === 2 && p[0] + p[1] === 1 && over[1][0] >= 0);
   const floor = op === "perspective" ? perspectiveFloor(p) : -Infinity;
   const hasOffset = over.some(([low, high]) => low === high && low !== 0);
@@ -58,7 +58,9 @@ export function jointCurve(op: JointName, p: readonly number[], over: Interval[]
       for (let k = 0; k < over.length; k++) g[k] *= sign;
       return sign * value;
     },
-    ...isHomogeneous &&
+    isHomogeneous: op === "perspective" || op === "norm" ||
+      (op === "product" && cancels(p.reduce((a, b) => a + b), -1)),
+    ...isRatio &&
       { ratios: [Math.max(floor, quotientRange(over)[0]), quotientRange(over)[1]] },
     rank: over.length,
     bends(u, rows) {
@@ -96,6 +98,7 @@ export const SQUARE_OVER_LINEAR: Curve = {
     g[1] = -share * share;
     return g[0] * u[0] + g[1] * u[1];
   },
+  isHomogeneous: true,
   ratios: [-1, 1],
   rank: 1,
   bends(u, rows) {

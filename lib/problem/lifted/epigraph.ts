@@ -2,15 +2,15 @@
 import {
   type Affine,
   constant,
-  FIRST_NODE,
   isLinear,
+  largestWeight,
   scale,
   shift,
   subtract,
   SumBuilder,
   term,
 } from "../../expr/graph/affine.ts";
-import { type Interval, UNARY, unaryRange } from "../../expr/graph/functions.ts";
+import { type Interval, UNARY, type UnaryName, unaryRange } from "../../expr/graph/functions.ts";
 import {
   floorOf,
   type GraphNode,
@@ -19,11 +19,12 @@ import {
   Ranges,
   reachable,
 } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { perspectiveFloor } from "../../expr/graph/joint_functions.ts";
 import { total } from "../../expr/lower/algebra.ts";
 import type { Task } from "../../expr/task.ts";
 import { clamp, CONTINUOUS, inUnits } from "../domain.ts";
-import { linearRow, shiftedRow } from "../presolve/rows.ts";
+import { latticeOf, linearRow, shiftedRow } from "../presolve/rows.ts";
 import {
   type ConvexFunction,
   freeVariables,
@@ -54,8 +55,9 @@ export interface Epigraph extends Program {
   readonly units: readonly number[];
 }
 
-export function* buildEpigraph(problem: Problem): Task<Epigraph> {
-  const builder = new EpigraphBuilder(problem);
+/** An argument with `longest` entries or more gets a column of its own, which keeps its many cuts short. */
+export function* buildEpigraph(problem: Problem, longest: number = Infinity): Task<Epigraph> {
+  const builder = new EpigraphBuilder(problem, longest);
   yield;
   const objective = yield* builder.liftFunction(problem.cost, true);
   for (const row of problem.rows) if (builder.addRow(row) % 512 === 0) yield;
@@ -129,13 +131,14 @@ class EpigraphBuilder {
   readonly atoms: Atom[] = [];
   /** Under a vast limit, a term's height is vast where it matters. */
   private leastUnit = 0;
+  private lastCurve?: { key: unknown[]; curve: Curve };
   readonly columnOf: Int32Array;
   private readonly ranges: Ranges;
   private readonly lifted = new Map<GraphNode, Affine>();
   /** By variable: the square that stands in for all its squares. */
   private readonly squares = new Map<number, GraphNode>();
 
-  constructor(private readonly problem: Problem) {
+  constructor(private readonly problem: Problem, private readonly longest: number) {
     this.variables = freeVariables(problem);
     const units = columnUnits(problem);
     this.units = this.variables.map((j) => units[j]);
@@ -195,7 +198,9 @@ class EpigraphBuilder {
     const result = new SumBuilder();
     result.constant = sum.constant;
     for (let k = 0; k < sum.ids.length; k++) {
-      result.add(this.lift(sum.ids[k], helps), sum.weights[k]);
+      const column = sum.ids[k] < FIRST_NODE ? this.columnOf[sum.ids[k]] : -1;
+      if (column >= 0) result.addTerm(column, sum.weights[k] * this.units[column]);
+      else result.add(this.lift(sum.ids[k], helps), sum.weights[k]);
     }
     return result.build();
   }
@@ -235,6 +240,7 @@ class EpigraphBuilder {
     }
     this.squares.set(j, shared);
     const range = unaryRange(UNARY.pow, this.ranges.ofSum(shared.args[0]), 2);
+    if (distance === 0) return scale(this.liftOnce(shared, range, false), arg.weights[0] ** 2);
     const sum = new SumBuilder().add(this.liftOnce(shared, range, false)).add(
       this.lift(j, false),
       2 * distance,
@@ -257,14 +263,23 @@ class EpigraphBuilder {
       if (low < floor && !isLinear(arg)) this.require(shift(scale(args[k], -1), floor));
       return [Math.max(low, floor), Math.max(high, floor)];
     });
-    const size = args.flatMap((arg) => arg.weights).reduce((a, b) => Math.max(a, Math.abs(b)), 0) ||
-      1;
+    const size = args.reduce((most, arg) => Math.max(most, largestWeight(arg)), 0) || 1;
     if (op === "max" || op === "abs") {
       const height = this.addColumn(range, size);
-      if (op === "abs") args.push(scale(args[0], -1));
-      for (const arg of args) this.require(subtract(arg, height));
+      for (const arg of op === "abs" ? [args[0], scale(args[0], -1)] : args) {
+        this.require(subtract(arg, height));
+      }
       return height;
     }
+    node.args.forEach((arg, k) => {
+      // A whole argument stays as it is, for its secants.
+      if (
+        args[k].ids.length < this.longest || !isLinear(arg) || latticeOf(arg, this.problem.domains)
+      ) return;
+      const own = this.addColumn(this.ranges.ofSum(arg), largestWeight(args[k]));
+      this.rows.push(linearRow(subtract(args[k], own), 0, 0));
+      args[k] = own;
+    });
     if (op === "logsumexp") {
       this.leastUnit = 0;
       const height = this.addColumn(range, 1);
@@ -298,11 +313,24 @@ class EpigraphBuilder {
     }
     const floor = op === "perspective" ? perspectiveFloor(params) : -Infinity;
     if (floor > -Infinity) this.require(subtract(scale(args[1], floor), args[0]));
-    const curve = isUnary(op)
-      ? unaryCurve(UNARY[op], params[0], over[0])
-      : jointCurve(op, params, over);
+    const curve = isUnary(op) ? this.curveOf(op, params[0], over[0]) : jointCurve(op, params, over);
     const unit = op === "norm" ? size : op === "pow" && params[0] > 0 ? size ** params[0] : 1;
     return this.addAtom(curve, args, over, range, unit, helps);
+  }
+
+  /** The terms of a vector come in a row, and share one curve. */
+  private curveOf(op: UnaryName, param: number, over: Interval): Curve {
+    const key = [
+      op,
+      param,
+      UNARY[op].curvature(over, param),
+      over[0] > -Infinity,
+      over[1] < Infinity,
+    ];
+    if (!this.lastCurve?.key.every((entry, k) => entry === key[k])) {
+      this.lastCurve = { key, curve: unaryCurve(UNARY[op], param, over) };
+    }
+    return this.lastCurve.curve;
   }
 
   private addExp(arg: Affine, over: Interval, helps: boolean): Affine {

@@ -1,5 +1,5 @@
-import { FIRST_NODE } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isDiscrete } from "../domain.ts";
 import type { Problem } from "../problem.ts";
 

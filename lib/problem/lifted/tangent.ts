@@ -6,8 +6,9 @@
  * tiny step towards a point inside the feasible region, where the sum is smooth.
  */
 import { Tape } from "../../expr/calculus/tape.ts";
-import { type Affine, FIRST_NODE, term } from "../../expr/graph/affine.ts";
+import { type Affine, term } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { seededRandom } from "../../expr/random.ts";
 import { clamp } from "../domain.ts";
 import { unitsOf } from "../presolve/rows.ts";

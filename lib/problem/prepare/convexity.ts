@@ -1,5 +1,5 @@
-import type { Chord } from "../../expr/convexity/chord.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
+import type { Chord } from "../../expr/convexity/chord.ts";
 import {
   blame,
   findCounterexample,
@@ -7,12 +7,24 @@ import {
 } from "../../expr/convexity/counterexample.ts";
 import { ConvexityProver } from "../../expr/convexity/curvature.ts";
 import { locate, ModelError, shorten, show } from "../../expr/error.ts";
-import { type Affine, FIRST_NODE, isLinear, SumBuilder, term } from "../../expr/graph/affine.ts";
+import {
+  type Affine,
+  constant,
+  isLinear,
+  largestWeight,
+  scale,
+  shift,
+  SumBuilder,
+  term,
+} from "../../expr/graph/affine.ts";
 import { type Graph, isRestricted, reachable, variablesOf } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isQuadraticNode, linkedGroups } from "../../expr/graph/quadratic.ts";
 import type { Task } from "../../expr/task.ts";
 import { clamp } from "../domain.ts";
 import type { ConvexFunction } from "../problem.ts";
+import { FEASIBILITY } from "../tolerances.ts";
+import { adviceOn } from "./advice.ts";
 import type { FeasibleRanges } from "./polyhedron.ts";
 
 /** The words that messages about a formulation need. */
@@ -22,6 +34,13 @@ export interface Wording {
   /** A constraint's place, or with -1 the objective's. */
   place(constraint: number): string;
   readonly maximize: boolean;
+}
+
+/** What the judge needs to know of `sum <= 0`. */
+interface SideOfCondition {
+  readonly isEquation: boolean;
+  /** A lower bound on a convex function over the linear constraints. */
+  leastOverRows(sum: Affine): Task<number>;
 }
 
 /** The rows are searched for a counterexample this far from a feasible point, in turn. */
@@ -42,6 +61,8 @@ export class ConvexityJudge {
   /** Set if an assumed function may be convex only within the rows: a point well inside them. */
   anchor?: Float64Array;
   private prover: ConvexityProver;
+  private judged = constant(0);
+  private isEquation = false;
 
   constructor(
     private readonly graph: Graph,
@@ -53,10 +74,15 @@ export class ConvexityJudge {
     this.prover = new ConvexityProver(graph, feasible);
   }
 
-  *judge(sum: Affine, constraint: number): Task<ConvexFunction> {
+  *judge(sum: Affine, constraint: number, side?: SideOfCondition): Task<ConvexFunction> {
     if (isLinear(sum)) return { sum, lifts: [] };
+    this.judged = sum;
+    this.isEquation = side?.isEquation ?? false;
     try {
       let form = yield* this.prover.convexForm(sum);
+      if (side && form.unproven.ids.length && (yield* this.isImplied(sum, side))) {
+        return { sum: constant(0), lifts: [] };
+      }
       if (yield* this.narrowArguments(form.unproven)) {
         this.prover = new ConvexityProver(this.graph, this.feasible);
         form = yield* this.prover.convexForm(sum);
@@ -79,6 +105,16 @@ export class ConvexityJudge {
     } catch (error) {
       throw locate(error, `In ${this.wording.place(constraint)}`);
     }
+  }
+
+  /** Whether a concave side holds everywhere, as `t >= 0` does for a t that is a sum of squares. */
+  private *isImplied(sum: Affine, { isEquation, leastOverRows }: SideOfCondition): Task<boolean> {
+    if (isEquation) return false;
+    const { proven, unproven } = yield* this.prover.convexForm(scale(sum, -1), false);
+    if (unproven.ids.length) return false;
+    const slack = FEASIBILITY * (Math.abs(proven.constant) + largestWeight(proven));
+    if (this.prover.ranges.ofSum(proven)[0] >= 0) return true;
+    return (yield* leastOverRows(shift(proven, slack))) >= 0;
   }
 
   /** Takes the range over the rows of each linear argument that may decide a proof. True if any is news. */
@@ -194,7 +230,12 @@ export class ConvexityJudge {
       ? "the function is not concave, so maximising it is not a convex problem"
       : "the function is not convex";
     return new ModelError(
-      `${fault}: ${this.describe(guilty)} bends the wrong way between (${from}) and (${to}).`,
+      `${fault}: ${this.describe(guilty)} bends the wrong way between (${from}) and (${to}).` +
+        adviceOn(this.graph.nodes, this.judged, guilty, {
+          ranges: this.prover.ranges,
+          labels: this.labels,
+          role: constraint < 0 ? "objective" : this.isEquation ? "equation" : "inequality",
+        }),
     );
   }
 }

@@ -1,13 +1,15 @@
 /** What the linear constraints say about a function's arguments. */
-import { type Affine, scale, term } from "../../expr/graph/affine.ts";
+import { type Affine, largestWeight, scale, SumBuilder, term } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import { type Box, Ranges } from "../../expr/graph/graph.ts";
 import { seededRandom } from "../../expr/random.ts";
 import { addDecimals } from "../../expr/rounding.ts";
 import type { Task } from "../../expr/task.ts";
-import { unitsOf } from "../presolve/rows.ts";
 import { clamp } from "../domain.ts";
-import type { LinearRow } from "../problem.ts";
+import { activityOf } from "../presolve/reduction.ts";
+import { linearRow, unitsOf } from "../presolve/rows.ts";
+import { freeVariables, type LinearRow } from "../problem.ts";
+import { FEASIBILITY } from "../tolerances.ts";
 
 /** A certified least value, which is Infinity for an empty polyhedron, and the vertex found. */
 export interface Extreme {
@@ -124,6 +126,14 @@ export class FeasibleRanges implements Box {
       ANCHOR_REACH,
       ANCHOR_VERTICES,
     );
+    const box = yield* this.around(ANCHOR_REACH);
+    // Random vertices may all lie on one face, which is then left on purpose.
+    for (let round = 0, before = Infinity; box && round < ANCHOR_VERTICES; round++) {
+      const [outwards, count] = this.facesThrough(points);
+      if (count === 0 || count >= before) break;
+      before = count;
+      points.push((yield* this.minimise(outwards, box)).point ?? box.centre);
+    }
     const shares = points.map(() => 1 + this.random());
     const whole = shares.reduce((a, b) => a + b, 0);
     return points[0]?.map((_, j) =>
@@ -133,6 +143,25 @@ export class FeasibleRanges implements Box {
         this.upper[j],
       )
     );
+  }
+
+  /** The sum of the outward normals of the rows and bounds that all the points lie on, and their number. */
+  private facesThrough(points: Float64Array[]): [Affine, number] {
+    const bounds = freeVariables(this).map((j) => linearRow(term(j), this.lower[j], this.upper[j]));
+    const outwards = new SumBuilder();
+    let count = 0;
+    for (const row of [...this.rows, ...bounds]) {
+      for (const [sign, limit] of row.lower < row.upper ? [[1, row.upper], [-1, row.lower]] : []) {
+        const isTight = points.every((point) => {
+          const [value, , size] = activityOf(row, { lower: point, upper: point });
+          return sign * (limit - value) <= FEASIBILITY * size;
+        });
+        if (!isTight) continue;
+        outwards.add({ ...row, constant: 0 }, sign / largestWeight(row));
+        count++;
+      }
+    }
+    return [outwards.build(), count];
   }
 
   /** `inBox` is the least over the bounds, to which a row may have been reduced. */

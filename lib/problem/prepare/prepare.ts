@@ -1,7 +1,8 @@
-import { isLinear, scale, shift } from "../../expr/graph/affine.ts";
+import { type Affine, isLinear, scale, shift } from "../../expr/graph/affine.ts";
 import { Graph } from "../../expr/graph/graph.ts";
 import type { Task } from "../../expr/task.ts";
-import { equationsClash } from "../presolve/equations.ts";
+import { CONTINUOUS } from "../domain.ts";
+import { equationsClash } from "../lattice/equations.ts";
 import {
   domainRows,
   type Restriction,
@@ -26,12 +27,19 @@ interface Prepared {
   readonly warnings: readonly string[];
 }
 
+/** Their solvers live in a later layer. */
+export interface Relaxations {
+  readonly polyhedronOf: PolyhedronOf;
+  /** A bound on a continuous problem. It may stop once that reaches 0. */
+  leastOf(problem: Problem): Task<number>;
+}
+
 /** Tightens a formulation and checks its convexity. Every feasible point is kept. */
 export function* prepare(
   formulation: Formulation,
   wording: Wording,
   assumeConvex: boolean,
-  polyhedronOf: PolyhedronOf,
+  { polyhedronOf, leastOf }: Relaxations,
 ): Task<Prepared> {
   const { domains, conditions, labels } = formulation;
   const written: LinearRow[] = [];
@@ -60,38 +68,48 @@ export function* prepare(
   const judge = new ConvexityJudge(graph, feasible, labels, wording, assumeConvex);
   const curved: ConvexFunction[] = [];
   let cost: ConvexFunction = { sum: objective, lifts: [] };
+  const problem = (): Problem => ({
+    ...formulation,
+    nodes: graph.nodes,
+    lower,
+    upper,
+    objective,
+    offset,
+    declaredCount: domains.length,
+    cost,
+    rows: kept,
+    curved,
+    isEmpty,
+    argumentRanges: feasible.argumentRanges,
+    anchor: judge.anchor,
+  });
+  const leastOverRows = (sum: Affine) =>
+    leastOf({
+      ...problem(),
+      domains: domains.map(() => CONTINUOUS),
+      cost: { sum, lifts: [] },
+      curved: [],
+    });
   if (!isEmpty) {
     cost = yield* judge.judge(objective, -1);
     yield;
-    for (const { sum, lower, upper, constraint } of conditions) {
+    for (const [index, { sum, lower, upper, constraint }] of conditions.entries()) {
       if (isLinear(sum)) continue;
       for (const [sign, limit] of [[1, upper], [-1, -lower]]) {
         if (limit === Infinity) continue;
-        const side = yield* judge.judge(shift(scale(sum, sign), -limit), constraint);
+        const side = yield* judge.judge(shift(scale(sum, sign), -limit), constraint, {
+          isEquation: lower === upper,
+          leastOverRows,
+        });
         if (isLinear(side.sum)) keep(linearRow(side.sum, -Infinity, 0));
         else curved.push(side);
       }
-      yield;
+      if (index % 16 === 0) yield;
     }
     isEmpty = feasible.isEmpty;
   }
-  const { nodes } = graph;
   return {
-    problem: {
-      ...formulation,
-      nodes,
-      lower,
-      upper,
-      objective,
-      offset,
-      declaredCount: domains.length,
-      cost,
-      rows: kept,
-      curved,
-      isEmpty,
-      argumentRanges: feasible.argumentRanges,
-      anchor: judge.anchor,
-    },
+    problem: problem(),
     convexity: judge.warnings.length ? "assumed" : "proven",
     warnings: judge.warnings,
   };

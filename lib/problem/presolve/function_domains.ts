@@ -1,6 +1,7 @@
 /** A point outside a function's domain is not feasible. This turns domains into rows and bounds. */
-import { type Affine, FIRST_NODE, isLinear } from "../../expr/graph/affine.ts";
+import { type Affine, isLinear } from "../../expr/graph/affine.ts";
 import { floorOf, isRestricted, poleOf, Ranges, reachable } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { SUM_ERROR } from "../../expr/rounding.ts";
 import { ceilIn, floorIn, isDiscrete } from "../domain.ts";
 import type { Formulation, LinearRow } from "../problem.ts";

@@ -6,6 +6,7 @@
  * A literal is 2·column + value: the statement that the column has that value.
  */
 import type { Interval } from "../../expr/graph/functions.ts";
+import { appended } from "../../expr/lists.ts";
 import { SUM_ERROR } from "../../expr/rounding.ts";
 import { type Task, WORK_PER_PAUSE } from "../../expr/task.ts";
 import { clamp, isBinary, isDiscrete } from "../domain.ts";
@@ -45,8 +46,8 @@ export class Prober implements Implications {
   readonly indicators: (Indicator[] | undefined)[] = [];
   /** The program's rows, with weights tightened, and then equations between columns. */
   readonly rows: LinearRow[];
-  private readonly rowsOf: number[][];
-  private readonly atomsOf: number[][];
+  private readonly rowsOf: (number[] | undefined)[];
+  private readonly atomsOf: (number[] | undefined)[];
   /** By column: its bounds when the binary last probed is 0, if `seenBy` is that binary. */
   private readonly offLower: Float64Array;
   private readonly offUpper: Float64Array;
@@ -57,14 +58,14 @@ export class Prober implements Implications {
   constructor(private readonly program: Program, private readonly box: Propagator) {
     const { lower, domains, rows, atoms } = program;
     this.rows = rows.slice();
-    [this.rowsOf, this.atomsOf] = [0, 1].map(() => Array.from(lower, () => []));
+    [this.rowsOf, this.atomsOf] = [0, 1].map(() => new Array(lower.length));
     rows.forEach(({ ids }, i) =>
-      ids.forEach((j) => isDiscrete(domains[j]) && this.rowsOf[j].push(i))
+      ids.forEach((j) => isDiscrete(domains[j]) && (this.rowsOf[j] = appended(this.rowsOf[j], i)))
     );
     atoms.forEach(({ args, height, curve }, a) => {
       if (args.length === 1 && !curve.isConfined) {
-        for (const j of [...args[0].ids, ...height.ids]) {
-          this.atomsOf[j].push(a);
+        for (const j of args[0].ids.concat(height.ids)) {
+          this.atomsOf[j] = appended(this.atomsOf[j], a);
         }
       }
     });
@@ -88,7 +89,7 @@ export class Prober implements Implications {
 
   private probe(b: number): boolean {
     const { box, offLower, offUpper, seenBy } = this;
-    const disjunction = new Disjunction([b], this.rows, this.rowsOf[b]);
+    const disjunction = new Disjunction([b], this.rows, this.rowsOf[b] ?? []);
     const off = this.assume(b, 0, disjunction);
     const on = off && this.assume(b, 1, disjunction);
     if (!off || !on) return box.narrow(b, Number(!off), Number(!off)) && box.propagate();
@@ -123,7 +124,9 @@ export class Prober implements Implications {
       if (listedBy[j] === literal) continue;
       listedBy[j] = literal;
       implied.push(j, box.lower[j], box.upper[j]);
-      for (const a of this.atomsOf[j]) this.noteIndicator(a, literal, (trail.length - mark) / 3);
+      for (const a of this.atomsOf[j] ?? []) {
+        this.noteIndicator(a, literal, (trail.length - mark) / 3);
+      }
     }
     if (holds) disjunction.note(1 - value, box);
     box.undo(mark);
@@ -141,7 +144,7 @@ export class Prober implements Implications {
     const disjunction = new Disjunction(
       ids,
       this.rows,
-      new Set(ids.flatMap((j) => this.rowsOf[j].filter(isMixed))),
+      new Set(ids.flatMap((j) => this.rowsOf[j]!.filter(isMixed))),
     );
     if (disjunction.isEmpty) return;
     const mark = box.trail.length;

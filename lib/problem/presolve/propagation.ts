@@ -7,6 +7,8 @@ import { DISCARD_MARGIN, FINE_FEASIBILITY, HORIZON, ROW_ROUNDING } from "../tole
 
 /** A continuous bound moves only by at least this share of its range or its size. */
 const LEAST_GAIN = 0.05;
+/** A row is added up again for at most this many of its entries: those that weigh most. */
+const LONG_ROW = 32;
 
 /** Variable bounds that tighten through linear rows, and can be taken back. */
 export class Propagator implements Box {
@@ -18,7 +20,8 @@ export class Propagator implements Box {
   work = 0;
   private readonly rows: RowStore;
   /** A side is 2·row for its upper limit and 2·row + 1 for its lower one. List 2j has the sides that a higher lower bound of j presses on, and 2j + 1 those of a lower upper bound. */
-  private readonly sidesOf: number[][];
+  private readonly sides: Int32Array;
+  private readonly listStarts: Int32Array;
   private readonly queue: number[] = [];
   private readonly isQueued: Uint8Array;
   private readonly discrete: Uint8Array;
@@ -28,18 +31,23 @@ export class Propagator implements Box {
     private readonly domains: readonly Domain[],
     rows: readonly LinearRow[],
   ) {
-    this.lower = Float64Array.from(box.lower);
-    this.upper = Float64Array.from(box.upper);
-    this.discrete = Uint8Array.from(domains, (domain) => Number(isDiscrete(domain)));
+    this.lower = new Float64Array(box.lower);
+    this.upper = new Float64Array(box.upper);
+    this.discrete = new Uint8Array(domains.length).map((_, j) => Number(isDiscrete(domains[j])));
     this.rows = new RowStore(rows);
-    this.sidesOf = Array.from({ length: 2 * domains.length }, () => []);
-    rows.forEach(({ ids, weights, lower, upper }, i) => {
-      for (let k = 0; k < ids.length; k++) {
-        const list = 2 * ids[k] + Number(weights[k] < 0);
-        if (upper < Infinity) this.sidesOf[list].push(2 * i);
-        if (lower > -Infinity) this.sidesOf[list ^ 1].push(2 * i + 1);
-      }
-    });
+    const starts = this.listStarts = new Int32Array(2 * domains.length + 2);
+    const eachSide = (visit: (list: number, side: number) => void) =>
+      rows.forEach(({ ids, weights, lower, upper }, i) => {
+        for (let k = 0; k < ids.length; k++) {
+          const list = 2 * ids[k] + Number(weights[k] < 0);
+          if (upper < Infinity) visit(list, 2 * i);
+          if (lower > -Infinity) visit(list ^ 1, 2 * i + 1);
+        }
+      });
+    eachSide((list) => starts[list + 2]++);
+    for (let list = 2; list < starts.length; list++) starts[list] += starts[list - 1];
+    const sides = this.sides = new Int32Array(starts[starts.length - 1]);
+    eachSide((list, side) => sides[starts[list + 1]++] = side);
     this.isQueued = new Uint8Array(2 * rows.length);
   }
 
@@ -50,11 +58,11 @@ export class Propagator implements Box {
     this.trail.push(j, lower[j], upper[j]);
     if (low > lower[j]) {
       lower[j] = low;
-      this.enqueueEach(this.sidesOf[2 * j]);
+      this.enqueueList(2 * j);
     }
     if (high < upper[j]) {
       upper[j] = high;
-      this.enqueueEach(this.sidesOf[2 * j + 1]);
+      this.enqueueList(2 * j + 1);
     }
     return lower[j] <= upper[j];
   }
@@ -71,7 +79,11 @@ export class Propagator implements Box {
   }
 
   enqueueAll(): void {
-    this.enqueueEach(Array.from(this.isQueued.keys()));
+    const { isQueued } = this;
+    for (let side = 0; side < isQueued.length; side++) {
+      if (isQueued[side] === 0) this.queue.push(side);
+    }
+    isQueued.fill(1);
   }
 
   /** Works through the rows of changed variables. False if one of them cannot hold. */
@@ -94,9 +106,9 @@ export class Propagator implements Box {
     this.queue.length = 0;
   }
 
-  private enqueueEach(sides: number[]): void {
-    const { isQueued } = this;
-    for (let k = 0; k < sides.length; k++) {
+  private enqueueList(list: number): void {
+    const { isQueued, sides } = this;
+    for (let k = this.listStarts[list], end = this.listStarts[list + 1]; k < end; k++) {
       if (isQueued[sides[k]] === 0) this.queue.push(sides[k]);
       isQueued[sides[k]] = 1;
     }
@@ -130,14 +142,14 @@ export class Propagator implements Box {
     }
     const room = limit - least;
     const tolerance = DISCARD_MARGIN * magnitude + FINE_FEASIBILITY * play;
-    if (unbounded >= 0) return this.limitBy(unbounded, row, sign, room, tolerance, 0);
+    if (unbounded >= 0) return this.limitBy(unbounded, row, sign, room, tolerance, 0, magnitude);
     if (room < -tolerance) return false;
     if (widest <= room) return true;
     for (let e = starts[row]; e < starts[row + 1]; e++) {
       const j = ids[e];
       if (Math.abs(weights[e]) * (upper[j] - lower[j]) <= room) continue;
       const from = sign * weights[e] > 0 ? lower[j] : upper[j];
-      if (!this.limitBy(e, row, sign, room, tolerance, from)) return false;
+      if (!this.limitBy(e, row, sign, room, tolerance, from, magnitude)) return false;
     }
     return true;
   }
@@ -162,6 +174,7 @@ export class Propagator implements Box {
     room: number,
     tolerance: number,
     from: number,
+    magnitude: number,
   ): boolean {
     const j = this.rows.ids[e];
     const weight = sign * this.rows.weights[e];
@@ -177,7 +190,10 @@ export class Propagator implements Box {
     const high = this.upper[j];
     if (!isWorthMoving(low, high, from + (room - tolerance) / weight, weight)) return true;
     // The variable's own far bound may swamp the sum, so the others are added up again.
-    const end = this.roomBeside(e, row, sign) / weight;
+    const isSwamped = LONG_ROW * Math.abs(weight * from) > magnitude;
+    const end =
+      (isSwamped ? this.roomBeside(e, row, sign) : safeUpper(room + weight * from, magnitude)) /
+      weight;
     if (!isWorthMoving(low, high, end, weight)) return true;
     // A range that only rounding keeps open is closed.
     const hair = ROW_ROUNDING * Math.abs(end);

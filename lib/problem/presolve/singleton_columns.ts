@@ -1,6 +1,8 @@
-import { FIRST_NODE } from "../../expr/graph/affine.ts";
-import { UNARY, type UnaryFunction } from "../../expr/graph/functions.ts";
+import { isLinear } from "../../expr/graph/affine.ts";
+import { UNARY, type UnaryFunction, type UnaryName } from "../../expr/graph/functions.ts";
 import { isUnary, reachable } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { appended } from "../../expr/lists.ts";
 import type { Task } from "../../expr/task.ts";
 import { ceilIn, clamp, floorIn } from "../domain.ts";
 import type { Problem } from "../problem.ts";
@@ -22,29 +24,37 @@ interface Term {
 export function* fixSingletonColumns(problem: Problem): Task<Problem> {
   const { nodes, cost, conditions, rows, domains } = problem;
   if (cost.lifts.length) return problem;
-  const terms = new Map<number, Term[]>();
   const linear = new Float64Array(domains.length);
   const shared = conditions.map(({ sum }) => sum);
-  cost.sum.ids.forEach((id, k) => {
-    const weight = cost.sum.weights[k];
-    if (id < FIRST_NODE) return void (linear[id] = weight);
-    const { op, args, params } = nodes[id - FIRST_NODE];
-    const [{ ids: [j, other], weights: [slope], constant: shift }] = args;
-    if (!isUnary(op) || j >= FIRST_NODE || other !== undefined) return void shared.push(...args);
-    terms.set(j, [...terms.get(j) ?? [], {
-      weight,
-      fn: UNARY[op],
-      param: params[0],
-      slope,
-      shift,
-    }]);
+  const alone = Array.from(cost.sum.ids.keys()).filter((k) => {
+    const id = cost.sum.ids[k];
+    if (id < FIRST_NODE) return void (linear[id] = cost.sum.weights[k]);
+    const { op, args } = nodes[id - FIRST_NODE];
+    if (isUnary(op) && args[0].ids.length === 1 && isLinear(args[0])) return true;
+    for (const arg of args) shared.push(arg);
   });
   yield;
-  const linked = new Set(reachable(nodes, shared));
-  for (const row of rows) for (const id of row.ids) linked.add(id);
+  const isLinked = new Uint8Array(domains.length);
+  for (const id of reachable(nodes, shared)) if (id < FIRST_NODE) isLinked[id] = 1;
+  for (const row of rows) for (const id of row.ids) isLinked[id] = 1;
+  const terms = new Map<number, Term[]>();
+  for (const k of alone) {
+    const { op, args: [arg], params } = nodes[cost.sum.ids[k] - FIRST_NODE];
+    if (isLinked[arg.ids[0]]) continue;
+    terms.set(
+      arg.ids[0],
+      appended(terms.get(arg.ids[0]), {
+        weight: cost.sum.weights[k],
+        fn: UNARY[op as UnaryName],
+        param: params[0],
+        slope: arg.weights[0],
+        shift: arg.constant,
+      }),
+    );
+  }
   const [lower, upper] = [problem.lower.slice(), problem.upper.slice()];
   for (let j = 0; j < domains.length; j++) {
-    if (linked.has(j) || lower[j] === upper[j]) continue;
+    if (isLinked[j] || lower[j] === upper[j]) continue;
     const own = terms.get(j) ?? [];
     const turn = turningPoint(own, linear[j], lower[j], upper[j]);
     const [down, up] = [floorIn(domains[j], turn), ceilIn(domains[j], turn)];

@@ -11,11 +11,14 @@ import {
   SumBuilder,
   term,
 } from "../../expr/graph/affine.ts";
+import type { Interval } from "../../expr/graph/functions.ts";
 import { total } from "../../expr/lower/algebra.ts";
 import type { Task } from "../../expr/task.ts";
+import { CONTINUOUS } from "../../problem/domain.ts";
 import type { Epigraph } from "../../problem/lifted/epigraph.ts";
 import { linearRow } from "../../problem/presolve/rows.ts";
-import { type Atom, valueOf } from "../../problem/program.ts";
+import { type Atom, type Program, valueOf } from "../../problem/program.ts";
+import { grown } from "../../problem/row_store.ts";
 import { ROW_ROUNDING, UPDATE_NOISE } from "../../problem/tolerances.ts";
 import { DualSimplex } from "./dual_simplex.ts";
 
@@ -43,23 +46,18 @@ const CLEAR = 1e-7;
  * leaves ever further behind, at no cost, can be dropped, which may open more directions.
  */
 export function* findEscape(epigraph: Epigraph): Task<Escape | undefined> {
-  const { cost, variables, atoms } = epigraph;
+  const { cost, atoms } = epigraph;
   const objective = new SumBuilder();
   cost.forEach((weight, column) => objective.addTerm(column, weight));
   const costSum = objective.build();
   const { barriers: all, size } = barriersOf(epigraph);
   let barriers = all;
   let escape: Escape | undefined;
-  const describe = (direction: Float64Array, isUnbounded: boolean): Escape => {
-    const sizes = direction.slice(0, variables.length).map(Math.abs);
-    const column = sizes.indexOf(sizes.reduce((a, b) => Math.max(a, b)));
-    return { isUnbounded, variable: variables[column], isUpwards: direction[column] > 0 };
-  };
   for (let pass = 0; pass < 8; pass++) {
     const limits = barriers.flatMap((barrier) => barrier.sums);
     const downhill = yield* steepest(costSum, limits, size);
     if (downhill && valueOf(costSum, downhill) < -CLEAR * magnitudeOf(costSum, downhill)) {
-      return { ...escape ?? describe(downhill, true), isUnbounded: true };
+      return { ...escape ?? escapeAlong(epigraph, downhill, true), isUnbounded: true };
     }
     limits.push(costSum);
     if (pass === 0) {
@@ -68,7 +66,7 @@ export function* findEscape(epigraph: Epigraph): Task<Escape | undefined> {
         const drifts = helpful.flatMap((atom) => driftsOf(atom, side));
         const direction = yield* steepest(totalOf(drifts), limits, size);
         if (direction && drifts.some((sum) => isSlack(sum, direction))) {
-          escape ??= describe(direction, false);
+          escape ??= escapeAlong(epigraph, direction, false);
         }
       }
     }
@@ -83,6 +81,46 @@ export function* findEscape(epigraph: Epigraph): Task<Escape | undefined> {
     barriers = kept;
   }
   return escape;
+}
+
+/**
+ * The directions that no constraint stops, within the unit box, as a program. Homogeneous atoms stay
+ * as they are, which is exact where the slopes of their tails are not.
+ */
+export function recessionCone(epigraph: Epigraph): Program {
+  const { barriers, size } = barriersOf(epigraph);
+  const limits = barriers.flatMap(({ sums, atom }) => atom?.curve.isHomogeneous ? [] : sums);
+  const far = (
+    [low, high]: Interval,
+  ): Interval => [low > -Infinity ? 0 : low, high < Infinity ? 0 : high];
+  const atoms = epigraph.atoms.filter(({ curve }) => curve.isHomogeneous).map((atom) => ({
+    ...atom,
+    args: atom.args.map((arg) => ({ ...arg, constant: 0 })),
+    over: atom.over.map(far),
+  }));
+  for (const { args, over } of atoms) {
+    over.forEach(([low], k) => low === 0 && limits.push(scale(args[k], -1)));
+  }
+  return {
+    ...epigraph,
+    lower: new Float64Array(size).fill(-1),
+    upper: new Float64Array(size).fill(1),
+    cost: grown(epigraph.cost, size),
+    domains: Array.from({ length: size }, () => CONTINUOUS),
+    offset: 0,
+    rows: limits.filter(({ ids }) => ids.length).map((sum) => linearRow(sum, -Infinity, 0)),
+    atoms,
+  };
+}
+
+export function escapeAlong(
+  { variables }: Epigraph,
+  direction: Float64Array,
+  isUnbounded: boolean,
+): Escape {
+  const sizes = direction.slice(0, variables.length).map(Math.abs);
+  const column = sizes.indexOf(sizes.reduce((a, b) => Math.max(a, b)));
+  return { isUnbounded, variable: variables[column], isUpwards: direction[column] > 0 };
 }
 
 function barriersOf(

@@ -9,6 +9,7 @@
 import { SUM_ERROR } from "../../expr/rounding.ts";
 import type { Task } from "../../expr/task.ts";
 import { inside } from "../../problem/domain.ts";
+import { locksOf } from "../../problem/presolve/redundancy.ts";
 import type { Program } from "../../problem/program.ts";
 import { FEASIBILITY, FINE_FEASIBILITY, SIZE_FLOOR } from "../../problem/tolerances.ts";
 import { Certificate } from "../certificate.ts";
@@ -55,16 +56,33 @@ class InteriorPoint {
   /** For each finite bound: its column, and 1 for an upper bound or -1 for a lower one. */
   private readonly columns: number[] = [];
   private readonly signs: number[] = [];
+  /** Heights that only their own atom holds up. Each one's multiplier is its cost, and it needs no bounds. */
+  private readonly loose: { constraint: number; column: number; scale: number }[] = [];
   private readonly rhs: Float64Array;
   private readonly step: Float64Array;
   private readonly targets: Float64Array;
   private readonly certificate: Certificate;
 
   constructor(private readonly smooth: SmoothProgram, private readonly system: QuasiDefinite) {
-    const { lower, upper, firstHeight } = smooth.program;
+    const { lower, upper, firstHeight, atoms, cost } = smooth.program;
     this.n = lower.length;
     this.z = lower.map((low, j) => inside([low, upper[j]]));
+    const [down, up] = locksOf(smooth.program);
+    const isLoose = new Uint8Array(this.n);
+    atoms.forEach(({ height: { ids: [j, other], weights: [weight] }, unit }, a) => {
+      if (
+        other !== undefined || !(j >= firstHeight && weight > 0 && cost[j] > 0) || down[j] > 1 ||
+        up[j]
+      ) return;
+      isLoose[j] = 1;
+      this.loose.push({
+        constraint: smooth.count - atoms.length + a,
+        column: j,
+        scale: unit / weight,
+      });
+    });
     for (let j = 0; j < this.n; j++) {
+      if (isLoose[j]) continue;
       if (lower[j] > -Infinity) this.signs[this.columns.push(j) - 1] = -1;
       if (upper[j] < Infinity) this.signs[this.columns.push(j) - 1] = 1;
     }
@@ -87,6 +105,7 @@ class InteriorPoint {
     if (!this.start()) return { bound };
     for (let count = 0, patience = MOST_STEPS; count < patience; count++) {
       if (!smooth.evaluate(z, multipliers)) break;
+      this.raiseHeights();
       const own = smooth.certify(z, multipliers, this.certificate);
       bound = Math.max(bound, own * costUnit + offset - SUM_ERROR * Math.abs(offset));
       if (bound >= cutoff) return { bound };
@@ -132,7 +151,20 @@ class InteriorPoint {
         : z[j] - lower[j];
       multipliers[i] = 1 / Math.max(slacks[i], SIZE_FLOOR);
     }
+    for (const { constraint, column, scale } of this.loose) {
+      multipliers[constraint] = smooth.program.cost[column] * scale;
+      slacks[constraint] = 1 / multipliers[constraint];
+    }
     return true;
+  }
+
+  /** Puts each loose height its slack above its curve, which a Newton step does only to first order. */
+  private raiseHeights(): void {
+    const { z, slacks, smooth: { values } } = this;
+    for (const { constraint, column, scale } of this.loose) {
+      z[column] += scale * (values[constraint] + slacks[constraint]);
+      values[constraint] = -slacks[constraint];
+    }
   }
 
   private violation(): number {

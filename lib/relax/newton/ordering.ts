@@ -21,11 +21,18 @@ export function* minimumDegree(
   budget: number,
 ): Task<{ order: number[]; patterns: number[][] } | undefined> {
   const size = n + starts.length - 1;
-  const patterns = Array.from({ length: size }, (): number[] => []);
+  const degrees = new Int32Array(size);
+  for (let e = 0; e < starts[size - n]; e++) degrees[ids[e]]++;
+  const patterns = Array.from(
+    degrees,
+    (degree, node) =>
+      new Array<number>(node < n ? degree : starts[node - n + 1] - starts[node - n]).fill(0),
+  );
+  degrees.fill(0);
   for (let i = n; i < size; i++) {
     for (let e = starts[i - n]; e < starts[i - n + 1]; e++) {
-      patterns[i].push(ids[e]);
-      patterns[ids[e]].push(i);
+      patterns[i][degrees[i]++] = ids[e];
+      patterns[ids[e]][degrees[ids[e]]++] = i;
     }
   }
   const hubs = Array.from(patterns.keys()).filter((node) =>
@@ -50,13 +57,17 @@ export function* minimumDegree(
       if (isHub[other]) continue;
       const list = patterns[other];
       marks[other] = ++stamp;
-      for (let k = 0; k < list.length; k++) {
-        if (list[k] === node) list[k] = list[list.length - 1];
-        marks[list[k]] = stamp;
-      }
-      list.pop();
+      for (let k = 0; k < list.length; k++) marks[list[k]] = stamp;
+      // The first new neighbour takes the node's place, so that a short list need not grow.
+      let hole = list.indexOf(node);
       for (let k = 0; k < pattern.length; k++) {
-        if (marks[pattern[k]] !== stamp) list.push(pattern[k]);
+        if (marks[pattern[k]] === stamp) continue;
+        list[hole < 0 ? list.length : hole] = pattern[k];
+        hole = -1;
+      }
+      if (hole >= 0) {
+        list[hole] = list[list.length - 1];
+        list.pop();
       }
       (byDegree[list.length] ??= []).push(other);
       degree = Math.min(degree, list.length);

@@ -2,16 +2,17 @@
  * Writes a definite quadratic as min + Σ w[k]·(x[k] − centre[k])², where each centre depends only on
  * the variables before it. That is an LDL' factorisation, in the order that makes early levels narrow.
  */
+import { largeDiagonal } from "../../expr/graph/diagonal.ts";
 import type { Task } from "../../expr/task.ts";
 import { ceilIn, floorIn, nearestIn } from "../../problem/domain.ts";
-import { freeVariables, type Problem } from "../../problem/problem.ts";
+import { freeVariables, type LinearRow, type Problem } from "../../problem/problem.ts";
 import { CERTIFICATE_MARGIN, EVALUATION_ERROR } from "../../problem/tolerances.ts";
 import type { QuadraticModel } from "./quadratic_model.ts";
 import { gather, sweepOne, triangle } from "./triangle.ts";
 
 /**
  * A definite quadratic whose variables are fixed in one order. With the variables before level k fixed,
- * the free minimum in variable `order[k]` lies at `minimiser[k] + Σ pulls[k][i] * miss[i]`, where
+ * the free minimum in variable `order[k]` lies at `minimiser[k] + Σ pulls[i][k] * miss[i]`, where
  * `miss[i]` is how far level i was fixed from its own such centre. Missing it by d adds
  * `weights[k] * d^2`. (Buchheim, Caprara and Lodi, 2010.)
  */
@@ -22,18 +23,53 @@ export interface Ellipsoid {
   readonly weights: Float64Array;
   /** At most the free minimum. */
   readonly floor: number;
+  /** Fills in the variables that follow from those in `order`. False if one leaves its bounds. */
+  complete(point: Float64Array): boolean;
+  /**
+   * Row k holds a weight d for each later level. With levels up to k fixed, the others add at least
+   * Σ d·(distance from their free minimum to a value)².
+   */
+  diagonals(): Task<Float64Array>;
+}
+
+/** Nothing unless the quadratic is all that matters: there are no rows, or only the links to a basis, in a wide box. */
+export function* ellipsoidOf(problem: Problem, model: QuadraticModel): Task<Ellipsoid | undefined> {
+  const { rows, declaredCount, lower, upper, domains } = problem;
+  const free = freeVariables(problem);
+  if (!rows.length) return yield* buildEllipsoid(problem, model, free);
+  const linked = new Set(rows.map(({ ids }) => ids[0]));
+  if (problem.derivation !== "basis" || rows.some(({ ids }) => !(ids[1] >= declaredCount))) {
+    return undefined;
+  }
+  const ellipsoid = yield* buildEllipsoid(problem, model, free.filter((j) => !linked.has(j)));
+  if (!ellipsoid) return undefined;
+  const valueIn = ({ ids, weights, lower }: LinearRow, point: Float64Array) =>
+    ids.reduce((value, j, k) => k ? value - weights[k] * point[j] : value, lower);
+  const centre = lower.slice();
+  ellipsoid.order.forEach((j, k) => centre[j] = ellipsoid.minimiser[k]);
+  const isWide = rows.every((row) => {
+    const [value, reach] = [valueIn(row, centre), Math.hypot(...row.weights.slice(1))];
+    return value - reach >= lower[row.ids[0]] && value + reach <= upper[row.ids[0]];
+  });
+  const complete = (point: Float64Array) =>
+    rows.every((row) => {
+      const [j] = row.ids;
+      point[j] = nearestIn(domains[j], valueIn(row, point));
+      return point[j] >= lower[j] && point[j] <= upper[j];
+    });
+  return isWide ? { ...ellipsoid, complete } : undefined;
 }
 
 /** Past this condition number, the weights cannot be trusted. */
 const WORST_CONDITION = 1e8;
 
 /** Nothing, if the quadratic is nearly singular or its free minimum lies outside the bounds. */
-export function* buildEllipsoid(
+function* buildEllipsoid(
   problem: Problem,
   model: QuadraticModel,
+  free: number[],
 ): Task<Ellipsoid | undefined> {
   const { lower, upper, domains } = problem;
-  const free = freeVariables(problem);
   const n = free.length;
   // Sweeping every pivot leaves the negative of the inverse.
   const packed = new Float64Array(triangle(n));
@@ -92,11 +128,33 @@ export function* buildEllipsoid(
   }
   const pulls = new Float64Array(n * n);
   chosen.forEach((a, k) =>
-    columns.slice(0, k).forEach((column, i) => pulls[k * n + i] = column[a])
+    columns.slice(0, k).forEach((column, i) => pulls[i * n + k] = column[a])
   );
   const order = Int32Array.from(chosen, (a) => free[a]);
   // A minimiser far from 0 is known only to its last digit, which tilts every distance a little.
   const tilt = free.reduce((sum, j, a) => sum + diagonal[a] * steps[a] * Math.abs(x[j]), 0);
   const floor = model.value - CERTIFICATE_MARGIN * (model.magnitude + tilt);
-  return { order, minimiser: Float64Array.from(order, (j) => x[j]), pulls, weights, floor };
+  return {
+    order,
+    minimiser: Float64Array.from(order, (j) => x[j]),
+    pulls,
+    weights,
+    floor,
+    complete: () => true,
+    *diagonals() {
+      const table = new Float64Array(n * n);
+      for (let k = 0; k < n - 1; k++) {
+        const [later, size] = [chosen.slice(k + 1), n - k - 1];
+        const half = new Float64Array(size * size).map((_, at) =>
+          model.hessian[free[later[Math.floor(at / size)]] * model.size + free[later[at % size]]] /
+          2
+        );
+        table.set(
+          (yield* largeDiagonal(half, later.map((a) => steps[a] ** 2))) ?? [],
+          k * n + k + 1,
+        );
+      }
+      return table;
+    },
+  };
 }

@@ -1,6 +1,7 @@
 import { Tape } from "../../expr/calculus/tape.ts";
-import { type Affine, FIRST_NODE } from "../../expr/graph/affine.ts";
+import type { Affine } from "../../expr/graph/affine.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { type Task, WORK_PER_PAUSE } from "../../expr/task.ts";
 
 /**

@@ -6,6 +6,7 @@
  * The pivots only look for good prices; the bound is computed from the table alone.
  */
 import type { Task } from "../../expr/task.ts";
+import { countBelow } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
 import {
   DISCARD_MARGIN,
@@ -162,8 +163,12 @@ export class SeparableKernel implements Kernel {
     const { at, first, last, owners } = this;
     const { values } = this.table;
     for (let j = 0; j < this.n; j++) {
-      while (values[first[j]] < lower[j]) first[j]++;
-      while (values[last[j]] > upper[j]) last[j]--;
+      if (values[first[j]] < lower[j]) {
+        first[j] = countBelow(values, lower[j], false, first[j], last[j]);
+      }
+      if (values[last[j]] > upper[j]) {
+        last[j] = countBelow(values, upper[j], true, first[j], last[j]) - 1;
+      }
     }
     for (let slot = 0; slot < this.m; slot++) {
       const j = owners[slot];

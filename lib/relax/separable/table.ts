@@ -1,9 +1,9 @@
-import { type Affine, FIRST_NODE, largestWeight } from "../../expr/graph/affine.ts";
-import { UNARY } from "../../expr/graph/functions.ts";
-import { isUnary } from "../../expr/graph/graph.ts";
+import { PartTape } from "../../expr/calculus/part_tape.ts";
+import { type Affine, largestWeight } from "../../expr/graph/affine.ts";
 import type { Task } from "../../expr/task.ts";
 import { ceilIn, countIn, isDiscrete } from "../../problem/domain.ts";
 import { isConvexOnlyInRows, type Problem } from "../../problem/problem.ts";
+import { Supports } from "./supports.ts";
 
 /**
  * A problem whose every term has one discrete variable, written out value by value. Entry e, from
@@ -22,23 +22,20 @@ export interface Separable {
   readonly upper: Float64Array;
 }
 
-const MOST_ROWS = 8;
+/** A basis is dense, so the rows must be few. */
+export const FEW_ROWS = 8;
 const MOST_NUMBERS = 3e6;
+const LARGEST_PART = 1e100;
 
 export function* tabulate(problem: Problem): Task<Separable | undefined> {
   const { nodes, domains, cost, curved, rows } = problem;
   const width = 1 + rows.length + curved.length;
   if (
-    width > MOST_ROWS + 1 || domains.length > 2e5 || problem.declaredCount < domains.length ||
+    width > FEW_ROWS + 1 || domains.length > 2e5 || problem.declaredCount < domains.length ||
     !domains.every(isDiscrete) || isConvexOnlyInRows(problem)
   ) return undefined;
-  const isSeparable = [cost, ...curved].every(({ sum, lifts }) =>
-    !lifts.length && sum.ids.every((id) => {
-      const node = nodes[id - FIRST_NODE];
-      return !node ||
-        (isUnary(node.op) && node.args[0].ids.length === 1 && node.args[0].ids[0] < FIRST_NODE);
-    })
-  );
+  const supports = new Supports(problem);
+  const isSeparable = [cost, ...curved].every((fn) => supports.isSeparable(fn));
   const counts = domains.map((domain, j) => countIn(domain, problem.lower[j], problem.upper[j]));
   if (!isSeparable || !(counts.reduce((a, b) => a + b) * width <= MOST_NUMBERS)) return undefined;
 
@@ -69,12 +66,11 @@ export function* tabulate(problem: Problem): Task<Separable | undefined> {
     ]),
   };
   for (const [column, sum] of sums.entries()) {
-    const { ids, weights } = sum;
     const largest = largestWeight(sum);
     const factor = column && largest ? 2 ** -Math.round(Math.log2(largest)) : 1;
-    if (!ids.every((id, k) => addTerm(problem, table, column, id, factor * weights[k]))) {
-      return undefined;
-    }
+    const tape = new PartTape(nodes, supports.byVariable(sum), domains.length);
+    problem.lower.forEach((low, j) => tape.set(j, low));
+    if (!fill(table, column, tape, factor)) return undefined;
     if (column) table.lower[column - 1] *= factor;
     if (column) table.upper[column - 1] *= factor;
     yield;
@@ -82,28 +78,22 @@ export function* tabulate(problem: Problem): Task<Separable | undefined> {
   return table;
 }
 
-/** False if the term is too large somewhere for sums of parts to keep their digits. */
-function addTerm(
-  { nodes }: Problem,
-  table: Separable,
+/** False if a part is too large somewhere for sums of parts to keep their digits. */
+function fill(
+  { starts, values, parts, width }: Separable,
   column: number,
-  id: number,
-  weight: number,
+  tape: PartTape,
+  factor: number,
 ): boolean {
-  const { starts, values, parts, width } = table;
-  if (id < FIRST_NODE) {
-    for (let e = starts[id]; e < starts[id + 1]; e++) {
-      parts[e * width + column] += weight * values[e];
+  const n = starts.length - 1;
+  const fixed = tape.value(n);
+  for (let j = 0; j < n; j++) {
+    for (let e = starts[j]; e < starts[j + 1]; e++) {
+      tape.set(j, values[e]);
+      // The terms of fixed variables go with the first variable.
+      const part = factor * (tape.value(j) + (j === 0 ? fixed : 0));
+      if (!(Math.abs(parts[e * width + column] = part) < LARGEST_PART)) return false;
     }
-    return true;
   }
-  const { op, args: [{ ids: [j], weights: [slope], constant }], params: [p] } =
-    nodes[id - FIRST_NODE];
-  const { value } = UNARY[op as keyof typeof UNARY];
-  for (let e = starts[j]; e < starts[j + 1]; e++) {
-    parts[e * width + column] += weight * value(slope * values[e] + constant, p);
-  }
-  // A convex term is largest at an end.
-  return Math.abs(parts[starts[j] * width + column]) +
-      Math.abs(parts[(starts[j + 1] - 1) * width + column]) < 1e100;
+  return true;
 }

@@ -4,19 +4,20 @@
  * integer cuts and heuristics, presolved again if that fixes many columns, and the tree starts over.
  */
 import type { Task } from "../../expr/task.ts";
+import { withCompression } from "../../problem/lifted/compression.ts";
 import { withDiagonals } from "../../problem/lifted/diagonal.ts";
 import { buildEpigraph } from "../../problem/lifted/epigraph.ts";
 import { presolve } from "../../problem/presolve/presolve.ts";
 import { reduce } from "../../problem/presolve/reduction.ts";
-import type { Program } from "../../problem/program.ts";
+import { LONG_ARGUMENT, type Program } from "../../problem/program.ts";
 import type { Phase } from "../../problem/result.ts";
 import { HORIZON } from "../../problem/tolerances.ts";
 import { IntegerCuts } from "../../relax/cuts/integer_cuts.ts";
 import { ROOT_EFFORT, type Verdict } from "../../relax/cuts/relaxation.ts";
 import type { Context, LeafSolver, NodeSearch } from "../context.ts";
 import { leastBound, type OpenNode, ROOT_NODE } from "../node/open_nodes.ts";
-import { abandonRunaway, finishLeaf } from "../tree/leaves.ts";
 import { Workspace } from "../node/workspace.ts";
+import { abandonRunaway, finishLeaf } from "../tree/leaves.ts";
 import { topNode } from "./nodes.ts";
 import { bindingCuts, PointFinder } from "./point_finder.ts";
 import { cutRoot, RootCertificate } from "./root.ts";
@@ -49,6 +50,7 @@ export class BranchAndCut implements NodeSearch, Role {
   private setup?: Task<void> = this.begin();
   private isStrengthened = false;
   private rootBound = -Infinity;
+  private earlierWork = 0;
   private workspace!: Workspace;
   private finder!: PointFinder;
   private translation?: Translation;
@@ -65,6 +67,11 @@ export class BranchAndCut implements NodeSearch, Role {
     private readonly solveLeaf?: LeafSolver,
     private readonly plainShare: number = 1,
   ) {}
+
+  /** Arithmetic done so far, over all restarts. */
+  get work(): number {
+    return this.earlierWork + (this.workspace?.work ?? 0);
+  }
 
   get isSeekingPoint(): boolean {
     return !this.isStrengthened || this.setup !== undefined;
@@ -172,9 +179,8 @@ export class BranchAndCut implements NodeSearch, Role {
 
   private *begin(): Task<void> {
     this.context.trace.enter("presolve");
-    if (!(yield* this.adopt(yield* buildEpigraph(yield* withDiagonals(this.context.problem))))) {
-      return;
-    }
+    const problem = yield* withDiagonals(yield* withCompression(this.context.problem));
+    if (!(yield* this.adopt(yield* buildEpigraph(problem, LONG_ARGUMENT)))) return;
     const { workspace, finder } = this;
     const verdict = yield* this.solveRoot([["heuristics", () => finder.atFirstRelaxation()]]);
     this.plant(verdict, workspace);
@@ -212,6 +218,7 @@ export class BranchAndCut implements NodeSearch, Role {
     trace.enter("presolve");
     const presolved = program && (yield* presolve(program, this.keepsChoices));
     if (!presolved) return false;
+    this.earlierWork = this.work;
     this.workspace = new Workspace(context, presolved, incumbents.account);
     this.finder = new PointFinder(this.workspace);
     this.translation = undefined;

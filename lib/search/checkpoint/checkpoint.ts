@@ -17,6 +17,8 @@ export interface SavedSearch {
   readonly unresolvedBound: number;
   /** How many resumed calls in a row were stopped before they got anything done. */
   readonly stalls?: number;
+  /** Identifies the derived variables that open nodes may limit. */
+  readonly derived?: string;
   readonly open?: OpenNode[];
   readonly paper?: PaperState;
 }
@@ -38,6 +40,7 @@ export function writeCheckpoint(saved: SavedSearch, model: string): Checkpoint {
     closedBound: store(saved.closedBound),
     unresolvedBound: store(saved.unresolvedBound),
     ...saved.stalls && { stalls: saved.stalls },
+    ...saved.derived && { derived: saved.derived },
     ...saved.paper && { paper: { ...saved.paper, bound: store(saved.paper.bound) } },
     // Each node is its bound, how many numbers it shares with the one before, and the rest.
     ...saved.open && {

@@ -1,9 +1,16 @@
-import { FIRST_NODE } from "../../expr/graph/affine.ts";
+import { largestWeight } from "../../expr/graph/affine.ts";
 import { Ranges, reachable } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { Task } from "../../expr/task.ts";
-import { buildEpigraph } from "../../problem/lifted/epigraph.ts";
+import { clamp } from "../../problem/domain.ts";
+import { buildEpigraph, type Epigraph } from "../../problem/lifted/epigraph.ts";
+import { NO_IMPLICATIONS } from "../../problem/presolve/probing.ts";
 import { freeVariables, type Problem } from "../../problem/problem.ts";
-import { type Escape, findEscape } from "../../relax/lp/recession.ts";
+import { valueOf } from "../../problem/program.ts";
+import { FEASIBILITY } from "../../problem/tolerances.ts";
+import { Trace } from "../../problem/trace.ts";
+import { Relaxation, ROOT_EFFORT } from "../../relax/cuts/relaxation.ts";
+import { type Escape, escapeAlong, findEscape, recessionCone } from "../../relax/lp/recession.ts";
 
 /** Finds out, before any search, whether the objective falls for ever in some direction. */
 export function* escapeOf(problem: Problem): Task<Escape | undefined> {
@@ -17,5 +24,25 @@ export function* escapeOf(problem: Problem): Task<Escape | undefined> {
     return node && !/^(abs|max|norm)$/.test(node.op) && !(node.op === "pow" && node.params[0] > 1);
   });
   if (!mayFlatten && new Ranges(nodes, problem).ofSum(cost.sum)[0] > -Infinity) return undefined;
-  return yield* findEscape(yield* buildEpigraph(problem));
+  const epigraph = yield* buildEpigraph(problem);
+  const escape = yield* findEscape(epigraph);
+  return escape?.isUnbounded ? escape : (yield* escapeInCone(epigraph)) ?? escape;
+}
+
+/** A direction counts if the objective falls by this share of its terms: a cone's tolerance lets a little through. */
+const CLEAR_FALL = 1e-3;
+
+function* escapeInCone(epigraph: Epigraph): Task<Escape | undefined> {
+  if (!epigraph.atoms.some(({ curve }) => curve.isHomogeneous)) return undefined;
+  const cone = { ...recessionCone(epigraph), implications: NO_IMPLICATIONS };
+  const least = CLEAR_FALL * cone.costUnit * largestWeight({ weights: Array.from(cone.cost) });
+  const relaxation = new Relaxation(cone, new Trace(1).stats, true);
+  if ((yield* relaxation.solve(-least, ROOT_EFFORT)) !== "whole") return undefined;
+  const { z, level } = relaxation;
+  const holds = cone.atoms.every(({ curve, args, height, unit, over }) => {
+    const u = Float64Array.from(args, (arg, k) => clamp(valueOf(arg, z), ...over[k]));
+    return (u.some(Boolean) ? curve.evaluate(u, u.slice()) : 0) <=
+      valueOf(height, z) + FEASIBILITY * unit;
+  });
+  return holds && level < -least ? escapeAlong(epigraph, z, true) : undefined;
 }

@@ -1,6 +1,8 @@
 /** When two objectives count as equal, and so how high a bound must be to close a region. */
-import { type Affine, FIRST_NODE, isLinear } from "../../expr/graph/affine.ts";
+import { type Affine, isLinear } from "../../expr/graph/affine.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isDiscrete, spacing } from "../../problem/domain.ts";
+import { fromWritten, toWritten } from "../../problem/origin.ts";
 import { latticeOf } from "../../problem/presolve/rows.ts";
 import { freeVariables, hasContinuous, type Problem } from "../../problem/problem.ts";
 import { CONVERGED, DISCRETE_GAP, MIXED_GAP, UPDATE_NOISE } from "../../problem/tolerances.ts";
@@ -20,6 +22,7 @@ export class Gap {
   /** Differences below this are rounding, however near 0 the objective is. */
   readonly resolution: number;
   private readonly isMixed: boolean;
+  private readonly isPeeled: boolean;
   private readonly leastEffect: number;
   private readonly isPolynomial: boolean;
   /** The objective's values are this far apart, if it is known. */
@@ -28,13 +31,16 @@ export class Gap {
   constructor(private readonly problem: Problem, private readonly goal: Goal) {
     const { objective, nodes, domains } = problem;
     this.isMixed = hasContinuous(problem);
+    this.isPeeled = Boolean(problem.origin?.peels.length);
     this.grain = isLinear(objective) ? latticeOf(objective, domains)?.unit ?? 0 : 0;
     this.isPolynomial = objective.ids.every((id) => {
       const node = nodes[id - FIRST_NODE];
       return !node ||
         /^(abs|max|norm|product|pow)$/.test(node.op) && node.params.every((p) => p >= 0);
     });
-    this.leastEffect = leastEffect(problem, this.isMixed);
+    // A step along a reduced basis can change the objective far less than a step of one variable.
+    const finest = problem.derivation === "basis" ? problem.cost.sum : objective;
+    this.leastEffect = leastEffect({ ...problem, objective: finest }, this.isMixed);
     this.resolution = (this.isMixed ? DISCRETE_GAP : CONVERGED) * this.leastEffect;
   }
 
@@ -43,26 +49,50 @@ export class Gap {
     const rounding = this.isPolynomial || this.isMixed
       ? this.resolution
       : Math.min(10 * noise, this.resolution);
-    return worst - Math.max(rounding, INSIDE_GRAIN * this.grain - 100 * noise);
+    const level = worst - Math.max(rounding, INSIDE_GRAIN * this.grain - 100 * noise);
+    if (!this.isPeeled) return level;
+    // A root magnifies differences near 0, so a tie must also be one in the written objective.
+    const { problem, leastEffect } = this;
+    const effect = Math.abs(toWritten(problem, worst + leastEffect) - toWritten(problem, worst));
+    return Math.max(level, this.below(worst, DISCRETE_GAP * effect) || -Infinity);
+  }
+
+  /** The cutoff before there is any point. */
+  ceiling(): number {
+    const { origin, offset } = this.problem;
+    const ceiling = origin?.ceiling ?? Infinity;
+    return ceiling - offset + MIXED_GAP * (Math.abs(ceiling) + Math.abs(offset)) + this.resolution;
+  }
+
+  /** The objective that is lower than `worst` by a margin of the written one. */
+  private below(worst: number, margin: number): number {
+    return fromWritten(this.problem, toWritten(this.problem, worst) - margin);
   }
 
   /** A region whose bound reaches this cannot beat `worst` by more than the gap. */
   cutoff(worst: number, noise: number): number {
     if (this.goal.anyPoint) return -Infinity;
-    const whole = Math.abs(worst + this.problem.offset);
+    const { problem, goal: { gap } } = this;
+    const whole = Math.abs(toWritten(problem, worst) + (problem.origin ?? problem).offset);
+    const share = gap === undefined
+      ? this.isMixed ? MIXED_GAP : DISCRETE_GAP
+      : Math.max(gap, this.isMixed ? DISCRETE_GAP : 0);
+    const margin = INSIDE_GAP * share * whole;
+    let cutoff = this.isPeeled ? this.below(worst, margin) : worst - margin;
     // By default a constant added to the objective must not widen the gap.
-    const allowed = this.goal.gap === undefined
-      ? (this.isMixed ? MIXED_GAP : DISCRETE_GAP) *
-        Math.min(whole, Math.abs(worst) + this.leastEffect)
-      : Math.max(this.goal.gap, this.isMixed ? DISCRETE_GAP : 0) * whole;
-    return Math.min(this.tieLevel(worst, noise), worst - INSIDE_GAP * allowed);
+    if (gap === undefined) {
+      cutoff = Math.max(cutoff, worst - INSIDE_GAP * share * (Math.abs(worst) + this.leastEffect));
+    }
+    return Math.min(this.tieLevel(worst, noise), cutoff);
   }
 
   /** Whether a bound proves that the point `x` is the best of its discrete choice. */
   closesLeaf(x: Float64Array, objective: number, bound: number): boolean {
     const size = Math.max(
       Math.abs(objective),
-      Math.abs(objective + this.problem.offset),
+      this.isPeeled
+        ? 0
+        : Math.abs(objective + this.problem.offset + (this.problem.origin?.offset ?? 0)),
       this.leastEffect,
     );
     const isWithin = (margin: number) => bound >= objective - margin;

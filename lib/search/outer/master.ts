@@ -1,6 +1,6 @@
 import type { Task } from "../../expr/task.ts";
 import { clamp, inside, nearestIn } from "../../problem/domain.ts";
-import { encodeDomain } from "../../problem/encoding.ts";
+import { encodeDomain } from "../../problem/lattice/encoding.ts";
 import type { Epigraph } from "../../problem/lifted/epigraph.ts";
 import type { LinearRow, Problem, Region } from "../../problem/problem.ts";
 import { discreteColumns } from "../../problem/program.ts";

@@ -1,5 +1,5 @@
 import type { Task } from "../../expr/task.ts";
-import { ceilIn, type Domain, floorIn, isIntegers } from "../../problem/domain.ts";
+import { ceilIn, type Domain, floorIn, isIntegers, nearestIn } from "../../problem/domain.ts";
 import type { Ellipsoid } from "../../relax/qp/ellipsoid.ts";
 import type { Context } from "../context.ts";
 import { applyLimits, type Explorer, type OpenNode } from "../node/open_nodes.ts";
@@ -8,16 +8,24 @@ const NODES_PER_PAUSE = 2000;
 /** From this size on, most of the time would go on regions that a better point closes. */
 const PRUNED_SIZE = 45;
 const PRUNED_NODES = 1e7;
+const WIDE = 6;
+/** The diagonals cost as much as this many nodes, times the fourth power of the size. */
+const DIAGONAL_COST = 0.1;
+/** Adding and taking away this rounds to a whole number. */
+const ROUNDER = 1.5 * 2 ** 52;
 
 /**
  * Schnorr–Euchner enumeration: the search for a definite quadratic with no rows. The order is fixed and the bound is the free
- * minimum, so a node costs a few dozen operations. Each level works outwards from its centre.
+ * minimum, so a node costs a few dozen operations. Each level works outwards from its centre. A long
+ * search adds what the later variables must lose by rounding.
  */
 export class Enumeration implements Explorer {
   private readonly n: number;
   private readonly domains: Domain[];
   /** Whether all are plain integers, whose neighbours need no division. */
   private readonly isWhole: boolean;
+  /** Whether their bounds are also too far apart to matter in rounding. */
+  private readonly isWide: boolean;
   private readonly point: Float64Array;
   /** All by level. `below` and `above` are the next values to try on each side. */
   private readonly lower: Float64Array;
@@ -25,11 +33,11 @@ export class Enumeration implements Explorer {
   private readonly below: Float64Array;
   private readonly above: Float64Array;
   private readonly values: Float64Array;
-  private readonly misses: Float64Array;
   private readonly bounds: Float64Array;
-  /** Row k holds the partial sums of level k's centre. They are stale from `staleFrom[k]` on. */
+  /** Row k holds the free minimum of each level from k on, with those before k fixed. */
   private readonly centres: Float64Array;
-  private readonly staleFrom: Int32Array;
+  private diagonals?: Float64Array;
+  private nodes = 0;
   private level = -1;
   /** While pruning, by level: the share of the room below the cutoff that is held back. */
   private reserves?: Float64Array;
@@ -39,12 +47,13 @@ export class Enumeration implements Explorer {
     const n = this.n = ellipsoid.order.length;
     this.domains = Array.from(ellipsoid.order, (j) => context.problem.domains[j]);
     this.isWhole = this.domains.every(isIntegers);
+    const { lower, upper } = context.problem;
+    this.isWide = this.isWhole && ellipsoid.order.every((j) => upper[j] - lower[j] >= WIDE);
     this.point = context.problem.lower.slice();
-    [this.lower, this.upper, this.below, this.above, this.values, this.misses, this.bounds] = Array
-      .from({ length: 7 }, () => new Float64Array(n));
+    [this.lower, this.upper, this.below, this.above, this.values, this.bounds] = Array
+      .from({ length: 6 }, () => new Float64Array(n));
     this.centres = new Float64Array(n * n);
-    this.staleFrom = new Int32Array(n + 1);
-    for (let k = 0; k < n; k++) this.centres[k * n] = ellipsoid.minimiser[k];
+    this.centres.set(ellipsoid.minimiser);
   }
 
   *explore(node: OpenNode, nodes: number): Task<void> {
@@ -61,13 +70,19 @@ export class Enumeration implements Explorer {
     if (node.bound === -Infinity && this.n >= PRUNED_SIZE) yield* this.enumeratePruned();
     this.begin();
     for (const last = stats.nodes + nodes; this.level >= 0 && stats.nodes < last;) {
-      if (this.sweep()) this.offer();
-      yield;
+      yield* this.advance();
     }
   }
 
+  private *advance(): Task<void> {
+    if (this.sweep()) this.offer();
+    if (this.nodes > NODES_PER_PAUSE + DIAGONAL_COST * this.n ** 4) {
+      this.diagonals ??= yield* this.ellipsoid.diagonals();
+    }
+    yield;
+  }
+
   private begin(): void {
-    this.staleFrom.fill(0);
     this.open(this.level = 0, this.ellipsoid.floor);
   }
 
@@ -90,9 +105,7 @@ export class Enumeration implements Explorer {
             ),
         );
       });
-      for (this.begin(); this.level >= 0 && stats.nodes < last; yield) {
-        if (this.sweep()) this.offer();
-      }
+      for (this.begin(); this.level >= 0 && stats.nodes < last;) yield* this.advance();
     }
     this.reserves = undefined;
   }
@@ -188,28 +201,52 @@ export class Enumeration implements Explorer {
           : floorIn(domains[k], value, true);
       }
       this.values[k] = value;
-      this.misses[k] = miss;
       nodes++;
-      if (k === n - 1) isLeaf = true;
-      else this.open(++k, bound);
+      if (k === n - 1) {
+        isLeaf = true;
+        continue;
+      }
+      const loss = this.moveCentres(k, miss, cutoff - bound);
+      if (loss <= cutoff - bound) this.open(++k, bound);
+      else {
+        if (bound + loss < leastClosed) leastClosed = bound + loss;
+        closed++;
+      }
     }
     this.level = k;
     stats.nodes += nodes;
+    this.nodes += nodes;
     if (reserves) return isLeaf;
     stats.closed += closed;
     incumbents.account.exclude(leastClosed);
     return isLeaf;
   }
 
-  private open(k: number, bound: number): void {
-    const { centres, misses, staleFrom } = this;
+  /** Fills the next row of centres. Returns what rounding them must add, and may stop once that passes `room`. */
+  private moveCentres(k: number, miss: number, room: number): number {
+    const { n, centres, diagonals, domains, lower, upper } = this;
     const { pulls } = this.ellipsoid;
-    const row = k * this.n;
-    const from = staleFrom[k];
-    let centre = centres[row + from];
-    for (let i = from; i < k; i++) centres[row + i + 1] = centre += pulls[row + i] * misses[i];
-    if (from < staleFrom[k + 1]) staleFrom[k + 1] = from;
-    if (k > 0) staleFrom[k] = k - 1;
+    const end = k * n + n;
+    let loss = 0;
+    if (diagonals === undefined) {
+      for (let at = k * n + k + 1; at < end; at++) centres[at + n] = centres[at] + pulls[at] * miss;
+      return 0;
+    }
+    if (this.isWide) return moveAndRound(centres, pulls, diagonals, k * n + k + 1, end, n, miss);
+    for (let at = k * n + k + 1, i = k + 1; at < end && loss <= room; at++, i++) {
+      const centre = centres[at + n] = centres[at] + pulls[at] * miss;
+      const nearest = centre < lower[i]
+        ? lower[i]
+        : centre > upper[i]
+        ? upper[i]
+        : nearestIn(domains[i], centre);
+      loss += diagonals[at] * (centre - nearest) * (centre - nearest);
+    }
+    return loss;
+  }
+
+  private open(k: number, bound: number): void {
+    const centre = this.centres[k * this.n + k];
     this.bounds[k] = bound;
     const low = this.lower[k];
     const high = this.upper[k];
@@ -232,6 +269,33 @@ export class Enumeration implements Explorer {
 
   private offer(): void {
     this.ellipsoid.order.forEach((j, k) => this.point[j] = this.values[k]);
-    this.context.incumbents.offer(this.point);
+    if (this.ellipsoid.complete(this.point)) this.context.incumbents.offer(this.point);
   }
+}
+
+/** The inner loop of a long search, with no branch. Two sums run side by side, for the processor's sake. */
+function moveAndRound(
+  centres: Float64Array,
+  pulls: Float64Array,
+  diagonals: Float64Array,
+  at: number,
+  end: number,
+  stride: number,
+  miss: number,
+): number {
+  let even = 0;
+  let odd = 0;
+  for (; at + 1 < end; at += 2) {
+    const first = centres[at + stride] = centres[at] + pulls[at] * miss;
+    const second = centres[at + stride + 1] = centres[at + 1] + pulls[at + 1] * miss;
+    const a = first - (first + ROUNDER - ROUNDER);
+    const b = second - (second + ROUNDER - ROUNDER);
+    even += diagonals[at] * a * a;
+    odd += diagonals[at + 1] * b * b;
+  }
+  if (at < end) {
+    const last = centres[at + stride] = centres[at] + pulls[at] * miss;
+    even += diagonals[at] * (last - (last + ROUNDER - ROUNDER)) ** 2;
+  }
+  return even + odd;
 }

@@ -1,22 +1,30 @@
-import { type Affine, FIRST_NODE, isLinear, ratio } from "../../expr/graph/affine.ts";
+import { type Affine, isLinear, ratio } from "../../expr/graph/affine.ts";
 import { factorSemidefinite } from "../../expr/graph/cholesky.ts";
 import { Ranges, reachable } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { Task } from "../../expr/task.ts";
 import { countIn, INTEGERS } from "../domain.ts";
+import { latticeOf } from "../presolve/rows.ts";
 import type { LinearRow, Problem } from "../problem.ts";
-import { latticeOf } from "./rows.ts";
+import { mayNeedBasis, withReducedBasis } from "./basis.ts";
 
 /** A variable with more values than this cannot be swept to its end. */
 const WIDE = 300;
 const MOST_WIDE = 60;
 const LARGEST_MULTIPLE = 1000;
 
+/** Adds the integer variables that are better to branch on than the model's own, if there are any. */
+export function* withDerivedVariables(problem: Problem): Task<Problem> {
+  return (mayNeedBasis(problem) && (yield* withReducedBasis(problem))) ||
+    (yield* withForms(problem));
+}
+
 /**
  * Adds an integer variable for each whole-numbered form, such as `x - y`, that the objective
  * depends on, if wide variables can move without changing any form. Blocking x and y would then
  * walk an endless valley, while branching on `x - y` closes it at once.
  */
-export function* withDerivedVariables(problem: Problem): Task<Problem> {
+function* withForms(problem: Problem): Task<Problem> {
   const { nodes, domains, lower, upper, cost, curved } = problem;
   const wide = Array.from(domains.keys()).filter((j) =>
     domains[j].step && !(countIn(domains[j], lower[j], upper[j]) <= WIDE)
@@ -54,6 +62,7 @@ export function* withDerivedVariables(problem: Problem): Task<Problem> {
   }
   return {
     ...problem,
+    derivation: "forms",
     domains: [...domains, ...chosen.map(() => INTEGERS)],
     labels: [
       ...problem.labels,

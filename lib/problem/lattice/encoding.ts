@@ -1,5 +1,5 @@
-import { type Domain, spacing } from "./domain.ts";
-import type { LinearRow } from "./problem.ts";
+import { type Domain, spacing } from "../domain.ts";
+import type { LinearRow } from "../problem.ts";
 
 /** Whole-numbered columns and rows that confine a real column to a grid or a catalogue. */
 interface Encoding {

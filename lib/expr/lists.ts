@@ -1,0 +1,10 @@
+/** Below this length, pushing would reserve several times the room that a list needs. */
+const SHORT_LIST = 8;
+
+/** Adds an item to a list, which may be replaced. For tables of very many short lists. */
+export function appended<T>(list: T[] | undefined, item: T): T[] {
+  if (list === undefined) return [item];
+  if (list.length < SHORT_LIST) return list.concat([item]);
+  list.push(item);
+  return list;
+}

@@ -1,0 +1,62 @@
+import type { Affine } from "../../expr/graph/affine.ts";
+import { Renumbering } from "../../expr/graph/renumbering.ts";
+import { freeVariables, type Problem, type Region } from "../problem.ts";
+import { ROW_ROUNDING } from "../tolerances.ts";
+import { activityOf } from "./reduction.ts";
+import { shiftedRow } from "./rows.ts";
+
+/** A problem within a box, with only the variables that the box leaves free. */
+export interface Restricted {
+  readonly problem: Problem;
+  /** By its variable: the one of the whole problem. */
+  readonly kept: readonly number[];
+  /** The other way, with -1 for a variable that is fixed. */
+  readonly places: Int32Array;
+  expand(x: Float64Array): Float64Array;
+}
+
+/** The problem may have no lifts, no derived variables and no ranges from its rows. */
+export function restrict(whole: Problem, box: Region): Restricted {
+  const { nodes, objective, conditions, cost, curved } = whole;
+  const kept = freeVariables(box);
+  const places = new Int32Array(box.lower.length).fill(-1);
+  kept.forEach((j, place) => places[j] = place);
+  const sums = [objective, ...[...conditions, cost, ...curved].map(({ sum }) => sum)];
+  const renumbering = new Renumbering(nodes, sums, places, box.lower);
+  const copy = <T extends { sum: Affine }>(holder: T): T => ({
+    ...holder,
+    sum: renumbering.copy(holder.sum),
+  });
+  const rows = whole.rows.map((row) => {
+    const sum = renumbering.copy({ ...row, constant: 0 });
+    const [, , size] = activityOf(row, { lower: box.lower, upper: box.lower });
+    // A long sum of fractions has more than a short one's error.
+    const error = Number.isInteger(sum.constant) ? 0 : ROW_ROUNDING * size;
+    return shiftedRow(sum, row.lower - error, row.upper + error, sum.constant, size);
+  });
+  return {
+    problem: {
+      nodes: renumbering.nodes,
+      labels: kept.map((j) => whole.labels[j]),
+      domains: kept.map((j) => whole.domains[j]),
+      lower: Float64Array.from(kept, (j) => box.lower[j]),
+      upper: Float64Array.from(kept, (j) => box.upper[j]),
+      objective: renumbering.copy(objective),
+      conditions: conditions.map(copy),
+      offset: whole.offset,
+      declaredCount: kept.length,
+      cost: copy(cost),
+      rows,
+      curved: curved.map(copy),
+      isEmpty: false,
+      argumentRanges: whole.argumentRanges,
+    },
+    kept,
+    places,
+    expand(x) {
+      const point = box.lower.slice();
+      kept.forEach((j, place) => point[j] = x[place]);
+      return point;
+    },
+  };
+}

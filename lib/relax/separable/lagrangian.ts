@@ -1,0 +1,239 @@
+/**
+ * The Lagrangian of a separable problem with a few rows, with no table of values. At prices y each
+ * variable goes to the minimum of its own priced part, and
+ *
+ *     q(y) = Σ[j] min (f[j] + y'g[j]) − y'limits
+ *
+ * bounds the problem. Time and memory follow the number of variables, however wide they are.
+ */
+import { PartTape } from "../../expr/calculus/part_tape.ts";
+import { type Affine, scale } from "../../expr/graph/affine.ts";
+import type { Task } from "../../expr/task.ts";
+import { clamp, inside, isDiscrete, nearestIn, nextIn } from "../../problem/domain.ts";
+import { hasAssumedKink } from "../../problem/lifted/tangent.ts";
+import { isConvexOnlyInRows, type Problem, type Region } from "../../problem/problem.ts";
+import { EVALUATION_ERROR, ROW_ROUNDING } from "../../problem/tolerances.ts";
+import { Supports } from "./supports.ts";
+
+/** A variable that runs this far has no minimum at these prices. */
+const FAR = 1e13;
+const MOST_SECANT_STEPS = 100;
+const VARIABLES_PER_PAUSE = 4096;
+
+/** The Lagrangian at some prices. */
+export interface Priced {
+  readonly prices: Float64Array;
+  /** The objective at the minimiser, and how far each row is above its limit there. */
+  readonly objective: number;
+  readonly excesses: Float64Array;
+  readonly value: number;
+  /** The value less its errors. */
+  readonly bound: number;
+  readonly magnitude: number;
+}
+
+export class Lagrangian {
+  /** The last minimiser. */
+  readonly x: Float64Array;
+  box: Region;
+  /** By side of a row, the curved ones last: its typical weight, and whether its price has a free sign. */
+  readonly scales: number[];
+  readonly isEquation: boolean[];
+  private readonly sides: Affine[];
+  /** By linear side and variable. */
+  private readonly weights: Float64Array[];
+  /** By function, the cost first, and variable. Each function ends in a part for its fixed terms. */
+  private readonly parts: PartTape;
+  private readonly factors: Float64Array;
+  private readonly slopes: Float64Array;
+  private slope = 0;
+  private loss = 0;
+
+  /** Nothing if the problem is not separable, or has more rows than that. */
+  static of(problem: Problem, mostRows: number): Lagrangian | undefined {
+    const { cost, curved, rows, domains: { length } } = problem;
+    if (rows.length + curved.length > mostRows || isConvexOnlyInRows(problem)) return undefined;
+    const supports = new Supports(problem);
+    const functions = [cost, ...curved];
+    if (!functions.every((fn) => supports.isSeparable(fn) && !hasAssumedKink(problem, fn.sum))) {
+      return undefined;
+    }
+    const parts = functions.flatMap(({ sum }) => supports.byVariable(sum));
+    return new Lagrangian(problem, new PartTape(problem.nodes, parts, length));
+  }
+
+  private constructor(private readonly problem: Problem, parts: PartTape) {
+    const { lower, upper, domains, rows, curved } = problem;
+    this.box = problem;
+    this.parts = parts;
+    this.x = lower.map((low, j) =>
+      clamp(nearestIn(domains[j], inside([low, upper[j]])), low, upper[j])
+    );
+    this.x.forEach((value, j) => parts.set(j, value));
+    this.isEquation = [];
+    this.sides = rows.flatMap((row) =>
+      [1, -1].flatMap((sign) => {
+        const limit = sign > 0 ? row.upper : row.lower;
+        if (!Number.isFinite(limit) || (sign < 0 && row.lower === row.upper)) return [];
+        this.isEquation.push(row.lower === row.upper);
+        return scale({ ...row, constant: -limit }, sign);
+      })
+    );
+    this.weights = this.sides.map(({ ids, weights }) => {
+      const dense = new Float64Array(lower.length);
+      ids.forEach((j, k) => dense[j] = weights[k]);
+      return dense;
+    });
+    this.sides = this.sides.concat(curved.map(({ sum }) => sum));
+    const typical = ({ weights }: Affine) =>
+      weights.reduce((sum, weight) => sum + Math.abs(weight), 0) / weights.length || 1;
+    this.scales = this.sides.map((side) => typical(side) / typical(problem.cost.sum));
+    this.factors = new Float64Array(1 + curved.length);
+    this.slopes = new Float64Array(lower.length);
+  }
+
+  /** The objective counts `own` times. With 0, a positive bound shows that the rows clash. */
+  *evaluate(prices: Float64Array, own = 1): Task<Priced> {
+    const { x, parts, weights, sides, slopes, factors, problem: { cost, domains } } = this;
+    const n = x.length;
+    factors[0] = own;
+    factors.set(prices.subarray(weights.length), 1);
+    slopes.fill(0);
+    weights.forEach((row, i) => {
+      for (let j = 0; j < n; j++) slopes[j] += prices[i] * row[j];
+    });
+    this.loss = 0;
+    for (let j = 0; j < n; j++) {
+      x[j] = isDiscrete(domains[j]) ? this.bestValue(j) : this.bestReal(j);
+      if (Math.abs(x[j]) >= FAR) this.loss = Infinity;
+      parts.set(j, x[j]);
+      if (j % VARIABLES_PER_PAUSE === 0) yield;
+    }
+    let magnitude = 0;
+    const totalOf = (constant: number, factor: number, partOf: (j: number) => number): number => {
+      // Kahan's sum, since the gap may be only a few digits wider than a long sum's error.
+      let [total, carry, size] = [constant, 0, Math.abs(constant)];
+      for (let j = 0; j <= n; j++) {
+        const part = partOf(j);
+        const next = total + (part - carry);
+        carry = next - total - (part - carry);
+        total = next;
+        size += Math.abs(part);
+      }
+      magnitude += Math.abs(factor) * size;
+      return total;
+    };
+    const objective = totalOf(cost.sum.constant, own, (j) => parts.value(j));
+    const excesses = prices.map((price, i) => {
+      const [row, first] = [weights[i], (1 + i - weights.length) * (n + 1)];
+      const partOf = row
+        ? (j: number) => j < n ? row[j] * x[j] : 0
+        : (j: number) => parts.value(first + j);
+      return totalOf(sides[i].constant, price, partOf);
+    });
+    const value = prices.reduce((sum, price, i) => sum + price * excesses[i], own * objective);
+    const bound = value - this.loss - 2 * ROW_ROUNDING * magnitude;
+    return { prices, objective, excesses, value, bound: bound || -Infinity, magnitude };
+  }
+
+  /** How much the bound rises if a variable leaves the last minimiser for another value. */
+  rise(j: number, value: number): number {
+    return this.curve(j, value) - this.curve(j, this.x[j]) + this.slopes[j] * (value - this.x[j]);
+  }
+
+  /** The furthest value on one side that raises the bound by no more than `room`. */
+  reach(j: number, way: number, room: number): number {
+    const end = this.gallop(j, this.x[j], way, (value) => this.rise(j, value) <= room);
+    return Math.abs(end) < FAR ? end : (way > 0 ? this.box.upper : this.box.lower)[j];
+  }
+
+  /** The priced part, less what the linear rows add. It is Infinity outside its domain. */
+  private curve(j: number, value: number, wantsSlope = false): number {
+    const { parts, factors } = this;
+    let total = 0;
+    parts.set(j, value);
+    this.slope = this.slopes[j];
+    for (let f = 0; f < factors.length; f++) {
+      if (factors[f] === 0) continue;
+      const part = f * (this.x.length + 1) + j;
+      total += factors[f] * (wantsSlope ? parts.valueWithSlope(part) : parts.value(part));
+      this.slope += factors[f] * parts.slope;
+    }
+    return Number.isNaN(total) ? Infinity : total;
+  }
+
+  private bestValue(j: number): number {
+    const { lower, upper } = this.box;
+    const domain = this.problem.domains[j];
+    const from = clamp(this.x[j], lower[j], upper[j]);
+    const here = this.curve(j, from);
+    for (let way = -1; way <= 1; way += 2) {
+      const next = nextIn(domain, from, way);
+      if (next < lower[j] || next > upper[j]) continue;
+      const there = this.curve(j, next);
+      // Where both overflow, the way down is towards 0.
+      const isLower = here === Infinity && there === Infinity
+        ? way * from < 0
+        : there - here + this.slopes[j] * (next - from) < 0;
+      if (!isLower) continue;
+      return this.gallop(j, next, way, (value) => {
+        const before = nextIn(domain, value, -way);
+        const rise = this.curve(j, value) - this.curve(j, before);
+        return Number.isNaN(rise) ? way * before < 0 : rise + this.slopes[j] * (value - before) < 0;
+      });
+    }
+    return from;
+  }
+
+  /** The last value that passes a test, going one way from a value that does. */
+  private gallop(j: number, from: number, way: number, holds: (value: number) => boolean): number {
+    const domain = this.problem.domains[j];
+    const end = clamp((way > 0 ? this.box.upper : this.box.lower)[j], -2 * FAR, 2 * FAR);
+    let [good, bad] = [from, nextIn(domain, end, way)];
+    for (let isGrowing = true;;) {
+      const next = nextIn(domain, good, way);
+      if (way * (bad - next) <= 0) return good;
+      const aim = isGrowing ? 2 * next - from - (next - good) : (good + bad) / 2;
+      let value = nearestIn(domain, aim);
+      if (!(way * (value - next) > 0)) value = next;
+      else if (!(way * (bad - value) > 0)) value = nextIn(domain, bad, -way);
+      if (holds(value)) good = value;
+      else [bad, isGrowing] = [value, false];
+    }
+  }
+
+  /** Brackets the zero of the slope, and closes in by the Illinois method. */
+  private bestReal(j: number): number {
+    const { lower, upper } = this.box;
+    let near = clamp(this.x[j], lower[j], upper[j]);
+    const size = Math.abs(this.curve(j, near, true)) + Math.abs(this.slopes[j] * near);
+    const way = -Math.sign(this.slope);
+    const end = clamp((way > 0 ? upper : lower)[j], -FAR, FAR);
+    if (Number.isNaN(way) && lower[j] < upper[j]) this.loss = Infinity;
+    if (!way || near === end) return near;
+    // Both are positive: the fall at the near end, and the rise at the far one.
+    let [fall, far, rise] = [-way * this.slope, near, -1];
+    for (let step = (Math.abs(near) + 1) / 16; rise < 0; step *= 8) {
+      if (far !== near) [near, fall] = [far, -rise];
+      if (near === end) return end;
+      far = way > 0 ? Math.min(near + step, end) : Math.max(near - step, end);
+      this.curve(j, far, true);
+      rise = way * this.slope;
+    }
+    const enough = size < Infinity ? EVALUATION_ERROR * size : 0;
+    for (let count = 0, side = 0;; count++) {
+      const share = fall / (fall + rise);
+      const at = near + (share > 0 && share < 1 && count % 4 < 3 ? share : 0.5) * (far - near);
+      this.curve(j, at, true);
+      const slope = way * this.slope;
+      const loss = Math.abs(slope * (slope < 0 ? far - at : at - near));
+      if (loss <= enough || count === MOST_SECANT_STEPS || at === near || at === far) {
+        this.loss += loss >= 0 ? loss : Infinity;
+        return at;
+      }
+      if (slope < 0) [near, fall, rise] = [at, -slope, side < 0 ? rise / 2 : rise];
+      else [far, rise, fall] = [at, slope, side > 0 ? fall / 2 : fall];
+      side = slope < 0 ? -1 : 1;
+    }
+  }
+}

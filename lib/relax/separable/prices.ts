@@ -1,0 +1,125 @@
+/**
+ * Maximises a Lagrangian by cutting planes within a moving box (Marsten, Hogan and Blankenship,
+ * 1975). Each minimiser found gives a plane above q, and a small LP picks the next prices. The LP's
+ * multipliers blend minimisers into a point that meets the rows.
+ */
+import type { Task } from "../../expr/task.ts";
+import type { LinearRow } from "../../problem/problem.ts";
+import { FEASIBILITY, INTEGRALITY, ROW_ROUNDING, UPDATE_NOISE } from "../../problem/tolerances.ts";
+import { DualSimplex } from "../lp/dual_simplex.ts";
+import type { Lagrangian, Priced } from "./lagrangian.ts";
+
+const [MOST_ROUNDS, MOST_ROUNDS_PER_ROW] = [60, 60];
+/** A box that has grown by this factor suggests that the rows clash. */
+const WIDEST_BOX = 1e24;
+/** A plane is dropped after this many rounds for each row in which it has not been used. */
+const IDLE_ROUNDS_PER_ROW = 6;
+
+export interface Prices {
+  /** Its bound is Infinity if the rows clash. */
+  readonly best: Priced;
+  /** Minimisers, and their shares in a point that meets the rows. Empty if the search broke off. */
+  readonly blend: [prices: Float64Array, share: number][];
+}
+
+/** It ends once the planes promise less than `tolerance`, as a share of the objective's size. */
+export function* findPrices(
+  lagrangian: Lagrangian,
+  tolerance: number,
+  onRound: (bound: number) => void,
+  start: Float64Array = new Float64Array(lagrangian.scales.length),
+): Task<Prices> {
+  const m = start.length;
+  let best = yield* lagrangian.evaluate(start);
+  let planes = [{ priced: best, idle: 0 }];
+  let [radius, promise] = [1, Infinity];
+  if (m === 0) return { best, blend: [[start, 1]] };
+  for (let round = 0; round < MOST_ROUNDS + MOST_ROUNDS_PER_ROW * m; round++) {
+    onRound(best.bound);
+    if (radius > WIDEST_BOX) {
+      const clashes = (yield* lagrangian.evaluate(best.prices, 0)).bound > 0;
+      return { best: clashes ? { ...best, bound: Infinity } : best, blend: [] };
+    }
+    const step = yield* stepFrom(
+      lagrangian,
+      best,
+      planes.map(({ priced }) => priced),
+      radius,
+      promise,
+    );
+    if (!step) break;
+    const floor = tolerance * Math.abs(best.value) + ROW_ROUNDING * best.magnitude;
+    promise = Math.max(step.gain, floor);
+    if (step.gain <= floor && !step.isAtEdge) {
+      const blend = planes.map((
+        { priced },
+        k,
+      ): Prices["blend"][0] => [priced.prices, step.shares[k]]);
+      return { best, blend: blend.filter(([, share]) => share > 0) };
+    }
+    planes = planes.filter((plane, k) =>
+      (plane.idle = step.shares[k] > 0 ? 0 : plane.idle + 1) <= IDLE_ROUNDS_PER_ROW * m ||
+      plane.priced === best
+    );
+    const priced = yield* lagrangian.evaluate(step.prices);
+    const kept = (priced.value - best.value) / step.gain;
+    if (Number.isFinite(priced.value)) planes.push({ priced, idle: 0 });
+    if (priced.value > best.value) best = priced;
+    if (step.isAtEdge && (kept > 0.5 || step.gain <= floor)) radius *= 4;
+    else if (!(kept > -1)) radius /= 2;
+  }
+  return { best, blend: [] };
+}
+
+interface Step {
+  readonly prices: Float64Array;
+  readonly gain: number;
+  /** Whether the box held the prices back. */
+  readonly isAtEdge: boolean;
+  readonly shares: number[];
+}
+
+/** The LP's columns are the moves in units of the box, and then the gain in units of the last promise. */
+function* stepFrom(
+  { scales, isEquation }: Lagrangian,
+  centre: Priced,
+  planes: Priced[],
+  radius: number,
+  promise: number,
+): Task<Step | undefined> {
+  const m = scales.length;
+  const widths = scales.map((scale) => radius / scale);
+  const reach = widths.reduce((sum, width, i) => sum + width * Math.abs(centre.excesses[i]), 0);
+  const unit = Math.max(Math.min(reach, promise), INTEGRALITY * reach) || 1;
+  const ids = Array.from({ length: m + 1 }, (_, i) => i);
+  const rows = planes.map(({ objective, excesses }): LinearRow => {
+    const height = excesses.reduce((sum, excess, i) => sum + centre.prices[i] * excess, objective);
+    const weights = [...widths.map((width, i) => -width * excesses[i] / unit), 1];
+    const used = ids.filter((i) => weights[i] !== 0);
+    return {
+      ids: used,
+      weights: used.map((i) => weights[i]),
+      lower: -Infinity,
+      upper: Math.max(0, height - centre.value) / unit,
+    };
+  });
+  const lower = Float64Array.from(
+    ids,
+    (i) => i === m || isEquation[i] ? -1 : Math.max(-1, -centre.prices[i] / widths[i]),
+  );
+  const upper = Float64Array.from(ids, (i) => i < m ? 1 : 2 * reach / unit + 1);
+  const lp = new DualSimplex(Float64Array.from(ids, (i) => i < m ? 0 : -1), lower, upper, rows);
+  lp.tolerance = UPDATE_NOISE;
+  if ((yield* lp.solve(Infinity)) !== "optimal") return undefined;
+  const { values, reduced, rows: { starts, weights } } = lp;
+  return {
+    prices: centre.prices.map((price, i) =>
+      Math.max(price + widths[i] * values[i], isEquation[i] ? -Infinity : 0)
+    ),
+    gain: unit * values[m],
+    isAtEdge: widths.some((_, i) =>
+      Math.abs(values[i]) === 1 && Math.abs(reduced[i]) > FEASIBILITY
+    ),
+    shares: planes.map((_, k) => Math.max(0, -reduced[m + 1 + k] * weights[starts[k + 1] - 1])),
+  };
+}

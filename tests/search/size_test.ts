@@ -1,0 +1,163 @@
+/** The methods for long chains and large separable models, against plain dynamic programming. */
+import assert from "node:assert/strict";
+import { model, type Result } from "../../mod.ts";
+import { assertClose } from "../support/brute_force.ts";
+import { Dice, seeds } from "../support/dice.ts";
+import { abortAfter, assertRefused } from "../support/expect.ts";
+
+function assertProven(
+  { status, objective, bound, bounds }: Result<unknown>,
+  best: number,
+  note: string,
+  tolerance = 2e-9,
+) {
+  assert.equal(status, best < Infinity ? "optimal" : "infeasible", note);
+  if (best === Infinity) return;
+  assertClose(objective, best, tolerance, note);
+  assertClose(bound, best, tolerance, note);
+  for (const sample of bounds) assert.ok(sample.bound <= best + tolerance * Math.abs(best), note);
+}
+
+const JUMP = "(x[2:end] - x[1:end-1])";
+type Link = [cost: string, at: (a: number, b: number) => number, ...constraints: string[]];
+const LINKS: Link[] = [
+  [`3*sum(${JUMP}.^2)`, (a, b) => 3 * (b - a) ** 2],
+  [`2*norm(${JUMP}, 1)`, (a, b) => 2 * Math.abs(b - a)],
+  ["sum(x[2:end].^2 - 2*x[2:end].*x[1:end-1] + x[1:end-1].^2)", (a, b) => (b - a) ** 2],
+  ["sum((x[2:end] - 0.8*x[1:end-1]).^2)", (a, b) => (b - 0.8 * a) ** 2],
+  ["sum(exp(0.2*(x[2:end] + x[1:end-1])))", (a, b) => Math.exp(0.2 * (a + b))],
+  ["0", (a, b) => b >= a ? 0 : Infinity, "x[2:end] >= x[1:end-1]"],
+  [
+    `sum(max(0, ${JUMP}).^2)`,
+    (a, b) => Math.abs(b - a) > 2 ? Infinity : Math.max(0, b - a) ** 2,
+    `abs${JUMP} <= 2`,
+  ],
+  ["sum(d.^2)", (a, b) => (b - a) ** 2, `d == ${JUMP}`],
+  ["4*sum(up)", (a, b) => 4 * Math.abs(b - a), `-up <= ${JUMP} <= up`],
+  ["sum(up + 3*down)", (a, b) => Math.max(b - a, 3 * (a - b)), `up - down == ${JUMP}`],
+];
+
+Deno.test("chains agree with dynamic programming, and need no LP", async () => {
+  for (const seed of seeds(6 * LINKS.length)) {
+    const dice = new Dice(seed);
+    const [[cost, at, ...constraints], size] = [LINKS[seed % LINKS.length], dice.int(45, 120)];
+    const y = dice.list(size, () => dice.real(-3, 18));
+    const values = dice.chance(0.3) ? [0, 1, 2, 5, 7, 12] : dice.list(16, (k) => k);
+    const m = model().data({ y }).continuous("d", { size: size - 1 })
+      .continuous("up", { size: size - 1, min: 0 }).continuous("down", { size: size - 1, min: 0 });
+    if (values.length < 16) m.discrete("x", values, { size });
+    else m.integer("x", { size, min: 0, max: 15 });
+    constraints.forEach((text) => m.subjectTo(text));
+    const best = y.reduce(
+      (before: number[] | undefined, aim) =>
+        values.map((b) =>
+          (b - aim) ** 2 + (before ? Math.min(...values.map((a, k) => before[k] + at(a, b))) : 0)
+        ),
+      undefined,
+    )!;
+    const result = await m.minimize(`sum((x - y).^2) + ${cost}`).solve();
+    assertProven(result, Math.min(...best), `seed ${seed}: ${cost}`);
+    assert.equal(result.stats.lps, 0, cost);
+  }
+});
+
+Deno.test("a chain with no bounds has the optimum that it has in a box", async () => {
+  const dice = new Dice(1);
+  const y = dice.list(60, () => 1e6 + dice.real(0, 12));
+  const solve = (bounds: object, solutions: number) =>
+    model().integer("x", { size: 60, ...bounds }).data({ y })
+      .minimize(`sum((x - y).^2) + sum(abs${JUMP})`).solve({ solutions });
+  assertProven(await solve({}, 1), (await solve({ min: 1e6, max: 1e6 + 12 }, 2)).objective, "");
+});
+
+const TERMS: [text: string, at: (x: number, a: number) => number][] = [
+  ["(x - a).^2 ./ a", (x, a) => (x - a) ** 2 / a],
+  ["a ./ x", (x, a) => a / x],
+  ["abs(x - a) + 0.1*max(0, x - 2).^2", (x, a) => Math.abs(x - a) + 0.1 * Math.max(0, x - 2) ** 2],
+  ["-a .* log(x)", (x, a) => -a * Math.log(x)],
+];
+
+function allocation(seed: number) {
+  const dice = new Dice(seed);
+  const [[text, at], size] = [TERMS[seed % TERMS.length], dice.int(160, 220)];
+  const a = dice.list(size, () => seed % 5 ? dice.real(1, 6) : dice.int(1, 3));
+  const w = dice.list(size, () => seed % 3 ? dice.int(1, 7) : 1);
+  const [total, relation] = [
+    w.reduce((a, b) => a + b) * 2 + dice.int(0, 90),
+    dice.pick(["==", "<="]),
+  ];
+  let least = [0];
+  a.forEach((own, j) => {
+    const next = new Array(total + 1).fill(Infinity);
+    least.forEach((before, used) => {
+      for (let x = 1; x <= 9 && used + x * w[j] <= total; x++) {
+        next[used + x * w[j]] = Math.min(next[used + x * w[j]], before + at(x, own));
+      }
+    });
+    least = next;
+  });
+  return {
+    m: model().integer("x", { size, min: 1, max: 9 }).data({ a, w }).minimize(`sum(${text})`)
+      .subjectTo(`dot(w, x) ${relation} ${total}`),
+    best: relation === "==" ? least[total] : Math.min(...least),
+  };
+}
+
+Deno.test("large allocations agree with dynamic programming", async () => {
+  for (const seed of seeds(24)) {
+    const { m, best } = allocation(seed);
+    assertProven(await m.solve({ signal: abortAfter(50_000) }), best, `seed ${seed}`);
+  }
+});
+
+Deno.test("a large allocation resumes, lists its k best, and shows a clash", async () => {
+  const { m, best } = allocation(1);
+  let result = await m.solve({ signal: abortAfter(30) });
+  for (let looks = 40; result.checkpoint; looks += 20) {
+    assert.ok(result.bound <= best + 1e-9);
+    result = await m.solve({ resume: result.checkpoint, signal: abortAfter(looks) });
+  }
+  assertProven(result, best, "resumed");
+  const { solutions } = await m.solve({ solutions: 4 });
+  const outer = await m.solve({ solutions: 4, method: "outer" });
+  solutions!.forEach(({ objective }, k) =>
+    assertClose(objective, outer.solutions![k].objective, 1e-7)
+  );
+  assert.equal((await m.subjectTo("dot(w + 1, x) >= 5*sum(w + 1)").solve()).status, "infeasible");
+});
+
+Deno.test("separable models with several rows, or with continuous variables, agree with outer", async () => {
+  for (const seed of seeds(6)) {
+    const dice = new Dice(seed);
+    const [size, rows] = [90, 1 + seed % 3];
+    const m = model().continuous("v", { size, min: 0, max: 9 });
+    if (seed % 2) m.integer("x", { size, min: 0, max: 9 });
+    else m.continuous("x", { size, min: 0 });
+    const [A, B] = dice.list(2, () => dice.list(rows, () => dice.list(size, () => dice.int(1, 9))));
+    m.data({ A, B, a: dice.list(size, () => dice.real(1, 6)) })
+      .minimize("sum((x - a).^2 + exp(-v) .* a + 0.01*abs(v - 1))")
+      .subjectTo(`A*x + B*v <= ${15 * size}`).subjectTo(`sum(v.^2) <= ${size}`);
+    const other = await m.solve({ method: "outer", gap: 1e-4 });
+    const { status, objective, bound } = await m.solve();
+    assert.equal(status, "optimal");
+    assert.ok(objective >= other.bound * (1 - 1e-6) && bound <= other.objective, `seed ${seed}`);
+  }
+});
+
+Deno.test("a sparse quadratic of any size is proven convex, or refused", async () => {
+  const banded = (cross: number) =>
+    model().continuous("x", { size: 4000, min: -1, max: 1 }).minimize(
+      `sum(x.^2) + ${cross}*dot(x[2:end], x[1:end-1]) + 0.3*dot(x[3:end], x[1:end-2]) - sum(x)`,
+    ).solve({ gap: 1e-3 });
+  const { status, convexity, objective } = await banded(0.9);
+  assert.deepEqual([status, convexity], ["optimal", "proven"]);
+  assertClose(objective, -4000 / (4 * 2.2), 2e-3);
+  await assertRefused(() => banded(1.5), "not convex");
+});
+
+Deno.test("a model too dense to hold is refused before it is built", async () => {
+  await assertRefused(
+    () => model().continuous("x", { size: 20_000 }).minimize("sum((x - mean(x)).^2)"),
+    "over the limit",
+  );
+});
