@@ -28,17 +28,30 @@ export { plotSweep } from "./lib/view/sweep_view.ts";
 
 export type { SymbolicNode } from "./lib/expr/syntax/mathjs.ts";
 export type {
+  Bound,
+  Cell,
   Datum,
+  DatumJSON,
   Expression,
   Grid,
+  Label,
   ModelJSON,
   NumberList,
+  NumbersJSON,
   RangeOptions,
   SizeOption,
   VariableJSON,
 } from "./lib/formats/model_json.ts";
-export type { Declared, SymbolicGradient, ValuesOf } from "./lib/model/model.ts";
-export type { PartialValues, SolveOptions } from "./lib/model/options.ts";
+export type {
+  Declared,
+  Like,
+  PartialValues,
+  Shaped,
+  Some,
+  SymbolicGradient,
+  ValuesOf,
+} from "./lib/model/types.ts";
+export type { SolveOptions } from "./lib/model/options.ts";
 export type {
   BoundSample,
   Checkpoint,
@@ -55,6 +68,7 @@ export type {
   Status,
   Step,
   Substep,
+  TableRow,
   Values,
 } from "./lib/problem/result.ts";
 export type { Figure, PlotlyObject } from "./lib/view/plots/figure.ts";

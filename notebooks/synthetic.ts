@@ -50,3 +50,9 @@ export function cohort(
   );
   return { X, y: risks.map((risk) => random() < risk ? 1 : -1) };
 }
+
+/** The temperature and pressure of past batches, in standard units. */
+export function logbook(count: number, seed: number): { t: number; p: number }[] {
+  const random = seededRandom(seed);
+  return Array.from({ length: count }, () => ({ t: normal(random), p: normal(random) }));
+}

@@ -5,6 +5,8 @@ const LIMITS = {
   "characters in one expression": 50_000_000,
   "levels of nesting": 500,
   "variables": 1_000_000,
+  "dimensions": 8,
+  "combinations of indexes in one expression": 10_000_000,
   "elements in one vector or matrix": 10_000_000,
   "coefficients computed for one expression": 50_000_000,
   "variables linked by dense cross products": 3000,

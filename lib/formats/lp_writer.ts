@@ -88,10 +88,11 @@ function nonlinearPart({ ids }: Affine, wording: Wording, wanted: string): strin
 
 /** A name that any LP reader takes: `x[1]` becomes `x(1)`. */
 function lpName(name: string): string {
-  const plain = name.replaceAll("[", "(").replaceAll("]", ")").replace(
-    /[^\p{L}\p{M}\d_().,#$@]/gu,
-    "_",
-  );
+  const plain = name.replace(/(?<=\d), (?=\d)/g, ",").replaceAll("[", "(").replaceAll("]", ")")
+    .replace(
+      /[^\p{L}\p{M}\d_().,#$@]/gu,
+      "_",
+    );
   const isMisread =
     /^([\d.,]|inf|nan|(min|max)(imi[sz]e|imum)?$|(st|s\.t|subject|such|bounds?|gen|generals?|integers?|bin|binary|binaries|semis?|sos|end|free|pwl|pwlobj|scenario)\.?$)/i;
   return isMisread.test(plain) ? `_${plain}` : plain;

@@ -7,7 +7,14 @@ import { quoteName } from "../expr/syntax/syntax.ts";
 import { finish } from "../expr/task.ts";
 import { readFinite } from "../formats/validate.ts";
 import type { Values } from "../problem/result.ts";
-import { byName, type Compilation, type Definition, flatten, labelsOf } from "./compilation.ts";
+import {
+  byName,
+  type Compilation,
+  type Definition,
+  flattenPoint,
+  labelsOf,
+} from "./compilation.ts";
+import { indexed, type Nested, positionOf } from "./shapes.ts";
 import { labelOf } from "./variables.ts";
 
 function tapeAt(
@@ -17,7 +24,7 @@ function tapeAt(
 ): [Tape, Float64Array] {
   const sum = finish(compilation.objective(objective));
   const tape = new Tape(compilation.lowering.graph.nodes, [sum]);
-  const x = flatten(
+  const x = flattenPoint(
     variables,
     point,
     (variable, k, value) => readFinite(value, labelOf(variable, k)),
@@ -31,6 +38,15 @@ function tapeAt(
   }
   tape.evaluate(x);
   return [tape, x];
+}
+
+/** Only the objective is evaluated, so an expression beside the point would be ignored. */
+export function refuseExpression(method: string, point: unknown, argumentCount: number): void {
+  if (argumentCount <= 1 && typeof point !== "string") return;
+  throw new ModelError(
+    `${method}() takes one argument, a point, and works on the objective. ` +
+      "For another expression, use result.value(expr), or clone().minimize(expr).",
+  );
 }
 
 export function valueAt(definition: Definition, compilation: Compilation, point: object): number {
@@ -52,9 +68,9 @@ export function gradientAt(
 export function symbolicGradient(
   { variables, objective }: Definition,
   compilation: Compilation,
-): Record<string, SymbolicNode | SymbolicNode[]> {
-  const symbols = variables.flatMap(({ json: { name, size }, lower }) =>
-    lower.map((_, k) => quoteName(name) + (size === undefined ? "" : `[${k + 1}]`))
+): Record<string, Nested<SymbolicNode>> {
+  const symbols = variables.flatMap(({ json: { name }, shape, lower }) =>
+    lower.map((_, k) => indexed(quoteName(name), positionOf(k, shape)))
   );
   const sum = finish(compilation.objective(objective));
   const partials = new SymbolicWriter(compilation.lowering.graph.nodes, symbols).gradient(sum);

@@ -3,13 +3,16 @@ import { type Affine, constant, scale, term } from "../expr/graph/affine.ts";
 import { variablesOf } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { Lowering } from "../expr/lower/lower.ts";
+import { Scope } from "../expr/lower/scope.ts";
 import type { Value } from "../expr/lower/tensor.ts";
-import type { Task } from "../expr/task.ts";
+import { finish, type Task } from "../expr/task.ts";
 import { readRecord } from "../formats/validate.ts";
 import { type Domain, isDiscrete } from "../problem/domain.ts";
 import type { Wording } from "../problem/prepare/convexity.ts";
 import type { Condition, Formulation } from "../problem/problem.ts";
 import type { Values } from "../problem/result.ts";
+import { isRecentDatum } from "./data.ts";
+import { nest, type Nested } from "./shapes.ts";
 import {
   lowerConstraint,
   type LoweredConstraint,
@@ -26,6 +29,7 @@ export interface Definition {
   readonly title?: string;
   readonly variables: readonly Variable[];
   readonly data: ReadonlyMap<string, Value>;
+  readonly definitions: ReadonlyMap<string, Statement>;
   readonly objective?: Statement;
   readonly maximize: boolean;
   readonly constraints: readonly Statement[];
@@ -34,28 +38,70 @@ export interface Definition {
 /** Statements lowered against one set of declarations. New names can join; changed ones cannot. */
 export class Compilation {
   readonly lowering: Lowering;
-  private readonly scope = new Map<string, Value>();
+  private readonly scope = new Scope();
   private readonly lower: number[] = [];
   private readonly upper: number[] = [];
   private readonly objectives = new WeakMap<Statement, Affine>();
   private readonly constraints = new WeakMap<Statement, LoweredConstraint>();
 
-  constructor(variables: Iterable<Variable>, data: Definition["data"]) {
+  /** The statements that model JSON of version 1 cannot hold. */
+  private readonly recent = new WeakSet<Statement>();
+
+  constructor(
+    variables: Iterable<Variable>,
+    data: Definition["data"],
+    definitions: Definition["definitions"] = new Map(),
+  ) {
     this.lowering = new Lowering(this.scope, { lower: this.lower, upper: this.upper });
     for (const variable of variables) this.addVariable(variable);
     for (const [name, value] of data) this.addDatum(name, value);
+    for (const [name, { syntax }] of definitions) this.scope.definitions.set(name, syntax);
+    // Taken in order, a long chain of definitions never nests. A fault waits for its use.
+    for (const [name, statement] of definitions) {
+      unlessRefused(() => this.expression({ ...statement, syntax: { kind: "name", name } }));
+    }
   }
 
-  addVariable({ json: { name, size }, lower, upper }: Variable): void {
+  addVariable({ json: { name }, shape, lower, upper }: Variable): void {
     const items = lower.map((low, k) => {
       this.upper.push(upper[k]);
       return term(this.lower.push(low) - 1);
     });
-    this.scope.set(name, size === undefined ? items[0] : { shape: [size], items });
+    this.scope.values.set(name, shape.length ? { shape, items } : items[0]);
   }
 
   addDatum(name: string, value: Value): void {
-    this.scope.set(name, value);
+    this.scope.values.set(name, value);
+  }
+
+  /** If it throws, nothing has changed. */
+  addDefinition(name: string, statement: Statement): void {
+    const { values, definitions } = this.scope;
+    const value = this.expression(statement);
+    definitions.set(name, statement.syntax);
+    values.set(name, value);
+  }
+
+  expression(statement: Statement): Value {
+    return finish(
+      this.cached(new WeakMap(), statement, (lowering, syntax) => lowering.lower(syntax)),
+    );
+  }
+
+  /** The least version of model JSON that holds a model. A statement that no longer fits counts for nothing. */
+  versionOf({ variables, data, definitions, objective, constraints }: Definition): number {
+    const isRecent = (statement: Statement): boolean => {
+      unlessRefused(() =>
+        finish<unknown>(
+          statement === objective ? this.objective(statement) : this.constraint(statement),
+        )
+      );
+      return this.recent.has(statement);
+    };
+    const isBeyond = definitions.size > 0 || [...data.values()].some(isRecentDatum) ||
+      variables.some(({ json: { size, labels } }) => Array.isArray(size) || labels) ||
+      constraints.concat(objective ?? []).some(isRecent);
+    return isBeyond ? 2 : 1;
   }
 
   *objective(statement?: Statement): Task<Affine> {
@@ -91,14 +137,16 @@ export class Compilation {
           warnings.push(`In ${placeOf(statement)}: ${doubt}.`);
         }
       }
-      for (const { limits } of lowered.rows) {
+      for (const { limits, at } of lowered.rows) {
         for (const limit of limits) {
           const open = limit.strict
             ? variablesOf(nodes, limit.sum).find((j) => !isDiscrete(domains[j]))
             : undefined;
           if (open !== undefined) {
             throw new ModelError(
-              `In ${placeOf(statement)}: a strict inequality has no best point when ${
+              `In ${placeOf(statement)}${
+                at ? `, row [${at.join(", ")}]` : ""
+              }: a strict inequality has no best point when ${
                 labels[open]
               } is continuous. Write <= or >=.`,
             );
@@ -136,7 +184,9 @@ export class Compilation {
   ): Task<T> {
     try {
       if (!cache.has(statement)) {
+        this.lowering.begin();
         cache.set(statement, yield* lower(this.lowering, statement.syntax));
+        if (this.lowering.isRecent) this.recent.add(statement);
       }
       return cache.get(statement)!;
     } catch (error) {
@@ -145,19 +195,27 @@ export class Compilation {
   }
 }
 
+function unlessRefused(work: () => unknown): void {
+  try {
+    work();
+  } catch (error) {
+    if (!(error instanceof ModelError)) throw error;
+  }
+}
+
 export function labelsOf(variables: readonly Variable[]): string[] {
   return variables.flatMap((variable) => variable.lower.map((_, k) => labelOf(variable, k)));
 }
 
-/** Groups one entry for each element into scalars and vectors by name. */
+/** Groups one entry for each element into scalars and arrays by name. */
 export function byName<T>(
   variables: readonly Variable[],
   flat: ArrayLike<T>,
-): Record<string, T | T[]> {
-  let at = 0;
-  return Object.fromEntries(variables.map(({ json: { name, size } }) => [
+): Record<string, Nested<T>> {
+  let end = 0;
+  return Object.fromEntries(variables.map(({ json: { name }, shape, lower: { length } }) => [
     name,
-    size === undefined ? flat[at++] : Array.from({ length: size }, () => flat[at++]),
+    nest(flat, shape, (end += length) - length),
   ]));
 }
 
@@ -165,7 +223,7 @@ export function byName<T>(
  * Flattens a point given by name, with NaN for what it leaves out. `read` checks each entry, and
  * `onFault` hears of every error, after which the reading goes on.
  */
-export function flatten(
+export function flattenPoint(
   variables: readonly Variable[],
   input: Partial<Values>,
   read: (variable: Variable, k: number, value: unknown) => number,

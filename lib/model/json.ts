@@ -5,33 +5,44 @@ import type { Definition } from "./compilation.ts";
 import { datumToJSON } from "./data.ts";
 import { declare, isVariableType, type Variable, withFixed } from "./variables.ts";
 
-const VERSION = 1;
-const MODEL_KEYS = ["version", "name", "variables", "data", "minimize", "maximize", "constraints"];
+const VERSIONS: unknown[] = [1, 2];
+const MODEL_KEYS = [
+  "version",
+  "name",
+  "variables",
+  "data",
+  "definitions",
+  "minimize",
+  "maximize",
+  "constraints",
+];
 
 /** Model JSON with its outline checked. The builder checks the rest. */
 interface Outline {
   readonly title?: string;
   readonly variables: Variable[];
   readonly data: unknown;
+  readonly definitions: Record<string, unknown>;
   readonly minimize?: unknown;
   readonly maximize?: unknown;
   readonly constraints: { name?: unknown; expr: unknown }[];
 }
 
 export function readJSON(input: unknown): Outline {
-  const { version = VERSION } = readRecord(input, "Model JSON");
-  if (version !== VERSION) {
+  const { version = 1 } = readRecord(input, "Model JSON");
+  if (!VERSIONS.includes(version)) {
     throw new ModelError(
-      `Model JSON has format version ${
-        show(version)
-      }, and this release reads the number ${VERSION}.`,
+      `Model JSON has format version ${show(version)}, and this release reads the numbers ${
+        VERSIONS.join(" and ")
+      }.`,
     );
   }
-  const { name, variables, data = {}, minimize, maximize, constraints = [] } = readRecord(
-    input,
-    "Model JSON",
-    MODEL_KEYS,
-  );
+  const { name, variables, data = {}, definitions = {}, minimize, maximize, constraints = [] } =
+    readRecord(
+      input,
+      "Model JSON",
+      MODEL_KEYS,
+    );
   if (name !== undefined && typeof name !== "string") {
     throw new ModelError(`Model JSON: name must be text, but got ${show(name)}.`);
   }
@@ -42,6 +53,7 @@ export function readJSON(input: unknown): Outline {
     title: name,
     variables: listAt(variables, "variables").map(readVariable),
     data,
+    definitions: readRecord(definitions, "Model JSON, definitions"),
     minimize,
     maximize,
     constraints: listAt(constraints, "constraints").map((entry, k) => {
@@ -79,14 +91,25 @@ function readVariable(entry: unknown, k: number): Variable {
 }
 
 export function writeJSON(
-  { title, variables, data, objective, maximize, constraints }: Definition,
+  { title, variables, data, definitions, objective, maximize, constraints }: Definition,
+  version: number,
 ): ModelJSON {
   return {
-    version: VERSION,
+    version,
     ...title !== undefined && { name: title },
     variables: structuredClone(variables.map(({ json }) => json)),
     ...data.size > 0 &&
-      { data: Object.fromEntries(Array.from(data, ([name, value]) => [name, datumToJSON(value)])) },
+      {
+        data: Object.fromEntries(
+          Array.from(data, ([name, value]) => [name, datumToJSON(value, version)]),
+        ),
+      },
+    ...definitions.size > 0 &&
+      {
+        definitions: Object.fromEntries(
+          Array.from(definitions, ([name, { text }]) => [name, text]),
+        ),
+      },
     ...objective && { [maximize ? "maximize" : "minimize"]: objective.text },
     constraints: constraints.map(({ name, text }) =>
       name === undefined ? text : { name, expr: text }

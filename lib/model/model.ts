@@ -1,8 +1,7 @@
 import { locate, ModelError, show, suggest } from "../expr/error.ts";
 import { checkLimit } from "../expr/limits.ts";
-import { isBuiltInName } from "../expr/lower/lower.ts";
+import { isBuiltInName } from "../expr/lower/scope.ts";
 import type { Value } from "../expr/lower/tensor.ts";
-import type { SymbolicNode } from "../expr/syntax/mathjs.ts";
 import { finish } from "../expr/task.ts";
 import { readModelFile } from "../formats/files.ts";
 import { convertLpSolverModel } from "../formats/lp_solver_format.ts";
@@ -21,29 +20,17 @@ import type { Result, Values } from "../problem/result.ts";
 import { addDisplay } from "../view/display.ts";
 import { describeModel } from "../view/model_view.ts";
 import { presentSweep, type Sweep, type SweepRun } from "../view/sweep_view.ts";
-import { gradientAt, symbolicGradient, valueAt } from "./calculus.ts";
+import { gradientAt, refuseExpression, symbolicGradient, valueAt } from "./calculus.ts";
 import { Compilation, type Definition } from "./compilation.ts";
 import { ConstraintList } from "./constraint_list.ts";
 import { readDatum } from "./data.ts";
 import { interruptibly } from "./interrupt.ts";
 import { readJSON, writeJSON } from "./json.ts";
-import type { PartialValues, SolveOptions } from "./options.ts";
+import type { SolveOptions } from "./options.ts";
 import { solve } from "./solve.ts";
-import { readStatements, type Statement } from "./statement.ts";
+import { readConstraints, readStatements, type Statement } from "./statement.ts";
+import type { Declared, PartialValues, SymbolicGradient, ValuesOf } from "./types.ts";
 import { declare, type Variable, withFixed } from "./variables.ts";
-
-/** The values of a model with one more variable: a number, or an array if the options have a size. */
-export type Declared<V, Name extends string, Options> =
-  & (string extends Name ? V : Name extends keyof V ? Omit<V, Name> : V)
-  & { [K in Name]: Options extends { size: number } ? number[] : number };
-
-/** The declared values, or any values for a model whose declarations the compiler did not see. */
-export type ValuesOf<V> = keyof V extends never ? Values : { [K in keyof V]: V[K] };
-
-/** One mathjs node for each scalar variable, and a list of them for each vector. */
-export type SymbolicGradient<V> = {
-  [K in keyof V]: V[K] extends infer T ? T extends number ? SymbolicNode : SymbolicNode[] : never;
-};
 
 /**
  * A discrete convex model. Each call changes the model and returns it. A call that throws
@@ -54,6 +41,7 @@ export class Model<V = unknown> {
   #variables = new Map<string, Variable>();
   #elementCount = 0;
   #data = new Map<string, Value>();
+  #definitions = new Map<string, Statement>();
   #objective?: Statement;
   #maximize = false;
   #constraints = new ConstraintList();
@@ -65,7 +53,7 @@ export class Model<V = unknown> {
 
   /** Reads model JSON, as `toJSON` writes it. */
   static fromJSON<V = Values>(json: unknown): Model<V> {
-    const { title, variables, data, minimize, maximize, constraints } = readJSON(json);
+    const { title, variables, data, definitions, minimize, maximize, constraints } = readJSON(json);
     const result = new Model<V>();
     result.#title = title;
     for (const variable of variables) {
@@ -75,6 +63,14 @@ export class Model<V = unknown> {
       result.#declare(variable);
     }
     result.data(data as Record<string, Datum>);
+    // An object's keys may not keep their order, so all are known before any is read.
+    for (const [name, expr] of Object.entries(definitions)) {
+      result.#definitions.set(name, result.#readDefinition(name, expr));
+    }
+    if (result.#definitions.size) result.#compilation = undefined;
+    for (const [name, statement] of result.#definitions) {
+      result.#compiled().addDefinition(name, statement);
+    }
     if (minimize !== undefined) result.minimize(minimize as string);
     if (maximize !== undefined) result.maximize(maximize as string);
     // A file is not a cell run twice: each of its constraints counts.
@@ -101,7 +97,7 @@ export class Model<V = unknown> {
     return Model.fromJSON(convertLpSolverModel(lpModel));
   }
 
-  /** Declares an integer variable, or with `size` a vector of them. */
+  /** Declares an integer variable, or with `size` an array of them. */
   integer<Name extends string, const Options extends RangeOptions = RangeOptions>(
     name: Name,
     options?: Options,
@@ -134,12 +130,10 @@ export class Model<V = unknown> {
     return this.#declare(declare("discrete", name, options, values));
   }
 
-  /** Names numbers, vectors and matrices for use in expressions. They are copied. */
+  /** Names numbers, arrays and tables for use in expressions. They are copied. */
   data(entries: Readonly<Record<string, Datum>>): this {
     const read = Object.entries(readRecord(entries, "Data")).map(([name, input]) => {
-      if (this.#variables.has(readName(name, "datum"))) {
-        throw new ModelError(`Data ${show(name)}: a variable has that name.`);
-      }
+      this.#checkName(readName(name, "datum"), "Data", this.#data);
       return [name, readDatum(name, input)] as const;
     });
     for (const [name, value] of read) {
@@ -147,6 +141,19 @@ export class Model<V = unknown> {
       this.#data.set(name, value);
       this.#compilation?.addDatum(name, value);
     }
+    return this;
+  }
+
+  /** Names an expression, scalar or array, for use in later ones. It replaces an earlier one of that name. */
+  define(name: string, expr: Expression): this {
+    const statement = this.#readDefinition(name, expr);
+    const definitions = new Map(this.#definitions).set(name, statement);
+    // What used the name before must be read again, and may now lead back to it.
+    const compilation = this.#definitions.has(name) || isBuiltInName(name)
+      ? new Compilation(this.#variables.values(), this.#data, definitions)
+      : this.#compiled();
+    compilation.addDefinition(name, statement);
+    [this.#definitions, this.#compilation] = [definitions, compilation];
     return this;
   }
 
@@ -160,8 +167,11 @@ export class Model<V = unknown> {
     return this.#setObjective(expr, true);
   }
 
-  /** Adds a constraint, or one for each line of a text. It replaces an earlier one with the same name or the same text. */
-  subjectTo(expr: Expression, options: { readonly name?: string } = {}): this {
+  /** Adds a constraint, or one for each item of a list or line of a text. It replaces an earlier one with the same name or the same text. */
+  subjectTo(
+    expr: Expression | readonly Expression[],
+    options: { readonly name?: string } = {},
+  ): this {
     const { name } = readRecord(options, "Constraint options", ["name"]);
     this.#constraints.put(this.#readConstraint(expr, name), name as string | undefined);
     return this;
@@ -191,6 +201,7 @@ export class Model<V = unknown> {
     copy.#variables = new Map(this.#variables);
     copy.#elementCount = this.#elementCount;
     copy.#data = new Map(this.#data);
+    copy.#definitions = this.#definitions;
     copy.#objective = this.#objective;
     copy.#maximize = this.#maximize;
     copy.#constraints = this.#constraints.clone();
@@ -199,6 +210,7 @@ export class Model<V = unknown> {
 
   /** The objective at a point, which need not be feasible or discrete. */
   evaluate(point: PartialValues<ValuesOf<V>>): number {
+    refuseExpression("evaluate", point, arguments.length);
     return valueAt(this.#definition(), this.#compiled(), point);
   }
 
@@ -207,6 +219,7 @@ export class Model<V = unknown> {
   /** The objective's gradient at a point, by variable. At a kink it is a subgradient. */
   gradient(point: PartialValues<ValuesOf<V>>): ValuesOf<V>;
   gradient(point?: object): unknown {
+    refuseExpression("gradient", point, arguments.length);
     return point === undefined
       ? symbolicGradient(this.#definition(), this.#compiled())
       : gradientAt(this.#definition(), this.#compiled(), point);
@@ -262,7 +275,8 @@ export class Model<V = unknown> {
 
   /** The model as plain JSON, for `Model.fromJSON`. */
   toJSON(): ModelJSON {
-    return writeJSON(this.#definition());
+    const definition = this.#definition();
+    return writeJSON(definition, this.#compiled().versionOf(definition));
   }
 
   /** The model as LP text. It must have a linear or quadratic objective, and linear constraints. */
@@ -276,9 +290,7 @@ export class Model<V = unknown> {
 
   #declare<Next>(variable: Variable): Model<Next> {
     const { name } = variable.json;
-    if (this.#data.has(name)) {
-      throw new ModelError(`Variable ${show(name)}: a datum has that name.`);
-    }
+    this.#checkName(name, "Variable", this.#variables);
     const earlier = this.#variables.get(name);
     const count = this.#elementCount + variable.lower.length - (earlier?.lower.length ?? 0);
     try {
@@ -302,8 +314,7 @@ export class Model<V = unknown> {
   }
 
   #readConstraint(expr: unknown, name: unknown): Statement[] {
-    const statements = readStatements(
-      "constraint",
+    const statements = readConstraints(
       expr,
       name === undefined ? name : readName(name, "constraint"),
     );
@@ -311,8 +322,27 @@ export class Model<V = unknown> {
     return statements;
   }
 
+  #readDefinition(name: string, expr: unknown): Statement {
+    this.#checkName(readName(name, "definition"), "Definition", this.#definitions);
+    return readStatements("definition", expr, name)[0];
+  }
+
+  /** A name may be used again only for something of the same kind. */
+  #checkName(name: string, kind: string, own: ReadonlyMap<string, unknown>): void {
+    const holders = { variable: this.#variables, datum: this.#data, definition: this.#definitions };
+    for (const [other, holder] of Object.entries(holders)) {
+      if (holder !== own && holder.has(name)) {
+        throw new ModelError(`${kind} ${show(name)}: a ${other} has that name.`);
+      }
+    }
+  }
+
   #compiled(): Compilation {
-    return this.#compilation ??= new Compilation(this.#variables.values(), this.#data);
+    return this.#compilation ??= new Compilation(
+      this.#variables.values(),
+      this.#data,
+      this.#definitions,
+    );
   }
 
   #definition(): Definition {
@@ -320,6 +350,7 @@ export class Model<V = unknown> {
       title: this.#title,
       variables: [...this.#variables.values()],
       data: new Map(this.#data),
+      definitions: this.#definitions,
       objective: this.#objective,
       maximize: this.#maximize,
       constraints: this.#constraints.read(),

@@ -4,13 +4,7 @@ import type { Checkpoint, Method, Step, Values } from "../problem/result.ts";
 import { readCheckpoint } from "../search/checkpoint/checkpoint.ts";
 import { checkThreadPermission } from "../search/parallel/threads.ts";
 import type { Plan } from "../search/solver.ts";
-
-/** Some of a model's values. In a vector, `null` leaves an element out. */
-export type PartialValues<V> = {
-  readonly [K in keyof V]?:
-    | (V[K] extends infer T ? T extends number ? number : ArrayLike<number | null> : never)
-    | null;
-};
+import type { PartialValues } from "./types.ts";
 
 /** How to solve. An unknown option is an error. */
 export interface SolveOptions<V = Values> {

@@ -1,10 +1,8 @@
-import { Tape } from "../expr/calculus/tape.ts";
 import { ModelError, show } from "../expr/error.ts";
-import { isTensor } from "../expr/lower/tensor.ts";
-import { finish, type Task } from "../expr/task.ts";
+import { isTensor, type Tensor } from "../expr/lower/tensor.ts";
+import type { Task } from "../expr/task.ts";
 import type { Formulation } from "../problem/problem.ts";
 import {
-  type ConstraintReport,
   type Cut,
   relativeGap,
   type Result,
@@ -18,11 +16,13 @@ import { writeCheckpoint } from "../search/checkpoint/checkpoint.ts";
 import { fingerprint } from "../search/checkpoint/fingerprint.ts";
 import { drive } from "../search/clock.ts";
 import { Solver } from "../search/solver.ts";
+import { addHidden } from "../view/display.ts";
 import { Progress } from "../view/progress.ts";
 import { presentResult } from "../view/result_view.ts";
-import { byName, type Compilation, type Definition, flatten } from "./compilation.ts";
+import { byName, type Compilation, type Definition, flattenPoint } from "./compilation.ts";
 import type { Interrupt } from "./interrupt.ts";
 import { planFrom, type SolveOptions } from "./options.ts";
+import { queriesAt, reportConstraints } from "./report.ts";
 import { fixedValue, labelOf, memberOf } from "./variables.ts";
 
 /**
@@ -38,7 +38,7 @@ export async function solve(
 ): Promise<Result> {
   const started = performance.now();
   let known: string | undefined;
-  const identity = () => known ??= identify(definition);
+  const identity = () => known ??= identify(definition, compilation.versionOf(definition));
   const plan = planFrom(options, started, identity);
   const names = new Namer(definition);
   const { onStep } = options;
@@ -90,6 +90,9 @@ export async function solve(
   }
   if (conflict && !conflict.members.length) trace.warn(explainEmptyConflict(formulation!));
   solver.sampleBound();
+  const report = points.length
+    ? reportConstraints(definition, compilation, formulation!, points[0].values)
+    : undefined;
   const result = {
     status,
     ...standing(),
@@ -97,7 +100,7 @@ export async function solve(
     values: points.length ? names.solution(points[0]).values : {},
     method,
     convexity,
-    constraints: points.length ? reportConstraints(definition, compilation, points[0].values) : [],
+    constraints: report?.rows ?? [],
     steps: trace.steps.map((step) => names.step(step)),
     bounds: trace.samples.map(({ seconds, bound }) => ({ seconds, bound: names.objective(bound) })),
     warnings: trace.warnings,
@@ -111,15 +114,20 @@ export async function solve(
     ...saved && { checkpoint: writeCheckpoint(saved, identity()) },
     stats: trace.totals(),
   };
-  return presentResult(result, {
+  return presentResult(addHidden(result, queriesAt(definition, points[0]?.values)), {
     formulation,
     maximize: definition.maximize,
     names: definition.variables.map(({ json }) => json.name),
+    labels: new Map(definition.variables.map(({ json, labels }) => [json.name, labels])),
+    rowCounts: report?.counts ?? [],
   });
 }
 
 /** Stored checkpoints hold this, so it must stay the same for the same model in every release. */
-function identify({ variables, data, objective, maximize, constraints }: Definition): string {
+function identify(
+  { variables, data, definitions, objective, maximize, constraints }: Definition,
+  version: number,
+): string {
   return fingerprint([
     variables.map((
       { json: { name, type, size, min, max, values, fixed } },
@@ -131,6 +139,13 @@ function identify({ variables, data, objective, maximize, constraints }: Definit
     maximize ? "maximize" : "minimize",
     objective?.text,
     constraints.map(({ text }) => text),
+    ...version === 1 ? [] : [
+      Array.from(definitions, ([name, { text }]) => [name, text]).sort(),
+      Array.from(data, ([name, value]) => [name, ...(value as Tensor).columns?.keys() ?? []])
+        .sort(),
+      // Deep lists are past the depth that a fingerprint looks at.
+      variables.map(({ lower, upper, fixed }) => [lower, upper, fixed]),
+    ],
   ]);
 }
 
@@ -187,7 +202,7 @@ function readStart(
   warn: (message: string) => void,
 ): Float64Array {
   let faults = 0;
-  return flatten(variables, start, (variable, k, value) => {
+  return flattenPoint(variables, start, (variable, k, value) => {
     const member = memberOf(variable, k, value, labelOf(variable, k));
     if (member === (fixedValue(variable, k) ?? member)) return member;
     throw new ModelError(
@@ -201,33 +216,4 @@ function explainEmptyConflict({ lower, upper, labels }: Formulation): string {
   return empty >= 0
     ? `No value of ${labels[empty]} lies within its bounds.`
     : "No point within the variables' bounds lies in the objective's domain.";
-}
-
-function reportConstraints(
-  { constraints }: Definition,
-  compilation: Compilation,
-  x: Float64Array,
-): ConstraintReport[] {
-  const lowered = constraints.map((statement) => finish(compilation.constraint(statement)));
-  const sums = lowered.flatMap(({ rows }) =>
-    rows.flatMap((row) => [row.subject, ...row.limits.map(({ sum }) => sum)])
-  );
-  const tape = new Tape(compilation.lowering.graph.nodes, sums);
-  tape.evaluate(x);
-  let at = 0;
-  return constraints.flatMap(({ name, text }, k) =>
-    lowered[k].rows.map(({ limits }, i) => {
-      const value = tape.output(at++) + 0;
-      const slack = limits.reduce((least, { lower, upper }) => {
-        const level = tape.output(at++);
-        return Math.min(least, level - lower, upper - level);
-      }, Infinity);
-      return {
-        name: (name ?? text) + (lowered[k].isVector ? `[${i + 1}]` : ""),
-        text,
-        value,
-        slack: Math.max(0, slack),
-      };
-    })
-  );
 }

@@ -1,16 +1,26 @@
 import { locate, ModelError, shorten, show } from "../expr/error.ts";
 import { type Affine, isConstant, subtract } from "../expr/graph/affine.ts";
+import { checkLimit } from "../expr/limits.ts";
+import { flatten } from "../expr/lower/arrays.ts";
 import type { Lowering } from "../expr/lower/lower.ts";
-import { isTensor, itemsOf, toScalar, type Value, zipItems } from "../expr/lower/tensor.ts";
+import {
+  isTensor,
+  needsBroadcast,
+  type Tensor,
+  toScalar,
+  type Value,
+  zipItems,
+} from "../expr/lower/tensor.ts";
 import { codeOf, type Line, splitLines } from "../expr/syntax/lines.ts";
 import { fromMathNode, parse } from "../expr/syntax/parse.ts";
-import { type Comparison, printSyntax, type Syntax } from "../expr/syntax/syntax.ts";
-import type { Task } from "../expr/task.ts";
+import { type Comparison, CONNECTIVES, printSyntax, type Syntax } from "../expr/syntax/syntax.ts";
+import { finish, type Task } from "../expr/task.ts";
 import { isRecord } from "../formats/validate.ts";
+import { positionOf } from "./shapes.ts";
 
 /** An objective or a constraint as the user wrote it. */
 export interface Statement {
-  readonly role: "objective" | "constraint";
+  readonly role: "objective" | "constraint" | "definition" | "expression";
   readonly text: string;
   readonly syntax: Syntax;
   readonly name?: string;
@@ -24,6 +34,8 @@ export interface Limit {
   readonly lower: number;
   readonly upper: number;
   readonly strict: boolean;
+  /** 1 if the limit rises with the side that a price refers to, and else -1. */
+  readonly sense: number;
 }
 
 /** One element of a constraint. A chain of comparisons has several limits. */
@@ -31,6 +43,8 @@ export interface Row {
   /** The first side that holds a variable. */
   readonly subject: Affine;
   readonly limits: readonly Limit[];
+  /** The values of its indexes, and then its position. A plain vector's rows go without. */
+  readonly at?: readonly number[];
 }
 
 export function placeOf({ role, text, name }: Omit<Statement, "syntax">): string {
@@ -63,7 +77,7 @@ export function readStatements(
       return [{ role, text: printSyntax(syntax), syntax, name }];
     }
     const lines = splitLines(text);
-    if (role === "objective" && lines.length > 1) {
+    if (role !== "constraint" && lines.length > 1) {
       throw new ModelError(`an operator is missing before the line ${show(lines[1].text)}.`);
     }
     return lines.map((line, k) => ({
@@ -100,41 +114,83 @@ export function* lowerObjective(lowering: Lowering, syntax: Syntax): Task<Affine
   return sum;
 }
 
-export function* lowerConstraint(
+export function* lowerConstraint(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint> {
+  const rows: Row[] = [];
+  if (syntax.kind !== "for") return { rows, ...yield* addRows(lowering, syntax, rows) };
+  let doubt: string | undefined;
+  lowering.isRecent = true;
+  lowering.clauses.forEach(syntax, () => {
+    const own = finish(addRows(lowering, syntax.items[0], rows));
+    doubt ??= own.doubt;
+  });
+  return { rows, isVector: true, doubt };
+}
+
+function* addRows(
   lowering: Lowering,
   syntax: Syntax,
-): Task<LoweredConstraint> {
+  rows: Row[],
+): Task<Omit<LoweredConstraint, "rows">> {
+  if (syntax.kind === "call" && CONNECTIVES.test(syntax.name)) {
+    throw new ModelError(
+      syntax.name === "and"
+        ? 'the operator "and" is not supported between constraints; give them as a list.'
+        : `the operator "${syntax.name}" is not supported in a constraint; use a binary variable.`,
+    );
+  }
   if (syntax.kind !== "compare") {
     throw new ModelError("a constraint needs a comparison: <=, >=, ==, < or >.");
   }
-  const sides: Value[] = [];
+  const { items: written, operators } = syntax;
+  if (operators.includes("!=")) {
+    throw new ModelError("!= does not give a convex region; use a binary variable or a value set.");
+  }
+  const given: Value[] = [];
   const dotProducts = new Map<number, Syntax>();
-  for (const item of syntax.items) {
-    sides.push(flattened(yield* lowering.lower(item)));
+  for (const item of written) {
+    given.push(yield* lowering.lower(item));
     for (const [length, product] of lowering.dotProducts) dotProducts.set(length, product);
   }
-  const rows: Row[] = [];
+  const sides = asVectors(given);
+  lowering.isRecent ||= needsBroadcast(sides);
+  const own: Row[] = [];
   const shaped = zipItems(sides, "compare", (items) => {
-    const limits = syntax.operators.map((operator, k) => limitOf(items[k], operator, items[k + 1]));
-    rows.push({ subject: items.find((item) => !isConstant(item)) ?? items[0], limits });
+    const limits = operators.map((operator, k) =>
+      limitOf(items[k], operator, items[k + 1], k === 0 && operators.length > 1 ? -1 : 1)
+    );
+    own.push({ subject: items.find((item) => !isConstant(item)) ?? items[0], limits });
     return items[0];
   });
-  const product = rows.length > 1 ? dotProducts.get(rows.length) : undefined;
+  const [shape, { bindings }] = [isTensor(shaped) ? shaped.shape : [], lowering.scope];
+  checkLimit("elements in one vector or matrix", rows.length + own.length);
+  own.forEach((row, k) => {
+    if (!bindings.length && shape.length < 2) return rows.push(row);
+    rows.push({
+      ...row,
+      at: bindings.map(({ value }) => value.constant).concat(positionOf(k, shape)),
+    });
+  });
+  const product = own.length > 1 ? dotProducts.get(own.length) : undefined;
   const doubt = product &&
     `${
         show(printSyntax(product))
-      } is a dot product, so one number stands in all ${rows.length} rows. ` +
+      } is a dot product, so one number stands in all ${own.length} rows. ` +
       "Write .* to multiply element by element, or dot() if the one number is meant";
-  return { rows, isVector: isTensor(shaped), doubt };
+  return { isVector: isTensor(shaped), doubt };
 }
 
 /** A CSV column arrives as a matrix of one column, and should compare with a vector. */
-function flattened(value: Value): Value {
-  if (!isTensor(value) || value.shape.length === 1 || !value.shape.includes(1)) return value;
-  return { shape: [value.items.length], items: itemsOf(value) };
+function asVectors(sides: Value[]): Value[] {
+  const tensors = sides.filter(isTensor);
+  const isLine = ({ shape, items: { length } }: Tensor) =>
+    shape.length <= 2 && shape.includes(length) && length === tensors[0].items.length;
+  return tensors.every(isLine)
+    ? sides.map((side) => isTensor(side) ? flatten([side]) : side)
+    : sides;
 }
 
-function limitOf(left: Affine, operator: Comparison, right: Affine): Limit {
+/** `sense` is 1 if a price refers to the right side, and -1 if to the left. */
+function limitOf(left: Affine, operator: Comparison, right: Affine, sense: number): Limit {
   // A constant side becomes the limit, so that its digits are not lost in the other's constant.
   const isFlipped = isConstant(left) && !isConstant(right);
   const [subject, other] = isFlipped ? [right, left] : [left, right];
@@ -147,5 +203,13 @@ function limitOf(left: Affine, operator: Comparison, right: Affine): Limit {
   if (!Number.isFinite(sum.constant) || !(lower < Infinity && upper > -Infinity)) {
     throw new ModelError("a side is NaN, or infinite in a way that nothing can meet.");
   }
-  return { sum, lower, upper, strict: operator.length === 1 };
+  return { sum, lower, upper, strict: operator.length === 1, sense: isFlipped ? -sense : sense };
+}
+
+/** The statements of a list of constraints, or of one. With several, a name gets their numbers. */
+export function readConstraints(input: unknown, name?: string): Statement[] {
+  if (!Array.isArray(input)) return readStatements("constraint", input, name);
+  return Array.from(input).flatMap((item, k) =>
+    readStatements("constraint", item, name === undefined ? name : `${name}[${k + 1}]`)
+  );
 }

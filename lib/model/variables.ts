@@ -1,6 +1,7 @@
 import { locate, ModelError, show } from "../expr/error.ts";
 import { checkLimit } from "../expr/limits.ts";
-import type { VariableJSON } from "../formats/model_json.ts";
+import { sizeOf } from "../expr/lower/tensor.ts";
+import type { Label, VariableJSON } from "../formats/model_json.ts";
 import {
   asList,
   isRecord,
@@ -19,20 +20,28 @@ import {
   INTEGERS,
   snapTo,
 } from "../problem/domain.ts";
+import { readCell } from "./data.ts";
+import { indexed, nest, positionOf, unnest } from "./shapes.ts";
 
 /** A declaration that has been checked, with each element's bounds as values of its domain. */
 export interface Variable {
   readonly json: Readonly<VariableJSON>;
+  /** Empty for a scalar. */
+  readonly shape: readonly number[];
+  /** By dimension, where it has them. */
+  readonly labels?: readonly (readonly Label[] | null)[];
+  /** By element, if any is fixed. */
+  readonly fixed?: readonly (number | null)[];
   readonly domain: Domain;
   readonly lower: readonly number[];
   readonly upper: readonly number[];
 }
 
 const OPTIONS = {
-  integer: ["min", "max", "size"],
-  continuous: ["min", "max", "size"],
-  binary: ["size"],
-  discrete: ["size"],
+  integer: ["min", "max", "size", "labels"],
+  continuous: ["min", "max", "size", "labels"],
+  binary: ["size", "labels"],
+  discrete: ["size", "labels"],
 };
 
 export function isVariableType(type: unknown): type is VariableJSON["type"] {
@@ -50,47 +59,89 @@ export function declare(
   const options = readRecord(rawOptions ?? {}, place, OPTIONS[type]);
   try {
     const json: VariableJSON = { name, type };
-    if (options.size !== undefined) {
-      checkLimit("variables", json.size = readCount(options.size, "size"));
-    }
+    const sizes = asList(options.size);
+    const shape = (sizes ?? [options.size ?? []].flat()).map((size) => readCount(size, "size"));
+    if (sizes?.length === 0 || options.size === null) readCount(options.size, "size");
+    checkLimit("dimensions", shape.length);
+    checkLimit("variables", sizeOf(shape));
+    if (shape.length) json.size = sizes ? shape : shape[0];
+    const labels = options.labels === undefined ? undefined : readLabels(options.labels, shape);
+    if (labels) json.labels = shape.length > 1 ? labels : labels[0]!;
     let [domain, low, high] = [type === "continuous" ? CONTINUOUS : INTEGERS, -Infinity, Infinity];
     if (type === "binary") [low, high] = [0, 1];
     if (type === "discrete") [json.values, domain, low, high] = readValues(values);
     const [lower, upper] = (["min", "max"] as const).map((key) => {
-      const bound = readBound(options[key], key, json.size);
-      if (bound !== undefined) json[key] = bound;
-      return Array.from({ length: json.size ?? 1 }, (_, k) => {
-        const limit = (Array.isArray(bound) ? bound[k] : bound) ?? (key === "min" ? low : high);
+      const [bound, limits] = unnest(
+        options[key],
+        shape,
+        key,
+        (entry, place) => readBound(entry, key, place),
+        () => true,
+      );
+      if (bound !== null) json[key] = bound;
+      return limits.map((own) => {
+        const limit = own ?? (key === "min" ? low : high);
         if (!Number.isFinite(limit)) return limit;
         const value = snapTo(domain, limit);
         return !Number.isNaN(value) ? value : (key === "min" ? ceilIn : floorIn)(domain, limit);
       });
     });
-    return { json, domain, lower, upper };
+    return { json, shape, labels, domain, lower, upper };
   } catch (error) {
     throw locate(error, place);
   }
 }
 
-function readBound(bound: unknown, key: "min" | "max", size?: number): VariableJSON["min"] {
-  const read = (value: unknown, place: string) =>
-    value === undefined || value === null || value === (key === "min" ? -Infinity : Infinity)
-      ? null
-      : readFinite(value, place);
-  const list = asList(bound);
-  if (!list) return read(bound, key) ?? undefined;
-  if (list.length !== size) {
-    const shape = size ? `the size is ${size}` : "the variable has no size";
-    throw new ModelError(`mismatched shapes: ${key} has ${list.length} elements, but ${shape}.`);
+function readBound(bound: unknown, key: "min" | "max", place: () => string): number | null {
+  if (bound === undefined || bound === null || bound === (key === "min" ? -Infinity : Infinity)) {
+    return null;
   }
-  return list.map((value, k) => read(value, `${key}[${k + 1}]`));
+  return typeof bound === "string"
+    ? readCell(bound, place)
+    : Number.isFinite(bound)
+    ? bound as number + 0
+    : readFinite(bound, place());
+}
+
+/** One list for a vector, or for each dimension a list or null. */
+function readLabels(input: unknown, shape: readonly number[]): (Label[] | null)[] {
+  const given = asList(input);
+  const isByDimension = shape.length > 1 || asList(given?.[0]) !== undefined;
+  const lists = isByDimension ? given : [given];
+  if (!given || lists?.length !== shape.length) {
+    const wanted = shape.length > 1
+      ? `a list of ${shape.length} lists, one for each dimension`
+      : shape.length
+      ? "a list"
+      : "left out, since there is no size";
+    throw new ModelError(`labels must be ${wanted}, but got ${show(input)}.`);
+  }
+  return lists.map((own, axis) => {
+    const list = asList(own);
+    if (own === null && shape.length > 1) return null;
+    if (list?.length !== shape[axis]) {
+      throw new ModelError(
+        `mismatched shapes: dimension ${axis + 1} has ${shape[axis]} elements, but its labels are ${
+          show(own)
+        }.`,
+      );
+    }
+    return list.map((label) => {
+      if (typeof label === "string" || Number.isFinite(label)) return label as Label;
+      throw new ModelError(`a label must be text or a number, but got ${show(label)}.`);
+    });
+  });
 }
 
 function readValues(input: unknown): [VariableJSON["values"], Domain, number, number] {
   const list = asList(input);
   if (list) {
     if (!list.length) throw new ModelError("the set of values is empty.");
-    const values = list.map((value, k) => readFinite(value, `value ${k + 1}`));
+    const values = list.map((value, k) =>
+      typeof value === "string"
+        ? readCell(value, () => `value ${k + 1}`)
+        : readFinite(value, `value ${k + 1}`)
+    );
     const domain = catalogue(values);
     return [values, domain, domain.values![0], domain.values!.at(-1)!];
   }
@@ -126,30 +177,33 @@ export function memberOf(
   throw new ModelError(`${place} cannot be ${value}, which ${cause}.`);
 }
 
-export function labelOf({ json: { name, size } }: Variable, k: number): string {
-  return size === undefined ? name : `${name}[${k + 1}]`;
+export function labelOf({ json: { name }, shape }: Variable, k: number): string {
+  return shape.length === 1 ? `${name}[${k + 1}]` : indexed(name, positionOf(k, shape));
 }
 
 /** What was given for a variable, as one entry for each element. */
-export function entriesOf({ json: { name, size } }: Variable, given: unknown): unknown[] {
-  const list = asList(given);
-  if (size === undefined ? !list : list?.length === size) return list ?? [given];
-  const wanted = size === undefined ? "a number" : `a list of ${size} numbers`;
-  throw new ModelError(`mismatched shapes: ${name} needs ${wanted}, but got ${show(given)}.`);
+export function entriesOf({ json: { name }, shape }: Variable, given: unknown): unknown[] {
+  return unnest(
+    given,
+    shape,
+    name,
+    (entry) => entry,
+    (entry) => entry === null || entry === undefined,
+  )[1];
 }
 
 /** The variable with some elements fixed. `null` frees an element, or the whole variable. */
 export function withFixed(variable: Variable, given: unknown): Variable {
   const { fixed: _, ...json } = variable.json;
-  if (given === null || given === undefined) return { ...variable, json };
+  if (given === null || given === undefined) return { ...variable, json, fixed: undefined };
   const fixed = entriesOf(variable, given).map((value, k) =>
     value === null || value === undefined
       ? null
       : memberOf(variable, k, value, labelOf(variable, k))
   );
-  return { ...variable, json: { ...json, fixed: json.size === undefined ? fixed[0]! : fixed } };
+  return { ...variable, fixed, json: { ...json, fixed: nest(fixed, variable.shape)! } };
 }
 
-export function fixedValue({ json: { fixed } }: Variable, k: number): number | undefined {
-  return (Array.isArray(fixed) ? fixed[k] : fixed) ?? undefined;
+export function fixedValue({ fixed }: Variable, k: number): number | undefined {
+  return fixed?.[k] ?? undefined;
 }

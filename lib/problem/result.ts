@@ -1,7 +1,11 @@
 /** What a solve reports. The methods write the counts; the model layer names the values. */
 
-/** The value of each variable by name. Vectors are arrays. */
-export type Values = Record<string, number | number[]>;
+/** The value of each variable by name: a number, or nested arrays of them. Only a chain of declarations shows which. */
+// deno-lint-ignore no-explicit-any
+export type Values = Record<string, any>;
+
+/** One element of an array: its label or its index in each dimension, as `i`, `j`, `k` and so on, and its value. */
+export type TableRow = Record<string, string | number> & { value: number };
 
 /** How a solve ended. `"limit"` means that nothing more than `bound` was proven. */
 export type Status = "optimal" | "infeasible" | "unbounded" | "limit";
@@ -113,7 +117,7 @@ export interface BoundSample {
 
 /** One row of a constraint at the returned point. */
 export interface ConstraintReport {
-  /** Its name, or else its text. Rows of a vector constraint end in `[1]`, `[2]` and so on. */
+  /** Its name, or else its text. Rows of an array or an indexed constraint end in their indexes, as `[2, 3]`. */
   readonly name: string;
   /** The constraint as written. */
   readonly text: string;
@@ -121,6 +125,8 @@ export interface ConstraintReport {
   readonly value: number;
   /** The distance to the nearest limit: 0 when the constraint binds. */
   readonly slack: number;
+  /** The objective's rate of change with the right side, or in a chain with the end that binds. Discrete values are held. */
+  readonly price: number;
 }
 
 /** The state of a stopped search, as plain JSON. Pass it, unchanged, as the option `resume`. */
@@ -173,6 +179,10 @@ export interface Result<V = Values> extends Saveable {
   readonly conflict?: readonly string[];
   /** For a stopped `"lex"` or `"paper"` search: where to resume. */
   readonly checkpoint?: Checkpoint;
+  /** Any expression at the best point: a number, or nested arrays. */
+  value(expr: string | { readonly type: string }): Values[string];
+  /** One plain record for each element of a variable, a definition or any expression. */
+  table(name: string): TableRow[];
 }
 
 export function relativeGap(objective: number, bound: number): number {

@@ -1,5 +1,5 @@
 import { isLinear } from "../expr/graph/affine.ts";
-import { reachable } from "../expr/graph/graph.ts";
+import { isPiecewiseLinear, reachable } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { isQuadraticNode } from "../expr/graph/quadratic.ts";
 import type { Task } from "../expr/task.ts";
@@ -47,7 +47,7 @@ export function structureOf(problem: Problem): Structure {
     .filter((id) => id >= FIRST_NODE).map((id) => nodes[id - FIRST_NODE]);
   const isCoupled = used.some(({ args }) => args.length > 1 || args[0].ids.length > 1);
   const discreteCount = free.filter((j) => isDiscrete(domains[j])).length;
-  const smooth = used.filter(({ op }) => op !== "abs" && op !== "max");
+  const smooth = used.filter(({ op }) => !isPiecewiseLinear(op));
   const isSmooth = !isConvexOnlyInRows(problem) &&
     ![cost, ...curved].some(({ sum }) => hasAssumedKink(problem, sum));
   const hasManyTerms = isSmooth && used.every(({ op }) => op !== "assumed") &&
@@ -71,7 +71,7 @@ export function structureOf(problem: Problem): Structure {
   );
   const isPiecewise = !curved.length && !cost.lifts.length && size + pieces <= LARGEST_NEWTON &&
     entries >= DENSE_PIECES * (size + pieces) && smooth.every(isQuadraticNode) &&
-    used.every(({ args }) => args.every(isLinear));
+    used.every(({ op, args }) => op !== "sumLargest" && args.every(isLinear));
   if (isPiecewise) return "piecewise";
   const hasFewRows = rows.length + curved.length <= Math.max(8, free.length / 2);
   const suitsNewton = hasFewRows || !discreteCount ||

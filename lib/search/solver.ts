@@ -59,6 +59,8 @@ export class Solver {
   private guess?: Point;
   private context?: Context;
   private search?: Search;
+  /** Set if the search closed a peeled objective, but not the written one. */
+  private isTooNearZero = false;
   private isOver = false;
   private nodesBeforeSearch = 0;
 
@@ -100,24 +102,17 @@ export class Solver {
       this.guess = yield* guessAsWritten(formulation);
       if (this.guess) trace.addStep(this.guess, -Infinity);
     }
-    trace.enter("presolve");
-    // The article's method is defined on the variables as they were declared.
-    const canonical = this.method === "paper"
-      ? { formulation, wording }
-      : yield* canonicalise(formulation, wording, polyhedronOf);
-    trace.enter("convexity");
-    const prepared = yield* prepare(
-      canonical.formulation,
-      canonical.wording,
-      plan.assumeConvex,
-      RELAXATIONS,
-    );
-    if (this.method === "paper") checkPaperClass(formulation, wording);
-    this.convexity = prepared.convexity;
-    prepared.warnings.forEach((warning) => trace.warn(warning));
-    trace.enter("presolve");
-    if (!prepared.problem.isEmpty) yield* this.optimise(prepared.problem, wording, start);
-    else this.status = "infeasible";
+    yield* this.attempt(formulation, wording, true, start, plan.resume);
+    if (this.status === "limit" && this.isTooNearZero) {
+      // Squares keep only half the digits of a norm near 0, so the norm itself finishes the proof.
+      this.guess = this.points[0];
+      yield* this.attempt(formulation, wording, false);
+    }
+    if (this.status === "limit" && this.search) {
+      trace.warn(
+        "Part of the region could not be settled numerically, so the search proves only the bound.",
+      );
+    }
     this.isOver = true;
     if (this.status !== "infeasible") return;
     trace.enter("conflict");
@@ -132,6 +127,34 @@ export class Solver {
     );
     const end = Math.max(CONFLICT_SECONDS, 10 * trace.seconds());
     yield* until(finder.run(), () => trace.seconds() > end);
+  }
+
+  private *attempt(
+    written: Formulation,
+    wording: Wording,
+    takesNorm: boolean,
+    start?: Start,
+    resume?: SavedSearch,
+  ): Task<void> {
+    const { plan, trace } = this;
+    trace.enter("presolve");
+    // The article's method is defined on the variables as they were declared.
+    const canonical = this.method === "paper"
+      ? { formulation: written, wording }
+      : yield* canonicalise(written, wording, polyhedronOf, takesNorm);
+    trace.enter("convexity");
+    const prepared = yield* prepare(
+      canonical.formulation,
+      canonical.wording,
+      plan.assumeConvex,
+      RELAXATIONS,
+    );
+    if (this.method === "paper") checkPaperClass(written, wording);
+    this.convexity = prepared.convexity;
+    prepared.warnings.forEach((warning) => trace.warn(warning));
+    trace.enter("presolve");
+    if (prepared.problem.isEmpty) this.status = "infeasible";
+    else yield* this.optimise(prepared.problem, wording, start, resume);
   }
 
   /** However short the slices of a search are, they must get on: each stall doubles the grace. */
@@ -171,7 +194,12 @@ export class Solver {
     return this.context ? inWrittenTerms(saved, this.context.problem) : saved;
   }
 
-  private *optimise(whole: Problem, wording: Wording, start?: Start): Task<void> {
+  private *optimise(
+    whole: Problem,
+    wording: Wording,
+    start?: Start,
+    saved?: SavedSearch,
+  ): Task<void> {
     const { plan, trace } = this;
     const isPaper = this.method === "paper";
     const reduced = isPaper || plan.count > 1 ? whole : yield* fixSingletonColumns(whole);
@@ -179,8 +207,9 @@ export class Solver {
     yield;
     const incumbents = new Incumbents(problem, plan);
     const context = this.context = { problem, incumbents, trace };
-    if (problem.origin) this.reportAsWritten(context);
-    const resume = plan.resume && inProblemTerms(plan.resume, problem);
+    this.search = undefined;
+    this.reportAsWritten(context);
+    const resume = saved && inProblemTerms(saved, problem);
     if (resume) this.restore(resume, incumbents);
     if (this.guess) incumbents.hold(project(problem, this.guess.values));
     yield;
@@ -207,14 +236,10 @@ export class Solver {
       this.search = undefined;
       return yield* this.settleEscape(undefined, context);
     }
-    // A logarithm of what may reach 0 has no bound, however near the point is to that.
-    const hasBound = trace.asWritten.bound(this.bound()) > -Infinity;
-    if (incumbents.account.unresolvedBound >= incumbents.cutoff && hasBound) {
-      this.status = incumbents.best ? "optimal" : "infeasible";
-    } else {
-      trace.warn(
-        "Part of the region could not be settled numerically, so the search proves only the bound.",
-      );
+    const { best, gap, account, cutoff } = incumbents;
+    this.isTooNearZero = best !== undefined && !gap.holdsAsWritten(best.objective, this.bound());
+    if (account.unresolvedBound >= cutoff && !this.isTooNearZero) {
+      this.status = best ? "optimal" : "infeasible";
     }
   }
 

@@ -1,4 +1,4 @@
-import { describeShape, isTensor, type Value } from "../expr/lower/tensor.ts";
+import { describeShape, isTensor, type Tensor, type Value } from "../expr/lower/tensor.ts";
 import { parseWithMathjs, type SymbolicNode } from "../expr/syntax/mathjs.ts";
 import { printSyntax, type Syntax } from "../expr/syntax/syntax.ts";
 import { type Domain, isDiscrete, spacing } from "../problem/domain.ts";
@@ -15,9 +15,9 @@ interface Declared {
   readonly json: {
     readonly name: string;
     readonly type: string;
-    readonly size?: number;
     readonly fixed?: unknown;
   };
+  readonly shape: readonly number[];
   readonly domain: Domain;
   readonly lower: readonly number[];
   readonly upper: readonly number[];
@@ -27,6 +27,7 @@ interface Declared {
 interface Shown {
   readonly variables: readonly Declared[];
   readonly data: ReadonlyMap<string, Value>;
+  readonly definitions: ReadonlyMap<string, Written>;
   readonly objective?: Written;
   readonly maximize: boolean;
   readonly constraints: readonly Written[];
@@ -35,13 +36,14 @@ interface Shown {
 const MOST_LINES = 8;
 /** About this many numbers and names fit on a line. */
 const MOST_LEAVES = 22;
+const [CLAUSES, MEMBER] = ["$clauses", "$member"];
 const DOTS: Syntax = { kind: "name", name: "…" };
 
 export function describeModel(model: Shown): View {
   return { text: () => asText(model), rich: () => ({ "text/latex": asTex(model) }) };
 }
 
-function asText({ variables, data, objective, maximize, constraints }: Shown): string {
+function asText({ variables, data, definitions, objective, maximize, constraints }: Shown): string {
   const indented = (lines: string[]) =>
     firstOf(lines, MOST_LINES, (note) => note).map((line) => `  ${line}`);
   const size = variables.reduce((count, { lower }) => count + lower.length, 0);
@@ -56,7 +58,7 @@ function asText({ variables, data, objective, maximize, constraints }: Shown): s
     ),
     ...variables.length ? ["where"] : [],
     ...indented(variables.map((variable) => {
-      const { name, type, size } = variable.json;
+      const [{ name, type }, size] = [variable.json, variable.shape.join("×")];
       const { values, limits } = domainOf(variable);
       const range = values
         ? `in {${values.join(", ")}}`
@@ -68,15 +70,25 @@ function asText({ variables, data, objective, maximize, constraints }: Shown): s
       }`;
     })),
     ...indented(
+      Array.from(definitions, ([name, { text }]) => `${plain(name, 30)} = ${plain(text, 90)}`),
+    ),
+    ...indented(
       Array.from(
         data,
         ([name, value]) =>
           `${plain(name, 30)}: ${
-            isTensor(value) ? describeShape(value) : formatNumber(value.constant)
+            isTensor(value) ? describeDatum(value) : formatNumber(value.constant)
           }`,
       ),
     ),
   ].join("\n");
+}
+
+function describeDatum(value: Tensor): string {
+  if (!value.columns) return describeShape(value);
+  return `a table of ${counted(value.shape[0], "row")}, with ${
+    plain([...value.columns.keys()].join(", "))
+  }`;
 }
 
 function fixedNote({ json: { fixed } }: Declared): string {
@@ -115,7 +127,7 @@ function domainOf(
   };
 }
 
-function asTex({ variables, data, objective, maximize, constraints }: Shown): string {
+function asTex({ variables, data, definitions, objective, maximize, constraints }: Shown): string {
   const block = (heading: string, lines: string[]) =>
     firstOf(lines, MOST_LINES, (note) => `\\vdots \\quad \\text{${note.slice(2)}}`).map((line, k) =>
       `${k ? "" : `\\text{${heading}}`} & ${line}`
@@ -137,6 +149,10 @@ function asTex({ variables, data, objective, maximize, constraints }: Shown): st
     ),
     ...block("where", some(variables, variableTex)),
     ...block(
+      "with",
+      some([...definitions], ([name, { syntax }]) => `${nameTex(name)} = ${expressionTex(syntax)}`),
+    ),
+    ...block(
       "given",
       some(
         [...data],
@@ -153,7 +169,7 @@ function asTex({ variables, data, objective, maximize, constraints }: Shown): st
 
 function variableTex(variable: Declared): string {
   const name = nameTex(variable.json.name);
-  const power = variable.json.size ? `^{${variable.json.size}}` : "";
+  const power = variable.shape.length ? `^{${variable.shape.join(" \\times ")}}` : "";
   const { values, limits } = domainOf(variable);
   const note = fixedNote(variable) && `\\text{${fixedNote(variable)}}`;
   if (values) {
@@ -181,16 +197,44 @@ function expressionTex(syntax: Syntax): string {
     };
     const text = node.type === "SymbolNode" ? name : value;
     if (typeof text === "string") return ` ${nameTex(text)}`;
+    if (name === CLAUSES || (name === "sum" && (args[0] as { name?: string }).name === CLAUSES)) {
+      const [term, ...clauses] = name === "sum"
+        ? (args[0] as unknown as { args: SymbolicNode[] }).args
+        : args;
+      const [body, range] = [
+        term.toTex(options),
+        clauses.map((clause) => clause.toTex(options)).join(",\\; "),
+      ];
+      if (name !== "sum") return `${body} \\quad \\forall\\, ${range}`;
+      return `\\sum_{${range}} ${
+        /^[-+]$/.test((term as { op?: string }).op ?? "") ? `\\left(${body}\\right)` : body
+      }`;
+    }
+    if (name === MEMBER) return args.map((arg) => arg.toTex(options)).join(" \\in ");
     if (name !== "dot" && op !== ".^") return undefined;
     const [a, b] = args.map((arg) => arg.toTex(options));
     if (name === "dot") return `\\left\\langle ${a},\\, ${b} \\right\\rangle `;
     return `{${args[0].type === "SymbolNode" ? a : `\\left(${a}\\right)`}}^{${b}}`;
   };
-  return parseWithMathjs(printSyntax(abridge(syntax, MOST_LEAVES))).toTex({
+  return parseWithMathjs(printSyntax(forMathjs(abridge(syntax, MOST_LEAVES)))).toTex({
     handler,
     parenthesis: "auto",
   })
     .replaceAll(".\\cdot", "\\odot ").replaceAll("<", "\\lt ").replaceAll(">", "\\gt ");
+}
+
+/** Clauses become calls, and columns names, so that mathjs can read them. */
+function forMathjs(syntax: Syntax): Syntax {
+  if (syntax.kind === "field") return { kind: "name", name: printSyntax(syntax) };
+  if (!("items" in syntax)) return syntax;
+  const items = syntax.items.map(forMathjs);
+  if (syntax.kind !== "for") return { ...syntax, items };
+  const clauses = syntax.indexes.map((name, k): Syntax =>
+    name === null
+      ? items[k + 1]
+      : { kind: "call", name: MEMBER, items: [{ kind: "name", name }, items[k + 1]] }
+  );
+  return { kind: "call", name: CLAUSES, items: [items[0], ...clauses] };
 }
 
 /** Keeps the beginning and the last item of long lists, within a budget of leaves. */
@@ -204,7 +248,7 @@ function abridge(syntax: Syntax, budget: number, depth = 0): Syntax {
     let used = sizes[0] + leavesOf(items.at(-1)!, budget);
     kept < sizes.length && (used += sizes[kept]) <= budget;
   ) kept++;
-  const isCut = kept + 2 < items.length && syntax.kind !== "compare";
+  const isCut = kept + 2 < items.length && syntax.kind !== "compare" && syntax.kind !== "for";
   const choose = <T>(list: readonly T[], gap: T, offset = 0) =>
     isCut ? [...list.slice(0, kept - offset), gap, list.at(-1)!] : list.slice();
   const large = choose(items, DOTS).filter((item) => leavesOf(item, 3) > 2).length;

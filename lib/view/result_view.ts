@@ -1,5 +1,6 @@
 import { freeVariables } from "../problem/problem.ts";
-import type { Result, Saveable, Values } from "../problem/result.ts";
+import type { ConstraintReport, Result, Saveable, Values } from "../problem/result.ts";
+import { elementsOf, positionText, showValue } from "./arrays.ts";
 import { addDisplay, type Report, reportAsHtml, reportView, type Table } from "./display.ts";
 import { addSaving, figureHtml } from "./plots/figure.ts";
 import { pageHtml } from "./plots/page.ts";
@@ -7,15 +8,7 @@ import { plotCuts } from "./plots/plot_cuts.ts";
 import { plotObjective } from "./plots/plot_objective.ts";
 import { plotSearch } from "./plots/plot_search.ts";
 import { type Scene, SCENES } from "./plots/scene.ts";
-import {
-  counted,
-  firstOf,
-  formatGap,
-  formatNumber,
-  formatValue,
-  outcomeOf,
-  plain,
-} from "./text.ts";
+import { counted, firstOf, formatGap, formatNumber, outcomeOf, plain } from "./text.ts";
 
 const MOST_ROWS = 12;
 
@@ -29,29 +22,28 @@ export function presentResult(facts: Omit<Result, keyof Saveable>, scene: Scene)
       ...isPlanar ? [plotSearch(result)] : [],
     ];
     return pageHtml(`lexcut: ${outcomeOf(result)}`, [
-      reportAsHtml(reportOf(result)),
+      reportAsHtml(reportOf(result, scene)),
       ...figures.map(figureHtml),
     ]);
   });
   SCENES.set(result, scene);
-  return addDisplay(result, () => reportView(reportOf(result)));
+  return addDisplay(result, () => reportView(reportOf(result, scene)));
 }
 
 function table(header: string[], rows: string[][]): Table[] {
   return rows.length ? [[header, ...firstOf(rows, MOST_ROWS, (note) => [note])]] : [];
 }
 
-function reportOf(result: Result): Report {
+function reportOf(result: Result, { labels, rowCounts }: Scene): Report {
   const { stats, method, values, constraints, solutions = [], warnings } = result;
   const work = [
     counted(stats.steps, "step"),
     counted(stats.nodes, "node"),
     counted(stats.cuts, "cut"),
   ];
-  // With many constraints, those that bind are the ones worth the room.
-  const listed = constraints.length > MOST_ROWS
-    ? constraints.toSorted((a, b) => a.slack - b.slack)
-    : constraints;
+  const shown = Object.entries(values).slice(0, MOST_ROWS + 1).map(([name, value]) =>
+    showValue(name, value, labels.get(name))
+  );
   return [
     headline(result),
     `Method ${method}: ${work.join(", ")}, ${
@@ -62,27 +54,44 @@ function reportOf(result: Result): Report {
     ...conflictReport(result.conflict),
     ...table(
       ["variable", "value"],
-      Object.entries(values).map(([name, value]) => [plain(name), formatValue(value)]),
+      Object.keys(values).map((name, k) => [plain(name), shown[k]?.[0]]),
     ),
-    ...table(
-      ["constraint", "value", "slack"],
-      listed.map((
-        { name, value, slack },
-      ) => [
-        plain(name, 44),
-        ...[value, slack].map((x) =>
-          formatNumber(Math.abs(x) < 1e-12 * Math.abs(value) ? 0 : x, 8)
-        ),
-      ]),
-    ),
+    ...shown.flatMap(([, grid]) => grid ? [grid] : []),
+    ...constraintTable(constraints, rowCounts),
     ...solutions.length < 2 ? [] : table(
       ["rank", "objective", "differs from the best in"],
       solutions.map((
         solution,
         k,
-      ) => [String(k + 1), formatNumber(solution.objective), differences(solution.values, values)]),
+      ) => [
+        String(k + 1),
+        formatNumber(solution.objective),
+        differences(solution.values, values, labels),
+      ]),
     ),
   ];
+}
+
+/** An array constraint has one line, for its tightest row. */
+function constraintTable(rows: readonly ConstraintReport[], counts: readonly number[]): Table[] {
+  let end = 0;
+  const lines = counts.flatMap((count) => {
+    const own = rows.slice(end, end += count);
+    return count
+      ? { count, row: own.reduce((least, row) => row.slack < least.slack ? row : least) }
+      : [];
+  });
+  // With many constraints, those that bind are the ones worth the room.
+  if (lines.length > MOST_ROWS) lines.sort((a, b) => a.row.slack - b.row.slack);
+  const hasArrays = lines.some(({ count }) => count > 1);
+  return table(
+    ["constraint", "value", "slack", ...hasArrays ? ["rows"] : []],
+    lines.map(({ count, row: { name, value, slack } }) => [
+      plain(name, 44),
+      ...[value, slack].map((x) => formatNumber(Math.abs(x) < 1e-12 * Math.abs(value) ? 0 : x, 8)),
+      ...count > 1 ? [`tightest of ${count.toLocaleString("en")}`] : [],
+    ]),
+  );
 }
 
 function headline({ status, objective, bound, gap }: Result): string {
@@ -108,15 +117,14 @@ function conflictReport(conflict: readonly string[] = []): Report {
   ];
 }
 
-function differences(values: Values, best: Values): string {
-  const changes = Object.entries(values).flatMap(([name, value]) =>
-    [value].flat().flatMap((item, k) => {
-      const other = typeof value === "number" ? best[name] as number : (best[name] as number[])[k];
-      if (Math.abs(item - other) <= 1e-9 * Math.abs(other)) return [];
-      return `${plain(name, 20)}${typeof value === "number" ? "" : `[${k + 1}]`} = ${
-        formatNumber(item, 6)
-      }`;
-    })
-  );
+function differences(values: Values, best: Values, labels: Scene["labels"]): string {
+  const changes = Object.entries(values).flatMap(([name, own]) => {
+    const others = elementsOf(best[name]);
+    return elementsOf(own).flatMap(({ position, value }, k) => {
+      if (Math.abs(value - others[k].value) <= 1e-9 * Math.abs(others[k].value)) return [];
+      const place = position.length ? `[${positionText(position, labels.get(name))}]` : "";
+      return `${plain(name, 20)}${place} = ${formatNumber(value, 6)}`;
+    });
+  });
   return firstOf(changes, 6, (note) => note).join(", ");
 }

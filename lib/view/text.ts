@@ -2,19 +2,16 @@
 import { shorten } from "../expr/error.ts";
 import type { Result } from "../problem/result.ts";
 
+/** A large number gets more digits, rather than zeros that it does not have. */
 export function formatNumber(value: number, digits = 10): string {
   if (!Number.isFinite(value)) return String(value).replace("Infinity", "∞");
-  const rounded = Number.isInteger(value) ? value : Number(value.toPrecision(digits));
+  const rounded = Math.abs(value) >= 10 ** (digits - 1) || Number.isInteger(value)
+    ? Math.round(value)
+    : Number(value.toPrecision(digits));
   const size = Math.abs(rounded);
   return size >= 1e15 || (size > 0 && size < 1e-4)
     ? Number(value.toPrecision(digits)).toExponential()
     : String(rounded + 0);
-}
-
-export function formatValue(value: number | readonly number[], most = 40): string {
-  if (typeof value === "number") return formatNumber(value, 8);
-  const rest = value.length > most ? `, … ${value.length - most} more` : "";
-  return `[${value.slice(0, most).map((item) => formatNumber(item, 6)).join(", ")}${rest}]`;
 }
 
 export function formatGap(gap: number): string {
@@ -51,6 +48,18 @@ export function plain(text: string, length = 60): string {
 
 /** The first items, and a note of how many are left out. */
 export function firstOf<T>(items: readonly T[], most: number, note: (text: string) => T): T[] {
-  if (items.length <= most + 1) return items.slice();
-  return [...items.slice(0, most), note(`… ${(items.length - most).toLocaleString("en")} more`)];
+  return shownOf(items.length, most, (k) => items[k], note);
+}
+
+/** The same for items that are made only if they are shown. */
+export function shownOf<T>(
+  count: number,
+  most: number,
+  make: (k: number) => T,
+  note: (text: string) => T,
+): T[] {
+  const shown = Array.from({ length: count <= most + 1 ? count : most }, (_, k) => make(k));
+  return shown.length < count
+    ? [...shown, note(`… ${(count - most).toLocaleString("en")} more`)]
+    : shown;
 }

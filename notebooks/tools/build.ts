@@ -1,4 +1,4 @@
-/** Executes every notebook in place, and gives each figure an image that a code host can show. */
+/** Executes every notebook in place, or those whose names start with an argument, and gives each figure an image that a code host can show. */
 import { pageHtml, plotHtml } from "../../lib/view/plots/page.ts";
 import { withPage } from "./browser.ts";
 import { execute, notebookFiles, outputsOf, PLOTLY_TYPE } from "./jupyter.ts";
@@ -7,6 +7,9 @@ const README_FIGURE = new URL("../../docs/search.png", import.meta.url);
 
 await withPage(async (page) => {
   for (const file of notebookFiles()) {
+    if (Deno.args.length && !Deno.args.some((start) => file.pathname.includes(`/${start}`))) {
+      continue;
+    }
     const notebook = await execute(JSON.parse(await Deno.readTextFile(file)), new URL(".", file));
     for (const { data } of outputsOf(notebook)) {
       const figure = data?.[PLOTLY_TYPE] as Parameters<typeof plotHtml>[0] | undefined;

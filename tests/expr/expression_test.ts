@@ -27,8 +27,9 @@ const OTHERS = [
   "multiply(transpose([x, y]), [1, 2]) + divide(x, y) + sum(dotMultiply([x, y], [y, y]) + dotDivide([1, x], [x, y]) + dotPow([x, y], 3))",
 ];
 
-Deno.test("the gradient tests cover the whole function table", () => {
-  const text = [...DIFFERENTIABLE, ...OTHERS].join(" ");
+Deno.test("the tests here and of arrays cover the whole function table", async () => {
+  const others = await Deno.readTextFile(new URL("arrays_test.ts", import.meta.url));
+  const text = [...DIFFERENTIABLE, ...OTHERS, others].join(" ");
   assert.deepEqual([...CALLS.keys()].filter((name) => !new RegExp(`\\b${name}\\(`).test(text)), []);
 });
 
@@ -136,6 +137,11 @@ Deno.test("the fast parser reads what mathjs reads", () => {
     "max(x,",
     "'",
     " ",
+    ":",
+    "[",
+    "]",
+    "<=",
+    "!=",
   ];
   let read = 0;
   for (const seed of seeds(60_000)) {
@@ -143,13 +149,20 @@ Deno.test("the fast parser reads what mathjs reads", () => {
     const text = dice.list(dice.int(1, 8), () => dice.pick(pieces)).join("");
     const syntax = parsePlain(text);
     if (!syntax || /[xy][\d(xyem]/.test(text)) continue;
-    const valueOf = (source: string) =>
-      math.evaluate(source, { x: 1.3, y: 0.7, transpose: (u: number) => u });
-    assert.equal(
-      String(math.format(valueOf(printSyntax(syntax)), 12)),
-      String(math.format(valueOf(text), 12)),
-      text,
-    );
+    const valueOf = (source: string): string => {
+      try {
+        return math.format(
+          math.evaluate(source, { x: 1.3, y: 0.7, end: 3, transpose: (u: number) => u }),
+          12,
+        );
+      } catch (error) {
+        assert.ok(!(error instanceof SyntaxError), text);
+        return "no value";
+      }
+    };
+    if (!text.includes("'") || !/[[:]/.test(text)) {
+      assert.equal(valueOf(printSyntax(syntax)), valueOf(text), text);
+    }
     read++;
   }
   assert.ok(read > 2000);

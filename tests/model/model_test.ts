@@ -146,7 +146,7 @@ Deno.test("model JSON of format 1 opens whole, with or without its version", asy
     dose: 0.75,
     flow: 2,
   });
-  await assertRefused(() => Model.fromJSON({ ...stored, version: 2 }), "version 2");
+  await assertRefused(() => Model.fromJSON({ ...stored, version: 3 }), "version 3");
 });
 
 async function assertModelOrError(make: () => Model<unknown>, note: string): Promise<boolean> {
@@ -183,6 +183,13 @@ Deno.test("fuzzed expressions give a model or a ModelError", async () => {
     "e",
     "true",
     "z",
+    "i",
+    "M",
+    "M[:, 1]",
+    "t.a",
+    "t.b",
+    "t",
+    "d",
   ];
   const forms = [
     "@ + @",
@@ -202,6 +209,32 @@ Deno.test("fuzzed expressions give a model or a ModelError", async () => {
     ...["sum", "log", "sqrt", "exp", "abs", "norm", "max", "log1p", "mean"].map((name) =>
       `${name}(@)`
     ),
+    ...[
+      "softplus",
+      "logSumExp",
+      "geoMean",
+      "std",
+      "variance",
+      "logdet",
+      "trace",
+      "inv",
+      "ones",
+      "size",
+      "diag",
+      "flatten",
+      "cumsum",
+      "diff",
+    ].map((name) => `${name}(@)`),
+    ...["sum", "max", "huber", "sumLargest", "reshape", "concat", "diag", "diff", "mod"].map((
+      name,
+    ) => `${name}(@, @)`),
+    "trace(inv(@))",
+    "@[@, @]",
+    "@.a",
+    "sum(@ for i in @)",
+    "[@ for i in 1:2 if @]",
+    "max(@ for i in 1:@, j in @ if @ < @)",
+    "@ for i in @",
     "dot(@, @)",
     "norm(@, @)",
     "log(@, @)",
@@ -225,10 +258,14 @@ Deno.test("fuzzed expressions give a model or a ModelError", async () => {
       model().integer("x", { min: -3, max: 3 }).continuous("v", { size: 2, min: 0 }).data({
         A: [[1, 2], [3, 4]],
         c: [1, 0],
-      });
+        t: [{ a: 1, b: "one" }, { a: 2, b: "two" }],
+      }).binary("M", { size: [2, 2] }).define("d", "M + M' + x");
     accepted += Number(
       await assertModelOrError(
-        () => seed % 3 ? base().minimize(text) : base().subjectTo(`${text} <= 2`),
+        () =>
+          seed % 3
+            ? base().minimize(text)
+            : base().subjectTo(`${text} <= 2${seed % 2 ? "" : " for i in 1:2"}`),
         text,
       ),
     );

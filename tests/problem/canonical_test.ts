@@ -8,7 +8,7 @@ import { Dice, seeds } from "../support/dice.ts";
 import { abortAfter, assertRefused } from "../support/expect.ts";
 import { modelOf } from "../support/models.ts";
 import { problemOf } from "../support/programs.ts";
-import { randomModel } from "../support/random_model.ts";
+import { build, randomModel } from "../support/random_model.ts";
 import { respelt } from "../support/spellings.ts";
 
 Deno.test("cones, definitions and lattices have their known optima", async () => {
@@ -181,6 +181,13 @@ Deno.test("a bound on the objective's own variable still counts", async () => {
   assertClose((await solve(0.5)).objective, 0.5);
   const { status, conflict } = await solve(0.49);
   assert.deepEqual([status, conflict], ["infeasible", ["t >= hypot(x - 0.3, y - 0.4)"]]);
+});
+
+Deno.test("a norm that can reach 0 does so, though its square is soon within tolerance", async () => {
+  for (const [seed, method] of [[27_735, "outer"], [28_842, "lex"], [62_292, "lex"]] as const) {
+    const own = (seed % 7 ? awkwardModel : randomModel)(seed, { isMixed: true });
+    assertSolved(own, await build(own).solve({ method }), `seed ${seed}`);
+  }
 });
 
 Deno.test("peeling a function does not change what is unbounded", async () => {

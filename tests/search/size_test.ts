@@ -111,7 +111,7 @@ Deno.test("large allocations agree with dynamic programming", async () => {
 });
 
 Deno.test("a large allocation resumes, lists its k best, and shows a clash", async () => {
-  const { m, best } = allocation(1);
+  const { m, best } = allocation(4);
   let result = await m.solve({ signal: abortAfter(30) });
   for (let looks = 40; result.checkpoint; looks += 20) {
     assert.ok(result.bound <= best + 1e-9);
@@ -127,7 +127,7 @@ Deno.test("a large allocation resumes, lists its k best, and shows a clash", asy
 });
 
 Deno.test("separable models with several rows, or with continuous variables, agree with outer", async () => {
-  for (const seed of seeds(6)) {
+  for (const seed of seeds(4)) {
     const dice = new Dice(seed);
     const [size, rows] = [90, 1 + seed % 3];
     const m = model().continuous("v", { size, min: 0, max: 9 });

@@ -20,6 +20,7 @@ export function problemOf(json: ModelJSON, isCanonical = false): Problem {
   const written = finish(new Compilation(variables, new Map()).formulate({
     variables,
     data: new Map(),
+    definitions: new Map(),
     maximize: false,
     objective: readStatements("objective", minimize)[0],
     constraints: constraints.flatMap(({ expr }) => readStatements("constraint", expr)),

@@ -7,6 +7,7 @@ export class HessianTape extends Tape {
   private readonly isInner = this.markInner();
   private nodeGradients = new Float64Array(0);
   private entries = new Float64Array(0);
+  private roots = new Float64Array(0);
   private along = new Float64Array(0);
   private rows = new Int32Array(0);
 
@@ -34,6 +35,10 @@ export class HessianTape extends Tape {
       const needsGradient = fn === undefined || isInner[k] === 1;
       if (needsGradient) gradients.fill(0, k * size, (k + 1) * size);
       if (weight === 0) continue;
+      if (this.joint[k]?.roots) {
+        this.addRoots(k, weight, places, matrix, size);
+        continue;
+      }
       let outer = 0;
       if (fn !== undefined) h[0] = fn.bend(this.sums[first], this.params[k][0], f, slopes[first]);
       else {
@@ -59,6 +64,39 @@ export class HessianTape extends Tape {
         entries[rows[j] = j] = axis ? along[j] : gradients[k * size + j];
       }
       addOuterProduct(weight * outer, rows, entries, size, matrix, size);
+    }
+  }
+
+  /** For a node whose Hessian is a sum of squares of forms in its arguments. */
+  private addRoots(
+    k: number,
+    weight: number,
+    places: Int32Array,
+    matrix: Float64Array,
+    size: number,
+  ): void {
+    const { u, rows, entries, nodeGradients } = this;
+    const [first, width] = [this.firstSum[k], this.firstSum[k + 1] - this.firstSum[k]];
+    if (this.roots.length < width * (width + size)) {
+      this.roots = new Float64Array(width * (width + size));
+    }
+    const { roots } = this;
+    for (let i = 0; i < width; i++) u[i] = this.sums[first + i];
+    this.joint[k]!.roots!(u, width, this.params[k], roots);
+    const forms = roots.subarray(width * width).fill(0);
+    for (let i = 0; i < width; i++) {
+      const length = this.listGradient(first + i, places, size);
+      for (let e = 0; e < length; e++) {
+        nodeGradients[k * size + rows[e]] += this.slopes[first + i] * entries[e];
+      }
+      for (let r = 0; r < width; r++) {
+        const root = roots[r * width + i];
+        for (let e = 0; e < length; e++) forms[r * size + rows[e]] += root * entries[e];
+      }
+    }
+    for (let r = 0; r < width; r++) {
+      for (let j = 0; j < size; j++) entries[rows[j] = j] = forms[r * size + j];
+      addOuterProduct(weight, rows, entries, size, matrix, size);
     }
   }
 

@@ -3,6 +3,7 @@ import { UNARY } from "../graph/functions.ts";
 import { type GraphNode, isUnary, variablesOf } from "../graph/graph.ts";
 import { FIRST_NODE } from "../graph/ids.ts";
 import { JOINT } from "../graph/joint_functions.ts";
+import { matrixText } from "../graph/spectral.ts";
 import { checkLimit } from "../limits.ts";
 import { sumText, type TextTerm } from "../syntax/syntax.ts";
 
@@ -88,6 +89,16 @@ function writeNode({ op, params }: GraphNode, u: string[]): string {
       return params[0] === Math.E ? `exp(${u[0]})` : `(${params[0]} ^ ${u[0]})`;
     case "softplus":
       return `log(1 + exp(${u[0]}))`;
+    case "huber":
+      return `(abs(${u[0]}) <= ${params[0]} ? ${u[0]} ^ 2 : ${2 * params[0]} * abs(${u[0]}) - ${
+        params[0] ** 2
+      })`;
+    case "sumLargest":
+      return `sum(sort([${u.join(", ")}], "desc")[1:${params[0]}])`;
+    case "negativeLogDet":
+      return `(-log(det(${matrixText(u)})))`;
+    case "traceOfInverse":
+      return `trace(inv(${matrixText(u)}))`;
     case "xlogx":
       return `(${u[0]} * log(${u[0]}))`;
     case "logsumexp":

@@ -1,9 +1,9 @@
-import { type Affine, isLinear, scale, SumBuilder, term } from "../graph/affine.ts";
+import { type Affine, isLinear, largestWeight, scale, SumBuilder, term } from "../graph/affine.ts";
 import { factorSemidefinite } from "../graph/cholesky.ts";
 import { type Interval, type Sign, UNARY } from "../graph/functions.ts";
 import { type Box, floorOf, type Graph, type GraphNode, isUnary, Ranges } from "../graph/graph.ts";
 import { FIRST_NODE } from "../graph/ids.ts";
-import { JOINT } from "../graph/joint_functions.ts";
+import { JOINT, type JointName } from "../graph/joint_functions.ts";
 import {
   countVariables,
   expandQuadratic,
@@ -14,6 +14,7 @@ import {
   splitQuadratic,
 } from "../graph/quadratic.ts";
 import { sparseSquares } from "../graph/sparse_quadratic.ts";
+import { diagonalOf } from "../graph/spectral.ts";
 import { Algebra } from "../lower/algebra.ts";
 import type { Task } from "../task.ts";
 import { expandPerspective } from "./perspective.ts";
@@ -32,6 +33,8 @@ interface ConvexForm {
 
 /** How far a diagonal may be lifted, relative to itself, for each variable of the quadratic. */
 const LIFT_PER_VARIABLE = 1e-5;
+/** A function of a matrix is continued below this eigenvalue, as a share of its least diagonal weight. */
+const LEAST_EIGENVALUE = 1e-7;
 const LIFT_MARGIN = 12;
 /** Lifting takes dense factors, which a larger sparse quadratic does not get. */
 const LARGEST_LIFTED = 1000;
@@ -166,6 +169,13 @@ export class ConvexityProver {
         (arg.curvature < 0 || over[k][0] >= floorOf(node, k)))
     );
     if (!composes) return undefined;
+    if (JOINT[node.op as JointName]?.roots) {
+      const sizes = diagonalOf(node.args).map((entry) =>
+        largestWeight(entry) || Math.abs(entry.constant)
+      );
+      const edge = LEAST_EIGENVALUE * (Math.min(...sizes) || 1);
+      return { sum: this.graph.apply(node.op, node.args, [edge]), curvature };
+    }
     if (node.args.every(isLinear)) return { sum: term(id), curvature };
     return { sum: this.graph.apply(node.op, inner.map(({ sum }) => sum), node.params), curvature };
   }

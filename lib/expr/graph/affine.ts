@@ -134,10 +134,8 @@ function merge({ ids, weights }: Buffers, count: number): number {
   }
   if (distinct > FEW_TERMS) {
     const totals = weights.slice(0, distinct);
-    Int32Array.from(ids.slice(0, distinct)).sort().forEach((id, k) => {
-      ids[k] = id;
-      weights[k] = totals[SCRATCH.get(id) - 1];
-    });
+    sortIds(ids, distinct);
+    for (let k = 0; k < distinct; k++) weights[k] = totals[SCRATCH.get(ids[k]) - 1];
   }
   let kept = 0;
   for (let k = 0; k < distinct; k++) {
@@ -154,6 +152,18 @@ function merge({ ids, weights }: Buffers, count: number): number {
     weights[at] = weight;
   }
   return kept;
+}
+
+/** The ids are those set in `SCRATCH`. If they lie close together, a scan of that is faster than a sort. */
+function sortIds(ids: number[], count: number): void {
+  let [least, most] = [ids[0], ids[0]];
+  for (let k = 1; k < count; k++) {
+    if (ids[k] < least) least = ids[k];
+    else if (ids[k] > most) most = ids[k];
+  }
+  if (most - least > 8 * count) {
+    new Int32Array(ids.slice(0, count)).sort().forEach((id, k) => ids[k] = id);
+  } else for (let id = least, k = 0; id <= most; id++) if (SCRATCH.get(id) !== 0) ids[k++] = id;
 }
 
 /** The largest magnitude among the weights, or 0 if there are none. */

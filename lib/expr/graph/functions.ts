@@ -136,6 +136,17 @@ const TABLE = {
     tails: () => [-1, 1],
     derivative: (u) => `sign(${u})`,
   },
+  /** u² up to p, and straight on from there. */
+  huber: {
+    value: (u, p) => Math.abs(u) <= p ? u * u : p * (2 * Math.abs(u) - p),
+    slope: (u, p) => 2 * Math.max(-p, Math.min(u, p)),
+    bend: (u, p) => Math.abs(u) <= p ? 2 : 0,
+    curvature: positive,
+    direction: signOver,
+    turn: 0,
+    tails: (p) => [-2 * p, 2 * p],
+    derivative: (u, p) => `2 * max(${-p}, min(${u}, ${p}))`,
+  },
   cosh: {
     value: (u) => Math.cosh(u),
     slope: (u) => Math.sinh(u),

@@ -31,6 +31,11 @@ export function isUnary(op: Operation): op is UnaryName {
   return op in UNARY;
 }
 
+/** Whether a function is made of straight pieces, and so of rows. */
+export function isPiecewiseLinear(op: Operation | undefined): boolean {
+  return op === "abs" || op === "max" || op === "sumLargest";
+}
+
 function functionOf({ op }: GraphNode): UnaryFunction | undefined {
   return op === "product" ? UNARY.pow : isUnary(op) ? UNARY[op] : undefined;
 }

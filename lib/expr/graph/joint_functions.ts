@@ -8,6 +8,7 @@ import {
   type UnaryName,
   unaryRange,
 } from "./functions.ts";
+import { NEGATIVE_LOG_DET, TRACE_OF_INVERSE } from "./spectral.ts";
 
 type Numbers = readonly number[];
 
@@ -27,6 +28,8 @@ export interface JointFunction {
   ): number;
   /** Writes the vector that takes the place of `g` in that formula, if it is another. */
   axis?(u: Float64Array, v: Float64Array): void;
+  /** For a Hessian of no such form: writes n rows r, end to end, with Σ r·r' the Hessian. */
+  roots?(u: Float64Array, n: number, p: Numbers, rows: Float64Array): void;
   range(over: Interval[], p: Numbers): Interval;
   curvature(over: Interval[], p: Numbers): Sign;
   direction(over: Interval[], p: Numbers, argument: number): Sign;
@@ -70,6 +73,20 @@ function multiplyIntervals(a: Interval, b: Interval): Interval {
   // 0 * Infinity is NaN, and stands for 0 here.
   const corners = [a[0] * b[0] || 0, a[0] * b[1] || 0, a[1] * b[0] || 0, a[1] * b[1] || 0];
   return [Math.min(...corners), Math.max(...corners)];
+}
+
+/** Whether some exponents add up to 1, but for rounding. */
+export function isMean(p: Numbers): boolean {
+  return Math.abs(p.reduce((a, b) => a + b) - 1) <= SUM_ERROR * (p.length + 1);
+}
+
+/** The places of the p[0] largest. Of equals the first count. */
+function largestOf(u: ArrayLike<number>, n: number, p: Numbers): number[] {
+  return Array.from({ length: n }, (_, k) => k).sort((a, b) => u[b] - u[a] || a - b).slice(0, p[0]);
+}
+
+function sumLargest(u: ArrayLike<number>, n: number, p: Numbers): number {
+  return largestOf(u, n, p).reduce((sum, k) => sum + u[k], 0);
 }
 
 const isNonNegative = (over: Interval, p: number): boolean => over[0] >= 0 || !Number.isInteger(p);
@@ -154,7 +171,7 @@ const TABLE = {
       const signsFit = over.every((u, k) => isNonNegative(u, p[k]) || (p[k] > 0 && p[k] % 2 === 0));
       if (!signsFit) return 0;
       if (raised === 0 || (raised === 1 && degree >= 1 - 1e-15)) return 1;
-      return raised === p.length && degree <= 1 + 1e-15 ? -1 : 0;
+      return raised === p.length && (degree <= 1 || isMean(p)) ? -1 : 0;
     },
     direction: (over, p, k) => pow.direction(over[k], p[k]),
     derivative: (u, p, argument) =>
@@ -180,6 +197,28 @@ const TABLE = {
     derivative: (u, _p, k, whole) =>
       `(${u[k]} >= ${whole}${k ? ` and max(${u.slice(0, k).join(", ")}) < ${u[k]}` : ""} ? 1 : 0)`,
   },
+  sumLargest: {
+    value: sumLargest,
+    slopes(u, n, p, _f, g) {
+      g.fill(0, 0, n);
+      for (const k of largestOf(u, n, p)) g[k] = 1;
+    },
+    bends(_u, n, _p, _f, _g, h) {
+      h.fill(0, 0, n);
+      return 0;
+    },
+    range: risingRange(sumLargest),
+    curvature: () => 1,
+    direction: () => 1,
+    derivative(u, p, k) {
+      const ahead = u.flatMap((other, i) =>
+        i === k ? [] : `(${other} ${i < k ? ">=" : ">"} ${u[k]})`
+      );
+      return `(${ahead.join(" + ")} < ${p[0]} ? 1 : 0)`;
+    },
+  },
+  negativeLogDet: NEGATIVE_LOG_DET,
+  traceOfInverse: TRACE_OF_INVERSE,
   /** The norm of order p[0] > 1. */
   norm: {
     value: norm,

@@ -4,12 +4,29 @@ import { type Affine, constant, isConstant, scale, shift } from "../graph/affine
 import type { UnaryName } from "../graph/functions.ts";
 import { type Algebra, total } from "./algebra.ts";
 import {
+  axisOf,
+  concat,
+  cumsum,
+  diag,
+  diff,
+  filled,
+  flatten,
+  inverse,
+  mapLines,
+  reshape,
+  size,
+  trace,
+} from "./arrays.ts";
+import { deviations, geoMean, huber, ofDefinite, sumLargest } from "./statistics.ts";
+import {
   describeShape,
   dot,
   isTensor,
+  isVector,
   itemsOf,
   mapItems,
   matrixProduct,
+  type Tensor,
   toNumber,
   toScalar,
   transpose,
@@ -17,9 +34,15 @@ import {
   zipItems,
 } from "./tensor.ts";
 
-interface Call {
+export interface Call {
   readonly arity: readonly [least: number, most: number];
   apply(algebra: Algebra, args: Value[]): Value;
+  /** Set if it reduces an array. It then does so along a dimension too, and over the terms of a clause. */
+  readonly reduce?: (algebra: Algebra, items: Affine[]) => Affine;
+  /** Set if arguments of unlike shapes are not being broadcast. */
+  readonly pairsNothing?: boolean;
+  /** Whether a call with these arguments is beyond model JSON of version 1. */
+  isRecent?(args: Value[]): boolean;
 }
 
 function each(apply: (algebra: Algebra, u: Affine) => Affine): Call {
@@ -33,40 +56,80 @@ function pairwise(action: string, apply: (algebra: Algebra, u: Affine, v: Affine
   };
 }
 
-/** Reduces one array, or several arguments element by element. */
-function overAll(apply: (algebra: Algebra, items: Affine[]) => Affine): Call {
+/** The dimension that the second of two arguments names, if it is a whole number after an array. */
+function dimensionIn([first, second, third]: Value[]): number | undefined {
+  const isNamed = isTensor(first) && second && !third && !isTensor(second) && isConstant(second);
+  return isNamed && Number.isInteger(second.constant) ? second.constant : undefined;
+}
+
+/**
+ * Reduces one array, whole or along a dimension, or several arguments element by element. With
+ * `takesNumber`, as in max(x, 0), a number that names no dimension is one of those arguments.
+ */
+function overAll(reduce: NonNullable<Call["reduce"]>, takesNumber = false): Call {
+  const isAlong = (args: Value[]) => {
+    const dimension = dimensionIn(args);
+    return dimension !== undefined &&
+      (!takesNumber || (args[0] as Tensor).shape[dimension - 1] !== undefined);
+  };
+  const ofSome = (algebra: Algebra, items: Affine[]) => {
+    if (!items.length && reduce !== addUp) throw new ModelError("there are no elements.");
+    return reduce(algebra, items);
+  };
   return {
     arity: [1, Infinity],
+    reduce: ofSome,
+    isRecent: isAlong,
     apply(algebra, args) {
-      const [first, second] = args;
-      if (!second) return apply(algebra, itemsOf(first));
-      const axis = isTensor(second) || second.ids.length ? NaN : second.constant;
-      if (args.length === 2 && isTensor(first) && first.shape[axis - 1]) {
+      if (args.length === 1) return ofSome(algebra, itemsOf(args[0]));
+      if (!isAlong(args)) return zipItems(args, "combine", (items) => reduce(algebra, items));
+      const first = args[0] as Tensor;
+      if (takesNumber && isVector(first)) {
         throw new ModelError(
-          `mathjs reads a last ${axis} as a dimension, which is not supported. To mean the number, write it first.`,
+          "mathjs reads a last 1 as a dimension. To mean the number, write it first.",
         );
       }
-      return zipItems(args, "combine", (items) => apply(algebra, items));
+      return mapLines(first, axisOf(first, args[1]), (line) => [ofSome(algebra, line)]);
     },
   };
 }
 
-/** Nobody adds a number to each element by `sum(X, 0)`: it is NumPy's axis, or mathjs's dimension. */
-function withoutAxis(name: string, call: Call): Call {
-  return {
-    ...call,
-    apply(algebra, args) {
-      const [first, second] = args;
-      const axis = args.length === 2 && !isTensor(second) && isConstant(second) && second.constant;
-      if (isTensor(first) && Number.isInteger(axis)) {
-        throw new ModelError(
-          `${name} along a dimension is not supported. Write ${name}(X) over all elements, ` +
-            `${name}(X[1, :]) over one row, or X + ${axis} to add a number.`,
-        );
-      }
-      return call.apply(algebra, args);
-    },
-  };
+function addUp(_: Algebra, items: Affine[]): Affine {
+  return total(items);
+}
+
+/** The divisor of a variance, beside the count, by mathjs's names. */
+export const NORMALISATIONS: ReadonlyMap<string, number> = new Map([["unbiased", -1], [
+  "uncorrected",
+  0,
+], ["biased", 1]]);
+
+export function spread(isRoot: boolean, correction = -1): Call {
+  return overAll((algebra, items) => {
+    const [parts, divisor] = [deviations(items), Math.max(1, items.length + correction)];
+    return isRoot
+      ? scale(algebra.norm(parts, 2), 1 / Math.sqrt(divisor))
+      : scale(total(parts.map((part) => algebra.power(part, constant(2)))), 1 / divisor);
+  });
+}
+
+function helper(least: number, most: number, apply: (args: Value[]) => Value): Call {
+  return { arity: [least, most], apply: (_, args) => apply(args) };
+}
+
+/** For indexes and data, where it need not be convex. */
+function onNumbers(name: string, apply: (...numbers: number[]) => number): Call {
+  const role = `the argument of ${name}`;
+  return helper(
+    apply.length,
+    apply.length,
+    (args) =>
+      zipItems(
+        args,
+        "combine",
+        (items) => constant(apply(...items.map((item) => toNumber(item, role)))),
+      ),
+  );
 }
 
 const tabled = (name: UnaryName): Call => each((algebra, u) => algebra.graph.apply(name, [u]));
@@ -78,13 +141,18 @@ const logarithm = (algebra: Algebra, u: Affine, base: Affine): Affine =>
 function norm(algebra: Algebra, [vector, given]: Value[]): Value {
   const order = given ? toNumber(given, "the order of a norm") : 2;
   if (!(order >= 1)) throw new ModelError(`a norm of order ${order} is not convex; use 1 or more.`);
-  if (isTensor(vector) && vector.shape.length > 1 && vector.shape[1] > 1) {
-    throw new ModelError(`wrong shape: norm takes a vector, not ${describeShape(vector)}.`);
+  if (isTensor(vector) && vector.items.length > vector.shape[0]) {
+    throw new ModelError(
+      `wrong shape: norm takes a vector, not ${
+        describeShape(vector)
+      }. Write norm(flatten(X)) for all its elements.`,
+    );
   }
   return algebra.norm(itemsOf(vector), order);
 }
 
-export const CALLS: ReadonlyMap<string, Call> = new Map(Object.entries(
+/** The functions of model JSON version 1. */
+const FIRST_CALLS = Object.entries(
   {
     abs: tabled("abs"),
     atan: tabled("atan"),
@@ -122,20 +190,64 @@ export const CALLS: ReadonlyMap<string, Call> = new Map(Object.entries(
         return mapItems(u, (item) => algebra.divide(item, divisor));
       },
     },
-    multiply: { arity: [2, 2], apply: (algebra, [u, v]) => matrixProduct(algebra, u, v) },
+    multiply: {
+      arity: [2, 2],
+      pairsNothing: true,
+      apply: (algebra, [u, v]) => matrixProduct(algebra, u, v),
+    },
     dotPow: pairwise("raise", (algebra, u, v) => algebra.power(u, v)),
     dotMultiply: pairwise("multiply", (algebra, u, v) => algebra.multiply(u, v)),
     dotDivide: pairwise("divide", (algebra, u, v) => algebra.divide(u, v)),
-    dot: { arity: [2, 2], apply: (algebra, [u, v]) => dot(algebra, u, v) },
+    dot: { arity: [2, 2], pairsNothing: true, apply: (algebra, [u, v]) => dot(algebra, u, v) },
     transpose: { arity: [1, 1], apply: (_, [u]) => transpose(u) },
     norm: { arity: [1, 2], apply: norm },
-    sum: withoutAxis("sum", overAll((_, items) => total(items))),
-    mean: withoutAxis(
-      "mean",
-      overAll((algebra, items) => algebra.divide(total(items), constant(items.length))),
-    ),
-    max: overAll((algebra, items) => algebra.max(items)),
-    min: overAll((algebra, items) => negate(algebra.max(items.map(negate)))),
-    hypot: overAll((algebra, items) => algebra.norm(items, 2)),
+    sum: overAll(addUp),
+    mean: overAll((algebra, items) => algebra.divide(total(items), constant(items.length))),
+    max: overAll((algebra, items) => algebra.max(items), true),
+    min: overAll((algebra, items) => negate(algebra.max(items.map(negate))), true),
+    hypot: overAll((algebra, items) => algebra.norm(items, 2), true),
   } satisfies Record<string, Call>,
-));
+);
+
+const RECENT_CALLS = Object.entries(
+  {
+    huber: {
+      arity: [1, 2],
+      apply: (algebra, [u, m = constant(1)]) =>
+        zipItems([u, m], "combine", (items) => huber(algebra, items[0], items[1])),
+    },
+    softplus: tabled("softplus"),
+    logSumExp: overAll(
+      (algebra, items) => items.length > 1 ? algebra.graph.apply("logsumexp", items) : items[0],
+      true,
+    ),
+    geoMean: overAll(geoMean),
+    sumLargest: { arity: [2, 2], apply: sumLargest },
+    variance: spread(false),
+    std: spread(true),
+    logdet: {
+      arity: [1, 1],
+      apply: (algebra, [M]) => negate(ofDefinite(algebra, "negativeLogDet", M, "logdet")),
+    },
+    ones: helper(1, Infinity, (sizes) => filled(sizes, 1)),
+    zeros: helper(1, Infinity, (sizes) => filled(sizes, 0)),
+    identity: helper(1, 1, (sizes) => diag([flatten([filled(sizes, 1)])])),
+    size: helper(1, 2, size),
+    diag: helper(1, 2, diag),
+    trace: helper(1, 1, trace),
+    inv: helper(1, 1, inverse),
+    reshape: helper(2, Infinity, reshape),
+    flatten: helper(1, 1, flatten),
+    concat: helper(1, Infinity, concat),
+    cumsum: helper(1, 2, cumsum),
+    diff: helper(1, 2, diff),
+    mod: onNumbers("mod", (a, b) => b ? a - b * Math.floor(a / b) : a),
+    floor: onNumbers("floor", Math.floor),
+    ceil: onNumbers("ceil", Math.ceil),
+  } satisfies Record<string, Call>,
+);
+
+export const CALLS: ReadonlyMap<string, Call> = new Map<string, Call>([
+  ...FIRST_CALLS,
+  ...RECENT_CALLS.map(([name, call]) => [name, { ...call, isRecent: () => true }] as const),
+]);

@@ -1,30 +1,41 @@
-import { ModelError, shorten, show, suggest } from "../error.ts";
+import { locate, ModelError, shorten, show, suggest } from "../error.ts";
 import { type Affine, constant, isConstant, SumBuilder } from "../graph/affine.ts";
 import { type Box, Graph, reachable } from "../graph/graph.ts";
 import { FIRST_NODE } from "../graph/ids.ts";
 import { checkLimit } from "../limits.ts";
-import { printSyntax, type Syntax } from "../syntax/syntax.ts";
+import { CONNECTIVES, printSyntax, type Syntax } from "../syntax/syntax.ts";
 import type { Task } from "../task.ts";
 import { Algebra } from "./algebra.ts";
-import { CALLS } from "./calls.ts";
+import { type Call, CALLS, NORMALISATIONS, spread } from "./calls.ts";
+import { Clauses, type ForSyntax, quote } from "./clauses.ts";
+import { ourFunction, refuseNamedArguments } from "./foreign.ts";
 import { Monomials } from "./monomials.ts";
+import { columnOf, requireNumbers, type Scope } from "./scope.ts";
+import { ofDefinite } from "./statistics.ts";
 import {
   describeShape,
   isTensor,
   isVector,
   itemAt,
   itemsOf,
+  needsBroadcast,
   select,
   stack,
+  type Tensor,
   termCount,
   toNumber,
   type Value,
   zipItems,
 } from "./tensor.ts";
 
-const CONSTANTS = new Map([["e", Math.E], ["pi", Math.PI], ["π", Math.PI], ["tau", 2 * Math.PI]]);
 const OPERATOR_CALLS = { "*": "multiply", "/": "divide", ".*": "dotMultiply", "./": "dotDivide" };
 const TERMS_PER_PAUSE = 2000;
+
+const TRACE_INVERSE: Call = {
+  arity: [1, 1],
+  apply: (algebra, [matrix]) => ofDefinite(algebra, "traceOfInverse", matrix, "trace(inv(…))"),
+  isRecent: () => true,
+};
 
 type SumSyntax = Extract<Syntax, { kind: "sum" }>;
 
@@ -35,16 +46,18 @@ interface Collected {
   readonly signs: number[];
 }
 
-/** Whether a name has a meaning of its own until it is declared. */
-export function isBuiltInName(name: string): boolean {
-  return CONSTANTS.has(name) || name === "end";
-}
-
-/** Turns syntax into sums over one graph. Declared names hide mathjs's constants. */
+/** Turns syntax into sums over one graph. */
 export class Lowering {
   readonly graph: Graph = new Graph();
   /** The piece of syntax that first made each node, for messages. */
   readonly origins: Syntax[] = [];
+  /** Whether the expression last lowered is beyond model JSON of version 1. */
+  isRecent = false;
+  readonly clauses: Clauses;
+  /** By node, for those made within a clause: its indexes. */
+  private readonly originIndexes = new Map<number, string>();
+  /** The definitions that are being lowered. */
+  private readonly pending = new Set<string>();
   /** The dot products written with `*` in the expression last lowered, by the vectors' length. */
   readonly dotProducts = new Map<number, Syntax>();
   private readonly algebra: Algebra;
@@ -52,13 +65,19 @@ export class Lowering {
   /** What `end` means inside the index being read. */
   private end = 0;
 
-  constructor(private readonly scope: ReadonlyMap<string, Value>, box: Box) {
+  constructor(readonly scope: Scope, box: Box) {
+    this.clauses = new Clauses(scope, (syntax) => this.visit(syntax));
     this.algebra = new Algebra(this.graph, box);
+  }
+
+  /** Starts the counts of one statement. */
+  begin(): void {
+    this.work = this.end = this.clauses.count = 0;
+    this.isRecent = false;
   }
 
   /** Lowers a whole expression, with pauses inside a long sum. */
   *lower(syntax: Syntax): Task<Value> {
-    this.work = this.end = 0;
     this.dotProducts.clear();
     let value: Value;
     if (syntax.kind === "sum") {
@@ -88,7 +107,7 @@ export class Lowering {
         if (Number.isNaN(syntax.value)) throw new ModelError("NaN is not a number.");
         return constant(syntax.value);
       case "name":
-        return this.scope.get(syntax.name) ?? this.builtIn(syntax.name);
+        return requireNumbers(syntax.name, this.named(syntax.name));
       case "sum": {
         const collected = this.collector(syntax);
         this.collect(syntax, 0, Infinity, collected);
@@ -108,14 +127,26 @@ export class Lowering {
         return value;
       }
       case "call":
-        this.checkCall(syntax.name, syntax.items.length);
-        return this.apply(syntax.name, this.visitAll(syntax.items), syntax);
+        return this.visitCall(syntax);
+      case "field": {
+        const [table] = syntax.items;
+        this.isRecent = true;
+        return columnOf(
+          printSyntax(table),
+          table.kind === "name" ? this.named(table.name) : this.visit(table),
+          syntax.name,
+        );
+      }
+      case "for":
+        throw new ModelError(
+          `${quote(syntax)} is many terms. Put it inside sum(…), or in […] to make a vector.`,
+        );
       case "index":
         return this.index(syntax.target, syntax.items);
       case "range":
         return this.range(syntax.items);
       case "array":
-        return this.counted(stack(this.visitAll(syntax.items)));
+        return this.visitArray(syntax.items);
       case "compare":
         throw new ModelError(
           `the comparison ${quote(syntax)} is not a value; it belongs in subjectTo(), by itself.`,
@@ -129,13 +160,78 @@ export class Lowering {
     return values;
   }
 
-  private builtIn(name: string): Value {
-    if (name === "end" && this.end) return constant(this.end);
-    const value = CONSTANTS.get(name);
-    if (value !== undefined) return constant(value);
-    const hint = suggest(name, this.scope.keys()) ||
-      " Declare variables and data before the expressions that use them.";
-    throw new ModelError(`unknown name ${show(name)}.${hint}`);
+  private visitArray(items: Syntax[]): Value {
+    const [first] = items;
+    const parts = first?.kind === "for" && items.length === 1
+      ? this.termsOf(first)
+      : this.visitAll(items);
+    const array = stack(parts);
+    this.isRecent ||= array.shape.length > 2;
+    return this.counted(array);
+  }
+
+  private termsOf(syntax: ForSyntax): Value[] {
+    const terms: Value[] = [];
+    this.isRecent = true;
+    this.clauses.forEach(syntax, () => terms.push(this.counted(this.visit(syntax.items[0]))));
+    return terms;
+  }
+
+  private visitCall(syntax: Extract<Syntax, { kind: "call" }>): Value {
+    const { name, items, items: [first, second] } = syntax;
+    const inner = items.length === 1 && first.kind === "call" && first.items.length === 1
+      ? first
+      : undefined;
+    if (name === "log" && inner?.name === "det") {
+      return this.visitCall({ ...inner, name: "logdet" });
+    }
+    if (name === "trace" && inner?.name === "inv") {
+      const matrix = this.visit(inner.items[0]);
+      if (!itemsOf(matrix).every(isConstant)) return this.apply(TRACE_INVERSE, [matrix], syntax);
+    }
+    const call = this.findCall(syntax);
+    const correction =
+      /^(std|variance)$/.test(name) && second?.kind === "name" && !this.scope.has(second.name)
+        ? NORMALISATIONS.get(second.name)
+        : undefined;
+    if (correction !== undefined) {
+      this.isRecent = true;
+      return this.apply(
+        spread(name === "std", correction),
+        this.visitAll(items.toSpliced(1, 1)),
+        syntax,
+      );
+    }
+    if (first.kind !== "for") return this.apply(call, this.visitAll(items), syntax);
+    // A clause's terms are reduced element by element. For any other function they make an array.
+    const { reduce } = call;
+    if (!reduce || second) {
+      return this.apply(call, [this.visitArray([first]), ...this.visitAll(items.slice(1))], syntax);
+    }
+    const apply: Call["apply"] = (algebra, terms) =>
+      zipItems(terms, "combine", (own) => reduce(algebra, own));
+    return this.apply({ ...call, apply, isRecent: undefined }, this.termsOf(first), syntax);
+  }
+
+  private named(name: string): Value {
+    const { scope, pending } = this;
+    const value = scope.get(name);
+    if (value) return value;
+    const definition = scope.definitions.get(name);
+    if (!definition) return name === "end" && this.end ? constant(this.end) : scope.constant(name);
+    if (pending.has(name)) throw new ModelError(`${show(name)} is defined in terms of itself.`);
+    checkLimit("levels of nesting", 4 * pending.size);
+    const [{ bindings }, { end }] = [scope, this];
+    [scope.bindings, this.end] = [[], 0];
+    pending.add(name);
+    try {
+      return scope.values.set(name, this.visit(definition)).get(name)!;
+    } catch (error) {
+      throw pending.size > 1 ? error : locate(error, `in the definition of ${show(name)}`);
+    } finally {
+      [scope.bindings, this.end] = [bindings, end];
+      pending.delete(name);
+    }
   }
 
   private collector(syntax: SumSyntax): Collected {
@@ -157,6 +253,7 @@ export class Lowering {
 
   private sum({ monomials, parts, signs }: Collected): Value {
     const collected = monomials.total(this.graph, (origin) => this.noteOrigin(origin));
+    this.isRecent ||= needsBroadcast(parts);
     return zipItems(parts, "add", (items) => {
       // The monomials have the least ids, so starting with them often saves a sort.
       const sum = new SumBuilder().add(collected);
@@ -166,32 +263,47 @@ export class Lowering {
   }
 
   private noteOrigin(syntax: Syntax): void {
-    while (this.origins.length < this.graph.nodes.length) this.origins.push(syntax);
+    const { origins, graph: { nodes }, scope } = this;
+    const indexes = origins.length < nodes.length && scope.bindings.length
+      ? scope.describeBindings()
+      : "";
+    while (origins.length < nodes.length) {
+      if (indexes) this.originIndexes.set(origins.length, indexes);
+      origins.push(syntax);
+    }
   }
 
-  private checkCall(name: string, count: number): void {
-    const call = CALLS.get(name);
+  private findCall({ name, items }: Extract<Syntax, { kind: "call" }>): Call {
+    const [call, count] = [CALLS.get(name), items.length];
+    if (CONNECTIVES.test(name)) {
+      throw new ModelError(`the operator ${show(name)} is supported only in the test after if.`);
+    }
     if (!call) {
       const hint = this.scope.has(name)
         ? ` Write ${name}[…] to index it, or ${name} * (…) to multiply.`
-        : suggest(name, CALLS.keys());
+        : ourFunction(name) || suggest(name, CALLS.keys());
       throw new ModelError(`unknown function ${show(name)}.${hint}`);
     }
+    refuseNamedArguments(name, items, (key) => this.scope.has(key));
     if (count < call.arity[0] || count > call.arity[1]) {
       throw new ModelError(`${name} cannot take ${count} argument${count === 1 ? "" : "s"}.`);
     }
+    return call;
   }
 
   /** Most products in a generated model are of two scalars, which need no shapes. */
   private call(name: string, a: Value, b: Value, syntax: Syntax): Value {
-    if (name !== "multiply" || isTensor(a) || isTensor(b)) return this.apply(name, [a, b], syntax);
+    if (name !== "multiply" || isTensor(a) || isTensor(b)) {
+      return this.apply(CALLS.get(name)!, [a, b], syntax);
+    }
     return this.noted(this.algebra.multiply(a, b), syntax);
   }
 
-  private apply(name: string, args: Value[], syntax: Syntax): Value {
+  private apply(call: Call, args: Value[], syntax: Syntax): Value {
     try {
       for (let k = 0; k < args.length; k++) this.counted(args[k]);
-      const value = CALLS.get(name)!.apply(this.algebra, args);
+      const value = call.apply(this.algebra, args);
+      this.isRecent ||= call.isRecent?.(args) || (!call.pairsNothing && needsBroadcast(args));
       if (!isTensor(value) && !Number.isFinite(value.constant)) {
         throw new ModelError(`the value is ${value.constant}, not a finite real number.`);
       }
@@ -218,15 +330,29 @@ export class Lowering {
   }
 
   private index(targetSyntax: Syntax, items: Syntax[]): Value {
+    const [first] = items;
+    if (
+      targetSyntax.kind === "name" && first?.kind === "name" && items.length === 1 &&
+      !this.scope.has(first.name)
+    ) {
+      const table = this.named(targetSyntax.name) as Tensor;
+      // A column whose name is no symbol is written table["unit cost"].
+      if (table.columns) {
+        return this.visit({ kind: "field", name: first.name, items: [targetSyntax] });
+      }
+    }
     const target = this.visit(targetSyntax);
     if (!isTensor(target) || target.shape.length !== items.length) {
+      const hint = isTensor(target) && items.length < target.shape.length
+        ? " Write X[i, j], or X[i, :] for a row."
+        : "";
       throw new ModelError(
         `${quote(targetSyntax)} is ${describeShape(target)}, and cannot take ${items.length} ` +
-          `${items.length === 1 ? "index" : "indexes"}.`,
+          `${items.length === 1 ? "index" : "indexes"}.${hint}`,
       );
     }
-    const at = items[0].kind === "number" && items.length === 1 ? items[0].value - 1 : -1;
-    if (target.items[at] !== undefined) return itemAt(target, at);
+    const at = this.plainPlace(target, items);
+    if (at >= 0) return itemAt(target, at);
     const outer = this.end;
     const positions = items.map((item, axis) => {
       this.end = target.shape[axis];
@@ -240,10 +366,32 @@ export class Lowering {
     }
   }
 
+  /** Where plain numbers and indexes point, or -1. Most elements are picked so, and need no lists. */
+  private plainPlace({ shape }: Tensor, items: Syntax[]): number {
+    let at = 0;
+    for (let axis = 0; axis < items.length; axis++) {
+      const item = items[axis];
+      const value = item.kind === "name" ? this.scope.get(item.name) : undefined;
+      const position = item.kind === "number"
+        ? item.value
+        : value && !isTensor(value) && isConstant(value)
+        ? value.constant
+        : 0;
+      if (!(Number.isInteger(position) && position >= 1 && position <= shape[axis])) return -1;
+      at = at * shape[axis] + position - 1;
+    }
+    return at;
+  }
+
+  /** It may be empty only beside a clause, as 1:t-1 is for the first t. */
   private range(items: Syntax[]): Value {
     const [start, end, step = 1] = items.map((item) => toNumber(this.visit(item), "a range"));
-    const length = Math.floor((end - start) / step + 1e-10) + 1;
-    if (!(length >= 1)) throw new ModelError(`the range from ${start} to ${end} is empty.`);
+    const length = Math.max(0, Math.floor((end - start) / step + 1e-10) + 1);
+    const isFromEnd = this.end > 0 && end < 0;
+    if (!(length >= (this.clauses.depth && !isFromEnd ? 0 : 1))) {
+      const hint = isFromEnd ? ` To leave out the last, write [1:end${end}].` : "";
+      throw new ModelError(`the range from ${start} to ${end} is empty.${hint}`);
+    }
     checkLimit("elements in one vector or matrix", length);
     const values = new Float64Array(length).map((_, k) => start + k * step);
     return this.counted({ shape: [length], items: values });
@@ -252,12 +400,9 @@ export class Lowering {
   /** The text that a node came from. */
   describe(id: number): string | undefined {
     const origin = this.origins[id - FIRST_NODE];
-    return origin && shorten(printSyntax(origin));
+    const indexes = this.originIndexes.get(id - FIRST_NODE);
+    return origin && shorten(printSyntax(origin)) + (indexes ? ` at ${indexes}` : "");
   }
-}
-
-function quote(syntax: Syntax): string {
-  return show(printSyntax(syntax));
 }
 
 function requireFinite(sum: Affine): void {

@@ -3,7 +3,7 @@ import type { Graph } from "../graph/graph.ts";
 import { FIRST_NODE } from "../graph/ids.ts";
 import type { Syntax } from "../syntax/syntax.ts";
 import { BILINEAR } from "./algebra.ts";
-import type { Value } from "./tensor.ts";
+import type { Scope } from "./scope.ts";
 
 /** With this many cross products in a sum, those that share a factor become one node. */
 const MANY_PRODUCTS = 30;
@@ -16,7 +16,7 @@ export class Monomials {
   private readonly linear: SumBuilder = new SumBuilder();
   private readonly byFactor?: Map<number, { others: SumBuilder; items: Syntax[]; signs: number[] }>;
 
-  constructor(private readonly scope: ReadonlyMap<string, Value>, termCount: number) {
+  constructor(private readonly scope: Scope, termCount: number) {
     if (termCount >= MANY_PRODUCTS) this.byFactor = new Map();
   }
 
@@ -57,6 +57,8 @@ export class Monomials {
       ? this.scope.get(syntax.name) as Affine | undefined
       : undefined;
     const id = value?.ids?.[0];
-    return id !== undefined && id < FIRST_NODE ? id : -1;
+    const isVariable = id !== undefined && id < FIRST_NODE &&
+      !this.scope.definitions.has((syntax as { name: string }).name);
+    return isVariable ? id : -1;
   }
 }

@@ -3,10 +3,12 @@ import { type Affine, constant, isConstant, SumBuilder } from "../graph/affine.t
 import { checkLimit } from "../limits.ts";
 import type { Algebra } from "./algebra.ts";
 
-/** A vector or a matrix, row by row. Data stays in its typed array. */
-interface Tensor {
+/** An array, with its last index running fastest. Data stays in its typed array. */
+export interface Tensor {
   readonly shape: readonly number[];
   readonly items: readonly Affine[] | Float64Array;
+  /** For data given as records: the name of each column, and why it is no numbers if it is not. */
+  readonly columns?: ReadonlyMap<string, string | undefined>;
 }
 
 export type Value = Affine | Tensor;
@@ -33,12 +35,13 @@ export function itemsOf(value: Value): Affine[] {
 export function describeShape(value: Value): string {
   if (!isTensor(value)) return "a scalar";
   const { shape } = value;
-  return shape.length === 1 ? `a vector of size ${shape[0]}` : `a ${shape[0]}×${shape[1]} matrix`;
+  if (shape.length === 1) return `a vector of size ${shape[0]}`;
+  return `a ${shape.join("×")} ${shape.length > 2 ? "array" : "matrix"}`;
 }
 
-function mismatch(action: string, a: Value, b: Value): ModelError {
+export function mismatch(action: string, a: Value, b: Value, hint = ""): ModelError {
   return new ModelError(
-    `mismatched shapes: cannot ${action} ${describeShape(a)} and ${describeShape(b)}.`,
+    `mismatched shapes: cannot ${action} ${describeShape(a)} and ${describeShape(b)}.${hint}`,
   );
 }
 
@@ -58,6 +61,71 @@ export function mapItems(value: Value, apply: (item: Affine) => Affine): Value {
   return isTensor(value) ? { shape: value.shape, items: itemsOf(value).map(apply) } : apply(value);
 }
 
+export function sizeOf(shape: readonly number[]): number {
+  return shape.reduce((a, b) => a * b, 1);
+}
+
+/** A new array, whose element at each place is the one that `from` picks out of another. */
+export function rearranged(
+  { items }: Tensor,
+  shape: readonly number[],
+  from: (at: number) => number,
+): Tensor {
+  const length = sizeOf(shape);
+  checkLimit("elements in one vector or matrix", length);
+  return {
+    shape,
+    items: items instanceof Float64Array
+      ? new Float64Array(length).map((_, at) => items[from(at)])
+      : Array.from({ length }, (_, at) => items[from(at)]),
+  };
+}
+
+/** As in mathjs and NumPy, shapes are lined up by their last dimensions, and a size of 1 stretches. */
+function commonShape(tensors: Tensor[], action: string): readonly number[] {
+  return tensors.reduce((a, b): Tensor => {
+    const [long, short] = a.shape.length < b.shape.length ? [b.shape, a.shape] : [a.shape, b.shape];
+    const padded = long.map((_, axis) => short[axis - long.length + short.length] ?? 1);
+    const isColumn = long.length === 2 && long[1] === 1;
+    if (
+      short.length === 1 && short[0] === long[0] && short[0] > 1 &&
+      (isColumn || long.at(-1) !== long[0])
+    ) {
+      // A column beside a vector of its own length would stretch to a square, which nobody means.
+      const hint = isColumn
+        ? " Write c[:, 1] to make a column a vector."
+        : ` A vector pairs with the last dimension; write reshape(v, [${
+          long.map((size, axis) => axis ? 1 : size).join(", ")
+        }]) for the first.`;
+      throw mismatch(action, a, b, hint);
+    }
+    if (long.some((size, axis) => size !== padded[axis] && size !== 1 && padded[axis] !== 1)) {
+      throw mismatch(action, a, b);
+    }
+    return { shape: long.map((size, axis) => size === 1 ? padded[axis] : size), items: [] };
+  }).shape;
+}
+
+function stretched(tensor: Tensor, shape: readonly number[]): Tensor {
+  if (tensor.items.length === sizeOf(shape)) return tensor;
+  return rearranged(tensor, shape, (at) => {
+    let [from, stride] = [0, 1];
+    for (let back = 1; back <= tensor.shape.length; back++) {
+      const [size, own] = [shape.at(-back)!, tensor.shape.at(-back)!];
+      from += at % size % own * stride;
+      [at, stride] = [Math.floor(at / size), stride * own];
+    }
+    return from;
+  });
+}
+
+/** Whether some of the values would have to be stretched to be paired. */
+export function needsBroadcast(values: readonly Value[]): boolean {
+  const first = values.find(isTensor);
+  return first !== undefined &&
+    values.some((value) => isTensor(value) && String(value.shape) !== String(first.shape));
+}
+
 /** Applies an operation element by element. A scalar pairs with every element. */
 export function zipItems(
   values: Value[],
@@ -65,40 +133,35 @@ export function zipItems(
   apply: (items: Affine[]) => Affine,
 ): Value {
   if (!values.some(isTensor)) return apply(values as Affine[]);
-  const tensors = values.filter(isTensor);
-  const [first] = tensors;
-  const other = tensors.find(({ shape }) => String(shape) !== String(first.shape));
-  if (other) throw mismatch(action, first, other);
-  // A long scalar is copied into every element.
-  const copied = values.reduce(
-    (count, value) => count + (isTensor(value) ? 0 : value.ids.length),
-    0,
+  const shape = commonShape(values.filter(isTensor), action);
+  const length = sizeOf(shape);
+  checkLimit("elements in one vector or matrix", length);
+  // A long sum that is stretched is copied into every element.
+  const copied = values.map((value) =>
+    termCount(value) * length / (isTensor(value) ? value.items.length : 1)
   );
-  checkLimit("coefficients computed for one expression", copied * first.items.length);
-  const items = new Array<Affine>(first.items.length);
-  for (let at = 0; at < items.length; at++) {
-    items[at] = apply(values.map((value) => isTensor(value) ? itemAt(value, at) : value));
+  checkLimit("coefficients computed for one expression", copied.reduce((a, b) => a + b));
+  const whole = values.map((value) => isTensor(value) ? stretched(value, shape) : value);
+  const items = new Array<Affine>(length);
+  for (let at = 0; at < length; at++) {
+    items[at] = apply(whole.map((value) => isTensor(value) ? itemAt(value, at) : value));
   }
-  return { shape: first.shape, items };
+  return { shape, items };
 }
 
 /** As in mathjs, a vector has no orientation. */
 export function transpose(value: Value): Value {
   if (!isTensor(value) || value.shape.length === 1) return value;
+  if (value.shape.length > 2) {
+    throw new ModelError(`wrong shape: cannot transpose ${describeShape(value)}.`);
+  }
   const [rows, columns] = value.shape;
-  const from = (at: number) => (at % rows) * columns + Math.floor(at / rows);
-  const { items } = value;
-  return {
-    shape: [columns, rows],
-    items: items instanceof Float64Array
-      ? items.map((_, at) => items[from(at)])
-      : items.map((_, at) => items[from(at)]),
-  };
+  return rearranged(value, [columns, rows], (at) => (at % rows) * columns + Math.floor(at / rows));
 }
 
 export function dot(algebra: Algebra, a: Value, b: Value): Value {
   const [left, right] = [a, b].map((value): Value =>
-    isTensor(value) && value.shape.includes(1)
+    isTensor(value) && value.shape.length === 2 && value.shape.includes(1)
       ? { shape: [value.items.length], items: value.items }
       : value
   );
@@ -113,9 +176,12 @@ export function matrixProduct(algebra: Algebra, a: Value, b: Value): Value {
     return zipItems([a, b], "multiply", ([u, v]) => algebra.multiply(u, v));
   }
   const inner = b.shape[0];
-  if (a.shape.at(-1) !== inner) throw mismatch("multiply", a, b);
+  if (a.shape.at(-1) !== inner || a.shape.length > 2 || b.shape.length > 2) {
+    const isAlike = String(a.shape) === String(b.shape);
+    throw mismatch("multiply", a, b, isAlike ? " Write .* to multiply element by element." : "");
+  }
   const shape = [...a.shape.slice(0, -1), ...b.shape.slice(1)];
-  const [rows, columns] = [a.items.length / inner, b.items.length / inner];
+  const [rows, columns] = [sizeOf(a.shape.slice(0, -1)), sizeOf(b.shape.slice(1))];
   checkLimit("elements in one vector or matrix", rows * columns);
   checkLimit(
     "coefficients computed for one expression",
@@ -153,32 +219,36 @@ export function select(target: Tensor, positions: Value[]): Value {
     itemsOf(position).map((item) => {
       const at = toNumber(item, "an index");
       if (!Number.isInteger(at) || at < 1 || at > target.shape[axis]) {
+        const hint = at === 0
+          ? " The first is [1]."
+          : at < 0 && Number.isInteger(at)
+          ? ` The last is [end].`
+          : "";
         throw new ModelError(
-          `index ${at} is out of range: indexes are whole numbers from 1 to ${target.shape[axis]}.`,
+          `index ${at} is out of range: indexes are whole numbers from 1 to ${
+            target.shape[axis]
+          }.${hint}`,
         );
       }
       return at - 1;
     })
   );
   const shape = lists.filter((_, axis) => isTensor(positions[axis])).map((list) => list.length);
-  checkLimit("elements in one vector or matrix", shape.reduce((a, b) => a * b, 1));
-  const places = lists.length === 1
-    ? lists[0]
-    : lists[0].flatMap((i) => lists[1].map((j) => i * target.shape[1] + j));
-  const items = places.map((at) => itemAt(target, at));
-  return shape.length ? { shape, items } : items[0];
+  checkLimit("elements in one vector or matrix", sizeOf(shape));
+  const places = lists.reduce((outer, list, axis) =>
+    outer.flatMap((i) => list.map((j) => i * target.shape[axis] + j))
+  );
+  return shape.length ? rearranged(target, shape, (at) => places[at]) : itemAt(target, places[0]);
 }
 
-/** Joins scalars into a vector, or vectors of one size into a matrix. */
+/** Joins scalars into a vector, or arrays of one shape into one with a dimension more. */
 export function stack(parts: Value[]): Tensor {
   if (!parts.length) throw new ModelError("a vector needs at least one element.");
   const [first] = parts;
   const other = parts.find((part) => describeShape(part) !== describeShape(first));
   if (other) throw mismatch("stack", first, other);
   const inner = isTensor(first) ? first.shape : [];
-  if (inner.length > 1) {
-    throw new ModelError("arrays of more than two dimensions are not supported.");
-  }
-  checkLimit("elements in one vector or matrix", parts.length * (inner[0] ?? 1));
+  checkLimit("dimensions", inner.length + 1);
+  checkLimit("elements in one vector or matrix", parts.length * sizeOf(inner));
   return { shape: [parts.length, ...inner], items: parts.flatMap(itemsOf) };
 }

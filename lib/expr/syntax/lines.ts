@@ -5,6 +5,9 @@ const LINE_BREAK = /\r\n|[\n\r\u2028\u2029]/;
 const OPERATOR = String.raw`[-+*/^<>=!,;:−–×·⋅∗÷≤⩽≥⩾≠]`;
 const GOES_ON = new RegExp(String.raw`(?:${OPERATOR}|[(\[])$`);
 const CONTINUES = new RegExp(String.raw`^(?:${OPERATOR}|[)\]'′’]|\.[*/^])`);
+/** Words bridge a line break too. `if` does so only after a `for`, since it may be a name. */
+const CLAUSE = /(?:^|[^\p{L}\d_$])for\s+\S+\s+in(?![\p{L}\d_$])/u;
+const [OPENS_WITH_WORD, ENDS_WITH_WORD] = [/^(?:for\s+\S+\s+in|and|or)\b/, /\s(?:in|and|or|not)$/];
 const COMPARISON = /[<>=≤⩽≥⩾]/;
 
 /** One statement of a text, which may run over several lines. */
@@ -26,7 +29,9 @@ export function splitLines(text: string): Line[] {
   let [depth, isOpen] = [0, false];
   for (const line of text.split(LINE_BREAK)) {
     const code = codeOf(line);
-    const startsNew = code !== "" && !isOpen && !CONTINUES.test(code);
+    const isTest = /^if\b/.test(code) && CLAUSE.test(groups.at(-1)?.lines.join(" ") ?? "");
+    const startsNew = code !== "" && !isOpen && !CONTINUES.test(code) &&
+      !OPENS_WITH_WORD.test(code) && !isTest;
     if (startsNew && depth > 0) {
       throw new ModelError(
         `an operator or a comma is missing before the line ${show(line.trim())}.`,
@@ -40,7 +45,7 @@ export function splitLines(text: string): Line[] {
     const compares = COMPARISON.test(code);
     if (group.compares && compares && !isOpen && /^[-+−–]/.test(code)) group.doubtful = line.trim();
     group.compares ||= compares;
-    isOpen = GOES_ON.test(code.slice(-1));
+    isOpen = GOES_ON.test(code.slice(-1)) || ENDS_WITH_WORD.test(code.slice(-5));
     for (const [bracket] of code.matchAll(/[()[\]]/g)) depth += "([".includes(bracket) ? 1 : -1;
   }
   // Stored checkpoints know a statement by its text, so a single one stays as it was written.

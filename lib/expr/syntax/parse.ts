@@ -1,5 +1,7 @@
 import { ModelError, shorten, show } from "../error.ts";
 import { checkLimit } from "../limits.ts";
+import { callOf, rewriteClauses } from "./clauses.ts";
+import { codeOf } from "./lines.ts";
 import { parseWithMathjs } from "./mathjs.ts";
 import { parsePlain } from "./plain_parser.ts";
 import type { Comparison, ProductOperator, Syntax } from "./syntax.ts";
@@ -9,7 +11,7 @@ export function parse(text: string): Syntax {
   checkLimit("characters in one expression", text.length);
   const direct = parsePlain(text);
   if (direct) return direct;
-  const plainText = normalise(text);
+  const plainText = rewriteClauses(normalise(text));
   if (!plainText.trim()) throw new ModelError("the expression is empty.");
   const syntax = plainText === text ? undefined : parsePlain(plainText);
   if (syntax) return syntax;
@@ -19,12 +21,19 @@ export function parse(text: string): Syntax {
   } catch (error) {
     if (error instanceof RangeError) checkLimit("levels of nesting", Infinity);
     const { message, char } = error as Error & { char?: number };
-    const near = char && plainText.length > 120
+    const near = char && (plainText.length > 120 || plainText.includes("$for("))
       ? ` near ${show(plainText.slice(Math.max(0, char - 30), char + 30))}`
       : "";
-    throw new ModelError(`syntax error${near}: ${shorten(message)}.`);
+    throw new ModelError(`syntax error${near}: ${shorten(message)}.${syntaxHint(codeOf(text))}`);
   }
   return fromMathNode(node);
+}
+
+const CLAUSE_HINT = " Write indexes as in sum(X[i, j] for i in 1:m, j in 1:n if i != j).";
+
+function syntaxHint(code: string): string {
+  if (code.includes("@")) return " Write * for the matrix product.";
+  return /\bfor\b/.test(code) ? CLAUSE_HINT : "";
 }
 
 const PASTED: Readonly<Record<string, string>> = {
@@ -87,10 +96,17 @@ const COMPARISONS = new Map<unknown, Comparison>([
   ["equal", "=="],
   ["smaller", "<"],
   ["larger", ">"],
+  ["unequal", "!="],
 ]);
 const SUM_OPERATORS = ["+", "-"];
 const PRODUCT_OPERATORS = ["*", "/", ".*", "./"];
-const CALLED_OPERATORS = new Map([["^", "pow"], [".^", "dotPow"], ["'", "transpose"]]);
+const CALLED_OPERATORS = new Map([
+  ["^", "pow"],
+  [".^", "dotPow"],
+  ["'", "transpose"],
+  ["%", "mod"],
+  ...["mod", "and", "or", "not"].map((word) => [word, word] as const),
+]);
 const REFUSED = new Map([
   ["AssignmentNode", "an assignment is not an expression"],
   ["FunctionAssignmentNode", "an expression cannot define a function"],
@@ -116,15 +132,25 @@ export function fromMathNode(root: unknown, depth = 0): Syntax {
     case "RelationalNode":
       return compare(node.conditionals, convert(node.params));
     case "AccessorNode": {
-      if (node.index.dotNotation) throw new ModelError("an expression cannot read properties.");
+      if (node.index.dotNotation) {
+        return {
+          kind: "field",
+          name: String(node.index.dimensions[0].value),
+          items: convert([node.object]),
+        };
+      }
       const [target, ...items] = convert([node.object, ...node.index.dimensions]);
       return { kind: "index", target, items };
     }
     case "FunctionNode":
       if ((node.fn as ForeignNode).type !== "SymbolNode") {
-        throw new ModelError("only a function's name can be called; write * to multiply.");
+        throw new ModelError(
+          (node.fn as ForeignNode).index?.dotNotation
+            ? "only a function's name can be called: write sum(x), not np.sum(x), cp.sum(x) or x.sum()."
+            : "only a function's name can be called; write * to multiply.",
+        );
       }
-      return { kind: "call", name: node.name, items: convert(node.args) };
+      return callOf(node.name, convert(node.args));
     case "OperatorNode":
       return fromOperator(node, convert);
     default:
@@ -143,9 +169,6 @@ function constant(value: unknown): Syntax {
 }
 
 function compare(names: unknown[], items: Syntax[]): Syntax {
-  if (names.includes("unequal")) {
-    throw new ModelError("!= does not give a convex region; use a binary variable or a value set.");
-  }
   return { kind: "compare", items, operators: names.map((name) => COMPARISONS.get(name)!) };
 }
 
@@ -163,11 +186,15 @@ function fromOperator(node: ForeignNode, convert: (nodes: ForeignNode[]) => Synt
     const { operands, operators } = unchain(node, PRODUCT_OPERATORS);
     return { kind: "product", items: convert(operands), operators: operators as ProductOperator[] };
   }
-  if (COMPARISONS.has(node.fn) || node.fn === "unequal") {
+  if (COMPARISONS.has(node.fn)) {
     return compare([node.fn], convert(node.args));
   }
   const name = CALLED_OPERATORS.get(node.op);
-  if (!name) throw new ModelError(`the operator ${show(node.op)} is not supported.`);
+  if (!name) {
+    throw new ModelError(
+      `the operator ${show(node.op)} is not supported.${node.op === "in" ? CLAUSE_HINT : ""}`,
+    );
+  }
   return { kind: "call", name, items: convert(node.args) };
 }
 

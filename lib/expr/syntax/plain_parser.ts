@@ -1,9 +1,10 @@
 import { checkLimit } from "../limits.ts";
+import { callOf } from "./clauses.ts";
 import type { Comparison, ProductOperator, Syntax } from "./syntax.ts";
 
 /**
  * Reads the plain subset of mathjs syntax that generated models use: explicit arithmetic, calls,
- * indexes and comparisons. mathjs's own parser needs over 2 s for a sum of 100,000 squares.
+ * indexes, ranges and comparisons. mathjs's own parser needs over 2 s for a sum of 100,000 squares.
  * Returns nothing for any other text, valid or not, which is then left to mathjs.
  */
 export function parsePlain(text: string): Syntax | undefined {
@@ -21,13 +22,16 @@ const TIMES: ProductOperator[] = ["*"];
 const TIMES_TWICE: ProductOperator[] = ["*", "*"];
 const IMPLIED_FACTOR = /[(a-df-zA-DF-Z]/y;
 const QUOTED = /"(?:[^"\\]|\\.)*"/y;
-const COMPARISON = /[<>]=?|==/y;
+const COMPARISON = /[<>]=?|[=!]=/y;
 const ELEMENTWISE = /\.[*/]/y;
 const DOT_POWER = /\.\^/y;
-const PRIME = 39;
+const [PRIME, COLON] = [39, 58];
+const FIELD = /\.[a-zA-Z_]\w*(?![\w$\x80-\uffff]| *\()/y;
 const CONSTANT_WORD = /^(NaN|Infinity|true|false|null|undefined|not)$/;
 const [OPEN, CLOSE, STAR, PLUS, COMMA, MINUS, DOT, SLASH, QUOTE, OPEN_INDEX, CLOSE_INDEX, CARET] =
   Array.from('()*+,-./"[]^', (character) => character.charCodeAt(0));
+const ONE: Syntax = { kind: "number", value: 1 };
+const END: Syntax = { kind: "name", name: "end" };
 const NOTHING: Syntax = { kind: "number", value: 0 };
 
 class PlainParser {
@@ -39,13 +43,26 @@ class PlainParser {
   constructor(private readonly text: string) {}
 
   comparison(): Syntax {
-    const items = [this.sum()];
+    const first = this.range();
+    if (!this.looksAt(COMPARISON)) return first;
+    const items = [first];
     const operators: Comparison[] = [];
     for (let operator; (operator = this.match(COMPARISON));) {
       operators.push(operator as Comparison);
-      items.push(this.sum());
+      items.push(this.range());
     }
-    return operators.length ? { kind: "compare", items, operators } : items[0];
+    return { kind: "compare", items, operators };
+  }
+
+  /** As in mathjs, a missing start is 1, and a missing end is `end`. */
+  private range(): Syntax {
+    const first = this.peek() === COLON ? ONE : this.sum();
+    if (this.peek() !== COLON) return first;
+    const items = [first];
+    while (items.length < 3 && this.skip(COLON)) {
+      items.push([COMMA, CLOSE, CLOSE_INDEX].includes(this.peek()) ? END : this.sum());
+    }
+    return { kind: "range", items: items.length > 2 ? [first, items[2], items[1]] : items };
   }
 
   private sum(): Syntax {
@@ -121,19 +138,20 @@ class PlainParser {
   private operand(next: number): Syntax {
     if (next === OPEN) {
       this.at++;
-      const inner = this.sum();
+      const inner = this.comparison();
       return this.skip(CLOSE) ? inner : this.fail();
     }
+    if (this.skip(OPEN_INDEX)) return { kind: "array", items: this.list(CLOSE_INDEX) };
     if (next === DOT || (next >= 48 && next <= 57)) {
       const digits = this.match(NUMBER);
       return digits ? { kind: "number", value: Number(digits) } : this.fail();
     }
     const word = next === QUOTE ? this.match(QUOTED) : this.match(ASCII_NAME) || this.match(NAME);
     if (!word) return this.fail();
-    if (next !== QUOTE && this.skip(OPEN)) {
-      return { kind: "call", name: word, items: this.list(CLOSE) };
-    }
-    const target = this.names.get(word) ?? this.newName(word);
+    if (next !== QUOTE && this.skip(OPEN)) return callOf(word, this.list(CLOSE));
+    let target = this.names.get(word) ?? this.newName(word);
+    const field = this.peek() === DOT && this.match(FIELD);
+    if (field) target = { kind: "field", name: field.slice(1), items: [target] };
     return this.skip(OPEN_INDEX)
       ? { kind: "index", target, items: this.list(CLOSE_INDEX) }
       : target;
@@ -151,8 +169,8 @@ class PlainParser {
   }
 
   private list(closer: number): Syntax[] {
-    const items = [this.sum()];
-    while (this.skip(COMMA)) items.push(this.sum());
+    const items = [this.comparison()];
+    while (this.skip(COMMA)) items.push(this.comparison());
     if (!this.skip(closer)) this.fail();
     return items;
   }

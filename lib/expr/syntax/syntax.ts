@@ -1,6 +1,6 @@
 /** The operators that chain from left to right at the precedence of `*`. */
 export type ProductOperator = "*" | "/" | ".*" | "./";
-export type Comparison = "<=" | ">=" | "==" | "<" | ">";
+export type Comparison = "<=" | ">=" | "==" | "<" | ">" | "!=";
 
 /**
  * A parsed expression. Sums and products are lists, so that no walk recurses over their length.
@@ -16,6 +16,10 @@ export type Syntax =
   /** Items are the start, the end and, if given, the step. */
   | { kind: "range"; items: Syntax[] }
   | { kind: "array"; items: Syntax[] }
+  /** `table.column`. The one item is the table. */
+  | { kind: "field"; name: string; items: Syntax[] }
+  /** The first item is the term. Each other is the range of an index, or where that is null, a test. */
+  | { kind: "for"; items: Syntax[]; indexes: (string | null)[] }
   | { kind: "compare"; items: Syntax[]; operators: Comparison[] };
 
 const SYMBOL = /^[\p{L}_$][\p{L}\p{M}\d_$]*$/u;
@@ -30,10 +34,14 @@ export function quoteName(name: string): string {
   return isSymbol(name) ? name : JSON.stringify(name);
 }
 
+/** The calls that are written as words between or before their arguments. */
+export const CONNECTIVES: RegExp = /^(and|or|not)$/;
 const POWERS = new Map([["pow", "^"], ["dotPow", ".^"]]);
 
 function precedence(syntax: Syntax): number {
   switch (syntax.kind) {
+    case "for":
+      return -2;
     case "compare":
       return 0;
     case "range":
@@ -45,6 +53,7 @@ function precedence(syntax: Syntax): number {
     case "number":
       return syntax.value < 0 ? 2 : 5;
     case "call":
+      if (CONNECTIVES.test(syntax.name)) return -1;
       return POWERS.has(syntax.name) && syntax.items.length === 2 ? 4 : 5;
     default:
       return 5;
@@ -52,12 +61,12 @@ function precedence(syntax: Syntax): number {
 }
 
 /** Text that parses back to the same meaning. */
-export function printSyntax(syntax: Syntax, least = 0): string {
+export function printSyntax(syntax: Syntax, least = -2): string {
   if (precedence(syntax) < least) return `(${printSyntax(syntax)})`;
   if (syntax.kind === "number") return String(syntax.value);
   if (syntax.kind === "name") return syntax.name === "end" ? "end" : quoteName(syntax.name);
   const { items } = syntax;
-  const list = () => items.map((item) => printSyntax(item)).join(", ");
+  const list = () => items.map((item) => printSyntax(item, items.length > 1 ? -1 : -2)).join(", ");
   switch (syntax.kind) {
     case "sum":
       return items.map((item, k) =>
@@ -71,7 +80,20 @@ export function printSyntax(syntax: Syntax, least = 0): string {
       return items.map((item, k) =>
         (k ? ` ${syntax.operators[k - 1]} ` : "") + printSyntax(item, 1)
       ).join("");
+    case "field":
+      return `${printSyntax(items[0], 5)}.${syntax.name}`;
+    case "for":
+      return printSyntax(items[0], -1) + syntax.indexes.map((index, k) => {
+        const text = printSyntax(items[k + 1], -1);
+        return index === null
+          ? ` if ${text}`
+          : `${syntax.indexes[k - 1] ? "," : " for"} ${index} in ${text}`;
+      }).join("");
     case "call":
+      if (syntax.name === "not") return `not ${printSyntax(items[0], 5)}`;
+      if (CONNECTIVES.test(syntax.name)) {
+        return items.map((item) => printSyntax(item, 0)).join(` ${syntax.name} `);
+      }
       return precedence(syntax) === 4
         ? printSyntax(items[0], 5) + POWERS.get(syntax.name) + printSyntax(items[1], 5)
         : `${syntax.name}(${list()})`;

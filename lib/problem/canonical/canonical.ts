@@ -14,6 +14,7 @@ import type { Condition, Formulation } from "../problem.ts";
 import { Folder } from "./definitions.ts";
 import { conditionOf, domainOf, Draft } from "./draft.ts";
 import { peelObjective } from "./peel.ts";
+import { shortenedArguments } from "./reduction.ts";
 import { rewriteConditions, takeCeiling } from "./sets.ts";
 
 /** Definitions may be nested this deep. */
@@ -24,18 +25,22 @@ export interface Canonical {
   readonly wording: Wording;
 }
 
+/** Without `takesNorm`, an objective that is a norm is not squared. */
 export function* canonicalise(
   written: Formulation,
   wording: Wording,
   polyhedronOf: PolyhedronOf,
+  takesNorm = true,
 ): Task<Canonical> {
   if (!written.nodes.length || isPlain(written)) return { formulation: written, wording };
   const draft = new Draft(written, polyhedronOf);
   for (let pass = 0; pass < MOST_PASSES; pass++) {
     // A ceiling is folded before its condition is split.
     if (yield* fold(draft)) continue;
-    if (!(yield* rewriteConditions(draft)) && !(yield* peelObjective(draft))) break;
+    if (!(yield* rewriteConditions(draft)) && !(yield* peelObjective(draft, takesNorm))) break;
   }
+  const shortened = shortenedArguments(draft);
+  if (shortened.size) yield* substitute(draft, draft.conditions, new Map(), shortened);
   takeCeiling(draft);
   return draft.conditions === written.conditions && !draft.peels.length
     ? { formulation: written, wording }
@@ -62,7 +67,7 @@ function* fold(draft: Draft, takesLinear = true): Task<boolean> {
   yield* folder.run(takesLinear);
   const { definitions, spent, added } = folder;
   if (!definitions.size) return false;
-  const { graph, algebra } = draft;
+  const { graph } = draft;
   const conditions = draft.conditions.filter((condition) => !spent.has(condition)).concat(added);
   // A definition that nothing uses still has its domain.
   for (const { sum, constraint } of spent) {
@@ -72,17 +77,31 @@ function* fold(draft: Draft, takesLinear = true): Task<boolean> {
       }
     }
   }
-  const images = new Map(definitions);
+  if (!(yield* substitute(draft, conditions, new Map(definitions)))) {
+    return takesLinear && (yield* fold(draft, false));
+  }
+  draft.stages.push(definitions);
+  return true;
+}
+
+/** Puts images in the place of variables, and other arguments into some nodes. False, with nothing changed, if that leaves a domain. */
+function* substitute(
+  draft: Draft,
+  conditions: readonly Condition[],
+  images: Map<number, Affine>,
+  argumentsOf: ReadonlyMap<number, Affine[]> = new Map(),
+): Task<boolean> {
+  const { graph, algebra } = draft;
   const replace = (sum: Affine) => replaceIn(sum, images);
   for (const [index, id] of reachable(graph.nodes, draft.sums()).entries()) {
     if (index % 2048 === 2047) yield;
     const node = id < FIRST_NODE ? undefined : graph.node(id);
-    const args = node?.args.map(replace);
+    const args = (argumentsOf.get(id) ?? node?.args)?.map(replace);
     if (!node || args!.every((arg, k) => arg === node.args[k])) continue;
     // An argument that cancels to a constant may lie outside its function's domain.
     const leavesDomain = (arg: Affine, k: number) =>
       isConstant(arg) && (arg.constant <= floorOf(node, k) || arg.constant === poleOf(node, k));
-    if (args!.some(leavesDomain)) return takesLinear && (yield* fold(draft, false));
+    if (args!.some(leavesDomain)) return false;
     const first = graph.nodes.length;
     images.set(id, algebra.reapply(node, args!));
     draft.attribute(first, id);
@@ -91,7 +110,6 @@ function* fold(draft: Draft, takesLinear = true): Task<boolean> {
   draft.setConditions(
     conditions.map((condition) => withSum(condition, replace(condition.sum))),
   );
-  draft.stages.push(definitions);
   return true;
 }
 

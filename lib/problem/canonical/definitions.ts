@@ -11,7 +11,7 @@ import type { Task } from "../../expr/task.ts";
 import { isDiscrete, isIntegers } from "../domain.ts";
 import type { Condition } from "../problem.ts";
 import { LARGEST_DENSE_TREE, LONG_ARGUMENT } from "../program.ts";
-import { conditionOf, type Draft } from "./draft.ts";
+import { conditionOf, type Draft, isConvexEverywhere } from "./draft.ts";
 
 /** With more variables that one equation alone holds, it is a budget and not a definition. */
 const MOST_PRIVATE = 2;
@@ -19,8 +19,6 @@ const MOST_PRIVATE = 2;
 const MOST_CANDIDATES = 8;
 /** A longer row stays a row, and is not made part of a max. */
 const LONGEST_FLOOR = 200;
-/** Functions that are convex wherever their argument lies, so that its bounds can become a row. */
-const CONVEX_EVERYWHERE = /^(abs|max|norm|exp|softplus|logsumexp|cosh)$/;
 
 export class Folder {
   readonly definitions: Map<number, Affine> = new Map();
@@ -49,8 +47,7 @@ export class Folder {
     objective.ids.forEach((j, k) => j < FIRST_NODE && (this.costs[j] = objective.weights[k]));
     for (const id of reachable(graph.nodes, draft.sums())) {
       if (id < FIRST_NODE) continue;
-      const { op, args, params: [p] } = graph.node(id);
-      const isFree = op === "pow" ? p > 0 && p % 2 === 0 : CONVEX_EVERYWHERE.test(op);
+      const [{ args }, isFree] = [graph.node(id), isConvexEverywhere(graph.node(id))];
       for (const { ids } of args) {
         for (let k = 0; k < ids.length && ids[k] < FIRST_NODE; k++) {
           this.inTerms[ids[k]]++;

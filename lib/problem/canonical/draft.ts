@@ -1,7 +1,7 @@
 import { ConvexityProver } from "../../expr/convexity/curvature.ts";
 import { type Affine, isLinear, scale, shift, term } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
-import { Graph, Ranges, variablesOf } from "../../expr/graph/graph.ts";
+import { Graph, type GraphNode, Ranges, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { Algebra } from "../../expr/lower/algebra.ts";
 import type { Task } from "../../expr/task.ts";
@@ -125,4 +125,11 @@ export function domainOf(id: number): Side {
 
 export function conditionOf({ sum, limit }: Side, constraint: number): Condition {
   return { sum, lower: -Infinity, upper: limit, strict: false, constraint };
+}
+
+/** Whether a function is convex wherever its arguments lie, so that nothing rests on their bounds. */
+export function isConvexEverywhere({ op, params: [p] }: GraphNode): boolean {
+  return op === "pow"
+    ? p > 0 && p % 2 === 0
+    : /^(abs|max|sumLargest|norm|huber|exp|softplus|logsumexp|cosh)$/.test(op);
 }

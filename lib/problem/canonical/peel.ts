@@ -1,11 +1,13 @@
 /**
  * Takes monotonic functions off the objective and off bounded sides. For a rising g, g(f) is least
- * where f is, and g(f) ≤ c says f ≤ g⁻¹(c). A norm is the root of a sum of powers.
+ * where f is, and g(f) ≤ c says f ≤ g⁻¹(c). A norm is the root of a sum of powers, and a
+ * geometric mean of positive factors the exponential of a sum of logs.
  */
-import { type Affine, constant, isLinear, scale } from "../../expr/graph/affine.ts";
+import { type Affine, constant, isLinear, largestWeight, scale } from "../../expr/graph/affine.ts";
 import { type Interval, UNARY, type UnaryName, unaryRange } from "../../expr/graph/functions.ts";
 import { isRestricted, isUnary, poleOf, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { isMean } from "../../expr/graph/joint_functions.ts";
 import { total } from "../../expr/lower/algebra.ts";
 import type { Task } from "../../expr/task.ts";
 import { argumentAt } from "../origin.ts";
@@ -14,6 +16,8 @@ import { conditionOf, domainOf, type Draft, type Side } from "./draft.ts";
 
 /** The powers in a norm of higher order would span too many digits. */
 const HIGHEST_ORDER = 4;
+/** A norm under a smaller limit, beside its weights, stays a norm: the square would be lost in tolerances. */
+const LEAST_RADIUS = 1e-2;
 
 /** `op(arg)`. */
 interface Outer {
@@ -22,10 +26,21 @@ interface Outer {
   readonly arg: Affine;
 }
 
-function outerOf({ graph, algebra }: Draft, { ids }: Affine): Outer | undefined {
+function outerOf(draft: Draft, { ids }: Affine): Outer | undefined {
+  const { graph, algebra } = draft;
   if (ids.length !== 1 || ids[0] < FIRST_NODE) return undefined;
-  const { op, args, params: [param] } = graph.node(ids[0]);
+  const { op, args, params, params: [param] } = graph.node(ids[0]);
   if (isUnary(op)) return UNARY[op].inverse && { op, param, arg: args[0] };
+  if (
+    op === "product" && isMean(params) &&
+    args.every((arg, k) => params[k] > 0 && draft.ranges.ofSum(arg)[0] > 0)
+  ) {
+    return {
+      op: "exp",
+      param: Math.E,
+      arg: total(args.map((arg, k) => scale(algebra.log(arg), params[k]))),
+    };
+  }
   if (op !== "norm" || param > HIGHEST_ORDER) return undefined;
   const sizes = param % 2 ? args.map((arg) => graph.apply("abs", [arg])) : args;
   const powers = sizes.map((size) => algebra.power(size, constant(param)));
@@ -38,7 +53,7 @@ function withinDomain({ op, param }: Outer, [low, high]: Interval): Interval {
 }
 
 /** True if it took a function off. */
-export function* peelObjective(draft: Draft): Task<boolean> {
+export function* peelObjective(draft: Draft, takesNorm: boolean): Task<boolean> {
   const { objective, objective: { ids: [id], weights: [weight] }, graph } = draft;
   const first = graph.nodes.length;
   const outer = outerOf(draft, objective);
@@ -49,7 +64,7 @@ export function* peelObjective(draft: Draft): Task<boolean> {
   const range: Interval = isNorm ? [0, Infinity] : draft.rangeOf(arg);
   const over = withinDomain(outer, range);
   const sign = Math.sign(weight) * UNARY[op].direction(over, param);
-  if (sign === 0 || (isNorm && sign < 0)) return false;
+  if (sign === 0 || (isNorm && (sign < 0 || !takesNorm))) return false;
   if (!isNorm) {
     // A function of one variable is judged as it is written.
     const bendsWrong = UNARY[op].curvature(over, param) * weight < 0;
@@ -80,6 +95,12 @@ export function* peelSide(draft: Draft, { sum, limit }: Side): Task<Side[] | und
     limit: sign * end + share * Math.abs(end),
   });
   const isEven = op === "abs" || (op === "pow" && param > 0 && param % 2 === 0);
+  if (
+    isNorm &&
+    level <
+      LEAST_RADIUS *
+        draft.graph.node(id).args.reduce((most, own) => Math.max(most, largestWeight(own)), 0)
+  ) return undefined;
   if (weight > 0 && level >= 0 && (isEven || isNorm)) {
     const end = fn.inverse!(level, param);
     return isNorm ? [atMost(1, end)] : [atMost(1, end), atMost(-1, -end)];

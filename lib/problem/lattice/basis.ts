@@ -3,22 +3,16 @@
  * The region that is worth searching may be thin along no axis: a slice by an equation with large
  * weights (Aardal, Hurkens and Lenstra, 2000), or a slanted valley. In λ it is thin along an axis.
  */
-import {
-  type Affine,
-  isLinear,
-  replaceIn,
-  scale,
-  SumBuilder,
-  term,
-} from "../../expr/graph/affine.ts";
+import { isLinear, replaceIn, SumBuilder } from "../../expr/graph/affine.ts";
 import { Graph, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { isQuadraticNode, splitQuadratic } from "../../expr/graph/quadratic.ts";
+import { splitQuadratic } from "../../expr/graph/quadratic.ts";
 import type { Task } from "../../expr/task.ts";
-import { clamp, INTEGERS, nearestIn, spacing } from "../domain.ts";
+import { INTEGERS, nearestIn, spacing } from "../domain.ts";
 import { isConvexOnlyInRows, type LinearRow, type Problem } from "../problem.ts";
 import { powerOfTwoNear } from "../row_store.ts";
 import { HORIZON, UPDATE_NOISE } from "../tolerances.ts";
+import { embed, type Embedding, formsOf } from "./embedding.ts";
 import { clearEntries, minus, type WholeEquation, wholeEquation } from "./equations.ts";
 import { addMultiple, dotOf, orthogonalise, reduceBasis } from "./lll.ts";
 
@@ -27,17 +21,10 @@ const MOST_VARIABLES = 100;
 const LARGE_WEIGHT = 20n;
 /** Least squares alone gains from this many values a variable on, and any other model from that many. */
 const [WIDE_FOR_SQUARES, WIDE] = [16, 10_000];
-/** No variable counts as having more steps than this. */
-const WIDEST = 1e6;
 /** The basis must shorten the vectors by this factor in all, and by this factor for each. */
 const [LEAST_GAIN, LEAST_GAIN_EACH] = [10, 1.03];
-/** Up to this defect for each vector, a basis is too near to orthogonal to gain. */
-const SMALL_DEFECT = 1.35;
-/** A lattice whose cells have this side leaves about one point within the unit box. */
-const CELL_SIDE = 4;
 /** A system with this many terms for each variable is tall. It is skewed if cosines, squared, pass chance by this. */
 const [TALL, LEAST_SKEW] = [1.25, 0.03];
-const SCALING_ROUNDS = 12;
 /** Each pass mends the digits that the one before lost. */
 const BABAI_PASSES = 3;
 /** An equation outweighs all else by this power of two. */
@@ -128,85 +115,6 @@ function isHeavy({ weights }: WholeEquation): boolean {
     Number(a - b)
   );
   return sizes[(sizes.length - 1) >> 1] >= LARGE_WEIGHT;
-}
-
-/** The linear arguments of the cost's terms, each scaled by how much it counts. */
-function formsOf({ nodes, cost: { sum } }: Problem): Affine[] {
-  return sum.ids.flatMap((id, k) => {
-    const node = nodes[id - FIRST_NODE];
-    if (!node) return [];
-    const inner = node.args.every(isLinear)
-      ? node.args
-      : Array.from(reachable(nodes, [term(id)])).flatMap((own) =>
-        nodes[own - FIRST_NODE]?.args ?? []
-      );
-    const size = Math.abs(sum.weights[k]) ** (isQuadraticNode(node) ? 0.5 : 1);
-    return inner.filter(isLinear).map((form) => scale(form, size));
-  });
-}
-
-interface Embedding {
-  readonly vectors: Float64Array[];
-  /** Where the point of no steps lies, seen from the middle of the box and the zero of each form. */
-  readonly start: Float64Array;
-}
-
-/**
- * By variable: what one step does to the forms, and to its share of its range. The forms are scaled
- * so that the region in which a best point is expected has about unit size.
- */
-function* embed(
-  { domains, lower, upper }: Problem,
-  variables: number[],
-  forms: Affine[],
-  isNeeded: boolean,
-): Task<Embedding | undefined> {
-  const n = variables.length;
-  const places = new Map(variables.map((j, k) => [j, k]));
-  const used = forms.filter(({ ids }) => ids.some((j) => places.has(j)));
-  const effects = variables.map(() => new Float64Array(used.length));
-  used.forEach(({ ids, weights }, i) =>
-    ids.forEach((j, k) => {
-      if (places.has(j)) effects[places.get(j)!][i] = weights[k] * spacing(domains[j]);
-    })
-  );
-  const shares = variables.map((j) =>
-    2 / Math.min((upper[j] - lower[j]) / spacing(domains[j]), WIDEST)
-  );
-  const vectorsAt = (factor: number) =>
-    effects.map((effect, k) => {
-      const vector = new Float64Array(used.length + n);
-      for (let i = 0; i < effect.length; i++) vector[i] = factor * effect[i];
-      vector[used.length + k] = shares[k];
-      return vector;
-    });
-  const logLength = (vector: Float64Array) => Math.log(dotOf(vector, vector)) / 2;
-  let factor = CELL_SIDE / Math.exp(Math.max(...effects.map(logLength)));
-  for (let round = 0; round < SCALING_ROUNDS && used.length; round++) {
-    const vectors = vectorsAt(factor);
-    const sides = vectors.reduce((sum, vector) => sum + logLength(vector), 0) / n;
-    const volume = orthogonalise(vectors).reduce((sum, vector) => sum + logLength(vector), 0) / n;
-    const shortfall = Math.log(CELL_SIDE) - volume;
-    if (shortfall < 1) {
-      if (!isNeeded && sides - volume < Math.log(SMALL_DEFECT)) return undefined;
-      break;
-    }
-    factor *= Math.exp(shortfall * n / Math.min(n, used.length));
-    yield;
-  }
-  const base = (j: number) =>
-    places.has(j) ? nearestIn(domains[j], 0) : clamp(0, lower[j], upper[j]);
-  const levels = used.map(({ ids, weights, constant }) =>
-    factor * ids.reduce((sum, j, k) => sum + weights[k] * base(j), constant)
-  );
-  const offsets = variables.map((j, k) => {
-    const reach = WIDEST / 2 * spacing(domains[j]);
-    const middle = upper[j] - lower[j] <= 2 * reach
-      ? (lower[j] + upper[j]) / 2
-      : clamp(0, lower[j], upper[j]);
-    return shares[k] * (base(j) - middle) / spacing(domains[j]);
-  });
-  return { vectors: vectorsAt(factor), start: Float64Array.from([...levels, ...offsets]) };
 }
 
 /** The whole solutions of the equations are `origin` plus whole multiples of the basis, in steps. */

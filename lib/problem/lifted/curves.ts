@@ -1,8 +1,9 @@
 /** Convex functions of a few arguments, in the form that cuts and recession analysis need. */
-import { type Affine, cancels } from "../../expr/graph/affine.ts";
+import type { Affine } from "../../expr/graph/affine.ts";
 import { factorSemidefinite } from "../../expr/graph/cholesky.ts";
 import { type Interval, UNARY, type UnaryFunction } from "../../expr/graph/functions.ts";
 import {
+  isMean,
   JOINT,
   type JointName,
   perspectiveFloor,
@@ -38,7 +39,7 @@ export function unaryCurve(fn: UnaryFunction, p: number, over: Interval): Curve 
       over[0] > -Infinity ? -Infinity : sign * left,
       over[1] < Infinity ? Infinity : sign * right,
     ]],
-    drift: isEndless ? "endless" : "bounded",
+    drift: isEndless ? "endless" : fn === UNARY.huber ? undefined : "bounded",
   };
 }
 
@@ -59,11 +60,12 @@ export function jointCurve(op: JointName, p: readonly number[], over: Interval[]
       return sign * value;
     },
     isHomogeneous: op === "perspective" || op === "norm" ||
-      (op === "product" && cancels(p.reduce((a, b) => a + b), -1)),
+      (op === "product" && isMean(p)),
     ...isRatio &&
       { ratios: [Math.max(floor, quotientRange(over)[0]), quotientRange(over)[1]] },
     rank: over.length,
     bends(u, rows) {
+      if (fn.roots) return fn.roots(u, over.length, p, rows);
       const n = over.length;
       const [g, h, hessian] = [new Float64Array(n), new Float64Array(n), new Float64Array(n * n)];
       const value = fn.value(u, n, p);

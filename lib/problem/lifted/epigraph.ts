@@ -21,7 +21,6 @@ import {
 } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { perspectiveFloor } from "../../expr/graph/joint_functions.ts";
-import { total } from "../../expr/lower/algebra.ts";
 import type { Task } from "../../expr/task.ts";
 import { clamp, CONTINUOUS, inUnits } from "../domain.ts";
 import { latticeOf, linearRow, shiftedRow } from "../presolve/rows.ts";
@@ -36,7 +35,8 @@ import {
 import { type Atom, costUnitOf, type Curve, type Program } from "../program.ts";
 import { EVALUATION_ERROR, MIXED_GAP } from "../tolerances.ts";
 import { columnUnits } from "./column_units.ts";
-import { assumedCurve, jointCurve, SQUARE_OVER_LINEAR, unaryCurve } from "./curves.ts";
+import { assumedCurve, jointCurve, unaryCurve } from "./curves.ts";
+import { type Columns, liftByTerms, liftPiecewise } from "./extended.ts";
 import { standIns } from "./stand_ins.ts";
 
 /** A height is scaled to at least this share of a vast limit on its sum. */
@@ -122,7 +122,7 @@ function pinnedVariables(problem: Problem): number[] {
   return Array.from(reachable(nodes, sums)).filter((id) => id < FIRST_NODE);
 }
 
-class EpigraphBuilder {
+class EpigraphBuilder implements Columns {
   readonly variables: number[];
   readonly units: number[];
   readonly lower: number[];
@@ -130,7 +130,7 @@ class EpigraphBuilder {
   readonly rows: LinearRow[] = [];
   readonly atoms: Atom[] = [];
   /** Under a vast limit, a term's height is vast where it matters. */
-  private leastUnit = 0;
+  leastUnit = 0;
   private lastCurve?: { key: unknown[]; curve: Curve };
   readonly columnOf: Int32Array;
   private readonly ranges: Ranges;
@@ -257,20 +257,18 @@ class EpigraphBuilder {
       const over = variables.map((j): Interval => [this.problem.lower[j], this.problem.upper[j]]);
       return this.addAtom(curve, variables.map((j) => this.lift(j, false)), over, range, 1, false);
     }
-    const args = node.args.map((arg) => this.inColumns(arg, helps && op !== "max"));
+    const args = node.args.map((arg) =>
+      this.inColumns(arg, helps && op !== "max" && op !== "sumLargest")
+    );
     const over = node.args.map((arg, k): Interval => {
       const [[low, high], floor] = [this.ranges.ofSum(arg), floorOf(node, k)];
       if (low < floor && !isLinear(arg)) this.require(shift(scale(args[k], -1), floor));
       return [Math.max(low, floor), Math.max(high, floor)];
     });
     const size = args.reduce((most, arg) => Math.max(most, largestWeight(arg)), 0) || 1;
-    if (op === "max" || op === "abs") {
-      const height = this.addColumn(range, size);
-      for (const arg of op === "abs" ? [args[0], scale(args[0], -1)] : args) {
-        this.require(subtract(arg, height));
-      }
-      return height;
-    }
+    const lifting = { node, args, over, range, size, helps };
+    const piecewise = liftPiecewise(this, lifting, this.problem.domains);
+    if (piecewise) return piecewise;
     node.args.forEach((arg, k) => {
       // A whole argument stays as it is, for its secants.
       if (
@@ -280,37 +278,8 @@ class EpigraphBuilder {
       this.rows.push(linearRow(subtract(args[k], own), 0, 0));
       args[k] = own;
     });
-    if (op === "logsumexp") {
-      this.leastUnit = 0;
-      const height = this.addColumn(range, 1);
-      const shares = args.map((arg) => this.addExp(subtract(arg, height), [-Infinity, 0], helps));
-      this.require(shift(total(shares), -1));
-      return height;
-    }
-    if (op === "norm" && params[0] === 2 && args.length > 2) {
-      const height = this.addColumn(range, size);
-      const shares = args.map((arg, k) =>
-        this.addAtom(
-          SQUARE_OVER_LINEAR,
-          [arg, height],
-          [over[k], range],
-          [0, Infinity],
-          size,
-          false,
-        )
-      );
-      this.require(subtract(total(shares), height));
-      return height;
-    }
-    if (op === "product" && params.every((p) => p < 0)) {
-      this.leastUnit = 0;
-      const logs = args.map((arg, k) => {
-        const logRange: Interval = [Math.log(over[k][0]), Math.log(over[k][1])];
-        const curve = unaryCurve(UNARY.log, 0, over[k]);
-        return scale(this.addAtom(curve, [arg], [over[k]], logRange, 1, helps), params[k]);
-      });
-      return this.addExp(total(logs), [Math.log(range[0]), Math.log(range[1])], helps);
-    }
+    const extended = liftByTerms(this, lifting);
+    if (extended) return extended;
     const floor = op === "perspective" ? perspectiveFloor(params) : -Infinity;
     if (floor > -Infinity) this.require(subtract(scale(args[1], floor), args[0]));
     const curve = isUnary(op) ? this.curveOf(op, params[0], over[0]) : jointCurve(op, params, over);
@@ -319,7 +288,7 @@ class EpigraphBuilder {
   }
 
   /** The terms of a vector come in a row, and share one curve. */
-  private curveOf(op: UnaryName, param: number, over: Interval): Curve {
+  curveOf(op: UnaryName, param: number, over: Interval): Curve {
     const key = [
       op,
       param,
@@ -333,13 +302,8 @@ class EpigraphBuilder {
     return this.lastCurve.curve;
   }
 
-  private addExp(arg: Affine, over: Interval, helps: boolean): Affine {
-    const range: Interval = [Math.exp(over[0]), Math.exp(over[1])];
-    return this.addAtom(unaryCurve(UNARY.exp, Math.E, over), [arg], [over], range, 1, helps);
-  }
-
   /** `range` and the result refer to the function itself; the curve is its convex sign. */
-  private addAtom(
+  addAtom(
     curve: Curve,
     args: Affine[],
     over: Interval[],
@@ -353,7 +317,7 @@ class EpigraphBuilder {
   }
 
   /** A column is scaled to its likely size, since tolerances in the LP are absolute. */
-  private addColumn([low, high]: Interval, size: number): Affine {
+  addColumn([low, high]: Interval, size: number): Affine {
     const least = Math.abs(clamp(0, low, high));
     const unit = clamp(
       clamp(Math.max(size, this.leastUnit), least, Math.max(-low, high)),

@@ -18,7 +18,9 @@ import type { Problem } from "../problem.ts";
 const NUDGE = 1e-9;
 
 export function hasKink({ nodes }: Problem, sum: Affine): boolean {
-  return reachable(nodes, [sum]).some((id) => /^(abs|max|norm)$/.test(nodes[id - FIRST_NODE]?.op));
+  return reachable(nodes, [sum]).some((id) =>
+    /^(abs|max|sumLargest|norm)$/.test(nodes[id - FIRST_NODE]?.op)
+  );
 }
 
 export function hasAssumedKink(problem: Problem, sum: Affine): boolean {

@@ -53,7 +53,7 @@ const SHOWN = 6;
 /** Spanning the rows takes two LPs for each variable of the function. */
 const MOST_SPANNED = 400;
 /** Functions that are convex or concave by the same rule wherever their argument lies. */
-const SAME_EVERYWHERE = /^(exp|log|log1p|softplus|logsumexp)$/;
+const SAME_EVERYWHERE = /^(exp|log|log1p|softplus|logsumexp|huber|negativeLogDet|traceOfInverse)$/;
 
 /** Brings functions into convex form, refuses those that are not, and notes what was assumed. */
 export class ConvexityJudge {

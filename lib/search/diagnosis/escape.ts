@@ -21,7 +21,8 @@ export function* escapeOf(problem: Problem): Task<Escape | undefined> {
   }
   const mayFlatten = reachable(nodes, [cost.sum]).some((id) => {
     const node = nodes[id - FIRST_NODE];
-    return node && !/^(abs|max|norm)$/.test(node.op) && !(node.op === "pow" && node.params[0] > 1);
+    return node && !/^(abs|max|sumLargest|norm|huber)$/.test(node.op) &&
+      !(node.op === "pow" && node.params[0] > 1);
   });
   if (!mayFlatten && new Ranges(nodes, problem).ofSum(cost.sum)[0] > -Infinity) return undefined;
   const epigraph = yield* buildEpigraph(problem);

@@ -5,7 +5,13 @@ import { isDiscrete, spacing } from "../../problem/domain.ts";
 import { fromWritten, toWritten } from "../../problem/origin.ts";
 import { latticeOf } from "../../problem/presolve/rows.ts";
 import { freeVariables, hasContinuous, type Problem } from "../../problem/problem.ts";
-import { CONVERGED, DISCRETE_GAP, MIXED_GAP, UPDATE_NOISE } from "../../problem/tolerances.ts";
+import {
+  CONTINUOUS_PLAY,
+  CONVERGED,
+  DISCRETE_GAP,
+  MIXED_GAP,
+  UPDATE_NOISE,
+} from "../../problem/tolerances.ts";
 
 export interface Goal {
   /** How many of the best points are wanted. */
@@ -36,7 +42,8 @@ export class Gap {
     this.isPolynomial = objective.ids.every((id) => {
       const node = nodes[id - FIRST_NODE];
       return !node ||
-        /^(abs|max|norm|product|pow)$/.test(node.op) && node.params.every((p) => p >= 0);
+        /^(abs|max|sumLargest|norm|huber|product|pow)$/.test(node.op) &&
+          node.params.every((p) => p >= 0);
     });
     // A step along a reduced basis can change the objective far less than a step of one variable.
     const finest = problem.derivation === "basis" ? problem.cost.sum : objective;
@@ -52,9 +59,24 @@ export class Gap {
     const level = worst - Math.max(rounding, INSIDE_GRAIN * this.grain - 100 * noise);
     if (!this.isPeeled) return level;
     // A root magnifies differences near 0, so a tie must also be one in the written objective.
+    return Math.max(
+      level,
+      this.below(worst, DISCRETE_GAP * this.writtenEffect(worst)) || -Infinity,
+    );
+  }
+
+  /** Whether a bound that closed the peeled objective is also near the written one. */
+  holdsAsWritten(best: number, bound: number): boolean {
+    if (!this.isPeeled) return true;
+    const [level, floor] = [toWritten(this.problem, best), toWritten(this.problem, bound)];
+    const share = Math.max(this.goal.gap ?? 0, MIXED_GAP);
+    const size = Math.max(Math.abs(level), Math.abs(level + this.problem.origin!.offset));
+    return level - floor <= 2 * share * size + CONTINUOUS_PLAY * this.writtenEffect(best);
+  }
+
+  private writtenEffect(objective: number): number {
     const { problem, leastEffect } = this;
-    const effect = Math.abs(toWritten(problem, worst + leastEffect) - toWritten(problem, worst));
-    return Math.max(level, this.below(worst, DISCRETE_GAP * effect) || -Infinity);
+    return Math.abs(toWritten(problem, objective + leastEffect) - toWritten(problem, objective));
   }
 
   /** The cutoff before there is any point. */

@@ -12,7 +12,7 @@ export class Incumbents {
   cutoff: number;
   onImprove?: (point: Point) => void;
   private readonly pool: Pool;
-  private readonly gap: Gap;
+  readonly gap: Gap;
   /** Set while the only point is a held one. */
   private heldNoise?: number;
 

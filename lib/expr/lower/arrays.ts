@@ -1,0 +1,227 @@
+/** The helpers that build and rearrange arrays. They mean what they do in mathjs, with dimensions counted from 1. */
+import { ModelError } from "../error.ts";
+import { type Affine, constant, isConstant, subtract } from "../graph/affine.ts";
+import { checkLimit } from "../limits.ts";
+import { SUM_ERROR } from "../rounding.ts";
+import { total } from "./algebra.ts";
+import {
+  describeShape,
+  isTensor,
+  itemAt,
+  itemsOf,
+  mismatch,
+  rearranged,
+  sizeOf,
+  type Tensor,
+  termCount,
+  toNumber,
+  type Value,
+} from "./tensor.ts";
+
+const ZERO = constant(0);
+
+export function asTensor(value: Value): Tensor {
+  return isTensor(value) ? value : { shape: [1], items: [value] };
+}
+
+/** The dimension that a value names, counted from 0. */
+export function axisOf({ shape }: Tensor, given: Value): number {
+  const axis = toNumber(given, "a dimension");
+  if (shape[axis - 1] !== undefined) return axis - 1;
+  const known = shape.length > 1
+    ? `count from 1 to ${shape.length}`
+    : "count from 1, and a vector has one";
+  throw new ModelError(
+    `there is no dimension ${axis}. To work along a dimension, ${known}: sum(X, 1) adds up each column.`,
+  );
+}
+
+/** Replaces each line of elements along a dimension. With no `length`, by one element, and the dimension goes. */
+export function mapLines(
+  tensor: Tensor,
+  axis: number,
+  apply: (line: Affine[]) => Affine[],
+  length?: number,
+): Value {
+  const { shape } = tensor;
+  const [outer, inner, count] = [
+    sizeOf(shape.slice(0, axis)),
+    sizeOf(shape.slice(axis + 1)),
+    length ?? 1,
+  ];
+  const items = new Array<Affine>(outer * count * inner);
+  for (let i = 0; i < outer; i++) {
+    for (let j = 0; j < inner; j++) {
+      const line = Array.from(
+        { length: shape[axis] },
+        (_, k) => itemAt(tensor, (i * shape[axis] + k) * inner + j),
+      );
+      apply(line).forEach((item, k) => items[(i * count + k) * inner + j] = item);
+    }
+  }
+  const left = length === undefined ? shape.toSpliced(axis, 1) : shape.with(axis, length);
+  return left.length ? { shape: left, items } : items[0];
+}
+
+function sizesIn(args: Value[], mayInfer = false): number[] {
+  const sizes = args.flatMap(itemsOf).map((item) => toNumber(item, "a size"));
+  const bad = sizes.find((size) =>
+    !(Number.isInteger(size) && (size >= 1 || (mayInfer && size === -1)))
+  );
+  if (bad !== undefined || !sizes.length) {
+    throw new ModelError(`a size must be a whole number of at least 1, but got ${bad ?? "none"}.`);
+  }
+  checkLimit("dimensions", sizes.length);
+  checkLimit("elements in one vector or matrix", sizeOf(sizes));
+  return sizes;
+}
+
+export function filled(sizes: Value[], value: number): Tensor {
+  const shape = sizesIn(sizes);
+  return { shape, items: new Float64Array(sizeOf(shape)).fill(value) };
+}
+
+export function size([value, axis]: Value[]): Value {
+  const shape = isTensor(value) ? value.shape : [];
+  if (axis) return constant(asTensor(value).shape[axisOf(asTensor(value), axis)]);
+  if (!shape.length) throw new ModelError("a scalar has no size.");
+  return { shape: [shape.length], items: Float64Array.from(shape) };
+}
+
+/** One size may be -1, for whatever is left. */
+export function reshape([value, ...sizes]: Value[]): Tensor {
+  const [{ items }, given] = [asTensor(value), sizesIn(sizes, true)];
+  const shape = given.map((size) => size < 0 ? -items.length / sizeOf(given) : size);
+  if (
+    sizeOf(shape) !== items.length || !shape.every((size) => Number.isInteger(size) && size > 0)
+  ) {
+    throw new ModelError(
+      `mismatched shapes: cannot reshape ${describeShape(value)} to [${given.join(", ")}].`,
+    );
+  }
+  return { shape, items };
+}
+
+export function flatten([value]: Value[]): Tensor {
+  const { items } = asTensor(value);
+  return { shape: [items.length], items };
+}
+
+/** A vector's diagonal matrix, or a matrix's diagonal. `offset` counts diagonals above the main one. */
+export function diag([value, offset]: Value[]): Tensor {
+  const [tensor, k] = [asTensor(value), offset ? toNumber(offset, "the number of a diagonal") : 0];
+  const [[rows, columns, more], down, right] = [tensor.shape, Math.max(0, -k), Math.max(0, k)];
+  const length = Math.min(rows - down, columns - right);
+  if (more !== undefined || !Number.isInteger(k) || length < 1) {
+    throw new ModelError(
+      `wrong shape: ${describeShape(value)} has no diagonal${k ? ` ${k}` : ""}.`,
+    );
+  }
+  if (columns !== undefined) {
+    return rearranged(tensor, [length], (at) => (at + down) * columns + at + right);
+  }
+  const shape = [rows + down, rows + right];
+  checkLimit("elements in one vector or matrix", sizeOf(shape));
+  const items = new Array<Affine>(sizeOf(shape)).fill(ZERO);
+  itemsOf(tensor).forEach((item, at) => items[(at + down) * shape[1] + at + right] = item);
+  return { shape, items };
+}
+
+/** The order of a square matrix. A scalar counts as one of order 1. */
+export function squareOrder(value: Value, name: string): number {
+  const { shape, items } = asTensor(value);
+  if (items.length === 1 || (shape.length === 2 && shape[0] === shape[1])) return shape[0];
+  throw new ModelError(`wrong shape: ${name} takes a square matrix, not ${describeShape(value)}.`);
+}
+
+export function trace([value]: Value[]): Affine {
+  squareOrder(value, "trace");
+  return total(itemsOf(diag([value])));
+}
+
+/** Along the last dimension, or the one that a last number names. Beside vectors, a scalar counts as one of them. */
+export function concat(args: Value[]): Value {
+  const last = args.at(-1)!;
+  const hasAxis = args.length > 2 && !isTensor(last) && isConstant(last) && isTensor(args[0]) &&
+    (args[0].shape.length > 1 || (last.constant === 1 && args.slice(0, -1).every(isTensor)));
+  const parts = (hasAxis ? args.slice(0, -1) : args).map(asTensor);
+  const axis = hasAxis ? axisOf(parts[0], last) : parts[0].shape.length - 1;
+  const across = ({ shape }: Tensor) => String(shape.map((size, k) => k === axis ? 0 : size));
+  const other = parts.find((part) => across(part) !== across(parts[0]));
+  if (other) throw mismatch("join", parts[0], other);
+  const shape = parts[0].shape.with(axis, parts.reduce((sum, part) => sum + part.shape[axis], 0));
+  checkLimit("elements in one vector or matrix", sizeOf(shape));
+  const items: Affine[] = [];
+  for (let i = 0, outer = sizeOf(shape.slice(0, axis)); i < outer; i++) {
+    for (const part of parts) {
+      const length = part.items.length / outer;
+      for (let at = i * length; at < (i + 1) * length; at++) items.push(itemAt(part, at));
+    }
+  }
+  return { shape, items };
+}
+
+export function cumsum([value, given]: Value[]): Value {
+  const tensor = asTensor(value);
+  const axis = given ? axisOf(tensor, given) : 0;
+  if (itemsOf(tensor).some((item) => item.ids.length)) {
+    checkLimit(
+      "coefficients computed for one expression",
+      termCount(tensor) * tensor.shape[axis] / 2,
+    );
+  }
+  return mapLines(tensor, axis, (line) => {
+    let sum = ZERO;
+    return line.map((item) => sum = total([sum, item]));
+  }, tensor.shape[axis]);
+}
+
+export function diff([value, given]: Value[]): Value {
+  const tensor = asTensor(value);
+  const axis = given ? axisOf(tensor, given) : 0;
+  if (tensor.shape[axis] < 2) throw new ModelError("diff needs at least two elements.");
+  return mapLines(
+    tensor,
+    axis,
+    (line) => line.slice(1).map((item, k) => subtract(item, line[k])),
+    tensor.shape[axis] - 1,
+  );
+}
+
+/** Of data, by Gauss–Jordan elimination with row exchanges. */
+export function inverse([value]: Value[]): Value {
+  const n = squareOrder(value, "inv");
+  if (!itemsOf(value).every(isConstant)) {
+    throw new ModelError(
+      "the inverse of a matrix of variables is convex only as a whole: write trace(inv(M)).",
+    );
+  }
+  checkLimit("coefficients computed for one expression", n ** 3 / 10);
+  const rows = Array.from(
+    { length: n },
+    (_, i) =>
+      new Float64Array(2 * n).map((_, j) =>
+        j < n ? itemAt(asTensor(value), i * n + j).constant : Number(j === n + i)
+      ),
+  );
+  const sizes = rows.map((_, j) => Math.max(...rows.map((row) => Math.abs(row[j]))));
+  for (let k = 0; k < n; k++) {
+    const at = rows.reduce(
+      (best, row, i) => i > k && Math.abs(row[k]) > Math.abs(rows[best][k]) ? i : best,
+      k,
+    );
+    const pivot = rows[at].map((entry) => entry / rows[at][k]);
+    if (!(Math.abs(rows[at][k]) > n * SUM_ERROR * sizes[k])) {
+      throw new ModelError("the matrix is singular.");
+    }
+    [rows[at], rows[k]] = [rows[k], pivot];
+    for (const row of rows) {
+      const factor = row === pivot ? 0 : row[k];
+      for (let j = k; factor !== 0 && j < 2 * n; j++) row[j] -= factor * pivot[j];
+    }
+  }
+  return {
+    shape: [n, n],
+    items: new Float64Array(n * n).map((_, at) => rows[Math.floor(at / n)][n + at % n]),
+  };
+}

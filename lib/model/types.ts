@@ -1,0 +1,36 @@
+/** The types that follow a model's declarations. */
+import type { SymbolicNode } from "../expr/syntax/mathjs.ts";
+import type { Values } from "../problem/result.ts";
+
+/** A number, or arrays of them nested as deep as the size has dimensions. */
+export type Shaped<Size> = Size extends number ? number[]
+  : Size extends readonly [] ? number
+  : Size extends readonly [number, ...infer Rest] ? Shaped<Rest>[]
+  : Values[string];
+
+/** The values of a model with one more variable. */
+export type Declared<V, Name extends string, Options> =
+  & (string extends Name ? V : Name extends keyof V ? Omit<V, Name> : V)
+  & {
+    [K in Name]: Options extends { size: infer Size extends number | readonly number[] }
+      ? Shaped<Size>
+      : number;
+  };
+
+/** The declared values, or any values for a model whose declarations the compiler did not see. */
+export type ValuesOf<V> = keyof V extends never ? Values : { [K in keyof V]: V[K] };
+
+/** The same nesting, with another type for each number. */
+export type Like<T, Element> = 0 extends 1 & T ? T
+  : T extends readonly (infer Inner)[] ? Like<Inner, Element>[]
+  : Element;
+
+/** One mathjs node for each scalar variable, and arrays of them for each array. */
+export type SymbolicGradient<V> = { [K in keyof V]: Like<V[K], SymbolicNode> };
+
+/** A value in which `null` leaves a part out. */
+export type Some<T> = 0 extends 1 & T ? T
+  : (T extends readonly (infer Inner)[] ? ArrayLike<Some<Inner>> : number) | null;
+
+/** Some of a model's values. In an array, `null` leaves an element out. */
+export type PartialValues<V> = { readonly [K in keyof V]?: Some<V[K]> };

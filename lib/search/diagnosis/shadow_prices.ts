@@ -1,0 +1,167 @@
+/**
+ * Shadow prices: how fast the objective moves with each condition's limit, the discrete values held.
+ * They are the multipliers of an LP that models the problem within a tiny box about the point, with
+ * kinks kept as rows. So they owe nothing to the method that found the point.
+ */
+import {
+  type Affine,
+  constant,
+  replaceIn,
+  scale,
+  shift,
+  subtract,
+  term,
+} from "../../expr/graph/affine.ts";
+import { UNARY } from "../../expr/graph/functions.ts";
+import {
+  floorOf,
+  type GraphNode,
+  isPiecewiseLinear,
+  isUnary,
+  reachable,
+  valueOfNode,
+} from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { JOINT } from "../../expr/graph/joint_functions.ts";
+import { total } from "../../expr/lower/algebra.ts";
+import { finish } from "../../expr/task.ts";
+import { clamp, isDiscrete } from "../../problem/domain.ts";
+import { linearRow } from "../../problem/presolve/rows.ts";
+import { type Formulation, hasContinuous, type LinearRow } from "../../problem/problem.ts";
+import { costUnitOf } from "../../problem/program.ts";
+import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
+
+/** The box's size, as a share of each variable's own. A limit that is further off does not bind. */
+const REACH = 1e-5;
+/** Limits are loosened by this share of the box, so that of several prices the one for loosening is found. */
+const LOOSENING = 1e-3;
+/** This stands for an infinite slope. */
+const STEEPEST = 1e9;
+
+/** By condition. NaN if the LP fails. */
+export function shadowPrices(formulation: Formulation, x: Float64Array): Float64Array {
+  const { objective, conditions } = formulation;
+  const prices = new Float64Array(conditions.length);
+  if (!hasContinuous(formulation)) return prices;
+  const local = new LocalModel(formulation, x);
+  const places = conditions.map(({ sum, lower, upper }) => {
+    const [value, move] = [local.valueOf(sum), local.moveOf(sum)];
+    const reach = local.reachOf(move);
+    const [down, up] = [value - lower, upper - value].map((slack) =>
+      lower === upper ? 0 : Math.max(0, slack) / REACH + LOOSENING * reach
+    );
+    return Math.min(down, up) < reach ? local.rows.push(linearRow(move, -down, up)) - 1 : -1;
+  });
+  const aim = local.moveOf(objective);
+  const [unit, cost] = [costUnitOf(aim.weights), new Float64Array(local.lower.length)];
+  aim.ids.forEach((j, k) => cost[j] = aim.weights[k] / unit);
+  const lp = new DualSimplex(
+    cost,
+    Float64Array.from(local.lower),
+    Float64Array.from(local.upper),
+    local.rows,
+  );
+  const isSolved = finish(lp.solve(Infinity)) === "optimal";
+  return prices.map((_, i) => {
+    const row = places[i];
+    if (row < 0 || !isSolved) return row < 0 ? 0 : NaN;
+    const factor = lp.rows.weights[lp.rows.starts[row]] / local.rows[row].weights[0];
+    return lp.reduced[cost.length + row] * factor * unit;
+  });
+}
+
+/** Each node's value at the point, and its move as a sum of the LP's columns, in units of the box. */
+class LocalModel {
+  readonly lower: number[] = [];
+  readonly upper: number[] = [];
+  readonly rows: LinearRow[] = [];
+  private readonly values = new Map<number, number>();
+  private readonly moves = new Map<number, Affine>();
+
+  constructor(
+    { nodes, domains, lower, upper, objective, conditions }: Formulation,
+    x: Float64Array,
+  ) {
+    for (const id of reachable(nodes, [objective, ...conditions.map(({ sum }) => sum)])) {
+      if (id >= FIRST_NODE) {
+        this.addNode(id, nodes[id - FIRST_NODE]);
+        continue;
+      }
+      const unit = Math.max(Math.abs(x[id]), Math.min(1, upper[id] - lower[id]));
+      const [down, up] = [lower[id], upper[id]].map((end) =>
+        clamp((end - x[id]) / (REACH * unit), -1, 1)
+      );
+      const isHeld = isDiscrete(domains[id]) || !(down < up);
+      this.values.set(id, x[id]);
+      this.moves.set(id, isHeld ? constant(0) : this.addColumn(down, up, unit));
+    }
+  }
+
+  valueOf({ constant, ids, weights }: Affine): number {
+    return ids.reduce((sum, id, k) => sum + weights[k] * this.values.get(id)!, constant);
+  }
+
+  moveOf(sum: Affine): Affine {
+    return replaceIn({ ...sum, constant: 0 }, this.moves);
+  }
+
+  reachOf({ weights }: Affine): number {
+    return weights.reduce((sum, weight) => sum + Math.abs(weight), 0);
+  }
+
+  private addColumn(low: number, high: number, unit: number): Affine {
+    this.lower.push(low);
+    return term(this.upper.push(high) - 1, unit);
+  }
+
+  private addNode(id: number, node: GraphNode): void {
+    const { op, params } = node;
+    const args = op === "abs" ? [node.args[0], scale(node.args[0], -1)] : node.args;
+    const [u, moves] = [
+      Float64Array.from(args, (arg) => this.valueOf(arg)),
+      args.map((arg) => this.moveOf(arg)),
+    ];
+    const value = valueOfNode({
+      op,
+      params,
+      args: Array.from(u, (own, k) => constant(Math.max(own, floorOf(node, k)))),
+    });
+    this.values.set(id, value);
+    if (isPiecewiseLinear(op)) {
+      return void this.moves.set(id, this.largestOf(u, moves, op === "sumLargest" ? params[0] : 1));
+    }
+    const slopes = new Float64Array(u.length);
+    if (isUnary(op)) slopes[0] = UNARY[op].slope(u[0], params[0], value);
+    else JOINT[op].slopes(u, u.length, params, value, slopes);
+    this.moves.set(
+      id,
+      total(moves.map((move, k) => scale(move, clamp(slopes[k] || 0, -STEEPEST, STEEPEST)))),
+    );
+  }
+
+  /** The move of the sum of the largest pieces. Those that may change places within the box get rows. */
+  private largestOf(u: Float64Array, moves: Affine[], count: number): Affine {
+    const edge = u.toSorted()[u.length - count];
+    const reach = 2 * moves.reduce((most, move) => Math.max(most, this.reachOf(move)), 0);
+    const leads = Array.from(u, (value) => (value - edge) / REACH);
+    const above = moves.filter((_, k) => leads[k] > reach);
+    const near = moves.flatMap((move, k) =>
+      Math.abs(leads[k]) <= reach ? shift(move, leads[k]) : []
+    );
+    const wanted = count - above.length;
+    if (near.length === wanted || reach === 0) {
+      return { ...total([...above, ...near.slice(0, wanted)]), constant: 0 };
+    }
+    const level = this.addColumn(-2, 2, reach);
+    const excesses = near.map((piece) => {
+      const excess = this.addColumn(0, 4, reach);
+      this.rows.push(linearRow(subtract(piece, total([level, excess])), -Infinity, 0));
+      return excess;
+    });
+    const now = near.map((piece) => piece.constant).sort((a, b) => b - a).slice(0, wanted);
+    return {
+      ...total([...above, scale(level, wanted), ...excesses]),
+      constant: -now.reduce((a, b) => a + b),
+    };
+  }
+}
