@@ -47,7 +47,7 @@ function regressions(seed: number): [ModelJSON, (objective: number) => number][]
     ]),
     minimize,
     constraints: dice.shuffled([
-      dice.pick(["-2*z <= b <= 2*z", "abs(b) <= 2*z", "max(b, -b) - 2*z <= 0"]),
+      dice.pick(["-2*z <= b <= 2*z", "abs(b) <= 2*z", "max(b, -b) - 2*z <= 0", "b.^2 <= 4*z"]),
       count,
       ...constraints,
     ]),
@@ -64,9 +64,31 @@ function regressions(seed: number): [ModelJSON, (objective: number) => number][]
     [spell("t", [t], `t == ${squares}`), same],
     [spell("sum(r.^2)", [r], `r == ${residual}`), same],
     [spell("sqrt(t)", [r, t], `${residual} - r == 0`, "dot(r, r) == t"), squared],
+    [spell("sum(r.^2)", [{ ...r, min: t.min }], `abs(${residual}) <= r`), same],
     [spell("sum(r)", [{ ...r, min: 0 }], `r >= ${residual}.^2`), same],
   ];
 }
+
+Deno.test("a switched square and a squared ceiling keep their meaning", async () => {
+  const cases: [string, string[], number][] = [
+    ["(x - 9)^2 + z + r^2", ["x^2 <= 49*z"], 5],
+    ["(x - 9)^2 - z + r^2", ["2*(x - 1)^2 <= 18*(1 - z)"], 25],
+    ["(x - 9)^2 + z + r^2", ["x^2 <= 4 + 5*z"], 37],
+    ["(x - 9)^2 + z + r^2", ["x^2 <= 9*z - 5"], 50],
+    ["(x - 9)^2 + z + r^2", ["0.1*x^2 <= 0.9*z"], 37],
+    ["(x - 4)^2 + z + r^2", ["abs(x) <= r"], 8],
+    ["(x - 4)^2 + z + r^2", ["abs(x) <= r", "r >= 3"], 10],
+    ["(x - 4)^2 + z + r^2", ["abs(x) <= r + 6"], 0],
+    ["(x - 4)^2 + z + (r - 7)^2", ["abs(x) <= r"], 0],
+    ["(x - 4)^2 + z + r^2 - 12*r", ["abs(x) <= r"], -36],
+  ];
+  for (const [objective, constraints, optimum] of cases) {
+    const m = model().integer("x", { min: -9, max: 9 }).binary("z").continuous("r");
+    const result = await m.minimize(objective).subjectTo(constraints).solve();
+    assert.equal(result.status, "optimal");
+    assertClose(result.objective, optimum, 1e-6, `${objective}, ${constraints}`);
+  }
+});
 
 Deno.test("each spelling of a regression gets the same optimum from the same kernel", async () => {
   for (const seed of seeds(12)) {

@@ -34,6 +34,7 @@ export class Folder {
   private readonly isNeeded: Uint8Array;
   /** Whether the model is too large for a dense kernel, however many variables go. */
   private readonly isForLp: boolean;
+  private squared?: Map<number, number>;
 
   constructor(private readonly draft: Draft) {
     const { objective, conditions, graph, written: { domains: { length } } } = draft;
@@ -78,6 +79,7 @@ export class Folder {
       }
       if (index % 512 === 511) yield;
     }
+    for (const condition of this.draft.conditions) this.trySquaredCeiling(condition);
     for (let j = 0; j < this.costs.length; j++) {
       if (this.uses[j] && !this.inTerms[j] && this.isOpen(j)) this.tryCeiling(j);
       if (j % 2048 === 2047) yield;
@@ -185,6 +187,23 @@ export class Folder {
     this.define(j, scale(least, way), supports);
   }
 
+  /** `abs(a) <= r`, where r is otherwise only squared in the objective. */
+  private trySquaredCeiling(condition: Condition): void {
+    const { graph, written: { lower } } = this.draft;
+    const [j, id] = condition.sum.ids;
+    if (
+      condition.sum.ids.length !== 2 || id < FIRST_NODE || graph.node(id).op !== "abs" ||
+      !this.isOpen(j) || this.inTerms[j] !== 1 || this.costs[j] < 0 || lower[j] > 0 ||
+      condition.strict || this.spent.has(condition) || !opposes(condition, j, -1) ||
+      opposes(condition, j, 1)
+    ) return;
+    const value = solveFor(j, condition);
+    this.squared ??= onlySquared(this.draft);
+    if (this.squared.get(j) === 1 && value.constant === 0 && value.weights[0] > 0) {
+      this.define(j, value, [condition]);
+    }
+  }
+
   /** Whether all else in a sum is discrete, and has terms of its own that a max could join. */
   private isBetweenDiscrete(sum: Affine, j: number): boolean {
     const { graph, written: { domains } } = this.draft;
@@ -210,6 +229,24 @@ export class Folder {
     }
     return true;
   }
+}
+
+/** The variables whose square the objective alone charges for, with the number of conditions that hold each. */
+function onlySquared({ objective, conditions, graph }: Draft): Map<number, number> {
+  const inner = objective.ids.flatMap((id) => graph.node(id)?.args ?? []);
+  const shared = new Set(reachable(graph.nodes, [...inner, ...conditions.map(({ sum }) => sum)]));
+  const counts = new Map<number, number>();
+  objective.ids.forEach((id, k) => {
+    if (id < FIRST_NODE || objective.weights[k] < 0 || shared.has(id)) return;
+    const { op, args: [arg], params: [p] } = graph.node(id);
+    if (op === "pow" && p === 2 && arg.ids.length === 1 && arg.constant === 0) {
+      counts.set(arg.ids[0], 0);
+    }
+  });
+  for (const { sum } of conditions) {
+    for (const j of sum.ids) if (counts.has(j)) counts.set(j, counts.get(j)! + 1);
+  }
+  return counts;
 }
 
 function weightIn({ ids, weights }: Affine, j: number): number {

@@ -2,7 +2,9 @@
 import { type Affine, isLinear, ratio, SumBuilder } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { Task } from "../../expr/task.ts";
+import { isIntegers } from "../domain.ts";
 import type { Condition } from "../problem.ts";
+import { EVALUATION_ERROR } from "../tolerances.ts";
 import { asCone, clearDenominator } from "./cones.ts";
 import { conditionOf, type Draft, type Side, sidesOf } from "./draft.ts";
 import { peelSide } from "./peel.ts";
@@ -46,7 +48,8 @@ function* eachOf(
 
 /** A rewriting stands only if it ends in sides that are proven convex. */
 function* rewrite(draft: Draft, side: Side): Task<Side[] | undefined> {
-  const parts = splitMax(draft, side) ?? (yield* peelSide(draft, side)) ??
+  const parts = splitMax(draft, side) ?? switchedRange(draft, side) ??
+    (yield* peelSide(draft, side)) ??
     (yield* clearDenominator(draft, side)) ?? (yield* asCone(draft, side));
   if (parts?.every(({ sum }) => isLinear(sum))) return parts;
   return parts && (yield* eachOf(parts, function* (part) {
@@ -76,6 +79,24 @@ function splitMax({ graph }: Draft, { sum, limit }: Side): Side[] | undefined {
   return op === "abs"
     ? [sideWith(args[0], weight), sideWith(args[0], -weight)]
     : args.map((arg) => sideWith(arg, weight));
+}
+
+/** a² ≤ M·z with a binary z is |a| ≤ √M·z, and so two rows. Likewise for 1 − z. */
+function switchedRange(draft: Draft, { sum, limit }: Side): Side[] | undefined {
+  const [{ ids: [z, id], weights: [slope, weight] }, { written, graph }] = [sum, draft];
+  if (sum.ids.length !== 2 || z >= FIRST_NODE || weight < 0) return undefined;
+  const { op, args: [arg], params: [p] } = graph.node(id);
+  const isSwitch = isIntegers(written.domains[z]) && written.lower[z] === 0 &&
+    written.upper[z] === 1;
+  if (op !== "pow" || p !== 2 || !isSwitch || !isLinear(arg)) return undefined;
+  const [off, on] = [0, slope].map((taken) => Math.sqrt((limit - sum.constant - taken) / weight));
+  if (off !== 0 && on !== 0 || !Number.isFinite(off + on)) return undefined;
+  const share = draft.isDiscreteSum(arg) ? 1 + EVALUATION_ERROR : 1;
+  return [1, -1].map((sign) => {
+    const side = new SumBuilder().add(arg, sign);
+    side.addTerm(z, share * (off - on));
+    return { sum: side.build(), limit: share * off };
+  });
 }
 
 /** A limit on the objective itself needs no constraint: it is a cutoff. */
