@@ -87,7 +87,7 @@ async function methods(): Promise<void> {
       }
       rows.push([
         family,
-        String(json.variables.reduce((sum, { size = 1 }) => sum + size, 0)),
+        String(json.variables.reduce((sum, { size = 1 }) => sum + Number(size), 0)),
         ...runs.map((run) => run.status === "optimal" ? formatSeconds(run.seconds) : "over 10"),
       ]);
     }

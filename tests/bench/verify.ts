@@ -54,7 +54,9 @@ export function faultIn(
         : type === "binary"
         ? x === 0 || x === 1
         : type === "continuous" || Number.isInteger(x);
-      const [low, high] = [min, max].map((end) => Array.isArray(end) ? end[k] : end);
+      const [low, high] = [min, max].map((end) =>
+        (Array.isArray(end) ? end.flat()[k] : end) as number | undefined
+      );
       if (!isMember || !(x >= (low ?? -Infinity) && x <= (high ?? Infinity))) {
         return `${name} = ${x}`;
       }

@@ -90,6 +90,25 @@ Deno.test("a switched square and a squared ceiling keep their meaning", async ()
   }
 });
 
+Deno.test("factors that only the rows keep from zero give a bound and the optimum", async () => {
+  for (const objective of ["9/((x - 2*y + 4)*(3*y + 4))", "9/((2*y - x - 4)*(-3*y - 4))"]) {
+    const result = await model().integer("x", { min: -9, max: 5 }).continuous("y", {
+      min: -3,
+      max: 9,
+    })
+      .minimize(`${objective} + x/8`).subjectTo("x - 2*y >= -3").subjectTo("x + 3*y >= 2").solve();
+    // For each x the product is largest at its vertex, or at the nearest y that the rows allow.
+    const optimum = Math.min(...Array.from({ length: 7 }, (_, k) => {
+      const x = k - 1;
+      const y = Math.min(Math.max((3 * x + 4) / 12, (2 - x) / 3), (x + 3) / 2);
+      return 9 / ((x - 2 * y + 4) * (3 * y + 4)) + x / 8;
+    }));
+    assert.equal(result.status, "optimal");
+    assertClose(result.objective, optimum, 2e-6, objective);
+    assertClose(result.bound, optimum, 2e-6, objective);
+  }
+});
+
 Deno.test("each spelling of a regression gets the same optimum from the same kernel", async () => {
   for (const seed of seeds(12)) {
     const spellings = regressions(seed);

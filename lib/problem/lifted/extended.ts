@@ -116,7 +116,10 @@ export function liftByTerms(
     return height;
   }
   if (op !== "product") return undefined;
-  const logOf = ([low, high]: Interval): Interval => [Math.log(low), Math.log(high)];
+  // The rows may keep a factor positive although its range over the bounds is not.
+  const logOf = (
+    [low, high]: Interval,
+  ): Interval => [Math.log(Math.max(low, 0)), Math.log(Math.max(high, 0))];
   if (params.every((p) => p < 0)) {
     columns.leastUnit = 0;
     const logs = args.map((arg, k) =>
