@@ -85,11 +85,12 @@ export function queriesAt(
     compilation ??= new Compilation(variables, data, definitions);
     const value = compilation.expression(statement);
     if (!x) throw new ModelError(`There is no point at which to evaluate ${show(statement.text)}.`);
-    const tape = new Tape(compilation.lowering.graph.nodes, itemsOf(value));
+    const items = itemsOf(value);
+    const tape = new Tape(compilation.lowering.graph.nodes, items);
     tape.evaluate(x);
     return {
       shape: isTensor(value) ? value.shape : [],
-      values: itemsOf(value).map((_, k) => tape.output(k) + 0),
+      values: items.map((_, k) => tape.output(k) + 0),
     };
   };
   return {

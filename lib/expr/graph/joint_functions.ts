@@ -59,6 +59,12 @@ function norm(u: ArrayLike<number>, n: number, p: Numbers): number {
   return pow.value(total, 1 / p[0]);
 }
 
+/** A piecewise linear function has no second derivatives. */
+const noBends: JointFunction["bends"] = (_u, n, _p, _f, _g, h) => {
+  h.fill(0, 0, n);
+  return 0;
+};
+
 /** The range of a function that rises in every argument. */
 function risingRange(
   value: (u: number[], n: number, p: Numbers) => number,
@@ -186,10 +192,7 @@ const TABLE = {
       g.fill(0, 0, n);
       g[u.indexOf(f)] = 1;
     },
-    bends(_u, n, _p, _f, _g, h) {
-      h.fill(0, 0, n);
-      return 0;
-    },
+    bends: noBends,
     range: risingRange(greatest),
     curvature: () => 1,
     direction: () => 1,
@@ -203,10 +206,7 @@ const TABLE = {
       g.fill(0, 0, n);
       for (const k of largestOf(u, n, p)) g[k] = 1;
     },
-    bends(_u, n, _p, _f, _g, h) {
-      h.fill(0, 0, n);
-      return 0;
-    },
+    bends: noBends,
     range: risingRange(sumLargest),
     curvature: () => 1,
     direction: () => 1,

@@ -9,7 +9,7 @@ import { isDiscrete, isIntegers } from "../domain.ts";
 import type { Definitions, Peel } from "../origin.ts";
 import { FeasibleRanges, type PolyhedronOf } from "../prepare/polyhedron.ts";
 import { Propagator } from "../presolve/propagation.ts";
-import { linearRow } from "../presolve/rows.ts";
+import { linearRowsOf } from "../presolve/rows.ts";
 import type { Condition, Formulation } from "../problem.ts";
 
 /** A quadratic with more terms is not factored just to learn its sign. */
@@ -97,9 +97,7 @@ export class Draft {
   private tightened(): NonNullable<Draft["tight"]> {
     if (this.tight) return this.tight;
     const { written } = this;
-    const rows = this.conditions.flatMap(({ sum, lower, upper }) =>
-      isLinear(sum) ? linearRow(sum, lower, upper) : []
-    );
+    const rows = linearRowsOf(this.conditions);
     const box = new Propagator(written, written.domains, rows);
     box.enqueueAll();
     const feasible = new FeasibleRanges(box.propagate() ? box : written, rows, this.polyhedronOf);

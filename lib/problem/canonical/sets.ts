@@ -2,7 +2,7 @@
 import { type Affine, isLinear, ratio, SumBuilder } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { Task } from "../../expr/task.ts";
-import { isIntegers } from "../domain.ts";
+import { isBinary } from "../domain.ts";
 import type { Condition } from "../problem.ts";
 import { EVALUATION_ERROR } from "../tolerances.ts";
 import { asCone, clearDenominator } from "./cones.ts";
@@ -86,8 +86,7 @@ function switchedRange(draft: Draft, { sum, limit }: Side): Side[] | undefined {
   const [{ ids: [z, id], weights: [slope, weight] }, { written, graph }] = [sum, draft];
   if (sum.ids.length !== 2 || z >= FIRST_NODE || weight < 0) return undefined;
   const { op, args: [arg], params: [p] } = graph.node(id);
-  const isSwitch = isIntegers(written.domains[z]) && written.lower[z] === 0 &&
-    written.upper[z] === 1;
+  const isSwitch = isBinary(written.domains[z], written.lower[z], written.upper[z]);
   if (op !== "pow" || p !== 2 || !isSwitch || !isLinear(arg)) return undefined;
   const [off, on] = [0, slope].map((taken) => Math.sqrt((limit - sum.constant - taken) / weight));
   if (off !== 0 && on !== 0 || !Number.isFinite(off + on)) return undefined;

@@ -1,9 +1,9 @@
 /** Rewrites linear rows into tighter ones that keep every feasible point. */
-import { type Affine, ratio } from "../../expr/graph/affine.ts";
+import { type Affine, isLinear, ratio } from "../../expr/graph/affine.ts";
 import type { Box } from "../../expr/graph/graph.ts";
 import { safeLower, safeUpper } from "../../expr/rounding.ts";
 import { type Domain, isBinary, isDiscrete, nearestIn, spacing } from "../domain.ts";
-import type { LinearRow } from "../problem.ts";
+import type { Condition, LinearRow } from "../problem.ts";
 import { DISCARD_MARGIN, EVALUATION_ERROR, FEASIBILITY, ROW_ROUNDING } from "../tolerances.ts";
 
 /** A common step below this share of the largest is the noise of Euclid's algorithm. */
@@ -156,4 +156,11 @@ export function unitsOf(sums: Iterable<Pick<Affine, "ids" | "weights">>): Map<nu
     );
   }
   return units;
+}
+
+/** The rows of those conditions that are linear. */
+export function linearRowsOf(conditions: readonly Condition[]): LinearRow[] {
+  return conditions.flatMap(({ sum, lower, upper }) =>
+    isLinear(sum) ? linearRow(sum, lower, upper) : []
+  );
 }

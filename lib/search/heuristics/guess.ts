@@ -2,12 +2,11 @@
  * Points that cost no relaxation, so that even the shortest limit ends with one: the nearest to 0,
  * the corners, and a repair of the first by feasibility jumps (Luteberget and Sartor, 2023).
  */
-import { isLinear } from "../../expr/graph/affine.ts";
 import { seededRandom } from "../../expr/random.ts";
 import { type Task, WORK_PER_PAUSE } from "../../expr/task.ts";
 import { Checker } from "../../problem/checker.ts";
 import { ceilIn, clamp, floorIn, nearestIn } from "../../problem/domain.ts";
-import { linearRow } from "../../problem/presolve/rows.ts";
+import { linearRowsOf } from "../../problem/presolve/rows.ts";
 import type { Formulation, Problem, Region } from "../../problem/problem.ts";
 import { RowStore } from "../../problem/row_store.ts";
 import { UPDATE_NOISE } from "../../problem/tolerances.ts";
@@ -64,9 +63,7 @@ function* guessPoint(space: Space, takes: (x: Float64Array) => boolean): Task<vo
 /** The same for a model as it is written, before any work on it. The objective lacks its constant. */
 export function* guessAsWritten(formulation: Formulation): Task<Point | undefined> {
   const { conditions, objective } = formulation;
-  const rows = conditions.flatMap(({ sum, lower, upper }) =>
-    isLinear(sum) ? linearRow(sum, lower, upper) : []
-  );
+  const rows = linearRowsOf(conditions);
   let checker: Checker | undefined;
   let point: Point | undefined;
   yield;
