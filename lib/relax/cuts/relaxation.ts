@@ -65,8 +65,8 @@ export const NODE_EFFORT: Effort = {
 const ROUNDS_TO_CONVERGE = 2000;
 /** While a point converges, cuts are dropped after this many idle rounds. */
 const [IDLE_ROUNDS, IDLE_SHARE] = [8, 0.3];
-/** A violation matters from this share of the relative gap. */
-const SHARE_OF_GAP = 0.1;
+/** Violations matter once they could add up to this share of the gap. */
+const SHARE_OF_GAP = 0.3;
 /** Newton's method costs about this much work, and this much for each row, column and atom. */
 const [NEWTON_WORK, NEWTON_WORK_PER_LINE] = [1e7, 3000];
 /** Before there is a cutoff, the way to it is taken for this share of the objective. */
@@ -188,10 +188,22 @@ export class Relaxation {
   /** The nearer the cutoff, the smaller the violations that matter. */
   private toleranceFor({ cutoff }: Progress, { tolerance }: Effort): number {
     return clamp(
-      SHARE_OF_GAP * (cutoff - this.level) / Math.abs(this.level) || 0,
+      SHARE_OF_GAP * (cutoff - this.level) / this.curvedPart() || 0,
       ROOT_EFFORT.tolerance,
       tolerance,
     );
+  }
+
+  /** How much of the objective the atoms make up. If one is in a constraint, it may be all. */
+  private curvedPart(): number {
+    const { atoms, cost, costUnit } = this.program;
+    let size = 0;
+    for (let a = 0; a < atoms.length; a++) {
+      const { ids } = atoms[a].height;
+      if (ids.length !== 1 || cost[ids[0]] === 0) return Math.abs(this.level);
+      size += Math.abs(cost[ids[0]] * this.z[ids[0]]);
+    }
+    return size * costUnit;
   }
 
   private cut({ rounds }: Progress, tolerance: number): boolean {
