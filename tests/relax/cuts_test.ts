@@ -44,10 +44,33 @@ function packingModel(seed: number): ModelJSON {
   };
 }
 
+/** Two power stations over three hours. One that was off an hour ago can be only part of the way up. */
+function rampModel(seed: number): ModelJSON {
+  const dice = new Dice(seed);
+  const prices = dice.list(2, () => dice.list(3, () => dice.int(1, 9)));
+  return {
+    variables: [
+      { name: "p", type: "continuous", size: [2, 3], min: 0 },
+      { name: "on", type: "binary", size: [2, 3] },
+    ],
+    minimize: `sum(${JSON.stringify(prices)} .* p) + ${dice.int(20, 60)} * sum(on)`,
+    constraints: [
+      `2*on <= p <= ${dice.int(10, 14)}*on`,
+      `abs(p[g, t] - p[g, t - 1]) <= ${dice.int(4, 6)} for g in 1:2, t in 2:3`,
+      `sum(p, 1) >= [${dice.list(3, () => dice.int(4, 13))}]`,
+    ],
+  };
+}
+
 Deno.test("every integer cut holds at every feasible choice, and each family makes some", () => {
   const counts = new Map<string, number>();
-  for (const seed of seeds(90)) {
-    const problem = problemOf(seed % 3 ? plantModel(seed, 4) : packingModel(seed));
+  for (const seed of seeds(110)) {
+    const family = seed > 90
+      ? rampModel
+      : seed % 3
+      ? (own: number) => plantModel(own, 4)
+      : packingModel;
+    const problem = problemOf(family(seed));
     const made = choicesOf(problem).length <= 260 && relaxationOf(problem);
     if (!made) continue;
     const { program, relaxation } = made;
@@ -67,13 +90,14 @@ Deno.test("every integer cut holds at every feasible choice, and each family mak
           for (const box of boxes) {
             assert.ok(-least(negated, box) <= limit / size + 1e-7, `seed ${seed}, ${kind}`);
           }
-          counts.set(kind, (counts.get(kind) ?? 0) + 1);
+          const name = kind === "impliedBound" && ids.length > 2 ? "mixing" : kind;
+          counts.set(name, (counts.get(name) ?? 0) + 1);
         }
         finish(cuts.separate(program));
       }
     });
   }
-  for (const kind of ["rounding", "flowCover", "gomory", "impliedBound", "clique"]) {
+  for (const kind of ["rounding", "flowCover", "gomory", "impliedBound", "mixing", "clique"]) {
     assert.ok(counts.get(kind)! >= 5, kind);
   }
 });

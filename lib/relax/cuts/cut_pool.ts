@@ -86,10 +86,6 @@ export class CutPool {
     return this.cuts.length - before;
   }
 
-  forgetDormant(): void {
-    this.dormant = [];
-  }
-
   store(): StoredBasis {
     const { statuses, n } = this.lp;
     return {

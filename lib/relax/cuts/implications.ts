@@ -2,42 +2,68 @@
 import { SUM_ERROR } from "../../expr/rounding.ts";
 import { isBinary } from "../../problem/domain.ts";
 import type { Presolved } from "../../problem/presolve/presolve.ts";
+import { INTEGRALITY } from "../../problem/tolerances.ts";
 import { SparseVector } from "../lp/sparse.ts";
 import { LEAST_EFFICACY, type Round, type Separator } from "./separator.ts";
 import { truthOf } from "./tangent_cuts.ts";
 
-/** If a literal moves x's upper bound from u to v, then x ≤ u − (u − v)·literal. Likewise below. */
+/** An upper limit that a literal implies. */
+interface ImpliedLimit {
+  readonly literal: number;
+  readonly limit: number;
+}
+
+/**
+ * If literals l₁, l₂, … bring x's upper bound u down to v₁ < v₂ < …, then
+ *
+ *     x ≤ u − (v₂ − v₁)·l₁ − (v₃ − v₂)·l₂ − … − (u − vₖ)·lₖ
+ *
+ * and likewise below. This is the mixing inequality (Günlük and Pochet, 2001). The deepest one takes
+ * each literal that is truer than all before it.
+ */
 export class ImpliedBoundSeparator implements Separator {
+  /** By 2·column + 1 for limits on x, and by 2·column for limits on −x. The lowest come first. */
+  private readonly limits: (ImpliedLimit[] | undefined)[];
   private readonly cut = new SparseVector();
 
-  separate(round: Round): void {
-    const { lp: { values: z, n }, box, program: { implications } } = round;
-    for (const b of round.fractional) {
-      for (let literal = 2 * b; literal <= 2 * b + 1; literal++) {
-        const implied = implications.bounds[literal] ?? [];
-        for (let k = 0; k < implied.length; k += 3) {
-          const j = implied[k];
-          for (let sign = -1; sign <= 1; sign += 2) {
-            const [own, other] = sign > 0
-              ? [implied[k + 2], box.upper[j]]
-              : [-implied[k + 1], -box.lower[j]];
-            const drop = other - own;
-            if (
-              !(drop > 0 && drop < Infinity &&
-                sign * z[j] > other - drop * truthOf(literal, z) + LEAST_EFFICACY)
-            ) continue;
-            this.cut.clear(n);
-            this.cut.add(j, sign);
-            this.cut.add(b, literal & 1 ? drop : -drop);
-            round.offer(
-              this.cut,
-              (literal & 1 ? other : own) + SUM_ERROR * (Math.abs(own) + Math.abs(other)),
-              "impliedBound",
-            );
-          }
-        }
+  constructor({ implications, lower, upper }: Presolved) {
+    const limits = this.limits = new Array(2 * lower.length);
+    implications.bounds.forEach((implied = [], literal) => {
+      for (let k = 0; k < implied.length; k += 3) {
+        const [j, low, high] = [implied[k], implied[k + 1], implied[k + 2]];
+        if (low > lower[j]) (limits[2 * j] ??= []).push({ literal, limit: -low });
+        if (high < upper[j]) (limits[2 * j + 1] ??= []).push({ literal, limit: high });
       }
+    });
+    for (const list of this.limits) list?.sort((a, b) => a.limit - b.limit);
+  }
+
+  separate(round: Round): void {
+    this.limits.forEach((list, side) => this.mix(round, side >> 1, side & 1 ? 1 : -1, list!));
+  }
+
+  private mix(round: Round, j: number, sign: number, limits: ImpliedLimit[]): void {
+    const { cut } = this;
+    const { lp: { values: z, n }, box } = round;
+    const top = sign > 0 ? box.upper[j] : -box.lower[j];
+    const chain: ImpliedLimit[] = [];
+    for (let k = 0, truest = -Infinity; k < limits.length && limits[k].limit < top; k++) {
+      const truth = truthOf(limits[k].literal, z);
+      if (truth <= truest + INTEGRALITY) continue;
+      chain.push(limits[k]);
+      truest = truth;
     }
+    if (!chain.length || top === Infinity) return;
+    let rest = top;
+    cut.clear(n);
+    cut.add(j, sign);
+    chain.forEach(({ literal, limit }, k) => {
+      const step = (chain[k + 1]?.limit ?? top) - limit;
+      cut.add(literal >> 1, literal & 1 ? step : -step);
+      if (!(literal & 1)) rest -= step;
+    });
+    const size = chain.length * (Math.abs(top) + Math.abs(chain[0].limit));
+    round.offer(cut, rest + SUM_ERROR * size, "impliedBound");
   }
 }
 

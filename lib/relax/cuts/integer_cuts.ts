@@ -18,7 +18,7 @@ export class IntegerCuts {
     const { program, lp } = relaxation;
     const cuts = new KnapsackCuts(this.knapsack = new Knapsack(program, lp));
     this.separators = [
-      new ImpliedBoundSeparator(),
+      new ImpliedBoundSeparator(program),
       new CliqueSeparator(program),
       new PathSeparator(this.knapsack, cuts),
       new GomorySeparator(this.knapsack, cuts),
