@@ -3,7 +3,8 @@ import { type Affine, constant, isConstant, SumBuilder } from "../graph/affine.t
 import { type Box, Graph, reachable } from "../graph/graph.ts";
 import { FIRST_NODE } from "../graph/ids.ts";
 import { checkLimit } from "../limits.ts";
-import { CONNECTIVES, printSyntax, type Syntax } from "../syntax/syntax.ts";
+import { termOf } from "../syntax/packed_sum.ts";
+import { CONNECTIVES, printSyntax, type SumSyntax, type Syntax } from "../syntax/syntax.ts";
 import type { Task } from "../task.ts";
 import { Algebra } from "./algebra.ts";
 import { type Call, CALLS, NORMALISATIONS, spread } from "./calls.ts";
@@ -37,8 +38,6 @@ const TRACE_INVERSE: Call = {
   apply: (algebra, [matrix]) => ofDefinite(algebra, "traceOfInverse", matrix, "trace(inv(…))"),
   isRecent: () => true,
 };
-
-type SumSyntax = Extract<Syntax, { kind: "sum" }>;
 
 /** The terms of a sum, as far as they have been read. */
 interface Collected {
@@ -83,7 +82,7 @@ export class Lowering {
     let value: Value;
     if (syntax.kind === "sum") {
       const collected = this.collector(syntax);
-      for (let from = 0; from < syntax.items.length; from += TERMS_PER_PAUSE) {
+      for (let from = 0; from < syntax.signs.length; from += TERMS_PER_PAUSE) {
         if (from) yield;
         this.collect(syntax, from, from + TERMS_PER_PAUSE, collected);
       }
@@ -245,18 +244,19 @@ export class Lowering {
   }
 
   private collector(syntax: SumSyntax): Collected {
-    return { monomials: new Monomials(this.scope, syntax.items.length), parts: [], signs: [] };
+    return { monomials: new Monomials(this.scope, syntax), parts: [], signs: [] };
   }
 
   private collect(
-    { items, signs }: SumSyntax,
+    syntax: SumSyntax,
     from: number,
     to: number,
     collected: Collected,
   ): void {
-    for (let k = from; k < to && k < items.length; k++) {
-      if (collected.monomials.take(items[k], signs[k])) continue;
-      collected.parts.push(this.counted(this.visit(items[k])));
+    const { signs } = syntax;
+    for (let k = from; k < to && k < signs.length; k++) {
+      if (collected.monomials.take(k)) continue;
+      collected.parts.push(this.counted(this.visit(termOf(syntax, k))));
       collected.signs.push(signs[k]);
     }
   }

@@ -1,7 +1,8 @@
 import { type Affine, SumBuilder, term } from "../graph/affine.ts";
 import type { Graph } from "../graph/graph.ts";
 import { FIRST_NODE } from "../graph/ids.ts";
-import type { Syntax } from "../syntax/syntax.ts";
+import { PackedSum, termOf } from "../syntax/packed_sum.ts";
+import type { SumSyntax, Syntax } from "../syntax/syntax.ts";
 import { BILINEAR } from "./algebra.ts";
 import type { Scope } from "./scope.ts";
 
@@ -14,42 +15,57 @@ const MANY_PRODUCTS = 30;
  */
 export class Monomials {
   private readonly linear: SumBuilder = new SumBuilder();
-  private readonly byFactor?: Map<number, { others: SumBuilder; items: Syntax[]; signs: number[] }>;
+  /** By first factor: the sum that it multiplies, and the places of its terms. */
+  private readonly byFactor?: Map<number, { others: SumBuilder; places: number[] }>;
 
-  constructor(private readonly scope: Scope, termCount: number) {
-    if (termCount >= MANY_PRODUCTS) this.byFactor = new Map();
+  constructor(private readonly scope: Scope, private readonly sum: SumSyntax) {
+    if (sum.signs.length >= MANY_PRODUCTS) this.byFactor = new Map();
   }
 
-  /** False if the term is of another form. */
-  take(syntax: Syntax, sign: number): boolean {
-    if (syntax.kind !== "product") return false;
-    const { items, operators } = syntax;
-    const first = items[0];
-    if (first.kind !== "number" || items.length > 3 || operators[0] !== "*") return false;
-    const left = this.variableOf(items[1]);
-    if (left < 0) return false;
-    if (items.length === 2) {
-      this.linear.addTerm(left, sign * first.value);
-      return true;
+  /** False if the term at this place is of another form. */
+  take(k: number): boolean {
+    const { sum } = this;
+    if (sum instanceof PackedSum && sum.weights[k] >= 0) {
+      return this.add(k, sum.weights[k], sum.lefts[k], sum.rights[k]);
     }
-    const right = operators[1] === "*" ? this.variableOf(items[2]) : -1;
-    if (!this.byFactor || right < 0 || right === left) return false;
-    let group = this.byFactor.get(left);
-    if (!group) this.byFactor.set(left, group = { others: new SumBuilder(), items: [], signs: [] });
-    group.others.addTerm(right, sign * first.value);
-    group.items.push(syntax);
-    group.signs.push(sign);
-    return true;
+    const syntax = termOf(sum, k);
+    if (syntax.kind !== "product" || syntax.items.length > 3) return false;
+    const { items, operators } = syntax;
+    return items[0].kind === "number" && operators[0] === "*" && operators.at(-1) === "*" &&
+      this.add(k, items[0].value, items[1], items[2]);
   }
 
   /** The sum of all terms taken. `onNode` hears what each new node stands for. */
   total(graph: Graph, onNode: (origin: Syntax) => void): Affine {
-    for (const [left, { others, items, signs }] of this.byFactor ?? []) {
+    const { sum } = this;
+    for (const [left, { others, places }] of this.byFactor ?? []) {
       const right = others.build();
       if (right.ids.length) this.linear.add(graph.apply("product", [term(left), right], BILINEAR));
-      onNode({ kind: "sum", items, signs });
+      onNode({
+        kind: "sum",
+        signs: places.map((k) => sum.signs[k]),
+        get items() {
+          return places.map((k) => termOf(sum, k));
+        },
+      });
     }
     return this.linear.build();
+  }
+
+  private add(k: number, weight: number, first: Syntax, second?: Syntax): boolean {
+    const left = this.variableOf(first);
+    if (left < 0) return false;
+    if (!second) {
+      this.linear.addTerm(left, this.sum.signs[k] * weight);
+      return true;
+    }
+    const right = this.variableOf(second);
+    if (!this.byFactor || right < 0 || right === left) return false;
+    let group = this.byFactor.get(left);
+    if (!group) this.byFactor.set(left, group = { others: new SumBuilder(), places: [] });
+    group.others.addTerm(right, this.sum.signs[k] * weight);
+    group.places.push(k);
+    return true;
   }
 
   private variableOf(syntax: Syntax): number {

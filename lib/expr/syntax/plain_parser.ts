@@ -1,5 +1,6 @@
 import { checkLimit } from "../limits.ts";
 import { callOf } from "./clauses.ts";
+import { monomialOf, PackedSum } from "./packed_sum.ts";
 import type { Comparison, ProductOperator, Syntax } from "./syntax.ts";
 
 /**
@@ -18,8 +19,7 @@ const NAME = /[\p{L}_$][\p{L}\p{M}\d_$]*/uy;
 /** The pattern for all of Unicode takes a millisecond or two to compile. */
 const ASCII_NAME = /[a-zA-Z_$][\w$]*(?![\w$\x80-\uffff])/y;
 const MONOMIAL = / ?(\d+(?:\.\d+)?)\*([a-zA-Z_]\w*)(?:\*([a-zA-Z_]\w*))?(?= ?(?:[-+)<>=]|$))/y;
-const TIMES: ProductOperator[] = ["*"];
-const TIMES_TWICE: ProductOperator[] = ["*", "*"];
+
 const IMPLIED_FACTOR = /(?!(?:and|or)\b)[(a-df-zA-DF-Z]/y;
 const QUOTED = /"(?:[^"\\]|\\.)*"/y;
 const COMPARISON = /[<>]=?|[=!]=/y;
@@ -81,23 +81,34 @@ class PlainParser {
 
   private sum(): Syntax {
     const first = this.product();
-    let next = this.peek();
-    if (next !== PLUS && next !== MINUS) return first;
+    const between = this.sign();
+    if (!between) return first;
+    const second = this.product();
+    let sign = this.sign();
     // Pushing would reserve room for many, and most sums and products have two parts.
-    this.at++;
-    const signs = [1, next === PLUS ? 1 : -1];
-    const items = [first, this.product()];
-    for (next = this.peek(); next === PLUS || next === MINUS; next = this.peek()) {
-      this.at++;
-      signs.push(next === PLUS ? 1 : -1);
-      items.push(this.product());
+    if (!sign) return { kind: "sum", items: [first, second], signs: [1, between] };
+    const sum = new PackedSum();
+    sum.push(1, first);
+    sum.push(between, second);
+    for (; sign; sign = this.sign()) {
+      const found = this.monomial();
+      if (!found) sum.push(sign, this.product());
+      else sum.push(sign, this.named(found[2]), Number(found[1]), this.lastFactor(found));
     }
-    return { kind: "sum", items, signs };
+    return sum;
+  }
+
+  /** 1 for a plus, -1 for a minus, and else 0. */
+  private sign(): number {
+    const next = this.peek();
+    if (next !== PLUS && next !== MINUS) return 0;
+    this.at++;
+    return next === PLUS ? 1 : -1;
   }
 
   private product(): Syntax {
-    const monomial = this.monomial();
-    if (monomial) return monomial;
+    const found = this.monomial();
+    if (found) return monomialOf(Number(found[1]), this.named(found[2]), this.lastFactor(found));
     const first = this.factor();
     // mathjs gives an implied product a precedence of its own, which is moot after a first number.
     const isImplied = first.kind === "number" && first.value !== 0 && this.looksAt(IMPLIED_FACTOR);
@@ -113,16 +124,15 @@ class PlainParser {
   }
 
   /** One native match for `3*x` or `3*x*y` is far faster, before the JIT wakes, than the descent. */
-  private monomial(): Syntax | undefined {
+  private monomial(): RegExpExecArray | null {
     MONOMIAL.lastIndex = this.at;
     const found = MONOMIAL.exec(this.text);
-    if (!found) return undefined;
-    this.at = MONOMIAL.lastIndex;
-    const weight: Syntax = { kind: "number", value: Number(found[1]) };
-    const left = this.names.get(found[2]) ?? this.newName(found[2]);
-    if (!found[3]) return { kind: "product", items: [weight, left], operators: TIMES };
-    const right = this.names.get(found[3]) ?? this.newName(found[3]);
-    return { kind: "product", items: [weight, left, right], operators: TIMES_TWICE };
+    if (found) this.at = MONOMIAL.lastIndex;
+    return found;
+  }
+
+  private lastFactor(monomial: RegExpExecArray): Syntax | undefined {
+    return monomial[3] ? this.named(monomial[3]) : undefined;
   }
 
   private productOperator(): ProductOperator | "" {
@@ -163,7 +173,7 @@ class PlainParser {
     const word = next === QUOTE ? this.match(QUOTED) : this.match(ASCII_NAME) || this.match(NAME);
     if (!word || (word === "not" && this.text.charCodeAt(this.at) !== OPEN)) return this.fail();
     if (next !== QUOTE && this.skip(OPEN)) return callOf(word, this.list(CLOSE));
-    let target = this.names.get(word) ?? this.newName(word);
+    let target = this.named(word);
     const field = this.peek() === DOT && this.match(FIELD);
     if (field) target = { kind: "field", name: field.slice(1), items: [target] };
     return this.skip(OPEN_INDEX)
@@ -171,7 +181,9 @@ class PlainParser {
       : target;
   }
 
-  private newName(word: string): Syntax {
+  private named(word: string): Syntax {
+    const known = this.names.get(word);
+    if (known) return known;
     if (CONSTANT_WORD.test(word)) return this.fail();
     try {
       const syntax: Syntax = { kind: "name", name: word[0] === '"' ? JSON.parse(word) : word };

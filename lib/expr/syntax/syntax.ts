@@ -22,6 +22,8 @@ export type Syntax =
   | { kind: "for"; items: Syntax[]; indexes: (string | null)[] }
   | { kind: "compare"; items: Syntax[]; operators: Comparison[] };
 
+export type SumSyntax = Extract<Syntax, { kind: "sum" }>;
+
 const SYMBOL = /^[\p{L}_$][\p{L}\p{M}\d_$]*$/u;
 const RESERVED = /^(mod|to|in|and|xor|or|not|end|true|false|null|undefined|NaN|Infinity)$/;
 
