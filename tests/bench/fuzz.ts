@@ -1,7 +1,8 @@
-/** deno task fuzz [COUNT] [FIRST SEED]: checks seeded random models against enumeration. Those under "auto" are spelt another way. Half as many again have logic. */
+/** deno task fuzz [COUNT] [FIRST SEED]: checks seeded random models against enumeration. Those under "auto" are spelt another way. Half as many again have logic. A few are long, and checked against "outer". */
 import { awkwardModel } from "../support/awkward_model.ts";
 import { assertSolved, enumerate } from "../support/brute_force.ts";
 import { faultInLogic } from "../support/logic_model.ts";
+import { longModel } from "../support/long_model.ts";
 import { build, randomModel } from "../support/random_model.ts";
 import { respelt } from "../support/spellings.ts";
 import { printTable } from "./measure.ts";
@@ -68,6 +69,17 @@ for (let seed = first; seed < first + count / 2; seed++, logic.models++) {
   ]++;
   console.log(`seed ${seed}, logic: ${fault.slice(0, 200)}`);
 }
+const long = { models: 0, unproven: 0, wrong: 0 };
+for (let seed = first; seed < first + count / 50; seed++, long.models++) {
+  const own = await longModel(seed).solve({ timeLimit: 2 });
+  const other = await longModel(seed).solve({ timeLimit: 1, method: "outer", gap: 1e-4 });
+  const excess = Math.max(own.bound - other.objective, other.bound - own.objective);
+  const isWrong = excess === Infinity || excess > 2e-6 * Math.max(1, Math.abs(own.objective));
+  if (!isWrong && own.status !== "limit") continue;
+  long[isWrong ? "wrong" : "unproven"]++;
+  console.log(`seed ${seed}, long: ${isWrong ? "WRONG" : "unproven"}. The gap is ${own.gap}.`);
+}
+printTable([["Long models", "Unproven", "Wrong"], Object.values(long)]);
 printTable([
   ["Models with logic", "Refused needlessly", "Unproven", "Wrong"],
   Object.values(logic),
@@ -76,4 +88,4 @@ printTable([
   ["Method", "Models", "Infeasible", "With a fallback", "Unproven", "Wrong"],
   ...Array.from(tallies, ([method, tally]) => [method, ...Object.values(tally)]),
 ]);
-if ([...tallies.values(), logic].some(({ wrong }) => wrong)) Deno.exit(1);
+if ([...tallies.values(), logic, long].some(({ wrong }) => wrong)) Deno.exit(1);

@@ -82,6 +82,7 @@ function allocation(seed: number) {
   const [[text, at], size] = [TERMS[seed % TERMS.length], dice.int(160, 220)];
   const a = dice.list(size, () => seed % 5 ? dice.real(1, 6) : dice.int(1, 3));
   const w = dice.list(size, () => seed % 3 ? dice.int(1, 7) : 1);
+  const values = seed % 7 < 2 ? [1, 2, 4, 5, 9] : undefined;
   const [total, relation] = [
     w.reduce((a, b) => a + b) * 2 + dice.int(0, 90),
     dice.pick(["==", "<="]),
@@ -90,20 +91,24 @@ function allocation(seed: number) {
   a.forEach((own, j) => {
     const next = new Array(total + 1).fill(Infinity);
     least.forEach((before, used) => {
-      for (let x = 1; x <= 9 && used + x * w[j] <= total; x++) {
+      for (const x of values ?? [1, 2, 3, 4, 5, 6, 7, 8, 9]) {
+        if (used + x * w[j] > total) break;
         next[used + x * w[j]] = Math.min(next[used + x * w[j]], before + at(x, own));
       }
     });
     least = next;
   });
+  const m = values
+    ? model().discrete("x", values, { size })
+    : model().integer("x", { size, min: 1, max: 9 });
   return {
-    m: model().integer("x", { size, min: 1, max: 9 }).data({ a, w }).minimize(`sum(${text})`)
+    m: m.data({ a, w }).minimize(`sum(${text})`)
       .subjectTo(`dot(w, x) ${relation} ${total}`),
     best: relation === "==" ? least[total] : Math.min(...least),
   };
 }
 
-Deno.test("large allocations agree with dynamic programming", async () => {
+Deno.test("large allocations of integers or catalogue values agree with dynamic programming", async () => {
   for (const seed of seeds(24)) {
     const { m, best } = allocation(seed);
     assertProven(await m.solve({ signal: abortAfter(50_000) }), best, `seed ${seed}`);

@@ -192,7 +192,8 @@ export class Lagrangian {
     let [good, bad] = [from, nextIn(domain, end, way)];
     for (let isGrowing = true;;) {
       const next = nextIn(domain, good, way);
-      if (way * (bad - next) <= 0) return good;
+      // Past the end of a catalogue, both are infinite.
+      if (way * next >= way * bad) return good;
       const aim = isGrowing ? 2 * next - from - (next - good) : (good + bad) / 2;
       let value = nearestIn(domain, aim);
       if (!(way * (value - next) > 0)) value = next;
