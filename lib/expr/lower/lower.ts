@@ -176,7 +176,9 @@ export class Lowering {
   }
 
   private visitCall(syntax: Extract<Syntax, { kind: "call" }>): Value {
-    const { name, items, items: [first, second] } = syntax;
+    const { name, items } = syntax;
+    const first = items[0];
+    const second = items[1];
     const inner = items.length === 1 && first.kind === "call" && first.items.length === 1
       ? first
       : undefined;

@@ -32,9 +32,10 @@ function* withForms(problem: Problem): Task<Problem> {
   );
   if (wide.length < 2 || wide.length > MOST_WIDE) return problem;
   const places = new Map(wide.map((j, k) => [j, k]));
-  const forms = Array.from(reachable(nodes, [cost.sum, ...curved.map((fn) => fn.sum)]))
-    .flatMap((id) => nodes[id - FIRST_NODE]?.args ?? []).filter(isLinear)
-    .map((form) => restricted(form, places)).filter(({ ids }) => ids.length > 0);
+  const args = Array.from(reachable(nodes, [cost.sum, ...curved.map((fn) => fn.sum)]))
+    .flatMap((id) => nodes[id - FIRST_NODE]?.args ?? []).filter(isLinear);
+  if (isTriangular(args, wide, domains.length)) return problem;
+  const forms = args.map((form) => restricted(form, places)).filter(({ ids }) => ids.length > 0);
   const n = wide.length;
   const gram = new Float64Array(n * n);
   for (const { ids, weights } of forms) {
@@ -73,6 +74,22 @@ function* withForms(problem: Problem): Task<Problem> {
     upper: Float64Array.from([...upper, ...bounds.map(([, high]) => high)]),
     rows: [...problem.rows, ...rows],
   };
+}
+
+/** Whether the forms, shortest first, pin the wide variables one by one, as a Cholesky factor's rows do. */
+function isTriangular(forms: readonly Affine[], wide: readonly number[], size: number): boolean {
+  const isLoose = new Uint8Array(size);
+  for (const j of wide) isLoose[j] = 1;
+  for (const { ids } of forms.toSorted((a, b) => a.ids.length - b.ids.length)) {
+    let loose = 0;
+    let last = 0;
+    for (let k = 0; k < ids.length; k++) {
+      loose += isLoose[ids[k]];
+      if (isLoose[ids[k]]) last = ids[k];
+    }
+    if (loose === 1) isLoose[last] = 0;
+  }
+  return !isLoose.includes(1);
 }
 
 function restricted({ ids, weights }: Affine, places: Map<number, number>): Affine {

@@ -14,8 +14,7 @@ export class QuadraticModel {
   readonly centre: Float64Array;
   readonly gradient: Float64Array;
   value = 0;
-  /** The size of the terms in `value`. */
-  magnitude = 0;
+  private knownMagnitude?: number;
   private readonly tape: Tape;
 
   private constructor(nodes: readonly GraphNode[], sum: Affine, readonly size: number) {
@@ -40,10 +39,15 @@ export class QuadraticModel {
     return model;
   }
 
+  /** The size of the terms in `value`. */
+  get magnitude(): number {
+    return this.knownMagnitude ??= this.tape.magnitudes()[0] / 8;
+  }
+
   moveTo(point: ArrayLike<number>): void {
     this.centre.set(point);
     this.value = this.tape.evaluate(point);
-    this.magnitude = this.tape.magnitudes()[0] / 8;
+    this.knownMagnitude = undefined;
     const adjoints = this.tape.differentiate();
     this.tape.variables.forEach((id, slot) => this.gradient[id] = adjoints[slot]);
   }

@@ -84,7 +84,7 @@ export class Tree implements Explorer {
       if (!(problem.switches ? propagateSwitches(bounds, problem) : bounds.propagate())) {
         this.close(Infinity);
       } else if (!this.isMixed && widest(this.discrete, bounds) < 0) {
-        this.offer(bounds.lower);
+        incumbents.offer(bounds.lower);
         this.isOpen = false;
       } else {
         const isSound = yield* kernel.solve(bounds, incumbents.cutoff);
@@ -243,7 +243,8 @@ export class Tree implements Explorer {
     const j = widest(this.discrete, bounds);
     this.isOpen = !abandonRunaway(this.context, x, bounds, this.bound, isSound);
     if (!this.isOpen) return;
-    const objective = this.offer(x);
+    if (isSound && this.isOutdone(x)) return this.close(this.bound);
+    const objective = incumbents.offer(x);
     if (this.bound >= incumbents.cutoff) return this.close(this.bound);
     const broken = problem.switches &&
       brokenTrigger(problem, bounds, x, (own) => kernel.stiffness(own));
@@ -263,16 +264,12 @@ export class Tree implements Explorer {
     this.splitAt(j, divider(domains[j], bounds.lower[j], bounds.upper[j], x[j]), x[j]);
   }
 
-  /** Plunges end in points that are a few moves from far better ones. */
-  private offer(x: Float64Array): number {
+  /** Plunges end in points that are a few moves from far better ones. Those go first, and may leave the region nothing. */
+  private isOutdone(x: Float64Array): boolean {
     const { incumbents } = this.context;
-    const before = incumbents.best;
-    const objective = incumbents.offer(x);
-    if (this.exchange && incumbents.best !== before) {
-      const nearby = x.slice();
-      if (this.exchange.improve(nearby)) incumbents.offer(nearby);
-    }
-    return objective;
+    const nearby = this.exchange && x.slice();
+    if (nearby && this.exchange!.improve(nearby)) incumbents.offer(nearby);
+    return this.bound >= incumbents.cutoff;
   }
 
   private *endLeaf(objective: number): Task<void> {
