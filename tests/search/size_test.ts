@@ -82,7 +82,7 @@ function allocation(seed: number) {
   const [[text, at], size] = [TERMS[seed % TERMS.length], dice.int(160, 220)];
   const a = dice.list(size, () => seed % 5 ? dice.real(1, 6) : dice.int(1, 3));
   const w = dice.list(size, () => seed % 3 ? dice.int(1, 7) : 1);
-  const values = seed % 7 < 2 ? [1, 2, 4, 5, 9] : undefined;
+  const values = seed % 7 < 3 ? [1, 2, 4, 5, 9] : undefined;
   const [total, relation] = [
     w.reduce((a, b) => a + b) * 2 + dice.int(0, 90),
     dice.pick(["==", "<="]),
@@ -109,7 +109,7 @@ function allocation(seed: number) {
 }
 
 Deno.test("large allocations of integers or catalogue values agree with dynamic programming", async () => {
-  for (const seed of seeds(24)) {
+  for (const seed of seeds(28)) {
     const { m, best } = allocation(seed);
     assertProven(await m.solve({ signal: abortAfter(50_000) }), best, `seed ${seed}`);
   }

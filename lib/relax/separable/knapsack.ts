@@ -2,11 +2,12 @@
  * The exact minimum of a separable problem with one row of whole weights, by dynamic programming over
  * the row's activity. Some optimum lies within 2W + 1 steps in all of a vertex of the LP, where W is
  * the largest weight (Eisenbrand and Weismantel, 2018), so only activities near the vertex's count.
- * Ties, which make a tree vast, cost it nothing.
+ * A catalogue's steps differ, so its whole range counts as one. Ties, which make a tree vast, cost nothing.
  */
 import { largestWeight } from "../../expr/graph/affine.ts";
+import { addDecimals } from "../../expr/rounding.ts";
 import type { Task } from "../../expr/task.ts";
-import { countIn, nearestIn, spacing } from "../../problem/domain.ts";
+import { countIn, type Domain, INTEGERS, nearestIn, spacing } from "../../problem/domain.ts";
 import { activityOf } from "../../problem/presolve/reduction.ts";
 import { latticeOf } from "../../problem/presolve/rows.ts";
 import type { Problem } from "../../problem/problem.ts";
@@ -16,26 +17,33 @@ import { tabulate } from "./table.ts";
 
 const [MOST_WORK, MOST_CHOICES] = [3e8, 4e7];
 
-/** Nothing if the problem is of another kind or too large, or if no point was found. */
-export function* solveKnapsack(problem: Problem): Task<Float64Array | undefined> {
+/** Nothing if the problem is of another kind or too large. */
+export function* solveKnapsack(problem: Problem): Task<Float64Array | "infeasible" | undefined> {
   const { rows: [row], curved, domains, lower, upper } = problem;
-  const lattice = problem.rows.length === 1 && !curved.length && latticeOf(row, domains);
+  const n = domains.length;
+  const lattice = problem.rows.length === 1 && !curved.length &&
+    latticeOf(row, domains.map(latticeAround));
   if (!lattice) return undefined;
-  const weights = new Float64Array(domains.length);
-  row.ids.forEach((j, k) =>
-    weights[j] = Math.round(row.weights[k] * spacing(domains[j]) / lattice.unit)
-  );
+  // By variable: how many units of activity a move of 1 brings, and how many its step does.
+  const [rates, weights] = [0, 1].map(() => new Float64Array(domains.length));
+  row.ids.forEach((j, k) => {
+    rates[j] = row.weights[k] / lattice.unit;
+    weights[j] = Math.round(
+      rates[j] * (domains[j].values ? upper[j] - lower[j] : spacing(domains[j])),
+    );
+  });
   const largest = largestWeight({ weights: Array.from(weights) });
   const steps = 2 * largest + 2;
+  const stepsOf = (j: number) => Math.min(steps, countIn(domains[j], lower[j], upper[j]) - 1);
   const span = weights.reduce(
-    (sum, weight, j) =>
-      sum + Math.abs(weight) * Math.min(steps, countIn(domains[j], lower[j], upper[j]) - 1),
+    (sum, weight, j) => sum + Math.abs(weight) * (domains[j].values ? 1 : stepsOf(j)),
     0,
   );
+  const moves = weights.reduce((sum, _, j) => sum + stepsOf(j), n);
   const reach = Math.min(span, largest * steps);
-  const [n, states] = [domains.length, 2 * reach + 1];
+  const states = 2 * reach + 1;
   if (
-    !(n * states <= MOST_CHOICES && states * (n + span / largest) <= MOST_WORK && steps < 2 ** 15)
+    !(n * states <= MOST_CHOICES && states * moves <= MOST_WORK && steps < 2 ** 15)
   ) return undefined;
   const table = yield* tabulate(problem);
   const kernel = table && new SeparableKernel(table, () => {});
@@ -52,7 +60,8 @@ export function* solveKnapsack(problem: Problem): Task<Float64Array | undefined>
     const most = weights[j] ? steps : 0;
     next.set(costs);
     for (let e = Math.max(starts[j], home - most); e < starts[j + 1] && e <= home + most; e++) {
-      const [shift, cost] = [(e - home) * weights[j], parts[e * width] - parts[home * width]];
+      const shift = Math.round((values[e] - values[home]) * rates[j]);
+      const cost = parts[e * width] - parts[home * width];
       for (let s = Math.max(0, shift), end = states + Math.min(0, shift); s < end; s++) {
         if (!(costs[s - shift] + cost < next[s])) continue;
         next[s] = costs[s - shift] + cost;
@@ -66,14 +75,26 @@ export function* solveKnapsack(problem: Problem): Task<Float64Array | undefined>
   let best = -1;
   for (let s = 0; s < states; s++) {
     const level = activity + (s - reach) * lattice.unit;
-    const holds = Math.max(row.lower - level, level - row.upper) <= DISCARD_MARGIN * size;
+    const holds =
+      Math.max(row.lower - level, level - row.upper) <= DISCARD_MARGIN * (size + Math.abs(level));
     if (holds && costs[s] < (costs[best] ?? Infinity)) best = s;
   }
-  if (best < 0) return undefined;
+  if (best < 0) return "infeasible";
   for (let j = n - 1; j >= 0; j--) {
-    const move = choices[j * states + best];
-    vertex[j] = values[values.indexOf(vertex[j], starts[j]) + move];
-    best -= move * weights[j];
+    const value = values[values.indexOf(vertex[j], starts[j]) + choices[j * states + best]];
+    best -= Math.round((value - vertex[j]) * rates[j]);
+    vertex[j] = value;
   }
   return vertex;
+}
+
+/** The coarsest lattice that holds a catalogue, if there is one. */
+function latticeAround(domain: Domain): Domain {
+  const { values } = domain;
+  if (!values) return domain;
+  const weights = Array.from(values.subarray(1), (value) => addDecimals(value, -values[0]));
+  const step = weights.length
+    ? latticeOf({ ids: weights.map(() => 0), weights }, [INTEGERS])?.unit
+    : 1;
+  return step ? { values: null, origin: values[0], step, divisor: 1 } : domain;
 }

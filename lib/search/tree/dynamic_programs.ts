@@ -18,10 +18,10 @@ export function* solveChain({ problem, incumbents, trace }: Context): Task<boole
   return (yield* solver.run()) && !Number.isNaN(incumbents.offer(solver.x));
 }
 
-/** True if the problem has one row of whole weights, and its optimum is now proven. */
+/** True if the problem has one row of whole weights, and is now settled. */
 export function* solveOneRow({ problem, incumbents }: Context): Task<boolean> {
   const x = incumbents.goal.count === 1 && (yield* solveKnapsack(problem));
-  return x instanceof Float64Array && !Number.isNaN(incumbents.offer(x));
+  return x === "infeasible" || x instanceof Float64Array && !Number.isNaN(incumbents.offer(x));
 }
 
 /** Stands for a search that has nothing left to do, whatever regions it is given. */
