@@ -94,6 +94,16 @@ export function countIn(domain: Domain, low: number, high: number): number {
   return Math.round((high - low) / spacing(domain)) + 1;
 }
 
+/** Fills a list with a discrete domain's values in turn, from its value `low` on. */
+export function listValues(domain: Domain, low: number, list: Float64Array): void {
+  const { values, origin, step, divisor } = domain;
+  const first = values
+    ? countBelow(values, low, false)
+    : Math.round((low * divisor - origin) / step);
+  if (values) return list.set(values.subarray(first, first + list.length));
+  for (let k = 0; k < list.length; k++) list[k] = (origin + (first + k) * step) / divisor + 0;
+}
+
 /** By bisection, between two places within which the values ascend. */
 export function countBelow(
   values: Float64Array,

@@ -7,7 +7,7 @@
  */
 import { SUM_ERROR } from "../../expr/rounding.ts";
 import type { Task } from "../../expr/task.ts";
-import { ceilIn, clamp, countIn, nearestIn, spacing } from "../../problem/domain.ts";
+import { clamp, countIn, listValues, nearestIn, spacing } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
 import { DISCARD_MARGIN, HORIZON } from "../../problem/tolerances.ts";
 import type { Forest } from "./forest.ts";
@@ -70,10 +70,7 @@ export class ChainSolver {
     this.allocate(countOf);
     const { starts, values } = this;
     for (const j of forest.order) {
-      values[starts[j]] = lower[j];
-      for (let e = starts[j] + 1; e < starts[j + 1]; e++) {
-        values[e] = ceilIn(domains[j], values[e - 1], true);
-      }
+      listValues(domains[j], lower[j], values.subarray(starts[j], starts[j + 1]));
     }
     yield* this.pass(false);
     x.set(this.trial);

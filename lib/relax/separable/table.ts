@@ -1,7 +1,7 @@
 import { PartTape } from "../../expr/calculus/part_tape.ts";
 import { type Affine, isLinear, largestWeight } from "../../expr/graph/affine.ts";
 import type { Task } from "../../expr/task.ts";
-import { ceilIn, countIn, isDiscrete } from "../../problem/domain.ts";
+import { countIn, isDiscrete, listValues } from "../../problem/domain.ts";
 import { isConvexOnlyInRows, type Problem } from "../../problem/problem.ts";
 import { Supports } from "./supports.ts";
 
@@ -42,12 +42,9 @@ export function* tabulate(problem: Problem): Task<Separable | undefined> {
   const starts = new Int32Array(counts.length + 1);
   counts.forEach((count, j) => starts[j + 1] = starts[j] + count);
   const values = new Float64Array(starts[counts.length]);
-  domains.forEach((domain, j) => {
-    values[starts[j]] = problem.lower[j];
-    for (let e = starts[j] + 1; e < starts[j + 1]; e++) {
-      values[e] = ceilIn(domain, values[e - 1], true);
-    }
-  });
+  domains.forEach((domain, j) =>
+    listValues(domain, problem.lower[j], values.subarray(starts[j], starts[j + 1]))
+  );
   const sums: Affine[] = [
     cost.sum,
     ...rows.map(({ ids, weights }) => ({ constant: 0, ids, weights })),

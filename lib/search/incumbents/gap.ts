@@ -55,6 +55,11 @@ export class Gap {
     this.resolution = (this.isMixed ? DISCRETE_GAP : CONVERGED) * this.leastEffect;
   }
 
+  /** Whether cutoffs depend on an objective's rounding error, which costs as much as its value. */
+  get needsNoise(): boolean {
+    return this.grain > 0 || !(this.isPolynomial || this.isMixed);
+  }
+
   /** No bound from here up says more than that `worst`, whose error is `noise`, is not beaten. */
   tieLevel(worst: number, noise: number): number {
     const rounding = this.isPolynomial || this.isMixed

@@ -106,7 +106,7 @@ export class Incumbents {
     const { checker, pool, gap } = this;
     if (this.heldNoise !== undefined) this.lowerCutoff(this.heldNoise);
     if (objective >= pool.worst) return objective;
-    const noise = checker.noise();
+    const noise = gap.needsNoise || objective >= pool.worst - gap.resolution ? checker.noise() : 0;
     if (this.goal.count === 1 && objective >= pool.worst - Math.min(noise, gap.resolution)) {
       return objective;
     }
