@@ -1,7 +1,7 @@
 import { ModelError, show, suggest } from "../expr/error.ts";
 import { isRecord } from "../formats/validate.ts";
 import type { Checkpoint, Method, Step, Values } from "../problem/record/result.ts";
-import { readCheckpoint } from "../search/checkpoint/checkpoint.ts";
+import { readCheckpoint, type SavedSearch } from "../search/checkpoint/checkpoint.ts";
 import { checkThreadPermission } from "../search/parallel/threads.ts";
 import type { Plan } from "../search/solver.ts";
 import type { PartialValues } from "./types.ts";
@@ -78,25 +78,8 @@ export function planFrom(options: SolveOptions, started: number, fingerprint: ()
   }
   const { method = "auto", p = 0, threads = 1, timeLimit = Infinity, assumeConvex = false } =
     options;
-  const resume = options.resume === undefined
-    ? undefined
-    : readCheckpoint(options.resume, fingerprint());
+  const resume = options.resume === undefined ? undefined : resumeFrom(options, fingerprint());
   const count = options.solutions ?? resume?.count ?? 1;
-  if (resume && method !== "auto" && method !== resume.method) {
-    throw new ModelError(
-      `Option resume: the checkpoint is of method "${resume.method}", not "${method}".`,
-    );
-  }
-  if (resume && count !== resume.count) {
-    throw new ModelError(
-      `Option resume: the checkpoint is of a search for ${resume.count} solutions, not ${count}.`,
-    );
-  }
-  if (resume?.gap && options.gap !== undefined && options.gap < resume.gap) {
-    throw new ModelError(
-      `Option resume: the checkpoint closed regions at a gap of ${resume.gap}, so it cannot prove ${options.gap}.`,
-    );
-  }
   const running = resume?.method ?? method;
   if (threads > 1 && running !== "auto" && running !== "lex") {
     throw new ModelError(
@@ -115,4 +98,28 @@ export function planFrom(options: SolveOptions, started: number, fingerprint: ()
     gap,
     deadline: started + 1000 * timeLimit,
   };
+}
+
+/** The stored search, if the other options can go on with it. */
+function resumeFrom(
+  { resume, method = "auto", solutions, gap }: SolveOptions,
+  fingerprint: string,
+): SavedSearch {
+  const saved = readCheckpoint(resume, fingerprint);
+  if (method !== "auto" && method !== saved.method) {
+    throw new ModelError(
+      `Option resume: the checkpoint is of method "${saved.method}", not "${method}".`,
+    );
+  }
+  if (solutions !== undefined && solutions !== saved.count) {
+    throw new ModelError(
+      `Option resume: the checkpoint is of a search for ${saved.count} solutions, not ${solutions}.`,
+    );
+  }
+  if (saved.gap && gap !== undefined && gap < saved.gap) {
+    throw new ModelError(
+      `Option resume: the checkpoint closed regions at a gap of ${saved.gap}, so it cannot prove ${gap}.`,
+    );
+  }
+  return saved;
 }

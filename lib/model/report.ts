@@ -33,8 +33,10 @@ export function reportConstraints(
   const tape = tapeOf(compilation.lowering.graph.nodes, sums, playIn(formulation));
   tape.evaluate(x);
   let prices: Float64Array | undefined;
-  const isLazy = x.length + sums.length > MOST_PRICED_AT_ONCE && hasContinuous(formulation);
+  const isMixed = hasContinuous(formulation);
+  const isLazy = isMixed && x.length + sums.length > MOST_PRICED_AT_ONCE;
   const priceOf = ({ limits }: Row, first: number): number => {
+    if (!isMixed) return 0;
     prices ??= shadowPrices(formulation, x);
     return (maximize ? -1 : 1) *
         limits.reduce((sum, { sense }, k) => sum + sense * prices![first + k], 0) + 0;

@@ -90,7 +90,7 @@ export async function solve(
   }
   if (conflict && !conflict.members.length) trace.warn(explainEmptyConflict(formulation!));
   solver.sampleBound();
-  const report = points.length
+  const report = points.length && definition.constraints.length
     ? reportConstraints(definition, compilation, formulation!, points[0].values)
     : undefined;
   const result = {

@@ -108,6 +108,15 @@ export class Solver {
       if (this.guess) trace.addStep(this.guess, -Infinity);
     }
     yield* this.attempt(formulation, wording, true, start, plan.resume);
+    if (this.status === "limit" || this.isReformulated) {
+      yield* this.settleRest(formulation, wording);
+    }
+    this.isOver = true;
+    if (this.status === "infeasible") yield* this.findConflict(formulation, wording);
+  }
+
+  /** What a search that has run to its end may leave unproven. */
+  private *settleRest(formulation: Formulation, wording: Wording): Task<void> {
     if (this.status === "limit" && this.isTooNearZero) {
       // Squares keep only half the digits of a norm near 0, so the norm itself finishes the proof.
       this.guess = this.points[0];
@@ -122,12 +131,14 @@ export class Solver {
       );
     }
     if (this.status === "limit" && this.search) {
-      trace.warn(
+      this.trace.warn(
         "Part of the region could not be settled numerically, so the search proves only the bound.",
       );
     }
-    this.isOver = true;
-    if (this.status !== "infeasible") return;
+  }
+
+  private *findConflict(formulation: Formulation, wording: Wording): Task<void> {
+    const { plan, trace } = this;
     trace.enter("conflict");
     const finder = this.conflict = new ConflictFinder(
       formulation,
@@ -220,8 +231,12 @@ export class Solver {
 
   /** Where a stopped "lex" or "paper" search can go on from. */
   saved(): SavedSearch | undefined {
-    const { search, method, plan } = this;
-    if (this.isOver || method === "outer") return undefined;
+    const { method } = this;
+    return this.isOver || method === "outer" ? undefined : this.savedBy(method);
+  }
+
+  private savedBy(method: SavedSearch["method"]): SavedSearch {
+    const { search, plan } = this;
     const stalls = plan.resume && !this.hasProgressed() && performance.now() >= plan.deadline
       ? (plan.resume.stalls ?? 0) + 1
       : 0;

@@ -47,7 +47,7 @@ export function splitQuadratic(
 }
 
 export function countVariables(terms: readonly QuadraticTerm[]): number {
-  return new Set(terms.flatMap(({ left, right }) => left.ids.concat(right.ids))).size;
+  return reachable([], terms.flatMap(({ left, right }) => [left, right])).length;
 }
 
 /** Multiplies terms out about a centre. Variables for which `isFixed` holds stay at the centre. */

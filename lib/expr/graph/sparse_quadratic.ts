@@ -4,9 +4,9 @@
  * eliminated, the variable of least degree first.
  */
 import { SUM_ERROR } from "../rounding.ts";
-import type { Task } from "../task.ts";
+import { done, type Task } from "../task.ts";
 import { type Affine, SumBuilder } from "./affine.ts";
-import type { QuadraticTerm } from "./quadratic.ts";
+import { countVariables, type QuadraticTerm } from "./quadratic.ts";
 
 /** From this many variables on, a quadratic with at most this many products for each is sparse. */
 const [LEAST_VARIABLES, PRODUCTS_PER_VARIABLE] = [40, 20];
@@ -21,20 +21,27 @@ type Squares =
   | { downhill: Map<number, number> };
 
 /** Nothing if the quadratic is small or dense, or its factors would be. It is expanded about a centre. */
-export function* sparseSquares(
+export function sparseSquares(
   terms: readonly QuadraticTerm[],
   centre: (variable: number) => number,
   isFixed: (variable: number) => boolean,
 ): Task<Squares | undefined> {
-  const variables = new Set<number>();
-  let products = 0;
-  for (const { left, right } of terms) {
-    products += left.ids.length * right.ids.length;
-    for (const id of left.ids) variables.add(id);
-    for (const id of right.ids) variables.add(id);
-  }
-  const n = variables.size;
-  if (n < LEAST_VARIABLES || products > PRODUCTS_PER_VARIABLE * n) return undefined;
+  const n = countVariables(terms);
+  const products = terms.reduce(
+    (sum, { left, right }) => sum + left.ids.length * right.ids.length,
+    0,
+  );
+  return n < LEAST_VARIABLES || products > PRODUCTS_PER_VARIABLE * n
+    ? done(undefined)
+    : factorSparsely(terms, n, centre, isFixed);
+}
+
+function* factorSparsely(
+  terms: readonly QuadraticTerm[],
+  n: number,
+  centre: (variable: number) => number,
+  isFixed: (variable: number) => boolean,
+): Task<Squares | undefined> {
   const matrix = new SparseSymmetric();
   const linear = new SumBuilder();
   const formOf = (entries: Iterable<[number, number]>): Affine => {

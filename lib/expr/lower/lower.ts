@@ -39,6 +39,8 @@ const TRACE_INVERSE: Call = {
   isRecent: () => true,
 };
 
+type CallSyntax = Extract<Syntax, { kind: "call" }>;
+
 /** The terms of a sum, as far as they have been read. */
 interface Collected {
   readonly monomials: Monomials;
@@ -175,59 +177,83 @@ export class Lowering {
     return terms;
   }
 
-  private visitCall(syntax: Extract<Syntax, { kind: "call" }>): Value {
+  private visitCall(syntax: CallSyntax): Value {
     const { name, items } = syntax;
     const first = items[0];
-    const second = items[1];
-    const inner = items.length === 1 && first.kind === "call" && first.items.length === 1
-      ? first
+    const fused = first?.kind === "call" && items.length === 1 && first.items.length === 1
+      ? this.visitFused(syntax, first)
       : undefined;
-    if (name === "log" && inner?.name === "det") {
+    if (fused) return fused;
+    const call = this.findCall(syntax);
+    if (items.length > 1 && CONNECTIVES.test(name)) return this.visitConnective(call, syntax);
+    const corrected = name === "std" || name === "variance"
+      ? this.visitCorrected(syntax)
+      : undefined;
+    return corrected ??
+      (first.kind === "for"
+        ? this.visitOverClause(call, syntax, first)
+        : this.apply(call, this.visitAll(items), syntax));
+  }
+
+  /** Pairs of calls that are convex or concave only together. */
+  private visitFused(outer: CallSyntax, inner: CallSyntax): Value | undefined {
+    if (outer.name === "log" && inner.name === "det") {
       return this.visitCall({ ...inner, name: "logdet" });
     }
-    if (name === "trace" && inner?.name === "inv") {
-      const matrix = this.visit(inner.items[0]);
-      if (!itemsOf(matrix).every(isConstant)) return this.apply(TRACE_INVERSE, [matrix], syntax);
+    if (outer.name !== "trace" || inner.name !== "inv") return undefined;
+    const matrix = this.visit(inner.items[0]);
+    return itemsOf(matrix).every(isConstant)
+      ? undefined
+      : this.apply(TRACE_INVERSE, [matrix], outer);
+  }
+
+  /** An operand that decides the matter ends it, so the later ones need not be defined. */
+  private visitConnective(call: Call, syntax: CallSyntax): Value {
+    const { name, items } = syntax;
+    const operands: Value[] = [];
+    this.isRecent = true;
+    for (const item of items) {
+      operands.push(this.visit(item));
+      const decided = item !== items.at(-1) && !operands.some(isTensor) &&
+        decidedBy(name, operands.at(-1)!);
+      if (decided) return decided;
     }
-    const call = this.findCall(syntax);
-    if (second && CONNECTIVES.test(name)) {
-      const operands: Value[] = [];
-      for (const item of items) {
-        operands.push(this.visit(item));
-        const decided = item !== items.at(-1) && !operands.some(isTensor) &&
-          decidedBy(name, operands.at(-1)!);
-        this.isRecent = true;
-        if (decided) return decided;
-      }
-      return this.apply(call, operands, syntax);
-    }
-    const correction =
-      /^(std|variance)$/.test(name) && second?.kind === "name" && !this.scope.has(second.name)
-        ? NORMALISATIONS.get(second.name)
-        : undefined;
-    if (correction !== undefined) {
-      this.isRecent = true;
-      return this.apply(
-        spread(name === "std", correction),
-        this.visitAll(items.toSpliced(1, 1)),
-        syntax,
-      );
-    }
-    if (first.kind !== "for") return this.apply(call, this.visitAll(items), syntax);
-    // A clause's terms are reduced element by element. For any other function they make an array.
-    const { reduce } = call;
-    if (!reduce || second) {
-      return this.apply(call, [this.visitArray([first]), ...this.visitAll(items.slice(1))], syntax);
+    return this.apply(call, operands, syntax);
+  }
+
+  /** `std` or `variance`, if it names a normalisation. */
+  private visitCorrected(syntax: CallSyntax): Value | undefined {
+    const { name, items, items: [, second] } = syntax;
+    const correction = second?.kind === "name" && !this.scope.has(second.name)
+      ? NORMALISATIONS.get(second.name)
+      : undefined;
+    if (correction === undefined) return undefined;
+    this.isRecent = true;
+    return this.apply(
+      spread(name === "std", correction),
+      this.visitAll(items.toSpliced(1, 1)),
+      syntax,
+    );
+  }
+
+  /** A clause's terms are reduced element by element. For any other function they make an array. */
+  private visitOverClause(call: Call, syntax: CallSyntax, clause: ForSyntax): Value {
+    const [{ reduce }, others] = [call, syntax.items.slice(1)];
+    if (!reduce || others.length) {
+      return this.apply(call, [this.visitArray([clause]), ...this.visitAll(others)], syntax);
     }
     const apply: Call["apply"] = (algebra, terms) =>
       zipItems(terms, "combine", (own) => reduce(algebra, own));
-    return this.apply({ ...call, apply, isRecent: undefined }, this.termsOf(first), syntax);
+    return this.apply({ ...call, apply, isRecent: undefined }, this.termsOf(clause), syntax);
   }
 
   private named(name: string): Value {
+    return this.scope.get(name) ?? this.firstValueOf(name);
+  }
+
+  /** For a constant, or a definition that has not been used yet. */
+  private firstValueOf(name: string): Value {
     const { scope, pending } = this;
-    const value = scope.get(name);
-    if (value) return value;
     const definition = scope.definitions.get(name);
     if (!definition) return name === "end" && this.end ? constant(this.end) : scope.constant(name);
     if (pending.has(name)) throw new ModelError(`${show(name)} is defined in terms of itself.`);
@@ -285,7 +311,7 @@ export class Lowering {
     }
   }
 
-  private findCall({ name, items }: Extract<Syntax, { kind: "call" }>): Call {
+  private findCall({ name, items }: CallSyntax): Call {
     const [call, count] = [CALLS.get(name), items.length];
 
     if (!call) {

@@ -132,7 +132,10 @@ export function zipItems(
   action: string,
   apply: (items: Affine[]) => Affine,
 ): Value {
-  if (!values.some(isTensor)) return apply(values as Affine[]);
+  return values.some(isTensor) ? zipTensors(values, action, apply) : apply(values as Affine[]);
+}
+
+function zipTensors(values: Value[], action: string, apply: (items: Affine[]) => Affine): Tensor {
   const shape = commonShape(values.filter(isTensor), action);
   const length = sizeOf(shape);
   checkLimit("elements in one vector or matrix", length);

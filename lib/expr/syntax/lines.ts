@@ -24,7 +24,10 @@ export function codeOf(line: string): string {
 
 /** Parts a text at each line break that no operator bridges. mathjs would multiply across it. */
 export function splitLines(text: string): Line[] {
-  if (!LINE_BREAK.test(text)) return [{ text }];
+  return LINE_BREAK.test(text) ? groupLines(text) : [{ text }];
+}
+
+function groupLines(text: string): Line[] {
   const groups: { lines: string[]; compares: boolean; doubtful?: string }[] = [];
   let [depth, isOpen] = [0, false];
   for (const line of text.split(LINE_BREAK)) {

@@ -10,8 +10,10 @@ import type { Comparison, ProductOperator, Syntax } from "./syntax.ts";
 /** Parses expression text. Nothing in it is ever run. */
 export function parse(text: string): Syntax {
   checkLimit("characters in one expression", text.length);
-  const direct = parsePlain(text);
-  if (direct) return direct;
+  return parsePlain(text) ?? parseRewritten(text);
+}
+
+function parseRewritten(text: string): Syntax {
   const plainText = rewriteConnectives(rewriteClauses(normalise(text)));
   if (!plainText.trim()) throw new ModelError("the expression is empty.");
   const syntax = plainText === text ? undefined : parsePlain(plainText);

@@ -7,7 +7,7 @@ import { type Affine, isConstant, isLinear, replaceIn } from "../../expr/graph/a
 import { floorOf, isRestricted, poleOf, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { Renumbering } from "../../expr/graph/renumbering.ts";
-import type { Task } from "../../expr/task.ts";
+import { done, type Task } from "../../expr/task.ts";
 import { reworded, type Wording } from "../prepare/convexity.ts";
 import type { PolyhedronOf } from "../prepare/polyhedron.ts";
 import type { Condition, Formulation } from "../problem.ts";
@@ -26,14 +26,19 @@ export interface Canonical {
 }
 
 /** Without `takesNorm`, an objective that is a norm is not squared. */
-export function* canonicalise(
+export function canonicalise(
   written: Formulation,
   wording: Wording,
   polyhedronOf: PolyhedronOf,
   takesNorm = true,
 ): Task<Canonical> {
-  if (!written.nodes.length || isPlain(written)) return { formulation: written, wording };
-  const draft = new Draft(written, polyhedronOf);
+  return !written.nodes.length || isPlain(written)
+    ? done({ formulation: written, wording })
+    : rewrite(new Draft(written, polyhedronOf), wording, takesNorm);
+}
+
+function* rewrite(draft: Draft, wording: Wording, takesNorm: boolean): Task<Canonical> {
+  const { written } = draft;
   for (let pass = 0; pass < MOST_PASSES; pass++) {
     // A ceiling is folded before its condition is split.
     if (yield* fold(draft)) continue;

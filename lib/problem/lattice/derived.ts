@@ -17,7 +17,18 @@ const LARGEST_MULTIPLE = 1000;
 /** Adds the integer variables that are better to branch on than the model's own, if there are any. */
 export function* withDerivedVariables(problem: Problem): Task<Problem> {
   return (mayNeedBasis(problem) && (yield* withReducedBasis(problem))) ||
-    (yield* withForms(problem));
+    (yield* withValleysClosed(problem));
+}
+
+function* withValleysClosed(problem: Problem): Task<Problem> {
+  const { nodes, domains, lower, upper, cost, curved } = problem;
+  const wide = Array.from(domains.keys()).filter((j) =>
+    domains[j].step && !(countIn(domains[j], lower[j], upper[j]) <= WIDE)
+  );
+  if (wide.length < 2 || wide.length > MOST_WIDE) return problem;
+  const args = Array.from(reachable(nodes, [cost.sum, ...curved.map((fn) => fn.sum)]))
+    .flatMap((id) => nodes[id - FIRST_NODE]?.args ?? []).filter(isLinear);
+  return isTriangular(args, wide, domains.length) ? problem : yield* withForms(problem, wide, args);
 }
 
 /**
@@ -25,16 +36,9 @@ export function* withDerivedVariables(problem: Problem): Task<Problem> {
  * depends on, if wide variables can move without changing any form. Blocking x and y would then
  * walk an endless valley, while branching on `x - y` closes it at once.
  */
-function* withForms(problem: Problem): Task<Problem> {
-  const { nodes, domains, lower, upper, cost, curved } = problem;
-  const wide = Array.from(domains.keys()).filter((j) =>
-    domains[j].step && !(countIn(domains[j], lower[j], upper[j]) <= WIDE)
-  );
-  if (wide.length < 2 || wide.length > MOST_WIDE) return problem;
+function* withForms(problem: Problem, wide: number[], args: Affine[]): Task<Problem> {
+  const { nodes, domains, lower, upper } = problem;
   const places = new Map(wide.map((j, k) => [j, k]));
-  const args = Array.from(reachable(nodes, [cost.sum, ...curved.map((fn) => fn.sum)]))
-    .flatMap((id) => nodes[id - FIRST_NODE]?.args ?? []).filter(isLinear);
-  if (isTriangular(args, wide, domains.length)) return problem;
   const forms = args.map((form) => restricted(form, places)).filter(({ ids }) => ids.length > 0);
   const n = wide.length;
   const gram = new Float64Array(n * n);

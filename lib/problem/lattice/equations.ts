@@ -44,7 +44,11 @@ export function wholeEquation(
  */
 export function equationsClash(rows: readonly LinearRow[], domains: readonly Domain[]): boolean {
   const equations = rows.filter((row) => row.lower === row.upper && row.ids.length > 1);
-  if (equations.length < 2 || equations.length ** 2 > MOST_ENTRIES) return false;
+  return equations.length > 1 && equations.length ** 2 <= MOST_ENTRIES &&
+    lackWholeSolution(equations, domains);
+}
+
+function lackWholeSolution(equations: LinearRow[], domains: readonly Domain[]): boolean {
   const whole = equations.flatMap((row) => wholeEquation(row, domains) ?? []);
   const columns = new Map<number, bigint[]>();
   whole.forEach(({ ids, weights }, i) =>

@@ -102,7 +102,7 @@ export class ConvexityJudge {
       if (side && form.unproven.ids.length && (yield* this.isImplied(sum, side))) {
         return { sum: constant(0), lifts: [] };
       }
-      if (yield* this.narrowArguments(form.unproven)) {
+      if (form.unproven.ids.length && (yield* this.narrowArguments(form.unproven))) {
         this.prover = new ConvexityProver(this.graph, this.feasible);
         form = yield* this.prover.convexForm(sum);
       }

@@ -3,7 +3,7 @@ import { UNARY, type UnaryFunction, type UnaryName } from "../../expr/graph/func
 import { isUnary, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { appended } from "../../expr/lists.ts";
-import type { Task } from "../../expr/task.ts";
+import { done, type Task } from "../../expr/task.ts";
 import { ceilIn, clamp, floorIn } from "../domain.ts";
 import type { Problem } from "../problem.ts";
 import { HORIZON } from "../tolerances.ts";
@@ -21,9 +21,16 @@ interface Term {
  * Fixes each variable that meets no other, in a constraint or a term, at its own best value.
  * One optimum is kept, but not the second best.
  */
-export function* fixSingletonColumns(problem: Problem): Task<Problem> {
+export function fixSingletonColumns(problem: Problem): Task<Problem> {
+  const { nodes, cost, conditions, domains: { length } } = problem;
+  const linksAll = (sum?: Affine) => length > 1 && sum?.ids.length === length && isLinear(sum);
+  const hasNone = cost.lifts.length || conditions.some(({ sum }) => linksAll(sum)) ||
+    cost.sum.ids.some((id) => linksAll(nodes[id - FIRST_NODE]?.args[0]));
+  return hasNone ? done(problem) : fixUnlinked(problem);
+}
+
+function* fixUnlinked(problem: Problem): Task<Problem> {
   const { nodes, cost, conditions, rows, domains } = problem;
-  if (cost.lifts.length) return problem;
   const linear = new Float64Array(domains.length);
   const shared = conditions.map(({ sum }) => sum);
   const alone = Array.from(cost.sum.ids.keys()).filter((k) => {
@@ -33,8 +40,7 @@ export function* fixSingletonColumns(problem: Problem): Task<Problem> {
     if (isUnary(op) && args[0].ids.length === 1 && isLinear(args[0])) return true;
     for (const arg of args) shared.push(arg);
   });
-  const linksAll = (sum: Affine) => sum.ids.length === domains.length && isLinear(sum);
-  if (shared.some(linksAll)) return problem;
+
   yield;
   const isLinked = new Uint8Array(domains.length);
   for (const id of reachable(nodes, shared)) if (id < FIRST_NODE) isLinked[id] = 1;

@@ -3,7 +3,7 @@
  * the variables before it. That is an LDL' factorisation, in the order that makes early levels narrow.
  */
 import { largeDiagonal } from "../../expr/graph/diagonal.ts";
-import type { Task } from "../../expr/task.ts";
+import { done, type Task } from "../../expr/task.ts";
 import { ceilIn, floorIn, nearestIn } from "../../problem/domain.ts";
 import { freeVariables, type LinearRow, type Problem } from "../../problem/problem.ts";
 import { CERTIFICATE_MARGIN, EVALUATION_ERROR } from "../../problem/tolerances.ts";
@@ -33,12 +33,16 @@ export interface Ellipsoid {
 }
 
 /** Nothing unless the quadratic is all that matters: there are no rows, or only the links to a basis, in a wide box. */
-export function* ellipsoidOf(problem: Problem, model: QuadraticModel): Task<Ellipsoid | undefined> {
+export function ellipsoidOf(problem: Problem, model: QuadraticModel): Task<Ellipsoid | undefined> {
+  if (!problem.rows.length) return buildEllipsoid(problem, model, freeVariables(problem));
+  return problem.derivation === "basis" ? ellipsoidInBasis(problem, model) : done(undefined);
+}
+
+function* ellipsoidInBasis(problem: Problem, model: QuadraticModel): Task<Ellipsoid | undefined> {
   const { rows, declaredCount, lower, upper, domains } = problem;
   const free = freeVariables(problem);
-  if (!rows.length) return yield* buildEllipsoid(problem, model, free);
   const linked = new Set(rows.map(({ ids }) => ids[0]));
-  if (problem.derivation !== "basis" || rows.some(({ ids }) => !(ids[1] >= declaredCount))) {
+  if (rows.some(({ ids }) => !(ids[1] >= declaredCount))) {
     return undefined;
   }
   const ellipsoid = yield* buildEllipsoid(problem, model, free.filter((j) => !linked.has(j)));

@@ -1,11 +1,11 @@
 import { constant, largestWeight } from "../../expr/graph/affine.ts";
 import { Ranges, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import type { Task } from "../../expr/task.ts";
+import { done, type Task } from "../../expr/task.ts";
 import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
 import { buildEpigraph, type Epigraph } from "../../problem/lifted/epigraph.ts";
 import { NO_IMPLICATIONS } from "../../problem/presolve/probing.ts";
-import { freeVariables, type Problem } from "../../problem/problem.ts";
+import type { Problem } from "../../problem/problem.ts";
 import { valueOf } from "../../problem/program.ts";
 import { Trace } from "../../problem/record/trace.ts";
 import { FEASIBILITY } from "../../problem/tolerances.ts";
@@ -15,12 +15,13 @@ import { type Context, type Search, sideContext } from "../context.ts";
 import type { Incumbents } from "../incumbents/incumbents.ts";
 
 /** Finds out, before any search, whether the objective falls for ever in some direction. */
-export function* escapeOf(problem: Problem): Task<Escape | undefined> {
-  const { nodes, lower, upper, cost } = problem;
-  const free = freeVariables(problem);
-  if (free.every((j) => upper[j] - lower[j] < Infinity)) {
-    return undefined;
-  }
+export function escapeOf(problem: Problem): Task<Escape | undefined> {
+  const isBoxed = problem.lower.every((low, j) => !(problem.upper[j] - low === Infinity));
+  return isBoxed ? done(undefined) : escapeFromOpenBox(problem);
+}
+
+function* escapeFromOpenBox(problem: Problem): Task<Escape | undefined> {
+  const { nodes, cost } = problem;
   const mayFlatten = reachable(nodes, [cost.sum]).some((id) => {
     const node = nodes[id - FIRST_NODE];
     return node && !/^(abs|max|sumLargest|norm|huber)$/.test(node.op) &&

@@ -32,7 +32,7 @@ import { finish } from "../../expr/task.ts";
 import { playIn } from "../../problem/checker.ts";
 import { clamp, isDiscrete } from "../../problem/domain.ts";
 import { linearRow } from "../../problem/presolve/rows.ts";
-import { type Formulation, hasContinuous, type LinearRow } from "../../problem/problem.ts";
+import type { Formulation, LinearRow } from "../../problem/problem.ts";
 import { costUnitOf } from "../../problem/program.ts";
 import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
 
@@ -47,7 +47,6 @@ const STEEPEST = 1e9;
 export function shadowPrices(formulation: Formulation, x: Float64Array): Float64Array {
   const { objective, conditions } = formulation;
   const prices = new Float64Array(conditions.length);
-  if (!hasContinuous(formulation)) return prices;
   const local = new LocalModel(formulation, x);
   const places = conditions.map(({ sum, lower, upper }) => local.keepWithin(sum, [lower, upper]));
   const aim = local.moveOf(objective);

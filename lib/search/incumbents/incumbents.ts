@@ -62,11 +62,14 @@ export class Incumbents {
 
   /** Checks a point against the model as written. Returns its objective, or NaN if it fails. */
   offer(x: Float64Array): number {
-    const { checker, judge, problem } = this;
-    if (!judge) {
-      const objective = checker.value(x);
-      return Number.isNaN(objective) || !checker.isFeasible(x) ? NaN : this.take(x, objective);
-    }
+    const { checker, judge } = this;
+    if (judge) return this.offerWithLogic(x, judge);
+    const objective = checker.value(x);
+    return Number.isNaN(objective) || !checker.isFeasible(x) ? NaN : this.take(x, objective);
+  }
+
+  private offerWithLogic(x: Float64Array, judge: LogicJudge): number {
+    const { checker, problem } = this;
     const { edges, margin } = logicOf(problem)!;
     const own = this.settled(x, judge);
     const claimed = edges.length && this.meetsRows(x) ? checker.value(x) : NaN;
