@@ -33,8 +33,8 @@ const SAFE_PIVOT = 1e-7;
 const PIVOT_MISMATCH = 1e-7;
 /** A violation that no pivot can mend is let be up to this. The point's own check decides. */
 const MOST_LEEWAY = 1e-7;
-/** Costs are perturbed after this many pivots in a row that gain nothing. */
-const STALL = 200;
+/** Costs are perturbed after this many pivots in a row that each gain less than this share of the objective. */
+const [STALL, LEAST_GAIN] = [50, 1e-9];
 
 export class DualSimplex extends Basis {
   readonly certificate: LpCertificate;
@@ -55,6 +55,7 @@ export class DualSimplex extends Basis {
   private pass = PASSES[0];
   /** How far the last leaving variable was above its upper bound, or (negative) below its lower one. */
   private excess = 0;
+  /** Pivots in a row that have gained next to nothing. New factors do not end such a run. */
   private stalled = 0;
   /** New factors would have to be made again when the probe is taken back. */
   private isProbing = false;
@@ -96,6 +97,7 @@ export class DualSimplex extends Basis {
 
     for (let k = 0; k < PASSES.length; k++) {
       this.pass = PASSES[k];
+      this.stalled = 0;
       if (k === PASSES.length - 1) this.reset();
       this.isStale ||= k > 1;
       this.begin();
@@ -128,6 +130,7 @@ export class DualSimplex extends Basis {
    */
   probe(cutoff: number, mostPivots: number): number {
     this.pass = PASSES[0];
+    this.stalled = 0;
     this.bound = -Infinity;
     this.begin();
     this.isProbing = true;
@@ -174,7 +177,6 @@ export class DualSimplex extends Basis {
     this.pricer.tolerance = this.tolerance;
     this.pricer.refresh();
     this.level = this.objective();
-    this.stalled = 0;
     this.lu.work += 4 * this.size;
   }
 
@@ -240,8 +242,9 @@ export class DualSimplex extends Basis {
 
     // Harris's test lets a reduced cost be slightly wrong. Such a one counts as 0.
     const step = reduced[entering] * pivot * this.excess > 0 ? reduced[entering] / pivot : 0;
-    this.level += step * pivot * move;
-    this.stalled = Math.abs(step) > UPDATE_NOISE ? 0 : this.stalled + 1;
+    const gain = step * pivot * move;
+    this.level += gain;
+    this.stalled = gain > LEAST_GAIN * Math.abs(this.level) + UPDATE_NOISE ? 0 : this.stalled + 1;
     for (let k = 0; step !== 0 && k < tableauRow.count; k++) {
       const j = tableauRow.places[k];
       const after = reduced[j] - step * tableauRow.values[j];
