@@ -147,3 +147,24 @@ Deno.test("hull forms are proven convex, and have the optimum of their big-M for
     }
   }
 });
+
+Deno.test("a portfolio whose root LP is degenerate gets a bound, and a point that spreads the risk", async () => {
+  const [dice, size] = [new Dice(3), 110];
+  const returns = dice.list(1.5 * size, () => dice.list(size, () => dice.normal()));
+  const S = dice.list(
+    size,
+    (i) =>
+      dice.list(
+        size,
+        (j) => returns.reduce((sum, row) => sum + row[i] * row[j], 0) / returns.length,
+      ),
+  );
+  const m = model().continuous("w", { size, min: 0.02, max: 0.5, orZero: true }).data({ S })
+    .minimize("w' * S * w").subjectTo(["sum(w) == 1", "sum(w != 0) <= 10"]);
+  const { objective, bounds, stats } = await m.solve({ signal: abortAfter(600) });
+  // Ten equal holdings of independent assets have a variance of about 0.1.
+  assert.ok(
+    objective < 0.1 && bounds.at(-1)!.bound > 0.005,
+    `${objective} after ${stats.nodes} nodes`,
+  );
+});

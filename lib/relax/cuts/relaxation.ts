@@ -30,6 +30,7 @@ export type Verdict = "closed" | "fractional" | "whole" | "failed";
 
 /** How hard to cut a fractional point. */
 export interface Effort {
+  /** A first solve may need so many rounds before its objective moves at all. */
   readonly leastRounds: number;
   readonly mostRounds: number;
   readonly usesNewton?: boolean;
@@ -43,6 +44,7 @@ export interface Effort {
 interface Progress {
   cutoff: number;
   rounds: number;
+  readonly leastRounds: number;
   /** The objective after the round before. */
   before: number;
   /** The LP's work at which Newton's method takes a turn. */
@@ -69,6 +71,8 @@ const [IDLE_ROUNDS, IDLE_SHARE] = [8, 0.3];
 const SHARE_OF_GAP = 0.3;
 /** Newton's method costs about this much work, and this much for each row, column and atom. */
 const [NEWTON_WORK, NEWTON_WORK_PER_LINE] = [1e7, 3000];
+/** Rounds end within this share of the relaxation's known optimum, and this share of the gap. */
+const [NEAR_OPTIMUM, NEAR_OPTIMUM_IN_GAP] = [1e-3, 0.01];
 /** Before there is a cutoff, the way to it is taken for this share of the objective. */
 const ROUGH_GAP = 0.01;
 
@@ -84,6 +88,9 @@ export class Relaxation {
   onPoint?: (z: Float64Array) => number;
   private newtonCost: number;
   private smooth?: Program;
+  /** What Newton's method found at a fractional root. The rounds that come nearest to it take the most pivots. */
+  private rootOptimum = NaN;
+  private isFirstSolve = true;
   private readonly tangents: TangentCuts;
   private readonly isInteger: Uint8Array;
 
@@ -140,7 +147,15 @@ export class Relaxation {
 
   *solve(cutoff: number, effort: Effort): Task<Verdict> {
     const { lp } = this;
-    const progress = { cutoff, rounds: 0, before: -Infinity, newtonAt: lp.work + this.newtonCost };
+    const leastRounds = this.isFirstSolve ? effort.leastRounds : 0;
+    this.isFirstSolve = false;
+    const progress = {
+      cutoff,
+      rounds: 0,
+      leastRounds,
+      before: -Infinity,
+      newtonAt: lp.work + this.newtonCost,
+    };
     let [isFine, wasCut] = [false, false];
     this.bound = -Infinity;
     lp.tolerance = FEASIBILITY;
@@ -179,10 +194,12 @@ export class Relaxation {
     return this.findFractional() ? "fractional" : "whole";
   }
 
-  private isSlowing({ cutoff, rounds, before }: Progress, effort: Effort): boolean {
-    const room = cutoff < Infinity ? cutoff - this.level : ROUGH_GAP * Math.abs(this.level);
-    return rounds >= effort.mostRounds ||
-      (rounds >= effort.leastRounds && this.level - before < effort.leastGain * room);
+  private isSlowing({ cutoff, rounds, leastRounds, before }: Progress, effort: Effort): boolean {
+    const { level } = this;
+    const room = cutoff < Infinity ? cutoff - level : ROUGH_GAP * Math.abs(level);
+    const near = Math.min(NEAR_OPTIMUM * Math.abs(level), NEAR_OPTIMUM_IN_GAP * (cutoff - level));
+    return rounds >= effort.mostRounds || Math.abs(level - this.rootOptimum) < near ||
+      (rounds >= leastRounds && level - before < effort.leastGain * room);
   }
 
   /** The nearer the cutoff, the smaller the violations that matter. */
@@ -229,6 +246,10 @@ export class Relaxation {
     const point = part && (yield* solveSmooth(part, Infinity))?.z;
     progress.newtonAt = Infinity;
     if (!point) return void (this.newtonCost *= 2);
+    if (!isWhole) {
+      const cost = part.cost.reduce((sum, weight, j) => sum + weight * point[j], 0);
+      this.rootOptimum = part.offset + part.costUnit * cost;
+    }
     const z = part.pointOf(point);
     this.tangents.cutAll(z);
     if (isWhole && this.onPoint) progress.cutoff = this.onPoint(z);

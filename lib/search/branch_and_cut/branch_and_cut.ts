@@ -13,7 +13,7 @@ import { LONG_ARGUMENT, type Program } from "../../problem/program.ts";
 import type { Phase } from "../../problem/record/result.ts";
 import { HORIZON } from "../../problem/tolerances.ts";
 import { IntegerCuts } from "../../relax/cuts/integer_cuts.ts";
-import { ROOT_EFFORT, type Verdict } from "../../relax/cuts/relaxation.ts";
+import { type Relaxation, ROOT_EFFORT, type Verdict } from "../../relax/cuts/relaxation.ts";
 import type { Context, LeafSolver, NodeSearch } from "../context.ts";
 import { leastBound, type OpenNode, ROOT_NODE } from "../node/open_nodes.ts";
 import { Workspace } from "../node/workspace.ts";
@@ -50,6 +50,8 @@ export class BranchAndCut implements NodeSearch, Role {
   private setup?: Task<void> = this.begin();
   private isStrengthened = false;
   private rootBound = -Infinity;
+  /** The root's relaxation while it is being solved. Its bound holds after each round. */
+  private rising?: Relaxation;
   private earlierWork = 0;
   private workspace!: Workspace;
   private finder!: PointFinder;
@@ -101,7 +103,7 @@ export class BranchAndCut implements NodeSearch, Role {
   openBound(): number {
     const { tree } = this;
     return Math.min(
-      Math.max(leastBound(this.waiting), this.rootBound),
+      Math.max(leastBound(this.waiting), this.rootBound, this.rising?.bound ?? -Infinity),
       tree?.queue.leastBound() ?? Infinity,
       tree?.current?.bound ?? Infinity,
     );
@@ -241,7 +243,9 @@ export class BranchAndCut implements NodeSearch, Role {
     ) {
       if (verdict !== "fractional") break;
       trace.enter(phase);
+      this.rising = phase === "relaxation" ? relaxation : undefined;
       verdict = yield* work();
+      this.rising = undefined;
       this.rootBound = Math.max(this.rootBound, relaxation.bound);
       trace.sample(incumbents.boundWith(this.openBound()));
     }

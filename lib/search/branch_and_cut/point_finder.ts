@@ -17,6 +17,8 @@ import { type Role, TreeSearch } from "./tree_search.ts";
 const [DIVE_SHARE, NEIGHBOURHOOD_SHARE] = [0.05, 0.08];
 /** A share is scaled by the first, plus the second times the rate of success. */
 const [LEAST_SCALE, SUCCESS_SCALE] = [0.3, 3];
+/** The first relaxation is rounded in a second way unless there is a point within this gap. */
+const FAIR_GAP = 0.5;
 /** The root dives this often, and by every other rule too while it has no point. */
 const ROOT_DIVES = 2;
 /** Until there is a point, each may take this share. */
@@ -45,7 +47,8 @@ export class PointFinder {
     const { workspace } = this;
     let verdict: Verdict = "fractional";
     for (const threshold of [0.5, 0]) {
-      if (verdict !== "fractional" || workspace.cutoff < Infinity) break;
+      const { cutoff, relaxation: { level } } = workspace;
+      if (verdict !== "fractional" || cutoff - level < FAIR_GAP * Math.abs(cutoff)) break;
       yield* roundAndSolve(workspace, threshold);
       verdict = yield* workspace.relax(NODE_EFFORT);
     }
