@@ -18,7 +18,7 @@ interface ImpliedLimit {
  *
  *     x ≤ u − (v₂ − v₁)·l₁ − (v₃ − v₂)·l₂ − … − (u − vₖ)·lₖ
  *
- * and likewise below. This is the mixing inequality (Günlük and Pochet, 2001). The deepest one takes
+ * and likewise below. This is  the mixing, or star, inequality. The deepest one takes
  * each literal that is truer than all before it.
  */
 export class ImpliedBoundSeparator implements Separator {

@@ -36,7 +36,7 @@ export class Exchange {
     [this.targets, this.steps, this.changes] = [0, 1, 2].map(() => new Float64Array(2 * n + 1));
   }
 
-  /** Takes the best move from a feasible point, in place, while there is one. False if there was none. */
+  /** Takes the best move that ends within the rows, in place, while there is one. False if there was none. */
   improve(x: Float64Array): boolean {
     const { model, pair, movers, steps, targets } = this;
     this.gradient.set(model.gradient);
