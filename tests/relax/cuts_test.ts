@@ -64,13 +64,14 @@ function rampModel(seed: number): ModelJSON {
 
 Deno.test("every integer cut holds at every feasible choice, and each family makes some", () => {
   const counts = new Map<string, number>();
-  for (const seed of seeds(110)) {
-    const family = seed > 90
-      ? rampModel
-      : seed % 3
-      ? (own: number) => plantModel(own, 4)
-      : packingModel;
-    const problem = problemOf(family(seed));
+  const models = [
+    ...seeds(90).map((seed) =>
+      [seed, seed % 3 ? plantModel(seed, 4) : packingModel(seed)] as const
+    ),
+    ...seeds(20).map((seed) => [90 + seed, rampModel(90 + seed)] as const),
+  ];
+  for (const [seed, json] of models) {
+    const problem = problemOf(json);
     const made = choicesOf(problem).length <= 260 && relaxationOf(problem);
     if (!made) continue;
     const { program, relaxation } = made;

@@ -1,17 +1,17 @@
 import assert from "node:assert/strict";
 import { finish } from "../../lib/expr/task.ts";
-import { seededRandom } from "../../lib/expr/random.ts";
 import { quadraticModelOf } from "../../lib/relax/choose_kernel.ts";
 import { Exchange } from "../../lib/search/heuristics/exchange.ts";
+import { Dice, seeds } from "../support/dice.ts";
 import { choicesOf, problemOf } from "../support/programs.ts";
 
 const VALUES = [-2, 0, 1, 3.5];
 
 Deno.test("an exchange ends at a feasible point that no move of one or two variables improves", () => {
   let improved = 0;
-  for (let seed = 1; seed <= 60; seed++) {
-    const random = seededRandom(seed);
-    const form = () => Array.from({ length: 4 }, () => Math.floor(9 * random()) - 4 || 5);
+  for (const seed of seeds(60)) {
+    const dice = new Dice(seed);
+    const form = () => dice.list(4, () => dice.int(-4, 4) || 5);
     const [squares, row] = [[form(), form(), form()], form()];
     const text = (weights: number[]) => weights.map((weight, j) => `${weight}*x${j}`).join(" + ");
     const dot = (weights: number[], x: number[]) =>
@@ -26,7 +26,7 @@ Deno.test("an exchange ends at a feasible point that no move of one or two varia
     const model = finish(quadraticModelOf(problem));
     model.moveTo([1, 0, 1, 0]);
     const feasible = choicesOf(problem).filter((x) => dot(row, x) <= 2);
-    const start = feasible[Math.floor(feasible.length * random())];
+    const start = dice.pick(feasible);
     const moved = Float64Array.from(start);
     const didImprove = new Exchange(problem, model).improve(moved);
     const end = Array.from(moved);

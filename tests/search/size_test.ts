@@ -77,12 +77,11 @@ const TERMS: [text: string, at: (x: number, a: number) => number][] = [
   ["-a .* log(x)", (x, a) => -a * Math.log(x)],
 ];
 
-function allocation(seed: number) {
+function allocation(seed: number, values?: number[]) {
   const dice = new Dice(seed);
   const [[text, at], size] = [TERMS[seed % TERMS.length], dice.int(160, 220)];
   const a = dice.list(size, () => seed % 5 ? dice.real(1, 6) : dice.int(1, 3));
   const w = dice.list(size, () => seed % 3 ? dice.int(1, 7) : 1);
-  const values = seed % 7 < 3 ? [1, 2, 4, 5, 9] : undefined;
   const [total, relation] = [
     w.reduce((a, b) => a + b) * 2 + dice.int(0, 90),
     dice.pick(["==", "<="]),
@@ -110,8 +109,14 @@ function allocation(seed: number) {
 
 Deno.test("large allocations of integers or catalogue values agree with dynamic programming", async () => {
   for (const seed of seeds(28)) {
-    const { m, best } = allocation(seed);
-    assertProven(await m.solve({ signal: abortAfter(50_000) }), best, `seed ${seed}`);
+    for (const values of [undefined, [1, 2, 4, 5, 9]]) {
+      const { m, best } = allocation(seed, values);
+      assertProven(
+        await m.solve({ signal: abortAfter(50_000) }),
+        best,
+        `seed ${seed}, ${values ?? "integers"}`,
+      );
+    }
   }
 });
 
