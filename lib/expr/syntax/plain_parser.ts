@@ -19,7 +19,6 @@ const NAME = /[\p{L}_$][\p{L}\p{M}\d_$]*/uy;
 /** The pattern for all of Unicode takes a millisecond or two to compile. */
 const ASCII_NAME = /[a-zA-Z_$][\w$]*(?![\w$\x80-\uffff])/y;
 const MONOMIAL = / ?(\d+(?:\.\d+)?)\*([a-zA-Z_]\w*)(?:\*([a-zA-Z_]\w*))?(?= ?(?:[-+)<>=]|$))/y;
-
 const IMPLIED_FACTOR = /(?!(?:and|or)\b)[(a-df-zA-DF-Z]/y;
 const QUOTED = /"(?:[^"\\]|\\.)*"/y;
 const COMPARISON = /[<>]=?|[=!]=/y;

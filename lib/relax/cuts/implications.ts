@@ -18,7 +18,7 @@ interface ImpliedLimit {
  *
  *     x ≤ u − (v₂ − v₁)·l₁ − (v₃ − v₂)·l₂ − … − (u − vₖ)·lₖ
  *
- * and likewise below. This is  the mixing, or star, inequality. The deepest one takes
+ * and likewise below. This is the mixing, or star, inequality. The deepest one takes
  * each literal that is truer than all before it.
  */
 export class ImpliedBoundSeparator implements Separator {
@@ -46,6 +46,7 @@ export class ImpliedBoundSeparator implements Separator {
     const { cut } = this;
     const { lp: { values: z, n }, box } = round;
     const top = sign > 0 ? box.upper[j] : -box.lower[j];
+    if (top === Infinity) return;
     const chain: ImpliedLimit[] = [];
     for (let k = 0, truest = -Infinity; k < limits.length && limits[k].limit < top; k++) {
       const truth = truthOf(limits[k].literal, z);
@@ -53,7 +54,7 @@ export class ImpliedBoundSeparator implements Separator {
       chain.push(limits[k]);
       truest = truth;
     }
-    if (!chain.length || top === Infinity) return;
+    if (!chain.length) return;
     let rest = top;
     cut.clear(n);
     cut.add(j, sign);

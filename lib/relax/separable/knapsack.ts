@@ -21,11 +21,13 @@ const [MOST_WORK, MOST_CHOICES] = [3e8, 4e7];
 export function* solveKnapsack(problem: Problem): Task<Float64Array | "infeasible" | undefined> {
   const { rows: [row], curved, domains, lower, upper } = problem;
   const n = domains.length;
-  const lattice = problem.rows.length === 1 && !curved.length &&
-    latticeOf(row, domains.map(latticeAround));
+  if (problem.rows.length !== 1 || curved.length) return undefined;
+  // The elements of an array share their domain.
+  const lattices = new Map(Array.from(new Set(domains), (own) => [own, latticeAround(own)]));
+  const lattice = latticeOf(row, domains.map((own) => lattices.get(own)!));
   if (!lattice) return undefined;
   // By variable: how many units of activity a move of 1 brings, and how many its step does.
-  const [rates, weights] = [0, 1].map(() => new Float64Array(domains.length));
+  const [rates, weights] = [0, 1].map(() => new Float64Array(n));
   row.ids.forEach((j, k) => {
     rates[j] = row.weights[k] / lattice.unit;
     weights[j] = Math.round(

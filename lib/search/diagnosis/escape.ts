@@ -16,7 +16,7 @@ import type { Incumbents } from "../incumbents/incumbents.ts";
 
 /** Finds out, before any search, whether the objective falls for ever in some direction. */
 export function escapeOf(problem: Problem): Task<Escape | undefined> {
-  const isBoxed = problem.lower.every((low, j) => !(problem.upper[j] - low === Infinity));
+  const isBoxed = problem.lower.every((low, j) => problem.upper[j] - low !== Infinity);
   return isBoxed ? done(undefined) : escapeFromOpenBox(problem);
 }
 

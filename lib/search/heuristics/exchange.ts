@@ -10,7 +10,6 @@ import type { QuadraticModel } from "../../relax/qp/quadratic_model.ts";
 const LEAST_GAIN = 1e-9;
 
 export class Exchange {
-  private readonly n: number;
   /** By variable, its weight in each row. */
   private readonly columns: Float64Array;
   private readonly activities: Float64Array;
@@ -25,7 +24,7 @@ export class Exchange {
   private readonly pair = new Int32Array(2);
 
   constructor(private readonly problem: Problem, private readonly model: QuadraticModel) {
-    const [n, m] = [this.n = model.size, problem.rows.length];
+    const [n, m] = [model.size, problem.rows.length];
     this.columns = new Float64Array(n * m);
     problem.rows.forEach(({ ids, weights }, i) =>
       ids.forEach((j, k) => this.columns[j * m + i] = weights[k])
@@ -57,9 +56,9 @@ export class Exchange {
   }
 
   private follow(j: number, forGradient: number, forRows: number): void {
-    const { n, activities, activities: { length: m } } = this;
+    const { model: { size: n, hessian }, activities, activities: { length: m } } = this;
     if (forGradient) {
-      addScaled(this.gradient, 0, this.model.hessian.subarray(j * n), n, forGradient);
+      addScaled(this.gradient, 0, hessian.subarray(j * n), n, forGradient);
     }
     if (forRows) addScaled(activities, 0, this.columns.subarray(j * m), m, forRows);
   }
@@ -68,23 +67,24 @@ export class Exchange {
   private listMoves(x: Float64Array): void {
     const { domains, lower, upper } = this.problem;
     this.count = 1;
-    for (let j = 0; j < this.n; j++) {
+    for (let j = 0; j < x.length; j++) {
       if (x[j] > lower[j]) this.list(j, x[j], nextIn(domains[j], x[j], -1));
       if (x[j] < upper[j]) this.list(j, x[j], nextIn(domains[j], x[j], 1));
     }
   }
 
   private list(j: number, from: number, to: number): void {
+    const { hessian, size } = this.model;
     const move = this.count++;
     const step = this.steps[move] = to - from;
     this.movers[move] = j;
     this.targets[move] = to;
-    this.changes[move] = step * (this.gradient[j] + step * this.model.hessian[j * this.n + j] / 2);
+    this.changes[move] = step * (this.gradient[j] + step * hessian[j * size + j] / 2);
   }
 
   private tryPartners(a: number): void {
-    const { movers, steps, changes, model: { hessian } } = this;
-    const row = movers[a] * this.n;
+    const { movers, steps, changes, model: { hessian, size } } = this;
+    const row = movers[a] * size;
     const step = steps[a];
     const own = changes[a] + LEAST_GAIN * Math.abs(changes[a]);
     for (let b = 0; b < a; b++) {

@@ -243,7 +243,7 @@ export class Tree implements Explorer {
     const j = widest(this.discrete, bounds);
     this.isOpen = !abandonRunaway(this.context, x, bounds, this.bound, isSound);
     if (!this.isOpen) return;
-    if (isSound && this.isOutdone(x)) return this.close(this.bound);
+    if (isSound && this.exchange && this.isOutdone(x, this.exchange)) return this.close(this.bound);
     const objective = incumbents.offer(x);
     if (this.bound >= incumbents.cutoff) return this.close(this.bound);
     const broken = problem.switches &&
@@ -265,10 +265,10 @@ export class Tree implements Explorer {
   }
 
   /** Plunges end in points that are a few moves from far better ones. Those go first, and may leave the region nothing. */
-  private isOutdone(x: Float64Array): boolean {
+  private isOutdone(x: Float64Array, exchange: Exchange): boolean {
     const { incumbents } = this.context;
-    const nearby = this.exchange && x.slice();
-    if (nearby && this.exchange!.improve(nearby)) incumbents.offer(nearby);
+    const nearby = x.slice();
+    if (exchange.improve(nearby)) incumbents.offer(nearby);
     return this.bound >= incumbents.cutoff;
   }
 
