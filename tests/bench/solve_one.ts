@@ -1,27 +1,36 @@
-/** Solves one file in a process of its own, and prints the outcome as JSON. */
+/** PATH OPTIONS START: solves one file in a process of its own, and prints the outcome as JSON. */
 import process from "node:process";
-import { Model } from "../../mod.ts";
-import type { Outcome } from "./verify.ts";
+import { Model, ModelError, type SolveOptions } from "../../mod.ts";
+import type { Outcome, Start } from "./measure.ts";
 
-const json = JSON.parse(await Deno.readTextFile(Deno.args[0]));
+const [path, optionsText, start] = Deno.args as [string, string, Start];
+const options: SolveOptions = JSON.parse(optionsText);
+const json = start === "json" && JSON.parse(await Deno.readTextFile(path));
 const started = performance.now();
-const { status, method, objective, bound, values, stats, steps } = await Model.fromJSON<
-  Record<string, number>
->(json).solve(JSON.parse(Deno.args[1]));
-const seconds = (performance.now() - started) / 1000;
-const megabytes = process.resourceUsage().maxRSS / 1024;
-console.log(
-  JSON.stringify(
-    {
-      status,
-      method,
-      objective,
-      bound,
-      values,
-      nodes: stats.nodes,
-      seconds,
-      firstSeconds: steps.length ? seconds - stats.seconds + steps[0].seconds : null,
-      megabytes,
-    } satisfies Outcome,
-  ),
-);
+const elapsed = (): number => (performance.now() - started) / 1000;
+
+async function solve(): Promise<Partial<Outcome>> {
+  const model = json ? Model.fromJSON(json) : await Model.fromFile(path);
+  const reading = elapsed();
+  // The limit covers reading too.
+  const timeLimit = options.timeLimit && Math.max(0, options.timeLimit - reading);
+  const { status, method, objective, bound, values, stats, steps } = await model
+    .solve({ ...options, timeLimit });
+  return {
+    seconds: elapsed(),
+    conflictSeconds: stats.phases.conflict,
+    status,
+    method,
+    objective,
+    bound,
+    values,
+    nodes: stats.nodes,
+    steps: steps.map(({ seconds, objective }) => ({ seconds: reading + seconds, objective })),
+  };
+}
+
+const outcome = await solve().catch((error): Partial<Outcome> => {
+  if (!(error instanceof ModelError)) throw error;
+  return { status: "refused", message: error.message, seconds: elapsed() };
+});
+console.log(JSON.stringify({ ...outcome, megabytes: process.resourceUsage().maxRSS / 1024 }));

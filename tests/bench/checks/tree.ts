@@ -68,19 +68,54 @@ function evaluateNode(node: Node, scope: Scope): math.MathType {
   );
 }
 
-export function evaluateText(text: string, scope: Scope): math.MathType {
-  return evaluateNode(parseTree(text), scope);
+/** `text for i in a:b, j in c:d` as the text and a scope for each choice of indexes. */
+function expand(whole: string, scope: Scope): [text: string, scopes: Scope[]] {
+  const [text, ranges] = whole.split(/ for (?=\w+ in )/);
+  let scopes = [scope];
+  for (const range of ranges?.split(/, (?=\w+ in )/) ?? []) {
+    const [index, ends] = range.split(" in ");
+    const [first, last] = ends.split(":").map(parseTree);
+    scopes = scopes.flatMap((outer) => {
+      const from: number = first.evaluate(outer);
+      const length = last.evaluate(outer) - from + 1;
+      return Array.from({ length }, (_, k) => new Map(outer).set(index, from + k));
+    });
+  }
+  return [text, scopes];
 }
 
-/** The most by which any element of a comparison, or of a chain of them, is broken. */
-export function excessOf(text: string, scope: Scope): number {
-  const root = parseTree(text) as Node & { fn: string; params?: Node[]; conditionals?: string[] };
-  const sides = (root.params ?? root.args).map((side) => evaluateNode(side, scope));
+/** Indexes may stand only in a sum that is the whole text. */
+export function evaluateText(text: string, scope: Scope): math.MathType {
+  const indexed = /^sum\((.* for \w+ in .*)\)$/.exec(text);
+  if (!indexed) return evaluateNode(parseTree(text), scope);
+  const [term, scopes] = expand(indexed[1], scope);
+  const root = parseTree(term);
+  return scopes.reduce((sum, own) => sum + Number(evaluateNode(root, own)), 0);
+}
+
+/** A relative excess is over 1 plus the sizes of the two sides. */
+export type Scale = "absolute" | "relative";
+
+/** The most by which any element of a constraint is broken. */
+export function excessOf(constraint: string, scope: Scope, scale: Scale): number {
+  const [text, scopes] = expand(constraint, scope);
+  const root = parseTree(text);
+  return scopes.reduce((most, own) => Math.max(most, excessAt(root, own, scale)), -Infinity);
+}
+
+/** For a comparison, a chain of them, or an `or` of single comparisons. */
+function excessAt(node: Node, scope: Scope, scale: Scale): number {
+  const root = node as Node & { fn: string; params?: Node[]; conditionals?: string[] };
+  if (root.fn === "or") return Math.min(...root.args.map((arg) => excessAt(arg, scope, scale)));
+  const sides = (root.params ?? root.args).map((side) => evaluateNode(side, scope) as number);
   return (root.conditionals ?? [root.fn]).reduce((most, name, k) => {
-    const apart = math.subtract(sides[k], sides[k + 1]) as number;
+    const size = scale === "absolute"
+      ? 1
+      : math.add(1, math.add(math.abs(sides[k]), math.abs(sides[k + 1])));
+    const apart = math.dotDivide(math.subtract(sides[k], sides[k + 1]), size) as number;
     const broken =
       { smallerEq: apart, largerEq: math.unaryMinus(apart), equal: math.abs(apart) }[name];
-    if (broken === undefined) throw new Error(`The benchmark cannot check ${text.slice(0, 60)}`);
+    if (broken === undefined) throw new Error(`The benchmark cannot check ${node}`);
     return Math.max(most, math.max(broken));
   }, -Infinity);
 }

@@ -1,20 +1,11 @@
-/** Times a `scip` on PATH, on instances written in its CIP format. */
-import type { ModelJSON } from "../../mod.ts";
-import { comparisonOf, type Node, parseTree, termsOf } from "./tree.ts";
-import { matches, type Reference } from "./verify.ts";
+/** Times SCIP on model JSON, written in its CIP format. */
+import type { ModelJSON } from "../../../mod.ts";
+import { comparisonOf, type Node, parseTree, termsOf } from "../checks/tree.ts";
+import { matches, type Reference } from "../checks/verify.ts";
+import { runScip } from "./scip.ts";
 
 type Mode = NonNullable<Reference["scipMode"]>;
 type Terms = [number, Node][];
-
-async function scip(args: string[]): Promise<string> {
-  return new TextDecoder().decode(
-    (await new Deno.Command("scip", { args, stdin: "null" }).output()).stdout,
-  );
-}
-
-export function scipVersion(): Promise<string | undefined> {
-  return scip(["--version"]).then((text) => /SCIP version \S+/.exec(text)?.[0], () => undefined);
-}
 
 /** SCIP's own solving time under the better of its two set-ups, or `limit` if neither proves the optimum. `onlyRecorded` runs just the one that the reference found better. */
 export async function timeScip(
@@ -24,7 +15,7 @@ export async function timeScip(
   onlyRecorded = false,
 ): Promise<number> {
   const folder = await Deno.makeTempDir();
-  const [path, settings] = [`${folder}/instance.cip`, `${folder}/scip.set`];
+  const path = `${folder}/instance.cip`;
   const recorded = reference.scipMode ?? "whole";
   let best = limit;
   try {
@@ -35,21 +26,12 @@ export async function timeScip(
       )
     ) {
       await Deno.writeTextFile(path, new CipWriter(mode).write(json));
-      await Deno.writeTextFile(
-        settings,
-        `limits/time = ${best + 0.01}\nlimits/gap = 1e-6\nconstraints/nonlinear/assumeconvex = ${
-          mode === "whole" ? "TRUE" : "FALSE"
-        }\n`,
-      );
-      const log = await scip(["-s", settings, "-c", `read ${path} optimize quit`]);
-      const [seconds, objective] = [/Solving Time \(sec\) *: *(\S+)/, /Primal Bound *: *(\S+)/].map(
-        (pattern) => Number(pattern.exec(log)?.[1]),
-      );
-      if (!log.includes("Solving Time")) {
-        throw new Error(`SCIP could not read ${reference.name}:\n${log.slice(-600)}`);
-      }
-      if (/optimal solution found|gap limit reached/.test(log) && matches(objective, reference)) {
-        best = Math.min(best, seconds);
+      const { status, objective, solvingSeconds, message } = await runScip(path, best + 0.01, [
+        `constraints/nonlinear/assumeconvex = ${mode === "whole" ? "TRUE" : "FALSE"}`,
+      ]);
+      if (message) console.log(`SCIP ${status} on ${reference.name}: ${message}`);
+      if (status === "optimal" && matches(objective!, reference)) {
+        best = Math.min(best, solvingSeconds!);
       }
     }
     return best;
