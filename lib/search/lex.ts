@@ -12,6 +12,7 @@ import { BranchAndCut } from "./branch_and_cut/branch_and_cut.ts";
 import { Contest } from "./branch_and_cut/contest.ts";
 import { SwitchSearch } from "./branch_and_cut/switch_search.ts";
 import type { Context, LeafSolver, NodeSearch } from "./context.ts";
+import { effort } from "./heuristics/effort.ts";
 import { Exchange } from "./heuristics/exchange.ts";
 import { leastBound, type OpenNode, ROOT_NODE } from "./node/open_nodes.ts";
 import { CoreSearch } from "./tree/core_search.ts";
@@ -20,9 +21,6 @@ import { Finished, solveChain, solveOneRow } from "./tree/dynamic_programs.ts";
 import { Enumeration } from "./tree/enumeration.ts";
 import { hasContinuousLifts, settleLiftedLeaf } from "./tree/lifted_leaf.ts";
 import { Tree } from "./tree/tree.ts";
-
-/** From this many variables on, a chain or a separable problem gets the method of its own. */
-const [LONG_CHAIN, LARGE_SEPARABLE] = [40, 150];
 
 export class LexSearch implements NodeSearch {
   private inner?: NodeSearch;
@@ -64,9 +62,12 @@ export class LexSearch implements NodeSearch {
     const { context, context: { problem, trace } } = this;
     const free = freeVariables(problem);
     if (problem.switches) return yield* this.chooseWithSwitches();
-    if (free.length >= LONG_CHAIN && (yield* solveChain(context))) return new Finished(context);
+    if (free.length >= effort.longChain && (yield* solveChain(context))) {
+      return new Finished(context);
+    }
     if (this.isCore && (yield* solveOneRow(context))) return new Finished(context);
-    const lagrangian = free.length >= LARGE_SEPARABLE && !this.isCore && !problem.derivation &&
+    const lagrangian = free.length >= effort.largeSeparable && !this.isCore &&
+      !problem.derivation &&
       Lagrangian.of(problem, FEW_ROWS);
     if (lagrangian) {
       const open = this.keepsChoices ? [] : undefined;
@@ -77,6 +78,8 @@ export class LexSearch implements NodeSearch {
       );
     }
     const solveLeaf = leafSolverOf(context);
+    const sparse = () => new BranchAndCut(context, this.keepsChoices, solveLeaf);
+    if (!effort.takesDense) return sparse();
     const structure = structureOf(problem);
     const model = structure === "quadratic" ? yield* quadraticModelOf(problem) : undefined;
     if (model && free.length && !hasContinuous(problem)) {
@@ -87,7 +90,6 @@ export class LexSearch implements NodeSearch {
     }
     const kernel = yield* chooseKernel(problem, structure, trace.stats, model);
     yield;
-    const sparse = () => new BranchAndCut(context, this.keepsChoices, solveLeaf);
     if (!kernel) return sparse();
     const exchange = model && !hasContinuous(problem) && !problem.derivation
       ? new Exchange(problem, model)
@@ -110,7 +112,7 @@ export class LexSearch implements NodeSearch {
     const tree = new DenseSearch(context, new Tree(context, kernel, leafSolverOf(context)), [
       ROOT_NODE,
     ]);
-    return own && problem.rows.length <= FEW_ROWS
+    return own && effort.takesDense && problem.rows.length <= FEW_ROWS
       ? tree
       : new SwitchSearch(context, tree, (bounded) =>
         new LexSearch(bounded, this.keepsChoices ? [] : undefined));

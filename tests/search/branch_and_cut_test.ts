@@ -7,6 +7,7 @@ import { type Checkpoint, Model, model, type ModelJSON, plotCuts } from "../../m
 import { awkwardModel } from "../support/awkward_model.ts";
 import { assertClose, enumerate } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
+import { eagerly } from "../support/effort.ts";
 import { abortAfter } from "../support/expect.ts";
 import { modelOf } from "../support/models.ts";
 import { plantModel } from "../support/plant_model.ts";
@@ -23,10 +24,10 @@ async function byHighs(json: ModelJSON): Promise<number> {
 }
 
 /** With no budget for the plain tree, so that small models meet the cuts, heuristics and restarts. */
-function strengthened(json: ModelJSON) {
+async function strengthened(json: ModelJSON) {
   const context = sideContext(problemOf(json), { count: 1 });
   const { problem, incumbents, trace: { stats } } = context;
-  if (!problem.isEmpty) finish(new BranchAndCut(context, false, undefined, 0).run());
+  if (!problem.isEmpty) await eagerly(() => finish(new BranchAndCut(context, false).run()));
   assert.ok(incumbents.account.unresolvedBound >= incumbents.cutoff);
   return { objective: (incumbents.best?.objective ?? Infinity) + problem.offset, stats };
 }
@@ -42,7 +43,7 @@ Deno.test("both trees agree with highs on fixed-charge models", async () => {
     const expected = await byHighs(json);
     const [plain, strong] = [
       await Model.fromJSON(json).solve({ method: "lex" }),
-      strengthened(json),
+      await strengthened(json),
     ];
     for (const { objective, stats } of [plain, strong]) {
       assertSame(objective, expected, `seed ${seed}`);
@@ -63,15 +64,15 @@ Deno.test("both trees agree with outer approximation when the costs and yields a
       objective,
       `seed ${seed}`,
     );
-    assertSame(strengthened(json).objective, objective, `seed ${seed}`);
+    assertSame((await strengthened(json)).objective, objective, `seed ${seed}`);
   }
 });
 
-Deno.test("the strengthened tree agrees with brute force on awkward models", () => {
+Deno.test("the strengthened tree agrees with brute force on awkward models", async () => {
   for (const seed of seeds(300)) {
     const model = awkwardModel(seed + 3000, { isMixed: seed % 3 === 0 });
     assertSame(
-      strengthened(build(model).toJSON()).objective,
+      (await strengthened(build(model).toJSON())).objective,
       enumerate(model)[0]?.objective ?? Infinity,
       `seed ${seed}`,
     );

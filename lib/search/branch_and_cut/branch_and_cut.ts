@@ -15,6 +15,7 @@ import { HORIZON } from "../../problem/tolerances.ts";
 import { IntegerCuts } from "../../relax/cuts/integer_cuts.ts";
 import { type Relaxation, ROOT_EFFORT, type Verdict } from "../../relax/cuts/relaxation.ts";
 import type { Context, LeafSolver, NodeSearch } from "../context.ts";
+import { effort } from "../heuristics/effort.ts";
 import { leastBound, type OpenNode, ROOT_NODE } from "../node/open_nodes.ts";
 import { Workspace } from "../node/workspace.ts";
 import { abandonRunaway, finishLeaf } from "../tree/leaves.ts";
@@ -24,14 +25,10 @@ import { cutRoot, RootCertificate } from "./root.ts";
 import { Translation } from "./translation.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
 
-/** The plain tree may take this much work, and this much for each row and column. */
-const [PLAIN_WORK, PLAIN_WORK_PER_LINE] = [2e7, 1e4];
-/** It goes on, for up to this many times as long, while it looks to have less than this share left. */
+/** The plain tree goes on, for up to this many times its budget, while it looks to have less than this share left. */
 const [PLAIN_OVERRUN, NEARLY_DONE] = [4, 0.3];
 /** The plain tree calls on heuristics only if it has no point after this many nodes. */
 const PATIENT_NODES = 50;
-/** The root starts again, from presolve, if it has fixed this share of the discrete columns. */
-const RESTART_SHARE = 0.15;
 const MOST_RESTARTS = 4;
 /** A pseudocost is trusted after this many observations, or this many in the plain tree. */
 const [RELIABLE, PLAIN_RELIABLE] = [4, 2];
@@ -59,15 +56,11 @@ export class BranchAndCut implements NodeSearch, Role {
   /** Unset while the root is at work, and if the root has settled everything. */
   private tree?: TreeSearch;
 
-  /**
-   * With `keepsChoices`, presolve rules out no discrete choice for being no better than another.
-   * `plainShare` scales the plain tree's budget.
-   */
+  /** With `keepsChoices`, presolve rules out no discrete choice for being no better than another. */
   constructor(
     private readonly context: Context,
     private readonly keepsChoices: boolean,
     private readonly solveLeaf?: LeafSolver,
-    private readonly plainShare: number = 1,
   ) {}
 
   /** Arithmetic done so far, over all restarts. */
@@ -168,8 +161,7 @@ export class BranchAndCut implements NodeSearch, Role {
 
   private hasOutgrown({ queue }: TreeSearch): boolean {
     const { work, program: { cost, rows } } = this.workspace;
-    const budget = this.plainShare *
-      (PLAIN_WORK + PLAIN_WORK_PER_LINE * (cost.length + rows.length));
+    const budget = effort.plainWork + effort.plainWorkPerLine * (cost.length + rows.length);
     if (work < budget) return false;
     // A node at depth d stands for about 2^-d of the tree.
     const left = queue.all().reduce(
@@ -204,7 +196,7 @@ export class BranchAndCut implements NodeSearch, Role {
       const fixed = discrete.filter((j) => box.lower[j] === box.upper[j]).length;
       if (
         !this.tree || restarts === MOST_RESTARTS || verdict !== "fractional" ||
-        fixed <= RESTART_SHARE * discrete.length
+        fixed <= effort.restartShare * discrete.length
       ) return;
       this.tree = undefined;
       const rows = program.rows.concat(bindingCuts(relaxation.pool));

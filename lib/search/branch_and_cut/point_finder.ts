@@ -7,6 +7,7 @@ import { HORIZON } from "../../problem/tolerances.ts";
 import type { CutPool } from "../../relax/cuts/cut_pool.ts";
 import { NODE_EFFORT, type Verdict } from "../../relax/cuts/relaxation.ts";
 import { Diver } from "../heuristics/diving.ts";
+import { effort } from "../heuristics/effort.ts";
 import { neighbourhoodOf } from "../heuristics/neighbourhood.ts";
 import { roundAndSolve } from "../heuristics/rounding.ts";
 import { BoundAccount } from "../incumbents/account.ts";
@@ -14,7 +15,7 @@ import { Workspace } from "../node/workspace.ts";
 import { topNode } from "./nodes.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
 
-const [DIVE_SHARE, NEIGHBOURHOOD_SHARE] = [0.05, 0.08];
+const DIVE_SHARE = 0.05;
 /** A share is scaled by the first, plus the second times the rate of success. */
 const [LEAST_SCALE, SUCCESS_SCALE] = [0.3, 3];
 /** The first relaxation is rounded in a second way unless there is a point within this gap. */
@@ -93,7 +94,7 @@ export class PointFinder {
 
   private isSearchDue(): boolean {
     return this.searchWork + this.setupWork() <
-      this.allowance(NEIGHBOURHOOD_SHARE, this.searchSuccesses, this.searches);
+      this.allowance(effort.neighbourhoodShare, this.searchSuccesses, this.searches);
   }
 
   private setupWork(): number {

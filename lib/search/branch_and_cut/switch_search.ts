@@ -7,10 +7,11 @@ import type { Task } from "../../expr/task.ts";
 import { withSwitchesAsRows } from "../../problem/logic/level_set.ts";
 import { polyhedronOf } from "../../relax/lp/polyhedron.ts";
 import type { Context, NodeSearch } from "../context.ts";
+import { effort } from "../heuristics/effort.ts";
 import type { OpenNode } from "../node/open_nodes.ts";
 
-/** Bounds are first sought after this many nodes, and then after this many times as many. */
-const [FIRST_NODES, GROWTH] = [30, 3];
+/** Bounds are sought again after this many times as many nodes. */
+const GROWTH = 3;
 
 export class SwitchSearch implements NodeSearch {
   private isPart = false;
@@ -29,7 +30,7 @@ export class SwitchSearch implements NodeSearch {
   *run(): Task<void> {
     const { context, context: { incumbents, trace: { stats } } } = this;
     const task = this.inner.run();
-    for (let [nodes, due, tried] = [0, FIRST_NODES, Infinity]; !this.hasRows;) {
+    for (let [nodes, due, tried] = [0, effort.switchNodes, Infinity]; !this.hasRows;) {
       const [before, step] = [stats.nodes, task.next()];
       if (step.done) return;
       nodes += stats.nodes - before;

@@ -8,9 +8,7 @@ import { ceilIn, clamp, floorIn, nearestIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
 import { INTEGRALITY } from "../../problem/tolerances.ts";
 import type { Workspace } from "../node/workspace.ts";
-
-/** With fewer of the discrete columns fixed, the rest is no easier than the whole. */
-const LEAST_FIXED = 0.4;
+import { effort } from "./effort.ts";
 
 /** The bounds of the neighbourhood of the LP's point, within the program's own. */
 export function neighbourhoodOf(workspace: Workspace, around: Region): Region | undefined {
@@ -32,5 +30,5 @@ export function neighbourhoodOf(workspace: Workspace, around: Region): Region | 
       );
     }
   }
-  return fixed >= LEAST_FIXED * free && fixed < free ? { lower, upper } : undefined;
+  return fixed >= effort.leastFixed * free && fixed < free ? { lower, upper } : undefined;
 }

@@ -1,0 +1,24 @@
+import { effort } from "../../lib/search/heuristics/effort.ts";
+
+const EAGER: typeof effort = {
+  longChain: 2,
+  largeSeparable: 3,
+  takesDense: false,
+  switchNodes: 1,
+  plainWork: 0,
+  plainWorkPerLine: 0,
+  restartShare: 0,
+  neighbourhoodShare: 1e3,
+  leastFixed: 0,
+};
+
+/** Does the work with a search that starts at once all that only long runs and large models get. */
+export async function eagerly<T>(work: () => T | Promise<T>): Promise<T> {
+  const usual = { ...effort };
+  Object.assign(effort, EAGER);
+  try {
+    return await work();
+  } finally {
+    Object.assign(effort, usual);
+  }
+}
