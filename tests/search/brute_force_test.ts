@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { awkwardModel } from "../support/awkward_model.ts";
-import { assertClose, assertSolved, enumerate, violation } from "../support/brute_force.ts";
+import { assertBest, assertSolved, enumerate, FINE_GAP as gap } from "../support/brute_force.ts";
 import { seeds } from "../support/dice.ts";
 import { build, randomModel } from "../support/random_model.ts";
 
@@ -16,7 +16,8 @@ for (const [method, count] of [["lex", 600], ["paper", 200], ["outer", 100]] as 
         isCurved: method !== "paper",
         isMixed: method !== "paper" && seed % 3 === 0,
       });
-      assertSolved(model, await build(model).solve({ method }), `seed ${seed}`);
+      const result = await build(model).solve({ method, gap });
+      assertSolved(model, result, `seed ${seed}`, undefined, false, gap);
     }
   });
 }
@@ -40,8 +41,8 @@ for (const [method, count] of [["lex", 1500], ["outer", 150]] as const) {
     let fallbacks = 0;
     for (const seed of seeds(count / 3)) {
       const model = randomModel(seed, { isMixed: true });
-      const result = await build(model).solve({ method });
-      assertSolved(model, result, `seed ${seed}`);
+      const result = await build(model).solve({ method, gap });
+      assertSolved(model, result, `seed ${seed}`, undefined, false, gap);
       fallbacks += Number(result.stats.fallbacks > 0);
     }
     assertFewFallbacks(fallbacks, count / 3);
@@ -82,7 +83,7 @@ for (
       const model = randomModel(seed + 5000, { isCurved: method !== "paper", isMixed });
       const k = 2 + seed % (method === "outer" ? 3 : 9);
       const expected = enumerate(model).slice(0, k);
-      const { solutions = [], status } = await build(model).solve({ method, solutions: k });
+      const { solutions = [], status } = await build(model).solve({ method, solutions: k, gap });
       assert.equal(status, expected.length ? "optimal" : "infeasible", `seed ${seed}`);
       assert.equal(solutions.length, expected.length, `seed ${seed}`);
       const points = solutions.map(({ values }) => Object.values(values));
@@ -90,15 +91,9 @@ for (
         new Set(points.map((x) => String(isMixed ? x.slice(0, -1) : x))).size,
         points.length,
       );
-      solutions.forEach(({ objective }, rank) => {
-        assertClose(
-          objective,
-          expected[rank].objective,
-          isMixed ? 1e-5 : 2e-9,
-          `seed ${seed}, rank ${rank}`,
-        );
-        assert.ok(violation(model, points[rank]) < 1e-6);
-      });
+      solutions.forEach((solution, rank) =>
+        assertBest(model, solution, expected[rank].objective, `seed ${seed}, rank ${rank}`, gap)
+      );
     }
   });
 }

@@ -175,6 +175,7 @@ export function awkwardModel(seed: number, { isCurved = true, isMixed = false } 
         operator: "<=",
         limit: 0,
         text: `${side.text} <= ${M}*${isOn ? `(1 - x${b})` : `x${b}`}`,
+        size: isOn * 2 * M,
       });
     }
   }

@@ -22,6 +22,8 @@ export interface RandomConstraint {
   low?: number;
   /** Set if the model writes it another way. Empty if a function's domain implies it. */
   text?: string;
+  /** The size of terms that only that text has, such as a big M. */
+  size?: number;
 }
 
 export interface RandomModel {
