@@ -1,0 +1,90 @@
+/** One trial of the fuzzer for each seed: its family, its effort, and what is wrong with the answer. */
+import { Model, type ModelJSON, type SolveOptions } from "../../mod.ts";
+import { awkwardModel } from "./awkward_model.ts";
+import { assertSolved, enumerate, FINE_GAP, marginOf } from "./brute_force.ts";
+import { crossedModel, type Fault, faultInCrossed, faultOf } from "./crossed_model.ts";
+import { eagerly } from "./effort.ts";
+import { faultInLogic, logicModel } from "./logic_model.ts";
+import { longModel } from "./long_model.ts";
+import { build, randomModel } from "./random_model.ts";
+import { respelt } from "./spellings.ts";
+
+interface Trial {
+  model: ModelJSON;
+  options: SolveOptions;
+  fault?: Fault;
+}
+
+export interface Outcome extends Trial {
+  seed: number;
+  family: keyof typeof FAMILIES;
+  isEager: boolean;
+}
+
+const METHODS = ["lex", "paper", "lex", "auto", "lex", "outer", "lex", "auto", "lex"] as const;
+
+/** Those under "auto" are spelt another way. */
+async function awkward(seed: number, timeLimit: number): Promise<Trial> {
+  const method = METHODS[seed % METHODS.length];
+  const kind = { isCurved: method !== "paper", isMixed: method !== "paper" && seed % 13 < 5 };
+  const own = (seed % 7 ? awkwardModel : randomModel)(seed, kind);
+  const [all, isRespelt] = [enumerate(own), method === "auto"];
+  const [model, options] = [isRespelt ? respelt(own, seed) : build(own), { method, gap: FINE_GAP }];
+  const fault = await model.solve({ ...options, timeLimit, progress: false }).then((result) => {
+    const best = all[0]?.objective ?? Infinity;
+    if (result.status === "limit" && result.bound <= best + marginOf(best, FINE_GAP, true)) {
+      return { kind: "limit", note: `limit: ${result.warnings.join(" ")}` } as const;
+    }
+    return void assertSolved(own, result, "result", all, isRespelt, FINE_GAP);
+  }).catch(faultOf);
+  return { model: model.toJSON(), options, fault };
+}
+
+async function logic(seed: number, timeLimit: number): Promise<Trial> {
+  const options: SolveOptions = {
+    ...seed % 7 === 0 && { solutions: 3 },
+    ...seed % 11 === 0 && { method: "outer" },
+  };
+  const fault = await faultInLogic(seed, { ...options, timeLimit, progress: false }).then(
+    (note): Fault | undefined =>
+      note === undefined ? undefined : {
+        kind: note.startsWith("refused") ? "refused" : note === "status limit" ? "limit" : "wrong",
+        note,
+      },
+    faultOf,
+  );
+  return { model: Model.fromJSON(logicModel(seed).json).toJSON(), options, fault };
+}
+
+async function crossed(seed: number, timeLimit: number): Promise<Trial> {
+  const own = crossedModel(seed);
+  return { model: own.json, options: own.options, fault: await faultInCrossed(own, timeLimit) };
+}
+
+/** Too long to enumerate, so the bound of each method is held against the point of the other. */
+async function long(seed: number): Promise<Trial> {
+  const [model, progress] = [longModel(seed), false];
+  const own = await model.solve({ timeLimit: 2, progress });
+  const other = await model.solve({ timeLimit: 1, method: "outer", gap: 1e-4, progress });
+  const excess = Math.max(own.bound - other.objective, other.bound - own.objective);
+  const isWrong = excess === Infinity || excess > 2e-6 * Math.max(1, Math.abs(own.objective));
+  const note = `${own.objective} with a gap of ${own.gap}, and ${other.objective} by "outer"`;
+  const kind = isWrong ? "wrong" : own.status === "limit" ? "limit" : undefined;
+  return { model: model.toJSON(), options: {}, fault: kind && { kind, note } };
+}
+
+const FAMILIES = { crossed, awkward, logic, long };
+
+/** Odd seeds get the eager search. A seed means the same model in any run. */
+export async function fuzz(seed: number, timeLimit: number): Promise<Outcome> {
+  const [isEager, place] = [seed % 2 === 1, (seed >> 1) % 10];
+  const family = seed % 1000 === 998
+    ? "long"
+    : place < 7
+    ? "crossed"
+    : place < 9
+    ? "awkward"
+    : "logic";
+  const work = () => FAMILIES[family](seed, timeLimit);
+  return { seed, family, isEager, ...await (isEager ? eagerly(work) : work()) };
+}
