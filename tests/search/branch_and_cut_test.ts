@@ -27,7 +27,12 @@ async function byHighs(json: ModelJSON): Promise<number> {
 async function strengthened(json: ModelJSON) {
   const context = sideContext(problemOf(json), { count: 1 });
   const { problem, incumbents, trace: { stats } } = context;
-  if (!problem.isEmpty) await eagerly(() => finish(new BranchAndCut(context, false).run()));
+  if (!problem.isEmpty) {
+    await eagerly(() => finish(new BranchAndCut(context, false).run()), {
+      plainWork: 0,
+      plainWorkPerLine: 0,
+    });
+  }
   assert.ok(incumbents.account.unresolvedBound >= incumbents.cutoff);
   return { objective: (incumbents.best?.objective ?? Infinity) + problem.offset, stats };
 }

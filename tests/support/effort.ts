@@ -13,9 +13,12 @@ const EAGER: typeof effort = {
 };
 
 /** Does the work with a search that starts at once all that only long runs and large models get. */
-export async function eagerly<T>(work: () => T | Promise<T>): Promise<T> {
+export async function eagerly<T>(
+  work: () => T | Promise<T>,
+  settings: Partial<typeof effort> = EAGER,
+): Promise<T> {
   const usual = { ...effort };
-  Object.assign(effort, EAGER);
+  Object.assign(effort, settings);
   try {
     return await work();
   } finally {

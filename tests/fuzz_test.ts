@@ -1,0 +1,46 @@
+import assert from "node:assert/strict";
+import { ChainSolver } from "../lib/relax/separable/chain.ts";
+import { BranchAndCut } from "../lib/search/branch_and_cut/branch_and_cut.ts";
+import { TreeSearch } from "../lib/search/branch_and_cut/tree_search.ts";
+import { CoreSearch } from "../lib/search/tree/core_search.ts";
+import { Model } from "../mod.ts";
+import { crossedModel } from "./support/crossed_model.ts";
+import { eagerly } from "./support/effort.ts";
+
+/** How often each costly part of the search ran on some small models. */
+async function partsRun() {
+  const counts = { cuts: 0, restarts: 0, neighbourhoods: 0, chains: 0, cores: 0 };
+  const spies = [
+    [BranchAndCut, "adopt", (own) => counts.restarts += Number(Boolean(own.workspace))],
+    [
+      TreeSearch,
+      "run",
+      (own) => counts.neighbourhoods += Number(!(own.role instanceof BranchAndCut)),
+    ],
+    [ChainSolver, "run", () => counts.chains++],
+    [CoreSearch, "run", () => counts.cores++],
+    // deno-lint-ignore no-explicit-any
+  ] satisfies [any, string, (own: any) => void][];
+  const restorers = spies.map(([{ prototype }, name, count]) => {
+    const method = Reflect.get(prototype, name);
+    Reflect.set(prototype, name, function (this: unknown, ...args: unknown[]) {
+      count(this);
+      return method.apply(this, args);
+    });
+    return () => Reflect.set(prototype, name, method);
+  });
+  for (let seed = 0; seed < 300; seed++) {
+    const { json, sketch } = crossedModel(seed);
+    if (sketch.hasLogic) continue;
+    const { cutsByKind: { gomory = 0, rounding = 0 } } = (await Model.fromJSON(json).solve()).stats;
+    counts.cuts += gomory + rounding;
+  }
+  restorers.forEach((restore) => restore());
+  return counts;
+}
+
+Deno.test("the eager search runs the parts that small models otherwise never reach", async () => {
+  const [eager, usual] = [await eagerly(partsRun), await partsRun()];
+  for (const [part, count] of Object.entries(eager)) assert.ok(count >= 3, `${count} ${part}`);
+  assert.deepEqual(Object.values(usual), [0, 0, 0, 0, 0]);
+});
