@@ -42,7 +42,7 @@ class LogicTape extends Tape {
       if (this.isStep(k)) continue;
       this.computeSlopes(k);
       for (let s = firstSum[k]; s < firstSum[k + 1]; s++) {
-        const passed = Math.abs(this.slopes[s]) * this.errorOf(s);
+        const passed = this.playThrough(k, s, this.errorOf(s));
         if (passed < Infinity) errors[slot] += passed;
       }
     }

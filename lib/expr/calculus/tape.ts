@@ -7,6 +7,10 @@ import { SUM_ERROR } from "../rounding.ts";
 
 /** An argument further than this from the edge of its domain is not there by rounding. */
 const NEAR_EDGE = 1e-3;
+/** At a flat spot, as of x^2 at 0, a function still passes on this share of its argument's play. */
+const LEAST_SLOPE = 1e-3;
+/** A steeper slope says little about a move that is more than this share of the argument itself. */
+const [TRUSTED_SLOPE, TRUSTED_MOVE] = [1e3, 1e-4];
 
 /**
  * Some sums of a graph, laid out in typed arrays for values and reverse-mode derivatives.
@@ -175,18 +179,31 @@ export class Tape {
     for (let k = 0; k < count; k++) {
       this.computeSlopes(k);
       for (let s = firstSum[k]; s < firstSum[k + 1]; s++) {
-        // A flat spot, as of x^2 at 0, still passes a little on, and a kink passes on everything.
+        // A kink passes on everything.
         const isKink = this.unary[k] === UNARY.abs || this.joint[k] === JOINT.norm;
-        const slope = this.isStep(k)
-          ? 0
-          : isKink && this.values[n + k] === 0
-          ? 1
-          : Math.max(Math.abs(slopes[s]), shareOfConstants ? 0 : 1e-3);
-        const passed = slope * sizeOfSum(s);
+        const size = this.isStep(k) ? 0 : sizeOfSum(s);
+        const passed = isKink && this.values[n + k] === 0
+          ? size
+          : shareOfConstants
+          ? Math.abs(slopes[s]) * size
+          : this.playThrough(k, s, size);
         if (passed < Infinity) sizes[n + k] += passed;
       }
     }
     return this.sums.slice(firstSum[count]).map((_, k) => sizeOfSum(firstSum[count] + k));
+  }
+
+  /**
+   * How far node k moves when its argument s moves by `play`. The first order alone would forgive
+   * any value of `a * t` at a = 0 with a vast t, or of `log(x)` near 0.
+   */
+  protected playThrough(k: number, s: number, play: number): number {
+    const [slope, at] = [Math.abs(this.slopes[s]), this.sums[s]];
+    const isFlatSpot = Math.abs(at - this.unary[k]?.turn!) * TRUSTED_MOVE < play;
+    return Math.max(
+      slope * Math.min(play, TRUSTED_MOVE * Math.abs(at)),
+      Math.min(isFlatSpot ? Math.max(slope, LEAST_SLOPE) : slope, TRUSTED_SLOPE) * play,
+    );
   }
 
   /** Whether a node passes on no error at all. */
