@@ -59,6 +59,7 @@ function functionOf({ op }: GraphNode): UnaryFunction | undefined {
 
 /** The least value that an argument of a node may take. */
 export function floorOf(node: GraphNode, argument: number): number {
+  if (node.op === "quadOverLin") return argument ? 0 : -Infinity;
   return functionOf(node)?.floor?.(node.params[argument]) ?? -Infinity;
 }
 

@@ -126,7 +126,35 @@ function quotient(u: Float64Array, p: Numbers): number {
   return z < floor && z > floor - SUM_ERROR ? floor : z;
 }
 
+/** A smaller denominator counts as this, which gives 0 at a cone's apex, also after rounding. */
+const LEAST_DENOMINATOR = 1e-14;
+
+const denominator = (s: number): number => Math.max(s, LEAST_DENOMINATOR);
+
 const TABLE = {
+  /** u²/s for s ≥ 0: the least t with u² ≤ s·t. Only the canonical form makes it. */
+  quadOverLin: {
+    value: (u) => u[0] * u[0] / denominator(u[1]),
+    slopes(u, _n, _p, _f, g) {
+      const z = u[0] / denominator(u[1]);
+      g[0] = 2 * z;
+      g[1] = -z * z;
+    },
+    bends(u, _n, _p, _f, _g, h) {
+      h[0] = h[1] = 0;
+      return 2 / denominator(u[1]);
+    },
+    axis(u, v) {
+      v[1] = -u[0] / denominator(u[1]);
+      v[0] = 1;
+    },
+    range([u, s]) {
+      const [low, high] = unaryRange(pow, u, 2);
+      return [low / denominator(s[1]) || 0, high && (s[0] > 0 ? high / s[0] : Infinity)];
+    },
+    curvature: () => 1,
+    direction: (over, _p, k) => k ? -1 : abs.direction(over[0], 0),
+  },
   /** s·f(u/s) for s > 0, which has the curvature of f. The parameters are f's own, and its place. */
   perspective: {
     value: (u, _n, p) => u[1] * innerOf(p).value(quotient(u, p), p[0]),

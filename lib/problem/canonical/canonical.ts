@@ -25,16 +25,20 @@ export interface Canonical {
   readonly wording: Wording;
 }
 
-/** Without `takesNorm`, an objective that is a norm is not squared. */
+/**
+ * Without `takesNorm`, an objective that is a norm is not squared. With `keepsChoices`, a discrete
+ * variable goes only where the others decide its value.
+ */
 export function canonicalise(
   written: Formulation,
   wording: Wording,
   polyhedronOf: PolyhedronOf,
   takesNorm = true,
+  keepsChoices = false,
 ): Task<Canonical> {
   return !written.nodes.length || isPlain(written)
     ? done({ formulation: written, wording })
-    : rewrite(new Draft(written, polyhedronOf), wording, takesNorm);
+    : rewrite(new Draft(written, polyhedronOf, keepsChoices), wording, takesNorm);
 }
 
 function* rewrite(draft: Draft, wording: Wording, takesNorm: boolean): Task<Canonical> {

@@ -8,7 +8,6 @@ import {
   constant,
   isConstant,
   isLinear,
-  largestWeight,
   scale,
   shift,
   subtract,
@@ -19,7 +18,6 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { total } from "../../expr/lower/algebra.ts";
 import type { Task } from "../../expr/task.ts";
 import { isBinary } from "../domain.ts";
-import { powerOfTwoNear } from "../row_store.ts";
 import { EVALUATION_ERROR, ROW_ROUNDING } from "../tolerances.ts";
 import { domainOf, type Draft, type Side } from "./draft.ts";
 
@@ -121,25 +119,16 @@ function switchedCone(
 }
 
 /**
- * |v|² ≤ a·b is Σ v²/a ≤ b, in any units. A discrete a may stay at 0, where that has no value. It
- * then becomes |(2v, a − b)| ≤ a + b, with the factors balanced lest they cancel.
+ * |v|² ≤ a·b is Σ v²/a ≤ b, in any units. The divisor is a factor that has a bound, or else
+ * a discrete one: were b at 0 and a free to grow, points would only come ever nearer to the cone.
  */
 function rotatedCone(draft: Draft, root: Affine, bases: Affine[]): Side {
-  const sizes = bases.map((base) => draft.rangeOf(base)[1]);
-  const at = bases.findIndex((base, k) => !draft.isDiscreteSum(base) && sizes[k] > 0);
-  if (at >= 0) {
-    const quotients = legsOf(draft, root).map((leg) =>
-      draft.graph.apply("product", [leg, bases[at]], [2, -1])
-    );
-    return { sum: subtract(total(quotients), bases[1 - at]), limit: 0 };
-  }
-  const [first, second] = sizes.every((size) => size > 0 && size < Infinity)
-    ? sizes
-    : bases.map(largestWeight);
-  const balance = powerOfTwoNear(Math.sqrt(second / first));
-  const [a, b] = [scale(bases[0], balance), scale(bases[1], 1 / balance)];
-  const legs = [...legsOf(draft, root).map((leg) => scale(leg, 2)), subtract(a, b)];
-  return { sum: subtract(draft.algebra.norm(legs, 2), total([a, b])), limit: 0 };
+  const [first, second] = bases.map((base) =>
+    2 * Number(draft.rangeOf(base)[1] < Infinity) + Number(draft.isDiscreteSum(base))
+  );
+  const [a, b] = second > first ? bases.toReversed() : bases;
+  const quotients = legsOf(draft, root).map((leg) => draft.graph.apply("quadOverLin", [leg, a]));
+  return { sum: subtract(total(quotients), b), limit: 0 };
 }
 
 /** n/d ≤ c as n ≤ c·d, for a denominator whose sign is known. */

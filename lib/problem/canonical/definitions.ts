@@ -82,7 +82,7 @@ export class Folder {
     }
     for (const condition of this.draft.conditions) this.trySquaredCeiling(condition);
     for (let j = 0; j < this.costs.length; j++) {
-      if (this.uses[j] && !this.inTerms[j] && this.isOpen(j)) this.tryCeiling(j);
+      if (this.uses[j] && !this.inTerms[j] && this.maySink(j)) this.tryCeiling(j);
       if (j % 2048 === 2047) yield;
     }
   }
@@ -91,6 +91,12 @@ export class Folder {
     const { domains, lower, upper } = this.draft.written;
     return j < FIRST_NODE && lower[j] < upper[j] && !this.isNeeded[j] && !this.definitions.has(j) &&
       (!isDiscrete(domains[j]) || (isIntegers(domains[j]) && upper[j] - lower[j] > 1));
+  }
+
+  /** Whether only a variable's best value matters. Among the k best, each value of a discrete one counts. */
+  private maySink(j: number): boolean {
+    const { keepsChoices, written: { domains } } = this.draft;
+    return this.isOpen(j) && !(keepsChoices && isDiscrete(domains[j]));
   }
 
   private countBounds(j: number): number {
@@ -172,6 +178,12 @@ export class Folder {
     if (!curved && uses.some(({ sum }) => sum.ids.length > LONGEST_FLOOR)) return;
     const way = Math.sign(this.costs[j]) || (curved && (opposes(curved, j, -1) ? 1 : -1));
     if (!way) return;
+    // A ceiling that nothing uses would vanish, and with it the rule that a factor at 0 allows nothing.
+    const isCone = (id: number) => draft.graph.node(id)?.op === "quadOverLin";
+    if (
+      !this.costs[j] && uses.length === 1 &&
+      reachable(draft.graph.nodes, [uses[0].sum]).some(isCone)
+    ) return;
     const supports = uses.filter((use) => opposes(use, j, -way));
     const isSingle = supports.length === 1 && !isLinear(supports[0].sum);
     if (!isSingle && (!supports.length || uses.length > supports.length)) return;
@@ -194,7 +206,7 @@ export class Folder {
     const [j, id] = condition.sum.ids;
     if (
       condition.sum.ids.length !== 2 || id < FIRST_NODE || graph.node(id).op !== "abs" ||
-      !this.isOpen(j) || this.inTerms[j] !== 1 || this.costs[j] < 0 || lower[j] > 0 ||
+      !this.maySink(j) || this.inTerms[j] !== 1 || this.costs[j] < 0 || lower[j] > 0 ||
       condition.strict || this.spent.has(condition) || !opposes(condition, j, -1) ||
       opposes(condition, j, 1)
     ) return;

@@ -30,7 +30,11 @@ export class Draft {
   readonly sources: Map<number, number> = new Map();
   private tight?: { feasible: FeasibleRanges; prover: ConvexityProver };
 
-  constructor(readonly written: Formulation, private readonly polyhedronOf: PolyhedronOf) {
+  constructor(
+    readonly written: Formulation,
+    private readonly polyhedronOf: PolyhedronOf,
+    readonly keepsChoices: boolean,
+  ) {
     this.graph = new Graph(written.nodes.slice());
     this.algebra = new Algebra(this.graph, written);
     this.ranges = new Ranges(this.graph.nodes, written);

@@ -46,11 +46,11 @@ export function unaryCurve(fn: UnaryFunction, p: number, over: Interval): Curve 
 export function jointCurve(op: JointName, p: readonly number[], over: Interval[]): Curve {
   const fn = JOINT[op];
   const sign = fn.curvature(over, p) || 1;
-  const isRatio = op === "perspective" ||
+  const isRatio = op === "perspective" || op === "quadOverLin" ||
     (op === "product" && p.length === 2 && p[0] + p[1] === 1 && over[1][0] >= 0);
   const floor = op === "perspective" ? perspectiveFloor(p) : -Infinity;
   const hasOffset = over.some(([low, high]) => low === high && low !== 0);
-  const falls = (k: number) => op === "product" && sign * p[k] < 0;
+  const falls = (k: number) => op === "quadOverLin" ? k === 1 : op === "product" && sign * p[k] < 0;
   return {
     sign,
     evaluate(u, g) {
@@ -59,8 +59,7 @@ export function jointCurve(op: JointName, p: readonly number[], over: Interval[]
       for (let k = 0; k < over.length; k++) g[k] *= sign;
       return sign * value;
     },
-    isHomogeneous: op === "perspective" || op === "norm" ||
-      (op === "product" && isMean(p)),
+    isHomogeneous: isRatio || op === "norm" || (op === "product" && isMean(p)),
     ...isRatio &&
       { ratios: [Math.max(floor, quotientRange(over)[0]), quotientRange(over)[1]] },
     rank: over.length,

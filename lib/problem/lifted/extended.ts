@@ -1,5 +1,12 @@
 /** Extended formulations: functions that are lifted as rows, or as an atom for each of their arguments. */
-import { type Affine, scale, shift, subtract } from "../../expr/graph/affine.ts";
+import {
+  type Affine,
+  constant,
+  isLinear,
+  scale,
+  shift,
+  subtract,
+} from "../../expr/graph/affine.ts";
 import type { Interval, UnaryName } from "../../expr/graph/functions.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { isMean, PERSPECTIVE_OF } from "../../expr/graph/joint_functions.ts";
@@ -81,7 +88,7 @@ export function liftPiecewise(
 /** Nothing unless the function splits into a term for each argument. */
 export function liftByTerms(
   columns: Columns,
-  { node: { op, params }, args, over, range, size, helps }: Lifting,
+  { node, node: { op, params }, args, over, range, size, helps }: Lifting,
 ): Affine | undefined {
   const addExp = (arg: Affine, [low, high]: Interval): Affine =>
     columns.addAtom(
@@ -92,6 +99,12 @@ export function liftByTerms(
       1,
       helps,
     );
+  if (op === "quadOverLin" && over[1][1] === 0) {
+    // No finite set of tangents says that the numerator must then be 0.
+    columns.require(args[0]);
+    if (isLinear(node.args[0])) columns.require(scale(args[0], -1));
+    return constant(0);
+  }
   if (op === "logsumexp") {
     columns.leastUnit = 0;
     const height = columns.addColumn(range, 1);

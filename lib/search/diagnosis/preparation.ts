@@ -36,6 +36,7 @@ export function* prepareWritten(
       plain.wording,
       polyhedronOf,
       takesNorm,
+      preparation.isUnique,
     );
     onPhase?.("convexity");
     const prepared = yield* prepare(

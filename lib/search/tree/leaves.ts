@@ -4,6 +4,7 @@ import type { Task } from "../../expr/task.ts";
 import { countIn, type Domain, isDiscrete, nearestIn, spacing } from "../../problem/domain.ts";
 import { buildEpigraph } from "../../problem/lifted/epigraph.ts";
 import { presolve } from "../../problem/presolve/presolve.ts";
+import { Propagator } from "../../problem/presolve/propagation.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
 import { HORIZON, MIXED_GAP, UPDATE_NOISE } from "../../problem/tolerances.ts";
 import { ROOT_EFFORT } from "../../relax/cuts/relaxation.ts";
@@ -105,6 +106,10 @@ export function* finishLeaf(
   if (!incumbents.isSettled(x, bound, objective)) {
     // Built again with the discrete values in place, the program has no big-M weight, and is scaled for this one choice.
     context.trace.stats.fallbacks++;
+    const box = new Propagator({ lower, upper }, problem.domains, problem.rows);
+    box.enqueueAll();
+    if (!box.propagate()) return;
+    box.lower.forEach((low, j) => low === box.upper[j] && (lower[j] = upper[j] = low));
     const program = yield* presolve(yield* buildEpigraph({ ...problem, lower, upper }), true);
     if (!program) return;
     const workspace = new Workspace(context, program, new BoundAccount());
