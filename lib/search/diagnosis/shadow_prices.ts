@@ -38,15 +38,19 @@ import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
 
 /** The box's size, as a share of each variable's own. A limit that is further off does not bind. */
 const REACH = 1e-5;
-/** Limits are loosened by this share of the box, so that of several prices the one for loosening is found. */
-const LOOSENING = 1e-3;
+/**
+ * Of several prices, the one for loosening is found by loosening a limit by these shares of the
+ * box. That may push a small variable out of its box, so the last solve has none.
+ */
+const LOOSENINGS = [1e-3, 1e-6, 0];
+/** Rows that tie are loosened one at a time for this much arithmetic. The rest keep the price of loosening all. */
+const TIE_WORK = 2e8;
 /** This stands for an infinite slope. */
 const STEEPEST = 1e9;
 
 /** By condition. NaN if the LP fails. */
 export function shadowPrices(formulation: Formulation, x: Float64Array): Float64Array {
   const { objective, conditions } = formulation;
-  const prices = new Float64Array(conditions.length);
   const local = new LocalModel(formulation, x);
   const places = conditions.map(({ sum, lower, upper }) => local.keepWithin(sum, [lower, upper]));
   const aim = local.moveOf(objective);
@@ -58,13 +62,27 @@ export function shadowPrices(formulation: Formulation, x: Float64Array): Float64
     Float64Array.from(local.upper),
     local.rows,
   );
-  const isSolved = finish(lp.solve(Infinity)) === "optimal";
-  return prices.map((_, i) => {
-    const row = places[i];
-    if (row < 0 || !isSolved) return row < 0 ? 0 : NaN;
-    const factor = lp.rows.weights[lp.rows.starts[row]] / local.rows[row].weights[0];
-    return lp.reduced[cost.length + row] * factor * unit;
+  const factorOf = (row: number) =>
+    lp.rows.weights[lp.rows.starts[row]] / local.rows[row].weights[0];
+  const loosen = (rows: number[]): boolean =>
+    LOOSENINGS.map((share) => {
+      for (const row of rows) {
+        const [{ lower, upper }, room] = [local.rows[row], share * local.reaches.get(row)!];
+        lp.lower[cost.length + row] = (lower - room) * factorOf(row);
+        lp.upper[cost.length + row] = (upper + room) * factorOf(row);
+      }
+      return finish(lp.solve(Infinity));
+    }).at(-1) === "optimal";
+  const priceOf = (row: number) => lp.reduced[cost.length + row] * factorOf(row) * unit;
+  const isSolved = loosen([...local.reaches.keys()]);
+  const prices = Float64Array.from(places, (row) => row < 0 ? 0 : isSolved ? priceOf(row) : NaN);
+  const end = lp.work + TIE_WORK;
+  places.forEach((row, i) => {
+    if (prices[i] && local.reaches.has(row) && lp.work < end && loosen([row])) {
+      prices[i] = priceOf(row);
+    }
   });
+  return prices;
 }
 
 /** Each node's value at the point, and its move as a sum of the LP's columns, in units of the box. */
@@ -72,6 +90,8 @@ class LocalModel {
   readonly lower: number[] = [];
   readonly upper: number[] = [];
   readonly rows: LinearRow[] = [];
+  /** By the row of an inequality: how far its sum can move within the box. */
+  readonly reaches = new Map<number, number>();
   private readonly values = new Map<number, number>();
   private readonly moves = new Map<number, Affine>();
 
@@ -134,9 +154,11 @@ class LocalModel {
     const [value, move] = [this.valueOf(sum), this.moveOf(sum)];
     const reach = this.reachOf(move);
     const [down, up] = [value - lower, upper - value].map((slack) =>
-      lower === upper ? 0 : Math.max(0, slack) / REACH + LOOSENING * reach
+      lower === upper ? 0 : Math.max(0, slack) / REACH
     );
-    return Math.min(down, up) < reach ? this.rows.push(linearRow(move, -down, up)) - 1 : -1;
+    if (!(Math.min(down, up) < reach)) return -1;
+    if (lower < upper) this.reaches.set(this.rows.length, reach);
+    return this.rows.push(linearRow(move, -down, up)) - 1;
   }
 
   valueOf({ constant, ids, weights }: Affine): number {
