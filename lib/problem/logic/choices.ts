@@ -31,6 +31,17 @@ export interface Choice {
   readonly literals: readonly Affine[];
 }
 
+/** Whether each item is one variable, and together they have few enough values for a binary each. */
+export function isAssignable(extension: Extension, items: readonly Affine[]): boolean {
+  const values = items.reduce(
+    (sum, { ids }) =>
+      sum + (ids.length > 1 ? Infinity : ids.length ? extension.countOf(ids[0]) : 1),
+    0,
+  );
+  const pairs = items.length * Math.max(1, items.length - 1) / 2;
+  return items.length > 0 && values <= Math.min(MOST_ASSIGNED, VALUES_PER_PAIR * pairs);
+}
+
 export class Choices {
   /** By the variable, and by each of its binaries. */
   private readonly known = new Map<number, Choice>();
@@ -81,14 +92,7 @@ export class Choices {
   /** Each value goes to at most one of the items. False unless each is one variable with few values. */
   assign(items: readonly Affine[], guard: Affine): boolean {
     const { extension } = this;
-    const counts = items.map(({ ids }) =>
-      ids.length > 1 ? Infinity : ids.length ? extension.countOf(ids[0]) : 1
-    );
-    const most = Math.min(
-      MOST_ASSIGNED,
-      VALUES_PER_PAIR * items.length * Math.max(1, items.length - 1) / 2,
-    );
-    if (!items.length || counts.reduce((a, b) => a + b) > most) return false;
+    if (!isAssignable(extension, items)) return false;
     const takers = new Map<number, Affine[]>();
     for (const { ids: [j], weights: [weight], constant } of items) {
       const { values, literals } = j === undefined ? { values: [0], literals: [TRUE] } : this.of(j);

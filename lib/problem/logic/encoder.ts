@@ -18,10 +18,11 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic, isPredicate } from "../../expr/graph/logic_functions.ts";
 import { allOf, compared, FALSE, isTruth, not } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/lower/algebra.ts";
-import { type Domain, isDiscrete } from "../domain.ts";
+import type { Task } from "../../expr/task.ts";
+import { clamp, type Domain, isDiscrete } from "../domain.ts";
 import { type Edge, slidingVariable } from "../problem.ts";
-import { SIZE_FLOOR } from "../tolerances.ts";
-import { Choices } from "./choices.ts";
+import { DISCARD_MARGIN, SIZE_FLOOR } from "../tolerances.ts";
+import { Choices, isAssignable } from "./choices.ts";
 import { Comparisons } from "./comparisons.ts";
 import type { Extension, Way } from "./extension.ts";
 import { roundedSide, withinDomains } from "./sides.ts";
@@ -48,6 +49,7 @@ export class Encoder {
   private readonly logical: boolean[] = [];
   /** Whether the comparison at hand is one branch of a constraint, and so need not be defined. */
   private isBranch = false;
+  private required = 0;
 
   constructor(private readonly extension: Extension, private readonly encoding: Encoding) {
     this.choices = new Choices(extension);
@@ -66,11 +68,29 @@ export class Encoder {
     return result.build();
   }
 
-  /** Makes a logical constraint hold. */
-  require(truth: Affine): void {
-    this.isBranch = true;
-    this.enforce(truth, FALSE);
-    this.isBranch = false;
+  /** Makes a logical constraint hold. A long conjunction pauses between its parts. */
+  *require(truth: Affine): Task<void> {
+    const { extension, extension: { graph } } = this;
+    const [node, first] = [graph.soleNode(truth), graph.nodes.length];
+    const isOpen = node && !this.literals.has(truth.ids[0]);
+    const parts = isOpen && node.op === "all"
+      ? node.args
+      : isOpen && node.op === "allDifferent" && !isAssignable(extension, node.args)
+      ? this.pairsOf(node.args)
+      : [truth];
+    for (const part of parts) {
+      this.isBranch = true;
+      this.enforce(part, FALSE);
+      this.isBranch = false;
+      if (++this.required % 256 === 0) yield;
+    }
+    extension.attribute(first, truth.ids[0]);
+  }
+
+  private *pairsOf(items: readonly Affine[]): Generator<Affine> {
+    for (const [k, a] of items.entries()) {
+      for (let i = 0; i < k; i++) yield compared(this.extension.graph, a, "!=", items[i]);
+    }
   }
 
   private holdsLogic({ ids }: Affine): boolean {
@@ -220,9 +240,7 @@ export class Encoder {
     } else if (op === "sos") this.ordered(node, holds, guard);
     else if (op === "allDifferent") {
       if (!holds || !this.choices.assign(args, guard)) {
-        const pairs = args.flatMap((a, k) =>
-          args.slice(0, k).map((b) => compared(graph, a, "!=", b))
-        );
+        const pairs = [...this.pairsOf(args)];
         this.enforce(holds ? allOf(graph, pairs) : not(allOf(graph, pairs)), guard);
       }
     } else if (holds) {
@@ -277,7 +295,7 @@ export class Encoder {
 
   /** Requires that a side of a comparison be at most 0, or below 0. */
   private bound(id: number, side: Affine, guard: Affine, isStrict: boolean): void {
-    const { extension, extension: { graph: { nodes }, domains, box } } = this;
+    const { extension, extension: { graph: { nodes }, domains } } = this;
     const own = this.isBranch && !isConstant(guard)
       ? withinDomains(extension, id, side, guard)
       : side;
@@ -287,12 +305,7 @@ export class Encoder {
       const [rounded, strict] = roundedSide(extension, sum, isStrict);
       return extension.requireUnless(guard, rounded, strict);
     }
-
-    const size = sum.ids.reduce(
-      (most, j, k) =>
-        Math.max(most, Math.abs(sum.weights[k]) * Math.min(1, box.upper[j] - box.lower[j] || 1)),
-      SIZE_FLOOR * Math.abs(sum.constant),
-    );
+    const size = this.slidingSize(sum);
     const variable = slidingVariable(nodes, side, domains) ?? sliding;
     this.edges.push({
       guard,
@@ -300,7 +313,23 @@ export class Encoder {
       constraint: extension.constraint,
       variable,
     });
-    extension.requireUnless(guard, shift(sum, this.encoding.margin * size));
+    const { margin } = this.encoding;
+    const rounding = DISCARD_MARGIN * Math.abs(sum.constant);
+    extension.requireUnless(guard, shift(sum, margin && margin * size + rounding));
+  }
+
+  /** The size of a sum's continuous part. Discrete weights do not count: that part alone must cross the margin. */
+  private slidingSize(sum: Affine): number {
+    const { graph: { nodes }, domains, box, ranges } = this.extension;
+    const steps = new SumBuilder().add(constant(sum.constant));
+    let size = 0;
+    sum.ids.forEach((id, k) => {
+      const width = Math.min(1, box.upper[id] - box.lower[id] || 1);
+      if (slidingVariable(nodes, term(id), domains) === undefined) {
+        steps.addTerm(id, sum.weights[k]);
+      } else size = Math.max(size, Math.abs(sum.weights[k]) * width);
+    });
+    return Math.max(size, SIZE_FLOOR * Math.abs(clamp(0, ...ranges.ofSum(steps.build()))));
   }
 }
 

@@ -18,6 +18,7 @@ import { Encoder, type Encoding } from "./encoder.ts";
 import { Extension, wayOf } from "./extension.ts";
 import { resolveGuards } from "./guards.ts";
 import { Products } from "./products.ts";
+import { checkSize } from "./size.ts";
 
 const MOST_WARNINGS = 10;
 
@@ -47,6 +48,7 @@ export function* reformulate(
 ): Task<Reformulation> {
   const extension = new Extension(written, wording, plainBounds(written));
   const { graph, domains, box, meanings } = extension;
+  checkSize(extension);
   const encoder = new Encoder(extension, encoding);
 
   // Counted comparisons go first, so that branches can share their binaries.
@@ -60,13 +62,9 @@ export function* reformulate(
       own.push({ ...condition, sum: encoder.imageOf(condition.sum, wayOf(condition)) }) % 512 === 0
     ) yield;
   }
-  for (
-    const [k, { sum, constraint }] of written.conditions.filter((own) => isStatement(graph, own))
-      .entries()
-  ) {
+  for (const { sum, constraint } of written.conditions.filter((own) => isStatement(graph, own))) {
     extension.constraint = constraint;
-    encoder.require(sum);
-    if (k % 256 === 255) yield;
+    yield* encoder.require(sum);
   }
   const tables = encoder.choices.images([
     objective,
