@@ -2,7 +2,6 @@ import type { Affine } from "../../expr/graph/affine.ts";
 import { Renumbering } from "../../expr/graph/renumbering.ts";
 import { freeVariables, type Problem, type Region } from "../problem.ts";
 import { ROW_ROUNDING } from "../tolerances.ts";
-import { activityOf } from "./reduction.ts";
 import { shiftedRow } from "./rows.ts";
 
 /** A problem within a box, with only the variables that the box leaves free. */
@@ -29,7 +28,10 @@ export function restrict(whole: Problem, box: Region): Restricted {
   });
   const rows = whole.rows.map((row) => {
     const sum = renumbering.copy({ ...row, constant: 0 });
-    const [, , size] = activityOf(row, { lower: box.lower, upper: box.lower });
+    const size = row.ids.reduce(
+      (sum, j, k) => places[j] < 0 ? sum + Math.abs(row.weights[k] * box.lower[j]) : sum,
+      0,
+    );
     // A long sum of fractions has more than a short one's error.
     const error = Number.isInteger(sum.constant) ? 0 : ROW_ROUNDING * size;
     return shiftedRow(sum, row.lower - error, row.upper + error, sum.constant, size);

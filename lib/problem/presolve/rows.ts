@@ -2,7 +2,15 @@
 import { type Affine, isLinear, ratio } from "../../expr/graph/affine.ts";
 import type { Box } from "../../expr/graph/graph.ts";
 import { safeLower, safeUpper } from "../../expr/rounding.ts";
-import { type Domain, isBinary, isDiscrete, nearestIn, spacing } from "../domain.ts";
+import {
+  ceilIn,
+  type Domain,
+  floorIn,
+  isBinary,
+  isDiscrete,
+  nearestIn,
+  spacing,
+} from "../domain.ts";
 import type { Condition, LinearRow } from "../problem.ts";
 import { DISCARD_MARGIN, EVALUATION_ERROR, FEASIBILITY, ROW_ROUNDING } from "../tolerances.ts";
 
@@ -10,6 +18,8 @@ import { DISCARD_MARGIN, EVALUATION_ERROR, FEASIBILITY, ROW_ROUNDING } from "../
 const FINEST_LATTICE = 1e-8;
 /** With more steps to a limit, its rounding error nears a whole step. */
 const MOST_STEPS = 1e12;
+/** So many sums of catalogue values are listed for one strict row. */
+const MOST_SUMS = 20_000;
 
 /** `lower <= sum <= upper`, with the sum's constant moved into the limits. */
 export function linearRow(sum: Affine, lower: number, upper: number): LinearRow {
@@ -65,7 +75,7 @@ export function latticeOf(
 /** Rounds a row's limits in to values that it can take. This settles parity and strictness. */
 export function roundRow(row: LinearRow, strict: boolean, domains: readonly Domain[]): LinearRow {
   const lattice = latticeOf(row, domains);
-  if (!lattice) return row;
+  if (!lattice) return strict ? stepInside(row, domains) : row;
   const { base, unit, baseSize } = lattice;
   const roundDown = (limit: number, origin: number): number => {
     const count = (limit - origin) / unit;
@@ -79,6 +89,35 @@ export function roundRow(row: LinearRow, strict: boolean, domains: readonly Doma
     return safeUpper(origin + whole * unit, baseSize + Math.abs(whole * unit));
   };
   return { ...row, lower: 0 - roundDown(-row.lower, -base), upper: roundDown(row.upper, base) };
+}
+
+/** Moves a strict row's limits to the nearest values inside them, if its catalogues have few sums. */
+function stepInside(row: LinearRow, domains: readonly Domain[]): LinearRow {
+  const { ids, weights } = row;
+  if (!ids.length || !ids.every((j) => isDiscrete(domains[j]))) return row;
+  // The longest domain is searched, and not listed.
+  const countOf = (k: number) => domains[ids[k]].values?.length ?? Infinity;
+  const last = ids.reduce((most, _, k) => countOf(k) > countOf(most) ? k : most, 0);
+  let [sums, size] = [[0], 0];
+  for (let k = 0; k < ids.length; k++) {
+    if (k === last) continue;
+    if (sums.length * countOf(k) > MOST_SUMS) return row;
+    const parts = Array.from(domains[ids[k]].values!, (value) => weights[k] * value);
+    sums = [...new Set(sums.flatMap((sum) => parts.map((part) => sum + part)))];
+    size += Math.abs(parts[0]) + Math.abs(parts.at(-1)!);
+  }
+  const below = (limit: number, sign: number): number => {
+    if (limit === Infinity) return limit;
+    const [weight, domain] = [sign * weights[last], domains[ids[last]]];
+    const nearest = sums.reduce((most, sum) => {
+      // A sum that only rounding keeps below the limit is on it.
+      const room = limit - sign * sum - EVALUATION_ERROR * (Math.abs(limit) + Math.abs(sum));
+      const value = (weight > 0 ? floorIn : ceilIn)(domain, room / weight, true);
+      return Math.max(most, sign * sum + weight * value);
+    }, -Infinity);
+    return nearest > -Infinity ? safeUpper(nearest, size + Math.abs(nearest)) : limit;
+  };
+  return { ...row, lower: 0 - below(-row.lower, -1), upper: below(row.upper, 1) };
 }
 
 /** Joins rows that are multiples of one another, such as the two sides of a range. */
