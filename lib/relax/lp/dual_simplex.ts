@@ -98,6 +98,7 @@ export class DualSimplex extends Basis {
     for (let k = 0; k < PASSES.length; k++) {
       this.pass = PASSES[k];
       this.stalled = 0;
+      if (k > 0) yield;
       if (k === PASSES.length - 1) this.reset();
       this.isStale ||= k > 1;
       this.begin();
@@ -107,6 +108,8 @@ export class DualSimplex extends Basis {
         if (status === undefined) yield;
         else if (status === "infeasible") {
           if (this.provesEmpty()) return status;
+          // A repair may factor afresh, and thousands may follow one another.
+          yield;
           if (!this.repair(repairs++)) break;
         } else if (status === "failed" || (status === "stopped" && this.pivots < lastAllowed)) {
           break;
