@@ -5,7 +5,7 @@ import { type GraphNode, reachable, variablesOf } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { isDiscrete } from "./domain.ts";
 import { Restorer } from "./origin.ts";
-import type { Formulation, Space } from "./problem.ts";
+import type { Condition, Formulation, Space } from "./problem.ts";
 import type { Solution } from "./record/result.ts";
 import { CONTINUOUS_PLAY, EVALUATION_ERROR, ROW_ROUNDING } from "./tolerances.ts";
 
@@ -74,6 +74,13 @@ export class Checker {
   /** The rounding error that the last value may have. */
   noise(): number {
     return EVALUATION_ERROR * this.objective.magnitudes()[0];
+  }
+
+  /** The first condition as written that a point breaks. */
+  brokenAsWritten(x: Float64Array): Condition | undefined {
+    return this.written
+      ? this.written.checker.brokenAsWritten(this.restored(x))
+      : this.formulation.conditions[this.firstBroken(x)];
   }
 
   /** The index of the first condition that a point breaks, or -1. */

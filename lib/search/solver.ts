@@ -9,18 +9,16 @@ import { fixSingletonColumns } from "../problem/presolve/singleton_columns.ts";
 import { type Formulation, freeVariables, logicOf, type Problem } from "../problem/problem.ts";
 import type { Method, Status } from "../problem/record/result.ts";
 import type { Trace } from "../problem/record/trace.ts";
-import type { Escape } from "../relax/lp/recession.ts";
 import { hasHighs } from "../runtime/highs.ts";
 import type { SavedSearch } from "./checkpoint/checkpoint.ts";
 import { inProblemTerms, inWrittenTerms } from "./checkpoint/terms.ts";
 import { until } from "./clock.ts";
-import { type Context, runawayWarning, type Search } from "./context.ts";
+import type { Context, Search } from "./context.ts";
 import { ConflictFinder } from "./diagnosis/conflict.ts";
-import { anyPointOf, escapeOf } from "./diagnosis/escape.ts";
+import { escapeOf, settleEscape, settleWaysOut } from "./diagnosis/escape.ts";
 import { type Preparation, prepareWritten } from "./diagnosis/preparation.ts";
-import { closedRegions } from "./diagnosis/regions.ts";
 import { RELAXATIONS } from "./diagnosis/relaxations.ts";
-import { settleStrictness } from "./diagnosis/strictness.ts";
+import { NARROW_MARGIN, settleStrictness } from "./diagnosis/strictness.ts";
 import { guessAsWritten, withGuess } from "./heuristics/guess.ts";
 import { type Start, useStart } from "./heuristics/start.ts";
 import type { Goal } from "./incumbents/gap.ts";
@@ -178,7 +176,7 @@ export class Solver {
     const isPaper = this.method === "paper";
     // The article's method is defined on the variables as they were declared.
     if (isPaper) trace.enter("convexity");
-    const prepared = isPaper
+    let prepared = isPaper
       ? yield* prepare(
         withoutLogic(written, wording),
         wording,
@@ -191,6 +189,12 @@ export class Solver {
         takesNorm,
         onPhase: (phase) => trace.enter(phase),
       });
+    // A way out counts only if it has room inside the strict comparisons, and not just on their edges.
+    const { problem } = prepared;
+    if (logicOf(problem)?.edges.length && !problem.isEmpty && (yield* escapeOf(problem))) {
+      const preparation = { ...this.preparation(), takesNorm, margin: NARROW_MARGIN };
+      prepared = yield* prepareWritten(written, wording, preparation);
+    }
     if (isPaper) checkPaperClass(written, wording, prepared.deferred);
     this.isReformulated = logicOf(prepared.problem) !== undefined;
     if (this.method === "outer" && prepared.problem.switches) {
@@ -279,14 +283,11 @@ export class Solver {
     if (this.guess) incumbents.hold(incumbents.entered(this.guess.values));
     yield;
     if (!isPaper) incumbents.onImprove = (point) => trace.addStep(point, this.bound());
-    const escape = isPaper ? undefined : yield* escapeOf(reduced);
-    if (escape && !problem.switches) return void (yield* this.settleEscape(escape, context));
-    const regions = escape &&
-      (yield* closedRegions(
-        problem,
-        ({ problem, escape }) => this.settleEscape(escape, { ...context, problem }),
-      ));
-    if (escape && !regions) return;
+    const outlook = isPaper
+      ? {}
+      : yield* settleWaysOut(context, reduced, (side) => this.sideSearch(side));
+    if ("status" in outlook) return void (this.status = outlook.status);
+    const { regions } = outlook;
     const isResumed = resume?.open?.every(({ limits }) => limits.length);
     if (start && isPaper) {
       start.warn(
@@ -310,7 +311,8 @@ export class Solver {
     yield* isPaper ? search.run() : withGuess({ ...context, problem: reduced }, search.run());
     if (search instanceof OuterSearch && search.isUnbounded) {
       this.search = undefined;
-      return void (yield* this.settleEscape(undefined, context));
+      this.status = yield* settleEscape(context, undefined, (side) => this.sideSearch(side));
+      return;
     }
     const { best, gap, account, proven } = incumbents;
     this.isTooNearZero = best !== undefined && !gap.holdsAsWritten(best.objective, this.bound());
@@ -360,22 +362,5 @@ export class Solver {
         saved.method === "paper" ? { substeps: [] } : undefined,
       );
     }
-  }
-
-  /** An objective that falls for ever means something only if there is a feasible point. False if there is none. */
-  private *settleEscape(
-    escape: Escape | undefined,
-    { problem, incumbents, trace }: Context,
-  ): Task<boolean> {
-    const { best, account } = yield* anyPointOf(problem, (side) => this.sideSearch(side));
-    if (!best && account.unresolvedBound === Infinity) {
-      if (!problem.switches) this.status = "infeasible";
-      return false;
-    }
-    if (best) incumbents.offer(best.values);
-    const isBottomless = toWritten(problem, -Infinity) === -Infinity;
-    if (best && isBottomless && (escape?.isUnbounded ?? true)) this.status = "unbounded";
-    if (escape) trace.warn(runawayWarning(problem.labels[escape.variable], escape.isUpwards));
-    return true;
   }
 }

@@ -42,6 +42,8 @@ interface Barrier {
 
 /** A sum falls along a direction if it does so by this share of its terms. */
 const CLEAR = 1e-7;
+/** A constraint is left behind only at this rate, beside its largest weight. Less may be an LP's tolerance. */
+const LEAST_DEPARTURE = 1e-5;
 
 /**
  * Looks among the directions that no constraint stops. A constraint that some such direction
@@ -61,6 +63,8 @@ export function* findEscape(epigraph: Epigraph): Task<Escape | undefined> {
     if (downhill && valueOf(costSum, downhill) < -CLEAR * magnitudeOf(costSum, downhill)) {
       return { ...escape ?? escapeAlong(epigraph, downhill, true), isUnbounded: true };
     }
+    // Among rows alone, any two ways out add up to one, which the LP above would have found.
+    if (!atoms.length) break;
     limits.push(costSum);
     if (pass === 0) {
       const helpful = atoms.filter((atom) => atom.helps && atom.curve.drift);
@@ -76,7 +80,10 @@ export function* findEscape(epigraph: Epigraph): Task<Escape | undefined> {
     const away = yield* steepest(totalOf(ways), limits, size);
     const kept = barriers.filter(({ escapes, atom }) => {
       const isLeft = (sums: Affine[]) =>
-        sums.length > 0 && sums.every((sum) => isSlack(sum, away!));
+        sums.length > 0 &&
+        sums.every((sum) =>
+          isSlack(sum, away!) && valueOf(sum, away!) < -LEAST_DEPARTURE * largestWeight(sum)
+        );
       return !away || !(isLeft(escapes) || isLeft(endlessDrifts(atom)));
     });
     if (kept.length === barriers.length) break;

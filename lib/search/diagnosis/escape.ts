@@ -1,18 +1,22 @@
-import { constant, largestWeight } from "../../expr/graph/affine.ts";
+import { constant, largestWeight, shift } from "../../expr/graph/affine.ts";
 import { Ranges, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { done, type Task } from "../../expr/task.ts";
 import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
 import { buildEpigraph, type Epigraph } from "../../problem/lifted/epigraph.ts";
+import { toWritten } from "../../problem/origin.ts";
 import { NO_IMPLICATIONS } from "../../problem/presolve/probing.ts";
 import type { Problem } from "../../problem/problem.ts";
 import { valueOf } from "../../problem/program.ts";
+import type { Status } from "../../problem/record/result.ts";
 import { Trace } from "../../problem/record/trace.ts";
 import { FEASIBILITY } from "../../problem/tolerances.ts";
 import { Relaxation, ROOT_EFFORT } from "../../relax/cuts/relaxation.ts";
 import { type Escape, escapeAlong, findEscape, recessionCone } from "../../relax/lp/recession.ts";
-import { type Context, type Search, sideContext } from "../context.ts";
+import { type Context, runawayWarning, type Search, sideContext } from "../context.ts";
 import type { Incumbents } from "../incumbents/incumbents.ts";
+import type { OpenNode } from "../node/open_nodes.ts";
+import { closedRegions } from "./regions.ts";
 
 /** Finds out, before any search, whether the objective falls for ever in some direction. */
 export function escapeOf(problem: Problem): Task<Escape | undefined> {
@@ -51,13 +55,25 @@ function* escapeInCone(epigraph: Epigraph): Task<Escape | undefined> {
   return holds && level < -least ? escapeAlong(epigraph, z, true) : undefined;
 }
 
+/** A limit on the objective is a cutoff only while there is a cost. Without one it is a constraint again. */
+function withoutCost(problem: Problem): Problem {
+  const { cost, curved, origin, offset } = problem;
+  const free = { ...problem, cost: { sum: constant(0), lifts: [] } };
+  if (!origin || origin.ceiling === Infinity) return free;
+  return {
+    ...free,
+    origin: { ...origin, ceiling: Infinity },
+    curved: [...curved, { ...cost, sum: shift(cost.sum, offset - origin.ceiling) }],
+  };
+}
+
 /** Looks for any feasible point of a problem that has a way out. */
-export function* anyPointOf(
+function* anyPointOf(
   problem: Problem,
   makeSearch: (context: Context) => Search,
 ): Task<Pick<Incumbents, "best" | "account">> {
   const goal = { count: 1, anyPoint: true };
-  const side = sideContext({ ...problem, cost: { sum: constant(0), lifts: [] } }, goal);
+  const side = sideContext(withoutCost(problem), goal);
   yield* makeSearch(side).run();
   const { best, account } = side.incumbents;
   if (best || account.unresolvedBound === Infinity) return { best, account };
@@ -72,4 +88,43 @@ export function* anyPointOf(
   const boxed = sideContext({ ...problem, lower, upper }, goal);
   yield* makeSearch(boxed).run();
   return { best: boxed.incumbents.best, account };
+}
+
+/** Where to search, or how the solve ends with no search. */
+export type Outlook = { readonly regions?: OpenNode[] } | { readonly status: Status };
+
+/**
+ * Settles the ways out of a problem. `plain` is the same problem before variables were derived.
+ * With switches, what is left to search are the regions that have none.
+ */
+export function* settleWaysOut(
+  context: Context,
+  plain: Problem,
+  makeSearch: (context: Context) => Search,
+): Task<Outlook> {
+  const escape = yield* escapeOf(plain);
+  if (!escape) return {};
+  if (!context.problem.switches) {
+    return { status: yield* settleEscape(context, escape, makeSearch) };
+  }
+  let status: Status = "infeasible";
+  const regions = yield* closedRegions(context.problem, escapeOf, function* ({ problem, escape }) {
+    status = yield* settleEscape({ ...context, problem }, escape, makeSearch);
+    return status !== "infeasible";
+  });
+  return regions ? { regions } : { status };
+}
+
+/** An objective that falls for ever means something only if there is a feasible point. */
+export function* settleEscape(
+  { problem, incumbents, trace }: Context,
+  escape: Escape | undefined,
+  makeSearch: (context: Context) => Search,
+): Task<Status> {
+  const { best, account } = yield* anyPointOf(problem, makeSearch);
+  if (!best && account.unresolvedBound === Infinity) return "infeasible";
+  if (best) incumbents.offer(best.values);
+  if (escape) trace.warn(runawayWarning(problem.labels[escape.variable], escape.isUpwards));
+  const isBottomless = toWritten(problem, -Infinity) === -Infinity;
+  return best && isBottomless && (escape?.isUnbounded ?? true) ? "unbounded" : "limit";
 }

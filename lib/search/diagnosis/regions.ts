@@ -5,7 +5,6 @@ import type { Problem } from "../../problem/problem.ts";
 import type { Escape } from "../../relax/lp/recession.ts";
 import type { OpenNode } from "../node/open_nodes.ts";
 import { propagateSwitches } from "../tree/switches.ts";
-import { escapeOf } from "./escape.ts";
 
 /** A box, with the way out that it has whatever its other switches do. */
 export interface Escaping {
@@ -19,6 +18,7 @@ export interface Escaping {
  */
 export function* closedRegions(
   problem: Problem,
+  escapeOf: (problem: Problem) => Task<Escape | undefined>,
   settles: (part: Escaping) => Task<boolean>,
 ): Task<OpenNode[] | undefined> {
   const regions: OpenNode[] = [];

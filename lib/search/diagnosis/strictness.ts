@@ -15,6 +15,7 @@ import { type Context, sideContext } from "../context.ts";
 import type { Incumbents } from "../incumbents/incumbents.ts";
 import type { Point } from "../incumbents/pool.ts";
 import { LexSearch } from "../lex.ts";
+import { settleWaysOut } from "./escape.ts";
 
 /** Margins are shares of a side's size. This one is just past the tolerance. */
 export const NARROW_MARGIN = 1e-6;
@@ -45,7 +46,11 @@ export function* settleStrictness(
     const handOver = (point: Point) =>
       incumbents.offer(incumbents.entered(side.incumbents.asWritten(point).values));
     side.incumbents.onImprove = handOver;
-    if (!problem.isEmpty) yield* new LexSearch(side).run();
+    const outlook = problem.isEmpty
+      ? { status: "infeasible" }
+      : yield* settleWaysOut(side, problem, (own) => new LexSearch(own));
+    if (!("status" in outlook)) yield* new LexSearch(side, outlook.regions).run();
+    else if (outlook.status !== "infeasible") side.incumbents.account.abandon(-Infinity);
     side.incumbents.points.forEach(handOver);
     trace.addCounts(side.trace.stats);
     return side;

@@ -1,7 +1,6 @@
 import type { Task } from "../../expr/task.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Wording } from "../../problem/prepare/convexity.ts";
-import { logicOf } from "../../problem/problem.ts";
 import { until } from "../clock.ts";
 import { type Context, type Search, sideContext } from "../context.ts";
 import { applyLimits } from "../node/open_nodes.ts";
@@ -28,9 +27,8 @@ export function* useStart(
     if (!Number.isNaN(incumbents.offer(start))) return;
     const { judge, checker } = incumbents;
     const broken = judge
-      ? logicOf(problem)!.written
-        .conditions[judge.checker.firstBroken(judge.written(checker.restored(start)))]
-      : problem.conditions[checker.firstBroken(start)];
+      ? judge.checker.brokenAsWritten(judge.written(checker.restored(start)))
+      : checker.brokenAsWritten(start);
     const fault = broken
       ? `breaks ${wording.place(broken.constraint)}`
       : "lies outside the objective's domain";
