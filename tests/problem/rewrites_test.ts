@@ -140,3 +140,28 @@ Deno.test("logic that would not fit in memory is refused before it is written ou
     ]
   ) await assertRefused(() => m.solve(), "over the limit of 1,000,000 added variables and rows");
 });
+
+Deno.test("a fixed variable inside a term of a large separable model has no slope", async () => {
+  const { objective } = await model().continuous("x", { size: 150, min: 0, max: 4 })
+    .integer("c", { min: 0, max: 0 }).minimize("sum(exp(x - 2*c) - 3*x)").solve();
+  assertClose(objective, 150 * (3 - 3 * Math.log(3)), 1e-6);
+});
+
+Deno.test("a chain keeps a point that only rounding puts outside a domain", async () => {
+  const { objective } = await model().binary("b", { size: 20 })
+    .discrete("x", [-2.31, -1.89, -0.26, 0], { size: 20 })
+    .define("E", "0.8644 - 1.27*b - 1.56*x")
+    .minimize("2.75*sum(-3*b - x) + 0.4*sum(E .* log(E/2))").solve();
+  assertClose(objective, 20 * -7.535, 1e-9);
+});
+
+Deno.test("a strict margin clears the tolerance of large values", async () => {
+  for (const [side, rest] of [["x <= 4000", "y"], ["x - y <= 0", "abs(y - 4000)"]]) {
+    const m = modelOf(
+      "x:continuous 0 6000; y:continuous 0 6000",
+      `(x/1000 - 3)^2 + 2*(${side}) + ${rest}`,
+      "x >= 3500",
+    );
+    await assertRefused(() => m.solve(), "a strict comparison has no best point");
+  }
+});

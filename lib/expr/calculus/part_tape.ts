@@ -4,8 +4,9 @@ import { Tape } from "./tape.ts";
 
 /** A tape of many small outputs, each of which can be evaluated by itself. */
 export class PartTape extends Tape {
-  /** After `valueWithSlope`: the derivative in the part's one variable. */
+  /** After `valueWithSlope`: the derivative in the variable that was last set. Others in a part are fixed. */
   slope = 0;
+  private moved = -1;
   private readonly slotOf: Int32Array;
   private readonly firstOutput: number;
 
@@ -17,7 +18,7 @@ export class PartTape extends Tape {
   }
 
   set(variable: number, value: number): void {
-    const slot = this.slotOf[variable];
+    const slot = this.moved = this.slotOf[variable];
     if (slot >= 0) this.values[slot] = value;
   }
 
@@ -38,18 +39,18 @@ export class PartTape extends Tape {
       const k = slots[e] - n;
       if (k < 0) {
         total += weights[e] * values[slots[e]];
-        slope += weights[e];
+        if (slots[e] === this.moved) slope += weights[e];
         continue;
       }
       const first = firstSum[k];
       const width = firstSum[k + 1] - first;
       for (let i = first; i < first + width; i++) {
-        sums[i] = this.descend(i, wantsSlope);
+        sums[i] = this.snapped(i, this.descend(i, wantsSlope));
         this.slopes[i] = this.slope;
       }
       const fn = this.unary[k];
       if (fn !== undefined) {
-        const f = fn.value(sums[first], this.params[k][0]);
+        const f = values[n + k] = fn.value(sums[first], this.params[k][0]);
         total += weights[e] * f;
         if (wantsSlope && this.slope !== 0) {
           slope += weights[e] * fn.slope(sums[first], this.params[k][0], f) * this.slope;
@@ -57,7 +58,7 @@ export class PartTape extends Tape {
         continue;
       }
       for (let i = 0; i < width; i++) this.u[i] = sums[first + i];
-      const f = this.joint[k]!.value(this.u, width, this.params[k]);
+      const f = values[n + k] = this.joint[k]!.value(this.u, width, this.params[k]);
       total += weights[e] * f;
       if (!wantsSlope) continue;
       this.joint[k]!.slopes(this.u, width, this.params[k], f, this.g);

@@ -225,9 +225,12 @@ export class Tape {
     for (let i = 0; i < width; i++) this.slopes[first + i] = this.g[i];
   }
 
-  /** An argument that only rounding keeps from the edge of a domain is on it. */
   protected argument(s: number): number {
-    const value = this.sumValue(s);
+    return this.snapped(s, this.sumValue(s));
+  }
+
+  /** An argument that only rounding keeps from the edge of a domain is on it. */
+  protected snapped(s: number, value: number): number {
     const distance = Math.abs(value - this.edges[s]);
     if (!(distance < NEAR_EDGE) || distance === 0) return value;
     let size = Math.abs(this.constants[s]);

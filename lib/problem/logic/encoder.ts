@@ -21,7 +21,7 @@ import { total } from "../../expr/lower/algebra.ts";
 import type { Task } from "../../expr/task.ts";
 import { clamp, type Domain, isDiscrete } from "../domain.ts";
 import { type Edge, slidingVariable } from "../problem.ts";
-import { DISCARD_MARGIN, SIZE_FLOOR } from "../tolerances.ts";
+import { CONTINUOUS_PLAY, DISCARD_MARGIN, SIZE_FLOOR } from "../tolerances.ts";
 import { Choices, isAssignable } from "./choices.ts";
 import { Comparisons } from "./comparisons.ts";
 import type { Extension, Way } from "./extension.ts";
@@ -305,7 +305,7 @@ export class Encoder {
       const [rounded, strict] = roundedSide(extension, sum, isStrict);
       return extension.requireUnless(guard, rounded, strict);
     }
-    const size = this.slidingSize(sum);
+    const { size, level } = this.slidingPartOf(sum);
     const variable = slidingVariable(nodes, side, domains) ?? sliding;
     this.edges.push({
       guard,
@@ -314,22 +314,29 @@ export class Encoder {
       variable,
     });
     const { margin } = this.encoding;
-    const rounding = DISCARD_MARGIN * Math.abs(sum.constant);
-    extension.requireUnless(guard, shift(sum, margin && margin * size + rounding));
+    // Within the checker's tolerance the two sides count as equal, so a margin must clear that.
+    const tolerance = DISCARD_MARGIN * Math.abs(sum.constant) + 3 * CONTINUOUS_PLAY * level;
+    extension.requireUnless(guard, shift(sum, margin && margin * size + tolerance));
   }
 
-  /** The size of a sum's continuous part. Discrete weights do not count: that part alone must cross the margin. */
-  private slidingSize(sum: Affine): number {
+  /**
+   * The size of a sum's continuous part, and the least total of its terms where the sum is 0.
+   * Discrete weights do not count: that part alone must cross the margin.
+   */
+  private slidingPartOf(sum: Affine): { size: number; level: number } {
     const { graph: { nodes }, domains, box, ranges } = this.extension;
+    const leastOf = (part: Affine) => Math.abs(clamp(0, ...ranges.ofSum(part)));
     const steps = new SumBuilder().add(constant(sum.constant));
-    let size = 0;
+    let [size, level] = [0, 0];
     sum.ids.forEach((id, k) => {
+      const part = term(id, sum.weights[k]);
+      if (slidingVariable(nodes, part, domains) === undefined) return void steps.add(part);
       const width = Math.min(1, box.upper[id] - box.lower[id] || 1);
-      if (slidingVariable(nodes, term(id), domains) === undefined) {
-        steps.addTerm(id, sum.weights[k]);
-      } else size = Math.max(size, Math.abs(sum.weights[k]) * width);
+      size = Math.max(size, Math.abs(sum.weights[k]) * width);
+      level += leastOf(part);
     });
-    return Math.max(size, SIZE_FLOOR * Math.abs(clamp(0, ...ranges.ofSum(steps.build()))));
+    level = Math.max(level, leastOf(steps.build()));
+    return { size: Math.max(size, SIZE_FLOOR * level), level };
   }
 }
 

@@ -15,7 +15,7 @@ import type { Task } from "../../expr/task.ts";
 import type { PolyhedronOf } from "../prepare/polyhedron.ts";
 import { greatestOver, impliedBounds } from "../presolve/implied_bounds.ts";
 import { linearRow, withFineness } from "../presolve/rows.ts";
-import { minorant, type Problem } from "../problem.ts";
+import { logicOf, minorant, type Problem } from "../problem.ts";
 import { MIXED_GAP } from "../tolerances.ts";
 import { LARGEST_M } from "./guards.ts";
 
@@ -83,7 +83,9 @@ export function* withSwitchesAsRows(
       : scale(shift(term(trigger), -value), (value === low ? 1 : -1) / (high - low));
     const allowed = scale(isOff, Math.max(0, greatest[k]));
     // A slack with a floor or a ceiling of its own keeps its column, for the rows that those came from.
-    if (isSlack && problem.lower[variable] === 0 && problem.upper[variable] === Infinity) {
+    // So does any beside a strict comparison, where points are judged by the rows as they were.
+    const isPlain = problem.lower[variable] === 0 && problem.upper[variable] === Infinity;
+    if (isSlack && isPlain && !logicOf(problem)?.edges.length) {
       images.set(variable, allowed);
     } else {rows.push(
         linearRow(

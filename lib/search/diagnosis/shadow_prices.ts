@@ -38,6 +38,8 @@ import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
 
 /** The box's size, as a share of each variable's own. A limit that is further off does not bind. */
 const REACH = 1e-5;
+/** A variable this near a bound, or in that share of a size below 1, is on it. */
+const ON_BOUND = 1e-7;
 /**
  * Of several prices, the one for loosening is found by loosening a limit by these shares of the
  * box. That may push a small variable out of its box, so the last solve has none.
@@ -116,11 +118,15 @@ class LocalModel {
         continue;
       }
       const unit = Math.max(Math.abs(x[id]), Math.min(1, upper[id] - lower[id]));
+      // A hair from a bound, a flat function would seem to bind before the bound does.
+      const at = [lower[id], upper[id]].find((end) =>
+        Math.abs(end - x[id]) < ON_BOUND * Math.min(1, unit)
+      ) ?? x[id];
       const [down, up] = [lower[id], upper[id]].map((end) =>
-        clamp((end - x[id]) / (REACH * unit), -1, 1)
+        clamp((end - at) / (REACH * unit), -1, 1)
       );
       const isHeld = isDiscrete(domains[id]) || !(down < up);
-      this.values.set(id, x[id]);
+      this.values.set(id, at);
       this.moves.set(id, isHeld ? constant(0) : this.addColumn(down, up, unit));
     }
     if (logical.length) this.holdTruths(nodes, sums);

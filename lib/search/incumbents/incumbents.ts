@@ -74,7 +74,10 @@ export class Incumbents {
     const own = this.settled(x, judge);
     const claimed = edges.length && this.meetsRows(x) ? checker.value(x) : NaN;
     // The logic as written knows nothing of a margin, so the rows must hold too.
-    if (margin) return own && !Number.isNaN(claimed) ? this.take(x, claimed) : NaN;
+    if (margin) {
+      const isTrue = own && this.gap.closesLeaf(x, checker.value(own), claimed);
+      return isTrue ? this.take(x, claimed) : NaN;
+    }
     const objective = own ? this.take(own, checker.value(own)) : NaN;
     if (Number.isNaN(claimed) || this.gap.closesLeaf(x, objective, claimed)) return objective;
     // If no point is as good as this, the search is done again with a margin. So nothing worse matters.
