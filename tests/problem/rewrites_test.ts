@@ -165,3 +165,11 @@ Deno.test("a strict margin clears the tolerance of large values", async () => {
     await assertRefused(() => m.solve(), "a strict comparison has no best point");
   }
 });
+
+Deno.test("a strict row of catalogue values and integers steps inside its limit", async () => {
+  const m = model().discrete("c", [0.5, 1, 3.5]).integer("k", { min: 0, max: 2 }).integer("t", {
+    min: 0,
+  })
+    .minimize("(c - 1)^2 + k").subjectTo(["4*c + 5*k > 24", "t >= abs(k - c)"]);
+  assert.equal((await m.solve({ timeLimit: 5 })).status, "infeasible");
+});

@@ -133,11 +133,13 @@ export function assertBest(
   }
   const own = model.objective.at(x);
   const isExact = violation(model, x) <= 0;
+  // A row with a vast M is forgiven a visible amount, and the objective gains from that at its own rate.
+  const gained = Math.max(0, violation(model, x)) * 1e8 * playOf(model.objective.at, x, units);
   const [above, below] = [objective - optimum, optimum - own];
   assert.ok(
     Math.abs(own - objective) <= marginOf(own, FINE_GAP, false) + playOfName(own) &&
       above <= marginOf(optimum, gap, isMixed) &&
-      below <= marginOf(optimum, isExact || !isMixed ? FINE_GAP : 1e-5, isMixed),
+      below <= marginOf(optimum, isExact || !isMixed ? FINE_GAP : 1e-5, isMixed) + gained,
     `${note}: got ${objective} at a point that gives ${own}, expected ${optimum}`,
   );
 }

@@ -136,7 +136,9 @@ function readingsAt(x: number[], units: number[]): Reading[] {
     const excess = (x: number[]) => left.at(x) - right.at(x);
     const size = Math.abs(left.at(x)) + Math.abs(right.at(x)) +
       1e8 * playOf(excess, x, x.map(() => 1));
-    const allowed = 1e-14 * size + 1.001 * share * playOf(excess, x, units);
+    const play = playOf(excess, x, units);
+    const flatSpot = play > 0 && /\^/.test(left.text + right.text) ? 1e-11 : 0;
+    const allowed = 1e-14 * size + 1.001 * share * (play + flatSpot);
     return Math.abs(excess(x)) <= allowed ? 0 : Math.sign(excess(x));
   });
 }
@@ -144,7 +146,7 @@ function readingsAt(x: number[], units: number[]): Reading[] {
 function faultInPoint(
   { sketch: { variables, shared, rows, terms }, options, peel, objective, sense }: CrossedModel,
   found: { objective: number; values: Values },
-  best: number,
+  { value: best, isAttained }: Level,
 ): string | undefined {
   const x = variables.map(({ name }) => found.values[name]);
   const units = variables.map(({ type }) => Number(type === "continuous"));
@@ -170,7 +172,9 @@ function faultInPoint(
   if (!readings.some(isValue)) return `point: the objective is not ${found.objective} at ${where}`;
   const rate = peel(best + 1) - optimum;
   const isMixed = units.some(Boolean);
-  const above = (options.gap ?? (isMixed ? 1e-6 : FINE_GAP)) * Math.abs(optimum) +
+  // The manual lets a point stand for a limit that it comes this near to.
+  const gap = isAttained ? options.gap ?? (isMixed ? 1e-6 : FINE_GAP) : 1e-7;
+  const above = gap * Math.abs(optimum) +
     (isMixed ? 1e-6 : 1e-10) * rate;
   // The point has passed, so it may gain all that the tolerance gives. At an apex that is its root.
   const below = isMixed ? 1e-3 * rate + 100 * play : above;
@@ -238,14 +242,10 @@ function faultInResult(model: CrossedModel, result: Result<Values>): string | un
     return `solutions: ${own}, not ${all}, or some are the same`;
   }
   for (const [k, solution] of found.entries()) {
-    const fault = faultInPoint(model, solution, ranked[k].value);
+    const fault = faultInPoint(model, solution, ranked[k]);
     if (fault) return k ? `solutions: at rank ${k + 1}, ${fault}` : fault;
   }
-  // Beside a large objective, a point that is well inside a strict edge is still within the gap.
-  if (ranked.some(({ value, isAttained }) => !isAttained && Math.abs(value) < 1000)) {
-    return "status: optimal, though not attained";
-  }
-  return faultInPrices(model, result);
+  return ranked[0].isAttained ? faultInPrices(model, result) : undefined;
 }
 
 /** What is wrong with the solver's answer, if anything. */

@@ -26,9 +26,9 @@ import { FALSE, not, TRUE } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/lower/algebra.ts";
 import type { Task } from "../../expr/task.ts";
 import { CONTINUOUS, INTEGERS } from "../domain.ts";
+import { grainOf } from "../presolve/grain.ts";
 import { convexifyingDiagonal, suitsDiagonal } from "./convexify.ts";
 import type { Extension, Way } from "./extension.ts";
-import { grainOf } from "./sides.ts";
 
 export class Products {
   private readonly prover: ConvexityProver;

@@ -23,12 +23,10 @@ import {
   isDiscrete,
   snapTo,
 } from "../domain.ts";
+import { FINEST_GRAIN, grainOf } from "../presolve/grain.ts";
 import { slidingVariable } from "../problem.ts";
 import type { Extension } from "./extension.ts";
 import { clampedRange } from "./tables.ts";
-
-/** A step below this share of a side's weights is lost in the tolerances. */
-const FINEST_GRAIN = 1e-6;
 
 /** A discrete side, with its constant moved to the last value that it may take. It is still strict if that is not known. */
 export function roundedSide(
@@ -53,45 +51,6 @@ export function roundedSide(
 export function lastValue(domain: Domain, limit: number, way: number, strictly = false): number {
   const value = snapTo(domain, limit);
   return (way > 0 ? floorIn : ceilIn)(domain, Number.isNaN(value) ? limit : value, strictly);
-}
-
-/** A decimal of which each value of a sum is a whole multiple, or NaN. */
-export function grainOf(
-  nodes: readonly GraphNode[],
-  { constant, ids, weights }: Affine,
-  domains: readonly Domain[],
-): number {
-  const ofTerm = (id: number): number => {
-    if (id < FIRST_NODE) {
-      const { values, origin, step, divisor } = domains[id];
-      return values
-        ? commonStep(Array.from(values))
-        : step
-        ? commonStep([origin / divisor, step / divisor])
-        : NaN;
-    }
-    const { op, args, params } = nodes[id - FIRST_NODE];
-    const grains = args.map((arg) => grainOf(nodes, arg, domains));
-    if (op === "abs" || op === "max") return commonStep(grains);
-    const isPolynomial = (op === "pow" || op === "product") &&
-      params.every((p) => Number.isInteger(p) && p > 0);
-    return isPolynomial
-      ? grains.reduce((product, grain, k) => product * grain ** params[k], 1)
-      : NaN;
-  };
-  return commonStep([constant, ...ids.map((id, k) => weights[k] * ofTerm(id))]);
-}
-
-function commonStep(numbers: number[]): number {
-  for (let divisor = 1; divisor <= 1e9; divisor *= 10) {
-    const wholes = numbers.map((number) => Math.abs(snapTo(INTEGERS, number * divisor)));
-    if (!wholes.every((whole) => whole < 1e12)) continue;
-    return wholes.reduce((a, b) => {
-      while (b) [a, b] = [b, a % b];
-      return a;
-    }) / divisor;
-  }
-  return NaN;
 }
 
 /**

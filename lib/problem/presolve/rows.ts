@@ -1,5 +1,5 @@
 /** Rewrites linear rows into tighter ones that keep every feasible point. */
-import { type Affine, isLinear, ratio } from "../../expr/graph/affine.ts";
+import { type Affine, isLinear, largestWeight, ratio } from "../../expr/graph/affine.ts";
 import type { Box } from "../../expr/graph/graph.ts";
 import { safeLower, safeUpper } from "../../expr/rounding.ts";
 import {
@@ -13,6 +13,7 @@ import {
 } from "../domain.ts";
 import type { Condition, LinearRow } from "../problem.ts";
 import { DISCARD_MARGIN, EVALUATION_ERROR, FEASIBILITY, ROW_ROUNDING } from "../tolerances.ts";
+import { FINEST_GRAIN, grainOf } from "./grain.ts";
 
 /** A common step below this share of the largest is the noise of Euclid's algorithm. */
 const FINEST_LATTICE = 1e-8;
@@ -74,7 +75,9 @@ export function latticeOf(
 
 /** Rounds a row's limits in to values that it can take. This settles parity and strictness. */
 export function roundRow(row: LinearRow, strict: boolean, domains: readonly Domain[]): LinearRow {
-  const lattice = latticeOf(row, domains);
+  const grain = strict ? grainOf([], { ...row, constant: 0 }, domains) : NaN;
+  const lattice = latticeOf(row, domains) ??
+    (grain > FINEST_GRAIN * largestWeight(row) && { base: 0, unit: grain, baseSize: 0 });
   if (!lattice) return strict ? stepInside(row, domains) : row;
   const { base, unit, baseSize } = lattice;
   const roundDown = (limit: number, origin: number): number => {

@@ -94,6 +94,7 @@ class LocalModel {
   readonly rows: LinearRow[] = [];
   /** By the row of an inequality: how far its sum can move within the box. */
   readonly reaches = new Map<number, number>();
+  private readonly nodes: readonly GraphNode[];
   private readonly values = new Map<number, number>();
   private readonly moves = new Map<number, Affine>();
 
@@ -102,6 +103,7 @@ class LocalModel {
     x: Float64Array,
   ) {
     const { nodes, domains, objective, conditions, semicontinuous = [] } = formulation;
+    this.nodes = nodes;
     const [lower, upper] = [formulation.lower.slice(), formulation.upper.slice()];
     for (const { variable: j, low, high } of semicontinuous) {
       [lower[j], upper[j]] = x[j] === 0 ? [0, 0] : [low, high];
@@ -162,9 +164,20 @@ class LocalModel {
     const [down, up] = [value - lower, upper - value].map((slack) =>
       lower === upper ? 0 : Math.max(0, slack) / REACH
     );
+    if (reach === 0 && Math.min(down, up) < REACH) this.holdFlatTerms(sum, up <= down ? 1 : -1);
     if (!(Math.min(down, up) < reach)) return -1;
     if (lower < upper) this.reaches.set(this.rows.length, reach);
     return this.rows.push(linearRow(move, -down, up)) - 1;
+  }
+
+  /** `v^2 <= 0` has no slope to make a row of, and yet it holds v. */
+  private holdFlatTerms({ ids, weights }: Affine, way: number): void {
+    const rising = ids.filter((id, k) =>
+      way * weights[k] > 0 && this.nodes[id - FIRST_NODE]?.op === "pow"
+    );
+    for (const j of variablesOf(this.nodes, total(rising.map((id) => term(id))))) {
+      for (const column of this.moves.get(j)!.ids) this.lower[column] = this.upper[column] = 0;
+    }
   }
 
   valueOf({ constant, ids, weights }: Affine): number {

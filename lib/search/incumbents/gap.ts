@@ -1,7 +1,7 @@
 /** When two objectives count as equal, and so how high a bound must be to close a region. */
 import { type Affine, isLinear } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { isDiscrete, spacing } from "../../problem/domain.ts";
+import { clamp, isDiscrete, spacing } from "../../problem/domain.ts";
 import { fromWritten, toWritten } from "../../problem/origin.ts";
 import { latticeOf } from "../../problem/presolve/rows.ts";
 import { freeVariables, hasContinuous, logicOf, type Problem } from "../../problem/problem.ts";
@@ -117,8 +117,9 @@ export class Gap {
     return Math.min(this.tieLevel(worst, noise), cutoff);
   }
 
-  /** Whether a bound proves that the point `x` is the best of its discrete choice. */
-  closesLeaf(x: Float64Array, objective: number, bound: number): boolean {
+  /** Whether a bound proves that the point `x` is the best of its discrete choice. With `isFine`, to the gap that was asked for. */
+  closesLeaf(x: Float64Array, objective: number, bound: number, isFine = false): boolean {
+    const share = isFine ? clamp(this.goal.gap ?? MIXED_GAP, DISCRETE_GAP, MIXED_GAP) : MIXED_GAP;
     const size = Math.max(
       Math.abs(objective),
       this.isPeeled
@@ -128,8 +129,8 @@ export class Gap {
     );
     const isWithin = (margin: number) => bound >= objective - margin;
     // In large or small units, the relaxation's own precision is the limit.
-    return isWithin(MIXED_GAP * size) ||
-      isWithin(MIXED_GAP * leastEffect(this.problem, this.isMixed, 1, x)) ||
+    return isWithin(share * size) ||
+      isWithin(share * leastEffect(this.problem, this.isMixed, 1, x)) ||
       isWithin(UPDATE_NOISE * leastEffect(this.problem, this.isMixed, Infinity));
   }
 }

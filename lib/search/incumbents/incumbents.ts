@@ -143,8 +143,8 @@ export class Incumbents {
   }
 
   /** Whether a bound ends a region with the one discrete choice of `x`, whose objective is NaN if it failed. */
-  isSettled(x: Float64Array, bound: number, objective: number): boolean {
-    return bound >= this.cutoff || this.gap.closesLeaf(x, objective, bound);
+  isSettled(x: Float64Array, bound: number, objective: number, isFine = false): boolean {
+    return bound >= this.cutoff || this.gap.closesLeaf(x, objective, bound, isFine);
   }
 
   /** The proven bound, given the least bound of the regions still open. */

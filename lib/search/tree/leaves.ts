@@ -103,7 +103,7 @@ export function* finishLeaf(
   }
   if (solveLeaf && !Number.isNaN(yield* solveLeaf({ lower, upper }, x))) return;
   if ((Number.isNaN(objective) || incumbents.judge) && incumbents.checker.isRuledOut(x)) return;
-  if (!incumbents.isSettled(x, bound, objective)) {
+  if (!incumbents.isSettled(x, bound, objective, true)) {
     // Built again with the discrete values in place, the program has no big-M weight, and is scaled for this one choice.
     context.trace.stats.fallbacks++;
     const box = new Propagator({ lower, upper }, problem.domains, problem.rows);
