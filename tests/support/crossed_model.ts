@@ -124,7 +124,7 @@ export function crossedModel(seed: number): CrossedModel {
   const options: SolveOptions = {
     ...dice.chance(0.5) && { gap: FINE_GAP },
     ...dice.chance(0.3) && { solutions: dice.int(2, MOST_SOLUTIONS) },
-    ...dice.chance(0.03) && { method: "outer" },
+    ...dice.chance(0.02) && { method: "outer" },
   };
   ranked = ranked.slice(0, options.solutions ?? 1);
   return { json, options, sketch, ranked, peel, objective: objective.at, sense };

@@ -21,11 +21,12 @@ export interface Outcome extends Trial {
   isEager: boolean;
 }
 
-const METHODS = ["lex", "paper", "lex", "auto", "lex", "outer", "lex", "auto", "lex"] as const;
+const METHODS = ["lex", "paper", "lex", "auto", "lex", "lex", "lex", "auto", "lex"] as const;
 
 /** Those under "auto" are spelt another way. */
 async function awkward(seed: number, timeLimit: number): Promise<Trial> {
-  const method = METHODS[seed % METHODS.length];
+  // A start of HiGHS costs as much as ten models, so few get it.
+  const method = seed % 27 === 5 ? "outer" : METHODS[seed % METHODS.length];
   const kind = { isCurved: method !== "paper", isMixed: method !== "paper" && seed % 13 < 5 };
   const own = (seed % 7 ? awkwardModel : randomModel)(seed, kind);
   const [all, isRespelt] = [enumerate(own), method === "auto"];
@@ -43,7 +44,7 @@ async function awkward(seed: number, timeLimit: number): Promise<Trial> {
 async function logic(seed: number, timeLimit: number): Promise<Trial> {
   const options: SolveOptions = {
     ...seed % 7 === 0 && { solutions: 3 },
-    ...seed % 11 === 0 && { method: "outer" },
+    ...seed % 33 === 0 && { method: "outer" },
   };
   const fault = await faultInLogic(seed, { ...options, timeLimit, progress: false }).then(
     (note): Fault | undefined =>
@@ -78,7 +79,7 @@ const FAMILIES = { crossed, awkward, logic, long };
 /** Odd seeds get the eager search. A seed means the same model in any run. */
 export async function fuzz(seed: number, timeLimit: number): Promise<Outcome> {
   const [isEager, place] = [seed % 2 === 1, (seed >> 1) % 10];
-  const family = seed % 1000 === 998
+  const family = seed % 2000 === 998
     ? "long"
     : place < 7
     ? "crossed"
