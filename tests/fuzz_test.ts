@@ -5,7 +5,16 @@ import { TreeSearch } from "../lib/search/branch_and_cut/tree_search.ts";
 import { CoreSearch } from "../lib/search/tree/core_search.ts";
 import { Model } from "../mod.ts";
 import { crossedModel } from "./support/crossed_model.ts";
+import { seeds } from "./support/dice.ts";
 import { eagerly } from "./support/effort.ts";
+import { fuzz } from "./support/fuzzer.ts";
+
+Deno.test("the fuzzer's first models are all answered, and rightly", async () => {
+  for (const seed of seeds(400)) {
+    const outcome = await fuzz(seed, Infinity);
+    assert.equal(outcome.fault, undefined, JSON.stringify(outcome));
+  }
+});
 
 /** How often each costly part of the search ran on some small models. */
 async function partsRun() {

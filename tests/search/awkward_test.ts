@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { model } from "../../mod.ts";
 import { awkwardModel } from "../support/awkward_model.ts";
 import { build } from "../support/random_model.ts";
-import { assertClose, assertSolved } from "../support/brute_force.ts";
+import { assertClose, assertSolved, FINE_GAP } from "../support/brute_force.ts";
 import { Dice } from "../support/dice.ts";
 import { modelOf } from "../support/models.ts";
 
@@ -94,10 +94,10 @@ for (const method of ["lex", "outer"] as const) {
   for (const [kind, cases] of Object.entries(KINDS)) {
     Deno.test(`${kind}, under ${method}`, async () => {
       for (const [expected, ...parts] of cases) {
-        const result = await modelOf(...parts).solve({ method });
+        const result = await modelOf(...parts).solve({ method, gap: FINE_GAP });
         const note = `${parts.join(" | ")}\n${result}`;
         if (typeof expected === "number") {
-          const tolerance = parts[0].includes("continuous") ? 1e-5 : 1e-9;
+          const tolerance = parts[0].includes("continuous") ? 1e-7 : FINE_GAP;
           assert.ok(
             result.status === "optimal" &&
               Math.abs(result.objective - expected) <= tolerance * Math.abs(expected),

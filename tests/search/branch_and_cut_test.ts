@@ -5,7 +5,7 @@ import { BranchAndCut } from "../../lib/search/branch_and_cut/branch_and_cut.ts"
 import { sideContext } from "../../lib/search/context.ts";
 import { type Checkpoint, Model, model, type ModelJSON, plotCuts } from "../../mod.ts";
 import { awkwardModel } from "../support/awkward_model.ts";
-import { assertClose, enumerate } from "../support/brute_force.ts";
+import { assertClose, enumerate, FINE_GAP, marginOf } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
 import { eagerly } from "../support/effort.ts";
 import { abortAfter } from "../support/expect.ts";
@@ -25,7 +25,7 @@ async function byHighs(json: ModelJSON): Promise<number> {
 
 /** With no budget for the plain tree, so that small models meet the cuts, heuristics and restarts. */
 async function strengthened(json: ModelJSON) {
-  const context = sideContext(problemOf(json), { count: 1 });
+  const context = sideContext(problemOf(json), { count: 1, gap: FINE_GAP });
   const { problem, incumbents, trace: { stats } } = context;
   if (!problem.isEmpty) {
     await eagerly(() => finish(new BranchAndCut(context, false).run()), {
@@ -75,11 +75,15 @@ Deno.test("both trees agree with outer approximation when the costs and yields a
 
 Deno.test("the strengthened tree agrees with brute force on awkward models", async () => {
   for (const seed of seeds(300)) {
-    const model = awkwardModel(seed + 3000, { isMixed: seed % 3 === 0 });
-    assertSame(
-      (await strengthened(build(model).toJSON())).objective,
-      enumerate(model)[0]?.objective ?? Infinity,
-      `seed ${seed}`,
+    const isMixed = seed % 3 === 0;
+    const model = awkwardModel(seed + 3000, { isMixed });
+    const { objective } = await strengthened(build(model).toJSON());
+    const optimum = enumerate(model)[0]?.objective ?? Infinity;
+    const isNear = optimum < Infinity &&
+      Math.abs(objective - optimum) <= marginOf(optimum, FINE_GAP, isMixed);
+    assert.ok(
+      isNear || objective === optimum,
+      `seed ${seed}: got ${objective}, expected ${optimum}`,
     );
   }
 });

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Model, type ModelJSON } from "../../mod.ts";
-import { assertClose, enumerate } from "../support/brute_force.ts";
+import { enumerate, FINE_GAP, marginOf, playOf } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
 import { build, constraintText, type RandomModel, randomModel } from "../support/random_model.ts";
 
@@ -68,14 +68,20 @@ for (const [name, change] of Object.entries(CHANGES)) {
         const [best] = enumerate(model);
         const json = build(model).toJSON();
         change(json, new Dice(seed), model);
-        const result = await Model.fromJSON<Record<string, number>>(json).solve({ method });
+        // Only the default gap ignores a constant.
+        const gap = name === "adding a constant" ? undefined : FINE_GAP;
+        const result = await Model.fromJSON<Record<string, number>>(json).solve({ method, gap });
         assert.equal(result.status, best ? "optimal" : "infeasible", `seed ${seed}: ${result}`);
         if (!best) continue;
         const x = model.variables.map(({ json: { name, type, min } }) => {
           const moved = json.variables.find((variable) => variable.name === name)!;
           return result.values[name] - (type === "integer" ? Number(moved.min) - Number(min) : 0);
         });
-        assertClose(model.objective.at(x), best.objective, isMixed ? 1e-5 : 1e-8, `seed ${seed}`);
+        const units = x.map((_, j) => Number(isMixed && j === x.length - 1));
+        const margin = marginOf(best.objective, gap ?? (isMixed ? 1e-6 : FINE_GAP), isMixed) +
+          playOf(model.objective.at, x, units);
+        const error = model.objective.at(x) - best.objective;
+        assert.ok(Math.abs(error) <= margin, `seed ${seed}: off by ${error}`);
       }
     });
   }

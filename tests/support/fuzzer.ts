@@ -30,7 +30,8 @@ async function awkward(seed: number, timeLimit: number): Promise<Trial> {
   const kind = { isCurved: method !== "paper", isMixed: method !== "paper" && seed % 13 < 5 };
   const own = (seed % 7 ? awkwardModel : randomModel)(seed, kind);
   const [all, isRespelt] = [enumerate(own), method === "auto"];
-  const [model, options] = [isRespelt ? respelt(own, seed) : build(own), { method, gap: FINE_GAP }];
+  const model = isRespelt ? respelt(own, seed) : build(own);
+  const options: SolveOptions = { method, gap: FINE_GAP };
   const fault = await model.solve({ ...options, timeLimit, progress: false }).then((result) => {
     const best = all[0]?.objective ?? Infinity;
     if (result.status === "limit" && result.bound <= best + marginOf(best, FINE_GAP, true)) {
