@@ -3,7 +3,7 @@ import { savePage } from "../../runtime/disk.ts";
 import { addDisplay, addHidden } from "../display.ts";
 import type { PlotlyObject } from "../still/svg.ts";
 import { escapeHtml } from "../text.ts";
-import { libraryHtml, pageHtml, plotHtml } from "./page.ts";
+import { CONFIG, libraryHtml, pageHtml, plotHtml } from "./page.ts";
 
 /** A plotly figure. It shows as a plot when it is a cell's last expression. */
 export interface Figure extends Saveable {
@@ -82,7 +82,11 @@ export function makeFigure(
       const isFirst = !hasSentLibrary;
       hasSentLibrary = true;
       return {
-        "application/vnd.plotly.v1+json": { data: figure.data, layout: figure.layout },
+        "application/vnd.plotly.v1+json": {
+          data: figure.data,
+          layout: figure.layout,
+          config: { ...CONFIG },
+        },
         "text/html": (isFirst ? await libraryHtml() : "") + figureHtml(figure),
       };
     },

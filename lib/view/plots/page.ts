@@ -10,6 +10,13 @@ interface Plot {
   readonly layout: PlotlyObject;
 }
 
+/** Unless it is told not to, plotly offers to upload a figure's data. */
+export const CONFIG: PlotlyObject = {
+  responsive: true,
+  displaylogo: false,
+  showSendToCloud: false,
+};
+
 /** A script that defines `window.lexcutPlotly`. The bundle is loaded only now. */
 export async function libraryHtml(): Promise<string> {
   const source = (await plotlySource()).replace(/<(\/script|!--)/gi, "\\x3C$1");
@@ -31,14 +38,14 @@ function stillHtml({ data, layout }: Plot, description: string): string {
 /** A still picture, which the live plot replaces as soon as some output has brought the library. */
 export function plotHtml({ data, layout }: Plot, description: string): string {
   const id = `lexcut-${randomId()}`;
-  const json = JSON.stringify({ data, layout }).replaceAll("<", "\\u003c");
+  const json = JSON.stringify({ data, layout, config: CONFIG }).replaceAll("<", "\\u003c");
   return `<div id="${id}" class="tex2jax_ignore mathjax_ignore" style="min-height:${
     Number(layout.height)
   }px;max-width:960px">` +
     `${stillHtml({ data, layout }, description)}</div>
 <script>(() => { const figure = ${json};
 const draw = () => { const box = document.getElementById("${id}"); if (!box) return; box.replaceChildren();
-window.lexcutPlotly.newPlot(box, figure.data, figure.layout, { responsive: true, displaylogo: false }); };
+window.lexcutPlotly.newPlot(box, figure.data, figure.layout, figure.config); };
 if (window.lexcutPlotly) setTimeout(draw); else window.addEventListener("lexcut-plotly", draw, { once: true }); })();</script>`;
 }
 
