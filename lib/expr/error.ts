@@ -2,6 +2,22 @@
 export class ModelError extends Error {
   /** Always `"ModelError"`. */
   override readonly name: string = "ModelError";
+
+  /** Control characters and direction marks in the message are escaped. */
+  constructor(message = "", options?: ErrorOptions) {
+    super(visible(String(message)), options);
+  }
+}
+
+/** Spells out what a terminal would act on: control characters, line breaks and direction marks. */
+export function visible(text: string): string {
+  return text.replace(
+    /[\p{Cc}\p{Bidi_Control}\u2028\u2029\u206a-\u206f]/gu,
+    (mark) =>
+      mark < " "
+        ? JSON.stringify(mark).slice(1, -1)
+        : `\\u${mark.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
 }
 
 /** Cuts the middle out of a long text, so that a message stays readable. */

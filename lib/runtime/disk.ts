@@ -1,4 +1,4 @@
-import { ModelError } from "../expr/error.ts";
+import { ModelError, visible } from "../expr/error.ts";
 import { importUnbundled, IS_DENO, NODE } from "./host.ts";
 
 interface NodeFiles {
@@ -32,8 +32,18 @@ export async function readBytes(path: string | URL): Promise<Uint8Array<ArrayBuf
 
 /** Writes a page to a file. A browser offers it as a download. */
 export async function savePage(path: string | URL, html: string): Promise<void> {
-  if (IS_DENO) return await Deno.writeTextFile(located(path), html);
-  if (NODE) return await (await nodeFiles()).writeFile(located(path), html);
+  try {
+    if (IS_DENO) return await Deno.writeTextFile(located(path), html);
+    if (NODE) return await (await nodeFiles()).writeFile(located(path), html);
+  } catch (error) {
+    // The runtime's own error, which callers may know by its class, quotes the path as it is.
+    const { message, stack } = error as Error;
+    const shown = visible(message);
+    throw Object.assign(error as Error, {
+      message: shown,
+      stack: stack?.replace(message, () => shown),
+    });
+  }
   const { document } = globalThis as { document?: { createElement(tag: "a"): { click(): void } } };
   if (!document) throw new ModelError("save needs a file system or a page. Use toHTML here.");
   const href = URL.createObjectURL(new Blob([html], { type: "text/html" }));

@@ -158,7 +158,7 @@ function asTex({ variables, data, definitions, objective, maximize, constraints 
           nameTex(name) +
           (isTensor(value)
             ? ` \\in \\mathbb{R}^{${value.shape.join(" \\times ")}}`
-            : ` = ${formatNumber(value.constant)}`),
+            : ` = ${numberTex(formatNumber(value.constant))}`),
       ),
     ),
   ];
@@ -169,12 +169,18 @@ function variableTex(variable: Declared): string {
   const name = nameTex(variable.json.name);
   const power = variable.shape.length ? `^{${variable.shape.join(" \\times ")}}` : "";
   const { values, limits } = domainOf(variable);
-  const note = noteOf(variable) && `\\text{${noteOf(variable)}}`;
+  const note = noteOf(variable).replace(
+    /(.+?)(\S+e[-+]\d+)?$/,
+    (_, words, number = "") => `\\text{${words}}${numberTex(number)}`,
+  );
   if (values) {
-    return `${name} \\in \\{${values.join(",\\, ").replace("…", "\\ldots")}\\}${power}${note}`;
+    return `${name} \\in \\{${
+      values.map(numberTex).join(",\\, ").replace("…", "\\ldots")
+    }\\}${power}${note}`;
   }
-  const [low, high] = limits?.map((limit) => Number.isFinite(limit) ? formatNumber(limit) : "") ??
-    [];
+  const [low, high] =
+    limits?.map((limit) => Number.isFinite(limit) ? numberTex(formatNumber(limit)) : "") ??
+      [];
   const range = !limits
     ? "\\text{bounds by element}"
     : high
@@ -183,6 +189,11 @@ function variableTex(variable: Declared): string {
   return `${name} \\in \\mathbb{${isDiscrete(variable.domain) ? "Z" : "R"}}${power}${
     range && `, \\quad ${range}`
   }${note}`;
+}
+
+/** TeX would set the `e-9` of a number as a subtraction. */
+function numberTex(text: string): string {
+  return text.replace(/^(.+)e\+?(.+)$/, "$1 \\times 10^{$2}").replace(/^(-?)1 \\times /, "$1");
 }
 
 function expressionTex(syntax: Syntax): string {
@@ -195,6 +206,7 @@ function expressionTex(syntax: Syntax): string {
     };
     const text = node.type === "SymbolNode" ? name : value;
     if (typeof text === "string") return ` ${nameTex(text)}`;
+    if (Number.isFinite(value)) return numberTex(String(value));
     if (name === CLAUSES || (name === "sum" && (args[0] as { name?: string }).name === CLAUSES)) {
       const [term, ...clauses] = name === "sum"
         ? (args[0] as unknown as { args: SymbolicNode[] }).args
@@ -210,7 +222,9 @@ function expressionTex(syntax: Syntax): string {
     }
     if (name === ARROW) return args.map((arg) => arg.toTex(options)).join(" \\;\\Rightarrow\\; ");
     if (name === MEMBER) return args.map((arg) => arg.toTex(options)).join(" \\in ");
-    if (name !== "dot" && op !== ".^") return undefined;
+    const isPowerOfPower = op === "^" && args[0].type === "ConstantNode" &&
+      /\de/.test(String((args[0] as { value?: unknown }).value));
+    if (name !== "dot" && op !== ".^" && !isPowerOfPower) return undefined;
     const [a, b] = args.map((arg) => arg.toTex(options));
     if (name === "dot") return `\\left\\langle ${a},\\, ${b} \\right\\rangle `;
     return `{${args[0].type === "SymbolNode" ? a : `\\left(${a}\\right)`}}^{${b}}`;

@@ -1,5 +1,5 @@
 /** Formatting that every view shares. Users' text passes through one of the escapes. */
-import { shorten } from "../expr/error.ts";
+import { shorten, visible } from "../expr/error.ts";
 import type { Result } from "../problem/record/result.ts";
 
 /** A large number gets more digits, rather than zeros that it does not have. */
@@ -43,7 +43,7 @@ const NAMED: Readonly<Record<string, string>> = { "&": "&amp;", "<": "&lt;", ">"
 
 /** Keeps a name on one line, and free of terminal control codes. */
 export function plain(text: string, length = 60): string {
-  return shorten(text.replace(/\p{Cc}+/gu, " "), length);
+  return visible(shorten(text.replace(/[\t\n\r]+/g, " "), length));
 }
 
 /** The first items, and a note of how many are left out. */

@@ -1,5 +1,13 @@
 import assert from "node:assert/strict";
-import { type Figure, model, plotCuts, plotObjective, plotSearch, plotSweep } from "../../mod.ts";
+import {
+  type Figure,
+  Model,
+  model,
+  plotCuts,
+  plotObjective,
+  plotSearch,
+  plotSweep,
+} from "../../mod.ts";
 import { assertRefused, inTempDir, runScript } from "../support/expect.ts";
 import { article, modelOf } from "../support/models.ts";
 
@@ -147,3 +155,77 @@ Deno.test("a run saves as one page, with plotly in it once", () =>
     assert.ok(page.length > 1e6 && page.length < 2e6);
     assert.doesNotMatch(page, /<script src|<link /);
   }));
+
+Deno.test("no figure offers to upload its data", async () => {
+  const sweep = await article().data({ a: 0 }).sweep("a", [1, 2]);
+  for (
+    const figure of [
+      plotObjective(printed),
+      plotCuts(printed),
+      plotSearch(printed),
+      plotSweep(sweep),
+    ]
+  ) {
+    const bundle = await display(figure);
+    assert.match(
+      JSON.stringify(bundle["application/vnd.plotly.v1+json"]),
+      /"config":\{[^}]*"showSendToCloud":false/,
+    );
+    for (const html of [bundle["text/html"], await figure.toHTML()]) {
+      assert.match(html, /"showSendToCloud":false\}\};\n.*\n.*newPlot\(.*figure\.config\)/);
+    }
+  }
+});
+
+Deno.test("mathematics shows powers of ten as powers", async () => {
+  const m = model().continuous("x", { min: -1e-9, max: 2.5e21 }).discrete("d", [1e-7, 3])
+    .continuous("f").fix({ f: 4e-8 }).data({ eps: 1.5e-12 })
+    .minimize("3e-9^2 * x + 100000 * d").subjectTo("x <= 1e30");
+  const tex = (await display(m))["text/latex"];
+  assert.doesNotMatch(tex, /\de|\{\+/);
+  for (
+    const part of [
+      "-10^{-9} \\le x \\le 2.5 \\times 10^{21}",
+      "\\{10^{-7},",
+      "fixed at }4 \\times 10^{-8}",
+      "= 1.5 \\times 10^{-12}",
+      "\\left(3 \\times 10^{-9}\\right)}^{2}",
+      "100000",
+      "10^{30}",
+    ]
+  ) assert.ok(tex.includes(part), `${part} is not in ${tex}`);
+});
+
+Deno.test("control characters and direction marks are spelt out wherever users' text is shown", async () => {
+  const name: string = "a\x1b[2J\x9b\u202e\u2066\u200f";
+  const quoted = JSON.stringify(name);
+  const assertSpelt = (text: string) => {
+    assert.doesNotMatch(text.replaceAll("\n", ""), /[\p{Cc}\p{Bidi_Control}]/u);
+    assert.ok(text.includes("a\\u001b[2J\\u009b"), text);
+  };
+  const m = model().integer(name, { size: 2, min: 0, max: 3, labels: [name, "b"] })
+    .data({ [`${name}d`]: 1, table: [{ [name]: 1 }] }).minimize(`sum(${quoted})`)
+    .subjectTo(`sum(${quoted}) >= 1`, { name });
+  const result = await m.solve({ solutions: 2, start: { [`${name}?`]: [1] } });
+  const sweep = await m.sweep(`${name}d`, [1]);
+  const clash = await m.clone().subjectTo(`${quoted} <= 0`).solve();
+  for (const shown of [m, result, result.warnings[0], sweep, clash, plotSweep(sweep)]) {
+    assertSpelt(String(shown));
+  }
+  for (
+    const work of [
+      () => m.minimize(name),
+      () => m.data({ [`${name}e`]: [name] }),
+      () => m.solve({ method: name as never }),
+      () => m.fix({ [name]: [9, 9] }),
+      () => Model.fromText(`min x\nst\n x >= ${name}\nend`),
+      () => Model.fromFile(`${name}.lp`),
+      () => result.save(`absent/${name}/run.html`),
+    ]
+  ) {
+    await assert.rejects(
+      async () => await work(),
+      (error) => (assertSpelt(Deno.inspect(error)), true),
+    );
+  }
+});

@@ -1,3 +1,4 @@
+import { visible } from "../../expr/error.ts";
 import type {
   BoundSample,
   Counts,
@@ -80,7 +81,8 @@ export class Trace {
   }
 
   warn(message: string): void {
-    if (!this.warnings.includes(message)) this.warnings.push(message);
+    const text = visible(message);
+    if (!this.warnings.includes(text)) this.warnings.push(text);
   }
 
   addCounts(other: Stats): void {
