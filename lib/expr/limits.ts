@@ -1,7 +1,7 @@
 import { ModelError } from "./error.ts";
 
 /** Sizes past which a model is refused at once, rather than left to exhaust time or memory. */
-const LIMITS = {
+export const LIMITS = {
   "characters in one expression": 50_000_000,
   "levels of nesting": 500,
   "variables": 1_000_000,
@@ -9,6 +9,9 @@ const LIMITS = {
   "combinations of indexes in one expression": 10_000_000,
   "elements in one vector or matrix": 10_000_000,
   "coefficients computed for one expression": 50_000_000,
+  "elements computed from variables in one array": 5_000_000,
+  "nonlinear terms in one expression": 4_000_000,
+  "rows in one constraint": 3_000_000,
   "variables linked by dense cross products": 3000,
 } as const;
 

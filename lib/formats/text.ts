@@ -35,6 +35,7 @@ export function lineOf(text: string, character: string): number {
 
 export function formatOf(text: string): Format {
   if (text.trimStart().startsWith("{")) return "json";
+  if (text.trimStart().startsWith("\\")) return "lp";
   const first =
     /^[ \t]*(?:(ROWS[ \t]*$|NAME\b|OBJSENSE)|(?:min|max)(?:imi[sz]e|imum)?\b|subject to\b)/im.exec(
       text,

@@ -1,4 +1,5 @@
 import { ModelError, show, suggest } from "../expr/error.ts";
+import { checkLimit } from "../expr/limits.ts";
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value) &&
@@ -33,9 +34,11 @@ export function readName(name: unknown, kind: string): string {
 
 /** The elements of an array, a set, a typed array or a mathjs matrix. Nothing for anything else. */
 export function asList(value: unknown): unknown[] | undefined {
-  if (Array.isArray(value) || value instanceof Set) return Array.from(value);
-  if (ArrayBuffer.isView(value) && "length" in value) {
-    return Array.from(value as unknown as ArrayLike<unknown>);
+  if (value instanceof Set) return Array.from(value);
+  if (Array.isArray(value) || (ArrayBuffer.isView(value) && "length" in value)) {
+    const list = value as ArrayLike<unknown>;
+    checkLimit("elements in one vector or matrix", list.length);
+    return Array.from(list);
   }
   return isRecord(value) && typeof value.toArray === "function"
     ? asList(value.toArray())

@@ -192,3 +192,33 @@ Deno.test("damaged text gives a model, or a ModelError with its line", () => {
   }
   assert.ok(Math.min(...outcomes) > 500, String(outcomes));
 });
+
+Deno.test("a level of laziness is no weight, and comment marks hide no row", () => {
+  for (
+    const [rows, meaning] of [
+      ["Lazy Constraints 2\n x <= 4", "x <= 4"],
+      ["lazy constraints -1 \\ level\n x <= 4\nLAZY CONSTRAINTS 3 l: x <= 5", "x <= 4; l: x <= 5"],
+      ["User Cuts 1 \\* a *\\\n - x <= 4", "-x <= 4"],
+      ["Lazy Constraints 2 x <= 4\nLazy Constraints\n 3\n x <= 4", "2*x <= 4; 3*x <= 4"],
+      [" x >= 1 \\* a\n x >= 7\n x >= 2 \\ b *\\", "x >= 1; x >= 7; x >= 2"],
+      [" x >= 1 \\* a\n x >= 7\n\\* b\n x >= 9 *\\", "x >= 1; x >= 7"],
+      [" \\* C:\\plans *\\ x >= 1\n \\* a \\ b\n c *\\ x >= - \\ d\n 2", "x >= 1; x >= -2"],
+      [" end \\* a *\\ : x >= 1", "end: x >= 1"],
+    ]
+  ) assert.equal(summary(`min x\nst\n${rows}\nend`, "lp"), `x; ${meaning}`, rows);
+});
+
+Deno.test("a word of the format is a variable where its indent and its place say so", () => {
+  for (const word of ["st", "bounds", "bin", "gen", "semi", "sos", "max", "pwl", "End"]) {
+    for (
+      const [text, meaning] of [
+        ["min\n W\nst\n W >= 1\nend", "W; W >= 1"],
+        ["min\n x + 2\n W\nSubject To\n x >= 1\nend", "x + 2*W; x >= 1"],
+        [
+          "min\n x + W\nst\n x >= 1\n W\n + x >= 2\n c: W\n >= 3\nend",
+          "x + W; x >= 1; x + W >= 2; c: W >= 3",
+        ],
+      ]
+    ) assert.equal(summary(text.replaceAll("W", word), "lp"), meaning.replaceAll("W", word));
+  }
+});

@@ -206,3 +206,28 @@ Deno.test("toLP copes with odd names, strict rows and tiny weights, and refuses 
     "not linear",
   );
 });
+
+Deno.test("toLP writes names and lines that CPLEX and Gurobi take, and the names read back", async () => {
+  const names = ["e1", "E", "energy", "(a)", ")", "1st", "free", "lazy", "constraints", "_e1", "$"];
+  const [a, b, on] = ["a", "b", "on"].map((end) => "ж".repeat(300) + end);
+  const m = model().binary(on).integer("v", { size: 400, min: 0, max: 2 }).binary("w", {
+    size: 400,
+  })
+    .continuous("s", { size: 400, min: 1, max: 2, orZero: true });
+  for (const name of [...names, a, b]) m.integer(name, { min: 1, max: 3 });
+  m.minimize(
+    `sum(v) - sum(s[1:3]) + ${names.map((name) => `"${name}"`).join(" + ")} + (${a} - ${b} / 3)^2`,
+  )
+    .subjectTo(`${on} == 1 => ${a} + sum(w) <= 2`, { name: a })
+    .subjectTo(`(${a} - ${b} / 3)^2 <= 7`, { name: b })
+    .subjectTo("sos1(s)", { name: "e2" }).subjectTo("1 <= sum(v) <= 5", { name: "(cap)" });
+  const text = await m.toLP();
+  for (const line of text.split("\n")) assert.ok(line.length <= 560, line);
+  const words = text.slice(text.indexOf("\n"), -"End\n".length).split(/[\s:^]+/)
+    .filter((word) => !/^([-+*/[\]]|[<>]?=|->|-?\d[\d.e-]*|Semi-continuous|)$/.test(word));
+  for (const word of words) assert.match(word, /^-?[a-df-z_#~][\w().,#$@~]{0,254}$/i);
+  const again = Model.fromText(text);
+  const read = again.toJSON().variables.map(({ name }) => name);
+  assert.deepEqual([read.length, read.slice(1201, -2)], [1203 + names.length, names]);
+  assertClose((await again.solve()).objective, names.length - 1, 1e-6);
+});

@@ -134,7 +134,17 @@ Deno.test("GLPK, CBC and HiGHS solve what toLP writes, and what they write of it
     for (const seed of seeds(60)) {
       const isMinimum = seed % 3 > 0;
       const m = Model.fromJSON(
-        linearModel(seed, [...NAMES, "длина", "two words", "1st", "a-b"]).json(
+        linearModel(seed, [
+          ...NAMES,
+          "длина",
+          "two words",
+          "1st",
+          "a-b",
+          "(a)",
+          "E",
+          "lazy",
+          "n".repeat(90),
+        ]).json(
           isMinimum ? "minimize" : "maximize",
           seed % 2 * 7.5,
         ),

@@ -15,6 +15,7 @@ import { Graph, type GraphNode, holdsLogic, valueOfNode } from "../../expr/graph
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { type QuadraticTerm, splitQuadratic } from "../../expr/graph/quadratic.ts";
 import { not } from "../../expr/graph/truth.ts";
+import { checkLimit } from "../../expr/limits.ts";
 import { finish } from "../../expr/task.ts";
 import { countIn, isBinary, isDiscrete, isIntegers } from "../../problem/domain.ts";
 import { encodeDomain } from "../../problem/lattice/encoding.ts";
@@ -161,6 +162,10 @@ function rowOf(name: string, { ids, weights, lower, upper }: LinearRow): Row {
 
 function multipliedOut(rest: Affine, terms: QuadraticTerm[]): Terms {
   const [sum, quadratic]: [SumBuilder, number[]] = [new SumBuilder().add(rest), []];
+  const counts = terms.map(({ left, right }) => left.ids.length * right.ids.length);
+  for (const count of counts) checkLimit("elements in one vector or matrix", count);
+  // A product that is only added to another takes no room.
+  checkLimit("coefficients computed for one expression", counts.reduce((a, b) => a + b, 0) / 5);
   const products = new Map<number, [weight: number, size: number]>();
   for (const { weight, left, right } of terms) {
     sum.add(left, weight * right.constant).add({ ...right, constant: 0 }, weight * left.constant);

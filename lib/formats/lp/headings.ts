@@ -1,10 +1,13 @@
 /** The headings of LP text. A variable or a row may have the same name as one. */
 
+/** Gurobi's level of laziness. A number that a term follows on its line is that term's weight. */
+const LEVEL = String.raw`(?:[ \t]+[-+]?\d+(?=[ \t]*(?:\n|$)|[ \t]+[^\s:<>=]+[ \t]*:))?`;
+
 const PATTERNS = {
   minimize: "minimi[sz]e|minimum|min",
   maximize: "maximi[sz]e|maximum|max",
   rows: String
-    .raw`(?:subject[ \t]+to|such[ \t]+that|lazy[ \t]+constraints|user[ \t]+cuts)(?:[ \t]*:)?|s\.t\.?|st\.?`,
+    .raw`(?:subject[ \t]+to|such[ \t]+that)(?:[ \t]*:)?|(?:lazy[ \t]+constraints|user[ \t]+cuts)(?:[ \t]*:)?${LEVEL}|s\.t\.?|st\.?`,
   refused: String.raw`general[ \t]+constraints?|gencons|pwlobj|pwl|scenario`,
   bounds: "bounds?",
   general: "generals?|gen|integers?",
@@ -18,7 +21,7 @@ export type Section = keyof typeof PATTERNS;
 
 const SECTIONS = Object.keys(PATTERNS) as Section[];
 export const HEADING: RegExp = new RegExp(
-  String.raw`(?:${Object.values(PATTERNS).map((pattern) => `(${pattern})`).join("|")})(?![^\s\\])`,
+  String.raw`(?:${Object.values(PATTERNS).map((pattern) => `(${pattern})`).join("|")})(?!\S)`,
   "iy",
 );
 

@@ -20,12 +20,13 @@ const MIRRORED: Readonly<Record<string, string>> = { "<": ">", ">": "<", "=": "=
 const FOREIGN_HEADING =
   /^(ints?|sec|sin|free|sos[12]|partial|semi\w+|s\.[ci]\.|p\.i\.|lazy|user|real|continuous|priorit(y|ies))$/i;
 /** Most rows start with a term, and this spares them a closer look. */
-const LEADING_LIMIT = /[-+\s]*(?:inf|[\d.][-+\d.e/]*\s*[<>=\\])/iy;
-const FREE = /free(?![^\s\\])/iy;
+const LEADING_LIMIT = /[-+\s]*(?:inf|[\d.][-+\d.e/]*\s*[<>=])/iy;
+const FREE = /free(?!\S)/iy;
 const ARROW = /<?->|<-/y;
 /** What may follow a name at the start of a row or a bound, and never follows a heading. */
-const AFTER_NAME = /[ \t]*(?:[:<>=*^]|free[ \t]*(?:[\n\\]|$))/iy;
+const AFTER_NAME = /[ \t]*(?:[:<>=*^]|free[ \t]*(?:\n|$))/iy;
 const SIGN_NEXT = /[ \t]*[-+]/y;
+const ROW_GOES_ON = /\s*[-+<>=]/y;
 
 export function readLP(text: string): SparseModel {
   const reader = new LpReader(new Scanner(text));
@@ -93,7 +94,8 @@ class LpReader {
     if (
       isFollowedBy(AFTER_NAME) ||
       (section === "rows" && isFollowedBy(SIGN_NEXT) &&
-        (isVariable || sectionOf(heading) !== "bounds"))
+        (isVariable || sectionOf(heading) !== "bounds")) ||
+      (section === "rows" && isVariable && this.isIndented && isFollowedBy(ROW_GOES_ON))
     ) return "";
     const isList = section === "general" || section === "binary" || section === "semi";
     if (!isList || !isVariable || this.listed.has(heading)) return heading;
@@ -104,9 +106,7 @@ class LpReader {
     if (isLast || (scanner.isLineStart && nextIndent > this.styleOf("").length)) return heading;
     // Writers indent their names, or else give their headings capitals.
     const own = this.styleOf(heading);
-    const isIndented = !scanner.isLineStart ||
-      own.length - heading.length > this.style.search(/\S/);
-    if (isIndented || /[A-Z]/.test(own) !== /[A-Z]/.test(this.style)) {
+    if (this.isIndented || /[A-Z]/.test(own) !== /[A-Z]/.test(this.style)) {
       return "";
     }
     throw scanner.fault(
@@ -114,6 +114,11 @@ class LpReader {
         show(heading)
       } is both a variable and a heading. Indent it if it is the variable, or else spell the heading another way`,
     );
+  }
+
+  /** Whether the next word stands further in than the heading of its section. */
+  private get isIndented(): boolean {
+    return !this.scanner.isLineStart || this.styleOf("").length > this.style.search(/\S/);
   }
 
   private styleOf(heading: string): string {
@@ -176,10 +181,12 @@ class LpReader {
     if (!heading) return scanner.isLineStart && scanner.isAtLabel;
     if (section === "rows") return this.heading() !== "";
     const back = scanner.mark();
-    const wasLineStart = scanner.isLineStart;
+    const [wasLineStart, wasIndented] = [scanner.isLineStart, this.isIndented];
     scanner.skip(heading);
     const next = scanner.isLineStart ? "" : scanner.peek(/[-+]/y);
-    const isLast = !wasLineStart && scanner.isLineStart;
+    const after = this.heading();
+    const isLast = scanner.isLineStart &&
+      (!wasLineStart || (wasIndented && after !== "" && sectionOf(after) === "rows"));
     back();
     return /\s/.test(heading) || (!next && !isLast && !/^m/.test(sectionOf(heading)));
   }
@@ -261,7 +268,7 @@ class LpReader {
       );
     }
     if (!comparison && !before) throw scanner.expected("a sign or a comparison");
-    const type = comparison === "=" && scanner.take(/S[12](?![^\s\\])/y);
+    const type = comparison === "=" && scanner.take(/S[12](?!\S)/y);
     if (type) {
       const members = row.linear.flatMap((column, k) =>
         k % 2 ? [] : { column, weight: row.linear[k + 1] }

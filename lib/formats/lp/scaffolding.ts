@@ -2,6 +2,7 @@
  * What `toLP` adds for the sake of other readers, and our own takes away again: GLPK reads no
  * constant in the objective, no model without rows, and only ASCII names.
  */
+import { uniqueNamer } from "../linear_text.ts";
 import type { SparseModel } from "../sparse_model.ts";
 import { HEADING } from "./headings.ts";
 
@@ -11,21 +12,26 @@ export const SIGNATURE =
 export const ONE = "constant~";
 export const EMPTY_ROW = "nothing~";
 
-/** With the number that makes it unique, a name stays within the 255 characters that readers take. */
+/** With its guard and the number that makes it unique, a name stays within the 255 characters that readers take. */
 const LONGEST_NAME = 240;
+/** A start that some reader takes for a number, an exponent or an operator, or a word of the format. */
+const MISREAD = /^(?:[^a-df-z_#]|inf|nan|(?:subject|such|lazy|user|free|int|s[12]|s\.t)\.?$)/i;
 
-/** A name that any LP reader takes: `x[1]` becomes `x(1)`. */
-export function lpName(name: string): string {
-  const plain = name.replace(/(?<=\d), (?=\d)/g, ",").replaceAll("[", "(").replaceAll("]", ")")
-    .replace(/[^\p{L}\p{M}\d_().,#$@]/gu, "_")
-    .replace(
-      /[\x80-\uffff]|#(?=[\da-f]{4})/g,
-      (character) => `#${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
-    ).slice(0, LONGEST_NAME);
-  HEADING.lastIndex = 0;
-  return HEADING.test(plain) || /^([\d.,]|inf|nan|(subject|such|free|int|s\.t)\.?$)/i.test(plain)
-    ? `_${plain}`
-    : plain;
+/** Gives distinct names that any LP reader takes: `x[1]` becomes `x(1)`, and `e1` becomes `~e1`. */
+export function lpNamer(): (name: string) => string {
+  const unique = uniqueNamer();
+  return (name) => {
+    const plain = unique(
+      name.replace(/(?<=\d), (?=\d)/g, ",").replaceAll("[", "(").replaceAll("]", ")")
+        .replace(/[^\p{L}\p{M}\d_().,#$@]/gu, "_")
+        .replace(
+          /[\x80-\uffff]|#(?=[\da-f]{4})/g,
+          (character) => `#${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+        ).slice(0, LONGEST_NAME),
+    );
+    HEADING.lastIndex = 0;
+    return HEADING.test(plain) || MISREAD.test(plain) ? `~${plain}` : plain;
+  };
 }
 
 export function withoutScaffolding(model: SparseModel, text: string): SparseModel {
@@ -46,7 +52,10 @@ export function withoutScaffolding(model: SparseModel, text: string): SparseMode
   }
   model.rows = model.rows.filter(({ name }) => name !== EMPTY_ROW);
   const unescaped = (name: string) =>
-    name.replace(/#([\da-f]{4})/g, (_, digits) => String.fromCharCode(parseInt(digits, 16)));
+    name.replace(/^~(?=.)/, "").replace(
+      /#([\da-f]{4})/g,
+      (_, digits) => String.fromCharCode(parseInt(digits, 16)),
+    );
   for (const named of [...columns, ...model.rows, ...model.groups]) {
     named.name &&= unescaped(named.name);
   }

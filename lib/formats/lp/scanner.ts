@@ -5,24 +5,30 @@ import { asLimit, LineError, parseNumber, readableName } from "../sparse_model.t
 const NUMBER = /(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?:\/\d+(?![\w.]))?/y;
 /** Signs and brackets belong to a name only inside brackets of its own, as in x[-1] or cost(a-b). */
 const NAME =
-  /[^\-+*^:<>=\[\]\/\s\\\d](?:[^\-+*^:<>=\[\]\(\s\\]+|\[[^\s\[\]*^\\]*\]|\([^\s\(\)*^:<>=\\]*\)|\()*/y;
-const LABEL = /[^\s:<>=\\]+(?=[ \t]*:)/y;
+  /[^\-+*^:<>=\[\]\/\s\d](?:[^\-+*^:<>=\[\]\(\s]+|\[[^\s\[\]*^]*\]|\([^\s\(\)*^:<>=]*\)|\()*/y;
+const LABEL = /[^\s:<>=]+(?=[ \t]*:)/y;
 const COMPARISON = /[<>]=?|=[<>=]?/y;
-const INFINITY = /inf(?:inity)?(?![^\-+<>=\s\\])/iy;
+const INFINITY = /inf(?:inity)?(?![^\-+<>=\s])/iy;
 const LIMIT = new RegExp(String.raw`[-+\s]*(?:\.?\d|${INFINITY.source})`, "iy");
-const [NEWLINE, SPACE, PLUS, MINUS, BACKSLASH] = Array.from(
-  "\n +-\\",
+const [NEWLINE, SPACE, PLUS, MINUS] = Array.from(
+  "\n +-",
   (character) => character.charCodeAt(0),
 );
+
+const BLOCK_MARK = /\*\\|\\\*/g;
 
 export class Scanner {
   at = 0;
   line = 1;
-  /** Whether nothing but space and comments stands before the next token on its line. */
+  /** Whether nothing but space stands before the next token on its line. */
   isLineStart = true;
   private lastLine = 1;
 
-  constructor(readonly text: string) {
+  /** Without its comments, so that no look ahead need mind them. */
+  readonly text: string;
+
+  constructor(private readonly written: string) {
+    this.text = withoutComments(written);
     this.advance(0);
     this.isLineStart = true;
   }
@@ -119,7 +125,10 @@ export class Scanner {
   /** The fault is at the next token, or with `isBehind` at the one before. */
   fault(cause: string, isBehind = false): ModelError {
     const line = isBehind ? this.lastLine : this.line;
-    return new LineError(line, `${cause}, in ${show(this.text.split("\n", line).at(-1)!.trim())}.`);
+    return new LineError(
+      line,
+      `${cause}, in ${show(this.written.split("\n", line).at(-1)!.trim())}.`,
+    );
   }
 
   private advance(length: number): void {
@@ -129,16 +138,33 @@ export class Scanner {
     for (; at < text.length; at++) {
       const code = text.charCodeAt(at);
       if (code === NEWLINE) line++;
-      else if (code === BACKSLASH) {
-        // A block runs from \* to *\, with no backslash between.
-        const close = text[at + 1] === "*" ? text.indexOf("\\", at + 2) : -1;
-        if (close > at + 2 && text[close - 1] === "*") {
-          for (; at < close; at++) if (text.charCodeAt(at) === NEWLINE) line++;
-        } else while (at + 1 < text.length && text.charCodeAt(at + 1) !== NEWLINE) at++;
-      } else if (code > SPACE && (code < 128 || text[at].trim())) break;
+      else if (code > SPACE && (code < 128 || text[at].trim())) break;
     }
     this.isLineStart = line > this.line;
     this.at = at;
     this.line = line;
   }
+}
+
+/** Each line keeps its number. */
+function withoutComments(text: string): string {
+  const parts: string[] = [];
+  let from = 0;
+  for (let at; (at = text.indexOf("\\", from)) >= 0;) {
+    const end = endOfBlock(text, at) ?? (text.indexOf("\n", at) + 1 || text.length);
+    parts.push(text.slice(from, at), text.slice(at, end).replace(/[^\n]+/g, "") || " ");
+    from = end;
+  }
+  return from ? parts.join("") + text.slice(from) : text;
+}
+
+/**
+ * A block runs from \* to *\. Many readers know only comments to the end of a line, so marks that
+ * each stand in such a comment hide no rows between them.
+ */
+function endOfBlock(text: string, at: number): number | undefined {
+  BLOCK_MARK.lastIndex = at + 2;
+  const mark = text[at + 1] === "*" ? BLOCK_MARK.exec(text) : null;
+  if (mark?.[0] !== "*\\") return undefined;
+  return /\n.*\\.*$/.test(text.slice(at, mark.index)) ? undefined : mark.index + 2;
 }

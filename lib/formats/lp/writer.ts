@@ -1,55 +1,54 @@
 /** Writes CPLEX LP text, in the part of the format that all readers share. */
 import { show } from "../../expr/error.ts";
 import { sumText, type TextTerm } from "../../expr/syntax/syntax.ts";
-import { uniqueNamer } from "../linear_text.ts";
 import { type Column, INFINITE, type Row, type SparseModel, type Terms } from "../sparse_model.ts";
 import { refusal } from "./export.ts";
-import { EMPTY_ROW, lpName, ONE, SIGNATURE } from "./scaffolding.ts";
+import { EMPTY_ROW, lpNamer, ONE, SIGNATURE } from "./scaffolding.ts";
 
 /** Readers take smaller weights for zero. */
 const SMALLEST = 2e-12;
+const LINE_WIDTH = 100;
 
 export function writeLP(model: SparseModel): string {
   const { columns, rows, groups } = model;
-  const [nameColumn, nameRow] = [uniqueNamer(), uniqueNamer()];
-  const names = columns.map(({ name }) => nameColumn(lpName(name)));
+  const [nameColumn, nameRow] = [lpNamer(), lpNamer()];
+  const names = columns.map(({ name }) => nameColumn(name));
   const isBinary = ({ isInteger, lower, upper, orZero }: Column) =>
     isInteger && lower === 0 && upper === 1 && !orZero;
   const list = (heading: string, isListed: (column: Column) => boolean) => {
     const own = names.filter((_, j) => isListed(columns[j]));
-    return own.length ? [heading, ` ${own.join(" ")}`] : [];
+    return own.length ? [heading, wrap(own)] : [];
   };
   const { constant, quadratic } = model.objective;
-  const objective = ` ${nameRow("objective")}: ${objectiveText(model.objective, names)}`;
+  const objective = wrapRow(nameRow("objective"), objectiveText(model.objective, names));
   const rowLines = rows.flatMap((row) =>
-    rowTexts(row, names).map((text) => ` ${nameRow(lpName(row.name!))}: ${text}`)
+    rowTexts(row, names).map((text) => wrapRow(nameRow(row.name!), text))
   );
   return [
     SIGNATURE,
-    ...[
-      model.maximize ? "Maximize" : "Minimize",
-      objective,
-      "Subject To",
-      ...rowLines.length ? rowLines : [` ${EMPTY_ROW}: 0 ${names[0]} >= 0`],
-      "Bounds",
-      ...columns.flatMap((column, j) =>
-        isBinary(column)
-          ? []
-          : ` ${limitText(column.lower, names[j])} <= ${names[j]} <= ${
-            limitText(column.upper, names[j])
-          }`
-      ),
-      ...constant && !quadratic ? [` ${ONE} = 1`] : [],
-      ...list("Generals", (column) => column.isInteger && !isBinary(column)),
-      ...list("Binaries", isBinary),
-      ...list("Semi-continuous", ({ orZero }) => orZero),
-      ...groups.length ? ["SOS"] : [],
-      ...groups.map(({ name, kind, members }) =>
-        ` ${nameRow(lpName(name!))}: S${kind.at(-1)}:: ${
-          members.map(({ column, weight }) => `${names[column]}:${weight}`).join(" ")
+    model.maximize ? "Maximize" : "Minimize",
+    objective,
+    "Subject To",
+    ...rowLines.length ? rowLines : [` ${EMPTY_ROW}: 0 ${names[0]} >= 0`],
+    "Bounds",
+    ...columns.flatMap((column, j) =>
+      isBinary(column)
+        ? []
+        : ` ${limitText(column.lower, names[j])} <= ${names[j]} <= ${
+          limitText(column.upper, names[j])
         }`
-      ),
-    ].map(wrap),
+    ),
+    ...constant && !quadratic ? [` ${ONE} = 1`] : [],
+    ...list("Generals", (column) => column.isInteger && !isBinary(column)),
+    ...list("Binaries", isBinary),
+    ...list("Semi-continuous", ({ orZero }) => orZero),
+    ...groups.length ? ["SOS"] : [],
+    ...groups.map(({ name, kind, members }) =>
+      wrap([
+        `${nameRow(name!)}: S${kind.at(-1)}::`,
+        ...members.map(({ column, weight }) => `${names[column]}:${weight}`),
+      ])
+    ),
     "End\n",
   ].join("\n");
 }
@@ -116,11 +115,16 @@ function rowTexts(
   );
 }
 
-/** Some readers limit the length of a line. */
-function wrap(line: string): string {
-  return line.includes(":") && !line.includes("::")
-    ? line.replace(/(.{90,}?) (?=[-+] )/g, "$1\n   ")
-    : line.includes("=")
-    ? line
-    : line.replace(/(.{90,}?) (?!S[12]::)/g, "$1\n ");
+function wrapRow(name: string, text: string): string {
+  return wrap([`${name}:`, ...text.split(/ (?=[-+] |[<>]= |= \S+$)|(?<=->) /)]);
+}
+
+/** CPLEX reads 560 characters of a line. The longest piece, a product of two names, has fewer. */
+function wrap(pieces: string[]): string {
+  let width = 0;
+  return pieces.map((piece) => {
+    const breaks = width > 0 && width + piece.length >= LINE_WIDTH;
+    width = (breaks ? 2 : width) + piece.length + 1;
+    return `${breaks ? "\n   " : " "}${piece}`;
+  }).join("");
 }
