@@ -3,6 +3,7 @@ import { type Affine, constant, scale, term } from "../expr/graph/affine.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { Lowering } from "../expr/lower/lower.ts";
 import { Scope } from "../expr/lower/scope.ts";
+import { sketch } from "../expr/lower/sketch.ts";
 import type { Value } from "../expr/lower/tensor.ts";
 import { finish, type Task } from "../expr/task.ts";
 import { readRecord } from "../formats/validate.ts";
@@ -31,6 +32,8 @@ export interface Definition {
   readonly objective?: Statement;
   readonly maximize: boolean;
   readonly constraints: readonly Statement[];
+  /** Warnings of arguments that the builder ignored. */
+  readonly ignored?: readonly string[];
 }
 
 /** Statements lowered against one set of declarations. New names can join; changed ones cannot. */
@@ -44,6 +47,8 @@ export class Compilation {
 
   /** The statements that model JSON of version 1 cannot hold. */
   private readonly recent = new WeakSet<Statement>();
+  /** What the lowering doubted, by a statement's text. */
+  private readonly doubts = new Map<string, string>();
 
   constructor(
     variables: Iterable<Variable>,
@@ -58,6 +63,21 @@ export class Compilation {
     for (const [name, statement] of definitions) {
       unlessRefused(() => this.expression({ ...statement, syntax: { kind: "name", name } }));
     }
+  }
+
+  /** Reads new definitions, in any order. A chain that grows too large is refused before any is computed. */
+  static withDefinitions(
+    variables: readonly Variable[],
+    data: Definition["data"],
+    definitions: Definition["definitions"],
+  ): Compilation {
+    const [draft, own] = [new Compilation(variables, data), new Compilation(variables, data)];
+    for (const [name, { syntax }] of definitions) {
+      for (const { scope } of [draft, own]) scope.definitions.set(name, syntax);
+    }
+    for (const [name, statement] of definitions) sketch(() => draft.addDefinition(name, statement));
+    for (const [name, statement] of definitions) own.addDefinition(name, statement);
+    return own;
   }
 
   addVariable(variable: Variable): void {
@@ -76,10 +96,7 @@ export class Compilation {
 
   /** If it throws, nothing has changed. */
   addDefinition(name: string, statement: Statement): void {
-    const { values, definitions } = this.scope;
-    const value = this.expression(statement);
-    definitions.set(name, statement.syntax);
-    values.set(name, value);
+    this.scope.define(name, statement.syntax, this.expression(statement));
   }
 
   expression(statement: Statement): Value {
@@ -128,14 +145,22 @@ export class Compilation {
     const sum = yield* this.objective(objective);
     const { nodes } = this.lowering.graph;
     const conditions: Condition[] = [];
-    const warnings: string[] = [];
-    for (const [constraint, statement] of constraints.entries()) {
-      const lowered = yield* this.constraint(statement);
-      for (const doubt of [statement.doubt, lowered.doubt]) {
+    const warnings = definition.ignored?.slice(0, MOST_WARNINGS) ?? [];
+    const warn = (statement: Statement, ...doubts: (string | undefined)[]): void => {
+      // A file's statements write their text only when it is asked for.
+      for (
+        const doubt of this.doubts.size ? [...doubts, this.doubts.get(statement.text)] : doubts
+      ) {
         if (doubt && warnings.length < MOST_WARNINGS) {
           warnings.push(`In ${placeOf(statement)}: ${doubt}.`);
         }
       }
+    };
+    for (const statement of definition.definitions.values()) warn(statement);
+    if (objective) warn(objective);
+    for (const [constraint, statement] of constraints.entries()) {
+      const lowered = yield* this.constraint(statement);
+      warn(statement, statement.doubt, lowered.doubt);
       for (const { limits, at } of lowered.rows) {
         for (const limit of limits) {
           const open = limit.strict ? slidingVariable(nodes, limit.sum, space.domains) : undefined;
@@ -182,6 +207,7 @@ export class Compilation {
         this.lowering.begin();
         cache.set(statement, yield* lower(this.lowering, statement.syntax));
         if (this.lowering.isRecent) this.recent.add(statement);
+        if (this.lowering.doubt) this.doubts.set(statement.text, this.lowering.doubt);
       }
       return cache.get(statement)!;
     } catch (error) {

@@ -29,7 +29,7 @@ import { gradientAt, refuseExpression, symbolicGradient, valueAt } from "./calcu
 import { Compilation, type Definition } from "./compilation.ts";
 import { readDatum } from "./data.ts";
 import { readJSON, writeJSON } from "./json.ts";
-import type { SolveOptions } from "./options.ts";
+import { ignoredIn, type SolveOptions } from "./options.ts";
 import { solve } from "./solve.ts";
 import { ConstraintList } from "./statements/constraint_list.ts";
 import { FileStatement } from "./statements/file_statement.ts";
@@ -51,9 +51,16 @@ export class Model<V = unknown> {
   #maximize = false;
   #constraints = new ConstraintList();
   #compilation?: Compilation;
+  /** By what a call set, so that the same call without the argument takes its warning away. */
+  #ignored = new Map<string, string>();
 
   static {
     addDisplay(this.prototype, (self: Model) => describeModel(self.#definition()));
+  }
+
+  /** Starts an empty model, as `model()` does. */
+  constructor() {
+    this.#heed("model", arguments, 0);
   }
 
   /** Reads model JSON, as `toJSON` writes it. */
@@ -72,9 +79,12 @@ export class Model<V = unknown> {
     for (const [name, expr] of Object.entries(definitions)) {
       result.#definitions.set(name, result.#readDefinition(name, expr));
     }
-    if (result.#definitions.size) result.#compilation = undefined;
-    for (const [name, statement] of result.#definitions) {
-      result.#compiled().addDefinition(name, statement);
+    if (result.#definitions.size) {
+      result.#compilation = Compilation.withDefinitions(
+        [...result.#variables.values()],
+        result.#data,
+        result.#definitions,
+      );
     }
     if (minimize !== undefined) result.minimize(minimize as string);
     if (maximize !== undefined) result.maximize(maximize as string);
@@ -86,13 +96,13 @@ export class Model<V = unknown> {
       }
       result.#constraints.append(result.#readConstraint(expr, name), name as string | undefined);
     }
-    return result;
+    return result.#heed("fromJSON", arguments, 1);
   }
 
   /** Reads a model JSON, LP or MPS file, gzipped or not. It needs `--allow-read`. */
   static async fromFile<V = Values>(path: string | URL): Promise<Model<V>> {
     try {
-      return Model.#fromRead<V>(await readModelFile(path));
+      return Model.#fromRead<V>(await readModelFile(path)).#heed("fromFile", arguments, 1);
     } catch (error) {
       throw locate(error, `File ${JSON.stringify(String(path))}`);
     }
@@ -102,7 +112,7 @@ export class Model<V = unknown> {
   static fromText<V = Values>(text: string, options: { readonly format?: Format } = {}): Model<V> {
     const { format } = readRecord(options, "Options of fromText()", ["format"]);
     try {
-      return Model.#fromRead<V>(readModelText(text, format));
+      return Model.#fromRead<V>(readModelText(text, format)).#heed("fromText", arguments, 2);
     } catch (error) {
       throw locate(error, "In fromText()");
     }
@@ -121,7 +131,11 @@ export class Model<V = unknown> {
 
   /** Takes a javascript-lp-solver model, whose objective can then be replaced by a convex one. */
   static fromLpSolver(lpModel: unknown): Model<Record<string, number>> {
-    return Model.fromJSON(convertLpSolverModel(lpModel));
+    return Model.fromJSON<Record<string, number>>(convertLpSolverModel(lpModel)).#heed(
+      "fromLpSolver",
+      arguments,
+      1,
+    );
   }
 
   /** Declares an integer variable, or with `size` an array of them. */
@@ -129,7 +143,12 @@ export class Model<V = unknown> {
     name: Name,
     options?: Options,
   ): Model<Declared<V, Name, Options>> {
-    return this.#declare(declare("integer", name, options));
+    return this.#declare<Declared<V, Name, Options>>(declare("integer", name, options)).#heed(
+      "integer",
+      arguments,
+      2,
+      `variable ${name}`,
+    );
   }
 
   /** Declares a variable that is 0 or 1. */
@@ -137,7 +156,12 @@ export class Model<V = unknown> {
     name: Name,
     options?: Options,
   ): Model<Declared<V, Name, Options>> {
-    return this.#declare(declare("binary", name, options));
+    return this.#declare<Declared<V, Name, Options>>(declare("binary", name, options)).#heed(
+      "binary",
+      arguments,
+      2,
+      `variable ${name}`,
+    );
   }
 
   /** Declares a real variable. */
@@ -145,7 +169,12 @@ export class Model<V = unknown> {
     name: Name,
     options?: Options,
   ): Model<Declared<V, Name, Options>> {
-    return this.#declare(declare("continuous", name, options));
+    return this.#declare<Declared<V, Name, Options>>(declare("continuous", name, options)).#heed(
+      "continuous",
+      arguments,
+      2,
+      `variable ${name}`,
+    );
   }
 
   /** Declares a variable that takes its value from a catalogue or a grid. */
@@ -154,7 +183,8 @@ export class Model<V = unknown> {
     values: NumberList | Grid,
     options?: Options,
   ): Model<Declared<V, Name, Options>> {
-    return this.#declare(declare("discrete", name, options, values));
+    return this.#declare<Declared<V, Name, Options>>(declare("discrete", name, options, values))
+      .#heed("discrete", arguments, 3, `variable ${name}`);
   }
 
   /** Names numbers, arrays and tables for use in expressions. They are copied. */
@@ -168,7 +198,7 @@ export class Model<V = unknown> {
       this.#data.set(name, value);
       this.#compilation?.addDatum(name, value);
     }
-    return this;
+    return this.#heed("data", arguments, 1, `data ${Object.keys(entries)}`);
   }
 
   /** Names an expression, scalar or array, for use in later ones. It replaces an earlier one of that name. */
@@ -181,17 +211,17 @@ export class Model<V = unknown> {
       : this.#compiled();
     compilation.addDefinition(name, statement);
     [this.#definitions, this.#compilation] = [definitions, compilation];
-    return this;
+    return this.#heed("define", arguments, 2, `definition ${name}`);
   }
 
   /** Sets a convex objective to minimise. */
   minimize(expr: Expression): this {
-    return this.#setObjective(expr, false);
+    return this.#setObjective(expr, false).#heed("minimize", arguments, 1, "objective");
   }
 
   /** Sets a concave objective to maximise. */
   maximize(expr: Expression): this {
-    return this.#setObjective(expr, true);
+    return this.#setObjective(expr, true).#heed("maximize", arguments, 1, "objective");
   }
 
   /** Adds a constraint, or one for each item of a list or line of a text. It replaces an earlier one with the same name or the same text. */
@@ -200,8 +230,9 @@ export class Model<V = unknown> {
     options: { readonly name?: string } = {},
   ): this {
     const { name } = readRecord(options, "Constraint options", ["name"]);
-    this.#constraints.put(this.#readConstraint(expr, name), name as string | undefined);
-    return this;
+    const statements = this.#readConstraint(expr, name);
+    this.#constraints.put(statements, name as string | undefined);
+    return this.#heed("subjectTo", arguments, 2, `constraint ${name ?? statements[0]?.text}`);
   }
 
   /** Holds variables at the given values, until they are fixed again or freed with `null`. */
@@ -215,7 +246,7 @@ export class Model<V = unknown> {
         );
       });
       for (const variable of fixed) this.#variables.set(variable.json.name, variable);
-      return this;
+      return this.#heed("fix", arguments, 1, `fix ${Object.keys(values)}`);
     } catch (error) {
       throw locate(error, "In fix()");
     }
@@ -232,7 +263,8 @@ export class Model<V = unknown> {
     copy.#objective = this.#objective;
     copy.#maximize = this.#maximize;
     copy.#constraints = this.#constraints.clone();
-    return copy;
+    copy.#ignored = new Map(this.#ignored);
+    return copy.#heed("clone", arguments, 0);
   }
 
   /** The objective at a point, which need not be feasible or discrete. */
@@ -254,8 +286,9 @@ export class Model<V = unknown> {
 
   /** Proves the optimum, or stops at a limit. Later changes to the model do not affect it. */
   solve(options: SolveOptions<ValuesOf<V>> = {}): Promise<Result<ValuesOf<V>>> {
+    const ignored = ignoredIn("solve", arguments, 1);
     return interruptibly((interrupt) =>
-      solve(this.#definition(), this.#compiled(), options as SolveOptions, interrupt)
+      solve(this.#definition(ignored), this.#compiled(), options as SolveOptions, interrupt)
     ) as Promise<Result<ValuesOf<V>>>;
   }
 
@@ -279,7 +312,7 @@ export class Model<V = unknown> {
     if (!list?.length) {
       throw new ModelError(`In sweep(): expected a list of values, but got ${show(values)}.`);
     }
-    const copy = this.clone();
+    const copy = this.clone().#heed("sweep", arguments, 3);
     const runs: SweepRun<ValuesOf<V>>[] = [];
     let last: Values | undefined;
     await interruptibly(async (interrupt) => {
@@ -341,6 +374,13 @@ export class Model<V = unknown> {
     return this as unknown as Model<Next>;
   }
 
+  #heed(method: string, args: IArguments, taken: number, subject = method): this {
+    const warning = ignoredIn(method, args, taken);
+    if (warning) this.#ignored.set(subject, warning);
+    else if (this.#ignored.size) this.#ignored.delete(subject);
+    return this;
+  }
+
   #setObjective(expr: unknown, maximize: boolean): this {
     const [statement] = readStatements("objective", expr);
     finish(this.#compiled().objective(statement));
@@ -381,7 +421,7 @@ export class Model<V = unknown> {
     );
   }
 
-  #definition(): Definition {
+  #definition(ignored?: string): Definition {
     return {
       title: this.#title,
       variables: [...this.#variables.values()],
@@ -390,6 +430,7 @@ export class Model<V = unknown> {
       objective: this.#objective,
       maximize: this.#maximize,
       constraints: this.#constraints.read(),
+      ignored: [...this.#ignored.values()].concat(ignored ?? []),
     };
   }
 }
@@ -413,5 +454,5 @@ export class Model<V = unknown> {
  * ```
  */
 export function model(): Model {
-  return new Model();
+  return Reflect.construct(Model, arguments);
 }

@@ -1,4 +1,4 @@
-import { ModelError, show, suggest } from "../expr/error.ts";
+import { ModelError, shorten, show, suggest } from "../expr/error.ts";
 import { isRecord } from "../formats/validate.ts";
 import type { Checkpoint, Method, Step, Values } from "../problem/record/result.ts";
 import { readCheckpoint, type SavedSearch } from "../search/checkpoint/checkpoint.ts";
@@ -122,4 +122,32 @@ function resumeFrom(
     );
   }
   return saved;
+}
+
+const ADVICE: Readonly<Record<string, string>> = {
+  subjectTo: " Give several constraints as one list.",
+  minimize: " A model has one objective, with no options.",
+  maximize: " A model has one objective, with no options.",
+  data: " Give all the entries in one object.",
+  fix: " Give all the values in one object.",
+};
+
+/** A warning, if a call has arguments past those that it takes, or a last one whose contents are no keys. */
+export function ignoredIn(method: string, given: IArguments, taken: number): string | undefined {
+  const [args, last] = [Array.from(given), given[taken - 1]];
+  if (last instanceof Promise || last instanceof Set) {
+    return `${method}() ignored argument ${taken}, which is a ${
+      last instanceof Set ? "Set" : "Promise"
+    } and not a plain object.`;
+  }
+  // A callback of map() or forEach() is handed an index and the list, which nobody means to pass.
+  if (Array.isArray(args[2]) && Number.isInteger(args[1]) && args[2][args[1]] === args[0]) {
+    return undefined;
+  }
+  const extra = args.slice(taken).filter((arg) => arg !== undefined && arg !== null);
+  if (!extra.length) return undefined;
+  const call = `${method}(${shorten(args.map(show).join(", "))})`;
+  return `${call} ignored ${shorten(extra.map(show).join(", "))}, since it takes ${
+    ["no arguments", "one argument", "two arguments", "three arguments"][taken]
+  }.${ADVICE[method] ?? ""}`;
 }

@@ -47,6 +47,9 @@ export async function solve(
     started,
     onStep && ((step) => onStep(names.step(step))),
   );
+  if (options.p !== undefined && (plan.resume?.method ?? plan.method) !== "paper") {
+    trace.warn('Option p was ignored, since it serves only method "paper".');
+  }
   const solver = new Solver(plan, trace);
   const progress = options.progress === false ? undefined : Progress.ifWatched();
   let formulation: Formulation | undefined;

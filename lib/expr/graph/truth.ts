@@ -24,10 +24,13 @@ export function truthOfNumber(graph: Graph, value: Affine): Affine {
 
 export function allOf(graph: Graph, truths: readonly Affine[]): Affine {
   if (truths.some((truth) => isConstant(truth) && !truth.constant)) return FALSE;
-  const open = truths.flatMap((truth) => {
-    const node = graph.soleNode(truth);
-    return isConstant(truth) ? [] : node?.op === "all" ? node.args : truth;
-  });
+  // Without the set, each `a and a` of a definition would double the list.
+  const open = [
+    ...new Set(truths.flatMap((truth) => {
+      const node = graph.soleNode(truth);
+      return isConstant(truth) ? [] : node?.op === "all" ? node.args : truth;
+    })),
+  ];
   return open.length > 1 ? graph.apply("all", open) : open[0] ?? TRUE;
 }
 

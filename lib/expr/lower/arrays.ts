@@ -6,12 +6,15 @@ import { SUM_ERROR } from "../rounding.ts";
 import { total } from "./algebra.ts";
 import {
   describeShape,
+  holdsVariables,
   isTensor,
   itemAt,
   itemsOf,
+  joined,
   mismatch,
   rearranged,
   sizeOf,
+  tabulate,
   type Tensor,
   termCount,
   toNumber,
@@ -122,9 +125,10 @@ export function diag([value, offset]: Value[]): Tensor {
   }
   const shape = [rows + down, rows + right];
   checkLimit("elements in one vector or matrix", sizeOf(shape));
-  const items = new Array<Affine>(sizeOf(shape)).fill(ZERO);
-  itemsOf(tensor).forEach((item, at) => items[(at + down) * shape[1] + at + right] = item);
-  return { shape, items };
+  return tabulate(shape, (at) => {
+    const row = Math.floor(at / shape[1]) - down;
+    return row >= 0 && at % shape[1] === row + right ? itemAt(tensor, row) : ZERO;
+  });
 }
 
 /** The order of a square matrix. A scalar counts as one of order 1. */
@@ -151,20 +155,13 @@ export function concat(args: Value[]): Value {
   if (other) throw mismatch("join", parts[0], other);
   const shape = parts[0].shape.with(axis, parts.reduce((sum, part) => sum + part.shape[axis], 0));
   checkLimit("elements in one vector or matrix", sizeOf(shape));
-  const items: Affine[] = [];
-  for (let i = 0, outer = sizeOf(shape.slice(0, axis)); i < outer; i++) {
-    for (const part of parts) {
-      const length = part.items.length / outer;
-      for (let at = i * length; at < (i + 1) * length; at++) items.push(itemAt(part, at));
-    }
-  }
-  return { shape, items };
+  return joined(parts, shape, sizeOf(shape.slice(0, axis)));
 }
 
 export function cumsum([value, given]: Value[]): Value {
   const tensor = asTensor(value);
   const axis = given ? axisOf(tensor, given) : 0;
-  if (itemsOf(tensor).some((item) => item.ids.length)) {
+  if (holdsVariables(tensor)) {
     checkLimit(
       "coefficients computed for one expression",
       termCount(tensor) * tensor.shape[axis] / 2,
@@ -191,7 +188,7 @@ export function diff([value, given]: Value[]): Value {
 /** Of data, by Gauss–Jordan elimination with row exchanges. */
 export function inverse([value]: Value[]): Value {
   const n = squareOrder(value, "inv");
-  if (!itemsOf(value).every(isConstant)) {
+  if (holdsVariables(value)) {
     throw new ModelError(
       "the inverse of a matrix of variables is convex only as a whole: write trace(inv(M)).",
     );

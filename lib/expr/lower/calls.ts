@@ -40,6 +40,10 @@ export interface Call {
   apply(algebra: Algebra, args: Value[]): Value;
   /** Set if it reduces an array. It then does so along a dimension too, and over the terms of a clause. */
   readonly reduce?: (algebra: Algebra, items: Affine[]) => Affine;
+  /** Set if it reduces, and yet is often given numbers, as in max(x, 0). */
+  readonly takesNumber?: boolean;
+  /** Its work in coefficients, if that can be far more than its arguments and its value hold. */
+  cost?(args: Value[]): number;
   /** Set if arguments of unlike shapes are not being broadcast. */
   readonly pairsNothing?: boolean;
   /** Whether a call with these arguments is beyond model JSON of version 1. */
@@ -80,6 +84,7 @@ function overAll(reduce: NonNullable<Call["reduce"]>, takesNumber = false): Call
   return {
     arity: [1, Infinity],
     reduce: ofSome,
+    takesNumber,
     isRecent: isAlong,
     apply(algebra, args) {
       if (args.length === 1) return ofSome(algebra, itemsOf(args[0]));
@@ -133,6 +138,13 @@ function onNumbers(name: string, apply: (...numbers: number[]) => number): Call 
   );
 }
 
+/** This many multiplications of plain numbers count as one coefficient. */
+const FLOPS = 100;
+
+function eliminationCost([matrix]: Value[]): number {
+  return isTensor(matrix) && matrix.shape[0] === matrix.shape[1] ? matrix.shape[0] ** 3 / FLOPS : 0;
+}
+
 const tabled = (name: UnaryName): Call => each((algebra, u) => algebra.graph.apply(name, [u]));
 const raised = (p: number): Call => each((algebra, u) => algebra.power(u, constant(p)));
 const negate = (u: Affine): Affine => scale(u, -1);
@@ -149,7 +161,8 @@ function norm(algebra: Algebra, [vector, given]: Value[]): Value {
       }. Write norm(flatten(X)) for all its elements.`,
     );
   }
-  return algebra.norm(itemsOf(vector), order);
+  const items = itemsOf(vector);
+  return items.length ? algebra.norm(items, order) : constant(0);
 }
 
 /** The functions of model JSON version 1. */
@@ -194,6 +207,10 @@ const FIRST_CALLS = Object.entries(
     multiply: {
       arity: [2, 2],
       pairsNothing: true,
+      cost: ([u, v]) =>
+        isTensor(u) && isTensor(v) && u.shape.at(-1) === v.shape[0]
+          ? u.items.length * (v.shape[1] ?? 0) / FLOPS
+          : 0,
       apply: (algebra, [u, v]) => matrixProduct(algebra, u, v),
     },
     dotPow: pairwise("raise", (algebra, u, v) => algebra.power(u, v)),
@@ -228,6 +245,7 @@ const RECENT_CALLS = Object.entries(
     std: spread(true),
     logdet: {
       arity: [1, 1],
+      cost: eliminationCost,
       apply: (algebra, [M]) => negate(ofDefinite(algebra, "negativeLogDet", M, "logdet")),
     },
     ones: helper(1, Infinity, (sizes) => filled(sizes, 1)),
@@ -236,7 +254,7 @@ const RECENT_CALLS = Object.entries(
     size: helper(1, 2, size),
     diag: helper(1, 2, diag),
     trace: helper(1, 1, trace),
-    inv: helper(1, 1, inverse),
+    inv: { ...helper(1, 1, inverse), cost: eliminationCost },
     reshape: helper(2, Infinity, reshape),
     flatten: helper(1, 1, flatten),
     concat: helper(1, Infinity, concat),

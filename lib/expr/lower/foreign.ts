@@ -1,5 +1,7 @@
 import { ModelError, shorten } from "../error.ts";
+import { LIMITS } from "../limits.ts";
 import type { Syntax } from "../syntax/syntax.ts";
+import { holdsVariables, isTensor, itemsOf, type Value } from "./tensor.ts";
 
 /** Our spelling of what cvxpy, NumPy, JuMP and MATLAB call by other names. Keys have no case and no underscores. */
 const SPELLINGS: Readonly<Record<string, string>> = {
@@ -114,4 +116,30 @@ export function refuseNamedArguments(
           : `Write ${name}(X, ${dimension}): dimensions count from 1.`),
     );
   }
+}
+
+/** For a reduction whose later arguments look like the list of axes that NumPy and MATLAB take. It continues a sentence. */
+export function doubtAboutAxes(
+  name: string,
+  items: Syntax[],
+  [first, ...others]: Value[],
+  takesNumber = false,
+): string | undefined {
+  if (!isTensor(first) || !others.length || others.some(holdsVariables)) return undefined;
+  const [rank, [list]] = [first.shape.length, others];
+  const isList = others.length === 1
+    ? isTensor(list) && list.shape.length === 1 && list.items.length <= LIMITS.dimensions
+    : !others.some(isTensor);
+  if (!isList) return undefined;
+  const axes = others.flatMap(itemsOf).map((item) => item.constant);
+  const isWritten = items.slice(1).every(({ kind }) => /^(array|range|number|sum)$/.test(kind));
+  // Beside max, small numbers are common, so there they must be written out and fit the array.
+  const most = takesNumber || !isWritten ? rank : LIMITS.dimensions;
+  const isMeant = (!takesNumber || (isWritten && rank > 1)) && axes.length > 0 &&
+    axes.length <= rank &&
+    new Set(axes).size === axes.length &&
+    axes.every((axis) => Number.isInteger(axis) && Math.abs(axis) <= most);
+  return isMeant
+    ? `combines its arguments element by element, and takes no list of dimensions. Write ${name}(X) for all the elements, or ${name}(X, d) along one dimension`
+    : undefined;
 }

@@ -121,6 +121,14 @@ export function decidedBy(name: string, operand: Value): Affine | undefined {
 export const LOOKUP: Call = {
   arity: [2, Infinity],
   isRecent: () => true,
+  // Each element keeps a table of its own. The first is paid for as an argument.
+  cost([target, ...positions]) {
+    const { shape, items } = target as Tensor;
+    const entries = positions.map((position, axis) =>
+      itemsOf(position).reduce((sum, index) => sum + (isConstant(index) ? 1 : shape[axis]), 0)
+    );
+    return Math.max(0, sizeOf(entries) - items.length) / 2;
+  },
   apply(algebra, [target, ...positions]) {
     const { shape: sizes } = target as Tensor;
     const shape = positions.filter(isTensor).map(({ items }) => items.length);

@@ -1,21 +1,26 @@
 import { locate, ModelError, shorten, show, suggest } from "../error.ts";
 import { type Affine, constant, isConstant, SumBuilder } from "../graph/affine.ts";
-import { type Box, Graph, reachable } from "../graph/graph.ts";
+import { type Box, type Graph, reachable } from "../graph/graph.ts";
 import { FIRST_NODE } from "../graph/ids.ts";
 import { checkLimit } from "../limits.ts";
 import { termOf } from "../syntax/packed_sum.ts";
 import { CONNECTIVES, printSyntax, type SumSyntax, type Syntax } from "../syntax/syntax.ts";
 import type { Task } from "../task.ts";
 import { Algebra } from "./algebra.ts";
+import { flatten } from "./arrays.ts";
+import { Budget, COEFFICIENTS, MeteredGraph } from "./budget.ts";
 import { type Call, CALLS, NORMALISATIONS, spread } from "./calls.ts";
-import { Clauses, type ForSyntax, quote } from "./clauses.ts";
-import { ourFunction, refuseNamedArguments } from "./foreign.ts";
+import { Clauses, type ForSyntax, quote, type Range } from "./clauses.ts";
+import { doubtAboutAxes, ourFunction, refuseNamedArguments } from "./foreign.ts";
 import { comparisonCall, decidedBy, LOOKUP } from "./logic.ts";
+import { positionsOf } from "./masks.ts";
 import { Monomials } from "./monomials.ts";
 import { columnOf, requireNumbers, type Scope } from "./scope.ts";
+import { isSketching, LARGE, sketch } from "./sketch.ts";
 import { ofDefinite } from "./statistics.ts";
 import {
   describeShape,
+  holdsVariables,
   isTensor,
   isVector,
   itemAt,
@@ -40,6 +45,7 @@ const TRACE_INVERSE: Call = {
 };
 
 type CallSyntax = Extract<Syntax, { kind: "call" }>;
+type IndexSyntax = Extract<Syntax, { kind: "index" }>;
 
 /** The terms of a sum, as far as they have been read. */
 interface Collected {
@@ -50,37 +56,74 @@ interface Collected {
 
 /** Turns syntax into sums over one graph. */
 export class Lowering {
-  readonly graph: Graph = new Graph();
+  readonly budget: Budget = new Budget();
+  readonly graph: Graph = new MeteredGraph(this.budget);
   /** The piece of syntax that first made each node, for messages. */
   readonly origins: Syntax[] = [];
   /** Whether the expression last lowered is beyond model JSON of version 1. */
   isRecent = false;
+  /** Why the statement last lowered may not mean what its writer meant. */
+  doubt?: string;
   readonly clauses: Clauses;
   /** By node, for those made within a clause: its indexes. */
   private readonly originIndexes = new Map<number, string>();
   /** The definitions that are being lowered. */
   private readonly pending = new Set<string>();
   /** The dot products written with `*` in the expression last lowered, by the vectors' length. */
-  readonly dotProducts = new Map<number, Syntax>();
-  private readonly algebra: Algebra;
-  private work = 0;
-  /** What `end` means inside the index being read. */
-  private end = 0;
+  dotProducts = new Map<number, Syntax>();
+  private algebra: Algebra;
+  /** The expression being lowered, until it has been sketched. */
+  private unsketched?: Syntax;
 
-  constructor(readonly scope: Scope, box: Box) {
-    this.clauses = new Clauses(scope, (syntax) => this.visit(syntax));
+  constructor(readonly scope: Scope, private readonly box: Box) {
+    this.clauses = new Clauses(scope, this.budget, {
+      valueOf: (syntax) => this.visit(syntax),
+      rangeOf: (items) => this.range(items),
+      rehearse: (work) => this.rehearse(work),
+    });
     this.algebra = new Algebra(this.graph, box);
   }
 
   /** Starts the counts of one statement. */
   begin(): void {
-    this.work = this.end = this.clauses.count = 0;
+    this.clauses.begin();
+    this.scope.end = this.doubt = undefined;
     this.isRecent = false;
+  }
+
+  /** The nodes that it makes are dropped, so the graph is the same with a forecast as without. */
+  private rehearse(work: () => void): void {
+    const { algebra, dotProducts, doubt, isRecent, graph: { nodes, nodes: { length } } } = this;
+    this.algebra = new Algebra(new MeteredGraph(this.budget, nodes), this.box);
+    this.dotProducts = new Map();
+    try {
+      work();
+    } finally {
+      nodes.length = length;
+      Object.assign(this, { algebra, dotProducts, doubt, isRecent });
+    }
+  }
+
+  /** At its first large array, an expression is sketched, since the later ones may be far larger. */
+  private sketchOnce(): void {
+    const { unsketched, budget, budget: { spent, effort }, scope, scope: { end } } = this;
+    if (!unsketched || this.clauses.depth || this.pending.size) return;
+    [this.unsketched, scope.end, budget.spent] = [undefined, undefined, spent.map(() => 0)];
+    try {
+      this.rehearse(() => sketch(() => this.visit(unsketched)));
+    } finally {
+      [scope.end, budget.spent, budget.effort] = [end, spent, effort];
+    }
+  }
+
+  private get isRehearsing(): boolean {
+    return this.algebra.graph !== this.graph;
   }
 
   /** Lowers a whole expression, with pauses inside a long sum. */
   *lower(syntax: Syntax): Task<Value> {
     this.dotProducts.clear();
+    this.unsketched = this.clauses.depth || isSketching() ? undefined : syntax;
     let value: Value;
     if (syntax.kind === "sum") {
       const collected = this.collector(syntax);
@@ -91,8 +134,9 @@ export class Lowering {
       value = this.sum(collected);
     } else value = this.visit(syntax);
     // A bare Infinity is a legitimate side of a constraint; its reader checks that.
-    itemsOf(value).forEach((item) => isConstant(item) || requireFinite(item));
-    for (const id of reachable(this.graph.nodes, itemsOf(value))) {
+    const items = holdsVariables(value) ? itemsOf(value) : [];
+    items.forEach((item) => isConstant(item) || requireFinite(item));
+    for (const id of reachable(this.graph.nodes, items)) {
       if (id < FIRST_NODE) continue;
       const { args, params } = this.graph.node(id);
       args.forEach(requireFinite);
@@ -145,8 +189,13 @@ export class Lowering {
         );
       case "index":
         return this.index(syntax);
-      case "range":
-        return this.range(syntax.items);
+      case "range": {
+        const { length, at } = this.range(syntax.items);
+        return this.counted({
+          shape: [length],
+          items: new Float64Array(length).map((_, k) => at(k)),
+        });
+      }
       case "array":
         return this.visitArray(syntax.items);
       case "compare":
@@ -171,10 +220,8 @@ export class Lowering {
   }
 
   private termsOf(syntax: ForSyntax): Value[] {
-    const terms: Value[] = [];
     this.isRecent = true;
-    this.clauses.forEach(syntax, () => terms.push(this.counted(this.visit(syntax.items[0]))));
-    return terms;
+    return this.clauses.map(syntax, () => this.counted(this.visit(syntax.items[0])));
   }
 
   private visitCall(syntax: CallSyntax): Value {
@@ -192,7 +239,19 @@ export class Lowering {
     return corrected ??
       (first.kind === "for"
         ? this.visitOverClause(call, syntax, first)
-        : this.apply(call, this.visitAll(items), syntax));
+        : this.visitArguments(call, items, syntax));
+  }
+
+  private visitArguments(call: Call, items: Syntax[], syntax: CallSyntax): Value {
+    const args = this.visitAll(items);
+    const doubt = call.reduce && doubtAboutAxes(syntax.name, items, args, call.takesNumber);
+    if (!doubt) return this.apply(call, args, syntax);
+    this.doubt ??= `${quote(syntax)} ${doubt}`;
+    try {
+      return this.apply(call, args, syntax);
+    } catch (error) {
+      throw error instanceof ModelError ? new ModelError(`${error.message} It ${doubt}.`) : error;
+    }
   }
 
   /** Pairs of calls that are convex or concave only together. */
@@ -229,11 +288,7 @@ export class Lowering {
       : undefined;
     if (correction === undefined) return undefined;
     this.isRecent = true;
-    return this.apply(
-      spread(name === "std", correction),
-      this.visitAll(items.toSpliced(1, 1)),
-      syntax,
-    );
+    return this.visitArguments(spread(name === "std", correction), items.toSpliced(1, 1), syntax);
   }
 
   /** A clause's terms are reduced element by element. For any other function they make an array. */
@@ -253,20 +308,22 @@ export class Lowering {
 
   /** For a constant, or a definition that has not been used yet. */
   private firstValueOf(name: string): Value {
-    const { scope, pending } = this;
+    const { scope, scope: { bindings, end }, pending } = this;
     const definition = scope.definitions.get(name);
-    if (!definition) return name === "end" && this.end ? constant(this.end) : scope.constant(name);
+    if (!definition) {
+      return name === "end" && end !== undefined ? constant(end) : scope.constant(name);
+    }
+    if (this.isRehearsing) throw new ModelError("a forecast gives no definition its value.");
     if (pending.has(name)) throw new ModelError(`${show(name)} is defined in terms of itself.`);
     checkLimit("levels of nesting", 4 * pending.size);
-    const [{ bindings }, { end }] = [scope, this];
-    [scope.bindings, this.end] = [[], 0];
+    [scope.bindings, scope.end] = [[], undefined];
     pending.add(name);
     try {
-      return scope.values.set(name, this.visit(definition)).get(name)!;
+      return scope.define(name, definition, this.visit(definition));
     } catch (error) {
       throw pending.size > 1 ? error : locate(error, `in the definition of ${show(name)}`);
     } finally {
-      [scope.bindings, this.end] = [bindings, end];
+      [scope.bindings, scope.end] = [bindings, end];
       pending.delete(name);
     }
   }
@@ -290,7 +347,7 @@ export class Lowering {
   }
 
   private sum({ monomials, parts, signs }: Collected): Value {
-    const collected = monomials.total(this.graph, (origin) => this.noteOrigin(origin));
+    const collected = monomials.total(this.algebra.graph, (origin) => this.noteOrigin(origin));
     this.isRecent ||= needsBroadcast(parts);
     return zipItems(parts, "add", (items) => {
       // The monomials have the least ids, so starting with them often saves a sort.
@@ -301,6 +358,7 @@ export class Lowering {
   }
 
   private noteOrigin(syntax: Syntax): void {
+    if (this.isRehearsing) return;
     const { origins, graph: { nodes }, scope } = this;
     const indexes = origins.length < nodes.length && scope.bindings.length
       ? scope.describeBindings()
@@ -336,8 +394,12 @@ export class Lowering {
   }
 
   private apply(call: Call, args: Value[], syntax: Syntax): Value {
+    if (this.unsketched && args.some((arg) => isTensor(arg) && arg.items.length >= LARGE)) {
+      this.sketchOnce();
+    }
     try {
       for (let k = 0; k < args.length; k++) this.counted(args[k]);
+      if (call.cost) this.budget.spend(COEFFICIENTS, call.cost(args));
       const value = call.apply(this.algebra, args);
       this.isRecent ||= call.isRecent?.(args) || (!call.pairsNothing && needsBroadcast(args));
       if (!isTensor(value) && !Number.isFinite(value.constant)) {
@@ -355,17 +417,16 @@ export class Lowering {
     this.noteOrigin(syntax);
     const node = isTensor(value) ? undefined : this.graph.soleNode(value);
     // Each further factor copies the list of those before it.
-    if (node?.op === "product") this.work += 10 * node.args.length;
+    if (node?.op === "product") this.budget.spend(COEFFICIENTS, 10 * node.args.length);
     return this.counted(value);
   }
 
   private counted(value: Value): Value {
-    this.work += termCount(value);
-    if (this.work > 1e6) checkLimit("coefficients computed for one expression", this.work);
+    this.budget.spend(COEFFICIENTS, termCount(value));
     return value;
   }
 
-  private index(syntax: Extract<Syntax, { kind: "index" }>): Value {
+  private index(syntax: IndexSyntax): Value {
     const { target: targetSyntax, items } = syntax;
     const [first] = items;
     if (
@@ -379,31 +440,33 @@ export class Lowering {
       }
     }
     const target = this.visit(targetSyntax);
-    if (!isTensor(target) || target.shape.length !== items.length) {
-      const hint = isTensor(target) && items.length < target.shape.length
-        ? " Write X[i, j], or X[i, :] for a row."
-        : "";
-      throw new ModelError(
-        `${quote(targetSyntax)} is ${describeShape(target)}, and cannot take ${items.length} ` +
-          `${items.length === 1 ? "index" : "indexes"}.${hint}`,
-      );
+    if (!isTensor(target) || (target.shape.length !== items.length && items.length !== 1)) {
+      throw wrongIndexes(syntax, target);
     }
-    const at = this.plainPlace(target, items);
+    // One mask may stand for all the dimensions.
+    const isWhole = target.shape.length !== items.length;
+    const at = isWhole ? -1 : this.plainPlace(target, items);
     if (at >= 0) return itemAt(target, at);
-    const outer = this.end;
-    const positions = items.map((item, axis) => {
-      this.end = target.shape[axis];
+    const { scope, scope: { end } } = this;
+    let positions = items.map((item, axis) => {
+      scope.end = target.shape[axis];
       return this.visit(item);
     });
-    this.end = outer;
-    if (!positions.every((position) => itemsOf(position).every(isConstant))) {
-      return this.apply(LOOKUP, [target, ...positions], syntax);
-    }
+    scope.end = end;
+    if (isWhole && !scope.isMask(first)) throw wrongIndexes(syntax, target);
     try {
-      return this.counted(select(target, positions));
+      positions = positions.map((value, axis) =>
+        scope.isMask(items[axis])
+          ? positionsOf(this.counted(value), isWhole ? target.shape : [target.shape[axis]])
+          : value
+      );
+      if (!positions.some(holdsVariables)) {
+        return this.counted(select(isWhole ? flatten([target]) : target, positions));
+      }
     } catch (error) {
       throw new ModelError(`in ${quote(targetSyntax)}, ${(error as Error).message}`);
     }
+    return this.apply(LOOKUP, [target, ...positions], syntax);
   }
 
   /** Where plain numbers and indexes point, or -1. Most elements are picked so, and need no lists. */
@@ -411,7 +474,9 @@ export class Lowering {
     let at = 0;
     for (let axis = 0; axis < items.length; axis++) {
       const item = items[axis];
-      const value = item.kind === "name" ? this.scope.get(item.name) : undefined;
+      const value = item.kind === "name" && !this.scope.isMaskName(item.name)
+        ? this.scope.get(item.name)
+        : undefined;
       const position = item.kind === "number"
         ? item.value
         : value && !isTensor(value) && isConstant(value)
@@ -423,18 +488,18 @@ export class Lowering {
     return at;
   }
 
-  /** It may be empty only beside a clause, as 1:t-1 is for the first t. */
-  private range(items: Syntax[]): Value {
+  /** It may be empty only beside a clause, as 1:t-1 is for the first t, or in an empty selection. */
+  private range(items: Syntax[]): Range {
     const [start, end, step = 1] = items.map((item) => toNumber(this.visit(item), "a range"));
     const length = Math.max(0, Math.floor((end - start) / step + 1e-10) + 1);
-    const isFromEnd = this.end > 0 && end < 0;
-    if (!(length >= (this.clauses.depth && !isFromEnd ? 0 : 1))) {
+    const isFromEnd = this.scope.end! > 0 && end < 0;
+    const mayBeEmpty = this.scope.end === 0 || (this.clauses.depth && !isFromEnd);
+    if (!(length >= (mayBeEmpty ? 0 : 1))) {
       const hint = isFromEnd ? ` To leave out the last, write [1:end${end}].` : "";
       throw new ModelError(`the range from ${start} to ${end} is empty.${hint}`);
     }
     checkLimit("elements in one vector or matrix", length);
-    const values = new Float64Array(length).map((_, k) => start + k * step);
-    return this.counted({ shape: [length], items: values });
+    return { length, at: (k) => start + k * step };
   }
 
   /** The text that a node came from. */
@@ -443,6 +508,16 @@ export class Lowering {
     const indexes = this.originIndexes.get(id - FIRST_NODE);
     return origin && shorten(printSyntax(origin)) + (indexes ? ` at ${indexes}` : "");
   }
+}
+
+function wrongIndexes({ target, items: { length } }: IndexSyntax, value: Value): ModelError {
+  const hint = isTensor(value) && length < value.shape.length
+    ? " Write X[i, j], or X[i, :] for a row."
+    : "";
+  return new ModelError(
+    `${quote(target)} is ${describeShape(value)}, and cannot take ${length} ` +
+      `${length === 1 ? "index" : "indexes"}.${hint}`,
+  );
 }
 
 function requireFinite(sum: Affine): void {

@@ -2,6 +2,7 @@ import { ModelError, shorten, show, suggest } from "../error.ts";
 import { type Affine, constant } from "../graph/affine.ts";
 import type { Syntax } from "../syntax/syntax.ts";
 import { ourProperty } from "./foreign.ts";
+import { isMask } from "./masks.ts";
 import { rearranged, type Tensor, type Value } from "./tensor.ts";
 
 const CONSTANTS = new Map([["e", Math.E], ["pi", Math.PI], ["π", Math.PI], ["tau", 2 * Math.PI]]);
@@ -14,7 +15,7 @@ export function isBuiltInName(name: string): boolean {
 /** The indexes of the clauses that are being read, the outermost first. */
 export interface Binding {
   readonly name: string;
-  value: Affine;
+  readonly value: Affine;
 }
 
 /** What names mean. An index hides a declared name, and a declared name hides a constant. */
@@ -23,6 +24,27 @@ export class Scope {
   /** Named expressions. Each gets its value when it is first used. */
   readonly definitions: Map<string, Syntax> = new Map();
   bindings: Binding[] = [];
+  /** What `end` means inside the index being read. */
+  end?: number;
+  private readonly masks = new Set<string>();
+
+  /** Gives a definition its value. */
+  define(name: string, syntax: Syntax, value: Value): Value {
+    if (this.isMask(syntax)) this.masks.add(name);
+    else this.masks.delete(name);
+    this.definitions.set(name, syntax);
+    this.values.set(name, value);
+    return value;
+  }
+
+  /** For syntax that has been lowered, so that the definitions in it are known. */
+  isMask(syntax: Syntax): boolean {
+    return isMask(syntax, (name) => this.isMaskName(name));
+  }
+
+  isMaskName(name: string): boolean {
+    return this.masks.has(name) && !this.bindings.some((binding) => binding.name === name);
+  }
 
   /** Nothing for a definition that has no value yet, or a name that is not declared. */
   get(name: string): Value | undefined {

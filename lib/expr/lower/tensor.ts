@@ -1,7 +1,9 @@
 import { ModelError } from "../error.ts";
-import { type Affine, constant, isConstant, SumBuilder } from "../graph/affine.ts";
-import { checkLimit } from "../limits.ts";
+import { type Affine, constant, isConstant, isLinear, SumBuilder } from "../graph/affine.ts";
+import { checkLimit, LIMITS } from "../limits.ts";
+import { seededRandom } from "../random.ts";
 import type { Algebra } from "./algebra.ts";
+import { blanks, LARGE } from "./sketch.ts";
 
 /** An array, with its last index running fastest. Data stays in its typed array. */
 export interface Tensor {
@@ -12,6 +14,9 @@ export interface Tensor {
 }
 
 export type Value = Affine | Tensor;
+
+/** This many elements foretell what a huge array holds. */
+const SAMPLES = 2000;
 
 export function isTensor(value: Value): value is Tensor {
   return (value as Tensor).shape !== undefined;
@@ -30,6 +35,34 @@ export function itemsOf(value: Value): Affine[] {
   if (!isTensor(value)) return [value];
   const { items } = value;
   return items instanceof Float64Array ? Array.from(items, constant) : items.slice();
+}
+
+export function holdsVariables(value: Value): boolean {
+  if (!isTensor(value)) return !isConstant(value);
+  return !(value.items instanceof Float64Array) && !value.items.every(isConstant);
+}
+
+/** Computes an array element by element, unless a sample shows that it will pass a limit. */
+export function tabulate(shape: readonly number[], make: (at: number) => Affine): Tensor {
+  const length = sizeOf(shape);
+  const blank = blanks(length);
+  if (blank) return { shape, items: blank };
+  if (length > LIMITS["nonlinear terms in one expression"]) {
+    const random = seededRandom(0);
+    const sample = Array.from({ length: SAMPLES }, () => make(Math.floor(random() * length)));
+    const beyond = (test: (item: Affine) => boolean) =>
+      length * (1 - sample.filter(test).length / SAMPLES);
+    checkLimit("nonlinear terms in one expression", beyond(isLinear));
+    checkLimit("elements computed from variables in one array", beyond(isConstant));
+  }
+  const numbers = length >= LARGE ? new Float64Array(length) : undefined;
+  let items: Affine[] | undefined = numbers ? undefined : [];
+  for (let at = 0; at < length; at++) {
+    const item = make(at);
+    if (!items && isConstant(item)) numbers![at] = item.constant;
+    else (items ??= Array.from(numbers!.subarray(0, at), constant)).push(item);
+  }
+  return { shape, items: items ?? numbers! };
 }
 
 export function describeShape(value: Value): string {
@@ -58,7 +91,7 @@ export function toNumber(value: Value, role: string): number {
 }
 
 export function mapItems(value: Value, apply: (item: Affine) => Affine): Value {
-  return isTensor(value) ? { shape: value.shape, items: itemsOf(value).map(apply) } : apply(value);
+  return isTensor(value) ? tabulate(value.shape, (at) => apply(itemAt(value, at))) : apply(value);
 }
 
 export function sizeOf(shape: readonly number[]): number {
@@ -73,16 +106,15 @@ export function rearranged(
 ): Tensor {
   const length = sizeOf(shape);
   checkLimit("elements in one vector or matrix", length);
-  return {
-    shape,
-    items: items instanceof Float64Array
-      ? new Float64Array(length).map((_, at) => items[from(at)])
-      : Array.from({ length }, (_, at) => items[from(at)]),
-  };
+  const blank = blanks(length);
+  if (blank) return { shape, items: blank };
+  const picked = items instanceof Float64Array ? new Float64Array(length) : new Array(length);
+  for (let at = 0; at < length; at++) picked[at] = items[from(at)];
+  return { shape, items: picked };
 }
 
 /** As in mathjs and NumPy, shapes are lined up by their last dimensions, and a size of 1 stretches. */
-function commonShape(tensors: Tensor[], action: string): readonly number[] {
+export function commonShape(tensors: Tensor[], action: string): readonly number[] {
   return tensors.reduce((a, b): Tensor => {
     const [long, short] = a.shape.length < b.shape.length ? [b.shape, a.shape] : [a.shape, b.shape];
     const padded = long.map((_, axis) => short[axis - long.length + short.length] ?? 1);
@@ -106,17 +138,18 @@ function commonShape(tensors: Tensor[], action: string): readonly number[] {
   }).shape;
 }
 
-function stretched(tensor: Tensor, shape: readonly number[]): Tensor {
-  if (tensor.items.length === sizeOf(shape)) return tensor;
-  return rearranged(tensor, shape, (at) => {
-    let [from, stride] = [0, 1];
-    for (let back = 1; back <= tensor.shape.length; back++) {
-      const [size, own] = [shape.at(-back)!, tensor.shape.at(-back)!];
-      from += at % size % own * stride;
-      [at, stride] = [Math.floor(at / size), stride * own];
-    }
-    return from;
-  });
+/** The place in a tensor that a place in a larger shape, of this length, takes its element from. */
+function stretched(tensor: Tensor, shape: readonly number[], length: number, at: number): number {
+  if (tensor.items.length === length) return at;
+  let from = 0;
+  for (let back = 1, stride = 1; back <= tensor.shape.length; back++) {
+    const size = shape[shape.length - back];
+    const own = tensor.shape[tensor.shape.length - back];
+    from += at % size % own * stride;
+    at = Math.floor(at / size);
+    stride *= own;
+  }
+  return from;
 }
 
 /** Whether some of the values would have to be stretched to be paired. */
@@ -144,12 +177,15 @@ function zipTensors(values: Value[], action: string, apply: (items: Affine[]) =>
     termCount(value) * length / (isTensor(value) ? value.items.length : 1)
   );
   checkLimit("coefficients computed for one expression", copied.reduce((a, b) => a + b));
-  const whole = values.map((value) => isTensor(value) ? stretched(value, shape) : value);
-  const items = new Array<Affine>(length);
-  for (let at = 0; at < length; at++) {
-    items[at] = apply(whole.map((value) => isTensor(value) ? itemAt(value, at) : value));
-  }
-  return { shape, items };
+  return tabulate(
+    shape,
+    (at) =>
+      apply(
+        values.map((value) =>
+          isTensor(value) ? itemAt(value, stretched(value, shape, length, at)) : value
+        ),
+      ),
+  );
 }
 
 /** As in mathjs, a vector has no orientation. */
@@ -190,23 +226,31 @@ export function matrixProduct(algebra: Algebra, a: Value, b: Value): Value {
     "coefficients computed for one expression",
     (termCount(a) * columns + termCount(b) * rows) / 2,
   );
-  const items: Affine[] = [];
-  for (let i = 0; i < rows; i++) {
-    for (let j = 0; j < columns; j++) {
-      const sum = new SumBuilder();
-      for (let k = 0; k < inner; k++) {
-        const u = a.items[i * inner + k];
-        const v = b.items[k * columns + j];
-        if (typeof u !== "number") {
-          if (typeof v === "number") sum.add(u, v);
-          else sum.add(algebra.multiply(u, v));
-        } else if (typeof v === "number") sum.constant += u * v;
-        else sum.add(v, u);
-      }
-      items.push(sum.build());
-    }
+  if (holdsVariables(a) && holdsVariables(b)) {
+    const [left, right] = [new Float64Array(inner), new Float64Array(inner)];
+    itemsOf(a).forEach((item, at) => left[at % inner] += Number(!isConstant(item)));
+    itemsOf(b).forEach((item, at) => right[Math.floor(at / columns)] += Number(!isConstant(item)));
+    checkLimit(
+      "nonlinear terms in one expression",
+      left.reduce((sum, count, k) => sum + count * right[k], 0),
+    );
   }
-  return shape.length ? { shape, items } : items[0];
+  const product = tabulate(shape, (at) => {
+    const i = Math.floor(at / columns);
+    const j = at % columns;
+    const sum = new SumBuilder();
+    for (let k = 0; k < inner; k++) {
+      const u = a.items[i * inner + k];
+      const v = b.items[k * columns + j];
+      if (typeof u !== "number") {
+        if (typeof v === "number") sum.add(u, v);
+        else sum.add(algebra.multiply(u, v));
+      } else if (typeof v === "number") sum.constant += u * v;
+      else sum.add(v, u);
+    }
+    return sum.build();
+  });
+  return shape.length ? product : itemAt(product, 0);
 }
 
 /** How many coefficients a value holds: the measure of the work to combine it with another. */
@@ -223,7 +267,8 @@ export function select(target: Tensor, positions: Value[]): Value {
       const at = toNumber(item, "an index");
       if (!Number.isInteger(at) || at < 1 || at > target.shape[axis]) {
         const hint = at === 0
-          ? " The first is [1]."
+          ? " The first is [1]." +
+            (isTensor(position) ? " To select by zeros and ones, write x[flags == 1]." : "")
           : at < 0 && Number.isInteger(at)
           ? ` The last is [end].`
           : "";
@@ -238,10 +283,15 @@ export function select(target: Tensor, positions: Value[]): Value {
   );
   const shape = lists.filter((_, axis) => isTensor(positions[axis])).map((list) => list.length);
   checkLimit("elements in one vector or matrix", sizeOf(shape));
-  const places = lists.reduce((outer, list, axis) =>
-    outer.flatMap((i) => list.map((j) => i * target.shape[axis] + j))
-  );
-  return shape.length ? rearranged(target, shape, (at) => places[at]) : itemAt(target, places[0]);
+  const placeOf = (at: number): number => {
+    let place = 0;
+    for (let axis = lists.length - 1, stride = 1; axis >= 0; stride *= target.shape[axis--]) {
+      place += lists[axis][at % lists[axis].length] * stride;
+      at = Math.floor(at / lists[axis].length);
+    }
+    return place;
+  };
+  return shape.length ? rearranged(target, shape, placeOf) : itemAt(target, placeOf(0));
 }
 
 /** Joins scalars into a vector, or arrays of one shape into one with a dimension more. */
@@ -253,5 +303,26 @@ export function stack(parts: Value[]): Tensor {
   const inner = isTensor(first) ? first.shape : [];
   checkLimit("dimensions", inner.length + 1);
   checkLimit("elements in one vector or matrix", parts.length * sizeOf(inner));
-  return { shape: [parts.length, ...inner], items: parts.flatMap(itemsOf) };
+  const shape = [parts.length, ...inner];
+  return isTensor(first)
+    ? joined(parts as Tensor[], shape, 1)
+    : { shape, items: parts as Affine[] };
+}
+
+/** Cuts each part into so many runs of elements, and takes a run from each in turn. */
+export function joined(parts: Tensor[], shape: readonly number[], runs: number): Tensor {
+  const size = sizeOf(shape);
+  const blank = blanks(size);
+  if (blank) return { shape, items: blank };
+  const isPacked = size >= LARGE && !parts.some(holdsVariables);
+  const items = isPacked ? new Float64Array(size) : new Array(size);
+  for (let run = 0, to = 0; run < runs; run++) {
+    for (const part of parts) {
+      const length = part.items.length / runs;
+      for (let at = run * length; at < (run + 1) * length; at++) {
+        items[to++] = isPacked ? itemAt(part, at).constant : itemAt(part, at);
+      }
+    }
+  }
+  return { shape, items };
 }

@@ -1,15 +1,17 @@
 import { locate, ModelError, shorten, show } from "../../expr/error.ts";
 import { type Affine, isConstant, subtract } from "../../expr/graph/affine.ts";
 import { isTruth } from "../../expr/graph/truth.ts";
-import { checkLimit } from "../../expr/limits.ts";
 import { asVectors } from "../../expr/lower/arrays.ts";
+import { ROWS } from "../../expr/lower/budget.ts";
 import { LOGIC_CALLS } from "../../expr/lower/logic.ts";
 import type { Lowering } from "../../expr/lower/lower.ts";
 import type { Scope } from "../../expr/lower/scope.ts";
 import {
+  commonShape,
   isTensor,
   itemsOf,
   needsBroadcast,
+  sizeOf,
   toScalar,
   type Value,
   zipItems,
@@ -121,27 +123,25 @@ export function* lowerObjective(lowering: Lowering, syntax: Syntax): Task<Affine
 }
 
 export function* lowerConstraint(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint> {
-  const rows: Row[] = [];
-  if (syntax.kind !== "for") return { rows, ...yield* addRows(lowering, syntax, rows) };
-  let doubt: string | undefined;
+  if (syntax.kind !== "for") return yield* lowerRows(lowering, syntax);
   lowering.isRecent = true;
-  lowering.clauses.forEach(syntax, () => {
-    const own = finish(addRows(lowering, syntax.items[0], rows));
-    doubt ??= own.doubt;
-  });
-  return { rows, isVector: true, doubt };
+  return together(lowering.clauses.map(syntax, () => finish(lowerRows(lowering, syntax.items[0]))));
 }
 
-function* addRows(
-  lowering: Lowering,
-  syntax: Syntax,
-  rows: Row[],
-): Task<Omit<LoweredConstraint, "rows">> {
+function together(parts: LoweredConstraint[]): LoweredConstraint {
+  return {
+    rows: parts.flatMap(({ rows }) => rows),
+    isVector: true,
+    doubt: parts.find(({ doubt }) => doubt)?.doubt,
+  };
+}
+
+function* lowerRows(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint> {
   if (syntax.kind === "call" && syntax.name === "and" && syntax.items.every(isPlainComparison)) {
-    let doubt: string | undefined;
-    for (const item of syntax.items) doubt = (yield* addRows(lowering, item, rows)).doubt ?? doubt;
+    const parts: LoweredConstraint[] = [];
+    for (const item of syntax.items) parts.push(yield* lowerRows(lowering, item));
     lowering.isRecent = true;
-    return { isVector: true, doubt };
+    return together(parts);
   }
   // Any other statement is a truth value that must be 1.
   const isPlain = isPlainComparison(syntax);
@@ -159,30 +159,29 @@ function* addRows(
   }
   const sides = asVectors(given);
   lowering.isRecent ||= needsBroadcast(sides);
+  const [isVector, { bindings }] = [sides.some(isTensor), lowering.scope];
+  const shape = isVector ? commonShape(sides.filter(isTensor), "compare") : [];
+  lowering.budget.spend(ROWS, sizeOf(shape));
   const own: Row[] = [];
-  const shaped = zipItems(sides, "compare", (items) => {
+  zipItems(sides, "compare", (items) => {
     const limits = operators.map((operator, k) =>
       limitOf(items[k], operator, items[k + 1], k === 0 && operators.length > 1 ? -1 : 1)
     );
     own.push({ subject: items.find((item) => !isConstant(item)) ?? items[0], limits });
     return items[0];
   });
-  const [shape, { bindings }] = [isTensor(shaped) ? shaped.shape : [], lowering.scope];
-  checkLimit("elements in one vector or matrix", rows.length + own.length);
-  own.forEach((row, k) => {
-    if (!bindings.length && shape.length < 2) return rows.push(row);
-    rows.push({
-      ...row,
-      at: bindings.map(({ value }) => value.constant).concat(positionOf(k, shape)),
-    });
-  });
+  const rows = !bindings.length && shape.length < 2 ? own : own.map(({ subject, limits }, k) => ({
+    subject,
+    limits,
+    at: bindings.map(({ value }) => value.constant).concat(positionOf(k, shape)),
+  }));
   const product = own.length > 1 ? dotProducts.get(own.length) : undefined;
   const doubt = product &&
     `${
         show(printSyntax(product))
       } is a dot product, so one number stands in all ${own.length} rows. ` +
       "Write .* to multiply element by element, or dot() if the one number is meant";
-  return { isVector: isTensor(shaped), doubt };
+  return { rows, isVector, doubt };
 }
 
 const ONE: Syntax = { kind: "number", value: 1 };
