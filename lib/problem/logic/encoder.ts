@@ -306,16 +306,16 @@ export class Encoder {
       return extension.requireUnless(guard, rounded, strict);
     }
     const { size, level } = this.slidingPartOf(sum);
+    // Within the checker's tolerance the two sides count as equal, so a margin must clear that.
+    const tolerance = DISCARD_MARGIN * Math.abs(sum.constant) + 3 * CONTINUOUS_PLAY * level;
     const variable = slidingVariable(nodes, side, domains) ?? sliding;
     this.edges.push({
       guard,
-      side: scale(side, 1 / size),
+      side: scale(shift(side, tolerance), 1 / size),
       constraint: extension.constraint,
       variable,
     });
     const { margin } = this.encoding;
-    // Within the checker's tolerance the two sides count as equal, so a margin must clear that.
-    const tolerance = DISCARD_MARGIN * Math.abs(sum.constant) + 3 * CONTINUOUS_PLAY * level;
     extension.requireUnless(guard, shift(sum, margin && margin * size + tolerance));
   }
 

@@ -101,6 +101,7 @@ export function* withSwitchesAsRows(
   return {
     ...problem,
     switches: undefined,
+    conditions: problem.conditions.map((own) => ({ ...own, sum: replaceIn(own.sum, images) })),
     rows: rows.map((row) =>
       withFineness(
         linearRow(replaceIn({ ...row, constant: 0 }, images), row.lower, row.upper),

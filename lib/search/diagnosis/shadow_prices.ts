@@ -34,6 +34,7 @@ import { clamp, isDiscrete } from "../../problem/domain.ts";
 import { linearRow } from "../../problem/presolve/rows.ts";
 import type { Formulation, LinearRow } from "../../problem/problem.ts";
 import { costUnitOf } from "../../problem/program.ts";
+import { CONTINUOUS_PLAY } from "../../problem/tolerances.ts";
 import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
 
 /** The box's size, as a share of each variable's own. A limit that is further off does not bind. */
@@ -162,7 +163,7 @@ class LocalModel {
     const [value, move] = [this.valueOf(sum), this.moveOf(sum)];
     const reach = this.reachOf(move);
     const [down, up] = [value - lower, upper - value].map((slack) =>
-      lower === upper ? 0 : Math.max(0, slack) / REACH
+      lower === upper || slack < CONTINUOUS_PLAY * reach ? 0 : slack / REACH
     );
     if (reach === 0 && Math.min(down, up) < REACH) this.holdFlatTerms(sum, up <= down ? 1 : -1);
     if (!(Math.min(down, up) < reach)) return -1;

@@ -81,7 +81,14 @@ export function* settleStrictness(
       );
     }
   }
-  // What the first search left below the best point were edges with no inside.
-  incumbents.account.closedBound = incumbents.account.unresolvedBound = Infinity;
+  // What the first search left just below the best point is approached. Anything lower was an edge with no inside.
+  const { account, best } = incumbents;
+  const [level, floor] = [best?.objective ?? Infinity, account.least()];
+  const size = Math.abs(toWritten(problem, level) + (problem.origin ?? problem).offset);
+  const isApproached = toWritten(problem, level) - toWritten(problem, floor) <= 10 * TIE * size;
+  [account.closedBound, account.unresolvedBound] = [
+    best && isApproached ? floor : Infinity,
+    Infinity,
+  ];
   return incumbents.best ? "optimal" : "infeasible";
 }

@@ -1,7 +1,16 @@
+import { largestWeight } from "../../expr/graph/affine.ts";
 import { Checker } from "../../problem/checker.ts";
 import { LogicJudge } from "../../problem/logic/judge.ts";
 import { project } from "../../problem/origin.ts";
-import { excessOver, logicOf, type Problem, type Switch } from "../../problem/problem.ts";
+import { activityOf } from "../../problem/presolve/reduction.ts";
+import {
+  excessOver,
+  type LinearRow,
+  logicOf,
+  type Problem,
+  type Switch,
+} from "../../problem/problem.ts";
+import { FEASIBILITY, FINE_FEASIBILITY } from "../../problem/tolerances.ts";
 import { BoundAccount } from "./account.ts";
 import { Gap, type Goal } from "./gap.ts";
 import { type Point, Pool } from "./pool.ts";
@@ -75,7 +84,8 @@ export class Incumbents {
     const claimed = edges.length && this.meetsRows(x) ? checker.value(x) : NaN;
     // The logic as written knows nothing of a margin, so the rows must hold too.
     if (margin) {
-      const isTrue = own && this.gap.closesLeaf(x, checker.value(own), claimed);
+      const isTrue = own && this.gap.closesLeaf(x, checker.value(own), claimed) &&
+        problem.rows.every((row) => holdsClosely(row, x));
       return isTrue ? this.take(x, claimed) : NaN;
     }
     const objective = own ? this.take(own, checker.value(own)) : NaN;
@@ -151,4 +161,12 @@ export class Incumbents {
   boundWith(open: number): number {
     return Math.min(open, this.account.least(), this.best?.objective ?? Infinity);
   }
+}
+
+/** The checker's tolerance on one row could otherwise make room for the margin of another. */
+function holdsClosely(row: LinearRow, x: Float64Array): boolean {
+  const [activity, , size] = activityOf(row, { lower: x, upper: x });
+  const unit = largestWeight(row) * (row.fineness ?? 1);
+  return Math.max(row.lower - activity, activity - row.upper) <=
+    FINE_FEASIBILITY * size + 2 * FEASIBILITY * unit;
 }
