@@ -173,3 +173,16 @@ Deno.test("a strict row of catalogue values and integers steps inside its limit"
     .minimize("(c - 1)^2 + k").subjectTo(["4*c + 5*k > 24", "t >= abs(k - c)"]);
   assert.equal((await m.solve({ timeLimit: 5 })).status, "infeasible");
 });
+
+Deno.test("tightening a row with a vast M never loosens it", async () => {
+  await assertOptimum(
+    -1,
+    "d:binary; e:binary; x:continuous 0 5000; y:continuous 0 5; on:binary; off:binary",
+    "e - d/2 + x/1000 - y + 2*abs(y - e - 1.5)",
+    "x >= 1000",
+    "d/2 - 4*e + y + 3.5*on <= 5.5",
+    "1000*d + 1e7*e - x/1000 - 10000001.5*on <= 998.5",
+    "4*e - d/2 - y + 6*off <= 4",
+    "1e7*e - x/1000 - 10000003*off <= -3",
+  );
+});

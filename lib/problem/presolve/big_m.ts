@@ -99,11 +99,12 @@ export class Disjunction {
       const spread = Math.max(...written) - Math.min(...written);
       if (!states.some((state) => written[state] - limits[state] > LEAST_CHANGE * spread)) continue;
       // Limits that all but agree are made the same, since the difference would be a tiny weight.
-      const levels = limits.map((limit) =>
+      // None may pass the written one: later steps take the row for all that the model asks.
+      const levels = limits.map((limit, own) =>
         Math.max(
           limit,
           ...states.map((state) => limits[state]).filter((other) =>
-            other <= limit + INTEGRALITY * spread
+            other <= Math.min(written[own], limit + INTEGRALITY * spread)
           ),
         )
       );
