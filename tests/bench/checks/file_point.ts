@@ -29,7 +29,11 @@ export async function faultInFilePoint(
   objective: number,
 ): Promise<string | undefined> {
   const { format, data } = readSource(path);
-  const text = new TextDecoder().decode(data);
+  // `highs` takes a set of right-hand sides whose name is a number for the row of that name.
+  const text = new TextDecoder().decode(data).replace(
+    /^RHS\s*\n(?:[ \t].*\n)*/m,
+    (section) => section.replace(/^ +\d+(?=( +\S+ +\S+){1,2} *$)/gm, " RHS"),
+  );
   const model = (await loadHighs()).createModel({ format, data: text.replace(QUADRATIC_ROW, "") });
   const { matrix, hessian, ...parts } = model.getModel("csc");
   const x = Array.from(parts.colCost, (_, j): number => values[model.getColName(j)]);
