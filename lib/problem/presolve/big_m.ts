@@ -13,7 +13,7 @@ import { type Affine, SumBuilder } from "../../expr/graph/affine.ts";
 import type { Box } from "../../expr/graph/graph.ts";
 import { safeUpper, SUM_ERROR } from "../../expr/rounding.ts";
 import type { LinearRow } from "../problem.ts";
-import { INTEGRALITY } from "../tolerances.ts";
+import { DISCARD_MARGIN, INTEGRALITY } from "../tolerances.ts";
 import { activityOf } from "./reduction.ts";
 
 /** A row is rewritten only if some limit falls by this share of the spread of its limits. */
@@ -99,12 +99,13 @@ export class Disjunction {
       const spread = Math.max(...written) - Math.min(...written);
       if (!states.some((state) => written[state] - limits[state] > LEAST_CHANGE * spread)) continue;
       // Limits that all but agree are made the same, since the difference would be a tiny weight.
-      // None may pass the written one: later steps take the row for all that the model asks.
+      // None may pass the written one by more than rounding: later steps take the row for all that the model asks.
+      const rounding = DISCARD_MARGIN * (spread + Math.abs(written[0]));
       const levels = limits.map((limit, own) =>
         Math.max(
           limit,
           ...states.map((state) => limits[state]).filter((other) =>
-            other <= Math.min(written[own], limit + INTEGRALITY * spread)
+            other <= Math.min(written[own] + rounding, limit + INTEGRALITY * spread)
           ),
         )
       );
