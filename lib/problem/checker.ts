@@ -136,6 +136,12 @@ export class Checker {
     return Number.isFinite(tape.evaluate(x)) && tape.isDefined();
   }
 
+  /** By condition: how far it may be missed at a point. */
+  tolerancesAt(x: Float64Array): Float64Array {
+    this.conditions.evaluate(x);
+    return this.tolerances(x);
+  }
+
   private tolerances(x: Float64Array): Float64Array {
     const playOf = playIn(this.formulation);
     const play = this.conditions.sensitivities((j) => playOf(j, x[j]));

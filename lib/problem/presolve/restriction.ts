@@ -1,5 +1,7 @@
 import type { Affine } from "../../expr/graph/affine.ts";
 import { Renumbering } from "../../expr/graph/renumbering.ts";
+import { Checker } from "../checker.ts";
+import { clamp } from "../domain.ts";
 import { freeVariables, type Problem, type Region } from "../problem.ts";
 import { ROW_ROUNDING } from "../tolerances.ts";
 import { shiftedRow } from "./rows.ts";
@@ -36,6 +38,14 @@ export function restrict(whole: Problem, box: Region): Restricted {
     const error = Number.isInteger(sum.constant) ? 0 : ROW_ROUNDING * size;
     return shiftedRow(sum, row.lower - error, row.upper + error, sum.constant, size);
   });
+  // The fixed variables leave the conditions, but their rounding and their play stay in the constants.
+  const forgiven = new Checker(whole).tolerancesAt(
+    box.lower.map((low, j) => clamp(0, low, box.upper[j])),
+  );
+  const loosened = conditions.map((condition, i) => {
+    const room = 2 * forgiven[i] || 0;
+    return { ...copy(condition), lower: condition.lower - room, upper: condition.upper + room };
+  });
   return {
     problem: {
       nodes: renumbering.nodes,
@@ -44,7 +54,7 @@ export function restrict(whole: Problem, box: Region): Restricted {
       lower: Float64Array.from(kept, (j) => box.lower[j]),
       upper: Float64Array.from(kept, (j) => box.upper[j]),
       objective: renumbering.copy(objective),
-      conditions: conditions.map(copy),
+      conditions: loosened,
       offset: whole.offset,
       declaredCount: kept.length,
       cost: copy(cost),

@@ -67,9 +67,16 @@ export function* settleStrictness(
     const reaches = (level: number, aim: number) =>
       level <= aim + TIE * Math.abs(aim) + incumbents.gap.resolution;
     const { account: { unresolvedBound }, proven } = narrow.incumbents;
+    // What the narrow search could not settle must be no better than the last place, or tie with some place.
+    const floor = levelOf(narrow, unresolvedBound);
     const isSettled = unresolvedBound >= proven ||
-      far.some((level) => reaches(level, levelOf(narrow, unresolvedBound)));
-    if (!isSettled || !near.every((level, k) => reaches(far[k], level))) {
+      far.some((level, k) =>
+        reaches(level, floor) && (k === incumbents.goal.count - 1 || reaches(floor, level))
+      );
+        // A point that only the wide search has found may be approached from below.
+    const isKnown = (level: number) =>
+      reaches(level, floor) || near.some((other) => reaches(other, level) && reaches(level, other));
+    if (!isSettled || !near.every((level, k) => reaches(far[k], level)) || !far.every(isKnown)) {
       const { constraint, variable } = edgeOf(narrow.incumbents) ?? edges[0];
       throw new ModelError(
         `In ${wording.place(constraint)}: a strict comparison has no best point when ${

@@ -1,5 +1,6 @@
 import { largestWeight } from "../../expr/graph/affine.ts";
 import { Checker } from "../../problem/checker.ts";
+import { isDiscrete } from "../../problem/domain.ts";
 import { LogicJudge } from "../../problem/logic/judge.ts";
 import { project } from "../../problem/origin.ts";
 import { activityOf } from "../../problem/presolve/reduction.ts";
@@ -88,6 +89,8 @@ export class Incumbents {
         problem.rows.every((row) => holdsClosely(row, x));
       return isTrue ? this.take(x, claimed) : NaN;
     }
+    // A point that is only wanted to show that this box has one must not settle outside it.
+    if (this.goal.anyPoint && own && !isInside(own, problem) && !this.meetsRows(x)) return NaN;
     const objective = own ? this.take(own, checker.value(own)) : NaN;
     if (Number.isNaN(claimed) || this.gap.closesLeaf(x, objective, claimed)) return objective;
     // If no point is as good as this, the search is done again with a margin. So nothing worse matters.
@@ -169,4 +172,8 @@ function holdsClosely(row: LinearRow, x: Float64Array): boolean {
   const unit = largestWeight(row) * (row.fineness ?? 1);
   return Math.max(row.lower - activity, activity - row.upper) <=
     FINE_FEASIBILITY * size + 2 * FEASIBILITY * unit;
+}
+
+function isInside(x: Float64Array, { domains, lower, upper }: Problem): boolean {
+  return x.every((value, j) => !isDiscrete(domains[j]) || value >= lower[j] && value <= upper[j]);
 }
