@@ -53,3 +53,10 @@ Deno.test("the eager search runs the parts that small models otherwise never rea
   for (const [part, count] of Object.entries(eager)) assert.ok(count >= 3, `${count} ${part}`);
   assert.deepEqual(Object.values(usual), [0, 0, 0, 0, 0]);
 });
+
+Deno.test("the seeds that have shown a fault are answered rightly", async () => {
+  for (const seed of [11387, 107383, 108838, 112219, 121392, 126625, 130498, 138874, 149359]) {
+    const outcome = await fuzz(seed, Infinity);
+    assert.equal(outcome.fault, undefined, JSON.stringify(outcome));
+  }
+});

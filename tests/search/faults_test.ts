@@ -1,10 +1,11 @@
 /** Ordinary models that are easy to get wrong in silence: by rounding, domains, kinks or misread text. */
 import assert from "node:assert/strict";
 import { Model, model } from "../../mod.ts";
-import faults from "../fixtures/faults.json" with { type: "json" };
 import { assertClose } from "../support/brute_force.ts";
+import { eagerly } from "../support/effort.ts";
 import { assertRefused } from "../support/expect.ts";
 import { modelOf } from "../support/models.ts";
+import faults from "../fixtures/faults.json" with { type: "json" };
 
 for (const method of ["auto", "lex", "outer", "paper"] as const) {
   Deno.test(`small faults are absent under ${method}`, async () => {
@@ -207,4 +208,11 @@ Deno.test("HiGHS is not trusted with numbers outside its tolerances", async () =
   assert.deepEqual([plain.stats.fallbacks, vast.stats.fallbacks], [0, 1 + lex.stats.fallbacks]);
   assert.match(vast.warnings[0], /HiGHS cannot be trusted/);
   for (const { objective } of [plain, vast]) assertClose(objective, 1, 1e-5);
+});
+
+Deno.test("a column that probing has made binary joins no clique by its old bounds", async () => {
+  const plan = model().binary("b").integer("c", { min: 1, max: 5 }).binary("z")
+    .integer("w", { min: 0, max: 5 }).minimize("(b + 1)^2 + (c - 3)^2 - 4b - 4z - 2w")
+    .subjectTo("w <= 5z").subjectTo("w - c - z <= -1").subjectTo("2b + 0.5c + 4z <= 4.5");
+  assert.equal((await eagerly(() => plan.solve())).objective, -1);
 });

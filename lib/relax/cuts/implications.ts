@@ -77,9 +77,10 @@ export class CliqueSeparator implements Separator {
   constructor({ implications, domains, lower, upper }: Presolved) {
     implications.bounds.forEach((implied = [], literal) => {
       for (let k = 0; k < implied.length; k += 3) {
-        const j = implied[k];
-        if (!isBinary(domains[j], lower[j], upper[j])) continue;
-        const excluded = 2 * j + 1 - implied[k + 1];
+        const [j, low, high] = [implied[k], implied[k + 1], implied[k + 2]];
+        // A column may have become binary only after this was noted, so its bounds need not fix it.
+        if (!isBinary(domains[j], lower[j], upper[j]) || (low < 1 && high > 0)) continue;
+        const excluded = 2 * j + Number(low < 1);
         (this.conflicts[literal] ??= new Set()).add(excluded);
         (this.conflicts[excluded] ??= new Set()).add(literal);
       }

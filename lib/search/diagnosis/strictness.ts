@@ -73,7 +73,7 @@ export function* settleStrictness(
       far.some((level, k) =>
         reaches(level, floor) && (k === incumbents.goal.count - 1 || reaches(floor, level))
       );
-        // A point that only the wide search has found may be approached from below.
+    // A point that only the wide search has found may be approached from below.
     const isKnown = (level: number) =>
       reaches(level, floor) || near.some((other) => reaches(other, level) && reaches(level, other));
     if (!isSettled || !near.every((level, k) => reaches(far[k], level)) || !far.every(isKnown)) {

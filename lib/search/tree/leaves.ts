@@ -2,6 +2,7 @@
 import { Ranges } from "../../expr/graph/graph.ts";
 import type { Task } from "../../expr/task.ts";
 import { countIn, type Domain, isDiscrete, nearestIn, spacing } from "../../problem/domain.ts";
+import { centredAt } from "../../problem/lifted/centring.ts";
 import { buildEpigraph } from "../../problem/lifted/epigraph.ts";
 import { presolve } from "../../problem/presolve/presolve.ts";
 import { Propagator } from "../../problem/presolve/propagation.ts";
@@ -110,7 +111,9 @@ export function* finishLeaf(
     box.enqueueAll();
     if (!box.propagate()) return;
     box.lower.forEach((low, j) => low === box.upper[j] && (lower[j] = upper[j] = low));
-    const program = yield* presolve(yield* buildEpigraph({ ...problem, lower, upper }), true);
+    const leaf = { ...problem, lower, upper };
+    const isNear = incumbents.isSettled(x, bound, objective);
+    const program = yield* presolve(yield* buildEpigraph(isNear ? centredAt(leaf, x) : leaf), true);
     if (!program) return;
     const workspace = new Workspace(context, program, new BoundAccount());
     yield* workspace.relax(ROOT_EFFORT);
