@@ -19,12 +19,12 @@
  *
  * @module
  */
-export { ModelError } from "./lib/expr/error.ts";
+export { ModelError } from "./lib/base/error.ts";
 export { Model, model } from "./lib/model/model.ts";
 export { plotCuts } from "./lib/view/plots/plot_cuts.ts";
 export { plotObjective } from "./lib/view/plots/plot_objective.ts";
 export { plotSearch } from "./lib/view/plots/plot_search.ts";
-export { plotSweep } from "./lib/view/sweep_view.ts";
+export { plotSweep } from "./lib/view/results/sweep_view.ts";
 
 export type { SymbolicNode } from "./lib/expr/syntax/mathjs.ts";
 export type {
@@ -51,7 +51,7 @@ export type {
   SymbolicGradient,
   ValuesOf,
 } from "./lib/model/types.ts";
-export type { Format } from "./lib/formats/text.ts";
+export type { Format } from "./lib/formats/files/text.ts";
 export type { SolveOptions } from "./lib/model/options.ts";
 export type {
   BoundSample,
@@ -65,6 +65,7 @@ export type {
   Result,
   Saveable,
   Solution,
+  Stage,
   Stats,
   Status,
   Step,
@@ -76,4 +77,4 @@ export type { Figure } from "./lib/view/plots/figure.ts";
 export type { PlotlyObject } from "./lib/view/still/svg.ts";
 export type { ObjectivePlotOptions } from "./lib/view/plots/plot_objective.ts";
 export type { Runs } from "./lib/view/plots/runs.ts";
-export type { Sweep, SweepRun } from "./lib/view/sweep_view.ts";
+export type { Sweep, SweepRun } from "./lib/view/results/sweep_view.ts";

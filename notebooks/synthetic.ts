@@ -1,5 +1,5 @@
 /** Made-up data for the notebooks, from fixed seeds. None of it describes anything real. */
-import { seededRandom } from "../lib/expr/random.ts";
+import { seededRandom } from "../lib/base/random.ts";
 
 export interface Market {
   /** The cost of one lot of each share. */

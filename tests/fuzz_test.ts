@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { ChainSolver } from "../lib/relax/separable/chain.ts";
 import { BranchAndCut } from "../lib/search/branch_and_cut/branch_and_cut.ts";
 import { TreeSearch } from "../lib/search/branch_and_cut/tree_search.ts";
-import { CoreSearch } from "../lib/search/tree/core_search.ts";
+import { CoreSearch } from "../lib/search/engines/core_search.ts";
 import { Model } from "../mod.ts";
 import { crossedModel } from "./support/crossed_model.ts";
 import { seeds } from "./support/dice.ts";
@@ -55,7 +55,22 @@ Deno.test("the eager search runs the parts that small models otherwise never rea
 });
 
 Deno.test("the seeds that have shown a fault are answered rightly", async () => {
-  for (const seed of [11387, 107383, 108838, 112219, 121392, 126625, 130498, 138874, 149359]) {
+  for (
+    const seed of [
+      11387,
+      107383,
+      108838,
+      112219,
+      121392,
+      126625,
+      130498,
+      138874,
+      149359,
+      203823,
+      248475,
+      139,
+    ]
+  ) {
     const outcome = await fuzz(seed, Infinity);
     assert.equal(outcome.fault, undefined, JSON.stringify(outcome));
   }

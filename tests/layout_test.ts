@@ -1,10 +1,12 @@
 import assert from "node:assert/strict";
 import { ROOT, runScript } from "./support/expect.ts";
 
-/** Each entry may import from those before it. A folder's own files come before its rooms. */
+/** Each entry may import from those before it. */
 const ORDER = [
-  "expr",
+  "base",
   "runtime",
+  "algebra/dense",
+  "algebra/sparse",
   "expr/syntax",
   "expr/graph",
   "expr/lower",
@@ -12,12 +14,17 @@ const ORDER = [
   "expr/convexity",
   "problem/record",
   "problem",
-  "problem/presolve",
-  "problem/lattice",
-  "problem/prepare",
-  "problem/logic",
-  "problem/canonical",
-  "problem/lifted",
+  "reduce",
+  "reduce/rows",
+  "reduce/presolve",
+  "reduce/lattice",
+  "reduce/prepare",
+  "reduce/logic",
+  "reduce/canonical",
+  "reduce/lifted",
+
+  "reduce/steps",
+  "reduce/chain",
   "relax",
   "relax/lp",
   "relax/qp",
@@ -25,32 +32,29 @@ const ORDER = [
   "relax/separable",
   "relax/cuts",
   "relax/highs",
-  "relax/choose_kernel.ts",
-  "search/incumbents",
-  "search/node/open_nodes.ts",
+  "relax/kernels",
+  "points/incumbents",
+  "points",
   "search",
   "search/node",
   "search/heuristics",
   "search/paper",
-  "search/tree",
+  "search/dense",
   "search/branch_and_cut",
-  "search/lex.ts",
+  "search/engines",
   "search/outer",
   "search/parallel",
-  "search/checkpoint",
-  "search/diagnosis",
-  "search/solver.ts",
+  "explain",
+  "solver/checkpoint",
+  "solver",
   "formats",
   "formats/lp",
   "formats/mps",
-  "formats/text.ts",
-  "formats/files.ts",
+  "formats/files",
   "view",
   "view/still",
   "view/plots",
-  "view/result_view.ts",
-  "view/sweep_view.ts",
-  "model/shapes.ts",
+  "view/results",
   "model/statements",
   "model",
 ];
@@ -74,7 +78,7 @@ const files = walk("").filter((path) => path.endsWith(".ts")).map((path) => ({
 }));
 
 function rankOf(path: string): number {
-  const rank = ORDER.indexOf(ORDER.includes(path) ? path : path.replace(/\/[^/]*$/, ""));
+  const rank = ORDER.indexOf(path.replace(/\/[^/]*$/, ""));
   assert.ok(rank >= 0, `${path} is in no known room`);
   return rank;
 }
@@ -85,7 +89,7 @@ Deno.test("imports go one way between folders and rooms, and views read no solve
       const other = new URL(specifier, new URL(path, LIB)).href.slice(LIB.href.length);
       assert.ok(rankOf(other) <= rankOf(path), `${path} imports ${other}`);
       assert.ok(
-        !/^view/.test(path) || /^(expr|runtime|problem|view)/.test(other),
+        !/^view/.test(path) || /^(base|algebra|expr|runtime|problem|view)/.test(other),
         `${path} imports ${other}`,
       );
     }

@@ -1,6 +1,6 @@
 /** Models of javascript-lp-solver. That library ignores what it does not know, and so takes notes anywhere. */
-import { ModelError, show, suggest } from "../expr/error.ts";
-import { appended } from "../expr/lists.ts";
+import { ModelError, show, suggest } from "../base/error.ts";
+import { appended } from "../base/lists.ts";
 import { quoteName } from "../expr/syntax/syntax.ts";
 import { linearText, rangeText } from "./linear_text.ts";
 import type { ModelJSON, VariableJSON } from "./model_json.ts";

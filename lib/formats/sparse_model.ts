@@ -1,7 +1,7 @@
 /** Columns and rows as the LP and MPS readers collect them, and their meaning as mathjs text. */
-import { ModelError, show } from "../expr/error.ts";
+import { ModelError, show } from "../base/error.ts";
+import { checkLimit } from "../base/limits.ts";
 import { SumBuilder } from "../expr/graph/affine.ts";
-import { checkLimit } from "../expr/limits.ts";
 import { quoteName, sumText, type TextTerm } from "../expr/syntax/syntax.ts";
 import { rangeText, uniqueNamer } from "./linear_text.ts";
 import type { VariableJSON } from "./model_json.ts";

@@ -1,5 +1,5 @@
-import { ModelError, show, suggest } from "../expr/error.ts";
-import { checkLimit } from "../expr/limits.ts";
+import { ModelError, show, suggest } from "../base/error.ts";
+import { checkLimit } from "../base/limits.ts";
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value) &&

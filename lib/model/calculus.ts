@@ -1,11 +1,12 @@
 /** The objective's value and gradients, for `evaluate` and `gradient`. */
+import { locate, ModelError } from "../base/error.ts";
+import { finish } from "../base/task.ts";
 import { tapeOf } from "../expr/calculus/logic_tape.ts";
 import { SymbolicWriter } from "../expr/calculus/symbolic.ts";
 import type { Tape } from "../expr/calculus/tape.ts";
-import { locate, ModelError } from "../expr/error.ts";
 import { parseWithMathjs, type SymbolicNode } from "../expr/syntax/mathjs.ts";
 import { quoteName } from "../expr/syntax/syntax.ts";
-import { finish } from "../expr/task.ts";
+import { indexed, type Nested, positionOf } from "../formats/shapes.ts";
 import { readFinite } from "../formats/validate.ts";
 import { playIn } from "../problem/checker.ts";
 import type { Values } from "../problem/record/result.ts";
@@ -16,7 +17,6 @@ import {
   flattenPoint,
   labelsOf,
 } from "./compilation.ts";
-import { indexed, type Nested, positionOf } from "./shapes.ts";
 import { labelOf, spaceOf } from "./variables.ts";
 
 function tapeAt(

@@ -1,17 +1,17 @@
-import { locate, ModelError, show, suggest } from "../expr/error.ts";
+import { locate, ModelError, show, suggest } from "../base/error.ts";
+import { finish, type Task } from "../base/task.ts";
 import { type Affine, constant, scale, term } from "../expr/graph/affine.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { Lowering } from "../expr/lower/lower.ts";
 import { Scope } from "../expr/lower/scope.ts";
 import { sketch } from "../expr/lower/sketch.ts";
 import type { Value } from "../expr/lower/tensor.ts";
-import { finish, type Task } from "../expr/task.ts";
+import { nest, type Nested } from "../formats/shapes.ts";
 import { readRecord } from "../formats/validate.ts";
-import type { Wording } from "../problem/prepare/convexity.ts";
 import { type Condition, type Formulation, slidingVariable } from "../problem/problem.ts";
 import type { Values } from "../problem/record/result.ts";
+import type { Wording } from "../reduce/reduction.ts";
 import { isRecentDatum } from "./data.ts";
-import { nest, type Nested } from "./shapes.ts";
 import {
   lowerConstraint,
   type LoweredConstraint,

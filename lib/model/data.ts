@@ -1,10 +1,10 @@
-import { locate, ModelError, show } from "../expr/error.ts";
+import { locate, ModelError, show } from "../base/error.ts";
+import { checkLimit } from "../base/limits.ts";
 import { constant } from "../expr/graph/affine.ts";
-import { checkLimit } from "../expr/limits.ts";
 import { isTensor, sizeOf, type Tensor, type Value } from "../expr/lower/tensor.ts";
 import type { Cell, DatumJSON } from "../formats/model_json.ts";
+import { nest, unnest } from "../formats/shapes.ts";
 import { asList, isRecord, readCount } from "../formats/validate.ts";
-import { nest, unnest } from "./shapes.ts";
 
 /** Data that was given as records. They are kept for model JSON. */
 interface Table extends Tensor {

@@ -1,4 +1,4 @@
-import { ModelError, show } from "../expr/error.ts";
+import { ModelError, show } from "../base/error.ts";
 import type { ModelJSON } from "../formats/model_json.ts";
 import { readRecord } from "../formats/validate.ts";
 import type { Definition } from "./compilation.ts";

@@ -1,9 +1,10 @@
-import { locate, ModelError, show, suggest } from "../expr/error.ts";
-import { checkLimit } from "../expr/limits.ts";
+import { locate, ModelError, show, suggest } from "../base/error.ts";
+import { checkLimit } from "../base/limits.ts";
+import { finish } from "../base/task.ts";
 import { isBuiltInName } from "../expr/lower/scope.ts";
 import type { Value } from "../expr/lower/tensor.ts";
-import { finish } from "../expr/task.ts";
-import { readModelFile } from "../formats/files.ts";
+import { readModelFile } from "../formats/files/disk.ts";
+import { type Format, readModelText } from "../formats/files/text.ts";
 import { exportModel } from "../formats/lp/export.ts";
 import { writeLP } from "../formats/lp/writer.ts";
 import { convertLpSolverModel } from "../formats/lp_solver_format.ts";
@@ -17,14 +18,12 @@ import type {
   SizeOption,
 } from "../formats/model_json.ts";
 import { SparseModel } from "../formats/sparse_model.ts";
-import { type Format, readModelText } from "../formats/text.ts";
 import { asList, readFinite, readName, readRecord } from "../formats/validate.ts";
 import type { Result, Values } from "../problem/record/result.ts";
-import { polyhedronOf } from "../relax/lp/polyhedron.ts";
 import { interruptibly } from "../runtime/interrupt.ts";
 import { addDisplay } from "../view/display.ts";
 import { describeModel } from "../view/model_view.ts";
-import { presentSweep, type Sweep, type SweepRun } from "../view/sweep_view.ts";
+import { presentSweep, type Sweep, type SweepRun } from "../view/results/sweep_view.ts";
 import { gradientAt, refuseExpression, symbolicGradient, valueAt } from "./calculus.ts";
 import { Compilation, type Definition } from "./compilation.ts";
 import { readDatum } from "./data.ts";
@@ -349,7 +348,6 @@ export class Model<V = unknown> {
           exportModel(
             formulation,
             wording,
-            polyhedronOf,
             definition.constraints.map(({ name }) => name),
           ),
         ),

@@ -1,9 +1,9 @@
-import { ModelError, shorten, show, suggest } from "../expr/error.ts";
+import { ModelError, shorten, show, suggest } from "../base/error.ts";
 import { isRecord } from "../formats/validate.ts";
 import type { Checkpoint, Method, Step, Values } from "../problem/record/result.ts";
-import { readCheckpoint, type SavedSearch } from "../search/checkpoint/checkpoint.ts";
 import { checkThreadPermission } from "../search/parallel/threads.ts";
-import type { Plan } from "../search/solver.ts";
+import { readCheckpoint, type SavedSearch } from "../solver/checkpoint/checkpoint.ts";
+import type { Plan } from "../solver/methods.ts";
 import type { PartialValues } from "./types.ts";
 
 /** How to solve. An unknown option is an error. */

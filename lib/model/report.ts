@@ -1,16 +1,16 @@
 /** What a result says of the model at its point: the rows of the constraints, and any other expression. */
+import { ModelError, show } from "../base/error.ts";
+import { finish } from "../base/task.ts";
+import { shadowPrices } from "../explain/shadow_prices.ts";
 import { tapeOf } from "../expr/calculus/logic_tape.ts";
-import { ModelError, show } from "../expr/error.ts";
 import type { Affine } from "../expr/graph/affine.ts";
 import { isTensor, itemsOf } from "../expr/lower/tensor.ts";
 import { quoteName } from "../expr/syntax/syntax.ts";
-import { finish } from "../expr/task.ts";
+import { indexed, nest, positionOf } from "../formats/shapes.ts";
 import { playIn } from "../problem/checker.ts";
 import { type Formulation, hasContinuous } from "../problem/problem.ts";
 import type { ConstraintReport, Result } from "../problem/record/result.ts";
-import { shadowPrices } from "../search/diagnosis/shadow_prices.ts";
 import { Compilation, type Definition } from "./compilation.ts";
-import { indexed, nest, positionOf } from "./shapes.ts";
 import { readStatements, type Row } from "./statements/statement.ts";
 import { spaceOf } from "./variables.ts";
 

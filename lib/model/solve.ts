@@ -1,6 +1,6 @@
-import { ModelError, show } from "../expr/error.ts";
+import { ModelError, show } from "../base/error.ts";
+import type { Task } from "../base/task.ts";
 import { isTensor, type Tensor } from "../expr/lower/tensor.ts";
-import type { Task } from "../expr/task.ts";
 import type { Formulation } from "../problem/problem.ts";
 import {
   type Cut,
@@ -12,14 +12,14 @@ import {
   type Values,
 } from "../problem/record/result.ts";
 import { type PlainStep, Trace } from "../problem/record/trace.ts";
+import { drive } from "../runtime/clock.ts";
 import type { Interrupt } from "../runtime/interrupt.ts";
-import { writeCheckpoint } from "../search/checkpoint/checkpoint.ts";
-import { fingerprint } from "../search/checkpoint/fingerprint.ts";
-import { drive } from "../search/clock.ts";
-import { Solver } from "../search/solver.ts";
+import { writeCheckpoint } from "../solver/checkpoint/checkpoint.ts";
+import { fingerprint } from "../solver/checkpoint/fingerprint.ts";
+import { Solver } from "../solver/solver.ts";
 import { addHidden } from "../view/display.ts";
 import { Progress } from "../view/progress.ts";
-import { presentResult } from "../view/result_view.ts";
+import { presentResult } from "../view/results/result_view.ts";
 import { byName, type Compilation, type Definition, flattenPoint } from "./compilation.ts";
 import { planFrom, type SolveOptions } from "./options.ts";
 import { queriesAt, reportConstraints } from "./report.ts";
@@ -106,6 +106,7 @@ export async function solve(
     constraints: report?.rows ?? [],
     steps: trace.steps.map((step) => names.step(step)),
     bounds: trace.samples.map(({ seconds, bound }) => ({ seconds, bound: names.objective(bound) })),
+    route: trace.route,
     warnings: trace.warnings,
     ...(options.solutions !== undefined || plan.count > 1) &&
       { solutions: points.map((point) => names.solution(point)) },

@@ -1,8 +1,9 @@
-import { locate, ModelError, show } from "../expr/error.ts";
+import { locate, ModelError, show } from "../base/error.ts";
+import { checkLimit } from "../base/limits.ts";
 import type { Interval } from "../expr/graph/functions.ts";
-import { checkLimit } from "../expr/limits.ts";
 import { sizeOf } from "../expr/lower/tensor.ts";
 import type { Label, VariableJSON } from "../formats/model_json.ts";
+import { indexed, nest, positionOf, unnest } from "../formats/shapes.ts";
 import {
   asList,
   isRecord,
@@ -23,7 +24,6 @@ import {
 } from "../problem/domain.ts";
 import type { Semicontinuous, Space } from "../problem/problem.ts";
 import { readCell } from "./data.ts";
-import { indexed, nest, positionOf, unnest } from "./shapes.ts";
 
 /** A declaration that has been checked, with each element's bounds as values of its domain. */
 export interface Variable {

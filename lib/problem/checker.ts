@@ -1,13 +1,11 @@
+import { CONTINUOUS_PLAY, EVALUATION_ERROR, ROW_ROUNDING } from "../base/tolerances.ts";
 import { type Play, tapeOf } from "../expr/calculus/logic_tape.ts";
 import { Tape } from "../expr/calculus/tape.ts";
 import { type Affine, isLinear, term } from "../expr/graph/affine.ts";
 import { type GraphNode, reachable, variablesOf } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { isDiscrete } from "./domain.ts";
-import { Restorer } from "./origin.ts";
-import type { Condition, Formulation, Space } from "./problem.ts";
-import type { Solution } from "./record/result.ts";
-import { CONTINUOUS_PLAY, EVALUATION_ERROR, ROW_ROUNDING } from "./tolerances.ts";
+import type { Formulation, Space } from "./problem.ts";
 
 /** How far each continuous variable may be from a point that meets a constraint exactly. */
 export function playIn({ domains, lower, upper }: Space): Play {
@@ -18,18 +16,13 @@ export function playIn({ domains, lower, upper }: Space): Play {
   };
 }
 
-/** Judges points by the model as written. Discrete values get no tolerance at all. */
+/** Judges points by one formulation. Discrete values get no tolerance at all. */
 export class Checker {
   private readonly objective: Tape;
   private madeConditions?: Tape;
-  private readonly written?: { checker: Checker; restorer: Restorer };
 
   constructor(private readonly formulation: Formulation) {
-    const { nodes, objective, origin } = formulation;
-    this.objective = tapeOf(nodes, [objective], playIn(formulation));
-    if (origin) {
-      this.written = { checker: new Checker(origin.written), restorer: new Restorer(origin) };
-    }
+    this.objective = tapeOf(formulation.nodes, [formulation.objective], playIn(formulation));
   }
 
   private get conditions(): Tape {
@@ -41,28 +34,16 @@ export class Checker {
     );
   }
 
-  /** Whether a point meets the constraints as they were written. */
   isFeasible(x: Float64Array): boolean {
-    if (!this.written) {
-      const { semicontinuous } = this.formulation;
-      return !semicontinuous?.some(({ variable: j, low, high }) =>
-        x[j] !== 0 && (x[j] < low || x[j] > high)
-      ) && this.firstBroken(x) < 0;
-    }
-    const { objective, values } = this.asWritten({ objective: NaN, values: x });
-    return !Number.isNaN(objective) && this.written.checker.isFeasible(values);
+    return !this.formulation.semicontinuous?.some(({ variable: j, low, high }) =>
+      x[j] !== 0 && (x[j] < low || x[j] > high)
+    ) && this.firstBroken(x) < 0;
   }
 
-  /** A point in the written model's variables, with that model's objective. */
-  asWritten(point: Solution<Float64Array>): Solution<Float64Array> {
-    if (!this.written) return point;
-    const values = this.written.restorer.restore(point.values);
-    return { objective: this.written.checker.value(values), values };
-  }
-
-  /** A canonical point in the variables that it had before. */
-  restored(x: Float64Array): Float64Array {
-    return this.written?.restorer.restore(x) ?? x;
+  /** The objective at a feasible point, and NaN at any other. */
+  judge(x: Float64Array): number {
+    const value = this.value(x);
+    return Number.isNaN(value) || this.isFeasible(x) ? value : NaN;
   }
 
   /** The objective at a point, or NaN outside its domain. */
@@ -74,13 +55,6 @@ export class Checker {
   /** The rounding error that the last value may have. */
   noise(): number {
     return EVALUATION_ERROR * this.objective.magnitudes()[0];
-  }
-
-  /** The first condition as written that a point breaks. */
-  brokenAsWritten(x: Float64Array): Condition | undefined {
-    return this.written
-      ? this.written.checker.brokenAsWritten(this.restored(x))
-      : this.formulation.conditions[this.firstBroken(x)];
   }
 
   /** The index of the first condition that a point breaks, or -1. */

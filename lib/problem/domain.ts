@@ -1,4 +1,4 @@
-import { ROW_ROUNDING } from "./tolerances.ts";
+import { ROW_ROUNDING } from "../base/tolerances.ts";
 
 /** The values that a variable may take, bounds aside. Plain data, of one shape for speed. */
 export interface Domain {

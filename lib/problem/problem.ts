@@ -1,11 +1,11 @@
+import type { LinearRow } from "../algebra/sparse/row_store.ts";
+import { FINE_FEASIBILITY } from "../base/tolerances.ts";
 import { type Affine, SumBuilder } from "../expr/graph/affine.ts";
 import type { Interval } from "../expr/graph/functions.ts";
 import type { Box, GraphNode } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { isPredicate } from "../expr/graph/logic_functions.ts";
 import { type Domain, isDiscrete, isIntegers } from "./domain.ts";
-import type { Origin } from "./origin.ts";
-import { FINE_FEASIBILITY } from "./tolerances.ts";
 
 /** `lower <= sum <= upper`, with the inequality strict if so marked. */
 export interface Condition {
@@ -42,25 +42,17 @@ export interface Switch {
   readonly isSlack: boolean;
 }
 
-/** A strict comparison of a continuous variable: `side < 0` wherever the guard is 0. The side is of size 1. */
-export interface Edge {
-  readonly guard: Affine;
-  readonly side: Affine;
-  readonly constraint: number;
-  readonly variable: number;
+/** The formulation that a step of the chain made another from, and what it noted for its maps. */
+export interface Parent {
+  readonly step: string;
+  readonly formulation: Formulation;
+  readonly record: unknown;
 }
 
-/** How a formulation stands for one with logic, whose variables come first in it. */
-export interface Logic {
-  readonly written: Formulation;
-  /** By added variable: its value at a written point, in terms of the variables before it and of `nodes`. */
-  readonly meanings: readonly Affine[];
-  readonly nodes: readonly GraphNode[];
-  /** The variables that the canonical form must keep. */
-  readonly pinned: readonly number[];
-  /** The formulation takes these for loose comparisons, with this margin. */
-  readonly edges: readonly Edge[];
-  readonly margin: number;
+/** The numbers `base + k * unit`, for whole k. */
+export interface Lattice {
+  readonly base: number;
+  readonly unit: number;
 }
 
 /** A model in numbers, as written or rewritten. The objective is minimised. Plain data. */
@@ -70,25 +62,18 @@ export interface Formulation extends Space {
   readonly labels: readonly string[];
   readonly objective: Affine;
   readonly conditions: readonly Condition[];
-  /** Set on a canonical form that differs from the model as written. */
-  readonly origin?: Origin;
-  /** Set if it stands for a model with logic. A canonical form leaves this to its origin. */
-  readonly logic?: Logic;
+  /** Set if it is not the model as written. */
+  readonly parent?: Parent;
+  /** A constraint says that the objective is at most this. */
+  readonly ceiling?: number;
+  /** The variables that later steps must keep. */
+  readonly pinned?: readonly number[];
   readonly switches?: readonly Switch[];
 }
 
 export interface Region extends Box {
   readonly lower: Float64Array;
   readonly upper: Float64Array;
-}
-
-export interface LinearRow {
-  readonly ids: readonly number[];
-  readonly weights: readonly number[];
-  readonly lower: number;
-  readonly upper: number;
-  /** Its largest continuous weight over its largest weight. A big-M row needs a finer tolerance. */
-  readonly fineness?: number;
 }
 
 /** `amount * (x - centre)^2`, which was added to a slightly indefinite quadratic. */
@@ -115,8 +100,12 @@ export interface Problem extends Formulation {
   readonly offset: number;
   /** The variables from here on are derived from the model's own, and appear in rows only. */
   readonly declaredCount: number;
-  /** What they stand for: the objective's own linear forms, or a reduced basis of the lattice. */
-  readonly derivation?: "forms" | "basis";
+  /** What they stand for: the objective's linear forms, a reduced basis, or its whole terms. */
+  readonly derivation?: "forms" | "basis" | "terms";
+  /** No point has a lower objective. */
+  readonly floor?: number;
+  /** The best objective of each discrete choice lies on this. If it `isExact`, that of every point does. */
+  readonly levels?: Lattice & { readonly isExact: boolean };
   readonly cost: ConvexFunction;
   readonly rows: readonly LinearRow[];
   /** Each of these is at most 0. */
@@ -177,16 +166,14 @@ export function excessOver({ variable, low, high }: Switch, x: Float64Array): nu
   return excess > FINE_FEASIBILITY * Math.max(1, Math.abs(x[variable])) ? excess : 0;
 }
 
-export function logicOf(formulation: Formulation): Logic | undefined {
-  return (formulation.origin?.written ?? formulation).logic;
+/** The objective's constant, which a problem holds apart. */
+export function constantOf(formulation: Formulation): number {
+  return (formulation as Problem).offset ?? formulation.objective.constant;
 }
 
-/** How many of the first variables are the user's own. */
-export function countOwn(problem: Problem): number {
-  const count = logicOf(problem)?.written.domains.length;
-  return count === undefined
-    ? problem.declaredCount
-    : problem.origin?.kept.filter((j) => j < count).length ?? count;
+/** The same problem before variables were derived. */
+export function underived(problem: Problem): Problem {
+  return problem.derivation ? problem.parent!.formulation as Problem : problem;
 }
 
 /** A continuous variable with which a sum can move by as little as it likes, if there is one. */
@@ -224,4 +211,13 @@ export function isWhole(
     ) &&
       params.every((p) => Number.isInteger(p) && p >= 0);
   });
+}
+
+/** The variables that are not fixed, and the rows. */
+export function extentOf(formulation: Formulation): { variables: number; rows: number } {
+  const { rows, curved } = formulation as Partial<Problem>;
+  return {
+    variables: freeVariables(formulation).length,
+    rows: rows ? rows.length + curved!.length : formulation.conditions.length,
+  };
 }

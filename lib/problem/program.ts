@@ -6,11 +6,11 @@
  * Each nonlinear term is an atom of its own, since cutting each term by itself is far stronger
  * than cutting their sum. Columns are scaled so that absolute tolerances mean something.
  */
+import type { LinearRow } from "../algebra/sparse/row_store.ts";
+import { powerOfTwoNear } from "../base/rounding.ts";
 import type { Affine } from "../expr/graph/affine.ts";
 import type { Interval } from "../expr/graph/functions.ts";
 import { type Domain, isDiscrete } from "./domain.ts";
-import type { LinearRow } from "./problem.ts";
-import { powerOfTwoNear } from "./row_store.ts";
 
 /** In an LP, an argument with this many entries is best held by a column of its own. */
 export const LONG_ARGUMENT = 12;

@@ -6,8 +6,8 @@
  * and the right side is minimised over the box, a column at a time. It is built from the problem's
  * own data, so errors in a kernel can cost time, but not the proof.
  */
-import type { RowStore } from "../problem/row_store.ts";
-import { CERTIFICATE_MARGIN, DISCARD_MARGIN } from "../problem/tolerances.ts";
+import type { RowStore } from "../algebra/sparse/row_store.ts";
+import { CERTIFICATE_MARGIN, DISCARD_MARGIN } from "../base/tolerances.ts";
 
 /** A slope this small beside the terms that made it is noise from their cancelling. */
 const CANCELLED = 1e-10;

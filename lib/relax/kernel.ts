@@ -1,4 +1,4 @@
-import type { Task } from "../expr/task.ts";
+import type { Task } from "../base/task.ts";
 import type { Region } from "../problem/problem.ts";
 
 /** Keeps a variable within limits. Outside them the bound rises by at least `rise`. */
@@ -23,4 +23,12 @@ export interface Kernel {
   restore(level: number): void;
   /** The curvature of the relaxed minimum in one variable, or NaN if it is not known. */
   stiffness(variable: number): number;
+}
+
+/** A kernel as a tree gets it. */
+export interface TreeKernel extends Kernel {
+  /** For `result.route`. */
+  readonly name: string;
+  /** Arithmetic done so far, roughly. */
+  readonly work: number;
 }

@@ -1,4 +1,4 @@
-import { grown } from "../problem/row_store.ts";
+import { grown } from "../base/lists.ts";
 
 /** Saved states may fill this many numbers. Deeper levels go back to a shallower one. */
 const LIMIT = 4e6;

@@ -1,4 +1,4 @@
-import { ModelError, visible } from "../expr/error.ts";
+import { ModelError, visible } from "../base/error.ts";
 import { importUnbundled, IS_DENO, NODE } from "./host.ts";
 
 interface NodeFiles {

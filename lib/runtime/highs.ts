@@ -1,5 +1,5 @@
 import type * as Types from "npm:highs@1.15.4";
-import { ModelError } from "../expr/error.ts";
+import { ModelError } from "../base/error.ts";
 import { importUnbundled, IS_DENO, isGranted } from "./host.ts";
 
 export type Highs = Types.Highs;

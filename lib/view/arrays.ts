@@ -1,7 +1,8 @@
 /** Values that read well at any size: a matrix as a labelled grid, and a sparse array as its non-zeros. */
+import { counted } from "../base/error.ts";
 import type { Values } from "../problem/record/result.ts";
 import type { Table } from "./display.ts";
-import { counted, formatNumber, plain, shownOf } from "./text.ts";
+import { formatNumber, plain, shownOf } from "./text.ts";
 
 export type Labels = readonly (readonly (string | number)[] | null)[];
 

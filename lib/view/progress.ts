@@ -1,5 +1,6 @@
+import { counted } from "../base/error.ts";
 import { type LiveLine, liveLine } from "../runtime/console.ts";
-import { counted, formatGap, formatNumber } from "./text.ts";
+import { formatGap, formatNumber } from "./text.ts";
 
 interface Standing {
   readonly objective: number;

@@ -1,5 +1,5 @@
 /** Formatting that every view shares. Users' text passes through one of the escapes. */
-import { shorten, visible } from "../expr/error.ts";
+import { shorten, visible } from "../base/error.ts";
 import type { Result } from "../problem/record/result.ts";
 
 /** A large number gets more digits, rather than zeros that it does not have. */
@@ -16,10 +16,6 @@ export function formatNumber(value: number, digits = 10): string {
 
 export function formatGap(gap: number): string {
   return Number.isFinite(gap) ? `${formatNumber(100 * gap, 2)}%` : "∞";
-}
-
-export function counted(count: number, noun: string): string {
-  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 /** A few words on how a solve ended. */

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
+import { finish } from "../../lib/base/task.ts";
 import type { Lowering } from "../../lib/expr/lower/lower.ts";
-import { finish } from "../../lib/expr/task.ts";
 import { Compilation } from "../../lib/model/compilation.ts";
 import { readStatements } from "../../lib/model/statements/statement.ts";
 import { declare } from "../../lib/model/variables.ts";

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import { finish } from "../../lib/expr/task.ts";
-import { buildEpigraph } from "../../lib/problem/lifted/epigraph.ts";
-import { presolve } from "../../lib/problem/presolve/presolve.ts";
+import { finish } from "../../lib/base/task.ts";
 import { hasContinuous, type Problem } from "../../lib/problem/problem.ts";
 import { Trace } from "../../lib/problem/record/trace.ts";
+import { buildEpigraph } from "../../lib/reduce/lifted/epigraph.ts";
+import { presolve } from "../../lib/reduce/presolve/presolve.ts";
 import { IntegerCuts } from "../../lib/relax/cuts/integer_cuts.ts";
 import { Relaxation, ROOT_EFFORT } from "../../lib/relax/cuts/relaxation.ts";
 import { Model, type ModelJSON } from "../../mod.ts";

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { finish } from "../../lib/expr/task.ts";
+import { finish } from "../../lib/base/task.ts";
 import { DualSimplex } from "../../lib/relax/lp/dual_simplex.ts";
-import { loadHighs } from "../../lib/runtime/highs.ts";
 import { Tableau } from "../../lib/relax/qp/tableau.ts";
+import { loadHighs } from "../../lib/runtime/highs.ts";
 import { Model, model } from "../../mod.ts";
 import { type Family, generate } from "../bench/families.ts";
 import { assertClose } from "../support/brute_force.ts";

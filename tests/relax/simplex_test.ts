@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { finish } from "../../lib/expr/task.ts";
-import { loadHighs } from "../../lib/runtime/highs.ts";
+import { finish } from "../../lib/base/task.ts";
 import { DualSimplex } from "../../lib/relax/lp/dual_simplex.ts";
 import { Snapshot } from "../../lib/relax/lp/snapshot.ts";
+import { loadHighs } from "../../lib/runtime/highs.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
 

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { finish } from "../../lib/expr/task.ts";
+import { finish } from "../../lib/base/task.ts";
+import { sideContext } from "../../lib/points/context.ts";
 import { loadHighs } from "../../lib/runtime/highs.ts";
 import { BranchAndCut } from "../../lib/search/branch_and_cut/branch_and_cut.ts";
-import { sideContext } from "../../lib/search/context.ts";
 import { type Checkpoint, Model, model, type ModelJSON, plotCuts } from "../../mod.ts";
 import { awkwardModel } from "../support/awkward_model.ts";
 import { assertClose, enumerate, FINE_GAP, marginOf } from "../support/brute_force.ts";

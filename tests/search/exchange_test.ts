@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { finish } from "../../lib/expr/task.ts";
-import { quadraticModelOf } from "../../lib/relax/choose_kernel.ts";
-import { Exchange } from "../../lib/search/heuristics/exchange.ts";
+import { finish } from "../../lib/base/task.ts";
+import { Exchange } from "../../lib/points/exchange.ts";
+import { quadraticModelOf } from "../../lib/relax/kernels/choose_kernel.ts";
 import { Dice, seeds } from "../support/dice.ts";
 import { choicesOf, problemOf } from "../support/programs.ts";
 

@@ -216,3 +216,9 @@ Deno.test("a column that probing has made binary joins no clique by its old boun
     .subjectTo("w <= 5z").subjectTo("w - c - z <= -1").subjectTo("2b + 0.5c + 4z <= 4.5");
   assert.equal((await eagerly(() => plan.solve())).objective, -1);
 });
+
+Deno.test("a limit that always holds still asks that its matrix be definite", async () => {
+  const result = await model().integer("x", { min: -3, max: 3 }).continuous("v", { min: 0 })
+    .minimize("x + v").subjectTo("logdet(x) <= 2").solve();
+  assert.deepEqual([result.status, result.objective], ["optimal", 1]);
+});

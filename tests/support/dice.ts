@@ -1,4 +1,4 @@
-import { seededRandom } from "../../lib/expr/random.ts";
+import { seededRandom } from "../../lib/base/random.ts";
 
 /** Seeded choices for property tests. */
 export class Dice {

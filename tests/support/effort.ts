@@ -1,10 +1,10 @@
-import { effort } from "../../lib/search/heuristics/effort.ts";
+import { effort } from "../../lib/base/effort.ts";
 
-const EAGER: typeof effort = {
+export const EAGER: typeof effort = {
   longChain: 2,
   largeSeparable: 3,
   takesDense: false,
-  switchNodes: 1,
+  patience: 1,
   plainWork: 0,
   plainWorkPerLine: 0,
   restartShare: 0,

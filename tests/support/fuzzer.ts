@@ -1,9 +1,10 @@
 /** One trial of the fuzzer for each seed: its family, its effort, and what is wrong with the answer. */
+import "./preload.ts";
 import { Model, type ModelJSON, type SolveOptions } from "../../mod.ts";
 import { awkwardModel } from "./awkward_model.ts";
 import { assertSolved, enumerate, FINE_GAP, marginOf } from "./brute_force.ts";
 import { crossedModel, type Fault, faultInCrossed, faultOf } from "./crossed_model.ts";
-import { eagerly } from "./effort.ts";
+import { EAGER, eagerly } from "./effort.ts";
 import { faultInLogic, logicModel } from "./logic_model.ts";
 import { longModel } from "./long_model.ts";
 import { build, randomModel } from "./random_model.ts";
@@ -88,5 +89,7 @@ export async function fuzz(seed: number, timeLimit: number): Promise<Outcome> {
     ? "awkward"
     : "logic";
   const work = () => FAMILIES[family](seed, timeLimit);
-  return { seed, family, isEager, ...await (isEager ? eagerly(work) : work()) };
+  // Engines that race may hide each other's faults, so only half the eager searches have them all join.
+  const settings = { ...EAGER, patience: (seed / 20) & 1 ? 1e-6 : 1 };
+  return { seed, family, isEager, ...await (isEager ? eagerly(work, settings) : work()) };
 }

@@ -1,15 +1,14 @@
 /** Ways into the engine below the public API, and an oracle for linear programs that shares none of it. */
-import { finish } from "../../lib/expr/task.ts";
+import { finish } from "../../lib/base/task.ts";
 import { Compilation } from "../../lib/model/compilation.ts";
 import { readJSON } from "../../lib/model/json.ts";
 import { readStatements } from "../../lib/model/statements/statement.ts";
-import { canonicalise } from "../../lib/problem/canonical/canonical.ts";
 import { ceilIn, isDiscrete } from "../../lib/problem/domain.ts";
-import { prepare } from "../../lib/problem/prepare/prepare.ts";
 import type { Problem } from "../../lib/problem/problem.ts";
 import type { Program } from "../../lib/problem/program.ts";
+import { prepareWritten } from "../../lib/reduce/chain/chain.ts";
+import { RELAXATIONS } from "../../lib/relax/kernels/relaxations.ts";
 import { loadHighs } from "../../lib/runtime/highs.ts";
-import { RELAXATIONS } from "../../lib/search/diagnosis/relaxations.ts";
 import type { ModelJSON } from "../../mod.ts";
 
 const highs = await loadHighs();
@@ -25,10 +24,10 @@ export function problemOf(json: ModelJSON, isCanonical = false): Problem {
     objective: readStatements("objective", minimize)[0],
     constraints: constraints.flatMap(({ expr }) => readStatements("constraint", expr)),
   }));
-  const { formulation, wording } = isCanonical
-    ? finish(canonicalise(written.formulation, written.wording, RELAXATIONS.polyhedronOf))
-    : written;
-  return finish(prepare(formulation, wording, false, RELAXATIONS)).problem;
+  const request = { ...written, assumeConvex: false, relaxations: RELAXATIONS };
+  return finish(
+    prepareWritten(written.formulation, { ...request, keeps: isCanonical ? "optimum" : "points" }),
+  ).problem;
 }
 
 /** Every choice of the discrete variables, with NaN for the others. */

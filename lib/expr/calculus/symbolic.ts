@@ -1,3 +1,4 @@
+import { checkLimit } from "../../base/limits.ts";
 import type { Affine } from "../graph/affine.ts";
 import { UNARY } from "../graph/functions.ts";
 import { type GraphNode, isUnary, variablesOf } from "../graph/graph.ts";
@@ -5,7 +6,6 @@ import { FIRST_NODE } from "../graph/ids.ts";
 import { JOINT } from "../graph/joint_functions.ts";
 import { isLogic, LOGIC } from "../graph/logic_functions.ts";
 import { matrixText } from "../graph/spectral.ts";
-import { checkLimit } from "../limits.ts";
 import { sumText, type TextTerm } from "../syntax/syntax.ts";
 
 /** Writes a graph's sums, and their derivatives by the table's rules, as mathjs text. */

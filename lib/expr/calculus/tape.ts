@@ -1,9 +1,9 @@
+import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Affine } from "../graph/affine.ts";
 import { UNARY, type UnaryFunction, type UnaryName } from "../graph/functions.ts";
 import { floorOf, type GraphNode, poleOf, reachable } from "../graph/graph.ts";
 import { FIRST_NODE, SCRATCH } from "../graph/ids.ts";
 import { JOINT, type JointFunction, type JointName } from "../graph/joint_functions.ts";
-import { SUM_ERROR } from "../rounding.ts";
 
 /** An argument further than this from the edge of its domain is not there by rounding. */
 const NEAR_EDGE = 1e-3;
@@ -199,6 +199,8 @@ export class Tape {
    */
   protected playThrough(k: number, s: number, play: number): number {
     const [slope, at] = [Math.abs(this.slopes[s]), this.sums[s]];
+    // A factor that is exactly 0 allows nothing: under a high power, its play would allow much.
+    if (at === 0 && this.joint[k] === JOINT.product) return 0;
     const isFlatSpot = Math.abs(at - this.unary[k]?.turn!) * TRUSTED_MOVE < play;
     return Math.max(
       slope * Math.min(play, TRUSTED_MOVE * Math.abs(at)),

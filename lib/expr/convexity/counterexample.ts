@@ -1,12 +1,12 @@
+import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
+import { seededRandom } from "../../base/random.ts";
+import type { Task } from "../../base/task.ts";
 import { HessianTape } from "../calculus/hessian_tape.ts";
 import { Tape } from "../calculus/tape.ts";
 import { type Affine, isLinear, term } from "../graph/affine.ts";
-import { factorSemidefinite } from "../graph/cholesky.ts";
 import { type GraphNode, reachable } from "../graph/graph.ts";
 import { FIRST_NODE } from "../graph/ids.ts";
 import { linkedGroups, splitQuadratic } from "../graph/quadratic.ts";
-import { seededRandom } from "../random.ts";
-import type { Task } from "../task.ts";
 import { type Chord, SAMPLES, scanLine, ZOOMS } from "./chord.ts";
 import type { ConvexityProver } from "./curvature.ts";
 

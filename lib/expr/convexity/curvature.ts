@@ -1,5 +1,6 @@
+import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
+import type { Task } from "../../base/task.ts";
 import { type Affine, isLinear, largestWeight, scale, SumBuilder, term } from "../graph/affine.ts";
-import { factorSemidefinite } from "../graph/cholesky.ts";
 import { type Interval, type Sign, UNARY } from "../graph/functions.ts";
 import { type Box, floorOf, type Graph, type GraphNode, isUnary, Ranges } from "../graph/graph.ts";
 import { FIRST_NODE } from "../graph/ids.ts";
@@ -16,7 +17,6 @@ import {
 import { sparseSquares } from "../graph/sparse_quadratic.ts";
 import { diagonalOf } from "../graph/spectral.ts";
 import { Algebra } from "../lower/algebra.ts";
-import type { Task } from "../task.ts";
 import { expandPerspective } from "./perspective.ts";
 
 /**

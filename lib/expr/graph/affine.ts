@@ -1,4 +1,4 @@
-import { addDecimals } from "../rounding.ts";
+import { addDecimals } from "../../base/rounding.ts";
 import { FIRST_NODE, SCRATCH } from "./ids.ts";
 
 /** A constant plus a weighted sum of variables and graph nodes. Ids ascend; no weight is zero. */

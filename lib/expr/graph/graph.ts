@@ -1,4 +1,4 @@
-import { SUM_ERROR } from "../rounding.ts";
+import { SUM_ERROR } from "../../base/rounding.ts";
 import { type Affine, constant, isConstant, sameAffine, term } from "./affine.ts";
 import {
   type Interval,
@@ -68,9 +68,15 @@ export function poleOf(node: GraphNode, argument: number): number {
   return functionOf(node)?.pole?.(node.params[argument]) ?? NaN;
 }
 
+/** Whether a node is defined only for a definite matrix, which no row can say. */
+export function isSpectral({ op }: GraphNode): boolean {
+  return op === "negativeLogDet" || op === "traceOfInverse";
+}
+
 /** Whether a node is undefined for some arguments. */
 export function isRestricted(node: GraphNode): boolean {
-  return node.args.some((_, k) => floorOf(node, k) > -Infinity || !Number.isNaN(poleOf(node, k)));
+  return isSpectral(node) ||
+    node.args.some((_, k) => floorOf(node, k) > -Infinity || !Number.isNaN(poleOf(node, k)));
 }
 
 /** For a node whose arguments are constants. */

@@ -1,5 +1,5 @@
 /** The table of functions of several arguments. */
-import { SUM_ERROR } from "../rounding.ts";
+import { SUM_ERROR } from "../../base/rounding.ts";
 import {
   type Interval,
   type Sign,

@@ -3,7 +3,7 @@
  * binary variables, so only the checker and the reports evaluate them. A truth value is 1 or 0, or
  * NaN where a side is undefined.
  */
-import { SUM_ERROR } from "../rounding.ts";
+import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Interval } from "./functions.ts";
 import type { JointFunction } from "./joint_functions.ts";
 

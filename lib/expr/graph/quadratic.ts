@@ -1,6 +1,6 @@
-import { checkLimit } from "../limits.ts";
-import { groupBy } from "../lists.ts";
-import type { Task } from "../task.ts";
+import { checkLimit } from "../../base/limits.ts";
+import { DisjointSets, groupBy } from "../../base/lists.ts";
+import type { Task } from "../../base/task.ts";
 import { type Affine, isLinear, SumBuilder } from "./affine.ts";
 import { type GraphNode, reachable } from "./graph.ts";
 import { FIRST_NODE } from "./ids.ts";
@@ -138,21 +138,16 @@ export function linkedGroups<T>(
   items: readonly T[],
   variablesOf: (item: T) => readonly ArrayLike<number>[],
 ): T[][] {
-  const parents: number[] = [];
-  const find = (id: number): number => {
-    parents[id] ??= id;
-    while (parents[id] !== id) id = parents[id] = parents[parents[id]];
-    return id;
-  };
+  const sets = new DisjointSets();
   const anchors = items.map((item) => {
     const lists = variablesOf(item);
-    const root = find(lists[0][0]);
+    const root = sets.find(lists[0][0]);
     for (let i = 0; i < lists.length; i++) {
-      for (let k = 0; k < lists[i].length; k++) parents[find(lists[i][k])] = root;
+      for (let k = 0; k < lists[i].length; k++) sets.join(root, lists[i][k]);
     }
     return root;
   });
-  return [...groupBy(items, (_, k) => find(anchors[k])).values()];
+  return [...groupBy(items, (_, k) => sets.find(anchors[k])).values()];
 }
 
 /** Whether a power or a product within a sum has a factor that holds a two-valued variable. */

@@ -3,8 +3,8 @@
  * diagonal dominates is Σ |q|·(x ± y)² + Σ d·x², which keeps a chain a chain. Any other is
  * eliminated, the variable of least degree first.
  */
-import { SUM_ERROR } from "../rounding.ts";
-import { done, type Task } from "../task.ts";
+import { SUM_ERROR } from "../../base/rounding.ts";
+import { done, type Task } from "../../base/task.ts";
 import { type Affine, SumBuilder } from "./affine.ts";
 import { countVariables, type QuadraticTerm } from "./quadratic.ts";
 

@@ -6,7 +6,7 @@
  * As written they are defined where M is definite. For bounds, a first parameter ε > 0 continues φ
  * below ε by its Taylor polynomial, which gives a convex function that is finite everywhere.
  */
-import { SUM_ERROR } from "../rounding.ts";
+import { SUM_ERROR } from "../../base/rounding.ts";
 import type { JointFunction } from "./joint_functions.ts";
 
 /** Scaled to a unit diagonal, a matrix whose inverse has this trace is singular but for rounding. */

@@ -1,4 +1,6 @@
-import { ModelError } from "../error.ts";
+import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
+import { ModelError } from "../../base/error.ts";
+import { finish } from "../../base/task.ts";
 import {
   type Affine,
   cancels,
@@ -13,11 +15,9 @@ import {
   SumBuilder,
   term,
 } from "../graph/affine.ts";
-import { factorSemidefinite } from "../graph/cholesky.ts";
 import { type Box, type Graph, type GraphNode, Ranges } from "../graph/graph.ts";
 import { FIRST_NODE } from "../graph/ids.ts";
 import { countVariables, expandQuadratic, linearOf, splitQuadratic } from "../graph/quadratic.ts";
-import { finish } from "../task.ts";
 
 interface Factors {
   weight: number;

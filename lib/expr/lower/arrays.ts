@@ -1,8 +1,8 @@
 /** The helpers that build and rearrange arrays. They mean what they do in mathjs, with dimensions counted from 1. */
-import { ModelError } from "../error.ts";
+import { ModelError } from "../../base/error.ts";
+import { checkLimit } from "../../base/limits.ts";
+import { SUM_ERROR } from "../../base/rounding.ts";
 import { type Affine, constant, isConstant, subtract } from "../graph/affine.ts";
-import { checkLimit } from "../limits.ts";
-import { SUM_ERROR } from "../rounding.ts";
 import { total } from "./algebra.ts";
 import {
   describeShape,

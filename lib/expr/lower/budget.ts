@@ -1,7 +1,7 @@
 /** What one statement has cost so far, in each measure that has a limit. */
+import { checkLimit, LIMITS } from "../../base/limits.ts";
 import { type Affine, isConstant } from "../graph/affine.ts";
 import { Graph, type GraphNode } from "../graph/graph.ts";
-import { checkLimit, LIMITS } from "../limits.ts";
 
 export const MEASURES = [
   "combinations of indexes in one expression",

@@ -1,5 +1,5 @@
 /** The functions that expression text can call, in terms of the algebra. */
-import { ModelError } from "../error.ts";
+import { ModelError } from "../../base/error.ts";
 import { type Affine, constant, isConstant, scale, shift } from "../graph/affine.ts";
 import type { UnaryName } from "../graph/functions.ts";
 import { type Algebra, total } from "./algebra.ts";

@@ -1,8 +1,8 @@
 /** Runs through the indexes of `term for i in range if test`, and foresees what they will cost. */
-import { ModelError, show } from "../error.ts";
+import { ModelError, show } from "../../base/error.ts";
+import { checkLimit } from "../../base/limits.ts";
+import { seededRandom } from "../../base/random.ts";
 import { cancels, constant } from "../graph/affine.ts";
-import { checkLimit } from "../limits.ts";
-import { seededRandom } from "../random.ts";
 import { CONNECTIVES, IMPLIES, printSyntax, type Syntax } from "../syntax/syntax.ts";
 import { type Budget, COMBINATIONS, MEASURES, MOST } from "./budget.ts";
 import type { Scope } from "./scope.ts";

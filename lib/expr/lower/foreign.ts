@@ -1,5 +1,5 @@
-import { ModelError, shorten } from "../error.ts";
-import { LIMITS } from "../limits.ts";
+import { ModelError, shorten } from "../../base/error.ts";
+import { LIMITS } from "../../base/limits.ts";
 import type { Syntax } from "../syntax/syntax.ts";
 import { holdsVariables, isTensor, itemsOf, type Value } from "./tensor.ts";
 

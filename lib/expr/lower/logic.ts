@@ -1,9 +1,9 @@
 /** The functions of logic, and those that are given by a list of values. */
-import { ModelError } from "../error.ts";
+import { ModelError } from "../../base/error.ts";
+import { checkLimit } from "../../base/limits.ts";
 import { type Affine, constant, isConstant } from "../graph/affine.ts";
 import type { Graph } from "../graph/graph.ts";
 import { allOf, anyOf, compared, FALSE, not, TRUE, truthOfNumber } from "../graph/truth.ts";
-import { checkLimit } from "../limits.ts";
 import { type Comparison, IMPLIES } from "../syntax/syntax.ts";
 import { type Algebra, total } from "./algebra.ts";
 import { asVectors } from "./arrays.ts";

@@ -1,11 +1,11 @@
-import { locate, ModelError, shorten, show, suggest } from "../error.ts";
+import { locate, ModelError, shorten, show, suggest } from "../../base/error.ts";
+import { checkLimit } from "../../base/limits.ts";
+import type { Task } from "../../base/task.ts";
 import { type Affine, constant, isConstant, SumBuilder } from "../graph/affine.ts";
 import { type Box, type Graph, reachable } from "../graph/graph.ts";
 import { FIRST_NODE } from "../graph/ids.ts";
-import { checkLimit } from "../limits.ts";
 import { termOf } from "../syntax/packed_sum.ts";
 import { CONNECTIVES, printSyntax, type SumSyntax, type Syntax } from "../syntax/syntax.ts";
-import type { Task } from "../task.ts";
 import { Algebra } from "./algebra.ts";
 import { flatten } from "./arrays.ts";
 import { Budget, COEFFICIENTS, MeteredGraph } from "./budget.ts";

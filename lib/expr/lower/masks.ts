@@ -1,5 +1,5 @@
 /** Indexes that are truth values. Their spelling tells them from numbers, so data cannot change a meaning. */
-import { ModelError } from "../error.ts";
+import { ModelError } from "../../base/error.ts";
 import { CONNECTIVES, type Syntax } from "../syntax/syntax.ts";
 import {
   describeShape,

@@ -1,4 +1,4 @@
-import { ModelError, shorten, show, suggest } from "../error.ts";
+import { ModelError, shorten, show, suggest } from "../../base/error.ts";
 import { type Affine, constant } from "../graph/affine.ts";
 import type { Syntax } from "../syntax/syntax.ts";
 import { ourProperty } from "./foreign.ts";

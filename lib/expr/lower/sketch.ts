@@ -1,5 +1,5 @@
 /** A quick pass in which large arrays get their shapes and no values, to see whether one will grow too large. */
-import { ModelError } from "../error.ts";
+import { ModelError } from "../../base/error.ts";
 
 /** From this many elements on, an object for each is slow. */
 export const LARGE = 100_000;

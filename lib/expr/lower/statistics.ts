@@ -1,5 +1,6 @@
 /** Functions of a whole vector or matrix: spreads, means, and those of experiment design. */
-import { ModelError } from "../error.ts";
+import { ModelError } from "../../base/error.ts";
+import { checkLimit } from "../../base/limits.ts";
 import {
   type Affine,
   constant,
@@ -9,7 +10,6 @@ import {
   scale,
   subtract,
 } from "../graph/affine.ts";
-import { checkLimit } from "../limits.ts";
 import { type Algebra, total } from "./algebra.ts";
 import { squareOrder } from "./arrays.ts";
 import { itemsOf, toNumber, type Value } from "./tensor.ts";

@@ -1,7 +1,7 @@
-import { ModelError } from "../error.ts";
+import { ModelError } from "../../base/error.ts";
+import { checkLimit, LIMITS } from "../../base/limits.ts";
+import { seededRandom } from "../../base/random.ts";
 import { type Affine, constant, isConstant, isLinear, SumBuilder } from "../graph/affine.ts";
-import { checkLimit, LIMITS } from "../limits.ts";
-import { seededRandom } from "../random.ts";
 import type { Algebra } from "./algebra.ts";
 import { blanks, LARGE } from "./sketch.ts";
 

@@ -2,7 +2,7 @@
  * `=>`, which mathjs lacks, and `not`, which it would apply to the x of `not x <= 3`. Both are
  * rewritten as calls. `=>` binds least, then `or`, `and`, `not` and the comparisons.
  */
-import { checkLimit } from "../limits.ts";
+import { checkLimit } from "../../base/limits.ts";
 import { IMPLIES } from "./syntax.ts";
 
 /** A token with the space before it, or a bracket with all that it holds. */

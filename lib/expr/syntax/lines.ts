@@ -1,4 +1,4 @@
-import { ModelError, show } from "../error.ts";
+import { ModelError, show } from "../../base/error.ts";
 
 const NOT_CODE = /"(?:[^"\\]|\\.)*"|#.*/g;
 const LINE_BREAK = /\r\n|[\n\r\u2028\u2029]/;

@@ -1,5 +1,5 @@
-import { ModelError, shorten, show } from "../error.ts";
-import { checkLimit } from "../limits.ts";
+import { ModelError, shorten, show } from "../../base/error.ts";
+import { checkLimit } from "../../base/limits.ts";
 import { callOf, rewriteClauses } from "./clauses.ts";
 import { rewriteConnectives } from "./connectives.ts";
 import { codeOf } from "./lines.ts";

@@ -1,4 +1,4 @@
-import { checkLimit } from "../limits.ts";
+import { checkLimit } from "../../base/limits.ts";
 import { callOf } from "./clauses.ts";
 import { monomialOf, PackedSum } from "./packed_sum.ts";
 import type { Comparison, ProductOperator, Syntax } from "./syntax.ts";

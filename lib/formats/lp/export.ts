@@ -1,5 +1,9 @@
 /** Brings a model into the shapes that the LP format has: rows, quadratics, indicators, sets and semi-continuous columns. */
-import { ModelError, show } from "../../expr/error.ts";
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { ModelError, show } from "../../base/error.ts";
+import { checkLimit } from "../../base/limits.ts";
+import { finish } from "../../base/task.ts";
+import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import {
   type Affine,
   constant,
@@ -15,22 +19,18 @@ import { Graph, type GraphNode, holdsLogic, valueOfNode } from "../../expr/graph
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { type QuadraticTerm, splitQuadratic } from "../../expr/graph/quadratic.ts";
 import { not } from "../../expr/graph/truth.ts";
-import { checkLimit } from "../../expr/limits.ts";
-import { finish } from "../../expr/task.ts";
 import { countIn, isBinary, isDiscrete, isIntegers } from "../../problem/domain.ts";
-import { encodeDomain } from "../../problem/lattice/encoding.ts";
-import { isStatement, reformulate } from "../../problem/logic/reformulate.ts";
-import type { Wording } from "../../problem/prepare/convexity.ts";
-import type { PolyhedronOf } from "../../problem/prepare/polyhedron.ts";
-import { latticeOf, linearRow, roundRow } from "../../problem/presolve/rows.ts";
-import type { Condition, Formulation, LinearRow } from "../../problem/problem.ts";
-import { EVALUATION_ERROR } from "../../problem/tolerances.ts";
+import type { Condition, Formulation } from "../../problem/problem.ts";
+import { encodeDomain } from "../../reduce/lattice/encoding.ts";
+import { isStatement, reformulate } from "../../reduce/logic/reformulate.ts";
+import type { Wording } from "../../reduce/reduction.ts";
+import { latticeOf, linearRow, roundRow } from "../../reduce/rows/rows.ts";
+import { RELAXATIONS } from "../../relax/kernels/relaxations.ts";
 import { type Row, SparseModel, type Terms } from "../sparse_model.ts";
 
 export function exportModel(
   written: Formulation,
   writtenWording: Wording,
-  polyhedronOf: PolyhedronOf,
   names: readonly (string | undefined)[],
 ): SparseModel {
   const model = new SparseModel();
@@ -44,10 +44,17 @@ export function exportModel(
     ),
   };
   const native = model.rows.splice(0);
-  const { formulation, wording } =
+  const { formulation, wording = writtenWording, record } =
     holdsLogic(rest.nodes, [rest.objective, ...rest.conditions.map(({ sum }) => sum)])
-      ? finish(reformulate(rest, writtenWording, { isUnique: false, margin: 0 }, polyhedronOf))
-      : { formulation: rest, wording: writtenWording };
+      ? finish(
+        reformulate(rest, {
+          wording: writtenWording,
+          relaxations: RELAXATIONS,
+          isUnique: false,
+          margin: 0,
+        }),
+      )
+      : { formulation: rest };
   const {
     nodes,
     domains,
@@ -56,11 +63,10 @@ export function exportModel(
     upper,
     objective,
     conditions,
-    logic,
     switches = [],
     semicontinuous = [],
   } = formulation;
-  for (const { constraint } of logic?.edges ?? []) {
+  for (const { constraint } of record?.edges ?? []) {
     throw refusal(wording.place(constraint), "the format has no strict inequality");
   }
   const addColumn = (name: string, lower: number, upper: number, isInteger = false) =>

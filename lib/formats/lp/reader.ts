@@ -1,5 +1,5 @@
 /** Reads CPLEX LP text. `docs/files.md` lists the choices between dialects. */
-import { show } from "../../expr/error.ts";
+import { show } from "../../base/error.ts";
 import {
   checkLimits,
   type Column,

@@ -1,5 +1,5 @@
 /** The tokens of LP text. What a word is depends on where it stands, so the reader asks for the kind that it wants. */
-import { type ModelError, show } from "../../expr/error.ts";
+import { type ModelError, show } from "../../base/error.ts";
 import { asLimit, LineError, parseNumber, readableName } from "../sparse_model.ts";
 
 const NUMBER = /(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?:\/\d+(?![\w.]))?/y;

@@ -1,5 +1,5 @@
 /** Writes CPLEX LP text, in the part of the format that all readers share. */
-import { show } from "../../expr/error.ts";
+import { show } from "../../base/error.ts";
 import { sumText, type TextTerm } from "../../expr/syntax/syntax.ts";
 import { type Column, INFINITE, type Row, type SparseModel, type Terms } from "../sparse_model.ts";
 import { refusal } from "./export.ts";

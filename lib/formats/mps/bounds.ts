@@ -1,5 +1,5 @@
 /** The BOUNDS section. A later record overrides an earlier one. */
-import { show } from "../../expr/error.ts";
+import { show } from "../../base/error.ts";
 import { checkLimits, LineError, parseNumber, type SparseModel } from "../sparse_model.ts";
 
 const WITH_VALUE = /^(LO|UP|FX|LI|UI)$/;

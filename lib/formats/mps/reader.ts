@@ -1,5 +1,5 @@
 /** Reads MPS text, in free or fixed columns. `docs/files.md` lists the choices between dialects. */
-import { show } from "../../expr/error.ts";
+import { show } from "../../base/error.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import { NameTable } from "../name_table.ts";
 import {

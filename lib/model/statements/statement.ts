@@ -1,4 +1,5 @@
-import { locate, ModelError, shorten, show } from "../../expr/error.ts";
+import { locate, ModelError, shorten, show } from "../../base/error.ts";
+import { finish, type Task } from "../../base/task.ts";
 import { type Affine, isConstant, subtract } from "../../expr/graph/affine.ts";
 import { isTruth } from "../../expr/graph/truth.ts";
 import { asVectors } from "../../expr/lower/arrays.ts";
@@ -19,9 +20,8 @@ import {
 import { codeOf, type Line, splitLines } from "../../expr/syntax/lines.ts";
 import { fromMathNode, parse } from "../../expr/syntax/parse.ts";
 import { type Comparison, printSyntax, type Syntax } from "../../expr/syntax/syntax.ts";
-import { finish, type Task } from "../../expr/task.ts";
+import { positionOf } from "../../formats/shapes.ts";
 import { isRecord } from "../../formats/validate.ts";
-import { positionOf } from "../shapes.ts";
 
 /** An objective or a constraint as the user wrote it. */
 export interface Statement {

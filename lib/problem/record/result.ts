@@ -115,6 +115,20 @@ export interface BoundSample {
   readonly bound: number;
 }
 
+/** A reduction that changed the problem, or an engine that searched it. */
+export interface Stage {
+  /** Such as `"canonical form"` or `"branch and cut"`. Names and notes are for people, and may change. */
+  readonly name: string;
+  /** The variables that a reduction left free, or that an engine was given. */
+  readonly variables: number;
+  /** Likewise the rows, linear or not. */
+  readonly rows: number;
+  /** The time that it took. */
+  readonly seconds: number;
+  /** What it did, or why it ran. */
+  readonly note: string;
+}
+
 /** One row of a constraint at the returned point. */
 export interface ConstraintReport {
   /** Its name, or else its text. Rows of an array or an indexed constraint end in their indexes, as `[2, 3]`. */
@@ -171,6 +185,8 @@ export interface Result<V = Values> extends Saveable {
   readonly bounds: readonly BoundSample[];
   /** The work done. */
   readonly stats: Readonly<Stats>;
+  /** The reductions and the engines that ran, in order. */
+  readonly route: readonly Stage[];
   /** Anything that qualifies the answer. */
   readonly warnings: readonly string[];
   /** With the option `solutions`: the best distinct discrete points, best first. */

@@ -1,4 +1,4 @@
-import { visible } from "../../expr/error.ts";
+import { visible } from "../../base/error.ts";
 import type {
   BoundSample,
   Counts,
@@ -6,10 +6,13 @@ import type {
   CutKind,
   Phase,
   Solution,
+  Stage,
   Stats,
   Step,
   Substep,
 } from "./result.ts";
+
+export type Writable<T> = { -readonly [K in keyof T]: T[K] };
 
 export type PlainStep = Step<Float64Array> & { substeps?: Substep<Float64Array>[] };
 
@@ -45,6 +48,7 @@ export class Trace {
   steps: PlainStep[] = [];
   samples: BoundSample[] = [];
   readonly warnings: string[] = [];
+  readonly route: Writable<Stage>[] = [];
   /** Puts what a method records into the terms of the model as written. */
   asWritten = { point: (point: Solution<Float64Array>) => point, bound: (bound: number) => bound };
   private readonly capacity: number;
@@ -78,6 +82,18 @@ export class Trace {
     this.enter(this.phase);
     const { stats, phaseStart: seconds } = this;
     return { ...stats, cutsByKind: { ...stats.cutsByKind }, phases: { ...stats.phases }, seconds };
+  }
+
+  /** `started` is on the clock of `performance.now()`. The stage that is returned may be added to. */
+  addToRoute(
+    name: string,
+    extent: Pick<Stage, "variables" | "rows">,
+    note: string,
+    started: number,
+  ): Writable<Stage> {
+    const stage = { name, ...extent, seconds: (performance.now() - started) / 1000, note };
+    this.route.push(stage);
+    return stage;
   }
 
   warn(message: string): void {

@@ -1,6 +1,6 @@
 /** Two ways of choosing the combination of rows from which a knapsack cut is made. */
+import { INTEGRALITY } from "../../base/tolerances.ts";
 import { isDiscrete, isIntegers } from "../../problem/domain.ts";
-import { INTEGRALITY } from "../../problem/tolerances.ts";
 import { BASIC } from "../lp/basis.ts";
 import type { Knapsack } from "./knapsack.ts";
 import type { KnapsackCuts } from "./rounding.ts";

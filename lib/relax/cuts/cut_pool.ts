@@ -1,3 +1,4 @@
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { CutKind, Stats } from "../../problem/record/result.ts";
 import { countCuts } from "../../problem/record/trace.ts";
 import { AT_UPPER, BASIC } from "../lp/basis.ts";
@@ -126,4 +127,17 @@ export function efficacyOf(
     squares += weights[k] * weights[k];
   }
   return excess / Math.sqrt(squares);
+}
+
+/** The cuts that bind at the LP's basis, as rows. */
+export function bindingCuts(pool: CutPool): LinearRow[] {
+  return pool.store().cuts.map(({ ids, weights, limit }) => {
+    const order = Array.from(ids.keys()).sort((a, b) => ids[a] - ids[b]);
+    return {
+      ids: order.map((k) => ids[k]),
+      weights: order.map((k) => weights[k]),
+      lower: -Infinity,
+      upper: limit,
+    };
+  });
 }

@@ -1,9 +1,9 @@
 /** Cuts from what probing found that each literal implies. */
-import { SUM_ERROR } from "../../expr/rounding.ts";
+import { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
+import { SUM_ERROR } from "../../base/rounding.ts";
+import { INTEGRALITY } from "../../base/tolerances.ts";
 import { isBinary } from "../../problem/domain.ts";
-import type { Presolved } from "../../problem/presolve/presolve.ts";
-import { INTEGRALITY } from "../../problem/tolerances.ts";
-import { SparseVector } from "../lp/sparse.ts";
+import type { Presolved } from "../../reduce/presolve/presolve.ts";
 import { LEAST_EFFICACY, type Round, type Separator } from "./separator.ts";
 import { truthOf } from "./tangent_cuts.ts";
 

@@ -1,11 +1,27 @@
-import type { Task } from "../../expr/task.ts";
+import type { Task } from "../../base/task.ts";
 import type { Region } from "../../problem/problem.ts";
+import type { Presolved } from "../../reduce/presolve/presolve.ts";
 import { GomorySeparator, PathSeparator } from "./aggregation.ts";
 import { CliqueSeparator, ImpliedBoundSeparator } from "./implications.ts";
 import { Knapsack } from "./knapsack.ts";
 import type { Relaxation } from "./relaxation.ts";
 import { KnapsackCuts } from "./rounding.ts";
 import { LEAST_EFFICACY, Round, type Separator } from "./separator.ts";
+
+/** What a family may build on: the program, and the means to round a combination of its rows. */
+interface Kit {
+  readonly program: Presolved;
+  readonly knapsack: Knapsack;
+  readonly cuts: KnapsackCuts;
+}
+
+/** Every family of integer cuts. */
+const FAMILIES: ((kit: Kit) => Separator)[] = [
+  ({ program }) => new ImpliedBoundSeparator(program),
+  ({ program }) => new CliqueSeparator(program),
+  ({ knapsack, cuts }) => new PathSeparator(knapsack, cuts),
+  ({ knapsack, cuts }) => new GomorySeparator(knapsack, cuts),
+];
 
 const MOST_PER_ROUND = 200;
 
@@ -16,13 +32,9 @@ export class IntegerCuts {
 
   constructor(private readonly relaxation: Relaxation) {
     const { program, lp } = relaxation;
-    const cuts = new KnapsackCuts(this.knapsack = new Knapsack(program, lp));
-    this.separators = [
-      new ImpliedBoundSeparator(program),
-      new CliqueSeparator(program),
-      new PathSeparator(this.knapsack, cuts),
-      new GomorySeparator(this.knapsack, cuts),
-    ];
+    const knapsack = this.knapsack = new Knapsack(program, lp);
+    const kit = { program, knapsack, cuts: new KnapsackCuts(knapsack) };
+    this.separators = FAMILIES.map((make) => make(kit));
   }
 
   /** Every cut found. `box` must hold everywhere in the tree. */

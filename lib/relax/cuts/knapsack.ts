@@ -6,20 +6,15 @@
  *
  *     Σ weights[k]·y[k] = rhs,    0 ≤ y[k] ≤ ranges[k],    with some y whole.
  */
-import { SUM_ERROR } from "../../expr/rounding.ts";
+import { CANCELLED_ENTRY, SparseVector } from "../../algebra/sparse/sparse_vector.ts";
+import { SUM_ERROR } from "../../base/rounding.ts";
+import { DISCARD_MARGIN, FEASIBILITY, INTEGRALITY, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { isDiscrete, isIntegers } from "../../problem/domain.ts";
-import type { Presolved } from "../../problem/presolve/presolve.ts";
 import type { Region } from "../../problem/problem.ts";
 import type { CutKind } from "../../problem/record/result.ts";
-import {
-  DISCARD_MARGIN,
-  FEASIBILITY,
-  INTEGRALITY,
-  UPDATE_NOISE,
-} from "../../problem/tolerances.ts";
+import type { Presolved } from "../../reduce/presolve/presolve.ts";
 import { NOISE_REACH } from "../certificate.ts";
 import type { DualSimplex } from "../lp/dual_simplex.ts";
-import { CANCELLED_ENTRY, SparseVector } from "../lp/sparse.ts";
 import type { Round } from "./separator.ts";
 
 /** `column <= constant + slope * binary`, or the same with >=. */

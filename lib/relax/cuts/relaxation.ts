@@ -3,14 +3,8 @@
  * fractional point gets only the rounds that pay. A point whose discrete columns are whole is cut
  * until it satisfies the atoms (Quesada and Grossmann, 1992). Bounds are in the objective's units.
  */
-import { SUM_ERROR } from "../../expr/rounding.ts";
-import type { Task } from "../../expr/task.ts";
-import { clamp, isDiscrete, isIntegers, nearestIn } from "../../problem/domain.ts";
-import { type Presolved, shrink } from "../../problem/presolve/presolve.ts";
-import { reduce } from "../../problem/presolve/reduction.ts";
-import type { Region } from "../../problem/problem.ts";
-import { discreteColumns, type Program } from "../../problem/program.ts";
-import type { Stats } from "../../problem/record/result.ts";
+import { SUM_ERROR } from "../../base/rounding.ts";
+import type { Task } from "../../base/task.ts";
 import {
   CONVERGED,
   EVALUATION_ERROR,
@@ -18,7 +12,13 @@ import {
   INTEGRALITY,
   MIXED_GAP,
   UPDATE_NOISE,
-} from "../../problem/tolerances.ts";
+} from "../../base/tolerances.ts";
+import { clamp, isDiscrete, isIntegers, nearestIn } from "../../problem/domain.ts";
+import type { Region } from "../../problem/problem.ts";
+import { discreteColumns, type Program } from "../../problem/program.ts";
+import type { Stats } from "../../problem/record/result.ts";
+import { reduce } from "../../reduce/presolve/changes.ts";
+import { type Presolved, shrink } from "../../reduce/presolve/presolve.ts";
 import { DualSimplex } from "../lp/dual_simplex.ts";
 import { solveSmooth } from "../newton/interior_point.ts";
 import { withPerspectives } from "../newton/perspectives.ts";

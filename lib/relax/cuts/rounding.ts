@@ -10,8 +10,8 @@
  *
  *     Σ[C] min(a, λ)·(y − 1) + Σ[others] φ(a)·y ≤ s − λ
  */
+import { INTEGRALITY, SIZE_FLOOR } from "../../base/tolerances.ts";
 import type { CutKind } from "../../problem/record/result.ts";
-import { INTEGRALITY, SIZE_FLOOR } from "../../problem/tolerances.ts";
 import type { Knapsack } from "./knapsack.ts";
 import { LEAST_EFFICACY } from "./separator.ts";
 

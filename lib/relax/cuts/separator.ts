@@ -1,10 +1,10 @@
 /** What every family of integer cuts reads, and where it hands in what it finds. */
-import { SUM_ERROR } from "../../expr/rounding.ts";
-import type { Presolved } from "../../problem/presolve/presolve.ts";
+import { CANCELLED_ENTRY, SparseVector } from "../../algebra/sparse/sparse_vector.ts";
+import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Region } from "../../problem/problem.ts";
 import type { CutKind } from "../../problem/record/result.ts";
+import type { Presolved } from "../../reduce/presolve/presolve.ts";
 import type { DualSimplex } from "../lp/dual_simplex.ts";
-import { CANCELLED_ENTRY, SparseVector } from "../lp/sparse.ts";
 import { type CutRow, efficacyOf } from "./cut_pool.ts";
 import type { Relaxation } from "./relaxation.ts";
 

@@ -1,4 +1,4 @@
-import type { LinearRow } from "../../problem/problem.ts";
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Program } from "../../problem/program.ts";
 
 /** Finds the atoms whose heights could be raised to their curves at no cost, within the slack of their one row. */

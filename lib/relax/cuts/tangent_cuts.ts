@@ -7,6 +7,15 @@
  *   tangent is taken where u would be if the atom were fully on, and its intercept moves with the
  *   binary to what the off state allows.
  */
+import { CANCELLED_ENTRY, SparseVector } from "../../algebra/sparse/sparse_vector.ts";
+import {
+  DISCARD_MARGIN,
+  EVALUATION_ERROR,
+  FEASIBILITY,
+  INTEGRALITY,
+  SIZE_FLOOR,
+  UPDATE_NOISE,
+} from "../../base/tolerances.ts";
 import { largestWeight } from "../../expr/graph/affine.ts";
 import {
   ceilIn,
@@ -17,18 +26,9 @@ import {
   INTEGERS,
   isDiscrete,
 } from "../../problem/domain.ts";
-import type { Implications, Indicator } from "../../problem/presolve/probing.ts";
-import { latticeOf } from "../../problem/presolve/rows.ts";
 import { type Atom, type Program, valueOf } from "../../problem/program.ts";
-import {
-  DISCARD_MARGIN,
-  EVALUATION_ERROR,
-  FEASIBILITY,
-  INTEGRALITY,
-  SIZE_FLOOR,
-  UPDATE_NOISE,
-} from "../../problem/tolerances.ts";
-import { CANCELLED_ENTRY, SparseVector } from "../lp/sparse.ts";
+import type { Implications, Indicator } from "../../reduce/presolve/probing.ts";
+import { latticeOf } from "../../reduce/rows/rows.ts";
 import { SpareRoom } from "./spare_room.ts";
 
 export type TangentKind = "tangent" | "secant" | "perspective";

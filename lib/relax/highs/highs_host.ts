@@ -1,4 +1,4 @@
-import { FEASIBILITY, FINE_FEASIBILITY, MIXED_GAP } from "../../problem/tolerances.ts";
+import { FEASIBILITY, FINE_FEASIBILITY, MIXED_GAP } from "../../base/tolerances.ts";
 import type { Highs, HighsModel } from "../../runtime/highs.ts";
 
 /** Rows, end to end. */

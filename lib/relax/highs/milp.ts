@@ -1,7 +1,7 @@
+import { RowStore } from "../../algebra/sparse/row_store.ts";
+import { type Task, wait } from "../../base/task.ts";
+import { FEASIBILITY, FINE_FEASIBILITY } from "../../base/tolerances.ts";
 import type { Box } from "../../expr/graph/graph.ts";
-import { type Task, wait } from "../../expr/task.ts";
-import { RowStore } from "../../problem/row_store.ts";
-import { FEASIBILITY, FINE_FEASIBILITY } from "../../problem/tolerances.ts";
 import { loadHighs } from "../../runtime/highs.ts";
 import type { Thread } from "../../runtime/workers.ts";
 import {

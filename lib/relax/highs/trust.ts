@@ -4,7 +4,7 @@
  * stands well clear of those tolerances.
  */
 import { type Affine, largestWeight } from "../../expr/graph/affine.ts";
-import type { Epigraph } from "../../problem/lifted/epigraph.ts";
+import type { Epigraph } from "../../reduce/lifted/epigraph.ts";
 
 /** Within one row, a whole-numbered column that is off by 1e-6 moves others by up to this times that. */
 const WIDEST_ROW = 1e4;

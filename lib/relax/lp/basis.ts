@@ -6,11 +6,12 @@
  * bound is missing or far off, it waits short of it, and is sent on in growing strides. That takes
  * the place of a first phase, and keeps digits.
  */
+import { Lu } from "../../algebra/sparse/lu.ts";
+import { Matrix } from "../../algebra/sparse/matrix.ts";
+import type { RowStore } from "../../algebra/sparse/row_store.ts";
+import { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
+import { grown } from "../../base/lists.ts";
 import { clamp } from "../../problem/domain.ts";
-import { grown, type RowStore } from "../../problem/row_store.ts";
-import { Lu } from "./lu.ts";
-import { Matrix } from "./matrix.ts";
-import { SparseVector } from "./sparse.ts";
 
 export const BASIC = 0;
 export const AT_LOWER = 1;

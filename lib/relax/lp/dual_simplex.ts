@@ -5,15 +5,15 @@
  * exchanges it for the nonbasic variable whose reduced cost reaches 0 first. The objective never
  * falls. Nothing that it says is trusted: `bound` and "infeasible" come from certificates.
  */
-import { seededRandom } from "../../expr/random.ts";
-import { type Task, WORK_PER_PAUSE } from "../../expr/task.ts";
-import type { LinearRow } from "../../problem/problem.ts";
-import { FEASIBILITY, LEAST_PIVOT, ROW_ROUNDING, UPDATE_NOISE } from "../../problem/tolerances.ts";
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
+import { seededRandom } from "../../base/random.ts";
+import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
+import { FEASIBILITY, LEAST_PIVOT, ROW_ROUNDING, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { AT_LOWER, AT_UPPER, BASIC, Basis, FREE, MOST_UPDATES } from "./basis.ts";
 import { LpCertificate } from "./lp_certificate.ts";
 import { Pricer } from "./pricing.ts";
 import { RatioTest } from "./ratio_test.ts";
-import { SparseVector } from "./sparse.ts";
 import { computeTableauRow } from "./tableau_row.ts";
 
 /** "stopped" is the pivot limit. The bound holds then too. */

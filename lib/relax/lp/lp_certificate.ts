@@ -1,7 +1,7 @@
 /** Turns a basis's multipliers into a bound that rests on the rows alone. See `../certificate.ts`. */
+import type { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
 import { Certificate, STRAY } from "../certificate.ts";
 import type { Basis } from "./basis.ts";
-import type { SparseVector } from "./sparse.ts";
 
 /** An objective near 0 counts as this large, in costs of size 1, when a loss is judged. */
 const LEAST_SIZE = 0.01;

@@ -1,11 +1,11 @@
 /** Each LP is scaled by the sizes in its box. A vertex is returned only if it is seen to satisfy the rows. */
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { powerOfTwoNear } from "../../base/rounding.ts";
+import { FEASIBILITY, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { type Affine, largestWeight } from "../../expr/graph/affine.ts";
 import { clamp } from "../../problem/domain.ts";
-import type { PolyhedronOf } from "../../problem/prepare/polyhedron.ts";
-import { activityOf } from "../../problem/presolve/reduction.ts";
-import type { LinearRow } from "../../problem/problem.ts";
-import { powerOfTwoNear } from "../../problem/row_store.ts";
-import { FEASIBILITY, UPDATE_NOISE } from "../../problem/tolerances.ts";
+import type { PolyhedronOf } from "../../reduce/reduction.ts";
+import { activityOf } from "../../reduce/rows/rows.ts";
 import { DualSimplex } from "./dual_simplex.ts";
 
 export const polyhedronOf: PolyhedronOf = (rows, size) =>

@@ -2,10 +2,10 @@
  * Dual steepest edge (Forrest and Goldfarb, 1992): the variable that leaves is the basic one with
  * the largest violation² / ‖its row of B⁻¹‖². Only slots whose value has changed are looked at again.
  */
-import { SUM_ERROR } from "../../expr/rounding.ts";
-import { FEASIBILITY } from "../../problem/tolerances.ts";
+import { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
+import { SUM_ERROR } from "../../base/rounding.ts";
+import { FEASIBILITY } from "../../base/tolerances.ts";
 import type { Basis } from "./basis.ts";
-import { SparseVector } from "./sparse.ts";
 
 /** Of a longer list of violated slots, each choice scans only this many. */
 const WINDOW = 600;

@@ -6,9 +6,9 @@
  * boxed variable, which lowers that rate by α·range. Of the breakpoints that nearly tie where the
  * rate runs out, the one with the largest α enters.
  */
-import { EVALUATION_ERROR } from "../../problem/tolerances.ts";
+import type { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
+import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { type Basis, FREE } from "./basis.ts";
-import type { SparseVector } from "./sparse.ts";
 
 /** With more breakpoints, most are passed or ruled out in bulk. */
 const MANY = 40;

@@ -3,6 +3,9 @@
  * far away, and the objective's is negative, or tends to 0 from below. The slopes far away are
  * piecewise linear in d, so LPs over the unit box find such directions. Each is checked before use.
  */
+import { grown } from "../../base/lists.ts";
+import type { Task } from "../../base/task.ts";
+import { ROW_ROUNDING, UPDATE_NOISE } from "../../base/tolerances.ts";
 import {
   type Affine,
   largestWeight,
@@ -13,13 +16,10 @@ import {
 } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import { total } from "../../expr/lower/algebra.ts";
-import type { Task } from "../../expr/task.ts";
 import { CONTINUOUS } from "../../problem/domain.ts";
-import type { Epigraph } from "../../problem/lifted/epigraph.ts";
-import { linearRow } from "../../problem/presolve/rows.ts";
 import { type Atom, type Program, valueOf } from "../../problem/program.ts";
-import { grown } from "../../problem/row_store.ts";
-import { ROW_ROUNDING, UPDATE_NOISE } from "../../problem/tolerances.ts";
+import type { Epigraph } from "../../reduce/lifted/epigraph.ts";
+import { linearRow } from "../../reduce/rows/rows.ts";
 import { DualSimplex } from "./dual_simplex.ts";
 
 /** A way along which the objective falls for ever, from any feasible point. */
@@ -123,7 +123,7 @@ export function recessionCone(epigraph: Epigraph): Program {
 }
 
 export function escapeAlong(
-  { variables }: Epigraph,
+  { variables, units }: Epigraph,
   direction: Float64Array,
   isUnbounded: boolean,
 ): Escape {
@@ -133,7 +133,7 @@ export function escapeAlong(
     isUnbounded,
     variable: variables[column],
     isUpwards: direction[column] > 0,
-    moves: new Map(variables.map((j, k) => [j, direction[k]])),
+    moves: new Map(variables.map((j, k) => [j, units[k] * direction[k]])),
   };
 }
 

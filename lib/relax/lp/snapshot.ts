@@ -1,4 +1,4 @@
-import { FEASIBILITY } from "../../problem/tolerances.ts";
+import { FEASIBILITY } from "../../base/tolerances.ts";
 import type { Basis } from "./basis.ts";
 
 type State = Record<"values" | "reduced" | "edgeWeights", Float64Array> & {

@@ -1,6 +1,6 @@
 /** A tableau row: a row ρ of B⁻¹ times [A −I], in the nonbasic variables. It is summed over ρ's non-zeros. */
+import type { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
 import { BASIC, type Basis } from "./basis.ts";
-import type { SparseVector } from "./sparse.ts";
 
 /** From this many entries for each column, marking the non-zeros costs more than looking for them afterwards. */
 const DENSE_ENTRIES = 0.5;

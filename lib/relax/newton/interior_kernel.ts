@@ -1,12 +1,12 @@
+import type { Task } from "../../base/task.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
-import type { Task } from "../../expr/task.ts";
 import { isDiscrete } from "../../problem/domain.ts";
-import { buildEpigraph } from "../../problem/lifted/epigraph.ts";
-import { presolve, shrink } from "../../problem/presolve/presolve.ts";
-import { reduce } from "../../problem/presolve/reduction.ts";
-import { narrowColumn } from "../../problem/presolve/redundancy.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
 import type { Program } from "../../problem/program.ts";
+import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
+import { reduce } from "../../reduce/presolve/changes.ts";
+import { presolve, shrink } from "../../reduce/presolve/presolve.ts";
+import { narrowColumn } from "../../reduce/presolve/redundancy.ts";
 import type { Kernel } from "../kernel.ts";
 import { solveSmooth } from "./interior_point.ts";
 import { withPerspectives } from "./perspectives.ts";

@@ -6,14 +6,14 @@
  *
  * as μ falls to 0. Its point is only a hint, and its bound comes from a certificate.
  */
-import { SUM_ERROR } from "../../expr/rounding.ts";
-import type { Task } from "../../expr/task.ts";
+import { QuasiDefinite } from "../../algebra/sparse/ldl.ts";
+import { SUM_ERROR } from "../../base/rounding.ts";
+import type { Task } from "../../base/task.ts";
+import { FEASIBILITY, FINE_FEASIBILITY, SIZE_FLOOR } from "../../base/tolerances.ts";
 import { inside } from "../../problem/domain.ts";
-import { locksOf } from "../../problem/presolve/redundancy.ts";
 import type { Program } from "../../problem/program.ts";
-import { FEASIBILITY, FINE_FEASIBILITY, SIZE_FLOOR } from "../../problem/tolerances.ts";
+import { locksOf } from "../../reduce/presolve/redundancy.ts";
 import { Certificate } from "../certificate.ts";
-import { QuasiDefinite } from "./ldl.ts";
 import { SmoothProgram } from "./smooth_program.ts";
 
 export interface NewtonResult {

@@ -6,11 +6,8 @@
  * with H the Hessian of the Lagrangian, and searches the line on an exact penalty. The bound is the
  * Lagrangian's tangent plane, so it holds before the steps have converged.
  */
-import { HessianTape } from "../../expr/calculus/hessian_tape.ts";
-import type { Task } from "../../expr/task.ts";
-import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
-import { minorant, type Problem, type Region } from "../../problem/problem.ts";
-import { RowStore } from "../../problem/row_store.ts";
+import { RowStore } from "../../algebra/sparse/row_store.ts";
+import type { Task } from "../../base/task.ts";
 import {
   CONVERGED,
   FINE_FEASIBILITY,
@@ -18,7 +15,10 @@ import {
   ROW_ROUNDING,
   SIZE_FLOOR,
   UPDATE_NOISE,
-} from "../../problem/tolerances.ts";
+} from "../../base/tolerances.ts";
+import { HessianTape } from "../../expr/calculus/hessian_tape.ts";
+import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
+import { minorant, type Problem, type Region } from "../../problem/problem.ts";
 import { Certificate } from "../certificate.ts";
 import type { Kernel } from "../kernel.ts";
 import { Tableau } from "../qp/tableau.ts";

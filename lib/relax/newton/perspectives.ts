@@ -9,8 +9,8 @@
 import { shift, term } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import { clamp } from "../../problem/domain.ts";
-import type { Presolved } from "../../problem/presolve/presolve.ts";
 import type { Atom, Curve, Program } from "../../problem/program.ts";
+import type { Presolved } from "../../reduce/presolve/presolve.ts";
 
 export function withPerspectives(program: Presolved): Program {
   const atoms = program.atoms.map((atom, a): Atom => {

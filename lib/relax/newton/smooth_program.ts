@@ -7,15 +7,16 @@
  * stays inside its domain. For a perspective s·f(u/s) it is the ratio that follows: as s falls to
  * 0, the ratio of the arguments themselves is all noise.
  */
+import type { Jacobian } from "../../algebra/sparse/ordering.ts";
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { grown } from "../../base/lists.ts";
+import { powerOfTwoNear } from "../../base/rounding.ts";
+import { ROW_ROUNDING, SIZE_FLOOR, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { largestWeight } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import { clamp, inside } from "../../problem/domain.ts";
-import type { LinearRow } from "../../problem/problem.ts";
 import { type Program, valueOf } from "../../problem/program.ts";
-import { grown, powerOfTwoNear } from "../../problem/row_store.ts";
-import { ROW_ROUNDING, SIZE_FLOOR, UPDATE_NOISE } from "../../problem/tolerances.ts";
 import type { Certificate } from "../certificate.ts";
-import type { Jacobian } from "./ordering.ts";
 
 /** A point of tangency goes at most this share of the way to the end of its range. */
 const TOWARDS_EDGE = 0.95;

@@ -2,13 +2,14 @@
  * Writes a definite quadratic as min + Σ w[k]·(x[k] − centre[k])², where each centre depends only on
  * the variables before it. That is an LDL' factorisation, in the order that makes early levels narrow.
  */
-import { largeDiagonal } from "../../expr/graph/diagonal.ts";
-import { done, type Task } from "../../expr/task.ts";
+import { largeDiagonal } from "../../algebra/dense/diagonal.ts";
+import { gather, sweepOne, triangle } from "../../algebra/dense/triangle.ts";
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { done, type Task } from "../../base/task.ts";
+import { CERTIFICATE_MARGIN, EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { ceilIn, floorIn, nearestIn } from "../../problem/domain.ts";
-import { freeVariables, type LinearRow, type Problem } from "../../problem/problem.ts";
-import { CERTIFICATE_MARGIN, EVALUATION_ERROR } from "../../problem/tolerances.ts";
+import { freeVariables, type Problem } from "../../problem/problem.ts";
 import type { QuadraticModel } from "./quadratic_model.ts";
-import { gather, sweepOne, triangle } from "./triangle.ts";
 
 /**
  * A definite quadratic whose variables are fixed in one order. With the variables before level k fixed,

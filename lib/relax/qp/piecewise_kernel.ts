@@ -1,3 +1,5 @@
+import { powerOfTwoNear } from "../../base/rounding.ts";
+import type { Task } from "../../base/task.ts";
 import {
   type Affine,
   largestWeight,
@@ -10,11 +12,9 @@ import { Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isQuadraticNode } from "../../expr/graph/quadratic.ts";
 import { total } from "../../expr/lower/algebra.ts";
-import type { Task } from "../../expr/task.ts";
 import { CONTINUOUS } from "../../problem/domain.ts";
-import { linearRow } from "../../problem/presolve/rows.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
-import { powerOfTwoNear } from "../../problem/row_store.ts";
+import { linearRow } from "../../reduce/rows/rows.ts";
 import type { Kernel } from "../kernel.ts";
 import { QpKernel } from "./qp_kernel.ts";
 import { QuadraticModel } from "./quadratic_model.ts";

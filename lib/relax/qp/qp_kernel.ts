@@ -2,11 +2,11 @@
  * Bounds for min c'x + x'Hx/2 under linear rows, warm-started from the parent's tableau. The
  * tableau's point and multipliers are only hints: the bound comes from a certificate.
  */
-import type { Task } from "../../expr/task.ts";
+import { RowStore } from "../../algebra/sparse/row_store.ts";
+import type { Task } from "../../base/task.ts";
+import { FEASIBILITY, SIZE_FLOOR } from "../../base/tolerances.ts";
 import { clamp, nearestIn } from "../../problem/domain.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
-import { RowStore } from "../../problem/row_store.ts";
-import { FEASIBILITY, SIZE_FLOOR } from "../../problem/tolerances.ts";
 import { Certificate } from "../certificate.ts";
 import type { Kernel } from "../kernel.ts";
 import { StateStack } from "../state_stack.ts";

@@ -1,9 +1,9 @@
+import { addScaled } from "../../algebra/dense/vectors.ts";
+import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { type Task, WORK_PER_PAUSE } from "../../expr/task.ts";
-import { addScaled } from "../../expr/vectors.ts";
 
 /**
  * A sum of squares as value, gradient and dense Hessian about a centre. The first two come from

@@ -7,7 +7,8 @@
  * swept on its free variables and its held rows. It gives each loose value and each held multiplier
  * as a linear function of the held values. Multipliers keep their signs, so the objective only rises.
  */
-import { WORK_PER_PAUSE } from "../../expr/task.ts";
+import { gather, scatter, sweepOne, sweepTwo, triangle } from "../../algebra/dense/triangle.ts";
+import { WORK_PER_PAUSE } from "../../base/task.ts";
 import {
   CONTINUOUS_PLAY,
   DISCARD_MARGIN,
@@ -16,8 +17,7 @@ import {
   FLAT,
   LEAST_PIVOT,
   UPDATE_NOISE,
-} from "../../problem/tolerances.ts";
-import { gather, scatter, sweepOne, sweepTwo, triangle } from "./triangle.ts";
+} from "../../base/tolerances.ts";
 
 /** How an item stands: its value follows the others, or is held at a limit or where it is. */
 const LOOSE = 0;

@@ -5,11 +5,11 @@
  * no set of variables gains by one step. One pass then finds the best move among three values for
  * each variable, at a stride that grows and shrinks. Other links need a pass over all values.
  */
-import { SUM_ERROR } from "../../expr/rounding.ts";
-import type { Task } from "../../expr/task.ts";
+import { SUM_ERROR } from "../../base/rounding.ts";
+import type { Task } from "../../base/task.ts";
+import { DISCARD_MARGIN, HORIZON } from "../../base/tolerances.ts";
 import { clamp, countIn, listValues, nearestIn, spacing } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
-import { DISCARD_MARGIN, HORIZON } from "../../problem/tolerances.ts";
 import type { Forest } from "./forest.ts";
 
 /** A pass over all values may look at this many pairs for each variable, and keep this many choices. */

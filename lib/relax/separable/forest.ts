@@ -1,14 +1,14 @@
 /** The graph that joins two variables if a term or a row holds both, where it has no cycle. */
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { appended } from "../../base/lists.ts";
 import { PartTape } from "../../expr/calculus/part_tape.ts";
 import { type Affine, cancels, term } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { appended } from "../../expr/lists.ts";
 import { spacing } from "../../problem/domain.ts";
 import {
   freeVariables,
   hasContinuous,
   isConvexOnlyInRows,
-  type LinearRow,
   type Problem,
 } from "../../problem/problem.ts";
 import { dealOut, MANY, Supports } from "./supports.ts";

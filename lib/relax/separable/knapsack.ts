@@ -4,14 +4,13 @@
  * the largest weight (Eisenbrand and Weismantel, 2018), so only activities near the vertex's count.
  * A catalogue's steps differ, so its whole range counts as one. Ties, which make a tree vast, cost nothing.
  */
+import { addDecimals } from "../../base/rounding.ts";
+import type { Task } from "../../base/task.ts";
+import { DISCARD_MARGIN } from "../../base/tolerances.ts";
 import { largestWeight } from "../../expr/graph/affine.ts";
-import { addDecimals } from "../../expr/rounding.ts";
-import type { Task } from "../../expr/task.ts";
 import { countIn, type Domain, INTEGERS, nearestIn, spacing } from "../../problem/domain.ts";
-import { activityOf } from "../../problem/presolve/reduction.ts";
-import { latticeOf } from "../../problem/presolve/rows.ts";
 import type { Problem } from "../../problem/problem.ts";
-import { DISCARD_MARGIN } from "../../problem/tolerances.ts";
+import { activityOf, latticeOf } from "../../reduce/rows/rows.ts";
 import { SeparableKernel } from "./separable_kernel.ts";
 import { tabulate } from "./table.ts";
 

@@ -6,19 +6,21 @@
  *
  * bounds the problem. Time and memory follow the number of variables, however wide they are.
  */
+import { addScaled } from "../../algebra/dense/vectors.ts";
+import type { Task } from "../../base/task.ts";
+import { EVALUATION_ERROR, ROW_ROUNDING } from "../../base/tolerances.ts";
 import { PartTape } from "../../expr/calculus/part_tape.ts";
 import { type Affine, scale } from "../../expr/graph/affine.ts";
-import type { Task } from "../../expr/task.ts";
 import { clamp, inside, isDiscrete, nearestIn, nextIn } from "../../problem/domain.ts";
-import { hasAssumedKink } from "../../problem/lifted/tangent.ts";
 import { isConvexOnlyInRows, type Problem, type Region } from "../../problem/problem.ts";
-import { EVALUATION_ERROR, ROW_ROUNDING } from "../../problem/tolerances.ts";
+import { hasAssumedKink } from "../../reduce/lifted/tangent.ts";
 import { Supports } from "./supports.ts";
 
 /** A variable that runs this far has no minimum at these prices. */
 const FAR = 1e13;
 const MOST_SECANT_STEPS = 100;
 const VARIABLES_PER_PAUSE = 4096;
+const MOST_WEIGHTS = 2e7;
 
 /** The Lagrangian at some prices. */
 export interface Priced {
@@ -49,10 +51,12 @@ export class Lagrangian {
   private slope = 0;
   private loss = 0;
 
-  /** Nothing if the problem is not separable, or has more rows than that. */
-  static of(problem: Problem, mostRows: number): Lagrangian | undefined {
+  /** Nothing if the problem is not separable, or its rows are too many to hold densely. */
+  static of(problem: Problem): Lagrangian | undefined {
     const { cost, curved, rows, domains: { length } } = problem;
-    if (rows.length + curved.length > mostRows || isConvexOnlyInRows(problem)) return undefined;
+    if ((rows.length + curved.length) * length > MOST_WEIGHTS || isConvexOnlyInRows(problem)) {
+      return undefined;
+    }
     const supports = new Supports(problem);
     const functions = [cost, ...curved];
     if (!functions.every((fn) => supports.isSeparable(fn) && !hasAssumedKink(problem, fn.sum))) {
@@ -100,7 +104,7 @@ export class Lagrangian {
     factors.set(prices.subarray(weights.length), 1);
     slopes.fill(0);
     weights.forEach((row, i) => {
-      for (let j = 0; j < n; j++) slopes[j] += prices[i] * row[j];
+      if (prices[i]) addScaled(slopes, 0, row, n, prices[i]);
     });
     this.loss = 0;
     for (let j = 0; j < n; j++) {

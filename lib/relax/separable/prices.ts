@@ -3,9 +3,9 @@
  * 1975). Each minimiser found gives a plane above q, and a small LP picks the next prices. The LP's
  * multipliers blend minimisers into a point that meets the rows.
  */
-import type { Task } from "../../expr/task.ts";
-import type { LinearRow } from "../../problem/problem.ts";
-import { FEASIBILITY, INTEGRALITY, ROW_ROUNDING, UPDATE_NOISE } from "../../problem/tolerances.ts";
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import type { Task } from "../../base/task.ts";
+import { FEASIBILITY, INTEGRALITY, ROW_ROUNDING, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { DualSimplex } from "../lp/dual_simplex.ts";
 import type { Lagrangian, Priced } from "./lagrangian.ts";
 

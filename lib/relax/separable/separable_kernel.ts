@@ -5,16 +5,16 @@
  *
  * The pivots only look for good prices; the bound is computed from the table alone.
  */
-import type { Task } from "../../expr/task.ts";
-import { countBelow } from "../../problem/domain.ts";
-import type { Region } from "../../problem/problem.ts";
+import type { Task } from "../../base/task.ts";
 import {
   DISCARD_MARGIN,
   FEASIBILITY,
   FLAT,
   ROW_ROUNDING,
   UPDATE_NOISE,
-} from "../../problem/tolerances.ts";
+} from "../../base/tolerances.ts";
+import { countBelow } from "../../problem/domain.ts";
+import type { Region } from "../../problem/problem.ts";
 import type { Kernel, Narrow } from "../kernel.ts";
 import { StateStack } from "../state_stack.ts";
 import type { Separable } from "./table.ts";

@@ -1,6 +1,6 @@
+import type { Task } from "../../base/task.ts";
 import { PartTape } from "../../expr/calculus/part_tape.ts";
 import { type Affine, isLinear, largestWeight } from "../../expr/graph/affine.ts";
-import type { Task } from "../../expr/task.ts";
 import { countIn, isDiscrete, listValues } from "../../problem/domain.ts";
 import { isConvexOnlyInRows, type Problem } from "../../problem/problem.ts";
 import { Supports } from "./supports.ts";

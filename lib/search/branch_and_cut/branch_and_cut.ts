@@ -3,24 +3,26 @@
  * tree gets a short budget, which ends most models. If it does not, the root is strengthened by
  * integer cuts and heuristics, presolved again if that fixes many columns, and the tree starts over.
  */
-import type { Task } from "../../expr/task.ts";
-import { withCompression } from "../../problem/lifted/compression.ts";
-import { withDiagonals } from "../../problem/lifted/diagonal.ts";
-import { buildEpigraph } from "../../problem/lifted/epigraph.ts";
-import { presolve } from "../../problem/presolve/presolve.ts";
-import { reduce } from "../../problem/presolve/reduction.ts";
+import { effort } from "../../base/effort.ts";
+import type { Task } from "../../base/task.ts";
+import { HORIZON } from "../../base/tolerances.ts";
+import type { Context } from "../../points/context.ts";
 import { LONG_ARGUMENT, type Program } from "../../problem/program.ts";
 import type { Phase } from "../../problem/record/result.ts";
-import { HORIZON } from "../../problem/tolerances.ts";
+import { withCompression } from "../../reduce/lifted/compression.ts";
+import { withDiagonals } from "../../reduce/lifted/diagonal.ts";
+import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
+import { reduce } from "../../reduce/presolve/changes.ts";
+import { presolve } from "../../reduce/presolve/presolve.ts";
+import { bindingCuts } from "../../relax/cuts/cut_pool.ts";
 import { IntegerCuts } from "../../relax/cuts/integer_cuts.ts";
 import { type Relaxation, ROOT_EFFORT, type Verdict } from "../../relax/cuts/relaxation.ts";
-import type { Context, LeafSolver, NodeSearch } from "../context.ts";
-import { effort } from "../heuristics/effort.ts";
-import { leastBound, type OpenNode, ROOT_NODE } from "../node/open_nodes.ts";
+import { abandonRunaway, finishLeaf } from "../node/leaves.ts";
 import { Workspace } from "../node/workspace.ts";
-import { abandonRunaway, finishLeaf } from "../tree/leaves.ts";
+import { leastBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
+import type { LeafSolver, NodeSearch } from "../search.ts";
 import { topNode } from "./nodes.ts";
-import { bindingCuts, PointFinder } from "./point_finder.ts";
+import { PointFinder } from "./point_finder.ts";
 import { cutRoot, RootCertificate } from "./root.ts";
 import { Translation } from "./translation.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
@@ -34,10 +36,13 @@ const MOST_RESTARTS = 4;
 const [RELIABLE, PLAIN_RELIABLE] = [4, 2];
 /** The bound is recorded after this many nodes. */
 const SAMPLE_NODES = 16;
+/** What a node costs beside its LP. */
+const NODE_WORK = 1000;
 
 type RootStep = [Phase, () => Task<Verdict>];
 
 export class BranchAndCut implements NodeSearch, Role {
+  readonly note = "a sparse LP with cuts";
   readonly firstChoices: Set<number> = new Set();
   /** The regions to search, until there is a tree to hold them. */
   private waiting: OpenNode[] = [ROOT_NODE];
@@ -49,7 +54,7 @@ export class BranchAndCut implements NodeSearch, Role {
   private rootBound = -Infinity;
   /** The root's relaxation while it is being solved. Its bound holds after each round. */
   private rising?: Relaxation;
-  private earlierWork = 0;
+  private otherWork = 0;
   private workspace!: Workspace;
   private finder!: PointFinder;
   private translation?: Translation;
@@ -65,7 +70,7 @@ export class BranchAndCut implements NodeSearch, Role {
 
   /** Arithmetic done so far, over all restarts. */
   get work(): number {
-    return this.earlierWork + (this.workspace?.work ?? 0);
+    return this.otherWork + (this.workspace?.work ?? 0);
   }
 
   get isSeekingPoint(): boolean {
@@ -149,6 +154,7 @@ export class BranchAndCut implements NodeSearch, Role {
 
   count(isClosed: boolean): void {
     const { trace, incumbents } = this.context;
+    this.otherWork += NODE_WORK;
     if (isClosed) trace.stats.closed++;
     if (trace.stats.nodes++ % SAMPLE_NODES === 0) {
       trace.sample(incumbents.boundWith(this.openBound()));
@@ -212,7 +218,7 @@ export class BranchAndCut implements NodeSearch, Role {
     trace.enter("presolve");
     const presolved = program && (yield* presolve(program, this.keepsChoices));
     if (!presolved) return false;
-    this.earlierWork = this.work;
+    this.otherWork = this.work;
     this.workspace = new Workspace(context, presolved, incumbents.account);
     this.finder = new PointFinder(this.workspace);
     this.translation = undefined;

@@ -1,153 +1,107 @@
 /** Decides when the heuristics run. Each gets a share of the tree's work, which grows while it finds points. */
-import { done, type Task } from "../../expr/task.ts";
-import { presolve } from "../../problem/presolve/presolve.ts";
-import { reduce } from "../../problem/presolve/reduction.ts";
-import type { LinearRow, Region } from "../../problem/problem.ts";
-import { HORIZON } from "../../problem/tolerances.ts";
-import type { CutPool } from "../../relax/cuts/cut_pool.ts";
+import type { Task } from "../../base/task.ts";
+import type { Region } from "../../problem/problem.ts";
 import { NODE_EFFORT, type Verdict } from "../../relax/cuts/relaxation.ts";
 import { Diver } from "../heuristics/diving.ts";
-import { effort } from "../heuristics/effort.ts";
-import { neighbourhoodOf } from "../heuristics/neighbourhood.ts";
-import { roundAndSolve } from "../heuristics/rounding.ts";
-import { BoundAccount } from "../incumbents/account.ts";
-import { Workspace } from "../node/workspace.ts";
-import { topNode } from "./nodes.ts";
-import { type Role, TreeSearch } from "./tree_search.ts";
+import type { Heuristic } from "../heuristics/heuristic.ts";
+import { rounding } from "../heuristics/rounding.ts";
+import type { Workspace } from "../node/workspace.ts";
+import { nearbySearch } from "./neighbourhood.ts";
 
-const DIVE_SHARE = 0.05;
+/** Every heuristic of the branch and cut, in the order in which they run at the root. */
+const HEURISTICS: ((workspace: Workspace) => Heuristic)[] = [
+  (workspace) => rounding(workspace, 0.5),
+  (workspace) => rounding(workspace, 0),
+  (workspace) => new Diver(workspace),
+  nearbySearch,
+];
+
 /** A share is scaled by the first, plus the second times the rate of success. */
 const [LEAST_SCALE, SUCCESS_SCALE] = [0.3, 3];
-/** The first relaxation is rounded in a second way unless there is a point within this gap. */
-const FAIR_GAP = 0.5;
-/** The root dives this often, and by every other rule too while it has no point. */
-const ROOT_DIVES = 2;
 /** Until there is a point, each may take this share. */
 const URGENT_SHARE = 0.5;
-/** A search of a neighbourhood stops after this many nodes. */
-const NEIGHBOURHOOD_NODES = 300;
-/** What any one run may cost, at the least. */
-const LEAST_BUDGET = 2e6;
-/** Presolve and set-up cost about this much work for each row and column. */
-const SETUP_WORK = 1500;
+/** One run may take this much work, and at a node this share of all the work so far. */
+const [LEAST_BUDGET, BUDGET_SHARE] = [2e6, 0.05];
+/** A look that ends in no run costs this share of the least that a run does. */
+const LOOK_SHARE = 0.05;
+
+interface Tally {
+  readonly heuristic: Heuristic;
+  work: number;
+  runs: number;
+  successes: number;
+}
 
 export class PointFinder {
-  private madeDiver?: Diver;
-  private searchWork = 0;
-  private searches = 0;
-  private searchSuccesses = 0;
+  private readonly tallies: Tally[];
 
-  constructor(private readonly workspace: Workspace) {}
-
-  private get diver(): Diver {
-    return this.madeDiver ??= new Diver(this.workspace);
+  constructor(private readonly workspace: Workspace) {
+    this.tallies = HEURISTICS.map((make) => ({
+      heuristic: make(workspace),
+      work: 0,
+      runs: 0,
+      successes: 0,
+    }));
   }
 
-  /** After the first relaxation, so that even a short time limit ends with a point. */
-  *atFirstRelaxation(): Task<Verdict> {
-    const { workspace } = this;
-    let verdict: Verdict = "fractional";
-    for (const threshold of [0.5, 0]) {
-      const { cutoff, relaxation: { level } } = workspace;
-      if (verdict !== "fractional" || cutoff - level < FAIR_GAP * Math.abs(cutoff)) break;
-      yield* roundAndSolve(workspace, threshold);
-      verdict = yield* workspace.relax(NODE_EFFORT);
-    }
-    return verdict;
+  /** After the first relaxation. */
+  atFirstRelaxation(): Task<Verdict> {
+    return this.runAtRoot(({ isEarly }) => Number(Boolean(isEarly)));
   }
 
   /** After the root's cuts. */
-  *atRoot(): Task<Verdict> {
-    const { workspace, diver } = this;
-    const budget = LEAST_BUDGET + workspace.work / 2;
-    let verdict: Verdict = "fractional";
-    for (
-      let k = 0;
-      k < diver.ruleCount && verdict === "fractional" &&
-      (k < ROOT_DIVES || workspace.cutoff === Infinity);
-      k++
-    ) {
-      yield* diver.dive(budget);
-      verdict = yield* workspace.relax(NODE_EFFORT);
-    }
-    if (verdict === "fractional") yield* this.searchNear(workspace.box, budget);
-    return verdict;
+  atRoot(): Task<Verdict> {
+    return this.runAtRoot(({ rootRuns, urgentRuns = rootRuns }) =>
+      this.workspace.cutoff === Infinity ? urgentRuns : rootRuns
+    );
   }
 
   isDue(): boolean {
-    return this.isDiveDue() || this.isSearchDue();
+    return this.tallies.some((tally) => this.hasEarnedRun(tally));
   }
 
   /** At a fractional node. True if it used the LP. */
   *atNode(rootBox: Region): Task<boolean> {
-    const budget = LEAST_BUDGET + DIVE_SHARE * this.workspace.work;
-    if (this.isSearchDue()) yield* this.searchNear(rootBox, budget);
-    if (!this.isDiveDue()) return false;
-    yield* this.diver.dive(budget);
-    return true;
-  }
-
-  private isDiveDue(): boolean {
-    const { work, successes, count } = this.diver;
-    return work < this.allowance(DIVE_SHARE, successes, count);
-  }
-
-  private isSearchDue(): boolean {
-    return this.searchWork + this.setupWork() <
-      this.allowance(effort.neighbourhoodShare, this.searchSuccesses, this.searches);
-  }
-
-  private setupWork(): number {
-    const { cost, rows } = this.workspace.program;
-    return SETUP_WORK * (cost.length + rows.length);
-  }
-
-  private allowance(share: number, successes: number, runs: number): number {
-    const { cutoff, work } = this.workspace;
-    return work *
-      (cutoff === Infinity
-        ? URGENT_SHARE
-        : share * (LEAST_SCALE + SUCCESS_SCALE * (successes + 0.5) / (runs + 1)));
-  }
-
-  private *searchNear(around: Region, budget: number): Task<void> {
-    const { workspace, workspace: { context, program, relaxation: { pool } } } = this;
-    const box = neighbourhoodOf(workspace, around);
-    this.searchWork += this.setupWork() / (box ? 1 : 20);
-    if (!box) return;
-    const before = context.incumbents.best;
-    const reduced = reduce(program, { ...box, rows: program.rows.concat(bindingCuts(pool)) });
-    const part = reduced && (yield* presolve(reduced, false));
-    if (part) {
-      const side = new Workspace(context, part, new BoundAccount());
-      const tree = new TreeSearch(side, HEURISTIC_ROLE, 1);
-      tree.queue.stack.push(topNode([], -Infinity));
-      yield* tree.run(() => tree.nodes >= NEIGHBOURHOOD_NODES || side.work > 2 * budget);
-      this.searchWork += side.work;
+    const budget = LEAST_BUDGET + BUDGET_SHARE * this.workspace.work;
+    // Each needs the node's point, which one that uses the LP does not leave.
+    for (const tally of this.tallies.toReversed()) {
+      if (!this.hasEarnedRun(tally)) continue;
+      if ((yield* this.run(tally, budget, rootBox)) && tally.heuristic.usesLp) return true;
     }
-    this.searches++;
-    this.searchSuccesses += Number(context.incumbents.best !== before);
+    return false;
   }
-}
 
-/** A search that proves nothing. */
-const HEURISTIC_ROLE: Role = {
-  firstChoices: new Set(),
-  atFractional: () => done(false),
-  atLeaf: () => done(undefined),
-  isRunaway: (z) => z.some((value) => Math.abs(value) > HORIZON),
-  count() {},
-};
+  private *runAtRoot(runsOf: (heuristic: Heuristic) => number): Task<Verdict> {
+    const { workspace } = this;
+    const budget = LEAST_BUDGET + workspace.work / 2;
+    for (const tally of this.tallies) {
+      for (let k = 0; k < runsOf(tally.heuristic); k++) {
+        if (!(yield* this.run(tally, budget, workspace.box)) || !tally.heuristic.usesLp) continue;
+        const verdict = yield* workspace.relax(NODE_EFFORT);
+        if (verdict !== "fractional") return verdict;
+      }
+    }
+    return "fractional";
+  }
 
-/** The cuts that bind at the LP's basis, as rows. */
-export function bindingCuts(pool: CutPool): LinearRow[] {
-  return pool.store().cuts.map(({ ids, weights, limit }) => {
-    const order = Array.from(ids.keys()).sort((a, b) => ids[a] - ids[b]);
-    return {
-      ids: order.map((k) => ids[k]),
-      weights: order.map((k) => weights[k]),
-      lower: -Infinity,
-      upper: limit,
-    };
-  });
+  private hasEarnedRun(
+    { heuristic: { share, leastWork = 0 }, work, runs, successes }: Tally,
+  ): boolean {
+    const scale = LEAST_SCALE + SUCCESS_SCALE * (successes + 0.5) / (runs + 1);
+    const own = this.workspace.cutoff === Infinity ? URGENT_SHARE : share * scale;
+    return share > 0 && work + leastWork < own * this.workspace.work;
+  }
+
+  /** False if the heuristic saw no point in trying. */
+  private *run(tally: Tally, budget: number, around: Region): Task<boolean> {
+    const { workspace, workspace: { context: { incumbents } } } = this;
+    const [started, before] = [workspace.work, incumbents.best];
+    const side = yield* tally.heuristic.run(budget, around);
+
+    tally.work += workspace.work - started +
+      (side ?? LOOK_SHARE * (tally.heuristic.leastWork ?? 0));
+    tally.runs += Number(side !== undefined);
+    tally.successes += Number(incumbents.best !== before);
+    return side !== undefined;
+  }
 }

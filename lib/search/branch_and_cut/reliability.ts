@@ -3,9 +3,9 @@
  * the rises that their pseudocosts expect on each side. One with too little experience is tried
  * first, by a few pivots on each side.
  */
-import type { Task } from "../../expr/task.ts";
+import type { Task } from "../../base/task.ts";
+import { FEASIBILITY, SIZE_FLOOR } from "../../base/tolerances.ts";
 import { ceilIn, floorIn } from "../../problem/domain.ts";
-import { FEASIBILITY, SIZE_FLOOR } from "../../problem/tolerances.ts";
 import { MOST_UPDATES } from "../../relax/lp/basis.ts";
 import { Snapshot } from "../../relax/lp/snapshot.ts";
 import type { Workspace } from "../node/workspace.ts";

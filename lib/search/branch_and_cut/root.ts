@@ -1,10 +1,10 @@
 /** The work at the root: the relaxation, and rounds of integer cuts for as long as they pay. */
-import type { Task } from "../../expr/task.ts";
+import type { Task } from "../../base/task.ts";
+import { MIXED_GAP } from "../../base/tolerances.ts";
 import type { Region } from "../../problem/problem.ts";
-import { MIXED_GAP } from "../../problem/tolerances.ts";
 import type { IntegerCuts } from "../../relax/cuts/integer_cuts.ts";
 import type { Effort, Verdict } from "../../relax/cuts/relaxation.ts";
-import { fixByReducedCosts } from "../tree/fixing.ts";
+import { fixByReducedCosts } from "../node/fixing.ts";
 import type { Workspace } from "../node/workspace.ts";
 
 const MOST_ROUNDS = 40;

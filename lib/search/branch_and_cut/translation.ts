@@ -2,7 +2,7 @@ import type { Affine } from "../../expr/graph/affine.ts";
 import { ceilIn, floorIn, isDiscrete } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
 import type { Program } from "../../problem/program.ts";
-import type { OpenNode } from "../node/open_nodes.ts";
+import type { OpenNode } from "../open_nodes.ts";
 import type { TreeNode } from "./nodes.ts";
 
 /** Checkpoints and threads speak of the problem's variables, and a tree of its program's columns. */

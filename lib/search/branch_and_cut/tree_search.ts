@@ -3,13 +3,13 @@
  * bound stays near the best, and then from the heap. Every node is closed by a certified bound, by
  * propagation, or by the checker's verdict on its one point.
  */
-import type { Task } from "../../expr/task.ts";
+import type { Task } from "../../base/task.ts";
 import { ceilIn, clamp, floorIn, nearestIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
 import { IDLE_NODES, PURGE_SHARE } from "../../relax/cuts/cut_pool.ts";
 import { NODE_EFFORT } from "../../relax/cuts/relaxation.ts";
-import { fixByReducedCosts } from "../tree/fixing.ts";
-import { divider, roundOff, widest } from "../tree/leaves.ts";
+import { fixByReducedCosts } from "../node/fixing.ts";
+import { divider, roundOff, widest } from "../node/leaves.ts";
 import type { Workspace } from "../node/workspace.ts";
 import { NodeQueue, Path, type TreeNode } from "./nodes.ts";
 import { type Branch, ReliabilityBrancher } from "./reliability.ts";

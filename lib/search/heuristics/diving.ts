@@ -2,11 +2,12 @@
  * Diving (Berthold, 2006): round one column, propagate, solve the LP again, and go on until the
  * point is whole. A dead end tries the other side of the last rounding, a few times.
  */
-import type { Task } from "../../expr/task.ts";
+import type { Task } from "../../base/task.ts";
 import { ceilIn, floorIn } from "../../problem/domain.ts";
-import { locksOf } from "../../problem/presolve/redundancy.ts";
+import { locksOf } from "../../reduce/presolve/redundancy.ts";
 import type { Effort, Verdict } from "../../relax/cuts/relaxation.ts";
 import type { Workspace } from "../node/workspace.ts";
+import type { Heuristic } from "./heuristic.ts";
 
 /** The score of rounding a column that lies `share` of the way up to its next value, and the way. The least goes first. */
 type Rule = (j: number, share: number) => [score: number, isUp: boolean];
@@ -19,11 +20,11 @@ const DIVE_EFFORT: Effort = {
 };
 const [MOST_BACKTRACKS, BACKTRACKS_WITH_POINT] = [10, 2];
 
-export class Diver {
-  /** The work that dives have taken, and how many have found a better point. */
-  work = 0;
-  successes = 0;
-  count = 0;
+export class Diver implements Heuristic {
+  readonly rootRuns = 2;
+  readonly share = 0.05;
+  readonly usesLp = true;
+  private count = 0;
   private readonly rules: Rule[];
   private guide?: Float64Array;
 
@@ -57,19 +58,14 @@ export class Diver {
     ];
   }
 
-  get ruleCount(): number {
+  get urgentRuns(): number {
     return this.rules.length;
   }
 
-  /** Dives from a fractional point, by the next rule in turn. The bounds and the basis are put back. */
-  *dive(budget: number): Task<void> {
+  /** Dives from a fractional point, by the next rule in turn. */
+  *run(budget: number): Task<number> {
     const { workspace, workspace: { box, relaxation, context: { incumbents } } } = this;
-    const [mark, basis, started, worst] = [
-      box.trail.length,
-      relaxation.pool.store(),
-      workspace.work,
-      incumbents.best,
-    ];
+    const [mark, basis, started] = [box.trail.length, relaxation.pool.store(), workspace.work];
     const rule = this.rules[this.count++ % this.rules.length];
     this.guide = workspace.bestChoice();
     // For each rounding: the trail before it, and the other side.
@@ -101,8 +97,7 @@ export class Diver {
     if (verdict === "whole") workspace.offer(workspace.point());
     box.undo(mark);
     relaxation.pool.restore(basis);
-    this.work += workspace.work - started;
-    this.successes += Number(incumbents.best !== worst);
+    return 0;
   }
 
   private choose(rule: Rule): [column: number, isUp: boolean] {

@@ -2,14 +2,33 @@
  * Rounds a fractional point with propagation, the surest columns first, and solves for the
  * continuous rest. It costs one relaxation, so it gives a first point where a dive would take long.
  */
-import type { Task } from "../../expr/task.ts";
+import type { Task } from "../../base/task.ts";
+import { INTEGRALITY } from "../../base/tolerances.ts";
 import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
-import { INTEGRALITY } from "../../problem/tolerances.ts";
 import { NODE_EFFORT } from "../../relax/cuts/relaxation.ts";
 import type { Workspace } from "../node/workspace.ts";
+import type { Heuristic } from "./heuristic.ts";
 
-/** A column goes up if it is more than `threshold` of the way. The bounds and the basis are put back. */
-export function* roundAndSolve(workspace: Workspace, threshold: number): Task<void> {
+/** There is no need to round while there is a point within this gap. */
+const FAIR_GAP = 0.5;
+
+/** A column goes up if it is more than `threshold` of the way. */
+export function rounding(workspace: Workspace, threshold: number): Heuristic {
+  return {
+    isEarly: true,
+    rootRuns: 0,
+    share: 0,
+    usesLp: true,
+    *run() {
+      const { cutoff, relaxation: { level } } = workspace;
+      if (cutoff - level < FAIR_GAP * Math.abs(cutoff)) return undefined;
+      yield* roundAndSolve(workspace, threshold);
+      return 0;
+    },
+  };
+}
+
+function* roundAndSolve(workspace: Workspace, threshold: number): Task<void> {
   const { box, relaxation, program: { domains } } = workspace;
   const [mark, basis, z] = [box.trail.length, relaxation.pool.store(), workspace.point()];
   const shares = z.map((value, j) => {

@@ -3,10 +3,10 @@
  * closes a node holds everywhere, and usually needs only some of the node's fixings. Those cannot
  * all hold in any better point. Such a nogood is propagated by watching two of its literals.
  */
+import { HORIZON } from "../../base/tolerances.ts";
 import { isBinary, isDiscrete } from "../../problem/domain.ts";
-import type { Propagator } from "../../problem/presolve/propagation.ts";
 import type { Program } from "../../problem/program.ts";
-import { HORIZON } from "../../problem/tolerances.ts";
+import type { Propagator } from "../../reduce/rows/propagation.ts";
 
 interface Nogood {
   /** The first two are watched: while neither holds, the nogood can imply nothing. */

@@ -1,4 +1,4 @@
-import { SIZE_FLOOR } from "../../problem/tolerances.ts";
+import { SIZE_FLOOR } from "../../base/tolerances.ts";
 
 /**
  * Pseudocosts (Bénichou and others, 1971): how much the bound has risen, for each unit by which a

@@ -1,15 +1,15 @@
-import { locksOf } from "../../problem/presolve/redundancy.ts";
-import type { LinearRow } from "../../problem/problem.ts";
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import type { Task } from "../../base/task.ts";
+import { FEASIBILITY } from "../../base/tolerances.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
-import type { Task } from "../../expr/task.ts";
+import type { Context } from "../../points/context.ts";
+import type { BoundAccount } from "../../points/incumbents/account.ts";
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
-import type { Presolved } from "../../problem/presolve/presolve.ts";
-import { Propagator } from "../../problem/presolve/propagation.ts";
 import { hasContinuous } from "../../problem/problem.ts";
-import { FEASIBILITY } from "../../problem/tolerances.ts";
+import type { Presolved } from "../../reduce/presolve/presolve.ts";
+import { locksOf } from "../../reduce/presolve/redundancy.ts";
+import { Propagator } from "../../reduce/rows/propagation.ts";
 import { type Effort, Relaxation, type Verdict } from "../../relax/cuts/relaxation.ts";
-import type { Context } from "../context.ts";
-import type { BoundAccount } from "../incumbents/account.ts";
 import { Nogoods } from "./nogoods.ts";
 import { Pseudocosts } from "./pseudocosts.ts";
 

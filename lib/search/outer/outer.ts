@@ -1,13 +1,14 @@
-import type { Task } from "../../expr/task.ts";
+import type { Task } from "../../base/task.ts";
+import { DISCRETE_GAP, FLAT, MIXED_GAP, WORTH_A_CUT } from "../../base/tolerances.ts";
+import type { Context } from "../../points/context.ts";
 import { ceilIn, type Domain, floorIn, spacing } from "../../problem/domain.ts";
-import { buildEpigraph, type Epigraph } from "../../problem/lifted/epigraph.ts";
 import { hasContinuous, type Region } from "../../problem/problem.ts";
-import { DISCRETE_GAP, FLAT, MIXED_GAP, WORTH_A_CUT } from "../../problem/tolerances.ts";
+import { buildEpigraph, type Epigraph } from "../../reduce/lifted/epigraph.ts";
 import type { MilpProgress, MilpReply } from "../../relax/highs/highs_host.ts";
 import { LARGEST_VALUE, numericalHazard } from "../../relax/highs/trust.ts";
-import type { Context, Search } from "../context.ts";
-import { LexSearch } from "../lex.ts";
-import { applyLimits, leastBound, type OpenNode, ROOT_NODE, takeBest } from "../node/open_nodes.ts";
+import { LexSearch } from "../engines/lex.ts";
+import { applyLimits, leastBound, type OpenNode, ROOT_NODE, takeBest } from "../open_nodes.ts";
+import type { Search } from "../search.ts";
 import { Master } from "./master.ts";
 import { Polisher } from "./polisher.ts";
 
@@ -247,7 +248,7 @@ export class OuterSearch implements Search {
       else {
         // What HiGHS's tolerances leave open, the finer kernels of "lex" can often close.
         this.context.trace.stats.fallbacks++;
-        yield* new LexSearch(this.context, [{ bound, limits }]).run();
+        yield* new LexSearch(this.context, { open: [{ bound, limits }] }).run();
       }
     }
     return true;

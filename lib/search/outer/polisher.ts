@@ -1,8 +1,8 @@
-import type { Task } from "../../expr/task.ts";
+import type { Task } from "../../base/task.ts";
+import { CONVERGED } from "../../base/tolerances.ts";
+import type { Context } from "../../points/context.ts";
 import { hasContinuous } from "../../problem/problem.ts";
-import { CONVERGED } from "../../problem/tolerances.ts";
 import type { MilpReply } from "../../relax/highs/highs_host.ts";
-import type { Context } from "../context.ts";
 import { Master } from "./master.ts";
 
 /** What the best point of one discrete choice turned out to be. */

@@ -1,6 +1,7 @@
-import { type Task, wait } from "../../expr/task.ts";
-import type { LinearRow, Region } from "../../problem/problem.ts";
-import { FEASIBILITY, UPDATE_NOISE } from "../../problem/tolerances.ts";
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { type Task, wait } from "../../base/task.ts";
+import { FEASIBILITY, UPDATE_NOISE } from "../../base/tolerances.ts";
+import type { Region } from "../../problem/problem.ts";
 import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
 
 interface Library {

@@ -1,14 +1,16 @@
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import type { Task } from "../../base/task.ts";
+import { EVALUATION_ERROR, ROW_ROUNDING, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
-import type { Task } from "../../expr/task.ts";
+import type { Context } from "../../points/context.ts";
 import { floorIn } from "../../problem/domain.ts";
-import { hasAssumedKink, TangentPlanes } from "../../problem/lifted/tangent.ts";
-import { domainRows } from "../../problem/presolve/function_domains.ts";
-import { linearRow } from "../../problem/presolve/rows.ts";
-import { type LinearRow, minorant, type Region } from "../../problem/problem.ts";
+import { minorant, type Region } from "../../problem/problem.ts";
 import type { Cut } from "../../problem/record/result.ts";
-import { EVALUATION_ERROR, ROW_ROUNDING, UPDATE_NOISE } from "../../problem/tolerances.ts";
 import { countCuts } from "../../problem/record/trace.ts";
-import type { Context, Search } from "../context.ts";
+import { hasAssumedKink, TangentPlanes } from "../../reduce/lifted/tangent.ts";
+import { domainRows } from "../../reduce/rows/function_domains.ts";
+import { linearRow } from "../../reduce/rows/rows.ts";
+import type { Search } from "../search.ts";
 import { BlockedLp } from "./blocked_lp.ts";
 import { enclose } from "./paper_class.ts";
 
@@ -84,11 +86,12 @@ export class PaperSearch implements Search {
     return this.bound;
   }
 
-  state(): PaperState {
+  state(): { paper: PaperState } {
     // Dropping old cuts is always safe, and keeps the state small.
     const recent = this.recent.slice(-50).map(({ point }) => Array.from(point));
     const anchor = this.anchor ? Array.from(this.anchor.point) : null;
-    return { cursor: Array.from(this.v), blocked: this.blocked, recent, anchor, bound: this.bound };
+    const { blocked, bound } = this;
+    return { paper: { cursor: Array.from(this.v), blocked, recent, anchor, bound } };
   }
 
   /** A point either improves, and starts a step, or gives the cut for the next substep. */

@@ -1,12 +1,12 @@
-import { ModelError } from "../../expr/error.ts";
+import { ModelError } from "../../base/error.ts";
+import type { Task } from "../../base/task.ts";
+import { FEASIBILITY } from "../../base/tolerances.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
 import { holdsLogic } from "../../expr/graph/graph.ts";
-import type { Task } from "../../expr/task.ts";
 import { ceilIn, countIn, floorIn, isDiscrete } from "../../problem/domain.ts";
-import { hasLogic } from "../../problem/logic/reformulate.ts";
-import type { Wording } from "../../problem/prepare/convexity.ts";
 import type { Formulation, Problem, Region } from "../../problem/problem.ts";
-import { FEASIBILITY } from "../../problem/tolerances.ts";
+import { hasLogic } from "../../reduce/logic/reformulate.ts";
+import type { Wording } from "../../reduce/reduction.ts";
 import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
 
 /** The method may visit every value of a variable, at one LP or more for each. */
@@ -17,12 +17,12 @@ function refuse(cause: string): ModelError {
 }
 
 /** Logic needs added variables, and the method's order is that of the declared ones. */
-export function withoutLogic(formulation: Formulation, wording: Wording): Formulation {
+export function checkNoLogic(formulation: Formulation, wording: Wording): void {
   const { nodes, objective, conditions, labels, semicontinuous } = formulation;
   if (semicontinuous) {
     throw refuse(`takes no orZero, but ${labels[semicontinuous[0].variable]} has it`);
   }
-  if (!hasLogic(formulation)) return formulation;
+  if (!hasLogic(formulation)) return;
   const { constraint } = [{ sum: objective, constraint: -1 }, ...conditions].find(({ sum }) =>
     holdsLogic(nodes, [sum])
   )!;

@@ -1,10 +1,11 @@
-import { ModelError } from "../../expr/error.ts";
-import type { Task } from "../../expr/task.ts";
+import { ModelError } from "../../base/error.ts";
+import type { Task } from "../../base/task.ts";
+import type { Context } from "../../points/context.ts";
+import { until } from "../../runtime/clock.ts";
 import type { Thread } from "../../runtime/workers.ts";
-import { until } from "../clock.ts";
-import type { Context, Search } from "../context.ts";
-import { LexSearch } from "../lex.ts";
-import { leastBound, type OpenNode } from "../node/open_nodes.ts";
+import { LexSearch } from "../engines/lex.ts";
+import { leastBound, type OpenNode } from "../open_nodes.ts";
+import type { Search } from "../search.ts";
 import { type Assignment, type Briefing, type Report, SEARCH_WORKER } from "./worker.ts";
 
 interface Member {
@@ -49,7 +50,7 @@ export class ThreadedSearch implements Search {
     private readonly threads: number,
     open?: OpenNode[],
   ) {
-    this.local = new LexSearch(context, open);
+    this.local = new LexSearch(context, { open });
   }
 
   *run(): Task<void> {

@@ -1,12 +1,12 @@
 /** One thread of a parallel "lex" search. It searches in short turns, and reports after each. */
-import type { Task } from "../../expr/task.ts";
+import type { Task } from "../../base/task.ts";
+import { type Context, sideContext } from "../../points/context.ts";
+import type { Goal } from "../../points/incumbents/gap.ts";
 import type { Problem } from "../../problem/problem.ts";
 import type { Stats } from "../../problem/record/result.ts";
 import { WorkerModule } from "../../runtime/workers.ts";
-import { type Context, sideContext } from "../context.ts";
-import type { Goal } from "../incumbents/gap.ts";
-import { LexSearch } from "../lex.ts";
-import type { OpenNode } from "../node/open_nodes.ts";
+import { LexSearch } from "../engines/lex.ts";
+import type { OpenNode } from "../open_nodes.ts";
 
 export interface Briefing {
   readonly problem: Problem;
@@ -53,7 +53,7 @@ export const SEARCH_WORKER: WorkerModule<Briefing | Assignment, Report | { failu
 
 function prepare(briefing: Briefing): Assignment {
   context = sideContext(briefing.problem, briefing.goal);
-  search = new LexSearch(context, []);
+  search = new LexSearch(context, { open: [] });
   hunger = briefing.hunger;
   return { open: [], points: [], wantsNodes: true };
 }

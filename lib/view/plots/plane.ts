@@ -1,7 +1,7 @@
+import { ModelError } from "../../base/error.ts";
+import { extent } from "../../base/lists.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
-import { ModelError } from "../../expr/error.ts";
 import { type Affine, isLinear } from "../../expr/graph/affine.ts";
-import { extent } from "../../expr/lists.ts";
 import { Checker } from "../../problem/checker.ts";
 import { ceilIn, countIn, floorIn, isDiscrete, spacing } from "../../problem/domain.ts";
 import { type Formulation, freeVariables } from "../../problem/problem.ts";

@@ -1,4 +1,4 @@
-import { extent } from "../../expr/lists.ts";
+import { extent } from "../../base/lists.ts";
 import type { Counts, CutKind } from "../../problem/record/result.ts";
 import type { PlotlyObject } from "../still/svg.ts";
 import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";

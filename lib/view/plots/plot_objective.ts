@@ -1,5 +1,5 @@
-import { ModelError, show } from "../../expr/error.ts";
-import { extent } from "../../expr/lists.ts";
+import { ModelError, show } from "../../base/error.ts";
+import { extent } from "../../base/lists.ts";
 import type { PlotlyObject } from "../still/svg.ts";
 import { AXIS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
 import {

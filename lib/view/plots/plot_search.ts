@@ -1,5 +1,5 @@
-import { ModelError } from "../../expr/error.ts";
-import { extent } from "../../expr/lists.ts";
+import { ModelError } from "../../base/error.ts";
+import { extent } from "../../base/lists.ts";
 import type { Cut, Result, Step, Values } from "../../problem/record/result.ts";
 import { roundSize } from "../still/axis.ts";
 import type { PlotlyObject } from "../still/svg.ts";

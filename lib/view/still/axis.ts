@@ -1,4 +1,4 @@
-import { extent } from "../../expr/lists.ts";
+import { extent } from "../../base/lists.ts";
 import { formatNumber } from "../text.ts";
 import { linesOf, type PlotlyObject } from "./svg.ts";
 

@@ -1,5 +1,5 @@
 /** A figure as a small SVG. plotly draws only in a browser, and its script is too large to repeat. */
-import { groupBy } from "../../expr/lists.ts";
+import { groupBy } from "../../base/lists.ts";
 import { Axis } from "./axis.ts";
 import { canDraw, keyOf, marksOf } from "./marks.ts";
 import { element, label, linesOf, type Pixel, type PlotlyObject } from "./svg.ts";

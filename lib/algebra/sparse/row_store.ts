@@ -1,0 +1,100 @@
+import { grown } from "../../base/lists.ts";
+import { powerOfTwoNear } from "../../base/rounding.ts";
+
+export interface LinearRow {
+  readonly ids: readonly number[];
+  readonly weights: readonly number[];
+  readonly lower: number;
+  readonly upper: number;
+  /** Its largest continuous weight over its largest weight. A big-M row needs a finer tolerance. */
+  readonly fineness?: number;
+}
+
+/** Sparse rows, end to end in typed arrays. Row `i` has the entries from `starts[i]` on. */
+export class RowStore {
+  count = 0;
+  starts: Int32Array = new Int32Array(17);
+  lower: Float64Array = new Float64Array(16);
+  upper: Float64Array = new Float64Array(16);
+  fineness: Float64Array = new Float64Array(16);
+  ids: Int32Array = new Int32Array(64);
+  weights: Float64Array = new Float64Array(64);
+
+  constructor(rows: readonly LinearRow[] = []) {
+    for (const row of rows) {
+      this.add(row.ids, row.weights, row.ids.length, row.lower, row.upper);
+      this.fineness[this.count - 1] = row.fineness ?? 1;
+    }
+  }
+
+  /** Appends the first `length` entries as a row, scaled to weights near 1, and returns the scale. */
+  add(
+    ids: ArrayLike<number>,
+    weights: ArrayLike<number>,
+    length: number,
+    lower: number,
+    upper: number,
+  ): number {
+    const start = this.starts[this.count];
+    if (start + length > this.ids.length) {
+      this.ids = grown(this.ids, 2 * (start + length));
+      this.weights = grown(this.weights, this.ids.length);
+    }
+    if (this.count === this.lower.length) {
+      this.lower = grown(this.lower, 2 * this.count);
+      this.upper = grown(this.upper, 2 * this.count);
+      this.fineness = grown(this.fineness, 2 * this.count);
+      this.starts = grown(this.starts, 2 * this.count + 1);
+    }
+    let largest = 0;
+    for (let k = 0; k < length; k++) largest = Math.max(largest, Math.abs(weights[k]));
+    const factor = 1 / powerOfTwoNear(largest);
+    for (let k = 0; k < length; k++) {
+      this.ids[start + k] = ids[k];
+      this.weights[start + k] = weights[k] * factor;
+    }
+    this.lower[this.count] = lower * factor;
+    this.upper[this.count] = upper * factor;
+    this.fineness[this.count] = 1;
+    this.starts[++this.count] = start + length;
+    return factor;
+  }
+
+  activity(row: number, x: Float64Array): number {
+    const { ids, weights } = this;
+    let total = 0;
+    for (let e = this.starts[row], end = this.starts[row + 1]; e < end; e++) {
+      total += weights[e] * x[ids[e]];
+    }
+    return total;
+  }
+
+  /** The sum of the sizes of a row's terms. */
+  magnitude(row: number, x: Float64Array): number {
+    let total = 0;
+    for (let e = this.starts[row], end = this.starts[row + 1]; e < end; e++) {
+      total += Math.abs(this.weights[e] * x[this.ids[e]]);
+    }
+    return total;
+  }
+
+  /** Drops the rows from `first` on that are not kept. */
+  keepOnly(first: number, keeps: (row: number, newPlace: number) => boolean): void {
+    const { starts } = this;
+    let to = first;
+    for (let row = first, start = starts[first]; row < this.count; row++) {
+      const end = starts[row + 1];
+      if (keeps(row, to)) {
+        this.ids.copyWithin(starts[to], start, end);
+        this.weights.copyWithin(starts[to], start, end);
+        this.lower[to] = this.lower[row];
+        this.upper[to] = this.upper[row];
+        this.fineness[to] = this.fineness[row];
+        starts[to + 1] = starts[to] + end - start;
+        to++;
+      }
+      start = end;
+    }
+    this.count = to;
+  }
+}

@@ -1,0 +1,73 @@
+/** A model, option or file that cannot be used as written. The message names the place and the cause. */
+export class ModelError extends Error {
+  /** Always `"ModelError"`. */
+  override readonly name: string = "ModelError";
+
+  /** Control characters and direction marks in the message are escaped. */
+  constructor(message = "", options?: ErrorOptions) {
+    super(visible(String(message)), options);
+  }
+}
+
+/** Spells out what a terminal would act on: control characters, line breaks and direction marks. */
+export function visible(text: string): string {
+  return text.replace(
+    /[\p{Cc}\p{Bidi_Control}\u2028\u2029\u206a-\u206f]/gu,
+    (mark) =>
+      mark < " "
+        ? JSON.stringify(mark).slice(1, -1)
+        : `\\u${mark.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}
+
+/** Cuts the middle out of a long text, so that a message stays readable. */
+export function shorten(text: string, length = 120): string {
+  if (text.length <= length) return text;
+  const tail = length >> 2;
+  return `${text.slice(0, length - tail - 3)} … ${text.slice(-tail)}`;
+}
+
+/** Shows any offending value in a message. */
+export function show(value: unknown): string {
+  if (typeof value === "string") return `"${shorten(value)}"`;
+  if (typeof value === "function") return "a function";
+  if (typeof value !== "object" || value === null) return String(value);
+  try {
+    return shorten(JSON.stringify(value), 80);
+  } catch {
+    return Array.isArray(value) ? "an array" : "an object";
+  }
+}
+
+/** Puts the place in front of a `ModelError`'s cause. Other errors pass unchanged. */
+export function locate(error: unknown, place: string): unknown {
+  return error instanceof ModelError ? new ModelError(`${place}: ${error.message}`) : error;
+}
+
+/** A hint that names the known word nearest to a misspelt one, or nothing. */
+export function suggest(word: string, known: Iterable<string>): string {
+  let best = "";
+  let least = word.length < 3 ? 0.5 : word.length < 5 ? 1.5 : 2.5;
+  for (const candidate of known) {
+    if (Math.abs(candidate.length - word.length) > 2 || word.length > 40) continue;
+    const distance = editDistance(word.toLowerCase(), candidate.toLowerCase());
+    if (distance < least) [best, least] = [candidate, distance];
+  }
+  return best ? ` Did you mean "${best}"?` : "";
+}
+
+function editDistance(a: string, b: string): number {
+  let row = Array.from({ length: b.length + 1 }, (_, j) => j);
+  for (let i = 0; i < a.length; i++) {
+    const next = [i + 1];
+    for (let j = 0; j < b.length; j++) {
+      next.push(Math.min(next[j] + 1, row[j + 1] + 1, row[j] + (a[i] === b[j] ? 0 : 1)));
+    }
+    row = next;
+  }
+  return row[b.length];
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+}

@@ -1,0 +1,45 @@
+/** Reads text of any supported format into model JSON, or into a sparse model. */
+import { ModelError, show } from "../../base/error.ts";
+import { readLP } from "../lp/reader.ts";
+import { readMPS } from "../mps/reader.ts";
+
+/** A format that models can be read from. */
+export type Format = "json" | "lp" | "mps";
+
+/** Without a format, the contents tell. */
+export function readModelText(input: unknown, format?: unknown): unknown {
+  if (typeof input !== "string") throw new ModelError(`expected text, but got ${show(input)}.`);
+  const given = typeof format === "string" ? format.toLowerCase() : format;
+  if (given !== undefined && given !== "json" && given !== "lp" && given !== "mps") {
+    throw new ModelError(`format must be "lp", "mps" or "json", but got ${show(format)}.`);
+  }
+  // DOS ended a file with Ctrl-Z.
+  const text = input.slice(Number(input[0] === "\ufeff"), input.at(-1) === "\x1a" ? -1 : undefined)
+    .replace(/\r\n?/g, "\n").replaceAll("\u00a0", " ");
+  if (!text.trim()) throw new ModelError("it is empty.");
+  if (text.includes("\0")) {
+    throw new ModelError(`line ${lineOf(text, "\0")} holds a NUL character.`);
+  }
+  const own = given ?? formatOf(text);
+  if (own !== "json") return own === "lp" ? readLP(text) : readMPS(text);
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw new ModelError(`it is not valid JSON: ${(error as Error).message}.`);
+  }
+}
+
+export function lineOf(text: string, character: string): number {
+  return text.slice(0, text.indexOf(character)).split("\n").length;
+}
+
+export function formatOf(text: string): Format {
+  if (text.trimStart().startsWith("{")) return "json";
+  if (text.trimStart().startsWith("\\")) return "lp";
+  const first =
+    /^[ \t]*(?:(ROWS[ \t]*$|NAME\b|OBJSENSE)|(?:min|max)(?:imi[sz]e|imum)?\b|subject to\b)/im.exec(
+      text,
+    );
+  if (first) return first[1] ? "mps" : "lp";
+  throw new ModelError("it is not model JSON, LP or MPS, by its extension or its contents.");
+}

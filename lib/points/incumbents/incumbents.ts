@@ -1,0 +1,192 @@
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { FEASIBILITY, FINE_FEASIBILITY } from "../../base/tolerances.ts";
+import { largestWeight } from "../../expr/graph/affine.ts";
+import type { Checker } from "../../problem/checker.ts";
+import { isDiscrete } from "../../problem/domain.ts";
+import { excessOver, type Problem, type Switch } from "../../problem/problem.ts";
+import { WayBack } from "../../reduce/chain/way_back.ts";
+import { type Logic, LOGIC_NAME, logicOf } from "../../reduce/logic/maps.ts";
+import { activityOf } from "../../reduce/rows/rows.ts";
+import { BoundAccount } from "./account.ts";
+import { Gap, type Goal } from "./gap.ts";
+import { type Point, Pool } from "./pool.ts";
+
+/** Where every method hands in its points, and learns what is still worth looking for. */
+export class Incumbents {
+  readonly account: BoundAccount = new BoundAccount();
+  readonly way: WayBack;
+  /** The problem's own. Only the model as written can accept a point. */
+  readonly checker: Checker;
+  /** A region whose bound reaches this holds nothing worth finding. */
+  cutoff: number;
+  /** The same by the points alone. The search has ended well if no region is left below it. */
+  proven: number;
+  onImprove?: (point: Point) => void;
+  /** Hears of each point that the model as written refuses. */
+  onRefuse?: (x: Float64Array) => void;
+  private readonly pool: Pool;
+  readonly gap: Gap;
+  /** Set while the only point is a held one. */
+  private heldNoise?: number;
+
+  /** Set if the model has logic. */
+  readonly logic?: Logic;
+  /** The least objective that points come near, at the edge of a strict comparison. */
+  private approached = Infinity;
+
+  constructor(private readonly problem: Problem, readonly goal: Goal) {
+    this.logic = logicOf(problem);
+    this.way = new WayBack(problem);
+    this.checker = this.way.checker;
+    this.pool = new Pool(problem, this.way, goal.count);
+    this.gap = new Gap(problem, this.way, goal);
+    this.cutoff = this.proven = this.gap.ceiling();
+  }
+
+  get points(): readonly Point[] {
+    return this.pool.points;
+  }
+
+  get best(): Point | undefined {
+    return this.pool.points[0];
+  }
+
+  /** The objective that a point must beat to be kept. */
+  get worst(): number {
+    return this.pool.worst;
+  }
+
+  /** A point of the problem, in the model's own variables and with its own objective. */
+  asWritten(point: Point): Point {
+    const { way } = this;
+    if (way.top === way) return point;
+    const values = way.pointBack(point.values);
+    return { objective: way.top.checker.value(values), values };
+  }
+
+  /** Checks a point against the model as written. Returns its objective, or NaN if it fails. */
+  offer(x: Float64Array): number {
+    const objective = this.logic ? this.offerWithLogic(x, this.logic) : this.offerPlain(x);
+    if (this.onRefuse && !this.isWorthItsClaim(x, objective)) this.onRefuse(x);
+    return objective;
+  }
+
+  /** Offers a point. True if it stands with the objective that the problem gives it, or a better one. */
+  confirms(x: Float64Array): boolean {
+    return this.isWorthItsClaim(x, this.offer(x));
+  }
+
+  /** With logic, the written part of a point may pass although its added variables are false. */
+  private isWorthItsClaim(x: Float64Array, objective: number): boolean {
+    const { checker, logic } = this;
+    return objective <= (logic ? checker.value(x) + checker.noise() : Infinity);
+  }
+
+  private offerPlain(x: Float64Array): number {
+    const { checker, way } = this;
+    const objective = way.top === way ? checker.judge(x) : checker.value(x);
+    const fails = Number.isNaN(objective) || (way.top !== way && !this.accepts(way.pointBack(x)));
+    return fails ? NaN : this.take(x, objective);
+  }
+
+  private accepts(written: Float64Array): boolean {
+    return !Number.isNaN(this.way.top.checker.judge(written));
+  }
+
+  private offerWithLogic(x: Float64Array, { edges, margin }: Logic): number {
+    const { checker, problem } = this;
+    const own = this.settled(x);
+    const claimed = edges.length && this.meetsRows(x) ? checker.value(x) : NaN;
+    // The logic as written knows nothing of a margin, so the rows must hold too.
+    if (margin) {
+      const isTrue = own && this.gap.closesLeaf(x, checker.value(own), claimed) &&
+        problem.rows.every((row) => holdsClosely(row, x));
+      return isTrue ? this.take(x, claimed) : NaN;
+    }
+    // A point that is only wanted to show that this box has one must not settle outside it.
+    if (this.goal.anyPoint && own && !isInside(own, problem) && !this.meetsRows(x)) return NaN;
+    const objective = own ? this.take(own, checker.value(own)) : NaN;
+    if (Number.isNaN(claimed) || this.gap.closesLeaf(x, objective, claimed)) return objective;
+    // If no point is as good as this, the search is done again with a margin. So nothing worse matters.
+    this.account.abandon(claimed);
+    if (this.goal.count === 1) {
+      this.approached = Math.min(this.approached, this.gap.cutoff(claimed, checker.noise()));
+      this.cutoff = Math.min(this.cutoff, this.approached);
+    }
+    return claimed;
+  }
+
+  private meetsRows(x: Float64Array): boolean {
+    const isBroken = (one: Switch) => x[one.trigger] === one.value && excessOver(one, x) > 0;
+    return !this.problem.switches?.some(isBroken) && this.way.holdsAfter(LOGIC_NAME, x);
+  }
+
+  /** The point with the added variables that its written ones call for. Nothing if the logic fails. */
+  private settled(x: Float64Array): Float64Array | undefined {
+    const { checker, way } = this;
+    const written = way.pointBack(x);
+    if (!this.accepts(written)) return undefined;
+    // A variable that the point does not decide, as in a branch that is undefined, keeps its value.
+    const own = way.pointForth(written).map((value, j) => Number.isNaN(value) ? x[j] : value);
+    const again = way.pointBack(own);
+    const holds = again.every((value, j) => value === written[j]) || this.accepts(again);
+    return holds && !Number.isNaN(checker.value(own)) ? own : undefined;
+  }
+
+  private take(x: Float64Array, objective: number): number {
+    const { checker, pool, gap } = this;
+    if (this.heldNoise !== undefined) this.lowerCutoff(this.heldNoise);
+    if (objective >= pool.worst) return objective;
+    const noise = gap.needsNoise || objective >= pool.worst - gap.resolution ? checker.noise() : 0;
+    if (this.goal.count === 1 && objective >= pool.worst - Math.min(noise, gap.resolution)) {
+      return objective;
+    }
+    const rank = pool.insert(x, objective);
+    if (rank >= 0) this.lowerCutoff(noise);
+    if (rank === 0) this.onImprove?.(pool.points[0]);
+    return objective;
+  }
+
+  /**
+   * Keeps a point that was only a guess, but sets no cutoff until the search has one of its own.
+   * Heuristics are keenest while there is none.
+   */
+  hold(x: Float64Array): boolean {
+    const { cutoff, account: { tieLevel } } = this;
+    if (Number.isNaN(this.offer(x)) || !this.best) return false;
+    [this.cutoff, this.account.tieLevel, this.heldNoise] = [cutoff, tieLevel, this.checker.noise()];
+    return true;
+  }
+
+  private lowerCutoff(noise: number): void {
+    const { gap, pool: { worst } } = this;
+    this.heldNoise = undefined;
+    if (worst === Infinity) return;
+    this.account.tieLevel = gap.tieLevel(worst, noise);
+    this.proven = gap.cutoff(worst, noise);
+    this.cutoff = Math.min(this.proven, this.approached);
+  }
+
+  /** Whether a bound ends a region with the one discrete choice of `x`, whose objective is NaN if it failed. */
+  isSettled(x: Float64Array, bound: number, objective: number, isFine = false): boolean {
+    return bound >= this.cutoff || this.gap.closesLeaf(x, objective, bound, isFine);
+  }
+
+  /** The proven bound, given the least bound of the regions still open. */
+  boundWith(open: number): number {
+    const bound = this.gap.raised(Math.min(open, this.account.least()));
+    return Math.min(bound, this.best?.objective ?? Infinity);
+  }
+}
+
+/** The checker's tolerance on one row could otherwise make room for the margin of another. */
+function holdsClosely(row: LinearRow, x: Float64Array): boolean {
+  const [activity, , size] = activityOf(row, { lower: x, upper: x });
+  const unit = largestWeight(row) * (row.fineness ?? 1);
+  return Math.max(row.lower - activity, activity - row.upper) <=
+    FINE_FEASIBILITY * size + 2 * FEASIBILITY * unit;
+}
+
+function isInside(x: Float64Array, { domains, lower, upper }: Problem): boolean {
+  return x.every((value, j) => !isDiscrete(domains[j]) || value >= lower[j] && value <= upper[j]);
+}

@@ -1,0 +1,120 @@
+import type { Task } from "../../base/task.ts";
+import { ConvexityProver } from "../../expr/convexity/curvature.ts";
+import { type Affine, isLinear, scale, shift, term } from "../../expr/graph/affine.ts";
+import type { Interval } from "../../expr/graph/functions.ts";
+import { Graph, Ranges, variablesOf } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { Algebra } from "../../expr/lower/algebra.ts";
+import { isDiscrete } from "../../problem/domain.ts";
+import type { Condition, Formulation } from "../../problem/problem.ts";
+import { FeasibleRanges } from "../prepare/polyhedron.ts";
+import type { PolyhedronOf } from "../reduction.ts";
+import { Propagator } from "../rows/propagation.ts";
+import { linearRowsOf } from "../rows/rows.ts";
+import type { Definitions, Peel } from "./origin.ts";
+
+/** A quadratic with more terms is not factored just to learn its sign. */
+const MOST_FACTORED = 600;
+
+/** A formulation while it is being rewritten. Variables keep their written numbers. */
+export class Draft {
+  readonly graph: Graph;
+  readonly algebra: Algebra;
+  /** Over the declared bounds alone. */
+  readonly ranges: Ranges;
+  objective: Affine;
+  conditions: readonly Condition[];
+  readonly stages: Definitions[] = [];
+  readonly peels: Peel[] = [];
+  ceiling = Infinity;
+  /** For messages: the written node that each new one stands for. */
+  readonly sources: Map<number, number> = new Map();
+  private tight?: { feasible: FeasibleRanges; prover: ConvexityProver };
+
+  constructor(
+    readonly written: Formulation,
+    private readonly polyhedronOf: PolyhedronOf,
+    readonly keepsChoices: boolean,
+  ) {
+    this.graph = new Graph(written.nodes.slice());
+    this.algebra = new Algebra(this.graph, written);
+    this.ranges = new Ranges(this.graph.nodes, written);
+    this.objective = { ...written.objective, constant: 0 };
+    this.conditions = written.conditions;
+  }
+
+  sums(): Affine[] {
+    return [this.objective, ...this.conditions.map(({ sum }) => sum)];
+  }
+
+  /** Notes that the nodes from `first` on were made from one node. */
+  attribute(first: number, source: number): void {
+    for (let k = first; k < this.graph.nodes.length; k++) {
+      this.sources.set(FIRST_NODE + k, this.sources.get(source) ?? source);
+    }
+  }
+
+  /** Takes new conditions, whose rows may say more. */
+  setConditions(conditions: readonly Condition[]): void {
+    this.conditions = conditions;
+    this.tight = undefined;
+  }
+
+  isDiscreteSum(sum: Affine): boolean {
+    const ids = isLinear(sum) ? sum.ids : variablesOf(this.graph.nodes, sum);
+    return ids.every((j) => isDiscrete(this.written.domains[j]));
+  }
+
+  /** Whether the declared bounds, or a sum of squares, show that a sum is never below a limit. */
+  isAtLeast(sum: Affine, limit: number): boolean {
+    if (limit === -Infinity || this.ranges.ofSum(sum)[0] >= limit) return true;
+    return !isLinear(sum) && sum.ids.length <= MOST_FACTORED &&
+      this.algebra.normFromRoot(shift(sum, -limit), 2) !== undefined;
+  }
+
+  /** The range of a sum over the bounds that the rows imply. */
+  rangeOf(sum: Affine): Interval {
+    return this.tightened().prover.ranges.ofSum(sum);
+  }
+
+  /** The same, but over the rows themselves if that is what it takes to know its sign. */
+  *signedRangeOf(sum: Affine): Task<Interval> {
+    const [low, high] = this.rangeOf(sum);
+    if (low < 0 && high > 0 && isLinear(sum)) yield* this.tightened().feasible.narrow(sum);
+    return this.rangeOf(sum);
+  }
+
+  *isConvex(sum: Affine): Task<boolean> {
+    return isLinear(sum) || !(yield* this.tightened().prover.convexForm(sum)).unproven.ids.length;
+  }
+
+  private tightened(): NonNullable<Draft["tight"]> {
+    if (this.tight) return this.tight;
+    const { written } = this;
+    const rows = linearRowsOf(this.conditions);
+    const box = new Propagator(written, written.domains, rows);
+    box.enqueueAll();
+    const feasible = new FeasibleRanges(box.propagate() ? box : written, rows, this.polyhedronOf);
+    return this.tight = { feasible, prover: new ConvexityProver(this.graph, feasible) };
+  }
+}
+
+/** `sum <= limit`. */
+export interface Side {
+  readonly sum: Affine;
+  readonly limit: number;
+}
+
+export function sidesOf({ sum, lower, upper }: Condition): Side[] {
+  const sides = upper < Infinity ? [{ sum, limit: upper }] : [];
+  return lower > -Infinity ? [...sides, { sum: scale(sum, -1), limit: -lower }] : sides;
+}
+
+/** Asks only that a node be defined, which keeps its domain when nothing else uses it. */
+export function domainOf(id: number): Side {
+  return { sum: term(id), limit: Infinity };
+}
+
+export function conditionOf({ sum, limit }: Side, constraint: number): Condition {
+  return { sum, lower: -Infinity, upper: limit, strict: false, constraint };
+}

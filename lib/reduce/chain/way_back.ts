@@ -1,0 +1,72 @@
+import { Checker } from "../../problem/checker.ts";
+import { constantOf, type Formulation } from "../../problem/problem.ts";
+import type { Maps } from "../reduction.ts";
+import { REDUCTIONS, REWRITES } from "./steps.ts";
+
+/** The maps of every step between a formulation and the model as written, composed. Objectives lack their constants. */
+export class WayBack {
+  /** The way's last stop: the model as written. */
+  readonly top: WayBack;
+  private readonly link?: { readonly maps: Maps; readonly above: WayBack; readonly shift: number };
+  private madeChecker?: Checker;
+
+  constructor(readonly formulation: Formulation) {
+    const { parent } = formulation;
+    if (parent) {
+      const step = [...REWRITES, ...REDUCTIONS].find(({ name }) => name === parent.step)!;
+      this.link = {
+        maps: step.maps!(parent.record, parent.formulation, formulation),
+        above: new WayBack(parent.formulation),
+        shift: constantOf(formulation) - constantOf(parent.formulation),
+      };
+    }
+    this.top = this.link?.above.top ?? this;
+  }
+
+  /** Judges by this formulation alone. */
+  get checker(): Checker {
+    const { formulation, formulation: { objective } } = this;
+    return this.madeChecker ??= new Checker({
+      ...formulation,
+      objective: { ...objective, constant: 0 },
+    });
+  }
+
+  get isCurved(): boolean {
+    return Boolean(this.link && (this.link.maps.isCurved || this.link.above.isCurved));
+  }
+
+  pointBack(x: Float64Array): Float64Array {
+    return this.link ? this.link.above.pointBack(this.link.maps.pointBack(x)) : x;
+  }
+
+  pointForth(written: Float64Array): Float64Array {
+    return this.link ? this.link.maps.pointForth(this.link.above.pointForth(written)) : written;
+  }
+
+  boundBack(bound: number): number {
+    if (!this.link) return bound;
+    const { maps, above, shift } = this.link;
+    return above.boundBack(maps.boundBack?.(bound) ?? bound + shift);
+  }
+
+  boundForth(written: number): number {
+    if (!this.link) return written;
+    const { maps, above, shift } = this.link;
+    const bound = above.boundForth(written);
+    return maps.boundForth?.(bound) ?? bound - shift;
+  }
+
+  /** A variable's number in the model as written. Those that steps have added follow the user's own. */
+  placeBack(variable: number): number {
+    if (!this.link) return variable;
+    return this.link.above.placeBack(this.link.maps.placeBack?.(variable) ?? variable);
+  }
+
+  /** Whether a point meets the conditions that one step, which must be on the way, left. */
+  holdsAfter(step: string, x: Float64Array): boolean {
+    return this.formulation.parent!.step === step
+      ? !Number.isNaN(this.checker.judge(x))
+      : this.link!.above.holdsAfter(step, this.link!.maps.pointBack(x));
+  }
+}

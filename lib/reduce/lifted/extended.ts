@@ -1,0 +1,166 @@
+/** Extended formulations: functions that are lifted as rows, or as an atom for each of their arguments. */
+import {
+  type Affine,
+  constant,
+  isLinear,
+  scale,
+  shift,
+  subtract,
+} from "../../expr/graph/affine.ts";
+import type { Interval, UnaryName } from "../../expr/graph/functions.ts";
+import type { GraphNode } from "../../expr/graph/graph.ts";
+import { isMean, PERSPECTIVE_OF } from "../../expr/graph/joint_functions.ts";
+import { total } from "../../expr/lower/algebra.ts";
+import type { Domain } from "../../problem/domain.ts";
+import type { Curve } from "../../problem/program.ts";
+import { latticeOf } from "../rows/rows.ts";
+import { jointCurve, SQUARE_OVER_LINEAR } from "./curves.ts";
+
+/** A geometric mean of more factors gets an atom for each. */
+const MOST_FACTORS = 4;
+
+/** What builds a program. Each method that adds a column returns it, as a sum in the function's own units. */
+export interface Columns {
+  leastUnit: number;
+  addColumn(range: Interval, size: number): Affine;
+  addAtom(
+    curve: Curve,
+    args: Affine[],
+    over: Interval[],
+    range: Interval,
+    size: number,
+    helps: boolean,
+  ): Affine;
+  curveOf(op: UnaryName, param: number, over: Interval): Curve;
+  /** Adds the row `sum <= 0`. */
+  require(sum: Affine): void;
+}
+
+/** A node whose arguments have been lifted. `size` is their largest weight. */
+interface Lifting {
+  readonly node: GraphNode;
+  readonly args: Affine[];
+  readonly over: Interval[];
+  readonly range: Interval;
+  readonly size: number;
+  readonly helps: boolean;
+}
+
+/** Nothing unless the function has straight pieces. */
+export function liftPiecewise(
+  columns: Columns,
+  { node, node: { op, params: [p] }, args, over, range, size }: Lifting,
+  domains: readonly Domain[],
+): Affine | undefined {
+  const above = (floors: Affine[], within: Interval): Affine => {
+    const height = columns.addColumn(within, size);
+    for (const floor of floors) columns.require(subtract(floor, height));
+    return height;
+  };
+  if (op === "max") return above(args, range);
+  if (op === "abs") return above([args[0], scale(args[0], -1)], range);
+  if (op === "sumLargest") {
+    // The k largest add up to the least of k·t + Σ max(0, u − t).
+    const span = over.reduce((a, b) => [Math.min(a[0], b[0]), Math.max(a[1], b[1])]);
+    const level = columns.addColumn(span, size);
+    return total([
+      scale(level, p),
+      ...args.map((arg) => above([subtract(arg, level)], [0, Infinity])),
+    ]);
+  }
+  if (op !== "huber" || latticeOf(node.args[0], domains)) return undefined;
+  // It is the least of s² + 2m·|u − s|, which has smooth terms and rows only.
+  const band: Interval = [-p, p];
+  const inner = columns.addColumn(band, p);
+  const signs = over[0][0] >= 0 ? [1] : over[0][1] <= 0 ? [-1] : [1, -1];
+  const rest = above(signs.map((sign) => scale(subtract(args[0], inner), sign)), [0, Infinity]);
+  const square = columns.addAtom(
+    columns.curveOf("pow", 2, band),
+    [inner],
+    [band],
+    [0, p * p],
+    p * p,
+    false,
+  );
+  return total([square, scale(rest, 2 * p)]);
+}
+
+/** Nothing unless the function splits into a term for each argument. */
+export function liftByTerms(
+  columns: Columns,
+  { node, node: { op, params }, args, over, range, size, helps }: Lifting,
+): Affine | undefined {
+  const addExp = (arg: Affine, [low, high]: Interval): Affine =>
+    columns.addAtom(
+      columns.curveOf("exp", Math.E, [low, high]),
+      [arg],
+      [[low, high]],
+      [Math.exp(low), Math.exp(high)],
+      1,
+      helps,
+    );
+  if (op === "quadOverLin" && over[1][1] === 0) {
+    // No finite set of tangents says that the numerator must then be 0.
+    columns.require(args[0]);
+    if (isLinear(node.args[0])) columns.require(scale(args[0], -1));
+    return constant(0);
+  }
+  if (op === "logsumexp") {
+    columns.leastUnit = 0;
+    const height = columns.addColumn(range, 1);
+    columns.require(
+      shift(total(args.map((arg) => addExp(subtract(arg, height), [-Infinity, 0]))), -1),
+    );
+    return height;
+  }
+  if (op === "norm" && params[0] === 2 && args.length > 2) {
+    const height = columns.addColumn(range, size);
+    const shares = args.map((arg, k) =>
+      columns.addAtom(
+        SQUARE_OVER_LINEAR,
+        [arg, height],
+        [over[k], range],
+        [0, Infinity],
+        size,
+        false,
+      )
+    );
+    columns.require(subtract(total(shares), height));
+    return height;
+  }
+  if (op !== "product") return undefined;
+  // The rows may keep a factor positive although its range over the bounds is not.
+  const logOf = (
+    [low, high]: Interval,
+  ): Interval => [Math.log(Math.max(low, 0)), Math.log(Math.max(high, 0))];
+  if (params.every((p) => p < 0)) {
+    columns.leastUnit = 0;
+    const logs = args.map((arg, k) =>
+      scale(
+        columns.addAtom(
+          columns.curveOf("log", 0, over[k]),
+          [arg],
+          [over[k]],
+          logOf(over[k]),
+          1,
+          helps,
+        ),
+        params[k],
+      )
+    );
+    return addExp(total(logs), logOf(range));
+  }
+  if (args.length <= MOST_FACTORS || params.some((p) => p < 0) || !isMean(params)) return undefined;
+  // t is at most the geometric mean if Σ p·t·log(u/t) is at least 0.
+  const mean = columns.addColumn(range, size);
+  const logs = args.map((arg, k) => {
+    const within = [over[k], range];
+    const curve = jointCurve("perspective", [0, PERSPECTIVE_OF.indexOf("log")], within);
+    return scale(
+      columns.addAtom(curve, [arg, mean], within, [-Infinity, Infinity], size, false),
+      -params[k],
+    );
+  });
+  columns.require(total(logs));
+  return mean;
+}

@@ -1,0 +1,346 @@
+/**
+ * Writes logic with binaries and guarded conditions. A counted comparison is tied to its binary only
+ * in the way that the model would break: for a fixed charge on x > 0, a binary at 0 says that x ≤ 0,
+ * and a binary at 1 says nothing.
+ */
+import type { Task } from "../../base/task.ts";
+import { CONTINUOUS_PLAY, DISCARD_MARGIN, SIZE_FLOOR } from "../../base/tolerances.ts";
+import {
+  type Affine,
+  constant,
+  isConstant,
+  scale,
+  shift,
+  subtract,
+  SumBuilder,
+  term,
+} from "../../expr/graph/affine.ts";
+import { type GraphNode, Ranges, reachable } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { isLogic, isPredicate } from "../../expr/graph/logic_functions.ts";
+import { allOf, compared, FALSE, isTruth, not } from "../../expr/graph/truth.ts";
+import { total } from "../../expr/lower/algebra.ts";
+import { clamp, type Domain, isDiscrete } from "../../problem/domain.ts";
+import { slidingVariable } from "../../problem/problem.ts";
+import type { Setting } from "../reduction.ts";
+import { Choices, isAssignable } from "./choices.ts";
+import { Comparisons } from "./comparisons.ts";
+import type { Extension, Way } from "./extension.ts";
+import type { Edge } from "./maps.ts";
+import { roundedSide, withinDomains } from "./sides.ts";
+import { Tables } from "./tables.ts";
+
+/** Of many branches that hold, the first few know to yield to an earlier one. */
+const PICKED_IN_TURN = 8;
+
+export class Encoder {
+  readonly choices: Choices;
+  readonly edges: Edge[] = [];
+  private readonly comparisons: Comparisons;
+  private readonly tables: Tables;
+  private readonly images = new Map<string, Affine>();
+  /** By predicate: its literal, and the ways in which that is tied to it. */
+  private readonly literals = new Map<number, { literal: Affine; ways: Set<Way> }>();
+  private readonly logical: boolean[] = [];
+  /** Whether the comparison at hand is one branch of a constraint, and so need not be defined. */
+  private isBranch = false;
+  private required = 0;
+
+  constructor(
+    private readonly extension: Extension,
+    private readonly encoding: Pick<Setting, "isUnique" | "margin">,
+  ) {
+    this.choices = new Choices(extension);
+    this.comparisons = new Comparisons(extension, this.choices);
+    this.tables = new Tables(extension, this.choices);
+  }
+
+  /** A sum with no logic in it. */
+  imageOf(sum: Affine, way: Way): Affine {
+    if (!this.holdsLogic(sum)) return sum;
+    const result = new SumBuilder();
+    result.constant = sum.constant;
+    sum.ids.forEach((id, k) =>
+      result.add(this.imageOfNode(id, way * Math.sign(sum.weights[k])), sum.weights[k])
+    );
+    return result.build();
+  }
+
+  /** Makes a logical constraint hold. A long conjunction pauses between its parts. */
+  *require(truth: Affine): Task<void> {
+    const { extension, extension: { graph } } = this;
+    const [node, first] = [graph.soleNode(truth), graph.nodes.length];
+    const isOpen = node && !this.literals.has(truth.ids[0]);
+    const parts = isOpen && node.op === "all"
+      ? node.args
+      : isOpen && node.op === "allDifferent" && !isAssignable(extension, node.args)
+      ? this.pairsOf(node.args)
+      : [truth];
+    for (const part of parts) {
+      this.isBranch = true;
+      this.enforce(part, FALSE);
+      this.isBranch = false;
+      if (++this.required % 256 === 0) yield;
+    }
+    extension.attribute(first, truth.ids[0]);
+  }
+
+  private *pairsOf(items: readonly Affine[]): Generator<Affine> {
+    for (const [k, a] of items.entries()) {
+      for (let i = 0; i < k; i++) yield compared(this.extension.graph, a, "!=", items[i]);
+    }
+  }
+
+  private holdsLogic({ ids }: Affine): boolean {
+    const { logical, extension: { graph: { nodes } } } = this;
+    const holds = (id: number) => id >= FIRST_NODE && logical[id - FIRST_NODE];
+    for (let k = logical.length; k < nodes.length; k++) {
+      logical.push(isLogic(nodes[k].op) || nodes[k].args.some((arg) => arg.ids.some(holds)));
+    }
+    return ids.some(holds);
+  }
+
+  private imageOfNode(id: number, way: Way): Affine {
+    if (!this.holdsLogic(term(id))) return term(id);
+    const { extension, images, isBranch } = this;
+    const key = extension.graph.node(id).op === "lookup" ? `${id}` : `${id} ${way}`;
+    if (!images.has(key)) {
+      const first = extension.graph.nodes.length;
+      this.isBranch = false;
+      images.set(key, this.rewrite(id, way));
+      this.isBranch = isBranch;
+      extension.attribute(first, id);
+    }
+    return images.get(key)!;
+  }
+
+  private rewrite(id: number, way: Way): Affine {
+    const { extension, tables, extension: { graph } } = this;
+    const node = graph.node(id);
+    if (node.op === "lookup") {
+      return tables.lookup(
+        id,
+        node.args.map((arg) => this.imageOf(arg, 0)),
+      );
+    }
+    if (node.op === "piecewise") {
+      return tables.piecewise(
+        id,
+        this.encoding.isUnique ? 0 : way,
+        (sum, own) => this.imageOf(sum, own),
+      );
+    }
+    if (isPredicate(node.op)) return this.counted(term(id), way);
+    const ways = extension.waysOf(node, way);
+
+    if (node.op === "product") {
+      ways.forEach((own, k) => ways[k] = own || this.wayAtZero(node, k, way));
+    }
+    return extension.reapply(id, node.args.map((arg, k) => this.imageOf(arg, ways[k])));
+  }
+
+  /** In `(x > 0) * f(x)`, a binary that is wrongly 1 has x = 0. So the sign of f(0) gives its way. */
+  private wayAtZero({ args, params }: GraphNode, k: number, way: Way): Way {
+    const { extension: { graph, box }, comparisons } = this;
+    const truth = args.length === 2 && params[1 - k] === 1 && isTruth(graph, args[k])
+      ? comparisons.normalised(args[k])
+      : FALSE;
+    const j = truth.constant ? comparisons.zeroOf(graph.node(truth.ids[0])) : undefined;
+    if (j === undefined) return 0;
+    const [low, high] = [box.lower[j], box.upper[j]];
+    box.lower[j] = box.upper[j] = 0;
+    const [least] = new Ranges(graph.nodes, box).ofSum(scale(args[1 - k], way));
+    [box.lower[j], box.upper[j]] = [low, high];
+    return way && least >= 0 ? 1 : 0;
+  }
+
+  /** A comparison of two two-valued variables is a quadratic in them. */
+  private counted(written: Affine, way: Way): Affine {
+    const { comparisons, extension: { graph, algebra } } = this;
+    const truth = comparisons.normalised(written);
+    const table = truth.ids.length ? comparisons.truthTable(graph.node(truth.ids[0])) : undefined;
+    if (!table) return this.literalOf(truth, way);
+    const [[, , neither], [, b, second], [a, , first], [, , both]] = table;
+    const cross = Number(both) + Number(neither) - Number(first) - Number(second);
+    const sum = total([
+      constant(Number(neither)),
+      scale(a, Number(first) - Number(neither)),
+      scale(b, Number(second) - Number(neither)),
+      scale(algebra.multiply(a, b), cross),
+    ]);
+    return truth.constant ? not(sum) : sum;
+  }
+
+  /** A sum that is 0 or 1, and stands for a normalised truth value. */
+  private literalOf(truth: Affine, way: Way): Affine {
+    if (isConstant(truth)) return truth;
+    if (truth.constant) return not(this.literalOf(not(truth), -way));
+    const { extension, extension: { graph, domains }, literals } = this;
+    const [id] = truth.ids;
+    const node = graph.node(id);
+    const direct = this.comparisons.asLiteral(node);
+    if (direct) return direct;
+    if (!literals.has(id)) {
+      // The binary is 1 where the comparison fails, which makes the usual row x <= M * binary.
+      const binary = extension.addBinary(not(truth));
+      literals.set(id, { literal: not(binary), ways: new Set() });
+    }
+    const { literal, ways } = literals.get(id)!;
+    const isTied = this.encoding.isUnique && this.isWholeLinear(truth, domains);
+    for (const own of way && !isTied ? [way] : [1, -1]) {
+      if (ways.has(own)) continue;
+      ways.add(own);
+      this.impose(id, own < 0, own < 0 ? not(literal) : literal);
+      const zero = own < 0 ? this.comparisons.zeroOf(node) : undefined;
+      if (zero !== undefined) extension.switched.set(literal.ids[0], zero);
+    }
+    return literal;
+  }
+
+  /** Whether both a statement and its opposite are rows of discrete variables. */
+  private isWholeLinear(truth: Affine, domains: readonly Domain[]): boolean {
+    const { nodes } = this.extension.graph;
+    return reachable(nodes, [truth]).every((id) =>
+      id < FIRST_NODE ? isDiscrete(domains[id]) : isPredicate(nodes[id - FIRST_NODE].op)
+    );
+  }
+
+  /** Makes a truth value 1 wherever the guard is 0. */
+  private enforce(written: Affine, guard: Affine): void {
+    const truth = this.comparisons.normalised(written);
+    const literal = this.readyLiteral(truth);
+    if (literal) this.extension.require(total([guard, literal]), 1, Infinity);
+    else this.impose(truth.ids[0], !truth.constant, guard);
+  }
+
+  /** The literal of a normalised truth value, if it has one already. */
+  private readyLiteral(truth: Affine): Affine | undefined {
+    const [id] = truth.ids;
+    const isReady = isConstant(truth) || this.literals.has(id) ||
+      this.comparisons.asLiteral(this.extension.graph.node(id));
+    return isReady ? this.literalOf(truth, -1) : undefined;
+  }
+
+  private impose(id: number, holds: boolean, guard: Affine): void {
+    const { extension, extension: { graph } } = this;
+    const [node, first] = [graph.node(id), graph.nodes.length];
+    const { op, args, args: [arg] } = node;
+    const table = this.comparisons.truthTable(node);
+    if (table) {
+      for (const [a, b, value] of table) {
+        if (value !== holds) extension.require(subtract(total([a, b]), guard), -Infinity, 1);
+      }
+    } else if (op === "atMost") this.bound(id, holds ? arg : scale(arg, -1), guard, !holds);
+    else if (op === "all") {
+      holds
+        ? args.forEach((truth) => this.enforce(truth, guard))
+        : this.either(args.map(not), guard);
+    } else if (op === "sos") this.ordered(node, holds, guard);
+    else if (op === "allDifferent") {
+      if (!holds || !this.choices.assign(args, guard)) {
+        const pairs = [...this.pairsOf(args)];
+        this.enforce(holds ? allOf(graph, pairs) : not(allOf(graph, pairs)), guard);
+      }
+    } else if (holds) {
+      for (const sign of [1, -1]) this.bound(id, scale(arg, sign), guard, false);
+    } else if (!this.choices.assign(sidesOfEquation(arg), guard)) {
+      this.either([1, -1].map((sign) => not(graph.apply("atMost", [scale(arg, sign)]))), guard);
+    }
+    extension.attribute(first, id);
+  }
+
+  /** The last of two branches needs no binary of its own. */
+  private either(truths: Affine[], guard: Affine): void {
+    const { extension, extension: { graph } } = this;
+    const [ready, open]: Affine[][] = [[guard], []];
+    for (const truth of truths.map((own) => this.comparisons.normalised(own))) {
+      const literal = this.readyLiteral(truth);
+      (literal ? ready : open).push(literal ?? truth);
+    }
+    if (extension.ranges.ofSum(total(ready))[0] > 0.5) return;
+    if (open.length > 2 && !this.encoding.isUnique) {
+      const picks = open.map((truth, k) =>
+        extension.addBinary(
+          k < PICKED_IN_TURN ? allOf(graph, [truth, ...open.slice(0, k).map(not)]) : truth,
+        )
+      );
+      open.forEach((truth, k) => this.enforce(truth, not(picks[k])));
+      const escape = total(ready);
+      extension.require(total(picks), isConstant(escape) ? 1 : -Infinity, 1);
+      if (isConstant(escape)) extension.covers.push(picks.map(not));
+      else extension.require(total([escape, ...picks]), 1, Infinity);
+      return;
+    }
+    const escape = total([
+      ...ready,
+      ...open.slice(0, -1).map((truth) => this.literalOf(truth, -1)),
+    ]);
+    if (open.length) this.enforce(open.at(-1)!, escape);
+    else extension.require(escape, 1, Infinity);
+  }
+
+  /** A special ordered set has a binary for each run of neighbours, and all outside the chosen run are 0. */
+  private ordered({ args, params: [width] }: GraphNode, holds: boolean, guard: Affine): void {
+    const { extension, extension: { graph } } = this;
+    if (!holds) throw extension.refusal(`sos${width}(…) can be required, but not denied`);
+    const zeroes = args.map((arg) => graph.apply("isZero", [arg]));
+    const runs = zeroes.slice(width - 1).map((zero) => extension.addBinary(not(zero)));
+    extension.require(subtract(total(runs), scale(guard, runs.length)), -Infinity, 1);
+    zeroes.forEach((zero, k) =>
+      this.enforce(zero, total(runs.slice(Math.max(0, k - width + 1), k + 1)))
+    );
+  }
+
+  /** Requires that a side of a comparison be at most 0, or below 0. */
+  private bound(id: number, side: Affine, guard: Affine, isStrict: boolean): void {
+    const { extension, extension: { graph: { nodes }, domains } } = this;
+    const own = this.isBranch && !isConstant(guard)
+      ? withinDomains(extension, id, side, guard)
+      : side;
+    const sum = this.imageOf(own, 1);
+    const sliding = isStrict ? slidingVariable(nodes, sum, domains) : undefined;
+    if (sliding === undefined) {
+      const [rounded, strict] = roundedSide(extension, sum, isStrict);
+      return extension.requireUnless(guard, rounded, strict);
+    }
+    const { size, level } = this.slidingPartOf(sum);
+    // Within the checker's tolerance the two sides count as equal, so a margin must clear that.
+    const tolerance = DISCARD_MARGIN * Math.abs(sum.constant) + 3 * CONTINUOUS_PLAY * level;
+    const variable = slidingVariable(nodes, side, domains) ?? sliding;
+    this.edges.push({
+      guard,
+      side: scale(shift(side, tolerance), 1 / size),
+      constraint: extension.constraint,
+      variable,
+    });
+    const { margin } = this.encoding;
+    extension.requireUnless(guard, shift(sum, margin && margin * size + tolerance));
+  }
+
+  /**
+   * The size of a sum's continuous part, and the least total of its terms where the sum is 0.
+   * Discrete weights do not count: that part alone must cross the margin.
+   */
+  private slidingPartOf(sum: Affine): { size: number; level: number } {
+    const { graph: { nodes }, domains, box, ranges } = this.extension;
+    const leastOf = (part: Affine) => Math.abs(clamp(0, ...ranges.ofSum(part)));
+    const steps = new SumBuilder().add(constant(sum.constant));
+    let [size, level] = [0, 0];
+    sum.ids.forEach((id, k) => {
+      const part = term(id, sum.weights[k]);
+      if (slidingVariable(nodes, part, domains) === undefined) return void steps.add(part);
+      const width = Math.min(1, box.upper[id] - box.lower[id] || 1);
+      size = Math.max(size, Math.abs(sum.weights[k]) * width);
+      level += leastOf(part);
+    });
+    level = Math.max(level, leastOf(steps.build()));
+    return { size: Math.max(size, SIZE_FLOOR * level), level };
+  }
+}
+
+/** The two sides of `a - b == 0`, if it has two variables. */
+function sidesOfEquation({ ids, weights, constant }: Affine): Affine[] {
+  return ids.length === 2
+    ? [shift(term(ids[0], weights[0]), constant), term(ids[1], -weights[1])]
+    : [];
+}

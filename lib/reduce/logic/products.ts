@@ -1,0 +1,271 @@
+/**
+ * Products with a two-valued factor. Each becomes a variable that equals the other factor while the
+ * binary is 1, and is 0 otherwise, which is McCormick's envelope. Only terms that are not convex as
+ * they stand are touched.
+ */
+import type { Task } from "../../base/task.ts";
+import { ConvexityProver } from "../../expr/convexity/curvature.ts";
+import {
+  type Affine,
+  constant,
+  isLinear,
+  scale,
+  subtract,
+  SumBuilder,
+  term,
+} from "../../expr/graph/affine.ts";
+import type { Interval } from "../../expr/graph/functions.ts";
+import { isConvexEverywhere, isUnary, valueOfNode } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import {
+  hasTwoValuedFactor,
+  linkedGroups,
+  type QuadraticTerm,
+  splitQuadratic,
+} from "../../expr/graph/quadratic.ts";
+import { FALSE, not, TRUE } from "../../expr/graph/truth.ts";
+import { total } from "../../expr/lower/algebra.ts";
+import { CONTINUOUS, INTEGERS } from "../../problem/domain.ts";
+import { grainOf } from "../rows/grain.ts";
+import { convexifyingDiagonal, suitsDiagonal } from "./convexify.ts";
+import type { Extension, Way } from "./extension.ts";
+
+export class Products {
+  private readonly prover: ConvexityProver;
+  /** By a two-valued variable and the variable or node that it multiplies. */
+  private readonly known = new Map<string, { product: Affine; ways: Set<Way> }>();
+
+  constructor(private readonly extension: Extension, private readonly isUnique: boolean) {
+    this.prover = new ConvexityProver(extension.graph, extension.box);
+  }
+
+  /** A sum that is the same at every feasible point. Only an outermost one may differ between them. */
+  *rewrite(sum: Affine, way: Way, isOutermost = false): Task<Affine> {
+    const { extension, extension: { graph } } = this;
+    if (isLinear(sum) || !hasTwoValuedFactor(graph.nodes, sum, (j) => extension.countOf(j) <= 2)) {
+      return sum;
+    }
+    const { terms, rest } = splitQuadratic(graph.nodes, sum);
+    const result = new SumBuilder();
+    result.constant = rest.constant;
+    for (const [k, id] of rest.ids.entries()) {
+      const own = way * Math.sign(rest.weights[k]);
+      const stays = id < FIRST_NODE || (own && (yield* this.prover.isConvex(id, own)));
+      result.add(stays ? term(id) : yield* this.rewriteNode(id, own), rest.weights[k]);
+    }
+    for (const group of linkedGroups(terms, ({ left, right }) => [left.ids, right.ids])) {
+      const first = graph.nodes.length;
+      result.add(yield* this.rewriteQuadratic(group, way, isOutermost ? rest : undefined));
+      extension.attribute(first, group[0].id);
+    }
+    return result.build();
+  }
+
+  *isConvex(sum: Affine): Task<boolean> {
+    return !(yield* this.prover.convexForm(sum)).unproven.ids.length;
+  }
+
+  /** `rest` is given if the terms stand beside it in an outermost sum. */
+  private *rewriteQuadratic(terms: QuadraticTerm[], way: Way, rest?: Affine): Task<Affine> {
+    const { extension, extension: { algebra } } = this;
+    const sumOf = (some: QuadraticTerm[]) => total(some.map(({ id, weight }) => term(id, weight)));
+    const isTwoValued = (j: number) => extension.countOf(j) <= 2;
+    const isWrong = ({ left, right, weight }: QuadraticTerm) =>
+      !(left === right && way * weight > 0) &&
+      (left.ids.some(isTwoValued) || right.ids.some(isTwoValued));
+    const wrong = terms.filter(isWrong);
+    if (!wrong.length || (way && (yield* this.isConvex(scale(sumOf(terms), way))))) {
+      return sumOf(terms);
+    }
+    const result = new SumBuilder().add(sumOf(terms.filter((own) => !isWrong(own))));
+    /** By two-valued variable: what it multiplies. Of two such variables, the later is the factor. */
+    const factors = new Map<number, SumBuilder>();
+    const factorOf = (j: number) => factors.get(j) ?? factors.set(j, new SumBuilder()).get(j)!;
+    for (const { left, right, weight } of wrong) {
+      const [a, b] = [left, right].map((side) => partOf(side, (j) => !isTwoValued(j)));
+      result.add(algebra.multiply(a, b), weight);
+      for (const [side, other] of [[left, b], [right, a]]) {
+        side.ids.forEach((j, k) =>
+          isTwoValued(j) && factorOf(j).add(other, weight * side.weights[k])
+        );
+      }
+      left.ids.forEach((i, p) =>
+        right.ids.forEach((j, q) =>
+          isTwoValued(i) && isTwoValued(j) &&
+          factorOf(Math.min(i, j)).addTerm(
+            Math.max(i, j),
+            weight * left.weights[p] * right.weights[q],
+          )
+        )
+      );
+      yield;
+    }
+    const products = Array.from(factors, ([j, factor]) => [j, factor.build()] as const);
+    const isPure = terms.every(({ left, right }) =>
+      left.ids.every(isTwoValued) && right.ids.every(isTwoValued)
+    );
+    if (
+      rest && way && isPure &&
+      suitsDiagonal(
+        products,
+        way,
+        extension.written.conditions.some(({ lower, upper }) => lower === upper),
+      )
+    ) {
+      const scaled = terms.map((own) => ({ ...own, weight: way * own.weight }));
+      return total([
+        sumOf(terms),
+        scale(yield* convexifyingDiagonal(extension, scaled, scale(rest, way)), way),
+      ]);
+    }
+    for (const [j, factor] of products) {
+      const product = yield* this.times(j, (value) => value, factor, way);
+      if (!product) return sumOf(terms);
+      result.add(product);
+    }
+    return result.build();
+  }
+
+  private *rewriteNode(id: number, way: Way): Task<Affine> {
+    const { extension, extension: { graph, algebra } } = this;
+    const [node, first] = [graph.node(id), graph.nodes.length];
+    const { op, args, params } = node;
+    const isTwoValued = (j: number) => extension.countOf(j) <= 2;
+    const at = op !== "product" && op !== "pow"
+      ? -1
+      : args.findIndex(({ ids }, k) =>
+        ids.every(isTwoValued) &&
+        (ids.length === 1 ? params[k] > 0 && Number.isInteger(params[k]) : params[k] === 1)
+      );
+    if (at >= 0) {
+      const { ids, weights, constant: offset } = args[at];
+      const other = args.reduce(
+        (product, arg, k) =>
+          k === at ? product : algebra.multiply(product, algebra.power(arg, constant(params[k]))),
+        TRUE,
+      );
+      const parts: (Affine | undefined)[] = [];
+      for (const [k, j] of ids.entries()) {
+        parts.push(
+          yield* this.times(
+            j,
+            (value) => (weights[k] * value + (k ? 0 : offset)) ** params[at],
+            other,
+            way,
+          ),
+        );
+      }
+      extension.attribute(first, id);
+      return parts.every((part) => part !== undefined) ? total(parts) : term(id);
+    }
+    const [ways, images]: [Way[], Affine[]] = [extension.waysOf(node, way), []];
+    for (const [k, arg] of args.entries()) images.push(yield* this.rewrite(arg, ways[k]));
+    const image = extension.reapply(id, images);
+    // Its factors may have become sums of binaries.
+    return image.ids[0] === id || op !== "product" ? image : yield* this.rewrite(image, way);
+  }
+
+  /** A function of a two-valued variable, times a sum. Nothing if a declared binary meets a factor with no bounds. */
+  private *times(
+    j: number,
+    valueAt: (value: number) => number,
+    factor: Affine,
+    way: Way,
+  ): Task<Affine | undefined> {
+    const { extension, extension: { box } } = this;
+    const [off, on] = [valueAt(box.lower[j]), valueAt(box.upper[j])];
+    const result = new SumBuilder();
+    // A curved factor keeps its curvature only if each state is taken by itself.
+    const high = extension.highOf(j);
+    const states: [Affine, number][] = on === off
+      ? [[TRUE, off]]
+      : isLinear(factor)
+      ? [[TRUE, off], [high, on - off]]
+      : [[not(high), off], [high, on]];
+    for (const [literal, weight] of states.filter(([, weight]) => weight !== 0)) {
+      if (literal === TRUE) {
+        result.add(yield* this.rewrite(scale(factor, weight), way));
+        continue;
+      }
+      result.add(literal, weight * factor.constant);
+      for (const [k, id] of factor.ids.entries()) {
+        const product = yield* this.switchedBy(
+          literal,
+          id,
+          way * Math.sign(weight * factor.weights[k]),
+        );
+        if (!product) return undefined;
+        result.add(product, weight * factor.weights[k]);
+      }
+    }
+    return result.build();
+  }
+
+  /** A literal of one variable, times a variable or a node. */
+  private *switchedBy(literal: Affine, id: number, way: Way): Task<Affine | undefined> {
+    const { extension, extension: { graph, algebra, ranges, box, domains, written }, known } = this;
+    const [[j], isHigh] = [literal.ids, literal.weights[0] > 0];
+    if (id === j || extension.countOf(id) === 1) {
+      return scale(literal, (isHigh ? box.upper : box.lower)[id]);
+    }
+    if (extension.switched.get(j) === id) return isHigh ? term(id) : FALSE;
+    const node = graph.node(id);
+    const inside = node && way > 0 && isUnary(node.op) && isLinear(node.args[0]) &&
+      (yield* this.withSwitchedArgument(literal, id));
+    if (inside) return inside;
+    const [low, high] = ranges.ofSum(term(id));
+    if (j < written.domains.length && !Number.isFinite(high - low)) return undefined;
+    const isPair = extension.countOf(id) === 2;
+    // Beside another two-valued variable, it is the product of the two literals that gets a variable.
+    const [other, base, unit] = isPair ? [extension.highOf(id), low, high - low] : [term(id), 0, 1];
+    const key = `${j} ${isHigh} ${id}`;
+    if (!known.has(key)) {
+      const domain = isPair || Number.isInteger(grainOf(graph.nodes, other, domains))
+        ? INTEGERS
+        : CONTINUOUS;
+      const range: Interval = isPair ? [0, 1] : [Math.min(0, low), Math.max(0, high)];
+      known.set(key, {
+        product: extension.addVariable(domain, range, algebra.multiply(literal, other)),
+        ways: new Set(),
+      });
+    }
+    const { product, ways } = known.get(key)!;
+    for (const own of way && !(this.isUnique && !node) ? [way] : [1, -1]) {
+      if (ways.has(own)) continue;
+      ways.add(own);
+      const image = yield* this.rewrite(other, own);
+      const [least, most] = isPair ? [0, 1] : [low, high];
+      const [near, far] = own > 0 ? [least, most] : [most, least];
+      const sides = [[literal, scale(product, -own), -own * near], [
+        not(literal),
+        scale(subtract(image, product), own),
+        own * far,
+      ]] as const;
+      for (const [guard, side, excess] of sides) {
+        if (!Number.isFinite(excess)) extension.requireUnless(guard, side);
+        else extension.require(subtract(side, scale(guard, excess)), -Infinity, 0);
+      }
+    }
+    return total([scale(literal, base), scale(product, unit)]);
+  }
+
+  /** z·f(a + u) is f(a + z·u) − (1 − z)·f(a). That form earns perspective cuts. */
+  private *withSwitchedArgument(literal: Affine, id: number): Task<Affine | undefined> {
+    const { extension, extension: { graph } } = this;
+    const { args: [arg], ...node } = graph.node(id);
+    const idle = valueOfNode({ ...node, args: [constant(arg.constant)] });
+    if (!Number.isFinite(idle) || !isConvexEverywhere(graph.node(id))) return undefined;
+    const moved = new SumBuilder().add(constant(arg.constant));
+    for (const [k, j] of arg.ids.entries()) {
+      const product = yield* this.switchedBy(literal, j, 0);
+      if (!product) return undefined;
+      moved.add(product, arg.weights[k]);
+    }
+    return subtract(extension.reapply(id, [moved.build()]), scale(not(literal), idle));
+  }
+}
+
+/** The constant of a sum, and the terms that pass a test. */
+function partOf({ constant, ids, weights }: Affine, isKept: (id: number) => boolean): Affine {
+  return { constant, ids: ids.filter(isKept), weights: weights.filter((_, k) => isKept(ids[k])) };
+}

@@ -1,0 +1,196 @@
+/**
+ * Writes a model that has logic, tables or products of two-valued variables as one that has none.
+ * Each written point has a counterpart with the same objective, and no point has a lower objective
+ * than its written part.
+ */
+import { counted } from "../../base/error.ts";
+import { done, type Task } from "../../base/task.ts";
+import { type Affine, isLinear, replaceIn, shift } from "../../expr/graph/affine.ts";
+import { type Graph, holdsLogic, isConvexEverywhere, reachable } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { isTruth } from "../../expr/graph/truth.ts";
+import { isDiscrete } from "../../problem/domain.ts";
+import type { Condition, Formulation, Region } from "../../problem/problem.ts";
+import { type Reduced, reworded, type Rewrite, type Setting } from "../reduction.ts";
+import { impliedBounds } from "../rows/implied_bounds.ts";
+import { linearRowsOf } from "../rows/rows.ts";
+import { Encoder } from "./encoder.ts";
+import { Extension, wayOf } from "./extension.ts";
+import { resolveGuards } from "./guards.ts";
+import { type Logic, LOGIC_NAME, LogicMaps } from "./maps.ts";
+import { Products } from "./products.ts";
+import { checkSize } from "./size.ts";
+
+const MOST_WARNINGS = 10;
+
+export const LOGIC_STEP: Rewrite<Logic> = {
+  name: LOGIC_NAME,
+  keeps: "choices",
+  apply: (written, setting) =>
+    setting.convex || hasLogic(written) ? reformulate(written, setting) : done(undefined),
+  maps: (logic, written) => new LogicMaps(logic, written),
+};
+
+export function hasLogic({ nodes, objective, conditions, semicontinuous }: Formulation): boolean {
+  return semicontinuous !== undefined ||
+    holdsLogic(nodes, [objective, ...conditions.map(({ sum }) => sum)]);
+}
+
+/** Whether a condition says that some logic holds. */
+export function isStatement(graph: Graph, { sum, lower, upper, strict }: Condition): boolean {
+  return lower === 1 && upper === Infinity && !strict && sum.ids.length > 0 && isTruth(graph, sum);
+}
+
+/** Products are rewritten only if `convex` is given, and then not in the inequalities that it lists. */
+export function* reformulate(
+  written: Formulation,
+  setting: Setting,
+): Task<Reduced<Formulation, Logic>> {
+  const { wording, convex, isUnique, margin, relaxations: { polyhedronOf } } = setting;
+  const extension = new Extension(written, wording, plainBounds(written));
+  const { graph, domains, box, meanings } = extension;
+  checkSize(extension);
+  const encoder = new Encoder(extension, setting);
+
+  // Counted comparisons go first, so that branches can share their binaries.
+  let objective = encoder.imageOf(written.objective, 1);
+  let own: Condition[] = [];
+  for (
+    const condition of written.conditions.filter((condition) => !isStatement(graph, condition))
+  ) {
+    extension.constraint = condition.constraint;
+    if (
+      own.push({ ...condition, sum: encoder.imageOf(condition.sum, wayOf(condition)) }) % 512 === 0
+    ) yield;
+  }
+  for (const { sum, constraint } of written.conditions.filter((own) => isStatement(graph, own))) {
+    extension.constraint = constraint;
+    yield* encoder.require(sum);
+  }
+  const tables = encoder.choices.images([
+    objective,
+    ...[...own, ...extension.guarded].map(({ sum }) => sum),
+  ]);
+  const tabulated = <T extends { sum: Affine }>(holder: T): T => ({
+    ...holder,
+    sum: replaceIn(holder.sum, tables),
+  });
+  [objective, own, extension.guarded] = [
+    replaceIn(objective, tables),
+    own.map(tabulated),
+    extension.guarded.map(tabulated),
+  ];
+  if (convex) {
+    [objective, own] = yield* rewriteProducts(extension, objective, own, convex, isUnique);
+  }
+  const switches = yield* resolveGuards(extension, polyhedronOf);
+  const count = written.domains.length;
+  const added = meanings.map((_, k) => count + k);
+  const linked = reachable(graph.nodes, extension.conditions.map(({ sum }) => sum)).filter((j) =>
+    j < count
+  );
+  return {
+    formulation: {
+      nodes: graph.nodes,
+      labels: written.labels.concat(added.map(() => "")),
+      domains,
+      lower: Float64Array.from(box.lower, (low, j) => written.lower[j] ?? low),
+      upper: Float64Array.from(box.upper, (high, j) => written.upper[j] ?? high),
+      objective,
+      conditions: own.concat(extension.conditions),
+      ...switches.length > 0 && { switches },
+      pinned: [
+        ...added,
+        ...linked,
+        ...switches.flatMap(({ trigger, variable }) => [trigger, variable]),
+      ],
+    },
+    record: {
+      meanings,
+      nodes: graph.nodes,
+      edges: encoder.edges,
+      margin: encoder.edges.length && margin,
+    },
+    note: `added ${counted(added.length, "variable")}` +
+      (switches.length ? `, and ${counted(switches.length, "condition")} with no M` : ""),
+    wording: reworded(wording, extension.sources),
+    warnings: [...extension.warnings].slice(0, MOST_WARNINGS),
+  };
+}
+
+/** The bounds that hold by the constraints that stay as they are. */
+function plainBounds(written: Formulation): Region {
+  const { nodes, conditions } = written;
+  const isPlain = (id: number, weight: number) => {
+    const node = nodes[id - FIRST_NODE];
+    return !node || (weight > 0 && isConvexEverywhere(node) && node.args.every(isLinear));
+  };
+  const sides = conditions.flatMap(({ sum, lower, upper }) =>
+    upper < Infinity && lower === -Infinity && !isLinear(sum) &&
+      sum.ids.every((id, k) => isPlain(id, sum.weights[k]))
+      ? shift(sum, -upper)
+      : []
+  );
+  const isEmpty = written.lower.some((low, j) => low > written.upper[j]);
+  return (isEmpty ? undefined : impliedBounds(nodes, written, linearRowsOf(conditions), sides))
+    ?.box ?? written;
+}
+
+function* rewriteProducts(
+  extension: Extension,
+  objective: Affine,
+  conditions: Condition[],
+  convex: ReadonlySet<number>,
+  isUnique: boolean,
+): Task<[Affine, Condition[]]> {
+  const products = new Products(extension, isUnique);
+  const [guarded, linking] = [extension.guarded.splice(0), extension.conditions.splice(0)];
+  const carriers = carriersOf(extension, objective, [...conditions, ...linking, ...guarded]);
+  const rewritten = function* (list: Condition[]): Task<Condition[]> {
+    const result: Condition[] = [];
+    for (const condition of list) {
+      const { sum, constraint } = condition;
+      const carrier = sum.ids.findIndex((j) => carriers.has(j));
+      extension.constraint = constraint;
+      const way = wayOf(condition) ||
+        (carrier < 0 ? 0 : -Math.sign(sum.weights[carrier] * carriers.get(sum.ids[carrier])!));
+      const stays = isLinear(sum) || (wayOf(condition) !== 0 && convex.has(constraint));
+      result.push(
+        stays ? condition : { ...condition, sum: yield* products.rewrite(sum, way, true) },
+      );
+    }
+    return result;
+  };
+  extension.constraint = -1;
+  const aim = yield* products.rewrite(objective, 1, true);
+  const [own, links] = [yield* rewritten(conditions), yield* rewritten(linking)];
+  for (const row of guarded) {
+    extension.constraint = row.constraint;
+    extension.guarded.push({ ...row, sum: yield* products.rewrite(row.sum, 1) });
+  }
+  extension.conditions = links.concat(extension.conditions);
+  return [aim, own];
+}
+
+/** The costs of the free variables that only carry the objective, as t does in `min t, t == f(x)`. */
+function carriersOf(
+  { graph, written }: Extension,
+  objective: Affine,
+  holders: { sum: Affine }[],
+): Map<number, number> {
+  const { domains, lower, upper } = written;
+  const isFree = (j: number) =>
+    lower[j] === -Infinity && upper[j] === Infinity && !isDiscrete(domains[j]);
+  const costs = new Map(
+    objective.ids.flatMap((j, k) => isFree(j) ? [[j, objective.weights[k]]] : []),
+  );
+  const inner = Array.from(reachable(graph.nodes, [objective, ...holders.map(({ sum }) => sum)]))
+    .flatMap((id) => graph.node(id)?.args ?? []);
+  for (const { ids } of inner) for (const j of ids) costs.delete(j);
+  const seen = new Set<number>();
+  for (const j of holders.flatMap(({ sum }) => sum.ids)) {
+    if (seen.has(j)) costs.delete(j);
+    seen.add(j);
+  }
+  return costs;
+}

@@ -1,0 +1,196 @@
+/** Functions that are given by their values: `table[k]`, and `piecewise`. */
+import { DISCARD_MARGIN, MIXED_GAP } from "../../base/tolerances.ts";
+import {
+  type Affine,
+  constant,
+  isLinear,
+  scale,
+  shift,
+  subtract,
+  SumBuilder,
+} from "../../expr/graph/affine.ts";
+import type { Interval } from "../../expr/graph/functions.ts";
+import { domainOfArgument } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { pointsOf } from "../../expr/graph/logic_functions.ts";
+import { not } from "../../expr/graph/truth.ts";
+import { total } from "../../expr/lower/algebra.ts";
+import { clamp, CONTINUOUS, INTEGERS, isIntegers, snapTo } from "../../problem/domain.ts";
+import { slidingVariable } from "../../problem/problem.ts";
+import type { Choices } from "./choices.ts";
+import type { Extension, Way } from "./extension.ts";
+
+/** The entries that variables can point to in one table. */
+const MOST_ENTRIES = 250_000;
+
+export class Tables {
+  constructor(private readonly extension: Extension, private readonly choices: Choices) {}
+
+  /** With several indexes, each entry has a binary, and those of a row add up to the row's own. */
+  lookup(id: number, indexes: Affine[]): Affine {
+    const { extension, extension: { graph } } = this;
+    const { params } = graph.node(id);
+    const axes = indexes.map((index, axis) => this.positionsOf(id, index, axis));
+    if (axes.reduce((count, { length }) => count * length, 1) > MOST_ENTRIES) {
+      throw extension.refusal(
+        `the indexes of ${extension.describe(id)} can point to more than ${
+          MOST_ENTRIES.toLocaleString("en")
+        } entries`,
+      );
+    }
+    const cells = axes.reduce<number[][]>(
+      (outer, own) => outer.flatMap((cell) => own.map((_, k) => [...cell, k])),
+      [[]],
+    );
+    const result = new SumBuilder();
+    const margins = axes.map((own) => own.map(({ literal }) => new SumBuilder().add(literal, -1)));
+    for (const cell of cells) {
+      const picked = cell.map((k, axis) => axes[axis][k]);
+      const literal = cell.length > 1
+        ? extension.addBinary(graph.apply("all", picked.map(({ literal }) => literal)))
+        : picked[0].literal;
+      cell.forEach((k, axis) => margins[axis][k].add(literal));
+      result.add(
+        literal,
+        params[
+          cell.length +
+          picked.reduce((at, { position }, axis) => at * params[axis] + position - 1, 0)
+        ],
+      );
+    }
+    if (axes.length > 1) {
+      for (const margin of margins.flat()) extension.require(margin.build(), 0, 0);
+    }
+    return result.build();
+  }
+
+  private positionsOf(
+    id: number,
+    index: Affine,
+    axis: number,
+  ): { position: number; literal: Affine }[] {
+    const { extension, extension: { graph, domains, written } } = this;
+    const [node, [j]] = [graph.node(id), index.ids];
+    const sliding = slidingVariable(graph.nodes, node.args[axis], domains);
+    if (sliding !== undefined && extension.countOf(sliding) > 1) {
+      throw extension.refusal(
+        `the index of ${extension.describe(id)} must be whole, but ${
+          written.labels[sliding] || "it"
+        } is continuous. For lines between the entries, write piecewise(x, xs, ys)`,
+      );
+    }
+    this.confine(id, index, axis);
+    const size = node.params[axis];
+    const isDirect = index.ids.length === 1 && extension.countOf(j) <= 2 * size;
+    const own = isDirect ? index : extension.addVariable(
+      INTEGERS,
+      clampedRange(extension.ranges.ofSum(index), [1, size]),
+      node.args[axis],
+    );
+    if (!isDirect) extension.require(subtract(index, own), 0, 0);
+    const { values, literals } = this.choices.of(own.ids[0]);
+    return values.flatMap((value, state) => {
+      const position = snapTo(INTEGERS, own.weights[0] * value + own.constant);
+      if (position >= 1 && position <= size) return { position, literal: literals[state] };
+      extension.require(literals[state], 0, 0);
+      return [];
+    });
+  }
+
+  /**
+   * Lines that bend the way that the model wants are a max or a min. Otherwise the argument fills
+   * the pieces in turn, and a binary at each bend of the wrong way keeps that order.
+   */
+  piecewise(id: number, way: Way, imageOf: (sum: Affine, way: Way) => Affine): Affine {
+    const { extension, extension: { graph, algebra } } = this;
+    const { args: [written], params } = graph.node(id);
+    const [xs, ys] = pointsOf(params);
+    const [low, high] = extension.ranges.ofSum(written);
+    const all = xs.slice(1).map((end, k) => ({
+      from: xs[k],
+      to: end,
+      base: ys[k],
+      slope: (ys[k + 1] - ys[k]) / (end - xs[k]),
+    }));
+    const reached = all.filter(({ from, to }) => to > low && from < high);
+    const pieces = reached.length ? reached : all;
+    const direction = Number(pieces.every(({ slope }) => slope >= 0)) -
+      Number(pieces.every(({ slope }) => slope <= 0));
+    const isInside = low >= xs[0] && high <= xs.at(-1)!;
+    const argWay = isInside ? way * direction : 0;
+    const arg = imageOf(written, argWay);
+    this.confine(id, arg, 0);
+    const isWrong = pieces.map(({ slope }, k) => {
+      const bend = k && slope - pieces[k - 1].slope;
+      return Math.abs(bend) > DISCARD_MARGIN * Math.abs(slope) && !(way * bend > 0);
+    });
+    if (!isWrong.includes(true)) {
+      const sign = way || 1;
+      const lines = (way ? pieces : pieces.slice(0, 1)).map(({ from, base, slope }) =>
+        scale(shift(scale(shift(arg, -from), slope), base), sign)
+      );
+      return scale(algebra.max(lines), sign);
+    }
+    const shares = pieces.map(({ from, to }) => {
+      const past = algebra.max([constant(0), scale(shift(written, -from), 1 / (to - from))]);
+      return extension.addVariable(CONTINUOUS, [0, 1], not(algebra.max([constant(0), not(past)])));
+    });
+    const starts = pieces.flatMap((_, k) => !k || isWrong[k] ? k : []);
+    starts.slice(1).forEach((start, run) => {
+      const isPast = extension.addBinary(
+        not(graph.apply("atMost", [shift(written, -pieces[start].from)])),
+      );
+      for (const share of shares.slice(starts[run], start)) {
+        extension.require(subtract(isPast, share), -Infinity, 0);
+      }
+      for (const share of shares.slice(start, starts[run + 2])) {
+        extension.require(subtract(share, isPast), -Infinity, 0);
+      }
+    });
+    const filled = total(shares.map((share, k) => scale(share, pieces[k].to - pieces[k].from)));
+    const side = isLinear(arg) ? 0 : way * direction;
+    extension.require(
+      subtract(arg, shift(filled, pieces[0].from)),
+      side > 0 ? -Infinity : 0,
+      side < 0 ? Infinity : 0,
+    );
+    return shift(
+      total(
+        shares.map((share, k) => scale(share, pieces[k].slope * (pieces[k].to - pieces[k].from))),
+      ),
+      pieces[0].base,
+    );
+  }
+
+  /** Outside its list a function is undefined, and so the point is not feasible. */
+  private confine(id: number, arg: Affine, k: number): void {
+    const { extension, extension: { graph, ranges, box, domains } } = this;
+    const node = graph.node(id);
+    const [[low, high], [least, most]] = [ranges.ofSum(node.args[k]), domainOfArgument(node, k)];
+    const margin = MIXED_GAP * (most - least);
+    if (low >= least && high <= most) return;
+    if (low < least - margin || high > most + margin) {
+      extension.warn(
+        `${
+          extension.describe(id)
+        } is defined only from ${least} to ${most}, so its argument is kept there`,
+      );
+    }
+    extension.require(arg, low < least ? least : -Infinity, high > most ? most : Infinity);
+    const { ids: [j], weights: [weight] } = arg;
+    if (
+      arg.ids.length !== 1 || j >= FIRST_NODE || Math.abs(weight) !== 1 || !isIntegers(domains[j])
+    ) return;
+    const ends = [least, most].map((end) => (end - arg.constant) / weight).sort((a, b) => a - b);
+    const [from, to] = [
+      Math.max(box.lower[j], Math.ceil(ends[0])),
+      Math.min(box.upper[j], Math.floor(ends[1])),
+    ];
+    if (from <= to) [box.lower[j], box.upper[j]] = [from, to];
+  }
+}
+
+/** The part of a range within a domain, or the domain's nearest end. */
+export function clampedRange([low, high]: Interval, [least, most]: Interval): Interval {
+  return [clamp(low, least, most), clamp(high, least, most)];
+}

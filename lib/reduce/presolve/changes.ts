@@ -1,0 +1,155 @@
+/** Applies what a presolve step found, and keeps the way back to the problem's variables. */
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { SUM_ERROR } from "../../base/rounding.ts";
+import { CERTIFICATE_MARGIN, ROW_ROUNDING } from "../../base/tolerances.ts";
+import { type Affine, isConstant } from "../../expr/graph/affine.ts";
+import { clamp } from "../../problem/domain.ts";
+import { type Atom, costUnitOf, type Program, valueOf } from "../../problem/program.ts";
+import { linearRow, shiftedRow } from "../rows/rows.ts";
+
+export interface Changes {
+  readonly lower?: Float64Array;
+  readonly upper?: Float64Array;
+  readonly rows?: readonly LinearRow[];
+  /** Columns to eliminate, each in terms of columns that stay. Their bounds are not kept. */
+  readonly definitions?: ReadonlyMap<number, Affine>;
+}
+
+/** The program without its fixed and defined columns. Nothing if that leaves no point. */
+export function reduce(program: Program, changes: Changes): Program | undefined {
+  const { lower = program.lower, upper = program.upper, rows = program.rows, definitions } =
+    changes;
+  const places = new Int32Array(lower.length).fill(-1);
+  const kept: number[] = [];
+  for (let j = 0; j < lower.length; j++) {
+    if (definitions?.has(j)) continue;
+    if (lower[j] > upper[j]) return undefined;
+    if (lower[j] < upper[j]) places[j] = kept.push(j) - 1;
+  }
+  if (kept.length === lower.length) return { ...program, lower, upper, rows };
+  const rewriter = new Rewriter(places, lower, definitions);
+  const newRows = rows.map((row) => {
+    const sum = rewriter.rewrite(row, 0);
+    return shiftedRow(sum, row.lower, row.upper, sum.constant, rewriter.size);
+  });
+  const atoms: Atom[] = [];
+  for (const atom of program.atoms) {
+    const [height, ...args] = [atom.height, ...atom.args].map((sum) =>
+      rewriter.rewrite(sum, sum.constant)
+    );
+    if (!args.every(isConstant)) {
+      atoms.push({ ...atom, height, args });
+      continue;
+    }
+    const u = Float64Array.from(args, (arg, k) => clamp(arg.constant, ...atom.over[k]));
+    const value = atom.curve.evaluate(u, u.slice());
+    if (value === Infinity) return undefined;
+    if (value > -Infinity) {
+      newRows.push(linearRow(height, value - ROW_ROUNDING * Math.abs(value), Infinity));
+    }
+  }
+  const costly = Array.from(program.cost.keys()).filter((j) => program.cost[j] !== 0);
+  const objective = rewriter.rewrite(
+    { ids: costly, weights: costly.map((j) => program.cost[j]) },
+    0,
+  );
+  const offset = program.offset +
+    program.costUnit * (objective.constant - SUM_ERROR * rewriter.size);
+  const unit = costUnitOf(objective.weights);
+  const cost = new Float64Array(kept.length);
+  objective.ids.forEach((j, k) => cost[j] = objective.weights[k] / unit);
+  const pinned = Uint8Array.from(kept, (j) => program.pinned[j]);
+  for (const [j, { ids }] of definitions ?? []) {
+    for (const id of program.pinned[j] ? ids : []) if (places[id] >= 0) pinned[places[id]] = 1;
+  }
+  const { pointOf, imageOf } = program;
+  return {
+    lower: Float64Array.from(kept, (j) => lower[j]),
+    upper: Float64Array.from(kept, (j) => upper[j]),
+    domains: kept.map((j) => program.domains[j]),
+    cost,
+    costUnit: program.costUnit * unit,
+    offset,
+    rows: newRows,
+    atoms,
+    firstHeight: kept.findLastIndex((j) => j < program.firstHeight) + 1,
+    pinned,
+    pointOf: (z) => pointOf(rewriter.restore(z)),
+    imageOf(variable) {
+      const image = imageOf(variable);
+      return rewriter.rewrite(image, image.constant);
+    },
+  };
+}
+
+class Rewriter {
+  /** The total size of the terms in the last constant. */
+  size = 0;
+  private ids: number[] = [];
+  private weights: number[] = [];
+  private constant = 0;
+
+  constructor(
+    private readonly places: Int32Array,
+    private readonly values: Float64Array,
+    private readonly definitions?: ReadonlyMap<number, Affine>,
+  ) {}
+
+  rewrite({ ids, weights }: Pick<Affine, "ids" | "weights">, constant: number): Affine {
+    this.ids = [];
+    this.weights = [];
+    this.size = Math.abs(this.constant = constant);
+    let isMixedUp = false;
+    for (let k = 0; k < ids.length; k++) {
+      const definition = this.places[ids[k]] < 0 ? this.definitions?.get(ids[k]) : undefined;
+      if (!definition) {
+        this.add(ids[k], weights[k]);
+        continue;
+      }
+      isMixedUp = true;
+      this.addConstant(weights[k] * definition.constant);
+      definition.ids.forEach((id, i) => this.add(id, weights[k] * definition.weights[i]));
+    }
+    if (Math.abs(this.constant) <= SUM_ERROR * this.size) this.constant = 0;
+    if (isMixedUp) this.mergeTerms();
+    return { constant: this.constant, ids: this.ids, weights: this.weights };
+  }
+
+  restore(z: Float64Array): Float64Array {
+    const { places } = this;
+    const before = this.values.slice();
+    for (let j = 0; j < places.length; j++) if (places[j] >= 0) before[j] = z[places[j]];
+    for (const [j, definition] of this.definitions ?? []) before[j] = valueOf(definition, before);
+    return before;
+  }
+
+  private add(id: number, weight: number): void {
+    if (this.places[id] < 0) return this.addConstant(weight * this.values[id]);
+    this.ids.push(this.places[id]);
+    this.weights.push(weight);
+  }
+
+  private addConstant(amount: number): void {
+    this.constant += amount;
+    this.size += Math.abs(amount);
+  }
+
+  private mergeTerms(): void {
+    const { ids, weights } = this;
+    const order = Array.from(ids.keys()).sort((a, b) => ids[a] - ids[b]);
+    this.ids = [];
+    this.weights = [];
+    for (let k = 0; k < order.length;) {
+      const id = ids[order[k]];
+      let total = 0;
+      let size = 0;
+      for (; k < order.length && ids[order[k]] === id; k++) {
+        total += weights[order[k]];
+        size += Math.abs(weights[order[k]]);
+      }
+      if (Math.abs(total) <= CERTIFICATE_MARGIN * size) continue;
+      this.ids.push(id);
+      this.weights.push(total);
+    }
+  }
+}

@@ -1,0 +1,180 @@
+/**
+ * Probing (Savelsbergh, 1994): each binary is set to 0 and to 1 in turn, and the rows are
+ * propagated. That shows fixings, equal columns, weights that are larger than they need be, and
+ * the implications from which cuts are later made.
+ *
+ * A literal is 2·column + value: the statement that the column has that value.
+ */
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { appended } from "../../base/lists.ts";
+import { SUM_ERROR } from "../../base/rounding.ts";
+import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
+import type { Interval } from "../../expr/graph/functions.ts";
+import { clamp, isBinary, isDiscrete } from "../../problem/domain.ts";
+import type { Program } from "../../problem/program.ts";
+import type { Propagator } from "../rows/propagation.ts";
+import { activityOf } from "../rows/rows.ts";
+import { Disjunction } from "./big_m.ts";
+
+/** A literal under which an atom of one argument is switched off. */
+export interface Indicator {
+  readonly literal: number;
+  /** The range of the argument then, and the least height. */
+  readonly over: Interval;
+  readonly height: number;
+  /** How many bounds the literal moves. The fewer, the more direct the link. */
+  readonly reach: number;
+}
+
+export interface Implications {
+  /** By literal: triples of a column, and its bounds under that literal. */
+  readonly bounds: readonly (readonly number[] | undefined)[];
+  /** By atom. */
+  readonly indicators: readonly (readonly Indicator[] | undefined)[];
+}
+
+export const NO_IMPLICATIONS: Implications = { bounds: [], indicators: [] };
+
+const MOST_INDICATORS = 6;
+/** A literal keeps this many of its implications, the most direct first. */
+const MOST_IMPLIED = 200;
+/** Rows are tightened over a choice among up to this many binaries. */
+const LARGEST_CHOICE = 8;
+
+export class Prober implements Implications {
+  readonly bounds: (number[] | undefined)[] = [];
+  readonly indicators: (Indicator[] | undefined)[] = [];
+  /** The program's rows, with weights tightened, and then equations between columns. */
+  readonly rows: LinearRow[];
+  private readonly rowsOf: (number[] | undefined)[];
+  private readonly atomsOf: (number[] | undefined)[];
+  /** By column: its bounds when the binary last probed is 0, if `seenBy` is that binary. */
+  private readonly offLower: Float64Array;
+  private readonly offUpper: Float64Array;
+  private readonly seenBy: Int32Array;
+  private readonly listedBy: Int32Array;
+
+  /** `box` holds bounds that the rows imply, and is tightened further. */
+  constructor(private readonly program: Program, private readonly box: Propagator) {
+    const { lower, domains, rows, atoms } = program;
+    this.rows = rows.slice();
+    [this.rowsOf, this.atomsOf] = [0, 1].map(() => new Array(lower.length));
+    rows.forEach(({ ids }, i) =>
+      ids.forEach((j) => isDiscrete(domains[j]) && (this.rowsOf[j] = appended(this.rowsOf[j], i)))
+    );
+    atoms.forEach(({ args, height, curve }, a) => {
+      if (args.length === 1 && !curve.isConfined) {
+        for (const j of args[0].ids.concat(height.ids)) {
+          this.atomsOf[j] = appended(this.atomsOf[j], a);
+        }
+      }
+    });
+    [this.offLower, this.offUpper] = [lower.slice(), lower.slice()];
+    [this.seenBy, this.listedBy] = [0, 1].map(() => new Int32Array(lower.length).fill(-1));
+  }
+
+  /** Probes until the propagator has done this much work. False if the program has no point. */
+  *run(budget: number): Task<boolean> {
+    const { box, program: { domains } } = this;
+    for (let b = 0, pause = WORK_PER_PAUSE; b < domains.length && box.work < budget; b++) {
+      if (!isBinary(domains[b], box.lower[b], box.upper[b])) continue;
+      if (!this.probe(b)) return false;
+      if (box.work < pause) continue;
+      pause = box.work + WORK_PER_PAUSE;
+      yield;
+    }
+    for (const row of this.program.rows) if (box.work < 2 * budget) this.probeChoice(row);
+    return true;
+  }
+
+  private probe(b: number): boolean {
+    const { box, offLower, offUpper, seenBy } = this;
+    const disjunction = new Disjunction([b], this.rows, this.rowsOf[b] ?? []);
+    const off = this.assume(b, 0, disjunction);
+    const on = off && this.assume(b, 1, disjunction);
+    if (!off || !on) return box.narrow(b, Number(!off), Number(!off)) && box.propagate();
+    disjunction.rewrite();
+    for (let k = 0; k < off.length; k += 3) {
+      [seenBy[off[k]], offLower[off[k]], offUpper[off[k]]] = [b, off[k + 1], off[k + 2]];
+    }
+    for (let k = 0; k < on.length; k += 3) {
+      const [j, low, high] = [on[k], on[k + 1], on[k + 2]];
+      if (seenBy[j] !== b) continue;
+      box.narrow(j, Math.min(low, offLower[j]), Math.max(high, offUpper[j]));
+      if (low !== high || offLower[j] !== offUpper[j] || low === offLower[j]) continue;
+      const slope = offLower[j] - low;
+      this.rows.push({
+        ids: j < b ? [j, b] : [b, j],
+        weights: j < b ? [1, slope] : [slope, 1],
+        lower: offLower[j],
+        upper: offLower[j],
+      });
+    }
+    return box.propagate();
+  }
+
+  /** The bounds that a literal implies, or nothing if it cannot hold. */
+  private assume(b: number, value: number, disjunction: Disjunction): number[] | undefined {
+    const { box, box: { trail }, listedBy } = this;
+    const [mark, literal] = [trail.length, 2 * b + value];
+    const holds = box.narrow(b, value, value) && box.propagate();
+    const implied: number[] = [];
+    for (let k = mark + 3; holds && k < trail.length; k += 3) {
+      const j = trail[k];
+      if (listedBy[j] === literal) continue;
+      listedBy[j] = literal;
+      implied.push(j, box.lower[j], box.upper[j]);
+      for (const a of this.atomsOf[j] ?? []) {
+        this.noteIndicator(a, literal, (trail.length - mark) / 3);
+      }
+    }
+    if (holds) disjunction.note(1 - value, box);
+    box.undo(mark);
+    this.bounds[literal] = implied.slice(0, 3 * MOST_IMPLIED);
+    return holds ? implied : undefined;
+  }
+
+  /** If the row says that at most one of a few binaries is 1, tightens the rows that they switch. */
+  private probeChoice({ ids, weights, lower, upper }: LinearRow): void {
+    const { box, program: { domains } } = this;
+    const isChoice = ids.length <= LARGEST_CHOICE && upper > 0 &&
+      ids.every((j, k) => weights[k] === upper && isBinary(domains[j], box.lower[j], box.upper[j]));
+    if (!isChoice) return;
+    const isMixed = (i: number) => this.rows[i].ids.some((j) => !isDiscrete(domains[j]));
+    const disjunction = new Disjunction(
+      ids,
+      this.rows,
+      new Set(ids.flatMap((j) => this.rowsOf[j]!.filter(isMixed))),
+    );
+    if (disjunction.isEmpty) return;
+    const mark = box.trail.length;
+    for (let state = 0; state <= ids.length; state++) {
+      ids.forEach((j, k) => box.narrow(j, Number(k === state), Number(k === state)));
+      if (box.propagate()) disjunction.note(state, box);
+      box.undo(mark);
+    }
+    disjunction.rewrite(lower <= 0);
+  }
+
+  private noteIndicator(a: number, literal: number, reach: number): void {
+    const { args: [arg], height, over: [range] } = this.program.atoms[a];
+    const list = this.indicators[a] ?? [];
+    if (list.some((other) => other.literal === literal)) return;
+    const [[low, high], [least, most, size]] = [
+      activityOf(arg, this.box),
+      activityOf(height, this.box),
+    ];
+    if (low < high && (least < most || !(Number.isFinite(low) || Number.isFinite(high)))) return;
+    const over: Interval = [
+      clamp(low + arg.constant, ...range),
+      clamp(high + arg.constant, ...range),
+    ];
+    list.push({
+      literal,
+      over,
+      reach,
+      height: least + height.constant - SUM_ERROR * (size + Math.abs(height.constant)),
+    });
+    this.indicators[a] = list.sort((p, q) => p.reach - q.reach).slice(0, MOST_INDICATORS);
+  }
+}

@@ -1,0 +1,97 @@
+/**
+ * Eliminates columns by equations. From a·x + rest = b comes x = (b − rest)/a, and the bounds of x
+ * become limits on the rest. The equations of one pass share no eliminated column.
+ */
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { type Affine, largestWeight } from "../../expr/graph/affine.ts";
+import { type Domain, isDiscrete, isIntegers } from "../../problem/domain.ts";
+import type { Program } from "../../problem/program.ts";
+import { activityOf, linearRow } from "../rows/rows.ts";
+import type { Changes } from "./changes.ts";
+
+/** The eliminated column's weight is within this factor of the row's largest, so that errors do not grow. */
+const LEAST_SHARE = 1e-3;
+/** A height takes the place of a constraint's row if that has no more entries than this. */
+const SHORT_HEIGHT = 10;
+
+export function substitute(program: Program): Changes {
+  const { domains, cost, atoms, lower, upper } = program;
+  const [inRows, inAtoms] = [new Int32Array(cost.length), new Int32Array(cost.length)];
+  const isSwitched = new Uint8Array(cost.length);
+  const isHeight = new Uint8Array(cost.length);
+  for (const { ids } of program.rows) {
+    for (const j of ids) inRows[j]++;
+    if (ids.length === 2 && ids.some((j) => isDiscrete(domains[j]))) {
+      isSwitched[ids[0]] = isSwitched[ids[1]] = 1;
+    }
+  }
+  for (const { height, args } of atoms) {
+    for (const { ids } of [height, ...args]) for (const j of ids) inAtoms[j]++;
+    if (height.ids.length === 1 && height.ids[0] >= program.firstHeight && height.weights[0] > 0) {
+      isHeight[height.ids[0]] = 1;
+    }
+  }
+
+  const suitsEquation = (row: LinearRow, k: number): boolean => {
+    const { ids, weights } = row;
+    const j = ids[k];
+    if (isDiscrete(domains[j])) return ids.length === 2 && isWholeMultiple(row, k, domains);
+    if (ids.length === 2) return true;
+    if (inAtoms[j]) return false;
+    if (inRows[j] === 1) return true;
+    // Variable bounds are what mixed-integer cuts are made from, so their columns stay.
+    if (isSwitched[j] || (inRows[j] - 1) * (ids.length - 2) > ids.length) return false;
+    const [least, most] = activityOf(row, program, j);
+    const ends = [(row.lower - least) / weights[k], (row.lower - most) / weights[k]];
+    return ends.every((end) => end >= lower[j] && end <= upper[j]);
+  };
+  // A height that only one row holds down may as well be as high as that row allows.
+  const suitsHeight = ({ ids, weights, lower, upper }: LinearRow, k: number): boolean =>
+    isHeight[ids[k]] === 1 && inRows[ids[k]] === 1 && inAtoms[ids[k]] === 1 && cost[ids[k]] === 0 &&
+    (weights[k] > 0 ? lower === -Infinity : upper === Infinity) &&
+    ids.length <= SHORT_HEIGHT && ids.every((j, i) => i === k || !isHeight[j]);
+
+  const definitions = new Map<number, Affine>();
+  const isNeeded = new Uint8Array(cost.length);
+  const rows = program.rows.map((row): LinearRow => {
+    const { ids, weights } = row;
+    const isEquation = row.lower === row.upper;
+    if (
+      ids.length < 2 || !(isEquation || isHeight[ids.at(-1)!]) ||
+      ids.some((j) => definitions.has(j))
+    ) return row;
+    const least = LEAST_SHARE * largestWeight(row);
+    let at = -1;
+    for (let k = 0; k < ids.length; k++) {
+      if (
+        isNeeded[ids[k]] ||
+        !(isEquation ? Math.abs(weights[k]) >= least && suitsEquation(row, k) : suitsHeight(row, k))
+      ) continue;
+      const isBetter = at < 0 || isDiscrete(domains[ids[at]]) > isDiscrete(domains[ids[k]]) ||
+        (isDiscrete(domains[ids[at]]) === isDiscrete(domains[ids[k]]) &&
+          inRows[ids[k]] + inAtoms[ids[k]] <= inRows[ids[at]] + inAtoms[ids[at]]);
+      if (isBetter) at = k;
+    }
+    if (at < 0) return row;
+    const [j, weight] = [ids[at], weights[at]];
+    const definition = {
+      constant: (weight > 0 ? row.upper : row.lower) / weight,
+      ids: ids.toSpliced(at, 1),
+      weights: weights.toSpliced(at, 1).map((other) => -other / weight),
+    };
+    definitions.set(j, definition);
+    for (const id of ids) isNeeded[id] = 1;
+    return linearRow(definition, lower[j], isEquation ? upper[j] : Infinity);
+  });
+  return { rows, definitions };
+}
+
+/** Whether a doubleton makes entry k's integer a whole function of the other integer. */
+function isWholeMultiple(
+  { ids, weights, lower }: LinearRow,
+  k: number,
+  domains: readonly Domain[],
+): boolean {
+  return ids.every((j) => isIntegers(domains[j])) &&
+    Number.isInteger(weights[1 - k] / weights[k]) && Number.isInteger(lower / weights[k]);
+}

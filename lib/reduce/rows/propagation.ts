@@ -1,0 +1,209 @@
+import { type LinearRow, RowStore } from "../../algebra/sparse/row_store.ts";
+import { safeUpper } from "../../base/rounding.ts";
+import { DISCARD_MARGIN, FINE_FEASIBILITY, HORIZON, ROW_ROUNDING } from "../../base/tolerances.ts";
+import type { Box } from "../../expr/graph/graph.ts";
+import { ceilIn, type Domain, floorIn, isDiscrete } from "../../problem/domain.ts";
+
+/** A continuous bound moves only by at least this share of its range or its size. */
+const LEAST_GAIN = 0.05;
+/** A row is added up again for at most this many of its entries: those that weigh most. */
+const LONG_ROW = 32;
+
+/** Variable bounds that tighten through linear rows, and can be taken back. */
+export class Propagator implements Box {
+  readonly lower: Float64Array;
+  readonly upper: Float64Array;
+  /** For each change: the variable, and its bounds before. */
+  readonly trail: number[] = [];
+  /** Entries read so far. */
+  work = 0;
+  private readonly rows: RowStore;
+  /** A side is 2·row for its upper limit and 2·row + 1 for its lower one. List 2j has the sides that a higher lower bound of j presses on, and 2j + 1 those of a lower upper bound. */
+  private readonly sides: Int32Array;
+  private readonly listStarts: Int32Array;
+  private readonly queue: number[] = [];
+  private readonly isQueued: Uint8Array;
+  private readonly discrete: Uint8Array;
+
+  constructor(
+    box: Box,
+    private readonly domains: readonly Domain[],
+    rows: readonly LinearRow[],
+  ) {
+    this.lower = new Float64Array(box.lower);
+    this.upper = new Float64Array(box.upper);
+    this.discrete = new Uint8Array(domains.length).map((_, j) => Number(isDiscrete(domains[j])));
+    this.rows = new RowStore(rows);
+    const starts = this.listStarts = new Int32Array(2 * domains.length + 2);
+    const eachSide = (visit: (list: number, side: number) => void) =>
+      rows.forEach(({ ids, weights, lower, upper }, i) => {
+        for (let k = 0; k < ids.length; k++) {
+          const list = 2 * ids[k] + Number(weights[k] < 0);
+          if (upper < Infinity) visit(list, 2 * i);
+          if (lower > -Infinity) visit(list ^ 1, 2 * i + 1);
+        }
+      });
+    eachSide((list) => starts[list + 2]++);
+    for (let list = 2; list < starts.length; list++) starts[list] += starts[list - 1];
+    const sides = this.sides = new Int32Array(starts[starts.length - 1]);
+    eachSide((list, side) => sides[starts[list + 1]++] = side);
+    this.isQueued = new Uint8Array(2 * rows.length);
+  }
+
+  /** Narrows a variable to the given limits, which are values of its domain. False if none is left. */
+  narrow(j: number, low: number, high: number): boolean {
+    const { lower, upper } = this;
+    if (low <= lower[j] && high >= upper[j]) return true;
+    this.trail.push(j, lower[j], upper[j]);
+    if (low > lower[j]) {
+      lower[j] = low;
+      this.enqueueList(2 * j);
+    }
+    if (high < upper[j]) {
+      upper[j] = high;
+      this.enqueueList(2 * j + 1);
+    }
+    return lower[j] <= upper[j];
+  }
+
+  undo(mark: number): void {
+    const { trail } = this;
+    while (trail.length > mark) {
+      const high = trail.pop()!;
+      const low = trail.pop()!;
+      const j = trail.pop()!;
+      this.lower[j] = low;
+      this.upper[j] = high;
+    }
+  }
+
+  enqueueAll(): void {
+    const { isQueued } = this;
+    for (let side = 0; side < isQueued.length; side++) {
+      if (isQueued[side] === 0) this.queue.push(side);
+    }
+    isQueued.fill(1);
+  }
+
+  /** Works through the rows of changed variables. False if one of them cannot hold. */
+  propagate(): boolean {
+    const { queue } = this;
+    // Rows can push unbounded variables up for ever.
+    const most = 12 * this.rows.count + 20;
+    let feasible = true;
+    for (let k = 0; k < queue.length; k++) {
+      if (feasible && k < most) feasible = this.tighten(queue[k] >> 1, queue[k] & 1 ? -1 : 1);
+      this.isQueued[queue[k]] = 0;
+    }
+    queue.length = 0;
+    return feasible;
+  }
+
+  /** Forgets the rows that wait, when the changes that woke them are about to be taken back. */
+  discardQueue(): void {
+    for (const side of this.queue) this.isQueued[side] = 0;
+    this.queue.length = 0;
+  }
+
+  private enqueueList(list: number): void {
+    const { isQueued, sides } = this;
+    for (let k = this.listStarts[list], end = this.listStarts[list + 1]; k < end; k++) {
+      if (isQueued[sides[k]] === 0) this.queue.push(sides[k]);
+      isQueued[sides[k]] = 1;
+    }
+  }
+
+  /** Uses one side of a row, written as `sign * row <= limit`. */
+  private tighten(row: number, sign: number): boolean {
+    const { lower, upper, discrete } = this;
+    const { ids, weights, starts } = this.rows;
+    const limit = sign > 0 ? this.rows.upper[row] : -this.rows.lower[row];
+    if (limit === Infinity) return true;
+    this.work += starts[row + 1] - starts[row] + 4;
+    let least = 0;
+    let magnitude = Math.abs(limit);
+    let play = 0;
+    let widest = 0;
+    let unbounded = -1;
+    for (let e = starts[row]; e < starts[row + 1]; e++) {
+      const j = ids[e];
+      const weight = sign * weights[e];
+      const part = weight * (weight > 0 ? lower[j] : upper[j]);
+      if (part === -Infinity) {
+        if (unbounded >= 0) return true;
+        unbounded = e;
+        continue;
+      }
+      least += part;
+      magnitude += Math.abs(part);
+      if (!discrete[j]) play += Math.abs(part) + Math.abs(weight);
+      widest = Math.max(widest, Math.abs(weight) * (upper[j] - lower[j]));
+    }
+    const room = limit - least;
+    const tolerance = DISCARD_MARGIN * magnitude + FINE_FEASIBILITY * play;
+    if (unbounded >= 0) return this.limitBy(unbounded, row, sign, room, tolerance, 0, magnitude);
+    if (room < -tolerance) return false;
+    if (widest <= room) return true;
+    for (let e = starts[row]; e < starts[row + 1]; e++) {
+      const j = ids[e];
+      if (Math.abs(weights[e]) * (upper[j] - lower[j]) <= room) continue;
+      const from = sign * weights[e] > 0 ? lower[j] : upper[j];
+      if (!this.limitBy(e, row, sign, room, tolerance, from, magnitude)) return false;
+    }
+    return true;
+  }
+
+  private roomBeside(entry: number, row: number, sign: number): number {
+    const { ids, weights, starts } = this.rows;
+    let room = sign > 0 ? this.rows.upper[row] : -this.rows.lower[row];
+    let magnitude = Math.abs(room);
+    for (let e = starts[row]; e < starts[row + 1]; e++) {
+      if (e === entry) continue;
+      const part = sign * weights[e] * (sign * weights[e] > 0 ? this.lower : this.upper)[ids[e]];
+      room -= part;
+      magnitude += Math.abs(part);
+    }
+    return safeUpper(room, magnitude);
+  }
+
+  private limitBy(
+    e: number,
+    row: number,
+    sign: number,
+    room: number,
+    tolerance: number,
+    from: number,
+    magnitude: number,
+  ): boolean {
+    const j = this.rows.ids[e];
+    const weight = sign * this.rows.weights[e];
+    if (this.discrete[j]) {
+      const end = from + (room + tolerance) / weight;
+      if (!(Math.abs(end) < HORIZON)) return true;
+      return weight > 0
+        ? this.narrow(j, -Infinity, floorIn(this.domains[j], end))
+        : this.narrow(j, ceilIn(this.domains[j], end), Infinity);
+    }
+
+    const low = this.lower[j];
+    const high = this.upper[j];
+    if (!isWorthMoving(low, high, from + (room - tolerance) / weight, weight)) return true;
+    // The variable's own far bound may swamp the sum, so the others are added up again.
+    const isSwamped = LONG_ROW * Math.abs(weight * from) > magnitude;
+    const end =
+      (isSwamped ? this.roomBeside(e, row, sign) : safeUpper(room + weight * from, magnitude)) /
+      weight;
+    if (!isWorthMoving(low, high, end, weight)) return true;
+    // A range that only rounding keeps open is closed.
+    const hair = ROW_ROUNDING * Math.abs(end);
+    return weight > 0
+      ? this.narrow(j, -Infinity, end < low + hair ? low : end)
+      : this.narrow(j, end > high - hair ? high : end, Infinity);
+  }
+}
+
+/** Small gains only pile up rounding. A positive weight moves the upper bound. */
+function isWorthMoving(low: number, high: number, end: number, weight: number): boolean {
+  const gain = weight > 0 ? high - end : end - low;
+  return gain === Infinity || gain > LEAST_GAIN * Math.min(high - low, 1 + Math.abs(end));
+}

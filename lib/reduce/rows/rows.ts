@@ -1,0 +1,223 @@
+/** Rewrites linear rows into tighter ones that keep every feasible point. */
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { safeLower, safeUpper } from "../../base/rounding.ts";
+import {
+  DISCARD_MARGIN,
+  EVALUATION_ERROR,
+  FEASIBILITY,
+  ROW_ROUNDING,
+} from "../../base/tolerances.ts";
+import { type Affine, isLinear, largestWeight, ratio } from "../../expr/graph/affine.ts";
+import type { Box } from "../../expr/graph/graph.ts";
+import {
+  ceilIn,
+  type Domain,
+  floorIn,
+  isBinary,
+  isDiscrete,
+  nearestIn,
+  spacing,
+} from "../../problem/domain.ts";
+import type { Condition } from "../../problem/problem.ts";
+import { FINEST_GRAIN, grainOf } from "./grain.ts";
+import { commonUnit } from "./levels.ts";
+
+/** With more steps to a limit, its rounding error nears a whole step. */
+const MOST_STEPS = 1e12;
+/** So many sums of catalogue values are listed for one strict row. */
+const MOST_SUMS = 20_000;
+
+/** `lower <= sum <= upper`, with the sum's constant moved into the limits. */
+export function linearRow(sum: Affine, lower: number, upper: number): LinearRow {
+  return shiftedRow(sum, lower, upper, sum.constant, Math.abs(sum.constant));
+}
+
+/** The same for a constant that was added up from terms of total size `size`. */
+export function shiftedRow(
+  { ids, weights }: Pick<Affine, "ids" | "weights">,
+  lower: number,
+  upper: number,
+  constant: number,
+  size: number,
+): LinearRow {
+  if (size === 0) return { ids, weights, lower, upper };
+  return {
+    ids,
+    weights,
+    lower: safeLower(lower - constant, Math.abs(lower) + size),
+    upper: safeUpper(upper - constant, Math.abs(upper) + size),
+  };
+}
+
+/** The values of a linear sum, if they all lie on `base + k * unit` for whole k. `baseSize` is the size of the terms in `base`. */
+export function latticeOf(
+  { ids, weights }: Pick<Affine, "ids" | "weights">,
+  domains: readonly Domain[],
+): { base: number; unit: number; baseSize: number } | undefined {
+  if (!ids.length || ids.some((id) => !domains[id]?.step)) return undefined;
+  const unit = commonUnit(ids.map((id, k) => Math.abs(weights[k]) * spacing(domains[id])));
+  if (!(unit > 0)) return undefined;
+  let base = 0;
+  let baseSize = 0;
+  ids.forEach((id, k) => {
+    // A grid's value nearest to 0 stands in for its origin, which may be far enough to cost digits.
+    const part = weights[k] * nearestIn(domains[id], 0);
+    base += part;
+    baseSize += Math.abs(part);
+  });
+  return { base, unit, baseSize };
+}
+
+/** Rounds a row's limits in to values that it can take. This settles parity and strictness. */
+export function roundRow(row: LinearRow, strict: boolean, domains: readonly Domain[]): LinearRow {
+  const grain = strict ? grainOf([], { ...row, constant: 0 }, domains) : NaN;
+  const lattice = latticeOf(row, domains) ??
+    (grain > FINEST_GRAIN * largestWeight(row) && { base: 0, unit: grain, baseSize: 0 });
+  if (!lattice) return strict ? stepInside(row, domains) : row;
+  const { base, unit, baseSize } = lattice;
+  const roundDown = (limit: number, origin: number): number => {
+    const count = (limit - origin) / unit;
+    const size = (Math.abs(limit) + baseSize) / unit;
+    if (!(size < MOST_STEPS)) return limit;
+    const whole = strict
+      ? Math.ceil(count - ROW_ROUNDING * size) - 1
+      : Math.floor(count + FEASIBILITY + DISCARD_MARGIN * size);
+    // Beside a big-M weight, a hair of a step is a real excess, which the row must go on forbidding.
+    if (whole > count + DISCARD_MARGIN * size) return limit;
+    return safeUpper(origin + whole * unit, baseSize + Math.abs(whole * unit));
+  };
+  return { ...row, lower: 0 - roundDown(-row.lower, -base), upper: roundDown(row.upper, base) };
+}
+
+/** Moves a strict row's limits to the nearest values inside them, if its catalogues have few sums. */
+function stepInside(row: LinearRow, domains: readonly Domain[]): LinearRow {
+  const { ids, weights } = row;
+  if (!ids.length || !ids.every((j) => isDiscrete(domains[j]))) return row;
+  // The longest domain is searched, and not listed.
+  const countOf = (k: number) => domains[ids[k]].values?.length ?? Infinity;
+  const last = ids.reduce((most, _, k) => countOf(k) > countOf(most) ? k : most, 0);
+  let [sums, size] = [[0], 0];
+  for (let k = 0; k < ids.length; k++) {
+    if (k === last) continue;
+    if (sums.length * countOf(k) > MOST_SUMS) return row;
+    const parts = Array.from(domains[ids[k]].values!, (value) => weights[k] * value);
+    sums = [...new Set(sums.flatMap((sum) => parts.map((part) => sum + part)))];
+    size += Math.abs(parts[0]) + Math.abs(parts.at(-1)!);
+  }
+  const below = (limit: number, sign: number): number => {
+    if (limit === Infinity) return limit;
+    const [weight, domain] = [sign * weights[last], domains[ids[last]]];
+    const nearest = sums.reduce((most, sum) => {
+      // A sum that only rounding keeps below the limit is on it.
+      const room = limit - sign * sum - EVALUATION_ERROR * (Math.abs(limit) + Math.abs(sum));
+      const value = (weight > 0 ? floorIn : ceilIn)(domain, room / weight, true);
+      return Math.max(most, sign * sum + weight * value);
+    }, -Infinity);
+    return nearest > -Infinity ? safeUpper(nearest, size + Math.abs(nearest)) : limit;
+  };
+  return { ...row, lower: 0 - below(-row.lower, -1), upper: below(row.upper, 1) };
+}
+
+/** Joins rows that are multiples of one another, such as the two sides of a range. */
+export function mergeParallel(rows: readonly LinearRow[]): LinearRow[] {
+  const merged: LinearRow[] = [];
+  const latest = new Map<number, number>();
+  for (const row of rows) {
+    const key = row.ids.reduce((hash, id) => (Math.imul(hash, 8191) + id) | 0, 0);
+    const at = latest.get(key);
+    const factor = at === undefined
+      ? 0
+      : ratio({ ...merged[at], constant: 0 }, { ...row, constant: 0 });
+    if (at === undefined || factor === 0) {
+      latest.set(key, merged.push(row) - 1);
+      continue;
+    }
+    const a = row.lower * factor;
+    const b = row.upper * factor;
+    const lower = Math.max(merged[at].lower, Math.min(a, b));
+    const upper = Math.min(merged[at].upper, Math.max(a, b));
+    const crossByRounding = lower > upper && lower - upper <= DISCARD_MARGIN * Math.abs(upper);
+    merged[at] = { ...merged[at], lower: crossByRounding ? upper : lower, upper };
+  }
+  return merged;
+}
+
+/** Drops a row that the box implies, and cuts a big-M weight down to what the box needs. */
+export function tightenCoefficients(
+  row: LinearRow,
+  box: Box,
+  domains: readonly Domain[],
+): LinearRow | undefined {
+  const extreme = (sign: number) =>
+    row.ids.reduce((total, id, k) => {
+      const weight = sign * row.weights[k];
+      return total + weight * (weight > 0 ? box.upper[id] : box.lower[id]);
+    }, 0);
+  const needsUpper = extreme(1) > row.upper;
+  const needsLower = extreme(-1) > -row.lower;
+  if (needsUpper === needsLower) return needsUpper ? row : undefined;
+  const sign = needsUpper ? 1 : -1;
+  const weights = row.weights.map((weight) => sign * weight);
+  let limit = needsUpper ? row.upper : -row.lower;
+  const peaks = row.ids.map((id, k) => weights[k] * (weights[k] > 0 ? box.upper : box.lower)[id]);
+  const size = peaks.reduce((total, peak) => total + Math.abs(peak), Math.abs(limit));
+  // The margin covers the rounding of a long sum, which may be far larger than the excess.
+  const excess = safeUpper(extreme(sign) - limit, size * Math.ceil(peaks.length / 4));
+  row.ids.forEach((id, k) => {
+    const isSwitch = isBinary(domains[id], box.lower[id], box.upper[id]);
+    if (!isSwitch || !(excess > 0) || Math.abs(weights[k]) <= 1.01 * excess) return;
+    if (weights[k] > 0) {
+      limit = safeUpper(limit - weights[k] + excess, Math.abs(limit) + weights[k] + excess);
+    }
+    weights[k] = Math.sign(weights[k]) * excess;
+  });
+  return { ids: row.ids, weights, lower: -Infinity, upper: limit };
+}
+
+export function withFineness(row: LinearRow, domains: readonly Domain[]): LinearRow {
+  let largest = 0;
+  let continuous = 0;
+  row.ids.forEach((id, k) => {
+    largest = Math.max(largest, Math.abs(row.weights[k]));
+    if (!isDiscrete(domains[id])) continuous = Math.max(continuous, Math.abs(row.weights[k]));
+  });
+  return { ...row, fineness: continuous / largest || 1 };
+}
+
+/** By id: the move that changes some one of the sums by 1, and none by more. */
+export function unitsOf(sums: Iterable<Pick<Affine, "ids" | "weights">>): Map<number, number> {
+  const units = new Map<number, number>();
+  for (const { ids, weights } of sums) {
+    ids.forEach((j, k) =>
+      units.set(j, Math.min(units.get(j) ?? Infinity, 1 / Math.abs(weights[k])))
+    );
+  }
+  return units;
+}
+
+/** The rows of those conditions that are linear. */
+export function linearRowsOf(conditions: readonly Condition[]): LinearRow[] {
+  return conditions.flatMap(({ sum, lower, upper }) =>
+    isLinear(sum) ? linearRow(sum, lower, upper) : []
+  );
+}
+
+/** The least and the greatest value of a row's sum over a box, and the size of their finite terms. */
+export function activityOf(
+  { ids, weights }: Pick<Affine, "ids" | "weights">,
+  { lower, upper }: Box,
+  except = -1,
+): [least: number, most: number, size: number] {
+  let least = 0;
+  let most = 0;
+  let size = 0;
+  for (let k = 0; k < ids.length; k++) {
+    if (ids[k] === except) continue;
+    const low = weights[k] * (weights[k] > 0 ? lower : upper)[ids[k]];
+    const high = weights[k] * (weights[k] > 0 ? upper : lower)[ids[k]];
+    least += low;
+    most += high;
+    size += Math.max(low > -Infinity ? Math.abs(low) : 0, high < Infinity ? Math.abs(high) : 0);
+  }
+  return [least, most, size];
+}

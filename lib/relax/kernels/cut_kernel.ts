@@ -1,0 +1,60 @@
+import type { Task } from "../../base/task.ts";
+import { clamp } from "../../problem/domain.ts";
+import { hasContinuous, type Problem, type Region } from "../../problem/problem.ts";
+import type { Stats } from "../../problem/record/result.ts";
+import type { Epigraph } from "../../reduce/lifted/epigraph.ts";
+import { NO_IMPLICATIONS } from "../../reduce/presolve/probing.ts";
+import { withFineness } from "../../reduce/rows/rows.ts";
+import { IDLE_NODES, PURGE_SHARE } from "../cuts/cut_pool.ts";
+import { Relaxation, ROOT_EFFORT } from "../cuts/relaxation.ts";
+import type { TreeKernel } from "../kernel.ts";
+
+/** The LP relaxation as a kernel, for the boxes that a dense kernel cannot certify. */
+export class CutKernel implements TreeKernel {
+  readonly name = "a sparse LP";
+  readonly x: Float64Array;
+  readonly slopes: Float64Array;
+  bound = -Infinity;
+  private readonly relaxation: Relaxation;
+
+  constructor(problem: Problem, private readonly epigraph: Epigraph, stats: Stats) {
+    const rows = epigraph.rows.map((row) => withFineness(row, epigraph.domains));
+    this.relaxation = new Relaxation(
+      { ...epigraph, rows, implications: NO_IMPLICATIONS },
+      stats,
+      hasContinuous(problem),
+    );
+    this.x = problem.lower.slice();
+    this.slopes = new Float64Array(this.x.length);
+  }
+
+  get work(): number {
+    return this.relaxation.lp.work;
+  }
+
+  *solve({ lower, upper }: Region, cutoff: number): Task<boolean> {
+    const { relaxation, relaxation: { lp, pool }, epigraph: { variables, units, costUnit } } = this;
+    variables.forEach((j, k) => {
+      lp.lower[k] = lower[j] / units[k];
+      lp.upper[k] = upper[j] / units[k];
+    });
+    pool.purge(IDLE_NODES, PURGE_SHARE);
+    const verdict = yield* relaxation.solve(cutoff, ROOT_EFFORT);
+    pool.age();
+    this.bound = relaxation.inObjective(lp.bound);
+    variables.forEach((j, k) => {
+      this.x[j] = clamp(units[k] * lp.values[k], lower[j], upper[j]);
+      this.slopes[j] = lp.certificate.slopes[k] * costUnit / units[k];
+    });
+    return verdict !== "failed";
+  }
+
+  /** The basis at hand serves for any box. */
+  save(): void {}
+
+  restore(): void {}
+
+  stiffness(): number {
+    return NaN;
+  }
+}

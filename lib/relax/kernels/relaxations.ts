@@ -1,0 +1,16 @@
+import { Trace } from "../../problem/record/trace.ts";
+import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
+import type { Relaxations } from "../../reduce/reduction.ts";
+import { polyhedronOf } from "../lp/polyhedron.ts";
+import { CutKernel } from "./cut_kernel.ts";
+
+/** The solvers that preparing a problem needs. */
+export const RELAXATIONS: Relaxations = {
+  polyhedronOf,
+  *leastOf(problem) {
+    const { stats } = new Trace(problem.lower.length);
+    const kernel = new CutKernel(problem, yield* buildEpigraph(problem), stats);
+    yield* kernel.solve(problem, 0);
+    return kernel.bound;
+  },
+};

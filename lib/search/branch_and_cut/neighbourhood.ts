@@ -1,0 +1,79 @@
+/**
+ * Searches near a point: most discrete columns are fixed, and the small program that is left gets
+ * a short tree of its own. With an incumbent, the columns on which it agrees with the LP are fixed
+ * (RINS: Danna, Rothberg and Le Pape, 2005). With none, those that the LP leaves whole (RENS:
+ * Berthold, 2014).
+ */
+import { effort } from "../../base/effort.ts";
+import { done } from "../../base/task.ts";
+import { HORIZON, INTEGRALITY } from "../../base/tolerances.ts";
+import { BoundAccount } from "../../points/incumbents/account.ts";
+import { ceilIn, clamp, floorIn, nearestIn } from "../../problem/domain.ts";
+import type { Region } from "../../problem/problem.ts";
+import { reduce } from "../../reduce/presolve/changes.ts";
+import { presolve } from "../../reduce/presolve/presolve.ts";
+import { bindingCuts } from "../../relax/cuts/cut_pool.ts";
+import type { Heuristic } from "../heuristics/heuristic.ts";
+import { Workspace } from "../node/workspace.ts";
+import { topNode } from "./nodes.ts";
+import { type Role, TreeSearch } from "./tree_search.ts";
+
+/** The tree stops after this many nodes. */
+const MOST_NODES = 300;
+/** Presolve and set-up cost about this much work for each row and column. */
+const SETUP_WORK = 1500;
+
+/** A search that proves nothing. */
+const HEURISTIC_ROLE: Role = {
+  firstChoices: new Set(),
+  atFractional: () => done(false),
+  atLeaf: () => done(undefined),
+  isRunaway: (z) => z.some((value) => Math.abs(value) > HORIZON),
+  count() {},
+};
+
+export function nearbySearch(workspace: Workspace): Heuristic {
+  const { context, program, relaxation: { pool } } = workspace;
+  const leastWork = SETUP_WORK * (program.cost.length + program.rows.length);
+  return {
+    rootRuns: 1,
+    share: effort.neighbourhoodShare,
+    leastWork,
+    usesLp: false,
+    *run(budget, around) {
+      const box = neighbourhoodOf(workspace, around);
+      if (!box) return undefined;
+      const reduced = reduce(program, { ...box, rows: program.rows.concat(bindingCuts(pool)) });
+      const part = reduced && (yield* presolve(reduced, false));
+      if (!part) return leastWork;
+      const side = new Workspace(context, part, new BoundAccount());
+      const tree = new TreeSearch(side, HEURISTIC_ROLE, 1);
+      tree.queue.stack.push(topNode([], -Infinity));
+      yield* tree.run(() => tree.nodes >= MOST_NODES || side.work > 2 * budget);
+      return leastWork + side.work;
+    },
+  };
+}
+
+/** The bounds of the neighbourhood of the LP's point, within the program's own. */
+function neighbourhoodOf(workspace: Workspace, around: Region): Region | undefined {
+  const { program: { domains }, relaxation: { discrete, z } } = workspace;
+  const [lower, upper] = [around.lower.slice(), around.upper.slice()];
+  const best = workspace.bestChoice();
+  let [free, fixed] = [0, 0];
+  for (const j of discrete) {
+    if (lower[j] === upper[j]) continue;
+    const nearest = clamp(nearestIn(domains[j], z[j]), lower[j], upper[j]);
+    const isWhole = Math.abs(z[j] - nearest) <= INTEGRALITY;
+    free++;
+    if (isWhole && !(best && Math.abs(best[j] - nearest) > INTEGRALITY)) {
+      lower[j] = upper[j] = nearest;
+      fixed++;
+    } else if (!best) {
+      [lower[j], upper[j]] = [floorIn(domains[j], z[j]), ceilIn(domains[j], z[j])].map((end) =>
+        clamp(end, lower[j], upper[j])
+      );
+    }
+  }
+  return fixed >= effort.leastFixed * free && fixed < free ? { lower, upper } : undefined;
+}

@@ -1,0 +1,263 @@
+/**
+ * The search for large separable problems with few rows. At the best prices, nearly every variable
+ * has one value that a better point could take. The rest are the core (Balas and Zemel, 1980), which
+ * gets a search of its own: small cores first, for a point, and then the one that the cutoff leaves.
+ */
+import { effort } from "../../base/effort.ts";
+import { done, type Task } from "../../base/task.ts";
+import { CONVERGED, UPDATE_NOISE } from "../../base/tolerances.ts";
+import { isLinear } from "../../expr/graph/affine.ts";
+import type { Context } from "../../points/context.ts";
+import { BoundAccount } from "../../points/incumbents/account.ts";
+import { Incumbents } from "../../points/incumbents/incumbents.ts";
+import { clamp, isDiscrete, nearestIn, nextIn, spacing } from "../../problem/domain.ts";
+import { freeVariables, hasContinuous, type Region } from "../../problem/problem.ts";
+import { Trace } from "../../problem/record/trace.ts";
+import { mayRestrict, restrict, type Restricted } from "../../reduce/steps/restriction.ts";
+import { Lagrangian } from "../../relax/separable/lagrangian.ts";
+import { findPrices, type Prices } from "../../relax/separable/prices.ts";
+import { FEW_ROWS } from "../../relax/separable/table.ts";
+import { until } from "../../runtime/clock.ts";
+import { leastBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
+import type { NodeSearch } from "../search.ts";
+import type { Engine, EngineSearch, Site } from "./engine.ts";
+
+/** The first core has this many variables, and this many for each row with a price. Each next has this many times more. */
+const [FIRST_CORE, FIRST_CORE_PER_ROW, GROWTH] = [16, 12, 2];
+/** The search for a point in one core may visit this many nodes. */
+const CORE_NODES = 3000;
+/** In that search a variable moves by at most this many steps. */
+const WINDOW = 50;
+
+/** The prices take about this much work for each variable and each pair of rows. */
+const PRICE_WORK = 30;
+/** Up to this many variables for each pair of rows, an LP finds the prices no faster. */
+const VARIABLES_PER_PAIR = 3;
+
+export const CORE: Engine = {
+  name: "core",
+  cost({ problem, free: { length }, rowCount, brief }) {
+    if (length < effort.largeSeparable || brief.isCore || !mayRestrict(problem)) return Infinity;
+    const crowding = rowCount ** 2 / Math.max(FEW_ROWS ** 2, length / VARIABLES_PER_PAIR);
+    if (crowding <= 1) return 0;
+    // With a linear cost, the LP does the same work better.
+    return isLinear(problem.cost.sum)
+      ? Infinity
+      : PRICE_WORK * rowCount ** 2 * length * crowding ** 2;
+  },
+  start(site) {
+    const lagrangian = Lagrangian.of(site.problem);
+    return done(lagrangian && new CoreSearch(site, lagrangian));
+  },
+};
+
+export class CoreSearch implements EngineSearch {
+  readonly note = "prices on the rows, then the variables that they leave in doubt";
+  private readonly context: Context;
+  /** The regions to search, until there is a core to hold them. */
+  private waiting: OpenNode[] = [ROOT_NODE];
+  private setup?: Task<void> = this.begin();
+  private bound = -Infinity;
+  private core?: { part: Restricted; search: NodeSearch };
+
+  constructor(private readonly site: Site, private readonly lagrangian: Lagrangian) {
+    this.context = site.context;
+  }
+
+  get work(): number {
+    return this.core?.search.work ?? 0;
+  }
+
+  get isSeekingPoint(): boolean {
+    return this.core?.search.isSeekingPoint ?? true;
+  }
+
+  *run(): Task<void> {
+    for (let step; this.setup && !(step = this.setup.next()).done;) yield step.value;
+    this.setup = undefined;
+    const [{ core, context: { trace } }, waiting] = [this, this.waiting.splice(0)];
+    trace.enter("search");
+    if (!core) return void trace.stats.nodes++;
+    core.search.replace(waiting.flatMap((node) => this.inCore(node, core.part) ?? []));
+    yield* core.search.run();
+  }
+
+  openBound(): number {
+    const open = Math.min(leastBound(this.waiting), this.core?.search.openBound() ?? Infinity);
+    return Math.max(open, this.bound);
+  }
+
+  frontier(): OpenNode[] {
+    const own = (this.core?.search.frontier() ?? []).map(({ bound, limits }) => ({
+      bound,
+      limits: limits.map((entry, k) => k % 3 ? entry : this.core!.part.kept[entry]),
+    }));
+    return this.waiting.concat(own).map((node) => ({
+      ...node,
+      bound: Math.max(node.bound, this.bound),
+    }));
+  }
+
+  replace(open: OpenNode[]): void {
+    this.core?.search.replace([]);
+    this.waiting = open.slice();
+  }
+
+  private inCore({ bound, limits }: OpenNode, { places }: Restricted): OpenNode | undefined {
+    const own: number[] = [];
+    for (let k = 0; k < limits.length; k += 3) {
+      const [j, low, high] = limits.slice(k, k + 3);
+      if (places[j] >= 0) own.push(places[j], low, high);
+      else if (this.lagrangian.x[j] < low || this.lagrangian.x[j] > high) return undefined;
+    }
+    return { bound: Math.max(bound, this.bound), limits: own };
+  }
+
+  private *begin(): Task<void> {
+    const { lagrangian, context: { problem, incumbents, trace } } = this;
+    const isMixed = hasContinuous(problem);
+    trace.enter("relaxation");
+    const prices = yield* findPrices(lagrangian, isMixed ? CONVERGED : UPDATE_NOISE, (bound) => {
+      trace.stats.lps++;
+      trace.sample(incumbents.boundWith(this.bound = Math.max(this.bound, bound)));
+    });
+    if (prices.best.bound === Infinity) return;
+    trace.enter("heuristics");
+    if (isMixed) yield* this.offerBlend(prices);
+    const { bound } = yield* lagrangian.evaluate(prices.best.prices);
+    this.bound = Math.max(this.bound, bound);
+    incumbents.offer(lagrangian.x);
+    if (!isMixed && bound > -Infinity) {
+      yield* this.searchSmallCores(bound, prices.best.prices.filter(Boolean).length);
+    }
+    if (this.bound >= incumbents.cutoff) return incumbents.account.exclude(this.bound);
+    const [box, dropped] = this.boxFor(incumbents.cutoff - bound);
+    if (dropped < Infinity) incumbents.account.exclude(bound + dropped);
+    yield;
+    const part = restrict(problem, box);
+    const own = new CoreIncumbents(part, incumbents, incumbents.account);
+    const search = this.site.searchOf({ problem: part.problem, incumbents: own, trace }, {
+      ...this.site.heir,
+      isCore: true,
+    });
+    search.replace([]);
+    this.core = { part, search };
+  }
+
+  /** Rounds the discrete part of the blend, and prices the continuous rest again. */
+  private *offerBlend(prices: Prices): Task<void> {
+    const { lagrangian, context: { problem, incumbents, problem: { domains } } } = this;
+    let x = yield* this.blend(prices);
+    if (freeVariables(problem).some((j) => isDiscrete(domains[j]))) {
+      const [lower, upper] = [problem.lower, problem.upper].map((ends) =>
+        ends.map((end, j) => isDiscrete(domains[j]) ? x[j] : end)
+      );
+      lagrangian.box = { lower, upper };
+      x = yield* this.blend(yield* findPrices(lagrangian, CONVERGED, () => {}, prices.best.prices));
+      lagrangian.box = problem;
+    }
+    incumbents.offer(x);
+  }
+
+  private *blend({ best, blend }: Prices): Task<Float64Array> {
+    const { lagrangian, lagrangian: { x, box }, context: { problem: { domains } } } = this;
+    const point = new Float64Array(x.length);
+    let whole = 0;
+    for (const [prices, share] of blend.length ? blend : [[best.prices, 1] as const]) {
+      yield* lagrangian.evaluate(prices);
+      whole += share;
+      for (let j = 0; j < x.length; j++) point[j] += share / whole * (x[j] - point[j]);
+    }
+    return point.map((value, j) => clamp(nearestIn(domains[j], value), box.lower[j], box.upper[j]));
+  }
+
+  /** Goes on until the core that the cutoff leaves is not much larger than the last one tried. */
+  private *searchSmallCores(bound: number, bindingRows: number): Task<void> {
+    const { lagrangian, lagrangian: { x }, context: { problem, incumbents, trace } } = this;
+    const { domains, lower, upper } = problem;
+    const rises = x.map((value, j) =>
+      Math.min(this.riseBeyond(j, value, -1), this.riseBeyond(j, value, 1))
+    );
+    const order = Int32Array.from(x.keys()).sort((a, b) => rises[a] - rises[b] || 0);
+    const first = FIRST_CORE + FIRST_CORE_PER_ROW * Math.max(1, bindingRows);
+    for (let size = first; size < x.length; size *= GROWTH) {
+      if (rises[order[size]] >= incumbents.cutoff - bound) return;
+      const box = { lower: x.slice(), upper: x.slice() };
+      for (const j of order.subarray(0, size)) {
+        const [down, up] = [-1, 1].map((way) => {
+          const end = lagrangian.reach(j, way, rises[order[size]]);
+          const edge = x[j] + way * WINDOW * spacing(domains[j]);
+          return domains[j].values || way * (edge - end) > 0 ? end : nearestIn(domains[j], edge);
+        });
+        [box.lower[j], box.upper[j]] = [Math.max(down, lower[j]), Math.min(up, upper[j])];
+      }
+      const part = restrict(problem, box);
+      const side = {
+        problem: part.problem,
+        incumbents: new CoreIncumbents(part, incumbents, new BoundAccount(), true),
+        trace: new Trace(size),
+      };
+      const search = this.site.searchOf(side, { isCore: true });
+      yield* until(search.run(), () => side.trace.stats.nodes > CORE_NODES);
+      side.incumbents.handOver();
+      // Its nodes prove nothing, so they do not count as progress.
+      trace.addCounts({ ...side.trace.stats, nodes: 0, closed: 0 });
+    }
+  }
+
+  /** The rise at the next value past this one. */
+  private riseBeyond(j: number, value: number, way: number): number {
+    const { domains, lower, upper } = this.context.problem;
+    const next = nextIn(domains[j], value, way);
+    return next < lower[j] || next > upper[j] ? Infinity : this.lagrangian.rise(j, next);
+  }
+
+  /** The values that raise the bound by no more than `room`, and the least rise of the others. */
+  private boxFor(room: number): [Region, number] {
+    const { problem, problem: { domains } } = this.context;
+    const box = { lower: problem.lower.slice(), upper: problem.upper.slice() };
+    let dropped = Infinity;
+    for (const j of room < Infinity ? freeVariables(problem) : []) {
+      for (const way of isDiscrete(domains[j]) ? [-1, 1] : []) {
+        const end = (way > 0 ? box.upper : box.lower)[j] = this.lagrangian.reach(j, way, room);
+        if (Number.isFinite(end)) dropped = Math.min(dropped, this.riseBeyond(j, end, way));
+      }
+    }
+    return [box, dropped];
+  }
+}
+
+/** Judges a core's points in its own few variables, and hands the good ones to the whole problem. */
+class CoreIncumbents extends Incumbents {
+  /** If it `waits`, it hands over only when told, since each point costs the whole problem's size. */
+  constructor(
+    private readonly part: Restricted,
+    private readonly whole: Incumbents,
+    override readonly account: BoundAccount,
+    private readonly waits = false,
+  ) {
+    super(part.problem, whole.goal);
+    this.cutoff = whole.cutoff;
+  }
+
+  override offer(x: Float64Array): number {
+    const { whole, checker } = this;
+    if (this.waits && whole.best) {
+      const objective = super.offer(x);
+      this.cutoff = Math.min(this.cutoff, whole.cutoff);
+      return objective;
+    }
+    let objective = checker.judge(x);
+    if (objective < whole.worst) objective = whole.offer(this.part.expand(x));
+    this.cutoff = whole.cutoff;
+    return objective;
+  }
+
+  handOver(): void {
+    for (const { values } of this.points) this.whole.offer(this.part.expand(values));
+  }
+
+  override boundWith(open: number): number {
+    return this.whole.boundWith(open);
+  }
+}

@@ -1,0 +1,56 @@
+import { effort } from "../../base/effort.ts";
+import { done } from "../../base/task.ts";
+import type { Trace } from "../../problem/record/trace.ts";
+import { ChainSolver } from "../../relax/separable/chain.ts";
+import { forestOf } from "../../relax/separable/forest.ts";
+import { solveKnapsack } from "../../relax/separable/knapsack.ts";
+import type { Engine, EngineSearch } from "./engine.ts";
+
+/** Engines that settle a problem as they start, or else decline it. */
+
+/** Terms and rows link the variables two at a time, with no cycle. */
+export const CHAIN: Engine = {
+  name: "chain",
+  shunsRows: true,
+  cost: ({ problem, free, context }) =>
+    free.length >= effort.longChain && context.incumbents.goal.count === 1 &&
+      !problem.derivation && !problem.switches
+      ? 0
+      : Infinity,
+  *start({ problem, context: { incumbents, trace } }) {
+    const forest = forestOf(problem);
+    if (!forest) return undefined;
+    yield;
+    const solver = new ChainSolver(problem, forest, incumbents.best?.values, (x) => {
+      trace.stats.nodes++;
+      incumbents.offer(x);
+    });
+    // The model as written may refuse the point, as at a pole. A search must then find the next best.
+    const isSolved = (yield* solver.run()) && incumbents.confirms(solver.x);
+    return isSolved ? finished(trace) : undefined;
+  },
+};
+
+/** A core with one row of whole weights. */
+export const ONE_ROW: Engine = {
+  name: "knapsack",
+  cost: ({ brief, context }) => brief.isCore && context.incumbents.goal.count === 1 ? 0 : Infinity,
+  *start({ problem, context: { incumbents, trace } }) {
+    const x = yield* solveKnapsack(problem);
+    const isSolved = x === "infeasible" || (x && incumbents.confirms(x));
+    return isSolved ? finished(trace) : undefined;
+  },
+};
+
+/** A search that has nothing left to do, whatever regions it is given. */
+function finished(trace: Trace): EngineSearch {
+  return {
+    note: "a dynamic program",
+    work: 0,
+    isSeekingPoint: false,
+    run: () => done(void trace.stats.nodes++),
+    openBound: () => Infinity,
+    frontier: () => [],
+    replace() {},
+  };
+}

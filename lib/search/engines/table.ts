@@ -1,0 +1,25 @@
+import { COMPONENTS } from "./components.ts";
+import { CORE } from "./core_search.ts";
+import { CHAIN, ONE_ROW } from "./dynamic_programs.ts";
+import type { Engine } from "./engine.ts";
+import { IDLE_ROWS } from "./idle_rows.ts";
+import { BRANCH_AND_CUT, DENSE_TREE, ENUMERATION, SWITCHES_AS_ROWS } from "./trees.ts";
+
+/** Every engine of method "lex". Of those with the same cost, the earlier is asked first. */
+export const ENGINES: readonly Engine[] = [
+  CHAIN,
+  ONE_ROW,
+  CORE,
+  ENUMERATION,
+  DENSE_TREE,
+  COMPONENTS,
+  IDLE_ROWS,
+  SWITCHES_AS_ROWS,
+  BRANCH_AND_CUT,
+];
+
+/** These take any problem, and rest on the least reasoning. */
+export const GENERAL_ENGINES: readonly Engine[] = [
+  BRANCH_AND_CUT,
+  { ...DENSE_TREE, cost: ({ problem }) => problem.switches ? 0 : Infinity },
+];

@@ -1,0 +1,96 @@
+import { effort } from "../../base/effort.ts";
+import { done } from "../../base/task.ts";
+import { Exchange } from "../../points/exchange.ts";
+import { isDiscrete } from "../../problem/domain.ts";
+import { hasContinuous } from "../../problem/problem.ts";
+import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
+import { withSwitchesAsRows } from "../../reduce/logic/level_set.ts";
+import { chooseKernel } from "../../relax/kernels/choose_kernel.ts";
+import { CutKernel } from "../../relax/kernels/cut_kernel.ts";
+import { polyhedronOf } from "../../relax/lp/polyhedron.ts";
+import { ellipsoidOf } from "../../relax/qp/ellipsoid.ts";
+import { FEW_ROWS } from "../../relax/separable/table.ts";
+import { BranchAndCut } from "../branch_and_cut/branch_and_cut.ts";
+import { DenseSearch } from "../dense/dense_search.ts";
+import { Enumeration } from "../dense/enumeration.ts";
+import { Tree } from "../dense/tree.ts";
+import type { Engine, Site } from "./engine.ts";
+
+/** The general engines. A dense kernel has fast nodes, and the branch and cut strong bounds. */
+
+/** With many rows, a model does not show beforehand which counts. The dense tree then gets this much work alone. */
+const HEAD_START = 1e8;
+/** An LP takes about a pivot for each variable, and each pivot this much work for each. */
+const WORK_PER_SQUARE = 100;
+/** A tree over switches first seeks bounds for them after this much work for each line. */
+const SWITCH_WORK = 3000;
+/** An engine of this cost runs only if no other does. */
+const LAST_RESORT = Number.MAX_VALUE;
+
+/** The fewer the rows, the less an LP can do for a problem that has a kernel of its own. */
+function patience({ problem: { rows } }: Site): number {
+  return 4 ** Math.max(0, FEW_ROWS + 1 - rows.length);
+}
+
+export const ENUMERATION: Engine = {
+  name: "enumeration",
+  shunsRows: true,
+  cost: ({ problem, free }) =>
+    effort.takesDense && free.length && !problem.switches && !hasContinuous(problem) ? 0 : Infinity,
+  *start(site) {
+    const model = yield* site.quadratic();
+    const ellipsoid = model && (yield* ellipsoidOf(site.problem, model));
+    return ellipsoid &&
+      new DenseSearch(site.context, new Enumeration(site.context, ellipsoid), "an ellipsoid");
+  },
+};
+
+/** Only this tree can branch on switches, with the LP as its kernel if need be. */
+export const DENSE_TREE: Engine = {
+  name: "dense tree",
+  cost: ({ problem }) => effort.takesDense || problem.switches ? 0 : Infinity,
+  *start(site) {
+    const { context, problem, context: { trace: { stats } } } = site;
+    const model = yield* site.quadratic();
+    const kernel = (yield* chooseKernel(problem, site.structure, stats, model)) ??
+      (problem.switches && new CutKernel(problem, yield* buildEpigraph(problem), stats));
+    yield;
+    if (!kernel) return undefined;
+    const exchange = model && !hasContinuous(problem) && !problem.derivation && !problem.switches
+      ? new Exchange(problem, model)
+      : undefined;
+    return new DenseSearch(
+      context,
+      new Tree(context, kernel, site.leafSolver, exchange),
+      kernel.name,
+    );
+  },
+};
+
+/** No better point lies outside the bounds that a known objective proves, and those may give every switch an M. */
+export const SWITCHES_AS_ROWS: Engine = {
+  name: "switches as rows",
+  takesOver: true,
+  cost: (site) =>
+    site.problem.switches
+      ? SWITCH_WORK * site.lines * (site.structure === "cuts" ? 1 : patience(site))
+      : Infinity,
+  *start({ context, context: { incumbents }, heir, searchOf }) {
+    const problem = incumbents.cutoff < Infinity &&
+      (yield* withSwitchesAsRows(context.problem, incumbents.worst, polyhedronOf));
+    return problem ? searchOf({ ...context, problem }, heir) : "later";
+  },
+};
+
+export const BRANCH_AND_CUT: Engine = {
+  name: "branch and cut",
+  cost(site) {
+    const { problem: { switches, domains }, free } = site;
+    if (switches) return Infinity;
+    if (!free.some((j) => isDiscrete(domains[j]))) return LAST_RESORT;
+    const cost = (HEAD_START + WORK_PER_SQUARE * free.length ** 2) * patience(site);
+    return site.structure === "terms" ? LAST_RESORT : cost;
+  },
+  start: ({ context, keepsChoices, leafSolver }) =>
+    done(new BranchAndCut(context, keepsChoices, leafSolver)),
+};

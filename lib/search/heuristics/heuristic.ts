@@ -1,0 +1,24 @@
+import type { Task } from "../../base/task.ts";
+import type { Region } from "../../problem/problem.ts";
+
+/** What a heuristic of the branch and cut is. `branch_and_cut/point_finder.ts` lists them, and shares out the work. */
+
+export interface Heuristic {
+  /** Whether it is cheap enough to run after the first relaxation, so that even a short time limit ends with a point. */
+  readonly isEarly?: boolean;
+  /** How often it runs at the root, after the cuts. */
+  readonly rootRuns: number;
+  /** The same while there is no point. */
+  readonly urgentRuns?: number;
+  /** The share of the tree's work that it gets, at an ordinary rate of success. */
+  readonly share: number;
+  /** What a run costs at the least. It waits until it has earned that. */
+  readonly leastWork?: number;
+  /** Whether it solves the workspace's own LP, which must then be solved again. */
+  readonly usesLp: boolean;
+  /**
+   * Starts from a fractional point, and leaves the bounds and the basis as they were. `around` holds
+   * everywhere in the tree. Returns the work that it did outside the workspace, or nothing if it saw no point in trying.
+   */
+  run(budget: number, around: Region): Task<number | undefined>;
+}

@@ -1,0 +1,129 @@
+/** What a tree does where the relaxation offers nothing to branch on: its point is discrete, or useless. */
+import type { Task } from "../../base/task.ts";
+import { HORIZON, MIXED_GAP, UPDATE_NOISE } from "../../base/tolerances.ts";
+import { Ranges } from "../../expr/graph/graph.ts";
+import type { Context } from "../../points/context.ts";
+import { BoundAccount } from "../../points/incumbents/account.ts";
+import { countIn, type Domain, isDiscrete, nearestIn, spacing } from "../../problem/domain.ts";
+import type { Problem, Region } from "../../problem/problem.ts";
+import { centredAt } from "../../reduce/lifted/centring.ts";
+import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
+import { presolve } from "../../reduce/presolve/presolve.ts";
+import { Propagator } from "../../reduce/rows/propagation.ts";
+import { ROOT_EFFORT } from "../../relax/cuts/relaxation.ts";
+import { type LeafSolver, runawayWarning } from "../search.ts";
+import { Workspace } from "./workspace.ts";
+
+/** A range with at most this many values is split beside the point, and a wider one in the middle. */
+const FEW_VALUES = 4;
+/** An endless range is split at least this many steps from the point. */
+const FIRST_REACH = 8;
+
+/** The unfixed variable with the widest range, or -1. */
+export function widest(variables: Int32Array, { lower, upper }: Region): number {
+  let best = -1;
+  let most = 0;
+  for (let k = 0; k < variables.length; k++) {
+    const j = variables[k];
+    if (upper[j] - lower[j] <= most) continue;
+    best = j;
+    most = upper[j] - lower[j];
+  }
+  return best;
+}
+
+/** Rounds the listed variables in place. Returns the one that moved most, if more than noise, or -1. */
+export function roundOff(
+  variables: Int32Array,
+  domains: readonly Domain[],
+  x: Float64Array,
+): number {
+  let [leak, largest] = [-1, UPDATE_NOISE];
+  for (const j of variables) {
+    const value = nearestIn(domains[j], x[j]);
+    if (Math.abs(value - x[j]) > largest) [leak, largest] = [j, Math.abs(value - x[j])];
+    x[j] = value;
+  }
+  return leak;
+}
+
+/** Where to split a variable that is at one of its values. Peeling values off a wide range would crawl. */
+export function divider(domain: Domain, low: number, high: number, value: number): number {
+  if (high - low < Infinity) {
+    return countIn(domain, low, high) > FEW_VALUES ? (low + high) / 2 : value;
+  }
+  const reach = Math.max(FIRST_REACH * spacing(domain), Math.abs(value));
+  return high === Infinity ? value + reach : value - reach;
+}
+
+/** Gives a region up, with a warning, if its point has run past the horizon. */
+export function abandonRunaway(
+  { problem, incumbents, trace }: Context,
+  x: Float64Array,
+  box: Region,
+  bound: number,
+  isSound: boolean,
+): boolean {
+  const j = x.findIndex((value, j) =>
+    Math.abs(value) > HORIZON && box.lower[j] < box.upper[j] &&
+    (!isSound || isDiscrete(problem.domains[j]))
+  );
+  if (j < 0) return false;
+  trace.warn(runawayWarning(problem.labels[j], x[j] > 0));
+  incumbents.account.abandon(bound);
+  return true;
+}
+
+/** Where a kernel fails, as where a function overflows, intervals still give a bound. */
+export function intervalBound({ nodes, objective, conditions }: Problem, box: Region): number {
+  const ranges = new Ranges(nodes, box);
+  const isBroken = conditions.some(({ sum, lower, upper }) => {
+    const [low, high] = ranges.ofSum(sum);
+    const margin = (limit: number) => MIXED_GAP * (1 + Math.abs(sum.constant) + Math.abs(limit));
+    return low > upper + margin(upper) || high < lower - margin(lower);
+  });
+  const [low] = ranges.ofSum(objective);
+  return isBroken || low === Infinity ? Infinity : low - UPDATE_NOISE * Math.abs(low);
+}
+
+/** Ends a region with the one discrete choice of `x`, whose objective is NaN if it failed. */
+export function* finishLeaf(
+  context: Context,
+  x: Float64Array,
+  bound: number,
+  objective: number,
+  solveLeaf?: LeafSolver,
+): Task<void> {
+  const { problem, incumbents } = context;
+  const [lower, upper] = [problem.lower, problem.upper].map((ends) =>
+    ends.map((end, j) => isDiscrete(problem.domains[j]) ? x[j] : end)
+  );
+  for (const { trigger, value, variable: j, low, high } of problem.switches ?? []) {
+    if (x[trigger] === value) {
+      [lower[j], upper[j]] = [Math.max(lower[j], low), Math.min(upper[j], high)];
+    }
+  }
+  if (solveLeaf && !Number.isNaN(yield* solveLeaf({ lower, upper }, x))) return;
+  if ((Number.isNaN(objective) || incumbents.logic) && incumbents.checker.isRuledOut(x)) return;
+  if (!incumbents.isSettled(x, bound, objective, true)) {
+    // Built again with the discrete values in place, the program has no big-M weight, and is scaled for this one choice.
+    context.trace.stats.fallbacks++;
+    const box = new Propagator({ lower, upper }, problem.domains, problem.rows);
+    box.enqueueAll();
+    if (!box.propagate()) return;
+    box.lower.forEach((low, j) => low === box.upper[j] && (lower[j] = upper[j] = low));
+    const leaf = { ...problem, lower, upper };
+    const isNear = incumbents.isSettled(x, bound, objective);
+    const program = yield* presolve(yield* buildEpigraph(isNear ? centredAt(leaf, x) : leaf), true);
+    if (!program) return;
+    const workspace = new Workspace(context, program, new BoundAccount());
+    yield* workspace.relax(ROOT_EFFORT);
+    const again = workspace.offer(workspace.point());
+    if (again < objective || Number.isNaN(objective)) {
+      [objective, x] = [again, program.pointOf(workspace.point())];
+    }
+    bound = Math.max(bound, workspace.relaxation.bound, intervalBound(problem, { lower, upper }));
+  }
+  if (incumbents.isSettled(x, bound, objective)) incumbents.account.exclude(bound);
+  else incumbents.account.abandon(bound);
+}

@@ -1,0 +1,67 @@
+/** Conditions that no row can hold, for want of a bound. A tree applies them, and branches on their triggers. */
+import { FINE_FEASIBILITY } from "../../base/tolerances.ts";
+import { isDiscrete } from "../../problem/domain.ts";
+import { excessOver, type Problem, type Region } from "../../problem/problem.ts";
+import type { Propagator } from "../../reduce/rows/propagation.ts";
+
+/** A side that moves nothing still counts for this share of the other, so that products rank triggers. */
+const IDLE_SHARE = 1e-6;
+
+/** Applies the switches that are on, turns off those that cannot hold, and propagates. False if no point is left. */
+export function propagateSwitches(
+  bounds: Propagator,
+  { switches = [], domains }: Problem,
+): boolean {
+  const { lower, upper, trail } = bounds;
+  for (let mark = -1; mark < trail.length;) {
+    if (!bounds.propagate()) return false;
+    mark = trail.length;
+    for (const { trigger, value, variable, low, high } of switches) {
+      if (value < lower[trigger] || value > upper[trigger]) continue;
+      const margin = isDiscrete(domains[variable])
+        ? 0
+        : FINE_FEASIBILITY * Math.max(1, Math.abs(low > -Infinity ? low : high));
+      const cannotHold = low > upper[variable] + margin || high < lower[variable] - margin;
+      const other = value === lower[trigger] ? upper[trigger] : lower[trigger];
+      if (cannotHold && other === value) {
+        bounds.discardQueue();
+        return false;
+      }
+      if (cannotHold) bounds.narrow(trigger, other, other);
+      else if (other === value) {
+        bounds.narrow(variable, Math.min(low, upper[variable]), Math.max(high, lower[variable]));
+      }
+    }
+  }
+  return true;
+}
+
+/**
+ * The trigger to branch on at a point whose discrete values are whole, with the value to try first.
+ * It is the one that moves the point most, whichever value it takes. Nothing if no switch is broken.
+ */
+export function brokenTrigger(
+  { switches = [] }: Problem,
+  { lower, upper }: Region,
+  x: Float64Array,
+  stiffness: (variable: number) => number,
+): [trigger: number, first: number] | undefined {
+  /** By trigger: the rise to expect at its lower and at its upper value. */
+  const rises = new Map<number, number[]>();
+  for (const one of switches) {
+    const { trigger, value, variable } = one;
+    const excess = lower[trigger] < upper[trigger] ? excessOver(one, x) : 0;
+    if (!excess) continue;
+    const [curvature, own] = [stiffness(variable), rises.get(trigger) ?? [0, 0]];
+    own[Number(value === upper[trigger])] += curvature > 0 ? curvature * excess * excess : excess;
+    rises.set(trigger, own);
+  }
+  let [best, most]: [[number, number] | undefined, number] = [undefined, -1];
+  for (const [trigger, [down, up]] of rises) {
+    const idle = IDLE_SHARE * (down + up);
+    const score = (down + idle) * (up + idle);
+    if ((x[trigger] === upper[trigger] ? up : down) === 0 || !(score > most)) continue;
+    [best, most] = [[trigger, down < up ? lower[trigger] : upper[trigger]], score];
+  }
+  return best;
+}

@@ -1,0 +1,217 @@
+import { ModelError } from "../base/error.ts";
+import type { Task } from "../base/task.ts";
+import { escapeOf, type Finding, settleEscape, settleWaysOut } from "../explain/escape.ts";
+import { NARROW_MARGIN, settleStrictness } from "../explain/strictness.ts";
+import type { Context } from "../points/context.ts";
+import { withGuess } from "../points/guess.ts";
+import { Incumbents } from "../points/incumbents/incumbents.ts";
+import type { Point } from "../points/incumbents/pool.ts";
+import { isDiscrete } from "../problem/domain.ts";
+import type { Formulation, Problem } from "../problem/problem.ts";
+import type { Method } from "../problem/record/result.ts";
+import type { Trace } from "../problem/record/trace.ts";
+import {
+  type Needs,
+  type Preparation,
+  prepareWritten,
+  reduceProblem,
+} from "../reduce/chain/chain.ts";
+import { logicOf } from "../reduce/logic/maps.ts";
+import { KEEPS, type Wording } from "../reduce/reduction.ts";
+import { RELAXATIONS } from "../relax/kernels/relaxations.ts";
+import { until } from "../runtime/clock.ts";
+import { GENERAL_ENGINES } from "../search/engines/table.ts";
+import type { Search } from "../search/search.ts";
+import type { SavedSearch } from "./checkpoint/checkpoint.ts";
+import { inProblemTerms } from "./checkpoint/terms.ts";
+import { type MainSearch, METHODS, type Plan, type SearchState } from "./methods.ts";
+import { type Start, useStart } from "./start.ts";
+
+/** One pass from a model as written to a status: down the chain, and through one search. */
+
+/** What one attempt is given, beyond the plan. */
+export interface Opening {
+  readonly written: Formulation;
+  readonly wording: Wording;
+  readonly start?: Start;
+  readonly resume?: SavedSearch;
+  /** A written point that is known already. */
+  readonly known?: Point;
+  /** Whether an objective that is a norm is squared. */
+  readonly takesNorm: boolean;
+  /** Set once a verdict has been refuted: the steps to leave out. Only the general engines then run. */
+  readonly suspects?: Needs["without"];
+}
+
+/** Its fields tell the truth at every pause. */
+export class Attempt {
+  status: Finding = "limit";
+  convexity: "proven" | "assumed" = "assumed";
+  /** Whether logic or products had to be rewritten. */
+  isReformulated = false;
+  /** Set if the search closed a peeled objective, but not the written one. */
+  isTooNearZero = false;
+  /** Set if a point has beaten a bound that was given out before it. */
+  isRefuted = false;
+  context?: Context;
+  search?: MainSearch;
+  private nodesBeforeSearch = 0;
+  private readonly request: Preparation;
+
+  constructor(
+    public method: Method,
+    private readonly plan: Plan,
+    private readonly trace: Trace,
+    private readonly opening: Opening,
+  ) {
+    const asked = plan.count > 1 ? "choices" : plan.resume ? "regions" : "optimum";
+    this.request = {
+      keeps: KEEPS[Math.max(KEEPS.indexOf(asked), KEEPS.indexOf(METHODS[method].keeps))],
+      without: opening.suspects,
+      wording: opening.wording,
+      takesNorm: opening.takesNorm,
+      assumeConvex: plan.assumeConvex,
+      relaxations: RELAXATIONS,
+    };
+  }
+
+  get hasProgressed(): boolean {
+    return this.search !== undefined && this.trace.stats.nodes > this.nodesBeforeSearch;
+  }
+
+  /** In the problem's terms. */
+  bound(): number {
+    if (this.status === "infeasible") return Infinity;
+    return this.context?.incumbents.boundWith(this.search?.openBound() ?? -Infinity) ?? -Infinity;
+  }
+
+  *run(): Task<void> {
+    const prepared = yield* this.prepare();
+    if (prepared.isEmpty) return void (this.status = "infeasible");
+    const context = yield* this.reduce(prepared);
+    const { start, wording } = this.opening;
+    const { sideSearch } = METHODS[this.method];
+    const makeSearch = sideSearch && ((side: Context) => sideSearch(side, this.plan));
+    let from: SearchState = this.restore(context);
+    yield;
+    if (!makeSearch) {
+      start?.warn(
+        `Method "${this.method}" begins at a point of its own, so the start was not used.`,
+      );
+      return yield* this.searchFrom(context, from);
+    }
+    context.incumbents.onImprove = (point) => this.record(point, context);
+    const outlook = yield* settleWaysOut(context, makeSearch);
+    if ("status" in outlook) return void (this.status = outlook.status);
+    if (outlook.regions && !from.open?.every(({ limits }) => limits.length)) {
+      from = { open: outlook.regions };
+    }
+    if (start) yield* useStart(context, prepared, start, wording, makeSearch);
+    yield* this.searchFrom(context, from, makeSearch);
+  }
+
+  /** Decides the strict comparisons that the search took for loose ones. */
+  *settleEdges(): Task<void> {
+    const { context, request, opening: { written, wording } } = this;
+    if (!this.search || !context?.incumbents.logic?.edges.length) return;
+    this.status = "limit";
+    this.status = yield* settleStrictness(
+      context,
+      wording,
+      (margin) => prepareWritten(written, { ...request, takesNorm: true, margin }),
+    );
+  }
+
+  private *prepare(): Task<Problem> {
+    const { trace, request, opening: { written, wording } } = this;
+    const { check } = METHODS[this.method];
+    check?.(written, wording);
+    let prepared = yield* prepareWritten(written, { ...request, trace });
+    // A way out counts only if it has room inside the strict comparisons, and not just on their edges.
+    const { problem } = prepared;
+    if (logicOf(problem)?.edges.length && !problem.isEmpty && (yield* escapeOf(problem))) {
+      prepared = yield* prepareWritten(written, { ...request, trace, margin: NARROW_MARGIN });
+    }
+    check?.(written, wording, prepared.deferred);
+    this.isReformulated = logicOf(prepared.problem) !== undefined;
+    if (this.method === "outer" && prepared.problem.switches) {
+      this.method = "lex";
+      trace.warn(
+        'Method "outer" needs bounds on all that a condition switches, so "lex" ran in its place.',
+      );
+    }
+    this.convexity = prepared.convexity;
+    prepared.warnings.forEach((warning) => trace.warn(warning));
+    trace.enter("presolve");
+    return prepared.problem;
+  }
+
+  private *reduce(prepared: Problem): Task<Context> {
+    const { plan, trace, opening: { written: { domains, lower, upper } } } = this;
+    const problem = yield* reduceProblem(prepared, { ...this.request, trace });
+    // Added variables make no solution distinct, so a model with no discrete ones of its own has just one.
+    const hasChoice = !this.isReformulated ||
+      domains.some((domain, j) => isDiscrete(domain) && lower[j] < upper[j]);
+    const incumbents = new Incumbents(problem, hasChoice ? plan : { ...plan, count: 1 });
+    const known = new WeakMap<Point, Point>();
+    trace.asWritten = {
+      point: (point) =>
+        known.get(point) ?? known.set(point, incumbents.asWritten(point)).get(point)!,
+      bound: (bound) => incumbents.way.boundBack(bound),
+    };
+    return this.context = { problem, incumbents, trace };
+  }
+
+  /** Takes in what is known from before, and returns where the search goes on. */
+  private restore({ problem, incumbents, incumbents: { way, account } }: Context): SearchState {
+    const { resume, known } = this.opening;
+    const saved = resume && inProblemTerms(resume, problem, way);
+    for (const values of saved?.points ?? []) {
+      if (Number.isNaN(incumbents.offer(way.pointForth(Float64Array.from(values))))) {
+        throw new ModelError("Option resume: the checkpoint holds a point that is not feasible.");
+      }
+    }
+    if (saved) {
+      [account.closedBound, account.unresolvedBound] = [saved.closedBound, saved.unresolvedBound];
+    }
+    if (incumbents.best) {
+      this.trace.addStep(
+        incumbents.best,
+        -Infinity,
+        this.method === "paper" ? { substeps: [] } : undefined,
+      );
+    }
+    if (known) incumbents.hold(way.pointForth(known.values));
+    return saved ?? {};
+  }
+
+  private record(point: Point, { incumbents, trace }: Context): void {
+    const claimed = trace.samples.at(-1)?.bound ?? -Infinity;
+    this.isRefuted ||= incumbents.gap.isBeaten(incumbents.way.boundForth(claimed), point.objective);
+    trace.addStep(point, this.bound());
+  }
+
+  private *searchFrom(
+    context: Context,
+    from: SearchState,
+    makeSearch?: (context: Context) => Search,
+  ): Task<void> {
+    const { incumbents, trace } = context;
+    this.nodesBeforeSearch = trace.stats.nodes;
+    trace.enter("search");
+    const engines = this.opening.suspects && GENERAL_ENGINES;
+    const search = this.search = METHODS[this.method].search(context, this.plan, from, engines);
+    const task = makeSearch ? withGuess(context, search.run()) : search.run();
+    if (!(yield* until(task, () => this.isRefuted))) return;
+    if (makeSearch && search.isUnbounded) {
+      this.search = undefined;
+      this.status = yield* settleEscape(context, undefined, makeSearch);
+      return;
+    }
+    const { best, gap, account, proven } = incumbents;
+    this.isTooNearZero = best !== undefined && !gap.holdsAsWritten(best.objective, this.bound());
+    if (gap.raised(account.unresolvedBound) >= proven && !this.isTooNearZero) {
+      this.status = best ? "optimal" : "infeasible";
+    }
+  }
+}

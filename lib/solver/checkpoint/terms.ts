@@ -1,0 +1,75 @@
+/** A checkpoint speaks of the model as written, so that it outlives changes to the canonical form. */
+import { isLinear } from "../../expr/graph/affine.ts";
+import { type Problem, underived } from "../../problem/problem.ts";
+import type { WayBack } from "../../reduce/chain/way_back.ts";
+import { LOGIC_NAME, logicOf } from "../../reduce/logic/maps.ts";
+import { resultOf } from "../../reduce/reduction.ts";
+import type { SavedSearch } from "./checkpoint.ts";
+import { fingerprint } from "./fingerprint.ts";
+
+/** Identifies the variables that were added or derived, which open nodes may also limit. */
+function derivedOf(problem: Problem, way: WayBack): string {
+  const { rows, declaredCount } = problem;
+  const own = rows.filter(({ ids }) => ids.at(-1)! >= declaredCount);
+  const encoded = resultOf(LOGIC_NAME, problem);
+  return fingerprint([
+    ...own.map(({ ids, weights, lower }) => [
+      ids.map((j) => j < declaredCount ? way.placeBack(j) : declaredCount - j - 1),
+      weights,
+      lower,
+    ]),
+    ...encoded
+      ? [JSON.stringify([encoded.conditions.filter(({ sum }) => isLinear(sum)), encoded.switches])]
+      : [],
+  ]);
+}
+
+/** Limits on a variable with no place are dropped. That only widens a region, so it is safe. */
+function translate(
+  saved: SavedSearch,
+  placeOf: (variable: number) => number,
+  boundOf: (bound: number) => number,
+): SavedSearch {
+  return {
+    ...saved,
+    closedBound: boundOf(saved.closedBound),
+    unresolvedBound: boundOf(saved.unresolvedBound),
+    open: saved.open?.map(({ bound, limits }) => {
+      const placed: number[] = [];
+      for (let k = 0; k < limits.length; k += 3) {
+        const place = placeOf(limits[k]);
+        if (place >= 0) placed.push(place, limits[k + 1], limits[k + 2]);
+      }
+      return { bound: boundOf(bound), limits: placed };
+    }),
+  };
+}
+
+/** Its points must be written ones already. */
+export function inWrittenTerms(saved: SavedSearch, problem: Problem, way: WayBack): SavedSearch {
+  const named = problem.derivation || logicOf(problem)
+    ? { ...saved, derived: derivedOf(problem, way) }
+    : saved;
+  if (!underived(problem).parent) return named;
+  return translate(
+    named,
+    (j) => way.placeBack(j),
+    (bound) => bound === -Infinity ? bound : way.boundBack(bound),
+  );
+}
+
+/** Its points stay written ones. */
+export function inProblemTerms(saved: SavedSearch, problem: Problem, way: WayBack): SavedSearch {
+  const plain = underived(problem);
+  // A checkpoint that does not name its derived variables has the forms of the written model.
+  const isShared = saved.derived === undefined
+    ? !plain.parent && problem.derivation === "forms"
+    : saved.derived === derivedOf(problem, way);
+  const known = isShared ? problem : saved.derived === derivedOf(plain, way) ? plain : undefined;
+  const ownCount = way.top.formulation.domains.length;
+  const places = new Map<number, number>();
+  (known ?? plain).domains.forEach((_, j) => {
+    if (known || way.placeBack(j) < ownCount) places.set(way.placeBack(j), j);
+  });
+  return translate(saved, (j) => places.get(j) ?? -1, (bound) => way.boundForth(bound));
+}

@@ -1,0 +1,230 @@
+import { alarm } from "../base/alarm.ts";
+import { ModelError } from "../base/error.ts";
+import { type Task, wait } from "../base/task.ts";
+import { ConflictFinder } from "../explain/conflict.ts";
+import { guessAsWritten } from "../points/guess.ts";
+import type { Point } from "../points/incumbents/pool.ts";
+import type { Formulation } from "../problem/problem.ts";
+import type { Method, Status } from "../problem/record/result.ts";
+import type { Trace } from "../problem/record/trace.ts";
+import { CANONICAL_STEP } from "../reduce/canonical/canonical.ts";
+import { REDUCTIONS } from "../reduce/chain/steps.ts";
+import { WayBack } from "../reduce/chain/way_back.ts";
+import type { Wording } from "../reduce/reduction.ts";
+import { intervalFloor } from "../reduce/steps/ranges.ts";
+import { until } from "../runtime/clock.ts";
+import { hasHighs } from "../runtime/highs.ts";
+import { LexSearch } from "../search/engines/lex.ts";
+import { SEARCH_WORKER } from "../search/parallel/worker.ts";
+import { Attempt, type Opening } from "./attempt.ts";
+import type { SavedSearch } from "./checkpoint/checkpoint.ts";
+import { inWrittenTerms } from "./checkpoint/terms.ts";
+import { METHODS, type Plan } from "./methods.ts";
+import type { Start } from "./start.ts";
+
+/** The search for a conflict may take this long, or ten times as long as the proof did. */
+const CONFLICT_SECONDS = 5;
+/** With this many variables, a first point does not wait for the problem to be prepared. */
+const SLOW_TO_PREPARE = 10_000;
+/** A resumed call may run this far past its limit, to finish these many nodes. Any call may, to read its model. */
+const [GRACE_MS, GRACE_NODES] = [150, 20];
+
+/** One solve, from a formulation to a checked verdict. Its fields tell the truth at every pause. */
+export class Solver {
+  status: Status = "limit";
+  conflict?: ConflictFinder;
+  private firstMethod: Method;
+  private written?: Formulation;
+  /** A written point that the attempt under way may not have yet. */
+  private known?: Point;
+  private attempt?: Attempt;
+  private floor?: number;
+  private isOver = false;
+
+  constructor(private readonly plan: Plan, private readonly trace: Trace) {
+    this.firstMethod = plan.resume?.method ?? (plan.method === "auto" ? "lex" : plan.method);
+  }
+
+  get method(): Method {
+    return this.attempt?.method ?? this.firstMethod;
+  }
+
+  get convexity(): "proven" | "assumed" {
+    return this.attempt?.convexity ?? "assumed";
+  }
+
+  get isReformulated(): boolean {
+    return this.attempt?.isReformulated ?? false;
+  }
+
+  /** In the terms of the model as written, as is the standing. */
+  get points(): readonly Point[] {
+    const own = this.attempt?.context?.incumbents.points.map(this.trace.asWritten.point) ?? [];
+    return own.length || !this.known ? own : [this.known];
+  }
+
+  standing(): { objective: number; bound: number } {
+    const { attempt, written, trace } = this;
+    const [objective, best] = [
+      this.points[0]?.objective ?? Infinity,
+      attempt?.context?.incumbents.best,
+    ];
+    if (this.status === "infeasible") return { objective, bound: Infinity };
+    const own = attempt?.context && !attempt.isRefuted ? attempt.bound() : undefined;
+    if (best && own! >= best.objective) return { objective, bound: objective };
+    const bound = own === undefined ? -Infinity : trace.asWritten.bound(own);
+    // The chain may have rewritten the objective into a form whose ranges say less.
+    const floor = written && this.status === "limit"
+      ? this.floor ??= intervalFloor(written, written)
+      : bound;
+    return { objective, bound: Math.min(Math.max(bound, floor), objective) };
+  }
+
+  sampleBound(): void {
+    if (this.attempt?.context && !this.attempt.isRefuted) this.trace.sample(this.attempt.bound());
+  }
+
+  *run(written: Formulation, wording: Wording, start?: Start): Task<void> {
+    const { plan: { resume }, trace } = this;
+    this.written = written;
+    yield* this.fitToRuntime();
+    const isSlow = written.domains.length >= SLOW_TO_PREPARE;
+    if (isSlow && !start && !resume && METHODS[this.method].sideSearch) {
+      trace.enter("heuristics");
+      this.known = yield* guessAsWritten(written);
+      if (this.known) trace.addStep(this.known, -Infinity);
+    }
+    const opening = { written, wording, takesNorm: true };
+    let fault = yield* this.conclude({ ...opening, start, resume });
+    if (fault) {
+      alarm.listener?.(fault);
+      trace.warn(
+        `${fault} The search was done again without its shortcuts. Please report this model.`,
+      );
+      fault = yield* this.concludePlainly(opening);
+    }
+    if (fault) trace.warn("That did not help, so nothing is proven.");
+    else this.status = this.attempt!.status as Status;
+    this.isOver = true;
+    if (this.status === "infeasible") yield* this.findConflict(written, wording);
+  }
+
+  /** However short the slices of a search are, they must get on: each stall doubles the grace. */
+  graceMs(): number {
+    const { resume } = this.plan;
+    if (!resume) return this.written ? 0 : GRACE_MS;
+    if (this.trace.stats.nodes >= GRACE_NODES) return 0;
+    return GRACE_MS * (this.attempt?.hasProgressed ? 1 : 2 ** (resume.stalls ?? 0));
+  }
+
+  /** Where a stopped search can go on from, if its method can. */
+  saved(): SavedSearch | undefined {
+    const { plan, plan: { resume }, attempt, method } = this;
+    const { firstState } = METHODS[method];
+    if (this.isOver || !firstState) return undefined;
+    const isStalled = resume && !attempt?.hasProgressed && performance.now() >= plan.deadline;
+    const stalls = isStalled ? (resume.stalls ?? 0) + 1 : 0;
+    if (!attempt?.search && resume) return { ...resume, stalls };
+    const { context, search } = attempt?.isRefuted ? {} as Partial<Attempt> : attempt ?? {};
+    const saved = {
+      method: method as SavedSearch["method"],
+      count: plan.count,
+      gap: plan.gap ?? null,
+      points: this.points.map(({ values }) => Array.from(values)),
+      stalls,
+      closedBound: context?.incumbents.account.closedBound ?? Infinity,
+      unresolvedBound: context?.incumbents.account.unresolvedBound ?? Infinity,
+      ...search?.state?.() ?? firstState,
+    };
+    return context ? inWrittenTerms(saved, context.problem, context.incumbents.way) : saved;
+  }
+
+  /** Makes attempts until one has a verdict. Returns how the model as written refutes that, if it does. */
+  private *conclude(opening: Opening): Task<string | undefined> {
+    let attempt = yield* this.makeAttempt(opening);
+    if (attempt.status === "limit" && attempt.isTooNearZero) {
+      // Squares keep only half the digits of a norm near 0, so the norm itself finishes the proof.
+      attempt = yield* this.makeAttempt({
+        ...opening,
+        start: undefined,
+        resume: undefined,
+        takesNorm: false,
+      });
+    }
+    if (!attempt.isRefuted) yield* attempt.settleEdges();
+    if (attempt.status === "infeasible") {
+      this.known ??= yield* findWitness(opening.written, opening.start?.values);
+    }
+    const fault = attempt.isRefuted
+      ? "A feasible point beat a bound that had been proven."
+      : attempt.status === "unconfirmed"
+      ? "The objective seemed to have no limit, but no feasible point far out bore that out."
+      : attempt.status === "infeasible" && this.known
+      ? "The model seemed infeasible, but a point meets all its constraints."
+      : undefined;
+    if (fault) [attempt.isRefuted, this.trace.samples] = [true, []];
+    else if (attempt.status === "limit" && attempt.search) {
+      this.trace.warn(
+        "Part of the region could not be settled numerically, so the search proves only the bound.",
+      );
+    }
+    return fault;
+  }
+
+  /** Logic must be rewritten in any case, and the canonical form if the model is convex only in it. */
+  private *concludePlainly(opening: Opening): Task<string | undefined> {
+    try {
+      return yield* this.conclude({ ...opening, suspects: [CANONICAL_STEP, ...REDUCTIONS] });
+    } catch (error) {
+      if (!(error instanceof ModelError)) throw error;
+      return yield* this.conclude({ ...opening, suspects: REDUCTIONS });
+    }
+  }
+
+  private *makeAttempt(opening: Opening): Task<Attempt> {
+    const [{ plan, trace, method }, known] = [this, this.known = this.points[0]];
+    const attempt = this.attempt = new Attempt(method, plan, trace, { ...opening, known });
+    yield* attempt.run();
+    return attempt;
+  }
+
+  private *findConflict(written: Formulation, wording: Wording): Task<void> {
+    const { plan, trace } = this;
+    trace.enter("conflict");
+    const finder = this.conflict = new ConflictFinder(
+      written,
+      wording,
+      plan.assumeConvex,
+      // Each test is one more start of HiGHS, which only a large model repays.
+      (context) =>
+        (context.problem.domains.length > 200 &&
+          METHODS[this.method].sideSearch?.(context, plan)) ||
+        new LexSearch(context),
+      20_000 + 20 * trace.stats.nodes,
+    );
+    const end = Math.max(CONFLICT_SECONDS, 10 * trace.seconds());
+    yield* until(finder.run(), () => trace.seconds() > end);
+  }
+
+  private *fitToRuntime(): Task<void> {
+    if (this.plan.threads > 1 && !SEARCH_WORKER.isSupported) {
+      this.trace.warn(
+        "Workers cannot start from a page or a bundle, so the search ran on one thread.",
+      );
+    }
+    if (this.method === "outer" && !(yield* wait(hasHighs()))) {
+      this.firstMethod = "lex";
+      this.trace.warn(
+        'Method "outer" needs the package highs, which a bundle does not hold, so "lex" ran in its place.',
+      );
+    }
+  }
+}
+
+/** A feasible point that owes nothing to the chain: the start, or a guess. */
+function* findWitness(written: Formulation, start?: Float64Array): Task<Point | undefined> {
+  const objective = start && !start.some(Number.isNaN)
+    ? new WayBack(written).checker.judge(start)
+    : NaN;
+  return Number.isNaN(objective) ? yield* guessAsWritten(written) : { objective, values: start! };
+}

@@ -1,0 +1,153 @@
+import { counted } from "../../base/error.ts";
+import { freeVariables } from "../../problem/problem.ts";
+import type {
+  ConstraintReport,
+  Result,
+  Saveable,
+  Stage,
+  Values,
+} from "../../problem/record/result.ts";
+import { elementsOf, positionText, showValue } from "../arrays.ts";
+import { addDisplay, type Report, reportAsHtml, reportView, type Table } from "../display.ts";
+import { addSaving, figureHtml } from "../plots/figure.ts";
+import { pageHtml } from "../plots/page.ts";
+import { plotCuts } from "../plots/plot_cuts.ts";
+import { plotObjective } from "../plots/plot_objective.ts";
+import { plotSearch } from "../plots/plot_search.ts";
+import { type Scene, SCENES } from "../plots/scene.ts";
+import { firstOf, formatGap, formatNumber, outcomeOf, plain } from "../text.ts";
+
+const MOST_ROWS = 12;
+
+/** Makes a result print as a summary, show as a table, and save as a page with its figures. */
+export function presentResult(facts: Omit<Result, keyof Saveable>, scene: Scene): Result {
+  const result: Result = addSaving(facts, () => {
+    const isPlanar = scene.formulation && freeVariables(scene.formulation).length === 2;
+    const figures = [
+      plotObjective(result),
+      plotCuts(result),
+      ...isPlanar ? [plotSearch(result)] : [],
+    ];
+    return pageHtml(`lexcut: ${outcomeOf(result)}`, [
+      reportAsHtml(reportOf(result, scene)),
+      ...figures.map(figureHtml),
+    ]);
+  });
+  SCENES.set(result, scene);
+  return addDisplay(result, () => ({
+    text: () => reportView(reportOf(result, scene, false)).text(),
+    rich: () => reportView(reportOf(result, scene)).rich(),
+  }));
+}
+
+function table(header: string[], rows: string[][]): Table[] {
+  return rows.length ? [[header, ...firstOf(rows, MOST_ROWS, (note) => [note])]] : [];
+}
+
+function reportOf(result: Result, { labels, rowCounts }: Scene, showsRoute = true): Report {
+  const { stats, method, values, constraints, solutions = [], warnings } = result;
+  const work = [
+    counted(stats.steps, "step"),
+    counted(stats.nodes, "node"),
+    counted(stats.cuts, "cut"),
+  ];
+  const shown = Object.entries(values).slice(0, MOST_ROWS + 1).map(([name, value]) =>
+    showValue(name, value, labels.get(name))
+  );
+  return [
+    headline(result),
+    `Method ${method}: ${work.join(", ")}, ${
+      formatNumber(stats.seconds, 2)
+    } s. Convexity ${result.convexity}.`,
+    ...warnings.map((warning) => `Warning: ${plain(warning, 400)}`),
+    ...result.checkpoint ? ["To go on, solve with { resume: result.checkpoint }."] : [],
+    ...conflictReport(result.conflict),
+    ...table(
+      ["variable", "value"],
+      Object.keys(values).map((name, k) => [plain(name), shown[k]?.[0]]),
+    ),
+    ...shown.flatMap(([, grid]) => grid ? [grid] : []),
+    ...constraintTable(constraints, rowCounts),
+    ...solutions.length < 2 ? [] : table(
+      ["rank", "objective", "differs from the best in"],
+      solutions.map((
+        solution,
+        k,
+      ) => [
+        String(k + 1),
+        formatNumber(solution.objective),
+        differences(solution.values, values, labels),
+      ]),
+    ),
+    ...showsRoute ? routeTable(result.route) : [],
+  ];
+}
+
+function routeTable(route: readonly Stage[]): Table[] {
+  return table(
+    ["route", "variables", "rows", "seconds", "note"],
+    route.map(({ name, variables, rows, seconds, note }) => [
+      name,
+      ...[variables, rows].map((count) => count.toLocaleString("en")),
+      seconds.toFixed(3),
+      note,
+    ]),
+  );
+}
+
+/** An array constraint has one line, for its tightest row. */
+function constraintTable(rows: readonly ConstraintReport[], counts: readonly number[]): Table[] {
+  let end = 0;
+  const lines = counts.flatMap((count) => {
+    const own = rows.slice(end, end += count);
+    return count
+      ? { count, row: own.reduce((least, row) => row.slack < least.slack ? row : least) }
+      : [];
+  });
+  // With many constraints, those that bind are the ones worth the room.
+  if (lines.length > MOST_ROWS) lines.sort((a, b) => a.row.slack - b.row.slack);
+  const hasArrays = lines.some(({ count }) => count > 1);
+  return table(
+    ["constraint", "value", "slack", ...hasArrays ? ["rows"] : []],
+    lines.map(({ count, row: { name, value, slack } }) => [
+      plain(name, 44),
+      ...[value, slack].map((x) => formatNumber(Math.abs(x) < 1e-12 * Math.abs(value) ? 0 : x, 8)),
+      ...count > 1 ? [`tightest of ${count.toLocaleString("en")}`] : [],
+    ]),
+  );
+}
+
+function headline({ status, objective, bound, gap }: Result): string {
+  if (status === "infeasible") return "Infeasible: no point meets all the constraints.";
+  if (status === "unbounded") return "Unbounded: the objective improves without limit.";
+  const standing = `bound ${formatNumber(bound)}, gap ${formatGap(gap)}`;
+  if (status === "optimal") {
+    return `Optimal: objective ${formatNumber(objective)}${gap > 1e-6 ? ` (${standing})` : ""}`;
+  }
+  return Number.isFinite(objective)
+    ? `Limit: best objective ${formatNumber(objective)} (${standing})`
+    : `Limit: no feasible point yet (bound ${formatNumber(bound)})`;
+}
+
+function conflictReport(conflict: readonly string[] = []): Report {
+  if (!conflict.length) return [];
+  const subject = conflict.length === 1
+    ? "this constraint cannot hold"
+    : `these ${conflict.length} constraints cannot hold together`;
+  return [
+    `With the variables' bounds and discrete values, ${subject}. Drop or loosen one to end this clash.`,
+    ...table(["conflict"], conflict.map((name) => [plain(name, 100)])),
+  ];
+}
+
+function differences(values: Values, best: Values, labels: Scene["labels"]): string {
+  const changes = Object.entries(values).flatMap(([name, own]) => {
+    const others = elementsOf(best[name]);
+    return elementsOf(own).flatMap(({ position, value }, k) => {
+      if (Math.abs(value - others[k].value) <= 1e-9 * Math.abs(others[k].value)) return [];
+      const place = position.length ? `[${positionText(position, labels.get(name))}]` : "";
+      return `${plain(name, 20)}${place} = ${formatNumber(value, 6)}`;
+    });
+  });
+  return firstOf(changes, 6, (note) => note).join(", ");
+}
