@@ -171,6 +171,12 @@ export function constantOf(formulation: Formulation): number {
   return (formulation as Problem).offset ?? formulation.objective.constant;
 }
 
+/** The objective without that constant. Searches, bounds and traces all speak of this. */
+export function bareObjective(formulation: Formulation): Affine {
+  const { objective } = formulation;
+  return "offset" in formulation ? objective : { ...objective, constant: 0 };
+}
+
 /** The same problem before variables were derived. */
 export function underived(problem: Problem): Problem {
   return problem.derivation ? problem.parent!.formulation as Problem : problem;

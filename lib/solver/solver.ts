@@ -75,7 +75,7 @@ export class Solver {
     const bound = own === undefined ? -Infinity : trace.asWritten.bound(own);
     // The chain may have rewritten the objective into a form whose ranges say less.
     const floor = written && this.status === "limit"
-      ? this.floor ??= intervalFloor(written, written)
+      ? this.floor ??= intervalFloor(written)
       : bound;
     return { objective, bound: Math.min(Math.max(bound, floor), objective) };
   }

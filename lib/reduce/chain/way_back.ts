@@ -1,5 +1,5 @@
 import { Checker } from "../../problem/checker.ts";
-import { constantOf, type Formulation } from "../../problem/problem.ts";
+import { bareObjective, constantOf, type Formulation } from "../../problem/problem.ts";
 import type { Maps } from "../reduction.ts";
 import { REDUCTIONS, REWRITES } from "./steps.ts";
 
@@ -25,10 +25,10 @@ export class WayBack {
 
   /** Judges by this formulation alone. */
   get checker(): Checker {
-    const { formulation, formulation: { objective } } = this;
+    const { formulation } = this;
     return this.madeChecker ??= new Checker({
       ...formulation,
-      objective: { ...objective, constant: 0 },
+      objective: bareObjective(formulation),
     });
   }
 

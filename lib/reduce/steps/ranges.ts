@@ -1,8 +1,8 @@
 import { done } from "../../base/task.ts";
 import { UPDATE_NOISE } from "../../base/tolerances.ts";
-import { type Box, Ranges } from "../../expr/graph/graph.ts";
+import { Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import type { Formulation } from "../../problem/problem.ts";
+import { bareObjective, type Formulation } from "../../problem/problem.ts";
 import type { Reduction } from "../reduction.ts";
 
 /** Bounds the objective by interval arithmetic, so that no bound is ever worse than that. */
@@ -10,22 +10,23 @@ export const RANGES_STEP: Reduction = {
   name: "ranges",
   keeps: "points",
   apply(problem) {
-    const floor = intervalFloor(problem, problem);
+    const floor = intervalFloor(problem);
     if (floor === -Infinity) return done(undefined);
     return done({ formulation: { ...problem, floor }, note: "the objective has a floor" });
   },
 };
 
-/** No point of the box has a lower objective, its constant aside. */
-export function intervalFloor(
-  { nodes, objective: { ids, weights } }: Formulation,
-  box: Box,
-): number {
-  const ranges = new Ranges(nodes, box);
-  let [floor, size] = [0, 0];
+/** No point has a lower objective, its constant aside. */
+export function intervalFloor(formulation: Formulation): number {
+  const [{ nodes, lower, upper }, { constant, ids, weights }] = [
+    formulation,
+    bareObjective(formulation),
+  ];
+  const ranges = new Ranges(nodes, formulation);
+  let [floor, size] = [constant, Math.abs(constant)];
   for (let k = 0; k < ids.length && floor > -Infinity; k++) {
     const [low, high] = ids[k] < FIRST_NODE
-      ? [box.lower[ids[k]], box.upper[ids[k]]]
+      ? [lower[ids[k]], upper[ids[k]]]
       : ranges.ofNode(ids[k]);
     const least = weights[k] * (weights[k] > 0 ? low : high);
     floor += least;

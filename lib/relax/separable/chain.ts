@@ -18,6 +18,8 @@ const VARIABLES_PER_PAUSE = 1024;
 
 export class ChainSolver {
   readonly x: Float64Array;
+  /** By variable: a price for each unit, on top of its cost. */
+  readonly slopes: Float64Array;
   /** Variable j chooses among the values from `starts[j]` on. */
   private readonly starts: Int32Array;
   private values = new Float64Array(0);
@@ -48,6 +50,7 @@ export class ChainSolver {
       new Int32Array(lower.length + 1)
     );
     this.trial = lower.slice();
+    this.slopes = new Float64Array(lower.length);
   }
 
   /** True if `x` is then a minimum. */
@@ -141,7 +144,7 @@ export class ChainSolver {
   private ownCost(j: number, value: number, repairs: boolean): number {
     if (repairs) return 0;
     this.forest.terms.set(j, value);
-    const cost = this.forest.terms.value(2 * j);
+    const cost = this.forest.terms.value(2 * j) + this.slopes[j] * value;
     return Number.isFinite(cost) ? cost : Infinity;
   }
 

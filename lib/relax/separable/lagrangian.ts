@@ -4,16 +4,19 @@
  *
  *     q(y) = Σ[j] min (f[j] + y'g[j]) − y'limits
  *
- * bounds the problem. Time and memory follow the number of variables, however wide they are.
+ * bounds the problem. Time and memory follow the number of variables, however wide they are. A
+ * variable with a gate takes the better of its two states.
  */
 import { addScaled } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
 import { EVALUATION_ERROR, ROW_ROUNDING } from "../../base/tolerances.ts";
 import { PartTape } from "../../expr/calculus/part_tape.ts";
-import { type Affine, scale } from "../../expr/graph/affine.ts";
+import type { Affine } from "../../expr/graph/affine.ts";
 import { clamp, inside, isDiscrete, nearestIn, nextIn } from "../../problem/domain.ts";
 import { isConvexOnlyInRows, type Problem, type Region } from "../../problem/problem.ts";
 import { hasAssumedKink } from "../../reduce/lifted/tangent.ts";
+import type { Gate } from "./gates.ts";
+import { type Dual, type Priced, scaleOf, sidesOfRows } from "./prices.ts";
 import { Supports } from "./supports.ts";
 
 /** A variable that runs this far has no minimum at these prices. */
@@ -22,26 +25,19 @@ const MOST_SECANT_STEPS = 100;
 const VARIABLES_PER_PAUSE = 4096;
 const MOST_WEIGHTS = 2e7;
 
-/** The Lagrangian at some prices. */
-export interface Priced {
-  readonly prices: Float64Array;
-  /** The objective at the minimiser, and how far each row is above its limit there. */
-  readonly objective: number;
-  readonly excesses: Float64Array;
-  readonly value: number;
-  /** The value less its errors. */
-  readonly bound: number;
-  readonly magnitude: number;
-}
-
-export class Lagrangian {
+export class Lagrangian implements Dual {
   /** The last minimiser. */
   readonly x: Float64Array;
   box: Region;
-  /** By side of a row, the curved ones last: its typical weight, and whether its price has a free sign. */
+  /** The box, with each gated variable in the state that the last minimiser has. */
+  readonly ends: Region;
   readonly scales: number[];
   readonly isEquation: boolean[];
+  /** The curved ones come last. */
   private readonly sides: Affine[];
+  /** By variable: its gate. By trigger: how much its other value raises the bound. */
+  private readonly gateOf: (Gate | undefined)[];
+  private readonly flips: Float64Array;
   /** By linear side and variable. */
   private readonly weights: Float64Array[];
   /** By function, the cost first, and variable. Each function ends in a part for its fixed terms. */
@@ -51,8 +47,8 @@ export class Lagrangian {
   private slope = 0;
   private loss = 0;
 
-  /** Nothing if the problem is not separable, or its rows are too many to hold densely. */
-  static of(problem: Problem): Lagrangian | undefined {
+  /** The rows of the gates must be left out of the problem. Nothing if it is not separable, or its rows are too many to hold densely. */
+  static of(problem: Problem, gates: readonly Gate[]): Lagrangian | undefined {
     const { cost, curved, rows, domains: { length } } = problem;
     if ((rows.length + curved.length) * length > MOST_WEIGHTS || isConvexOnlyInRows(problem)) {
       return undefined;
@@ -63,42 +59,39 @@ export class Lagrangian {
       return undefined;
     }
     const parts = functions.flatMap(({ sum }) => supports.byVariable(sum));
-    return new Lagrangian(problem, new PartTape(problem.nodes, parts, length));
+    return new Lagrangian(problem, gates, new PartTape(problem.nodes, parts, length));
   }
 
-  private constructor(private readonly problem: Problem, parts: PartTape) {
+  private constructor(
+    private readonly problem: Problem,
+    readonly gates: readonly Gate[],
+    parts: PartTape,
+  ) {
     const { lower, upper, domains, rows, curved } = problem;
     this.box = problem;
+    this.ends = { lower: lower.slice(), upper: upper.slice() };
+    this.gateOf = new Array(lower.length);
+    for (const gate of gates) this.gateOf[gate.trigger] = this.gateOf[gate.variable] = gate;
+    this.flips = new Float64Array(lower.length);
     this.parts = parts;
     this.x = lower.map((low, j) =>
       clamp(nearestIn(domains[j], inside([low, upper[j]])), low, upper[j])
     );
     this.x.forEach((value, j) => parts.set(j, value));
-    this.isEquation = [];
-    this.sides = rows.flatMap((row) =>
-      [1, -1].flatMap((sign) => {
-        const limit = sign > 0 ? row.upper : row.lower;
-        if (!Number.isFinite(limit) || (sign < 0 && row.lower === row.upper)) return [];
-        this.isEquation.push(row.lower === row.upper);
-        return scale({ ...row, constant: -limit }, sign);
-      })
-    );
+    ({ sides: this.sides, isEquation: this.isEquation } = sidesOfRows(rows));
     this.weights = this.sides.map(({ ids, weights }) => {
       const dense = new Float64Array(lower.length);
       ids.forEach((j, k) => dense[j] = weights[k]);
       return dense;
     });
     this.sides = this.sides.concat(curved.map(({ sum }) => sum));
-    const typical = ({ weights }: Affine) =>
-      weights.reduce((sum, weight) => sum + Math.abs(weight), 0) / weights.length || 1;
-    this.scales = this.sides.map((side) => typical(side) / typical(problem.cost.sum));
+    this.scales = this.sides.map((side) => scaleOf(side, problem.cost.sum));
     this.factors = new Float64Array(1 + curved.length);
     this.slopes = new Float64Array(lower.length);
   }
 
-  /** The objective counts `own` times. With 0, a positive bound shows that the rows clash. */
   *evaluate(prices: Float64Array, own = 1): Task<Priced> {
-    const { x, parts, weights, sides, slopes, factors, problem: { cost, domains } } = this;
+    const { x, parts, weights, sides, slopes, factors, problem: { cost } } = this;
     const n = x.length;
     factors[0] = own;
     factors.set(prices.subarray(weights.length), 1);
@@ -107,8 +100,12 @@ export class Lagrangian {
       if (prices[i]) addScaled(slopes, 0, row, n, prices[i]);
     });
     this.loss = 0;
+    this.ends.lower.set(this.box.lower);
+    this.ends.upper.set(this.box.upper);
     for (let j = 0; j < n; j++) {
-      x[j] = isDiscrete(domains[j]) ? this.bestValue(j) : this.bestReal(j);
+      const gate = this.gateOf[j];
+      if (!gate) x[j] = this.bestOf(j);
+      else if (j === Math.min(gate.trigger, gate.variable)) this.setGate(gate);
       if (Math.abs(x[j]) >= FAR) this.loss = Infinity;
       parts.set(j, x[j]);
       if (j % VARIABLES_PER_PAUSE === 0) yield;
@@ -142,13 +139,14 @@ export class Lagrangian {
 
   /** How much the bound rises if a variable leaves the last minimiser for another value. */
   rise(j: number, value: number): number {
+    if (this.gateOf[j]?.trigger === j) return value === this.x[j] ? 0 : this.flips[j];
     return this.curve(j, value) - this.curve(j, this.x[j]) + this.slopes[j] * (value - this.x[j]);
   }
 
   /** The furthest value on one side that raises the bound by no more than `room`. */
   reach(j: number, way: number, room: number): number {
     const end = this.gallop(j, this.x[j], way, (value) => this.rise(j, value) <= room);
-    return Math.abs(end) < FAR ? end : (way > 0 ? this.box.upper : this.box.lower)[j];
+    return Math.abs(end) < FAR ? end : (way > 0 ? this.ends.upper : this.ends.lower)[j];
   }
 
   /** The priced part, less what the linear rows add. It is Infinity outside its domain. */
@@ -166,8 +164,40 @@ export class Lagrangian {
     return Number.isNaN(total) ? Infinity : total;
   }
 
+  private bestOf(j: number): number {
+    return isDiscrete(this.problem.domains[j]) ? this.bestValue(j) : this.bestReal(j);
+  }
+
+  private setGate({ trigger, variable: j, ranges }: Gate): void {
+    const { x, slopes, ends, box, problem } = this;
+    let [least, other, best, low, high] = [Infinity, Infinity, x[j], box.lower[j], box.upper[j]];
+    for (let state = 0; state < 2; state++) {
+      const value = (state ? problem.upper : problem.lower)[trigger];
+      ends.lower[j] = Math.max(box.lower[j], ranges[state][0]);
+      ends.upper[j] = Math.min(box.upper[j], ranges[state][1]);
+      if (
+        value < box.lower[trigger] || value > box.upper[trigger] || ends.lower[j] > ends.upper[j]
+      ) continue;
+      const own = this.bestOf(j);
+      if (Math.abs(own) >= FAR) this.loss = Infinity;
+      const part = this.curve(j, own) + slopes[j] * own + this.curve(trigger, value) +
+        slopes[trigger] * value;
+      other = Math.max(least, part);
+      if (part < least) {
+        [least, best, low, high, x[trigger]] = [part, own, ends.lower[j], ends.upper[j], value];
+      }
+    }
+    if (least === Infinity) this.loss = Infinity;
+    [x[j], ends.lower[j], ends.upper[j], this.flips[trigger]] = [
+      best,
+      low,
+      high,
+      other - least || 0,
+    ];
+  }
+
   private bestValue(j: number): number {
-    const { lower, upper } = this.box;
+    const { lower, upper } = this.ends;
     const domain = this.problem.domains[j];
     const from = clamp(this.x[j], lower[j], upper[j]);
     const here = this.curve(j, from);
@@ -192,7 +222,7 @@ export class Lagrangian {
   /** The last value that passes a test, going one way from a value that does. */
   private gallop(j: number, from: number, way: number, holds: (value: number) => boolean): number {
     const domain = this.problem.domains[j];
-    const end = clamp((way > 0 ? this.box.upper : this.box.lower)[j], -2 * FAR, 2 * FAR);
+    const end = clamp((way > 0 ? this.ends.upper : this.ends.lower)[j], -2 * FAR, 2 * FAR);
     let [good, bad] = [from, nextIn(domain, end, way)];
     for (let isGrowing = true;;) {
       const next = nextIn(domain, good, way);
@@ -209,7 +239,7 @@ export class Lagrangian {
 
   /** Brackets the zero of the slope, and closes in by the Illinois method. */
   private bestReal(j: number): number {
-    const { lower, upper } = this.box;
+    const { lower, upper } = this.ends;
     let near = clamp(this.x[j], lower[j], upper[j]);
     const size = Math.abs(this.curve(j, near, true)) + Math.abs(this.slopes[j] * near);
     const way = -Math.sign(this.slope);

@@ -6,14 +6,57 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY, INTEGRALITY, ROW_ROUNDING, UPDATE_NOISE } from "../../base/tolerances.ts";
+import { type Affine, scale } from "../../expr/graph/affine.ts";
 import { DualSimplex } from "../lp/dual_simplex.ts";
-import type { Lagrangian, Priced } from "./lagrangian.ts";
 
 const [MOST_ROUNDS, MOST_ROUNDS_PER_ROW] = [60, 60];
 /** A box that has grown by this factor suggests that the rows clash. */
 const WIDEST_BOX = 1e24;
 /** A plane is dropped after this many rounds for each row in which it has not been used. */
 const IDLE_ROUNDS_PER_ROW = 6;
+
+/** The Lagrangian at some prices. */
+export interface Priced {
+  readonly prices: Float64Array;
+  /** The objective at the minimiser, and how far each row is above its limit there. */
+  readonly objective: number;
+  readonly excesses: Float64Array;
+  readonly value: number;
+  /** The value less its errors. */
+  readonly bound: number;
+  readonly magnitude: number;
+}
+
+/** A problem whose linking rows are priced. */
+export interface Dual {
+  /** By side of a row: its typical weight beside the cost's, and whether its price has a free sign. */
+  readonly scales: readonly number[];
+  readonly isEquation: readonly boolean[];
+  /** The objective counts `own` times. With 0, a positive bound shows that the rows clash. */
+  evaluate(prices: Float64Array, own?: number): Task<Priced>;
+}
+
+/** Each side is at most 0, or for an equation 0. */
+export function sidesOfRows(
+  rows: readonly LinearRow[],
+): { sides: Affine[]; isEquation: boolean[] } {
+  const isEquation: boolean[] = [];
+  const sides = rows.flatMap((row) =>
+    [1, -1].flatMap((sign) => {
+      const limit = sign > 0 ? row.upper : row.lower;
+      if (!Number.isFinite(limit) || (sign < 0 && row.lower === row.upper)) return [];
+      isEquation.push(row.lower === row.upper);
+      return scale({ ...row, constant: -limit }, sign);
+    })
+  );
+  return { sides, isEquation };
+}
+
+export function scaleOf(side: Affine, cost: Affine): number {
+  const typical = ({ weights }: Affine) =>
+    weights.reduce((sum, weight) => sum + Math.abs(weight), 0) / weights.length || 1;
+  return typical(side) / typical(cost);
+}
 
 export interface Prices {
   /** Its bound is Infinity if the rows clash. */
@@ -24,7 +67,7 @@ export interface Prices {
 
 /** It ends once the planes promise less than `tolerance`, as a share of the objective's size. */
 export function* findPrices(
-  lagrangian: Lagrangian,
+  lagrangian: Dual,
   tolerance: number,
   onRound: (bound: number) => void,
   start: Float64Array = new Float64Array(lagrangian.scales.length),
@@ -81,7 +124,7 @@ interface Step {
 
 /** The LP's columns are the moves in units of the box, and then the gain in units of the last promise. */
 function* stepFrom(
-  { scales, isEquation }: Lagrangian,
+  { scales, isEquation }: Dual,
   centre: Priced,
   planes: Priced[],
   radius: number,

@@ -14,6 +14,7 @@ import { clamp, isDiscrete, nearestIn, nextIn, spacing } from "../../problem/dom
 import { freeVariables, hasContinuous, type Region } from "../../problem/problem.ts";
 import { Trace } from "../../problem/record/trace.ts";
 import { mayRestrict, restrict, type Restricted } from "../../reduce/steps/restriction.ts";
+import { gatesOf } from "../../relax/separable/gates.ts";
 import { Lagrangian } from "../../relax/separable/lagrangian.ts";
 import { findPrices, type Prices } from "../../relax/separable/prices.ts";
 import { FEW_ROWS } from "../../relax/separable/table.ts";
@@ -36,17 +37,17 @@ const VARIABLES_PER_PAIR = 3;
 
 export const CORE: Engine = {
   name: "core",
-  cost({ problem, free: { length }, rowCount, brief }) {
+  cost({ problem, free: { length }, brief }) {
     if (length < effort.largeSeparable || brief.isCore || !mayRestrict(problem)) return Infinity;
-    const crowding = rowCount ** 2 / Math.max(FEW_ROWS ** 2, length / VARIABLES_PER_PAIR);
+    const pairs = (gatesOf(problem).rows.length + problem.curved.length) ** 2;
+    const crowding = pairs / Math.max(FEW_ROWS ** 2, length / VARIABLES_PER_PAIR);
     if (crowding <= 1) return 0;
     // With a linear cost, the LP does the same work better.
-    return isLinear(problem.cost.sum)
-      ? Infinity
-      : PRICE_WORK * rowCount ** 2 * length * crowding ** 2;
+    return isLinear(problem.cost.sum) ? Infinity : PRICE_WORK * pairs * length * crowding ** 2;
   },
   start(site) {
-    const lagrangian = Lagrangian.of(site.problem);
+    const { gates, rows } = gatesOf(site.problem);
+    const lagrangian = Lagrangian.of({ ...site.problem, rows }, gates);
     return done(lagrangian && new CoreSearch(site, lagrangian));
   },
 };
@@ -174,7 +175,7 @@ export class CoreSearch implements EngineSearch {
   /** Goes on until the core that the cutoff leaves is not much larger than the last one tried. */
   private *searchSmallCores(bound: number, bindingRows: number): Task<void> {
     const { lagrangian, lagrangian: { x }, context: { problem, incumbents, trace } } = this;
-    const { domains, lower, upper } = problem;
+    const [{ domains }, { lower, upper }] = [problem, lagrangian.ends];
     const rises = x.map((value, j) =>
       Math.min(this.riseBeyond(j, value, -1), this.riseBeyond(j, value, 1))
     );
@@ -191,6 +192,7 @@ export class CoreSearch implements EngineSearch {
         });
         [box.lower[j], box.upper[j]] = [Math.max(down, lower[j]), Math.min(up, upper[j])];
       }
+      this.openGates(box);
       const part = restrict(problem, box);
       const side = {
         problem: part.problem,
@@ -207,7 +209,7 @@ export class CoreSearch implements EngineSearch {
 
   /** The rise at the next value past this one. */
   private riseBeyond(j: number, value: number, way: number): number {
-    const { domains, lower, upper } = this.context.problem;
+    const [{ domains }, { lower, upper }] = [this.context.problem, this.lagrangian.ends];
     const next = nextIn(domains[j], value, way);
     return next < lower[j] || next > upper[j] ? Infinity : this.lagrangian.rise(j, next);
   }
@@ -223,7 +225,18 @@ export class CoreSearch implements EngineSearch {
         if (Number.isFinite(end)) dropped = Math.min(dropped, this.riseBeyond(j, end, way));
       }
     }
+    this.openGates(box);
     return [box, dropped];
+  }
+
+  /** Rises hold within one state, so a variable whose trigger is still free gets all its values back. */
+  private openGates(box: Region): void {
+    const { lower, upper } = this.context.problem;
+    for (const { trigger, variable: j } of this.lagrangian.gates) {
+      if (box.lower[trigger] < box.upper[trigger]) {
+        [box.lower[j], box.upper[j]] = [lower[j], upper[j]];
+      }
+    }
   }
 }
 

@@ -132,11 +132,11 @@ export class LexSearch implements Subsearch {
     while (!this.soleRunner) {
       const [started, isFirst] = [performance.now(), !this.runners.length];
       const at = waiting.findIndex(({ engine, cost }) =>
-        isFirst ? !engine.takesOver : cost <= this.work
+        isFirst ? !engine.takesOver : cost > 0 && cost <= this.work
       );
       if (at < 0) break;
-      const { engine, cost } = waiting[at];
-      const search = isFirst || cost > 0 ? yield* engine.start(site) : undefined;
+      const { engine } = waiting[at];
+      const search = yield* engine.start(site);
       waiting.splice(at, 1);
       if (search === "later") {
         waiting.push({ engine, cost: LATER * this.work });

@@ -3,6 +3,7 @@ import { CORE } from "./core_search.ts";
 import { CHAIN, ONE_ROW } from "./dynamic_programs.ts";
 import type { Engine } from "./engine.ts";
 import { IDLE_ROWS } from "./idle_rows.ts";
+import { PRICED_CHAIN } from "./priced_chain.ts";
 import { BRANCH_AND_CUT, DENSE_TREE, ENUMERATION, SWITCHES_AS_ROWS } from "./trees.ts";
 
 /** Every engine of method "lex". Of those with the same cost, the earlier is asked first. */
@@ -10,6 +11,7 @@ export const ENGINES: readonly Engine[] = [
   CHAIN,
   ONE_ROW,
   CORE,
+  PRICED_CHAIN,
   ENUMERATION,
   DENSE_TREE,
   COMPONENTS,

@@ -1,0 +1,51 @@
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { DISCARD_MARGIN } from "../../base/tolerances.ts";
+import type { Interval } from "../../expr/graph/functions.ts";
+import { ceilIn, countIn, floorIn, isDiscrete } from "../../problem/domain.ts";
+import type { Problem } from "../../problem/problem.ts";
+
+/** Variables that are on or off, as `orZero` and fixed charges make them. */
+
+/** A two-valued variable that shares rows of two entries with one other variable, and with no more. */
+export interface Gate {
+  readonly trigger: number;
+  readonly variable: number;
+  /** The variable's range at the trigger's lower value, and at its upper. */
+  readonly ranges: [Interval, Interval];
+}
+
+/** The gates, and the rows that are no part of one. */
+export function gatesOf(problem: Problem): { gates: Gate[]; rows: LinearRow[] } {
+  const { domains, lower, upper } = problem;
+  const isTwoValued = (j: number) =>
+    isDiscrete(domains[j]) && countIn(domains[j], lower[j], upper[j]) === 2;
+  const [gates, gateOf] = [[] as Gate[], new Array<Gate | undefined>(domains.length)];
+  const rows = problem.rows.filter((row) => {
+    const { ids, weights } = row;
+    if (ids.length !== 2) return true;
+    if (!gateOf[ids[0]] && !gateOf[ids[1]] && ids.some(isTwoValued)) {
+      const [variable, trigger] = isTwoValued(ids[1]) ? ids : ids.toReversed();
+      const range: Interval = [lower[variable], upper[variable]];
+      gates.push(
+        gateOf[trigger] = gateOf[variable] = { trigger, variable, ranges: [range, range] },
+      );
+    }
+    const gate = gateOf[ids[0]];
+    if (!gate || gate !== gateOf[ids[1]]) return true;
+    const { trigger, variable, ranges } = gate;
+    const [own, other] = ids[0] === variable ? weights : weights.toReversed();
+    [lower[trigger], upper[trigger]].forEach((value, state) => {
+      const ends = [row.lower, row.upper].map((limit) => (limit - other * value) / own);
+      const [low, high] = own > 0 ? ends : ends.reverse();
+      const error = (end: number) =>
+        DISCARD_MARGIN * (Math.abs(end) + Math.abs(other * value / own));
+      const domain = domains[variable];
+      ranges[state] = [
+        Math.max(ranges[state][0], low > -Infinity ? ceilIn(domain, low - error(low)) : low),
+        Math.min(ranges[state][1], high < Infinity ? floorIn(domain, high + error(high)) : high),
+      ];
+    });
+    return false;
+  });
+  return { gates, rows };
+}
