@@ -4,7 +4,7 @@ import { Compilation } from "../../lib/model/compilation.ts";
 import { readJSON } from "../../lib/model/json.ts";
 import { readStatements } from "../../lib/model/statements/statement.ts";
 import { ceilIn, isDiscrete } from "../../lib/problem/domain.ts";
-import type { Problem } from "../../lib/problem/problem.ts";
+import type { Problem, Space } from "../../lib/problem/problem.ts";
 import type { Program } from "../../lib/problem/program.ts";
 import { prepareWritten } from "../../lib/reduce/chain/chain.ts";
 import { RELAXATIONS } from "../../lib/relax/kernels/relaxations.ts";
@@ -14,9 +14,9 @@ import type { ModelJSON } from "../../mod.ts";
 const highs = await loadHighs();
 
 /** For a model with no data that is minimised. */
-export function problemOf(json: ModelJSON, isCanonical = false): Problem {
+export function writtenOf(json: ModelJSON) {
   const { variables, minimize, constraints } = readJSON(json);
-  const written = finish(new Compilation(variables, new Map()).formulate({
+  return finish(new Compilation(variables, new Map()).formulate({
     variables,
     data: new Map(),
     definitions: new Map(),
@@ -24,6 +24,10 @@ export function problemOf(json: ModelJSON, isCanonical = false): Problem {
     objective: readStatements("objective", minimize)[0],
     constraints: constraints.flatMap(({ expr }) => readStatements("constraint", expr)),
   }));
+}
+
+export function problemOf(json: ModelJSON, isCanonical = false): Problem {
+  const written = writtenOf(json);
   const request = { ...written, assumeConvex: false, relaxations: RELAXATIONS };
   return finish(
     prepareWritten(written.formulation, { ...request, keeps: isCanonical ? "optimum" : "points" }),
@@ -31,7 +35,7 @@ export function problemOf(json: ModelJSON, isCanonical = false): Problem {
 }
 
 /** Every choice of the discrete variables, with NaN for the others. */
-export function choicesOf({ domains, lower, upper }: Problem): number[][] {
+export function choicesOf({ domains, lower, upper }: Space): number[][] {
   return domains.reduce<number[][]>((choices, domain, j) => {
     const values = isDiscrete(domain) ? [lower[j]] : [NaN];
     while (values.at(-1)! < upper[j]) values.push(ceilIn(domain, values.at(-1)!, true));

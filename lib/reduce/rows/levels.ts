@@ -16,7 +16,7 @@ const MOST_STEPS = 1e9;
 const LEVEL_MARGIN = 1e-3;
 
 /** Lattices with different bases are joined by dividing their unit by one of these. */
-const DIVISORS = [1, 2, 3, 4, 5, 6, 8, 10, 12, 20, 100];
+const DIVISORS = [1, 2, 3, 4, 5, 6, 8, 10, 12];
 
 /** The largest number of which each step is a multiple, or NaN if there is none. */
 export function commonUnit(steps: readonly number[]): number {
@@ -56,8 +56,10 @@ function levelsOfNode(
   { op, args, params }: GraphNode,
   ofVariable: (variable: number) => Lattice | undefined,
 ): Lattice | undefined {
+  // Powers of decimals have steps too fine to be worth the look.
   const isPolynomial = (op === "pow" || op === "product") &&
-    params.every((p) => Number.isInteger(p) && p > 0);
+    params.every((p) => Number.isInteger(p) && p > 0) &&
+    args.every(({ weights }) => weights.every(Number.isInteger));
   if (!isPolynomial && !isPiecewiseLinear(op)) return undefined;
   const parts: Lattice[] = [];
   for (const arg of op === "abs" ? [args[0], scale(args[0], -1)] : args) {

@@ -68,7 +68,8 @@ export const LEVELS_STEP: Reduction = {
 /** Terms that round in different ways need a variable each. One alone is rounded with the objective. */
 export const WHOLE_TERMS_STEP: Reduction = {
   name: "whole terms",
-  keeps: "choices",
+  // A choice comes back once for each level above its own.
+  keeps: "regions",
   apply(problem) {
     const { cost: { sum: { ids }, lifts }, switches, derivation, rows } = problem;
     const mayApply = ids.length > 1 && !(ids.at(-1 - MOST_TERMS)! >= FIRST_NODE) &&
@@ -159,7 +160,9 @@ function withVariablesFor(problem: Problem, terms: Ceiling[]): Problem {
       rows.push({ ...row, weights, upper: row.upper + INTEGRALITY });
     }
 
-    const [low, high] = ranges.ofSum(term(id, sign)).map((end) => (end - base) / unit);
+    const [least, most] = ranges.ofSum(term(id, sign));
+    const highest = floors.reduce((top, floor) => Math.max(top, ranges.ofSum(floor)[1]), least);
+    const [low, high] = [least, Math.min(most, highest)].map((end) => (end - base) / unit);
     return [Math.ceil(low - INTEGRALITY) + 0, Math.floor(high + INTEGRALITY)];
   });
   const all = [...domains, ...terms.map(() => INTEGERS)];

@@ -1,0 +1,71 @@
+/** A step is broken on purpose, to see that the model as written refutes what follows from it. */
+import assert from "node:assert/strict";
+import { alarm } from "../../lib/base/alarm.ts";
+import { done } from "../../lib/base/task.ts";
+import type { Problem } from "../../lib/problem/problem.ts";
+import type { Reduction } from "../../lib/reduce/reduction.ts";
+import { RANGES_STEP } from "../../lib/reduce/steps/ranges.ts";
+import { SINGLETON_STEP } from "../../lib/reduce/steps/singleton_columns.ts";
+import { model, type Result } from "../../mod.ts";
+import { assertClose } from "../support/brute_force.ts";
+
+async function withFault(
+  step: Reduction,
+  spoil: (problem: Problem) => Problem,
+  solve: () => Promise<Result>,
+) {
+  const [{ apply }, { listener }, alarms] = [step, alarm, [] as string[]];
+  step.apply = (problem) => done({ formulation: spoil(problem), note: "spoilt" });
+  alarm.listener = (message) => alarms.push(message);
+  try {
+    const result = await solve();
+    assert.equal(alarms.length, 1);
+    assert.match(result.warnings.join(), /done again without its shortcuts/);
+    return result;
+  } finally {
+    [step.apply, alarm.listener] = [apply, listener];
+  }
+}
+
+const plan = model().integer("x", { size: 3, min: 0, max: 9 }).minimize(
+  "(x[1] + 2x[2] - 7.3)^2 + (x[3] - x[1] - 0.6)^2",
+)
+  .subjectTo("2 <= sum(x) <= 5");
+
+Deno.test("a feasible point undoes the verdict that there is none", async () => {
+  const clash = { ids: [0, 1], weights: [1, 1], lower: 30, upper: 40 };
+  const result = await withFault(
+    SINGLETON_STEP,
+    (problem) => ({ ...problem, rows: [clash] }),
+    () => plan.solve(),
+  );
+  assert.equal(result.status, "optimal");
+  assertClose(result.objective, (await plan.solve()).objective);
+});
+
+Deno.test("a point that beats a bound undoes it", async () => {
+  const result = await withFault(
+    RANGES_STEP,
+    (problem) => ({ ...problem, floor: 5 }),
+    () => plan.solve({ start: { x: [2, 0, 0] } }),
+  );
+  assert.equal(result.status, "optimal");
+  assertClose(result.objective, (await plan.solve()).objective);
+  assert.ok(result.bounds.every(({ bound }) => bound <= result.objective));
+});
+
+Deno.test("a model is unbounded only if the model as written takes a point far out", async () => {
+  const capped = model().integer("x", { size: 2, min: 0 }).maximize("sum(x)").subjectTo(
+    "3x[1] + 2x[2] <= 10",
+  );
+  const result = await withFault(
+    SINGLETON_STEP,
+    (problem) => ({ ...problem, rows: [], upper: problem.upper.map(() => Infinity) }),
+    () => capped.solve(),
+  );
+  assert.deepEqual([result.status, result.objective], ["optimal", 5]);
+});
+
+Deno.test("a refuted verdict fails any test that does not expect it", () => {
+  assert.throws(() => alarm.listener!("because"), /refuted: because/);
+});
