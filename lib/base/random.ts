@@ -8,3 +8,12 @@ export function seededRandom(seed: number): () => number {
     return ((bits ^ (bits >>> 16)) >>> 0) / 2 ** 32;
   };
 }
+
+export function shuffled<T>(items: readonly T[], random: () => number): T[] {
+  const result = items.slice();
+  for (let k = result.length - 1; k > 0; k--) {
+    const other = Math.floor(random() * (k + 1));
+    [result[k], result[other]] = [result[other], result[k]];
+  }
+  return result;
+}

@@ -1,9 +1,8 @@
 /** With switches, a way out of the relaxation may be closed in each of their states. */
 import type { Task } from "../base/task.ts";
 import type { Problem } from "../problem/problem.ts";
-import { Propagator } from "../reduce/rows/propagation.ts";
+import { propagateSwitches, Propagator } from "../reduce/rows/propagation.ts";
 import type { Escape } from "../relax/lp/recession.ts";
-import { propagateSwitches } from "../search/node/switches.ts";
 import type { OpenNode } from "../search/open_nodes.ts";
 
 /** A box, with the way out that it has whatever its other switches do. */

@@ -5,7 +5,7 @@ import type { Interval } from "../expr/graph/functions.ts";
 import type { Box, GraphNode } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { isPredicate } from "../expr/graph/logic_functions.ts";
-import { type Domain, isDiscrete, isIntegers } from "./domain.ts";
+import { clamp, type Domain, isDiscrete, isIntegers, nearestIn } from "./domain.ts";
 
 /** `lower <= sum <= upper`, with the inequality strict if so marked. */
 export interface Condition {
@@ -226,4 +226,8 @@ export function extentOf(formulation: Formulation): { variables: number; rows: n
     variables: freeVariables(formulation).length,
     rows: rows ? rows.length + curved!.length : formulation.conditions.length,
   };
+}
+
+export function nearestToZero({ domains, lower, upper }: Space): Float64Array {
+  return lower.map((low, j) => clamp(nearestIn(domains[j], 0), low, upper[j]));
 }

@@ -3,7 +3,7 @@ import type { Task } from "../base/task.ts";
 import { escapeOf, type Finding, settleEscape, settleWaysOut } from "../explain/escape.ts";
 import { NARROW_MARGIN, settleStrictness } from "../explain/strictness.ts";
 import type { Context } from "../points/context.ts";
-import { withGuess } from "../points/guess.ts";
+import { Portfolio, type Searching } from "../points/finders/portfolio.ts";
 import { Incumbents } from "../points/incumbents/incumbents.ts";
 import type { Point } from "../points/incumbents/pool.ts";
 import { isDiscrete } from "../problem/domain.ts";
@@ -20,6 +20,7 @@ import { logicOf } from "../reduce/logic/maps.ts";
 import { KEEPS, type Wording } from "../reduce/reduction.ts";
 import { RELAXATIONS } from "../relax/kernels/relaxations.ts";
 import { until } from "../runtime/clock.ts";
+import { LexSearch } from "../search/engines/lex.ts";
 import { GENERAL_ENGINES } from "../search/engines/table.ts";
 import type { Search } from "../search/search.ts";
 import type { SavedSearch } from "./checkpoint/checkpoint.ts";
@@ -100,12 +101,14 @@ export class Attempt {
       );
       return yield* this.searchFrom(context, from);
     }
+    context.trace.source = "search for any point";
     context.incumbents.onImprove = (point) => this.record(point, context);
     const outlook = yield* settleWaysOut(context, makeSearch);
     if ("status" in outlook) return void (this.status = outlook.status);
     if (outlook.regions && !from.open?.every(({ limits }) => limits.length)) {
       from = { open: outlook.regions };
     }
+    context.trace.source = "start";
     if (start) yield* useStart(context, prepared, start, wording, makeSearch);
     yield* this.searchFrom(context, from, makeSearch);
   }
@@ -175,6 +178,7 @@ export class Attempt {
       [account.closedBound, account.unresolvedBound] = [saved.closedBound, saved.unresolvedBound];
     }
     if (incumbents.best) {
+      this.trace.source = "checkpoint";
       this.trace.addStep(
         incumbents.best,
         -Infinity,
@@ -199,9 +203,14 @@ export class Attempt {
     const { incumbents, trace } = context;
     this.nodesBeforeSearch = trace.stats.nodes;
     trace.enter("search");
+    trace.source = this.method;
     const engines = this.opening.suspects && GENERAL_ENGINES;
     const search = this.search = METHODS[this.method].search(context, this.plan, from, engines);
-    const task = makeSearch ? withGuess(context, search.run()) : search.run();
+    const { written } = this.opening;
+    const searchOf = (part: Context) => new LexSearch(part, { isQuiet: true });
+    const task = search.work === undefined
+      ? search.run()
+      : new Portfolio({ ...context, written, searchOf }, search as Searching).run();
     if (!(yield* until(task, () => this.isRefuted))) return;
     if (makeSearch && search.isUnbounded) {
       this.search = undefined;

@@ -30,6 +30,8 @@ export interface Plan extends Goal {
 export type SearchState = Pick<SavedSearch, "open" | "paper">;
 
 export interface MainSearch extends Search {
+  /** Arithmetic done so far. A search that counts it gets the finders of `points/` beside it. */
+  readonly work?: number;
   state?(): SearchState;
   /** Set by a search that has found that the objective falls for ever. */
   readonly isUnbounded?: boolean;

@@ -2,7 +2,7 @@ import { alarm } from "../base/alarm.ts";
 import { ModelError } from "../base/error.ts";
 import { type Task, wait } from "../base/task.ts";
 import { ConflictFinder } from "../explain/conflict.ts";
-import { guessAsWritten } from "../points/guess.ts";
+import { guessAsWritten } from "../points/finders/guess.ts";
 import type { Point } from "../points/incumbents/pool.ts";
 import type { Formulation } from "../problem/problem.ts";
 import type { Method, Status } from "../problem/record/result.ts";

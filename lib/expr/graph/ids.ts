@@ -2,7 +2,7 @@
 export const FIRST_NODE = 1 << 24;
 
 /** A whole number for each id, 0 unless set. Several times faster than a Map at 100,000 entries. */
-class IdTable {
+export class IdTable {
   private cells = new Int32Array(1024);
 
   get(id: number): number {

@@ -95,6 +95,8 @@ export interface Substep<V = Values> extends Solution<V> {
 export interface Step<V = Values> extends Solution<V>, Readonly<Counts> {
   /** Its number, from 0. Very long runs keep only some steps. */
   readonly index: number;
+  /** What found it, such as `"local search"` or `"diving"`. The names are for people, and may change. */
+  readonly source: string;
   /** The proven bound at that time. */
   readonly bound: number;
   /** Cuts in force. */

@@ -48,6 +48,8 @@ export class Trace {
   steps: PlainStep[] = [];
   samples: BoundSample[] = [];
   readonly warnings: string[] = [];
+  /** What is at work, for the steps that it finds. */
+  source = "guess";
   readonly route: Writable<Stage>[] = [];
   /** Puts what a method records into the terms of the model as written. */
   asWritten = { point: (point: Solution<Float64Array>) => point, bound: (bound: number) => bound };
@@ -121,6 +123,7 @@ export class Trace {
     const step = {
       ...written,
       index,
+      source: this.source,
       bound: Math.min(this.asWritten.bound(bound), written.objective),
       nodes,
       lps,

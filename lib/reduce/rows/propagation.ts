@@ -1,8 +1,10 @@
+import { columnsOf } from "../../algebra/sparse/columns.ts";
 import { type LinearRow, RowStore } from "../../algebra/sparse/row_store.ts";
 import { safeUpper } from "../../base/rounding.ts";
 import { DISCARD_MARGIN, FINE_FEASIBILITY, HORIZON, ROW_ROUNDING } from "../../base/tolerances.ts";
 import type { Box } from "../../expr/graph/graph.ts";
 import { ceilIn, type Domain, floorIn, isDiscrete } from "../../problem/domain.ts";
+import type { Problem } from "../../problem/problem.ts";
 
 /** A continuous bound moves only by at least this share of its range or its size. */
 const LEAST_GAIN = 0.05;
@@ -34,19 +36,17 @@ export class Propagator implements Box {
     this.upper = new Float64Array(box.upper);
     this.discrete = new Uint8Array(domains.length).map((_, j) => Number(isDiscrete(domains[j])));
     this.rows = new RowStore(rows);
-    const starts = this.listStarts = new Int32Array(2 * domains.length + 2);
-    const eachSide = (visit: (list: number, side: number) => void) =>
-      rows.forEach(({ ids, weights, lower, upper }, i) => {
-        for (let k = 0; k < ids.length; k++) {
-          const list = 2 * ids[k] + Number(weights[k] < 0);
-          if (upper < Infinity) visit(list, 2 * i);
-          if (lower > -Infinity) visit(list ^ 1, 2 * i + 1);
-        }
-      });
-    eachSide((list) => starts[list + 2]++);
-    for (let list = 2; list < starts.length; list++) starts[list] += starts[list - 1];
-    const sides = this.sides = new Int32Array(starts[starts.length - 1]);
-    eachSide((list, side) => sides[starts[list + 1]++] = side);
+    ({ starts: this.listStarts, entries: this.sides } = columnsOf(
+      2 * domains.length,
+      (visit) =>
+        rows.forEach(({ ids, weights, lower, upper }, i) => {
+          for (let k = 0; k < ids.length; k++) {
+            const list = 2 * ids[k] + Number(weights[k] < 0);
+            if (upper < Infinity) visit(list, 2 * i, 0);
+            if (lower > -Infinity) visit(list ^ 1, 2 * i + 1, 0);
+          }
+        }),
+    ));
     this.isQueued = new Uint8Array(2 * rows.length);
   }
 
@@ -206,4 +206,33 @@ export class Propagator implements Box {
 function isWorthMoving(low: number, high: number, end: number, weight: number): boolean {
   const gain = weight > 0 ? high - end : end - low;
   return gain === Infinity || gain > LEAST_GAIN * Math.min(high - low, 1 + Math.abs(end));
+}
+
+/** Applies the switches that are on, turns off those that cannot hold, and propagates. False if no point is left. */
+export function propagateSwitches(
+  bounds: Propagator,
+  { switches = [], domains }: Problem,
+): boolean {
+  const { lower, upper, trail } = bounds;
+  for (let mark = -1; mark < trail.length;) {
+    if (!bounds.propagate()) return false;
+    mark = trail.length;
+    for (const { trigger, value, variable, low, high } of switches) {
+      if (value < lower[trigger] || value > upper[trigger]) continue;
+      const margin = isDiscrete(domains[variable])
+        ? 0
+        : FINE_FEASIBILITY * Math.max(1, Math.abs(low > -Infinity ? low : high));
+      const cannotHold = low > upper[variable] + margin || high < lower[variable] - margin;
+      const other = value === lower[trigger] ? upper[trigger] : lower[trigger];
+      if (cannotHold && other === value) {
+        bounds.discardQueue();
+        return false;
+      }
+      if (cannotHold) bounds.narrow(trigger, other, other);
+      else if (other === value) {
+        bounds.narrow(variable, Math.min(low, upper[variable]), Math.max(high, lower[variable]));
+      }
+    }
+  }
+  return true;
 }

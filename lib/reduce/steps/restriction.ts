@@ -25,17 +25,20 @@ export interface Restricted {
 }
 
 export function mayRestrict(problem: Problem): boolean {
-  const { cost, curved, derivation, switches } = problem;
-  return !derivation && !switches && !isConvexOnlyInRows(problem) &&
+  const { cost, curved, derivation } = problem;
+  return !derivation && !isConvexOnlyInRows(problem) &&
     [cost, ...curved].every(({ lifts }) => !lifts.length);
 }
 
-/** For a problem that `mayRestrict` passes. Rows that the box implies are dropped. */
+/** For a problem that `mayRestrict` passes. Rows that the box implies are dropped. So are the switches whose triggers it fixes, which it must have applied. */
 export function restrict(whole: Problem, box: Region): Restricted {
   const { nodes, objective, conditions, cost, curved } = whole;
 
   const sums = [objective, ...[...conditions, cost, ...curved].map(({ sum }) => sum)];
-  const kept = variablesToKeep(nodes, sums, box);
+  const switches = (whole.switches ?? []).filter(({ trigger }) =>
+    box.lower[trigger] < box.upper[trigger]
+  );
+  const kept = variablesToKeep(nodes, sums, box, switches.map(({ variable }) => variable));
   const places = new Int32Array(box.lower.length).fill(-1);
   kept.forEach((j, place) => places[j] = place);
   const renumbering = new Renumbering(nodes, sums, places, box.lower);
@@ -79,6 +82,13 @@ export function restrict(whole: Problem, box: Region): Restricted {
       cost: copy(cost),
       rows,
       curved: curved.map(copy),
+      ...switches.length > 0 && {
+        switches: switches.map((own) => ({
+          ...own,
+          trigger: places[own.trigger],
+          variable: places[own.variable],
+        })),
+      },
       isEmpty: false,
       argumentRanges: whole.argumentRanges,
     },
@@ -96,9 +106,14 @@ export function restrict(whole: Problem, box: Region): Restricted {
  * The free variables, and the fixed ones beside them in a function that has a domain. Folded into a
  * constant, those would round the argument another way, and a point on the domain's edge might leave it.
  */
-function variablesToKeep(nodes: readonly GraphNode[], sums: Affine[], box: Region): number[] {
+function variablesToKeep(
+  nodes: readonly GraphNode[],
+  sums: Affine[],
+  box: Region,
+  others: number[],
+): number[] {
   const isFree = (j: number) => box.lower[j] < box.upper[j];
-  const kept = new Set(freeVariables(box));
+  const kept = new Set([...freeVariables(box), ...others]);
   for (const id of reachable(nodes, sums)) {
     const node = nodes[id - FIRST_NODE];
     if (!node || !isRestricted(node)) continue;

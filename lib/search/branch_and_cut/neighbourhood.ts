@@ -36,6 +36,7 @@ export function nearbySearch(workspace: Workspace): Heuristic {
   const { context, program, relaxation: { pool } } = workspace;
   const leastWork = SETUP_WORK * (program.cost.length + program.rows.length);
   return {
+    name: "neighbourhood of the LP",
     rootRuns: 1,
     share: effort.neighbourhoodShare,
     leastWork,

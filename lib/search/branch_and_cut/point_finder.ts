@@ -94,14 +94,19 @@ export class PointFinder {
 
   /** False if the heuristic saw no point in trying. */
   private *run(tally: Tally, budget: number, around: Region): Task<boolean> {
-    const { workspace, workspace: { context: { incumbents } } } = this;
-    const [started, before] = [workspace.work, incumbents.best];
+    const { workspace, workspace: { context: { trace } } } = this;
+    const [started, before] = [workspace.work, trace.stats.steps];
+    const { source } = trace;
+    trace.source = tally.heuristic.name;
     const side = yield* tally.heuristic.run(budget, around);
+    trace.source = source;
 
     tally.work += workspace.work - started +
       (side ?? LOOK_SHARE * (tally.heuristic.leastWork ?? 0));
     tally.runs += Number(side !== undefined);
-    tally.successes += Number(incumbents.best !== before);
+    tally.successes += Number(
+      trace.stats.steps > before && trace.steps.at(-1)!.source === tally.heuristic.name,
+    );
     return side !== undefined;
   }
 }

@@ -4,7 +4,7 @@ import type { Context } from "../../points/context.ts";
 import type { Exchange } from "../../points/exchange.ts";
 import { ceilIn, clamp, floorIn, isDiscrete } from "../../problem/domain.ts";
 import { freeVariables, hasContinuous } from "../../problem/problem.ts";
-import { Propagator } from "../../reduce/rows/propagation.ts";
+import { propagateSwitches, Propagator } from "../../reduce/rows/propagation.ts";
 import type { Narrow, TreeKernel } from "../../relax/kernel.ts";
 import { fixByReducedCosts } from "../node/fixing.ts";
 import {
@@ -15,7 +15,7 @@ import {
   roundOff,
   widest,
 } from "../node/leaves.ts";
-import { brokenTrigger, propagateSwitches } from "../node/switches.ts";
+import { brokenTrigger } from "../node/switches.ts";
 import type { OpenNode } from "../open_nodes.ts";
 import type { LeafSolver } from "../search.ts";
 import { Brancher } from "./branching.ts";

@@ -29,7 +29,7 @@ export const COMPONENTS: Engine = {
   takesOver: true,
   cost: ({ problem, free, lines, context }) =>
     context.incumbents.goal.count === 1 && free.some((j) => isDiscrete(problem.domains[j])) &&
-      mayRestrict(underived(problem))
+      !problem.switches && mayRestrict(underived(problem))
       ? LEAST_COST + COST_PER_LINE * lines
       : Infinity,
   *start(site) {
@@ -40,7 +40,7 @@ export const COMPONENTS: Engine = {
     for (const { problem: own, kept } of split.parts) {
       const problem = yield* reduceProblem(own, { keeps: "regions" });
       const gap = hasContinuous(problem) ? FINER * Math.min(goal.gap ?? 1, MIXED_GAP) : 0;
-      const incumbents = new PartIncumbents(problem, { ...goal, gap });
+      const incumbents = new ComponentIncumbents(problem, { ...goal, gap });
       const search = site.searchOf({ problem, incumbents, trace }, { isQuiet: true });
       parts.push({ kept, incumbents, search, task: search.run(), bound: -Infinity });
     }
@@ -50,7 +50,7 @@ export const COMPONENTS: Engine = {
 
 interface Part {
   readonly kept: readonly number[];
-  readonly incumbents: PartIncumbents;
+  readonly incumbents: ComponentIncumbents;
   readonly search: Subsearch;
   /** Unset once it has ended. */
   task?: Task<void>;
@@ -58,7 +58,7 @@ interface Part {
 }
 
 /** A part writes in the whole's trace, where its own bound would be false. */
-class PartIncumbents extends Incumbents {
+class ComponentIncumbents extends Incumbents {
   override boundWith(): number {
     return -Infinity;
   }

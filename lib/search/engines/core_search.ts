@@ -9,7 +9,7 @@ import { CONVERGED, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
 import type { Context } from "../../points/context.ts";
 import { BoundAccount } from "../../points/incumbents/account.ts";
-import { Incumbents } from "../../points/incumbents/incumbents.ts";
+import { PartIncumbents } from "../../points/incumbents/part.ts";
 import { clamp, isDiscrete, nearestIn, nextIn, spacing } from "../../problem/domain.ts";
 import { freeVariables, hasContinuous, type Region } from "../../problem/problem.ts";
 import { Trace } from "../../problem/record/trace.ts";
@@ -38,7 +38,9 @@ const VARIABLES_PER_PAIR = 3;
 export const CORE: Engine = {
   name: "core",
   cost({ problem, free: { length }, brief }) {
-    if (length < effort.largeSeparable || brief.isCore || !mayRestrict(problem)) return Infinity;
+    if (
+      length < effort.largeSeparable || brief.isCore || problem.switches || !mayRestrict(problem)
+    ) return Infinity;
     const pairs = (gatesOf(problem).rows.length + problem.curved.length) ** 2;
     const crowding = pairs / Math.max(FEW_ROWS ** 2, length / VARIABLES_PER_PAIR);
     if (crowding <= 1) return 0;
@@ -136,7 +138,7 @@ export class CoreSearch implements EngineSearch {
     if (dropped < Infinity) incumbents.account.exclude(bound + dropped);
     yield;
     const part = restrict(problem, box);
-    const own = new CoreIncumbents(part, incumbents, incumbents.account);
+    const own = new PartIncumbents(part, incumbents, incumbents.account);
     const search = this.site.searchOf({ problem: part.problem, incumbents: own, trace }, {
       ...this.site.heir,
       isCore: true,
@@ -196,7 +198,7 @@ export class CoreSearch implements EngineSearch {
       const part = restrict(problem, box);
       const side = {
         problem: part.problem,
-        incumbents: new CoreIncumbents(part, incumbents, new BoundAccount(), true),
+        incumbents: new PartIncumbents(part, incumbents, new BoundAccount(), true),
         trace: new Trace(size),
       };
       const search = this.site.searchOf(side, { isCore: true });
@@ -237,40 +239,5 @@ export class CoreSearch implements EngineSearch {
         [box.lower[j], box.upper[j]] = [lower[j], upper[j]];
       }
     }
-  }
-}
-
-/** Judges a core's points in its own few variables, and hands the good ones to the whole problem. */
-class CoreIncumbents extends Incumbents {
-  /** If it `waits`, it hands over only when told, since each point costs the whole problem's size. */
-  constructor(
-    private readonly part: Restricted,
-    private readonly whole: Incumbents,
-    override readonly account: BoundAccount,
-    private readonly waits = false,
-  ) {
-    super(part.problem, whole.goal);
-    this.cutoff = whole.cutoff;
-  }
-
-  override offer(x: Float64Array): number {
-    const { whole, checker } = this;
-    if (this.waits && whole.best) {
-      const objective = super.offer(x);
-      this.cutoff = Math.min(this.cutoff, whole.cutoff);
-      return objective;
-    }
-    let objective = checker.judge(x);
-    if (objective < whole.worst) objective = whole.offer(this.part.expand(x));
-    this.cutoff = whole.cutoff;
-    return objective;
-  }
-
-  handOver(): void {
-    for (const { values } of this.points) this.whole.offer(this.part.expand(values));
-  }
-
-  override boundWith(open: number): number {
-    return this.whole.boundWith(open);
   }
 }

@@ -29,6 +29,7 @@ interface Runner {
   /** It outlives a run that is dropped, until the regions are replaced. */
   task?: Task<void>;
   phase: Phase;
+  source: string;
 }
 
 export class LexSearch implements Subsearch {
@@ -136,6 +137,7 @@ export class LexSearch implements Subsearch {
       );
       if (at < 0) break;
       const { engine } = waiting[at];
+      trace.source = engine.name;
       const search = yield* engine.start(site);
       waiting.splice(at, 1);
       if (search === "later") {
@@ -150,7 +152,7 @@ export class LexSearch implements Subsearch {
         ? undefined
         : trace.addToRoute(engine.name, extentOf(problem), note, started);
       site.started.push(engine);
-      this.runners.unshift({ engine, search, stage, phase: "search" });
+      this.runners.unshift({ engine, search, stage, phase: "search", source: engine.name });
       // It has its turn before the next is asked, as it may end the search at once.
       break;
     }
@@ -164,6 +166,7 @@ export class LexSearch implements Subsearch {
     const [task, end] = [runner.task ??= search.run(), this.work + this.turnOf(runner)];
     const started = performance.now();
     trace.enter(runner.phase);
+    trace.source = runner.source;
     try {
       do {
         const [before, step] = [search.work, task.next()];
@@ -171,7 +174,7 @@ export class LexSearch implements Subsearch {
         this.work += search.work - before || UNCOUNTED_WORK;
         yield step.value;
       } while (this.work < end && !(floor >= incumbents.proven));
-      runner.phase = trace.enter("search");
+      [runner.phase, runner.source] = [trace.enter("search"), trace.source];
       return false;
     } finally {
       if (stage) stage.seconds += (performance.now() - started) / 1000;

@@ -21,6 +21,7 @@ const DIVE_EFFORT: Effort = {
 const [MOST_BACKTRACKS, BACKTRACKS_WITH_POINT] = [10, 2];
 
 export class Diver implements Heuristic {
+  readonly name = "diving";
   readonly rootRuns = 2;
   readonly share = 0.05;
   readonly usesLp = true;

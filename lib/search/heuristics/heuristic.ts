@@ -4,6 +4,8 @@ import type { Region } from "../../problem/problem.ts";
 /** What a heuristic of the branch and cut is. `branch_and_cut/point_finder.ts` lists them, and shares out the work. */
 
 export interface Heuristic {
+  /** For the steps that it finds. */
+  readonly name: string;
   /** Whether it is cheap enough to run after the first relaxation, so that even a short time limit ends with a point. */
   readonly isEarly?: boolean;
   /** How often it runs at the root, after the cuts. */

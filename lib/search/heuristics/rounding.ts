@@ -15,6 +15,7 @@ const FAIR_GAP = 0.5;
 /** A column goes up if it is more than `threshold` of the way. */
 export function rounding(workspace: Workspace, threshold: number): Heuristic {
   return {
+    name: "rounding",
     isEarly: true,
     rootRuns: 0,
     share: 0,

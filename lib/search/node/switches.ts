@@ -1,40 +1,8 @@
 /** Conditions that no row can hold, for want of a bound. A tree applies them, and branches on their triggers. */
-import { FINE_FEASIBILITY } from "../../base/tolerances.ts";
-import { isDiscrete } from "../../problem/domain.ts";
 import { excessOver, type Problem, type Region } from "../../problem/problem.ts";
-import type { Propagator } from "../../reduce/rows/propagation.ts";
 
 /** A side that moves nothing still counts for this share of the other, so that products rank triggers. */
 const IDLE_SHARE = 1e-6;
-
-/** Applies the switches that are on, turns off those that cannot hold, and propagates. False if no point is left. */
-export function propagateSwitches(
-  bounds: Propagator,
-  { switches = [], domains }: Problem,
-): boolean {
-  const { lower, upper, trail } = bounds;
-  for (let mark = -1; mark < trail.length;) {
-    if (!bounds.propagate()) return false;
-    mark = trail.length;
-    for (const { trigger, value, variable, low, high } of switches) {
-      if (value < lower[trigger] || value > upper[trigger]) continue;
-      const margin = isDiscrete(domains[variable])
-        ? 0
-        : FINE_FEASIBILITY * Math.max(1, Math.abs(low > -Infinity ? low : high));
-      const cannotHold = low > upper[variable] + margin || high < lower[variable] - margin;
-      const other = value === lower[trigger] ? upper[trigger] : lower[trigger];
-      if (cannotHold && other === value) {
-        bounds.discardQueue();
-        return false;
-      }
-      if (cannotHold) bounds.narrow(trigger, other, other);
-      else if (other === value) {
-        bounds.narrow(variable, Math.min(low, upper[variable]), Math.max(high, lower[variable]));
-      }
-    }
-  }
-  return true;
-}
 
 /**
  * The trigger to branch on at a point whose discrete values are whole, with the value to try first.

@@ -26,6 +26,8 @@ const LISTING_MS = 400;
 /** A search this short is over before workers could start. */
 const ALONE_MS = 40;
 const SILENCE_MS = 10_000;
+/** About the work of a worker's turn. */
+const WORK_PER_WAIT = 5e6;
 
 export function checkThreadPermission(): void {
   const flag = SEARCH_WORKER.missingFlag();
@@ -43,6 +45,7 @@ export class ThreadedSearch implements Search {
   private readonly members = new Set<Member>();
   private readonly inbox: (() => void)[] = [];
   private readonly hunger = new Int32Array(new SharedArrayBuffer(4));
+  private waits = 0;
   private wake = () => {};
 
   constructor(
@@ -51,6 +54,11 @@ export class ThreadedSearch implements Search {
     open?: OpenNode[],
   ) {
     this.local = new LexSearch(context, { open });
+  }
+
+  /** The workers' arithmetic is left out, as it varies from run to run. */
+  get work(): number {
+    return this.local.work + this.waits * WORK_PER_WAIT;
   }
 
   *run(): Task<void> {
@@ -131,6 +139,7 @@ export class ThreadedSearch implements Search {
         [...this.members].some(({ open }) => open.length > 0);
       if (!this.members.size || !hasWork) return;
       this.assign();
+      this.waits++;
       let timer: ReturnType<typeof setTimeout> | undefined;
       try {
         yield new Promise<void>((resolve) => timer = setTimeout(this.wake = resolve, 1000));
@@ -178,6 +187,7 @@ export class ThreadedSearch implements Search {
     trace.addCounts(report.stats);
     trace.stats.activeCuts = report.stats.activeCuts;
     report.warnings.forEach((warning) => trace.warn(warning));
+    trace.source = "worker";
     for (const values of report.points) incumbents.offer(values);
     incumbents.account.exclude(report.closedBound);
     incumbents.account.abandon(report.unresolvedBound);

@@ -1,0 +1,145 @@
+import { seededRandom } from "../../base/random.ts";
+import type { Task } from "../../base/task.ts";
+import { clamp, isDiscrete } from "../../problem/domain.ts";
+import { extentOf, freeVariables, type Problem, underived } from "../../problem/problem.ts";
+import { Trace } from "../../problem/record/trace.ts";
+import { propagateSwitches, Propagator } from "../../reduce/rows/propagation.ts";
+import { mayRestrict, restrict } from "../../reduce/steps/restriction.ts";
+import { until } from "../../runtime/clock.ts";
+import type { Finder, FinderSite } from "../finder.ts";
+import { BoundAccount } from "../incumbents/account.ts";
+import { PartIncumbents } from "../incumbents/part.ts";
+import type { Point } from "../incumbents/pool.ts";
+import { type Neighbourhood, NEIGHBOURHOODS } from "./neighbourhoods.ts";
+import { Surroundings } from "./surroundings.ts";
+
+/**
+ * Adaptive large neighbourhood search (Hendel, 2022). Most discrete variables are held at the best
+ * point, and lexcut itself searches the rest. A kind of neighbourhood grows while its searches finish
+ * and shrinks while they do not, and is chosen more often the more it gains for its work.
+ */
+
+/** The first neighbourhood of each kind frees about this many variables, and at most this share. */
+const [FIRST_SIZE, FIRST_SHARE] = [60, 0.25];
+const [RESIZING, MOST_SHARE] = [1.25, 0.9];
+/** One search may take this much work, and this much for each line. It gets this share more for each failure in a row. */
+const [LEAST_BUDGET, BUDGET_PER_LINE, BUDGET_GROWTH] = [1e7, 1e4, 0.05];
+/** Holding variables and restricting the problem take this much work for each line and each entry. */
+const [SETUP_PER_LINE, SETUP_PER_ENTRY] = [300, 30];
+/** A part's own presolve and root take about this much more than its search counts, and this much for each line. */
+const [PART_WORK, PART_WORK_PER_LINE] = [3e5, 2000];
+const PART_GAP = 1e-5;
+/** What a kind has gained and cost counts this much after each of its runs. One pick in so many is by chance alone. */
+const [MEMORY, EXPLORATION] = [0.85, 0.3];
+
+interface Kind {
+  readonly choose: Neighbourhood;
+  share: number;
+  gain: number;
+  work: number;
+}
+
+export function largeNeighbourhoods(site: FinderSite): Finder | undefined {
+  const { domains } = site.problem;
+  return freeVariables(site.problem).some((j) => isDiscrete(domains[j]))
+    ? new LargeSearch(site)
+    : undefined;
+}
+
+class LargeSearch implements Finder {
+  readonly name = "large neighbourhood";
+  readonly findsFirst = false;
+  readonly patience = 0.88;
+  work = 0;
+  private readonly problem: Problem;
+  private readonly random = seededRandom(3);
+  private made?: { around: Surroundings; box: Propagator; kinds: Kind[]; setupWork: number };
+  private failures = 0;
+  /** The last point whose continuous values are known to be the best for its discrete ones. */
+  private polished?: Point;
+
+  constructor(private readonly site: FinderSite) {
+    this.problem = underived(site.problem);
+  }
+
+  *run(): Task<void> {
+    const { problem, random, site: { incumbents } } = this;
+    const { around, kinds } = this.made ??= this.setUp();
+    const best = incumbents.best!;
+    if (best !== this.polished && around.choices.length < freeVariables(problem).length) {
+      yield* this.searchWith(new Uint8Array(around.isChoice.length), best);
+      return void (this.polished = incumbents.best);
+    }
+    const kind = this.pick(kinds);
+    const isFreed = kind.choose(around, best.values, kind.share, random);
+    if (!isFreed) return void kinds.splice(kinds.indexOf(kind), Number(kinds.length > 1));
+    const started = this.work;
+    const { isDone, gain } = yield* this.searchWith(isFreed, best);
+    if (!isDone) kind.share /= RESIZING;
+    else if (!gain) kind.share = Math.min(MOST_SHARE, kind.share * RESIZING);
+    kind.gain = MEMORY * kind.gain + gain;
+    kind.work = MEMORY * kind.work + this.work - started;
+    this.failures = gain ? 0 : this.failures + 1;
+    if (gain) this.polished = incumbents.best;
+  }
+
+  private setUp(): NonNullable<LargeSearch["made"]> {
+    const { problem, problem: { domains, rows, nodes } } = this;
+    const around = new Surroundings(problem);
+    const share = Math.min(FIRST_SHARE, FIRST_SIZE / around.choices.length + 0.05);
+    const setupWork = SETUP_PER_LINE * (domains.length + rows.length + nodes.length) +
+      SETUP_PER_ENTRY * around.groupsOf.entries.length;
+    this.work += 2 * setupWork;
+    const kinds = NEIGHBOURHOODS.map((choose) => ({ choose, share, gain: 0, work: 0 }));
+    return { around, box: new Propagator(problem, domains, rows), kinds, setupWork };
+  }
+
+  private pick(kinds: Kind[]): Kind {
+    const { random } = this;
+    const rates = kinds.map(({ gain, work }) => work ? gain / work : Infinity);
+    let draw = random() * rates.reduce((a, b) => a + b);
+    if (draw === Infinity) return kinds[rates.indexOf(Infinity)];
+    if (!(draw > 0) || random() < EXPLORATION) return kinds[Math.floor(random() * kinds.length)];
+    return kinds.find((_, k) => (draw -= rates[k]) <= 0) ?? kinds[0];
+  }
+
+  private *searchWith(
+    isFreed: Uint8Array,
+    { values }: Point,
+  ): Task<{ isDone: boolean; gain: number }> {
+    const { problem, site, site: { incumbents: whole } } = this;
+    const { around, box, setupWork } = this.made!;
+    this.work += setupWork;
+    box.undo(0);
+    for (const j of around.choices) {
+      const value = clamp(values[j], problem.lower[j], problem.upper[j]);
+      if (!isFreed[j]) box.narrow(j, value, value);
+    }
+    if (!propagateSwitches(box, problem)) return { isDone: true, gain: 0 };
+    yield;
+    const region = { lower: box.lower.slice(), upper: box.upper.slice() };
+    const part = mayRestrict(problem)
+      ? restrict(problem, region)
+      : { problem: { ...problem, ...region }, expand: (x: Float64Array) => x };
+    const incumbents = new PartIncumbents(part, whole, new BoundAccount(), true, {
+      count: 1,
+      gap: PART_GAP,
+    });
+    let gain = 0;
+    incumbents.onImprove = () => {
+      const before = whole.best!.objective;
+      incumbents.handOver();
+      gain += before - whole.best!.objective;
+    };
+    const search = site.searchOf({ problem: part.problem, incumbents, trace: new Trace(1) });
+    const { variables, rows } = extentOf(part.problem);
+    const budget = (LEAST_BUDGET + BUDGET_PER_LINE * (variables + rows)) *
+      (1 + BUDGET_GROWTH * this.failures);
+    const started = this.work += PART_WORK + PART_WORK_PER_LINE * (variables + rows);
+    const isDone = yield* until(
+      search.run(),
+      () => (this.work = started + search.work) > started + budget,
+    );
+    return { isDone, gain };
+  }
+}

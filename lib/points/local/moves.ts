@@ -1,0 +1,237 @@
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { isDiscrete } from "../../problem/domain.ts";
+import { ABS, ALL, AT_MOST, FOLLOWER, IS_ZERO, MAX, SQUARE } from "./circuit.ts";
+import type { Links } from "./links.ts";
+import { Repairer, type Style } from "./repair.ts";
+import type { LocalState } from "./state.ts";
+
+/** The kinds of move. Each gets a share of the work that follows how much it changes the search's point. */
+
+interface Kind {
+  /** Makes the first changes. False if it found none to make. */
+  readonly seed: () => boolean;
+  readonly style: Style;
+  work: number;
+  trials: number;
+  /** The total size of the changes in cost that its accepted moves have made. */
+  flux: number;
+  /** The sum of the chances of this kind and those before it. */
+  reach: number;
+}
+
+const PLAIN = styleOf(6, {});
+const EJECTING = styleOf(8, { ejects: true });
+const MENDING = styleOf(8, { mendsAll: true });
+const WANDERING = styleOf(10, { wanders: true });
+const THOROUGH = styleOf(200, { mendsAll: true, isGreedy: true });
+
+/** Each kind keeps this share of the work, however little it does. */
+const LEAST_SHARE = 0.015;
+/** Shares are dealt again after this many moves, and what came before then counts this much. */
+const [PERIOD, MEMORY] = [1000, 0.8];
+/** While conditions are broken, this share of the moves starts from one of them. */
+const FOCUS = 0.5;
+/** A move that only needs a direction asks for this much. */
+const NUDGE = 1e-6;
+const MOST_DESCENTS = 30;
+
+function styleOf(depth: number, traits: Partial<Style>): Style {
+  return { depth, mendsAll: false, ejects: false, wanders: false, isGreedy: false, ...traits };
+}
+
+export class Moves {
+  private readonly repairer: Repairer;
+  private readonly kinds: Kind[];
+  private readonly focused: Kind[];
+  private last!: Kind;
+  private startedAt = 0;
+  private count = 0;
+
+  constructor(
+    private readonly state: LocalState,
+    private readonly links: Links,
+    private readonly random: () => number,
+  ) {
+    const { circuit: { objective, sequences, timing, tiltSlots } } = state;
+    this.repairer = new Repairer(state, links, random);
+    const kindsOf = (seed: () => boolean, styles: Style[]): Kind[] =>
+      styles.map((style) => ({ seed, style, work: 1, trials: 1, flux: 0, reach: 0 }));
+    const hasPeaks = timing !== undefined || tiltSlots.some((slot) => slot >= 0);
+    this.kinds = [
+      ...kindsOf(() => this.nudge(this.anyVariable()), [
+        PLAIN,
+        EJECTING,
+        MENDING,
+        WANDERING,
+        THOROUGH,
+      ]),
+      ...kindsOf(() => this.nudge(this.cheapVariable()), [PLAIN, MENDING, WANDERING]),
+      ...kindsOf(() => this.swapValues(), [PLAIN]),
+      ...kindsOf(() => this.descend(objective, -NUDGE), hasPeaks ? [PLAIN, EJECTING] : []),
+      ...kindsOf(() => this.reorder(), sequences.length ? [PLAIN] : []),
+    ];
+    this.focused = kindsOf(() => this.mendBroken(), [PLAIN, EJECTING, MENDING, THOROUGH]);
+    this.deal();
+  }
+
+  /** Puts a trial move into the state. False if it came to nothing, and must be undone. */
+  propose(): boolean {
+    const { state, random } = this;
+    if (++this.count % PERIOD === 0) this.deal();
+    const kinds = state.broken.length && random() < FOCUS ? this.focused : this.kinds;
+    let k = 0;
+    for (const draw = random() * kinds[kinds.length - 1].reach; kinds[k].reach < draw;) k++;
+    this.last = kinds[k];
+    this.startedAt = state.work;
+    state.work += 50;
+    this.repairer.begin();
+    return this.last.seed() && this.repairer.complete(this.last.style);
+  }
+
+  /** Credits the last move with the change in cost that it made. */
+  credit(change: number): void {
+    const { last } = this;
+    last.trials++;
+    last.work += this.state.work - this.startedAt;
+    last.flux += Math.abs(change);
+  }
+
+  private deal(): void {
+    for (const kinds of [this.kinds, this.focused]) {
+      const all = kinds.reduce((sum, { flux, work }) => sum + flux / work, 0);
+      let reach = 0;
+      for (const kind of kinds) {
+        const share = LEAST_SHARE + (kind.flux / kind.work / all || 0);
+        kind.reach = reach += share * kind.trials / kind.work;
+        if (kind.trials < 2) continue;
+        [kind.work, kind.trials, kind.flux] = [
+          kind.work * MEMORY,
+          kind.trials * MEMORY,
+          kind.flux * MEMORY,
+        ];
+      }
+    }
+  }
+
+  private below(count: number): number {
+    return Math.floor(this.random() * count);
+  }
+
+  private anyVariable(): number {
+    const { decisions } = this.links;
+    return decisions[this.below(decisions.length)];
+  }
+
+  /** The cheapest of some variables that share a sum, such as a short arc from one city. */
+  private cheapVariable(): number {
+    const { links: { columns, starts, variables }, repairer: { costs } } = this;
+    let best = this.anyVariable();
+    const count = columns.starts[best + 1] - columns.starts[best];
+    if (!count) return best;
+    const s = columns.entries[columns.starts[best] + this.below(count)];
+    const length = starts[s + 1] - starts[s];
+    const draws = this.below(Math.min(length / 2, 50));
+    for (let k = 0; k < draws; k++) {
+      const j = variables[starts[s] + this.below(length)];
+      if (costs[j] < costs[best] && this.state.values[j] === 0) best = j;
+    }
+    this.state.work += 2 * draws;
+    return best;
+  }
+
+  /** Moves a variable by a step of any size, most often a small one. */
+  private nudge(j: number): boolean {
+    const { random, repairer, state: { values, circuit: { model: { domains, lower, upper } } } } =
+      this;
+    const way = values[j] <= lower[j] || (values[j] < upper[j] && random() < 0.5) ? 1 : -1;
+    const range = upper[j] - lower[j];
+    const reach = range < Infinity ? range : 4 * Math.max(1, Math.abs(values[j]));
+    const draw = random();
+    const size = isDiscrete(domains[j])
+      ? draw < 0.6 ? NUDGE * Math.min(1, range) : reach * random() * random()
+      : draw < 0.2 && values[j] * way < 0
+      ? Math.abs(values[j])
+      : 2 * reach * Math.exp(-9 * random());
+    return repairer.change(j, repairer.valueAfter(j, way * size));
+  }
+
+  /** Swaps the values of two variables: neighbours in a sum, of which one is held, or any two. */
+  private swapValues(): boolean {
+    const { repairer, state: { values }, links: { columns, starts, variables, heldCounts } } = this;
+    const j = this.anyVariable();
+    const count = columns.starts[j + 1] - columns.starts[j];
+    const s = count ? columns.entries[columns.starts[j] + this.below(count)] : -1;
+    const other = s >= 0 && heldCounts[s]
+      ? variables[starts[s] + this.below(heldCounts[s])]
+      : this.anyVariable();
+    const mine = values[j];
+    const its = values[other];
+    return repairer.allows(j, its) && repairer.allows(other, mine) && repairer.change(j, its) &&
+      repairer.change(other, mine);
+  }
+
+  /** In a list of values that all differ: swaps two, reverses a stretch, or moves one end of it to the other. */
+  private reorder(): boolean {
+    const { repairer, state: { values, circuit: { sequences } }, links: { isDecision } } = this;
+    const list = sequences[this.below(sequences.length)];
+    const from = this.below(list.length - 1);
+    const stretch = list.slice(from, from + 2 + this.below(list.length - from - 1)).filter((j) =>
+      isDecision[j]
+    );
+    const own = stretch.map((j) => values[j]);
+    const draw = this.random();
+    if (draw < 0.4) own.reverse();
+    else if (draw < 0.6) [own[0], own[own.length - 1]] = [own[own.length - 1], own[0]];
+    else if (draw < 0.8) own.push(...own.splice(0, 1 + this.below(3)));
+    else own.unshift(...own.splice(-1 - this.below(3)));
+    this.state.work += 30 + 5 * own.length;
+    if (!stretch.every((j, k) => repairer.allows(j, own[k]))) return false;
+    stretch.forEach((j, k) => repairer.change(j, own[k]));
+    return this.state.changeCount > 0;
+  }
+
+  private mendBroken(): boolean {
+    const { broken, circuit: { rowCount, timing }, sums } = this.state;
+    const i = broken[this.below(broken.length)];
+    if (i === rowCount - 2) return this.nudge(this.anyVariable());
+    if (i < rowCount - 2) return this.descend(i, this.repairer.needOf(i));
+    const s = timing!.reliefFor(-1, this.random);
+    return s >= 0 && this.descend(s, -Math.abs(sums[s]) - NUDGE);
+  }
+
+  /** Follows a sum down through the graph, by the inputs that decide its value, and changes a variable that moves it that way. */
+  private descend(s: number, need: number): boolean {
+    const { state, state: { sums, circuit }, links, repairer, random } = this;
+    for (let k = 0; k < MOST_DESCENTS && s >= 0; k++) {
+      const { ids, weights } = circuit.sums[s];
+      if (!ids.length) return false;
+      const at = this.below(ids.length);
+      const id = ids[at];
+      const c = circuit.cellOf(id);
+      state.work += 8;
+      if (id < FIRST_NODE && links.isDecision[id]) {
+        if (links.starts[s + 1] > links.starts[s]) return repairer.shift(s, need, this.last.style);
+        if (repairer.change(id, repairer.valueAfter(id, need / weights[at]))) return true;
+      } else if (c < 0) {
+        const relief = need / weights[at] < 0 ? circuit.timing?.reliefFor(id, random) ?? -1 : -1;
+        if (relief >= 0) need = -Math.abs(sums[s = relief]) - NUDGE;
+      } else {
+        const from = circuit.firstSums[c];
+        const to = circuit.firstSums[c + 1];
+        const kind = circuit.kinds[c];
+        need /= weights[at];
+        s = kind === MAX || kind === FOLLOWER
+          ? state.largestOf(from, to)
+          : from + this.below(to - from);
+        if (kind === FOLLOWER) need *= circuit.signs[id];
+        else if (kind === ABS) need *= sums[s] < 0 ? -1 : 1;
+        else if (kind === SQUARE) need = need < 0 ? -sums[s] * random() : NUDGE;
+        else if (kind === AT_MOST) need = -sums[s] - Math.sign(need) * NUDGE * Number(need < 0);
+        else if (kind === IS_ZERO && need > 0) need = -sums[s];
+        else if (kind !== MAX && kind !== ALL) need = (random() - 0.5) * (1 + Math.abs(sums[s]));
+        if (!need) return false;
+      }
+    }
+    return false;
+  }
+}
