@@ -26,8 +26,8 @@ const [RESIZING, MOST_SHARE] = [1.25, 0.9];
 const [LEAST_BUDGET, BUDGET_PER_LINE, BUDGET_GROWTH] = [1e7, 1e4, 0.05];
 /** Holding variables and restricting the problem take this much work for each line and each entry. */
 const [SETUP_PER_LINE, SETUP_PER_ENTRY] = [300, 30];
-/** A part's own presolve and root take about this much more than its search counts, and this much for each line. */
-const [PART_WORK, PART_WORK_PER_LINE] = [3e5, 2000];
+/** Starting a part's search takes this much work that it does not count, and this much for each line. */
+const [PART_WORK, PART_WORK_PER_LINE] = [3e5, 500];
 const PART_GAP = 1e-5;
 /** What a kind has gained and cost counts this much after each of its runs. One pick in so many is by chance alone. */
 const [MEMORY, EXPLORATION] = [0.85, 0.3];

@@ -9,7 +9,7 @@ import { Annealer } from "./annealing.ts";
 const [FIRST_RUN, FIRST_RUN_PER_VARIABLE] = [3e6, 500];
 const GROWTH = 1.4;
 /** Setting it up takes this much work for each node, variable and condition. */
-const SETUP_WORK = 400;
+const LAYOUT_WORK = 400;
 /** A point is checked after this much work for each of those, so that checking takes a small share. */
 const OFFER_WORK = 200;
 
@@ -23,7 +23,7 @@ export function localSearch({ written, incumbents }: FinderSite): Finder {
     findsFirst: true,
     patience: 0.45,
     get work() {
-      return annealer ? SETUP_WORK * size + annealer.work : 0;
+      return annealer ? LAYOUT_WORK * size + annealer.work : 0;
     },
     *run() {
       const own = annealer ??= yield* Annealer.of(written);

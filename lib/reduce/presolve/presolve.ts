@@ -111,3 +111,6 @@ function firmBounds({ lower, upper, domains }: Program, box: Region): Region {
     upper: upper.map((high, j) => isFirm(j) ? box.upper[j] : high),
   };
 }
+
+/** Presolve, and setting up a search, take about this much work for each row and column. */
+export const SETUP_WORK = 1500;

@@ -10,7 +10,7 @@ import { restrict, type Restricted } from "./restriction.ts";
 
 /** More components are bundled into this many parts, each of which may be split again. */
 const MOST_PARTS = 32;
-/** Little is gained if one component has more than this share of the variables. */
+/** Little is gained if one component has more than this share of the entries. */
 const LARGEST_SHARE = 0.9;
 
 export interface Split {
@@ -45,8 +45,13 @@ export function* splitIntoParts(problem: Problem): Task<Split | undefined> {
   yield;
 
   const components = [...groupBy(free, (j) => links.find(j)).values()];
-  if (!components.every(({ length }) => length <= LARGEST_SHARE * free.length)) return undefined;
-  if (components.length < 2) return undefined;
+  // Variables that nothing holds are components too, so it is rows and terms that measure one.
+  const linked = [...rows, ...curved.map(({ sum }) => sum)].map(({ ids }) => ids)
+    .concat(cost.sum.ids.filter((id) => id >= FIRST_NODE).map((id) => [id]));
+  const sizes = Array.from(groupBy(linked, (ids) => links.find(Math.max(0, join(ids)))).values(), (own) =>
+    own.reduce((sum, { length }) => sum + length, 0));
+  const whole = sizes.reduce((a, b) => a + b, 0);
+  if (sizes.length < 2 || sizes.some((size) => size > LARGEST_SHARE * whole)) return undefined;
   const count = Math.min(components.length, MOST_PARTS);
   const owners = new Int32Array(domains.length);
   components.forEach((members, k) => members.forEach((j) => owners[j] = k % count));

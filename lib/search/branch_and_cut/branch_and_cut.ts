@@ -218,7 +218,7 @@ export class BranchAndCut implements NodeSearch, Role {
     trace.enter("presolve");
     const presolved = program && (yield* presolve(program, this.keepsChoices));
     if (!presolved) return false;
-    this.otherWork = this.work;
+ this.otherWork = this.work + SETUP_WORK * (program.cost.length + program.rows.length);
     this.workspace = new Workspace(context, presolved, incumbents.account);
     this.finder = new PointFinder(this.workspace);
     this.translation = undefined;

@@ -20,9 +20,6 @@ import { type Role, TreeSearch } from "./tree_search.ts";
 
 /** The tree stops after this many nodes. */
 const MOST_NODES = 300;
-/** Presolve and set-up cost about this much work for each row and column. */
-const SETUP_WORK = 1500;
-
 /** A search that proves nothing. */
 const HEURISTIC_ROLE: Role = {
   firstChoices: new Set(),
