@@ -11,15 +11,17 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { Renumbering } from "../../expr/graph/renumbering.ts";
 import type { Condition, Formulation } from "../../problem/problem.ts";
 import { type Reduced, reworded, type Rewrite, type Wording } from "../reduction.ts";
-import { Folder } from "./definitions.ts";
+import { isQuadraticCone } from "./cones.ts";
+import { Folder, type Folding } from "./definitions.ts";
 import { conditionOf, domainOf, Draft } from "./draft.ts";
 import { mapsOf, type Origin } from "./origin.ts";
 import { peelObjective } from "./peel.ts";
 import { rewriteConditions, takeCeiling } from "./sets.ts";
 import { shortenedArguments } from "./shortening.ts";
+import { slacksOf, takeBounds } from "./slacks.ts";
 
-/** Definitions may be nested this deep. */
-const MOST_PASSES = 40;
+/** Definitions may be nested about this deep. */
+const MOST_PASSES = 60;
 
 export const CANONICAL_STEP: Rewrite<Origin> = {
   name: "canonical form",
@@ -33,12 +35,30 @@ export const CANONICAL_STEP: Rewrite<Origin> = {
 
 type Canonical = Reduced<Formulation, Origin>;
 
+/** True if it changed the draft. */
+type Rule = (draft: Draft) => Task<boolean>;
+
+/** Each pass applies the first rule that changes anything. */
+function rulesFor(draft: Draft, takesNorm: boolean): Rule[] {
+  const hasCones = draft.conditions.some((own) => isQuadraticCone(draft.graph.nodes, own));
+  const forCones: Rule[] = [
+    (draft) => done(takeBounds(draft)),
+    (draft) => eliminate(draft, slacksOf(draft)),
+  ];
+  return [
+    ...hasCones ? forCones : [],
+    // A ceiling is folded before its condition is split.
+    fold,
+    rewriteConditions,
+    (draft) => peelObjective(draft, takesNorm),
+  ];
+}
+
 function* rewrite(draft: Draft, wording: Wording, takesNorm: boolean): Task<Canonical | undefined> {
   const { written } = draft;
-  for (let pass = 0; pass < MOST_PASSES; pass++) {
-    // A ceiling is folded before its condition is split.
-    if (yield* fold(draft)) continue;
-    if (!(yield* rewriteConditions(draft)) && !(yield* peelObjective(draft, takesNorm))) break;
+  const rules = rulesFor(draft, takesNorm);
+  for (let pass = 0, next = 0; pass < MOST_PASSES && next < rules.length;) {
+    if (yield* rules[next++](draft)) [pass, next] = [pass + 1, 0];
   }
   const shortened = shortenedArguments(draft);
   if (shortened.size) yield* substitute(draft, draft.conditions, new Map(), shortened);
@@ -66,7 +86,12 @@ function* fold(draft: Draft, takesLinear = true): Task<boolean> {
   if (!draft.conditions.length) return false;
   const folder = new Folder(draft);
   yield* folder.run(takesLinear);
-  const { definitions, spent, added } = folder;
+  if (!folder.definitions.size) return false;
+  return (yield* eliminate(draft, folder)) || (takesLinear && (yield* fold(draft, false)));
+}
+
+/** False, with nothing changed, if there are no definitions or they leave a domain. */
+function* eliminate(draft: Draft, { definitions, spent, added }: Folding): Task<boolean> {
   if (!definitions.size) return false;
   const { graph } = draft;
   const conditions = draft.conditions.filter((condition) => !spent.has(condition)).concat(added);
@@ -78,9 +103,7 @@ function* fold(draft: Draft, takesLinear = true): Task<boolean> {
       }
     }
   }
-  if (!(yield* substitute(draft, conditions, new Map(definitions)))) {
-    return takesLinear && (yield* fold(draft, false));
-  }
+  if (!(yield* substitute(draft, conditions, new Map(definitions)))) return false;
   draft.stages.push(definitions);
   return true;
 }

@@ -17,9 +17,11 @@ import {
 } from "../../expr/graph/affine.ts";
 import { type GraphNode, isRestricted, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { isQuadraticNode } from "../../expr/graph/quadratic.ts";
 import { total } from "../../expr/lower/algebra.ts";
-import { isBinary } from "../../problem/domain.ts";
-import { domainOf, type Draft, type Side } from "./draft.ts";
+import type { Condition } from "../../problem/problem.ts";
+import { domainOf, type Draft, type Side, sidesOf } from "./draft.ts";
+import { rotated, sidesOfCone } from "./quadratic_cones.ts";
 
 /** So many terms of one side are tried as the product. */
 const MOST_TRIED = 4;
@@ -29,6 +31,33 @@ interface Monomial {
   readonly weight: number;
   readonly bases: Affine[];
   readonly powers: readonly number[];
+}
+
+/** Whether a condition is written as a sum of squares under a square or a product, or a norm under a sum. */
+export function isQuadraticCone(nodes: readonly GraphNode[], condition: Condition): boolean {
+  if (isLinear(condition.sum) || condition.strict) return false;
+  const [side, other] = sidesOf(condition);
+  return side !== undefined && !other && (axisIn(nodes, side) >= 0 || isNormCone(nodes, side));
+}
+
+/** The place of the one square or product that a sum of squares stays under, or -1. */
+function axisIn(nodes: readonly GraphNode[], { sum, limit }: Side): number {
+  if (sum.ids[0] < FIRST_NODE || sum.constant < limit) return -1;
+  let place = -1;
+  for (const [k, id] of sum.ids.entries()) {
+    const node = nodes[id - FIRST_NODE];
+    if (!isQuadraticNode(node)) return -1;
+    if (node.op === "pow" && sum.weights[k] > 0) continue;
+    if (place >= 0) return -1;
+    place = k;
+  }
+  return place;
+}
+
+function isNormCone(nodes: readonly GraphNode[], { sum: { ids, weights } }: Side): boolean {
+  const { op, args, params } = nodes[ids.at(-1)! - FIRST_NODE];
+  return op === "norm" && params[0] === 2 && weights.at(-1)! > 0 && ids.at(-2)! < FIRST_NODE &&
+    args.every(isLinear);
 }
 
 /** The places of the terms that could be the product: each has a variable that no other term has. */
@@ -63,72 +92,78 @@ function* monomialOf(draft: Draft, id: number, weight: number): Task<Monomial | 
   return { weight, bases, powers };
 }
 
-export function* asCone(draft: Draft, { sum, limit }: Side): Task<Side[] | undefined> {
+/** All of a side but one term. */
+function without({ sum, limit }: Side, k: number): Affine {
+  return shift(
+    { ...sum, ids: sum.ids.toSpliced(k, 1), weights: sum.weights.toSpliced(k, 1) },
+    -limit,
+  );
+}
+
+/** A cone with an axis that is a rotated one in disguise. */
+export function asRotated(draft: Draft, side: Side): Side[] | undefined {
   const { graph, algebra } = draft;
-  for (const k of productsIn(graph.nodes, sum)) {
+  const { ids, weights } = side.sum;
+  if (isNormCone(graph.nodes, side)) {
+    const legs = legsOf(draft, term(ids.at(-1)!, weights.at(-1)));
+    const cone = rotated(legs, draft.settled(scale(without(side, ids.length - 1), -1)));
+    return cone && sidesOfCone(draft, cone);
+  }
+  const k = axisIn(graph.nodes, side);
+  if (k < 0 || graph.node(ids[k]).op !== "pow") return undefined;
+  const root = algebra.normFromRoot(scale(without(side, k), -1 / weights[k]), 2);
+  const cone = root && rotated(legsOf(draft, root), draft.settled(graph.node(ids[k]).args[0]));
+  // Whatever the sign of the axis, a factor that is never 0 gives its sign to the other.
+  for (const sign of cone ? [1, -1] : []) {
+    const [a, b] = cone!.factors.map((factor) => scale(factor, sign));
+    if (draft.rangeOf(a)[0] > 0 || draft.rangeOf(b)[0] > 0) {
+      return sidesOfCone(draft, { legs: cone!.legs, factors: [a, b] });
+    }
+  }
+  return undefined;
+}
+
+export function* asCone(draft: Draft, side: Side): Task<Side[] | undefined> {
+  const { graph, algebra } = draft;
+  const { sum } = side;
+  const axis = axisIn(graph.nodes, side);
+  for (const k of axis < 0 ? productsIn(graph.nodes, sum) : [axis]) {
     const monomial = yield* monomialOf(draft, sum.ids[k], sum.weights[k]);
     if (!monomial || monomial.weight > 0) continue;
-    const { weight, bases, powers } = monomial;
-    const others = { ...sum, ids: sum.ids.toSpliced(k, 1), weights: sum.weights.toSpliced(k, 1) };
-    const rest = scale(shift(others, -limit), -1 / weight);
+    const { weight, powers } = monomial;
+    const bases = monomial.bases.map((base) => draft.settled(base));
+    const rest = scale(without(side, k), -1 / weight);
+    const isPair = bases.length === 2 && powers.every((p) => p === 1);
+    const coneWith = (root: Affine) =>
+      sidesOfCone(draft, { legs: legsOf(draft, root), factors: [bases[0], bases[1]] });
     const domain = isRestricted(graph.node(sum.ids[k])) ? [domainOf(sum.ids[k])] : [];
     if (isConstant(rest)) {
       if (rest.constant <= 0) return domain;
-      const logs = bases.map((base, i) => scale(graph.apply("log", [base]), -powers[i]));
+      // A continuous factor may be a ceiling, which a quotient lets fold away.
+      if (isPair && !bases.every((base) => draft.isDiscreteSum(base))) {
+        return coneWith(constant(Math.sqrt(rest.constant)));
+      }
+      const logs = monomial.bases.map((base, i) => scale(graph.apply("log", [base]), -powers[i]));
       return [{ sum: total(logs), limit: ROW_ROUNDING - Math.log(rest.constant) }];
     }
     const degree = degreeOf(powers);
     const root = algebra.normFromRoot(rest, degree);
     if (!root) continue;
-    if (bases.length === 1) return [{ sum: subtract(root, bases[0]), limit: 0 }];
-    if (bases.length === 2 && powers.every((p) => p === 1)) {
-      return switchedCone(draft, rest, root, bases) ?? [rotatedCone(draft, root, bases)];
+    if (bases.length === 1) {
+      const cone = degree === 2 && rotated(legsOf(draft, root), bases[0]);
+      return cone ? sidesOfCone(draft, cone) : [{ sum: subtract(root, bases[0]), limit: 0 }];
     }
-    const mean = graph.apply("product", bases, powers.map((p) => p / degree));
+    if (isPair) return coneWith(root);
+    const mean = graph.apply("product", monomial.bases, powers.map((p) => p / degree));
     return [{ sum: subtract(root, mean), limit: 0 }];
   }
   return undefined;
 }
 
 /** The sums that a root is the length of. */
-function legsOf({ graph }: Draft, root: Affine): Affine[] {
-  return graph.soleNode(root)!.args.map((arg) => scale(arg, root.weights[0]));
-}
-
-/** P ≤ t·b for a binary b is P ≤ t with legs that b switches off, which earns perspective cuts. */
-function switchedCone(
-  draft: Draft,
-  squares: Affine,
-  root: Affine,
-  bases: Affine[],
-): Side[] | undefined {
-  const { domains, lower, upper } = draft.written;
-  const at = bases.findIndex(({ ids: [j, other], weights: [weight], constant }) =>
-    other === undefined && isBinary(domains[j], lower[j], upper[j]) &&
-    (constant === 0 || constant === -weight)
-  );
-  if (at < 0) return undefined;
-  const size = Math.abs(bases[at].weights[0]);
-  const sides = [{ sum: subtract(squares, scale(bases[1 - at], size)), limit: 0 }];
-  for (const leg of legsOf(draft, root).flatMap((leg) => [leg, scale(leg, -1)])) {
-    const most = draft.rangeOf(leg)[1];
-    if (most === Infinity || !isLinear(leg)) return undefined;
-    sides.push({ sum: subtract(leg, scale(bases[at], most / size)), limit: 0 });
-  }
-  return sides;
-}
-
-/**
- * |v|² ≤ a·b is Σ v²/a ≤ b, in any units. The divisor is a factor that has a bound, or else
- * a discrete one: were b at 0 and a free to grow, points would only come ever nearer to the cone.
- */
-function rotatedCone(draft: Draft, root: Affine, bases: Affine[]): Side {
-  const [first, second] = bases.map((base) =>
-    2 * Number(draft.rangeOf(base)[1] < Infinity) + Number(draft.isDiscreteSum(base))
-  );
-  const [a, b] = second > first ? bases.toReversed() : bases;
-  const quotients = legsOf(draft, root).map((leg) => draft.graph.apply("quadOverLin", [leg, a]));
-  return { sum: subtract(total(quotients), b), limit: 0 };
+function legsOf(draft: Draft, root: Affine): Affine[] {
+  if (isConstant(root)) return [root];
+  return draft.graph.soleNode(root)!.args.map((arg) => draft.settled(scale(arg, root.weights[0])));
 }
 
 /** n/d ≤ c as n ≤ c·d, for a denominator whose sign is known. */

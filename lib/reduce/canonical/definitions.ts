@@ -14,15 +14,22 @@ import { LARGEST_DENSE_TREE, LONG_ARGUMENT } from "../../problem/program.ts";
 import { conditionOf, type Draft } from "./draft.ts";
 
 /** With more variables that one equation alone holds, it is a budget and not a definition. */
-const MOST_PRIVATE = 2;
+export const MOST_PRIVATE = 2;
 /** Of the variables that a nonlinear equation could define, so many are weighed. */
 const MOST_CANDIDATES = 8;
 /** A longer row stays a row, and is not made part of a max. */
 const LONGEST_FLOOR = 200;
 
-export class Folder {
-  readonly definitions: Map<number, Affine> = new Map();
+/** Variables to eliminate together. */
+export interface Folding {
+  readonly definitions: Map<number, Affine>;
   /** The conditions that the definitions replace, and those that stand for their bounds. */
+  readonly spent: Set<Condition>;
+  readonly added: Condition[];
+}
+
+export class Folder implements Folding {
+  readonly definitions: Map<number, Affine> = new Map();
   readonly spent: Set<Condition> = new Set();
   readonly added: Condition[] = [];
   /** By variable: its weight in the objective, and the conditions in which it stands outside any term. */
@@ -226,7 +233,7 @@ export class Folder {
   }
 
   private define(j: number, value: Affine, spent: Condition[]): boolean {
-    const { draft, draft: { written: { domains, lower, upper } } } = this;
+    const { draft, draft: { written: { domains } } } = this;
     const variables = isLinear(value) ? value.ids : variablesOf(draft.graph.nodes, value);
     if (
       !variables.length || variables.some((other) => this.definitions.has(other)) ||
@@ -235,13 +242,17 @@ export class Folder {
     for (const other of variables) this.isNeeded[other] = 1;
     this.definitions.set(j, value);
     for (const condition of spent) this.spent.add(condition);
-    for (const [sum, limit] of [[value, upper[j]], [scale(value, -1), -lower[j]]] as const) {
-      if (limit < Infinity && !draft.isAtLeast(scale(sum, -1), -limit)) {
-        this.added.push(conditionOf({ sum, limit }, spent[0].constraint));
-      }
-    }
+    this.added.push(...boundsOn(draft, j, value, spent[0].constraint));
     return true;
   }
+}
+
+/** The conditions that keep a variable's value within its bounds, where the others' bounds do not. */
+export function boundsOn(draft: Draft, j: number, value: Affine, constraint: number): Condition[] {
+  const { lower, upper } = draft.written;
+  return [{ sum: value, limit: upper[j] }, { sum: scale(value, -1), limit: -lower[j] }]
+    .filter(({ sum, limit }) => !draft.isAtLeast(scale(sum, -1), -limit))
+    .map((side) => conditionOf(side, constraint));
 }
 
 /** The variables whose square the objective alone charges for, with the number of conditions that hold each. */
@@ -278,7 +289,7 @@ function opposes({ sum, lower, upper }: Condition, j: number, way: number): bool
 }
 
 /** The value of a variable at which a condition is tight. */
-function solveFor(j: number, { sum, lower, upper }: Condition): Affine {
+export function solveFor(j: number, { sum, lower, upper }: Condition): Affine {
   const at = sum.ids.indexOf(j);
   const weight = -sum.weights[at];
   return {

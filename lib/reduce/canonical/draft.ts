@@ -1,6 +1,17 @@
+import { groupBy } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
 import { ConvexityProver } from "../../expr/convexity/curvature.ts";
-import { type Affine, isLinear, scale, shift, term } from "../../expr/graph/affine.ts";
+import {
+  type Affine,
+  cancels,
+  constant,
+  isLinear,
+  ratio,
+  replaceIn,
+  scale,
+  shift,
+  term,
+} from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import { Graph, Ranges, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
@@ -18,6 +29,8 @@ const MOST_FACTORED = 600;
 
 /** A formulation while it is being rewritten. Variables keep their written numbers. */
 export class Draft {
+  /** Its bounds are a copy, which rows in one variable may narrow. */
+  readonly written: Formulation;
   readonly graph: Graph;
   readonly algebra: Algebra;
   /** Over the declared bounds alone. */
@@ -30,15 +43,18 @@ export class Draft {
   /** For messages: the written node that each new one stands for. */
   readonly sources: Map<number, number> = new Map();
   private tight?: { feasible: FeasibleRanges; prover: ConvexityProver };
+  /** The linear conditions, by the variables that they hold. */
+  private rowsOver?: Map<string, Condition[]>;
 
   constructor(
-    readonly written: Formulation,
+    written: Formulation,
     private readonly polyhedronOf: PolyhedronOf,
     readonly keepsChoices: boolean,
   ) {
+    this.written = { ...written, lower: written.lower.slice(), upper: written.upper.slice() };
     this.graph = new Graph(written.nodes.slice());
-    this.algebra = new Algebra(this.graph, written);
-    this.ranges = new Ranges(this.graph.nodes, written);
+    this.algebra = new Algebra(this.graph, this.written);
+    this.ranges = new Ranges(this.graph.nodes, this.written);
     this.objective = { ...written.objective, constant: 0 };
     this.conditions = written.conditions;
   }
@@ -57,7 +73,7 @@ export class Draft {
   /** Takes new conditions, whose rows may say more. */
   setConditions(conditions: readonly Condition[]): void {
     this.conditions = conditions;
-    this.tight = undefined;
+    this.tight = this.rowsOver = undefined;
   }
 
   isDiscreteSum(sum: Affine): boolean {
@@ -80,8 +96,35 @@ export class Draft {
   /** The same, but over the rows themselves if that is what it takes to know its sign. */
   *signedRangeOf(sum: Affine): Task<Interval> {
     const [low, high] = this.rangeOf(sum);
-    if (low < 0 && high > 0 && isLinear(sum)) yield* this.tightened().feasible.narrow(sum);
+    if (!(low < 0 && high > 0 && isLinear(sum))) return [low, high];
+    const [least, most] = this.statedRangeOf(sum);
+    if (least >= 0 || most <= 0) return [Math.max(low, least), Math.min(high, most)];
+    yield* this.tightened().feasible.narrow(sum);
     return this.rangeOf(sum);
+  }
+
+  /** What the rows that are multiples of a sum say of it. That spares an LP for each cone. */
+  private statedRangeOf(sum: Affine): Interval {
+    this.rowsOver ??= groupBy(
+      this.conditions.filter((own) => isLinear(own.sum)),
+      (own) => String(own.sum.ids),
+    );
+    let [least, most] = [-Infinity, Infinity];
+    for (const row of this.rowsOver.get(String(sum.ids)) ?? []) {
+      const factor = ratio(sum, row.sum);
+      if (!factor) continue;
+      const ends = [row.lower, row.upper].map((limit) => factor * (limit - row.sum.constant))
+        .map((end) => cancels(sum.constant, end) ? 0 : sum.constant + end);
+      [least, most] = [Math.max(least, Math.min(...ends)), Math.min(most, Math.max(...ends))];
+    }
+    return [least, most];
+  }
+
+  /** A sum with its fixed variables made constants. */
+  settled(sum: Affine): Affine {
+    const { lower, upper } = this.written;
+    const fixed = sum.ids.filter((j) => j < FIRST_NODE && lower[j] === upper[j]);
+    return replaceIn(sum, new Map(fixed.map((j) => [j, constant(lower[j])])));
   }
 
   *isConvex(sum: Affine): Task<boolean> {

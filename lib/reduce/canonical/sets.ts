@@ -5,7 +5,7 @@ import { type Affine, isLinear, ratio, SumBuilder } from "../../expr/graph/affin
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isBinary } from "../../problem/domain.ts";
 import type { Condition } from "../../problem/problem.ts";
-import { asCone, clearDenominator } from "./cones.ts";
+import { asCone, asRotated, clearDenominator } from "./cones.ts";
 import { conditionOf, type Draft, type Side, sidesOf } from "./draft.ts";
 import { peelSide } from "./peel.ts";
 
@@ -50,7 +50,8 @@ function* eachOf(
 function* rewrite(draft: Draft, side: Side): Task<Side[] | undefined> {
   const parts = splitMax(draft, side) ?? switchedRange(draft, side) ??
     (yield* peelSide(draft, side)) ??
-    (yield* clearDenominator(draft, side)) ?? (yield* asCone(draft, side));
+    (yield* clearDenominator(draft, side)) ?? asRotated(draft, side) ??
+    (yield* asCone(draft, side));
   if (parts?.every(({ sum }) => isLinear(sum))) return parts;
   return parts && (yield* eachOf(parts, function* (part) {
     if (isLinear(part.sum) || part.limit === Infinity) return [part];
