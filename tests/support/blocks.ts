@@ -364,7 +364,9 @@ export function coneBlock(sketch: Sketch): void {
     return Math.min(cost(0), cost(end), cost(goldenSection(cost, 0, end)));
   };
   // With a continuous leg, another right side would make a set that is not convex.
-  if (v || dice.chance(0.3)) {
+  if (kind !== "power" && dice.chance(0.3)) {
+    overSlacks(sketch, legs, kind === "round" ? [a.part] : [a.part, b.part]);
+  } else if (v || dice.chance(0.3)) {
     sketch.rows.push(dice.pick([compare(product, ">=", powers), compare(powers, "<=", product)]));
   } else {
     sketch.rows.push({
@@ -373,6 +375,31 @@ export function coneBlock(sketch: Sketch): void {
     });
   }
   sketch.block(uses, (x) => attained(at(x)));
+}
+
+/** Writes a cone as files do, over columns that equations define. A rotated one may be turned round. */
+function overSlacks(sketch: Sketch, legs: Formula[], factors: Formula[]): void {
+  const { dice } = sketch;
+  const column = (part: Formula, min: number): Formula => {
+    const own = sketch.declare("k", { type: "continuous", min });
+    const factor = dice.pick([1, 1, -1, 3, 0.1]);
+    sketch.rows.push(compare(sum([own], [factor]), "==", sum([group(part)], [factor])));
+    return dice.chance(0.15) ? column(own, min) : own;
+  };
+  const times = (a: Formula, b: Formula): Formula => ({
+    text: a === b ? `${a.text}^2` : `${a.text}*${b.text}`,
+    at: (x) => a.at(x) * b.at(x),
+  });
+  if (factors.length > 1 && dice.chance(0.6)) {
+    legs = [...legs, sum(factors, dice.pick([[0.5, -0.5], [-0.5, 0.5]]))];
+    factors = [sum(factors, [0.5, 0.5])];
+  }
+  const squares = legs.map((leg) => column(leg, -Infinity)).map((own) => times(own, own));
+  const [a, b = a] = factors.map((factor) => column(factor, 0));
+  const scale = dice.pick([1, 1, 2, 3]);
+  sketch.rows.push(
+    compare(sum(squares, squares.map(() => scale)), "<=", sum([times(a, b)], [scale])),
+  );
 }
 
 /** In a plane's own coordinates, the line on which `slopes · u + level` is 0. */

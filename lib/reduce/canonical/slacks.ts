@@ -59,12 +59,7 @@ export function slacksOf(draft: Draft): Folding {
   const equations = conditions.filter(isEquation);
   const counts = new Int32Array(domains.length);
   for (const { sum } of equations) for (const j of sum.ids) counts[j]++;
-  isSlack.forEach((flag, j) => {
-    if (isDiscrete(domains[j]) || counts[j] > 1) isSlack[j] = 0;
-    else if (flag && !counts[j] && lower[j] === upper[j]) {
-      folding.definitions.set(j, constant(lower[j]));
-    }
-  });
+  domains.forEach((domain, j) => (isDiscrete(domain) || counts[j] > 1) && (isSlack[j] = 0));
   const countBounds = (j: number) => Number(lower[j] > -Infinity) + Number(upper[j] < Infinity);
   for (const equation of equations) {
     const { ids } = equation.sum;
@@ -78,5 +73,10 @@ export function slacksOf(draft: Draft): Folding {
     folding.spent.add(equation);
     folding.added.push(...boundsOn(draft, j, value, equation.constraint));
   }
+  if (folding.definitions.size) return folding;
+  // Fixed ones go last, since a cone with a constant factor no longer looks like a cone.
+  isSlack.forEach((flag, j) => {
+    if (flag && !counts[j] && lower[j] === upper[j]) folding.definitions.set(j, constant(lower[j]));
+  });
   return folding;
 }

@@ -77,7 +77,9 @@ export function* reformulate(
   });
   [objective, own, extension.guarded] = [
     replaceIn(objective, tables),
-    own.map(tabulated),
+    own.map((condition) =>
+      keepsCone(extension, condition, tables) ? condition : tabulated(condition)
+    ),
     extension.guarded.map(tabulated),
   ];
   if (convex) {
@@ -118,6 +120,28 @@ export function* reformulate(
   };
 }
 
+/** Whether a table would take the place of a cone's leg but not of its product, and so hide the cone. */
+function keepsCone(
+  { graph }: Extension,
+  condition: Condition,
+  tables: ReadonlyMap<number, Affine>,
+): boolean {
+  const way = wayOf(condition);
+  const { ids, weights } = condition.sum;
+  if (!way || !ids.some((id) => tables.has(id))) return false;
+  const isLeg = (id: number, k: number): boolean => {
+    const node = graph.node(id);
+    if (node?.op !== "pow" || way * weights[k] < 0 || node.params[0] <= 1) return false;
+    const inner = graph.soleNode(node.args[0]);
+    return inner?.op === "abs"
+      ? isLinear(inner.args[0])
+      : isLinear(node.args[0]) && isConvexEverywhere(node);
+  };
+  const rest = ids.filter((id, k) => !isLeg(id, k));
+  const op = rest.length === 1 && !tables.has(rest[0]) ? graph.node(rest[0])?.op : undefined;
+  return op === "product" || op === "pow";
+}
+
 /** The bounds that hold by the constraints that stay as they are. */
 function plainBounds(written: Formulation): Region {
   const { nodes, conditions } = written;
@@ -154,7 +178,9 @@ function* rewriteProducts(
       extension.constraint = constraint;
       const way = wayOf(condition) ||
         (carrier < 0 ? 0 : -Math.sign(sum.weights[carrier] * carriers.get(sum.ids[carrier])!));
-      const stays = isLinear(sum) || (wayOf(condition) !== 0 && convex.has(constraint));
+      // What holds up a carrier was judged as a part of the objective, whatever `convex` says.
+      const stays = isLinear(sum) ||
+        (wayOf(condition) !== 0 && convex.has(constraint) && carrier < 0);
       result.push(
         stays ? condition : { ...condition, sum: yield* products.rewrite(sum, way, true) },
       );
