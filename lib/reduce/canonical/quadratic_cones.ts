@@ -8,7 +8,6 @@ import {
   constant,
   isConstant,
   isLinear,
-  ratio,
   scale,
   subtract,
   SumBuilder,
@@ -29,7 +28,7 @@ export interface Cone {
 export function rotated(legs: readonly Affine[], axis: Affine): Cone | undefined {
   const held = new Set(axis.ids);
   for (const [k, leg] of legs.entries()) {
-    if (!leg.ids.some((j) => held.has(j))) continue;
+    if (!isLinear(leg) || !leg.ids.some((j) => held.has(j))) continue;
     const [a, b] = [combined(axis, leg, -1), combined(axis, leg, 1)];
     if (a.ids.length + b.ids.length < axis.ids.length + leg.ids.length) {
       return { legs: legs.toSpliced(k, 1), factors: [a, b] };
@@ -38,14 +37,17 @@ export function rotated(legs: readonly Affine[], axis: Affine): Cone | undefined
   return undefined;
 }
 
-/** For any m, v² ≤ a·b is (v − m·a)² ≤ a·(b − 2m·v + m²·a). That may leave a constant leg. */
+/** For any m, v² ≤ a·b is (v − m·a)² ≤ a·(b − 2m·v + m²·a). That may leave a variable in a alone. */
 function sheared(cone: Cone): Cone {
   const { legs, legs: [leg], factors } = cone;
-  for (const [a, b] of legs.length === 1 ? [factors, factors.toReversed()] : []) {
-    const m = ratio(leg, a);
-    const rest = combined(constant(leg.constant), constant(a.constant), -m);
+  for (const [a, b] of legs.length === 1 && isLinear(leg) ? [factors, factors.toReversed()] : []) {
+    const j = leg.ids.find((id) => a.ids.includes(id) && b.ids.includes(id));
+    if (j === undefined) break;
+    const m = leg.weights[leg.ids.indexOf(j)] / a.weights[a.ids.indexOf(j)];
+    const rest = combined(leg, a, -m);
     const other = combined(b, combined(leg, rest, 1), -m);
-    if (other.ids.length < b.ids.length) return { legs: [rest], factors: [a, other] };
+    const isShorter = rest.ids.length + other.ids.length <= leg.ids.length + b.ids.length;
+    if (isShorter && !other.ids.includes(j)) return { legs: [rest], factors: [a, other] };
   }
   return cone;
 }
