@@ -20,6 +20,7 @@ import { resolveGuards } from "./guards.ts";
 import { type Logic, LOGIC_NAME, LogicMaps } from "./maps.ts";
 import { Products } from "./products.ts";
 import { checkSize } from "./size.ts";
+import { tabulated } from "./tabulated.ts";
 
 const MOST_WARNINGS = 10;
 
@@ -71,17 +72,14 @@ export function* reformulate(
     objective,
     ...[...own, ...extension.guarded].map(({ sum }) => sum),
   ]);
-  const tabulated = <T extends { sum: Affine }>(holder: T): T => ({
-    ...holder,
-    sum: replaceIn(holder.sum, tables),
-  });
-  [objective, own, extension.guarded] = [
-    replaceIn(objective, tables),
-    own.map((condition) =>
-      keepsCone(extension, condition, tables) ? condition : tabulated(condition)
-    ),
-    extension.guarded.map(tabulated),
-  ];
+  if (tables.size) {
+    objective = tabulated(extension, objective, 1, tables);
+    own = own.map((row) => ({ ...row, sum: tabulated(extension, row.sum, wayOf(row), tables) }));
+    extension.guarded = extension.guarded.map((row) => ({
+      ...row,
+      sum: replaceIn(row.sum, tables),
+    }));
+  }
   if (convex) {
     [objective, own] = yield* rewriteProducts(extension, objective, own, convex, isUnique);
   }
@@ -118,28 +116,6 @@ export function* reformulate(
     wording: reworded(wording, extension.sources),
     warnings: [...extension.warnings].slice(0, MOST_WARNINGS),
   };
-}
-
-/** Whether a table would take the place of a cone's leg but not of its product, and so hide the cone. */
-function keepsCone(
-  { graph }: Extension,
-  condition: Condition,
-  tables: ReadonlyMap<number, Affine>,
-): boolean {
-  const way = wayOf(condition);
-  const { ids, weights } = condition.sum;
-  if (!way || !ids.some((id) => tables.has(id))) return false;
-  const isLeg = (id: number, k: number): boolean => {
-    const node = graph.node(id);
-    if (node?.op !== "pow" || way * weights[k] < 0 || node.params[0] <= 1) return false;
-    const inner = graph.soleNode(node.args[0]);
-    return inner?.op === "abs"
-      ? isLinear(inner.args[0])
-      : isLinear(node.args[0]) && isConvexEverywhere(node);
-  };
-  const rest = ids.filter((id, k) => !isLeg(id, k));
-  const op = rest.length === 1 && !tables.has(rest[0]) ? graph.node(rest[0])?.op : undefined;
-  return op === "product" || op === "pow";
 }
 
 /** The bounds that hold by the constraints that stay as they are. */
