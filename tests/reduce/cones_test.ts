@@ -154,3 +154,35 @@ Deno.test("logic on a leg's variable leaves the cone a cone", async () => {
     assertClose(objective, least - 10, 1e-5, cone);
   }
 });
+
+Deno.test("a cone that can be met only ever further out is infeasible", async () => {
+  const { status } = await Model.fromJSON({
+    variables: [
+      { name: "n", type: "integer", min: 2, max: 3 },
+      { name: "z", type: "binary" },
+      { name: "a", type: "continuous", min: 0 },
+      { name: "b", type: "continuous", min: 0, max: 5 },
+      { name: "idle", type: "continuous", min: 0 },
+      { name: "v", type: "continuous" },
+      { name: "r", type: "continuous" },
+      { name: "s", type: "continuous", min: 0 },
+    ],
+    minimize: "n^2 + 3*a + b",
+    constraints: [
+      ...["v^2 + r^2 <= s^2", "v == n", "r == (a - b)/2", "s == (a + b)/2"],
+      ...["b + idle == 4*z", "8*z + n < 3.5"],
+    ],
+  }).solve();
+  assert.equal(status, "infeasible");
+});
+
+Deno.test("logic on one variable of a convex quadratic leaves it convex", async () => {
+  const { objective } = await Model.fromJSON({
+    variables: ["m", "n"].map((name) => ({ name, type: "integer", min: -2, max: 2 })),
+    minimize: "(m - n - 1)^2 + (m - n - 1)*(3*m - 1.5) + (3*m - 1.5)^2 + 2*(m == 0)",
+  }).solve();
+  const values = [-2, -1, 0, 1, 2].flatMap((m, _, all) =>
+    all.map((n) => (m - n - 1) * (4 * m - n - 2.5) + (3 * m - 1.5) ** 2 + 2 * Number(m === 0))
+  );
+  assertClose(objective, Math.min(...values), 1e-9, "objective");
+});

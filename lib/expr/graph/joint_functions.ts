@@ -127,7 +127,7 @@ function quotient(u: Float64Array, p: Numbers): number {
 }
 
 /** A smaller denominator counts as this, which gives 0 at a cone's apex, also after rounding. */
-const LEAST_DENOMINATOR = 1e-14;
+export const LEAST_DENOMINATOR = 1e-14;
 
 const denominator = (s: number): number => Math.max(s, LEAST_DENOMINATOR);
 

@@ -141,6 +141,11 @@ function withSum(condition: Condition, sum: Affine): Condition {
   return sum === condition.sum ? condition : { ...condition, sum };
 }
 
+function quotientsIn(draft: Draft): Affine[] {
+  return Array.from(reachable(draft.graph.nodes, draft.sums()), (id) => draft.graph.node(id))
+    .flatMap((node) => node?.op === "quadOverLin" ? node.args : []);
+}
+
 /** Numbers the variables that are left from 0, so that kernels pay nothing for the others. */
 function compact(draft: Draft, wording: Wording): Canonical {
   const { written, graph: { nodes }, stages, peels, ceiling } = draft;
@@ -171,7 +176,7 @@ function compact(draft: Draft, wording: Wording): Canonical {
       },
       ...ceiling < Infinity && { ceiling },
     },
-    record: { nodes, kept, stages, peels },
+    record: { nodes, kept, stages, quotients: draft.hasRotated ? quotientsIn(draft) : [], peels },
     note: [
       ...stages.length ? [`folded ${counted(places.length - kept.length, "variable")}`] : [],
       ...peels.length ? [`took ${counted(peels.length, "function")} off the objective`] : [],

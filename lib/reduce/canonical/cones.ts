@@ -117,7 +117,7 @@ export function asRotated(draft: Draft, side: Side): Side[] | undefined {
   for (const sign of cone ? [1, -1] : []) {
     const [a, b] = cone!.factors.map((factor) => scale(factor, sign));
     if (draft.rangeOf(a)[0] > 0 || draft.rangeOf(b)[0] > 0) {
-      return sidesOfCone(draft, { legs: cone!.legs, factors: [a, b] });
+      return sidesOfCone(draft, { ...cone!, factors: [a, b] });
     }
   }
   return undefined;

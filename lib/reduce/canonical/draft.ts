@@ -40,6 +40,8 @@ export class Draft {
   readonly stages: Definitions[] = [];
   readonly peels: Peel[] = [];
   ceiling = Infinity;
+  /** Whether a cone was solved for other factors than those written. */
+  hasRotated = false;
   /** For messages: the written node that each new one stands for. */
   readonly sources: Map<number, number> = new Map();
   private tight?: { feasible: FeasibleRanges; prover: ConvexityProver };

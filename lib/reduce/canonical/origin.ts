@@ -1,9 +1,11 @@
 /** The way back from a canonical form to the model as written, for points and for objectives. */
+import { FEASIBILITY } from "../../base/tolerances.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import { type Interval, UNARY, type UnaryName, unaryRange } from "../../expr/graph/functions.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
-import { clamp, nearestIn } from "../../problem/domain.ts";
+import { LEAST_DENOMINATOR } from "../../expr/graph/joint_functions.ts";
+import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import { constantOf, type Formulation } from "../../problem/problem.ts";
 import type { Maps } from "../reduction.ts";
 
@@ -28,15 +30,25 @@ export interface Origin {
   readonly kept: Int32Array;
   /** In the order of elimination. */
   readonly stages: readonly Definitions[];
+  /** The leg and the divisor of each quotient that stands for a cone, in turn. */
+  readonly quotients: readonly Affine[];
   /** The functions taken off the objective, the innermost first. */
   readonly peels: readonly Peel[];
 }
 
 export function mapsOf(origin: Origin, written: Formulation, canonical: Formulation): Maps {
-  const { nodes, kept, peels } = origin;
+  const { nodes, kept, quotients, peels } = origin;
   const { domains, lower, upper } = written;
   const offset = constantOf(canonical);
   let stages: [variables: number[], tape: Tape][] | undefined;
+  let parts: Tape | undefined;
+  // A quotient stays finite at a divisor of 0. So far out, v² + r² ≤ s² would pass by rounding alone.
+  const dividesByZero = (point: Float64Array): boolean => {
+    (parts ??= new Tape(nodes, quotients)).evaluate(point);
+    return quotients.some((_, k) =>
+      k % 2 && parts!.output(k) <= LEAST_DENOMINATOR && parts!.output(k - 1) ** 2 > FEASIBILITY
+    );
+  };
   return {
     pointBack(x) {
       const point = new Float64Array(domains.length);
@@ -50,6 +62,9 @@ export function mapsOf(origin: Origin, written: Formulation, canonical: Formulat
         variables.forEach((j, k) =>
           point[j] = clamp(nearestIn(domains[j], tape.output(k)), lower[j], upper[j]) + 0
         );
+      }
+      if (quotients.length && dividesByZero(point)) {
+        domains.forEach((domain, j) => isDiscrete(domain) || (point[j] = NaN));
       }
       return point;
     },

@@ -22,6 +22,8 @@ const SAME_WEIGHT = 1e-14;
 export interface Cone {
   readonly legs: readonly Affine[];
   readonly factors: readonly [Affine, Affine];
+  /** Set if the factors are not those that were written. */
+  readonly isRotated?: boolean;
 }
 
 /** |v| ≤ s as a rotated cone, if variables cancel in s² − r² = (s − r)·(s + r) for some leg r. */
@@ -31,7 +33,7 @@ export function rotated(legs: readonly Affine[], axis: Affine): Cone | undefined
     if (!isLinear(leg) || !leg.ids.some((j) => held.has(j))) continue;
     const [a, b] = [combined(axis, leg, -1), combined(axis, leg, 1)];
     if (a.ids.length + b.ids.length < axis.ids.length + leg.ids.length) {
-      return { legs: legs.toSpliced(k, 1), factors: [a, b] };
+      return { legs: legs.toSpliced(k, 1), factors: [a, b], isRotated: true };
     }
   }
   return undefined;
@@ -47,7 +49,9 @@ function sheared(cone: Cone): Cone {
     const rest = combined(leg, a, -m);
     const other = combined(b, combined(leg, rest, 1), -m);
     const isShorter = rest.ids.length + other.ids.length <= leg.ids.length + b.ids.length;
-    if (isShorter && !other.ids.includes(j)) return { legs: [rest], factors: [a, other] };
+    if (isShorter && !other.ids.includes(j)) {
+      return { legs: [rest], factors: [a, other], isRotated: true };
+    }
   }
   return cone;
 }
@@ -66,6 +70,7 @@ function combined(a: Affine, b: Affine, factor: number): Affine {
 /** Convex sides that describe a cone, with the signs of its factors. */
 export function sidesOfCone(draft: Draft, written: Cone): Side[] {
   const cone = sheared(written);
+  if (cone.isRotated) draft.hasRotated = true;
   const [a, b] = divisorFirst(draft, cone);
   const legs = cone.legs.filter((leg) => !isConstant(leg) || leg.constant !== 0);
   // The sign of b follows from the rest, and is worth stating only if it is a bound.
