@@ -23,6 +23,7 @@ const ORDER = [
   "reduce/canonical",
   "reduce/lifted",
 
+  "reduce/symmetry",
   "reduce/steps",
   "reduce/chain",
   "relax",

@@ -1,6 +1,6 @@
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { FINE_FEASIBILITY } from "../base/tolerances.ts";
-import { type Affine, SumBuilder } from "../expr/graph/affine.ts";
+import { type Affine, isLinear, SumBuilder } from "../expr/graph/affine.ts";
 import type { Interval } from "../expr/graph/functions.ts";
 import type { Box, GraphNode } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
@@ -230,4 +230,12 @@ export function extentOf(formulation: Formulation): { variables: number; rows: n
 
 export function nearestToZero({ domains, lower, upper }: Space): Float64Array {
   return lower.map((low, j) => clamp(nearestIn(domains[j], 0), low, upper[j]));
+}
+
+/** Whether a condition says that some variables add up to 1, or with `mayBeNone`, to no more. */
+export function isOneHot({ sum, lower, upper, strict }: Condition, mayBeNone = false): boolean {
+  const [weight] = sum.weights;
+  const limit = weight > 0 ? upper : lower;
+  return sum.ids.length > 1 && !strict && limit - sum.constant === weight &&
+    (mayBeNone || lower === upper) && isLinear(sum) && sum.weights.every((own) => own === weight);
 }

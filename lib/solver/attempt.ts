@@ -6,6 +6,7 @@ import type { Context } from "../points/context.ts";
 import { Portfolio, type Searching } from "../points/finders/portfolio.ts";
 import { Incumbents } from "../points/incumbents/incumbents.ts";
 import type { Point } from "../points/incumbents/pool.ts";
+import type { Made } from "../points/local/annealing.ts";
 import { isDiscrete } from "../problem/domain.ts";
 import type { Formulation, Problem } from "../problem/problem.ts";
 import type { Method } from "../problem/record/result.ts";
@@ -34,6 +35,7 @@ import { type Start, useStart } from "./start.ts";
 export interface Opening {
   readonly written: Formulation;
   readonly wording: Wording;
+  readonly made: Made;
   readonly start?: Start;
   readonly resume?: SavedSearch;
   /** A written point that is known already. */
@@ -206,11 +208,11 @@ export class Attempt {
     trace.source = this.method;
     const engines = this.opening.suspects && GENERAL_ENGINES;
     const search = this.search = METHODS[this.method].search(context, this.plan, from, engines);
-    const { written } = this.opening;
+    const { written, made } = this.opening;
     const searchOf = (part: Context) => new LexSearch(part, { isQuiet: true });
     const task = search.work === undefined
       ? search.run()
-      : new Portfolio({ ...context, written, searchOf }, search as Searching).run();
+      : new Portfolio({ ...context, written, made, searchOf }, search as Searching).run();
     if (!(yield* until(task, () => this.isRefuted))) return;
     if (makeSearch && search.isUnbounded) {
       this.search = undefined;

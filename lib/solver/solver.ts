@@ -88,13 +88,14 @@ export class Solver {
     const { plan: { resume }, trace } = this;
     this.written = written;
     yield* this.fitToRuntime();
+    const opening = { written, wording, takesNorm: true, made: {} };
     const isSlow = written.domains.length >= SLOW_TO_PREPARE;
     if (isSlow && !start && !resume && METHODS[this.method].sideSearch) {
       trace.enter("heuristics");
-      this.known = yield* guessAsWritten(written);
+      this.known = yield* guessAsWritten(written, opening.made);
       if (this.known) trace.addStep(this.known, -Infinity);
     }
-    const opening = { written, wording, takesNorm: true };
+
     let fault = yield* this.conclude({ ...opening, start, resume });
     if (fault) {
       alarm.listener?.(fault);
@@ -153,7 +154,7 @@ export class Solver {
     }
     if (!attempt.isRefuted) yield* attempt.settleEdges();
     if (attempt.status === "infeasible") {
-      this.known ??= yield* findWitness(opening.written, opening.start?.values);
+      this.known ??= yield* findWitness(opening);
     }
     const fault = attempt.isRefuted
       ? "A feasible point beat a bound that had been proven."
@@ -222,9 +223,12 @@ export class Solver {
 }
 
 /** A feasible point that owes nothing to the chain: the start, or a guess. */
-function* findWitness(written: Formulation, start?: Float64Array): Task<Point | undefined> {
+function* findWitness({ written, made, start: given }: Opening): Task<Point | undefined> {
+  const start = given?.values;
   const objective = start && !start.some(Number.isNaN)
     ? new WayBack(written).checker.judge(start)
     : NaN;
-  return Number.isNaN(objective) ? yield* guessAsWritten(written) : { objective, values: start! };
+  return Number.isNaN(objective)
+    ? yield* guessAsWritten(written, made)
+    : { objective, values: start! };
 }

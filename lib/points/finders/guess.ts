@@ -4,13 +4,13 @@ import { type Formulation, nearestToZero } from "../../problem/problem.ts";
 import { WayBack } from "../../reduce/chain/way_back.ts";
 import { until } from "../../runtime/clock.ts";
 import type { Point } from "../incumbents/pool.ts";
-import { Annealer } from "../local/annealing.ts";
+import { Annealer, type Made } from "../local/annealing.ts";
 
 /** The local search may take this much work for each node, variable and condition. */
 const WORK_PER_LINE = 1000;
 
 /** Tries the point nearest to 0 and the corners, and then a short local search. The objective lacks its constant. */
-export function* guessAsWritten(written: Formulation): Task<Point | undefined> {
+export function* guessAsWritten(written: Formulation, made: Made): Task<Point | undefined> {
   const { nodes, domains, lower, upper, conditions } = written;
   if (lower.some((low, j) => low > upper[j])) return undefined;
   const { checker } = new WayBack(written);
@@ -27,7 +27,7 @@ export function* guessAsWritten(written: Formulation): Task<Point | undefined> {
     const point = judged(values);
     if (point) return point;
   }
-  const annealer = yield* Annealer.of(written);
+  const annealer = yield* Annealer.of(written, made);
   const run = annealer.run(WORK_PER_LINE * (nodes.length + domains.length + conditions.length));
   yield* until(run, () => annealer.bestObjective < Infinity);
   return annealer.bestObjective < Infinity ? judged(annealer.best) : undefined;

@@ -1,9 +1,9 @@
 import { effort } from "../../base/effort.ts";
 import { type Task, UNCOUNTED_WORK, WORK_PER_PAUSE } from "../../base/task.ts";
-import type { Finder, FinderMaker, FinderSite } from "../finder.ts";
 import type { Point } from "../incumbents/pool.ts";
-import { largeNeighbourhoods } from "../large/large_search.ts";
-import { localSearch } from "../local/local_search.ts";
+import type { Finder, FinderMaker, FinderSite } from "./finder.ts";
+import { largeNeighbourhoods } from "./large_search.ts";
+import { LocalSearch } from "./local_search.ts";
 
 /**
  * Runs the finders beside a search. Each earns credit from the search's work, at a rate that follows
@@ -12,7 +12,7 @@ import { localSearch } from "../local/local_search.ts";
 
 /** Every finder. */
 const FINDERS: readonly FinderMaker[] = [
-  localSearch,
+  (site) => new LocalSearch(site),
   largeNeighbourhoods,
 ];
 
@@ -20,22 +20,24 @@ const FINDERS: readonly FinderMaker[] = [
 const [HEAD_START, HEAD_START_WITHOUT_POINT] = [3e7, 1e7];
 /** From this many terms, variables and rows on, a relaxation takes too long to wait for. */
 const LARGE = 3000;
-/** A finder's work for each unit of the search's: at first, at most, and at least. */
-const [FIRST_SHARE, MOST_SHARE, LEAST_SHARE] = [0.3, 4, 0.015];
+/** A finder's work for each unit of the search's: at first, at most, and at most while the root is unsolved. */
+const [FIRST_SHARE, MOST_SHARE, MOST_BEFORE_ROOT] = [0.3, 1.5, 0.4];
+/** Each keeps the first share, and the second more once the search has done well over so much work. */
+const [LEAST_SHARE, LATE_SHARE, LATE] = [0.01, 0.15, 2e9];
 /** The finder of the best point keeps this share, however long it then fails. */
-const HOLDER_SHARE = 0.25;
+const HOLDER_SHARE = 0.3;
+/** A point adds this to the share, times the part of the gap that it closes. */
+const REWARD = 30;
+/** When a finder's work has doubled, what it had earned counts for 2 to the minus this. */
+const FORGETTING = 2.5;
 /** Shares are scaled down where the gap is below this, since there is little left to find. */
-const WIDE_GAP = 0.05;
-/** A run that closes this share of the gap is a full success. */
-const GOOD_GAIN = 0.02;
+const WIDE_GAP = 0.02;
 
 interface Account {
   readonly finder: Finder;
   share: number;
   credit: number;
   task?: Task<void>;
-  /** What the run under way has taken off the best objective. */
-  gain: number;
 }
 
 export interface Searching {
@@ -47,8 +49,9 @@ export interface Searching {
 export class Portfolio {
   private accounts?: Account[];
   private holder?: { account: Account; point: Point };
-  /** How far the gap is from closed, between 0 and 1, when it was last looked at. */
+  /** When it was last looked at: how wide the gap was, between 0 and 1, and the most that a share could be. */
   private urgency = 1;
+  private mostShare = MOST_BEFORE_ROOT;
   private lookedAt = 0;
 
   constructor(private readonly site: FinderSite, private readonly search: Searching) {}
@@ -80,23 +83,26 @@ export class Portfolio {
 
   /** True if some finder is due. */
   private earn(earned: number, work: number): boolean {
-    const { incumbents: { best } } = this.site;
+    const { incumbents: { best }, problem } = this.site;
     const accounts = this.accounts ??= FINDERS.flatMap((make) => make(this.site) ?? [])
-      .map((finder) => ({ finder, share: FIRST_SHARE, credit: 0, gain: 0 }));
-    if (work > this.lookedAt + 10 * WORK_PER_PAUSE) {
+      .map((finder) => ({ finder, share: FIRST_SHARE, credit: 0 }));
+    if (work > this.lookedAt + 3 * WORK_PER_PAUSE) {
       this.lookedAt = work;
-      this.urgency = best
-        ? Math.min(1, this.gap() / (WIDE_GAP * Math.abs(best.objective + this.site.problem.offset)))
-        : 1;
+      const width = best ? this.gap() / Math.abs(best.objective + problem.offset) : 1;
+      this.urgency = Math.sqrt(Math.min(1, width / WIDE_GAP) || 0);
+      if (this.search.openBound() > -Infinity) this.mostShare = MOST_SHARE;
     }
+    const late = LATE_SHARE * work / (work + LATE);
     let isDue = false;
     for (const account of accounts) {
       if (!best && !account.finder.findsFirst) continue;
-      const least = account === this.holder?.account && best === this.holder.point
-        ? HOLDER_SHARE
-        : 0;
-      const share = LEAST_SHARE + Math.max(least, account.share) * Math.sqrt(this.urgency || 0);
-      isDue = (account.credit += share * earned / effort.patience) > 0 || isDue;
+      const isHolder = !best || (account === this.holder?.account && best === this.holder.point);
+      const share = Math.min(
+        this.mostShare,
+        Math.max(account.share, isHolder ? HOLDER_SHARE : late),
+      );
+      account.credit += (LEAST_SHARE + share * this.urgency) * earned / effort.patience;
+      isDue ||= account.credit > 0;
     }
     return isDue;
   }
@@ -116,16 +122,9 @@ export class Portfolio {
         trace.source = finder.name;
         const step = (account.task ??= finder.run()).next();
         account.credit -= finder.work - before || UNCOUNTED_WORK;
-        if (incumbents.best !== best) {
-          account.gain += (best?.objective ?? Infinity) - incumbents.best!.objective;
-          this.holder = { account, point: incumbents.best! };
-          this.reward(account);
-        }
-        if (step.done) {
-          if (!account.gain) account.share *= finder.patience;
-          [account.task, account.gain] = [undefined, 0];
-          account.credit = Math.min(account.credit, 0);
-        }
+        account.share *= ((finder.trial + before) / (finder.trial + finder.work)) ** FORGETTING;
+        if (incumbents.best !== best) this.reward(account, best);
+        if (step.done) [account.task, account.credit] = [undefined, Math.min(account.credit, 0)];
         yield;
       }
     }
@@ -133,10 +132,12 @@ export class Portfolio {
     trace.source = source;
   }
 
-  private reward(account: Account): void {
+  private reward(account: Account, before?: Point): void {
     const { incumbents, problem } = this.site;
-    const room = Math.min(this.gap(), Math.abs(incumbents.best!.objective + problem.offset));
-    const success = Math.min(1, account.gain / (GOOD_GAIN * room)) || 0;
-    account.share = Math.max(account.share, MOST_SHARE * Math.sqrt(success));
+    const point = incumbents.best!;
+    const gain = (before?.objective ?? Infinity) - point.objective;
+    const room = Math.min(this.gap(), Math.abs(point.objective + problem.offset));
+    account.share = Math.min(2 * MOST_SHARE, account.share + REWARD * (gain / (gain + room) || 0));
+    this.holder = { account, point };
   }
 }

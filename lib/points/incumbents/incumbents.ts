@@ -22,6 +22,8 @@ export class Incumbents {
   /** The same by the points alone. The search has ended well if no region is left below it. */
   proven: number;
   onImprove?: (point: Point) => void;
+  /** The latest point of a relaxation that a search has cared to show. Finders may round it. */
+  relaxed?: Float64Array;
   /** Hears of each point that the model as written refuses. */
   onRefuse?: (x: Float64Array) => void;
   private readonly pool: Pool;

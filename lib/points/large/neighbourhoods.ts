@@ -1,5 +1,6 @@
 import { shuffled } from "../../base/random.ts";
 import { clamp } from "../../problem/domain.ts";
+import { freeVariables } from "../../problem/problem.ts";
 import type { Surroundings } from "./surroundings.ts";
 
 /** The ways of choosing which variables to free around a point. */
@@ -17,11 +18,19 @@ const BREADTH = 8;
 
 /** Every kind of neighbourhood. */
 export const NEIGHBOURHOODS: readonly Neighbourhood[] = [
+  noChoices,
   nearInRows,
   heldNearInRows,
   (...args) => slicesOfAxis(...args, true),
   (...args) => slicesOfAxis(...args, false),
 ];
+
+/** Only the variables that are always free, which a local search leaves rough. */
+function noChoices({ choices, isChoice, problem }: Surroundings): Uint8Array | undefined {
+  return choices.length < freeVariables(problem).length
+    ? new Uint8Array(isChoice.length)
+    : undefined;
+}
 
 /** Variables that are near each other in the graph of rows. */
 function nearInRows(

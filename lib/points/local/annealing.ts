@@ -20,6 +20,7 @@ import { LocalState } from "./state.ts";
 
 /** A run's target starts at most at the first, and at least at the second. It falls by the third. */
 const [HOTTEST, COLDEST, COOLING] = [0.4, 1e-4, 300];
+const COLD = 1e-3;
 /** A run has frozen once it is within this share of its whole fall. The next starts about this many times hotter. */
 const [FROZEN, REHEATING] = [0.05, 20];
 /** A change in penalty says little for the kind of move that made it, as the search soon undoes it. */
@@ -34,6 +35,11 @@ const DECAY = 0.97;
 /** Penalties stay within these multiples of a usual change in the objective. */
 const [LEAST_PENALTY, MOST_PENALTY] = [1e-3, 1e7];
 const SAMPLE_MOVES = 100;
+
+/** Where one solve keeps what it has laid out. */
+export interface Made {
+  annealer?: Annealer;
+}
 
 export class Annealer {
   /** The best feasible point of the last run, in the written variables, and its objective. */
@@ -51,14 +57,16 @@ export class Annealer {
   /** Whether the standing point is the best, and has yet to be copied. */
   private isAtBest = false;
 
-  static *of(written: Formulation): Task<Annealer> {
+  /** A first guess and the search that follows share one. */
+  static *of(written: Formulation, made: Made): Task<Annealer> {
+    if (made.annealer) return made.annealer;
     const model = localModelOf(written);
     yield;
     const circuit = new Circuit(model);
     yield;
     const links = new Links(circuit);
     yield;
-    return new Annealer(written, circuit, links);
+    return made.annealer = new Annealer(written, circuit, links);
   }
 
   private constructor(written: Formulation, circuit: Circuit, private readonly links: Links) {
@@ -97,10 +105,10 @@ export class Annealer {
     this.load([...x, ...choices]);
   }
 
-  /** One run, of about this much work. `best` is true at each pause. */
-  *run(work: number): Task<void> {
+  /** One run, of about this much work. `best` is true at each pause. A cold run only mends its start, and descends. */
+  *run(work: number, isCold = false): Task<void> {
     const { state } = this;
-    const [started, first] = [state.work, this.firstTarget];
+    const [started, first] = [state.work, isCold ? COLD : this.firstTarget];
     const course: [target: number, cost: number][] = [];
     this.bestObjective = Infinity;
     this.noteBest();
@@ -115,7 +123,7 @@ export class Annealer {
     }
     this.copyBest();
 
-    if (this.bestObjective < Infinity) this.reheat(course);
+    if (this.bestObjective < Infinity && !isCold) this.reheat(course);
     // Updated sums drift.
     this.load(state.values.slice(0, state.circuit.model.domains.length));
   }

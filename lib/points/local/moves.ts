@@ -1,6 +1,7 @@
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { ABS, ALL, AT_MOST, FOLLOWER, IS_ZERO, MAX, SQUARE } from "./circuit.ts";
+import { Hubs } from "./hubs.ts";
 import type { Links } from "./links.ts";
 import { Repairer, type Style } from "./repair.ts";
 import type { LocalState } from "./state.ts";
@@ -56,6 +57,7 @@ export class Moves {
     this.repairer = new Repairer(state, links, random);
     const kindsOf = (seed: () => boolean, styles: Style[]): Kind[] =>
       styles.map((style) => ({ seed, style, work: 1, trials: 1, flux: 0, reach: 0 }));
+    const hubs = Hubs.of(state, links, this.repairer);
     const hasPeaks = timing !== undefined || tiltSlots.some((slot) => slot >= 0);
     this.kinds = [
       ...kindsOf(() => this.nudge(this.anyVariable()), [
@@ -69,6 +71,7 @@ export class Moves {
       ...kindsOf(() => this.swapValues(), [PLAIN]),
       ...kindsOf(() => this.descend(objective, -NUDGE), hasPeaks ? [PLAIN, EJECTING] : []),
       ...kindsOf(() => this.reorder(), sequences.length ? [PLAIN] : []),
+      ...kindsOf(() => hubs!.propose(random), hubs ? [PLAIN, MENDING] : []),
     ];
     this.focused = kindsOf(() => this.mendBroken(), [PLAIN, EJECTING, MENDING, THOROUGH]);
     this.deal();

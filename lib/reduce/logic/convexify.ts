@@ -7,7 +7,10 @@ import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { largeDiagonal } from "../../algebra/dense/diagonal.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
+import { Tape } from "../../expr/calculus/tape.ts";
 import { type Affine, constant, scale, shift, term } from "../../expr/graph/affine.ts";
+import { Ranges } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { expandQuadratic, type QuadraticTerm } from "../../expr/graph/quadratic.ts";
 import { BILINEAR, total } from "../../expr/lower/algebra.ts";
 import type { Extension, Way } from "./extension.ts";
@@ -15,6 +18,8 @@ import type { Extension, Way } from "./extension.ts";
 const MOST_VARIABLES = 400;
 /** With fewer products for each variable, a binary for each gives the better bound. */
 const DENSE = 4;
+/** More would make an LP too large to be of use, whatever its bound. */
+const MOST_PRODUCTS = 10_000;
 /** Each pass takes up what the one before left of the diagonal. */
 const PASSES = 2;
 /** A squared equation outweighs the quadratic by this factor. */
@@ -113,4 +118,25 @@ function squaredEquations(
     const form = shift(sum, -level);
     return scale(graph.apply("product", [form, form], BILINEAR), weight);
   });
+}
+
+/**
+ * Whether a binary for each product is sure to give the better bound. It gives at least the floor of the
+ * products' ranges, and the convex form at most its value at a point that shares each sum out evenly.
+ */
+export function losesToLinearisation(
+  extension: Extension,
+  products: Affine,
+  convex: Affine,
+): boolean {
+  const { graph, box, written } = extension;
+  const x = Float64Array.from(box.lower, (low, j) => (low + box.upper[j]) / 2);
+  for (const { sum: { ids, weights, constant }, lower, upper } of written.conditions) {
+    if (lower < upper || !ids.every((j, k) => j < FIRST_NODE && weights[k] === weights[0])) {
+      continue;
+    }
+    for (const j of ids) x[j] = (lower - constant) / weights[0] / ids.length;
+  }
+  return products.ids.length <= MOST_PRODUCTS &&
+    new Tape(graph.nodes, [convex]).evaluate(x) < new Ranges(graph.nodes, box).ofSum(products)[0];
 }

@@ -102,7 +102,7 @@ export function* withSwitchesAsRows(
   return {
     ...problem,
     switches: undefined,
- upper: problem.upper.map((high, j) => images.has(j) ? 0 : high),
+    upper: problem.upper.map((high, j) => images.has(j) ? 0 : high),
     conditions: problem.conditions.map((own) => ({ ...own, sum: replaceIn(own.sum, images) })),
     rows: rows.map((row) =>
       withFineness(

@@ -27,7 +27,7 @@ import { FALSE, not, TRUE } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/lower/algebra.ts";
 import { CONTINUOUS, INTEGERS } from "../../problem/domain.ts";
 import { grainOf } from "../rows/grain.ts";
-import { convexifyingDiagonal, suitsDiagonal } from "./convexify.ts";
+import { convexifyingDiagonal, losesToLinearisation, suitsDiagonal } from "./convexify.ts";
 import type { Extension, Way } from "./extension.ts";
 
 export class Products {
@@ -113,10 +113,9 @@ export class Products {
       )
     ) {
       const scaled = terms.map((own) => ({ ...own, weight: way * own.weight }));
-      return total([
-        sumOf(terms),
-        scale(yield* convexifyingDiagonal(extension, scaled, scale(rest, way)), way),
-      ]);
+      const added = yield* convexifyingDiagonal(extension, scaled, scale(rest, way));
+      const convex = total([sumOf(scaled), added]);
+      if (!losesToLinearisation(extension, sumOf(scaled), convex)) return scale(convex, way);
     }
     for (const [j, factor] of products) {
       const product = yield* this.times(j, (value) => value, factor, way);

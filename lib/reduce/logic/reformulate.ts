@@ -8,6 +8,7 @@ import { done, type Task } from "../../base/task.ts";
 import { type Affine, isLinear, replaceIn, shift } from "../../expr/graph/affine.ts";
 import { type Graph, holdsLogic, isConvexEverywhere, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { isPredicate } from "../../expr/graph/logic_functions.ts";
 import { isTruth } from "../../expr/graph/truth.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Condition, Formulation, Region } from "../../problem/problem.ts";
@@ -118,12 +119,13 @@ export function* reformulate(
   };
 }
 
-/** The bounds that hold by the constraints that stay as they are. */
+/** The bounds that hold by the constraints that stay as they are, and by those that only count truth values. */
 function plainBounds(written: Formulation): Region {
   const { nodes, conditions } = written;
   const isPlain = (id: number, weight: number) => {
     const node = nodes[id - FIRST_NODE];
-    return !node || (weight > 0 && isConvexEverywhere(node) && node.args.every(isLinear));
+    return !node || isPredicate(node.op) ||
+      (weight > 0 && isConvexEverywhere(node) && node.args.every(isLinear));
   };
   const sides = conditions.flatMap(({ sum, lower, upper }) =>
     upper < Infinity && lower === -Infinity && !isLinear(sum) &&

@@ -15,6 +15,8 @@ const ROUNDS = 3;
 const LP_BUDGET = 3e6;
 /** The same where there is a bound already. */
 const TIGHTENING_BUDGET = 3e5;
+/** Tightening ends after this many programs in a row that each gain less than this share. */
+const [MOST_MISSES, LEAST_GAIN] = [6, 0.2];
 
 /** `sides` are at most 0. Nothing if no point is left. */
 export function impliedBounds(
@@ -79,16 +81,18 @@ export function* greatestOver(
   const linked = new Set(rows.flatMap(({ ids }) => ids.length > 1 ? ids : []));
   const cost = rows.reduce((count, { ids }) => count + ids.length, box.lower.length);
   const result: number[] = [];
-  for (let k = 0, work = 0; k < sums.length; k++) {
+  for (let k = 0, work = 0, misses = 0; k < sums.length; k++) {
     const sum = sums[k];
     result.push(ranges.ofSum(sum)[1]);
     const isLoose = (j: number, at: number) =>
       !linked.has(j) && !Number.isFinite((sum.weights[at] > 0 ? box.upper : box.lower)[j]);
     if (
-      result[k] < loose || sum.ids.some(isLoose) ||
+      result[k] < loose || (result[k] < Infinity && misses >= MOST_MISSES) ||
+      sum.ids.some(isLoose) ||
       (work += cost) > (result[k] < Infinity ? TIGHTENING_BUDGET : LP_BUDGET)
     ) continue;
     const { bound } = yield* minimise({ ...scale(sum, -1), constant: 0 }, box);
+    misses = sum.constant - bound < (1 - LEAST_GAIN) * result[k] ? 0 : misses + 1;
     if (Number.isFinite(bound)) result[k] = Math.min(result[k], sum.constant - bound);
   }
   return result;

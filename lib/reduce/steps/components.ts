@@ -48,8 +48,10 @@ export function* splitIntoParts(problem: Problem): Task<Split | undefined> {
   // Variables that nothing holds are components too, so it is rows and terms that measure one.
   const linked = [...rows, ...curved.map(({ sum }) => sum)].map(({ ids }) => ids)
     .concat(cost.sum.ids.filter((id) => id >= FIRST_NODE).map((id) => [id]));
-  const sizes = Array.from(groupBy(linked, (ids) => links.find(Math.max(0, join(ids)))).values(), (own) =>
-    own.reduce((sum, { length }) => sum + length, 0));
+  const sizes = Array.from(
+    groupBy(linked, (ids) => links.find(Math.max(0, join(ids)))).values(),
+    (own) => own.reduce((sum, { length }) => sum + length, 0),
+  );
   const whole = sizes.reduce((a, b) => a + b, 0);
   if (sizes.length < 2 || sizes.some((size) => size > LARGEST_SHARE * whole)) return undefined;
   const count = Math.min(components.length, MOST_PARTS);

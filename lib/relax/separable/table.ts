@@ -37,7 +37,9 @@ export function* tabulate(problem: Problem): Task<Separable | undefined> {
   const supports = new Supports(problem);
   const isSeparable = [cost, ...curved].every((fn) => supports.isSeparable(fn));
   const counts = domains.map((domain, j) => countIn(domain, problem.lower[j], problem.upper[j]));
-  if (!isSeparable || !(counts.reduce((a, b) => a + b, 0) * width <= MOST_NUMBERS)) return undefined;
+  if (!isSeparable || !(counts.reduce((a, b) => a + b, 0) * width <= MOST_NUMBERS)) {
+    return undefined;
+  }
 
   const starts = new Int32Array(counts.length + 1);
   counts.forEach((count, j) => starts[j + 1] = starts[j] + count);

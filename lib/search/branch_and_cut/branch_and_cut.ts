@@ -13,7 +13,7 @@ import { withCompression } from "../../reduce/lifted/compression.ts";
 import { withDiagonals } from "../../reduce/lifted/diagonal.ts";
 import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
 import { reduce } from "../../reduce/presolve/changes.ts";
-import { presolve } from "../../reduce/presolve/presolve.ts";
+import { presolve, SETUP_WORK } from "../../reduce/presolve/presolve.ts";
 import { bindingCuts } from "../../relax/cuts/cut_pool.ts";
 import { IntegerCuts } from "../../relax/cuts/integer_cuts.ts";
 import { type Relaxation, ROOT_EFFORT, type Verdict } from "../../relax/cuts/relaxation.ts";
@@ -124,6 +124,7 @@ export class BranchAndCut implements NodeSearch, Role {
 
   *atFractional(): Task<boolean> {
     const { finder, tree, context: { trace, incumbents } } = this;
+    if (tree!.nodes % SAMPLE_NODES === SAMPLE_NODES - 1) this.showPoint();
     const isWanted = this.isStrengthened ||
       (incumbents.cutoff === Infinity && tree!.nodes > PATIENT_NODES);
     if (!isWanted || !finder.isDue()) return false;
@@ -161,14 +162,19 @@ export class BranchAndCut implements NodeSearch, Role {
     }
   }
 
+  private showPoint(): void {
+    this.context.incumbents.relaxed = this.workspace.program.pointOf(this.workspace.point());
+  }
+
   private translated(): Translation {
     return this.translation ??= new Translation(this.context.problem, this.workspace.program);
   }
 
-  private hasOutgrown({ queue }: TreeSearch): boolean {
+  private hasOutgrown({ queue, nodes }: TreeSearch): boolean {
     const { work, program: { cost, rows } } = this.workspace;
     const budget = effort.plainWork + effort.plainWorkPerLine * (cost.length + rows.length);
-    if (work < budget) return false;
+    // The look below takes as long as the queue is.
+    if (work < budget || nodes % (1 + (queue.size >> 4)) > 0) return false;
     // A node at depth d stands for about 2^-d of the tree.
     const left = queue.all().reduce(
       (share, { depth, bound }) => share + (bound < this.workspace.cutoff ? 2 ** -depth : 0),
@@ -218,7 +224,7 @@ export class BranchAndCut implements NodeSearch, Role {
     trace.enter("presolve");
     const presolved = program && (yield* presolve(program, this.keepsChoices));
     if (!presolved) return false;
- this.otherWork = this.work + SETUP_WORK * (program.cost.length + program.rows.length);
+    this.otherWork = this.work + SETUP_WORK * (program.cost.length + program.rows.length);
     this.workspace = new Workspace(context, presolved, incumbents.account);
     this.finder = new PointFinder(this.workspace);
     this.translation = undefined;
@@ -245,6 +251,7 @@ export class BranchAndCut implements NodeSearch, Role {
       verdict = yield* work();
       this.rising = undefined;
       this.rootBound = Math.max(this.rootBound, relaxation.bound);
+      if (verdict === "fractional" && phase !== "heuristics") this.showPoint();
       trace.sample(incumbents.boundWith(this.openBound()));
     }
     if (

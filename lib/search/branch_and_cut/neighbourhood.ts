@@ -11,7 +11,7 @@ import { BoundAccount } from "../../points/incumbents/account.ts";
 import { ceilIn, clamp, floorIn, nearestIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
 import { reduce } from "../../reduce/presolve/changes.ts";
-import { presolve } from "../../reduce/presolve/presolve.ts";
+import { presolve, SETUP_WORK } from "../../reduce/presolve/presolve.ts";
 import { bindingCuts } from "../../relax/cuts/cut_pool.ts";
 import type { Heuristic } from "../heuristics/heuristic.ts";
 import { Workspace } from "../node/workspace.ts";

@@ -4,6 +4,7 @@ import { CHAIN, ONE_ROW } from "./dynamic_programs.ts";
 import type { Engine } from "./engine.ts";
 import { IDLE_ROWS } from "./idle_rows.ts";
 import { PRICED_CHAIN } from "./priced_chain.ts";
+import { SYMMETRY } from "./symmetry.ts";
 import { BRANCH_AND_CUT, DENSE_TREE, ENUMERATION, SWITCHES_AS_ROWS } from "./trees.ts";
 
 /** Every engine of method "lex". Of those with the same cost, the earlier is asked first. */
@@ -15,6 +16,7 @@ export const ENGINES: readonly Engine[] = [
   ENUMERATION,
   DENSE_TREE,
   COMPONENTS,
+  SYMMETRY,
   IDLE_ROWS,
   SWITCHES_AS_ROWS,
   BRANCH_AND_CUT,

@@ -6,12 +6,12 @@ import { Trace } from "../../problem/record/trace.ts";
 import { propagateSwitches, Propagator } from "../../reduce/rows/propagation.ts";
 import { mayRestrict, restrict } from "../../reduce/steps/restriction.ts";
 import { until } from "../../runtime/clock.ts";
-import type { Finder, FinderSite } from "../finder.ts";
 import { BoundAccount } from "../incumbents/account.ts";
 import { PartIncumbents } from "../incumbents/part.ts";
 import type { Point } from "../incumbents/pool.ts";
-import { type Neighbourhood, NEIGHBOURHOODS } from "./neighbourhoods.ts";
-import { Surroundings } from "./surroundings.ts";
+import { type Neighbourhood, NEIGHBOURHOODS } from "../large/neighbourhoods.ts";
+import { Surroundings } from "../large/surroundings.ts";
+import type { Finder, FinderSite } from "./finder.ts";
 
 /**
  * Adaptive large neighbourhood search (Hendel, 2022). Most discrete variables are held at the best
@@ -49,7 +49,7 @@ export function largeNeighbourhoods(site: FinderSite): Finder | undefined {
 class LargeSearch implements Finder {
   readonly name = "large neighbourhood";
   readonly findsFirst = false;
-  readonly patience = 0.88;
+  readonly trial = 5 * LEAST_BUDGET;
   work = 0;
   private readonly problem: Problem;
   private readonly random = seededRandom(3);
@@ -63,16 +63,15 @@ class LargeSearch implements Finder {
   }
 
   *run(): Task<void> {
-    const { problem, random, site: { incumbents } } = this;
+    const { random, site: { incumbents } } = this;
     const { around, kinds } = this.made ??= this.setUp();
     const best = incumbents.best!;
-    if (best !== this.polished && around.choices.length < freeVariables(problem).length) {
-      yield* this.searchWith(new Uint8Array(around.isChoice.length), best);
-      return void (this.polished = incumbents.best);
-    }
     const kind = this.pick(kinds);
     const isFreed = kind.choose(around, best.values, kind.share, random);
-    if (!isFreed) return void kinds.splice(kinds.indexOf(kind), Number(kinds.length > 1));
+    if (!isFreed) return void kinds.splice(kinds.indexOf(kind), 1);
+    if (best === this.polished && !isFreed.includes(1)) {
+      return void (kind.work += this.made.setupWork);
+    }
     const started = this.work;
     const { isDone, gain } = yield* this.searchWith(isFreed, best);
     if (!isDone) kind.share /= RESIZING;
@@ -80,7 +79,7 @@ class LargeSearch implements Finder {
     kind.gain = MEMORY * kind.gain + gain;
     kind.work = MEMORY * kind.work + this.work - started;
     this.failures = gain ? 0 : this.failures + 1;
-    if (gain) this.polished = incumbents.best;
+    if (isDone) this.polished = gain ? incumbents.best : best;
   }
 
   private setUp(): NonNullable<LargeSearch["made"]> {

@@ -1,8 +1,9 @@
-import type { Task } from "../base/task.ts";
-import type { Formulation } from "../problem/problem.ts";
-import type { Context } from "./context.ts";
+import type { Task } from "../../base/task.ts";
+import type { Formulation } from "../../problem/problem.ts";
+import type { Context } from "../context.ts";
+import type { Made } from "../local/annealing.ts";
 
-/** What a finder is: a search for points that runs beside every engine, and proves nothing. `finders/portfolio.ts` lists them. */
+/** What a finder is: a search for points that runs beside every engine, and proves nothing. `portfolio.ts` lists them. */
 
 export interface Finder {
   /** For the steps that it finds. */
@@ -11,8 +12,8 @@ export interface Finder {
   readonly work: number;
   /** Whether it can run while there is no point. */
   readonly findsFirst: boolean;
-  /** A run that fails leaves it this much of its share. One with long runs has had its chance sooner. */
-  readonly patience: number;
+  /** About how much work it needs to show whether it is of use. */
+  readonly trial: number;
   /** One run. It offers what it finds. */
   run(): Task<void>;
 }
@@ -20,6 +21,7 @@ export interface Finder {
 export interface FinderSite extends Context {
   /** The model as written, with its declared bounds. */
   readonly written: Formulation;
+  readonly made: Made;
   /** A search of method "lex", for a part of the problem. */
   searchOf(context: Context): { readonly work: number; run(): Task<void> };
 }

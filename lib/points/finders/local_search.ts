@@ -1,0 +1,93 @@
+import { effort } from "../../base/effort.ts";
+import type { Task } from "../../base/task.ts";
+import { DISCRETE_GAP } from "../../base/tolerances.ts";
+import { clamp, nearestIn } from "../../problem/domain.ts";
+import { Annealer } from "../local/annealing.ts";
+import type { Finder, FinderSite } from "./finder.ts";
+
+/** The local search as a finder. Runs from the best point grow ever longer. Between them, short ones mend the rounded point of a relaxation. */
+
+/** The first run takes this much work, and this much for each variable that it chooses. */
+const [FIRST_RUN, FIRST_RUN_PER_VARIABLE] = [3e6, 700];
+const GROWTH = 1.4;
+/** Laying it out takes this much work for each node, variable and condition. */
+const LAYOUT_WORK = 400;
+/** A point is checked after this much work for each of those, so that checking takes a small share. */
+const OFFER_WORK = 100;
+
+export class LocalSearch implements Finder {
+  readonly name = "local search";
+  readonly findsFirst = true;
+  readonly trial: number;
+  private readonly size: number;
+  private annealer?: Annealer;
+  private otherWork = 0;
+  private length = 0;
+  /** The last relaxed point that was tried, and how many runs pass before the next is. */
+  private rounded?: Float64Array;
+  private wait = 0;
+  private waited = 0;
+
+  constructor(private readonly site: FinderSite) {
+    const { nodes, domains, conditions } = site.written;
+    this.size = nodes.length + domains.length + conditions.length;
+    this.trial = 3 * (FIRST_RUN + LAYOUT_WORK * this.size);
+  }
+
+  get work(): number {
+    return this.otherWork + (this.annealer?.work ?? 0);
+  }
+
+  *run(): Task<void> {
+    const { written, made, incumbents, incumbents: { relaxed } } = this.site;
+    if (!this.annealer) {
+      const earlier = made.annealer?.work ?? -LAYOUT_WORK * this.size;
+      this.annealer = yield* Annealer.of(written, made);
+      this.otherWork = -earlier;
+    }
+    const { annealer } = this;
+    const first = (FIRST_RUN + FIRST_RUN_PER_VARIABLE * annealer.size) *
+      Math.min(1, 1e3 * effort.patience);
+    if (relaxed !== this.rounded && this.waited++ >= this.wait) {
+      annealer.moveTo(this.roundedAsWritten(this.rounded = relaxed!));
+      const isBetter = yield* this.anneal(2 * first + this.length / 4, true);
+      [this.wait, this.waited] = [isBetter ? 0 : this.wait + 1, 0];
+      return;
+    }
+    if (incumbents.best) annealer.moveTo(incumbents.asWritten(incumbents.best).values);
+    yield* this.anneal(this.length = GROWTH * this.length || first, false);
+  }
+
+  private roundedAsWritten(x: Float64Array): Float64Array {
+    const { written: { domains, lower, upper, semicontinuous = [] }, incumbents: { way } } =
+      this.site;
+    const point = way.pointBack(x).slice(0, domains.length)
+      .map((value, j) => clamp(nearestIn(domains[j], value || 0), lower[j], upper[j]));
+    for (const { variable: j, low, high } of semicontinuous) {
+      const nearest = clamp(point[j], low, high);
+      point[j] = Math.abs(nearest - point[j]) < Math.abs(point[j]) ? nearest : 0;
+    }
+    return point;
+  }
+
+  /** True if it found a better point. */
+  private *anneal(length: number, isCold: boolean): Task<boolean> {
+    const [annealer, { incumbents, incumbents: { way } }] = [this.annealer!, this.site];
+    let [offered, offeredAt, isBetter] = [Infinity, -Infinity, false];
+    const offer = (): void => {
+      const [{ bestObjective }, { best }] = [annealer, incumbents];
+      const known = Math.min(offered, best ? way.boundBack(best.objective) : Infinity);
+      if (!(bestObjective < known - DISCRETE_GAP * Math.abs(bestObjective))) return;
+      [offered, offeredAt] = [bestObjective, annealer.work];
+      incumbents.offer(way.pointForth(annealer.best));
+      this.otherWork += OFFER_WORK / 5 * this.size;
+      isBetter ||= incumbents.best !== best;
+    };
+    for (const _ of annealer.run(length, isCold)) {
+      if (annealer.work > offeredAt + OFFER_WORK * this.size) offer();
+      yield;
+    }
+    offer();
+    return isBetter;
+  }
+}
