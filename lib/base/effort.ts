@@ -10,6 +10,8 @@ export const effort = {
   takesDense: true,
   /** The cost of each engine is multiplied by this, so that a smaller figure has them all join sooner. */
   patience: 1,
+  /** The work that finders earn is multiplied by this. They start sooner as it grows, and at 0 never. */
+  finders: 1,
   /** The plain tree may take this much work, and this much for each row and column. */
   plainWork: 2e7,
   plainWorkPerLine: 1e4,

@@ -5,6 +5,7 @@ export const EAGER: typeof effort = {
   largeSeparable: 3,
   takesDense: false,
   patience: 1,
+  finders: 1,
   plainWork: 0,
   plainWorkPerLine: 0,
   restartShare: 0,

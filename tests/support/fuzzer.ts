@@ -90,6 +90,6 @@ export async function fuzz(seed: number, timeLimit: number): Promise<Outcome> {
     : "logic";
   const work = () => FAMILIES[family](seed, timeLimit);
   // Engines that race may hide each other's faults, so only half the eager searches have them all join.
-  const settings = { ...EAGER, patience: (seed / 20) & 1 ? 1e-6 : 1 };
+  const settings = (seed / 20) & 1 ? { ...EAGER, patience: 1e-6, finders: 1e5 } : EAGER;
   return { seed, family, isEager, ...await (isEager ? eagerly(work, settings) : work()) };
 }

@@ -46,8 +46,7 @@ export class LocalSearch implements Finder {
       this.otherWork = -earlier;
     }
     const { annealer } = this;
-    const first = (FIRST_RUN + FIRST_RUN_PER_VARIABLE * annealer.size) *
-      Math.min(1, 1e3 * effort.patience);
+    const first = (FIRST_RUN + FIRST_RUN_PER_VARIABLE * annealer.size) / Math.sqrt(effort.finders);
     if (relaxed !== this.rounded && this.waited++ >= this.wait) {
       annealer.moveTo(this.roundedAsWritten(this.rounded = relaxed!));
       const isBetter = yield* this.anneal(2 * first + this.length / 4, true);

@@ -71,7 +71,7 @@ export class Portfolio {
           : size < LARGE
           ? HEAD_START_WITHOUT_POINT
           : 0;
-        if (this.accounts || work >= headStart * effort.patience) {
+        if (this.accounts || work * effort.finders > headStart) {
           if (this.earn(earned, work)) yield* this.spend();
         }
         yield step.value;
@@ -101,7 +101,8 @@ export class Portfolio {
         this.mostShare,
         Math.max(account.share, isHolder ? HOLDER_SHARE : late),
       );
-      account.credit += (LEAST_SHARE + share * this.urgency) * earned / effort.patience;
+      account.credit += (LEAST_SHARE + share * this.urgency) * earned *
+        Math.min(effort.finders, 10);
       isDue ||= account.credit > 0;
     }
     return isDue;

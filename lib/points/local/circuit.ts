@@ -52,8 +52,8 @@ const KINDS: Partial<Record<string, number>> = {
   all: ALL,
 };
 
-/** Beside other costs, the terms that break plateaus count for this share, so that they bias little. */
-const FAINT_TILT = 0.1;
+/** Beside other costs, the terms that break plateaus count for this share, so that they bias less. */
+const FAINT_TILT = 0.4;
 /** A strict condition is kept by this share of its weights. */
 const STRICTLY = 1e-7;
 

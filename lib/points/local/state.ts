@@ -25,6 +25,8 @@ const NEAR = 1e-9;
 const SPREAD = 1.5;
 /** A node of this size counts as undefined, as it would take all the digits of the sums that read it. */
 const VAST = 1e14;
+/** A count that is half full costs a quarter of this more than one that is full. */
+const COUNT_TILT = 2.5;
 const LEAST_MISS = 0.1;
 const CLASH_TABLE = 4096;
 /** What a cell costs, beside the sums that it reads. */
@@ -353,7 +355,7 @@ export class LocalState {
     let squares = 0;
     if (fullness > 0) {
       for (let s = from; s < to; s++) total += Math.max(0, sums[s]);
-      return total < fullness ? total / fullness * (1 - total / fullness) : 0;
+      return total < fullness ? COUNT_TILT * total / fullness * (1 - total / fullness) : 0;
     }
     const top = sums[this.largestOf(from, to)];
     for (let s = from; s < to; s++) {

@@ -20,6 +20,8 @@ import { type Role, TreeSearch } from "./tree_search.ts";
 
 /** The tree stops after this many nodes. */
 const MOST_NODES = 300;
+/** A root of this much work is slow, and a point this far from its bound is poor. */
+const [SLOW_ROOT, POOR_GAP] = [3e7, 0.1];
 /** A search that proves nothing. */
 const HEURISTIC_ROLE: Role = {
   firstChoices: new Set(),
@@ -29,17 +31,23 @@ const HEURISTIC_ROLE: Role = {
   count() {},
 };
 
-export function nearbySearch(workspace: Workspace): Heuristic {
+/** One that `isEarly` leaves the best point aside, and runs only where LPs are slow and that point is poor. */
+export function nearbySearch(workspace: Workspace, isEarly: boolean): Heuristic {
   const { context, program, relaxation: { pool } } = workspace;
   const leastWork = SETUP_WORK * (program.cost.length + program.rows.length);
   return {
     name: "neighbourhood of the LP",
-    rootRuns: 1,
-    share: effort.neighbourhoodShare,
+    isEarly,
+    rootRuns: Number(!isEarly),
+    share: isEarly ? 0 : effort.neighbourhoodShare,
     leastWork,
     usesLp: false,
     *run(budget, around) {
-      const box = neighbourhoodOf(workspace, around);
+      const { cutoff, work, relaxation: { level } } = workspace;
+      if (isEarly && (work < SLOW_ROOT || cutoff - level < POOR_GAP * Math.abs(cutoff))) {
+        return undefined;
+      }
+      const box = neighbourhoodOf(workspace, around, isEarly ? undefined : workspace.bestChoice());
       if (!box) return undefined;
       const reduced = reduce(program, { ...box, rows: program.rows.concat(bindingCuts(pool)) });
       const part = reduced && (yield* presolve(reduced, false));
@@ -54,10 +62,14 @@ export function nearbySearch(workspace: Workspace): Heuristic {
 }
 
 /** The bounds of the neighbourhood of the LP's point, within the program's own. */
-function neighbourhoodOf(workspace: Workspace, around: Region): Region | undefined {
+function neighbourhoodOf(
+  workspace: Workspace,
+  around: Region,
+  best?: Float64Array,
+): Region | undefined {
   const { program: { domains }, relaxation: { discrete, z } } = workspace;
   const [lower, upper] = [around.lower.slice(), around.upper.slice()];
-  const best = workspace.bestChoice();
+
   let [free, fixed] = [0, 0];
   for (const j of discrete) {
     if (lower[j] === upper[j]) continue;

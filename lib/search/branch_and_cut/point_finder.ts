@@ -12,8 +12,9 @@ import { nearbySearch } from "./neighbourhood.ts";
 const HEURISTICS: ((workspace: Workspace) => Heuristic)[] = [
   (workspace) => rounding(workspace, 0.5),
   (workspace) => rounding(workspace, 0),
+  (workspace) => nearbySearch(workspace, true),
   (workspace) => new Diver(workspace),
-  nearbySearch,
+  (workspace) => nearbySearch(workspace, false),
 ];
 
 /** A share is scaled by the first, plus the second times the rate of success. */

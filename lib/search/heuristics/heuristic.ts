@@ -6,7 +6,7 @@ import type { Region } from "../../problem/problem.ts";
 export interface Heuristic {
   /** For the steps that it finds. */
   readonly name: string;
-  /** Whether it is cheap enough to run after the first relaxation, so that even a short time limit ends with a point. */
+  /** Whether it runs after the first relaxation, so that even a short time limit ends with a point. */
   readonly isEarly?: boolean;
   /** How often it runs at the root, after the cuts. */
   readonly rootRuns: number;
