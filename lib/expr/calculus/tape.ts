@@ -199,8 +199,10 @@ export class Tape {
    */
   protected playThrough(k: number, s: number, play: number): number {
     const [slope, at] = [Math.abs(this.slopes[s]), this.sums[s]];
-    // A factor that is exactly 0 allows nothing: under a high power, its play would allow much.
-    if (at === 0 && this.joint[k] === JOINT.product) return 0;
+    // A factor at 0 allows nothing: under a high power, its play would allow much.
+    if (this.joint[k] === JOINT.product && Math.abs(at) < TRUSTED_MOVE * play) {
+      return slope * Math.abs(at);
+    }
     const isFlatSpot = Math.abs(at - this.unary[k]?.turn!) * TRUSTED_MOVE < play;
     return Math.max(
       slope * Math.min(play, TRUSTED_MOVE * Math.abs(at)),

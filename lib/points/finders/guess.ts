@@ -1,17 +1,18 @@
 /** A point that costs no relaxation and owes nothing to the chain, so that even the shortest limit ends with one. */
 import type { Task } from "../../base/task.ts";
+import { constant, isLinear } from "../../expr/graph/affine.ts";
 import { type Formulation, nearestToZero } from "../../problem/problem.ts";
 import { WayBack } from "../../reduce/chain/way_back.ts";
 import { until } from "../../runtime/clock.ts";
 import type { Point } from "../incumbents/pool.ts";
 import { Annealer, type Made } from "../local/annealing.ts";
 
-/** The local search may take this much work for each node, variable and condition. */
-const WORK_PER_LINE = 1000;
+/** The local search may take this much work, and this much for each variable and condition. */
+const [LEAST_WORK, WORK_PER_LINE] = [2e4, 1000];
 
 /** Tries the point nearest to 0 and the corners, and then a short local search. The objective lacks its constant. */
 export function* guessAsWritten(written: Formulation, made: Made): Task<Point | undefined> {
-  const { nodes, domains, lower, upper, conditions } = written;
+  const { domains, lower, upper, conditions } = written;
   if (lower.some((low, j) => low > upper[j])) return undefined;
   const { checker } = new WayBack(written);
   const judged = (values: Float64Array): Point | undefined => {
@@ -27,8 +28,11 @@ export function* guessAsWritten(written: Formulation, made: Made): Task<Point | 
     const point = judged(values);
     if (point) return point;
   }
-  const annealer = yield* Annealer.of(written, made);
-  const run = annealer.run(WORK_PER_LINE * (nodes.length + domains.length + conditions.length));
+  // Any point will do, and laying out the terms of a large objective would take most of the time.
+  const annealer = yield* isLinear(written.objective)
+    ? Annealer.of(written, made)
+    : Annealer.of({ ...written, objective: constant(0) }, {});
+  const run = annealer.run(LEAST_WORK + WORK_PER_LINE * (domains.length + conditions.length));
   yield* until(run, () => annealer.bestObjective < Infinity);
   return annealer.bestObjective < Infinity ? judged(annealer.best) : undefined;
 }

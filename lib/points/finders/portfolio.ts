@@ -2,6 +2,7 @@ import { effort } from "../../base/effort.ts";
 import { type Task, UNCOUNTED_WORK, WORK_PER_PAUSE } from "../../base/task.ts";
 import type { Point } from "../incumbents/pool.ts";
 import type { Finder, FinderMaker, FinderSite } from "./finder.ts";
+import { guessAsWritten } from "./guess.ts";
 import { largeNeighbourhoods } from "./large_search.ts";
 import { LocalSearch } from "./local_search.ts";
 
@@ -16,8 +17,10 @@ const FINDERS: readonly FinderMaker[] = [
   largeNeighbourhoods,
 ];
 
-/** The search gets this much work alone, which ends most models. It gets less while it has no point. */
-const [HEAD_START, HEAD_START_WITHOUT_POINT] = [3e7, 1e7];
+/** The search gets this much work alone, which ends most models, and this much for each term, variable and row. */
+const [HEAD_START, HEAD_START_PER_LINE] = [1e8, 1000];
+/** If it has no point after this much, one is guessed. */
+const PATIENCE = 1.5e7;
 /** From this many terms, variables and rows on, a relaxation takes too long to wait for. */
 const LARGE = 3000;
 /** A finder's work for each unit of the search's: at first, at most, and at most while the root is unsolved. */
@@ -31,7 +34,7 @@ const REWARD = 30;
 /** When a finder's work has doubled, what it had earned counts for 2 to the minus this. */
 const FORGETTING = 2.5;
 /** Shares are scaled down where the gap is below this, since there is little left to find. */
-const WIDE_GAP = 0.02;
+const WIDE_GAP = 0.05;
 
 interface Account {
   readonly finder: Finder;
@@ -59,26 +62,35 @@ export class Portfolio {
   *run(): Task<void> {
     const { search, site: { problem, incumbents } } = this;
     const size = problem.nodes.length + problem.domains.length + problem.rows.length;
-    const task = search.run();
+    const [task, headStart] = [search.run(), HEAD_START + HEAD_START_PER_LINE * size];
+    let guessAt = size < LARGE ? PATIENCE : 0;
     try {
       for (let work = 0;;) {
+        if (work >= guessAt) {
+          guessAt = Infinity;
+          if (!incumbents.best) yield* this.guess();
+        }
         const [before, step] = [search.work, task.next()];
         if (step.done) return;
         const earned = search.work - before || UNCOUNTED_WORK;
         work += earned;
-        const headStart = incumbents.best
-          ? HEAD_START
-          : size < LARGE
-          ? HEAD_START_WITHOUT_POINT
-          : 0;
-        if (this.accounts || work * effort.finders > headStart) {
-          if (this.earn(earned, work)) yield* this.spend();
-        }
+        if (work * effort.finders > headStart && this.earn(earned, work)) yield* this.spend();
         yield step.value;
       }
     } finally {
       task.return();
     }
+  }
+
+  /** A guess sets no cutoff, since the search's own heuristics are keenest while there is none. */
+  private *guess(): Task<void> {
+    const { written, made, incumbents, trace } = this.site;
+    const [phase, source] = [trace.enter("heuristics"), trace.source];
+    const point = yield* guessAsWritten(written, made);
+    trace.source = "guess";
+    if (point) incumbents.hold(incumbents.way.pointForth(point.values));
+    trace.enter(phase);
+    trace.source = source;
   }
 
   /** True if some finder is due. */
@@ -89,7 +101,7 @@ export class Portfolio {
     if (work > this.lookedAt + 3 * WORK_PER_PAUSE) {
       this.lookedAt = work;
       const width = best ? this.gap() / Math.abs(best.objective + problem.offset) : 1;
-      this.urgency = Math.sqrt(Math.min(1, width / WIDE_GAP) || 0);
+      this.urgency = Math.min(1, width / WIDE_GAP) || 0;
       if (this.search.openBound() > -Infinity) this.mostShare = MOST_SHARE;
     }
     const late = LATE_SHARE * work / (work + LATE);

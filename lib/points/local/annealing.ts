@@ -115,7 +115,7 @@ export class Annealer {
     if (this.size && !this.usualRise) this.calibrate();
     for (let share = 0; share < 1 && this.size; share = (state.work - started) / work) {
       const target = share < 1 - QUENCH ? first / COOLING ** (share / (1 - QUENCH)) : 0;
-      this.anneal(state.work + Math.min(WORK_PER_PAUSE / 2, work / 50), target);
+      this.anneal(state.work + Math.min(WORK_PER_PAUSE, work / 30), target);
       course.push([target || first / COOLING, state.objective + state.sums[state.circuit.tilt]]);
       this.copyBest();
 

@@ -122,7 +122,7 @@ export function* chooseKernel(
   const interior = structure === "terms" ? yield* InteriorKernel.of(problem) : undefined;
   if (interior) return guarded(interior, "an interior point method", 3000 * (n + m));
   return structure === "smooth"
-    ? guarded(new NewtonKernel(problem), "Newton's method", tableau * (10 + n))
+    ? guarded(new NewtonKernel(problem), "Newton's method", tableau * (5 + n / 3))
     : undefined;
 }
 
