@@ -31,6 +31,7 @@ const ORDER = [
   "relax/qp",
   "relax/newton",
   "relax/separable",
+  "relax/support",
   "relax/cuts",
   "relax/highs",
   "relax/kernels",

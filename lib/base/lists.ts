@@ -56,3 +56,14 @@ export class DisjointSets {
     return this.parents[this.find(second)] = this.find(first);
   }
 }
+
+/** Where a number is in an ascending list, or -1. */
+export function placeIn(list: ArrayLike<number>, value: number): number {
+  let [low, high] = [0, list.length - 1];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (list[middle] < value) low = middle + 1;
+    else high = middle;
+  }
+  return list[low] === value ? low : -1;
+}

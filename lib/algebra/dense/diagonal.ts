@@ -3,6 +3,7 @@
  * time, as μ falls (Dong, 2016). Each step keeps Q − D well inside the cone, and updates its inverse.
  */
 import type { Task } from "../../base/task.ts";
+import { pivotOn } from "./pivot.ts";
 
 /** μ falls by this factor with each sweep, to this share of its start. */
 const [SHRINK, LAST_BARRIER] = [0.7, 0.01];
@@ -45,16 +46,8 @@ export function* largeDiagonal(
 function* inverseOf(matrix: Float64Array, n: number): Task<Float64Array | undefined> {
   const work = matrix.slice();
   for (let k = 0; k < n; k++) {
-    const pivot = work[k * n + k];
-    if (!(pivot > LEAST_PIVOT_SHARE * matrix[k * n + k])) return undefined;
-    work[k * n + k] = 1;
-    for (let j = 0; j < n; j++) work[k * n + j] /= pivot;
-    for (let i = 0; i < n; i++) {
-      const factor = i === k ? 0 : work[i * n + k];
-      if (factor === 0) continue;
-      work[i * n + k] = 0;
-      for (let j = 0; j < n; j++) work[i * n + j] -= factor * work[k * n + j];
-    }
+    if (!(work[k * n + k] > LEAST_PIVOT_SHARE * matrix[k * n + k])) return undefined;
+    pivotOn(work, n, k);
     if (n > 128) yield;
   }
   return work;

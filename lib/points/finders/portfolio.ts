@@ -5,6 +5,7 @@ import type { Finder, FinderMaker, FinderSite } from "./finder.ts";
 import { guessAsWritten } from "./guess.ts";
 import { largeNeighbourhoods } from "./large_search.ts";
 import { LocalSearch } from "./local_search.ts";
+import { supportSwaps } from "./support_swaps.ts";
 
 /**
  * Runs the finders beside a search. Each earns credit from the search's work, at a rate that follows
@@ -13,6 +14,7 @@ import { LocalSearch } from "./local_search.ts";
 
 /** Every finder. */
 const FINDERS: readonly FinderMaker[] = [
+  supportSwaps,
   (site) => new LocalSearch(site),
   largeNeighbourhoods,
 ];

@@ -2,7 +2,7 @@
  * Finds the variables that only name an expression: by an equation, or as a ceiling that nothing
  * else holds up. No definition of one pass uses a variable that the pass eliminates.
  */
-import { appended } from "../../base/lists.ts";
+import { appended, placeIn } from "../../base/lists.ts";
 import { addDecimals } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import { type Affine, constant, isLinear, sameAffine, scale } from "../../expr/graph/affine.ts";
@@ -274,13 +274,7 @@ function onlySquared({ objective, conditions, graph }: Draft): Map<number, numbe
 }
 
 function weightIn({ ids, weights }: Affine, j: number): number {
-  let [low, high] = [0, ids.length - 1];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (ids[middle] < j) low = middle + 1;
-    else high = middle;
-  }
-  return weights[low];
+  return weights[placeIn(ids, j)];
 }
 
 /** Whether a condition may stop a variable from moving one way. */

@@ -2,7 +2,7 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { DISCARD_MARGIN } from "../../base/tolerances.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import { ceilIn, countIn, floorIn, isDiscrete } from "../../problem/domain.ts";
-import type { Problem } from "../../problem/problem.ts";
+import type { Problem, Switch } from "../../problem/problem.ts";
 
 /** Variables that are on or off, as `orZero` and fixed charges make them. */
 
@@ -14,24 +14,38 @@ export interface Gate {
   readonly ranges: [Interval, Interval];
 }
 
-/** The gates, and the rows that are no part of one. */
-export function gatesOf(problem: Problem): { gates: Gate[]; rows: LinearRow[] } {
+/** The gates, and the rows and switches that are no part of one. */
+export function gatesOf(
+  problem: Problem,
+): { gates: Gate[]; rows: LinearRow[]; switches: Switch[] } {
   const { domains, lower, upper } = problem;
   const isTwoValued = (j: number) =>
     isDiscrete(domains[j]) && countIn(domains[j], lower[j], upper[j]) === 2;
   const [gates, gateOf] = [[] as Gate[], new Array<Gate | undefined>(domains.length)];
-  const rows = problem.rows.filter((row) => {
-    const { ids, weights } = row;
-    if (ids.length !== 2) return true;
-    if (!gateOf[ids[0]] && !gateOf[ids[1]] && ids.some(isTwoValued)) {
-      const [variable, trigger] = isTwoValued(ids[1]) ? ids : ids.toReversed();
+  const gateBetween = (variable: number, trigger: number): Gate | undefined => {
+    if (!gateOf[variable] && !gateOf[trigger] && isTwoValued(trigger)) {
       const range: Interval = [lower[variable], upper[variable]];
       gates.push(
         gateOf[trigger] = gateOf[variable] = { trigger, variable, ranges: [range, range] },
       );
     }
-    const gate = gateOf[ids[0]];
-    if (!gate || gate !== gateOf[ids[1]]) return true;
+    return gateOf[variable] === gateOf[trigger] ? gateOf[variable] : undefined;
+  };
+  const switches = (problem.switches ?? []).filter(({ trigger, value, variable, low, high }) => {
+    const gate = gateBetween(variable, trigger);
+    if (gate?.trigger !== trigger) return true;
+    const state = Number(value === upper[trigger]);
+    gate.ranges[state] = [
+      Math.max(gate.ranges[state][0], low),
+      Math.min(gate.ranges[state][1], high),
+    ];
+    return false;
+  });
+  const rows = problem.rows.filter((row) => {
+    const { ids, weights } = row;
+    if (ids.length !== 2) return true;
+    const gate = isTwoValued(ids[1]) ? gateBetween(ids[0], ids[1]) : gateBetween(ids[1], ids[0]);
+    if (!gate) return true;
     const { trigger, variable, ranges } = gate;
     const [own, other] = ids[0] === variable ? weights : weights.toReversed();
     [lower[trigger], upper[trigger]].forEach((value, state) => {
@@ -47,5 +61,5 @@ export function gatesOf(problem: Problem): { gates: Gate[]; rows: LinearRow[] } 
     });
     return false;
   });
-  return { gates, rows };
+  return { gates, rows, switches };
 }

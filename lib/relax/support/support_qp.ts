@@ -1,0 +1,119 @@
+import { pivotOn } from "../../algebra/dense/pivot.ts";
+import { FINE_FEASIBILITY, ROW_ROUNDING } from "../../base/tolerances.ts";
+import type { Selection } from "./selection.ts";
+
+/**
+ * The best values on one support, by a dual active set method (Goldfarb and Idnani, 1983). It starts
+ * at the free minimum, and brings one broken bound or row at a time onto its limit.
+ */
+
+/** A pivot below this share of its first size is 0. */
+export const DEPENDENT = 1e-11;
+
+export class SupportQp {
+  /** The support's variables, and then the rows' activities. */
+  values: Float64Array = new Float64Array(0);
+  multipliers: Float64Array = new Float64Array(0);
+  /** By variable and row: 1 if it is held at its lower limit, -1 at its upper, and else 0. */
+  sides: Int8Array = new Int8Array(0);
+  private tableau = new Float64Array(0);
+  private lower = new Float64Array(0);
+  private upper = new Float64Array(0);
+  private scales = new Float64Array(0);
+
+  constructor(private readonly selection: Selection) {}
+
+  /** The least objective, prices included. Infinity if the support has no point, and NaN if its columns are dependent. */
+  solve(support: readonly number[]): number {
+    const { selection, selection: { linear, prices } } = this;
+    const size = support.length + selection.rows.length;
+    selection.work += 200 + size * size * (4 + support.length);
+    if (!this.load(support, size)) return NaN;
+    const { values, sides, lower, upper, scales } = this;
+    for (let round = 0;; round++) {
+      let [worst, most] = [-1, 0];
+      for (let i = 0; i < size; i++) {
+        const miss = sides[i] ? 0 : Math.max(lower[i] - values[i], values[i] - upper[i]);
+        if (!(miss > FINE_FEASIBILITY * Math.abs(values[i]) + ROW_ROUNDING)) continue;
+        const score = miss * miss / scales[i];
+        if (score > most) [worst, most] = [i, score];
+      }
+      if (worst < 0) break;
+      if (round > 10 * size) return NaN;
+      if (!this.bringIn(worst, size)) return Infinity;
+    }
+    let total = selection.constant;
+    support.forEach((a, k) => {
+      const column = selection.column(a);
+      let slope = linear[a];
+      for (let i = 0; i < support.length; i++) slope += column[support[i]] * values[i] / 2;
+      total += slope * values[k] + prices[a];
+    });
+    return total;
+  }
+
+  /** The tableau gives the change in each value for a change in each multiplier. False if it does not exist. */
+  private load(support: readonly number[], size: number): boolean {
+    const { selection, selection: { rows, linear, diagonal } } = this;
+    if (size > this.values.length) {
+      [this.values, this.multipliers, this.lower, this.upper, this.scales] = [0, 1, 2, 3, 4].map(
+        () => new Float64Array(2 * size),
+      );
+      [this.sides, this.tableau] = [new Int8Array(2 * size), new Float64Array(4 * size * size)];
+    }
+    const { tableau, values, lower, upper } = this;
+    const s = support.length;
+    // Pivoting on H in [H -A'; A 0] leaves [H⁻¹ H⁻¹A'; AH⁻¹ AH⁻¹A'].
+    tableau.fill(0, 0, size * size);
+    support.forEach((a, k) => {
+      const column = selection.column(a);
+      for (let i = 0; i < s; i++) tableau[k * size + i] = column[support[i]];
+      rows.forEach(({ weights }, r) =>
+        tableau[k * size + s + r] = -(tableau[(s + r) * size + k] = weights[a])
+      );
+      [lower[k], upper[k]] = [selection.lower[a], selection.upper[a]];
+    });
+    rows.forEach((row, r) => [lower[s + r], upper[s + r]] = [row.lower, row.upper]);
+    for (let k = 0; k < s; k++) {
+      if (!(tableau[k * size + k] > DEPENDENT * diagonal[support[k]])) return false;
+      pivotOn(tableau, size, k);
+    }
+    for (let i = 0; i < size; i++) {
+      values[i] = this.multipliers[i] = this.sides[i] = 0;
+      for (let k = 0; k < s; k++) values[i] -= tableau[i * size + k] * linear[support[k]];
+      this.scales[i] = tableau[i * size + i];
+    }
+    return true;
+  }
+
+  /** False if the limit cannot be reached. */
+  private bringIn(p: number, size: number): boolean {
+    const { tableau, values, multipliers, sides, lower, upper } = this;
+    const way = values[p] < lower[p] ? 1 : -1;
+    const target = way > 0 ? lower[p] : upper[p];
+    for (;;) {
+      const rate = tableau[p * size + p];
+      let step = rate > DEPENDENT * this.scales[p] ? way * (target - values[p]) / rate : Infinity;
+      let pivot = p;
+      for (let i = 0; i < size; i++) {
+        const fall = -way * sides[i] * tableau[i * size + p];
+        const isFalling = lower[i] < upper[i] &&
+          fall * Math.sqrt(this.scales[i]) > DEPENDENT * Math.sqrt(this.scales[p]);
+        if (isFalling && sides[i] * multipliers[i] < step * fall) {
+          [step, pivot] = [sides[i] * multipliers[i] / fall, i];
+        }
+      }
+      if (step === Infinity) return false;
+      for (let i = 0; i < size; i++) {
+        (sides[i] ? multipliers : values)[i] += way * step * tableau[i * size + p];
+      }
+      multipliers[p] += way * step;
+      pivotOn(tableau, size, pivot);
+      this.selection.work += size * size;
+      if (pivot === p) break;
+      multipliers[pivot] = sides[pivot] = 0;
+    }
+    [values[p], sides[p]] = [target, way];
+    return true;
+  }
+}
