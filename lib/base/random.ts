@@ -17,3 +17,10 @@ export function shuffled<T>(items: readonly T[], random: () => number): T[] {
   }
   return result;
 }
+
+/** Mixes the bits of two whole numbers, for hashes. */
+export function scramble(value: number, salt: number): number {
+  let bits = Math.imul(value ^ Math.imul(salt, 0x9e3779b1), 0x85ebca6b);
+  bits = Math.imul(bits ^ (bits >>> 15), 0xc2b2ae35);
+  return bits ^ (bits >>> 13);
+}

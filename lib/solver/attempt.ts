@@ -3,6 +3,7 @@ import type { Task } from "../base/task.ts";
 import { escapeOf, type Finding, settleEscape, settleWaysOut } from "../explain/escape.ts";
 import { NARROW_MARGIN, settleStrictness } from "../explain/strictness.ts";
 import type { Context } from "../points/context.ts";
+import { viewOf } from "../points/finders/finder.ts";
 import { Portfolio, type Searching } from "../points/finders/portfolio.ts";
 import { Incumbents } from "../points/incumbents/incumbents.ts";
 import type { Point } from "../points/incumbents/pool.ts";
@@ -210,9 +211,10 @@ export class Attempt {
     const search = this.search = METHODS[this.method].search(context, this.plan, from, engines);
     const { written, made } = this.opening;
     const searchOf = (part: Context) => new LexSearch(part, { isQuiet: true });
-    const task = search.work === undefined
-      ? search.run()
-      : new Portfolio({ ...context, written, made, searchOf }, search as Searching).run();
+    const task = search.work === undefined ? search.run() : new Portfolio(
+      { ...context, view: viewOf(context, written, made), searchOf },
+      search as Searching,
+    ).run();
     if (!(yield* until(task, () => this.isRefuted))) return;
     if (makeSearch && search.isUnbounded) {
       this.search = undefined;

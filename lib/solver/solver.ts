@@ -2,7 +2,8 @@ import { alarm } from "../base/alarm.ts";
 import { ModelError } from "../base/error.ts";
 import { type Task, wait } from "../base/task.ts";
 import { ConflictFinder } from "../explain/conflict.ts";
-import { guessAsWritten } from "../points/finders/guess.ts";
+import { isLinear } from "../expr/graph/affine.ts";
+import { guessPoint } from "../points/finders/guess.ts";
 import type { Point } from "../points/incumbents/pool.ts";
 import type { Formulation } from "../problem/problem.ts";
 import type { Method, Status } from "../problem/record/result.ts";
@@ -10,6 +11,7 @@ import type { Trace } from "../problem/record/trace.ts";
 import { CANONICAL_STEP } from "../reduce/canonical/canonical.ts";
 import { REDUCTIONS } from "../reduce/chain/steps.ts";
 import { WayBack } from "../reduce/chain/way_back.ts";
+import { hasLogic } from "../reduce/logic/reformulate.ts";
 import type { Wording } from "../reduce/reduction.ts";
 import { intervalFloor } from "../reduce/steps/ranges.ts";
 import { until } from "../runtime/clock.ts";
@@ -89,10 +91,12 @@ export class Solver {
     this.written = written;
     yield* this.fitToRuntime();
     const opening = { written, wording, takesNorm: true, made: {} };
-    const isSlow = written.domains.length >= SLOW_TO_PREPARE;
+    // Curved constraints are best left until the canonical form has made them plain.
+    const isSlow = written.domains.length >= SLOW_TO_PREPARE &&
+      (hasLogic(written) || written.conditions.every(({ sum }) => isLinear(sum)));
     if (isSlow && !start && !resume && METHODS[this.method].sideSearch) {
       trace.enter("heuristics");
-      this.known = yield* guessAsWritten(written, opening.made);
+      this.known = yield* guessPoint(written, opening.made);
       if (this.known) trace.addStep(this.known, -Infinity);
     }
 
@@ -228,7 +232,5 @@ function* findWitness({ written, made, start: given }: Opening): Task<Point | un
   const objective = start && !start.some(Number.isNaN)
     ? new WayBack(written).checker.judge(start)
     : NaN;
-  return Number.isNaN(objective)
-    ? yield* guessAsWritten(written, made)
-    : { objective, values: start! };
+  return Number.isNaN(objective) ? yield* guessPoint(written, made) : { objective, values: start! };
 }

@@ -1,5 +1,6 @@
 import type { Task } from "../../base/task.ts";
-import type { Formulation } from "../../problem/problem.ts";
+import { type Formulation, underived } from "../../problem/problem.ts";
+import type { Maps } from "../../reduce/reduction.ts";
 import type { Context } from "../context.ts";
 import type { Made } from "../local/annealing.ts";
 
@@ -19,12 +20,36 @@ export interface Finder {
 }
 
 export interface FinderSite extends Context {
-  /** The model as written, with its declared bounds. */
-  readonly written: Formulation;
-  readonly made: Made;
+  readonly view: View;
   /** A search of method "lex", for a part of the problem. */
   searchOf(context: Context): { readonly work: number; run(): Task<void> };
 }
 
 /** Nothing if it has no use for the problem. It is asked only once a search has run for a while. */
 export type FinderMaker = (site: FinderSite) => Finder | undefined;
+
+/** The formulation that a local search works on, and the maps between it and the problem. */
+export interface View extends Required<Pick<Maps, "pointBack" | "pointForth" | "boundBack">> {
+  readonly formulation: Formulation;
+  readonly made: Made;
+}
+
+/** With logic it is the model as written, where an `or` is still an `or`. Otherwise the problem says the same more plainly. */
+export function viewOf(
+  { problem, incumbents: { way, logic } }: Context,
+  written: Formulation,
+  made: Made,
+): View {
+  const plain = underived(problem);
+  if (logic || (made.annealer && !plain.parent)) {
+    return {
+      formulation: written,
+      made,
+      pointBack: (x) => way.pointBack(x),
+      pointForth: (x) => way.pointForth(x),
+      boundBack: (bound) => way.boundBack(bound),
+    };
+  }
+  const same = <T>(value: T) => value;
+  return { formulation: plain, made: {}, pointBack: same, pointForth: same, boundBack: same };
+}

@@ -1,4 +1,4 @@
-/** A point that costs no relaxation and owes nothing to the chain, so that even the shortest limit ends with one. */
+/** A point that costs no relaxation , so that even the shortest limit ends with one. */
 import type { Task } from "../../base/task.ts";
 import { constant, isLinear } from "../../expr/graph/affine.ts";
 import { type Formulation, nearestToZero } from "../../problem/problem.ts";
@@ -11,7 +11,7 @@ import { Annealer, type Made } from "../local/annealing.ts";
 const [LEAST_WORK, WORK_PER_LINE] = [2e4, 1000];
 
 /** Tries the point nearest to 0 and the corners, and then a short local search. The objective lacks its constant. */
-export function* guessAsWritten(written: Formulation, made: Made): Task<Point | undefined> {
+export function* guessPoint(written: Formulation, made: Made): Task<Point | undefined> {
   const { domains, lower, upper, conditions } = written;
   if (lower.some((low, j) => low > upper[j])) return undefined;
   const { checker } = new WayBack(written);

@@ -3,7 +3,7 @@ import type { Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import { clamp, nearestIn } from "../../problem/domain.ts";
 import { Annealer } from "../local/annealing.ts";
-import type { Finder, FinderSite } from "./finder.ts";
+import type { Finder, FinderSite, View } from "./finder.ts";
 
 /** The local search as a finder. Runs from the best point grow ever longer. Between them, short ones mend the rounded point of a relaxation. */
 
@@ -19,6 +19,7 @@ export class LocalSearch implements Finder {
   readonly name = "local search";
   readonly findsFirst = true;
   readonly trial: number;
+  private readonly view: View;
   private readonly size: number;
   private annealer?: Annealer;
   private otherWork = 0;
@@ -29,7 +30,7 @@ export class LocalSearch implements Finder {
   private waited = 0;
 
   constructor(private readonly site: FinderSite) {
-    const { nodes, domains, conditions } = site.written;
+    const { nodes, domains, conditions } = (this.view = site.view).formulation;
     this.size = nodes.length + domains.length + conditions.length;
     this.trial = 3 * (FIRST_RUN + LAYOUT_WORK * this.size);
   }
@@ -39,28 +40,30 @@ export class LocalSearch implements Finder {
   }
 
   *run(): Task<void> {
-    const { written, made, incumbents, incumbents: { relaxed } } = this.site;
+    const [{ incumbents, incumbents: { relaxed } }, { formulation, made, pointBack }] = [
+      this.site,
+      this.view,
+    ];
     if (!this.annealer) {
       const earlier = made.annealer?.work ?? -LAYOUT_WORK * this.size;
-      this.annealer = yield* Annealer.of(written, made);
+      this.annealer = yield* Annealer.of(formulation, made);
       this.otherWork = -earlier;
     }
     const { annealer } = this;
     const first = (FIRST_RUN + FIRST_RUN_PER_VARIABLE * annealer.size) / Math.sqrt(effort.finders);
     if (relaxed !== this.rounded && this.waited++ >= this.wait) {
-      annealer.moveTo(this.roundedAsWritten(this.rounded = relaxed!));
+      annealer.moveTo(this.round(this.rounded = relaxed!));
       const isBetter = yield* this.anneal(2 * first + this.length / 4, true);
       [this.wait, this.waited] = [isBetter ? 0 : this.wait + 1, 0];
       return;
     }
-    if (incumbents.best) annealer.moveTo(incumbents.asWritten(incumbents.best).values);
+    if (incumbents.best) annealer.moveTo(pointBack(incumbents.best.values));
     yield* this.anneal(this.length = GROWTH * this.length || first, false);
   }
 
-  private roundedAsWritten(x: Float64Array): Float64Array {
-    const { written: { domains, lower, upper, semicontinuous = [] }, incumbents: { way } } =
-      this.site;
-    const point = way.pointBack(x).slice(0, domains.length)
+  private round(x: Float64Array): Float64Array {
+    const { formulation: { domains, lower, upper, semicontinuous = [] }, pointBack } = this.view;
+    const point = pointBack(x).slice(0, domains.length)
       .map((value, j) => clamp(nearestIn(domains[j], value || 0), lower[j], upper[j]));
     for (const { variable: j, low, high } of semicontinuous) {
       const nearest = clamp(point[j], low, high);
@@ -71,14 +74,14 @@ export class LocalSearch implements Finder {
 
   /** True if it found a better point. */
   private *anneal(length: number, isCold: boolean): Task<boolean> {
-    const [annealer, { incumbents, incumbents: { way } }] = [this.annealer!, this.site];
+    const [annealer, { incumbents }, view] = [this.annealer!, this.site, this.view];
     let [offered, offeredAt, isBetter] = [Infinity, -Infinity, false];
     const offer = (): void => {
       const [{ bestObjective }, { best }] = [annealer, incumbents];
-      const known = Math.min(offered, best ? way.boundBack(best.objective) : Infinity);
+      const known = Math.min(offered, best ? view.boundBack(best.objective) : Infinity);
       if (!(bestObjective < known - DISCRETE_GAP * Math.abs(bestObjective))) return;
       [offered, offeredAt] = [bestObjective, annealer.work];
-      incumbents.offer(way.pointForth(annealer.best));
+      incumbents.offer(view.pointForth(annealer.best));
       this.otherWork += OFFER_WORK / 5 * this.size;
       isBetter ||= incumbents.best !== best;
     };

@@ -2,7 +2,7 @@ import { effort } from "../../base/effort.ts";
 import { type Task, UNCOUNTED_WORK, WORK_PER_PAUSE } from "../../base/task.ts";
 import type { Point } from "../incumbents/pool.ts";
 import type { Finder, FinderMaker, FinderSite } from "./finder.ts";
-import { guessAsWritten } from "./guess.ts";
+import { guessPoint } from "./guess.ts";
 import { largeNeighbourhoods } from "./large_search.ts";
 import { LocalSearch } from "./local_search.ts";
 import { supportSwaps } from "./support_swaps.ts";
@@ -86,11 +86,11 @@ export class Portfolio {
 
   /** A guess sets no cutoff, since the search's own heuristics are keenest while there is none. */
   private *guess(): Task<void> {
-    const { written, made, incumbents, trace } = this.site;
+    const { view, incumbents, trace } = this.site;
     const [phase, source] = [trace.enter("heuristics"), trace.source];
-    const point = yield* guessAsWritten(written, made);
+    const point = yield* guessPoint(view.formulation, view.made);
     trace.source = "guess";
-    if (point) incumbents.hold(incumbents.way.pointForth(point.values));
+    if (point) incumbents.hold(view.pointForth(point.values));
     trace.enter(phase);
     trace.source = source;
   }

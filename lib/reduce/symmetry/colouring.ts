@@ -1,3 +1,4 @@
+import { scramble } from "../../base/random.ts";
 import type { Task } from "../../base/task.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
@@ -106,10 +107,4 @@ export class ColouredGraph {
       return true;
     });
   }
-}
-
-export function scramble(value: number, salt: number): number {
-  let bits = Math.imul(value ^ Math.imul(salt, 0x9e3779b1), 0x85ebca6b);
-  bits = Math.imul(bits ^ (bits >>> 15), 0xc2b2ae35);
-  return bits ^ (bits >>> 13);
 }

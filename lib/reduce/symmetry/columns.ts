@@ -1,8 +1,9 @@
 import { groupBy } from "../../base/lists.ts";
+import { scramble } from "../../base/random.ts";
 import type { Task } from "../../base/task.ts";
 import { isBinary } from "../../problem/domain.ts";
 import { type Formulation, isOneHot } from "../../problem/problem.ts";
-import { ColouredGraph, scramble } from "./colouring.ts";
+import { ColouredGraph } from "./colouring.ts";
 
 /**
  * Finds a matrix of binaries whose columns can be permuted at will, such as items by equal bins. It

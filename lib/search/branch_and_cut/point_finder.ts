@@ -4,6 +4,7 @@ import type { Region } from "../../problem/problem.ts";
 import { NODE_EFFORT, type Verdict } from "../../relax/cuts/relaxation.ts";
 import { Diver } from "../heuristics/diving.ts";
 import type { Heuristic } from "../heuristics/heuristic.ts";
+import { Pump } from "../heuristics/pump.ts";
 import { rounding } from "../heuristics/rounding.ts";
 import type { Workspace } from "../node/workspace.ts";
 import { nearbySearch } from "./neighbourhood.ts";
@@ -14,6 +15,7 @@ const HEURISTICS: ((workspace: Workspace) => Heuristic)[] = [
   (workspace) => rounding(workspace, 0),
   (workspace) => nearbySearch(workspace, true),
   (workspace) => new Diver(workspace),
+  (workspace) => new Pump(workspace),
   (workspace) => nearbySearch(workspace, false),
 ];
 
@@ -86,11 +88,11 @@ export class PointFinder {
   }
 
   private hasEarnedRun(
-    { heuristic: { share, leastWork = 0 }, work, runs, successes }: Tally,
+    { heuristic: { share, leastWork = 0, urgentRuns }, work, runs, successes }: Tally,
   ): boolean {
     const scale = LEAST_SCALE + SUCCESS_SCALE * (successes + 0.5) / (runs + 1);
     const own = this.workspace.cutoff === Infinity ? URGENT_SHARE : share * scale;
-    return share > 0 && work + leastWork < own * this.workspace.work;
+    return (share > 0 || urgentRuns !== undefined) && work + leastWork < own * this.workspace.work;
   }
 
   /** False if the heuristic saw no point in trying. */

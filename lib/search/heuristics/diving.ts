@@ -6,6 +6,7 @@ import type { Task } from "../../base/task.ts";
 import { ceilIn, floorIn } from "../../problem/domain.ts";
 import { locksOf } from "../../reduce/presolve/redundancy.ts";
 import type { Effort, Verdict } from "../../relax/cuts/relaxation.ts";
+import { offerOrMend } from "../node/leaves.ts";
 import type { Workspace } from "../node/workspace.ts";
 import type { Heuristic } from "./heuristic.ts";
 
@@ -95,10 +96,10 @@ export class Diver implements Heuristic {
       }
       verdict = holds ? yield* workspace.relax(DIVE_EFFORT) : "closed";
     }
-    if (verdict === "whole") workspace.offer(workspace.point());
+    const side = verdict === "whole" ? yield* offerOrMend(workspace, workspace.point()) : 0;
     box.undo(mark);
     relaxation.pool.restore(basis);
-    return 0;
+    return side;
   }
 
   private choose(rule: Rule): [column: number, isUp: boolean] {

@@ -10,7 +10,7 @@ export interface Heuristic {
   readonly isEarly?: boolean;
   /** How often it runs at the root, after the cuts. */
   readonly rootRuns: number;
-  /** The same while there is no point. */
+  /** The same while there is no point. One that has this then runs in the tree too, whatever its share. */
   readonly urgentRuns?: number;
   /** The share of the tree's work that it gets, at an ordinary rate of success. */
   readonly share: number;

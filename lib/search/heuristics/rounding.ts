@@ -6,11 +6,13 @@ import type { Task } from "../../base/task.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
 import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
 import { NODE_EFFORT } from "../../relax/cuts/relaxation.ts";
+import { offerOrMend, solveChoice } from "../node/leaves.ts";
 import type { Workspace } from "../node/workspace.ts";
 import type { Heuristic } from "./heuristic.ts";
 
 /** There is no need to round while there is a point within this gap. */
 const FAIR_GAP = 0.5;
+const MANY_ATOMS = 150;
 
 /** A column goes up if it is more than `threshold` of the way. */
 export function rounding(workspace: Workspace, threshold: number): Heuristic {
@@ -23,15 +25,46 @@ export function rounding(workspace: Workspace, threshold: number): Heuristic {
     *run() {
       const { cutoff, relaxation: { level } } = workspace;
       if (cutoff - level < FAIR_GAP * Math.abs(cutoff)) return undefined;
-      yield* roundAndSolve(workspace, threshold);
-      return 0;
+      return yield* roundAndSolve(workspace, threshold);
     },
   };
 }
 
-function* roundAndSolve(workspace: Workspace, threshold: number): Task<void> {
-  const { box, relaxation, program: { domains } } = workspace;
-  const [mark, basis, z] = [box.trail.length, relaxation.pool.store(), workspace.point()];
+function* roundAndSolve(workspace: Workspace, threshold: number): Task<number> {
+  const { box } = workspace;
+  const mark = box.trail.length;
+  const isAlive = roundWithPropagation(workspace, workspace.point(), threshold);
+  yield;
+  const side = isAlive ? yield* solveRest(workspace) : 0;
+  box.undo(mark);
+  return side;
+}
+
+/** Solves for the continuous columns, once the box fixes all others, and offers the point. Returns the work done outside the workspace. */
+export function* solveRest(workspace: Workspace): Task<number> {
+  const { box, relaxation, program, context } = workspace;
+  if (!workspace.isMixed) return yield* offerOrMend(workspace, box.lower.slice());
+  // Cuts converge slowly on many atoms, of which most are switched off, and never at a cone's apex.
+  if (program.atoms.length > MANY_ATOMS) {
+    return (yield* solveChoice(context, program.pointOf(workspace.point())))?.work ?? 0;
+  }
+  const basis = relaxation.pool.store();
+  const isWhole = (yield* workspace.relax(NODE_EFFORT)) === "whole";
+  const z = workspace.point();
+  relaxation.pool.restore(basis);
+  return isWhole ? yield* offerOrMend(workspace, z) : 0;
+}
+
+/**
+ * Fixes the discrete columns in the box, which the caller must undo. False if that leaves no point.
+ * Given `rounded`, it then goes on, and writes each column's value there.
+ */
+export function roundWithPropagation(
+  { box, relaxation, program: { domains } }: Workspace,
+  z: Float64Array,
+  threshold: number,
+  rounded?: Float64Array,
+): boolean {
   const shares = z.map((value, j) => {
     const down = floorIn(domains[j], value);
     return (value - down) / (ceilIn(domains[j], value) - down) || 0;
@@ -46,19 +79,20 @@ function* roundAndSolve(workspace: Workspace, threshold: number): Task<void> {
     const down = floorIn(domains[j], z[j]);
     const up = ceilIn(domains[j], down, true);
     const before = box.trail.length;
-    isAlive = (goesUp ? [up, down] : [down, up]).some((wanted) => {
-      const value = clamp(wanted, box.lower[j], box.upper[j]);
+    const values = (goesUp ? [up, down] : [down, up]).map((own) =>
+      clamp(own, box.lower[j], box.upper[j])
+    );
+    const holds = values.some((value) => {
       if (box.narrow(j, value, value) && box.propagate()) return true;
       box.undo(before);
       return false;
     });
-    if (!isAlive) break;
+    if (!holds && !rounded) return false;
+    if (!holds) rounded![j] = values[0];
+    isAlive &&= holds;
   }
-  yield;
-  if (isAlive && !workspace.isMixed) workspace.offer(box.lower.slice());
-  else if (isAlive) {
-    if ((yield* workspace.relax(NODE_EFFORT)) === "whole") workspace.offer(workspace.point());
-    relaxation.pool.restore(basis);
+  for (const j of rounded ? relaxation.discrete : []) {
+    if (box.lower[j] === box.upper[j]) rounded![j] = box.lower[j];
   }
-  box.undo(mark);
+  return isAlive;
 }

@@ -8,7 +8,7 @@ import { countIn, type Domain, isDiscrete, nearestIn, spacing } from "../../prob
 import type { Problem, Region } from "../../problem/problem.ts";
 import { centredAt } from "../../reduce/lifted/centring.ts";
 import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
-import { presolve } from "../../reduce/presolve/presolve.ts";
+import { presolve, SETUP_WORK } from "../../reduce/presolve/presolve.ts";
 import { Propagator } from "../../reduce/rows/propagation.ts";
 import { ROOT_EFFORT } from "../../relax/cuts/relaxation.ts";
 import { type LeafSolver, runawayWarning } from "../search.ts";
@@ -95,6 +95,21 @@ export function* finishLeaf(
   solveLeaf?: LeafSolver,
 ): Task<void> {
   const { problem, incumbents } = context;
+  const { lower, upper } = boxOfChoice(problem, x);
+  if (solveLeaf && !Number.isNaN(yield* solveLeaf({ lower, upper }, x))) return;
+  if ((Number.isNaN(objective) || incumbents.logic) && incumbents.checker.isRuledOut(x)) return;
+  if (!incumbents.isSettled(x, bound, objective, true)) {
+    context.trace.stats.fallbacks++;
+    const again = yield* solveChoice(context, x, incumbents.isSettled(x, bound, objective));
+    if (!again) return;
+    if (again.objective < objective || Number.isNaN(objective)) ({ objective, x } = again);
+    bound = Math.max(bound, again.bound);
+  }
+  if (incumbents.isSettled(x, bound, objective)) incumbents.account.exclude(bound);
+  else incumbents.account.abandon(bound);
+}
+
+function boxOfChoice(problem: Problem, x: Float64Array): Region {
   const [lower, upper] = [problem.lower, problem.upper].map((ends) =>
     ends.map((end, j) => isDiscrete(problem.domains[j]) ? x[j] : end)
   );
@@ -103,27 +118,40 @@ export function* finishLeaf(
       [lower[j], upper[j]] = [Math.max(lower[j], low), Math.min(upper[j], high)];
     }
   }
-  if (solveLeaf && !Number.isNaN(yield* solveLeaf({ lower, upper }, x))) return;
-  if ((Number.isNaN(objective) || incumbents.logic) && incumbents.checker.isRuledOut(x)) return;
-  if (!incumbents.isSettled(x, bound, objective, true)) {
-    // Built again with the discrete values in place, the program has no big-M weight, and is scaled for this one choice.
-    context.trace.stats.fallbacks++;
-    const box = new Propagator({ lower, upper }, problem.domains, problem.rows);
-    box.enqueueAll();
-    if (!box.propagate()) return;
-    box.lower.forEach((low, j) => low === box.upper[j] && (lower[j] = upper[j] = low));
-    const leaf = { ...problem, lower, upper };
-    const isNear = incumbents.isSettled(x, bound, objective);
-    const program = yield* presolve(yield* buildEpigraph(isNear ? centredAt(leaf, x) : leaf), true);
-    if (!program) return;
-    const workspace = new Workspace(context, program, new BoundAccount());
-    yield* workspace.relax(ROOT_EFFORT);
-    const again = workspace.offer(workspace.point());
-    if (again < objective || Number.isNaN(objective)) {
-      [objective, x] = [again, program.pointOf(workspace.point())];
-    }
-    bound = Math.max(bound, workspace.relaxation.bound, intervalBound(problem, { lower, upper }));
-  }
-  if (incumbents.isSettled(x, bound, objective)) incumbents.account.exclude(bound);
-  else incumbents.account.abandon(bound);
+  return { lower, upper };
+}
+
+/**
+ * Solves for the continuous variables, and offers the point. Built again with the discrete values of
+ * `x` in place, the program has no big-M weight, and is scaled for this one choice. Nothing if it has
+ * no point. If `x` `isNear` the minimiser, the squares are centred there.
+ */
+export function* solveChoice(
+  context: Context,
+  x: Float64Array,
+  isNear = false,
+): Task<{ x: Float64Array; objective: number; bound: number; work: number } | undefined> {
+  const { problem } = context;
+  const { lower, upper } = boxOfChoice(problem, x);
+  const box = new Propagator({ lower, upper }, problem.domains, problem.rows);
+  box.enqueueAll();
+  if (!box.propagate()) return undefined;
+  box.lower.forEach((low, j) => low === box.upper[j] && (lower[j] = upper[j] = low));
+  const leaf = { ...problem, lower, upper };
+  const program = yield* presolve(yield* buildEpigraph(isNear ? centredAt(leaf, x) : leaf), true);
+  if (!program) return undefined;
+  const workspace = new Workspace(context, program, new BoundAccount());
+  yield* workspace.relax(ROOT_EFFORT);
+  return {
+    objective: workspace.offer(workspace.point()),
+    x: program.pointOf(workspace.point()),
+    bound: Math.max(workspace.relaxation.bound, intervalBound(problem, leaf)),
+    work: workspace.work + SETUP_WORK * (problem.domains.length + problem.rows.length) / 3,
+  };
+}
+
+/** Offers a heuristic's point, whose discrete columns are whole. If it is refused, its choice is solved by itself. Returns the work for that. */
+export function* offerOrMend(workspace: Workspace, z: Float64Array): Task<number> {
+  if (!Number.isNaN(workspace.offer(z)) || !workspace.isMixed) return 0;
+  return (yield* solveChoice(workspace.context, workspace.program.pointOf(z)))?.work ?? 0;
 }
