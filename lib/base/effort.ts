@@ -6,6 +6,8 @@ export const effort = {
   /** From this many variables on, a chain or a separable problem gets the method of its own. */
   longChain: 40,
   largeSeparable: 150,
+  /** Likewise for a few of many with a diagonal. */
+  largeSelection: 50,
   /** Whether a structure that has a dense kernel gets it, and not the branch and cut. */
   takesDense: true,
   /** The cost of each engine is multiplied by this, so that a smaller figure has them all join sooner. */

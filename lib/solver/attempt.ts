@@ -21,6 +21,7 @@ import {
 import { logicOf } from "../reduce/logic/maps.ts";
 import { KEEPS, type Wording } from "../reduce/reduction.ts";
 import { RELAXATIONS } from "../relax/kernels/relaxations.ts";
+import { Selection } from "../relax/support/selection.ts";
 import { until } from "../runtime/clock.ts";
 import { LexSearch } from "../search/engines/lex.ts";
 import { GENERAL_ENGINES } from "../search/engines/table.ts";
@@ -60,6 +61,8 @@ export class Attempt {
   context?: Context;
   search?: MainSearch;
   private nodesBeforeSearch = 0;
+  /** Whether the model has discrete variables of its own. */
+  private readonly hasChoices: boolean;
   private readonly request: Preparation;
 
   constructor(
@@ -68,7 +71,13 @@ export class Attempt {
     private readonly trace: Trace,
     private readonly opening: Opening,
   ) {
-    const asked = plan.count > 1 ? "choices" : plan.resume ? "regions" : "optimum";
+    const { domains, lower, upper } = opening.written;
+    this.hasChoices = domains.some((domain, j) => isDiscrete(domain) && lower[j] < upper[j]);
+    const asked = plan.count > 1 && this.hasChoices
+      ? "choices"
+      : plan.resume
+      ? "regions"
+      : "optimum";
     this.request = {
       keeps: KEEPS[Math.max(KEEPS.indexOf(asked), KEEPS.indexOf(METHODS[method].keeps))],
       without: opening.suspects,
@@ -153,12 +162,16 @@ export class Attempt {
   }
 
   private *reduce(prepared: Problem): Task<Context> {
-    const { plan, trace, opening: { written: { domains, lower, upper } } } = this;
+    const { plan, trace } = this;
     const problem = yield* reduceProblem(prepared, { ...this.request, trace });
-    // Added variables make no solution distinct, so a model with no discrete ones of its own has just one.
-    const hasChoice = !this.isReformulated ||
-      domains.some((domain, j) => isDiscrete(domain) && lower[j] < upper[j]);
-    const incumbents = new Incumbents(problem, hasChoice ? plan : { ...plan, count: 1 });
+    // Added variables make no solution distinct, but for those that mark the support of a few of many.
+    const isSingle = plan.count > 1 && this.isReformulated && !this.hasChoices;
+    const bySupport = isSingle && Selection.of(problem) !== undefined;
+    const incumbents = new Incumbents(problem, {
+      ...plan,
+      count: isSingle && !bySupport ? 1 : plan.count,
+      bySupport,
+    });
     const known = new WeakMap<Point, Point>();
     trace.asWritten = {
       point: (point) =>

@@ -3,6 +3,7 @@ import { effort } from "../../lib/base/effort.ts";
 export const EAGER: typeof effort = {
   longChain: 2,
   largeSeparable: 3,
+  largeSelection: 3,
   takesDense: false,
   patience: 1,
   finders: 1,

@@ -34,5 +34,5 @@ export function* guessPoint(written: Formulation, made: Made): Task<Point | unde
     : Annealer.of({ ...written, objective: constant(0) }, {});
   const run = annealer.run(LEAST_WORK + WORK_PER_LINE * (domains.length + conditions.length));
   yield* until(run, () => annealer.bestObjective < Infinity);
-  return annealer.bestObjective < Infinity ? judged(annealer.best) : undefined;
+  return annealer.bestObjective < Infinity ? judged(annealer.point()) : undefined;
 }

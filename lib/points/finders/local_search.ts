@@ -81,7 +81,7 @@ export class LocalSearch implements Finder {
       const known = Math.min(offered, best ? view.boundBack(best.objective) : Infinity);
       if (!(bestObjective < known - DISCRETE_GAP * Math.abs(bestObjective))) return;
       [offered, offeredAt] = [bestObjective, annealer.work];
-      incumbents.offer(view.pointForth(annealer.best));
+      incumbents.offer(view.pointForth(annealer.point()));
       this.otherWork += OFFER_WORK / 5 * this.size;
       isBetter ||= incumbents.best !== best;
     };

@@ -1,7 +1,9 @@
 import { seededRandom, shuffled } from "../../base/random.ts";
+import type { Task } from "../../base/task.ts";
 import { underived } from "../../problem/problem.ts";
 import { Selection } from "../../relax/support/selection.ts";
 import { Swaps } from "../../relax/support/swaps.ts";
+import type { Context } from "../context.ts";
 import type { Point } from "../incumbents/pool.ts";
 import type { Finder, FinderSite } from "./finder.ts";
 
@@ -41,4 +43,13 @@ export function supportSwaps({ problem, incumbents }: FinderSite): Finder | unde
       if (objective < incumbents.worst) incumbents.offer(x);
     },
   };
+}
+
+/** A first point by greedy choice and swaps, for an engine that needs a cutoff from the start. */
+export function* offerGreedy({ incumbents, trace }: Context, selection: Selection): Task<void> {
+  const { objective, x } = yield* new Swaps(selection).descend(selection.ungated);
+  const { source } = trace;
+  trace.source = "swaps";
+  if (objective < incumbents.worst) incumbents.offer(x);
+  trace.source = source;
 }

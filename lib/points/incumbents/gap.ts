@@ -18,6 +18,8 @@ import { cutoffBelow, levelAbove } from "../../reduce/rows/levels.ts";
 export interface Goal {
   /** How many of the best points are wanted. */
   readonly count: number;
+  /** Whether points differ by the binaries that logic added, where they would else by their own discrete values. */
+  readonly bySupport?: boolean;
   readonly gap?: number;
   /** Whether any feasible point will do. */
   readonly anyPoint?: boolean;

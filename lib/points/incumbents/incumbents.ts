@@ -40,7 +40,7 @@ export class Incumbents {
     this.logic = logicOf(problem);
     this.way = new WayBack(problem);
     this.checker = this.way.checker;
-    this.pool = new Pool(problem, this.way, goal.count);
+    this.pool = new Pool(problem, this.way, goal);
     this.gap = new Gap(problem, this.way, goal);
     this.cutoff = this.proven = this.gap.ceiling();
   }

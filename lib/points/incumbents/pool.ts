@@ -1,6 +1,7 @@
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
 import type { WayBack } from "../../reduce/chain/way_back.ts";
+import type { Goal } from "./gap.ts";
 
 /** A feasible point. Its objective lacks the problem's constant. */
 export interface Point {
@@ -15,14 +16,15 @@ export class Pool {
   /** Added variables make no point distinct. */
   private readonly ownCount: number;
 
-  constructor(private readonly problem: Problem, way: WayBack, private readonly count: number) {
+  constructor(private readonly problem: Problem, way: WayBack, private readonly goal: Goal) {
     const { length } = way.top.formulation.domains;
-    this.ownCount = problem.domains.findLastIndex((_, j) => way.placeBack(j) < length) + 1;
+    this.ownCount =
+      problem.domains.findLastIndex((_, j) => goal.bySupport || way.placeBack(j) < length) + 1;
   }
 
   /** The objective that a point must beat to be kept. */
   get worst(): number {
-    return this.points.length < this.count ? Infinity : this.points.at(-1)!.objective;
+    return this.points.length < this.goal.count ? Infinity : this.points.at(-1)!.objective;
   }
 
   /** Keeps a point that beats the worst. Returns its rank, or -1 if its choice has a better one. */
@@ -38,7 +40,7 @@ export class Pool {
       objective,
       values: x.slice(0, declaredCount).map((value) => value + 0),
     });
-    points.length = Math.min(points.length, this.count);
+    points.length = Math.min(points.length, this.goal.count);
     return rank;
   }
 }

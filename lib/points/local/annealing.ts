@@ -2,7 +2,7 @@ import { seededRandom } from "../../base/random.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { FEASIBILITY, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
-import { clamp } from "../../problem/domain.ts";
+import { clamp, nearestIn } from "../../problem/domain.ts";
 import { type Formulation, nearestToZero } from "../../problem/problem.ts";
 import { valueOf } from "../../problem/program.ts";
 import { Circuit } from "./circuit.ts";
@@ -42,9 +42,9 @@ export interface Made {
 }
 
 export class Annealer {
-  /** The best feasible point of the last run, in the written variables, and its objective. */
-  readonly best: Float64Array;
+  /** Of the best feasible point of the last run. */
   bestObjective = Infinity;
+  private readonly best: Float64Array;
   private readonly state: LocalState;
   private readonly moves: Moves;
   private readonly random = seededRandom(7);
@@ -90,6 +90,12 @@ export class Annealer {
     return this.links.decisions.length;
   }
 
+  /** That point. Defined variables have drifted, so each is put back on its domain. */
+  point(): Float64Array {
+    const { domains, lower, upper } = this.state.circuit.model;
+    return this.best.map((value, j) => clamp(nearestIn(domains[j], value), lower[j], upper[j]));
+  }
+
   /** Goes to a written point. Each `or` takes an arc that the point meets, or else one that leads forwards in time. */
   moveTo(x: Float64Array): void {
     const { schedule } = this.state.circuit.model;
@@ -105,7 +111,7 @@ export class Annealer {
     this.load([...x, ...choices]);
   }
 
-  /** One run, of about this much work. `best` is true at each pause. A cold run only mends its start, and descends. */
+  /** One run, of about this much work. Its best point is known at each pause. A cold run only mends its start, and descends. */
   *run(work: number, isCold = false): Task<void> {
     const { state } = this;
     const [started, first] = [state.work, isCold ? COLD : this.firstTarget];

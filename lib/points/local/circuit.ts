@@ -18,31 +18,11 @@ import { Timing } from "./timing.ts";
  */
 
 /** The operations that have a quick path. */
-export const [
-  SQUARE,
-  PRODUCT,
-  ABS,
-  MAX,
-  AT_MOST,
-  IS_ZERO,
-  ALL,
-  FOLLOWER,
-  CLASHES,
-  UNARY_CELL,
-  JOINT_CELL,
-] = [
-  0,
-  1,
-  2,
-  3,
-  4,
-  5,
-  6,
-  7,
-  8,
-  9,
-  10,
-];
+export const [SQUARE, PRODUCT, ABS, MAX, AT_MOST, IS_ZERO, ALL] = [0, 1, 2, 3, 4, 5, 6];
+/** A variable that follows its floors, one that an equation defines, and `allDifferent` as a count. */
+export const [FOLLOWER, DEFINED, CLASHES] = [7, 8, 9];
+/** Those that go through the tables of functions. */
+export const [UNARY_CELL, JOINT_CELL] = [10, 11];
 
 const KINDS: Partial<Record<string, number>> = {
   abs: ABS,
@@ -148,7 +128,7 @@ export class Circuit {
       this.cells.set(id, c + 1);
       this.slots[c] = id < FIRST_NODE ? id : slotCount++;
       this.kinds[c] = id < FIRST_NODE
-        ? FOLLOWER
+        ? followers.get(id)!.isExact ? DEFINED : FOLLOWER
         : clashing.has(id)
         ? CLASHES
         : kindOf(nodes[id - FIRST_NODE]);
@@ -205,7 +185,7 @@ export class Circuit {
   private findPlateau(id: number, weight: number): boolean {
     const { model, model: { domains, lower, upper } } = this;
     const c = this.cellOf(id);
-    if (c < 0 || model.followers.get(id)?.isExact) return false;
+    if (c < 0) return false;
     const [kind, inputs] = [
       this.kinds[c],
       this.sums.slice(this.firstSums[c], this.firstSums[c + 1]),

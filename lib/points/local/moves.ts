@@ -1,6 +1,6 @@
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isDiscrete } from "../../problem/domain.ts";
-import { ABS, ALL, AT_MOST, FOLLOWER, IS_ZERO, MAX, SQUARE } from "./circuit.ts";
+import { ABS, ALL, AT_MOST, DEFINED, FOLLOWER, IS_ZERO, MAX, SQUARE } from "./circuit.ts";
 import { Hubs } from "./hubs.ts";
 import type { Links } from "./links.ts";
 import { Repairer, type Style } from "./repair.ts";
@@ -231,7 +231,9 @@ export class Moves {
         else if (kind === SQUARE) need = need < 0 ? -sums[s] * random() : NUDGE;
         else if (kind === AT_MOST) need = -sums[s] - Math.sign(need) * NUDGE * Number(need < 0);
         else if (kind === IS_ZERO && need > 0) need = -sums[s];
-        else if (kind !== MAX && kind !== ALL) need = (random() - 0.5) * (1 + Math.abs(sums[s]));
+        else if (kind !== MAX && kind !== ALL && kind !== DEFINED) {
+          need = (random() - 0.5) * (1 + Math.abs(sums[s]));
+        }
         if (!need) return false;
       }
     }

@@ -8,6 +8,7 @@ import {
   AT_MOST,
   type Circuit,
   CLASHES,
+  DEFINED,
   FOLLOWER,
   IS_ZERO,
   MAX,
@@ -305,6 +306,8 @@ export class LocalState {
         return 1;
       case FOLLOWER:
         return this.follow(ids[c], sums[this.largestOf(from, to)]);
+      case DEFINED:
+        return sums[from];
       case CLASHES:
         return 1 - this.countClashes(from, to);
     }

@@ -1,5 +1,7 @@
 import { pivotOn } from "../../algebra/dense/pivot.ts";
+import { addScaled } from "../../algebra/dense/vectors.ts";
 import { FINE_FEASIBILITY, ROW_ROUNDING } from "../../base/tolerances.ts";
+import type { Region } from "../../problem/problem.ts";
 import type { Selection } from "./selection.ts";
 
 /**
@@ -24,11 +26,11 @@ export class SupportQp {
   constructor(private readonly selection: Selection) {}
 
   /** The least objective, prices included. Infinity if the support has no point, and NaN if its columns are dependent. */
-  solve(support: readonly number[]): number {
+  solve(support: readonly number[], ranges: Region = this.selection): number {
     const { selection, selection: { linear, prices } } = this;
     const size = support.length + selection.rows.length;
     selection.work += 200 + size * size * (4 + support.length);
-    if (!this.load(support, size)) return NaN;
+    if (!this.load(support, size, ranges)) return NaN;
     const { values, sides, lower, upper, scales } = this;
     for (let round = 0;; round++) {
       let [worst, most] = [-1, 0];
@@ -52,8 +54,22 @@ export class SupportQp {
     return total;
   }
 
+  /** After a solve: the slope of the objective in each place, less what the rows' multipliers take. */
+  slopesAt(support: readonly number[]): Float64Array {
+    const { selection, selection: { size, rows } } = this;
+    const slopes = selection.linear.slice();
+    support.forEach((place, k) =>
+      addScaled(slopes, 0, selection.column(place), size, this.values[k])
+    );
+    rows.forEach(({ weights }, r) =>
+      addScaled(slopes, 0, weights, size, -this.multipliers[support.length + r])
+    );
+    selection.work += size * support.length / 3;
+    return slopes;
+  }
+
   /** The tableau gives the change in each value for a change in each multiplier. False if it does not exist. */
-  private load(support: readonly number[], size: number): boolean {
+  private load(support: readonly number[], size: number, ranges: Region): boolean {
     const { selection, selection: { rows, linear, diagonal } } = this;
     if (size > this.values.length) {
       [this.values, this.multipliers, this.lower, this.upper, this.scales] = [0, 1, 2, 3, 4].map(
@@ -63,16 +79,8 @@ export class SupportQp {
     }
     const { tableau, values, lower, upper } = this;
     const s = support.length;
-    // Pivoting on H in [H -A'; A 0] leaves [H⁻¹ H⁻¹A'; AH⁻¹ AH⁻¹A'].
-    tableau.fill(0, 0, size * size);
-    support.forEach((a, k) => {
-      const column = selection.column(a);
-      for (let i = 0; i < s; i++) tableau[k * size + i] = column[support[i]];
-      rows.forEach(({ weights }, r) =>
-        tableau[k * size + s + r] = -(tableau[(s + r) * size + k] = weights[a])
-      );
-      [lower[k], upper[k]] = [selection.lower[a], selection.upper[a]];
-    });
+    borderedMatrix(selection, support, tableau);
+    support.forEach((a, k) => [lower[k], upper[k]] = [ranges.lower[a], ranges.upper[a]]);
     rows.forEach((row, r) => [lower[s + r], upper[s + r]] = [row.lower, row.upper]);
     for (let k = 0; k < s; k++) {
       if (!(tableau[k * size + k] > DEPENDENT * diagonal[support[k]])) return false;
@@ -116,4 +124,23 @@ export class SupportQp {
     [values[p], sides[p]] = [target, way];
     return true;
   }
+}
+
+/** Writes [H -A'; A 0] for a support. Pivoting on H leaves [H⁻¹ H⁻¹A'; AH⁻¹ AH⁻¹A']. */
+export function borderedMatrix(
+  selection: Selection,
+  support: readonly number[],
+  matrix: Float64Array,
+): Float64Array {
+  const [{ rows }, s] = [selection, support.length];
+  const size = s + rows.length;
+  matrix.fill(0, 0, size * size);
+  support.forEach((a, k) => {
+    const column = selection.column(a);
+    for (let i = 0; i < s; i++) matrix[k * size + i] = column[support[i]];
+    rows.forEach(({ weights }, r) =>
+      matrix[k * size + s + r] = -(matrix[(s + r) * size + k] = weights[a])
+    );
+  });
+  return matrix;
 }

@@ -63,11 +63,7 @@ export class Swaps {
       ...binding.map(({ weights }) => weights),
     ];
     const inverse = this.inverseOf(support, borders);
-    const slopes = selection.linear.slice();
-    support.forEach((_, k) => addScaled(slopes, 0, borders[k], n, qp.values[k]));
-    selection.rows.forEach(({ weights }, r) =>
-      addScaled(slopes, 0, weights, n, -qp.multipliers[s + r])
-    );
+    const slopes = qp.slopesAt(support);
     // pulls[k][j] is how far variable k falls for each unit that j rises, and bends[j] the curvature that is left.
     const bends = selection.diagonal.slice();
     const pulls = borders.map((border, k) => {

@@ -13,15 +13,15 @@ import type { Region } from "../../problem/problem.ts";
 import { reduce } from "../../reduce/presolve/changes.ts";
 import { presolve, SETUP_WORK } from "../../reduce/presolve/presolve.ts";
 import { bindingCuts } from "../../relax/cuts/cut_pool.ts";
-import type { Heuristic } from "../heuristics/heuristic.ts";
+import { type Heuristic, SLOW_ROOT } from "../heuristics/heuristic.ts";
 import { Workspace } from "../node/workspace.ts";
 import { topNode } from "./nodes.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
 
 /** The tree stops after this many nodes. */
 const MOST_NODES = 300;
-/** A root of this much work is slow, and a point this far from its bound is poor. */
-const [SLOW_ROOT, POOR_GAP] = [3e7, 0.1];
+/** A point this far from its bound is poor. */
+const POOR_GAP = 0.1;
 /** A search that proves nothing. */
 const HEURISTIC_ROLE: Role = {
   firstChoices: new Set(),

@@ -3,7 +3,7 @@ import type { Task } from "../../base/task.ts";
 import type { Region } from "../../problem/problem.ts";
 import { NODE_EFFORT, type Verdict } from "../../relax/cuts/relaxation.ts";
 import { Diver } from "../heuristics/diving.ts";
-import type { Heuristic } from "../heuristics/heuristic.ts";
+import { type Heuristic, SLOW_ROOT } from "../heuristics/heuristic.ts";
 import { Pump } from "../heuristics/pump.ts";
 import { rounding } from "../heuristics/rounding.ts";
 import type { Workspace } from "../node/workspace.ts";
@@ -25,6 +25,8 @@ const [LEAST_SCALE, SUCCESS_SCALE] = [0.3, 3];
 const URGENT_SHARE = 0.5;
 /** One run may take this much work, and at a node this share of all the work so far. */
 const [LEAST_BUDGET, BUDGET_SHARE] = [2e6, 0.05];
+/** At the root it may take this share, or that one while there is no point. */
+const [ROOT_SHARE, URGENT_ROOT_SHARE] = [0.5, 1.5];
 /** A look that ends in no run costs this share of the least that a run does. */
 const LOOK_SHARE = 0.05;
 
@@ -49,7 +51,12 @@ export class PointFinder {
 
   /** After the first relaxation. */
   atFirstRelaxation(): Task<Verdict> {
-    return this.runAtRoot(({ isEarly }) => Number(Boolean(isEarly)));
+    const { workspace } = this;
+    // Behind a slow root, cuts and a tree would keep a first point waiting for long.
+    const isUrgent = () => workspace.cutoff === Infinity && workspace.work > SLOW_ROOT;
+    return this.runAtRoot(({ isEarly, urgentRuns }) =>
+      Number(isEarly || (urgentRuns !== undefined && isUrgent()))
+    );
   }
 
   /** After the root's cuts. */
@@ -76,7 +83,8 @@ export class PointFinder {
 
   private *runAtRoot(runsOf: (heuristic: Heuristic) => number): Task<Verdict> {
     const { workspace } = this;
-    const budget = LEAST_BUDGET + workspace.work / 2;
+    const budget = LEAST_BUDGET +
+      workspace.work * (workspace.cutoff === Infinity ? URGENT_ROOT_SHARE : ROOT_SHARE);
     for (const tally of this.tallies) {
       for (let k = 0; k < runsOf(tally.heuristic); k++) {
         if (!(yield* this.run(tally, budget, workspace.box)) || !tally.heuristic.usesLp) continue;

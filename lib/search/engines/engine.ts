@@ -7,6 +7,7 @@ import {
   structureOf,
 } from "../../relax/kernels/choose_kernel.ts";
 import type { QuadraticModel } from "../../relax/qp/quadratic_model.ts";
+import { Selection } from "../../relax/support/selection.ts";
 import { hasContinuousLifts, settleLiftedLeaf } from "../node/lifted_leaf.ts";
 import type { OpenNode } from "../open_nodes.ts";
 import type { LeafSolver, NodeSearch } from "../search.ts";
@@ -32,6 +33,8 @@ export interface Engine {
 export interface EngineSearch extends Omit<NodeSearch, "frontier"> {
   /** What it works with, for `result.route`. */
   readonly note: string;
+  /** The work that it asks to do alone, before the costs of others begin to count. */
+  readonly headStart?: number;
   /** Set if it ended without a proof. Its points and its bound stand, and the other engines go on. */
   readonly hasGivenUp?: boolean;
   /** Left out by a search that cannot list what it has left. */
@@ -39,7 +42,7 @@ export interface EngineSearch extends Omit<NodeSearch, "frontier"> {
 }
 
 /** A whole search of method "lex", as an engine uses it. */
-export interface Subsearch extends Required<EngineSearch> {
+export interface Subsearch extends Required<Omit<EngineSearch, "headStart">> {
   /** Starts its first engine. False if none accepts the problem. */
   admit(): Task<boolean>;
 }
@@ -67,6 +70,7 @@ export class Site {
   readonly started: Engine[] = [];
   private knownStructure?: Structure;
   private model?: QuadraticModel;
+  private knownSelection?: Selection | null;
 
   constructor(
     readonly context: Context,
@@ -88,6 +92,11 @@ export class Site {
 
   get structure(): Structure {
     return this.knownStructure ??= structureOf(this.problem);
+  }
+
+  get selection(): Selection | undefined {
+    if (this.knownSelection === undefined) this.knownSelection = Selection.of(this.problem) ?? null;
+    return this.knownSelection ?? undefined;
   }
 
   /** The cost as a dense quadratic, if that is the structure. */

@@ -152,6 +152,9 @@ export class LexSearch implements Subsearch {
         ? undefined
         : trace.addToRoute(engine.name, extentOf(problem), note, started);
       site.started.push(engine);
+      for (const other of waiting) {
+        if (other.cost > 0) other.cost += (search.headStart ?? 0) * effort.patience;
+      }
       this.runners.unshift({ engine, search, stage, phase: "search", source: engine.name });
       // It has its turn before the next is asked, as it may end the search at once.
       break;

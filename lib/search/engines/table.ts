@@ -4,8 +4,16 @@ import { CHAIN, ONE_ROW } from "./dynamic_programs.ts";
 import type { Engine } from "./engine.ts";
 import { IDLE_ROWS } from "./idle_rows.ts";
 import { PRICED_CHAIN } from "./priced_chain.ts";
+import { RISK_LIMIT } from "./risk_limit.ts";
+import { SUBSET_TREE } from "./subset_tree.ts";
 import { SYMMETRY } from "./symmetry.ts";
-import { BRANCH_AND_CUT, DENSE_TREE, ENUMERATION, SWITCHES_AS_ROWS } from "./trees.ts";
+import {
+  BRANCH_AND_CUT,
+  DENSE_TREE,
+  ENUMERATION,
+  PERSPECTIVE_TREE,
+  SWITCHES_AS_ROWS,
+} from "./trees.ts";
 
 /** Every engine of method "lex". Of those with the same cost, the earlier is asked first. */
 export const ENGINES: readonly Engine[] = [
@@ -14,6 +22,9 @@ export const ENGINES: readonly Engine[] = [
   CORE,
   PRICED_CHAIN,
   ENUMERATION,
+  SUBSET_TREE,
+  PERSPECTIVE_TREE,
+  RISK_LIMIT,
   DENSE_TREE,
   COMPONENTS,
   SYMMETRY,

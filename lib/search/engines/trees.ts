@@ -1,6 +1,7 @@
 import { effort } from "../../base/effort.ts";
 import { done } from "../../base/task.ts";
 import { Exchange } from "../../points/exchange.ts";
+import { offerGreedy } from "../../points/finders/support_swaps.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { hasContinuous } from "../../problem/problem.ts";
 import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
@@ -10,11 +11,14 @@ import { CutKernel } from "../../relax/kernels/cut_kernel.ts";
 import { polyhedronOf } from "../../relax/lp/polyhedron.ts";
 import { ellipsoidOf } from "../../relax/qp/ellipsoid.ts";
 import { FEW_ROWS } from "../../relax/separable/table.ts";
+import { diagonalPartOf } from "../../relax/support/diagonal_part.ts";
+import { PerspectiveKernel } from "../../relax/support/perspective_kernel.ts";
 import { BranchAndCut } from "../branch_and_cut/branch_and_cut.ts";
 import { DenseSearch } from "../dense/dense_search.ts";
 import { Enumeration } from "../dense/enumeration.ts";
 import { Tree } from "../dense/tree.ts";
 import type { Engine, Site } from "./engine.ts";
+import { suitsSubsetTree } from "./subset_tree.ts";
 
 /** The general engines. A dense kernel has fast nodes, and the branch and cut strong bounds. */
 
@@ -64,6 +68,25 @@ export const DENSE_TREE: Engine = {
       new Tree(context, kernel, site.leafSolver, exchange),
       kernel.name,
     );
+  },
+};
+
+/** A diagonal must hold this share of the quadratic's own for its perspectives to be worth a tree. */
+const LEAST_DIAGONAL = 1e-4;
+
+/** For a few of many. It goes first unless the subset tree may prove the optimum sooner. */
+export const PERSPECTIVE_TREE: Engine = {
+  name: "perspective tree",
+  cost: ({ brief, selection }) =>
+    brief.isCore || !selection?.isWhole || selection.size < effort.largeSelection
+      ? Infinity
+      : Number(suitsSubsetTree(selection)),
+  *start({ context, problem, selection }) {
+    const diagonal = yield* diagonalPartOf(selection!, LEAST_DIAGONAL);
+    const kernel = diagonal && PerspectiveKernel.of(problem, selection!, diagonal);
+    if (!kernel) return undefined;
+    yield* offerGreedy(context, selection!);
+    return new DenseSearch(context, new Tree(context, kernel), kernel.name);
   },
 };
 

@@ -8,7 +8,7 @@ import { locksOf } from "../../reduce/presolve/redundancy.ts";
 import type { Effort, Verdict } from "../../relax/cuts/relaxation.ts";
 import { offerOrMend } from "../node/leaves.ts";
 import type { Workspace } from "../node/workspace.ts";
-import type { Heuristic } from "./heuristic.ts";
+import { type Heuristic, SLOW_ROOT } from "./heuristic.ts";
 
 /** The score of rounding a column that lies `share` of the way up to its next value, and the way. The least goes first. */
 type Rule = (j: number, share: number) => [score: number, isUp: boolean];
@@ -68,6 +68,8 @@ export class Diver implements Heuristic {
   *run(budget: number): Task<number> {
     const { workspace, workspace: { box, relaxation, context: { incumbents } } } = this;
     const [mark, basis, started] = [box.trail.length, relaxation.pool.store(), workspace.work];
+    // Where LPs are slow, the first dive takes the rule that needs the fewest.
+    if (this.count === 0 && started > SLOW_ROOT && workspace.cutoff === Infinity) this.count++;
     const rule = this.rules[this.count++ % this.rules.length];
     this.guide = workspace.bestChoice();
     // For each rounding: the trail before it, and the other side.

@@ -24,3 +24,6 @@ export interface Heuristic {
    */
   run(budget: number, around: Region): Task<number | undefined>;
 }
+
+/** A root relaxation that takes this much work is slow. */
+export const SLOW_ROOT = 3e7;

@@ -18,9 +18,6 @@ import { roundWithPropagation, solveRest } from "./rounding.ts";
 const FADING = 0.8;
 /** When a rounding comes again, about this many of the columns that are furthest from it are turned. */
 const FLIPS = 20;
-/** A run may take this many times the usual budget, as its rounds only pay at the end. */
-const PATIENCE = 2;
-
 export class Pump implements Heuristic {
   readonly name = "feasibility pump";
   readonly rootRuns = 0;
@@ -54,7 +51,7 @@ export class Pump implements Heuristic {
     const [mark, started, own] = [box.trail.length, lp.work, workspace.work];
     let side = 0;
     while (
-      side + lp.work - started + workspace.work - own < PATIENCE * budget &&
+      side + lp.work - started + workspace.work - own < budget &&
       workspace.cutoff === Infinity
     ) {
       const target = z.slice();

@@ -1,7 +1,7 @@
 import { ModelError, show } from "../../base/error.ts";
-import { extent } from "../../base/lists.ts";
+import { extent, groupBy } from "../../base/lists.ts";
 import type { PlotlyObject } from "../still/svg.ts";
-import { AXIS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
+import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
 import {
   MOST_MARKERS,
   readRuns,
@@ -19,7 +19,8 @@ export interface ObjectivePlotOptions {
 }
 
 /**
- * The objective at each improved point, with the proven bound closing in on it.
+ * The objective at each improved point, with the proven bound closing in on it. For one result,
+ * markers show what found each point.
  *
  * @example
  * ```ts
@@ -43,6 +44,7 @@ export function plotObjective(results: Runs, options: ObjectivePlotOptions = {})
   const drawn = runs.filter(({ result }) => result.steps.length);
   if (!drawn.length) return emptyFigure(title, summarise(runs));
   const data = drawn.flatMap((run) => tracesOf(run, by === "time"));
+  if (runs.length === 1) data.push(...sourceMarkers(runs[0], by === "time"));
   const seconds = data.flatMap(({ x }) => x as number[]);
   const xaxis = by === "step" ? stepAxis(drawn) : {
     ...AXIS,
@@ -76,6 +78,7 @@ function tracesOf({ result, colour, name }: Run, byTime: boolean): PlotlyObject[
       mode,
       line,
       marker: { size: 7 },
+      text: steps.map((step) => step.source),
     },
     {
       ...common,
@@ -131,4 +134,17 @@ function objectiveAxis(runs: Run[], data: PlotlyObject[]): PlotlyObject {
   if (!reach || (lowest >= low - reach && highest <= high + reach)) return axis;
   const [from, to] = [Math.max(lowest, low - reach / 2), Math.min(highest, high + reach / 2)];
   return { ...axis, range: [from - 0.05 * (to - from), to + 0.05 * (to - from)] };
+}
+
+/** Where several things found the steps of one run, each has a marker of its own colour. */
+function sourceMarkers({ result: { steps } }: Run, byTime: boolean): PlotlyObject[] {
+  const bySource = groupBy(steps, (step) => step.source);
+  return bySource.size < 2 ? [] : Array.from(bySource, ([source, own], k) => ({
+    type: "scatter",
+    mode: "markers",
+    name: `found by ${source}`,
+    x: own.map((step) => byTime ? step.seconds : step.index),
+    y: own.map((step) => step.objective),
+    marker: { size: 9, color: COLOURS[(k + 1) % COLOURS.length] },
+  }));
 }

@@ -1,0 +1,171 @@
+import assert from "node:assert/strict";
+import { finish } from "../../lib/base/task.ts";
+import { sideContext } from "../../lib/points/context.ts";
+import { viewOf } from "../../lib/points/finders/finder.ts";
+import { largeNeighbourhoods } from "../../lib/points/finders/large_search.ts";
+import { Annealer } from "../../lib/points/local/annealing.ts";
+import { WayBack } from "../../lib/reduce/chain/way_back.ts";
+import { LexSearch } from "../../lib/search/engines/lex.ts";
+import { Model, model, plotObjective } from "../../mod.ts";
+import { assertClose } from "../support/brute_force.ts";
+import { Dice, seeds } from "../support/dice.ts";
+import { eagerly } from "../support/effort.ts";
+import { abortAfter } from "../support/expect.ts";
+import { logicModel } from "../support/logic_model.ts";
+import { problemOf, writtenOf } from "../support/programs.ts";
+import { build, randomModel } from "../support/random_model.ts";
+
+/** The best point of a few runs, which the checker must accept at the objective that the search claims. */
+function anneal(plan: Model, work: number) {
+  const { formulation } = writtenOf(plan.toJSON());
+  const annealer = finish(Annealer.of(formulation, {}));
+  let best = Infinity;
+  for (let run = 0; run < 4; run++) {
+    finish(annealer.run(work));
+    if (annealer.bestObjective === Infinity) continue;
+    assertClose(
+      new WayBack(formulation).checker.judge(annealer.point()),
+      annealer.bestObjective,
+      1e-9,
+    );
+    best = Math.min(best, annealer.bestObjective + formulation.objective.constant);
+  }
+  return { best, size: annealer.size };
+}
+
+const dice = new Dice(4);
+const table = (rows: number, columns: number, low: number, high: number) =>
+  JSON.stringify(dice.list(rows, () => dice.list(columns, () => dice.int(low, high))));
+const [SIZES, FAR, TAKES] = [
+  JSON.stringify(dice.list(9, () => dice.int(20, 60))),
+  table(7, 7, 1, 50),
+  table(4, 3, 1, 9),
+];
+const shop = () =>
+  model().integer("s", { size: [4, 3], min: 0, max: 60 }).minimize(`max(s + ${TAKES})`)
+    .subjectTo(`s[j, k] + ${TAKES}[j, k] <= s[j, k + 1] for j in 1:4, k in 1:2`);
+const PAIRS = "for k in 1:3, i in 1:4, j in i + 1:4";
+
+/** Each with the number of variables that the search should have to choose. */
+const PLANS: Record<string, [Model, number]> = {
+  "bins, whose use follows": [
+    model().binary("x", { size: [9, 6] }).binary("used", { size: 6 }).minimize("sum(used)")
+      .subjectTo(["sum(x, 2) == 1", `${SIZES} * x <= 100 * used`]),
+    54,
+  ],
+  "loads that equations define, with deviations": [
+    model().binary("x", { size: [9, 3] }).continuous("load", { size: 3 }).continuous("over", {
+      size: 3,
+      min: 0,
+    })
+      .continuous("under", { size: 3, min: 0 }).minimize("sum(over) + 2 * sum(under)")
+      .subjectTo([
+        "sum(x, 2) == 1",
+        `load == ${SIZES} * x`,
+        "load - [100, 120, 140] == over - under",
+      ]),
+    27,
+  ],
+  "a quadratic assignment": [
+    model().binary("x", { size: [4, 4] }).subjectTo(["sum(x, 1) == 1", "sum(x, 2) == 1"])
+      .minimize(`sum(${table(4, 4, 0, 9)} .* (x * ${table(4, 4, 0, 9)} * x'))`),
+    16,
+  ],
+  "depots": [
+    model().binary("x", { size: [7, 7] }).binary("open", { size: 7 }).minimize(`sum(${FAR} .* x)`)
+      .subjectTo(["sum(x, 2) == 1", "x <= open", "sum(open) == 2"]),
+    56,
+  ],
+  "a job shop with or": [
+    shop().subjectTo(
+      `s[i, k] + ${TAKES}[i, k] <= s[j, k] or s[j, k] + ${TAKES}[j, k] <= s[i, k] ${PAIRS}`,
+    ),
+    18,
+  ],
+  "a job shop with a big M": [
+    shop().binary("y", { size: [4, 4, 3] })
+      .subjectTo(`s[i, k] + ${TAKES}[i, k] <= s[j, k] + 100 * (1 - y[i, j, k]) ${PAIRS}`)
+      .subjectTo(`s[j, k] + ${TAKES}[j, k] <= s[i, k] + 100 * y[i, j, k] ${PAIRS}`),
+    48,
+  ],
+  "a tour by ranks": [
+    model().binary("x", { size: [7, 7] }).continuous("u", { size: 7, min: 1, max: 7 }).minimize(
+      `sum(${FAR} .* x)`,
+    )
+      .subjectTo(["sum(x, 1) == 1", "sum(x, 2) == 1", "trace(x) == 0"])
+      .subjectTo("u[i] - u[j] + 7 * x[i, j] <= 6 for i in 2:7, j in 2:7 if i != j"),
+    50,
+  ],
+  "a tour as an order": [
+    model().integer("p", { size: 6, min: 1, max: 6 }).subjectTo("allDifferent(p)")
+      .minimize(`sum(${table(6, 6, 1, 50)}[p[i], p[i + 1]] for i in 1:5)`),
+    6,
+  ],
+};
+
+Deno.test("the local search alone reaches the proven optimum of small plans, and chooses only what it must", async () => {
+  for (const [name, [plan, size]] of Object.entries(PLANS)) {
+    const [own, { objective }] = [anneal(plan, 3e6), await plan.solve()];
+    assertClose(own.best, objective, 1e-7, name);
+    assert.equal(own.size, size, name);
+  }
+});
+
+Deno.test("on random models with logic and domains, it claims only what the checker confirms", () => {
+  let found = 0;
+  for (const seed of seeds(60)) {
+    const json = seed % 2 ? logicModel(seed).json : build(randomModel(seed)).toJSON();
+    if (!json.minimize || json.variables.some(({ type }) => type === "continuous")) continue;
+    found += Number(anneal(Model.fromJSON(json), 2e4).best < Infinity);
+  }
+  assert.ok(found > 15, `${found} models`);
+});
+
+function seating(n: number) {
+  const own = new Dice(n);
+  const W = own.list(n, () => own.list(n, () => own.int(0, 9)));
+  return model().binary("x", { size: [n, 4] }).data({ W }).subjectTo("sum(x, 2) == 1")
+    .minimize(`sum(W[i, j] * x[i, g] * x[j, g] for i in 1:${n}, j in i + 1:${n}, g in 1:4)`);
+}
+
+Deno.test("a run with finders repeats exactly, and its steps and its plot say what found each point", async () => {
+  const run = () =>
+    eagerly(() => seating(30).solve({ signal: abortAfter(1500) }), { finders: 100 });
+  const [first, second] = [await run(), await run()];
+  const course = ({ steps }: typeof first) =>
+    steps.map(({ objective, source }) => [objective, source]);
+  assert.deepEqual(course(first), course(second));
+  const sources = new Set(first.steps.map(({ source }) => source));
+  assert.ok(sources.has("local search") && sources.size > 1, String([...sources]));
+  const names = plotObjective(first).data.map(({ name }) => name);
+  for (const source of sources) assert.ok(names.includes(`found by ${source}`), source);
+});
+
+Deno.test("large neighbourhoods alone lead from a poor point to the optimum", async () => {
+  const own = new Dice(8);
+  const need = own.list(3, () => own.list(10, () => own.int(10, 60)));
+  const plan = model().continuous("make", { size: [3, 10], min: 0, max: 200 }).binary("on", {
+    size: [3, 10],
+  })
+    .minimize(`150 * sum(on) + sum(cumsum(make, 2) - cumsum(${JSON.stringify(need)}, 2))`)
+    .subjectTo([
+      `cumsum(make, 2) >= cumsum(${JSON.stringify(need)}, 2)`,
+      "make <= 200 * on",
+      "sum(make, 1) <= 260",
+    ]);
+  const problem = problemOf(plan.toJSON());
+  const context = sideContext(problem, { count: 1 });
+  context.incumbents.offer(Float64Array.from([...need.flat(), ...need.flat().map(() => 1)]));
+  const view = viewOf(context, problem, {});
+  const finder = largeNeighbourhoods({
+    ...context,
+    view,
+    searchOf: (part) => new LexSearch(part),
+  })!;
+  for (let run = 0; run < 60; run++) finish(finder.run());
+  assertClose(
+    context.incumbents.best!.objective + problem.offset,
+    (await plan.solve()).objective,
+    1e-5,
+  );
+});
