@@ -23,6 +23,7 @@ const [HOTTEST, COLDEST, COOLING] = [0.4, 1e-4, 300];
 const COLD = 1e-3;
 /** A run has frozen once it is within this share of its whole fall. The next starts about this many times hotter. */
 const [FROZEN, REHEATING] = [0.05, 20];
+const UNSTICKING = 4;
 /** A change in penalty says little for the kind of move that made it, as the search soon undoes it. */
 const PENALTY_CREDIT = 0.05;
 /** The last part of a run accepts no worsening. */
@@ -117,7 +118,8 @@ export class Annealer {
     const [started, first] = [state.work, isCold ? COLD : this.firstTarget];
     const course: [target: number, cost: number][] = [];
     this.bestObjective = Infinity;
-    this.noteBest();
+        this.noteBest();
+    const atStart = this.bestObjective;
     if (this.size && !this.usualRise) this.calibrate();
     for (let share = 0; share < 1 && this.size; share = (state.work - started) / work) {
       const target = share < 1 - QUENCH ? first / COOLING ** (share / (1 - QUENCH)) : 0;
@@ -129,17 +131,21 @@ export class Annealer {
     }
     this.copyBest();
 
-    if (this.bestObjective < Infinity && !isCold) this.reheat(course);
+    if (this.bestObjective < Infinity && !isCold) this.reheat(course, atStart);
     // Updated sums drift.
     this.load(state.values.slice(0, state.circuit.model.domains.length));
   }
 
   /** The useful temperatures are those just above the one at which the search froze. */
-  private reheat(course: [target: number, cost: number][]): void {
+  private reheat(course: [target: number, cost: number][], atStart: number): void {
     const costs = course.map(([, cost]) => cost);
     const level = costs.at(-1)! + FROZEN * (Math.max(...costs) - costs.at(-1)!);
     const [frozen] = course[costs.findLastIndex((cost) => cost > level) + 1] ?? [HOTTEST];
-    this.firstTarget = clamp(frozen * REHEATING * 10 ** (this.random() - 0.5), COLDEST, HOTTEST);
+        // A run that ends where it began was too cold to leave, however long it wandered on a plateau.
+    const isStuck = this.bestObjective === atStart &&
+      this.state.objective <= atStart + UPDATE_NOISE * this.usualRise;
+    const next = Math.max(frozen * REHEATING, isStuck ? UNSTICKING * this.firstTarget : 0);
+    this.firstTarget = clamp(next * 10 ** (this.random() - 0.5), COLDEST, HOTTEST);
   }
 
   private load(x: ArrayLike<number>): void {
