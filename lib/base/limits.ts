@@ -1,4 +1,4 @@
-import { ModelError } from "./error.ts";
+import { grouped, ModelError } from "./error.ts";
 
 /** Sizes past which a model is refused at once, rather than left to exhaust time or memory. */
 export const LIMITS = {
@@ -17,6 +17,6 @@ export const LIMITS = {
 
 export function checkLimit(what: keyof typeof LIMITS, count: number): void {
   if (count > LIMITS[what]) {
-    throw new ModelError(`over the limit of ${LIMITS[what].toLocaleString("en")} ${what}.`);
+    throw new ModelError(`over the limit of ${grouped(LIMITS[what])} ${what}.`);
   }
 }

@@ -1,5 +1,5 @@
 /** Formatting that every view shares. Users' text passes through one of the escapes. */
-import { shorten, visible } from "../base/error.ts";
+import { grouped, shorten, visible } from "../base/error.ts";
 import type { Result } from "../problem/record/result.ts";
 
 /** A large number gets more digits, rather than zeros that it does not have. */
@@ -55,7 +55,5 @@ export function shownOf<T>(
   note: (text: string) => T,
 ): T[] {
   const shown = Array.from({ length: count <= most + 1 ? count : most }, (_, k) => make(k));
-  return shown.length < count
-    ? [...shown, note(`… ${(count - most).toLocaleString("en")} more`)]
-    : shown;
+  return shown.length < count ? [...shown, note(`… ${grouped(count - most)} more`)] : shown;
 }

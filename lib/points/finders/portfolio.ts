@@ -21,6 +21,8 @@ const FINDERS: readonly FinderMaker[] = [
 
 /** The search gets this much work alone, which ends most models, and this much for each term, variable and row. */
 const [HEAD_START, HEAD_START_PER_LINE] = [1e8, 1000];
+/** It gets this share of that if it finds no point of its own, and the finders then earn from all of it. */
+const POINTLESS_SHARE = 0.5;
 /** If it has no point after this much, one is guessed. */
 const PATIENCE = 1.5e7;
 /** From this many terms, variables and rows on, a relaxation takes too long to wait for. */
@@ -31,6 +33,10 @@ const [FIRST_SHARE, MOST_SHARE, MOST_BEFORE_ROOT] = [0.3, 1.5, 0.4];
 const [LEAST_SHARE, LATE_SHARE, LATE] = [0.01, 0.15, 2e9];
 /** The finder of the best point keeps this share, however long it then fails. */
 const HOLDER_SHARE = 0.3;
+/** No proof is in sight while a doubling of the search's work closes less than this part of a gap that is this wide. */
+const [STALL, VAST_GAP] = [0.03, 0.1];
+/** The shares that are kept are then this many times as large. */
+const STALLED_SCALE = 3;
 /** A point adds this to the share, times the part of the gap that it closes. */
 const REWARD = 30;
 /** When a finder's work has doubled, what it had earned counts for 2 to the minus this. */
@@ -58,6 +64,9 @@ export class Portfolio {
   private urgency = 1;
   private mostShare = MOST_BEFORE_ROOT;
   private lookedAt = 0;
+  private isStalled = false;
+  /** The bound at each look, back to half the work. */
+  private readonly bounds: { work: number; bound: number }[] = [];
 
   constructor(private readonly site: FinderSite, private readonly search: Searching) {}
 
@@ -66,17 +75,23 @@ export class Portfolio {
     const size = problem.nodes.length + problem.domains.length + problem.rows.length;
     const [task, headStart] = [search.run(), HEAD_START + HEAD_START_PER_LINE * size];
     let guessAt = size < LARGE ? PATIENCE : 0;
+    let guessed: Point | undefined;
     try {
       for (let work = 0;;) {
         if (work >= guessAt) {
           guessAt = Infinity;
           if (!incumbents.best) yield* this.guess();
         }
+        if (incumbents.cutoff === Infinity) guessed = incumbents.best;
         const [before, step] = [search.work, task.next()];
         if (step.done) return;
         const earned = search.work - before || UNCOUNTED_WORK;
         work += earned;
-        if (work * effort.finders > headStart && this.earn(earned, work)) yield* this.spend();
+
+        const hasPoint = incumbents.best !== guessed;
+        if (this.accounts || work * effort.finders > (hasPoint ? 1 : POINTLESS_SHARE) * headStart) {
+          if (this.earn(this.accounts || hasPoint ? earned : work, work)) yield* this.spend();
+        }
         yield step.value;
       }
     } finally {
@@ -97,15 +112,10 @@ export class Portfolio {
 
   /** True if some finder is due. */
   private earn(earned: number, work: number): boolean {
-    const { incumbents: { best }, problem } = this.site;
+    const { best } = this.site.incumbents;
     const accounts = this.accounts ??= FINDERS.flatMap((make) => make(this.site) ?? [])
       .map((finder) => ({ finder, share: FIRST_SHARE, credit: 0 }));
-    if (work > this.lookedAt + 3 * WORK_PER_PAUSE) {
-      this.lookedAt = work;
-      const width = best ? this.gap() / Math.abs(best.objective + problem.offset) : 1;
-      this.urgency = Math.min(1, width / WIDE_GAP) || 0;
-      if (this.search.openBound() > -Infinity) this.mostShare = MOST_SHARE;
-    }
+    if (work > this.lookedAt + 3 * WORK_PER_PAUSE) this.look(work);
     const late = LATE_SHARE * work / (work + LATE);
     let isDue = false;
     for (const account of accounts) {
@@ -113,13 +123,33 @@ export class Portfolio {
       const isHolder = !best || (account === this.holder?.account && best === this.holder.point);
       const share = Math.min(
         this.mostShare,
-        Math.max(account.share, isHolder ? HOLDER_SHARE : late),
+        Math.max(
+          account.share,
+          (isHolder ? HOLDER_SHARE : late) * (this.isStalled ? STALLED_SCALE : 1),
+        ),
       );
       account.credit += (LEAST_SHARE + share * this.urgency) * earned *
         Math.min(effort.finders, 10);
       isDue ||= account.credit > 0;
     }
     return isDue;
+  }
+
+  private look(work: number): void {
+    const [{ incumbents, incumbents: { best }, problem }, { bounds }] = [this.site, this];
+    const open = this.search.openBound();
+    const bound = incumbents.boundWith(open);
+    const gap = (best?.objective ?? Infinity) - bound;
+    // Where the objective takes whole steps and one is left, a better point would end the search.
+    const isLastStep = incumbents.proven - bound < gap / 10;
+    const width = best && !isLastStep ? gap / Math.abs(best.objective + problem.offset) : 1;
+    this.lookedAt = work;
+    this.urgency = Math.min(1, width / WIDE_GAP) || 0;
+    if (open > -Infinity) this.mostShare = MOST_SHARE;
+    bounds.push({ work, bound });
+    while (bounds[1]?.work <= work / 2) bounds.shift();
+    this.isStalled = width > VAST_GAP && bounds[0].work <= work / 2 &&
+      bound - bounds[0].bound < STALL * gap;
   }
 
   private gap(): number {

@@ -118,7 +118,7 @@ export class Annealer {
     const [started, first] = [state.work, isCold ? COLD : this.firstTarget];
     const course: [target: number, cost: number][] = [];
     this.bestObjective = Infinity;
-        this.noteBest();
+    this.noteBest();
     const atStart = this.bestObjective;
     if (this.size && !this.usualRise) this.calibrate();
     for (let share = 0; share < 1 && this.size; share = (state.work - started) / work) {
@@ -141,7 +141,7 @@ export class Annealer {
     const costs = course.map(([, cost]) => cost);
     const level = costs.at(-1)! + FROZEN * (Math.max(...costs) - costs.at(-1)!);
     const [frozen] = course[costs.findLastIndex((cost) => cost > level) + 1] ?? [HOTTEST];
-        // A run that ends where it began was too cold to leave, however long it wandered on a plateau.
+    // A run that ends where it began was too cold to leave, however long it wandered on a plateau.
     const isStuck = this.bestObjective === atStart &&
       this.state.objective <= atStart + UPDATE_NOISE * this.usualRise;
     const next = Math.max(frozen * REHEATING, isStuck ? UNSTICKING * this.firstTarget : 0);

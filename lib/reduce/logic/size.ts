@@ -1,4 +1,5 @@
 /** Foresees how large logic will be once it is written out, so that a blow-up is refused before it starts. */
+import { grouped } from "../../base/error.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
@@ -50,7 +51,7 @@ export function checkSize(extension: Extension): void {
         extension.constraint = constraint;
         throw extension.refusal(
           `with ${extension.describe(id)}, the logic of the model is over the limit of ${
-            MOST_ADDED.toLocaleString("en")
+            grouped(MOST_ADDED)
           } added variables and rows. Narrow the ranges of its variables, or use fewer of them`,
         );
       }

@@ -1,4 +1,5 @@
 /** Functions that are given by their values: `table[k]`, and `piecewise`. */
+import { grouped } from "../../base/error.ts";
 import { DISCARD_MARGIN, MIXED_GAP } from "../../base/tolerances.ts";
 import {
   type Affine,
@@ -34,7 +35,7 @@ export class Tables {
     if (axes.reduce((count, { length }) => count * length, 1) > MOST_ENTRIES) {
       throw extension.refusal(
         `the indexes of ${extension.describe(id)} can point to more than ${
-          MOST_ENTRIES.toLocaleString("en")
+          grouped(MOST_ENTRIES)
         } entries`,
       );
     }

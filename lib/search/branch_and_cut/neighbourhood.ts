@@ -72,7 +72,7 @@ function neighbourhoodOf(
 
   let [free, fixed] = [0, 0];
   for (const j of discrete) {
-    if (lower[j] === upper[j]) continue;
+    if (lower[j] === upper[j] || workspace.follows[j]) continue;
     const nearest = clamp(nearestIn(domains[j], z[j]), lower[j], upper[j]);
     const isWhole = Math.abs(z[j] - nearest) <= INTEGRALITY;
     free++;

@@ -90,6 +90,8 @@ export class PointFinder {
         if (!(yield* this.run(tally, budget, workspace.box)) || !tally.heuristic.usesLp) continue;
         const verdict = yield* workspace.relax(NODE_EFFORT);
         if (verdict !== "fractional") return verdict;
+        // What has not reached its end in a whole budget would not in another.
+        if (tally.work > budget && workspace.cutoff < Infinity) break;
       }
     }
     return "fractional";

@@ -259,10 +259,11 @@ export class Tree implements Explorer {
     this.isOpen = !abandonRunaway(this.context, x, bounds, this.bound, isSound);
     if (!this.isOpen) return;
     if (isSound && this.exchange && this.isOutdone(x, this.exchange)) return this.close(this.bound);
-    const objective = incumbents.offer(x);
-    if (this.bound >= incumbents.cutoff) return this.close(this.bound);
     const broken = problem.switches &&
       brokenTrigger(problem, bounds, x, (own) => kernel.stiffness(own));
+    // A point that breaks a switch may yet meet the logic as written, but seldom does below the root.
+    const objective = broken && this.depth > 0 ? NaN : incumbents.offer(x);
+    if (this.bound >= incumbents.cutoff) return this.close(this.bound);
     if (broken) {
       kernel.save(this.depth + 1);
       return this.splitAt(broken[0], broken[1]);

@@ -98,6 +98,8 @@ export class Diver implements Heuristic {
       }
       verdict = holds ? yield* workspace.relax(DIVE_EFFORT) : "closed";
     }
+    // A local search may finish what the dive could not.
+    if (verdict === "fractional") incumbents.relaxed = workspace.program.pointOf(workspace.point());
     const side = verdict === "whole" ? yield* offerOrMend(workspace, workspace.point()) : 0;
     box.undo(mark);
     relaxation.pool.restore(basis);
@@ -107,7 +109,10 @@ export class Diver implements Heuristic {
   private choose(rule: Rule): [column: number, isUp: boolean] {
     const { relaxation: { fractional, z }, program: { domains } } = this.workspace;
     let [best, least, goesUp] = [-1, Infinity, false];
+    const { follows } = this.workspace;
+    const hasOthers = fractional.some((j) => !follows[j]);
     for (const j of fractional) {
+      if (hasOthers && follows[j]) continue;
       const down = floorIn(domains[j], z[j]);
       const [score, isUp] = rule(j, (z[j] - down) / (ceilIn(domains[j], z[j]) - down));
       if (best < 0 || score < least) [best, least, goesUp] = [j, score, isUp];

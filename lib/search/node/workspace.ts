@@ -20,6 +20,8 @@ export class Workspace {
   readonly pseudocosts: Pseudocosts;
   readonly nogoods: Nogoods;
   readonly isMixed: boolean;
+  /** By column: whether it is discrete only as the largest of some whole loads is. It follows the others, so heuristics leave it free. */
+  readonly follows: Uint8Array;
   private images?: (Affine | undefined)[];
   private mapped?: { point: object; z: Float64Array };
 
@@ -32,7 +34,12 @@ export class Workspace {
     this.isMixed = hasContinuous(context.problem);
     this.relaxation = new Relaxation(program, context.trace.stats, this.isMixed);
     this.relaxation.onPoint = (z) => (this.offer(z), this.cutoff);
-    this.box = new Propagator(program, program.domains, tellingRows(program));
+    const [downLocks, upLocks] = locksOf(program);
+    this.follows = Uint8Array.from(
+      program.lower,
+      (low, j) => Number(program.upper[j] - low > 1 && !(downLocks[j] && upLocks[j])),
+    );
+    this.box = new Propagator(program, program.domains, tellingRows(program, upLocks));
     this.nogoods = new Nogoods(program, this.box, this.relaxation.discrete.length);
     this.pseudocosts = new Pseudocosts(program.domains.length);
   }
@@ -103,8 +110,7 @@ export class Workspace {
 }
 
 /** A row that only puts a floor under a height, which nothing holds down, implies nothing. */
-function tellingRows(program: Presolved): LinearRow[] {
-  const [, upLocks] = locksOf(program);
+function tellingRows(program: Presolved, upLocks: Int32Array): LinearRow[] {
   return program.rows.filter(({ ids }) =>
     !ids.some((j) => j >= program.firstHeight && !upLocks[j])
   );

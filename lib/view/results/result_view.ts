@@ -1,4 +1,4 @@
-import { counted } from "../../base/error.ts";
+import { counted, grouped } from "../../base/error.ts";
 import { freeVariables } from "../../problem/problem.ts";
 import type {
   ConstraintReport,
@@ -88,7 +88,7 @@ function routeTable(route: readonly Stage[]): Table[] {
     ["route", "variables", "rows", "seconds", "note"],
     route.map(({ name, variables, rows, seconds, note }) => [
       name,
-      ...[variables, rows].map((count) => count.toLocaleString("en")),
+      ...[variables, rows].map((count) => grouped(count)),
       seconds.toFixed(3),
       note,
     ]),
@@ -112,7 +112,7 @@ function constraintTable(rows: readonly ConstraintReport[], counts: readonly num
     lines.map(({ count, row: { name, value, slack } }) => [
       plain(name, 44),
       ...[value, slack].map((x) => formatNumber(Math.abs(x) < 1e-12 * Math.abs(value) ? 0 : x, 8)),
-      ...count > 1 ? [`tightest of ${count.toLocaleString("en")}`] : [],
+      ...count > 1 ? [`tightest of ${grouped(count)}`] : [],
     ]),
   );
 }

@@ -1,4 +1,4 @@
-import { counted, ModelError, show } from "../../base/error.ts";
+import { counted, grouped, ModelError, show } from "../../base/error.ts";
 import { groupBy } from "../../base/lists.ts";
 import type { Result, Values } from "../../problem/record/result.ts";
 import { addDisplay, reportView } from "../display.ts";
@@ -29,7 +29,7 @@ export function presentSweep<V>(sweep: Sweep<V>): Sweep<V> {
       formatNumber(value),
       status,
       Number.isFinite(objective) ? formatNumber(objective) : "",
-      stats.nodes.toLocaleString("en"),
+      grouped(stats.nodes),
     ]);
     const table = [
       [plain(datum), "status", "objective", "nodes"],
