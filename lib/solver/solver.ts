@@ -2,8 +2,8 @@ import { alarm } from "../base/alarm.ts";
 import { ModelError } from "../base/error.ts";
 import { type Task, wait } from "../base/task.ts";
 import { ConflictFinder } from "../explain/conflict.ts";
-import { isLinear } from "../expr/graph/affine.ts";
 import { guessPoint } from "../points/finders/guess.ts";
+import { findOpeningPoints } from "../points/finders/opening.ts";
 import type { Point } from "../points/incumbents/pool.ts";
 import type { Formulation } from "../problem/problem.ts";
 import type { Method, Status } from "../problem/record/result.ts";
@@ -11,7 +11,6 @@ import type { Trace } from "../problem/record/trace.ts";
 import { CANONICAL_STEP } from "../reduce/canonical/canonical.ts";
 import { REDUCTIONS } from "../reduce/chain/steps.ts";
 import { WayBack } from "../reduce/chain/way_back.ts";
-import { hasLogic } from "../reduce/logic/reformulate.ts";
 import type { Wording } from "../reduce/reduction.ts";
 import { intervalFloor } from "../reduce/steps/ranges.ts";
 import { until } from "../runtime/clock.ts";
@@ -26,8 +25,6 @@ import type { Start } from "./start.ts";
 
 /** The search for a conflict may take this long, or ten times as long as the proof did. */
 const CONFLICT_SECONDS = 5;
-/** With this many variables, a first point does not wait for the problem to be prepared. */
-const SLOW_TO_PREPARE = 10_000;
 /** A resumed call may run this far past its limit, to finish these many nodes. Any call may, to read its model. */
 const [GRACE_MS, GRACE_NODES] = [150, 20];
 
@@ -91,15 +88,13 @@ export class Solver {
     this.written = written;
     yield* this.fitToRuntime();
     const opening = { written, wording, takesNorm: true, made: {} };
-    // Curved constraints are best left until the canonical form has made them plain.
-    const isSlow = written.domains.length >= SLOW_TO_PREPARE &&
-      (hasLogic(written) || written.conditions.every(({ sum }) => isLinear(sum)));
-    if (isSlow && !start && !resume && METHODS[this.method].sideSearch) {
+    if (!start && !resume && METHODS[this.method].sideSearch) {
       trace.enter("heuristics");
-      this.known = yield* guessPoint(written, opening.made);
-      if (this.known) trace.addStep(this.known, -Infinity);
+      yield* findOpeningPoints(written, opening.made, (point, source) => {
+        trace.source = source;
+        trace.addStep(this.known = point, -Infinity);
+      });
     }
-
     let fault = yield* this.conclude({ ...opening, start, resume });
     if (fault) {
       alarm.listener?.(fault);

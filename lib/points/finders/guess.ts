@@ -1,4 +1,4 @@
-/** A point that costs no relaxation , so that even the shortest limit ends with one. */
+/** A point that costs no relaxation, so that even the shortest limit ends with one. */
 import type { Task } from "../../base/task.ts";
 import { constant, isLinear } from "../../expr/graph/affine.ts";
 import { type Formulation, nearestToZero } from "../../problem/problem.ts";

@@ -65,6 +65,8 @@ export class Portfolio {
   private mostShare = MOST_BEFORE_ROOT;
   private lookedAt = 0;
   private isStalled = false;
+  /** Whether the objective takes whole steps and one is left, so that any better point would end the search. */
+  private isLastStep = false;
   /** The bound at each look, back to half the work. */
   private readonly bounds: { work: number; bound: number }[] = [];
 
@@ -120,7 +122,8 @@ export class Portfolio {
     let isDue = false;
     for (const account of accounts) {
       if (!best && !account.finder.findsFirst) continue;
-      const isHolder = !best || (account === this.holder?.account && best === this.holder.point);
+      const isHolder = !best || (this.isLastStep && account.finder.findsFirst) ||
+        (account === this.holder?.account && best === this.holder.point);
       const share = Math.min(
         this.mostShare,
         Math.max(
@@ -140,9 +143,8 @@ export class Portfolio {
     const open = this.search.openBound();
     const bound = incumbents.boundWith(open);
     const gap = (best?.objective ?? Infinity) - bound;
-    // Where the objective takes whole steps and one is left, a better point would end the search.
-    const isLastStep = incumbents.proven - bound < gap / 10;
-    const width = best && !isLastStep ? gap / Math.abs(best.objective + problem.offset) : 1;
+    this.isLastStep = incumbents.proven - bound < gap / 10;
+    const width = best && !this.isLastStep ? gap / Math.abs(best.objective + problem.offset) : 1;
     this.lookedAt = work;
     this.urgency = Math.min(1, width / WIDE_GAP) || 0;
     if (open > -Infinity) this.mostShare = MOST_SHARE;

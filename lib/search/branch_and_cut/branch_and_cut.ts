@@ -222,9 +222,12 @@ export class BranchAndCut implements NodeSearch, Role {
   private *adopt(program: Program | undefined): Task<boolean> {
     const { context, context: { problem, incumbents, trace } } = this;
     trace.enter("presolve");
+    // Counted beforehand, so that the finders do not wait for a long presolve.
+    if (program) this.otherWork += SETUP_WORK * (program.cost.length + program.rows.length);
+    yield;
     const presolved = program && (yield* presolve(program, this.keepsChoices));
     if (!presolved) return false;
-    this.otherWork = this.work + SETUP_WORK * (program.cost.length + program.rows.length);
+    this.otherWork = this.work;
     this.workspace = new Workspace(context, presolved, incumbents.account);
     this.finder = new PointFinder(this.workspace);
     this.translation = undefined;
