@@ -70,6 +70,8 @@ export class Moves {
       ...kindsOf(() => this.nudge(this.cheapVariable()), [PLAIN, MENDING, WANDERING]),
       ...kindsOf(() => this.swapValues(), [PLAIN]),
       ...kindsOf(() => this.descend(objective, -NUDGE), hasPeaks ? [PLAIN, EJECTING] : []),
+      ...kindsOf(() => this.slide(), [PLAIN, MENDING]),
+      ...kindsOf(() => this.overtake(), timing ? [PLAIN] : []),
       ...kindsOf(() => this.reorder(), sequences.length ? [PLAIN] : []),
       ...kindsOf(() => hubs!.propose(random), hubs ? [PLAIN, MENDING] : []),
     ];
@@ -171,6 +173,34 @@ export class Moves {
     const its = values[other];
     return repairer.allows(j, its) && repairer.allows(other, mine) && repairer.change(j, its) &&
       repairer.change(other, mine);
+  }
+
+  /** Moves a held unit a few places along its equation, such as a start to a nearby hour. */
+  private slide(): boolean {
+    const { repairer, random, links, state: { values, circuit: { sums } } } = this;
+    const { columns, starts, variables, heldCounts, isEquation } = links;
+    const any = this.anyVariable();
+    let s = -1;
+    for (let e = columns.starts[any], count = 0; e < columns.starts[any + 1]; e++) {
+      if (isEquation[columns.entries[e]] && random() * ++count < 1) s = columns.entries[e];
+    }
+    if (s < 0 || !heldCounts[s]) return false;
+    const [j, { ids }] = [variables[starts[s] + this.below(heldCounts[s])], sums[s]];
+    const distance = Math.ceil(Math.sqrt(ids.length) ** (random() * 1.5 - 0.2));
+    const other = ids[ids.indexOf(j) + (random() < 0.5 ? distance : -distance)];
+    this.state.work += 10 + ids.length / 8;
+    if (!links.isDecision[other]) return false;
+    const value = repairer.valueAfter(j, -1);
+    return repairer.change(other, repairer.valueAfter(other, values[j] - value)) &&
+      repairer.change(j, value);
+  }
+
+  /** Moves a job some places along its order, or swaps two jobs. */
+  private overtake(): boolean {
+    const { random, state, state: { sums, values, circuit: { timing } } } = this;
+    const levers = timing!.leversToPass(sums, values, random);
+    state.work += 100 + 10 * levers.length;
+    return levers.length > 0 && levers.every((s) => this.descend(s, -Math.abs(sums[s]) - NUDGE));
   }
 
   /** In a list of values that all differ: swaps two, reverses a stretch, or moves one end of it to the other. */

@@ -1,3 +1,4 @@
+import { columnsOf, type SparseColumns } from "../../algebra/sparse/columns.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import { type Affine, isConstant } from "../../expr/graph/affine.ts";
 import { ceilIn, isDiscrete } from "../../problem/domain.ts";
@@ -16,6 +17,8 @@ export class Timing {
   private readonly gaps: Int32Array;
   private readonly guards: Int32Array;
   private readonly isMovable: Uint8Array;
+  /** By time: the arcs that a move can free, first those that leave it and then those that enter it. */
+  private readonly movable: SparseColumns;
   private readonly arcOfSum = new Map<number, number>();
   /** By arc: its gap, or -Infinity while its guard is off. */
   private readonly lengths: Float64Array;
@@ -55,6 +58,12 @@ export class Timing {
     this.gaps = Int32Array.from(arcs, ({ gap }) => sumOf(gap));
     this.guards = Int32Array.from(arcs, ({ guard }) => guard ? sumOf(guard) : -1);
     this.isMovable = Uint8Array.from(arcs, ({ gap, guard }) => Number(!isConstant(guard ?? gap)));
+    this.movable = columnsOf(2 * n, (visit) =>
+      this.isMovable.forEach((is, a) => {
+        if (!is || this.froms[a] === n) return;
+        visit(2 * this.froms[a], a, this.tos[a]);
+        visit(2 * this.tos[a] + 1, a, this.froms[a]);
+      }));
     arcs.forEach((_, a) => this.arcOfSum.set(this.gaps[a], a).set(this.guards[a], a));
     this.lengths = new Float64Array(arcs.length).fill(-Infinity);
     [this.order, this.positions] = [0, 1].map(() => Int32Array.from(arcs.keys()));
@@ -200,6 +209,37 @@ export class Timing {
     ) {
       if (isMovable[a] && random() * ++count < 1) chosen = a;
     }
-    return chosen < 0 ? -1 : this.guards[chosen] >= 0 ? this.guards[chosen] : this.gaps[chosen];
+    return chosen < 0 ? -1 : this.leverOf(chosen);
+  }
+
+  /**
+   * The sums whose fall would let one time pass some of those that are held before it, or behind it.
+   * Half the time, the last that it passes goes back to take its place.
+   */
+  leversToPass(sums: Float64Array, values: Float64Array, random: () => number): number[] {
+    const { movable: { starts, entries, weights: others }, guards, gaps, variables } = this;
+    const heldOn = (side: number): number[] => {
+      const held: number[] = [];
+      for (let e = starts[side]; e < starts[side + 1]; e++) {
+        const a = entries[e];
+        if (!(guards[a] >= 0 && sums[guards[a]] < -0.5) && sums[gaps[a]] >= 0) held.push(e);
+      }
+      return held;
+    };
+    const side = Math.floor(random() * 2 * variables.length);
+    const [held, way] = [heldOn(side), side % 2 ? -1 : 1];
+    const passed = held
+      .sort((e, f) => way * (values[variables[others[e]]] - values[variables[others[f]]]))
+      .slice(0, 1 + held.length * random() ** 1.5);
+    if (passed.length > 1 && random() < 0.5) {
+      const between = new Set(passed.map((e) => others[e]));
+      const back = heldOn(2 * others[passed.at(-1)!] + 1 - side % 2);
+      passed.push(...back.filter((e) => between.has(others[e])));
+    }
+    return passed.map((e) => this.leverOf(entries[e]));
+  }
+
+  private leverOf(a: number): number {
+    return this.guards[a] >= 0 ? this.guards[a] : this.gaps[a];
   }
 }
