@@ -19,11 +19,10 @@ import { LocalState } from "./state.ts";
  */
 
 /** A run's target starts at most at the first, and at least at the second. It falls by the third. */
-const [HOTTEST, COLDEST, COOLING] = [0.4, 1e-4, 300];
+const [HOTTEST, COLDEST, COOLING] = [0.4, 1e-4, 80];
 const COLD = 1e-3;
 /** A run has frozen once it is within this share of its whole fall. The next starts about this many times hotter. */
-const [FROZEN, REHEATING] = [0.05, 20];
-const UNSTICKING = 4;
+const [FROZEN, REHEATING] = [0.05, 40];
 /** A change in penalty says little for the kind of move that made it, as the search soon undoes it. */
 const PENALTY_CREDIT = 0.05;
 /** The last part of a run accepts no worsening. */
@@ -141,10 +140,9 @@ export class Annealer {
     const costs = course.map(([, cost]) => cost);
     const level = costs.at(-1)! + FROZEN * (Math.max(...costs) - costs.at(-1)!);
     const [frozen] = course[costs.findLastIndex((cost) => cost > level) + 1] ?? [HOTTEST];
-    // A run that ends where it began was too cold to leave, however long it wandered on a plateau.
-    const isStuck = this.bestObjective === atStart &&
-      this.state.objective <= atStart + UPDATE_NOISE * this.usualRise;
-    const next = Math.max(frozen * REHEATING, isStuck ? UNSTICKING * this.firstTarget : 0);
+    // A run that finds nothing better has most often been too cold to leave its start.
+    const isStuck = this.bestObjective === atStart;
+    const next = Math.max(frozen * REHEATING, isStuck ? Math.sqrt(this.firstTarget) : 0);
     this.firstTarget = clamp(next * 10 ** (this.random() - 0.5), COLDEST, HOTTEST);
   }
 
