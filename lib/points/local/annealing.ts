@@ -19,10 +19,10 @@ import { LocalState } from "./state.ts";
  */
 
 /** A run's target starts at most at the first, and at least at the second. It falls by the third. */
-const [HOTTEST, COLDEST, COOLING] = [0.4, 1e-4, 80];
+const [HOTTEST, COLDEST, COOLING] = [0.4, 1e-4, 150];
 const COLD = 1e-3;
 /** A run has frozen once it is within this share of its whole fall. The next starts about this many times hotter. */
-const [FROZEN, REHEATING] = [0.05, 40];
+const [FROZEN, REHEATING] = [0.05, 20];
 /** A change in penalty says little for the kind of move that made it, as the search soon undoes it. */
 const PENALTY_CREDIT = 0.05;
 /** The last part of a run accepts no worsening. */
@@ -140,8 +140,9 @@ export class Annealer {
     const costs = course.map(([, cost]) => cost);
     const level = costs.at(-1)! + FROZEN * (Math.max(...costs) - costs.at(-1)!);
     const [frozen] = course[costs.findLastIndex((cost) => cost > level) + 1] ?? [HOTTEST];
-    // A run that finds nothing better has most often been too cold to leave its start.
-    const isStuck = this.bestObjective === atStart;
+    // A run that finds nothing better was too cold if it ended where it began, and else may have been.
+    const isStuck = this.bestObjective === atStart &&
+      (this.state.objective <= atStart + UPDATE_NOISE * this.usualRise || this.random() < 0.4);
     const next = Math.max(frozen * REHEATING, isStuck ? Math.sqrt(this.firstTarget) : 0);
     this.firstTarget = clamp(next * 10 ** (this.random() - 0.5), COLDEST, HOTTEST);
   }
