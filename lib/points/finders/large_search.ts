@@ -22,6 +22,8 @@ import type { Finder, FinderSite } from "./finder.ts";
 /** The first neighbourhood of each kind frees about this many variables, and at most this share. */
 const [FIRST_SIZE, FIRST_SHARE] = [60, 0.25];
 const [RESIZING, MOST_SHARE] = [1.25, 0.9];
+/** A kind grows by this much instead, if its search took less than this share of its budget. */
+const [LEAP, EASY_SHARE] = [1.7, 0.15];
 /** One search may take this much work, and this much for each line. It gets this share more for each failure in a row. */
 const [LEAST_BUDGET, BUDGET_PER_LINE, BUDGET_GROWTH] = [1e7, 1e4, 0.05];
 /** Holding variables and restricting the problem take this much work for each line and each entry. */
@@ -73,9 +75,9 @@ class LargeSearch implements Finder {
       return void (kind.work += this.made.setupWork);
     }
     const started = this.work;
-    const { isDone, gain } = yield* this.searchWith(isFreed, best);
+    const { isDone, isEasy, gain } = yield* this.searchWith(isFreed, best);
     if (!isDone) kind.share /= RESIZING;
-    else if (!gain) kind.share = Math.min(MOST_SHARE, kind.share * RESIZING);
+    else if (!gain) kind.share = Math.min(MOST_SHARE, kind.share * (isEasy ? LEAP : RESIZING));
     kind.gain = MEMORY * kind.gain + gain;
     kind.work = MEMORY * kind.work + this.work - started;
     this.failures = gain ? 0 : this.failures + 1;
@@ -105,7 +107,7 @@ class LargeSearch implements Finder {
   private *searchWith(
     isFreed: Uint8Array,
     { values }: Point,
-  ): Task<{ isDone: boolean; gain: number }> {
+  ): Task<{ isDone: boolean; isEasy: boolean; gain: number }> {
     const { problem, site, site: { incumbents: whole } } = this;
     const { around, box, setupWork } = this.made!;
     this.work += setupWork;
@@ -114,7 +116,7 @@ class LargeSearch implements Finder {
       const value = clamp(values[j], problem.lower[j], problem.upper[j]);
       if (!isFreed[j]) box.narrow(j, value, value);
     }
-    if (!propagateSwitches(box, problem)) return { isDone: true, gain: 0 };
+    if (!propagateSwitches(box, problem)) return { isDone: true, isEasy: true, gain: 0 };
     yield;
     const region = { lower: box.lower.slice(), upper: box.upper.slice() };
     const part = mayRestrict(problem)
@@ -139,6 +141,6 @@ class LargeSearch implements Finder {
       search.run(),
       () => (this.work = started + search.work) > started + budget,
     );
-    return { isDone, gain };
+    return { isDone, isEasy: search.work < EASY_SHARE * budget, gain };
   }
 }

@@ -21,6 +21,10 @@ const HEURISTICS: ((workspace: Workspace) => Heuristic)[] = [
 
 /** A share is scaled by the first, plus the second times the rate of success. */
 const [LEAST_SCALE, SUCCESS_SCALE] = [0.3, 3];
+/** A tree whose nodes cost this much, under a gap this wide, will prove nothing soon. Success then counts this many times more. */
+const [SLOW_NODE, WIDE_GAP, SLOW_SCALE] = [1e6, 0.1, 3];
+/** The root counts as so many nodes. */
+const ROOT_NODES = 100;
 /** Until there is a point, each may take this share. */
 const URGENT_SHARE = 0.5;
 /** One run may take this much work, and at a node this share of all the work so far. */
@@ -39,6 +43,7 @@ interface Tally {
 
 export class PointFinder {
   private readonly tallies: Tally[];
+  private nodes = 0;
 
   constructor(private readonly workspace: Workspace) {
     this.tallies = HEURISTICS.map((make) => ({
@@ -66,7 +71,9 @@ export class PointFinder {
     );
   }
 
+  /** It is asked at each fractional node. */
   isDue(): boolean {
+    this.nodes++;
     return this.tallies.some((tally) => this.hasEarnedRun(tally));
   }
 
@@ -100,9 +107,13 @@ export class PointFinder {
   private hasEarnedRun(
     { heuristic: { share, leastWork = 0, urgentRuns }, work, runs, successes }: Tally,
   ): boolean {
-    const scale = LEAST_SCALE + SUCCESS_SCALE * (successes + 0.5) / (runs + 1);
-    const own = this.workspace.cutoff === Infinity ? URGENT_SHARE : share * scale;
-    return (share > 0 || urgentRuns !== undefined) && work + leastWork < own * this.workspace.work;
+    const { cutoff, work: all, relaxation: { level } } = this.workspace;
+    const slowness = Math.min(1, all / SLOW_NODE / (this.nodes + ROOT_NODES)) *
+      Math.min(1, (cutoff - level) / Math.abs(cutoff) / WIDE_GAP || 0);
+    const wins = successes * (1 + SLOW_SCALE * slowness) + 0.5;
+    const scale = LEAST_SCALE + SUCCESS_SCALE * wins / (runs + 1);
+    const own = cutoff === Infinity ? URGENT_SHARE : share * scale;
+    return (share > 0 || urgentRuns !== undefined) && work + leastWork < own * all;
   }
 
   /** False if the heuristic saw no point in trying. */
