@@ -1,7 +1,8 @@
 import { effort } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
-import { clamp, nearestIn } from "../../problem/domain.ts";
+import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
+import { freeVariables } from "../../problem/problem.ts";
 import { Annealer } from "../local/annealing.ts";
 import type { Finder, FinderSite, View } from "./finder.ts";
 
@@ -15,7 +16,16 @@ const LAYOUT_WORK = 400;
 /** A point is checked after this much work for each of those, so that checking takes a small share. */
 const OFFER_WORK = 100;
 
-export class LocalSearch implements Finder {
+/** Where fewer of the variables are discrete, nearly all its moves would go on what a relaxation does better. */
+const LEAST_DISCRETE = 0.02;
+
+export function localSearch(site: FinderSite): Finder | undefined {
+  const free = freeVariables(site.problem);
+  const discrete = free.filter((j) => isDiscrete(site.problem.domains[j]));
+  return discrete.length >= LEAST_DISCRETE * free.length ? new LocalSearch(site) : undefined;
+}
+
+class LocalSearch implements Finder {
   readonly name = "local search";
   readonly findsFirst = true;
   readonly trial: number;

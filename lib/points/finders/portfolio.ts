@@ -4,7 +4,7 @@ import type { Point } from "../incumbents/pool.ts";
 import type { Finder, FinderMaker, FinderSite } from "./finder.ts";
 import { guessPoint } from "./guess.ts";
 import { largeNeighbourhoods } from "./large_search.ts";
-import { LocalSearch } from "./local_search.ts";
+import { localSearch } from "./local_search.ts";
 import { supportSwaps } from "./support_swaps.ts";
 
 /**
@@ -15,7 +15,7 @@ import { supportSwaps } from "./support_swaps.ts";
 /** Every finder. */
 const FINDERS: readonly FinderMaker[] = [
   supportSwaps,
-  (site) => new LocalSearch(site),
+  localSearch,
   largeNeighbourhoods,
 ];
 

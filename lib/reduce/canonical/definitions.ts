@@ -17,6 +17,8 @@ import { conditionOf, type Draft } from "./draft.ts";
 export const MOST_PRIVATE = 2;
 /** Of the variables that a nonlinear equation could define, so many are weighed. */
 const MOST_CANDIDATES = 8;
+/** An equation that holds this share of all variables is dense. */
+const DENSE_SHARE = 0.2;
 /** A longer row stays a row, and is not made part of a max. */
 const LONGEST_FLOOR = 200;
 
@@ -115,7 +117,10 @@ export class Folder implements Folding {
   private tryLinear(condition: Condition): void {
     const { draft, inTerms, costs, draft: { written: { domains, lower, upper } } } = this;
     const { ids } = condition.sum;
-    if (this.isForLp && ids.length > LONG_ARGUMENT) return;
+    // In an LP a long argument is best left a column, but a dense model is not one for an LP.
+    if (this.isForLp && ids.length > LONG_ARGUMENT && ids.length < DENSE_SHARE * costs.length) {
+      return;
+    }
     const isPrivate = (j: number) =>
       this.isOpen(j) && this.uses[j]!.every((use) => use === condition || use.lower < use.upper);
     const inner = ids.filter((j) => inTerms[j] && isPrivate(j));

@@ -78,6 +78,16 @@ export function* withReducedBasis(problem: Problem): Task<Problem | undefined> {
   }
   const chosen = new Set([...equations.values()].filter(isHeavy).flatMap(({ ids }) => ids));
   const hasHeavy = chosen.size > 0;
+  // Rows that choose one of several binaries already give propagation and the LP a grip, which a basis would lose.
+  const choices = [...equations.values()].filter(({ weights, target }) =>
+    weights.every((weight) => weight === target)
+  ).flatMap(({ ids }) => ids);
+  if (
+    hasHeavy &&
+    choices.filter((j) => chosen.has(j) && upper[j] - lower[j] === 1).length >= chosen.size
+  ) {
+    return undefined;
+  }
   const forms = cost.lifts.length || isConvexOnlyInRows(problem) ? [] : formsOf(problem);
   const isSquares = !rows.length && !curved.length &&
     isLinear(splitQuadratic(problem.nodes, cost.sum).rest);

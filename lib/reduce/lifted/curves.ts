@@ -133,3 +133,37 @@ export function assumedCurve(problem: Problem, sum: Affine): { curve: Curve; var
     variables,
   };
 }
+
+/**
+ * The convex envelope of a Euclidean norm whose arguments each take only the two ends of a range. Such
+ * a norm is submodular, so the envelope's plane at a point comes from one greedy order (Atamtürk and
+ * Narayanan, 2008). Between the ends it lies well above the norm itself.
+ */
+export function twoValuedNorm(ends: readonly Interval[]): Curve {
+  const pairs = ends.map(([a, b]) => Math.abs(a) <= Math.abs(b) ? [a, b] : [b, a]);
+  const order = Array.from(ends.keys()).filter((k) => pairs[k][0] !== pairs[k][1]);
+  const least = pairs.reduce((sum, [near]) => sum + near * near, 0);
+  const shares = new Float64Array(ends.length);
+  return {
+    sign: 1,
+    evaluate(u, g) {
+      for (const k of order) shares[k] = (u[k] - pairs[k][0]) / (pairs[k][1] - pairs[k][0]);
+      order.sort((a, b) => shares[b] - shares[a]);
+      g.fill(0, 0, ends.length);
+      let [squares, root] = [least, Math.sqrt(least)];
+      let value = root;
+      for (const k of order) {
+        const [near, far] = pairs[k];
+        const added = (far - near) * (far + near);
+        const next = Math.sqrt(squares += added);
+        // As a difference of roots, a small step would lose its digits.
+        const rise = added / (next + root);
+        g[k] = rise / (far - near);
+        value += rise * shares[k];
+        root = next;
+      }
+      return value;
+    },
+    tails: ends.map(() => STEEP),
+  };
+}

@@ -277,7 +277,7 @@ class EpigraphBuilder implements Columns {
       this.rows.push(linearRow(subtract(args[k], own), 0, 0));
       args[k] = own;
     });
-    const extended = liftByTerms(this, lifting);
+    const extended = liftByTerms(this, lifting, this.problem);
     if (extended) return extended;
     const floor = op === "perspective" ? perspectiveFloor(params) : -Infinity;
     if (floor > -Infinity) this.require(subtract(scale(args[1], floor), args[0]));

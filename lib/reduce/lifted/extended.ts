@@ -9,12 +9,14 @@ import {
 } from "../../expr/graph/affine.ts";
 import type { Interval, UnaryName } from "../../expr/graph/functions.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isMean, PERSPECTIVE_OF } from "../../expr/graph/joint_functions.ts";
 import { total } from "../../expr/lower/algebra.ts";
-import type { Domain } from "../../problem/domain.ts";
+import { countIn, type Domain, isDiscrete } from "../../problem/domain.ts";
+import type { Problem } from "../../problem/problem.ts";
 import type { Curve } from "../../problem/program.ts";
 import { latticeOf } from "../rows/rows.ts";
-import { jointCurve, SQUARE_OVER_LINEAR } from "./curves.ts";
+import { jointCurve, SQUARE_OVER_LINEAR, twoValuedNorm } from "./curves.ts";
 
 /** A geometric mean of more factors gets an atom for each. */
 const MOST_FACTORS = 4;
@@ -88,8 +90,10 @@ export function liftPiecewise(
 /** Nothing unless the function splits into a term for each argument. */
 export function liftByTerms(
   columns: Columns,
-  { node, node: { op, params }, args, over, range, size, helps }: Lifting,
+  lifting: Lifting,
+  problem: Problem,
 ): Affine | undefined {
+  const { node, node: { op, params }, args, over, range, size, helps } = lifting;
   const addExp = (arg: Affine, [low, high]: Interval): Affine =>
     columns.addAtom(
       columns.curveOf("exp", Math.E, [low, high]),
@@ -113,21 +117,7 @@ export function liftByTerms(
     );
     return height;
   }
-  if (op === "norm" && params[0] === 2 && args.length > 2) {
-    const height = columns.addColumn(range, size);
-    const shares = args.map((arg, k) =>
-      columns.addAtom(
-        SQUARE_OVER_LINEAR,
-        [arg, height],
-        [over[k], range],
-        [0, Infinity],
-        size,
-        false,
-      )
-    );
-    columns.require(subtract(total(shares), height));
-    return height;
-  }
+  if (op === "norm" && params[0] === 2) return liftNorm(columns, lifting, problem);
   if (op !== "product") return undefined;
   // The rows may keep a factor positive although its range over the bounds is not.
   const logOf = (
@@ -163,4 +153,52 @@ export function liftByTerms(
   });
   columns.require(total(logs));
   return mean;
+}
+
+/** The two-valued arguments share one atom, and each of the others gets its own. Nothing for a plain norm of two. */
+function liftNorm(
+  columns: Columns,
+  { node, args, over, range, size }: Lifting,
+  problem: Problem,
+): Affine | undefined {
+  const ends = twoValuedEnds(node, problem);
+  let parts = args.map((arg, k) => ({ arg, over: over[k] }));
+  if (ends) {
+    const own = parts.filter((_, k) => ends[k]);
+    const within: Interval = own.length < args.length ? [0, range[1]] : range;
+    const arg = columns.addAtom(
+      twoValuedNorm(ends.filter((pair) => pair !== undefined)),
+      own.map(({ arg }) => arg),
+      own.map(({ over }) => over),
+      within,
+      size,
+      false,
+    );
+    if (own.length === args.length) return arg;
+    parts = [{ arg, over: within }, ...parts.filter((_, k) => !ends[k])];
+  } else if (args.length <= 2) return undefined;
+
+  const height = columns.addColumn(range, size);
+  const shares = parts.map(({ arg, over }) =>
+    columns.addAtom(SQUARE_OVER_LINEAR, [arg, height], [over, range], [0, Infinity], size, false)
+  );
+  columns.require(subtract(total(shares), height));
+  return height;
+}
+
+/** For a Euclidean norm with several two-valued arguments: the values of each argument that has at most two. */
+export function twoValuedEnds(
+  { op, params, args }: GraphNode,
+  { domains, lower, upper }: Problem,
+): (Interval | undefined)[] | undefined {
+  if (op !== "norm" || params[0] !== 2) return undefined;
+  const ends = args.map(
+    ({ ids: [j, other], weights: [weight], constant }): Interval | undefined => {
+      if (j === undefined) return [constant, constant];
+      const isPair = other === undefined && j < FIRST_NODE && isDiscrete(domains[j]) &&
+        countIn(domains[j], lower[j], upper[j]) <= 2;
+      return isPair ? [constant + weight * lower[j], constant + weight * upper[j]] : undefined;
+    },
+  );
+  return ends.filter((own) => own && own[0] !== own[1]).length > 1 ? ends : undefined;
 }

@@ -34,11 +34,11 @@ export function reduce(program: Program, changes: Changes): Program | undefined 
   });
   const atoms: Atom[] = [];
   for (const atom of program.atoms) {
-    const [height, ...args] = [atom.height, ...atom.args].map((sum) =>
-      rewriter.rewrite(sum, sum.constant)
-    );
+    const height = rewriter.rewrite(atom.height, atom.height.constant);
+    const args = atom.args.map((sum) => rewriter.rewrite(sum, sum.constant));
     if (!args.every(isConstant)) {
-      atoms.push({ ...atom, height, args });
+      const { curve, unit, over, helps } = atom;
+      atoms.push({ curve, height, unit, args, over, helps });
       continue;
     }
     const u = Float64Array.from(args, (arg, k) => clamp(arg.constant, ...atom.over[k]));
@@ -48,7 +48,8 @@ export function reduce(program: Program, changes: Changes): Program | undefined 
       newRows.push(linearRow(height, value - ROW_ROUNDING * Math.abs(value), Infinity));
     }
   }
-  const costly = Array.from(program.cost.keys()).filter((j) => program.cost[j] !== 0);
+  const costly: number[] = [];
+  for (let j = 0; j < lower.length; j++) if (program.cost[j] !== 0) costly.push(j);
   const objective = rewriter.rewrite(
     { ids: costly, weights: costly.map((j) => program.cost[j]) },
     0,
@@ -58,14 +59,20 @@ export function reduce(program: Program, changes: Changes): Program | undefined 
   const unit = costUnitOf(objective.weights);
   const cost = new Float64Array(kept.length);
   objective.ids.forEach((j, k) => cost[j] = objective.weights[k] / unit);
-  const pinned = Uint8Array.from(kept, (j) => program.pinned[j]);
+  const pinned = new Uint8Array(kept.length);
+  const [newLower, newUpper] = [cost.slice(), cost.slice()];
+  for (let k = 0; k < kept.length; k++) {
+    pinned[k] = program.pinned[kept[k]];
+    newLower[k] = lower[kept[k]];
+    newUpper[k] = upper[kept[k]];
+  }
   for (const [j, { ids }] of definitions ?? []) {
     for (const id of program.pinned[j] ? ids : []) if (places[id] >= 0) pinned[places[id]] = 1;
   }
   const { pointOf, imageOf } = program;
   return {
-    lower: Float64Array.from(kept, (j) => lower[j]),
-    upper: Float64Array.from(kept, (j) => upper[j]),
+    lower: newLower,
+    upper: newUpper,
     domains: kept.map((j) => program.domains[j]),
     cost,
     costUnit: program.costUnit * unit,
@@ -96,9 +103,13 @@ class Rewriter {
   ) {}
 
   rewrite({ ids, weights }: Pick<Affine, "ids" | "weights">, constant: number): Affine {
-    this.ids = [];
-    this.weights = [];
+    const { places } = this;
     this.size = Math.abs(this.constant = constant);
+    let kept = 0;
+    while (kept < ids.length && places[ids[kept]] >= 0) kept++;
+    // Most sums lose nothing. Lists that grow by pushing would take several times the memory.
+    if (kept === ids.length) return { constant, ids: ids.map((j) => places[j]), weights };
+    this.ids.length = this.weights.length = 0;
     let isMixedUp = false;
     for (let k = 0; k < ids.length; k++) {
       const definition = this.places[ids[k]] < 0 ? this.definitions?.get(ids[k]) : undefined;
@@ -112,7 +123,7 @@ class Rewriter {
     }
     if (Math.abs(this.constant) <= SUM_ERROR * this.size) this.constant = 0;
     if (isMixedUp) this.mergeTerms();
-    return { constant: this.constant, ids: this.ids, weights: this.weights };
+    return { constant: this.constant, ids: this.ids.slice(), weights: this.weights.slice() };
   }
 
   restore(z: Float64Array): Float64Array {

@@ -2,7 +2,7 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { DISCARD_MARGIN, FEASIBILITY, FINE_FEASIBILITY, HORIZON } from "../../base/tolerances.ts";
-import { type Affine, largestWeight } from "../../expr/graph/affine.ts";
+import { largestWeight } from "../../expr/graph/affine.ts";
 import {
   ceilIn,
   clamp,
@@ -87,19 +87,21 @@ export function locksOf({ lower, rows, atoms }: Program): [down: Int32Array, up:
   const down = new Int32Array(lower.length);
   const up = new Int32Array(lower.length);
   const lock = (
-    { ids, weights }: Pick<Affine, "ids" | "weights">,
+    ids: readonly number[],
+    weights: readonly number[],
     hasLower: boolean,
     hasUpper: boolean,
   ): void => {
     for (let k = 0; k < ids.length; k++) {
-      if (hasLower) (weights[k] > 0 ? down : up)[ids[k]]++;
-      if (hasUpper) (weights[k] > 0 ? up : down)[ids[k]]++;
+      const isPositive = weights[k] > 0;
+      if (isPositive ? hasLower : hasUpper) down[ids[k]]++;
+      if (isPositive ? hasUpper : hasLower) up[ids[k]]++;
     }
   };
-  for (const row of rows) lock(row, row.lower > -Infinity, row.upper < Infinity);
+  for (const row of rows) lock(row.ids, row.weights, row.lower > -Infinity, row.upper < Infinity);
   for (const { height, args } of atoms) {
-    lock(height, true, false);
-    for (const arg of args) lock(arg, true, true);
+    lock(height.ids, height.weights, true, false);
+    for (const arg of args) lock(arg.ids, arg.weights, true, true);
   }
   return [down, up];
 }

@@ -14,6 +14,7 @@ import {
 import { LARGEST_DENSE_TREE } from "../../problem/program.ts";
 import type { Stats } from "../../problem/record/result.ts";
 import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
+import { twoValuedEnds } from "../../reduce/lifted/extended.ts";
 import { hasAssumedKink } from "../../reduce/lifted/tangent.ts";
 import type { Kernel, Narrow, TreeKernel } from "../kernel.ts";
 import { InteriorKernel } from "../newton/interior_kernel.ts";
@@ -56,12 +57,13 @@ export function structureOf(problem: Problem): Structure {
     discreteCount < free.length &&
     smooth.length >= Math.max(MANY_TERMS, TERMS_PER_DISCRETE * discreteCount);
   const sparse = hasManyTerms ? "terms" : "cuts";
-  // Secants between a discrete variable's values bound its own terms better than any tangent, and so do perspectives.
+  // Secants between a discrete variable's values bound its own terms better than any tangent, and so do perspectives and envelopes.
   const isTiny = size <= TINY_QP && !curved.length &&
     used.every((node) => isQuadraticNode(node) && !isDiscrete(domains[node.args[0].ids[0]]));
   if (size > LARGEST_QP || !used.length || (!isCoupled && discreteCount > 0 && !isTiny)) {
     return sparse;
   }
+  if (used.some((node) => twoValuedEnds(node, problem))) return sparse;
   if (!curved.length && used.every(isQuadraticNode)) {
     return discreteCount > 0 && rows.length > FEW_ROWS && size > LARGEST_DENSE_TREE
       ? sparse

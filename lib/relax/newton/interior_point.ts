@@ -10,7 +10,7 @@ import { QuasiDefinite } from "../../algebra/sparse/ldl.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY, FINE_FEASIBILITY, SIZE_FLOOR } from "../../base/tolerances.ts";
-import { inside } from "../../problem/domain.ts";
+import { inside, nearestIn } from "../../problem/domain.ts";
 import type { Program } from "../../problem/program.ts";
 import { locksOf } from "../../reduce/presolve/redundancy.ts";
 import { Certificate } from "../certificate.ts";
@@ -32,17 +32,20 @@ const STEP_SHARE = 0.99;
 const LEAST_CENTRING = 0.01;
 /** The method has converged at this relative gap, and will do at the next if it gets no further. */
 const [GAP, FAIR_GAP] = [1e-9, 1e-7];
+/** A point to branch on needs only this gap, this share of the way to the cutoff, and a column this far from its values. */
+const [ROUGH_GAP, ROUGH_SHARE, FRACTION] = [1e-4, 0.1, 0.2];
 
-/** Nothing if some curve is not smooth, or one factorisation would cost too much. */
+/** Nothing if some curve is not smooth, or one factorisation would cost too much. With `mayStop`, a rough point will do if it is to be branched on. */
 export function* solveSmooth(
   program: Program,
   cutoff: number,
+  mayStop = false,
 ): Task<NewtonResult | undefined> {
   if (!program.atoms.every(({ curve }) => curve.bends)) return undefined;
   const smooth = new SmoothProgram(program);
   yield;
   const system = yield* QuasiDefinite.of(program.cost.length, smooth, FACTOR_BUDGET);
-  return system && (yield* new InteriorPoint(smooth, system).run(cutoff));
+  return system && (yield* new InteriorPoint(smooth, system).run(cutoff, mayStop));
 }
 
 class InteriorPoint {
@@ -98,7 +101,7 @@ class InteriorPoint {
     this.certificate = new Certificate(this.n, firstHeight);
   }
 
-  *run(cutoff: number): Task<NewtonResult> {
+  *run(cutoff: number, mayStop: boolean): Task<NewtonResult> {
     const { smooth, z, multipliers, targets, smooth: { program: { cost, costUnit, offset } } } =
       this;
     let [bound, fair]: [number, Float64Array | undefined] = [-Infinity, undefined];
@@ -109,8 +112,15 @@ class InteriorPoint {
       const own = smooth.certify(z, multipliers, this.certificate);
       bound = Math.max(bound, own * costUnit + offset - SUM_ERROR * Math.abs(offset));
       if (bound >= cutoff) return { bound };
-      const objective = cost.reduce((sum, weight, j) => sum + weight * z[j], 0);
+      let objective = 0;
+      for (let j = 0; j < z.length; j++) objective += cost[j] * z[j];
       const gap = (Math.abs(objective - own) + smooth.lag()) / (Math.abs(objective) + SIZE_FLOOR);
+      if (mayStop && gap < ROUGH_GAP && this.isFractional()) {
+        const lack = gap * (Math.abs(objective) + SIZE_FLOOR) * costUnit;
+        if (lack < ROUGH_SHARE * (cutoff - bound) && this.violation() < ROUGH_GAP) {
+          return { bound, z };
+        }
+      }
       if (gap < FAIR_GAP && this.violation() < FEASIBILITY) {
         fair = this.snapped();
         if (gap < GAP) break;
@@ -165,6 +175,11 @@ class InteriorPoint {
       z[column] += scale * (values[constraint] + slacks[constraint]);
       values[constraint] = -slacks[constraint];
     }
+  }
+
+  private isFractional(): boolean {
+    const { domains } = this.smooth.program;
+    return this.z.some((value, j) => Math.abs(value - nearestIn(domains[j], value)) > FRACTION);
   }
 
   private violation(): number {
@@ -258,8 +273,11 @@ class InteriorPoint {
 
   private advance(share: number): void {
     const { smooth, z, step, slacks, multipliers } = this;
-    const target = z.map((value, j) => value + step[j]);
-    for (let j = 0; j < z.length; j++) z[j] += share * step[j];
+    const target = z.slice();
+    for (let j = 0; j < z.length; j++) {
+      target[j] += step[j];
+      z[j] += share * step[j];
+    }
     smooth.follow(target, share, z);
     for (let i = 0; i < slacks.length; i++) {
       slacks[i] += share * this.slackSteps[i];

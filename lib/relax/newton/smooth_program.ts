@@ -12,7 +12,7 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { grown } from "../../base/lists.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";
 import { ROW_ROUNDING, SIZE_FLOOR, UPDATE_NOISE } from "../../base/tolerances.ts";
-import { largestWeight } from "../../expr/graph/affine.ts";
+import { type Affine, largestWeight } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import { clamp, inside } from "../../problem/domain.ts";
 import { type Program, valueOf } from "../../problem/program.ts";
@@ -34,6 +34,8 @@ export class SmoothProgram implements Jacobian {
   private readonly limits: number[] = [];
   /** For each term of each atom's height and arguments in turn: its place in the atom's rows. */
   private readonly places: number[] = [];
+  /** Each atom's arguments and then its height, laid flat, and their values at the last point read. */
+  private readonly sums: FlatSums;
   /** By atom: the point of tangency. */
   private readonly points: Float64Array[];
   private readonly g: Float64Array;
@@ -81,6 +83,7 @@ export class SmoothProgram implements Jacobian {
     [this.starts, this.ids] = [Int32Array.from(starts), Int32Array.from(ids)];
     this.weights = grown(Float64Array.from(weights), ids.length);
     this.values = new Float64Array(starts.length - 1);
+    this.sums = new FlatSums(atoms.flatMap(({ args, height }) => [...args, height]));
     this.points = atoms.map(({ args }) => new Float64Array(args.length));
     const widest = atoms.reduce((most, { args }) => Math.max(most, args.length), 0);
     [this.g, this.bends] = [widest, widest ** 2].map((length) => new Float64Array(length));
@@ -99,23 +102,20 @@ export class SmoothProgram implements Jacobian {
 
   /** Moves the points of tangency a share of the way to the arguments at `target`, as the point moves to `z`. */
   follow(target: Float64Array, share: number, z: Float64Array): void {
-    const { atoms } = this.program;
-    for (let a = 0; a < atoms.length; a++) {
-      const { args, over, curve: { ratios } } = atoms[a];
+    const { sums, program: { atoms } } = this;
+    const [aims, reached] = [sums.valuesAt(target).slice(), sums.valuesAt(z)];
+    for (let a = 0, s = 0; a < atoms.length; s += this.points[a++].length + 1) {
+      const { over, curve: { ratios } } = atoms[a];
       const point = this.points[a];
       if (!ratios) {
-        for (let k = 0; k < args.length; k++) {
-          point[k] = moved(point[k], share * (valueOf(args[k], target) - point[k]), over[k]);
+        for (let k = 0; k < point.length; k++) {
+          point[k] = moved(point[k], share * (aims[s + k] - point[k]), over[k]);
         }
         continue;
       }
       const ratio = point[0] / point[1];
-      const next = moved(
-        ratio,
-        share * (valueOf(args[0], target) - ratio * valueOf(args[1], target)) / point[1],
-        ratios,
-      );
-      point[1] = Math.max(valueOf(args[1], z), SIZE_FLOOR * point[1], ROW_ROUNDING);
+      const next = moved(ratio, share * (aims[s] - ratio * aims[s + 1]) / point[1], ratios);
+      point[1] = Math.max(reached[s + 1], SIZE_FLOOR * point[1], ROW_ROUNDING);
       point[0] = next * point[1];
     }
   }
@@ -137,32 +137,35 @@ export class SmoothProgram implements Jacobian {
     }
     weights.fill(0, starts[firstAtom]);
     values.fill(0, this.count);
+    const [levels, { starts: firsts, weights: own }] = [this.sums.valuesAt(z), this.sums];
     let total = 0;
-    for (let a = 0, at = 0, form = this.count; a < atoms.length; form += atoms[a++].curve.rank!) {
-      const { curve, args, height, unit } = atoms[a];
+    for (let a = 0, s = 0, form = this.count; a < atoms.length; a++, s++) {
+      const { curve, unit } = atoms[a];
       const i = firstAtom + a;
       const point = this.points[a];
+      const rank = curve.rank!;
       let plane = curve.evaluate(point, g);
       curve.bends!(point, bends);
       const root = Math.sqrt(multipliers[i] / unit);
-      for (let k = 0; k < args.length; k++) {
-        const own = args[k].weights;
-        const distance = valueOf(args[k], z) - point[k];
+      for (let k = 0; k < point.length; k++, s++) {
+        const distance = levels[s] - point[k];
         plane += g[k] * distance;
-        for (let r = 0; r < curve.rank!; r++) {
-          values[form + r] += root * bends[r * args.length + k] * distance;
+        for (let e = firsts[s]; e < firsts[s + 1]; e++) {
+          weights[starts[i] + places[e]] += g[k] * own[e] / unit;
         }
-        for (let e = 0; e < own.length; e++, at++) {
-          weights[starts[i] + places[at]] += g[k] * own[e] / unit;
-          for (let r = 0; r < curve.rank!; r++) {
-            weights[starts[form + r] + places[at]] += root * bends[r * args.length + k] * own[e];
+        for (let r = 0; r < rank; r++) {
+          const bend = root * bends[r * point.length + k];
+          values[form + r] += bend * distance;
+          for (let e = firsts[s]; e < firsts[s + 1]; e++) {
+            weights[starts[form + r] + places[e]] += bend * own[e];
           }
         }
       }
-      total += values[i] = (plane - valueOf(height, z)) / unit;
-      for (let e = 0; e < height.ids.length; e++) {
-        weights[starts[i] + places[at++]] -= height.weights[e] / unit;
+      total += values[i] = (plane - levels[s]) / unit;
+      for (let e = firsts[s]; e < firsts[s + 1]; e++) {
+        weights[starts[i] + places[e]] -= own[e] / unit;
       }
+      form += rank;
     }
     return Number.isFinite(total);
   }
@@ -200,10 +203,47 @@ export class SmoothProgram implements Jacobian {
   }
 }
 
-function moved(value: number, step: number, [low, high]: Interval): number {
+function moved(value: number, step: number, range: Interval): number {
   return clamp(
     value + step,
-    value + TOWARDS_EDGE * (low - value),
-    value + TOWARDS_EDGE * (high - value),
+    value + TOWARDS_EDGE * (range[0] - value),
+    value + TOWARDS_EDGE * (range[1] - value),
   );
+}
+
+/** Reading thousands of small sums from their own objects took a fifth of each step. */
+class FlatSums {
+  readonly starts: Int32Array;
+  readonly weights: Float64Array;
+  private readonly ids: Int32Array;
+  private readonly constants: Float64Array;
+  private readonly values: Float64Array;
+
+  constructor(sums: readonly Affine[]) {
+    const { length } = sums;
+    this.starts = new Int32Array(length + 1);
+    for (let s = 0; s < length; s++) this.starts[s + 1] = this.starts[s] + sums[s].ids.length;
+    this.ids = new Int32Array(this.starts[length]);
+    this.weights = new Float64Array(this.starts[length]);
+    [this.constants, this.values] = [0, 1].map(() => new Float64Array(length));
+    for (let s = 0; s < length; s++) {
+      const { ids, weights, constant } = sums[s];
+      this.constants[s] = constant;
+      for (let k = 0; k < ids.length; k++) {
+        this.ids[this.starts[s] + k] = ids[k];
+        this.weights[this.starts[s] + k] = weights[k];
+      }
+    }
+  }
+
+  /** The next call overwrites the result. */
+  valuesAt(z: Float64Array): Float64Array {
+    const { starts, ids, weights, constants, values } = this;
+    for (let s = 0; s < values.length; s++) {
+      let value = constants[s];
+      for (let e = starts[s]; e < starts[s + 1]; e++) value += weights[e] * z[ids[e]];
+      values[s] = value;
+    }
+    return values;
+  }
 }

@@ -25,8 +25,8 @@ const [LEAST_SCALE, SUCCESS_SCALE] = [0.3, 3];
 const [SLOW_NODE, WIDE_GAP, SLOW_SCALE] = [1e6, 0.1, 3];
 /** The root counts as so many nodes. */
 const ROOT_NODES = 100;
-/** Until there is a point, each may take this share. */
-const URGENT_SHARE = 0.5;
+/** Until there is a point, each may take this share, which has halved after so many runs. */
+const [URGENT_SHARE, URGENT_RUNS] = [0.5, 8];
 /** One run may take this much work, and at a node this share of all the work so far. */
 const [LEAST_BUDGET, BUDGET_SHARE] = [2e6, 0.05];
 /** At the root it may take this share, or that one while there is no point. */
@@ -112,7 +112,7 @@ export class PointFinder {
       Math.min(1, (cutoff - level) / Math.abs(cutoff) / WIDE_GAP || 0);
     const wins = successes * (1 + SLOW_SCALE * slowness) + 0.5;
     const scale = LEAST_SCALE + SUCCESS_SCALE * wins / (runs + 1);
-    const own = cutoff === Infinity ? URGENT_SHARE : share * scale;
+    const own = cutoff === Infinity ? URGENT_SHARE / (1 + runs / URGENT_RUNS) : share * scale;
     return (share > 0 || urgentRuns !== undefined) && work + leastWork < own * all;
   }
 
