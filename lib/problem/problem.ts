@@ -228,6 +228,15 @@ export function extentOf(formulation: Formulation): { variables: number; rows: n
   };
 }
 
+/** With more coefficients in its terms, each copy of a model takes seconds and hundreds of megabytes. */
+const MOST_COPIED = 2e6;
+
+export function isTooLargeToCopy({ nodes }: Formulation): boolean {
+  let count = 0;
+  for (const { args } of nodes) for (const { ids } of args) count += ids.length;
+  return count > MOST_COPIED;
+}
+
 export function nearestToZero({ domains, lower, upper }: Space): Float64Array {
   return lower.map((low, j) => clamp(nearestIn(domains[j], 0), low, upper[j]));
 }

@@ -76,7 +76,10 @@ interface Buffers {
 
 const SPARE: Buffers[] = [];
 /** Longer buffers are not kept, and up to this many terms are sorted by insertion. */
-const [LONGEST_SPARE, FEW_TERMS] = [4096, 24];
+const [LONGEST_SPARE, FEW_TERMS] = [65_536, 24];
+/** The rows of a dense matrix have the same ids, and share one list of them from this length on. */
+const LONG_IDS = 100;
+let lastLongIds = NONE;
 
 /** Collects terms in any order, in time linear in their number when they arrive sorted. `build` empties it. */
 export class SumBuilder {
@@ -107,7 +110,7 @@ export class SumBuilder {
     const { ids, weights } = buffers;
     const sum = {
       constant: this.constant,
-      ids: ids.slice(0, count),
+      ids: count < LONG_IDS ? ids.slice(0, count) : sharedIds(ids, count),
       weights: count === 1 && weights[0] === 1 ? UNIT : weights.slice(0, count),
     };
     if (ids.length <= LONGEST_SPARE) SPARE.push(buffers);
@@ -116,6 +119,15 @@ export class SumBuilder {
     this.sorted = true;
     return sum;
   }
+}
+
+function sharedIds(ids: number[], count: number): readonly number[] {
+  const isSame = lastLongIds.length === count && lastLongIds.every((id, k) => id === ids[k]);
+  if (isSame) return lastLongIds;
+  const own = ids.slice(0, count);
+  // A row that only lacks a few entries does not take the place of the full one.
+  if (count >= lastLongIds.length || count < 0.9 * lastLongIds.length) lastLongIds = own;
+  return own;
 }
 
 /** Adds up the weights of each id, in their order of arrival, and sorts. Returns how many are left. */

@@ -1,7 +1,13 @@
 import { seededRandom } from "../../base/random.ts";
 import type { Task } from "../../base/task.ts";
 import { clamp, isDiscrete } from "../../problem/domain.ts";
-import { extentOf, freeVariables, type Problem, underived } from "../../problem/problem.ts";
+import {
+  extentOf,
+  freeVariables,
+  isTooLargeToCopy,
+  type Problem,
+  underived,
+} from "../../problem/problem.ts";
 import { Trace } from "../../problem/record/trace.ts";
 import { propagateSwitches, Propagator } from "../../reduce/rows/propagation.ts";
 import { mayRestrict, restrict } from "../../reduce/steps/restriction.ts";
@@ -43,7 +49,8 @@ interface Kind {
 
 export function largeNeighbourhoods(site: FinderSite): Finder | undefined {
   const { domains } = site.problem;
-  return freeVariables(site.problem).some((j) => isDiscrete(domains[j]))
+  return freeVariables(site.problem).some((j) => isDiscrete(domains[j])) &&
+      !isTooLargeToCopy(site.problem)
     ? new LargeSearch(site)
     : undefined;
 }

@@ -2,7 +2,7 @@ import { effort } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
-import { freeVariables } from "../../problem/problem.ts";
+import { freeVariables, isTooLargeToCopy } from "../../problem/problem.ts";
 import { Annealer } from "../local/annealing.ts";
 import type { Finder, FinderSite, View } from "./finder.ts";
 
@@ -22,7 +22,10 @@ const LEAST_DISCRETE = 0.02;
 export function localSearch(site: FinderSite): Finder | undefined {
   const free = freeVariables(site.problem);
   const discrete = free.filter((j) => isDiscrete(site.problem.domains[j]));
-  return discrete.length >= LEAST_DISCRETE * free.length ? new LocalSearch(site) : undefined;
+  return discrete.length >= LEAST_DISCRETE * free.length &&
+      !isTooLargeToCopy(site.problem)
+    ? new LocalSearch(site)
+    : undefined;
 }
 
 class LocalSearch implements Finder {

@@ -3,7 +3,7 @@ import { isLinear } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic } from "../../expr/graph/logic_functions.ts";
 import { countIn, isDiscrete } from "../../problem/domain.ts";
-import type { Formulation } from "../../problem/problem.ts";
+import { type Formulation, isTooLargeToCopy } from "../../problem/problem.ts";
 import { WayBack } from "../../reduce/chain/way_back.ts";
 import { hasLogic } from "../../reduce/logic/reformulate.ts";
 import type { Point } from "../incumbents/pool.ts";
@@ -39,7 +39,8 @@ export function* findOpeningPoints(
     if ((best = yield* guessPoint(written, made))) onPoint(best, "guess");
   }
   const pieces = piecesOf(written);
-  if (pieces < SLOW || written.lower.some((low, j) => low > written.upper[j])) return;
+  const isEmpty = written.lower.some((low, j) => low > written.upper[j]);
+  if (pieces < SLOW || isEmpty || isTooLargeToCopy(written)) return;
 
   const [annealer, { checker }] = [yield* Annealer.of(written, made), new WayBack(written)];
   for (

@@ -3,11 +3,15 @@ import { bareObjective, constantOf, type Formulation } from "../../problem/probl
 import type { Maps } from "../reduction.ts";
 import { REDUCTIONS, REWRITES } from "./steps.ts";
 
+/** A checker holds a copy of every coefficient, so each formulation gets only one. */
+const CHECKERS = new WeakMap<Formulation, Checker>();
+
 /** The maps of every step between a formulation and the model as written, composed. Objectives lack their constants. */
 export class WayBack {
   /** The way's last stop: the model as written. */
   readonly top: WayBack;
   private readonly link?: { readonly maps: Maps; readonly above: WayBack; readonly shift: number };
+
   private madeChecker?: Checker;
 
   constructor(readonly formulation: Formulation) {
@@ -25,11 +29,15 @@ export class WayBack {
 
   /** Judges by this formulation alone. */
   get checker(): Checker {
+    if (this.madeChecker) return this.madeChecker;
     const { formulation } = this;
-    return this.madeChecker ??= new Checker({
-      ...formulation,
-      objective: bareObjective(formulation),
-    });
+    if (!CHECKERS.has(formulation)) {
+      CHECKERS.set(
+        formulation,
+        new Checker({ ...formulation, objective: bareObjective(formulation) }),
+      );
+    }
+    return this.madeChecker = CHECKERS.get(formulation)!;
   }
 
   get isCurved(): boolean {

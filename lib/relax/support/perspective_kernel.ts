@@ -38,6 +38,8 @@ const [ROUGH, FINE] = [1e-4, 1e-9];
 const MOST_SWEEPS = 400;
 /** So many variables join the active set at a time. Each costs a column of H. */
 const MOST_JOINING = 10;
+/** No more join while the support holds this many times its limit. */
+const OVERFULL = 1.5;
 /** A later search for prices starts in a box of about 1 over this of their size. */
 const NEAR_PRICE = 10;
 const [OFF, OPEN, ON] = [0, 1, 2];
@@ -168,13 +170,13 @@ export class PerspectiveKernel implements TreeKernel, Dual {
       -this.limitPrice * most,
     );
     if (!own) return this.clashAt(prices, pull, paid);
-    let [smooth, separate, magnitude] = [0, 0, 0];
+    let [smooth, separate, magnitude, isCutShort] = [0, 0, 0, false];
     for (
       let round = 0, active = Array.from(w.keys()).filter((j) => z[j] !== 0 || states[j] === ON);;
       round++
     ) {
       active = active.filter((j) => !rest.isProjected[j]);
-      for (const j of active) if (rest.isNew(j)) yield void rest.column(j);
+      if (active.some((j) => rest.isNew(j))) yield* selection.prepare(active);
       this.descend(active, pull);
       gradient.set(pull);
       for (const j of active) if (w[j] !== 0) addScaled(gradient, 0, rest.column(j), n, w[j]);
@@ -192,7 +194,15 @@ export class PerspectiveKernel implements TreeKernel, Dual {
       yield;
       const fresh = joining.filter((j) => !active.includes(j)).sort((a, b) => gains[a] - gains[b]);
       if (!fresh.length || round > n) break;
-      active = active.filter((j) => z[j] !== 0 || states[j] === ON).concat(
+      // A price far too low would draw in thousands of columns, only to show that it is.
+      isCutShort = active.reduce((sum, j) =>
+        sum + z[j], 0) > OVERFULL * (most + n - selection.gates.length + 1);
+      if (isCutShort) {
+        break;
+      }
+      active = active.filter((j) =>
+        z[j] !== 0 || states[j] === ON
+      ).concat(
         fresh.slice(0, MOST_JOINING + active.length / 4),
       );
     }
@@ -208,7 +218,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
     const count = z.subarray(0, selection.gates.length).reduce((a, b) => a + b);
     const excesses = prices.map((_, i) => i < sides.length ? valueOf(sides[i], w) : count - most);
     const value = prices.reduce((sum, price, i) => sum + price * excesses[i], objective);
-    return { prices, objective, excesses, value, bound, magnitude };
+    return { prices, objective, excesses, value: isCutShort ? bound : value, bound, magnitude };
   }
 
   /** Any start will do, so there is no state to keep. */

@@ -1,5 +1,5 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { placeIn } from "../../base/lists.ts";
+import type { Task } from "../../base/task.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
 import { type Affine, isLinear } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
@@ -8,6 +8,7 @@ import { type QuadraticTerm, splitQuadratic } from "../../expr/graph/quadratic.t
 import { clamp, isDiscrete } from "../../problem/domain.ts";
 import { freeVariables, type Problem } from "../../problem/problem.ts";
 import { type Gate, gatesOf } from "../separable/gates.ts";
+import { Gram } from "./gram.ts";
 
 /**
  * A few of many: a quadratic in continuous variables, of which only some may be other than 0. Best
@@ -49,7 +50,7 @@ export class Selection {
   /** Arithmetic done so far. */
   work = 0;
   readonly places: Int32Array;
-  private readonly columns: (Float64Array | undefined)[] = [];
+  private readonly gram: Gram;
 
   /** Nothing if the problem is of another kind. */
   static of(problem: Problem): Selection | undefined {
@@ -100,6 +101,7 @@ export class Selection {
     const n = this.size = this.variables.length;
     const places = this.places = new Int32Array(problem.domains.length).fill(-1);
     this.variables.forEach((j, place) => places[j] = place);
+    this.gram = new Gram(squares, this.variables, places, (work) => this.work += work);
     const gateOf = new Map(gates.map(({ trigger }, place) => [trigger, place]));
     this.lower = Float64Array.from(
       this.variables,
@@ -161,20 +163,14 @@ export class Selection {
     return constant;
   }
 
-  /** One column of H. They are made as they are asked for, since most of a wide model's never are. */
+  /** One column of H. */
   column(place: number): Float64Array {
-    if (this.columns[place]) return this.columns[place];
-    const { places } = this;
-    const [column, j] = [new Float64Array(this.size), this.variables[place]];
-    for (const { weight, left: { ids, weights } } of this.squares) {
-      const at = placeIn(ids, j);
-      this.work += at < 0 ? 4 : ids.length / 2;
-      const factor = at < 0 ? 0 : 2 * weight * weights[at];
-      for (let k = 0; factor !== 0 && k < ids.length; k++) {
-        if (places[ids[k]] >= 0) column[places[ids[k]]] += factor * weights[k];
-      }
-    }
-    return this.columns[place] = column;
+    return this.gram.column(place);
+  }
+
+  /** Makes the columns that are about to be read. */
+  prepare(places: readonly number[]): Task<void> {
+    return this.gram.prepare(places);
   }
 
   /** The problem's point, given the values of a support's variables. */

@@ -3,7 +3,7 @@ import { done } from "../../base/task.ts";
 import { Exchange } from "../../points/exchange.ts";
 import { offerGreedy } from "../../points/finders/support_swaps.ts";
 import { isDiscrete } from "../../problem/domain.ts";
-import { hasContinuous } from "../../problem/problem.ts";
+import { hasContinuous, isTooLargeToCopy } from "../../problem/problem.ts";
 import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
 import { withSwitchesAsRows } from "../../reduce/logic/level_set.ts";
 import { chooseKernel } from "../../relax/kernels/choose_kernel.ts";
@@ -95,7 +95,7 @@ export const SWITCHES_AS_ROWS: Engine = {
   name: "switches as rows",
   takesOver: true,
   cost: (site) =>
-    site.problem.switches
+    site.problem.switches && !isTooLargeToCopy(site.problem)
       ? SWITCH_WORK * site.lines * (site.structure === "cuts" ? 1 : patience(site))
       : Infinity,
   *start({ context, context: { incumbents }, heir, searchOf }) {
