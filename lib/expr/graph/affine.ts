@@ -87,9 +87,12 @@ export class SumBuilder {
   private buffers?: Buffers;
   private count = 0;
   private sorted = true;
+  /** A long sum that came first. It is copied only if more terms follow. */
+  private sole?: Affine;
 
   addTerm(id: number, weight: number): this {
     if (weight === 0) return this;
+    if (this.sole) this.copySole(this.sole);
     const { ids, weights } = this.buffers ??= SPARE.pop() ?? { ids: [0], weights: [0.5] };
     if (this.count > 0 && id <= ids[this.count - 1]) this.sorted = false;
     ids[this.count] = id;
@@ -99,12 +102,23 @@ export class SumBuilder {
 
   add(sum: Affine, factor = 1): this {
     if (sum.constant !== 0) this.constant = addDecimals(this.constant, factor * sum.constant);
-    for (let k = 0; k < sum.ids.length; k++) this.addTerm(sum.ids[k], factor * sum.weights[k]);
+    if (sum.ids.length >= LONG_IDS && factor === 1 && !this.buffers && !this.sole) this.sole = sum;
+    else for (let k = 0; k < sum.ids.length; k++) this.addTerm(sum.ids[k], factor * sum.weights[k]);
     return this;
   }
 
+  private copySole({ ids, weights }: Affine): void {
+    this.sole = undefined;
+    for (let k = 0; k < ids.length; k++) this.addTerm(ids[k], weights[k]);
+  }
+
   build(): Affine {
-    const { buffers, sorted } = this;
+    const { buffers, sorted, sole } = this;
+    if (sole) {
+      const sum = { constant: this.constant, ids: sole.ids, weights: sole.weights };
+      [this.sole, this.constant] = [undefined, 0];
+      return sum;
+    }
     if (!buffers) return constant(this.constant);
     const count = sorted ? this.count : merge(buffers, this.count);
     const { ids, weights } = buffers;

@@ -13,7 +13,7 @@ export class Gram {
   private readonly columns: (Float64Array | undefined)[] = [];
   private readonly sparse: QuadraticTerm[];
   private readonly denseTerms: QuadraticTerm[];
-  private denseRows?: Float64Array[];
+  private denseRows?: (readonly number[])[];
 
   /** `variables` has the variable of each place, and `places` the place of each variable, or -1. */
   constructor(
@@ -46,7 +46,8 @@ export class Gram {
   private makeBlock(block: number[]): void {
     const { places, variables, variables: { length: n }, denseTerms } = this;
     const rows = this.denseRows ??= denseTerms.map(({ left: { ids, weights } }) => {
-      const row = new Float64Array(n);
+      if (ids.length === n && ids.every((j, k) => places[j] === k)) return weights;
+      const row = Array.from(new Float64Array(n));
       for (let k = 0; k < ids.length; k++) {
         if (places[ids[k]] >= 0) row[places[ids[k]]] = weights[k];
       }
@@ -87,13 +88,13 @@ export class Gram {
 
 function addFour(
   sum: Float64Array,
-  a: Float64Array,
+  a: readonly number[],
   p: number,
-  b: Float64Array,
+  b: readonly number[],
   q: number,
-  c: Float64Array,
+  c: readonly number[],
   r: number,
-  d: Float64Array,
+  d: readonly number[],
   s: number,
 ): void {
   for (let j = 0; j < sum.length; j++) sum[j] += p * a[j] + q * b[j] + r * c[j] + s * d[j];
