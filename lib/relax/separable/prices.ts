@@ -122,15 +122,18 @@ interface Step {
   readonly shares: number[];
 }
 
+/** Allocating an LP takes longer than solving one so small, so each dual keeps its own. */
+const PROGRAMS = new WeakMap<Dual, DualSimplex>();
+
 /** The LP's columns are the moves in units of the box, and then the gain in units of the last promise. */
 function* stepFrom(
-  { scales, isEquation }: Dual,
+  dual: Dual,
   centre: Priced,
   planes: Priced[],
   radius: number,
   promise: number,
 ): Task<Step | undefined> {
-  const m = scales.length;
+  const { scales, isEquation, scales: { length: m } } = dual;
   const widths = scales.map((scale) => radius / scale);
   const reach = widths.reduce((sum, width, i) => sum + width * Math.abs(centre.excesses[i]), 0);
   const unit = Math.max(Math.min(reach, promise), INTEGRALITY * reach) || 1;
@@ -151,7 +154,14 @@ function* stepFrom(
     (i) => i === m || isEquation[i] ? -1 : Math.max(-1, -centre.prices[i] / widths[i]),
   );
   const upper = Float64Array.from(ids, (i) => i < m ? 1 : 2 * reach / unit + 1);
-  const lp = new DualSimplex(Float64Array.from(ids, (i) => i < m ? 0 : -1), lower, upper, rows);
+  const lp = PROGRAMS.get(dual) ??
+    new DualSimplex(Float64Array.from(ids, (i) => i < m ? 0 : -1), lower, upper, []);
+  PROGRAMS.set(dual, lp);
+  lp.dropRows(0, () => false);
+  lp.reset();
+  lp.lower.set(lower);
+  lp.upper.set(upper);
+  for (const row of rows) lp.addRow(row.ids, row.weights, row.ids.length, row.lower, row.upper);
   lp.tolerance = UPDATE_NOISE;
   if ((yield* lp.solve(Infinity)) !== "optimal") return undefined;
   const { values, reduced, rows: { starts, weights } } = lp;
