@@ -53,7 +53,9 @@ export function* splitIntoParts(problem: Problem): Task<Split | undefined> {
     (own) => own.reduce((sum, { length }) => sum + length, 0),
   );
   const whole = sizes.reduce((a, b) => a + b, 0);
-  if (sizes.length < 2 || sizes.some((size) => size > LARGEST_SHARE * whole)) return undefined;
+  if (
+    components.length < 2 || sizes.length < 2 || sizes.some((size) => size > LARGEST_SHARE * whole)
+  ) return undefined;
   const count = Math.min(components.length, MOST_PARTS);
   const owners = new Int32Array(domains.length);
   components.forEach((members, k) => members.forEach((j) => owners[j] = k % count));

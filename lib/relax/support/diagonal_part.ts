@@ -5,17 +5,17 @@ import type { Selection } from "./selection.ts";
 
 /** Up to this size the best diagonal is sought, which takes time with the cube. */
 const MOST_FACTORED = 600;
+const LEAST_SHARE = 1e-4;
 
 /**
  * A diagonal D that leaves H − D semidefinite: the best that can be found (Frangioni and Gentile, 2007),
  * or in a wide or singular model the squares of single variables, such as a ridge term. Nothing if it
- * holds less than `least` of H's own diagonal.
+ * is too slight for its perspectives to be of use.
  */
 export function* diagonalPartOf(
   selection: Selection,
-  least: number,
 ): Task<Float64Array | undefined> {
-  const { size: n, squares, places, gates } = selection;
+  const { size: n, squares, places } = selection;
   let diagonal: Float64Array | undefined;
   if (n <= MOST_FACTORED) {
     const matrix = new Float64Array(n * n);
@@ -34,7 +34,12 @@ export function* diagonalPartOf(
       }
     }
   }
-  const share = gates.reduce((sum, _, j) => sum + diagonal[j] / selection.diagonal[j], 0) /
-    gates.length;
-  return share > least ? diagonal.map((own) => own * (1 - DISCRETE_GAP)) : undefined;
+  return shareOf(diagonal, selection) > LEAST_SHARE
+    ? diagonal.map((own) => own * (1 - DISCRETE_GAP))
+    : undefined;
+}
+
+/** How much of H's own diagonal it holds, on average. */
+export function shareOf(diagonal: Float64Array, { gates, diagonal: whole }: Selection): number {
+  return gates.reduce((sum, _, j) => sum + diagonal[j] / whole[j], 0) / gates.length;
 }

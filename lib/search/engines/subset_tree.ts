@@ -3,8 +3,9 @@ import { DISCARD_MARGIN, SIZE_FLOOR } from "../../base/tolerances.ts";
 import type { Context } from "../../points/context.ts";
 import { offerGreedy } from "../../points/finders/support_swaps.ts";
 import { clamp } from "../../problem/domain.ts";
-import { diagonalPartOf } from "../../relax/support/diagonal_part.ts";
+import { diagonalPartOf, shareOf } from "../../relax/support/diagonal_part.ts";
 import { DropCosts } from "../../relax/support/drop_costs.ts";
+import { PerspectiveKernel } from "../../relax/support/perspective_kernel.ts";
 import { Remainders } from "../../relax/support/remainders.ts";
 import type { Selection } from "../../relax/support/selection.ts";
 import { DEPENDENT, SupportQp } from "../../relax/support/support_qp.ts";
@@ -123,6 +124,17 @@ class SubsetTree implements EngineSearch {
 
   replace(): void {}
 
+  /** Its perspectives give a better bound to show at a limit, and if it is large, it closes nodes too. */
+  private *takeDiagonal(): Task<void> {
+    const { selection, context: { problem, incumbents } } = this;
+    const diagonal = yield* diagonalPartOf(selection);
+    this.diagonal = diagonal && shareOf(diagonal, selection) > STRONG_DIAGONAL ? diagonal : null;
+    const kernel = diagonal && PerspectiveKernel.of(problem, selection, diagonal);
+    if (kernel && (yield* kernel.solve(problem, incumbents.cutoff))) {
+      this.bound = Math.max(this.bound, Math.min(kernel.bound, incumbents.cutoff));
+    }
+  }
+
   /** A value less the rounding error that it may have. */
   private safe(value: number): number {
     return value < Infinity
@@ -145,7 +157,7 @@ class SubsetTree implements EngineSearch {
       if (selection.work > this.pause) {
         this.pause = selection.work + WORK_PER_PAUSE;
         if (this.diagonal === undefined && selection.work > DIAGONAL_COST * selection.size ** 3) {
-          this.diagonal = (yield* diagonalPartOf(selection, STRONG_DIAGONAL)) ?? null;
+          yield* this.takeDiagonal();
         }
         yield;
       }

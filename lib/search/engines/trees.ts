@@ -71,9 +71,6 @@ export const DENSE_TREE: Engine = {
   },
 };
 
-/** A diagonal must hold this share of the quadratic's own for its perspectives to be worth a tree. */
-const LEAST_DIAGONAL = 1e-4;
-
 /** For a few of many. It goes first unless the subset tree may prove the optimum sooner. */
 export const PERSPECTIVE_TREE: Engine = {
   name: "perspective tree",
@@ -82,7 +79,7 @@ export const PERSPECTIVE_TREE: Engine = {
       ? Infinity
       : Number(suitsSubsetTree(selection)),
   *start({ context, problem, selection }) {
-    const diagonal = yield* diagonalPartOf(selection!, LEAST_DIAGONAL);
+    const diagonal = yield* diagonalPartOf(selection!);
     const kernel = diagonal && PerspectiveKernel.of(problem, selection!, diagonal);
     if (!kernel) return undefined;
     yield* offerGreedy(context, selection!);
