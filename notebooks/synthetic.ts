@@ -56,3 +56,36 @@ export function logbook(count: number, seed: number): { t: number; p: number }[]
   const random = seededRandom(seed);
   return Array.from({ length: count }, () => ({ t: normal(random), p: normal(random) }));
 }
+
+/** People with a score in each of some skills, in standard units. */
+export function staff(count: number, skills: number, seed: number): number[][] {
+  const random = seededRandom(seed);
+  return Array.from({ length: count }, () => {
+    const talent = normal(random);
+    return Array.from(
+      { length: skills },
+      () => Number((0.6 * talent + 0.8 * normal(random)).toFixed(2)),
+    );
+  });
+}
+
+/** Rows of measurements, each like its neighbour, and an outcome that is noise plus the given columns times their weights. */
+export function readings(
+  [rows, columns]: [number, number],
+  weights: Record<number, number>,
+  noise: number,
+  seed: number,
+): { X: number[][]; y: number[] } {
+  const random = seededRandom(seed);
+  const X = Array.from({ length: rows }, () => {
+    let last = normal(random);
+    return Array.from({ length: columns }, () => last = 0.6 * last + 0.8 * normal(random));
+  });
+  const y = X.map((row) =>
+    Object.entries(weights).reduce(
+      (sum, [j, weight]) => sum + weight * row[Number(j) - 1],
+      noise * normal(random),
+    )
+  );
+  return { X, y };
+}

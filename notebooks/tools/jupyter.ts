@@ -94,6 +94,6 @@ export function notebookFiles(): URL[] {
   const folder = new URL("../", import.meta.url);
   return Array.from(Deno.readDirSync(folder), ({ name }) => name).filter((name) =>
     name.endsWith(".ipynb")
-  ).sort()
+  ).sort((a, b) => parseInt(a) - parseInt(b))
     .map((name) => new URL(name, folder));
 }
