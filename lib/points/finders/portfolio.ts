@@ -21,8 +21,8 @@ const FINDERS: readonly FinderMaker[] = [
 
 /** The search gets this much work alone, which ends most models, and this much for each term, variable and row. */
 const [HEAD_START, HEAD_START_PER_LINE] = [1e8, 1000];
-/** It gets this share of that if it finds no point of its own, and the finders then earn from all of it. */
-const POINTLESS_SHARE = 0.5;
+/** It gets this share of that if it has found no point within this gap, and the finders then earn from all of it. */
+const [POINTLESS_SHARE, POINTLESS_GAP] = [0.5, 0.9];
 /** If it has no point after this much, one is guessed. */
 const PATIENCE = 1.5e7;
 /** From this many terms, variables and rows on, a relaxation takes too long to wait for. */
@@ -77,7 +77,7 @@ export class Portfolio {
     const size = problem.nodes.length + problem.domains.length + problem.rows.length;
     const [task, headStart] = [search.run(), HEAD_START + HEAD_START_PER_LINE * size];
     let guessAt = size < LARGE ? PATIENCE : 0;
-    let guessed: Point | undefined;
+    let [guessed, isLost]: [Point?, boolean?] = [];
     try {
       for (let work = 0;;) {
         if (work >= guessAt) {
@@ -90,9 +90,12 @@ export class Portfolio {
         const earned = search.work - before || UNCOUNTED_WORK;
         work += earned;
 
-        const hasPoint = incumbents.best !== guessed;
-        if (this.accounts || work * effort.finders > (hasPoint ? 1 : POINTLESS_SHARE) * headStart) {
-          if (this.earn(this.accounts || hasPoint ? earned : work, work)) yield* this.spend();
+        if (work * effort.finders > POINTLESS_SHARE * headStart) {
+          isLost ??= incumbents.best === guessed || this.width() > POINTLESS_GAP;
+          const isDue = isLost || work * effort.finders > headStart;
+          if (isDue && this.earn(isLost && !this.accounts ? work : earned, work)) {
+            yield* this.spend();
+          }
         }
         yield step.value;
       }
@@ -139,12 +142,12 @@ export class Portfolio {
   }
 
   private look(work: number): void {
-    const [{ incumbents, incumbents: { best }, problem }, { bounds }] = [this.site, this];
+    const [{ incumbents, incumbents: { best } }, { bounds }] = [this.site, this];
     const open = this.search.openBound();
     const bound = incumbents.boundWith(open);
     const gap = (best?.objective ?? Infinity) - bound;
     this.isLastStep = incumbents.proven - bound < gap / 10;
-    const width = best && !this.isLastStep ? gap / Math.abs(best.objective + problem.offset) : 1;
+    const width = best && !this.isLastStep ? this.width() : 1;
     this.lookedAt = work;
     this.urgency = Math.min(1, width / WIDE_GAP) || 0;
     if (open > -Infinity) this.mostShare = MOST_SHARE;
@@ -152,6 +155,11 @@ export class Portfolio {
     while (bounds[1]?.work <= work / 2) bounds.shift();
     this.isStalled = width > VAST_GAP && bounds[0].work <= work / 2 &&
       bound - bounds[0].bound < STALL * gap;
+  }
+
+  private width(): number {
+    const { incumbents, problem } = this.site;
+    return this.gap() / Math.abs(incumbents.best!.objective + problem.offset);
   }
 
   private gap(): number {

@@ -31,6 +31,8 @@ interface Switched {
 
 /** The states of some binaries of which at most one is 1. State k < members.length is that member's; the last is none's. */
 export class Disjunction {
+  /** About what it takes to read its rows in every state. */
+  work = 0;
   private readonly switched: Switched[] = [];
 
   constructor(
@@ -41,6 +43,7 @@ export class Disjunction {
     for (const index of indexes) {
       const { ids, weights, lower, upper } = rows[index];
       if (Number.isFinite(upper - lower)) continue;
+      this.work += (members.length + 3) * ids.length;
       const [sign, limit] = upper < Infinity ? [1, upper] : [-1, -lower];
       const rest = { ids: [] as number[], weights: [] as number[] };
       const written = new Array<number>(members.length + 1).fill(limit);

@@ -76,20 +76,25 @@ export class Prober implements Implications {
   /** Probes until the propagator has done this much work. False if the program has no point. */
   *run(budget: number): Task<boolean> {
     const { box, program: { domains } } = this;
-    for (let b = 0, pause = WORK_PER_PAUSE; b < domains.length && box.work < budget; b++) {
+    let pause = WORK_PER_PAUSE;
+    const isPauseDue = () => box.work >= pause && (pause = box.work + WORK_PER_PAUSE) > 0;
+    for (let b = 0; b < domains.length && box.work < budget; b++) {
       if (!isBinary(domains[b], box.lower[b], box.upper[b])) continue;
       if (!this.probe(b)) return false;
-      if (box.work < pause) continue;
-      pause = box.work + WORK_PER_PAUSE;
-      yield;
+      if (isPauseDue()) yield;
     }
-    for (const row of this.program.rows) if (box.work < 2 * budget) this.probeChoice(row);
+    const isMixed = this.program.rows.map(({ ids }) => ids.some((j) => !isDiscrete(domains[j])));
+    for (const row of isMixed.includes(true) ? this.program.rows : []) {
+      if (box.work < 2 * budget) this.probeChoice(row, isMixed);
+      if (isPauseDue()) yield;
+    }
     return true;
   }
 
   private probe(b: number): boolean {
     const { box, offLower, offUpper, seenBy } = this;
     const disjunction = new Disjunction([b], this.rows, this.rowsOf[b] ?? []);
+    box.work += disjunction.work;
     const off = this.assume(b, 0, disjunction);
     const on = off && this.assume(b, 1, disjunction);
     if (!off || !on) return box.narrow(b, Number(!off), Number(!off)) && box.propagate();
@@ -135,17 +140,17 @@ export class Prober implements Implications {
   }
 
   /** If the row says that at most one of a few binaries is 1, tightens the rows that they switch. */
-  private probeChoice({ ids, weights, lower, upper }: LinearRow): void {
+  private probeChoice({ ids, weights, lower, upper }: LinearRow, isMixed: boolean[]): void {
     const { box, program: { domains } } = this;
     const isChoice = ids.length <= LARGEST_CHOICE && upper > 0 &&
       ids.every((j, k) => weights[k] === upper && isBinary(domains[j], box.lower[j], box.upper[j]));
     if (!isChoice) return;
-    const isMixed = (i: number) => this.rows[i].ids.some((j) => !isDiscrete(domains[j]));
     const disjunction = new Disjunction(
       ids,
       this.rows,
-      new Set(ids.flatMap((j) => this.rowsOf[j]!.filter(isMixed))),
+      new Set(ids.flatMap((j) => this.rowsOf[j]!.filter((i) => isMixed[i]))),
     );
+    box.work += disjunction.work;
     if (disjunction.isEmpty) return;
     const mark = box.trail.length;
     for (let state = 0; state <= ids.length; state++) {

@@ -50,9 +50,9 @@ export class IntegerCuts {
   }
 
   /** Returns how many cuts were added. */
-  *separate(box: Region): Task<number> {
+  *separate(box: Region, most: number = MOST_PER_ROUND): Task<number> {
     const { pool, z } = this.relaxation;
-    const chosen = (yield* this.find(box)).select(MOST_PER_ROUND);
+    const chosen = (yield* this.find(box)).select(most);
     const woken = pool.wake(z, 100 * LEAST_EFFICACY);
     for (const { ids, weights, limit, kind } of chosen) pool.add(ids, weights, limit, kind);
     return chosen.length + woken;

@@ -64,6 +64,8 @@ export const NODE_EFFORT: Effort = {
   tolerance: 0.02,
   leastGain: 0.05,
 };
+/** Looking at an atom takes this much work, making a cut this much, and each of its entries this much. */
+const [ATOM_WORK, CUT_WORK, ENTRY_WORK] = [15, 200, 10];
 const ROUNDS_TO_CONVERGE = 2000;
 /** While a point converges, cuts are dropped after this many idle rounds. */
 const [IDLE_ROUNDS, IDLE_SHARE] = [8, 0.3];
@@ -228,7 +230,12 @@ export class Relaxation {
       this.pool.age();
       this.pool.purge(IDLE_ROUNDS + (rounds >> 1), IDLE_SHARE);
     }
-    return this.tangents.separate(this.lp.values, tolerance) > 0;
+    const { lp, lp: { rows } } = this;
+    const before = rows.starts[rows.count];
+    const count = this.tangents.separate(lp.values, tolerance);
+    lp.lu.work += ATOM_WORK * this.program.atoms.length +
+      ENTRY_WORK * (rows.starts[rows.count] - before) + CUT_WORK * count;
+    return count > 0;
   }
 
   /** Once rounds have cost as much as Newton's method would, it finds the point at which to cut. */

@@ -25,10 +25,11 @@ import { topNode } from "./nodes.ts";
 import { PointFinder } from "./point_finder.ts";
 import { cutRoot, RootCertificate } from "./root.ts";
 import { Translation } from "./translation.ts";
+import { TreeCuts } from "./tree_cuts.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
 
-/** The plain tree goes on, for up to this many times its budget, while it looks to have less than this share left. */
-const [PLAIN_OVERRUN, NEARLY_DONE] = [4, 0.3];
+/** The plain tree goes on, for up to this many times its budget, while it looks to have less than this share left, and this share of the root's gap. */
+const [PLAIN_OVERRUN, NEARLY_DONE, NEARLY_CLOSED] = [4, 0.3, 0.4];
 /** The plain tree calls on heuristics only if it has no point after this many nodes. */
 const PATIENT_NODES = 50;
 const MOST_RESTARTS = 4;
@@ -55,8 +56,11 @@ export class BranchAndCut implements NodeSearch, Role {
   /** The root's relaxation while it is being solved. Its bound holds after each round. */
   private rising?: Relaxation;
   private otherWork = 0;
+  /** The count of nodes at which the plain tree is next looked at. */
+  private nextLook = 0;
   private workspace!: Workspace;
   private finder!: PointFinder;
+  private cutter?: TreeCuts;
   private translation?: Translation;
   /** Unset while the root is at work, and if the root has settled everything. */
   private tree?: TreeSearch;
@@ -127,6 +131,7 @@ export class BranchAndCut implements NodeSearch, Role {
     if (tree!.nodes % SAMPLE_NODES === SAMPLE_NODES - 1) this.showPoint();
     const isWanted = this.isStrengthened ||
       (incumbents.cutoff === Infinity && tree!.nodes > PATIENT_NODES);
+    if (this.cutter?.isDue() && (yield* this.cutter.atNode(tree!.rootBox))) return true;
     if (!isWanted || !finder.isDue()) return false;
     trace.enter("heuristics");
     const usedLp = yield* finder.atNode(tree!.rootBox);
@@ -174,13 +179,16 @@ export class BranchAndCut implements NodeSearch, Role {
     const { work, program: { cost, rows } } = this.workspace;
     const budget = effort.plainWork + effort.plainWorkPerLine * (cost.length + rows.length);
     // The look below takes as long as the queue is.
-    if (work < budget || nodes % (1 + (queue.size >> 4)) > 0) return false;
+    if (work < budget || nodes < this.nextLook) return false;
+    this.nextLook = nodes + (queue.size >> 4);
     // A node at depth d stands for about 2^-d of the tree.
     const left = queue.all().reduce(
       (share, { depth, bound }) => share + (bound < this.workspace.cutoff ? 2 ** -depth : 0),
       0,
     );
-    return work > PLAIN_OVERRUN * budget || left > NEARLY_DONE;
+    const { cutoff } = this.workspace;
+    const open = (cutoff - queue.leastBound()) / (cutoff - this.rootBound);
+    return work > PLAIN_OVERRUN * budget || left > NEARLY_DONE || open > NEARLY_CLOSED;
   }
 
   private *begin(): Task<void> {
@@ -199,8 +207,10 @@ export class BranchAndCut implements NodeSearch, Role {
         finder,
         workspace: { box, program, relaxation, relaxation: { discrete } },
       } = this;
+      const cuts = new IntegerCuts(relaxation);
+      this.cutter = new TreeCuts(workspace, cuts);
       const verdict = yield* this.solveRoot([
-        ["cuts", () => cutRoot(workspace, new IntegerCuts(relaxation))],
+        ["cuts", () => cutRoot(workspace, cuts)],
         ["heuristics", () => finder.atRoot()],
         ["relaxation", () => workspace.relax(ROOT_EFFORT)],
       ]);

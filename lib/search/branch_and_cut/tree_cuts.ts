@@ -1,0 +1,43 @@
+import type { Task } from "../../base/task.ts";
+import type { Region } from "../../problem/problem.ts";
+import type { IntegerCuts } from "../../relax/cuts/integer_cuts.ts";
+import { NODE_EFFORT } from "../../relax/cuts/relaxation.ts";
+import type { Workspace } from "../node/workspace.ts";
+
+/** Integer cuts at the nodes of a tree. They are made within the root's bounds, so they hold everywhere, and leave the LP when idle. */
+
+/** Separation gets this share of the work, times the rate at which its rounds have paid, but at least that share. */
+const [SHARE, LEAST_SHARE] = [0.4, 0.005];
+/** A round pays if it closes this share of the node's gap. */
+const LEAST_GAIN = 0.1;
+/** A round costs about this much for each entry of the LP, and may add so many cuts. */
+const [WORK_PER_ENTRY, MOST_CUTS] = [60, 20];
+
+export class TreeCuts {
+  private work = 0;
+  private rounds = 0;
+  private successes = 0;
+
+  constructor(private readonly workspace: Workspace, private readonly cuts: IntegerCuts) {}
+
+  isDue(): boolean {
+    const rate = (this.successes + 0.2) / (this.rounds + 1);
+    return this.workspace.cutoff < Infinity &&
+      this.work < (LEAST_SHARE + SHARE * rate) * this.workspace.work;
+  }
+
+  /** At a fractional node. True if it changed the LP. */
+  *atNode(rootBox: Region): Task<boolean> {
+    const { workspace, workspace: { relaxation, relaxation: { lp, level } } } = this;
+    const started = workspace.work;
+    lp.lu.work += WORK_PER_ENTRY * lp.rows.starts[lp.rows.count];
+    const count = yield* this.cuts.separate(rootBox, MOST_CUTS);
+    const verdict = count ? yield* workspace.relax(NODE_EFFORT) : undefined;
+    this.rounds++;
+    this.successes += Number(
+      verdict === "closed" || relaxation.level - level > LEAST_GAIN * (workspace.cutoff - level),
+    );
+    this.work += workspace.work - started;
+    return count > 0;
+  }
+}
