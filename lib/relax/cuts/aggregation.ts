@@ -12,6 +12,8 @@ const WIDEST_FACTOR = 1e4;
 /** A row with more slack than this, in scaled units, starts no path. */
 const NEARLY_TIGHT = 1e-6;
 const MOST_TABLEAU_ROWS = 100;
+/** Where so many rows in a row give no cut, the tableau is too dense for the others to. */
+const MOST_MISSES = 8;
 /** A column this near a whole number gives a Gomory cut too shallow to use. */
 const LEAST_FRACTION = 0.01;
 
@@ -94,13 +96,15 @@ export class GomorySeparator implements Separator {
       statuses[j] === BASIC && isIntegers(domains[j]) && distanceOf(j) > LEAST_FRACTION
     )
       .sort((a, b) => score(b) - score(a));
+    let misses = 0;
     for (const j of columns.slice(0, MOST_TABLEAU_ROWS)) {
       lp.invertRow(j);
       knapsack.clear();
       for (let k = 0; k < inverseRow.count; k++) {
         knapsack.addRow(inverseRow.places[k], inverseRow.values[inverseRow.places[k]]);
       }
-      this.cuts.separate("gomory");
+      misses = this.cuts.separate("gomory") ? 0 : misses + 1;
+      if (misses === MOST_MISSES) break;
     }
   }
 }

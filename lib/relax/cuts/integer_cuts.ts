@@ -38,8 +38,8 @@ export class IntegerCuts {
   }
 
   /** Every cut found. `box` must hold everywhere in the tree. */
-  *find(box: Region): Task<Round> {
-    const round = new Round(this.relaxation, box);
+  *find(box: Region, longest?: number): Task<Round> {
+    const round = new Round(this.relaxation, box, longest);
     if (round.lp.isStale) round.lp.begin();
     this.knapsack.begin(round);
     for (const separator of this.separators) {
@@ -50,9 +50,9 @@ export class IntegerCuts {
   }
 
   /** Returns how many cuts were added. */
-  *separate(box: Region, most: number = MOST_PER_ROUND): Task<number> {
+  *separate(box: Region, most: number = MOST_PER_ROUND, longest?: number): Task<number> {
     const { pool, z } = this.relaxation;
-    const chosen = (yield* this.find(box)).select(most);
+    const chosen = (yield* this.find(box, longest)).select(most);
     const woken = pool.wake(z, 100 * LEAST_EFFICACY);
     for (const { ids, weights, limit, kind } of chosen) pool.add(ids, weights, limit, kind);
     return chosen.length + woken;

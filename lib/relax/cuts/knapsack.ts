@@ -76,6 +76,9 @@ export class VariableBounds {
   }
 }
 
+/** About what the search for a knapsack's cuts takes, for each of its entries. */
+const WORK_PER_ENTRY = 60;
+
 export class Knapsack {
   /** The combination, by variable of the LP, and the size of the terms in each entry. */
   readonly sum: SparseVector = new SparseVector();
@@ -149,6 +152,7 @@ export class Knapsack {
     const { sum, whole, steps, round: { lp, box } } = this;
     const { n, values } = lp;
     whole.clear(lp.size);
+    lp.lu.work += WORK_PER_ENTRY * sum.count;
     this.count = this.rhs = this.error = 0;
     for (let k = 0; k < sum.count; k++) {
       const j = sum.places[k];

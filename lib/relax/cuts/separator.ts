@@ -36,7 +36,11 @@ export class Round {
   readonly fractional: readonly number[];
 
   /** `box` holds bounds on the columns that are valid everywhere in the tree. */
-  constructor(relaxation: Relaxation, readonly box: Region) {
+  constructor(
+    relaxation: Relaxation,
+    readonly box: Region,
+    private readonly longest = DENSE_LENGTH + DENSE_SHARE * relaxation.lp.n,
+  ) {
     this.lp = relaxation.lp;
     this.program = relaxation.program;
     this.fractional = relaxation.fractional;
@@ -57,7 +61,7 @@ export class Round {
         limit -= least - SUM_ERROR * Math.abs(least);
       }
     }
-    if (!ids.length || ids.length > DENSE_LENGTH + DENSE_SHARE * this.lp.n || !(limit < Infinity)) {
+    if (!ids.length || ids.length > this.longest || !(limit < Infinity)) {
       return false;
     }
     const weights = new Float64Array(ids.length);

@@ -9,9 +9,11 @@ import type { Workspace } from "../node/workspace.ts";
 /** Separation gets this share of the work, times the rate at which its rounds have paid, but at least that share. */
 const [SHARE, LEAST_SHARE] = [0.4, 0.005];
 /** A round pays if it closes this share of the node's gap. */
-const LEAST_GAIN = 0.1;
-/** A round costs about this much for each entry of the LP, and may add so many cuts. */
-const [WORK_PER_ENTRY, MOST_CUTS] = [60, 20];
+const LEAST_GAIN = 0.3;
+/** A round costs this much for each entry of the LP, beside what the families count. */
+const WORK_PER_ENTRY = 10;
+/** It may add so many cuts, of this length. Longer ones would slow every node below. */
+const [MOST_CUTS, LONGEST] = [20, 30];
 
 export class TreeCuts {
   private work = 0;
@@ -31,7 +33,7 @@ export class TreeCuts {
     const { workspace, workspace: { relaxation, relaxation: { lp, level } } } = this;
     const started = workspace.work;
     lp.lu.work += WORK_PER_ENTRY * lp.rows.starts[lp.rows.count];
-    const count = yield* this.cuts.separate(rootBox, MOST_CUTS);
+    const count = yield* this.cuts.separate(rootBox, MOST_CUTS, LONGEST);
     const verdict = count ? yield* workspace.relax(NODE_EFFORT) : undefined;
     this.rounds++;
     this.successes += Number(
