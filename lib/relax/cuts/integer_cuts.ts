@@ -23,7 +23,7 @@ const FAMILIES: ((kit: Kit) => Separator)[] = [
   ({ knapsack, cuts }) => new GomorySeparator(knapsack, cuts),
 ];
 
-const MOST_PER_ROUND = 200;
+export const MOST_PER_ROUND = 200;
 
 /** Runs every family of integer cuts at a relaxation's point, and adds the best that they find. */
 export class IntegerCuts {

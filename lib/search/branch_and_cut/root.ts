@@ -2,7 +2,7 @@
 import type { Task } from "../../base/task.ts";
 import { MIXED_GAP } from "../../base/tolerances.ts";
 import type { Region } from "../../problem/problem.ts";
-import type { IntegerCuts } from "../../relax/cuts/integer_cuts.ts";
+import { type IntegerCuts, MOST_PER_ROUND } from "../../relax/cuts/integer_cuts.ts";
 import type { Effort, Verdict } from "../../relax/cuts/relaxation.ts";
 import { fixByReducedCosts } from "../node/fixing.ts";
 import type { Workspace } from "../node/workspace.ts";
@@ -10,6 +10,8 @@ import type { Workspace } from "../node/workspace.ts";
 const MOST_ROUNDS = 40;
 /** Rounds end after this many in a row that each add less than this share of what all have gained. */
 const [STALLED_ROUNDS, LEAST_GAIN] = [2, 0.01];
+/** Full rounds go on until they have added this many cuts for each row. */
+const CUTS_PER_ROW = 4;
 /** A round must also close this share of the gap. */
 const LEAST_GAP_GAIN = 0.003;
 /** A cut leaves the LP once it has been slack for this many rounds. */
@@ -35,12 +37,16 @@ export function* cutRoot(
     round++
   ) {
     const before = relaxation.level;
-    if (!(yield* cuts.separate(box))) break;
+    const count = yield* cuts.separate(box);
+    if (!count) break;
     verdict = yield* workspace.relax(CUT_EFFORT);
     const { level } = relaxation;
     const gap = Math.min(workspace.cutoff - level, Math.abs(level) || Infinity);
     const least = Math.max(LEAST_GAIN * (level - first), gap < Infinity ? LEAST_GAP_GAIN * gap : 0);
-    stalled = level - before > least + MIXED_GAP * Math.abs(first) ? 0 : stalled + 1;
+    // With many parts alike, the bound moves only once all of them are cut, which takes several full rounds.
+    const isFull = count >= MOST_PER_ROUND &&
+      round * MOST_PER_ROUND < CUTS_PER_ROW * workspace.program.rows.length;
+    stalled = isFull || level - before > least + MIXED_GAP * Math.abs(first) ? 0 : stalled + 1;
     pool.age();
     pool.purge(IDLE_ROUNDS, 0);
   }
