@@ -35,7 +35,7 @@ const [LEAST_SHARE, LATE_SHARE, LATE] = [0.01, 0.15, 2e9];
 const HOLDER_SHARE = 0.3;
 /** No proof is in sight while a doubling of the search's work closes less than this part of a gap that is this wide. */
 const [STALL, VAST_GAP] = [0.03, 0.1];
-/** The shares that are kept are then this many times as large. */
+/** The shares that are kept by those who have found a point are then this many times as large. */
 const STALLED_SCALE = 3;
 /** A point adds this to the share, times the part of the gap that it closes. */
 const REWARD = 30;
@@ -48,6 +48,7 @@ interface Account {
   readonly finder: Finder;
   share: number;
   credit: number;
+  hasFound?: boolean;
   task?: Task<void>;
 }
 
@@ -131,7 +132,8 @@ export class Portfolio {
         this.mostShare,
         Math.max(
           account.share,
-          (isHolder ? HOLDER_SHARE : late) * (this.isStalled ? STALLED_SCALE : 1),
+          (isHolder ? HOLDER_SHARE : late) *
+            (this.isStalled && (isHolder || account.hasFound) ? STALLED_SCALE : 1),
         ),
       );
       account.credit += (LEAST_SHARE + share * this.urgency) * earned *
@@ -194,5 +196,6 @@ export class Portfolio {
     const room = Math.min(this.gap(), Math.abs(point.objective + problem.offset));
     account.share = Math.min(2 * MOST_SHARE, account.share + REWARD * (gain / (gain + room) || 0));
     this.holder = { account, point };
+    account.hasFound = true;
   }
 }
