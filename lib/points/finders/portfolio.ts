@@ -120,7 +120,7 @@ export class Portfolio {
   private earn(earned: number, work: number): boolean {
     const { best } = this.site.incumbents;
     const accounts = this.accounts ??= FINDERS.flatMap((make) => make(this.site) ?? [])
-      .map((finder) => ({ finder, share: FIRST_SHARE, credit: 0 }));
+      .map((finder): Account => ({ finder, share: FIRST_SHARE, credit: 0 }));
     if (work > this.lookedAt + 3 * WORK_PER_PAUSE) this.look(work);
     const late = LATE_SHARE * work / (work + LATE);
     let isDue = false;
