@@ -128,14 +128,14 @@ class InteriorPoint {
       }
       this.factor();
       yield;
-      const mean = this.meanProduct(0);
+      const mean = this.meanProduct([0, 0]);
       targets.fill(0);
       const centring = (this.meanProduct(this.solveStep()) / mean) ** 3;
       for (let i = smooth.equationCount; i < targets.length; i++) {
         targets[i] = Math.max(centring, LEAST_CENTRING) * mean -
           this.slackSteps[i] * this.multiplierSteps[i];
       }
-      this.advance(STEP_SHARE * this.solveStep());
+      this.advance(this.solveStep().map((share) => STEP_SHARE * share));
     }
     return { bound, z: fair };
   }
@@ -204,11 +204,11 @@ class InteriorPoint {
   }
 
   /** μ, after a share of the last step. */
-  private meanProduct(share: number): number {
+  private meanProduct([primal, dual]: number[]): number {
     const { slacks, multipliers, slackSteps, multiplierSteps, smooth: { equationCount } } = this;
     let total = 0;
     for (let i = equationCount; i < slacks.length; i++) {
-      total += (slacks[i] + share * slackSteps[i]) * (multipliers[i] + share * multiplierSteps[i]);
+      total += (slacks[i] + primal * slackSteps[i]) * (multipliers[i] + dual * multiplierSteps[i]);
     }
     return total / (slacks.length - equationCount);
   }
@@ -230,8 +230,8 @@ class InteriorPoint {
     this.system.factor();
   }
 
-  /** The Newton step towards the products in `targets`. Returns the share of it that keeps all positive, up to 1. */
-  private solveStep(): number {
+  /** The Newton step towards the products in `targets`. Returns the shares of it, up to 1, that keep the slacks and the multipliers positive. */
+  private solveStep(): [primal: number, dual: number] {
     const {
       n,
       rhs,
@@ -255,7 +255,7 @@ class InteriorPoint {
     }
     for (let i = count; i < values.length; i++) rhs[n + i] = -values[i];
     this.system.solve(rhs, step);
-    let fastest = 1;
+    let [primal, dual] = [1, 1];
     for (let i = 0; i < slacks.length; i++) {
       if (i < count) {
         multiplierSteps[i] = step[n + i];
@@ -266,12 +266,14 @@ class InteriorPoint {
         multiplierSteps[i] = (targets[i] - multipliers[i] * slackSteps[i]) / slacks[i] -
           multipliers[i];
       }
-      fastest = Math.max(fastest, -slackSteps[i] / slacks[i], -multiplierSteps[i] / multipliers[i]);
+      if (-slackSteps[i] > primal * slacks[i]) primal = -slackSteps[i] / slacks[i];
+      if (-multiplierSteps[i] > dual * multipliers[i]) dual = -multiplierSteps[i] / multipliers[i];
     }
-    return 1 / fastest;
+
+    return [1 / primal, 1 / dual];
   }
 
-  private advance(share: number): void {
+  private advance([share, dual]: number[]): void {
     const { smooth, z, step, slacks, multipliers } = this;
     const target = z.slice();
     for (let j = 0; j < z.length; j++) {
@@ -281,7 +283,7 @@ class InteriorPoint {
     smooth.follow(target, share, z);
     for (let i = 0; i < slacks.length; i++) {
       slacks[i] += share * this.slackSteps[i];
-      multipliers[i] += share * this.multiplierSteps[i];
+      multipliers[i] += dual * this.multiplierSteps[i];
     }
   }
 }
