@@ -32,7 +32,7 @@ const KINDS: Partial<Record<string, number>> = {
   all: ALL,
 };
 
-/** Beside other costs, the terms that break plateaus count for this share, so that they bias less. */
+/** Beside other costs, the term that breaks a count's plateau gets this share, so that it biases less. */
 const FAINT_TILT = 0.4;
 /** A strict condition is kept by this share of its weights. */
 const STRICTLY = 1e-7;
@@ -156,7 +156,8 @@ export class Circuit {
       k,
     ) => [
       this.tiltSlots[this.cellOf(objective.ids[k])] = slotCount++,
-      strength * Math.abs(objective.weights[k]),
+      (this.fullness[this.cellOf(objective.ids[k])] > 0 ? strength : 1) *
+      Math.abs(objective.weights[k]),
     ]);
     this.slotCount = slotCount;
 
