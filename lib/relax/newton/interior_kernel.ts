@@ -40,7 +40,7 @@ export class InteriorKernel implements Kernel {
     const part = fixed && (yield* shrink(fixed, true));
     this.bound = Infinity;
     if (!part) return true;
-    const result = yield* solveSmooth(part, cutoff, true);
+    const result = yield* solveSmooth(part, cutoff, { mayStop: true });
     this.bound = result?.bound ?? -Infinity;
     if (result?.z) this.x.set(part.pointOf(result.z));
     return this.bound >= cutoff || result?.z !== undefined;

@@ -39,12 +39,13 @@ const [ROUGH_GAP, ROUGH_SHARE, FRACTION] = [1e-4, 0.1, 0.2];
 export function* solveSmooth(
   program: Program,
   cutoff: number,
-  mayStop = false,
+  { mayStop = false, factorBudget = FACTOR_BUDGET }: { mayStop?: boolean; factorBudget?: number } =
+    {},
 ): Task<NewtonResult | undefined> {
   if (!program.atoms.every(({ curve }) => curve.bends)) return undefined;
   const smooth = new SmoothProgram(program);
   yield;
-  const system = yield* QuasiDefinite.of(program.cost.length, smooth, FACTOR_BUDGET);
+  const system = yield* QuasiDefinite.of(program.cost.length, smooth, factorBudget);
   return system && (yield* new InteriorPoint(smooth, system).run(cutoff, mayStop));
 }
 

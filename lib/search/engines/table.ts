@@ -3,6 +3,7 @@ import { CORE } from "./core_search.ts";
 import { CHAIN, ONE_ROW } from "./dynamic_programs.ts";
 import type { Engine } from "./engine.ts";
 import { IDLE_ROWS } from "./idle_rows.ts";
+import { INTERIOR_POINT } from "./interior.ts";
 import { PRICED_CHAIN } from "./priced_chain.ts";
 import { RISK_LIMIT } from "./risk_limit.ts";
 import { SUBSET_TREE } from "./subset_tree.ts";
@@ -25,6 +26,7 @@ export const ENGINES: readonly Engine[] = [
   SUBSET_TREE,
   PERSPECTIVE_TREE,
   RISK_LIMIT,
+  INTERIOR_POINT,
   DENSE_TREE,
   COMPONENTS,
   SYMMETRY,

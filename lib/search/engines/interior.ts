@@ -1,0 +1,60 @@
+import { done, type Task } from "../../base/task.ts";
+import { isLinear } from "../../expr/graph/affine.ts";
+import type { Context } from "../../points/context.ts";
+import { isDiscrete } from "../../problem/domain.ts";
+import { isConvexOnlyInRows } from "../../problem/problem.ts";
+import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
+import { shrink } from "../../reduce/presolve/presolve.ts";
+import { solveSmooth } from "../../relax/newton/interior_point.ts";
+import type { Engine, EngineSearch } from "./engine.ts";
+
+/** A continuous model with smooth terms needs no tree. One run of the interior point method ends it, or leaves it to the others. */
+
+/** From this many variables and rows on it goes first. Below, an active set is as fast, and gives the exact vertex. */
+const LARGE = 300;
+/** Otherwise the others first get this much work. */
+const HEAD_START = 3e7;
+/** The arithmetic that one factorisation may take, since there is only one run. */
+const FACTOR_BUDGET = 6e8;
+
+export const INTERIOR_POINT: Engine = {
+  name: "interior point",
+  cost({ problem, problem: { domains, cost, curved }, free, lines }) {
+    const isPlain = !problem.switches && !isConvexOnlyInRows(problem) &&
+      ![cost, ...curved].some(({ lifts }) => lifts.length);
+    if (!isPlain || free.some((j) => isDiscrete(domains[j]))) return Infinity;
+    return isLinear(cost.sum) && !curved.length ? Infinity : lines >= LARGE ? 0 : HEAD_START;
+  },
+  start: ({ context }) => done(new InteriorSearch(context)),
+};
+
+class InteriorSearch implements EngineSearch {
+  readonly note = "Newton steps on sparse factors";
+  readonly isSeekingPoint = true;
+  readonly work = 0;
+  hasGivenUp = false;
+  private bound = -Infinity;
+
+  constructor(private readonly context: Context) {}
+
+  *run(): Task<void> {
+    const { problem, incumbents, trace } = this.context;
+    const program = yield* shrink(yield* buildEpigraph(problem), true);
+    const result = program &&
+      (yield* solveSmooth(program, incumbents.cutoff, { factorBudget: FACTOR_BUDGET }));
+    trace.stats.nodes++;
+    this.bound = result?.bound ?? -Infinity;
+    const x = result?.z && program!.pointOf(result.z);
+    const isSettled = x
+      ? incumbents.isSettled(x, this.bound, incumbents.offer(x), true)
+      : this.bound >= incumbents.cutoff;
+    if (isSettled) incumbents.account.exclude(this.bound);
+    else this.hasGivenUp = true;
+  }
+
+  openBound(): number {
+    return this.bound;
+  }
+
+  replace(): void {}
+}
