@@ -7,7 +7,7 @@
  * by a sparse L·D·L'. Such a quasi-definite matrix can be factored in any order (Vanderbei, 1995),
  * so the order is chosen once, by minimum degree, and only the numbers change.
  */
-import type { Task } from "../../base/task.ts";
+import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { FINE_FEASIBILITY } from "../../base/tolerances.ts";
 import { type Jacobian, minimumDegree } from "./ordering.ts";
 
@@ -71,13 +71,22 @@ export class QuasiDefinite {
     }
   }
 
-  factor(): void {
-    const { n, order, starts, ids, values, pivots, targets, diagonal } = this;
+  *factor(): Task<void> {
+    const { order, values, pivots, targets, diagonal } = this;
     const { weights } = this.jacobian;
     values.fill(0);
     for (let e = 0; e < targets.length; e++) values[targets[e]] = weights[e];
     for (let k = 0; k < order.length; k++) pivots[k] = diagonal[order[k]];
-    for (let k = 0; k < order.length; k++) {
+    for (let k = 0; k < order.length;) {
+      k = this.eliminateFrom(k);
+      if (k < order.length) yield;
+    }
+  }
+
+  /** Returns the column at which it has paused. */
+  private eliminateFrom(k: number): number {
+    const { n, order, starts, ids, values, pivots } = this;
+    for (let work = 0; k < order.length && work < 4 * WORK_PER_PAUSE; k++) {
       const sign = order[k] < n ? 1 : -1;
       const pivot = pivots[k] = sign * (Math.max(sign * pivots[k], 0) + REGULARISATION);
       const end = starts[k + 1];
@@ -85,14 +94,20 @@ export class QuasiDefinite {
         const i = ids[e];
         const factor = values[e] / pivot;
         pivots[i] -= factor * values[e];
-        // The rest of this column's pattern lies within that of column i.
-        for (let f = e + 1, at = starts[i]; f < end; f++) {
-          while (ids[at] !== ids[f]) at++;
-          values[at] -= factor * values[f];
+        // The rest of this column's pattern lies within that of column i, and in the dense tail is all of it.
+        if (starts[i + 1] - starts[i] === end - e - 1) {
+          for (let f = e + 1, at = starts[i]; f < end; f++, at++) values[at] -= factor * values[f];
+        } else {
+          for (let f = e + 1, at = starts[i]; f < end; f++) {
+            while (ids[at] !== ids[f]) at++;
+            values[at] -= factor * values[f];
+          }
         }
         values[e] = factor;
       }
+      work += (end - starts[k]) ** 2;
     }
+    return k;
   }
 
   solve(rhs: Float64Array, result: Float64Array): void {

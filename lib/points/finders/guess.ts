@@ -14,6 +14,7 @@ const [LEAST_WORK, WORK_PER_LINE] = [2e4, 1000];
 export function* guessPoint(written: Formulation, made: Made): Task<Point | undefined> {
   const { domains, lower, upper, conditions } = written;
   if (lower.some((low, j) => low > upper[j])) return undefined;
+  made.hasGuessed = true;
   const { checker } = new WayBack(written);
   const judged = (values: Float64Array): Point | undefined => {
     const objective = checker.judge(values);

@@ -34,7 +34,8 @@ export function* findOpeningPoints(
   let best: Point | undefined;
   // Curved constraints are best left until the canonical form has made them plain.
   if (
-    domains.length >= SLOW && (hasLogic(written) || conditions.every(({ sum }) => isLinear(sum)))
+    domains.length >= SLOW &&
+    (hasLogic(written) || domains.some(isDiscrete) && conditions.every(({ sum }) => isLinear(sum)))
   ) {
     if ((best = yield* guessPoint(written, made))) onPoint(best, "guess");
   }

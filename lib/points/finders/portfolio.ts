@@ -1,5 +1,6 @@
 import { effort } from "../../base/effort.ts";
 import { type Task, UNCOUNTED_WORK, WORK_PER_PAUSE } from "../../base/task.ts";
+import { isDiscrete } from "../../problem/domain.ts";
 import type { Point } from "../incumbents/pool.ts";
 import type { Finder, FinderMaker, FinderSite } from "./finder.ts";
 import { guessPoint } from "./guess.ts";
@@ -77,13 +78,14 @@ export class Portfolio {
     const { search, site: { problem, incumbents } } = this;
     const size = problem.nodes.length + problem.domains.length + problem.rows.length;
     const [task, headStart] = [search.run(), HEAD_START + HEAD_START_PER_LINE * size];
-    let guessAt = size < LARGE ? PATIENCE : 0;
+    // Without discrete variables the first relaxation is the answer, and a guess seldom comes sooner.
+    let guessAt = !problem.domains.some(isDiscrete) ? headStart : size < LARGE ? PATIENCE : 0;
     let [guessed, isLost]: [Point?, boolean?] = [];
     try {
       for (let work = 0;;) {
         if (work >= guessAt) {
           guessAt = Infinity;
-          if (!incumbents.best) yield* this.guess();
+          if (!incumbents.best && !this.site.view.made.hasGuessed) yield* this.guess();
         }
         if (incumbents.cutoff === Infinity) guessed = incumbents.best;
         const [before, step] = [search.work, task.next()];

@@ -39,6 +39,7 @@ const SAMPLE_MOVES = 100;
 /** Where one solve keeps what it has laid out. */
 export interface Made {
   annealer?: Annealer;
+  hasGuessed?: boolean;
 }
 
 export class Annealer {

@@ -10,7 +10,7 @@ import { QuasiDefinite } from "../../algebra/sparse/ldl.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY, FINE_FEASIBILITY, SIZE_FLOOR } from "../../base/tolerances.ts";
-import { inside, nearestIn } from "../../problem/domain.ts";
+import { clamp, inside, nearestIn } from "../../problem/domain.ts";
 import type { Program } from "../../problem/program.ts";
 import { locksOf } from "../../reduce/presolve/redundancy.ts";
 import { Certificate } from "../certificate.ts";
@@ -28,6 +28,8 @@ const MOST_STEPS = 100;
 const FACTOR_BUDGET = 5e7;
 /** Steps stop this short of the boundary. */
 const STEP_SHARE = 0.99;
+/** A first step that can go only this share of its way shows a start of the wrong scale. */
+const BLOCKED = 0.01;
 /** A step aims at no less than this share of the mean complementarity, as the rows are curved. */
 const LEAST_CENTRING = 0.01;
 /** The method has converged at this relative gap, and will do at the next if it gets no further. */
@@ -35,18 +37,29 @@ const [GAP, FAIR_GAP] = [1e-9, 1e-7];
 /** A point to branch on needs only this gap, this share of the way to the cutoff, and a column this far from its values. */
 const [ROUGH_GAP, ROUGH_SHARE, FRACTION] = [1e-4, 0.1, 0.2];
 
-/** Nothing if some curve is not smooth, or one factorisation would cost too much. With `mayStop`, a rough point will do if it is to be branched on. */
+export interface NewtonOptions {
+  /** Whether a rough point will do, if it is one to branch on. */
+  readonly mayStop?: boolean;
+  /** The widest gap at which a point is still returned. */
+  readonly widestGap?: number;
+  readonly factorBudget?: number;
+}
+
+/** Nothing if some curve is not smooth, or one factorisation would cost too much. */
 export function* solveSmooth(
   program: Program,
   cutoff: number,
-  { mayStop = false, factorBudget = FACTOR_BUDGET }: { mayStop?: boolean; factorBudget?: number } =
-    {},
+  options: NewtonOptions = {},
 ): Task<NewtonResult | undefined> {
   if (!program.atoms.every(({ curve }) => curve.bends)) return undefined;
   const smooth = new SmoothProgram(program);
   yield;
-  const system = yield* QuasiDefinite.of(program.cost.length, smooth, factorBudget);
-  return system && (yield* new InteriorPoint(smooth, system).run(cutoff, mayStop));
+  const system = yield* QuasiDefinite.of(
+    program.cost.length,
+    smooth,
+    options.factorBudget ?? FACTOR_BUDGET,
+  );
+  return system && (yield* new InteriorPoint(smooth, system).run(cutoff, options));
 }
 
 class InteriorPoint {
@@ -102,7 +115,10 @@ class InteriorPoint {
     this.certificate = new Certificate(this.n, firstHeight);
   }
 
-  *run(cutoff: number, mayStop: boolean): Task<NewtonResult> {
+  *run(
+    cutoff: number,
+    { mayStop = false, widestGap = FAIR_GAP }: NewtonOptions,
+  ): Task<NewtonResult> {
     const { smooth, z, multipliers, targets, smooth: { program: { cost, costUnit, offset } } } =
       this;
     let [bound, fair]: [number, Float64Array | undefined] = [-Infinity, undefined];
@@ -122,16 +138,21 @@ class InteriorPoint {
           return { bound, z };
         }
       }
-      if (gap < FAIR_GAP && this.violation() < FEASIBILITY) {
-        fair = this.snapped();
+      if (gap < widestGap && this.violation() < FEASIBILITY) {
+        [fair, widestGap] = [this.snapped(), gap];
         if (gap < GAP) break;
-        patience = Math.min(patience, count + 5);
+        if (gap < FAIR_GAP) patience = Math.min(patience, count + 5);
       }
-      this.factor();
+      yield* this.factor();
       yield;
       const mean = this.meanProduct([0, 0]);
       targets.fill(0);
-      const centring = (this.meanProduct(this.solveStep()) / mean) ** 3;
+      const shares = this.solveStep();
+      if (count === 0 && Math.min(...shares) < BLOCKED) {
+        if (this.leap()) continue;
+        break;
+      }
+      const centring = (this.meanProduct(shares) / mean) ** 3;
       for (let i = smooth.equationCount; i < targets.length; i++) {
         targets[i] = Math.max(centring, LEAST_CENTRING) * mean -
           this.slackSteps[i] * this.multiplierSteps[i];
@@ -160,13 +181,54 @@ class InteriorPoint {
         : signs[i - count] > 0
         ? upper[j] - z[j]
         : z[j] - lower[j];
-      multipliers[i] = 1 / Math.max(slacks[i], SIZE_FLOOR);
+    }
+    this.centre(1);
+    return true;
+  }
+
+  /**
+   * Where the start is of the wrong scale, its steps are blocked for long. The whole first step shows the
+   * right one, so the method starts again from there, reflected into the bounds (Mehrotra, 1992).
+   */
+  private leap(): boolean {
+    const { smooth, z, step, slacks, multipliers, columns, signs } = this;
+    const { count, equationCount, program: { lower, upper } } = smooth;
+    let far = 1;
+    for (let i = equationCount; i < slacks.length; i++) {
+      far = Math.max(far, -(slacks[i] + this.slackSteps[i]));
+    }
+    for (let j = 0; j < z.length; j++) {
+      const margin = Math.min(far, (upper[j] - lower[j]) / 4);
+      z[j] = clamp(z[j] + step[j], lower[j] + margin, upper[j] - margin);
+    }
+    smooth.start(z);
+    if (!smooth.evaluate(z, multipliers)) return false;
+    let total = 0;
+    for (let i = 0; i < slacks.length; i++) {
+      multipliers[i] += this.multiplierSteps[i];
+      if (i < equationCount) continue;
+      const j = columns[i - count];
+      slacks[i] = i < count
+        ? Math.max(Math.abs(smooth.values[i]), far)
+        : signs[i - count] > 0
+        ? upper[j] - z[j]
+        : z[j] - lower[j];
+      total += slacks[i] * Math.max(1, Math.abs(multipliers[i]));
+    }
+    this.centre(total / (slacks.length - equationCount));
+    return true;
+  }
+
+  /** Gives each slack and its multiplier the same product. */
+  private centre(product: number): void {
+    const { smooth, slacks, multipliers } = this;
+    for (let i = smooth.equationCount; i < slacks.length; i++) {
+      multipliers[i] = product / Math.max(slacks[i], SIZE_FLOOR);
     }
     for (const { constraint, column, scale } of this.loose) {
       multipliers[constraint] = smooth.program.cost[column] * scale;
-      slacks[constraint] = 1 / multipliers[constraint];
+      slacks[constraint] = product / multipliers[constraint];
     }
-    return true;
   }
 
   /** Puts each loose height its slack above its curve, which a Newton step does only to first order. */
@@ -214,7 +276,7 @@ class InteriorPoint {
     return total / (slacks.length - equationCount);
   }
 
-  private factor(): void {
+  private factor(): Task<void> {
     const {
       n,
       slacks,
@@ -228,7 +290,7 @@ class InteriorPoint {
     for (let i = count; i < slacks.length; i++) {
       diagonal[columns[i - count]] += multipliers[i] / slacks[i];
     }
-    this.system.factor();
+    return this.system.factor();
   }
 
   /** The Newton step towards the products in `targets`. Returns the shares of it, up to 1, that keep the slacks and the multipliers positive. */

@@ -15,7 +15,7 @@ const LARGE = 300;
 /** Otherwise the others first get this much work. */
 const HEAD_START = 3e7;
 /** The arithmetic that one factorisation may take, since there is only one run. */
-const FACTOR_BUDGET = 6e8;
+const FACTOR_BUDGET = 1.5e8;
 
 export const INTERIOR_POINT: Engine = {
   name: "interior point",
@@ -41,7 +41,10 @@ class InteriorSearch implements EngineSearch {
     const { problem, incumbents, trace } = this.context;
     const program = yield* shrink(yield* buildEpigraph(problem), true);
     const result = program &&
-      (yield* solveSmooth(program, incumbents.cutoff, { factorBudget: FACTOR_BUDGET }));
+      (yield* solveSmooth(program, incumbents.cutoff, {
+        factorBudget: FACTOR_BUDGET,
+        widestGap: Infinity,
+      }));
     trace.stats.nodes++;
     this.bound = result?.bound ?? -Infinity;
     const x = result?.z && program!.pointOf(result.z);
