@@ -88,6 +88,15 @@ const PLANS: Record<string, [Model, number]> = {
       .subjectTo(`s[j, k] + ${TAKES}[j, k] <= s[i, k] + 100 * y[i, j, k] ${PAIRS}`),
     48,
   ],
+  "late jobs on one machine": [
+    model().continuous("s", { size: 6, min: 0 }).data({
+      takes: [5, 9, 3, 7, 4, 8],
+      due: [6, 12, 20, 9, 25, 14],
+    })
+      .minimize("dot([3, 1, 4, 2, 5, 6], max(0, s - [1, 3, 17, 2, 21, 6]))")
+      .subjectTo("s[i] + 2 + i <= s[j] or s[j] + 2 + j <= s[i] for i in 1:6, j in i + 1:6"),
+    15,
+  ],
   "a tour by ranks": [
     model().binary("x", { size: [7, 7] }).continuous("u", { size: 7, min: 1, max: 7 }).minimize(
       `sum(${FAR} .* x)`,
@@ -168,4 +177,17 @@ Deno.test("large neighbourhoods alone lead from a poor point to the optimum", as
     (await plan.solve()).objective,
     1e-5,
   );
+});
+
+Deno.test("a tour has a good point before its table is written out", async () => {
+  const angles = new Dice(2).list(30, (k) => 2 * Math.PI * (7 * k % 30) / 30);
+  const far = angles.map((a) => angles.map((b) => Math.abs(2 * Math.sin((a - b) / 2))));
+  const stop = new AbortController();
+  const result = await model().integer("p", { size: 30, min: 1, max: 30 }).data({ far })
+    .minimize("sum(far[p[i], p[i + 1]] for i in 1:29) + far[p[30], p[1]]").subjectTo(
+      "allDifferent(p)",
+    )
+    .solve({ signal: stop.signal, onStep: ({ objective }) => objective < 6.3 && stop.abort() });
+  assertClose(result.objective, 60 * Math.sin(Math.PI / 30), 1e-9);
+  assert.deepEqual([result.steps.at(-1)!.source, result.route], ["local search", []]);
 });

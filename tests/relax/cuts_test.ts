@@ -2,13 +2,14 @@ import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { hasContinuous, type Problem } from "../../lib/problem/problem.ts";
 import { Trace } from "../../lib/problem/record/trace.ts";
+import { twoValuedNorm } from "../../lib/reduce/lifted/curves.ts";
 import { buildEpigraph } from "../../lib/reduce/lifted/epigraph.ts";
 import { presolve } from "../../lib/reduce/presolve/presolve.ts";
 import { IntegerCuts } from "../../lib/relax/cuts/integer_cuts.ts";
 import { Relaxation, ROOT_EFFORT } from "../../lib/relax/cuts/relaxation.ts";
 import { Model, type ModelJSON } from "../../mod.ts";
 import { awkwardModel } from "../support/awkward_model.ts";
-import { enumerate } from "../support/brute_force.ts";
+import { assertClose, enumerate } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
 import { plantModel } from "../support/plant_model.ts";
 import { boxAt, choicesOf, problemOf, withOracle } from "../support/programs.ts";
@@ -62,7 +63,7 @@ function rampModel(seed: number): ModelJSON {
   };
 }
 
-Deno.test("every integer cut holds at every feasible choice, and each family makes some", () => {
+Deno.test("every integer cut, from the root or a node, holds at every feasible choice, and each family makes some", () => {
   const counts = new Map<string, number>();
   const models = [
     ...seeds(90).map((seed) =>
@@ -81,7 +82,7 @@ Deno.test("every integer cut holds at every feasible choice, and each family mak
         .filter((box) => least(program.cost, box) < Infinity);
       for (
         let round = 0;
-        round < 3 && finish(relaxation.solve(Infinity, ROOT_EFFORT)) === "fractional";
+        round < 4 && finish(relaxation.solve(Infinity, ROOT_EFFORT)) === "fractional";
         round++
       ) {
         for (const { ids, weights, limit, kind } of finish(cuts.find(program)).candidates) {
@@ -95,6 +96,9 @@ Deno.test("every integer cut holds at every feasible choice, and each family mak
           counts.set(name, (counts.get(name) ?? 0) + 1);
         }
         finish(cuts.separate(program));
+        // The last rounds are at nodes of a tree, whose cuts must hold outside them too.
+        const [j] = relaxation.fractional;
+        if (round > 0) relaxation.lp.upper[j] = Math.floor(relaxation.z[j]);
       }
     });
   }
@@ -165,4 +169,37 @@ Deno.test("nor does a perspective cut", async () => {
     count += checkChoices(problem, best, `seed ${seed}`)?.perspective ?? 0;
   }
   assert.ok(count > 20);
+});
+
+Deno.test("a norm of two-valued arguments is bounded by its envelope, and solved as enumeration solves it", async () => {
+  for (const seed of seeds(24)) {
+    const dice = new Dice(seed);
+    const [slopes, shifts, gains] = [[-4, 6], [-2, 2], [0, 5]].map(([low, high]) =>
+      dice.list(6, () => dice.int(low, high))
+    );
+    const [values, isMixed] = [seed % 2 ? [0, 1] : [-1, 2], seed % 3 === 0];
+    const rest = isMixed ? "n" : "1.5";
+    const result = await Model.fromJSON({
+      variables: [
+        { name: "b", type: "discrete", size: 6, values },
+        { name: "n", type: "integer", min: 0, max: 3 },
+      ],
+      minimize: `3*norm([${slopes.map((a, k) => `${a}*b[${k + 1}] + ${shifts[k]}`)}, ${rest}])` +
+        ` - dot([${gains}], b) - 1.1*n`,
+    }).solve();
+    let best = Infinity;
+    for (let code = 0; code < 256; code++) {
+      const [b, n] = [gains.map((_, k) => values[code >> k & 1]), code >> 6];
+      const norm = Math.hypot(...b.map((own, k) => slopes[k] * own + shifts[k]), isMixed ? n : 1.5);
+      best = Math.min(best, 3 * norm - b.reduce((sum, own, k) => sum + gains[k] * own, 1.1 * n));
+    }
+    assert.equal(result.status, "optimal");
+    assertClose(result.objective, best, 1e-9, `seed ${seed}`);
+  }
+  // (3, 1) has a norm of 3.16, but mixes three parts of (3, 0) with one of (3, 4).
+  const mixed = twoValuedNorm([[0, 3], [0, 4]]).evaluate(
+    Float64Array.of(3, 1),
+    new Float64Array(2),
+  );
+  assertClose(mixed, 3.5, 1e-12);
 });

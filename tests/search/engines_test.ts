@@ -147,3 +147,23 @@ Deno.test("the route shows under a result in a notebook, and not in a terminal",
   );
   assert.doesNotMatch(String(result), /enumeration/);
 });
+
+Deno.test("a large continuous model goes to the interior point method, at any scale", async () => {
+  for (const unit of [1, 1e6]) {
+    const dice = new Dice(5);
+    const aim = dice.list(400, () => unit * dice.real(-1, 3));
+    const total = 150 * unit;
+    const result = await model().continuous("x", { size: 400, min: 0 }).data({ aim })
+      .minimize("sum((x - aim).^2)").subjectTo(`sum(x) == ${total}`)
+      .subjectTo(`x[1:end-1] + x[2:end] <= ${9 * unit}`).solve();
+    // Each x is its aim less one price, or else 0.
+    const at = (price: number) => aim.map((own) => Math.max(0, own - price));
+    let [low, high] = [0, 3 * unit];
+    for (let k = 0; k < 60; k++) {
+      const middle = (low + high) / 2;
+      [low, high] = at(middle).reduce((a, b) => a + b) > total ? [middle, high] : [low, middle];
+    }
+    assert.deepEqual([result.status, namesOf(result).at(-1)], ["optimal", "interior point"]);
+    assertClose(result.objective, at(low).reduce((sum, x, k) => sum + (x - aim[k]) ** 2, 0), 1e-6);
+  }
+});
