@@ -89,10 +89,7 @@ const PLANS: Record<string, [Model, number]> = {
     48,
   ],
   "late jobs on one machine": [
-    model().continuous("s", { size: 6, min: 0 }).data({
-      takes: [5, 9, 3, 7, 4, 8],
-      due: [6, 12, 20, 9, 25, 14],
-    })
+    model().continuous("s", { size: 6, min: 0 })
       .minimize("dot([3, 1, 4, 2, 5, 6], max(0, s - [1, 3, 17, 2, 21, 6]))")
       .subjectTo("s[i] + 2 + i <= s[j] or s[j] + 2 + j <= s[i] for i in 1:6, j in i + 1:6"),
     15,
