@@ -9,7 +9,7 @@
 import { QuasiDefinite } from "../../algebra/sparse/ldl.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
-import { FEASIBILITY, FINE_FEASIBILITY, SIZE_FLOOR } from "../../base/tolerances.ts";
+import { FEASIBILITY, FINE_FEASIBILITY, ROW_ROUNDING, SIZE_FLOOR } from "../../base/tolerances.ts";
 import { clamp, inside, nearestIn } from "../../problem/domain.ts";
 import type { Program } from "../../problem/program.ts";
 import { locksOf } from "../../reduce/presolve/redundancy.ts";
@@ -30,6 +30,7 @@ const FACTOR_BUDGET = 5e7;
 const STEP_SHARE = 0.99;
 /** A first step that can go only this share of its way shows a start of the wrong scale. */
 const BLOCKED = 0.01;
+const IMMOVABLE = 1e150;
 /** A step aims at no less than this share of the mean complementarity, as the rows are curved. */
 const LEAST_CENTRING = 0.01;
 /** The method has converged at this relative gap, and will do at the next if it gets no further. */
@@ -245,13 +246,16 @@ class InteriorPoint {
     return this.z.some((value, j) => Math.abs(value - nearestIn(domains[j], value)) > FRACTION);
   }
 
+  /** Beyond what rounding leaves in a row of values so large. */
   private violation(): number {
     const { values, equationCount } = this.smooth;
     let worst = 0;
     for (let i = 0; i < this.smooth.count; i++) {
       worst = Math.max(worst, i < equationCount ? Math.abs(values[i]) : values[i]);
     }
-    return worst;
+    let size = 0;
+    for (let j = 0; j < this.smooth.program.firstHeight; j++) size += Math.abs(this.z[j]);
+    return worst - ROW_ROUNDING * size;
   }
 
   /** The point, with columns that have all but reached a bound put on it. */
@@ -289,6 +293,11 @@ class InteriorPoint {
     for (let i = equationCount; i < count; i++) diagonal[n + i] = -slacks[i] / multipliers[i];
     for (let i = count; i < slacks.length; i++) {
       diagonal[columns[i - count]] += multipliers[i] / slacks[i];
+    }
+    // A loose height follows its curve, so neither it nor its multiplier takes part in the step.
+    for (const { constraint, column } of this.loose) {
+      diagonal[column] = 1;
+      diagonal[n + constraint] = -IMMOVABLE;
     }
     return this.system.factor();
   }
