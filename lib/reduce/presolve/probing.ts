@@ -40,6 +40,8 @@ const MOST_INDICATORS = 6;
 const MOST_IMPLIED = 200;
 /** Rows are tightened over a choice among up to this many binaries. */
 const LARGEST_CHOICE = 8;
+/** Among so many discrete columns, probing ends after this many in a row that fix nothing. */
+const [MANY_COLUMNS, MOST_IN_VAIN] = [5000, 500];
 
 export class Prober implements Implications {
   readonly bounds: (number[] | undefined)[] = [];
@@ -78,9 +80,15 @@ export class Prober implements Implications {
     const { box, program: { domains } } = this;
     let pause = WORK_PER_PAUSE;
     const isPauseDue = () => box.work >= pause && (pause = box.work + WORK_PER_PAUSE) > 0;
-    for (let b = 0; b < domains.length && box.work < budget; b++) {
+    // With continuous columns the implications are wanted for cuts, whether or not they fix anything.
+    const patience = domains.length > MANY_COLUMNS && domains.every(isDiscrete)
+      ? MOST_IN_VAIN
+      : Infinity;
+    for (let b = 0, inVain = 0; b < domains.length && box.work < budget && inVain < patience; b++) {
       if (!isBinary(domains[b], box.lower[b], box.upper[b])) continue;
+      const before = box.trail.length + this.rows.length;
       if (!this.probe(b)) return false;
+      inVain = box.trail.length + this.rows.length > before ? 0 : inVain + 1;
       if (isPauseDue()) yield;
     }
     const isMixed = this.program.rows.map(({ ids }) => ids.some((j) => !isDiscrete(domains[j])));
