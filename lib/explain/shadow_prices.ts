@@ -30,7 +30,7 @@ import {
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { JOINT } from "../expr/graph/joint_functions.ts";
 import { isLogic, pieceAt } from "../expr/graph/logic_functions.ts";
-import { total } from "../expr/lower/algebra.ts";
+import { total } from "../expr/values/algebra.ts";
 import { playIn } from "../problem/checker.ts";
 import { clamp, isDiscrete } from "../problem/domain.ts";
 import type { Formulation } from "../problem/problem.ts";

@@ -1,6 +1,6 @@
 /** Arrays as users give and get them, nested, and as the model holds them, flat. */
 import { ModelError, show } from "../base/error.ts";
-import { sizeOf } from "../expr/lower/tensor.ts";
+import { sizeOf } from "../expr/values/tensor.ts";
 import { asList } from "./validate.ts";
 
 export type Nested<T> = T | Nested<T>[];

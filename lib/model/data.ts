@@ -1,7 +1,7 @@
 import { locate, ModelError, show } from "../base/error.ts";
 import { checkLimit } from "../base/limits.ts";
 import { constant } from "../expr/graph/affine.ts";
-import { isTensor, sizeOf, type Tensor, type Value } from "../expr/lower/tensor.ts";
+import { isTensor, sizeOf, type Tensor, type Value } from "../expr/values/tensor.ts";
 import type { Cell, DatumJSON } from "../formats/model_json.ts";
 import { nest, unnest } from "../formats/shapes.ts";
 import { asList, isRecord, readCount } from "../formats/validate.ts";

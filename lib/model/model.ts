@@ -2,7 +2,7 @@ import { locate, ModelError, show, suggest } from "../base/error.ts";
 import { checkLimit } from "../base/limits.ts";
 import { finish } from "../base/task.ts";
 import { isBuiltInName } from "../expr/lower/scope.ts";
-import type { Value } from "../expr/lower/tensor.ts";
+import type { Value } from "../expr/values/tensor.ts";
 import { readModelFile } from "../formats/files/disk.ts";
 import { type Format, readModelText } from "../formats/files/text.ts";
 import { exportModel } from "../formats/lp/export.ts";

@@ -1,6 +1,6 @@
 import { ModelError, show } from "../base/error.ts";
 import type { Task } from "../base/task.ts";
-import { isTensor, type Tensor } from "../expr/lower/tensor.ts";
+import { isTensor, type Tensor } from "../expr/values/tensor.ts";
 import type { Formulation } from "../problem/problem.ts";
 import {
   type Cut,

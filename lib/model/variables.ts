@@ -1,7 +1,7 @@
 import { locate, ModelError, show } from "../base/error.ts";
 import { checkLimit } from "../base/limits.ts";
 import type { Interval } from "../expr/graph/functions.ts";
-import { sizeOf } from "../expr/lower/tensor.ts";
+import { sizeOf } from "../expr/values/tensor.ts";
 import type { Label, VariableJSON } from "../formats/model_json.ts";
 import { indexed, nest, positionOf, unnest } from "../formats/shapes.ts";
 import {

@@ -1,7 +1,7 @@
 import { counted } from "../base/error.ts";
-import { describeShape, isTensor, type Tensor, type Value } from "../expr/lower/tensor.ts";
 import { parseWithMathjs, type SymbolicNode } from "../expr/syntax/mathjs.ts";
 import { IMPLIES, printSyntax, type Syntax } from "../expr/syntax/syntax.ts";
+import { describeShape, isTensor, type Tensor, type Value } from "../expr/values/tensor.ts";
 import { type Domain, isDiscrete, spacing } from "../problem/domain.ts";
 import type { View } from "./display.ts";
 import { firstOf, formatNumber, plain } from "./text.ts";

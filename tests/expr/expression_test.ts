@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as math from "npm:mathjs@15.3.0";
-import { CALLS } from "../../lib/expr/lower/calls.ts";
+import { CALLS } from "../../lib/expr/values/calls.ts";
 import { fromMathNode, parse } from "../../lib/expr/syntax/parse.ts";
 import { parsePlain } from "../../lib/expr/syntax/plain_parser.ts";
 import { printSyntax } from "../../lib/expr/syntax/syntax.ts";

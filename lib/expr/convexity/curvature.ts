@@ -16,7 +16,7 @@ import {
 } from "../graph/quadratic.ts";
 import { sparseSquares } from "../graph/sparse_quadratic.ts";
 import { diagonalOf } from "../graph/spectral.ts";
-import { Algebra } from "../lower/algebra.ts";
+import { Algebra } from "../values/algebra.ts";
 import { expandPerspective } from "./perspective.ts";
 
 /**

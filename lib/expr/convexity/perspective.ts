@@ -14,7 +14,7 @@ import {
 import type { GraphNode, Ranges } from "../graph/graph.ts";
 import { FIRST_NODE } from "../graph/ids.ts";
 import { PERSPECTIVE_OF } from "../graph/joint_functions.ts";
-import type { Algebra } from "../lower/algebra.ts";
+import type { Algebra } from "../values/algebra.ts";
 
 /** A product with a linear factor that is never negative, multiplied out. It is equal wherever the product is defined. */
 export function expandPerspective(

@@ -4,10 +4,10 @@ import { checkLimit } from "../../base/limits.ts";
 import { seededRandom } from "../../base/random.ts";
 import { cancels, constant } from "../graph/affine.ts";
 import { CONNECTIVES, IMPLIES, printSyntax, type Syntax } from "../syntax/syntax.ts";
+import { isSketching } from "../values/sketch.ts";
+import { describeShape, isVector, itemAt, toNumber, type Value } from "../values/tensor.ts";
 import { type Budget, COMBINATIONS, MEASURES, MOST } from "./budget.ts";
 import type { Scope } from "./scope.ts";
-import { isSketching } from "./sketch.ts";
-import { describeShape, isVector, itemAt, toNumber, type Value } from "./tensor.ts";
 
 export type ForSyntax = Extract<Syntax, { kind: "for" }>;
 

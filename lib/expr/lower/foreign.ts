@@ -1,7 +1,7 @@
 import { ModelError, shorten } from "../../base/error.ts";
 import { LIMITS } from "../../base/limits.ts";
 import type { Syntax } from "../syntax/syntax.ts";
-import { holdsVariables, isTensor, itemsOf, type Value } from "./tensor.ts";
+import { holdsVariables, isTensor, itemsOf, type Value } from "../values/tensor.ts";
 
 /** Our spelling of what cvxpy, NumPy, JuMP and MATLAB call by other names. Keys have no case and no underscores. */
 const SPELLINGS: Readonly<Record<string, string>> = {

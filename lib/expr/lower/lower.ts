@@ -6,18 +6,12 @@ import { type Box, type Graph, reachable } from "../graph/graph.ts";
 import { FIRST_NODE } from "../graph/ids.ts";
 import { termOf } from "../syntax/packed_sum.ts";
 import { CONNECTIVES, printSyntax, type SumSyntax, type Syntax } from "../syntax/syntax.ts";
-import { Algebra } from "./algebra.ts";
-import { flatten } from "./arrays.ts";
-import { Budget, COEFFICIENTS, MeteredGraph } from "./budget.ts";
-import { type Call, CALLS, NORMALISATIONS, spread } from "./calls.ts";
-import { Clauses, type ForSyntax, quote, type Range } from "./clauses.ts";
-import { doubtAboutAxes, ourFunction, refuseNamedArguments } from "./foreign.ts";
-import { comparisonCall, decidedBy, LOOKUP } from "./logic.ts";
-import { positionsOf } from "./masks.ts";
-import { Monomials } from "./monomials.ts";
-import { columnOf, requireNumbers, type Scope } from "./scope.ts";
-import { isSketching, LARGE, sketch } from "./sketch.ts";
-import { ofDefinite } from "./statistics.ts";
+import { Algebra } from "../values/algebra.ts";
+import { flatten } from "../values/arrays.ts";
+import { type Call, CALLS, NORMALISATIONS, spread } from "../values/calls.ts";
+import { comparisonCall, decidedBy, LOOKUP } from "../values/logic.ts";
+import { isSketching, LARGE, sketch } from "../values/sketch.ts";
+import { ofDefinite } from "../values/statistics.ts";
 import {
   describeShape,
   holdsVariables,
@@ -33,7 +27,13 @@ import {
   toNumber,
   type Value,
   zipItems,
-} from "./tensor.ts";
+} from "../values/tensor.ts";
+import { Budget, COEFFICIENTS, MeteredGraph } from "./budget.ts";
+import { Clauses, type ForSyntax, quote, type Range } from "./clauses.ts";
+import { doubtAboutAxes, ourFunction, refuseNamedArguments } from "./foreign.ts";
+import { positionsOf } from "./masks.ts";
+import { Monomials } from "./monomials.ts";
+import { columnOf, requireNumbers, type Scope } from "./scope.ts";
 
 const OPERATOR_CALLS = { "*": "multiply", "/": "divide", ".*": "dotMultiply", "./": "dotDivide" };
 const TERMS_PER_PAUSE = 2000;

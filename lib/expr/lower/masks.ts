@@ -8,7 +8,7 @@ import {
   itemAt,
   type Tensor,
   type Value,
-} from "./tensor.ts";
+} from "../values/tensor.ts";
 
 const REARRANGES = /^(transpose|reshape|flatten|diag)$/;
 /** These give truth values when they are given nothing else, but for the number of a dimension. */

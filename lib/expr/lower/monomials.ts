@@ -3,7 +3,7 @@ import type { Graph } from "../graph/graph.ts";
 import { FIRST_NODE } from "../graph/ids.ts";
 import { PackedSum, termOf } from "../syntax/packed_sum.ts";
 import type { SumSyntax, Syntax } from "../syntax/syntax.ts";
-import { BILINEAR } from "./algebra.ts";
+import { BILINEAR } from "../values/algebra.ts";
 import type { Scope } from "./scope.ts";
 
 /** With this many cross products in a sum, those that share a factor become one node. */

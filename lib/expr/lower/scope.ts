@@ -1,9 +1,9 @@
 import { ModelError, shorten, show, suggest } from "../../base/error.ts";
 import { type Affine, constant } from "../graph/affine.ts";
 import type { Syntax } from "../syntax/syntax.ts";
+import { rearranged, type Tensor, type Value } from "../values/tensor.ts";
 import { ourProperty } from "./foreign.ts";
 import { isMask } from "./masks.ts";
-import { rearranged, type Tensor, type Value } from "./tensor.ts";
 
 const CONSTANTS = new Map([["e", Math.E], ["pi", Math.PI], ["π", Math.PI], ["tau", 2 * Math.PI]]);
 

@@ -4,9 +4,9 @@
  */
 import { isConstant, SumBuilder } from "../../expr/graph/affine.ts";
 import type { Scope } from "../../expr/lower/scope.ts";
-import { isTensor, type Value } from "../../expr/lower/tensor.ts";
 import { parse } from "../../expr/syntax/parse.ts";
 import type { Syntax } from "../../expr/syntax/syntax.ts";
+import { isTensor, type Value } from "../../expr/values/tensor.ts";
 import type { Group, Row, SparseModel, Terms } from "../../formats/sparse_model.ts";
 import type { LoweredConstraint, Statement } from "./statement.ts";
 

@@ -2,11 +2,14 @@ import { locate, ModelError, shorten, show } from "../../base/error.ts";
 import { finish, type Task } from "../../base/task.ts";
 import { type Affine, isConstant, subtract } from "../../expr/graph/affine.ts";
 import { isTruth } from "../../expr/graph/truth.ts";
-import { asVectors } from "../../expr/lower/arrays.ts";
 import { ROWS } from "../../expr/lower/budget.ts";
-import { LOGIC_CALLS } from "../../expr/lower/logic.ts";
 import type { Lowering } from "../../expr/lower/lower.ts";
 import type { Scope } from "../../expr/lower/scope.ts";
+import { codeOf, type Line, splitLines } from "../../expr/syntax/lines.ts";
+import { fromMathNode, parse } from "../../expr/syntax/parse.ts";
+import { type Comparison, printSyntax, type Syntax } from "../../expr/syntax/syntax.ts";
+import { asVectors } from "../../expr/values/arrays.ts";
+import { LOGIC_CALLS } from "../../expr/values/logic.ts";
 import {
   commonShape,
   isTensor,
@@ -16,10 +19,7 @@ import {
   toScalar,
   type Value,
   zipItems,
-} from "../../expr/lower/tensor.ts";
-import { codeOf, type Line, splitLines } from "../../expr/syntax/lines.ts";
-import { fromMathNode, parse } from "../../expr/syntax/parse.ts";
-import { type Comparison, printSyntax, type Syntax } from "../../expr/syntax/syntax.ts";
+} from "../../expr/values/tensor.ts";
 import { positionOf } from "../../formats/shapes.ts";
 import { isRecord } from "../../formats/validate.ts";
 

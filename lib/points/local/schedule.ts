@@ -3,7 +3,7 @@ import { type Affine, isLinear, scale, shift, subtract, term } from "../../expr/
 import { Graph } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { FALSE, not } from "../../expr/graph/truth.ts";
-import { total } from "../../expr/lower/algebra.ts";
+import { total } from "../../expr/values/algebra.ts";
 import type { Condition, Formulation } from "../../problem/problem.ts";
 import { isStatement } from "../../reduce/logic/reformulate.ts";
 import { floorUnder, type Side } from "./dependence.ts";

@@ -18,7 +18,7 @@ import {
 import { type GraphNode, isRestricted, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isQuadraticNode } from "../../expr/graph/quadratic.ts";
-import { total } from "../../expr/lower/algebra.ts";
+import { total } from "../../expr/values/algebra.ts";
 import type { Condition } from "../../problem/problem.ts";
 import { domainOf, type Draft, type Side, sidesOf } from "./draft.ts";
 import { rotated, sidesOfCone } from "./quadratic_cones.ts";

@@ -15,7 +15,7 @@ import {
 import type { Interval } from "../../expr/graph/functions.ts";
 import { Graph, Ranges, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { Algebra } from "../../expr/lower/algebra.ts";
+import { Algebra } from "../../expr/values/algebra.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Condition, Formulation } from "../../problem/problem.ts";
 import { FeasibleRanges } from "../prepare/polyhedron.ts";

@@ -10,7 +10,7 @@ import { type Interval, UNARY, type UnaryName, unaryRange } from "../../expr/gra
 import { isRestricted, isUnary, poleOf, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isMean } from "../../expr/graph/joint_functions.ts";
-import { total } from "../../expr/lower/algebra.ts";
+import { total } from "../../expr/values/algebra.ts";
 import { conditionOf, domainOf, type Draft, type Side } from "./draft.ts";
 import { argumentAt } from "./origin.ts";
 

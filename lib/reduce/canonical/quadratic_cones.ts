@@ -12,7 +12,7 @@ import {
   subtract,
   SumBuilder,
 } from "../../expr/graph/affine.ts";
-import { total } from "../../expr/lower/algebra.ts";
+import { total } from "../../expr/values/algebra.ts";
 import { isBinary } from "../../problem/domain.ts";
 import type { Draft, Side } from "./draft.ts";
 

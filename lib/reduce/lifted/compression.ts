@@ -14,7 +14,7 @@ import {
 } from "../../expr/graph/affine.ts";
 import { Graph } from "../../expr/graph/graph.ts";
 import { splitQuadratic } from "../../expr/graph/quadratic.ts";
-import { total } from "../../expr/lower/algebra.ts";
+import { total } from "../../expr/values/algebra.ts";
 import {
   type ConvexFunction,
   hasContinuous,

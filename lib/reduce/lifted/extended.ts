@@ -11,7 +11,7 @@ import type { Interval, UnaryName } from "../../expr/graph/functions.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isMean, PERSPECTIVE_OF } from "../../expr/graph/joint_functions.ts";
-import { total } from "../../expr/lower/algebra.ts";
+import { total } from "../../expr/values/algebra.ts";
 import { countIn, type Domain, isDiscrete } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
 import type { Curve } from "../../problem/program.ts";

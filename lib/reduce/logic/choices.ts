@@ -16,7 +16,7 @@ import {
 import { type GraphNode, reachable, valueOfNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { not, TRUE } from "../../expr/graph/truth.ts";
-import { total } from "../../expr/lower/algebra.ts";
+import { total } from "../../expr/values/algebra.ts";
 import { nextIn } from "../../problem/domain.ts";
 import type { Extension } from "./extension.ts";
 

@@ -12,7 +12,7 @@ import {
 import { type GraphNode, isRestricted, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { allOf, anyOf, FALSE, not, TRUE } from "../../expr/graph/truth.ts";
-import { total } from "../../expr/lower/algebra.ts";
+import { total } from "../../expr/values/algebra.ts";
 import { isDiscrete, nextIn, snapTo } from "../../problem/domain.ts";
 import type { Choices } from "./choices.ts";
 import type { Extension } from "./extension.ts";

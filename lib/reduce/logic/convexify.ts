@@ -12,7 +12,7 @@ import { type Affine, constant, scale, shift, term } from "../../expr/graph/affi
 import { Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { expandQuadratic, type QuadraticTerm } from "../../expr/graph/quadratic.ts";
-import { BILINEAR, total } from "../../expr/lower/algebra.ts";
+import { BILINEAR, total } from "../../expr/values/algebra.ts";
 import type { Extension, Way } from "./extension.ts";
 
 const MOST_VARIABLES = 400;

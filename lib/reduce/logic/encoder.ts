@@ -19,7 +19,7 @@ import { type GraphNode, Ranges, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic, isPredicate } from "../../expr/graph/logic_functions.ts";
 import { allOf, compared, FALSE, isTruth, not } from "../../expr/graph/truth.ts";
-import { total } from "../../expr/lower/algebra.ts";
+import { total } from "../../expr/values/algebra.ts";
 import { clamp, type Domain, isDiscrete } from "../../problem/domain.ts";
 import { slidingVariable } from "../../problem/problem.ts";
 import type { Setting } from "../reduction.ts";

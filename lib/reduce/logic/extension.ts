@@ -5,7 +5,7 @@ import { type Interval, UNARY, unaryRange } from "../../expr/graph/functions.ts"
 import { floorOf, Graph, type GraphNode, isUnary, poleOf, Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { JOINT } from "../../expr/graph/joint_functions.ts";
-import { Algebra } from "../../expr/lower/algebra.ts";
+import { Algebra } from "../../expr/values/algebra.ts";
 import {
   ceilIn,
   countIn,

@@ -24,7 +24,7 @@ import {
   splitQuadratic,
 } from "../../expr/graph/quadratic.ts";
 import { FALSE, not, TRUE } from "../../expr/graph/truth.ts";
-import { total } from "../../expr/lower/algebra.ts";
+import { total } from "../../expr/values/algebra.ts";
 import { CONTINUOUS, INTEGERS } from "../../problem/domain.ts";
 import { grainOf } from "../rows/grain.ts";
 import { convexifyingDiagonal, losesToLinearisation, suitsDiagonal } from "./convexify.ts";

@@ -15,7 +15,7 @@ import { domainOfArgument } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { pointsOf } from "../../expr/graph/logic_functions.ts";
 import { not } from "../../expr/graph/truth.ts";
-import { total } from "../../expr/lower/algebra.ts";
+import { total } from "../../expr/values/algebra.ts";
 import { clamp, CONTINUOUS, INTEGERS, isIntegers, snapTo } from "../../problem/domain.ts";
 import { slidingVariable } from "../../problem/problem.ts";
 import type { Choices } from "./choices.ts";

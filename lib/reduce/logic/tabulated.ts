@@ -4,7 +4,7 @@ import { ConvexityProver } from "../../expr/convexity/curvature.ts";
 import { type Affine, isLinear, replaceIn, term } from "../../expr/graph/affine.ts";
 import { type Graph, isConvexEverywhere } from "../../expr/graph/graph.ts";
 import { linkedGroups, splitQuadratic } from "../../expr/graph/quadratic.ts";
-import { total } from "../../expr/lower/algebra.ts";
+import { total } from "../../expr/values/algebra.ts";
 import type { Extension, Way } from "./extension.ts";
 
 type Tables = ReadonlyMap<number, Affine>;

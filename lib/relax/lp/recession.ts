@@ -15,7 +15,7 @@ import {
   term,
 } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
-import { total } from "../../expr/lower/algebra.ts";
+import { total } from "../../expr/values/algebra.ts";
 import { CONTINUOUS } from "../../problem/domain.ts";
 import { type Atom, type Program, valueOf } from "../../problem/program.ts";
 import type { Epigraph } from "../../reduce/lifted/epigraph.ts";

@@ -11,7 +11,7 @@ import {
 import { Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isQuadraticNode } from "../../expr/graph/quadratic.ts";
-import { total } from "../../expr/lower/algebra.ts";
+import { total } from "../../expr/values/algebra.ts";
 import { CONTINUOUS } from "../../problem/domain.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
 import { linearRow } from "../../reduce/rows/rows.ts";
