@@ -24,6 +24,7 @@ export { Model, model } from "./lib/model/model.ts";
 export { plotCuts } from "./lib/view/plots/plot_cuts.ts";
 export { plotObjective } from "./lib/view/plots/plot_objective.ts";
 export { plotSearch } from "./lib/view/plots/plot_search.ts";
+export { plotValues } from "./lib/view/plots/plot_values.ts";
 export { plotSweep } from "./lib/view/results/sweep_view.ts";
 
 export type { SymbolicNode } from "./lib/expr/syntax/mathjs.ts";
@@ -76,5 +77,6 @@ export type {
 export type { Figure } from "./lib/view/plots/figure.ts";
 export type { PlotlyObject } from "./lib/view/still/svg.ts";
 export type { ObjectivePlotOptions } from "./lib/view/plots/plot_objective.ts";
+export type { ValuesPlotOptions } from "./lib/view/plots/plot_values.ts";
 export type { Runs } from "./lib/view/plots/runs.ts";
 export type { Sweep, SweepRun } from "./lib/view/results/sweep_view.ts";

@@ -53,6 +53,7 @@ const ORDER = [
   "explain",
   "solver/checkpoint",
   "solver",
+  "solver/rounds",
   "formats",
   "formats/lp",
   "formats/mps",

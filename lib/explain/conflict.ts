@@ -1,21 +1,35 @@
 import { ModelError } from "../base/error.ts";
-import type { Task } from "../base/task.ts";
-import { constant } from "../expr/graph/affine.ts";
+import { groupBy } from "../base/lists.ts";
+import { done, type Task } from "../base/task.ts";
+import { constant, isLinear } from "../expr/graph/affine.ts";
+import { isRestricted, reachable } from "../expr/graph/graph.ts";
+import { FIRST_NODE } from "../expr/graph/ids.ts";
+import { isLogic } from "../expr/graph/logic_functions.ts";
 import { type Context, sideContext } from "../points/context.ts";
-import type { Formulation } from "../problem/problem.ts";
+import { isDiscrete } from "../problem/domain.ts";
+import type { Condition, Formulation } from "../problem/problem.ts";
 import { prepareWritten } from "../reduce/chain/chain.ts";
 import type { Wording } from "../reduce/reduction.ts";
 import { RELAXATIONS } from "../relax/kernels/relaxations.ts";
 import { until } from "../runtime/clock.ts";
 import type { Search } from "../search/search.ts";
+import { LinearRelaxation } from "./certificate_rows.ts";
 import { NARROW_MARGIN } from "./strictness.ts";
 
-/** Shrinks an infeasible model's constraints to a set from which none can be dropped. */
+type Verdict = "feasible" | "infeasible" | "unknown";
+
+/**
+ * Shrinks an infeasible model to constraints from which none can be dropped, and those to such rows
+ * (Chinneck's deletion filter). Where the linear rows clash by themselves, it starts from their certificate.
+ */
 export class ConflictFinder {
   /** These always clash, however early the search is stopped. */
-  members: number[];
-  /** Whether each member was shown to be needed. */
+  private kept: readonly Condition[];
+  /** Whether each constraint was shown to be needed, and whether each row. */
   isMinimal = false;
+  areRowsMinimal = false;
+  private relaxation?: LinearRelaxation;
+  private readonly isDefinedEverywhere: boolean;
 
   constructor(
     private readonly formulation: Formulation,
@@ -25,30 +39,88 @@ export class ConflictFinder {
     /** One test may take this many nodes. Dropping a constraint can make a search endless. */
     private readonly nodesPerTest: number,
   ) {
-    this.members = [...new Set(formulation.conditions.map(({ constraint }) => constraint))];
+    const { nodes, objective, conditions, domains } = formulation;
+    this.kept = conditions;
+    this.isDefinedEverywhere = reachable(nodes, [objective]).every((id) =>
+      id < domains.length ||
+      !isRestricted(nodes[id - FIRST_NODE]) && !isLogic(nodes[id - FIRST_NODE].op)
+    );
   }
 
-  /** Drops runs of constraints, halving the run's length whenever the rest becomes feasible. */
+  /** The constraints. */
+  get members(): number[] {
+    return [...new Set(this.kept.map(({ constraint }) => constraint))].filter((k) => k >= 0);
+  }
+
+  /** One condition of each row. */
+  get rows(): Condition[] {
+    return Array.from(groupBy(this.kept, rowKeyOf).values(), ([first]) => first)
+      .filter(({ constraint }) => constraint >= 0);
+  }
+
   *run(): Task<void> {
+    const { formulation: { conditions, lower, upper } } = this;
+    if (!lower.some((low, j) => low > upper[j])) yield* this.narrowByCertificate();
+    const byConstraint = groupBy(conditions, ({ constraint }) => constraint);
+    // A constraint is needed only if the others fail with all their rows.
+    const whole = [...new Set(this.kept.map(({ constraint }) => constraint))].map((k) =>
+      byConstraint.get(k)!
+    );
+    const isByRow = whole.every((own) => own.every(({ row }) => row === own[0].row));
+    const narrowed = this.kept;
+    const [members, isDecided] = yield* this.filter(whole);
+    [this.isMinimal, this.areRowsMinimal] = [isDecided, isDecided && isByRow];
+    if (isByRow) return;
+    this.kept = members.length === whole.length ? narrowed : members.flat();
+    if (this.kept !== narrowed) yield* this.narrowByCertificate();
+    [, this.areRowsMinimal] = yield* this.filter([...groupBy(this.kept, rowKeyOf).values()]);
+  }
+
+  /** A second certificate, of the first one's rows alone, shows that no small multiplier was needed. */
+  private *narrowByCertificate(): Task<void> {
+    const { formulation, kept } = this;
+    const found = yield* new LinearRelaxation(formulation, kept).clash(new Set(kept));
+    if (typeof found === "string") return;
+    const keys = new Set(found.map(rowKeyOf));
+    const rows = kept.filter((own) => keys.has(rowKeyOf(own)));
+    if (typeof (yield* new LinearRelaxation(formulation, rows).clash(new Set(rows))) === "string") {
+      return;
+    }
+    this.kept = rows;
+  }
+
+  /** Drops runs of groups, halving the run's length whenever the rest becomes feasible. Also says if each was decided. */
+  private *filter(groups: Condition[][]): Task<[Condition[][], boolean]> {
+    const isEmpty = this.formulation.lower.some((low, j) => low > this.formulation.upper[j]);
+    this.relaxation = isEmpty ? undefined : new LinearRelaxation(this.formulation, groups.flat());
     let isDecided = true;
-    for (let kept = 0, length = this.members.length; kept < this.members.length;) {
-      const rest = this.members.toSpliced(kept, length);
-      const verdict = yield* this.test(rest);
-      if (verdict === "infeasible") [this.members, length] = [rest, 2 * length];
-      else if (length > 1) length = Math.ceil(Math.min(length, this.members.length - kept) / 2);
+    for (let kept = 0, length = groups.length; kept < groups.length;) {
+      const rest = groups.toSpliced(kept, length);
+      const verdict = yield* this.test(rest.flat());
+      if (verdict === "infeasible") [groups, this.kept, length] = [rest, rest.flat(), 2 * length];
+      else if (length > 1) length = Math.ceil(Math.min(length, groups.length - kept) / 2);
       else {
         isDecided &&= verdict === "feasible";
         kept++;
       }
+      yield;
     }
-    this.isMinimal = isDecided;
+    return [groups, isDecided];
   }
 
-  private *test(members: number[]): Task<"feasible" | "infeasible" | "unknown"> {
-    const wanted = new Set(members);
-    const conditions = this.formulation.conditions.filter(({ constraint }) =>
-      wanted.has(constraint)
-    );
+  private *test(conditions: Condition[]): Task<Verdict> {
+    const { domains, semicontinuous } = this.formulation;
+    const relaxed = yield* this.relaxation?.clash(new Set(conditions)) ?? done("unknown" as const);
+    if (typeof relaxed !== "string") return "infeasible";
+    const isExact = this.isDefinedEverywhere && !semicontinuous &&
+      conditions.every(({ sum, strict }) =>
+        !strict && sum.ids.length > 0 && isLinear(sum) &&
+        !sum.ids.some((j) => isDiscrete(domains[j]))
+      );
+    return isExact && relaxed === "feasible" ? relaxed : yield* this.search(conditions);
+  }
+
+  private *search(conditions: Condition[]): Task<Verdict> {
     // Of the objective, only the domain matters.
     conditions.push({
       sum: this.formulation.objective,
@@ -82,4 +154,8 @@ export class ConflictFinder {
       throw error;
     }
   }
+}
+
+function rowKeyOf({ constraint, row }: Condition): string {
+  return `${constraint} ${row}`;
 }

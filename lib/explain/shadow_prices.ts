@@ -150,7 +150,9 @@ class LocalModel {
       const args = failing ? [failing.find(isSettled) ?? failing[0]] : node.args;
       for (const arg of args) arg.ids.forEach((inner) => deciding.add(inner));
       if (node.op === "atMost") this.keepWithin(args[0], value ? [-Infinity, 0] : [0, Infinity]);
-      else if (node.op === "piecewise") this.keepWithin(args[0], domainOfArgument(node, 0));
+      else if (node.op === "floor") {
+        this.keepWithin(args[0], [value! * node.params[0], (value! + 1) * node.params[0]]);
+      } else if (node.op === "piecewise") this.keepWithin(args[0], domainOfArgument(node, 0));
       else if ((node.op === "isZero" || node.op === "sos") && value) {
         for (const arg of args) {
           if (node.op === "isZero" || this.valueOf(arg) === 0) this.keepWithin(arg, [0, 0]);

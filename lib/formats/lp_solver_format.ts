@@ -15,7 +15,7 @@ interface Keys {
   readonly meant: Readonly<Record<string, RegExp>>;
 }
 
-const LIMITS = { tolerance: "Pass gap to solve().", timeout: "Pass timeLimit to solve()." };
+const LIMITS = ["tolerance", "timeout"];
 const MODEL: Keys = {
   known: [
     "optimize",
@@ -26,8 +26,9 @@ const MODEL: Keys = {
     "binaries",
     "unrestricted",
     "options",
+    ...LIMITS,
   ],
-  refused: { ...LIMITS, external: "lexcut solves the model itself." },
+  refused: { external: "lexcut solves the model itself." },
   meant: {
     optimize: /^(objective|m(in|ax)imi[sz]e)$/i,
     opType: /^(sense|direction)$/i,
@@ -37,7 +38,7 @@ const MODEL: Keys = {
     unrestricted: /^free$/i,
   },
 };
-/** The known ones steer that library's search, and say nothing about the model or its answer. */
+/** Beside the limits, these steer that library's search, and say nothing about the model or its answer. */
 const OPTIONS: Keys = {
   known: [
     "presolve",
@@ -47,21 +48,23 @@ const OPTIONS: Keys = {
     "branching",
     "useIncremental",
     "keep_solutions",
+    ...LIMITS,
   ],
-  refused: LIMITS,
+  refused: {},
   meant: {},
 };
-const SOFT = "Write a soft constraint as a term of the objective, such as max(0, use - limit).";
+/** That library takes any other word for 0, which is the objective's own priority. */
+const PRIORITIES: Readonly<Record<string, number>> = { strong: 1, medium: 2, weak: 3 };
 const CONSTRAINT: Keys = {
-  known: ["min", "max", "equal"],
-  refused: { weight: SOFT, priority: SOFT },
+  known: ["min", "max", "equal", "weight", "priority"],
+  refused: {},
   meant: { min: /^(minimum|lower|lb)$/i, max: /^(maximum|upper|ub)$/i, equal: /^eq$/i },
 };
 
 /** Converts to model JSON. As in that library, variables are non-negative unless listed. */
 export function convertLpSolverModel(input: unknown): ModelJSON {
   const source = readKeys(input, PLACE, MODEL);
-  readKeys(source.options ?? {}, `${PLACE}, options`, OPTIONS);
+  const options = readKeys(source.options ?? {}, `${PLACE}, options`, OPTIONS);
   const columns = new Map(Object.entries(readRecord(source.variables, `${PLACE}, variables`)));
   const attributes = new Map<string, [string, unknown][]>();
   for (const [name, column] of columns) {
@@ -105,7 +108,11 @@ export function convertLpSolverModel(input: unknown): ModelJSON {
     .flatMap(([name, entry]) => {
       if (typeof entry === "string" && !attributes.has(name)) return [];
       const place = `${PLACE}, constraint ${show(name)}`;
-      const { equal, min = -Infinity, max = Infinity } = readKeys(entry, place, CONSTRAINT);
+      const { equal, min = -Infinity, max = Infinity, weight, priority } = readKeys(
+        entry,
+        place,
+        CONSTRAINT,
+      );
       // That library computes with null, and so takes it for 0.
       const [lower, upper] = [equal ?? min, equal ?? max].map((limit, side) =>
         Number(limit) === (side ? Infinity : -Infinity)
@@ -118,13 +125,74 @@ export function convertLpSolverModel(input: unknown): ModelJSON {
           `${place}: that library leaves the objective's own attribute out of constraints. Copy it under another name.`,
         );
       }
-      return expr ? { name, expr } : [];
+      return expr ? { name, expr, soft: readSoftness(weight, priority, place) } : [];
     });
+  const priorities = [...new Set(constraints.flatMap(({ soft }) => soft?.priority ?? []))].sort((
+    a,
+    b,
+  ) => a - b);
+  const defaults = ints.size + binaries.size ? readLimits(source, options) : undefined;
   return {
     ...typeof source.name === "string" && { name: source.name },
     variables,
     ...goal !== undefined && { [sense]: isVariable ? quoteName(goal) : sumOf(goal) },
-    constraints,
+    ...priorities.length > 0 && { ranked: priorities.map(() => ({ minimize: "0" })) },
+    constraints: constraints.map(({ name, expr, soft }) => ({
+      name,
+      expr,
+      ...soft && { penalty: soft.weight, stage: priorities.indexOf(soft.priority) + 1 },
+    })),
+    ...defaults && { defaults },
+  };
+}
+
+/** In that library a miss is no part of the objective. The misses of each priority are a further objective, after it. */
+function readSoftness(
+  weight: unknown,
+  given: unknown,
+  place: string,
+): { weight: number; priority: number } | undefined {
+  if ((weight === undefined && given === undefined) || given === 0 || given === "required") {
+    return undefined;
+  }
+  const priority = typeof given === "string" && Object.hasOwn(PRIORITIES, given)
+    ? PRIORITIES[given]
+    : given === undefined
+    ? 1
+    : given;
+  if (typeof priority !== "number" || !Number.isFinite(priority)) {
+    throw new ModelError(
+      `${place}: priority must be a number, "required", "strong", "medium" or "weak", but is ${
+        show(given)
+      }.`,
+    );
+  }
+  const cost = weight === undefined ? 1 : readNumber(weight, `${place}: weight`);
+  if (cost < 0) throw new ModelError(`${place}: weight must not be negative, but is ${cost}.`);
+  return { weight: cost, priority };
+}
+
+/** They stop that library's tree, so a model with no integers has none. A limit of 0 is none too. */
+function readLimits(
+  model: Record<string, unknown>,
+  options: Record<string, unknown>,
+): ModelJSON["defaults"] {
+  const [tolerance, timeout] = [
+    model.tolerance || options.tolerance,
+    options.timeout || model.timeout,
+  ]
+    .map((value, k) => {
+      const limit = readNumber(value || 0, `${PLACE}: ${LIMITS[k]}`);
+      if (limit < 0) {
+        throw new ModelError(`${PLACE}: ${LIMITS[k]} must not be negative, but is ${limit}.`);
+      }
+      return limit;
+    });
+  if (!tolerance && !timeout) return undefined;
+  // Its tolerance is a share of the bound, and a gap is one of the larger of the bound and the objective.
+  return {
+    ...tolerance && { gap: tolerance / (1 + tolerance) },
+    ...timeout && { timeLimit: timeout / 1000 },
   };
 }
 
@@ -143,8 +211,7 @@ function readKeys(
   for (const [key, value] of Object.entries(record)) {
     if (known.includes(key) || key.startsWith("_") || value === undefined) continue;
     if (Object.hasOwn(refused, key)) {
-      // A limit of 0 is none.
-      if (!value && refused[key] !== SOFT) continue;
+      if (!value) continue;
       throw new ModelError(`${place}: the key ${show(key)} is not supported. ${refused[key]}`);
     }
     const synonym = Object.keys(meant).find((real) =>

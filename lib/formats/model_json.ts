@@ -3,10 +3,21 @@
 /** Any list of numbers: an array, a set, a typed array or a mathjs matrix. */
 export type NumberList = ArrayLike<number> | ReadonlySet<number> | { toArray(): unknown };
 
-/** One limit, or a list for the first dimension, and so on. Numeric strings count, and `null` is no limit. */
-export type Bound = number | string | null | undefined | ArrayLike<Bound> | NumberList;
+/**
+ * One limit, or a list or a dictionary for the first dimension, and so on. `null` is no limit. Text is
+ * a number, or else an expression of data.
+ */
+export type Bound =
+  | number
+  | string
+  | null
+  | undefined
+  | ArrayLike<Bound>
+  | NumberList
+  | ReadonlyMap<Label, Bound>
+  | { readonly [key: string]: Bound };
 
-/** The name of an element, for display and for `result.table`. */
+/** The name of an element. */
 export type Label = string | number;
 
 /** A cell of a record in model JSON. */
@@ -15,15 +26,20 @@ export type Cell = number | string | boolean | null;
 /** A number, or nested lists of them. In a list, `null` is an entry left out. */
 export type NumbersJSON = number | (NumbersJSON | null)[];
 
-/** A number, an array or a table in model JSON. */
-export type DatumJSON = number | DatumJSON[] | Record<string, Cell>[];
+/** A number, text, a list, a dictionary or a table in model JSON. */
+export type DatumJSON = Cell | DatumJSON[] | { [key: string]: DatumJSON };
 
-/** A number, an array, or a table as records. Numeric strings, as CSV readers give, are read as numbers. */
+/**
+ * A number, text, a boolean, a list of any of these, a dictionary, or a table as records. Numeric
+ * strings, as CSV readers give, are read as numbers.
+ */
 export type Datum =
   | number
   | string
+  | boolean
   | ArrayLike<Datum | object>
-  | { toArray(): unknown };
+  | { toArray(): unknown }
+  | object;
 
 /** mathjs text, or a node from any mathjs instance. */
 export type Expression = string | { readonly type: string };
@@ -34,6 +50,8 @@ export interface SizeOption {
   readonly size?: number | readonly number[];
   /** Names for the elements, or a list of them for each dimension. */
   readonly labels?: readonly Label[] | readonly (readonly Label[] | null)[];
+  /** In place of both: a list or a table in the data, or one for each dimension. The variable follows it when it changes. */
+  readonly over?: string | readonly string[];
 }
 
 /** A missing bound is no bound. */
@@ -66,10 +84,12 @@ export interface VariableJSON {
   size?: number | number[];
   /** Names for the elements, or a list of them for each dimension. */
   labels?: Label[] | (Label[] | null)[];
-  /** The least value. In a list, `null` is no bound. */
-  min?: NumbersJSON;
-  /** The greatest value. In a list, `null` is no bound. */
-  max?: NumbersJSON;
+  /** In place of both: a list or a table in the data, or one for each dimension. */
+  over?: string | string[];
+  /** The least value, or an expression of data. In a list, `null` is no bound. */
+  min?: NumbersJSON | string;
+  /** The greatest value, or an expression of data. In a list, `null` is no bound. */
+  max?: NumbersJSON | string;
   /** Whether 0 is allowed too, beside the values within the bounds. */
   orZero?: boolean;
   /** For type `"discrete"`. */
@@ -86,7 +106,7 @@ export interface ModelJSON {
   name?: string;
   /** In the order that `"paper"` compares them. */
   variables: VariableJSON[];
-  /** Named numbers, arrays and tables. */
+  /** Named numbers, lists, dictionaries and tables. */
   data?: Record<string, DatumJSON>;
   /** Named expressions. */
   definitions?: Record<string, string>;
@@ -94,6 +114,10 @@ export interface ModelJSON {
   minimize?: string;
   /** The objective, if it is maximised. */
   maximize?: string;
-  /** Each is text, or text with a name. */
-  constraints?: (string | { name?: string; expr: string })[];
+  /** The objectives after the first. The one before each may worsen by the share `within`, or by `withinAbsolute` if that is more. */
+  ranked?: { minimize?: string; maximize?: string; within?: number; withinAbsolute?: number }[];
+  /** Each is text, or text with a name. One with a `penalty` is soft, and the objective of its `stage`, from 0, pays. */
+  constraints?: (string | { name?: string; expr: string; penalty?: number; stage?: number })[];
+  /** What `solve()` takes where it is given nothing. */
+  defaults?: { gap?: number; timeLimit?: number };
 }

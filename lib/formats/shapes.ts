@@ -1,7 +1,9 @@
 /** Arrays as users give and get them, nested, and as the model holds them, flat. */
 import { ModelError, show } from "../base/error.ts";
+import type { Axes, Axis } from "../expr/values/axis.ts";
+import type { Cell } from "../expr/values/keys.ts";
 import { sizeOf } from "../expr/values/tensor.ts";
-import { asList } from "./validate.ts";
+import { asList, pairsOf } from "./validate.ts";
 
 export type Nested<T> = T | Nested<T>[];
 
@@ -26,13 +28,13 @@ export function positionOf(at: number, shape: readonly number[]): number[] {
   return position;
 }
 
-export function indexed(name: string, position: readonly number[]): string {
+export function indexed(name: string, position: readonly (string | number)[]): string {
   return position.length ? `${name}[${position.join(", ")}]` : name;
 }
 
 /**
  * Checks nested input against a shape, and reads each entry. A number stands for all that lies
- * below it if `spreads` says so of it. Returns the input as read, and one entry for each element.
+ * below it if `spreads` says so of it, and along one of the `axes` a dictionary stands for a list. Returns the input as read, and one entry for each element.
  */
 export function unnest<T>(
   input: unknown,
@@ -40,12 +42,14 @@ export function unnest<T>(
   name: string,
   read: (entry: unknown, place: () => string) => T,
   spreads: (entry: unknown) => boolean,
+  axes: Axes = [],
 ): [nested: Nested<T>, flat: T[]] {
   const flat: T[] = [];
   const position: number[] = [];
   const place = () => indexed(name, position);
   const visit = (entry: unknown): Nested<T> => {
-    const [list, length] = [asList(entry), shape[position.length]];
+    const [axis, length] = [axes[position.length], shape[position.length]];
+    const list = asList(entry) ?? (axis && listByKey(entry, axis));
     if (!list && (length === undefined || spreads(entry))) {
       const value = read(entry, place);
       for (
@@ -72,4 +76,12 @@ export function unnest<T>(
     });
   };
   return [visit(input), flat];
+}
+
+/** With holes for the keys that are left out. */
+function listByKey(entry: unknown, axis: Axis): unknown[] | undefined {
+  const pairs = pairsOf(entry);
+  const list = pairs && Array.from({ length: axis.length });
+  for (const [key, value] of pairs ?? []) list![axis.require([key as Cell])] = value;
+  return list;
 }

@@ -1,6 +1,7 @@
 /** Columns and rows as the LP and MPS readers collect them, and their meaning as mathjs text. */
 import { ModelError, show } from "../base/error.ts";
 import { checkLimit } from "../base/limits.ts";
+import { extent, groupBy } from "../base/lists.ts";
 import { SumBuilder } from "../expr/graph/affine.ts";
 import { quoteName, sumText, type TextTerm } from "../expr/syntax/syntax.ts";
 import { rangeText, uniqueNamer } from "./linear_text.ts";
@@ -44,6 +45,19 @@ export interface Group {
   readonly members: { readonly column: number; readonly weight: number }[];
 }
 
+/** One of several objectives, as Gurobi and CPLEX write them. Those of one priority are added up, and the highest goes first. */
+export interface Aim {
+  readonly terms: Terms;
+  priority: number;
+  weight: number;
+  /** By how much it may worsen for the sake of those after it. */
+  absolute: number;
+  relative: number;
+}
+
+/** Gurobi writes this as its default, where it means no room at all. */
+const DEFAULT_ABSOLUTE = 1e-6;
+
 /** An error at a line of a file. */
 export class LineError extends ModelError {
   constructor(readonly line: number, cause: string) {
@@ -55,6 +69,8 @@ export class SparseModel {
   readonly columns: Column[] = [];
   readonly places: NameTable = new NameTable();
   objective: Terms = { constant: 0, linear: [] };
+  /** If there are any, they stand in place of `objective`. */
+  readonly aims: Aim[] = [];
   maximize = false;
   rows: Row[] = [];
   readonly groups: Group[] = [];
@@ -84,6 +100,32 @@ export class SparseModel {
         ? { name, type: "binary" }
         : { name, type: isInteger ? "integer" : "continuous", min, max, orZero }
     );
+  }
+
+  /** The objectives in order, each with the room that the one before it leaves. */
+  stages(): { terms: Terms; within: number; withinAbsolute: number }[] {
+    if (!this.aims.length) return [{ terms: this.objective, within: 0, withinAbsolute: 0 }];
+    const levels = [
+      ...groupBy(this.aims.toSorted((a, b) => b.priority - a.priority), (aim) => aim.priority)
+        .values(),
+    ];
+    return levels.map((aims, k) => {
+      const most = (key: "absolute" | "relative") =>
+        extent([0, ...levels[k - 1]?.map((aim) => aim[key]) ?? []])[1];
+      const weighted = (key: "linear" | "quadratic", stride: number) =>
+        aims.flatMap(({ terms, weight }) =>
+          terms[key]?.map((own, at) => at % stride === stride - 1 ? own * weight : own) ?? []
+        );
+      return {
+        terms: {
+          constant: aims.reduce((sum, { terms, weight }) => sum + weight * terms.constant, 0),
+          linear: weighted("linear", 2),
+          quadratic: weighted("quadratic", 3),
+        },
+        within: most("relative"),
+        withinAbsolute: most("absolute") > DEFAULT_ABSOLUTE ? most("absolute") : 0,
+      };
+    });
   }
 
   /** The rows and groups that constrain anything, with their names made unique. */

@@ -54,3 +54,15 @@ export function readCount(value: unknown, place: string): number {
   if (Number.isInteger(value) && (value as number) >= 1) return value as number;
   throw new ModelError(`${place} must be a whole number of at least 1, but got ${show(value)}.`);
 }
+
+export function isPlainRecord(value: unknown): value is Record<string, unknown> {
+  return isRecord(value) && [Object.prototype, null].includes(Object.getPrototypeOf(value));
+}
+
+/** The entries of a plain object or a Map. Nothing for anything else. */
+export function pairsOf(value: unknown): [key: unknown, value: unknown][] | undefined {
+  if (value instanceof Map) return [...value];
+  return isPlainRecord(value) && typeof value.toArray !== "function"
+    ? Object.entries(value)
+    : undefined;
+}

@@ -16,6 +16,7 @@ import {
   type Definition,
   flattenPoint,
   labelsOf,
+  requireFitting,
 } from "./compilation.ts";
 import { labelOf, spaceOf } from "./variables.ts";
 
@@ -24,6 +25,7 @@ function tapeAt(
   compilation: Compilation,
   point: object,
 ): [Tape, Float64Array] {
+  requireFitting(variables);
   const sum = finish(compilation.objective(objective));
   const tape = tapeOf(compilation.lowering.graph.nodes, [sum], playIn(spaceOf(variables)));
   const x = flattenPoint(

@@ -1,25 +1,41 @@
 import { locate, ModelError, show, suggest } from "../base/error.ts";
 import { finish, type Task } from "../base/task.ts";
-import { type Affine, constant, scale, term } from "../expr/graph/affine.ts";
+import { type Affine, constant, scale, SumBuilder, term } from "../expr/graph/affine.ts";
+import { Graph } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { Lowering } from "../expr/lower/lower.ts";
 import { Scope } from "../expr/lower/scope.ts";
+import type { Syntax } from "../expr/syntax/syntax.ts";
+import type { Entry } from "../expr/values/entries.ts";
 import { sketch } from "../expr/values/sketch.ts";
-import type { Value } from "../expr/values/tensor.ts";
+import { type Value, withAxes } from "../expr/values/tensor.ts";
+import type { ModelJSON } from "../formats/model_json.ts";
 import { nest, type Nested } from "../formats/shapes.ts";
 import { readRecord } from "../formats/validate.ts";
 import { type Condition, type Formulation, slidingVariable } from "../problem/problem.ts";
 import type { Values } from "../problem/record/result.ts";
 import type { Wording } from "../reduce/reduction.ts";
-import { isRecentDatum } from "./data.ts";
+import type { Settled } from "../solver/checkpoint/checkpoint.ts";
+import { versionOfDatum } from "./data.ts";
+import type { Data } from "./from_data.ts";
+import { holding, loosened, missOf, type Rank, type Softness } from "./statements/goals.ts";
 import {
+  type Limit,
   lowerConstraint,
   type LoweredConstraint,
   lowerObjective,
   placeOf,
   type Statement,
 } from "./statements/statement.ts";
-import { entriesOf, fixedValue, hullOf, labelOf, spaceOf, type Variable } from "./variables.ts";
+import {
+  fixedValue,
+  givenFor,
+  hullOf,
+  labelOf,
+  readsData,
+  spaceOf,
+  type Variable,
+} from "./variables.ts";
 
 const MOST_WARNINGS = 10;
 
@@ -27,11 +43,18 @@ const MOST_WARNINGS = 10;
 export interface Definition {
   readonly title?: string;
   readonly variables: readonly Variable[];
-  readonly data: ReadonlyMap<string, Value>;
+  readonly data: Data;
   readonly definitions: ReadonlyMap<string, Statement>;
   readonly objective?: Statement;
   readonly maximize: boolean;
   readonly constraints: readonly Statement[];
+  readonly ranked?: readonly Rank[];
+  /** By constraint, for those that are soft. */
+  readonly soft?: ReadonlyMap<Statement, Softness>;
+  /** Set if the variables have been relaxed. Strict inequalities then take in their edges. */
+  readonly isRelaxed?: boolean;
+  /** What `solve()` takes where it is given nothing. */
+  readonly defaults?: ModelJSON["defaults"];
   /** Warnings of arguments that the builder ignored. */
   readonly ignored?: readonly string[];
 }
@@ -45,8 +68,8 @@ export class Compilation {
   private readonly objectives = new WeakMap<Statement, Affine>();
   private readonly constraints = new WeakMap<Statement, LoweredConstraint>();
 
-  /** The statements that model JSON of version 1 cannot hold. */
-  private readonly recent = new WeakSet<Statement>();
+  /** By statement: the least version of model JSON that holds it, if that is above 1. */
+  private readonly versions = new WeakMap<Statement, number>();
   /** What the lowering doubted, by a statement's text. */
   private readonly doubts = new Map<string, string>();
 
@@ -61,7 +84,7 @@ export class Compilation {
     for (const [name, { syntax }] of definitions) this.scope.definitions.set(name, syntax);
     // Taken in order, a long chain of definitions never nests. A fault waits for its use.
     for (const [name, statement] of definitions) {
-      unlessRefused(() => this.expression({ ...statement, syntax: { kind: "name", name } }));
+      unlessRefused(() => this.entry(statement, { kind: "name", name }));
     }
   }
 
@@ -81,22 +104,27 @@ export class Compilation {
   }
 
   addVariable(variable: Variable): void {
-    const { json: { name }, shape } = variable;
+    const { json: { name }, shape, axes } = variable;
+    for (const axis of axes ?? []) if (axis) this.scope.sets.add(axis);
     const items = variable.lower.map((_, k) => {
       const hull = hullOf(variable, k);
       this.upper.push(hull[1]);
       return term(this.lower.push(hull[0]) - 1);
     });
-    this.scope.values.set(name, shape.length ? { shape, items } : items[0]);
+    this.scope.values.set(name, shape.length ? withAxes({ shape, items }, axes) : items[0]);
   }
 
-  addDatum(name: string, value: Value): void {
+  addDatum(name: string, value: Entry): void {
     this.scope.values.set(name, value);
   }
 
   /** If it throws, nothing has changed. */
   addDefinition(name: string, statement: Statement): void {
-    this.scope.define(name, statement.syntax, this.expression(statement));
+    this.scope.define(name, statement.syntax, this.entry(statement, statement.syntax));
+  }
+
+  private entry(statement: Statement, syntax: Syntax): Entry {
+    return finish(this.cached(new WeakMap(), statement, (lowering) => lowering.lowerEntry(syntax)));
   }
 
   expression(statement: Statement): Value {
@@ -106,22 +134,25 @@ export class Compilation {
   }
 
   /** The least version of model JSON that holds a model. A statement that no longer fits counts for nothing. */
-  versionOf({ variables, data, definitions, objective, constraints }: Definition): number {
-    const isRecent = (statement: Statement): boolean => {
-      if (statement.lowered?.(this.scope)) return false;
-      unlessRefused(() =>
-        finish<unknown>(
-          statement === objective ? this.objective(statement) : this.constraint(statement),
-        )
-      );
-      return this.recent.has(statement);
+  versionOf(definition: Definition): number {
+    const { variables, data, definitions, objective, constraints, ranked, soft, defaults } =
+      definition;
+    if (ranked?.length || soft?.size || defaults) return 3;
+    const ofStatement = (statement: Statement): number => {
+      if (statement.lowered?.(this.scope)) return 1;
+      if (statement.role === "objective") unlessRefused(() => finish(this.objective(statement)));
+      if (statement.role === "constraint") unlessRefused(() => finish(this.constraint(statement)));
+      return this.versions.get(statement) ?? 1;
     };
-    const isBeyond = definitions.size > 0 || [...data.values()].some(isRecentDatum) ||
-      variables.some(({ json: { size, labels, orZero } }) =>
-        Array.isArray(size) || labels || orZero
-      ) ||
-      constraints.concat(objective ?? []).some(isRecent);
-    return isBeyond ? 2 : 1;
+    const ofVariable = (variable: Variable): number => {
+      const { size, labels, orZero } = variable.json;
+      return readsData(variable) ? 3 : Array.isArray(size) || labels || orZero ? 2 : 1;
+    };
+    return [
+      ...variables.map(ofVariable),
+      ...Array.from(data.values(), versionOfDatum),
+      ...[...definitions.values(), ...constraints].concat(objective ?? []).map(ofStatement),
+    ].reduce((most, own) => Math.max(most, own), definitions.size ? 2 : 1);
   }
 
   *objective(statement?: Statement): Task<Affine> {
@@ -135,14 +166,24 @@ export class Compilation {
     return this.cached(this.constraints, statement, lowerConstraint);
   }
 
+  /** For the objective that follows those that are settled. `objectives` has them all, each to be minimised. */
   *formulate(
     definition: Definition,
-  ): Task<{ formulation: Formulation; wording: Wording; warnings: string[] }> {
-    const { variables, objective, maximize, constraints } = definition;
+    earlier: readonly Settled[] = [],
+  ): Task<
+    { formulation: Formulation; wording: Wording; warnings: string[]; objectives: Affine[] }
+  > {
+    const { variables, constraints, ranked = [], soft } = definition;
+    const stages = stagesOf(definition);
     if (!variables.length) throw new ModelError("The model has no variables.");
+    requireFitting(variables);
     const space = spaceOf(variables);
     const labels = labelsOf(variables);
-    const sum = yield* this.objective(objective);
+    const sums: Affine[] = [];
+    for (const { statement, maximize } of stages) {
+      sums.push(scale(yield* this.objective(statement), maximize ? -1 : 1));
+    }
+    const softLimits: [Limit, Softness][] = [];
     const { nodes } = this.lowering.graph;
     const conditions: Condition[] = [];
     const warnings = definition.ignored?.slice(0, MOST_WARNINGS) ?? [];
@@ -157,12 +198,15 @@ export class Compilation {
       }
     };
     for (const statement of definition.definitions.values()) warn(statement);
-    if (objective) warn(objective);
+    for (const { statement } of stages) if (statement) warn(statement);
     for (const [constraint, statement] of constraints.entries()) {
       const lowered = yield* this.constraint(statement);
       warn(statement, statement.doubt, lowered.doubt);
-      for (const { limits, at } of lowered.rows) {
-        for (const limit of limits) {
+      const softness = soft?.get(statement);
+      for (let row = 0; row < lowered.rows.length; row++) {
+        const { limits, at } = lowered.rows[row];
+        for (const own of limits) {
+          const limit = definition.isRelaxed ? { ...own, strict: false } : own;
           const open = limit.strict ? slidingVariable(nodes, limit.sum, space.domains) : undefined;
           if (open !== undefined) {
             throw new ModelError(
@@ -174,25 +218,42 @@ export class Compilation {
             );
           }
           const { sum, lower, upper, strict } = limit;
-          conditions.push({ sum, lower, upper, strict, constraint });
+          if (softness) softLimits.push([limit, softness]);
+          else conditions.push({ sum, lower, upper, strict, constraint, row });
         }
       }
       if (constraint % 16 === 15) yield;
     }
     const firstAdded = FIRST_NODE + nodes.length;
+    const graph = new Graph(nodes.slice());
+    const misses = sums.map((sum) => new SumBuilder().add(sum));
+    for (const [limit, { penalty, stage }] of softLimits) {
+      misses[stage].add(missOf(loosened(limit, graph, space.domains), graph), penalty);
+    }
+    const objectives = softLimits.length ? misses.map((sum) => sum.build()) : sums;
+    const own = { nodes: graph.nodes, labels, ...space };
+    earlier.forEach((settled, k) =>
+      conditions.push(...holding(objectives[k], settled, ranked[k], constraints.length + k, own))
+    );
+    const placeOfStage = (k: number): string => {
+      const places = [stages[k].statement].flatMap((statement) =>
+        statement ? placeOf(statement) : []
+      );
+      const isSoft = softLimits.some(([, { stage }]) => stage === k);
+      return places.concat(isSoft ? "the cost of the soft rows" : []).join(", with ") ||
+        "the objective";
+    };
     return {
       warnings,
-      formulation: {
-        nodes: nodes.slice(),
-        labels,
-        ...space,
-        objective: scale(sum, maximize ? -1 : 1),
-        conditions,
-      },
+      objectives,
+      formulation: { ...own, objective: objectives[earlier.length], conditions },
       wording: {
-        maximize,
+        maximize: stages[earlier.length].maximize,
         node: (id) => id < firstAdded ? this.lowering.describe(id) : undefined,
-        place: (k) => placeOf(k < 0 ? objective! : constraints[k]),
+        place: (k) =>
+          constraints[k]
+            ? placeOf(constraints[k])
+            : placeOfStage(k < 0 ? earlier.length : k - constraints.length),
       },
     };
   }
@@ -206,7 +267,7 @@ export class Compilation {
       if (!cache.has(statement)) {
         this.lowering.begin();
         cache.set(statement, yield* lower(this.lowering, statement.syntax));
-        if (this.lowering.isRecent) this.recent.add(statement);
+        if (this.lowering.version > 1) this.versions.set(statement, this.lowering.version);
         if (this.lowering.doubt) this.doubts.set(statement.text, this.lowering.doubt);
       }
       return cache.get(statement)!;
@@ -214,6 +275,17 @@ export class Compilation {
       throw locate(error, `In ${placeOf(statement)}`);
     }
   }
+}
+
+/** All the objectives in order. The first may have no statement. */
+export function stagesOf(
+  { objective, maximize, ranked = [] }: Definition,
+): { statement?: Statement; maximize: boolean }[] {
+  return [{ statement: objective, maximize }, ...ranked];
+}
+
+export function requireFitting(variables: readonly Variable[]): void {
+  for (const { fault } of variables) if (fault) throw fault;
 }
 
 function unlessRefused(work: () => unknown): void {
@@ -269,7 +341,7 @@ export function flattenPoint(
     const given = Object.hasOwn(point, variable.json.name) ? point[variable.json.name] : undefined;
     const entries = given === undefined || given === null
       ? []
-      : attempt(() => entriesOf(variable, given)) ?? [];
+      : attempt(() => givenFor(variable, given)) ?? [];
     return variable.lower.map((_, k) => {
       const entry = entries[k] ?? fixedValue(variable, k);
       return entry === undefined ? NaN : attempt(() => read(variable, k, entry)) ?? NaN;

@@ -2,10 +2,12 @@ import { ModelError, show } from "../base/error.ts";
 import type { ModelJSON } from "../formats/model_json.ts";
 import { readRecord } from "../formats/validate.ts";
 import type { Definition } from "./compilation.ts";
-import { datumToJSON } from "./data.ts";
+import { entryToJSON } from "./data.ts";
+import type { Data } from "./from_data.ts";
+import { type Rank, readAmount, type Softness } from "./statements/goals.ts";
 import { declare, isVariableType, type Variable, withFixed } from "./variables.ts";
 
-const VERSIONS: unknown[] = [1, 2];
+const VERSIONS: unknown[] = [1, 2, 3];
 const MODEL_KEYS = [
   "version",
   "name",
@@ -14,35 +16,37 @@ const MODEL_KEYS = [
   "definitions",
   "minimize",
   "maximize",
+  "ranked",
   "constraints",
+  "defaults",
 ];
 
 /** Model JSON with its outline checked. The builder checks the rest. */
 interface Outline {
   readonly title?: string;
-  readonly variables: Variable[];
+  readonly variables: unknown[];
   readonly data: unknown;
   readonly definitions: Record<string, unknown>;
   readonly minimize?: unknown;
   readonly maximize?: unknown;
-  readonly constraints: { name?: unknown; expr: unknown }[];
+  readonly ranked: ({ expr: unknown } & Omit<Rank, "statement">)[];
+  readonly constraints: { name?: unknown; expr: unknown; softness?: Softness }[];
+  readonly defaults?: ModelJSON["defaults"];
 }
 
 export function readJSON(input: unknown): Outline {
   const { version = 1 } = readRecord(input, "Model JSON");
   if (!VERSIONS.includes(version)) {
     throw new ModelError(
-      `Model JSON has format version ${show(version)}, and this release reads the numbers ${
-        VERSIONS.join(" and ")
-      }.`,
+      `Model JSON has format version ${
+        show(version)
+      }, and this release reads the numbers 1 to ${VERSIONS.length}.`,
     );
   }
+  const source = readRecord(input, "Model JSON", MODEL_KEYS);
   const { name, variables, data = {}, definitions = {}, minimize, maximize, constraints = [] } =
-    readRecord(
-      input,
-      "Model JSON",
-      MODEL_KEYS,
-    );
+    source;
+  const ranked = listAt(source.ranked ?? [], "ranked").map(readRank);
   if (name !== undefined && typeof name !== "string") {
     throw new ModelError(`Model JSON: name must be text, but got ${show(name)}.`);
   }
@@ -51,16 +55,61 @@ export function readJSON(input: unknown): Outline {
   }
   return {
     title: name,
-    variables: listAt(variables, "variables").map(readVariable),
+    variables: listAt(variables, "variables"),
     data,
     definitions: readRecord(definitions, "Model JSON, definitions"),
     minimize,
     maximize,
     constraints: listAt(constraints, "constraints").map((entry, k) => {
       if (typeof entry === "string") return { expr: entry };
-      const { name, expr } = readRecord(entry, `Model JSON, constraint ${k + 1}`, ["name", "expr"]);
-      return { name, expr };
+      const place = `Model JSON, constraint ${k + 1}`;
+      const { name, expr, penalty, stage = 0 } = readRecord(entry, place, [
+        "name",
+        "expr",
+        "penalty",
+        "stage",
+      ]);
+      if (
+        stage !== 0 &&
+        (penalty === undefined || !ranked[(stage as number) - 1] || typeof stage !== "number")
+      ) {
+        throw new ModelError(
+          `${place}: stage must come with a penalty, and be the number of an objective from 0, but got ${
+            show(stage)
+          }.`,
+        );
+      }
+      if (penalty === undefined) return { name, expr };
+      return {
+        name,
+        expr,
+        softness: { penalty: readAmount(penalty, `${place}: penalty`), stage: stage as number },
+      };
     }),
+    ranked,
+    defaults: source.defaults === undefined ? undefined : Object.fromEntries(
+      Object.entries(readRecord(source.defaults, "Model JSON, defaults", ["gap", "timeLimit"]))
+        .map(([key, value]) => [key, readAmount(value, `Model JSON, defaults: ${key}`)]),
+    ),
+  };
+}
+
+function readRank(entry: unknown, k: number): Outline["ranked"][number] {
+  const place = `Model JSON, ranked ${k + 1}`;
+  const { minimize, maximize, within = 0, withinAbsolute = 0 } = readRecord(entry, place, [
+    "minimize",
+    "maximize",
+    "within",
+    "withinAbsolute",
+  ]);
+  if ((minimize === undefined) === (maximize === undefined)) {
+    throw new ModelError(`${place}: it needs one of minimize and maximize.`);
+  }
+  return {
+    expr: minimize ?? maximize,
+    maximize: maximize !== undefined,
+    within: readAmount(within, `${place}: within`),
+    withinAbsolute: readAmount(withinAbsolute, `${place}: withinAbsolute`),
   };
 }
 
@@ -69,7 +118,7 @@ function listAt(value: unknown, key: string): unknown[] {
   throw new ModelError(`Model JSON: ${key} must be a list, but got ${show(value)}.`);
 }
 
-function readVariable(entry: unknown, k: number): Variable {
+export function readVariable(entry: unknown, k: number, data: Data): Variable {
   const { name, type, values, fixed, ...options } = readRecord(
     entry,
     `Model JSON, variable ${k + 1}`,
@@ -85,13 +134,15 @@ function readVariable(entry: unknown, k: number): Variable {
     type,
     name,
     type === "discrete" || values === undefined ? options : { values },
+    data,
     values,
   );
   return fixed === undefined ? variable : withFixed(variable, fixed);
 }
 
 export function writeJSON(
-  { title, variables, data, definitions, objective, maximize, constraints }: Definition,
+  { title, variables, data, definitions, objective, maximize, constraints, ranked, soft, defaults }:
+    Definition,
   version: number,
 ): ModelJSON {
   return {
@@ -101,7 +152,7 @@ export function writeJSON(
     ...data.size > 0 &&
       {
         data: Object.fromEntries(
-          Array.from(data, ([name, value]) => [name, datumToJSON(value, version)]),
+          Array.from(data, ([name, value]) => [name, entryToJSON(value, version)]),
         ),
       },
     ...definitions.size > 0 &&
@@ -111,8 +162,23 @@ export function writeJSON(
         ),
       },
     ...objective && { [maximize ? "maximize" : "minimize"]: objective.text },
-    constraints: constraints.map(({ name, text }) =>
-      name === undefined ? text : { name, expr: text }
-    ),
+    ...ranked?.length && {
+      ranked: ranked.map(({ statement, maximize, within, withinAbsolute }) => ({
+        [maximize ? "maximize" : "minimize"]: statement.text,
+        ...within && { within },
+        ...withinAbsolute && { withinAbsolute },
+      })),
+    },
+    constraints: constraints.map((statement) => {
+      const [{ name, text }, softness] = [statement, soft?.get(statement)];
+      if (name === undefined && !softness) return text;
+      return {
+        ...name !== undefined && { name },
+        expr: text,
+        ...softness && { penalty: softness.penalty },
+        ...softness?.stage && { stage: softness.stage },
+      };
+    }),
+    ...defaults && { defaults: { ...defaults } },
   };
 }

@@ -1,11 +1,13 @@
 import { locate, ModelError, show, suggest } from "../base/error.ts";
 import { checkLimit } from "../base/limits.ts";
+import { extent } from "../base/lists.ts";
 import { finish } from "../base/task.ts";
 import { isBuiltInName } from "../expr/lower/scope.ts";
-import type { Value } from "../expr/values/tensor.ts";
+import { type Entry, isValue } from "../expr/values/entries.ts";
+import { isTensor } from "../expr/values/tensor.ts";
 import { readModelFile } from "../formats/files/disk.ts";
 import { type Format, readModelText } from "../formats/files/text.ts";
-import { exportModel } from "../formats/lp/export.ts";
+import { exportStages } from "../formats/lp/export.ts";
 import { writeLP } from "../formats/lp/writer.ts";
 import { convertLpSolverModel } from "../formats/lp_solver_format.ts";
 import type {
@@ -27,14 +29,15 @@ import { presentSweep, type Sweep, type SweepRun } from "../view/results/sweep_v
 import { gradientAt, refuseExpression, symbolicGradient, valueAt } from "./calculus.ts";
 import { Compilation, type Definition } from "./compilation.ts";
 import { readDatum } from "./data.ts";
-import { readJSON, writeJSON } from "./json.ts";
+import { readJSON, readVariable, writeJSON } from "./json.ts";
 import { ignoredIn, type SolveOptions } from "./options.ts";
 import { solve } from "./solve.ts";
 import { ConstraintList } from "./statements/constraint_list.ts";
 import { FileStatement } from "./statements/file_statement.ts";
+import { type Rank, readAmount, type Softness } from "./statements/goals.ts";
 import { readConstraints, readStatements, type Statement } from "./statements/statement.ts";
 import type { Declared, PartialValues, SymbolicGradient, ValuesOf } from "./types.ts";
-import { declare, type Variable, withFixed } from "./variables.ts";
+import { declare, readsData, redeclare, type Variable, withFixed } from "./variables.ts";
 
 /**
  * A discrete convex model. Each call changes the model and returns it. A call that throws
@@ -44,10 +47,12 @@ export class Model<V = unknown> {
   #title?: string;
   #variables = new Map<string, Variable>();
   #elementCount = 0;
-  #data = new Map<string, Value>();
+  #data = new Map<string, Entry>();
   #definitions = new Map<string, Statement>();
   #objective?: Statement;
   #maximize = false;
+  #ranked: readonly Rank[] = [];
+  #defaults?: ModelJSON["defaults"];
   #constraints = new ConstraintList();
   #compilation?: Compilation;
   /** By what a call set, so that the same call without the argument takes its warning away. */
@@ -64,16 +69,27 @@ export class Model<V = unknown> {
 
   /** Reads model JSON, as `toJSON` writes it. */
   static fromJSON<V = Values>(json: unknown): Model<V> {
-    const { title, variables, data, definitions, minimize, maximize, constraints } = readJSON(json);
+    const {
+      title,
+      variables,
+      data,
+      definitions,
+      minimize,
+      maximize,
+      ranked,
+      constraints,
+      defaults,
+    } = readJSON(json);
     const result = new Model<V>();
-    result.#title = title;
-    for (const variable of variables) {
+    [result.#title, result.#defaults] = [title, defaults];
+    result.data(data as Record<string, Datum>);
+    for (const [k, entry] of variables.entries()) {
+      const variable = readVariable(entry, k, result.#data);
       if (result.#variables.has(variable.json.name)) {
         throw new ModelError(`Model JSON declares the variable ${show(variable.json.name)} twice.`);
       }
       result.#declare(variable);
     }
-    result.data(data as Record<string, Datum>);
     // An object's keys may not keep their order, so all are known before any is read.
     for (const [name, expr] of Object.entries(definitions)) {
       result.#definitions.set(name, result.#readDefinition(name, expr));
@@ -87,13 +103,21 @@ export class Model<V = unknown> {
     }
     if (minimize !== undefined) result.minimize(minimize as string);
     if (maximize !== undefined) result.maximize(maximize as string);
+    result.#ranked = ranked.map(({ expr, ...rank }) => ({
+      ...rank,
+      statement: result.#readObjective(expr),
+    }));
     // A file is not a cell run twice: each of its constraints counts.
     const names = new Set<unknown>();
-    for (const { name, expr } of constraints) {
+    for (const { name, expr, softness } of constraints) {
       if (typeof name === "string" && names.size === names.add(name).size) {
         throw new ModelError(`Model JSON has two constraints named ${show(name)}.`);
       }
-      result.#constraints.append(result.#readConstraint(expr, name), name as string | undefined);
+      result.#constraints.append(
+        result.#readConstraint(expr, name),
+        name as string | undefined,
+        softness,
+      );
     }
     return result.#heed("fromJSON", arguments, 1);
   }
@@ -120,7 +144,14 @@ export class Model<V = unknown> {
   static #fromRead<V>(source: unknown): Model<V> {
     if (!(source instanceof SparseModel)) return Model.fromJSON<V>(source);
     const result = Model.fromJSON<V>({ variables: source.variables() });
-    result.#objective = new FileStatement("objective", source, source.objective);
+    const [first, ...later] = source.stages();
+    result.#objective = new FileStatement("objective", source, first.terms);
+    result.#ranked = later.map(({ terms, within, withinAbsolute }) => ({
+      statement: new FileStatement("objective", source, terms),
+      maximize: source.maximize,
+      within,
+      withinAbsolute,
+    }));
     result.#maximize = source.maximize;
     for (const part of source.constraints()) {
       result.#constraints.append([new FileStatement("constraint", source, part)], part.name);
@@ -142,12 +173,13 @@ export class Model<V = unknown> {
     name: Name,
     options?: Options,
   ): Model<Declared<V, Name, Options>> {
-    return this.#declare<Declared<V, Name, Options>>(declare("integer", name, options)).#heed(
-      "integer",
-      arguments,
-      2,
-      `variable ${name}`,
-    );
+    return this.#declare<Declared<V, Name, Options>>(declare("integer", name, options, this.#data))
+      .#heed(
+        "integer",
+        arguments,
+        2,
+        `variable ${name}`,
+      );
   }
 
   /** Declares a variable that is 0 or 1. */
@@ -155,12 +187,13 @@ export class Model<V = unknown> {
     name: Name,
     options?: Options,
   ): Model<Declared<V, Name, Options>> {
-    return this.#declare<Declared<V, Name, Options>>(declare("binary", name, options)).#heed(
-      "binary",
-      arguments,
-      2,
-      `variable ${name}`,
-    );
+    return this.#declare<Declared<V, Name, Options>>(declare("binary", name, options, this.#data))
+      .#heed(
+        "binary",
+        arguments,
+        2,
+        `variable ${name}`,
+      );
   }
 
   /** Declares a real variable. */
@@ -168,7 +201,9 @@ export class Model<V = unknown> {
     name: Name,
     options?: Options,
   ): Model<Declared<V, Name, Options>> {
-    return this.#declare<Declared<V, Name, Options>>(declare("continuous", name, options)).#heed(
+    return this.#declare<Declared<V, Name, Options>>(
+      declare("continuous", name, options, this.#data),
+    ).#heed(
       "continuous",
       arguments,
       2,
@@ -182,16 +217,19 @@ export class Model<V = unknown> {
     values: NumberList | Grid,
     options?: Options,
   ): Model<Declared<V, Name, Options>> {
-    return this.#declare<Declared<V, Name, Options>>(declare("discrete", name, options, values))
+    return this.#declare<Declared<V, Name, Options>>(
+      declare("discrete", name, options, this.#data, values),
+    )
       .#heed("discrete", arguments, 3, `variable ${name}`);
   }
 
-  /** Names numbers, arrays and tables for use in expressions. They are copied. */
+  /** Names numbers, text, lists, dictionaries and tables for use in expressions. They are copied. */
   data(entries: Readonly<Record<string, Datum>>): this {
     const read = Object.entries(readRecord(entries, "Data")).map(([name, input]) => {
       this.#checkName(readName(name, "datum"), "Data", this.#data);
       return [name, readDatum(name, input)] as const;
     });
+    this.#follow(read);
     for (const [name, value] of read) {
       if (this.#data.has(name) || isBuiltInName(name)) this.#compilation = undefined;
       this.#data.set(name, value);
@@ -213,25 +251,72 @@ export class Model<V = unknown> {
     return this.#heed("define", arguments, 2, `definition ${name}`);
   }
 
-  /** Sets a convex objective to minimise. */
+  /** Sets a convex objective to minimise, in place of all that there were. */
   minimize(expr: Expression): this {
     return this.#setObjective(expr, false).#heed("minimize", arguments, 1, "objective");
   }
 
-  /** Sets a concave objective to maximise. */
+  /** Sets a concave objective to maximise, in place of all that there were. */
   maximize(expr: Expression): this {
     return this.#setObjective(expr, true).#heed("maximize", arguments, 1, "objective");
   }
 
-  /** Adds a constraint, or one for each item of a list or line of a text. It replaces an earlier one with the same name or the same text. */
+  /** Adds the next objective, to be minimised while the one before worsens by no more than the share `within`. */
+  thenMinimize(expr: Expression, options: { readonly within?: number } = {}): this {
+    return this.#addRank(expr, false, options).#heed("thenMinimize", arguments, 2);
+  }
+
+  /** Adds the next objective, to be maximised while the one before worsens by no more than the share `within`. */
+  thenMaximize(expr: Expression, options: { readonly within?: number } = {}): this {
+    return this.#addRank(expr, true, options).#heed("thenMaximize", arguments, 2);
+  }
+
+  /**
+   * Adds a constraint, or one for each item of a list or line of a text. It replaces an earlier one with
+   * the same name or the same text. With a `penalty` it is soft: each unit by which a row is missed costs that much.
+   */
   subjectTo(
     expr: Expression | readonly Expression[],
-    options: { readonly name?: string } = {},
+    options: { readonly name?: string; readonly penalty?: number } = {},
   ): this {
-    const { name } = readRecord(options, "Constraint options", ["name"]);
+    const { name, penalty } = readRecord(options, "Constraint options", ["name", "penalty"]);
+    const softness = penalty === undefined
+      ? undefined
+      : { penalty: readAmount(penalty, "Constraint options: penalty"), stage: 0 };
     const statements = this.#readConstraint(expr, name);
-    this.#constraints.put(statements, name as string | undefined);
+    this.#constraints.put(statements, name as string | undefined, softness);
     return this.#heed("subjectTo", arguments, 2, `constraint ${name ?? statements[0]?.text}`);
+  }
+
+  /** Drops a constraint, by its name or its text. */
+  remove(name: string): this {
+    this.#constraints.remove(this.#constraintsNamed([name], "remove"));
+    return this.#heed("remove", arguments, 1);
+  }
+
+  /**
+   * A copy that first misses these constraints, or all that are not soft, by as few units as it can, and
+   * then optimises. The total miss is its first objective, and the model's own follow.
+   */
+  soften(names?: string | readonly string[]): Model<V> {
+    const { constraints, soft } = this.#definition();
+    const chosen = names === undefined
+      ? constraints.filter((statement) => !soft!.has(statement))
+      : this.#constraintsNamed(asList(names) ?? [names], "soften");
+    const copy = this.clone();
+    copy.#constraints.soft = new Map([
+      ...Array.from(
+        soft!,
+        ([statement, own]) => [statement, { ...own, stage: own.stage + 1 }] as const,
+      ),
+      ...chosen.map((statement) => [statement, { penalty: 1, stage: 0 }] as const),
+    ]);
+    const statement = this.#objective ?? readStatements("objective", "0")[0];
+    const isAimless = !this.#objective && !soft!.size && !this.#ranked.length;
+    const first = { statement, maximize: this.#maximize, within: 0, withinAbsolute: 0 };
+    [copy.#objective, copy.#maximize] = [undefined, false];
+    copy.#ranked = isAimless ? [] : [first, ...this.#ranked];
+    return copy.#heed("soften", arguments, 1);
   }
 
   /** Holds variables at the given values, until they are fixed again or freed with `null`. */
@@ -239,12 +324,21 @@ export class Model<V = unknown> {
     try {
       const fixed = Object.entries(readRecord(values, "the values")).map(([name, given]) => {
         const variable = this.#variables.get(name);
+        if (variable?.fault) {
+          return withFixed(
+            redeclare(withFixed({ ...variable, fault: undefined }, null), this.#data),
+            given,
+          );
+        }
         if (variable) return withFixed(variable, given);
         throw new ModelError(
           `there is no variable ${show(name)}.${suggest(name, this.#variables.keys())}`,
         );
       });
-      for (const variable of fixed) this.#variables.set(variable.json.name, variable);
+      for (const variable of fixed) {
+        if (this.#variables.get(variable.json.name)!.fault) this.#declare(variable);
+        else this.#variables.set(variable.json.name, variable);
+      }
       return this.#heed("fix", arguments, 1, `fix ${Object.keys(values)}`);
     } catch (error) {
       throw locate(error, "In fix()");
@@ -261,6 +355,8 @@ export class Model<V = unknown> {
     copy.#definitions = this.#definitions;
     copy.#objective = this.#objective;
     copy.#maximize = this.#maximize;
+    copy.#ranked = this.#ranked;
+    copy.#defaults = this.#defaults;
     copy.#constraints = this.#constraints.clone();
     copy.#ignored = new Map(this.#ignored);
     return copy.#heed("clone", arguments, 0);
@@ -301,8 +397,8 @@ export class Model<V = unknown> {
     options: SolveOptions<ValuesOf<V>> = {},
   ): Promise<Sweep<ValuesOf<V>>> {
     const current = this.#data.get(datum);
-    if (!current || "shape" in current) {
-      const cause = current
+    if (current === undefined || !isValue(current) || isTensor(current)) {
+      const cause = current !== undefined
         ? "is not a single number."
         : `is not among the data.${suggest(String(datum), this.#data.keys())}`;
       throw new ModelError(`In sweep(): ${show(datum)} ${cause}`);
@@ -325,7 +421,7 @@ export class Model<V = unknown> {
           last,
         );
         runs.push({ value, result: result as Result<ValuesOf<V>> });
-        if (result.steps.length) last = result.values;
+        if (result.objectives.length) last = result.values;
         if (options.signal?.aborted || await interrupt.poll()) break;
       }
     });
@@ -338,20 +434,17 @@ export class Model<V = unknown> {
     return writeJSON(definition, this.#compiled().versionOf(definition));
   }
 
-  /** The model as LP text. Its terms must be linear or quadratic, beside cones and logic. */
+  /** The model as LP text. Its terms must be linear, piecewise linear or quadratic, beside cones and logic. */
   toLP(): Promise<string> {
     const definition = this.#definition();
     return new Promise((resolve) => {
-      const { formulation, wording } = finish(this.#compiled().formulate(definition));
-      resolve(
-        writeLP(
-          exportModel(
-            formulation,
-            wording,
-            definition.constraints.map(({ name }) => name),
-          ),
-        ),
-      );
+      const { formulation, wording, objectives } = finish(this.#compiled().formulate(definition));
+      const names = definition.constraints.map(({ name }) => name);
+      const stages = objectives.map((sum, k) => ({
+        ...this.#ranked[k - 1] ?? { within: 0, withinAbsolute: 0 },
+        sum,
+      }));
+      resolve(writeLP(exportStages(formulation, wording, names, stages)));
     });
   }
 
@@ -372,6 +465,20 @@ export class Model<V = unknown> {
     return this as unknown as Model<Next>;
   }
 
+  /** Declares again the variables that data which is about to change may bear on. */
+  #follow(changed: readonly (readonly [string, Entry])[]): void {
+    if (!changed.some(([name]) => this.#data.has(name))) return;
+    const data = new Map([...this.#data, ...changed]);
+    const variables = Array.from(
+      this.#variables.values(),
+      (variable) => readsData(variable) ? redeclare(variable, data) : variable,
+    );
+    const count = variables.reduce((sum, { lower }) => sum + lower.length, 0);
+    checkLimit("variables", count);
+    this.#elementCount = count;
+    for (const variable of variables) this.#variables.set(variable.json.name, variable);
+  }
+
   #heed(method: string, args: IArguments, taken: number, subject = method): this {
     const warning = ignoredIn(method, args, taken);
     if (warning) this.#ignored.set(subject, warning);
@@ -379,12 +486,58 @@ export class Model<V = unknown> {
     return this;
   }
 
-  #setObjective(expr: unknown, maximize: boolean): this {
+  #readObjective(expr: unknown): Statement {
     const [statement] = readStatements("objective", expr);
     finish(this.#compiled().objective(statement));
-    this.#objective = statement;
+    return statement;
+  }
+
+  #setObjective(expr: unknown, maximize: boolean): this {
+    this.#objective = this.#readObjective(expr);
     this.#maximize = maximize;
+    // Later objectives that pay for soft rows must stay.
+    const paying = this.#ranked.length
+      ? Array.from(this.#softRows().values(), ({ stage }) => stage)
+      : [];
+    this.#ranked = this.#ranked.slice(0, extent([0, ...paying])[1]);
     return this;
+  }
+
+  #addRank(expr: unknown, maximize: boolean, options: unknown): this {
+    const method = maximize ? "thenMaximize()" : "thenMinimize()";
+    const { within = 0 } = readRecord(options, `Options of ${method}`, ["within"]);
+    if (!this.#objective && !this.#softRows().size) {
+      throw new ModelError(
+        `${method} follows another objective. Call minimize() or maximize() first.`,
+      );
+    }
+    const rank = {
+      statement: this.#readObjective(expr),
+      maximize,
+      within: readAmount(within, `Options of ${method}: within`),
+      withinAbsolute: 0,
+    };
+    const last = this.#ranked.at(-1);
+    const isRepeat = last?.statement.text === rank.statement.text && last.maximize === maximize;
+    this.#ranked = [...this.#ranked.slice(0, isRepeat ? -1 : undefined), rank];
+    return this;
+  }
+
+  #constraintsNamed(names: readonly unknown[], method: string): Statement[] {
+    try {
+      return names.flatMap((name) => this.#constraints.named(name));
+    } catch (error) {
+      throw locate(error, `In ${method}()`);
+    }
+  }
+
+  /** Of the constraints that the model still has. */
+  #softRows(): Map<Statement, Softness> {
+    const { soft } = this.#constraints;
+    const held = soft.size
+      ? this.#constraints.read().filter((statement) => soft.has(statement))
+      : [];
+    return new Map(held.map((statement) => [statement, soft.get(statement)!]));
   }
 
   #readConstraint(expr: unknown, name: unknown): Statement[] {
@@ -428,6 +581,9 @@ export class Model<V = unknown> {
       objective: this.#objective,
       maximize: this.#maximize,
       constraints: this.#constraints.read(),
+      ranked: this.#ranked,
+      soft: this.#softRows(),
+      defaults: this.#defaults,
       ignored: [...this.#ignored.values()].concat(ignored ?? []),
     };
   }

@@ -1,4 +1,5 @@
 import { ModelError, shorten, show, suggest } from "../base/error.ts";
+import type { Expression, ModelJSON } from "../formats/model_json.ts";
 import { isRecord } from "../formats/validate.ts";
 import type { Checkpoint, Method, Step, Values } from "../problem/record/result.ts";
 import { checkThreadPermission } from "../search/parallel/threads.ts";
@@ -32,6 +33,10 @@ export interface SolveOptions<V = Values> {
   readonly threads?: number;
   /** Skips the search for a counterexample where no proof of convexity is found. */
   readonly assumeConvex?: boolean;
+  /** Lets discrete variables range over their hulls. */
+  readonly relax?: boolean;
+  /** Sees each point before it counts. It returns constraints that the point breaks, or none, and they join the search. */
+  readonly lazy?: (values: V) => Expression | readonly Expression[] | null | undefined | void;
 }
 
 const isAmount = (value: unknown): value is number => typeof value === "number" && value >= 0;
@@ -58,10 +63,17 @@ const RULES: Record<keyof SolveOptions, [wanted: string, accepts: (value: unknow
   resume: ["a checkpoint", () => true],
   threads: ["a whole number from 1 to 256", isCount(256)],
   assumeConvex: ["true or false", isFlag],
+  relax: ["true or false", isFlag],
+  lazy: ["a function", (value) => typeof value === "function"],
 };
 
 /** Checks the options. `fingerprint` identifies the model, and is asked only for a checkpoint. */
-export function planFrom(options: SolveOptions, started: number, fingerprint: () => string): Plan {
+export function planFrom(
+  options: SolveOptions,
+  started: number,
+  fingerprint: () => string,
+  defaults: ModelJSON["defaults"] = {},
+): Plan {
   if (!isRecord(options as unknown)) {
     throw new ModelError(`The options must be an object, but got ${show(options)}.`);
   }
@@ -76,8 +88,13 @@ export function planFrom(options: SolveOptions, started: number, fingerprint: ()
       throw new ModelError(`Option ${key} must be ${wanted}, but got ${show(value)}.`);
     }
   }
-  const { method = "auto", p = 0, threads = 1, timeLimit = Infinity, assumeConvex = false } =
-    options;
+  const {
+    method = "auto",
+    p = 0,
+    threads = 1,
+    timeLimit = defaults.timeLimit ?? Infinity,
+    assumeConvex = false,
+  } = options;
   const resume = options.resume === undefined ? undefined : resumeFrom(options, fingerprint());
   const count = options.solutions ?? resume?.count ?? 1;
   const running = resume?.method ?? method;
@@ -87,7 +104,7 @@ export function planFrom(options: SolveOptions, started: number, fingerprint: ()
     );
   }
   if (threads > 1) checkThreadPermission();
-  const gap = options.gap ?? resume?.gap ?? undefined;
+  const gap = options.gap ?? resume?.gap ?? defaults.gap;
   return {
     method,
     p,
@@ -102,7 +119,7 @@ export function planFrom(options: SolveOptions, started: number, fingerprint: ()
 
 /** The stored search, if the other options can go on with it. */
 function resumeFrom(
-  { resume, method = "auto", solutions, gap }: SolveOptions,
+  { resume, method = "auto", solutions, gap, lazy }: SolveOptions,
   fingerprint: string,
 ): SavedSearch {
   const saved = readCheckpoint(resume, fingerprint);
@@ -116,6 +133,11 @@ function resumeFrom(
       `Option resume: the checkpoint is of a search for ${saved.count} solutions, not ${solutions}.`,
     );
   }
+  if (saved.lazy && !lazy) {
+    throw new ModelError(
+      "Option resume: the checkpoint is of a search with the option lazy, so it needs that again.",
+    );
+  }
   if (saved.gap && gap !== undefined && gap < saved.gap) {
     throw new ModelError(
       `Option resume: the checkpoint closed regions at a gap of ${saved.gap}, so it cannot prove ${gap}.`,
@@ -126,8 +148,10 @@ function resumeFrom(
 
 const ADVICE: Readonly<Record<string, string>> = {
   subjectTo: " Give several constraints as one list.",
-  minimize: " A model has one objective, with no options.",
-  maximize: " A model has one objective, with no options.",
+  minimize:
+    " A model has one objective, with no options. thenMinimize() and thenMaximize() add more.",
+  maximize:
+    " A model has one objective, with no options. thenMinimize() and thenMaximize() add more.",
   data: " Give all the entries in one object.",
   fix: " Give all the values in one object.",
 };

@@ -1,45 +1,42 @@
 import { ModelError, show } from "../base/error.ts";
-import type { Task } from "../base/task.ts";
-import { isTensor, type Tensor } from "../expr/values/tensor.ts";
 import type { Formulation } from "../problem/problem.ts";
-import {
-  type Cut,
-  relativeGap,
-  type Result,
-  type Solution,
-  type Step,
-  type Substep,
-  type Values,
-} from "../problem/record/result.ts";
-import { type PlainStep, Trace } from "../problem/record/trace.ts";
+import { relativeGap, type Result, type Values } from "../problem/record/result.ts";
+import { Trace } from "../problem/record/trace.ts";
 import { drive } from "../runtime/clock.ts";
 import type { Interrupt } from "../runtime/interrupt.ts";
 import { writeCheckpoint } from "../solver/checkpoint/checkpoint.ts";
-import { fingerprint } from "../solver/checkpoint/fingerprint.ts";
-import { Solver } from "../solver/solver.ts";
+import { Stages } from "../solver/rounds/ranked.ts";
+import { ratioIn } from "../solver/rounds/ratio.ts";
+import { Rounds } from "../solver/rounds/round.ts";
 import { addHidden } from "../view/display.ts";
 import { Progress } from "../view/progress.ts";
 import { presentResult } from "../view/results/result_view.ts";
-import { byName, type Compilation, type Definition, flattenPoint } from "./compilation.ts";
+import { type Compilation, type Definition, flattenPoint, stagesOf } from "./compilation.ts";
+import { identify } from "./identity.ts";
+import { LazyConstraints } from "./lazy_rows.ts";
+import { Namer } from "./namer.ts";
 import { planFrom, type SolveOptions } from "./options.ts";
-import { queriesAt, reportConstraints } from "./report.ts";
-import { fixedValue, labelOf, memberOf } from "./variables.ts";
+import { queriesAt, reportConflict, reportConstraints } from "./report.ts";
+import { fixedValue, labelOf, memberOf, relaxed } from "./variables.ts";
 
 /**
  * Runs the solver, and puts its plain numbers back into the model's names, sense and constant.
  * `hint` is a start that is not the user's, so its faults give no warning.
  */
 export async function solve(
-  definition: Definition,
+  given: Definition,
   compilation: Compilation,
   options: SolveOptions,
   interrupt: Interrupt,
   hint?: Values,
 ): Promise<Result> {
   const started = performance.now();
+  const definition = options?.relax === true
+    ? { ...given, variables: given.variables.map(relaxed), isRelaxed: true }
+    : given;
   let known: string | undefined;
-  const identity = () => known ??= identify(definition, compilation.versionOf(definition));
-  const plan = planFrom(options, started, identity);
+  const identity = () => known ??= identify(definition, compilation.versionOf(given));
+  const plan = planFrom(options, started, identity, definition.defaults);
   const names = new Namer(definition);
   const { onStep } = options;
   const trace = new Trace(
@@ -50,157 +47,114 @@ export async function solve(
   if (options.p !== undefined && (plan.resume?.method ?? plan.method) !== "paper") {
     trace.warn('Option p was ignored, since it serves only method "paper".');
   }
-  const solver = new Solver(plan, trace);
-  const progress = options.progress === false ? undefined : Progress.ifWatched();
-  let formulation: Formulation | undefined;
-  function* work(): Task<void> {
-    const compiled = yield* compilation.formulate(definition);
-    formulation = compiled.formulation;
-    compiled.warnings.forEach((warning) => trace.warn(warning));
-    names.offset = formulation.objective.constant;
-    const given = hint ?? options.start;
-    const warn = (message: string) => hint || trace.warn(message);
-    yield* solver.run(
-      formulation,
-      compiled.wording,
-      given && { values: readStart(definition, given, warn), warn },
+  const lazy = options.lazy &&
+    new LazyConstraints(
+      options.lazy,
+      definition,
+      compilation,
+      (message) => trace.warn(message),
+      plan.resume?.lazy,
     );
-  }
+  const withLazy = () => [...definition.constraints, ...lazy?.statements ?? []];
+  const rounds = new Rounds(plan, trace);
+  let formulation: Formulation | undefined;
+  const stages = new Stages(rounds, {
+    stages: stagesOf(definition).length,
+    lazy,
+    *formulate(earlier) {
+      const compiled = yield* compilation.formulate(
+        { ...definition, constraints: withLazy() },
+        earlier,
+      );
+      compiled.warnings.forEach((warning) => trace.warn(warning));
+      names.learn(formulation = compiled.formulation, compiled.objectives);
+      return { written: formulation, wording: compiled.wording };
+    },
+    start() {
+      const [point, warn] = [
+        hint ?? options.start,
+        (message: string) => hint || trace.warn(message),
+      ];
+      return point && { values: readStart(definition, point, warn), warn };
+    },
+  });
+  const progress = options.progress === false ? undefined : Progress.ifWatched();
   const standing = () => {
-    const own = solver.standing();
-    const [objective, bound] = [names.objective(own.objective), names.objective(own.bound)];
+    const [own, stage] = [stages.standing(), stages.earlier.length];
+    const [objective, bound] = [
+      names.objective(own.objective, stage),
+      names.objective(own.bound, stage),
+    ];
     return { objective, bound, gap: relativeGap(objective, bound) };
   };
   try {
-    await drive(work(), {
+    await drive(stages.run(), {
       deadline: plan.deadline,
-      isAborted: () => interrupt.isRaised || Boolean(options.signal?.aborted),
-      graceMs: () => solver.graceMs(),
+      isAborted: () => interrupt.isRaised || Boolean(options.signal?.aborted || lazy?.failure),
+      graceMs: () => rounds.solver.graceMs(),
       onTick() {
-        solver.sampleBound();
+        rounds.solver.sampleBound();
         progress?.update({ ...standing(), nodes: trace.stats.nodes, seconds: trace.seconds() });
       },
     });
   } finally {
     await progress?.clear();
   }
-  const { status, method, convexity, points, conflict } = solver;
-  const saved = solver.saved();
-  if (conflict && !conflict.isMinimal) {
-    trace.warn(
-      "The constraints in `conflict` clash, but it was not proven that each of them is needed.",
-    );
-  }
-  if (conflict && !conflict.members.length) trace.warn(explainEmptyConflict(formulation!));
+  if (lazy?.failure) throw lazy.failure.error;
+  const [{ status, points, earlier }, { solver, solver: { method, convexity, conflict } }] = [
+    stages,
+    rounds,
+  ];
+  const saved = stages.saved();
   solver.sampleBound();
+  const solutions = points.map((point) => names.answer(point));
   const report = points.length && definition.constraints.length
     ? reportConstraints(definition, compilation, formulation!, points[0].values)
     : undefined;
+  const last = {
+    ...standing(),
+    ...status === "unbounded" && { objective: names.objective(-Infinity, earlier.length), gap: 0 },
+  };
+  const objectives = !solutions.length ? [] : solutions[0].objectives ?? [last.objective];
+  const sign = definition.maximize ? -1 : 1;
   const result = {
     status,
-    ...standing(),
-    ...status === "unbounded" && { objective: names.objective(-Infinity), gap: 0 },
+    ...last,
+    ...earlier.length > 0 &&
+      {
+        objective: objectives[0] ?? sign * Infinity,
+        bound: sign * (earlier[0].bound ?? -Infinity) + 0,
+      },
+    objectives: status === "unbounded" && objectives.length
+      ? objectives.with(earlier.length, last.objective)
+      : objectives,
     values: points.length ? names.solution(points[0]).values : {},
     method,
     convexity,
     constraints: report?.rows ?? [],
     steps: trace.steps.map((step) => names.step(step)),
-    bounds: trace.samples.map(({ seconds, bound }) => ({ seconds, bound: names.objective(bound) })),
+    bounds: trace.samples.map((sample) => ({
+      ...sample,
+      bound: names.objective(sample.bound, sample.stage),
+    })),
     route: trace.route,
     warnings: trace.warnings,
-    ...(options.solutions !== undefined || plan.count > 1) &&
-      { solutions: points.map((point) => names.solution(point)) },
-    ...conflict && {
-      conflict: conflict.members.map((k) =>
-        definition.constraints[k].name ?? definition.constraints[k].text
-      ),
-    },
+    ...(options.solutions !== undefined || plan.count > 1) && { solutions },
+    ...conflict && reportConflict(conflict, withLazy(), compilation, formulation!, trace),
     ...saved && { checkpoint: writeCheckpoint(saved, identity()) },
     stats: trace.totals(),
   };
-  return presentResult(addHidden(result, queriesAt(definition, points[0]?.values)), {
+  const { evaluate, ...queries } = queriesAt(definition, points[0]?.values);
+  return presentResult(addHidden(result, queries), {
     formulation,
-    isConvex: !solver.isReformulated,
-    maximize: definition.maximize,
+    isConvex: !solver.isReformulated && !earlier.length && !lazy &&
+      !(formulation && ratioIn(formulation.nodes, formulation.objective)),
+    maximize: stagesOf(definition)[earlier.length].maximize,
     names: definition.variables.map(({ json }) => json.name),
-    labels: new Map(definition.variables.map(({ json, labels }) => [json.name, labels])),
-    rowCounts: report?.counts ?? [],
+    axes: new Map(definition.variables.map(({ json, axes }) => [json.name, axes])),
+    blocks: report?.blocks ?? [],
+    evaluate,
   });
-}
-
-/** Stored checkpoints hold this, so it must stay the same for the same model in every release. */
-function identify(
-  { variables, data, definitions, objective, maximize, constraints }: Definition,
-  version: number,
-): string {
-  return fingerprint([
-    variables.map((
-      { json: { name, type, size, min, max, values, fixed } },
-    ) => [name, type, size, min, max, values, fixed]),
-    [...data.keys()].sort().map((name) => {
-      const value = data.get(name)!;
-      return isTensor(value) ? [name, value.shape, value.items] : [name, value.constant];
-    }),
-    maximize ? "maximize" : "minimize",
-    objective?.text,
-    constraints.map(({ text }) => text),
-    ...version === 1 ? [] : [
-      Array.from(definitions, ([name, { text }]) => [name, text]).sort(),
-      Array.from(data, ([name, value]) => [name, ...(value as Tensor).columns?.keys() ?? []])
-        .sort(),
-      // Deep lists are past the depth that a fingerprint looks at.
-      variables.map((
-        { json, lower, upper, fixed },
-      ) => [lower, upper, fixed, ...json.orZero ? [true] : []]),
-    ],
-  ]);
-}
-
-class Namer {
-  offset = 0;
-
-  constructor(private readonly definition: Definition) {}
-
-  objective(value: number): number {
-    return (this.definition.maximize ? -1 : 1) * (value + this.offset) + 0;
-  }
-
-  solution({ objective, values }: Solution<Float64Array>): Solution {
-    return {
-      objective: this.objective(objective),
-      values: byName(this.definition.variables, values),
-    };
-  }
-
-  step({ cut, substeps, ...step }: PlainStep): Step {
-    const named = {
-      ...step,
-      ...this.solution(step),
-      bound: this.objective(step.bound),
-      ...this.cut(cut),
-    };
-    if (!substeps) return named;
-    // Naming many thousands of substeps at once would overrun a time limit.
-    const list: Substep[] = [];
-    const get = () => {
-      for (const { cut, ...substep } of substeps.slice(list.length)) {
-        list.push({ ...substep, ...this.solution(substep), ...this.cut(cut) });
-      }
-      return list;
-    };
-    return Object.defineProperty(named, "substeps", { get, enumerable: true });
-  }
-
-  private cut(cut?: Cut<Float64Array>): { cut?: Cut } {
-    return cut
-      ? {
-        cut: {
-          coefficients: byName(this.definition.variables, cut.coefficients),
-          rhs: cut.rhs + 0,
-        },
-      }
-      : {};
-  }
 }
 
 function readStart(
@@ -216,11 +170,4 @@ function readStart(
       `${labelOf(variable, k)} is fixed at ${fixedValue(variable, k)}, not ${show(value)}.`,
     );
   }, (error) => faults++ < 5 && warn(`Part of the start was not used: ${error.message}`));
-}
-
-function explainEmptyConflict({ lower, upper, labels }: Formulation): string {
-  const empty = lower.findIndex((low, j) => low > upper[j]);
-  return empty >= 0
-    ? `No value of ${labels[empty]} lies within its bounds.`
-    : "No point within the variables' bounds lies in the objective's domain.";
 }

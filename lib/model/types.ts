@@ -14,6 +14,8 @@ export type Declared<V, Name extends string, Options> =
   & {
     [K in Name]: Options extends { size: infer Size extends number | readonly number[] }
       ? Shaped<Size>
+      : Options extends { over: infer Over extends string | readonly string[] }
+        ? Shaped<Over extends string ? number : { [Axis in keyof Over]: number }>
       : number;
   };
 
@@ -28,9 +30,13 @@ export type Like<T, Element> = 0 extends 1 & T ? T
 /** One mathjs node for each scalar variable, and arrays of them for each array. */
 export type SymbolicGradient<V> = { [K in keyof V]: Like<V[K], SymbolicNode> };
 
-/** A value in which `null` leaves a part out. */
+/** A value in which `null` leaves a part out. Along a dimension with keys, a dictionary will do. */
 export type Some<T> = 0 extends 1 & T ? T
-  : (T extends readonly (infer Inner)[] ? ArrayLike<Some<Inner>> : number) | null;
+  :
+    | (T extends readonly (infer Inner)[]
+      ? ArrayLike<Some<Inner>> | { readonly [key: string]: Some<Inner> }
+      : number)
+    | null;
 
 /** Some of a model's values. In an array, `null` leaves an element out. */
 export type PartialValues<V> = { readonly [K in keyof V]?: Some<V[K]> };

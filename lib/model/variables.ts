@@ -1,9 +1,10 @@
 import { locate, ModelError, show } from "../base/error.ts";
 import { checkLimit } from "../base/limits.ts";
 import type { Interval } from "../expr/graph/functions.ts";
+import { type Axes, Axis, labelsAt } from "../expr/values/axis.ts";
 import { sizeOf } from "../expr/values/tensor.ts";
 import type { Label, VariableJSON } from "../formats/model_json.ts";
-import { indexed, nest, positionOf, unnest } from "../formats/shapes.ts";
+import { indexed, nest, type Nested, positionOf, unnest } from "../formats/shapes.ts";
 import {
   asList,
   isRecord,
@@ -24,6 +25,7 @@ import {
 } from "../problem/domain.ts";
 import type { Semicontinuous, Space } from "../problem/problem.ts";
 import { readCell } from "./data.ts";
+import { type Data, isFromData, readBoundFrom, readOver } from "./from_data.ts";
 
 /** A declaration that has been checked, with each element's bounds as values of its domain. */
 export interface Variable {
@@ -31,7 +33,9 @@ export interface Variable {
   /** Empty for a scalar. */
   readonly shape: readonly number[];
   /** By dimension, where it has them. */
-  readonly labels?: readonly (readonly Label[] | null)[];
+  readonly axes?: Axes;
+  /** Why the declaration no longer fits the data, which have changed. The other fields are then as before. */
+  readonly fault?: ModelError;
   /** By element, if any is fixed. */
   readonly fixed?: readonly (number | null)[];
   readonly domain: Domain;
@@ -40,10 +44,10 @@ export interface Variable {
 }
 
 const OPTIONS = {
-  integer: ["min", "max", "orZero", "size", "labels"],
-  continuous: ["min", "max", "orZero", "size", "labels"],
-  binary: ["size", "labels"],
-  discrete: ["size", "labels"],
+  integer: ["min", "max", "orZero", "size", "labels", "over"],
+  continuous: ["min", "max", "orZero", "size", "labels", "over"],
+  binary: ["size", "labels", "over"],
+  discrete: ["size", "labels", "over"],
 };
 
 export function isVariableType(type: unknown): type is VariableJSON["type"] {
@@ -54,6 +58,7 @@ export function declare(
   type: VariableJSON["type"],
   rawName: unknown,
   rawOptions: unknown,
+  data: Data,
   values?: unknown,
 ): Variable {
   const name = readName(rawName, "variable");
@@ -61,26 +66,26 @@ export function declare(
   const options = readRecord(rawOptions ?? {}, place, OPTIONS[type]);
   try {
     const json: VariableJSON = { name, type };
-    const sizes = asList(options.size);
-    const shape = (sizes ?? [options.size ?? []].flat()).map((size) => readCount(size, "size"));
-    if (sizes?.length === 0 || options.size === null) readCount(options.size, "size");
+    const { shape, axes } = options.over === undefined
+      ? readSize(options, json)
+      : readSets(options, json, data);
     checkLimit("dimensions", shape.length);
     checkLimit("variables", sizeOf(shape));
-    if (shape.length) json.size = sizes ? shape : shape[0];
-    const labels = options.labels === undefined ? undefined : readLabels(options.labels, shape);
-    if (labels) json.labels = shape.length > 1 ? labels : labels[0]!;
     let [domain, low, high] = [type === "continuous" ? CONTINUOUS : INTEGERS, -Infinity, Infinity];
     if (type === "binary") [low, high] = [0, 1];
     if (type === "discrete") [json.values, domain, low, high] = readValues(values);
     const [lower, upper] = (["min", "max"] as const).map((key) => {
+      const [written, numbers] = isFromData(options[key])
+        ? readBoundFrom(options[key], key, axes ?? [], data)
+        : [undefined, options[key]];
       const [bound, limits] = unnest(
-        options[key],
+        numbers,
         shape,
         key,
         (entry, place) => readBound(entry, key, place),
         () => true,
       );
-      if (bound !== null) json[key] = bound;
+      if ((written ?? bound) !== null) json[key] = written as string ?? bound;
       return limits.map((own) => {
         const limit = own ?? (key === "min" ? low : high);
         if (!Number.isFinite(limit)) return limit;
@@ -92,10 +97,77 @@ export function declare(
       throw new ModelError(`orZero must be true or false, but got ${show(options.orZero)}.`);
     }
     if (options.orZero) json.orZero = true;
-    return { json, shape, labels, domain, lower, upper };
+    return { json, shape, axes, domain, lower, upper };
   } catch (error) {
     throw locate(error, place);
   }
+}
+
+type Layout = Pick<Variable, "shape" | "axes">;
+
+function readSize({ size, labels: given }: Record<string, unknown>, json: VariableJSON): Layout {
+  const sizes = asList(size);
+  const shape = (sizes ?? [size ?? []].flat()).map((own) => readCount(own, "size"));
+  if (sizes?.length === 0 || size === null) readCount(size, "size");
+  if (shape.length) json.size = sizes ? shape : shape[0];
+  if (given === undefined) return { shape };
+  const labels = readLabels(given, shape);
+  json.labels = shape.length > 1 ? labels : labels[0]!;
+  return { shape, axes: labels.map((own) => own ? Axis.of("labels", json.name, own) : undefined) };
+}
+
+function readSets(
+  { over, size, labels }: Record<string, unknown>,
+  json: VariableJSON,
+  data: Data,
+): Layout {
+  if (size !== undefined || labels !== undefined) {
+    throw new ModelError("over gives the size and the labels, so leave those out.");
+  }
+  const axes = readOver(over, data);
+  json.over = Array.isArray(over) ? Array.from(over) : over as string;
+  return { shape: axes.map(({ length }) => length), axes };
+}
+
+export function readsData({ json: { over, min, max } }: Variable): boolean {
+  return over !== undefined || isFromData(min) || isFromData(max);
+}
+
+/**
+ * The variable over changed data. Fixed values follow their keys. A list that is no set of keys throws,
+ * but a bound that no longer fits only leaves a fault, since the next call may bring its data.
+ */
+export function redeclare(variable: Variable, data: Data): Variable {
+  const { name, type, values, fixed: _, ...options } = variable.json;
+  if (options.over !== undefined) declare(type, name, { over: options.over }, data, values);
+  try {
+    const fresh = declare(type, name, options, data, values);
+    return variable.fixed ? withFixed(fresh, fixedAfter(variable, fresh)) : fresh;
+  } catch (error) {
+    if (!(error instanceof ModelError)) throw error;
+    return { ...variable, fault: error };
+  }
+}
+
+function fixedAfter(
+  { json, shape, axes, fixed }: Variable,
+  fresh: Variable,
+): Nested<number | null> {
+  const sources = fresh.shape.map((length, k) => {
+    const [old, own] = [axes?.[k], fresh.axes?.[k]];
+    const isKeyed = json.over !== undefined && own!.parts > 0 && own!.parts === old!.parts;
+    if (!isKeyed && length !== shape[k]) {
+      throw new ModelError(
+        `Variable ${show(json.name)}: its fixed values no longer fit. Free it, or fix it again.`,
+      );
+    }
+    return Array.from({ length }, (_, at) => isKeyed ? old!.find(own!.keyAt(at)) : at);
+  });
+  const values = fresh.lower.map((_, at) => {
+    const from = positionOf(at, fresh.shape).map((position, k) => sources[k][position - 1]);
+    return from.includes(-1) ? null : fixed![from.reduce((sum, own, k) => sum * shape[k] + own, 0)];
+  });
+  return nest(values, fresh.shape);
 }
 
 function readBound(bound: unknown, key: "min" | "max", place: () => string): number | null {
@@ -213,18 +285,20 @@ export function spaceOf(variables: readonly Variable[]): Space {
   };
 }
 
-export function labelOf({ json: { name }, shape }: Variable, k: number): string {
+export function labelOf({ json: { name, over }, shape, axes }: Variable, k: number): string {
+  if (over !== undefined) return indexed(name, labelsAt(positionOf(k, shape), axes));
   return shape.length === 1 ? `${name}[${k + 1}]` : indexed(name, positionOf(k, shape));
 }
 
 /** What was given for a variable, as one entry for each element. */
-export function entriesOf({ json: { name }, shape }: Variable, given: unknown): unknown[] {
+export function givenFor({ json: { name }, shape, axes }: Variable, given: unknown): unknown[] {
   return unnest(
     given,
     shape,
     name,
     (entry) => entry,
     (entry) => entry === null || entry === undefined,
+    axes,
   )[1];
 }
 
@@ -232,7 +306,7 @@ export function entriesOf({ json: { name }, shape }: Variable, given: unknown): 
 export function withFixed(variable: Variable, given: unknown): Variable {
   const { fixed: _, ...json } = variable.json;
   if (given === null || given === undefined) return { ...variable, json, fixed: undefined };
-  const fixed = entriesOf(variable, given).map((value, k) =>
+  const fixed = givenFor(variable, given).map((value, k) =>
     value === null || value === undefined
       ? null
       : memberOf(variable, k, value, labelOf(variable, k))
@@ -242,4 +316,16 @@ export function withFixed(variable: Variable, given: unknown): Variable {
 
 export function fixedValue({ fixed }: Variable, k: number): number | undefined {
   return fixed?.[k] ?? undefined;
+}
+
+/** The variable over its hull, as the option `relax` has it. */
+export function relaxed(variable: Variable): Variable {
+  const hulls = variable.lower.map((_, k) => hullOf(variable, k));
+  return {
+    ...variable,
+    json: { ...variable.json, type: "continuous", orZero: undefined },
+    domain: CONTINUOUS,
+    lower: hulls.map(([low]) => low),
+    upper: hulls.map(([, high]) => high),
+  };
 }

@@ -15,6 +15,8 @@ export interface Condition {
   readonly strict: boolean;
   /** Which of the model's constraints it comes from. */
   readonly constraint: number;
+  /** In a model as written: which of that constraint's rows. */
+  readonly row?: number;
 }
 
 /** A variable that is 0 or else lies within these limits, which exclude 0. */

@@ -206,7 +206,7 @@ export class Attempt {
   }
 
   private record(point: Point, { incumbents, trace }: Context): void {
-    const claimed = trace.samples.at(-1)?.bound ?? -Infinity;
+    const { claimed } = trace;
     this.isRefuted ||= incumbents.gap.isBeaten(incumbents.way.boundForth(claimed), point.objective);
     trace.addStep(point, this.bound());
   }

@@ -83,7 +83,8 @@ export class Solver {
     if (this.attempt?.context && !this.attempt.isRefuted) this.trace.sample(this.attempt.bound());
   }
 
-  *run(written: Formulation, wording: Wording, start?: Start): Task<void> {
+  /** With `explains`, an infeasible model gets its conflict. */
+  *run(written: Formulation, wording: Wording, start?: Start, explains = true): Task<void> {
     const { plan: { resume }, trace } = this;
     this.written = written;
     yield* this.fitToRuntime();
@@ -106,7 +107,7 @@ export class Solver {
     if (fault) trace.warn("That did not help, so nothing is proven.");
     else this.status = this.attempt!.status as Status;
     this.isOver = true;
-    if (this.status === "infeasible") yield* this.findConflict(written, wording);
+    if (this.status === "infeasible" && explains) yield* this.findConflict(written, wording);
   }
 
   /** However short the slices of a search are, they must get on: each stall doubles the grace. */
@@ -162,8 +163,10 @@ export class Solver {
       : attempt.status === "infeasible" && this.known
       ? "The model seemed infeasible, but a point meets all its constraints."
       : undefined;
-    if (fault) [attempt.isRefuted, this.trace.samples] = [true, []];
-    else if (attempt.status === "limit" && attempt.search) {
+    if (fault) {
+      attempt.isRefuted = true;
+      this.trace.dropSamples();
+    } else if (attempt.status === "limit" && attempt.search) {
       this.trace.warn(
         "Part of the region could not be settled numerically, so the search proves only the bound.",
       );

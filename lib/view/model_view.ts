@@ -1,7 +1,8 @@
 import { counted } from "../base/error.ts";
 import { parseWithMathjs, type SymbolicNode } from "../expr/syntax/mathjs.ts";
-import { IMPLIES, printSyntax, type Syntax } from "../expr/syntax/syntax.ts";
-import { describeShape, isTensor, type Tensor, type Value } from "../expr/values/tensor.ts";
+import { IMPLIES, MEMBER, printPattern, printSyntax, type Syntax } from "../expr/syntax/syntax.ts";
+import { describeEntry, type Entry, isCell, isTable, isValue } from "../expr/values/entries.ts";
+import { isTensor } from "../expr/values/tensor.ts";
 import { type Domain, isDiscrete, spacing } from "../problem/domain.ts";
 import type { View } from "./display.ts";
 import { firstOf, formatNumber, plain } from "./text.ts";
@@ -18,6 +19,7 @@ interface Declared {
     readonly type: string;
     readonly fixed?: unknown;
     readonly orZero?: boolean;
+    readonly over?: string | readonly string[];
   };
   readonly shape: readonly number[];
   readonly domain: Domain;
@@ -28,46 +30,56 @@ interface Declared {
 /** What a model's view reads. */
 interface Shown {
   readonly variables: readonly Declared[];
-  readonly data: ReadonlyMap<string, Value>;
+  readonly data: ReadonlyMap<string, Entry>;
   readonly definitions: ReadonlyMap<string, Written>;
   readonly objective?: Written;
   readonly maximize: boolean;
   readonly constraints: readonly Written[];
+  readonly ranked?: readonly { statement: Written; maximize: boolean; within: number }[];
+  readonly soft?: ReadonlyMap<Written, { penalty: number }>;
 }
 
 const MOST_LINES = 8;
 /** About this many numbers and names fit on a line. */
 const MOST_LEAVES = 22;
-const [CLAUSES, MEMBER, ARROW] = ["$clauses", "$member", "$arrow"];
+const [CLAUSES, ELEMENT, ARROW] = ["$clauses", "$element", "$arrow"];
 const DOTS: Syntax = { kind: "name", name: "…" };
 
 export function describeModel(model: Shown): View {
   return { text: () => asText(model), rich: () => ({ "text/latex": asTex(model) }) };
 }
 
-function asText({ variables, data, definitions, objective, maximize, constraints }: Shown): string {
+function asText(
+  { variables, data, definitions, objective, maximize, constraints, ranked = [], soft }: Shown,
+): string {
   const indented = (lines: string[]) =>
     firstOf(lines, MOST_LINES, (note) => note).map((line) => `  ${line}`);
   const size = variables.reduce((count, { lower }) => count + lower.length, 0);
   return [
     `Model of ${counted(size, "variable")} and ${counted(constraints.length, "constraint")}`,
     ...objective ? [`${maximize ? "maximize" : "minimize"} ${plain(objective.text, 90)}`] : [],
+    ...!objective && soft?.size ? ["minimize the cost of the soft rows"] : [],
+    ...ranked.map((rank) => `${headingOf(rank)} ${plain(rank.statement.text, 90)}`),
     ...constraints.length ? ["subject to"] : [],
     ...indented(
-      constraints.map(({ name, text }) =>
-        (name === undefined ? "" : `${plain(name, 30)}: `) + plain(text, 90)
+      constraints.map((own) =>
+        (own.name === undefined ? "" : `${plain(own.name, 30)}: `) + plain(own.text, 90) +
+        softNote(soft?.get(own))
       ),
     ),
     ...variables.length ? ["where"] : [],
     ...indented(variables.map((variable) => {
-      const [{ name, type }, size] = [variable.json, variable.shape.join("×")];
+      const [{ name, type, over }, size] = [variable.json, variable.shape.join("×")];
       const { values, limits } = domainOf(variable);
       const range = values
         ? `in {${values.join(", ")}}`
         : limits
         ? `in [${limits.map((limit) => formatNumber(limit)).join(", ")}]`
         : "with bounds by element";
-      return `${plain(name, 30)}: ${size ? `${size} × ` : ""}${type} ${range}${noteOf(variable)}`;
+      const sets = over === undefined ? "" : `, over ${plain([over].flat().join(" × "))}`;
+      return `${plain(name, 30)}: ${size ? `${size} × ` : ""}${type} ${range}${
+        noteOf(variable)
+      }${sets}`;
     })),
     ...indented(
       Array.from(definitions, ([name, { text }]) => `${plain(name, 30)} = ${plain(text, 90)}`),
@@ -75,17 +87,26 @@ function asText({ variables, data, definitions, objective, maximize, constraints
     ...indented(
       Array.from(
         data,
-        ([name, value]) =>
-          `${plain(name, 30)}: ${
-            isTensor(value) ? describeDatum(value) : formatNumber(value.constant)
-          }`,
+        ([name, value]) => `${plain(name, 30)}: ${describeDatum(value)}`,
       ),
     ),
   ].join("\n");
 }
 
-function describeDatum(value: Tensor): string {
-  if (!value.columns) return describeShape(value);
+function headingOf({ maximize, within }: { maximize: boolean; within: number }): string {
+  return `then${within ? `, within ${formatNumber(within)},` : ""} ${
+    maximize ? "maximize" : "minimize"
+  }`;
+}
+
+function softNote(softness?: { penalty: number }): string {
+  return softness ? `, soft at ${formatNumber(softness.penalty)}` : "";
+}
+
+function describeDatum(value: Entry): string {
+  if (isCell(value)) return plain(JSON.stringify(value));
+  if (isValue(value) && !isTensor(value)) return formatNumber(value.constant);
+  if (!isTable(value)) return describeEntry(value);
   return `a table of ${counted(value.shape[0], "row")}, with ${
     plain([...value.columns.keys()].join(", "))
   }`;
@@ -126,7 +147,9 @@ function domainOf(
   };
 }
 
-function asTex({ variables, data, definitions, objective, maximize, constraints }: Shown): string {
+function asTex(
+  { variables, data, definitions, objective, maximize, constraints, ranked = [], soft }: Shown,
+): string {
   const block = (heading: string, lines: string[]) =>
     firstOf(lines, MOST_LINES, (note) => `\\vdots \\quad \\text{${note.slice(2)}}`).map((line, k) =>
       `${k ? "" : `\\text{${heading}}`} & ${line}`
@@ -136,14 +159,20 @@ function asTex({ variables, data, definitions, objective, maximize, constraints 
     items.map((item, k) => k <= MOST_LINES ? write(item) : "");
   const lines = [
     ...block(maximize ? "maximize" : "minimize", [
-      objective ? expressionTex(objective.syntax) : "0",
+      objective
+        ? expressionTex(objective.syntax)
+        : soft?.size
+        ? "\\text{the cost of the soft rows}"
+        : "0",
     ]),
+    ...ranked.flatMap((rank) => block(headingOf(rank), [expressionTex(rank.statement.syntax)])),
     ...block(
       "subject to",
       some(
         constraints,
-        ({ syntax, name }) =>
-          expressionTex(syntax) + (name === undefined ? "" : ` \\qquad (${uprightTex(name)})`),
+        (own) =>
+          expressionTex(own.syntax) + (soft?.has(own) ? uprightTex(softNote(soft.get(own))) : "") +
+          (own.name === undefined ? "" : ` \\qquad (${uprightTex(own.name)})`),
       ),
     ),
     ...block("where", some(variables, variableTex)),
@@ -157,7 +186,9 @@ function asTex({ variables, data, definitions, objective, maximize, constraints 
         [...data],
         ([name, value]) =>
           nameTex(name) +
-          (isTensor(value)
+          (!isValue(value) || (isTable(value) && value.fault)
+            ? `\\text{: }${uprightTex(describeDatum(value))}`
+            : isTensor(value)
             ? ` \\in \\mathbb{R}^{${value.shape.join(" \\times ")}}`
             : ` = ${numberTex(formatNumber(value.constant))}`),
       ),
@@ -222,7 +253,7 @@ function expressionTex(syntax: Syntax): string {
       }`;
     }
     if (name === ARROW) return args.map((arg) => arg.toTex(options)).join(" \\;\\Rightarrow\\; ");
-    if (name === MEMBER) return args.map((arg) => arg.toTex(options)).join(" \\in ");
+    if (name === ELEMENT) return args.map((arg) => arg.toTex(options)).join(" \\in ");
     const isPowerOfPower = op === "^" && args[0].type === "ConstantNode" &&
       /\de/.test(String((args[0] as { value?: unknown }).value));
     if (name !== "dot" && op !== ".^" && !isPowerOfPower) return undefined;
@@ -243,11 +274,15 @@ function forMathjs(syntax: Syntax): Syntax {
   if (!("items" in syntax)) return syntax;
   const items = syntax.items.map(forMathjs);
   if (syntax.kind === "call" && syntax.name === IMPLIES) return { ...syntax, name: ARROW, items };
+  if (syntax.kind === "call" && syntax.name === MEMBER) return { ...syntax, name: ELEMENT, items };
+  if (syntax.kind === "index") return { ...syntax, target: forMathjs(syntax.target), items };
   if (syntax.kind !== "for") return { ...syntax, items };
   const clauses = syntax.indexes.map((name, k): Syntax =>
-    name === null
-      ? items[k + 1]
-      : { kind: "call", name: MEMBER, items: [{ kind: "name", name }, items[k + 1]] }
+    name === null ? items[k + 1] : {
+      kind: "call",
+      name: ELEMENT,
+      items: [{ kind: "name", name: printPattern(name) }, items[k + 1]],
+    }
   );
   return { kind: "call", name: CLAUSES, items: [items[0], ...clauses] };
 }

@@ -5,7 +5,7 @@ import { fromMathNode, parse } from "../../lib/expr/syntax/parse.ts";
 import { parsePlain } from "../../lib/expr/syntax/plain_parser.ts";
 import { printSyntax } from "../../lib/expr/syntax/syntax.ts";
 import { Model, model } from "../../mod.ts";
-import { CONNECTIVES } from "../../lib/expr/syntax/syntax.ts";
+import { CHOICE, CONNECTIVES } from "../../lib/expr/syntax/syntax.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
 import { assertRefused } from "../support/expect.ts";
@@ -35,7 +35,7 @@ Deno.test("the tests here, of arrays and of logic cover the whole function table
   const text = [...DIFFERENTIABLE, ...OTHERS, ...others].join(" ");
   assert.deepEqual(
     [...CALLS.keys()].filter((name) =>
-      !CONNECTIVES.test(name) && !new RegExp(`\\b${name}\\(`).test(text)
+      !CONNECTIVES.test(name) && name !== CHOICE && !new RegExp(`\\b${name}\\(`).test(text)
     ),
     [],
   );
@@ -244,7 +244,7 @@ Deno.test("text is never run as code", async () => {
       'x["constructor"]',
       "{a: 1}",
       "createUnit(x)",
-      "x ? 1 : 2",
+      "x to cm",
       "x!",
     ]
   ) {

@@ -9,7 +9,10 @@ import { assertRefused } from "../support/expect.ts";
 
 /** The lowering of a constraint, which must be refused if a limit is named. */
 async function lowered(text: string, refusal?: string): Promise<Lowering> {
-  const compilation = new Compilation([declare("continuous", "x", { size: 5000 })], new Map());
+  const compilation = new Compilation(
+    [declare("continuous", "x", { size: 5000 }, new Map())],
+    new Map(),
+  );
   const work = () => finish(compilation.constraint(readStatements("constraint", text)[0]));
   if (refusal) await assertRefused(work, "over the limit", refusal);
   else work();

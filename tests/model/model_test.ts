@@ -60,7 +60,10 @@ Deno.test("data may be typed arrays, mathjs matrices, and what CSV readers retur
     "ambiguous",
   );
   await assertRefused(() => model().data({ A: ["0x10"] }), "row 1", "not a finite number");
-  await assertRefused(() => model().data({ A: [[1, 2], [3]] }), "row 2 has 1 cells");
+  await assertRefused(
+    () => model().data({ A: [[1, 2], [3]] }).minimize("sum(A)"),
+    "row 2 has 1 cells",
+  );
 });
 
 Deno.test("running a cell twice changes nothing, and a repeated name replaces", async () => {
@@ -146,7 +149,7 @@ Deno.test("model JSON of format 1 opens whole, with or without its version", asy
     dose: 0.75,
     flow: 2,
   });
-  await assertRefused(() => Model.fromJSON({ ...stored, version: 3 }), "version 3");
+  await assertRefused(() => Model.fromJSON({ ...stored, version: 4 }), "version 4");
 });
 
 async function assertModelOrError(make: () => Model<unknown>, note: string): Promise<boolean> {

@@ -34,7 +34,10 @@ Deno.test("a matrix comes back nested, typed, by expression and as records", asy
   assert.deepEqual([result.objective, X], [88, [[2, 2, 1], [2, 3, 2]]]);
   assert.deepEqual([result.value("shipped"), result.value("need[2] + X[1, 1]")], [[5, 7], 7]);
   assert.deepEqual(result.table("X")[4], { i: "South", j: "b", value: 3 });
-  assert.deepEqual(result.table("shipped"), [{ i: 1, value: 5 }, { i: 2, value: 7 }]);
+  assert.deepEqual(result.table("shipped"), [{ i: "North <b>", value: 5 }, {
+    i: "South",
+    value: 7,
+  }]);
   assert.deepEqual(result.constraints.map(({ name }) => name).slice(1, 7), [
     "stock[2]",
     "need[1]",
@@ -118,7 +121,11 @@ Deno.test("bad declarations, tables and definitions leave the model as it was", 
     [() => m.binary("Y", { size: [2, 3], labels: [["a"], null] }), "dimension 1 has 2"],
     [() => m.fix({ X: [[1, 2], null] }), "X[1] has 2 elements"],
     [() => m.fix({ X: [null, [0, 0, 10]] }), "X[2, 3] cannot be 10"],
-    [() => m.data({ cube: [[[1], [2]], [[3]]] }), '"cube"', "[2] has 1 elements"],
+    [
+      () => m.clone().data({ cube: [[[1], [2]], [[3]]] }).minimize("sum(cube)"),
+      '"cube"',
+      "row 2 has 1 cells",
+    ],
     [() => m.minimize("sum(plants.name)"), 'row 1, column 1 ("name")'],
     [() => m.minimize("sum(plants.stok)"), 'Did you mean "stock"'],
     [() => m.minimize("sum(plants)"), "plants.column"],
@@ -148,7 +155,7 @@ Deno.test("variables that are declared in a loop are read without a cast", async
 Deno.test("results read well at size", async () => {
   const text = String(await transport().solve());
   assert.match(text, /X +a +b +c\n +North <b> +2 +2 +1\n +South +2 +3 +2/);
-  assert.match(text, /cap\[2, 2\] +3 +5 +tightest of 6/);
+  assert.match(text, /cap\[South, b\] +3 +5 +tightest of 6/);
   assert.doesNotMatch(text, /cap\[1, 1\]/);
   const sparse = await model().binary("z", { size: 500 }).continuous("big", {
     size: 1,

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { ModelError } from "../../mod.ts";
+import { Model, ModelError } from "../../mod.ts";
 
 /** The work must throw a `ModelError` whose message holds each of the texts. */
 export async function assertRefused(work: () => unknown, ...texts: string[]): Promise<void> {
@@ -61,4 +61,23 @@ export function abortAfter(looks: number): AbortSignal {
   return Object.defineProperty(new AbortController().signal, "aborted", {
     get: () => looks-- <= 0,
   });
+}
+
+/** Solves each small model of a fixture, and holds it to its status and objectives, or to its error. */
+// deno-lint-ignore no-explicit-any
+export async function assertCases(cases: any[], more: object = {}): Promise<void> {
+  for (const { name, model, options, expect } of cases) {
+    const solve = (json = model) => Model.fromJSON(json).solve({ ...options, ...more });
+    if (expect.error) {
+      await assertRefused(solve, expect.error);
+      continue;
+    }
+    for (const result of [await solve(), await solve(Model.fromJSON(model).toJSON())]) {
+      assert.equal(result.status, expect.status, name);
+      const found = [result.objective, ...expect.objectives ? result.objectives! : []];
+      [expect.objective, ...expect.objectives ?? []].forEach((wanted, k) =>
+        assert.ok(Math.abs(found[k] - wanted) <= 1e-9 * Math.abs(wanted), `${name}: ${found}`)
+      );
+    }
+  }
 }

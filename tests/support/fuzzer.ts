@@ -7,6 +7,7 @@ import { crossedModel, type Fault, faultInCrossed, faultOf } from "./crossed_mod
 import { EAGER, eagerly } from "./effort.ts";
 import { faultInLogic, logicModel } from "./logic_model.ts";
 import { longModel } from "./long_model.ts";
+import { checkQuestion, questionModel } from "./question_model.ts";
 import { build, randomModel } from "./random_model.ts";
 import { respelt } from "./spellings.ts";
 
@@ -76,13 +77,25 @@ async function long(seed: number): Promise<Trial> {
   return { model: model.toJSON(), options: {}, fault: kind && { kind, note } };
 }
 
-const FAMILIES = { crossed, awkward, logic, long };
+async function questions(seed: number, timeLimit: number): Promise<Trial> {
+  const own = questionModel(seed);
+  const fault = await checkQuestion(own, timeLimit).catch(faultOf);
+  return {
+    model: own.json,
+    options: { ...own.options, lazy: own.lazy.map(({ text }) => text) as never },
+    fault,
+  };
+}
+
+const FAMILIES = { crossed, awkward, logic, questions, long };
 
 /** Odd seeds get the eager search. A seed means the same model in any run. */
 export async function fuzz(seed: number, timeLimit: number): Promise<Outcome> {
   const [isEager, place] = [seed % 2 === 1, (seed >> 1) % 10];
   const family = seed % 2000 === 998
     ? "long"
+    : place < 1
+    ? "questions"
     : place < 7
     ? "crossed"
     : place < 9

@@ -1,7 +1,7 @@
 /** Ways into the engine below the public API, and an oracle for linear programs that shares none of it. */
 import { finish } from "../../lib/base/task.ts";
 import { Compilation } from "../../lib/model/compilation.ts";
-import { readJSON } from "../../lib/model/json.ts";
+import { readJSON, readVariable } from "../../lib/model/json.ts";
 import { readStatements } from "../../lib/model/statements/statement.ts";
 import { ceilIn, isDiscrete } from "../../lib/problem/domain.ts";
 import type { Problem, Space } from "../../lib/problem/problem.ts";
@@ -15,7 +15,8 @@ const highs = await loadHighs();
 
 /** For a model with no data that is minimised. */
 export function writtenOf(json: ModelJSON) {
-  const { variables, minimize, constraints } = readJSON(json);
+  const { variables: entries, minimize, constraints } = readJSON(json);
+  const variables = entries.map((entry, k) => readVariable(entry, k, new Map()));
   return finish(new Compilation(variables, new Map()).formulate({
     variables,
     data: new Map(),

@@ -215,7 +215,7 @@ Deno.test("control characters and direction marks are spelt out wherever users' 
   for (
     const work of [
       () => m.minimize(name),
-      () => m.data({ [`${name}e`]: [name] }),
+      () => m.data({ [`${name}e`]: [name] }).minimize(JSON.stringify(`${name}e`)),
       () => m.solve({ method: name as never }),
       () => m.fix({ [name]: [9, 9] }),
       () => Model.fromText(`min x\nst\n x >= ${name}\nend`),

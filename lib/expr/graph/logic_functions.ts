@@ -1,5 +1,5 @@
 /**
- * The table of functions that jump or have no one curvature. `problem/logic/` writes them with
+ * The table of functions that jump or have no one curvature. `reduce/logic/` writes them with
  * binary variables, so only the checker and the reports evaluate them. A truth value is 1 or 0, or
  * NaN where a side is undefined.
  */
@@ -117,6 +117,17 @@ const TABLE = {
     text: (u, p) =>
       `reshape([${p.slice(u.length).join(", ")}], [${p.slice(0, u.length)}])[${u.join(", ")}]`,
   },
+  /** The floor of u / p[0]. The divisor stands apart, so that whole numbers are divided exactly. */
+  floor: {
+    ...STEP,
+    value: (u, _n, [divisor]) => Math.floor(u[0] / divisor),
+    range: (
+      [[low, high]],
+      [divisor],
+    ) => [Math.floor(low / divisor), Math.floor((high + 1e-13 * Math.abs(high)) / divisor)],
+    edge: (u, [divisor]) => divisor * Math.round(u / divisor),
+    text: ([u], [divisor]) => `floor(${u} / ${divisor})`,
+  },
   /** Straight lines through points. The parameters are their xs, and then their ys. */
   piecewise: {
     ...SHAPELESS,
@@ -144,5 +155,5 @@ export function isLogic(op: string | undefined): op is LogicName {
 
 /** Whether a function's value is a truth value. */
 export function isPredicate(op: string | undefined): boolean {
-  return isLogic(op) && op !== "lookup" && op !== "piecewise";
+  return isLogic(op) && op !== "lookup" && op !== "piecewise" && op !== "floor";
 }

@@ -162,3 +162,33 @@ export function hasTwoValuedFactor(
       args.some(({ ids }) => ids.some((j) => j < FIRST_NODE && isTwoValued(j)));
   });
 }
+
+/** With more values, the highest digit's weight would outweigh the tolerances. */
+const MOST_VALUES = 2 ** 22;
+
+/** Whether a sum has a product of different factors, one of which is made of variables with few values. */
+export function hasWholeFactor(
+  nodes: readonly GraphNode[],
+  sum: Affine,
+  countOf: (variable: number) => number,
+): boolean {
+  return reachable(nodes, [sum]).some((id) => {
+    const node = nodes[id - FIRST_NODE];
+    return node?.op === "product" && wholeFactorOf(node, countOf) >= 0;
+  });
+}
+
+/** Of the factors with few values, the place of the one with the fewest, or -1. */
+export function wholeFactorOf(
+  { args, params }: GraphNode,
+  countOf: (variable: number) => number,
+): number {
+  const costs = args.map((arg, k) =>
+    params[k] === 1 && params.every((p) => p > 0) && isLinear(arg) &&
+      arg.ids.every((j) => countOf(j) <= MOST_VALUES)
+      ? arg.ids.reduce((sum, j) => sum + Math.log2(countOf(j)), 0)
+      : Infinity
+  );
+  const least = Math.min(...costs);
+  return least < Infinity ? costs.indexOf(least) : -1;
+}

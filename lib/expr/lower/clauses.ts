@@ -2,12 +2,38 @@
 import { ModelError, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import { seededRandom } from "../../base/random.ts";
-import { cancels, constant } from "../graph/affine.ts";
-import { CONNECTIVES, IMPLIES, printSyntax, type Syntax } from "../syntax/syntax.ts";
+import { constant } from "../graph/affine.ts";
+import {
+  mentions,
+  type Pattern,
+  printPattern,
+  printSyntax,
+  type Syntax,
+} from "../syntax/syntax.ts";
+import { Axis } from "../values/axis.ts";
+import {
+  type Collection,
+  describeEntry,
+  entriesOf,
+  type Entry,
+  entryAt,
+  hasText,
+  isCollection,
+  isDictionary,
+  isList,
+  isRow,
+  isTable,
+  isValue,
+  lengthOf,
+  memberAt,
+  setOf,
+} from "../values/entries.ts";
 import { isSketching } from "../values/sketch.ts";
-import { describeShape, isVector, itemAt, toNumber, type Value } from "../values/tensor.ts";
+import { holdsVariables, isVector, type Tensor } from "../values/tensor.ts";
 import { type Budget, COMBINATIONS, MEASURES, MOST } from "./budget.ts";
-import type { Scope } from "./scope.ts";
+import type { Comparisons } from "./comparisons.ts";
+import { LEAST_INDEXED, type Lookup, lookupFor, sidesBy } from "./filters.ts";
+import { indexLabel, type Scope } from "./scope.ts";
 
 export type ForSyntax = Extract<Syntax, { kind: "for" }>;
 
@@ -17,9 +43,20 @@ export interface Range {
   at(k: number): number;
 }
 
+/** What an index runs through. */
+interface Course {
+  readonly length: number;
+  at(k: number): Entry;
+  readonly list?: Tensor | Collection;
+  lookup?: Lookup;
+}
+
 /** What clauses ask of the lowering. */
 interface Host {
-  valueOf(syntax: Syntax): Value;
+  read(syntax: Syntax): Entry;
+  readonly comparisons: Comparisons;
+  /** Called where a key does what model JSON of version 2 cannot. */
+  onKey(): void;
   rangeOf(items: Syntax[]): Range;
   /** Does some work, and leaves nothing of it behind. */
   rehearse(work: () => void): void;
@@ -38,6 +75,9 @@ const [FIRST_FORECAST, BRIEF_LOOK, CLOSE_LOOK] = [30_000, 2000, 60_000];
 /** A forecast is lowered by this many standard errors, and from fewer probes than this, to where it is wrong at these odds. */
 const [CAUTION, FEW_PROBES, ODDS] = [3, 6, 1e-3];
 
+/** A longer range is no data, and its index would take seconds to build. */
+const MOST_INDEXED = 2_000_000;
+
 /** An error that already says at which indexes it arose, or that holds for all. */
 class IndexedError extends ModelError {}
 
@@ -45,6 +85,10 @@ export class Clauses {
   /** How many clauses are open. */
   depth = 0;
   private readonly loops: Loop[] = [];
+  /** For one statement, by clause: the courses that are the same at all outer indexes. */
+  private readonly courses = new Map<ForSyntax, (Course | null | undefined)[]>();
+  /** Where the innermost index stands. */
+  private place?: { course: Course; position: number };
   private nextForecast = FIRST_FORECAST;
   /** Set while one index at random stands for each range. */
   private random?: () => number;
@@ -59,6 +103,7 @@ export class Clauses {
   begin(): void {
     this.budget.spent.fill(0);
     this.budget.effort = 0;
+    if (this.courses.size) this.courses.clear();
     this.nextForecast = FIRST_FORECAST;
   }
 
@@ -82,23 +127,59 @@ export class Clauses {
     }
   }
 
+  /** The same, with the names that the terms have as the elements of an array. */
+  array(syntax: ForSyntax, make: () => Entry): [terms: Entry[], axis?: Axis] {
+    const patterns = syntax.indexes.filter((pattern) => pattern !== null);
+    const names = patterns.flat();
+    const made = this.map(syntax, () => {
+      const [{ place }, own] = [this, this.scope.bindings.slice(-names.length)];
+      return { place: place!, own, term: make() };
+    });
+    const terms = made.map(({ term }) => term);
+    if (patterns.length === 1) {
+      const axis = made.length ? this.axisOf(made[0].place.course, syntax.items[1]) : undefined;
+      return [terms, axis?.pick(made.map(({ place }) => place.position))];
+    }
+    if (!made[0]?.own.some(({ value }) => hasText(value))) return [terms];
+    const keys = names.map((_, k) => made.map(({ own }) => indexLabel(own[k].value)));
+    const columns = names.map((name, k) => [name, keys[k]] as const);
+    return [terms, new Axis("set", printPattern(names), terms.length, () => keys, columns)];
+  }
+
+  private axisOf({ list }: Course, clause: Syntax): Axis | undefined {
+    const isKeys = list && !(isCollection(list) && !isDictionary(list) && isRagged(list));
+    const set = isKeys ? setOf(list, nameOfSet(clause)) : undefined;
+    return set && (this.scope.sets.has(set) || isCollection(list!) || isTable(list!))
+      ? set
+      : undefined;
+  }
+
   private run<T>(syntax: ForSyntax, k: number, make: () => T, made: T[]): void {
     if (k === syntax.indexes.length) return void made.push(make());
-    const [name, clause] = [syntax.indexes[k], syntax.items[k + 1]];
+    const [pattern, clause] = [syntax.indexes[k], syntax.items[k + 1]];
     const { scope, scope: { bindings, bindings: { length: outer }, end }, budget, random } = this;
     // What a range or a test is made of must be exact.
     this.random = undefined;
-    const range = name === null ? this.holds(clause) : this.rangeOf(name, clause);
+    const { place } = this;
+    const course = pattern === null
+      ? this.host.comparisons.holds(clause)
+      : this.courseAt(syntax, k);
+    this.place = place;
+    const chosen = typeof course === "boolean" ? undefined : course.lookup?.();
     this.random = random;
-    if (typeof range === "boolean") return range ? this.run(syntax, k + 1, make, made) : undefined;
-    const { length } = range;
+    if (typeof course === "boolean") {
+      return course ? this.run(syntax, k + 1, make, made) : undefined;
+    }
+    const { length } = chosen ?? course;
     if (!length) return;
     budget.spend(COMBINATIONS, length);
-    const visit = (position: number, kept: T[]): void => {
+    const visit = (at: number, kept: T[]): void => {
+      const position = chosen ? chosen[at] : at;
       budget.effort++;
-      scope.bindings.push({ name: name!, value: constant(range.at(position)) });
+      this.bind(pattern!, course.at(position));
+      this.place = { course, position };
       this.run(syntax, k + 1, make, kept);
-      scope.bindings.pop();
+      scope.bindings.length = outer;
     };
     if (random) {
       const { weight } = budget;
@@ -123,20 +204,86 @@ export class Clauses {
     this.loops.pop();
   }
 
-  private rangeOf(name: string, clause: Syntax): Range {
-    if (clause.kind === "range") return this.host.rangeOf(clause.items);
-    const range = this.host.valueOf(clause);
-    if (!isVector(range)) {
+  private bind(pattern: Pattern, entry: Entry): void {
+    const { bindings } = this.scope;
+    if (typeof pattern === "string") return void bindings.push({ name: pattern, value: entry });
+    const parts = isRow(entry)
+      ? Array.from(entry.table.columns.values(), (column) => entryAt(column, entry.row))
+      : isList(entry)
+      ? entriesOf(entry)
+      : [entry];
+    if (parts.length !== pattern.length) {
       throw new ModelError(
-        `the range of ${name} must be a vector such as 1:n, but ${quote(clause)} is ${
-          describeShape(range)
+        `${printPattern(pattern)} has ${pattern.length} parts, but the entry ${
+          show(indexLabel(entry))
+        } has ${parts.length}.`,
+      );
+    }
+    pattern.forEach((name, k) => bindings.push({ name, value: parts[k] }));
+  }
+
+  /** A course that is run many times is read once, and gets an index for its tests. */
+  private courseAt(syntax: ForSyntax, k: number): Course {
+    const [pattern, clause] = [syntax.indexes[k]!, syntax.items[k + 1]];
+    const { scope, host, budget, budget: { weight }, courses } = this;
+    if (!scope.bindings.length) return this.courseOf(pattern, clause);
+    const known = courses.get(syntax) ?? courses.set(syntax, []).get(syntax)!;
+    if (known[k] !== undefined) return known[k] ?? this.courseOf(pattern, clause);
+    const [course, outer] = [
+      this.courseOf(pattern, clause),
+      scope.bindings.map(({ name }) => name),
+    ];
+    known[k] = mentions(clause, [...outer, "end"]) ? null : course;
+    if (!known[k] || course.length < LEAST_INDEXED || course.length > MOST_INDEXED) return course;
+    const later = syntax.indexes.slice(k + 1);
+    // The index is built once, however many runs a forecast takes this one for.
+    budget.weight = 0;
+    try {
+      course.lookup = lookupFor(syntax.items.slice(k + 2).filter((_, at) => later[at] === null), {
+        length: course.length,
+        ...sidesBy([pattern].flat(), outer, later.flatMap((own) => own ?? [])),
+        readOwn: (side, position) => {
+          try {
+            this.bind(pattern, course.at(position));
+            return host.read(side);
+          } finally {
+            scope.bindings.length = outer.length;
+          }
+        },
+        readGiven: (side) => host.read(side),
+        onMiss: (side) => host.comparisons.noteMatch(side, false),
+      });
+    } finally {
+      budget.weight = weight;
+    }
+    return course;
+  }
+
+  private courseOf(pattern: Pattern, clause: Syntax): Course {
+    const isTuple = typeof pattern !== "string";
+    if (clause.kind === "range" && !isTuple) {
+      const { length, at } = this.host.rangeOf(clause.items);
+      return { length, at: (k) => constant(at(k)) };
+    }
+    const list = this.host.read(clause);
+    const role = `the range of ${printPattern(pattern)}`;
+    if (!isList(list)) {
+      throw new ModelError(
+        `${role} must be a vector such as 1:n, a list or a table, but ${quote(clause)} is ${
+          describeEntry(list)
         }.`,
       );
     }
-    return {
-      length: range.items.length,
-      at: (k) => toNumber(itemAt(range, k), `the range of ${name}`),
+    if (isCollection(list) || !isVector(list)) this.host.onKey();
+    const at = (k: number): Entry => {
+      if (isTuple && isDictionary(list)) return { entries: [memberAt(list, k), list.entries[k]] };
+      const member = memberAt(list, k);
+      if (isValue(member) && holdsVariables(member)) {
+        throw new ModelError(`${role} cannot depend on a variable.`);
+      }
+      return member;
     };
+    return { length: lengthOf(list), at, list };
   }
 
   /** Refuses a statement whose open loops will pass a limit. It looks again whenever the effort has doubled. */
@@ -188,29 +335,19 @@ export class Clauses {
       if (!isUndecided || (used > CLOSE_LOOK && count >= 4 * FEW_PROBES)) return least;
     }
   }
+}
 
-  private holds(test: Syntax): boolean {
-    if (test.kind === "call" && CONNECTIVES.test(test.name)) {
-      const holds = (item: Syntax) => this.holds(item);
-      if (test.name === IMPLIES) return !holds(test.items[0]) || holds(test.items[1]);
-      return test.name === "and"
-        ? test.items.every(holds)
-        : test.items.some(holds) === (test.name === "or");
-    }
-    const sides = (test.kind === "compare" ? test.items : [test]).map((side) =>
-      toNumber(this.host.valueOf(side), "the test after if")
-    );
-    if (test.kind !== "compare") return sides[0] !== 0;
-    return test.operators.every((operator, k) => {
-      // As in mathjs, numbers that differ only by rounding are equal.
-      const order = cancels(sides[k], -sides[k + 1]) || sides[k] === sides[k + 1]
-        ? "="
-        : sides[k] < sides[k + 1]
-        ? "<"
-        : ">";
-      return operator === "!=" ? order !== "=" : operator.includes(order);
-    });
-  }
+function isRagged({ entries }: Collection): boolean {
+  const sizeOf = (entry: Entry) =>
+    isDictionary(entry) ? NaN : isList(entry) ? lengthOf(entry) || NaN : 1;
+  return entries.some((entry) => sizeOf(entry) !== sizeOf(entries[0]));
+}
+
+/** What a list is called in `result.table`: "to" for `unique(arcs.to)`. */
+export function nameOfSet(syntax: Syntax): string {
+  if (syntax.kind === "name" || syntax.kind === "field") return syntax.name;
+  const inner = syntax.kind === "index" ? syntax.target : syntax.kind === "call" && syntax.items[0];
+  return inner ? nameOfSet(inner) : printSyntax(syntax);
 }
 
 export function quote(syntax: Syntax): string {

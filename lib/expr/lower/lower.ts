@@ -5,24 +5,37 @@ import { type Affine, constant, isConstant, SumBuilder } from "../graph/affine.t
 import { type Box, type Graph, reachable } from "../graph/graph.ts";
 import { FIRST_NODE } from "../graph/ids.ts";
 import { termOf } from "../syntax/packed_sum.ts";
-import { CONNECTIVES, printSyntax, type SumSyntax, type Syntax } from "../syntax/syntax.ts";
+import {
+  CHOICE,
+  CONNECTIVES,
+  MEMBER,
+  printSyntax,
+  type SumSyntax,
+  type Syntax,
+} from "../syntax/syntax.ts";
 import { Algebra } from "../values/algebra.ts";
-import { flatten } from "../values/arrays.ts";
-import { type Call, CALLS, NORMALISATIONS, spread } from "../values/calls.ts";
-import { comparisonCall, decidedBy, LOOKUP } from "../values/logic.ts";
+import { aligned } from "../values/alignment.ts";
+import { type Call, CALLS, ENTRY_CALLS, NORMALISATIONS, spread } from "../values/calls.ts";
+import {
+  type Entry,
+  hasText,
+  holdsTruths,
+  isTable,
+  isValue,
+  type Table,
+  toValue,
+} from "../values/entries.ts";
+import { DECIMAL } from "../values/keys.ts";
+import { decidedBy, LOOKUP } from "../values/logic.ts";
 import { isSketching, LARGE, sketch } from "../values/sketch.ts";
 import { ofDefinite } from "../values/statistics.ts";
 import {
-  describeShape,
   holdsVariables,
   isTensor,
   isVector,
-  itemAt,
   itemsOf,
   needsBroadcast,
-  select,
   stack,
-  type Tensor,
   termCount,
   toNumber,
   type Value,
@@ -30,10 +43,11 @@ import {
 } from "../values/tensor.ts";
 import { Budget, COEFFICIENTS, MeteredGraph } from "./budget.ts";
 import { Clauses, type ForSyntax, quote, type Range } from "./clauses.ts";
+import { Comparisons } from "./comparisons.ts";
 import { doubtAboutAxes, ourFunction, refuseNamedArguments } from "./foreign.ts";
-import { positionsOf } from "./masks.ts";
+import { Indexing } from "./indexing.ts";
 import { Monomials } from "./monomials.ts";
-import { columnOf, requireNumbers, type Scope } from "./scope.ts";
+import type { Scope } from "./scope.ts";
 
 const OPERATOR_CALLS = { "*": "multiply", "/": "divide", ".*": "dotMultiply", "./": "dotDivide" };
 const TERMS_PER_PAUSE = 2000;
@@ -41,11 +55,10 @@ const TERMS_PER_PAUSE = 2000;
 const TRACE_INVERSE: Call = {
   arity: [1, 1],
   apply: (algebra, [matrix]) => ofDefinite(algebra, "traceOfInverse", matrix, "trace(inv(…))"),
-  isRecent: () => true,
+  version: () => 2,
 };
 
 type CallSyntax = Extract<Syntax, { kind: "call" }>;
-type IndexSyntax = Extract<Syntax, { kind: "index" }>;
 
 /** The terms of a sum, as far as they have been read. */
 interface Collected {
@@ -60,11 +73,12 @@ export class Lowering {
   readonly graph: Graph = new MeteredGraph(this.budget);
   /** The piece of syntax that first made each node, for messages. */
   readonly origins: Syntax[] = [];
-  /** Whether the expression last lowered is beyond model JSON of version 1. */
-  isRecent = false;
-  /** Why the statement last lowered may not mean what its writer meant. */
-  doubt?: string;
+  /** The least version of model JSON that holds the statement last lowered. */
+  version = 1;
   readonly clauses: Clauses;
+  private readonly comparisons: Comparisons;
+  private readonly indexing: Indexing;
+  private ownDoubt?: string;
   /** By node, for those made within a clause: its indexes. */
   private readonly originIndexes = new Map<number, string>();
   /** The definitions that are being lowered. */
@@ -76,10 +90,27 @@ export class Lowering {
   private unsketched?: Syntax;
 
   constructor(readonly scope: Scope, private readonly box: Box) {
+    const [read, onKey] = [(syntax: Syntax) => this.read(syntax), () => this.needs(3)];
+    const comparisons = this.comparisons = new Comparisons(scope, {
+      read,
+      onKey,
+      numbersOf: (entry, syntax) => this.numbersOf(entry, syntax),
+      apply: (call, args, syntax) => this.apply(call, args, syntax),
+    });
     this.clauses = new Clauses(scope, this.budget, {
-      valueOf: (syntax) => this.visit(syntax),
+      read,
+      onKey,
+      comparisons,
       rangeOf: (items) => this.range(items),
       rehearse: (work) => this.rehearse(work),
+    });
+    this.indexing = new Indexing(scope, {
+      read,
+      onKey,
+      lookUp: (mask, length) => comparisons.lookUp(mask, length),
+      entryOf: (target, positions, syntax) => this.apply(LOOKUP, [target, ...positions], syntax),
+      counted: (value) => this.counted(value),
+      onDoubt: (doubt) => this.ownDoubt ??= doubt,
     });
     this.algebra = new Algebra(this.graph, box);
   }
@@ -87,20 +118,30 @@ export class Lowering {
   /** Starts the counts of one statement. */
   begin(): void {
     this.clauses.begin();
-    this.scope.end = this.doubt = undefined;
-    this.isRecent = false;
+    this.comparisons.begin();
+    this.scope.end = this.ownDoubt = undefined;
+    this.version = 1;
+  }
+
+  /** Why the statement last lowered may not mean what its writer meant. */
+  get doubt(): string | undefined {
+    return this.ownDoubt ?? this.comparisons.doubt;
+  }
+
+  needs(version: number): void {
+    if (version > this.version) this.version = version;
   }
 
   /** The nodes that it makes are dropped, so the graph is the same with a forecast as without. */
   private rehearse(work: () => void): void {
-    const { algebra, dotProducts, doubt, isRecent, graph: { nodes, nodes: { length } } } = this;
+    const { algebra, dotProducts, ownDoubt, version, graph: { nodes, nodes: { length } } } = this;
     this.algebra = new Algebra(new MeteredGraph(this.budget, nodes), this.box);
     this.dotProducts = new Map();
     try {
       work();
     } finally {
       nodes.length = length;
-      Object.assign(this, { algebra, dotProducts, doubt, isRecent });
+      Object.assign(this, { algebra, dotProducts, ownDoubt, version });
     }
   }
 
@@ -122,9 +163,14 @@ export class Lowering {
 
   /** Lowers a whole expression, with pauses inside a long sum. */
   *lower(syntax: Syntax): Task<Value> {
+    return this.numbersOf(yield* this.lowerEntry(syntax), syntax);
+  }
+
+  /** The same where text, lists and rows will do too. */
+  *lowerEntry(syntax: Syntax): Task<Entry> {
     this.dotProducts.clear();
     this.unsketched = this.clauses.depth || isSketching() ? undefined : syntax;
-    let value: Value;
+    let value: Entry;
     if (syntax.kind === "sum") {
       const collected = this.collector(syntax);
       for (let from = 0; from < syntax.signs.length; from += TERMS_PER_PAUSE) {
@@ -132,9 +178,9 @@ export class Lowering {
         this.collect(syntax, from, from + TERMS_PER_PAUSE, collected);
       }
       value = this.sum(collected);
-    } else value = this.visit(syntax);
+    } else value = this.isText(syntax) ? this.visit(syntax) : this.read(syntax);
     // A bare Infinity is a legitimate side of a constraint; its reader checks that.
-    const items = holdsVariables(value) ? itemsOf(value) : [];
+    const items = isValue(value) && holdsVariables(value) ? itemsOf(value) : [];
     items.forEach((item) => isConstant(item) || requireFinite(item));
     for (const id of reachable(this.graph.nodes, items)) {
       if (id < FIRST_NODE) continue;
@@ -147,13 +193,65 @@ export class Lowering {
     return value;
   }
 
+  /** Whatever the syntax stands for, numbers or not. */
+  private read(syntax: Syntax): Entry {
+    switch (syntax.kind) {
+      case "name":
+        return this.scope.meaningOf(syntax) ??
+          (this.isText(syntax) ? syntax.name : this.firstValueOf(syntax.name));
+      case "field": {
+        const [owner] = syntax.items;
+        const entry = this.indexing.field(this.declared(owner), syntax.name, owner);
+        this.needs(isValue(entry) && !holdsTruths(entry) ? 2 : 3);
+        return entry;
+      }
+      case "index": {
+        const target = this.declared(syntax.target);
+        const entry = this.indexing.read(syntax, target);
+        if (isTable(target) && syntax.items.length === 1) {
+          this.needs(isValue(entry) && !holdsTruths(entry) ? 2 : 3);
+        }
+        return entry;
+      }
+      case "array":
+        return this.readArray(syntax.items);
+      case "call":
+        return this.readCall(syntax);
+      default:
+        return this.visit(syntax);
+    }
+  }
+
+  private isText(syntax: Syntax): boolean {
+    return syntax.kind === "name" && syntax.isQuoted === true &&
+      this.scope.meaningOf(syntax) === undefined && !this.scope.definitions.has(syntax.name);
+  }
+
+  /** Where text makes no sense, a name in quotes must be a name. */
+  private declared(syntax: Syntax): Entry {
+    return this.isText(syntax)
+      ? this.firstValueOf((syntax as { name: string }).name)
+      : this.read(syntax);
+  }
+
+  private numbersOf(entry: Entry, syntax: Syntax): Value {
+    if ((entry as Affine).ids) return entry as Affine;
+    const isText = typeof entry === "string" && this.isText(syntax) && !DECIMAL.test(entry);
+    return toValue(isText ? this.declared(syntax) : entry, () => printSyntax(syntax));
+  }
+
   private visit(syntax: Syntax): Value {
     switch (syntax.kind) {
       case "number":
         if (Number.isNaN(syntax.value)) throw new ModelError("NaN is not a number.");
+        if (syntax.isTruth) this.needs(3);
         return constant(syntax.value);
       case "name":
-        return requireNumbers(syntax.name, this.named(syntax.name));
+      case "field":
+      case "index":
+      case "array":
+      case "call":
+        return this.numbersOf(this.read(syntax), syntax);
       case "sum": {
         const collected = this.collector(syntax);
         this.collect(syntax, 0, Infinity, collected);
@@ -172,23 +270,10 @@ export class Lowering {
         }
         return value;
       }
-      case "call":
-        return this.visitCall(syntax);
-      case "field": {
-        const [table] = syntax.items;
-        this.isRecent = true;
-        return columnOf(
-          printSyntax(table),
-          table.kind === "name" ? this.named(table.name) : this.visit(table),
-          syntax.name,
-        );
-      }
       case "for":
         throw new ModelError(
           `${quote(syntax)} is many terms. Put it inside sum(…), or in […] to make a vector.`,
         );
-      case "index":
-        return this.index(syntax);
       case "range": {
         const { length, at } = this.range(syntax.items);
         return this.counted({
@@ -196,10 +281,8 @@ export class Lowering {
           items: new Float64Array(length).map((_, k) => at(k)),
         });
       }
-      case "array":
-        return this.visitArray(syntax.items);
       case "compare":
-        return this.apply(comparisonCall(syntax.operators), this.visitAll(syntax.items), syntax);
+        return this.comparisons.compare(syntax);
     }
   }
 
@@ -209,19 +292,61 @@ export class Lowering {
     return values;
   }
 
-  private visitArray(items: Syntax[]): Value {
+  private readArray(items: Syntax[]): Entry {
     const [first] = items;
-    const parts = first?.kind === "for" && items.length === 1
-      ? this.termsOf(first)
-      : this.visitAll(items);
-    const array = stack(parts);
-    this.isRecent ||= array.shape.length > 2;
+    const read = (item: Syntax): Entry => {
+      const entry = this.read(item);
+      return isValue(entry) || typeof entry === "number"
+        ? this.counted(this.numbersOf(entry, item))
+        : entry;
+    };
+    const isClause = first?.kind === "for" && items.length === 1;
+    const [parts, axis] = isClause
+      ? this.clauses.array(first, () => read(first.items[0]))
+      : [items.map(read)];
+    if (isClause) this.needs(2);
+    if (
+      parts.some(hasText) ||
+      (isClause && parts.length > 0 && parts.every((part) => typeof part === "boolean"))
+    ) {
+      this.needs(3);
+      return { entries: parts, axis };
+    }
+    const array = stack(parts.map((part, k) => this.numbersOf(part, items[k] ?? first)), axis);
+    if (array.shape.length > 2) this.needs(2);
     return this.counted(array);
   }
 
   private termsOf(syntax: ForSyntax): Value[] {
-    this.isRecent = true;
+    this.needs(2);
     return this.clauses.map(syntax, () => this.counted(this.visit(syntax.items[0])));
+  }
+
+  /** Some calls take entries that are no numbers. */
+  private readCall(syntax: CallSyntax): Entry {
+    const { name, items, items: [first] } = syntax;
+    if (name === MEMBER && items.length === 2) return this.comparisons.member(syntax);
+    if (name === CHOICE && items.length === 3) {
+      const branch = this.branchOf(syntax);
+      return branch ? this.read(branch) : this.visitCall(syntax);
+    }
+    const call = ENTRY_CALLS.get(name);
+    if (!call || !first || items.length > call.most) return this.visitCall(syntax);
+    const args = items.map((item) =>
+      item.kind === "for" ? this.readArray([item]) : this.declared(item)
+    );
+    if (CALLS.has(name) && args.every((arg) => isValue(arg) && !(arg as Table).fault)) {
+      return this.apply(CALLS.get(name)!, args as Value[], syntax);
+    }
+    this.needs(3);
+    return this.within(syntax, () => call.apply(args));
+  }
+
+  /** The branch of `test ? a : b` that data decides for. Only that one is read. */
+  branchOf({ items: [test, yes, no] }: CallSyntax): Syntax | undefined {
+    const value = this.visit(test);
+    this.needs(3);
+    return isTensor(value) || !isConstant(value) ? undefined : value.constant ? yes : no;
   }
 
   private visitCall(syntax: CallSyntax): Value {
@@ -246,7 +371,7 @@ export class Lowering {
     const args = this.visitAll(items);
     const doubt = call.reduce && doubtAboutAxes(syntax.name, items, args, call.takesNumber);
     if (!doubt) return this.apply(call, args, syntax);
-    this.doubt ??= `${quote(syntax)} ${doubt}`;
+    this.ownDoubt ??= `${quote(syntax)} ${doubt}`;
     try {
       return this.apply(call, args, syntax);
     } catch (error) {
@@ -270,7 +395,7 @@ export class Lowering {
   private visitConnective(call: Call, syntax: CallSyntax): Value {
     const { name, items } = syntax;
     const operands: Value[] = [];
-    this.isRecent = true;
+    this.needs(2);
     for (const item of items) {
       operands.push(this.visit(item));
       const decided = item !== items.at(-1) && !operands.some(isTensor) &&
@@ -287,7 +412,7 @@ export class Lowering {
       ? NORMALISATIONS.get(second.name)
       : undefined;
     if (correction === undefined) return undefined;
-    this.isRecent = true;
+    this.needs(2);
     return this.visitArguments(spread(name === "std", correction), items.toSpliced(1, 1), syntax);
   }
 
@@ -295,19 +420,18 @@ export class Lowering {
   private visitOverClause(call: Call, syntax: CallSyntax, clause: ForSyntax): Value {
     const [{ reduce }, others] = [call, syntax.items.slice(1)];
     if (!reduce || others.length) {
-      return this.apply(call, [this.visitArray([clause]), ...this.visitAll(others)], syntax);
+      return this.apply(call, [
+        this.numbersOf(this.readArray([clause]), clause),
+        ...this.visitAll(others),
+      ], syntax);
     }
     const apply: Call["apply"] = (algebra, terms) =>
       zipItems(terms, "combine", (own) => reduce(algebra, own));
-    return this.apply({ ...call, apply, isRecent: undefined }, this.termsOf(clause), syntax);
-  }
-
-  private named(name: string): Value {
-    return this.scope.get(name) ?? this.firstValueOf(name);
+    return this.apply({ ...call, apply, version: undefined }, this.termsOf(clause), syntax);
   }
 
   /** For a constant, or a definition that has not been used yet. */
-  private firstValueOf(name: string): Value {
+  private firstValueOf(name: string): Entry {
     const { scope, scope: { bindings, end }, pending } = this;
     const definition = scope.definitions.get(name);
     if (!definition) {
@@ -319,7 +443,7 @@ export class Lowering {
     [scope.bindings, scope.end] = [[], undefined];
     pending.add(name);
     try {
-      return scope.define(name, definition, this.visit(definition));
+      return scope.define(name, definition, this.declared(definition));
     } catch (error) {
       throw pending.size > 1 ? error : locate(error, `in the definition of ${show(name)}`);
     } finally {
@@ -348,8 +472,10 @@ export class Lowering {
 
   private sum({ monomials, parts, signs }: Collected): Value {
     const collected = monomials.total(this.algebra.graph, (origin) => this.noteOrigin(origin));
-    this.isRecent ||= needsBroadcast(parts);
-    return zipItems(parts, "add", (items) => {
+    if (needsBroadcast(parts)) this.needs(2);
+    // The monomials count as a scalar that the parts are paired with.
+    const paired = parts.some(isTensor) ? aligned([...parts, collected]).slice(0, -1) : parts;
+    return zipItems(paired, "add", (items) => {
       // The monomials have the least ids, so starting with them often saves a sort.
       const sum = new SumBuilder().add(collected);
       for (let k = 0; k < items.length; k++) sum.add(items[k], signs[k]);
@@ -373,6 +499,7 @@ export class Lowering {
     const [call, count] = [CALLS.get(name), items.length];
 
     if (!call) {
+      if (ENTRY_CALLS.has(name)) throw new ModelError(`${name} cannot take ${count} arguments.`);
       const hint = this.scope.has(name)
         ? ` Write ${name}[…] to index it, or ${name} * (…) to multiply.`
         : ourFunction(name) || suggest(name, CALLS.keys());
@@ -397,15 +524,25 @@ export class Lowering {
     if (this.unsketched && args.some((arg) => isTensor(arg) && arg.items.length >= LARGE)) {
       this.sketchOnce();
     }
-    try {
+    return this.within(syntax, () => {
       for (let k = 0; k < args.length; k++) this.counted(args[k]);
       if (call.cost) this.budget.spend(COEFFICIENTS, call.cost(args));
-      const value = call.apply(this.algebra, args);
-      this.isRecent ||= call.isRecent?.(args) || (!call.pairsNothing && needsBroadcast(args));
+      const own = args.length < 2 || call.pairs === "nothing"
+        ? args
+        : aligned(args, call.pairs === "inner");
+      const value = call.apply(this.algebra, own);
+      this.needs(call.version?.(own) ?? 1);
+      if (!call.pairs && needsBroadcast(own)) this.needs(2);
       if (!isTensor(value) && !Number.isFinite(value.constant)) {
         throw new ModelError(`the value is ${value.constant}, not a finite real number.`);
       }
       return this.noted(value, syntax);
+    });
+  }
+
+  private within<T>(syntax: Syntax, work: () => T): T {
+    try {
+      return work();
     } catch (error) {
       throw error instanceof ModelError
         ? new ModelError(`in ${quote(syntax)}, ${error.message}`)
@@ -424,68 +561,6 @@ export class Lowering {
   private counted(value: Value): Value {
     this.budget.spend(COEFFICIENTS, termCount(value));
     return value;
-  }
-
-  private index(syntax: IndexSyntax): Value {
-    const { target: targetSyntax, items } = syntax;
-    const [first] = items;
-    if (
-      targetSyntax.kind === "name" && first?.kind === "name" && items.length === 1 &&
-      !this.scope.has(first.name)
-    ) {
-      const table = this.named(targetSyntax.name) as Tensor;
-      // A column whose name is no symbol is written table["unit cost"].
-      if (table.columns) {
-        return this.visit({ kind: "field", name: first.name, items: [targetSyntax] });
-      }
-    }
-    const target = this.visit(targetSyntax);
-    if (!isTensor(target) || (target.shape.length !== items.length && items.length !== 1)) {
-      throw wrongIndexes(syntax, target);
-    }
-    // One mask may stand for all the dimensions.
-    const isWhole = target.shape.length !== items.length;
-    const at = isWhole ? -1 : this.plainPlace(target, items);
-    if (at >= 0) return itemAt(target, at);
-    const { scope, scope: { end } } = this;
-    let positions = items.map((item, axis) => {
-      scope.end = target.shape[axis];
-      return this.visit(item);
-    });
-    scope.end = end;
-    if (isWhole && !scope.isMask(first)) throw wrongIndexes(syntax, target);
-    try {
-      positions = positions.map((value, axis) =>
-        scope.isMask(items[axis])
-          ? positionsOf(this.counted(value), isWhole ? target.shape : [target.shape[axis]])
-          : value
-      );
-      if (!positions.some(holdsVariables)) {
-        return this.counted(select(isWhole ? flatten([target]) : target, positions));
-      }
-    } catch (error) {
-      throw new ModelError(`in ${quote(targetSyntax)}, ${(error as Error).message}`);
-    }
-    return this.apply(LOOKUP, [target, ...positions], syntax);
-  }
-
-  /** Where plain numbers and indexes point, or -1. Most elements are picked so, and need no lists. */
-  private plainPlace({ shape }: Tensor, items: Syntax[]): number {
-    let at = 0;
-    for (let axis = 0; axis < items.length; axis++) {
-      const item = items[axis];
-      const value = item.kind === "name" && !this.scope.isMaskName(item.name)
-        ? this.scope.get(item.name)
-        : undefined;
-      const position = item.kind === "number"
-        ? item.value
-        : value && !isTensor(value) && isConstant(value)
-        ? value.constant
-        : 0;
-      if (!(Number.isInteger(position) && position >= 1 && position <= shape[axis])) return -1;
-      at = at * shape[axis] + position - 1;
-    }
-    return at;
   }
 
   /** It may be empty only beside a clause, as 1:t-1 is for the first t, or in an empty selection. */
@@ -508,16 +583,6 @@ export class Lowering {
     const indexes = this.originIndexes.get(id - FIRST_NODE);
     return origin && shorten(printSyntax(origin)) + (indexes ? ` at ${indexes}` : "");
   }
-}
-
-function wrongIndexes({ target, items: { length } }: IndexSyntax, value: Value): ModelError {
-  const hint = isTensor(value) && length < value.shape.length
-    ? " Write X[i, j], or X[i, :] for a row."
-    : "";
-  return new ModelError(
-    `${quote(target)} is ${describeShape(value)}, and cannot take ${length} ` +
-      `${length === 1 ? "index" : "indexes"}.${hint}`,
-  );
 }
 
 function requireFinite(sum: Affine): void {

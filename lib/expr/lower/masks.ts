@@ -1,6 +1,6 @@
 /** Indexes that are truth values. Their spelling tells them from numbers, so data cannot change a meaning. */
 import { ModelError } from "../../base/error.ts";
-import { CONNECTIVES, type Syntax } from "../syntax/syntax.ts";
+import { CONNECTIVES, MEMBER, type Syntax } from "../syntax/syntax.ts";
 import {
   describeShape,
   holdsVariables,
@@ -37,7 +37,8 @@ export function isMask(syntax: Syntax, isMaskName: (name: string) => boolean): b
     case "call": {
       const { name, items } = syntax;
       const isAlong = name !== "dotMultiply" && items.length > 1 && items.at(-1)!.kind === "number";
-      return CONNECTIVES.test(name) || (REARRANGES.test(name) && holds(items[0])) ||
+      return CONNECTIVES.test(name) || name === MEMBER ||
+        (REARRANGES.test(name) && holds(items[0])) ||
         (COMBINES.test(name) && (isAlong ? items.slice(0, -1) : items).every(holds));
     }
     default:

@@ -1,8 +1,8 @@
 import { ModelError, shorten, show, suggest } from "../../base/error.ts";
 import { type Affine, constant } from "../graph/affine.ts";
 import type { Syntax } from "../syntax/syntax.ts";
-import { rearranged, type Tensor, type Value } from "../values/tensor.ts";
-import { ourProperty } from "./foreign.ts";
+import type { Axis } from "../values/axis.ts";
+import { type Entry, hasText, isCell, isDictionary, isRow, keyFrom } from "../values/entries.ts";
 import { isMask } from "./masks.ts";
 
 const CONSTANTS = new Map([["e", Math.E], ["pi", Math.PI], ["π", Math.PI], ["tau", 2 * Math.PI]]);
@@ -15,12 +15,14 @@ export function isBuiltInName(name: string): boolean {
 /** The indexes of the clauses that are being read, the outermost first. */
 export interface Binding {
   readonly name: string;
-  readonly value: Affine;
+  readonly value: Entry;
 }
 
 /** What names mean. An index hides a declared name, and a declared name hides a constant. */
 export class Scope {
-  readonly values: Map<string, Value> = new Map();
+  readonly values: Map<string, Entry> = new Map();
+  /** The lists of numbers that variables are declared over. On any other, a number stays a position. */
+  readonly sets: Set<Axis> = new Set();
   /** Named expressions. Each gets its value when it is first used. */
   readonly definitions: Map<string, Syntax> = new Map();
   bindings: Binding[] = [];
@@ -29,7 +31,7 @@ export class Scope {
   private readonly masks = new Set<string>();
 
   /** Gives a definition its value. */
-  define(name: string, syntax: Syntax, value: Value): Value {
+  define(name: string, syntax: Syntax, value: Entry): Entry {
     if (this.isMask(syntax)) this.masks.add(name);
     else this.masks.delete(name);
     this.definitions.set(name, syntax);
@@ -47,12 +49,18 @@ export class Scope {
   }
 
   /** Nothing for a definition that has no value yet, or a name that is not declared. */
-  get(name: string): Value | undefined {
+  get(name: string): Entry | undefined {
     const { bindings } = this;
     for (let k = bindings.length - 1; k >= 0; k--) {
       if (bindings[k].name === name) return bindings[k].value;
     }
     return this.values.get(name);
+  }
+
+  /** An index that runs over keys hides no text in quotes, so `for s in shifts if s == "s"` reads as it looks. */
+  meaningOf({ name, isQuoted }: { name: string; isQuoted?: true }): Entry | undefined {
+    const entry = this.get(name);
+    return isQuoted && entry !== undefined && hasText(entry) ? this.values.get(name) : entry;
   }
 
   has(name: string): boolean {
@@ -69,38 +77,21 @@ export class Scope {
 
   /** As "i = 2, j = 3". */
   describeBindings(): string {
-    return this.bindings.map(({ name, value }) => `${name} = ${value.constant}`).join(", ");
+    return this.bindings.map(({ name, value }) => {
+      if (isCell(value)) return `${name} = ${show(value)}`;
+      if (!isRow(value)) return `${name} = ${shorten(String(indexLabel(value)), 40)}`;
+      const key = value.table.axis.keyAt(value.row);
+      return `${name} = row ${value.row + 1}${
+        key.length ? ` (${shorten(key.join(", "), 40)})` : ""
+      }`;
+    }).join(", ");
   }
 }
 
-/** A table that has a column of text is no matrix. */
-export function requireNumbers(name: string, value: Value): Value {
-  for (const [column, fault] of (value as Tensor).columns ?? []) {
-    if (fault) {
-      throw new ModelError(
-        `${show(name)} is no matrix of numbers, since ${fault} Write ${
-          shorten(name)
-        }.column for a column other than ${show(column)}.`,
-      );
-    }
-  }
-  return value;
-}
-
-export function columnOf(name: string, table: Value, column: string): Tensor {
-  const { columns, shape } = table as Tensor;
-  if (!columns) {
-    const hint = ourProperty(column) || " Only data given as records has columns.";
-    throw new ModelError(
-      `an expression cannot read properties, such as ${show(`${name}.${column}`)}.${hint}`,
-    );
-  }
-  const names = [...columns.keys()];
-  if (!columns.has(column)) {
-    const hint = suggest(column, names) || ` Its columns: ${shorten(names.join(", "))}.`;
-    throw new ModelError(`${show(name)} has no column ${show(column)}.${hint}`);
-  }
-  if (columns.get(column)) throw new ModelError(`in ${show(name)}, ${columns.get(column)}`);
-  const at = names.indexOf(column);
-  return rearranged(table as Tensor, [shape[0]], (row) => row * shape[1] + at);
+/** An index as a row's name shows it. */
+export function indexLabel(entry: Entry): string | number {
+  if (isRow(entry)) return entry.table.axis.labelAt(entry.row);
+  if (isDictionary(entry)) return "…";
+  const key = keyFrom(entry);
+  return key.length === 1 && typeof key[0] === "number" ? key[0] : key.join(", ");
 }

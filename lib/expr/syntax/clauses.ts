@@ -2,11 +2,18 @@
  * `term for i in range if test`, which mathjs has no syntax for. It is rewritten as a call that both
  * parsers read. The words count only where no name could stand, so a model may still declare them.
  */
-import type { Syntax } from "./syntax.ts";
+import type { Pattern, Syntax } from "./syntax.ts";
 
 const [FOR, IF] = ["$for", "$if"];
 const TOKEN = /"(?:[^"\\]|\\.)*"|[\p{L}\p{M}\d_$]+|\S/gu;
-const BINDING = /\s*([\p{L}_$][\p{L}\p{M}\d_$]*)\s+in(?![\p{L}\p{M}\d_$])/uy;
+const NAME = String.raw`[\p{L}_$][\p{L}\p{M}\d_$]*`;
+const NAMES = String.raw`${NAME}(?:\s*,\s*${NAME})+`;
+const IN = String.raw`in(?![\p{L}\p{M}\d_$])`;
+/** An index or a tuple of them. Straight after `for`, a tuple needs no brackets. */
+const [BINDING, FIRST_BINDING] = ["", String.raw`|(${NAMES})\s`].map((bare) =>
+  new RegExp(String.raw`\s*(?:(${NAME})\s|[(\[]\s*(${NAMES})\s*[)\]]${bare})\s*${IN}`, "uy")
+);
+const TUPLE_IN = new RegExp(String.raw`^\s*(?:not\s+)?${IN}`, "u");
 const ENDS_OPERAND = /^(?!(?:in|and|or|not|mod)$)[\p{L}\p{M}\d_$")\]']/u;
 
 export function rewriteClauses(text: string): string {
@@ -23,15 +30,17 @@ export function rewriteClauses(text: string): string {
   for (let found; (found = TOKEN.exec(text)); at = TOKEN.lastIndex) {
     const [token, frame] = [found[0], frames.at(-1)!];
     const isKeyword = ENDS_OPERAND.test(previous);
-    BINDING.lastIndex = TOKEN.lastIndex;
+    const pattern = token === "for" ? FIRST_BINDING : BINDING;
+    pattern.lastIndex = TOKEN.lastIndex;
     const binds = isKeyword && (token === "for" || (token === "," && frame.hasClause));
-    const binding = binds ? BINDING.exec(text) : null;
-    previous = token;
+    const binding = binds ? pattern.exec(text) : null;
+    // Any word may name a column.
+    previous = previous === "." && /^\p{L}/u.test(token) ? "column" : token;
     if (binding) {
       if (!frame.hasClause) pieces[frame.start] += `${FOR}(`;
       frame.hasClause = true;
-      pieces.push(`, ${binding[1]},`);
-      [TOKEN.lastIndex, previous] = [BINDING.lastIndex, ","];
+      pieces.push(`, ${binding[1] ?? `[${binding[2] ?? binding[3]}]`},`);
+      [TOKEN.lastIndex, previous] = [pattern.lastIndex, ","];
     } else if (token === "if" && isKeyword && frame.hasClause) {
       pieces.push(`, ${IF},`);
       previous = ",";
@@ -47,11 +56,38 @@ export function rewriteClauses(text: string): string {
   return pieces.join("");
 }
 
+/** `(a, b) in pairs` gets the square brackets of a list, which mathjs reads. */
+export function rewriteTuples(text: string): string {
+  if (!/\)\s*(?:not\s+)?in\b/.test(text)) return text;
+  const [pieces, open] = [text.split(""), [] as { at: number; mayBe: boolean; hasComma?: true }[]];
+  let previous = "";
+  for (const { 0: token, index: at } of text.matchAll(new RegExp(TOKEN))) {
+    if (token === "(" || token === "[") {
+      open.push({
+        at,
+        mayBe: token === "(" && (previous === "if" || !ENDS_OPERAND.test(previous)),
+      });
+    } else if (token === "," && open.length) open.at(-1)!.hasComma = true;
+    else if (token === ")" || token === "]") {
+      const own = open.pop();
+      if (own?.mayBe && own.hasComma && TUPLE_IN.test(text.slice(at + 1, at + 200))) {
+        [pieces[own.at], pieces[at]] = ["[", "]"];
+      }
+    }
+    previous = token;
+  }
+  return pieces.join("");
+}
+
 /** A call, or the clauses that it stands for. */
 export function callOf(name: string, items: Syntax[]): Syntax {
   const heads = name === FOR ? items.filter((_, k) => k % 2) : [];
-  const indexes = heads.flatMap((head) =>
-    head.kind !== "name" ? [] : head.name === IF ? [null] : [head.name]
+  const indexes = heads.flatMap((head): (Pattern | null)[] =>
+    head.kind === "array"
+      ? [head.items.flatMap((part) => part.kind === "name" ? part.name : [])]
+      : head.kind !== "name"
+      ? []
+      : [head.name === IF ? null : head.name]
   );
   return indexes[0] && items.length === 2 * indexes.length + 1
     ? { kind: "for", items: items.filter((_, k) => k % 2 === 0), indexes }

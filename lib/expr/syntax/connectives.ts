@@ -1,6 +1,6 @@
 /**
  * `=>`, which mathjs lacks, and `not`, which it would apply to the x of `not x <= 3`. Both are
- * rewritten as calls. `=>` binds least, then `or`, `and`, `not` and the comparisons.
+ * rewritten as calls. After `?:`, `=>` binds least, then `or`, `and`, `not` and the comparisons.
  */
 import { checkLimit } from "../../base/limits.ts";
 import { IMPLIES } from "./syntax.ts";
@@ -12,20 +12,21 @@ interface Piece {
   readonly isLogical: boolean;
 }
 
-const TOKEN = /\s*(?:"(?:[^"\\]|\\.)*"|[\p{L}\p{M}\d_$]+|=>|[<>=!]=|\S)/gu;
-const LOGICAL = /^\s*(?:[<>]=?|[=!]=|and|or|not)$/;
+const TOKEN = /\s*(?:"(?:[^"\\]|\\.)*"|not\s+in\b|\.?[\p{L}\p{M}\d_$]+|=>|[<>=!]=|\S)/gu;
+const LOGICAL = /^\s*(?:[<>]=?|[=!]=|and|or|not|(?:not\s+)?in)$/;
 const PREDICATE = /^\s*(?:allDifferent|sos[12]|not)$/;
-const NAME_END = /(?<!\b(?:and|or))(?<=[\p{L}\p{M}\d_$"])$/u;
+const NAME_END = /(?<!(?<!\.)\b(?:and|or|in))(?<=[\p{L}\p{M}\d_$"])$/u;
 
 export function rewriteConnectives(text: string): string {
   if (!/=>|\bnot\b/.test(text)) return text;
   /** For each open bracket: its text so far, and the pieces of its current item. */
-  const frames = [{ text: "", pieces: [] as Piece[] }];
+  const frames = [{ text: "", pieces: [] as Piece[], openChoices: 0 }];
   for (const [token] of text.matchAll(TOKEN)) {
     const [frame, mark] = [frames.at(-1)!, token.trimStart()];
     if (mark === "(" || mark === "[") {
-      checkLimit("levels of nesting", frames.push({ text: token, pieces: [] }));
-    } else if (mark === "," || mark === ";") {
+      checkLimit("levels of nesting", frames.push({ text: token, pieces: [], openChoices: 0 }));
+    } else if (/^[,;?]$/.test(mark) || (mark === ":" && frame.openChoices > 0)) {
+      frame.openChoices += mark === "?" ? 1 : mark === ":" ? -1 : 0;
       frame.text += itemOf(frame.pieces.splice(0)).text + token;
     } else if ((mark === ")" || mark === "]") && frames.length > 1) {
       const { pieces } = frames.at(-2)!;
@@ -51,6 +52,14 @@ function isStatement(pieces: Piece[]): boolean {
   return pieces.length === 1 ? pieces[0].isLogical : pieces.some((piece) => is(piece, LOGICAL));
 }
 
+/** `a not in b` as `not a in b`. */
+function withNotIn(pieces: Piece[]): Piece[] {
+  const at = pieces.findIndex((piece) => is(piece, /^not\s+in$/));
+  if (at < 0) return pieces;
+  const [not, member] = [" not", " in"].map((text) => ({ text, isLogical: true }));
+  return [not, ...pieces.with(at, member)];
+}
+
 /** `=>` is an implication between two statements, and else it is `>=`. */
 function itemOf(pieces: Piece[]): Piece {
   const operands: Piece[][] = [[]];
@@ -62,8 +71,8 @@ function itemOf(pieces: Piece[]): Piece {
   const sides = [""];
   let negations = 0;
   operands.forEach((operand, k) => {
-    let text = operand.map((piece) => is(piece, /^not$/) && ++negations ? " not(" : piece.text)
-      .join("");
+    let text = withNotIn(operand)
+      .map((piece) => is(piece, /^not$/) && ++negations ? " not(" : piece.text).join("");
     const isArrow = joints[k] && is(joints[k], /^=>$/);
     const implies = isArrow && isStatement(operand) && isStatement(operands[k + 1]);
     if (isArrow && !implies) text += joints[k].text.replace("=>", ">=");

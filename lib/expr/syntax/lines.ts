@@ -1,13 +1,19 @@
 import { ModelError, show } from "../../base/error.ts";
 
-const NOT_CODE = /"(?:[^"\\]|\\.)*"|#.*/g;
+/** Text in double quotes, or in single ones where a mark could not be a transpose. */
+export const QUOTED: string = String.raw`"(?:[^"\\]|\\.)*"|` +
+  String.raw`'(?<=(?:^|[-+*/^<>=!,;:?(\[≠]|\b(?:in|and|or|not|if)\s)\s*')(?:[^'\\\n]|\\.)*'`;
+const NOT_CODE = new RegExp(`${QUOTED}|#.*`, "g");
 const LINE_BREAK = /\r\n|[\n\r\u2028\u2029]/;
-const OPERATOR = String.raw`[-+*/^<>=!,;:−–×·⋅∗÷≤⩽≥⩾≠⇒⟹∧∨]`;
+const OPERATOR = String.raw`[-+*/^<>=!,;:?−–×·⋅∗÷≤⩽≥⩾≠⇒⟹∧∨]`;
 const GOES_ON = new RegExp(String.raw`(?:${OPERATOR}|[(\[])$`);
 const CONTINUES = new RegExp(String.raw`^(?:${OPERATOR}|[)\]'′’]|\.[*/^])`);
 /** Words bridge a line break too. `if` does so only after a `for`, since it may be a name. */
-const CLAUSE = /(?:^|[^\p{L}\d_$])for\s+\S+\s+in(?![\p{L}\d_$])/u;
-const [OPENS_WITH_WORD, ENDS_WITH_WORD] = [/^(?:for\s+\S+\s+in|and|or)\b/, /\s(?:in|and|or|not)$/];
+const CLAUSE = /(?:^|[^\p{L}\d_$])for\b[^=]{1,80}?[\s)]in(?![\p{L}\d_$])/u;
+const [OPENS_WITH_WORD, ENDS_WITH_WORD] = [
+  /^(?:for\b[^=<>]{1,80}?[\s)]in|and|or)\b/,
+  /\s(?:in|and|or|not)$/,
+];
 const COMPARISON = /[<>=≤⩽≥⩾]/;
 
 /** One statement of a text, which may run over several lines. */

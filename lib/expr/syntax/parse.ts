@@ -1,11 +1,11 @@
 import { ModelError, shorten, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
-import { callOf, rewriteClauses } from "./clauses.ts";
+import { callOf, rewriteClauses, rewriteTuples } from "./clauses.ts";
 import { rewriteConnectives } from "./connectives.ts";
-import { codeOf } from "./lines.ts";
+import { codeOf, QUOTED } from "./lines.ts";
 import { parseWithMathjs } from "./mathjs.ts";
 import { parsePlain } from "./plain_parser.ts";
-import type { Comparison, ProductOperator, Syntax } from "./syntax.ts";
+import { CHOICE, type Comparison, MEMBER, type ProductOperator, type Syntax } from "./syntax.ts";
 
 /** Parses expression text. Nothing in it is ever run. */
 export function parse(text: string): Syntax {
@@ -14,7 +14,7 @@ export function parse(text: string): Syntax {
 }
 
 function parseRewritten(text: string): Syntax {
-  const plainText = rewriteConnectives(rewriteClauses(normalise(text)));
+  const plainText = rewriteConnectives(rewriteClauses(rewriteTuples(normalise(text))));
   if (!plainText.trim()) throw new ModelError("the expression is empty.");
   const syntax = plainText === text ? undefined : parsePlain(plainText);
   if (syntax) return syntax;
@@ -62,6 +62,8 @@ const PASTED: Readonly<Record<string, string>> = {
   "∧": " and ",
   "∨": " or ",
   "¬": " not ",
+  "∈": " in ",
+  "∉": " not in ",
   "≠": "!=",
   "=": "==",
   "′": "'",
@@ -69,13 +71,23 @@ const PASTED: Readonly<Record<string, string>> = {
   "**": "^",
 };
 const SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹";
-const REWRITTEN =
-  /"(?:[^"\\]|\\.)*"|#.*|[<>=!]=|=[<>]?|\*\*|⁻?[⁰¹²³⁴-⁹]+|[−–×·⋅∗÷≤⩽≥⩾≠⇒⟹∧∨¬′’\u200b]|[^\S ]/g;
+const REWRITTEN = new RegExp(
+  `${QUOTED}|${/#.*|[<>=!]=|=[<>]?|\*\*|⁻?[⁰¹²³⁴-⁹]+|[−–×·⋅∗÷≤⩽≥⩾≠⇒⟹∧∨¬∈∉′’\u200b]|[^\S ]/.source}`,
+  "g",
+);
 
 /** Rewrites what people paste or type for mathjs's operators. Quoted names are left alone. */
 function normalise(text: string): string {
   return text.replace(REWRITTEN, (found) => {
     if (Object.hasOwn(PASTED, found)) return PASTED[found];
+    if (found[0] === "'") {
+      return `"${
+        found.slice(1, -1).replace(
+          /\\.|"/g,
+          (own) => own === "\\'" ? "'" : own === '"' ? '\\"' : own,
+        )
+      }"`;
+    }
     if (/^["<>=!]/.test(found)) return found;
     if (found[0] !== "⁻" && !SUPERSCRIPTS.includes(found[0])) return " ";
     return "^" +
@@ -100,6 +112,9 @@ interface ForeignNode {
   start: ForeignNode;
   end: ForeignNode;
   step: ForeignNode | null;
+  condition: ForeignNode;
+  trueExpr: ForeignNode;
+  falseExpr: ForeignNode;
 }
 
 const COMPARISONS = new Map<unknown, Comparison>([
@@ -117,9 +132,10 @@ const CALLED_OPERATORS = new Map([
   [".^", "dotPow"],
   ["'", "transpose"],
   ["%", "mod"],
+  ["in", MEMBER],
   ...["mod", "and", "or", "not"].map((word) => [word, word] as const),
 ]);
-const OPERATOR_HINTS = new Map([["in", CLAUSE_HINT], ["xor", " Write (A) != (B)."], [
+const OPERATOR_HINTS = new Map([["xor", " Write (A) != (B)."], [
   "&",
   " Write and.",
 ], ["|", " Write or."]]);
@@ -127,10 +143,6 @@ const REFUSED = new Map([
   ["AssignmentNode", "an assignment is not an expression"],
   ["FunctionAssignmentNode", "an expression cannot define a function"],
   ["BlockNode", "write one expression, not several statements"],
-  [
-    "ConditionalNode",
-    "the operator ?: is not supported; write (x > 0) * a + (x <= 0) * b, or use max or min",
-  ],
 ]);
 
 /** Converts a mathjs tree, and refuses every construct that is not plain mathematics. */
@@ -150,6 +162,8 @@ export function fromMathNode(root: unknown, depth = 0): Syntax {
       return { kind: "range", items: convert([node.start, node.end].concat(node.step ?? [])) };
     case "RelationalNode":
       return compare(node.conditionals, convert(node.params));
+    case "ConditionalNode":
+      return callOf(CHOICE, convert([node.condition, node.trueExpr, node.falseExpr]));
     case "AccessorNode": {
       if (node.index.dotNotation) {
         return {
@@ -180,8 +194,9 @@ export function fromMathNode(root: unknown, depth = 0): Syntax {
 }
 
 function constant(value: unknown): Syntax {
-  if (typeof value === "string") return { kind: "name", name: value };
-  if (value === null || value === undefined || typeof value === "boolean") {
+  if (typeof value === "string") return { kind: "name", name: value, isQuoted: true };
+  if (typeof value === "boolean") return { kind: "number", value: Number(value), isTruth: true };
+  if (value === null || value === undefined) {
     throw new ModelError(`${value} is not a number.`);
   }
   return { kind: "number", value: Number(value) };

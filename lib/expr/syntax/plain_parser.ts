@@ -1,11 +1,11 @@
 import { checkLimit } from "../../base/limits.ts";
 import { callOf } from "./clauses.ts";
 import { monomialOf, PackedSum } from "./packed_sum.ts";
-import type { Comparison, ProductOperator, Syntax } from "./syntax.ts";
+import { CHOICE, type Comparison, MEMBER, type ProductOperator, type Syntax } from "./syntax.ts";
 
 /**
  * Reads the plain subset of mathjs syntax that generated models use: explicit arithmetic, calls,
- * indexes, ranges, comparisons, `and` and `or`. mathjs's own parser needs over 2 s for a sum of 100,000 squares.
+ * indexes, ranges, comparisons, `in`, `and`, `or` and `?:`. mathjs's own parser needs over 2 s for a sum of 100,000 squares.
  * Returns nothing for any other text, valid or not, which is then left to mathjs.
  */
 export function parsePlain(text: string): Syntax | undefined {
@@ -19,15 +19,16 @@ const NAME = /[\p{L}_$][\p{L}\p{M}\d_$]*/uy;
 /** The pattern for all of Unicode takes a millisecond or two to compile. */
 const ASCII_NAME = /[a-zA-Z_$][\w$]*(?![\w$\x80-\uffff])/y;
 const MONOMIAL = / ?(\d+(?:\.\d+)?)\*([a-zA-Z_]\w*)(?:\*([a-zA-Z_]\w*))?(?= ?(?:[-+)<>=]|$))/y;
-const IMPLIED_FACTOR = /(?!(?:and|or)\b)[(a-df-zA-DF-Z]/y;
+const IMPLIED_FACTOR = /(?!(?:and|or|in|for)\b)[(a-df-zA-DF-Z]/y;
 const QUOTED = /"(?:[^"\\]|\\.)*"/y;
 const COMPARISON = /[<>]=?|[=!]=/y;
 const CONNECTIVE = /(?:and|or)(?=[ (])/y;
 const ELEMENTWISE = /\.[*/]/y;
 const DOT_POWER = /\.\^/y;
-const [PRIME, COLON] = [39, 58];
-const FIELD = /\.[a-zA-Z_]\w*(?![\w$\x80-\uffff]| *\()/y;
-const CONSTANT_WORD = /^(NaN|Infinity|true|false|null|undefined|not)$/;
+const IN = /in(?=[ (["])/y;
+const [PRIME, COLON, QUESTION, LETTER_I] = [39, 58, 63, 105];
+const FIELD = /\.[\p{L}_][\p{L}\p{M}\d_]*(?![\p{L}\p{M}\d_$]| *\()/uy;
+const CONSTANT_WORD = /^(NaN|Infinity|null|undefined|not)$/;
 const [OPEN, CLOSE, STAR, PLUS, COMMA, MINUS, DOT, SLASH, QUOTE, OPEN_INDEX, CLOSE_INDEX, CARET] =
   Array.from('()*+,-./"[]^', (character) => character.charCodeAt(0));
 const ONE: Syntax = { kind: "number", value: 1 };
@@ -38,11 +39,26 @@ class PlainParser {
   at = 0;
   failed = false;
   private depth = 0;
+  /** The depth at which a colon ends the first branch of a choice, and makes no range. */
+  private choiceDepth = -1;
   private readonly names = new Map<string, Syntax>();
 
   constructor(private readonly text: string) {}
 
   statement(): Syntax {
+    const test = this.connectives();
+    if (!this.skip(QUESTION)) return test;
+    checkLimit("levels of nesting", ++this.depth);
+    const { choiceDepth } = this;
+    this.choiceDepth = this.depth;
+    const yes = this.statement();
+    this.choiceDepth = choiceDepth;
+    const no = this.skip(COLON) ? this.statement() : this.fail();
+    this.depth--;
+    return { kind: "call", name: CHOICE, items: [test, yes, no] };
+  }
+
+  private connectives(): Syntax {
     const first = this.comparison();
     if (!this.looksAt(CONNECTIVE)) return first;
     const alternatives = [[first]];
@@ -56,21 +72,27 @@ class PlainParser {
   }
 
   private comparison(): Syntax {
-    const first = this.range();
+    const first = this.member();
     if (!this.looksAt(COMPARISON)) return first;
     const items = [first];
     const operators: Comparison[] = [];
     for (let operator; (operator = this.match(COMPARISON));) {
       operators.push(operator as Comparison);
-      items.push(this.range());
+      items.push(this.member());
     }
     return { kind: "compare", items, operators };
+  }
+
+  private member(): Syntax {
+    const first = this.range();
+    if (this.peek() !== LETTER_I || !this.match(IN)) return first;
+    return { kind: "call", name: MEMBER, items: [first, this.range()] };
   }
 
   /** As in mathjs, a missing start is 1, and a missing end is `end`. */
   private range(): Syntax {
     const first = this.peek() === COLON ? ONE : this.sum();
-    if (this.peek() !== COLON) return first;
+    if (this.peek() !== COLON || this.depth === this.choiceDepth) return first;
     const items = [first];
     while (items.length < 3 && this.skip(COLON)) {
       items.push([COMMA, CLOSE, CLOSE_INDEX].includes(this.peek()) ? END : this.sum());
@@ -173,19 +195,31 @@ class PlainParser {
     if (!word || (word === "not" && this.text.charCodeAt(this.at) !== OPEN)) return this.fail();
     if (next !== QUOTE && this.skip(OPEN)) return callOf(word, this.list(CLOSE));
     let target = this.named(word);
-    const field = this.peek() === DOT && this.match(FIELD);
-    if (field) target = { kind: "field", name: field.slice(1), items: [target] };
-    return this.skip(OPEN_INDEX)
-      ? { kind: "index", target, items: this.list(CLOSE_INDEX) }
-      : target;
+    for (
+      let next = this.peek(), count = 0;
+      next === DOT || next === OPEN_INDEX;
+      next = this.peek()
+    ) {
+      checkLimit("levels of nesting", ++count);
+      const field = next === DOT && this.match(FIELD);
+      if (field) target = { kind: "field", name: field.slice(1), items: [target] };
+      else if (!this.skip(OPEN_INDEX)) break;
+      else target = { kind: "index", target, items: this.list(CLOSE_INDEX) };
+    }
+    return target;
   }
 
   private named(word: string): Syntax {
     const known = this.names.get(word);
     if (known) return known;
+    if (word === "true" || word === "false") {
+      return { kind: "number", value: Number(word === "true"), isTruth: true };
+    }
     if (CONSTANT_WORD.test(word)) return this.fail();
     try {
-      const syntax: Syntax = { kind: "name", name: word[0] === '"' ? JSON.parse(word) : word };
+      const syntax: Syntax = word[0] === '"'
+        ? { kind: "name", name: JSON.parse(word), isQuoted: true }
+        : { kind: "name", name: word };
       this.names.set(word, syntax);
       return syntax;
     } catch {

@@ -7,8 +7,9 @@ export type Comparison = "<=" | ">=" | "==" | "<" | ">" | "!=";
  * Powers and transposes are calls of `pow`, `dotPow` and `transpose`.
  */
 export type Syntax =
-  | { kind: "number"; value: number }
-  | { kind: "name"; name: string }
+  | { kind: "number"; value: number; isTruth?: true }
+  /** In quotes, it is text unless it has been declared. */
+  | { kind: "name"; name: string; isQuoted?: true }
   | { kind: "sum"; items: Syntax[]; signs: number[] }
   | { kind: "product"; items: Syntax[]; operators: ProductOperator[] }
   | { kind: "call"; name: string; items: Syntax[] }
@@ -19,8 +20,11 @@ export type Syntax =
   /** `table.column`. The one item is the table. */
   | { kind: "field"; name: string; items: Syntax[] }
   /** The first item is the term. Each other is the range of an index, or where that is null, a test. */
-  | { kind: "for"; items: Syntax[]; indexes: (string | null)[] }
+  | { kind: "for"; items: Syntax[]; indexes: (Pattern | null)[] }
   | { kind: "compare"; items: Syntax[]; operators: Comparison[] };
+
+/** The name of an index, or those of the parts of a tuple. */
+export type Pattern = string | readonly string[];
 
 export type SumSyntax = Extract<Syntax, { kind: "sum" }>;
 
@@ -38,6 +42,8 @@ export function quoteName(name: string): string {
 
 /** The call that `A => B` stands for. */
 export const IMPLIES = "$implies";
+/** Likewise for `test ? a : b`, and for `key in list`. */
+export const [CHOICE, MEMBER] = ["$choice", "$member"];
 /** The calls that are written between or before their arguments. */
 export const CONNECTIVES: RegExp = /^(and|or|not|\$implies)$/;
 const POWERS = new Map([["pow", "^"], ["dotPow", ".^"]]);
@@ -58,6 +64,8 @@ function precedence(syntax: Syntax): number {
       return syntax.value < 0 ? 2 : 5;
     case "call":
       if (CONNECTIVES.test(syntax.name)) return -1;
+      if (syntax.name === CHOICE) return -1.5;
+      if (syntax.name === MEMBER) return 0;
       return POWERS.has(syntax.name) && syntax.items.length === 2 ? 4 : 5;
     default:
       return 5;
@@ -67,8 +75,11 @@ function precedence(syntax: Syntax): number {
 /** Text that parses back to the same meaning. */
 export function printSyntax(syntax: Syntax, least = -2): string {
   if (precedence(syntax) < least) return `(${printSyntax(syntax)})`;
-  if (syntax.kind === "number") return String(syntax.value);
-  if (syntax.kind === "name") return syntax.name === "end" ? "end" : quoteName(syntax.name);
+  if (syntax.kind === "number") return String(syntax.isTruth ? syntax.value > 0 : syntax.value);
+  if (syntax.kind === "name") {
+    if (syntax.isQuoted) return JSON.stringify(syntax.name);
+    return syntax.name === "end" ? "end" : quoteName(syntax.name);
+  }
   const { items } = syntax;
   const list = () => items.map((item) => printSyntax(item, items.length > 1 ? -1 : -2)).join(", ");
   switch (syntax.kind) {
@@ -91,10 +102,17 @@ export function printSyntax(syntax: Syntax, least = -2): string {
         const text = printSyntax(items[k + 1], -1);
         return index === null
           ? ` if ${text}`
-          : `${syntax.indexes[k - 1] ? "," : " for"} ${index} in ${text}`;
+          : `${syntax.indexes[k - 1] ? "," : " for"} ${printPattern(index)} in ${text}`;
       }).join("");
     case "call":
       if (syntax.name === "not") return `not(${printSyntax(items[0])})`;
+      if (syntax.name === CHOICE) {
+        const [test, yes, no] = items.map((item) =>
+          printSyntax(item, item.kind === "range" ? 2 : 0)
+        );
+        return `${test} ? ${yes} : ${no}`;
+      }
+      if (syntax.name === MEMBER) return items.map((item) => printSyntax(item, 1)).join(" in ");
       if (CONNECTIVES.test(syntax.name)) {
         return items.map((item) => printSyntax(item, 0)).join(
           syntax.name === IMPLIES ? " => " : ` ${syntax.name} `,
@@ -111,6 +129,18 @@ export function printSyntax(syntax: Syntax, least = -2): string {
     case "array":
       return `[${list()}]`;
   }
+}
+
+export function printPattern(pattern: Pattern): string {
+  return typeof pattern === "string" ? pattern : `(${pattern.join(", ")})`;
+}
+
+/** Whether a piece of syntax reads any of these names. */
+export function mentions(syntax: Syntax, names: readonly string[]): boolean {
+  if (syntax.kind === "name") return names.includes(syntax.name);
+  if (syntax.kind === "number") return false;
+  return (syntax.kind === "index" && mentions(syntax.target, names)) ||
+    syntax.items.some((item) => mentions(item, names));
 }
 
 /** A weight and the text that it multiplies, which is empty for a constant. */

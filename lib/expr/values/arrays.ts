@@ -5,6 +5,7 @@ import { SUM_ERROR } from "../../base/rounding.ts";
 import { type Affine, constant, isConstant, subtract } from "../graph/affine.ts";
 import { total } from "./algebra.ts";
 import {
+  axesOf,
   describeShape,
   holdsVariables,
   isTensor,
@@ -19,6 +20,7 @@ import {
   termCount,
   toNumber,
   type Value,
+  withAxes,
 } from "./tensor.ts";
 
 const ZERO = constant(0);
@@ -63,7 +65,14 @@ export function mapLines(
     }
   }
   const left = length === undefined ? shape.toSpliced(axis, 1) : shape.with(axis, length);
-  return left.length ? { shape: left, items } : items[0];
+  if (!left.length) return items[0];
+  // A shorter line, as of differences, keeps the names of its last elements.
+  const [axes, lost] = [axesOf(tensor), shape[axis] - count];
+  const kept = length && axes[axis]?.pick(Array.from({ length }, (_, k) => k + lost));
+  return withAxes(
+    { shape: left, items },
+    length === undefined ? axes.toSpliced(axis, 1) : axes.with(axis, kept || undefined),
+  );
 }
 
 function sizesIn(args: Value[], mayInfer = false): number[] {
@@ -106,8 +115,8 @@ export function reshape([value, ...sizes]: Value[]): Tensor {
 }
 
 export function flatten([value]: Value[]): Tensor {
-  const { items } = asTensor(value);
-  return { shape: [items.length], items };
+  const { items, shape, axes, cells } = asTensor(value);
+  return withAxes({ shape: [items.length], items, cells }, [axes?.[shape.indexOf(items.length)]]);
 }
 
 /** A vector's diagonal matrix, or a matrix's diagonal. `offset` counts diagonals above the main one. */
@@ -121,7 +130,8 @@ export function diag([value, offset]: Value[]): Tensor {
     );
   }
   if (columns !== undefined) {
-    return rearranged(tensor, [length], (at) => (at + down) * columns + at + right);
+    const diagonal = rearranged(tensor, [length], (at) => (at + down) * columns + at + right);
+    return withAxes(diagonal, [length === rows ? tensor.axes?.[0] : undefined]);
   }
   const shape = [rows + down, rows + right];
   checkLimit("elements in one vector or matrix", sizeOf(shape));

@@ -17,11 +17,22 @@ import {
   size,
   trace,
 } from "./arrays.ts";
+import {
+  type Collection,
+  describeEntry,
+  type Entry,
+  isCollection,
+  isList,
+  lengthOf,
+  toValue,
+  unique,
+} from "./entries.ts";
 import { LOGIC_CALLS } from "./logic.ts";
 import { deviations, geoMean, huber, ofDefinite, sumLargest } from "./statistics.ts";
 import {
   describeShape,
   dot,
+  holdsVariables,
   isTensor,
   isVector,
   itemsOf,
@@ -34,6 +45,7 @@ import {
   type Value,
   zipItems,
 } from "./tensor.ts";
+import { ceil, floor, mod } from "./whole_numbers.ts";
 
 export interface Call {
   readonly arity: readonly [least: number, most: number];
@@ -44,10 +56,10 @@ export interface Call {
   readonly takesNumber?: boolean;
   /** Its work in coefficients, if that can be far more than its arguments and its value hold. */
   cost?(args: Value[]): number;
-  /** Set if arguments of unlike shapes are not being broadcast. */
-  readonly pairsNothing?: boolean;
-  /** Whether a call with these arguments is beyond model JSON of version 1. */
-  isRecent?(args: Value[]): boolean;
+  /** Set if it does not pair its arguments element by element, but as a matrix product does, or not at all. */
+  readonly pairs?: "inner" | "nothing";
+  /** The least version of model JSON that holds a call with these arguments, if that may be above 1. */
+  version?(args: Value[]): number;
 }
 
 function each(apply: (algebra: Algebra, u: Affine) => Affine): Call {
@@ -85,7 +97,7 @@ function overAll(reduce: NonNullable<Call["reduce"]>, takesNumber = false): Call
     arity: [1, Infinity],
     reduce: ofSome,
     takesNumber,
-    isRecent: isAlong,
+    version: (args) => isAlong(args) ? 2 : 1,
     apply(algebra, args) {
       if (args.length === 1) return ofSome(algebra, itemsOf(args[0]));
       if (!isAlong(args)) return zipItems(args, "combine", (items) => reduce(algebra, items));
@@ -123,19 +135,9 @@ function helper(least: number, most: number, apply: (args: Value[]) => Value): C
   return { arity: [least, most], apply: (_, args) => apply(args) };
 }
 
-/** For indexes and data, where it need not be convex. */
-function onNumbers(name: string, apply: (...numbers: number[]) => number): Call {
-  const role = `the argument of ${name}`;
-  return helper(
-    apply.length,
-    apply.length,
-    (args) =>
-      zipItems(
-        args,
-        "combine",
-        (items) => constant(apply(...items.map((item) => toNumber(item, role)))),
-      ),
-  );
+/** Of variables, it came with model JSON of version 3. */
+function rounding(call: Call): Call {
+  return { ...call, version: (args) => args.some(holdsVariables) ? 3 : 2 };
 }
 
 /** This many multiplications of plain numbers count as one coefficient. */
@@ -206,7 +208,7 @@ const FIRST_CALLS = Object.entries(
     },
     multiply: {
       arity: [2, 2],
-      pairsNothing: true,
+      pairs: "inner",
       cost: ([u, v]) =>
         isTensor(u) && isTensor(v) && u.shape.at(-1) === v.shape[0]
           ? u.items.length * (v.shape[1] ?? 0) / FLOPS
@@ -216,7 +218,7 @@ const FIRST_CALLS = Object.entries(
     dotPow: pairwise("raise", (algebra, u, v) => algebra.power(u, v)),
     dotMultiply: pairwise("multiply", (algebra, u, v) => algebra.multiply(u, v)),
     dotDivide: pairwise("divide", (algebra, u, v) => algebra.divide(u, v)),
-    dot: { arity: [2, 2], pairsNothing: true, apply: (algebra, [u, v]) => dot(algebra, u, v) },
+    dot: { arity: [2, 2], pairs: "inner", apply: (algebra, [u, v]) => dot(algebra, u, v) },
     transpose: { arity: [1, 1], apply: (_, [u]) => transpose(u) },
     norm: { arity: [1, 2], apply: norm },
     sum: overAll(addUp),
@@ -260,14 +262,46 @@ const RECENT_CALLS = Object.entries(
     concat: helper(1, Infinity, concat),
     cumsum: helper(1, 2, cumsum),
     diff: helper(1, 2, diff),
-    mod: onNumbers("mod", (a, b) => b ? a - b * Math.floor(a / b) : a),
-    floor: onNumbers("floor", Math.floor),
-    ceil: onNumbers("ceil", Math.ceil),
+    mod: rounding(pairwise("combine", mod)),
+    floor: rounding(each(({ graph }, u) => floor(graph, u))),
+    ceil: rounding(each(({ graph }, u) => ceil(graph, u))),
     ...LOGIC_CALLS,
   } satisfies Record<string, Call>,
 );
 
 export const CALLS: ReadonlyMap<string, Call> = new Map<string, Call>([
   ...FIRST_CALLS,
-  ...RECENT_CALLS.map(([name, call]) => [name, { ...call, isRecent: () => true }] as const),
+  ...RECENT_CALLS.map(([name, call]) =>
+    [name, {
+      ...call,
+      version: (args: Value[]) => Math.max(2, (call as Call).version?.(args) ?? 0),
+    }] as const
+  ),
 ]);
+
+/** The functions that take lists of text, dictionaries and tables. */
+export const ENTRY_CALLS: ReadonlyMap<string, { most: number; apply(args: Entry[]): Entry }> =
+  new Map([
+    ["unique", { most: 1, apply: ([list]: Entry[]): Entry => unique(listIn(list)) }],
+    ["size", {
+      most: 2,
+      apply([given, axis]: Entry[]): Entry {
+        const list = listIn(given);
+        const shape = isCollection(list) ? [list.entries.length] : list.shape;
+        const inner = isCollection(list) && list.entries.every(isList) &&
+          new Set(list.entries.map(lengthOf));
+        const outline = {
+          shape: inner && inner.size === 1 ? [...shape, ...inner] : shape,
+          items: [],
+        };
+        return size(
+          axis === undefined ? [outline] : [outline, toValue(axis, () => "the dimension")],
+        );
+      },
+    }],
+  ]);
+
+function listIn(entry: Entry): Tensor | Collection {
+  if (isList(entry)) return entry;
+  throw new ModelError(`expected a list, but got ${describeEntry(entry)}.`);
+}

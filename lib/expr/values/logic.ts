@@ -3,8 +3,17 @@ import { ModelError } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import { type Affine, constant, isConstant } from "../graph/affine.ts";
 import type { Graph } from "../graph/graph.ts";
-import { allOf, anyOf, compared, FALSE, not, TRUE, truthOfNumber } from "../graph/truth.ts";
-import { type Comparison, IMPLIES } from "../syntax/syntax.ts";
+import {
+  allOf,
+  anyOf,
+  compared,
+  FALSE,
+  isTruth,
+  not,
+  TRUE,
+  truthOfNumber,
+} from "../graph/truth.ts";
+import { CHOICE, type Comparison, IMPLIES } from "../syntax/syntax.ts";
 import { type Algebra, total } from "./algebra.ts";
 import { asVectors } from "./arrays.ts";
 import type { Call } from "./calls.ts";
@@ -42,7 +51,7 @@ function connective(
 function predicate(op: "allDifferent" | "sos", few: number): Call {
   return {
     arity: [1, Infinity],
-    pairsNothing: true,
+    pairs: "nothing",
     apply({ graph }, args) {
       const items = args.flatMap(itemsOf);
       return items.length > few ? graph.apply(op, items, [few]) : TRUE;
@@ -80,22 +89,48 @@ function piecewise({ graph }: Algebra, [value, across, up]: Value[]): Value {
   });
 }
 
+/** `test ? yes : no`. Between statements it is a statement. */
+function choose(algebra: Algebra, test: Affine, yes: Affine, no: Affine): Affine {
+  const { graph } = algebra;
+  const truth = truthOfNumber(graph, test);
+  if (isConstant(truth)) return truth.constant ? yes : no;
+  return isTruth(graph, yes) && isTruth(graph, no)
+    ? allOf(graph, [anyOf(graph, [not(truth), yes]), anyOf(graph, [truth, no])])
+    : total([algebra.multiply(truth, yes), algebra.multiply(not(truth), no)]);
+}
+
+/** `value in list`, where one of them holds variables. */
+export const AMONG: Call = {
+  arity: [2, 2],
+  pairs: "nothing",
+  apply: ({ graph }, [value, list]) =>
+    mapItems(
+      value,
+      (item) => anyOf(graph, itemsOf(list).map((other) => compared(graph, item, "==", other))),
+    ),
+};
+
 export const LOGIC_CALLS: Readonly<Record<string, Call>> = {
   and: connective(2, Infinity, allOf),
   or: connective(2, Infinity, anyOf),
   not: connective(1, 1, (_, [truth]) => not(truth)),
+  [CHOICE]: {
+    arity: [3, 3],
+    apply: (algebra, args) =>
+      zipItems(args, "combine", ([test, yes, no]) => choose(algebra, test, yes, no)),
+  },
   [IMPLIES]: connective(2, 2, (graph, [given, then]) => anyOf(graph, [not(given), then])),
   allDifferent: predicate("allDifferent", 1),
   sos1: predicate("sos", 1),
   sos2: predicate("sos", 2),
-  piecewise: { arity: [3, 3], pairsNothing: true, apply: piecewise },
+  piecewise: { arity: [3, 3], pairs: "nothing", apply: piecewise },
 };
 
 /** A comparison, or a chain of them, as a value. */
 export function comparisonCall(operators: readonly Comparison[]): Call {
   return {
     arity: [2, Infinity],
-    isRecent: () => true,
+    version: () => 2,
     apply: ({ graph }, sides) =>
       zipItems(
         asVectors(sides),
@@ -119,8 +154,9 @@ export function decidedBy(name: string, operand: Value): Affine | undefined {
 
 /** Indexing where some positions hold variables. Its arguments are the array and the positions. */
 export const LOOKUP: Call = {
+  pairs: "nothing",
   arity: [2, Infinity],
-  isRecent: () => true,
+  version: () => 2,
   // Each element keeps a table of its own. The first is paid for as an argument.
   cost([target, ...positions]) {
     const { shape, items } = target as Tensor;

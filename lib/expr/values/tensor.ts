@@ -3,14 +3,18 @@ import { checkLimit, LIMITS } from "../../base/limits.ts";
 import { seededRandom } from "../../base/random.ts";
 import { type Affine, constant, isConstant, isLinear, SumBuilder } from "../graph/affine.ts";
 import type { Algebra } from "./algebra.ts";
+import type { Axes, Axis } from "./axis.ts";
+import type { Cell } from "./keys.ts";
 import { blanks, LARGE } from "./sketch.ts";
 
 /** An array, with its last index running fastest. Data stays in its typed array. */
 export interface Tensor {
   readonly shape: readonly number[];
   readonly items: readonly Affine[] | Float64Array;
-  /** For data given as records: the name of each column, and why it is no numbers if it is not. */
-  readonly columns?: ReadonlyMap<string, string | undefined>;
+  /** The names along each dimension that has them. */
+  readonly axes?: Axes;
+  /** The elements as they were given, for booleans and for codes such as "007". */
+  readonly cells?: readonly Cell[];
 }
 
 export type Value = Affine | Tensor;
@@ -91,7 +95,27 @@ export function toNumber(value: Value, role: string): number {
 }
 
 export function mapItems(value: Value, apply: (item: Affine) => Affine): Value {
-  return isTensor(value) ? tabulate(value.shape, (at) => apply(itemAt(value, at))) : apply(value);
+  if (!isTensor(value)) return apply(value);
+  return withAxes(tabulate(value.shape, (at) => apply(itemAt(value, at))), value.axes);
+}
+
+export function withAxes(tensor: Tensor, axes: Axes | undefined): Tensor {
+  return axes?.some(Boolean) ? { ...tensor, axes } : tensor;
+}
+
+/** An axis or nothing, for each dimension. */
+export function axesOf({ shape, axes }: Tensor): Axes {
+  return shape.map((_, k) => axes?.[k]);
+}
+
+/** The names that arrays hand on when they are paired. A variable's go before those of a table's column. */
+export function commonAxes(tensors: readonly Tensor[], shape: readonly number[]): Axes | undefined {
+  if (!tensors.some(({ axes }) => axes)) return undefined;
+  return shape.map((size, k) => {
+    const own = tensors.map((tensor) => tensor.axes?.[k + tensor.shape.length - shape.length])
+      .filter((axis) => axis?.length === size);
+    return own.find((axis) => axis!.kind !== "table") ?? own[0];
+  });
 }
 
 export function sizeOf(shape: readonly number[]): number {
@@ -100,7 +124,7 @@ export function sizeOf(shape: readonly number[]): number {
 
 /** A new array, whose element at each place is the one that `from` picks out of another. */
 export function rearranged(
-  { items }: Tensor,
+  { items, cells }: Tensor,
   shape: readonly number[],
   from: (at: number) => number,
 ): Tensor {
@@ -110,7 +134,8 @@ export function rearranged(
   if (blank) return { shape, items: blank };
   const picked = items instanceof Float64Array ? new Float64Array(length) : new Array(length);
   for (let at = 0; at < length; at++) picked[at] = items[from(at)];
-  return { shape, items: picked };
+  if (!cells) return { shape, items: picked };
+  return { shape, items: picked, cells: Array.from({ length }, (_, at) => cells[from(at)]) };
 }
 
 /** As in mathjs and NumPy, shapes are lined up by their last dimensions, and a size of 1 stretches. */
@@ -169,7 +194,8 @@ export function zipItems(
 }
 
 function zipTensors(values: Value[], action: string, apply: (items: Affine[]) => Affine): Tensor {
-  const shape = commonShape(values.filter(isTensor), action);
+  const tensors = values.filter(isTensor);
+  const shape = commonShape(tensors, action);
   const length = sizeOf(shape);
   checkLimit("elements in one vector or matrix", length);
   // A long sum that is stretched is copied into every element.
@@ -177,7 +203,7 @@ function zipTensors(values: Value[], action: string, apply: (items: Affine[]) =>
     termCount(value) * length / (isTensor(value) ? value.items.length : 1)
   );
   checkLimit("coefficients computed for one expression", copied.reduce((a, b) => a + b));
-  return tabulate(
+  const paired = tabulate(
     shape,
     (at) =>
       apply(
@@ -186,6 +212,7 @@ function zipTensors(values: Value[], action: string, apply: (items: Affine[]) =>
         ),
       ),
   );
+  return withAxes(paired, commonAxes(tensors, shape));
 }
 
 /** As in mathjs, a vector has no orientation. */
@@ -195,7 +222,10 @@ export function transpose(value: Value): Value {
     throw new ModelError(`wrong shape: cannot transpose ${describeShape(value)}.`);
   }
   const [rows, columns] = value.shape;
-  return rearranged(value, [columns, rows], (at) => (at % rows) * columns + Math.floor(at / rows));
+  return withAxes(
+    rearranged(value, [columns, rows], (at) => (at % rows) * columns + Math.floor(at / rows)),
+    axesOf(value).toReversed(),
+  );
 }
 
 export function dot(algebra: Algebra, a: Value, b: Value): Value {
@@ -250,7 +280,8 @@ export function matrixProduct(algebra: Algebra, a: Value, b: Value): Value {
     }
     return sum.build();
   });
-  return shape.length ? product : itemAt(product, 0);
+  if (!shape.length) return itemAt(product, 0);
+  return withAxes(product, [...axesOf(a).slice(0, -1), ...axesOf(b).slice(1)]);
 }
 
 /** How many coefficients a value holds: the measure of the work to combine it with another. */
@@ -260,27 +291,26 @@ export function termCount(value: Value): number {
   return value.items.reduce((count, item) => count + Math.max(1, item.ids.length), 0);
 }
 
-/** Picks elements by positions that count from 1. A single position drops its dimension. */
+/** Checks positions that count from 1, and counts them from 0. */
+export function placesIn(position: Value, length: number): number[] {
+  return itemsOf(position).map((item) => {
+    const at = toNumber(item, "an index");
+    if (Number.isInteger(at) && at >= 1 && at <= length) return at - 1;
+    const hint = at === 0
+      ? " The first is [1]." +
+        (isTensor(position) ? " To select by zeros and ones, write x[flags == 1]." : "")
+      : at < 0 && Number.isInteger(at)
+      ? ` The last is [end].`
+      : "";
+    throw new ModelError(
+      `index ${at} is out of range: indexes are whole numbers from 1 to ${length}.${hint}`,
+    );
+  });
+}
+
+/** Picks elements by positions that count from 1. A single position drops its dimension, and a list with names gives it those. */
 export function select(target: Tensor, positions: Value[]): Value {
-  const lists = positions.map((position, axis) =>
-    itemsOf(position).map((item) => {
-      const at = toNumber(item, "an index");
-      if (!Number.isInteger(at) || at < 1 || at > target.shape[axis]) {
-        const hint = at === 0
-          ? " The first is [1]." +
-            (isTensor(position) ? " To select by zeros and ones, write x[flags == 1]." : "")
-          : at < 0 && Number.isInteger(at)
-          ? ` The last is [end].`
-          : "";
-        throw new ModelError(
-          `index ${at} is out of range: indexes are whole numbers from 1 to ${
-            target.shape[axis]
-          }.${hint}`,
-        );
-      }
-      return at - 1;
-    })
-  );
+  const lists = positions.map((position, axis) => placesIn(position, target.shape[axis]));
   const shape = lists.filter((_, axis) => isTensor(positions[axis])).map((list) => list.length);
   checkLimit("elements in one vector or matrix", sizeOf(shape));
   const placeOf = (at: number): number => {
@@ -291,11 +321,17 @@ export function select(target: Tensor, positions: Value[]): Value {
     }
     return place;
   };
-  return shape.length ? rearranged(target, shape, placeOf) : itemAt(target, placeOf(0));
+  if (!shape.length) return itemAt(target, placeOf(0));
+  const axes = positions.flatMap((position, k) =>
+    !isTensor(position) ? [] : [
+      isVector(position) && position.axes?.[0] || target.axes?.[k]?.pick(lists[k]),
+    ]
+  );
+  return withAxes(rearranged(target, shape, placeOf), axes);
 }
 
 /** Joins scalars into a vector, or arrays of one shape into one with a dimension more. */
-export function stack(parts: Value[]): Tensor {
+export function stack(parts: Value[], axis?: Axis): Tensor {
   if (!parts.length) throw new ModelError("a vector needs at least one element.");
   const [first] = parts;
   const other = parts.find((part) => describeShape(part) !== describeShape(first));
@@ -304,9 +340,8 @@ export function stack(parts: Value[]): Tensor {
   checkLimit("dimensions", inner.length + 1);
   checkLimit("elements in one vector or matrix", parts.length * sizeOf(inner));
   const shape = [parts.length, ...inner];
-  return isTensor(first)
-    ? joined(parts as Tensor[], shape, 1)
-    : { shape, items: parts as Affine[] };
+  if (!isTensor(first)) return withAxes({ shape, items: parts as Affine[] }, [axis]);
+  return withAxes(joined(parts as Tensor[], shape, 1), [axis, ...axesOf(first)]);
 }
 
 /** Cuts each part into so many runs of elements, and takes a run from each in turn. */

@@ -19,7 +19,7 @@ import { Graph, type GraphNode, holdsLogic, valueOfNode } from "../../expr/graph
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { type QuadraticTerm, splitQuadratic } from "../../expr/graph/quadratic.ts";
 import { not } from "../../expr/graph/truth.ts";
-import { countIn, isBinary, isDiscrete, isIntegers } from "../../problem/domain.ts";
+import { CONTINUOUS, countIn, isBinary, isDiscrete, isIntegers } from "../../problem/domain.ts";
 import type { Condition, Formulation } from "../../problem/problem.ts";
 import { encodeDomain } from "../../reduce/lattice/encoding.ts";
 import { isStatement, reformulate } from "../../reduce/logic/reformulate.ts";
@@ -27,8 +27,62 @@ import type { Wording } from "../../reduce/reduction.ts";
 import { latticeOf, linearRow, roundRow } from "../../reduce/rows/rows.ts";
 import { RELAXATIONS } from "../../relax/kernels/relaxations.ts";
 import { type Row, SparseModel, type Terms } from "../sparse_model.ts";
+import { withEpigraphs } from "./epigraphs.ts";
 
-export function exportModel(
+/** One of the objectives in order, to be minimised, with the room that the one before it leaves. */
+interface Stage {
+  readonly sum: Affine;
+  readonly within: number;
+  readonly withinAbsolute: number;
+}
+
+/** Several objectives must all be linear, so any other is carried by a column. */
+export function exportStages(
+  written: Formulation,
+  wording: Wording,
+  names: readonly (string | undefined)[],
+  stages: readonly Stage[],
+): SparseModel {
+  if (stages.length === 1) return exportModel(written, wording, names);
+  const [labels, conditions] = [written.labels.slice(), written.conditions.slice()];
+  const sums = stages.map(({ sum }, k) => {
+    if (isLinear(sum)) return sum;
+    const carrier = term(labels.push(`objective${k + 1}`) - 1);
+    conditions.push({
+      sum: subtract(sum, carrier),
+      lower: -Infinity,
+      upper: 0,
+      strict: false,
+      constraint: names.length + k,
+    });
+    return carrier;
+  });
+  const model = exportModel(
+    {
+      ...written,
+      labels,
+      conditions,
+      objective: constant(0),
+      domains: labels.map((_, j) => written.domains[j] ?? CONTINUOUS),
+      lower: Float64Array.from(labels, (_, j) => written.lower[j] ?? -Infinity),
+      upper: Float64Array.from(labels, (_, j) => written.upper[j] ?? Infinity),
+    },
+    wording,
+    names,
+  );
+  sums.forEach((sum, k) =>
+    model.aims.push({
+      terms: multipliedOut(scale(sum, wording.maximize ? -1 : 1), []),
+      priority: sums.length - k,
+      weight: 1,
+      absolute: stages[k + 1]?.withinAbsolute ?? 0,
+      relative: stages[k + 1]?.within ?? 0,
+    })
+  );
+  return model;
+}
+
+function exportModel(
   written: Formulation,
   writtenWording: Wording,
   names: readonly (string | undefined)[],
@@ -65,7 +119,7 @@ export function exportModel(
     conditions,
     switches = [],
     semicontinuous = [],
-  } = formulation;
+  } = withEpigraphs(formulation, wording);
   for (const { constraint } of record?.edges ?? []) {
     throw refusal(wording.place(constraint), "the format has no strict inequality");
   }
@@ -104,7 +158,7 @@ export function exportModel(
     }
     throw refusal(
       wording.place(constraint),
-      `${show(wording.node(rest.ids.at(-1)!))} is not linear or quadratic`,
+      `${show(wording.node(rest.ids.at(-1)!) ?? "a term")} is not linear or quadratic`,
     );
   };
   model.maximize = wording.maximize;

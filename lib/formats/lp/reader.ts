@@ -1,6 +1,7 @@
 /** Reads CPLEX LP text. `docs/files.md` lists the choices between dialects. */
 import { show } from "../../base/error.ts";
 import {
+  type Aim,
   checkLimits,
   type Column,
   type Group,
@@ -26,6 +27,12 @@ const ARROW = /<?->|<-/y;
 /** What may follow a name at the start of a row or a bound, and never follows a heading. */
 const AFTER_NAME = /[ \t]*(?:[:<>=*^]|free[ \t]*(?:\n|$))/iy;
 const SIGN_NEXT = /[ \t]*[-+]/y;
+const AIM_SETTINGS = {
+  priority: "priority",
+  weight: "weight",
+  abstol: "absolute",
+  reltol: "relative",
+} as const;
 const ROW_GOES_ON = /\s*[-+<>=]/y;
 
 export function readLP(text: string): SparseModel {
@@ -142,12 +149,38 @@ class LpReader {
     this.listed.clear();
     scanner.skip(heading);
     if (!isObjective) return;
-    if (scanner.peek(/multi-objectives/iy)) {
-      throw scanner.fault("several objectives are not supported");
-    }
     model.maximize = section === "maximize";
+    if (scanner.take(/multi-objectives?(?!\S)/iy)) return this.readAims();
     if (!/\s/.test(scanner.peek(HEADING))) scanner.label();
     this.readTerms(model.objective);
+  }
+
+  /** Each has a name, then any of its settings, and then its terms. */
+  private readAims(): void {
+    const { scanner, model } = this;
+    if (!scanner.isAtLabel) throw scanner.expected("the name of an objective, and a colon");
+    while (scanner.isAtLabel && !this.heading()) {
+      const aim: Aim = {
+        terms: { constant: 0, linear: [] },
+        priority: 0,
+        weight: 1,
+        absolute: 0,
+        relative: 0,
+      };
+      scanner.label();
+      for (let word; (word = scanner.take(/(?:priority|weight|abstol|reltol)(?=\s*=)/iy));) {
+        const key = AIM_SETTINGS[word.toLowerCase() as keyof typeof AIM_SETTINGS];
+        aim[key] = scanner.skip("=") ? scanner.limit() : NaN;
+        if (!Number.isFinite(aim[key]) || (aim[key] < 0 && /tol/i.test(word))) {
+          throw scanner.fault(
+            `${word} must be a finite number${/tol/i.test(word) ? " from 0 up" : ""}`,
+            true,
+          );
+        }
+      }
+      this.readTerms(aim.terms);
+      model.aims.push(aim);
+    }
   }
 
   /** Reads a sum, which may be empty, up to the first term that has no sign before it. */

@@ -20,14 +20,30 @@ export function writeLP(model: SparseModel): string {
     return own.length ? [heading, wrap(own)] : [];
   };
   const { constant, quadratic } = model.objective;
-  const objective = wrapRow(nameRow("objective"), objectiveText(model.objective, names));
+  const objectives = !model.aims.length
+    ? [wrapRow(nameRow("objective"), objectiveText(model.objective, names))]
+    : model.aims.flatMap(({ terms, priority, weight, absolute, relative }, k) => {
+      const linear = terms.linear.flatMap((j, at): TextTerm[] =>
+        at % 2 ? [] : [[terms.linear[at + 1], names[j]]]
+      );
+      const text = k ? sumText(linear, " ") : objectiveText({ ...terms, constant: 0 }, names);
+      const end = terms.constant
+        ? ` ${terms.constant < 0 ? "-" : "+"} ${Math.abs(terms.constant)}`
+        : "";
+      return [
+        ` ${
+          nameRow(`objective${k + 1}`)
+        }: Priority=${priority} Weight=${weight} AbsTol=${absolute} RelTol=${relative}`,
+        wrap((text + end).split(/ (?=[-+] )/)),
+      ];
+    });
   const rowLines = rows.flatMap((row) =>
     rowTexts(row, names).map((text) => wrapRow(nameRow(row.name!), text))
   );
   return [
     SIGNATURE,
-    model.maximize ? "Maximize" : "Minimize",
-    objective,
+    (model.maximize ? "Maximize" : "Minimize") + (model.aims.length ? " multi-objectives" : ""),
+    ...objectives,
     "Subject To",
     ...rowLines.length ? rowLines : [` ${EMPTY_ROW}: 0 ${names[0]} >= 0`],
     "Bounds",

@@ -3,6 +3,7 @@ import { show } from "../../base/error.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import { NameTable } from "../name_table.ts";
 import {
+  type Aim,
   asLimit,
   checkLimits,
   type Group,
@@ -35,6 +36,7 @@ const MARKER = /\s["']MARKER["']\s+["']?(\w*)|\sMARKER\s+["']?((?:INT|SOS)(?:ORG
 
 interface MpsRow extends Row {
   readonly type: string;
+  readonly aim?: Omit<Aim, "terms">;
   side?: number;
   range?: number;
 }
@@ -199,8 +201,13 @@ class MpsReader {
 
   private readRow(fields: string[]): void {
     const [type, name, more] = [fields[0].toUpperCase(), fields[1], fields[2]];
-    if (!name || (more !== undefined && more[0] !== "$")) {
-      throw this.fault("a row has a type and a name, and no more");
+    const [priority, weight, absolute, relative] = fields.slice(2).map(parseNumber);
+    const isAim = type === "N" && fields.length === 6 && Number.isFinite(priority + weight) &&
+      absolute >= 0 && relative >= 0 && absolute + relative < Infinity;
+    if (!name || (more !== undefined && more[0] !== "$" && !isAim)) {
+      throw this.fault(
+        "a row has a type and a name, and no more, unless it is an objective with its priority, weight and two tolerances",
+      );
     }
     // Xpress and Gurobi list some rows again, to say how to treat them.
     if (
@@ -215,6 +222,7 @@ class MpsReader {
     this.rows.push({
       name,
       type,
+      ...isAim && { aim: { priority, weight, absolute, relative } },
       constant: 0,
       linear: [],
       lower: -Infinity,
@@ -377,6 +385,16 @@ class MpsReader {
       linear: costs?.linear ?? [],
       quadratic: (objective.quadratic ?? []).concat(costs?.quadratic ?? []),
     };
+    for (const row of rows) {
+      if (!row.aim) continue;
+      const terms = row === costs
+        ? model.objective
+        : { constant: 0 - (row.side ?? 0), linear: row.linear };
+      model.aims.push({ ...row.aim, terms });
+    }
+    if (model.aims.length && !costs!.aim) {
+      throw this.fault(`the objective ${show(costs!.name)} has no priority, though others have`);
+    }
     for (const row of rows) [row.lower, row.upper] = limitsOf(row);
     model.rows = rows;
     const weights = new Map(

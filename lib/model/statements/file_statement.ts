@@ -35,7 +35,7 @@ export class FileStatement implements Statement {
     const { part, source } = this;
     if (!("lower" in part) || part.quadratic || part.indicator) return undefined;
     const variables = VARIABLES.get(scope) ??
-      VARIABLES.set(scope, source.columns.map(({ name }) => scope.get(name)!)).get(scope)!;
+      VARIABLES.set(scope, source.columns.map(({ name }) => scope.get(name) as Value)).get(scope)!;
     const { linear, lower, upper } = part;
     const builder = new SumBuilder();
     builder.constant = part.constant;

@@ -4,13 +4,23 @@ import { type Affine, isConstant, subtract } from "../../expr/graph/affine.ts";
 import { isTruth } from "../../expr/graph/truth.ts";
 import { ROWS } from "../../expr/lower/budget.ts";
 import type { Lowering } from "../../expr/lower/lower.ts";
-import type { Scope } from "../../expr/lower/scope.ts";
+import { indexLabel, type Scope } from "../../expr/lower/scope.ts";
 import { codeOf, type Line, splitLines } from "../../expr/syntax/lines.ts";
 import { fromMathNode, parse } from "../../expr/syntax/parse.ts";
-import { type Comparison, printSyntax, type Syntax } from "../../expr/syntax/syntax.ts";
+import {
+  CHOICE,
+  type Comparison,
+  MEMBER,
+  printSyntax,
+  type Syntax,
+} from "../../expr/syntax/syntax.ts";
+import { aligned } from "../../expr/values/alignment.ts";
 import { asVectors } from "../../expr/values/arrays.ts";
+import { labelsAt } from "../../expr/values/axis.ts";
+import { DECIMAL } from "../../expr/values/keys.ts";
 import { LOGIC_CALLS } from "../../expr/values/logic.ts";
 import {
+  commonAxes,
   commonShape,
   isTensor,
   itemsOf,
@@ -51,7 +61,9 @@ export interface Row {
   readonly subject: Affine;
   readonly limits: readonly Limit[];
   /** The values of its indexes, and then its position. A plain vector's rows go without. */
-  readonly at?: readonly number[];
+  readonly at?: readonly (string | number)[];
+  /** The same by label, if its elements have names. */
+  readonly labels?: readonly (string | number)[];
 }
 
 export function placeOf({ role, text, name }: Omit<Statement, "syntax">): string {
@@ -124,7 +136,7 @@ export function* lowerObjective(lowering: Lowering, syntax: Syntax): Task<Affine
 
 export function* lowerConstraint(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint> {
   if (syntax.kind !== "for") return yield* lowerRows(lowering, syntax);
-  lowering.isRecent = true;
+  lowering.needs(2);
   return together(lowering.clauses.map(syntax, () => finish(lowerRows(lowering, syntax.items[0]))));
 }
 
@@ -137,10 +149,12 @@ function together(parts: LoweredConstraint[]): LoweredConstraint {
 }
 
 function* lowerRows(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint> {
+  const branch = syntax.kind === "call" && syntax.name === CHOICE && lowering.branchOf(syntax);
+  if (branch) return yield* lowerRows(lowering, branch);
   if (syntax.kind === "call" && syntax.name === "and" && syntax.items.every(isPlainComparison)) {
     const parts: LoweredConstraint[] = [];
     for (const item of syntax.items) parts.push(yield* lowerRows(lowering, item));
-    lowering.isRecent = true;
+    lowering.needs(2);
     return together(parts);
   }
   // Any other statement is a truth value that must be 1.
@@ -157,8 +171,9 @@ function* lowerRows(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint>
   if (!isPlain && !isStatement(lowering, syntax, given[0])) {
     throw new ModelError("a constraint needs a comparison: <=, >=, ==, !=, < or >.");
   }
-  const sides = asVectors(given);
-  lowering.isRecent ||= needsBroadcast(sides);
+  let spare: string | undefined;
+  const sides = aligned(asVectors(given), false, (doubt) => spare = doubt);
+  if (needsBroadcast(sides)) lowering.needs(2);
   const [isVector, { bindings }] = [sides.some(isTensor), lowering.scope];
   const shape = isVector ? commonShape(sides.filter(isTensor), "compare") : [];
   lowering.budget.spend(ROWS, sizeOf(shape));
@@ -170,18 +185,28 @@ function* lowerRows(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint>
     own.push({ subject: items.find((item) => !isConstant(item)) ?? items[0], limits });
     return items[0];
   });
-  const rows = !bindings.length && shape.length < 2 ? own : own.map(({ subject, limits }, k) => ({
-    subject,
-    limits,
-    at: bindings.map(({ value }) => value.constant).concat(positionOf(k, shape)),
-  }));
+  const axes = commonAxes(sides.filter(isTensor), shape);
+  const indexes = bindings.map(({ value }) => indexLabel(value));
+  const numbers = indexes.map((index) => DECIMAL.test(String(index)) ? Number(index) : index);
+  const isPlaced = bindings.length > 0 || shape.length > 1;
+  const rows = !isPlaced && !axes ? own : own.map(({ subject, limits }, k): Row => {
+    const position = positionOf(k, shape);
+    const at = isPlaced ? numbers.concat(position) : undefined;
+    const hasNames = axes || indexes.some((index, k) => index !== numbers[k]);
+    return {
+      subject,
+      limits,
+      at,
+      labels: hasNames ? indexes.concat(labelsAt(position, axes)) : undefined,
+    };
+  });
   const product = own.length > 1 ? dotProducts.get(own.length) : undefined;
   const doubt = product &&
     `${
         show(printSyntax(product))
       } is a dot product, so one number stands in all ${own.length} rows. ` +
       "Write .* to multiply element by element, or dot() if the one number is meant";
-  return { rows, isVector, doubt };
+  return { rows, isVector, doubt: doubt ?? spare };
 }
 
 const ONE: Syntax = { kind: "number", value: 1 };
@@ -192,9 +217,9 @@ function isPlainComparison(syntax: Syntax): syntax is Extract<Syntax, { kind: "c
 
 /** A plain 0 or 1 is no statement, unless logic gave it. */
 function isStatement({ graph }: Lowering, syntax: Syntax, value: Value): boolean {
-  const isLogical = syntax.kind === "compare" ||
-    (syntax.kind === "call" && syntax.name !== "piecewise" &&
-      Object.hasOwn(LOGIC_CALLS, syntax.name));
+  const isLogical = syntax.kind === "compare" || (syntax.kind === "number" && syntax.isTruth) ||
+    (syntax.kind === "call" && syntax.name !== "piecewise" && syntax.name !== CHOICE &&
+      (syntax.name === MEMBER || Object.hasOwn(LOGIC_CALLS, syntax.name)));
   const items = itemsOf(value);
   return isLogical || (!items.every(isConstant) && items.every((item) => isTruth(graph, item)));
 }

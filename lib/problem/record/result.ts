@@ -4,7 +4,10 @@
 // deno-lint-ignore no-explicit-any
 export type Values = Record<string, any>;
 
-/** One element of an array: its label or its index in each dimension, as `i`, `j`, `k` and so on, and its value. */
+/**
+ * One element of an array, with its value. A dimension over a table gives that table's columns, one over
+ * a list a column of that name, and any other its label or index as `i`, `j`, `k` and so on.
+ */
 export type TableRow = Record<string, string | number> & { value: number };
 
 /** How a solve ended. `"limit"` means that nothing more than `bound` was proven. */
@@ -77,6 +80,8 @@ export interface Cut<V = Values> {
 export interface Solution<V = Values> {
   /** The objective at the point. */
   readonly objective: number;
+  /** With objectives in order, in `result.solutions`: all of them. */
+  readonly objectives?: readonly number[];
   /** Every variable, zeros too. */
   readonly values: V;
 }
@@ -95,6 +100,8 @@ export interface Substep<V = Values> extends Solution<V> {
 export interface Step<V = Values> extends Solution<V>, Readonly<Counts> {
   /** Its number, from 0. Very long runs keep only some steps. */
   readonly index: number;
+  /** With objectives in order: the one that `objective` and `bound` are of, from 0. */
+  readonly stage?: number;
   /** What found it, such as `"local search"` or `"diving"`. The names are for people, and may change. */
   readonly source: string;
   /** The proven bound at that time. */
@@ -115,6 +122,8 @@ export interface BoundSample {
   readonly seconds: number;
   /** No feasible point is better than this. */
   readonly bound: number;
+  /** With objectives in order: the one that it bounds, from 0. */
+  readonly stage?: number;
 }
 
 /** A reduction that changed the problem, or an engine that searched it. */
@@ -133,13 +142,13 @@ export interface Stage {
 
 /** One row of a constraint at the returned point. */
 export interface ConstraintReport {
-  /** Its name, or else its text. Rows of an array or an indexed constraint end in their indexes, as `[2, 3]`. */
+  /** Its name, or else its text. Rows of an array or an indexed constraint end in their indexes, as `[Oslo, 3]`. */
   readonly name: string;
   /** The constraint as written. */
   readonly text: string;
   /** The value of the first side that holds a variable. */
   readonly value: number;
-  /** The distance to the nearest limit: 0 when the constraint binds. */
+  /** The distance to the nearest limit: 0 when the constraint binds, and negative when a soft one is missed. */
   readonly slack: number;
   /** The objective's rate of change with the right side, or in a chain with the end that binds. Discrete values are held. */
   readonly price: number;
@@ -169,9 +178,11 @@ export interface Result<V = Values> extends Saveable {
   readonly status: Status;
   /** The objective at `values`. With no point it is `Infinity`, or `-Infinity` when maximising. */
   readonly objective: number;
+  /** Each objective at `values`, in order. The first is `objective`. It is empty if there is no point. */
+  readonly objectives: readonly number[];
   /** No feasible point is better than this. */
   readonly bound: number;
-  /** The distance from `objective` to `bound`, relative to the larger of their sizes. */
+  /** The distance from `objective` to `bound`, relative to the larger of their sizes. With objectives in order, that of the last one reached. */
   readonly gap: number;
   /** The best point found. It has no entries if none was. */
   readonly values: V;
@@ -195,12 +206,14 @@ export interface Result<V = Values> extends Saveable {
   readonly solutions?: readonly Solution<V>[];
   /** For an infeasible model: constraints that clash, none of which can be dropped. */
   readonly conflict?: readonly string[];
+  /** The same row by row, such as `hours[paint, 3]`: rows of those constraints that clash, none of which can be dropped. */
+  readonly conflictRows?: readonly string[];
   /** For a stopped `"lex"` or `"paper"` search: where to resume. */
   readonly checkpoint?: Checkpoint;
   /** Any expression at the best point: a number, or nested arrays. */
   value(expr: string | { readonly type: string }): Values[string];
-  /** One plain record for each element of a variable, a definition or any expression. */
-  table(name: string): TableRow[];
+  /** One plain record for each element of a variable, a definition or any expression. `nonZero` leaves out the zeros. */
+  table(name: string, options?: { readonly nonZero?: boolean }): TableRow[];
 }
 
 export function relativeGap(objective: number, bound: number): number {

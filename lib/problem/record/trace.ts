@@ -16,6 +16,15 @@ export type Writable<T> = { -readonly [K in keyof T]: T[K] };
 
 export type PlainStep = Step<Float64Array> & { substeps?: Substep<Float64Array>[] };
 
+/** How a search that is one round of a larger solve looks from outside it. */
+export interface Lens {
+  /** Nothing if the point does not count there. */
+  point(point: Solution<Float64Array>): Solution<Float64Array> | undefined;
+  bound(bound: number): number;
+}
+
+export const CLEAR: Lens = { point: (point) => point, bound: (bound) => bound };
+
 /** Points are stored up to this many numbers in all, so that memory stays flat. */
 const STORED_NUMBERS = 200_000;
 const MOST_POINTS = 20_000;
@@ -52,7 +61,19 @@ export class Trace {
   source = "guess";
   readonly route: Writable<Stage>[] = [];
   /** Puts what a method records into the terms of the model as written. */
-  asWritten = { point: (point: Solution<Float64Array>) => point, bound: (bound: number) => bound };
+  asWritten: {
+    point(point: Solution<Float64Array>): Solution<Float64Array>;
+    bound(bound: number): number;
+  } = {
+    point: (point) => point,
+    bound: (bound) => bound,
+  };
+  /** Set if there are objectives in order: the one at hand. */
+  stage?: number;
+  /** The last bound that this round has given out, as written. */
+  claimed = -Infinity;
+  private lens = CLEAR;
+  private roundStart = 0;
   private readonly capacity: number;
   private phase: Phase = "compile";
   private phaseStart = 0;
@@ -69,6 +90,18 @@ export class Trace {
 
   seconds(): number {
     return (performance.now() - this.started) / 1000;
+  }
+
+  /** Starts another search, which knows nothing of those before. */
+  beginRound(lens: Lens): void {
+    this.asWritten = { point: (point) => point, bound: (bound) => bound };
+    [this.lens, this.claimed, this.roundStart] = [lens, -Infinity, this.seconds()];
+  }
+
+  /** Takes back the bounds of this round. */
+  dropSamples(): void {
+    this.samples = this.samples.filter(({ seconds }) => seconds < this.roundStart);
+    this.claimed = -Infinity;
   }
 
   /** Charges the time from now on to a phase. Returns the phase that was running. */
@@ -118,13 +151,15 @@ export class Trace {
     paper?: { cut?: Cut<Float64Array>; substeps: Substep<Float64Array>[] },
   ): void {
     const { nodes, lps, cuts, activeCuts, closed } = this.stats;
+    const written = this.lens.point(this.asWritten.point(point));
+    if (!written) return;
     const [index, seconds] = [this.stats.steps++, this.seconds()];
-    const written = this.asWritten.point(point);
     const step = {
       ...written,
       index,
       source: this.source,
-      bound: Math.min(this.asWritten.bound(bound), written.objective),
+      ...this.stage !== undefined && { stage: this.stage },
+      bound: Math.min(this.lens.bound(this.asWritten.bound(bound)), written.objective),
       nodes,
       lps,
       cuts,
@@ -152,10 +187,15 @@ export class Trace {
   }
 
   sample(own: number): void {
-    const [bound, seconds] = [this.asWritten.bound(own), this.seconds()];
-    const last = this.samples.at(-1);
-    if (last && (bound <= last.bound || seconds - last.seconds < this.samplingGap)) return;
-    if (!Number.isFinite(bound) || this.samples.push({ seconds, bound }) < MOST_SAMPLES) return;
+    const [claimed, seconds, { stage }] = [this.asWritten.bound(own), this.seconds(), this];
+    const [bound, last] = [this.lens.bound(claimed), this.samples.at(-1)];
+    const isIdle = last && last.stage === stage &&
+      (bound <= last.bound || seconds - last.seconds < this.samplingGap);
+    if (isIdle || !Number.isFinite(bound)) return;
+    this.claimed = claimed;
+    if (this.samples.push({ seconds, bound, ...stage !== undefined && { stage } }) < MOST_SAMPLES) {
+      return;
+    }
     this.samples = this.samples.filter((_, k) => k % 2 === 0);
     this.samplingGap = 2 * seconds / MOST_SAMPLES;
   }

@@ -9,6 +9,7 @@ import {
   type Affine,
   constant,
   isConstant,
+  isLinear,
   scale,
   shift,
   subtract,
@@ -20,7 +21,7 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic, isPredicate } from "../../expr/graph/logic_functions.ts";
 import { allOf, compared, FALSE, isTruth, not } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
-import { clamp, type Domain, isDiscrete } from "../../problem/domain.ts";
+import { clamp, type Domain, INTEGERS, isDiscrete } from "../../problem/domain.ts";
 import { slidingVariable } from "../../problem/problem.ts";
 import type { Setting } from "../reduction.ts";
 import { Choices, isAssignable } from "./choices.ts";
@@ -41,6 +42,8 @@ export class Encoder {
   private readonly images = new Map<string, Affine>();
   /** By predicate: its literal, and the ways in which that is tied to it. */
   private readonly literals = new Map<number, { literal: Affine; ways: Set<Way> }>();
+  /** The same by `floor`. */
+  private readonly quotients = new Map<number, { whole: Affine; ways: Set<Way> }>();
   private readonly logical: boolean[] = [];
   /** Whether the comparison at hand is one branch of a constraint, and so need not be defined. */
   private isBranch = false;
@@ -130,6 +133,7 @@ export class Encoder {
         (sum, own) => this.imageOf(sum, own),
       );
     }
+    if (node.op === "floor") return this.quotient(id, way);
     if (isPredicate(node.op)) return this.counted(term(id), way);
     const ways = extension.waysOf(node, way);
 
@@ -137,6 +141,25 @@ export class Encoder {
       ways.forEach((own, k) => ways[k] = own || this.wayAtZero(node, k, way));
     }
     return extension.reapply(id, node.args.map((arg, k) => this.imageOf(arg, ways[k])));
+  }
+
+  /** A whole q with d·q ≤ u < d·(q + 1). Only the side that the model would break is needed. */
+  private quotient(id: number, way: Way): Affine {
+    const { extension, extension: { graph, domains, ranges }, quotients } = this;
+    const { args: [arg], params: [divisor] } = graph.node(id);
+    if (!quotients.has(id)) {
+      const whole = extension.addVariable(INTEGERS, ranges.ofSum(term(id)), term(id));
+      quotients.set(id, { whole, ways: new Set() });
+    }
+    const { whole, ways } = quotients.get(id)!;
+    const isTied = isLinear(arg) && slidingVariable(graph.nodes, arg, domains) === undefined;
+    const rest = subtract(arg, scale(whole, divisor));
+    for (const own of way && !isTied ? [way] : [1, -1]) {
+      if (ways.has(own)) continue;
+      ways.add(own);
+      this.bound(id, own > 0 ? shift(rest, -divisor) : scale(rest, -1), FALSE, own > 0);
+    }
+    return whole;
   }
 
   /** In `(x > 0) * f(x)`, a binary that is wrongly 1 has x = 0. So the sign of f(0) gives its way. */

@@ -1,7 +1,7 @@
 /**
  * Products with a two-valued factor. Each becomes a variable that equals the other factor while the
  * binary is 1, and is 0 otherwise, which is McCormick's envelope. Only terms that are not convex as
- * they stand are touched.
+ * they stand are touched. A factor with more values, but few, is first written in binaries.
  */
 import type { Task } from "../../base/task.ts";
 import { ConvexityProver } from "../../expr/convexity/curvature.ts";
@@ -19,32 +19,40 @@ import { isConvexEverywhere, isUnary, valueOfNode } from "../../expr/graph/graph
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import {
   hasTwoValuedFactor,
+  hasWholeFactor,
   linkedGroups,
   type QuadraticTerm,
   splitQuadratic,
+  wholeFactorOf,
 } from "../../expr/graph/quadratic.ts";
 import { FALSE, not, TRUE } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { CONTINUOUS, INTEGERS } from "../../problem/domain.ts";
 import { grainOf } from "../rows/grain.ts";
 import { convexifyingDiagonal, losesToLinearisation, suitsDiagonal } from "./convexify.ts";
+import { Digits } from "./digits.ts";
 import type { Extension, Way } from "./extension.ts";
 
 export class Products {
   private readonly prover: ConvexityProver;
+  private readonly digits: Digits;
   /** By a two-valued variable and the variable or node that it multiplies. */
   private readonly known = new Map<string, { product: Affine; ways: Set<Way> }>();
 
   constructor(private readonly extension: Extension, private readonly isUnique: boolean) {
     this.prover = new ConvexityProver(extension.graph, extension.box);
+    this.digits = new Digits(extension);
   }
 
   /** A sum that is the same at every feasible point. Only an outermost one may differ between them. */
   *rewrite(sum: Affine, way: Way, isOutermost = false): Task<Affine> {
     const { extension, extension: { graph } } = this;
-    if (isLinear(sum) || !hasTwoValuedFactor(graph.nodes, sum, (j) => extension.countOf(j) <= 2)) {
-      return sum;
-    }
+    const countOf = (j: number) => extension.countOf(j);
+    if (
+      isLinear(sum) ||
+      !hasTwoValuedFactor(graph.nodes, sum, (j) => countOf(j) <= 2) &&
+        !hasWholeFactor(graph.nodes, sum, countOf)
+    ) return sum;
     const { terms, rest } = splitQuadratic(graph.nodes, sum);
     const result = new SumBuilder();
     result.constant = rest.constant;
@@ -55,7 +63,8 @@ export class Products {
     }
     for (const group of linkedGroups(terms, ({ left, right }) => [left.ids, right.ids])) {
       const first = graph.nodes.length;
-      result.add(yield* this.rewriteQuadratic(group, way, isOutermost ? rest : undefined));
+      const plain = yield* this.rewriteQuadratic(group, way, isOutermost ? rest : undefined);
+      result.add(yield* this.rewriteWhole(plain, way));
       extension.attribute(first, group[0].id);
     }
     return result.build();
@@ -63,6 +72,45 @@ export class Products {
 
   *isConvex(sum: Affine): Task<boolean> {
     return !(yield* this.prover.convexForm(sum)).unproven.ids.length;
+  }
+
+  /** The cross products of a quadratic that is not convex as it stands, by the digits of one factor. */
+  private *rewriteWhole(sum: Affine, way: Way): Task<Affine> {
+    const { extension, extension: { graph } } = this;
+    if (!hasWholeFactor(graph.nodes, sum, (j) => extension.countOf(j))) return sum;
+    if (way && (yield* this.isConvex(scale(sum, way)))) return sum;
+    const result = new SumBuilder().add(constant(sum.constant));
+    for (const [k, id] of sum.ids.entries()) {
+      const isCross = graph.node(id)?.op === "product";
+      const own = isCross && (yield* this.byDigits(id, way * Math.sign(sum.weights[k])));
+      result.add(own || term(id), sum.weights[k]);
+    }
+    return result.build();
+  }
+
+  /** Nothing if no factor has few values. */
+  private *byDigits(id: number, way: Way): Task<Affine | undefined> {
+    const { extension, extension: { graph, algebra, ranges } } = this;
+    const [node, first] = [graph.node(id), graph.nodes.length];
+    const at = wholeFactorOf(node, (j) => extension.countOf(j));
+    const hasBothSigns = (arg: Affine) => ranges.ofSum(arg)[0] < 0 && ranges.ofSum(arg)[1] > 0;
+    // In an objective, such a saddle is more often a mistake than meant.
+    if (at < 0 || (extension.constraint < 0 && node.args.every(hasBothSigns))) return undefined;
+    const other = node.args.reduce(
+      (product, arg, k) =>
+        k === at
+          ? product
+          : algebra.multiply(product, algebra.power(arg, constant(node.params[k]))),
+      TRUE,
+    );
+    if (!ranges.ofSum(other).every(Number.isFinite)) return undefined;
+    const { ids, weights, constant: offset } = this.digits.of(node.args[at]);
+    const parts = [offset ? yield* this.rewrite(scale(other, offset), way) : FALSE];
+    for (const [k, j] of ids.entries()) {
+      parts.push((yield* this.times(j, (value) => weights[k] * value, other, way))!);
+    }
+    extension.attribute(first, id);
+    return parts.includes(undefined!) ? undefined : total(parts);
   }
 
   /** `rest` is given if the terms stand beside it in an outermost sum. */
@@ -157,6 +205,8 @@ export class Products {
       extension.attribute(first, id);
       return parts.every((part) => part !== undefined) ? total(parts) : term(id);
     }
+    const whole = op === "product" && (yield* this.byDigits(id, way));
+    if (whole) return whole;
     const [ways, images]: [Way[], Affine[]] = [extension.waysOf(node, way), []];
     for (const [k, arg] of args.entries()) images.push(yield* this.rewrite(arg, ways[k]));
     const image = extension.reapply(id, images);

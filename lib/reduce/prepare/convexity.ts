@@ -21,7 +21,12 @@ import {
 } from "../../expr/graph/affine.ts";
 import { type Graph, isRestricted, reachable, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { hasTwoValuedFactor, isQuadraticNode, linkedGroups } from "../../expr/graph/quadratic.ts";
+import {
+  hasTwoValuedFactor,
+  hasWholeFactor,
+  isQuadraticNode,
+  linkedGroups,
+} from "../../expr/graph/quadratic.ts";
 import { clamp } from "../../problem/domain.ts";
 import type { ConvexFunction } from "../../problem/problem.ts";
 import type { Wording } from "../reduction.ts";
@@ -64,7 +69,8 @@ export class ConvexityJudge {
     private readonly labels: readonly string[],
     private readonly wording: Wording,
     private readonly assumeConvex: boolean,
-    private readonly isTwoValued: (variable: number) => boolean,
+    /** How many values a variable has left. */
+    private readonly countOf: (variable: number) => number,
     private readonly defersProducts: boolean,
   ) {
     this.prover = new ConvexityProver(graph, feasible);
@@ -86,7 +92,8 @@ export class ConvexityJudge {
       const { proven, unproven, lifts } = form;
       if (
         unproven.ids.length && this.defersProducts &&
-        hasTwoValuedFactor(this.graph.nodes, unproven, this.isTwoValued)
+        (hasTwoValuedFactor(this.graph.nodes, unproven, (j) => this.countOf(j) === 2) ||
+          hasWholeFactor(this.graph.nodes, unproven, this.countOf))
       ) {
         this.deferred.add(constraint);
         return { sum: constant(0), lifts: [] };
@@ -239,7 +246,7 @@ export class ConvexityJudge {
         adviceOn(this.graph.nodes, this.judged, guilty, {
           ranges: this.prover.ranges,
           labels: this.labels,
-          isTwoValued: this.isTwoValued,
+          isTwoValued: (j) => this.countOf(j) === 2,
           role: constraint < 0 ? "objective" : this.isEquation ? "equation" : "inequality",
         }),
     );

@@ -63,15 +63,15 @@ export function* prepare(
   };
   for (const row of isEmpty ? [] : rows) if (keep(row) % 256 === 0) yield;
   const feasible = new FeasibleRanges(bounds, kept.slice(), polyhedronOf);
-  const isTwoValued = (j: number) =>
-    isDiscrete(domains[j]) && countIn(domains[j], lower[j], upper[j]) === 2;
+  const countOf = (j: number) =>
+    isDiscrete(domains[j]) ? countIn(domains[j], lower[j], upper[j]) : Infinity;
   const judge = new ConvexityJudge(
     graph,
     feasible,
     labels,
     wording,
     assumeConvex,
-    isTwoValued,
+    countOf,
     defersProducts,
   );
   const curved: ConvexFunction[] = [];

@@ -79,7 +79,7 @@ export class OuterSearch implements Search {
     // Nothing that HiGHS has said is kept.
     incumbents.account.closedBound = incumbents.account.unresolvedBound = this.bound = Infinity;
     this.open.length = 0;
-    trace.samples = [];
+    trace.dropSamples();
     yield* (this.fallback = new LexSearch(this.context)).run();
   }
 

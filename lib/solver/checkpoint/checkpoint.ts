@@ -21,6 +21,22 @@ export interface SavedSearch {
   readonly derived?: string;
   readonly open?: OpenNode[];
   readonly paper?: PaperState;
+  /** With objectives in order: what those before the one at hand came to. */
+  readonly earlier?: readonly Settled[];
+  /** The constraints that `lazy` has returned. */
+  readonly lazy?: readonly string[];
+  /** For a ratio: the bound of its denominator, or 0 while that is sought, and the best points. */
+  readonly ratio?: { readonly denominator: number; readonly points: number[][] };
+}
+
+/** An objective that is done with. It is minimised, and has its constant. */
+export interface Settled {
+  readonly objective: number;
+  /** `null` if there is none. */
+  readonly bound: number | null;
+  readonly isProven: boolean;
+  /** For a ratio: the value nearest to 0 that its denominator can have. */
+  readonly denominator?: number;
 }
 
 /** JSON has no infinities, so they are written as text. */
@@ -42,6 +58,9 @@ export function writeCheckpoint(saved: SavedSearch, model: string): Checkpoint {
     ...saved.stalls && { stalls: saved.stalls },
     ...saved.derived && { derived: saved.derived },
     ...saved.paper && { paper: { ...saved.paper, bound: store(saved.paper.bound) } },
+    ...saved.earlier && { earlier: saved.earlier },
+    ...saved.lazy && { lazy: saved.lazy },
+    ...saved.ratio && { ratio: saved.ratio },
     // Each node is its bound, how many numbers it shares with the one before, and the rest.
     ...saved.open && {
       cells: saved.open.map(({ bound, limits }) => {

@@ -43,8 +43,28 @@ export function plotObjective(results: Runs, options: ObjectivePlotOptions = {})
   const title = `Objective by ${by}`;
   const drawn = runs.filter(({ result }) => result.steps.length);
   if (!drawn.length) return emptyFigure(title, summarise(runs));
-  const data = drawn.flatMap((run) => tracesOf(run, by === "time"));
-  if (runs.length === 1) data.push(...sourceMarkers(runs[0], by === "time"));
+  const count = 1 + extent(drawn.map(({ result }) => result.steps.at(-1)!.stage ?? 0))[1];
+  const panels = Array.from({ length: count }, (_, stage) => {
+    const own = count > 1 ? drawn.flatMap((run) => stageOf(run, stage) ?? []) : drawn;
+    const traces = own.flatMap((run) => tracesOf(run, by === "time"));
+    if (runs.length === 1 && own.length) {
+      traces.push(...sourceMarkers(own[0], by === "time", runs[0]));
+    }
+    const axis = own.length ? objectiveAxis(own, traces) : AXIS;
+    if (count === 1) return { name: "yaxis", traces, axis };
+    // Each objective has a panel of its own, the first on top.
+    const number = stage === count - 1 ? "" : count - stage;
+    const domain = [count - 1 - stage, count - stage - 0.1].map((end) => end / (count - 0.1));
+    return {
+      name: `yaxis${number}`,
+      traces: traces.map((trace) => ({ ...trace, yaxis: `y${number}` })),
+      axis: { ...axis, domain, title: { text: `objective ${stage + 1}` } },
+    };
+  });
+  const named = new Set<string>();
+  const data = panels.flatMap(({ traces }) => traces).map((trace): PlotlyObject =>
+    named.size < named.add(trace.name).size || count === 1 ? trace : { ...trace, showlegend: false }
+  );
   const seconds = data.flatMap(({ x }) => x as number[]);
   const xaxis = by === "step" ? stepAxis(drawn) : {
     ...AXIS,
@@ -53,7 +73,27 @@ export function plotObjective(results: Runs, options: ObjectivePlotOptions = {})
       ? { type: "log", dtick: 1, exponentformat: "none" }
       : { rangemode: "tozero" },
   };
-  return makeFigure(title, summarise(runs), data, { xaxis, yaxis: objectiveAxis(drawn, data) });
+  return makeFigure(title, summarise(runs), data, {
+    xaxis,
+    ...Object.fromEntries(panels.map(({ name, axis }) => [name, axis])),
+    ...count > 1 && { height: 200 + 160 * count },
+  });
+}
+
+/** One objective of several as a run of its own, which ends where the next begins. */
+function stageOf(run: Run, stage: number): Run | undefined {
+  const { result } = run;
+  const [steps, next] = [
+    result.steps.filter((step) => step.stage === stage),
+    result.steps.find((step) => step.stage! > stage),
+  ];
+  if (!steps.length) return undefined;
+  const bounds = result.bounds.filter((sample) => sample.stage === stage);
+  const { objective, bound } = steps.at(-1)!;
+  const status = next ? "optimal" : result.status;
+  const stats = next ? { ...result.stats, seconds: next.seconds, steps: next.index } : result.stats;
+  const last = status === "optimal" ? objective : bounds.at(-1)?.bound ?? bound;
+  return { ...run, result: { ...result, steps, bounds, stats, status, objective, bound: last } };
 }
 
 function tracesOf({ result, colour, name }: Run, byTime: boolean): PlotlyObject[] {
@@ -137,14 +177,16 @@ function objectiveAxis(runs: Run[], data: PlotlyObject[]): PlotlyObject {
 }
 
 /** Where several things found the steps of one run, each has a marker of its own colour. */
-function sourceMarkers({ result: { steps } }: Run, byTime: boolean): PlotlyObject[] {
-  const bySource = groupBy(steps, (step) => step.source);
-  return bySource.size < 2 ? [] : Array.from(bySource, ([source, own], k) => ({
-    type: "scatter",
-    mode: "markers",
-    name: `found by ${source}`,
-    x: own.map((step) => byTime ? step.seconds : step.index),
-    y: own.map((step) => step.objective),
-    marker: { size: 9, color: COLOURS[(k + 1) % COLOURS.length] },
-  }));
+function sourceMarkers({ result: { steps } }: Run, byTime: boolean, whole: Run): PlotlyObject[] {
+  const sources = [...new Set(whole.result.steps.map(({ source }) => source))];
+  return sources.length < 2
+    ? []
+    : Array.from(groupBy(steps, (step) => step.source), ([source, own]) => ({
+      type: "scatter",
+      mode: "markers",
+      name: `found by ${source}`,
+      x: own.map((step) => byTime ? step.seconds : step.index),
+      y: own.map((step) => step.objective),
+      marker: { size: 9, color: COLOURS[(sources.indexOf(source) + 1) % COLOURS.length] },
+    }));
 }

@@ -1,5 +1,6 @@
+import type { Axes } from "../../expr/values/axis.ts";
 import type { Formulation } from "../../problem/problem.ts";
-import type { Labels } from "../arrays.ts";
+import type { NamedArray } from "../arrays.ts";
 
 /** What a plot needs of the model behind a result. A solve stopped in set-up has no formulation. */
 export interface Scene {
@@ -10,9 +11,24 @@ export interface Scene {
   /** The variables' names, in the order of their elements. */
   readonly names: readonly string[];
   /** By variable: the names of its elements, for each dimension that has them. */
-  readonly labels: ReadonlyMap<string, Labels | undefined>;
-  /** By constraint: how many rows it has. */
-  readonly rowCounts: readonly number[];
+  readonly axes: ReadonlyMap<string, Axes | undefined>;
+  /** By constraint. */
+  readonly blocks: readonly Block[];
+  /** Any expression at the best point. */
+  evaluate(expr: unknown): Evaluated;
+}
+
+/** The rows of one constraint, which follow each other in a result. */
+export interface Block {
+  readonly name: string;
+  readonly count: number;
+  readonly areEquations: boolean;
+  /** The name of one of them, by label. */
+  nameAt(k: number): string;
+}
+
+export interface Evaluated extends NamedArray {
+  readonly text: string;
 }
 
 /** Kept beside the results, so that they stay plain data. */

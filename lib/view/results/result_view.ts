@@ -7,14 +7,14 @@ import type {
   Stage,
   Values,
 } from "../../problem/record/result.ts";
-import { elementsOf, positionText, showValue } from "../arrays.ts";
+import { namedArray, placeText, showValue } from "../arrays.ts";
 import { addDisplay, type Report, reportAsHtml, reportView, type Table } from "../display.ts";
 import { addSaving, figureHtml } from "../plots/figure.ts";
 import { pageHtml } from "../plots/page.ts";
 import { plotCuts } from "../plots/plot_cuts.ts";
 import { plotObjective } from "../plots/plot_objective.ts";
 import { plotSearch } from "../plots/plot_search.ts";
-import { type Scene, SCENES } from "../plots/scene.ts";
+import { type Block, type Scene, SCENES } from "../plots/scene.ts";
 import { firstOf, formatGap, formatNumber, outcomeOf, plain } from "../text.ts";
 
 const MOST_ROWS = 12;
@@ -44,7 +44,7 @@ function table(header: string[], rows: string[][]): Table[] {
   return rows.length ? [[header, ...firstOf(rows, MOST_ROWS, (note) => [note])]] : [];
 }
 
-function reportOf(result: Result, { labels, rowCounts }: Scene, showsRoute = true): Report {
+function reportOf(result: Result, { axes, blocks }: Scene, showsRoute = true): Report {
   const { stats, method, values, constraints, solutions = [], warnings } = result;
   const work = [
     counted(stats.steps, "step"),
@@ -52,22 +52,25 @@ function reportOf(result: Result, { labels, rowCounts }: Scene, showsRoute = tru
     counted(stats.cuts, "cut"),
   ];
   const shown = Object.entries(values).slice(0, MOST_ROWS + 1).map(([name, value]) =>
-    showValue(name, value, labels.get(name))
+    showValue(name, namedArray(value, axes.get(name)))
   );
   return [
     headline(result),
+    ...result.objectives.length > 1
+      ? [`Objectives in order: ${result.objectives.map((value) => formatNumber(value)).join(", ")}`]
+      : [],
     `Method ${method}: ${work.join(", ")}, ${
       formatNumber(stats.seconds, 2)
     } s. Convexity ${result.convexity}.`,
     ...warnings.map((warning) => `Warning: ${plain(warning, 400)}`),
     ...result.checkpoint ? ["To go on, solve with { resume: result.checkpoint }."] : [],
-    ...conflictReport(result.conflict),
+    ...conflictReport(result),
     ...table(
       ["variable", "value"],
       Object.keys(values).map((name, k) => [plain(name), shown[k]?.[0]]),
     ),
     ...shown.flatMap(([, grid]) => grid ? [grid] : []),
-    ...constraintTable(constraints, rowCounts),
+    ...constraintTable(constraints, blocks),
     ...solutions.length < 2 ? [] : table(
       ["rank", "objective", "differs from the best in"],
       solutions.map((
@@ -75,8 +78,10 @@ function reportOf(result: Result, { labels, rowCounts }: Scene, showsRoute = tru
         k,
       ) => [
         String(k + 1),
-        formatNumber(solution.objective),
-        differences(solution.values, values, labels),
+        (solution.objectives ?? [solution.objective]).map((value) => formatNumber(value)).join(
+          ", ",
+        ),
+        differences(solution.values, values, axes),
       ]),
     ),
     ...showsRoute ? routeTable(result.route) : [],
@@ -95,25 +100,32 @@ function routeTable(route: readonly Stage[]): Table[] {
   );
 }
 
-/** An array constraint has one line, for its tightest row. */
-function constraintTable(rows: readonly ConstraintReport[], counts: readonly number[]): Table[] {
+/** An array constraint has one line, for its tightest row. Equations that hold are all as tight. */
+function constraintTable(rows: readonly ConstraintReport[], blocks: readonly Block[]): Table[] {
   let end = 0;
-  const lines = counts.flatMap((count) => {
+  const lines = blocks.flatMap(({ name, count, areEquations, nameAt }) => {
     const own = rows.slice(end, end += count);
-    return count
-      ? { count, row: own.reduce((least, row) => row.slack < least.slack ? row : least) }
-      : [];
+    if (!count) return [];
+    const at = own.reduce((least, { slack }, k) => slack < own[least].slack ? k : least, 0);
+    const { value, slack } = own[at];
+    const numbers = [value, slack].map((x) =>
+      formatNumber(Math.abs(x) < 1e-12 * Math.abs(value) ? 0 : x, 8)
+    );
+    const missed = own.filter((row) => row.slack < 0).length;
+    const note = missed
+      ? `worst of ${grouped(missed)} missed, of ${grouped(count)}`
+      : `tightest of ${grouped(count)}`;
+    const cells = areEquations && count > 1 && slack >= 0
+      ? [plain(name, 44), "", "", counted(count, "equation")]
+      : [plain(nameAt(at), 44), ...numbers, ...count > 1 ? [note] : []];
+    return { slack, cells };
   });
   // With many constraints, those that bind are the ones worth the room.
-  if (lines.length > MOST_ROWS) lines.sort((a, b) => a.row.slack - b.row.slack);
-  const hasArrays = lines.some(({ count }) => count > 1);
+  if (lines.length > MOST_ROWS) lines.sort((a, b) => a.slack - b.slack);
+  const hasArrays = blocks.some(({ count }) => count > 1);
   return table(
     ["constraint", "value", "slack", ...hasArrays ? ["rows"] : []],
-    lines.map(({ count, row: { name, value, slack } }) => [
-      plain(name, 44),
-      ...[value, slack].map((x) => formatNumber(Math.abs(x) < 1e-12 * Math.abs(value) ? 0 : x, 8)),
-      ...count > 1 ? [`tightest of ${grouped(count)}`] : [],
-    ]),
+    lines.map(({ cells }) => cells),
   );
 }
 
@@ -129,7 +141,7 @@ function headline({ status, objective, bound, gap }: Result): string {
     : `Limit: no feasible point yet (bound ${formatNumber(bound)})`;
 }
 
-function conflictReport(conflict: readonly string[] = []): Report {
+function conflictReport({ conflict = [], conflictRows = [] }: Result): Report {
   if (!conflict.length) return [];
   const subject = conflict.length === 1
     ? "this constraint cannot hold"
@@ -137,15 +149,18 @@ function conflictReport(conflict: readonly string[] = []): Report {
   return [
     `With the variables' bounds and discrete values, ${subject}. Drop or loosen one to end this clash.`,
     ...table(["conflict"], conflict.map((name) => [plain(name, 100)])),
+    ...String(conflictRows) === String(conflict)
+      ? []
+      : table(["rows that clash"], conflictRows.map((name) => [plain(name, 100)])),
   ];
 }
 
-function differences(values: Values, best: Values, labels: Scene["labels"]): string {
+function differences(values: Values, best: Values, axes: Scene["axes"]): string {
   const changes = Object.entries(values).flatMap(([name, own]) => {
-    const others = elementsOf(best[name]);
-    return elementsOf(own).flatMap(({ position, value }, k) => {
-      if (Math.abs(value - others[k].value) <= 1e-9 * Math.abs(others[k].value)) return [];
-      const place = position.length ? `[${positionText(position, labels.get(name))}]` : "";
+    const [array, others] = [namedArray(own, axes.get(name)), namedArray(best[name]).values];
+    return array.values.flatMap((value, k) => {
+      if (Math.abs(value - others[k]) <= 1e-9 * Math.abs(others[k])) return [];
+      const place = array.shape.length ? `[${placeText(array, k)}]` : "";
       return `${plain(name, 20)}${place} = ${formatNumber(value, 6)}`;
     });
   });

@@ -3,7 +3,7 @@ import { groupBy } from "../../base/lists.ts";
 import type { Result, Values } from "../../problem/record/result.ts";
 import { addDisplay, reportView } from "../display.ts";
 import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "../plots/figure.ts";
-import { escapeHtml, firstOf, formatNumber, plain } from "../text.ts";
+import { escapeHtml, firstOf, formatGap, formatNumber, plain } from "../text.ts";
 
 /** One solve of a sweep. */
 export interface SweepRun<V = Values> {
@@ -24,15 +24,16 @@ export interface Sweep<V = Values> {
 export function presentSweep<V>(sweep: Sweep<V>): Sweep<V> {
   return addDisplay(sweep, ({ datum, runs }) => {
     const rows = runs.map((
-      { value, result: { status, objective, stats } },
+      { value, result: { status, objective, gap, stats } },
     ) => [
       formatNumber(value),
       status,
       Number.isFinite(objective) ? formatNumber(objective) : "",
+      Number.isFinite(objective) ? formatGap(gap) : "",
       grouped(stats.nodes),
     ]);
     const table = [
-      [plain(datum), "status", "objective", "nodes"],
+      [plain(datum), "status", "objective", "gap", "nodes"],
       ...firstOf(rows, 25, (note) => [note]),
     ];
     return reportView([`Sweep of ${plain(datum)}: ${counted(runs.length, "run")}`, table]);

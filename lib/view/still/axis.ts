@@ -26,12 +26,16 @@ export class Axis {
     readonly to: number,
   ) {
     this.isLog = layout.type === "log";
-    if (values.some((value) => typeof value === "string" && Number.isNaN(Number(value)))) {
-      new Set(values).forEach((value) => this.categories.set(value, this.categories.size));
+    const isText = (value: unknown) => typeof value === "string" && Number.isNaN(Number(value));
+    if (layout.type === "category" || values.some(isText)) {
+      new Set(values).forEach((value) =>
+        value !== null && this.categories.set(value, this.categories.size)
+      );
     }
     let [low, high] = extent(values.map((value) => this.level(value)).filter(Number.isFinite));
     if (low > high) [low, high] = [0, 1];
-    const startsAtZero = !this.isLog && (hasBars || layout.rangemode === "tozero");
+    const startsAtZero = !this.isLog && !this.categories.size &&
+      (hasBars || layout.rangemode === "tozero");
     if (startsAtZero) [low, high] = [Math.min(low, 0), Math.max(high, 0)];
     const room = this.categories.size
       ? 0.5
@@ -39,6 +43,7 @@ export class Axis {
     this.range = [startsAtZero && !low ? 0 : low - room, high + room].map((end, k) =>
       Number.isFinite(layout.range?.[k]) ? layout.range[k] : end
     );
+    if (layout.autorange === "reversed") this.range = this.range.toReversed();
   }
 
   /** NaN for a value that has no place. */
@@ -57,7 +62,15 @@ export class Axis {
     const { tickvals, ticktext } = this.layout;
     const given: unknown[] | undefined = tickvals ??
       (this.categories.size ? [...this.categories.keys()] : undefined);
-    const stride = given ? Math.ceil(given.length / (3 * most)) : 1;
+    // Long labels that stand side by side need their width.
+    const longest = this.from < this.to && given
+      ? extent(given.map((value) => String(value).length))[1]
+      : 0;
+    const room = Math.min(
+      3 * most,
+      Math.max(1, Math.floor(Math.abs(this.to - this.from) / (7 * longest + 4))),
+    );
+    const stride = given ? Math.ceil(given.length / room) : 1;
     return Array.from(given ?? this.roundValues(most), (value, k) => ({
       pixel: this.pixel(value),
       text:

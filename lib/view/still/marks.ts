@@ -1,5 +1,6 @@
-/** Scatter, bar and contour traces as SVG. */
+/** Scatter, bar, heatmap and contour traces as SVG. */
 import { type Axis, multiples } from "./axis.ts";
+import { cells } from "./cells.ts";
 import { element, pathThrough, type Pixel, type PlotlyObject, rounded } from "./svg.ts";
 
 const DASHES: Readonly<Record<string, string>> = { dot: "2 4", dash: "8 6" };
@@ -102,11 +103,12 @@ function bars(trace: PlotlyObject, across: Axis, up: Axis, slot: number, slots: 
     (across.to - across.from) / 2,
   );
   const width = 0.8 * pitch / slots;
-  const d = pixelsOf(trace, across, up).map((top) =>
-    top
-      ? `${pathThrough([[top[0] + (slot + 0.5 - slots / 2) * width, up.base]])}V${rounded(top[1])}`
-      : ""
-  ).join("");
+  const d = pixelsOf(trace, across, up).map((top, k) => {
+    const foot = trace.base?.length ? up.pixel(trace.base[k]) : up.base;
+    return top
+      ? `${pathThrough([[top[0] + (slot + 0.5 - slots / 2) * width, foot]])}V${rounded(top[1])}`
+      : "";
+  }).join("");
   return element("path", { d, stroke: colourOf(trace), "stroke-width": width });
 }
 
@@ -139,15 +141,18 @@ function contours(trace: PlotlyObject, across: Axis, up: Axis): string {
 
 export function canDraw({ type = "scatter", y, z, orientation }: PlotlyObject): boolean {
   return y?.length > 0 && orientation !== "h" &&
-    (type === "scatter" || type === "bar" || (type === "contour" && Array.isArray(z)));
+    (type === "scatter" || type === "bar" ||
+      (/^(contour|heatmap)$/.test(type) && Array.isArray(z)));
 }
 
 /** The marks of traces that share their axes. */
 export function marksOf(traces: readonly PlotlyObject[], across: Axis, up: Axis): string {
-  const standing = traces.filter(({ type }) => type === "bar");
+  const standing = traces.filter(({ type, base }) => type === "bar" && !base);
   return traces.map((trace) =>
     trace.type === "bar"
-      ? bars(trace, across, up, standing.indexOf(trace), standing.length)
+      ? bars(trace, across, up, Math.max(0, standing.indexOf(trace)), standing.length || 1)
+      : trace.type === "heatmap"
+      ? cells(trace, across, up)
       : trace.type === "contour"
       ? contours(trace, across, up)
       : scatter(trace, pixelsOf(trace, across, up))

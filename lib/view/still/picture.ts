@@ -14,11 +14,12 @@ const LONGEST_NAME = 45;
 export function stillPicture(data: readonly PlotlyObject[], layout: PlotlyObject): string {
   const height = Number(layout.height) || 450;
   const visible = data.filter(({ visible = true }) => visible === true);
-  const traces = visible.filter(canDraw).map((trace): PlotlyObject => ({
+  const drawn = visible.filter(canDraw).map((trace): PlotlyObject => ({
     ...trace,
     x: Array.from(trace.x ?? Array.from(trace.y).keys()),
     y: Array.from(trace.y),
   }));
+  const traces = /^(stack|relative)$/.test(layout.barmode) ? stacked(drawn) : drawn;
   const listed = traces.filter(({ name, showlegend = true }) =>
     name && showlegend && layout.showlegend !== false
   )
@@ -77,6 +78,21 @@ export function stillPicture(data: readonly PlotlyObject[], layout: PlotlyObject
     viewBox: `0 0 ${WIDTH} ${height}`,
     ...font,
   }, content.join(""));
+}
+
+/** Each bar starts where those before it end, on its own side of 0. */
+function stacked(traces: readonly PlotlyObject[]): PlotlyObject[] {
+  const ends = new Map<string, number>();
+  return traces.map((trace) => {
+    if (trace.type !== "bar") return trace;
+    const base = (trace.y as number[]).map((value, k) => {
+      const place = `${trace.yaxis} ${value < 0} ${trace.x[k]}`;
+      const from = ends.get(place) ?? 0;
+      ends.set(place, from + (value || 0));
+      return from;
+    });
+    return { ...trace, base, y: base.map((from, k) => from + trace.y[k]) };
+  });
 }
 
 function centred(at: Pixel, text: string, transform?: string): string {

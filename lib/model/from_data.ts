@@ -1,0 +1,92 @@
+/** The parts of a declaration that come from the data: what a variable is over, and its bounds. */
+import { locate, ModelError, show } from "../base/error.ts";
+import { finish } from "../base/task.ts";
+import { nameOfSet } from "../expr/lower/clauses.ts";
+import { Lowering } from "../expr/lower/lower.ts";
+import { Scope } from "../expr/lower/scope.ts";
+import { parse } from "../expr/syntax/parse.ts";
+import type { Syntax } from "../expr/syntax/syntax.ts";
+import { inOrderOf } from "../expr/values/alignment.ts";
+import type { Axes, Axis } from "../expr/values/axis.ts";
+import {
+  describeEntry,
+  type Entry,
+  isList,
+  lengthOf,
+  setOf,
+  toValue,
+} from "../expr/values/entries.ts";
+import { DECIMAL, tidied } from "../expr/values/keys.ts";
+import { isTensor, itemsOf } from "../expr/values/tensor.ts";
+import type { DatumJSON } from "../formats/model_json.ts";
+import { nest, type Nested } from "../formats/shapes.ts";
+import { pairsOf } from "../formats/validate.ts";
+import { entryToJSON, readDatum } from "./data.ts";
+
+export type Data = ReadonlyMap<string, Entry>;
+
+function evaluate(text: string, data: Data): [Entry, Syntax] {
+  const scope = new Scope();
+  data.forEach((entry, name) => scope.values.set(name, entry));
+  const syntax: Syntax = data.has(text) ? { kind: "name", name: text } : parse(text);
+  return [finish(new Lowering(scope, { lower: [], upper: [] }).lowerEntry(syntax)), syntax];
+}
+
+export function readOver(over: unknown, data: Data): Axis[] {
+  const texts = Array.isArray(over) ? Array.from(over) : [over];
+  if (!texts.length || !texts.every((text) => typeof text === "string")) {
+    throw new ModelError(
+      `over must name a list or a table in the data, or one for each dimension, but got ${
+        show(over)
+      }.`,
+    );
+  }
+  return texts.map((text) => {
+    try {
+      const [list, syntax] = evaluate(text, data);
+      if (!isList(list) || !lengthOf(list)) {
+        throw new ModelError(`expected a list or a table, but it is ${describeEntry(list)}.`);
+      }
+      const axis = setOf(list, nameOfSet(syntax));
+      const blank = axis.kind === "table" ? -1 : axis.keys[0].findIndex((key) => key === "");
+      if (blank >= 0) throw new ModelError(`key ${blank + 1} is empty.`);
+      return axis.requireDistinct();
+    } catch (error) {
+      const hint = texts.length > 1 && !texts.some((own) => data.has(own))
+        ? " (a list of keys goes into the data, and over names it)"
+        : "";
+      throw locate(error, `over ${show(text)}${hint}`);
+    }
+  });
+}
+
+/** Whether a bound is an expression or a dictionary, and not numbers. */
+export function isFromData(bound: unknown): boolean {
+  if (typeof bound !== "string") return pairsOf(bound) !== undefined;
+  return /[^-+\d.,\s']/.test(tidied(bound)) && !DECIMAL.test(tidied(bound));
+}
+
+/** The bound as model JSON holds it, and its numbers as nested lists. */
+export function readBoundFrom(
+  bound: unknown,
+  key: string,
+  axes: Axes,
+  data: Data,
+): [json: DatumJSON, numbers: Nested<number>] {
+  const isText = typeof bound === "string";
+  try {
+    const entry = isText ? evaluate(bound, data)[0] : readDatum(key, bound);
+    const json = isText ? bound : entryToJSON(entry, 3);
+    const value = toValue(entry, () => isText ? bound : key);
+    if (!isTensor(value)) return [json, value.constant];
+    if (value.axes?.some((axis, k) => axis?.kind === "dictionary" && !axes[k])) {
+      throw new ModelError(
+        "the dictionary is deeper than the dimensions that the variable has keys for.",
+      );
+    }
+    const ordered = inOrderOf(value, axes);
+    return [json, nest(itemsOf(ordered).map((item) => item.constant), ordered.shape)];
+  } catch (error) {
+    throw locate(error, isText ? `${key} ${show(bound)}, as an expression of data` : key);
+  }
+}

@@ -1,0 +1,84 @@
+import { locate, ModelError, show } from "../base/error.ts";
+import { finish } from "../base/task.ts";
+import { constant } from "../expr/graph/affine.ts";
+import { Checker } from "../problem/checker.ts";
+import type { Space } from "../problem/problem.ts";
+import type { LazyRows } from "../solver/rounds/lazy.ts";
+import { byName, type Compilation, type Definition } from "./compilation.ts";
+import type { SolveOptions } from "./options.ts";
+import { readConstraints, type Statement } from "./statements/statement.ts";
+import { spaceOf } from "./variables.ts";
+
+/** The option `lazy`: asks the user's callback, and reads the constraints that it returns. */
+export class LazyConstraints implements LazyRows {
+  readonly statements: Statement[] = [];
+  /** Set once the callback has failed. No point passes from then on, and the solve must end with this. */
+  failure?: { readonly error: unknown };
+  private readonly known = new Map<string, Statement>();
+  private readonly space: Space;
+
+  /** `stored` are the constraints of a checkpoint. */
+  constructor(
+    private readonly callback: NonNullable<SolveOptions["lazy"]>,
+    private readonly definition: Definition,
+    private readonly compilation: Compilation,
+    private readonly warn: (message: string) => void,
+    stored: readonly string[] = [],
+  ) {
+    this.space = spaceOf(definition.variables);
+    this.keep(stored);
+  }
+
+  get texts(): string[] {
+    return this.statements.map(({ text }) => text);
+  }
+
+  passes(values: Float64Array): boolean {
+    if (this.failure) return false;
+    try {
+      const returned = this.keep(this.callback(byName(this.definition.variables, values)));
+      if (!returned.length) return true;
+      if (!this.meets(returned, values)) return false;
+      this.warn(
+        `Option lazy returned ${
+          show(returned[0].text)
+        } for a point that meets it, so that point counted.`,
+      );
+      return true;
+    } catch (error) {
+      this.failure = { error };
+      return false;
+    }
+  }
+
+  private keep(returned: unknown): Statement[] {
+    if (returned === undefined || returned === null) return [];
+    if (returned instanceof Promise) {
+      returned.catch(() => {});
+      throw new ModelError("Option lazy must return its constraints at once, and not a promise.");
+    }
+    try {
+      return readConstraints(returned).map((statement) => {
+        if (!this.known.has(statement.text)) {
+          finish(this.compilation.constraint(statement));
+          this.known.set(statement.text, statement);
+          this.statements.push(statement);
+        }
+        return this.known.get(statement.text)!;
+      });
+    } catch (error) {
+      throw locate(error, "Option lazy");
+    }
+  }
+
+  private meets(statements: readonly Statement[], values: Float64Array): boolean {
+    const { compilation, space } = this;
+    const conditions = statements.flatMap((statement) =>
+      finish(compilation.constraint(statement)).rows
+    )
+      .flatMap(({ limits }) => limits.map((limit) => ({ ...limit, constraint: 0 })));
+    const { nodes } = compilation.lowering.graph;
+    return new Checker({ ...space, nodes, labels: [], objective: constant(0), conditions })
+      .firstBroken(values) < 0;
+  }
+}

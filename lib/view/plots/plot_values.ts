@@ -1,0 +1,185 @@
+import { ModelError, show, suggest } from "../../base/error.ts";
+import { extent } from "../../base/lists.ts";
+import { Axis } from "../../expr/values/axis.ts";
+import type { Result } from "../../problem/record/result.ts";
+import { choicesIn, type NamedArray, placeText, zeroTest } from "../arrays.ts";
+import type { PlotlyObject } from "../still/svg.ts";
+import { escapeHtml, formatNumber, outcomeOf, plain } from "../text.ts";
+import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
+import { SCENES } from "./scene.ts";
+
+/** How `plotValues` draws. */
+export interface ValuesPlotOptions {
+  /** By default it follows from the shape. In a matrix, each row is a series and each column a place along it. */
+  readonly kind?: "bars" | "stack" | "lines" | "grid";
+}
+
+const KINDS = ["bars", "stack", "lines", "grid"];
+/** With more series than colours, or more places than this, bars cannot be told apart. */
+const MOST_BARS = 60;
+/** Numbers are written into a grid of up to this many columns and rows. */
+const [MOST_WRITTEN_COLUMNS, MOST_WRITTEN_ROWS] = [24, 40];
+const ROW_HEIGHT = 20;
+
+/** A picture of a variable, a definition or any expression at the best point, with its labels. */
+export function plotValues(
+  result: Result<unknown>,
+  expr: string | { readonly type: string },
+  options: ValuesPlotOptions = {},
+): Figure {
+  const scene = SCENES.get(result);
+  if (!scene) {
+    throw new ModelError(`plotValues takes what solve() returns, but got ${show(result)}.`);
+  }
+  const kind = kindIn(options);
+  const title = plain(typeof expr === "string" ? expr : "values");
+  if (!Object.keys(result.values as object).length) return emptyFigure(title, outcomeOf(result));
+  const { text, ...evaluated } = scene.evaluate(expr);
+  const array = evaluated.shape.length
+    ? evaluated
+    : { ...evaluated, shape: [1], axes: [Axis.of("labels", text, [text])] };
+  const chosen = kind ?? kindFor(array);
+  const [data, layout] = chosen === "grid" ? grid(array) : series(array, chosen);
+  return makeFigure(plain(text), outcomeOf(result), data, layout);
+}
+
+function kindIn(options: ValuesPlotOptions): ValuesPlotOptions["kind"] {
+  const isObject = typeof options === "object" && options !== null;
+  const { kind, ...others } = isObject ? options : {};
+  if (!isObject || Object.keys(others).length) {
+    throw new ModelError(`The one option of plotValues is kind, but got ${show(options)}.`);
+  }
+  if (kind === undefined || KINDS.includes(kind)) return kind;
+  throw new ModelError(
+    `Option kind must be "bars", "stack", "lines" or "grid", but got ${show(kind)}.${
+      suggest(String(kind), KINDS)
+    }`,
+  );
+}
+
+function kindFor({ shape, values }: NamedArray): NonNullable<ValuesPlotOptions["kind"]> {
+  const isLong = shape.at(-1)! > MOST_BARS;
+  if (shape.length === 1) return isLong ? "lines" : "bars";
+  const isBinary = values.every((value) => value === 0 || value === 1);
+  if (shape.length > 2 || shape[0] > COLOURS.length || isBinary) return "grid";
+  const isZero = zeroTest(values);
+  return isLong || values.some((value) => value < 0 && !isZero(value)) ? "lines" : "stack";
+}
+
+/** The labels along the last dimension and along all the others, and the rows of values. */
+function laidOut(array: NamedArray): { across: string[]; down: string[]; rows: number[][] } {
+  const { shape, values } = array;
+  const [width, last] = [shape.at(-1)!, shape.length - 1];
+  const down = distinct(values.length / width || 0, (i) => placeText(array, i, 0, last));
+  return {
+    across: distinct(width, (j) => placeText(array, j, last)),
+    down,
+    rows: down.map((_, i) => values.slice(i * width, (i + 1) * width)),
+  };
+}
+
+/** plotly would put equal labels in one place. */
+function distinct(length: number, textAt: (k: number) => string): string[] {
+  const counts = new Map<string, number>();
+  return Array.from({ length }, (_, k) => {
+    const text = textAt(k);
+    const count = counts.set(text, (counts.get(text) ?? 0) + 1).get(text)!;
+    return escapeHtml(count > 1 ? `${text} (${count})` : text);
+  });
+}
+
+/** Without the type, plotly would take some labels for numbers or dates, and sort them. */
+function categories(axis: Axis | undefined): PlotlyObject {
+  const isNamed = axis?.kind === "set" || axis?.kind === "table";
+  return {
+    ...AXIS,
+    automargin: true,
+    type: "category",
+    showgrid: false,
+    ...isNamed && { title: { text: escapeHtml(plain(axis.name)) } },
+  };
+}
+
+function series(array: NamedArray, kind: string): [PlotlyObject[], PlotlyObject] {
+  const { across, down, rows } = laidOut(array);
+  const data = rows.map((y, i) => {
+    const color = COLOURS[i % COLOURS.length];
+    const style = kind === "lines"
+      ? { type: "scatter", mode: y.length > MOST_BARS ? "lines" : "lines+markers", line: { color } }
+      : { type: "bar", marker: { color } };
+    return { ...style, name: down[i], x: across, y };
+  });
+  return [data, {
+    xaxis: categories(array.axes?.at(-1)),
+    yaxis: { ...AXIS },
+    showlegend: array.shape.length > 1,
+    ...kind === "stack" && { barmode: "relative" },
+  }];
+}
+
+function grid(given: NamedArray): [PlotlyObject[], PlotlyObject] {
+  const choices = choicesIn(given);
+  const array = choices?.grid ?? given;
+  const { across, down, rows } = laidOut(array);
+  const isZero = zeroTest(array.values);
+  const names = choices?.names.map(escapeHtml);
+  const text = rows.map((row) =>
+    row.map((value) => names ? names[value] ?? "" : isZero(value) ? "" : formatNumber(value, 3))
+  );
+  const isWritten = !names && across.length <= MOST_WRITTEN_COLUMNS &&
+    down.length <= MOST_WRITTEN_ROWS;
+  const heatmap = {
+    type: "heatmap",
+    x: across,
+    y: down,
+    z: names ? rows.map((row) => row.map((value) => value < 0 ? null : value)) : rows,
+    text,
+    hoverinfo: names ? "x+y+text" : "x+y+z",
+    hoverongaps: false,
+    ...across.length <= 100 && down.length <= 100 && { xgap: 1, ygap: 1 },
+    ...isWritten && { texttemplate: "%{text}" },
+    ...names ? byName(names.length) : byAmount(array.values),
+    showscale: !names && !isWritten,
+  };
+  // Traces with no points give the choices their legend.
+  const keys = names?.slice(0, 3 * COLOURS.length).map((name, k) => (
+    {
+      type: "bar",
+      name,
+      x: [across[0]],
+      y: [null],
+      marker: { color: shadeOf(k) },
+      hoverinfo: "skip",
+    }
+  )) ?? [];
+  return [[heatmap, ...keys], {
+    xaxis: categories(array.axes?.at(-1)),
+    yaxis: {
+      ...categories(array.shape.length === 2 ? array.axes?.[0] : undefined),
+      autorange: "reversed",
+    },
+    height: 150 + ROW_HEIGHT * Math.min(Math.max(down.length, keys.length, 5), MOST_WRITTEN_ROWS),
+    showlegend: keys.length > 0,
+  }];
+}
+
+/** Past the palette, hues are spread by the golden angle. */
+function shadeOf(k: number): string {
+  return COLOURS[k] ?? `hsl(${Math.round(137.5 * k) % 360}, 55%, 60%)`;
+}
+
+function byName(count: number): PlotlyObject {
+  const colorscale = Array.from(
+    { length: count },
+    (_, k) => [[k / count, shadeOf(k)], [(k + 1) / count, shadeOf(k)]],
+  ).flat();
+  return { colorscale, zmin: -0.5, zmax: count - 0.5 };
+}
+
+function byAmount(values: readonly number[]): PlotlyObject {
+  const [low, high] = extent(values.filter(Number.isFinite));
+  const [size, blank] = [Math.max(-low, high) || 1, "#f4f4f4"];
+  return low < 0
+    ? { colorscale: [[0, "#e69f00"], [0.5, blank], [1, "#56b4e9"]], zmin: -size, zmax: size }
+    : { colorscale: [[0, blank], [1, "#56b4e9"]], zmin: 0, zmax: size };
+}
