@@ -20,6 +20,7 @@ const ORDER = [
   "reduce/presolve",
   "reduce/lattice",
   "reduce/prepare",
+  "reduce/extension",
   "reduce/logic",
   "reduce/canonical",
   "reduce/lifted",
@@ -62,6 +63,7 @@ const ORDER = [
   "view/still",
   "view/plots",
   "view/results",
+  "model/declarations",
   "model/statements",
   "model",
 ];

@@ -18,7 +18,7 @@ import {
   labelsOf,
   requireFitting,
 } from "./compilation.ts";
-import { labelOf, spaceOf } from "./variables.ts";
+import { labelOf, spaceOf } from "./declarations/variables.ts";
 
 function tapeAt(
   { variables, objective }: Definition,

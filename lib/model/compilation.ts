@@ -16,8 +16,17 @@ import { type Condition, type Formulation, slidingVariable } from "../problem/pr
 import type { Values } from "../problem/record/result.ts";
 import type { Wording } from "../reduce/reduction.ts";
 import type { Settled } from "../solver/checkpoint/checkpoint.ts";
-import { versionOfDatum } from "./data.ts";
-import type { Data } from "./from_data.ts";
+import { versionOfDatum } from "./declarations/data.ts";
+import type { Data } from "./declarations/from_data.ts";
+import {
+  fixedValue,
+  givenFor,
+  hullOf,
+  labelOf,
+  readsData,
+  spaceOf,
+  type Variable,
+} from "./declarations/variables.ts";
 import { holding, loosened, missOf, type Rank, type Softness } from "./statements/goals.ts";
 import {
   type Limit,
@@ -27,15 +36,6 @@ import {
   placeOf,
   type Statement,
 } from "./statements/statement.ts";
-import {
-  fixedValue,
-  givenFor,
-  hullOf,
-  labelOf,
-  readsData,
-  spaceOf,
-  type Variable,
-} from "./variables.ts";
 
 const MOST_WARNINGS = 10;
 

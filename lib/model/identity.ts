@@ -2,7 +2,7 @@ import type { Table } from "../expr/values/entries.ts";
 import { isTensor, type Value } from "../expr/values/tensor.ts";
 import { fingerprint } from "../solver/checkpoint/fingerprint.ts";
 import type { Definition } from "./compilation.ts";
-import { entryToJSON } from "./data.ts";
+import { entryToJSON } from "./declarations/data.ts";
 
 /** Stored checkpoints hold this, so it must stay the same for the same model in every release. */
 export function identify(

@@ -2,10 +2,10 @@ import { ModelError, show } from "../base/error.ts";
 import type { ModelJSON } from "../formats/model_json.ts";
 import { readRecord } from "../formats/validate.ts";
 import type { Definition } from "./compilation.ts";
-import { entryToJSON } from "./data.ts";
-import type { Data } from "./from_data.ts";
+import { entryToJSON } from "./declarations/data.ts";
+import type { Data } from "./declarations/from_data.ts";
+import { declare, isVariableType, type Variable, withFixed } from "./declarations/variables.ts";
 import { type Rank, readAmount, type Softness } from "./statements/goals.ts";
-import { declare, isVariableType, type Variable, withFixed } from "./variables.ts";
 
 const VERSIONS: unknown[] = [1, 2, 3];
 const MODEL_KEYS = [

@@ -5,9 +5,9 @@ import { Checker } from "../problem/checker.ts";
 import type { Space } from "../problem/problem.ts";
 import type { LazyRows } from "../solver/rounds/lazy.ts";
 import { byName, type Compilation, type Definition } from "./compilation.ts";
+import { spaceOf } from "./declarations/variables.ts";
 import type { SolveOptions } from "./options.ts";
 import { readConstraints, type Statement } from "./statements/statement.ts";
-import { spaceOf } from "./variables.ts";
 
 /** The option `lazy`: asks the user's callback, and reads the constraints that it returns. */
 export class LazyConstraints implements LazyRows {

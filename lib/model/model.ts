@@ -28,7 +28,14 @@ import { describeModel } from "../view/model_view.ts";
 import { presentSweep, type Sweep, type SweepRun } from "../view/results/sweep_view.ts";
 import { gradientAt, refuseExpression, symbolicGradient, valueAt } from "./calculus.ts";
 import { Compilation, type Definition } from "./compilation.ts";
-import { readDatum } from "./data.ts";
+import { readDatum } from "./declarations/data.ts";
+import {
+  declare,
+  readsData,
+  redeclare,
+  type Variable,
+  withFixed,
+} from "./declarations/variables.ts";
 import { readJSON, readVariable, writeJSON } from "./json.ts";
 import { ignoredIn, type SolveOptions } from "./options.ts";
 import { solve } from "./solve.ts";
@@ -37,7 +44,6 @@ import { FileStatement } from "./statements/file_statement.ts";
 import { type Rank, readAmount, type Softness } from "./statements/goals.ts";
 import { readConstraints, readStatements, type Statement } from "./statements/statement.ts";
 import type { Declared, PartialValues, SymbolicGradient, ValuesOf } from "./types.ts";
-import { declare, readsData, redeclare, type Variable, withFixed } from "./variables.ts";
 
 /**
  * A discrete convex model. Each call changes the model and returns it. A call that throws

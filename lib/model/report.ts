@@ -21,6 +21,7 @@ import type { Trace } from "../problem/record/trace.ts";
 import { zeroTest } from "../view/arrays.ts";
 import type { Block, Evaluated, Scene } from "../view/plots/scene.ts";
 import { Compilation, type Definition } from "./compilation.ts";
+import { spaceOf } from "./declarations/variables.ts";
 import { loosened } from "./statements/goals.ts";
 import {
   type Limit,
@@ -29,7 +30,6 @@ import {
   type Row,
   type Statement,
 } from "./statements/statement.ts";
-import { spaceOf } from "./variables.ts";
 
 /** The prices of a larger model wait until one is read, since they take an LP. */
 const MOST_PRICED_AT_ONCE = 500;

@@ -12,12 +12,12 @@ import { addHidden } from "../view/display.ts";
 import { Progress } from "../view/progress.ts";
 import { presentResult } from "../view/results/result_view.ts";
 import { type Compilation, type Definition, flattenPoint, stagesOf } from "./compilation.ts";
+import { fixedValue, labelOf, memberOf, relaxed } from "./declarations/variables.ts";
 import { identify } from "./identity.ts";
 import { LazyConstraints } from "./lazy_rows.ts";
 import { Namer } from "./namer.ts";
 import { planFrom, type SolveOptions } from "./options.ts";
 import { queriesAt, reportConflict, reportConstraints } from "./report.ts";
-import { fixedValue, labelOf, memberOf, relaxed } from "./variables.ts";
 
 /**
  * Runs the solver, and puts its plain numbers back into the model's names, sense and constant.

@@ -203,7 +203,9 @@ Deno.test('"proven" has no counterexample, and every refusal has one', async () 
         `${text} + x/64`,
       )
         .solve();
-      if (result.convexity !== "proven" || result.status === "infeasible") continue;
+      // Products of integers that are not convex are solved in binaries, and the proof is of that form.
+      const isRewritten = result.route.some(({ note }) => note === "products must be rewritten");
+      if (result.convexity !== "proven" || result.status === "infeasible" || isRewritten) continue;
       counts.proven++;
       // Bounds are rounded in to the integers of the domain, so chords join integer points.
       for (let trial = 0; trial < 100; trial++) {

@@ -3,7 +3,7 @@ import { finish } from "../../lib/base/task.ts";
 import type { Lowering } from "../../lib/expr/lower/lower.ts";
 import { Compilation } from "../../lib/model/compilation.ts";
 import { readStatements } from "../../lib/model/statements/statement.ts";
-import { declare } from "../../lib/model/variables.ts";
+import { declare } from "../../lib/model/declarations/variables.ts";
 import { Model, model } from "../../mod.ts";
 import { assertRefused } from "../support/expect.ts";
 

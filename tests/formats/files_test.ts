@@ -197,8 +197,8 @@ Deno.test("toLP copes with odd names, strict rows and tiny weights, and refuses 
     });
   assert.equal((await (await read("a.lp", await m.toLP())).solve()).objective, 13);
   await assertRefused(
-    () => article().minimize("abs(x1)").toLP(),
-    '"abs(x1)" is not linear or quadratic',
+    () => article().minimize("exp(x1)").toLP(),
+    '"exp(x1)" is not linear or quadratic',
   );
   await assertRefused(
     () => modelOf("x:integer", "x", "x^4 <= 4").toLP(),

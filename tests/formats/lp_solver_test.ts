@@ -61,14 +61,9 @@ Deno.test("fromLpSolver takes a convex objective, and refuses unsupported keys",
   });
   await assertRefused(() => Model.fromLpSolver({ ...source, external: {} }), '"external"');
   await assertRefused(
-    () => Model.fromLpSolver({ ...source, timeout: 5 }),
-    '"timeout"',
-    "timeLimit",
-  );
-  await assertRefused(
-    () => Model.fromLpSolver({ ...source, constraints: { need: { min: 1, weight: 2 } } }),
+    () => Model.fromLpSolver({ ...source, constraints: { need: { min: 1, priority: "high" } } }),
     '"need"',
-    '"weight"',
+    '"strong"',
   );
   await assertRefused(
     () => Model.fromLpSolver({ ...source, optimize: { cost: "min", need: "max" } }),
@@ -109,7 +104,61 @@ Deno.test("fromLpSolver takes the notes and loose values that the library takes,
       [{ constraints: { wood: { Max: 3 } } }, 'Did you mean "max"'],
       [{ constraints: { wood: 30 } }, '"wood"', "expected an object"],
       [{ constraints: { colour: { max: 3 } } }, '"colour" of variable "table"'],
-      [{ options: { tolerance: 0.05 } }, "gap"],
+      [{ options: { tolerance: -1 } }, "tolerance"],
     ] as [object, ...string[]][]
   ) await assertRefused(() => Model.fromLpSolver({ ...source, ...change }), ...texts);
+});
+
+Deno.test("weights and priorities break the objective's ties, as they do in javascript-lp-solver", async () => {
+  const theirs = library as unknown as { Solve(model: object): Record<string, number> };
+  const wishes = [
+    [{ weight: 3 }, { weight: 1 }],
+    [{ weight: 1 }, { weight: 3 }],
+    [{ priority: "weak", weight: 9 }, { priority: "strong" }],
+    [{ priority: 1 }, { priority: "medium", weight: 9 }],
+    [{ priority: "required" }, { weight: 9 }],
+  ];
+  for (const [first, second] of wishes) {
+    for (const [opType, cost] of [["min", 1], ["max", -1]]) {
+      const source = {
+        optimize: "cost",
+        opType,
+        variables: { a: { cost, all: 1, left: 1 }, b: { cost, all: 1, right: 1 } },
+        constraints: { all: { min: 10 }, left: { min: 8, ...first }, right: { min: 7, ...second } },
+      };
+      const [{ a = 0, b = 0, result }, ours] = [
+        theirs.Solve(source),
+        await Model.fromLpSolver(source).solve(),
+      ];
+      const found = [ours.values.a, ours.values.b, ours.objective].map((value) =>
+        Number(value.toFixed(6))
+      );
+      assert.deepEqual(found, [a, b, result], JSON.stringify(source));
+    }
+  }
+});
+
+Deno.test("tolerance and timeout become the defaults of solve(), where there are integers", async () => {
+  const dice = new Dice(1);
+  const names = dice.list(40, (j) => `x${j}`);
+  const source = {
+    optimize: "gain",
+    opType: "max",
+    variables: Object.fromEntries(
+      names.map((
+        name,
+      ) => [name, { gain: dice.int(900, 999), u: dice.int(1, 99), v: dice.int(1, 99) }]),
+    ),
+    constraints: { u: { max: 700 }, v: { max: 700 } },
+    tolerance: 0.25,
+    options: { timeout: 90_000 },
+  };
+  assert.equal(Model.fromLpSolver(source).toJSON().defaults, undefined);
+  const m = Model.fromLpSolver({
+    ...source,
+    binaries: Object.fromEntries(names.map((name) => [name, 1])),
+  });
+  assert.deepEqual(m.clone().toJSON().defaults, { gap: 0.2, timeLimit: 90 });
+  const [rough, exact] = [await m.solve(), await m.solve({ gap: 0 })];
+  assert.ok(rough.gap > 1e-6 && rough.gap <= 0.2 && exact.gap === 0, `${rough.gap} ${exact.gap}`);
 });

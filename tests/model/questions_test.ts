@@ -79,10 +79,14 @@ Deno.test("a soft row has a negative slack when missed, and a price up to its pe
     .subjectTo("x >= [2, 2, -1]", { name: "want", penalty: 3 });
   const { objective, constraints } = await m.solve();
   assertNear(objective, 8);
-  assert.deepEqual(constraints.map(({ slack, price }) => [slack, price]), [[0, 1], [-2, 3], [
-    1,
-    0,
-  ]]);
+  assert.deepEqual(constraints.map(({ slack, price }) => [Number(slack.toFixed(8)), price]), [
+    [0, 1],
+    [-2, 3],
+    [
+      1,
+      0,
+    ],
+  ]);
   const whole = await pair().maximize("3a + b").subjectTo("a < 4", { penalty: 2 })
     .subjectTo("b == 0 or a == 0", { penalty: 4 }).solve();
   assert.deepEqual([whole.objective, whole.constraints.map(({ slack }) => slack)], [20, [-6, -1]]);

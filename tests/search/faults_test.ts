@@ -222,3 +222,10 @@ Deno.test("a limit that always holds still asks that its matrix be definite", as
     .minimize("x + v").subjectTo("logdet(x) <= 2").solve();
   assert.deepEqual([result.status, result.objective], ["optimal", 1]);
 });
+
+Deno.test("a start that lies between the objective's levels is not taken for the optimum", async () => {
+  const result = await model().integer("a", { min: 6, max: 8 }).integer("b", { min: 0, max: 9 })
+    .binary("c")
+    .minimize("2a - c").subjectTo("a + b >= 9").solve({ start: { a: 6, b: 3, c: 0 } });
+  assert.deepEqual([result.status, result.objective], ["optimal", 11]);
+});

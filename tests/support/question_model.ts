@@ -55,12 +55,13 @@ export function questionModel(seed: number): Question {
       dice.int(0, 3),
     ];
     const other = variable(dice.int(1, domains.length - 1));
-    return [
+    const forms: Formula[] = [
       { text: `floor(${u.text} / ${d})`, at: (x) => Math.floor(u.at(x) / d) },
       { text: `ceil(${u.text} / ${d})`, at: (x) => Math.ceil(u.at(x) / d) },
       { text: `mod(${u.text}, ${d})`, at: (x) => u.at(x) - d * Math.floor(u.at(x) / d) },
       { text: `(x0 * ${other.text})`, at: (x) => x[0] * other.at(x) },
-    ][kind] as Formula;
+    ];
+    return forms[kind];
   };
   const convex = (): Formula => {
     const u = linear();
@@ -122,7 +123,9 @@ export function questionModel(seed: number): Question {
       within: k ? dice.pick([0, 0, 0.13, 0.57]) : 0,
     };
   });
-  const aim = ({ sign, text }) => ({ [sign > 0 ? "minimize" : "maximize"]: text });
+  const aim = ({ sign, text }: { sign: number; text: string }) => ({
+    [sign > 0 ? "minimize" : "maximize"]: text,
+  });
   const json: ModelJSON = {
     variables: domains.map((values, j) =>
       values.at(-1)! - values[0] === values.length - 1
@@ -144,7 +147,12 @@ export function questionModel(seed: number): Question {
   const isOuter = dice.chance(0.02);
   return {
     json,
-    options: { ...dice.chance(0.2) && { solutions: 3 }, ...isOuter && { method: "outer" } },
+    options: {
+      ...dice.chance(0.2) && { solutions: 3 },
+      ...isOuter && { method: "outer" },
+      ...dice.chance(0.3) &&
+        { start: Object.fromEntries(dice.pick(points).map((value, j) => [`x${j}`, value])) },
+    },
     points,
     rows: [...single, ...block],
     lazy: dice.list(dice.pick([0, 0, 1, 4]), () => row(dice.pick(["<=", ">="]))),
@@ -162,13 +170,13 @@ export async function checkQuestion(
   timeLimit: number,
 ): Promise<Fault | undefined> {
   const { json, options, points, rows, lazy, stages, slice } = question;
-  const pointOf = (values) => Object.values<number>(values);
+  const pointOf = (values: object) => Object.values(values) as number[];
   const lazyOption = lazy.length
-    ? { lazy: (values) => lazy.find((row) => !isMet(row, pointOf(values)))?.text }
+    ? { lazy: (values: object) => lazy.find((row) => !isMet(row, pointOf(values)))?.text }
     : {};
-  const solve = (more) =>
+  const solve = (more: SolveOptions) =>
     Model.fromJSON(json).solve({ ...options, ...lazyOption, timeLimit, progress: false, ...more });
-  const first = await solve(slice && { signal: abortAfter(slice) });
+  const first = await solve(slice ? { signal: abortAfter(slice) } : {});
   const result = first.checkpoint && slice
     ? await solve({ resume: JSON.parse(JSON.stringify(first.checkpoint)) })
     : first;

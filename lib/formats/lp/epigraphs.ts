@@ -12,7 +12,7 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { CONTINUOUS } from "../../problem/domain.ts";
 import type { Formulation } from "../../problem/problem.ts";
-import { Extension, type Way, wayOf } from "../../reduce/logic/extension.ts";
+import { Extension, type Way, wayOf } from "../../reduce/extension/extension.ts";
 import type { Wording } from "../../reduce/reduction.ts";
 
 /** A term that the model would rather have high has no such form, and stays as it is. */

@@ -76,7 +76,10 @@ export class Gap {
     const rounding = this.isPolynomial || this.isMixed
       ? this.resolution
       : Math.min(10 * noise, this.resolution);
-    const level = worst - Math.max(rounding, INSIDE_GRAIN * this.grain - 100 * noise);
+    // A start may lie between the levels, where it differs in a variable that a step has fixed.
+    const step = this.grain &&
+      Math.min(this.grain, worst - levelAbove(this.problem.levels!, worst) + this.grain);
+    const level = worst - Math.max(rounding, INSIDE_GRAIN * step - 100 * noise);
     if (!this.isPeeled) return level;
     // A root magnifies differences near 0, so a tie must also be one in the written objective.
     return Math.max(

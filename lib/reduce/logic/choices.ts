@@ -18,7 +18,7 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { not, TRUE } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { nextIn } from "../../problem/domain.ts";
-import type { Extension } from "./extension.ts";
+import type { Extension } from "../extension/extension.ts";
 
 /** `allDifferent` is an assignment of values while that takes no more than this many binaries for each pair. */
 const VALUES_PER_PAIR = 40;

@@ -14,8 +14,8 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { allOf, anyOf, FALSE, not, TRUE } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { isDiscrete, nextIn, snapTo } from "../../problem/domain.ts";
+import type { Extension } from "../extension/extension.ts";
 import type { Choices } from "./choices.ts";
-import type { Extension } from "./extension.ts";
 import { lastValue } from "./sides.ts";
 
 /** An equation gives a binary to each value of a variable that has no more than this many. */

@@ -23,10 +23,10 @@ import { allOf, compared, FALSE, isTruth, not } from "../../expr/graph/truth.ts"
 import { total } from "../../expr/values/algebra.ts";
 import { clamp, type Domain, INTEGERS, isDiscrete } from "../../problem/domain.ts";
 import { slidingVariable } from "../../problem/problem.ts";
+import type { Extension, Way } from "../extension/extension.ts";
 import type { Setting } from "../reduction.ts";
 import { Choices, isAssignable } from "./choices.ts";
 import { Comparisons } from "./comparisons.ts";
-import type { Extension, Way } from "./extension.ts";
 import type { Edge } from "./maps.ts";
 import { roundedSide, withinDomains } from "./sides.ts";
 import { Tables } from "./tables.ts";

@@ -15,10 +15,10 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { FALSE, not } from "../../expr/graph/truth.ts";
 import { CONTINUOUS } from "../../problem/domain.ts";
 import type { Region, Switch } from "../../problem/problem.ts";
+import type { Extension, Guarded } from "../extension/extension.ts";
 import type { PolyhedronOf } from "../reduction.ts";
 import { greatestOver, impliedBounds } from "../rows/implied_bounds.ts";
 import { linearRowsOf } from "../rows/rows.ts";
-import type { Extension, Guarded } from "./extension.ts";
 import { lastValue } from "./sides.ts";
 
 /** Beside a larger M, a row's own weights would be lost in the tolerance of its binary. */

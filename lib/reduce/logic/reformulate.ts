@@ -12,14 +12,14 @@ import { isPredicate } from "../../expr/graph/logic_functions.ts";
 import { isTruth } from "../../expr/graph/truth.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Condition, Formulation, Region } from "../../problem/problem.ts";
+import { Extension, wayOf } from "../extension/extension.ts";
+import { Products } from "../extension/products.ts";
 import { type Reduced, reworded, type Rewrite, type Setting } from "../reduction.ts";
 import { impliedBounds } from "../rows/implied_bounds.ts";
 import { linearRowsOf } from "../rows/rows.ts";
 import { Encoder } from "./encoder.ts";
-import { Extension, wayOf } from "./extension.ts";
 import { resolveGuards } from "./guards.ts";
 import { type Logic, LOGIC_NAME, LogicMaps } from "./maps.ts";
-import { Products } from "./products.ts";
 import { checkSize } from "./size.ts";
 import { tabulated } from "./tabulated.ts";
 
@@ -90,13 +90,22 @@ export function* reformulate(
   const linked = reachable(graph.nodes, extension.conditions.map(({ sum }) => sum)).filter((j) =>
     j < count
   );
+  // A product that was left alone since one factor is fixed must look so to later steps too.
+  const endsOf = (side: "lower" | "upper") =>
+    Float64Array.from(
+      box[side],
+      (end, j) =>
+        convex && isDiscrete(domains[j]) && extension.countOf(j) === 1
+          ? end
+          : written[side][j] ?? end,
+    );
   return {
     formulation: {
       nodes: graph.nodes,
       labels: written.labels.concat(added.map(() => "")),
       domains,
-      lower: Float64Array.from(box.lower, (low, j) => written.lower[j] ?? low),
-      upper: Float64Array.from(box.upper, (high, j) => written.upper[j] ?? high),
+      lower: endsOf("lower"),
+      upper: endsOf("upper"),
       objective,
       conditions: own.concat(extension.conditions),
       ...switches.length > 0 && { switches },

@@ -24,8 +24,8 @@ import {
   snapTo,
 } from "../../problem/domain.ts";
 import { slidingVariable } from "../../problem/problem.ts";
+import type { Extension } from "../extension/extension.ts";
 import { FINEST_GRAIN, grainOf } from "../rows/grain.ts";
-import type { Extension } from "./extension.ts";
 import { clampedRange } from "./tables.ts";
 
 /** A discrete side, with its constant moved to the last value that it may take. It is still strict if that is not known. */

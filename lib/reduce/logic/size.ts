@@ -3,8 +3,8 @@ import { grouped } from "../../base/error.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import type { Extension } from "../extension/extension.ts";
 import { isAssignable } from "./choices.ts";
-import type { Extension } from "./extension.ts";
 import { clampedRange } from "./tables.ts";
 
 /** So many binaries take about 1.5 GB in a search. */

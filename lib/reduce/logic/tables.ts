@@ -18,8 +18,8 @@ import { not } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { clamp, CONTINUOUS, INTEGERS, isIntegers, snapTo } from "../../problem/domain.ts";
 import { slidingVariable } from "../../problem/problem.ts";
+import type { Extension, Way } from "../extension/extension.ts";
 import type { Choices } from "./choices.ts";
-import type { Extension, Way } from "./extension.ts";
 
 /** The entries that variables can point to in one table. */
 const MOST_ENTRIES = 250_000;

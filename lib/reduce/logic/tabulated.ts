@@ -5,7 +5,7 @@ import { type Affine, isLinear, replaceIn, term } from "../../expr/graph/affine.
 import { type Graph, isConvexEverywhere } from "../../expr/graph/graph.ts";
 import { linkedGroups, splitQuadratic } from "../../expr/graph/quadratic.ts";
 import { total } from "../../expr/values/algebra.ts";
-import type { Extension, Way } from "./extension.ts";
+import type { Extension, Way } from "../extension/extension.ts";
 
 type Tables = ReadonlyMap<number, Affine>;
 

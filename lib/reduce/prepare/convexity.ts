@@ -90,17 +90,13 @@ export class ConvexityJudge {
         form = yield* this.prover.convexForm(sum);
       }
       const { proven, unproven, lifts } = form;
-      if (
-        unproven.ids.length && this.defersProducts &&
-        (hasTwoValuedFactor(this.graph.nodes, unproven, (j) => this.countOf(j) === 2) ||
-          hasWholeFactor(this.graph.nodes, unproven, this.countOf))
-      ) {
+      const convex = unproven.ids.length
+        ? yield* this.assumeOrDefer(proven, unproven, constraint)
+        : proven;
+      if (!convex) {
         this.deferred.add(constraint);
         return { sum: constant(0), lifts: [] };
       }
-      const convex = unproven.ids.length
-        ? yield* this.assume(proven, unproven, constraint)
-        : proven;
       if (lifts.size) {
         this.note(constraint, "the quadratic is slightly indefinite, as rounded data often is");
       }
@@ -114,6 +110,26 @@ export class ConvexityJudge {
       };
     } catch (error) {
       throw locate(error, `In ${this.wording.place(constraint)}`);
+    }
+  }
+
+  /** Nothing if products are to be rewritten. Writing an integer in binaries is costly, so that waits for a counterexample. */
+  private *assumeOrDefer(
+    proven: Affine,
+    unproven: Affine,
+    constraint: number,
+  ): Task<Affine | undefined> {
+    const { graph: { nodes }, countOf, defersProducts } = this;
+    if (defersProducts && hasTwoValuedFactor(nodes, unproven, (j) => countOf(j) === 2)) {
+      return undefined;
+    }
+    try {
+      return yield* this.assume(proven, unproven, constraint);
+    } catch (error) {
+      if (
+        error instanceof ModelError && defersProducts && hasWholeFactor(nodes, unproven, countOf)
+      ) return undefined;
+      throw error;
     }
   }
 

@@ -21,14 +21,20 @@ export interface Source {
 
 /** A whole solve: one stage for each objective, each from the last one's point. Its fields tell the truth at every pause. */
 export class Stages {
-  status: Status = "limit";
   readonly earlier: Settled[];
+  private ending?: Status;
   private current?: Solving;
   /** The answer of the stage before. Its objective is of that stage. */
   private carried?: Point;
 
   constructor(private readonly rounds: Rounds, private readonly source: Source) {
     this.earlier = rounds.plan.resume?.earlier?.slice() ?? [];
+  }
+
+  /** An infeasible verdict stands while its conflict is still being sought. */
+  get status(): Status {
+    const isEmpty = !this.earlier.length && this.current?.status === "infeasible";
+    return this.ending ?? (isEmpty ? "infeasible" : "limit");
   }
 
   get points(): readonly Point[] {
@@ -81,7 +87,7 @@ export class Stages {
       }
       if (isLast || own.status === "unbounded" || objective === Infinity) {
         const isSound = own.status !== "optimal" || earlier.every(({ isProven }) => isProven);
-        return void (this.status = isSound ? own.status : "limit");
+        return void (this.ending = isSound ? own.status : "limit");
       }
       const { constant } = model.written.objective;
       earlier.push({

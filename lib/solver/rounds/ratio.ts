@@ -3,6 +3,8 @@ import { done, type Task } from "../../base/task.ts";
 import { DISCRETE_GAP, FEASIBILITY, ROW_ROUNDING } from "../../base/tolerances.ts";
 import {
   type Affine,
+  constant,
+  isConstant,
   isLinear,
   largestWeight,
   scale,
@@ -12,8 +14,9 @@ import {
 import { type GraphNode, Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { Point } from "../../points/incumbents/pool.ts";
-import { type Condition, hasContinuous } from "../../problem/problem.ts";
+import { type Condition, type Formulation, hasContinuous } from "../../problem/problem.ts";
 import { valueOf } from "../../problem/program.ts";
+import type { Status } from "../../problem/record/result.ts";
 import { grainOf } from "../../reduce/rows/grain.ts";
 import type { SavedSearch } from "../checkpoint/checkpoint.ts";
 import { Refinement } from "./refinement.ts";
@@ -31,6 +34,9 @@ const ROUGH_GAP = 0.5;
 /** Set if a sum is one ratio, beside its constant. */
 export function ratioIn(nodes: readonly GraphNode[], { ids, weights }: Affine): Ratio | undefined {
   const node = ids.length === 1 ? nodes[ids[0] - FIRST_NODE] : undefined;
+  if (node?.op === "pow" && node.params[0] === -1 && isLinear(node.args[0])) {
+    return { top: constant(weights[0]), bottom: node.args[0] };
+  }
   if (node?.op !== "product" || node.args.length !== 2 || !node.args.every(isLinear)) {
     return undefined;
   }
@@ -52,9 +58,15 @@ export function denominatorRow({ bottom }: Ratio, nearest: number, constraint: n
 export function solvingOf(rounds: Rounds, job: Job): Solving {
   const ratio = ratioIn(job.written.nodes, job.written.objective);
   // A search with open nodes but no ratio is of a model that needed no rounds.
-  const isPlain = !ratio ||
+  const isPlain = !ratio || isConvex(ratio, job.written) ||
     (job.resume && !job.resume.ratio && job.resume.open?.some(({ limits }) => limits.length));
   return isPlain ? rounds.single(job) : new RatioRounds(rounds, job, ratio);
+}
+
+/** c / u is, where c and u have one sign. With a positive c, the rows are trusted to keep u positive. */
+function isConvex({ top, bottom }: Ratio, written: Formulation): boolean {
+  const [, high] = new Ranges(written.nodes, written).ofSum(bottom);
+  return isConstant(top) && top.constant > 0 === high > 0;
 }
 
 /**
@@ -76,13 +88,22 @@ class RatioRounds extends Refinement {
     return this.plain?.points ?? this.pool;
   }
 
+  override get status(): Status {
+    return this.plain?.status ?? super.status;
+  }
+
   override standing(): { objective: number; bound: number } {
     return this.plain?.standing() ?? super.standing();
   }
 
   saved(): SavedSearch | undefined {
     if (this.plain) return this.plain.saved();
-    const [saved, points] = [this.savedRound(), this.pool.map(({ values }) => Array.from(values))];
+    const [saved, points] = [
+      this.denominator || this.status !== "limit"
+        ? this.savedRound()
+        : this.rounds.savedAtRoot(this.pool, this.job.count),
+      this.pool.map(({ values }) => Array.from(values)),
+    ];
     return saved && { ...saved, ratio: { denominator: this.denominator ?? 0, points } };
   }
 
@@ -108,7 +129,7 @@ class RatioRounds extends Refinement {
     );
     const range = new Ranges(written.nodes, written).ofSum(this.ratio.bottom);
     if (this.status !== "unbounded" || range.every(Number.isFinite)) return;
-    this.status = "limit";
+    this.ending = "limit";
     trace.warn(
       `In ${
         wording.place(-1)
@@ -149,8 +170,7 @@ class RatioRounds extends Refinement {
   protected boundOf(bound: number): number {
     const { ratio, level, denominator } = this;
     if (!denominator) return -Infinity;
-    const { constant } = excessOverLevel(ratio, level, denominator);
-    const excess = bound + constant;
+    const excess = bound + excessOverLevel(ratio, level, denominator).constant;
     const isLevel = excess > -ROW_ROUNDING * Math.abs(level * denominator);
     return isLevel ? level : level + excess / Math.abs(denominator);
   }
@@ -164,7 +184,7 @@ class RatioRounds extends Refinement {
     for (const sign of range[1] > 0 ? [1, -1] : [-1]) {
       const objective = scale(bottom, sign);
       const lens = this.lensOf(() => -Infinity);
-      const round = rounds.single({
+      const round = this.inner = rounds.single({
         ...job,
         written: { ...written, objective },
         resume: undefined,
@@ -173,11 +193,11 @@ class RatioRounds extends Refinement {
         lens,
       });
       yield* round.run();
-      if (round.status === "infeasible") this.status = "infeasible";
+      if (round.status === "infeasible") break;
       const least = round.standing().bound + objective.constant;
       // A ratio is undefined where its denominator is 0, so whole values begin one step from there.
-      if (step > 0 && least > -step / 2) return sign * Math.max(step, least < Infinity ? least : 0);
-      if (least > FEASIBILITY * largestWeight(bottom)) return least < Infinity ? sign * least : 0;
+      if (step > 0 && least > -step / 2) return sign * Math.max(step, least);
+      if (least > FEASIBILITY * largestWeight(bottom)) return sign * least;
     }
     return 0;
   }
@@ -193,6 +213,5 @@ class RatioRounds extends Refinement {
         `${error.message} A ratio is solved only if the constraints keep its denominator on one side of 0.`,
       );
     }
-    this.status = plain.status;
   }
 }

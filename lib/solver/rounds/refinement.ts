@@ -15,7 +15,7 @@ const REACHES = [1e3, 1e6, 1e9];
 
 /** Solves a model that its own points show to be out of date, again and again until none does. */
 export abstract class Refinement implements Solving {
-  status: Status = "limit";
+  protected ending?: Status;
   protected inner?: Solving;
   protected isOutdated = false;
   /** The best bound of the rounds that have ended. */
@@ -35,6 +35,11 @@ export abstract class Refinement implements Solving {
   protected abstract take(point: Point): Point | undefined;
   /** A bound of the round at hand, as one of the job. */
   protected abstract boundOf(bound: number): number;
+
+  get status(): Status {
+    return this.ending ??
+      (!this.reach && this.inner?.status === "infeasible" ? "infeasible" : "limit");
+  }
 
   standing(): { objective: number; bound: number } {
     const objective = this.points[0]?.objective ?? Infinity;
@@ -90,10 +95,10 @@ export abstract class Refinement implements Solving {
       this.floor = this.boundWith(inner.standing().bound);
       if (this.isOutdated) this.reach = 0;
       else if (!this.reach && inner.status !== "unbounded") {
-        this.status = inner.status;
+        this.ending = inner.status;
         return count;
       } else if (this.reach === REACHES.length) {
-        this.status = "unbounded";
+        this.ending = "unbounded";
         return count;
       } else this.reach++;
     }

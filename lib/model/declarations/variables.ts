@@ -1,10 +1,10 @@
-import { locate, ModelError, show } from "../base/error.ts";
-import { checkLimit } from "../base/limits.ts";
-import type { Interval } from "../expr/graph/functions.ts";
-import { type Axes, Axis, labelsAt } from "../expr/values/axis.ts";
-import { sizeOf } from "../expr/values/tensor.ts";
-import type { Label, VariableJSON } from "../formats/model_json.ts";
-import { indexed, nest, type Nested, positionOf, unnest } from "../formats/shapes.ts";
+import { locate, ModelError, show } from "../../base/error.ts";
+import { checkLimit } from "../../base/limits.ts";
+import type { Interval } from "../../expr/graph/functions.ts";
+import { type Axes, Axis, labelsAt } from "../../expr/values/axis.ts";
+import { sizeOf } from "../../expr/values/tensor.ts";
+import type { Label, VariableJSON } from "../../formats/model_json.ts";
+import { indexed, nest, type Nested, positionOf, unnest } from "../../formats/shapes.ts";
 import {
   asList,
   isRecord,
@@ -12,7 +12,7 @@ import {
   readFinite,
   readName,
   readRecord,
-} from "../formats/validate.ts";
+} from "../../formats/validate.ts";
 import {
   catalogue,
   ceilIn,
@@ -22,8 +22,8 @@ import {
   grid,
   INTEGERS,
   snapTo,
-} from "../problem/domain.ts";
-import type { Semicontinuous, Space } from "../problem/problem.ts";
+} from "../../problem/domain.ts";
+import type { Semicontinuous, Space } from "../../problem/problem.ts";
 import { readCell } from "./data.ts";
 import { type Data, isFromData, readBoundFrom, readOver } from "./from_data.ts";
 

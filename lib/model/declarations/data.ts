@@ -1,8 +1,8 @@
 /** Reads what users give as data, and writes it as model JSON. */
-import { locate, ModelError, show } from "../base/error.ts";
-import { checkLimit } from "../base/limits.ts";
-import { constant } from "../expr/graph/affine.ts";
-import { Axis } from "../expr/values/axis.ts";
+import { locate, ModelError, show } from "../../base/error.ts";
+import { checkLimit } from "../../base/limits.ts";
+import { constant } from "../../expr/graph/affine.ts";
+import { Axis } from "../../expr/values/axis.ts";
 import {
   type Collection,
   entriesOf,
@@ -16,7 +16,7 @@ import {
   isTable,
   isValue,
   type Table,
-} from "../expr/values/entries.ts";
+} from "../../expr/values/entries.ts";
 import {
   type Cell,
   DECIMAL,
@@ -26,11 +26,11 @@ import {
   tidied,
   truthIn,
   whyNoNumber,
-} from "../expr/values/keys.ts";
-import { isTensor, sizeOf, type Tensor, type Value } from "../expr/values/tensor.ts";
-import type { DatumJSON } from "../formats/model_json.ts";
-import { nest, positionOf } from "../formats/shapes.ts";
-import { asList, isPlainRecord, isRecord, pairsOf } from "../formats/validate.ts";
+} from "../../expr/values/keys.ts";
+import { isTensor, sizeOf, type Tensor, type Value } from "../../expr/values/tensor.ts";
+import type { DatumJSON } from "../../formats/model_json.ts";
+import { nest, positionOf } from "../../formats/shapes.ts";
+import { asList, isPlainRecord, isRecord, pairsOf } from "../../formats/validate.ts";
 
 /** Dates with dots, which could be taken for numbers with thousands separators. */
 const DATE = /^\d\d?\.\d\d?\.\d{2,4}$/;

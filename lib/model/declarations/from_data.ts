@@ -1,13 +1,13 @@
 /** The parts of a declaration that come from the data: what a variable is over, and its bounds. */
-import { locate, ModelError, show } from "../base/error.ts";
-import { finish } from "../base/task.ts";
-import { nameOfSet } from "../expr/lower/clauses.ts";
-import { Lowering } from "../expr/lower/lower.ts";
-import { Scope } from "../expr/lower/scope.ts";
-import { parse } from "../expr/syntax/parse.ts";
-import type { Syntax } from "../expr/syntax/syntax.ts";
-import { inOrderOf } from "../expr/values/alignment.ts";
-import type { Axes, Axis } from "../expr/values/axis.ts";
+import { locate, ModelError, show } from "../../base/error.ts";
+import { finish } from "../../base/task.ts";
+import { nameOfSet } from "../../expr/lower/clauses.ts";
+import { Lowering } from "../../expr/lower/lower.ts";
+import { Scope } from "../../expr/lower/scope.ts";
+import { parse } from "../../expr/syntax/parse.ts";
+import type { Syntax } from "../../expr/syntax/syntax.ts";
+import { inOrderOf } from "../../expr/values/alignment.ts";
+import type { Axes, Axis } from "../../expr/values/axis.ts";
 import {
   describeEntry,
   type Entry,
@@ -15,12 +15,12 @@ import {
   lengthOf,
   setOf,
   toValue,
-} from "../expr/values/entries.ts";
-import { DECIMAL, tidied } from "../expr/values/keys.ts";
-import { isTensor, itemsOf } from "../expr/values/tensor.ts";
-import type { DatumJSON } from "../formats/model_json.ts";
-import { nest, type Nested } from "../formats/shapes.ts";
-import { pairsOf } from "../formats/validate.ts";
+} from "../../expr/values/entries.ts";
+import { DECIMAL, tidied } from "../../expr/values/keys.ts";
+import { isTensor, itemsOf } from "../../expr/values/tensor.ts";
+import type { DatumJSON } from "../../formats/model_json.ts";
+import { nest, type Nested } from "../../formats/shapes.ts";
+import { pairsOf } from "../../formats/validate.ts";
 import { entryToJSON, readDatum } from "./data.ts";
 
 export type Data = ReadonlyMap<string, Entry>;
