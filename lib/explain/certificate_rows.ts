@@ -26,8 +26,9 @@ export class LinearRelaxation {
     const { lp, lp: { n, inverseRow }, conditions, limits: [lower, upper] } = this;
     conditions.forEach((own, i) => {
       const isOn = wanted.has(own);
-      lp.lower[n + i] = isOn ? lower[n + i] : -Infinity;
-      lp.upper[n + i] = isOn ? upper[n + i] : Infinity;
+      // The pivots read the first of each pair, and the certificate the second.
+      lp.lower[n + i] = lp.rows.lower[i] = isOn ? lower[n + i] : -Infinity;
+      lp.upper[n + i] = lp.rows.upper[i] = isOn ? upper[n + i] : Infinity;
     });
     const status = yield* lp.solve(Infinity);
     if (status !== "infeasible") return status === "optimal" ? "feasible" : "unknown";
