@@ -30,6 +30,8 @@ const PATIENCE = 1.5e7;
 const LARGE = 3000;
 /** A finder's work for each unit of the search's: at first, at most, and at most while the root is unsolved. */
 const [FIRST_SHARE, MOST_SHARE, MOST_BEFORE_ROOT] = [0.3, 1.5, 0.4];
+/** The root counts as unsolved while a doubling of the work still raises its bound by this share. */
+const RISING = 0.1;
 /** Each keeps the first share, and the second more once the search has done well over so much work. */
 const [LEAST_SHARE, LATE_SHARE, LATE] = [0.01, 0.15, 2e9];
 /** The finder of the best point keeps this share, however long it then fails. */
@@ -70,7 +72,7 @@ export class Portfolio {
   /** Whether the objective takes whole steps and one is left, so that any better point would end the search. */
   private isLastStep = false;
   /** The bound at each look, back to half the work. */
-  private readonly bounds: { work: number; bound: number }[] = [];
+  private readonly bounds: { work: number; bound: number; open: number }[] = [];
 
   constructor(private readonly site: FinderSite, private readonly search: Searching) {}
 
@@ -154,9 +156,13 @@ export class Portfolio {
     const width = best && !this.isLastStep ? this.width() : 1;
     this.lookedAt = work;
     this.urgency = Math.min(1, width / WIDE_GAP) || 0;
-    if (open > -Infinity) this.mostShare = MOST_SHARE;
-    bounds.push({ work, bound });
+    bounds.push({ work, bound, open });
     while (bounds[1]?.work <= work / 2) bounds.shift();
+    if (open > -Infinity) {
+      const earlier = bounds.find((own) => own.open > -Infinity)!.open;
+      const isRising = !this.site.trace.stats.nodes && open - earlier > RISING * Math.abs(open);
+      this.mostShare = isRising ? MOST_BEFORE_ROOT : MOST_SHARE;
+    }
     this.isStalled = width > VAST_GAP && bounds[0].work <= work / 2 &&
       bound - bounds[0].bound < STALL * gap;
   }
