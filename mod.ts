@@ -1,5 +1,6 @@
 /**
- * lexcut proves the minimum of a convex function over integers and catalogue values.
+ * lexcut proves the minimum of a convex function over integers, catalogue values and continuous
+ * variables.
  *
  * @example
  * ```ts

@@ -1,4 +1,4 @@
-/** deno task bench:scaling [growth] [size] [methods] [threads] [memory] [start] [files]: timings on generated models. */
+/** deno task bench:scaling [growth] [size] [methods] [threads] [memory] [start] [files] [names]: timings on generated models. */
 import { Model, model } from "../../mod.ts";
 import { inTempDir, ROOT, run } from "../support/expect.ts";
 import { Dice } from "../support/dice.ts";
@@ -45,6 +45,52 @@ function files(): Promise<void> {
     }),
   ]);
   return Promise.resolve(printTable([["File", "5 MB, s", "50 MB, s"], ...rows]));
+}
+
+/** Building a network from records, and tours with lazy rows, in this process. */
+async function names(): Promise<void> {
+  const builds = [10_000, 100_000].map((n) => {
+    const dice = new Dice(1);
+    const nodes = dice.list(n, (k) => `town ${k}`);
+    const arcs = dice.list(
+      5 * n,
+      () => ({ from: dice.pick(nodes), to: dice.pick(nodes), cost: String(dice.int(1, 9)) }),
+    );
+    const started = performance.now();
+    model().data({ nodes, arcs, need: new Map(nodes.map((node) => [node, 0])) })
+      .integer("flow", { over: "arcs", min: 0, max: "10 - arcs.cost" })
+      .subjectTo(`sum(flow[a] for a in arcs if a.to == v) -
+        sum(flow[a] for a in arcs if a.from == v) == need[v] for v in nodes`)
+      .minimize("sum(a.cost * flow[a]^2 for a in arcs)");
+    return [
+      `Building a network of ${n} nodes`,
+      formatSeconds((performance.now() - started) / 1000),
+    ];
+  });
+  const tours = [];
+  for (const seed of [1, 2, 3, 4, 5]) {
+    const dice = new Dice(seed);
+    const places = dice.list(70, () => [dice.int(0, 999), dice.int(0, 999)]);
+    const far = places.map(([a, b]) =>
+      places.map(([c, d]) => Math.round(Math.hypot(a - c, b - d)))
+    );
+    const { status, stats } = await model().binary("go", { size: [70, 70] }).data({ far })
+      .minimize("sum(far .* go)").subjectTo(["sum(go, 1) == 1", "sum(go, 2) == 1", "diag(go) == 0"])
+      .solve({ timeLimit: 30, progress: false, lazy: ({ go }) => subtourRows(go) });
+    tours.push(status === "optimal" ? formatSeconds(stats.seconds) : "over 30");
+  }
+  printTable([["Work", "Seconds"], ...builds, ["Tours of 70 cities", tours.join(", ")]]);
+}
+
+function subtourRows(go: number[][]): string[] {
+  const seen = new Set<number>();
+  return go.flatMap((_, first) => {
+    const loop = [];
+    for (let at = first; !seen.has(at); at = go[at].indexOf(1)) loop.push(at + 1), seen.add(at);
+    return loop.length && loop.length < go.length
+      ? `sum(go[[${loop}], [${loop}]]) <= ${loop.length - 1}`
+      : [];
+  });
 }
 
 async function size(): Promise<void> {
@@ -174,6 +220,6 @@ async function start(): Promise<void> {
   ]);
 }
 
-for (const part of [memory, start, growth, size, files, methods, threads]) {
+for (const part of [memory, start, growth, size, names, files, methods, threads]) {
   if (!Deno.args.length || Deno.args.includes(part.name)) await part();
 }

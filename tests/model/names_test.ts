@@ -56,6 +56,7 @@ Deno.test("names reach the rows, the tables and the printed result", async () =>
     { nodes: "Bodø", value: 3 },
     { nodes: "Bergen", value: 4 },
   ]);
+  assert.equal(result.value('arcs["Oslo", "Bodø"].cap + flow["Oslo", "Bodø"]'), 12);
   assert.match(String(result), /balance +3 equations/);
   assert.doesNotMatch(String(result), /tightest/);
   assert.equal(network().toJSON().version, 3);
@@ -87,6 +88,7 @@ Deno.test("every spelling of a key picks the same element", async () => {
     "pay * x": [700, 800, 900],
     'x[1, :] - need[:, "day"]': [0, 0, 0],
     'need["sat"]["day"] + need.sun.day + need["fri", "day"]': 6,
+    "dot(need.day, x[1, :])": 14,
     "pay[staff]": [10, 20, 30, 40],
     "sum(x[1, d] for d in days if d not in weekend)": 1,
     'sum(x[1, d] for d in days if not d in weekend or d == "sun")': 4,

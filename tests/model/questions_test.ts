@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { Model, model, plotCuts, plotObjective } from "../../mod.ts";
 import { stillPicture } from "../../lib/view/still/picture.ts";
+import stored from "../fixtures/model_v3.json" with { type: "json" };
 import cases from "../fixtures/questions.json" with { type: "json" };
 import { Dice, seeds } from "../support/dice.ts";
 import { assertCases, assertRefused } from "../support/expect.ts";
@@ -316,4 +317,12 @@ ENDATA`;
       assert.deepEqual((await own.solve()).objectives, [7, 13.5]);
     }
   }
+});
+
+Deno.test("a stored model of format 3 opens whole, and its checkpoint resumes in the second stage", async () => {
+  const m = Model.fromJSON(stored.model);
+  assert.deepEqual(m.toJSON(), stored.model);
+  const result = await m.solve({ resume: stored.checkpoint as never });
+  assert.deepEqual(result.objectives, [32, 2]);
+  assert.ok(result.steps.every(({ stage }) => stage === 1));
 });

@@ -75,10 +75,12 @@ export class Indexing {
 
   /** `table.column`, `row.column` or `dictionary.key`. */
   field(target: Entry, name: string, owner: Syntax): Entry {
-    if (isDictionary(target)) return target.entries[target.axis.require([name])];
-    if (
-      isCollection(target) && target.entries.every((entry) => isRow(entry) || isDictionary(entry))
-    ) {
+    const isRecords = isCollection(target) &&
+      target.entries.every((entry) => isRow(entry) || isDictionary(entry));
+    if (isDictionary(target) && !(isRecords && target.axis.find([name]) < 0)) {
+      return target.entries[target.axis.require([name])];
+    }
+    if (isRecords) {
       return collect(target.entries.map((entry) => this.field(entry, name, owner)), target.axis);
     }
     const table = isRow(target) ? target.table : target;
@@ -139,7 +141,10 @@ export class Indexing {
     if (typeof value === "string") {
       return table.columns.has(value) || isRow(target) ? value : undefined;
     }
-    const isKey = item.isQuoted && !isRow(target) && table.axis.find([item.name]) >= 0;
+    const isKey = item.isQuoted && !isRow(target) &&
+      (table.axis.parts > 1
+        ? table.axis.keys.some((part) => part.includes(item.name))
+        : table.axis.find([item.name]) >= 0);
     return this.scope.has(item.name) || item.name === "end" || isKey ? undefined : item.name;
   }
 

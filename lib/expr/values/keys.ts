@@ -57,7 +57,8 @@ export function bucketOf(cells: readonly Cell[]): string | number {
 }
 
 function folded(text: string): string {
-  return text.normalize("NFKC").replaceAll("\u200b", "").trim().toLowerCase();
+  // deno-lint-ignore no-control-regex
+  return text.normalize("NFKC").replace(/[\0\u200b]/g, "").trim().toLowerCase();
 }
 
 /** Throws if they differ only by case, outer spaces or Unicode form. */

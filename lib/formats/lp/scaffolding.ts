@@ -22,7 +22,7 @@ export function lpNamer(): (name: string) => string {
   const unique = uniqueNamer();
   return (name) => {
     const plain = unique(
-      name.replace(/(?<=\d), (?=\d)/g, ",").replaceAll("[", "(").replaceAll("]", ")")
+      name.replace(/(?<=\d), (?=\d)|, (?=[^[]*\]$)/g, ",").replaceAll("[", "(").replaceAll("]", ")")
         .replace(/[^\p{L}\p{M}\d_().,#$@]/gu, "_")
         .replace(
           /[\x80-\uffff]|#(?=[\da-f]{4})/g,
