@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { Model, model, plotValues } from "../../mod.ts";
+import { type Datum, Model, model, plotValues } from "../../mod.ts";
 import { stillPicture } from "../../lib/view/still/picture.ts";
 import cases from "../fixtures/names.json" with { type: "json" };
 import { seededRandom } from "../../lib/base/random.ts";
@@ -26,10 +26,11 @@ const network = () =>
     .minimize("sum(a.cost * flow[a]^2 for a in arcs)");
 
 /** A reader of expressions, at x = 1, 2, 3 and so on. */
-async function readerOf(data, over) {
+async function readerOf(data: Record<string, Datum>, over: string | string[]) {
   const m = model().data(data).integer("x", { over });
   let count = 0;
-  const fill = (value) => Array.isArray(value) ? value.map(fill) : ++count;
+  const fill = (value: unknown): never =>
+    (Array.isArray(value) ? value.map(fill) : ++count) as never;
   const { values } = await m.solve();
   return await m.fix({ x: fill(values.x) }).solve();
 }
@@ -131,7 +132,7 @@ Deno.test("over numbers, a number is a key, and end is a position", async () => 
 });
 
 Deno.test("keys that are alike, repeated, missing or of the wrong depth are errors", async () => {
-  const withArc = (to) => () =>
+  const withArc = (to: string) => () =>
     network().data({ arcs: [{ ...arcs[0], to }, ...arcs.slice(1)] }).solve();
   await assertRefused(withArc("bergen"), '"bergen"', '"Bergen"', "case");
   await assertRefused(withArc("Bergen "), '"Bergen "', '"Bergen"', "outer spaces");
@@ -191,7 +192,7 @@ Deno.test("a variable follows its data, and its fixed values their keys", async 
 
 Deno.test("a filter that is looked up selects what a scan does", async () => {
   const random = seededRandom(5);
-  const pick = (list) => list[Math.floor(random() * list.length)];
+  const pick = <T>(list: T[]) => list[Math.floor(random() * list.length)];
   const nodes = ["a", "b", "c", 4, 5, "f"];
   const arcs = Array.from({ length: 60 }, () => ({
     from: pick(nodes),
@@ -201,7 +202,7 @@ Deno.test("a filter that is looked up selects what a scan does", async () => {
   }));
   const near = Object.fromEntries(nodes.map((v) => [v, [pick(nodes), pick(nodes)]]));
   const result = await readerOf({ nodes, arcs, near }, "arcs");
-  const filters = {
+  const filters: Record<string, (a: typeof arcs[0], v: string | number) => boolean> = {
     "@.to == v": (a, v) => a.to === String(v),
     "v == @.from and @.day == 0.3": (a, v) => a.from === v && a.day < 1,
     "@.to == v or @.from == v": (a, v) => a.to === String(v) || a.from === v,
@@ -210,7 +211,9 @@ Deno.test("a filter that is looked up selects what a scan does", async () => {
     "v in @.via": (a, v) => a.via.includes(v),
   };
   for (const [test, holds] of Object.entries(filters)) {
-    const expected = nodes.map((v) => arcs.reduce((sum, a, k) => sum + holds(a, v) * (k + 1), 0));
+    const expected = nodes.map((v) =>
+      arcs.reduce((sum, a, k) => sum + Number(holds(a, v)) * (k + 1), 0)
+    );
     const spellings = [
       `sum(x[a] for a in arcs if ${test.replaceAll("@", "a")})`,
       `sum(x[k] for k in 1:60, j in 1:1 if ${test.replace(/@(\.\w+)/g, "arcs$1[k]")})`,

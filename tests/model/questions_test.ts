@@ -7,7 +7,7 @@ import { Dice, seeds } from "../support/dice.ts";
 import { assertCases, assertRefused } from "../support/expect.ts";
 import { checkQuestion, questionModel } from "../support/question_model.ts";
 
-const assertNear = (found, wanted, tolerance = 1e-6) =>
+const assertNear = (found: number, wanted: number, tolerance = 1e-6) =>
   assert.ok(
     Math.abs(found - wanted) <= tolerance * (1 + Math.abs(wanted)),
     `${found}, not ${wanted}`,
@@ -135,10 +135,10 @@ Deno.test("the rows of a linear conflict clash, and each is needed, by HiGHS", a
           dice.int(-4, 9)
         }`,
     );
-    const statusOf = async (some, method?) =>
+    const statusOf = async (some: readonly string[], method?: "outer") =>
       await model().continuous("x", { size: 4 }).subjectTo(some).solve({ method });
     const { conflictRows } = await statusOf(rows);
-    assert.equal((await statusOf(conflictRows, "outer")).status, "infeasible");
+    assert.equal((await statusOf(conflictRows!, "outer")).status, "infeasible");
     for (const k of conflictRows!.keys()) {
       assert.equal((await statusOf(conflictRows!.toSpliced(k, 1), "outer")).status, "optimal");
     }
@@ -152,7 +152,7 @@ Deno.test("lazy subtour rows give the shortest tour, and no other point counts",
   );
   // Held and Karp's recursion.
   const known = new Map();
-  const rest = (at, left) => {
+  const rest = (at: number, left: number): number => {
     const key = left * n + at;
     if (!left) return d[at][0];
     if (!known.has(key)) {
@@ -163,7 +163,7 @@ Deno.test("lazy subtour rows give the shortest tour, and no other point counts",
     }
     return known.get(key);
   };
-  const cycleOf = (x) => {
+  const cycleOf = (x: number[][]) => {
     const cycle = [1];
     for (let next; (next = x[cycle.at(-1)! - 1].indexOf(1) + 1) > 1;) cycle.push(next);
     return cycle;

@@ -57,7 +57,6 @@ export function bucketOf(cells: readonly Cell[]): string | number {
 }
 
 function folded(text: string): string {
-  // deno-lint-ignore no-control-regex
   return text.normalize("NFKC").replace(/[\0\u200b]/g, "").trim().toLowerCase();
 }
 
