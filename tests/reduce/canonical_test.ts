@@ -239,15 +239,17 @@ Deno.test("peeling a function does not change what is unbounded", async () => {
 
 Deno.test("a refusal suggests a convex form", async () => {
   const free = "x:integer -9 9; y:integer -9 9; r:continuous -9 9";
-  const positive = "x:integer 1 9; y:integer 1 9";
+  // Products and ratios of bounded integers are solved.
+  const real = "x:continuous -9 9; y:continuous -9 9";
+  const positive = "x:continuous 1 9; y:continuous 1 9";
   for (
     const [advice, ...parts] of [
       ["r cannot be negative", free, "x", "(x - 1)^2 + y^2 <= r^2"],
-      ["x and y cannot be negative", free, "x", "x*y >= 7"],
+      ["x and y cannot be negative", real, "x", "x*y >= 7"],
       ["write <= or >=", free, "x", "x^2 + y^2 == 25"],
       ["u >= 3 or u <= -3", free, "x", "abs(x - y) >= 3"],
       ["log(a) + log(b)", positive, "-x*y", "x + y <= 9"],
-      ["sweep r", positive, "x/y", "x + y <= 9"],
+      ["sweep r", positive, "(x^2 + 1)/(y^2 + 1)", "x + y <= 9"],
     ] as [string, string, string, string][]
   ) await assertRefused(() => modelOf(...parts).solve(), "not convex", advice);
 });

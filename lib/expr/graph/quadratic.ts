@@ -183,8 +183,9 @@ export function wholeFactorOf(
   { args, params }: GraphNode,
   countOf: (variable: number) => number,
 ): number {
+  const isMonomial = params.every((p) => p > 0 && Number.isInteger(p)) && args.every(isLinear);
   const costs = args.map((arg, k) =>
-    params[k] === 1 && params.every((p) => p > 0) && isLinear(arg) &&
+    params[k] === 1 && isMonomial &&
       arg.ids.every((j) => countOf(j) <= MOST_VALUES)
       ? arg.ids.reduce((sum, j) => sum + Math.log2(countOf(j)), 0)
       : Infinity
