@@ -249,7 +249,7 @@ Deno.test("a refusal suggests a convex form", async () => {
       ["write <= or >=", free, "x", "x^2 + y^2 == 25"],
       ["u >= 3 or u <= -3", free, "x", "abs(x - y) >= 3"],
       ["log(a) + log(b)", positive, "-x*y", "x + y <= 9"],
-      ["sweep r", positive, "(x^2 + 1)/(y^2 + 1)", "x + y <= 9"],
+      ["sweep r", positive, "x/y^2", "x + y <= 9"],
     ] as [string, string, string, string][]
   ) await assertRefused(() => modelOf(...parts).solve(), "not convex", advice);
 });

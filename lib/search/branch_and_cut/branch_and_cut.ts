@@ -24,7 +24,7 @@ import type { LeafSolver, NodeSearch } from "../search.ts";
 import { topNode } from "./nodes.ts";
 import { PointFinder } from "./point_finder.ts";
 import { cutRoot, RootCertificate } from "./root.ts";
-import { Translation } from "./translation.ts";
+import { derivedColumns, Translation } from "./translation.ts";
 import { TreeCuts } from "./tree_cuts.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
 
@@ -44,7 +44,7 @@ type RootStep = [Phase, () => Task<Verdict>];
 
 export class BranchAndCut implements NodeSearch, Role {
   readonly note = "a sparse LP with cuts";
-  readonly firstChoices: Set<number> = new Set();
+  firstChoices: ReadonlySet<number> = new Set();
   /** The regions to search, until there is a tree to hold them. */
   private waiting: OpenNode[] = [ROOT_NODE];
   /** Whether the regions are other than the whole problem. */
@@ -210,6 +210,7 @@ export class BranchAndCut implements NodeSearch, Role {
       const cuts = new IntegerCuts(relaxation);
       this.cutter = new TreeCuts(workspace, cuts);
       const verdict = yield* this.solveRoot([
+        ["heuristics", () => finder.beforeCuts()],
         ["cuts", () => cutRoot(workspace, cuts)],
         ["heuristics", () => finder.atRoot()],
         ["relaxation", () => workspace.relax(ROOT_EFFORT)],
@@ -241,10 +242,7 @@ export class BranchAndCut implements NodeSearch, Role {
     this.workspace = new Workspace(context, presolved, incumbents.account);
     this.finder = new PointFinder(this.workspace);
     this.translation = undefined;
-    this.firstChoices.clear();
-    for (let j = problem.declaredCount; j < problem.domains.length; j++) {
-      for (const column of presolved.imageOf(j).ids) this.firstChoices.add(column);
-    }
+    this.firstChoices = derivedColumns(problem, presolved);
     return true;
   }
 

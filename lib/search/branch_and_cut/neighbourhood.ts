@@ -16,6 +16,7 @@ import { bindingCuts } from "../../relax/cuts/cut_pool.ts";
 import { type Heuristic, SLOW_ROOT } from "../heuristics/heuristic.ts";
 import { Workspace } from "../node/workspace.ts";
 import { topNode } from "./nodes.ts";
+import { derivedColumns } from "./translation.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
 
 /** The tree stops after this many nodes. */
@@ -23,37 +24,38 @@ const MOST_NODES = 300;
 /** A point this far from its bound is poor. */
 const POOR_GAP = 0.1;
 /** A search that proves nothing. */
-const HEURISTIC_ROLE: Role = {
-  firstChoices: new Set(),
+const HEURISTIC_ROLE: Omit<Role, "firstChoices"> = {
   atFractional: () => done(false),
   atLeaf: () => done(undefined),
   isRunaway: (z) => z.some((value) => Math.abs(value) > HORIZON),
   count() {},
 };
 
-/** One that `isEarly` leaves the best point aside, and runs only where LPs are slow and that point is poor. */
-export function nearbySearch(workspace: Workspace, isEarly: boolean): Heuristic {
+/** An early one runs only where LPs are slow and the best point is poor. The first leaves that point aside. */
+export function nearbySearch(workspace: Workspace, early?: Heuristic["early"]): Heuristic {
+  const usesBest = early !== "after the first relaxation";
   const { context, program, relaxation: { pool } } = workspace;
   const leastWork = SETUP_WORK * (program.cost.length + program.rows.length);
   return {
     name: "neighbourhood of the LP",
-    isEarly,
-    rootRuns: Number(!isEarly),
-    share: isEarly ? 0 : effort.neighbourhoodShare,
+    early,
+    rootRuns: Number(!early),
+    share: early ? 0 : effort.neighbourhoodShare,
     leastWork,
     usesLp: false,
     *run(budget, around) {
       const { cutoff, work, relaxation: { level } } = workspace;
-      if (isEarly && (work < SLOW_ROOT || cutoff - level < POOR_GAP * Math.abs(cutoff))) {
+      if (early && (work < SLOW_ROOT || cutoff - level < POOR_GAP * Math.abs(cutoff))) {
         return undefined;
       }
-      const box = neighbourhoodOf(workspace, around, isEarly ? undefined : workspace.bestChoice());
+      const box = neighbourhoodOf(workspace, around, usesBest ? workspace.bestChoice() : undefined);
       if (!box) return undefined;
       const reduced = reduce(program, { ...box, rows: program.rows.concat(bindingCuts(pool)) });
       const part = reduced && (yield* presolve(reduced, false));
       if (!part) return leastWork;
       const side = new Workspace(context, part, new BoundAccount());
-      const tree = new TreeSearch(side, HEURISTIC_ROLE, 1);
+      const firstChoices = derivedColumns(context.problem, part);
+      const tree = new TreeSearch(side, { ...HEURISTIC_ROLE, firstChoices }, 1);
       tree.queue.stack.push(topNode([], -Infinity));
       yield* tree.run(() => tree.nodes >= MOST_NODES || side.work > 2 * budget);
       return leastWork + side.work;

@@ -13,10 +13,11 @@ import { nearbySearch } from "./neighbourhood.ts";
 const HEURISTICS: ((workspace: Workspace) => Heuristic)[] = [
   (workspace) => rounding(workspace, 0.5),
   (workspace) => rounding(workspace, 0),
-  (workspace) => nearbySearch(workspace, true),
+  (workspace) => nearbySearch(workspace, "after the first relaxation"),
+  (workspace) => nearbySearch(workspace, "before the cuts"),
   (workspace) => new Diver(workspace),
   (workspace) => new Pump(workspace),
-  (workspace) => nearbySearch(workspace, false),
+  (workspace) => nearbySearch(workspace),
 ];
 
 /** A share is scaled by the first, plus the second times the rate of success. */
@@ -59,9 +60,13 @@ export class PointFinder {
     const { workspace } = this;
     // Behind a slow root, cuts and a tree would keep a first point waiting for long.
     const isUrgent = () => workspace.cutoff === Infinity && workspace.work > SLOW_ROOT;
-    return this.runAtRoot(({ isEarly, urgentRuns }) =>
-      Number(isEarly || (urgentRuns !== undefined && isUrgent()))
+    return this.runAtRoot(({ early, urgentRuns }) =>
+      Number(early === "after the first relaxation" || (urgentRuns !== undefined && isUrgent()))
     );
+  }
+
+  beforeCuts(): Task<Verdict> {
+    return this.runAtRoot(({ early }) => Number(early === "before the cuts"));
   }
 
   /** After the root's cuts. */

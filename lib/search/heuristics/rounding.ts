@@ -18,7 +18,7 @@ const MANY_ATOMS = 150;
 export function rounding(workspace: Workspace, threshold: number): Heuristic {
   return {
     name: "rounding",
-    isEarly: true,
+    early: "after the first relaxation",
     rootRuns: 0,
     share: 0,
     usesLp: true,
