@@ -11,8 +11,9 @@ export class ModelError extends Error {
 
 /** Spells out what a terminal would act on: control characters, line breaks and direction marks. */
 export function visible(text: string): string {
+  // Unicode properties would take a millisecond to compile.
   return text.replace(
-    /[\p{Cc}\p{Bidi_Control}\u2028\u2029\u206a-\u206f]/gu,
+    /[^ -~\xa0-\uffff]|[\u061c\u200e\u200f\u2028-\u202e\u2066-\u206f]/g,
     (mark) =>
       mark < " "
         ? JSON.stringify(mark).slice(1, -1)

@@ -45,7 +45,10 @@ export class Exchange {
     for (let work = 0; work < WORK_PER_PAUSE; work += this.count ** 2 / 2, moves++) {
       this.listMoves(x);
       this.best = 0;
-      for (let a = 1; a < this.count; a++) this.tryPartners(a);
+      // By convexity, a pair can gain only if one of its moves goes down the slope.
+      for (let a = 1; a < this.count; a++) {
+        if (steps[a] * this.gradient[movers[a]] < 0) this.tryPartners(a);
+      }
       if (this.best === 0) break;
       for (const move of pair.filter((move) => move > 0)) {
         x[movers[move]] = targets[move];
@@ -87,7 +90,7 @@ export class Exchange {
     const row = movers[a] * size;
     const step = steps[a];
     const own = changes[a] + LEAST_GAIN * Math.abs(changes[a]);
-    for (let b = 0; b < a; b++) {
+    for (let b = 0, { count } = this; b < count; b++) {
       const change = own + changes[b] + step * steps[b] * hessian[row + movers[b]];
       if (change >= this.best || (b > 0 && movers[b] === movers[a]) || !this.fits(a, b)) continue;
       this.best = change;

@@ -1,7 +1,9 @@
 /** A point that costs no relaxation, so that even the shortest limit ends with one. */
 import type { Task } from "../../base/task.ts";
 import { constant, isLinear } from "../../expr/graph/affine.ts";
+import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
 import { type Formulation, nearestToZero } from "../../problem/problem.ts";
+import { valueOf } from "../../problem/program.ts";
 import { WayBack } from "../../reduce/chain/way_back.ts";
 import { until } from "../../runtime/clock.ts";
 import type { Point } from "../incumbents/pool.ts";
@@ -10,7 +12,7 @@ import { Annealer, type Made } from "../local/annealing.ts";
 /** The local search may take this much work, and this much for each variable and condition. */
 const [LEAST_WORK, WORK_PER_LINE] = [2e4, 1000];
 
-/** Tries the point nearest to 0 and the corners, and then a short local search. The objective lacks its constant. */
+/** Tries the point nearest to 0, the corners and an even spread, and then a short local search. The objective lacks its constant. */
 export function* guessPoint(written: Formulation, made: Made): Task<Point | undefined> {
   const { domains, lower, upper, conditions } = written;
   if (lower.some((low, j) => low > upper[j])) return undefined;
@@ -29,6 +31,8 @@ export function* guessPoint(written: Formulation, made: Made): Task<Point | unde
     const point = judged(values);
     if (point) return point;
   }
+  const spread = !isLinear(written.objective) && judged(spreadOverRows(written, zero));
+  if (spread) return spread;
   // Any point will do, and laying out the terms of a large objective would take most of the time.
   const annealer = yield* isLinear(written.objective)
     ? Annealer.of(written, made)
@@ -36,4 +40,27 @@ export function* guessPoint(written: Formulation, made: Made): Task<Point | unde
   const run = annealer.run(LEAST_WORK + WORK_PER_LINE * (domains.length + conditions.length));
   yield* until(run, () => annealer.bestObjective < Infinity);
   return annealer.bestObjective < Infinity ? judged(annealer.point()) : undefined;
+}
+
+/** Mends each linear row in turn, by giving each of its variables an equal part of what is still missing. */
+function spreadOverRows(
+  { conditions, domains, lower, upper }: Formulation,
+  from: Float64Array,
+): Float64Array {
+  const x = from.slice();
+  for (const { sum, sum: { ids, weights }, lower: least, upper: most } of conditions) {
+    const value = isLinear(sum) ? valueOf(sum, x) : NaN;
+    let missing = clamp(value, least, most) - value;
+    for (let k = 0; missing && k < ids.length; k++) {
+      const [j, step] = [ids[k], missing / (ids.length - k) / weights[k]];
+      const moved = clamp(
+        (step > 0 ? ceilIn : floorIn)(domains[j], x[j] + step),
+        lower[j],
+        upper[j],
+      );
+      missing -= weights[k] * (moved - x[j]);
+      x[j] = moved;
+    }
+  }
+  return x;
 }

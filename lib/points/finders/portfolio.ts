@@ -27,7 +27,7 @@ const [POINTLESS_SHARE, POINTLESS_GAP] = [0.5, 0.9];
 /** If it has no point after this much, one is guessed. */
 const PATIENCE = 1.5e7;
 /** From this many terms, variables and rows on, a relaxation takes too long to wait for. */
-const LARGE = 3000;
+const LARGE = 20_000;
 /** A finder's work for each unit of the search's: at first, at most, and at most while the root is unsolved. */
 const [FIRST_SHARE, MOST_SHARE, MOST_BEFORE_ROOT] = [0.3, 1.5, 0.4];
 /** The root counts as unsolved while a doubling of the work still raises its bound by this share. */

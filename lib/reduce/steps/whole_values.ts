@@ -48,11 +48,13 @@ export const LEVELS_STEP: Reduction = {
   keeps: "points",
   apply(problem) {
     const carriers = carriersOf(problem);
+    // A dense objective asks for each variable's many times.
+    const known: (Lattice | undefined)[] = [];
     const levels = levelsOf(problem.nodes, problem.objective, (j) => {
       const carrier = carriers.get(j);
       return carrier
         ? { base: carrier.sign * carrier.levels.base, unit: carrier.levels.unit }
-        : levelsOfVariable(problem, j);
+        : known[j] ??= levelsOfVariable(problem, j);
     });
     return done(
       levels?.unit
