@@ -69,6 +69,16 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       203823,
       248475,
       139,
+      10329,
+      19926,
+      21148,
+      29332,
+      29953,
+      30111,
+      41973,
+      42192,
+      46027,
+      48408,
     ]
   ) {
     const outcome = await fuzz(seed, Infinity);

@@ -1,9 +1,9 @@
 import type { Task } from "../base/task.ts";
 import { type Context, sideContext } from "../points/context.ts";
-import { Incumbents } from "../points/incumbents/incumbents.ts";
 import type { Point } from "../points/incumbents/pool.ts";
 import { clamp, nearestIn, spacing } from "../problem/domain.ts";
 import { type Problem, underived } from "../problem/problem.ts";
+import { WayBack } from "../reduce/chain/way_back.ts";
 import type { Escape } from "../relax/lp/recession.ts";
 import { until } from "../runtime/clock.ts";
 import type { Search } from "../search/search.ts";
@@ -12,6 +12,11 @@ import type { Search } from "../search/search.ts";
 
 /** The ray is tried this far out, in sizes of the point. It has many divisors, so that whole steps stay whole. */
 const FAR = 720_720_000;
+/**
+ * Far out, a ray that runs beside a strict comparison is within tolerance of its edge. So it is
+ * also tried with one of its first variables moved by these factors.
+ */
+const [TILTS, MOST_TILTED] = [[1 - 1e-5, 1 + 1e-5], 20];
 /** Where rounding takes a point off the ray, boxes of these sizes are searched. */
 const REACHES = [1e6, 1e3];
 /** A point is far out in a box from this share of its size on. */
@@ -33,7 +38,14 @@ export function* fallsFarOut(
     const { moves, variable } = escape;
     const length = FAR * Math.ceil(sizes[variable]) / Math.abs(moves.get(variable)!);
     const far = from.map((value, j) => within(j, value + length * (moves.get(j) ?? 0)));
-    if (new Incumbents(problem, { count: 1 }).offer(far) < level) return true;
+    const way = new WayBack(problem);
+    const judged = (x: Float64Array) => way.top.checker.judge(way.pointBack(x));
+    const near = judged(from);
+    if (judged(far) < near) return true;
+    for (const j of [...moves.keys()].slice(0, MOST_TILTED)) {
+      const isBetter = (tilt: number) => judged(far.with(j, within(j, far[j] * tilt))) < near;
+      if (TILTS.some(isBetter)) return true;
+    }
   }
   for (const reach of REACHES) {
     const [low, high] = [lower, upper].map((ends, side) =>

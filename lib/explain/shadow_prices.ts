@@ -47,6 +47,8 @@ const ON_BOUND = 1e-7;
  * box. That may push a small variable out of its box, so the last solve has none.
  */
 const LOOSENINGS = [1e-3, 1e-6, 0];
+/** A wall of the box is moved out tenfold, up to so many times, if it bears this share of its column's prices. */
+const [WIDENINGS, WALL_SHARE] = [3, 1e-3];
 /** Rows that tie are loosened one at a time for this much arithmetic. The rest keep the price of loosening all. */
 const TIE_WORK = 2e8;
 /** This stands for an infinite slope. */
@@ -78,7 +80,10 @@ export function shadowPrices(formulation: Formulation, x: Float64Array): Float64
       return finish(lp.solve(Infinity));
     }).at(-1) === "optimal";
   const priceOf = (row: number) => lp.reduced[cost.length + row] * factorOf(row) * unit;
-  const isSolved = loosen([...local.reaches.keys()]);
+  let isSolved = loosen([...local.reaches.keys()]);
+  for (let k = 0; isSolved && k < WIDENINGS && widenBox(lp, local.ranges); k++) {
+    isSolved = finish(lp.solve(Infinity)) === "optimal";
+  }
   const prices = Float64Array.from(places, (row) => row < 0 ? 0 : isSolved ? priceOf(row) : NaN);
   const end = lp.work + TIE_WORK;
   places.forEach((row, i) => {
@@ -89,6 +94,29 @@ export function shadowPrices(formulation: Formulation, x: Float64Array): Float64
   return prices;
 }
 
+/**
+ * The point is only near the optimum. On the way there, a small variable that is tied to a large
+ * one may meet the wall of its box, which then takes a price that belongs to a row. Such walls move
+ * out. False if there is none.
+ */
+function widenBox(lp: DualSimplex, ranges: ReadonlyMap<number, Interval>): boolean {
+  const { n, rows, reduced, lower, upper } = lp;
+  const pulls = new Float64Array(n);
+  for (let i = 0; i < rows.count; i++) {
+    for (let e = rows.starts[i]; e < rows.starts[i + 1]; e++) {
+      pulls[rows.ids[e]] += Math.abs(reduced[n + i] * rows.weights[e]);
+    }
+  }
+  let isWider = false;
+  for (const [j, [down, up]] of ranges) {
+    const isWalled = reduced[j] > 0 ? lower[j] > down : upper[j] < up;
+    if (!isWalled || !pulls[j] || Math.abs(reduced[j]) <= WALL_SHARE * pulls[j]) continue;
+    [lower[j], upper[j]] = [Math.max(down, 10 * lower[j]), Math.min(up, 10 * upper[j])];
+    isWider = true;
+  }
+  return isWider;
+}
+
 /** Each node's value at the point, and its move as a sum of the LP's columns, in units of the box. */
 class LocalModel {
   readonly lower: number[] = [];
@@ -96,6 +124,8 @@ class LocalModel {
   readonly rows: LinearRow[] = [];
   /** By the row of an inequality: how far its sum can move within the box. */
   readonly reaches = new Map<number, number>();
+  /** By the column of a variable: how far its own bounds let it move. */
+  readonly ranges = new Map<number, Interval>();
   private readonly nodes: readonly GraphNode[];
   private readonly values = new Map<number, number>();
   private readonly moves = new Map<number, Affine>();
@@ -127,11 +157,15 @@ class LocalModel {
         Math.abs(end - x[id]) < ON_BOUND * Math.min(1, unit)
       ) ?? x[id];
       const [down, up] = [lower[id], upper[id]].map((end) =>
-        clamp((end - at) / (REACH * unit), -1, 1)
+        (end - at) / (REACH * unit)
       );
       const isHeld = isDiscrete(domains[id]) || !(down < up);
       this.values.set(id, at);
-      this.moves.set(id, isHeld ? constant(0) : this.addColumn(down, up, unit));
+      if (!isHeld) this.ranges.set(this.lower.length, [down, up]);
+      this.moves.set(
+        id,
+        isHeld ? constant(0) : this.addColumn(Math.max(down, -1), Math.min(up, 1), unit),
+      );
     }
     if (logical.length) this.holdTruths(nodes, sums);
   }
@@ -180,7 +214,10 @@ class LocalModel {
       way * weights[k] > 0 && this.nodes[id - FIRST_NODE]?.op === "pow"
     );
     for (const j of variablesOf(this.nodes, total(rising.map((id) => term(id))))) {
-      for (const column of this.moves.get(j)!.ids) this.lower[column] = this.upper[column] = 0;
+      for (const column of this.moves.get(j)!.ids) {
+        this.lower[column] = this.upper[column] = 0;
+        this.ranges.delete(column);
+      }
     }
   }
 

@@ -13,7 +13,7 @@ import { clamp, isDiscrete, spacing } from "../../problem/domain.ts";
 import { constantOf, freeVariables, hasContinuous, type Problem } from "../../problem/problem.ts";
 import type { WayBack } from "../../reduce/chain/way_back.ts";
 import { logicOf } from "../../reduce/logic/maps.ts";
-import { cutoffBelow, levelAbove } from "../../reduce/rows/levels.ts";
+import { cutoffBelow, levelAbove, levelBelow } from "../../reduce/rows/levels.ts";
 
 export interface Goal {
   /** How many of the best points are wanted. */
@@ -78,7 +78,10 @@ export class Gap {
       : Math.min(10 * noise, this.resolution);
     // A start may lie between the levels, where it differs in a variable that a step has fixed.
     const step = this.grain &&
-      Math.min(this.grain, worst - levelAbove(this.problem.levels!, worst) + this.grain);
+      Math.min(
+        this.grain,
+        worst - levelBelow(this.problem.levels!, worst - rounding - 100 * noise),
+      );
     const level = worst - Math.max(rounding, INSIDE_GRAIN * step - 100 * noise);
     if (!this.isPeeled) return level;
     // A root magnifies differences near 0, so a tie must also be one in the written objective.

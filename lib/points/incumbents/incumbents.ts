@@ -1,5 +1,5 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { FEASIBILITY, FINE_FEASIBILITY } from "../../base/tolerances.ts";
+import { CONTINUOUS_PLAY, FEASIBILITY, FINE_FEASIBILITY } from "../../base/tolerances.ts";
 import { largestWeight } from "../../expr/graph/affine.ts";
 import type { Checker } from "../../problem/checker.ts";
 import { isDiscrete } from "../../problem/domain.ts";
@@ -86,7 +86,7 @@ export class Incumbents {
 
   private offerPlain(x: Float64Array): number {
     const { checker, way } = this;
-    const objective = way.top === way ? checker.judge(x) : checker.value(x);
+    const objective = way.top === way || isFarOut(x) ? checker.judge(x) : checker.value(x);
     const fails = Number.isNaN(objective) || (way.top !== way && !this.accepts(way.pointBack(x)));
     return fails ? NaN : this.take(x, objective);
   }
@@ -191,4 +191,10 @@ function holdsClosely(row: LinearRow, x: Float64Array): boolean {
 
 function isInside(x: Float64Array, { domains, lower, upper }: Problem): boolean {
   return x.every((value, j) => !isDiscrete(domains[j]) || value >= lower[j] && value <= upper[j]);
+}
+
+/** Out here the written rows' tolerance swallows whole terms, so the rewritten ones must agree. */
+function isFarOut(x: Float64Array): boolean {
+  for (let j = 0; j < x.length; j++) if (Math.abs(x[j]) * CONTINUOUS_PLAY > 10) return true;
+  return false;
 }

@@ -49,7 +49,9 @@ export function* resolveGuards(extension: Extension, polyhedronOf: PolyhedronOf)
   const greatest = yield* greatestOver(box, rows, linear, polyhedronOf(rows, domains.length));
   const switches: Switch[] = [];
   for (const [k, { guard, sum, strict, constraint }] of guarded.entries()) {
-    const most = isLinear(sum) ? greatest[k] : ranges.ofSum(sum)[1];
+    const high = isLinear(sum) ? greatest[k] : ranges.ofSum(sum)[1];
+    // An M that kept the noise of a large constant would move the side once the constant cancels.
+    const most = safeUpper(high, Math.abs(high) + 2 * Math.abs(sum.constant));
     extension.constraint = constraint;
     const add = (excess: Affine) =>
       extension.conditions.push({

@@ -105,6 +105,11 @@ export function levelAbove({ base, unit }: Lattice, bound: number): number {
   return Math.max(bound, safeLower(base + steps * unit, Math.abs(base) + Math.abs(steps * unit)));
 }
 
+/** The highest level that is not above a value. */
+export function levelBelow({ base, unit }: Lattice, value: number): number {
+  return base + unit * Math.floor((value - base) / unit);
+}
+
 /** The lowest cutoff that still admits every level below a given one. */
 export function cutoffBelow({ base, unit }: Lattice, cutoff: number): number {
   const steps = Math.floor((cutoff - base) / unit);

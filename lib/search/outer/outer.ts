@@ -3,6 +3,7 @@ import { DISCRETE_GAP, FLAT, MIXED_GAP, WORTH_A_CUT } from "../../base/tolerance
 import type { Context } from "../../points/context.ts";
 import { ceilIn, type Domain, floorIn, spacing } from "../../problem/domain.ts";
 import { hasContinuous, type Region } from "../../problem/problem.ts";
+import { Trace } from "../../problem/record/trace.ts";
 import { buildEpigraph, type Epigraph } from "../../reduce/lifted/epigraph.ts";
 import type { MilpProgress, MilpReply } from "../../relax/highs/highs_host.ts";
 import { LARGEST_VALUE, numericalHazard } from "../../relax/highs/trust.ts";
@@ -247,8 +248,11 @@ export class OuterSearch implements Search {
       if (incumbents.isSettled(x, best, known.objective)) incumbents.account.exclude(best);
       else {
         // What HiGHS's tolerances leave open, the finer kernels of "lex" can often close.
-        this.context.trace.stats.fallbacks++;
-        yield* new LexSearch(this.context, { open: [{ bound, limits }] }).run();
+        // It has a trace of its own, as its bounds hold in this leaf alone.
+        const trace = new Trace(x.length);
+        yield* new LexSearch({ ...this.context, trace }, { open: [{ bound, limits }] }).run();
+        trace.stats.fallbacks++;
+        this.context.trace.addCounts(trace.stats);
       }
     }
     return true;
