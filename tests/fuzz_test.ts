@@ -72,6 +72,7 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       10329,
       19926,
       21148,
+      26903,
       29332,
       29953,
       30111,

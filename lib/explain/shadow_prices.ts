@@ -47,8 +47,8 @@ const ON_BOUND = 1e-7;
  * box. That may push a small variable out of its box, so the last solve has none.
  */
 const LOOSENINGS = [1e-3, 1e-6, 0];
-/** A wall of the box is moved out tenfold, up to so many times, if it bears this share of its column's prices. */
-const [WIDENINGS, WALL_SHARE] = [3, 1e-3];
+/** A wall of the box that bears this share of its column's prices moves out tenfold, up to this far, in so many solves. */
+const [WALL_SHARE, WIDEST, WIDENINGS] = [1e-3, 1000, 8];
 /** Rows that tie are loosened one at a time for this much arithmetic. The rest keep the price of loosening all. */
 const TIE_WORK = 2e8;
 /** This stands for an infinite slope. */
@@ -124,7 +124,7 @@ class LocalModel {
   readonly rows: LinearRow[] = [];
   /** By the row of an inequality: how far its sum can move within the box. */
   readonly reaches = new Map<number, number>();
-  /** By the column of a variable: how far its own bounds let it move. */
+  /** By the column of a variable: how far its box may be widened. */
   readonly ranges = new Map<number, Interval>();
   private readonly nodes: readonly GraphNode[];
   private readonly values = new Map<number, number>();
@@ -161,7 +161,12 @@ class LocalModel {
       );
       const isHeld = isDiscrete(domains[id]) || !(down < up);
       this.values.set(id, at);
-      if (!isHeld) this.ranges.set(this.lower.length, [down, up]);
+      if (!isHeld) {
+        this.ranges.set(this.lower.length, [
+          Math.max(down, -WIDEST),
+          Math.min(up, WIDEST),
+        ]);
+      }
       this.moves.set(
         id,
         isHeld ? constant(0) : this.addColumn(Math.max(down, -1), Math.min(up, 1), unit),
