@@ -57,6 +57,7 @@ Deno.test("the eager search runs the parts that small models otherwise never rea
 Deno.test("the seeds that have shown a fault are answered rightly", async () => {
   for (
     const seed of [
+      331,
       11387,
       107383,
       108838,

@@ -229,3 +229,15 @@ Deno.test("a start that lies between the objective's levels is not taken for the
     .minimize("2a - c").subjectTo("a + b >= 9").solve({ start: { a: 6, b: 3, c: 0 } });
   assert.deepEqual([result.status, result.objective], ["optimal", 11]);
 });
+
+Deno.test("a tree finds a point beside a pole from which no cost keeps it", async () => {
+  const box = "u:continuous 0 5; v:continuous 0.5; w:continuous -1 2; t:integer 1; d:integer 0 3";
+  for (const row of ["4 <= u*v", "4/u <= v", "(w^2 + 4)/u <= v"]) {
+    const { status, objective, steps } = await modelOf(box, "t + d", row, "t + d >= 2.5").solve();
+    assert.deepEqual(
+      [status, objective, steps.at(-1)!.source],
+      ["optimal", 3, "branch and cut"],
+      row,
+    );
+  }
+});

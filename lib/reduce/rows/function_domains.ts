@@ -1,7 +1,7 @@
 /** A point outside a function's domain is not feasible. This turns domains into rows and bounds. */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
-import { type Affine, isLinear } from "../../expr/graph/affine.ts";
+import { type Affine, isLinear, largestWeight } from "../../expr/graph/affine.ts";
 import { floorOf, isRestricted, poleOf, Ranges, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { ceilIn, floorIn, isDiscrete } from "../../problem/domain.ts";
@@ -41,6 +41,14 @@ export function domainRows(
       return roundRow(linearRow(arg, edge, Infinity), edge === pole, domains);
     }
     return high === pole ? roundRow(linearRow(arg, -Infinity, pole), true, domains) : [];
+  });
+}
+
+/** The same rows, some way inside each edge. A term may be undefined on the edge itself. */
+export function innerRows(formulation: Formulation, share: number): LinearRow[] {
+  return domainRows(formulation).map((row) => {
+    const margin = share * largestWeight(row);
+    return { ...row, lower: row.lower + margin, upper: row.upper - margin };
   });
 }
 

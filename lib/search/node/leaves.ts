@@ -1,4 +1,5 @@
 /** What a tree does where the relaxation offers nothing to branch on: its point is discrete, or useless. */
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
 import { HORIZON, MIXED_GAP, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { Ranges } from "../../expr/graph/graph.ts";
@@ -9,6 +10,7 @@ import type { Problem, Region } from "../../problem/problem.ts";
 import { centredAt } from "../../reduce/lifted/centring.ts";
 import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
 import { presolve, SETUP_WORK } from "../../reduce/presolve/presolve.ts";
+import { innerRows } from "../../reduce/rows/function_domains.ts";
 import { Propagator } from "../../reduce/rows/propagation.ts";
 import { ROOT_EFFORT } from "../../relax/cuts/relaxation.ts";
 import { type LeafSolver, runawayWarning } from "../search.ts";
@@ -18,6 +20,8 @@ import { Workspace } from "./workspace.ts";
 const FEW_VALUES = 4;
 /** An endless range is split at least this many steps from the point. */
 const FIRST_REACH = 8;
+/** How far from a pole a point is sought, in turn. */
+const POLE_MARGINS = [1, 1e-3, 1e-6];
 
 /** The unfixed variable with the widest range, or -1. */
 export function widest(variables: Int32Array, { lower, upper }: Region): number {
@@ -104,6 +108,12 @@ export function* finishLeaf(
     if (!again) return;
     if (again.objective < objective || Number.isNaN(objective)) ({ objective, x } = again);
     bound = Math.max(bound, again.bound);
+    // Where no cost rises towards a pole, the LP may well stop on it.
+    for (const margin of Number.isNaN(objective) ? POLE_MARGINS : []) {
+      const rows = innerRows(problem, margin);
+      if (!rows.length || incumbents.isSettled(x, bound, objective)) break;
+      ({ objective, x } = (yield* solveChoice(context, x, false, rows)) ?? { objective, x });
+    }
   }
   if (incumbents.isSettled(x, bound, objective)) incumbents.account.exclude(bound);
   else incumbents.account.abandon(bound);
@@ -130,6 +140,7 @@ export function* solveChoice(
   context: Context,
   x: Float64Array,
   isNear = false,
+  moreRows: LinearRow[] = [],
 ): Task<{ x: Float64Array; objective: number; bound: number; work: number } | undefined> {
   const { problem } = context;
   const { lower, upper } = boxOfChoice(problem, x);
@@ -137,7 +148,7 @@ export function* solveChoice(
   box.enqueueAll();
   if (!box.propagate()) return undefined;
   box.lower.forEach((low, j) => low === box.upper[j] && (lower[j] = upper[j] = low));
-  const leaf = { ...problem, lower, upper };
+  const leaf = { ...problem, lower, upper, rows: problem.rows.concat(moreRows) };
   const program = yield* presolve(yield* buildEpigraph(isNear ? centredAt(leaf, x) : leaf), true);
   if (!program) return undefined;
   const workspace = new Workspace(context, program, new BoundAccount());
