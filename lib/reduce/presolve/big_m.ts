@@ -94,8 +94,9 @@ export class Disjunction {
     }
   }
 
-  /** Replaces the rows that have become tighter. */
-  rewrite(allowsNone = true): void {
+  /** Replaces the rows that have become tighter, and returns their count. */
+  rewrite(allowsNone = true): number {
+    let count = 0;
     const none = this.members.length;
     const states = Array.from({ length: none + Number(allowsNone) }, (_, state) => state);
     for (const { index, rest, written, limits } of this.switched) {
@@ -125,7 +126,9 @@ export class Disjunction {
       }
       const { ids, weights } = sum.build();
       this.rows[index] = { ids, weights, lower: -Infinity, upper: base };
+      count++;
     }
+    return count;
   }
 }
 

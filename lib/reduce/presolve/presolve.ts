@@ -16,6 +16,8 @@ import { substitute } from "./substitution.ts";
 
 export interface Presolved extends Program {
   readonly implications: Implications;
+  /** What `SETUP_WORK` does not cover. */
+  readonly probingWork?: number;
 }
 
 const MOST_PASSES = 12;
@@ -23,6 +25,8 @@ const MOST_PROBINGS = 3;
 const ATOM_PASSES = 4;
 /** Probing may read this many entries, and this many times the program's own. */
 const [PROBING_WORK, PROBING_WORK_PER_ENTRY] = [2e6, 50];
+/** Each takes as long as this much of the simplex method's arithmetic. */
+const PROBING_SCALE = 3;
 
 /**
  * Nothing if the program has no point. Each discrete choice that is kept has the same best
@@ -30,13 +34,14 @@ const [PROBING_WORK, PROBING_WORK_PER_ENTRY] = [2e6, 50];
  */
 export function* presolve(start: Program, keepsChoices: boolean): Task<Presolved | undefined> {
   let program: Program | undefined = start;
-  for (let round = 1;; round++) {
+  for (let round = 1, probingWork = 0;; round++) {
     program = yield* shrink(program, keepsChoices);
     const box = program && impliedBounds(program);
     if (!program || !box) return undefined;
     const prober: Prober = new Prober(program, box);
     const entries = program.rows.reduce((count, row) => count + row.ids.length, 0);
     if (!(yield* prober.run(PROBING_WORK + PROBING_WORK_PER_ENTRY * entries))) return undefined;
+    probingWork += PROBING_SCALE * box.work;
     const fixed = box.lower.reduce((count, low, j) => count + Number(low === box.upper[j]), 0);
     if (round === MOST_PROBINGS || fixed + prober.rows.length === program.rows.length) {
       const changes = simplifyRows({
@@ -54,6 +59,7 @@ export function* presolve(start: Program, keepsChoices: boolean): Task<Presolved
         ...program,
         ...changes,
         rows,
+        probingWork,
         implications: { bounds: prober.bounds, indicators: prober.indicators },
       };
     }

@@ -40,19 +40,25 @@ const MOST_INDICATORS = 6;
 const MOST_IMPLIED = 200;
 /** Rows are tightened over a choice among up to this many binaries. */
 const LARGEST_CHOICE = 8;
-/** Among so many discrete columns, probing ends after this many in a row that fix nothing. */
-const [MANY_COLUMNS, MOST_IN_VAIN] = [5000, 500];
+/** In a row this long, only a weight of so many times the mean is worth tightening. */
+const [LONG_ROW, BIG_WEIGHT] = [50, 3];
+/** What it takes to list one implied bound, and to take it back. */
+const LISTING_WORK = 8;
+/** Among so many discrete columns, probing ends after this many in a row that change nothing. */
+const [MANY_COLUMNS, MOST_IN_VAIN] = [1000, 200];
 
 export class Prober implements Implications {
   readonly bounds: (number[] | undefined)[] = [];
   readonly indicators: (Indicator[] | undefined)[] = [];
   /** The program's rows, with weights tightened, and then equations between columns. */
   readonly rows: LinearRow[];
+  /** By discrete column: the rows in which its weight may be an M. */
   private readonly rowsOf: (number[] | undefined)[];
   private readonly atomsOf: (number[] | undefined)[];
   /** By column: its bounds when the binary last probed is 0, if `seenBy` is that binary. */
   private readonly offLower: Float64Array;
   private readonly offUpper: Float64Array;
+  private rewritten = 0;
   private readonly seenBy: Int32Array;
   private readonly listedBy: Int32Array;
 
@@ -61,9 +67,15 @@ export class Prober implements Implications {
     const { lower, domains, rows, atoms } = program;
     this.rows = rows.slice();
     [this.rowsOf, this.atomsOf] = [0, 1].map(() => new Array(lower.length));
-    rows.forEach(({ ids }, i) =>
-      ids.forEach((j) => isDiscrete(domains[j]) && (this.rowsOf[j] = appended(this.rowsOf[j], i)))
-    );
+    rows.forEach(({ ids, weights }, i) => {
+      const least = ids.length > LONG_ROW
+        ? BIG_WEIGHT * weights.reduce((sum, weight) => sum + Math.abs(weight), 0) / ids.length
+        : 0;
+      ids.forEach((j, k) => {
+        if (!isDiscrete(domains[j]) || Math.abs(weights[k]) < least) return;
+        this.rowsOf[j] = appended(this.rowsOf[j], i);
+      });
+    });
     atoms.forEach(({ args, height, curve }, a) => {
       if (args.length === 1 && !curve.isConfined) {
         for (const j of args[0].ids.concat(height.ids)) {
@@ -86,9 +98,9 @@ export class Prober implements Implications {
       : Infinity;
     for (let b = 0, inVain = 0; b < domains.length && box.work < budget && inVain < patience; b++) {
       if (!isBinary(domains[b], box.lower[b], box.upper[b])) continue;
-      const before = box.trail.length + this.rows.length;
+      const before = this.changes;
       if (!this.probe(b)) return false;
-      inVain = box.trail.length + this.rows.length > before ? 0 : inVain + 1;
+      inVain = this.changes > before ? 0 : inVain + 1;
       if (isPauseDue()) yield;
     }
     const isMixed = this.program.rows.map(({ ids }) => ids.some((j) => !isDiscrete(domains[j])));
@@ -99,6 +111,10 @@ export class Prober implements Implications {
     return true;
   }
 
+  private get changes(): number {
+    return this.box.trail.length + this.rows.length + this.rewritten;
+  }
+
   private probe(b: number): boolean {
     const { box, offLower, offUpper, seenBy } = this;
     const disjunction = new Disjunction([b], this.rows, this.rowsOf[b] ?? []);
@@ -106,7 +122,7 @@ export class Prober implements Implications {
     const off = this.assume(b, 0, disjunction);
     const on = off && this.assume(b, 1, disjunction);
     if (!off || !on) return box.narrow(b, Number(!off), Number(!off)) && box.propagate();
-    disjunction.rewrite();
+    this.rewritten += disjunction.rewrite();
     for (let k = 0; k < off.length; k += 3) {
       [seenBy[off[k]], offLower[off[k]], offUpper[off[k]]] = [b, off[k + 1], off[k + 2]];
     }
@@ -141,6 +157,7 @@ export class Prober implements Implications {
         this.noteIndicator(a, literal, (trail.length - mark) / 3);
       }
     }
+    box.work += LISTING_WORK * (trail.length - mark) / 3;
     if (holds) disjunction.note(1 - value, box);
     box.undo(mark);
     this.bounds[literal] = implied.slice(0, 3 * MOST_IMPLIED);
@@ -156,7 +173,7 @@ export class Prober implements Implications {
     const disjunction = new Disjunction(
       ids,
       this.rows,
-      new Set(ids.flatMap((j) => this.rowsOf[j]!.filter((i) => isMixed[i]))),
+      new Set(ids.flatMap((j) => this.rowsOf[j]?.filter((i) => isMixed[i]) ?? [])),
     );
     box.work += disjunction.work;
     if (disjunction.isEmpty) return;

@@ -5,6 +5,7 @@ import { DISCARD_MARGIN, FINE_FEASIBILITY, HORIZON, ROW_ROUNDING } from "../../b
 import type { Box } from "../../expr/graph/graph.ts";
 import { ceilIn, type Domain, floorIn, isDiscrete } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
+import { activityOf } from "./rows.ts";
 
 /** A continuous bound moves only by at least this share of its range or its size. */
 const LEAST_GAIN = 0.05;
@@ -23,6 +24,13 @@ export class Propagator implements Box {
   /** A side is 2·row for its upper limit and 2·row + 1 for its lower one. List 2j has the sides that a higher lower bound of j presses on, and 2j + 1 those of a lower upper bound. */
   private readonly sides: Int32Array;
   private readonly listStarts: Int32Array;
+  /** By entry of those lists: the size of its weight. */
+  private readonly rates: Float64Array;
+  /**
+   * By side: its room, less the most that one variable could use of it. While that is positive the
+   * side implies nothing, and is not read. It is only a running sum, so nothing else rests on it.
+   */
+  private readonly spare: Float64Array;
   private readonly queue: number[] = [];
   private readonly isQueued: Uint8Array;
   private readonly discrete: Uint8Array;
@@ -36,18 +44,29 @@ export class Propagator implements Box {
     this.upper = new Float64Array(box.upper);
     this.discrete = new Uint8Array(domains.length).map((_, j) => Number(isDiscrete(domains[j])));
     this.rows = new RowStore(rows);
-    ({ starts: this.listStarts, entries: this.sides } = columnsOf(
+    ({ starts: this.listStarts, entries: this.sides, weights: this.rates } = columnsOf(
       2 * domains.length,
       (visit) =>
         rows.forEach(({ ids, weights, lower, upper }, i) => {
           for (let k = 0; k < ids.length; k++) {
             const list = 2 * ids[k] + Number(weights[k] < 0);
-            if (upper < Infinity) visit(list, 2 * i, 0);
-            if (lower > -Infinity) visit(list ^ 1, 2 * i + 1, 0);
+            if (upper < Infinity) visit(list, 2 * i, Math.abs(weights[k]));
+            if (lower > -Infinity) visit(list ^ 1, 2 * i + 1, Math.abs(weights[k]));
           }
         }),
     ));
     this.isQueued = new Uint8Array(2 * rows.length);
+    this.spare = new Float64Array(2 * rows.length);
+    rows.forEach((row, i) => {
+      const [least, most, size] = activityOf(row, this);
+      let widest = 0;
+      for (let k = 0; k < row.ids.length; k++) {
+        const range = this.upper[row.ids[k]] - this.lower[row.ids[k]];
+        widest = Math.max(widest, Math.abs(row.weights[k]) * range);
+      }
+      this.spare[2 * i] = row.upper - least - widest + ROW_ROUNDING * size;
+      this.spare[2 * i + 1] = most - row.lower - widest + ROW_ROUNDING * size;
+    });
   }
 
   /** Narrows a variable to the given limits, which are values of its domain. False if none is left. */
@@ -56,12 +75,12 @@ export class Propagator implements Box {
     if (low <= lower[j] && high >= upper[j]) return true;
     this.trail.push(j, lower[j], upper[j]);
     if (low > lower[j]) {
+      this.press(2 * j, low - lower[j]);
       lower[j] = low;
-      this.enqueueList(2 * j);
     }
     if (high < upper[j]) {
+      this.press(2 * j + 1, upper[j] - high);
       upper[j] = high;
-      this.enqueueList(2 * j + 1);
     }
     return lower[j] <= upper[j];
   }
@@ -72,6 +91,8 @@ export class Propagator implements Box {
       const high = trail.pop()!;
       const low = trail.pop()!;
       const j = trail.pop()!;
+      if (low < this.lower[j]) this.release(2 * j, this.lower[j] - low);
+      if (high > this.upper[j]) this.release(2 * j + 1, high - this.upper[j]);
       this.lower[j] = low;
       this.upper[j] = high;
     }
@@ -105,11 +126,22 @@ export class Propagator implements Box {
     this.queue.length = 0;
   }
 
-  private enqueueList(list: number): void {
-    const { isQueued, sides } = this;
+  /** With an endless range in it, a side's spare room is not a number, and the side is always read. */
+  private press(list: number, move: number): void {
+    const { isQueued, sides, rates, spare } = this;
     for (let k = this.listStarts[list], end = this.listStarts[list + 1]; k < end; k++) {
-      if (isQueued[sides[k]] === 0) this.queue.push(sides[k]);
-      isQueued[sides[k]] = 1;
+      const side = sides[k];
+      if ((spare[side] -= move * rates[k]) >= 0 || isQueued[side] === 1) continue;
+      this.queue.push(side);
+      isQueued[side] = 1;
+    }
+    this.work += this.listStarts[list + 1] - this.listStarts[list];
+  }
+
+  private release(list: number, move: number): void {
+    const { sides, rates, spare } = this;
+    for (let k = this.listStarts[list], end = this.listStarts[list + 1]; k < end; k++) {
+      spare[sides[k]] += move * rates[k];
     }
   }
 
