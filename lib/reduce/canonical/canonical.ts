@@ -27,7 +27,7 @@ export const CANONICAL_STEP: Rewrite<Origin> = {
   name: "canonical form",
   keeps: "choices",
   apply: (written, { wording, relaxations, isUnique, takesNorm = true }) =>
-    !written.nodes.length || isPlain(written)
+    (written.nodes.length ? isPlain(written) : !isObjectiveNamed(written))
       ? done(undefined)
       : rewrite(new Draft(written, relaxations.polyhedronOf, isUnique), wording, takesNorm),
   maps: mapsOf,
@@ -80,6 +80,11 @@ function isPlain({ nodes, objective: { ids }, conditions }: Formulation): boolea
         : lower === -Infinity && sum.ids.length > 1 && sum.ids.length !== ids.length &&
           sum.ids.every((id, k) => isPower(id, sum.weights[k])))
     );
+}
+
+/** Many files minimise one free variable, whose equation ties together parts that are otherwise apart. */
+function isObjectiveNamed({ objective: { ids }, lower, upper }: Formulation): boolean {
+  return ids.length === 1 && lower[ids[0]] === -Infinity && upper[ids[0]] === Infinity;
 }
 
 function* fold(draft: Draft, takesLinear = true): Task<boolean> {
