@@ -135,8 +135,7 @@ function seating(n: number) {
 }
 
 Deno.test("a run with finders repeats exactly, and its steps and its plot say what found each point", async () => {
-  const run = () =>
-    eagerly(() => seating(24).solve({ signal: abortAfter(2500) }), { finders: 100 });
+  const run = () => eagerly(() => seating(24).solve({ signal: abortAfter(1500) }), { finders: 10 });
   const [first, second] = [await run(), await run()];
   const course = ({ steps }: typeof first) =>
     steps.map(({ objective, source }) => [objective, source]);

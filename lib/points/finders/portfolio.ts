@@ -34,8 +34,10 @@ const [FIRST_SHARE, MOST_SHARE, MOST_BEFORE_ROOT] = [0.3, 1.5, 0.4];
 const RISING = 0.1;
 /** Each keeps the first share, and the second more once the search has done well over so much work. */
 const [LEAST_SHARE, LATE_SHARE, LATE] = [0.01, 0.15, 2e9];
-/** The finder of the best point keeps this share, however long it then fails. */
+/** The finder of the best point keeps this share. */
 const HOLDER_SHARE = 0.3;
+/** The shares that are kept fade once the best point has stood for so many times the work that it took, and this much. */
+const [QUIET_FACTOR, QUIET_WORK] = [2, 3e8];
 /** No proof is in sight while a doubling of the search's work closes less than this part of a gap that is this wide. */
 const [STALL, VAST_GAP] = [0.03, 0.1];
 /** The shares that are kept by those who have found a point are then this many times as large. */
@@ -68,6 +70,8 @@ export class Portfolio {
   private urgency = 1;
   private mostShare = MOST_BEFORE_ROOT;
   private lookedAt = 0;
+  /** The best point, and the work by which it was found. */
+  private latest: { point?: Point; work: number } = { work: 0 };
   private isStalled = false;
   /** Whether the objective takes whole steps and one is left, so that any better point would end the search. */
   private isLastStep = false;
@@ -127,6 +131,8 @@ export class Portfolio {
       .map((finder): Account => ({ finder, share: FIRST_SHARE, credit: 0 }));
     if (work > this.lookedAt + 3 * WORK_PER_PAUSE) this.look(work);
     const late = LATE_SHARE * work / (work + LATE);
+    if (best !== this.latest.point) this.latest = { point: best, work };
+    const fade = best ? Math.min(1, (QUIET_FACTOR * this.latest.work + QUIET_WORK) / work) : 1;
     let isDue = false;
     for (const account of accounts) {
       if (!best && !account.finder.findsFirst) continue;
@@ -136,7 +142,7 @@ export class Portfolio {
         this.mostShare,
         Math.max(
           account.share,
-          (isHolder ? HOLDER_SHARE : late) *
+          fade * (isHolder ? HOLDER_SHARE : late) *
             (this.isStalled && (isHolder || account.hasFound) ? STALLED_SCALE : 1),
         ),
       );
