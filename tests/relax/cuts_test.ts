@@ -45,6 +45,31 @@ function packingModel(seed: number): ModelJSON {
   };
 }
 
+/** Knapsacks and odd cycles with weights of both signs, and a flow that a general integer carries. */
+function wholeRowsModel(seed: number): ModelJSON {
+  const dice = new Dice(seed);
+  const sum = (low: number, high: number) =>
+    dice.list(6, (j) => `${dice.int(low, high)}*b[${j + 1}]`).join(" + ");
+  return {
+    variables: [
+      { name: "b", type: "binary", size: 6 },
+      { name: "n", type: "integer", min: 0, max: 3 },
+      { name: "f", type: "continuous", size: 2, min: 0, max: 9 },
+    ],
+    minimize: `${sum(-9, -3)} + 4*n + 3*f[2]`,
+    constraints: [
+      `${sum(seed % 2 ? -6 : 4, 15)} <= ${dice.int(18, 34)}`,
+      `${sum(-1, 2)} - n <= ${dice.int(1, 3)}`,
+      ...dice.list(
+        5,
+        (j) => `b[${j + 1}] + b[${(j + 1) % 5 + 1}] <= ${dice.int(4, 9) < 9 ? 1 : 2}`,
+      ),
+      `f[1] <= ${dice.int(3, 5)}*n`,
+      `f[1] + f[2] >= ${dice.int(4, 8)}.5 - b[6]`,
+    ],
+  };
+}
+
 /** Two power stations over three hours. One that was off an hour ago can be only part of the way up. */
 function rampModel(seed: number): ModelJSON {
   const dice = new Dice(seed);
@@ -70,6 +95,7 @@ Deno.test("every integer cut, from the root or a node, holds at every feasible c
       [seed, seed % 3 ? plantModel(seed, 4) : packingModel(seed)] as const
     ),
     ...seeds(20).map((seed) => [90 + seed, rampModel(90 + seed)] as const),
+    ...seeds(60).map((seed) => [110 + seed, wholeRowsModel(110 + seed)] as const),
   ];
   for (const [seed, json] of models) {
     const problem = problemOf(json);
@@ -102,7 +128,18 @@ Deno.test("every integer cut, from the root or a node, holds at every feasible c
       }
     });
   }
-  for (const kind of ["rounding", "flowCover", "gomory", "impliedBound", "mixing", "clique"]) {
+  for (
+    const kind of [
+      "rounding",
+      "flowCover",
+      "gomory",
+      "impliedBound",
+      "mixing",
+      "clique",
+      "cover",
+      "zeroHalf",
+    ]
+  ) {
     assert.ok(counts.get(kind)! >= 5, kind);
   }
 });

@@ -25,7 +25,9 @@ export type CutKind =
   | "flowCover"
   | "gomory"
   | "impliedBound"
-  | "clique";
+  | "clique"
+  | "cover"
+  | "zeroHalf";
 
 /** A part of a solve that is timed by itself. */
 export type Phase =

@@ -1,4 +1,5 @@
 /** Two ways of choosing the combination of rows from which a knapsack cut is made. */
+import { seededRandom } from "../../base/random.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
 import { isDiscrete, isIntegers } from "../../problem/domain.ts";
 import { BASIC } from "../lp/basis.ts";
@@ -18,10 +19,13 @@ const MOST_MISSES = 8;
 const LEAST_FRACTION = 0.01;
 
 /**
- * Starts from each tight row, and eliminates the continuous column that is furthest from its
- * bounds with another tight row, until a cut is found (Marchand and Wolsey, 2001).
+ * Starts from each tight row, and eliminates one continuous column after another with other tight
+ * rows (Marchand and Wolsey, 2001). Of the columns off their bounds it draws one by lot, so that
+ * each round tries other paths.
  */
 export class PathSeparator implements Separator {
+  private readonly random = seededRandom(11);
+
   constructor(private readonly knapsack: Knapsack, private readonly cuts: KnapsackCuts) {}
 
   separate(round: Round): void {
@@ -31,7 +35,7 @@ export class PathSeparator implements Separator {
     const isLive = new Uint8Array(n);
     for (const j of round.fractional) isLive[j] = 1;
     knapsack.bounds.tightest.forEach((bound, side) =>
-      bound && isLive[bound.binary] && (isLive[side >> 1] = 1)
+      bound && isLive[bound.whole] && (isLive[side >> 1] = 1)
     );
     const isTight = new Uint8Array(count);
     for (let i = 0; i < count; i++) {
@@ -47,10 +51,9 @@ export class PathSeparator implements Separator {
       if (!isTight[i] || !ids.subarray(starts[i], starts[i + 1]).some((j) => isLive[j])) continue;
       knapsack.clear();
       knapsack.addRow(i, 1);
-      for (
-        let length = 1;
-        !this.cuts.separate("rounding") && length < LONGEST_PATH && this.extend(round, isTight);
-        length++
+      let length = 0;
+      do this.cuts.separate("rounding"); while (
+        ++length < LONGEST_PATH && this.extend(round, isTight)
       );
     }
   }
@@ -58,12 +61,12 @@ export class PathSeparator implements Separator {
   private extend({ lp, program: { domains } }: Round, isTight: Uint8Array): boolean {
     const { knapsack, knapsack: { sum, bounds: { distances } } } = this;
     const { n, matrix: { starts, ends, rowIds, weights }, rows, lower, upper } = lp;
-    let [row, factor, furthest] = [-1, 0, INTEGRALITY];
+    let [row, factor, highest] = [-1, 0, 0];
     for (let k = 0; k < sum.count; k++) {
       const j = sum.places[k];
-      if (j >= n || distances[j] <= furthest || isDiscrete(domains[j]) || !knapsack.holds(j)) {
-        continue;
-      }
+      const isInside = j < n && distances[j] > INTEGRALITY && !isDiscrete(domains[j]);
+      const lot = isInside && knapsack.holds(j) ? this.random() : 0;
+      if (lot <= highest) continue;
       let least = Infinity;
       for (let e = starts[j]; e < ends[j]; e++) {
         const i = rowIds[e];
@@ -75,7 +78,7 @@ export class PathSeparator implements Separator {
         const length = rows.starts[i + 1] - rows.starts[i] +
           (lower[n + i] === upper[n + i] ? 0 : n);
         if (length >= least) continue;
-        [row, factor, furthest, least] = [i, multiplier, distances[j], length];
+        [row, factor, highest, least] = [i, multiplier, lot, length];
       }
     }
     if (row >= 0) knapsack.addRow(row, factor);

@@ -2,11 +2,13 @@ import type { Task } from "../../base/task.ts";
 import type { Region } from "../../problem/problem.ts";
 import type { Presolved } from "../../reduce/presolve/presolve.ts";
 import { GomorySeparator, PathSeparator } from "./aggregation.ts";
-import { CliqueSeparator, ImpliedBoundSeparator } from "./implications.ts";
+import { CliqueSeparator } from "./cliques.ts";
+import { ImpliedBoundSeparator } from "./implications.ts";
 import { Knapsack } from "./knapsack.ts";
 import type { Relaxation } from "./relaxation.ts";
 import { KnapsackCuts } from "./rounding.ts";
 import { LEAST_EFFICACY, Round, type Separator } from "./separator.ts";
+import { ZeroHalfSeparator } from "./zero_half.ts";
 
 /** What a family may build on: the program, and the means to round a combination of its rows. */
 interface Kit {
@@ -20,10 +22,11 @@ const FAMILIES: ((kit: Kit) => Separator)[] = [
   ({ program }) => new ImpliedBoundSeparator(program),
   ({ program }) => new CliqueSeparator(program),
   ({ knapsack, cuts }) => new PathSeparator(knapsack, cuts),
+  ({ knapsack, cuts }) => new ZeroHalfSeparator(knapsack, cuts),
   ({ knapsack, cuts }) => new GomorySeparator(knapsack, cuts),
 ];
 
-export const MOST_PER_ROUND = 200;
+export const MOST_PER_ROUND = 500;
 
 /** Runs every family of integer cuts at a relaxation's point, and adds the best that they find. */
 export class IntegerCuts {

@@ -2,82 +2,23 @@
  * Turns a combination of rows into a mixed knapsack, and a cut of the knapsack back into columns.
  *
  * The combination Σ λ[i]·(a[i]'z − r[i]) = 0 holds for any λ. Each variable in it is measured from
- * its nearest bound, which for a continuous column may be a variable bound  x ≤ c + d·b. That gives
+ * its nearest bound, which for a continuous column may be a variable bound  x ≤ c + d·n. That gives
  *
  *     Σ weights[k]·y[k] = rhs,    0 ≤ y[k] ≤ ranges[k],    with some y whole.
  */
 import { CANCELLED_ENTRY, SparseVector } from "../../algebra/sparse/sparse_vector.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { DISCARD_MARGIN, FEASIBILITY, INTEGRALITY, UPDATE_NOISE } from "../../base/tolerances.ts";
-import { isDiscrete, isIntegers } from "../../problem/domain.ts";
-import type { Region } from "../../problem/problem.ts";
+import { isIntegers } from "../../problem/domain.ts";
 import type { CutKind } from "../../problem/record/result.ts";
 import type { Presolved } from "../../reduce/presolve/presolve.ts";
 import { NOISE_REACH } from "../certificate.ts";
 import type { DualSimplex } from "../lp/dual_simplex.ts";
 import type { Round } from "./separator.ts";
-
-/** `column <= constant + slope * binary`, or the same with >=. */
-interface VariableBound {
-  readonly binary: number;
-  readonly constant: number;
-  readonly slope: number;
-}
-
-/** The variable bounds that probing found, and the tightest of each column at a point. */
-export class VariableBounds {
-  /** By 2·column for lower bounds, and 2·column + 1 for upper ones. */
-  readonly tightest: (VariableBound | undefined)[];
-  /** By column: its distance from the nearest bound of any kind. */
-  readonly distances: Float64Array;
-  private readonly all: VariableBound[][];
-
-  constructor({ implications, lower, upper, domains }: Presolved) {
-    this.all = Array.from({ length: 2 * lower.length }, () => []);
-    this.tightest = this.all.map(() => undefined);
-    this.distances = new Float64Array(lower.length);
-    implications.bounds.forEach((implied = [], literal) => {
-      for (let k = 0; k < implied.length; k += 3) {
-        const j = implied[k];
-        if (isDiscrete(domains[j])) continue;
-        for (let side = 0; side < 2; side++) {
-          const [own, other] = [implied[k + 1 + side], side ? upper[j] : lower[j]];
-          if (!(side ? own < other : own > other) || !Number.isFinite(other)) continue;
-          const [constant, slope] = literal & 1 ? [other, own - other] : [own, other - own];
-          this.all[2 * j + side].push({ binary: literal >> 1, constant, slope });
-        }
-      }
-    });
-  }
-
-  update(z: Float64Array, { lower, upper }: Region): void {
-    const { all, tightest, distances } = this;
-    for (let j = 0; j < distances.length; j++) {
-      distances[j] = Infinity;
-      for (let side = 0; side < 2; side++) {
-        const sign = side ? 1 : -1;
-        const list = all[2 * j + side];
-        let least = side ? upper[j] - z[j] : z[j] - lower[j];
-        let best: VariableBound | undefined;
-        for (let k = 0; k < list.length; k++) {
-          const { binary, constant, slope } = list[k];
-          const distance = sign * (constant + slope * z[binary] - z[j]);
-          if (distance > least + FEASIBILITY || lower[binary] === upper[binary]) continue;
-          if (best && distance > least - FEASIBILITY && Math.abs(slope) <= Math.abs(best.slope)) {
-            continue;
-          }
-          best = list[k];
-          least = distance;
-        }
-        tightest[2 * j + side] = best;
-        distances[j] = Math.min(distances[j], least);
-      }
-    }
-  }
-}
+import { type VariableBound, VariableBounds } from "./variable_bounds.ts";
 
 /** About what the search for a knapsack's cuts takes, for each of its entries. */
-const WORK_PER_ENTRY = 60;
+const WORK_PER_ENTRY = 40;
 
 export class Knapsack {
   /** The combination, by variable of the LP, and the size of the terms in each entry. */
@@ -102,7 +43,7 @@ export class Knapsack {
   private readonly whole = new SparseVector();
   private readonly cut = new SparseVector();
   /** By variable of the program's own LP: the step between its values, or 0. */
-  private readonly steps: Float64Array;
+  readonly steps: Float64Array;
   private round!: Round;
 
   constructor(program: Presolved, { rows }: DualSimplex) {
@@ -147,8 +88,8 @@ export class Knapsack {
     return Math.abs(this.sum.values[j]) > UPDATE_NOISE * this.sizes.values[j];
   }
 
-  /** Builds the knapsack. False if a variable has no bound, or no whole one lies between its values. */
-  substitute(): boolean {
+  /** Builds the knapsack of the combination times `sign`, which cuts read as "at most". False if a variable has no bound, or no whole one lies between its values. */
+  substitute(sign: number): boolean {
     const { sum, whole, steps, round: { lp, box } } = this;
     const { n, values } = lp;
     whole.clear(lp.size);
@@ -156,7 +97,7 @@ export class Knapsack {
     this.count = this.rhs = this.error = 0;
     for (let k = 0; k < sum.count; k++) {
       const j = sum.places[k];
-      const weight = sum.values[j];
+      const weight = sign * sum.values[j];
       const low = j < n ? box.lower[j] : lp.lower[j];
       const high = j < n ? box.upper[j] : lp.upper[j];
       if (j < n && !this.holds(j)) {
@@ -188,12 +129,6 @@ export class Knapsack {
     return isFractional;
   }
 
-  /** Multiplies the equation by -1. Cuts read it as "at most". */
-  negate(): void {
-    for (let k = 0; k < this.count; k++) this.weights[k] = -this.weights[k];
-    this.rhs = -this.rhs;
-  }
-
   /** Measures a whole entry from its other bound. */
   complement(k: number): void {
     this.subtract(this.weights[k] * this.ranges[k]);
@@ -215,7 +150,7 @@ export class Knapsack {
       limit += weight * this.origins[k];
       size += Math.abs(weight) *
         (Math.abs(this.origins[k]) + Math.abs(values[j]) + Math.abs(via?.slope ?? 0) + 1);
-      if (via) cut.add(via.binary, -weight * via.slope);
+      if (via) cut.add(via.whole, -weight * via.slope);
       if (j < n) cut.add(j, weight);
       else {for (let e = starts[j - n]; e < starts[j - n + 1]; e++) {
           cut.add(ids[e], weight * weights[e]);
@@ -238,16 +173,17 @@ export class Knapsack {
     const { n, values } = this.round.lp;
     const below = j < n ? this.bounds.tightest[2 * j] : undefined;
     const above = j < n ? this.bounds.tightest[2 * j + 1] : undefined;
-    const down = values[j] - (below ? below.constant + below.slope * values[below.binary] : low);
-    const up = (above ? above.constant + above.slope * values[above.binary] : high) - values[j];
+    const down = values[j] - (below ? below.constant + below.slope * values[below.whole] : low);
+    const up = (above ? above.constant + above.slope * values[above.whole] : high) - values[j];
     if (down === Infinity && up === Infinity) return false;
     // In a tie, a variable bound is stronger, and then the side whose slack a cut can drop.
-    const isUp = Math.abs(up - down) <= FEASIBILITY
-      ? (!above !== !below ? !below : weight < 0)
-      : up < down;
+    // Behind a switch, a flow is cheapest as a share of that switch, however loose its bound is.
+    const isSwitched = above !== undefined && values[above.whole] <= 1 && down > FEASIBILITY;
+    // In a tie, it is the side whose slack a cut can drop.
+    const isUp = weight < 0 ? isSwitched || up <= down + FEASIBILITY : up < down - FEASIBILITY;
     const via = isUp ? above : below;
     if (via) {
-      this.whole.add(via.binary, weight * via.slope);
+      this.whole.add(via.whole, weight * via.slope);
       this.error += DISCARD_MARGIN * Math.abs(weight * via.slope);
     }
     this.push(j, weight, isUp ? -1 : 1, via ? via.constant : isUp ? high : low, Infinity, via);
@@ -273,7 +209,7 @@ export class Knapsack {
     this.ranges[k] = range;
     this.levels[k] = Math.max(
       0,
-      direction * (values[j] - origin - (via ? via.slope * values[via.binary] : 0)),
+      direction * (values[j] - origin - (via ? via.slope * values[via.whole] : 0)),
     );
   }
 }

@@ -5,13 +5,11 @@
  *
  *     Σ (⌊a⌋ + max(0, frac(a) − f)/(1 − f))·y ≤ ⌊b⌋ + s/(1 − f)
  *
- * Flow cover (Padberg, Van Roy and Wolsey, 1985), in the lifted form that it takes once variable
- * bounds are substituted (Marchand and Wolsey, 1999). For binaries C with Σ a = b + λ:
- *
- *     Σ[C] min(a, λ)·(y − 1) + Σ[others] φ(a)·y ≤ s − λ
+ * Where the whole entries are binary, a cover from `covers.ts` may be deeper.
  */
 import { INTEGRALITY, SIZE_FLOOR } from "../../base/tolerances.ts";
 import type { CutKind } from "../../problem/record/result.ts";
+import { coverCut } from "./covers.ts";
 import type { Knapsack } from "./knapsack.ts";
 import { LEAST_EFFICACY } from "./separator.ts";
 
@@ -32,20 +30,18 @@ export class KnapsackCuts {
 
   constructor(private readonly knapsack: Knapsack) {}
 
-  /** Offers the better cut of each side of the equation. `kind` names a rounding cut. True if there was any. */
-  separate(kind: CutKind): boolean {
-    const { knapsack } = this;
-    if (!knapsack.substitute()) return false;
+  /** Offers the better cut of each side of the equation. `kind` names a rounding cut, and `divisor` is one to try. True if there was any. */
+  separate(kind: CutKind, divisor?: number): boolean {
+    const isCut = this.separateSide(1, kind, divisor);
+    return this.separateSide(-1, kind, divisor) || isCut;
+  }
+
+  private separateSide(sign: number, kind: CutKind, given?: number): boolean {
+    const { knapsack, inside } = this;
+    if (!knapsack.substitute(sign)) return false;
     if (this.coefficients.length < knapsack.count) {
       this.coefficients = new Float64Array(2 * knapsack.count);
     }
-    const isCut = this.separateSide(kind);
-    knapsack.negate();
-    return this.separateSide(kind) || isCut;
-  }
-
-  private separateSide(kind: CutKind): boolean {
-    const { knapsack, inside } = this;
     const { weights, levels, firstWhole, count } = knapsack;
     this.slack = this.slackSquares = inside.length = 0;
     for (let k = 0; k < firstWhole; k++) {
@@ -62,17 +58,19 @@ export class KnapsackCuts {
     }
     // No rounding gains more than the fractional entries weigh.
     if (this.slack >= largest) return false;
-    const [divisor, efficacy] = this.bestDivisor();
+    const [divisor, efficacy] = this.bestDivisor(given);
     if (efficacy > LEAST_EFFICACY) this.round(divisor);
     const isCut = efficacy > LEAST_EFFICACY && knapsack.offer(this.coefficients, this.limit, kind);
-    return (this.cover() > Math.max(efficacy, LEAST_EFFICACY) * (1 + SIZE_FLOOR) &&
-      knapsack.offer(this.coefficients, this.limit, "flowCover")) || isCut;
+    const cover = kind === "rounding" && coverCut(knapsack, this.coefficients);
+    const isDeeper = cover &&
+      cover.efficacy > Math.max(efficacy, LEAST_EFFICACY) * (1 + SIZE_FLOOR);
+    return (isDeeper && knapsack.offer(this.coefficients, cover.limit, cover.kind)) || isCut;
   }
 
   /** Tries the weights of the fractional entries, halves of the best, and complementing each. */
-  private bestDivisor(): [divisor: number, efficacy: number] {
+  private bestDivisor(given?: number): [divisor: number, efficacy: number] {
     const { knapsack, inside, divisors } = this;
-    let [best, most] = [0, 0];
+    let [best, most] = [given ?? 0, given ? Math.max(0, this.roundingEfficacy(given)) : 0];
     divisors.length = 0;
     for (let i = 0; i < inside.length && divisors.length < MOST_DIVISORS; i++) {
       const divisor = Math.abs(knapsack.weights[inside[i]]);
@@ -126,54 +124,9 @@ export class KnapsackCuts {
         : rounded(weight, fraction);
     }
   }
-
-  /** Builds a flow cover cut, if every whole entry is binary, and returns its efficacy. */
-  private cover(): number {
-    const { knapsack, coefficients } = this;
-    const { weights, levels, ranges, firstWhole, count } = knapsack;
-    const members: number[] = [];
-    for (let k = firstWhole; k < count; k++) if (ranges[k] !== 1) return 0;
-    for (let k = firstWhole; k < count; k++) {
-      if (weights[k] < 0) knapsack.complement(k);
-      if (levels[k] > INTEGRALITY) members.push(k);
-    }
-    members.sort((a, b) => levels[b] - levels[a] || weights[b] - weights[a]);
-    const room = knapsack.rhs + knapsack.error;
-    const least = SIZE_FLOOR * Math.abs(room) + INTEGRALITY;
-    let [excess, size] = [-room, 0];
-    while (size < members.length && excess <= least) excess += weights[members[size++]];
-    members.length = size;
-    const heavy = members.map((k) => weights[k]).filter((weight) => weight > excess).sort((a, b) =>
-      b - a
-    );
-    if (excess <= least || !heavy.length) return 0;
-    for (let k = 0; k < count; k++) {
-      coefficients[k] = k < firstWhole
-        ? Math.min(weights[k], 0)
-        : lifted(weights[k], heavy, excess);
-    }
-    this.limit = -excess;
-    for (const k of members) this.limit += coefficients[k] = Math.min(weights[k], excess);
-    let [violation, squares] = [-this.limit, 0];
-    for (let k = 0; k < count; k++) {
-      violation += coefficients[k] * levels[k];
-      squares += coefficients[k] ** 2;
-    }
-    return violation / Math.sqrt(squares);
-  }
 }
 
 function rounded(weight: number, fraction: number): number {
   const floor = Math.floor(weight);
   return floor + Math.max(0, weight - floor - fraction) / (1 - fraction);
-}
-
-/** The superadditive φ, for the cover's weights above its excess, in descending order. */
-function lifted(weight: number, heavy: number[], excess: number): number {
-  for (let i = 0, total = 0;; i++) {
-    total += heavy[i];
-    if (weight <= total || i === heavy.length - 1) {
-      return i * excess + Math.max(0, weight - (total - excess));
-    }
-  }
 }

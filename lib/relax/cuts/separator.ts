@@ -27,6 +27,8 @@ const MOST_PARALLEL = 0.9;
 const LENGTH_PENALTY = 0.02;
 /** A cut may have this many entries, and this share of the columns more. */
 const [DENSE_LENGTH, DENSE_SHARE] = [50, 0.1];
+/** Taking in a cut and ranking it cost about this much, and this much for each entry. */
+const [WORK_PER_OFFER, WORK_PER_ENTRY] = [500, 30];
 
 /** One round of separation, at the LP's point. */
 export class Round {
@@ -51,6 +53,7 @@ export class Round {
     const { places, values, count } = row;
     const { lower, upper } = this.box;
     let largest = 0;
+    this.lp.lu.work += WORK_PER_OFFER + WORK_PER_ENTRY * count;
     for (let k = 0; k < count; k++) largest = Math.max(largest, Math.abs(values[places[k]]));
     const ids: number[] = [];
     for (let k = 0; k < count; k++) {

@@ -1,19 +1,19 @@
 /** The work at the root: the relaxation, and rounds of integer cuts for as long as they pay. */
 import type { Task } from "../../base/task.ts";
-import { MIXED_GAP } from "../../base/tolerances.ts";
+import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import type { Region } from "../../problem/problem.ts";
 import { type IntegerCuts, MOST_PER_ROUND } from "../../relax/cuts/integer_cuts.ts";
 import type { Effort, Verdict } from "../../relax/cuts/relaxation.ts";
 import { fixByReducedCosts } from "../node/fixing.ts";
 import type { Workspace } from "../node/workspace.ts";
 
-const MOST_ROUNDS = 40;
+const MOST_ROUNDS = 60;
 /** Rounds end after this many in a row that each add less than this share of what all have gained. */
-const [STALLED_ROUNDS, LEAST_GAIN] = [2, 0.01];
-/** Full rounds go on until they have added this many cuts for each row. */
-const CUTS_PER_ROW = 4;
-/** A round must also close this share of the gap. */
-const LEAST_GAP_GAIN = 0.003;
+const [STALLED_ROUNDS, LEAST_GAIN] = [3, 0.004];
+/** Full rounds go on until they have added this many cuts for each row and column. */
+const CUTS_PER_LINE = 3;
+/** Once they have taken this much work, a round must also close this share of the gap, and one stall fewer ends them. */
+const [CHEAP_WORK, LEAST_GAP_GAIN] = [2e7, 0.003];
 /** A cut leaves the LP once it has been slack for this many rounds. */
 const IDLE_ROUNDS = 2;
 const CUT_EFFORT: Effort = {
@@ -26,29 +26,30 @@ const CUT_EFFORT: Effort = {
 export function* cutRoot(
   workspace: Workspace,
   cuts: IntegerCuts,
-  mostRounds: number = MOST_ROUNDS,
 ): Task<Verdict> {
   const { relaxation, relaxation: { pool }, box } = workspace;
-  const first = relaxation.level;
+  const [first, started] = [relaxation.level, workspace.work];
+  const lines = workspace.program.rows.length + workspace.program.cost.length;
   let verdict: Verdict = "fractional";
-  for (
-    let round = 0, stalled = 0;
-    verdict === "fractional" && round < mostRounds && stalled < STALLED_ROUNDS;
-    round++
-  ) {
+  for (let round = 0, stalled = 0; verdict === "fractional" && round < MOST_ROUNDS; round++) {
     const before = relaxation.level;
     const count = yield* cuts.separate(box);
     if (!count) break;
     verdict = yield* workspace.relax(CUT_EFFORT);
     const { level } = relaxation;
     const gap = Math.min(workspace.cutoff - level, Math.abs(level) || Infinity);
-    const least = Math.max(LEAST_GAIN * (level - first), gap < Infinity ? LEAST_GAP_GAIN * gap : 0);
+    const isCheap = workspace.work - started < CHEAP_WORK;
+    const least = Math.max(
+      LEAST_GAIN * (level - first),
+      isCheap || gap === Infinity ? 0 : LEAST_GAP_GAIN * gap,
+    );
     // With many parts alike, the bound moves only once all of them are cut, which takes several full rounds.
-    const isFull = count >= MOST_PER_ROUND &&
-      round * MOST_PER_ROUND < CUTS_PER_ROW * workspace.program.rows.length;
-    stalled = isFull || level - before > least + MIXED_GAP * Math.abs(first) ? 0 : stalled + 1;
+    const isFull = count >= MOST_PER_ROUND / 2 &&
+      round * MOST_PER_ROUND < CUTS_PER_LINE * lines;
+    stalled = isFull || level - before > least + DISCRETE_GAP * Math.abs(first) ? 0 : stalled + 1;
     pool.age();
     pool.purge(IDLE_ROUNDS, 0);
+    if (stalled + Number(!isCheap) >= STALLED_ROUNDS) break;
   }
   return verdict;
 }

@@ -29,6 +29,8 @@ const KINDS: Record<CutKind, string> = {
   gomory: "Gomory cuts",
   impliedBound: "implied-bound cuts",
   clique: "clique cuts",
+  cover: "cover cuts",
+  zeroHalf: "zero-half cuts",
 };
 
 const BY_KIND: Panel = {
