@@ -19,6 +19,12 @@ export function takeBest(open: OpenNode[]): OpenNode {
   return open.splice(open.findIndex((node) => node.bound === least), 1)[0];
 }
 
+/** Deals nodes into hands by their bounds, so that each hand gets as many good ones. */
+export function dealt(open: readonly OpenNode[], count: number): OpenNode[][] {
+  const sorted = open.toSorted((a, b) => a.bound - b.bound || 0);
+  return Array.from({ length: count }, (_, hand) => sorted.filter((_, k) => k % count === hand));
+}
+
 /** Narrows bounds to a node. False if nothing is left. */
 export function applyLimits(
   { limits }: OpenNode,

@@ -28,10 +28,13 @@ async function strengthened(json: ModelJSON) {
   const context = sideContext(problemOf(json), { count: 1, gap: FINE_GAP });
   const { problem, incumbents, trace: { stats } } = context;
   if (!problem.isEmpty) {
-    await eagerly(() => finish(new BranchAndCut(context, false).run()), {
-      plainWork: 0,
-      plainWorkPerLine: 0,
-    });
+    await eagerly(
+      () => finish(new BranchAndCut(context, { keepsChoices: false, keepsTwins: false }).run()),
+      {
+        plainWork: 0,
+        plainWorkPerLine: 0,
+      },
+    );
   }
   assert.ok(incumbents.account.unresolvedBound >= incumbents.cutoff);
   return { objective: (incumbents.best?.objective ?? Infinity) + problem.offset, stats };
@@ -111,7 +114,7 @@ function scheduling(count: number, seed = 1) {
 }
 
 Deno.test("a long tree proves Smith's rule, and reports its phases and its cuts by kind", async () => {
-  const { m, optimum } = scheduling(9);
+  const { m, optimum } = scheduling(9, 3);
   const result = await m.solve();
   const { phases, seconds, cuts, cutsByKind, fallbacks } = result.stats;
   assert.deepEqual([result.status, result.method, fallbacks], ["optimal", "lex", 0]);

@@ -3,26 +3,23 @@ import { scramble } from "../../base/random.ts";
 import type { Task } from "../../base/task.ts";
 import { isBinary } from "../../problem/domain.ts";
 import { type Formulation, isOneHot } from "../../problem/problem.ts";
-import { ColouredGraph } from "./colouring.ts";
+import { ColouredGraph, isTooLargeToColour, matching } from "./colouring.ts";
 
 /**
  * Finds a matrix of binaries whose columns can be permuted at will, such as items by equal bins. It
  * reads only rows and terms, so it finds the matrix in a flat file too.
  */
 
-const MOST_ENTRIES = 5e5;
 /** So many classes of rows are tried. */
 const MOST_TRIES = 3;
 
 /** The rows of the matrix in which at most one variable is 1. Nothing if there is no such matrix. */
 export function* interchangeableColumns(formulation: Formulation): Task<number[][] | undefined> {
-  const { conditions, nodes, domains, lower, upper } = formulation;
+  const { conditions, domains, lower, upper } = formulation;
   const choices = conditions.filter((own) =>
     isOneHot(own, true) && own.sum.ids.every((j) => isBinary(domains[j], lower[j], upper[j]))
   ).map(({ sum }) => sum.ids);
-  const entries = [...conditions.map(({ sum }) => sum), ...nodes.flatMap(({ args }) => args)]
-    .reduce((count, { ids }) => count + ids.length, 0);
-  if (choices.length < 2 || entries > MOST_ENTRIES) return undefined;
+  if (choices.length < 2 || isTooLargeToColour(formulation)) return undefined;
   const graph = new ColouredGraph(formulation);
   const colours = yield* graph.refined(graph.kinds);
   const even = choices.filter((ids) => ids.every((j) => colours[j] === colours[ids[0]]));
@@ -68,7 +65,9 @@ function* columnsThrough(
   const standing = yield* marked(pinned, stay);
   const next = matching(standing, yield* marked(pinned, rotate));
   const swapped = matching(standing, yield* marked(pinned, swap));
-  if (![next, swapped].every((images) => graph.isAutomorphism(images))) return undefined;
+  if (!next || !swapped || !graph.isAutomorphism(next) || !graph.isAutomorphism(swapped)) {
+    return undefined;
+  }
   const place = new Int32Array(graph.size).fill(-1);
   for (let first = 0; first < graph.size; first++) {
     if (place[first] >= 0 || next[first] === first || swapped[first] !== next[first]) continue;
@@ -79,14 +78,4 @@ function* columnsThrough(
     }
   }
   return { place, next };
-}
-
-/** Sends each vertex to the one that has its colour in the other colouring, and equals in their order. */
-function matching(from: Int32Array, to: Int32Array): Int32Array {
-  const [a, b] = [from, to].map((colours) =>
-    colours.map((_, v) => v).sort((u, v) => colours[u] - colours[v] || u - v)
-  );
-  const images = new Int32Array(from.length);
-  a.forEach((v, k) => images[v] = b[k]);
-  return images;
 }

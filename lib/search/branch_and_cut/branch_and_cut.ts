@@ -3,10 +3,12 @@
  * tree gets a short budget, which ends most models. If it does not, the root is strengthened by
  * integer cuts and heuristics, presolved again if that fixes many columns, and the tree starts over.
  */
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { effort } from "../../base/effort.ts";
-import type { Task } from "../../base/task.ts";
+import { done, type Task } from "../../base/task.ts";
 import { HORIZON } from "../../base/tolerances.ts";
 import type { Context } from "../../points/context.ts";
+import type { Region } from "../../problem/problem.ts";
 import { LONG_ARGUMENT, type Program } from "../../problem/program.ts";
 import type { Phase } from "../../problem/record/result.ts";
 import { withCompression } from "../../reduce/lifted/compression.ts";
@@ -14,6 +16,7 @@ import { withDiagonals } from "../../reduce/lifted/diagonal.ts";
 import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
 import { reduce } from "../../reduce/presolve/changes.ts";
 import { presolve, SETUP_WORK } from "../../reduce/presolve/presolve.ts";
+import { Orbits } from "../../reduce/symmetry/orbits.ts";
 import { bindingCuts } from "../../relax/cuts/cut_pool.ts";
 import { IntegerCuts } from "../../relax/cuts/integer_cuts.ts";
 import { type Relaxation, ROOT_EFFORT, type Verdict } from "../../relax/cuts/relaxation.ts";
@@ -27,12 +30,17 @@ import { cutRoot, RootCertificate } from "./root.ts";
 import { derivedColumns, Translation } from "./translation.ts";
 import { TreeCuts } from "./tree_cuts.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
+import { Twins } from "./twins.ts";
 
 /** The plain tree goes on, for up to this many times its budget, while it looks to have less than this share left, and this share of the root's gap. */
 const [PLAIN_OVERRUN, NEARLY_DONE, NEARLY_CLOSED] = [4, 0.3, 0.4];
+/** From this share of its budget on, it ends if it has a point, and yet this share of itself and of the gap is left. */
+const [FIRST_LOOK, BARELY_BEGUN, WIDE_OPEN] = [0.15, 0.9, 0.7];
+/** A tree starts over if this many times as much is fixed as would restart the root. */
+const TREE_RESTART = 2;
 /** The plain tree calls on heuristics only if it has no point after this many nodes. */
 const PATIENT_NODES = 50;
-const MOST_RESTARTS = 4;
+const MOST_RESTARTS = 6;
 /** A pseudocost is trusted after this many observations, or this many in the plain tree. */
 const [RELIABLE, PLAIN_RELIABLE] = [4, 2];
 /** The bound is recorded after this many nodes. */
@@ -41,6 +49,14 @@ const SAMPLE_NODES = 16;
 const NODE_WORK = 1000;
 
 type RootStep = [Phase, () => Task<Verdict>];
+
+export interface Settings {
+  /** Whether presolve must rule out no discrete choice for being no better than another. */
+  readonly keepsChoices: boolean;
+  /** Whether the tree must search all of several choices that are symmetric. */
+  readonly keepsTwins: boolean;
+  readonly solveLeaf?: LeafSolver;
+}
 
 export class BranchAndCut implements NodeSearch, Role {
   readonly note = "a sparse LP with cuts";
@@ -52,6 +68,10 @@ export class BranchAndCut implements NodeSearch, Role {
   /** The work at the root, if any is under way. It outlives a run that is dropped. */
   private setup?: Task<void> = this.begin();
   private isStrengthened = false;
+  private restarts = 0;
+  private rootCuts: LinearRow[] = [];
+  /** The root's bounds when a restart was last weighed. */
+  private weighed?: Region;
   private rootBound = -Infinity;
   /** The root's relaxation while it is being solved. Its bound holds after each round. */
   private rising?: Relaxation;
@@ -61,20 +81,17 @@ export class BranchAndCut implements NodeSearch, Role {
   private workspace!: Workspace;
   private finder!: PointFinder;
   private cutter?: TreeCuts;
+  private orbits?: Orbits;
+  private twins?: Twins;
   private translation?: Translation;
   /** Unset while the root is at work, and if the root has settled everything. */
   private tree?: TreeSearch;
 
-  /** With `keepsChoices`, presolve rules out no discrete choice for being no better than another. */
-  constructor(
-    private readonly context: Context,
-    private readonly keepsChoices: boolean,
-    private readonly solveLeaf?: LeafSolver,
-  ) {}
+  constructor(private readonly context: Context, private readonly settings: Settings) {}
 
   /** Arithmetic done so far, over all restarts. */
   get work(): number {
-    return this.otherWork + (this.workspace?.work ?? 0);
+    return this.otherWork + (this.workspace?.work ?? 0) + (this.orbits?.work ?? 0);
   }
 
   get isSeekingPoint(): boolean {
@@ -92,7 +109,7 @@ export class BranchAndCut implements NodeSearch, Role {
         const own = limits.length ? this.translated().toColumns(limits) : [];
         if (own) tree.queue.stack.push(topNode(own, Math.max(bound, this.rootBound)));
       }
-      yield* tree.run(() => !this.isStrengthened && this.hasOutgrown(tree));
+      yield* tree.run(() => this.isStrengthened ? this.hasShrunk(tree) : this.hasOutgrown(tree));
       if (!tree.queue.size) return;
       this.waiting = this.isPart ? this.frontier() : [{ bound: this.openBound(), limits: [] }];
       tree.clear();
@@ -123,7 +140,7 @@ export class BranchAndCut implements NodeSearch, Role {
   replace(open: OpenNode[]): void {
     this.tree?.clear();
     this.waiting = open.slice();
-    this.isPart = true;
+    this.isPart = open.length !== 1 || open[0].limits.length > 0;
   }
 
   *atFractional(): Task<boolean> {
@@ -139,13 +156,17 @@ export class BranchAndCut implements NodeSearch, Role {
     return usedLp;
   }
 
+  twinsOf(column: number): Task<number[]> {
+    return this.twins?.of(column) ?? done([]);
+  }
+
   atLeaf(z: Float64Array, bound: number, objective: number): Task<void> {
     return finishLeaf(
       this.context,
       this.workspace.program.pointOf(z),
       bound,
       objective,
-      this.solveLeaf,
+      this.settings.solveLeaf,
     );
   }
 
@@ -176,19 +197,23 @@ export class BranchAndCut implements NodeSearch, Role {
   }
 
   private hasOutgrown({ queue, nodes }: TreeSearch): boolean {
-    const { work, program: { cost, rows } } = this.workspace;
+    const { work, cutoff, program: { cost, rows } } = this.workspace;
     const budget = effort.plainWork + effort.plainWorkPerLine * (cost.length + rows.length);
     // The look below takes as long as the queue is.
-    if (work < budget || nodes < this.nextLook) return false;
+    if (work < FIRST_LOOK * budget || nodes < this.nextLook) return false;
     this.nextLook = nodes + (queue.size >> 4);
-    // A node at depth d stands for about 2^-d of the tree.
-    const left = queue.all().reduce(
-      (share, { depth, bound }) => share + (bound < this.workspace.cutoff ? 2 ** -depth : 0),
-      0,
-    );
-    const { cutoff } = this.workspace;
+    const left = queue.shareLeft(cutoff);
     const open = (cutoff - queue.leastBound()) / (cutoff - this.rootBound);
+    if (work < budget) return cutoff < Infinity && left > BARELY_BEGUN && open > WIDE_OPEN;
     return work > PLAIN_OVERRUN * budget || left > NEARLY_DONE || open > NEARLY_CLOSED;
+  }
+
+  /** Whether better points have fixed so much that a tree which is far from done had best start over. */
+  private hasShrunk({ queue, rootBox }: TreeSearch): boolean {
+    if (rootBox === this.weighed) return false;
+    this.weighed = rootBox;
+    return this.hasFixed(rootBox, TREE_RESTART * effort.restartShare) &&
+      queue.shareLeft(this.workspace.cutoff) > NEARLY_DONE;
   }
 
   private *begin(): Task<void> {
@@ -201,13 +226,12 @@ export class BranchAndCut implements NodeSearch, Role {
   }
 
   private *strengthen(): Task<void> {
-    for (let restarts = 0;; restarts++) {
-      const {
-        workspace,
-        finder,
-        workspace: { box, program, relaxation, relaxation: { discrete } },
-      } = this;
-      const cuts = new IntegerCuts(relaxation);
+    do {
+      if (this.hasFixed(this.workspace.box, effort.restartShare) && !(yield* this.restart())) {
+        return;
+      }
+      const { workspace, finder } = this;
+      const cuts = new IntegerCuts(workspace.relaxation);
       this.cutter = new TreeCuts(workspace, cuts);
       const verdict = yield* this.solveRoot([
         ["heuristics", () => finder.beforeCuts()],
@@ -216,17 +240,30 @@ export class BranchAndCut implements NodeSearch, Role {
         ["relaxation", () => workspace.relax(ROOT_EFFORT)],
       ]);
       this.plant(verdict, workspace);
-      const fixed = discrete.filter((j) => box.lower[j] === box.upper[j]).length;
-      if (
-        !this.tree || restarts === MOST_RESTARTS || verdict !== "fractional" ||
-        fixed <= effort.restartShare * discrete.length
-      ) return;
-      this.tree = undefined;
-      const rows = program.rows.concat(bindingCuts(relaxation.pool));
-      if (!(yield* this.adopt(reduce(program, { lower: box.lower, upper: box.upper, rows })))) {
-        return;
-      }
-    }
+      if (!this.tree || verdict !== "fractional") return;
+    } while (this.hasFixed(this.workspace.box, effort.restartShare));
+    yield* this.seekTwins();
+  }
+
+  /** Whether bounds that hold everywhere fix so large a share of the discrete columns that a restart is due. */
+  private hasFixed({ lower, upper }: Region, share: number): boolean {
+    const { discrete } = this.workspace.relaxation;
+    return this.restarts < MOST_RESTARTS &&
+      discrete.filter((j) => lower[j] === upper[j]).length > share * discrete.length;
+  }
+
+  /** Presolves what the root's fixings and cuts leave. False if that has no point. */
+  private restart(): Task<boolean> {
+    const { program, box: { lower, upper } } = this.workspace;
+    this.restarts++;
+    this.tree = undefined;
+    return this.adopt(reduce(program, { lower, upper, rows: program.rows.concat(this.rootCuts) }));
+  }
+
+  private *seekTwins(): Task<void> {
+    if (this.settings.keepsTwins) return;
+    this.orbits ??= yield* Orbits.of(this.context.problem);
+    this.twins = this.orbits && new Twins(this.workspace, this.translated(), this.orbits);
   }
 
   /** Presolves a program, and makes it the one that is searched. False if it has no point. */
@@ -236,12 +273,14 @@ export class BranchAndCut implements NodeSearch, Role {
     // Counted beforehand, so that the finders do not wait for a long presolve.
     if (program) this.otherWork += SETUP_WORK * (program.cost.length + program.rows.length);
     yield;
-    const presolved = program && (yield* presolve(program, this.keepsChoices));
+    const presolved = program &&
+      (yield* presolve(program, this.settings.keepsChoices || this.isPart));
     if (!presolved) return false;
-    this.otherWork = this.work;
+    this.otherWork += presolved.probingWork ?? 0;
+    this.otherWork += this.workspace?.work ?? 0;
     this.workspace = new Workspace(context, presolved, incumbents.account);
     this.finder = new PointFinder(this.workspace);
-    this.translation = undefined;
+    this.translation = this.twins = undefined;
     this.firstChoices = derivedColumns(problem, presolved);
     return true;
   }
@@ -277,6 +316,7 @@ export class BranchAndCut implements NodeSearch, Role {
     const certificate = verdict === "failed" ? undefined : new RootCertificate(workspace);
     if (certificate?.fix() === false) return;
     workspace.relaxation.pool.purge(0, 0);
+    this.rootCuts = bindingCuts(workspace.relaxation.pool);
     this.tree = new TreeSearch(
       workspace,
       this,

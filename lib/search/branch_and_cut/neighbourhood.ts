@@ -26,6 +26,7 @@ const POOR_GAP = 0.1;
 /** A search that proves nothing. */
 const HEURISTIC_ROLE: Omit<Role, "firstChoices"> = {
   atFractional: () => done(false),
+  twinsOf: () => done([]),
   atLeaf: () => done(undefined),
   isRunaway: (z) => z.some((value) => Math.abs(value) > HORIZON),
   count() {},
@@ -58,7 +59,7 @@ export function nearbySearch(workspace: Workspace, early?: Heuristic["early"]): 
       const tree = new TreeSearch(side, { ...HEURISTIC_ROLE, firstChoices }, 1);
       tree.queue.stack.push(topNode([], -Infinity));
       yield* tree.run(() => tree.nodes >= MOST_NODES || side.work > 2 * budget);
-      return leastWork + side.work;
+      return leastWork + (part.probingWork ?? 0) + side.work;
     },
   };
 }

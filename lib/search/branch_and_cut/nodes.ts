@@ -51,6 +51,14 @@ export class NodeQueue {
     );
   }
 
+  /** About how much of the tree is still open. A node at depth d stands for 2^-d of it. */
+  shareLeft(cutoff: number): number {
+    return this.all().reduce(
+      (sum, { depth, bound }) => sum + (bound < cutoff ? 2 ** -depth : 0),
+      0,
+    );
+  }
+
   clear(): void {
     this.heap = [];
     this.stack.length = 0;

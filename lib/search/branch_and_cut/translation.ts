@@ -7,9 +7,10 @@ import type { TreeNode } from "./nodes.ts";
 
 /** Checkpoints and threads speak of the problem's variables, and a tree of its program's columns. */
 export class Translation {
-  private readonly images: (Affine | undefined)[];
+  /** By discrete variable: what it is in the columns. */
+  readonly images: (Affine | undefined)[];
   /** By discrete column: a variable that determines it. */
-  private readonly sources = new Map<number, number>();
+  readonly sources: Map<number, number> = new Map();
 
   constructor(private readonly problem: Problem, private readonly program: Program) {
     this.images = problem.domains.map((domain, j) =>

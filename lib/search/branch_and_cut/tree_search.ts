@@ -21,6 +21,8 @@ export interface Role {
   readonly firstChoices: ReadonlySet<number>;
   /** Called at each fractional node before it is split. True if it used the LP, which is then solved again. */
   atFractional(node: TreeNode): Task<boolean>;
+  /** The columns that a symmetry of the node at hand swaps with this one. */
+  twinsOf(column: number): Task<number[]>;
   /** Ends a leaf with one discrete choice, whose bound has not reached the cutoff. */
   atLeaf(z: Float64Array, bound: number, objective: number): Task<void>;
   /** Whether a point has run so far out that its region is given up. */
@@ -163,20 +165,24 @@ export class TreeSearch {
       const branch = yield* this.brancher.choose();
       const { column, closed } = branch;
       const at = relaxation.z[column];
+      const twins = yield* this.role.twinsOf(column);
       if (!closed || resolves >= MOST_RESOLVES) {
         if (this.role.isRunaway(relaxation.z, node.bound, true)) return false;
-        this.split(node, column, at, nearestIn(workspace.program.domains[column], at) > at, branch);
+        const isUpFirst = nearestIn(workspace.program.domains[column], at) > at;
+        this.split(node, column, at, isUpFirst, branch, twins);
         return false;
       }
       this.workspace.account.exclude(closed.bound);
       const domain = workspace.program.domains[column];
       const mark = box.trail.length;
-      this.narrow(
-        node,
-        column,
-        closed.isUp ? -Infinity : ceilIn(domain, at),
-        closed.isUp ? floorIn(domain, at) : Infinity,
-      );
+      for (const j of [column, ...twins]) {
+        this.narrow(
+          node,
+          j,
+          closed.isUp ? -Infinity : ceilIn(domain, at),
+          closed.isUp ? floorIn(domain, at) : Infinity,
+        );
+      }
       if (!workspace.nogoods.propagate(mark)) return true;
     }
   }
@@ -257,6 +263,7 @@ export class TreeSearch {
     at: number,
     isUpFirst: boolean,
     branch?: Branch,
+    twins: readonly number[] = [],
   ): void {
     const {
       queue,
@@ -286,11 +293,13 @@ export class TreeSearch {
       }
     }
     for (const isUp of [!isUpFirst, isUpFirst]) {
+      const limits = isUp ? [j, up, Infinity] : [j, -Infinity, down];
+      if (!isUp) { for (const twin of twins) limits.push(twin, -Infinity, down); }
       queue.stack.push({
         parent,
         depth: parent.depth + 1,
-        limits: isUp ? [j, up, Infinity] : [j, -Infinity, down],
-        decided: 3,
+        limits,
+        decided: limits.length,
         bound: parent.bound,
         estimate: estimate + (branch ? isUp ? branch.up : branch.down : 0),
         level,

@@ -52,6 +52,11 @@ export interface Brief {
   /** The regions to search, if not the whole problem. */
   readonly open?: OpenNode[];
   readonly engines?: readonly Engine[];
+  /**
+   * Whether its regions may go back to a search that has ruled out some choices. It must then not
+   * rule out one twin for another, as that search may have kept just that one.
+   */
+  readonly isHelper?: boolean;
   /** A core is not reduced again. */
   readonly isCore?: boolean;
   /** Whether its engines are left out of `result.route`. */
@@ -65,7 +70,7 @@ export class Site {
   /** Linear or not. */
   readonly rowCount: number;
   /** Regions that are given may have been cut from another presolve's program, so no choice may then be ruled out. */
-  readonly keepsChoices: boolean;
+  keepsChoices: boolean;
   /** The engines that have started so far. */
   readonly started: Engine[] = [];
   private knownStructure?: Structure;

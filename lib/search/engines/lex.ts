@@ -88,6 +88,10 @@ export class LexSearch implements Subsearch {
 
   replace(open: OpenNode[]): void {
     [this.given, this.floor] = [open, -Infinity];
+    if (open.length && !this.site.keepsChoices) {
+      this.site.keepsChoices = true;
+      this.waiting = this.waiting?.filter(({ engine }) => engine.cost(this.site) < Infinity);
+    }
     this.runners = this.runners.filter(({ search }) => search.frontier);
     for (const runner of this.runners) {
       runner.task = undefined;

@@ -111,6 +111,12 @@ export const BRANCH_AND_CUT: Engine = {
     const cost = (HEAD_START + WORK_PER_SQUARE * free.length ** 2) * patience(site);
     return site.structure === "terms" ? LAST_RESORT : cost;
   },
-  start: ({ context, keepsChoices, leafSolver }) =>
-    done(new BranchAndCut(context, keepsChoices, leafSolver)),
+  start: ({ context, keepsChoices, leafSolver, brief: { isHelper } }) =>
+    done(
+      new BranchAndCut(context, {
+        keepsChoices,
+        keepsTwins: isHelper || context.incumbents.goal.count > 1,
+        solveLeaf: leafSolver,
+      }),
+    ),
 };

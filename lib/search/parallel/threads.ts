@@ -1,33 +1,28 @@
 import { ModelError } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import type { Context } from "../../points/context.ts";
-import { until } from "../../runtime/clock.ts";
+import type { Point } from "../../points/incumbents/pool.ts";
 import type { Thread } from "../../runtime/workers.ts";
 import { LexSearch } from "../engines/lex.ts";
-import { leastBound, type OpenNode } from "../open_nodes.ts";
+import { dealt, leastBound, type OpenNode } from "../open_nodes.ts";
 import type { Search } from "../search.ts";
-import { type Assignment, type Briefing, type Report, SEARCH_WORKER } from "./worker.ts";
+import { type Message, type Report, SEARCH_WORKER } from "./worker.ts";
 
 interface Member {
-  readonly worker: Thread<Briefing | Assignment>;
+  readonly worker: Thread<Message>;
   /** These cover all that it has left, so its death loses nothing. */
   open: OpenNode[];
-  /** When the open nodes were listed, and whether that was by its latest report. */
-  listedAt: number;
-  isCurrent: boolean;
   bound: number;
-  isBusy: boolean;
+  state: "warming" | "idle" | "busy" | "asked";
   /** When its silence starts to count as death. */
   overdue: number;
 }
 
-/** A checkpoint may repeat this much of each worker's time. */
-const LISTING_MS = 400;
 /** A search this short is over before workers could start. */
 const ALONE_MS = 40;
 const SILENCE_MS = 10_000;
-/** About the work of a worker's turn. */
-const WORK_PER_WAIT = 5e6;
+/** A thread that has too few regions to share looks again after this long. */
+const RETRY_MS = 5;
 
 export function checkThreadPermission(): void {
   const flag = SEARCH_WORKER.missingFlag();
@@ -38,14 +33,19 @@ export function checkThreadPermission(): void {
   }
 }
 
-/** "lex" on several threads. When a worker runs out of open nodes, the next to report shares its own. */
+/** "lex" on this thread and some workers. A thread that runs out of regions gets half of another's. */
 export class ThreadedSearch implements Search {
   private readonly local: LexSearch;
-  private open: OpenNode[] = [];
+  /** Unset while this thread has no regions. */
+  private task?: Task<void>;
+  /** Regions that no thread holds. */
+  private spare: OpenNode[] = [];
   private readonly members = new Set<Member>();
   private readonly inbox: (() => void)[] = [];
-  private readonly hunger = new Int32Array(new SharedArrayBuffer(4));
-  private waits = 0;
+  private readonly sent = new WeakSet<Point>();
+  private workersWork = 0;
+  private hireAt = Infinity;
+  private shareAt = 0;
   private wake = () => {};
 
   constructor(
@@ -56,45 +56,98 @@ export class ThreadedSearch implements Search {
     this.local = new LexSearch(context, { open });
   }
 
-  /** The workers' arithmetic is left out, as it varies from run to run. */
+  /** The finders earn from all of it, so they take more of this thread the more workers there are. */
   get work(): number {
-    return this.local.work + this.waits * WORK_PER_WAIT;
+    return this.local.work + this.workersWork;
   }
 
   *run(): Task<void> {
-    const alone = this.local.run();
-    const shareAt = performance.now() + ALONE_MS;
+    this.task = this.local.run();
+    this.hireAt = performance.now() + ALONE_MS;
     try {
-      // This thread searches on until the first worker is ready.
-      const isDone = yield* until(alone, () => {
-        if (!this.members.size && performance.now() > shareAt) this.hire();
-        return this.inbox.length > 0 && !this.local.isSeekingPoint;
-      });
-      if (isDone) return;
-      this.open = this.local.frontier();
-      this.local.replace([]);
-      yield* this.coordinate();
+      while (this.task || this.spare.length || this.holders().length) {
+        const step = this.task?.next();
+        if (step?.done) this.task = undefined;
+        else if (step) yield step.value;
+        else yield* this.wait();
+        this.coordinate();
+      }
     } finally {
+      this.task?.return();
       for (const { worker } of this.members) worker.terminate();
     }
-    // Nodes remain only if every worker was lost.
-    this.local.replace(this.open.splice(0));
-    yield* this.local.run();
   }
 
   openBound(): number {
     return Math.min(
       this.local.openBound(),
-      leastBound(this.open),
-      ...Array.from(this.members, ({ bound }) => bound),
+      leastBound(this.spare),
+      ...this.holders().map(({ bound }) => bound),
     );
   }
 
   frontier(): OpenNode[] {
-    return this.local.frontier().concat(
-      this.open,
-      ...Array.from(this.members, ({ open }) => open),
-    );
+    return this.local.frontier().concat(this.spare, ...this.holders().map(({ open }) => open));
+  }
+
+  private holders(): Member[] {
+    return [...this.members].filter(({ open }) => open.length > 0);
+  }
+
+  private *wait(): Task<void> {
+    if (this.inbox.length) return;
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    try {
+      yield new Promise<void>((resolve) => timer = setTimeout(this.wake = resolve, 1000));
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  private coordinate(): void {
+    const now = performance.now();
+    if (now > this.hireAt && this.task) this.hire();
+    if (this.task && !this.inbox.length && now < this.shareAt) return;
+    this.shareAt = now + RETRY_MS;
+    for (const handle of this.inbox.splice(0)) handle();
+    for (const member of this.members) {
+      if (member.state === "idle" || now < member.overdue) continue;
+      this.dismiss(member, "it stopped answering");
+    }
+    const points = this.context.incumbents.points
+      .filter((point) => !this.sent.has(point) && this.sent.add(point)).map(({ values }) => values);
+    for (const { worker } of points.length ? this.members : []) worker.postMessage({ points });
+    this.share();
+  }
+
+  /** Finds regions for the threads that have none: spare ones, this thread's, or a worker's. */
+  private share(): void {
+    const { local } = this;
+    const idle = [...this.members].filter(({ state }) => state === "idle");
+    if (this.task && (!idle.length || local.isSeekingPoint)) return;
+    if (this.task && !this.spare.length) {
+      const open = local.frontier();
+      if (open.length < 2) return;
+      [this.spare, this.task] = [open, void this.task.return()];
+    }
+    const hands = dealt(this.spare.splice(0), idle.length + Number(!this.task));
+    if (!this.task && hands[0].length) {
+      local.replace(hands.shift()!);
+      this.task = local.run();
+    }
+    idle.forEach((member, k) => hands[k].length && this.assign(member, hands[k]));
+    const holders = this.holders();
+    if (this.task || holders.some(({ state }) => state === "asked")) return;
+    const richest = holders.sort((a, b) => a.bound - b.bound || 0)[0];
+    if (!richest) return;
+    richest.state = "asked";
+    richest.worker.postMessage({ wantsHalf: true });
+  }
+
+  private assign(member: Member, open: OpenNode[]): void {
+    const overdue = performance.now() + SILENCE_MS;
+    Object.assign(member, { open, bound: leastBound(open), state: "busy", overdue });
+    member.worker.postMessage({ open });
   }
 
   private hire(): void {
@@ -103,7 +156,8 @@ export class ThreadedSearch implements Search {
       this.inbox.push(handle);
       this.wake();
     };
-    for (let k = 0; k < this.threads; k++) {
+    this.hireAt = Infinity;
+    for (let k = 1; k < this.threads; k++) {
       const worker = SEARCH_WORKER.start(
         (report) =>
           post(() =>
@@ -113,94 +167,39 @@ export class ThreadedSearch implements Search {
           ),
         (cause) => post(() => this.dismiss(member, cause)),
       );
-      const member: Member = {
-        worker,
-        open: [],
-        listedAt: 0,
-        isCurrent: true,
-        bound: Infinity,
-        isBusy: true,
-        overdue: performance.now() + 6 * SILENCE_MS,
-      };
+      const overdue = performance.now() + 6 * SILENCE_MS;
+      const member: Member = { worker, open: [], bound: Infinity, state: "warming", overdue };
       this.members.add(member);
-      worker.postMessage({ problem, goal, hunger: this.hunger } satisfies Briefing);
-    }
-  }
-
-  private *coordinate(): Task<void> {
-    for (;;) {
-      for (const handle of this.inbox.splice(0)) handle();
-      for (const member of this.members) {
-        if (member.isBusy && performance.now() > member.overdue) {
-          this.dismiss(member, "it stopped answering");
-        }
-      }
-      const hasWork = this.open.length > 0 ||
-        [...this.members].some(({ open }) => open.length > 0);
-      if (!this.members.size || !hasWork) return;
-      this.assign();
-      this.waits++;
-      let timer: ReturnType<typeof setTimeout> | undefined;
-      try {
-        yield new Promise<void>((resolve) => timer = setTimeout(this.wake = resolve, 1000));
-      } finally {
-        clearTimeout(timer);
-      }
-    }
-  }
-
-  private assign(): void {
-    const waiting = [...this.members].filter((member) => !member.isBusy);
-    const current = waiting.filter((member) => member.isCurrent);
-    const dealt = new Set(
-      this.open.length || current.some(({ open }) => !open.length) ? current : [],
-    );
-    if (dealt.size) {
-      const pool = this.open.splice(0).concat(...current.map(({ open }) => open)).sort((a, b) =>
-        a.bound - b.bound || 0
-      );
-      current.forEach((member, hand) => {
-        member.open = pool.filter((_, k) => k % current.length === hand);
-        member.bound = leastBound(member.open);
-      });
-    }
-    Atomics.store(
-      this.hunger,
-      0,
-      Number(this.open.length > 0 || waiting.some(({ open }) => !open.length)),
-    );
-    const now = performance.now();
-    const points = this.context.incumbents.points.map(({ values }) => values);
-    for (const member of waiting.filter(({ open }) => open.length > 0)) {
-      member.isBusy = true;
-      member.overdue = now + SILENCE_MS;
-      const open = dealt.has(member) ? member.open : undefined;
-      member.worker.postMessage(
-        { open, points, wantsNodes: now > member.listedAt + LISTING_MS } satisfies Assignment,
-      );
+      const points = this.context.incumbents.points.map(({ values }) => values);
+      worker.postMessage({ briefing: { problem, goal }, points });
     }
   }
 
   private receive(member: Member, report: Report): void {
     if (!this.members.has(member)) return;
-    const { incumbents, trace } = this.context;
-    trace.addCounts(report.stats);
-    trace.stats.activeCuts = report.stats.activeCuts;
-    report.warnings.forEach((warning) => trace.warn(warning));
+    const { incumbents, trace, trace: { source } } = this.context;
     trace.source = "worker";
     for (const values of report.points) incumbents.offer(values);
-    incumbents.account.exclude(report.closedBound);
-    incumbents.account.abandon(report.unresolvedBound);
-    if (report.open) [member.open, member.listedAt] = [report.open, performance.now()];
-    member.isCurrent = Boolean(report.open);
-    member.bound = report.open ? leastBound(report.open) : report.bound;
-    member.isBusy = false;
+    trace.source = source;
+    member.overdue = performance.now() + SILENCE_MS;
+    // What it does at the root only repeats this thread's work.
+    if (member.state !== "warming") {
+      this.workersWork += report.work;
+      trace.addCounts(report.stats);
+      report.warnings.forEach((warning) => trace.warn(warning));
+      incumbents.account.exclude(report.closedBound);
+      incumbents.account.abandon(report.unresolvedBound);
+    }
+    member.open = report.open ?? member.open;
+    member.bound = report.bound;
+    if (report.given) [this.spare, member.state] = [this.spare.concat(report.given), "busy"];
+    if (report.open?.length === 0) member.state = "idle";
   }
 
   private dismiss(member: Member, cause: string): void {
     if (!this.members.delete(member)) return;
     member.worker.terminate();
-    this.open = this.open.concat(member.open);
+    this.spare = this.spare.concat(member.open);
     this.context.trace.warn(`A worker was lost (${cause}). Its share was searched again.`);
   }
 }

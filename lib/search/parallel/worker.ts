@@ -1,87 +1,146 @@
-/** One thread of a parallel "lex" search. It searches in short turns, and reports after each. */
+/**
+ * A helper thread of a "lex" search. It searches in short turns, and reads its messages between them.
+ * Until it is given regions it works at the root of the whole problem, as the main thread does
+ * meanwhile, so that its presolve, cuts and pseudocosts are ready when the regions come.
+ */
 import type { Task } from "../../base/task.ts";
 import { type Context, sideContext } from "../../points/context.ts";
 import type { Goal } from "../../points/incumbents/gap.ts";
+import type { Point } from "../../points/incumbents/pool.ts";
 import type { Problem } from "../../problem/problem.ts";
 import type { Stats } from "../../problem/record/result.ts";
+import { nextTurn } from "../../runtime/host.ts";
 import { WorkerModule } from "../../runtime/workers.ts";
+import { COMPONENTS } from "../engines/components.ts";
 import { LexSearch } from "../engines/lex.ts";
-import type { OpenNode } from "../open_nodes.ts";
+import { ENGINES } from "../engines/table.ts";
+import { dealt, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
 
-export interface Briefing {
-  readonly problem: Problem;
-  readonly goal: Goal;
-  /** Shared. It holds 1 while some worker has nothing to do. */
-  readonly hunger: Int32Array;
-}
-
-export interface Assignment {
-  /** If given, these replace all that the worker holds. */
+export interface Message {
+  /** The first message has these. */
+  readonly briefing?: { readonly problem: Problem; readonly goal: Goal };
+  readonly points?: Float64Array[];
+  /** Only for a worker that has none left. */
   readonly open?: OpenNode[];
-  readonly points: Float64Array[];
-  readonly wantsNodes: boolean;
+  /** Asks for half of its regions. */
+  readonly wantsHalf?: boolean;
 }
 
 export interface Report {
-  /** All that the worker has left. Listing it is costly, so most reports do not. */
+  /** All that the worker has left. Listing it is costly, so most reports do not. If it is empty, the worker waits. */
   readonly open?: OpenNode[];
+  /** Regions that it has given up, when asked. */
+  readonly given?: OpenNode[];
   readonly bound: number;
+  /** Its new points, and its work and counts since the last report. */
   readonly points: Float64Array[];
+  readonly work: number;
+  readonly stats: Stats;
   readonly closedBound: number;
   readonly unresolvedBound: number;
-  readonly stats: Stats;
   readonly warnings: string[];
 }
 
-const TURN_MS = 50;
-/** A turn is cut short for a worker that has run out, but not below this. */
-const LEAST_TURN_MS = 3;
+type Reply = Report | { failure: string };
 
-let context: Context;
-let search: LexSearch;
-let running: Task<void>;
-let hunger: Int32Array;
+const TURN_MS = 20;
+/** The regions are listed this often, but in no more than this share of the time. A checkpoint repeats what was done since. */
+const [LISTING_MS, LISTING_SHARE] = [400, 0.03];
 
-export const SEARCH_WORKER: WorkerModule<Briefing | Assignment, Report | { failure: string }> =
-  new WorkerModule(import.meta.url, "parallel/worker", (post) => (request) => {
-    try {
-      post(takeTurn("problem" in request ? prepare(request) : request));
-    } catch (error) {
-      post({ failure: String(error) });
+export const SEARCH_WORKER: WorkerModule<Message, Reply> = new WorkerModule(
+  import.meta.url,
+  "parallel/worker",
+  (post) => {
+    let helper: Helper;
+    return (message) => {
+      const serve = async () => await (helper ??= new Helper(message, post)).receive(message);
+      serve().catch((error) => post({ failure: String(error) }));
+    };
+  },
+);
+
+class Helper {
+  private readonly context: Context;
+  private readonly search: LexSearch;
+  /** Unset while it waits. */
+  private task?: Task<void>;
+  private isWarming = true;
+  private isAsked = false;
+  private listAt = 0;
+  private reportedWork = 0;
+  private readonly known = new WeakSet<Point>();
+
+  constructor({ briefing }: Message, private readonly post: (report: Report) => void) {
+    this.context = sideContext(briefing!.problem, briefing!.goal);
+    // That engine would search every part, whatever regions it is given.
+    const engines = ENGINES.filter((engine) => engine !== COMPONENTS);
+    this.search = new LexSearch(this.context, { open: [], engines, isHelper: true });
+  }
+
+  /** A message with regions returns once they are done. */
+  async receive({ briefing, points = [], open, wantsHalf }: Message): Promise<void> {
+    const { incumbents } = this.context;
+    for (const values of points) incumbents.offer(values);
+    this.isAsked ||= Boolean(wantsHalf && this.task);
+    if (!briefing && !open) return;
+    this.begin(open ?? [ROOT_NODE]);
+    while (this.takeTurn()) await nextTurn();
+  }
+
+  private begin(open: OpenNode[]): void {
+    this.search.replace(open);
+    this.task = this.search.run();
+    this.listAt = performance.now() + LISTING_MS;
+  }
+
+  /** False if it has nothing left. */
+  private takeTurn(): boolean {
+    const { search } = this;
+    let isDone = false;
+    for (const end = performance.now() + TURN_MS; !isDone && performance.now() < end;) {
+      isDone = this.task!.next().done || (this.isWarming && !search.isSeekingPoint);
     }
-  });
-
-function prepare(briefing: Briefing): Assignment {
-  context = sideContext(briefing.problem, briefing.goal);
-  search = new LexSearch(context, { open: [] });
-  hunger = briefing.hunger;
-  return { open: [], points: [], wantsNodes: true };
-}
-
-function takeTurn({ open, points, wantsNodes }: Assignment): Report {
-  const { incumbents, trace: { stats, warnings } } = context;
-  for (const values of points) incumbents.offer(values);
-  if (open) {
-    search.replace(open);
-    running = search.run();
+    if (isDone) {
+      [this.task, this.isWarming, this.isAsked] = [undefined, false, false];
+      this.report([]);
+    } else if (this.isWarming || search.isSeekingPoint) this.report();
+    else if (this.isAsked) this.giveHalf();
+    else this.report(performance.now() > this.listAt ? this.list() : undefined);
+    return !isDone;
   }
-  const started = performance.now();
-  let isDone = false;
-  let isAsked = false;
-  for (let spent = 0; !isDone && !isAsked && spent < TURN_MS; spent = performance.now() - started) {
-    isDone = Boolean(running.next().done);
-    // Nodes handed back before any was split would go round for ever.
-    isAsked = spent > LEAST_TURN_MS && stats.nodes > 1 && Atomics.load(hunger, 0) === 1;
+
+  private list(): OpenNode[] | undefined {
+    const started = performance.now();
+    const open = this.search.frontier();
+    this.listAt = started + Math.max(LISTING_MS, (performance.now() - started) / LISTING_SHARE);
+    // The last node may be closed, and the search not yet at its end.
+    return open.length ? open : undefined;
   }
-  const report = {
-    open: isDone || isAsked || wantsNodes ? search.frontier() : undefined,
-    bound: search.openBound(),
-    points: incumbents.points.map(({ values }) => values),
-    closedBound: incumbents.account.closedBound,
-    unresolvedBound: incumbents.account.unresolvedBound,
-    stats: { ...stats },
-    warnings,
-  };
-  Object.assign(stats, { nodes: 0, lps: 0, cuts: 0, cutsByKind: {}, closed: 0, fallbacks: 0 });
-  return report;
+
+  private giveHalf(): void {
+    const [kept, given] = dealt(this.search.frontier(), 2);
+    if (!given.length) return this.report();
+    this.isAsked = false;
+    this.begin(kept);
+    this.report(kept, given);
+  }
+
+  private report(open?: OpenNode[], given?: OpenNode[]): void {
+    const { search, known, context: { incumbents, trace: { stats, warnings } } } = this;
+    const points = incumbents.points.filter((point) => !known.has(point) && known.add(point));
+    const { closedBound, unresolvedBound } = incumbents.account;
+    this.post({
+      open,
+      given,
+      bound: search.openBound(),
+      points: points.map(({ values }) => values),
+      work: search.work - this.reportedWork,
+      stats: { ...stats },
+      closedBound,
+      unresolvedBound,
+      warnings,
+    });
+    this.reportedWork = search.work;
+    Object.assign(stats, { nodes: 0, lps: 0, cuts: 0, cutsByKind: {}, closed: 0, fallbacks: 0 });
+  }
 }

@@ -1,0 +1,109 @@
+import assert from "node:assert/strict";
+import { finish } from "../../lib/base/task.ts";
+import { Orbits } from "../../lib/reduce/symmetry/orbits.ts";
+import { Twins } from "../../lib/search/branch_and_cut/twins.ts";
+import { Model, type ModelJSON } from "../../mod.ts";
+import { assertClose } from "../support/brute_force.ts";
+import { Dice, seeds } from "../support/dice.ts";
+import { EAGER, eagerly } from "../support/effort.ts";
+import { abortAfter } from "../support/expect.ts";
+import { problemOf } from "../support/programs.ts";
+
+const SIZE = 8;
+/** Generators: a ring, a ring with its mirror, four blocks of two, and two blocks of four. */
+const GROUPS = [
+  [[1, 2, 3, 4, 5, 6, 7, 0]],
+  [[1, 2, 3, 4, 5, 6, 7, 0], [7, 6, 5, 4, 3, 2, 1, 0]],
+  [[2, 3, 4, 5, 6, 7, 0, 1], [2, 3, 0, 1, 4, 5, 6, 7]],
+  [[4, 5, 6, 7, 0, 1, 2, 3], [1, 0, 2, 3, 5, 4, 6, 7]],
+];
+
+/** Rows and terms that a group permutes. Every third model has a row that spoils part of the symmetry. */
+function symmetricModel(seed: number) {
+  const dice = new Dice(seed);
+  const orbitOf = (weights: number[]) => {
+    const found = new Map([[String(weights), weights]]);
+    for (const own of found.values()) {
+      for (const images of GROUPS[seed % GROUPS.length]) {
+        const moved = images.map((j) => own[j]);
+        if (!found.has(String(moved))) found.set(String(moved), moved);
+      }
+    }
+    return [...found.values()];
+  };
+  const sparse = () =>
+    dice.shuffled([dice.int(2, 7), dice.int(2, 7), dice.int(-3, 5), 0, 0, 0, 0, 0]);
+  const rows = [0, 1].flatMap(() => {
+    const limit = dice.int(4, 9);
+    return orbitOf(sparse()).map((weights) => ({ weights, limit }));
+  });
+  if (seed % 3 === 0) rows.push({ weights: sparse(), limit: dice.int(2, 6) });
+  const squares = seed % 5 < 2 ? orbitOf(sparse()) : [];
+  const top = 1 + seed % 7 % 2;
+  const text = (weights: number[]) => weights.flatMap((w, j) => w ? `${w}*x${j}` : []).join(" + ");
+  const dot = (weights: number[], x: number[]) => weights.reduce((sum, w, j) => sum + w * x[j], 0);
+  const ones = new Array(SIZE).fill(1);
+  const json: ModelJSON = {
+    variables: ones.map((_, j) => ({ name: `x${j}`, type: "integer", min: 0, max: top })),
+    minimize: [`-(${text(ones)})`, ...squares.map((own) => `0.003*(${text(own)})^2`)].join(" + "),
+    constraints: rows.map(({ weights, limit }) => `${text(weights)} <= ${limit}`),
+  };
+  const points = Array.from(
+    { length: (top + 1) ** SIZE },
+    (_, code) => ones.map((_, j) => Math.floor(code / (top + 1) ** j) % (top + 1)),
+  ).filter((x) => rows.every(({ weights, limit }) => dot(weights, x) <= limit)).map((x) => ({
+    x,
+    objective: squares.reduce((sum, own) => sum + 0.003 * dot(own, x) ** 2, -dot(ones, x)),
+  }));
+  return { json, points, best: Math.min(...points.map(({ objective }) => objective)) };
+}
+
+Deno.test("within a box, the variables of an orbit take the same values at the same objectives", () => {
+  let pairs = 0;
+  for (const seed of seeds(60)) {
+    const { json, points } = symmetricModel(seed);
+    const problem = problemOf(json);
+    const [orbits, dice] = [finish(Orbits.of(problem))!, new Dice(seed)];
+    for (let fixings = 0; fixings < 4; fixings++) {
+      const box = { lower: problem.lower.slice(), upper: problem.upper.slice() };
+      for (const j of dice.list(fixings, () => dice.int(0, SIZE - 1))) box.upper[j] = 0;
+      const inside = points.filter(({ x }) => x.every((value, j) => value <= box.upper[j]));
+      const profileOf = (j: number) =>
+        inside.map(({ x, objective }) => `${x[j]} ${objective.toFixed(6)}`).sort();
+      const [first, ...others] = finish(orbits.orbitOf(dice.int(0, SIZE - 1), box, Infinity));
+      for (const j of others) assert.deepEqual(profileOf(j), profileOf(first), `seed ${seed}`);
+      pairs += others.length;
+    }
+  }
+  assert.ok(pairs > 200, `${pairs} pairs`);
+});
+
+Deno.test("orbital branching keeps the optimum, through a checkpoint too, and leaves the k best alone", async () => {
+  const { of } = Twins.prototype;
+  let count = 0;
+  Twins.prototype.of = function* (column) {
+    const twins = yield* of.call(this, column);
+    count += twins.length;
+    return twins;
+  };
+  try {
+    await eagerly(async () => {
+      for (const seed of seeds(60)) {
+        const { json, points, best } = symmetricModel(seed);
+        const plan = Model.fromJSON(json);
+        const { checkpoint } = await plan.solve({ signal: abortAfter(40 + 3 * seed) });
+        for (const result of [await plan.solve(), await plan.solve({ resume: checkpoint })]) {
+          assert.equal(result.status, "optimal");
+          assertClose(result.objective, best, 1e-9, `seed ${seed}`);
+        }
+        if (seed % 4 !== 1) continue;
+        const levels = points.map(({ objective }) => objective).sort((a, b) => a - b).slice(0, 6);
+        const { solutions } = await plan.solve({ solutions: 6 });
+        levels.forEach((level, k) => assertClose(solutions![k].objective, level, 1e-9));
+      }
+    }, { ...EAGER, finders: 0, restartShare: 1 });
+  } finally {
+    Twins.prototype.of = of;
+  }
+  assert.ok(count > 50, `${count} twins`);
+});
