@@ -36,7 +36,7 @@ const RISING = 0.1;
 const [LEAST_SHARE, LATE_SHARE, LATE] = [0.01, 0.15, 2e9];
 /** The finder of the best point keeps this share. */
 const HOLDER_SHARE = 0.3;
-/** The shares that are kept fade once the best point has stood for so many times the work that it took, and this much. */
+/** With a proof in sight, the shares that are kept fade once the best point has stood for so many times the work that it took, and this much. */
 const [QUIET_FACTOR, QUIET_WORK] = [2, 3e8];
 /** No proof is in sight while a doubling of the search's work closes less than this part of a gap that is this wide. */
 const [STALL, VAST_GAP] = [0.03, 0.1];
@@ -132,7 +132,9 @@ export class Portfolio {
     if (work > this.lookedAt + 3 * WORK_PER_PAUSE) this.look(work);
     const late = LATE_SHARE * work / (work + LATE);
     if (best !== this.latest.point) this.latest = { point: best, work };
-    const fade = best ? Math.min(1, (QUIET_FACTOR * this.latest.work + QUIET_WORK) / work) : 1;
+    const fade = best && !this.isStalled
+      ? Math.min(1, (QUIET_FACTOR * this.latest.work + QUIET_WORK) / work)
+      : 1;
     let isDue = false;
     for (const account of accounts) {
       if (!best && !account.finder.findsFirst) continue;

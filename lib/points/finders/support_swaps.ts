@@ -1,5 +1,7 @@
 import { seededRandom, shuffled } from "../../base/random.ts";
 import type { Task } from "../../base/task.ts";
+import { DISCRETE_GAP } from "../../base/tolerances.ts";
+import { clamp } from "../../problem/domain.ts";
 import { underived } from "../../problem/problem.ts";
 import { Selection } from "../../relax/support/selection.ts";
 import { Swaps } from "../../relax/support/swaps.ts";
@@ -7,40 +9,54 @@ import type { Context } from "../context.ts";
 import type { Point } from "../incumbents/pool.ts";
 import type { Finder, FinderSite } from "./finder.ts";
 
-/** Swaps on the support of a few of many, from greedy choice, from the best point, and from that with some of its variables changed. */
+/**
+ * Iterated swaps on the support of a few of many. Each descent starts from the last good support,
+ * with some of its variables changed: more while descents fall back to it, and fewer while they do not.
+ */
 
-const MOST_CHANGED = 4;
+const LEAST_CHANGED = 2;
+/** The walk goes on from a support that is within this share of the best. */
+const NEAR_BEST = 0.02;
 
 export function supportSwaps({ problem, incumbents }: FinderSite): Finder | undefined {
   const selection = Selection.of(underived(problem));
   if (!selection) return undefined;
-  const [swaps, random] = [new Swaps(selection), seededRandom(5)];
-  const pick = (count: number) => Math.floor(random() * count);
-  let [runs, last]: [number, Point?] = [0];
-  const startOf = (best?: Point): number[] => {
-    if (runs++ === 0) return selection.ungated;
-    const support = best ? selection.supportOf(best.values) : selection.ungated;
-    if (best && best !== last) return support;
-    const changed = shuffled(support.filter((place) => place < selection.gates.length), random)
-      .slice(0, 2 + pick(MOST_CHANGED - 1));
+  const [swaps, random, { gates }] = [new Swaps(selection), seededRandom(5), selection];
+  let [seen, changes]: [Point | undefined, number] = [undefined, LEAST_CHANGED];
+  let walk: { support: readonly number[]; objective: number } | undefined;
+  const changed = (support: readonly number[]): number[] => {
+    const gated = shuffled(support.filter((place) => place < gates.length), random);
+    changes = clamp(changes, LEAST_CHANGED, Math.max(gated.length, LEAST_CHANGED));
+    const dropped = gated.slice(0, changes);
     const added = Array.from(
-      { length: changed.length || Math.min(selection.most, MOST_CHANGED) },
-      () => pick(selection.gates.length),
+      { length: dropped.length || Math.min(selection.most, changes) },
+      () => Math.floor(random() * gates.length),
     );
-    return [...new Set([...support.filter((place) => !changed.includes(place)), ...added])];
+    return [...new Set([...support.filter((place) => !dropped.includes(place)), ...added])];
   };
   return {
     name: "swaps",
     findsFirst: true,
-    trial: 2e7,
+    trial: 1e8,
     get work() {
       return selection.work;
     },
     *run() {
-      const start = startOf(incumbents.best);
-      last = incumbents.best;
-      const { objective, x } = yield* swaps.descend(start);
-      if (objective < incumbents.worst) incumbents.offer(x);
+      const { best } = incumbents;
+      const isNew = walk && best && best !== seen;
+      if (isNew) seen = best;
+      const start = !walk
+        ? selection.ungated
+        : isNew
+        ? selection.supportOf(best.values)
+        : changed(walk.support);
+      const found = yield* swaps.descend(start);
+      if (found.objective < incumbents.worst) incumbents.offer(found.x);
+      const least = incumbents.best?.objective ?? Infinity;
+      const size = Math.abs(least + problem.offset);
+      const isSame = walk && Math.abs(found.objective - walk.objective) <= DISCRETE_GAP * size;
+      changes += isSame ? 1 : -1;
+      if (!walk || isNew || found.objective <= least + NEAR_BEST * size) walk = found;
     },
   };
 }
