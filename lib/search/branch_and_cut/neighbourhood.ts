@@ -56,7 +56,8 @@ export function nearbySearch(workspace: Workspace, early?: Heuristic["early"]): 
       if (!part) return leastWork;
       const side = new Workspace(context, part, new BoundAccount());
       const firstChoices = derivedColumns(context.problem, part);
-      const tree = new TreeSearch(side, { ...HEURISTIC_ROLE, firstChoices }, 1);
+      // Trials of branches would take most of so short a search, and find no point.
+      const tree = new TreeSearch(side, { ...HEURISTIC_ROLE, firstChoices }, 0);
       tree.queue.stack.push(topNode([], -Infinity));
       yield* tree.run(() => tree.nodes >= MOST_NODES || side.work > 2 * budget);
       return leastWork + (part.probingWork ?? 0) + side.work;
