@@ -36,6 +36,8 @@ import { Twins } from "./twins.ts";
 const [PLAIN_OVERRUN, NEARLY_DONE, NEARLY_CLOSED] = [4, 0.3, 0.4];
 /** From this share of its budget on, it ends if it has a point, and yet this share of itself and of the gap is left. */
 const [FIRST_LOOK, BARELY_BEGUN, WIDE_OPEN] = [0.15, 0.9, 0.7];
+/** A smaller tree says too little for that: its first plunges leave nearly all open. */
+const TELLING_NODES = 250;
 /** A tree starts over if this many times as much is fixed as would restart the root. */
 const TREE_RESTART = 2;
 /** The plain tree calls on heuristics only if it has no point after this many nodes. */
@@ -204,7 +206,9 @@ export class BranchAndCut implements NodeSearch, Role {
     this.nextLook = nodes + (queue.size >> 4);
     const left = queue.shareLeft(cutoff);
     const open = (cutoff - queue.leastBound()) / (cutoff - this.rootBound);
-    if (work < budget) return cutoff < Infinity && left > BARELY_BEGUN && open > WIDE_OPEN;
+    if (work < budget) {
+      return nodes > TELLING_NODES && cutoff < Infinity && left > BARELY_BEGUN && open > WIDE_OPEN;
+    }
     return work > PLAIN_OVERRUN * budget || left > NEARLY_DONE || open > NEARLY_CLOSED;
   }
 
