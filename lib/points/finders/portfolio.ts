@@ -24,8 +24,8 @@ const FINDERS: readonly FinderMaker[] = [
 const [HEAD_START, HEAD_START_PER_LINE] = [1e8, 1000];
 /** It gets this share of that if it has found no point within this gap, and the finders then earn from all of it. */
 const [POINTLESS_SHARE, POINTLESS_GAP] = [0.5, 0.9];
-/** If it has no point after this much, one is guessed. */
-const PATIENCE = 1.5e7;
+/** If it has no point after this much, and this much for each of those, one is guessed. That takes a few times less. */
+const [PATIENCE, PATIENCE_PER_LINE] = [1e7, 5000];
 /** From this many terms, variables and rows on, a relaxation takes too long to wait for. */
 const LARGE = 20_000;
 /** A finder's work for each unit of the search's: at first, at most, and at most while the root is unsolved. */
@@ -85,7 +85,8 @@ export class Portfolio {
     const size = problem.nodes.length + problem.domains.length + problem.rows.length;
     const [task, headStart] = [search.run(), HEAD_START + HEAD_START_PER_LINE * size];
     // Without discrete variables the first relaxation is the answer, and a guess seldom comes sooner.
-    let guessAt = !problem.domains.some(isDiscrete) ? headStart : size < LARGE ? PATIENCE : 0;
+    const patience = size < LARGE ? PATIENCE + PATIENCE_PER_LINE * size : 0;
+    let guessAt = problem.domains.some(isDiscrete) ? patience : headStart;
     let [guessed, isLost]: [Point?, boolean?] = [];
     try {
       for (let work = 0;;) {
