@@ -48,6 +48,8 @@ const REWARD = 30;
 const FORGETTING = 2.5;
 /** Shares are scaled down where the gap is below this, since there is little left to find. */
 const WIDE_GAP = 0.05;
+/** They are halved where a doubling of the tree's work closes this share of the gap, since a proof is then near. The first nodes do not count. */
+const [BRISK, TREE_BEGUN] = [0.25, 20];
 
 interface Account {
   readonly finder: Finder;
@@ -66,7 +68,7 @@ export interface Searching {
 export class Portfolio {
   private accounts?: Account[];
   private holder?: { account: Account; point: Point };
-  /** When it was last looked at: how wide the gap was, between 0 and 1, and the most that a share could be. */
+  /** When it was last looked at: what shares are scaled by, between 0 and 1, and the most that a share could be. */
   private urgency = 1;
   private mostShare = MOST_BEFORE_ROOT;
   private lookedAt = 0;
@@ -76,7 +78,7 @@ export class Portfolio {
   /** Whether the objective takes whole steps and one is left, so that any better point would end the search. */
   private isLastStep = false;
   /** The bound at each look, back to half the work. */
-  private readonly bounds: { work: number; bound: number; open: number }[] = [];
+  private readonly bounds: { work: number; bound: number; open: number; nodes: number }[] = [];
 
   constructor(private readonly site: FinderSite, private readonly search: Searching) {}
 
@@ -165,13 +167,15 @@ export class Portfolio {
     const width = best && !this.isLastStep ? this.width() : 1;
     this.lookedAt = work;
     this.urgency = Math.min(1, width / WIDE_GAP) || 0;
-    bounds.push({ work, bound, open });
+    bounds.push({ work, bound, open, nodes: this.site.trace.stats.nodes });
     while (bounds[1]?.work <= work / 2) bounds.shift();
     if (open > -Infinity) {
       const earlier = bounds.find((own) => own.open > -Infinity)!.open;
       const isRising = !this.site.trace.stats.nodes && open - earlier > RISING * Math.abs(open);
       this.mostShare = isRising ? MOST_BEFORE_ROOT : MOST_SHARE;
     }
+    const pace = bounds[0].nodes > TREE_BEGUN ? (open - bounds[0].open) / gap || 0 : 0;
+    this.urgency /= 1 + (Math.min(1, pace) / BRISK) ** 2;
     this.isStalled = width > VAST_GAP && bounds[0].work <= work / 2 &&
       bound - bounds[0].bound < STALL * gap;
   }

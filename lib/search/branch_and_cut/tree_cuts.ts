@@ -6,13 +6,13 @@ import type { Workspace } from "../node/workspace.ts";
 
 /** Integer cuts at the nodes of a tree. They are made within the root's bounds, so they hold everywhere, and leave the LP when idle. */
 
-/** Separation gets this share of the work, times the rate at which its rounds have paid, but at least that share. */
-const [SHARE, LEAST_SHARE] = [0.4, 0.005];
+/** Separation gets this share of the work if all its rounds have paid, and only that share if half or fewer have. Cuts slow every node below. */
+const [SHARE, LEAST_SHARE] = [0.4, 0.002];
 /** A round pays if it closes this share of the node's gap. */
-const LEAST_GAIN = 0.3;
+const LEAST_GAIN = 0.5;
 /** A round costs this much for each entry of the LP, beside what the families count. */
 const WORK_PER_ENTRY = 10;
-/** It may add so many cuts, of this length. Longer ones would slow every node below. */
+/** It may add so many cuts, of this length. */
 const [MOST_CUTS, LONGEST] = [20, 30];
 
 export class TreeCuts {
@@ -23,9 +23,9 @@ export class TreeCuts {
   constructor(private readonly workspace: Workspace, private readonly cuts: IntegerCuts) {}
 
   isDue(): boolean {
-    const rate = (this.successes + 0.2) / (this.rounds + 1);
+    const rate = (this.successes + 0.5) / (this.rounds + 1);
     return this.workspace.cutoff < Infinity &&
-      this.work < (LEAST_SHARE + SHARE * rate) * this.workspace.work;
+      this.work < (LEAST_SHARE + SHARE * Math.max(0, 2 * rate - 1)) * this.workspace.work;
   }
 
   /** At a fractional node. True if it changed the LP. */
