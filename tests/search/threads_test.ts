@@ -1,11 +1,12 @@
 import assert from "node:assert/strict";
+import type { Message } from "../../lib/search/parallel/worker.ts";
 import { Model } from "../../mod.ts";
 import { generate } from "../bench/families.ts";
 import { assertClose } from "../support/brute_force.ts";
 
 const RealWorker = Worker;
 
-type Meddle = (worker: Worker, id: number, turn: number) => boolean;
+type Meddle = (worker: Worker, id: number, turn: number, message: Message) => boolean;
 
 /** Lets `meddle` see each message to a worker, and hold it back by returning true. */
 async function withWorkers<T>(meddle: Meddle, work: () => Promise<T>): Promise<T> {
@@ -13,8 +14,8 @@ async function withWorkers<T>(meddle: Meddle, work: () => Promise<T>): Promise<T
   globalThis.Worker = class extends RealWorker {
     private readonly id = count++;
     private turn = 0;
-    override postMessage(message: unknown): void {
-      if (!meddle(this, this.id, this.turn++)) super.postMessage(message);
+    override postMessage(message: Message): void {
+      if (!meddle(this, this.id, this.turn++, message)) super.postMessage(message);
     }
   };
   try {
@@ -25,15 +26,15 @@ async function withWorkers<T>(meddle: Meddle, work: () => Promise<T>): Promise<T
 }
 
 /** The main thread searches while workers start, so the model grows until they take part. */
-async function solveWith(meddle: Meddle) {
+async function solveWith(meddle: Meddle, threads = 2) {
   for (let n = 36;; n += 2) {
     let assignments = 0;
     const m = Model.fromJSON(generate("lsqrows", n, 2));
-    const result = await withWorkers((worker, id, turn) => {
-      assignments += Number(turn > 0);
-      return meddle(worker, id, turn);
-    }, () => m.solve({ threads: 2, solutions: 3 }));
-    if (assignments < 2) continue;
+    const result = await withWorkers((worker, id, turn, message) => {
+      assignments += Number(Boolean(message.open));
+      return meddle(worker, id, turn, message);
+    }, () => m.solve({ threads, solutions: 3 }));
+    if (!assignments) continue;
     assert.equal(result.status, "optimal");
     const { solutions } = await m.solve({ solutions: 3 });
     solutions!.forEach(({ objective }, k) =>
@@ -54,14 +55,23 @@ Deno.test("two threads prove the same best points", async () => {
 });
 
 Deno.test("the share of a worker that dies is searched again", async () => {
-  assert.match(
-    (await solveWith((worker, id, turn) => id === 0 && turn === 1 && kill(worker))).warnings[0],
-    /worker was lost/,
-  );
-  assert.match(
-    (await solveWith((worker, _, turn) => turn === 1 && kill(worker))).warnings[0],
-    /worker was lost/,
-  );
+  const { warnings } = await solveWith((worker, _, __, { open }) => !!open && kill(worker));
+  assert.match(warnings[0], /worker was lost/);
+  const early = await solveWith((worker, id) => id === 0 && kill(worker), 3);
+  assert.match(early.warnings[0], /worker was lost/);
+});
+
+Deno.test("no bound leaves out the regions that a worker holds", async () => {
+  for (let n = 36, isHeld = false; !isHeld; n += 2) {
+    const stop = new AbortController();
+    // The worker never gets its share. The main thread asks for some of it once its own is done.
+    const { status, bound, bounds } = await withWorkers((_, __, ___, { open, wantsHalf }) => {
+      if (wantsHalf) stop.abort(isHeld = true);
+      return Boolean(open);
+    }, () => Model.fromJSON(generate("lsqrows", n, 2)).solve({ threads: 2, signal: stop.signal }));
+    if (isHeld) assert.notEqual(status, "optimal");
+    for (const sample of bounds) assert.ok(sample.bound <= bound + 1e-9 * Math.abs(bound));
+  }
 });
 
 Deno.test("a threaded search stops and resumes", async () => {

@@ -6,6 +6,8 @@ export class BoundAccount {
   unresolvedBound = Infinity;
   /** Closed regions from here up only tie with the points found. */
   tieLevel = Infinity;
+  /** The least bound of the open regions that other threads hold, of which an engine here knows nothing. */
+  elsewhere: () => number = () => Infinity;
 
   /** Records that a region with this bound, at least the cutoff, will not be searched. */
   exclude(bound: number): void {
@@ -21,6 +23,7 @@ export class BoundAccount {
     return Math.min(
       this.closedBound < this.tieLevel ? this.closedBound : Infinity,
       this.unresolvedBound,
+      this.elsewhere(),
     );
   }
 }

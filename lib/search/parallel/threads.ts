@@ -54,6 +54,7 @@ export class ThreadedSearch implements Search {
     open?: OpenNode[],
   ) {
     this.local = new LexSearch(context, { open });
+    context.incumbents.account.elsewhere = () => this.boundElsewhere();
   }
 
   /** The finders earn from all of it, so they take more of this thread the more workers there are. */
@@ -79,15 +80,15 @@ export class ThreadedSearch implements Search {
   }
 
   openBound(): number {
-    return Math.min(
-      this.local.openBound(),
-      leastBound(this.spare),
-      ...this.holders().map(({ bound }) => bound),
-    );
+    return Math.min(this.local.openBound(), this.boundElsewhere());
   }
 
   frontier(): OpenNode[] {
     return this.local.frontier().concat(this.spare, ...this.holders().map(({ open }) => open));
+  }
+
+  private boundElsewhere(): number {
+    return Math.min(leastBound(this.spare), ...this.holders().map(({ bound }) => bound));
   }
 
   private holders(): Member[] {
