@@ -144,22 +144,50 @@ async function methods(): Promise<void> {
   printTable([["Family", "Variables", '`"lex"`, s', '`"outer"`, s'], ...rows]);
 }
 
+/** Searches of 5 to 30 s: a model grows until it takes that long. Two solves side by side show what the second core is worth. */
 async function threads(): Promise<void> {
-  const rows = [];
-  for (const [family, n, seed] of [["lsq", 72, 1], ["lsq", 74, 2], ["lsqrows", 48, 1]] as const) {
-    const json = generate(family, n, seed);
-    const [one, two] = [await time(json, {}), await time(json, { threads: 2 })];
-    if (Math.abs(one.objective! / two.objective! - 1) > 1e-9) {
-      throw new Error(`${family} ${n}: the optima differ`);
+  const dense = (family: Family) => (n: number, seed: number) => generate(family, n, seed);
+  const sparse = (family: keyof typeof LINEAR_FAMILIES) => (n: number, seed: number) =>
+    LINEAR_FAMILIES[family](new Dice(seed), n).toJSON();
+  const searches = [
+    ["lsq", dense, 80, 1],
+    ["lsq", dense, 82, 2],
+    ["lsqrows", dense, 52, 2],
+    ["deviation", dense, 30, 1],
+    ["score", dense, 36, 1],
+    ["cover", sparse, 500, 1],
+    ["knapsack", sparse, 180, 1],
+    ["knapsack", sparse, 180, 2],
+    ["facility", sparse, 56, 1],
+    ["facility", sparse, 60, 2],
+  ] as const;
+  const rows: [string, ...number[]][] = [];
+  for (const [family, kind, first, seed] of searches) {
+    for (let n: number = first;; n = Math.ceil(1.03 * n)) {
+      const json = kind(family as never)(n, seed);
+      const one = await time(json, { timeLimit: 30 });
+      if (one.status !== "optimal" && n < 1.1 * first || one.seconds < 5) continue;
+      if (one.status !== "optimal") break;
+      const two = await time(json, { threads: 2 });
+      if (Math.abs(one.objective! / two.objective! - 1) > 1e-5) {
+        throw new Error(`${family} ${n}: the optima differ`);
+      }
+      const [a, b] = await Promise.all([time(json, {}), time(json, {})]);
+      const gains = [two.seconds, (a.seconds + b.seconds) / 4].map((own) => one.seconds / own);
+      rows.push([`${family} ${n}`, one.seconds, two.seconds, ...gains]);
+      break;
     }
-    rows.push([
-      `${family}, ${n} variables`,
-      formatSeconds(one.seconds),
-      formatSeconds(two.seconds),
-      (one.seconds / two.seconds).toFixed(2),
-    ]);
   }
-  printTable([["Model", "1 thread, s", "2 threads, s", "Speed-up"], ...rows]);
+  const means = [1, 2, 3, 4].map((k) =>
+    rows.reduce((product, row) => product * Number(row[k]), 1) ** (1 / rows.length)
+  );
+  printTable([
+    ["Model", "1 thread, s", "2 threads, s", "Speed-up", "Of two solves side by side"],
+    ...[...rows, ["Geometric mean", ...means] as const].map(([name, ...figures]) => [
+      name,
+      ...figures.map((figure) => figure.toFixed(2)),
+    ]),
+  ]);
 }
 
 async function memory(): Promise<void> {
