@@ -80,6 +80,7 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       41973,
       42192,
       46027,
+      47385,
       48408,
     ]
   ) {

@@ -110,7 +110,7 @@ function widenBox(lp: DualSimplex, ranges: ReadonlyMap<number, Interval>): boole
   let isWider = false;
   for (const [j, [down, up]] of ranges) {
     const isWalled = reduced[j] > 0 ? lower[j] > down : upper[j] < up;
-    if (!isWalled || !pulls[j] || Math.abs(reduced[j]) <= WALL_SHARE * pulls[j]) continue;
+    if (!isWalled || Math.abs(reduced[j]) <= WALL_SHARE * pulls[j]) continue;
     [lower[j], upper[j]] = [Math.max(down, 10 * lower[j]), Math.min(up, 10 * upper[j])];
     isWider = true;
   }
