@@ -19,8 +19,8 @@ import { topNode } from "./nodes.ts";
 import { derivedColumns } from "./translation.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
 
-/** The tree stops after this many nodes. */
-const MOST_NODES = 300;
+/** The tree may stop after this many nodes: an early one at once, and another when its budget is spent. */
+const ENOUGH_NODES = 300;
 /** A point this far from its bound is poor. */
 const POOR_GAP = 0.1;
 /** A search that proves nothing. */
@@ -56,10 +56,11 @@ export function nearbySearch(workspace: Workspace, early?: Heuristic["early"]): 
       if (!part) return leastWork;
       const side = new Workspace(context, part, new BoundAccount());
       const firstChoices = derivedColumns(context.problem, part);
-      // Trials of branches would take most of so short a search, and find no point.
-      const tree = new TreeSearch(side, { ...HEURISTIC_ROLE, firstChoices }, 0);
+      // Where LPs are slow, trials of branches would take most of so short a search.
+      const tree = new TreeSearch(side, { ...HEURISTIC_ROLE, firstChoices }, early ? 0 : 1);
       tree.queue.stack.push(topNode([], -Infinity));
-      yield* tree.run(() => tree.nodes >= MOST_NODES || side.work > 2 * budget);
+      const enough = early ? 0 : budget;
+      yield* tree.run(() => side.work > (tree.nodes < ENOUGH_NODES ? 2 * budget : enough));
       return leastWork + (part.probingWork ?? 0) + side.work;
     },
   };
