@@ -25,8 +25,11 @@ const COLD = 1e-3;
 const [FROZEN, REHEATING] = [0.05, 20];
 /** A change in penalty says little for the kind of move that made it, as the search soon undoes it. */
 const PENALTY_CREDIT = 0.05;
-/** The last part of a run accepts no worsening. */
-const QUENCH = 0.07;
+/**
+ * Over this last part of a run the temperature falls to 0, by this power. No target takes it down to
+ * the slight rises that tell the points of a plateau apart.
+ */
+const [QUENCH, QUENCH_POWER] = [0.33, 4];
 /** An accepted worsening lowers the temperature by this share. */
 const GAIN = 0.03;
 /** After this many moves, the penalty of each broken condition grows by this factor. */
@@ -123,7 +126,8 @@ export class Annealer {
     if (this.size && !this.usualRise) this.calibrate();
     for (let share = 0; share < 1 && this.size; share = (state.work - started) / work) {
       const target = share < 1 - QUENCH ? first / COOLING ** (share / (1 - QUENCH)) : 0;
-      this.anneal(state.work + Math.min(WORK_PER_PAUSE, work / 30), target);
+      const heat = Math.min(1, (1 - share) / QUENCH) ** QUENCH_POWER;
+      this.anneal(state.work + Math.min(WORK_PER_PAUSE, work / 60), target, heat);
       course.push([target || first / COOLING, state.objective + state.sums[state.circuit.tilt]]);
       this.copyBest();
 
@@ -172,14 +176,15 @@ export class Annealer {
     state.penalties.fill(2 * this.usualRise);
   }
 
-  private anneal(end: number, target: number): void {
+  /** `heat` scales the temperature, which a target of 0 leaves as it is. */
+  private anneal(end: number, target: number, heat: number): void {
     const { state, moves, state: { broken, circuit: { timing, isTimed, rowCount } } } = this;
     const faults = rowCount - 1;
     while (state.work < end) {
       if (++this.count % GROWTH_PERIOD === 0) this.adaptPenalties();
       let change = NaN;
       if (moves.propose()) {
-        const allowed = target > 0 ? -this.temperature * Math.log(1 - this.random()) : 0;
+        const allowed = -heat * this.temperature * Math.log(1 - this.random());
         state.propagate();
         // Times are costly, so they wait until the move has passed on the rest.
         const isHopeless = timing && !isTimed && !broken.length && state.rise() > allowed;
