@@ -171,3 +171,18 @@ Deno.test("a model too dense to hold is refused before it is built", async () =>
     "over the limit",
   );
 });
+
+Deno.test("a separable model has good points while its row is still being priced", async () => {
+  const want = Array.from({ length: 400 }, (_, j) => 1 + (j * 37) % 29);
+  const { status, steps, objective } = await model()
+    .continuous("x", { size: want.length, min: 8, max: 40, orZero: true })
+    .data({ want })
+    .minimize("sum((x - want).^2)")
+    .subjectTo("sum(x) <= 4000")
+    .solve();
+  assert.equal(status, "optimal");
+  const early = steps.filter((step) =>
+    step.source === "core" && step.objective > 1.001 * objective
+  );
+  assert.ok(early.some((step) => step.objective < 1.2 * objective), JSON.stringify(early));
+});

@@ -69,16 +69,16 @@ export interface Prices {
 export function* findPrices(
   lagrangian: Dual,
   tolerance: number,
-  onRound: (bound: number) => void,
+  onRound: (bound: number, last: Priced) => void,
   start: Float64Array = new Float64Array(lagrangian.scales.length),
 ): Task<Prices> {
   const m = start.length;
   let best = yield* lagrangian.evaluate(start);
-  let planes = [{ priced: best, idle: 0 }];
+  let [planes, priced] = [[{ priced: best, idle: 0 }], best];
   let [radius, promise] = [1, Infinity];
   if (m === 0) return { best, blend: [[start, 1]] };
   for (let round = 0; round < MOST_ROUNDS + MOST_ROUNDS_PER_ROW * m; round++) {
-    onRound(best.bound);
+    onRound(best.bound, priced);
     if (radius > WIDEST_BOX) {
       const clashes = (yield* lagrangian.evaluate(best.prices, 0)).bound > 0;
       return { best: clashes ? { ...best, bound: Infinity } : best, blend: [] };
@@ -104,7 +104,7 @@ export function* findPrices(
       (plane.idle = step.shares[k] > 0 ? 0 : plane.idle + 1) <= IDLE_ROUNDS_PER_ROW * m ||
       plane.priced === best
     );
-    const priced = yield* lagrangian.evaluate(step.prices);
+    priced = yield* lagrangian.evaluate(step.prices);
     const kept = (priced.value - best.value) / step.gain;
     if (Number.isFinite(priced.value)) planes.push({ priced, idle: 0 });
     if (priced.value > best.value) best = priced;

@@ -16,7 +16,7 @@ import { Trace } from "../../problem/record/trace.ts";
 import { mayRestrict, restrict, type Restricted } from "../../reduce/steps/restriction.ts";
 import { gatesOf } from "../../relax/separable/gates.ts";
 import { Lagrangian } from "../../relax/separable/lagrangian.ts";
-import { findPrices, type Prices } from "../../relax/separable/prices.ts";
+import { findPrices, type Priced, type Prices } from "../../relax/separable/prices.ts";
 import { FEW_ROWS } from "../../relax/separable/table.ts";
 import { until } from "../../runtime/clock.ts";
 import { leastBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
@@ -29,6 +29,8 @@ const [FIRST_CORE, FIRST_CORE_PER_ROW, GROWTH] = [16, 12, 2];
 const CORE_NODES = 3000;
 /** In that search a variable moves by at most this many steps. */
 const WINDOW = 50;
+/** Checking a point costs about as much as a round of pricing, so one on the way must gain this share. */
+const WORTH_CHECKING = 0.02;
 
 /** The prices take about this much work for each variable and each pair of rows. */
 const PRICE_WORK = 30;
@@ -120,8 +122,10 @@ export class CoreSearch implements EngineSearch {
     const { lagrangian, context: { problem, incumbents, trace } } = this;
     const isMixed = hasContinuous(problem);
     trace.enter("relaxation");
-    const prices = yield* findPrices(lagrangian, isMixed ? CONVERGED : UPDATE_NOISE, (bound) => {
+    const tolerance = isMixed ? CONVERGED : UPDATE_NOISE;
+    const prices = yield* findPrices(lagrangian, tolerance, (bound, last) => {
       trace.stats.lps++;
+      this.offerMinimiser(last);
       trace.sample(incumbents.boundWith(this.bound = Math.max(this.bound, bound)));
     });
     if (prices.best.bound === Infinity) return;
@@ -145,6 +149,16 @@ export class CoreSearch implements EngineSearch {
     });
     search.replace([]);
     this.core = { part, search };
+  }
+
+  /** Prices that are too high give a point that meets the rows, long before the best prices are known. */
+  private offerMinimiser({ objective, excesses }: Priced): void {
+    const { lagrangian: { x, isEquation }, context: { problem, incumbents } } = this;
+    const gain = (incumbents.best?.objective ?? Infinity) - objective;
+    if (
+      gain > WORTH_CHECKING * Math.abs(objective + problem.offset) &&
+      excesses.every((excess, i) => isEquation[i] ? excess === 0 : excess <= 0)
+    ) incumbents.offer(x);
   }
 
   /** Rounds the discrete part of the blend, and prices the continuous rest again. */
