@@ -29,7 +29,7 @@ export interface SolveOptions<V = Values> {
   readonly solutions?: number;
   /** The checkpoint of a stopped search of this model. */
   readonly resume?: Checkpoint;
-  /** How many workers `"lex"` uses. */
+  /** How many threads `"lex"` uses, the calling one among them. */
   readonly threads?: number;
   /** Skips the search for a counterexample where no proof of convexity is found. */
   readonly assumeConvex?: boolean;
