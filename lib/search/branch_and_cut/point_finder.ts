@@ -30,6 +30,8 @@ const ROOT_NODES = 100;
 const [URGENT_SHARE, URGENT_RUNS] = [0.5, 8];
 /** One run may take this much work, and at a node this share of all the work so far. */
 const [LEAST_BUDGET, BUDGET_SHARE] = [2e6, 0.05];
+/** While there is no point it may take this share, since a dive that is cut short gives nothing. */
+const URGENT_BUDGET_SHARE = 0.3;
 /** At the root it may take this share, or that one while there is no point. */
 const [ROOT_SHARE, URGENT_ROOT_SHARE] = [0.5, 1.5];
 /** A look that ends in no run costs this share of the least that a run does. */
@@ -84,7 +86,8 @@ export class PointFinder {
 
   /** At a fractional node. True if it used the LP. */
   *atNode(rootBox: Region): Task<boolean> {
-    const budget = LEAST_BUDGET + BUDGET_SHARE * this.workspace.work;
+    const { cutoff, work } = this.workspace;
+    const budget = LEAST_BUDGET + work * (cutoff === Infinity ? URGENT_BUDGET_SHARE : BUDGET_SHARE);
     // Each needs the node's point, which one that uses the LP does not leave.
     for (const tally of this.tallies.toReversed()) {
       if (!this.hasEarnedRun(tally)) continue;
