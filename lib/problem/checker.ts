@@ -78,6 +78,16 @@ export class Checker {
     return -1;
   }
 
+  /** Whether a feasible point leans on the tolerance, which steep terms and long rows make wide. */
+  isRough(x: Float64Array): boolean {
+    this.conditions.evaluate(x);
+    const sizes = this.conditions.magnitudes();
+    return this.formulation.conditions.some(({ lower, upper }, i) => {
+      const value = this.conditions.output(i);
+      return Math.max(lower - value, value - upper) > CONTINUOUS_PLAY * Math.max(1, sizes[i]);
+    });
+  }
+
   /** Whether the discrete values of a point fail by themselves, whatever the continuous ones are. */
   isRuledOut(x: Float64Array): boolean {
     const { nodes, domains, lower, upper, objective, conditions } = this.formulation;

@@ -1,5 +1,10 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { CONTINUOUS_PLAY, FEASIBILITY, FINE_FEASIBILITY } from "../../base/tolerances.ts";
+import {
+  CONTINUOUS_PLAY,
+  FEASIBILITY,
+  FINE_FEASIBILITY,
+  MIXED_GAP,
+} from "../../base/tolerances.ts";
 import { largestWeight } from "../../expr/graph/affine.ts";
 import type { Checker } from "../../problem/checker.ts";
 import { isDiscrete } from "../../problem/domain.ts";
@@ -143,10 +148,20 @@ export class Incumbents {
     if (this.goal.count === 1 && objective >= pool.worst - Math.min(noise, gap.resolution)) {
       return objective;
     }
+    if (this.gainsByTolerance(x, objective)) return objective;
     const rank = pool.insert(x, objective);
     if (rank >= 0) this.lowerCutoff(noise);
     if (rank === 0) this.onImprove?.(pool.points[0]);
     return objective;
+  }
+
+  /** A gain that no proof needs is not worth a point that meets the rows less well than the best does. */
+  private gainsByTolerance(x: Float64Array, objective: number): boolean {
+    const { best, worst, way, problem } = this;
+    const slight = Math.min(worst - this.proven, MIXED_GAP * Math.abs(worst + problem.offset)) / 2;
+    const isRough = (values: Float64Array) => way.top.checker.isRough(way.pointBack(values));
+    return this.goal.count === 1 && best !== undefined && worst - objective < slight &&
+      isRough(x) && !isRough(best.values);
   }
 
   /**
