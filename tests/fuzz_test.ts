@@ -77,6 +77,7 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       29332,
       29953,
       30111,
+      37991,
       41973,
       42192,
       46027,

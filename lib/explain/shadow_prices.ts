@@ -40,6 +40,8 @@ import { DualSimplex } from "../relax/lp/dual_simplex.ts";
 
 /** The box's size, as a share of each variable's own. A limit that is further off does not bind. */
 const REACH = 1e-5;
+/** A range this many times smaller than its values shrinks the box, by up to as much, or the box would fill it. */
+const NARROW = 100;
 /** A variable this near a bound, or in that share of a size below 1, is on it. */
 const ON_BOUND = 1e-7;
 /**
@@ -151,7 +153,8 @@ class LocalModel {
         this.addNode(id, nodes[id - FIRST_NODE]);
         continue;
       }
-      const unit = Math.max(Math.abs(x[id]), Math.min(1, upper[id] - lower[id]));
+      const [size, width] = [Math.abs(x[id]), upper[id] - lower[id]];
+      const unit = Math.max(clamp(NARROW * width, size / NARROW, size), Math.min(1, width));
       // A hair from a bound, a flat function would seem to bind before the bound does.
       const at = [lower[id], upper[id]].find((end) =>
         Math.abs(end - x[id]) < ON_BOUND * Math.min(1, unit)
