@@ -217,6 +217,7 @@ export async function checkQuestion(
     );
     return undefined;
   }
+  assert.ok(result.gap <= 1e-6, `optimal with a gap of ${result.gap}`);
   const last = stages.length - 1;
   const left = stages.slice(1).reduce((kept, { within }, k) => {
     const best = Math.min(...kept.map((x) => costAt(k, x)));

@@ -93,7 +93,13 @@ class RatioRounds extends Refinement {
   }
 
   override standing(): { objective: number; bound: number } {
-    return this.plain?.standing() ?? super.standing();
+    if (this.plain) return this.plain.standing();
+    const { objective, bound } = super.standing();
+    const { level, job: { count, written, gap = this.rounds.plan.gap ?? 0 } } = this;
+    if (this.ending !== "optimal" || count === 1) return { objective, bound };
+    // The last round was about the worst point of the list: no point outside the list beats that.
+    const rest = level - gap * Math.abs(level + written.objective.constant);
+    return { objective, bound: Math.max(bound, Math.min(objective, rest)) };
   }
 
   saved(): SavedSearch | undefined {
