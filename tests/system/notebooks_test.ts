@@ -20,7 +20,9 @@ const figureCount = (notebook: Notebook, type = PLOTLY_TYPE) =>
   outputsOf(notebook).filter(({ data }) => data?.[type]).length;
 
 async function assertDrawn(page: Page, count: number): Promise<void> {
-  const drawn = page.locator(".js-plotly-plot:has(.scatterlayer .trace path)");
+  const drawn = page.locator(
+    ".js-plotly-plot:has(.scatterlayer .trace path, .barlayer .trace path)",
+  );
   await drawn.nth(count - 1).waitFor({ state: "attached" });
   assert.equal(await drawn.count(), count);
 }
