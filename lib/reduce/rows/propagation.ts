@@ -12,15 +12,23 @@ const LEAST_GAIN = 0.05;
 /** A row is added up again for at most this many of its entries: those that weigh most. */
 const LONG_ROW = 32;
 
+/** The causes of a change that no row made: a choice, or something that its maker can explain. */
+export const [DECIDED, IMPLIED] = [-1, -2];
+
 /** Variable bounds that tighten through linear rows, and can be taken back. */
 export class Propagator implements Box {
   readonly lower: Float64Array;
   readonly upper: Float64Array;
   /** For each change: the variable, and its bounds before. */
   readonly trail: number[] = [];
+  /** For each change: the side of the row that made it, or `DECIDED` or `IMPLIED`. */
+  readonly causes: number[] = [];
+  /** The variable whose bounds have crossed, or -1. If a propagation fails with none, the side that cannot hold. */
+  crossed = -1;
+  brokenSide = -1;
   /** Entries read so far. */
   work = 0;
-  private readonly rows: RowStore;
+  readonly rows: RowStore;
   /** A side is 2·row for its upper limit and 2·row + 1 for its lower one. List 2j has the sides that a higher lower bound of j presses on, and 2j + 1 those of a lower upper bound. */
   private readonly sides: Int32Array;
   private readonly listStarts: Int32Array;
@@ -70,9 +78,10 @@ export class Propagator implements Box {
   }
 
   /** Narrows a variable to the given limits, which are values of its domain. False if none is left. */
-  narrow(j: number, low: number, high: number): boolean {
+  narrow(j: number, low: number, high: number, cause: number = DECIDED): boolean {
     const { lower, upper } = this;
     if (low <= lower[j] && high >= upper[j]) return true;
+    this.causes[this.trail.length / 3] = cause;
     this.trail.push(j, lower[j], upper[j]);
     if (low > lower[j]) {
       this.press(2 * j, low - lower[j]);
@@ -82,11 +91,14 @@ export class Propagator implements Box {
       this.press(2 * j + 1, upper[j] - high);
       upper[j] = high;
     }
-    return lower[j] <= upper[j];
+    if (lower[j] <= upper[j]) return true;
+    this.crossed = j;
+    return false;
   }
 
   undo(mark: number): void {
     const { trail } = this;
+    this.crossed = -1;
     while (trail.length > mark) {
       const high = trail.pop()!;
       const low = trail.pop()!;
@@ -174,7 +186,10 @@ export class Propagator implements Box {
     const room = limit - least;
     const tolerance = DISCARD_MARGIN * magnitude + FINE_FEASIBILITY * play;
     if (unbounded >= 0) return this.limitBy(unbounded, row, sign, room, tolerance, 0, magnitude);
-    if (room < -tolerance) return false;
+    if (room < -tolerance) {
+      this.brokenSide = 2 * row + Number(sign < 0);
+      return false;
+    }
     if (widest <= room) return true;
     for (let e = starts[row]; e < starts[row + 1]; e++) {
       const j = ids[e];
@@ -209,12 +224,13 @@ export class Propagator implements Box {
   ): boolean {
     const j = this.rows.ids[e];
     const weight = sign * this.rows.weights[e];
+    const side = 2 * row + Number(sign < 0);
     if (this.discrete[j]) {
       const end = from + (room + tolerance) / weight;
       if (!(Math.abs(end) < HORIZON)) return true;
       return weight > 0
-        ? this.narrow(j, -Infinity, floorIn(this.domains[j], end))
-        : this.narrow(j, ceilIn(this.domains[j], end), Infinity);
+        ? this.narrow(j, -Infinity, floorIn(this.domains[j], end), side)
+        : this.narrow(j, ceilIn(this.domains[j], end), Infinity, side);
     }
 
     const low = this.lower[j];
@@ -229,8 +245,8 @@ export class Propagator implements Box {
     // A range that only rounding keeps open is closed.
     const hair = ROW_ROUNDING * Math.abs(end);
     return weight > 0
-      ? this.narrow(j, -Infinity, end < low + hair ? low : end)
-      : this.narrow(j, end > high - hair ? high : end, Infinity);
+      ? this.narrow(j, -Infinity, end < low + hair ? low : end, side)
+      : this.narrow(j, end > high - hair ? high : end, Infinity, side);
   }
 }
 

@@ -122,11 +122,10 @@ export class Path {
     for (let k = missing.length - 1; k >= 0; k--) {
       const { limits } = missing[k];
       marks.push(box.trail.length);
-      let holds = true;
-      for (let at = 0; at < limits.length; at += 3) {
-        holds &&= box.narrow(limits[at], limits[at + 1], limits[at + 2]);
+      for (let at = 0; at < limits.length && box.crossed < 0; at += 3) {
+        box.narrow(limits[at], limits[at + 1], limits[at + 2]);
       }
-      if (!this.nogoods.propagate(marks.at(-1)!) || !holds) {
+      if (!this.nogoods.propagate(marks.at(-1)!)) {
         box.undo(marks.pop()!);
         return false;
       }

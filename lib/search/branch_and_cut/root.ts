@@ -69,12 +69,12 @@ export class RootCertificate {
 
   /** Narrows the workspace's bounds, which must be the root's. False if nothing is left. */
   fix(): boolean {
-    const { account, box, cutoff, relaxation: { discrete }, program: { domains } } = this.workspace;
+    const { account, box, cutoff, nogoods, relaxation: { discrete }, program: { domains } } =
+      this.workspace;
     if (this.bound >= cutoff) {
       account.exclude(this.bound);
       return false;
     }
-    let holds = true;
     fixByReducedCosts(
       discrete,
       domains,
@@ -83,9 +83,9 @@ export class RootCertificate {
       cutoff - this.bound,
       (j, low, high, rise) => {
         account.exclude(this.bound + rise);
-        holds &&= box.narrow(j, low, high);
+        box.narrow(j, low, high);
       },
     );
-    return box.propagate() && holds;
+    return nogoods.settle();
   }
 }

@@ -87,7 +87,8 @@ export class TreeSearch {
   *run(isOver: () => boolean = () => false): Task<void> {
     const { queue, workspace, role } = this;
     while (queue.size && !isOver()) {
-      if (workspace.cutoff < this.fixedAt && !this.fixAtRoot()) return queue.clear();
+      const hasNews = workspace.cutoff < this.fixedAt || workspace.nogoods.facts.length > 0;
+      if (hasNews && !this.fixAtRoot()) return queue.clear();
       const node = this.current = this.next();
       const isClosed = node.bound >= workspace.cutoff
         ? this.close(node.bound)
@@ -100,10 +101,10 @@ export class TreeSearch {
   }
 
   private fixAtRoot(): boolean {
-    const { box, cutoff } = this.workspace;
+    const { box, cutoff, nogoods } = this.workspace;
     this.fixedAt = cutoff;
     this.path.leave(0);
-    if (this.root && !this.root.fix()) return false;
+    if (!(this.root ? this.root.fix() : nogoods.settle())) return false;
     this.rootBox = { lower: box.lower.slice(), upper: box.upper.slice() };
     return true;
   }

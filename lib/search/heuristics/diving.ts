@@ -1,6 +1,7 @@
 /**
  * Diving (Berthold, 2006): round one column, propagate, solve the LP again, and go on until the
- * point is whole. A dead end tries the other side of the last rounding, a few times.
+ * point is whole. At a dead end, the conflict shows which rounding to take back. A dive that is cut
+ * short gives nothing, so one that falls behind its budget rounds several columns at once.
  */
 import type { Task } from "../../base/task.ts";
 import { ceilIn, floorIn } from "../../problem/domain.ts";
@@ -13,13 +14,27 @@ import { type Heuristic, SLOW_ROOT } from "./heuristic.ts";
 /** The score of rounding a column that lies `share` of the way up to its next value, and the way. The least goes first. */
 type Rule = (j: number, share: number) => [score: number, isUp: boolean];
 
+/** A column, the values on either side of it, and the way that it goes. */
+interface Rounding {
+  readonly j: number;
+  readonly down: number;
+  readonly up: number;
+  readonly isUp: boolean;
+  readonly score: number;
+  /** The length of the trail before it was made. */
+  mark: number;
+}
+
 const DIVE_EFFORT: Effort = {
   leastRounds: 0,
   mostRounds: 1,
   tolerance: 0.01,
   leastGain: 0.05,
 };
-const [MOST_BACKTRACKS, BACKTRACKS_WITH_POINT] = [10, 2];
+/** Once there is a point, a dive ends after so many LPs that reach the cutoff. */
+const MOST_DEAD_ENDS = 2;
+/** A dive aims to end within this share of its budget, and rounds at most this share of the fractional columns at once. */
+const [PACE, LARGEST_BATCH] = [0.7, 0.2];
 
 export class Diver implements Heuristic {
   readonly name = "diving";
@@ -66,37 +81,30 @@ export class Diver implements Heuristic {
 
   /** Dives from a fractional point, by the next rule in turn. */
   *run(budget: number): Task<number> {
-    const { workspace, workspace: { box, relaxation, context: { incumbents } } } = this;
+    const { workspace, workspace: { box, nogoods, relaxation, context: { incumbents } } } = this;
     const [mark, basis, started] = [box.trail.length, relaxation.pool.store(), workspace.work];
     // Where LPs are slow, the first dive takes the rule that needs the fewest.
     if (this.count === 0 && started > SLOW_ROOT && workspace.cutoff === Infinity) this.count++;
     const rule = this.rules[this.count++ % this.rules.length];
     this.guide = workspace.bestChoice();
-    // For each rounding: the trail before it, and the other side.
-    const turns: [mark: number, j: number, low: number, high: number][] = [];
+    const made: Rounding[] = [];
     let verdict: Verdict = "fractional";
-    for (let backtracks = 0; verdict !== "whole" && workspace.work < started + budget; yield) {
-      let holds: boolean;
+    for (let deadEnds = 0, peak = 0, learnt = nogoods.count; verdict !== "whole"; yield) {
+      const spent = (workspace.work - started) / budget;
+      if (spent > 1 || deadEnds > MOST_DEAD_ENDS) break;
+      let next: Rounding[] | undefined;
       if (verdict === "fractional") {
-        const [j, isUp] = this.choose(rule);
-        const domain = workspace.program.domains[j];
-        const [down, up] = [floorIn(domain, relaxation.z[j]), ceilIn(domain, relaxation.z[j])];
-        turns.push(
-          isUp ? [box.trail.length, j, -Infinity, down] : [box.trail.length, j, up, Infinity],
-        );
-        holds = workspace.narrow(j, isUp ? up : -Infinity, isUp ? Infinity : down);
-      } else {
-        if (
-          !turns.length ||
-          backtracks++ >= (incumbents.best ? BACKTRACKS_WITH_POINT : MOST_BACKTRACKS)
-        ) {
-          break;
-        }
-        const [before, j, low, high] = turns.pop()!;
-        box.undo(before);
-        holds = workspace.narrow(j, low, high);
+        const { length } = relaxation.fractional;
+        peak = Math.max(peak, length);
+        const behind = length - peak * (1 - spent / PACE);
+        next = this.choose(rule, Math.floor(Math.min(behind, LARGEST_BATCH * length)));
+      } else if (nogoods.count > learnt) next = this.backjump(made);
+      if (!next) break;
+      learnt = nogoods.count;
+      if (!this.round(next, made)) verdict = "closed";
+      else if ((verdict = yield* workspace.relax(DIVE_EFFORT)) !== "fractional") {
+        deadEnds += Number(workspace.cutoff < Infinity);
       }
-      verdict = holds ? yield* workspace.relax(DIVE_EFFORT) : "closed";
     }
     // A local search may finish what the dive could not.
     if (verdict === "fractional") incumbents.relaxed = workspace.program.pointOf(workspace.point());
@@ -106,17 +114,47 @@ export class Diver implements Heuristic {
     return side;
   }
 
-  private choose(rule: Rule): [column: number, isUp: boolean] {
-    const { relaxation: { fractional, z }, program: { domains } } = this.workspace;
-    let [best, least, goesUp] = [-1, Infinity, false];
-    const { follows } = this.workspace;
-    const hasOthers = fractional.some((j) => !follows[j]);
-    for (const j of fractional) {
-      if (hasOthers && follows[j]) continue;
-      const down = floorIn(domains[j], z[j]);
-      const [score, isUp] = rule(j, (z[j] - down) / (ceilIn(domains[j], z[j]) - down));
-      if (best < 0 || score < least) [best, least, goesUp] = [j, score, isUp];
+  /** Makes those roundings that are still open, and lists them in `made`. False at a dead end. */
+  private round(roundings: Rounding[], made: Rounding[]): boolean {
+    const { workspace, workspace: { box, nogoods } } = this;
+    if (!nogoods.propagate(box.trail.length)) return false;
+    for (const rounding of roundings) {
+      const { j, down, up, isUp } = rounding;
+      if (box.lower[j] >= up || box.upper[j] <= down) continue;
+      rounding.mark = box.trail.length;
+      made.push(rounding);
+      if (!workspace.narrow(j, isUp ? up : -Infinity, isUp ? Infinity : down)) return false;
     }
-    return [best, goesUp];
+    return true;
+  }
+
+  /**
+   * Goes back to where the latest nogood rules out the rounding that was to blame. Returns the other
+   * roundings that this takes back, or nothing if the dive's own start is to blame.
+   */
+  private backjump(made: Rounding[]): Rounding[] | undefined {
+    const { box, nogoods } = this.workspace;
+    const [last, lastButOne] = nogoods.places;
+    const blamed = made.findLastIndex(({ mark }) => mark <= last);
+    if (blamed < 0) return undefined;
+    const first = made.findLastIndex(({ mark }) => mark <= lastButOne) + 1;
+    const undone = made.splice(Math.min(first, blamed));
+    box.undo(undone[0].mark);
+    undone.splice(Math.max(0, blamed - first), 1);
+    return undone;
+  }
+
+  /** So many of the best roundings by a rule. */
+  private choose(rule: Rule, count: number): Rounding[] {
+    const { follows, relaxation: { fractional, z }, program: { domains } } = this.workspace;
+    const leading = fractional.filter((j) => !follows[j]);
+    const all = (leading.length ? leading : fractional).map((j): Rounding => {
+      const [down, up] = [floorIn(domains[j], z[j]), ceilIn(domains[j], z[j])];
+      const [score, isUp] = rule(j, (z[j] - down) / (up - down));
+      return { j, down, up, isUp, score, mark: 0 };
+    });
+    return count > 1
+      ? all.sort((a, b) => a.score - b.score).slice(0, count)
+      : [all.reduce((best, own) => own.score < best.score ? own : best)];
   }
 }

@@ -40,7 +40,7 @@ export class Workspace {
       (low, j) => Number(program.upper[j] - low > 1 && !(downLocks[j] && upLocks[j])),
     );
     this.box = new Propagator(program, program.domains, tellingRows(program, upLocks));
-    this.nogoods = new Nogoods(program, this.box, this.relaxation.discrete.length);
+    this.nogoods = new Nogoods(program.domains, this.box, this.relaxation.discrete.length);
     this.pseudocosts = new Pseudocosts(program.domains.length);
   }
 
@@ -65,14 +65,16 @@ export class Workspace {
   learnNogood(): void {
     const { relaxation, relaxation: { lp: { bound, certificate } } } = this;
     const surplus = bound === Infinity ? certificate.surplus : bound - relaxation.inLp(this.cutoff);
+    if (!(surplus >= 0 && surplus < Infinity)) return;
     const lost = this.nogoods.learn(certificate.slopes, surplus / (1 + FEASIBILITY));
-    if (lost >= 0) this.account.exclude(relaxation.inObjective(bound - lost));
+    this.account.exclude(relaxation.inObjective(bound - lost));
   }
 
   /** Narrows a column and propagates. False if no point is left; the change must then be undone. */
   narrow(j: number, low: number, high: number): boolean {
     const mark = this.box.trail.length;
-    return this.box.narrow(j, low, high) && this.nogoods.propagate(mark);
+    this.box.narrow(j, low, high);
+    return this.nogoods.propagate(mark);
   }
 
   /** The LP's point within the current bounds, with its discrete columns not yet rounded. */
