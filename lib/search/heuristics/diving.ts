@@ -31,8 +31,8 @@ const DIVE_EFFORT: Effort = {
   tolerance: 0.01,
   leastGain: 0.05,
 };
-/** Once there is a point, a dive ends after so many LPs that reach the cutoff. */
-const MOST_DEAD_ENDS = 2;
+/** A dive ends after so many LPs that reach the cutoff, or with none, so many in a row that have got no deeper. */
+const [MOST_DEAD_ENDS, MOST_IN_VAIN] = [2, 10];
 /** A dive aims to end within this share of its budget, and rounds at most this share of the fractional columns at once. */
 const [PACE, LARGEST_BATCH] = [0.7, 0.2];
 
@@ -89,13 +89,15 @@ export class Diver implements Heuristic {
     this.guide = workspace.bestChoice();
     const made: Rounding[] = [];
     let verdict: Verdict = "fractional";
-    for (let deadEnds = 0, peak = 0, learnt = nogoods.count; verdict !== "whole"; yield) {
+    let [deadEnds, inVain, peak, fewest] = [0, 0, 0, Infinity];
+    for (let learnt = nogoods.count; verdict !== "whole"; yield) {
       const spent = (workspace.work - started) / budget;
-      if (spent > 1 || deadEnds > MOST_DEAD_ENDS) break;
+      if (spent > 1 || deadEnds > MOST_DEAD_ENDS || inVain > MOST_IN_VAIN) break;
       let next: Rounding[] | undefined;
       if (verdict === "fractional") {
         const { length } = relaxation.fractional;
         peak = Math.max(peak, length);
+        if (length < fewest) [fewest, inVain] = [length, 0];
         const behind = length - peak * (1 - spent / PACE);
         next = this.choose(rule, Math.floor(Math.min(behind, LARGEST_BATCH * length)));
       } else if (nogoods.count > learnt) next = this.backjump(made);
@@ -104,6 +106,7 @@ export class Diver implements Heuristic {
       if (!this.round(next, made)) verdict = "closed";
       else if ((verdict = yield* workspace.relax(DIVE_EFFORT)) !== "fractional") {
         deadEnds += Number(workspace.cutoff < Infinity);
+        inVain++;
       }
     }
     // A local search may finish what the dive could not.
