@@ -88,7 +88,7 @@ Deno.test("orbital branching keeps the optimum, through a checkpoint too, and le
   };
   try {
     await eagerly(async () => {
-      for (const seed of seeds(60)) {
+      for (const seed of seeds(140)) {
         const { json, points, best } = symmetricModel(seed);
         const plan = Model.fromJSON(json);
         const { checkpoint } = await plan.solve({ signal: abortAfter(40 + 3 * seed) });
