@@ -27,7 +27,7 @@ import type { LeafSolver, NodeSearch } from "../search.ts";
 import { topNode } from "./nodes.ts";
 import { PointFinder } from "./point_finder.ts";
 import { cutRoot, RootCertificate } from "./root.ts";
-import { derivedColumns, Translation } from "./translation.ts";
+import { Translation } from "./translation.ts";
 import { TreeCuts } from "./tree_cuts.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
 import { Twins } from "./twins.ts";
@@ -62,7 +62,6 @@ export interface Settings {
 
 export class BranchAndCut implements NodeSearch, Role {
   readonly note = "a sparse LP with cuts";
-  firstChoices: ReadonlySet<number> = new Set();
   /** The regions to search, until there is a tree to hold them. */
   private waiting: OpenNode[] = [ROOT_NODE];
   /** Whether the regions are other than the whole problem. */
@@ -272,7 +271,7 @@ export class BranchAndCut implements NodeSearch, Role {
 
   /** Presolves a program, and makes it the one that is searched. False if it has no point. */
   private *adopt(program: Program | undefined): Task<boolean> {
-    const { context, context: { problem, incumbents, trace } } = this;
+    const { context, context: { incumbents, trace } } = this;
     trace.enter("presolve");
     // Counted beforehand, so that the finders do not wait for a long presolve.
     if (program) this.otherWork += SETUP_WORK * (program.cost.length + program.rows.length);
@@ -285,7 +284,6 @@ export class BranchAndCut implements NodeSearch, Role {
     this.workspace = new Workspace(context, presolved, incumbents.account);
     this.finder = new PointFinder(this.workspace);
     this.translation = this.twins = undefined;
-    this.firstChoices = derivedColumns(problem, presolved);
     return true;
   }
 

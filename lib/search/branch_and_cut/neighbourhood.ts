@@ -16,7 +16,6 @@ import { bindingCuts } from "../../relax/cuts/cut_pool.ts";
 import { type Heuristic, SLOW_ROOT } from "../heuristics/heuristic.ts";
 import { Workspace } from "../node/workspace.ts";
 import { topNode } from "./nodes.ts";
-import { derivedColumns } from "./translation.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
 
 /** The tree may stop after this many nodes: an early one at once, and another when its budget is spent. */
@@ -24,7 +23,7 @@ const ENOUGH_NODES = 300;
 /** A point this far from its bound is poor. */
 const POOR_GAP = 0.1;
 /** A search that proves nothing. */
-const HEURISTIC_ROLE: Omit<Role, "firstChoices"> = {
+const HEURISTIC_ROLE: Role = {
   atFractional: () => done(false),
   twinsOf: () => done([]),
   atLeaf: () => done(undefined),
@@ -55,9 +54,8 @@ export function nearbySearch(workspace: Workspace, early?: Heuristic["early"]): 
       const part = reduced && (yield* presolve(reduced, false));
       if (!part) return leastWork;
       const side = new Workspace(context, part, new BoundAccount());
-      const firstChoices = derivedColumns(context.problem, part);
       // Where LPs are slow, trials of branches would take most of so short a search.
-      const tree = new TreeSearch(side, { ...HEURISTIC_ROLE, firstChoices }, early ? 0 : 1);
+      const tree = new TreeSearch(side, HEURISTIC_ROLE, early ? 0 : 1);
       tree.queue.stack.push(topNode([], -Infinity));
       const enough = early ? 0 : budget;
       yield* tree.run(() => side.work > (tree.nodes < ENOUGH_NODES ? 2 * budget : enough));

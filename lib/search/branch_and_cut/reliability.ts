@@ -34,7 +34,6 @@ export class ReliabilityBrancher {
 
   constructor(
     private readonly workspace: Workspace,
-    private readonly firstChoices: ReadonlySet<number>,
     /** A pseudocost is trusted after this many observations. */
     private readonly reliable: number,
   ) {
@@ -45,8 +44,8 @@ export class ReliabilityBrancher {
   /** For a relaxation that has just been found fractional. It is left as it was. */
   *choose(): Task<Branch> {
     const { workspace, scores, workspace: { relaxation, pseudocosts } } = this;
-    const first = this.firstChoices.size
-      ? relaxation.fractional.filter((j) => this.firstChoices.has(j))
+    const first = workspace.firstChoices.size
+      ? relaxation.fractional.filter((j) => workspace.firstChoices.has(j))
       : [];
     const candidates = first.length ? first : relaxation.fractional;
     const mayTry = this.work < FREE_WORK + WORK_SHARE * workspace.work;

@@ -83,12 +83,3 @@ export class Translation {
     return result;
   }
 }
-
-/** The columns of the variables that the chain has derived, which are branched on first. */
-export function derivedColumns({ declaredCount, domains }: Problem, program: Program): Set<number> {
-  const derived = Array.from(
-    { length: domains.length - declaredCount },
-    (_, k) => declaredCount + k,
-  );
-  return new Set(derived.flatMap((j) => program.imageOf(j).ids));
-}

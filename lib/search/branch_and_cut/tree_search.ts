@@ -17,8 +17,6 @@ import type { RootCertificate } from "./root.ts";
 
 /** What differs between the main search and one that only looks for points. */
 export interface Role {
-  /** The columns to branch on before all others. */
-  readonly firstChoices: ReadonlySet<number>;
   /** Called at each fractional node before it is split. True if it used the LP, which is then solved again. */
   atFractional(node: TreeNode): Task<boolean>;
   /** The columns that a symmetry of the node at hand swaps with this one. */
@@ -71,7 +69,7 @@ export class TreeSearch {
   ) {
     const { box } = workspace;
     this.path = new Path(box, workspace.nogoods);
-    this.brancher = new ReliabilityBrancher(workspace, role.firstChoices, reliable);
+    this.brancher = new ReliabilityBrancher(workspace, reliable);
     this.slopes = new Float64Array(box.lower.length);
     this.rootBox = { lower: box.lower.slice(), upper: box.upper.slice() };
   }

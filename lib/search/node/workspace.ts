@@ -22,6 +22,8 @@ export class Workspace {
   readonly isMixed: boolean;
   /** By column: whether it is discrete only as the largest of some whole loads is. It follows the others, so heuristics leave it free. */
   readonly follows: Uint8Array;
+  /** The columns of the variables that the chain has derived. They shape the objective, so they are branched on first. */
+  readonly firstChoices: ReadonlySet<number>;
   private images?: (Affine | undefined)[];
   private mapped?: { point: object; z: Float64Array };
 
@@ -38,6 +40,10 @@ export class Workspace {
     this.follows = Uint8Array.from(
       program.lower,
       (low, j) => Number(program.upper[j] - low > 1 && !(downLocks[j] && upLocks[j])),
+    );
+    const { declaredCount, domains } = context.problem;
+    this.firstChoices = new Set(
+      domains.slice(declaredCount).flatMap((_, k) => program.imageOf(declaredCount + k).ids),
     );
     this.box = new Propagator(program, program.domains, tellingRows(program, upLocks));
     this.nogoods = new Nogoods(program.domains, this.box, this.relaxation.discrete.length);
