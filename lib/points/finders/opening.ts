@@ -39,7 +39,8 @@ export function* findOpeningPoints(
   ) {
     if ((best = yield* guessPoint(written, made))) onPoint(best, "guess");
   }
-  const pieces = piecesOf(written);
+  // A guess that has laid out the local search has paid for most of a short run.
+  const pieces = piecesOf(written) + (made.annealer ? domains.length : 0);
   const isEmpty = written.lower.some((low, j) => low > written.upper[j]);
   if (pieces < SLOW || isEmpty || isTooLargeToCopy(written)) return;
 

@@ -10,6 +10,9 @@ import type { LocalState } from "./state.ts";
  * pays only if every client that gains by it moves at once, which no chain of repairs would find.
  */
 
+/** In this share of the swaps, the hub that opens is near the one that closes. */
+const NEAR_SHARE = 0.5;
+
 export class Hubs {
   private readonly hubs: number[];
   /** By variable: the hub that it needs, or -1. By hub: the variables that need it. */
@@ -60,7 +63,7 @@ export class Hubs {
   }
 
   /** Opens a hub, closes one, or does both. */
-  propose(random: () => number): boolean {
+  propose(random: () => number, opens: boolean, closes: boolean): boolean {
     const { hubs, state, state: { values }, links, repairer } = this;
     const pick = (isOpen: boolean): number => {
       for (let k = 0; k < 4 * hubs.length; k++) {
@@ -69,10 +72,9 @@ export class Hubs {
       }
       return -1;
     };
-    const draw = random();
-    let [opened, closed] = [pick(false), pick(true)];
-    if (draw < 0.15) opened = -1;
-    else if (draw < 0.3) closed = -1;
+    const closed = closes ? pick(true) : -1;
+    const near = opens && closes && random() < NEAR_SHARE ? this.near(closed, random) : -1;
+    const opened = values[near] === 0 ? near : opens ? pick(false) : -1;
     if (links.isDecision[opened]) repairer.change(opened, 1);
     if (links.isDecision[closed]) repairer.change(closed, 0);
     for (const j of this.members.get(closed) ?? []) {
@@ -89,17 +91,31 @@ export class Hubs {
     return state.changeCount > 0;
   }
 
-  private reassign(j: number, opened: number, closed: number): void {
-    const { hubOf, state, state: { values, circuit: { model } }, repairer, repairer: { costs } } =
-      this;
+  /** A hub that one of this hub's clients would like better, or nearly as well. Else -1. */
+  private near(hub: number, random: () => number): number {
+    const { state, state: { values } } = this;
+    const members = this.members.get(hub) ?? [];
+    const clients = members.filter((j) => values[j] > 0);
+    state.work += members.length;
+    if (!clients.length) return -1;
+    const j = clients[Math.floor(random() * clients.length)];
+    const options = this.optionsBeside(j);
+    return this.hubOf[options[Math.floor(random() * (options.indexOf(j) + 3))]] ?? -1;
+  }
+
+  private optionsBeside(j: number): Int32Array {
+    const { options, repairer: { costs }, state: { circuit: { model } } } = this;
     const row = this.rowOf[j];
-    if (!this.options.has(row)) {
-      this.options.set(
-        row,
-        Int32Array.from(model.conditions[row].sum.ids).sort((a, b) => costs[a] - costs[b]),
-      );
+    if (!options.has(row)) {
+      const { ids } = model.conditions[row].sum;
+      options.set(row, Int32Array.from(ids).sort((a, b) => costs[a] - costs[b]));
     }
-    for (const other of this.options.get(row)!) {
+    return options.get(row)!;
+  }
+
+  private reassign(j: number, opened: number, closed: number): void {
+    const { hubOf, state, state: { values }, repairer } = this;
+    for (const other of this.optionsBeside(j)) {
       const hub = hubOf[other];
       state.work += 2;
       if (

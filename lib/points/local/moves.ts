@@ -73,7 +73,9 @@ export class Moves {
       ...kindsOf(() => this.slide(), [PLAIN, MENDING]),
       ...kindsOf(() => this.overtake(), timing ? [PLAIN] : []),
       ...kindsOf(() => this.reorder(), sequences.length ? [PLAIN] : []),
-      ...kindsOf(() => hubs!.propose(random), hubs ? [PLAIN, MENDING] : []),
+      ...[[true, true], [true, false], [false, true]].flatMap(([opens, closes]) =>
+        kindsOf(() => hubs!.propose(random, opens, closes), hubs ? [PLAIN, MENDING] : [])
+      ),
     ];
     this.focused = kindsOf(() => this.mendBroken(), [PLAIN, EJECTING, MENDING, THOROUGH]);
     this.deal();
