@@ -51,5 +51,11 @@ export function viewOf(
     };
   }
   const same = <T>(value: T) => value;
-  return { formulation: plain, made: {}, pointBack: same, pointForth: same, boundBack: same };
+  return {
+    formulation: plain,
+    made: { hasGuessed: made.hasGuessed && !plain.parent },
+    pointBack: same,
+    pointForth: same,
+    boundBack: same,
+  };
 }

@@ -11,6 +11,8 @@ import { Annealer, type Made } from "../local/annealing.ts";
 
 /** The local search may take this much work, and this much for each variable and condition. */
 const [LEAST_WORK, WORK_PER_LINE] = [2e4, 1000];
+/** After this share of that, it gives up unless it is down to this share of the broken conditions, or to a few. */
+const [LOOK, FEW_BROKEN] = [0.25, 50];
 
 /** Tries the point nearest to 0, the corners and an even spread, and then a short local search. The objective lacks its constant. */
 export function* guessPoint(written: Formulation, made: Made): Task<Point | undefined> {
@@ -37,8 +39,13 @@ export function* guessPoint(written: Formulation, made: Made): Task<Point | unde
   const annealer = yield* isLinear(written.objective)
     ? Annealer.of(written, made)
     : Annealer.of({ ...written, objective: constant(0) }, {});
-  const run = annealer.run(LEAST_WORK + WORK_PER_LINE * (domains.length + conditions.length));
-  yield* until(run, () => annealer.bestObjective < Infinity);
+  const work = LEAST_WORK + WORK_PER_LINE * (domains.length + conditions.length);
+  const [lookAt, most] = [annealer.work + LOOK * work, FEW_BROKEN + LOOK * annealer.brokenCount];
+  yield* until(
+    annealer.run(work),
+    () =>
+      annealer.bestObjective < Infinity || annealer.work > lookAt && annealer.brokenCount > most,
+  );
   return annealer.bestObjective < Infinity ? judged(annealer.point()) : undefined;
 }
 

@@ -94,7 +94,12 @@ export class Annealer {
     return this.links.decisions.length;
   }
 
-  /** That point. Defined variables have drifted, so each is put back on its domain. */
+  /** How many conditions its standing point breaks. */
+  get brokenCount(): number {
+    return this.state.broken.length;
+  }
+
+  /** The best point of the last run. Defined variables have drifted, so each is put back on its domain. */
   point(): Float64Array {
     const { domains, lower, upper } = this.state.circuit.model;
     return this.best.map((value, j) => clamp(nearestIn(domains[j], value), lower[j], upper[j]));

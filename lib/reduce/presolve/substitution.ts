@@ -5,6 +5,7 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { type Affine, largestWeight } from "../../expr/graph/affine.ts";
 import { type Domain, isDiscrete, isIntegers } from "../../problem/domain.ts";
+import type { Region } from "../../problem/problem.ts";
 import type { Program } from "../../problem/program.ts";
 import { activityOf, linearRow } from "../rows/rows.ts";
 import type { Changes } from "./changes.ts";
@@ -33,7 +34,7 @@ export function substitute(program: Program): Changes {
   }
 
   const suitsEquation = (row: LinearRow, k: number): boolean => {
-    const { ids, weights } = row;
+    const { ids } = row;
     const j = ids[k];
     if (isDiscrete(domains[j])) return ids.length === 2 && isWholeMultiple(row, k, domains);
     if (ids.length === 2) return true;
@@ -41,9 +42,13 @@ export function substitute(program: Program): Changes {
     if (inRows[j] === 1) return true;
     // Variable bounds are what mixed-integer cuts are made from, so their columns stay.
     if (isSwitched[j] || (inRows[j] - 1) * (ids.length - 2) > ids.length) return false;
-    const [least, most] = activityOf(row, program, j);
-    const ends = [(row.lower - least) / weights[k], (row.lower - most) / weights[k]];
-    return ends.every((end) => end >= lower[j] && end <= upper[j]);
+    return isImpliedFree(row, k, program);
+  };
+  // A total such as `cost == 5000*a + 8000*b` leaves no row behind in which errors could grow.
+  const totalIn = (row: LinearRow): number => {
+    const least = LEAST_SHARE ** 2 * largestWeight(row);
+    const k = row.ids.findIndex((j) => inRows[j] === 1 && !inAtoms[j] && !isDiscrete(domains[j]));
+    return Math.abs(row.weights[k]) >= least && isImpliedFree(row, k, program) ? k : -1;
   };
   // A height that only one row holds down may as well be as high as that row allows.
   const suitsHeight = ({ ids, weights, lower, upper }: LinearRow, k: number): boolean =>
@@ -72,6 +77,7 @@ export function substitute(program: Program): Changes {
           inRows[ids[k]] + inAtoms[ids[k]] <= inRows[ids[at]] + inAtoms[ids[at]]);
       if (isBetter) at = k;
     }
+    if (at < 0 && isEquation) at = totalIn(row);
     if (at < 0) return row;
     const [j, weight] = [ids[at], weights[at]];
     const definition = {
@@ -84,6 +90,14 @@ export function substitute(program: Program): Changes {
     return linearRow(definition, lower[j], isEquation ? upper[j] : Infinity);
   });
   return { rows, definitions };
+}
+
+/** Whether the other columns of an equation keep entry k's within its bounds. */
+function isImpliedFree(row: LinearRow, k: number, box: Region): boolean {
+  const j = row.ids[k];
+  const [least, most] = activityOf(row, box, j);
+  const ends = [(row.lower - least) / row.weights[k], (row.lower - most) / row.weights[k]];
+  return ends.every((end) => end >= box.lower[j] && end <= box.upper[j]);
 }
 
 /** Whether a doubleton makes entry k's integer a whole function of the other integer. */

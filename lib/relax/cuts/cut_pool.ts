@@ -98,6 +98,8 @@ export class CutPool {
   restore({ statuses, cuts }: StoredBasis): void {
     const { lp } = this;
     lp.isStale = true;
+    // Under a perturbation that an infeasible LP has left, the basis would be far from optimal.
+    if (lp.isShifted) lp.removeShifts();
     for (const cut of cuts) if (cut.row < 0) this.insert(cut);
     lp.statuses.fill(BASIC, statuses.length).set(statuses);
     for (const cut of cuts) lp.statuses[lp.n + cut.row] = AT_UPPER;

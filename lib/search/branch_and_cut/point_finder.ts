@@ -5,12 +5,13 @@ import { NODE_EFFORT, type Verdict } from "../../relax/cuts/relaxation.ts";
 import { Diver } from "../heuristics/diving.ts";
 import { type Heuristic, SLOW_ROOT } from "../heuristics/heuristic.ts";
 import { Pump } from "../heuristics/pump.ts";
-import { rounding } from "../heuristics/rounding.ts";
+import { rounding, simpleRounding } from "../heuristics/rounding.ts";
 import type { Workspace } from "../node/workspace.ts";
 import { nearbySearch } from "./neighbourhood.ts";
 
 /** Every heuristic of the branch and cut, in the order in which they run at the root. */
 const HEURISTICS: ((workspace: Workspace) => Heuristic)[] = [
+  simpleRounding,
   (workspace) => rounding(workspace, 0.5),
   (workspace) => rounding(workspace, 0),
   (workspace) => nearbySearch(workspace, "after the first relaxation"),

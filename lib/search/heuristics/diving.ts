@@ -5,7 +5,6 @@
  */
 import type { Task } from "../../base/task.ts";
 import { ceilIn, floorIn } from "../../problem/domain.ts";
-import { locksOf } from "../../reduce/presolve/redundancy.ts";
 import type { Effort, Verdict } from "../../relax/cuts/relaxation.ts";
 import { offerOrMend } from "../node/leaves.ts";
 import type { Workspace } from "../node/workspace.ts";
@@ -46,8 +45,7 @@ export class Diver implements Heuristic {
   private guide?: Float64Array;
 
   constructor(private readonly workspace: Workspace) {
-    const { program, pseudocosts, relaxation } = workspace;
-    const [downLocks, upLocks] = locksOf(program);
+    const { locks: [downLocks, upLocks], pseudocosts, relaxation } = workspace;
     const byPseudocost: Rule = (j, share) => {
       const [down, up] = [
         pseudocosts.expectedRise(2 * j, share),

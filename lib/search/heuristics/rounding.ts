@@ -2,7 +2,7 @@
  * Rounds a fractional point with propagation, the surest columns first, and solves for the
  * continuous rest. It costs one relaxation, so it gives a first point where a dive would take long.
  */
-import type { Task } from "../../base/task.ts";
+import { done, type Task } from "../../base/task.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
 import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
 import { NODE_EFFORT } from "../../relax/cuts/relaxation.ts";
@@ -13,6 +13,25 @@ import type { Heuristic } from "./heuristic.ts";
 /** There is no need to round while there is a point within this gap. */
 const FAIR_GAP = 0.5;
 const MANY_ATOMS = 150;
+
+/** Rounds each column the way that no row objects to, and leaves the rest as it is. That costs no relaxation. */
+export function simpleRounding(workspace: Workspace): Heuristic {
+  return {
+    name: "rounding",
+    early: "after the first relaxation",
+    rootRuns: 0,
+    share: 0,
+    usesLp: false,
+    run() {
+      const { locks: [down, up], relaxation: { fractional }, program: { domains } } = workspace;
+      if (fractional.some((j) => down[j] && up[j])) return done(undefined);
+      const z = workspace.point();
+      for (const j of fractional) z[j] = (up[j] ? floorIn : ceilIn)(domains[j], z[j]);
+      workspace.offer(z);
+      return done(0);
+    },
+  };
+}
 
 /** A column goes up if it is more than `threshold` of the way. */
 export function rounding(workspace: Workspace, threshold: number): Heuristic {

@@ -20,6 +20,8 @@ export class Workspace {
   readonly pseudocosts: Pseudocosts;
   readonly nogoods: Nogoods;
   readonly isMixed: boolean;
+  /** By column: how many rows object to its falling, and to its rising. */
+  readonly locks: [down: Int32Array, up: Int32Array];
   /** By column: whether it is discrete only as the largest of some whole loads is. It follows the others, so heuristics leave it free. */
   readonly follows: Uint8Array;
   /** The columns of the variables that the chain has derived. They shape the objective, so they are branched on first. */
@@ -36,7 +38,7 @@ export class Workspace {
     this.isMixed = hasContinuous(context.problem);
     this.relaxation = new Relaxation(program, context.trace.stats, this.isMixed);
     this.relaxation.onPoint = (z) => (this.offer(z), this.cutoff);
-    const [downLocks, upLocks] = locksOf(program);
+    const [downLocks, upLocks] = this.locks = locksOf(program);
     this.follows = Uint8Array.from(
       program.lower,
       (low, j) => Number(program.upper[j] - low > 1 && !(downLocks[j] && upLocks[j])),
