@@ -23,6 +23,8 @@ const ALONE_MS = 40;
 const SILENCE_MS = 10_000;
 /** A thread that has too few regions to share looks again after this long. */
 const RETRY_MS = 5;
+/** Deno may hold back a worker's messages for seconds while no timer is waited for. So after this long with none, one is. */
+const LISTEN_MS = 60;
 
 export function checkThreadPermission(): void {
   const flag = SEARCH_WORKER.missingFlag();
@@ -46,6 +48,7 @@ export class ThreadedSearch implements Search {
   private workersWork = 0;
   private hireAt = Infinity;
   private shareAt = 0;
+  private listenAt = Infinity;
   private wake = () => {};
 
   constructor(
@@ -70,7 +73,8 @@ export class ThreadedSearch implements Search {
         const step = this.task?.next();
         if (step?.done) this.task = undefined;
         else if (step) yield step.value;
-        else yield* this.wait();
+        else yield* this.wait(1000);
+        if (performance.now() > this.listenAt) yield* this.wait(0);
         this.coordinate();
       }
     } finally {
@@ -95,11 +99,13 @@ export class ThreadedSearch implements Search {
     return [...this.members].filter(({ open }) => open.length > 0);
   }
 
-  private *wait(): Task<void> {
+  private *wait(ms: number): Task<void> {
+    const isAtWork = [...this.members].some(({ state }) => state !== "idle");
+    this.listenAt = isAtWork ? performance.now() + LISTEN_MS : Infinity;
     if (this.inbox.length) return;
     let timer: ReturnType<typeof setTimeout> | undefined;
     try {
-      yield new Promise<void>((resolve) => timer = setTimeout(this.wake = resolve, 1000));
+      yield new Promise<void>((resolve) => timer = setTimeout(this.wake = resolve, ms));
     } finally {
       clearTimeout(timer);
     }
@@ -155,9 +161,10 @@ export class ThreadedSearch implements Search {
     const { problem, incumbents: { goal } } = this.context;
     const post = (handle: () => void) => {
       this.inbox.push(handle);
+      this.listenAt = performance.now() + LISTEN_MS;
       this.wake();
     };
-    this.hireAt = Infinity;
+    [this.hireAt, this.listenAt] = [Infinity, performance.now() + LISTEN_MS];
     for (let k = 1; k < this.threads; k++) {
       const worker = SEARCH_WORKER.start(
         (report) =>
