@@ -1,6 +1,7 @@
 import type { Task } from "../base/task.ts";
 import type { Region } from "../problem/problem.ts";
 import type { OpenNode } from "./open_nodes.ts";
+import type { SharedRoot } from "./shared_root.ts";
 
 /** One method's search. It may be dropped at any pause, and then still answers for its state. */
 export interface Search {
@@ -19,6 +20,8 @@ export interface NodeSearch extends Search {
   frontier(): OpenNode[];
   /** Gives up the regions held, and takes others. What has been learnt stays. */
   replace(open: OpenNode[]): void;
+  /** Its root, if that was costly and is done. */
+  sharedRoot?(): SharedRoot | undefined;
 }
 
 /** Finds a leaf's minimum where the relaxation's bound cannot reach it. NaN if it fails. */

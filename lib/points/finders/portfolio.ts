@@ -61,6 +61,8 @@ interface Account {
 
 export interface Searching {
   readonly work: number;
+  /** Whether another thread runs the finders for now. */
+  readonly hasScout?: boolean;
   openBound(): number;
   run(): Task<void>;
 }
@@ -102,7 +104,7 @@ export class Portfolio {
         const earned = search.work - before || UNCOUNTED_WORK;
         work += earned;
 
-        if (work * effort.finders > POINTLESS_SHARE * headStart) {
+        if (work * effort.finders > POINTLESS_SHARE * headStart && !search.hasScout) {
           isLost ??= incumbents.best === guessed || this.width() > POINTLESS_GAP;
           const isDue = isLost || work * effort.finders > headStart;
           if (isDue && this.earn(isLost && !this.accounts ? work : earned, work)) {

@@ -17,13 +17,14 @@ import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
 import { reduce } from "../../reduce/presolve/changes.ts";
 import { presolve, SETUP_WORK } from "../../reduce/presolve/presolve.ts";
 import { Orbits } from "../../reduce/symmetry/orbits.ts";
-import { bindingCuts } from "../../relax/cuts/cut_pool.ts";
+import { bindingCuts, type StoredBasis } from "../../relax/cuts/cut_pool.ts";
 import { IntegerCuts } from "../../relax/cuts/integer_cuts.ts";
 import { type Relaxation, ROOT_EFFORT, type Verdict } from "../../relax/cuts/relaxation.ts";
 import { abandonRunaway, finishLeaf } from "../node/leaves.ts";
 import { Workspace } from "../node/workspace.ts";
 import { leastBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
 import type { LeafSolver, NodeSearch } from "../search.ts";
+import type { Presolving, SharedRoot } from "../shared_root.ts";
 import { topNode } from "./nodes.ts";
 import { PointFinder } from "./point_finder.ts";
 import { cutRoot, RootCertificate } from "./root.ts";
@@ -58,6 +59,8 @@ export interface Settings {
   /** Whether the tree must search all of several choices that are symmetric. */
   readonly keepsTwins: boolean;
   readonly solveLeaf?: LeafSolver;
+  /** Another thread's root, which this search then takes up. */
+  readonly root?: SharedRoot;
 }
 
 export class BranchAndCut implements NodeSearch, Role {
@@ -69,8 +72,9 @@ export class BranchAndCut implements NodeSearch, Role {
   /** The work at the root, if any is under way. It outlives a run that is dropped. */
   private setup?: Task<void> = this.begin();
   private isStrengthened = false;
-  private restarts = 0;
+  private readonly presolves: Presolving[] = [];
   private rootCuts: LinearRow[] = [];
+  private rootBasis!: StoredBasis;
   /** The root's bounds when a restart was last weighed. */
   private weighed?: Region;
   private rootBound = -Infinity;
@@ -144,6 +148,12 @@ export class BranchAndCut implements NodeSearch, Role {
     this.isPart = open.length !== 1 || open[0].limits.length > 0;
   }
 
+  sharedRoot(): SharedRoot | undefined {
+    if (this.isSeekingPoint || !this.tree) return undefined;
+    const { presolves, tree: { rootBox }, workspace: { pseudocosts: { totals, counts } } } = this;
+    return { presolves, box: rootBox, basis: this.rootBasis, pseudocosts: { totals, counts } };
+  }
+
   *atFractional(): Task<boolean> {
     const { finder, tree, context: { trace, incumbents } } = this;
     if (tree!.nodes % SAMPLE_NODES === SAMPLE_NODES - 1) this.showPoint();
@@ -189,6 +199,10 @@ export class BranchAndCut implements NodeSearch, Role {
     }
   }
 
+  private get keepsChoices(): boolean {
+    return this.settings.keepsChoices || this.isPart;
+  }
+
   private showPoint(): void {
     this.context.incumbents.relaxed = this.workspace.program.pointOf(this.workspace.point());
   }
@@ -222,10 +236,30 @@ export class BranchAndCut implements NodeSearch, Role {
   private *begin(): Task<void> {
     this.context.trace.enter("presolve");
     const problem = yield* withDiagonals(yield* withCompression(this.context.problem));
-    if (!(yield* this.adopt(yield* buildEpigraph(problem, LONG_ARGUMENT)))) return;
+    const { root } = this.settings;
+    const program = yield* buildEpigraph(problem, LONG_ARGUMENT);
+    if (!(yield* this.adopt(program, root?.presolves[0] ?? { keepsChoices: this.keepsChoices }))) {
+      return;
+    }
+    if (root) return yield* this.takeUp(root);
     const { workspace, finder } = this;
     const verdict = yield* this.solveRoot([["heuristics", () => finder.atFirstRelaxation()]]);
     this.plant(verdict, workspace);
+  }
+
+  private *takeUp({ presolves, box, basis, pseudocosts }: SharedRoot): Task<void> {
+    for (const presolving of presolves.slice(1)) if (!(yield* this.restart(presolving))) return;
+    const { workspace, workspace: { relaxation, program: { cost, rows } } } = this;
+    if (basis.statuses.length !== cost.length + rows.length) {
+      throw new Error("Presolve has not repeated the shared program.");
+    }
+    box.lower.forEach((low, j) => workspace.box.narrow(j, low, box.upper[j]));
+    if (!workspace.nogoods.settle()) return;
+    relaxation.pool.restore({ ...basis, cuts: basis.cuts.map((cut) => ({ ...cut, row: -1 })) });
+    workspace.pseudocosts.copy(pseudocosts);
+    this.isStrengthened = true;
+    this.cutter = new TreeCuts(workspace, new IntegerCuts(relaxation));
+    this.plant(yield* this.solveRoot([]), workspace);
   }
 
   private *strengthen(): Task<void> {
@@ -251,16 +285,23 @@ export class BranchAndCut implements NodeSearch, Role {
   /** Whether bounds that hold everywhere fix so large a share of the discrete columns that a restart is due. */
   private hasFixed({ lower, upper }: Region, share: number): boolean {
     const { discrete } = this.workspace.relaxation;
-    return this.restarts < MOST_RESTARTS &&
+    return this.presolves.length <= MOST_RESTARTS &&
       discrete.filter((j) => lower[j] === upper[j]).length > share * discrete.length;
   }
 
   /** Presolves what the root's fixings and cuts leave. False if that has no point. */
-  private restart(): Task<boolean> {
-    const { program, box: { lower, upper } } = this.workspace;
-    this.restarts++;
+  private restart(given?: Presolving): Task<boolean> {
+    const { program, box } = this.workspace;
+    const presolving = given ?? {
+      keepsChoices: this.keepsChoices,
+      found: { lower: box.lower.slice(), upper: box.upper.slice(), cuts: this.rootCuts },
+    };
+    const { lower, upper, cuts } = presolving.found!;
     this.tree = undefined;
-    return this.adopt(reduce(program, { lower, upper, rows: program.rows.concat(this.rootCuts) }));
+    return this.adopt(
+      reduce(program, { lower, upper, rows: program.rows.concat(cuts) }),
+      presolving,
+    );
   }
 
   private *seekTwins(): Task<void> {
@@ -270,14 +311,14 @@ export class BranchAndCut implements NodeSearch, Role {
   }
 
   /** Presolves a program, and makes it the one that is searched. False if it has no point. */
-  private *adopt(program: Program | undefined): Task<boolean> {
+  private *adopt(program: Program | undefined, presolving: Presolving): Task<boolean> {
     const { context, context: { incumbents, trace } } = this;
     trace.enter("presolve");
     // Counted beforehand, so that the finders do not wait for a long presolve.
     if (program) this.otherWork += SETUP_WORK * (program.cost.length + program.rows.length);
     yield;
-    const presolved = program &&
-      (yield* presolve(program, this.settings.keepsChoices || this.isPart));
+    const presolved = program && (yield* presolve(program, presolving.keepsChoices));
+    this.presolves.push(presolving);
     if (!presolved) return false;
     this.otherWork += presolved.probingWork ?? 0;
     this.otherWork += this.workspace?.work ?? 0;
@@ -319,6 +360,7 @@ export class BranchAndCut implements NodeSearch, Role {
     if (certificate?.fix() === false) return;
     workspace.relaxation.pool.purge(0, 0);
     this.rootCuts = bindingCuts(workspace.relaxation.pool);
+    this.rootBasis = workspace.relaxation.pool.store();
     this.tree = new TreeSearch(
       workspace,
       this,

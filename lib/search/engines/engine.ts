@@ -11,6 +11,7 @@ import { Selection } from "../../relax/support/selection.ts";
 import { hasContinuousLifts, settleLiftedLeaf } from "../node/lifted_leaf.ts";
 import type { OpenNode } from "../open_nodes.ts";
 import type { LeafSolver, NodeSearch } from "../search.ts";
+import type { SharedRoot } from "../shared_root.ts";
 
 /** What an engine is. `table.ts` lists the engines, and `lex.ts` gives them their turns. */
 
@@ -42,7 +43,7 @@ export interface EngineSearch extends Omit<NodeSearch, "frontier"> {
 }
 
 /** A whole search of method "lex", as an engine uses it. */
-export interface Subsearch extends Required<Omit<EngineSearch, "headStart">> {
+export interface Subsearch extends Required<Omit<EngineSearch, "headStart" | "sharedRoot">> {
   /** Starts its first engine. False if none accepts the problem. */
   admit(): Task<boolean>;
 }
@@ -57,6 +58,8 @@ export interface Brief {
    * rule out one twin for another, as that search may have kept just that one.
    */
   readonly isHelper?: boolean;
+  /** For the branch and cut, in place of a root of its own. */
+  readonly root?: SharedRoot;
   /** A core is not reduced again. */
   readonly isCore?: boolean;
   /** Whether its engines are left out of `result.route`. */

@@ -5,6 +5,7 @@ import { extentOf } from "../../problem/problem.ts";
 import type { Phase, Stage } from "../../problem/record/result.ts";
 import type { Writable } from "../../problem/record/trace.ts";
 import { leastBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
+import type { SharedRoot } from "../shared_root.ts";
 import { type Brief, type Engine, type EngineSearch, Site, type Subsearch } from "./engine.ts";
 import { ENGINES } from "./table.ts";
 
@@ -68,7 +69,11 @@ export class LexSearch implements Subsearch {
   }
 
   get isSeekingPoint(): boolean {
-    return (this.soleRunner ?? this.leaderOf(this.runners))?.search.isSeekingPoint ?? true;
+    return this.foremost?.isSeekingPoint ?? true;
+  }
+
+  sharedRoot(): SharedRoot | undefined {
+    return this.foremost?.sharedRoot?.();
   }
 
   openBound(): number {
@@ -101,6 +106,10 @@ export class LexSearch implements Subsearch {
 
   private get regions(): OpenNode[] {
     return this.given ?? [ROOT_NODE];
+  }
+
+  private get foremost(): EngineSearch | undefined {
+    return (this.soleRunner ?? this.leaderOf(this.runners))?.search;
   }
 
   /** The last to have taken over. */

@@ -5,8 +5,8 @@ import { SIZE_FLOOR } from "../../base/tolerances.ts";
  * branch moved a variable. A side is 2·variable for down, and 2·variable + 1 for up.
  */
 export class Pseudocosts {
-  private readonly totals: Float64Array;
-  private readonly counts: Float64Array;
+  readonly totals: Float64Array;
+  readonly counts: Float64Array;
   private total = 0;
   private count = 0;
 
@@ -25,6 +25,13 @@ export class Pseudocosts {
     this.counts[side]++;
     this.total += rate;
     this.count++;
+  }
+
+  /** Starts from what another search of the same program has learnt. */
+  copy({ totals, counts }: Pick<Pseudocosts, "totals" | "counts">): void {
+    this.totals.set(totals);
+    this.counts.set(counts);
+    [this.total, this.count] = [totals, counts].map((own) => own.reduce((a, b) => a + b, 0));
   }
 
   experience(side: number): number {

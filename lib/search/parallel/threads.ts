@@ -2,6 +2,8 @@ import { ModelError } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import type { Context } from "../../points/context.ts";
 import type { Point } from "../../points/incumbents/pool.ts";
+import { isDiscrete } from "../../problem/domain.ts";
+import { isTooLargeToCopy } from "../../problem/problem.ts";
 import type { Thread } from "../../runtime/workers.ts";
 import { LexSearch } from "../engines/lex.ts";
 import { dealt, leastBound, type OpenNode } from "../open_nodes.ts";
@@ -13,7 +15,10 @@ interface Member {
   /** These cover all that it has left, so its death loses nothing. */
   open: OpenNode[];
   bound: number;
-  state: "warming" | "idle" | "busy" | "asked";
+  state: "starting" | "idle" | "busy" | "asked";
+  /** Whether it runs the finders while it has no regions. */
+  readonly isScout: boolean;
+  hasRoot?: boolean;
   /** When its silence starts to count as death. */
   overdue: number;
 }
@@ -45,6 +50,7 @@ export class ThreadedSearch implements Search {
   private readonly members = new Set<Member>();
   private readonly inbox: (() => void)[] = [];
   private readonly sent = new WeakSet<Point>();
+  private told?: Float64Array;
   private workersWork = 0;
   private hireAt = Infinity;
   private shareAt = 0;
@@ -63,6 +69,10 @@ export class ThreadedSearch implements Search {
   /** The finders earn from all of it, so they take more of this thread the more workers there are. */
   get work(): number {
     return this.local.work + this.workersWork;
+  }
+
+  get hasScout(): boolean {
+    return this.scout !== undefined;
   }
 
   *run(): Task<void> {
@@ -91,6 +101,11 @@ export class ThreadedSearch implements Search {
     return this.local.frontier().concat(this.spare, ...this.holders().map(({ open }) => open));
   }
 
+  private get scout(): Member | undefined {
+    const [first] = this.members;
+    return first?.isScout && first.state === "idle" ? first : undefined;
+  }
+
   private boundElsewhere(): number {
     return Math.min(leastBound(this.spare), ...this.holders().map(({ bound }) => bound));
   }
@@ -100,7 +115,7 @@ export class ThreadedSearch implements Search {
   }
 
   private *wait(ms: number): Task<void> {
-    const isAtWork = [...this.members].some(({ state }) => state !== "idle");
+    const isAtWork = [...this.members].some(({ state, isScout }) => isScout || state !== "idle");
     this.listenAt = isAtWork ? performance.now() + LISTEN_MS : Infinity;
     if (this.inbox.length) return;
     let timer: ReturnType<typeof setTimeout> | undefined;
@@ -125,6 +140,9 @@ export class ThreadedSearch implements Search {
       .filter((point) => !this.sent.has(point) && this.sent.add(point)).map(({ values }) => values);
     for (const { worker } of points.length ? this.members : []) worker.postMessage({ points });
     this.share();
+    const { scout, context: { incumbents: { relaxed } } } = this;
+    if (!scout || relaxed === this.told) return;
+    scout.worker.postMessage({ news: { bound: this.openBound(), relaxed: this.told = relaxed } });
   }
 
   /** Finds regions for the threads that have none: spare ones, this thread's, or a worker's. */
@@ -153,8 +171,10 @@ export class ThreadedSearch implements Search {
 
   private assign(member: Member, open: OpenNode[]): void {
     const overdue = performance.now() + SILENCE_MS;
+    const root = member.hasRoot ? undefined : this.local.sharedRoot();
     Object.assign(member, { open, bound: leastBound(open), state: "busy", overdue });
-    member.worker.postMessage({ open });
+    member.hasRoot ||= root !== undefined;
+    member.worker.postMessage({ open, root });
   }
 
   private hire(): void {
@@ -176,10 +196,18 @@ export class ThreadedSearch implements Search {
         (cause) => post(() => this.dismiss(member, cause)),
       );
       const overdue = performance.now() + 6 * SILENCE_MS;
-      const member: Member = { worker, open: [], bound: Infinity, state: "warming", overdue };
+      const isScout = k === 1 && problem.domains.some(isDiscrete) && !isTooLargeToCopy(problem);
+      const member: Member = {
+        worker,
+        open: [],
+        bound: Infinity,
+        state: "starting",
+        isScout,
+        overdue,
+      };
       this.members.add(member);
       const points = this.context.incumbents.points.map(({ values }) => values);
-      worker.postMessage({ briefing: { problem, goal }, points });
+      worker.postMessage({ briefing: { problem, goal, isScout }, points });
     }
   }
 
@@ -190,16 +218,13 @@ export class ThreadedSearch implements Search {
     for (const values of report.points) incumbents.offer(values);
     trace.source = source;
     member.overdue = performance.now() + SILENCE_MS;
-    // What it does at the root only repeats this thread's work.
-    if (member.state !== "warming") {
-      this.workersWork += report.work;
-      trace.addCounts(report.stats);
-      report.warnings.forEach((warning) => trace.warn(warning));
-      incumbents.account.exclude(report.closedBound);
-      incumbents.account.abandon(report.unresolvedBound);
-    }
+    this.workersWork += report.work;
+    trace.addCounts(report.stats);
+    report.warnings.forEach((warning) => trace.warn(warning));
+    incumbents.account.exclude(report.closedBound);
+    incumbents.account.abandon(report.unresolvedBound);
     member.open = report.open ?? member.open;
-    member.bound = report.bound;
+    member.bound = report.bound ?? member.bound;
     if (report.given) [this.spare, member.state] = [this.spare.concat(report.given), "busy"];
     if (report.open?.length === 0) member.state = "idle";
   }

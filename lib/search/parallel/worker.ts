@@ -1,8 +1,4 @@
-/**
- * A helper thread of a "lex" search. It searches in short turns, and reads its messages between them.
- * Until it is given regions it works at the root of the whole problem, as the main thread does
- * meanwhile, so that its presolve, cuts and pseudocosts are ready when the regions come.
- */
+/** A helper thread of a "lex" search. It works in short turns, and reads its messages between them. */
 import type { Task } from "../../base/task.ts";
 import { type Context, sideContext } from "../../points/context.ts";
 import type { Goal } from "../../points/incumbents/gap.ts";
@@ -14,24 +10,31 @@ import { WorkerModule } from "../../runtime/workers.ts";
 import { COMPONENTS } from "../engines/components.ts";
 import { LexSearch } from "../engines/lex.ts";
 import { ENGINES } from "../engines/table.ts";
-import { dealt, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
+import { BRANCH_AND_CUT } from "../engines/trees.ts";
+import { dealt, type OpenNode } from "../open_nodes.ts";
+import type { SharedRoot } from "../shared_root.ts";
+import { type News, Scout } from "./scout.ts";
 
 export interface Message {
   /** The first message has these. */
-  readonly briefing?: { readonly problem: Problem; readonly goal: Goal };
+  readonly briefing?: { readonly problem: Problem; readonly goal: Goal; readonly isScout: boolean };
   readonly points?: Float64Array[];
+  readonly news?: News;
   /** Only for a worker that has none left. */
   readonly open?: OpenNode[];
+  /** Comes with regions, once. */
+  readonly root?: SharedRoot;
   /** Asks for half of its regions. */
   readonly wantsHalf?: boolean;
 }
 
 export interface Report {
-  /** All that the worker has left. Listing it is costly, so most reports do not. If it is empty, the worker waits. */
+  /** All that the worker has left. Listing it is costly, so most reports do not. If it is empty, the worker wants more. */
   readonly open?: OpenNode[];
   /** Regions that it has given up, when asked. */
   readonly given?: OpenNode[];
-  readonly bound: number;
+  /** Unset while it has no regions. */
+  readonly bound?: number;
   /** Its new points, and its work and counts since the last report. */
   readonly points: Float64Array[];
   readonly work: number;
@@ -61,10 +64,11 @@ export const SEARCH_WORKER: WorkerModule<Message, Reply> = new WorkerModule(
 
 class Helper {
   private readonly context: Context;
-  private readonly search: LexSearch;
-  /** Unset while it waits. */
+  private search?: LexSearch;
+  /** Unset while it has no regions. */
   private task?: Task<void>;
-  private isWarming = true;
+  private readonly scout?: Scout;
+  private isRunning = false;
   private isAsked = false;
   private listAt = 0;
   private reportedWork = 0;
@@ -72,53 +76,57 @@ class Helper {
 
   constructor({ briefing }: Message, private readonly post: (report: Report) => void) {
     this.context = sideContext(briefing!.problem, briefing!.goal);
-    // That engine would search every part, whatever regions it is given.
-    const engines = ENGINES.filter((engine) => engine !== COMPONENTS);
-    this.search = new LexSearch(this.context, { open: [], engines, isHelper: true });
+    if (briefing!.isScout) this.scout = new Scout(this.context);
+    this.report([]);
   }
 
-  /** A message with regions returns once they are done. */
-  async receive({ briefing, points = [], open, wantsHalf }: Message): Promise<void> {
-    const { incumbents } = this.context;
-    for (const values of points) incumbents.offer(values);
+  /** The message that sets it to work returns once it has nothing to do. */
+  async receive({ points = [], news, open, root, wantsHalf }: Message): Promise<void> {
+    for (const values of points) this.context.incumbents.offer(values);
+    if (news) this.scout?.hear(news);
     this.isAsked ||= Boolean(wantsHalf && this.task);
-    if (!briefing && !open) return;
-    this.begin(open ?? [ROOT_NODE]);
-    while (this.takeTurn()) await nextTurn();
+    if (root || open && !this.search) {
+      // The engine for components would search every part, whatever regions it is given.
+      const engines = root ? [BRANCH_AND_CUT] : ENGINES.filter((engine) => engine !== COMPONENTS);
+      this.search = new LexSearch(this.context, { open: [], engines, isHelper: true, root });
+      this.reportedWork = 0;
+    }
+    if (open) this.begin(open);
+    if (this.isRunning) return;
+    for (this.isRunning = true; this.task || this.scout; await nextTurn()) this.takeTurn();
+    this.isRunning = false;
   }
 
   private begin(open: OpenNode[]): void {
-    this.search.replace(open);
-    this.task = this.search.run();
+    this.search!.replace(open);
+    this.task = this.search!.run();
     this.listAt = performance.now() + LISTING_MS;
   }
 
-  /** False if it has nothing left. */
-  private takeTurn(): boolean {
-    const { search } = this;
+  private takeTurn(): void {
+    const task = this.task ?? this.scout!.task;
     let isDone = false;
     for (const end = performance.now() + TURN_MS; !isDone && performance.now() < end;) {
-      isDone = this.task!.next().done || (this.isWarming && !search.isSeekingPoint);
+      isDone = task.next().done!;
     }
     if (isDone) {
-      [this.task, this.isWarming, this.isAsked] = [undefined, false, false];
+      [this.task, this.isAsked] = [undefined, false];
       this.report([]);
-    } else if (this.isWarming || search.isSeekingPoint) this.report();
+    } else if (!this.task || this.search!.isSeekingPoint) this.report();
     else if (this.isAsked) this.giveHalf();
     else this.report(performance.now() > this.listAt ? this.list() : undefined);
-    return !isDone;
   }
 
   private list(): OpenNode[] | undefined {
     const started = performance.now();
-    const open = this.search.frontier();
+    const open = this.search!.frontier();
     this.listAt = started + Math.max(LISTING_MS, (performance.now() - started) / LISTING_SHARE);
     // The last node may be closed, and the search not yet at its end.
     return open.length ? open : undefined;
   }
 
   private giveHalf(): void {
-    const [kept, given] = dealt(this.search.frontier(), 2);
+    const [kept, given] = dealt(this.search!.frontier(), 2);
     if (!given.length) return this.report();
     this.isAsked = false;
     this.begin(kept);
@@ -129,18 +137,19 @@ class Helper {
     const { search, known, context: { incumbents, trace: { stats, warnings } } } = this;
     const points = incumbents.points.filter((point) => !known.has(point) && known.add(point));
     const { closedBound, unresolvedBound } = incumbents.account;
+    const work = search?.work ?? 0;
     this.post({
       open,
       given,
-      bound: search.openBound(),
+      bound: this.task ? search!.openBound() : undefined,
       points: points.map(({ values }) => values),
-      work: search.work - this.reportedWork,
+      work: work - this.reportedWork,
       stats: { ...stats },
       closedBound,
       unresolvedBound,
       warnings,
     });
-    this.reportedWork = search.work;
+    this.reportedWork = work;
     Object.assign(stats, { nodes: 0, lps: 0, cuts: 0, cutsByKind: {}, closed: 0, fallbacks: 0 });
   }
 }

@@ -1,0 +1,24 @@
+import type { LinearRow } from "../algebra/sparse/row_store.ts";
+import type { Region } from "../problem/problem.ts";
+import type { StoredBasis } from "../relax/cuts/cut_pool.ts";
+
+/**
+ * What a branch and cut has made of its root, as plain data for another thread. Presolve repeats
+ * exactly, so its inputs stand for the program.
+ */
+export interface SharedRoot {
+  /** In order. Each but the first starts from the program of the one before. */
+  readonly presolves: readonly Presolving[];
+  /** The bounds that hold everywhere in the tree. */
+  readonly box: Region;
+  /** With the cuts that bind. */
+  readonly basis: StoredBasis;
+  /** By side of a column. */
+  readonly pseudocosts: { readonly totals: Float64Array; readonly counts: Float64Array };
+}
+
+export interface Presolving {
+  readonly keepsChoices: boolean;
+  /** What a restart has added. */
+  readonly found?: Region & { readonly cuts: readonly LinearRow[] };
+}
