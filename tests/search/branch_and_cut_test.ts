@@ -1,8 +1,10 @@
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { sideContext } from "../../lib/points/context.ts";
+import { until } from "../../lib/runtime/clock.ts";
 import { loadHighs } from "../../lib/runtime/highs.ts";
 import { BranchAndCut } from "../../lib/search/branch_and_cut/branch_and_cut.ts";
+import { dealt } from "../../lib/search/open_nodes.ts";
 import { type Checkpoint, Model, model, type ModelJSON, plotCuts } from "../../mod.ts";
 import { awkwardModel } from "../support/awkward_model.ts";
 import { assertClose, enumerate, FINE_GAP, marginOf } from "../support/brute_force.ts";
@@ -61,6 +63,45 @@ Deno.test("both trees agree with highs on fixed-charge models", async () => {
     cuts += strong.stats.cuts;
   }
   assert.ok(feasible >= 10 && cuts > 150);
+});
+
+function knapsacks(dice: Dice): ModelJSON {
+  const sum = () => dice.list(24, (j) => `${dice.int(5, 60)}*x${j}`).join(" + ");
+  return {
+    variables: dice.list(24, (j) => ({ name: `x${j}`, type: "integer", min: 0, max: 1 + j % 2 })),
+    minimize: `-(${sum()})`,
+    constraints: dice.list(4, () => `${sum()} <= 400`),
+  };
+}
+
+Deno.test("a search that takes up another's root, and half of its regions, loses no optimum", async () => {
+  let [shared, withCuts, restarted] = [0, 0, 0];
+  for (const seed of seeds(30)) {
+    const json = seed % 2 ? plantModel(seed, 20 + seed % 20) : knapsacks(new Dice(seed));
+    const context = sideContext(problemOf(json), { count: 1, gap: FINE_GAP });
+    const { problem, incumbents } = context;
+    if (problem.isEmpty) continue;
+    const root = await eagerly(() => {
+      const first = new BranchAndCut(context, { keepsChoices: false, keepsTwins: false });
+      const isDue = () => !first.isSeekingPoint && first.frontier().length > 1;
+      if (finish(until(first.run(), isDue))) return undefined;
+      const root = structuredClone(first.sharedRoot())!;
+      const second = new BranchAndCut(context, { keepsChoices: true, keepsTwins: false, root });
+      const hands = dealt(first.frontier(), 2);
+      for (const search of [second, first]) {
+        search.replace(hands.pop()!);
+        finish(search.run());
+      }
+      return root;
+    }, { plainWork: 0, plainWorkPerLine: 0, restartShare: 0, leastFixed: 1 });
+    if (!root) continue;
+    const found = (incumbents.best?.objective ?? Infinity) + problem.offset;
+    assertSame(found, await byHighs(json), `seed ${seed}`);
+    shared++;
+    withCuts += Number(root.basis.cuts.length > 0);
+    restarted += Number(root.presolves.length > 1);
+  }
+  assert.ok(shared > 4 && withCuts > 2 && restarted > 2, `${[shared, withCuts, restarted]}`);
 });
 
 Deno.test("both trees agree with outer approximation when the costs and yields are curved", async () => {

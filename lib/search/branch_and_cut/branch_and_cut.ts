@@ -59,6 +59,8 @@ export interface Settings {
   /** Whether the tree must search all of several choices that are symmetric. */
   readonly keepsTwins: boolean;
   readonly solveLeaf?: LeafSolver;
+  /** Whether other threads wait for the strengthened tree. The plain one then gets no more than its budget. */
+  readonly hasHelpers?: boolean;
   /** Another thread's root, which this search then takes up. */
   readonly root?: SharedRoot;
 }
@@ -222,7 +224,8 @@ export class BranchAndCut implements NodeSearch, Role {
     if (work < budget) {
       return nodes > TELLING_NODES && cutoff < Infinity && left > BARELY_BEGUN && open > WIDE_OPEN;
     }
-    return work > PLAIN_OVERRUN * budget || left > NEARLY_DONE || open > NEARLY_CLOSED;
+    return this.settings.hasHelpers || work > PLAIN_OVERRUN * budget || left > NEARLY_DONE ||
+      open > NEARLY_CLOSED;
   }
 
   /** Whether better points have fixed so much that a tree which is far from done had best start over. */
@@ -260,6 +263,7 @@ export class BranchAndCut implements NodeSearch, Role {
     this.isStrengthened = true;
     this.cutter = new TreeCuts(workspace, new IntegerCuts(relaxation));
     this.plant(yield* this.solveRoot([]), workspace);
+    yield* this.seekTwins();
   }
 
   private *strengthen(): Task<void> {

@@ -54,10 +54,12 @@ export interface Brief {
   readonly open?: OpenNode[];
   readonly engines?: readonly Engine[];
   /**
-   * Whether its regions may go back to a search that has ruled out some choices. It must then not
-   * rule out one twin for another, as that search may have kept just that one.
+   * Whether its regions may go back to a search that has ruled out some choices. Without that search's
+   * root, it must then not rule out one twin for another, as that search may have kept just that one.
    */
   readonly isHelper?: boolean;
+  /** Whether other threads wait for its regions. */
+  readonly hasHelpers?: boolean;
   /** For the branch and cut, in place of a root of its own. */
   readonly root?: SharedRoot;
   /** A core is not reduced again. */

@@ -111,12 +111,13 @@ export const BRANCH_AND_CUT: Engine = {
     const cost = (HEAD_START + WORK_PER_SQUARE * free.length ** 2) * patience(site);
     return site.structure === "terms" ? LAST_RESORT : cost;
   },
-  start: ({ context, keepsChoices, leafSolver, brief: { isHelper, root } }) =>
+  start: ({ context, keepsChoices, leafSolver, brief: { isHelper, hasHelpers, root } }) =>
     done(
       new BranchAndCut(context, {
         keepsChoices,
-        keepsTwins: isHelper || context.incumbents.goal.count > 1,
+        keepsTwins: (isHelper && !root) || context.incumbents.goal.count > 1,
         solveLeaf: leafSolver,
+        hasHelpers,
         root,
       }),
     ),

@@ -30,6 +30,8 @@ const SILENCE_MS = 10_000;
 const RETRY_MS = 5;
 /** Deno may hold back a worker's messages for seconds while no timer is waited for. So after this long with none, one is. */
 const LISTEN_MS = 60;
+/** The worker that runs the finders hears of the search after this much work. */
+const NEWS_WORK = 3e6;
 
 export function checkThreadPermission(): void {
   const flag = SEARCH_WORKER.missingFlag();
@@ -50,7 +52,7 @@ export class ThreadedSearch implements Search {
   private readonly members = new Set<Member>();
   private readonly inbox: (() => void)[] = [];
   private readonly sent = new WeakSet<Point>();
-  private told?: Float64Array;
+  private told: { work: number; relaxed?: Float64Array } = { work: 0 };
   private workersWork = 0;
   private hireAt = Infinity;
   private shareAt = 0;
@@ -62,7 +64,7 @@ export class ThreadedSearch implements Search {
     private readonly threads: number,
     open?: OpenNode[],
   ) {
-    this.local = new LexSearch(context, { open });
+    this.local = new LexSearch(context, { open, hasHelpers: true });
     context.incumbents.account.elsewhere = () => this.boundElsewhere();
   }
 
@@ -140,9 +142,20 @@ export class ThreadedSearch implements Search {
       .filter((point) => !this.sent.has(point) && this.sent.add(point)).map(({ values }) => values);
     for (const { worker } of points.length ? this.members : []) worker.postMessage({ points });
     this.share();
-    const { scout, context: { incumbents: { relaxed } } } = this;
-    if (!scout || relaxed === this.told) return;
-    scout.worker.postMessage({ news: { bound: this.openBound(), relaxed: this.told = relaxed } });
+    this.tellScout();
+  }
+
+  private tellScout(): void {
+    const { scout, told, work, context: { incumbents: { relaxed } } } = this;
+    if (work < told.work + NEWS_WORK) return;
+    scout?.worker.postMessage({
+      news: {
+        work: work - told.work,
+        bound: this.openBound(),
+        relaxed: relaxed === told.relaxed ? undefined : relaxed,
+      },
+    });
+    this.told = { work, relaxed };
   }
 
   /** Finds regions for the threads that have none: spare ones, this thread's, or a worker's. */

@@ -93,8 +93,12 @@ class Helper {
     }
     if (open) this.begin(open);
     if (this.isRunning) return;
-    for (this.isRunning = true; this.task || this.scout; await nextTurn()) this.takeTurn();
+    for (this.isRunning = true; this.hasWork; await nextTurn()) this.takeTurn();
     this.isRunning = false;
+  }
+
+  private get hasWork(): boolean {
+    return this.task !== undefined || this.scout?.isResting === false;
   }
 
   private begin(open: OpenNode[]): void {
@@ -106,9 +110,8 @@ class Helper {
   private takeTurn(): void {
     const task = this.task ?? this.scout!.task;
     let isDone = false;
-    for (const end = performance.now() + TURN_MS; !isDone && performance.now() < end;) {
-      isDone = task.next().done!;
-    }
+    const end = performance.now() + TURN_MS;
+    while (!isDone && this.hasWork && performance.now() < end) isDone = task.next().done!;
     if (isDone) {
       [this.task, this.isAsked] = [undefined, false];
       this.report([]);
