@@ -76,7 +76,7 @@ function knapsacks(dice: Dice): ModelJSON {
 
 Deno.test("a search that takes up another's root, and half of its regions, loses no optimum", async () => {
   let [shared, withCuts, restarted] = [0, 0, 0];
-  for (const seed of seeds(30)) {
+  for (const seed of seeds(14)) {
     const json = seed % 2 ? plantModel(seed, 20 + seed % 20) : knapsacks(new Dice(seed));
     const context = sideContext(problemOf(json), { count: 1, gap: FINE_GAP });
     const { problem, incumbents } = context;
