@@ -1,7 +1,12 @@
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
+import { sideContext } from "../../lib/points/context.ts";
+import { buildEpigraph } from "../../lib/reduce/lifted/epigraph.ts";
+import { presolve } from "../../lib/reduce/presolve/presolve.ts";
 import { Orbits } from "../../lib/reduce/symmetry/orbits.ts";
+import { Translation } from "../../lib/search/branch_and_cut/translation.ts";
 import { Twins } from "../../lib/search/branch_and_cut/twins.ts";
+import { Workspace } from "../../lib/search/node/workspace.ts";
 import { Model, type ModelJSON } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
@@ -81,8 +86,8 @@ Deno.test("within a box, the variables of an orbit take the same values at the s
 Deno.test("orbital branching keeps the optimum, through a checkpoint too, and leaves the k best alone", async () => {
   const { of } = Twins.prototype;
   let count = 0;
-  Twins.prototype.of = function* (column) {
-    const twins = yield* of.call(this, column);
+  Twins.prototype.of = function* (column, node) {
+    const twins = yield* of.call(this, column, node);
     count += twins.length;
     return twins;
   };
@@ -106,4 +111,29 @@ Deno.test("orbital branching keeps the optimum, through a checkpoint too, and le
     Twins.prototype.of = of;
   }
   assert.ok(count > 50, `${count} twins`);
+});
+
+Deno.test("a bound that is proven for one column spreads to its twins, and keeps every best point", () => {
+  let spread = 0;
+  for (const seed of seeds(60)) {
+    const { json, points, best: least } = symmetricModel(seed);
+    const context = sideContext(problemOf(json), { count: 1, gap: 0 });
+    const program = finish(presolve(finish(buildEpigraph(context.problem)), true))!;
+    const workspace = new Workspace(context, program, context.incumbents.account);
+    const translation = new Translation(context.problem, program);
+    const twins = new Twins(workspace, translation, finish(Orbits.of(context.problem))!);
+    const best = points.filter(({ objective }) => objective < least + 1e-9);
+    const j = seed % SIZE;
+    const values = best.map(({ x }) => x[j]);
+    const limits = translation.toColumns([j, Math.min(...values), Math.max(...values)])!;
+    if (limits.length) workspace.box.narrow(limits[0], limits[1], limits[2]);
+    const { box, box: { trail: { length } } } = workspace;
+    assert.ok(finish(twins.spreadBounds()), `seed ${seed}`);
+    spread += Number(box.trail.length > length);
+    const [lower, upper] = [box.lower, box.upper].map((ends) => program.pointOf(ends));
+    for (const { x } of best) {
+      assert.ok(x.every((own, k) => (own - lower[k]) * (own - upper[k]) <= 0), `seed ${seed}`);
+    }
+  }
+  assert.ok(spread > 5, `${spread} spread`);
 });

@@ -48,7 +48,7 @@ const REWARD = 30;
 const FORGETTING = 2.5;
 /** Shares are scaled down where the gap is below this, since there is little left to find. */
 const WIDE_GAP = 0.05;
-/** They are halved where a doubling of the tree's work closes this share of the gap, since a proof is then near. The first nodes do not count. */
+/** They are halved where a doubling of the tree's work closes this share of the gap or of the tree, since a proof is then near. The first nodes do not count. */
 const [BRISK, TREE_BEGUN] = [0.25, 20];
 
 interface Account {
@@ -80,7 +80,13 @@ export class Portfolio {
   /** Whether the objective takes whole steps and one is left, so that any better point would end the search. */
   private isLastStep = false;
   /** The bound at each look, back to half the work. */
-  private readonly bounds: { work: number; bound: number; open: number; nodes: number }[] = [];
+  private readonly bounds: {
+    work: number;
+    bound: number;
+    open: number;
+    nodes: number;
+    left: number;
+  }[] = [];
 
   constructor(private readonly site: FinderSite, private readonly search: Searching) {}
 
@@ -169,17 +175,26 @@ export class Portfolio {
     const width = best && !this.isLastStep ? this.width() : 1;
     this.lookedAt = work;
     this.urgency = Math.min(1, width / WIDE_GAP) || 0;
-    bounds.push({ work, bound, open, nodes: this.site.trace.stats.nodes });
+    bounds.push({
+      work,
+      bound,
+      open,
+      nodes: this.site.trace.stats.nodes,
+      left: incumbents.treeLeft,
+    });
     while (bounds[1]?.work <= work / 2) bounds.shift();
     if (open > -Infinity) {
       const earlier = bounds.find((own) => own.open > -Infinity)!.open;
       const isRising = !this.site.trace.stats.nodes && open - earlier > RISING * Math.abs(open);
       this.mostShare = isRising ? MOST_BEFORE_ROOT : MOST_SHARE;
     }
-    const pace = bounds[0].nodes > TREE_BEGUN ? (open - bounds[0].open) / gap || 0 : 0;
+    const headway = best ? 1 - incumbents.treeLeft / bounds[0].left || 0 : 0;
+    const pace = bounds[0].nodes > TREE_BEGUN
+      ? Math.max((open - bounds[0].open) / gap || 0, headway)
+      : 0;
     this.urgency /= 1 + (Math.min(1, pace) / BRISK) ** 2;
     this.isStalled = width > VAST_GAP && bounds[0].work <= work / 2 &&
-      bound - bounds[0].bound < STALL * gap;
+      bound - bounds[0].bound < STALL * gap && headway < STALL;
   }
 
   private width(): number {

@@ -29,6 +29,8 @@ export class Incumbents {
   onImprove?: (point: Point) => void;
   /** The latest point of a relaxation that a search has cared to show. Finders may round it. */
   relaxed?: Float64Array;
+  /** About how much of its tree a search has left, if it can tell. Finders give way to one that nears its end. */
+  treeLeft = 1;
   /** Hears of each point that the model as written refuses. */
   onRefuse?: (x: Float64Array) => void;
   private readonly pool: Pool;

@@ -25,7 +25,7 @@ import { Workspace } from "../node/workspace.ts";
 import { leastBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
 import type { LeafSolver, NodeSearch } from "../search.ts";
 import type { Presolving, SharedRoot } from "../shared_root.ts";
-import { topNode } from "./nodes.ts";
+import { topNode, type TreeNode } from "./nodes.ts";
 import { PointFinder } from "./point_finder.ts";
 import { cutRoot, RootCertificate } from "./root.ts";
 import { Translation } from "./translation.ts";
@@ -169,8 +169,8 @@ export class BranchAndCut implements NodeSearch, Role {
     return usedLp;
   }
 
-  twinsOf(column: number): Task<number[]> {
-    return this.twins?.of(column) ?? done([]);
+  twinsOf(column: number, node: TreeNode): Task<number[]> {
+    return this.twins?.of(column, node) ?? done([]);
   }
 
   atLeaf(z: Float64Array, bound: number, objective: number): Task<void> {
@@ -198,6 +198,11 @@ export class BranchAndCut implements NodeSearch, Role {
     if (isClosed) trace.stats.closed++;
     if (trace.stats.nodes++ % SAMPLE_NODES === 0) {
       trace.sample(incumbents.boundWith(this.openBound()));
+    }
+    const { nodes, queue } = this.tree!;
+    // The look takes as long as the queue is, so a long one gets fewer.
+    if (nodes % (SAMPLE_NODES << Math.log2(1 + (queue.size >> 6))) === 0) {
+      incumbents.treeLeft = queue.shareLeft(incumbents.cutoff);
     }
   }
 
@@ -268,6 +273,10 @@ export class BranchAndCut implements NodeSearch, Role {
 
   private *strengthen(): Task<void> {
     do {
+      // A restart would build lopsided fixings into the program, and so lose its symmetry.
+      this.tree = undefined;
+      yield* this.seekTwins();
+      if (this.twins && !(yield* this.twins.spreadBounds())) return;
       if (this.hasFixed(this.workspace.box, effort.restartShare) && !(yield* this.restart())) {
         return;
       }
@@ -311,7 +320,7 @@ export class BranchAndCut implements NodeSearch, Role {
   private *seekTwins(): Task<void> {
     if (this.settings.keepsTwins) return;
     this.orbits ??= yield* Orbits.of(this.context.problem);
-    this.twins = this.orbits && new Twins(this.workspace, this.translated(), this.orbits);
+    this.twins ??= this.orbits && new Twins(this.workspace, this.translated(), this.orbits);
   }
 
   /** Presolves a program, and makes it the one that is searched. False if it has no point. */

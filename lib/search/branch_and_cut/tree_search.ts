@@ -19,8 +19,8 @@ import type { RootCertificate } from "./root.ts";
 export interface Role {
   /** Called at each fractional node before it is split. True if it used the LP, which is then solved again. */
   atFractional(node: TreeNode): Task<boolean>;
-  /** The columns that a symmetry of the node at hand swaps with this one. */
-  twinsOf(column: number): Task<number[]>;
+  /** The columns that a symmetry of the node swaps with this one. */
+  twinsOf(column: number, node: TreeNode): Task<number[]>;
   /** Ends a leaf with one discrete choice, whose bound has not reached the cutoff. */
   atLeaf(z: Float64Array, bound: number, objective: number): Task<void>;
   /** Whether a point has run so far out that its region is given up. */
@@ -164,7 +164,7 @@ export class TreeSearch {
       const branch = yield* this.brancher.choose();
       const { column, closed } = branch;
       const at = relaxation.z[column];
-      const twins = yield* this.role.twinsOf(column);
+      const twins = yield* this.role.twinsOf(column, node);
       if (!closed || resolves >= MOST_RESOLVES) {
         if (this.role.isRunaway(relaxation.z, node.bound, true)) return false;
         const isUpFirst = nearestIn(workspace.program.domains[column], at) > at;
