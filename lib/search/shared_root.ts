@@ -1,5 +1,5 @@
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
-import type { Region } from "../problem/problem.ts";
+import type { Problem, Region } from "../problem/problem.ts";
 import type { StoredBasis } from "../relax/cuts/cut_pool.ts";
 
 /**
@@ -7,6 +7,8 @@ import type { StoredBasis } from "../relax/cuts/cut_pool.ts";
  * exactly, so its inputs stand for the program.
  */
 export interface SharedRoot {
+  /** An engine may have added rows to the problem that it was given, such as an order of columns. */
+  readonly problem: Problem;
   /** In order. Each but the first starts from the program of the one before. */
   readonly presolves: readonly Presolving[];
   /** The bounds that hold everywhere in the tree. */

@@ -26,6 +26,7 @@ import { leastBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
 import type { LeafSolver, NodeSearch } from "../search.ts";
 import type { Presolving, SharedRoot } from "../shared_root.ts";
 import { topNode, type TreeNode } from "./nodes.ts";
+import { NEARLY_DONE, PlainBudget } from "./plain_tree.ts";
 import { PointFinder } from "./point_finder.ts";
 import { cutRoot, RootCertificate } from "./root.ts";
 import { Translation } from "./translation.ts";
@@ -33,12 +34,6 @@ import { TreeCuts } from "./tree_cuts.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
 import { Twins } from "./twins.ts";
 
-/** The plain tree goes on, for up to this many times its budget, while it looks to have less than this share left, and this share of the root's gap. */
-const [PLAIN_OVERRUN, NEARLY_DONE, NEARLY_CLOSED] = [4, 0.3, 0.4];
-/** From this share of its budget on, it ends if it has a point, and yet this share of itself and of the gap is left. */
-const [FIRST_LOOK, BARELY_BEGUN, WIDE_OPEN] = [0.15, 0.9, 0.7];
-/** A smaller tree says too little for that: its first plunges leave nearly all open. */
-const TELLING_NODES = 250;
 /** A tree starts over if this many times as much is fixed as would restart the root. */
 const TREE_RESTART = 2;
 /** The plain tree calls on heuristics only if it has no point after this many nodes. */
@@ -59,7 +54,7 @@ export interface Settings {
   /** Whether the tree must search all of several choices that are symmetric. */
   readonly keepsTwins: boolean;
   readonly solveLeaf?: LeafSolver;
-  /** Whether other threads wait for the strengthened tree. The plain one then gets no more than its budget. */
+  /** Whether other threads wait for the strengthened tree. */
   readonly hasHelpers?: boolean;
   /** Another thread's root, which this search then takes up. */
   readonly root?: SharedRoot;
@@ -83,8 +78,7 @@ export class BranchAndCut implements NodeSearch, Role {
   /** The root's relaxation while it is being solved. Its bound holds after each round. */
   private rising?: Relaxation;
   private otherWork = 0;
-  /** The count of nodes at which the plain tree is next looked at. */
-  private nextLook = 0;
+  private readonly plainBudget: PlainBudget;
   private workspace!: Workspace;
   private finder!: PointFinder;
   private cutter?: TreeCuts;
@@ -94,7 +88,9 @@ export class BranchAndCut implements NodeSearch, Role {
   /** Unset while the root is at work, and if the root has settled everything. */
   private tree?: TreeSearch;
 
-  constructor(private readonly context: Context, private readonly settings: Settings) {}
+  constructor(private readonly context: Context, private readonly settings: Settings) {
+    this.plainBudget = new PlainBudget(!settings.hasHelpers);
+  }
 
   /** Arithmetic done so far, over all restarts. */
   get work(): number {
@@ -116,7 +112,11 @@ export class BranchAndCut implements NodeSearch, Role {
         const own = limits.length ? this.translated().toColumns(limits) : [];
         if (own) tree.queue.stack.push(topNode(own, Math.max(bound, this.rootBound)));
       }
-      yield* tree.run(() => this.isStrengthened ? this.hasShrunk(tree) : this.hasOutgrown(tree));
+      yield* tree.run(() =>
+        this.isStrengthened
+          ? this.hasShrunk(tree)
+          : this.plainBudget.isSpent(tree, this.workspace, this.rootBound)
+      );
       if (!tree.queue.size) return;
       this.waiting = this.isPart ? this.frontier() : [{ bound: this.openBound(), limits: [] }];
       tree.clear();
@@ -152,8 +152,9 @@ export class BranchAndCut implements NodeSearch, Role {
 
   sharedRoot(): SharedRoot | undefined {
     if (this.isSeekingPoint || !this.tree) return undefined;
-    const { presolves, tree: { rootBox }, workspace: { pseudocosts: { totals, counts } } } = this;
-    return { presolves, box: rootBox, basis: this.rootBasis, pseudocosts: { totals, counts } };
+    const { presolves, rootBasis: basis, context: { problem }, tree: { rootBox: box } } = this;
+    const { totals, counts } = this.workspace.pseudocosts;
+    return { problem, presolves, box, basis, pseudocosts: { totals, counts } };
   }
 
   *atFractional(): Task<boolean> {
@@ -216,21 +217,6 @@ export class BranchAndCut implements NodeSearch, Role {
 
   private translated(): Translation {
     return this.translation ??= new Translation(this.context.problem, this.workspace.program);
-  }
-
-  private hasOutgrown({ queue, nodes }: TreeSearch): boolean {
-    const { work, cutoff, program: { cost, rows } } = this.workspace;
-    const budget = effort.plainWork + effort.plainWorkPerLine * (cost.length + rows.length);
-    // The look below takes as long as the queue is.
-    if (work < FIRST_LOOK * budget || nodes < this.nextLook) return false;
-    this.nextLook = nodes + (queue.size >> 4);
-    const left = queue.shareLeft(cutoff);
-    const open = (cutoff - queue.leastBound()) / (cutoff - this.rootBound);
-    if (work < budget) {
-      return nodes > TELLING_NODES && cutoff < Infinity && left > BARELY_BEGUN && open > WIDE_OPEN;
-    }
-    return this.settings.hasHelpers || work > PLAIN_OVERRUN * budget || left > NEARLY_DONE ||
-      open > NEARLY_CLOSED;
   }
 
   /** Whether better points have fixed so much that a tree which is far from done had best start over. */

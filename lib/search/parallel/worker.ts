@@ -88,7 +88,8 @@ class Helper {
     if (root || open && !this.search) {
       // The engine for components would search every part, whatever regions it is given.
       const engines = root ? [BRANCH_AND_CUT] : ENGINES.filter((engine) => engine !== COMPONENTS);
-      this.search = new LexSearch(this.context, { open: [], engines, isHelper: true, root });
+      const context = { ...this.context, problem: (root ?? this.context).problem };
+      this.search = new LexSearch(context, { open: [], engines, isHelper: true, root });
       this.reportedWork = 0;
     }
     if (open) this.begin(open);
