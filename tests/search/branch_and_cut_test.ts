@@ -65,6 +65,31 @@ Deno.test("both trees agree with highs on fixed-charge models", async () => {
   assert.ok(feasible >= 10 && cuts > 150);
 });
 
+Deno.test("a fixed-charge model whose cost is a total has a point after its first LP", () => {
+  const context = sideContext(
+    problemOf({
+      variables: [
+        { name: "open", type: "binary", size: 3 },
+        { name: "x", type: "continuous", size: 3, min: 0 },
+        { name: "rent", type: "continuous", min: 0 },
+      ],
+      minimize: "rent + sum((x - [1, 2, 3]).^2)",
+      constraints: [
+        "rent == dot([5000, 6000, 8000], open)",
+        "x <= [6, 7, 8] .* open",
+        "sum(x) == 9",
+      ],
+    }),
+    { count: 1, gap: FINE_GAP },
+  );
+  const { incumbents, trace: { stats } } = context;
+  const search = new BranchAndCut(context, { keepsChoices: false, keepsTwins: false });
+  finish(until(search.run(), () => incumbents.best !== undefined));
+  assert.equal(stats.lps, 1);
+  finish(search.run());
+  assertClose(incumbents.best!.objective + context.problem.offset, 11_000 + 18 + 9, 1e-6);
+});
+
 function knapsacks(dice: Dice): ModelJSON {
   const sum = () => dice.list(24, (j) => `${dice.int(5, 60)}*x${j}`).join(" + ");
   return {

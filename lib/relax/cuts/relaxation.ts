@@ -88,6 +88,8 @@ export class Relaxation {
   readonly fractional: number[] = [];
   /** Takes a point whose discrete columns are whole, and returns the new cutoff. */
   onPoint?: (z: Float64Array) => number;
+  /** Called once, at the first fractional point, which may come long before the rounds of cuts end. */
+  onFirstFraction?: () => void;
   private newtonCost: number;
   private smooth?: Program;
   /** What Newton's method found at a fractional root. The rounds that come nearest to it take the most pivots. */
@@ -169,6 +171,7 @@ export class Relaxation {
       this.bound = Math.max(this.bound, this.inObjective(lp.bound));
       if (status !== "optimal") return "closed";
       const isWhole = !this.findFractional();
+      if (!isWhole && this.onFirstFraction) this.onFirstFraction = void this.onFirstFraction();
       if (!isWhole && lp.bound > -Infinity && this.isSlowing(progress, effort)) return "fractional";
       progress.before = this.level;
       const isStuck: boolean = wasCut && lp.pivots === pivots;

@@ -5,7 +5,7 @@ import { NODE_EFFORT, type Verdict } from "../../relax/cuts/relaxation.ts";
 import { Diver } from "../heuristics/diving.ts";
 import { type Heuristic, SLOW_ROOT } from "../heuristics/heuristic.ts";
 import { Pump } from "../heuristics/pump.ts";
-import { rounding, simpleRounding } from "../heuristics/rounding.ts";
+import { roundedByLocks, rounding, simpleRounding } from "../heuristics/rounding.ts";
 import type { Workspace } from "../node/workspace.ts";
 import { nearbySearch } from "./neighbourhood.ts";
 
@@ -56,6 +56,11 @@ export class PointFinder {
       runs: 0,
       successes: 0,
     }));
+    workspace.relaxation.onFirstFraction = () => {
+      const { program, context: { incumbents } } = workspace;
+      const z = !incumbents.best && program.atoms.length > 0 && roundedByLocks(workspace);
+      if (z) incumbents.hold(program.pointOf(z));
+    };
   }
 
   /** After the first relaxation. */

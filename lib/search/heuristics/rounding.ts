@@ -6,7 +6,7 @@ import { done, type Task } from "../../base/task.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
 import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
 import { NODE_EFFORT } from "../../relax/cuts/relaxation.ts";
-import { offerOrMend, solveChoice } from "../node/leaves.ts";
+import { offerOrMend, roundOff, solveChoice } from "../node/leaves.ts";
 import type { Workspace } from "../node/workspace.ts";
 import type { Heuristic } from "./heuristic.ts";
 
@@ -14,7 +14,18 @@ import type { Heuristic } from "./heuristic.ts";
 const FAIR_GAP = 0.5;
 const MANY_ATOMS = 150;
 
-/** Rounds each column the way that no row objects to, and leaves the rest as it is. That costs no relaxation. */
+/** The LP's point, with each fractional column rounded the way that no row objects to. Nothing if one has no such way. */
+export function roundedByLocks(workspace: Workspace): Float64Array | undefined {
+  const { locks: [down, up], relaxation: { discrete, fractional }, program: { domains } } =
+    workspace;
+  if (fractional.some((j) => down[j] && up[j])) return undefined;
+  const z = workspace.point();
+  for (const j of fractional) z[j] = (up[j] ? floorIn : ceilIn)(domains[j], z[j]);
+  roundOff(discrete, domains, z);
+  return z;
+}
+
+/** It leaves the continuous columns as they are, and so costs no relaxation. */
 export function simpleRounding(workspace: Workspace): Heuristic {
   return {
     name: "rounding",
@@ -23,12 +34,9 @@ export function simpleRounding(workspace: Workspace): Heuristic {
     share: 0,
     usesLp: false,
     run() {
-      const { locks: [down, up], relaxation: { fractional }, program: { domains } } = workspace;
-      if (fractional.some((j) => down[j] && up[j])) return done(undefined);
-      const z = workspace.point();
-      for (const j of fractional) z[j] = (up[j] ? floorIn : ceilIn)(domains[j], z[j]);
-      workspace.offer(z);
-      return done(0);
+      const z = roundedByLocks(workspace);
+      if (z) workspace.offer(z);
+      return done(z && 0);
     },
   };
 }
