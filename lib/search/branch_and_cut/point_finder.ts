@@ -25,6 +25,8 @@ const HEURISTICS: ((workspace: Workspace) => Heuristic)[] = [
 const [LEAST_SCALE, SUCCESS_SCALE] = [0.3, 3];
 /** A tree whose nodes cost this much, under a gap this wide, will prove nothing soon. Success then counts this many times more. */
 const [SLOW_NODE, WIDE_GAP, SLOW_SCALE] = [1e6, 0.1, 3];
+/** While this much of the tree is left after this much work, its nodes do little for the point, and neighbourhoods get this many times their share. */
+const [ENDLESS, ENDLESS_WORK, ENDLESS_SCALE] = [0.95, 2e8, 4];
 /** The root counts as so many nodes. */
 const ROOT_NODES = 100;
 /** Until there is a point, each may take this share, which has halved after so many runs. */
@@ -119,13 +121,16 @@ export class PointFinder {
   }
 
   private hasEarnedRun(
-    { heuristic: { share, leastWork = 0, urgentRuns }, work, runs, successes }: Tally,
+    { heuristic: { share, leastWork = 0, urgentRuns, usesLp }, work, runs, successes }: Tally,
   ): boolean {
     const { cutoff, work: all, relaxation: { level } } = this.workspace;
     const slowness = Math.min(1, all / SLOW_NODE / (this.nodes + ROOT_NODES)) *
       Math.min(1, (cutoff - level) / Math.abs(cutoff) / WIDE_GAP || 0);
     const wins = successes * (1 + SLOW_SCALE * slowness) + 0.5;
-    const scale = LEAST_SCALE + SUCCESS_SCALE * wins / (runs + 1);
+    const isEndless = all > ENDLESS_WORK && this.nodes > ROOT_NODES &&
+      this.workspace.context.incumbents.treeLeft > ENDLESS;
+    const scale = (LEAST_SCALE + SUCCESS_SCALE * wins / (runs + 1)) *
+      (isEndless && !usesLp ? ENDLESS_SCALE : 1);
     const own = cutoff === Infinity ? URGENT_SHARE / (1 + runs / URGENT_RUNS) : share * scale;
     return (share > 0 || urgentRuns !== undefined) && work + leastWork < own * all;
   }
