@@ -34,7 +34,8 @@ const [QUENCH, QUENCH_POWER] = [0.33, 4];
 const GAIN = 0.03;
 /** After this many moves, the penalty of each broken condition grows by this factor. */
 const [GROWTH_PERIOD, GROWTH] = [16, 1.05];
-const DECAY = 0.97;
+/** After a spell with none broken, all shrink by this factor, to the power of the spells in a row up to this. */
+const [DECAY, MOST_HASTE] = [0.97, 20];
 /** Penalties stay within these multiples of a usual change in the objective. */
 const [LEAST_PENALTY, MOST_PENALTY] = [1e-3, 1e7];
 const SAMPLE_MOVES = 100;
@@ -58,6 +59,7 @@ export class Annealer {
   private temperature = 0;
   private count = 0;
   private calmMoves = 0;
+  private calmSpells = 0;
   /** Whether the standing point is the best, and has yet to be copied. */
   private isAtBest = false;
 
@@ -253,9 +255,10 @@ export class Annealer {
     let factor = 1;
     if (!broken.length) {
       if ((this.calmMoves += GROWTH_PERIOD) > 4 * GROWTH_PERIOD + penalties.length / 4) {
-        factor = DECAY;
+        factor = DECAY ** Math.min(MOST_HASTE, ++this.calmSpells);
       }
     } else {
+      this.calmSpells = 0;
       const count = Math.min(broken.length, GROWTH_PERIOD);
       for (let k = 0, at = Math.floor(this.random() * broken.length); k < count; k++) {
         if ((penalties[broken[(at + k) % broken.length]] *= GROWTH) > MOST_PENALTY * usualRise) {
