@@ -34,8 +34,8 @@ const [QUENCH, QUENCH_POWER] = [0.33, 4];
 const GAIN = 0.03;
 /** After this many moves, the penalty of each broken condition grows by this factor. */
 const [GROWTH_PERIOD, GROWTH] = [16, 1.05];
-/** After a spell with none broken, all shrink by this factor, to the power of the spells in a row up to this. */
-const [DECAY, MOST_HASTE] = [0.97, 20];
+/** After a spell with none broken, all shrink by this factor. A spell has this many moves, and more in a large model. */
+const [DECAY, LEAST_SPELL] = [0.97, 4 * GROWTH_PERIOD];
 /** Penalties stay within these multiples of a usual change in the objective. */
 const [LEAST_PENALTY, MOST_PENALTY] = [1e-3, 1e7];
 const SAMPLE_MOVES = 100;
@@ -254,8 +254,9 @@ export class Annealer {
     const { state, state: { broken, penalties }, usualRise } = this;
     let factor = 1;
     if (!broken.length) {
-      if ((this.calmMoves += GROWTH_PERIOD) > 4 * GROWTH_PERIOD + penalties.length / 4) {
-        factor = DECAY ** Math.min(MOST_HASTE, ++this.calmSpells);
+      if ((this.calmMoves += GROWTH_PERIOD) > LEAST_SPELL + penalties.length / 4) {
+        // Long spells in a row show that penalties are far too high. They then fall up to as fast as in a small model.
+        factor = DECAY ** Math.min(++this.calmSpells, Math.floor(this.calmMoves / LEAST_SPELL));
       }
     } else {
       this.calmSpells = 0;
