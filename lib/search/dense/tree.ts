@@ -2,7 +2,7 @@ import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import type { Context } from "../../points/context.ts";
 import type { Exchange } from "../../points/exchange.ts";
-import { ceilIn, clamp, floorIn, isDiscrete } from "../../problem/domain.ts";
+import { ceilIn, clamp, floorIn, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import { freeVariables, hasContinuous } from "../../problem/problem.ts";
 import { propagateSwitches, Propagator } from "../../reduce/rows/propagation.ts";
 import type { Narrow, TreeKernel } from "../../relax/kernel.ts";
@@ -108,6 +108,7 @@ export class Tree implements Explorer {
           const [level, cutoff] = [this.depth + 1, incumbents.cutoff];
           j = yield* this.brancher.strongBranch(this.x, bounds, kernel, level, this.bound, cutoff);
         }
+        if (j >= 0 && kernel.isCostly && !this.nodes) yield* this.tryRounding();
         if (j >= 0) this.splitAt(j, this.x[j]);
         if (this.leafObjective !== undefined) yield* this.endLeaf(this.leafObjective);
       }
@@ -278,6 +279,25 @@ export class Tree implements Explorer {
       return this.splitAt(leak, clamp(kernel.x[leak], bounds.lower[leak], bounds.upper[leak]));
     }
     this.splitAt(j, divider(domains[j], bounds.lower[j], bounds.upper[j], x[j]), x[j]);
+  }
+
+  /** Where nodes are costly, a plunge is slow to reach a point. This takes one solve, with the surest values fixed first. */
+  private *tryRounding(): Task<void> {
+    const { x, bounds, kernel, context: { incumbents, problem: { domains } } } = this;
+    const mark = bounds.trail.length;
+    const doubt = (j: number) => Math.abs(x[j] - nearestIn(domains[j], x[j]));
+    const holds = this.discrete.toSorted((a, b) => doubt(a) - doubt(b)).every((j) => {
+      const value = clamp(nearestIn(domains[j], x[j]), bounds.lower[j], bounds.upper[j]);
+      return bounds.narrow(j, value, value) && bounds.propagate();
+    });
+    // A copy, since the node's own bounds must stand at every pause.
+    const box = { lower: bounds.lower.slice(), upper: bounds.upper.slice() };
+    bounds.undo(mark);
+    if (!holds) return;
+    if ((yield* kernel.solve(box, incumbents.cutoff)) && kernel.bound < incumbents.cutoff) {
+      incumbents.offer(kernel.x.map((value, j) => clamp(value, box.lower[j], box.upper[j])));
+    }
+    kernel.restore(this.depth + 1);
   }
 
   /** Plunges end in points that are a few moves from far better ones. Those go first, and may leave the region nothing. */
