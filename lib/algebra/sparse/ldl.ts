@@ -9,7 +9,7 @@
  */
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { FINE_FEASIBILITY } from "../../base/tolerances.ts";
-import { type Jacobian, minimumDegree } from "./ordering.ts";
+import { type Jacobian, minimumDegree, type Patterns } from "./ordering.ts";
 
 /** What is added to each pivot, away from 0. Refinement takes its effect out again. */
 const REGULARISATION = 1e-12;
@@ -40,7 +40,7 @@ export class QuasiDefinite {
     private readonly n: number,
     private readonly jacobian: Jacobian,
     private readonly order: number[],
-    patterns: number[][],
+    patterns: Patterns,
   ) {
     const size = order.length;
     [this.diagonal, this.pivots, this.work, this.residual] = [0, 1, 2, 3].map(() =>
@@ -49,24 +49,27 @@ export class QuasiDefinite {
     const place = this.place = new Int32Array(size);
     order.forEach((node, k) => place[node] = k);
     const starts = this.starts = new Int32Array(size + 1);
-    order.forEach((node, k) => starts[k + 1] = starts[k] + patterns[node].length);
+    order.forEach((node, k) => starts[k + 1] = starts[k] + patterns.lengths[node]);
     const ids = this.ids = new Int32Array(starts[size]);
     this.cost = 0;
     for (let k = 0; k < size; k++) {
-      const pattern = patterns[order[k]];
-      for (let e = 0; e < pattern.length; e++) {
+      const length = patterns.lengths[order[k]];
+      for (let e = 0; e < length; e++) {
+        const i = place[patterns.ids[patterns.starts[order[k]] + e]];
         let at = starts[k] + e;
-        for (; at > starts[k] && ids[at - 1] > place[pattern[e]]; at--) ids[at] = ids[at - 1];
-        ids[at] = place[pattern[e]];
+        for (; at > starts[k] && ids[at - 1] > i; at--) ids[at] = ids[at - 1];
+        ids[at] = i;
       }
-      this.cost += (pattern.length + 4) ** 2;
+      this.cost += (length + 4) ** 2;
     }
     this.values = new Float64Array(ids.length);
     this.targets = new Int32Array(jacobian.ids.length);
     for (let i = n; i < size; i++) {
       for (let e = jacobian.starts[i - n]; e < jacobian.starts[i - n + 1]; e++) {
-        const [a, b] = [place[i], place[jacobian.ids[e]]];
-        this.targets[e] = ids.indexOf(Math.max(a, b), starts[Math.min(a, b)]);
+        const other = place[jacobian.ids[e]];
+        let at = starts[Math.min(place[i], other)];
+        while (ids[at] !== Math.max(place[i], other)) at++;
+        this.targets[e] = at;
       }
     }
   }

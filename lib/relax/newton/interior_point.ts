@@ -327,7 +327,8 @@ class InteriorPoint {
     }
     for (let i = count; i < values.length; i++) rhs[n + i] = -values[i];
     this.system.solve(rhs, step);
-    let [primal, dual] = [1, 1];
+    let primal = 1;
+    let dual = 1;
     for (let i = 0; i < slacks.length; i++) {
       if (i < count) {
         multiplierSteps[i] = step[n + i];

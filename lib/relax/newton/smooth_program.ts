@@ -175,21 +175,24 @@ export class SmoothProgram implements Jacobian {
     const { starts, ids, weights, values, program: { cost, lower, upper } } = this;
     const { slopes, sizes } = certificate;
     certificate.begin();
+    let value = 0;
+    let magnitude = 0;
     for (let j = 0; j < cost.length; j++) {
       sizes[j] = Math.abs(slopes[j] = cost[j]);
-      certificate.value += cost[j] * z[j];
-      certificate.magnitude += Math.abs(cost[j] * z[j]);
+      value += cost[j] * z[j];
+      magnitude += Math.abs(cost[j] * z[j]);
     }
     for (let i = 0; i < this.count; i++) {
       const y = multipliers[i];
-      certificate.value += y * values[i];
-      certificate.magnitude += Math.abs(y * values[i]);
+      value += y * values[i];
+      magnitude += Math.abs(y * values[i]);
       for (let e = starts[i]; e < starts[i + 1]; e++) {
         slopes[ids[e]] += y * weights[e];
         sizes[ids[e]] += Math.abs(y * weights[e]);
-        certificate.magnitude += 2 * Math.abs(y * weights[e] * z[ids[e]]);
+        magnitude += 2 * Math.abs(y * weights[e] * z[ids[e]]);
       }
     }
+    [certificate.value, certificate.magnitude] = [value, magnitude];
     // A gradient near 0 is itself the difference of terms, whose size the Hessian gives.
     for (let i = this.count; i < values.length; i++) {
       let size = 0;
