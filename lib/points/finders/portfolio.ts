@@ -142,7 +142,10 @@ export class Portfolio {
       .map((finder): Account => ({ finder, share: FIRST_SHARE, credit: 0 }));
     if (work > this.lookedAt + 3 * WORK_PER_PAUSE) this.look(work);
     const late = LATE_SHARE * work / (work + LATE);
-    if (best !== this.latest.point) this.latest = { point: best, work };
+    if (best !== this.latest.point) {
+      if (this.latest.point && best !== this.holder?.point) this.outdo(this.latest.point);
+      this.latest = { point: best, work };
+    }
     const fade = best && !this.isStalled
       ? Math.min(1, (QUIET_FACTOR * this.latest.work + QUIET_WORK) / work)
       : 1;
@@ -164,6 +167,13 @@ export class Portfolio {
       isDue ||= account.credit > 0;
     }
     return isDue;
+  }
+
+  /** The search has found a better point. What the finders have earned shrinks with the gap. */
+  private outdo(before: Point): void {
+    const gap = Math.max(0, this.gap());
+    const left = gap / (gap + before.objective - this.site.incumbents.best!.objective);
+    if (left < 1) { for (const account of this.accounts!) account.share *= left; }
   }
 
   private look(work: number): void {
