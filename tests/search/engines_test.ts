@@ -167,3 +167,25 @@ Deno.test("a large continuous model goes to the interior point method, at any sc
     assertClose(result.objective, at(low).reduce((sum, x, k) => sum + (x - aim[k]) ** 2, 0), 1e-6);
   }
 });
+
+Deno.test("a tree of costly nodes has a point before its first branch, and ends at the enumerated optimum", async () => {
+  const dice = new Dice(3);
+  const Q = dice.list(8, () => dice.list(16, () => dice.int(1, 40)));
+  const fixed = dice.list(8, () => dice.int(10, 30));
+  const result = await model().binary("open", { size: 8 }).continuous("x", {
+    size: [8, 16],
+    min: 0,
+  })
+    .data({ Q, fixed }).minimize("dot(fixed, open) + sum(Q .* x.^2)")
+    .subjectTo(["sum(x, 1) == 1", "x[i, :] <= open[i] for i in 1:8"]).solve();
+  // Each client's shares are in inverse proportion to their weights.
+  const costs = Array.from({ length: 255 }, (_, k) => {
+    const open = [...fixed.keys()].filter((i) => (k + 1) >> i & 1);
+    const served = Q[0].map((_, j) => 1 / open.reduce((sum, i) => sum + 1 / Q[i][j], 0));
+    return [...served, ...open.map((i) => fixed[i])].reduce((a, b) => a + b);
+  });
+  assertClose(result.objective, Math.min(...costs), 1e-6);
+  assert.equal(result.route.at(-1)!.note, "an interior point method");
+  assert.ok(result.stats.nodes > 1);
+  assert.equal(result.steps.find(({ source }) => source === "dense tree")!.nodes, 0);
+});
