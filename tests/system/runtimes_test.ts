@@ -47,12 +47,16 @@ const STEPS: Record<string, (folder: string) => Promise<void>> = {
       folder,
       `
       import { Worker } from "node:worker_threads";
-      let sent = 0;
+      let [sent, hasSearched] = [0, false];
       const { postMessage } = Worker.prototype;
-      Worker.prototype.postMessage = function (message) { sent++; postMessage.call(this, message); };
+      Worker.prototype.postMessage = function (message) {
+        sent++;
+        if (message.open) this.on("message", (report) => hasSearched ||= report.stats?.nodes > 0);
+        postMessage.call(this, message);
+      };
       for (const options of [{ threads: 2 }, { method: "outer" }]) {
         const stop = new AbortController();
-        const timer = setInterval(() => sent > (options.threads ? 6 : 1) && stop.abort(), 10);
+        const timer = setInterval(() => (options.threads ? hasSearched : sent > 1) && stop.abort(), 10);
         const { status, warnings } = await hard.solve({ ...options, signal: stop.signal, timeLimit: 60 });
         clearInterval(timer);
         console.log(status, stop.signal.aborted, warnings.length);
