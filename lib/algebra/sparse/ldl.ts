@@ -9,7 +9,8 @@
  */
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { FINE_FEASIBILITY } from "../../base/tolerances.ts";
-import { type Jacobian, minimumDegree, type Patterns } from "./ordering.ts";
+import { type Jacobian, minimumDegree } from "./ordering.ts";
+import type { Pool } from "./pool.ts";
 
 /** What is added to each pivot, away from 0. Refinement takes its effect out again. */
 const REGULARISATION = 1e-12;
@@ -40,7 +41,7 @@ export class QuasiDefinite {
     private readonly n: number,
     private readonly jacobian: Jacobian,
     private readonly order: number[],
-    patterns: Patterns,
+    patterns: Pool,
   ) {
     const size = order.length;
     [this.diagonal, this.pivots, this.work, this.residual] = [0, 1, 2, 3].map(() =>
@@ -49,11 +50,11 @@ export class QuasiDefinite {
     const place = this.place = new Int32Array(size);
     order.forEach((node, k) => place[node] = k);
     const starts = this.starts = new Int32Array(size + 1);
-    order.forEach((node, k) => starts[k + 1] = starts[k] + patterns.lengths[node]);
+    order.forEach((node, k) => starts[k + 1] = starts[k] + patterns.lengthOf(node));
     const ids = this.ids = new Int32Array(starts[size]);
     this.cost = 0;
     for (let k = 0; k < size; k++) {
-      const length = patterns.lengths[order[k]];
+      const length = patterns.lengthOf(order[k]);
       for (let e = 0; e < length; e++) {
         const i = place[patterns.ids[patterns.starts[order[k]] + e]];
         let at = starts[k] + e;

@@ -3,64 +3,15 @@
  * few shortest columns, the entry with the least (row count − 1)·(column count − 1) that is not
  * small in its column (Markowitz, 1957; Suhl and Suhl, 1990).
  */
-import { grown } from "../../base/lists.ts";
 import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import type { Matrix } from "./matrix.ts";
+import { Pool } from "./pool.ts";
 
 /** A pivot must be this share of the largest entry in its column. */
 const THRESHOLD = 0.1;
 /** A column with no larger entry depends on those before it. */
 const SINGULAR = 1e-14;
 const COLUMNS_SEARCHED = 3;
-
-/** Lists that can grow, in one pool. List k runs from `starts[k]` to `ends[k]`. */
-class Pool {
-  starts = new Int32Array(0);
-  ends = new Int32Array(0);
-  limits = new Int32Array(0);
-  ids: Int32Array = new Int32Array(0);
-  values: Float64Array = new Float64Array(0);
-  private used = 0;
-
-  reset(count: number): void {
-    this.used = 0;
-    if (count <= this.starts.length) return;
-    [this.starts, this.ends, this.limits] = [0, 1, 2].map(() => new Int32Array(2 * count));
-  }
-
-  open(k: number, room: number): void {
-    this.starts[k] = this.ends[k] = this.used;
-    this.limits[k] = this.used += room;
-    if (this.used <= this.ids.length) return;
-    this.ids = grown(this.ids, 2 * this.used);
-    this.values = grown(this.values, 2 * this.used);
-  }
-
-  push(k: number, id: number, value: number): void {
-    if (this.ends[k] === this.limits[k]) {
-      const from = this.starts[k];
-      const to = this.ends[k];
-      this.open(k, 2 * (to - from) + 4);
-      this.ids.copyWithin(this.starts[k], from, to);
-      this.values.copyWithin(this.starts[k], from, to);
-      this.ends[k] += to - from;
-    }
-    this.ids[this.ends[k]] = id;
-    this.values[this.ends[k]++] = value;
-  }
-
-  /** Removes an entry that is known to be there, and returns its value. */
-  take(k: number, id: number): number {
-    const { ids, values } = this;
-    let e = this.starts[k];
-    while (ids[e] !== id) e++;
-    const value = values[e];
-    const last = --this.ends[k];
-    ids[e] = ids[last];
-    values[e] = values[last];
-    return value;
-  }
-}
 
 export class Markowitz {
   /** The active entries by column, numbered from 0. */
