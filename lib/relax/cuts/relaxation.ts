@@ -171,7 +171,10 @@ export class Relaxation {
       this.bound = Math.max(this.bound, this.inObjective(lp.bound));
       if (status !== "optimal") return "closed";
       const isWhole = !this.findFractional();
-      if (!isWhole && this.onFirstFraction) this.onFirstFraction = void this.onFirstFraction();
+      if (!isWhole && this.onFirstFraction) {
+        this.onFirstFraction();
+        this.onFirstFraction = undefined;
+      }
       if (!isWhole && lp.bound > -Infinity && this.isSlowing(progress, effort)) return "fractional";
       progress.before = this.level;
       const isStuck: boolean = wasCut && lp.pivots === pivots;
