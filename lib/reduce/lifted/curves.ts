@@ -60,6 +60,7 @@ export function jointCurve(op: JointName, p: readonly number[], over: Interval[]
       return sign * value;
     },
     isHomogeneous: isRatio || op === "norm" || (op === "product" && isMean(p)),
+    hasApex: op === "quadOverLin",
     ...isRatio &&
       { ratios: [Math.max(floor, quotientRange(over)[0]), quotientRange(over)[1]] },
     rank: over.length,

@@ -37,7 +37,7 @@ import { type Atom, costUnitOf, type Curve, type Program } from "../../problem/p
 import { latticeOf, linearRow, shiftedRow } from "../rows/rows.ts";
 import { columnUnits } from "./column_units.ts";
 import { assumedCurve, jointCurve, unaryCurve } from "./curves.ts";
-import { type Columns, liftByTerms, liftPiecewise } from "./extended.ts";
+import { type Columns, hasDiscreteApex, liftByTerms, liftPiecewise } from "./extended.ts";
 import { standIns } from "./stand_ins.ts";
 
 /** A height is scaled to at least this share of a vast limit on its sum. */
@@ -269,9 +269,11 @@ class EpigraphBuilder implements Columns {
     const piecewise = liftPiecewise(this, lifting, this.problem.domains);
     if (piecewise) return piecewise;
     node.args.forEach((arg, k) => {
+      // An LP can hold a numerator at 0 only if it is a column.
+      const longest = k === 0 && hasDiscreteApex(node, this.problem) ? 2 : this.longest;
       // A whole argument stays as it is, for its secants.
       if (
-        args[k].ids.length < this.longest || !isLinear(arg) || latticeOf(arg, this.problem.domains)
+        args[k].ids.length < longest || !isLinear(arg) || latticeOf(arg, this.problem.domains)
       ) return;
       const own = this.addColumn(this.ranges.ofSum(arg), largestWeight(args[k]));
       this.rows.push(linearRow(subtract(args[k], own), 0, 0));

@@ -15,7 +15,7 @@ import { total } from "../../expr/values/algebra.ts";
 import { countIn, type Domain, isDiscrete } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
 import type { Curve } from "../../problem/program.ts";
-import { latticeOf } from "../rows/rows.ts";
+import { activityOf, latticeOf } from "../rows/rows.ts";
 import { jointCurve, SQUARE_OVER_LINEAR, twoValuedNorm } from "./curves.ts";
 
 /** A geometric mean of more factors gets an atom for each. */
@@ -184,6 +184,13 @@ function liftNorm(
   );
   columns.require(subtract(total(shares), height));
   return height;
+}
+
+/** Whether a node is u²/s, with an s that discrete choices alone make, and can make 0. */
+export function hasDiscreteApex({ op, args: [, s] }: GraphNode, problem: Problem): boolean {
+  return op === "quadOverLin" &&
+    s.ids.every((j) => j < FIRST_NODE && isDiscrete(problem.domains[j])) &&
+    activityOf(s, problem)[0] + s.constant <= 0;
 }
 
 /** For a Euclidean norm with several two-valued arguments: the values of each argument that has at most two. */

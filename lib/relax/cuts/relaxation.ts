@@ -22,6 +22,7 @@ import { type Presolved, shrink } from "../../reduce/presolve/presolve.ts";
 import { DualSimplex } from "../lp/dual_simplex.ts";
 import { solveSmooth } from "../newton/interior_point.ts";
 import { withPerspectives } from "../newton/perspectives.ts";
+import { Apexes } from "./apexes.ts";
 import { CutPool } from "./cut_pool.ts";
 import { TangentCuts } from "./tangent_cuts.ts";
 
@@ -81,6 +82,7 @@ const ROUGH_GAP = 0.01;
 export class Relaxation {
   readonly lp: DualSimplex;
   readonly pool: CutPool;
+  readonly apexes: Apexes;
   readonly discrete: Int32Array;
   /** Certified. */
   bound = -Infinity;
@@ -106,6 +108,7 @@ export class Relaxation {
     const { cost, lower, upper, rows, firstHeight, domains, implications } = program;
     this.lp = new DualSimplex(cost, lower, upper, rows, firstHeight);
     this.pool = new CutPool(this.lp, stats);
+    this.apexes = new Apexes(program);
     this.tangents = new TangentCuts(
       program,
       (columns, weights, length, limit, kind) =>
@@ -147,6 +150,7 @@ export class Relaxation {
       lp.lower[discrete[k]] = lower[discrete[k]];
       lp.upper[discrete[k]] = upper[discrete[k]];
     }
+    this.apexes.hold(lp);
   }
 
   *solve(cutoff: number, effort: Effort): Task<Verdict> {

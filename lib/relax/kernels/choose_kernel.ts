@@ -14,7 +14,7 @@ import {
 import { LARGEST_DENSE_TREE } from "../../problem/program.ts";
 import type { Stats } from "../../problem/record/result.ts";
 import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
-import { twoValuedEnds } from "../../reduce/lifted/extended.ts";
+import { hasDiscreteApex, twoValuedEnds } from "../../reduce/lifted/extended.ts";
 import { hasAssumedKink } from "../../reduce/lifted/tangent.ts";
 import type { Kernel, Narrow, TreeKernel } from "../kernel.ts";
 import { InteriorKernel } from "../newton/interior_kernel.ts";
@@ -63,7 +63,9 @@ export function structureOf(problem: Problem): Structure {
   if (size > LARGEST_QP || !used.length || (!isCoupled && discreteCount > 0 && !isTiny)) {
     return sparse;
   }
-  if (used.some((node) => twoValuedEnds(node, problem))) return sparse;
+  if (used.some((node) => twoValuedEnds(node, problem) || hasDiscreteApex(node, problem))) {
+    return sparse;
+  }
   if (!curved.length && used.every(isQuadraticNode)) {
     return discreteCount > 0 && rows.length > FEW_ROWS && size > LARGEST_DENSE_TREE
       ? sparse

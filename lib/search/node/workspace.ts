@@ -74,7 +74,8 @@ export class Workspace {
     const { relaxation, relaxation: { lp: { bound, certificate } } } = this;
     const surplus = bound === Infinity ? certificate.surplus : bound - relaxation.inLp(this.cutoff);
     if (!(surplus >= 0 && surplus < Infinity)) return;
-    const lost = this.nogoods.learn(certificate.slopes, surplus / (1 + FEASIBILITY));
+    const slopes = relaxation.apexes.blame(certificate.slopes);
+    const lost = this.nogoods.learn(slopes, surplus / (1 + FEASIBILITY));
     this.account.exclude(relaxation.inObjective(bound - lost));
   }
 
