@@ -8,6 +8,8 @@ import type { KnapsackCuts } from "./rounding.ts";
 import type { Round, Separator } from "./separator.ts";
 
 const LONGEST_PATH = 6;
+/** A cut starts a path, as a row does, if it has at most this many entries. */
+const LONGEST_CUT = 20;
 /** A path's multipliers stay within this factor of its first. */
 const WIDEST_FACTOR = 1e4;
 /** A row with more slack than this, in scaled units, starts no path. */
@@ -19,7 +21,7 @@ const MOST_MISSES = 8;
 const LEAST_FRACTION = 0.01;
 
 /**
- * Starts from each tight row, and eliminates one continuous column after another with other tight
+ * Starts from each tight row or cut, and eliminates one continuous column after another with other tight
  * rows (Marchand and Wolsey, 2001). Of the columns off their bounds it draws one by lot, so that
  * each round tries other paths.
  */
@@ -47,7 +49,8 @@ export class PathSeparator implements Separator {
           Math.min(values[n + i] - lower[n + i], upper[n + i] - values[n + i]) <= NEARLY_TIGHT,
       );
     }
-    for (let i = 0; i < rows.length; i++) {
+    for (let i = 0; i < count; i++) {
+      if (i >= rows.length && starts[i + 1] - starts[i] > LONGEST_CUT) continue;
       if (!isTight[i] || !ids.subarray(starts[i], starts[i + 1]).some((j) => isLive[j])) continue;
       knapsack.clear();
       knapsack.addRow(i, 1);
