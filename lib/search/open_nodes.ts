@@ -3,6 +3,8 @@ export interface OpenNode {
   readonly bound: number;
   /** Triples of a variable, its lower and its upper limit. Later ones narrow earlier ones. */
   readonly limits: readonly number[];
+  /** More such triples, outside which the box has no point below the cutoff. A search may leave them unread. */
+  readonly fixings?: readonly number[];
 }
 
 export const ROOT_NODE: OpenNode = { bound: -Infinity, limits: [] };

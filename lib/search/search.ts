@@ -20,6 +20,8 @@ export interface NodeSearch extends Search {
   frontier(): OpenNode[];
   /** Gives up the regions held, and takes others. What has been learnt stays. */
   replace(open: OpenNode[]): void;
+  /** Some of the regions that it has just listed, with their `fixings`, for another thread. */
+  withFixings?(open: OpenNode[]): OpenNode[];
   /** Its root, if that was costly and is done. */
   sharedRoot?(): SharedRoot | undefined;
 }

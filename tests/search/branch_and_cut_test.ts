@@ -100,7 +100,7 @@ function knapsacks(dice: Dice): ModelJSON {
 }
 
 Deno.test("a search that takes up another's root, and half of its regions, loses no optimum", async () => {
-  let [shared, withCuts, restarted] = [0, 0, 0];
+  let [shared, withCuts, restarted, fixed] = [0, 0, 0, 0];
   for (const seed of seeds(14)) {
     const json = seed % 2 ? plantModel(seed, 20 + seed % 20) : knapsacks(new Dice(seed));
     const context = sideContext(problemOf(json), { count: 1, gap: FINE_GAP });
@@ -108,11 +108,13 @@ Deno.test("a search that takes up another's root, and half of its regions, loses
     if (problem.isEmpty) continue;
     const root = await eagerly(() => {
       const first = new BranchAndCut(context, { keepsChoices: false, keepsTwins: false });
-      const isDue = () => !first.isSeekingPoint && first.frontier().length > 1;
+      const isDue = () => !first.isSeekingPoint && first.frontier().length > seed % 3 * 2 + 1;
       if (finish(until(first.run(), isDue))) return undefined;
       const root = structuredClone(first.sharedRoot())!;
       const second = new BranchAndCut(context, { keepsChoices: true, keepsTwins: false, root });
       const hands = dealt(first.frontier(), 2);
+      hands[1] = structuredClone(first.withFixings(hands[1]));
+      fixed += Number(hands[1].some(({ fixings }) => fixings!.length > 0));
       for (const search of [second, first]) {
         search.replace(hands.pop()!);
         finish(search.run());
@@ -126,7 +128,8 @@ Deno.test("a search that takes up another's root, and half of its regions, loses
     withCuts += Number(root.basis.cuts.length > 0);
     restarted += Number(root.presolves.length > 1);
   }
-  assert.ok(shared > 4 && withCuts > 2 && restarted > 2, `${[shared, withCuts, restarted]}`);
+  const counts = [withCuts, restarted, fixed];
+  assert.ok(shared > 4 && counts.every((count) => count > 2), `${[shared, ...counts]}`);
 });
 
 Deno.test("both trees agree with outer approximation when the costs and yields are curved", async () => {

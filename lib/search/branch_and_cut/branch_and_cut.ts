@@ -108,9 +108,12 @@ export class BranchAndCut implements NodeSearch, Role {
       this.context.trace.enter("search");
       const [tree, waiting] = [this.tree, this.waiting.splice(0)];
       if (!tree) return void (this.context.trace.stats.nodes += Number(waiting.length > 0));
-      for (const { limits, bound } of waiting) {
-        const own = limits.length ? this.translated().toColumns(limits) : [];
-        if (own) tree.queue.stack.push(topNode(own, Math.max(bound, this.rootBound)));
+      for (const region of waiting) {
+        const bound = Math.max(region.bound, this.rootBound);
+        const node = region.limits.length
+          ? this.translated().toNode({ ...region, bound })
+          : topNode([], bound);
+        if (node) tree.queue.stack.push(node);
       }
       yield* tree.run(() =>
         this.isStrengthened
@@ -148,6 +151,10 @@ export class BranchAndCut implements NodeSearch, Role {
     this.tree?.clear();
     this.waiting = open.slice();
     this.isPart = open.length !== 1 || open[0].limits.length > 0;
+  }
+
+  withFixings(open: OpenNode[]): OpenNode[] {
+    return this.translation?.withFixings(open) ?? open;
   }
 
   sharedRoot(): SharedRoot | undefined {

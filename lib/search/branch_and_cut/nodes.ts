@@ -6,6 +6,8 @@ import type { Nogoods } from "../node/nogoods.ts";
 export interface TreeNode {
   readonly parent?: TreeNode;
   readonly depth: number;
+  /** About how much of the whole tree it stands for. */
+  readonly share: number;
   /** Triples of a column and its new bounds. The first `decided` numbers are branches; the rest follow from the cutoff. */
   readonly limits: number[];
   readonly decided: number;
@@ -19,10 +21,11 @@ export interface TreeNode {
   basis?: StoredBasis;
 }
 
-export function topNode(limits: number[], bound: number): TreeNode {
+export function topNode(limits: number[], bound: number, fixings: number[] = []): TreeNode {
   return {
     depth: 0,
-    limits,
+    share: 2 ** -(limits.length / 3),
+    limits: limits.concat(fixings),
     decided: limits.length,
     bound,
     estimate: bound,
@@ -51,10 +54,10 @@ export class NodeQueue {
     );
   }
 
-  /** About how much of the tree is still open. A node at depth d stands for 2^-d of it. */
+  /** About how much of the tree is still open. */
   shareLeft(cutoff: number): number {
     return this.all().reduce(
-      (sum, { depth, bound }) => sum + (bound < cutoff ? 2 ** -depth : 0),
+      (sum, { share, bound }) => sum + (bound < cutoff ? share : 0),
       0,
     );
   }

@@ -3,7 +3,10 @@ import { ceilIn, floorIn, isDiscrete } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
 import type { Program } from "../../problem/program.ts";
 import type { OpenNode } from "../open_nodes.ts";
-import type { TreeNode } from "./nodes.ts";
+import { topNode, type TreeNode } from "./nodes.ts";
+
+/** One handover lists about this many fixings at most, so that it takes little time and memory. */
+const MOST_FIXINGS = 3e5;
 
 /** Checkpoints and threads speak of the problem's variables, and a tree of its program's columns. */
 export class Translation {
@@ -11,6 +14,8 @@ export class Translation {
   readonly images: (Affine | undefined)[];
   /** By discrete column: a variable that determines it. */
   readonly sources: Map<number, number> = new Map();
+  /** By the limits of a region that was listed. */
+  private readonly listed = new WeakMap<readonly number[], TreeNode>();
 
   constructor(private readonly problem: Problem, private readonly program: Program) {
     this.images = problem.domains.map((domain, j) =>
@@ -24,8 +29,30 @@ export class Translation {
     });
   }
 
+  /** The node that a region was listed from, which has its basis, or else a new one. Nothing if the region has no point. */
+  toNode({ limits, bound, fixings = [] }: OpenNode): TreeNode | undefined {
+    const known = this.listed.get(limits);
+    if (known) return Object.assign(known, { bound: Math.max(known.bound, bound) });
+    const [own, fixed] = [this.toColumns(limits), this.toColumns(fixings)];
+    return own && fixed && topNode(own, bound, fixed);
+  }
+
+  /** Without what the cutoff has fixed on the way to it, a node's LP is weaker and slower. */
+  withFixings(open: OpenNode[]): OpenNode[] {
+    let room = MOST_FIXINGS;
+    return open.map((region) => {
+      let node = this.listed.get(region.limits);
+      if (!node || room < 0) return region;
+      const parts: number[][] = [];
+      for (; node; node = node.parent) parts.push(node.limits.slice(node.decided));
+      const fixings = this.toVariables(parts.flat());
+      room -= fixings.length / 3;
+      return { ...region, fixings };
+    });
+  }
+
   /** Nothing if no point of the program is within the limits. */
-  toColumns(limits: readonly number[]): number[] | undefined {
+  private toColumns(limits: readonly number[]): number[] | undefined {
     const result: number[] = [];
     for (let k = 0; k < limits.length; k += 3) {
       const image = this.images[limits[k]];
@@ -63,18 +90,21 @@ export class Translation {
     const open: OpenNode[] = [];
     const pending = (children.get(undefined) ?? []).map((node): [TreeNode, number[]] => [node, []]);
     for (let entry; (entry = pending.pop());) {
-      const [node, limits] = [entry[0], entry[1].concat(this.toVariables(entry[0]))];
+      const [node, above] = entry;
+      const limits = above.concat(this.toVariables(node.limits, node.decided));
       const below = children.get(node);
-      if (below) { for (const child of below) pending.push([child, limits]); }
-      else open.push({ bound: node.bound, limits });
+      for (const child of below ?? []) pending.push([child, limits]);
+      if (below) continue;
+      open.push({ bound: node.bound, limits });
+      this.listed.set(limits, node);
     }
     return open;
   }
 
-  private toVariables({ limits, decided }: TreeNode): number[] {
+  private toVariables(limits: number[], length = limits.length): number[] {
     const { lower, upper } = this.problem;
     const result: number[] = [];
-    for (let k = 0; k < decided; k += 3) {
+    for (let k = 0; k < length; k += 3) {
       const j = this.sources.get(limits[k])!;
       const { weights: [weight], constant } = this.images[j]!;
       const [a, b] = [weight * limits[k + 1] + constant, weight * limits[k + 2] + constant];

@@ -297,6 +297,7 @@ export class TreeSearch {
       queue.stack.push({
         parent,
         depth: parent.depth + 1,
+        share: parent.share / 2,
         limits,
         decided: limits.length,
         bound: parent.bound,

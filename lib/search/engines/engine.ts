@@ -43,7 +43,8 @@ export interface EngineSearch extends Omit<NodeSearch, "frontier"> {
 }
 
 /** A whole search of method "lex", as an engine uses it. */
-export interface Subsearch extends Required<Omit<EngineSearch, "headStart" | "sharedRoot">> {
+export interface Subsearch
+  extends Required<Omit<EngineSearch, "headStart" | "sharedRoot" | "withFixings">> {
   /** Starts its first engine. False if none accepts the problem. */
   admit(): Task<boolean>;
 }

@@ -76,6 +76,10 @@ export class LexSearch implements Subsearch {
     return this.foremost?.sharedRoot?.();
   }
 
+  withFixings(open: OpenNode[]): OpenNode[] {
+    return this.foremost?.withFixings?.(open) ?? open;
+  }
+
   openBound(): number {
     let bound = this.runners.length ? this.floor : Math.max(this.floor, leastBound(this.regions));
     for (const { search } of this.runners) bound = Math.max(bound, search.openBound());

@@ -187,7 +187,7 @@ export class ThreadedSearch implements Search {
     const root = member.hasRoot ? undefined : this.local.sharedRoot();
     Object.assign(member, { open, bound: leastBound(open), state: "busy", overdue });
     member.hasRoot ||= root !== undefined;
-    member.worker.postMessage({ open, root });
+    member.worker.postMessage({ open: this.local.withFixings(open), root });
   }
 
   private hire(): void {

@@ -134,7 +134,7 @@ class Helper {
     if (!given.length) return this.report();
     this.isAsked = false;
     this.begin(kept);
-    this.report(kept, given);
+    this.report(kept, this.search!.withFixings(given));
   }
 
   private report(open?: OpenNode[], given?: OpenNode[]): void {
