@@ -22,6 +22,8 @@ export interface StoredBasis {
   readonly statuses: Int8Array;
   /** The cuts that bind. */
   readonly cuts: readonly CutRow[];
+  /** Of the basic ones among those, in order. With another basis's weights, pricing takes more pivots. */
+  readonly edgeWeights: Float32Array;
 }
 
 /** In a tree, cuts leave after this many idle nodes, once they are this share of the rows. */
@@ -88,20 +90,28 @@ export class CutPool {
   }
 
   store(): StoredBasis {
-    const { statuses, n } = this.lp;
+    const { statuses, n, edgeWeights: all, rows } = this.lp;
+    const edgeWeights = new Float32Array(rows.count);
+    for (let j = 0, k = 0, end = n + this.first; j < end; j++) {
+      if (statuses[j] === BASIC) edgeWeights[k++] = all[j];
+    }
     return {
       statuses: statuses.slice(0, n + this.first),
+      edgeWeights,
       cuts: this.cuts.filter((cut) => statuses[n + cut.row] !== BASIC),
     };
   }
 
-  restore({ statuses, cuts }: StoredBasis): void {
+  restore({ statuses, cuts, edgeWeights }: StoredBasis): void {
     const { lp } = this;
     lp.isStale = true;
     // Under a perturbation that an infeasible LP has left, the basis would be far from optimal.
     if (lp.isShifted) lp.removeShifts();
     for (const cut of cuts) if (cut.row < 0) this.insert(cut);
     lp.statuses.fill(BASIC, statuses.length).set(statuses);
+    for (let j = 0, k = 0; j < statuses.length; j++) {
+      if (statuses[j] === BASIC) lp.edgeWeights[j] = edgeWeights[k++] || 1;
+    }
     for (const cut of cuts) lp.statuses[lp.n + cut.row] = AT_UPPER;
   }
 

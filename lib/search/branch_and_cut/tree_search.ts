@@ -276,7 +276,7 @@ export class TreeSearch {
     } = this;
     const down = floorIn(domains[j], at, at >= box.upper[j]);
     const up = ceilIn(domains[j], down, true);
-    const basis = queue.size * (lp.size + 8 * pool.cuts.length) < BASIS_BYTES
+    const basis = queue.size * (lp.size + 4 * lp.rows.count + 8 * pool.cuts.length) < BASIS_BYTES
       ? pool.store()
       : undefined;
     const { level } = relaxation;
