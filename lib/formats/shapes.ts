@@ -48,7 +48,8 @@ export function unnest<T>(
   const position: number[] = [];
   const place = () => indexed(name, position);
   const visit = (entry: unknown): Nested<T> => {
-    const [axis, length] = [axes[position.length], shape[position.length]];
+    const axis = axes[position.length];
+    const length = shape[position.length];
     const list = asList(entry) ?? (axis && listByKey(entry, axis));
     if (!list && (length === undefined || spreads(entry))) {
       const value = read(entry, place);

@@ -72,7 +72,8 @@ export function reportConstraints(
   let [output, condition] = [0, 0];
   const rows = constraints.flatMap(({ name, text }, k) =>
     lowered[k].rows.map((row, i): ConstraintReport => {
-      const [value, first] = [tape.output(output++) + 0, condition];
+      const value = tape.output(output++) + 0;
+      const first = condition;
       const room = row.limits.reduce((least, { lower, upper }) => {
         const level = tape.output(output++);
         return Math.min(least, level - lower, upper - level);

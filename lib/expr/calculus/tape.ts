@@ -198,7 +198,8 @@ export class Tape {
    * any value of `a * t` at a = 0 with a vast t, or of `log(x)` near 0.
    */
   protected playThrough(k: number, s: number, play: number): number {
-    const [slope, at] = [Math.abs(this.slopes[s]), this.sums[s]];
+    const slope = Math.abs(this.slopes[s]);
+    const at = this.sums[s];
     // A factor at 0 allows nothing: under a high power, its play would allow much.
     if (this.joint[k] === JOINT.product && Math.abs(at) < TRUSTED_MOVE * play) {
       return slope * Math.abs(at);

@@ -122,7 +122,8 @@ export function quotientRange([u, s]: Interval[]): Interval {
 
 /** Rounding must not carry the quotient out of the inner function's domain. */
 function quotient(u: Float64Array, p: Numbers): number {
-  const [z, floor] = [u[0] / u[1], perspectiveFloor(p)];
+  const z = u[0] / u[1];
+  const floor = perspectiveFloor(p);
   return z < floor && z > floor - SUM_ERROR ? floor : z;
 }
 

@@ -71,8 +71,13 @@ export function declare(
       : readSets(options, json, data);
     checkLimit("dimensions", shape.length);
     checkLimit("variables", sizeOf(shape));
-    let [domain, low, high] = [type === "continuous" ? CONTINUOUS : INTEGERS, -Infinity, Infinity];
-    if (type === "binary") [low, high] = [0, 1];
+    let domain = type === "continuous" ? CONTINUOUS : INTEGERS;
+    let low = -Infinity;
+    let high = Infinity;
+    if (type === "binary") {
+      low = 0;
+      high = 1;
+    }
     if (type === "discrete") [json.values, domain, low, high] = readValues(values);
     const [lower, upper] = (["min", "max"] as const).map((key) => {
       const [written, numbers] = isFromData(options[key])
@@ -267,7 +272,8 @@ export function spaceOf(variables: readonly Variable[]): Space {
     [[], [], [], []];
   for (const variable of variables) {
     variable.lower.forEach((low, k) => {
-      const [fixed, high] = [fixedValue(variable, k), variable.upper[k]];
+      const fixed = fixedValue(variable, k);
+      const high = variable.upper[k];
       const hull = variable.json.orZero ? hullOf(variable, k) : undefined;
       if (hull && fixed === undefined && low <= high && (low > 0 || high < 0)) {
         semicontinuous.push({ variable: domains.length, low, high });

@@ -174,7 +174,8 @@ function* lowerRows(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint>
   let spare: string | undefined;
   const sides = aligned(asVectors(given), false, (doubt) => spare = doubt);
   if (needsBroadcast(sides)) lowering.needs(2);
-  const [isVector, { bindings }] = [sides.some(isTensor), lowering.scope];
+  const isVector = sides.some(isTensor);
+  const { bindings } = lowering.scope;
   const shape = isVector ? commonShape(sides.filter(isTensor), "compare") : [];
   lowering.budget.spend(ROWS, sizeOf(shape));
   const own: Row[] = [];

@@ -105,7 +105,8 @@ export class Portfolio {
           if (!incumbents.best && !this.site.view.made.hasGuessed) yield* this.guess();
         }
         if (incumbents.cutoff === Infinity) guessed = incumbents.best;
-        const [before, step] = [search.work, task.next()];
+        const before = search.work;
+        const step = task.next();
         if (step.done) return;
         const earned = search.work - before || UNCOUNTED_WORK;
         work += earned;

@@ -200,7 +200,7 @@ export class Incumbents {
 
 /** The checker's tolerance on one row could otherwise make room for the margin of another. */
 function holdsClosely(row: LinearRow, x: Float64Array): boolean {
-  const [activity, , size] = activityOf(row, { lower: x, upper: x });
+  const { least: activity, size } = activityOf(row, { lower: x, upper: x });
   const unit = largestWeight(row) * (row.fineness ?? 1);
   return Math.max(row.lower - activity, activity - row.upper) <=
     FINE_FEASIBILITY * size + 2 * FEASIBILITY * unit;

@@ -116,10 +116,14 @@ export function localModelOf(written: Formulation): LocalModel {
 /** A variable of many values takes a side from those of two, which are then its switches. */
 function sideOf(sum: Affine, isTwoValued: (variable: number) => boolean): Side {
   const [lifter, sinker] = [-1, 1].map((sign) => {
-    let [count, wide, last, lastWide] = [0, 0, -1, -1];
+    let count = 0;
+    let wide = 0;
+    let last = -1;
+    let lastWide = -1;
     for (let k = 0; k < sum.ids.length && sum.ids[k] < FIRST_NODE; k++) {
       if (sign * sum.weights[k] < 0) continue;
-      [count, last] = [count + 1, sum.ids[k]];
+      count = count + 1;
+      last = sum.ids[k];
       if (!isTwoValued(last)) [wide, lastWide] = [wide + 1, last];
     }
     return count === 1 ? last : wide === 1 ? lastWide : -1;

@@ -37,7 +37,8 @@ export function columnUnits(
     lower[j] < upper[j] && !isBinary(domain, lower[j], upper[j])
   );
   const visit = ({ ids, weights }: Pick<Affine, "ids" | "weights">, isFree: boolean): void => {
-    let [mean, count] = [0, 0];
+    let mean = 0;
+    let count = 0;
     for (let k = 0; k < ids.length; k++) {
       if (!counted[ids[k]]) continue;
       largest[ids[k]] = Math.max(largest[ids[k]], Math.abs(weights[k]));

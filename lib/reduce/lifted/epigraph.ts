@@ -151,7 +151,8 @@ class EpigraphBuilder implements Columns {
   /** Adds one of the problem's rows, and returns how many there are. */
   addRow({ ids, weights, lower, upper }: LinearRow): number {
     const row = { ids: [] as number[], weights: [] as number[] };
-    let [fixed, size] = [0, 0];
+    let fixed = 0;
+    let size = 0;
     for (let k = 0; k < ids.length; k++) {
       const column = this.columnOf[ids[k]];
       if (column >= 0) {
@@ -184,7 +185,8 @@ class EpigraphBuilder implements Columns {
     const result = new SumBuilder();
     result.constant = sum.constant;
     for (let k = 0; k < sum.ids.length; k++) {
-      const [id, weight] = [sum.ids[k], sum.weights[k]];
+      const id = sum.ids[k];
+      const weight = sum.weights[k];
       const node = this.problem.nodes[id - FIRST_NODE];
       this.leastUnit = node?.args.every(isLinear) ? SHARE_OF_LIMIT * Math.abs(limit / weight) : 0;
       result.add(this.lift(id, helps), weight);

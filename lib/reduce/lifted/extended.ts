@@ -190,7 +190,7 @@ function liftNorm(
 export function hasDiscreteApex({ op, args: [, s] }: GraphNode, problem: Problem): boolean {
   return op === "quadOverLin" &&
     s.ids.every((j) => j < FIRST_NODE && isDiscrete(problem.domains[j])) &&
-    activityOf(s, problem)[0] + s.constant <= 0;
+    activityOf(s, problem).least + s.constant <= 0;
 }
 
 /** For a Euclidean norm with several two-valued arguments: the values of each argument that has at most two. */

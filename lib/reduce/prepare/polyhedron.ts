@@ -142,7 +142,7 @@ export class FeasibleRanges implements Box {
     for (const row of [...this.rows, ...bounds]) {
       for (const [sign, limit] of row.lower < row.upper ? [[1, row.upper], [-1, row.lower]] : []) {
         const isTight = points.every((point) => {
-          const [value, , size] = activityOf(row, { lower: point, upper: point });
+          const { least: value, size } = activityOf(row, { lower: point, upper: point });
           return sign * (limit - value) <= FEASIBILITY * size;
         });
         if (!isTight) continue;

@@ -19,10 +19,11 @@ export function rowsFromAtoms({ atoms }: Program, box: Box): LinearRow[] {
   for (const { curve, args, over, height, unit } of atoms) {
     if (args.length > 1 || curve.isConfined) continue;
     const at = (value: number): number => (u[0] = value, curve.evaluate(u, g));
-    const [least, most] = activityOf(args[0], box).slice(0, 2).map((end) =>
+    const range = activityOf(args[0], box);
+    const [least, most] = [range.least, range.most].map((end) =>
       clamp(end + args[0].constant, ...over[0])
     );
-    const ceiling = activityOf(height, box)[1] + height.constant;
+    const ceiling = activityOf(height, box).most + height.constant;
     const middle = inside([least, most]);
     const ends = [least, most].map((end, side) => {
       const inwards = side ? -1 : 1;

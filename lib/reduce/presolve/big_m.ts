@@ -44,11 +44,13 @@ export class Disjunction {
       const { ids, weights, lower, upper } = rows[index];
       if (Number.isFinite(upper - lower)) continue;
       this.work += (members.length + 3) * ids.length;
-      const [sign, limit] = upper < Infinity ? [1, upper] : [-1, -lower];
+      const sign = upper < Infinity ? 1 : -1;
+      const limit = upper < Infinity ? upper : -lower;
       const rest = { ids: [] as number[], weights: [] as number[] };
       const written = new Array<number>(members.length + 1).fill(limit);
       for (let k = 0; k < ids.length; k++) {
-        const [state, weight] = [members.indexOf(ids[k]), sign * weights[k]];
+        const state = members.indexOf(ids[k]);
+        const weight = sign * weights[k];
         if (state >= 0) {
           written[state] = safeUpper(limit - weight, Math.abs(limit) + Math.abs(weight));
         } else {
@@ -73,16 +75,16 @@ export class Disjunction {
       ? []
       : switched.filter(({ rest, written }) =>
         rest.ids.length > 1 && rest.ids.length <= SHORT_REST &&
-        activityOf(rest, box)[1] > written[state]
+        activityOf(rest, box).most > written[state]
       );
     for (const row of switched) {
       const { rest, limits } = row;
-      const [, most, size] = activityOf(rest, box);
+      const { most, size } = activityOf(rest, box);
       limits[state] = Math.min(
         limits[state],
         safeUpper(most, size * Math.ceil(rest.ids.length / 4)),
       );
-      if (rest.ids.length > SHORT_REST) continue;
+      if (!helpers.length || rest.ids.length > SHORT_REST) continue;
       for (const helper of helpers) {
         if (helper !== row) {
           limits[state] = Math.min(
@@ -96,6 +98,7 @@ export class Disjunction {
 
   /** Replaces the rows that have become tighter, and returns their count. */
   rewrite(allowsNone = true): number {
+    if (this.isEmpty) return 0;
     let count = 0;
     const none = this.members.length;
     const states = Array.from({ length: none + Number(allowsNone) }, (_, state) => state);

@@ -68,6 +68,8 @@ export class Prober implements Implications {
     this.rows = rows.slice();
     [this.rowsOf, this.atomsOf] = [0, 1].map(() => new Array(lower.length));
     rows.forEach(({ ids, weights }, i) => {
+      // A row that only counts has no M.
+      if (ids.every((j, k) => isDiscrete(domains[j]) && Math.abs(weights[k]) === 1)) return;
       const least = ids.length > LONG_ROW
         ? BIG_WEIGHT * weights.reduce((sum, weight) => sum + Math.abs(weight), 0) / ids.length
         : 0;
@@ -124,10 +126,14 @@ export class Prober implements Implications {
     if (!off || !on) return box.narrow(b, Number(!off), Number(!off)) && box.propagate();
     this.rewritten += disjunction.rewrite();
     for (let k = 0; k < off.length; k += 3) {
-      [seenBy[off[k]], offLower[off[k]], offUpper[off[k]]] = [b, off[k + 1], off[k + 2]];
+      seenBy[off[k]] = b;
+      offLower[off[k]] = off[k + 1];
+      offUpper[off[k]] = off[k + 2];
     }
     for (let k = 0; k < on.length; k += 3) {
-      const [j, low, high] = [on[k], on[k + 1], on[k + 2]];
+      const j = on[k];
+      const low = on[k + 1];
+      const high = on[k + 2];
       if (seenBy[j] !== b) continue;
       box.narrow(j, Math.min(low, offLower[j]), Math.max(high, offUpper[j]));
       if (low !== high || offLower[j] !== offUpper[j] || low === offLower[j]) continue;
@@ -145,7 +151,8 @@ export class Prober implements Implications {
   /** The bounds that a literal implies, or nothing if it cannot hold. */
   private assume(b: number, value: number, disjunction: Disjunction): number[] | undefined {
     const { box, box: { trail }, listedBy } = this;
-    const [mark, literal] = [trail.length, 2 * b + value];
+    const mark = trail.length;
+    const literal = 2 * b + value;
     const holds = box.narrow(b, value, value) && box.propagate();
     const implied: number[] = [];
     for (let k = mark + 3; holds && k < trail.length; k += 3) {
@@ -153,9 +160,7 @@ export class Prober implements Implications {
       if (listedBy[j] === literal) continue;
       listedBy[j] = literal;
       implied.push(j, box.lower[j], box.upper[j]);
-      for (const a of this.atomsOf[j] ?? []) {
-        this.noteIndicator(a, literal, (trail.length - mark) / 3);
-      }
+      this.atomsOf[j]?.forEach((a) => this.noteIndicator(a, literal, (trail.length - mark) / 3));
     }
     box.work += LISTING_WORK * (trail.length - mark) / 3;
     if (holds) disjunction.note(1 - value, box);
@@ -190,10 +195,8 @@ export class Prober implements Implications {
     const { args: [arg], height, over: [range] } = this.program.atoms[a];
     const list = this.indicators[a] ?? [];
     if (list.some((other) => other.literal === literal)) return;
-    const [[low, high], [least, most, size]] = [
-      activityOf(arg, this.box),
-      activityOf(height, this.box),
-    ];
+    const { least: low, most: high } = activityOf(arg, this.box);
+    const { least, most, size } = activityOf(height, this.box);
     if (low < high && (least < most || !(Number.isFinite(low) || Number.isFinite(high)))) return;
     const over: Interval = [
       clamp(low + arg.constant, ...range),

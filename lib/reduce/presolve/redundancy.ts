@@ -22,22 +22,21 @@ export function simplifyRows(program: Program): Changes | undefined {
   const box = { lower: program.lower.slice(), upper: program.upper.slice() };
   for (const row of program.rows) {
     if (row.ids.length !== 1) continue;
-    const [[j], [weight]] = [row.ids, row.weights];
+    const [j] = row.ids;
+    const [weight] = row.weights;
     const [low, high] = weight > 0 ? [row.lower, row.upper] : [row.upper, row.lower];
     if (!narrowColumn(box, domains[j], j, low / weight, high / weight)) return undefined;
   }
   const rows: LinearRow[] = [];
   for (const row of program.rows) {
     // A discrete bound is rounded generously, so its row stays until the bound is seen to imply it.
-    const [j] = row.ids;
+    const j = row.ids[0];
     if (row.ids.length === 1 && !(isDiscrete(domains[j]) && box.lower[j] < box.upper[j])) continue;
-    const [least, most, size] = activityOf(row, box);
+    const { least, most, size } = activityOf(row, box);
     const slack = DISCARD_MARGIN * size + (row.ids.length ? FINE_FEASIBILITY * size : FEASIBILITY);
     if (least > row.upper + slack || most < row.lower - slack) return undefined;
-    const [needsLower, needsUpper] = [
-      least < row.lower - SUM_ERROR * size,
-      most > row.upper + SUM_ERROR * size,
-    ];
+    const needsLower = least < row.lower - SUM_ERROR * size;
+    const needsUpper = most > row.upper + SUM_ERROR * size;
     if (!row.ids.length || !(needsLower || needsUpper)) continue;
     const isKept = row.lower === row.upper ||
       (needsLower || row.lower === -Infinity) && (needsUpper || row.upper === Infinity);

@@ -21,7 +21,7 @@ export function substitute(program: Program): Changes {
   const isSwitched = new Uint8Array(cost.length);
   const isHeight = new Uint8Array(cost.length);
   for (const { ids } of program.rows) {
-    for (const j of ids) inRows[j]++;
+    for (let k = 0; k < ids.length; k++) inRows[ids[k]]++;
     if (ids.length === 2 && ids.some((j) => isDiscrete(domains[j]))) {
       isSwitched[ids[0]] = isSwitched[ids[1]] = 1;
     }
@@ -95,7 +95,7 @@ export function substitute(program: Program): Changes {
 /** Whether the other columns of an equation keep entry k's within its bounds. */
 function isImpliedFree(row: LinearRow, k: number, box: Region): boolean {
   const j = row.ids[k];
-  const [least, most] = activityOf(row, box, j);
+  const { least, most } = activityOf(row, box, j);
   const ends = [(row.lower - least) / row.weights[k], (row.lower - most) / row.weights[k]];
   return ends.every((end) => end >= box.lower[j] && end <= box.upper[j]);
 }

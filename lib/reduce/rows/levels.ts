@@ -23,7 +23,9 @@ export function commonUnit(steps: readonly number[]): number {
   const largest = steps.reduce((a, b) => Math.max(a, b), 0);
   let unit = largest;
   for (const step of steps) {
-    let [a, b] = [unit, step];
+    if (step === unit) continue;
+    let a = unit;
+    let b = step;
     while (b > FINEST_LATTICE * largest) [a, b] = [b, Math.abs(a - b * Math.round(a / b))];
     unit = largest / Math.round(largest / a);
   }
@@ -91,7 +93,8 @@ export function unionOf(parts: readonly Lattice[]): Lattice | undefined {
 
 /** The lattice of a discrete variable within its bounds. */
 export function levelsOfVariable({ domains, lower, upper }: Space, j: number): Lattice | undefined {
-  const [domain, { values }] = [domains[j], domains[j]];
+  const domain = domains[j];
+  const { values } = domains[j];
   if (lower[j] === upper[j]) return { base: lower[j], unit: 0 };
   if (domain.step) return { base: nearestIn(domain, 0), unit: spacing(domain) };
   const unit = values ? commonUnit(Array.from(values, Math.abs)) : NaN;

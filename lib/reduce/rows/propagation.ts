@@ -66,7 +66,7 @@ export class Propagator implements Box {
     this.isQueued = new Uint8Array(2 * rows.length);
     this.spare = new Float64Array(2 * rows.length);
     rows.forEach((row, i) => {
-      const [least, most, size] = activityOf(row, this);
+      const { least, most, size } = activityOf(row, this);
       let widest = 0;
       for (let k = 0; k < row.ids.length; k++) {
         const range = this.upper[row.ids[k]] - this.lower[row.ids[k]];

@@ -70,7 +70,7 @@ export function latticeOf(
 
 /** Rounds a row's limits in to values that it can take. This settles parity and strictness. */
 export function roundRow(row: LinearRow, strict: boolean, domains: readonly Domain[]): LinearRow {
-  const grain = strict ? grainOf([], { ...row, constant: 0 }, domains) : NaN;
+  const grain = strict ? grainOf([], sumOf(row), domains) : NaN;
   const lattice = latticeOf(row, domains) ??
     (grain > FINEST_GRAIN * largestWeight(row) && { base: 0, unit: grain, baseSize: 0 });
   if (!lattice) return strict ? stepInside(row, domains) : row;
@@ -118,16 +118,17 @@ function stepInside(row: LinearRow, domains: readonly Domain[]): LinearRow {
   return { ...row, lower: 0 - below(-row.lower, -1), upper: below(row.upper, 1) };
 }
 
+const sumOf = ({ ids, weights }: LinearRow): Affine => ({ constant: 0, ids, weights });
+
 /** Joins rows that are multiples of one another, such as the two sides of a range. */
 export function mergeParallel(rows: readonly LinearRow[]): LinearRow[] {
   const merged: LinearRow[] = [];
   const latest = new Map<number, number>();
   for (const row of rows) {
-    const key = row.ids.reduce((hash, id) => (Math.imul(hash, 8191) + id) | 0, 0);
+    let key = 0;
+    for (let k = 0; k < row.ids.length; k++) key = (Math.imul(key, 8191) + row.ids[k]) | 0;
     const at = latest.get(key);
-    const factor = at === undefined
-      ? 0
-      : ratio({ ...merged[at], constant: 0 }, { ...row, constant: 0 });
+    const factor = at === undefined ? 0 : ratio(sumOf(merged[at]), sumOf(row));
     if (at === undefined || factor === 0) {
       latest.set(key, merged.push(row) - 1);
       continue;
@@ -181,7 +182,8 @@ export function withFineness(row: LinearRow, domains: readonly Domain[]): Linear
     largest = Math.max(largest, Math.abs(row.weights[k]));
     if (!isDiscrete(domains[id])) continuous = Math.max(continuous, Math.abs(row.weights[k]));
   });
-  return { ...row, fineness: continuous / largest || 1 };
+  const { ids, weights, lower, upper } = row;
+  return { ids, weights, lower, upper, fineness: continuous / largest || 1 };
 }
 
 /** By id: the move that changes some one of the sums by 1, and none by more. */
@@ -207,7 +209,7 @@ export function activityOf(
   { ids, weights }: Pick<Affine, "ids" | "weights">,
   { lower, upper }: Box,
   except = -1,
-): [least: number, most: number, size: number] {
+): { least: number; most: number; size: number } {
   let least = 0;
   let most = 0;
   let size = 0;
@@ -219,5 +221,5 @@ export function activityOf(
     most += high;
     size += Math.max(low > -Infinity ? Math.abs(low) : 0, high < Infinity ? Math.abs(high) : 0);
   }
-  return [least, most, size];
+  return { least, most, size };
 }

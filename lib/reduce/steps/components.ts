@@ -30,8 +30,8 @@ export function* splitIntoParts(problem: Problem): Task<Split | undefined> {
   const anchorOf = (id: number) =>
     id >= FIRST_NODE ? anchors[id - FIRST_NODE] : lower[id] < upper[id] ? id : -1;
   const join = (ids: readonly number[], anchor = -1): number => {
-    for (const id of ids) {
-      const own = anchorOf(id);
+    for (let k = 0; k < ids.length; k++) {
+      const own = anchorOf(ids[k]);
       if (own >= 0) anchor = anchor < 0 ? own : links.join(anchor, own);
     }
     return anchor;
@@ -45,6 +45,7 @@ export function* splitIntoParts(problem: Problem): Task<Split | undefined> {
   yield;
 
   const components = [...groupBy(free, (j) => links.find(j)).values()];
+  if (components.length < 2) return undefined;
   // Variables that nothing holds are components too, so it is rows and terms that measure one.
   const linked = [...rows, ...curved.map(({ sum }) => sum)].map(({ ids }) => ids)
     .concat(cost.sum.ids.filter((id) => id >= FIRST_NODE).map((id) => [id]));
@@ -54,7 +55,7 @@ export function* splitIntoParts(problem: Problem): Task<Split | undefined> {
   );
   const whole = sizes.reduce((a, b) => a + b, 0);
   if (
-    components.length < 2 || sizes.length < 2 || sizes.some((size) => size > LARGEST_SHARE * whole)
+    sizes.length < 2 || sizes.some((size) => size > LARGEST_SHARE * whole)
   ) return undefined;
   const count = Math.min(components.length, MOST_PARTS);
   const owners = new Int32Array(domains.length);

@@ -47,7 +47,7 @@ export function restrict(whole: Problem, box: Region): Restricted {
     sum: renumbering.copy(holder.sum),
   });
   const needed = whole.rows.filter((row) => {
-    const [least, most, size] = activityOf(row, box);
+    const { least, most, size } = activityOf(row, box);
     return !(safeLower(least, size) >= row.lower && safeUpper(most, size) <= row.upper);
   });
   const rows = needed.map((row) => {

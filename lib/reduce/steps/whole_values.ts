@@ -144,7 +144,7 @@ function carriersOf(problem: Problem): Map<number, Ceiling> {
 /** Whether the first floor is a constant that another always reaches. */
 function isImplied(box: Box, [first, ...others]: Affine[]): boolean {
   return others.length > 0 && isConstant(first) &&
-    others.some((floor) => activityOf(floor, box)[0] + floor.constant >= first.constant);
+    others.some((floor) => activityOf(floor, box).least + floor.constant >= first.constant);
 }
 
 function withVariablesFor(problem: Problem, terms: Ceiling[]): Problem {

@@ -134,7 +134,8 @@ export class ColouredGraph {
         kinds[image] !== kinds[v] || starts[image + 1] - starts[image] !== starts[v + 1] - starts[v]
       ) return false;
       for (let e = starts[image]; e < starts[image + 1]; e++) {
-        [holders[members[e]], weights[members[e]]] = [v, labels[e]];
+        holders[members[e]] = v;
+        weights[members[e]] = labels[e];
       }
       for (let e = starts[v]; e < starts[v + 1]; e++) {
         if (holders[images[members[e]]] !== v || weights[images[members[e]]] !== labels[e]) {

@@ -64,7 +64,9 @@ export class PathSeparator implements Separator {
   private extend({ lp, program: { domains } }: Round, isTight: Uint8Array): boolean {
     const { knapsack, knapsack: { sum, bounds: { distances } } } = this;
     const { n, matrix: { starts, ends, rowIds, weights }, rows, lower, upper } = lp;
-    let [row, factor, highest] = [-1, 0, 0];
+    let row = -1;
+    let factor = 0;
+    let highest = 0;
     for (let k = 0; k < sum.count; k++) {
       const j = sum.places[k];
       const isInside = j < n && distances[j] > INTEGRALITY && !isDiscrete(domains[j]);
@@ -81,7 +83,10 @@ export class PathSeparator implements Separator {
         const length = rows.starts[i + 1] - rows.starts[i] +
           (lower[n + i] === upper[n + i] ? 0 : n);
         if (length >= least) continue;
-        [row, factor, highest, least] = [i, multiplier, lot, length];
+        row = i;
+        factor = multiplier;
+        highest = lot;
+        least = length;
       }
     }
     if (row >= 0) knapsack.addRow(row, factor);

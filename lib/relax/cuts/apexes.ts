@@ -26,7 +26,7 @@ export class Apexes {
       if (!curve.hasApex || u.ids.length !== 1 || isDiscrete(domains[u.ids[0]])) continue;
       const [column, value] = [u.ids[0], -u.constant / u.weights[0]];
       const canVanish = s.ids.every((j) => isDiscrete(domains[j])) &&
-        activityOf(s, program)[0] + s.constant === 0;
+        activityOf(s, program).least + s.constant === 0;
       if (canVanish && lower[column] <= value && value <= upper[column]) {
         this.all.push({ column, value, ids: s.ids, weights: s.weights });
       }

@@ -128,7 +128,7 @@ export class CliqueSeparator implements Separator {
 function cliqueIn(row: LinearRow, sign: number, program: Presolved, isSwitch: boolean[]): number[] {
   const limit = sign > 0 ? row.upper : -row.lower;
   if (limit === Infinity) return [];
-  const [least, most, size] = activityOf(row, program);
+  const { least, most, size } = activityOf(row, program);
   const room = limit - (sign > 0 ? least : -most) + FEASIBILITY * (size + 1);
   const clique: number[] = [];
   row.ids.forEach((j, k) => {

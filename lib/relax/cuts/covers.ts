@@ -36,9 +36,8 @@ export function coverCut(knapsack: Knapsack, coefficients: Float64Array): CoverC
     if (levels[k] > 1 - INTEGRALITY) members.push(k);
     else if (levels[k] > INTEGRALITY) fractional.push(k);
   }
-  for (const k of fractional.sort((a, b) => levels[b] - levels[a] || weights[b] - weights[a])) {
-    members.push(k);
-  }
+  fractional.sort((a, b) => levels[b] - levels[a] || weights[b] - weights[a])
+    .forEach((k) => members.push(k));
   const room = knapsack.rhs + knapsack.error;
   const least = (hasSlack ? SIZE_FLOOR : INTEGRALITY) * Math.abs(room) + INTEGRALITY;
   let excess = -room;

@@ -30,7 +30,9 @@ export class ImpliedBoundSeparator implements Separator {
     const limits = this.limits = new Array(2 * lower.length);
     implications.bounds.forEach((implied = [], literal) => {
       for (let k = 0; k < implied.length; k += 3) {
-        const [j, low, high] = [implied[k], implied[k + 1], implied[k + 2]];
+        const j = implied[k];
+        const low = implied[k + 1];
+        const high = implied[k + 2];
         // What one binary implies of another is left to the cliques.
         if (isBinary(domains[j], lower[j], upper[j])) continue;
         if (low > lower[j]) (limits[2 * j] ??= []).push({ literal, limit: -low });

@@ -146,7 +146,8 @@ export class Knapsack {
     for (let k = 0; k < this.count; k++) {
       const weight = coefficients[k] * this.directions[k];
       if (weight === 0) continue;
-      const [j, via] = [this.variables[k], this.via[k]];
+      const j = this.variables[k];
+      const via = this.via[k];
       limit += weight * this.origins[k];
       size += Math.abs(weight) *
         (Math.abs(this.origins[k]) + Math.abs(values[j]) + Math.abs(via?.slope ?? 0) + 1);

@@ -164,7 +164,8 @@ export class Relaxation {
       before: -Infinity,
       newtonAt: lp.work + this.newtonCost,
     };
-    let [isFine, wasCut] = [false, false];
+    let isFine = false;
+    let wasCut = false;
     this.bound = -Infinity;
     lp.tolerance = FEASIBILITY;
     for (; progress.rounds < ROUNDS_TO_CONVERGE; progress.rounds++) {

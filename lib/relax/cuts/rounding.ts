@@ -70,14 +70,18 @@ export class KnapsackCuts {
   /** Tries the weights of the fractional entries, halves of the best, and complementing each. */
   private bestDivisor(given?: number): [divisor: number, efficacy: number] {
     const { knapsack, inside, divisors } = this;
-    let [best, most] = [given ?? 0, given ? Math.max(0, this.roundingEfficacy(given)) : 0];
+    let best = given ?? 0;
+    let most = given ? Math.max(0, this.roundingEfficacy(given)) : 0;
     divisors.length = 0;
     for (let i = 0; i < inside.length && divisors.length < MOST_DIVISORS; i++) {
       const divisor = Math.abs(knapsack.weights[inside[i]]);
       if (divisors.includes(divisor)) continue;
       divisors.push(divisor);
       const efficacy = this.roundingEfficacy(divisor);
-      if (efficacy > most) [best, most] = [divisor, efficacy];
+      if (efficacy > most) {
+        best = divisor;
+        most = efficacy;
+      }
     }
     if (most === 0) return [0, 0];
     for (let divisor = best / 2, halvings = 0; halvings < 3; halvings++, divisor /= 2) {

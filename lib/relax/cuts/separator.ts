@@ -79,15 +79,17 @@ export class Round {
     const { n } = this.lp;
     const score = ({ efficacy, ids }: Candidate) => efficacy / (1 + ids.length * LENGTH_PENALTY);
     const chosen: Candidate[] = [];
-    const byColumn: [cut: number, weight: number][][] = new Array(n);
+    /** Pairs of a chosen cut, and the column's weight in its normal. */
+    const byColumn: (number[] | undefined)[] = new Array(n);
     const cosines = new SparseVector();
     for (const cut of this.candidates.sort((a, b) => score(b) - score(a))) {
       const { ids, weights } = cut;
       const length = Math.sqrt(weights.reduce((sum, weight) => sum + weight * weight, 0));
       cosines.clear(most);
       for (let k = 0; k < ids.length; k++) {
-        for (const [other, weight] of byColumn[ids[k]] ?? []) {
-          cosines.add(other, weight * weights[k] / length);
+        const pairs = byColumn[ids[k]];
+        for (let e = 0; pairs && e < pairs.length; e += 2) {
+          cosines.add(pairs[e], pairs[e + 1] * weights[k] / length);
         }
       }
       if (
@@ -95,7 +97,7 @@ export class Round {
           cosines.values[other] > MOST_PARALLEL
         )
       ) continue;
-      ids.forEach((j, k) => (byColumn[j] ??= []).push([chosen.length, weights[k] / length]));
+      ids.forEach((j, k) => (byColumn[j] ??= []).push(chosen.length, weights[k] / length));
       if (chosen.push(cut) === most) break;
     }
     return chosen;

@@ -133,11 +133,12 @@ export class TangentCuts {
   /** Sets the point and the slopes of the best plane at the loaded arguments, and returns its height there. */
   private planeOf(a: number): number {
     const { u, g } = this;
-    const { curve, over: [[low, high]] } = this.program.atoms[a];
+    const { curve, over } = this.program.atoms[a];
     const steps = this.steps[a];
     if (!steps) return curve.evaluate(u, g);
     // The chord between the two values next to the point lies below the curve at all the others.
     const { domain, scale, shift } = steps;
+    const [low, high] = over[0];
     const slack = DISCARD_MARGIN * (Math.abs(u[0]) + Math.abs(shift));
     const isInside = (end: number) => end >= low - slack && end <= high + slack;
     const v = (u[0] - shift) / scale;
@@ -164,7 +165,10 @@ export class TangentCuts {
     let least = 1 - INTEGRALITY;
     for (let k = 0; indicators && k < indicators.length; k++) {
       const share = 1 - truthOf(indicators[k].literal, z);
-      if (share < least - INTEGRALITY) [best, least] = [indicators[k], share];
+      if (share < least - INTEGRALITY) {
+        best = indicators[k];
+        least = share;
+      }
     }
     return best;
   }

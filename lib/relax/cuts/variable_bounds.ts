@@ -38,7 +38,8 @@ export class VariableBounds {
         const j = implied[k];
         if (isDiscrete(domains[j])) continue;
         for (let side = 0; side < 2; side++) {
-          const [own, other] = [implied[k + 1 + side], side ? upper[j] : lower[j]];
+          const own = implied[k + 1 + side];
+          const other = side ? upper[j] : lower[j];
           if (!(side ? own < other : own > other) || !Number.isFinite(other)) continue;
           const [constant, slope] = literal & 1 ? [other, own - other] : [own, other - own];
           this.all[2 * j + side].push({ whole: literal >> 1, constant, slope });

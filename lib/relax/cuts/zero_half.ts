@@ -59,8 +59,10 @@ export class ZeroHalfSeparator implements Separator {
     const bitOf = new Map<number, bigint>();
     const [sums, rows]: [Sum[], number[]] = [[], []];
     for (let i = 0; i < program.rows.length && rows.length < MOST_ROWS; i++) {
-      const [step, row] = [this.knapsack.steps[n + i], program.rows[i]];
-      const [down, up] = [values[n + i] - lower[n + i], upper[n + i] - values[n + i]];
+      const step = this.knapsack.steps[n + i];
+      const row = program.rows[i];
+      const down = values[n + i] - lower[n + i];
+      const up = upper[n + i] - values[n + i];
       const slack = Math.max(0, Math.min(down, up)) / step;
       if (!(slack < 0.5)) continue;
       let rest = down < up ? row.lower : row.upper;

@@ -33,7 +33,7 @@ export const polyhedronOf: PolyhedronOf = (rows, size) =>
     while ((status = yield* lp.solve(Infinity)) === "optimal" && lp.strideOn());
     const point = units.map((unit, j) => clamp(unit * lp.values[j], box.lower[j], box.upper[j]));
     const holds = (row: LinearRow): boolean => {
-      const [value, , magnitude] = activityOf(row, { lower: point, upper: point });
+      const { least: value, size: magnitude } = activityOf(row, { lower: point, upper: point });
       return Math.max(row.lower - value, value - row.upper) <=
         FEASIBILITY * (magnitude + largestWeight(row));
     };

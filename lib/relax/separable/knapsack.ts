@@ -72,7 +72,7 @@ export function* solveKnapsack(problem: Problem): Task<Float64Array | "infeasibl
     [costs, next] = [next, costs];
     if (j % 16 === 0) yield;
   }
-  const [activity, , size] = activityOf(row, { lower: vertex, upper: vertex });
+  const { least: activity, size } = activityOf(row, { lower: vertex, upper: vertex });
   let best = -1;
   for (let s = 0; s < states; s++) {
     const level = activity + (s - reach) * lattice.unit;

@@ -62,7 +62,10 @@ export class ReliabilityBrancher {
         mayTry &&
         Math.min(pseudocosts.experience(2 * j), pseudocosts.experience(2 * j + 1)) < this.reliable
       ) untried.push(j);
-      else if (best < 0 || scores[j] > most) [best, most] = [j, scores[j]];
+      else if (best < 0 || scores[j] > most) {
+        best = j;
+        most = scores[j];
+      }
     }
     if (!untried.length || candidates.length === 1) {
       return this.expect(best < 0 ? candidates[0] : best);

@@ -52,7 +52,7 @@ export class Translation {
   }
 
   /** Nothing if no point of the program is within the limits. */
-  private toColumns(limits: readonly number[]): number[] | undefined {
+  toColumns(limits: readonly number[]): number[] | undefined {
     const result: number[] = [];
     for (let k = 0; k < limits.length; k += 3) {
       const image = this.images[limits[k]];

@@ -56,7 +56,8 @@ export class Twins {
     const isDone = new Uint8Array(box.lower.length);
     this.setRange(program);
     for (const j of discrete) {
-      const [low, high] = [box.lower[j], box.upper[j]];
+      const low = box.lower[j];
+      const high = box.upper[j];
       if (isDone[j] || (low === program.lower[j] && high === program.upper[j])) continue;
       if (this.orbits.work > this.budget) break;
       for (const twin of this.isAlone(j) ? [] : yield* this.inRange(j, this.budget)) {

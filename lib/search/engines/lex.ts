@@ -189,7 +189,8 @@ export class LexSearch implements Subsearch {
     trace.source = runner.source;
     try {
       do {
-        const [before, step] = [search.work, task.next()];
+        const before = search.work;
+        const step = task.next();
         if (step.done) return true;
         this.work += search.work - before || UNCOUNTED_WORK;
         yield step.value;

@@ -150,7 +150,8 @@ export class Diver implements Heuristic {
     const { follows, relaxation: { fractional, z }, program: { domains } } = this.workspace;
     const leading = fractional.filter((j) => !follows[j]);
     const all = (leading.length ? leading : fractional).map((j): Rounding => {
-      const [down, up] = [floorIn(domains[j], z[j]), ceilIn(domains[j], z[j])];
+      const down = floorIn(domains[j], z[j]);
+      const up = ceilIn(domains[j], z[j]);
       const [score, isUp] = rule(j, (z[j] - down) / (up - down));
       return { j, down, up, isUp, score, mark: 0 };
     });
