@@ -68,8 +68,6 @@ export class Prober implements Implications {
     this.rows = rows.slice();
     [this.rowsOf, this.atomsOf] = [0, 1].map(() => new Array(lower.length));
     rows.forEach(({ ids, weights }, i) => {
-      // A row that only counts has no M.
-      if (ids.every((j, k) => isDiscrete(domains[j]) && Math.abs(weights[k]) === 1)) return;
       const least = ids.length > LONG_ROW
         ? BIG_WEIGHT * weights.reduce((sum, weight) => sum + Math.abs(weight), 0) / ids.length
         : 0;

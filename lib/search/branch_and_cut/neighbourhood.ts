@@ -20,6 +20,8 @@ import { type Role, TreeSearch } from "./tree_search.ts";
 
 /** The tree may stop after this many nodes: an early one at once, and another when its budget is spent. */
 const ENOUGH_NODES = 300;
+/** An early one also stops once its bound shows that it can close no more than this share of the gap. */
+const LEAST_PROMISE = 0.25;
 /** A point this far from its bound is poor. */
 const POOR_GAP = 0.1;
 /** A search that proves nothing. */
@@ -58,7 +60,10 @@ export function nearbySearch(workspace: Workspace, early?: Heuristic["early"]): 
       const tree = new TreeSearch(side, HEURISTIC_ROLE, early ? 0 : 1);
       tree.queue.stack.push(topNode([], -Infinity));
       const enough = early ? 0 : budget;
-      yield* tree.run(() => side.work > (tree.nodes < ENOUGH_NODES ? 2 * budget : enough));
+      const isSpent = () => side.work > (tree.nodes < ENOUGH_NODES ? 2 * budget : enough);
+      const isDrained = () =>
+        side.cutoff - tree.queue.leastBound() < LEAST_PROMISE * (side.cutoff - level);
+      yield* tree.run(() => isSpent() || early !== undefined && isDrained());
       return leastWork + (part.probingWork ?? 0) + side.work;
     },
   };
