@@ -91,12 +91,11 @@ export class CutPool {
 
   store(): StoredBasis {
     const { statuses, n, edgeWeights: all, rows } = this.lp;
+    const own = statuses.slice(0, n + this.first);
     const edgeWeights = new Float32Array(rows.count);
-    for (let j = 0, k = 0, end = n + this.first; j < end; j++) {
-      if (statuses[j] === BASIC) edgeWeights[k++] = all[j];
-    }
+    for (let j = -1, k = 0; (j = own.indexOf(BASIC, j + 1)) >= 0;) edgeWeights[k++] = all[j];
     return {
-      statuses: statuses.slice(0, n + this.first),
+      statuses: own,
       edgeWeights,
       cuts: this.cuts.filter((cut) => statuses[n + cut.row] !== BASIC),
     };
@@ -109,8 +108,8 @@ export class CutPool {
     if (lp.isShifted) lp.removeShifts();
     for (const cut of cuts) if (cut.row < 0) this.insert(cut);
     lp.statuses.fill(BASIC, statuses.length).set(statuses);
-    for (let j = 0, k = 0; j < statuses.length; j++) {
-      if (statuses[j] === BASIC) lp.edgeWeights[j] = edgeWeights[k++] || 1;
+    for (let j = -1, k = 0; (j = statuses.indexOf(BASIC, j + 1)) >= 0;) {
+      lp.edgeWeights[j] = edgeWeights[k++] || 1;
     }
     for (const cut of cuts) lp.statuses[lp.n + cut.row] = AT_UPPER;
   }

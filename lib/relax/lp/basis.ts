@@ -191,6 +191,8 @@ export class Basis {
         continue;
       }
       const cost = reduced[j];
+      // Most columns rest at a lower bound of 0, and stay there.
+      if (before === AT_LOWER && cost >= 0 && values[j] === 0 && lower[j] === 0) continue;
       let status = cost > tolerance ? AT_LOWER : cost < -tolerance ? AT_UPPER : before;
       let target = status === AT_LOWER ? lower[j] : upper[j];
       if (status === FREE || !(Math.abs(target - values[j]) <= NEAR)) {

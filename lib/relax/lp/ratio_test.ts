@@ -35,7 +35,7 @@ export class RatioTest {
    * variable is above its upper bound, or (negative) below its lower one.
    */
   choose(row: SparseVector, excess: number, tolerance: number, leastPivot: number): number {
-    this.gather(row, Math.sign(excess), leastPivot);
+    this.gather(row, excess, tolerance, leastPivot);
     const { candidates, rates, slacks } = this;
     this.rate = Math.abs(excess);
     this.flipCount = 0;
@@ -76,9 +76,11 @@ export class RatioTest {
     return -1;
   }
 
+  /** Lists the breakpoints, but for those beyond one that would use up the rate by itself. */
   private gather(
     { places, values, count: length }: SparseVector,
-    sign: number,
+    excess: number,
+    tolerance: number,
     leastPivot: number,
   ): void {
     if (this.candidates.length < places.length) {
@@ -86,9 +88,14 @@ export class RatioTest {
       [this.rates, this.slacks] = [0, 1].map(() => new Float64Array(places.length));
     }
     const { candidates, rates, slacks, basis: { statuses, reduced, lower, upper } } = this;
+    const sign = Math.sign(excess);
     let count = 0;
+    let reach = Infinity;
     for (let k = 0; k < length; k++) {
       const j = places[k];
+      if (Math.abs(reduced[j]) > reach * Math.abs(values[j]) && statuses[j] * reduced[j] > 0) {
+        continue;
+      }
       const status = statuses[j];
       const rate = status === FREE ? Math.abs(values[j]) : status * sign * values[j];
       const slack = status === FREE ? 0 : status * reduced[j];
@@ -96,7 +103,12 @@ export class RatioTest {
       rates[count] = rate;
       slacks[count] = (slack + Math.abs(slack)) / 2;
       // Written without a branch, which could not be predicted.
-      count += +(rate > leastPivot) & +(lower[j] < upper[j]);
+      const isCandidate = +(rate > leastPivot) & +(lower[j] < upper[j]);
+      const room = slacks[count] + tolerance;
+      count += isCandidate;
+      if (isCandidate & +(room < reach * rate) & +(rate * (upper[j] - lower[j]) >= sign * excess)) {
+        reach = room / rate * (1 + 2 * EVALUATION_ERROR);
+      }
     }
     this.count = count;
   }
