@@ -4,7 +4,7 @@
  * first, by a few pivots on each side.
  */
 import type { Task } from "../../base/task.ts";
-import { FEASIBILITY, SIZE_FLOOR } from "../../base/tolerances.ts";
+import { FEASIBILITY, MIXED_GAP, SIZE_FLOOR } from "../../base/tolerances.ts";
 import { ceilIn, floorIn } from "../../problem/domain.ts";
 import { MOST_UPDATES } from "../../relax/lp/basis.ts";
 import { Snapshot } from "../../relax/lp/snapshot.ts";
@@ -26,9 +26,14 @@ const LOOKAHEAD = 6;
 const MOST_PIVOTS = 25;
 /** Past an allowance for the top of the tree, trials may take this share of all work. */
 const [FREE_WORK, WORK_SHARE] = [2e7, 0.3];
+/** The share shrinks with the rate of trials that move the bound. It starts as if so many had. */
+const FIRST_TRIALS = 5;
 
 export class ReliabilityBrancher {
   private work = 0;
+  /** The columns tried, and those of them that moved the bound. On a degenerate LP few do. */
+  private trials = 0;
+  private telling = 0;
   private readonly snapshot: Snapshot;
   private readonly scores: Float64Array;
 
@@ -48,7 +53,8 @@ export class ReliabilityBrancher {
       ? relaxation.fractional.filter((j) => workspace.firstChoices.has(j))
       : [];
     const candidates = first.length ? first : relaxation.fractional;
-    const mayTry = this.work < FREE_WORK + WORK_SHARE * workspace.work;
+    const rate = (this.telling + FIRST_TRIALS) / (this.trials + FIRST_TRIALS);
+    const mayTry = this.work < FREE_WORK + WORK_SHARE * rate ** 2 * workspace.work;
     const usual = candidates.reduce((sum, j) => sum + workspace.nogoods.activities[j], 0) /
       candidates.length;
     const untried: number[] = [];
@@ -108,6 +114,8 @@ export class ReliabilityBrancher {
       this.workspace;
     const at = relaxation.z[column];
     const rises = [0, 0];
+    const tellingBefore = this.telling;
+    this.trials++;
     for (const isUp of [true, false]) {
       const value = isUp ? ceilIn(domains[column], at) : floorIn(domains[column], at);
       const mark = box.trail.length;
@@ -124,6 +132,7 @@ export class ReliabilityBrancher {
       this.snapshot.restore();
       const rise = Math.min(estimate, cutoff) - level;
       pseudocosts.learn(column, value - at, rise);
+      if (rise > MIXED_GAP * Math.abs(level)) this.telling = tellingBefore + 1;
       if (bound >= cutoff) return { column, down: 0, up: 0, closed: { isUp, bound } };
       rises[Number(isUp)] = Math.max(rise || 0, 0) +
         SIZE_FLOOR * pseudocosts.usualRate * Math.abs(value - at);
