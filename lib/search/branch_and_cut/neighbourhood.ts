@@ -35,7 +35,7 @@ const HEURISTIC_ROLE: Role = {
 
 /** An early one runs only where LPs are slow and the best point is poor. The first leaves that point aside. */
 export function nearbySearch(workspace: Workspace, early?: Heuristic["early"]): Heuristic {
-  const usesBest = early !== "after the first relaxation";
+  const usesBest = early !== "once";
   const { context, program, relaxation: { pool } } = workspace;
   const leastWork = SETUP_WORK * (program.cost.length + program.rows.length);
   return {

@@ -14,8 +14,8 @@ const HEURISTICS: ((workspace: Workspace) => Heuristic)[] = [
   simpleRounding,
   (workspace) => rounding(workspace, 0.5),
   (workspace) => rounding(workspace, 0),
-  (workspace) => nearbySearch(workspace, "after the first relaxation"),
-  (workspace) => nearbySearch(workspace, "before the cuts"),
+  (workspace) => nearbySearch(workspace, "once"),
+  (workspace) => nearbySearch(workspace, "while it pays"),
   (workspace) => new Diver(workspace),
   (workspace) => new Pump(workspace),
   (workspace) => nearbySearch(workspace),
@@ -37,6 +37,8 @@ const [LEAST_BUDGET, BUDGET_SHARE] = [2e6, 0.05];
 const URGENT_BUDGET_SHARE = 0.3;
 /** At the root it may take this share, or that one while there is no point. */
 const [ROOT_SHARE, URGENT_ROOT_SHARE] = [0.5, 1.5];
+/** One that runs while it pays has at most so many runs in a row. */
+const PAYING_RUNS = 4;
 /** A look that ends in no run costs this share of the least that a run does. */
 const LOOK_SHARE = 0.05;
 
@@ -71,12 +73,14 @@ export class PointFinder {
     // Behind a slow root, cuts and a tree would keep a first point waiting for long.
     const isUrgent = () => workspace.cutoff === Infinity && workspace.work > SLOW_ROOT;
     return this.runAtRoot(({ early, urgentRuns }) =>
-      Number(early === "after the first relaxation" || (urgentRuns !== undefined && isUrgent()))
+      early === "while it pays" && workspace.cutoff < Infinity
+        ? PAYING_RUNS
+        : Number(early === "once" || (urgentRuns !== undefined && isUrgent()))
     );
   }
 
   beforeCuts(): Task<Verdict> {
-    return this.runAtRoot(({ early }) => Number(early === "before the cuts"));
+    return this.runAtRoot(({ early }) => early === "while it pays" ? PAYING_RUNS : 0);
   }
 
   /** After the root's cuts. */
@@ -110,7 +114,10 @@ export class PointFinder {
       workspace.work * (workspace.cutoff === Infinity ? URGENT_ROOT_SHARE : ROOT_SHARE);
     for (const tally of this.tallies) {
       for (let k = 0; k < runsOf(tally.heuristic); k++) {
-        if (!(yield* this.run(tally, budget, workspace.box)) || !tally.heuristic.usesLp) continue;
+        const before = workspace.cutoff;
+        const hasRun = yield* this.run(tally, budget, workspace.box);
+        if (tally.heuristic.early === "while it pays" && workspace.cutoff === before) break;
+        if (!hasRun || !tally.heuristic.usesLp) continue;
         const verdict = yield* workspace.relax(NODE_EFFORT);
         if (verdict !== "fractional") return verdict;
         // What has not reached its end in a whole budget would not in another.

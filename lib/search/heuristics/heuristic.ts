@@ -6,8 +6,11 @@ import type { Region } from "../../problem/problem.ts";
 export interface Heuristic {
   /** For the steps that it finds. */
   readonly name: string;
-  /** When else it runs once, so that even a short time limit ends with a good point. */
-  readonly early?: "after the first relaxation" | "before the cuts";
+  /**
+   * Whether it runs after the first relaxation, so that even a short time limit ends with a good
+   * point. One that runs while it pays starts from the best point, and has another turn before the cuts.
+   */
+  readonly early?: "once" | "while it pays";
   /** How often it runs at the root, after the cuts. */
   readonly rootRuns: number;
   /** The same while there is no point. One that has this then runs in the tree too, whatever its share. */

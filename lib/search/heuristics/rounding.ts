@@ -29,7 +29,7 @@ export function roundedByLocks(workspace: Workspace): Float64Array | undefined {
 export function simpleRounding(workspace: Workspace): Heuristic {
   return {
     name: "rounding",
-    early: "after the first relaxation",
+    early: "once",
     rootRuns: 0,
     share: 0,
     usesLp: false,
@@ -45,7 +45,7 @@ export function simpleRounding(workspace: Workspace): Heuristic {
 export function rounding(workspace: Workspace, threshold: number): Heuristic {
   return {
     name: "rounding",
-    early: "after the first relaxation",
+    early: "once",
     rootRuns: 0,
     share: 0,
     usesLp: true,
