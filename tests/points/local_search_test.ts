@@ -4,6 +4,9 @@ import { sideContext } from "../../lib/points/context.ts";
 import { viewOf } from "../../lib/points/finders/finder.ts";
 import { largeNeighbourhoods } from "../../lib/points/finders/large_search.ts";
 import { Annealer } from "../../lib/points/local/annealing.ts";
+import { Circuit } from "../../lib/points/local/circuit.ts";
+import { localModelOf } from "../../lib/points/local/followers.ts";
+import { LocalState } from "../../lib/points/local/state.ts";
 import { WayBack } from "../../lib/reduce/chain/way_back.ts";
 import { LexSearch } from "../../lib/search/engines/lex.ts";
 import { Model, model, plotObjective } from "../../mod.ts";
@@ -186,4 +189,55 @@ Deno.test("a tour has a good point before its table is written out", async () =>
     .solve({ signal: stop.signal, onStep: ({ objective }) => objective < 6.3 && stop.abort() });
   assertClose(result.objective, 60 * Math.sin(Math.PI / 30), 1e-9);
   assert.deepEqual([result.steps.at(-1)!.source, result.route], ["local search", []]);
+});
+
+const CLIENTS = 70;
+const APART = Array.from({ length: CLIENTS }, (_, i) => [i * 37 % 101, i * i % 89]);
+const DISTANCES = APART.map(([a, b]) => APART.map(([c, d]) => Math.abs(a - c) + Math.abs(b - d)));
+const WAYS = `sum(${JSON.stringify(DISTANCES)} .* x, 2)`;
+const centres = () =>
+  model().binary("x", { size: [CLIENTS, CLIENTS] })
+    .binary("open", { size: CLIENTS }).subjectTo(["sum(x, 2) == 1", "x <= open", "sum(open) == 3"]);
+
+Deno.test("depots move with their clients when the longest way counts, however that is written", () => {
+  let least = Infinity;
+  for (let a = 0; a < CLIENTS; a++) {
+    for (let b = 0; b < a; b++) {
+      for (let c = 0; c < b; c++) {
+        least = Math.min(least, Math.max(...DISTANCES.map((to) => Math.min(to[a], to[b], to[c]))));
+      }
+    }
+  }
+  const plans = [
+    centres().minimize(`max(${WAYS})`),
+    centres().continuous("z").subjectTo(`z >= ${WAYS}`).minimize("z"),
+  ];
+  for (const plan of plans) assertClose(anneal(plan, 5e6).best, least, 1e-9);
+});
+
+Deno.test("wide counts and largest values, kept from move to move, are what a fresh start gives", () => {
+  const { formulation } = writtenOf(
+    model().integer("x", { size: CLIENTS, min: 0, max: 3 })
+      .binary("y", { size: CLIENTS }).binary("used").subjectTo("y <= used")
+      .minimize(`max([${DISTANCES[0]}] .* x - 9 * y) + max(x) + 5 * used`).toJSON(),
+  );
+  const circuit = new Circuit(localModelOf(formulation));
+  assert.equal(circuit.tiltSlots.filter((slot) => slot >= 0).length, 3);
+  const [state, fresh, own] = [new LocalState(circuit), new LocalState(circuit), new Dice(6)];
+  state.load(formulation.lower);
+  for (let move = 0; move < 600; move++) {
+    // Long spells of mostly zeros make the largest values fall.
+    const rises = move % 200 < 30;
+    for (let k = own.int(1, 8); k > 0; k--) {
+      const j = own.int(0, 2 * CLIENTS - 1);
+      state.set(j, rises ? own.int(0, formulation.upper[j]) : 0);
+      state.propagate();
+    }
+    if (own.int(0, 3)) state.keep();
+    else state.undo();
+    fresh.load(state.values.slice(0, formulation.lower.length));
+    for (const s of [circuit.objective, circuit.tilt]) {
+      assert.ok(Math.abs(state.sums[s] - fresh.sums[s]) < 1e-4, `move ${move}`);
+    }
+  }
 });

@@ -182,6 +182,29 @@ export class Circuit {
     return id < FIRST_NODE ? id : this.slots[this.cellOf(id)];
   }
 
+  /**
+   * By variable: about what a unit of it costs. One with no weight in the objective takes its share of
+   * the largest values there that it adds to. A switch passes nothing on, as it is paid for only once.
+   */
+  usualCosts(): Float64Array {
+    const { kinds, slots, firstSums, signs, model: { objective, domains, lower, upper } } = this;
+    const [own, shared] = [0, 1].map(() => new Float64Array(this.slotCount));
+    objective.ids.forEach((id, k) => {
+      if (id < FIRST_NODE || this.cellOf(id) >= 0) own[this.slotOf(id)] = objective.weights[k];
+    });
+    for (let c = kinds.length - 1; c >= 0; c--) {
+      const j = slots[c];
+      const isMonotone = kinds[c] === MAX || kinds[c] === DEFINED ||
+        (kinds[c] === FOLLOWER && !isBinary(domains[j], lower[j], upper[j]));
+      const share = (signs[j] ?? 1) * (own[j] + shared[j]) / (firstSums[c + 1] - firstSums[c]);
+      for (let s = firstSums[c]; isMonotone && s < firstSums[c + 1]; s++) {
+        const { ids, weights } = this.sums[s];
+        ids.forEach((id, k) => shared[this.slotOf(id)] += share * weights[k]);
+      }
+    }
+    return Float64Array.from(lower, (_, j) => own[j] || shared[j]);
+  }
+
   /** Whether a term of the objective stays level under most moves: the largest of many, or a count. */
   private findPlateau(id: number, weight: number): boolean {
     const { model, model: { domains, lower, upper } } = this;

@@ -30,6 +30,8 @@ const THOROUGH = styleOf(200, { mendsAll: true, isGreedy: true });
 const LEAST_SHARE = 0.015;
 /** Shares are dealt again after this many moves, and what came before then counts this much. */
 const [PERIOD, MEMORY] = [1000, 0.8];
+/** The first deals come sooner, from this many moves on, since one kind may cost a thousand times another. */
+const FIRST_PERIOD = 30;
 /** While conditions are broken, this share of the moves starts from one of them. */
 const FOCUS = 0.5;
 /** A move that only needs a direction asks for this much. */
@@ -47,6 +49,7 @@ export class Moves {
   private last!: Kind;
   private startedAt = 0;
   private count = 0;
+  private dealAt = FIRST_PERIOD;
 
   constructor(
     private readonly state: LocalState,
@@ -84,7 +87,10 @@ export class Moves {
   /** Puts a trial move into the state. False if it came to nothing, and must be undone. */
   propose(): boolean {
     const { state, random } = this;
-    if (++this.count % PERIOD === 0) this.deal();
+    if (++this.count === this.dealAt) {
+      this.dealAt += Math.min(this.count, PERIOD);
+      this.deal();
+    }
     const kinds = state.broken.length && random() < FOCUS ? this.focused : this.kinds;
     let k = 0;
     for (const draw = random() * kinds[kinds.length - 1].reach; kinds[k].reach < draw;) k++;

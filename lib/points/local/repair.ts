@@ -1,5 +1,4 @@
 import { FEASIBILITY } from "../../base/tolerances.ts";
-import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { ceilIn, floorIn, isDiscrete } from "../../problem/domain.ts";
 import type { Links } from "./links.ts";
 import type { LocalState } from "./state.ts";
@@ -30,7 +29,6 @@ const [SAMPLE, CLOSING_SAMPLE] = [6, 400];
 const [AFFINITY, NOISE] = [0.3, 0.05];
 
 export class Repairer {
-  /** By variable: its weight in the objective. */
   readonly costs: Float64Array;
   /** By variable: the values next to 0 that `orZero` leaves it. */
   private readonly gapBelow: Float64Array;
@@ -48,9 +46,9 @@ export class Repairer {
     private readonly links: Links,
     private readonly random: () => number,
   ) {
-    const { objective, lower: { length }, semicontinuous = [] } = state.circuit.model;
-    [this.costs, this.gapBelow, this.gapAbove] = [0, 1, 2].map(() => new Float64Array(length));
-    objective.ids.forEach((j, k) => j < FIRST_NODE && (this.costs[j] = objective.weights[k]));
+    const { lower: { length }, semicontinuous = [] } = state.circuit.model;
+    this.costs = state.circuit.usualCosts();
+    [this.gapBelow, this.gapAbove] = [0, 1].map(() => new Float64Array(length));
     for (const { variable: j, low, high } of semicontinuous) {
       if (low > 0) this.gapAbove[j] = low;
       else this.gapBelow[j] = high;

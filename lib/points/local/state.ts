@@ -17,17 +17,14 @@ import {
   UNARY_CELL,
 } from "./circuit.ts";
 import type { DenseQuadratic } from "./dense_quadratic.ts";
+import { Tallies } from "./tallies.ts";
 
 /** A point of a local search. A trial changes some variables, works out only what they touch, and is then kept or undone. */
 
 /** An argument this near a jump is on it. Sums that are updated drift by less. */
 const NEAR = 1e-9;
-/** The soft form of a largest value lies this many standard deviations above the mean. */
-const SPREAD = 1.5;
 /** A node of this size counts as undefined, as it would take all the digits of the sums that read it. */
 const VAST = 1e14;
-/** A count that is half full costs a quarter of this more than one that is full. */
-const COUNT_TILT = 2.5;
 const LEAST_MISS = 0.1;
 const CLASH_TABLE = 4096;
 /** What a cell costs, beside the sums that it reads. */
@@ -40,6 +37,8 @@ export class LocalState {
   /** By sum: its value before the trial, if `isTouched`. */
   readonly before: Float64Array;
   readonly isTouched: Uint8Array;
+  readonly touched: Int32Array;
+  touchCount = 0;
   /** By slot: whether the trial has changed it. The list has those that it has, and `olds` their values before. */
   readonly isChanged: Uint8Array;
   readonly changed: Int32Array;
@@ -50,8 +49,7 @@ export class LocalState {
   /** The conditions that the standing point breaks. */
   readonly broken: number[] = [];
   work = 0;
-  private readonly touched: Int32Array;
-  private touchCount = 0;
+  private readonly tallies: Tallies;
   private readonly brokenAt: Int32Array;
   /** By level: the first cell that waits to be worked out, or -1. Each leads to the next. */
   private readonly heads: Int32Array;
@@ -86,6 +84,7 @@ export class LocalState {
     );
     this.places = new Int32Array(quadratic?.size ?? 0);
     this.steps = new Float64Array(this.places.length);
+    this.tallies = new Tallies(this);
   }
 
   /** Of the standing point, without its constant. */
@@ -98,6 +97,7 @@ export class LocalState {
     const { circuit, values, sums, circuit: { ids, quadratic } } = this;
     const start = Float64Array.from(x);
     values.fill(0);
+    this.tallies.forget();
     this.isUndefined.fill(0);
     circuit.sums.forEach(({ constant }, s) => sums[s] = constant);
     start.forEach((value, j) => circuit.cellOf(j) < 0 && this.set(j, value));
@@ -107,6 +107,7 @@ export class LocalState {
     this.propagate();
     this.time();
     if (this.wasTimed) circuit.timing!.keep();
+    this.tallies.keep();
     this.clear();
     quadratic?.load(values);
     for (let i = 0; i < circuit.rowCount; i++) this.noteRow(i);
@@ -201,6 +202,7 @@ export class LocalState {
       this.work += places.length / 3;
     }
     if (this.wasTimed) timing!.keep();
+    this.tallies.keep();
     this.clear();
   }
 
@@ -222,6 +224,7 @@ export class LocalState {
     for (let k = 0; k < this.touchCount; k++) this.isTouched[this.touched[k]] = 0;
     for (let k = 0; k < this.changeCount; k++) this.isChanged[this.changed[k]] = 0;
     this.touchCount = this.changeCount = 0;
+    this.tallies.clear();
     if (this.flipped.length) this.flipped.length = 0;
     if (this.needsTiming) this.circuit.timing?.forget();
     this.needsTiming = this.wasTimed = false;
@@ -270,12 +273,14 @@ export class LocalState {
   }
 
   private workOut(c: number): void {
-    const { circuit, circuit: { firstSums, slots, tiltSlots, rowCount } } = this;
+    const { tallies, circuit: { kinds, firstSums, slots, tiltSlots, fullness, rowCount } } = this;
     const from = firstSums[c];
     const to = firstSums[c + 1];
+    if (kinds[c] === MAX || kinds[c] === FOLLOWER || tiltSlots[c] >= 0) tallies.take(c, from, to);
+    else this.work += to - from;
     const value = this.valueOf(c, from, to);
     const isUndefined = value > -VAST && value < VAST ? 0 : 1;
-    this.work += CELL_WORK + to - from;
+    this.work += CELL_WORK;
     if (isUndefined !== this.isUndefined[c]) {
       this.isUndefined[c] = isUndefined;
       this.flipped.push(c);
@@ -283,7 +288,7 @@ export class LocalState {
       this.sums[rowCount - 2] += 2 * isUndefined - 1;
     }
     this.set(slots[c], isUndefined ? 0 : value);
-    if (tiltSlots[c] >= 0) this.set(tiltSlots[c], this.tiltOf(circuit.fullness[c], from, to));
+    if (tiltSlots[c] >= 0) this.set(tiltSlots[c], tallies.tilt(fullness[c], to - from));
   }
 
   private valueOf(c: number, from: number, to: number): number {
@@ -296,7 +301,7 @@ export class LocalState {
       case ABS:
         return Math.abs(sums[from]);
       case MAX:
-        return sums[this.largestOf(from, to)];
+        return this.tallies.top;
       case AT_MOST:
         return sums[from] <= NEAR ? 1 : 0;
       case IS_ZERO:
@@ -305,7 +310,7 @@ export class LocalState {
         for (let s = from; s < to; s++) if (sums[s] < 0.5) return 0;
         return 1;
       case FOLLOWER:
-        return this.follow(ids[c], sums[this.largestOf(from, to)]);
+        return this.follow(ids[c], this.tallies.top);
       case DEFINED:
         return sums[from];
       case CLASHES:
@@ -346,27 +351,5 @@ export class LocalState {
     }
     for (let s = from; s < to; s++) seen[(sums[s] * 1021) & (CLASH_TABLE - 1)] = NaN;
     return count;
-  }
-
-  /**
-   * For a count, a term that favours inputs that are nearly empty or nearly full. For a largest value,
-   * half the way to its soft form, which falls when any high input does.
-   */
-  private tiltOf(fullness: number, from: number, to: number): number {
-    const { sums } = this;
-    let total = 0;
-    let squares = 0;
-    if (fullness > 0) {
-      for (let s = from; s < to; s++) total += Math.max(0, sums[s]);
-      return total < fullness ? COUNT_TILT * total / fullness * (1 - total / fullness) : 0;
-    }
-    const top = sums[this.largestOf(from, to)];
-    for (let s = from; s < to; s++) {
-      total += sums[s] - top;
-      squares += (sums[s] - top) * (sums[s] - top);
-    }
-    const mean = total / (to - from);
-    this.work += to - from;
-    return (mean + SPREAD * Math.sqrt(Math.max(0, squares / (to - from) - mean * mean))) / 2;
   }
 }
