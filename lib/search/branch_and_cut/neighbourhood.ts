@@ -13,6 +13,8 @@ import type { Region } from "../../problem/problem.ts";
 import { reduce } from "../../reduce/presolve/changes.ts";
 import { presolve, SETUP_WORK } from "../../reduce/presolve/presolve.ts";
 import { bindingCuts } from "../../relax/cuts/cut_pool.ts";
+import { NODE_EFFORT } from "../../relax/cuts/relaxation.ts";
+import { Diver } from "../heuristics/diving.ts";
 import { type Heuristic, SLOW_ROOT } from "../heuristics/heuristic.ts";
 import { Workspace } from "../node/workspace.ts";
 import { topNode } from "./nodes.ts";
@@ -56,7 +58,10 @@ export function nearbySearch(workspace: Workspace, early?: Heuristic["early"]): 
       const part = reduced && (yield* presolve(reduced, false));
       if (!part) return leastWork;
       const side = new Workspace(context, part, new BoundAccount());
-      // Where LPs are slow, trials of branches would take most of so short a search.
+      // Where LPs are slow, so short a tree may reach no leaf, and trials of branches would take most of it.
+      if (early && (yield* side.relax(NODE_EFFORT)) === "fractional") {
+        yield* new Diver(side, true).run(budget);
+      }
       const tree = new TreeSearch(side, HEURISTIC_ROLE, early ? 0 : 1);
       tree.queue.stack.push(topNode([], -Infinity));
       const enough = early ? 0 : budget;

@@ -44,7 +44,7 @@ export class Diver implements Heuristic {
   private readonly rules: Rule[];
   private guide?: Float64Array;
 
-  constructor(private readonly workspace: Workspace) {
+  constructor(private readonly workspace: Workspace, private readonly isHurried = false) {
     const { locks: [downLocks, upLocks], pseudocosts, relaxation } = workspace;
     const byPseudocost: Rule = (j, share) => {
       const [down, up] = [
@@ -82,7 +82,8 @@ export class Diver implements Heuristic {
     const { workspace, workspace: { box, nogoods, relaxation, context: { incumbents } } } = this;
     const [mark, basis, started] = [box.trail.length, relaxation.pool.store(), workspace.work];
     // Where LPs are slow, the first dive takes the rule that needs the fewest.
-    if (this.count === 0 && started > SLOW_ROOT && workspace.cutoff === Infinity) this.count++;
+    const isHurried = this.isHurried || (started > SLOW_ROOT && workspace.cutoff === Infinity);
+    if (this.count === 0 && isHurried) this.count++;
     const rule = this.rules[this.count++ % this.rules.length];
     this.guide = workspace.bestChoice();
     const made: Rounding[] = [];
