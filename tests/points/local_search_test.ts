@@ -19,12 +19,12 @@ import { problemOf, writtenOf } from "../support/programs.ts";
 import { build, randomModel } from "../support/random_model.ts";
 
 /** The best point of a few runs, which the checker must accept at the objective that the search claims. */
-function anneal(plan: Model, work: number) {
+function anneal(plan: Model, work: number, guide?: Float64Array) {
   const { formulation } = writtenOf(plan.toJSON());
   const annealer = finish(Annealer.of(formulation, {}));
   let best = Infinity;
   for (let run = 0; run < 4; run++) {
-    finish(annealer.run(work));
+    finish(annealer.run(work, false, guide));
     if (annealer.bestObjective === Infinity) continue;
     assertClose(
       new WayBack(formulation).checker.judge(annealer.point()),
@@ -118,6 +118,20 @@ Deno.test("the local search alone reaches the proven optimum of small plans, and
     assertClose(own.best, objective, 1e-7, name);
     assert.equal(own.size, size, name);
   }
+});
+
+Deno.test("a relaxation's point leads the search to a better cover, and a false guide does not trap it", async () => {
+  const own = new Dice(3);
+  const rows = own.list(150, () => own.list(30, () => `x[${own.int(1, 1500)}]`).join(" + "));
+  const cover = model().binary("x", { size: 1500 }).subjectTo(rows.map((row) => `${row} >= 1`))
+    .minimize(`dot([${own.list(1500, () => own.int(1, 100))}], x)`);
+  const relaxed = await cover.solve({ relax: true });
+  const guided = anneal(cover, 1e6, Float64Array.from(relaxed.values!.x as number[])).best;
+  assert.ok(guided < 1.1 * relaxed.objective! && guided < 0.9 * anneal(cover, 1e6).best);
+
+  const [plan] = PLANS["a quadratic assignment"];
+  const diagonal = Float64Array.from({ length: 16 }, (_, j) => Number(j % 5 === 0));
+  assertClose(anneal(plan, 1e6, diagonal).best, (await plan.solve()).objective, 1e-9);
 });
 
 Deno.test("on random models with logic and domains, it claims only what the checker confirms", () => {

@@ -63,15 +63,16 @@ class LocalSearch implements Finder {
       this.otherWork = -earlier;
     }
     const { annealer } = this;
+    const guide = relaxed && pointBack(relaxed).slice(0, formulation.domains.length);
     const first = (FIRST_RUN + FIRST_RUN_PER_VARIABLE * annealer.size) / Math.sqrt(effort.finders);
     if (relaxed !== this.rounded && this.waited++ >= this.wait) {
       annealer.moveTo(this.round(this.rounded = relaxed!));
-      const isBetter = yield* this.anneal(2 * first + this.length / 4, true);
+      const isBetter = yield* this.anneal(2 * first + this.length / 4, true, guide);
       [this.wait, this.waited] = [isBetter ? 0 : this.wait + 1, 0];
       return;
     }
     if (incumbents.best) annealer.moveTo(pointBack(incumbents.best.values));
-    yield* this.anneal(this.length = GROWTH * this.length || first, false);
+    yield* this.anneal(this.length = GROWTH * this.length || first, false, guide);
   }
 
   private round(x: Float64Array): Float64Array {
@@ -86,7 +87,7 @@ class LocalSearch implements Finder {
   }
 
   /** True if it found a better point. */
-  private *anneal(length: number, isCold: boolean): Task<boolean> {
+  private *anneal(length: number, isCold: boolean, guide?: Float64Array): Task<boolean> {
     const [annealer, { incumbents }, view] = [this.annealer!, this.site, this.view];
     let [offered, offeredAt, isBetter] = [Infinity, -Infinity, false];
     const offer = (): void => {
@@ -98,7 +99,7 @@ class LocalSearch implements Finder {
       this.otherWork += OFFER_WORK / 5 * this.size;
       isBetter ||= incumbents.best !== best;
     };
-    for (const _ of annealer.run(length, isCold)) {
+    for (const _ of annealer.run(length, isCold, guide)) {
       if (annealer.work > offeredAt + OFFER_WORK * this.size) offer();
       yield;
     }

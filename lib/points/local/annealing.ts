@@ -7,6 +7,7 @@ import { type Formulation, nearestToZero } from "../../problem/problem.ts";
 import { valueOf } from "../../problem/program.ts";
 import { Circuit } from "./circuit.ts";
 import { localModelOf } from "./followers.ts";
+import { Guide } from "./guide.ts";
 import { Links } from "./links.ts";
 import { Moves } from "./moves.ts";
 import { LocalState } from "./state.ts";
@@ -123,8 +124,9 @@ export class Annealer {
   }
 
   /** One run, of about this much work. Its best point is known at each pause. A cold run only mends its start, and descends. */
-  *run(work: number, isCold = false): Task<void> {
+  *run(work: number, isCold = false, guide?: Float64Array): Task<void> {
     const { state } = this;
+    if (guide) this.moves.guideBy(new Guide(guide, state, this.links.decisions));
     const [started, first] = [state.work, isCold ? COLD : this.firstTarget];
     const course: [target: number, cost: number][] = [];
     this.bestObjective = Infinity;
@@ -143,6 +145,7 @@ export class Annealer {
     this.copyBest();
 
     if (this.bestObjective < Infinity && !isCold) this.reheat(course, atStart);
+    state.tallies.vary();
     // Updated sums drift.
     this.load(state.values.slice(0, state.circuit.model.domains.length));
   }

@@ -1,6 +1,7 @@
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { ABS, ALL, AT_MOST, DEFINED, FOLLOWER, IS_ZERO, MAX, SQUARE } from "./circuit.ts";
+import type { Guide } from "./guide.ts";
 import { Hubs } from "./hubs.ts";
 import type { Links } from "./links.ts";
 import { Repairer, type Style } from "./repair.ts";
@@ -12,6 +13,7 @@ interface Kind {
   /** Makes the first changes. False if it found none to make. */
   readonly seed: () => boolean;
   readonly style: Style;
+  readonly isGuided?: boolean;
   work: number;
   trials: number;
   /** The total size of the changes in cost that its accepted moves have made. */
@@ -28,6 +30,8 @@ const THOROUGH = styleOf(200, { mendsAll: true, isGreedy: true });
 
 /** Each kind keeps this share of the work, however little it does. */
 const LEAST_SHARE = 0.015;
+/** A guided kind gets this many times its share. */
+const GUIDED = 3;
 /** Shares are dealt again after this many moves, and what came before then counts this much. */
 const [PERIOD, MEMORY] = [1000, 0.8];
 /** The first deals come sooner, from this many moves on, since one kind may cost a thousand times another. */
@@ -46,6 +50,7 @@ export class Moves {
   private readonly repairer: Repairer;
   private readonly kinds: Kind[];
   private readonly focused: Kind[];
+  private guide?: Guide;
   private last!: Kind;
   private startedAt = 0;
   private count = 0;
@@ -97,7 +102,7 @@ export class Moves {
     this.last = kinds[k];
     this.startedAt = state.work;
     state.work += 50;
-    this.repairer.begin();
+    this.repairer.begin(this.last.isGuided ? this.guide : undefined);
     return this.last.seed() && this.repairer.complete(this.last.style);
   }
 
@@ -109,12 +114,24 @@ export class Moves {
     last.flux += Math.abs(change);
   }
 
+  /** From the first guide on, each kind has a twin that follows it. */
+  guideBy(guide: Guide): void {
+    if (!this.guide) {
+      for (const kinds of [this.kinds, this.focused]) {
+        kinds.push(...kinds.map((kind) => ({ ...kind, isGuided: true })));
+      }
+      this.deal();
+    }
+    this.guide = guide;
+  }
+
   private deal(): void {
+    const least = LEAST_SHARE / (this.guide ? 2 : 1);
     for (const kinds of [this.kinds, this.focused]) {
       const all = kinds.reduce((sum, { flux, work }) => sum + flux / work, 0);
       let reach = 0;
       for (const kind of kinds) {
-        const share = LEAST_SHARE + (kind.flux / kind.work / all || 0);
+        const share = (least + (kind.flux / kind.work / all || 0)) * (kind.isGuided ? GUIDED : 1);
         kind.reach = reach += share * kind.trials / kind.work;
         if (kind.trials < 2) continue;
         [kind.work, kind.trials, kind.flux] = [
@@ -132,7 +149,8 @@ export class Moves {
 
   private anyVariable(): number {
     const { decisions } = this.links;
-    return decisions[this.below(decisions.length)];
+    const j = this.repairer.guide?.draw(this.random) ?? -1;
+    return j >= 0 ? j : decisions[this.below(decisions.length)];
   }
 
   /** The cheapest of some variables that share a sum, such as a short arc from one city. */

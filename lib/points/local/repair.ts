@@ -1,5 +1,6 @@
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import { ceilIn, floorIn, isDiscrete } from "../../problem/domain.ts";
+import type { Guide } from "./guide.ts";
 import type { Links } from "./links.ts";
 import type { LocalState } from "./state.ts";
 
@@ -25,11 +26,15 @@ export interface Style {
 
 /** So many variables of a row are weighed for a repair, or this many if it could close the chain. */
 const [SAMPLE, CLOSING_SAMPLE] = [6, 400];
+/** Those that a guide opposes do not count, up to this many times the sample. */
+const MOST_OPPOSED = 10;
 /** Beside one unit of a condition: bringing a sum back towards its value before the move, and chance. */
 const [AFFINITY, NOISE] = [0.3, 0.05];
 
 export class Repairer {
   readonly costs: Float64Array;
+  /** What the move under way follows, if anything. */
+  guide?: Guide;
   /** By variable: the values next to 0 that `orZero` leaves it. */
   private readonly gapBelow: Float64Array;
   private readonly gapAbove: Float64Array;
@@ -55,7 +60,8 @@ export class Repairer {
     }
   }
 
-  begin(): void {
+  begin(guide?: Guide): void {
+    this.guide = guide;
     while (this.over.pop() !== undefined);
     while (this.under.pop() !== undefined);
     while (this.worse.pop() !== undefined);
@@ -193,7 +199,7 @@ export class Repairer {
     const { state, state: { values, isChanged }, links: { variables, weights }, random, costs } =
       this;
     const count = Math.min(length, most);
-
+    let spare = Math.min(length - count, MOST_OPPOSED * count);
     for (let k = 0, at = Math.floor(random() * length); k < count; k++, at++) {
       if (at === length) at = 0;
       state.work += 4;
@@ -202,6 +208,10 @@ export class Repairer {
       const value = this.valueAfter(j, need / weights[first + at]);
       const step = value - values[j];
       if (step === 0) continue;
+      if (this.guide?.opposes(j, step)) {
+        if (spare-- > 0) k--;
+        continue;
+      }
       const effect = this.effectOf(j, step, s);
       const score = (isOpen ? -Number(effect > 0) : effect) + (isGreedy ? 0 : NOISE * random()) -
         Math.min(1, Math.abs(weights[first + at] * step / need - 1)) * AFFINITY;

@@ -48,8 +48,8 @@ export class LocalState {
   readonly penalties: Float64Array;
   /** The conditions that the standing point breaks. */
   readonly broken: number[] = [];
+  readonly tallies: Tallies;
   work = 0;
-  private readonly tallies: Tallies;
   private readonly brokenAt: Int32Array;
   /** By level: the first cell that waits to be worked out, or -1. Each leads to the next. */
   private readonly heads: Int32Array;

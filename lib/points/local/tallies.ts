@@ -7,8 +7,11 @@ import type { LocalState } from "./state.ts";
 
 /** From this many inputs on, a cell keeps its tally. */
 const WIDE = 64;
-/** The soft form of a largest value lies this many standard deviations above the mean. */
-const SPREAD = 1.5;
+/**
+ * The soft form of a largest value lies so many standard deviations above the mean. Few suit inputs
+ * whose mean can fall, and many those that can only be levelled, so runs take them in turn.
+ */
+const SPREADS = [1.5, 0.75, 3];
 /** A count that is half full costs a quarter of this more than one that is full. */
 const COUNT_TILT = 2.5;
 
@@ -24,6 +27,7 @@ export class Tallies {
   /** For each wide cell that the trial has changed: the cell, and its four. */
   private readonly pending: number[] = [];
   private pendingCount = 0;
+  private turn = 0;
 
   constructor(private readonly state: LocalState) {
     this.standing = new Float64Array(4 * state.circuit.ids.length);
@@ -53,7 +57,13 @@ export class Tallies {
       return held < fullness ? COUNT_TILT * held / fullness * (1 - held / fullness) : 0;
     }
     const mean = this.total / length;
-    return (mean + SPREAD * Math.sqrt(Math.max(0, this.squares / length - mean * mean))) / 2;
+    const deviation = Math.sqrt(Math.max(0, this.squares / length - mean * mean));
+    return (mean + SPREADS[this.turn] * deviation) / 2;
+  }
+
+  /** Takes the next soft form. The state must then be loaded afresh. */
+  vary(): void {
+    this.turn = (this.turn + 1) % SPREADS.length;
   }
 
   keep(): void {
