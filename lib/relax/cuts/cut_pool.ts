@@ -93,7 +93,7 @@ export class CutPool {
     const { statuses, n, edgeWeights: all, rows } = this.lp;
     const own = statuses.slice(0, n + this.first);
     const edgeWeights = new Float32Array(rows.count);
-    for (let j = -1, k = 0; (j = own.indexOf(BASIC, j + 1)) >= 0;) edgeWeights[k++] = all[j];
+    for (let j = 0, k = 0; j < own.length; j++) if (own[j] === BASIC) edgeWeights[k++] = all[j];
     return {
       statuses: own,
       edgeWeights,
@@ -108,8 +108,8 @@ export class CutPool {
     if (lp.isShifted) lp.removeShifts();
     for (const cut of cuts) if (cut.row < 0) this.insert(cut);
     lp.statuses.fill(BASIC, statuses.length).set(statuses);
-    for (let j = -1, k = 0; (j = statuses.indexOf(BASIC, j + 1)) >= 0;) {
-      lp.edgeWeights[j] = edgeWeights[k++] || 1;
+    for (let j = 0, k = 0, all = lp.edgeWeights; j < statuses.length; j++) {
+      if (statuses[j] === BASIC) all[j] = edgeWeights[k++] || 1;
     }
     for (const cut of cuts) lp.statuses[lp.n + cut.row] = AT_UPPER;
   }
