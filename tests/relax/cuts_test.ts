@@ -5,7 +5,7 @@ import { Trace } from "../../lib/problem/record/trace.ts";
 import { twoValuedNorm } from "../../lib/reduce/lifted/curves.ts";
 import { buildEpigraph } from "../../lib/reduce/lifted/epigraph.ts";
 import { presolve } from "../../lib/reduce/presolve/presolve.ts";
-import { IntegerCuts } from "../../lib/relax/cuts/integer_cuts.ts";
+import { IntegerCuts } from "../../lib/relax/separators/integer_cuts.ts";
 import { Relaxation, ROOT_EFFORT } from "../../lib/relax/cuts/relaxation.ts";
 import { Model, type ModelJSON } from "../../mod.ts";
 import { awkwardModel } from "../support/awkward_model.ts";

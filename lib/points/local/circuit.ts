@@ -1,6 +1,6 @@
 import { columnsOf } from "../../algebra/sparse/columns.ts";
 import { FEASIBILITY, ROW_ROUNDING } from "../../base/tolerances.ts";
-import { type Affine, constant } from "../../expr/graph/affine.ts";
+import { type Affine, constant, isLinear } from "../../expr/graph/affine.ts";
 import { Graph, type GraphNode, isUnary, Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE, IdTable } from "../../expr/graph/ids.ts";
 import { clamp, isBinary } from "../../problem/domain.ts";
@@ -36,6 +36,8 @@ const KINDS: Partial<Record<string, number>> = {
 const FAINT_TILT = 0.4;
 /** A strict condition is kept by this share of its weights. */
 const STRICTLY = 1e-7;
+/** A curved condition may be missed by this share of them. At a flat spot, a small miss allows a large move. */
+const CURVED_SLACK = 1e-12;
 
 export class Circuit {
   readonly sums: Affine[] = [];
@@ -98,7 +100,8 @@ export class Circuit {
     const margins = rows.map(({ strict, sum }, i) =>
       strict
         ? STRICTLY * this.units[i]
-        : -FEASIBILITY * this.units[i] - ROW_ROUNDING * Math.abs(sum.constant)
+        : -(isLinear(sum) ? FEASIBILITY : CURVED_SLACK) * this.units[i] -
+          ROW_ROUNDING * Math.abs(sum.constant)
     );
     this.lower = Float64Array.from(rows, ({ lower }, i) => lower + margins[i]);
     this.upper = Float64Array.from(rows, ({ upper }, i) => upper - margins[i]);

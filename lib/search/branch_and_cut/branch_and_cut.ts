@@ -18,7 +18,7 @@ import { reduce } from "../../reduce/presolve/changes.ts";
 import { presolve, SETUP_WORK } from "../../reduce/presolve/presolve.ts";
 import { Orbits } from "../../reduce/symmetry/orbits.ts";
 import { bindingCuts, type StoredBasis } from "../../relax/cuts/cut_pool.ts";
-import { IntegerCuts } from "../../relax/cuts/integer_cuts.ts";
+import { IntegerCuts } from "../../relax/separators/integer_cuts.ts";
 import { type Relaxation, ROOT_EFFORT, type Verdict } from "../../relax/cuts/relaxation.ts";
 import { abandonRunaway, finishLeaf } from "../node/leaves.ts";
 import { Workspace } from "../node/workspace.ts";

@@ -2,7 +2,7 @@
 import type { Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import type { Region } from "../../problem/problem.ts";
-import { type IntegerCuts, MOST_PER_ROUND } from "../../relax/cuts/integer_cuts.ts";
+import { type IntegerCuts, MOST_PER_ROUND } from "../../relax/separators/integer_cuts.ts";
 import type { Effort, Verdict } from "../../relax/cuts/relaxation.ts";
 import { fixByReducedCosts } from "../node/fixing.ts";
 import type { Workspace } from "../node/workspace.ts";

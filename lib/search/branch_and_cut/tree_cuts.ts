@@ -1,6 +1,6 @@
 import type { Task } from "../../base/task.ts";
 import type { Region } from "../../problem/problem.ts";
-import type { IntegerCuts } from "../../relax/cuts/integer_cuts.ts";
+import type { IntegerCuts } from "../../relax/separators/integer_cuts.ts";
 import { NODE_EFFORT } from "../../relax/cuts/relaxation.ts";
 import type { Workspace } from "../node/workspace.ts";
 

@@ -5,7 +5,7 @@ import { INTEGRALITY } from "../../base/tolerances.ts";
 import { isBinary } from "../../problem/domain.ts";
 import type { Presolved } from "../../reduce/presolve/presolve.ts";
 import type { Round, Separator } from "./separator.ts";
-import { truthOf } from "./tangent_cuts.ts";
+import { truthOf } from "../cuts/tangent_cuts.ts";
 
 /** An upper limit that a literal implies. */
 interface ImpliedLimit {

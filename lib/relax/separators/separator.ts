@@ -5,8 +5,8 @@ import type { Region } from "../../problem/problem.ts";
 import type { CutKind } from "../../problem/record/result.ts";
 import type { Presolved } from "../../reduce/presolve/presolve.ts";
 import type { DualSimplex } from "../lp/dual_simplex.ts";
-import { type CutRow, efficacyOf } from "./cut_pool.ts";
-import type { Relaxation } from "./relaxation.ts";
+import { type CutRow, efficacyOf } from "../cuts/cut_pool.ts";
+import type { Relaxation } from "../cuts/relaxation.ts";
 
 /** A family of cuts. Its cuts hold at every point of the program within the round's box. */
 export interface Separator {

@@ -11,7 +11,7 @@ import { isBinary } from "../../problem/domain.ts";
 import type { Presolved } from "../../reduce/presolve/presolve.ts";
 import { activityOf } from "../../reduce/rows/rows.ts";
 import { LEAST_EFFICACY, type Round, type Separator } from "./separator.ts";
-import { truthOf } from "./tangent_cuts.ts";
+import { truthOf } from "../cuts/tangent_cuts.ts";
 
 /** One round may read this many entries of the table. */
 const MOST_WORK = 3e6;

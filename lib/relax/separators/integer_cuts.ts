@@ -5,7 +5,7 @@ import { GomorySeparator, PathSeparator } from "./aggregation.ts";
 import { CliqueSeparator } from "./cliques.ts";
 import { ImpliedBoundSeparator } from "./implications.ts";
 import { Knapsack } from "./knapsack.ts";
-import type { Relaxation } from "./relaxation.ts";
+import type { Relaxation } from "../cuts/relaxation.ts";
 import { KnapsackCuts } from "./rounding.ts";
 import { LEAST_EFFICACY, Round, type Separator } from "./separator.ts";
 import { ZeroHalfSeparator } from "./zero_half.ts";
