@@ -35,6 +35,7 @@ const ORDER = [
   "relax/separable",
   "relax/support",
   "relax/cuts",
+  "relax/separators",
   "relax/highs",
   "relax/kernels",
   "points/incumbents",
