@@ -83,6 +83,7 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       46027,
       47385,
       48408,
+      706993,
     ]
   ) {
     const outcome = await fuzz(seed, Infinity);
