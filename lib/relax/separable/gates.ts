@@ -15,9 +15,21 @@ export interface Gate {
 }
 
 /** The gates, and the rows and switches that are no part of one. */
-export function gatesOf(
-  problem: Problem,
-): { gates: Gate[]; rows: LinearRow[]; switches: Switch[] } {
+interface Gated {
+  readonly gates: readonly Gate[];
+  readonly rows: LinearRow[];
+  readonly switches: readonly Switch[];
+}
+
+/** Several engines ask this of one problem. */
+const KNOWN = new WeakMap<Problem, Gated>();
+
+export function gatesOf(problem: Problem): Gated {
+  if (!KNOWN.has(problem)) KNOWN.set(problem, findGates(problem));
+  return KNOWN.get(problem)!;
+}
+
+function findGates(problem: Problem): Gated {
   const { domains, lower, upper } = problem;
   const isTwoValued = (j: number) =>
     isDiscrete(domains[j]) && countIn(domains[j], lower[j], upper[j]) === 2;

@@ -170,7 +170,8 @@ export class Lagrangian implements Dual {
 
   private setGate({ trigger, variable: j, ranges }: Gate): void {
     const { x, slopes, ends, box, problem } = this;
-    let [least, other, best, low, high] = [Infinity, Infinity, x[j], box.lower[j], box.upper[j]];
+    // Destructuring would allocate, for each gate in each round.
+    let least = Infinity, other = Infinity, best = x[j], low = box.lower[j], high = box.upper[j];
     for (let state = 0; state < 2; state++) {
       const value = (state ? problem.upper : problem.lower)[trigger];
       ends.lower[j] = Math.max(box.lower[j], ranges[state][0]);
@@ -183,17 +184,18 @@ export class Lagrangian implements Dual {
       const part = this.curve(j, own) + slopes[j] * own + this.curve(trigger, value) +
         slopes[trigger] * value;
       other = Math.max(least, part);
-      if (part < least) {
-        [least, best, low, high, x[trigger]] = [part, own, ends.lower[j], ends.upper[j], value];
-      }
+      if (!(part < least)) continue;
+      least = part;
+      best = own;
+      low = ends.lower[j];
+      high = ends.upper[j];
+      x[trigger] = value;
     }
     if (least === Infinity) this.loss = Infinity;
-    [x[j], ends.lower[j], ends.upper[j], this.flips[trigger]] = [
-      best,
-      low,
-      high,
-      other - least || 0,
-    ];
+    x[j] = best;
+    ends.lower[j] = low;
+    ends.upper[j] = high;
+    this.flips[trigger] = other - least || 0;
   }
 
   private bestValue(j: number): number {
@@ -240,16 +242,18 @@ export class Lagrangian implements Dual {
   /** Brackets the zero of the slope, and closes in by the Illinois method. */
   private bestReal(j: number): number {
     const { lower, upper } = this.ends;
+    if (lower[j] === upper[j]) return lower[j];
     let near = clamp(this.x[j], lower[j], upper[j]);
     const size = Math.abs(this.curve(j, near, true)) + Math.abs(this.slopes[j] * near);
     const way = -Math.sign(this.slope);
     const end = clamp((way > 0 ? upper : lower)[j], -FAR, FAR);
-    if (Number.isNaN(way) && lower[j] < upper[j]) this.loss = Infinity;
+    if (Number.isNaN(way)) this.loss = Infinity;
     if (!way || near === end) return near;
     // Both are positive: the fall at the near end, and the rise at the far one.
-    let [fall, far, rise] = [-way * this.slope, near, -1];
+    let fall = -way * this.slope, far = near, rise = -1;
     for (let step = (Math.abs(near) + 1) / 16; rise < 0; step *= 8) {
-      if (far !== near) [near, fall] = [far, -rise];
+      if (far !== near) fall = -rise;
+      near = far;
       if (near === end) return end;
       far = way > 0 ? Math.min(near + step, end) : Math.max(near - step, end);
       this.curve(j, far, true);
@@ -266,8 +270,15 @@ export class Lagrangian implements Dual {
         this.loss += loss >= 0 ? loss : Infinity;
         return at;
       }
-      if (slope < 0) [near, fall, rise] = [at, -slope, side < 0 ? rise / 2 : rise];
-      else [far, rise, fall] = [at, slope, side > 0 ? fall / 2 : fall];
+      if (slope < 0) {
+        near = at;
+        fall = -slope;
+        if (side < 0) rise /= 2;
+      } else {
+        far = at;
+        rise = slope;
+        if (side > 0) fall /= 2;
+      }
       side = slope < 0 ? -1 : 1;
     }
   }
