@@ -94,7 +94,7 @@ export class BranchAndCut implements NodeSearch, Role {
 
   /** Arithmetic done so far, over all restarts. */
   get work(): number {
-    return this.otherWork + (this.workspace?.work ?? 0) + (this.orbits?.work ?? 0);
+    return this.otherWork + (this.workspace?.allWork ?? 0) + (this.orbits?.work ?? 0);
   }
 
   get isSeekingPoint(): boolean {
@@ -327,7 +327,7 @@ export class BranchAndCut implements NodeSearch, Role {
     this.presolves.push(presolving);
     if (!presolved) return false;
     this.otherWork += presolved.probingWork ?? 0;
-    this.otherWork += this.workspace?.work ?? 0;
+    this.otherWork += this.workspace?.allWork ?? 0;
     this.workspace = new Workspace(context, presolved, incumbents.account);
     this.finder = new PointFinder(this.workspace);
     this.translation = this.twins = undefined;

@@ -7,7 +7,6 @@
 import { effort } from "../../base/effort.ts";
 import { done } from "../../base/task.ts";
 import { HORIZON, INTEGRALITY } from "../../base/tolerances.ts";
-import { BoundAccount } from "../../points/incumbents/account.ts";
 import { ceilIn, clamp, floorIn, nearestIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
 import { reduce } from "../../reduce/presolve/changes.ts";
@@ -16,7 +15,7 @@ import { bindingCuts } from "../../relax/cuts/cut_pool.ts";
 import { NODE_EFFORT } from "../../relax/cuts/relaxation.ts";
 import { Diver } from "../heuristics/diving.ts";
 import { type Heuristic, SLOW_ROOT } from "../heuristics/heuristic.ts";
-import { Workspace } from "../node/workspace.ts";
+import type { Workspace } from "../node/workspace.ts";
 import { topNode } from "./nodes.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
 
@@ -38,7 +37,7 @@ const HEURISTIC_ROLE: Role = {
 /** An early one runs only where LPs are slow and the best point is poor. The first leaves that point aside. */
 export function nearbySearch(workspace: Workspace, early?: Heuristic["early"]): Heuristic {
   const usesBest = early !== "once";
-  const { context, program, relaxation: { pool } } = workspace;
+  const { program, relaxation: { pool } } = workspace;
   const leastWork = SETUP_WORK * (program.cost.length + program.rows.length);
   return {
     name: "neighbourhood of the LP",
@@ -57,7 +56,7 @@ export function nearbySearch(workspace: Workspace, early?: Heuristic["early"]): 
       const reduced = reduce(program, { ...box, rows: program.rows.concat(bindingCuts(pool)) });
       const part = reduced && (yield* presolve(reduced, false));
       if (!part) return leastWork;
-      const side = new Workspace(context, part, new BoundAccount());
+      const side = workspace.sideFor(part);
       // Where LPs are slow, so short a tree may reach no leaf, and trials of branches would take most of it.
       if (early && (yield* side.relax(NODE_EFFORT)) === "fractional") {
         yield* new Diver(side, true).run(budget);

@@ -3,7 +3,7 @@ import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import type { Context } from "../../points/context.ts";
-import type { BoundAccount } from "../../points/incumbents/account.ts";
+import { BoundAccount } from "../../points/incumbents/account.ts";
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import { hasContinuous } from "../../problem/problem.ts";
 import type { Presolved } from "../../reduce/presolve/presolve.ts";
@@ -26,6 +26,9 @@ export class Workspace {
   readonly follows: Uint8Array;
   /** The columns of the variables that the chain has derived. They shape the objective, so they are branched on first. */
   readonly firstChoices: ReadonlySet<number>;
+  /** The latest search of a neighbourhood, and the work of those before it. */
+  private side?: Workspace;
+  private earlierSideWork = 0;
   private images?: (Affine | undefined)[];
   private mapped?: { point: object; z: Float64Array };
 
@@ -59,6 +62,17 @@ export class Workspace {
   /** Arithmetic done so far. Budgets count this and not time, so that a run repeats exactly. */
   get work(): number {
     return this.relaxation.lp.work + this.box.work;
+  }
+
+  /** With that of its neighbourhoods. The finders earn from this, or they would wait while one is searched. */
+  get allWork(): number {
+    return this.work + this.earlierSideWork + (this.side?.work ?? 0);
+  }
+
+  /** A workspace for a neighbourhood, whose search proves nothing. */
+  sideFor(part: Presolved): Workspace {
+    this.earlierSideWork += this.side?.work ?? 0;
+    return this.side = new Workspace(this.context, part, new BoundAccount());
   }
 
   /** Solves the relaxation within the current bounds. */
