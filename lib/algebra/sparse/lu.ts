@@ -87,7 +87,7 @@ export class Lu extends Factors {
     result.clear(this.basic.length);
     if (isDense) this.solveUpperDense(result, least);
     else this.solveUpper(result, least);
-    result.usualCount += (result.count - result.usualCount) / 8;
+    result.noteCount();
   }
 
   /** Without the marking, which costs as much as the arithmetic. */

@@ -5,7 +5,7 @@ export class SparseVector {
   values: Float64Array = new Float64Array(0);
   places: Int32Array = new Int32Array(0);
   count = 0;
-  /** A running mean of the count, for those who fill the vector to keep. */
+  /** A running mean of the count, which those who fill the vector keep by `noteCount`. */
   usualCount = 0.5;
 
   /** Zeroes the vector, and makes room for `size` places. */
@@ -17,6 +17,10 @@ export class SparseVector {
     } else if (8 * this.count > size && size > 0) values.fill(0);
     else for (let k = 0; k < this.count; k++) values[places[k]] = 0;
     this.count = 0;
+  }
+
+  noteCount(): void {
+    this.usualCount += (this.count - this.usualCount) / 8;
   }
 
   /** A sum that cancels keeps its place, with the least number for its value. */

@@ -59,6 +59,8 @@ export class DualSimplex extends Basis {
   private stalled = 0;
   /** New factors would have to be made again when the probe is taken back. */
   private isProbing = false;
+  /** Whether the solve starts from an earlier one's basis, and has met no trouble. */
+  private isWarm = false;
 
   /** Costs should be scaled to be near 1. See `Certificate` for `plainColumns`. */
   constructor(
@@ -98,6 +100,7 @@ export class DualSimplex extends Basis {
     for (let k = 0; k < PASSES.length; k++) {
       this.pass = PASSES[k];
       this.stalled = 0;
+      this.isWarm = k === 0 && this.pivots > 0;
       if (k > 0) yield;
       if (k === PASSES.length - 1) this.reset();
       this.isStale ||= k > 1;
@@ -136,7 +139,7 @@ export class DualSimplex extends Basis {
     this.stalled = 0;
     this.bound = -Infinity;
     this.begin();
-    this.isProbing = true;
+    this.isProbing = this.isWarm = true;
     let status;
     for (const lastPivot = this.pivots + mostPivots; !status;) {
       status = this.iterate(cutoff, lastPivot);
@@ -234,7 +237,10 @@ export class DualSimplex extends Basis {
     const pivot = column.values[slot];
     const mismatch = Math.abs(pivot - tableauRow.values[entering]) / Math.abs(pivot);
     if (!(mismatch <= (lu.updateCount ? PIVOT_MISMATCH : Math.sqrt(PIVOT_MISMATCH)))) return false;
-    this.edgeWeights[entering] = pricer.updateWeights(this.inverseRow, column, pivot);
+    // Exact weights take a second column solve. Where columns outweigh rows, a short solve does not win that back.
+    this.edgeWeights[entering] = this.isWarm && column.usualCount > tableauRow.usualCount
+      ? pricer.estimateWeights(this.inverseRow, column, pivot)
+      : pricer.updateWeights(this.inverseRow, column, pivot);
     if (this.ratioTest.flipCount) this.flip();
 
     const target = this.excess < 0 ? this.lower[leaving] : this.upper[leaving];

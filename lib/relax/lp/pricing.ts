@@ -117,4 +117,22 @@ export class Pricer {
     }
     return Math.max(weight, LEAST_WEIGHT);
   }
+
+  /** The same without a solve, by Devex's rule (Harris, 1973): of a new weight's two squares, the larger stands for both. */
+  estimateWeights(
+    row: SparseVector,
+    { places, values, count }: SparseVector,
+    pivot: number,
+  ): number {
+    const { edgeWeights, lu: { basic } } = this.basis;
+    let weight = 0;
+    for (let k = 0; k < row.count; k++) weight += row.values[row.places[k]] ** 2;
+    weight /= pivot * pivot;
+    for (let k = 0; k < count; k++) {
+      const slot = places[k];
+      const added = values[slot] * values[slot] * weight;
+      if (added > edgeWeights[basic[slot]]) edgeWeights[basic[slot]] = added;
+    }
+    return Math.max(weight, LEAST_WEIGHT);
+  }
 }

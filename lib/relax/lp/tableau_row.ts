@@ -24,6 +24,7 @@ export function computeTableauRow(
   row.count = count;
   if (entries > DENSE_ENTRIES * n) addDensely(basis, inverseRow, row);
   else addSparsely(basis, inverseRow, row);
+  row.noteCount();
   return entries + 4 * row.count + 50;
 }
 
