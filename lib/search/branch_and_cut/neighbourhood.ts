@@ -53,6 +53,9 @@ export function nearbySearch(workspace: Workspace, early?: Heuristic["early"]): 
       }
       const box = neighbourhoodOf(workspace, around, usesBest ? workspace.bestChoice() : undefined);
       if (!box) return undefined;
+      // Counted beforehand, so that the finders do not wait for the presolve.
+      workspace.addSideWork(leastWork);
+      yield;
       const reduced = reduce(program, { ...box, rows: program.rows.concat(bindingCuts(pool)) });
       const part = reduced && (yield* presolve(reduced, false));
       if (!part) return leastWork;

@@ -69,9 +69,14 @@ export class Workspace {
     return this.work + this.earlierSideWork + (this.side?.work ?? 0);
   }
 
+  /** Counts the work of setting up a neighbourhood. */
+  addSideWork(work: number): void {
+    this.earlierSideWork += work;
+  }
+
   /** A workspace for a neighbourhood, whose search proves nothing. */
   sideFor(part: Presolved): Workspace {
-    this.earlierSideWork += this.side?.work ?? 0;
+    this.addSideWork((this.side?.work ?? 0) + (part.probingWork ?? 0));
     return this.side = new Workspace(this.context, part, new BoundAccount());
   }
 
