@@ -1,6 +1,12 @@
+import { defer, once } from "../base/deferred.ts";
 import { ModelError, show } from "../base/error.ts";
 import type { Formulation } from "../problem/problem.ts";
-import { relativeGap, type Result, type Values } from "../problem/record/result.ts";
+import {
+  type ConstraintReport,
+  relativeGap,
+  type Result,
+  type Values,
+} from "../problem/record/result.ts";
 import { Trace } from "../problem/record/trace.ts";
 import { drive } from "../runtime/clock.ts";
 import type { Interrupt } from "../runtime/interrupt.ts";
@@ -34,8 +40,7 @@ export async function solve(
   const definition = options?.relax === true
     ? { ...given, variables: given.variables.map(relaxed), isRelaxed: true }
     : given;
-  let known: string | undefined;
-  const identity = () => known ??= identify(definition, compilation.versionOf(given));
+  const identity = once(() => identify(definition, compilation.versionOf(given)));
   const plan = planFrom(options, started, identity, definition.defaults);
   const names = new Namer(definition);
   const { onStep } = options;
@@ -108,9 +113,12 @@ export async function solve(
   const saved = stages.saved();
   solver.sampleBound();
   const solutions = points.map((point) => names.answer(point));
-  const report = points.length && definition.constraints.length
-    ? reportConstraints(definition, compilation, formulation!, points[0].values)
-    : undefined;
+  // Many programs never read the rows, and writing thousands of them would overrun a time limit.
+  const report = once(() =>
+    points.length && definition.constraints.length
+      ? reportConstraints(definition, compilation, formulation!, points[0].values)
+      : { rows: [], blocks: [] }
+  );
   const last = {
     ...standing(),
     ...status === "unbounded" && { objective: names.objective(-Infinity, earlier.length), gap: 0 },
@@ -131,7 +139,7 @@ export async function solve(
     values: points.length ? names.solution(points[0]).values : {},
     method,
     convexity,
-    constraints: report?.rows ?? [],
+    constraints: [] as ConstraintReport[],
     steps: trace.steps.map((step) => names.step(step)),
     bounds: trace.samples.map((sample) => ({
       ...sample,
@@ -144,6 +152,7 @@ export async function solve(
     ...saved && { checkpoint: writeCheckpoint(saved, identity()) },
     stats: trace.totals(),
   };
+  defer(result, "constraints", () => report().rows);
   const { evaluate, ...queries } = queriesAt(definition, points[0]?.values);
   return presentResult(addHidden(result, queries), {
     formulation,
@@ -152,7 +161,7 @@ export async function solve(
     maximize: stagesOf(definition)[earlier.length].maximize,
     names: definition.variables.map(({ json }) => json.name),
     axes: new Map(definition.variables.map(({ json, axes }) => [json.name, axes])),
-    blocks: report?.blocks ?? [],
+    blocks: () => report().blocks,
     evaluate,
   });
 }

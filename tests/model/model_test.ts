@@ -337,3 +337,24 @@ Deno.test("a plain solve needs no permission, and prints nothing when piped", as
   );
   assert.equal(err, "");
 });
+
+Deno.test("a result's rows are those of the model as solved, however late they are read", async () => {
+  const plan = model().data({ cap: 7 }).integer("n", { min: 0, max: 9 })
+    .continuous("y", { min: 0, max: 9 }).maximize("3 * n + 2 * y")
+    .subjectTo("2 * n + y <= cap", { name: "room" })
+    .subjectTo("y <= 1", { name: "wish", penalty: 0.25 });
+  const [early, late, frozen] = [await plan.solve(), await plan.solve(), await plan.solve()];
+  const rows = structuredClone(early.constraints);
+  assert.deepEqual(rows.map(({ name, value, slack }) => [name, value, slack]), [
+    ["room", 7, 0],
+    ["wish", 7, -6],
+  ]);
+  plan.integer("k", { min: 0, max: 3 }).subjectTo("k^2 + y <= 2").remove("wish");
+  await plan.solve();
+  await plan.data({ cap: 3 }).solve();
+  assert.deepEqual(JSON.parse(JSON.stringify(late)).constraints, rows);
+  assert.deepEqual(structuredClone(Object.freeze(frozen)).constraints, rows);
+  assert.equal(late.constraints, late.constraints);
+  Object.assign(late, { constraints: [] });
+  assert.deepEqual(late.constraints, []);
+});

@@ -13,7 +13,7 @@ export interface Scene {
   /** By variable: the names of its elements, for each dimension that has them. */
   readonly axes: ReadonlyMap<string, Axes | undefined>;
   /** By constraint. */
-  readonly blocks: readonly Block[];
+  blocks(): readonly Block[];
   /** Any expression at the best point. */
   evaluate(expr: unknown): Evaluated;
 }

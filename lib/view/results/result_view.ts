@@ -70,7 +70,7 @@ function reportOf(result: Result, { axes, blocks }: Scene, showsRoute = true): R
       Object.keys(values).map((name, k) => [plain(name), shown[k]?.[0]]),
     ),
     ...shown.flatMap(([, grid]) => grid ? [grid] : []),
-    ...constraintTable(constraints, blocks),
+    ...constraintTable(constraints, blocks()),
     ...solutions.length < 2 ? [] : table(
       ["rank", "objective", "differs from the best in"],
       solutions.map((
