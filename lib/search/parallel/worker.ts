@@ -5,7 +5,6 @@ import type { Goal } from "../../points/incumbents/gap.ts";
 import type { Point } from "../../points/incumbents/pool.ts";
 import type { Problem } from "../../problem/problem.ts";
 import type { Stats } from "../../problem/record/result.ts";
-import { nextTurn } from "../../runtime/host.ts";
 import { WorkerModule } from "../../runtime/workers.ts";
 import { COMPONENTS } from "../engines/components.ts";
 import { LexSearch } from "../engines/lex.ts";
@@ -94,7 +93,12 @@ class Helper {
     }
     if (open) this.begin(open);
     if (this.isRunning) return;
-    for (this.isRunning = true; this.hasWork; await nextTurn()) this.takeTurn();
+    for (this.isRunning = true; this.hasWork;) {
+      // Deno holds back messages unless a timer is waited for. One that is set beforehand leaves no idle time.
+      const pause = new Promise((resolve) => setTimeout(resolve));
+      this.takeTurn();
+      await pause;
+    }
     this.isRunning = false;
   }
 
