@@ -118,10 +118,8 @@ export class Incumbents {
     if (Number.isNaN(claimed) || this.gap.closesLeaf(x, objective, claimed)) return objective;
     // If no point is as good as this, the search is done again with a margin. So nothing worse matters.
     this.account.abandon(claimed);
-    if (this.goal.count === 1) {
-      this.approached = Math.min(this.approached, this.gap.cutoff(claimed, checker.noise()));
-      this.cutoff = Math.min(this.cutoff, this.approached);
-    }
+    this.approached = Math.min(this.approached, this.gap.cutoff(claimed, checker.noise()));
+    this.cutoff = Math.min(this.cutoff, this.approached);
     return claimed;
   }
 
