@@ -84,6 +84,9 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       47385,
       48408,
       706993,
+      802139,
+      802644,
+      803906,
     ]
   ) {
     const outcome = await fuzz(seed, Infinity);

@@ -54,7 +54,7 @@ export class Pump implements Heuristic {
       side + lp.work - started + workspace.work - own < budget &&
       workspace.cutoff === Infinity
     ) {
-      const target = z.slice();
+      const [target, before] = [z.slice(), side + lp.work];
       const isAlive = roundWithPropagation(workspace, z, 0.3 + 0.4 * this.random(), target);
       const key = discrete.reduce((hash, j) => scramble(hash ^ j, target[j]), 0);
       const isNew = !this.seen.has(key);
@@ -66,6 +66,7 @@ export class Pump implements Heuristic {
       if ((yield* lp.solve(Infinity)) !== "optimal") break;
       z.set(lp.values.subarray(0, z.length));
       side += 100 * discrete.length;
+      workspace.addSideWork(side + lp.work - before);
       yield;
     }
     return side + lp.work - started;

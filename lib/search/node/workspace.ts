@@ -26,9 +26,9 @@ export class Workspace {
   readonly follows: Uint8Array;
   /** The columns of the variables that the chain has derived. They shape the objective, so they are branched on first. */
   readonly firstChoices: ReadonlySet<number>;
-  /** The latest search of a neighbourhood, and the work of those before it. */
+  /** The latest search of a neighbourhood, and all other work that was done on the side. */
   private side?: Workspace;
-  private earlierSideWork = 0;
+  private sideWork = 0;
   private images?: (Affine | undefined)[];
   private mapped?: { point: object; z: Float64Array };
 
@@ -64,14 +64,14 @@ export class Workspace {
     return this.relaxation.lp.work + this.box.work;
   }
 
-  /** With that of its neighbourhoods. The finders earn from this, or they would wait while one is searched. */
+  /** With that on the side. The finders earn from this, or they would wait while a heuristic runs. */
   get allWork(): number {
-    return this.work + this.earlierSideWork + (this.side?.work ?? 0);
+    return this.work + this.sideWork + (this.side?.work ?? 0);
   }
 
-  /** Counts the work of setting up a neighbourhood. */
+  /** Counts what a heuristic has done outside this workspace. */
   addSideWork(work: number): void {
-    this.earlierSideWork += work;
+    this.sideWork += work;
   }
 
   /** A workspace for a neighbourhood, whose search proves nothing. */
