@@ -83,10 +83,14 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       46027,
       47385,
       48408,
+      704390,
       706993,
+      801702,
       802139,
       802644,
       803906,
+      815708,
+      815924,
     ]
   ) {
     const outcome = await fuzz(seed, Infinity);

@@ -21,8 +21,11 @@ export class Checker {
   private readonly objective: Tape;
   private madeConditions?: Tape;
 
-  constructor(private readonly formulation: Formulation) {
-    this.objective = tapeOf(formulation.nodes, [formulation.objective], playIn(formulation));
+  constructor(
+    private readonly formulation: Formulation,
+    private readonly play: Play = playIn(formulation),
+  ) {
+    this.objective = tapeOf(formulation.nodes, [formulation.objective], play);
   }
 
   private get conditions(): Tape {
@@ -30,7 +33,7 @@ export class Checker {
     return this.madeConditions ??= tapeOf(
       nodes,
       conditions.map(({ sum }) => sum),
-      playIn(this.formulation),
+      this.play,
     );
   }
 
@@ -127,8 +130,7 @@ export class Checker {
   }
 
   private tolerances(x: Float64Array): Float64Array {
-    const playOf = playIn(this.formulation);
-    const play = this.conditions.sensitivities((j) => playOf(j, x[j]));
+    const play = this.conditions.sensitivities((j) => this.play(j, x[j]));
     return this.conditions.magnitudes().map((size, i) => ROW_ROUNDING * size + play[i]);
   }
 }

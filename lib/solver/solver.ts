@@ -5,6 +5,7 @@ import { ConflictFinder } from "../explain/conflict.ts";
 import { guessPoint } from "../points/finders/guess.ts";
 import { findOpeningPoints } from "../points/finders/opening.ts";
 import type { Point } from "../points/incumbents/pool.ts";
+import { Checker } from "../problem/checker.ts";
 import type { Formulation } from "../problem/problem.ts";
 import type { Method, Status } from "../problem/record/result.ts";
 import type { Trace } from "../problem/record/trace.ts";
@@ -154,7 +155,7 @@ export class Solver {
     }
     if (!attempt.isRefuted) yield* attempt.settleEdges();
     if (attempt.status === "infeasible") {
-      this.known ??= yield* findWitness(opening);
+      this.known ??= yield* findWitness(opening, attempt.isReformulated);
     }
     const fault = attempt.isRefuted
       ? "A feasible point beat a bound that had been proven."
@@ -225,10 +226,18 @@ export class Solver {
 }
 
 /** A feasible point that owes nothing to the chain: the start, or a guess. */
-function* findWitness({ written, made, start: given }: Opening): Task<Point | undefined> {
+function* findWitness(
+  { written, made, start: given }: Opening,
+  hasLogic: boolean,
+): Task<Point | undefined> {
   const start = given?.values;
   const objective = start && !start.some(Number.isNaN)
     ? new WayBack(written).checker.judge(start)
     : NaN;
-  return Number.isNaN(objective) ? yield* guessPoint(written, made) : { objective, values: start! };
+  if (!Number.isNaN(objective)) return { objective, values: start! };
+  const guess = yield* guessPoint(written, made);
+  // A local search finds the sliver in which `x == 3` holds by the tolerance, and `x <= 3` fails.
+  return !guess || hasLogic && !new Checker(written, () => 0).isFeasible(guess.values)
+    ? undefined
+    : guess;
 }
