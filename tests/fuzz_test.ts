@@ -70,6 +70,7 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       203823,
       248475,
       139,
+      9621,
       10329,
       19926,
       21148,
@@ -80,6 +81,7 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       37991,
       41973,
       42192,
+      44281,
       46027,
       47385,
       48408,
@@ -89,6 +91,7 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       802139,
       802644,
       803906,
+      813669,
       815708,
       815924,
     ]

@@ -1,3 +1,4 @@
+import { ModelError } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import { extentOf, type Formulation, type Problem } from "../../problem/problem.ts";
 import type { Trace } from "../../problem/record/trace.ts";
@@ -24,34 +25,46 @@ export interface Preparation extends Needs, Pick<Setting, "wording" | "relaxatio
   readonly margin?: number;
 }
 
-/** Products of two-valued variables are rewritten only once convexity has failed for their sake. */
+/** Products are rewritten only once convexity has failed for their sake, and at first only where it has. */
 export function* prepareWritten(written: Formulation, request: Preparation): Task<Prepared> {
+  const first = yield* prepareWith(written, request);
+  const { problem: { conditions }, deferred } = first;
+  if (!deferred.size || !keepsEnough(LOGIC_STEP.keeps, request)) return first;
+  const convex = new Set(
+    conditions.map(({ constraint }) => constraint).filter((k) => !deferred.has(k)),
+  );
+  try {
+    return yield* prepareWith(written, request, convex);
+  } catch (error) {
+    if (!(error instanceof ModelError && convex.size)) throw error;
+    // Folding a variable may have carried a product out of a constraint that then seemed convex.
+    return yield* prepareWith(written, request, new Set());
+  }
+}
+
+function* prepareWith(
+  written: Formulation,
+  request: Preparation,
+  convex?: ReadonlySet<number>,
+): Task<Prepared> {
   const { assumeConvex, relaxations, takesNorm, margin = 0, trace } = request;
   const isUnique = !keepsEnough("regions", request);
-  let convex: Set<number> | undefined;
-  for (;;) {
-    let [formulation, { wording }] = [written, request];
-    const warnings: string[] = [];
-    trace?.enter("presolve");
-    for (const step of REWRITES) {
-      const setting = { wording, relaxations, isUnique, takesNorm, margin, convex };
-      const reduced = yield* take(step, formulation, setting, request);
-      if (reduced) ({ formulation, wording = wording } = reduced);
-      warnings.push(...reduced?.warnings ?? []);
-    }
-    trace?.enter("convexity");
-    const started = performance.now();
-    const prepared = yield* prepare(formulation, wording, assumeConvex, relaxations, !convex);
-    const { problem, deferred, convexity } = prepared;
-    const note = deferred.size ? "products must be rewritten" : convexity;
-    trace?.addToRoute("convexity", extentOf(problem), note, started);
-    if (!deferred.size || !keepsEnough(LOGIC_STEP.keeps, request)) {
-      return { ...prepared, warnings: [...warnings, ...prepared.warnings] };
-    }
-    convex = new Set(
-      formulation.conditions.map(({ constraint }) => constraint).filter((k) => !deferred.has(k)),
-    );
+  let [formulation, { wording }] = [written, request];
+  const warnings: string[] = [];
+  trace?.enter("presolve");
+  for (const step of REWRITES) {
+    const setting = { wording, relaxations, isUnique, takesNorm, margin, convex };
+    const reduced = yield* take(step, formulation, setting, request);
+    if (reduced) ({ formulation, wording = wording } = reduced);
+    warnings.push(...reduced?.warnings ?? []);
   }
+  trace?.enter("convexity");
+  const started = performance.now();
+  const prepared = yield* prepare(formulation, wording, assumeConvex, relaxations, !convex);
+  const { problem, deferred, convexity } = prepared;
+  const note = deferred.size ? "products must be rewritten" : convexity;
+  trace?.addToRoute("convexity", extentOf(problem), note, started);
+  return { ...prepared, warnings: [...warnings, ...prepared.warnings] };
 }
 
 export function* reduceProblem(problem: Problem, needs: Needs): Task<Problem> {
