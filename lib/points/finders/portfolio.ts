@@ -34,6 +34,8 @@ const [FIRST_SHARE, MOST_SHARE, MOST_BEFORE_ROOT] = [0.3, 1.5, 0.4];
 const RISING = 0.1;
 /** Each keeps the first share, and the second more once the search has done well over so much work. */
 const [LEAST_SHARE, LATE_SHARE, LATE] = [0.01, 0.15, 2e9];
+/** While one that needs no point has more than this share, the best point is falling too fast for the others to be worth setting up. */
+const FALLING_SHARE = 1;
 /** The finder of the best point keeps this share. */
 const HOLDER_SHARE = 0.3;
 /** With a proof in sight, the shares that are kept fade once the best point has stood for so many times the work that it took, and this much. */
@@ -139,6 +141,7 @@ export class Portfolio {
   /** True if some finder is due. */
   private earn(earned: number, work: number): boolean {
     const { best } = this.site.incumbents;
+    const isFirst = !this.accounts;
     const accounts = this.accounts ??= FINDERS.flatMap((make) => make(this.site) ?? [])
       .map((finder): Account => ({ finder, share: FIRST_SHARE, credit: 0 }));
     if (work > this.lookedAt + 3 * WORK_PER_PAUSE) this.look(work);
@@ -150,9 +153,12 @@ export class Portfolio {
     const fade = best && !this.isStalled
       ? Math.min(1, (QUIET_FACTOR * this.latest.work + QUIET_WORK) / work)
       : 1;
+    const isFalling = accounts.some(({ finder, share }) =>
+      finder.findsFirst && (isFirst || share > FALLING_SHARE)
+    );
     let isDue = false;
     for (const account of accounts) {
-      if (!best && !account.finder.findsFirst) continue;
+      if (!account.finder.findsFirst && (!best || isFalling && !account.finder.work)) continue;
       const isHolder = !best || (this.isLastStep && account.finder.findsFirst) ||
         (account === this.holder?.account && best === this.holder.point);
       const share = Math.min(
