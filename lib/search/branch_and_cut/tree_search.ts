@@ -35,6 +35,8 @@ const PLUNGE_SHARE = 0.5;
 const [LONGEST_PLUNGE, BLIND_PLUNGE] = [1000, 100];
 /** In a queue shorter than this, all but one plunge in so many start from the best estimate. */
 const [ESTIMATED_NODES, BOUND_PERIOD] = [1000, 4];
+/** A branch is lopsided if one side is expected to rise this many times as much as the other. */
+const LOPSIDED = 2;
 /** Idle cuts are looked for after this many nodes of a plunge. */
 const PURGE_PERIOD = 20;
 /** With more open nodes, plunges run to their end, so that memory stays flat. */
@@ -167,8 +169,7 @@ export class TreeSearch {
       const twins = yield* this.role.twinsOf(column, node);
       if (!closed || resolves >= MOST_RESOLVES) {
         if (this.role.isRunaway(relaxation.z, node.bound, true)) return false;
-        const isUpFirst = nearestIn(workspace.program.domains[column], at) > at;
-        this.split(node, column, at, isUpFirst, branch, twins);
+        this.split(node, column, at, this.prefersUp(branch, at), branch, twins);
         return false;
       }
       this.workspace.account.exclude(closed.bound);
@@ -184,6 +185,19 @@ export class TreeSearch {
       }
       if (!workspace.nogoods.propagate(mark)) return true;
     }
+  }
+
+  /**
+   * The side that a plunge takes. A first point comes soonest by rounding. A better one lies where
+   * the bound is expected to rise much less, or else on the side of the best point.
+   */
+  private prefersUp({ column, down, up }: Branch, at: number): boolean {
+    const { workspace } = this;
+    const nearest = nearestIn(workspace.program.domains[column], at);
+    if (workspace.cutoff === Infinity) return nearest > at;
+    if (Math.max(down, up) > LOPSIDED * Math.min(down, up)) return up < down;
+    const best = workspace.bestChoice()?.[column] ?? NaN;
+    return (Number.isNaN(best) ? nearest : best) > at;
   }
 
   /** A child starts from the basis at hand, and any other node from its parent's. */

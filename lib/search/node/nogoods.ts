@@ -22,7 +22,7 @@ const FRESH = 3;
 const ACTIVITY_GROWTH = 1.002;
 
 export class Nogoods {
-  /** By column: how often it has been in recent nogoods. */
+  /** By column: how often it has been in recent nogoods. A short one closes more nodes, and counts for more. */
   readonly activities: Float64Array;
   /** Nogoods of one bound, which wait until the search is back at its root. */
   readonly facts: Conflict[] = [];
@@ -149,7 +149,7 @@ export class Nogoods {
     if (!conflict?.ends.length) return;
     const { activities, fresh } = this;
     const { ends, values } = conflict;
-    for (let k = 0; k < ends.length; k++) activities[ends[k] >> 1] += this.bump;
+    for (let k = 0; k < ends.length; k++) activities[ends[k] >> 1] += this.bump / ends.length;
     if ((this.bump *= ACTIVITY_GROWTH) > HORIZON) {
       activities.forEach((activity, j) => activities[j] = activity / this.bump);
       this.bump = 1;
