@@ -4,7 +4,7 @@
  * As the leaving variable's reduced cost grows by t, a nonbasic one falls as d − t·α. The dual
  * objective rises at the rate of the violation, and each breakpoint d/α that is passed flips a
  * boxed variable, which lowers that rate by α·range. Of the breakpoints that nearly tie where the
- * rate runs out, the one with the largest α enters.
+ * rate runs out, the one with the largest α for its column's length enters.
  */
 import type { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
@@ -17,6 +17,8 @@ const WEAK_PIVOT = 1e-3;
 
 /** In a tie, a column that would rather stay nonbasic counts its pivot as this share. */
 const RELUCTANCE = 0.01;
+/** No column counts as longer than this, lest a much smaller pivot win the tie. */
+const LONG_COLUMN = 50;
 
 export class RatioTest {
   /** After `choose`, the first `flipCount` of these go to their other bound. */
@@ -50,17 +52,7 @@ export class RatioTest {
         if (slacks[k] + tolerance < reach * rates[k]) reach = (slacks[k] + tolerance) / rates[k];
       }
       const end = this.partition(reach * (1 + EVALUATION_ERROR));
-      let best = start;
-      const { reluctant } = this.basis;
-      let most = 0;
-      for (let k = start; k < end; k++) {
-        const merit = candidates[k] < reluctant.length && reluctant[candidates[k]]
-          ? RELUCTANCE * rates[k]
-          : rates[k];
-        if (merit <= most) continue;
-        best = k;
-        most = merit;
-      }
+      const best = end - start > 1 ? this.breakTie(start, end) : start;
       this.rate -= this.usedBy(start, end);
       if (this.rate > 0 && end < this.count && end > start) {
         before = candidates[best];
@@ -74,6 +66,22 @@ export class RatioTest {
       return before;
     }
     return -1;
+  }
+
+  /** A large pivot is safe, and a short column disturbs few other rows. */
+  private breakTie(start: number, end: number): number {
+    const { candidates, rates, basis: { n, reluctant, matrix: { starts, ends } } } = this;
+    let best = start;
+    let most = 0;
+    for (let k = start; k < end; k++) {
+      const j = candidates[k];
+      let merit = j < n ? rates[k] / Math.min(ends[j] - starts[j], LONG_COLUMN) : rates[k];
+      if (j < reluctant.length && reluctant[j]) merit *= RELUCTANCE;
+      if (merit <= most) continue;
+      best = k;
+      most = merit;
+    }
+    return best;
   }
 
   /** Lists the breakpoints, but for those beyond one that would use up the rate by itself. */
