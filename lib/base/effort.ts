@@ -19,6 +19,8 @@ export const effort = {
   plainWorkPerLine: 1e4,
   /** The root starts again, from presolve, if it has fixed more than this share of the discrete columns. */
   restartShare: 0.15,
+  /** Root cuts that close less than this share of the gap are withdrawn: they slow each node by more than they shrink the tree. */
+  leastClosed: 0.3,
   /** Neighbourhoods get about this share of the tree's work. */
   neighbourhoodShare: 0.08,
   /** With fewer of the discrete columns fixed, a neighbourhood is no easier than the whole. */

@@ -132,6 +132,58 @@ Deno.test("a search that takes up another's root, and half of its regions, loses
   assert.ok(shared > 4 && counts.every((count) => count > 2), `${[shared, ...counts]}`);
 });
 
+/** Jobs on one machine, with a big-M row for each order of each pair, and the least cost by enumeration. */
+function sequencing(dice: Dice, count: number): [ModelJSON, number] {
+  const jobs = dice.list(count, () => [dice.int(0, 15), dice.int(2, 12), dice.int(1, 9)]);
+  const end = jobs.reduce((sum, [, length]) => sum + length, 15);
+  const pairs = jobs.flatMap((_, j) => dice.list(j, (i) => [i, j]));
+  const least = (left: number[][], free: number): number =>
+    !left.length ? 0 : Math.min(...left.map(([release, length, weight], k) => {
+      const start = Math.max(free, release);
+      return weight * start + least(left.toSpliced(k, 1), start + length);
+    }));
+  return [{
+    variables: [
+      ...jobs.map(([min], j) => ({ name: `t${j}`, type: "continuous" as const, min, max: end })),
+      ...pairs.map(([i, j]) => ({ name: `b${i}_${j}`, type: "binary" as const })),
+    ],
+    minimize: jobs.map(([, , weight], j) => `${weight}*t${j}`).join(" + "),
+    constraints: pairs.flatMap(([i, j]) => [
+      `t${i} + ${jobs[i][1]} <= t${j} + ${2 * end}*b${i}_${j}`,
+      `t${j} + ${jobs[j][1]} <= t${i} + ${2 * end}*(1 - b${i}_${j})`,
+    ]),
+  }, least(jobs, 0)];
+}
+
+Deno.test("a plain tree that is taken up again after the root's cuts loses no optimum", async () => {
+  let [resumed, begunAgain] = [0, 0];
+  for (const seed of seeds(30)) {
+    const [json, expected] = sequencing(new Dice(seed), 7);
+    const context = sideContext(problemOf(json), { count: 1, gap: FINE_GAP });
+    const { problem, incumbents } = context;
+    const search = new BranchAndCut(context, { keepsChoices: false, keepsTwins: false });
+    await eagerly(() => {
+      let [bound, isPlain] = [-Infinity, true];
+      for (const _ of search.run()) {
+        assert.ok(search.openBound() >= Math.min(bound, incumbents.cutoff), `seed ${seed}`);
+        bound = search.openBound();
+        if (!isPlain || search.isSeekingPoint) continue;
+        isPlain = false;
+        // A new tree has at most split its top node.
+        if (search.frontier().length > 2) resumed++;
+        else begunAgain++;
+      }
+    }, {
+      plainWork: 1e5 * (1 + seed % 3),
+      plainWorkPerLine: 0,
+      restartShare: 1,
+      leastClosed: seed % 4 / 3,
+    });
+    assertSame(incumbents.best!.objective + problem.offset, expected, `seed ${seed}`);
+  }
+  assert.ok(resumed > 8 && begunAgain > 4, `${[resumed, begunAgain]}`);
+});
+
 Deno.test("both trees agree with outer approximation when the costs and yields are curved", async () => {
   for (const seed of seeds(12)) {
     const json = plantModel(seed, 9, true);

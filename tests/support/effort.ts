@@ -10,6 +10,7 @@ export const EAGER: typeof effort = {
   plainWork: 0,
   plainWorkPerLine: 0,
   restartShare: 0,
+  leastClosed: 0.3,
   neighbourhoodShare: 1e3,
   leastFixed: 0,
 };

@@ -114,6 +114,13 @@ export class CutPool {
     for (const cut of cuts) lp.statuses[lp.n + cut.row] = AT_UPPER;
   }
 
+  /** Goes back to a basis, and forgets every cut that does not bind there. */
+  revert(basis: StoredBasis): void {
+    this.restore(basis);
+    this.purge(0, 0);
+    this.dormant = [];
+  }
+
   private insert(cut: CutRow): void {
     cut.row = this.lp.rows.count;
     cut.idle = 0;

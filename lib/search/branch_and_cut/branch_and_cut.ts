@@ -2,6 +2,7 @@
  * The search for large and mixed models. Effort is earned: after presolve and the root LP, a plain
  * tree gets a short budget, which ends most models. If it does not, the root is strengthened by
  * integer cuts and heuristics, presolved again if that fixes many columns, and the tree starts over.
+ * If the root is no stronger for that, its cuts are withdrawn and the plain tree's nodes are taken up again.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { effort } from "../../base/effort.ts";
@@ -28,7 +29,7 @@ import type { Presolving, SharedRoot } from "../shared_root.ts";
 import { topNode, type TreeNode } from "./nodes.ts";
 import { NEARLY_DONE, PlainBudget } from "./plain_tree.ts";
 import { PointFinder } from "./point_finder.ts";
-import { cutRoot, RootCertificate } from "./root.ts";
+import { CutTrial, RootCertificate } from "./root.ts";
 import { Translation } from "./translation.ts";
 import { TreeCuts } from "./tree_cuts.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
@@ -82,6 +83,9 @@ export class BranchAndCut implements NodeSearch, Role {
   private workspace!: Workspace;
   private finder!: PointFinder;
   private cutter?: TreeCuts;
+  private trial?: CutTrial;
+  /** The open nodes of the tree before, while its program stands. `waiting` covers them too. */
+  private shelved?: { nodes: TreeNode[]; isNearlyDone: boolean };
   private orbits?: Orbits;
   private twins?: Twins;
   private translation?: Translation;
@@ -108,20 +112,21 @@ export class BranchAndCut implements NodeSearch, Role {
       this.context.trace.enter("search");
       const [tree, waiting] = [this.tree, this.waiting.splice(0)];
       if (!tree) return void (this.context.trace.stats.nodes += Number(waiting.length > 0));
-      for (const region of waiting) {
-        const bound = Math.max(region.bound, this.rootBound);
-        const node = region.limits.length
-          ? this.translated().toNode({ ...region, bound })
-          : topNode([], bound);
-        if (node) tree.queue.stack.push(node);
+      for (
+        const node of this.unshelve() ?? waiting.flatMap((region) => this.toNode(region) ?? [])
+      ) {
+        node.bound = Math.max(node.bound, this.rootBound);
+        tree.queue.stack.push(node);
       }
       yield* tree.run(() =>
         this.isStrengthened
-          ? this.hasShrunk(tree)
+          ? this.isOutdated(tree)
           : this.plainBudget.isSpent(tree, this.workspace, this.rootBound)
       );
       if (!tree.queue.size) return;
       this.waiting = this.isPart ? this.frontier() : [{ bound: this.openBound(), limits: [] }];
+      const isNearlyDone = tree.queue.shareLeft(this.workspace.cutoff) <= NEARLY_DONE;
+      if (!this.isPart) this.shelved = { nodes: tree.queue.all(), isNearlyDone };
       tree.clear();
       this.tree = undefined;
       this.isStrengthened = true;
@@ -149,6 +154,7 @@ export class BranchAndCut implements NodeSearch, Role {
 
   replace(open: OpenNode[]): void {
     this.tree?.clear();
+    this.shelved = undefined;
     this.waiting = open.slice();
     this.isPart = open.length !== 1 || open[0].limits.length > 0;
   }
@@ -226,11 +232,26 @@ export class BranchAndCut implements NodeSearch, Role {
     return this.translation ??= new Translation(this.context.problem, this.workspace.program);
   }
 
-  /** Whether better points have fixed so much that a tree which is far from done had best start over. */
-  private hasShrunk({ queue, rootBox }: TreeSearch): boolean {
+  private toNode(region: OpenNode): TreeNode | undefined {
+    const bound = Math.max(region.bound, this.rootBound);
+    return region.limits.length
+      ? this.translated().toNode({ ...region, bound })
+      : topNode([], bound);
+  }
+
+  /** The nodes of the tree before, unless cuts or symmetry promise a new one that is smaller than what they leave. */
+  private unshelve(): TreeNode[] | undefined {
+    const { shelved, trial, twins } = this;
+    this.shelved = undefined;
+    const isAsGood = shelved?.isNearlyDone || trial?.isWithdrawn && !twins?.mayExist;
+    return isAsGood ? shelved?.nodes : undefined;
+  }
+
+  /** Whether better points have fixed so much, or made cuts worth so much, that a tree which is far from done had best start over. */
+  private isOutdated({ queue, rootBox }: TreeSearch): boolean {
     if (rootBox === this.weighed) return false;
     this.weighed = rootBox;
-    return this.hasFixed(rootBox, TREE_RESTART * effort.restartShare) &&
+    return (this.trial?.isMissed || this.hasFixed(rootBox, TREE_RESTART * effort.restartShare)) &&
       queue.shareLeft(this.workspace.cutoff) > NEARLY_DONE;
   }
 
@@ -276,11 +297,18 @@ export class BranchAndCut implements NodeSearch, Role {
       const { workspace, finder } = this;
       const cuts = new IntegerCuts(workspace.relaxation);
       this.cutter = new TreeCuts(workspace, cuts);
+      const trial = this.trial = new CutTrial(workspace, cuts);
       const verdict = yield* this.solveRoot([
         ["heuristics", () => finder.beforeCuts()],
-        ["cuts", () => cutRoot(workspace, cuts)],
+        ["cuts", () => trial.run()],
         ["heuristics", () => finder.atRoot()],
-        ["relaxation", () => workspace.relax(ROOT_EFFORT)],
+        ["relaxation", () => {
+          // A restart builds the cuts into the program, and later ones add little to those.
+          const restarts = this.presolves.length > 1 ||
+            this.hasFixed(workspace.box, effort.restartShare);
+          if (!restarts) trial.judge();
+          return workspace.relax(ROOT_EFFORT);
+        }],
       ]);
       this.plant(verdict, workspace);
       if (!this.tree || verdict !== "fractional") return;
@@ -330,7 +358,7 @@ export class BranchAndCut implements NodeSearch, Role {
     this.otherWork += this.workspace?.allWork ?? 0;
     this.workspace = new Workspace(context, presolved, incumbents.account);
     this.finder = new PointFinder(this.workspace);
-    this.translation = this.twins = undefined;
+    this.translation = this.twins = this.shelved = undefined;
     return true;
   }
 

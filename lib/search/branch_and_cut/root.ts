@@ -1,8 +1,10 @@
 /** The work at the root: the relaxation, and rounds of integer cuts for as long as they pay. */
+import { effort } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import type { Region } from "../../problem/problem.ts";
 import { type IntegerCuts, MOST_PER_ROUND } from "../../relax/separators/integer_cuts.ts";
+import type { StoredBasis } from "../../relax/cuts/cut_pool.ts";
 import type { Effort, Verdict } from "../../relax/cuts/relaxation.ts";
 import { fixByReducedCosts } from "../node/fixing.ts";
 import type { Workspace } from "../node/workspace.ts";
@@ -16,6 +18,8 @@ const CUTS_PER_LINE = 3;
 const [CHEAP_WORK, LEAST_GAP_GAIN] = [2e7, 0.003];
 /** A cut leaves the LP once it has been slack for this many rounds. */
 const IDLE_ROUNDS = 2;
+/** Withdrawn cuts are wanted again once better points have made their share of the gap this many times what is asked. */
+const MISSED = 2;
 const CUT_EFFORT: Effort = {
   leastRounds: 0,
   mostRounds: 2,
@@ -23,7 +27,39 @@ const CUT_EFFORT: Effort = {
   leastGain: 1e-3,
 };
 
-export function* cutRoot(
+/** The root's integer cuts, on trial. They are judged after the heuristics, when the gap is better known. */
+export class CutTrial {
+  isWithdrawn = false;
+  private before?: { basis: StoredBasis; level: number };
+  private rise = 0;
+
+  constructor(private readonly workspace: Workspace, private readonly cuts: IntegerCuts) {}
+
+  get isMissed(): boolean {
+    return this.isWithdrawn && this.closed > MISSED * effort.leastClosed;
+  }
+
+  *run(): Task<Verdict> {
+    const { relaxation, relaxation: { pool, level } } = this.workspace;
+    this.before = { basis: pool.store(), level };
+    const verdict = yield* cutRoot(this.workspace, this.cuts);
+    this.rise = relaxation.level - level;
+    return verdict;
+  }
+
+  /** Takes the cuts out of the LP unless they have paid. With no point there is no telling, and they stay. */
+  judge(): void {
+    const { cutoff, relaxation: { pool } } = this.workspace;
+    this.isWithdrawn = cutoff < Infinity && this.closed < effort.leastClosed;
+    if (this.isWithdrawn) pool.revert(this.before!.basis);
+  }
+
+  private get closed(): number {
+    return this.rise / (this.workspace.cutoff - this.before!.level);
+  }
+}
+
+function* cutRoot(
   workspace: Workspace,
   cuts: IntegerCuts,
 ): Task<Verdict> {

@@ -37,6 +37,11 @@ export class Twins {
     this.startedAt = orbits.work;
   }
 
+  /** False if no discrete column can have a twin. */
+  get mayExist(): boolean {
+    return this.workspace.relaxation.discrete.some((j) => !this.isAlone(j));
+  }
+
   /** The twins of a column at a node. */
   *of(column: number, node: TreeNode): Task<number[]> {
     if (this.isAlone(column)) return [];
