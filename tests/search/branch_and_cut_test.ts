@@ -158,7 +158,7 @@ function sequencing(dice: Dice, count: number): [ModelJSON, number] {
 Deno.test("a plain tree that is taken up again after the root's cuts loses no optimum", async () => {
   let [resumed, begunAgain] = [0, 0];
   for (const seed of seeds(30)) {
-    const [json, expected] = sequencing(new Dice(seed), 7);
+    const [json, expected] = sequencing(new Dice(seed), 8);
     const context = sideContext(problemOf(json), { count: 1, gap: FINE_GAP });
     const { problem, incumbents } = context;
     const search = new BranchAndCut(context, { keepsChoices: false, keepsTwins: false });
@@ -177,6 +177,7 @@ Deno.test("a plain tree that is taken up again after the root's cuts loses no op
       plainWork: 1e5 * (1 + seed % 3),
       plainWorkPerLine: 0,
       restartShare: 1,
+      leastFixed: 1,
       leastClosed: seed % 4 / 3,
     });
     assertSame(incumbents.best!.objective + problem.offset, expected, `seed ${seed}`);
