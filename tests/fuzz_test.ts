@@ -94,6 +94,7 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       813669,
       815708,
       815924,
+      901933,
     ]
   ) {
     const outcome = await fuzz(seed, Infinity);

@@ -176,6 +176,31 @@ Deno.test("a cone that can be met only ever further out is infeasible", async ()
   assert.equal(status, "infeasible");
 });
 
+Deno.test("a leg that can equal an endless axis leaves the other legs no room", async () => {
+  const spellings = [
+    ["v^2 + (s - b)^2 <= s^2"],
+    ["v^2 + s^2 <= (s + b)^2"],
+    ["norm([v, s]) <= s + b"],
+    ["norm([v, b - s]) <= s + c + e"],
+    ["sqrt(v^2 + (s - t)^2) <= s", "t <= b"],
+    ["norm([v, s]) <= u", "u <= s + b"],
+  ];
+  for (const constraints of spellings) {
+    const { status, objective, values } = await Model.fromJSON({
+      variables: [
+        { name: "v", type: "continuous", min: 0, max: 3 },
+        { name: "t", type: "continuous", min: 0, max: 1 },
+        ...["s", "u"].map((name) => ({ name, type: "continuous" as const, min: 0 })),
+        ...["b", "c", "e"].map((name) => ({ name, type: "binary" as const })),
+      ],
+      minimize: "3.5*b + 4*c + 5*e - 2*v",
+      constraints,
+    }).solve();
+    assert.deepEqual([status, values.b], ["optimal", 1], constraints[0]);
+    assertClose(objective, -2.5, 1e-6, constraints[0]);
+  }
+});
+
 Deno.test("logic on one variable of a convex quadratic leaves it convex", async () => {
   const { objective } = await Model.fromJSON({
     variables: ["m", "n"].map((name) => ({ name, type: "integer", min: -2, max: 2 })),

@@ -106,13 +106,14 @@ export function asRotated(draft: Draft, side: Side): Side[] | undefined {
   const { ids, weights } = side.sum;
   if (isNormCone(graph.nodes, side)) {
     const legs = legsOf(draft, term(ids.at(-1)!, weights.at(-1)));
-    const cone = rotated(legs, draft.settled(scale(without(side, ids.length - 1), -1)));
+    const cone = rotated(draft, legs, draft.settled(scale(without(side, ids.length - 1), -1)));
     return cone && sidesOfCone(draft, cone);
   }
   const k = axisIn(graph.nodes, side);
   if (k < 0 || graph.node(ids[k]).op !== "pow") return undefined;
   const root = algebra.normFromRoot(scale(without(side, k), -1 / weights[k]), 2);
-  const cone = root && rotated(legsOf(draft, root), draft.settled(graph.node(ids[k]).args[0]));
+  const cone = root &&
+    rotated(draft, legsOf(draft, root), draft.settled(graph.node(ids[k]).args[0]));
   // Whatever the sign of the axis, a factor that is never 0 gives its sign to the other.
   for (const sign of cone ? [1, -1] : []) {
     const [a, b] = cone!.factors.map((factor) => scale(factor, sign));
@@ -150,7 +151,7 @@ export function* asCone(draft: Draft, side: Side): Task<Side[] | undefined> {
     const root = algebra.normFromRoot(rest, degree);
     if (!root) continue;
     if (bases.length === 1) {
-      const cone = degree === 2 && rotated(legsOf(draft, root), bases[0]);
+      const cone = degree === 2 && rotated(draft, legsOf(draft, root), bases[0]);
       return cone ? sidesOfCone(draft, cone) : [{ sum: subtract(root, bases[0]), limit: 0 }];
     }
     if (isPair) return coneWith(root);

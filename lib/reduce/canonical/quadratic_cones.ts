@@ -26,13 +26,19 @@ export interface Cone {
   readonly isRotated?: boolean;
 }
 
-/** |v| ≤ s as a rotated cone, if variables cancel in s² − r² = (s − r)·(s + r) for some leg r. */
-export function rotated(legs: readonly Affine[], axis: Affine): Cone | undefined {
+/**
+ * |v| ≤ s as a rotated cone, if variables cancel in s² − r² = (s − r)·(s + r) for some leg r. It must
+ * be shorter, or have a bounded factor where s has no bound. With that factor at 0, the cone as
+ * written is met ever more nearly as s grows, and a far point would pass for feasible.
+ */
+export function rotated(draft: Draft, legs: readonly Affine[], axis: Affine): Cone | undefined {
   const held = new Set(axis.ids);
+  const isBounded = (sum: Affine) => draft.rangeOf(sum).every(Number.isFinite);
   for (const [k, leg] of legs.entries()) {
     if (!isLinear(leg) || !leg.ids.some((j) => held.has(j))) continue;
     const [a, b] = [combined(axis, leg, -1), combined(axis, leg, 1)];
-    if (a.ids.length + b.ids.length < axis.ids.length + leg.ids.length) {
+    const isShorter = a.ids.length + b.ids.length < axis.ids.length + leg.ids.length;
+    if (isShorter || (!isBounded(axis) && (isBounded(a) || isBounded(b)))) {
       return { legs: legs.toSpliced(k, 1), factors: [a, b], isRotated: true };
     }
   }
