@@ -56,7 +56,7 @@ export const ROOT_EFFORT: Effort = {
   leastRounds: 10,
   mostRounds: 60,
   usesNewton: true,
-  tolerance: 1e-5,
+  tolerance: 1e-3,
   leastGain: 1e-4,
 };
 export const NODE_EFFORT: Effort = {
@@ -70,8 +70,8 @@ const [ATOM_WORK, CUT_WORK, ENTRY_WORK] = [15, 200, 10];
 const ROUNDS_TO_CONVERGE = 2000;
 /** While a point converges, cuts are dropped after this many idle rounds. */
 const [IDLE_ROUNDS, IDLE_SHARE] = [8, 0.3];
-/** Violations matter once they could add up to this share of the gap. */
-const SHARE_OF_GAP = 0.3;
+/** Violations matter once they could add up to this share of the gap, but none below this share of an atom's height. */
+const [SHARE_OF_GAP, FINEST_TOLERANCE] = [0.3, 1e-5];
 /** Newton's method costs about this much work, and this much for each row, column and atom. */
 const [NEWTON_WORK, NEWTON_WORK_PER_LINE] = [1e7, 3000];
 /** Rounds end within this share of the relaxation's known optimum, and this share of the gap. */
@@ -219,7 +219,7 @@ export class Relaxation {
   private toleranceFor({ cutoff }: Progress, { tolerance }: Effort): number {
     return clamp(
       SHARE_OF_GAP * (cutoff - this.level) / this.curvedPart() || 0,
-      ROOT_EFFORT.tolerance,
+      FINEST_TOLERANCE,
       tolerance,
     );
   }
