@@ -112,12 +112,8 @@ export class BranchAndCut implements NodeSearch, Role {
       this.context.trace.enter("search");
       const [tree, waiting] = [this.tree, this.waiting.splice(0)];
       if (!tree) return void (this.context.trace.stats.nodes += Number(waiting.length > 0));
-      for (
-        const node of this.unshelve() ?? waiting.flatMap((region) => this.toNode(region) ?? [])
-      ) {
-        node.bound = Math.max(node.bound, this.rootBound);
-        tree.queue.stack.push(node);
-      }
+      const nodes = this.unshelve() ?? waiting.flatMap((region) => this.toNode(region) ?? []);
+      for (const node of nodes) tree.queue.stack.push(node);
       yield* tree.run(() =>
         this.isStrengthened
           ? this.isOutdated(tree)
@@ -243,8 +239,11 @@ export class BranchAndCut implements NodeSearch, Role {
   private unshelve(): TreeNode[] | undefined {
     const { shelved, trial, twins } = this;
     this.shelved = undefined;
-    const isAsGood = shelved?.isNearlyDone || trial?.isWithdrawn && !twins?.mayExist;
-    return isAsGood ? shelved?.nodes : undefined;
+    if (!shelved || !(shelved.isNearlyDone || trial?.isWithdrawn && !twins?.mayExist)) {
+      return undefined;
+    }
+    for (const node of shelved.nodes) node.bound = Math.max(node.bound, this.rootBound);
+    return shelved.nodes;
   }
 
   /** Whether better points have fixed so much, or made cuts worth so much, that a tree which is far from done had best start over. */
