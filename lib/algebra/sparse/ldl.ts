@@ -14,6 +14,8 @@ import type { Pool } from "./pool.ts";
 
 /** What is added to each pivot, away from 0. Refinement takes its effect out again. */
 const REGULARISATION = 1e-12;
+/** A pivot below this share of the terms that made it is only their rounding, and is raised to that. */
+const CANCELLED = 1e-14;
 const REFINEMENTS = 2;
 
 export class QuasiDefinite {
@@ -28,6 +30,8 @@ export class QuasiDefinite {
   private readonly values: Float64Array;
   private readonly targets: Int32Array;
   private readonly pivots: Float64Array;
+  /** By pivot: the total size of what elimination has taken from it. */
+  private readonly sizes: Float64Array;
   private readonly work: Float64Array;
   private readonly residual: Float64Array;
 
@@ -44,7 +48,7 @@ export class QuasiDefinite {
     patterns: Pool,
   ) {
     const size = order.length;
-    [this.diagonal, this.pivots, this.work, this.residual] = [0, 1, 2, 3].map(() =>
+    [this.diagonal, this.pivots, this.sizes, this.work, this.residual] = [0, 1, 2, 3, 4].map(() =>
       new Float64Array(size)
     );
     const place = this.place = new Int32Array(size);
@@ -79,6 +83,7 @@ export class QuasiDefinite {
     const { order, values, pivots, targets, diagonal } = this;
     const { weights } = this.jacobian;
     values.fill(0);
+    this.sizes.fill(0);
     for (let e = 0; e < targets.length; e++) values[targets[e]] = weights[e];
     for (let k = 0; k < order.length; k++) pivots[k] = diagonal[order[k]];
     for (let k = 0; k < order.length;) {
@@ -89,15 +94,17 @@ export class QuasiDefinite {
 
   /** Returns the column at which it has paused. */
   private eliminateFrom(k: number): number {
-    const { n, order, starts, ids, values, pivots } = this;
+    const { n, order, starts, ids, values, pivots, sizes } = this;
     for (let work = 0; k < order.length && work < 4 * WORK_PER_PAUSE; k++) {
       const sign = order[k] < n ? 1 : -1;
-      const pivot = pivots[k] = sign * (Math.max(sign * pivots[k], 0) + REGULARISATION);
+      const pivot = pivots[k] = sign *
+        (Math.max(sign * pivots[k], CANCELLED * sizes[k]) + REGULARISATION);
       const end = starts[k + 1];
       for (let e = starts[k]; e < end; e++) {
         const i = ids[e];
         const factor = values[e] / pivot;
         pivots[i] -= factor * values[e];
+        sizes[i] += Math.abs(factor * values[e]);
         // The rest of this column's pattern lies within that of column i, and in the dense tail is all of it.
         if (starts[i + 1] - starts[i] === end - e - 1) {
           for (let f = e + 1, at = starts[i]; f < end; f++, at++) values[at] -= factor * values[f];

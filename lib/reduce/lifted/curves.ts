@@ -63,7 +63,7 @@ export function jointCurve(op: JointName, p: readonly number[], over: Interval[]
     hasApex: op === "quadOverLin",
     ...isRatio &&
       { ratios: [Math.max(floor, quotientRange(over)[0]), quotientRange(over)[1]] },
-    rank: over.length,
+    rank: isRatio ? 1 : over.length,
     bends(u, rows) {
       if (fn.roots) return fn.roots(u, over.length, p, rows);
       const n = over.length;
@@ -72,6 +72,12 @@ export function jointCurve(op: JointName, p: readonly number[], over: Interval[]
       fn.slopes(u, n, p, value, g);
       const outer = fn.bends(u, n, p, value, g, h);
       fn.axis?.(u, g);
+      // A ratio is straight along its ray. Factoring would bend it a little, and Newton's method would stall.
+      if (isRatio) {
+        rows[0] = Math.sqrt(Math.max(0, sign * (outer * g[0] * g[0] + h[0])));
+        rows[1] = -rows[0] * u[0] / u[1];
+        return;
+      }
       for (let i = 0; i < n; i++) {
         for (let k = 0; k < n; k++) {
           hessian[i * n + k] = sign * (outer * g[i] * g[k] + (i === k ? h[i] : 0));

@@ -21,6 +21,11 @@ export interface NewtonResult {
   readonly bound: number;
   /** Set if the method converged. */
   readonly z?: Float64Array;
+  /**
+   * The first point that was near the optimum by its own measure, which needs no certificate. It is
+   * still well inside the bounds, so the ratios of its arguments show the best tangent even at an apex.
+   */
+  readonly inner?: Float64Array;
 }
 
 const MOST_STEPS = 100;
@@ -35,12 +40,16 @@ const IMMOVABLE = 1e150;
 const LEAST_CENTRING = 0.01;
 /** The method has converged at this relative gap, and will do at the next if it gets no further. */
 const [GAP, FAIR_GAP] = [1e-9, 1e-7];
+/** The inner point has this gap and this violation. A certificate that is not there so many steps later will not come. */
+const [INNER_GAP, LAST_STEPS] = [1e-6, 15];
 /** A point to branch on needs only this gap, this share of the way to the cutoff, and a column this far from its values. */
 const [ROUGH_GAP, ROUGH_SHARE, FRACTION] = [1e-4, 0.1, 0.2];
 
 export interface NewtonOptions {
   /** Whether a rough point will do, if it is one to branch on. */
   readonly mayStop?: boolean;
+  /** Whether the inner point is all that is wanted. */
+  readonly stopsInside?: boolean;
   /** The widest gap at which a point is still returned. */
   readonly widestGap?: number;
   readonly factorBudget?: number;
@@ -118,11 +127,11 @@ class InteriorPoint {
 
   *run(
     cutoff: number,
-    { mayStop = false, widestGap = FAIR_GAP }: NewtonOptions,
+    { mayStop = false, stopsInside = false, widestGap = FAIR_GAP }: NewtonOptions,
   ): Task<NewtonResult> {
     const { smooth, z, multipliers, targets, smooth: { program: { cost, costUnit, offset } } } =
       this;
-    let [bound, fair]: [number, Float64Array | undefined] = [-Infinity, undefined];
+    let [bound, fair, inner]: [number, Float64Array?, Float64Array?] = [-Infinity];
     if (!this.start()) return { bound };
     for (let count = 0, patience = MOST_STEPS; count < patience; count++) {
       if (!smooth.evaluate(z, multipliers)) break;
@@ -132,12 +141,21 @@ class InteriorPoint {
       if (bound >= cutoff) return { bound };
       let objective = 0;
       for (let j = 0; j < z.length; j++) objective += cost[j] * z[j];
-      const gap = (Math.abs(objective - own) + smooth.lag()) / (Math.abs(objective) + SIZE_FLOOR);
+      const [size, mean] = [Math.abs(objective) + SIZE_FLOOR, this.meanProduct([0, 0])];
+      const gap = (Math.abs(objective - own) + smooth.lag()) / size;
       if (mayStop && gap < ROUGH_GAP && this.isFractional()) {
-        const lack = gap * (Math.abs(objective) + SIZE_FLOOR) * costUnit;
+        const lack = gap * size * costUnit;
         if (lack < ROUGH_SHARE * (cutoff - bound) && this.violation() < ROUGH_GAP) {
           return { bound, z };
         }
+      }
+      if (
+        !inner && mean * targets.length + smooth.lag() < INNER_GAP * size &&
+        this.violation() < INNER_GAP
+      ) {
+        inner = z.slice();
+        if (stopsInside) break;
+        patience = Math.min(patience, count + LAST_STEPS);
       }
       if (gap < widestGap && this.violation() < FEASIBILITY) {
         [fair, widestGap] = [this.snapped(), gap];
@@ -146,7 +164,6 @@ class InteriorPoint {
       }
       yield* this.factor();
       yield;
-      const mean = this.meanProduct([0, 0]);
       targets.fill(0);
       const shares = this.solveStep();
       if (count === 0 && Math.min(...shares) < BLOCKED) {
@@ -160,7 +177,7 @@ class InteriorPoint {
       }
       this.advance(this.solveStep().map((share) => STEP_SHARE * share));
     }
-    return { bound, z: fair };
+    return { bound, z: fair, inner };
   }
 
   private start(): boolean {

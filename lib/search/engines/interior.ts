@@ -47,7 +47,8 @@ class InteriorSearch implements EngineSearch {
       }));
     trace.stats.nodes++;
     this.bound = result?.bound ?? -Infinity;
-    const x = result?.z && program!.pointOf(result.z);
+    const z = result?.z ?? result?.inner;
+    const x = z && program!.pointOf(z);
     const isSettled = x
       ? incumbents.isSettled(x, this.bound, incumbents.offer(x), true)
       : this.bound >= incumbents.cutoff;
