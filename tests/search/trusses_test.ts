@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
+import { loadHighs } from "../../lib/runtime/highs.ts";
 import { model } from "../../mod.ts";
+import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
 import { eagerly } from "../support/effort.ts";
 
@@ -43,4 +45,103 @@ Deno.test("a bar of no area carries no force: trusses agree with enumeration", a
     if (least < Infinity) assert.ok(Math.abs(objective! / least - 1) < 1e-5, `seed ${seed}`);
   }
   assert.equal(statuses.size, 2);
+});
+
+/** Bars between nearby points of a grid, which is held at its left edge and pulled down at its right. */
+function cantilever(width: number, height: number) {
+  const grid = Array.from({ length: width * height }, (_, k) => [k / height | 0, k % height]);
+  const steps = [[0, 1], [1, 0], [1, 1], [1, -1], [1, 2], [1, -2], [2, 1], [2, -1]];
+  const bars = grid.flatMap(([x, y], from) =>
+    steps.filter(([dx, dy]) => x + dx > 0 && x + dx < width && y + dy >= 0 && y + dy < height)
+      .map(([dx, dy]) => ({ from, to: from + dx * height + dy, along: [dx, dy] }))
+  );
+  const lengths = bars.map(({ along }) => Math.hypot(...along));
+  const moves = grid.slice(height).flatMap((_, k) => [[k + height, 0], [k + height, 1]]);
+  const balance = moves.map(([at, axis]) =>
+    bars.map(({ from, to, along }, k) =>
+      (Number(to === at) - Number(from === at)) * along[axis] / lengths[k]
+    )
+  );
+  const tip = grid.length - Math.ceil(height / 2);
+  const load = moves.map(([at, axis]) => at === tip && axis ? -10 : 0);
+  return { lengths, balance, load };
+}
+
+/** `area` is declared by the caller. */
+function stiffest(
+  m: ReturnType<typeof model>,
+  data: ReturnType<typeof cantilever>,
+  volume: number,
+) {
+  const size = data.lengths.length;
+  return m.data({ ...data, volume })
+    .continuous("force", { size }).continuous("energy", { size, min: 0 })
+    .subjectTo(`force[k]^2 <= energy[k] * area[k] for k in 1:${size}`)
+    .subjectTo("balance * force == load")
+    .subjectTo("dot(lengths, area) <= volume")
+    .minimize("dot(lengths, energy)");
+}
+
+const dot = (a: number[], b: number[]) => a.reduce((sum, value, k) => sum + value * b[k], 0);
+
+Deno.test("the interior point method finds the stiffest truss, though most bars end at an apex", async () => {
+  const data = cantilever(10, 7);
+  const { lengths, balance, load } = data;
+  // All bars are stressed alike, so the compliance is (Σ length·|force|)² over the volume.
+  const weight = (await loadHighs()).withModel((lp) => {
+    const size = 2 * lengths.length;
+    lp.options.set({ output_flag: false });
+    lp.addVars(new Float64Array(size), new Float64Array(size).fill(Infinity));
+    lp.changeColsCost(
+      { kind: "range", from: 0, to: size - 1 },
+      Float64Array.of(...lengths, ...lengths),
+    );
+    balance.forEach((row, i) => {
+      const both = [...row, ...row.map((entry) => -entry)];
+      const indices = [...both.keys()].filter((j) => both[j]);
+      lp.addRow(load[i], load[i], { indices, values: indices.map((j) => both[j]) });
+    });
+    lp.run();
+    return lp.getObjectiveValue();
+  });
+  const areas = model().continuous("area", { size: lengths.length, min: 0, max: 50 });
+  let first;
+  const { status, objective } = await stiffest(areas, data, 60).solve({
+    progress: false,
+    onStep: (step) => first ??= step,
+  });
+  assert.equal(status, "optimal");
+  assertClose(objective, weight ** 2 / 60, 2e-6);
+  assert.equal(first!.source, "interior point");
+  assertClose(first!.objective, weight ** 2 / 60, 1e-5);
+});
+
+Deno.test("a truss that can afford few bars gets a first point by thinning", async () => {
+  const data = cantilever(8, 5);
+  const { lengths, balance, load } = data;
+  const size = lengths.length;
+  for (
+    const areas of [
+      model().binary("area", { size }),
+      model().integer("area", { size, min: 0, max: 3 }),
+      model().binary("gone", { size }).define("area", "1 - gone"),
+    ]
+  ) {
+    const stop = new AbortController();
+    const { steps, values, objective } = await stiffest(areas, data, 34).solve({
+      progress: false,
+      signal: stop.signal,
+      onStep: () => stop.abort(),
+    });
+    const { force, gone, area = gone.map((value) => 1 - value) } = values as Record<
+      string,
+      number[]
+    >;
+    assert.equal(steps[0].source, "thinning");
+    assert.ok(dot(lengths, area) <= 34);
+    const carried = force.map((value, k) => area[k] ? value : 0);
+    balance.forEach((row, i) => assert.ok(Math.abs(dot(row, carried) - load[i]) < 1e-6));
+    const energies = carried.map((value, k) => value && value ** 2 / area[k]);
+    assertClose(objective, dot(lengths, energies), 1e-5);
+  }
 });

@@ -7,7 +7,7 @@ import type { Region } from "../../problem/problem.ts";
 import type { Program } from "../../problem/program.ts";
 import { activityOf } from "../../reduce/rows/rows.ts";
 
-interface Apex {
+export interface Apex {
   /** The column of u, and its value where u is 0. */
   readonly column: number;
   readonly value: number;
@@ -17,7 +17,7 @@ interface Apex {
 }
 
 export class Apexes {
-  private readonly all: Apex[] = [];
+  readonly all: Apex[] = [];
   private held: Apex[] = [];
 
   constructor(private readonly program: Program) {

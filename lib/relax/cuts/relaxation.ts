@@ -35,6 +35,8 @@ export interface Effort {
   readonly leastRounds: number;
   readonly mostRounds: number;
   readonly usesNewton?: boolean;
+  /** Whether only the point is wanted. Otherwise rounds go on for as long as there is no bound. */
+  readonly needsNoBound?: boolean;
   /** The violation that is worth a cut, as a share of the atom's height. */
   readonly tolerance: number;
   /** Rounds end with one that closes less than this share of the way to the cutoff. */
@@ -180,7 +182,8 @@ export class Relaxation {
         this.onFirstFraction();
         this.onFirstFraction = undefined;
       }
-      if (!isWhole && lp.bound > -Infinity && this.isSlowing(progress, effort)) return "fractional";
+      const mayEnd = !isWhole && (lp.bound > -Infinity || effort.needsNoBound);
+      if (mayEnd && this.isSlowing(progress, effort)) return "fractional";
       progress.before = this.level;
       const isStuck: boolean = wasCut && lp.pivots === pivots;
       const needsDigits: boolean = isWhole && this.isMixed && !isFine &&
@@ -261,9 +264,10 @@ export class Relaxation {
       upper,
     });
     const part = fixed && (yield* shrink(fixed, true));
-    const point = part && (yield* solveSmooth(part, Infinity))?.z;
+    const result = part && (yield* solveSmooth(part, Infinity, { stopsInside: !isWhole }));
+    const point = result?.z ?? result?.inner;
     progress.newtonAt = Infinity;
-    if (!point) return void (this.newtonCost *= 2);
+    if (!part || !point) return void (this.newtonCost *= 2);
     if (!isWhole) {
       const cost = part.cost.reduce((sum, weight, j) => sum + weight * point[j], 0);
       this.rootOptimum = part.offset + part.costUnit * cost;

@@ -27,6 +27,7 @@ interface Rounding {
 const DIVE_EFFORT: Effort = {
   leastRounds: 0,
   mostRounds: 1,
+  needsNoBound: true,
   tolerance: 0.01,
   leastGain: 0.05,
 };
