@@ -176,7 +176,7 @@ Deno.test("a cone that can be met only ever further out is infeasible", async ()
   assert.equal(status, "infeasible");
 });
 
-Deno.test("a leg that can equal an endless axis leaves the other legs no room", async () => {
+Deno.test("legs that can equal an endless axis leave the other legs no room", async () => {
   const spellings = [
     ["v^2 + (s - b)^2 <= s^2"],
     ["v^2 + s^2 <= (s + b)^2"],
@@ -184,6 +184,14 @@ Deno.test("a leg that can equal an endless axis leaves the other legs no room", 
     ["norm([v, b - s]) <= s + c + e"],
     ["sqrt(v^2 + (s - t)^2) <= s", "t <= b"],
     ["norm([v, s]) <= u", "u <= s + b"],
+    ["norm([v, s]) <= s + b - u"],
+    ["norm([v, s - b, s - c]) <= sqrt(2)*s"],
+    ["norm([v, s - b, u - c]) <= (s + u)/sqrt(2)"],
+    ["norm([v, s, u]) <= 0.6*s + 0.8*u + b"],
+    ["norm([v + s, s - v]) <= sqrt(2)*s + b + c"],
+    ["v^2 + (s - b)^2 + (s - c)^2 <= 2*s^2"],
+    ["v^2 + 4*s^2 <= (s + b)*(4*s + c)"],
+    ["v^2 + (s + u)^2 <= (s + u + b)*(s + u + c)"],
   ];
   for (const constraints of spellings) {
     const { status, objective, values } = await Model.fromJSON({

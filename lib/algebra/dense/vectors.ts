@@ -1,5 +1,5 @@
 /**
- * The inner loop of dense algebra. V8 optimises a short function much sooner than a loop in a long
+ * The inner loops of dense algebra. V8 optimises a short function much sooner than a loop in a long
  * one, and a shared one only once, which counts in a solve of a tenth of a second.
  */
 
@@ -12,4 +12,14 @@ export function addScaled(
   factor: number,
 ): void {
   for (let j = 0; j < count; j++) target[at + j] += factor * source[j];
+}
+
+export function dotOf(a: ArrayLike<number>, b: ArrayLike<number>): number {
+  let total = 0;
+  for (let i = 0; i < a.length; i++) total += a[i] * b[i];
+  return total;
+}
+
+export function addMultiple(target: Float64Array, other: Float64Array, factor: number): void {
+  for (let i = 0; i < target.length; i++) target[i] += factor * other[i];
 }

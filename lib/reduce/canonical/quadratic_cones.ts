@@ -3,6 +3,7 @@
  * such descriptions: v² + (1 − t)² ≤ (1 + t)² is v² ≤ 4t, and q² ≤ (1 + q)·(q − u) is
  * 1 ≤ (1 + q)·(1 − u). The one with the fewest entries is taken.
  */
+import { addMultiple, dotOf } from "../../algebra/dense/vectors.ts";
 import {
   type Affine,
   constant,
@@ -11,6 +12,7 @@ import {
   scale,
   subtract,
   SumBuilder,
+  term,
 } from "../../expr/graph/affine.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { isBinary } from "../../problem/domain.ts";
@@ -18,6 +20,8 @@ import type { Draft, Side } from "./draft.ts";
 
 /** Weights that agree this closely differ only by the rounding of roots and of rows' scales. */
 const SAME_WEIGHT = 1e-14;
+/** Finding a mix of legs takes the cube of their number. */
+const MOST_MIXED = 100;
 
 export interface Cone {
   readonly legs: readonly Affine[];
@@ -26,23 +30,66 @@ export interface Cone {
   readonly isRotated?: boolean;
 }
 
-/**
- * |v| ≤ s as a rotated cone, if variables cancel in s² − r² = (s − r)·(s + r) for some leg r. It must
- * be shorter, or have a bounded factor where s has no bound. With that factor at 0, the cone as
- * written is met ever more nearly as s grows, and a far point would pass for feasible.
- */
+/** |v| ≤ s as a rotated cone, if variables cancel in s² − r² = (s − r)·(s + r) for some leg r, or some mix of legs. */
 export function rotated(draft: Draft, legs: readonly Affine[], axis: Affine): Cone | undefined {
   const held = new Set(axis.ids);
-  const isBounded = (sum: Affine) => draft.rangeOf(sum).every(Number.isFinite);
+  const isShared = (leg: Affine) => isLinear(leg) && leg.ids.some((j) => held.has(j));
   for (const [k, leg] of legs.entries()) {
-    if (!isLinear(leg) || !leg.ids.some((j) => held.has(j))) continue;
+    if (!isShared(leg)) continue;
     const [a, b] = [combined(axis, leg, -1), combined(axis, leg, 1)];
-    const isShorter = a.ids.length + b.ids.length < axis.ids.length + leg.ids.length;
-    if (isShorter || (!isBounded(axis) && (isBounded(a) || isBounded(b)))) {
+    if (a.ids.length + b.ids.length < axis.ids.length + leg.ids.length) {
       return { legs: legs.toSpliced(k, 1), factors: [a, b], isRotated: true };
     }
   }
-  return undefined;
+  return legs.some(isShared) ? withBoundedFactor(draft, legs, axis) : undefined;
+}
+
+/**
+ * Where a mix r of the legs, of length 1, cancels all that is endless in the axis, the factor s − r is
+ * bounded. With that factor at 0, the cone as written is met ever more nearly as s grows, and a far
+ * point would pass for feasible.
+ */
+function withBoundedFactor(draft: Draft, legs: readonly Affine[], axis: Affine): Cone | undefined {
+  if (legs.length > MOST_MIXED || hasCeiling(draft, axis)) return undefined;
+  const ids = new Set(legs.flatMap((leg) => isLinear(leg) ? leg.ids : []));
+  const endless = [...ids].filter((j) => !draft.rangeOf(term(j)).every(Number.isFinite));
+  const mix = shortestMix(legs, axis, endless);
+  if (Math.abs(Math.hypot(...mix) - 1) > SAME_WEIGHT) return undefined;
+  const r = legs.reduce((sum, leg, k) => combined(sum, leg, mix[k]), constant(0));
+  const [a, b] = [combined(axis, r, -1), combined(axis, r, 1)];
+  return hasCeiling(draft, a)
+    ? { legs: legs.map((leg, k) => combined(leg, r, -mix[k])), factors: [a, b], isRotated: true }
+    : undefined;
+}
+
+function hasCeiling(draft: Draft, sum: Affine): boolean {
+  return draft.rangeOf(sum)[1] < Infinity;
+}
+
+/** The shortest weights for the linear legs that make their sum agree with the axis in these variables, if any do. */
+function shortestMix(legs: readonly Affine[], axis: Affine, variables: number[]): Float64Array {
+  const weightIn = ({ ids, weights }: Affine, j: number) => weights[ids.indexOf(j)] ?? 0;
+  const mix = new Float64Array(legs.length);
+  const units: Float64Array[] = [];
+  for (const j of variables) {
+    const column = Float64Array.from(legs, (leg) => isLinear(leg) ? weightIn(leg, j) : 0);
+    const [lack, size] = [weightIn(axis, j) - dotOf(mix, column), Math.hypot(...column)];
+    for (const unit of units) addMultiple(column, unit, -dotOf(unit, column));
+    const length = Math.hypot(...column);
+    if (length <= SAME_WEIGHT * size) continue;
+    addMultiple(mix, column, lack / length ** 2);
+    units.push(column.map((entry) => entry / length));
+  }
+  return mix.map((weight) => Math.abs(weight) > SAME_WEIGHT ? weight : 0);
+}
+
+/** |v|² ≤ a·b is the cone with the further leg (a − b)/2 and the axis (a + b)/2, which may have a bounded factor where this has none. */
+function rebased(draft: Draft, cone: Cone): Cone {
+  const { legs, factors, factors: [a, b] } = cone;
+  const isShared = legs.some(({ ids }) => ids.some((j) => a.ids.includes(j) || b.ids.includes(j)));
+  if (!isShared || factors.some((factor) => hasCeiling(draft, factor))) return cone;
+  const [leg, axis] = [-1, 1].map((sign) => scale(combined(a, b, sign), 0.5));
+  return withBoundedFactor(draft, [...legs, leg], axis) ?? cone;
 }
 
 /** For any m, v² ≤ a·b is (v − m·a)² ≤ a·(b − 2m·v + m²·a). That may leave a variable in a alone. */
@@ -75,7 +122,7 @@ function combined(a: Affine, b: Affine, factor: number): Affine {
 
 /** Convex sides that describe a cone, with the signs of its factors. */
 export function sidesOfCone(draft: Draft, written: Cone): Side[] {
-  const cone = sheared(written);
+  const cone = rebased(draft, sheared(written));
   if (cone.isRotated) draft.hasRotated = true;
   const [a, b] = divisorFirst(draft, cone);
   const legs = cone.legs.filter((leg) => !isConstant(leg) || leg.constant !== 0);
@@ -99,7 +146,7 @@ export function sidesOfCone(draft: Draft, written: Cone): Side[] {
  */
 function divisorFirst(draft: Draft, { factors: [a, b] }: Cone): [Affine, Affine] {
   const merit = (factor: Affine) =>
-    4 * Number(isConstant(factor)) + 2 * Number(draft.rangeOf(factor)[1] < Infinity) +
+    4 * Number(isConstant(factor)) + 2 * Number(hasCeiling(draft, factor)) +
     Number(draft.isDiscreteSum(factor));
   return merit(b) > merit(a) ? [b, a] : [a, b];
 }

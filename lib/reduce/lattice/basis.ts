@@ -3,6 +3,7 @@
  * The region that is worth searching may be thin along no axis: a slice by an equation with large
  * weights (Aardal, Hurkens and Lenstra, 2000), or a slanted valley. In λ it is thin along an axis.
  */
+import { addMultiple, dotOf } from "../../algebra/dense/vectors.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
@@ -15,7 +16,7 @@ import { INTEGERS, nearestIn, spacing } from "../../problem/domain.ts";
 import { isConvexOnlyInRows, type Problem } from "../../problem/problem.ts";
 import { embed, type Embedding, formsOf } from "./embedding.ts";
 import { clearEntries, minus, type WholeEquation, wholeEquation } from "./equations.ts";
-import { addMultiple, dotOf, orthogonalise, reduceBasis } from "./lll.ts";
+import { orthogonalise, reduceBasis } from "./lll.ts";
 
 const MOST_VARIABLES = 100;
 /** An equation's weights are large if their median is this many times their common divisor. */

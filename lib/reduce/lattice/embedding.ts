@@ -1,4 +1,5 @@
 /** The lengths by which a basis is reduced: a step is short if it moves the objective little, and stays well inside the box. */
+import { dotOf } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
 import { type Affine, isLinear, scale, term } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
@@ -6,7 +7,7 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isQuadraticNode } from "../../expr/graph/quadratic.ts";
 import { clamp, nearestIn, spacing } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
-import { dotOf, orthogonalise } from "./lll.ts";
+import { orthogonalise } from "./lll.ts";
 
 /** No variable counts as having more steps than this. */
 const WIDEST = 1e6;

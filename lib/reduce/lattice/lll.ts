@@ -2,6 +2,7 @@
  * Lattice basis reduction (Lenstra, Lenstra and Lovász, 1982), in floating point. The change of basis
  * is exact, and is unimodular whatever the rounding does; only how short its vectors are can suffer.
  */
+import { addMultiple, dotOf } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
 
 const LOVASZ = 0.99;
@@ -45,16 +46,6 @@ export function* reduceBasis(vectors: Float64Array[]): Task<Float64Array[] | und
     }
   }
   return change;
-}
-
-export function dotOf(a: ArrayLike<number>, b: ArrayLike<number>): number {
-  let total = 0;
-  for (let i = 0; i < a.length; i++) total += a[i] * b[i];
-  return total;
-}
-
-export function addMultiple(target: Float64Array, other: Float64Array, factor: number): void {
-  for (let i = 0; i < target.length; i++) target[i] += factor * other[i];
 }
 
 /** Gram and Schmidt's process, in place. */

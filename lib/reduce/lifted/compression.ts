@@ -2,6 +2,7 @@
  * Shortens a tall norm or sum of squares. With [A b] = Q·R, |Ax + b| = |R·(x, 1)|, which has one term
  * for each variable and one more. An LP would otherwise hold a dense cut for each row of A.
  */
+import { addMultiple, dotOf } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
 import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import {
@@ -21,7 +22,6 @@ import {
   isConvexOnlyInRows,
   type Problem,
 } from "../../problem/problem.ts";
-import { addMultiple, dotOf } from "../lattice/lll.ts";
 
 /** It pays from this many terms for each variable, and takes time with the square of their number. */
 const [LEAST_TERMS_PER_VARIABLE, MOST_VARIABLES] = [2, 300];

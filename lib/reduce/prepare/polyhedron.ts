@@ -1,4 +1,5 @@
 /** What the linear constraints say about a function's arguments. */
+import { dotOf } from "../../algebra/dense/vectors.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { seededRandom } from "../../base/random.ts";
 import { addDecimals } from "../../base/rounding.ts";
@@ -84,9 +85,9 @@ export class FeasibleRanges implements Box {
           variables.map((j, k) => (point[j] - box.centre[j]) / widths[k]),
           known,
         );
-        if (Math.abs(dot(step, aim)) > Math.abs(dot(edge, aim))) [best, edge] = [point, step];
+        if (Math.abs(dotOf(step, aim)) > Math.abs(dotOf(edge, aim))) [best, edge] = [point, step];
       }
-      const isNew = Math.abs(dot(edge, aim)) > NEW_DIMENSION;
+      const isNew = Math.abs(dotOf(edge, aim)) > NEW_DIMENSION;
       known.push(isNew ? normalised(edge) : aim);
       if (isNew) vertices.push(best);
     }
@@ -186,19 +187,15 @@ export class FeasibleRanges implements Box {
   }
 }
 
-function dot(a: number[], b: number[]): number {
-  return a.reduce((sum, entry, k) => sum + entry * b[k], 0);
-}
-
 function normalised(vector: number[]): number[] {
-  const length = Math.sqrt(dot(vector, vector));
+  const length = Math.sqrt(dotOf(vector, vector));
   return vector.map((entry) => entry / length);
 }
 
 /** What is left of a vector outside the span of an orthonormal basis. */
 function rejection(vector: number[], basis: number[][]): number[] {
   for (const axis of basis) {
-    const along = dot(vector, axis);
+    const along = dotOf(vector, axis);
     for (let k = 0; k < vector.length; k++) vector[k] -= along * axis[k];
   }
   return vector;
