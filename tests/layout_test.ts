@@ -42,6 +42,7 @@ const ORDER = [
   "points",
   "points/local",
   "points/large",
+  "points/network",
   "points/finders",
   "search",
   "search/node",

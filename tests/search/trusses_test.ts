@@ -4,6 +4,7 @@ import { model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
 import { eagerly } from "../support/effort.ts";
+import { reachedBy } from "../support/rerouting.ts";
 
 const BARS = 6;
 
@@ -116,10 +117,11 @@ Deno.test("the interior point method finds the stiffest truss, though most bars 
   assertClose(first!.objective, weight ** 2 / 60, 1e-5);
 });
 
-Deno.test("a truss that can afford few bars gets a first point by thinning", async () => {
+Deno.test("a truss that can afford few bars gets a first point, and from rerouting alone", async () => {
   const data = cantilever(8, 5);
   const { lengths, balance, load } = data;
   const size = lengths.length;
+  assert.ok(reachedBy(stiffest(model().binary("area", { size }), data, 34), 4) < Infinity);
   for (
     const areas of [
       model().binary("area", { size }),
@@ -128,7 +130,7 @@ Deno.test("a truss that can afford few bars gets a first point by thinning", asy
     ]
   ) {
     const stop = new AbortController();
-    const { steps, values, objective } = await stiffest(areas, data, 34).solve({
+    const { values, objective } = await stiffest(areas, data, 34).solve({
       progress: false,
       signal: stop.signal,
       onStep: () => stop.abort(),
@@ -137,7 +139,6 @@ Deno.test("a truss that can afford few bars gets a first point by thinning", asy
       string,
       number[]
     >;
-    assert.equal(steps[0].source, "thinning");
     assert.ok(dot(lengths, area) <= 34);
     const carried = force.map((value, k) => area[k] ? value : 0);
     balance.forEach((row, i) => assert.ok(Math.abs(dot(row, carried) - load[i]) < 1e-6));

@@ -1,6 +1,7 @@
 /** Ways into the engine below the public API, and an oracle for linear programs that shares none of it. */
 import { finish } from "../../lib/base/task.ts";
 import { Compilation } from "../../lib/model/compilation.ts";
+import { readDatum } from "../../lib/model/declarations/data.ts";
 import { readJSON, readVariable } from "../../lib/model/json.ts";
 import { readStatements } from "../../lib/model/statements/statement.ts";
 import { ceilIn, isDiscrete } from "../../lib/problem/domain.ts";
@@ -13,13 +14,16 @@ import type { ModelJSON } from "../../mod.ts";
 
 const highs = await loadHighs();
 
-/** For a model with no data that is minimised. */
+/** For a model with no definitions that is minimised. */
 export function writtenOf(json: ModelJSON) {
   const { variables: entries, minimize, constraints } = readJSON(json);
-  const variables = entries.map((entry, k) => readVariable(entry, k, new Map()));
-  return finish(new Compilation(variables, new Map()).formulate({
+  const data = new Map(
+    Object.entries(json.data ?? {}).map(([name, value]) => [name, readDatum(name, value)]),
+  );
+  const variables = entries.map((entry, k) => readVariable(entry, k, data));
+  return finish(new Compilation(variables, data).formulate({
     variables,
-    data: new Map(),
+    data,
     definitions: new Map(),
     maximize: false,
     objective: readStatements("objective", minimize)[0],

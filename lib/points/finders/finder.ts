@@ -15,6 +15,8 @@ export interface Finder {
   readonly findsFirst: boolean;
   /** About how much work it needs to show whether it is of use. */
   readonly trial: number;
+  /** Whether it has found that it can do nothing more. */
+  readonly isSpent?: boolean;
   /** One run. It offers what it finds. */
   run(): Task<void>;
 }

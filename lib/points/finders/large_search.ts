@@ -1,23 +1,13 @@
 import { seededRandom } from "../../base/random.ts";
 import type { Task } from "../../base/task.ts";
 import { clamp, isDiscrete } from "../../problem/domain.ts";
-import {
-  extentOf,
-  freeVariables,
-  isTooLargeToCopy,
-  type Problem,
-  underived,
-} from "../../problem/problem.ts";
-import { Trace } from "../../problem/record/trace.ts";
+import { freeVariables, isTooLargeToCopy, type Problem, underived } from "../../problem/problem.ts";
 import { propagateSwitches, Propagator } from "../../reduce/rows/propagation.ts";
-import { mayRestrict, restrict } from "../../reduce/steps/restriction.ts";
-import { until } from "../../runtime/clock.ts";
-import { BoundAccount } from "../incumbents/account.ts";
-import { PartIncumbents } from "../incumbents/part.ts";
 import type { Point } from "../incumbents/pool.ts";
 import { type Neighbourhood, NEIGHBOURHOODS } from "../large/neighbourhoods.ts";
 import { Surroundings } from "../large/surroundings.ts";
 import type { Finder, FinderSite } from "./finder.ts";
+import { LEAST_BUDGET, type PartOutcome, searchPart } from "./part_search.ts";
 
 /**
  * Adaptive large neighbourhood search (Hendel, 2022). Most discrete variables are held at the best
@@ -30,13 +20,10 @@ const [FIRST_SIZE, FIRST_SHARE] = [60, 0.25];
 const [RESIZING, MOST_SHARE] = [1.25, 0.9];
 /** A kind grows by this much instead, if its search took less than this share of its budget. */
 const [LEAP, EASY_SHARE] = [1.7, 0.15];
-/** One search may take this much work, and this much for each line. It gets this share more for each failure in a row. */
-const [LEAST_BUDGET, BUDGET_PER_LINE, BUDGET_GROWTH] = [1e7, 1e4, 0.05];
+/** A search gets this share more work for each failure in a row. */
+const BUDGET_GROWTH = 0.05;
 /** Holding variables and restricting the problem take this much work for each line and each entry. */
 const [SETUP_PER_LINE, SETUP_PER_ENTRY] = [300, 30];
-/** Starting a part's search takes this much work that it does not count, and this much for each line. */
-const [PART_WORK, PART_WORK_PER_LINE] = [3e5, 500];
-const PART_GAP = 1e-5;
 /** What a kind has gained and cost counts this much after each of its runs. One pick in so many is by chance alone. */
 const [MEMORY, EXPLORATION] = [0.85, 0.3];
 
@@ -82,9 +69,11 @@ class LargeSearch implements Finder {
       return void (kind.work += this.made.setupWork);
     }
     const started = this.work;
-    const { isDone, isEasy, gain } = yield* this.searchWith(isFreed, best);
+    const { isDone, spent, gain } = yield* this.searchWith(isFreed, best);
     if (!isDone) kind.share /= RESIZING;
-    else if (!gain) kind.share = Math.min(MOST_SHARE, kind.share * (isEasy ? LEAP : RESIZING));
+    else if (!gain) {
+      kind.share = Math.min(MOST_SHARE, kind.share * (spent < EASY_SHARE ? LEAP : RESIZING));
+    }
     kind.gain = MEMORY * kind.gain + gain;
     kind.work = MEMORY * kind.work + this.work - started;
     this.failures = gain ? 0 : this.failures + 1;
@@ -114,8 +103,8 @@ class LargeSearch implements Finder {
   private *searchWith(
     isFreed: Uint8Array,
     { values }: Point,
-  ): Task<{ isDone: boolean; isEasy: boolean; gain: number }> {
-    const { problem, site, site: { incumbents: whole } } = this;
+  ): Task<PartOutcome> {
+    const { problem, site } = this;
     const { around, box, setupWork } = this.made!;
     this.work += setupWork;
     box.undo(0);
@@ -123,31 +112,8 @@ class LargeSearch implements Finder {
       const value = clamp(values[j], problem.lower[j], problem.upper[j]);
       if (!isFreed[j]) box.narrow(j, value, value);
     }
-    if (!propagateSwitches(box, problem)) return { isDone: true, isEasy: true, gain: 0 };
+    if (!propagateSwitches(box, problem)) return { isDone: true, spent: 0, gain: 0 };
     yield;
-    const region = { lower: box.lower.slice(), upper: box.upper.slice() };
-    const part = mayRestrict(problem)
-      ? restrict(problem, region)
-      : { problem: { ...problem, ...region }, expand: (x: Float64Array) => x };
-    const incumbents = new PartIncumbents(part, whole, new BoundAccount(), true, {
-      count: 1,
-      gap: PART_GAP,
-    });
-    let gain = 0;
-    incumbents.onImprove = () => {
-      const before = whole.best!.objective;
-      incumbents.handOver();
-      gain += before - whole.best!.objective;
-    };
-    const search = site.searchOf({ problem: part.problem, incumbents, trace: new Trace(1) });
-    const { variables, rows } = extentOf(part.problem);
-    const budget = (LEAST_BUDGET + BUDGET_PER_LINE * (variables + rows)) *
-      (1 + BUDGET_GROWTH * this.failures);
-    const started = this.work += PART_WORK + PART_WORK_PER_LINE * (variables + rows);
-    const isDone = yield* until(
-      search.run(),
-      () => (this.work = started + search.work) > started + budget,
-    );
-    return { isDone, isEasy: search.work < EASY_SHARE * budget, gain };
+    return yield* searchPart(site, problem, box, this, 1 + BUDGET_GROWTH * this.failures);
   }
 }

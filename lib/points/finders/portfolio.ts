@@ -6,6 +6,7 @@ import type { Finder, FinderMaker, FinderSite } from "./finder.ts";
 import { guessPoint } from "./guess.ts";
 import { largeNeighbourhoods } from "./large_search.ts";
 import { localSearch } from "./local_search.ts";
+import { rerouting } from "./rerouting.ts";
 import { supportSwaps } from "./support_swaps.ts";
 
 /**
@@ -16,6 +17,7 @@ import { supportSwaps } from "./support_swaps.ts";
 /** Every finder. */
 const FINDERS: readonly FinderMaker[] = [
   supportSwaps,
+  rerouting,
   localSearch,
   largeNeighbourhoods,
 ];
@@ -142,8 +144,9 @@ export class Portfolio {
   private earn(earned: number, work: number): boolean {
     const { best } = this.site.incumbents;
     const isFirst = !this.accounts;
-    const accounts = this.accounts ??= FINDERS.flatMap((make) => make(this.site) ?? [])
+    this.accounts ??= FINDERS.flatMap((make) => make(this.site) ?? [])
       .map((finder): Account => ({ finder, share: FIRST_SHARE, credit: 0 }));
+    const accounts = this.accounts.filter(({ finder }) => !finder.isSpent);
     if (work > this.lookedAt + 3 * WORK_PER_PAUSE) this.look(work);
     const late = LATE_SHARE * work / (work + LATE);
     if (best !== this.latest.point) {

@@ -6,7 +6,6 @@ import { Diver } from "../heuristics/diving.ts";
 import { type Heuristic, SLOW_ROOT } from "../heuristics/heuristic.ts";
 import { Pump } from "../heuristics/pump.ts";
 import { roundedByLocks, rounding, simpleRounding } from "../heuristics/rounding.ts";
-import { Thinning } from "../heuristics/thinning.ts";
 import type { Workspace } from "../node/workspace.ts";
 import { nearbySearch } from "./neighbourhood.ts";
 
@@ -15,7 +14,6 @@ const HEURISTICS: ((workspace: Workspace) => Heuristic)[] = [
   simpleRounding,
   (workspace) => rounding(workspace, 0.5),
   (workspace) => rounding(workspace, 0),
-  (workspace) => new Thinning(workspace),
   (workspace) => nearbySearch(workspace, "once"),
   (workspace) => nearbySearch(workspace, "while it pays"),
   (workspace) => new Diver(workspace),

@@ -1,0 +1,145 @@
+/**
+ * Reads a problem as a fixed-charge network: flows that must balance, and discrete gates that must
+ * be open for them to pass. Arcs, bars, depots and set-ups are all gates. No graph is asked for.
+ */
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { appended } from "../../base/lists.ts";
+import type { Task } from "../../base/task.ts";
+import { countIn, isDiscrete } from "../../problem/domain.ts";
+import type { Problem, Space } from "../../problem/problem.ts";
+import { buildEpigraph, type Epigraph } from "../../reduce/lifted/epigraph.ts";
+import { activityOf, withFineness } from "../../reduce/rows/rows.ts";
+import { Apexes } from "../../relax/cuts/apexes.ts";
+
+/** With fewer rows of flows alone, a flow has no route to speak of. */
+const LEAST_BALANCES = 4;
+/** Where the model gives no M, it is this many times all that the balances ask for. No proof rests on it. */
+const M_FACTOR = 100;
+/** With fewer gates than this for each other discrete variable, holding those leaves too little to search. */
+const GATES_PER_OTHER = 3;
+
+export interface Gate {
+  readonly column: number;
+  /** 1 if it opens as it rises, and -1 as it falls. */
+  readonly way: number;
+  /** Its value when it is shut, and when it is wide open. */
+  readonly shut: number;
+  readonly open: number;
+  /** The rows in which it lets flows pass, each with its weight there. */
+  readonly passes: readonly { row: LinearRow; weight: number }[];
+  /** The most flow that a unit of it lets pass, in the problem's units. */
+  readonly capacity: number;
+}
+
+export interface Network {
+  readonly program: Epigraph;
+  readonly gates: readonly Gate[];
+  /** The discrete columns that are neither gates nor flows. They are held as they are. */
+  readonly others: readonly number[];
+  /** The rows that hold a flow, and how many of them hold nothing else. */
+  readonly rows: readonly LinearRow[];
+  readonly balanceCount: number;
+  /** The other rows, such as a budget. */
+  readonly limits: readonly LinearRow[];
+}
+
+/** A quick look, which most other models fail. */
+export function mayBeNetwork(problem: Problem): boolean {
+  const isFlow = flowsOf(problem, problem.rows);
+  return isFlow.includes(false) && balancesOf(problem.rows, isFlow).length >= LEAST_BALANCES;
+}
+
+export function* networkOf(problem: Problem): Task<Network | undefined> {
+  const program = yield* buildEpigraph(problem);
+  const { domains, lower, upper, units } = program;
+  const isFlow = flowsOf(program, program.rows);
+  const balances = balancesOf(program.rows, isFlow);
+  const bigM = M_FACTOR * balances.reduce((sum, row) => sum + demandOf(row), 1);
+  const all = program.rows.concat(apexRows(program, bigM), switchRows(problem, program, bigM));
+  const hasFlow = ({ ids }: LinearRow) => ids.some((j) => isFlow[j]);
+  const rows = all.filter(hasFlow).map((row) => withFineness(row, domains));
+  const passesOf: { row: LinearRow; weight: number }[][] = [];
+  for (const row of rows) {
+    row.ids.forEach((j, k) => {
+      if (!isFlow[j]) passesOf[j] = appended(passesOf[j], { row, weight: row.weights[k] });
+    });
+  }
+  const flowWeightOf = ({ ids, weights }: LinearRow) =>
+    ids.reduce(
+      (most, j, k) => Math.max(most, +isFlow[j] * Math.abs(weights[k]) / (units[j] ?? 1)),
+      0,
+    );
+  const [gates, others]: [Gate[], number[]] = [[], []];
+  for (const column of domains.keys()) {
+    if (isFlow[column]) continue;
+    const passes = passesOf[column] ?? [];
+    const [way, ...ways] = passes.map(({ row, weight }) => Math.sign(weight) * sideOf(row));
+    const [shut, open] = way > 0 ? [lower[column], upper[column]] : [upper[column], lower[column]];
+    if (!way || ways.some((other) => other !== way) || !Number.isFinite(shut)) {
+      others.push(column);
+      continue;
+    }
+    const capacity = passes.reduce(
+      (most, { row, weight }) => Math.max(most, Math.abs(weight) / flowWeightOf(row)),
+      0,
+    );
+    gates.push({ column, way, shut, open, passes, capacity });
+  }
+  const limits = all.filter((row) => !hasFlow(row));
+  return gates.length > GATES_PER_OTHER * others.length
+    ? { program, gates, others, rows, balanceCount: balances.length, limits }
+    : undefined;
+}
+
+/** 1 for a row with only a lower limit, -1 for one with only an upper limit, and else 0. */
+export function sideOf({ lower, upper }: LinearRow): number {
+  return Number(upper === Infinity) - Number(lower === -Infinity);
+}
+
+/** A flow is continuous, or a whole amount in an equation. */
+function flowsOf({ domains, lower, upper }: Space, rows: readonly LinearRow[]): boolean[] {
+  const isFlow = domains.map((domain, j) => !isDiscrete(domain) || lower[j] === upper[j]);
+  for (const row of rows) {
+    if (row.lower < row.upper) continue;
+    for (const j of row.ids) isFlow[j] ||= countIn(domains[j], lower[j], upper[j]) > 2;
+  }
+  return isFlow;
+}
+
+function balancesOf(rows: readonly LinearRow[], isFlow: boolean[]): LinearRow[] {
+  return rows.filter(({ ids }) => ids.every((j) => isFlow[j]));
+}
+
+function demandOf({ weights, lower, upper }: LinearRow): number {
+  const least = weights.reduce((own, weight) => Math.min(own, Math.abs(weight)), Infinity);
+  return Math.abs(lower > -Infinity ? lower : upper) / least;
+}
+
+/** The term u²/s lets u leave 0 only with s. */
+function apexRows(program: Epigraph, bigM: number): LinearRow[] {
+  return new Apexes(program).all.flatMap(({ column, value, ids, weights }) => {
+    const factor = bigM / Math.min(...weights.map(Math.abs));
+    const { least } = activityOf({ ids, weights }, program);
+    return [1, -1].map((sign) => ({
+      ids: [column, ...ids],
+      weights: [sign, ...weights.map((weight) => -factor * weight)],
+      lower: -Infinity,
+      upper: sign * value - factor * least,
+    }));
+  });
+}
+
+function switchRows({ switches = [] }: Problem, program: Epigraph, bigM: number): LinearRow[] {
+  return switches.flatMap(({ trigger, value, variable, low, high }) => {
+    const [gate, flow] = [program.imageOf(trigger), program.imageOf(variable)];
+    if (!gate.ids.length || !flow.ids.length) return [];
+    const [column, at] = [gate.ids[0], value / gate.weights[0]];
+    const slope = bigM / (program.lower[column] + program.upper[column] - 2 * at);
+    return [[1, high], [-1, -low]].filter(([, end]) => end < Infinity).map(([sign, end]) => ({
+      ids: [flow.ids[0], column],
+      weights: [sign, -slope],
+      lower: -Infinity,
+      upper: end / flow.weights[0] - slope * at,
+    }));
+  });
+}

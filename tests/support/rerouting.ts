@@ -1,0 +1,22 @@
+import { finish } from "../../lib/base/task.ts";
+import { sideContext } from "../../lib/points/context.ts";
+import { viewOf } from "../../lib/points/finders/finder.ts";
+import { rerouting } from "../../lib/points/finders/rerouting.ts";
+import { LexSearch } from "../../lib/search/engines/lex.ts";
+import type { Model } from "../../mod.ts";
+import { problemOf } from "./programs.ts";
+
+export function finderOf(m: Model) {
+  const problem = problemOf(m.toJSON(), true);
+  const context = sideContext(problem, { count: 1 });
+  const view = viewOf(context, problem, {});
+  const finder = rerouting({ ...context, view, searchOf: (part) => new LexSearch(part) });
+  return { finder, problem, context };
+}
+
+/** The objective that so many runs of the finder reach, with no engine beside it. */
+export function reachedBy(m: Model, runs: number) {
+  const { finder, problem, context } = finderOf(m);
+  for (let run = 0; run < runs; run++) finish(finder!.run());
+  return (context.incumbents.best?.objective ?? Infinity) + problem.offset;
+}
