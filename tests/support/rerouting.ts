@@ -2,6 +2,7 @@ import { finish } from "../../lib/base/task.ts";
 import { sideContext } from "../../lib/points/context.ts";
 import { viewOf } from "../../lib/points/finders/finder.ts";
 import { rerouting } from "../../lib/points/finders/rerouting.ts";
+import { constantOf } from "../../lib/problem/problem.ts";
 import { LexSearch } from "../../lib/search/engines/lex.ts";
 import type { Model } from "../../mod.ts";
 import { problemOf } from "./programs.ts";
@@ -16,7 +17,8 @@ export function finderOf(m: Model) {
 
 /** The objective that so many runs of the finder reach, with no engine beside it. */
 export function reachedBy(m: Model, runs: number) {
-  const { finder, problem, context } = finderOf(m);
+  const { finder, context: { incumbents } } = finderOf(m);
   for (let run = 0; run < runs; run++) finish(finder!.run());
-  return (context.incumbents.best?.objective ?? Infinity) + problem.offset;
+  const { best, way } = incumbents;
+  return best ? incumbents.asWritten(best).objective + constantOf(way.top.formulation) : Infinity;
 }
