@@ -82,6 +82,19 @@ Deno.test("rerouting alone trades fixed costs against those of the flows, as HiG
   }
 });
 
+Deno.test("rerouting alone opens what pays, where a shortage may stand in for any flow", async () => {
+  for (const seed of seeds(4)) {
+    const { data, size } = townsOf(10, seed);
+    const served = model().data(data).binary("built", { size }).continuous("q", { size })
+      .continuous("short", { size: 9, min: 0, max: data.need })
+      .subjectTo(["into * q + short == need", "abs(q) <= total * built", "sum(built) <= 6"])
+      .minimize("dot(length, built) + 20 * sum(short)");
+    const { status, objective } = await served.solve({ method: "outer", progress: false });
+    assert.equal(status, "optimal");
+    assertClose(reachedBy(served, 16), objective, 1e-6);
+  }
+});
+
 Deno.test("pipes on a budget that little more than the shortest tree fits get a first point", async () => {
   const { data, size, shortest } = townsOf(40, 2);
   const budget = 1.05 * shortest;

@@ -17,7 +17,7 @@ const MOST_OPEN = 2;
 
 export function rerouting(site: FinderSite): Finder | undefined {
   const problem = underived(site.problem);
-  return mayBeNetwork(problem) && !isTooLargeToCopy(problem)
+  return !isTooLargeToCopy(problem) && mayBeNetwork(problem, site.incumbents.way.top.formulation)
     ? new Rerouting(site, problem)
     : undefined;
 }

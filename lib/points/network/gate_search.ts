@@ -7,7 +7,7 @@ import { columnsOf, type SparseColumns } from "../../algebra/sparse/columns.ts";
 import { seededRandom } from "../../base/random.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { DISCRETE_GAP, FEASIBILITY } from "../../base/tolerances.ts";
-import { clamp, nearestIn, nextIn } from "../../problem/domain.ts";
+import { clamp, nextIn } from "../../problem/domain.ts";
 import { activityOf } from "../../reduce/rows/rows.ts";
 import type { Gate, Network } from "./network.ts";
 import { neededOf, type Plan, Planner } from "./plans.ts";
@@ -15,17 +15,17 @@ import { Router } from "./router.ts";
 
 /** Sweeps, which try to shut each open gate in turn, go on while one gains this share. */
 const SWEEP_GAIN = 0.01;
-/** The first run after them has so many moves for each open gate, and each later run this factor more. */
-const [FIRST_MOVES, GROWTH] = [5, 1.3];
+/** A run after them has at least so many spells, and as many moves for each open gate. Each is longer than the last by this factor. */
+const [LEAST_MOVES, GROWTH] = [5, 1.3];
 /** A run starts within a factor 3 of this temperature, in median rises, and cools by this factor. */
 const [HEAT, COOLING] = [0.2, 30];
-/** The chances that a move opens a gate, that it then shuts one too, and that any move shuts one more. */
-const [OPENS, SWAPS, SHUTS_MORE] = [0.4, 0.7, 0.3];
+/** The chances that a move opens a gate that the LP wants, that it else opens any, that it then shuts one too, and that it shuts one more. */
+const [WANTED, OPENS, SWAPS, SHUTS_MORE] = [0.4, 0.4, 0.7, 0.3];
 /** What a gate too many costs, in median rises: at first, at least and at most. Each move shifts that, and the median, by this factor. */
 const [FIRST_PENALTY, LEAST_PENALTY, MOST_PENALTY, DRIFT] = [3, 0.01, 1e3, 1.02];
 /** After so many moves the charges are drawn again, within a factor of up to this, or flows would always take the same detours. */
 const [SPELL, NOISE] = [20, 6];
-/** A price is spread over a flow from this smallest share of those that pass. With a larger one, the LP would open gates for trickles. */
+/** A sweep spreads prices over a flow from this smallest share, so that its detours open little. */
 const SMALL_FLOWS = 0.1;
 /** A gate that costs nothing but takes up a limit has about this price, where a flow's cost is about 1. */
 const LIMIT_PRICE = 100;
@@ -68,20 +68,22 @@ export class GateSearch {
   /** One run, from a point of the program, unless its own best plan is better. With neither, all gates start shut. */
   *run(z: Float64Array | undefined = this.best?.z): Task<void> {
     const { random } = this;
-    this.charge(z, 1);
-    this.holdAt(z);
-    const given = this.planOf(yield* this.router.route());
+    this.charge(z);
+    const given = this.planOf(yield* z ? this.router.restAt(z) : this.router.start());
     const start = given && isBetter(given, this.best) ? given : this.best;
     if (!start) return;
     yield* this.moveTo(start);
     const sweep = this.isSweeping &&
       start.opened.toSorted((a, b) => this.prices[b.column] - this.prices[a.column]);
-    if (!sweep) this.moves = GROWTH * this.moves || FIRST_MOVES * start.opened.length;
-    const [moves, heat] = sweep ? [sweep.length, 0] : [this.moves, HEAT * 3 ** (2 * random() - 1)];
-    for (let k = 0, pause = 0; k < moves && this.now.opened.length; k++) {
+    if (!sweep) {
+      this.moves = Math.max(GROWTH * this.moves, LEAST_MOVES * (start.opened.length + SPELL));
+    }
+    const moves = sweep ? sweep.length : this.moves;
+    const heat = sweep ? 0 : HEAT * 3 ** (2 * random() - 1);
+    for (let k = 0, pause = 0; k < moves; k++) {
       if (!sweep && k % SPELL === 0) {
-        this.charge(this.now.z, 1 + (NOISE - 1) * random());
-        yield* this.router.route();
+        this.charge(this.now.z);
+        yield* this.router.restAt(this.now.z);
       }
       const steps = sweep ? new Map([[sweep[k], -1]]) : this.drawMove();
       yield* this.tryMove(steps, -heat / COOLING ** (k / moves) * Math.log(1 - random()));
@@ -93,35 +95,37 @@ export class GateSearch {
     this.isSweeping &&= excess < start.excess || cost < start.cost - SWEEP_GAIN * Math.abs(cost);
   }
 
-  /** Spreads each gate's price over a small flow. Under nonlinear terms, the linear costs alone would mislead. */
-  private charge(z: Float64Array | undefined, noise: number): void {
+  /** Spreads each gate's price over one of the flows that pass. Under nonlinear terms, the linear costs alone would mislead. */
+  private charge(z: Float64Array | undefined): void {
     const { random, network: { program, gates } } = this;
+    const [share, noise] = this.isSweeping ? [SMALL_FLOWS, 1] : [1, 1 + (NOISE - 1) * random()];
     const flows = gates.flatMap((gate) =>
       z && z[gate.column] !== gate.shut
         ? gate.way * (neededOf(gate, z) - gate.shut) * gate.capacity
         : []
     ).filter((flow) => flow > FEASIBILITY).sort((a, b) => a - b);
-    const small = flows[Math.floor(SMALL_FLOWS * random() * flows.length)] ?? 1;
+    const flow = flows[Math.floor(share * random() * flows.length)] ??
+      (this.isSweeping ? 1 : Infinity);
     this.router.charge(
       program.atoms.length ? undefined : program.cost,
       ({ column, capacity }) =>
-        this.prices[column] * noise ** random() * Math.max(1, capacity / small),
+        this.prices[column] * noise ** random() * Math.max(1, capacity / flow),
     );
     this.ownWork += 3 * this.planner.work;
   }
 
   /** By gate: 1 to open it a step, or -1 to shut it a step. */
   private drawMove(): Map<Gate, number> {
-    const { random, now: { opened } } = this;
-    const first = opened[Math.floor(random() * opened.length)];
+    const { random, now: { opened }, router: { wanted } } = this;
+    const isWanted = wanted.length > 0 && (!opened.length || random() < WANTED);
+    const from = isWanted ? wanted : opened;
+    const first = from[Math.floor(random() * from.length)];
     const steps = new Map<Gate, number>();
-    const stepNear = (way: number): void => {
-      const gate = this.near(first, way);
-      if (gate) steps.set(gate, way);
-    };
-    if (random() < OPENS) stepNear(1);
-    if (!steps.size || random() < SWAPS) steps.set(first, -1);
-    while (random() < SHUTS_MORE) stepNear(-1);
+    if (!first) return steps;
+    const step = (gate: Gate | undefined, way: number) => gate && steps.set(gate, way);
+    if (isWanted || random() < OPENS) step(isWanted ? first : this.near(first, 1), 1);
+    if (!steps.size || random() < SWAPS) step(isWanted ? this.near(first, -1) : first, -1);
+    while (random() < SHUTS_MORE) step(this.near(first, -1), -1);
     return steps;
   }
 
@@ -171,19 +175,9 @@ export class GateSearch {
   }
 
   private *moveTo(plan: Plan): Task<void> {
-    this.holdAt(plan.z);
-    yield* this.router.route();
-    this.ownWork += this.planner.work;
+    yield* this.router.restAt(plan.z);
+    this.ownWork += 3 * this.planner.work;
     if (isBetter(this.now = plan, this.best)) this.best = plan;
-  }
-
-  private holdAt(z?: Float64Array): void {
-    const { router, network: { gates, others, program: { domains, lower, upper } } } = this;
-    for (const { column, shut, open } of gates) router.hold(column, z?.[column] ?? shut, open);
-    for (const j of others) {
-      const value = z?.[j] ?? clamp(nearestIn(domains[j], 0), lower[j], upper[j]);
-      router.hold(j, value, value);
-    }
   }
 
   private planOf(z: Float64Array | undefined): Plan | undefined {

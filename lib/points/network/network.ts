@@ -6,9 +6,9 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { appended } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
 import { countIn, isDiscrete } from "../../problem/domain.ts";
-import type { Problem, Space } from "../../problem/problem.ts";
+import type { Formulation, Problem, Space } from "../../problem/problem.ts";
 import { buildEpigraph, type Epigraph } from "../../reduce/lifted/epigraph.ts";
-import { activityOf, withFineness } from "../../reduce/rows/rows.ts";
+import { activityOf, linearRowsOf, withFineness } from "../../reduce/rows/rows.ts";
 import { Apexes } from "../../relax/cuts/apexes.ts";
 
 /** With fewer rows of flows alone, a flow has no route to speak of. */
@@ -36,24 +36,27 @@ export interface Network {
   readonly gates: readonly Gate[];
   /** The discrete columns that are neither gates nor flows. They are held as they are. */
   readonly others: readonly number[];
-  /** The rows that hold a flow, and how many of them hold nothing else. */
+  /** The rows that hold a flow, and how many of them tie several together. */
   readonly rows: readonly LinearRow[];
   readonly balanceCount: number;
   /** The other rows, such as a budget. */
   readonly limits: readonly LinearRow[];
 }
 
-/** A quick look, which most other models fail. */
-export function mayBeNetwork(problem: Problem): boolean {
-  const isFlow = flowsOf(problem, problem.rows);
-  return isFlow.includes(false) && balancesOf(problem.rows, isFlow).length >= LEAST_BALANCES;
+/** A quick look, which most other models fail. It counts the balances as written, since the canonical form may substitute them. */
+export function mayBeNetwork(problem: Problem, written: Formulation): boolean {
+  if (!flowsOf(problem, problem.rows).includes(false)) return false;
+  const rows = linearRowsOf(written.conditions);
+  const isFlow = flowsOf(written, rows);
+  return rows.filter(({ ids }) => ids.length > 1 && ids.every((j) => isFlow[j])).length >=
+    LEAST_BALANCES;
 }
 
 export function* networkOf(problem: Problem): Task<Network | undefined> {
   const program = yield* buildEpigraph(problem);
   const { domains, lower, upper, units } = program;
   const isFlow = flowsOf(program, program.rows);
-  const balances = balancesOf(program.rows, isFlow);
+  const balances = program.rows.filter(({ ids }) => ids.filter((j) => isFlow[j]).length > 1);
   const bigM = M_FACTOR * balances.reduce((sum, row) => sum + demandOf(row), 1);
   const all = program.rows.concat(apexRows(program, bigM), switchRows(problem, program, bigM));
   const hasFlow = ({ ids }: LinearRow) => ids.some((j) => isFlow[j]);
@@ -104,10 +107,6 @@ function flowsOf({ domains, lower, upper }: Space, rows: readonly LinearRow[]): 
     for (const j of row.ids) isFlow[j] ||= countIn(domains[j], lower[j], upper[j]) > 2;
   }
   return isFlow;
-}
-
-function balancesOf(rows: readonly LinearRow[], isFlow: boolean[]): LinearRow[] {
-  return rows.filter(({ ids }) => ids.every((j) => isFlow[j]));
 }
 
 function demandOf({ weights, lower, upper }: LinearRow): number {

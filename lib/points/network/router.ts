@@ -6,13 +6,15 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { appended } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
-import { clamp } from "../../problem/domain.ts";
+import { clamp, nearestIn } from "../../problem/domain.ts";
 import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
 import { Snapshot } from "../../relax/lp/snapshot.ts";
 import { type Gate, type Network, sideOf } from "./network.ts";
 
 /** A trial that needs more pivots is given up. */
 const MOST_PIVOTS = 300;
+/** A gate that is made too dear goes this share of its rise beyond the tie. */
+const MARGIN = 0.5;
 
 /**
  * Stands in for a row that bounds one flow by `constant + slope * gate`: the flow takes the bound, and
@@ -29,6 +31,8 @@ interface Overflow {
 }
 
 export class Router {
+  /** The gates that the LP would have opened further at its last rest. */
+  wanted: Gate[] = [];
   private readonly lp: DualSimplex;
   private readonly snapshot: Snapshot;
   private readonly overflows: Overflow[] = [];
@@ -100,14 +104,43 @@ export class Router {
     }
   }
 
-  /** The program's point, with gates that may be open in part. Nothing if the flows find no way. */
-  *route(): Task<Float64Array | undefined> {
-    const isSolved = (yield* this.lp.solve(Infinity)) === "optimal";
-    this.snapshot.take();
-    return isSolved ? this.point() : undefined;
+  /** The program's point from all gates shut, with some open in part. Nothing if the flows find no way. */
+  *start(): Task<Float64Array | undefined> {
+    const { gates, others, program: { domains, lower, upper } } = this.network;
+    for (const { column, shut, open } of gates) this.hold(column, shut, open);
+    for (const j of others) {
+      const value = clamp(nearestIn(domains[j], 0), lower[j], upper[j]);
+      this.hold(j, value, value);
+    }
+    return (yield* this.lp.solve(Infinity)) === "optimal" ? this.point() : undefined;
   }
 
-  /** The same, unchecked. `takeBack` then returns to the basis of the last `route`. */
+  /**
+   * The best flows through the gates of `z`, from which trials then start. A gate that the LP would
+   * open further becomes just too dear for that, or each trial would open it beside its own change.
+   */
+  *restAt(z: Float64Array): Task<Float64Array | undefined> {
+    const { lp, lp: { cost, reduced }, network: { gates, others } } = this;
+    for (const { column } of gates) this.hold(column, z[column], z[column]);
+    for (const j of others) this.hold(j, z[j], z[j]);
+    const point = (yield* lp.solve(Infinity)) === "optimal" ? this.point() : undefined;
+    this.wanted = [];
+    const raise = (gate: Gate, j: number, way: number): void => {
+      if (way * reduced[j] >= 0 || z[gate.column] === gate.open) return;
+      this.wanted.push(gate);
+      cost[j] -= (1 + MARGIN) * reduced[j];
+      reduced[j] *= -MARGIN;
+    };
+    for (const gate of gates) {
+      raise(gate, gate.column, gate.way);
+      this.hold(gate.column, z[gate.column], gate.open);
+    }
+    for (const { gate, copy } of this.overflows) raise(gate, copy, 1);
+    this.snapshot.take();
+    return point;
+  }
+
+  /** The point under the gates as they are now held, unchecked. `takeBack` then returns to the rest. */
   probe(): Float64Array | undefined {
     const { lp, lp: { pivots } } = this;
     const isSolved = lp.probe(Infinity, MOST_PIVOTS) < Infinity && lp.pivots < pivots + MOST_PIVOTS;
