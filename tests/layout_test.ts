@@ -41,6 +41,7 @@ const ORDER = [
   "points/incumbents",
   "points",
   "points/local",
+  "points/annealing",
   "points/large",
   "points/network",
   "points/finders",

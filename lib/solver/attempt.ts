@@ -7,7 +7,7 @@ import { viewOf } from "../points/finders/finder.ts";
 import { Portfolio, type Searching } from "../points/finders/portfolio.ts";
 import { Incumbents } from "../points/incumbents/incumbents.ts";
 import type { Point } from "../points/incumbents/pool.ts";
-import type { Made } from "../points/local/annealing.ts";
+import type { Made } from "../points/annealing/annealing.ts";
 import { isDiscrete } from "../problem/domain.ts";
 import type { Formulation, Problem } from "../problem/problem.ts";
 import type { Method } from "../problem/record/result.ts";

@@ -3,7 +3,7 @@ import { finish } from "../../lib/base/task.ts";
 import { sideContext } from "../../lib/points/context.ts";
 import { viewOf } from "../../lib/points/finders/finder.ts";
 import { largeNeighbourhoods } from "../../lib/points/finders/large_search.ts";
-import { Annealer } from "../../lib/points/local/annealing.ts";
+import { Annealer } from "../../lib/points/annealing/annealing.ts";
 import { Circuit } from "../../lib/points/local/circuit.ts";
 import { localModelOf } from "../../lib/points/local/followers.ts";
 import { LocalState } from "../../lib/points/local/state.ts";
@@ -253,5 +253,46 @@ Deno.test("wide counts and largest values, kept from move to move, are what a fr
     for (const s of [circuit.objective, circuit.tilt]) {
       assert.ok(Math.abs(state.sums[s] - fresh.sums[s]) < 1e-4, `move ${move}`);
     }
+  }
+});
+
+Deno.test("rectangles are packed lower than on shelves, with `or` and with each big-M form", () => {
+  const [n, dice] = [20, new Dice(3)];
+  const [w, h] = [dice.list(n, () => dice.int(5, 60)), dice.list(n, () => dice.int(5, 40))];
+  const shelves: { used: number; height: number }[] = [];
+  for (const k of [...w.keys()].sort((a, b) => h[b] - h[a])) {
+    const shelf = shelves.find(({ used }) => used + w[k] <= 100);
+    if (shelf) shelf.used += w[k];
+    else shelves.push({ used: w[k], height: h[k] });
+  }
+  const sides = [
+    "x[i] + w[i] <= x[j]",
+    "x[j] + w[j] <= x[i]",
+    "y[i] + h[i] <= y[j]",
+    "y[j] + h[j] <= y[i]",
+  ];
+  const unless = (...offs: string[]) => sides.map((side, k) => `${side} + 1000 * (${offs[k]})`);
+  const four = unless("1 - a[i, j]", "1 - a[j, i]", "1 - b[i, j]", "1 - b[j, i]");
+  for (
+    const apart of [
+      [sides.join(" or ")],
+      [...four, "a[i, j] + a[j, i] + b[i, j] + b[j, i] >= 1"],
+      [...four, "a[i, j] + a[j, i] + b[i, j] + b[j, i] == 1"],
+      unless(
+        "a[i, j] + b[i, j]",
+        "1 - a[i, j] + b[i, j]",
+        "1 + a[i, j] - b[i, j]",
+        "2 - a[i, j] - b[i, j]",
+      ),
+    ]
+  ) {
+    const plan = model().data({ w, h }).continuous("x", { size: n, min: 0, max: 100 })
+      .continuous("y", { size: n, min: 0, max: 900 }).subjectTo("x + w <= 100").minimize(
+        "max(y + h)",
+      );
+    if (apart.length > 1) plan.binary("a", { size: [n, n] }).binary("b", { size: [n, n] });
+    plan.subjectTo(apart.map((row) => `${row} for i in 1:${n}, j in i + 1:${n}`));
+    const shelved = shelves.reduce((sum, { height }) => sum + height, 0);
+    assert.ok(anneal(plan, 2e7).best < 0.95 * shelved, apart.at(-1));
   }
 });

@@ -2,7 +2,7 @@ import type { Task } from "../../base/task.ts";
 import { type Formulation, underived } from "../../problem/problem.ts";
 import type { Maps } from "../../reduce/reduction.ts";
 import type { Context } from "../context.ts";
-import type { Made } from "../local/annealing.ts";
+import type { Made } from "../annealing/annealing.ts";
 
 /** What a finder is: a search for points that runs beside every engine, and proves nothing. `portfolio.ts` lists them. */
 

@@ -7,7 +7,7 @@ import { valueOf } from "../../problem/program.ts";
 import { WayBack } from "../../reduce/chain/way_back.ts";
 import { until } from "../../runtime/clock.ts";
 import type { Point } from "../incumbents/pool.ts";
-import { Annealer, type Made } from "../local/annealing.ts";
+import { Annealer, type Made } from "../annealing/annealing.ts";
 
 /** The local search may take this much work, and this much for each variable and condition. */
 const [LEAST_WORK, WORK_PER_LINE] = [2e4, 1000];

@@ -3,7 +3,7 @@ import type { Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import { freeVariables, isTooLargeToCopy } from "../../problem/problem.ts";
-import { Annealer } from "../local/annealing.ts";
+import { Annealer } from "../annealing/annealing.ts";
 import type { Finder, FinderSite, View } from "./finder.ts";
 
 /** The local search as a finder. Runs from the best point grow ever longer. Between them, short ones mend the rounded point of a relaxation. */

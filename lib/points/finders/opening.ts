@@ -7,7 +7,7 @@ import { type Formulation, isTooLargeToCopy } from "../../problem/problem.ts";
 import { WayBack } from "../../reduce/chain/way_back.ts";
 import { hasLogic } from "../../reduce/logic/reformulate.ts";
 import type { Point } from "../incumbents/pool.ts";
-import { Annealer, type Made } from "../local/annealing.ts";
+import { Annealer, type Made } from "../annealing/annealing.ts";
 import { guessPoint } from "./guess.ts";
 
 /**

@@ -1,4 +1,4 @@
-import type { LocalState } from "./state.ts";
+import type { LocalState } from "../local/state.ts";
 
 /**
  * The point of a relaxation, as a guide for moves. Good points mostly agree with it where it is whole,

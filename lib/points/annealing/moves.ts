@@ -1,11 +1,12 @@
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isDiscrete } from "../../problem/domain.ts";
-import { ABS, ALL, AT_MOST, DEFINED, FOLLOWER, IS_ZERO, MAX, SQUARE } from "./circuit.ts";
+import { ABS, ALL, AT_MOST, DEFINED, FOLLOWER, IS_ZERO, MAX, SQUARE } from "../local/circuit.ts";
 import type { Guide } from "./guide.ts";
 import { Hubs } from "./hubs.ts";
-import type { Links } from "./links.ts";
+import type { Links } from "../local/links.ts";
+import { Placements } from "./placements.ts";
 import { Repairer, type Style } from "./repair.ts";
-import type { LocalState } from "./state.ts";
+import type { LocalState } from "../local/state.ts";
 
 /** The kinds of move. Each gets a share of the work that follows how much it changes the search's point. */
 
@@ -66,6 +67,7 @@ export class Moves {
     const kindsOf = (seed: () => boolean, styles: Style[]): Kind[] =>
       styles.map((style) => ({ seed, style, work: 1, trials: 1, flux: 0, reach: 0 }));
     const hubs = Hubs.of(state, links, this.repairer);
+    const placements = Placements.of(state, links, this.repairer);
     const hasPeaks = timing !== undefined || tiltSlots.some((slot) => slot >= 0);
     this.kinds = [
       ...kindsOf(() => this.nudge(this.anyVariable()), [
@@ -81,6 +83,9 @@ export class Moves {
       ...kindsOf(() => this.slide(), [PLAIN, MENDING]),
       ...kindsOf(() => this.overtake(), timing ? [PLAIN] : []),
       ...kindsOf(() => this.reorder(), sequences.length ? [PLAIN] : []),
+      ...[false, true].flatMap((swaps) =>
+        kindsOf(() => placements!.propose(random, swaps), placements ? [PLAIN] : [])
+      ),
       ...[[true, true], [true, false], [false, true]].flatMap(([opens, closes]) =>
         kindsOf(() => hubs!.propose(random, opens, closes), hubs ? [PLAIN, MENDING] : [])
       ),

@@ -5,12 +5,12 @@ import { isLinear } from "../../expr/graph/affine.ts";
 import { clamp, nearestIn } from "../../problem/domain.ts";
 import { type Formulation, nearestToZero } from "../../problem/problem.ts";
 import { valueOf } from "../../problem/program.ts";
-import { Circuit } from "./circuit.ts";
-import { localModelOf } from "./followers.ts";
+import { Circuit } from "../local/circuit.ts";
+import { localModelOf } from "../local/followers.ts";
 import { Guide } from "./guide.ts";
-import { Links } from "./links.ts";
+import { Links } from "../local/links.ts";
 import { Moves } from "./moves.ts";
-import { LocalState } from "./state.ts";
+import { LocalState } from "../local/state.ts";
 
 /**
  * Local search on the model as written, by simulated annealing. It needs no scale from the user. The

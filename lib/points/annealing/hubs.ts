@@ -1,9 +1,9 @@
 import { appended } from "../../base/lists.ts";
 import { isBinary } from "../../problem/domain.ts";
 import { isOneHot } from "../../problem/problem.ts";
-import type { Links } from "./links.ts";
+import type { Links } from "../local/links.ts";
 import type { Repairer } from "./repair.ts";
-import type { LocalState } from "./state.ts";
+import type { LocalState } from "../local/state.ts";
 
 /**
  * Moves for choices that need something to be open, as a client needs its depot. Opening one depot

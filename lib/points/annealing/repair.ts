@@ -1,8 +1,8 @@
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import { ceilIn, floorIn, isDiscrete } from "../../problem/domain.ts";
 import type { Guide } from "./guide.ts";
-import type { Links } from "./links.ts";
-import type { LocalState } from "./state.ts";
+import type { Links } from "../local/links.ts";
+import type { LocalState } from "../local/state.ts";
 
 /**
  * Builds a move as a chain of repairs. One variable changes, and each equation that this breaks is
