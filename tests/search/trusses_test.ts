@@ -121,7 +121,10 @@ Deno.test("a truss that can afford few bars gets a first point, and from rerouti
   const data = cantilever(8, 5);
   const { lengths, balance, load } = data;
   const size = lengths.length;
-  assert.ok(reachedBy(stiffest(model().binary("area", { size }), data, 34), 4) < Infinity);
+  for (const max of [1, 3]) {
+    const areas = model().integer("area", { size, min: 0, max });
+    assert.ok(reachedBy(stiffest(areas, data, 34), 4) < Infinity, `areas up to ${max}`);
+  }
   for (
     const areas of [
       model().binary("area", { size }),
