@@ -12,7 +12,7 @@ export function finderOf(m: Model) {
   const context = sideContext(problem, { count: 1 });
   const view = viewOf(context, problem, {});
   const finder = rerouting({ ...context, view, searchOf: (part) => new LexSearch(part) });
-  return { finder, problem, context };
+  return { finder, context };
 }
 
 /** The objective that so many runs of the finder reach, with no engine beside it. */

@@ -3,7 +3,7 @@
  * Putting one elsewhere changes its side of every other at once, which no chain of repairs would find.
  */
 import { appended, DisjointSets, groupBy } from "../../base/lists.ts";
-import { type Affine, isLinear, SumBuilder } from "../../expr/graph/affine.ts";
+import { type Affine, constant, isLinear, replaceIn } from "../../expr/graph/affine.ts";
 import { isBinary } from "../../problem/domain.ts";
 import { valueOf } from "../../problem/program.ts";
 import type { LocalModel } from "../local/followers.ts";
@@ -129,18 +129,9 @@ function pairsByBigM({ domains, lower, upper, conditions, schedule }: LocalModel
       );
     const off = group.flatMap(({ gap }) => valuesFor(gap, false));
     return group.map(({ from, to, gap }) => {
-      const picks = new Map([...off, ...valuesFor(gap, true)]);
-      return { from, to, gap: withValues(gap, picks), picks: [...picks] };
+      const picks = [...new Map([...off, ...valuesFor(gap, true)])];
+      const images = new Map(picks.map(([j, value]) => [j, constant(value)]));
+      return { from, to, gap: replaceIn(gap, images), picks };
     });
   });
-}
-
-function withValues({ ids, weights, constant }: Affine, values: Map<number, number>): Affine {
-  const sum = new SumBuilder();
-  sum.constant = constant;
-  ids.forEach((j, k) => {
-    if (values.has(j)) sum.constant += weights[k] * values.get(j)!;
-    else sum.addTerm(j, weights[k]);
-  });
-  return sum.build();
 }

@@ -1,4 +1,5 @@
 /** Turns flows into a plan: each gate as far open as they need, and what that truly costs. */
+import { dotOf } from "../../algebra/dense/vectors.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { FEASIBILITY, INTEGRALITY } from "../../base/tolerances.ts";
 import { ceilIn, clamp, floorIn, isDiscrete, nearestIn } from "../../problem/domain.ts";
@@ -57,8 +58,7 @@ export class Planner {
       if ((z[j] = level) !== shut) opened.push(gate);
     }
     this.raiseHeights(z);
-    let cost = 0;
-    for (let j = 0; j < z.length; j++) cost += costs[j] * z[j];
+    const cost = dotOf(costs, z);
     const excess = limits.reduce(
       (sum, row, i) => sum + Math.max(0, -roomIn(row, z) / this.meanWeights[i] - FEASIBILITY),
       0,

@@ -6,7 +6,8 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { appended } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
-import { clamp, nearestIn } from "../../problem/domain.ts";
+import { clamp } from "../../problem/domain.ts";
+import { nearestToZero } from "../../problem/problem.ts";
 import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
 import { Snapshot } from "../../relax/lp/snapshot.ts";
 import { type Gate, type Network, sideOf } from "./network.ts";
@@ -106,12 +107,10 @@ export class Router {
 
   /** The program's point from all gates shut, with some open in part. Nothing if the flows find no way. */
   *start(): Task<Float64Array | undefined> {
-    const { gates, others, program: { domains, lower, upper } } = this.network;
+    const { gates, others, program } = this.network;
     for (const { column, shut, open } of gates) this.hold(column, shut, open);
-    for (const j of others) {
-      const value = clamp(nearestIn(domains[j], 0), lower[j], upper[j]);
-      this.hold(j, value, value);
-    }
+    const zero = nearestToZero(program);
+    for (const j of others) this.hold(j, zero[j], zero[j]);
     return (yield* this.lp.solve(Infinity)) === "optimal" ? this.point() : undefined;
   }
 
