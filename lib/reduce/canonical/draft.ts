@@ -1,6 +1,6 @@
 import { groupBy } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
-import { ConvexityProver } from "../../expr/convexity/curvature.ts";
+import { ConvexityProver } from "../../proof/convexity/curvature.ts";
 import {
   type Affine,
   cancels,

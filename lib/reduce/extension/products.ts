@@ -4,7 +4,7 @@
  * they stand are touched. A factor with more values, but few, is first written in binaries.
  */
 import type { Task } from "../../base/task.ts";
-import { ConvexityProver } from "../../expr/convexity/curvature.ts";
+import { ConvexityProver } from "../../proof/convexity/curvature.ts";
 import {
   type Affine,
   constant,

@@ -1,6 +1,6 @@
 /** Puts tables in the place of terms, except where the convexity of other terms rests on them. */
 import { finish } from "../../base/task.ts";
-import { ConvexityProver } from "../../expr/convexity/curvature.ts";
+import { ConvexityProver } from "../../proof/convexity/curvature.ts";
 import { type Affine, isLinear, replaceIn, term } from "../../expr/graph/affine.ts";
 import { type Graph, isConvexEverywhere } from "../../expr/graph/graph.ts";
 import { linkedGroups, splitQuadratic } from "../../expr/graph/quadratic.ts";

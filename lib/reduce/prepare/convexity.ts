@@ -2,13 +2,9 @@ import { locate, ModelError, shorten, show } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
-import type { Chord } from "../../expr/convexity/chord.ts";
-import {
-  blame,
-  findCounterexample,
-  findCounterexampleInHull,
-} from "../../expr/convexity/counterexample.ts";
-import { ConvexityProver } from "../../expr/convexity/curvature.ts";
+import type { Chord } from "./chord.ts";
+import { blame, findCounterexample, findCounterexampleInHull } from "./counterexample.ts";
+import { ConvexityProver } from "../../proof/convexity/curvature.ts";
 import {
   type Affine,
   constant,

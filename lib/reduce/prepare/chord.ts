@@ -1,6 +1,6 @@
 /** The test of convexity along one line: a function must not rise above a chord. */
 import type { Task } from "../../base/task.ts";
-import type { Tape } from "../calculus/tape.ts";
+import type { Tape } from "../../expr/calculus/tape.ts";
 
 /** Two points between which a function lies above its chord, or is undefined. */
 export type Chord = readonly [Float64Array, Float64Array];

@@ -10,11 +10,11 @@ import {
   ratio,
   scale,
   SumBuilder,
-} from "../graph/affine.ts";
-import type { GraphNode, Ranges } from "../graph/graph.ts";
-import { FIRST_NODE } from "../graph/ids.ts";
-import { PERSPECTIVE_OF } from "../graph/joint_functions.ts";
-import type { Algebra } from "../values/algebra.ts";
+} from "../../expr/graph/affine.ts";
+import type { GraphNode, Ranges } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { PERSPECTIVE_OF } from "../../expr/graph/joint_functions.ts";
+import type { Algebra } from "../../expr/values/algebra.ts";
 
 /** A product with a linear factor that is never negative, multiplied out. It is equal wherever the product is defined. */
 export function expandPerspective(

@@ -1,14 +1,14 @@
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { seededRandom } from "../../base/random.ts";
 import type { Task } from "../../base/task.ts";
-import { HessianTape } from "../calculus/hessian_tape.ts";
-import { Tape } from "../calculus/tape.ts";
-import { type Affine, isLinear, term } from "../graph/affine.ts";
-import { type GraphNode, reachable } from "../graph/graph.ts";
-import { FIRST_NODE } from "../graph/ids.ts";
-import { linkedGroups, splitQuadratic } from "../graph/quadratic.ts";
+import { HessianTape } from "../../expr/calculus/hessian_tape.ts";
+import { Tape } from "../../expr/calculus/tape.ts";
+import { type Affine, isLinear, term } from "../../expr/graph/affine.ts";
+import { type GraphNode, reachable } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { linkedGroups, splitQuadratic } from "../../expr/graph/quadratic.ts";
 import { type Chord, SAMPLES, scanLine, ZOOMS } from "./chord.ts";
-import type { ConvexityProver } from "./curvature.ts";
+import type { ConvexityProver } from "../../proof/convexity/curvature.ts";
 
 const [FEWEST_LINES, MOST_LINES] = [9, 240];
 /** The operations that one function's search may take, which large functions reach first. */

@@ -1,10 +1,24 @@
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import type { Task } from "../../base/task.ts";
-import { type Affine, isLinear, largestWeight, scale, SumBuilder, term } from "../graph/affine.ts";
-import { type Interval, type Sign, UNARY } from "../graph/functions.ts";
-import { type Box, floorOf, type Graph, type GraphNode, isUnary, Ranges } from "../graph/graph.ts";
-import { FIRST_NODE } from "../graph/ids.ts";
-import { JOINT, type JointName } from "../graph/joint_functions.ts";
+import {
+  type Affine,
+  isLinear,
+  largestWeight,
+  scale,
+  SumBuilder,
+  term,
+} from "../../expr/graph/affine.ts";
+import { type Interval, type Sign, UNARY } from "../../expr/graph/functions.ts";
+import {
+  type Box,
+  floorOf,
+  type Graph,
+  type GraphNode,
+  isUnary,
+  Ranges,
+} from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { JOINT, type JointName } from "../../expr/graph/joint_functions.ts";
 import {
   countVariables,
   expandQuadratic,
@@ -13,10 +27,10 @@ import {
   linkedGroups,
   type QuadraticTerm,
   splitQuadratic,
-} from "../graph/quadratic.ts";
-import { sparseSquares } from "../graph/sparse_quadratic.ts";
-import { diagonalOf } from "../graph/spectral.ts";
-import { Algebra } from "../values/algebra.ts";
+} from "../../expr/graph/quadratic.ts";
+import { sparseSquares } from "../../expr/graph/sparse_quadratic.ts";
+import { diagonalOf } from "../../expr/graph/spectral.ts";
+import { Algebra } from "../../expr/values/algebra.ts";
 import { expandPerspective } from "./perspective.ts";
 
 /**
