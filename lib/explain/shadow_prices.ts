@@ -31,7 +31,7 @@ import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { JOINT } from "../expr/graph/joint_functions.ts";
 import { isLogic, pieceAt } from "../expr/graph/logic_functions.ts";
 import { total } from "../expr/values/algebra.ts";
-import { playIn } from "../problem/checker.ts";
+import { playIn } from "../proof/checker.ts";
 import { clamp, isDiscrete } from "../problem/domain.ts";
 import type { Formulation } from "../problem/problem.ts";
 import { costUnitOf } from "../problem/program.ts";

@@ -1,7 +1,7 @@
 import { locate, ModelError, show } from "../base/error.ts";
 import { finish } from "../base/task.ts";
 import { constant } from "../expr/graph/affine.ts";
-import { Checker } from "../problem/checker.ts";
+import { Checker } from "../proof/checker.ts";
 import type { Space } from "../problem/problem.ts";
 import type { LazyRows } from "../solver/rounds/lazy.ts";
 import { byName, type Compilation, type Definition } from "./compilation.ts";

@@ -5,7 +5,7 @@ import { ConflictFinder } from "../explain/conflict.ts";
 import { guessPoint } from "../points/finders/guess.ts";
 import { findOpeningPoints } from "../points/finders/opening.ts";
 import type { Point } from "../points/incumbents/pool.ts";
-import { Checker } from "../problem/checker.ts";
+import { Checker } from "../proof/checker.ts";
 import type { Formulation } from "../problem/problem.ts";
 import type { Method, Status } from "../problem/record/result.ts";
 import type { Trace } from "../problem/record/trace.ts";

@@ -3,7 +3,7 @@ import { extentOf, type Problem, type Region } from "../../problem/problem.ts";
 import { Trace } from "../../problem/record/trace.ts";
 import { mayRestrict, restrict } from "../../reduce/steps/restriction.ts";
 import { until } from "../../runtime/clock.ts";
-import { BoundAccount } from "../incumbents/account.ts";
+import { BoundAccount } from "../../proof/account.ts";
 import { PartIncumbents } from "../incumbents/part.ts";
 import type { FinderSite } from "./finder.ts";
 

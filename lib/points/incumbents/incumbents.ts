@@ -6,13 +6,13 @@ import {
   MIXED_GAP,
 } from "../../base/tolerances.ts";
 import { largestWeight } from "../../expr/graph/affine.ts";
-import type { Checker } from "../../problem/checker.ts";
+import type { Checker } from "../../proof/checker.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { excessOver, type Problem, type Switch } from "../../problem/problem.ts";
 import { WayBack } from "../../reduce/chain/way_back.ts";
 import { type Logic, LOGIC_NAME, logicOf } from "../../reduce/logic/maps.ts";
 import { activityOf } from "../../reduce/rows/rows.ts";
-import { BoundAccount } from "./account.ts";
+import { BoundAccount } from "../../proof/account.ts";
 import { Gap, type Goal } from "./gap.ts";
 import { type Point, Pool } from "./pool.ts";
 

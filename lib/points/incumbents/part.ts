@@ -1,5 +1,5 @@
 import type { Restricted } from "../../reduce/steps/restriction.ts";
-import type { BoundAccount } from "./account.ts";
+import type { BoundAccount } from "../../proof/account.ts";
 import type { Goal } from "./gap.ts";
 import { Incumbents } from "./incumbents.ts";
 

@@ -1,4 +1,4 @@
-import { Checker } from "../../problem/checker.ts";
+import { Checker } from "../../proof/checker.ts";
 import { bareObjective, constantOf, type Formulation } from "../../problem/problem.ts";
 import type { Maps } from "../reduction.ts";
 import { REDUCTIONS, REWRITES } from "./steps.ts";

@@ -4,7 +4,7 @@ import { type Affine, term } from "../../expr/graph/affine.ts";
 import { type GraphNode, isRestricted, reachable, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { Renumbering } from "../../expr/graph/renumbering.ts";
-import { Checker } from "../../problem/checker.ts";
+import { Checker } from "../../proof/checker.ts";
 import { clamp } from "../../problem/domain.ts";
 import {
   freeVariables,

@@ -1,6 +1,6 @@
 /** Turns a basis's multipliers into a bound that rests on the rows alone. See `../certificate.ts`. */
 import type { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
-import { Certificate, STRAY } from "../certificate.ts";
+import { Certificate, STRAY } from "../../proof/certificate.ts";
 import type { Basis } from "./basis.ts";
 
 /** An objective near 0 counts as this large, in costs of size 1, when a loss is judged. */

@@ -13,7 +13,7 @@ import { FEASIBILITY, FINE_FEASIBILITY, ROW_ROUNDING, SIZE_FLOOR } from "../../b
 import { clamp, inside, nearestIn } from "../../problem/domain.ts";
 import type { Program } from "../../problem/program.ts";
 import { locksOf } from "../../reduce/presolve/redundancy.ts";
-import { Certificate } from "../certificate.ts";
+import { Certificate } from "../../proof/certificate.ts";
 import { SmoothProgram } from "./smooth_program.ts";
 
 export interface NewtonResult {

@@ -19,7 +19,7 @@ import {
 import { HessianTape } from "../../expr/calculus/hessian_tape.ts";
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import { minorant, type Problem, type Region } from "../../problem/problem.ts";
-import { Certificate } from "../certificate.ts";
+import { Certificate } from "../../proof/certificate.ts";
 import type { Kernel } from "../kernel.ts";
 import { Tableau } from "../qp/tableau.ts";
 

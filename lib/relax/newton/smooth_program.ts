@@ -16,7 +16,7 @@ import { type Affine, largestWeight } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import { clamp, inside } from "../../problem/domain.ts";
 import { type Program, valueOf } from "../../problem/program.ts";
-import type { Certificate } from "../certificate.ts";
+import type { Certificate } from "../../proof/certificate.ts";
 
 /** A point of tangency goes at most this share of the way to the end of its range. */
 const TOWARDS_EDGE = 0.95;

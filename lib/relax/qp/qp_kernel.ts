@@ -7,7 +7,7 @@ import type { Task } from "../../base/task.ts";
 import { FEASIBILITY, SIZE_FLOOR } from "../../base/tolerances.ts";
 import { clamp, nearestIn } from "../../problem/domain.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
-import { Certificate } from "../certificate.ts";
+import { Certificate } from "../../proof/certificate.ts";
 import type { Kernel } from "../kernel.ts";
 import { StateStack } from "../state_stack.ts";
 import type { QuadraticModel } from "./quadratic_model.ts";

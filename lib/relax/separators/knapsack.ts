@@ -12,7 +12,7 @@ import { DISCARD_MARGIN, FEASIBILITY, INTEGRALITY, UPDATE_NOISE } from "../../ba
 import { isIntegers } from "../../problem/domain.ts";
 import type { CutKind } from "../../problem/record/result.ts";
 import type { Presolved } from "../../reduce/presolve/presolve.ts";
-import { NOISE_REACH } from "../certificate.ts";
+import { NOISE_REACH } from "../../proof/certificate.ts";
 import type { DualSimplex } from "../lp/dual_simplex.ts";
 import type { Round } from "./separator.ts";
 import { type VariableBound, VariableBounds } from "./variable_bounds.ts";

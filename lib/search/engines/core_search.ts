@@ -8,7 +8,7 @@ import { done, type Task } from "../../base/task.ts";
 import { CONVERGED, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
 import type { Context } from "../../points/context.ts";
-import { BoundAccount } from "../../points/incumbents/account.ts";
+import { BoundAccount } from "../../proof/account.ts";
 import { PartIncumbents } from "../../points/incumbents/part.ts";
 import { clamp, isDiscrete, nearestIn, nextIn, spacing } from "../../problem/domain.ts";
 import { freeVariables, hasContinuous, type Region } from "../../problem/problem.ts";

@@ -4,7 +4,7 @@ import type { Task } from "../../base/task.ts";
 import { HORIZON, MIXED_GAP, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { Ranges } from "../../expr/graph/graph.ts";
 import type { Context } from "../../points/context.ts";
-import { BoundAccount } from "../../points/incumbents/account.ts";
+import { BoundAccount } from "../../proof/account.ts";
 import { countIn, type Domain, isDiscrete, nearestIn, spacing } from "../../problem/domain.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
 import { centredAt } from "../../reduce/lifted/centring.ts";

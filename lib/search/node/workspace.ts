@@ -3,7 +3,7 @@ import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import type { Context } from "../../points/context.ts";
-import { BoundAccount } from "../../points/incumbents/account.ts";
+import { BoundAccount } from "../../proof/account.ts";
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import { hasContinuous } from "../../problem/problem.ts";
 import type { Presolved } from "../../reduce/presolve/presolve.ts";

@@ -2,7 +2,7 @@ import { ModelError } from "../../base/error.ts";
 import { extent } from "../../base/lists.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
 import { type Affine, isLinear } from "../../expr/graph/affine.ts";
-import { Checker } from "../../problem/checker.ts";
+import { Checker } from "../../proof/checker.ts";
 import { ceilIn, countIn, floorIn, isDiscrete, spacing } from "../../problem/domain.ts";
 import { type Formulation, freeVariables } from "../../problem/problem.ts";
 

@@ -4,8 +4,8 @@ import { Tape } from "../expr/calculus/tape.ts";
 import { type Affine, isLinear, term } from "../expr/graph/affine.ts";
 import { type GraphNode, reachable, variablesOf } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
-import { isDiscrete } from "./domain.ts";
-import type { Formulation, Space } from "./problem.ts";
+import { isDiscrete } from "../problem/domain.ts";
+import type { Formulation, Space } from "../problem/problem.ts";
 
 /** How far each continuous variable may be from a point that meets a constraint exactly. */
 export function playIn({ domains, lower, upper }: Space): Play {
