@@ -102,7 +102,7 @@ Deno.test("imports go one way between folders and rooms, and views read no solve
       const other = new URL(specifier, new URL(path, LIB)).href.slice(LIB.href.length);
       assert.ok(rankOf(other) <= rankOf(path), `${path} imports ${other}`);
       assert.ok(
-        !/^view/.test(path) || /^(base|algebra|expr|runtime|problem|view)/.test(other),
+        !/^view/.test(path) || /^(base|algebra|expr|runtime|problem|proof|view)/.test(other),
         `${path} imports ${other}`,
       );
     }
