@@ -190,13 +190,14 @@ export class Folder implements Folding {
     if (!curved && uses.some(({ sum }) => sum.ids.length > LONGEST_FLOOR)) return;
     const way = Math.sign(this.costs[j]) || (curved && (opposes(curved, j, -1) ? 1 : -1));
     if (!way) return;
-    // A ceiling that nothing uses would vanish, and with it the rule that a factor at 0 allows nothing.
+    const supports = uses.filter((use) => opposes(use, j, -way));
+    // A ceiling that nothing wants lower would vanish with its supports, and with them the rule
+    // that a cone's factor at 0 allows nothing.
     const isCone = (id: number) => draft.graph.node(id)?.op === "quadOverLin";
     if (
-      !this.costs[j] && uses.length === 1 &&
-      reachable(draft.graph.nodes, [uses[0].sum]).some(isCone)
+      !this.costs[j] && !uses.some((use) => opposes(use, j, way)) &&
+      reachable(draft.graph.nodes, supports.map(({ sum }) => sum)).some(isCone)
     ) return;
-    const supports = uses.filter((use) => opposes(use, j, -way));
     const isSingle = supports.length === 1 && !isLinear(supports[0].sum);
     if (!isSingle && (!supports.length || uses.length > supports.length)) return;
     // Beside continuous variables, rows serve the kernels as well as a max would.

@@ -28,7 +28,7 @@ import {
 import { FALSE, not, TRUE } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { CONTINUOUS, INTEGERS } from "../../problem/domain.ts";
-import { grainOf } from "../rows/grain.ts";
+import { hasWholeValues } from "../rows/grain.ts";
 import { convexifyingDiagonal, losesToLinearisation, suitsDiagonal } from "./convexify.ts";
 import { Digits } from "./digits.ts";
 import type { Extension, Way } from "./extension.ts";
@@ -269,7 +269,7 @@ export class Products {
     const [other, base, unit] = isPair ? [extension.highOf(id), low, high - low] : [term(id), 0, 1];
     const key = `${j} ${isHigh} ${id}`;
     if (!known.has(key)) {
-      const domain = isPair || Number.isInteger(grainOf(graph.nodes, other, domains))
+      const domain = isPair || hasWholeValues(graph.nodes, other, domains)
         ? INTEGERS
         : CONTINUOUS;
       const range: Interval = isPair ? [0, 1] : [Math.min(0, low), Math.max(0, high)];
