@@ -77,7 +77,7 @@ class LogicTape extends Tape {
         : value;
       isDefined &&= Number.isFinite(value) && value !== this.poles[s];
     }
-    if (!isDefined && fn !== LOGIC.all) return NaN;
+    if (!isDefined && fn !== LOGIC.all && (fn !== LOGIC.branch || u[0] !== 0)) return NaN;
     return fn
       ? fn.value(u, firstSum[k + 1] - first, params)
       : this.unary[k]!.value(u[0], params[0]);

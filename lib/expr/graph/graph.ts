@@ -1,5 +1,5 @@
 import { SUM_ERROR } from "../../base/rounding.ts";
-import { type Affine, constant, isConstant, sameAffine, term } from "./affine.ts";
+import { type Affine, constant, isConstant, isLinear, sameAffine, term } from "./affine.ts";
 import {
   type Interval,
   UNARY,
@@ -164,6 +164,14 @@ export function reachable(nodes: readonly GraphNode[], sums: readonly Affine[]):
 export function holdsLogic(nodes: readonly GraphNode[], sums: readonly Affine[]): boolean {
   return nodes.some(({ op }) => isLogic(op)) &&
     reachable(nodes, sums).some((id) => isLogic(nodes[id - FIRST_NODE]?.op));
+}
+
+/** Whether a sum holds a function that is undefined for some arguments, as a table is past its ends. */
+export function mayBeUndefined(nodes: readonly GraphNode[], sum: Affine): boolean {
+  return !isLinear(sum) && reachable(nodes, [sum]).some((id) => {
+    const node = nodes[id - FIRST_NODE];
+    return node && (isRestricted(node) || node.op === "lookup" || node.op === "piecewise");
+  });
 }
 
 export function variablesOf(nodes: readonly GraphNode[], sum: Affine): Int32Array {

@@ -77,6 +77,15 @@ const TABLE = {
     value: (u, n) => u.subarray(0, n).includes(0) ? 0 : u.subarray(0, n).reduce((a, b) => a * b),
     text: (u) => `(${u.join(" * ")})`,
   },
+  /** u[1] where the truth value u[0] is 1. Elsewhere it is 0, even if u[1] is undefined. */
+  branch: {
+    ...SHAPELESS,
+    value: (u) => u[0] === 0 ? 0 : u[0] * u[1],
+    slopes: (u, _n, _p, _f, g) => g.set([0, u[0]]),
+    range: ([, [low, high]]) => [Math.min(0, low), Math.max(0, high)],
+    derivative: ([test], _p, argument) => argument ? test : "0",
+    text: ([test, value]) => `(${test} == 0 ? 0 : ${value})`,
+  },
   allDifferent: {
     ...STEP,
     value: (u, n) =>
@@ -155,5 +164,6 @@ export function isLogic(op: string | undefined): op is LogicName {
 
 /** Whether a function's value is a truth value. */
 export function isPredicate(op: string | undefined): boolean {
-  return isLogic(op) && op !== "lookup" && op !== "piecewise" && op !== "floor";
+  return isLogic(op) && op !== "lookup" && op !== "piecewise" && op !== "floor" &&
+    op !== "branch";
 }

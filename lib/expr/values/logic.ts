@@ -2,7 +2,7 @@
 import { ModelError } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import { type Affine, constant, isConstant } from "../graph/affine.ts";
-import type { Graph } from "../graph/graph.ts";
+import { type Graph, mayBeUndefined } from "../graph/graph.ts";
 import {
   allOf,
   anyOf,
@@ -94,9 +94,14 @@ function choose(algebra: Algebra, test: Affine, yes: Affine, no: Affine): Affine
   const { graph } = algebra;
   const truth = truthOfNumber(graph, test);
   if (isConstant(truth)) return truth.constant ? yes : no;
+  // A product would be undefined wherever either branch is.
+  const branch = (taken: Affine, value: Affine): Affine =>
+    mayBeUndefined(graph.nodes, value)
+      ? graph.apply("branch", [taken, value])
+      : algebra.multiply(taken, value);
   return isTruth(graph, yes) && isTruth(graph, no)
     ? allOf(graph, [anyOf(graph, [not(truth), yes]), anyOf(graph, [truth, no])])
-    : total([algebra.multiply(truth, yes), algebra.multiply(not(truth), no)]);
+    : total([branch(truth, yes), branch(not(truth), no)]);
 }
 
 /** `value in list`, where one of them holds variables. */

@@ -269,9 +269,7 @@ export class Products {
     const [other, base, unit] = isPair ? [extension.highOf(id), low, high - low] : [term(id), 0, 1];
     const key = `${j} ${isHigh} ${id}`;
     if (!known.has(key)) {
-      const domain = isPair || hasWholeValues(graph.nodes, other, domains)
-        ? INTEGERS
-        : CONTINUOUS;
+      const domain = isPair || hasWholeValues(graph.nodes, other, domains) ? INTEGERS : CONTINUOUS;
       const range: Interval = isPair ? [0, 1] : [Math.min(0, low), Math.max(0, high)];
       known.set(key, {
         product: extension.addVariable(domain, range, algebra.multiply(literal, other)),

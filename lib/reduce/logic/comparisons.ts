@@ -9,7 +9,7 @@ import {
   subtract,
   term,
 } from "../../expr/graph/affine.ts";
-import { type GraphNode, isRestricted, reachable } from "../../expr/graph/graph.ts";
+import { type GraphNode, mayBeUndefined } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { allOf, anyOf, FALSE, not, TRUE } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
@@ -54,10 +54,7 @@ export class Comparisons {
   private plainest(op: "atMost" | "isZero", arg: Affine): Affine {
     const { graph, ranges, domains } = this.extension;
     // A range says nothing of where a term is undefined.
-    if (
-      !isLinear(arg) &&
-      reachable(graph.nodes, [arg]).some((id) => id >= FIRST_NODE && hasDomain(graph.node(id)))
-    ) return graph.apply(op, [arg]);
+    if (mayBeUndefined(graph.nodes, arg)) return graph.apply(op, [arg]);
     const [[low, high], { ids: [j], weights: [weight] }] = [ranges.ofSum(arg), arg];
     if (low > 0 || (op === "isZero" && high < 0)) return FALSE;
     if (op === "isZero" && (low === 0 || high === 0)) {
@@ -162,9 +159,4 @@ export class Comparisons {
       })
     );
   }
-}
-
-/** Whether a node is undefined for some arguments, as a table is past its ends. */
-export function hasDomain(node: GraphNode): boolean {
-  return isRestricted(node) || node.op === "lookup" || node.op === "piecewise";
 }

@@ -25,28 +25,36 @@ import { clamp, type Domain, INTEGERS, isDiscrete } from "../../problem/domain.t
 import { slidingVariable } from "../../problem/problem.ts";
 import type { Extension, Way } from "../extension/extension.ts";
 import type { Setting } from "../reduction.ts";
+import { Branches, mayExcuse } from "./branches.ts";
 import { Choices, isAssignable } from "./choices.ts";
 import { Comparisons } from "./comparisons.ts";
 import type { Edge } from "./maps.ts";
-import { roundedSide, withinDomains } from "./sides.ts";
+import { roundedSide } from "./sides.ts";
 import { Tables } from "./tables.ts";
 
 /** Of many branches that hold, the first few know to yield to an earlier one. */
 const PICKED_IN_TURN = 8;
+
+/** A node's id, or for one that may be undefined, a text that also tells where it need not be. */
+type Key = number | string;
 
 export class Encoder {
   readonly choices: Choices;
   readonly edges: Edge[] = [];
   private readonly comparisons: Comparisons;
   private readonly tables: Tables;
+  private readonly branches: Branches;
   private readonly images = new Map<string, Affine>();
-  /** By predicate: its literal, and the ways in which that is tied to it. */
-  private readonly literals = new Map<number, { literal: Affine; ways: Set<Way> }>();
+  /** By a predicate's key: its literal, and the ways in which that is tied to it. */
+  private readonly literals = new Map<Key, { literal: Affine; ways: Set<Way> }>();
   /** The same by `floor`. */
-  private readonly quotients = new Map<number, { whole: Affine; ways: Set<Way> }>();
+  private readonly quotients = new Map<Key, { whole: Affine; ways: Set<Way> }>();
   private readonly logical: boolean[] = [];
-  /** Whether the comparison at hand is one branch of a constraint, and so need not be defined. */
-  private isBranch = false;
+  /**
+   * The term at hand must be defined wherever this guard is 0. It is absent while a statement is
+   * enforced, since each comparison then need be defined only where it is required.
+   */
+  private excuse: Affine | undefined = FALSE;
   private required = 0;
 
   constructor(
@@ -56,11 +64,12 @@ export class Encoder {
     this.choices = new Choices(extension);
     this.comparisons = new Comparisons(extension, this.choices);
     this.tables = new Tables(extension, this.choices);
+    this.branches = new Branches(extension, this.choices, (sum, way) => this.imageOf(sum, way));
   }
 
   /** A sum with no logic in it. */
   imageOf(sum: Affine, way: Way): Affine {
-    if (!this.holdsLogic(sum)) return sum;
+    if (!this.holdsLogic(sum) && !this.isExcused(sum)) return sum;
     const result = new SumBuilder();
     result.constant = sum.constant;
     sum.ids.forEach((id, k) =>
@@ -80,9 +89,7 @@ export class Encoder {
       ? this.pairsOf(node.args)
       : [truth];
     for (const part of parts) {
-      this.isBranch = true;
-      this.enforce(part, FALSE);
-      this.isBranch = false;
+      this.excusedBy(undefined, () => this.enforce(part, FALSE));
       if (++this.required % 256 === 0) yield;
     }
     extension.attribute(first, truth.ids[0]);
@@ -103,23 +110,49 @@ export class Encoder {
     return ids.some(holds);
   }
 
+  private excusedBy<T>(excuse: Affine | undefined, work: () => T): T {
+    const outer = this.excuse;
+    this.excuse = excuse;
+    const result = work();
+    this.excuse = outer;
+    return result;
+  }
+
+  /** Whether a sum may be undefined, and may be so where it stands. */
+  private isExcused(sum: Affine): boolean {
+    return (!this.excuse || mayExcuse(this.excuse)) && this.branches.isPartial(sum);
+  }
+
+  /** In a statement, a comparison that is undefined neither holds nor fails. So each way has its own literal. */
+  private keyOf(id: number, way: Way): Key {
+    if (this.literals.has(id) || !this.isExcused(term(id))) return id;
+    const { excuse } = this;
+    return excuse ? `${id} ${excuse.constant} ${excuse.ids} ${excuse.weights}` : `${id} ${way}`;
+  }
+
   private imageOfNode(id: number, way: Way): Affine {
-    if (!this.holdsLogic(term(id))) return term(id);
-    const { extension, images, isBranch } = this;
-    const key = extension.graph.node(id).op === "lookup" ? `${id}` : `${id} ${way}`;
+    const isExcused = this.isExcused(term(id));
+    if (!isExcused && !this.holdsLogic(term(id))) return term(id);
+    const { extension, images } = this;
+    const key = `${this.keyOf(id, way)} ${extension.graph.node(id).op === "lookup" ? "" : way}`;
     if (!images.has(key)) {
       const first = extension.graph.nodes.length;
-      this.isBranch = false;
-      images.set(key, this.rewrite(id, way));
-      this.isBranch = isBranch;
+      images.set(key, this.excusedBy(isExcused ? this.excuse : FALSE, () => this.rewrite(id, way)));
       extension.attribute(first, id);
     }
     return images.get(key)!;
   }
 
   private rewrite(id: number, way: Way): Affine {
-    const { extension, tables, extension: { graph } } = this;
+    const { extension, tables, branches, extension: { graph } } = this;
     const node = graph.node(id);
+    if (node.op === "branch") return this.branch(id, way);
+    const excuse = this.excuse!;
+    if (mayExcuse(excuse)) {
+      if (isConstant(excuse)) return constant(branches.fillerOf(id));
+      const defined = branches.tabulated(id, excuse) ?? branches.withCopies(id, way, excuse);
+      if (defined) return this.imageOf(defined, way);
+    }
     if (node.op === "lookup") {
       return tables.lookup(
         id,
@@ -143,21 +176,37 @@ export class Encoder {
     return extension.reapply(id, node.args.map((arg, k) => this.imageOf(arg, ways[k])));
   }
 
+  /** One branch of `?:`. Its literal is 1 wherever its test holds, or the value could be undefined there unseen. */
+  private branch(id: number, way: Way): Affine {
+    const { branches, comparisons, extension: { graph, algebra, ranges } } = this;
+    const [test, value] = graph.node(id).args;
+    if (!branches.isPartial(value)) return this.imageOf(algebra.multiply(test, value), way);
+    const table = branches.tabulated(id, this.excuse!);
+    if (table) return table;
+    const isCost = way !== 0 && ranges.ofSum(scale(value, way))[0] >= 0;
+    const literal = this.literalOf(comparisons.normalised(test), isCost ? 1 : 0);
+    const excuse = total([this.excuse!, not(literal)]);
+    return branches.switched(literal, this.excusedBy(excuse, () => this.imageOf(value, way)), way);
+  }
+
   /** A whole q with d·q ≤ u < d·(q + 1). Only the side that the model would break is needed. */
   private quotient(id: number, way: Way): Affine {
     const { extension, extension: { graph, domains, ranges }, quotients } = this;
     const { args: [arg], params: [divisor] } = graph.node(id);
-    if (!quotients.has(id)) {
-      const whole = extension.addVariable(INTEGERS, ranges.ofSum(term(id)), term(id));
-      quotients.set(id, { whole, ways: new Set() });
+    const key = this.keyOf(id, way);
+    const excuse = this.excuse!;
+    if (!quotients.has(key)) {
+      const meaning = this.branches.meaningOf(term(id), excuse, this.branches.fillerOf(id));
+      const whole = extension.addVariable(INTEGERS, ranges.ofSum(term(id)), meaning);
+      quotients.set(key, { whole, ways: new Set() });
     }
-    const { whole, ways } = quotients.get(id)!;
+    const { whole, ways } = quotients.get(key)!;
     const isTied = isLinear(arg) && slidingVariable(graph.nodes, arg, domains) === undefined;
     const rest = subtract(arg, scale(whole, divisor));
     for (const own of way && !isTied ? [way] : [1, -1]) {
       if (ways.has(own)) continue;
       ways.add(own);
-      this.bound(id, own > 0 ? shift(rest, -divisor) : scale(rest, -1), FALSE, own > 0);
+      this.bound(own > 0 ? shift(rest, -divisor) : scale(rest, -1), excuse, own > 0);
     }
     return whole;
   }
@@ -203,17 +252,25 @@ export class Encoder {
     const node = graph.node(id);
     const direct = this.comparisons.asLiteral(node);
     if (direct) return direct;
-    if (!literals.has(id)) {
+    const key = this.keyOf(id, way);
+    const excuse = key === id ? FALSE : this.excuse;
+    if (!literals.has(key)) {
       // The binary is 1 where the comparison fails, which makes the usual row x <= M * binary.
-      const binary = extension.addBinary(not(truth));
-      literals.set(id, { literal: not(binary), ways: new Set() });
+      const binary = extension.addBinary(this.branches.meaningOf(not(truth), excuse ?? FALSE, 0));
+      literals.set(key, { literal: not(binary), ways: new Set() });
     }
-    const { literal, ways } = literals.get(id)!;
-    const isTied = this.encoding.isUnique && this.isWholeLinear(truth, domains);
+    const { literal, ways } = literals.get(key)!;
+    // One false part decides a conjunction, so it has a value if it or its opposite can be enforced.
+    const isStatement = excuse && node.op === "all" && this.branches.isPartial(truth);
+    const isTied = isStatement || (this.encoding.isUnique && this.isWholeLinear(truth, domains));
     for (const own of way && !isTied ? [way] : [1, -1]) {
       if (ways.has(own)) continue;
       ways.add(own);
-      this.impose(id, own < 0, own < 0 ? not(literal) : literal);
+      const guard = own < 0 ? not(literal) : literal;
+      this.excusedBy(
+        isStatement ? undefined : excuse,
+        () => this.impose(id, own < 0, excuse?.ids.length ? total([guard, excuse]) : guard),
+      );
       const zero = own < 0 ? this.comparisons.zeroOf(node) : undefined;
       if (zero !== undefined) extension.switched.set(literal.ids[0], zero);
     }
@@ -239,7 +296,8 @@ export class Encoder {
   /** The literal of a normalised truth value, if it has one already. */
   private readyLiteral(truth: Affine): Affine | undefined {
     const [id] = truth.ids;
-    const isReady = isConstant(truth) || this.literals.has(id) ||
+    const isReady = isConstant(truth) ||
+      this.literals.has(this.keyOf(id, truth.constant ? 1 : -1)) ||
       this.comparisons.asLiteral(this.extension.graph.node(id));
     return isReady ? this.literalOf(truth, -1) : undefined;
   }
@@ -253,7 +311,7 @@ export class Encoder {
       for (const [a, b, value] of table) {
         if (value !== holds) extension.require(subtract(total([a, b]), guard), -Infinity, 1);
       }
-    } else if (op === "atMost") this.bound(id, holds ? arg : scale(arg, -1), guard, !holds);
+    } else if (op === "atMost") this.bound(holds ? arg : scale(arg, -1), guard, !holds);
     else if (op === "all") {
       holds
         ? args.forEach((truth) => this.enforce(truth, guard))
@@ -265,7 +323,7 @@ export class Encoder {
         this.enforce(holds ? allOf(graph, pairs) : not(allOf(graph, pairs)), guard);
       }
     } else if (holds) {
-      for (const sign of [1, -1]) this.bound(id, scale(arg, sign), guard, false);
+      for (const sign of [1, -1]) this.bound(scale(arg, sign), guard, false);
     } else if (!this.choices.assign(sidesOfEquation(arg), guard)) {
       this.either([1, -1].map((sign) => not(graph.apply("atMost", [scale(arg, sign)]))), guard);
     }
@@ -315,12 +373,9 @@ export class Encoder {
   }
 
   /** Requires that a side of a comparison be at most 0, or below 0. */
-  private bound(id: number, side: Affine, guard: Affine, isStrict: boolean): void {
+  private bound(side: Affine, guard: Affine, isStrict: boolean): void {
     const { extension, extension: { graph: { nodes }, domains } } = this;
-    const own = this.isBranch && !isConstant(guard)
-      ? withinDomains(extension, id, side, guard)
-      : side;
-    const sum = this.imageOf(own, 1);
+    const sum = this.excusedBy(this.excuse ?? guard, () => this.imageOf(side, 1));
     const sliding = isStrict ? slidingVariable(nodes, sum, domains) : undefined;
     if (sliding === undefined) {
       const [rounded, strict] = roundedSide(extension, sum, isStrict);

@@ -30,6 +30,7 @@ export function grainOf(
   const ofNode = ({ op, args, params }: GraphNode): number => {
     if (isPredicate(op) || op === "floor") return 1;
     if (op === "lookup") return commonStep(params.slice(args.length), error);
+    if (op === "branch") return ofSum(args[1]);
     if (op === "abs" || op === "max") return commonStep(args.map(ofSum), error);
     const isPolynomial = (op === "pow" || op === "product") &&
       params.every((p) => Number.isInteger(p) && p > 0);
