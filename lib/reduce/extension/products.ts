@@ -3,6 +3,7 @@
  * binary is 1, and is 0 otherwise, which is McCormick's envelope. Only terms that are not convex as
  * they stand are touched. A factor with more values, but few, is first written in binaries.
  */
+import { powerOfTwoNear } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import { ConvexityProver } from "../../proof/convexity/curvature.ts";
 import {
@@ -32,6 +33,9 @@ import { hasWholeValues } from "../rows/grain.ts";
 import { convexifyingDiagonal, losesToLinearisation, suitsDiagonal } from "./convexify.ts";
 import { Digits } from "./digits.ts";
 import type { Extension, Way } from "./extension.ts";
+
+/** A product that may be larger is continuous: a search could branch on it a step at a time. */
+const LARGEST_WHOLE = 1e6;
 
 export class Products {
   private readonly prover: ConvexityProver;
@@ -265,12 +269,20 @@ export class Products {
     const [low, high] = ranges.ofSum(term(id));
     if (j < written.domains.length && !Number.isFinite(high - low)) return undefined;
     const isPair = extension.countOf(id) === 2;
+    const size = Math.max(-low, high);
+    const isWhole = (!node || size <= LARGEST_WHOLE) &&
+      hasWholeValues(graph.nodes, term(id), domains);
+    // A long product may be of any size, and the tolerances of its rows suit a size near 1.
+    const isScaled = node && !isWhole && size < Infinity;
     // Beside another two-valued variable, it is the product of the two literals that gets a variable.
-    const [other, base, unit] = isPair ? [extension.highOf(id), low, high - low] : [term(id), 0, 1];
+    const base = isPair ? low : 0;
+    const unit = isPair ? high - low : isScaled ? powerOfTwoNear(size) : 1;
+    const other = isPair ? extension.highOf(id) : term(id, 1 / unit);
+    const [least, most] = isPair ? [0, 1] : [low / unit, high / unit];
     const key = `${j} ${isHigh} ${id}`;
     if (!known.has(key)) {
-      const domain = isPair || hasWholeValues(graph.nodes, other, domains) ? INTEGERS : CONTINUOUS;
-      const range: Interval = isPair ? [0, 1] : [Math.min(0, low), Math.max(0, high)];
+      const domain = isPair || isWhole ? INTEGERS : CONTINUOUS;
+      const range: Interval = [Math.min(0, least), Math.max(0, most)];
       known.set(key, {
         product: extension.addVariable(domain, range, algebra.multiply(literal, other)),
         ways: new Set(),
@@ -281,7 +293,6 @@ export class Products {
       if (ways.has(own)) continue;
       ways.add(own);
       const image = yield* this.rewrite(other, own);
-      const [least, most] = isPair ? [0, 1] : [low, high];
       const [near, far] = own > 0 ? [least, most] : [most, least];
       const sides = [[literal, scale(product, -own), -own * near], [
         not(literal),
