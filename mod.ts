@@ -59,6 +59,7 @@ export type {
   BoundSample,
   Checkpoint,
   ConstraintReport,
+  Convexity,
   Counts,
   Cut,
   CutKind,

@@ -31,7 +31,7 @@ export interface SolveOptions<V = Values> {
   readonly resume?: Checkpoint;
   /** How many threads `"lex"` uses, the calling one among them. */
   readonly threads?: number;
-  /** Skips the search for a counterexample where no proof of convexity is found. */
+  /** Takes a function with no proof of convexity to be convex. Without this it is refused. */
   readonly assumeConvex?: boolean;
   /** Lets discrete variables range over their hulls. */
   readonly relax?: boolean;

@@ -79,18 +79,21 @@ export interface Region extends Box {
 }
 
 /** `amount * (x - centre)^2`, which was added to a slightly indefinite quadratic. */
-interface Lift {
+export interface Lift {
+  /** It has finite bounds. */
   readonly variable: number;
   readonly centre: number;
   readonly amount: number;
-  /** The node of the square. */
-  readonly square: number;
 }
 
 /** A sum of terms that are each convex. It exceeds the function as written by its lifts. */
 export interface ConvexFunction {
   readonly sum: Affine;
   readonly lifts: readonly Lift[];
+  /** With lifts: a linear bound on what they add under a root, where their amounts count as 0. */
+  readonly excess?: Affine;
+  /** With lifts: the function as the terms that were lifted, as they are written, and the convex rest. */
+  readonly parts?: { readonly terms: Affine; readonly rest: Affine };
 }
 
 /**
@@ -116,23 +119,24 @@ export interface Problem extends Formulation {
   readonly isEmpty: boolean;
   /** Functions are known to be convex only while their arguments lie in these. */
   readonly argumentRanges: ReadonlyMap<Affine, Interval>;
-  /** Set if an assumed function may be convex only within the rows: a point well inside them. */
+  /** Set if a `convexSum` may be convex only within the rows: a point well inside them. */
   readonly anchor?: Float64Array;
 }
 
 /**
- * Takes the lifts back out. For a variable with finite bounds the secant replaces the square,
- * which gives a convex function that never exceeds the original on the box.
+ * Takes the lifts back out. The secant replaces each square, which gives a convex function that
+ * never exceeds the original on the box.
  */
-export function minorant({ sum, lifts }: ConvexFunction, problem: Problem): Affine {
+export function minorant({ sum, lifts, excess }: ConvexFunction, box: Box): Affine {
   if (!lifts.length) return sum;
   const result = new SumBuilder().add(sum);
-  for (const { variable, centre, amount, square } of lifts) {
-    const [low, high] = [problem.lower[variable] - centre, problem.upper[variable] - centre];
-    if (hasSecant(problem, variable)) {
-      result.addTerm(variable, -amount * (low + high));
-      result.constant += amount * ((low + high) * centre + low * high);
-    } else result.addTerm(square, -amount);
+  if (excess) result.add(excess, -1);
+  for (const { variable, centre, amount } of lifts) {
+    if (amount === 0) continue;
+    const low = box.lower[variable] - centre;
+    const high = box.upper[variable] - centre;
+    result.addTerm(variable, -amount * (low + high));
+    result.constant += amount * ((low + high) * centre + low * high);
   }
   return result.build();
 }

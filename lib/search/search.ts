@@ -26,8 +26,8 @@ export interface NodeSearch extends Search {
   sharedRoot?(): SharedRoot | undefined;
 }
 
-/** Finds a leaf's minimum where the relaxation's bound cannot reach it. NaN if it fails. */
-export type LeafSolver = (box: Region, x: Float64Array) => Task<number>;
+/** Ends a leaf whose minimum the relaxation's bound cannot reach. */
+export type LeafSolver = (box: Region, x: Float64Array, bound: number) => Task<void>;
 
 export function runawayWarning(name: string, isUpwards: boolean): string {
   if (!name) {

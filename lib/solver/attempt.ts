@@ -10,7 +10,7 @@ import type { Point } from "../points/incumbents/pool.ts";
 import type { Made } from "../points/annealing/annealing.ts";
 import { isDiscrete } from "../problem/domain.ts";
 import type { Formulation, Problem } from "../problem/problem.ts";
-import type { Method } from "../problem/record/result.ts";
+import type { Convexity, Method } from "../problem/record/result.ts";
 import type { Trace } from "../problem/record/trace.ts";
 import {
   type Needs,
@@ -51,7 +51,7 @@ export interface Opening {
 /** Its fields tell the truth at every pause. */
 export class Attempt {
   status: Finding = "limit";
-  convexity: "proven" | "assumed" = "assumed";
+  convexity: Convexity = "unchecked";
   /** Whether logic or products had to be rewritten. */
   isReformulated = false;
   /** Set if the search closed a peeled objective, but not the written one. */

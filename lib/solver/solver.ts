@@ -7,7 +7,7 @@ import { findOpeningPoints } from "../points/finders/opening.ts";
 import type { Point } from "../points/incumbents/pool.ts";
 import { Checker } from "../proof/checker.ts";
 import type { Formulation } from "../problem/problem.ts";
-import type { Method, Status } from "../problem/record/result.ts";
+import type { Convexity, Method, Status } from "../problem/record/result.ts";
 import type { Trace } from "../problem/record/trace.ts";
 import { CANONICAL_STEP } from "../reduce/canonical/canonical.ts";
 import { REDUCTIONS } from "../reduce/chain/steps.ts";
@@ -49,8 +49,8 @@ export class Solver {
     return this.attempt?.method ?? this.firstMethod;
   }
 
-  get convexity(): "proven" | "assumed" {
-    return this.attempt?.convexity ?? "assumed";
+  get convexity(): Convexity {
+    return this.attempt?.convexity ?? "unchecked";
   }
 
   get isReformulated(): boolean {

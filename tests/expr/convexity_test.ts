@@ -76,14 +76,30 @@ Deno.test("a refusal names the smallest guilty part and the points", async () =>
   }
 });
 
-Deno.test("a convex function with no proof is solved, with a warning", async () => {
+Deno.test("a term may be outweighed by its neighbours", async () => {
   const result = await modelOf("x:integer -20 20", "x^2 + sin(x) - 6*x").solve();
-  assert.deepEqual([result.convexity, result.values.x], ["assumed", 3]);
-  assert.match(result.warnings[0], /assumed.*sin\(x\)/);
+  assert.deepEqual([result.convexity, result.values.x, result.warnings], ["proven", 3, []]);
+});
+
+Deno.test("a function with no proof is refused, unless the user vouches for it", async () => {
+  const discount = modelOf("x:continuous 0 1e8", "min(10*x, 5e7 + 2*x) - 6*x");
+  await assertRefused(() => discount.solve(), "In objective", '"min(10 * x', "assumeConvex: true");
+  const hidden = modelOf("x:integer -4 4; y:integer 1 4", "2*max(x, y) - abs(x - y)/2 + x^2");
+  await assertRefused(() => hidden.solve(), "no proof", '"abs(x - y)"', "assumeConvex: true");
+  const result = await hidden.solve({ assumeConvex: true });
+  assert.deepEqual([result.convexity, result.objective], ["assumed", 1.5]);
+  assert.match(result.warnings[0], /assumed.*abs\(x - y\)/);
   assert.equal(
     (await modelOf("x:integer -2 2", "sin(x)").solve({ assumeConvex: true })).convexity,
     "assumed",
   );
+});
+
+Deno.test("the user's word is not taken where there is a proof, nor before the check", async () => {
+  const own = modelOf("x:integer -20 20", "x^2 + sin(x)");
+  assert.equal((await own.solve({ assumeConvex: true })).convexity, "proven");
+  const stopped = await own.solve({ signal: AbortSignal.abort() });
+  assert.deepEqual([stopped.status, stopped.convexity], ["limit", "unchecked"]);
 });
 
 Deno.test("a covariance matrix with rounded entries is solved exactly", async () => {
@@ -107,7 +123,7 @@ Deno.test("a covariance matrix with rounded entries is solved exactly", async ()
     ).subjectTo("sum(x) >= 9").solve({ method });
     assert.equal(result.status, "optimal");
     assertClose(result.objective, best, 1e-9, method);
-    assert.match(result.warnings[0], /slightly indefinite/);
+    assert.equal(result.convexity, "proven");
   }
 });
 
@@ -129,7 +145,7 @@ Deno.test("with continuous weights too, a slightly indefinite matrix gives the b
       .subjectTo("sum(w) == 1").subjectTo("w <= held").subjectTo("sum(held) <= 2").solve({
         method,
       });
-    assert.deepEqual([result.status, result.convexity], ["optimal", "assumed"]);
+    assert.deepEqual([result.status, result.convexity], ["optimal", "proven"]);
     assertClose(result.objective, best, 1e-7, method);
     assert.ok(result.bounds.every(({ bound }) => bound <= best + 1e-9), method);
   }
@@ -263,6 +279,6 @@ Deno.test("a convex function is never refused, however it is disguised", async (
           )
         })`,
     ).join(" + ");
-    assert.match(await verdictOn(text, [-6, 6]), /proven|assumed/, text);
+    assert.equal(await verdictOn(text, [-6, 6]), "proven", text);
   }
 });

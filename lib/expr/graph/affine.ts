@@ -45,6 +45,12 @@ export function subtract(a: Affine, b: Affine): Affine {
   return new SumBuilder().add(a).add(b, -1).build();
 }
 
+export function sumOf(terms: readonly { readonly id: number; readonly weight: number }[]): Affine {
+  const sum = new SumBuilder();
+  for (const { id, weight } of terms) sum.addTerm(id, weight);
+  return sum.build();
+}
+
 export function sameAffine(a: Affine, b: Affine): boolean {
   if (a.constant !== b.constant || a.ids.length !== b.ids.length) return false;
   for (let k = 0; k < a.ids.length; k++) {

@@ -200,8 +200,8 @@ const TABLE = {
     envelope: [-1, 1],
     derivative: (u) => `(-sin(${u}))`,
   },
-  /** The identity. It marks a sum that is taken to be convex as a whole, without proof. */
-  assumed: {
+  /** The identity. It marks a sum that is convex as a whole, although some of its terms are not. */
+  convexSum: {
     value: (u) => u,
     slope: () => 1,
     bend: () => 0,

@@ -117,6 +117,20 @@ function symmetrise(matrix: Float64Array, n: number): void {
   }
 }
 
+/** The matrix of a form in one more coordinate, which comes last and always equals 1. */
+export function homogeneousMatrix(
+  { variables, matrix, linear, constant }: QuadraticForm,
+): Float64Array {
+  const n = variables.length;
+  const whole = new Float64Array((n + 1) ** 2);
+  for (let i = 0; i < n; i++) {
+    whole.set(matrix.subarray(i * n, i * n + n), i * (n + 1));
+    whole[i * (n + 1) + n] = whole[n * (n + 1) + i] = linear[i] / 2;
+  }
+  whole[whole.length - 1] = constant;
+  return whole;
+}
+
 /** The linear function `row'(x - centre)` of a form's variables. */
 export function linearOf(
   form: QuadraticForm,

@@ -7,10 +7,13 @@
  * below ε by its Taylor polynomial, which gives a convex function that is finite everywhere.
  */
 import { SUM_ERROR } from "../../base/rounding.ts";
+import { type Affine, largestWeight } from "./affine.ts";
 import type { JointFunction } from "./joint_functions.ts";
 
 /** Scaled to a unit diagonal, a matrix whose inverse has this trace is singular but for rounding. */
 const SINGULAR = 1e13;
+/** A function is continued below this eigenvalue, as a share of its matrix's least diagonal weight. */
+const LEAST_EIGENVALUE = 1e-7;
 const MOST_SWEEPS = 40;
 
 /** φ, its slope and its curvature, and the sum of φ from the diagonals of the Cholesky factor and of the inverse. */
@@ -196,6 +199,12 @@ function spectral({ at, total, gradient }: Scalar): JointFunction {
 
 export function diagonalOf<T>(entries: readonly T[]): T[] {
   return Array.from({ length: orderOf(entries.length) }, (_, i) => entries[i * (i + 3) / 2]);
+}
+
+/** An ε that suits a matrix. Any would give true bounds, since the continuation lies below φ. */
+export function edgeOfContinuation(entries: readonly Affine[]): number {
+  const sizes = diagonalOf(entries).map((own) => largestWeight(own) || Math.abs(own.constant));
+  return LEAST_EIGENVALUE * (Math.min(...sizes) || 1);
 }
 
 export const NEGATIVE_LOG_DET: JointFunction = spectral({

@@ -17,7 +17,13 @@ import {
 } from "../graph/affine.ts";
 import { type Box, type Graph, type GraphNode, Ranges } from "../graph/graph.ts";
 import { FIRST_NODE } from "../graph/ids.ts";
-import { countVariables, expandQuadratic, linearOf, splitQuadratic } from "../graph/quadratic.ts";
+import {
+  countVariables,
+  expandQuadratic,
+  homogeneousMatrix,
+  linearOf,
+  splitQuadratic,
+} from "../graph/quadratic.ts";
 
 interface Factors {
   weight: number;
@@ -220,13 +226,7 @@ export class Algebra {
     // With one more coordinate that always equals 1, the quadratic is homogeneous.
     const form = finish(expandQuadratic([...terms, { id: 0, weight: 1, left: rest, right: ONE }]));
     const n = form.variables.length;
-    const matrix = new Float64Array((n + 1) ** 2);
-    for (let i = 0; i < n; i++) {
-      matrix.set(form.matrix.subarray(i * n, i * n + n), i * (n + 1));
-      matrix[i * (n + 1) + n] = matrix[n * (n + 1) + i] = form.linear[i] / 2;
-    }
-    matrix[matrix.length - 1] = form.constant;
-    const { rows } = finish(factorSemidefinite(matrix, n + 1));
+    const { rows } = finish(factorSemidefinite(homogeneousMatrix(form), n + 1));
     if (!rows?.length) return undefined;
     return this.norm(rows.map((row) => shift(linearOf(form, row), row[n])), 2);
   }

@@ -13,6 +13,9 @@ export type TableRow = Record<string, string | number> & { value: number };
 /** How a solve ended. `"limit"` means that nothing more than `bound` was proven. */
 export type Status = "optimal" | "infeasible" | "unbounded" | "limit";
 
+/** `"assumed"` comes only with `assumeConvex`, and `"unchecked"` from a solve that stopped before the check. */
+export type Convexity = "proven" | "assumed" | "unchecked";
+
 /** A method that can run. */
 export type Method = "lex" | "paper" | "outer";
 
@@ -191,7 +194,7 @@ export interface Result<V = Values> extends Saveable {
   /** The method that ran. */
   readonly method: Method;
   /** Whether convexity, on which every proof rests, was itself proven. */
-  readonly convexity: "proven" | "assumed";
+  readonly convexity: Convexity;
   /** The value and slack of each constraint at `values`. */
   readonly constraints: readonly ConstraintReport[];
   /** The improved points, in order. */

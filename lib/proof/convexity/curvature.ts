@@ -1,11 +1,15 @@
-import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
+/**
+ * The prover of convexity. It tries the composition rules and the test of semidefiniteness, then
+ * relative entropies, and then second derivatives.
+ */
 import type { Task } from "../../base/task.ts";
 import {
   type Affine,
   isLinear,
-  largestWeight,
   scale,
+  subtract,
   SumBuilder,
+  sumOf,
   term,
 } from "../../expr/graph/affine.ts";
 import { type Interval, type Sign, UNARY } from "../../expr/graph/functions.ts";
@@ -16,42 +20,41 @@ import {
   type GraphNode,
   isUnary,
   Ranges,
+  variablesOf,
 } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { JOINT, type JointName } from "../../expr/graph/joint_functions.ts";
+import { evenLifter, type Lifter } from "../../expr/graph/lifts.ts";
 import {
-  countVariables,
-  expandQuadratic,
   isQuadraticNode,
-  linearOf,
   linkedGroups,
   type QuadraticTerm,
   splitQuadratic,
 } from "../../expr/graph/quadratic.ts";
-import { sparseSquares } from "../../expr/graph/sparse_quadratic.ts";
-import { diagonalOf } from "../../expr/graph/spectral.ts";
-import { Algebra } from "../../expr/values/algebra.ts";
+import { edgeOfContinuation } from "../../expr/graph/spectral.ts";
+import { Algebra, total } from "../../expr/values/algebra.ts";
+import type { ConvexFunction } from "../../problem/problem.ts";
+import { withRelativeEntropies } from "./entropy.ts";
+import { Grouping } from "./groups.ts";
 import { expandPerspective } from "./perspective.ts";
+import { type Cover, Squares } from "./squares.ts";
 
-/**
- * A sum in convex form: every term is convex by itself, and quadratics are sums of squares.
- * The original equals `proven + unproven - Σ lifts[j] * (x[j] - centre(j))^2`.
- */
-interface ConvexForm {
+/** A sum in three parts: `proven + unproven + lifted.terms`. */
+export interface ConvexForm {
+  /** Every term is convex by itself, and quadratics are sums of squares. */
   readonly proven: Affine;
   /** The terms for which no proof was found. */
   readonly unproven: Affine;
-  /** What was added to the diagonal of a quadratic that only rounded data made indefinite. */
-  readonly lifts: ReadonlyMap<number, number>;
+  /** The terms that are convex but for a slightly indefinite quadratic, with their cover. */
+  readonly lifted?: Cover & { readonly terms: Affine };
 }
 
-/** How far a diagonal may be lifted, relative to itself, for each variable of the quadratic. */
-const LIFT_PER_VARIABLE = 1e-5;
-/** A function of a matrix is continued below this eigenvalue, as a share of its least diagonal weight. */
-const LEAST_EIGENVALUE = 1e-7;
-const LIFT_MARGIN = 12;
-/** Lifting takes dense factors, which a larger sparse quadratic does not get. */
-const LARGEST_LIFTED = 1000;
+/** The function that methods read, of a form whose unproven terms have been dealt with. */
+export function functionOf({ proven, lifted }: Omit<ConvexForm, "unproven">): ConvexFunction {
+  if (!lifted) return { sum: proven, lifts: [] };
+  const { sum, lifts, excess, terms } = lifted;
+  return { sum: total([proven, sum]), lifts, excess, parts: { terms, rest: proven } };
+}
 
 interface ProvenNode {
   readonly sum: Affine;
@@ -59,37 +62,44 @@ interface ProvenNode {
   readonly curvature: Sign;
 }
 
-/** Proves convexity over a box by composition rules and a test of semidefiniteness. */
+/** Proves convexity over a box. */
 export class ConvexityProver {
   readonly ranges: Ranges;
+  readonly squares: Squares;
   private readonly algebra: Algebra;
   private readonly known = new Map<number, ProvenNode | undefined>();
 
   constructor(private readonly graph: Graph, private readonly box: Box) {
     this.ranges = new Ranges(graph.nodes, box);
     this.algebra = new Algebra(graph, box);
+    this.squares = new Squares(graph, box);
   }
 
-  /** Quadratics are multiplied out about this point, which keeps digits in a far-off box. */
-  readonly centre = (id: number): number =>
-    Math.min(Math.max(0, this.box.lower[id]), this.box.upper[id]);
+  /** With `null` for a lifter, no term is lifted. */
+  *convexForm(sum: Affine, lifter: Lifter | null = evenLifter(this.box)): Task<ConvexForm> {
+    return yield* this.beyondRules(sum, yield* this.byRules(sum, lifter), lifter);
+  }
 
-  private readonly isPinned = (id: number): boolean => this.box.lower[id] === this.box.upper[id];
-
-  *convexForm(sum: Affine, mayLift = true): Task<ConvexForm> {
-    const [proven, unproven] = [new SumBuilder(), new SumBuilder()];
-    const lifts = new Map<number, number>();
+  private *byRules(sum: Affine, lifter: Lifter | null): Task<ConvexForm> {
+    const proven = new SumBuilder();
+    const unproven = new SumBuilder();
+    const covers: NonNullable<ConvexForm["lifted"]>[] = [];
+    const take = (terms: Affine, cover: Cover | undefined): void => {
+      if (cover?.lifts.length) covers.push({ ...cover, terms });
+      else (cover ? proven : unproven).add(cover?.sum ?? terms);
+    };
     const { terms, rest } = splitQuadratic(this.graph.nodes, sum);
     proven.constant = rest.constant;
     for (let k = 0; k < rest.ids.length; k++) {
-      const [id, weight] = [rest.ids[k], rest.weights[k]];
+      const id = rest.ids[k];
+      const weight = rest.weights[k];
       if (id < FIRST_NODE) {
         proven.addTerm(id, weight);
         continue;
       }
       const node = yield* this.prove(id);
       if (node && node.curvature * weight >= 0) proven.add(node.sum, weight);
-      else unproven.addTerm(id, weight);
+      else take(term(id, weight), lifter ? yield* this.coverOfRoot(id, weight, lifter) : undefined);
       if (k % 512 === 511) yield;
     }
     if (terms.length > 5000) yield;
@@ -97,59 +107,75 @@ export class ConvexityProver {
       ? [terms]
       : linkedGroups(terms, ({ left, right }) => [left.ids, right.ids]);
     for (const [index, group] of groups.entries()) {
-      const isSquares = group.every(isConvexSquare);
-      const squares = isSquares ? undefined : yield* this.asSquares(group, mayLift && lifts);
-      if (squares) proven.add(squares);
-      else for (const { id, weight } of group) (isSquares ? proven : unproven).addTerm(id, weight);
+      if (group.every(isConvexSquare)) proven.add(sumOf(group));
+      else take(sumOf(group), yield* this.squares.ofQuadratic(group, lifter ?? undefined));
       if (group.length > 1 || index % 256 === 0) yield;
     }
-    return { proven: proven.build(), unproven: unproven.build(), lifts };
-  }
-
-  /** A direction, by variable, in which a quadratic bends down. */
-  *downhillOf(terms: readonly QuadraticTerm[]): Task<Map<number, number> | undefined> {
-    const sparse = yield* sparseSquares(terms, this.centre, this.isPinned);
-    if (sparse) return sparse.downhill;
-    const { matrix, variables } = yield* expandQuadratic(terms, this.centre, this.isPinned);
-    const { downhill } = yield* factorSemidefinite(matrix, variables.length);
-    return downhill && new Map(variables.map((id, j) => [id, downhill[j]]));
-  }
-
-  private *asSquares(
-    terms: QuadraticTerm[],
-    lifts: Map<number, number> | false,
-  ): Task<Affine | undefined> {
-    const sparse = yield* sparseSquares(terms, this.centre, this.isPinned);
-    if (sparse && !sparse.downhill) {
-      const sum = new SumBuilder().add(sparse.linear);
-      for (const [weight, form] of sparse.squares) {
-        sum.add(this.graph.apply("pow", [form], [2]), weight);
+    const lifted = covers.length
+      ? {
+        terms: total(covers.map(({ terms }) => terms)),
+        sum: total(covers.map(({ sum }) => sum)),
+        lifts: covers.flatMap(({ lifts }) => lifts),
+        excess: total(covers.map(({ excess }) => excess)),
       }
-      return sum.build();
+      : undefined;
+    return { proven: proven.build(), unproven: unproven.build(), lifted };
+  }
+
+  private *coverOfRoot(id: number, weight: number, lifter: Lifter): Task<Cover | undefined> {
+    const { op, args, params } = this.graph.node(id);
+    if (op !== "pow" || params[0] !== 0.5 || weight < 0 || isLinear(args[0])) return undefined;
+    const cover = yield* this.squares.ofRoot(args[0], lifter);
+    return cover &&
+      { ...cover, sum: scale(cover.sum, weight), excess: scale(cover.excess, weight) };
+  }
+
+  /** Goes on from the form that the rules gave. */
+  private *beyondRules(sum: Affine, form: ConvexForm, lifter: Lifter | null): Task<ConvexForm> {
+    if (!form.unproven.ids.length) return form;
+    const rewritten = withRelativeEntropies(this.algebra, this.ranges, sum, form.unproven);
+    if (rewritten) {
+      const next = yield* this.byRules(rewritten, lifter);
+      // A refusal must name a term that the user wrote.
+      if (isAmong(next.unproven, form.unproven)) {
+        return yield* this.byGroups(rewritten, next, lifter);
+      }
     }
-    if (sparse && countVariables(terms) > LARGEST_LIFTED) return undefined;
-    const form = yield* expandQuadratic(terms, this.centre, this.isPinned);
-    const n = form.variables.length;
-    let lift = 0;
-    let factor = yield* factorSemidefinite(form.matrix, n);
-    while (factor.downhill) {
-      // The failed direction shows the least lift that could do, and several times that usually does.
-      const [least, most] = [shortfall(form.matrix, factor.downhill), LIFT_PER_VARIABLE * n];
-      if (!lifts || !(least <= most) || lift === most) return undefined;
-      lift = Math.min(Math.max(2 * lift, LIFT_MARGIN * least, 1e-14 * n), most);
-      factor = yield* factorSemidefinite(form.matrix, n, lift);
+    return yield* this.byGroups(sum, form, lifter);
+  }
+
+  /** Makes one term of each group that is convex as a whole. */
+  private *byGroups(sum: Affine, form: ConvexForm, lifter: Lifter | null): Task<ConvexForm> {
+    const { nodes } = this.graph;
+    const isQuadratic = (id: number): boolean => isQuadraticNode(this.graph.node(id));
+    const curved = sum.ids.map((id, k) => ({ id, weight: sum.weights[k] }))
+      .filter(({ id }) => id >= FIRST_NODE);
+    if (!form.unproven.ids.length || curved.every(({ id }) => isQuadratic(id))) return form;
+    const open = new Set(form.unproven.ids);
+    const changes = new SumBuilder();
+    for (const linked of linkedGroups(curved, ({ id }) => [variablesOf(nodes, term(id))])) {
+      if (!linked.some(({ id }) => open.has(id))) continue;
+      const part = sumOf(linked);
+      const grouping = new Grouping(nodes, this.ranges, part, open);
+      let change = this.asWholes(yield* grouping.smallGroups());
+      if ((yield* this.byRules(total([part, change]), lifter)).unproven.ids.length) {
+        change = this.asWholes(yield* grouping.largeGroup());
+      }
+      // One part without a proof leaves the sum without one.
+      if (!change.ids.length) break;
+      changes.add(change);
     }
-    const sum = new SumBuilder().add(linearOf(form, form.linear, this.centre));
-    // The constant is lowered by its own rounding error, so that bounds stay bounds.
-    sum.constant += form.constant - 1e-15 * Math.abs(form.constant);
-    for (const row of factor.rows) {
-      sum.add(this.graph.apply("pow", [linearOf(form, row, this.centre)], [2]));
-      if (n > 128) yield;
-    }
-    if (lifts && lift) {
-      form.variables.forEach((id, j) => lifts.set(id, lift * form.matrix[j * n + j]));
-    }
-    return sum.build();
+    const change = changes.build();
+    return change.ids.length ? yield* this.byRules(total([sum, change]), lifter) : form;
+  }
+
+  /** What to add to a sum, so that each of some convex groups of its terms becomes one term. */
+  private asWholes(groups: readonly Affine[]): Affine {
+    return total(groups.map((group) => {
+      const whole = this.graph.apply("convexSum", [group]);
+      this.known.set(whole.ids[0], { sum: whole, curvature: 1 });
+      return subtract(whole, group);
+    }));
   }
 
   private *prove(id: number): Task<ProvenNode | undefined> {
@@ -184,10 +210,7 @@ export class ConvexityProver {
     );
     if (!composes) return undefined;
     if (JOINT[node.op as JointName]?.roots) {
-      const sizes = diagonalOf(node.args).map((entry) =>
-        largestWeight(entry) || Math.abs(entry.constant)
-      );
-      const edge = LEAST_EIGENVALUE * (Math.min(...sizes) || 1);
+      const edge = edgeOfContinuation(node.args);
       return { sum: this.graph.apply(node.op, node.args, [edge]), curvature };
     }
     if (node.args.every(isLinear)) return { sum: term(id), curvature };
@@ -205,7 +228,10 @@ export class ConvexityProver {
     }
     if (op !== "max") return undefined;
     const over = args.map((arg) => this.ranges.ofSum(arg));
-    const top = over.reduce((best, [low], k) => low > over[best][0] ? k : best, 0);
+    const top = over.reduce(
+      (best, [low, high], k) => (low - over[best][0] || high - over[best][1]) > 0 ? k : best,
+      0,
+    );
     // An argument with a domain of its own stays, since its domain still counts.
     const kept = args.filter((arg, k) => k === top || over[k][1] > over[top][0] || !isLinear(arg));
     return kept.length < args.length ? this.algebra.max(kept) : undefined;
@@ -217,8 +243,18 @@ export class ConvexityProver {
   }
 
   private *either(sum: Affine): Task<ProvenNode | undefined> {
-    for (const sign of [1, -1] as const) {
-      const { proven, unproven } = yield* this.convexForm(scale(sum, sign), false);
+    const signs = [1, -1] as const;
+    const forms: ConvexForm[] = [];
+    for (const sign of signs) {
+      if (forms[0]?.unproven.ids.length === 0) break;
+      forms.push(yield* this.byRules(scale(sum, sign), null));
+    }
+    const isSettled = forms.some(({ unproven }) => !unproven.ids.length);
+    for (const [k, form] of forms.entries()) {
+      const sign = signs[k];
+      const { proven, unproven } = isSettled
+        ? form
+        : yield* this.beyondRules(scale(sum, sign), form, null);
       if (unproven.ids.length) continue;
       return { sum: scale(proven, sign), curvature: isLinear(proven) ? 0 : sign };
     }
@@ -237,16 +273,9 @@ function isConvexSquare({ weight, left, right }: QuadraticTerm): boolean {
   return weight > 0 && left === right;
 }
 
-/** The share of the diagonal that must be added for the form to be zero along a direction. */
-function shortfall(matrix: Float64Array, direction: Float64Array): number {
-  const n = direction.length;
-  let [whole, diagonal] = [0, 0];
-  for (let i = 0; i < n; i++) {
-    if (direction[i] === 0) continue;
-    diagonal += Math.abs(matrix[i * n + i]) * direction[i] ** 2;
-    for (let j = 0; j < n; j++) whole += matrix[i * n + j] * direction[i] * direction[j];
-  }
-  return -whole / diagonal;
+function isAmong(part: Affine, whole: Affine): boolean {
+  const ids = new Set(whole.ids);
+  return part.ids.every((id) => ids.has(id));
 }
 
 function directionOf({ op, params }: GraphNode, over: Interval[], argument: number): Sign {

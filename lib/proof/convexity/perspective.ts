@@ -37,7 +37,7 @@ export function expandPerspective(
 }
 
 /** The factor by which `b` becomes `a`, constants too; 0 if there is none. */
-function multipleOf(a: Affine, b: Affine): number {
+export function multipleOf(a: Affine, b: Affine): number {
   const factor = ratio(a, b);
   return cancels(a.constant, -factor * b.constant) ? factor : 0;
 }

@@ -117,7 +117,10 @@ export const SQUARE_OVER_LINEAR: Curve = {
 };
 
 /** A sum that is convex only as a whole, as a function of its variables. */
-export function assumedCurve(problem: Problem, sum: Affine): { curve: Curve; variables: number[] } {
+export function convexSumCurve(
+  problem: Problem,
+  sum: Affine,
+): { curve: Curve; variables: number[] } {
   const planes = new TangentPlanes(problem, sum, hasKink(problem, sum));
   const { tape, inner } = planes;
   const variables = Array.from(tape.variables);

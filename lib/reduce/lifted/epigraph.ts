@@ -29,14 +29,13 @@ import { clamp, CONTINUOUS, inUnits } from "../../problem/domain.ts";
 import {
   type ConvexFunction,
   freeVariables,
-  hasSecant,
   minorant,
   type Problem,
 } from "../../problem/problem.ts";
 import { type Atom, costUnitOf, type Curve, type Program } from "../../problem/program.ts";
 import { latticeOf, linearRow, shiftedRow } from "../rows/rows.ts";
 import { columnUnits } from "./column_units.ts";
-import { assumedCurve, jointCurve, unaryCurve } from "./curves.ts";
+import { convexSumCurve, jointCurve, unaryCurve } from "./curves.ts";
 import { type Columns, hasDiscreteApex, liftByTerms, liftPiecewise } from "./extended.ts";
 import { standIns } from "./stand_ins.ts";
 
@@ -174,14 +173,6 @@ class EpigraphBuilder implements Columns {
   /** `limit` is the constant of a constraint. */
   *liftFunction(fn: ConvexFunction, helps: boolean, limit = 0): Task<Affine> {
     const sum = minorant(fn, this.problem);
-    if (!fn.lifts.every(({ variable }) => hasSecant(this.problem, variable))) {
-      // Its negative squares cannot be cut one by one.
-      return this.liftOnce(
-        { op: "assumed", args: [sum], params: [0] },
-        this.ranges.ofSum(sum),
-        false,
-      );
-    }
     const result = new SumBuilder();
     result.constant = sum.constant;
     for (let k = 0; k < sum.ids.length; k++) {
@@ -253,8 +244,8 @@ class EpigraphBuilder implements Columns {
 
   private liftNode(node: GraphNode, range: Interval, helps: boolean): Affine {
     const { op, params } = node;
-    if (op === "assumed") {
-      const { curve, variables } = assumedCurve(this.problem, node.args[0]);
+    if (op === "convexSum") {
+      const { curve, variables } = convexSumCurve(this.problem, node.args[0]);
       const over = variables.map((j): Interval => [this.problem.lower[j], this.problem.upper[j]]);
       return this.addAtom(curve, variables.map((j) => this.lift(j, false)), over, range, 1, false);
     }

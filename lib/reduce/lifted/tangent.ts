@@ -1,8 +1,8 @@
 /**
  * Tangent planes that are valid for any function that is convex over the rows.
  *
- * The chain rule gives a subgradient at a kink only if every term is convex by itself. An assumed
- * sum may hold a concave kink, as in `abs(x) - 1.5 * max(x, 0)`. Its plane is therefore taken a
+ * The chain rule gives a subgradient at a kink only if every term is convex by itself. A
+ * `convexSum` may hold a concave kink, as in `abs(x) - 1.5 * max(x, 0)`. Its plane is therefore taken a
  * tiny step towards a point inside the feasible region, where the sum is smooth.
  */
 import { seededRandom } from "../../base/random.ts";
@@ -23,9 +23,9 @@ export function hasKink({ nodes }: Problem, sum: Affine): boolean {
   );
 }
 
-export function hasAssumedKink(problem: Problem, sum: Affine): boolean {
-  return sum.ids.some((id) =>
-    problem.nodes[id - FIRST_NODE]?.op === "assumed" && hasKink(problem, term(id))
+export function hasKinkInConvexSum(problem: Problem, sum: Affine): boolean {
+  return reachable(problem.nodes, [sum]).some((id) =>
+    problem.nodes[id - FIRST_NODE]?.op === "convexSum" && hasKink(problem, term(id))
   );
 }
 

@@ -4,7 +4,7 @@ import { type Affine, isLinear, term } from "../../expr/graph/affine.ts";
 import { type GraphNode, type Ranges, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 
-interface Setting {
+export interface Setting {
   readonly ranges: Ranges;
   readonly labels: readonly string[];
   isTwoValued(variable: number): boolean;

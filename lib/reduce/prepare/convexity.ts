@@ -1,10 +1,7 @@
-import { locate, ModelError, shorten, show } from "../../base/error.ts";
+/** Has each function of a model proven convex. One with no proof is refused, unless the user vouches for it. */
+import { locate, show } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
-import { FEASIBILITY } from "../../base/tolerances.ts";
-import { Tape } from "../../expr/calculus/tape.ts";
-import type { Chord } from "./chord.ts";
-import { blame, findCounterexample, findCounterexampleInHull } from "./counterexample.ts";
-import { ConvexityProver } from "../../proof/convexity/curvature.ts";
+import { FEASIBILITY, ROW_ROUNDING } from "../../base/tolerances.ts";
 import {
   type Affine,
   constant,
@@ -13,21 +10,23 @@ import {
   scale,
   shift,
   SumBuilder,
+  sumOf,
   term,
 } from "../../expr/graph/affine.ts";
 import { type Graph, isRestricted, reachable, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { evenLifter } from "../../expr/graph/lifts.ts";
 import {
   hasTwoValuedFactor,
   hasWholeFactor,
   isQuadraticNode,
   linkedGroups,
 } from "../../expr/graph/quadratic.ts";
-import { clamp } from "../../problem/domain.ts";
 import type { ConvexFunction } from "../../problem/problem.ts";
+import { type ConvexForm, ConvexityProver, functionOf } from "../../proof/convexity/curvature.ts";
 import type { Wording } from "../reduction.ts";
-import { adviceOn } from "./advice.ts";
 import type { FeasibleRanges } from "./polyhedron.ts";
+import { refusalOf } from "./refusal.ts";
 
 /** What the judge needs to know of `sum <= 0`. */
 interface SideOfCondition {
@@ -36,28 +35,22 @@ interface SideOfCondition {
   leastOverRows(sum: Affine): Task<number>;
 }
 
-/** The rows are searched for a counterexample this far from a feasible point, in turn. */
-const REACHES = [10, 1e4, 1e12];
-const VERTICES = 24;
-/** Vertices move this share of the way to their mean, since rounding may have put them past a pole. */
-const DRAWN_IN = 1e-6;
-/** A message lists this many coordinates. */
-const SHOWN = 6;
-/** Spanning the rows takes two LPs for each variable of the function. */
-const MOST_SPANNED = 400;
 /** Functions that are convex or concave by the same rule wherever their argument lies. */
-const SAME_EVERYWHERE = /^(exp|log|log1p|softplus|logsumexp|huber|negativeLogDet|traceOfInverse)$/;
+const SAME_EVERYWHERE = /^(softplus|logsumexp|huber|negativeLogDet|traceOfInverse)$/;
+/** Functions of whose arguments a proof seldom needs more than the sign. */
+const NEEDS_ONLY_SIGN = /^(pow|product|abs|norm|log|xlogx|exp)$/;
+const MOST_WARNINGS = 10;
+const ALWAYS_MET: ConvexFunction = { sum: constant(0), lifts: [] };
 
-/** Brings functions into convex form, refuses those that are not, and notes what was assumed. */
 export class ConvexityJudge {
+  /** One for each function that was assumed to be convex. */
   readonly warnings: string[] = [];
-  /** Set if an assumed function may be convex only within the rows: a point well inside them. */
+  /** Set if a `convexSum` may be convex only within the rows: a point well inside them. */
   anchor?: Float64Array;
-  private prover: ConvexityProver;
-  private judged = constant(0);
-  private isEquation = false;
-  /** The constraints that were passed over, for a product with a two-valued factor. */
+  /** The constraints that were passed over, for a product with a factor that has few values. */
   readonly deferred: Set<number> = new Set();
+  private prover: ConvexityProver;
+  private readonly liftedVariables = new Set<number>();
 
   constructor(
     private readonly graph: Graph,
@@ -74,200 +67,124 @@ export class ConvexityJudge {
 
   *judge(sum: Affine, constraint: number, side?: SideOfCondition): Task<ConvexFunction> {
     if (isLinear(sum)) return { sum, lifts: [] };
-    this.judged = sum;
-    this.isEquation = side?.isEquation ?? false;
     try {
       let form = yield* this.prover.convexForm(sum);
-      if (side && form.unproven.ids.length && (yield* this.isImplied(sum, side))) {
-        return { sum: constant(0), lifts: [] };
-      }
+      if (side && form.unproven.ids.length && (yield* this.isImplied(sum, side))) return ALWAYS_MET;
       if (form.unproven.ids.length && (yield* this.narrowArguments(form.unproven))) {
         this.prover = new ConvexityProver(this.graph, this.feasible);
         form = yield* this.prover.convexForm(sum);
       }
-      const { proven, unproven, lifts } = form;
-      const convex = unproven.ids.length
-        ? yield* this.assumeOrDefer(proven, unproven, constraint)
-        : proven;
-      if (!convex) {
+      if (form.unproven.ids.length && this.mustRewriteProducts(form.unproven)) {
         this.deferred.add(constraint);
-        return { sum: constant(0), lifts: [] };
+        return ALWAYS_MET;
       }
-      if (lifts.size) {
-        this.note(constraint, "the quadratic is slightly indefinite, as rounded data often is");
+      if (form.unproven.ids.length) {
+        form = yield* this.prover.convexForm(sum, evenLifter(this.feasible, true));
       }
-      return {
-        sum: convex,
-        lifts: Array.from(lifts, ([variable, amount]) => {
-          const centre = this.prover.centre(variable);
-          const square = this.graph.apply("pow", [{ ...term(variable), constant: -centre }], [2]);
-          return { variable, centre, amount, square: square.ids[0] };
-        }),
-      };
+      // Rows that clash leave nothing to be convex over.
+      if (form.unproven.ids.length && (yield* this.feasible.hasNoPoint())) return ALWAYS_MET;
+      if (form.unproven.ids.length && !this.assumeConvex) {
+        const { graph, prover, feasible, labels, wording, countOf } = this;
+        const role = !side ? "objective" : side.isEquation ? "equation" : "inequality";
+        throw yield* refusalOf(sum, form, {
+          graph,
+          prover,
+          feasible,
+          labels,
+          wording,
+          countOf,
+          role,
+        });
+      }
+      const proven = form.unproven.ids.length ? this.assume(form, constraint) : form.proven;
+      if (!this.anchor && this.needsAnchor(proven)) this.anchor = yield* this.feasible.anchor();
+      for (const { variable } of form.lifted?.lifts ?? []) this.liftedVariables.add(variable);
+      return functionOf({ ...form, proven });
     } catch (error) {
       throw locate(error, `In ${this.wording.place(constraint)}`);
     }
   }
 
-  /** Nothing if products are to be rewritten. Writing an integer in binaries is costly, so that waits for a counterexample. */
-  private *assumeOrDefer(
-    proven: Affine,
-    unproven: Affine,
-    constraint: number,
-  ): Task<Affine | undefined> {
-    const { graph: { nodes }, countOf, defersProducts } = this;
-    if (defersProducts && hasTwoValuedFactor(nodes, unproven, (j) => countOf(j) === 2)) {
-      return undefined;
-    }
-    try {
-      return yield* this.assume(proven, unproven, constraint);
-    } catch (error) {
-      if (
-        error instanceof ModelError && defersProducts && hasWholeFactor(nodes, unproven, countOf)
-      ) return undefined;
-      throw error;
-    }
+  /** Writing an integer in binaries is costly, so the user's word spares that. */
+  private mustRewriteProducts(unproven: Affine): boolean {
+    const { graph: { nodes }, countOf } = this;
+    return this.defersProducts &&
+      (hasTwoValuedFactor(nodes, unproven, (j) => countOf(j) === 2) ||
+        (!this.assumeConvex && hasWholeFactor(nodes, unproven, countOf)));
   }
 
-  /** Whether a concave side holds everywhere, as `t >= 0` does for a t that is a sum of squares. */
+  /**
+   * Whether a concave side holds everywhere, as `t >= 0` does for a t that is a sum of squares. A
+   * variance from rounded data may fall just below 0. That side is left to the checker, which is
+   * safe where other lifts already keep every reduction away from its variables.
+   */
   private *isImplied(sum: Affine, { isEquation, leastOverRows }: SideOfCondition): Task<boolean> {
     if (isEquation) return false;
-    const { proven, unproven } = yield* this.prover.convexForm(scale(sum, -1), false);
-    if (unproven.ids.length) return false;
-    const slack = FEASIBILITY * (Math.abs(proven.constant) + largestWeight(proven));
-    if (this.prover.ranges.ofSum(proven)[0] >= 0) return true;
-    return (yield* leastOverRows(shift(proven, slack))) >= 0;
+    const lifter = this.liftedVariables.size ? evenLifter(this.feasible) : null;
+    const form = yield* this.prover.convexForm(scale(sum, -1), lifter);
+    const { sum: room, lifts } = functionOf(form);
+    if (form.unproven.ids.length) return false;
+    if (lifts.some(({ variable }) => !this.liftedVariables.has(variable))) return false;
+    if (this.prover.ranges.ofSum(room)[0] >= 0) return true;
+    // The side may fail by no more than the checker forgives.
+    const slack = ROW_ROUNDING * Math.abs(sum.constant) +
+      FEASIBILITY * Math.min(1, largestWeight(room));
+    return (yield* leastOverRows(shift(room, slack))) >= 0;
   }
 
   /** Takes the range over the rows of each linear argument that may decide a proof. True if any is news. */
   private *narrowArguments(unproven: Affine): Task<boolean> {
+    const outermost = new Set(unproven.ids);
     let isNews = false;
     for (const id of reachable(this.graph.nodes, [unproven])) {
       const node = id < FIRST_NODE ? undefined : this.graph.node(id);
-      if (
-        !node || SAME_EVERYWHERE.test(node.op) ||
-        (isQuadraticNode(node) && unproven.ids.includes(id))
-      ) continue;
+      if (!node || SAME_EVERYWHERE.test(node.op) || (isQuadraticNode(node) && outermost.has(id))) {
+        continue;
+      }
       for (const arg of node.args) {
         const [low, high] = this.prover.ranges.ofSum(arg);
-        const isSettled = /^(pow|product|abs|norm)$/.test(node.op) && (low >= 0 || high <= 0);
+        const isSettled = NEEDS_ONLY_SIGN.test(node.op) && (low >= 0 || high <= 0);
         if (isLinear(arg) && !isSettled) isNews = (yield* this.feasible.narrow(arg)) || isNews;
       }
     }
     return isNews;
   }
 
-  /** Throws if a chord within the linear constraints shows that the sum is not convex. */
-  private *refute(sum: Affine, constraint: number, shareOfBudget: number): Task<void> {
-    const { graph: { nodes }, feasible } = this;
-    const variables = Array.from(variablesOf(nodes, sum));
-    const isTied = feasible.constrains(variables);
-    if (!this.assumeConvex) {
-      const inBox = yield* findCounterexample(nodes, sum, this.prover, shareOfBudget);
-      const hasDomain = reachable(nodes, [sum]).some((id) =>
-        id >= FIRST_NODE && isRestricted(this.graph.node(id))
-      );
-      // Cuts near the edge of a domain need a point inside it, which the rows describe.
-      if (!inBox && hasDomain && isTied) this.anchor ??= yield* feasible.anchor();
-      if (!inBox) return;
-      if (!isTied) throw yield* this.refusal(inBox, sum, constraint);
-      for (const reach of REACHES) {
-        const corners = yield* feasible.simplex(variables.slice(0, MOST_SPANNED), reach);
-        const points = drawnIn(
-          corners.concat(yield* feasible.vertices(variables, reach, VERTICES)),
-        );
-        const inRows = corners.length > 1 &&
-          (yield* findCounterexampleInHull(nodes, sum, points, corners.length));
-        if (inRows) throw yield* this.refusal(inRows, sum, constraint);
-        if (feasible.isEmpty) return;
-        if (corners.length && variables.length <= MOST_SPANNED) continue;
-        const { message } = yield* this.refusal(inBox, sum, constraint);
-        throw new ModelError(
-          `${message} The constraints could not be searched in full; if they rule out every such pair, set assumeConvex.`,
-        );
-      }
-    }
-    if (isTied) this.anchor ??= yield* feasible.anchor();
+  /** Cuts near the edge of a domain, or of a range that the rows set, need a point inside it. */
+  private needsAnchor(sum: Affine): boolean {
+    const { graph, graph: { nodes }, feasible } = this;
+    const wholes = Array.from(reachable(nodes, [sum]))
+      .filter((id) => graph.node(id)?.op === "convexSum").map((id) => term(id));
+    const ids = Array.from(reachable(nodes, wholes));
+    const hasEdge = (id: number): boolean =>
+      id >= FIRST_NODE && (isRestricted(graph.node(id)) ||
+        graph.node(id).args.some((arg) => feasible.argumentRanges.has(arg)));
+    return (this.warnings.length > 0 || ids.some(hasEdge)) &&
+      feasible.constrains(ids.filter((id) => id < FIRST_NODE));
   }
 
-  /** An unproven term may be outweighed by its neighbours, so it is judged together with them. */
-  private *assume(proven: Affine, unproven: Affine, constraint: number): Task<Affine> {
+  /** An unproven term may be outweighed by its neighbours, so it is taken together with them. */
+  private assume({ proven, unproven }: ConvexForm, constraint: number): Affine {
     const { nodes } = this.graph;
     const result = new SumBuilder();
     result.constant = proven.constant;
     const terms = [proven, unproven].flatMap((sum) =>
       sum.ids.map((id, k) => ({ id, weight: sum.weights[k], isProven: sum === proven }))
     );
-    for (const { id, weight } of terms) if (id < FIRST_NODE) result.addTerm(id, weight);
+    result.add(sumOf(terms.filter(({ id }) => id < FIRST_NODE)));
     const curved = terms.filter(({ id }) => id >= FIRST_NODE);
-    const groups = linkedGroups(curved, ({ id }) => [variablesOf(nodes, term(id))]);
-    for (const group of groups) {
-      const builder = new SumBuilder();
-      for (const { id, weight } of group) builder.addTerm(id, weight);
-      const sum = builder.build();
-      if (group.every((item) => item.isProven)) {
-        result.add(sum);
-        continue;
-      }
-      yield* this.refute(sum, constraint, 1 / Math.min(groups.length, unproven.ids.length));
-      result.add(this.graph.apply("assumed", [sum]));
+    for (const group of linkedGroups(curved, ({ id }) => [variablesOf(nodes, term(id))])) {
+      const isProven = group.every((item) => item.isProven);
+      result.add(isProven ? sumOf(group) : this.graph.apply("convexSum", [sumOf(group)]));
     }
-    const evidence = this.assumeConvex ? "assumeConvex is set" : "no counterexample was found";
-    this.note(constraint, `no proof covers ${this.describe(unproven.ids[0])}, and ${evidence}`);
+    if (this.warnings.length < MOST_WARNINGS) {
+      const name = show(this.wording.node(unproven.ids[0]) ?? "a term");
+      this.warnings.push(
+        `Convexity is assumed in ${
+          this.wording.place(constraint)
+        }: no proof covers ${name}, and assumeConvex is set.`,
+      );
+    }
     return result.build();
   }
-
-  private note(constraint: number, cause: string): void {
-    if (this.warnings.length >= 10) return;
-    this.warnings.push(`Convexity is assumed in ${this.wording.place(constraint)}: ${cause}.`);
-  }
-
-  private describe(id: number): string {
-    return show(this.wording.node(id) ?? "a term");
-  }
-
-  private *refusal(ends: Chord, sum: Affine, constraint: number): Task<ModelError> {
-    const guilty = yield* blame(this.graph.nodes, sum, ends, this.prover);
-    const [a, b] = ends;
-    const variables = Array.from(variablesOf(this.graph.nodes, sum)).filter((j) => this.labels[j]);
-    const moving = variables.filter((id) => a[id] !== b[id]);
-    // In a long list, what the ends share would crowd out how they differ.
-    const shown = variables.length <= SHOWN ? variables : moving.slice(0, SHOWN);
-    const digitsFor = (id: number): number => {
-      const distance = Math.abs(a[id] - b[id]) || Infinity;
-      return clamp(Math.ceil(Math.log10(Math.abs(a[id]) / distance)) + 3, 6, 17);
-    };
-    const more = moving.length > SHOWN ? `, and ${moving.length - SHOWN} more that differ` : "";
-    const tape = new Tape(this.graph.nodes, [sum]);
-    const [from, to] = ends.map((point) => {
-      const rounded = point.slice();
-      for (const id of shown) rounded[id] = +point[id].toPrecision(digitsFor(id));
-      // Rounding can put an end that lies beside a pole onto it.
-      const end = Number.isFinite(tape.evaluate(rounded)) ? rounded : point;
-      return shown.map((id) => `${shorten(this.labels[id], 40)} = ${end[id]}`).join(", ") + more;
-    });
-    const fault = constraint >= 0
-      ? "the region is not convex"
-      : this.wording.maximize
-      ? "the function is not concave, so maximising it is not a convex problem"
-      : "the function is not convex";
-    return new ModelError(
-      `${fault}: ${this.describe(guilty)} bends the wrong way${
-        from === to ? "" : ` between (${from}) and (${to})`
-      }.` +
-        adviceOn(this.graph.nodes, this.judged, guilty, {
-          ranges: this.prover.ranges,
-          labels: this.labels,
-          isTwoValued: (j) => this.countOf(j) === 2,
-          role: constraint < 0 ? "objective" : this.isEquation ? "equation" : "inequality",
-        }),
-    );
-  }
-}
-
-function drawnIn(points: Float64Array[]): Float64Array[] {
-  const mean = points[0]?.map((_, j) =>
-    points.reduce((sum, point) => sum + point[j], 0) / points.length
-  );
-  return points.map((point) => point.map((value, j) => value + DRAWN_IN * (mean[j] - value)));
 }

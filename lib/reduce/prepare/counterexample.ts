@@ -1,3 +1,4 @@
+/** Looks for a chord that a function rises above. That only words a refusal: no verdict rests on finding none. */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { seededRandom } from "../../base/random.ts";
 import type { Task } from "../../base/task.ts";
@@ -6,7 +7,13 @@ import { Tape } from "../../expr/calculus/tape.ts";
 import { type Affine, isLinear, term } from "../../expr/graph/affine.ts";
 import { type GraphNode, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { linkedGroups, splitQuadratic } from "../../expr/graph/quadratic.ts";
+import {
+  expandQuadratic,
+  linkedGroups,
+  type QuadraticTerm,
+  splitQuadratic,
+} from "../../expr/graph/quadratic.ts";
+import { sparseSquares } from "../../expr/graph/sparse_quadratic.ts";
 import { type Chord, SAMPLES, scanLine, ZOOMS } from "./chord.ts";
 import type { ConvexityProver } from "../../proof/convexity/curvature.ts";
 
@@ -28,7 +35,7 @@ export function* findCounterexample(
   const hints: Map<number, number>[] = [];
   const { terms } = splitQuadratic(nodes, sum);
   for (const group of linkedGroups(terms, ({ left, right }) => [left.ids, right.ids])) {
-    const downhill = hints.length < MOST_LINES && (yield* prover.downhillOf(group));
+    const downhill = hints.length < MOST_LINES && (yield* downhillOf(group, prover));
     if (downhill) hints.push(downhill);
   }
   const affordable = shareOfBudget * BUDGET / (ZOOMS * SAMPLES * (probe.tape.size + 100));
@@ -38,6 +45,18 @@ export function* findCounterexample(
     if (ends) return ends;
   }
   return undefined;
+}
+
+/** A direction, by variable, in which a quadratic bends down. */
+function* downhillOf(
+  terms: readonly QuadraticTerm[],
+  { squares: { centre, isPinned } }: ConvexityProver,
+): Task<Map<number, number> | undefined> {
+  const sparse = yield* sparseSquares(terms, centre, isPinned);
+  if (sparse) return sparse.downhill;
+  const { matrix, variables } = yield* expandQuadratic(terms, centre, isPinned);
+  const { downhill } = yield* factorSemidefinite(matrix, variables.length);
+  return downhill && new Map(variables.map((id, j) => [id, downhill[j]]));
 }
 
 /**
@@ -151,7 +170,7 @@ class LineProbe {
     this.innerForms = Array.from(reachable(nodes, [sum])).filter((id) => id >= FIRST_NODE)
       .flatMap((id) => nodes[id - FIRST_NODE].args).filter(isLinear);
     this.base = new Float64Array(lower.length);
-    for (const id of this.tape.variables) this.base[id] = prover.centre(id);
+    for (const id of this.tape.variables) this.base[id] = prover.squares.centre(id);
     this.point = this.base.slice();
   }
 
@@ -169,7 +188,7 @@ class LineProbe {
   private chooseBase(reach: number, central: boolean, onFeature: boolean): void {
     const { lower, upper } = this.prover.ranges.box;
     for (const id of this.free) {
-      const centre = this.prover.centre(id);
+      const centre = this.prover.squares.centre(id);
       const [low, high] = [
         Math.max(lower[id], centre - reach),
         Math.min(upper[id], centre + reach),

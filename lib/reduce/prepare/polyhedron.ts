@@ -2,10 +2,17 @@
 import { dotOf } from "../../algebra/dense/vectors.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { seededRandom } from "../../base/random.ts";
-import { addDecimals } from "../../base/rounding.ts";
+import { addDecimals, SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
-import { FEASIBILITY } from "../../base/tolerances.ts";
-import { type Affine, largestWeight, scale, SumBuilder, term } from "../../expr/graph/affine.ts";
+import { DISCARD_MARGIN, FEASIBILITY } from "../../base/tolerances.ts";
+import {
+  type Affine,
+  constant,
+  largestWeight,
+  scale,
+  SumBuilder,
+  term,
+} from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import { type Box, Ranges } from "../../expr/graph/graph.ts";
 import { clamp } from "../../problem/domain.ts";
@@ -13,8 +20,6 @@ import { freeVariables } from "../../problem/problem.ts";
 import type { Extreme, PolyhedronOf } from "../reduction.ts";
 import { activityOf, linearRow, unitsOf } from "../rows/rows.ts";
 
-/** A certified end this near 0, beside the size of its terms, is 0 less the certificate's margin. */
-const ZERO_END = 1e-11;
 /** A vertex adds a dimension if it leaves the others' span by this share of the simplex's size. */
 const NEW_DIMENSION = 1e-7;
 const ANCHOR_VERTICES = 12;
@@ -45,6 +50,11 @@ export class FeasibleRanges implements Box {
   constrains(variables: Iterable<number>): boolean {
     this.linked ??= new Set(this.rows.flatMap(({ ids }) => ids.length > 1 ? ids : []));
     return Array.from(variables).some((j) => this.linked!.has(j));
+  }
+
+  *hasNoPoint(): Task<boolean> {
+    if (!this.solver && this.rows.length) yield* this.minimise(constant(0), this);
+    return this.isEmpty;
   }
 
   /** Finds an argument's range over the rows. True if that is news. */
@@ -159,16 +169,18 @@ export class FeasibleRanges implements Box {
     const { bound, point }: Extreme = this.constrains(arg.ids)
       ? yield* this.minimise({ ...arg, constant: 0 }, this)
       : { bound: -Infinity };
-    const size = arg.ids.reduce((sum, j, k) => {
-      const at = point?.[j] ?? (arg.weights[k] > 0 ? this.lower : this.upper)[j];
-      return sum + Math.abs(arg.weights[k]) * (Number.isFinite(at) ? Math.abs(at) + 1 : 1);
-    }, Math.abs(arg.constant));
     const least = Math.max(inBox, addDecimals(bound, arg.constant));
-    return least < 0 && least >= -ZERO_END * size ? 0 : least;
+    if (!point || least >= 0) return least;
+    // A certified bound has given up a margin. It stands for 0 if the vertex that it belongs to has 0.
+    const { least: value, size } = activityOf(arg, { lower: point, upper: point });
+    const whole = size + Math.abs(arg.constant);
+    const isZero = value + arg.constant >= -SUM_ERROR * arg.ids.length * whole &&
+      least >= -DISCARD_MARGIN * (whole + largestWeight(arg));
+    return isZero ? 0 : least;
   }
 
   private *around(reach: number): Task<Box & { centre: Float64Array } | undefined> {
-    const { point: centre } = yield* this.minimise({ constant: 0, ids: [], weights: [] }, this);
+    const { point: centre } = yield* this.minimise(constant(0), this);
     // The reach grows with the point and with the weights' inverses, for variables whose units are large.
     const units = unitsOf(this.rows);
     const span = (j: number) => reach * Math.max(1, Math.abs(centre![j]), units.get(j) ?? 1);

@@ -15,7 +15,7 @@ import { LARGEST_DENSE_TREE } from "../../problem/program.ts";
 import type { Stats } from "../../problem/record/result.ts";
 import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
 import { hasDiscreteApex, twoValuedEnds } from "../../reduce/lifted/extended.ts";
-import { hasAssumedKink } from "../../reduce/lifted/tangent.ts";
+import { hasKinkInConvexSum } from "../../reduce/lifted/tangent.ts";
 import type { Kernel, Narrow, TreeKernel } from "../kernel.ts";
 import { InteriorKernel } from "../newton/interior_kernel.ts";
 import { NewtonKernel } from "../newton/newton_kernel.ts";
@@ -52,8 +52,8 @@ export function structureOf(problem: Problem): Structure {
   const discreteCount = free.filter((j) => isDiscrete(domains[j])).length;
   const smooth = used.filter(({ op }) => !isPiecewiseLinear(op));
   const isSmooth = !isConvexOnlyInRows(problem) &&
-    ![cost, ...curved].some(({ sum }) => hasAssumedKink(problem, sum));
-  const hasManyTerms = isSmooth && used.every(({ op }) => op !== "assumed") &&
+    ![cost, ...curved].some(({ sum }) => hasKinkInConvexSum(problem, sum));
+  const hasManyTerms = isSmooth && used.every(({ op }) => op !== "convexSum") &&
     discreteCount < free.length &&
     smooth.length >= Math.max(MANY_TERMS, TERMS_PER_DISCRETE * discreteCount);
   const sparse = hasManyTerms ? "terms" : "cuts";

@@ -14,7 +14,7 @@ import { PartTape } from "../../expr/calculus/part_tape.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import { clamp, inside, isDiscrete, nearestIn, nextIn } from "../../problem/domain.ts";
 import { isConvexOnlyInRows, type Problem, type Region } from "../../problem/problem.ts";
-import { hasAssumedKink } from "../../reduce/lifted/tangent.ts";
+import { hasKinkInConvexSum } from "../../reduce/lifted/tangent.ts";
 import type { Gate } from "./gates.ts";
 import { type Dual, type Priced, scaleOf, sidesOfRows } from "./prices.ts";
 import { Supports } from "./supports.ts";
@@ -55,7 +55,9 @@ export class Lagrangian implements Dual {
     }
     const supports = new Supports(problem);
     const functions = [cost, ...curved];
-    if (!functions.every((fn) => supports.isSeparable(fn) && !hasAssumedKink(problem, fn.sum))) {
+    if (
+      !functions.every((fn) => supports.isSeparable(fn) && !hasKinkInConvexSum(problem, fn.sum))
+    ) {
       return undefined;
     }
     const parts = functions.flatMap(({ sum }) => supports.byVariable(sum));

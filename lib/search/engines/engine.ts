@@ -8,7 +8,7 @@ import {
 } from "../../relax/kernels/choose_kernel.ts";
 import type { QuadraticModel } from "../../relax/qp/quadratic_model.ts";
 import { Selection } from "../../relax/support/selection.ts";
-import { hasContinuousLifts, settleLiftedLeaf } from "../node/lifted_leaf.ts";
+import { hasContinuousLifts, LiftedLeaf } from "../node/lifted_leaf.ts";
 import type { OpenNode } from "../open_nodes.ts";
 import type { LeafSolver, NodeSearch } from "../search.ts";
 import type { SharedRoot } from "../shared_root.ts";
@@ -124,7 +124,7 @@ export class Site {
   get leafSolver(): LeafSolver | undefined {
     const { context, searchOf } = this;
     return hasContinuousLifts(this.problem)
-      ? (box, x) => settleLiftedLeaf(context, box, x, (side) => searchOf(side))
+      ? (box, x, bound) => new LiftedLeaf(context, x, (side) => searchOf(side)).settle(box, bound)
       : undefined;
   }
 }

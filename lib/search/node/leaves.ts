@@ -100,7 +100,7 @@ export function* finishLeaf(
 ): Task<void> {
   const { problem, incumbents } = context;
   const { lower, upper } = boxOfChoice(problem, x);
-  if (solveLeaf && !Number.isNaN(yield* solveLeaf({ lower, upper }, x))) return;
+  if (solveLeaf) return yield* solveLeaf({ lower, upper }, x, bound);
   if ((Number.isNaN(objective) || incumbents.logic) && incumbents.checker.isRuledOut(x)) return;
   if (!incumbents.isSettled(x, bound, objective, true)) {
     context.trace.stats.fallbacks++;

@@ -1,11 +1,39 @@
+/**
+ * Finishes a leaf of a slightly indefinite model by a spatial branch and bound. In each box the
+ * lifts are chosen again, on the variables that the relaxed point has at an end of their ranges.
+ * Secants are exact there, so the first box most often closes the leaf.
+ */
 import type { Task } from "../../base/task.ts";
-import { DISCRETE_GAP } from "../../base/tolerances.ts";
+import { MIXED_GAP } from "../../base/tolerances.ts";
+import { isLinear } from "../../expr/graph/affine.ts";
+import { Graph } from "../../expr/graph/graph.ts";
+import { lifterAt } from "../../expr/graph/lifts.ts";
+import { total } from "../../expr/values/algebra.ts";
 import { type Context, sideContext } from "../../points/context.ts";
 import { isDiscrete } from "../../problem/domain.ts";
-import { majorant, type Problem, type Region } from "../../problem/problem.ts";
+import {
+  type ConvexFunction,
+  majorant,
+  minorant,
+  type Problem,
+  type Region,
+} from "../../problem/problem.ts";
+import { ConvexityProver, functionOf } from "../../proof/convexity/curvature.ts";
+import { Propagator } from "../../reduce/rows/propagation.ts";
 import type { Search } from "../search.ts";
 
-const MOST_ROUNDS = 40;
+/** A leaf that this many boxes do not close keeps only its bound. */
+const MOST_BOXES = 1000;
+/** The lifts of one box are chosen at most this many times. */
+const MOST_ROUNDS = 3;
+/** Each convex problem is solved to this share of the gap. */
+const SHARE_OF_GAP = 0.05;
+
+/** A box, a lower bound on it, and a point at which that should next be made tight. */
+interface Part extends Region {
+  bound: number;
+  focus: Float64Array;
+}
 
 /** Whether secants leave a gap that blocking the discrete variables cannot close. */
 export function hasContinuousLifts({ cost, curved, domains }: Problem): boolean {
@@ -14,35 +42,140 @@ export function hasContinuousLifts({ cost, curved, domains }: Problem): boolean 
   );
 }
 
-/**
- * Finishes a leaf of a slightly indefinite model, from its relaxed point. Each round solves the
- * convex model that is exact at the last point. Returns the objective at which that settles, which
- * is the leaf's minimum on the assumption of convexity, or NaN.
- */
-export function* settleLiftedLeaf(
-  { problem, incumbents, trace }: Context,
-  { lower, upper }: Region,
-  start: Float64Array,
-  makeSearch: (context: Context) => Search,
-): Task<number> {
-  for (let round = 0, x = start, last = Infinity; round < MOST_ROUNDS; round++) {
-    const [cost, ...curved] = [problem.cost, ...problem.curved].map((fn) => majorant(fn, x));
+export class LiftedLeaf {
+  /** The best point of this leaf. Its objective is NaN while there is none. */
+  private best: { x: Float64Array; objective: number };
+
+  constructor(
+    private readonly context: Context,
+    private readonly start: Float64Array,
+    private readonly makeSearch: (context: Context) => Search,
+  ) {
+    this.best = { x: start, objective: NaN };
+  }
+
+  /** Searches the leaf, and enters it in the account. */
+  *settle({ lower, upper }: Region, bound: number): Task<void> {
+    const { account } = this.context.incumbents;
+    const open: Part[] = [{ lower, upper, bound, focus: this.start }];
+    for (let count = 0; open.length; count++) {
+      const part = open.sort((a, b) => b.bound - a.bound).pop()!;
+      const halves = count < MOST_BOXES && !this.isClosed(part) ? yield* this.bound(part) : [];
+      if (this.isClosed(part)) account.exclude(part.bound);
+      else if (halves.length) open.push(...halves);
+      else account.abandon(part.bound);
+    }
+  }
+
+  private isClosed({ bound }: Part): boolean {
+    return this.context.incumbents.isSettled(this.best.x, bound, this.best.objective, true);
+  }
+
+  /** Raises the bound of a part. Returns its halves, if it is still open and can be split. */
+  private *bound(part: Part): Task<Part[]> {
+    const { problem } = this.context;
+    const box = new Propagator(part, problem.domains, problem.rows);
+    box.enqueueAll();
+    if (!box.propagate()) part.bound = Infinity;
+    for (let round = 1; !this.isClosed(part); round++) {
+      const lifted = yield* relifted(
+        { ...problem, lower: box.lower, upper: box.upper },
+        part.focus,
+      );
+      const { cost, curved } = lifted;
+      const below = yield* this.solve(lifted, (fn) => ({ sum: minorant(fn, lifted), lifts: [] }));
+      const hasRisen = below.bound > part.bound;
+      part.bound = Math.max(part.bound, below.bound);
+      if (!below.x) break;
+      const x = part.focus = below.x;
+      if (!this.offer(x) && part.bound < this.context.incumbents.cutoff) {
+        const above = yield* this.solve(lifted, (fn) => majorant(fn, x));
+        if (above.x) this.offer(above.x);
+      }
+      if (round === MOST_ROUNDS || (round > 1 && !hasRisen)) {
+        return halvesOf({ ...part, lower: box.lower, upper: box.upper }, [cost, ...curved]);
+      }
+    }
+    return [];
+  }
+
+  private offer(x: Float64Array): boolean {
+    const objective = this.context.incumbents.offer(x);
+    if (Number.isNaN(objective)) return false;
+    if (!(this.best.objective <= objective)) this.best = { x, objective };
+    return true;
+  }
+
+  /** Solves the problem that has convex functions in place of the lifted ones, as a model in its own right. */
+  private *solve(
+    problem: Problem,
+    convexOf: (fn: ConvexFunction) => ConvexFunction,
+  ): Task<{ bound: number; x?: Float64Array }> {
+    const { incumbents: { goal }, trace } = this.context;
+    const [{ sum }, ...curved] = [problem.cost, ...problem.curved].map(convexOf);
+    const objective = { ...sum, constant: 0 };
     const side = sideContext({
       ...problem,
-      lower: lower.slice(),
-      upper: upper.slice(),
-      cost,
+      lower: problem.lower.slice(),
+      upper: problem.upper.slice(),
+      objective,
+      offset: sum.constant,
+      cost: { sum: objective, lifts: [] },
       curved,
-    }, { count: 1 });
-    yield* makeSearch(side).run();
+      conditions: problem.conditions.filter((own) => isLinear(own.sum)).concat(
+        curved.map(({ sum }) => ({
+          sum,
+          lower: -Infinity,
+          upper: 0,
+          strict: false,
+          constraint: -1,
+        })),
+      ),
+      parent: undefined,
+      switches: undefined,
+      ceiling: undefined,
+      floor: undefined,
+      levels: undefined,
+    }, { count: 1, gap: SHARE_OF_GAP * Math.min(goal.gap ?? MIXED_GAP, MIXED_GAP) });
+    const search = this.makeSearch(side);
+    yield* search.run();
     trace.addCounts(side.trace.stats);
-    const { best } = side.incumbents;
-    if (!best) break;
-    incumbents.offer(x = best.values);
-    if (last - best.objective <= DISCRETE_GAP * Math.abs(best.objective)) {
-      return Math.min(last, best.objective);
-    }
-    last = best.objective;
+    return {
+      bound: side.incumbents.boundWith(search.openBound()) + sum.constant,
+      x: side.incumbents.best?.values,
+    };
   }
-  return NaN;
+}
+
+/** The problem with its lifts chosen again, for its box and for a point. */
+function* relifted(problem: Problem, focus: Float64Array): Task<Problem> {
+  const graph = new Graph(problem.nodes.slice());
+  const prover = new ConvexityProver(graph, problem);
+  const functions: ConvexFunction[] = [];
+  for (const fn of [problem.cost, ...problem.curved]) {
+    const form = fn.parts && (yield* prover.convexForm(fn.parts.terms, lifterAt(focus, problem)));
+    const isNew = form && !form.unproven.ids.length;
+    functions.push(
+      isNew ? functionOf({ ...form, proven: total([form.proven, fn.parts!.rest]) }) : fn,
+    );
+  }
+  return { ...problem, nodes: graph.nodes, cost: functions[0], curved: functions.slice(1) };
+}
+
+/** Splits at its focus the variable whose secant loses most there. */
+function halvesOf(part: Part, functions: readonly ConvexFunction[]): Part[] {
+  const { lower, upper, focus } = part;
+  let chosen = -1;
+  let most = 0;
+  for (const { variable: j } of functions.flatMap(({ lifts }) => lifts)) {
+    const loss = (focus[j] - lower[j]) * (upper[j] - focus[j]) / (upper[j] - lower[j]);
+    if (!(loss > most)) continue;
+    chosen = j;
+    most = loss;
+  }
+  if (chosen < 0) return [];
+  return [
+    { ...part, upper: upper.with(chosen, focus[chosen]) },
+    { ...part, lower: lower.with(chosen, focus[chosen]) },
+  ];
 }

@@ -7,7 +7,7 @@ import { floorIn } from "../../problem/domain.ts";
 import { minorant, type Region } from "../../problem/problem.ts";
 import type { Cut } from "../../problem/record/result.ts";
 import { countCuts } from "../../problem/record/trace.ts";
-import { hasAssumedKink, TangentPlanes } from "../../reduce/lifted/tangent.ts";
+import { hasKinkInConvexSum, TangentPlanes } from "../../reduce/lifted/tangent.ts";
 import { domainRows } from "../../reduce/rows/function_domains.ts";
 import { linearRow } from "../../reduce/rows/rows.ts";
 import type { Search } from "../search.ts";
@@ -51,7 +51,7 @@ export class PaperSearch implements Search {
     const { problem, incumbents } = context;
     this.box = problem;
     const cost = minorant(problem.cost, problem);
-    this.planes = new TangentPlanes(problem, cost, hasAssumedKink(problem, cost));
+    this.planes = new TangentPlanes(problem, cost, hasKinkInConvexSum(problem, cost));
     this.polyhedron = problem.conditions.filter(({ sum }) => isLinear(sum))
       .map(({ sum, lower, upper }) => linearRow(sum, lower, upper)).concat(domainRows(problem));
     this.v = new Float64Array(problem.domains.length);

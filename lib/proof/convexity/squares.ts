@@ -1,0 +1,167 @@
+/**
+ * Writes a quadratic as a sum of squares, and its root as a norm. One that is slightly indefinite
+ * is first lifted: Σ amount·(x − centre)² is added, and is reported so that bounds can take it out.
+ */
+import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
+import { dotOf } from "../../algebra/dense/vectors.ts";
+import { SUM_ERROR } from "../../base/rounding.ts";
+import type { Task } from "../../base/task.ts";
+import { EVALUATION_ERROR } from "../../base/tolerances.ts";
+import { type Affine, constant, isLinear, shift, SumBuilder } from "../../expr/graph/affine.ts";
+import type { Box, Graph } from "../../expr/graph/graph.ts";
+import {
+  centralDirection,
+  LARGEST_LIFTED,
+  type Lifter,
+  withDiagonal,
+} from "../../expr/graph/lifts.ts";
+import {
+  countVariables,
+  expandQuadratic,
+  homogeneousMatrix,
+  linearOf,
+  type QuadraticForm,
+  type QuadraticTerm,
+  splitQuadratic,
+} from "../../expr/graph/quadratic.ts";
+import { sparseSquares } from "../../expr/graph/sparse_quadratic.ts";
+import { hasSecant, type Lift } from "../../problem/problem.ts";
+
+/** A convex sum that is never below some terms. On the box it exceeds them by at most its lifts and `excess`. */
+export interface Cover {
+  readonly sum: Affine;
+  readonly lifts: readonly Lift[];
+  /** Linear. */
+  readonly excess: Affine;
+}
+
+/** The rows r for which Σ r·r' is a matrix with `amounts` added to its diagonal. */
+interface LiftedFactor {
+  readonly rows: Float64Array[];
+  readonly amounts: Float64Array;
+}
+
+export class Squares {
+  constructor(private readonly graph: Graph, private readonly box: Box) {}
+
+  /** Quadratics are multiplied out about this point, which keeps digits in a far-off box. */
+  readonly centre = (id: number): number =>
+    Math.min(Math.max(0, this.box.lower[id]), this.box.upper[id]);
+
+  readonly isPinned = (id: number): boolean => this.box.lower[id] === this.box.upper[id];
+
+  *ofQuadratic(terms: readonly QuadraticTerm[], lifter?: Lifter): Task<Cover | undefined> {
+    const { graph, centre, isPinned } = this;
+    const sparse = yield* sparseSquares(terms, centre, isPinned);
+    if (sparse && !sparse.downhill) {
+      const sum = new SumBuilder().add(sparse.linear);
+      for (const [weight, form] of sparse.squares) sum.add(graph.apply("pow", [form], [2]), weight);
+      return { sum: sum.build(), lifts: [], excess: constant(0) };
+    }
+    if (sparse && countVariables(terms) > LARGEST_LIFTED) return undefined;
+    const form = yield* expandQuadratic(terms, centre, isPinned);
+    const factor = yield* this.factor(form.matrix, form.variables, lifter);
+    if (!factor) return undefined;
+    const sum = new SumBuilder().add(linearOf(form, form.linear, centre));
+    // The constant is lowered by its own rounding error, so that bounds stay bounds.
+    sum.constant += form.constant - EVALUATION_ERROR * Math.abs(form.constant);
+    for (const [k, row] of factor.rows.entries()) {
+      sum.add(graph.apply("pow", [linearOf(form, row, centre)], [2]));
+      if (k % 16 === 15) yield;
+    }
+    const lifts = form.variables.map((variable, k) => ({
+      variable,
+      centre: centre(variable),
+      amount: factor.amounts[k],
+    }));
+    return { sum: sum.build(), lifts: lifts.filter(({ amount }) => amount), excess: constant(0) };
+  }
+
+  /** The square root of a quadratic q. With the lifts S, the norm N = √(q + S) exceeds it by at most S/N. */
+  *ofRoot(radicand: Affine, lifter: Lifter): Task<Cover | undefined> {
+    const { graph, box: { lower, upper } } = this;
+    const { terms, rest } = splitQuadratic(graph.nodes, radicand);
+    if (!isLinear(rest) || countVariables(terms) + rest.ids.length > LARGEST_LIFTED) {
+      return undefined;
+    }
+    const centre = (j: number): number =>
+      Math.min(Math.max(lifter.focus?.[j] ?? 0, lower[j]), upper[j]);
+    const linear = { id: 0, weight: 1, left: rest, right: constant(1) };
+    const form = yield* expandQuadratic([...terms, linear], centre, this.isPinned);
+    const matrix = homogeneousMatrix(form);
+    const factor = yield* this.factor(matrix, form.variables, lifter);
+    if (!factor) return undefined;
+    const n = form.variables.length;
+    const args = factor.rows.map((row) => shift(linearOf(form, row, centre), row[n]));
+    const aim = form.constant > 0
+      ? new Float64Array(n + 1).fill(1, n)
+      : centralDirection(matrix, n + 1);
+    return {
+      sum: args.length > 1
+        ? graph.apply("norm", args, [2])
+        : graph.apply("abs", [args[0] ?? constant(0)]),
+      // No square is to be taken out, but these variables are no longer described exactly.
+      lifts: factor.amounts.some(Boolean)
+        ? form.variables.map((variable) => ({ variable, centre: centre(variable), amount: 0 }))
+        : [],
+      excess: this.excessOfRoot(form, centre, factor.amounts, planeBelowNorm(factor.rows, aim)),
+    };
+  }
+
+  private *factor(
+    matrix: Float64Array,
+    variables: readonly number[],
+    lifter?: Lifter,
+  ): Task<LiftedFactor | undefined> {
+    const order = Math.sqrt(matrix.length);
+    const plain = yield* factorSemidefinite(matrix, order);
+    if (plain.rows) return { rows: plain.rows, amounts: new Float64Array(order) };
+    const amounts = lifter &&
+      (yield* lifter.amounts({ matrix, variables, downhill: plain.downhill }));
+    const canBeTakenOut = (amount: number, k: number): boolean =>
+      amount === 0 || (amount > 0 && hasSecant(this.box, variables[k]));
+    if (!amounts?.every(canBeTakenOut)) return undefined;
+    const { rows } = yield* factorSemidefinite(withDiagonal(matrix, amounts), order);
+    return rows && { rows, amounts };
+  }
+
+  /**
+   * A linear bound on Σ a·d²/N over the box, where d is x less its centre. Each term is at most
+   * √a·|d|, and at most a·d² over the least of a plane below N. Both are convex in the one
+   * variable, so either's secant will do.
+   */
+  private excessOfRoot(
+    { variables }: QuadraticForm,
+    centre: (variable: number) => number,
+    amounts: Float64Array,
+    plane: Float64Array,
+  ): Affine {
+    const { lower, upper } = this.box;
+    const ends = variables.map((j) => [lower[j] - centre(j), upper[j] - centre(j)]);
+    const lows = ends.map((own, k) => Math.min(...own.map((d) => plane[k] * d)) || 0);
+    const parts = [...lows, plane[variables.length]];
+    const least = parts.reduce((a, b) => a + b);
+    const size = parts.reduce((sum, part) => sum + Math.abs(part), 0);
+    const isPositive = least > -Infinity && least >= -SUM_ERROR * parts.length * size;
+    const excess = new SumBuilder();
+    variables.forEach((j, k) => {
+      if (amounts[k] === 0) return;
+      const byRoot = ends[k].map((d) => Math.sqrt(amounts[k]) * Math.abs(d));
+      const byPlane = ends[k].map((d) =>
+        d && amounts[k] * d * d / (Math.max(least, 0) + (plane[k] * d - lows[k]))
+      );
+      const isBetter = isPositive && byPlane[0] + byPlane[1] < byRoot[0] + byRoot[1];
+      const [atLower, atUpper] = isBetter ? byPlane : byRoot;
+      const slope = (atUpper - atLower) / (upper[j] - lower[j]);
+      excess.addTerm(j, slope).constant += atLower - slope * lower[j];
+    });
+    return excess.build();
+  }
+}
+
+/** The weights of the tangent plane to ‖R·y‖ at y = `aim`. It is nowhere above the norm. */
+function planeBelowNorm(rows: readonly Float64Array[], aim: Float64Array): Float64Array {
+  const image = rows.map((row) => dotOf(row, aim));
+  const length = Math.sqrt(dotOf(image, image)) || 1;
+  return aim.map((_, k) => rows.reduce((sum, row, r) => sum + row[k] * image[r], 0) / length);
+}
