@@ -30,6 +30,8 @@ export interface Curve {
   readonly ratios?: Interval;
   /** Whether it doubles when all its arguments do, and so is its own recession function. */
   readonly isHomogeneous?: boolean;
+  /** Whether it is the Euclidean norm of its arguments. */
+  readonly isEuclidean?: boolean;
   /** Whether its first argument must be 0 where its second is. */
   readonly hasApex?: boolean;
   /** By argument: bounds on the slope far to the left and to the right. */

@@ -60,6 +60,7 @@ export function jointCurve(op: JointName, p: readonly number[], over: Interval[]
       return sign * value;
     },
     isHomogeneous: isRatio || op === "norm" || (op === "product" && isMean(p)),
+    isEuclidean: op === "norm" && p[0] === 2,
     hasApex: op === "quadOverLin",
     ...isRatio &&
       { ratios: [Math.max(floor, quotientRange(over)[0]), quotientRange(over)[1]] },

@@ -56,8 +56,12 @@ export interface Epigraph extends Program {
 }
 
 /** An argument with `longest` entries or more gets a column of its own, which keeps its many cuts short. */
-export function* buildEpigraph(problem: Problem, longest: number = Infinity): Task<Epigraph> {
-  const builder = new EpigraphBuilder(problem, longest);
+export function* buildEpigraph(
+  problem: Problem,
+  longest: number = Infinity,
+  widestNorm: number = 2,
+): Task<Epigraph> {
+  const builder = new EpigraphBuilder(problem, longest, widestNorm);
   yield;
   const objective = yield* builder.liftFunction(problem.cost, true);
   for (const row of problem.rows) if (builder.addRow(row) % 512 === 0) yield;
@@ -136,7 +140,11 @@ class EpigraphBuilder implements Columns {
   /** By variable: the square that stands in for all its squares. */
   private readonly squares = new Map<number, GraphNode>();
 
-  constructor(private readonly problem: Problem, private readonly longest: number) {
+  constructor(
+    private readonly problem: Problem,
+    private readonly longest: number,
+    readonly widestNorm: number,
+  ) {
     this.variables = freeVariables(problem);
     const units = columnUnits(problem);
     this.units = this.variables.map((j) => units[j]);

@@ -24,6 +24,8 @@ const MOST_FACTORS = 4;
 /** What builds a program. Each method that adds a column returns it, as a sum in the function's own units. */
 export interface Columns {
   leastUnit: number;
+  /** A Euclidean norm of more arguments than this is split. */
+  readonly widestNorm: number;
   addColumn(range: Interval, size: number): Affine;
   addAtom(
     curve: Curve,
@@ -155,7 +157,7 @@ export function liftByTerms(
   return mean;
 }
 
-/** The two-valued arguments share one atom, and each of the others gets its own. Nothing for a plain norm of two. */
+/** The two-valued arguments share one atom, and each of the others gets its own. Nothing for a short plain norm. */
 function liftNorm(
   columns: Columns,
   { node, args, over, range, size }: Lifting,
@@ -176,7 +178,7 @@ function liftNorm(
     );
     if (own.length === args.length) return arg;
     parts = [{ arg, over: within }, ...parts.filter((_, k) => !ends[k])];
-  } else if (args.length <= 2) return undefined;
+  } else if (args.length <= columns.widestNorm) return undefined;
 
   const height = columns.addColumn(range, size);
   const shares = parts.map(({ arg, over }) =>

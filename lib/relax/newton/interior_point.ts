@@ -4,7 +4,8 @@
  *
  *     c + J'y = 0,    g(z) + s = 0,    s·y = μ
  *
- * as μ falls to 0. Its point is only a hint, and its bound comes from a certificate.
+ * as μ falls to 0. `Cones` does the same for Euclidean norms, whose s and y are vectors. The method's
+ * point is only a hint, and its bound comes from a certificate.
  */
 import { QuasiDefinite } from "../../algebra/sparse/ldl.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
@@ -53,6 +54,8 @@ export interface NewtonOptions {
   /** The widest gap at which a point is still returned. */
   readonly widestGap?: number;
   readonly factorBudget?: number;
+  /** Is shown some feasible points on the way, so that a run that fails or is cut short leaves one. */
+  readonly onPoint?: (z: Float64Array) => void;
 }
 
 /** Nothing if some curve is not smooth, or one factorisation would cost too much. */
@@ -72,10 +75,17 @@ export function* solveSmooth(
   return system && (yield* new InteriorPoint(smooth, system).run(cutoff, options));
 }
 
+interface LooseHeight {
+  readonly constraint: number;
+  readonly column: number;
+  /** The change in the column that lowers the constraint by 1. */
+  readonly scale: number;
+}
+
 class InteriorPoint {
   private readonly n: number;
   private readonly z: Float64Array;
-  /** The constraints, and then the finite bounds. Equations have no slack. */
+  /** The constraints, and then the finite bounds. Equations have no slack, and cones keep their own. */
   private readonly slacks: Float64Array;
   private readonly multipliers: Float64Array;
   private readonly slackSteps: Float64Array;
@@ -84,29 +94,32 @@ class InteriorPoint {
   private readonly columns: number[] = [];
   private readonly signs: number[] = [];
   /** Heights that only their own atom holds up. Each one's multiplier is its cost, and it needs no bounds. */
-  private readonly loose: { constraint: number; column: number; scale: number }[] = [];
+  private readonly loose: LooseHeight[] = [];
+  /** The same for cones, by cone. */
+  private readonly looseCones = new Map<number, LooseHeight>();
+  /** The negative of the Lagrangian's gradient. */
+  private readonly descent: Float64Array;
   private readonly rhs: Float64Array;
   private readonly step: Float64Array;
   private readonly targets: Float64Array;
   private readonly certificate: Certificate;
 
   constructor(private readonly smooth: SmoothProgram, private readonly system: QuasiDefinite) {
-    const { lower, upper, firstHeight, atoms, cost } = smooth.program;
+    const { lower, upper, firstHeight, cost } = smooth.program;
     this.n = lower.length;
     this.z = lower.map((low, j) => inside([low, upper[j]]));
     const [down, up] = locksOf(smooth.program);
     const isLoose = new Uint8Array(this.n);
-    atoms.forEach(({ height: { ids: [j, other], weights: [weight] }, unit }, a) => {
+    smooth.constraintOf.forEach((constraint, { height, unit, curve }) => {
+      const { ids: [j, other], weights: [weight] } = height;
       if (
         other !== undefined || !(j >= firstHeight && weight > 0 && cost[j] > 0) || down[j] > 1 ||
         up[j]
       ) return;
       isLoose[j] = 1;
-      this.loose.push({
-        constraint: smooth.count - atoms.length + a,
-        column: j,
-        scale: unit / weight,
-      });
+      const loose = { constraint, column: j, scale: unit / weight };
+      if (curve.isEuclidean) this.looseCones.set(constraint - smooth.equationCount, loose);
+      else this.loose.push(loose);
     });
     for (let j = 0; j < this.n; j++) {
       if (isLoose[j]) continue;
@@ -122,12 +135,13 @@ class InteriorPoint {
     ]
       .map(() => new Float64Array(smooth.count + this.columns.length));
     [this.rhs, this.step] = [0, 1].map(() => new Float64Array(system.diagonal.length));
+    this.descent = new Float64Array(this.n);
     this.certificate = new Certificate(this.n, firstHeight);
   }
 
   *run(
     cutoff: number,
-    { mayStop = false, stopsInside = false, widestGap = FAIR_GAP }: NewtonOptions,
+    { mayStop = false, stopsInside = false, widestGap = FAIR_GAP, onPoint }: NewtonOptions,
   ): Task<NewtonResult> {
     const { smooth, z, multipliers, targets, smooth: { program: { cost, costUnit, offset } } } =
       this;
@@ -143,6 +157,7 @@ class InteriorPoint {
       for (let j = 0; j < z.length; j++) objective += cost[j] * z[j];
       const [size, mean] = [Math.abs(objective) + SIZE_FLOOR, this.meanProduct([0, 0])];
       const gap = (Math.abs(objective - own) + smooth.lag()) / size;
+      if (onPoint && (count & (count - 1)) === 0 && this.violation() < FEASIBILITY) onPoint(z);
       if (mayStop && gap < ROUGH_GAP && this.isFractional()) {
         const lack = gap * size * costUnit;
         if (lack < ROUGH_SHARE * (cutoff - bound) && this.violation() < ROUGH_GAP) {
@@ -170,11 +185,11 @@ class InteriorPoint {
         if (this.leap()) continue;
         break;
       }
-      const centring = (this.meanProduct(shares) / mean) ** 3;
-      for (let i = smooth.equationCount; i < targets.length; i++) {
-        targets[i] = Math.max(centring, LEAST_CENTRING) * mean -
-          this.slackSteps[i] * this.multiplierSteps[i];
+      const target = Math.max((this.meanProduct(shares) / mean) ** 3, LEAST_CENTRING) * mean;
+      for (let i = smooth.firstSide; i < targets.length; i++) {
+        targets[i] = target - this.slackSteps[i] * this.multiplierSteps[i];
       }
+      smooth.cones.aimAt(target);
       this.advance(this.solveStep().map((share) => STEP_SHARE * share));
     }
     return { bound, z: fair, inner };
@@ -192,7 +207,7 @@ class InteriorPoint {
     } = this;
     smooth.start(z);
     if (!smooth.evaluate(z, multipliers)) return false;
-    for (let i = smooth.equationCount; i < slacks.length; i++) {
+    for (let i = smooth.firstSide; i < slacks.length; i++) {
       const j = columns[i - count];
       slacks[i] = i < count
         ? Math.max(Math.abs(smooth.values[i]), 1)
@@ -200,7 +215,7 @@ class InteriorPoint {
         ? upper[j] - z[j]
         : z[j] - lower[j];
     }
-    this.centre(1);
+    this.centre(1, 1);
     return true;
   }
 
@@ -210,9 +225,9 @@ class InteriorPoint {
    */
   private leap(): boolean {
     const { smooth, z, step, slacks, multipliers, columns, signs } = this;
-    const { count, equationCount, program: { lower, upper } } = smooth;
+    const { count, firstSide, program: { lower, upper } } = smooth;
     let far = 1;
-    for (let i = equationCount; i < slacks.length; i++) {
+    for (let i = firstSide; i < slacks.length; i++) {
       far = Math.max(far, -(slacks[i] + this.slackSteps[i]));
     }
     for (let j = 0; j < z.length; j++) {
@@ -224,7 +239,7 @@ class InteriorPoint {
     let total = 0;
     for (let i = 0; i < slacks.length; i++) {
       multipliers[i] += this.multiplierSteps[i];
-      if (i < equationCount) continue;
+      if (i < firstSide) continue;
       const j = columns[i - count];
       slacks[i] = i < count
         ? Math.max(Math.abs(smooth.values[i]), far)
@@ -233,14 +248,28 @@ class InteriorPoint {
         : z[j] - lower[j];
       total += slacks[i] * Math.max(1, Math.abs(multipliers[i]));
     }
-    this.centre(total / (slacks.length - equationCount));
+    this.centre(total / (slacks.length - firstSide) || 1, far);
     return true;
   }
 
-  /** Gives each slack and its multiplier the same product. */
-  private centre(product: number): void {
-    const { smooth, slacks, multipliers } = this;
-    for (let i = smooth.equationCount; i < slacks.length; i++) {
+  /** Gives each slack and its multiplier the same product. No cone's slack is lower than `least`. */
+  private centre(product: number, least: number): void {
+    const { smooth, z, slacks, multipliers, looseCones, smooth: { cones, program: { cost } } } =
+      this;
+    const heights = cones.start(z);
+    // The cost fixes a loose cone's multiplier, so only a large product keeps its slack inside.
+    looseCones.forEach((loose, c) =>
+      product = Math.max(product, heights[c] * cost[loose.column] * loose.scale)
+    );
+    heights.forEach((height, c) => {
+      const loose = looseCones.get(c);
+      const multiplier = loose
+        ? cost[loose.column] * loose.scale
+        : product / Math.max(height, least);
+      if (loose) z[loose.column] += loose.scale * (product / multiplier - cones.heightOf(c));
+      cones.place(c, product / multiplier, multiplier);
+    });
+    for (let i = smooth.firstSide; i < slacks.length; i++) {
       multipliers[i] = product / Math.max(slacks[i], SIZE_FLOOR);
     }
     for (const { constraint, column, scale } of this.loose) {
@@ -266,7 +295,7 @@ class InteriorPoint {
   /** Beyond what rounding leaves in a row of values so large. */
   private violation(): number {
     const { values, equationCount } = this.smooth;
-    let worst = 0;
+    let worst = this.smooth.cones.violation();
     for (let i = 0; i < this.smooth.count; i++) {
       worst = Math.max(worst, i < equationCount ? Math.abs(values[i]) : values[i]);
     }
@@ -289,9 +318,15 @@ class InteriorPoint {
 
   /** μ, after a share of the last step. */
   private meanProduct([primal, dual]: number[]): number {
-    const { slacks, multipliers, slackSteps, multiplierSteps, smooth: { equationCount } } = this;
-    let total = 0;
-    for (let i = equationCount; i < slacks.length; i++) {
+    const {
+      slacks,
+      multipliers,
+      slackSteps,
+      multiplierSteps,
+      smooth: { equationCount, firstSide, cones },
+    } = this;
+    let total = cones.complementarity(primal, dual);
+    for (let i = firstSide; i < slacks.length; i++) {
       total += (slacks[i] + primal * slackSteps[i]) * (multipliers[i] + dual * multiplierSteps[i]);
     }
     return total / (slacks.length - equationCount);
@@ -304,15 +339,24 @@ class InteriorPoint {
       multipliers,
       columns,
       system: { diagonal },
-      smooth: { count, equationCount },
+      descent,
+      smooth: { count, equationCount, firstSide, starts, ids, weights, cones, program: { cost } },
     } = this;
+    // The gradient is read first, since the scaling of the cones overwrites their planes.
+    for (let j = 0; j < n; j++) descent[j] = -cost[j];
+    for (let i = 0; i < count; i++) {
+      for (let e = starts[i]; e < starts[i + 1]; e++) {
+        descent[ids[e]] -= multipliers[i] * weights[e];
+      }
+    }
+    cones.writeScaling(diagonal.subarray(n));
     diagonal.fill(0, 0, n + equationCount).fill(-1, n + count);
-    for (let i = equationCount; i < count; i++) diagonal[n + i] = -slacks[i] / multipliers[i];
+    for (let i = firstSide; i < count; i++) diagonal[n + i] = -slacks[i] / multipliers[i];
     for (let i = count; i < slacks.length; i++) {
       diagonal[columns[i - count]] += multipliers[i] / slacks[i];
     }
     // A loose height follows its curve, so neither it nor its multiplier takes part in the step.
-    for (const { constraint, column } of this.loose) {
+    for (const { constraint, column } of [...this.loose, ...this.looseCones.values()]) {
       diagonal[column] = 1;
       diagonal[n + constraint] = -IMMOVABLE;
     }
@@ -333,23 +377,28 @@ class InteriorPoint {
       columns,
       signs,
     } = this;
-    const { count, equationCount, values, starts, ids, weights, program: { cost } } = this.smooth;
-    for (let j = 0; j < n; j++) rhs[j] = -cost[j];
+    const { count, firstSide, values, starts, ids, weights, cones } = this.smooth;
+    rhs.set(this.descent);
     for (let i = 0; i < count; i++) {
-      for (let e = starts[i]; e < starts[i + 1]; e++) rhs[ids[e]] -= multipliers[i] * weights[e];
-      rhs[n + i] = -values[i] - (i < equationCount ? 0 : targets[i] / multipliers[i]);
+      rhs[n + i] = -values[i] - (i < firstSide ? 0 : targets[i] / multipliers[i]);
     }
     for (let i = count; i < slacks.length; i++) {
       rhs[columns[i - count]] -= signs[i - count] * targets[i] / slacks[i];
     }
     for (let i = count; i < values.length; i++) rhs[n + i] = -values[i];
+    cones.writeRightSide(rhs.subarray(n));
     this.system.solve(rhs, step);
-    let primal = 1;
-    let dual = 1;
+    // A loose cone's row was left out of the system, and gives the step of its height.
+    for (const { constraint: i, column, scale } of this.looseCones.values()) {
+      let excess = -rhs[n + i];
+      for (let e = starts[i]; e < starts[i + 1]; e++) excess += weights[e] * step[ids[e]];
+      step[column] += scale * excess;
+    }
+    let [primal, dual] = cones.readStep(step, step.subarray(n)).map((rate) => Math.max(rate, 1));
     for (let i = 0; i < slacks.length; i++) {
       if (i < count) {
         multiplierSteps[i] = step[n + i];
-        if (i < equationCount) continue;
+        if (i < firstSide) continue;
         slackSteps[i] = (targets[i] - slacks[i] * multiplierSteps[i]) / multipliers[i] - slacks[i];
       } else {
         slackSteps[i] = -signs[i - count] * step[columns[i - count]];
@@ -359,7 +408,10 @@ class InteriorPoint {
       if (-slackSteps[i] > primal * slacks[i]) primal = -slackSteps[i] / slacks[i];
       if (-multiplierSteps[i] > dual * multipliers[i]) dual = -multiplierSteps[i] / multipliers[i];
     }
-
+    // Unequal shares leave a curve's gradient off by a part of the step, and near an apex steps shrink slowly.
+    if (cones.count && cones.count < this.smooth.constraintOf.size) {
+      primal = dual = Math.max(primal, dual);
+    }
     return [1 / primal, 1 / dual];
   }
 
@@ -371,6 +423,7 @@ class InteriorPoint {
       z[j] += share * step[j];
     }
     smooth.follow(target, share, z);
+    smooth.cones.advance(share, dual);
     for (let i = 0; i < slacks.length; i++) {
       slacks[i] += share * this.slackSteps[i];
       multipliers[i] += dual * this.multiplierSteps[i];

@@ -5,31 +5,39 @@
  *
  * Each atom is linearised at a point of its own, which follows its arguments by Newton steps but
  * stays inside its domain. For a perspective s·f(u/s) it is the ratio that follows: as s falls to
- * 0, the ratio of the arguments themselves is all noise.
+ * 0, the ratio of the arguments themselves is all noise. Euclidean norms are left to `Cones`.
  */
 import type { Jacobian } from "../../algebra/sparse/ordering.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { grown } from "../../base/lists.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";
 import { ROW_ROUNDING, SIZE_FLOOR, UPDATE_NOISE } from "../../base/tolerances.ts";
-import { type Affine, largestWeight } from "../../expr/graph/affine.ts";
+import { largestWeight } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import { clamp, inside } from "../../problem/domain.ts";
-import { type Program, valueOf } from "../../problem/program.ts";
+import { type Atom, type Program, valueOf } from "../../problem/program.ts";
 import type { Certificate } from "../../proof/certificate.ts";
+import { Cones } from "./cones.ts";
+import { FlatSums } from "./flat_sums.ts";
 
 /** A point of tangency goes at most this share of the way to the end of its range. */
 const TOWARDS_EDGE = 0.95;
 
 export class SmoothProgram implements Jacobian {
-  /** The constraints are the equations, then the other sides, then the atoms. */
+  /** The constraints are the equations, the cones, the other sides of rows, and the other atoms. */
   readonly equationCount: number;
+  readonly firstSide: number;
   readonly count: number;
+  readonly cones: Cones;
+  /** Each atom of the program, with its constraint. */
+  readonly constraintOf = new Map<Atom, number>();
   readonly starts: Int32Array;
   readonly ids: Int32Array;
   readonly weights: Float64Array;
   /** Each constraint's value, and each form's from the point of tangency, at the point last evaluated. */
   readonly values: Float64Array;
+  /** The atoms that are not cones. */
+  private readonly atoms: Atom[];
   private readonly firstAtom: number;
   private readonly limits: number[] = [];
   /** For each term of each atom's height and arguments in turn: its place in the atom's rows. */
@@ -42,7 +50,9 @@ export class SmoothProgram implements Jacobian {
   private readonly bends: Float64Array;
 
   constructor(readonly program: Program) {
-    const { rows, atoms } = program;
+    const { rows } = program;
+    const norms = program.atoms.filter(({ curve }) => curve.isEuclidean);
+    const atoms = this.atoms = program.atoms.filter(({ curve }) => !curve.isEuclidean);
     const [starts, ids, weights]: number[][] = [[0], [], []];
     const addRow = (row: LinearRow, sign: number): void => {
       const factor = sign / powerOfTwoNear(largestWeight(row));
@@ -50,39 +60,56 @@ export class SmoothProgram implements Jacobian {
       starts.push(ids.length);
       this.limits.push(factor * (sign > 0 ? row.upper : row.lower));
     };
+    const placeOf = new Int32Array(program.cost.length).fill(-1);
+    /** Returns the columns of the atom's arguments, with which its row starts. */
+    const addAtom = (atom: Atom, places?: number[]): number[] => {
+      const start = ids.length;
+      let end = start;
+      for (const sum of [...atom.args, atom.height]) {
+        end = ids.length;
+        for (const j of sum.ids) {
+          if (placeOf[j] < start) placeOf[j] = ids.push(j) - 1;
+          places?.push(placeOf[j] - start);
+          weights[placeOf[j]] = 0;
+        }
+      }
+      starts.push(ids.length);
+      this.constraintOf.set(atom, this.limits.push(0) - 1);
+      return ids.slice(start, end);
+    };
+    const addHessianRows = ({ curve }: Atom, columns: number[]): void => {
+      for (let r = 0; r < curve.rank!; r++) {
+        for (const j of columns) ids.push(j);
+        starts.push(ids.length);
+      }
+    };
     const isEquation = ({ lower, upper }: LinearRow) =>
       upper - lower <= UPDATE_NOISE * Math.abs(upper) && upper < Infinity;
     for (const row of rows) if (isEquation(row)) addRow(row, 1);
     this.equationCount = this.limits.length;
+    const normColumns = norms.map((atom) => addAtom(atom));
+    this.firstSide = this.limits.length;
     for (const row of rows) {
       if (!isEquation(row) && row.upper < Infinity) addRow(row, 1);
       if (!isEquation(row) && row.lower > -Infinity) addRow(row, -1);
     }
     this.firstAtom = this.limits.length;
     this.count = this.firstAtom + atoms.length;
-    const placeOf = new Int32Array(program.cost.length).fill(-1);
-    const argumentCounts = atoms.map(({ args, height }) => {
-      const start = ids.length;
-      let count = 0;
-      for (const sum of [...args, height]) {
-        count = ids.length - start;
-        for (const j of sum.ids) {
-          if (placeOf[j] < start) placeOf[j] = ids.push(j) - 1;
-          this.places.push(placeOf[j] - start);
-        }
-      }
-      starts.push(ids.length);
-      return count;
-    });
-    atoms.forEach(({ curve }, a) => {
-      for (let r = 0; r < curve.rank!; r++) {
-        for (let k = 0; k < argumentCounts[a]; k++) ids.push(ids[starts[this.firstAtom + a] + k]);
-        starts.push(ids.length);
-      }
-    });
+    const atomColumns = atoms.map((atom) => addAtom(atom, this.places));
+    atoms.forEach((atom, a) => addHessianRows(atom, atomColumns[a]));
+    const firstHessianRow = starts.length - 1;
+    norms.forEach((atom, c) => addHessianRows(atom, normColumns[c]));
     [this.starts, this.ids] = [Int32Array.from(starts), Int32Array.from(ids)];
     this.weights = grown(Float64Array.from(weights), ids.length);
     this.values = new Float64Array(starts.length - 1);
+    this.cones = new Cones(norms, {
+      starts: this.starts,
+      ids: this.ids,
+      weights: this.weights,
+      values: this.values,
+      firstConstraint: this.equationCount,
+      firstHessianRow,
+    }, program.cost.length);
     this.sums = new FlatSums(atoms.flatMap(({ args, height }) => [...args, height]));
     this.points = atoms.map(({ args }) => new Float64Array(args.length));
     const widest = atoms.reduce((most, { args }) => Math.max(most, args.length), 0);
@@ -91,7 +118,7 @@ export class SmoothProgram implements Jacobian {
 
   /** Puts the points of tangency at the arguments, or well inside the ranges if those are not. */
   start(z: Float64Array): void {
-    this.program.atoms.forEach(({ args, over, curve }, a) => {
+    this.atoms.forEach(({ args, over, curve }, a) => {
       const within = (value: number, range: Interval) =>
         value > range[0] && value < range[1] ? value : inside(range);
       const point = this.points[a];
@@ -102,7 +129,7 @@ export class SmoothProgram implements Jacobian {
 
   /** Moves the points of tangency a share of the way to the arguments at `target`, as the point moves to `z`. */
   follow(target: Float64Array, share: number, z: Float64Array): void {
-    const { sums, program: { atoms } } = this;
+    const { sums, atoms } = this;
     const [aims, reached] = [sums.valuesAt(target).slice(), sums.valuesAt(z)];
     for (let a = 0, s = 0; a < atoms.length; s += this.points[a++].length + 1) {
       const { over, curve: { ratios } } = atoms[a];
@@ -129,7 +156,7 @@ export class SmoothProgram implements Jacobian {
 
   /** Sets the values and the Jacobian. The multipliers weigh the Hessian. False if any is not finite. */
   evaluate(z: Float64Array, multipliers: Float64Array): boolean {
-    const { starts, ids, weights, values, places, firstAtom, g, bends, program: { atoms } } = this;
+    const { starts, ids, weights, values, places, firstAtom, g, bends, atoms } = this;
     for (let i = 0; i < firstAtom; i++) {
       let value = -this.limits[i];
       for (let e = starts[i]; e < starts[i + 1]; e++) value += weights[e] * z[ids[e]];
@@ -167,7 +194,7 @@ export class SmoothProgram implements Jacobian {
       }
       form += rank;
     }
-    return Number.isFinite(total);
+    return Number.isFinite(total) && this.cones.evaluate(z, multipliers);
   }
 
   /** A bound from the tangents at the point last evaluated, and any multipliers. */
@@ -212,41 +239,4 @@ function moved(value: number, step: number, range: Interval): number {
     value + TOWARDS_EDGE * (range[0] - value),
     value + TOWARDS_EDGE * (range[1] - value),
   );
-}
-
-/** Reading thousands of small sums from their own objects took a fifth of each step. */
-class FlatSums {
-  readonly starts: Int32Array;
-  readonly weights: Float64Array;
-  private readonly ids: Int32Array;
-  private readonly constants: Float64Array;
-  private readonly values: Float64Array;
-
-  constructor(sums: readonly Affine[]) {
-    const { length } = sums;
-    this.starts = new Int32Array(length + 1);
-    for (let s = 0; s < length; s++) this.starts[s + 1] = this.starts[s] + sums[s].ids.length;
-    this.ids = new Int32Array(this.starts[length]);
-    this.weights = new Float64Array(this.starts[length]);
-    [this.constants, this.values] = [0, 1].map(() => new Float64Array(length));
-    for (let s = 0; s < length; s++) {
-      const { ids, weights, constant } = sums[s];
-      this.constants[s] = constant;
-      for (let k = 0; k < ids.length; k++) {
-        this.ids[this.starts[s] + k] = ids[k];
-        this.weights[this.starts[s] + k] = weights[k];
-      }
-    }
-  }
-
-  /** The next call overwrites the result. */
-  valuesAt(z: Float64Array): Float64Array {
-    const { starts, ids, weights, constants, values } = this;
-    for (let s = 0; s < values.length; s++) {
-      let value = constants[s];
-      for (let e = starts[s]; e < starts[s + 1]; e++) value += weights[e] * z[ids[e]];
-      values[s] = value;
-    }
-    return values;
-  }
 }

@@ -16,6 +16,8 @@ const LARGE = 300;
 const HEAD_START = 3e7;
 /** The arithmetic that one factorisation may take, since there is only one run. */
 const FACTOR_BUDGET = 1.5e8;
+/** A norm of up to this many arguments stays one cone, whose rows are dense. */
+const WIDEST_CONE = 16;
 
 export const INTERIOR_POINT: Engine = {
   name: "interior point",
@@ -39,11 +41,12 @@ class InteriorSearch implements EngineSearch {
 
   *run(): Task<void> {
     const { problem, incumbents, trace } = this.context;
-    const program = yield* shrink(yield* buildEpigraph(problem), true);
+    const program = yield* shrink(yield* buildEpigraph(problem, Infinity, WIDEST_CONE), true);
     const result = program &&
       (yield* solveSmooth(program, incumbents.cutoff, {
         factorBudget: FACTOR_BUDGET,
         widestGap: Infinity,
+        onPoint: (z) => incumbents.offer(program.pointOf(z)),
       }));
     trace.stats.nodes++;
     this.bound = result?.bound ?? -Infinity;

@@ -1,0 +1,38 @@
+/** Many short linear sums in flat arrays. Reading them from their own objects took a fifth of each Newton step. */
+import type { Affine } from "../../expr/graph/affine.ts";
+
+export class FlatSums {
+  readonly starts: Int32Array;
+  readonly weights: Float64Array;
+  readonly ids: Int32Array;
+  private readonly constants: Float64Array;
+  private readonly values: Float64Array;
+
+  constructor(sums: readonly Affine[]) {
+    const { length } = sums;
+    this.starts = new Int32Array(length + 1);
+    for (let s = 0; s < length; s++) this.starts[s + 1] = this.starts[s] + sums[s].ids.length;
+    this.ids = new Int32Array(this.starts[length]);
+    this.weights = new Float64Array(this.starts[length]);
+    [this.constants, this.values] = [0, 1].map(() => new Float64Array(length));
+    for (let s = 0; s < length; s++) {
+      const { ids, weights, constant } = sums[s];
+      this.constants[s] = constant;
+      for (let k = 0; k < ids.length; k++) {
+        this.ids[this.starts[s] + k] = ids[k];
+        this.weights[this.starts[s] + k] = weights[k];
+      }
+    }
+  }
+
+  /** The next call overwrites the result. */
+  valuesAt(z: Float64Array): Float64Array {
+    const { starts, ids, weights, constants, values } = this;
+    for (let s = 0; s < values.length; s++) {
+      let value = constants[s];
+      for (let e = starts[s]; e < starts[s + 1]; e++) value += weights[e] * z[ids[e]];
+      values[s] = value;
+    }
+    return values;
+  }
+}
