@@ -72,6 +72,7 @@ export function* withSwitchesAsRows(
   );
   if (
     greatest.some((most, k) =>
+      most === Infinity ||
       !(most <= LARGEST_M * Math.max(1, largestWeight(excesses[k]), Math.abs(excesses[k].constant)))
     )
   ) return undefined;
