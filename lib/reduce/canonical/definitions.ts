@@ -185,7 +185,8 @@ export class Folder implements Folding {
   private tryCeiling(j: number): void {
     const { draft, draft: { algebra, written: { lower, upper } } } = this;
     const uses = this.uses[j]!;
-    if (uses.some((use) => use.lower === use.upper || use.strict || this.spent.has(use))) return;
+    const isRange = (use: Condition) => use.lower > -Infinity && use.upper < Infinity;
+    if (uses.some((use) => isRange(use) || use.strict || this.spent.has(use))) return;
     const curved = uses.find(({ sum }) => !isLinear(sum));
     if (!curved && uses.some(({ sum }) => sum.ids.length > LONGEST_FLOOR)) return;
     const way = Math.sign(this.costs[j]) || (curved && (opposes(curved, j, -1) ? 1 : -1));

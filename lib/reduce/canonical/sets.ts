@@ -1,4 +1,5 @@
 /** Rewrites each nonlinear condition into the plainest ones that describe the same set. */
+import { safeUpper } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { type Affine, isLinear, ratio, SumBuilder } from "../../expr/graph/affine.ts";
@@ -89,7 +90,10 @@ function switchedRange(draft: Draft, { sum, limit }: Side): Side[] | undefined {
   const { op, args: [arg], params: [p] } = graph.node(id);
   const isSwitch = isBinary(written.domains[z], written.lower[z], written.upper[z]);
   if (op !== "pow" || p !== 2 || !isSwitch || !isLinear(arg)) return undefined;
-  const [off, on] = [0, slope].map((taken) => Math.sqrt((limit - sum.constant - taken) / weight));
+  const [off, on] = [0, slope].map((taken) => {
+    const size = Math.abs(limit) + Math.abs(sum.constant) + Math.abs(taken);
+    return Math.sqrt(safeUpper(limit - sum.constant - taken, size) / weight);
+  });
   if (off !== 0 && on !== 0 || !Number.isFinite(off + on)) return undefined;
   const share = draft.isDiscreteSum(arg) ? 1 + EVALUATION_ERROR : 1;
   return [1, -1].map((sign) => {
@@ -109,8 +113,11 @@ export function takeCeiling(draft: Draft): void {
       ? [condition.upper, condition.lower]
       : [condition.lower, condition.upper];
     if (factor === 0 || Number.isFinite(other) || !Number.isFinite(limit)) return true;
-    const level = factor * (limit - condition.sum.constant) + objective.constant;
-    draft.ceiling = Math.min(draft.ceiling, level);
+    const { constant } = condition.sum;
+    const level = factor * (limit - constant) + objective.constant;
+    const size = Math.abs(factor) * (Math.abs(limit) + Math.abs(constant)) +
+      Math.abs(objective.constant);
+    draft.ceiling = Math.min(draft.ceiling, safeUpper(level, size));
     return false;
   });
   if (kept.length < draft.conditions.length) draft.setConditions(kept);

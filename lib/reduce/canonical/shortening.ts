@@ -2,7 +2,8 @@
  * Shortens the arguments of terms by the equations. Under `sum(x) == 70`, `x[1] - mean(x)` is
  * `x[1] - 7`, and a variance is a sum of terms in one variable each.
  */
-import { ROW_ROUNDING } from "../../base/tolerances.ts";
+import { SUM_ERROR } from "../../base/rounding.ts";
+import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { type Affine, isLinear, shift, SumBuilder } from "../../expr/graph/affine.ts";
 import { isConvexEverywhere, reachable } from "../../expr/graph/graph.ts";
 import type { Draft } from "./draft.ts";
@@ -38,12 +39,14 @@ function shortenBy(byFirst: ReadonlyMap<number, Affine>, arg: Affine): Affine {
     if (!equation?.ids.every((id) => weights.get(id))) continue;
     const ratios = equation.ids.map((id, k) => weights.get(id)! / equation.weights[k]);
     const usual = ratios.toSorted((a, b) => a - b)[ratios.length >> 1];
-    const isUsual = (own: number) => Math.abs(own - usual) <= ROW_ROUNDING * Math.abs(usual);
+    const isUsual = (own: number) => Math.abs(own - usual) <= EVALUATION_ERROR * Math.abs(usual);
     if (2 * ratios.filter(isUsual).length <= ratios.length) continue;
     equation.ids.forEach((id, k) => {
       const left = weights.get(id)! - usual * equation.weights[k];
       // 1 − 1/n + 1/n must come out as 1, or the argument would lose its whole steps.
-      weights.set(id, isUsual(ratios[k]) ? 0 : Number(left.toPrecision(15)));
+      const decimal = Number(left.toPrecision(15));
+      const isDecimal = Math.abs(decimal - left) <= SUM_ERROR * Math.abs(left);
+      weights.set(id, isUsual(ratios[k]) ? 0 : isDecimal ? decimal : left);
     });
     [offset, isChanged] = [offset - usual * equation.constant, true];
   }

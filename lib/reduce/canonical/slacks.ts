@@ -8,6 +8,7 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isDiscrete, nearestIn } from "../../problem/domain.ts";
 import type { Condition } from "../../problem/problem.ts";
 import { LONG_ARGUMENT } from "../../problem/program.ts";
+import { linearRow } from "../rows/rows.ts";
 import { isQuadraticCone } from "./cones.ts";
 import { boundsOn, type Folding, MOST_PRIVATE, solveFor } from "./definitions.ts";
 import type { Draft } from "./draft.ts";
@@ -29,8 +30,8 @@ export function takeBounds(draft: Draft): boolean {
 
 /** A row stays if it needs rounding or clashes with a bound, since later steps know the tolerances. */
 function takeBound({ written }: Draft, row: Condition): boolean {
-  const { ids: [j], weights: [weight], constant } = row.sum;
-  const ends = [row.lower, row.upper].map((limit) => (limit - constant) / weight + 0);
+  const { ids: [j], weights: [weight], lower, upper } = linearRow(row.sum, row.lower, row.upper);
+  const ends = [lower, upper].map((limit) => limit / weight + 0);
   const low = Math.max(written.lower[j], Math.min(...ends));
   const high = Math.min(written.upper[j], Math.max(...ends));
   const isOff = (end: number) => Number.isFinite(end) && nearestIn(written.domains[j], end) !== end;

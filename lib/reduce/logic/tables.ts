@@ -1,6 +1,6 @@
 /** Functions that are given by their values: `table[k]`, and `piecewise`. */
 import { grouped } from "../../base/error.ts";
-import { DISCARD_MARGIN, MIXED_GAP } from "../../base/tolerances.ts";
+import { DISCARD_MARGIN, MIXED_GAP, ROW_ROUNDING } from "../../base/tolerances.ts";
 import {
   type Affine,
   constant,
@@ -16,7 +16,7 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { pointsOf } from "../../expr/graph/logic_functions.ts";
 import { not } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
-import { clamp, CONTINUOUS, INTEGERS, isIntegers, snapTo } from "../../problem/domain.ts";
+import { clamp, CONTINUOUS, INTEGERS, isIntegers } from "../../problem/domain.ts";
 import { slidingVariable } from "../../problem/problem.ts";
 import type { Extension, Way } from "../extension/extension.ts";
 import type { Choices } from "./choices.ts";
@@ -83,16 +83,19 @@ export class Tables {
     this.confine(id, index, axis);
     const size = node.params[axis];
     const isDirect = index.ids.length === 1 && extension.countOf(j) <= 2 * size;
-    const own = isDirect ? index : extension.addVariable(
-      INTEGERS,
-      clampedRange(extension.ranges.ofSum(index), [1, size]),
-      node.args[axis],
-    );
+    // The ends are rounded to the nearest position, since they may miss one by rounding.
+    const [first, last] = clampedRange(extension.ranges.ofSum(index), [1, size]).map(Math.round);
+    const own = isDirect ? index : extension.addVariable(INTEGERS, [first, last], node.args[axis]);
     if (!isDirect) extension.require(subtract(index, own), 0, 0);
     const { values, literals } = this.choices.of(own.ids[0]);
     return values.flatMap((value, state) => {
-      const position = snapTo(INTEGERS, own.weights[0] * value + own.constant);
-      if (position >= 1 && position <= size) return { position, literal: literals[state] };
+      const part = own.weights[0] * value;
+      const position = Math.round(part + own.constant);
+      const isWhole = Math.abs(part + own.constant - position) <=
+        ROW_ROUNDING * (Math.abs(part) + Math.abs(own.constant));
+      if (isWhole && position >= 1 && position <= size) {
+        return { position, literal: literals[state] };
+      }
       extension.require(literals[state], 0, 0);
       return [];
     });
@@ -183,10 +186,9 @@ export class Tables {
       arg.ids.length !== 1 || j >= FIRST_NODE || Math.abs(weight) !== 1 || !isIntegers(domains[j])
     ) return;
     const ends = [least, most].map((end) => (end - arg.constant) / weight).sort((a, b) => a - b);
-    const [from, to] = [
-      Math.max(box.lower[j], Math.ceil(ends[0])),
-      Math.min(box.upper[j], Math.floor(ends[1])),
-    ];
+    const error = DISCARD_MARGIN * (Math.abs(arg.constant) + Math.max(-least, most));
+    const from = Math.max(box.lower[j], Math.ceil(ends[0] - error) + 0);
+    const to = Math.min(box.upper[j], Math.floor(ends[1] + error));
     if (from <= to) [box.lower[j], box.upper[j]] = [from, to];
   }
 }

@@ -1,13 +1,13 @@
 /** The bounds that rows and convex inequalities prove, for variables that have none of their own. */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
-import { MIXED_GAP } from "../../base/tolerances.ts";
+import { DISCARD_MARGIN, MIXED_GAP } from "../../base/tolerances.ts";
 import { type Affine, isLinear, scale, term } from "../../expr/graph/affine.ts";
 import { type Box, type GraphNode, Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { Region, Space } from "../../problem/problem.ts";
 import { Propagator } from "./propagation.ts";
-import { linearRow } from "./rows.ts";
+import { activityOf, linearRow } from "./rows.ts";
 
 /** Each round hands the ranges of terms back to the rows. */
 const ROUNDS = 3;
@@ -53,7 +53,8 @@ function rowsUnder(
   const least = floors.reduce((a, b) => a + b);
   if (least === -Infinity) return [];
   const room = limit - least + MIXED_GAP * (Math.abs(limit) + Math.abs(least));
-  const spare = room - ranges.ofSum(linear)[0];
+  const size = activityOf(linear, ranges.box).size + Math.abs(linear.constant);
+  const spare = room - ranges.ofSum(linear)[0] + DISCARD_MARGIN * size;
   return floors.flatMap((floor, k) => {
     const [{ op, args, params: [p] }, weight] = [
       nodes[sum.ids[count + k] - FIRST_NODE],

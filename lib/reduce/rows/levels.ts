@@ -1,19 +1,18 @@
+/** The lattice on which the values of a sum lie. A lattice with a unit of 0 is one number. */
 import { safeLower } from "../../base/rounding.ts";
-import { DISCARD_MARGIN, EVALUATION_ERROR } from "../../base/tolerances.ts";
+import { EVALUATION_ERROR, ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, scale } from "../../expr/graph/affine.ts";
 import { type GraphNode, isPiecewiseLinear } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { nearestIn, spacing } from "../../problem/domain.ts";
 import type { Lattice, Space } from "../../problem/problem.ts";
 
-/** The lattice on which the values of a sum lie. A lattice with a unit of 0 is one number. */
-
 /** A common step below this share of the largest is the noise of Euclid's algorithm. */
 const FINEST_LATTICE = 1e-8;
 /** With more steps from its base, a value's rounding error nears a thousandth of a step. */
 const MOST_STEPS = 1e9;
 /** A level is passed only by this share of a step, which covers that error. */
-const LEVEL_MARGIN = 1e-3;
+export const LEVEL_MARGIN = 1e-3;
 
 /** Lattices with different bases are joined by dividing their unit by one of these. */
 const DIVISORS = [1, 2, 3, 4, 5, 6, 8, 10, 12];
@@ -42,15 +41,18 @@ export function levelsOf(
 ): Lattice | undefined {
   const steps = new Set<number>();
   let base = constant;
+  // Bases that cancel leave their errors behind.
+  let size = Math.abs(constant);
   for (let k = 0; k < ids.length; k++) {
     const node = nodes[ids[k] - FIRST_NODE];
     const own = node ? levelsOfNode(nodes, node, ofVariable) : ofVariable(ids[k]);
     if (!own) return undefined;
     base += weights[k] * own.base;
+    size += Math.abs(weights[k] * own.base);
     steps.add(Math.abs(weights[k]) * own.unit);
   }
   const unit = commonUnit([...steps]);
-  return unit === 0 || Math.abs(base) < MOST_STEPS * unit ? { base, unit } : undefined;
+  return unit === 0 || size < MOST_STEPS * unit ? { base, unit } : undefined;
 }
 
 function levelsOfNode(
@@ -71,7 +73,9 @@ function levelsOfNode(
     parts.push(part);
   }
   if (isPolynomial) {
-    return { base: 0, unit: parts.reduce((all, { unit }, k) => all * unit ** params[k], 1) };
+    const unit = parts.reduce((all, own, k) => all * own.unit ** params[k], 1);
+    // A unit that has underflowed must not pass for that of one number.
+    return unit > 0 || parts.some((own) => own.unit === 0) ? { base: 0, unit } : undefined;
   }
   const union = unionOf(parts);
   return union && op === "sumLargest" ? { ...union, base: params[0] * union.base } : union;
@@ -85,7 +89,7 @@ export function unionOf(parts: readonly Lattice[]): Lattice | undefined {
   for (const unit of own > 0 ? DIVISORS.map((divisor) => own / divisor) : []) {
     const isOn = ({ base: other }: Lattice) =>
       Math.abs(other - base - unit * Math.round((other - base) / unit)) <=
-        DISCARD_MARGIN * (Math.abs(other) + Math.abs(base));
+        ROW_ROUNDING * (Math.abs(other) + Math.abs(base));
     if (parts.every(isOn)) return { base, unit };
   }
   return parts.every((part) => part.unit === 0 && part.base === base) ? parts[0] : undefined;

@@ -1,6 +1,6 @@
 import { counted } from "../../base/error.ts";
 import { done } from "../../base/task.ts";
-import { INTEGRALITY } from "../../base/tolerances.ts";
+import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import {
   type Affine,
   constant,
@@ -19,7 +19,7 @@ import { INTEGERS, isDiscrete } from "../../problem/domain.ts";
 import type { Lattice, Problem } from "../../problem/problem.ts";
 import { derivedMaps } from "../lattice/derived.ts";
 import type { Reduction } from "../reduction.ts";
-import { levelsOf, levelsOfVariable, unionOf } from "../rows/levels.ts";
+import { LEVEL_MARGIN, levelsOf, levelsOfVariable, unionOf } from "../rows/levels.ts";
 import { activityOf, linearRow, roundRow } from "../rows/rows.ts";
 
 /**
@@ -147,6 +147,12 @@ function isImplied(box: Box, [first, ...others]: Affine[]): boolean {
     others.some((floor) => activityOf(floor, box).least + floor.constant >= first.constant);
 }
 
+/** The short decimal that a weight misses only by rounding, or else the weight. */
+function asDecimal(weight: number): number {
+  const decimal = Number(weight.toPrecision(14));
+  return Math.abs(decimal - weight) <= EVALUATION_ERROR * Math.abs(weight) ? decimal : weight;
+}
+
 function withVariablesFor(problem: Problem, terms: Ceiling[]): Problem {
   const { nodes, domains, labels, lower, upper, cost } = problem;
   const ranges = new Ranges(nodes, problem);
@@ -158,14 +164,13 @@ function withVariablesFor(problem: Problem, terms: Ceiling[]): Problem {
     else images.set(id, level);
     for (const floor of id < FIRST_NODE ? [] : floors) {
       const row = linearRow(scale(subtract(floor, level), 1 / unit), -Infinity, 0);
-      const weights = row.weights.map((weight) => Number(weight.toPrecision(14)));
-      rows.push({ ...row, weights, upper: row.upper + INTEGRALITY });
+      rows.push({ ...row, weights: row.weights.map(asDecimal), upper: row.upper + LEVEL_MARGIN });
     }
 
     const [least, most] = ranges.ofSum(term(id, sign));
     const highest = floors.reduce((top, floor) => Math.max(top, ranges.ofSum(floor)[1]), least);
-    const [low, high] = [least, Math.min(most, highest)].map((end) => (end - base) / unit);
-    return [Math.ceil(low - INTEGRALITY) + 0, Math.floor(high + INTEGRALITY)];
+    // The nearest level keeps every level inside, whatever the rounding of the ends.
+    return [least, Math.min(most, highest)].map((end) => Math.round((end - base) / unit) + 0);
   });
   const all = [...domains, ...terms.map(() => INTEGERS)];
   return {
