@@ -97,7 +97,20 @@ export class Coordinates {
       const factor = ratio(form, known.form);
       if (factor !== 0) return sum([scaled(known.value, Rational.of(factor)), offset]);
     }
-    const rest = new Map(form.ids.map((id, k) => [id, Rational.of(form.weights[k])]));
+    // Most terms have one direction, and then its weights need not become fractions.
+    const [first] = this.directions;
+    if (first && !this.identities.length) {
+      this.identities.push({ weights: fractionsOf(first.form), value: first.value });
+    }
+    const value = first
+      ? this.eliminate(fractionsOf(form), offset)
+      : difference(powerOf(this.addCoordinate()), offset);
+    this.directions.push({ form, value });
+    return sum([value, offset]);
+  }
+
+  /** A linear form in the coordinates so far. If they do not span it, it makes a new one with its offset. */
+  private eliminate(rest: Map<number, Rational>, offset: Polynomial): Polynomial {
     let value: Polynomial = [];
     for (const identity of this.identities) {
       const [[pivot, pivotWeight]] = identity.weights;
@@ -109,13 +122,10 @@ export class Coordinates {
       }
       value = sum([value, scaled(identity.value, factor)]);
     }
-    if (rest.size) {
-      const own = difference(powerOf(this.addCoordinate()), offset);
-      this.identities.push({ weights: rest, value: difference(own, value) });
-      value = own;
-    }
-    this.directions.push({ form, value });
-    return sum([value, offset]);
+    if (!rest.size) return value;
+    const own = difference(powerOf(this.addCoordinate()), offset);
+    this.identities.push({ weights: rest, value: difference(own, value) });
+    return own;
   }
 
   private addCoordinate(): Atom {
@@ -136,4 +146,8 @@ export class Coordinates {
     if (slope.value < 0) ends.reverse();
     this.box[k] = [Math.max(this.box[k][0], ends[0]), Math.min(this.box[k][1], ends[1])];
   }
+}
+
+function fractionsOf({ ids, weights }: Affine): Map<number, Rational> {
+  return new Map(ids.map((id, k) => [id, Rational.of(weights[k])]));
 }

@@ -14,7 +14,6 @@ import {
 } from "../../expr/graph/affine.ts";
 import { type Interval, type Sign, UNARY } from "../../expr/graph/functions.ts";
 import {
-  type Box,
   floorOf,
   type Graph,
   type GraphNode,
@@ -36,8 +35,10 @@ import { Algebra, total } from "../../expr/values/algebra.ts";
 import type { ConvexFunction } from "../../problem/problem.ts";
 import { withRelativeEntropies } from "./entropy.ts";
 import { Grouping } from "./groups.ts";
-import { expandPerspective } from "./perspective.ts";
-import { type Cover, Squares } from "./squares.ts";
+import { Hessians } from "./hessian.ts";
+import { expandPerspective, expandQuotient } from "./perspective.ts";
+import { type Cover, type RowBox, Squares } from "./squares.ts";
+import { Wholes } from "./wholes.ts";
 
 /** A sum in three parts: `proven + unproven + lifted.terms`. */
 export interface ConvexForm {
@@ -67,11 +68,13 @@ export class ConvexityProver {
   readonly ranges: Ranges;
   readonly squares: Squares;
   private readonly algebra: Algebra;
+  private readonly hessians: Hessians;
   private readonly known = new Map<number, ProvenNode | undefined>();
 
-  constructor(private readonly graph: Graph, private readonly box: Box) {
+  constructor(private readonly graph: Graph, private readonly box: RowBox) {
     this.ranges = new Ranges(graph.nodes, box);
     this.algebra = new Algebra(graph, box);
+    this.hessians = new Hessians(graph.nodes, this.ranges);
     this.squares = new Squares(graph, box);
   }
 
@@ -156,7 +159,7 @@ export class ConvexityProver {
     for (const linked of linkedGroups(curved, ({ id }) => [variablesOf(nodes, term(id))])) {
       if (!linked.some(({ id }) => open.has(id))) continue;
       const part = sumOf(linked);
-      const grouping = new Grouping(nodes, this.ranges, part, open);
+      const grouping = new Grouping(this.hessians, part, open);
       let change = this.asWholes(yield* grouping.smallGroups());
       if ((yield* this.byRules(total([part, change]), lifter)).unproven.ids.length) {
         change = this.asWholes(yield* grouping.largeGroup());
@@ -164,6 +167,7 @@ export class ConvexityProver {
       // One part without a proof leaves the sum without one.
       if (!change.ids.length) break;
       changes.add(change);
+      yield;
     }
     const change = changes.build();
     return change.ids.length ? yield* this.byRules(total([sum, change]), lifter) : form;
@@ -171,15 +175,24 @@ export class ConvexityProver {
 
   /** What to add to a sum, so that each of some convex groups of its terms becomes one term. */
   private asWholes(groups: readonly Affine[]): Affine {
-    return total(groups.map((group) => {
-      const whole = this.graph.apply("convexSum", [group]);
-      this.known.set(whole.ids[0], { sum: whole, curvature: 1 });
-      return subtract(whole, group);
-    }));
+    return total(groups.map((group) => subtract(this.convexSum(group), group)));
+  }
+
+  /** One term for a sum that has been proven convex. */
+  private convexSum(sum: Affine): Affine {
+    const whole = this.graph.apply("convexSum", [sum]);
+    this.known.set(whole.ids[0], { sum: whole, curvature: 1 });
+    return whole;
+  }
+
+  private proveWhole(id: number): ProvenNode | undefined {
+    const curvature = new Wholes(this.algebra, this.ranges).curvatureOf(this.graph.node(id));
+    if (curvature === 0) return undefined;
+    return { sum: scale(this.convexSum(term(id, curvature)), curvature), curvature };
   }
 
   private *prove(id: number): Task<ProvenNode | undefined> {
-    if (!this.known.has(id)) this.known.set(id, yield* this.compose(id));
+    if (!this.known.has(id)) this.known.set(id, (yield* this.compose(id)) ?? this.proveWhole(id));
     return this.known.get(id);
   }
 
@@ -220,7 +233,10 @@ export class ConvexityProver {
   /** An equal form as a perspective, or without the kinks or the inner pole that the ranges rule out. */
   private simplify(node: GraphNode): Affine | undefined {
     const { op, args, params } = node;
-    if (op === "product") return expandPerspective(this.algebra, this.ranges, node);
+    if (op === "product") {
+      return expandPerspective(this.algebra, this.ranges, node) ??
+        expandQuotient(this.algebra, node);
+    }
     if (op === "pow" && params[0] < 0) return this.algebra.distributePower(args[0], params[0]);
     if (op === "abs") {
       const [low, high] = this.ranges.ofSum(args[0]);

@@ -2,6 +2,7 @@
  * Writes graph nodes as polynomials of atoms, on a box in whose interior they are smooth. That is
  * proven on the way: each base, divisor and argument of a log keeps its sign, and so does each kink.
  */
+import { finish } from "../../base/task.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
@@ -166,8 +167,8 @@ export class Expansion {
       const root = line && line[2].over(line[1]).negated();
       const [low, high] = this.signs.box[0];
       if (root && low < root.value && root.value < high) throw new Kink(root);
-      if (this.signs.holds(lead)) return next;
-      if (this.signs.holds(negated(lead))) return best;
+      if (finish(this.signs.holds(lead))) return next;
+      if (finish(this.signs.holds(negated(lead)))) return best;
       throw new NoProof();
     });
   }

@@ -5,16 +5,11 @@
 import { groupBy } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
 import { type Affine, sumOf, term } from "../../expr/graph/affine.ts";
-import {
-  type GraphNode,
-  isPiecewiseLinear,
-  type Ranges,
-  reachable,
-} from "../../expr/graph/graph.ts";
+import { isPiecewiseLinear, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isQuadraticNode } from "../../expr/graph/quadratic.ts";
 import { linearPart } from "./coordinates.ts";
-import { hasConvexHessian } from "./hessian.ts";
+import type { Hessians } from "./hessian.ts";
 
 interface Member {
   readonly id: number;
@@ -29,14 +24,11 @@ interface Member {
 
 export class Grouping {
   private readonly members: Member[];
+  private tests = 0;
 
   /** `linked` has terms that share variables, and `unproven` the ids of those that no rule covers. */
-  constructor(
-    private readonly nodes: readonly GraphNode[],
-    private readonly ranges: Ranges,
-    linked: Affine,
-    unproven: ReadonlySet<number>,
-  ) {
+  constructor(private readonly hessians: Hessians, linked: Affine, unproven: ReadonlySet<number>) {
+    const { nodes, ranges } = hessians;
     this.members = linked.ids.map((id, k): Member => {
       const node = nodes[id - FIRST_NODE];
       const inner = Array.from(reachable(nodes, [term(id)]))
@@ -102,8 +94,8 @@ export class Grouping {
 
   private *isConvex(group: Member[]): Task<boolean> {
     if (group.every(({ isQuadratic }) => isQuadratic)) return false;
-    yield;
-    return hasConvexHessian(this.nodes, sumOf(group), this.ranges);
+    if (++this.tests % 16 === 0) yield;
+    return yield* this.hessians.isConvex(sumOf(group));
   }
 }
 

@@ -3,10 +3,13 @@
  * symbolically, and every principal minor of the Hessian is shown not to be negative. A function of
  * one form may also have kinks: it is convex if each piece is, and its slope never falls at a kink.
  */
+import { placeIn } from "../../base/lists.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
+import type { Task } from "../../base/task.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
-import type { GraphNode, Ranges } from "../../expr/graph/graph.ts";
+import { type GraphNode, type Ranges, reachable } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { Coordinates } from "./coordinates.ts";
 import { Expansion, Kink } from "./expansion.ts";
 import {
@@ -16,6 +19,7 @@ import {
   derivative,
   difference,
   type Factor,
+  keyOf,
   negated,
   type Polynomial,
   powerOf,
@@ -23,7 +27,7 @@ import {
   raised,
   sum,
 } from "./polynomial.ts";
-import { NoProof, Rational } from "./rational.ts";
+import { NoProof, Rational, unlessNoProof } from "./rational.ts";
 import { type Cell, Signs } from "./sign.ts";
 
 /** A limit on effort, which decides no proof. */
@@ -37,19 +41,58 @@ interface Piece {
   readonly gradient: readonly Polynomial[];
 }
 
-/** True only if the sum is convex wherever it is defined within the ranges. */
-export function hasConvexHessian(
-  nodes: readonly GraphNode[],
-  terms: Affine,
-  ranges: Ranges,
-): boolean {
-  try {
-    const coordinates = new Coordinates(nodes, terms, ranges);
-    new HessianProof(nodes, terms, coordinates).prove(coordinates.box);
-    return true;
-  } catch (error) {
-    if (error instanceof NoProof) return false;
-    throw error;
+/** Remembers its proofs, since a loss has one shape for every row of its data. */
+export class Hessians {
+  /** By shape: a box on which it is convex, and whether one with open sides has been tried. */
+  private readonly proven = new Map<string, { box: Cell; isWidened: boolean }>();
+
+  constructor(readonly nodes: readonly GraphNode[], readonly ranges: Ranges) {}
+
+  /** True only if the sum is convex wherever it is defined within the ranges. */
+  *isConvex(terms: Affine): Task<boolean> {
+    const coordinates = unlessNoProof(() => new Coordinates(this.nodes, terms, this.ranges));
+    if (!coordinates) return false;
+    const { box } = coordinates;
+    const shape = this.shapeOf(terms, coordinates);
+    const known = this.proven.get(shape);
+    const isCovered = (): boolean =>
+      box.every(([low, high], k) => low >= known!.box[k][0] && high <= known!.box[k][1]);
+    if (known && !isCovered() && !known.isWidened) {
+      known.isWidened = true;
+      const wide = known.box.map(([low, high], k): Interval => [
+        low === box[k][0] ? low : -Infinity,
+        high === box[k][1] ? high : Infinity,
+      ]);
+      if (yield* this.isConvexOn(wide, terms, coordinates)) known.box = wide;
+    }
+    if (known && isCovered()) return true;
+    const isConvex = yield* this.isConvexOn(box, terms, coordinates);
+    if (isConvex && !known) this.proven.set(shape, { box, isWidened: false });
+    return isConvex;
+  }
+
+  private *isConvexOn(box: Cell, terms: Affine, coordinates: Coordinates): Task<boolean> {
+    try {
+      yield* new HessianProof(this.nodes, terms, coordinates).prove(box);
+      return true;
+    } catch (error) {
+      if (error instanceof NoProof) return false;
+      throw error;
+    }
+  }
+
+  /** The same text only for sums that are positive multiples of one function of their coordinates. */
+  private shapeOf(terms: Affine, coordinates: Coordinates): string {
+    const ids = Array.from(reachable(this.nodes, [terms])).filter((id) => id >= FIRST_NODE);
+    const ofNodes = ({ ids: own, weights }: Affine, unit = 1): string =>
+      own.flatMap((id, k) => id < FIRST_NODE ? [] : `${weights[k] / unit}#${placeIn(ids, id)}`)
+        .join();
+    const lines = ids.map((id) => {
+      const { op, args, params } = this.nodes[id - FIRST_NODE];
+      const texts = args.map((arg) => `${keyOf(coordinates.of(arg))}|${ofNodes(arg)}`);
+      return `${op} ${params} (${texts.join(";")})`;
+    });
+    return [...lines, ofNodes(terms, Math.abs(terms.weights[0]))].join("\n");
   }
 }
 
@@ -65,21 +108,21 @@ class HessianProof {
   ) {}
 
   /** Returns the first and the last piece. */
-  prove(box: Cell): [Piece, Piece] {
+  *prove(box: Cell): Task<[Piece, Piece]> {
     try {
-      const piece = this.proveSmooth(box.map(insideEnds));
+      const piece = yield* this.proveSmooth(box.map(insideEnds));
       return [piece, piece];
     } catch (error) {
       if (!(error instanceof Kink)) throw error;
       if (++this.kinks > MOST_KINKS) throw new NoProof();
-      const [first, left] = this.prove([[box[0][0], error.at.value]]);
-      const [right, last] = this.prove([[error.at.value, box[0][1]]]);
+      const [first, left] = yield* this.prove([[box[0][0], error.at.value]]);
+      const [right, last] = yield* this.prove([[error.at.value, box[0][1]]]);
       if (!this.bendsUp(left, right, error.at)) throw new NoProof();
       return [first, last];
     }
   }
 
-  private proveSmooth(box: Cell): Piece {
+  private *proveSmooth(box: Cell): Task<Piece> {
     if (!box.length || !box.every(([low, high]) => low < high)) throw new NoProof();
     const signs = new Signs(box, this.effort);
     const expansion = new Expansion(this.nodes, this.coordinates, this.atoms, signs);
@@ -89,7 +132,7 @@ class HessianProof {
     for (let subset = 1; subset < 2 ** box.length; subset++) {
       const kept = (_: unknown, k: number): boolean => (subset >> k & 1) === 1;
       const minor = determinant(hessian.filter(kept).map((row) => row.filter(kept)));
-      if (!signs.holds(minor)) throw new NoProof();
+      if (!(yield* signs.holds(minor))) throw new NoProof();
     }
     return { expansion, gradient };
   }

@@ -1,6 +1,7 @@
 /**
  * Interval arithmetic with outward rounding. A result that is exact is not widened, since many a
- * second derivative touches 0, as 1 − cos(t) does.
+ * second derivative touches 0, as 1 − cos(t) does. An interval with both ends at one infinity is
+ * a limit.
  */
 import type { Interval } from "../../expr/graph/functions.ts";
 
@@ -26,12 +27,14 @@ export function widened([low, high]: Interval): Interval {
 
 function sumBelow(a: number, b: number): number {
   const sum = a + b;
+  if (sum === Infinity && Math.max(a, b) === Infinity) return sum;
   return sum - a === b && sum - b === a ? sum : below(sum);
 }
 
 function productBelow(a: number, b: number): number {
   if (a === 0 || b === 0) return 0;
   const product = a * b;
+  if (!Number.isFinite(a) || !Number.isFinite(b)) return product;
   const upperA = SPLITTER * a - (SPLITTER * a - a);
   const upperB = SPLITTER * b - (SPLITTER * b - b);
   const error = upperA * upperB - product + upperA * (b - upperB) + (a - upperA) * upperB +
@@ -75,6 +78,7 @@ export function nonNegativePart([low, high]: Interval): Interval {
 }
 
 export function exp(over: Interval): Interval {
+  if (over[1] === -Infinity) return [0, 0];
   return nonNegativePart(rising(Math.exp, 0, over));
 }
 
@@ -96,6 +100,7 @@ export function wholePower(over: Interval, exponent: number): Interval {
     return [Math.min(left[0], 0), Math.max(left[1], right[1])];
   }
   if (exponent < 0) {
+    if (low === Infinity) return [0, 0];
     const inverses: Interval = [1 / Math.abs(high), 1 / Math.abs(low)];
     const [least, most] = nonNegativePart(widened(inverses));
     const reciprocal: Interval = [

@@ -14,7 +14,7 @@ import {
 import type { GraphNode, Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { PERSPECTIVE_OF } from "../../expr/graph/joint_functions.ts";
-import type { Algebra } from "../../expr/values/algebra.ts";
+import { type Algebra, total } from "../../expr/values/algebra.ts";
 
 /** A product with a linear factor that is never negative, multiplied out. It is equal wherever the product is defined. */
 export function expandPerspective(
@@ -36,6 +36,17 @@ export function expandPerspective(
   return undefined;
 }
 
+/** A semidefinite quadratic over a linear form, as a sum of squares over it. */
+export function expandQuotient(algebra: Algebra, { args, params }: GraphNode): Affine | undefined {
+  const top = params.indexOf(1);
+  if (args.length !== 2 || top < 0 || params[1 - top] !== -1) return undefined;
+  if (isLinear(args[top]) || !isLinear(args[1 - top])) return undefined;
+  const root = algebra.normFromRoot(args[top], 2);
+  const legs = root && algebra.graph.soleNode(root)?.args;
+  if (!legs?.every(isLinear)) return undefined;
+  return total(legs.map((leg) => algebra.divide(algebra.power(leg, constant(2)), args[1 - top])));
+}
+
 /** The factor by which `b` becomes `a`, constants too; 0 if there is none. */
 export function multipleOf(a: Affine, b: Affine): number {
   const factor = ratio(a, b);
@@ -47,7 +58,8 @@ function productOf(algebra: Algebra, bases: readonly Affine[], powers: readonly 
   return bases.length ? algebra.power(bases[0], constant(powers[0])) : constant(1);
 }
 
-function times(algebra: Algebra, s: Affine, sum: Affine): Affine | undefined {
+/** `s * sum` multiplied out, if each of its terms allows that. */
+export function times(algebra: Algebra, s: Affine, sum: Affine): Affine | undefined {
   const [result, linear] = [new SumBuilder().add(s, sum.constant), new SumBuilder()];
   for (let k = 0; k < sum.ids.length; k++) {
     if (sum.ids[k] < FIRST_NODE) {

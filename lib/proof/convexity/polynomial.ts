@@ -6,7 +6,7 @@ import type { Interval } from "../../expr/graph/functions.ts";
 import { NoProof, ONE, type Rational } from "./rational.ts";
 
 /** A longer sum is not worked with. That limits the effort, and decides no proof. */
-const MOST_TERMS = 600;
+const MOST_TERMS = 300;
 
 export interface Atom {
   /** An atom is made only of those with lower ranks. */

@@ -5,6 +5,15 @@ import { widened } from "./interval.ts";
 /** Thrown where a function is outside what its Hessian can prove, or too large to try. */
 export class NoProof extends Error {}
 
+export function unlessNoProof<T>(make: () => T): T | undefined {
+  try {
+    return make();
+  } catch (error) {
+    if (error instanceof NoProof) return undefined;
+    throw error;
+  }
+}
+
 function gcd(a: bigint, b: bigint): bigint {
   while (b !== 0n) [a, b] = [b, a % b];
   return a < 0n ? -a : a;

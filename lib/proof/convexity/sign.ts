@@ -2,6 +2,8 @@
  * Proves that a polynomial of atoms is not negative on a box. Denominators are cleared exactly,
  * and what is left is bounded by intervals, on smaller and smaller parts of the box.
  */
+import { seededRandom } from "../../base/random.ts";
+import { finish, type Task } from "../../base/task.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import { add, exp, log, multiply, nonNegativePart, wholePower } from "./interval.ts";
 import {
@@ -18,11 +20,16 @@ import {
   scaled,
   substituted,
 } from "./polynomial.ts";
-import { ONE, ZERO } from "./rational.ts";
+import { ONE, unlessNoProof, ZERO } from "./rational.ts";
 
 /** Limits on effort, which decide no proof: the monomials bounded for one function, and the derivatives taken in one variable. */
-const MOST_WORK = 200_000;
+const MOST_WORK = 150_000;
 const DEEPEST_DERIVATIVE = 3;
+/** A sum with more monomials gets no second derivative, and one with the square of this none at all. */
+const FEW_TERMS = 12;
+/** A sum is first sampled at this many points, to save the effort where it is negative. */
+const SAMPLES = 16;
+const CELLS_PER_PAUSE = 32;
 
 /** A range for each coordinate. */
 export type Cell = readonly Interval[];
@@ -32,6 +39,7 @@ export class Signs {
   /** The bases that have been shown to be positive. */
   private readonly positive = new Set<Atom>();
   private readonly slopes = new Map<Polynomial, Polynomial[][]>();
+  private knownSamples?: Cell[];
 
   constructor(readonly box: Cell, private readonly effort: { work: number }) {}
 
@@ -43,21 +51,37 @@ export class Signs {
 
   /** Tries to show that the base of an atom is positive, and remembers it. */
   provePositive(atom: Atom): boolean {
-    if (!this.positive.has(atom) && this.holds(atom.base!, true)) this.positive.add(atom);
+    if (!this.positive.has(atom) && finish(this.holds(atom.base!, true))) this.positive.add(atom);
     return this.positive.has(atom);
   }
 
   /** Whether a sum is at least 0 throughout, or with `isStrict`, more than 0. */
-  holds(polynomial: Polynomial, isStrict = false): boolean {
+  *holds(polynomial: Polynomial, isStrict = false): Task<boolean> {
     if (this.isAbove(polynomial, this.box, isStrict)) return true;
-    if (this.range(polynomial, this.box.map(middleOf))[1] < 0) return false;
-    // Multiplying out shows what cancels. Far from 0 it loses digits, and the given form does better.
-    return this.subdivide(this.cleared(polynomial), isStrict) ||
-      this.subdivide(polynomial, isStrict);
+    if (this.samples.some((point) => this.range(polynomial, point)[1] < 0)) return false;
+    // Multiplying out shows what cancels. But it can make a long sum, and far from 0 it loses digits.
+    const cleared = unlessNoProof(() => this.cleared(polynomial));
+    const forms = !cleared ? [polynomial] : [cleared, polynomial];
+    if (cleared && cleared.length > FEW_TERMS * polynomial.length) forms.reverse();
+    for (const form of forms) if (yield* this.subdivide(form, isStrict)) return true;
+    return false;
+  }
+
+  /** Points all over the box. */
+  private get samples(): Cell[] {
+    const random = seededRandom(1);
+    const anywhereIn = (range: Interval): Interval => {
+      for (let step = 0; step < Math.log2(SAMPLES) + 2; step++) {
+        const [cut] = middleOf(range);
+        range = random() < 0.5 ? [range[0], cut] : [cut, range[1]];
+      }
+      return middleOf(range);
+    };
+    return this.knownSamples ??= Array.from({ length: SAMPLES }, () => this.box.map(anywhereIn));
   }
 
   /** A sum with the same sign: its bases multiplied out, and its positive common factors taken off. */
-  cleared(polynomial: Polynomial): Polynomial {
+  private cleared(polynomial: Polynomial): Polynomial {
     if (!polynomial.length) return polynomial;
     for (let above = Infinity;;) {
       const left = atomsOf(polynomial).filter(({ rank }) => rank < above);
@@ -101,12 +125,13 @@ export class Signs {
     return exp(multiply(log(inner), power.bounds));
   }
 
-  private subdivide(polynomial: Polynomial, isStrict: boolean): boolean {
+  private *subdivide(polynomial: Polynomial, isStrict: boolean): Task<boolean> {
     const depth = this.box.length === 1 ? DEEPEST_DERIVATIVE : 1;
     // The widest cells come first, so that a negative part is found before an edge is refined.
     const cells = [{ cell: this.box, turn: 0 }];
     const limit = (this.effort.work + MOST_WORK) / 2;
-    for (const { cell, turn } of cells) {
+    for (const [count, { cell, turn }] of cells.entries()) {
+      if (count % CELLS_PER_PAUSE === CELLS_PER_PAUSE - 1) yield;
       if (this.holdsOn(polynomial, cell, isStrict, depth)) continue;
       const middle = cell.map(middleOf);
       if (this.effort.work > limit || this.range(polynomial, middle)[1] < 0) return false;
@@ -125,13 +150,12 @@ export class Signs {
   /** Where a sum is monotonic in a coordinate, it is least on a face of the cell. */
   private holdsOn(polynomial: Polynomial, cell: Cell, isStrict: boolean, depth: number): boolean {
     if (this.isAbove(polynomial, cell, isStrict)) return true;
-    if (depth === 0) return false;
+    if (depth === 0 || polynomial.length > FEW_TERMS ** 2) return false;
+    if (polynomial.length > FEW_TERMS) depth = 1;
     let face = cell;
     let mayTouch = !isStrict;
     for (const [k, inwards] of this.slopesOf(polynomial).entries()) {
-      const side = inwards.findIndex((slope, side) =>
-        Number.isFinite(cell[k][side]) && this.holdsOn(slope, cell, false, depth - 1)
-      );
+      const side = inwards.findIndex((slope) => this.holdsOn(slope, cell, false, depth - 1));
       if (side < 0) continue;
       const end = cell[k][side];
       face = face.with(k, [end, end]);
@@ -143,8 +167,10 @@ export class Signs {
   /** By coordinate: sums with the signs of the slopes inwards from the low end, and from the high end. */
   private slopesOf(polynomial: Polynomial): Polynomial[][] {
     if (!this.slopes.has(polynomial)) {
-      const slopes = this.box.map((_, k) => this.cleared(derivative(polynomial, k)));
-      this.slopes.set(polynomial, slopes.map((slope) => [slope, negated(slope)]));
+      const slopes = this.box.map((_, k) =>
+        unlessNoProof(() => this.cleared(derivative(polynomial, k)))
+      );
+      this.slopes.set(polynomial, slopes.map((slope) => slope ? [slope, negated(slope)] : []));
     }
     return this.slopes.get(polynomial)!;
   }

@@ -4,11 +4,10 @@
  */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { dotOf } from "../../algebra/dense/vectors.ts";
-import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { type Affine, constant, isLinear, shift, SumBuilder } from "../../expr/graph/affine.ts";
-import type { Box, Graph } from "../../expr/graph/graph.ts";
+import { type Box, type Graph, Ranges } from "../../expr/graph/graph.ts";
 import {
   centralDirection,
   LARGEST_LIFTED,
@@ -35,6 +34,11 @@ export interface Cover {
   readonly excess: Affine;
 }
 
+export interface RowBox extends Box {
+  /** A certified lower bound on a linear form over the model's rows. */
+  leastOverRows?(form: Affine): Task<number>;
+}
+
 /** The rows r for which Σ r·r' is a matrix with `amounts` added to its diagonal. */
 interface LiftedFactor {
   readonly rows: Float64Array[];
@@ -42,7 +46,7 @@ interface LiftedFactor {
 }
 
 export class Squares {
-  constructor(private readonly graph: Graph, private readonly box: Box) {}
+  constructor(private readonly graph: Graph, private readonly box: RowBox) {}
 
   /** Quadratics are multiplied out about this point, which keeps digits in a far-off box. */
   readonly centre = (id: number): number =>
@@ -104,7 +108,12 @@ export class Squares {
       lifts: factor.amounts.some(Boolean)
         ? form.variables.map((variable) => ({ variable, centre: centre(variable), amount: 0 }))
         : [],
-      excess: this.excessOfRoot(form, centre, factor.amounts, planeBelowNorm(factor.rows, aim)),
+      excess: yield* this.excessOfRoot(
+        form,
+        centre,
+        factor.amounts,
+        planeBelowNorm(factor.rows, aim),
+      ),
     };
   }
 
@@ -126,32 +135,32 @@ export class Squares {
   }
 
   /**
-   * A linear bound on Σ a·d²/N over the box, where d is x less its centre. Each term is at most
-   * √a·|d|, and at most a·d² over the least of a plane below N. Both are convex in the one
-   * variable, so either's secant will do.
+   * A linear bound on Σ a·d²/N, where d is x less its centre. A term is at most √a·|d|. It is also at
+   * most a·d² over the least of a plane below N: on the box with that one variable given, or on the
+   * rows. All three are convex in the variable, so the secant of any will do.
    */
-  private excessOfRoot(
-    { variables }: QuadraticForm,
+  private *excessOfRoot(
+    form: QuadraticForm,
     centre: (variable: number) => number,
     amounts: Float64Array,
     plane: Float64Array,
-  ): Affine {
-    const { lower, upper } = this.box;
-    const ends = variables.map((j) => [lower[j] - centre(j), upper[j] - centre(j)]);
-    const lows = ends.map((own, k) => Math.min(...own.map((d) => plane[k] * d)) || 0);
-    const parts = [...lows, plane[variables.length]];
-    const least = parts.reduce((a, b) => a + b);
-    const size = parts.reduce((sum, part) => sum + Math.abs(part), 0);
-    const isPositive = least > -Infinity && least >= -SUM_ERROR * parts.length * size;
+  ): Task<Affine> {
+    const { box, box: { lower, upper } } = this;
+    if (!amounts.some(Boolean)) return constant(0);
+    const below = shift(linearOf(form, plane, centre), plane[form.variables.length]);
+    const [onBox] = new Ranges([], box).ofSum(below);
+    const onRows = box.leastOverRows ? yield* box.leastOverRows(below) : onBox;
     const excess = new SumBuilder();
-    variables.forEach((j, k) => {
+    form.variables.forEach((j, k) => {
       if (amounts[k] === 0) return;
-      const byRoot = ends[k].map((d) => Math.sqrt(amounts[k]) * Math.abs(d));
-      const byPlane = ends[k].map((d) =>
-        d && amounts[k] * d * d / (Math.max(least, 0) + (plane[k] * d - lows[k]))
-      );
-      const isBetter = isPositive && byPlane[0] + byPlane[1] < byRoot[0] + byRoot[1];
-      const [atLower, atUpper] = isBetter ? byPlane : byRoot;
+      const ends = [lower[j], upper[j]];
+      const lowest = ends[plane[k] < 0 ? 1 : 0];
+      const over = (floorAt: (x: number) => number): number[] =>
+        ends.map((x) => x === centre(j) ? 0 : amounts[k] * (x - centre(j)) ** 2 / floorAt(x));
+      const choices = [ends.map((x) => Math.sqrt(amounts[k]) * Math.abs(x - centre(j)))];
+      if (onBox >= 0) choices.push(over((x) => onBox + Math.abs(plane[k] * (x - lowest))));
+      if (onRows > 0) choices.push(over(() => onRows));
+      const [atLower, atUpper] = choices.reduce((a, b) => b[0] + b[1] < a[0] + a[1] ? b : a);
       const slope = (atUpper - atLower) / (upper[j] - lower[j]);
       excess.addTerm(j, slope).constant += atLower - slope * lower[j];
     });

@@ -15,6 +15,7 @@ import {
 import type { Interval } from "../../expr/graph/functions.ts";
 import { Graph, Ranges, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { evenLifter } from "../../expr/graph/lifts.ts";
 import { Algebra } from "../../expr/values/algebra.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Condition, Formulation } from "../../problem/problem.ts";
@@ -130,7 +131,9 @@ export class Draft {
   }
 
   *isConvex(sum: Affine): Task<boolean> {
-    return isLinear(sum) || !(yield* this.tightened().prover.convexForm(sum)).unproven.ids.length;
+    if (isLinear(sum)) return true;
+    const { prover, feasible } = this.tightened();
+    return !(yield* prover.convexForm(sum, evenLifter(feasible, true))).unproven.ids.length;
   }
 
   private tightened(): NonNullable<Draft["tight"]> {

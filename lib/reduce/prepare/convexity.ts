@@ -120,7 +120,7 @@ export class ConvexityJudge {
    */
   private *isImplied(sum: Affine, { isEquation, leastOverRows }: SideOfCondition): Task<boolean> {
     if (isEquation) return false;
-    const lifter = this.liftedVariables.size ? evenLifter(this.feasible) : null;
+    const lifter = this.liftedVariables.size ? evenLifter(this.feasible, true) : null;
     const form = yield* this.prover.convexForm(scale(sum, -1), lifter);
     const { sum: room, lifts } = functionOf(form);
     if (form.unproven.ids.length) return false;

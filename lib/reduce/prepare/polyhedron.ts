@@ -62,8 +62,8 @@ export class FeasibleRanges implements Box {
     if (this.argumentRanges.has(arg)) return false;
     const [low, high] = new Ranges([], this).ofSum(arg);
     const range: Interval = [
-      yield* this.least(arg, low),
-      0 - (yield* this.least(scale(arg, -1), -high)),
+      yield* this.leastOverRows(arg),
+      0 - (yield* this.leastOverRows(scale(arg, -1))),
     ];
     if (this.isEmpty || (range[0] === low && range[1] === high)) return false;
     this.argumentRanges.set(arg, range);
@@ -164,8 +164,9 @@ export class FeasibleRanges implements Box {
     return [outwards.build(), count];
   }
 
-  /** `inBox` is the least over the bounds, to which a row may have been reduced. */
-  private *least(arg: Affine, inBox: number): Task<number> {
+  *leastOverRows(arg: Affine): Task<number> {
+    // A row may have been reduced to a bound.
+    const [inBox] = new Ranges([], this).ofSum(arg);
     const { bound, point }: Extreme = this.constrains(arg.ids)
       ? yield* this.minimise({ ...arg, constant: 0 }, this)
       : { bound: -Infinity };

@@ -21,7 +21,7 @@ const FEW_VALUES = 4;
 /** An endless range is split at least this many steps from the point. */
 const FIRST_REACH = 8;
 /** How far from a pole a point is sought, in turn. */
-const POLE_MARGINS = [1, 1e-3, 1e-6];
+const POLE_MARGINS = [1, 1e-3, 1e-6, 1e-9];
 
 /** The unfixed variable with the widest range, or -1. */
 export function widest(variables: Int32Array, { lower, upper }: Region): number {

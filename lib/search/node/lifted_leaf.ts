@@ -19,7 +19,9 @@ import {
   type Region,
 } from "../../problem/problem.ts";
 import { ConvexityProver, functionOf } from "../../proof/convexity/curvature.ts";
+import { FeasibleRanges } from "../../reduce/prepare/polyhedron.ts";
 import { Propagator } from "../../reduce/rows/propagation.ts";
+import { polyhedronOf } from "../../relax/lp/polyhedron.ts";
 import type { Search } from "../search.ts";
 
 /** A leaf that this many boxes do not close keeps only its bound. */
@@ -150,7 +152,10 @@ export class LiftedLeaf {
 /** The problem with its lifts chosen again, for its box and for a point. */
 function* relifted(problem: Problem, focus: Float64Array): Task<Problem> {
   const graph = new Graph(problem.nodes.slice());
-  const prover = new ConvexityProver(graph, problem);
+  const prover = new ConvexityProver(
+    graph,
+    new FeasibleRanges(problem, problem.rows, polyhedronOf),
+  );
   const functions: ConvexFunction[] = [];
   for (const fn of [problem.cost, ...problem.curved]) {
     const form = fn.parts && (yield* prover.convexForm(fn.parts.terms, lifterAt(focus, problem)));
