@@ -22,6 +22,7 @@ import {
   expandQuadratic,
   homogeneousMatrix,
   linearOf,
+  type QuadraticTerm,
   splitQuadratic,
 } from "../graph/quadratic.ts";
 
@@ -33,6 +34,9 @@ interface Factors {
 
 /** The root of a larger quadratic is left as it is, since dense factors would take seconds. */
 const LARGEST_NORM = 2000;
+
+/** Multiplied out about 0, a square that is centred further off would lose half its digits. */
+const FAR_CENTRE = 1e4;
 
 /** The exponents of a product of two plain factors. */
 export const BILINEAR: readonly number[] = [1, 1];
@@ -223,12 +227,27 @@ export class Algebra {
     if (order !== 2 || !isLinear(rest) || countVariables(terms) + rest.ids.length > LARGEST_NORM) {
       return undefined;
     }
+    const centre = this.centreOf(terms);
     // With one more coordinate that always equals 1, the quadratic is homogeneous.
-    const form = finish(expandQuadratic([...terms, { id: 0, weight: 1, left: rest, right: ONE }]));
+    const all = [...terms, { id: 0, weight: 1, left: rest, right: ONE }];
+    const form = finish(expandQuadratic(all, centre));
     const n = form.variables.length;
     const { rows } = finish(factorSemidefinite(homogeneousMatrix(form), n + 1));
     if (!rows?.length) return undefined;
-    return this.norm(rows.map((row) => shift(linearOf(form, row), row[n])), 2);
+    return this.norm(rows.map((row) => shift(linearOf(form, row, centre), row[n])), 2);
+  }
+
+  /** A point about which squares such as (t - 1.7e9)^2 can be multiplied out with their digits. It is 0 unless that is far off. */
+  private centreOf(terms: readonly QuadraticTerm[]): (variable: number) => number {
+    const roots = new Map<number, number>();
+    for (const { ids, weights, constant } of terms.flatMap(({ left, right }) => [left, right])) {
+      if (ids.length === 1) roots.set(ids[0], -constant / weights[0]);
+    }
+    const { lower, upper } = this.ranges.box;
+    return (j) => {
+      const centre = Math.round(Math.max(lower[j], Math.min(roots.get(j) ?? 0, upper[j])));
+      return Math.abs(centre) > FAR_CENTRE ? centre : 0;
+    };
   }
 
   private logOfProduct(u: Affine): Affine | undefined {

@@ -91,6 +91,7 @@ function* fold(draft: Draft, takesLinear = true): Task<boolean> {
   if (!draft.conditions.length) return false;
   const folder = new Folder(draft);
   yield* folder.run(takesLinear);
+  draft.idleCeilings = folder.definitions.size ? [] : folder.idleCeilings;
   if (!folder.definitions.size) return false;
   return (yield* eliminate(draft, folder)) || (takesLinear && (yield* fold(draft, false)));
 }
@@ -147,6 +148,7 @@ function withSum(condition: Condition, sum: Affine): Condition {
 }
 
 function quotientsIn(draft: Draft): Affine[] {
+  if (!draft.graph.nodes.some(({ op }) => op === "quadOverLin")) return [];
   return Array.from(reachable(draft.graph.nodes, draft.sums()), (id) => draft.graph.node(id))
     .flatMap((node) => node?.op === "quadOverLin" ? node.args : []);
 }
@@ -181,7 +183,14 @@ function compact(draft: Draft, wording: Wording): Canonical {
       },
       ...ceiling < Infinity && { ceiling },
     },
-    record: { nodes, kept, stages, quotients: draft.hasRotated ? quotientsIn(draft) : [], peels },
+    record: {
+      nodes,
+      kept,
+      stages,
+      quotients: quotientsIn(draft),
+      idleCeilings: draft.idleCeilings,
+      peels,
+    },
     note: [
       ...stages.length ? [`folded ${counted(places.length - kept.length, "variable")}`] : [],
       ...peels.length ? [`took ${counted(peels.length, "function")} off the objective`] : [],

@@ -12,6 +12,7 @@ import { isDiscrete, isIntegers } from "../../problem/domain.ts";
 import { type Condition, isWhole } from "../../problem/problem.ts";
 import { LARGEST_DENSE_TREE, LONG_ARGUMENT } from "../../problem/program.ts";
 import { conditionOf, type Draft } from "./draft.ts";
+import type { IdleCeiling } from "./origin.ts";
 
 /** With more variables that one equation alone holds, it is a budget and not a definition. */
 export const MOST_PRIVATE = 2;
@@ -34,6 +35,8 @@ export class Folder implements Folding {
   readonly definitions: Map<number, Affine> = new Map();
   readonly spent: Set<Condition> = new Set();
   readonly added: Condition[] = [];
+  readonly idleCeilings: IdleCeiling[] = [];
+  private readonly idle = new Set<number>();
   /** By variable: its weight in the objective, and the conditions in which it stands outside any term. */
   private readonly costs: Float64Array;
   private readonly uses: (Condition[] | undefined)[];
@@ -198,7 +201,7 @@ export class Folder implements Folding {
     if (
       !this.costs[j] && !uses.some((use) => opposes(use, j, way)) &&
       reachable(draft.graph.nodes, supports.map(({ sum }) => sum)).some(isCone)
-    ) return;
+    ) return this.keepIdle(j, way, supports);
     const isSingle = supports.length === 1 && !isLinear(supports[0].sum);
     if (!isSingle && (!supports.length || uses.length > supports.length)) return;
     // Beside continuous variables, rows serve the kernels as well as a max would.
@@ -212,6 +215,16 @@ export class Folder implements Folding {
       least = algebra.max([constant(own), ...floors]);
     }
     this.define(j, scale(least, way), supports);
+  }
+
+  /** A search may leave such a ceiling at any height, so the way back lowers it. No two may rest on each other. */
+  private keepIdle(variable: number, way: number, supports: Condition[]): void {
+    const { graph, algebra } = this.draft;
+    const floor = algebra.max(supports.map((use) => scale(solveFor(variable, use), way)));
+    const others = variablesOf(graph.nodes, floor);
+    if (others.some((other) => this.idle.has(other))) return;
+    this.idle.add(variable);
+    this.idleCeilings.push({ variable, way, floor });
   }
 
   /** `abs(a) <= r`, where r is otherwise only squared in the objective. */

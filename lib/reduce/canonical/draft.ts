@@ -23,7 +23,7 @@ import { FeasibleRanges } from "../prepare/polyhedron.ts";
 import type { PolyhedronOf } from "../reduction.ts";
 import { Propagator } from "../rows/propagation.ts";
 import { linearRowsOf } from "../rows/rows.ts";
-import type { Definitions, Peel } from "./origin.ts";
+import type { Definitions, IdleCeiling, Peel } from "./origin.ts";
 
 /** A quadratic with more terms is not factored just to learn its sign. */
 const MOST_FACTORED = 600;
@@ -41,8 +41,8 @@ export class Draft {
   readonly stages: Definitions[] = [];
   readonly peels: Peel[] = [];
   ceiling = Infinity;
-  /** Whether a cone was solved for other factors than those written. */
-  hasRotated = false;
+  /** Those of the conditions as they now stand. */
+  idleCeilings: readonly IdleCeiling[] = [];
   /** For messages: the written node that each new one stands for. */
   readonly sources: Map<number, number> = new Map();
   private tight?: { feasible: FeasibleRanges; prover: ConvexityProver };
@@ -76,6 +76,7 @@ export class Draft {
   /** Takes new conditions, whose rows may say more. */
   setConditions(conditions: readonly Condition[]): void {
     this.conditions = conditions;
+    this.idleCeilings = [];
     this.tight = this.rowsOver = undefined;
   }
 

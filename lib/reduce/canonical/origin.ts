@@ -1,11 +1,12 @@
 /** The way back from a canonical form to the model as written, for points and for objectives. */
+import { SUM_ERROR } from "../../base/rounding.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import { type Interval, UNARY, type UnaryName, unaryRange } from "../../expr/graph/functions.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { LEAST_DENOMINATOR } from "../../expr/graph/joint_functions.ts";
-import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
+import { ceilIn, clamp, floorIn, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import { constantOf, type Formulation } from "../../problem/problem.ts";
 import type { Maps } from "../reduction.ts";
 
@@ -22,6 +23,13 @@ export interface Peel {
 /** Variables that were eliminated together, each by a sum of those that were left. */
 export type Definitions = ReadonlyMap<number, Affine>;
 
+/** A variable that was kept, and that nothing holds but `way * variable >= floor`. */
+export interface IdleCeiling {
+  readonly variable: number;
+  readonly way: number;
+  readonly floor: Affine;
+}
+
 /** Plain data. */
 export interface Origin {
   /** The written nodes, and those of the definitions. */
@@ -32,12 +40,13 @@ export interface Origin {
   readonly stages: readonly Definitions[];
   /** The leg and the divisor of each quotient that stands for a cone, in turn. */
   readonly quotients: readonly Affine[];
+  readonly idleCeilings: readonly IdleCeiling[];
   /** The functions taken off the objective, the innermost first. */
   readonly peels: readonly Peel[];
 }
 
 export function mapsOf(origin: Origin, written: Formulation, canonical: Formulation): Maps {
-  const { nodes, kept, quotients, peels } = origin;
+  const { nodes, kept, quotients, idleCeilings, peels } = origin;
   const { domains, lower, upper } = written;
   const offset = constantOf(canonical);
   let stages: [variables: number[], tape: Tape][] | undefined;
@@ -45,14 +54,25 @@ export function mapsOf(origin: Origin, written: Formulation, canonical: Formulat
   // A quotient stays finite at a divisor of 0. So far out, v² + r² ≤ s² would pass by rounding alone.
   const dividesByZero = (point: Float64Array): boolean => {
     (parts ??= new Tape(nodes, quotients)).evaluate(point);
+    const sizes = parts.magnitudes();
     return quotients.some((_, k) =>
-      k % 2 && parts!.output(k) <= LEAST_DENOMINATOR && parts!.output(k - 1) ** 2 > FEASIBILITY
+      k % 2 && parts!.output(k) <= LEAST_DENOMINATOR + SUM_ERROR * sizes[k] &&
+      parts!.output(k - 1) ** 2 > FEASIBILITY
     );
+  };
+  let floors: Tape | undefined;
+  const lowerCeilings = (point: Float64Array): void => {
+    (floors ??= new Tape(nodes, idleCeilings.map(({ floor }) => floor))).evaluate(point);
+    idleCeilings.forEach(({ variable: j, way }, k) => {
+      const least = (way > 0 ? ceilIn : floorIn)(domains[j], way * floors!.output(k));
+      point[j] = clamp(least, lower[j], upper[j]) + 0;
+    });
   };
   return {
     pointBack(x) {
       const point = new Float64Array(domains.length);
       for (let k = 0; k < kept.length; k++) point[kept[k]] = x[k];
+      if (idleCeilings.length) lowerCeilings(point);
       stages ??= origin.stages.toReversed().map((stage) => [
         [...stage.keys()],
         new Tape(nodes, [...stage.values()]),

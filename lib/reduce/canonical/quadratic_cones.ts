@@ -26,8 +26,6 @@ const MOST_MIXED = 100;
 export interface Cone {
   readonly legs: readonly Affine[];
   readonly factors: readonly [Affine, Affine];
-  /** Set if the factors are not those that were written. */
-  readonly isRotated?: boolean;
 }
 
 /** |v| ≤ s as a rotated cone, if variables cancel in s² − r² = (s − r)·(s + r) for some leg r, or some mix of legs. */
@@ -38,7 +36,7 @@ export function rotated(draft: Draft, legs: readonly Affine[], axis: Affine): Co
     if (!isShared(leg)) continue;
     const [a, b] = [combined(axis, leg, -1), combined(axis, leg, 1)];
     if (a.ids.length + b.ids.length < axis.ids.length + leg.ids.length) {
-      return { legs: legs.toSpliced(k, 1), factors: [a, b], isRotated: true };
+      return { legs: legs.toSpliced(k, 1), factors: [a, b] };
     }
   }
   return legs.some(isShared) ? withBoundedFactor(draft, legs, axis) : undefined;
@@ -58,7 +56,7 @@ function withBoundedFactor(draft: Draft, legs: readonly Affine[], axis: Affine):
   const r = legs.reduce((sum, leg, k) => combined(sum, leg, mix[k]), constant(0));
   const [a, b] = [combined(axis, r, -1), combined(axis, r, 1)];
   return hasCeiling(draft, a)
-    ? { legs: legs.map((leg, k) => combined(leg, r, -mix[k])), factors: [a, b], isRotated: true }
+    ? { legs: legs.map((leg, k) => combined(leg, r, -mix[k])), factors: [a, b] }
     : undefined;
 }
 
@@ -103,7 +101,7 @@ function sheared(cone: Cone): Cone {
     const other = combined(b, combined(leg, rest, 1), -m);
     const isShorter = rest.ids.length + other.ids.length <= leg.ids.length + b.ids.length;
     if (isShorter && !other.ids.includes(j)) {
-      return { legs: [rest], factors: [a, other], isRotated: true };
+      return { legs: [rest], factors: [a, other] };
     }
   }
   return cone;
@@ -123,7 +121,6 @@ function combined(a: Affine, b: Affine, factor: number): Affine {
 /** Convex sides that describe a cone, with the signs of its factors. */
 export function sidesOfCone(draft: Draft, written: Cone): Side[] {
   const cone = rebased(draft, sheared(written));
-  if (cone.isRotated) draft.hasRotated = true;
   const [a, b] = divisorFirst(draft, cone);
   const legs = cone.legs.filter((leg) => !isConstant(leg) || leg.constant !== 0);
   // The sign of b follows from the rest, and is worth stating only if it is a bound.

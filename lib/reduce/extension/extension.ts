@@ -1,5 +1,6 @@
 /** A formulation while variables and conditions are being added to it. */
 import { ModelError, show } from "../../base/error.ts";
+import { addDecimals } from "../../base/rounding.ts";
 import { type Affine, scale, shift, term } from "../../expr/graph/affine.ts";
 import { type Interval, UNARY, unaryRange } from "../../expr/graph/functions.ts";
 import { floorOf, Graph, type GraphNode, isUnary, poleOf, Ranges } from "../../expr/graph/graph.ts";
@@ -91,7 +92,7 @@ export class Extension {
   /** 1 if a two-valued variable has its higher value, and else 0. */
   highOf(j: number): Affine {
     const [low, high] = [this.box.lower[j], this.box.upper[j]];
-    return scale(shift(term(j), -low), 1 / (high - low));
+    return scale(shift(term(j), -low), 1 / addDecimals(high, -low));
   }
 
   /** The same function of other arguments. */

@@ -3,7 +3,7 @@
  * binary is 1, and is 0 otherwise, which is McCormick's envelope. Only terms that are not convex as
  * they stand are touched. A factor with more values, but few, is first written in binaries.
  */
-import { powerOfTwoNear } from "../../base/rounding.ts";
+import { addDecimals, powerOfTwoNear } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import { ConvexityProver } from "../../proof/convexity/curvature.ts";
 import {
@@ -11,6 +11,7 @@ import {
   constant,
   isLinear,
   scale,
+  shift,
   subtract,
   SumBuilder,
   term,
@@ -28,7 +29,7 @@ import {
 } from "../../expr/graph/quadratic.ts";
 import { FALSE, not, TRUE } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
-import { CONTINUOUS, INTEGERS } from "../../problem/domain.ts";
+import { clamp, CONTINUOUS, INTEGERS } from "../../problem/domain.ts";
 import { hasWholeValues } from "../rows/grain.ts";
 import { convexifyingDiagonal, losesToLinearisation, suitsDiagonal } from "./convexify.ts";
 import { Digits } from "./digits.ts";
@@ -36,6 +37,9 @@ import type { Extension, Way } from "./extension.ts";
 
 /** A product that may be larger is continuous: a search could branch on it a step at a time. */
 const LARGEST_WHOLE = 1e6;
+
+/** A value further from 0 than this would lose digits in a product, so it is measured from a bound. */
+const FAR = 1e4;
 
 export class Products {
   private readonly prover: ConvexityProver;
@@ -78,6 +82,19 @@ export class Products {
     return !(yield* this.prover.convexForm(sum)).unproven.ids.length;
   }
 
+  /** What a variable is measured from in a product: 0, or if that is far, its nearest bound. For a node it is 0. */
+  private originOf(j: number): number {
+    if (j >= FIRST_NODE) return 0;
+    const { lower, upper } = this.extension.box;
+    const nearest = clamp(0, lower[j], upper[j]);
+    return Math.abs(nearest) > FAR ? nearest : 0;
+  }
+
+  /** The terms of a sum, with each variable at its origin. */
+  private atOrigins({ ids, weights }: Affine): number {
+    return ids.reduce((sum, j, k) => sum + weights[k] * this.originOf(j), 0);
+  }
+
   /** The cross products of a quadratic that is not convex as it stands, by the digits of one factor. */
   private *rewriteWhole(sum: Affine, way: Way): Task<Affine> {
     const { extension, extension: { graph } } = this;
@@ -108,10 +125,13 @@ export class Products {
       TRUE,
     );
     if (!ranges.ofSum(other).every(Number.isFinite)) return undefined;
-    const { ids, weights, constant: offset } = this.digits.of(node.args[at]);
+    const digits = this.digits.of(node.args[at]);
+    const { ids, weights } = digits;
+    const offset = digits.constant + this.atOrigins(digits);
     const parts = [offset ? yield* this.rewrite(scale(other, offset), way) : FALSE];
     for (const [k, j] of ids.entries()) {
-      parts.push((yield* this.times(j, (value) => weights[k] * value, other, way))!);
+      const valueAt = (value: number) => weights[k] * (value - this.originOf(j));
+      parts.push((yield* this.times(j, valueAt, other, way))!);
     }
     extension.attribute(first, id);
     return parts.includes(undefined!) ? undefined : total(parts);
@@ -134,7 +154,9 @@ export class Products {
     const factors = new Map<number, SumBuilder>();
     const factorOf = (j: number) => factors.get(j) ?? factors.set(j, new SumBuilder()).get(j)!;
     for (const { left, right, weight } of wrong) {
-      const [a, b] = [left, right].map((side) => partOf(side, (j) => !isTwoValued(j)));
+      const [a, b] = [left, right].map((side) =>
+        shift(partOf(side, (j) => !isTwoValued(j)), this.atOrigins(partOf(side, isTwoValued)))
+      );
       result.add(algebra.multiply(a, b), weight);
       for (const [side, other] of [[left, b], [right, a]]) {
         side.ids.forEach((j, k) =>
@@ -144,8 +166,8 @@ export class Products {
       left.ids.forEach((i, p) =>
         right.ids.forEach((j, q) =>
           isTwoValued(i) && isTwoValued(j) &&
-          factorOf(Math.min(i, j)).addTerm(
-            Math.max(i, j),
+          factorOf(Math.min(i, j)).add(
+            shift(term(Math.max(i, j)), -this.originOf(Math.max(i, j))),
             weight * left.weights[p] * right.weights[q],
           )
         )
@@ -170,7 +192,7 @@ export class Products {
       if (!losesToLinearisation(extension, sumOf(scaled), convex)) return scale(convex, way);
     }
     for (const [j, factor] of products) {
-      const product = yield* this.times(j, (value) => value, factor, way);
+      const product = yield* this.times(j, (value) => value - this.originOf(j), factor, way);
       if (!product) return sumOf(terms);
       result.add(product);
     }
@@ -189,7 +211,8 @@ export class Products {
         (ids.length === 1 ? params[k] > 0 && Number.isInteger(params[k]) : params[k] === 1)
       );
     if (at >= 0) {
-      const { ids, weights, constant: offset } = args[at];
+      const { ids, weights } = args[at];
+      const offset = args[at].constant + this.atOrigins(args[at]);
       const other = args.reduce(
         (product, arg, k) =>
           k === at ? product : algebra.multiply(product, algebra.power(arg, constant(params[k]))),
@@ -200,7 +223,7 @@ export class Products {
         parts.push(
           yield* this.times(
             j,
-            (value) => (weights[k] * value + (k ? 0 : offset)) ** params[at],
+            (value) => (weights[k] * (value - this.originOf(j)) + (k ? 0 : offset)) ** params[at],
             other,
             way,
           ),
@@ -240,7 +263,7 @@ export class Products {
         result.add(yield* this.rewrite(scale(factor, weight), way));
         continue;
       }
-      result.add(literal, weight * factor.constant);
+      result.add(literal, weight * (factor.constant + this.atOrigins(factor)));
       for (const [k, id] of factor.ids.entries()) {
         const product = yield* this.switchedBy(
           literal,
@@ -254,12 +277,13 @@ export class Products {
     return result.build();
   }
 
-  /** A literal of one variable, times a variable or a node. */
+  /** A literal of one variable, times a node, or times a variable less its origin. */
   private *switchedBy(literal: Affine, id: number, way: Way): Task<Affine | undefined> {
     const { extension, extension: { graph, algebra, ranges, box, domains, written }, known } = this;
     const [[j], isHigh] = [literal.ids, literal.weights[0] > 0];
+    const origin = this.originOf(id);
     if (id === j || extension.countOf(id) === 1) {
-      return scale(literal, (isHigh ? box.upper : box.lower)[id]);
+      return scale(literal, (isHigh ? box.upper : box.lower)[id] - origin);
     }
     if (extension.switched.get(j) === id) return isHigh ? term(id) : FALSE;
     const node = graph.node(id);
@@ -275,10 +299,10 @@ export class Products {
     // A long product may be of any size, and the tolerances of its rows suit a size near 1.
     const isScaled = node && !isWhole && size < Infinity;
     // Beside another two-valued variable, it is the product of the two literals that gets a variable.
-    const base = isPair ? low : 0;
-    const unit = isPair ? high - low : isScaled ? powerOfTwoNear(size) : 1;
-    const other = isPair ? extension.highOf(id) : term(id, 1 / unit);
-    const [least, most] = isPair ? [0, 1] : [low / unit, high / unit];
+    const base = isPair ? low : origin;
+    const unit = isPair ? addDecimals(high, -low) : isScaled ? powerOfTwoNear(size) : 1;
+    const other = isPair ? extension.highOf(id) : scale(shift(term(id), -base), 1 / unit);
+    const [least, most] = isPair ? [0, 1] : [(low - base) / unit, (high - base) / unit];
     const key = `${j} ${isHigh} ${id}`;
     if (!known.has(key)) {
       const domain = isPair || isWhole ? INTEGERS : CONTINUOUS;
@@ -304,16 +328,18 @@ export class Products {
         else extension.require(subtract(side, scale(guard, excess)), -Infinity, 0);
       }
     }
-    return total([scale(literal, base), scale(product, unit)]);
+    return total([scale(literal, base - origin), scale(product, unit)]);
   }
 
   /** z·f(a + u) is f(a + z·u) − (1 − z)·f(a). That form earns perspective cuts. */
   private *withSwitchedArgument(literal: Affine, id: number): Task<Affine | undefined> {
     const { extension, extension: { graph } } = this;
     const { args: [arg], ...node } = graph.node(id);
-    const idle = valueOfNode({ ...node, args: [constant(arg.constant)] });
-    if (!Number.isFinite(idle) || !isConvexEverywhere(graph.node(id))) return undefined;
-    const moved = new SumBuilder().add(constant(arg.constant));
+    const start = constant(arg.constant + this.atOrigins(arg));
+    const idle = valueOfNode({ ...node, args: [start] });
+    // The two parts cancel where z is 0, so f(a) must not swamp the values that matter.
+    if (!(Math.abs(idle) <= FAR ** 2) || !isConvexEverywhere(graph.node(id))) return undefined;
+    const moved = new SumBuilder().add(start);
     for (const [k, j] of arg.ids.entries()) {
       const product = yield* this.switchedBy(literal, j, 0);
       if (!product) return undefined;

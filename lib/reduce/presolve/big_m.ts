@@ -10,7 +10,7 @@
  *     rest ≤ λ·limit[q] + max over the box of (rest − λ·rest[q]).
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { safeUpper, SUM_ERROR } from "../../base/rounding.ts";
+import { safeLower, safeUpper, SUM_ERROR } from "../../base/rounding.ts";
 import { DISCARD_MARGIN, INTEGRALITY } from "../../base/tolerances.ts";
 import { type Affine, SumBuilder } from "../../expr/graph/affine.ts";
 import type { Box } from "../../expr/graph/graph.ts";
@@ -124,7 +124,8 @@ export class Disjunction {
       const sum = new SumBuilder().add({ ...rest, constant: 0 });
       for (const state of states) {
         if (state < none) {
-          sum.addTerm(this.members[state], base - levels[state]);
+          const size = Math.abs(base) + Math.abs(levels[state]);
+          sum.addTerm(this.members[state], safeLower(base - levels[state], size));
         }
       }
       const { ids, weights } = sum.build();
