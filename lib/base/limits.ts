@@ -12,6 +12,7 @@ export const LIMITS = {
   "elements computed from variables in one array": 5_000_000,
   "nonlinear terms in one expression": 4_000_000,
   "rows in one constraint": 3_000_000,
+  "added variables and rows": 1_000_000,
   "variables linked by dense cross products": 3000,
 } as const;
 

@@ -1,11 +1,12 @@
 import { locate, ModelError, show, suggest } from "../base/error.ts";
 import { finish, type Task } from "../base/task.ts";
+import { postorder } from "../base/walk.ts";
 import { type Affine, constant, scale, SumBuilder, term } from "../expr/graph/affine.ts";
 import { Graph } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { Lowering } from "../expr/lower/lower.ts";
 import { Scope } from "../expr/lower/scope.ts";
-import type { Syntax } from "../expr/syntax/syntax.ts";
+import { namesIn, type Syntax } from "../expr/syntax/syntax.ts";
 import type { Entry } from "../expr/values/entries.ts";
 import { sketch } from "../expr/values/sketch.ts";
 import { type Value, withAxes } from "../expr/values/tensor.ts";
@@ -83,7 +84,7 @@ export class Compilation {
     for (const [name, value] of data) this.addDatum(name, value);
     for (const [name, { syntax }] of definitions) this.scope.definitions.set(name, syntax);
     // Taken in order, a long chain of definitions never nests. A fault waits for its use.
-    for (const [name, statement] of definitions) {
+    for (const [name, statement] of inOrderOfUse(definitions)) {
       unlessRefused(() => this.entry(statement, { kind: "name", name }));
     }
   }
@@ -98,8 +99,9 @@ export class Compilation {
     for (const [name, { syntax }] of definitions) {
       for (const { scope } of [draft, own]) scope.definitions.set(name, syntax);
     }
-    for (const [name, statement] of definitions) sketch(() => draft.addDefinition(name, statement));
-    for (const [name, statement] of definitions) own.addDefinition(name, statement);
+    const ordered = inOrderOfUse(definitions);
+    for (const [name, statement] of ordered) sketch(() => draft.addDefinition(name, statement));
+    for (const [name, statement] of ordered) own.addDefinition(name, statement);
     return own;
   }
 
@@ -265,7 +267,7 @@ export class Compilation {
   ): Task<T> {
     try {
       if (!cache.has(statement)) {
-        this.lowering.begin();
+        this.lowering.begin(statement.role === "objective" || statement.role === "constraint");
         cache.set(statement, yield* lower(this.lowering, statement.syntax));
         if (this.lowering.version > 1) this.versions.set(statement, this.lowering.version);
         if (this.lowering.doubt) this.doubts.set(statement.text, this.lowering.doubt);
@@ -286,6 +288,13 @@ export function stagesOf(
 
 export function requireFitting(variables: readonly Variable[]): void {
   for (const { fault } of variables) if (fault) throw fault;
+}
+
+/** Each definition after those that it names. */
+function inOrderOfUse(definitions: Definition["definitions"]): [string, Statement][] {
+  const usedBy = (name: string): string[] =>
+    namesIn(definitions.get(name)!.syntax).filter((used) => definitions.has(used));
+  return postorder(definitions.keys(), usedBy).map((name) => [name, definitions.get(name)!]);
 }
 
 function unlessRefused(work: () => unknown): void {

@@ -247,13 +247,19 @@ export class Model<V = unknown> {
   /** Names an expression, scalar or array, for use in later ones. It replaces an earlier one of that name. */
   define(name: string, expr: Expression): this {
     const statement = this.#readDefinition(name, expr);
-    const definitions = new Map(this.#definitions).set(name, statement);
+    const earlier = this.#definitions.get(name);
+    const isChange = earlier ? earlier.text !== statement.text : isBuiltInName(name);
     // What used the name before must be read again, and may now lead back to it.
-    const compilation = this.#definitions.has(name) || isBuiltInName(name)
-      ? new Compilation(this.#variables.values(), this.#data, definitions)
+    const compilation = isChange
+      ? new Compilation(
+        this.#variables.values(),
+        this.#data,
+        new Map(this.#definitions).set(name, statement),
+      )
       : this.#compiled();
     compilation.addDefinition(name, statement);
-    [this.#definitions, this.#compilation] = [definitions, compilation];
+    this.#definitions.set(name, statement);
+    this.#compilation = compilation;
     return this.#heed("define", arguments, 2, `definition ${name}`);
   }
 
@@ -358,7 +364,7 @@ export class Model<V = unknown> {
     copy.#variables = new Map(this.#variables);
     copy.#elementCount = this.#elementCount;
     copy.#data = new Map(this.#data);
-    copy.#definitions = this.#definitions;
+    copy.#definitions = new Map(this.#definitions);
     copy.#objective = this.#objective;
     copy.#maximize = this.#maximize;
     copy.#ranked = this.#ranked;
@@ -583,7 +589,7 @@ export class Model<V = unknown> {
       title: this.#title,
       variables: [...this.#variables.values()],
       data: new Map(this.#data),
-      definitions: this.#definitions,
+      definitions: new Map(this.#definitions),
       objective: this.#objective,
       maximize: this.#maximize,
       constraints: this.#constraints.read(),

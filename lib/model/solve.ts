@@ -1,5 +1,5 @@
 import { defer, once } from "../base/deferred.ts";
-import { ModelError, show } from "../base/error.ts";
+import { grouped, ModelError, show } from "../base/error.ts";
 import type { Formulation } from "../problem/problem.ts";
 import {
   type ConstraintReport,
@@ -10,6 +10,7 @@ import {
 import { Trace } from "../problem/record/trace.ts";
 import { drive } from "../runtime/clock.ts";
 import type { Interrupt } from "../runtime/interrupt.ts";
+import { fitsInHeap, outOfHeap } from "../runtime/memory.ts";
 import { writeCheckpoint } from "../solver/checkpoint/checkpoint.ts";
 import { Stages } from "../solver/rounds/ranked.ts";
 import { ratioIn } from "../solver/rounds/ratio.ts";
@@ -24,6 +25,9 @@ import { LazyConstraints } from "./lazy_rows.ts";
 import { Namer } from "./namer.ts";
 import { planFrom, type SolveOptions } from "./options.ts";
 import { queriesAt, reportConflict, reportConstraints } from "./report.ts";
+
+/** What a row of two variables takes of the heap during a solve, in all the copies that are made of it. */
+const BYTES_PER_SOLVED_ROW = 1100;
 
 /**
  * Runs the solver, and puts its plain numbers back into the model's names, sense and constant.
@@ -71,6 +75,7 @@ export async function solve(
         { ...definition, constraints: withLazy() },
         earlier,
       );
+      checkRoom(compiled.formulation);
       compiled.warnings.forEach((warning) => trace.warn(warning));
       names.learn(formulation = compiled.formulation, compiled.objectives);
       return { written: formulation, wording: compiled.wording };
@@ -149,10 +154,11 @@ export async function solve(
     warnings: trace.warnings,
     ...(options.solutions !== undefined || plan.count > 1) && { solutions },
     ...conflict && reportConflict(conflict, withLazy(), compilation, formulation!, trace),
-    ...saved && { checkpoint: writeCheckpoint(saved, identity()) },
+    ...saved && { checkpoint: undefined as Result["checkpoint"] },
     stats: trace.totals(),
   };
   defer(result, "constraints", () => report().rows);
+  if (saved) defer(result, "checkpoint", () => writeCheckpoint(saved, identity()));
   const { evaluate, ...queries } = queriesAt(definition, points[0]?.values);
   return presentResult(addHidden(result, queries), {
     formulation,
@@ -164,6 +170,13 @@ export async function solve(
     blocks: () => report().blocks,
     evaluate,
   });
+}
+
+/** A row of one variable soon becomes a bound, and so does not count. */
+function checkRoom({ conditions }: Formulation): void {
+  const count = conditions.reduce((sum, row) => sum + Number(row.sum.ids.length > 1), 0);
+  const bytes = count * BYTES_PER_SOLVED_ROW;
+  if (!fitsInHeap(bytes)) throw outOfHeap(`Solving a model of ${grouped(count)} rows`, bytes);
 }
 
 function readStart(

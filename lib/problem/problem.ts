@@ -2,7 +2,7 @@ import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { FINE_FEASIBILITY } from "../base/tolerances.ts";
 import { type Affine, isLinear, SumBuilder } from "../expr/graph/affine.ts";
 import type { Interval } from "../expr/graph/functions.ts";
-import type { Box, GraphNode } from "../expr/graph/graph.ts";
+import { type Box, type GraphNode, memoised } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { isPredicate } from "../expr/graph/logic_functions.ts";
 import { clamp, type Domain, isDiscrete, isIntegers, nearestIn } from "./domain.ts";
@@ -211,18 +211,21 @@ export function isConvexOnlyInRows({ argumentRanges, anchor }: Problem): boolean
 /** Whether a sum takes whole values only. */
 export function isWhole(
   nodes: readonly GraphNode[],
-  { constant, ids, weights }: Affine,
+  sum: Affine,
   domains: readonly Domain[],
 ): boolean {
-  return Number.isInteger(constant) && ids.every((id, k) => {
-    if (!Number.isInteger(weights[k])) return false;
-    if (id < FIRST_NODE) return isIntegers(domains[id]);
-    const { op, args, params } = nodes[id - FIRST_NODE];
-    return /^(abs|max|pow|product)$/.test(op) && args.every((arg) =>
-      isWhole(nodes, arg, domains)
-    ) &&
-      params.every((p) => Number.isInteger(p) && p >= 0);
-  });
+  const ofSum = ({ constant, ids, weights }: Affine): boolean =>
+    Number.isInteger(constant) &&
+    ids.every((id, k) =>
+      Number.isInteger(weights[k]) && (id < FIRST_NODE ? isIntegers(domains[id]) : ofNode(id))
+    );
+  const ofNode = memoised(
+    nodes,
+    ({ op, args, params }): boolean =>
+      /^(abs|max|pow|product)$/.test(op) && params.every((p) => Number.isInteger(p) && p >= 0) &&
+      args.every(ofSum),
+  );
+  return ofSum(sum);
 }
 
 /** The variables that are not fixed, and the rows. */

@@ -105,6 +105,7 @@ export class Attempt {
     const { start, wording } = this.opening;
     const { sideSearch } = METHODS[this.method];
     const makeSearch = sideSearch && ((side: Context) => sideSearch(side, this.plan));
+    yield;
     let from: SearchState = this.restore(context);
     yield;
     if (!makeSearch) {

@@ -12,6 +12,7 @@ import type { Trace } from "../problem/record/trace.ts";
 import { CANONICAL_STEP } from "../reduce/canonical/canonical.ts";
 import { REDUCTIONS } from "../reduce/chain/steps.ts";
 import { WayBack } from "../reduce/chain/way_back.ts";
+import { checkLogicSize } from "../reduce/logic/reformulate.ts";
 import type { Wording } from "../reduce/reduction.ts";
 import { intervalFloor } from "../reduce/steps/ranges.ts";
 import { until } from "../runtime/clock.ts";
@@ -88,6 +89,7 @@ export class Solver {
   *run(written: Formulation, wording: Wording, start?: Start, explains = true): Task<void> {
     const { plan: { resume }, trace } = this;
     this.written = written;
+    checkLogicSize(written, wording);
     yield* this.fitToRuntime();
     const opening = { written, wording, takesNorm: true, made: {} };
     if (!start && !resume && METHODS[this.method].sideSearch) {

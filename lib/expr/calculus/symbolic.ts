@@ -12,6 +12,7 @@ import { sumText, type TextTerm } from "../syntax/syntax.ts";
 export class SymbolicWriter {
   private readonly texts = new Map<number, string>();
   private readonly gradients = new Map<number, Map<number, string>>();
+  private depth = 0;
 
   constructor(private readonly nodes: readonly GraphNode[], private readonly labels: string[]) {}
 
@@ -60,7 +61,10 @@ export class SymbolicWriter {
     let text = this.texts.get(id);
     if (text === undefined) {
       const node = this.nodes[id - FIRST_NODE];
+      // Text that nests deeper could not be parsed.
+      checkLimit("levels of nesting", ++this.depth);
       this.texts.set(id, text = writeNode(node, node.args.map((arg) => this.operand(arg))));
+      this.depth--;
     }
     return text;
   }

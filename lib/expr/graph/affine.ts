@@ -86,6 +86,7 @@ const [LONGEST_SPARE, FEW_TERMS] = [65_536, 24];
 /** The rows of a dense matrix have the same ids, and share one list of them from this length on. */
 const LONG_IDS = 100;
 let lastLongIds = NONE;
+let lastShortWeights = NONE;
 
 /** Collects terms in any order, in time linear in their number when they arrive sorted. `build` empties it. */
 export class SumBuilder {
@@ -131,7 +132,7 @@ export class SumBuilder {
     const sum = {
       constant: this.constant,
       ids: count < LONG_IDS ? ids.slice(0, count) : sharedIds(ids, count),
-      weights: count === 1 && weights[0] === 1 ? UNIT : weights.slice(0, count),
+      weights: count === 1 && weights[0] === 1 ? UNIT : sharedWeights(weights, count),
     };
     if (ids.length <= LONGEST_SPARE) SPARE.push(buffers);
     this.buffers = undefined;
@@ -139,6 +140,14 @@ export class SumBuilder {
     this.sorted = true;
     return sum;
   }
+}
+
+/** The short rows of one clause mostly have the same weights, and then share one list of them. */
+function sharedWeights(weights: number[], count: number): readonly number[] {
+  if (count > FEW_TERMS) return weights.slice(0, count);
+  let isSame = lastShortWeights.length === count;
+  for (let k = 0; isSame && k < count; k++) isSame = lastShortWeights[k] === weights[k];
+  return isSame ? lastShortWeights : lastShortWeights = weights.slice(0, count);
 }
 
 function sharedIds(ids: number[], count: number): readonly number[] {

@@ -1,4 +1,5 @@
 import { SUM_ERROR } from "../../base/rounding.ts";
+import { DEEP, postorder } from "../../base/walk.ts";
 import { type Affine, constant, isConstant, isLinear, sameAffine, term } from "./affine.ts";
 import {
   type Interval,
@@ -133,7 +134,9 @@ function mix(hash: number, value: number): number {
 }
 
 function hashNode(op: Operation, args: readonly Affine[], params: readonly number[]): number {
-  let hash = mix(op.length, params[0]);
+  let hash = op.length;
+  // The rows of one table differ only in their parameters. A sample of a long list will do.
+  for (let k = 0; k < params.length; k += 1 + (params.length >> 5)) hash = mix(hash, params[k]);
   for (let i = 0; i < args.length; i++) {
     const { ids, weights } = args[i];
     hash = mix(hash, args[i].constant);
@@ -161,6 +164,36 @@ export function reachable(nodes: readonly GraphNode[], sums: readonly Affine[]):
   return new Int32Array(seen).sort();
 }
 
+/** The nodes below a node that are still open, each after its arguments. The walk ends at the others. */
+export function openBelow(
+  nodes: readonly GraphNode[],
+  id: number,
+  isOpen: (id: number) => boolean,
+): number[] {
+  const childrenOf = (parent: number): number[] =>
+    nodes[parent - FIRST_NODE].args.flatMap(({ ids }) =>
+      ids.filter((child) => child >= FIRST_NODE && isOpen(child))
+    );
+  return postorder(childrenOf(id), childrenOf);
+}
+
+/** A function of nodes that works out each only once. It may call itself on a chain of any length. */
+export function memoised<T>(
+  nodes: readonly GraphNode[],
+  compute: (node: GraphNode) => T,
+): (id: number) => T {
+  const known = new Map<number, T>();
+  let depth = 0;
+  return function ofNode(id: number): T {
+    if (known.has(id)) return known.get(id)!;
+    if (++depth === DEEP) openBelow(nodes, id, (own) => !known.has(own)).forEach(ofNode);
+    const value = compute(nodes[id - FIRST_NODE]);
+    depth--;
+    known.set(id, value);
+    return value;
+  };
+}
+
 export function holdsLogic(nodes: readonly GraphNode[], sums: readonly Affine[]): boolean {
   return nodes.some(({ op }) => isLogic(op)) &&
     reachable(nodes, sums).some((id) => isLogic(nodes[id - FIRST_NODE]?.op));
@@ -181,9 +214,16 @@ export function variablesOf(nodes: readonly GraphNode[], sum: Affine): Int32Arra
 
 /** Interval bounds on sums and nodes over one box. */
 export class Ranges {
-  private readonly known = new Map<number, Interval>();
+  readonly ofNode: (id: number) => Interval;
 
-  constructor(private readonly nodes: readonly GraphNode[], readonly box: Box) {}
+  constructor(nodes: readonly GraphNode[], readonly box: Box) {
+    this.ofNode = memoised(nodes, ({ op, args, params }) => {
+      const over = args.map((arg) => this.ofSum(arg));
+      return isUnary(op)
+        ? unaryRange(UNARY[op], over[0], params[0])
+        : JOINT[op].range(over, params);
+    });
+  }
 
   ofSum(sum: Affine): Interval {
     const narrowed = this.box.argumentRanges?.get(sum);
@@ -207,18 +247,5 @@ export class Ranges {
     if (Math.abs(low) < SUM_ERROR * lowSize) low = 0;
     if (Math.abs(high) < SUM_ERROR * highSize) high = 0;
     return [Number.isNaN(low) ? -Infinity : low, Number.isNaN(high) ? Infinity : high];
-  }
-
-  ofNode(id: number): Interval {
-    let range = this.known.get(id);
-    if (!range) {
-      const { op, args, params } = this.nodes[id - FIRST_NODE];
-      const over = args.map((arg) => this.ofSum(arg));
-      range = isUnary(op)
-        ? unaryRange(UNARY[op], over[0], params[0])
-        : JOINT[op].range(over, params);
-      this.known.set(id, range);
-    }
-    return range;
   }
 }

@@ -1,18 +1,33 @@
 /** What one statement has cost so far, in each measure that has a limit. */
+import { grouped } from "../../base/error.ts";
 import { checkLimit, LIMITS } from "../../base/limits.ts";
+import { fitsInHeap, outOfHeap } from "../../runtime/memory.ts";
 import { type Affine, isConstant } from "../graph/affine.ts";
 import { Graph, type GraphNode } from "../graph/graph.ts";
 
-export const MEASURES = [
+const MEASURES = [
   "combinations of indexes in one expression",
   "coefficients computed for one expression",
   "nonlinear terms in one expression",
   "rows in one constraint",
 ] as const;
 export const [COMBINATIONS, COEFFICIENTS, NONLINEAR, ROWS] = [0, 1, 2, 3];
-export const MOST: readonly number[] = MEASURES.map((what) => LIMITS[what]);
+const MOST: readonly number[] = MEASURES.map((what) => LIMITS[what]);
 /** By measure, in units of about a microsecond. Combinations are paid for before they are visited. */
 const EFFORTS = [0, 1 / 16, 1, 1];
+
+/** What a short row of a clause takes of the heap, with room for the collector to work. */
+const BYTES_PER_ROW = 570;
+
+export function isWithinLimit(measure: number, count: number): boolean {
+  return !(count > MOST[measure]) && (measure !== ROWS || fitsInHeap(count * BYTES_PER_ROW));
+}
+
+export function checkMeasure(measure: number, count: number): void {
+  checkLimit(MEASURES[measure], count);
+  if (isWithinLimit(measure, count)) return;
+  throw outOfHeap(`holding about ${grouped(Math.round(count))} rows`, count * BYTES_PER_ROW);
+}
 
 export class Budget {
   spent: number[] = MEASURES.map(() => 0);
@@ -23,19 +38,37 @@ export class Budget {
 
   spend(measure: number, amount: number): void {
     const spent = this.spent[measure] += this.weight * amount;
-    if (spent > MOST[measure]) checkLimit(MEASURES[measure], spent);
+    if (!isWithinLimit(measure, spent)) checkMeasure(measure, spent);
     this.effort += EFFORTS[measure] * amount;
   }
 }
 
+/** Two sides that must differ take a binary, two rows and their nodes: as much as this many binaries. */
+export const PAIR_SIZE = 5;
+
+/** The variables and rows that a node's logic counts for, whatever the ranges of its variables. */
+export function leastSizeOf({ op, args, params }: GraphNode): number {
+  if (op === "isZero") return args[0].ids.length > 1 ? PAIR_SIZE : 1;
+  return op === "piecewise" || op === "sos"
+    ? Math.max(args.length, params.length / 2)
+    : Number(op === "atMost");
+}
+
 /** A term that is met again counts again, so that a few terms tell the cost of many. */
 export class MeteredGraph extends Graph {
+  /** The size of the logic in the statement at hand, each node counted once. Absent where that has no limit. */
+  logicSize?: number;
+
   constructor(private readonly budget: Budget, nodes?: GraphNode[]) {
     super(nodes);
   }
 
   override apply(op: GraphNode["op"], args: readonly Affine[], params?: readonly number[]): Affine {
+    const { length } = this.nodes;
     const value = super.apply(op, args, params);
+    if (this.logicSize !== undefined && this.nodes.length > length) {
+      checkLimit("added variables and rows", this.logicSize += leastSizeOf(this.nodes[length]));
+    }
     if (!isConstant(value)) this.budget.spend(NONLINEAR, 1);
     return value;
   }

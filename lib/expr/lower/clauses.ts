@@ -1,6 +1,5 @@
 /** Runs through the indexes of `term for i in range if test`, and foresees what they will cost. */
 import { ModelError, show } from "../../base/error.ts";
-import { checkLimit } from "../../base/limits.ts";
 import { seededRandom } from "../../base/random.ts";
 import { constant } from "../graph/affine.ts";
 import {
@@ -30,7 +29,7 @@ import {
 } from "../values/entries.ts";
 import { isSketching } from "../values/sketch.ts";
 import { holdsVariables, isVector, type Tensor } from "../values/tensor.ts";
-import { type Budget, COMBINATIONS, MEASURES, MOST } from "./budget.ts";
+import { type Budget, checkMeasure, COMBINATIONS, isWithinLimit } from "./budget.ts";
 import type { Comparisons } from "./comparisons.ts";
 import { LEAST_INDEXED, type Lookup, lookupFor, sidesBy } from "./filters.ts";
 import { indexLabel, type Scope } from "./scope.ts";
@@ -300,7 +299,7 @@ export class Clauses {
     Object.assign(budget, { spent, effort, weight: 1 });
     [this.random, this.nextForecast] = [undefined, 2 * effort];
     try {
-      MEASURES.forEach((what, m) => checkLimit(what, foreseen[m]));
+      foreseen.forEach((count, m) => checkMeasure(m, count));
     } catch (error) {
       throw new IndexedError((error as Error).message);
     }
@@ -317,7 +316,7 @@ export class Clauses {
         const error = Math.sqrt(Math.max(0, squares[m] / count - mean ** 2) / count);
         return known + share * left * Math.max(0, mean - caution * error);
       });
-    const isOver = (counts: number[]) => counts.some((count, m) => count > MOST[m]);
+    const isOver = (counts: number[]) => counts.some((count, m) => !isWithinLimit(m, count));
     if (!left || isOver(before)) return before;
     for (let count = 1;; count++) {
       [budget.spent, budget.weight, this.random] = [before.map(() => 0), 1, random];

@@ -2,7 +2,7 @@ import { locate, ModelError, shorten, show, suggest } from "../../base/error.ts"
 import { checkLimit } from "../../base/limits.ts";
 import type { Task } from "../../base/task.ts";
 import { type Affine, constant, isConstant, SumBuilder } from "../graph/affine.ts";
-import { type Box, type Graph, reachable } from "../graph/graph.ts";
+import type { Box } from "../graph/graph.ts";
 import { FIRST_NODE } from "../graph/ids.ts";
 import { termOf } from "../syntax/packed_sum.ts";
 import {
@@ -70,7 +70,7 @@ interface Collected {
 /** Turns syntax into sums over one graph. */
 export class Lowering {
   readonly budget: Budget = new Budget();
-  readonly graph: Graph = new MeteredGraph(this.budget);
+  readonly graph: MeteredGraph = new MeteredGraph(this.budget);
   /** The piece of syntax that first made each node, for messages. */
   readonly origins: Syntax[] = [];
   /** The least version of model JSON that holds the statement last lowered. */
@@ -81,6 +81,8 @@ export class Lowering {
   private ownDoubt?: string;
   /** By node, for those made within a clause: its indexes. */
   private readonly originIndexes = new Map<number, string>();
+  /** By node: whether all the numbers in it and below it are known to be finite. */
+  private readonly isFinite: boolean[] = [];
   /** The definitions that are being lowered. */
   private readonly pending = new Set<string>();
   /** The dot products written with `*` in the expression last lowered, by the vectors' length. */
@@ -115,8 +117,9 @@ export class Lowering {
     this.algebra = new Algebra(this.graph, box);
   }
 
-  /** Starts the counts of one statement. */
-  begin(): void {
+  /** Starts the counts of one statement. Its logic counts if a solve must write it out. */
+  begin(isSolved = false): void {
+    this.graph.logicSize = isSolved ? 0 : undefined;
     this.clauses.begin();
     this.comparisons.begin();
     this.scope.end = this.ownDoubt = undefined;
@@ -182,15 +185,37 @@ export class Lowering {
     // A bare Infinity is a legitimate side of a constraint; its reader checks that.
     const items = isValue(value) && holdsVariables(value) ? itemsOf(value) : [];
     items.forEach((item) => isConstant(item) || requireFinite(item));
-    for (const id of reachable(this.graph.nodes, items)) {
-      if (id < FIRST_NODE) continue;
-      const { args, params } = this.graph.node(id);
-      args.forEach(requireFinite);
-      if (!params.every(Number.isFinite)) {
-        throw new ModelError("an exponent or base is not finite.");
-      }
-    }
+    this.requireFiniteNodes(items);
     return value;
+  }
+
+  /** Each node is checked once, so a definition does not pay for the chain that it extends. */
+  private requireFiniteNodes(sums: readonly Affine[]): void {
+    const { graph, isFinite } = this;
+    while (isFinite.length < graph.nodes.length) isFinite.push(false);
+    const marked: number[] = [];
+    const mark = ({ ids }: Affine): void => {
+      for (let k = ids.length - 1; k >= 0 && ids[k] >= FIRST_NODE; k--) {
+        if (!isFinite[ids[k] - FIRST_NODE]) marked.push(ids[k] - FIRST_NODE);
+        isFinite[ids[k] - FIRST_NODE] = true;
+      }
+    };
+    let isSound = false;
+    try {
+      sums.forEach(mark);
+      for (const at of marked) {
+        const { args, params } = graph.nodes[at];
+        args.forEach(requireFinite);
+        if (!params.every(Number.isFinite)) {
+          throw new ModelError("an exponent or base is not finite.");
+        }
+        args.forEach(mark);
+      }
+      // The ids of a rehearsal's nodes are used again.
+      isSound = !this.isRehearsing;
+    } finally {
+      if (!isSound) { for (const at of marked) isFinite[at] = false; }
+    }
   }
 
   /** Whatever the syntax stands for, numbers or not. */
@@ -525,7 +550,7 @@ export class Lowering {
       this.sketchOnce();
     }
     return this.within(syntax, () => {
-      for (let k = 0; k < args.length; k++) this.counted(args[k]);
+      for (let k = call.skimsFirst ? 1 : 0; k < args.length; k++) this.counted(args[k]);
       if (call.cost) this.budget.spend(COEFFICIENTS, call.cost(args));
       const own = args.length < 2 || call.pairs === "nothing"
         ? args

@@ -143,6 +143,15 @@ export function mentions(syntax: Syntax, names: readonly string[]): boolean {
     syntax.items.some((item) => mentions(item, names));
 }
 
+/** Every name that is written in it, with repeats. */
+export function namesIn(syntax: Syntax): string[] {
+  if (syntax.kind === "name") return [syntax.name];
+  if (syntax.kind === "number") return [];
+  return (syntax.kind === "index" ? [syntax.target, ...syntax.items] : syntax.items).flatMap(
+    namesIn,
+  );
+}
+
 /** A weight and the text that it multiplies, which is empty for a constant. */
 export type TextTerm = readonly [weight: number, text: string];
 

@@ -56,6 +56,8 @@ export interface Call {
   readonly takesNumber?: boolean;
   /** Its work in coefficients, if that can be far more than its arguments and its value hold. */
   cost?(args: Value[]): number;
+  /** Set if it reads only a part of its first argument, and so does not pay for the whole. */
+  readonly skimsFirst?: boolean;
   /** Set if it does not pair its arguments element by element, but as a matrix product does, or not at all. */
   readonly pairs?: "inner" | "nothing";
   /** The least version of model JSON that holds a call with these arguments, if that may be above 1. */
@@ -253,7 +255,7 @@ const RECENT_CALLS = Object.entries(
     ones: helper(1, Infinity, (sizes) => filled(sizes, 1)),
     zeros: helper(1, Infinity, (sizes) => filled(sizes, 0)),
     identity: helper(1, 1, (sizes) => diag([flatten([filled(sizes, 1)])])),
-    size: helper(1, 2, size),
+    size: { ...helper(1, 2, size), skimsFirst: true },
     diag: helper(1, 2, diag),
     trace: helper(1, 1, trace),
     inv: { ...helper(1, 1, inverse), cost: eliminationCost },

@@ -162,13 +162,14 @@ export const LOOKUP: Call = {
   pairs: "nothing",
   arity: [2, Infinity],
   version: () => 2,
-  // Each element keeps a table of its own. The first is paid for as an argument.
+  skimsFirst: true,
+  // Each element keeps a table of the entries that it can point to.
   cost([target, ...positions]) {
-    const { shape, items } = target as Tensor;
+    const { shape } = target as Tensor;
     const entries = positions.map((position, axis) =>
       itemsOf(position).reduce((sum, index) => sum + (isConstant(index) ? 1 : shape[axis]), 0)
     );
-    return Math.max(0, sizeOf(entries) - items.length) / 2;
+    return sizeOf(entries) / 2;
   },
   apply(algebra, [target, ...positions]) {
     const { shape: sizes } = target as Tensor;

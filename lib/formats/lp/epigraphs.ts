@@ -1,4 +1,5 @@
 /** `max`, `min`, `abs` and `sumLargest` as a column each, held up by linear rows. */
+import { DEEP, postorder } from "../../base/walk.ts";
 import {
   type Affine,
   constant,
@@ -8,6 +9,7 @@ import {
   subtract,
   term,
 } from "../../expr/graph/affine.ts";
+import { isPiecewiseLinear } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { CONTINUOUS } from "../../problem/domain.ts";
@@ -19,7 +21,7 @@ import type { Wording } from "../../reduce/reduction.ts";
 export function withEpigraphs(formulation: Formulation, wording: Wording): Formulation {
   const extension = new Extension(formulation, wording, formulation);
   const { graph, ranges } = extension;
-  const [labels, images] = [formulation.labels.slice(), new Map<string, Affine>()];
+  const [labels, images] = [formulation.labels.slice(), new Map<number, Affine>()];
   const addColumn = (label: string, low: number): Affine => {
     labels.push(label);
     return extension.addVariable(CONTINUOUS, [low, Infinity], constant(0));
@@ -50,13 +52,32 @@ export function withEpigraphs(formulation: Formulation, wording: Wording): Formu
     const ways = extension.waysOf(node, way);
     return extension.reapply(id, args.map((arg, k) => imageOf(arg, ways[k])));
   };
+  // A use of a node is its id, with the sign of its way.
+  const openUsesIn = (use: number): number[] => {
+    const node = graph.node(Math.abs(use));
+    const ways = use > 0 && isPiecewiseLinear(node.op)
+      ? node.args.map(() => node.op === "abs" ? [1, -1] : [1])
+      : extension.waysOf(node, Math.sign(use)).map((way) => way ? [way] : []);
+    return node.args.flatMap(({ ids, weights }, a) =>
+      ids.flatMap((id, k) =>
+        id < FIRST_NODE ? [] : ways[a].map((way) => id * way * Math.sign(weights[k]))
+      )
+    ).filter((inner) => !images.has(inner));
+  };
+  let depth = 0;
+  const imageOfUse = (use: number): Affine => {
+    if (images.has(use)) return images.get(use)!;
+    if (++depth === DEEP) postorder(openUsesIn(use), openUsesIn).forEach(imageOfUse);
+    images.set(use, rewrite(Math.abs(use), Math.sign(use)));
+    depth--;
+    return images.get(use)!;
+  };
   const imageOf = (sum: Affine, way: Way): Affine => {
     const own = new Map<number, Affine>();
     sum.ids.forEach((id, k) => {
       const turned = way * Math.sign(sum.weights[k]);
       if (id < FIRST_NODE || !turned) return;
-      const key = `${id} ${turned}`;
-      const image = images.get(key) ?? images.set(key, rewrite(id, turned)).get(key)!;
+      const image = imageOfUse(id * turned);
       if (image.ids[0] !== id) own.set(id, image);
     });
     return replaceIn(sum, own);

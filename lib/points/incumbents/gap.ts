@@ -7,7 +7,8 @@ import {
   SIZE_FLOOR,
   UPDATE_NOISE,
 } from "../../base/tolerances.ts";
-import { type Affine, isLinear } from "../../expr/graph/affine.ts";
+import type { Affine } from "../../expr/graph/affine.ts";
+import { memoised } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { clamp, isDiscrete, spacing } from "../../problem/domain.ts";
 import { constantOf, freeVariables, hasContinuous, type Problem } from "../../problem/problem.ts";
@@ -178,7 +179,6 @@ function leastEffect(problem: Problem, isMixed: boolean, cap = 1, x?: Float64Arr
       upper[j] - lower[j],
     );
   }
-  const known = new Map<number, number>();
   // A continuous variable can stand in for its neighbours, so inside a term the largest of those counts.
   const ofSum = ({ ids, weights }: Affine, isInside = true): number => {
     let least = Infinity;
@@ -186,7 +186,7 @@ function leastEffect(problem: Problem, isMixed: boolean, cap = 1, x?: Float64Arr
     for (let k = 0; k < ids.length; k++) {
       const id = ids[k];
       const size = Math.abs(weights[k]);
-      const effect = size * (id < FIRST_NODE ? steps[id] : known.get(id) ?? ofNode(id));
+      const effect = size * (id < FIRST_NODE ? steps[id] : ofNode(id));
       if (effect > 0 && effect < least) least = effect;
       if (!isMixed || id >= FIRST_NODE || effect === 0 || isDiscrete(domains[id])) continue;
       continuous = Math.max(
@@ -197,8 +197,7 @@ function leastEffect(problem: Problem, isMixed: boolean, cap = 1, x?: Float64Arr
     }
     return isInside && continuous ? continuous : least < Infinity ? least : 0;
   };
-  const ofNode = (id: number): number => {
-    const { op, args, params } = nodes[id - FIRST_NODE];
+  const ofNode = memoised(nodes, ({ op, args, params }): number => {
     const multiplies = op === "pow" || op === "product";
     let effect = 0;
     for (let k = 0; k < args.length; k++) {
@@ -207,8 +206,7 @@ function leastEffect(problem: Problem, isMixed: boolean, cap = 1, x?: Float64Arr
       if (!multiplies) effect = Math.min(effect || own, own);
       else effect = (effect || 1) * (params[k] > 0 ? own ** params[k] : 1);
     }
-    if (!isLinear(args[0])) known.set(id, effect);
     return effect;
-  };
+  });
   return ofSum(objective, false) || 1;
 }

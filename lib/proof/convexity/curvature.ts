@@ -3,6 +3,7 @@
  * relative entropies, and then second derivatives.
  */
 import type { Task } from "../../base/task.ts";
+import { DEEP } from "../../base/walk.ts";
 import {
   type Affine,
   isLinear,
@@ -18,6 +19,7 @@ import {
   type Graph,
   type GraphNode,
   isUnary,
+  openBelow,
   Ranges,
   variablesOf,
 } from "../../expr/graph/graph.ts";
@@ -70,6 +72,7 @@ export class ConvexityProver {
   private readonly algebra: Algebra;
   private readonly hessians: Hessians;
   private readonly known = new Map<number, ProvenNode | undefined>();
+  private depth = 0;
 
   constructor(private readonly graph: Graph, private readonly box: RowBox) {
     this.ranges = new Ranges(graph.nodes, box);
@@ -192,7 +195,14 @@ export class ConvexityProver {
   }
 
   private *prove(id: number): Task<ProvenNode | undefined> {
-    if (!this.known.has(id)) this.known.set(id, (yield* this.compose(id)) ?? this.proveWhole(id));
+    if (this.known.has(id)) return this.known.get(id);
+    if (++this.depth === DEEP) {
+      for (const own of openBelow(this.graph.nodes, id, (k) => !this.known.has(k))) {
+        yield* this.prove(own);
+      }
+    }
+    this.known.set(id, (yield* this.compose(id)) ?? this.proveWhole(id));
+    this.depth--;
     return this.known.get(id);
   }
 

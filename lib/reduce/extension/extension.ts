@@ -1,5 +1,6 @@
 /** A formulation while variables and conditions are being added to it. */
-import { ModelError, show } from "../../base/error.ts";
+import { grouped, ModelError, show } from "../../base/error.ts";
+import { LIMITS } from "../../base/limits.ts";
 import { addDecimals } from "../../base/rounding.ts";
 import { type Affine, scale, shift, term } from "../../expr/graph/affine.ts";
 import { type Interval, UNARY, unaryRange } from "../../expr/graph/functions.ts";
@@ -48,6 +49,7 @@ export class Extension {
   readonly warnings: Set<string> = new Set();
   /** For messages: the written node that each new one stands for. */
   readonly sources: Map<number, number> = new Map();
+  private depth = 0;
 
   constructor(readonly written: Formulation, private readonly wording: Wording, box: Region) {
     this.graph = new Graph(written.nodes.slice());
@@ -131,6 +133,22 @@ export class Extension {
         : 1;
       return way * others * JOINT[op].direction(over, params, k);
     });
+  }
+
+  /** Notes that a rewrite goes down into a node. It recurses, so the stack limits how far. */
+  enter(id: number): void {
+    const what = "levels of nesting";
+    if (++this.depth <= LIMITS[what]) return;
+    throw this.refusal(
+      `${this.describe(id)} is over the limit of ${
+        grouped(LIMITS[what])
+      } ${what} in logic and products. ` +
+        "Give some steps of the chain a variable and a constraint, in place of a definition",
+    );
+  }
+
+  leave(): void {
+    this.depth--;
   }
 
   describe(id: number): string {

@@ -67,7 +67,9 @@ export class Products {
     for (const [k, id] of rest.ids.entries()) {
       const own = way * Math.sign(rest.weights[k]);
       const stays = id < FIRST_NODE || (own && (yield* this.prover.isConvex(id, own)));
+      extension.enter(id);
       result.add(stays ? term(id) : yield* this.rewriteNode(id, own), rest.weights[k]);
+      extension.leave();
     }
     for (const group of linkedGroups(terms, ({ left, right }) => [left.ids, right.ids])) {
       const first = graph.nodes.length;

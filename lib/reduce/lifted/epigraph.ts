@@ -2,6 +2,7 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
 import { EVALUATION_ERROR, MIXED_GAP } from "../../base/tolerances.ts";
+import { DEEP } from "../../base/walk.ts";
 import {
   type Affine,
   constant,
@@ -19,6 +20,7 @@ import {
   type GraphNode,
   isSpectral,
   isUnary,
+  openBelow,
   poleOf,
   Ranges,
   reachable,
@@ -136,6 +138,7 @@ class EpigraphBuilder implements Columns {
   private lastCurve?: { key: unknown[]; curve: Curve };
   readonly columnOf: Int32Array;
   private readonly ranges: Ranges;
+  private depth = 0;
   private readonly lifted = new Map<GraphNode, Affine>();
   /** By variable: the square that stands in for all its squares. */
   private readonly squares = new Map<number, GraphNode>();
@@ -170,7 +173,9 @@ class EpigraphBuilder implements Columns {
         size += Math.abs(weights[k] * this.problem.lower[ids[k]]);
       }
     }
-    return this.rows.push(shiftedRow(row, lower, upper, fixed, size));
+    // A list that has been pushed to keeps spare room, which would be most of a short row.
+    const trimmed = { ids: row.ids.slice(), weights: row.weights.slice() };
+    return this.rows.push(shiftedRow(trimmed, lower, upper, fixed, size));
   }
 
   /** Adds the row `sum <= 0`. */
@@ -214,7 +219,14 @@ class EpigraphBuilder implements Columns {
     const [low, high] = this.ranges.ofNode(id);
     if (low === high && Number.isFinite(low)) return constant(low);
     const node = this.problem.nodes[id - FIRST_NODE];
-    return this.throughSharedSquare(node) ?? this.liftOnce(node, [low, high], helps);
+    if (++this.depth === DEEP && !this.lifted.has(node)) {
+      const { nodes } = this.problem;
+      const isOpen = (k: number): boolean => !this.lifted.has(nodes[k - FIRST_NODE]);
+      for (const own of openBelow(nodes, id, isOpen)) this.lift(own, false);
+    }
+    const image = this.throughSharedSquare(node) ?? this.liftOnce(node, [low, high], helps);
+    this.depth--;
+    return image;
   }
 
   private liftOnce(node: GraphNode, range: Interval, helps: boolean): Affine {

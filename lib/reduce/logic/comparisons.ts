@@ -1,4 +1,5 @@
 /** Brings comparisons into one form, and finds those that need no binary of their own. */
+import type { Task } from "../../base/task.ts";
 import { addDecimals } from "../../base/rounding.ts";
 import {
   type Affine,
@@ -25,7 +26,10 @@ export class Comparisons {
   /** By semicontinuous variable: the binary that is 0 when it is, and its least size otherwise. */
   private readonly gaps = new Map<number, { isOn: Affine; edge: number }>();
 
-  constructor(private readonly extension: Extension, private readonly choices: Choices) {
+  constructor(private readonly extension: Extension, private readonly choices: Choices) {}
+
+  *encodeGaps(): Task<void> {
+    const { extension } = this;
     const { graph, box, domains, written: { semicontinuous = [] } } = extension;
     for (const { variable: j, low, high } of semicontinuous) {
       const [sign, edge] = low > 0 ? [1, low] : [-1, high];
@@ -36,7 +40,7 @@ export class Comparisons {
       extension.requireUnless(isOn, term(j, sign));
       extension.require(subtract(term(j, sign), scale(isOn, sign * edge)), 0, Infinity);
       extension.switched.set(isOn.ids[0], j);
-      this.gaps.set(j, { isOn, edge });
+      if (this.gaps.set(j, { isOn, edge }).size % 1024 === 0) yield;
     }
   }
 

@@ -34,6 +34,7 @@ import { Tables } from "./tables.ts";
 
 /** Of many branches that hold, the first few know to yield to an earlier one. */
 const PICKED_IN_TURN = 8;
+const PARTS_PER_PAUSE = 256;
 
 /** A node's id, or for one that may be undefined, a text that also tells where it need not be. */
 type Key = number | string;
@@ -67,6 +68,23 @@ export class Encoder {
     this.branches = new Branches(extension, this.choices, (sum, way) => this.imageOf(sum, way));
   }
 
+  /** Gives each semicontinuous variable its binary. This comes before all else. */
+  begin(): Task<void> {
+    return this.comparisons.encodeGaps();
+  }
+
+  /** As `imageOf`, with pauses inside a long sum. */
+  *imageOfWhole(sum: Affine, way: Way): Task<Affine> {
+    if (sum.ids.length < PARTS_PER_PAUSE || !this.holdsLogic(sum)) return this.imageOf(sum, way);
+    const result = new SumBuilder();
+    result.constant = sum.constant;
+    for (const [k, id] of sum.ids.entries()) {
+      result.add(this.imageOfNode(id, way * Math.sign(sum.weights[k])), sum.weights[k]);
+      if (k % PARTS_PER_PAUSE === 0) yield;
+    }
+    return result.build();
+  }
+
   /** A sum with no logic in it. */
   imageOf(sum: Affine, way: Way): Affine {
     if (!this.holdsLogic(sum) && !this.isExcused(sum)) return sum;
@@ -90,7 +108,7 @@ export class Encoder {
       : [truth];
     for (const part of parts) {
       this.excusedBy(undefined, () => this.enforce(part, FALSE));
-      if (++this.required % 256 === 0) yield;
+      if (++this.required % PARTS_PER_PAUSE === 0) yield;
     }
     extension.attribute(first, truth.ids[0]);
   }
@@ -137,7 +155,9 @@ export class Encoder {
     const key = `${this.keyOf(id, way)} ${extension.graph.node(id).op === "lookup" ? "" : way}`;
     if (!images.has(key)) {
       const first = extension.graph.nodes.length;
+      extension.enter(id);
       images.set(key, this.excusedBy(isExcused ? this.excuse : FALSE, () => this.rewrite(id, way)));
+      extension.leave();
       extension.attribute(first, id);
     }
     return images.get(key)!;
@@ -307,6 +327,7 @@ export class Encoder {
     const [node, first] = [graph.node(id), graph.nodes.length];
     const { op, args, args: [arg] } = node;
     const table = this.comparisons.truthTable(node);
+    extension.enter(id);
     if (table) {
       for (const [a, b, value] of table) {
         if (value !== holds) extension.require(subtract(total([a, b]), guard), -Infinity, 1);
@@ -327,6 +348,7 @@ export class Encoder {
     } else if (!this.choices.assign(sidesOfEquation(arg), guard)) {
       this.either([1, -1].map((sign) => not(graph.apply("atMost", [scale(arg, sign)]))), guard);
     }
+    extension.leave();
     extension.attribute(first, id);
   }
 

@@ -35,9 +35,11 @@ export function* resolveGuards(extension: Extension, polyhedronOf: PolyhedronOf)
     lower: Float64Array.from(extension.box.lower),
     upper: Float64Array.from(extension.box.upper),
   };
-  narrowToHulls(extension, guarded, space);
+  yield* narrowToHulls(extension, guarded, space);
   const rows = linearRowsOf(extension.conditions);
+  yield;
   const { box } = impliedBounds(nodes, space, rows, []) ?? { box: space };
+  yield;
   // The rows below say nothing past these bounds, so the bounds must be stated.
   space.lower.forEach((low, j) => {
     if (low > extension.box.lower[j] || space.upper[j] < extension.box.upper[j]) {
@@ -99,15 +101,16 @@ function switchFor(
 }
 
 /** If every branch of a choice bounds a variable, the loosest of those bounds holds everywhere. */
-function narrowToHulls(
+function* narrowToHulls(
   { covers, domains }: Extension,
   guarded: Guarded[],
   { lower, upper }: Region,
-): void {
+): Task<void> {
   const keyOf = ({ constant, ids, weights }: Affine) => `${constant} ${ids} ${weights}`;
   /** By guard, and by 2·variable for a lower end and 2·variable + 1 for an upper one: the limit on ∓variable. */
   const limits = new Map<string, { guard: Affine; ends: Map<number, number> }>();
-  for (const { guard, sum, sum: { ids, weights } } of guarded) {
+  for (const [at, { guard, sum, sum: { ids, weights } }] of guarded.entries()) {
+    if (at % 1024 === 1023) yield;
     const floors = isLinear(sum)
       ? ids.map((j, k) => weights[k] * (weights[k] > 0 ? lower : upper)[j])
       : [];

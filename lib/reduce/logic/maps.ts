@@ -1,3 +1,4 @@
+import { once } from "../../base/deferred.ts";
 import { tapeOf } from "../../expr/calculus/logic_tape.ts";
 import type { Tape } from "../../expr/calculus/tape.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
@@ -34,17 +35,19 @@ export function logicOf(formulation: Formulation): Logic | undefined {
 
 /** A point's added variables follow from its written ones, whatever the search gave them. */
 export class LogicMaps implements Maps {
-  private readonly meanings: Tape;
+  private readonly meanings: () => Tape;
   /** Triples of a continuous variable, a limit that it is compared with, and how near counts as on it. */
   private readonly limits: number[] = [];
 
   constructor(private readonly logic: Logic, private readonly written: Formulation) {
     const { nodes, objective, conditions, lower, upper, semicontinuous = [] } = written;
     const play = playIn(written);
-    this.meanings = tapeOf(
-      logic.nodes,
-      logic.meanings,
-      (j, value) => j < lower.length ? play(j, value) : 0,
+    this.meanings = once(() =>
+      tapeOf(
+        logic.nodes,
+        logic.meanings,
+        (j, value) => j < lower.length ? play(j, value) : 0,
+      )
     );
     const add = (j: number, limit: number) =>
       limit >= lower[j] && limit <= upper[j] && play(j, limit) > 0 &&
@@ -88,7 +91,8 @@ export class LogicMaps implements Maps {
 
   /** The point with its added variables. Those that it does not decide are NaN. */
   pointForth(written: Float64Array): Float64Array {
-    const { meanings, logic: { meanings: { length } } } = this;
+    const meanings = this.meanings();
+    const { length } = this.logic.meanings;
     const x = new Float64Array(written.length + length).fill(NaN);
     x.set(written);
     for (let isChanged = length > 0; isChanged;) {

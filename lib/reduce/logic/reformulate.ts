@@ -8,19 +8,19 @@ import { done, type Task } from "../../base/task.ts";
 import { type Affine, isLinear, replaceIn, shift } from "../../expr/graph/affine.ts";
 import { type Graph, holdsLogic, isConvexEverywhere, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { isPredicate } from "../../expr/graph/logic_functions.ts";
+import { isLogic, isPredicate } from "../../expr/graph/logic_functions.ts";
 import { isTruth } from "../../expr/graph/truth.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Condition, Formulation, Region } from "../../problem/problem.ts";
 import { Extension, wayOf } from "../extension/extension.ts";
 import { Products } from "../extension/products.ts";
-import { type Reduced, reworded, type Rewrite, type Setting } from "../reduction.ts";
+import { type Reduced, reworded, type Rewrite, type Setting, type Wording } from "../reduction.ts";
 import { impliedBounds } from "../rows/implied_bounds.ts";
 import { linearRowsOf } from "../rows/rows.ts";
 import { Encoder } from "./encoder.ts";
 import { resolveGuards } from "./guards.ts";
 import { type Logic, LOGIC_NAME, LogicMaps } from "./maps.ts";
-import { checkSize } from "./size.ts";
+import { checkSize, excessIn } from "./size.ts";
 import { tabulated } from "./tabulated.ts";
 
 const MOST_WARNINGS = 10;
@@ -38,6 +38,15 @@ export function hasLogic({ nodes, objective, conditions, semicontinuous }: Formu
     holdsLogic(nodes, [objective, ...conditions.map(({ sum }) => sum)]);
 }
 
+/** Refuses logic that is too large, before any work is spent on it. */
+export function checkLogicSize(written: Formulation, wording: Wording): void {
+  if (!written.nodes.some(({ op }) => isLogic(op))) return;
+  // The rows can only narrow the ranges, so they are read only if the bounds alone allow too much.
+  if (excessIn(new Extension(written, wording, written))) {
+    checkSize(new Extension(written, wording, plainBounds(written)));
+  }
+}
+
 /** Whether a condition says that some logic holds. */
 export function isStatement(graph: Graph, { sum, lower, upper, strict }: Condition): boolean {
   return lower === 1 && upper === Infinity && !strict && sum.ids.length > 0 && isTruth(graph, sum);
@@ -51,18 +60,23 @@ export function* reformulate(
   const { wording, convex, isUnique, margin, relaxations: { polyhedronOf } } = setting;
   const extension = new Extension(written, wording, plainBounds(written));
   const { graph, domains, box, meanings } = extension;
+  yield;
   checkSize(extension);
   const encoder = new Encoder(extension, setting);
+  yield* encoder.begin();
 
   // Counted comparisons go first, so that branches can share their binaries.
-  let objective = encoder.imageOf(written.objective, 1);
+  let objective = yield* encoder.imageOfWhole(written.objective, 1);
   let own: Condition[] = [];
   for (
     const condition of written.conditions.filter((condition) => !isStatement(graph, condition))
   ) {
     extension.constraint = condition.constraint;
     if (
-      own.push({ ...condition, sum: encoder.imageOf(condition.sum, wayOf(condition)) }) % 512 === 0
+      own.push({
+            ...condition,
+            sum: yield* encoder.imageOfWhole(condition.sum, wayOf(condition)),
+          }) % 512 === 0
     ) yield;
   }
   for (const { sum, constraint } of written.conditions.filter((own) => isStatement(graph, own))) {
@@ -73,6 +87,7 @@ export function* reformulate(
     objective,
     ...[...own, ...extension.guarded].map(({ sum }) => sum),
   ]);
+  yield;
   if (tables.size) {
     objective = tabulated(extension, objective, 1, tables);
     own = own.map((row) => ({ ...row, sum: tabulated(extension, row.sum, wayOf(row), tables) }));
@@ -90,10 +105,10 @@ export function* reformulate(
   const linked = reachable(graph.nodes, extension.conditions.map(({ sum }) => sum)).filter((j) =>
     j < count
   );
+  yield;
   // A product that was left alone since one factor is fixed must look so to later steps too.
   const endsOf = (side: "lower" | "upper") =>
-    Float64Array.from(
-      box[side],
+    Float64Array.from(box[side]).map(
       (end, j) =>
         convex && isDiscrete(domains[j]) && extension.countOf(j) === 1
           ? end

@@ -1,7 +1,7 @@
 /** The step of which every value of a discrete sum is a multiple. */
 import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
-import type { GraphNode } from "../../expr/graph/graph.ts";
+import { type GraphNode, memoised } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isPredicate } from "../../expr/graph/logic_functions.ts";
 import type { Domain } from "../../problem/domain.ts";
@@ -19,15 +19,11 @@ export function grainOf(
   domains: readonly Domain[],
   error: number = ROW_ROUNDING,
 ): number {
-  const known = new Map<number, number>();
   const ofSum = ({ constant, ids, weights }: Affine): number =>
     commonStep([constant, ...ids.map((id, k) => weights[k] * ofTerm(id) || NaN)], error);
-  const ofTerm = (id: number): number => {
-    if (id < FIRST_NODE) return ofDomain(domains[id], error);
-    if (!known.has(id)) known.set(id, ofNode(nodes[id - FIRST_NODE]));
-    return known.get(id)!;
-  };
-  const ofNode = ({ op, args, params }: GraphNode): number => {
+  const ofTerm = (id: number): number =>
+    id < FIRST_NODE ? ofDomain(domains[id], error) : ofNode(id);
+  const ofNode = memoised(nodes, ({ op, args, params }): number => {
     if (isPredicate(op) || op === "floor") return 1;
     if (op === "lookup") return commonStep(params.slice(args.length), error);
     if (op === "branch") return ofSum(args[1]);
@@ -37,7 +33,7 @@ export function grainOf(
     return isPolynomial
       ? args.reduce((product, arg, k) => product * ofSum(arg) ** params[k], 1)
       : NaN;
-  };
+  });
   return ofSum(sum) || NaN;
 }
 

@@ -1,4 +1,5 @@
 /** The bounds that rows and convex inequalities prove, for variables that have none of their own. */
+import { DEEP } from "../../base/walk.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
 import { DISCARD_MARGIN, MIXED_GAP } from "../../base/tolerances.ts";
@@ -43,8 +44,10 @@ function rowsUnder(
   ranges: Ranges,
   sum: Affine,
   limit: number,
+  depth = 0,
 ): LinearRow[] {
   if (isLinear(sum)) return [linearRow(sum, -Infinity, limit)];
+  if (depth === DEEP) return [];
   const count = sum.ids.findIndex((id) => id >= FIRST_NODE);
   const linear = { ...sum, ids: sum.ids.slice(0, count), weights: sum.weights.slice(0, count) };
   const floors = sum.ids.slice(count).map((id, k) =>
@@ -65,7 +68,7 @@ function rowsUnder(
     if (weight < 0 || !Number.isFinite(cap) || !(isEven || op === "max")) return [];
     const reach = op === "pow" ? Math.max(0, cap) ** (1 / p) : cap;
     return args.flatMap((arg) => isEven ? [arg, scale(arg, -1)] : arg).flatMap((arg) =>
-      rowsUnder(nodes, ranges, arg, reach + MIXED_GAP * Math.abs(reach))
+      rowsUnder(nodes, ranges, arg, reach + MIXED_GAP * Math.abs(reach), depth + 1)
     );
   }).concat(linearRow(linear, -Infinity, room)).filter(({ ids }) => ids.length);
 }

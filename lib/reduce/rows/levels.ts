@@ -2,7 +2,7 @@
 import { safeLower } from "../../base/rounding.ts";
 import { EVALUATION_ERROR, ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, scale } from "../../expr/graph/affine.ts";
-import { type GraphNode, isPiecewiseLinear } from "../../expr/graph/graph.ts";
+import { type GraphNode, isPiecewiseLinear, memoised } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { nearestIn, spacing } from "../../problem/domain.ts";
 import type { Lattice, Space } from "../../problem/problem.ts";
@@ -36,16 +36,24 @@ export function commonUnit(steps: readonly number[]): number {
 /** `ofVariable` gives each variable's lattice, if it has one. */
 export function levelsOf(
   nodes: readonly GraphNode[],
-  { constant, ids, weights }: Affine,
+  sum: Affine,
   ofVariable: (variable: number) => Lattice | undefined,
+): Lattice | undefined {
+  const ofTerm = (id: number): Lattice | undefined => id < FIRST_NODE ? ofVariable(id) : ofNode(id);
+  const ofNode = memoised(nodes, (node) => levelsOfNode(node, ofTerm));
+  return levelsOfSum(sum, ofTerm);
+}
+
+function levelsOfSum(
+  { constant, ids, weights }: Affine,
+  ofTerm: (id: number) => Lattice | undefined,
 ): Lattice | undefined {
   const steps = new Set<number>();
   let base = constant;
   // Bases that cancel leave their errors behind.
   let size = Math.abs(constant);
   for (let k = 0; k < ids.length; k++) {
-    const node = nodes[ids[k] - FIRST_NODE];
-    const own = node ? levelsOfNode(nodes, node, ofVariable) : ofVariable(ids[k]);
+    const own = ofTerm(ids[k]);
     if (!own) return undefined;
     base += weights[k] * own.base;
     size += Math.abs(weights[k] * own.base);
@@ -56,9 +64,8 @@ export function levelsOf(
 }
 
 function levelsOfNode(
-  nodes: readonly GraphNode[],
   { op, args, params }: GraphNode,
-  ofVariable: (variable: number) => Lattice | undefined,
+  ofTerm: (id: number) => Lattice | undefined,
 ): Lattice | undefined {
   // Powers of decimals have steps too fine to be worth the look.
   const isPolynomial = (op === "pow" || op === "product") &&
@@ -67,7 +74,7 @@ function levelsOfNode(
   if (!isPolynomial && !isPiecewiseLinear(op)) return undefined;
   const parts: Lattice[] = [];
   for (const arg of op === "abs" ? [args[0], scale(args[0], -1)] : args) {
-    const own = levelsOf(nodes, arg, ofVariable);
+    const own = levelsOfSum(arg, ofTerm);
     const part = own && isPolynomial ? unionOf([{ base: 0, unit: 0 }, own]) : own;
     if (!part) return undefined;
     parts.push(part);

@@ -12,6 +12,7 @@ export class Supports {
   private readonly firsts: Int32Array;
   private readonly seconds: Int32Array;
   private readonly sizes: Int32Array;
+  private visited = 0;
 
   constructor(private readonly problem: Problem) {
     const { length } = problem.nodes;
@@ -20,7 +21,8 @@ export class Supports {
 
   first(id: number): number {
     if (id < FIRST_NODE) return this.problem.lower[id] < this.problem.upper[id] ? id : -1;
-    if (!this.sizes[id - FIRST_NODE]) this.visit(id - FIRST_NODE);
+    // Arguments come before their nodes, so visits in order never nest.
+    while (this.visited <= id - FIRST_NODE) this.visit(this.visited++);
     return this.firsts[id - FIRST_NODE];
   }
 

@@ -154,6 +154,7 @@ export class LexSearch implements Subsearch {
       );
       if (at < 0) break;
       const { engine } = waiting[at];
+      if (isFirst) yield;
       trace.source = engine.name;
       const search = yield* engine.start(site);
       waiting.splice(at, 1);

@@ -17,8 +17,8 @@ export interface SavedSearch {
   readonly unresolvedBound: number;
   /** How many resumed calls in a row were stopped before they got anything done. */
   readonly stalls?: number;
-  /** Identifies the derived variables that open nodes may limit. */
-  readonly derived?: string;
+  /** Identifies the derived variables that open nodes may limit. It reads every added row, so it waits until asked. */
+  readonly derived?: () => string;
   readonly open?: OpenNode[];
   readonly paper?: PaperState;
   /** With objectives in order: what those before the one at hand came to. */
@@ -56,7 +56,7 @@ export function writeCheckpoint(saved: SavedSearch, model: string): Checkpoint {
     closedBound: store(saved.closedBound),
     unresolvedBound: store(saved.unresolvedBound),
     ...saved.stalls && { stalls: saved.stalls },
-    ...saved.derived && { derived: saved.derived },
+    ...saved.derived && { derived: saved.derived() },
     ...saved.paper && { paper: { ...saved.paper, bound: store(saved.paper.bound) } },
     ...saved.earlier && { earlier: saved.earlier },
     ...saved.lazy && { lazy: saved.lazy },
@@ -90,10 +90,15 @@ export function readCheckpoint(input: unknown, model: string): SavedSearch {
     throw refuse("the checkpoint is damaged: its checksum does not match");
   }
   if (body.model !== model) throw refuse("the checkpoint belongs to a different model");
-  const stored = body as unknown as Omit<SavedSearch, "open"> & { cells?: Stored[][] };
+  const stored = body as unknown as Omit<SavedSearch, "open" | "derived"> & {
+    cells?: Stored[][];
+    derived?: string;
+  };
+  const { derived } = stored;
   let limits: number[] = [];
   return {
     ...stored,
+    derived: derived === undefined ? undefined : () => derived,
     closedBound: Number(stored.closedBound),
     unresolvedBound: Number(stored.unresolvedBound),
     paper: stored.paper && { ...stored.paper, bound: Number(stored.paper.bound) },

@@ -48,7 +48,7 @@ function translate(
 /** Its points must be written ones already. */
 export function inWrittenTerms(saved: SavedSearch, problem: Problem, way: WayBack): SavedSearch {
   const named = problem.derivation || logicOf(problem)
-    ? { ...saved, derived: derivedOf(problem, way) }
+    ? { ...saved, derived: () => derivedOf(problem, way) }
     : saved;
   if (!underived(problem).parent) return named;
   return translate(
@@ -62,10 +62,11 @@ export function inWrittenTerms(saved: SavedSearch, problem: Problem, way: WayBac
 export function inProblemTerms(saved: SavedSearch, problem: Problem, way: WayBack): SavedSearch {
   const plain = underived(problem);
   // A checkpoint that does not name its derived variables has the forms of the written model.
-  const isShared = saved.derived === undefined
+  const derived = saved.derived?.();
+  const isShared = derived === undefined
     ? !plain.parent && problem.derivation === "forms"
-    : saved.derived === derivedOf(problem, way);
-  const known = isShared ? problem : saved.derived === derivedOf(plain, way) ? plain : undefined;
+    : derived === derivedOf(problem, way);
+  const known = isShared ? problem : derived === derivedOf(plain, way) ? plain : undefined;
   const ownCount = way.top.formulation.domains.length;
   const places = new Map<number, number>();
   (known ?? plain).domains.forEach((_, j) => {
