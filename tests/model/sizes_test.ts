@@ -72,6 +72,8 @@ Deno.test("a long chain of maxima is solved, and written as LP text", async () =
 Deno.test("what cannot follow a long chain says so", async () => {
   const logic = chain(1200, (d, k) => `x == ${k % 4} ? ${d} + 1 : x`);
   await assertRefused(() => logic.solve(), "over the limit of 500 levels of nesting");
+  const bent = chain(3000, (d) => `sqrt(${d} + 1) + x`);
+  await assertRefused(() => bent.solve({ relax: true }), "convex");
   const curved = chain(3000, (d) => `hypot(${d}, x)`);
   await assertRefused(() => curved.gradient(), "over the limit of 500 levels of nesting");
 });

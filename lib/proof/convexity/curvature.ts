@@ -73,6 +73,8 @@ export class ConvexityProver {
   private readonly hessians: Hessians;
   private readonly known = new Map<number, ProvenNode | undefined>();
   private depth = 0;
+  /** By unproven node: the length of the longest chain of unproven nodes that ends in it. */
+  private readonly failures = new Map<number, number>();
 
   constructor(private readonly graph: Graph, private readonly box: RowBox) {
     this.ranges = new Ranges(graph.nodes, box);
@@ -201,9 +203,21 @@ export class ConvexityProver {
         yield* this.prove(own);
       }
     }
-    this.known.set(id, (yield* this.compose(id)) ?? this.proveWhole(id));
+    // No rule looks deeper than this past unproven terms, and each attempt would walk the whole chain.
+    const isHopeless = this.failuresBelow(id) > DEEP;
+    const proven = isHopeless ? undefined : (yield* this.compose(id)) ?? this.proveWhole(id);
+    if (!proven) this.failures.set(id, this.failuresBelow(id) + 1);
+    this.known.set(id, proven);
     this.depth--;
-    return this.known.get(id);
+    return proven;
+  }
+
+  private failuresBelow(id: number): number {
+    let most = 0;
+    for (const { ids } of this.failures.size ? this.graph.node(id).args : []) {
+      for (const child of ids) most = Math.max(most, this.failures.get(child) ?? 0);
+    }
+    return most;
   }
 
   /** The one composition rule: a convex function may rise in convex and fall in concave arguments. */

@@ -3,6 +3,7 @@
  * proven on the way: each base, divisor and argument of a log keeps its sign, and so does each kink.
  */
 import { finish } from "../../base/task.ts";
+import { DEEP } from "../../base/walk.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
@@ -42,6 +43,7 @@ export class Expansion {
   /** The sums at whose zeros the function is undefined. */
   readonly divisors: Polynomial[] = [];
   private readonly known = new Map<number, Polynomial>();
+  private depth = 0;
 
   /** The pieces of one function share their `atoms`, so that their slopes can be compared. */
   constructor(
@@ -61,7 +63,9 @@ export class Expansion {
   }
 
   private ofNode({ op, args, params }: GraphNode): Polynomial {
+    if (++this.depth > DEEP) throw new NoProof();
     const all = args.map((arg) => sum([this.coordinates.of(arg), this.ofNodes(arg)]));
+    this.depth--;
     const [u] = all;
     const p = Rational.of(params[0]);
     switch (op) {

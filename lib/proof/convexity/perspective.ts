@@ -2,6 +2,7 @@
  * Recognises s·F(x/s), as hull reformulations write it, often with s = b + ε. Multiplying s into
  * each term of F leaves linear terms, squares over s, and perspectives, whose curvature is known.
  */
+import { DEEP } from "../../base/walk.ts";
 import {
   type Affine,
   cancels,
@@ -59,14 +60,15 @@ function productOf(algebra: Algebra, bases: readonly Affine[], powers: readonly 
 }
 
 /** `s * sum` multiplied out, if each of its terms allows that. */
-export function times(algebra: Algebra, s: Affine, sum: Affine): Affine | undefined {
+export function times(algebra: Algebra, s: Affine, sum: Affine, depth = 0): Affine | undefined {
+  if (depth > DEEP) return undefined;
   const [result, linear] = [new SumBuilder().add(s, sum.constant), new SumBuilder()];
   for (let k = 0; k < sum.ids.length; k++) {
     if (sum.ids[k] < FIRST_NODE) {
       linear.addTerm(sum.ids[k], sum.weights[k]);
       continue;
     }
-    const part = timesNode(algebra, s, algebra.graph.node(sum.ids[k]));
+    const part = timesNode(algebra, s, algebra.graph.node(sum.ids[k]), depth);
     if (!part) return undefined;
     result.add(part, sum.weights[k]);
   }
@@ -77,6 +79,7 @@ function timesNode(
   algebra: Algebra,
   s: Affine,
   { op, args, params }: GraphNode,
+  depth: number,
 ): Affine | undefined {
   const at = op === "pow" || op === "product"
     ? args.findIndex((arg, k) => params[k] < 0 && multipleOf(arg, s) > 0)
@@ -88,7 +91,9 @@ function timesNode(
       : productOf(algebra, args, params.with(at, power));
     return scale(product, 1 / multipleOf(args[at], s));
   }
-  const inner = args.map((arg) => times(algebra, s, arg)).filter((arg) => arg !== undefined).filter(
+  const inner = args.map((arg) => times(algebra, s, arg, depth + 1)).filter((arg) =>
+    arg !== undefined
+  ).filter(
     isLinear,
   );
   if (inner.length < args.length) return undefined;

@@ -4,6 +4,7 @@
  * have any number of variables (Boyd and Vandenberghe, 2004, sections 3.2 and 3.5).
  */
 import { SUM_ERROR } from "../../base/rounding.ts";
+import { DEEP } from "../../base/walk.ts";
 import { type Affine, isLinear } from "../../expr/graph/affine.ts";
 import type { Sign } from "../../expr/graph/functions.ts";
 import type { GraphNode, Ranges } from "../../expr/graph/graph.ts";
@@ -26,14 +27,17 @@ export class Wholes {
   }
 
   /** Sums and products of log-convex functions are log-convex, and so convex. */
-  private isLogConvex(sum: Affine): boolean {
-    return this.termsOf(sum)?.every((node) => this.isLogConvexNode(node)) ?? false;
+  private isLogConvex(sum: Affine, depth = 0): boolean {
+    if (depth > DEEP) return false;
+    return this.termsOf(sum)?.every((node) => this.isLogConvexNode(node, depth)) ?? false;
   }
 
-  private isLogConvexNode({ op, args, params }: GraphNode): boolean {
+  private isLogConvexNode({ op, args, params }: GraphNode, depth = 0): boolean {
     if (op === "exp" || op === "cosh") return isLinear(args[0]);
     return (op === "pow" || op === "product") &&
-      args.every((arg, k) => params[k] < 0 ? this.isNonNegativeLine(arg) : this.isLogConvex(arg));
+      args.every((arg, k) =>
+        params[k] < 0 ? this.isNonNegativeLine(arg) : this.isLogConvex(arg, depth + 1)
+      );
   }
 
   /** The p < 1 for which a sum is Σ w·u^p and a constant, none of them negative. Else NaN. */
