@@ -92,8 +92,8 @@ export interface ConvexFunction {
   readonly lifts: readonly Lift[];
   /** With lifts: a linear bound on what they add under a root, where their amounts count as 0. */
   readonly excess?: Affine;
-  /** With lifts: the function as the terms that were lifted, as they are written, and the convex rest. */
-  readonly parts?: { readonly terms: Affine; readonly rest: Affine };
+  /** With lifts: the terms that were lifted, as they are written, and the part of `sum` that stands for them. */
+  readonly parts?: { readonly terms: Affine; readonly cover: Affine };
 }
 
 /**

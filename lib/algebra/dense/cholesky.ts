@@ -7,7 +7,7 @@ const ROUNDING = 1e-15;
 const NOISE_SQUARED = 1e-31;
 
 /** Rows `r` with `matrix` = Σ r r', or a direction in which the quadratic form is negative. */
-type Factor =
+export type Factor =
   | { rows: Float64Array[]; downhill?: undefined }
   | { rows?: undefined; downhill: Float64Array };
 
@@ -49,6 +49,33 @@ export function* factorSemidefinite(matrix: Float64Array, n: number, lift = 0): 
     if (n > 128) yield;
   }
   return { rows };
+}
+
+/**
+ * The same for a matrix that is semidefinite but for rounding, up to the first pivot below `share`
+ * of its diagonal entry. Each place that is left gets a direction that all the rows are orthogonal to.
+ */
+export function* factorStrongPart(
+  matrix: Float64Array,
+  n: number,
+  share: number,
+): Task<{ rows: Float64Array[]; places: number[]; directions: Float64Array[] }> {
+  const diagonal = new Float64Array(n).map((_, j) => matrix[j * n + j]);
+  const left = diagonal.slice();
+  const places = Array.from(left.keys());
+  const pivots: number[] = [];
+  const rows: Float64Array[] = [];
+  for (let best; (best = pivotAmong(places, left, diagonal, share)) >= 0;) {
+    const [pivot] = places.splice(best, 1);
+    rows.push(factorRow(remainderRow(matrix, n, rows, pivot), pivot, places, left, diagonal));
+    pivots.push(pivot);
+    if (n > 128) yield;
+  }
+  return {
+    rows,
+    places,
+    directions: places.map((j) => extendDirection([[j, 1]], rows, pivots, n)),
+  };
 }
 
 /** The place in `open` of the first negative pivot, else of the best one. -1 if all are zero. */

@@ -14,6 +14,8 @@ const [LEAST_VARIABLES, PRODUCTS_PER_VARIABLE] = [40, 20];
 const [MOST_UPDATES, MOST_UPDATES_PER_VARIABLE] = [1e6, 300];
 /** A pivot below this share of its diagonal entry is zero but for rounding. */
 const ROUNDING = 1e-14;
+/** An entry below this share of its diagonal entries may be lost in them. The dense test then decides. */
+const SWAMPED = 1e-9;
 
 /** `linear + Σ weight * form^2`, or a direction, by variable, in which the quadratic bends down. */
 type Squares =
@@ -64,6 +66,7 @@ function* factorSparsely(
     }
     if (t % 4096 === 4095) yield;
   }
+  if (isSwamped(terms, matrix)) return undefined;
   const factor = matrix.byDominance() ??
     (yield* matrix.eliminate(MOST_UPDATES + MOST_UPDATES_PER_VARIABLE * n));
   if (!Array.isArray(factor)) return factor && { downhill: factor };
@@ -71,6 +74,19 @@ function* factorSparsely(
     linear: linear.build(),
     squares: factor.map(([weight, entries]) => [weight, formOf(entries)]),
   };
+}
+
+/** Whether a term that may bend down is tiny beside the matrix, in which long products may cancel. */
+function isSwamped(terms: readonly QuadraticTerm[], matrix: SparseSymmetric): boolean {
+  const sizeOf = ({ ids, weights }: Affine): number =>
+    ids.reduce((most, id, k) => {
+      const diagonal = Math.abs(matrix.diagonalOf(id));
+      return Math.max(most, diagonal ? Math.abs(weights[k]) / Math.sqrt(diagonal) : Infinity);
+    }, 0);
+  return terms.some(({ left, right }) => left.ids.length > 1 && right.ids.length > 1) &&
+    terms.some(({ weight, left, right }) =>
+      (weight < 0 || left !== right) && Math.abs(weight) * sizeOf(left) * sizeOf(right) < SWAMPED
+    );
 }
 
 /** A weight, and the entries of the form that is squared. The first is its pivot's, and is 1. */
@@ -85,6 +101,10 @@ class SparseSymmetric {
     const entry = (a.get(j) ?? 0) + amount / 2;
     a.set(j, entry);
     b.set(i, entry);
+  }
+
+  diagonalOf(i: number): number {
+    return this.rows.get(i)?.diagonal ?? 0;
   }
 
   byDominance(): Square[] | undefined {

@@ -1,4 +1,3 @@
-import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { ModelError } from "../../base/error.ts";
 import { finish } from "../../base/task.ts";
 import {
@@ -25,6 +24,7 @@ import {
   type QuadraticTerm,
   splitQuadratic,
 } from "../graph/quadratic.ts";
+import { factorQuadratic } from "../graph/quadratic_factor.ts";
 
 interface Factors {
   weight: number;
@@ -232,7 +232,8 @@ export class Algebra {
     const all = [...terms, { id: 0, weight: 1, left: rest, right: ONE }];
     const form = finish(expandQuadratic(all, centre));
     const n = form.variables.length;
-    const { rows } = finish(factorSemidefinite(homogeneousMatrix(form), n + 1));
+    const matrix = homogeneousMatrix(form);
+    const { rows } = finish(factorQuadratic({ ...form, terms: all, matrix, centre }));
     if (!rows?.length) return undefined;
     return this.norm(rows.map((row) => shift(linearOf(form, row, centre), row[n])), 2);
   }

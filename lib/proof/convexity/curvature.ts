@@ -56,7 +56,7 @@ export interface ConvexForm {
 export function functionOf({ proven, lifted }: Omit<ConvexForm, "unproven">): ConvexFunction {
   if (!lifted) return { sum: proven, lifts: [] };
   const { sum, lifts, excess, terms } = lifted;
-  return { sum: total([proven, sum]), lifts, excess, parts: { terms, rest: proven } };
+  return { sum: total([proven, sum]), lifts, excess, parts: { terms, cover: sum } };
 }
 
 interface ProvenNode {

@@ -2,18 +2,12 @@
  * Writes a quadratic as a sum of squares, and its root as a norm. One that is slightly indefinite
  * is first lifted: Σ amount·(x − centre)² is added, and is reported so that bounds can take it out.
  */
-import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { dotOf } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { type Affine, constant, isLinear, shift, SumBuilder } from "../../expr/graph/affine.ts";
 import { type Box, type Graph, Ranges } from "../../expr/graph/graph.ts";
-import {
-  centralDirection,
-  LARGEST_LIFTED,
-  type Lifter,
-  withDiagonal,
-} from "../../expr/graph/lifts.ts";
+import { centralDirection, LARGEST_LIFTED, type Lifter } from "../../expr/graph/lifts.ts";
 import {
   countVariables,
   expandQuadratic,
@@ -23,6 +17,7 @@ import {
   type QuadraticTerm,
   splitQuadratic,
 } from "../../expr/graph/quadratic.ts";
+import { type Expanded, factorQuadratic } from "../../expr/graph/quadratic_factor.ts";
 import { sparseSquares } from "../../expr/graph/sparse_quadratic.ts";
 import { hasSecant, type Lift } from "../../problem/problem.ts";
 
@@ -64,7 +59,7 @@ export class Squares {
     }
     if (sparse && countVariables(terms) > LARGEST_LIFTED) return undefined;
     const form = yield* expandQuadratic(terms, centre, isPinned);
-    const factor = yield* this.factor(form.matrix, form.variables, lifter);
+    const factor = yield* this.factor({ ...form, terms, centre }, lifter);
     if (!factor) return undefined;
     const sum = new SumBuilder().add(linearOf(form, form.linear, centre));
     // The constant is lowered by its own rounding error, so that bounds stay bounds.
@@ -90,10 +85,10 @@ export class Squares {
     }
     const centre = (j: number): number =>
       Math.min(Math.max(lifter.focus?.[j] ?? 0, lower[j]), upper[j]);
-    const linear = { id: 0, weight: 1, left: rest, right: constant(1) };
-    const form = yield* expandQuadratic([...terms, linear], centre, this.isPinned);
+    terms.push({ id: 0, weight: 1, left: rest, right: constant(1) });
+    const form = yield* expandQuadratic(terms, centre, this.isPinned);
     const matrix = homogeneousMatrix(form);
-    const factor = yield* this.factor(matrix, form.variables, lifter);
+    const factor = yield* this.factor({ ...form, terms, matrix, centre }, lifter);
     if (!factor) return undefined;
     const n = form.variables.length;
     const args = factor.rows.map((row) => shift(linearOf(form, row, centre), row[n]));
@@ -117,20 +112,17 @@ export class Squares {
     };
   }
 
-  private *factor(
-    matrix: Float64Array,
-    variables: readonly number[],
-    lifter?: Lifter,
-  ): Task<LiftedFactor | undefined> {
+  private *factor(expanded: Expanded, lifter?: Lifter): Task<LiftedFactor | undefined> {
+    const { matrix, variables } = expanded;
     const order = Math.sqrt(matrix.length);
-    const plain = yield* factorSemidefinite(matrix, order);
+    const plain = yield* factorQuadratic(expanded);
     if (plain.rows) return { rows: plain.rows, amounts: new Float64Array(order) };
     const amounts = lifter &&
       (yield* lifter.amounts({ matrix, variables, downhill: plain.downhill }));
     const canBeTakenOut = (amount: number, k: number): boolean =>
       amount === 0 || (amount > 0 && hasSecant(this.box, variables[k]));
     if (!amounts?.every(canBeTakenOut)) return undefined;
-    const { rows } = yield* factorSemidefinite(withDiagonal(matrix, amounts), order);
+    const { rows } = yield* factorQuadratic(expanded, amounts);
     return rows && { rows, amounts };
   }
 

@@ -5,7 +5,7 @@
  */
 import type { Task } from "../../base/task.ts";
 import { MIXED_GAP } from "../../base/tolerances.ts";
-import { isLinear } from "../../expr/graph/affine.ts";
+import { isLinear, subtract } from "../../expr/graph/affine.ts";
 import { Graph } from "../../expr/graph/graph.ts";
 import { lifterAt } from "../../expr/graph/lifts.ts";
 import { total } from "../../expr/values/algebra.ts";
@@ -158,11 +158,13 @@ function* relifted(problem: Problem, focus: Float64Array): Task<Problem> {
   );
   const functions: ConvexFunction[] = [];
   for (const fn of [problem.cost, ...problem.curved]) {
-    const form = fn.parts && (yield* prover.convexForm(fn.parts.terms, lifterAt(focus, problem)));
-    const isNew = form && !form.unproven.ids.length;
-    functions.push(
-      isNew ? functionOf({ ...form, proven: total([form.proven, fn.parts!.rest]) }) : fn,
-    );
+    const { sum, parts } = fn;
+    const form = parts && (yield* prover.convexForm(parts.terms, lifterAt(focus, problem)));
+    if (!form || form.unproven.ids.length) functions.push(fn);
+    else {
+      const proven = total([form.proven, subtract(sum, parts.cover)]);
+      functions.push(functionOf({ ...form, proven }));
+    }
   }
   return { ...problem, nodes: graph.nodes, cost: functions[0], curved: functions.slice(1) };
 }
