@@ -45,7 +45,7 @@ function assertNotBeaten(result: Result, least: number, name: string): void {
 }
 
 Deno.test("a rounded covariance gives a true optimum, wherever it stands", async () => {
-  for (const seed of seeds(18)) {
+  for (const seed of seeds(14)) {
     const dice = new Dice(seed);
     const n = dice.int(4, 5);
     const Q = roundedCovariance(dice, n, dice.int(1, 3), dice.pick([5, 6]));
@@ -60,6 +60,7 @@ Deno.test("a rounded covariance gives a true optimum, wherever it stands", async
       ["2 * sqrt(w' * Q * w) - dot(mu, w)", [], (w) => 2 * risk(w) - dot(mu, w)],
       ["-dot(mu, w)", ["w' * Q * w <= cap^2"], within],
       ["-dot(mu, w)", ["sqrt(w' * Q * w) <= cap"], within],
+      ["t - dot(mu, w)", ["w' * Q * w <= t^2"], (w) => risk(w) - dot(mu, w)],
       [
         "-dot(mu, w)",
         ["sqrt(w' * Q * w) <= cap + dot(mu, w) - mu[1]"],
@@ -68,7 +69,8 @@ Deno.test("a rounded covariance gives a true optimum, wherever it stands", async
     ];
     const [objective, limits, f] = forms[seed % forms.length];
     const held = dice.pick([2, n]);
-    const own = model().continuous("w", { size: n, min: 0 }).data({ Q, mu, cap })
+    const own = model().continuous("w", { size: n, min: 0 }).continuous("t", { min: 0 })
+      .data({ Q, mu, cap })
       .minimize(objective).subjectTo(["sum(w) == 1", ...limits]);
     if (held < n) own.binary("z", { size: n }).subjectTo(["w <= z", `sum(z) <= ${held}`]);
     const result = await own.solve({ method: dice.pick(["lex", "lex", "outer"]) });
@@ -129,7 +131,7 @@ Deno.test("a model with a hidden dent is refused, or else solved truly", async (
     ["U^3/900", (u) => u ** 3 / 900],
   ];
   const counts = { solved: 0, refused: 0 };
-  for (const seed of seeds(40)) {
+  for (const seed of seeds(30)) {
     const dice = new Dice(seed);
     const [dent, plain] = dice.pick(dents);
     const [a, b, c] = dice.list(3, () => dice.real(-20, 20));

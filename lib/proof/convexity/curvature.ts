@@ -88,6 +88,21 @@ export class ConvexityProver {
     return yield* this.beyondRules(sum, yield* this.byRules(sum, lifter), lifter);
   }
 
+  /**
+   * For the side q − u² ≤ 0, with u ≥ 0 and q slightly indefinite: the form of √q − u. Without
+   * its lifts, that is at most 0 wherever the side holds, even where q is negative.
+   */
+  *liftedCone(side: Affine): Task<ConvexForm | undefined> {
+    const axis = splitQuadratic(this.graph.nodes, side).terms.find(({ weight, left, right }) =>
+      weight < 0 && left === right && this.ranges.ofSum(left)[0] >= 0
+    );
+    if (!axis) return undefined;
+    const root = this.graph.apply("pow", [subtract(side, sumOf([axis]))], [0.5]);
+    const sum = subtract(root, scale(axis.left, Math.sqrt(-axis.weight)));
+    const form = yield* this.byRules(sum, evenLifter(this.box, true));
+    return form.lifted && form;
+  }
+
   private *byRules(sum: Affine, lifter: Lifter | null): Task<ConvexForm> {
     const proven = new SumBuilder();
     const unproven = new SumBuilder();

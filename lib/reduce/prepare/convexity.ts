@@ -81,6 +81,7 @@ export class ConvexityJudge {
       if (form.unproven.ids.length) {
         form = yield* this.prover.convexForm(sum, evenLifter(this.feasible, true));
       }
+      if (side && form.unproven.ids.length) form = (yield* this.prover.liftedCone(sum)) ?? form;
       // Rows that clash leave nothing to be convex over.
       if (form.unproven.ids.length && (yield* this.feasible.hasNoPoint())) return ALWAYS_MET;
       if (form.unproven.ids.length && !this.assumeConvex) {

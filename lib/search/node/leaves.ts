@@ -100,8 +100,8 @@ export function* finishLeaf(
 ): Task<void> {
   const { problem, incumbents } = context;
   const { lower, upper } = boxOfChoice(problem, x);
-  if (solveLeaf) return yield* solveLeaf({ lower, upper }, x, bound);
   if ((Number.isNaN(objective) || incumbents.logic) && incumbents.checker.isRuledOut(x)) return;
+  if (solveLeaf) return yield* solveLeaf({ lower, upper }, x, bound);
   if (!incumbents.isSettled(x, bound, objective, true)) {
     context.trace.stats.fallbacks++;
     const again = yield* solveChoice(context, x, incumbents.isSettled(x, bound, objective));

@@ -13,6 +13,7 @@ import { type Context, sideContext } from "../../points/context.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import {
   type ConvexFunction,
+  hasContinuous,
   majorant,
   minorant,
   type Problem,
@@ -38,9 +39,12 @@ interface Part extends Region {
 }
 
 /** Whether secants leave a gap that blocking the discrete variables cannot close. */
-export function hasContinuousLifts({ cost, curved, domains }: Problem): boolean {
-  return [cost, ...curved].some(({ lifts }) =>
-    lifts.some(({ variable }) => !isDiscrete(domains[variable]))
+export function hasContinuousLifts(problem: Problem): boolean {
+  const { cost, curved, domains } = problem;
+  return [cost, ...curved].some(({ lifts, excess }) =>
+    excess?.ids.length
+      ? hasContinuous(problem)
+      : lifts.some(({ variable }) => !isDiscrete(domains[variable]))
   );
 }
 
