@@ -33,6 +33,11 @@ const CASES: [least: number, variables: string, objective: string, ...constraint
     `${COST}[k] > 4 => z == 1`,
     `${COST}[k] <= 4 => w == 1`,
   ],
+  [
+    2 * Math.E - 9,
+    "x:continuous 0 9; y:continuous 0 9",
+    "x + y - 9*(x >= 1 and log(x) + log(y) >= 2)",
+  ],
   [-4, "x:continuous -5 5; z:binary", "x + (z == 1 ? -logdet([[x, 0], [0, 1]]) : 1)"],
 ];
 

@@ -25,7 +25,7 @@ import {
 } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { diagonalOf } from "../../expr/graph/spectral.ts";
-import { not } from "../../expr/graph/truth.ts";
+import { allOf, not } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { clamp, CONTINUOUS, type Domain, inside, INTEGERS } from "../../problem/domain.ts";
 import { slidingVariable } from "../../problem/problem.ts";
@@ -57,6 +57,15 @@ export class Branches {
       partial.push(node.args.some((arg, k) => arg.ids.some(holds) || this.mayLeave(node, k)));
     }
     return ids.some(holds);
+  }
+
+  /** `A and B` as `A ? B : 0`, where only B may be undefined. B is then tied only in the way that the model needs. */
+  asBranch(truths: readonly Affine[]): Affine | undefined {
+    const { graph } = this.extension;
+    const partial = truths.filter((truth) => this.isPartial(truth));
+    if (!partial.length || partial.length === truths.length) return undefined;
+    const test = allOf(graph, truths.filter((truth) => !this.isPartial(truth)));
+    return graph.apply("branch", [test, allOf(graph, partial)]);
   }
 
   /** A term of one discrete variable as a table, in which each undefined value needs the excuse. Nothing for other terms. */

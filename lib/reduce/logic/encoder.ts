@@ -167,6 +167,8 @@ export class Encoder {
     const { extension, tables, branches, extension: { graph } } = this;
     const node = graph.node(id);
     if (node.op === "branch") return this.branch(id, way);
+    const guarded = node.op === "all" && branches.asBranch(node.args);
+    if (guarded) return this.imageOf(guarded, way);
     const excuse = this.excuse!;
     if (mayExcuse(excuse)) {
       if (isConstant(excuse)) return constant(branches.fillerOf(id));
