@@ -10,7 +10,7 @@ import type { Point } from "../points/incumbents/pool.ts";
 import type { Made } from "../points/annealing/annealing.ts";
 import { isDiscrete } from "../problem/domain.ts";
 import type { Formulation, Problem } from "../problem/problem.ts";
-import type { Convexity, Method } from "../problem/record/result.ts";
+import type { Method } from "../problem/record/result.ts";
 import type { Trace } from "../problem/record/trace.ts";
 import {
   type Needs,
@@ -51,7 +51,6 @@ export interface Opening {
 /** Its fields tell the truth at every pause. */
 export class Attempt {
   status: Finding = "limit";
-  convexity: Convexity = "unchecked";
   /** Whether logic or products had to be rewritten. */
   isReformulated = false;
   /** Set if the search closed a peeled objective, but not the written one. */
@@ -156,7 +155,7 @@ export class Attempt {
         'Method "outer" needs bounds on all that a condition switches, so "lex" ran in its place.',
       );
     }
-    this.convexity = prepared.convexity;
+    if (trace.convexity !== "assumed") trace.convexity = prepared.convexity;
     prepared.warnings.forEach((warning) => trace.warn(warning));
     trace.enter("presolve");
     return prepared.problem;

@@ -51,7 +51,7 @@ export class Solver {
   }
 
   get convexity(): Convexity {
-    return this.attempt?.convexity ?? "unchecked";
+    return this.trace.convexity;
   }
 
   get isReformulated(): boolean {

@@ -3,8 +3,10 @@ import { finish } from "../../lib/base/task.ts";
 import { Tape } from "../../lib/expr/calculus/tape.ts";
 import { Graph } from "../../lib/expr/graph/graph.ts";
 import { ConvexityProver } from "../../lib/proof/convexity/curvature.ts";
-import { ModelError } from "../../mod.ts";
+import { model, ModelError } from "../../mod.ts";
+import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
+import { assertRefused } from "../support/expect.ts";
 import { modelOf } from "../support/models.ts";
 import { writtenOf } from "../support/programs.ts";
 
@@ -103,6 +105,28 @@ Deno.test("functions as users write them are proven convex", () => {
 Deno.test("a function that is convex but for a little has no proof", () => {
   for (const [low, high, texts] of NOT_CONVEX) {
     for (const text of texts) assert.equal(provenForm(text, low, high), undefined, text);
+  }
+});
+
+Deno.test("functions of whole vectors are proven convex, and their near misses are not", async () => {
+  const Q = [[2, 1, 0, 1], [1, 2, 1, 0], [0, 1, 2, 0], [1, 0, 0, 2]];
+  const solve = (text: string) =>
+    model().continuous("x", { size: 4, min: 0, max: 9 }).continuous("t", { min: 0.1, max: 9 })
+      .data({ Q }).minimize(`${text} + t`).subjectTo("sum(x) == 4").solve();
+  const cases: [text: string, least: number, nearMiss: string][] = [
+    ["-sum(x.^0.5)^2", 0.1 - 16, "-sum(x.^0.5)^2.1"],
+    ["-4/sum(1./x)", 0.1 - 1, "-4/sum(1./x)^1.1"],
+    ["log(sum(1./x))", 0.1 + Math.log(4), "log(sum(1./x) - 3)"],
+    ["sqrt(sum(exp(x)))", 0.1 + Math.sqrt(4 * Math.E), "sqrt(sum(exp(x)) - 3)"],
+    ["t*log(mean(exp(x/t)))", 1.1, "t*log(mean(exp(x/t^0.5)))"],
+    ["sum(x.*log(x/t))", 4 - 4 * Math.log(4), "sum(x.*log(x/t^2))"],
+    ["(x - 1)' * Q * (x - 1) / t", 0.1, "((x - 1)' * Q * (x - 1) - 1) / t"],
+  ];
+  for (const [text, least, nearMiss] of cases) {
+    const { status, convexity, objective } = await solve(text);
+    assert.deepEqual([status, convexity], ["optimal", "proven"], text);
+    assertClose(objective, least, 1e-5, text);
+    await assertRefused(() => solve(nearMiss), "convex");
   }
 });
 

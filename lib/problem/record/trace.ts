@@ -1,6 +1,7 @@
 import { visible } from "../../base/error.ts";
 import type {
   BoundSample,
+  Convexity,
   Counts,
   Cut,
   CutKind,
@@ -32,6 +33,8 @@ const MOST_SAMPLES = 400;
 
 /** The plain record that every method writes. Objectives are minimised, and lack their constant. */
 export class Trace {
+  /** Of all rounds so far. One assumption makes the whole result rest on it. */
+  convexity: Convexity = "unchecked";
   readonly stats: Stats = {
     steps: 0,
     substeps: 0,
