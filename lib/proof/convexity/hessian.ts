@@ -45,6 +45,7 @@ interface Piece {
 export class Hessians {
   /** By shape: a box on which it is convex, and whether one with open sides has been tried. */
   private readonly proven = new Map<string, { box: Cell; isWidened: boolean }>();
+  private readonly failed = new Set<string>();
 
   constructor(readonly nodes: readonly GraphNode[], readonly ranges: Ranges) {}
 
@@ -66,8 +67,10 @@ export class Hessians {
       if (yield* this.isConvexOn(wide, terms, coordinates)) known.box = wide;
     }
     if (known && isCovered()) return true;
-    const isConvex = yield* this.isConvexOn(box, terms, coordinates);
-    if (isConvex && !known) this.proven.set(shape, { box, isWidened: false });
+    const isConvex = !this.failed.has(`${shape} ${box}`) &&
+      (yield* this.isConvexOn(box, terms, coordinates));
+    if (!isConvex) this.failed.add(`${shape} ${box}`);
+    else if (!known) this.proven.set(shape, { box, isWidened: false });
     return isConvex;
   }
 

@@ -2,13 +2,14 @@
  * Tangent planes that are valid for any function that is convex over the rows.
  *
  * The chain rule gives a subgradient at a kink only if every term is convex by itself. A
- * `convexSum` may hold a concave kink, as in `abs(x) - 1.5 * max(x, 0)`. Its plane is therefore taken a
- * tiny step towards a point inside the feasible region, where the sum is smooth.
+ * `convexSum` may hold a concave kink, as in `abs(x) - 1.5 * max(x, 0)`. The rule fails on the edge
+ * of a domain too, where it gives `-(sqrt(x) + sqrt(y))^2` a slope of 0. Such a sum's plane is
+ * therefore taken a tiny step towards a point inside the feasible region, where the sum is smooth.
  */
 import { seededRandom } from "../../base/random.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
 import { type Affine, term } from "../../expr/graph/affine.ts";
-import { reachable } from "../../expr/graph/graph.ts";
+import { floorOf, poleOf, Ranges, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { clamp } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
@@ -17,10 +18,18 @@ import { unitsOf } from "../rows/rows.ts";
 /** The share of the way to the inner point. */
 const NUDGE = 1e-9;
 
-export function hasKink({ nodes }: Problem, sum: Affine): boolean {
-  return reachable(nodes, [sum]).some((id) =>
-    /^(abs|max|sumLargest|norm)$/.test(nodes[id - FIRST_NODE]?.op)
-  );
+/** The edge of a domain counts as a kink, if an argument can reach it. */
+export function hasKink(problem: Problem, sum: Affine): boolean {
+  const ranges = new Ranges(problem.nodes, problem);
+  return reachable(problem.nodes, [sum]).some((id) => {
+    const node = problem.nodes[id - FIRST_NODE];
+    return node && (/^(abs|max|sumLargest|norm)$/.test(node.op) || node.args.some((arg, k) => {
+      const edge = floorOf(node, k) > -Infinity ? floorOf(node, k) : poleOf(node, k);
+      if (Number.isNaN(edge)) return false;
+      const [low, high] = ranges.ofSum(arg);
+      return low <= edge && edge <= high;
+    }));
+  });
 }
 
 export function hasKinkInConvexSum(problem: Problem, sum: Affine): boolean {
@@ -60,6 +69,7 @@ export class TangentPlanes {
     if (this.nudges) variables.forEach((j, k) => moved[j] = x[j] + NUDGE * (inner[k] - x[j]));
     let height = tape.evaluate(this.nudges ? moved : x);
     const slopes = tape.differentiate();
+    if (this.nudges && !tape.isDefined()) return NaN;
     for (let k = 0; this.nudges && k < variables.length; k++) {
       const j = variables[k];
       if (x[j] !== moved[j]) height += slopes[k] * (x[j] - moved[j]);

@@ -9,6 +9,7 @@ import {
   largestWeight,
   scale,
   shift,
+  subtract,
   SumBuilder,
   sumOf,
   term,
@@ -22,6 +23,7 @@ import {
   isQuadraticNode,
   linkedGroups,
 } from "../../expr/graph/quadratic.ts";
+import { total } from "../../expr/values/algebra.ts";
 import type { ConvexFunction } from "../../problem/problem.ts";
 import { type ConvexForm, ConvexityProver, functionOf } from "../../proof/convexity/curvature.ts";
 import type { Wording } from "../reduction.ts";
@@ -39,6 +41,8 @@ interface SideOfCondition {
 const SAME_EVERYWHERE = /^(softplus|logsumexp|huber|negativeLogDet|traceOfInverse)$/;
 /** Functions of whose arguments a proof seldom needs more than the sign. */
 const NEEDS_ONLY_SIGN = /^(pow|product|abs|norm|log|xlogx|exp)$/;
+/** With more convex sums than this for each variable, cuts of their total make the faster LP. */
+const SUMS_PER_VARIABLE = 8;
 const MOST_WARNINGS = 10;
 const ALWAYS_MET: ConvexFunction = { sum: constant(0), lifts: [] };
 
@@ -97,7 +101,9 @@ export class ConvexityJudge {
           role,
         });
       }
-      const proven = form.unproven.ids.length ? this.assume(form, constraint) : form.proven;
+      const proven = form.unproven.ids.length
+        ? this.assume(form, constraint)
+        : this.merged(form.proven);
       if (!this.anchor && this.needsAnchor(proven)) this.anchor = yield* this.feasible.anchor();
       for (const { variable } of form.lifted?.lifts ?? []) this.liftedVariables.add(variable);
       return functionOf({ ...form, proven });
@@ -149,6 +155,19 @@ export class ConvexityJudge {
       }
     }
     return isNews;
+  }
+
+  /** Joins the convex sums of a loss that has many rows in few variables. */
+  private merged(sum: Affine): Affine {
+    const { graph } = this;
+    const wholes = sum.ids.flatMap((id, k) =>
+      graph.node(id)?.op === "convexSum" ? { id, weight: sum.weights[k] } : []
+    );
+    if (wholes.length <= SUMS_PER_VARIABLE) return sum;
+    const apart = sumOf(wholes);
+    if (wholes.length <= SUMS_PER_VARIABLE * variablesOf(graph.nodes, apart).length) return sum;
+    const joined = total(wholes.map(({ id, weight }) => scale(graph.node(id).args[0], weight)));
+    return total([subtract(sum, apart), graph.apply("convexSum", [joined])]);
   }
 
   /** Cuts near the edge of a domain, or of a range that the rows set, need a point inside it. */
