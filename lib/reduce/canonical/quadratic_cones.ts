@@ -9,6 +9,7 @@ import {
   constant,
   isConstant,
   isLinear,
+  largestWeight,
   scale,
   subtract,
   SumBuilder,
@@ -16,6 +17,7 @@ import {
 } from "../../expr/graph/affine.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { isBinary } from "../../problem/domain.ts";
+import { FINEST_GRAIN, grainOf } from "../rows/grain.ts";
 import type { Draft, Side } from "./draft.ts";
 
 /** Weights that agree this closely differ only by the rounding of roots and of rows' scales. */
@@ -133,8 +135,26 @@ export function sidesOfCone(draft: Draft, written: Cone): Side[] {
     return [...zeros, scale(a, -1), scale(b, -1)].map((sum) => ({ sum, limit: 0 }));
   }
   const sides = switchedCone(draft, legs, a, b) ?? switchedCone(draft, legs, b, a) ??
-    [{ sum: subtract(total(legs.map((leg) => squareOver(draft, leg, a))), b), limit: 0 }];
+    [
+      { sum: subtract(total(legs.map((leg) => squareOver(draft, leg, a))), b), limit: 0 },
+      ...hasCeiling(draft, b) ? [] : rowsAtZero(draft, legs, a),
+    ];
   return [...sides, ...signs];
+}
+
+/**
+ * A discrete divisor is 0 or at least one step, and at 0 it allows no leg. A quotient says that only
+ * in the limit, so each leg that has a bound gets a row that says it at once.
+ */
+function rowsAtZero(draft: Draft, legs: Affine[], divisor: Affine): Side[] {
+  const step = grainOf(draft.graph.nodes, divisor, draft.written.domains);
+  if (!(step > FINEST_GRAIN * largestWeight(divisor)) || draft.rangeOf(divisor)[0] > 0) return [];
+  return legs.filter(isLinear).flatMap((leg) => [leg, scale(leg, -1)]).flatMap((leg) => {
+    const most = draft.rangeOf(leg)[1];
+    return most > 0 && most < Infinity
+      ? { sum: subtract(leg, scale(divisor, most / step)), limit: 0 }
+      : [];
+  });
 }
 
 /**
