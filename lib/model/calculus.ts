@@ -78,5 +78,12 @@ export function symbolicGradient(
   );
   const sum = finish(compilation.objective(objective));
   const partials = new SymbolicWriter(compilation.lowering.graph.nodes, symbols).gradient(sum);
-  return byName(variables, symbols.map((_, j) => parseWithMathjs(partials.get(j) || "0")));
+  try {
+    return byName(variables, symbols.map((_, j) => parseWithMathjs(partials.get(j) || "0")));
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error;
+    throw new ModelError(
+      "In gradient(): the derivative nests too deeply for mathjs. gradient(point) gives its value.",
+    );
+  }
 }

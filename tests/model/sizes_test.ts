@@ -71,9 +71,12 @@ Deno.test("a long chain of maxima is solved, and written as LP text", async () =
 
 Deno.test("what cannot follow a long chain says so", async () => {
   const logic = chain(1200, (d, k) => `x == ${k % 4} ? ${d} + 1 : x`);
-  await assertRefused(() => logic.solve(), "over the limit of 500 levels of nesting");
+  await assertRefused(() => logic.solve(), "over the limit of 500 levels of logic");
   const bent = chain(3000, (d) => `sqrt(${d} + 1) + x`);
   await assertRefused(() => bent.solve({ relax: true }), "convex");
+  const product = model().binary("u", { size: 400 })
+    .minimize(Array.from({ length: 400 }, (_, k) => `(1 + 0.01*u[${k + 1}])`).join(" * "));
+  await assertRefused(() => product.solve(), "over the limit of 300 factors");
   const curved = chain(3000, (d) => `hypot(${d}, x)`);
   await assertRefused(() => curved.gradient(), "over the limit of 500 levels of nesting");
 });
@@ -103,6 +106,15 @@ Deno.test("logic over its limit is refused at the call, and repeats do not count
   const sets = "sos1(x + i) for i in 1:600";
   await assertRefused(() => m.subjectTo(sets), "limit of 1,000,000 added variables and rows");
   m.subjectTo("sos1(x) for i in 1:600");
+  assert.equal(m.toJSON().constraints!.length, 1);
+});
+
+Deno.test("a sample foretells too much logic, and allows for pairs that are written both ways", async () => {
+  const m = model().integer("x", { size: 700, min: 1, max: 5000 });
+  const once = "x[i] != x[j] for i in 1:700, j in 1:i-1";
+  // A refusal that had waited for the limit would name the indexes that reached it.
+  await assertRefused(() => m.subjectTo(once), `${once}": over the limit of 1,000,000 added`);
+  m.subjectTo("x[min([i, j])] != x[max([i, j])] for i in 1:470, j in 1:470 if i != j");
   assert.equal(m.toJSON().constraints!.length, 1);
 });
 

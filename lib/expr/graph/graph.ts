@@ -107,19 +107,35 @@ export class Graph {
 
   apply(op: Operation, args: readonly Affine[], params: readonly number[] = NO_PARAMETER): Affine {
     if (args.every(isConstant)) return constant(valueOfNode({ op, args, params }));
+    const key = this.keyOf(op, args, params);
+    const known = this.byHash.get(key);
+    if (known !== undefined) return term(known);
+    this.byHash.set(key, FIRST_NODE + this.nodes.length);
+    return term(FIRST_NODE + this.nodes.push({ op, args, params }) - 1);
+  }
+
+  /** What `apply` would give, if that is a node that it has made before. */
+  find(
+    op: Operation,
+    args: readonly Affine[],
+    params: readonly number[] = NO_PARAMETER,
+  ): Affine | undefined {
+    const known = this.byHash.get(this.keyOf(op, args, params));
+    return known === undefined ? undefined : term(known);
+  }
+
+  /** The key that holds a node, or the free one that would. */
+  private keyOf(op: Operation, args: readonly Affine[], params: readonly number[]): number {
     for (let key = hashNode(op, args, params);; key = (key + 1) & 0x3fffffff) {
       const id = this.byHash.get(key);
-      if (id === undefined) {
-        this.byHash.set(key, FIRST_NODE + this.nodes.length);
-        return term(FIRST_NODE + this.nodes.push({ op, args, params }) - 1);
-      }
+      if (id === undefined) return key;
       const known = this.node(id);
       if (
         known.op === op && known.args.length === args.length &&
         known.params.length === params.length &&
         args.every((arg, k) => sameAffine(arg, known.args[k])) &&
         (params === known.params || params.every((param, k) => param === known.params[k]))
-      ) return term(id);
+      ) return key;
     }
   }
 }

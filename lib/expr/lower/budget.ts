@@ -10,11 +10,14 @@ const MEASURES = [
   "coefficients computed for one expression",
   "nonlinear terms in one expression",
   "rows in one constraint",
+  "added variables and rows",
 ] as const;
-export const [COMBINATIONS, COEFFICIENTS, NONLINEAR, ROWS] = [0, 1, 2, 3];
+export const [COMBINATIONS, COEFFICIENTS, NONLINEAR, ROWS, LOGIC] = [0, 1, 2, 3, 4];
 const MOST: readonly number[] = MEASURES.map((what) => LIMITS[what]);
 /** By measure, in units of about a microsecond. Combinations are paid for before they are visited. */
-const EFFORTS = [0, 1 / 16, 1, 1];
+const EFFORTS = [0, 1 / 16, 1, 1, 0];
+/** Logic is forecast only from this share of its limit on, when a sample can show how much of it repeats. */
+const LOGIC_SAMPLE = 1 / 16;
 
 /** What a short row of a clause takes of the heap, with room for the collector to work. */
 const BYTES_PER_ROW = 570;
@@ -54,22 +57,53 @@ export function leastSizeOf({ op, args, params }: GraphNode): number {
     : Number(op === "atMost");
 }
 
-/** A term that is met again counts again, so that a few terms tell the cost of many. */
+/** A nonlinear term that is met again counts again, so that a few terms tell the cost of many. Logic counts once. */
 export class MeteredGraph extends Graph {
-  /** The size of the logic in the statement at hand, each node counted once. Absent where that has no limit. */
-  logicSize?: number;
+  /** The size of the logic in the statement at hand, with repeats and without. Absent where it has no limit. */
+  logic?: { met: number; distinct: number };
 
-  constructor(private readonly budget: Budget, nodes?: GraphNode[]) {
-    super(nodes);
+  constructor(private readonly budget: Budget) {
+    super();
   }
 
   override apply(op: GraphNode["op"], args: readonly Affine[], params?: readonly number[]): Affine {
-    const { length } = this.nodes;
+    const { budget, logic, nodes: { length } } = this;
     const value = super.apply(op, args, params);
-    if (this.logicSize !== undefined && this.nodes.length > length) {
-      checkLimit("added variables and rows", this.logicSize += leastSizeOf(this.nodes[length]));
+    if (isConstant(value)) return value;
+    budget.spend(NONLINEAR, 1);
+    const size = logic ? leastSizeOf(this.node(value.ids[0])) : 0;
+    if (!logic || !size) return value;
+    logic.met += size;
+    if (this.nodes.length > length) {
+      logic.distinct += size;
+      budget.spend(LOGIC, size);
     }
-    if (!isConstant(value)) this.budget.spend(NONLINEAR, 1);
+    return value;
+  }
+}
+
+/**
+ * Makes the sample terms of a forecast, after the nodes of the real graph.
+ *
+ * Distinct logic is estimated by capture and recapture. If the terms to come have the size F, of which
+ * H is in the real graph already, there will be about distinct·(met + F)/(met + H) in all. That passes
+ * the limit just when  distinct + (distinct·F − limit·H)/met  does, which is a sum over the terms.
+ */
+export class RehearsalGraph extends Graph {
+  constructor(private readonly budget: Budget, private readonly real: MeteredGraph) {
+    super(real.nodes);
+  }
+
+  override apply(op: GraphNode["op"], args: readonly Affine[], params?: readonly number[]): Affine {
+    const { budget, real: { logic } } = this;
+    const known = this.real.find(op, args, params);
+    const value = known ?? super.apply(op, args, params);
+    if (isConstant(value)) return value;
+    budget.spend(NONLINEAR, 1);
+    if (logic && logic.distinct >= LOGIC_SAMPLE * MOST[LOGIC]) {
+      const share = (logic.distinct - (known ? MOST[LOGIC] : 0)) / logic.met;
+      budget.spend(LOGIC, share * leastSizeOf(this.node(value.ids[0])));
+    }
     return value;
   }
 }

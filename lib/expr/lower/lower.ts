@@ -41,7 +41,7 @@ import {
   type Value,
   zipItems,
 } from "../values/tensor.ts";
-import { Budget, COEFFICIENTS, MeteredGraph } from "./budget.ts";
+import { Budget, COEFFICIENTS, MeteredGraph, RehearsalGraph } from "./budget.ts";
 import { Clauses, type ForSyntax, quote, type Range } from "./clauses.ts";
 import { Comparisons } from "./comparisons.ts";
 import { doubtAboutAxes, ourFunction, refuseNamedArguments } from "./foreign.ts";
@@ -119,7 +119,7 @@ export class Lowering {
 
   /** Starts the counts of one statement. Its logic counts if a solve must write it out. */
   begin(isSolved = false): void {
-    this.graph.logicSize = isSolved ? 0 : undefined;
+    this.graph.logic = isSolved ? { met: 0, distinct: 0 } : undefined;
     this.clauses.begin();
     this.comparisons.begin();
     this.scope.end = this.ownDoubt = undefined;
@@ -138,7 +138,7 @@ export class Lowering {
   /** The nodes that it makes are dropped, so the graph is the same with a forecast as without. */
   private rehearse(work: () => void): void {
     const { algebra, dotProducts, ownDoubt, version, graph: { nodes, nodes: { length } } } = this;
-    this.algebra = new Algebra(new MeteredGraph(this.budget, nodes), this.box);
+    this.algebra = new Algebra(new RehearsalGraph(this.budget, this.graph), this.box);
     this.dotProducts = new Map();
     try {
       work();

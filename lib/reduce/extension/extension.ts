@@ -135,15 +135,14 @@ export class Extension {
     });
   }
 
-  /** Notes that a rewrite goes down into a node. It recurses, so the stack limits how far. */
-  enter(id: number): void {
-    const what = "levels of nesting";
-    if (++this.depth <= LIMITS[what]) return;
+  /** Notes that a rewrite goes down into a node, and will go `levels` deep. It recurses, so the stack limits that. */
+  enter(id: number, what: keyof typeof LIMITS, levels = 1): void {
+    if (this.depth++ + levels <= LIMITS[what]) return;
     throw this.refusal(
-      `${this.describe(id)} is over the limit of ${
+      `with ${this.describe(id)}, the model is over the limit of ${
         grouped(LIMITS[what])
-      } ${what} in logic and products. ` +
-        "Give some steps of the chain a variable and a constraint, in place of a definition",
+      } ${what}. ` +
+        "Give some of the steps a variable and a constraint of their own",
     );
   }
 

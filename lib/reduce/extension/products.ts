@@ -66,9 +66,14 @@ export class Products {
     result.constant = rest.constant;
     for (const [k, id] of rest.ids.entries()) {
       const own = way * Math.sign(rest.weights[k]);
-      const stays = id < FIRST_NODE || (own && (yield* this.prover.isConvex(id, own)));
-      extension.enter(id);
-      result.add(stays ? term(id) : yield* this.rewriteNode(id, own), rest.weights[k]);
+      if (id < FIRST_NODE || (own && (yield* this.prover.isConvex(id, own)))) {
+        result.addTerm(id, rest.weights[k]);
+        continue;
+      }
+      const { op, args } = graph.node(id);
+      const levels = op === "product" ? args.length : 1;
+      extension.enter(id, "factors or levels in a product of discrete variables", levels);
+      result.add(yield* this.rewriteNode(id, own), rest.weights[k]);
       extension.leave();
     }
     for (const group of linkedGroups(terms, ({ left, right }) => [left.ids, right.ids])) {

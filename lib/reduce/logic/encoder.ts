@@ -155,7 +155,7 @@ export class Encoder {
     const key = `${this.keyOf(id, way)} ${extension.graph.node(id).op === "lookup" ? "" : way}`;
     if (!images.has(key)) {
       const first = extension.graph.nodes.length;
-      extension.enter(id);
+      extension.enter(id, "levels of logic");
       images.set(key, this.excusedBy(isExcused ? this.excuse : FALSE, () => this.rewrite(id, way)));
       extension.leave();
       extension.attribute(first, id);
@@ -329,7 +329,7 @@ export class Encoder {
     const [node, first] = [graph.node(id), graph.nodes.length];
     const { op, args, args: [arg] } = node;
     const table = this.comparisons.truthTable(node);
-    extension.enter(id);
+    extension.enter(id, "levels of logic");
     if (table) {
       for (const [a, b, value] of table) {
         if (value !== holds) extension.require(subtract(total([a, b]), guard), -Infinity, 1);
