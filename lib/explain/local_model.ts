@@ -1,10 +1,10 @@
 /**
  * A linear model of a formulation about a point, with the discrete values and the logic held. Its
  * columns are the moves of the continuous variables, and of the levels and excesses that stand for
- * kinks. A move of 0 meets every row.
+ * kinks.
  */
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
-import { EVALUATION_ERROR } from "../base/tolerances.ts";
+import { DISCARD_MARGIN, EVALUATION_ERROR } from "../base/tolerances.ts";
 import { tapeOf } from "../expr/calculus/logic_tape.ts";
 import {
   type Affine,
@@ -62,7 +62,7 @@ export interface Column {
 export interface LocalRow extends LinearRow {
   /** The sum of the formulation that it stands for. */
   readonly source: Affine;
-  /** How far a slack may be off: by rounding, and since a limit that the point misses is moved to it. */
+  /** How far a slack may be off: by rounding, and by as much as a limit was moved to the point. */
   readonly error: number;
 }
 
@@ -93,7 +93,12 @@ export class LocalModel {
   /** In the order of the graph. */
   private readonly expansions = new Map<number, Expansion>();
 
-  constructor(readonly formulation: Formulation, x: Float64Array) {
+  /** A limit that the point misses by rounding is moved to the point, and with `forgivesAll` so is any that it misses. */
+  constructor(
+    readonly formulation: Formulation,
+    x: Float64Array,
+    private readonly forgivesAll: boolean,
+  ) {
     const { nodes, objective, conditions } = formulation;
     this.nodes = nodes;
     const sums = [objective, ...conditions.map(({ sum }) => sum)];
@@ -313,13 +318,16 @@ export class LocalModel {
       return -1;
     }
     if (!(slack < this.reachOf(move, Infinity))) return -1;
+    const size = this.sizeOf(sum);
+    const isMoved = slack < 0 && (this.forgivesAll || -slack <= DISCARD_MARGIN * size);
+    const offset = !isMoved ? 0 : value < lower ? lower - value : upper - value;
     return this.rows.push({
       ids: move.ids,
       weights: move.weights,
-      lower: lower < upper ? Math.min(0, lower - value) : 0,
-      upper: lower < upper ? Math.max(0, upper - value) : 0,
+      lower: lower - value - offset,
+      upper: upper - value - offset,
       source: sum,
-      error: EVALUATION_ERROR * this.sizeOf(sum) + Math.max(0, -slack),
+      error: EVALUATION_ERROR * size + Math.abs(offset),
     }) - 1;
   }
 

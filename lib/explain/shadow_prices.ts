@@ -12,7 +12,7 @@ import { DualSimplex } from "../relax/lp/dual_simplex.ts";
 import { LocalModel } from "./local_model.ts";
 import { ScaledModel } from "./scaled_model.ts";
 
-/** The box starts at this many times the largest error of a row. */
+/** The box starts at this many times the largest error of a row, or the most by which the point misses one. */
 const FIRST_BOX = 100;
 /** A wall of the box that bears this share of its column's prices moves out. */
 const WALL_SHARE = 1e-3;
@@ -43,20 +43,27 @@ interface Vertex {
 
 /** By condition. NaN if an LP fails. */
 export function shadowPrices(formulation: Formulation, x: Float64Array): Float64Array {
-  const local = new LocalModel(formulation, x);
+  // Rows that hold only within the tolerance may have no point nearby that meets them all.
+  return pricesOf(new LocalModel(formulation, x, false)) ??
+    pricesOf(new LocalModel(formulation, x, true)) ??
+    new Float64Array(formulation.conditions.length).fill(NaN);
+}
+
+function pricesOf(local: LocalModel): Float64Array | undefined {
   const wanted = local.places.filter((row) => row >= 0);
   if (!wanted.length) return new Float64Array(local.places.length);
   const model = new ScaledModel(local);
   const vertex = nearestOptimum(model);
-  const prices = vertex && model.pricesBack(looseningPrices(model, vertex, wanted));
-  return Float64Array.from(local.places, (row) => row < 0 ? 0 : prices?.[row] ?? NaN);
+  if (!vertex) return undefined;
+  const prices = model.pricesBack(looseningPrices(model, vertex, wanted));
+  return Float64Array.from(local.places, (row) => row < 0 ? 0 : prices[row]);
 }
 
 /** The point is only near the optimum. A wall on the way there takes a price that belongs to a row, and so moves out. */
 function nearestOptimum(model: ScaledModel): Vertex | undefined {
   const { columns, rows, cost } = model;
   const lp = new BoxedLp(cost, rows);
-  const error = rows.reduce((most, own) => Math.max(most, own.error), 0);
+  const error = rows.reduce((most, own) => Math.max(most, own.error, own.lower, -own.upper), 0);
   const box = cost.map(() => FIRST_BOX * error || Number.EPSILON);
   for (let round = 0;; round++) {
     const unit = box.reduce((a, b) => Math.max(a, b));

@@ -50,6 +50,15 @@ Deno.test("a kink counts only where the point is on it, also far from 0", () => 
   }
 });
 
+Deno.test("a row that the point misses takes the price from a looser one that it meets", () => {
+  const { formulation } = writtenOf({
+    variables: [{ name: "x", type: "continuous" }],
+    minimize: "-2*x",
+    constraints: ["x <= 1.00000001", "x <= 1"],
+  });
+  assertNear(shadowPrices(formulation, Float64Array.of(1.00000001)), [0, -2], [1, 1], "a miss");
+});
+
 Deno.test("a row that only a stale slope would reach has no price", () => {
   const { formulation } = writtenOf({
     variables: ["x", "r", "y"].map((name) => ({ name, type: "continuous" })),
