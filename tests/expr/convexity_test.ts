@@ -102,6 +102,21 @@ Deno.test("the user's word is not taken where there is a proof, nor before the c
   assert.deepEqual([stopped.status, stopped.convexity], ["limit", "unchecked"]);
 });
 
+Deno.test("the base of a power may be positive only as a whole", async () => {
+  const result = await modelOf(
+    "a:integer 0 2; b:integer -2 4; up:continuous 0; down:continuous 0",
+    "((b - 0.5)^2 - a + 3*up + 3*down + 3)^2",
+    "up - down == 2 - b",
+  ).solve();
+  assert.equal(result.convexity, "proven");
+  assertClose(result.objective, (1.5 ** 2 - 2 + 3) ** 2, 1e-6);
+  const withOffset = (offset: number) =>
+    model().continuous("x", { size: 4, min: -3, max: 3 })
+      .minimize(`(sum(exp(x) - x) - ${offset})^3 + (x[1] - x[2])^2`).solve();
+  assertClose((await withOffset(2)).objective, 8, 1e-5);
+  await assertRefused(() => withOffset(6), "convex");
+});
+
 Deno.test("a covariance matrix with rounded entries is solved exactly", async () => {
   const dice = new Dice(4);
   const n = 7;

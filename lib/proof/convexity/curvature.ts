@@ -6,6 +6,7 @@ import type { Task } from "../../base/task.ts";
 import { DEEP } from "../../base/walk.ts";
 import {
   type Affine,
+  constant,
   isLinear,
   scale,
   subtract,
@@ -248,7 +249,12 @@ export class ConvexityProver {
     for (const arg of node.args) {
       const proven = isLinear(arg) ? { sum: arg, curvature: 0 as Sign } : yield* this.either(arg);
       if (!proven) return undefined;
-      inner.push(proven);
+      // The rows may keep a convex argument above a floor, and its new form must show that too.
+      const floor = proven.curvature > 0 ? this.box.argumentRanges?.get(arg)?.[0] : undefined;
+      const sum = floor === undefined
+        ? proven.sum
+        : this.algebra.max([proven.sum, constant(floor)]);
+      inner.push({ ...proven, sum });
     }
     const over = inner.map(({ sum }) => this.ranges.ofSum(sum));
     const curvature = isUnary(node.op)

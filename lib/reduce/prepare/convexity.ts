@@ -33,8 +33,6 @@ import { refusalOf } from "./refusal.ts";
 /** What the judge needs to know of `sum <= 0`. */
 interface SideOfCondition {
   readonly isEquation: boolean;
-  /** A lower bound on a convex function over the linear constraints. */
-  leastOverRows(sum: Affine): Task<number>;
 }
 
 /** Functions that are convex or concave by the same rule wherever their argument lies. */
@@ -65,6 +63,8 @@ export class ConvexityJudge {
     /** How many values a variable has left. */
     private readonly countOf: (variable: number) => number,
     private readonly defersProducts: boolean,
+    /** A lower bound on a convex function over the linear constraints. */
+    private readonly leastOverRows: (sum: Affine) => Task<number>,
   ) {
     this.prover = new ConvexityProver(graph, feasible);
   }
@@ -83,6 +83,9 @@ export class ConvexityJudge {
         return ALWAYS_MET;
       }
       if (form.unproven.ids.length) {
+        if (yield* this.signBases(form.unproven)) {
+          this.prover = new ConvexityProver(this.graph, this.feasible);
+        }
         form = yield* this.prover.convexForm(sum, evenLifter(this.feasible, true));
       }
       if (side && form.unproven.ids.length) form = (yield* this.prover.liftedCone(sum)) ?? form;
@@ -125,18 +128,39 @@ export class ConvexityJudge {
    * variance from rounded data may fall just below 0. That side is left to the checker, which is
    * safe where other lifts already keep every reduction away from its variables.
    */
-  private *isImplied(sum: Affine, { isEquation, leastOverRows }: SideOfCondition): Task<boolean> {
+  private *isImplied(sum: Affine, { isEquation }: SideOfCondition): Task<boolean> {
     if (isEquation) return false;
     const lifter = this.liftedVariables.size ? evenLifter(this.feasible, true) : null;
     const form = yield* this.prover.convexForm(scale(sum, -1), lifter);
     const { sum: room, lifts } = functionOf(form);
     if (form.unproven.ids.length) return false;
     if (lifts.some(({ variable }) => !this.liftedVariables.has(variable))) return false;
-    if (this.prover.ranges.ofSum(room)[0] >= 0) return true;
-    // The side may fail by no more than the checker forgives.
-    const slack = ROW_ROUNDING * Math.abs(sum.constant) +
-      FEASIBILITY * Math.min(1, largestWeight(room));
-    return (yield* leastOverRows(shift(room, slack))) >= 0;
+    return yield* this.isNeverNegative(room, sum.constant);
+  }
+
+  /** Whether a convex sum falls below 0, within the rows, by no more than the checker forgives a row with this limit. */
+  private *isNeverNegative(convex: Affine, limit = 0): Task<boolean> {
+    if (this.prover.ranges.ofSum(convex)[0] >= 0) return true;
+    const slack = ROW_ROUNDING * Math.abs(limit) + FEASIBILITY * Math.min(1, largestWeight(convex));
+    return (yield* this.leastOverRows(shift(convex, slack))) >= 0;
+  }
+
+  /** Shows that the convex bases of powers are not negative, where intervals do not. True if any is news. */
+  private *signBases(unproven: Affine): Task<boolean> {
+    let isNews = false;
+    for (const id of reachable(this.graph.nodes, [unproven])) {
+      const node = this.graph.node(id);
+      if (node?.op !== "pow" || node.params[0] < 2 || isLinear(node.args[0])) continue;
+      const [base] = node.args;
+      const [low, high] = this.prover.ranges.ofSum(base);
+      if (low >= 0 || high <= 0) continue;
+      const { proven, unproven: left } = yield* this.prover.convexForm(base, null);
+      // Each test is a solve, and one failure leaves the sum without a proof.
+      if (left.ids.length || !(yield* this.isNeverNegative(proven))) break;
+      this.feasible.argumentRanges.set(base, [0, high]);
+      isNews = true;
+    }
+    return isNews;
   }
 
   /** Takes the range over the rows of each linear argument that may decide a proof. True if any is news. */

@@ -73,6 +73,7 @@ export function* prepare(
     assumeConvex,
     countOf,
     defersProducts,
+    (sum) => leastOverRows(sum),
   );
   const curved: ConvexFunction[] = [];
   let cost: ConvexFunction = { sum: objective, lifts: [] };
@@ -91,7 +92,7 @@ export function* prepare(
     argumentRanges: feasible.argumentRanges,
     anchor: judge.anchor,
   });
-  const leastOverRows = (sum: Affine) =>
+  const leastOverRows = (sum: Affine): Task<number> =>
     leastOf({
       ...problem(),
       domains: domains.map(() => CONTINUOUS),
@@ -107,7 +108,6 @@ export function* prepare(
         if (limit === Infinity) continue;
         const side = yield* judge.judge(shift(scale(sum, sign), -limit), constraint, {
           isEquation: lower === upper,
-          leastOverRows,
         });
         if (isLinear(side.sum)) keep(linearRow(side.sum, -Infinity, 0));
         else curved.push(side);
