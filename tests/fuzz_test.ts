@@ -9,10 +9,15 @@ import { seeds } from "./support/dice.ts";
 import { eagerly } from "./support/effort.ts";
 import { fuzz } from "./support/fuzzer.ts";
 
+async function assertAnswered(seed: number) {
+  for (const outcome of await fuzz(seed, Infinity)) {
+    assert.equal(outcome.fault, undefined, JSON.stringify(outcome));
+  }
+}
+
 Deno.test("the fuzzer's first models are all answered, and rightly", async () => {
   for (const seed of seeds(400)) {
-    const outcome = await fuzz(seed, Infinity);
-    assert.equal(outcome.fault, undefined, JSON.stringify(outcome));
+    await assertAnswered(seed);
   }
 });
 
@@ -95,9 +100,9 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       815708,
       815924,
       901933,
+      1201930,
     ]
   ) {
-    const outcome = await fuzz(seed, Infinity);
-    assert.equal(outcome.fault, undefined, JSON.stringify(outcome));
+    await assertAnswered(seed);
   }
 });

@@ -18,6 +18,7 @@ const ORDER = [
   "proof",
   "reduce",
   "reduce/rows",
+  "reduce/coordinates",
   "reduce/presolve",
   "reduce/lattice",
   "reduce/prepare",

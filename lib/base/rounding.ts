@@ -11,7 +11,7 @@ const HARMLESS_CANCELLATION = 8;
 const DECIMAL_DIGITS = 13;
 
 /** The short decimal that a sum of terms of total size `size` stands for, or NaN. */
-function decimalNear(sum: number, size: number): number {
+export function decimalNear(sum: number, size: number): number {
   if (size === Infinity) return NaN;
   const places = DECIMAL_DIGITS - Math.ceil(Math.log10(size));
   if (!(places >= 0 && places <= 22)) return Math.abs(sum) <= SUM_ERROR * size ? 0 : NaN;

@@ -18,8 +18,10 @@ export const UPDATE_NOISE = 1e-12;
 
 // Feasibility, in scaled units.
 
-/** The checker forgives what moving each continuous variable by this share of its size would do. */
+/** The checker forgives what moving each continuous variable this far would do, or less where its data are small. */
 export const CONTINUOUS_PLAY = 1e-8;
+/** Beyond rounding, the checker forgives a row no more than this, in the row's own units. */
+export const WIDEST_TOLERANCE = 1e-6;
 /** How far a simplex method may break a row or a bound. */
 export const FEASIBILITY = 1e-9;
 /** How far a point that must pass the checker may, after errors have added up over a row. */

@@ -33,7 +33,7 @@ import { isLogic, pieceAt } from "../expr/graph/logic_functions.ts";
 import { total } from "../expr/values/algebra.ts";
 import { clamp, isDiscrete } from "../problem/domain.ts";
 import type { Formulation } from "../problem/problem.ts";
-import { playIn } from "../proof/checker.ts";
+import { playIn } from "../proof/play.ts";
 
 /** The optimum is taken to be within this share of each variable's size. A row that is further off is left out. */
 const REACH = 1e-2;

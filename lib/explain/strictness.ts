@@ -13,6 +13,7 @@ import { constantOf } from "../problem/problem.ts";
 import type { Status } from "../problem/record/result.ts";
 import { type Edge, LogicMaps } from "../reduce/logic/maps.ts";
 import type { Prepared } from "../reduce/prepare/prepare.ts";
+import { WIDEST_TIE } from "../proof/gap.ts";
 import type { Wording } from "../reduce/reduction.ts";
 import { LexSearch } from "../search/engines/lex.ts";
 import { settleWaysOut } from "./escape.ts";
@@ -67,7 +68,7 @@ export function* settleStrictness(
       side.incumbents.points.map(({ objective }) => levelOf(side, objective))
     );
     const reaches = (level: number, aim: number) =>
-      level <= aim + TIE * Math.abs(aim) + incumbents.gap.resolution;
+      level <= aim + TIE * Math.abs(aim) + WIDEST_TIE * incumbents.checker.weight;
     const { account: { unresolvedBound }, proven } = narrow.incumbents;
     // What the narrow search could not settle must be no better than the last place, or tie with some place.
     const floor = levelOf(narrow, unresolvedBound);

@@ -8,7 +8,7 @@ import { parseWithMathjs, type SymbolicNode } from "../expr/syntax/mathjs.ts";
 import { quoteName } from "../expr/syntax/syntax.ts";
 import { indexed, type Nested, positionOf } from "../formats/shapes.ts";
 import { readFinite } from "../formats/validate.ts";
-import { playIn } from "../proof/checker.ts";
+import { playIn } from "../proof/play.ts";
 import type { Values } from "../problem/record/result.ts";
 import {
   byName,

@@ -1,6 +1,6 @@
 import { tapeOf } from "../expr/calculus/logic_tape.ts";
 import type { Affine } from "../expr/graph/affine.ts";
-import { playIn } from "../proof/checker.ts";
+import { playIn } from "../proof/play.ts";
 import type { Formulation } from "../problem/problem.ts";
 import type { Cut, Solution, Step, Substep } from "../problem/record/result.ts";
 import type { PlainStep } from "../problem/record/trace.ts";

@@ -13,7 +13,7 @@ import type { Axes } from "../expr/values/axis.ts";
 import { isTensor, itemsOf, type Tensor } from "../expr/values/tensor.ts";
 import { indexed, nest, positionOf } from "../formats/shapes.ts";
 import { readRecord } from "../formats/validate.ts";
-import { playIn } from "../proof/checker.ts";
+import { playIn } from "../proof/play.ts";
 import { CONTINUOUS } from "../problem/domain.ts";
 import { type Formulation, hasContinuous } from "../problem/problem.ts";
 import type { ConstraintReport, Result, TableRow } from "../problem/record/result.ts";

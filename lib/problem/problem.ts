@@ -66,6 +66,8 @@ export interface Formulation extends Space {
   readonly conditions: readonly Condition[];
   /** Set if it is not the model as written. */
   readonly parent?: Parent;
+  /** Set if the model was centred first: see `reduce/coordinates/centring.ts`. It then stands for the model as written. */
+  readonly centring?: unknown;
   /** A constraint says that the objective is at most this. */
   readonly ceiling?: number;
   /** The variables that later steps must keep. */
@@ -107,6 +109,8 @@ export interface Problem extends Formulation {
   readonly declaredCount: number;
   /** What they stand for: the objective's linear forms, a reduced basis, or its whole terms. */
   readonly derivation?: "forms" | "basis" | "terms";
+  /** The variables whose units were chosen for this problem, and which an LP should not scale again. */
+  readonly scaled?: ReadonlySet<number>;
   /** No point has a lower objective. */
   readonly floor?: number;
   /** The best objective of each discrete choice lies on this. If it `isExact`, that of every point does. */

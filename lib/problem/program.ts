@@ -16,6 +16,8 @@ import { type Domain, isDiscrete } from "./domain.ts";
 export const LONG_ARGUMENT = 12;
 /** Past this many variables and rows, a dense node takes as long as a sparse one, whose bound is the better. */
 export const LARGEST_DENSE_TREE = 400;
+/** From this many variables and rows on, the interior point method goes first. Below, an active set is as fast, and gives the exact vertex. */
+export const LARGE_FOR_ACTIVE_SET = 300;
 
 /** A convex function of a few arguments. */
 export interface Curve {

@@ -3,20 +3,27 @@
  *
  *     f(x) ≥ f(p) + g'(x − p) + y'(limits − Ax)    for every feasible x,
  *
- * and the right side is minimised over the box, a column at a time. It is built from the problem's
- * own data, so errors in a kernel can cost time, but not the proof.
+ * and the right side is minimised over the box, a column at a time (Neumaier and Shcherbina, 2004).
+ * It is built from the problem's own data, so errors in a kernel can cost time, but not the proof.
+ *
+ * A slope is charged over its variable's whole range, however small it is, unless a known curvature
+ * gives a smaller charge. So the bound is -Infinity if a slope leads down an open range. The one
+ * exception is a slope that rounding leaves without a sign: see `FLAT_HORIZON`.
  */
+import { DoubledSum } from "../algebra/dense/doubled.ts";
 import type { RowStore } from "../algebra/sparse/row_store.ts";
 import { CERTIFICATE_MARGIN, DISCARD_MARGIN } from "../base/tolerances.ts";
+import type { Box } from "../expr/graph/graph.ts";
 
-/** A slope this small beside the terms that made it is noise from their cancelling. */
-const CANCELLED = 1e-10;
-/** So is one that a change in the multipliers, by this share of the largest, would remove. */
-export const STRAY = 1e-11;
-/** Such noise counts over this distance at most, or no unbounded variable would have a bound. */
-export const NOISE_REACH = 1e3;
+/**
+ * A slope within the rounding error of its terms counts as 0 towards a bound that is missing, and one
+ * within their last digit also towards a bound further off than this. A point out there gains on the
+ * bound at most the rounding error of its own objective and rows, which doubles could not confirm.
+ */
+export const FLAT_HORIZON = 1e5;
 
 export class Certificate {
+  /** After `minimum`, the bound rises by at least |slope| for each unit that a variable leaves its best end. */
   readonly slopes: Float64Array;
   /** The total size of the terms in each slope. */
   readonly sizes: Float64Array;
@@ -24,19 +31,12 @@ export class Certificate {
   value = 0;
   /** The total size of the terms in the height. */
   magnitude = 0;
+  /** After `minimum`: how much of the way from the height down to the bound is only for rounding. */
+  margin = 0;
   /** After `provesEmpty`: by how much it does. */
   surplus = 0;
 
-  /** By column: the largest weight that it has in the rows used, and the largest multiplier. */
-  private readonly reaches: Float64Array;
-  private largest = 0;
-
-  /**
-   * Only the first `plain` columns are excused stray slopes: the others are heights of functions,
-   * which can be vast. `leastScale` is a slope of ordinary size, for points where all are near 0.
-   */
-  constructor(size: number, private readonly plain = size, private readonly leastScale = 0) {
-    this.reaches = new Float64Array(size);
+  constructor(size: number) {
     this.slopes = new Float64Array(size);
     this.sizes = new Float64Array(size);
   }
@@ -45,22 +45,15 @@ export class Certificate {
   clear(): void {
     this.slopes.fill(0);
     this.sizes.fill(0);
-    this.begin();
-  }
-
-  /** Starts a new certificate, whose slopes and sizes the caller then sets. */
-  begin(): void {
-    this.reaches.fill(0);
-    this.value = this.magnitude = this.largest = 0;
+    this.value = this.magnitude = 0;
   }
 
   /** A positive multiplier uses the row's lower limit, a negative one its upper limit. */
   addRow(rows: RowStore, row: number, multiplier: number, x: Float64Array): void {
     const limit = multiplier > 0 ? rows.lower[row] : rows.upper[row];
     if (multiplier === 0 || !Number.isFinite(limit)) return;
-    const { slopes, sizes, reaches } = this;
+    const { slopes, sizes } = this;
     const { ids, weights } = rows;
-    this.largest = Math.max(this.largest, Math.abs(multiplier));
     let value = multiplier * limit;
     let magnitude = Math.abs(value);
     for (let e = rows.starts[row], end = rows.starts[row + 1]; e < end; e++) {
@@ -68,7 +61,6 @@ export class Certificate {
       const part = multiplier * weights[e];
       slopes[j] -= part;
       sizes[j] += Math.abs(part);
-      if (Math.abs(weights[e]) > reaches[j]) reaches[j] = Math.abs(weights[e]);
       value -= part * x[j];
       magnitude += Math.abs(part * x[j]);
     }
@@ -76,31 +68,85 @@ export class Certificate {
     this.magnitude += magnitude;
   }
 
-  minimum(x: Float64Array, lower: Float64Array, upper: Float64Array): number {
+  /** The bound over a box. With `curvatures`, f must exceed its plane by Σ curvature·(x − p)²/2. */
+  minimum(
+    x: Float64Array,
+    lower: Float64Array,
+    upper: Float64Array,
+    curvatures?: Float64Array,
+  ): number {
     const { slopes, sizes } = this;
-    let { value, magnitude } = this;
-    const stray = STRAY * Math.max(this.largest, this.leastScale);
+    let { value } = this;
+    let margin = CERTIFICATE_MARGIN * this.magnitude;
     for (let j = 0; j < slopes.length; j++) {
+      const error = CERTIFICATE_MARGIN * sizes[j];
+      if (error === 0) continue;
       const slope = slopes[j];
-      if (slope === 0) continue;
+      const steepest = Math.abs(slope) + error;
+      const dip = curvatures === undefined ? Infinity : steepest * steepest / (2 * curvatures[j]);
       const distance = (slope > 0 ? lower[j] : upper[j]) - x[j];
-      if (distance === 0) continue;
-      const isStray = Math.abs(distance) === Infinity && j < this.plain &&
-        Math.abs(slope) <= stray * this.reaches[j];
-      if (isStray || Math.abs(slope) <= CANCELLED * sizes[j]) {
+      if (
+        Math.abs(slope) <= error &&
+        (Math.abs(distance) <= FLAT_HORIZON || isFlat(slope, sizes[j], distance))
+      ) {
+        const reach = Math.max(withinHorizon(x[j] - lower[j]), withinHorizon(upper[j] - x[j]));
+        margin += Math.min(steepest * reach, dip);
         slopes[j] = 0;
-        value -= Math.abs(slope) * Math.min(Math.abs(distance), NOISE_REACH);
+        continue;
+      }
+      if (slope * distance < -dip) {
+        value -= dip;
+        slopes[j] = 0;
         continue;
       }
       value += slope * distance;
-      magnitude += sizes[j] * Math.abs(distance);
+      if (value > -Infinity) margin += error * Math.abs(distance);
     }
-    const bound = value - CERTIFICATE_MARGIN * magnitude;
+    this.margin = margin;
+    const bound = value - margin;
     return bound < Infinity ? bound : -Infinity;
+  }
+
+  /** The same bound on a linear cost in doubled precision, for terms that cancel to far below their size. */
+  preciseMinimum(
+    cost: Float64Array,
+    rows: RowStore,
+    multipliers: Float64Array,
+    x: Float64Array,
+    { lower, upper }: Box,
+  ): number {
+    const slopes = Array.from(cost, (own) => new DoubledSum().start(own));
+    const total = new DoubledSum();
+    for (let i = 0; i < rows.count; i++) {
+      const limit = multipliers[i] > 0 ? rows.lower[i] : rows.upper[i];
+      if (multipliers[i] === 0 || !Number.isFinite(limit)) continue;
+      total.addProduct(multipliers[i], limit);
+      for (let e = rows.starts[i]; e < rows.starts[i + 1]; e++) {
+        slopes[rows.ids[e]].addProduct(-multipliers[i], rows.weights[e]);
+      }
+    }
+    slopes.forEach(({ value: slope, size, rest }, j) => {
+      const end = slope > 0 ? lower[j] : upper[j];
+      const stays = slope === 0 || Math.abs(end - x[j]) > FLAT_HORIZON && isFlat(slope, size, end);
+      this.slopes[j] = stays ? 0 : slope;
+      total.addProduct(slope, stays ? x[j] : end).addProduct(rest, stays ? x[j] : end);
+    });
+    this.margin = CERTIFICATE_MARGIN * (Math.abs(total.value) + CERTIFICATE_MARGIN * total.size);
+    return total.value - this.margin < Infinity ? total.value - this.margin : -Infinity;
   }
 
   provesEmpty(x: Float64Array, lower: Float64Array, upper: Float64Array): boolean {
     this.surplus = this.minimum(x, lower, upper) - DISCARD_MARGIN * this.magnitude;
     return this.surplus > 0;
   }
+}
+
+/** For a bound past the horizon, or none. */
+function isFlat(slope: number, size: number, distance: number): boolean {
+  return Math.abs(slope) <=
+    (Number.isFinite(distance) ? Number.EPSILON : CERTIFICATE_MARGIN) * size;
+}
+
+function withinHorizon(distance: number): number {
+  return distance <= FLAT_HORIZON ? Math.abs(distance) : 0;
 }

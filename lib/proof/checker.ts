@@ -1,31 +1,36 @@
-import { CONTINUOUS_PLAY, EVALUATION_ERROR, ROW_ROUNDING } from "../base/tolerances.ts";
+/**
+ * Accepts or refuses a point. Discrete values get no tolerance at all. A row may be off by the
+ * rounding of its terms, and by what the play of its continuous variables explains, up to 1e-6.
+ */
+import { EVALUATION_ERROR, ROW_ROUNDING, WIDEST_TOLERANCE } from "../base/tolerances.ts";
 import { type Play, tapeOf } from "../expr/calculus/logic_tape.ts";
 import { Tape } from "../expr/calculus/tape.ts";
 import { type Affine, isLinear, term } from "../expr/graph/affine.ts";
 import { type GraphNode, reachable, variablesOf } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { isDiscrete } from "../problem/domain.ts";
-import type { Formulation, Space } from "../problem/problem.ts";
+import { type Formulation, nearestToZero } from "../problem/problem.ts";
+import { Asymptotes } from "./asymptotes.ts";
+import { playIn } from "./play.ts";
 
-/** How far each continuous variable may be from a point that meets a constraint exactly. */
-export function playIn({ domains, lower, upper }: Space): Play {
-  return (j, value) => {
-    if (isDiscrete(domains[j])) return 0;
-    const unit = Math.min(1, Math.max(Math.abs(lower[j]), Math.abs(upper[j])));
-    return CONTINUOUS_PLAY * Math.max(Math.abs(value), unit);
-  };
-}
-
-/** Judges points by one formulation. Discrete values get no tolerance at all. */
 export class Checker {
+  /** The size of all that makes up the objective at the point nearest to 0: a scale that no search can inflate. */
+  readonly sizeAtOrigin: number;
+  /** The total size of the objective's weights. */
+  readonly weight: number;
   private readonly objective: Tape;
   private madeConditions?: Tape;
+  private asymptotes?: Asymptotes | null;
 
   constructor(
     private readonly formulation: Formulation,
     private readonly play: Play = playIn(formulation),
   ) {
     this.objective = tapeOf(formulation.nodes, [formulation.objective], play);
+    this.objective.isCareful = true;
+    this.weight = formulation.objective.weights.reduce((sum, weight) => sum + Math.abs(weight), 0);
+    this.objective.evaluate(nearestToZero(formulation));
+    this.sizeAtOrigin = this.objective.magnitudes()[0] || 0;
   }
 
   private get conditions(): Tape {
@@ -37,10 +42,18 @@ export class Checker {
     );
   }
 
+  /** About how many operations one point takes. */
+  get size(): number {
+    return this.objective.size + this.conditions.size + this.formulation.conditions.length;
+  }
+
   isFeasible(x: Float64Array): boolean {
-    return !this.formulation.semicontinuous?.some(({ variable: j, low, high }) =>
+    const isInGap = this.formulation.semicontinuous?.some(({ variable: j, low, high }) =>
       x[j] !== 0 && (x[j] < low || x[j] > high)
-    ) && this.firstBroken(x) < 0;
+    );
+    if (isInGap || this.firstBroken(x) >= 0) return false;
+    if (this.asymptotes === undefined) this.asymptotes = Asymptotes.of(this.formulation) ?? null;
+    return !this.asymptotes?.leansOnAny(x);
   }
 
   /** The objective at a feasible point, and NaN at any other. */
@@ -60,6 +73,18 @@ export class Checker {
     return EVALUATION_ERROR * this.objective.magnitudes()[0];
   }
 
+  /** How far the objective at a point could be off, were it a row. */
+  objectiveTolerance(x: Float64Array): number {
+    this.objective.evaluate(x);
+    return this.tolerances(this.objective, x)[0];
+  }
+
+  /** The total size of the objective's terms at a point. */
+  sizeAt(x: Float64Array): number {
+    this.objective.evaluate(x);
+    return this.objective.sizeOfTerms(0);
+  }
+
   /** The index of the first condition that a point breaks, or -1. */
   firstBroken(x: Float64Array, from = 0): number {
     const { conditions } = this.formulation;
@@ -75,20 +100,11 @@ export class Checker {
       }
       const excess = Math.max(lower - value, value - upper);
       if (excess <= 0 && !strict) continue;
-      tolerances ??= this.tolerances(x);
-      if (strict ? excess >= -tolerances[i] : excess > tolerances[i]) return i;
+      tolerances ??= this.tolerances(this.conditions, x);
+      const tolerance = tolerances[i] >= 1 && this.isExactlyWhole(i) ? 0 : tolerances[i];
+      if (strict ? excess >= -tolerance : excess > tolerance) return i;
     }
     return -1;
-  }
-
-  /** Whether a feasible point leans on the tolerance, which steep terms and long rows make wide. */
-  isRough(x: Float64Array): boolean {
-    this.conditions.evaluate(x);
-    const sizes = this.conditions.magnitudes();
-    return this.formulation.conditions.some(({ lower, upper }, i) => {
-      const value = this.conditions.output(i);
-      return Math.max(lower - value, value - upper) > CONTINUOUS_PLAY * Math.max(1, sizes[i]);
-    });
   }
 
   /** Whether the discrete values of a point fail by themselves, whatever the continuous ones are. */
@@ -117,6 +133,12 @@ export class Checker {
     );
   }
 
+  /** Whether a condition over discrete variables has had no rounding, which would else hide whole units of a large sum. */
+  private isExactlyWhole(i: number): boolean {
+    const { conditions, domains } = this.formulation;
+    return this.conditions.isExact(i) && conditions[i].sum.ids.every((j) => isDiscrete(domains[j]));
+  }
+
   private isDefinedAt(sum: Affine, x: Float64Array, nodes = this.formulation.nodes): boolean {
     if (isLinear(sum)) return true;
     const tape = new Tape(nodes, [sum]);
@@ -126,11 +148,14 @@ export class Checker {
   /** By condition: how far it may be missed at a point. */
   tolerancesAt(x: Float64Array): Float64Array {
     this.conditions.evaluate(x);
-    return this.tolerances(x);
+    return this.tolerances(this.conditions, x);
   }
 
-  private tolerances(x: Float64Array): Float64Array {
-    const play = this.conditions.sensitivities((j) => this.play(j, x[j]));
-    return this.conditions.magnitudes().map((size, i) => ROW_ROUNDING * size + play[i]);
+  /** By output of a tape that was last evaluated at `x`. */
+  private tolerances(tape: Tape, x: Float64Array): Float64Array {
+    const play = tape.sensitivities((j) => this.play(j, x[j]));
+    return tape.magnitudes().map((size, i) =>
+      ROW_ROUNDING * size + Math.min(play[i], WIDEST_TOLERANCE)
+    );
   }
 }

@@ -30,12 +30,15 @@ import type { SavedSearch } from "./checkpoint/checkpoint.ts";
 import { inProblemTerms } from "./checkpoint/terms.ts";
 import { type MainSearch, METHODS, type Plan, type SearchState } from "./methods.ts";
 import { type Start, useStart } from "./start.ts";
+import type { WrittenTerms } from "./written_terms.ts";
 
 /** One pass from a model as written to a status: down the chain, and through one search. */
 
 /** What one attempt is given, beyond the plan. */
 export interface Opening {
+  /** The model as written, or centred if it needs that. Starts, points and checkpoints here are in its terms. */
   readonly written: Formulation;
+  readonly terms: WrittenTerms;
   readonly wording: Wording;
   readonly made: Made;
   readonly start?: Start;
@@ -53,13 +56,12 @@ export class Attempt {
   status: Finding = "limit";
   /** Whether logic or products had to be rewritten. */
   isReformulated = false;
-  /** Set if the search closed a peeled objective, but not the written one. */
-  isTooNearZero = false;
   /** Set if a point has beaten a bound that was given out before it. */
   isRefuted = false;
   context?: Context;
   search?: MainSearch;
   private nodesBeforeSearch = 0;
+  private readonly knownPoints = new WeakMap<Point, Point>();
   /** Whether the model has discrete variables of its own. */
   private readonly hasChoices: boolean;
   private readonly request: Preparation;
@@ -89,6 +91,17 @@ export class Attempt {
 
   get hasProgressed(): boolean {
     return this.search !== undefined && this.trace.stats.nodes > this.nodesBeforeSearch;
+  }
+
+  /** The best points, in the terms of the model that it was given. */
+  get points(): Point[] {
+    return this.context?.incumbents.points.map((point) => this.pointBack(point)) ?? [];
+  }
+
+  private pointBack(point: Point): Point {
+    const { knownPoints } = this;
+    if (!knownPoints.has(point)) knownPoints.set(point, this.context!.incumbents.asWritten(point));
+    return knownPoints.get(point)!;
   }
 
   /** In the problem's terms. */
@@ -172,13 +185,13 @@ export class Attempt {
       count: isSingle && !bySupport ? 1 : plan.count,
       bySupport,
     });
-    const known = new WeakMap<Point, Point>();
+    const { terms } = this.opening;
+    this.context = { problem, incumbents, trace };
     trace.asWritten = {
-      point: (point) =>
-        known.get(point) ?? known.set(point, incumbents.asWritten(point)).get(point)!,
-      bound: (bound) => incumbents.way.boundBack(bound),
+      point: (point) => terms.point(this.pointBack(point)),
+      bound: (bound) => terms.bound(incumbents.way.boundBack(bound)),
     };
-    return this.context = { problem, incumbents, trace };
+    return this.context;
   }
 
   /** Takes in what is known from before, and returns where the search goes on. */
@@ -206,8 +219,8 @@ export class Attempt {
   }
 
   private record(point: Point, { incumbents, trace }: Context): void {
-    const { claimed } = trace;
-    this.isRefuted ||= incumbents.gap.isBeaten(incumbents.way.boundForth(claimed), point.objective);
+    const claimed = incumbents.way.boundForth(this.opening.terms.centredBound(trace.claimed));
+    this.isRefuted ||= incumbents.gap.isBeaten(claimed, point.objective);
     trace.addStep(point, this.bound());
   }
 
@@ -235,8 +248,7 @@ export class Attempt {
       return;
     }
     const { best, gap, account, proven } = incumbents;
-    this.isTooNearZero = best !== undefined && !gap.holdsAsWritten(best.objective, this.bound());
-    if (gap.raised(account.unresolvedBound) >= proven && !this.isTooNearZero) {
+    if (gap.raised(account.unresolvedBound) >= proven) {
       this.status = best ? "optimal" : "infeasible";
     }
   }

@@ -6,12 +6,15 @@ import { guessPoint } from "../points/finders/guess.ts";
 import { findOpeningPoints } from "../points/finders/opening.ts";
 import type { Point } from "../points/incumbents/pool.ts";
 import { Checker } from "../proof/checker.ts";
-import type { Formulation } from "../problem/problem.ts";
-import type { Convexity, Method, Status } from "../problem/record/result.ts";
+import { extentOf, type Formulation } from "../problem/problem.ts";
+import { type Convexity, type Method, relativeGap, type Status } from "../problem/record/result.ts";
 import type { Trace } from "../problem/record/trace.ts";
+import { isWithinGap, tieByTolerance } from "../proof/gap.ts";
+import { findBetterNeighbour } from "../proof/refutation.ts";
 import { CANONICAL_STEP } from "../reduce/canonical/canonical.ts";
 import { REDUCTIONS } from "../reduce/chain/steps.ts";
 import { WayBack } from "../reduce/chain/way_back.ts";
+import { centred, centringOf, noteOn } from "../reduce/coordinates/centring.ts";
 import { checkLogicSize } from "../reduce/logic/reformulate.ts";
 import type { Wording } from "../reduce/reduction.ts";
 import { intervalFloor } from "../reduce/steps/ranges.ts";
@@ -24,11 +27,17 @@ import type { SavedSearch } from "./checkpoint/checkpoint.ts";
 import { inWrittenTerms } from "./checkpoint/terms.ts";
 import { METHODS, type Plan } from "./methods.ts";
 import type { Start } from "./start.ts";
+import { WrittenTerms } from "./written_terms.ts";
 
 /** The search for a conflict may take this long, or ten times as long as the proof did. */
 const CONFLICT_SECONDS = 5;
 /** A resumed call may run this far past its limit, to finish these many nodes. Any call may, to read its model. */
 const [GRACE_MS, GRACE_NODES] = [150, 20];
+
+/** The attempt to refute an optimum may take this much work, and this share of the search's, but has at least so many trials. */
+const REFUTATION_WORK = 5e3;
+const REFUTATION_SHARE = 0.01;
+const FEWEST_TRIALS = 3;
 
 /** One solve, from a formulation to a checked verdict. Its fields tell the truth at every pause. */
 export class Solver {
@@ -36,11 +45,16 @@ export class Solver {
   conflict?: ConflictFinder;
   private firstMethod: Method;
   private written?: Formulation;
-  /** A written point that the attempt under way may not have yet. */
+  private terms?: WrittenTerms;
+  /** A point of the centred model that the attempt under way may not have yet. */
   private known?: Point;
+  /** One that has undone a verdict. */
+  private refuting?: Point;
   private attempt?: Attempt;
   private floor?: number;
   private isOver = false;
+  /** Set if the optimum ties with its bound, where the relative gap between them means nothing. */
+  private isTie = false;
 
   constructor(private readonly plan: Plan, private readonly trace: Trace) {
     this.firstMethod = plan.resume?.method ?? (plan.method === "auto" ? "lex" : plan.method);
@@ -60,20 +74,21 @@ export class Solver {
 
   /** In the terms of the model as written, as is the standing. */
   get points(): readonly Point[] {
-    const own = this.attempt?.context?.incumbents.points.map(this.trace.asWritten.point) ?? [];
+    return this.centredPoints.map((point) => this.terms!.point(point));
+  }
+
+  private get centredPoints(): readonly Point[] {
+    const own = this.attempt?.points ?? [];
     return own.length || !this.known ? own : [this.known];
   }
 
   standing(): { objective: number; bound: number } {
     const { attempt, written, trace } = this;
-    const [objective, best] = [
-      this.points[0]?.objective ?? Infinity,
-      attempt?.context?.incumbents.best,
-    ];
+    const objective = this.points[0]?.objective ?? Infinity;
     if (this.status === "infeasible") return { objective, bound: Infinity };
-    const own = attempt?.context && !attempt.isRefuted ? attempt.bound() : undefined;
-    if (best && own! >= best.objective) return { objective, bound: objective };
-    const bound = own === undefined ? -Infinity : trace.asWritten.bound(own);
+    if (this.status === "optimal" && this.isTie) return { objective, bound: objective };
+    const hasBound = attempt?.context && !attempt.isRefuted;
+    const bound = hasBound ? trace.asWritten.bound(attempt.bound()) : -Infinity;
     // The chain may have rewritten the objective into a form whose ranges say less.
     const floor = written && this.status === "limit"
       ? this.floor ??= intervalFloor(written)
@@ -86,15 +101,21 @@ export class Solver {
   }
 
   /** With `explains`, an infeasible model gets its conflict. */
-  *run(written: Formulation, wording: Wording, start?: Start, explains = true): Task<void> {
-    const { plan: { resume }, trace } = this;
-    this.written = written;
-    checkLogicSize(written, wording);
+  *run(given: Formulation, wording: Wording, givenStart?: Start, explains = true): Task<void> {
+    const { plan, trace } = this;
+    this.written = given;
+    checkLogicSize(given, wording);
     yield* this.fitToRuntime();
-    const opening = { written, wording, takesNorm: true, made: {} };
-    if (!start && !resume && METHODS[this.method].sideSearch) {
+    const { keeps, sideSearch } = METHODS[this.method];
+    const written = keeps === "points" ? given : yield* this.centre(given);
+    const terms = trace.asWritten = this.terms = new WrittenTerms(written);
+    const start = givenStart && { ...givenStart, values: terms.centredValues(givenStart.values) };
+    const resume = plan.resume && terms.centredSearch(plan.resume);
+    const opening = { written, terms, wording, takesNorm: true, made: {} };
+    if (!start && !resume && sideSearch) {
       trace.enter("heuristics");
       yield* findOpeningPoints(written, opening.made, (point, source) => {
+        if (!new WayBack(written).accepts(point.values)) return;
         trace.source = source;
         trace.addStep(this.known = point, -Infinity);
       });
@@ -140,13 +161,24 @@ export class Solver {
       unresolvedBound: context?.incumbents.account.unresolvedBound ?? Infinity,
       ...search?.state?.() ?? firstState,
     };
-    return context ? inWrittenTerms(saved, context.problem, context.incumbents.way) : saved;
+    if (!context) return saved;
+    return this.terms!.search(inWrittenTerms(saved, context.problem, context.incumbents.way));
+  }
+
+  private *centre(given: Formulation): Task<Formulation> {
+    const started = performance.now();
+    this.trace.enter("presolve");
+    const own = yield* centred(given);
+    const centring = centringOf(own);
+    if (centring) this.trace.addToRoute("centring", extentOf(own), noteOn(centring), started);
+    return own;
   }
 
   /** Makes attempts until one has a verdict. Returns how the model as written refutes that, if it does. */
   private *conclude(opening: Opening): Task<string | undefined> {
     let attempt = yield* this.makeAttempt(opening);
-    if (attempt.status === "limit" && attempt.isTooNearZero) {
+    const isPeeled = attempt.context?.incumbents.way.isCurved;
+    if (attempt.status === "optimal" && isPeeled && !this.closesGap(attempt)) {
       // Squares keep only half the digits of a norm near 0, so the norm itself finishes the proof.
       attempt = yield* this.makeAttempt({
         ...opening,
@@ -157,8 +189,11 @@ export class Solver {
     }
     if (!attempt.isRefuted) yield* attempt.settleEdges();
     if (attempt.status === "infeasible") {
-      this.known ??= yield* findWitness(opening, attempt.isReformulated);
+      this.known ??= yield* findWitness(opening);
     }
+    const lacksDigits = attempt.status === "optimal" && !this.closesGap(attempt);
+    if (lacksDigits) attempt.status = "limit";
+    if (attempt.status === "optimal") yield* this.tryToRefute(attempt, opening.written);
     const fault = attempt.isRefuted
       ? "A feasible point beat a bound that had been proven."
       : attempt.status === "unconfirmed"
@@ -169,12 +204,50 @@ export class Solver {
     if (fault) {
       attempt.isRefuted = true;
       this.trace.dropSamples();
+    } else if (lacksDigits) {
+      this.trace.warn(
+        "Doubles have too few digits for a point within the gap of the bound. Centre or scale the data, or allow a wider gap.",
+      );
     } else if (attempt.status === "limit" && attempt.search) {
       this.trace.warn(
         "Part of the region could not be settled numerically, so the search proves only the bound.",
       );
     }
     return fault;
+  }
+
+  /** Whether the best point and the bound, both as written, are within the gap that was asked for, or tie. */
+  private closesGap(attempt: Attempt): boolean {
+    const { gap, way, best } = attempt.context!.incumbents;
+    const [point] = this.points;
+    const bound = Math.min(this.trace.asWritten.bound(attempt.bound()), point.objective);
+    const { constant } = this.written!.objective;
+    const isExhausted = attempt.bound() >= best!.objective;
+    const reached = relativeGap(point.objective + constant, bound + constant);
+    this.isTie = isExhausted || reached > (this.plan.gap ?? gap.share);
+    // A centred point is written out in doubles, which may cost its objective more than the gap.
+    return isExhausted && !centringOf(way.top.formulation) ||
+      isWithinGap(way.top.writtenChecker, point, bound, constant, gap.share);
+  }
+
+  /** Looks for a point beside the best that beats the bound. The verdict falls if there is one. */
+  private *tryToRefute(attempt: Attempt, written: Formulation): Task<void> {
+    const { gap, way: { top } } = attempt.context!.incumbents;
+    const [{ objective, values }] = attempt.points;
+    const margin = 2 * gap.share * Math.abs(objective + written.objective.constant) +
+      tieByTolerance(top.checker, values);
+    const work = REFUTATION_WORK + REFUTATION_SHARE * (attempt.search?.work ?? 0);
+    const trials = Math.max(FEWEST_TRIALS, work / top.checker.size);
+    const better = yield* findBetterNeighbour(
+      written,
+      top.checker,
+      values,
+      objective - margin,
+      trials,
+    );
+    if (!better || !isExactlyFeasible(written, better) || !top.accepts(better)) return;
+    attempt.isRefuted = true;
+    this.refuting = { objective: top.checker.value(better), values: better };
   }
 
   /** Logic must be rewritten in any case, and the canonical form if the model is convex only in it. */
@@ -188,7 +261,10 @@ export class Solver {
   }
 
   private *makeAttempt(opening: Opening): Task<Attempt> {
-    const [{ plan, trace, method }, known] = [this, this.known = this.points[0]];
+    const [{ plan, trace, method }, known] = [
+      this,
+      this.known = this.refuting ?? this.centredPoints[0],
+    ];
     const attempt = this.attempt = new Attempt(method, plan, trace, { ...opening, known });
     yield* attempt.run();
     return attempt;
@@ -230,7 +306,6 @@ export class Solver {
 /** A feasible point that owes nothing to the chain: the start, or a guess. */
 function* findWitness(
   { written, made, start: given }: Opening,
-  hasLogic: boolean,
 ): Task<Point | undefined> {
   const start = given?.values;
   const objective = start && !start.some(Number.isNaN)
@@ -238,8 +313,11 @@ function* findWitness(
     : NaN;
   if (!Number.isNaN(objective)) return { objective, values: start! };
   const guess = yield* guessPoint(written, made);
-  // A local search finds the sliver in which `x == 3` holds by the tolerance, and `x <= 3` fails.
-  return !guess || hasLogic && !new Checker(written, () => 0).isFeasible(guess.values)
-    ? undefined
-    : guess;
+  const holds = guess && new WayBack(written).accepts(guess.values);
+  return holds && isExactlyFeasible(written, guess.values) ? guess : undefined;
+}
+
+/** A point that needs the tolerance refutes nothing: there is a sliver in which `x == 3` holds by it, and `x <= 3` fails. */
+function isExactlyFeasible(written: Formulation, x: Float64Array): boolean {
+  return new Checker(written, () => 0).isFeasible(x);
 }

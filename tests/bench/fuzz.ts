@@ -13,14 +13,15 @@ if (![count, first].every((value) => Number.isInteger(value) && value >= 0)) {
 const tallies = new Map<string, Record<"models" | "limit" | "refused" | "wrong", number>>();
 
 for (let seed = first; seed < first + count; seed++) {
-  const { family, isEager, fault, options, model } = await fuzz(seed, TIME_LIMIT);
-  const name = family + (isEager ? ", eager" : "");
-  const tally = tallies.get(name) ?? { models: 0, limit: 0, refused: 0, wrong: 0 };
-  tallies.set(name, tally);
-  tally.models++;
-  if (!fault) continue;
-  tally[fault.kind]++;
-  console.log(JSON.stringify({ seed, family, isEager, ...fault, options, model }));
+  for (const { family, isEager, fault, options, model } of await fuzz(seed, TIME_LIMIT)) {
+    const name = family + (isEager ? ", eager" : "");
+    const tally = tallies.get(name) ?? { models: 0, limit: 0, refused: 0, wrong: 0 };
+    tallies.set(name, tally);
+    tally.models++;
+    if (!fault) continue;
+    tally[fault.kind]++;
+    console.log(JSON.stringify({ seed, family, isEager, ...fault, options, model }));
+  }
 }
 printTable([
   ["Family", "Models", "Unproven", "Refused needlessly", "Wrong"],

@@ -54,6 +54,28 @@ Deno.test("a point that beats a bound undoes it", async () => {
   assert.ok(result.bounds.every(({ bound }) => bound <= result.objective));
 });
 
+Deno.test("a better neighbour undoes an optimum: a step, a swap or a continuous move away", async () => {
+  const neighbours = [
+    [model().integer("x", { min: 0, max: 9 }).minimize("(x - 2.2)^2"), 0.04],
+    [
+      model().integer("x", { size: 2, min: 0, max: 9 }).minimize("sum((x - [2, 3]).^2)").subjectTo(
+        "sum(x) == 5",
+      ),
+      0,
+    ],
+    [model().continuous("x", { min: 0, max: 9 }).minimize("(x - 2.2)^2 + 1"), 1],
+  ] as const;
+  for (const [m, best] of neighbours) {
+    const result = await withFault(
+      SINGLETON_STEP,
+      (problem) => ({ ...problem, lower: problem.lower.with(0, 3) }),
+      () => m.solve(),
+    );
+    assert.equal(result.status, "optimal");
+    assertClose(result.objective, best);
+  }
+});
+
 Deno.test("a model is unbounded only if the model as written takes a point far out", async () => {
   const capped = model().integer("x", { size: 2, min: 0 }).maximize("sum(x)").subjectTo(
     "3x[1] + 2x[2] <= 10",

@@ -1,21 +1,22 @@
-/** One trial of the fuzzer for each seed: its family, its effort, and what is wrong with the answer. */
+/** The fuzzer's trials for each seed: their families, their effort, and what is wrong with the answers. */
 import "./preload.ts";
-import { Model, type ModelJSON, type SolveOptions } from "../../mod.ts";
+import { Model, type SolveOptions } from "../../mod.ts";
 import { awkwardModel } from "./awkward_model.ts";
+import { branchTrial } from "./branch_model.ts";
+import { conePairTrial } from "./cone_pair_model.ts";
 import { assertSolved, enumerate, FINE_GAP, marginOf } from "./brute_force.ts";
 import { crossedModel, type Fault, faultInCrossed, faultOf } from "./crossed_model.ts";
+import { disguised } from "./disguise.ts";
+import type { Trial } from "./enumerated.ts";
 import { EAGER, eagerly } from "./effort.ts";
 import { faultInLogic, logicModel } from "./logic_model.ts";
 import { longModel } from "./long_model.ts";
+import { priceTrial } from "./priced_model.ts";
+import { productTrial } from "./product_model.ts";
+import { rawFit } from "./raw_fit_model.ts";
 import { checkQuestion, questionModel } from "./question_model.ts";
 import { build, randomModel } from "./random_model.ts";
 import { respelt } from "./spellings.ts";
-
-interface Trial {
-  model: ModelJSON;
-  options: SolveOptions;
-  fault?: Fault;
-}
 
 export interface Outcome extends Trial {
   seed: number;
@@ -87,22 +88,47 @@ async function questions(seed: number, timeLimit: number): Promise<Trial> {
   };
 }
 
-const FAMILIES = { crossed, awkward, logic, questions, long };
+const FAMILIES = {
+  crossed,
+  awkward,
+  logic,
+  questions,
+  long,
+  disguised,
+  "raw fits": rawFit,
+  "cone pairs": conePairTrial,
+  branches: branchTrial,
+  products: productTrial,
+  prices: priceTrial,
+};
 
-/** Odd seeds get the eager search. A seed means the same model in any run. */
-export async function fuzz(seed: number, timeLimit: number): Promise<Outcome> {
-  const [isEager, place] = [seed % 2 === 1, (seed >> 1) % 10];
-  const family = seed % 2000 === 998
-    ? "long"
-    : place < 1
-    ? "questions"
-    : place < 7
-    ? "crossed"
-    : place < 9
-    ? "awkward"
-    : "logic";
-  const work = () => FAMILIES[family](seed, timeLimit);
+/** The families of a seed's first model, which crosses the features, by the seed's place among ten. */
+const FIRST = ["questions", ...Array(6).fill("crossed"), "awkward", "awkward", "logic"];
+/** Those of its second, which strains the arithmetic or one rewrite. */
+const SECOND = [
+  ...Array(4).fill("disguised"),
+  "raw fits",
+  "raw fits",
+  "cone pairs",
+  "branches",
+  "products",
+  "prices",
+];
+
+/** Odd seeds get the eager search. A seed means the same two models in any run. */
+export async function fuzz(seed: number, timeLimit: number): Promise<Outcome[]> {
+  const isEager = seed % 2 === 1;
+  const place = (seed >> 1) % 10;
+  const families: Outcome["family"][] = [
+    seed % 2000 === 998 ? "long" : FIRST[place],
+    SECOND[place],
+  ];
   // Engines that race may hide each other's faults, so only half the eager searches have them all join.
   const settings = (seed / 20) & 1 ? { ...EAGER, patience: 1e-6, finders: 1e5 } : EAGER;
-  return { seed, family, isEager, ...await (isEager ? eagerly(work, settings) : work()) };
+  const outcomes: Outcome[] = [];
+  for (const family of families) {
+    const work = () => FAMILIES[family](seed, timeLimit);
+    outcomes.push({ seed, family, isEager, ...await (isEager ? eagerly(work, settings) : work()) });
+  }
+  return outcomes;
 }

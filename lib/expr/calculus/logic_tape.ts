@@ -1,3 +1,4 @@
+import { ROW_ROUNDING, WIDEST_TOLERANCE } from "../../base/tolerances.ts";
 import type { Affine } from "../graph/affine.ts";
 import { type GraphNode, holdsLogic } from "../graph/graph.ts";
 import { LOGIC, type LogicFunction } from "../graph/logic_functions.ts";
@@ -5,9 +6,6 @@ import { Tape } from "./tape.ts";
 
 /** How far a variable with this value may be from where it should be. */
 export type Play = (variable: number, value: number) => number;
-
-/** What an argument is forgiven for rounding, as a share of the size of its terms. */
-const ROUNDING = 1e-14;
 
 /** A tape that can evaluate the sums. */
 export function tapeOf(nodes: readonly GraphNode[], outputs: readonly Affine[], play: Play): Tape {
@@ -85,11 +83,14 @@ class LogicTape extends Tape {
 
   private errorOf(s: number, hasPlay = true): number {
     const { slots, weights, values, errors } = this;
-    let error = ROUNDING * Math.abs(this.constants[s]);
+    let size = Math.abs(this.constants[s]);
+    let carried = 0;
     for (let e = this.firstEntry[s]; e < this.firstEntry[s + 1]; e++) {
-      error += Math.abs(weights[e]) *
-        (ROUNDING * Math.abs(values[slots[e]]) + (hasPlay ? errors[slots[e]] : 0));
+      size += Math.abs(weights[e] * values[slots[e]]);
+      carried += Math.abs(weights[e]) * errors[slots[e]];
     }
-    return error;
+    if (carried === 0 && ROW_ROUNDING * size >= 1 && this.isExactSum(s)) return 0;
+    return ROW_ROUNDING * size +
+      (hasPlay ? Math.min(carried, WIDEST_TOLERANCE + ROW_ROUNDING * size) : 0);
   }
 }

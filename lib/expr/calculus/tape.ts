@@ -1,3 +1,4 @@
+import { DoubledSum } from "../../algebra/dense/doubled.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Affine } from "../graph/affine.ts";
 import { UNARY, type UnaryFunction, type UnaryName } from "../graph/functions.ts";
@@ -12,6 +13,9 @@ const LEAST_SLOPE = 1e-3;
 /** A steeper slope says little about a move that is more than this share of the argument itself. */
 const [TRUSTED_SLOPE, TRUSTED_MOVE] = [1e3, 1e-4];
 
+/** A careful tape adds a sum up again once its terms are this many times its size. */
+const WORST_CANCELLATION = 1e5;
+
 /**
  * Some sums of a graph, laid out in typed arrays for values and reverse-mode derivatives.
  * Slots hold the variables, then the nodes. Sums are the nodes' arguments, then the outputs.
@@ -19,6 +23,8 @@ const [TRUSTED_SLOPE, TRUSTED_MOVE] = [1e3, 1e-4];
 export class Tape {
   /** The model's variables that the outputs depend on. Derivatives are listed in this order. */
   readonly variables: Int32Array;
+  /** Whether a sum whose terms cancel is added up again in doubled precision. */
+  isCareful = false;
   /** After `differentiate`, the first entries are the gradient. */
   readonly adjoints: Float64Array;
   protected readonly values: Float64Array;
@@ -123,6 +129,11 @@ export class Tape {
     return this.sums[this.firstSum[this.params.length] + index];
   }
 
+  /** The total size of an output's own terms, without its constant, at the point last evaluated. */
+  sizeOfTerms(output: number): number {
+    return this.sizeOfSum(this.firstSum[this.params.length] + output);
+  }
+
   /** Whether every node was defined at the point last evaluated. A finite output does not show it. */
   isDefined(): boolean {
     const { poles, sums, values } = this;
@@ -148,6 +159,58 @@ export class Tape {
       }
     }
     return adjoints;
+  }
+
+  /** After `magnitudes`: the gradient of any output, by variable. It takes time only with that output's own terms. */
+  gradientOf(output: number): Map<number, number> {
+    const { firstSum, firstEntry, slots, weights, slopes, variables } = this;
+    const adjoints = new Map<number, number>();
+    const add = (s: number, amount: number): void => {
+      for (let e = firstEntry[s]; e < firstEntry[s + 1]; e++) {
+        adjoints.set(slots[e], (adjoints.get(slots[e]) ?? 0) + amount * weights[e]);
+      }
+    };
+    const spreadNode = (slot: number, adjoint: number): void => {
+      const k = slot - variables.length;
+      for (let s = firstSum[k]; s < firstSum[k + 1]; s++) add(s, adjoint && adjoint * slopes[s]);
+    };
+    add(firstSum[this.params.length] + output, 1);
+    // A first pass only finds the nodes, since each must have its whole adjoint before it passes that on.
+    const nodes: number[] = [];
+    for (const slot of adjoints.keys()) {
+      if (slot >= variables.length) spreadNode(nodes[nodes.push(slot) - 1], 0);
+    }
+    for (const slot of nodes.sort((a, b) => b - a)) spreadNode(slot, adjoints.get(slot)!);
+    const gradient = new Map<number, number>();
+    for (const [slot, slope] of adjoints) {
+      if (slot < variables.length) gradient.set(variables[slot], slope);
+    }
+    return gradient;
+  }
+
+  /**
+   * After `differentiate`: fills `sizes`, by slot, with the total size of the terms in each adjoint.
+   * Returns the same for the first output's value.
+   */
+  measureGradient(sizes: Float64Array): number {
+    const { firstSum, firstEntry, slots, weights, values, slopes, adjoints } = this;
+    const n = this.variables.length;
+    let magnitude = 0;
+    sizes.fill(0, 0, values.length);
+    for (let k = this.params.length; k >= 0; k--) {
+      const isOutput = k === this.params.length;
+      if (!isOutput && adjoints[n + k] === 0) continue;
+      for (let s = firstSum[k], last = isOutput ? s + 1 : firstSum[k + 1]; s < last; s++) {
+        const factor = isOutput ? 1 : sizes[n + k] * Math.abs(slopes[s]);
+        let size = Math.abs(this.constants[s]);
+        for (let e = firstEntry[s], end = firstEntry[s + 1]; e < end && factor > 0; e++) {
+          sizes[slots[e]] += factor * Math.abs(weights[e]);
+          size += Math.abs(weights[e] * values[slots[e]]);
+        }
+        if (factor < Infinity) magnitude += factor * size;
+      }
+    }
+    return magnitude;
   }
 
   /**
@@ -238,20 +301,63 @@ export class Tape {
   protected snapped(s: number, value: number): number {
     const distance = Math.abs(value - this.edges[s]);
     if (!(distance < NEAR_EDGE) || distance === 0) return value;
-    let size = Math.abs(this.constants[s]);
-    for (let e = this.firstEntry[s]; e < this.firstEntry[s + 1]; e++) {
-      size += Math.abs(this.weights[e] * this.values[this.slots[e]]);
-    }
+    const size = Math.abs(this.constants[s]) + this.sizeOfSum(s);
     return distance <= SUM_ERROR * size ? this.edges[s] : value;
   }
 
+  /** Whether an output was computed without any rounding, at the point last evaluated. */
+  isExact(output: number): boolean {
+    return this.isExactSum(this.firstSum[this.params.length] + output);
+  }
+
+  /** Whole multiples of whole variables add up exactly, for as long as a double holds them all. */
+  protected isExactSum(s: number): boolean {
+    const { slots, weights, values, constants, variables } = this;
+    for (let e = this.firstEntry[s]; e < this.firstEntry[s + 1]; e++) {
+      const isWhole = Number.isInteger(weights[e]) && Number.isInteger(values[slots[e]]);
+      if (!isWhole || slots[e] >= variables.length) return false;
+    }
+    return Number.isInteger(constants[s]) &&
+      Math.abs(constants[s]) + this.sizeOfSum(s) <= Number.MAX_SAFE_INTEGER;
+  }
+
+  protected sizeOfSum(s: number): number {
+    let size = 0;
+    for (let e = this.firstEntry[s]; e < this.firstEntry[s + 1]; e++) {
+      size += Math.abs(this.weights[e] * this.values[this.slots[e]]);
+    }
+    return size;
+  }
+
   protected sumValue(s: number): number {
+    if (this.isCareful) return this.carefulSum(s);
     const { slots, weights, values } = this;
     let total = 0;
     for (let e = this.firstEntry[s], end = this.firstEntry[s + 1]; e < end; e++) {
       total += weights[e] * values[slots[e]];
     }
     return total + this.constants[s];
+  }
+
+  private carefulSum(s: number): number {
+    const { slots, weights, values, firstEntry } = this;
+    let total = 0;
+    let size = 0;
+    for (let e = firstEntry[s], end = firstEntry[s + 1]; e < end; e++) {
+      const part = weights[e] * values[slots[e]];
+      total += part;
+      size += Math.abs(part);
+    }
+    total += this.constants[s];
+    if (!(size > WORST_CANCELLATION * Math.abs(total))) return total;
+    const sum = new DoubledSum().start(this.constants[s]);
+    for (let e = firstEntry[s]; e < firstEntry[s + 1]; e++) {
+      sum.addProduct(weights[e], values[slots[e]]);
+    }
+    // What is left of 10 * 0.1 - 1 is only the error in storing 0.1, and the plain sum is the one meant.
+    return Math.abs(sum.value) <= SUM_ERROR * size && !Number.isInteger(sum.value)
+      ? total
+      : sum.value;
   }
 
   private spread(s: number, amount: number, adjoints: Float64Array): void {

@@ -1,19 +1,16 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import {
-  CONTINUOUS_PLAY,
-  FEASIBILITY,
-  FINE_FEASIBILITY,
-  MIXED_GAP,
-} from "../../base/tolerances.ts";
+import { FEASIBILITY, FINE_FEASIBILITY, MIXED_GAP } from "../../base/tolerances.ts";
 import { largestWeight } from "../../expr/graph/affine.ts";
 import type { Checker } from "../../proof/checker.ts";
 import { isDiscrete } from "../../problem/domain.ts";
-import { excessOver, type Problem, type Switch } from "../../problem/problem.ts";
+import { excessOver, hasContinuous, type Problem, type Switch } from "../../problem/problem.ts";
+import { tieByRounding } from "../../proof/gap.ts";
 import { WayBack } from "../../reduce/chain/way_back.ts";
 import { type Logic, LOGIC_NAME, logicOf } from "../../reduce/logic/maps.ts";
 import { activityOf } from "../../reduce/rows/rows.ts";
 import { BoundAccount } from "../../proof/account.ts";
 import { Gap, type Goal } from "./gap.ts";
+import { Mender } from "./mending.ts";
 import { type Point, Pool } from "./pool.ts";
 
 /** Where every method hands in its points, and learns what is still worth looking for. */
@@ -34,6 +31,8 @@ export class Incumbents {
   /** Hears of each point that the model as written refuses. */
   onRefuse?: (x: Float64Array) => void;
   private readonly pool: Pool;
+  private readonly isMixed: boolean;
+  private mender?: Mender;
   readonly gap: Gap;
   /** Set while the only point is a held one. */
   private heldNoise?: number;
@@ -42,9 +41,12 @@ export class Incumbents {
   readonly logic?: Logic;
   /** The least objective that points come near, at the edge of a strict comparison. */
   private approached = Infinity;
+  /** The least bound that ties with a refined point. */
+  private tied = Infinity;
 
   constructor(private readonly problem: Problem, readonly goal: Goal) {
     this.logic = logicOf(problem);
+    this.isMixed = hasContinuous(problem);
     this.way = new WayBack(problem);
     this.checker = this.way.checker;
     this.pool = new Pool(problem, this.way, goal);
@@ -75,7 +77,11 @@ export class Incumbents {
 
   /** Checks a point against the model as written. Returns its objective, or NaN if it fails. */
   offer(x: Float64Array): number {
-    const objective = this.logic ? this.offerWithLogic(x, this.logic) : this.offerPlain(x);
+    let objective = this.offerAsItIs(x);
+    if (Number.isNaN(objective) && this.isMixed && this.checker.value(x) < this.worst) {
+      const mended = (this.mender ??= new Mender(this.problem)).mended(x);
+      if (mended) objective = this.offerAsItIs(mended);
+    }
     if (this.onRefuse && !this.isWorthItsClaim(x, objective)) this.onRefuse(x);
     return objective;
   }
@@ -91,15 +97,14 @@ export class Incumbents {
     return objective <= (logic ? checker.value(x) + checker.noise() : Infinity);
   }
 
-  private offerPlain(x: Float64Array): number {
-    const { checker, way } = this;
-    const objective = way.top === way || isFarOut(x) ? checker.judge(x) : checker.value(x);
-    const fails = Number.isNaN(objective) || (way.top !== way && !this.accepts(way.pointBack(x)));
-    return fails ? NaN : this.take(x, objective);
-  }
-
-  private accepts(written: Float64Array): boolean {
-    return !Number.isNaN(this.way.top.checker.judge(written));
+  private offerAsItIs(x: Float64Array): number {
+    const { checker, way, logic } = this;
+    if (logic) return this.offerWithLogic(x, logic);
+    if (!way.top.accepts(way.pointBack(x))) return NaN;
+    // Far out, the tolerances of equations can add up to meet a cone that their substitution shows broken.
+    const isChecked = way.top === way || !this.isMixed || !this.problem.curved.length;
+    const objective = isChecked ? checker.value(x) : checker.judge(x);
+    return Number.isNaN(objective) ? NaN : this.take(x, objective);
   }
 
   private offerWithLogic(x: Float64Array, { edges, margin }: Logic): number {
@@ -108,14 +113,16 @@ export class Incumbents {
     const claimed = edges.length && this.meetsRows(x) ? checker.value(x) : NaN;
     // The logic as written knows nothing of a margin, so the rows must hold too.
     if (margin) {
-      const isTrue = own && this.gap.closesLeaf(x, checker.value(own), claimed) &&
+      const isTrue = own && this.gap.closesRefinedLeaf(x, checker.value(own), claimed, MIXED_GAP) &&
         problem.rows.every((row) => holdsClosely(row, x));
       return isTrue ? this.take(x, claimed) : NaN;
     }
     // A point that is only wanted to show that this box has one must not settle outside it.
     if (this.goal.anyPoint && own && !isInside(own, problem) && !this.meetsRows(x)) return NaN;
     const objective = own ? this.take(own, checker.value(own)) : NaN;
-    if (Number.isNaN(claimed) || this.gap.closesLeaf(x, objective, claimed)) return objective;
+    if (Number.isNaN(claimed) || this.gap.closesRefinedLeaf(x, objective, claimed, MIXED_GAP)) {
+      return objective;
+    }
     // If no point is as good as this, the search is done again with a margin. So nothing worse matters.
     this.account.abandon(claimed);
     this.approached = Math.min(this.approached, this.gap.cutoff(claimed, checker.noise()));
@@ -132,36 +139,29 @@ export class Incumbents {
   private settled(x: Float64Array): Float64Array | undefined {
     const { checker, way } = this;
     const written = way.pointBack(x);
-    if (!this.accepts(written)) return undefined;
+    if (!way.top.accepts(written)) return undefined;
     // A variable that the point does not decide, as in a branch that is undefined, keeps its value.
     const own = way.pointForth(written).map((value, j) => Number.isNaN(value) ? x[j] : value);
     const again = way.pointBack(own);
-    const holds = again.every((value, j) => value === written[j]) || this.accepts(again);
+    const holds = again.every((value, j) => value === written[j]) || way.top.accepts(again);
     return holds && !Number.isNaN(checker.value(own)) ? own : undefined;
   }
 
   private take(x: Float64Array, objective: number): number {
-    const { checker, pool, gap } = this;
+    const { checker, pool } = this;
     if (this.heldNoise !== undefined) this.lowerCutoff(this.heldNoise);
     if (objective >= pool.worst) return objective;
-    const noise = gap.needsNoise || objective >= pool.worst - gap.resolution ? checker.noise() : 0;
-    if (this.goal.count === 1 && objective >= pool.worst - Math.min(noise, gap.resolution)) {
+    const noise = checker.noise();
+    if (
+      this.goal.count === 1 &&
+      objective >= pool.worst - Math.min(noise, tieByRounding(checker, noise))
+    ) {
       return objective;
     }
-    if (this.gainsByTolerance(x, objective)) return objective;
     const rank = pool.insert(x, objective);
     if (rank >= 0) this.lowerCutoff(noise);
     if (rank === 0) this.onImprove?.(pool.points[0]);
     return objective;
-  }
-
-  /** A gain that no proof needs is not worth a point that meets the rows less well than the best does. */
-  private gainsByTolerance(x: Float64Array, objective: number): boolean {
-    const { best, worst, way, problem } = this;
-    const slight = Math.min(worst - this.proven, MIXED_GAP * Math.abs(worst + problem.offset)) / 2;
-    const isRough = (values: Float64Array) => way.top.checker.isRough(way.pointBack(values));
-    return this.goal.count === 1 && best !== undefined && worst - objective < slight &&
-      isRough(x) && !isRough(best.values);
   }
 
   /**
@@ -180,13 +180,26 @@ export class Incumbents {
     this.heldNoise = undefined;
     if (worst === Infinity) return;
     this.account.tieLevel = gap.tieLevel(worst, noise);
-    this.proven = gap.cutoff(worst, noise);
+    this.proven = Math.min(gap.cutoff(worst, noise), this.tied);
     this.cutoff = Math.min(this.proven, this.approached);
   }
 
   /** Whether a bound ends a region with the one discrete choice of `x`, whose objective is NaN if it failed. */
-  isSettled(x: Float64Array, bound: number, objective: number, isFine = false): boolean {
-    return bound >= this.cutoff || this.gap.closesLeaf(x, objective, bound, isFine);
+  isSettled(x: Float64Array, bound: number, objective: number): boolean {
+    return bound >= this.cutoff || this.gap.closesLeaf(x, objective, this.gap.raised(bound));
+  }
+
+  /** Ends such a region once its point has been refined as far as it can be. False if that leaves it unresolved. */
+  settleRefined(x: Float64Array, found: number, objective: number): boolean {
+    const { account, gap } = this;
+    const bound = gap.raised(found);
+    if (bound < this.cutoff && !gap.closesRefinedLeaf(x, objective, bound)) return false;
+    account.exclude(bound);
+    // This bound stands in the account for good, so proving a higher one elsewhere would gain nothing.
+    if (objective >= this.worst && this.goal.count === 1 && bound < this.cutoff) {
+      this.cutoff = this.proven = this.tied = bound;
+    }
+    return true;
   }
 
   /** The proven bound, given the least bound of the regions still open. */
@@ -206,10 +219,4 @@ function holdsClosely(row: LinearRow, x: Float64Array): boolean {
 
 function isInside(x: Float64Array, { domains, lower, upper }: Problem): boolean {
   return x.every((value, j) => !isDiscrete(domains[j]) || value >= lower[j] && value <= upper[j]);
-}
-
-/** Out here the written rows' tolerance swallows whole terms, so the rewritten ones must agree. */
-function isFarOut(x: Float64Array): boolean {
-  for (let j = 0; j < x.length; j++) if (Math.abs(x[j]) * CONTINUOUS_PLAY > 10) return true;
-  return false;
 }

@@ -1,5 +1,6 @@
 import { Checker } from "../../proof/checker.ts";
 import { bareObjective, constantOf, type Formulation } from "../../problem/problem.ts";
+import { centringOf, uncentredPoint } from "../coordinates/centring.ts";
 import type { Maps } from "../reduction.ts";
 import { REDUCTIONS, REWRITES } from "./steps.ts";
 
@@ -38,6 +39,19 @@ export class WayBack {
       );
     }
     return this.madeChecker = CHECKERS.get(formulation)!;
+  }
+
+  /** For the top of a way: the checker of the model as written, whether that was centred or not. */
+  get writtenChecker(): Checker {
+    const centring = centringOf(this.formulation);
+    return centring ? new WayBack(centring.written).checker : this.checker;
+  }
+
+  /** For the top of a way: whether a point is feasible. That of a centred model must also be so as written. */
+  accepts(x: Float64Array): boolean {
+    const centring = centringOf(this.formulation);
+    return !Number.isNaN(this.checker.judge(x)) &&
+      !(centring && Number.isNaN(this.writtenChecker.judge(uncentredPoint(x, centring))));
   }
 
   get isCurved(): boolean {

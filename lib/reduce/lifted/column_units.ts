@@ -14,10 +14,12 @@ const LARGEST_LOG = 7;
 
 /** A power of two for each variable. It is 1 for an integer. */
 export function columnUnits(
-  { nodes, cost, curved, rows, domains, lower, upper }: Problem,
+  { nodes, cost, curved, rows, domains, lower, upper, scaled }: Problem,
 ): Float64Array {
   const logs = new Float64Array(domains.length);
-  const isScaled = domains.map((domain, j) => !isDiscrete(domain) && lower[j] < upper[j]);
+  const isScaled = domains.map((domain, j) =>
+    !isDiscrete(domain) && lower[j] < upper[j] && !scaled?.has(j)
+  );
   domains.forEach((domain, j) => {
     if (!isDiscrete(domain) || lower[j] === upper[j]) return;
     const step = domain.values

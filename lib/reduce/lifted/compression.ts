@@ -26,6 +26,9 @@ import {
 /** It pays from this many terms for each variable, and takes time with the square of their number. */
 const [LEAST_TERMS_PER_VARIABLE, MOST_VARIABLES] = [2, 300];
 
+/** The share of a column that must lie outside the span of those before it, unless none does. */
+const LEAST_RESIDUAL = 1e-6;
+
 /** Discrete problems are left alone, since whole arguments earn secants. */
 export function* withCompression(problem: Problem): Task<Problem> {
   if (!hasContinuous(problem) || isConvexOnlyInRows(problem)) return problem;
@@ -51,7 +54,7 @@ function* compress(graph: Graph, sum: Affine): Task<Affine> {
   return total([replaceIn(sum, images), ...legs.map((leg) => graph.apply("pow", [leg], [2]))]);
 }
 
-/** The rows of R, by the modified Gram–Schmidt process. Nothing if they would not be far fewer. */
+/** The rows of R, by the modified Gram–Schmidt process. Nothing if they would not be far fewer, or are ill conditioned. */
 function* triangular(forms: readonly Affine[]): Task<Affine[] | undefined> {
   if (forms.length < 2 * LEAST_TERMS_PER_VARIABLE || !forms.every(isLinear)) return undefined;
   const variables = [...new Set(forms.flatMap(({ ids }) => ids))].sort((a, b) => a - b);
@@ -67,6 +70,8 @@ function* triangular(forms: readonly Affine[]): Task<Affine[] | undefined> {
   for (const [k, axis] of rest.entries()) {
     const length = Math.sqrt(dotOf(axis, axis));
     if (length <= ROW_ROUNDING * sizes[k]) continue;
+    // R is exact only to the rounding of whole columns, which would be felt in so short a residual.
+    if (length < LEAST_RESIDUAL * sizes[k]) return undefined;
     const leg = new SumBuilder();
     for (let i = k; i <= n; i++) {
       const entry = dotOf(axis, rest[i]) / length;

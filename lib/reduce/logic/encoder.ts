@@ -436,7 +436,8 @@ export class Encoder {
       level += leastOf(part);
     });
     level = Math.max(level, leastOf(steps.build()));
-    return { size: Math.max(size, SIZE_FLOOR * level), level };
+    // Where the data are small, a step of 1 would make the margin wider than the differences that matter.
+    return { size: level ? clamp(size, SIZE_FLOOR * level, level / SIZE_FLOOR) : size, level };
   }
 }
 

@@ -5,7 +5,7 @@ import type { Affine } from "../../expr/graph/affine.ts";
 import { domainOfArgument, type GraphNode, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic, LOGIC } from "../../expr/graph/logic_functions.ts";
-import { playIn } from "../../proof/checker.ts";
+import { playIn } from "../../proof/play.ts";
 import type { Formulation } from "../../problem/problem.ts";
 import { type Maps, resultOf } from "../reduction.ts";
 

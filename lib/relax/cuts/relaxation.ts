@@ -107,8 +107,8 @@ export class Relaxation {
     private readonly stats: Stats,
     private readonly isMixed: boolean,
   ) {
-    const { cost, lower, upper, rows, firstHeight, domains, implications } = program;
-    this.lp = new DualSimplex(cost, lower, upper, rows, firstHeight);
+    const { cost, lower, upper, rows, domains, implications } = program;
+    this.lp = new DualSimplex(cost, lower, upper, rows);
     this.pool = new CutPool(this.lp, stats);
     this.apexes = new Apexes(program);
     this.tangents = new TangentCuts(

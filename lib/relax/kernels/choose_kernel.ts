@@ -9,14 +9,12 @@ import {
   isConvexOnlyInRows,
   minorant,
   type Problem,
-  type Region,
 } from "../../problem/problem.ts";
 import { LARGEST_DENSE_TREE } from "../../problem/program.ts";
 import type { Stats } from "../../problem/record/result.ts";
-import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
 import { hasDiscreteApex, twoValuedEnds } from "../../reduce/lifted/extended.ts";
 import { hasKinkInConvexSum } from "../../reduce/lifted/tangent.ts";
-import type { Kernel, Narrow, TreeKernel } from "../kernel.ts";
+import type { Kernel } from "../kernel.ts";
 import { InteriorKernel } from "../newton/interior_kernel.ts";
 import { NewtonKernel } from "../newton/newton_kernel.ts";
 import { PiecewiseKernel } from "../qp/piecewise_kernel.ts";
@@ -24,7 +22,6 @@ import { QpKernel } from "../qp/qp_kernel.ts";
 import { QuadraticModel } from "../qp/quadratic_model.ts";
 import { SeparableKernel } from "../separable/separable_kernel.ts";
 import { FEW_ROWS, tabulate } from "../separable/table.ts";
-import { CutKernel } from "./cut_kernel.ts";
 
 /** The dense kernels take up to this many variables and rows together. */
 const LARGEST_QP = 3000;
@@ -95,102 +92,45 @@ export function quadraticModelOf(problem: Problem): Task<QuadraticModel> {
   return QuadraticModel.of(problem.nodes, minorant(problem.cost, problem), problem.domains.length);
 }
 
+/** A fast kernel, with its name for `result.route` and the work that one solve takes. */
+export interface ChosenKernel {
+  readonly kernel: Kernel;
+  readonly name: string;
+  readonly solveWork: number;
+}
+
 /** Nothing if the problem is one for the sparse branch and cut. */
 export function* chooseKernel(
   problem: Problem,
   structure: Structure,
   stats: Stats,
   model?: QuadraticModel,
-): Task<TreeKernel | undefined> {
-  const [n, m] = [problem.domains.length, problem.rows.length + problem.curved.length];
-  const guarded = (kernel: Kernel, name: string, solveWork: number) =>
-    new WithFallback(kernel, name, solveWork, problem, stats);
+): Task<ChosenKernel | undefined> {
+  const n = problem.domains.length;
+  const m = problem.rows.length + problem.curved.length;
   // A solve takes a few pivots on a tableau of this size.
   const tableau = (n + m) ** 2;
-  if (model) return guarded(new QpKernel(problem, model), "a quadratic program", tableau);
+  if (model) {
+    return {
+      kernel: new QpKernel(problem, model),
+      name: "a quadratic program",
+      solveWork: tableau,
+    };
+  }
   if (structure === "piecewise") {
-    return guarded(
-      yield* PiecewiseKernel.of(problem),
-      "a piecewise quadratic program",
-      4 * tableau,
-    );
+    const kernel = yield* PiecewiseKernel.of(problem);
+    return { kernel, name: "a piecewise quadratic program", solveWork: 4 * tableau };
   }
   const table = yield* tabulate(problem);
   if (table) {
-    return guarded(
-      new SeparableKernel(table, () => stats.lps++),
-      "a table of values",
-      20 * n * (m + 1),
-    );
+    const kernel = new SeparableKernel(table, () => stats.lps++);
+    return { kernel, name: "a table of values", solveWork: 20 * n * (m + 1) };
   }
   const interior = structure === "terms" ? yield* InteriorKernel.of(problem) : undefined;
-  if (interior) return guarded(interior, "an interior point method", 3000 * (n + m));
-  return structure === "smooth"
-    ? guarded(new NewtonKernel(problem), "Newton's method", tableau * (5 + n / 3))
-    : undefined;
-}
-
-/** Hands a box to the cut kernel when a faster kernel cannot certify its answer. */
-class WithFallback implements TreeKernel {
-  x: Float64Array;
-  slopes: Float64Array;
-  readonly isCostly?: boolean;
-  bound = -Infinity;
-  private solves = 0;
-  private fallback?: CutKernel;
-  private last: Kernel;
-  /** Failures count against the first kernel, and successes for it. */
-  private credit = 30;
-
-  constructor(
-    private readonly first: Kernel,
-    readonly name: string,
-    private readonly solveWork: number,
-    private readonly problem: Problem,
-    private readonly stats: Stats,
-  ) {
-    this.x = first.x;
-    this.slopes = first.slopes;
-    this.isCostly = first.isCostly;
-    this.last = first;
+  if (interior) {
+    return { kernel: interior, name: "an interior point method", solveWork: 3000 * (n + m) };
   }
-
-  get work(): number {
-    return this.solves * this.solveWork + (this.fallback?.work ?? 0);
-  }
-
-  *solve(box: Region, cutoff: number): Task<boolean> {
-    const { problem, stats } = this;
-    this.solves++;
-    let isSound = this.credit > 0 && (yield* this.first.solve(box, cutoff));
-    this.last = isSound
-      ? this.first
-      : this.fallback ??= new CutKernel(problem, yield* buildEpigraph(problem), stats);
-    this.credit += isSound ? 1 : -3;
-    if (!isSound) {
-      stats.fallbacks++;
-      isSound = yield* this.last.solve(box, cutoff);
-      if (isSound) this.first.x.set(this.last.x);
-    }
-    this.x = this.last.x;
-    this.slopes = this.last.slopes;
-    this.bound = this.last.bound;
-    return isSound;
-  }
-
-  trim(room: number, narrow: Narrow): void {
-    this.last.trim?.(room, narrow);
-  }
-
-  save(level: number): void {
-    if (this.credit > 0) this.first.save(level);
-  }
-
-  restore(level: number): void {
-    if (this.credit > 0) this.first.restore(level);
-  }
-
-  stiffness(variable: number): number {
-    return this.last.stiffness(variable);
-  }
+  if (structure !== "smooth") return undefined;
+  const solveWork = tableau * (5 + n / 3);
+  return { kernel: new NewtonKernel(problem), name: "Newton's method", solveWork };
 }

@@ -53,6 +53,8 @@ export class DualSimplex extends Basis {
   private readonly ratioTest = new RatioTest(this);
   private readonly random = seededRandom(7);
   private pass = PASSES[0];
+  /** The basic variable that was last chosen to leave. */
+  private leaving = -1;
   /** How far the last leaving variable was above its upper bound, or (negative) below its lower one. */
   private excess = 0;
   /** Pivots in a row that have gained next to nothing. New factors do not end such a run. */
@@ -62,16 +64,15 @@ export class DualSimplex extends Basis {
   /** Whether the solve starts from an earlier one's basis, and has met no trouble. */
   private isWarm = false;
 
-  /** Costs should be scaled to be near 1. See `Certificate` for `plainColumns`. */
+  /** Costs should be scaled to be near 1. */
   constructor(
     cost: Float64Array,
     lower: Float64Array,
     upper: Float64Array,
     rows: readonly LinearRow[],
-    plainColumns: number = cost.length,
   ) {
     super(cost, lower, upper);
-    this.certificate = new LpCertificate(this, plainColumns);
+    this.certificate = new LpCertificate(this);
     for (const { ids, weights, lower, upper, fineness = 1 } of rows) {
       this.addRow(ids, weights, ids.length, lower, upper, fineness);
       if (fineness >= 1) continue;
@@ -216,7 +217,7 @@ export class DualSimplex extends Basis {
 
   private chooseEntering(slot: number): number {
     const { ratioTest, tableauRow, pass: { dualTolerance } } = this;
-    const j = this.lu.basic[slot];
+    const j = this.leaving = this.lu.basic[slot];
     this.excess = this.values[j] - (this.values[j] < this.lower[j] ? this.lower[j] : this.upper[j]);
     this.invertRow(j, true);
     this.lu.work += computeTableauRow(this, this.inverseRow, tableauRow);
@@ -306,15 +307,15 @@ export class DualSimplex extends Basis {
       this.removeShifts();
       this.computeReducedCosts();
     }
-    this.bound = certificate.bound();
+    // Short of the optimum some loss is to be expected, but not that of the whole bound.
+    this.bound = certificate.bound(isOptimal ? PASSES[0].lossAllowed : Number.MAX_VALUE);
     this.level = certificate.objective;
     this.lu.work += 6 * this.size;
     if (!isOptimal || certificate.loss <= PASSES[0].lossAllowed) return true;
     if (!isShifted) {
       this.computeReducedCosts();
-      this.bound = certificate.bound();
+      this.bound = certificate.bound(PASSES[0].lossAllowed);
     }
-    if (this.bound === -Infinity) this.bound = certificate.boundWithoutNoise();
     if (certificate.loss <= lossAllowed) return true;
     for (let j = 0; j < this.size; j++) {
       if (
@@ -326,7 +327,7 @@ export class DualSimplex extends Basis {
   }
 
   private provesEmpty(): boolean {
-    const isEmpty = this.certificate.isEmpty(this.inverseRow, Math.sign(this.excess));
+    const isEmpty = this.certificate.isEmpty(this.inverseRow, this.leaving, Math.sign(this.excess));
     if (isEmpty) this.bound = Infinity;
     return isEmpty;
   }

@@ -7,14 +7,21 @@
  * as μ falls to 0. `Cones` does the same for Euclidean norms, whose s and y are vectors. The method's
  * point is only a hint, and its bound comes from a certificate.
  */
+import { dotOf } from "../../algebra/dense/vectors.ts";
 import { QuasiDefinite } from "../../algebra/sparse/ldl.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
-import { FEASIBILITY, FINE_FEASIBILITY, ROW_ROUNDING, SIZE_FLOOR } from "../../base/tolerances.ts";
+import {
+  CONVERGED,
+  FEASIBILITY,
+  FINE_FEASIBILITY,
+  ROW_ROUNDING,
+  SIZE_FLOOR,
+} from "../../base/tolerances.ts";
 import { clamp, inside, nearestIn } from "../../problem/domain.ts";
 import type { Program } from "../../problem/program.ts";
 import { locksOf } from "../../reduce/presolve/redundancy.ts";
-import { Certificate } from "../../proof/certificate.ts";
+import { Certificate, FLAT_HORIZON } from "../../proof/certificate.ts";
 import { SmoothProgram } from "./smooth_program.ts";
 
 export interface NewtonResult {
@@ -45,6 +52,9 @@ const [GAP, FAIR_GAP] = [1e-9, 1e-7];
 const [INNER_GAP, LAST_STEPS] = [1e-6, 15];
 /** A point to branch on needs only this gap, this share of the way to the cutoff, and a column this far from its values. */
 const [ROUGH_GAP, ROUGH_SHARE, FRACTION] = [1e-4, 0.1, 0.2];
+
+/** The multipliers of one step are corrected at most this often. */
+const MOST_CORRECTIONS = 5;
 
 export interface NewtonOptions {
   /** Whether a rough point will do, if it is one to branch on. */
@@ -136,7 +146,7 @@ class InteriorPoint {
       .map(() => new Float64Array(smooth.count + this.columns.length));
     [this.rhs, this.step] = [0, 1].map(() => new Float64Array(system.diagonal.length));
     this.descent = new Float64Array(this.n);
-    this.certificate = new Certificate(this.n, firstHeight);
+    this.certificate = new Certificate(this.n);
   }
 
   *run(
@@ -150,12 +160,18 @@ class InteriorPoint {
     for (let count = 0, patience = MOST_STEPS; count < patience; count++) {
       if (!smooth.evaluate(z, multipliers)) break;
       this.raiseHeights();
-      const own = smooth.certify(z, multipliers, this.certificate);
+      let own = smooth.certify(z, multipliers, this.certificate);
+      const objective = dotOf(cost, z);
+      const size = Math.abs(objective) + SIZE_FLOOR;
+      const mean = this.meanProduct([0, 0]);
+      const ownGap = mean * targets.length + smooth.lag();
+      const isFactored = ownGap < ROUGH_GAP * size && objective - own > 2 * ownGap + GAP * size;
+      if (isFactored) {
+        yield* this.factor();
+        own = Math.max(own, this.correctedBound(ownGap, size));
+      }
       bound = Math.max(bound, own * costUnit + offset - SUM_ERROR * Math.abs(offset));
       if (bound >= cutoff) return { bound };
-      let objective = 0;
-      for (let j = 0; j < z.length; j++) objective += cost[j] * z[j];
-      const [size, mean] = [Math.abs(objective) + SIZE_FLOOR, this.meanProduct([0, 0])];
       const gap = (Math.abs(objective - own) + smooth.lag()) / size;
       if (onPoint && (count & (count - 1)) === 0 && this.violation() < FEASIBILITY) onPoint(z);
       if (mayStop && gap < ROUGH_GAP && this.isFractional()) {
@@ -164,10 +180,7 @@ class InteriorPoint {
           return { bound, z };
         }
       }
-      if (
-        !inner && mean * targets.length + smooth.lag() < INNER_GAP * size &&
-        this.violation() < INNER_GAP
-      ) {
+      if (!inner && ownGap < INNER_GAP * size && this.violation() < INNER_GAP) {
         inner = z.slice();
         if (stopsInside) break;
         patience = Math.min(patience, count + LAST_STEPS);
@@ -177,7 +190,7 @@ class InteriorPoint {
         if (gap < GAP) break;
         if (gap < FAIR_GAP) patience = Math.min(patience, count + 5);
       }
-      yield* this.factor();
+      if (!isFactored) yield* this.factor();
       yield;
       targets.fill(0);
       const shares = this.solveStep();
@@ -193,6 +206,66 @@ class InteriorPoint {
       this.advance(this.solveStep().map((share) => STEP_SHARE * share));
     }
     return { bound, z: fair, inner };
+  }
+
+  /**
+   * The multipliers leave each column a small slope, which costs the bound over a wide range. Solves
+   * with the factors at hand correct them, and the points of tangency, until it is gone. A correction
+   * of energy E costs the bound at most E + √(E·gap), and what it makes of the rows' violations.
+   */
+  private correctedBound(gap: number, size: number): number {
+    const { n, z, rhs, step, certificate, certificate: { slopes, sizes, value }, multipliers } =
+      this;
+    const {
+      count,
+      equationCount,
+      firstSide,
+      starts,
+      ids,
+      weights,
+      values,
+      cones,
+      program: { lower, upper },
+    } = this.smooth;
+    const aims = new Float64Array(n);
+    this.columns.forEach((j, k) => aims[j] -= this.signs[k] * multipliers[count + k]);
+    const correction = new Float64Array(step.length);
+    let bound = -Infinity;
+    for (let round = 0; round < MOST_CORRECTIONS; round++) {
+      let largest = 0;
+      rhs.fill(0);
+      for (let j = 0; j < n; j++) {
+        const reach = slopes[j] > 0 ? z[j] - lower[j] : upper[j] - z[j];
+        if (slopes[j] !== 0 && reach > FLAT_HORIZON) rhs[j] = aims[j] - slopes[j];
+        largest = Math.max(largest, Math.abs(rhs[j]));
+      }
+      if (largest === 0) break;
+      // The solver's own test of accuracy is absolute.
+      for (let j = 0; j < n; j++) rhs[j] /= largest;
+      this.system.solve(rhs, step);
+      let energy = 0;
+      let turn = 0;
+      let cost = 0;
+      for (let i = 0; i < values.length; i++) {
+        const change = largest * step[n + i];
+        const total = correction[n + i] += change;
+        for (let e = starts[i]; e < starts[i + 1]; e++) {
+          slopes[ids[e]] += change * weights[e];
+          sizes[ids[e]] += Math.abs(change * weights[e]);
+        }
+        if (i >= firstSide && i < count && total < -multipliers[i]) return bound;
+        if (i >= count) turn += total * total;
+        if (i >= equationCount) energy -= this.system.diagonal[n + i] * total * total;
+        cost += Math.abs(total * values[i]);
+      }
+      // A tangent follows the Hessian only for a short way, and a cone's multiplier must stay inside it.
+      if (
+        !(turn <= CONVERGED * size && cones.readStep(correction, correction.subarray(n))[1] < 1)
+      ) break;
+      certificate.value = value - cost - energy - Math.sqrt(energy * gap);
+      bound = Math.max(bound, certificate.minimum(z, lower, upper));
+    }
+    return bound;
   }
 
   private start(): boolean {

@@ -10,9 +10,9 @@ import { RowStore } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
 import {
   CONVERGED,
+  EVALUATION_ERROR,
   FINE_FEASIBILITY,
   INTEGRALITY,
-  ROW_ROUNDING,
   SIZE_FLOOR,
   UPDATE_NOISE,
 } from "../../base/tolerances.ts";
@@ -29,6 +29,8 @@ const MOST_HALVINGS = 24;
 const DAMPING = 1e-9;
 /** Before there is a cutoff, a fractional point needs a bound only this close. */
 const ROUGH_GAP = 0.01;
+/** The tangent of a certificate is corrected at most this often. */
+const REFINEMENTS = 3;
 
 export class NewtonKernel implements Kernel {
   readonly x: Float64Array;
@@ -46,8 +48,22 @@ export class NewtonKernel implements Kernel {
   private readonly multipliers: Float64Array;
   /** The multipliers of the curved constraints, without the scaling of their tangent rows. */
   private readonly prices: Float64Array;
+  private readonly oldPrices: Float64Array;
+  /** The multipliers as the certificate has refined them. */
+  private readonly refined: Float64Array;
   private readonly rowScales: Float64Array;
+  /** The scales that those rows had in the last QP, whose multipliers they keep. */
+  private readonly solvedScales: Float64Array;
+  /** By free variable: see `certify` and `decrement`. */
+  private readonly correction: Float64Array;
+  private readonly turn: Float64Array;
+  private readonly turnSizes: Float64Array;
   private readonly gradient: Float64Array;
+  /** The total size of the terms in the objective, and in each entry of its gradient. */
+  private magnitude = 0;
+  private readonly gradientSizes: Float64Array;
+  /** The same by slot, for the tape at hand. */
+  private readonly sizes: Float64Array;
   private readonly places: Int32Array;
   private readonly free: Int32Array;
   private freeCount = 0;
@@ -72,9 +88,17 @@ export class NewtonKernel implements Kernel {
     this.slopes = this.certificate.slopes;
     this.multipliers = new Float64Array(m);
     this.prices = new Float64Array(problem.curved.length);
+    this.oldPrices = new Float64Array(problem.curved.length);
+    this.refined = new Float64Array(m);
     this.rowScales = new Float64Array(problem.curved.length);
     [this.gradient, this.freeGradient, this.target, this.stiffnesses] = [0, 1, 2, 3]
       .map(() => new Float64Array(n));
+    this.solvedScales = new Float64Array(problem.curved.length);
+    this.correction = new Float64Array(n);
+    this.turn = new Float64Array(n);
+    this.turnSizes = new Float64Array(n);
+    this.gradientSizes = new Float64Array(n);
+    this.sizes = new Float64Array(Math.max(...this.tapes.map(({ adjoints }) => adjoints.length)));
     this.places = new Int32Array(n);
     this.free = new Int32Array(n);
     this.hessian = new Float64Array(n * n);
@@ -100,12 +124,19 @@ export class NewtonKernel implements Kernel {
       if (status !== "optimal") return false;
       this.target.set(this.start.subarray(0, this.freeCount));
       tableau.read(this.target, this.multipliers);
+      this.oldPrices.set(this.prices);
       this.prices.forEach((_, c) => {
         this.prices[c] = Math.max(0, -this.multipliers[this.linearCount + c] * this.rowScales[c]);
       });
+      this.solvedScales.set(this.rowScales);
       const predicted = tableau.objective;
       if (!this.advance(box)) return false;
       this.certify(box);
+      // At a flat minimum, as of x^4, the decrement never gets small beside the objective, but the floor may do.
+      if (this.bound === -Infinity) {
+        this.bound = this.problem.floor ?? -Infinity;
+        this.slopes.fill(0);
+      }
       if (this.bound >= cutoff || this.isCloseEnough(predicted, cutoff)) {
         if (this.bound < cutoff) tableau.readStiffness(this.stiffnesses);
         return x.every(Number.isFinite);
@@ -141,25 +172,33 @@ export class NewtonKernel implements Kernel {
 
   /** Takes values, gradients and tangent rows at `x`. False outside a domain. */
   private evaluate(): boolean {
-    const { x, rows } = this;
+    const { x, rows, sizes } = this;
     rows.count = this.linearCount;
     for (let f = 0; f < this.tapes.length; f++) {
       const tape = this.tapes[f];
       const { variables } = tape;
       const value = this.values[f] = tape.evaluate(x);
       const slopes = tape.differentiate();
+      const magnitude = tape.measureGradient(sizes);
       let limit = -value;
       for (let k = 0; k < variables.length; k++) {
         // The slope in a fixed variable plays no part, and may be infinite.
-        if (this.places[variables[k]] < 0) slopes[k] = 0;
+        if (this.places[variables[k]] < 0) slopes[k] = sizes[k] = 0;
+        // A row is scaled by its largest slope, so one that is only rounding must not pass for a true one.
+        if (f > 0 && Math.abs(slopes[k]) < EVALUATION_ERROR * sizes[k]) slopes[k] = 0;
         limit += slopes[k] * x[variables[k]];
-        if (f === 0) this.gradient[variables[k]] = slopes[k];
+        if (f > 0) continue;
+        this.gradient[variables[k]] = slopes[k];
+        this.gradientSizes[variables[k]] = sizes[k];
       }
       if (!Number.isFinite(limit)) return false;
-      if (f === 0) continue;
-      this.rowScales[f - 1] = rows.add(variables, slopes, variables.length, -Infinity, limit);
-      rows.upper[rows.count - 1] += ROW_ROUNDING * (rows.magnitude(rows.count - 1, x) +
-        this.rowScales[f - 1] * Math.abs(value));
+      if (f === 0) this.magnitude = magnitude;
+      else {
+        // The constraint is loosened by its rounding, for the line search as for the row.
+        this.values[f] -= EVALUATION_ERROR * magnitude;
+        limit += EVALUATION_ERROR * magnitude;
+        this.rowScales[f - 1] = rows.add(variables, slopes, variables.length, -Infinity, limit);
+      }
     }
     return true;
   }
@@ -234,28 +273,67 @@ export class NewtonKernel implements Kernel {
     return false;
   }
 
-  private certify({ lower, upper }: Region): void {
-    const { certificate, gradient, rows, x, hessian, freeCount: k } = this;
-    certificate.begin();
+  /**
+   * No double is the exact minimiser, so a free variable keeps some slope, and over a wide range that
+   * costs the bound. Once Newton's decrement is below any gap, the tangent is therefore taken one
+   * step further, by the Hessian, and the decrement is charged for it.
+   */
+  private certify(box: Region): void {
+    const { certificate, tableau, slopes, free, correction, freeGradient, refined, prices } = this;
+    correction.fill(0);
+    refined.set(this.multipliers);
+    this.bound = this.boundFrom(box);
+    // The Hessian weighs each curved constraint by its price before this step.
+    if (this.oldPrices.some((price, c) => price > 2 * prices[c])) return;
+    const longest = CONVERGED * this.tapes[0].sizeOfTerms(0) +
+      EVALUATION_ERROR * certificate.magnitude;
+    for (let round = 0; round < REFINEMENTS; round++) {
+      const loss = certificate.value - certificate.margin - this.bound;
+      if (loss <= CONVERGED * certificate.magnitude) return;
+      for (let p = 0; p < this.freeCount; p++) freeGradient[p] = slopes[free[p]];
+      tableau.readCorrection(freeGradient, correction, refined);
+      if (!(this.decrement() <= longest)) return;
+      this.bound = this.boundFrom(box);
+    }
+  }
+
+  /** d'Hd for the correction d. It leaves H·d in `turn`, and the size of its terms in `turnSizes`. */
+  private decrement(): number {
+    const { hessian, correction, turn, turnSizes, freeCount: k } = this;
+    let total = 0;
+    for (let p = 0; p < k; p++) {
+      turn[p] = turnSizes[p] = 0;
+      for (let q = 0; q < k; q++) {
+        const entry = p === q
+          ? hessian[p * k + p] / (1 + DAMPING)
+          : hessian[p > q ? p * k + q : q * k + p];
+        turn[p] += entry * correction[q];
+        turnSizes[p] += Math.abs(entry * correction[q]);
+      }
+      total += turn[p] * correction[p];
+    }
+    return total;
+  }
+
+  private boundFrom({ lower, upper }: Region): number {
+    const { certificate, rows, x, free, refined, rowScales, linearCount } = this;
     certificate.value = this.values[0];
-    certificate.magnitude = Math.abs(this.values[0]);
-    for (let j = 0; j < this.n; j++) {
-      const p = this.places[j];
-      certificate.slopes[j] = gradient[j];
-      certificate.magnitude += Math.abs(gradient[j] * x[j]);
-      // At a free minimum the gradient is all noise, so the curvature gives its scale.
-      certificate.sizes[j] = Math.abs(gradient[j]) + (p < 0 ? 0 : Math.abs(hessian[p * k + p]));
+    certificate.magnitude = this.magnitude / 4;
+    certificate.slopes.set(this.gradient);
+    certificate.sizes.set(this.gradientSizes);
+    if (this.correction.some(Boolean)) {
+      certificate.value -= Math.abs(this.decrement());
+      for (let p = 0; p < this.freeCount; p++) {
+        certificate.slopes[free[p]] += this.turn[p];
+        certificate.sizes[free[p]] += this.turnSizes[p];
+      }
     }
     for (let i = 0; i < rows.count; i++) {
-      const c = i - this.linearCount;
-      certificate.addRow(
-        rows,
-        i,
-        c < 0 ? this.multipliers[i] : -this.prices[c] / this.rowScales[c],
-        x,
-      );
+      const c = i - linearCount;
+      const rescaling = c < 0 ? 1 : this.solvedScales[c] / rowScales[c];
+      certificate.addRow(rows, i, refined[i] * rescaling, x);
     }
-    this.bound = certificate.minimum(x, lower, upper);
+    return certificate.minimum(x, lower, upper);
   }
 
   private certifyEmpty({ lower, upper }: Region): boolean {

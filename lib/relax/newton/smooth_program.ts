@@ -201,7 +201,6 @@ export class SmoothProgram implements Jacobian {
   certify(z: Float64Array, multipliers: Float64Array, certificate: Certificate): number {
     const { starts, ids, weights, values, program: { cost, lower, upper } } = this;
     const { slopes, sizes } = certificate;
-    certificate.begin();
     let value = 0;
     let magnitude = 0;
     for (let j = 0; j < cost.length; j++) {
@@ -220,15 +219,6 @@ export class SmoothProgram implements Jacobian {
       }
     }
     [certificate.value, certificate.magnitude] = [value, magnitude];
-    // A gradient near 0 is itself the difference of terms, whose size the Hessian gives.
-    for (let i = this.count; i < values.length; i++) {
-      let size = 0;
-      for (let e = starts[i]; e < starts[i + 1]; e++) size += Math.abs(weights[e] * z[ids[e]]);
-      for (let e = starts[i]; e < starts[i + 1]; e++) {
-        const j = ids[e];
-        if (upper[j] - lower[j] === Infinity) sizes[j] += Math.abs(weights[e]) * size;
-      }
-    }
     return certificate.minimum(z, lower, upper);
   }
 }

@@ -4,10 +4,10 @@
  */
 import { RowStore } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
-import { FEASIBILITY, SIZE_FLOOR } from "../../base/tolerances.ts";
+import { SIZE_FLOOR } from "../../base/tolerances.ts";
 import { clamp, nearestIn } from "../../problem/domain.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
-import { Certificate } from "../../proof/certificate.ts";
+import { Certificate, FLAT_HORIZON } from "../../proof/certificate.ts";
 import type { Kernel } from "../kernel.ts";
 import { StateStack } from "../state_stack.ts";
 import type { QuadraticModel } from "./quadratic_model.ts";
@@ -17,6 +17,8 @@ import { type QpStatus, Tableau } from "./tableau.ts";
 const AGREEMENT = 1e-7;
 /** A bound this much smaller than its terms is computed again, about a centre near the optimum. */
 const WORST_CANCELLATION = 1e4;
+/** Multipliers that fall short are refined this many times, before the tableau is loaded afresh. */
+const REFINEMENTS = 3;
 
 export class QpKernel implements Kernel {
   readonly x: Float64Array;
@@ -30,9 +32,16 @@ export class QpKernel implements Kernel {
   private readonly multipliers: Float64Array;
   private readonly stiffnesses: Float64Array;
   private readonly roots: Float64Array;
-  private readonly steepest: number;
   private readonly moved: Int32Array;
   private readonly moves: Float64Array;
+  /** What refinement adds to `x` for the point of tangency. It is held apart, as `x` has no digits for it. */
+  private readonly correction: Float64Array;
+  /** Whether a variable of some square has so wide a range that a solver's error in its slope would cost the bound. */
+  private readonly hasWideCurved: boolean;
+  /** Set if the curvature can stand in for such ranges. */
+  private curvatures?: Float64Array;
+  /** The size of the objective's terms in the first solve, which stands in where a later one's are all but 0. */
+  private rootMagnitude?: number;
   private isLoaded = false;
   private isCentred = false;
   private readonly stack = new StateStack();
@@ -55,11 +64,14 @@ export class QpKernel implements Kernel {
     this.multipliers = new Float64Array(rows.count);
     this.stiffnesses = new Float64Array(n);
     this.roots = this.x.map((_, j) => Math.sqrt(Math.abs(model.hessian[j * n + j])));
-    this.steepest = this.roots.reduce((most, root) => Math.max(most, root * root), 0);
-    this.certificate = new Certificate(n, n, SIZE_FLOOR * this.steepest);
+    this.hasWideCurved = this.roots.some((root, j) =>
+      root > 0 && problem.upper[j] - problem.lower[j] > FLAT_HORIZON
+    );
+    this.certificate = new Certificate(n);
     this.slopes = this.certificate.slopes;
     this.moved = new Int32Array(n);
     this.moves = new Float64Array(n);
+    this.correction = new Float64Array(n);
     model.moveTo(this.x);
   }
 
@@ -68,6 +80,7 @@ export class QpKernel implements Kernel {
     tableau.lower.set(box.lower);
     tableau.upper.set(box.upper);
     let isFresh = !this.isLoaded;
+    if (isFresh && this.hasWideCurved) this.curvatures = yield* this.model.curvatureFloor();
     if (isFresh) this.load(box);
     for (let stop = cutoff;;) {
       let status = tableau.run(stop, false);
@@ -110,6 +123,7 @@ export class QpKernel implements Kernel {
     const start = new Float64Array(n + rows.count);
     start.set(x);
     for (let i = 0; i < rows.count; i++) start[n + i] = rows.activity(i, x);
+    this.correction.fill(0);
     this.takeTangent();
     this.tableau.load({
       variableCount: n,
@@ -131,43 +145,59 @@ export class QpKernel implements Kernel {
     if (status === "infeasible") {
       tableau.readRay(multipliers);
       certificate.clear();
-    } else this.takeTangent(lower, upper);
-    for (let i = 0; i < rows.count; i++) certificate.addRow(rows, i, multipliers[i], x);
-    if (status === "infeasible") {
+      for (let i = 0; i < rows.count; i++) certificate.addRow(rows, i, multipliers[i], x);
       this.bound = certificate.provesEmpty(x, lower, upper) ? Infinity : -Infinity;
       return false;
     }
-    this.bound = certificate.minimum(x, lower, upper);
+    // The Hessian has half the digits of the squares, which are too few to show that a slope is flat.
+    if (this.hasWideCurved && !this.curvatures) this.model.moveTo(x);
+    this.correction.fill(0);
+    let isAgreed = this.certify(lower, upper);
+    for (let round = 0; !isAgreed && round < REFINEMENTS; round++) {
+      tableau.readCorrection(this.slopes, this.correction, multipliers);
+      isAgreed = this.certify(lower, upper);
+    }
     if (status !== "optimal") return false;
     tableau.readStiffness(this.stiffnesses);
-    const size = Math.abs(tableau.objective) + SIZE_FLOOR * certificate.magnitude;
-    return tableau.objective - this.bound <= AGREEMENT * size + FEASIBILITY * this.steepest;
+    return isAgreed;
+  }
+
+  /** Sets the bound. True if it is as high as the tableau says, but for rounding. */
+  private certify(lower: Float64Array, upper: Float64Array): boolean {
+    const { tableau: { objective }, certificate, multipliers, x, rows } = this;
+    this.takeTangent(lower, upper);
+    for (let i = 0; i < rows.count; i++) certificate.addRow(rows, i, multipliers[i], x);
+    this.bound = certificate.minimum(x, lower, upper, this.curvatures);
+    this.rootMagnitude ??= certificate.magnitude;
+    const size = Math.abs(objective) + SIZE_FLOOR * certificate.magnitude +
+      AGREEMENT * this.rootMagnitude;
+    return Math.min(objective, certificate.value) - this.bound - certificate.margin <=
+      AGREEMENT * size;
   }
 
   /** Given bounds, it skips the slopes of variables that are fixed at the centre. */
   private takeTangent(lower?: Float64Array, upper?: Float64Array): void {
-    const { n, x, moved, moves, roots, certificate } = this;
-    const { hessian, centre, gradient } = this.model;
+    const { n, x, correction, moved, moves, roots, certificate } = this;
+    const { hessian, centre, gradient, gradientSizes } = this.model;
     const { slopes, sizes } = certificate;
-    certificate.begin();
     let count = 0;
     let spread = 0;
     for (let j = 0; j < n; j++) {
-      if (x[j] === centre[j]) continue;
+      if (x[j] === centre[j] && correction[j] === 0) continue;
       moved[count] = j;
-      spread += roots[j] * Math.abs(moves[count++] = x[j] - centre[j]);
+      spread += roots[j] * Math.abs(moves[count++] = x[j] - centre[j] + correction[j]);
     }
     let value = this.model.value;
     let magnitude = this.model.magnitude + spread * spread;
     for (let j = 0; j < n; j++) {
-      const move = x[j] - centre[j];
+      const move = x[j] - centre[j] + correction[j];
       let slope = gradient[j];
       if (move !== 0 || lower === undefined || lower[j] < upper![j]) {
         for (let k = 0, row = j * n; k < count; k++) slope += hessian[row + moved[k]] * moves[k];
       }
       slopes[j] = slope;
-      sizes[j] = Math.abs(gradient[j]) + roots[j] * spread;
-      value += (gradient[j] + slope) / 2 * move;
+      sizes[j] = gradientSizes[j] + roots[j] * spread;
+      value += (gradient[j] + slope) / 2 * move - slope * correction[j];
       magnitude += Math.abs(gradient[j] * move);
     }
     certificate.value = value;

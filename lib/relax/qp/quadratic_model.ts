@@ -4,6 +4,7 @@ import { Tape } from "../../expr/calculus/tape.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { curvatureFloor } from "../../proof/curvature_floor.ts";
 
 /**
  * A sum of squares as value, gradient and dense Hessian about a centre. The first two come from
@@ -13,8 +14,12 @@ export class QuadraticModel {
   readonly hessian: Float64Array;
   readonly centre: Float64Array;
   readonly gradient: Float64Array;
+  /** The total size of the terms in each entry of the gradient. */
+  readonly gradientSizes: Float64Array;
   value = 0;
-  private knownMagnitude?: number;
+  /** The size of the terms in `value`. */
+  magnitude = 0;
+  private knownFloor?: Float64Array | null;
   private readonly tape: Tape;
 
   private constructor(nodes: readonly GraphNode[], sum: Affine, readonly size: number) {
@@ -22,6 +27,7 @@ export class QuadraticModel {
     this.hessian = new Float64Array(size * size);
     this.centre = new Float64Array(size);
     this.gradient = new Float64Array(size);
+    this.gradientSizes = new Float64Array(size);
   }
 
   static *of(nodes: readonly GraphNode[], sum: Affine, n: number): Task<QuadraticModel> {
@@ -39,17 +45,25 @@ export class QuadraticModel {
     return model;
   }
 
-  /** The size of the terms in `value`. */
-  get magnitude(): number {
-    return this.knownMagnitude ??= this.tape.magnitudes()[0] / 8;
+  /** A diagonal that the Hessian is proven to exceed, if it has one. */
+  *curvatureFloor(): Task<Float64Array | undefined> {
+    if (this.knownFloor === undefined) {
+      this.knownFloor = (yield* curvatureFloor(this.hessian, this.size)) ?? null;
+    }
+    return this.knownFloor ?? undefined;
   }
 
   moveTo(point: ArrayLike<number>): void {
+    const { tape } = this;
     this.centre.set(point);
-    this.value = this.tape.evaluate(point);
-    this.knownMagnitude = undefined;
-    const adjoints = this.tape.differentiate();
-    this.tape.variables.forEach((id, slot) => this.gradient[id] = adjoints[slot]);
+    this.value = tape.evaluate(point);
+    const adjoints = tape.differentiate();
+    const sizes = new Float64Array(adjoints.length);
+    this.magnitude = tape.measureGradient(sizes) / 8;
+    tape.variables.forEach((id, slot) => {
+      this.gradient[id] = adjoints[slot];
+      this.gradientSizes[id] = sizes[slot];
+    });
   }
 }
 

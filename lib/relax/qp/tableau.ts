@@ -175,6 +175,26 @@ export class Tableau {
     }
   }
 
+  /**
+   * One step of iterative refinement. From the slopes that the loose variables truly have, it adds to
+   * `moves` and `multipliers` what would take those slopes to 0. The tableau stays as it is.
+   */
+  readCorrection(slopes: Float64Array, moves: Float64Array, multipliers: Float64Array): void {
+    const { items, stands, scales, column, variableCount: n } = this;
+    for (let slot = 0; slot < this.size; slot++) {
+      if (stands[slot] !== LOOSE || items[slot] >= n || slopes[items[slot]] === 0) continue;
+      const step = slopes[items[slot]] / scales[items[slot]];
+      this.gather(slot, column);
+      for (let other = 0; other < this.size; other++) {
+        const item = items[other];
+        if (item < n && stands[other] === LOOSE) moves[item] += step * column[other] / scales[item];
+        if (item >= n && stands[other] !== LOOSE) {
+          multipliers[item - n] += step * column[other] * scales[item];
+        }
+      }
+    }
+  }
+
   /** After "infeasible": row multipliers that show it. */
   readRay(multipliers: Float64Array): void {
     this.gather(this.stuck, this.column);

@@ -7,12 +7,17 @@
  *     Σ weights[k]·y[k] = rhs,    0 ≤ y[k] ≤ ranges[k],    with some y whole.
  */
 import { CANCELLED_ENTRY, SparseVector } from "../../algebra/sparse/sparse_vector.ts";
-import { SUM_ERROR } from "../../base/rounding.ts";
-import { DISCARD_MARGIN, FEASIBILITY, INTEGRALITY, UPDATE_NOISE } from "../../base/tolerances.ts";
+import {
+  CERTIFICATE_MARGIN,
+  DISCARD_MARGIN,
+  FEASIBILITY,
+  INTEGRALITY,
+  UPDATE_NOISE,
+} from "../../base/tolerances.ts";
 import { isIntegers } from "../../problem/domain.ts";
 import type { CutKind } from "../../problem/record/result.ts";
 import type { Presolved } from "../../reduce/presolve/presolve.ts";
-import { NOISE_REACH } from "../../proof/certificate.ts";
+import { FLAT_HORIZON } from "../../proof/certificate.ts";
 import type { DualSimplex } from "../lp/dual_simplex.ts";
 import type { Round } from "./separator.ts";
 import { type VariableBound, VariableBounds } from "./variable_bounds.ts";
@@ -100,9 +105,11 @@ export class Knapsack {
       const weight = sign * sum.values[j];
       const low = j < n ? box.lower[j] : lp.lower[j];
       const high = j < n ? box.upper[j] : lp.upper[j];
-      if (j < n && !this.holds(j)) {
-        this.error += Math.abs(weight) *
-          Math.min(Math.max(-low, high), Math.abs(values[j]) + NOISE_REACH);
+      const reach = Math.max(-low, high);
+      const isFlat = Math.abs(weight) <= CERTIFICATE_MARGIN * this.sizes.values[j];
+      if (j < n && (isFlat || reach <= FLAT_HORIZON && !this.holds(j))) {
+        // What is left of a cancelled column is charged as a certificate charges a slope.
+        this.error += Math.abs(weight) * (reach <= FLAT_HORIZON ? reach : Math.abs(values[j]));
       } else if (low === high) this.subtract(weight * low);
       else if (j < steps.length && steps[j] !== 0) whole.add(j, weight);
       else if (!this.addContinuous(j, weight, low, high)) return false;
@@ -158,8 +165,11 @@ export class Knapsack {
         }}
     }
     for (let k = 0; k < cut.count; k++) {
-      if (Math.abs(cut.values[cut.places[k]]) < SUM_ERROR * size / NOISE_REACH) {
-        cut.values[cut.places[k]] = CANCELLED_ENTRY;
+      const j = cut.places[k];
+      // The margin on the limit pays for such a weight out to the horizon. A nearer bound pays for it exactly.
+      const isFlat = Math.abs(cut.values[j]) * FLAT_HORIZON < DISCARD_MARGIN * size;
+      if (isFlat && round.box.upper[j] - round.box.lower[j] > FLAT_HORIZON) {
+        cut.values[j] = CANCELLED_ENTRY;
       }
     }
     return round.offer(cut, limit + DISCARD_MARGIN * size, kind);

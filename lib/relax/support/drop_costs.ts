@@ -1,11 +1,11 @@
-import { pivotOn } from "../../algebra/dense/pivot.ts";
 import { gather, triangle } from "../../algebra/dense/triangle.ts";
 import { addScaled } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
-import { DISCARD_MARGIN, EVALUATION_ERROR, UPDATE_NOISE } from "../../base/tolerances.ts";
+import { DISCARD_MARGIN } from "../../base/tolerances.ts";
 import { clamp } from "../../problem/domain.ts";
+import { freeMinimum } from "./free_minimum.ts";
 import type { Selection } from "./selection.ts";
-import { borderedMatrix, DEPENDENT, type SupportQp } from "./support_qp.ts";
+import type { SupportQp } from "./support_qp.ts";
 
 /**
  * The bound of a selection with its limit on the support left out, and what it costs to drop each variable
@@ -16,8 +16,6 @@ import { borderedMatrix, DEPENDENT, type SupportQp } from "./support_qp.ts";
  * bound, so a few rounds of coordinate ascent will do (Hildreth, 1957).
  */
 
-/** Past this condition number, of H scaled to a unit diagonal, an inverse has too few digits. */
-const WORST_CONDITION = 1e10;
 /** A diagonal entry must be this many times its rounding error to be divided by. */
 const LEAST_BEND = 1e3;
 /** A working set may hold twice this share of the variables, and takes in this many at a time. */
@@ -28,6 +26,8 @@ const [LEAST_GAIN, MOST_ROUNDS] = [0.05, 60];
 /** Its arrays go by coordinate. A coordinate is a place of the selection, or after those a row. */
 export class DropCosts {
   count = 0;
+  /** At the root: whether some columns depend on others, or nearly. */
+  hasSuspects = false;
   /** The lower triangle of G. It is a parent's until the first drop. */
   private inverse: Float64Array;
   private own?: Float64Array;
@@ -54,51 +54,19 @@ export class DropCosts {
     );
   }
 
-  /**
-   * Columns that depend on one another can stand in for each other, so they get no coordinate and
-   * cost nothing to drop. Nothing if rows or a linear cost tell such columns apart, or digits are too few.
-   */
+  /** Entangled columns get no coordinate, and cost nothing to drop. Nothing if the free minimum cannot be had. */
   static *of(selection: Selection): Task<DropCosts | undefined> {
-    const { size: n, rows, linear, diagonal, gates } = selection;
+    const minimum = yield* freeMinimum(selection);
+    if (!minimum) return undefined;
+    const { inverse: matrix, values, fall, error, entangled } = minimum;
+    const { size: n, rows, gates } = selection;
     const size = n + rows.length;
-    const matrix = borderedMatrix(
-      selection,
-      Array.from(diagonal.keys()),
-      new Float64Array(size * size),
-    );
-    const [basic, dependent]: number[][] = [[], []];
-    for (let k = 0; k < n; k++) {
-      const isBasic = matrix[k * size + k] > DEPENDENT * diagonal[k];
-      (isBasic ? basic : dependent).push(k);
-      if (isBasic) pivotOn(matrix, size, k);
-      selection.work += size * size / 2;
-      if (size > 100) yield;
-    }
-    const condition = basic.reduce((sum, k) => sum + diagonal[k] * matrix[k * size + k], 0);
-    const values = new Float64Array(size).map((_, i) =>
-      basic.reduce((sum, k) => sum - matrix[i * size + k] * linear[k], 0)
-    );
-    const fall = basic.reduce((sum, k) => sum - linear[k] * values[k] / 2, 0);
-    const noise = Math.sqrt(DEPENDENT);
-    const isEntangled = (k: number) =>
-      dependent.some((d) =>
-        d === k ||
-        Math.abs(matrix[k * size + d]) * Math.sqrt(diagonal[k]) > noise * Math.sqrt(diagonal[d])
-      );
-    const entangled = new Set(Array.from(diagonal.keys()).filter(isEntangled));
-    const isToldApart =
-      dependent.some((d) =>
-        Math.abs(values[d] + linear[d]) > noise * Math.sqrt(fall * diagonal[d])
-      ) ||
-      [...entangled].some((k) => rows.some(({ weights }) => weights[k]));
-    if (!(condition < WORST_CONDITION) || isToldApart) return undefined;
-
-    const error = EVALUATION_ERROR * (condition + size);
     const root = new DropCosts(
       selection,
       values.map((_, i) => error * matrix[i * size + i]),
       error,
     );
+    root.hasSuspects = minimum.hasSuspects;
     const ids = Array.from(values.keys()).filter((i) => !entangled.has(i));
     root.count = ids.length;
     root.inverse = root.own = new Float64Array(triangle(size));
@@ -228,8 +196,7 @@ export class DropCosts {
         const k = ids[a] < n ? working.indexOf(a) : working.length + ids[a] - n;
         if (k >= 0) [values[a], multipliers[a]] = [qp.values[k], qp.multipliers[k]];
       }
-      this.base = support.reduce((rest, place) => rest - prices[place], objective) -
-        UPDATE_NOISE * Math.abs(objective);
+      this.base = support.reduce((rest, place) => rest - prices[place], objective) - qp.error;
       for (let a = 0; a < count; a++) this.base -= this.limitTerm(a, multipliers[a]);
       return true;
     }

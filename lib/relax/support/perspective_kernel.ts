@@ -1,7 +1,6 @@
 import { addScaled } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
 import {
-  CONVERGED,
   DISCARD_MARGIN,
   DISCRETE_GAP,
   FEASIBILITY,
@@ -335,12 +334,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
     const support = selection.gates.flatMap((_, j) => isIn(j) ? j : []).concat(selection.ungated);
     const objective = qp.solve(support);
     if (objective < Infinity) this.x.set(selection.pointOf(support, qp.values));
-    if (isAll && !Number.isNaN(objective)) {
-      this.bound = objective === Infinity
-        ? objective
-        : objective - CONVERGED * Math.abs(objective) -
-          DISCARD_MARGIN * Math.abs(selection.constant);
-    }
+    if (isAll && !Number.isNaN(objective)) this.bound = objective - qp.error;
     return !Number.isNaN(objective);
   }
 }

@@ -1,7 +1,6 @@
 import { addScaled } from "../../algebra/dense/vectors.ts";
 import { SIZE_FLOOR } from "../../base/tolerances.ts";
 import type { Selection } from "./selection.ts";
-import { DEPENDENT } from "./support_qp.ts";
 
 /**
  * What is left of a selection's quadratic once some variables are in the support and free: the Schur
@@ -28,10 +27,12 @@ export class Remainders {
   /** The places that the levels stand for, and the level that each has led to. */
   private readonly places: number[] = [];
   private readonly depths: number[] = [0];
+  private readonly areFlat: boolean[] = [];
   private depth = 0;
   private stamp = 0;
 
-  constructor(private readonly selection: Selection) {
+  /** A place whose pivot is at most the share `flat` of its diagonal entry is taken to add nothing. */
+  constructor(private readonly selection: Selection, private readonly flat: number) {
     const { size: n, rows } = selection;
     this.size = n + rows.length;
     this.equations = rows.flatMap(({ lower, upper }, r) => lower === upper ? n + r : []);
@@ -43,16 +44,23 @@ export class Remainders {
     return this.levels[this.depth].diagonal;
   }
 
+  /** Whether some place of the support was taken to add nothing. */
+  get hasFlatPlace(): boolean {
+    return this.areFlat.includes(true);
+  }
+
   /** Goes to a support, by way of the start that it shares with the last. */
   moveTo(support: readonly number[]): void {
     const { places, depths, selection } = this;
     let shared = 0;
     while (shared < places.length && places[shared] === support[shared]) shared++;
-    places.length = shared;
+    places.length = this.areFlat.length = shared;
     this.depth = depths[shared];
     for (let k = shared; k < support.length; k++) {
       const place = support[k];
-      if (this.diagonal[place] > DEPENDENT * selection.diagonal[place]) this.eliminate(place);
+      const isFlat = this.areFlat[k] =
+        !(this.diagonal[place] > this.flat * selection.diagonal[place]);
+      if (!isFlat) this.eliminate(place);
       for (const equation of this.equations) {
         const weight = selection.rows[equation - selection.size].weights[place];
         if (

@@ -39,6 +39,10 @@ export class Selection {
   readonly upper: Float64Array;
   readonly prices: Float64Array;
   readonly linear: Float64Array;
+  /** The part of `linear` that is not the squares'. */
+  readonly costs: Float64Array;
+  /** By square: its offset, scaled as the entries of `imageOf` are. */
+  readonly offsets: Float64Array;
   readonly diagonal: Float64Array;
   constant: number;
   readonly rows: DenseRow[] = [];
@@ -126,6 +130,11 @@ export class Selection {
     };
     const cost = parted(rest);
     [this.linear, this.prices, this.constant] = [cost.own, cost.steps, rest.constant + cost.base];
+    this.costs = cost.own.slice();
+    this.offsets = Float64Array.from(
+      squares,
+      ({ weight, left }) => Math.sqrt(2 * weight) * this.offsetOf(left),
+    );
     this.diagonal = new Float64Array(n);
     for (const { weight, left, left: { ids, weights } } of squares) {
       const offset = this.offsetOf(left);
@@ -161,6 +170,33 @@ export class Selection {
       if (this.places[ids[k]] < 0) constant += weights[k] * this.problem.lower[ids[k]];
     }
     return constant;
+  }
+
+  /**
+   * For a direction d, from the squares themselves: the entries of F·d, where H = F'F, then H·d, and the
+   * length that F·d would have if none of its terms cancelled.
+   */
+  imageOf(direction: Float64Array): { entries: Float64Array; slopes: Float64Array; size: number } {
+    const { places, squares } = this;
+    const entries = new Float64Array(squares.length);
+    const slopes = new Float64Array(this.size);
+    let sizes = 0;
+    squares.forEach(({ weight, left: { ids, weights } }, i) => {
+      let value = 0;
+      let size = 0;
+      for (let k = 0; k < ids.length; k++) {
+        const part = places[ids[k]] < 0 ? 0 : weights[k] * direction[places[ids[k]]];
+        value += part;
+        size += Math.abs(part);
+      }
+      for (let k = 0; k < ids.length; k++) {
+        if (places[ids[k]] >= 0) slopes[places[ids[k]]] += 2 * weight * value * weights[k];
+      }
+      entries[i] = Math.sqrt(2 * weight) * value;
+      sizes += 2 * weight * size * size;
+      this.work += ids.length;
+    });
+    return { entries, slopes, size: Math.sqrt(sizes) };
   }
 
   /** One column of H. */

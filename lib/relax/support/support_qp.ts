@@ -1,6 +1,11 @@
 import { pivotOn } from "../../algebra/dense/pivot.ts";
 import { addScaled } from "../../algebra/dense/vectors.ts";
-import { FINE_FEASIBILITY, ROW_ROUNDING } from "../../base/tolerances.ts";
+import {
+  DISCARD_MARGIN,
+  EVALUATION_ERROR,
+  FINE_FEASIBILITY,
+  ROW_ROUNDING,
+} from "../../base/tolerances.ts";
 import type { Region } from "../../problem/problem.ts";
 import type { Selection } from "./selection.ts";
 
@@ -9,7 +14,7 @@ import type { Selection } from "./selection.ts";
  * at the free minimum, and brings one broken bound or row at a time onto its limit.
  */
 
-/** A pivot below this share of its first size is 0. */
+/** A pivot below this share of its first size has too few digits to divide by. */
 export const DEPENDENT = 1e-11;
 
 export class SupportQp {
@@ -18,6 +23,9 @@ export class SupportQp {
   multipliers: Float64Array = new Float64Array(0);
   /** By variable and row: 1 if it is held at its lower limit, -1 at its upper, and else 0. */
   sides: Int8Array = new Int8Array(0);
+  /** After a solve: how far its objective may be off by rounding, and its least pivot as a share of its diagonal entry. */
+  error = 0;
+  leastPivot = 1;
   private tableau = new Float64Array(0);
   private lower = new Float64Array(0);
   private upper = new Float64Array(0);
@@ -25,14 +33,19 @@ export class SupportQp {
 
   constructor(private readonly selection: Selection) {}
 
-  /** The least objective, prices included. Infinity if the support has no point, and NaN if its columns are dependent. */
+  /** The least objective, prices included. Infinity if the support has no point, and NaN if its columns are too nearly dependent. */
   solve(support: readonly number[], ranges: Region = this.selection): number {
     const { selection, selection: { linear, prices } } = this;
     const size = support.length + selection.rows.length;
     selection.work += 200 + size * size * (4 + support.length);
     if (!this.load(support, size, ranges)) return NaN;
     const { values, sides, lower, upper, scales } = this;
-    for (let round = 0;; round++) {
+    // Values come from an explicit inverse, so they are off by this share of the free minimiser.
+    const drift = EVALUATION_ERROR *
+      support.reduce((sum, a, k) => sum + selection.diagonal[a] * scales[k], 0);
+    const freeSpread = this.spreadOf(support);
+    let round = 0;
+    for (;; round++) {
       let [worst, most] = [-1, 0];
       for (let i = 0; i < size; i++) {
         const miss = sides[i] ? 0 : Math.max(lower[i] - values[i], values[i] - upper[i]);
@@ -42,7 +55,7 @@ export class SupportQp {
       }
       if (worst < 0) break;
       if (round > 10 * size) return NaN;
-      if (!this.bringIn(worst, size)) return Infinity;
+      if (!this.bringIn(worst, size)) return selection.rows.length ? Infinity : NaN;
     }
     let total = selection.constant;
     support.forEach((a, k) => {
@@ -51,7 +64,17 @@ export class SupportQp {
       for (let i = 0; i < support.length; i++) slope += column[support[i]] * values[i] / 2;
       total += slope * values[k] + prices[a];
     });
+    const magnitude = Math.max(freeSpread, this.spreadOf(support)) ** 2;
+    // At a free minimum the objective feels only the square of that error, and on a limit all of it.
+    this.error = DISCARD_MARGIN * (Math.abs(selection.constant) + magnitude + Math.abs(total)) +
+      (round ? drift : drift * drift) * magnitude;
     return total;
+  }
+
+  /** The length that the values would give the squares' arguments if none cancelled. */
+  private spreadOf(support: readonly number[]): number {
+    const { values, selection: { diagonal } } = this;
+    return support.reduce((sum, a, k) => sum + Math.sqrt(diagonal[a]) * Math.abs(values[k]), 0);
   }
 
   /** After a solve: the slope of the objective in each place, less what the rows' multipliers take. */
@@ -79,11 +102,17 @@ export class SupportQp {
     }
     const { tableau, values, lower, upper } = this;
     const s = support.length;
+    this.error = 0;
+    this.leastPivot = 1;
     borderedMatrix(selection, support, tableau);
     support.forEach((a, k) => [lower[k], upper[k]] = [ranges.lower[a], ranges.upper[a]]);
     rows.forEach((row, r) => [lower[s + r], upper[s + r]] = [row.lower, row.upper]);
     for (let k = 0; k < s; k++) {
-      if (!(tableau[k * size + k] > DEPENDENT * diagonal[support[k]])) return false;
+      this.leastPivot = Math.min(
+        this.leastPivot,
+        tableau[k * size + k] / diagonal[support[k]] || 0,
+      );
+      if (!(this.leastPivot > DEPENDENT)) return false;
       pivotOn(tableau, size, k);
     }
     for (let i = 0; i < size; i++) {

@@ -1,18 +1,19 @@
 import { done, type Task } from "../../base/task.ts";
+import { MIXED_GAP } from "../../base/tolerances.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
 import type { Context } from "../../points/context.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { isConvexOnlyInRows } from "../../problem/problem.ts";
+import { LARGE_FOR_ACTIVE_SET } from "../../problem/program.ts";
 import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
 import { shrink } from "../../reduce/presolve/presolve.ts";
 import { solveSmooth } from "../../relax/newton/interior_point.ts";
+import { Leaf } from "../node/refinement.ts";
 import type { Engine, EngineSearch } from "./engine.ts";
 
 /** A continuous model with smooth terms needs no tree. One run of the interior point method ends it, or leaves it to the others. */
 
-/** From this many variables and rows on it goes first. Below, an active set is as fast, and gives the exact vertex. */
-const LARGE = 300;
-/** Otherwise the others first get this much work. */
+/** In a small model the others first get this much work. */
 const HEAD_START = 3e7;
 /** The arithmetic that one factorisation may take, since there is only one run. */
 const FACTOR_BUDGET = 1.5e8;
@@ -25,7 +26,11 @@ export const INTERIOR_POINT: Engine = {
     const isPlain = !problem.switches && !isConvexOnlyInRows(problem) &&
       ![cost, ...curved].some(({ lifts }) => lifts.length);
     if (!isPlain || free.some((j) => isDiscrete(domains[j]))) return Infinity;
-    return isLinear(cost.sum) && !curved.length ? Infinity : lines >= LARGE ? 0 : HEAD_START;
+    return isLinear(cost.sum) && !curved.length
+      ? Infinity
+      : lines >= LARGE_FOR_ACTIVE_SET
+      ? 0
+      : HEAD_START;
   },
   start: ({ context }) => done(new InteriorSearch(context)),
 };
@@ -52,11 +57,18 @@ class InteriorSearch implements EngineSearch {
     this.bound = result?.bound ?? -Infinity;
     const z = result?.z ?? result?.inner;
     const x = z && program!.pointOf(z);
-    const isSettled = x
-      ? incumbents.isSettled(x, this.bound, incumbents.offer(x), true)
-      : this.bound >= incumbents.cutoff;
-    if (isSettled) incumbents.account.exclude(this.bound);
-    else this.hasGivenUp = true;
+    const leaf = new Leaf(
+      this.context,
+      problem,
+      x ?? problem.lower,
+      x ? incumbents.offer(x) : NaN,
+      this.bound,
+    );
+    // The method stops at an absolute gap, which is too wide for an objective near 0.
+    const isNearZero = leaf.objective - leaf.bound < MIXED_GAP * incumbents.checker.weight;
+    if (isNearZero) yield* leaf.refine();
+    this.bound = leaf.bound;
+    this.hasGivenUp = leaf.isOpen && !isNearZero || !leaf.settle();
   }
 
   openBound(): number {

@@ -1,14 +1,16 @@
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
-import { DISCARD_MARGIN, SIZE_FLOOR } from "../../base/tolerances.ts";
+import { DISCARD_MARGIN } from "../../base/tolerances.ts";
 import type { Context } from "../../points/context.ts";
 import { offerGreedy } from "../../points/finders/support_swaps.ts";
 import { clamp } from "../../problem/domain.ts";
+import { Dependence, SUSPECT } from "../../relax/support/dependence.ts";
 import { diagonalPartOf, shareOf } from "../../relax/support/diagonal_part.ts";
 import { DropCosts } from "../../relax/support/drop_costs.ts";
 import { PerspectiveKernel } from "../../relax/support/perspective_kernel.ts";
 import { Remainders } from "../../relax/support/remainders.ts";
 import type { Selection } from "../../relax/support/selection.ts";
-import { DEPENDENT, SupportQp } from "../../relax/support/support_qp.ts";
+import { SupportQp } from "../../relax/support/support_qp.ts";
+import { finishLeaf } from "../node/leaves.ts";
 import type { Engine, EngineSearch } from "./engine.ts";
 
 /**
@@ -25,6 +27,9 @@ const [HEAD_START, SMALL_SUPPORT] = [4e9, 15];
 
 /** A diagonal costs this much work for the cube of the size. It is used if it holds this share of H's own. */
 const [DIAGONAL_COST, STRONG_DIAGONAL] = [20, 0.1];
+
+/** Solving a support from the data takes about this much work. */
+const DOUBT_WORK = 1e6;
 
 /** Whether the supports that it would have to search are few enough to hope for a proof. */
 export function suitsSubsetTree({ size, most, gates, prices }: Selection): boolean {
@@ -75,6 +80,11 @@ class SubsetTree implements EngineSearch {
   /** A diagonal that H exceeds, once the search has run long enough to pay for it. */
   private diagonal?: Float64Array | null;
   private readonly dearest: Float64Array;
+  private readonly dependence: Dependence;
+  /** A pivot below this share of its diagonal entry proves nothing, until the data show that it is 0. */
+  private readonly flat: number;
+  /** The supports that the Gram matrix has too few digits for. They are solved from the data. */
+  private readonly doubtful: { x: Float64Array; bound: number; objective: number }[] = [];
 
   constructor(
     private readonly context: Context,
@@ -89,7 +99,9 @@ class SubsetTree implements EngineSearch {
       0,
       this.openCount = length,
     );
-    this.remainders = new Remainders(selection);
+    this.flat = root.hasSuspects ? SUSPECT : 0;
+    this.dependence = new Dependence(selection);
+    this.remainders = new Remainders(selection, this.flat);
     this.qp = new SupportQp(selection);
     this.leastPrice = selection.prices.subarray(0, length).reduce((a, b) => Math.min(a, b));
     this.rowPrices = new Float64Array(selection.rows.length);
@@ -195,6 +207,10 @@ class SubsetTree implements EngineSearch {
       const place = best < 0 ? isOpen.indexOf(1) : node.ids[best];
       if (places <= 2 || place < 0) {
         this.enumerate(node, depth, paid, places, forced && this.closes(bound + most) ? place : -1);
+        for (const { x, bound, objective } of this.doubtful.splice(0)) {
+          selection.work += DOUBT_WORK;
+          yield* finishLeaf(this.context, x, bound, objective);
+        }
         break;
       }
       if (used <= places) this.tryRelaxed(node);
@@ -280,8 +296,11 @@ class SubsetTree implements EngineSearch {
       rowPrices[node.ids[a] - size] = node.multipliers[a];
     }
     remainders.moveTo(this.support);
-    const value = paid + remainders.evaluate(rowPrices) -
-      DISCARD_MARGIN * Math.abs(selection.constant);
+    const error = DISCARD_MARGIN * Math.abs(selection.constant) +
+      this.levels[0].error * Math.abs(selection.constant - this.rootBound);
+    const isTrusted = !remainders.hasFlatPlace || this.dependence.isClearCut(this.support);
+    const least = remainders.evaluate(rowPrices);
+    const value = isTrusted ? paid + least - error : -Infinity;
     const { slopes, diagonal } = remainders;
     if (first < 0 && !this.closes(value)) this.solve([]);
     let count = 0;
@@ -289,13 +308,13 @@ class SubsetTree implements EngineSearch {
       if (!isOpen[j]) continue;
       open[count++] = j;
       // `singles` lets each variable be 0 too, as a pair that leaves its bounds comes to that.
-      const isFlat = !(diagonal[j] > DEPENDENT * selection.diagonal[j]);
+      const isFlat = !(diagonal[j] > this.flat * selection.diagonal[j]);
       const step = isFlat ? 0 : clamp(
         -slopes[j] / diagonal[j],
         lower[j] < 0 ? -Infinity : 0,
         upper[j] > 0 ? Infinity : 0,
       );
-      singles[j] = isFlat && selection.rows.length ? -Infinity : step * slopes[j] / 2;
+      singles[j] = isFlat && !this.addsNothing([j]) ? -Infinity : step * slopes[j] / 2;
       if ((first < 0 || j === first) && !this.closes(value + singles[j] + prices[j])) {
         this.solve([j]);
       }
@@ -321,7 +340,7 @@ class SubsetTree implements EngineSearch {
     const row = remainders.rowOf(i);
     const slope = slopes[i];
     const bend = diagonal[i];
-    const flat = DEPENDENT * Math.max(bend, SIZE_FLOOR * selection.diagonal[i]);
+    const flat = bend > this.flat * selection.diagonal[i] ? this.flat * bend : Infinity;
     const base = value + prices[i];
     let room = 2 * (base + this.leastPrice - cutoff);
     room -= 2 * this.levels[0].error * (Math.abs(base - this.rootBound) + Math.abs(room));
@@ -336,7 +355,7 @@ class SubsetTree implements EngineSearch {
       if ((fall < room * determinant && !isFlat) || j === i) continue;
       const isOutside = (own < 0 ? lower[i] >= 0 : upper[i] <= 0) ||
         (other < 0 ? lower[j] >= 0 : upper[j] <= 0);
-      const change = isFlat && selection.rows.length
+      const change = isFlat && !this.addsNothing([i, j])
         ? -Infinity
         : isFlat || isOutside
         ? Math.min(singles[i], singles[j])
@@ -346,6 +365,11 @@ class SubsetTree implements EngineSearch {
     selection.work += count - from;
     // The pairs that the quick test passed over are at least at the cutoff.
     incumbents.account.exclude(cutoff);
+  }
+
+  /** For places of which one has a flat pivot: whether that one truly adds nothing to the fit. */
+  private addsNothing(added: number[]): boolean {
+    return !this.selection.rows.length && this.dependence.isClearCut(this.support.concat(added));
   }
 
   /** Solves a support exactly. If it `isNeeded` for the proof and cannot be settled, the search gives up. */
@@ -359,15 +383,20 @@ class SubsetTree implements EngineSearch {
     const support = this.support.concat(added);
     if (support.length - (selection.size - gates.length) < least) return;
     const objective = qp.solve(support);
-    if (objective >= incumbents.cutoff) return incumbents.account.exclude(objective);
-    // Dependent columns that nothing limits fit no better than some of them do, and that support is tried too.
-    const isIdle = Number.isNaN(objective) && !selection.rows.length && least === 0 &&
-      support.every((j) => lower[j] === -Infinity && upper[j] === Infinity && prices[j] >= 0);
-    if (isIdle) return;
-    const x = selection.pointOf(support, qp.values);
-    const offered = Number.isNaN(objective) ? NaN : incumbents.offer(x);
-    if (incumbents.gap.closesLeaf(x, offered, objective)) {
-      incumbents.account.exclude(Math.max(objective, incumbents.cutoff));
-    } else this.hasGivenUp ||= isNeeded;
+    const isSuspect = !(qp.leastPivot > this.flat);
+    const isTrusted = isSuspect ? objective < Infinity : !Number.isNaN(objective);
+    const bound = isTrusted ? objective - qp.error : -Infinity;
+    if (bound >= incumbents.cutoff) return incumbents.account.exclude(bound);
+    if (isSuspect && this.dependence.isClearCut(support)) {
+      // Dependent columns that nothing limits fit no better than some of them do, and that support is tried too.
+      const isIdle = !selection.rows.length && least === 0 &&
+        support.every((j) => lower[j] === -Infinity && upper[j] === Infinity && prices[j] >= 0);
+      this.hasGivenUp ||= isNeeded && !isIdle;
+      return;
+    }
+    const x = selection.pointOf(support, objective < Infinity ? qp.values : support.map(() => 0));
+    const offered = incumbents.offer(x);
+    if (incumbents.isSettled(x, bound, offered)) incumbents.account.exclude(bound);
+    else if (isNeeded) this.doubtful.push({ x, bound, objective: offered });
   }
 }

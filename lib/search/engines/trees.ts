@@ -8,6 +8,7 @@ import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
 import { withSwitchesAsRows } from "../../reduce/logic/level_set.ts";
 import { chooseKernel } from "../../relax/kernels/choose_kernel.ts";
 import { CutKernel } from "../../relax/kernels/cut_kernel.ts";
+import { WithFallback } from "../../relax/kernels/fallback.ts";
 import { polyhedronOf } from "../../relax/lp/polyhedron.ts";
 import { ellipsoidOf } from "../../relax/qp/ellipsoid.ts";
 import { FEW_ROWS } from "../../relax/separable/table.ts";
@@ -56,8 +57,10 @@ export const DENSE_TREE: Engine = {
   *start(site) {
     const { context, problem, context: { trace: { stats } } } = site;
     const model = yield* site.quadratic();
-    const kernel = (yield* chooseKernel(problem, site.structure, stats, model)) ??
-      (problem.switches && new CutKernel(problem, yield* buildEpigraph(problem), stats));
+    const chosen = yield* chooseKernel(problem, site.structure, stats, model);
+    const kernel = chosen
+      ? new WithFallback(chosen, problem, stats)
+      : problem.switches && new CutKernel(problem, yield* buildEpigraph(problem), stats);
     yield;
     if (!kernel) return undefined;
     const exchange = model && !hasContinuous(problem) && !problem.derivation && !problem.switches

@@ -43,7 +43,6 @@ export class Pump implements Heuristic {
         program.lower,
         program.upper,
         rows,
-        program.firstHeight,
       );
       this.z = workspace.point();
     }

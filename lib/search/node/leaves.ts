@@ -14,6 +14,7 @@ import { innerRows } from "../../reduce/rows/function_domains.ts";
 import { Propagator } from "../../reduce/rows/propagation.ts";
 import { ROOT_EFFORT } from "../../relax/cuts/relaxation.ts";
 import { type LeafSolver, runawayWarning } from "../search.ts";
+import { Leaf } from "./refinement.ts";
 import { Workspace } from "./workspace.ts";
 
 /** A range with at most this many values is split beside the point, and a wider one in the middle. */
@@ -98,25 +99,27 @@ export function* finishLeaf(
   objective: number,
   solveLeaf?: LeafSolver,
 ): Task<void> {
-  const { problem, incumbents } = context;
-  const { lower, upper } = boxOfChoice(problem, x);
+  const { problem, incumbents, trace } = context;
+  const box = boxOfChoice(problem, x);
   if ((Number.isNaN(objective) || incumbents.logic) && incumbents.checker.isRuledOut(x)) return;
-  if (solveLeaf) return yield* solveLeaf({ lower, upper }, x, bound);
-  if (!incumbents.isSettled(x, bound, objective, true)) {
-    context.trace.stats.fallbacks++;
-    const again = yield* solveChoice(context, x, incumbents.isSettled(x, bound, objective));
+  if (solveLeaf) return yield* solveLeaf(box, x, bound);
+  const leaf = new Leaf(context, box, x, objective, bound);
+  if (leaf.isOpen) trace.stats.fallbacks++;
+  yield* leaf.refineIfIllConditioned();
+  if (leaf.isOpen) {
+    const isNear = incumbents.gap.closesRefinedLeaf(leaf.x, leaf.objective, leaf.bound, MIXED_GAP);
+    const again = yield* solveChoice(context, leaf.x, isNear);
     if (!again) return;
-    if (again.objective < objective || Number.isNaN(objective)) ({ objective, x } = again);
-    bound = Math.max(bound, again.bound);
-    // Where no cost rises towards a pole, the LP may well stop on it.
-    for (const margin of Number.isNaN(objective) ? POLE_MARGINS : []) {
-      const rows = innerRows(problem, margin);
-      if (!rows.length || incumbents.isSettled(x, bound, objective)) break;
-      ({ objective, x } = (yield* solveChoice(context, x, false, rows)) ?? { objective, x });
-    }
+    leaf.learn(again);
   }
-  if (incumbents.isSettled(x, bound, objective)) incumbents.account.exclude(bound);
-  else incumbents.account.abandon(bound);
+  // Where no cost rises towards a pole, the LP may well stop on it.
+  for (const margin of Number.isNaN(leaf.objective) ? POLE_MARGINS : []) {
+    const rows = innerRows(problem, margin);
+    if (!rows.length || !leaf.isOpen) break;
+    leaf.learn({ ...yield* solveChoice(context, leaf.x, false, rows), bound: -Infinity });
+  }
+  yield* leaf.refine();
+  if (!leaf.settle()) incumbents.account.abandon(leaf.bound);
 }
 
 function boxOfChoice(problem: Problem, x: Float64Array): Region {

@@ -74,7 +74,7 @@ export class LiftedLeaf {
   }
 
   private isClosed({ bound }: Part): boolean {
-    return this.context.incumbents.isSettled(this.best.x, bound, this.best.objective, true);
+    return this.context.incumbents.isSettled(this.best.x, bound, this.best.objective);
   }
 
   /** Raises the bound of a part. Returns its halves, if it is still open and can be split. */

@@ -1,0 +1,39 @@
+import assert from "node:assert/strict";
+import { finish } from "../../lib/base/task.ts";
+import { Certificate } from "../../lib/proof/certificate.ts";
+import { curvatureFloor } from "../../lib/proof/curvature_floor.ts";
+
+/** The bound at 0 for one variable whose slope is the sum of terms of size 1. */
+function boundOf(slope: number, upper: number, curvature?: number): number {
+  const certificate = new Certificate(1);
+  certificate.slopes[0] = slope;
+  certificate.sizes[0] = 1;
+  const one = (value: number) => Float64Array.of(value);
+  return certificate.minimum(one(0), one(0), one(upper), curvature ? one(curvature) : undefined);
+}
+
+Deno.test("a small slope is charged over the whole range", () => {
+  assert.ok(boundOf(-1e-12, 1e15) <= -1000);
+  assert.ok(boundOf(-1e-15, 1e15) <= -1);
+  assert.ok(boundOf(-1e-17, 1e3) <= -1e-14);
+  assert.equal(boundOf(-1e-13, Infinity), -Infinity);
+});
+
+Deno.test("only a slope that is all rounding is flat, and only past the horizon", () => {
+  assert.equal(boundOf(-1e-16, 1e15), 0);
+  assert.equal(boundOf(-1e-15, Infinity), 0);
+});
+
+Deno.test("a curvature stands in for a missing bound", () => {
+  const bound = boundOf(-1e-3, Infinity, 2);
+  assert.ok(bound <= -2.5e-7 && bound > -2.6e-7);
+});
+
+Deno.test("a floor on the curvature exists only for a matrix that is clearly definite", () => {
+  const floorOf = (cosine: number) =>
+    finish(curvatureFloor(Float64Array.of(1, 0, 0, 0, 0, 0, 1e3 * cosine, 0, 1e6), 3));
+  const floor = floorOf(1 - 1e-8)!;
+  assert.ok(floor[0] > 0 && floor[0] < 1e-8 && floor[1] === 0 && floor[2] < 1e-2);
+  assert.equal(floorOf(1 - 1e-14), undefined);
+  assert.equal(floorOf(1), undefined);
+});
