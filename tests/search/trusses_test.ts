@@ -106,15 +106,12 @@ Deno.test("the interior point method finds the stiffest truss, though most bars 
     return lp.getObjectiveValue();
   });
   const areas = model().continuous("area", { size: lengths.length, min: 0, max: 50 });
-  let first;
-  const { status, objective } = await stiffest(areas, data, 60).solve({
-    progress: false,
-    onStep: (step) => first ??= step,
-  });
+  const { status, objective, steps } = await stiffest(areas, data, 60).solve({ progress: false });
   assert.equal(status, "optimal");
   assertClose(objective, weight ** 2 / 60, 2e-6);
-  assert.equal(first!.source, "interior point");
-  assertClose(first!.objective, weight ** 2 / 60, 1e-5);
+  const own = steps.findLast(({ source }) => source === "interior point");
+  assert.equal(steps[0].source, "interior point");
+  assertClose(own!.objective, weight ** 2 / 60, 1e-5);
 });
 
 Deno.test("a truss that can afford few bars gets a first point, and from rerouting alone", async () => {

@@ -124,9 +124,11 @@ export async function fuzz(seed: number, timeLimit: number): Promise<Outcome[]> 
     SECOND[place],
   ];
   // Engines that race may hide each other's faults, so only half the eager searches have them all join.
-  const settings = (seed / 20) & 1 ? { ...EAGER, patience: 1e-6, finders: 1e5 } : EAGER;
+  const isRace = (seed / 20) & 1;
   const outcomes: Outcome[] = [];
-  for (const family of families) {
+  for (const [k, family] of families.entries()) {
+    // Finders earn from the engines' work, of which hard arithmetic takes enough as it is.
+    const settings = isRace ? { ...EAGER, patience: 1e-6, finders: k ? 1 : 1e5 } : EAGER;
     const work = () => FAMILIES[family](seed, timeLimit);
     outcomes.push({ seed, family, isEager, ...await (isEager ? eagerly(work, settings) : work()) });
   }
