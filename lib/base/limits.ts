@@ -5,7 +5,7 @@ export const LIMITS = {
   "characters in one expression": 50_000_000,
   "levels of nesting": 500,
   "levels of logic": 500,
-  "factors or levels in a product of discrete variables": 300,
+  "factors or levels in a product of discrete variables": 400,
   "variables": 1_000_000,
   "dimensions": 8,
   "combinations of indexes in one expression": 10_000_000,

@@ -73,6 +73,11 @@ export class Checker {
     return EVALUATION_ERROR * this.objective.magnitudes()[0];
   }
 
+  /** What the last value may lack because its nonlinear terms were rounded before they were added up. */
+  errorOfTerms(): number {
+    return Number.EPSILON * this.objective.sizeOfTerms(0, true);
+  }
+
   /** How far the objective at a point could be off, were it a row. */
   objectiveTolerance(x: Float64Array): number {
     this.objective.evaluate(x);

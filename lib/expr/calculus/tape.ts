@@ -129,9 +129,12 @@ export class Tape {
     return this.sums[this.firstSum[this.params.length] + index];
   }
 
-  /** The total size of an output's own terms, without its constant, at the point last evaluated. */
-  sizeOfTerms(output: number): number {
-    return this.sizeOfSum(this.firstSum[this.params.length] + output);
+  /** The total size of an output's own terms, or of its nodes alone, at the point last evaluated. */
+  sizeOfTerms(output: number, nodesOnly = false): number {
+    return this.sizeOfSum(
+      this.firstSum[this.params.length] + output,
+      nodesOnly ? this.variables.length : 0,
+    );
   }
 
   /** Whether every node was defined at the point last evaluated. A finite output does not show it. */
@@ -321,10 +324,12 @@ export class Tape {
       Math.abs(constants[s]) + this.sizeOfSum(s) <= Number.MAX_SAFE_INTEGER;
   }
 
-  protected sizeOfSum(s: number): number {
+  protected sizeOfSum(s: number, firstSlot = 0): number {
     let size = 0;
     for (let e = this.firstEntry[s]; e < this.firstEntry[s + 1]; e++) {
-      size += Math.abs(this.weights[e] * this.values[this.slots[e]]);
+      if (this.slots[e] >= firstSlot) {
+        size += Math.abs(this.weights[e] * this.values[this.slots[e]]);
+      }
     }
     return size;
   }

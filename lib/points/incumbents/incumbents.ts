@@ -1,5 +1,5 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { FEASIBILITY, FINE_FEASIBILITY, MIXED_GAP } from "../../base/tolerances.ts";
+import { DISCRETE_GAP, FEASIBILITY, FINE_FEASIBILITY, MIXED_GAP } from "../../base/tolerances.ts";
 import { largestWeight } from "../../expr/graph/affine.ts";
 import type { Checker } from "../../proof/checker.ts";
 import { isDiscrete } from "../../problem/domain.ts";
@@ -12,6 +12,9 @@ import { BoundAccount } from "../../proof/account.ts";
 import { Gap, type Goal } from "./gap.ts";
 import { Mender } from "./mending.ts";
 import { type Point, Pool } from "./pool.ts";
+
+/** From this size on, the tolerance of a value times that value can hide a term of ordinary size. */
+const FAR_OUT = 1e4;
 
 /** Where every method hands in its points, and learns what is still worth looking for. */
 export class Incumbents {
@@ -102,8 +105,9 @@ export class Incumbents {
     if (logic) return this.offerWithLogic(x, logic);
     if (!way.top.accepts(way.pointBack(x))) return NaN;
     // Far out, the tolerances of equations can add up to meet a cone that their substitution shows broken.
-    const isChecked = way.top === way || !this.isMixed || !this.problem.curved.length;
-    const objective = isChecked ? checker.value(x) : checker.judge(x);
+    const isFarOut = way.top !== way && this.isMixed &&
+      x.some((value) => Math.abs(value) > FAR_OUT);
+    const objective = isFarOut && this.problem.curved.length ? checker.judge(x) : checker.value(x);
     return Number.isNaN(objective) ? NaN : this.take(x, objective);
   }
 
@@ -147,8 +151,11 @@ export class Incumbents {
     return holds && !Number.isNaN(checker.value(own)) ? own : undefined;
   }
 
-  private take(x: Float64Array, objective: number): number {
+  private take(x: Float64Array, value: number): number {
     const { checker, pool } = this;
+    // Far along a flat direction the terms cancel, and such a point must not win by their rounding.
+    const error = this.isMixed ? checker.errorOfTerms() : 0;
+    const objective = error > DISCRETE_GAP * Math.abs(value) ? value + error : value;
     if (this.heldNoise !== undefined) this.lowerCutoff(this.heldNoise);
     if (objective >= pool.worst) return objective;
     const noise = checker.noise();

@@ -4,6 +4,7 @@
  */
 import { type Affine, shift, term } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { isLogic } from "../../expr/graph/logic_functions.ts";
 import { isDiscrete, isIntegers } from "../../problem/domain.ts";
 import { type Formulation, nearestToZero } from "../../problem/problem.ts";
 
@@ -13,46 +14,49 @@ const FAR = 1e5;
 const CANCELLED = 1e-4;
 /** An origin has this many digits, so that it shifts a short decimal to a short decimal. */
 const DIGITS = 9;
-/** A variable with no bound takes its origin from a sum whose other variables have theirs, in at most so many passes. */
+/** Guesses spread from variable to variable in at most so many passes. */
 const MOST_PASSES = 4;
+
+/** A sum that would rather be 0: a function's argument, or a row less its limit. */
+interface Pull {
+  readonly sum: Affine;
+  /** The sign of the values that it does not put up with: 0 for both, and NaN for none. */
+  readonly forbids: number;
+}
 
 /** By variable, for those that should move. */
 export function farOrigins(written: Formulation): Map<number, number> {
-  const { nodes, objective, conditions, domains, lower, upper } = written;
+  const { objective, domains, lower, upper } = written;
   const origins = new Map<number, number>();
   if (!hasLargeNumber(written)) return origins;
-  const sums = [
-    ...nodes.flatMap(({ args }) => args),
-    ...conditions.map(({ sum, lower, upper }) => shift(sum, upper < Infinity ? -upper : -lower)),
-    objective,
-  ];
-  const guess = nearestToZero(written);
+  const pulls = pullsOf(written);
+  // A bound of 0 says little of a time, which is as a rule also after some release.
+  const guesses = nearestToZero(written).map((value, j) =>
+    value === 0 && upper[j] - lower[j] >= FAR ? NaN : value
+  );
   const sources = new Map<number, Affine>();
-  guess.forEach((_, j) => {
-    // A bound of 0 says little of a time, which is as a rule also after some release.
-    if (guess[j] === 0 && upper[j] - lower[j] === Infinity) guess[j] = NaN;
-  });
-  for (let pass = 0; pass < MOST_PASSES; pass++) {
-    for (const sum of sums) {
-      const j = guessFrom(sum, guess);
-      if (j >= 0) sources.set(j, sum);
+  for (let pass = 0, count = -1; pass < MOST_PASSES && count < sources.size; pass++) {
+    count = sources.size;
+    for (const pull of pulls) {
+      const j = guessFrom(pull, guesses, written);
+      if (j >= 0) sources.set(j, pull.sum);
     }
   }
-  const ranges = Array.from(guess.keys()).filter((j) => guess[j] !== 0 && lower[j] < upper[j]).map((
-    j,
-  ) => shift(term(j), guess[j] > 0 ? -upper[j] : -lower[j]));
+  const x = guesses.map((value) => value || 0);
+  const ranges = Array.from(x.keys()).filter((j) => x[j] !== 0 && lower[j] < upper[j])
+    .map((j) => shift(term(j), x[j] > 0 ? -upper[j] : -lower[j]));
   const inGaps = new Set(written.semicontinuous?.map(({ variable }) => variable));
-  for (const sum of [...sums, ...ranges]) {
-    const parts = partsOf(sum, guess);
-    const left = Math.abs(parts.reduce((total, part) => total + part, sum.constant));
-    parts.forEach((part, k) => {
+  for (const sum of [...pulls.map((pull) => pull.sum), objective, ...ranges]) {
+    const left = Math.abs(valueOfKnown(sum, x));
+    for (let k = 0; sum.ids[k] < FIRST_NODE; k++) {
       const j = sum.ids[k];
-      const isFar = Math.max(Math.abs(part), Math.abs(guess[j])) >= FAR &&
-        left < CANCELLED * Math.abs(part) && sources.get(j) !== sum;
+      const part = Math.abs(sum.weights[k] * x[j]);
+      const isFar = Math.max(part, Math.abs(x[j])) >= FAR && left < CANCELLED * part;
       const mayMove = !inGaps.has(j) && (!isDiscrete(domains[j]) || isIntegers(domains[j]));
-      const origin = Number(guess[j].toPrecision(DIGITS));
-      if (isFar && mayMove) origins.set(j, isDiscrete(domains[j]) ? Math.round(origin) : origin);
-    });
+      if (!isFar || !mayMove || sources.get(j) === sum) continue;
+      const origin = Number(x[j].toPrecision(DIGITS));
+      origins.set(j, isDiscrete(domains[j]) ? Math.round(origin) : origin);
+    }
   }
   return origins;
 }
@@ -64,21 +68,43 @@ function hasLargeNumber({ nodes, objective, conditions, lower, upper }: Formulat
     conditions.some(({ sum }) => isLarge(sum)) || nodes.some(({ args }) => args.some(isLarge));
 }
 
-/** The terms in the variables, which come first in a sum. */
-function partsOf({ ids, weights }: Affine, x: Float64Array): number[] {
-  return ids.flatMap((j, k) => j < FIRST_NODE ? weights[k] * x[j] : []);
+function pullsOf({ nodes, conditions }: Formulation): Pull[] {
+  return [
+    ...conditions.map(({ sum, lower, upper }) => ({
+      sum: shift(sum, upper < Infinity ? -upper : -lower),
+      forbids: lower === upper ? 0 : upper < Infinity ? 1 : -1,
+    })),
+    // A comparison may be false, and the limit under a `max` may be far off.
+    ...nodes.flatMap(({ op, args }) =>
+      args.map((sum) => ({ sum, forbids: isLogic(op) || op === "max" ? NaN : 0 }))
+    ),
+  ];
 }
 
-/** If one variable of a sum has no guess, it gets the value at which the sum is 0. Returns that variable, or -1. */
-function guessFrom(sum: Affine, guess: Float64Array): number {
-  const parts = partsOf(sum, guess);
-  const k = parts.findIndex(Number.isNaN);
-  if (k < 0 || parts.findLastIndex(Number.isNaN) > k) return -1;
-  const rest = parts.reduce((total, part) => total + (part || 0), sum.constant);
-  // A sum such as `x - y` or `x >= 0` holds for values of any size.
-  if (
-    !(Math.abs(rest) >= FAR || Math.abs(rest / sum.weights[k]) >= FAR) || !Number.isFinite(rest)
-  ) return -1;
-  guess[sum.ids[k]] = -rest / sum.weights[k];
-  return sum.ids[k];
+/** The constant, and the terms of the variables that have a value. */
+function valueOfKnown({ constant, ids, weights }: Affine, x: Float64Array): number {
+  for (let k = 0; ids[k] < FIRST_NODE; k++) constant += weights[k] * x[ids[k]] || 0;
+  return constant;
+}
+
+/** If a sum drives its one variable without a guess far from 0, that gets the value at which the sum is 0. Returns it, or -1. */
+function guessFrom(
+  { sum, forbids }: Pull,
+  guesses: Float64Array,
+  { lower, upper }: Formulation,
+): number {
+  const { ids, weights } = sum;
+  const k = ids.findIndex((j) => Number.isNaN(guesses[j]));
+  if (k < 0 || ids.findLastIndex((j) => Number.isNaN(guesses[j])) > k) return -1;
+  const rest = valueOfKnown(sum, guesses);
+  const value = -rest / weights[k];
+  // A big-M weight can take the constant back.
+  const isFirm = ids.every((j, e) =>
+    guesses[j] !== 0 || Math.abs(weights[e]) * (upper[j] - lower[j]) < CANCELLED * Math.abs(rest)
+  );
+  const isFar = Math.max(Math.abs(rest), Math.abs(value)) >= FAR && Number.isFinite(value);
+  const isAllowed = value >= lower[ids[k]] && value <= upper[ids[k]];
+  if (!(isFirm && isFar && isAllowed && forbids * rest >= 0)) return -1;
+  guesses[ids[k]] = value;
+  return ids[k];
 }
