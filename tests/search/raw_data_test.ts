@@ -133,6 +133,21 @@ Deno.test("a schedule at Unix times is the one at 0, from a start or a checkpoin
   }
 });
 
+Deno.test("a centred model gets its least conflict, its k best and its threads", async () => {
+  const late = jobsFrom(1.7e9, "continuous")
+    .subjectTo("s[4] <= 1700000200", { name: "loose" })
+    .subjectTo("s[2] <= 1700000012", { name: "second" })
+    .subjectTo("s[5] <= 1700000040", { name: "fifth" });
+  const { status, conflict, warnings } = await late.solve();
+  assert.equal(status, "infeasible");
+  assert.deepEqual([conflict!.length, conflict!.slice(2), warnings], [4, ["second", "fifth"], []]);
+  const [far, near] = await Promise.all(
+    [1.7e9, 0].map((start) => jobsFrom(start, "integer").solve({ solutions: 4, threads: 2 })),
+  );
+  const objectives = ({ solutions }: typeof far) => solutions!.map(({ objective }) => objective);
+  assert.deepEqual(objectives(far), objectives(near));
+});
+
 Deno.test("a checkpoint of a centred model limits the variables as they were written", async () => {
   const dice = new Dice(2);
   const A = dice.list(14, () => dice.list(12, () => dice.int(-9, 9)));

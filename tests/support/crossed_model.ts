@@ -230,6 +230,7 @@ function faultInResult(model: CrossedModel, result: Result<Values>): string | un
     return `bound: ${result.bound} is past ${sense * optimum}`;
   }
   if (result.status !== "optimal") return undefined;
+  if (!(result.gap <= (model.options.gap ?? 1e-6))) return `gap: optimal at ${result.gap}`;
   const found = result.solutions ?? [result];
   const choices = found.map(({ values }) =>
     String(variables.map(({ name, type }) => type === "continuous" ? 0 : values[name]))

@@ -26,7 +26,10 @@ export function* centred(written: Formulation): Task<Formulation> {
   const mixing = yield* orthogonalFreeVariables(shifted);
   if (!mixing && !origins.size) return written;
   const formulation = mixing ? withMixing(shifted, mixing) : shifted;
-  return { ...formulation, centring: { written, origins, mixing } };
+  return {
+    ...formulation,
+    centring: { written, origins, mixing, conditions: formulation.conditions },
+  };
 }
 
 /** What a centred formulation keeps of its making. Plain data. */
@@ -34,10 +37,14 @@ export interface Centring {
   readonly written: Formulation;
   readonly origins: ReadonlyMap<number, number>;
   readonly mixing?: Substitution;
+  /** The centred ones. */
+  readonly conditions: Formulation["conditions"];
 }
 
+/** Nothing for a copy with other conditions, as in the search for a conflict, since that is no longer the model as written. */
 export function centringOf(formulation: Formulation): Centring | undefined {
-  return formulation.centring as Centring | undefined;
+  const centring = formulation.centring as Centring | undefined;
+  return centring?.conditions === formulation.conditions ? centring : undefined;
 }
 
 /** For `result.route`. */
