@@ -101,6 +101,9 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       815924,
       901933,
       1201930,
+      4872,
+      107707,
+      107804,
     ]
   ) {
     await assertAnswered(seed);

@@ -193,3 +193,26 @@ Deno.test("a fit whose weights no doubles can hold ends with a true bound, and i
   assertClose(raw.bound, plain.objective, 1e-6);
   assert.match(raw.warnings.join(), /Centre or scale/);
 });
+
+Deno.test("a schedule at Unix times is as good as at time 0, also where its objective is a time", async () => {
+  const starts = (limits = {}) => model().continuous("s", { size: 5, min: 0, ...limits });
+  const plans = [
+    (T: number) => starts({ min: T }).minimize("max(s + p)").subjectTo("s >= T + slack"),
+    () => starts().minimize("sum(p .* s) / sum(p)").subjectTo("s >= T + slack"),
+    () => starts().continuous("C").minimize("C").subjectTo(["C >= s + p", "s >= T + slack"]),
+    (T: number) => starts({ max: T + 900 }).maximize("min(s)").subjectTo("s <= T + 900 - slack"),
+  ];
+  const apart = "s[i] + p[i] <= s[j] or s[j] + p[j] <= s[i] for i in 1:5, j in 1:5 if i < j";
+  const jobs = [
+    { p: [31, 7, 22, 15, 38], slack: [12, 40, 3, 55, 27] },
+    { p: [9, 26, 33, 4, 18], slack: [48, 5, 21, 14, 0] },
+  ];
+  for (const plan of plans) {
+    for (const data of jobs) {
+      const near = await plan(0).data({ ...data, T: 0 }).subjectTo(apart).solve();
+      const far = await plan(1.7e9).data({ ...data, T: 1.7e9 }).subjectTo(apart).solve();
+      assert.equal(far.status, "optimal");
+      assert.ok(Math.abs(far.objective - 1.7e9 - near.objective) < 1e-3, String(plan));
+    }
+  }
+});

@@ -3,6 +3,7 @@ import { EVALUATION_ERROR, MIXED_GAP, SIZE_FLOOR } from "../../base/tolerances.t
 import { constantOf, hasContinuous, type Problem } from "../../problem/problem.ts";
 import { gapOf, tieByRounding, tieByTolerance, WIDEST_TIE } from "../../proof/gap.ts";
 import type { WayBack } from "../../reduce/chain/way_back.ts";
+import { CANCELLED, FAR } from "../../reduce/coordinates/origins.ts";
 import { logicOf } from "../../reduce/logic/maps.ts";
 import { cutoffBelow, levelAbove, levelBelow } from "../../reduce/rows/levels.ts";
 
@@ -91,7 +92,14 @@ export class Gap {
   private lowestWithin(worst: number, share: number): number {
     const lowest = this.belowByShare(worst, share);
     if (this.goal.gap !== undefined) return lowest;
-    return Math.max(lowest, worst - INSIDE_GAP * share * Math.abs(worst));
+    return Math.max(lowest, worst - INSIDE_GAP * share * this.varyingPart(worst));
+  }
+
+  /** The size of an objective, less a constant that its floor gives away, as with a makespan in Unix time. */
+  private varyingPart(worst: number): number {
+    const size = Math.abs(worst);
+    const height = worst - (this.problem.floor ?? -Infinity);
+    return size >= FAR && height < CANCELLED * size ? Math.max(height, MIXED_GAP * size) : size;
   }
 
   /** Whether a point lies further below a bound than any tolerance of the checker explains. */

@@ -6,12 +6,12 @@ import { type Affine, shift, term } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic } from "../../expr/graph/logic_functions.ts";
 import { isDiscrete, isIntegers } from "../../problem/domain.ts";
-import { type Formulation, nearestToZero } from "../../problem/problem.ts";
+import { type Condition, type Formulation, nearestToZero } from "../../problem/problem.ts";
 
 /** A smaller value, with smaller terms, costs too few digits to matter. */
-const FAR = 1e5;
+export const FAR = 1e5;
 /** A sum cancels if less than this share of its largest term is left. */
-const CANCELLED = 1e-4;
+export const CANCELLED = 1e-4;
 /** An origin has this many digits, so that it shifts a short decimal to a short decimal. */
 const DIGITS = 9;
 /** Guesses spread from variable to variable in at most so many passes. */
@@ -65,13 +65,18 @@ export function farOrigins(written: Formulation): Map<number, number> {
 function hasLargeNumber({ nodes, objective, conditions, lower, upper }: Formulation): boolean {
   const isLarge = ({ constant }: Affine): boolean => Math.abs(constant) >= FAR;
   return lower.some((low, j) => low >= FAR || upper[j] <= -FAR) || isLarge(objective) ||
-    conditions.some(({ sum }) => isLarge(sum)) || nodes.some(({ args }) => args.some(isLarge));
+    conditions.some((row) => Math.abs(row.sum.constant - limitOf(row)) >= FAR) ||
+    nodes.some(({ args }) => args.some(isLarge));
+}
+
+function limitOf({ lower, upper }: Pick<Condition, "lower" | "upper">): number {
+  return upper < Infinity ? upper : lower;
 }
 
 function pullsOf({ nodes, conditions }: Formulation): Pull[] {
   return [
     ...conditions.map(({ sum, lower, upper }) => ({
-      sum: shift(sum, upper < Infinity ? -upper : -lower),
+      sum: shift(sum, -limitOf({ lower, upper })),
       forbids: lower === upper ? 0 : upper < Infinity ? 1 : -1,
     })),
     // A comparison may be false, and the limit under a `max` may be far off.
