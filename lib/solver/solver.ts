@@ -193,7 +193,9 @@ export class Solver {
     }
     const lacksDigits = attempt.status === "optimal" && !this.closesGap(attempt);
     if (lacksDigits) attempt.status = "limit";
-    if (attempt.status === "optimal") yield* this.tryToRefute(attempt, opening.written);
+    // A checkpoint with nothing left to search was taken during this check, which must not stall every slice.
+    const wasOver = opening.resume?.open?.length === 0;
+    if (attempt.status === "optimal" && !wasOver) yield* this.tryToRefute(attempt, opening.written);
     const fault = attempt.isRefuted
       ? "A feasible point beat a bound that had been proven."
       : attempt.status === "unconfirmed"

@@ -74,8 +74,8 @@ Deno.test("what cannot follow a long chain says so", async () => {
   await assertRefused(() => logic.solve(), "over the limit of 500 levels of logic");
   const bent = chain(3000, (d) => `sqrt(${d} + 1) + x`);
   await assertRefused(() => bent.solve({ relax: true }), "convex");
-  const product = model().binary("u", { size: 400 })
-    .minimize(Array.from({ length: 400 }, (_, k) => `(1 + 0.01*u[${k + 1}])`).join(" * "));
+  const product = model().binary("u", { size: 401 })
+    .minimize(Array.from({ length: 401 }, (_, k) => `(1 + 0.01*u[${k + 1}])`).join(" * "));
   await assertRefused(() => product.solve(), "over the limit of 400 factors");
   const curved = chain(3000, (d) => `hypot(${d}, x)`);
   await assertRefused(() => curved.gradient(), "over the limit of 500 levels of nesting");

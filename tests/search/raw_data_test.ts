@@ -195,12 +195,15 @@ Deno.test("a fit whose weights no doubles can hold ends with a true bound, and i
 });
 
 Deno.test("a schedule at Unix times is as good as at time 0, also where its objective is a time", async () => {
-  const starts = (limits = {}) => model().continuous("s", { size: 5, min: 0, ...limits });
-  const plans = [
-    (T: number) => starts({ min: T }).minimize("max(s + p)").subjectTo("s >= T + slack"),
-    () => starts().minimize("sum(p .* s) / sum(p)").subjectTo("s >= T + slack"),
-    () => starts().continuous("C").minimize("C").subjectTo(["C >= s + p", "s >= T + slack"]),
-    (T: number) => starts({ max: T + 900 }).maximize("min(s)").subjectTo("s <= T + 900 - slack"),
+  const starts = (data: object, limits = {}) =>
+    model().data({ ...data }).continuous("s", { size: 5, min: 0, ...limits });
+  const plans: ((data: { T: number }) => Model)[] = [
+    (data) => starts(data, { min: data.T }).minimize("max(s + p)").subjectTo("s >= T + slack"),
+    (data) => starts(data).minimize("sum(p .* s) / sum(p)").subjectTo("s >= T + slack"),
+    (data) =>
+      starts(data).continuous("C").minimize("C").subjectTo(["C >= s + p", "s >= T + slack"]),
+    (data) =>
+      starts(data, { max: data.T + 900 }).maximize("min(s)").subjectTo("s <= T + 900 - slack"),
   ];
   const apart = "s[i] + p[i] <= s[j] or s[j] + p[j] <= s[i] for i in 1:5, j in 1:5 if i < j";
   const jobs = [
@@ -209,8 +212,8 @@ Deno.test("a schedule at Unix times is as good as at time 0, also where its obje
   ];
   for (const plan of plans) {
     for (const data of jobs) {
-      const near = await plan(0).data({ ...data, T: 0 }).subjectTo(apart).solve();
-      const far = await plan(1.7e9).data({ ...data, T: 1.7e9 }).subjectTo(apart).solve();
+      const near = await plan({ ...data, T: 0 }).subjectTo(apart).solve();
+      const far = await plan({ ...data, T: 1.7e9 }).subjectTo(apart).solve();
       assert.equal(far.status, "optimal");
       assert.ok(Math.abs(far.objective - 1.7e9 - near.objective) < 1e-3, String(plan));
     }
