@@ -1,5 +1,5 @@
 /** How high a bound must be to close a region: the rules of `proof/gap.ts`, in the terms of one problem. */
-import { EVALUATION_ERROR, MIXED_GAP, SIZE_FLOOR } from "../../base/tolerances.ts";
+import { EVALUATION_ERROR, MIXED_GAP, ROW_ROUNDING, SIZE_FLOOR } from "../../base/tolerances.ts";
 import { constantOf, hasContinuous, type Problem } from "../../problem/problem.ts";
 import { gapOf, tieByRounding, tieByTolerance, WIDEST_TIE } from "../../proof/gap.ts";
 import type { WayBack } from "../../reduce/chain/way_back.ts";
@@ -92,14 +92,13 @@ export class Gap {
   private lowestWithin(worst: number, share: number): number {
     const lowest = this.belowByShare(worst, share);
     if (this.goal.gap !== undefined) return lowest;
-    return Math.max(lowest, worst - INSIDE_GAP * share * this.varyingPart(worst));
-  }
-
-  /** The size of an objective, less a constant that its floor gives away, as with a makespan in Unix time. */
-  private varyingPart(worst: number): number {
     const size = Math.abs(worst);
+    // A floor gives away a constant that hides in a term, as in a makespan in Unix time.
     const height = worst - (this.problem.floor ?? -Infinity);
-    return size >= FAR && height < CANCELLED * size ? Math.max(height, MIXED_GAP * size) : size;
+    const margin = size >= FAR && height < CANCELLED * size
+      ? Math.max(share * height, ROW_ROUNDING * size)
+      : share * size;
+    return Math.max(lowest, worst - INSIDE_GAP * margin);
   }
 
   /** Whether a point lies further below a bound than any tolerance of the checker explains. */

@@ -11,7 +11,7 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { clamp, isDiscrete } from "../../problem/domain.ts";
 import type { Condition, Formulation } from "../../problem/problem.ts";
 import { designOf, orthogonalCoordinates } from "./orthogonal.ts";
-import { farOrigins } from "./origins.ts";
+import { farOrigins, sharedOrigin } from "./origins.ts";
 import {
   inNewCoordinates,
   inOldCoordinates,
@@ -97,14 +97,32 @@ function withOrigins(written: Formulation, origins: Map<number, number>): Formul
     for (const j of sum.ids) if (origins.has(j) && isDiscrete(domains[j])) inexact.push(j);
     return { sum, size };
   };
+  // The latest of some times is a time too, so a `max` of far values gets an origin of its own.
+  const movedNodes = nodes.map((node, k) => {
+    const origin = node.op === "max"
+      ? sharedOrigin(node.args.map((arg) => substituted(arg, { images }).sum.constant))
+      : 0;
+    const args = node.args.map((arg) => moved(origin ? shift(arg, -origin) : arg).sum);
+    if (origin) images.set(FIRST_NODE + k, shift(term(FIRST_NODE + k), origin));
+    return { ...node, args };
+  });
   const movedCondition = (condition: Condition): Condition => {
-    const { sum, size } = moved(condition.sum);
+    const { sum, lower, upper, strict } = condition;
+    if (!sum.ids.some((id) => images.has(id))) return condition;
     // A cone may stand over the variables that equations define, so those must stay equations.
-    const keepsLimits = size === 0 || condition.strict ||
-      hasCurves && condition.lower === condition.upper;
-    if (keepsLimits) return { ...condition, sum };
-    const room = safeUpper(sum.constant, size) - sum.constant;
-    return { ...condition, sum, lower: condition.lower - room, upper: condition.upper + room };
+    const mayLoosen = !strict && !(hasCurves && lower === upper);
+    // A limit cancels against the origins, or the row would keep the rounding of both.
+    const movedLimit = (limit: number, safe: typeof safeUpper): number => {
+      if (!Number.isFinite(limit)) return limit;
+      const { sum: { constant }, size } = moved(shift(sum, -limit));
+      return size && mayLoosen ? safe(-constant, size) : 0 - constant;
+    };
+    return {
+      ...condition,
+      sum: { ...sum, constant: 0 },
+      lower: movedLimit(lower, safeLower),
+      upper: movedLimit(upper, safeUpper),
+    };
   };
   const movedEnds = (ends: Float64Array, safe: typeof safeUpper): Float64Array =>
     ends.map((end, j) => {
@@ -115,7 +133,7 @@ function withOrigins(written: Formulation, origins: Map<number, number>): Formul
     });
   const formulation = {
     ...written,
-    nodes: nodes.map((node) => ({ ...node, args: node.args.map((arg) => moved(arg).sum) })),
+    nodes: movedNodes,
     conditions: conditions.map(movedCondition),
     lower: movedEnds(written.lower, safeLower),
     upper: movedEnds(written.upper, safeUpper),

@@ -61,6 +61,15 @@ export function farOrigins(written: Formulation): Map<number, number> {
   return origins;
 }
 
+/** An origin for values that all lie far from 0 and near each other, or else 0. */
+export function sharedOrigin(values: readonly number[]): number {
+  const origin = Number(values[0].toPrecision(DIGITS));
+  const size = Math.abs(origin);
+  return size >= FAR && values.every((value) => Math.abs(value - origin) < CANCELLED * size)
+    ? origin
+    : 0;
+}
+
 /** A quick look, since most models have none. */
 function hasLargeNumber({ nodes, objective, conditions, lower, upper }: Formulation): boolean {
   const isLarge = ({ constant }: Affine): boolean => Math.abs(constant) >= FAR;
