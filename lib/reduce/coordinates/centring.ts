@@ -4,7 +4,7 @@
  * and a point must pass both that and the model as written.
  */
 import { counted } from "../../base/error.ts";
-import { decimalNear, safeLower, safeUpper } from "../../base/rounding.ts";
+import { addDecimals, decimalNear, safeLower, safeUpper } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import { type Affine, isLinear, shift, term } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
@@ -111,11 +111,14 @@ function withOrigins(written: Formulation, origins: Map<number, number>): Formul
     if (!sum.ids.some((id) => images.has(id))) return condition;
     // A cone may stand over the variables that equations define, so those must stay equations.
     const mayLoosen = !strict && !(hasCurves && lower === upper);
-    // A limit cancels against the origins, or the row would keep the rounding of both.
     const movedLimit = (limit: number, safe: typeof safeUpper): number => {
       if (!Number.isFinite(limit)) return limit;
-      const { sum: { constant }, size } = moved(shift(sum, -limit));
-      return size && mayLoosen ? safe(-constant, size) : 0 - constant;
+      // A limit that the origins cancel joins the constant first, or the row would keep the rounding of both.
+      const rest = limit - substituted(sum, { images }).sum.constant;
+      const joined = Math.abs(rest) < Math.abs(limit) / 2 ? limit : 0;
+      const { sum: { constant }, size } = moved(shift(sum, -joined));
+      const own = addDecimals(limit - joined, -constant);
+      return size && mayLoosen ? safe(own, size) : own;
     };
     return {
       ...condition,

@@ -4,7 +4,12 @@
  * and a binary at 1 says nothing.
  */
 import type { Task } from "../../base/task.ts";
-import { CONTINUOUS_PLAY, DISCARD_MARGIN, SIZE_FLOOR } from "../../base/tolerances.ts";
+import {
+  CONTINUOUS_PLAY,
+  DISCARD_MARGIN,
+  SIZE_FLOOR,
+  WIDEST_TOLERANCE,
+} from "../../base/tolerances.ts";
 import {
   type Affine,
   constant,
@@ -22,6 +27,7 @@ import { isLogic, isPredicate } from "../../expr/graph/logic_functions.ts";
 import { allOf, compared, FALSE, isTruth, not } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { clamp, type Domain, INTEGERS, isDiscrete } from "../../problem/domain.ts";
+import { FAR } from "../coordinates/origins.ts";
 import { slidingVariable } from "../../problem/problem.ts";
 import type { Extension, Way } from "../extension/extension.ts";
 import type { Setting } from "../reduction.ts";
@@ -407,7 +413,8 @@ export class Encoder {
     }
     const { size, level } = this.slidingPartOf(sum);
     // Within the checker's tolerance the two sides count as equal, so a margin must clear that.
-    const tolerance = DISCARD_MARGIN * Math.abs(sum.constant) + 3 * CONTINUOUS_PLAY * level;
+    const tolerance = DISCARD_MARGIN * Math.max(Math.abs(sum.constant), level) +
+      3 * Math.min(CONTINUOUS_PLAY * level, WIDEST_TOLERANCE);
     const variable = slidingVariable(nodes, side, domains) ?? sliding;
     this.edges.push({
       guard,
@@ -437,7 +444,9 @@ export class Encoder {
     });
     level = Math.max(level, leastOf(steps.build()));
     // Where the data are small, a step of 1 would make the margin wider than the differences that matter.
-    return { size: level ? clamp(size, SIZE_FLOOR * level, level / SIZE_FLOOR) : size, level };
+    // A far level, such as a Unix time, says nothing of those.
+    const least = SIZE_FLOOR * Math.min(level, FAR);
+    return { size: level ? clamp(size, least, level / SIZE_FLOOR) : size, level };
   }
 }
 
