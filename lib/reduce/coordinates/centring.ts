@@ -19,6 +19,9 @@ import {
   type Substitution,
 } from "./substitution.ts";
 
+/** Below this size doubles are much finer than quarters, so rounding seldom lands on one. */
+const QUARTERS_RESOLVED = 2 ** 48;
+
 /** The model itself, if it needs no centring. */
 export function* centred(written: Formulation): Task<Formulation> {
   const origins = farOrigins(written);
@@ -72,9 +75,14 @@ export function centredPoint(x: Float64Array, { origins, mixing }: Centring): Fl
   return mixing ? inNewCoordinates(z, mixing) : z;
 }
 
-/** The decimal that a difference of large terms stands for, if there is one. */
+/** The decimal that a difference of large terms stands for, or NaN. Halves and quarters are exact in binary. */
+function decimalOf(value: number, size: number): number {
+  const isExact = Number.isInteger(size < QUARTERS_RESOLVED ? 4 * value : value);
+  return isExact ? value : decimalNear(value, size);
+}
+
 function shortened(value: number, size: number): number {
-  const decimal = Number.isInteger(value) ? value : decimalNear(value, size);
+  const decimal = decimalOf(value, size);
   return Number.isNaN(decimal) ? value : decimal;
 }
 
@@ -91,9 +99,8 @@ function withOrigins(written: Formulation, origins: Map<number, number>): Formul
   const moved = (own: Affine): { sum: Affine; size: number } => {
     const { sum, size } = substituted(own, { images });
     if (size === 0) return { sum, size };
-    const isExact = Number.isInteger(sum.constant) ||
-      !Number.isNaN(decimalNear(sum.constant, size));
-    if (isExact) return { sum: { ...sum, constant: shortened(sum.constant, size) }, size: 0 };
+    const constant = decimalOf(sum.constant, size);
+    if (!Number.isNaN(constant)) return { sum: { ...sum, constant }, size: 0 };
     for (const j of sum.ids) if (origins.has(j) && isDiscrete(domains[j])) inexact.push(j);
     return { sum, size };
   };

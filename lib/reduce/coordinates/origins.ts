@@ -42,6 +42,7 @@ export function farOrigins(written: Formulation): Map<number, number> {
       if (j >= 0) sources.set(j, pull.sum);
     }
   }
+  guessFromObjective(guesses, written);
   const x = guesses.map((value) => value || 0);
   const ranges = Array.from(x.keys()).filter((j) => x[j] !== 0 && lower[j] < upper[j])
     .map((j) => shift(term(j), x[j] > 0 ? -upper[j] : -lower[j]));
@@ -99,6 +100,18 @@ function pullsOf({ nodes, conditions }: Formulation): Pull[] {
 function valueOfKnown({ constant, ids, weights }: Affine, x: Float64Array): number {
   for (let k = 0; ids[k] < FIRST_NODE; k++) constant += weights[k] * x[ids[k]] || 0;
   return constant;
+}
+
+/** A variable whose one bound is far, as a deadline is, gets that if the objective's constant cancels there. */
+function guessFromObjective(guesses: Float64Array, { objective, lower, upper }: Formulation): void {
+  const atBounds = guesses.map((value, j) => {
+    const ends = [lower[j], upper[j]].filter(Number.isFinite);
+    return Number.isNaN(value) && ends.length === 1 && Math.abs(ends[0]) >= FAR ? ends[0] : value;
+  });
+  if (!(Math.abs(valueOfKnown(objective, atBounds)) < CANCELLED * Math.abs(objective.constant))) {
+    return;
+  }
+  for (const j of objective.ids) if (j < FIRST_NODE) guesses[j] = atBounds[j];
 }
 
 /** If a sum drives its one variable without a guess far from 0, that gets the value at which the sum is 0. Returns it, or -1. */
