@@ -6,6 +6,7 @@ import { CoreSearch } from "../lib/search/engines/core_search.ts";
 import { Model } from "../mod.ts";
 import { crossedModel } from "./support/crossed_model.ts";
 import { seeds } from "./support/dice.ts";
+import { disguised } from "./support/disguise.ts";
 import { eagerly } from "./support/effort.ts";
 import { fuzz } from "./support/fuzzer.ts";
 
@@ -104,8 +105,15 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       4872,
       107707,
       107804,
+      2001342,
     ]
   ) {
     await assertAnswered(seed);
+  }
+});
+
+Deno.test("disguises that strain the centring keep their answers", async () => {
+  for (const seed of [300177, 320164, 330909, 332249, 342323, 350742]) {
+    assert.equal((await disguised(seed, Infinity)).fault, undefined, `seed ${seed}`);
   }
 });

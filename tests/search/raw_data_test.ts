@@ -213,9 +213,11 @@ Deno.test("a schedule at Unix times is as good as at time 0, also where its obje
   for (const plan of plans) {
     for (const data of jobs) {
       const near = await plan({ ...data, T: 0 }).subjectTo(apart).solve();
-      const far = await plan({ ...data, T: 1.7e9 }).subjectTo(apart).solve();
-      assert.equal(far.status, "optimal");
-      assert.ok(Math.abs(far.objective - 1.7e9 - near.objective) < 1e-3, String(plan));
+      for (const T of [1.7e9, 1.7e12]) {
+        const far = await plan({ ...data, T }).subjectTo(apart).solve();
+        assert.equal(far.status, "optimal");
+        assert.ok(Math.abs(far.objective - T - near.objective) < 1e-3, String(plan));
+      }
     }
   }
 });

@@ -99,7 +99,9 @@ function withOrigins(written: Formulation, origins: Map<number, number>): Formul
   const moved = (own: Affine): { sum: Affine; size: number } => {
     const { sum, size } = substituted(own, { images });
     if (size === 0) return { sum, size };
-    const constant = decimalOf(sum.constant, size);
+    // Among vast terms rounding leaves whole numbers too, unless all that is summed is whole.
+    const isWhole = sum.ids.every((j) => j < FIRST_NODE && isDiscrete(domains[j]));
+    const constant = size < QUARTERS_RESOLVED || isWhole ? decimalOf(sum.constant, size) : NaN;
     if (!Number.isNaN(constant)) return { sum: { ...sum, constant }, size: 0 };
     for (const j of sum.ids) if (origins.has(j) && isDiscrete(domains[j])) inexact.push(j);
     return { sum, size };

@@ -102,11 +102,11 @@ function valueOfKnown({ constant, ids, weights }: Affine, x: Float64Array): numb
   return constant;
 }
 
-/** A variable whose one bound is far, as a deadline is, gets that if the objective's constant cancels there. */
+/** A variable with one bound, such as a deadline, gets that if the objective's constant cancels there. */
 function guessFromObjective(guesses: Float64Array, { objective, lower, upper }: Formulation): void {
   const atBounds = guesses.map((value, j) => {
     const ends = [lower[j], upper[j]].filter(Number.isFinite);
-    return Number.isNaN(value) && ends.length === 1 && Math.abs(ends[0]) >= FAR ? ends[0] : value;
+    return Number.isNaN(value) && ends.length === 1 && ends[0] !== 0 ? ends[0] : value;
   });
   if (!(Math.abs(valueOfKnown(objective, atBounds)) < CANCELLED * Math.abs(objective.constant))) {
     return;
