@@ -106,6 +106,7 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       107707,
       107804,
       2001342,
+      2029891,
     ]
   ) {
     await assertAnswered(seed);

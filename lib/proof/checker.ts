@@ -8,7 +8,7 @@ import { Tape } from "../expr/calculus/tape.ts";
 import { type Affine, isLinear, term } from "../expr/graph/affine.ts";
 import { type GraphNode, reachable, variablesOf } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
-import { isDiscrete } from "../problem/domain.ts";
+import { clamp, isDiscrete } from "../problem/domain.ts";
 import { type Formulation, nearestToZero } from "../problem/problem.ts";
 import { Asymptotes } from "./asymptotes.ts";
 import { playIn } from "./play.ts";
@@ -53,7 +53,33 @@ export class Checker {
     );
     if (isInGap || this.firstBroken(x) >= 0) return false;
     if (this.asymptotes === undefined) this.asymptotes = Asymptotes.of(this.formulation) ?? null;
-    return !this.asymptotes?.leansOnAny(x);
+    return !this.asymptotes || !(this.leansOnGate(x) || this.asymptotes.leansOnAny(x));
+  }
+
+  /**
+   * Whether a curved row holds only by the tolerance of a row that bounds one continuous variable.
+   * With `u <= 4*z` shut, u = 1e-10 would else meet `u*v >= 1` far out. The conditions were last evaluated at `x`.
+   */
+  private leansOnGate(x: Float64Array): boolean {
+    const { conditions, domains, lower, upper } = this.formulation;
+    let shut: Float64Array | undefined;
+    for (const [i, { sum, lower: low, upper: high }] of conditions.entries()) {
+      const value = this.conditions.output(i);
+      const miss = clamp(value, low, high) - value;
+      if (!miss || !isLinear(sum)) continue;
+      const [j, other] = sum.ids.filter((id) => !isDiscrete(domains[id]));
+      if (j === undefined || other !== undefined) continue;
+      shut ??= x.slice();
+      shut[j] = clamp(x[j] + miss / sum.weights[sum.ids.indexOf(j)], lower[j], upper[j]);
+    }
+    if (!shut) return false;
+    const tolerances = this.tolerancesAt(shut);
+    return conditions.some(({ sum, lower: low, upper: high }, i) => {
+      const value = this.conditions.output(i);
+      // The point may have used its tolerance already, and the move as much again.
+      const allowed = 2 * (tolerances[i] + WIDEST_TOLERANCE);
+      return !isLinear(sum) && !(Math.max(low - value, value - high) <= allowed);
+    });
   }
 
   /** The objective at a feasible point, and NaN at any other. */

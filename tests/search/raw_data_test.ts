@@ -221,3 +221,10 @@ Deno.test("a schedule at Unix times is as good as at time 0, also where its obje
     }
   }
 });
+
+Deno.test("a shut gate does not leak enough to meet a curved row far out", async () => {
+  const { solutions } = await model().binary("z").continuous("u", { min: 0 })
+    .continuous("v", { min: 0 }).minimize("u + 2*v - 2*z")
+    .subjectTo(["2^2 <= u*v", "v <= 4*z"]).solve({ gap: 1e-9, solutions: 2 });
+  assert.deepEqual(solutions!.map(({ values }) => values.z), [1]);
+});
