@@ -107,6 +107,8 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       107804,
       2001342,
       2029891,
+      2014115,
+      2040261,
     ]
   ) {
     await assertAnswered(seed);

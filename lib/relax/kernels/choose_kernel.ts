@@ -56,7 +56,10 @@ export function structureOf(problem: Problem): Structure {
   const sparse = hasManyTerms ? "terms" : "cuts";
   // Secants between a discrete variable's values bound its own terms better than any tangent, and so do perspectives and envelopes.
   const isTiny = size <= TINY_QP && !curved.length &&
-    used.every((node) => isQuadraticNode(node) && !isDiscrete(domains[node.args[0].ids[0]]));
+    used.every((node) => {
+      const [first] = node.args[0].ids;
+      return isQuadraticNode(node) && first < FIRST_NODE && !isDiscrete(domains[first]);
+    });
   if (size > LARGEST_QP || !used.length || (!isCoupled && discreteCount > 0 && !isTiny)) {
     return sparse;
   }
