@@ -19,6 +19,11 @@ export interface Condition {
   readonly row?: number;
 }
 
+/** A condition's upper limit, or its lower one if it has no other. */
+export function limitOf({ lower, upper }: Pick<Condition, "lower" | "upper">): number {
+  return upper < Infinity ? upper : lower;
+}
+
 /** A variable that is 0 or else lies within these limits, which exclude 0. */
 export interface Semicontinuous {
   readonly variable: number;

@@ -8,7 +8,7 @@ import type { Play } from "../expr/calculus/logic_tape.ts";
 import type { Affine } from "../expr/graph/affine.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { clamp, isDiscrete } from "../problem/domain.ts";
-import type { Formulation, Space } from "../problem/problem.ts";
+import { type Formulation, limitOf, type Space } from "../problem/problem.ts";
 
 type Model = Space & Partial<Pick<Formulation, "nodes" | "conditions">>;
 
@@ -32,8 +32,6 @@ function unitsIn({ lower, upper, nodes = [], conditions = [] }: Model): Float64A
     }
   };
   for (const { args } of nodes) for (const arg of args) visit(arg, arg.constant);
-  for (const { sum, lower: low, upper: high } of conditions) {
-    visit(sum, sum.constant - (high < Infinity ? high : low));
-  }
+  for (const row of conditions) visit(row.sum, row.sum.constant - limitOf(row));
   return units;
 }

@@ -120,11 +120,11 @@ function withOrigins(written: Formulation, origins: Map<number, number>): Formul
     if (!sum.ids.some((id) => images.has(id))) return condition;
     // A cone may stand over the variables that equations define, so those must stay equations.
     const mayLoosen = !strict && !(hasCurves && lower === upper);
+    const offset = substituted(sum, { images }).sum.constant;
     const movedLimit = (limit: number, safe: typeof safeUpper): number => {
       if (!Number.isFinite(limit)) return limit;
       // A limit that the origins cancel joins the constant first, or the row would keep the rounding of both.
-      const rest = limit - substituted(sum, { images }).sum.constant;
-      const joined = Math.abs(rest) < Math.abs(limit) / 2 ? limit : 0;
+      const joined = Math.abs(limit - offset) < Math.abs(limit) / 2 ? limit : 0;
       const { sum: { constant }, size } = moved(shift(sum, -joined));
       const own = addDecimals(limit - joined, -constant);
       return size && mayLoosen ? safe(own, size) : own;

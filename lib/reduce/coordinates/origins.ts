@@ -6,7 +6,7 @@ import { type Affine, shift, term } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic } from "../../expr/graph/logic_functions.ts";
 import { isDiscrete, isIntegers } from "../../problem/domain.ts";
-import { type Condition, type Formulation, nearestToZero } from "../../problem/problem.ts";
+import { type Formulation, limitOf, nearestToZero } from "../../problem/problem.ts";
 
 /** A smaller value, with smaller terms, costs too few digits to matter. */
 export const FAR = 1e5;
@@ -77,10 +77,6 @@ function hasLargeNumber({ nodes, objective, conditions, lower, upper }: Formulat
   return lower.some((low, j) => low >= FAR || upper[j] <= -FAR) || isLarge(objective) ||
     conditions.some((row) => Math.abs(row.sum.constant - limitOf(row)) >= FAR) ||
     nodes.some(({ args }) => args.some(isLarge));
-}
-
-function limitOf({ lower, upper }: Pick<Condition, "lower" | "upper">): number {
-  return upper < Infinity ? upper : lower;
 }
 
 function pullsOf({ nodes, conditions }: Formulation): Pull[] {
