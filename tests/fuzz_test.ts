@@ -109,6 +109,14 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       2029891,
       2014115,
       2040261,
+      2004268,
+      2009420,
+      2020687,
+      2022926,
+      2023811,
+      2026306,
+      2030770,
+      2045305,
     ]
   ) {
     await assertAnswered(seed);

@@ -49,5 +49,12 @@ export const WORTH_A_CUT = 1e-7;
 /** Where a value may be 0, this share of its terms' size stands in for its own. */
 export const SIZE_FLOOR = 1e-3;
 
+// Raw data.
+
+/** A smaller value, with smaller terms, costs too few digits to need an origin of its own. */
+export const FAR = 1e5;
+/** A sum cancels if less than this share of its largest term is left. */
+export const CANCELLED = 1e-4;
+
 /** Past this, neighbouring integers can no longer be told apart with confidence. */
 export const HORIZON = 2e15;

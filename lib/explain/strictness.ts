@@ -5,10 +5,11 @@
  */
 import { ModelError } from "../base/error.ts";
 import type { Task } from "../base/task.ts";
-import { DISCRETE_GAP } from "../base/tolerances.ts";
+import { DISCRETE_GAP, ROW_ROUNDING } from "../base/tolerances.ts";
 import { type Context, sideContext } from "../points/context.ts";
 import type { Incumbents } from "../points/incumbents/incumbents.ts";
 import type { Point } from "../points/incumbents/pool.ts";
+import { clamp } from "../problem/domain.ts";
 import { constantOf } from "../problem/problem.ts";
 import type { Status } from "../problem/record/result.ts";
 import { type Edge, LogicMaps } from "../reduce/logic/maps.ts";
@@ -24,7 +25,7 @@ export const NARROW_MARGIN = 1e-6;
 const [ROUGHLY_CLEAR, CLEAR] = [0.03, 1e-3];
 /** Any slope or bend shows in the objective at this margin. */
 const WIDE = 1e-2;
-/** Two searches agree to this share of the objective. */
+/** Two searches agree to this share of the objective, unless a finer gap is asked for. */
 const TIE = 1e-7;
 
 /** The status. It throws if there is no best point. `prepare` gives the problem with a margin. */
@@ -67,8 +68,12 @@ export function* settleStrictness(
     const [near, far] = [narrow, wide].map((side) =>
       side.incumbents.points.map(({ objective }) => levelOf(side, objective))
     );
+    const share = clamp(incumbents.gap.share, 2 * DISCRETE_GAP, TIE);
+    // A constant must not widen a tie, whether it is added to the objective or cancels in it.
+    const sizeOf = (aim: number) => Math.min(Math.abs(aim), Math.abs(aim + constantOf(written)));
     const reaches = (level: number, aim: number) =>
-      level <= aim + TIE * Math.abs(aim) + WIDEST_TIE * incumbents.checker.weight;
+      level <= aim + share * sizeOf(aim) + ROW_ROUNDING * Math.abs(aim) +
+          WIDEST_TIE * incumbents.checker.weight;
     const { account: { unresolvedBound }, proven } = narrow.incumbents;
     // What the narrow search could not settle must be no better than the last place, or tie with some place.
     const floor = levelOf(narrow, unresolvedBound);

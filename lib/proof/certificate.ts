@@ -22,6 +22,12 @@ import type { Box } from "../expr/graph/graph.ts";
  */
 export const FLAT_HORIZON = 1e5;
 
+/** The function exceeds its plane by Σ floor·(x − t)²/2, where the plane touches it at t = p + offset. */
+export interface Curvature {
+  readonly floor: Float64Array;
+  readonly offset: Float64Array;
+}
+
 export class Certificate {
   /** After `minimum`, the bound rises by at least |slope| for each unit that a variable leaves its best end. */
   readonly slopes: Float64Array;
@@ -68,12 +74,12 @@ export class Certificate {
     this.magnitude += magnitude;
   }
 
-  /** The bound over a box. With `curvatures`, f must exceed its plane by Σ curvature·(x − p)²/2. */
+  /** The bound over a box. */
   minimum(
     x: Float64Array,
     lower: Float64Array,
     upper: Float64Array,
-    curvatures?: Float64Array,
+    curvature?: Curvature,
   ): number {
     const { slopes, sizes } = this;
     let { value } = this;
@@ -83,7 +89,9 @@ export class Certificate {
       if (error === 0) continue;
       const slope = slopes[j];
       const steepest = Math.abs(slope) + error;
-      const dip = curvatures === undefined ? Infinity : steepest * steepest / (2 * curvatures[j]);
+      const dip = curvature === undefined
+        ? Infinity
+        : steepest * (steepest / (2 * curvature.floor[j]) + Math.abs(curvature.offset[j]));
       const distance = (slope > 0 ? lower[j] : upper[j]) - x[j];
       if (
         Math.abs(slope) <= error &&

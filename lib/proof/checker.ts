@@ -53,15 +53,16 @@ export class Checker {
     );
     if (isInGap || this.firstBroken(x) >= 0) return false;
     if (this.asymptotes === undefined) this.asymptotes = Asymptotes.of(this.formulation) ?? null;
-    return !this.asymptotes || !(this.leansOnGate(x) || this.asymptotes.leansOnAny(x));
+    return !this.leansOnGate(x) && !this.asymptotes?.leansOnAny(x);
   }
 
   /**
-   * Whether a curved row holds only by the tolerance of a row that bounds one continuous variable.
+   * Whether a curved row holds, or the objective is defined, only by the tolerance of a row that bounds one continuous variable.
    * With `u <= 4*z` shut, u = 1e-10 would else meet `u*v >= 1` far out. The conditions were last evaluated at `x`.
    */
   private leansOnGate(x: Float64Array): boolean {
-    const { conditions, domains, lower, upper } = this.formulation;
+    const { objective, conditions, domains, lower, upper } = this.formulation;
+    if (!this.asymptotes && isLinear(objective)) return false;
     let shut: Float64Array | undefined;
     for (const [i, { sum, lower: low, upper: high }] of conditions.entries()) {
       const value = this.conditions.output(i);
@@ -73,6 +74,9 @@ export class Checker {
       shut[j] = clamp(x[j] + miss / sum.weights[sum.ids.indexOf(j)], lower[j], upper[j]);
     }
     if (!shut) return false;
+    const isUndefined = Number.isNaN(this.value(shut));
+    // `noise` tells of the last value, which must be that of the point itself.
+    if (!Number.isNaN(this.value(x)) && isUndefined) return true;
     const tolerances = this.tolerancesAt(shut);
     return conditions.some(({ sum, lower: low, upper: high }, i) => {
       const value = this.conditions.output(i);

@@ -1,9 +1,15 @@
 /** How high a bound must be to close a region: the rules of `proof/gap.ts`, in the terms of one problem. */
-import { EVALUATION_ERROR, MIXED_GAP, ROW_ROUNDING, SIZE_FLOOR } from "../../base/tolerances.ts";
+import {
+  CANCELLED,
+  EVALUATION_ERROR,
+  FAR,
+  MIXED_GAP,
+  ROW_ROUNDING,
+  SIZE_FLOOR,
+} from "../../base/tolerances.ts";
 import { constantOf, hasContinuous, type Problem } from "../../problem/problem.ts";
 import { gapOf, tieByRounding, tieByTolerance, WIDEST_TIE } from "../../proof/gap.ts";
 import type { WayBack } from "../../reduce/chain/way_back.ts";
-import { CANCELLED, FAR } from "../../reduce/coordinates/origins.ts";
 import { logicOf } from "../../reduce/logic/maps.ts";
 import { cutoffBelow, levelAbove, levelBelow } from "../../reduce/rows/levels.ts";
 

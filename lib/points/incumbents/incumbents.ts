@@ -1,6 +1,6 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { DISCRETE_GAP, FEASIBILITY, FINE_FEASIBILITY, MIXED_GAP } from "../../base/tolerances.ts";
-import { largestWeight } from "../../expr/graph/affine.ts";
+import { isLinear, largestWeight } from "../../expr/graph/affine.ts";
 import type { Checker } from "../../proof/checker.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { excessOver, hasContinuous, type Problem, type Switch } from "../../problem/problem.ts";
@@ -103,11 +103,13 @@ export class Incumbents {
   private offerAsItIs(x: Float64Array): number {
     const { checker, way, logic } = this;
     if (logic) return this.offerWithLogic(x, logic);
-    if (!way.top.accepts(way.pointBack(x))) return NaN;
+    const written = way.pointBack(x);
+    if (!way.top.accepts(written)) return NaN;
     // Far out, the tolerances of equations can add up to meet a cone that their substitution shows broken.
     const isFarOut = way.top !== way && this.isMixed &&
-      x.some((value) => Math.abs(value) > FAR_OUT);
-    const objective = isFarOut && this.problem.curved.length ? checker.judge(x) : checker.value(x);
+      written.some((value) => Math.abs(value) > FAR_OUT) &&
+      this.problem.conditions.some(({ sum }) => !isLinear(sum));
+    const objective = isFarOut ? checker.judge(x) : checker.value(x);
     return Number.isNaN(objective) ? NaN : this.take(x, objective);
   }
 

@@ -4,23 +4,20 @@
  * and a point must pass both that and the model as written.
  */
 import { counted } from "../../base/error.ts";
-import { addDecimals, decimalNear, safeLower, safeUpper } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
-import { type Affine, isLinear, shift, term } from "../../expr/graph/affine.ts";
+import type { Affine } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { clamp, isDiscrete } from "../../problem/domain.ts";
-import type { Condition, Formulation } from "../../problem/problem.ts";
+import type { Formulation } from "../../problem/problem.ts";
 import { designOf, orthogonalCoordinates } from "./orthogonal.ts";
-import { farOrigins, sharedOrigin } from "./origins.ts";
+import { farOrigins } from "./origins.ts";
+import { decimalOf, withOrigins } from "./shifting.ts";
 import {
   inNewCoordinates,
   inOldCoordinates,
   substituted,
   type Substitution,
 } from "./substitution.ts";
-
-/** Below this size doubles are much finer than quarters, so rounding seldom lands on one. */
-const QUARTERS_RESOLVED = 2 ** 48;
 
 /** The model itself, if it needs no centring. */
 export function* centred(written: Formulation): Task<Formulation> {
@@ -75,88 +72,9 @@ export function centredPoint(x: Float64Array, { origins, mixing }: Centring): Fl
   return mixing ? inNewCoordinates(z, mixing) : z;
 }
 
-/** The decimal that a difference of large terms stands for, or NaN. Halves and quarters are exact in binary. */
-function decimalOf(value: number, size: number): number {
-  const isExact = Number.isInteger(size < QUARTERS_RESOLVED ? 4 * value : value);
-  return isExact ? value : decimalNear(value, size);
-}
-
 function shortened(value: number, size: number): number {
   const decimal = decimalOf(value, size);
   return Number.isNaN(decimal) ? value : decimal;
-}
-
-/**
- * The constants of the written sums were rounded at their full size, and the checker forgives that.
- * After the shift it would not. So a new constant is the short decimal that it stands for, or else its
- * row is loosened by the rounding. Integers move only if all of their sums have such decimals.
- */
-function withOrigins(written: Formulation, origins: Map<number, number>): Formulation {
-  const { nodes, objective, conditions, domains, labels } = written;
-  const images = new Map(Array.from(origins, ([j, origin]) => [j, shift(term(j), origin)]));
-  const hasCurves = conditions.some(({ sum }) => !isLinear(sum));
-  const inexact: number[] = [];
-  const moved = (own: Affine): { sum: Affine; size: number } => {
-    const { sum, size } = substituted(own, { images });
-    if (size === 0) return { sum, size };
-    // Among vast terms rounding leaves whole numbers too, unless all that is summed is whole.
-    const isWhole = sum.ids.every((j) => j < FIRST_NODE && isDiscrete(domains[j]));
-    const constant = size < QUARTERS_RESOLVED || isWhole ? decimalOf(sum.constant, size) : NaN;
-    if (!Number.isNaN(constant)) return { sum: { ...sum, constant }, size: 0 };
-    for (const j of sum.ids) if (origins.has(j) && isDiscrete(domains[j])) inexact.push(j);
-    return { sum, size };
-  };
-  // The latest of some times is a time too, so a `max` of far values gets an origin of its own.
-  const movedNodes = nodes.map((node, k) => {
-    const origin = node.op === "max"
-      ? sharedOrigin(node.args.map((arg) => substituted(arg, { images }).sum.constant))
-      : 0;
-    const args = node.args.map((arg) => moved(origin ? shift(arg, -origin) : arg).sum);
-    if (origin) images.set(FIRST_NODE + k, shift(term(FIRST_NODE + k), origin));
-    return { ...node, args };
-  });
-  const movedCondition = (condition: Condition): Condition => {
-    const { sum, lower, upper, strict } = condition;
-    if (!sum.ids.some((id) => images.has(id))) return condition;
-    // A cone may stand over the variables that equations define, so those must stay equations.
-    const mayLoosen = !strict && !(hasCurves && lower === upper);
-    const offset = substituted(sum, { images }).sum.constant;
-    const movedLimit = (limit: number, safe: typeof safeUpper): number => {
-      if (!Number.isFinite(limit)) return limit;
-      // A limit that the origins cancel joins the constant first, or the row would keep the rounding of both.
-      const joined = Math.abs(limit - offset) < Math.abs(limit) / 2 ? limit : 0;
-      const { sum: { constant }, size } = moved(shift(sum, -joined));
-      const own = addDecimals(limit - joined, -constant);
-      return size && mayLoosen ? safe(own, size) : own;
-    };
-    return {
-      ...condition,
-      sum: { ...sum, constant: 0 },
-      lower: movedLimit(lower, safeLower),
-      upper: movedLimit(upper, safeUpper),
-    };
-  };
-  const movedEnds = (ends: Float64Array, safe: typeof safeUpper): Float64Array =>
-    ends.map((end, j) => {
-      const own = end - (origins.get(j) ?? 0);
-      return origins.has(j) && Number.isFinite(own) && !Number.isInteger(own)
-        ? safe(own, Math.abs(end))
-        : own;
-    });
-  const formulation = {
-    ...written,
-    nodes: movedNodes,
-    conditions: conditions.map(movedCondition),
-    lower: movedEnds(written.lower, safeLower),
-    upper: movedEnds(written.upper, safeUpper),
-    labels: labels.map((label, j) => {
-      const origin = origins.get(j);
-      return origin && label ? `(${label} ${origin > 0 ? "-" : "+"} ${Math.abs(origin)})` : label;
-    }),
-  };
-  if (!inexact.length) return { ...formulation, objective: moved(objective).sum };
-  for (const j of inexact) origins.delete(j);
-  return withOrigins(written, origins);
 }
 
 /** A variable of a row, of logic or with a bound keeps its meaning, since reductions look for those. */

@@ -2,16 +2,13 @@
  * Finds the variables whose values lie far from 0 beside the differences that matter, as Unix times
  * do, and an origin for each. Measured from there, they leave the search all its digits.
  */
+import { CANCELLED, FAR } from "../../base/tolerances.ts";
 import { type Affine, shift, term } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic } from "../../expr/graph/logic_functions.ts";
-import { isDiscrete, isIntegers } from "../../problem/domain.ts";
+import { clamp, isDiscrete, isIntegers } from "../../problem/domain.ts";
 import { type Formulation, limitOf, nearestToZero } from "../../problem/problem.ts";
 
-/** A smaller value, with smaller terms, costs too few digits to matter. */
-export const FAR = 1e5;
-/** A sum cancels if less than this share of its largest term is left. */
-export const CANCELLED = 1e-4;
 /** An origin has this many digits, so that it shifts a short decimal to a short decimal. */
 const DIGITS = 9;
 /** Guesses spread from variable to variable in at most so many passes. */
@@ -120,14 +117,16 @@ function guessFrom(
   const k = ids.findIndex((j) => Number.isNaN(guesses[j]));
   if (k < 0 || ids.findLastIndex((j) => Number.isNaN(guesses[j])) > k) return -1;
   const rest = valueOfKnown(sum, guesses);
-  const value = -rest / weights[k];
+  const j = ids[k];
+  const zero = -rest / weights[k];
+  const value = clamp(zero, lower[j], upper[j]);
   // A big-M weight can take the constant back.
-  const isFirm = ids.every((j, e) =>
-    guesses[j] !== 0 || Math.abs(weights[e]) * (upper[j] - lower[j]) < CANCELLED * Math.abs(rest)
+  const isFirm = ids.every((i, e) =>
+    guesses[i] !== 0 || Math.abs(weights[e]) * (upper[i] - lower[i]) < CANCELLED * Math.abs(rest)
   );
   const isFar = Math.max(Math.abs(rest), Math.abs(value)) >= FAR && Number.isFinite(value);
-  const isAllowed = value >= lower[ids[k]] && value <= upper[ids[k]];
-  if (!(isFirm && isFar && isAllowed && forbids * rest >= 0)) return -1;
-  guesses[ids[k]] = value;
-  return ids[k];
+  const isInReach = Math.abs(value - zero) <= CANCELLED * Math.abs(zero);
+  if (!(isFirm && isFar && isInReach && forbids * rest >= 0)) return -1;
+  guesses[j] = value;
+  return j;
 }

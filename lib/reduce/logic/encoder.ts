@@ -7,6 +7,7 @@ import type { Task } from "../../base/task.ts";
 import {
   CONTINUOUS_PLAY,
   DISCARD_MARGIN,
+  FAR,
   SIZE_FLOOR,
   WIDEST_TOLERANCE,
 } from "../../base/tolerances.ts";
@@ -27,7 +28,6 @@ import { isLogic, isPredicate } from "../../expr/graph/logic_functions.ts";
 import { allOf, compared, FALSE, isTruth, not } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { clamp, type Domain, INTEGERS, isDiscrete } from "../../problem/domain.ts";
-import { FAR } from "../coordinates/origins.ts";
 import { slidingVariable } from "../../problem/problem.ts";
 import type { Extension, Way } from "../extension/extension.ts";
 import type { Setting } from "../reduction.ts";

@@ -7,7 +7,7 @@ import type { Task } from "../../base/task.ts";
 import { SIZE_FLOOR } from "../../base/tolerances.ts";
 import { clamp, nearestIn } from "../../problem/domain.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
-import { Certificate, FLAT_HORIZON } from "../../proof/certificate.ts";
+import { Certificate, type Curvature, FLAT_HORIZON } from "../../proof/certificate.ts";
 import type { Kernel } from "../kernel.ts";
 import { StateStack } from "../state_stack.ts";
 import type { QuadraticModel } from "./quadratic_model.ts";
@@ -39,7 +39,7 @@ export class QpKernel implements Kernel {
   /** Whether a variable of some square has so wide a range that a solver's error in its slope would cost the bound. */
   private readonly hasWideCurved: boolean;
   /** Set if the curvature can stand in for such ranges. */
-  private curvatures?: Float64Array;
+  private curvature?: Curvature;
   /** The size of the objective's terms in the first solve, which stands in where a later one's are all but 0. */
   private rootMagnitude?: number;
   private isLoaded = false;
@@ -80,7 +80,10 @@ export class QpKernel implements Kernel {
     tableau.lower.set(box.lower);
     tableau.upper.set(box.upper);
     let isFresh = !this.isLoaded;
-    if (isFresh && this.hasWideCurved) this.curvatures = yield* this.model.curvatureFloor();
+    if (isFresh && this.hasWideCurved) {
+      const floor = yield* this.model.curvatureFloor();
+      this.curvature = floor && { floor, offset: this.correction };
+    }
     if (isFresh) this.load(box);
     for (let stop = cutoff;;) {
       let status = tableau.run(stop, false);
@@ -150,7 +153,7 @@ export class QpKernel implements Kernel {
       return false;
     }
     // The Hessian has half the digits of the squares, which are too few to show that a slope is flat.
-    if (this.hasWideCurved && !this.curvatures) this.model.moveTo(x);
+    if (this.hasWideCurved && !this.curvature) this.model.moveTo(x);
     this.correction.fill(0);
     let isAgreed = this.certify(lower, upper);
     for (let round = 0; !isAgreed && round < REFINEMENTS; round++) {
@@ -167,7 +170,7 @@ export class QpKernel implements Kernel {
     const { tableau: { objective }, certificate, multipliers, x, rows } = this;
     this.takeTangent(lower, upper);
     for (let i = 0; i < rows.count; i++) certificate.addRow(rows, i, multipliers[i], x);
-    this.bound = certificate.minimum(x, lower, upper, this.curvatures);
+    this.bound = certificate.minimum(x, lower, upper, this.curvature);
     this.rootMagnitude ??= certificate.magnitude;
     const size = Math.abs(objective) + SIZE_FLOOR * certificate.magnitude +
       AGREEMENT * this.rootMagnitude;
@@ -198,7 +201,7 @@ export class QpKernel implements Kernel {
       slopes[j] = slope;
       sizes[j] = gradientSizes[j] + roots[j] * spread;
       value += (gradient[j] + slope) / 2 * move - slope * correction[j];
-      magnitude += Math.abs(gradient[j] * move);
+      magnitude += Math.abs(gradient[j] * move) + sizes[j] * Math.abs(correction[j]);
     }
     certificate.value = value;
     certificate.magnitude = magnitude;

@@ -47,7 +47,10 @@ export class Leaf {
   *refine(): Task<void> {
     for (let round = 0; round < MOST_ROUNDS && this.isOpen; round++) {
       if (yield* this.solveAbout(this.x, "active set")) continue;
-      if (!this.isOpen || !(yield* this.solveAbout(this.relaxed ?? this.x, "orthogonal"))) return;
+      // The relaxed minimiser shows which bounds are active, where the best point is still inside them.
+      const { relaxed } = this;
+      if (relaxed && this.isOpen && (yield* this.solveAbout(relaxed, "active set"))) continue;
+      if (!this.isOpen || !(yield* this.solveAbout(relaxed ?? this.x, "orthogonal"))) return;
     }
   }
 
