@@ -124,7 +124,7 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
 });
 
 Deno.test("disguises that strain the centring keep their answers", async () => {
-  for (const seed of [300177, 320164, 330909, 332249, 342323, 350742]) {
+  for (const seed of [300177, 320164, 330909, 332249, 342323, 350742, 400166, 402191, 404695]) {
     assert.equal((await disguised(seed, Infinity)).fault, undefined, `seed ${seed}`);
   }
 });

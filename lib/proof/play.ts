@@ -24,7 +24,7 @@ export function playIn(model: Model): Play {
 }
 
 /** By variable: the width of its range, or if less, the least value at which it offsets the constant of a sum. */
-function unitsIn({ lower, upper, nodes = [], conditions = [] }: Model): Float64Array {
+export function unitsIn({ lower, upper, nodes = [], conditions = [] }: Model): Float64Array {
   const units = lower.map((low, j) => upper[j] - low);
   const visit = ({ ids, weights }: Affine, constant: number): void => {
     for (let k = 0; constant !== 0 && ids[k] < FIRST_NODE; k++) {

@@ -29,6 +29,7 @@ import { allOf, compared, FALSE, isTruth, not } from "../../expr/graph/truth.ts"
 import { total } from "../../expr/values/algebra.ts";
 import { clamp, type Domain, INTEGERS, isDiscrete } from "../../problem/domain.ts";
 import { slidingVariable } from "../../problem/problem.ts";
+import { unitsIn } from "../../proof/play.ts";
 import type { Extension, Way } from "../extension/extension.ts";
 import type { Setting } from "../reduction.ts";
 import { Branches, mayExcuse } from "./branches.ts";
@@ -63,6 +64,8 @@ export class Encoder {
    */
   private excuse: Affine | undefined = FALSE;
   private required = 0;
+  /** By written variable: the scale of its data, which a margin must not exceed. */
+  private units?: Float64Array;
 
   constructor(
     private readonly extension: Extension,
@@ -432,13 +435,14 @@ export class Encoder {
    */
   private slidingPartOf(sum: Affine): { size: number; level: number } {
     const { graph: { nodes }, domains, box, ranges } = this.extension;
+    const units = this.units ??= unitsIn(this.extension.written);
     const leastOf = (part: Affine) => Math.abs(clamp(0, ...ranges.ofSum(part)));
     const steps = new SumBuilder().add(constant(sum.constant));
     let [size, level] = [0, 0];
     sum.ids.forEach((id, k) => {
       const part = term(id, sum.weights[k]);
       if (slidingVariable(nodes, part, domains) === undefined) return void steps.add(part);
-      const width = Math.min(1, box.upper[id] - box.lower[id] || 1);
+      const width = Math.min(1, box.upper[id] - box.lower[id] || 1, units[id] || 1);
       size = Math.max(size, Math.abs(sum.weights[k]) * width);
       level += leastOf(part);
     });
