@@ -117,6 +117,16 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       2026306,
       2030770,
       2045305,
+      2012884,
+      3012596,
+      3025145,
+      3027222,
+      3028051,
+      3029276,
+      3029365,
+      3031151,
+      3036733,
+      3042150,
     ]
   ) {
     await assertAnswered(seed);

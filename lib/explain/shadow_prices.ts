@@ -7,6 +7,7 @@
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { finish } from "../base/task.ts";
 import { FEASIBILITY } from "../base/tolerances.ts";
+import { largestWeight } from "../expr/graph/affine.ts";
 import type { Formulation } from "../problem/problem.ts";
 import { DualSimplex } from "../relax/lp/dual_simplex.ts";
 import { LocalModel } from "./local_model.ts";
@@ -30,6 +31,8 @@ const THINNEST = 1e-5;
 const LOOSENINGS = [1e-3, 1e-6, 0];
 /** Rows that tie are loosened one at a time for this much arithmetic. The rest keep the price of loosening all. */
 const TIE_WORK = 2e8;
+/** Errors spread along a chain of at least this many rows. */
+const ERROR_PASSES = 3;
 
 /** The optimum of a local model within a box. */
 interface Vertex {
@@ -140,11 +143,19 @@ function coneAt(
   { columns, rows, cost }: ScaledModel,
   { moves, reduced, prices, tolerance }: Vertex,
 ): { cost: Float64Array; ends: number[][]; binding: Map<number, LinearRow> } {
-  // The rows that place the vertex hand their errors on to its columns.
+  // The rows that place the vertex hand their errors on to its columns. Equations do, even with no price.
   const errors = cost.map(() => tolerance);
-  rows.forEach(({ ids, error }, i) => {
-    if (prices[i]) { for (const j of ids) errors[j] = Math.max(errors[j], error); }
-  });
+  for (let pass = 0; pass < ERROR_PASSES; pass++) {
+    rows.forEach(({ ids, weights, lower, upper, error }, i) => {
+      if (!prices[i] && lower < upper) return;
+      const largest = largestWeight({ weights });
+      const passed = ids.reduce(
+        (most, j, k) => Math.max(most, Math.abs(weights[k]) / largest * errors[j]),
+        error,
+      );
+      for (const j of ids) errors[j] = Math.max(errors[j], passed);
+    });
+  }
   const binding = new Map<number, LinearRow>();
   rows.forEach(({ ids, weights, lower, upper, error }, i) => {
     const move = ids.reduce((sum, j, k) => sum + weights[k] * moves[j], 0);

@@ -13,6 +13,7 @@ import { type Value, withAxes } from "../expr/values/tensor.ts";
 import type { ModelJSON } from "../formats/model_json.ts";
 import { nest, type Nested } from "../formats/shapes.ts";
 import { readRecord } from "../formats/validate.ts";
+import { isIntegers } from "../problem/domain.ts";
 import { type Condition, type Formulation, slidingVariable } from "../problem/problem.ts";
 import type { Values } from "../problem/record/result.ts";
 import type { Wording } from "../reduce/reduction.ts";
@@ -111,6 +112,7 @@ export class Compilation {
     const items = variable.lower.map((_, k) => {
       const hull = hullOf(variable, k);
       this.upper.push(hull[1]);
+      this.scope.integers.push(isIntegers(variable.domain));
       return term(this.lower.push(hull[0]) - 1);
     });
     this.scope.values.set(name, shape.length ? withAxes({ shape, items }, axes) : items[0]);

@@ -9,7 +9,12 @@ function boundOf(slope: number, upper: number, curvature?: number): number {
   certificate.slopes[0] = slope;
   certificate.sizes[0] = 1;
   const one = (value: number) => Float64Array.of(value);
-  return certificate.minimum(one(0), one(0), one(upper), curvature ? one(curvature) : undefined);
+  return certificate.minimum(
+    one(0),
+    one(0),
+    one(upper),
+    curvature ? { floor: one(curvature), offset: one(0) } : undefined,
+  );
 }
 
 Deno.test("a small slope is charged over the whole range", () => {
@@ -36,4 +41,15 @@ Deno.test("a floor on the curvature exists only for a matrix that is clearly def
   assert.ok(floor[0] > 0 && floor[0] < 1e-8 && floor[1] === 0 && floor[2] < 1e-2);
   assert.equal(floorOf(1 - 1e-14), undefined);
   assert.equal(floorOf(1), undefined);
+});
+
+Deno.test("curvature is charged about the point of tangency", () => {
+  // The tangent of x² at 1 has the height 19 at the point 10.
+  const certificate = new Certificate(1);
+  certificate.value = 19;
+  certificate.slopes[0] = certificate.sizes[0] = 2;
+  const curvature = { floor: Float64Array.of(2), offset: Float64Array.of(-9) };
+  const [x, lower, upper] = [10, -Infinity, Infinity].map((value) => Float64Array.of(value));
+  const bound = certificate.minimum(x, lower, upper, curvature);
+  assert.ok(bound <= 0 && bound > -1e-9, String(bound));
 });

@@ -228,3 +228,17 @@ Deno.test("a shut gate does not leak enough to meet a curved row far out", async
     .subjectTo(["2^2 <= u*v", "v <= 4*z"]).solve({ gap: 1e-9, solutions: 2 });
   assert.deepEqual(solutions!.map(({ values }) => values.z), [1]);
 });
+
+Deno.test("a comparison of far integers keeps a small constant beside a vast one", async () => {
+  for (
+    const [text, least] of [["> 0.0015", 1], [">= -19999.999", -1], [">= -20000", -2], [
+      "> -20000",
+      -1,
+    ]]
+  ) {
+    const { values } = await model().integer("d", { min: 1699999990, max: 1700000010 }).binary("z")
+      .minimize("d + z").subjectTo(`z == 0 => 10000*(d - 1.7e9) ${text}`).subjectTo("z <= 0")
+      .solve();
+    assert.equal(values.d, 1.7e9 + Number(least), String(text));
+  }
+});

@@ -46,8 +46,16 @@ function plainModel(dice: Dice, seed: number): ModelJSON {
   ])();
 }
 
-/** The model in disguise, and the factor on its objective. */
-export function disguise(plain: ModelJSON, dice: Dice): { json: ModelJSON; factor: number } {
+interface Disguise {
+  readonly json: ModelJSON;
+  /** On the objective. */
+  readonly factor: number;
+  /** By continuous variable: the distance between the doubles that can stand for it, in its plain units. */
+  readonly spacings: ReadonlyMap<string, number>;
+}
+
+export function disguise(plain: ModelJSON, dice: Dice): Disguise {
+  const spacings = new Map<string, number>();
   const [shifts, scalesColumns, scalesRows, scalesObjective] = dice.list(4, () => dice.chance(0.4));
   // Times a shift, such a weight would pass the whole numbers that a double holds.
   const hasVastWeight = /\d{8}/.test(JSON.stringify(plain).replace(/\.\d+/g, ""));
@@ -60,6 +68,7 @@ export function disguise(plain: ModelJSON, dice: Dice): { json: ModelJSON; facto
     // The shift is in the variable's own units, so that its values keep seven digits.
     const shift = shifts && dice.chance(0.7) && !hasVastWeight ? dice.pick(SHIFTS) : 0;
     const moved = (end: unknown) => (Number(end) + shift) * unit;
+    if (isContinuous && shift) spacings.set(name, Number.EPSILON * Math.abs(shift));
     images.set(name, `(${name}/${unit} - ${shift})`);
     return {
       ...variable,
@@ -92,17 +101,44 @@ export function disguise(plain: ModelJSON, dice: Dice): { json: ModelJSON; facto
     [sense]: `${factor}*(${rewritten(plain[sense]!)})`,
     constraints: dice.shuffled(rows),
   };
-  return { json, factor };
+  return { json, factor, spacings };
 }
 
-function faultIn(plain: Result, own: Result, factor: number, sense: number): Fault | undefined {
+/** A shifted bound is rounded to a double, which moves the true optimum of the disguised model by up to this. */
+function roundingOf(plain: ModelJSON, { values }: Result, { spacings }: Disguise): number {
+  const model = Model.fromJSON(plain);
+  const valueAt = (point: object): number => {
+    try {
+      return model.evaluate({ ...values, ...point });
+    } catch {
+      return NaN;
+    }
+  };
+  let total = 0;
+  for (const [name, spacing] of spacings) {
+    // The lesser side is taken, since the other may cross a jump.
+    const changes = [-spacing, spacing].map((move) =>
+      Math.abs(valueAt({ [name]: Number(values[name]) + move }) - valueAt({}))
+    );
+    total += Math.min(...changes) || 0;
+  }
+  return total;
+}
+
+function faultIn(
+  plain: Result,
+  own: Result,
+  factor: number,
+  sense: number,
+  rounding: number,
+): Fault | undefined {
   const best = sense * plain.objective;
   const objective = sense * own.objective / factor;
   const bound = sense * own.bound / factor;
   const note = `${own.status} at ${own.objective / factor} with a bound of ${own.bound / factor}` +
     `, for ${plain.status} at ${plain.objective}`;
   // A shifted value has seven digits, and at the apex of a cone a point gains the root of its error.
-  const above = Number.isFinite(best) ? 1e-4 * (1 + Math.abs(best)) : 0;
+  const above = Number.isFinite(best) ? 1e-4 * (1 + Math.abs(best)) + rounding : 0;
   const isTrue = bound <= best + above && objective >= best - 300 * above &&
     (own.status === "limit" || own.status === plain.status && objective <= best + above) &&
     (own.status !== "optimal" || own.gap <= 1e-6);
@@ -116,12 +152,17 @@ export async function disguised(
 ): Promise<Trial> {
   const dice = new Dice(seed + 36_000_000);
   const plain = plainModel(dice, seed);
-  const { json, factor } = disguise(plain, dice);
+  const changed = disguise(plain, dice);
+  const { json, factor } = changed;
   const solve = (own: ModelJSON) => Model.fromJSON(own).solve({ timeLimit, progress: false });
   // The plain models have families of their own, which judge them.
   const known = await solve(plain).catch(() => undefined);
   const fault = known && known.status !== "limit"
-    ? await solve(json).then((own) => faultIn(known, own, factor, plain.minimize ? 1 : -1), faultOf)
+    ? await solve(json).then(
+      (own) =>
+        faultIn(known, own, factor, plain.minimize ? 1 : -1, roundingOf(plain, known, changed)),
+      faultOf,
+    )
     : undefined;
   return { model: json, options: {}, fault };
 }

@@ -114,7 +114,7 @@ export class Lowering {
       counted: (value) => this.counted(value),
       onDoubt: (doubt) => this.ownDoubt ??= doubt,
     });
-    this.algebra = new Algebra(this.graph, box);
+    this.algebra = new Algebra(this.graph, box, (id) => scope.integers[id] === true);
   }
 
   /** Starts the counts of one statement. Its logic counts if a solve must write it out. */
@@ -138,7 +138,11 @@ export class Lowering {
   /** The nodes that it makes are dropped, so the graph is the same with a forecast as without. */
   private rehearse(work: () => void): void {
     const { algebra, dotProducts, ownDoubt, version, graph: { nodes, nodes: { length } } } = this;
-    this.algebra = new Algebra(new RehearsalGraph(this.budget, this.graph), this.box);
+    this.algebra = new Algebra(
+      new RehearsalGraph(this.budget, this.graph),
+      this.box,
+      algebra.isInteger,
+    );
     this.dotProducts = new Map();
     try {
       work();

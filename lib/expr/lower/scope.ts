@@ -23,6 +23,8 @@ export class Scope {
   readonly values: Map<string, Entry> = new Map();
   /** The lists of numbers that variables are declared over. On any other, a number stays a position. */
   readonly sets: Set<Axis> = new Set();
+  /** By element of a variable: whether it is declared an integer. */
+  readonly integers: boolean[] = [];
   /** Named expressions. Each gets its value when it is first used. */
   readonly definitions: Map<string, Syntax> = new Map();
   bindings: Binding[] = [];

@@ -49,7 +49,11 @@ const SQUARE: readonly number[] = [2];
 export class Algebra {
   private readonly ranges: Ranges;
 
-  constructor(readonly graph: Graph, box: Box) {
+  constructor(
+    readonly graph: Graph,
+    box: Box,
+    readonly isInteger: (id: number) => boolean = () => false,
+  ) {
     this.ranges = new Ranges(graph.nodes, box);
   }
 

@@ -30,6 +30,7 @@ import {
   type Value,
   zipItems,
 } from "./tensor.ts";
+import { comparedExactly } from "./whole_numbers.ts";
 
 function connective(
   least: number,
@@ -136,14 +137,16 @@ export function comparisonCall(operators: readonly Comparison[]): Call {
   return {
     arity: [2, Infinity],
     version: () => 2,
-    apply: ({ graph }, sides) =>
+    apply: (algebra, sides) =>
       zipItems(
         asVectors(sides),
         "compare",
         (items) =>
           allOf(
-            graph,
-            operators.map((operator, k) => compared(graph, items[k], operator, items[k + 1])),
+            algebra.graph,
+            operators.map((operator, k) =>
+              comparedExactly(algebra, items[k], operator, items[k + 1])
+            ),
           ),
       ),
   };

@@ -1,7 +1,10 @@
-/** `floor`, `ceil` and `mod`, of numbers and of variables. */
+/** `floor`, `ceil` and `mod`, of numbers and of variables, and comparisons of whole sums. */
 import { ModelError } from "../../base/error.ts";
+import { FAR, ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, constant, isConstant, scale, subtract } from "../graph/affine.ts";
 import type { Graph } from "../graph/graph.ts";
+import { compared, FALSE, TRUE } from "../graph/truth.ts";
+import type { Comparison } from "../syntax/syntax.ts";
 import type { Algebra } from "./algebra.ts";
 
 /** Weights are taken for fractions if their common denominator is at most this. */
@@ -44,4 +47,47 @@ export function mod(algebra: Algebra, a: Affine, b: Affine): Affine {
   if (!b.constant) return a;
   if (isConstant(a)) return constant(a.constant - b.constant * Math.floor(a.constant / b.constant));
   return subtract(a, scale(floor(algebra.graph, algebra.divide(a, b)), b.constant));
+}
+
+/**
+ * A comparison as a truth value. In `100*(d - 1e9) < 0.0015` the two constants have more digits
+ * together than a double holds. Over integers only the side of each whole step matters, so the
+ * small constant is rounded to one before the two meet.
+ */
+export function comparedExactly(
+  { graph, isInteger }: Algebra,
+  left: Affine,
+  operator: Comparison,
+  right: Affine,
+): Affine {
+  const isLeftLarger = Math.abs(left.constant) > Math.abs(right.constant);
+  const large = isLeftLarger ? left.constant : -right.constant;
+  const small = isLeftLarger ? -right.constant : left.constant;
+  if (Math.abs(large) < FAR || !Number.isSafeInteger(large)) {
+    return compared(graph, left, operator, right);
+  }
+  const apart = subtract({ ...left, constant: 0 }, { ...right, constant: 0 });
+  if (isConstant(apart) || !apart.ids.every(isInteger) || !apart.weights.every(Number.isInteger)) {
+    return compared(graph, left, operator, right);
+  }
+  const step = apart.weights.reduce(commonDivisor, 0);
+  const rest = large % step;
+  const steps = (small + rest) / step;
+  const nearest = Math.round(steps);
+  const isTie =
+    Math.abs(steps - nearest) <= ROW_ROUNDING * (Math.abs(small) + Math.abs(rest)) / step;
+  if (!isTie && operator === "==") return FALSE;
+  if (!isTie && operator === "!=") return TRUE;
+  const rounded = isTie
+    ? nearest
+    : operator === "<=" || operator === ">"
+    ? Math.ceil(steps)
+    : Math.floor(steps);
+  const weights = apart.weights.map((weight) => weight / step);
+  const sum = { ids: apart.ids, weights, constant: (large - rest) / step + rounded };
+  return compared(graph, sum, operator, constant(0));
+}
+
+function commonDivisor(a: number, b: number): number {
+  return b ? commonDivisor(b, a % b) : Math.abs(a);
 }

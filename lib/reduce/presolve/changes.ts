@@ -1,7 +1,7 @@
 /** Applies what a presolve step found, and keeps the way back to the problem's variables. */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
-import { CERTIFICATE_MARGIN, ROW_ROUNDING } from "../../base/tolerances.ts";
+import { CERTIFICATE_MARGIN, DISCARD_MARGIN, ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, isConstant } from "../../expr/graph/affine.ts";
 import { clamp } from "../../problem/domain.ts";
 import { type Atom, costUnitOf, type Program, valueOf } from "../../problem/program.ts";
@@ -28,9 +28,11 @@ export function reduce(program: Program, changes: Changes): Program | undefined 
   }
   if (kept.length === lower.length) return { ...program, lower, upper, rows };
   const rewriter = new Rewriter(places, lower, definitions);
+  const reachOf = (place: number): number => Math.max(-lower[kept[place]], upper[kept[place]]);
   const newRows = rows.map((row) => {
     const sum = rewriter.rewrite(row, 0);
-    return shiftedRow(sum, row.lower, row.upper, sum.constant, rewriter.size);
+    const own = shiftedRow(sum, row.lower, row.upper, sum.constant, rewriter.size);
+    return definitions ? withoutResidue(own, DISCARD_MARGIN * rewriter.size, reachOf) : own;
   });
   const atoms: Atom[] = [];
   for (const atom of program.atoms) {
@@ -86,6 +88,27 @@ export function reduce(program: Program, changes: Changes): Program | undefined 
       const image = imageOf(variable);
       return rewriter.rewrite(image, image.constant);
     },
+  };
+}
+
+/**
+ * A substitution can leave a weight that is only the rounding of its constants. Alone in a row, that
+ * would decide its column. So a term that stays below `error` goes, and the limits make room for it.
+ */
+function withoutResidue(
+  row: LinearRow,
+  error: number,
+  reachOf: (column: number) => number,
+): LinearRow {
+  const effects = row.ids.map((j, k) => Math.abs(row.weights[k]) * reachOf(j));
+  const room = effects.reduce((sum, effect) => effect <= error ? sum + effect : sum, 0);
+  if (!room) return row;
+  const stays = (_: number, k: number): boolean => effects[k] > error;
+  return {
+    ids: row.ids.filter(stays),
+    weights: row.weights.filter(stays),
+    lower: row.lower - room,
+    upper: row.upper + room,
   };
 }
 

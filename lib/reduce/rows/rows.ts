@@ -1,9 +1,10 @@
 /** Rewrites linear rows into tighter ones that keep every feasible point. */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { safeLower, safeUpper } from "../../base/rounding.ts";
+import { decimalNear, safeLower, safeUpper } from "../../base/rounding.ts";
 import {
   DISCARD_MARGIN,
   EVALUATION_ERROR,
+  FAR,
   FEASIBILITY,
   ROW_ROUNDING,
 } from "../../base/tolerances.ts";
@@ -29,7 +30,12 @@ const MOST_SUMS = 20_000;
 
 /** `lower <= sum <= upper`, with the sum's constant moved into the limits. */
 export function linearRow(sum: Affine, lower: number, upper: number): LinearRow {
-  return shiftedRow(sum, lower, upper, sum.constant, Math.abs(sum.constant));
+  const size = Math.abs(sum.constant);
+  // In `x + 7.42 <= 1e9*(1 - z)` the M has cost the 7.42 its last digits, which matter once z cancels the M.
+  const isRounded = size >= FAR && lower < upper && !Number.isInteger(size) &&
+    Number.isNaN(decimalNear(size, size));
+  const room = isRounded ? Number.EPSILON * size : 0;
+  return shiftedRow(sum, lower - room, upper + room, sum.constant, size);
 }
 
 /** The same for a constant that was added up from terms of total size `size`. */
@@ -168,7 +174,8 @@ export function tightenCoefficients(
     const isSwitch = isBinary(domains[id], box.lower[id], box.upper[id]);
     if (!isSwitch || !(excess > 0) || Math.abs(weights[k]) <= 1.01 * excess) return;
     if (weights[k] > 0) {
-      limit = safeUpper(limit - weights[k] + excess, Math.abs(limit) + weights[k] + excess);
+      // The limit with the binary at 1 is rounded by itself, since that is the one that binds.
+      limit = safeUpper(limit - weights[k], Math.abs(limit) + weights[k]) + excess;
     }
     weights[k] = Math.sign(weights[k]) * excess;
   });

@@ -38,9 +38,9 @@ function mayHaveAny(problem: Problem): boolean {
 }
 
 function* fixUnlinked(problem: Problem): Task<Reduced<Problem, void> | undefined> {
-  const { nodes, cost, conditions, rows, domains } = problem;
+  const { nodes, cost, conditions, curved, rows, domains } = problem;
   const linear = new Float64Array(domains.length);
-  const shared = conditions.map(({ sum }) => sum);
+  const shared = [...conditions, ...curved].map(({ sum }) => sum);
   const alone = Array.from(cost.sum.ids.keys()).filter((k) => {
     const id = cost.sum.ids[k];
     if (id < FIRST_NODE) return void (linear[id] = cost.sum.weights[k]);

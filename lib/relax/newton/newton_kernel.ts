@@ -31,6 +31,8 @@ const DAMPING = 1e-9;
 const ROUGH_GAP = 0.01;
 /** The tangent of a certificate is corrected at most this often. */
 const REFINEMENTS = 3;
+/** A correction counts only if each variable keeps this share of its curvature at the far end. */
+const KEPT_CURVATURE = 0.25;
 
 export class NewtonKernel implements Kernel {
   readonly x: Float64Array;
@@ -292,9 +294,32 @@ export class NewtonKernel implements Kernel {
       if (loss <= CONVERGED * certificate.magnitude) return;
       for (let p = 0; p < this.freeCount; p++) freeGradient[p] = slopes[free[p]];
       tableau.readCorrection(freeGradient, correction, refined);
-      if (!(this.decrement() <= longest)) return;
+      if (!(this.decrement() <= longest) || round === 0 && !this.keepsCurvature()) return;
       this.bound = this.boundFrom(box);
     }
+  }
+
+  /**
+   * Whether the Hessian holds over the correction. Beside the edge of x·log(x) it is vast, and so
+   * the decrement is tiny, however far off the minimiser is.
+   */
+  private keepsCurvature(): boolean {
+    const { hessian, correction, free, freeCount: k } = this;
+    const moved = this.x.slice();
+    for (let p = 0; p < k; p++) moved[free[p]] += correction[p];
+    const there = new Float64Array(k * k);
+    this.tapes.forEach((tape, f) => {
+      const weight = f === 0 ? 1 : this.oldPrices[f - 1];
+      if (!(weight > 0)) return;
+      tape.evaluate(moved);
+      tape.differentiate();
+      tape.addHessian(weight, this.places, there, k);
+    });
+    this.evaluate();
+    for (let at = 0; at < k * k; at += k + 1) {
+      if (there[at] < KEPT_CURVATURE * hessian[at]) return false;
+    }
+    return true;
   }
 
   /** d'Hd for the correction d. It leaves H·d in `turn`, and the size of its terms in `turnSizes`. */
