@@ -126,6 +126,9 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       3031151,
       3036733,
       3042150,
+      4004711,
+      4042840,
+      4048183,
     ]
   ) {
     await assertAnswered(seed);
@@ -133,7 +136,7 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
 });
 
 Deno.test("the seeds that doubles cannot settle are not answered wrongly", async () => {
-  for (const seed of [2026306, 3034441]) {
+  for (const seed of [2026306, 3034441, 4024209]) {
     for (const { fault } of await fuzz(seed, Infinity)) assert.notEqual(fault?.kind, "wrong");
   }
 });

@@ -9,6 +9,7 @@ const ORDER = [
   "algebra/sparse",
   "expr/syntax",
   "expr/graph",
+  "expr/keys",
   "expr/values",
   "expr/lower",
   "expr/calculus",

@@ -9,6 +9,12 @@ export class ModelError extends Error {
   }
 }
 
+/**
+ * Input that reads as a model, but could mean another one. A stored model may hold such a
+ * statement, so reading model JSON lets it pass, and the next solve throws it.
+ */
+export class AmbiguityError extends ModelError {}
+
 /** Spells out what a terminal would act on: control characters, line breaks and direction marks. */
 export function visible(text: string): string {
   // Unicode properties would take a millisecond to compile.
@@ -42,7 +48,24 @@ export function show(value: unknown): string {
 
 /** Puts the place in front of a `ModelError`'s cause. Other errors pass unchanged. */
 export function locate(error: unknown, place: string): unknown {
-  return error instanceof ModelError ? new ModelError(`${place}: ${error.message}`) : error;
+  return prefixed(error, `${place}: `);
+}
+
+/** The same for any beginning. */
+export function prefixed(error: unknown, beginning: string): unknown {
+  if (!(error instanceof ModelError)) return error;
+  return new (error instanceof AmbiguityError ? AmbiguityError : ModelError)(
+    beginning + error.message,
+  );
+}
+
+/** The result of some work, or nothing if it throws a `ModelError`. */
+export function unlessRefused<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (!(error instanceof ModelError)) throw error;
+  }
 }
 
 /** A hint that names the known word nearest to a misspelt one, or nothing. */

@@ -37,8 +37,8 @@ import { playIn } from "../proof/play.ts";
 
 /** The optimum is taken to be within this share of each variable's size. A row that is further off is left out. */
 const REACH = 1e-2;
-/** A kink is left out from this share of that reach on, since it costs more than a row. */
-const KINK_REACH = 1e-3;
+/** At first a kink is left out from this share of that reach on, since it costs more than a row. */
+export const KINK_REACH = 1e-3;
 /** A variable of a curved condition this near a bound, or in that share of a range below 1, is on it. */
 const ON_BOUND = 1e-7;
 /** A condition with no slope binds if its slack is below this. */
@@ -85,6 +85,8 @@ export class LocalModel {
   readonly cost: Affine;
   /** By condition: its row, or -1 if it cannot bind. */
   readonly places: number[];
+  /** Whether some kink is within reach, but has no rows. */
+  hasLeftOutKinks = false;
   private readonly nodes: readonly GraphNode[];
   private readonly values = new Map<number, number>();
   /** The size of the terms that made each value. */
@@ -98,6 +100,7 @@ export class LocalModel {
     readonly formulation: Formulation,
     x: Float64Array,
     private readonly forgivesAll: boolean,
+    private readonly takesAllKinks = false,
   ) {
     const { nodes, objective, conditions } = formulation;
     this.nodes = nodes;
@@ -288,7 +291,10 @@ export class LocalModel {
     const greatest = (longest: number) =>
       2 * moves.reduce((most, move) => Math.max(most, this.reachOf(move, longest)), 0);
     const reach = greatest(Infinity);
-    const tie = KINK_REACH * (way === WANTED_LOW ? reach : greatest(REACH));
+    const share = this.takesAllKinks ? 1 : KINK_REACH;
+    const tie = way === WANTED_LOW ? share * reach : KINK_REACH * greatest(REACH);
+    this.hasLeftOutKinks ||= way === WANTED_LOW &&
+      u.some((own) => Math.abs(own - edge) > tie && Math.abs(own - edge) <= reach);
     const isNear = (k: number) => Math.abs(u[k] - edge) <= tie + errors[k];
     const near = order.filter(isNear);
     const above = order.slice(0, count).filter((k) => !isNear(k));

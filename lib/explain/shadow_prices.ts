@@ -10,7 +10,7 @@ import { FEASIBILITY } from "../base/tolerances.ts";
 import { largestWeight } from "../expr/graph/affine.ts";
 import type { Formulation } from "../problem/problem.ts";
 import { DualSimplex } from "../relax/lp/dual_simplex.ts";
-import { LocalModel } from "./local_model.ts";
+import { KINK_REACH, LocalModel } from "./local_model.ts";
 import { ScaledModel } from "./scaled_model.ts";
 
 /** The box starts at this many times the largest error of a row, or the most by which the point misses one. */
@@ -47,17 +47,27 @@ interface Vertex {
 /** By condition. NaN if an LP fails. */
 export function shadowPrices(formulation: Formulation, x: Float64Array): Float64Array {
   // Rows that hold only within the tolerance may have no point nearby that meets them all.
-  return pricesOf(new LocalModel(formulation, x, false)) ??
-    pricesOf(new LocalModel(formulation, x, true)) ??
+  return pricesOf(formulation, x, false) ?? pricesOf(formulation, x, true) ??
     new Float64Array(formulation.conditions.length).fill(NaN);
 }
 
-function pricesOf(local: LocalModel): Float64Array | undefined {
+function pricesOf(
+  formulation: Formulation,
+  x: Float64Array,
+  forgivesAll: boolean,
+  takesAllKinks = false,
+): Float64Array | undefined {
+  const local = new LocalModel(formulation, x, forgivesAll, takesAllKinks);
   const wanted = local.places.filter((row) => row >= 0);
   if (!wanted.length) return new Float64Array(local.places.length);
   const model = new ScaledModel(local);
   const vertex = nearestOptimum(model);
   if (!vertex) return undefined;
+  // A vertex that has gone far may have passed a kink, which the point is only within the gap of.
+  const isFar = vertex.moves.some((move, j) =>
+    Math.abs(move) > KINK_REACH * model.columns[j].reach
+  );
+  if (isFar && local.hasLeftOutKinks) return pricesOf(formulation, x, forgivesAll, true);
   const prices = model.pricesBack(looseningPrices(model, vertex, wanted));
   return Float64Array.from(local.places, (row) => row < 0 ? 0 : prices[row]);
 }

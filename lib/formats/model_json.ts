@@ -100,7 +100,7 @@ export interface VariableJSON {
 
 /** A whole model as plain JSON. */
 export interface ModelJSON {
-  /** The format version. Absent means 1. */
+  /** The format version, from 1 to 3. It may be left out. */
   version?: number;
   /** A title. */
   name?: string;

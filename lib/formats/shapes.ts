@@ -1,7 +1,8 @@
 /** Arrays as users give and get them, nested, and as the model holds them, flat. */
 import { ModelError, show } from "../base/error.ts";
-import type { Axes, Axis } from "../expr/values/axis.ts";
-import type { Cell } from "../expr/values/keys.ts";
+import type { Axes, Axis } from "../expr/keys/axis.ts";
+import type { Cell } from "../expr/keys/keys.ts";
+import { pairing } from "../expr/keys/pairing.ts";
 import { sizeOf } from "../expr/values/tensor.ts";
 import { asList, pairsOf } from "./validate.ts";
 
@@ -50,7 +51,7 @@ export function unnest<T>(
   const visit = (entry: unknown): Nested<T> => {
     const axis = axes[position.length];
     const length = shape[position.length];
-    const list = asList(entry) ?? (axis && listByKey(entry, axis));
+    const list = axis && listByKey(entry, axis) || asList(entry);
     if (!list && (length === undefined || spreads(entry))) {
       const value = read(entry, place);
       for (
@@ -79,8 +80,21 @@ export function unnest<T>(
   return [visit(input), flat];
 }
 
-/** With holes for the keys that are left out. */
+/** The keys of the lists in results, so that those find their places in a model whose data have another order. */
+const KEYS_OF_LISTS = new WeakMap<object, Axis>();
+
+export function rememberKeys(value: unknown, axes: Axes = [], depth = 0): void {
+  if (!Array.isArray(value) || !axes.slice(depth).some(Boolean)) return;
+  if (axes[depth]) KEYS_OF_LISTS.set(value, axes[depth]);
+  if (depth + 1 < axes.length) value.forEach((item) => rememberKeys(item, axes, depth + 1));
+}
+
+/** With holes for the keys that a dictionary leaves out. */
 function listByKey(entry: unknown, axis: Axis): unknown[] | undefined {
+  const known = Array.isArray(entry) ? KEYS_OF_LISTS.get(entry) : undefined;
+  if (known?.length === (entry as unknown[])?.length && known) {
+    return pairing(axis, known)?.map((at) => (entry as unknown[])[at]);
+  }
   const pairs = pairsOf(entry);
   const list = pairs && Array.from({ length: axis.length });
   for (const [key, value] of pairs ?? []) list![axis.require([key as Cell])] = value;

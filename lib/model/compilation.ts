@@ -1,4 +1,4 @@
-import { locate, ModelError, show, suggest } from "../base/error.ts";
+import { locate, ModelError, show, suggest, unlessRefused } from "../base/error.ts";
 import { finish, type Task } from "../base/task.ts";
 import { postorder } from "../base/walk.ts";
 import { type Affine, constant, scale, SumBuilder, term } from "../expr/graph/affine.ts";
@@ -6,26 +6,25 @@ import { Graph } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { Lowering } from "../expr/lower/lower.ts";
 import { Scope } from "../expr/lower/scope.ts";
+import { vet } from "../expr/lower/vetting.ts";
 import { namesIn, type Syntax } from "../expr/syntax/syntax.ts";
 import type { Entry } from "../expr/values/entries.ts";
 import { sketch } from "../expr/values/sketch.ts";
 import { type Value, withAxes } from "../expr/values/tensor.ts";
 import type { ModelJSON } from "../formats/model_json.ts";
-import { nest, type Nested } from "../formats/shapes.ts";
+import { nest, type Nested, rememberKeys } from "../formats/shapes.ts";
 import { readRecord } from "../formats/validate.ts";
 import { isIntegers } from "../problem/domain.ts";
 import { type Condition, type Formulation, slidingVariable } from "../problem/problem.ts";
 import type { Values } from "../problem/record/result.ts";
 import type { Wording } from "../reduce/reduction.ts";
 import type { Settled } from "../solver/checkpoint/checkpoint.ts";
-import { versionOfDatum } from "./declarations/data.ts";
 import type { Data } from "./declarations/from_data.ts";
 import {
   fixedValue,
   givenFor,
   hullOf,
   labelOf,
-  readsData,
   spaceOf,
   type Variable,
 } from "./declarations/variables.ts";
@@ -38,8 +37,6 @@ import {
   placeOf,
   type Statement,
 } from "./statements/statement.ts";
-
-const MOST_WARNINGS = 10;
 
 /** A model's contents at one moment. */
 export interface Definition {
@@ -57,8 +54,6 @@ export interface Definition {
   readonly isRelaxed?: boolean;
   /** What `solve()` takes where it is given nothing. */
   readonly defaults?: ModelJSON["defaults"];
-  /** Warnings of arguments that the builder ignored. */
-  readonly ignored?: readonly string[];
 }
 
 /** Statements lowered against one set of declarations. New names can join; changed ones cannot. */
@@ -69,11 +64,6 @@ export class Compilation {
   private readonly upper: number[] = [];
   private readonly objectives = new WeakMap<Statement, Affine>();
   private readonly constraints = new WeakMap<Statement, LoweredConstraint>();
-
-  /** By statement: the least version of model JSON that holds it, if that is above 1. */
-  private readonly versions = new WeakMap<Statement, number>();
-  /** What the lowering doubted, by a statement's text. */
-  private readonly doubts = new Map<string, string>();
 
   constructor(
     variables: Iterable<Variable>,
@@ -95,6 +85,7 @@ export class Compilation {
     variables: readonly Variable[],
     data: Definition["data"],
     definitions: Definition["definitions"],
+    attempt: (work: () => void) => void,
   ): Compilation {
     const [draft, own] = [new Compilation(variables, data), new Compilation(variables, data)];
     for (const [name, { syntax }] of definitions) {
@@ -102,7 +93,7 @@ export class Compilation {
     }
     const ordered = inOrderOfUse(definitions);
     for (const [name, statement] of ordered) sketch(() => draft.addDefinition(name, statement));
-    for (const [name, statement] of ordered) own.addDefinition(name, statement);
+    for (const [name, statement] of ordered) attempt(() => own.addDefinition(name, statement));
     return own;
   }
 
@@ -115,6 +106,9 @@ export class Compilation {
       this.scope.integers.push(isIntegers(variable.domain));
       return term(this.lower.push(hull[0]) - 1);
     });
+    const isBinary = isIntegers(variable.domain) &&
+      variable.lower.every((low, k) => low >= 0 && variable.upper[k] <= 1);
+    if (isBinary) this.scope.binaries.add(name);
     this.scope.values.set(name, shape.length ? withAxes({ shape, items }, axes) : items[0]);
   }
 
@@ -137,28 +131,6 @@ export class Compilation {
     );
   }
 
-  /** The least version of model JSON that holds a model. A statement that no longer fits counts for nothing. */
-  versionOf(definition: Definition): number {
-    const { variables, data, definitions, objective, constraints, ranked, soft, defaults } =
-      definition;
-    if (ranked?.length || soft?.size || defaults) return 3;
-    const ofStatement = (statement: Statement): number => {
-      if (statement.lowered?.(this.scope)) return 1;
-      if (statement.role === "objective") unlessRefused(() => finish(this.objective(statement)));
-      if (statement.role === "constraint") unlessRefused(() => finish(this.constraint(statement)));
-      return this.versions.get(statement) ?? 1;
-    };
-    const ofVariable = (variable: Variable): number => {
-      const { size, labels, orZero } = variable.json;
-      return readsData(variable) ? 3 : Array.isArray(size) || labels || orZero ? 2 : 1;
-    };
-    return [
-      ...variables.map(ofVariable),
-      ...Array.from(data.values(), versionOfDatum),
-      ...[...definitions.values(), ...constraints].concat(objective ?? []).map(ofStatement),
-    ].reduce((most, own) => Math.max(most, own), definitions.size ? 2 : 1);
-  }
-
   *objective(statement?: Statement): Task<Affine> {
     return statement ? yield* this.cached(this.objectives, statement, lowerObjective) : constant(0);
   }
@@ -175,7 +147,7 @@ export class Compilation {
     definition: Definition,
     earlier: readonly Settled[] = [],
   ): Task<
-    { formulation: Formulation; wording: Wording; warnings: string[]; objectives: Affine[] }
+    { formulation: Formulation; wording: Wording; objectives: Affine[] }
   > {
     const { variables, constraints, ranked = [], soft } = definition;
     const stages = stagesOf(definition);
@@ -190,25 +162,11 @@ export class Compilation {
     const softLimits: [Limit, Softness][] = [];
     const { nodes } = this.lowering.graph;
     const conditions: Condition[] = [];
-    const warnings = definition.ignored?.slice(0, MOST_WARNINGS) ?? [];
-    const warn = (statement: Statement, ...doubts: (string | undefined)[]): void => {
-      // A file's statements write their text only when it is asked for.
-      for (
-        const doubt of this.doubts.size ? [...doubts, this.doubts.get(statement.text)] : doubts
-      ) {
-        if (doubt && warnings.length < MOST_WARNINGS) {
-          warnings.push(`In ${placeOf(statement)}: ${doubt}.`);
-        }
-      }
-    };
-    for (const statement of definition.definitions.values()) warn(statement);
-    for (const { statement } of stages) if (statement) warn(statement);
     for (const [constraint, statement] of constraints.entries()) {
       const lowered = yield* this.constraint(statement);
-      warn(statement, statement.doubt, lowered.doubt);
       const softness = soft?.get(statement);
       for (let row = 0; row < lowered.rows.length; row++) {
-        const { limits, at } = lowered.rows[row];
+        const { limits, labels: at } = lowered.rows[row];
         for (const own of limits) {
           const limit = definition.isRelaxed ? { ...own, strict: false } : own;
           const open = limit.strict ? slidingVariable(nodes, limit.sum, space.domains) : undefined;
@@ -248,7 +206,6 @@ export class Compilation {
         "the objective";
     };
     return {
-      warnings,
       objectives,
       formulation: { ...own, objective: objectives[earlier.length], conditions },
       wording: {
@@ -270,9 +227,11 @@ export class Compilation {
     try {
       if (!cache.has(statement)) {
         this.lowering.begin(statement.role === "objective" || statement.role === "constraint");
-        cache.set(statement, yield* lower(this.lowering, statement.syntax));
-        if (this.lowering.version > 1) this.versions.set(statement, this.lowering.version);
-        if (this.lowering.doubt) this.doubts.set(statement.text, this.lowering.doubt);
+        if (statement.fault) throw statement.fault;
+        const { syntax } = statement;
+        const lowered = yield* lower(this.lowering, syntax);
+        vet(syntax, this.scope);
+        cache.set(statement, lowered);
       }
       return cache.get(statement)!;
     } catch (error) {
@@ -299,14 +258,6 @@ function inOrderOfUse(definitions: Definition["definitions"]): [string, Statemen
   return postorder(definitions.keys(), usedBy).map((name) => [name, definitions.get(name)!]);
 }
 
-function unlessRefused(work: () => unknown): void {
-  try {
-    work();
-  } catch (error) {
-    if (!(error instanceof ModelError)) throw error;
-  }
-}
-
 export function labelsOf(variables: readonly Variable[]): string[] {
   return variables.flatMap((variable) => variable.lower.map((_, k) => labelOf(variable, k)));
 }
@@ -317,10 +268,11 @@ export function byName<T>(
   flat: ArrayLike<T>,
 ): Record<string, Nested<T>> {
   let end = 0;
-  return Object.fromEntries(variables.map(({ json: { name }, shape, lower: { length } }) => [
-    name,
-    nest(flat, shape, (end += length) - length),
-  ]));
+  return Object.fromEntries(variables.map(({ json: { name }, shape, axes, lower: { length } }) => {
+    const nested = nest(flat, shape, (end += length) - length);
+    rememberKeys(nested, axes);
+    return [name, nested];
+  }));
 }
 
 /**

@@ -1,26 +1,64 @@
-import type { Table } from "../expr/values/entries.ts";
+/** The fingerprints by which a checkpoint knows its model. Stored checkpoints hold them, so none may change. */
+import { dateInUtc } from "../expr/keys/dates.ts";
+import { type Entry, hasText, isCollection, type Table } from "../expr/values/entries.ts";
+import { type Cell, numberIn } from "../expr/keys/keys.ts";
 import { isTensor, type Value } from "../expr/values/tensor.ts";
 import { fingerprint } from "../solver/checkpoint/fingerprint.ts";
 import type { Definition } from "./compilation.ts";
 import { entryToJSON } from "./declarations/data.ts";
+import { readsData } from "./declarations/variables.ts";
 
-/** Stored checkpoints hold this, so it must stay the same for the same model in every release. */
-export function identify(
-  { variables, data, definitions, objective, maximize, constraints, ranked = [], soft, isRelaxed }:
-    Definition,
+/** What a new checkpoint holds. */
+export function identify(definition: Definition): string {
+  return fingerprintAt(3, definition, (entry) => JSON.stringify(entryToJSON(entry)));
+}
+
+/**
+ * Whether a checkpoint with this fingerprint is of this model. Earlier releases took it from the
+ * lowest version of model JSON that held the model, and kept fewer cells as text.
+ */
+export function isIdentifiedBy(stored: unknown, definition: Definition): boolean {
+  if (stored === identify(definition)) return true;
+  for (let version = leastVersionOf(definition); version <= 3; version++) {
+    if (stored === fingerprintAt(version, definition, releasedText)) return true;
+  }
+  return false;
+}
+
+/** By the declarations alone. The statements are hashed as text, so they need no look. */
+function leastVersionOf({ variables, data, definitions, ranked, soft }: Definition): number {
+  const hasKeys = variables.some(readsData) ||
+    [...data.values()].some((entry) => typeof entry !== "object" || isCollection(entry));
+  if (hasKeys || ranked?.length || soft?.size) return 3;
+  const hasArrays = variables.some(({ json }) => Array.isArray(json.size) || json.orZero);
+  return hasArrays || definitions.size ? 2 : 1;
+}
+
+function releasedText(datum: Entry): string {
+  const isLenient = hasText(datum);
+  return JSON.stringify(entryToJSON(datum, (cell: Cell, isAmongNumbers: boolean): Cell => {
+    if (typeof cell === "bigint") return Number(cell);
+    if (typeof cell !== "string" || /^(0\d+|\d{16,})$/.test(cell)) return cell;
+    return isAmongNumbers || !isLenient ? numberIn(cell) : dateInUtc(cell);
+  }));
+}
+
+function fingerprintAt(
   version: number,
+  definition: Definition,
+  textOf: (datum: Entry) => string,
 ): string {
+  const { variables, data, definitions, objective, constraints, ranked = [], soft } = definition;
   return fingerprint([
     variables.map((
       { json: { name, type, size, min, max, values, fixed } },
     ) => [name, type, size, min, max, values, fixed]),
     [...data.keys()].sort().map((name) => {
-      const value = data.get(name)!;
-      if (version > 2) return [name, JSON.stringify(entryToJSON(value, version))];
-      const numbers = value as Value;
+      if (version > 2) return [name, textOf(data.get(name)!)];
+      const numbers = data.get(name) as Value;
       return isTensor(numbers) ? [name, numbers.shape, numbers.items] : [name, numbers.constant];
     }),
-    maximize ? "maximize" : "minimize",
+    definition.maximize ? "maximize" : "minimize",
     objective?.text,
     constraints.map(({ text }) => text),
     ...version === 1 ? [] : [
@@ -37,6 +75,6 @@ export function identify(
       ranked.map((rank) => [rank.statement.text, rank.maximize, rank.within, rank.withinAbsolute]),
       constraints.map((statement) => soft?.get(statement)).map((own) => [own?.penalty, own?.stage]),
     ])],
-    ...isRelaxed ? ["relaxed"] : [],
+    ...definition.isRelaxed ? ["relaxed"] : [],
   ]);
 }

@@ -1,5 +1,5 @@
-import { ModelError, show } from "../base/error.ts";
-import type { ModelJSON } from "../formats/model_json.ts";
+import { AmbiguityError, ModelError, show, unlessRefused } from "../base/error.ts";
+import type { ModelJSON, VariableJSON } from "../formats/model_json.ts";
 import { readRecord } from "../formats/validate.ts";
 import type { Definition } from "./compilation.ts";
 import { entryToJSON } from "./declarations/data.ts";
@@ -7,6 +7,7 @@ import type { Data } from "./declarations/from_data.ts";
 import { declare, isVariableType, type Variable, withFixed } from "./declarations/variables.ts";
 import { type Rank, readAmount, type Softness } from "./statements/goals.ts";
 
+/** Each holds all of those before it, so an old file needs no conversion. The last is the one written. */
 const VERSIONS: unknown[] = [1, 2, 3];
 const MODEL_KEYS = [
   "version",
@@ -130,29 +131,34 @@ export function readVariable(entry: unknown, k: number, data: Data): Variable {
       }: type must be "integer", "binary", "continuous" or "discrete", but got ${show(type)}.`,
     );
   }
-  const variable = declare(
-    type,
-    name,
-    type === "discrete" || values === undefined ? options : { values },
-    data,
-    values,
-  );
-  return fixed === undefined ? variable : withFixed(variable, fixed);
+  const read = (own: object): Variable => {
+    const given = type === "discrete" || values === undefined ? own : { values };
+    const variable = declare(type, name, given, data, values);
+    return fixed === undefined ? variable : withFixed(variable, fixed);
+  };
+  try {
+    return read(options);
+  } catch (fault) {
+    if (!(fault instanceof AmbiguityError)) throw fault;
+    // It keeps as much of its shape as can be read, so that the statements that use it can be.
+    const { min: _min, max: _max, ...unbounded } = options;
+    const known = unlessRefused(() => read(unbounded)) ?? declare(type, name, {}, data, values);
+    return { ...known, json: structuredClone(entry) as VariableJSON, fault };
+  }
 }
 
 export function writeJSON(
   { title, variables, data, definitions, objective, maximize, constraints, ranked, soft, defaults }:
     Definition,
-  version: number,
 ): ModelJSON {
   return {
-    version,
+    version: VERSIONS.length,
     ...title !== undefined && { name: title },
     variables: structuredClone(variables.map(({ json }) => json)),
     ...data.size > 0 &&
       {
         data: Object.fromEntries(
-          Array.from(data, ([name, value]) => [name, entryToJSON(value, version)]),
+          Array.from(data, ([name, value]) => [name, entryToJSON(value)]),
         ),
       },
     ...definitions.size > 0 &&

@@ -1,5 +1,6 @@
 import { locate, ModelError, show } from "../base/error.ts";
 import { finish } from "../base/task.ts";
+import type { Play } from "../expr/calculus/logic_tape.ts";
 import { constant } from "../expr/graph/affine.ts";
 import { Checker } from "../proof/checker.ts";
 import type { Space } from "../problem/problem.ts";
@@ -22,7 +23,6 @@ export class LazyConstraints implements LazyRows {
     private readonly callback: NonNullable<SolveOptions["lazy"]>,
     private readonly definition: Definition,
     private readonly compilation: Compilation,
-    private readonly warn: (message: string) => void,
     stored: readonly string[] = [],
   ) {
     this.space = spaceOf(definition.variables);
@@ -39,12 +39,13 @@ export class LazyConstraints implements LazyRows {
       const returned = this.keep(this.callback(byName(this.definition.variables, values)));
       if (!returned.length) return true;
       if (!this.meets(returned, values)) return false;
-      this.warn(
-        `Option lazy returned ${
-          show(returned[0].text)
-        } for a point that meets it, so that point counted.`,
+      // A row that is broken within the tolerance is as well met as any constraint of the model.
+      if (!this.meets(returned, values, () => 0)) return true;
+      throw new ModelError(
+        `Option lazy objected to a point, but the point meets ${show(returned[0].text)}` +
+          `${returned.length > 1 ? " and the rest of what it returned" : ""}. ` +
+          "Return a constraint that the point breaks, or nothing if the point is good.",
       );
-      return true;
     } catch (error) {
       this.failure = { error };
       return false;
@@ -71,14 +72,14 @@ export class LazyConstraints implements LazyRows {
     }
   }
 
-  private meets(statements: readonly Statement[], values: Float64Array): boolean {
+  private meets(statements: readonly Statement[], values: Float64Array, play?: Play): boolean {
     const { compilation, space } = this;
     const conditions = statements.flatMap((statement) =>
       finish(compilation.constraint(statement)).rows
     )
       .flatMap(({ limits }) => limits.map((limit) => ({ ...limit, constraint: 0 })));
     const { nodes } = compilation.lowering.graph;
-    return new Checker({ ...space, nodes, labels: [], objective: constant(0), conditions })
+    return new Checker({ ...space, nodes, labels: [], objective: constant(0), conditions }, play)
       .firstBroken(values) < 0;
   }
 }

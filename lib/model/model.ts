@@ -1,7 +1,7 @@
-import { locate, ModelError, show, suggest } from "../base/error.ts";
+import { AmbiguityError, locate, ModelError, show, suggest } from "../base/error.ts";
 import { checkLimit } from "../base/limits.ts";
 import { extent } from "../base/lists.ts";
-import { finish } from "../base/task.ts";
+import { finish, type Task } from "../base/task.ts";
 import { isBuiltInName } from "../expr/lower/scope.ts";
 import { type Entry, isValue } from "../expr/values/entries.ts";
 import { isTensor } from "../expr/values/tensor.ts";
@@ -26,9 +26,10 @@ import { interruptibly } from "../runtime/interrupt.ts";
 import { addDisplay } from "../view/display.ts";
 import { describeModel } from "../view/model_view.ts";
 import { presentSweep, type Sweep, type SweepRun } from "../view/results/sweep_view.ts";
+import { checkArguments } from "./arguments.ts";
 import { gradientAt, refuseExpression, symbolicGradient, valueAt } from "./calculus.ts";
 import { Compilation, type Definition } from "./compilation.ts";
-import { readDatum } from "./declarations/data.ts";
+import { readDatum, refuseLookalikes } from "./declarations/data.ts";
 import {
   declare,
   readsData,
@@ -37,7 +38,7 @@ import {
   withFixed,
 } from "./declarations/variables.ts";
 import { readJSON, readVariable, writeJSON } from "./json.ts";
-import { ignoredIn, type SolveOptions } from "./options.ts";
+import type { SolveOptions } from "./options.ts";
 import { solve } from "./solve.ts";
 import { ConstraintList } from "./statements/constraint_list.ts";
 import { FileStatement } from "./statements/file_statement.ts";
@@ -61,8 +62,8 @@ export class Model<V = unknown> {
   #defaults?: ModelJSON["defaults"];
   #constraints = new ConstraintList();
   #compilation?: Compilation;
-  /** By what a call set, so that the same call without the argument takes its warning away. */
-  #ignored = new Map<string, string>();
+  /** Set while model JSON is read: runs the check of a statement. */
+  #attempt?: (work: () => void) => void;
 
   static {
     addDisplay(this.prototype, (self: Model) => describeModel(self.#definition()));
@@ -70,11 +71,12 @@ export class Model<V = unknown> {
 
   /** Starts an empty model, as `model()` does. */
   constructor() {
-    this.#heed("model", arguments, 0);
+    checkArguments("model", arguments, 0);
   }
 
   /** Reads model JSON, as `toJSON` writes it. */
   static fromJSON<V = Values>(json: unknown): Model<V> {
+    checkArguments("fromJSON", arguments, 1);
     const {
       title,
       variables,
@@ -88,12 +90,23 @@ export class Model<V = unknown> {
     } = readJSON(json);
     const result = new Model<V>();
     [result.#title, result.#defaults] = [title, defaults];
+    let isRefused = false;
+    // A stored model opens whole. What follows a refused statement may fail for its sake.
+    const attempt = result.#attempt = (work: () => void): void => {
+      try {
+        work();
+      } catch (error) {
+        isRefused ||= error instanceof AmbiguityError;
+        if (!(isRefused && error instanceof ModelError)) throw error;
+      }
+    };
     result.data(data as Record<string, Datum>);
     for (const [k, entry] of variables.entries()) {
       const variable = readVariable(entry, k, result.#data);
       if (result.#variables.has(variable.json.name)) {
         throw new ModelError(`Model JSON declares the variable ${show(variable.json.name)} twice.`);
       }
+      isRefused ||= variable.fault !== undefined;
       result.#declare(variable);
     }
     // An object's keys may not keep their order, so all are known before any is read.
@@ -105,6 +118,7 @@ export class Model<V = unknown> {
         [...result.#variables.values()],
         result.#data,
         result.#definitions,
+        attempt,
       );
     }
     if (minimize !== undefined) result.minimize(minimize as string);
@@ -125,13 +139,15 @@ export class Model<V = unknown> {
         softness,
       );
     }
-    return result.#heed("fromJSON", arguments, 1);
+    result.#attempt = undefined;
+    return result;
   }
 
   /** Reads a model JSON, LP or MPS file, gzipped or not. It needs `--allow-read`. */
   static async fromFile<V = Values>(path: string | URL): Promise<Model<V>> {
+    checkArguments("fromFile", arguments, 1);
     try {
-      return Model.#fromRead<V>(await readModelFile(path)).#heed("fromFile", arguments, 1);
+      return Model.#fromRead<V>(await readModelFile(path));
     } catch (error) {
       throw locate(error, `File ${JSON.stringify(String(path))}`);
     }
@@ -139,9 +155,10 @@ export class Model<V = unknown> {
 
   /** Reads model JSON, LP or MPS from text. Without `format`, the contents tell which. */
   static fromText<V = Values>(text: string, options: { readonly format?: Format } = {}): Model<V> {
+    checkArguments("fromText", arguments, 2);
     const { format } = readRecord(options, "Options of fromText()", ["format"]);
     try {
-      return Model.#fromRead<V>(readModelText(text, format)).#heed("fromText", arguments, 2);
+      return Model.#fromRead<V>(readModelText(text, format));
     } catch (error) {
       throw locate(error, "In fromText()");
     }
@@ -167,11 +184,8 @@ export class Model<V = unknown> {
 
   /** Takes a javascript-lp-solver model, whose objective can then be replaced by a convex one. */
   static fromLpSolver(lpModel: unknown): Model<Record<string, number>> {
-    return Model.fromJSON<Record<string, number>>(convertLpSolverModel(lpModel)).#heed(
-      "fromLpSolver",
-      arguments,
-      1,
-    );
+    checkArguments("fromLpSolver", arguments, 1);
+    return Model.fromJSON<Record<string, number>>(convertLpSolverModel(lpModel));
   }
 
   /** Declares an integer variable, or with `size` an array of them. */
@@ -179,13 +193,8 @@ export class Model<V = unknown> {
     name: Name,
     options?: Options,
   ): Model<Declared<V, Name, Options>> {
-    return this.#declare<Declared<V, Name, Options>>(declare("integer", name, options, this.#data))
-      .#heed(
-        "integer",
-        arguments,
-        2,
-        `variable ${name}`,
-      );
+    checkArguments("integer", arguments, 2);
+    return this.#declare<Declared<V, Name, Options>>(declare("integer", name, options, this.#data));
   }
 
   /** Declares a variable that is 0 or 1. */
@@ -193,13 +202,8 @@ export class Model<V = unknown> {
     name: Name,
     options?: Options,
   ): Model<Declared<V, Name, Options>> {
-    return this.#declare<Declared<V, Name, Options>>(declare("binary", name, options, this.#data))
-      .#heed(
-        "binary",
-        arguments,
-        2,
-        `variable ${name}`,
-      );
+    checkArguments("binary", arguments, 2);
+    return this.#declare<Declared<V, Name, Options>>(declare("binary", name, options, this.#data));
   }
 
   /** Declares a real variable. */
@@ -207,13 +211,9 @@ export class Model<V = unknown> {
     name: Name,
     options?: Options,
   ): Model<Declared<V, Name, Options>> {
+    checkArguments("continuous", arguments, 2);
     return this.#declare<Declared<V, Name, Options>>(
       declare("continuous", name, options, this.#data),
-    ).#heed(
-      "continuous",
-      arguments,
-      2,
-      `variable ${name}`,
     );
   }
 
@@ -223,29 +223,32 @@ export class Model<V = unknown> {
     values: NumberList | Grid,
     options?: Options,
   ): Model<Declared<V, Name, Options>> {
+    checkArguments("discrete", arguments, 3);
     return this.#declare<Declared<V, Name, Options>>(
       declare("discrete", name, options, this.#data, values),
-    )
-      .#heed("discrete", arguments, 3, `variable ${name}`);
+    );
   }
 
   /** Names numbers, text, lists, dictionaries and tables for use in expressions. They are copied. */
   data(entries: Readonly<Record<string, Datum>>): this {
+    checkArguments("data", arguments, 1);
     const read = Object.entries(readRecord(entries, "Data")).map(([name, input]) => {
       this.#checkName(readName(name, "datum"), "Data", this.#data);
       return [name, readDatum(name, input)] as const;
     });
+    refuseLookalikes(new Map(read), this.#data);
     this.#follow(read);
     for (const [name, value] of read) {
       if (this.#data.has(name) || isBuiltInName(name)) this.#compilation = undefined;
       this.#data.set(name, value);
       this.#compilation?.addDatum(name, value);
     }
-    return this.#heed("data", arguments, 1, `data ${Object.keys(entries)}`);
+    return this;
   }
 
   /** Names an expression, scalar or array, for use in later ones. It replaces an earlier one of that name. */
   define(name: string, expr: Expression): this {
+    checkArguments("define", arguments, 2);
     const statement = this.#readDefinition(name, expr);
     const earlier = this.#definitions.get(name);
     const isChange = earlier ? earlier.text !== statement.text : isBuiltInName(name);
@@ -260,50 +263,57 @@ export class Model<V = unknown> {
     compilation.addDefinition(name, statement);
     this.#definitions.set(name, statement);
     this.#compilation = compilation;
-    return this.#heed("define", arguments, 2, `definition ${name}`);
+    return this;
   }
 
   /** Sets a convex objective to minimise, in place of all that there were. */
   minimize(expr: Expression): this {
-    return this.#setObjective(expr, false).#heed("minimize", arguments, 1, "objective");
+    checkArguments("minimize", arguments, 1);
+    return this.#setObjective(expr, false);
   }
 
   /** Sets a concave objective to maximise, in place of all that there were. */
   maximize(expr: Expression): this {
-    return this.#setObjective(expr, true).#heed("maximize", arguments, 1, "objective");
+    checkArguments("maximize", arguments, 1);
+    return this.#setObjective(expr, true);
   }
 
   /** Adds the next objective, to be minimised while the one before worsens by no more than the share `within`. */
   thenMinimize(expr: Expression, options: { readonly within?: number } = {}): this {
-    return this.#addRank(expr, false, options).#heed("thenMinimize", arguments, 2);
+    checkArguments("thenMinimize", arguments, 2);
+    return this.#addRank(expr, false, options);
   }
 
   /** Adds the next objective, to be maximised while the one before worsens by no more than the share `within`. */
   thenMaximize(expr: Expression, options: { readonly within?: number } = {}): this {
-    return this.#addRank(expr, true, options).#heed("thenMaximize", arguments, 2);
+    checkArguments("thenMaximize", arguments, 2);
+    return this.#addRank(expr, true, options);
   }
 
   /**
    * Adds a constraint, or one for each item of a list or line of a text. It replaces an earlier one with
-   * the same name or the same text. With a `penalty` it is soft: each unit by which a row is missed costs that much.
+   * the same text, and after a solve or a clone one with the same name.
+   * With a `penalty` it is soft: each unit by which a row is missed costs that much.
    */
   subjectTo(
     expr: Expression | readonly Expression[],
     options: { readonly name?: string; readonly penalty?: number } = {},
   ): this {
+    checkArguments("subjectTo", arguments, 2);
     const { name, penalty } = readRecord(options, "Constraint options", ["name", "penalty"]);
     const softness = penalty === undefined
       ? undefined
       : { penalty: readAmount(penalty, "Constraint options: penalty"), stage: 0 };
     const statements = this.#readConstraint(expr, name);
     this.#constraints.put(statements, name as string | undefined, softness);
-    return this.#heed("subjectTo", arguments, 2, `constraint ${name ?? statements[0]?.text}`);
+    return this;
   }
 
   /** Drops a constraint, by its name or its text. */
   remove(name: string): this {
+    checkArguments("remove", arguments, 1);
     this.#constraints.remove(this.#constraintsNamed([name], "remove"));
-    return this.#heed("remove", arguments, 1);
+    return this;
   }
 
   /**
@@ -311,6 +321,7 @@ export class Model<V = unknown> {
    * then optimises. The total miss is its first objective, and the model's own follow.
    */
   soften(names?: string | readonly string[]): Model<V> {
+    checkArguments("soften", arguments, 1);
     const { constraints, soft } = this.#definition();
     const chosen = names === undefined
       ? constraints.filter((statement) => !soft!.has(statement))
@@ -328,11 +339,12 @@ export class Model<V = unknown> {
     const first = { statement, maximize: this.#maximize, within: 0, withinAbsolute: 0 };
     [copy.#objective, copy.#maximize] = [undefined, false];
     copy.#ranked = isAimless ? [] : [first, ...this.#ranked];
-    return copy.#heed("soften", arguments, 1);
+    return copy;
   }
 
   /** Holds variables at the given values, until they are fixed again or freed with `null`. */
   fix(values: PartialValues<ValuesOf<V>>): this {
+    checkArguments("fix", arguments, 1);
     try {
       const fixed = Object.entries(readRecord(values, "the values")).map(([name, given]) => {
         const variable = this.#variables.get(name);
@@ -351,7 +363,7 @@ export class Model<V = unknown> {
         if (this.#variables.get(variable.json.name)!.fault) this.#declare(variable);
         else this.#variables.set(variable.json.name, variable);
       }
-      return this.#heed("fix", arguments, 1, `fix ${Object.keys(values)}`);
+      return this;
     } catch (error) {
       throw locate(error, "In fix()");
     }
@@ -359,6 +371,7 @@ export class Model<V = unknown> {
 
   /** A copy that can be changed by itself. */
   clone(): Model<V> {
+    checkArguments("clone", arguments, 0);
     const copy = new Model<V>();
     copy.#title = this.#title;
     copy.#variables = new Map(this.#variables);
@@ -370,8 +383,7 @@ export class Model<V = unknown> {
     copy.#ranked = this.#ranked;
     copy.#defaults = this.#defaults;
     copy.#constraints = this.#constraints.clone();
-    copy.#ignored = new Map(this.#ignored);
-    return copy.#heed("clone", arguments, 0);
+    return copy;
   }
 
   /** The objective at a point, which need not be feasible or discrete. */
@@ -393,10 +405,12 @@ export class Model<V = unknown> {
 
   /** Proves the optimum, or stops at a limit. Later changes to the model do not affect it. */
   solve(options: SolveOptions<ValuesOf<V>> = {}): Promise<Result<ValuesOf<V>>> {
-    const ignored = ignoredIn("solve", arguments, 1);
-    return interruptibly((interrupt) =>
-      solve(this.#definition(ignored), this.#compiled(), options as SolveOptions, interrupt)
-    ) as Promise<Result<ValuesOf<V>>>;
+    const given = arguments;
+    return interruptibly((interrupt) => {
+      checkArguments("solve", given, 1);
+      this.#constraints.releaseNames();
+      return solve(this.#definition(), this.#compiled(), options as SolveOptions, interrupt);
+    }) as Promise<Result<ValuesOf<V>>>;
   }
 
   /**
@@ -408,6 +422,7 @@ export class Model<V = unknown> {
     values: NumberList,
     options: SolveOptions<ValuesOf<V>> = {},
   ): Promise<Sweep<ValuesOf<V>>> {
+    checkArguments("sweep", arguments, 3);
     const current = this.#data.get(datum);
     if (current === undefined || !isValue(current) || isTensor(current)) {
       const cause = current !== undefined
@@ -419,7 +434,7 @@ export class Model<V = unknown> {
     if (!list?.length) {
       throw new ModelError(`In sweep(): expected a list of values, but got ${show(values)}.`);
     }
-    const copy = this.clone().#heed("sweep", arguments, 3);
+    const copy = this.clone();
     const runs: SweepRun<ValuesOf<V>>[] = [];
     let last: Values | undefined;
     await interruptibly(async (interrupt) => {
@@ -442,14 +457,15 @@ export class Model<V = unknown> {
 
   /** The model as plain JSON, for `Model.fromJSON`. */
   toJSON(): ModelJSON {
-    const definition = this.#definition();
-    return writeJSON(definition, this.#compiled().versionOf(definition));
+    return writeJSON(this.#definition());
   }
 
   /** The model as LP text. Its terms must be linear, piecewise linear or quadratic, beside cones and logic. */
   toLP(): Promise<string> {
+    const given = arguments;
     const definition = this.#definition();
     return new Promise((resolve) => {
+      checkArguments("toLP", given, 0);
       const { formulation, wording, objectives } = finish(this.#compiled().formulate(definition));
       const names = definition.constraints.map(({ name }) => name);
       const stages = objectives.map((sum, k) => ({
@@ -491,16 +507,15 @@ export class Model<V = unknown> {
     for (const variable of variables) this.#variables.set(variable.json.name, variable);
   }
 
-  #heed(method: string, args: IArguments, taken: number, subject = method): this {
-    const warning = ignoredIn(method, args, taken);
-    if (warning) this.#ignored.set(subject, warning);
-    else if (this.#ignored.size) this.#ignored.delete(subject);
-    return this;
+  #check(lower: (compilation: Compilation) => Task<unknown>): void {
+    const work = (): void => void finish(lower(this.#compiled()));
+    if (this.#attempt) this.#attempt(work);
+    else work();
   }
 
   #readObjective(expr: unknown): Statement {
     const [statement] = readStatements("objective", expr);
-    finish(this.#compiled().objective(statement));
+    this.#check((compilation) => compilation.objective(statement));
     return statement;
   }
 
@@ -557,7 +572,9 @@ export class Model<V = unknown> {
       expr,
       name === undefined ? name : readName(name, "constraint"),
     );
-    for (const statement of statements) finish(this.#compiled().constraint(statement));
+    for (const statement of statements) {
+      this.#check((compilation) => compilation.constraint(statement));
+    }
     return statements;
   }
 
@@ -584,7 +601,7 @@ export class Model<V = unknown> {
     );
   }
 
-  #definition(ignored?: string): Definition {
+  #definition(): Definition {
     return {
       title: this.#title,
       variables: [...this.#variables.values()],
@@ -596,7 +613,6 @@ export class Model<V = unknown> {
       ranked: this.#ranked,
       soft: this.#softRows(),
       defaults: this.#defaults,
-      ignored: [...this.#ignored.values()].concat(ignored ?? []),
     };
   }
 }

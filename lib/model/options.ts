@@ -1,4 +1,4 @@
-import { ModelError, shorten, show, suggest } from "../base/error.ts";
+import { ModelError, show, suggest } from "../base/error.ts";
 import type { Expression, ModelJSON } from "../formats/model_json.ts";
 import { isRecord } from "../formats/validate.ts";
 import type { Checkpoint, Method, Step, Values } from "../problem/record/result.ts";
@@ -35,7 +35,7 @@ export interface SolveOptions<V = Values> {
   readonly assumeConvex?: boolean;
   /** Lets discrete variables range over their hulls. */
   readonly relax?: boolean;
-  /** Sees each point before it counts. It returns constraints that the point breaks, or none, and they join the search. */
+  /** Sees each point before it counts. It returns constraints that the point breaks, which join the search, or none. */
   readonly lazy?: (values: V) => Expression | readonly Expression[] | null | undefined | void;
 }
 
@@ -67,11 +67,11 @@ const RULES: Record<keyof SolveOptions, [wanted: string, accepts: (value: unknow
   lazy: ["a function", (value) => typeof value === "function"],
 };
 
-/** Checks the options. `fingerprint` identifies the model, and is asked only for a checkpoint. */
+/** Checks the options. `isOfModel` tells whether a checkpoint's fingerprint is this model's. */
 export function planFrom(
   options: SolveOptions,
   started: number,
-  fingerprint: () => string,
+  isOfModel: (fingerprint: unknown) => boolean,
   defaults: ModelJSON["defaults"] = {},
 ): Plan {
   if (!isRecord(options as unknown)) {
@@ -95,7 +95,7 @@ export function planFrom(
     timeLimit = defaults.timeLimit ?? Infinity,
     assumeConvex = false,
   } = options;
-  const resume = options.resume === undefined ? undefined : resumeFrom(options, fingerprint());
+  const resume = options.resume === undefined ? undefined : resumeFrom(options, isOfModel);
   const count = options.solutions ?? resume?.count ?? 1;
   const running = resume?.method ?? method;
   if (threads > 1 && running !== "auto" && running !== "lex") {
@@ -120,9 +120,9 @@ export function planFrom(
 /** The stored search, if the other options can go on with it. */
 function resumeFrom(
   { resume, method = "auto", solutions, gap, lazy }: SolveOptions,
-  fingerprint: string,
+  isOfModel: (fingerprint: unknown) => boolean,
 ): SavedSearch {
-  const saved = readCheckpoint(resume, fingerprint);
+  const saved = readCheckpoint(resume, isOfModel);
   if (method !== "auto" && method !== saved.method) {
     throw new ModelError(
       `Option resume: the checkpoint is of method "${saved.method}", not "${method}".`,
@@ -144,34 +144,4 @@ function resumeFrom(
     );
   }
   return saved;
-}
-
-const ADVICE: Readonly<Record<string, string>> = {
-  subjectTo: " Give several constraints as one list.",
-  minimize:
-    " A model has one objective, with no options. thenMinimize() and thenMaximize() add more.",
-  maximize:
-    " A model has one objective, with no options. thenMinimize() and thenMaximize() add more.",
-  data: " Give all the entries in one object.",
-  fix: " Give all the values in one object.",
-};
-
-/** A warning, if a call has arguments past those that it takes, or a last one whose contents are no keys. */
-export function ignoredIn(method: string, given: IArguments, taken: number): string | undefined {
-  const [args, last] = [Array.from(given), given[taken - 1]];
-  if (last instanceof Promise || last instanceof Set) {
-    return `${method}() ignored argument ${taken}, which is a ${
-      last instanceof Set ? "Set" : "Promise"
-    } and not a plain object.`;
-  }
-  // A callback of map() or forEach() is handed an index and the list, which nobody means to pass.
-  if (Array.isArray(args[2]) && Number.isInteger(args[1]) && args[2][args[1]] === args[0]) {
-    return undefined;
-  }
-  const extra = args.slice(taken).filter((arg) => arg !== undefined && arg !== null);
-  if (!extra.length) return undefined;
-  const call = `${method}(${shorten(args.map(show).join(", "))})`;
-  return `${call} ignored ${shorten(extra.map(show).join(", "))}, since it takes ${
-    ["no arguments", "one argument", "two arguments", "three arguments"][taken]
-  }.${ADVICE[method] ?? ""}`;
 }

@@ -9,7 +9,7 @@ import { type Affine, subtract, SumBuilder, term } from "../expr/graph/affine.ts
 import { Graph } from "../expr/graph/graph.ts";
 import { quoteName } from "../expr/syntax/syntax.ts";
 import { total } from "../expr/values/algebra.ts";
-import type { Axes } from "../expr/values/axis.ts";
+import type { Axes } from "../expr/keys/axis.ts";
 import { isTensor, itemsOf, type Tensor } from "../expr/values/tensor.ts";
 import { indexed, nest, positionOf } from "../formats/shapes.ts";
 import { readRecord } from "../formats/validate.ts";
@@ -65,10 +65,6 @@ export function reportConstraints(
     return (maximize ? -1 : 1) *
         limits.reduce((sum, { sense }, k) => sum + sense * prices![first + k], 0) + 0;
   };
-  // Programs look rows up by name, so a model keeps the names that it had in the release that could first hold it.
-  const version = lowered.some(({ rows }) => rows[0]?.at || rows[0]?.labels)
-    ? compilation.versionOf(definition)
-    : 1;
   let [output, condition] = [0, 0];
   const rows = constraints.flatMap(({ name, text }, k) =>
     lowered[k].rows.map((row, i): ConstraintReport => {
@@ -82,7 +78,7 @@ export function reportConstraints(
         room < -(isMixed ? CONTINUOUS_PLAY : ROW_ROUNDING) * Math.max(1, Math.abs(value));
       const slack = isMissed ? room : Math.max(0, room);
       condition += row.limits.length;
-      const own = rowName(name ?? text, lowered[k], i, version);
+      const own = rowName(name ?? text, lowered[k], i);
       if (!isLazy) return { name: own, text, value, slack, price: priceOf(row, first) };
       return {
         name: own,
@@ -103,21 +99,14 @@ export function reportConstraints(
       areEquations: own.rows.every(({ limits }) =>
         limits.every(({ lower, upper }) => lower === upper)
       ),
-      nameAt: (i) => rowName(name, own, i, own.rows[i].labels ? 3 : version),
+      nameAt: (i) => rowName(name, own, i),
     };
   });
   return { rows, blocks };
 }
 
-/** Rows go by label from version 3 on, by position in version 2, and in version 1 are numbered straight through. */
-export function rowName(
-  name: string,
-  { rows, isVector }: LoweredConstraint,
-  i: number,
-  version = 3,
-): string {
-  const { labels, at } = rows[i];
-  return indexed(name, version > 2 && labels || version > 1 && at || (isVector ? [i + 1] : []));
+function rowName(name: string, { rows, isVector }: LoweredConstraint, i: number): string {
+  return indexed(name, rows[i].labels ?? (isVector ? [i + 1] : []));
 }
 
 /** The methods of a result. They read a copy of the model as it was solved. */
@@ -155,12 +144,9 @@ export function queriesAt(
         throw new ModelError(`nonZero must be true or false, but got ${show(nonZero)}.`);
       }
       const array = evaluate(name);
-      const hasSets = array.axes?.some((axis) => axis && axis.kind !== "labels") &&
-        compilation!.versionOf(definition) > 2;
-      const axes = array.axes?.map((axis) => hasSets || axis?.kind === "labels" ? axis : undefined);
       const isZero = zeroTest(array.values);
       return array.values.flatMap((value, at) =>
-        nonZero && isZero(value) ? [] : recordOf(positionOf(at, array.shape), axes, value)
+        nonZero && isZero(value) ? [] : recordOf(positionOf(at, array.shape), array.axes, value)
       );
     },
     evaluate,

@@ -20,7 +20,7 @@ import { Progress } from "../view/progress.ts";
 import { presentResult } from "../view/results/result_view.ts";
 import { type Compilation, type Definition, flattenPoint, stagesOf } from "./compilation.ts";
 import { fixedValue, labelOf, memberOf, relaxed } from "./declarations/variables.ts";
-import { identify } from "./identity.ts";
+import { identify, isIdentifiedBy } from "./identity.ts";
 import { LazyConstraints } from "./lazy_rows.ts";
 import { Namer } from "./namer.ts";
 import { planFrom, type SolveOptions } from "./options.ts";
@@ -44,8 +44,12 @@ export async function solve(
   const definition = options?.relax === true
     ? { ...given, variables: given.variables.map(relaxed), isRelaxed: true }
     : given;
-  const identity = once(() => identify(definition, compilation.versionOf(given)));
-  const plan = planFrom(options, started, identity, definition.defaults);
+  const plan = planFrom(
+    options,
+    started,
+    (stored) => isIdentifiedBy(stored, definition),
+    definition.defaults,
+  );
   const names = new Namer(definition);
   const { onStep } = options;
   const trace = new Trace(
@@ -61,7 +65,6 @@ export async function solve(
       options.lazy,
       definition,
       compilation,
-      (message) => trace.warn(message),
       plan.resume?.lazy,
     );
   const withLazy = () => [...definition.constraints, ...lazy?.statements ?? []];
@@ -76,7 +79,6 @@ export async function solve(
         earlier,
       );
       checkRoom(compiled.formulation);
-      compiled.warnings.forEach((warning) => trace.warn(warning));
       names.learn(formulation = compiled.formulation, compiled.objectives);
       return { written: formulation, wording: compiled.wording };
     },
@@ -158,7 +160,7 @@ export async function solve(
     stats: trace.totals(),
   };
   defer(result, "constraints", () => report().rows);
-  if (saved) defer(result, "checkpoint", () => writeCheckpoint(saved, identity()));
+  if (saved) defer(result, "checkpoint", () => writeCheckpoint(saved, identify(definition)));
   const { evaluate, ...queries } = queriesAt(definition, points[0]?.values);
   return presentResult(addHidden(result, queries), {
     formulation,

@@ -45,6 +45,8 @@ export interface Setting {
   readonly takesNorm?: boolean;
   /** Strict comparisons are kept by this share of their size. */
   readonly margin: number;
+  /** Set for the user's own model. A search for a conflict drops the rows that keep a table's argument in. */
+  readonly refusesOverruns?: boolean;
   /** Given once products must be rewritten: the constraints that are convex as they stand. */
   readonly convex?: ReadonlySet<number>;
 }
@@ -56,7 +58,6 @@ export interface Reduced<F extends Formulation, R> {
   /** What was done, in a few words, for `result.route`. */
   readonly note: string;
   readonly wording?: Wording;
-  readonly warnings?: readonly string[];
 }
 
 /** Between a step's result and what it was given. Objectives and bounds lack their constants. */

@@ -154,7 +154,7 @@ export class Attempt {
     const { trace, request, opening: { written, wording } } = this;
     const { check } = METHODS[this.method];
     check?.(written, wording);
-    let prepared = yield* prepareWritten(written, { ...request, trace });
+    let prepared = yield* prepareWritten(written, { ...request, trace, refusesOverruns: true });
     // A way out counts only if it has room inside the strict comparisons, and not just on their edges.
     const { problem } = prepared;
     if (logicOf(problem)?.edges.length && !problem.isEmpty && (yield* escapeOf(problem))) {

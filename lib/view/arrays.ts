@@ -1,6 +1,6 @@
 /** Values that read well at any size: a matrix as a labelled grid, and a sparse array as its non-zeros. */
 import { counted } from "../base/error.ts";
-import type { Axes } from "../expr/values/axis.ts";
+import type { Axes } from "../expr/keys/axis.ts";
 import { sizeOf } from "../expr/values/tensor.ts";
 import type { Values } from "../problem/record/result.ts";
 import type { Table } from "./display.ts";

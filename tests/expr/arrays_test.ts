@@ -14,7 +14,6 @@ for (const method of ["auto", "outer"] as const) {
   Deno.test(`small models with arrays have their known optima under ${method}`, async () => {
     for (const { name, model, expect } of cases) {
       const copy = JSON.parse(JSON.stringify(Model.fromJSON(model)));
-      assert.equal(copy.version, 2, name);
       const { status, objective, convexity } = await Model.fromJSON(copy).solve({ method });
       assert.deepEqual([status, convexity], ["optimal", "proven"], name);
       assertClose(objective, expect.objective, 1e-9, name);
@@ -103,7 +102,6 @@ Deno.test("a declared name hides a function or a keyword", async () => {
   })
     .maximize("2 for + size*if").subjectTo("for <= diff\nif <= size for");
   assert.deepEqual((await m.solve()).values, { for: 3, if: 6 });
-  assert.equal(m.toJSON().version, 1);
   assert.equal(
     (await m.subjectTo("if <= i + for for i in 1:size if i < diff").solve()).values.if,
     4,

@@ -10,7 +10,7 @@ const base = () =>
     .data({ price: [9, 4, 7], D: [[1, 2, 3], [4, 5, 6], [7, 8, 9]] });
 const POINT = { k: 2, x: 1.5, v: [3, 0, 1] };
 
-Deno.test("=> binds least, and is an implication only between two statements", () => {
+Deno.test("=> binds least, and is an implication beside a statement", () => {
   for (
     const [text, meaning] of [
       ["z == 1 => x <= 3", "z == 1 => x <= 3"],
@@ -18,6 +18,10 @@ Deno.test("=> binds least, and is an implication only between two statements", (
       ["a > 0 and b > 0 or c > 0 => d > 0", "((a > 0 and b > 0) or c > 0) => d > 0"],
       ["a > 0 => b > 0 => c > 0", "a > 0 => (b > 0 => c > 0)"],
       ["x => 3", "x >= 3"],
+      ["z => x <= 3", "z => x <= 3"],
+      ["a and b[i] => c", "(a and b[i]) => c"],
+      ["z == 1 => x => 3", "z == 1 => x >= 3"],
+      ["9 => x => 3", "9 >= x >= 3"],
       ["x => 3 and y => 2", "x >= 3 and y >= 2"],
       ["sum(b != 0) => sum(c != 0)", "sum(b != 0) >= sum(c != 0)"],
       ["2 * (x > 0) => y", "2 * (x > 0) >= y"],
@@ -38,7 +42,7 @@ Deno.test("=> binds least, and is an implication only between two statements", (
     ]
   ) {
     assert.equal(printSyntax(parse(text)), meaning, text);
-    assert.deepEqual(parse(meaning), parse(text), text);
+    assert.equal(printSyntax(parse(meaning)), meaning, text);
   }
 });
 
@@ -98,25 +102,10 @@ Deno.test("bad logic is refused with its place, and changes nothing", async () =
   await assertRefused(() => m.minimize("price[x]").solve(), "price[x]", "x is continuous");
 });
 
-Deno.test("logic is stored as version 2, and shows as it was written", () => {
-  const versionOf = (m: Model) => Model.fromJSON(JSON.parse(JSON.stringify(m))).toJSON().version;
-  for (
-    const text of [
-      "k != 2",
-      "k == 1 => x <= 3",
-      "x <= 1 and k <= 2",
-      "price[k] <= x",
-      "(x > 0) <= 1",
-      "1 > 0 or x > 1",
-    ]
-  ) {
-    assert.equal(versionOf(base().subjectTo(text)), 2, text);
-  }
-  assert.equal(versionOf(base().subjectTo("x => 3")), 1);
+Deno.test("logic shows as it was written", () => {
   const m = model().continuous("w", { min: 2, max: 5, orZero: true }).subjectTo(
     "w > 0 => not w >= 4",
   );
-  assert.equal(versionOf(m), 2);
   assert.match(String(m), /w > 0 => not w >= 4[^]*\[2, 5\], or 0/);
   const shown = (m as unknown as Record<symbol, () => Record<string, string>>)
     [Symbol.for("Jupyter.display")]();

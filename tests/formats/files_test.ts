@@ -43,14 +43,14 @@ Deno.test("files as people save them read like clean ones", async () => {
     const wide = Buffer.from(`\ufeff${text}`, "utf16le");
     const forms: [string, string | Uint8Array][] = [
       [`план.${extension.toUpperCase()}`, `\ufeff${text.replaceAll("\n", "\r\n")}`],
-      [`a.${extension}`, wide],
-      [`a.${extension}`, wide.subarray(2)],
-      [`a.${extension}`, Buffer.from(wide).swap16()],
-      [`a.${extension}.GZ`, gzipSync(wide)],
+      [`a.${extension}.GZ`, gzipSync(text)],
       ["a.txt", gzipSync(text.trimEnd().replaceAll("\n", "\r"))],
     ];
     for (const [name, contents] of forms) {
       assert.deepEqual((await read(name, contents)).toJSON(), clean, name);
+    }
+    for (const contents of [wide, wide.subarray(2), Buffer.from(wide).swap16()]) {
+      await assertRefused(() => read(`a.${extension}`, contents), "Save the file as UTF-8");
     }
   }
 });

@@ -44,8 +44,10 @@ Deno.test("data may be typed arrays, mathjs matrices, and what CSV readers retur
     math.sparse([[1, 2], [3, 4]]),
     [Float32Array.of(1, 2), Int8Array.of(3, 4)],
     [["\ufeff1", " 2.0 "], ["+3", "4e0"]],
-    [{ a: "1", b: "2" }, { b: "4", a: "3" }],
   ];
+  assert.deepEqual(model().data({ A: [{ a: "1", b: "2" }, { b: "4", a: "3" }] }).toJSON().data, {
+    A: [{ a: 1, b: 2 }, { a: 3, b: 4 }],
+  });
   for (const A of forms) {
     assert.deepEqual(model().data({ A }).toJSON().data, { A: [[1, 2], [3, 4]] });
   }
@@ -66,13 +68,15 @@ Deno.test("data may be typed arrays, mathjs matrices, and what CSV readers retur
   );
 });
 
-Deno.test("running a cell twice changes nothing, and a repeated name replaces", async () => {
+Deno.test("running a cell twice changes nothing, and after a solve a repeated name replaces", async () => {
   const m = article();
   const before = m.toJSON();
   m.integer("x1", { min: 0 }).subjectTo("2*x1 + 3*x2 <= 18").subjectTo("2*x1 + x2 <= 13", {
     name: "labour",
   });
+  await assertRefused(() => m.subjectTo("x1 <= 2", { name: "labour" }), "would replace", "remove");
   assert.deepEqual(m.toJSON(), before);
+  await m.solve();
   assert.equal((await m.subjectTo("x1 <= 2", { name: "labour" }).solve()).values.x1, 2);
   assert.equal((await m.integer("x1", { max: 1 }).solve()).values.x1, 1);
   assert.equal(m.toJSON().constraints!.length, 2);
@@ -140,7 +144,7 @@ Deno.test("bad input names the place and the cause, and leaves the model as it w
 });
 
 Deno.test("model JSON of format 1 opens whole, with or without its version", async () => {
-  assert.deepEqual(Model.fromJSON(stored).toJSON(), stored);
+  assert.deepEqual(Model.fromJSON(stored).toJSON(), { ...stored, version: 3 });
   const { version: _, ...bare } = stored;
   assert.deepEqual((await Model.fromJSON(bare).solve()).values, {
     n: [1, 3],

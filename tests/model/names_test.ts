@@ -169,13 +169,15 @@ Deno.test("keys that are alike, repeated, missing or of the wrong depth are erro
   ];
   for (const [work, ...texts] of refusals) await assertRefused(work, ...texts);
   assert.deepEqual(m.toJSON(), before);
-  const { warnings } = await network().minimize('sum(flow[arcs.to == "Bergn"])').solve();
-  assert.match(warnings[0], /"Bergn" is equal to nothing/);
+  await assertRefused(
+    () => network().minimize('sum(flow[arcs.to == "Bergn"])'),
+    '"Bergn" is equal to nothing',
+  );
 });
 
 Deno.test("a variable follows its data, and its fixed values their keys", async () => {
   const m = model().data({ wood: ["oak", "ash"], cap: { oak: 2, ash: 3 } })
-    .integer("x", { over: "wood", min: { ash: 0, oak: 0, elm: 0 }, max: "cap" })
+    .integer("x", { over: "wood", min: 0, max: "cap" })
     .maximize("sum(x)").fix({ x: { oak: 1 } });
   const first = await m.solve();
   m.data({ wood: ["elm", "ash", "oak"] });
@@ -234,15 +236,13 @@ Deno.test("a network far past the limit on combinations builds, by filter and by
   assert.equal(m.evaluate({ flow: arcs.map(() => 1) }), 3000 * 9);
 });
 
-Deno.test("a model with labels alone keeps its numbered rows, and hands its labels on", async () => {
+Deno.test("a model with labels alone names its rows by them, and hands them on", async () => {
   const m = model().integer("X", { size: [2, 2], min: 0, max: 1, labels: [["A", "B"], [2, 1]] })
-    .define("load", "sum(X, 2)").subjectTo("load <= 1", { name: "cap" }).maximize("sum(X[:, 1])");
+    .define("load", "sum(X, 2)").subjectTo("load <= 1", { name: "cap" }).maximize('sum(X[:, "2"])');
   const result = await m.solve();
   assert.deepEqual(result.values.X, [[1, 0], [1, 0]]);
-  assert.deepEqual(result.constraints.map(({ name }) => name), ["cap[1]", "cap[2]"]);
+  assert.deepEqual(result.constraints.map(({ name }) => name), ["cap[A]", "cap[B]"]);
   assert.deepEqual(result.table("load")[1], { i: "B", value: 1 });
-  assert.equal(m.toJSON().version, 2);
-  assert.equal(m.maximize('X["A", 1]').toJSON().version, 3);
 });
 
 Deno.test("a roster prints and plots as a grid of shift names, and labels stay text", async () => {

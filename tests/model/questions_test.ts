@@ -201,7 +201,7 @@ Deno.test("lazy rows bound an open model, and a failing callback leaves the mode
     }), (own) => own === error);
   await assertRefused(() => m.solve({ lazy: () => "z <= 1" }), "Option lazy", '"z"');
   await assertRefused(() => m.solve({ lazy: (() => Promise.resolve([])) as never }), "promise");
-  assert.match((await pair().solve({ lazy: () => "a <= 99" })).warnings[0], /meets it/);
+  await assertRefused(() => pair().solve({ lazy: () => "a <= 99" }), 'the point meets "a <= 99"');
   assert.deepEqual(m.toJSON(), before);
 });
 

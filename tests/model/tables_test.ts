@@ -39,12 +39,12 @@ Deno.test("a matrix comes back nested, typed, by expression and as records", asy
     value: 7,
   }]);
   assert.deepEqual(result.constraints.map(({ name }) => name).slice(1, 7), [
-    "stock[2]",
+    "stock[South]",
     "need[1]",
     "need[2]",
     "need[3]",
-    "cap[1, 1]",
-    "cap[1, 2]",
+    "cap[North <b>, a]",
+    "cap[North <b>, b]",
   ]);
   assert.deepEqual(structuredClone(result).values, result.values);
   await assertRefused(() => result.value("shiped"), 'Did you mean "shipped"');
@@ -80,35 +80,9 @@ Deno.test("arrays work in fix, start, gradients, checkpoints and LP text", async
   });
 });
 
-Deno.test("model JSON of format 2 opens whole, and is written only where it is needed", async () => {
-  assert.deepEqual(Model.fromJSON(stored).toJSON(), stored);
+Deno.test("model JSON of format 2 opens whole", async () => {
+  assert.deepEqual(Model.fromJSON(stored).toJSON(), { ...stored, version: 3 });
   assert.equal((await Model.fromJSON(stored).solve()).objective, 88);
-  const plain = () =>
-    model().integer("x", { size: 2, min: ["0", 1] }).data({
-      t: [{ a: 1, b: "2" }, { a: 3, b: 4 }],
-    });
-  const first = plain().minimize("sum(t * x) + max(t) + sum(max(x, 0))").subjectTo([
-    "x <= 3",
-    "x[1] >= 1",
-  ]).toJSON();
-  assert.deepEqual([first.version, first.data, first.variables[0].min], [
-    1,
-    { t: [[1, 2], [3, 4]] },
-    [0, 1],
-  ]);
-  for (
-    const text of [
-      "dot(t.a, x)",
-      "sum(t .* x)",
-      "sum(sum(t, 1))",
-      "sum(diff(x))",
-      "sum(x[i] for i in 1:2)",
-    ]
-  ) {
-    const json = plain().minimize(text).toJSON();
-    assert.equal(json.version, 2, text);
-    assert.deepEqual(Model.fromJSON(json).toJSON(), json);
-  }
 });
 
 Deno.test("bad declarations, tables and definitions leave the model as it was", async () => {

@@ -6,7 +6,7 @@ const COST = "[4, 5, 7]";
 
 const CASES: [least: number, variables: string, objective: string, ...constraints: string[]][] = [
   [0, "k:integer 0 3", `k == 0 ? 0 : ${COST}[k]`],
-  [4, "k:integer 0 3", `(k > 0) * ${COST}[k]`],
+  [4, "k:integer", `(k > 0) * ${COST}[k]`],
   [-995, "k:integer 0 1000", `(k >= 1 and k <= 3 ? ${COST}[k] : 5) - k`],
   [
     -150,

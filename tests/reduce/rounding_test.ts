@@ -43,9 +43,14 @@ Deno.test("an index or the end of a piecewise may miss its place by rounding", a
   for (const start of [100, 1000.3, 12345.6]) {
     const x = steps("x", start, 0.1, start + 0.25);
     await assertLeast(1, [x], `cost[(x - ${start})/0.1 + 1]`);
-    await assertLeast(1, [x, whole("k", 0, 1)], `cost[(x - ${start})/0.1 + 1 + k] + k`);
+    await assertLeast(
+      1,
+      [x, whole("k", 0, 1)],
+      `cost[(x - ${start})/0.1 + 1 + k] + k`,
+      `(x - ${start})/0.1 + k <= 2`,
+    );
   }
-  await assertLeast(-8, [whole("k", 0, 9)], "-piecewise(k + 0.1, [0.1, 2.1, 4.1], [0, 1, 8])");
+  await assertLeast(-8, [whole("k", 0, 4)], "-piecewise(k + 0.1, [0.1, 2.1, 4.1], [0, 1, 8])");
 });
 
 Deno.test("a product keeps its digits where its factors are far from 0", async () => {
@@ -79,7 +84,7 @@ Deno.test("a big M that is the difference of large limits cuts off nothing", asy
     [
       { name: "a", type: "continuous", min: 1 },
       steps("b", 1.0001, 0.0001, 1.0002),
-      whole("c", -1, 2),
+      whole("c", -1, 0),
       { name: "d", type: "discrete", values: [2, -2] },
     ],
     "(a + 1)^2 + ((b - 1)/0.0001 - 3)^2 + (c + 1)^2 + (d + 2)^2 - 2*[5, 1, 5][c + 3]" +

@@ -147,18 +147,16 @@ Deno.test("a line break parts constraints, unless an operator bridges it", async
       assert.deepEqual([objective, warnings], [-11, []], text);
     }
   }
-  const named = modelOf(box, "-x - y").subjectTo("x <= 1\ny <= 1", { name: "cap" }).subjectTo(
-    "x <= 8\ny <= 3",
-    { name: "cap" },
-  );
+  const named = modelOf(box, "-x - y").subjectTo("x <= 1\ny <= 1", { name: "cap" }).clone()
+    .subjectTo(
+      "x <= 8\ny <= 3",
+      { name: "cap" },
+    );
   assert.deepEqual((await named.solve()).constraints.map(({ name, value }) => [name, value]), [[
     "cap[1]",
     8,
   ], ["cap[2]", 3]]);
-  assert.match(
-    (await modelOf(box, "x", "x <= 8\n-y <= 3").solve()).warnings[0],
-    /starts with a sign/,
-  );
+  await assertRefused(() => modelOf(box, "x", "x <= 8\n-y <= 3").solve(), "starts with a sign");
   await assertRefused(() => modelOf(box, "x^2\ny^2"), "operator is missing", "y^2");
   await assertRefused(() => modelOf(box, "(x^2\ny^2)"), "missing before the line");
   await assertRefused(() => named.subjectTo("x <= 2\ny + 1"), "y + 1", "needs a comparison");
@@ -172,31 +170,6 @@ Deno.test("an axis that is none is refused, and an arrow between numbers is >=",
   }
 
   assert.deepEqual(await optimum("x:integer", "x", "9 => x => 3"), [3, "proven"]);
-});
-
-Deno.test("a name that a loop reuses gives a warning, and one that is replaced on purpose does not", async () => {
-  const m = model().integer("x", { size: 2, min: 0, max: 9 }).maximize("sum(x)");
-  for (const i of [1, 2]) m.subjectTo(`x[${i}] <= 3`, { name: "cap" });
-  assert.match((await m.clone().solve()).warnings[0], /"cap".*a loop/);
-  m.subjectTo("x <= 4", { name: "cap" });
-  m.subjectTo("x <= 5", { name: "cap" });
-  assert.deepEqual((await m.solve()).warnings, []);
-  for (const most of [1, 2]) {
-    assert.deepEqual((await m.subjectTo(`x <= ${most}`, { name: "cap" }).solve()).warnings, []);
-  }
-});
-
-Deno.test("a dot product beside a vector of its length gives a warning", async () => {
-  const m = model().continuous("x", { size: 2, min: 0 }).binary("z", { size: 2 }).data({
-    cap: [3, 4],
-  }).maximize("sum(x)");
-  const warningsOf = async (text: string) => (await m.clone().subjectTo(text).solve()).warnings;
-  for (const text of ["x <= cap * z", "cap * x <= cap", "x - 2 * cap * z <= 0"]) {
-    assert.match((await warningsOf(text))[0], /dot product.*\.\*/);
-  }
-  for (const text of ["x <= cap .* z", "x <= dot(cap, z)", "x <= cap' * z", "cap * x <= 5"]) {
-    assert.deepEqual(await warningsOf(text), []);
-  }
 });
 
 Deno.test("HiGHS is not trusted with numbers outside its tolerances", async () => {

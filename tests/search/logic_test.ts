@@ -220,9 +220,7 @@ Deno.test("a branch that is not taken need not be defined, and a table keeps its
       .subjectTo(["z == 1 => y <= log(x)", "z == 0 => x == 0 and y == 0"]).solve();
   assertNear((await priced(3)).objective, 0);
   assertNear((await priced(0.3)).objective, Math.log(5) - 1.3);
-  const { values, warnings } = await modelOf("k:integer:0:9", "[5, 3, 4][k]").solve();
-  assert.deepEqual(values, { k: 2 });
-  assert.match(warnings[0], /defined only from 1 to 3/);
+  assert.deepEqual((await modelOf("k:integer", "[5, 3, 4][k]").solve()).values, { k: 2 });
 });
 
 Deno.test("a table of two indexes gives the shortest tour", async () => {

@@ -89,6 +89,8 @@ class Writer {
   }
 
   private choice(test: Expression, yes: Expression, no: Expression): Expression {
+    // A test that cancels need not be defined.
+    if (yes.text === no.text) return yes;
     return {
       text: `((${test.text}) ? ${yes.text} : ${no.text})`,
       at: (x) => test.at(x) * 0 + (test.at(x) ? yes : no).at(x),
@@ -159,7 +161,7 @@ class Writer {
   }
 }
 
-export function branchTrial(seed: number, timeLimit: number): Promise<Trial> {
+export async function branchTrial(seed: number, timeLimit: number): Promise<Trial> {
   const dice = new Dice(seed + 93_000_000);
   const writer = new Writer(dice);
   const terms = [writer.cost(dice.pick([0, 1, 1, 2]))];
@@ -196,5 +198,27 @@ export function branchTrial(seed: number, timeLimit: number): Promise<Trial> {
     constraints: [...rows.map(({ text }) => text), "x == 0.75*k - w + 0.125"],
   };
   const options: SolveOptions = dice.chance(0.1) ? { solutions: 2 } : {};
-  return trialOf(model, options, timeLimit, { least, margin: 1e-4, valueAt });
+  const oracle = { least, margin: 1e-4, valueAt };
+  const trial = await trialOf(model, options, timeLimit, oracle);
+  const isOverrun = ({ fault }: Trial) => fault?.note.includes("is defined only from");
+  if (!isOverrun(trial)) return trial;
+  const again = await trialOf(withBoundsUnstated(model), options, timeLimit, oracle);
+  // The entries of one table may point past the end of another, whatever the bounds are.
+  return isOverrun(again) && /(\[|piecewise\()(floor\(|mod\()?T\d/.test(again.fault!.note)
+    ? { ...again, fault: undefined }
+    : again;
+}
+
+/** Stated bounds must not reach past a table. An argument with none is kept within it. */
+function withBoundsUnstated(model: ModelJSON): ModelJSON {
+  const rows = Object.entries(RANGES).map(([name, [low, high]]) =>
+    `abs(${name} - ${(low + high) / 2}) <= ${(high - low) / 2}`
+  );
+  return {
+    ...model,
+    variables: model.variables.map((own) =>
+      own.name in RANGES ? { name: own.name, type: own.type } : own
+    ),
+    constraints: [...model.constraints!, ...rows],
+  };
 }

@@ -130,17 +130,19 @@ export function crossedModel(seed: number): CrossedModel {
   return { json, options, sketch, ranked, peel, objective: objective.at, sense };
 }
 
-/** Comparisons at a point: as they are but for rounding, and then with the manual's tolerance. */
+/** Comparisons at a point: as they are but for rounding, with the manual's tolerance, and exactly. */
 function readingsAt(x: number[], units: number[]): Reading[] {
-  return [0, 1].map((share) => ({ left, right }) => {
-    const excess = (x: number[]) => left.at(x) - right.at(x);
-    const size = Math.abs(left.at(x)) + Math.abs(right.at(x)) +
-      1e8 * playOf(excess, x, x.map(() => 1));
-    const play = playOf(excess, x, units);
-    const flatSpot = play > 0 && /\^/.test(left.text + right.text) ? 1e-11 : 0;
-    const allowed = 1e-14 * size + 1.001 * share * (play + flatSpot);
-    return Math.abs(excess(x)) <= allowed ? 0 : Math.sign(excess(x));
-  });
+  return [[1e-14, 0], [1e-14, 1], [Number.EPSILON, 0]].map(
+    ([rounding, share]) => ({ left, right }) => {
+      const excess = (x: number[]) => left.at(x) - right.at(x);
+      const size = Math.abs(left.at(x)) + Math.abs(right.at(x)) +
+        1e8 * playOf(excess, x, x.map(() => 1));
+      const play = playOf(excess, x, units);
+      const flatSpot = play > 0 && /\^/.test(left.text + right.text) ? 1e-11 : 0;
+      const allowed = rounding * size + 1.001 * share * (play + flatSpot);
+      return Math.abs(excess(x)) <= allowed ? 0 : Math.sign(excess(x));
+    },
+  );
 }
 
 function faultInPoint(

@@ -42,6 +42,7 @@ export async function run(
 export async function runScript(
   source: string,
   flags: string[] = [],
+  env: Record<string, string> = {},
 ): Promise<{ out: string; err: string }> {
   let output!: { out: string; err: string };
   await inTempDir(async (folder) => {
@@ -51,6 +52,7 @@ export async function runScript(
     );
     output = await run(Deno.execPath(), ["run", "--quiet", "--no-prompt", ...flags, "main.ts"], {
       cwd: folder,
+      env,
     });
   });
   return output;

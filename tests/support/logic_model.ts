@@ -82,12 +82,20 @@ export function logicModel(seed: number) {
   const bracketed = ({ text, at }: Part): Part => ({ text: `(${text})`, at });
   const operator = () => dice.pick(Object.keys(COMPARE) as (keyof typeof COMPARE)[]);
   const some = (parts: Part[], most: number) => dice.shuffled(parts).slice(0, dice.int(1, most));
-  const table = (): Part => {
-    const [index, offset, entries] = [
-      dice.pick(discrete),
-      dice.int(1, 3),
-      dice.list(dice.int(3, 7), () => dice.int(-4, 6)),
+  /** A table must reach as far as its argument is declared to. Towards a missing bound it may end anywhere. */
+  const endsOf = (part: Part): number[] => {
+    const { json, values } = variables[all.indexOf(part)];
+    const isOpen = (side: string) => /^(integer|continuous)$/.test(json.type) && !(side in json);
+    return [
+      isOpen("min") ? Infinity : Math.min(...values),
+      isOpen("max") ? -Infinity : Math.max(...values),
     ];
+  };
+  const table = (): Part => {
+    const index = dice.pick(discrete);
+    const [least, most] = endsOf(index);
+    const offset = Math.max(dice.int(1, 3), 1 - least);
+    const entries = dice.list(Math.max(dice.int(3, 7), most + offset), () => dice.int(-4, 6));
     return {
       text: `[${entries}][${index.text} + ${offset}]`,
       at: (x) => entries[index.at(x) + offset - 1] ?? NaN,
@@ -96,6 +104,9 @@ export function logicModel(seed: number) {
   const piecewise = (): Part => {
     const arg = dice.pick(all);
     const xs = dice.shuffled(range(-4, 6)).slice(0, dice.int(2, 6)).sort((a, b) => a - b);
+    const [least, most] = endsOf(arg);
+    if (least < xs[0]) xs.unshift(least);
+    if (most > xs.at(-1)!) xs.push(most);
     const ys = [dice.int(-3, 3)];
     xs.slice(1).forEach((end, k) => ys.push(ys[k] + (end - xs[k]) * 2 * dice.int(-2, 2)));
     return {

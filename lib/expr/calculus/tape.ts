@@ -1,5 +1,6 @@
 import { DoubledSum } from "../../algebra/dense/doubled.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
+import { WIDEST_TOLERANCE } from "../../base/tolerances.ts";
 import type { Affine } from "../graph/affine.ts";
 import { UNARY, type UnaryFunction, type UnaryName } from "../graph/functions.ts";
 import { floorOf, type GraphNode, poleOf, reachable } from "../graph/graph.ts";
@@ -360,7 +361,8 @@ export class Tape {
       sum.addProduct(weights[e], values[slots[e]]);
     }
     // What is left of 10 * 0.1 - 1 is only the error in storing 0.1, and the plain sum is the one meant.
-    return Math.abs(sum.value) <= SUM_ERROR * size && !Number.isInteger(sum.value)
+    return Math.abs(sum.value) <= Math.min(SUM_ERROR * size, WIDEST_TOLERANCE) &&
+        !Number.isInteger(sum.value)
       ? total
       : sum.value;
   }

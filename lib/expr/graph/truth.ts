@@ -1,4 +1,5 @@
 /** Truth values as sums: 0, 1, a predicate's node, or 1 less that node. */
+import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import type { Comparison } from "../syntax/syntax.ts";
 import { type Affine, cancels, constant, isConstant, scale, subtract } from "./affine.ts";
 import type { Graph } from "./graph.ts";
@@ -38,12 +39,19 @@ export function anyOf(graph: Graph, truths: readonly Affine[]): Affine {
   return not(allOf(graph, truths.map(not)));
 }
 
+/** As in mathjs, numbers that differ only by rounding are equal. Whole numbers have had none. */
+export function areLevel(a: number, b: number): boolean {
+  return a === b || !(Number.isSafeInteger(a) && Number.isSafeInteger(b)) &&
+      Math.abs(a - b) < ROW_ROUNDING * Math.min(Math.abs(a), Math.abs(b));
+}
+
 export function compared(graph: Graph, left: Affine, operator: Comparison, right: Affine): Affine {
   if (operator[0] === ">") return compared(graph, right, operator === ">" ? "<" : "<=", left);
   if (operator === "<") return not(compared(graph, right, "<=", left));
   if (operator === "!=") return not(compared(graph, left, "==", right));
-  // As in mathjs, numbers that differ only by rounding are equal.
-  const isLevel = left.constant === right.constant || cancels(left.constant, -right.constant);
+  const isLevel = isConstant(left) && isConstant(right)
+    ? areLevel(left.constant, right.constant)
+    : left.constant === right.constant || cancels(left.constant, -right.constant);
   const apart = { ...subtract(left, right), ...isLevel && { constant: 0 } };
   const own = Number.isFinite(apart.constant) ? apart : constant(apart.constant);
   if (operator === "<=") return graph.apply("atMost", [own]);

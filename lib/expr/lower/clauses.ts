@@ -1,15 +1,16 @@
 /** Runs through the indexes of `term for i in range if test`, and foresees what they will cost. */
-import { ModelError, show } from "../../base/error.ts";
+import { ModelError, prefixed, show } from "../../base/error.ts";
 import { seededRandom } from "../../base/random.ts";
 import { constant } from "../graph/affine.ts";
 import {
   mentions,
+  namesIn,
   type Pattern,
   printPattern,
   printSyntax,
   type Syntax,
 } from "../syntax/syntax.ts";
-import { Axis } from "../values/axis.ts";
+import { Axis } from "../keys/axis.ts";
 import {
   type Collection,
   describeEntry,
@@ -28,7 +29,7 @@ import {
   setOf,
 } from "../values/entries.ts";
 import { isSketching } from "../values/sketch.ts";
-import { holdsVariables, isVector, type Tensor } from "../values/tensor.ts";
+import { holdsVariables, type Tensor } from "../values/tensor.ts";
 import { type Budget, checkMeasure, COMBINATIONS, isWithinLimit } from "./budget.ts";
 import type { Comparisons } from "./comparisons.ts";
 import { LEAST_INDEXED, type Lookup, lookupFor, sidesBy } from "./filters.ts";
@@ -53,9 +54,8 @@ interface Course {
 /** What clauses ask of the lowering. */
 interface Host {
   read(syntax: Syntax): Entry;
+  readKey(syntax: Syntax): Entry;
   readonly comparisons: Comparisons;
-  /** Called where a key does what model JSON of version 2 cannot. */
-  onKey(): void;
   rangeOf(items: Syntax[]): Range;
   /** Does some work, and leaves nothing of it behind. */
   rehearse(work: () => void): void;
@@ -77,8 +77,13 @@ const [CAUTION, FEW_PROBES, ODDS] = [3, 6, 1e-3];
 /** A longer range is no data, and its index would take seconds to build. */
 const MOST_INDEXED = 2_000_000;
 
-/** An error that already says at which indexes it arose, or that holds for all. */
-class IndexedError extends ModelError {}
+/** The errors that already say at which indexes they arose, or that hold for all. */
+const INDEXED = new WeakSet<object>();
+
+function asIndexed(error: unknown): unknown {
+  INDEXED.add(error as object);
+  return error;
+}
 
 export class Clauses {
   /** How many clauses are open. */
@@ -116,10 +121,10 @@ export class Clauses {
       this.run(syntax, 0, make, made);
       return made;
     } catch (error) {
-      if (!(error instanceof ModelError) || error instanceof IndexedError || !bindings.length) {
+      if (!(error instanceof ModelError) || INDEXED.has(error) || !bindings.length) {
         throw error;
       }
-      throw new IndexedError(`at ${this.scope.describeBindings()}, ${error.message}`);
+      throw asIndexed(prefixed(error, `at ${this.scope.describeBindings()}, `));
     } finally {
       [bindings.length, loops.length] = [length, open];
       this.depth--;
@@ -250,7 +255,7 @@ export class Clauses {
           }
         },
         readGiven: (side) => host.read(side),
-        onMiss: (side) => host.comparisons.noteMatch(side, false),
+        isDeclared: (side) => namesIn(side).some((name) => scope.has(name)),
       });
     } finally {
       budget.weight = weight;
@@ -264,7 +269,7 @@ export class Clauses {
       const { length, at } = this.host.rangeOf(clause.items);
       return { length, at: (k) => constant(at(k)) };
     }
-    const list = this.host.read(clause);
+    const list = clause.kind === "array" ? this.host.readKey(clause) : this.host.read(clause);
     const role = `the range of ${printPattern(pattern)}`;
     if (!isList(list)) {
       throw new ModelError(
@@ -273,7 +278,6 @@ export class Clauses {
         }.`,
       );
     }
-    if (isCollection(list) || !isVector(list)) this.host.onKey();
     const at = (k: number): Entry => {
       if (isTuple && isDictionary(list)) return { entries: [memberAt(list, k), list.entries[k]] };
       const member = memberAt(list, k);
@@ -301,7 +305,7 @@ export class Clauses {
     try {
       foreseen.forEach((count, m) => checkMeasure(m, count));
     } catch (error) {
-      throw new IndexedError((error as Error).message);
+      throw asIndexed(error);
     }
   }
 

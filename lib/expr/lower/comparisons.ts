@@ -1,13 +1,17 @@
 /** Comparisons and membership, where the sides may be keys and not numbers. */
-import { ModelError, show } from "../../base/error.ts";
+import { ModelError } from "../../base/error.ts";
 import {
   CONNECTIVES,
+  holdsQuotes,
   IMPLIES,
+  isQuoted,
   MEMBER,
   mentions,
+  namesIn,
   printSyntax,
   type Syntax,
 } from "../syntax/syntax.ts";
+import type { Axis } from "../keys/axis.ts";
 import type { Call } from "../values/calls.ts";
 import {
   axisAlong,
@@ -25,7 +29,8 @@ import {
 } from "../values/entries.ts";
 import { AMONG, comparisonCall } from "../values/logic.ts";
 import { isRelated, matchAll, membership } from "../values/matching.ts";
-import { holdsVariables, type Tensor, toNumber, type Value } from "../values/tensor.ts";
+import { pairing } from "../keys/pairing.ts";
+import { holdsVariables, isVector, type Tensor, toNumber, type Value } from "../values/tensor.ts";
 import { quote } from "./clauses.ts";
 import { LEAST_INDEXED, type Lookup, lookupFor, sidesBy } from "./filters.ts";
 import { isBuiltInName, type Scope } from "./scope.ts";
@@ -39,34 +44,18 @@ interface Host {
   /** The numbers that an entry stands for, which was read from this syntax. */
   numbersOf(entry: Entry, syntax: Syntax): Value;
   apply(call: Call, args: Value[], syntax: Syntax): Value;
-  /** Called where a key does what model JSON of version 2 cannot. */
-  onKey(): void;
+  /** As `read`, where text in quotes is text even if it has been declared. */
+  readKey(syntax: Syntax): Entry;
 }
 
 export class Comparisons {
-  /** The texts in quotes that one statement has compared, and whether each was ever equal to anything. */
-  private readonly hasMatched = new Map<string, boolean>();
   /** By mask, for one statement. */
   private readonly lookups = new Map<Syntax, MaskLookup | undefined>();
 
   constructor(private readonly scope: Scope, private readonly host: Host) {}
 
   begin(): void {
-    if (this.hasMatched.size) this.hasMatched.clear();
     if (this.lookups.size) this.lookups.clear();
-  }
-
-  /** A misspelt text would quietly select nothing. */
-  get doubt(): string | undefined {
-    for (const [text, hasMatched] of this.hasMatched) {
-      if (!hasMatched) return `${show(text)} is equal to nothing that it is compared with`;
-    }
-    return undefined;
-  }
-
-  noteMatch(side: Syntax, isEqual: boolean): void {
-    if (side.kind !== "name" || !side.isQuoted || !side.name || this.scope.has(side.name)) return;
-    if (!this.hasMatched.get(side.name)) this.hasMatched.set(side.name, isEqual);
   }
 
   compare(syntax: CompareSyntax): Value {
@@ -80,8 +69,7 @@ export class Comparisons {
 
   member(syntax: CallSyntax): Value {
     const { host } = this;
-    const [sought, list] = syntax.items.map((item) => host.read(item));
-    host.onKey();
+    const [sought, list] = this.entriesOf(syntax.items);
     if (!isList(list)) {
       throw new ModelError(
         `after "in" must come a list, but ${quote(syntax.items[1])} is ${describeEntry(list)}.`,
@@ -91,7 +79,13 @@ export class Comparisons {
       const values = [sought, list].map((entry, k) => host.numbersOf(entry, syntax.items[k]));
       return host.apply(AMONG, values, syntax);
     }
-    return membership(sought, list, printSyntax(syntax.items[1]), syntax.items[0].kind === "array");
+    return membership(
+      sought,
+      list,
+      printSyntax(syntax.items[1]),
+      syntax.items[0].kind === "array",
+      this.scope.areCodes,
+    );
   }
 
   /** The test after `if`. */
@@ -114,32 +108,37 @@ export class Comparisons {
   }
 
   /** The positions at which a mask is true, if it compares columns with outer indexes. */
-  lookUp(mask: Syntax, length: number): Tensor | undefined {
+  lookUp(mask: Syntax, length: number, axis?: Axis): Tensor | undefined {
     const mayHelp = length >= LEAST_INDEXED && this.scope.bindings.length > 0 &&
       (mask.kind === "compare" || mask.kind === "call");
     if (!mayHelp) return undefined;
-    if (!this.lookups.has(mask)) this.lookups.set(mask, this.maskLookup(mask, length));
+    if (!this.lookups.has(mask)) this.lookups.set(mask, this.maskLookup(mask, length, axis));
     const own = this.lookups.get(mask);
-    const positions = own?.length === length ? own.find() : undefined;
+    const positions = own?.length === length && own.axis === axis ? own.find() : undefined;
     return positions &&
-      { shape: [positions.length], items: Float64Array.from(positions, (at) => at + 1) };
+      {
+        shape: [positions.length],
+        items: Float64Array.from(positions, (at) => at + 1),
+        order: "keyed",
+      };
   }
 
   /** A mask is a test in which each column stands for its element at one position. */
-  private maskLookup(mask: Syntax, length: number): MaskLookup | undefined {
+  private maskLookup(mask: Syntax, length: number, axis?: Axis): MaskLookup | undefined {
     const { scope, host } = this;
     const outer = scope.bindings.map(({ name }) => name).concat("end");
     const columns = new Map<Syntax, Tensor | Collection>();
     const isColumn = (side: Syntax): boolean => {
-      if (mentions(side, outer)) return false;
+      if (mentions(side, outer) || isQuoted(side)) return false;
       const entry = host.read(side);
       const fits = isList(entry) && !isTable(entry) && lengthOf(entry) === length &&
         axisAlong(entry)?.kind !== "dictionary" && !isList(entryAt(entry, 0)) &&
-        (isCollection(entry) || !holdsVariables(entry));
+        (isCollection(entry) || !holdsVariables(entry)) &&
+        !(axis && axisAlong(entry) && pairing(axis, axisAlong(entry)!));
       if (fits) columns.set(side, entry);
       return fits;
     };
-    const isSingle = (side: Syntax) => !isList(host.read(side));
+    const isSingle = (side: Syntax) => isQuoted(side) || !isList(host.read(side));
     const atPosition = (test: Syntax): Syntax | undefined => {
       if (isColumn(test)) {
         const name = `$column${columns.size}`;
@@ -179,46 +178,63 @@ export class Comparisons {
       ...sidesBy([...names.keys()], outer, []),
       readOwn: (side, position) => at(position, () => host.read(side)),
       readGiven: (side) => host.read(side),
-      onMiss: (side) => this.noteMatch(side, false),
+      isDeclared: (side) => namesIn(side).some((name) => scope.has(name)),
     });
     return lookup &&
-      { length, find: () => lookup()?.filter((position) => at(position, () => this.holds(test))) };
+      {
+        length,
+        axis,
+        find: () => lookup()?.filter((position) => at(position, () => this.holds(test))),
+      };
   }
 
-  private isChain({ items, operators }: CompareSyntax, sides: readonly Entry[]): boolean {
-    return operators.every((operator, k) => {
-      const holds = isRelated(sides[k], operator, sides[k + 1]);
-      if (operator === "==" || operator === "!=") {
-        this.noteMatch(items[k], holds === (operator === "=="));
-        this.noteMatch(items[k + 1], holds === (operator === "=="));
-      }
-      return holds;
-    });
-  }
-
-  private sidesOf({ items }: CompareSyntax): { entries: Entry[]; isOfKeys: boolean } {
-    const entries = items.map((item) => this.host.read(item));
-    const isQuoted = (k: number) => items[k].kind === "name" && items[k].isQuoted === true;
-    // Beside a plain number, text in quotes is more likely a misspelt name.
-    const isOfKeys = entries.some((entry, k) =>
-      hasText(entry) && (!isQuoted(k) || !isBuiltInName(entry as string) && entries.every(isCell))
+  private isChain({ operators }: CompareSyntax, sides: readonly Entry[]): boolean {
+    return operators.every((operator, k) =>
+      isRelated(sides[k], operator, sides[k + 1], this.scope.areCodes)
     );
-    if (!isOfKeys) return { entries, isOfKeys };
-    this.host.onKey();
-    // A variable or an array could equal no text, so in quotes its name is text.
-    const own = entries.map((entry, k) =>
-      isQuoted(k) && !isCell(entry) && (isList(entry) || holdsVariables(entry as Value))
-        ? (items[k] as { name: string }).name
+  }
+
+  /** Beside text, what is in quotes is text, whatever has been declared. */
+  private entriesOf(items: readonly Syntax[]): Entry[] {
+    const { host } = this;
+    const entries = items.map((item) => host.read(item));
+    if (!items.some(holdsQuotes)) return entries;
+    const isBesideText = entries.some((entry, k) =>
+      !isQuoted(items[k]) && (hasText(entry) || isSpelt(entry))
+    );
+    if (!isBesideText) return entries;
+    const isBesideWords = entries.some((entry, k) => !isQuoted(items[k]) && hasText(entry));
+    return entries.map((entry, k) =>
+      holdsQuotes(items[k]) &&
+        (isBesideWords || !namesIn(items[k]).some((name) => this.scope.has(name)))
+        ? host.readKey(items[k])
         : entry
     );
-    return {
-      entries: own,
-      isOfKeys: !own.some((entry) => isValue(entry) && holdsVariables(entry)),
-    };
   }
+
+  private sidesOf({ items, operators }: CompareSyntax): { entries: Entry[]; isOfKeys: boolean } {
+    const entries = this.entriesOf(items);
+    // Beside a plain number, text in quotes is more likely a misspelt name.
+    const hasWords = entries.some((entry, k) =>
+      hasText(entry) &&
+      (!isQuoted(items[k]) || !isBuiltInName(entry as string) && entries.every(isCell))
+    );
+    const isOfCodes = entries.some(isSpelt) &&
+      operators.every((operator) => operator === "==" || operator === "!=") &&
+      entries.every((entry) => isCell(entry) || isCollection(entry) || isVector(entry as Value));
+    const isOfKeys = (hasWords || isOfCodes) &&
+      !entries.some((entry) => isValue(entry) && holdsVariables(entry));
+    return { entries, isOfKeys };
+  }
+}
+
+/** Whether it keeps the text that its numbers were given as. */
+function isSpelt(entry: Entry): boolean {
+  return typeof entry === "string" || typeof (entry as Tensor).cells?.[0] === "string";
 }
 
 interface MaskLookup {
   readonly length: number;
+  readonly axis?: Axis;
   readonly find: Lookup;
 }

@@ -4,9 +4,9 @@
  * other side is looked up among those values. Equalities joined by `and` or `or` combine their lists.
  */
 import { ModelError } from "../../base/error.ts";
-import { MEMBER, mentions, type Syntax } from "../syntax/syntax.ts";
+import { holdsQuotes, MEMBER, mentions, type Syntax } from "../syntax/syntax.ts";
 import { type Entry, isList, isRow, keyFrom, lengthOf, memberAt } from "../values/entries.ts";
-import { Buckets, type Cell } from "../values/keys.ts";
+import { Buckets, type Cell } from "../keys/keys.ts";
 
 /** The positions that may pass a test at the present outer indexes, in order. Nothing if any may. */
 export type Lookup = () => readonly number[] | undefined;
@@ -18,9 +18,9 @@ export interface Filtered {
   isOwn(side: Syntax): boolean;
   /** Whether a side is the same for all positions. */
   isGiven(side: Syntax): boolean;
+  isDeclared(side: Syntax): boolean;
   readOwn(side: Syntax, position: number): Entry;
   readGiven(side: Syntax): Entry;
-  onMiss(side: Syntax): void;
 }
 
 /** A shorter list is read through. */
@@ -48,6 +48,8 @@ function lookupOf(test: Syntax, filtered: Filtered): Lookup | undefined {
   );
   if (at < 0) return undefined;
   const [own, given] = [test.items[at], test.items[1 - at]];
+  // What a declared name means in quotes depends on the other side.
+  if (holdsQuotes(given) && filtered.isDeclared(given)) return undefined;
   const [buckets, unread] = [new Buckets(), [] as number[]];
   for (let position = 0; position < filtered.length; position++) {
     const keys = keysOf(() => filtered.readOwn(own, position), isMember && at === 1);
@@ -57,9 +59,7 @@ function lookupOf(test: Syntax, filtered: Filtered): Lookup | undefined {
   }
   return () => {
     const keys = keysOf(() => filtered.readGiven(given), isMember && at === 0);
-    const found = keys && union([unread, ...keys.map((key) => buckets.near(key))]);
-    if (found?.length === 0) filtered.onMiss(given);
-    return found;
+    return keys && union([unread, ...keys.map((key) => buckets.near(key))]);
   };
 }
 

@@ -1,4 +1,4 @@
-import { ModelError, shorten } from "../../base/error.ts";
+import { AmbiguityError, ModelError, shorten } from "../../base/error.ts";
 import { LIMITS } from "../../base/limits.ts";
 import type { Syntax } from "../syntax/syntax.ts";
 import { holdsVariables, isTensor, itemsOf, type Value } from "../values/tensor.ts";
@@ -118,19 +118,19 @@ export function refuseNamedArguments(
   }
 }
 
-/** For a reduction whose later arguments look like the list of axes that NumPy and MATLAB take. It continues a sentence. */
-export function doubtAboutAxes(
+/** Refuses a reduction whose later arguments look like the list of axes that NumPy and MATLAB take. */
+export function refuseListOfAxes(
   name: string,
   items: Syntax[],
   [first, ...others]: Value[],
   takesNumber = false,
-): string | undefined {
-  if (!isTensor(first) || !others.length || others.some(holdsVariables)) return undefined;
+): void {
+  if (!isTensor(first) || !others.length || others.some(holdsVariables)) return;
   const [rank, [list]] = [first.shape.length, others];
   const isList = others.length === 1
     ? isTensor(list) && list.shape.length === 1 && list.items.length <= LIMITS.dimensions
     : !others.some(isTensor);
-  if (!isList) return undefined;
+  if (!isList) return;
   const axes = others.flatMap(itemsOf).map((item) => item.constant);
   const isWritten = items.slice(1).every(({ kind }) => /^(array|range|number|sum)$/.test(kind));
   // Beside max, small numbers are common, so there they must be written out and fit the array.
@@ -139,7 +139,9 @@ export function doubtAboutAxes(
     axes.length <= rank &&
     new Set(axes).size === axes.length &&
     axes.every((axis) => Number.isInteger(axis) && Math.abs(axis) <= most);
-  return isMeant
-    ? `combines its arguments element by element, and takes no list of dimensions. Write ${name}(X) for all the elements, or ${name}(X, d) along one dimension`
-    : undefined;
+  if (!isMeant) return;
+  throw new AmbiguityError(
+    `${name} takes no list of dimensions. Write ${name}(X) for all the elements, or ${name}(X, d) along one ` +
+      `dimension, as in ${name}(${name}(X, 3), 2). To combine the arguments element by element, write the array last.`,
+  );
 }

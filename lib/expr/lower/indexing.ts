@@ -1,19 +1,32 @@
 /** Picks elements by position, by key or by mask, out of arrays, lists, dictionaries and tables. */
-import { counted, ModelError, shorten, show, suggest } from "../../base/error.ts";
-import { type Affine, constant, isConstant } from "../graph/affine.ts";
-import { mentions, printSyntax, type Syntax } from "../syntax/syntax.ts";
-import { aligned } from "../values/alignment.ts";
+import {
+  AmbiguityError,
+  counted,
+  ModelError,
+  prefixed,
+  shorten,
+  show,
+  suggest,
+} from "../../base/error.ts";
+import { type Affine, constant } from "../graph/affine.ts";
+import {
+  holdsQuotes,
+  isQuoted,
+  isSymbol,
+  mentions,
+  printSyntax,
+  type Syntax,
+} from "../syntax/syntax.ts";
+import { inOrderOf } from "../values/alignment.ts";
 import { flatten } from "../values/arrays.ts";
-import type { Axes, Axis } from "../values/axis.ts";
+import type { Axes, Axis } from "../keys/axis.ts";
 import {
   axisAlong,
   collect,
   describeEntry,
   type Entry,
   entryAt,
-  hasText,
   holdsTruths,
-  isCell,
   isCollection,
   isDictionary,
   isList,
@@ -23,10 +36,11 @@ import {
   keyFrom,
   lengthOf,
   memberAt,
+  misreadHintFor,
   scalarAt,
   toValue,
 } from "../values/entries.ts";
-import { keyOf, numberIn, showKey } from "../values/keys.ts";
+import { unpaired } from "../keys/pairing.ts";
 import {
   holdsVariables,
   isTensor,
@@ -39,6 +53,7 @@ import {
 import { quote } from "./clauses.ts";
 import { ourProperty } from "./foreign.ts";
 import { positionsOf } from "./masks.ts";
+import { placeOf, type Site } from "./places.ts";
 import type { Scope } from "./scope.ts";
 
 export type IndexSyntax = Extract<Syntax, { kind: "index" }>;
@@ -47,13 +62,12 @@ export type IndexSyntax = Extract<Syntax, { kind: "index" }>;
 interface Host {
   read(syntax: Syntax): Entry;
   /** The positions at which a mask is true, if they can be looked up. */
-  lookUp(mask: Syntax, length: number): Tensor | undefined;
+  lookUp(mask: Syntax, length: number, axis?: Axis): Tensor | undefined;
   /** For positions that hold variables. */
   entryOf(target: Tensor, positions: Value[], syntax: Syntax): Value;
   counted(value: Value): Value;
-  /** Called where a key does what model JSON of version 2 cannot. */
-  onKey(): void;
-  onDoubt(doubt: string): void;
+  /** As `read`, where text in quotes is text even if it has been declared. */
+  readKey(syntax: Syntax): Entry;
 }
 
 export class Indexing {
@@ -95,7 +109,8 @@ export class Indexing {
     const column = table.columns.get(name);
     if (column) return isRow(target) ? entryAt(column, target.row) : column;
     const names = [...table.columns.keys()];
-    const hint = suggest(name, names) || ` Its columns: ${shorten(names.join(", "))}.`;
+    const hint = misreadHintFor(table, name) || suggest(name, names) ||
+      ` Its columns: ${shorten(names.join(", "))}.`;
     throw new ModelError(`${show(table.axis.name)} has no column ${show(name)}.${hint}`);
   }
 
@@ -110,7 +125,6 @@ export class Indexing {
       (target.fault || this.columnNamed(target, items.at(-1)!) !== undefined ||
         items.length === 1 && !this.scope.isMask(items[0]));
     if (!isCollection(target) && !isByRow) return this.inArray(target, items, syntax);
-    this.host.onKey();
     const axis = axisAlong(target);
     const taken = axis && axis.parts > 1 && items.length >= axis.parts ? axis.parts : 1;
     const length = lengthOf(target);
@@ -126,7 +140,7 @@ export class Indexing {
     const places = named(syntax, () => placesIn(position, length));
     const entries = places.map((at) => this.within(entryAt(target, at), rest, syntax));
     return isTensor(position)
-      ? collect(entries, position.axes?.[0] ?? axis?.pick(places))
+      ? collect(entries, position.axes?.[0] ?? axis?.pick(places, position.order ?? "sliced"))
       : entries[0];
   }
 
@@ -192,80 +206,68 @@ export class Indexing {
     const [{ scope, host }, [item], [length]] = [this, parts, shape];
     scope.end = length;
     if (parts.length > 1) {
-      host.onKey();
-      const key = parts.flatMap((part) => keyFrom(this.indexIn(part, undefined)));
+      const key = parts.flatMap((part) => keyFrom(host.readKey(part)));
       return constant(axis!.require(key) + 1);
     }
-    const found = host.lookUp(item, length);
+    const found = host.lookUp(item, length, axis);
     if (found) return found;
     const index = this.indexIn(item, axis);
-    if (scope.isMask(item)) return this.masked(item, index, shape, [axis], syntax);
-    if (holdsTruths(index)) {
-      host.onKey();
+    if (scope.isMask(item) || holdsTruths(index)) {
       return this.masked(item, index, shape, [axis], syntax);
     }
     // `end` is a position, and so is all that is counted from it.
     const keyed = axis && isValue(index) && mentions(item, ["end"]) ? undefined : axis;
     const isNumeric = isValue(index) && !isTable(index) && !(index as Tensor).cells;
-    if (
-      isNumeric && !keyed?.hasNumbers && keyed?.kind !== "dictionary" &&
-      !(keyed?.parts! > 1 && isTensor(index))
-    ) {
-      return index;
-    }
-    const place = (entry: Entry): number => {
-      const at = placeOf(entry, keyed, length, () => printSyntax(syntax.target));
-      if (!(at === numberOf(entry) && !hasText(entry))) host.onKey();
-      return at;
-    };
-    if (isValue(index) && holdsVariables(index)) {
-      if (keyed?.kind === "labels" || keyed?.keys[0].every((key, k) => keyOf(key) === k + 1)) {
-        return index;
-      }
-      throw new ModelError(
-        `${quote(syntax.target)} goes by key, so its index cannot depend on a variable.`,
+    if (isNumeric && holdsVariables(index)) {
+      const isPosition = !keyed || keyed.isCounting || keyed.kind !== "dictionary" &&
+          (!keyed.hasNumbers || keyed.kind === "labels" && keyed.isApartFromPositions);
+      if (isPosition) return index;
+      throw new AmbiguityError(
+        `${quote(syntax.target)} goes by key, so its index cannot depend on a variable. ` +
+          `To count positions, write byPosition(${printSyntax(syntax.target)})[…].`,
       );
     }
+    const isCounted = item.kind === "range" ||
+      isNumeric && !isTensor(index) && mentions(item, scope.counters());
+    const mayBeKey = keyed && (keyed.hasNumbers || keyed.kind === "dictionary" ||
+      keyed.kind === "table" && !isCounted || keyed.parts > 1 && isTensor(index as Value));
+    if (isNumeric && !mayBeKey) return index;
+    const site: Site = {
+      axis: keyed,
+      length,
+      name: () => printSyntax(syntax.target),
+      isCounted,
+      column: item.kind === "field" ? item.name : undefined,
+    };
     const isTuple = isList(index) && item.kind === "name" && keyed?.kind === "set" &&
       keyed.parts > 1 && lengthOf(index) === keyed.parts && !isList(entryAt(index, 0));
-    if (!isList(index) || isTuple) return constant(place(index));
+    if (!isList(index) || isTuple) return constant(placeOf(index, site));
     const isFlat = !isCollection(index) && !isTable(index) && !(keyed?.parts! > 1);
     const list = isFlat ? flatten([index]) : index;
     const items = Float64Array.from({ length: lengthOf(list) }, (_, k) => {
       const member = isDictionary(list) ? list.entries[k] : memberAt(list, k);
       // Numbers that are written out are not data, and may be positions.
-      return place(
-        typeof member === "number" && /^(range|array)$/.test(item.kind) ? constant(member) : member,
-      );
+      const isWritten = typeof member === "number" && /^(range|array)$/.test(item.kind);
+      return placeOf(isWritten ? constant(member) : member, site);
     });
+    const order = item.kind === "range" || isNumeric && !keyed?.hasNumbers ? "sliced" : "listed";
     // A list of keys puts a dictionary in order.
     const own = axisAlong(list) ??
       (axis?.kind === "dictionary"
-        ? axis.pick(Array.from(items, (at) => at - 1), "set")
+        ? axis.pick(Array.from(items, (at) => at - 1), "listed", "set")
         : undefined);
-    return withAxes({ shape: [items.length], items }, [own]);
+    return withAxes({ shape: [items.length], items, order }, [own]);
   }
 
-  /** A declared name in quotes is still that name, unless it could not be an index. */
+  /** Along a dimension with keys, what is in quotes is a key. A name that needs its quotes may still be meant. */
   private indexIn(item: Syntax, axis: Axis | undefined): Entry {
-    if (item.kind !== "name" || !item.isQuoted) return this.host.read(item);
+    const { host, scope } = this;
+    if (!holdsQuotes(item)) return host.read(item);
+    if (!isQuoted(item)) return axis?.parts ? host.readKey(item) : host.read(item);
     const { name } = item;
-    if (name === "end" && !(axis && axis.find([name]) >= 0)) return constant(this.scope.end!);
-    const entry = this.host.read(item);
-    if (entry === name || (axis && axis.findAll([name]).length === 0)) return entry;
-    if (!isCell(entry) && !isValue(entry)) return name;
-    if (axis?.kind === "dictionary" && isValue(entry) && (isTensor(entry) || !isConstant(entry))) {
-      return name;
-    }
-    if (axis) {
-      this.host.onDoubt(
-        `${show(name)} is both a key of ${
-          show(axis.name)
-        } and a declared name, and was read as the name. ` +
-          "To mean the key, declare it by another name",
-      );
-    }
-    return entry;
+    if (axis?.findAll([name]).length) return name;
+    if (name === "end") return constant(scope.end!);
+    return axis?.parts && isSymbol(name) ? name : host.read(item);
   }
 
   private masked(
@@ -277,8 +279,19 @@ export class Indexing {
   ): Tensor {
     const value = this.host.counted(toValue(mask, () => printSyntax(item)));
     return named(syntax, () => {
-      const [own] = isTensor(value) ? aligned([value, { shape, items: [], axes }]) : [value];
-      return positionsOf(own, shape);
+      if (!isTensor(value)) return positionsOf(value, shape);
+      const own = shape.length === 1 && value.shape.includes(value.items.length)
+        ? flatten([value])
+        : value;
+      const loose = own.shape.map((_, k) => [own.axes?.[k], axes?.[k]])
+        .find((pair) =>
+          pair.includes(undefined) && pair.some((axis) => axis?.kind === "dictionary")
+        );
+      if (loose) throw unpaired(loose[0] ?? loose[1]!);
+      return positionsOf(
+        own.shape.length === shape.length ? inOrderOf(own, axes ?? []) : own,
+        shape,
+      );
     });
   }
 
@@ -294,7 +307,7 @@ export class Indexing {
         : 0;
       const position = isRow(entry)
         ? entry.table.axis === axis ? entry.row + 1 : 0
-        : axis && axis.kind !== "labels" && (axis.hasNumbers || axis.kind === "dictionary")
+        : axis && (axis.hasNumbers || axis.kind === "dictionary" || axis.kind === "table")
         ? 0
         : numberOf(entry);
       if (!(Number.isInteger(position) && position >= 1 && position <= shape[k])) return -1;
@@ -315,49 +328,11 @@ function numberOf(entry: Entry): number {
   return (entry as Affine).ids?.length === 0 ? (entry as Affine).constant : NaN;
 }
 
-/** The position of one index, counted from 1. Its range is checked later. */
-function placeOf(entry: Entry, axis: Axis | undefined, length: number, name: () => string): number {
-  if (isRow(entry)) {
-    const own = entry.table.axis;
-    const at = axis?.base === own ? axis.fromBase(entry.row) : -1;
-    if (at >= 0) return at + 1;
-    if (own.parts && axis?.parts === own.parts) return axis.require(own.keyAt(entry.row)) + 1;
-    if (length === own.length && (!axis || axis.kind === "labels")) return entry.row + 1;
-    throw new ModelError(
-      `${show(name())} is not over ${show(own.name)}, so a row of that is no index of it.`,
-    );
-  }
-  const key = keyFrom(entry);
-  const number = key.length === 1 ? numberIn(key[0]) : NaN;
-  if (!axis) {
-    if (!Number.isNaN(number)) return number;
-    throw new ModelError(
-      `${showKey(key)} is no index of ${show(name())}, which has no keys. ` +
-        "Give it as a dictionary, or declare it over a list.",
-    );
-  }
-  const isPosition = Number.isInteger(number) && number >= 1 && number <= length;
-  if (typeof entry !== "string" && key.length === 1) {
-    if (!axis.hasNumbers && axis.kind !== "dictionary") return number;
-    if (axis.kind === "labels" && (isPosition || !axis.isApartFromPositions)) return number;
-  }
-  const at = axis.find(key);
-  if (at >= 0) return at + 1;
-  if (axis.kind === "labels" || axis.kind === "table") {
-    if (isPosition || typeof entry === "number") return number;
-  } else if (axis.kind === "set" && isPosition && !isCell(entry) && axis.isApartFromPositions) {
-    return number;
-  }
-  throw axis.lacks(key);
-}
-
 function named<T>({ target }: IndexSyntax, work: () => T): T {
   try {
     return work();
   } catch (error) {
-    throw error instanceof ModelError
-      ? new ModelError(`in ${quote(target)}, ${error.message}`)
-      : error;
+    throw prefixed(error, `in ${quote(target)}, `);
   }
 }
 

@@ -1,4 +1,4 @@
-import { locate, ModelError, shorten, show, suggest } from "../../base/error.ts";
+import { locate, ModelError, prefixed, shorten, show, suggest } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import type { Task } from "../../base/task.ts";
 import { type Affine, constant, isConstant, SumBuilder } from "../graph/affine.ts";
@@ -8,6 +8,8 @@ import { termOf } from "../syntax/packed_sum.ts";
 import {
   CHOICE,
   CONNECTIVES,
+  holdsQuotes,
+  isQuoted,
   MEMBER,
   printSyntax,
   type SumSyntax,
@@ -15,17 +17,18 @@ import {
 } from "../syntax/syntax.ts";
 import { Algebra } from "../values/algebra.ts";
 import { aligned } from "../values/alignment.ts";
+import { asTensor } from "../values/arrays.ts";
 import { type Call, CALLS, ENTRY_CALLS, NORMALISATIONS, spread } from "../values/calls.ts";
 import {
+  collect,
   type Entry,
   hasText,
-  holdsTruths,
-  isTable,
+  isCell,
   isValue,
   type Table,
   toValue,
 } from "../values/entries.ts";
-import { DECIMAL } from "../values/keys.ts";
+import { DECIMAL } from "../keys/keys.ts";
 import { decidedBy, LOOKUP } from "../values/logic.ts";
 import { isSketching, LARGE, sketch } from "../values/sketch.ts";
 import { ofDefinite } from "../values/statistics.ts";
@@ -34,7 +37,6 @@ import {
   isTensor,
   isVector,
   itemsOf,
-  needsBroadcast,
   stack,
   termCount,
   toNumber,
@@ -44,18 +46,21 @@ import {
 import { Budget, COEFFICIENTS, MeteredGraph, RehearsalGraph } from "./budget.ts";
 import { Clauses, type ForSyntax, quote, type Range } from "./clauses.ts";
 import { Comparisons } from "./comparisons.ts";
-import { doubtAboutAxes, ourFunction, refuseNamedArguments } from "./foreign.ts";
+import { DotProducts } from "./dot_products.ts";
+import { ourFunction, refuseListOfAxes, refuseNamedArguments } from "./foreign.ts";
 import { Indexing } from "./indexing.ts";
 import { Monomials } from "./monomials.ts";
 import type { Scope } from "./scope.ts";
+import { vet } from "./vetting.ts";
 
 const OPERATOR_CALLS = { "*": "multiply", "/": "divide", ".*": "dotMultiply", "./": "dotDivide" };
+/** Beside the reductions, these make sense only of a vector. */
+const TAKES_VECTOR = /^(norm|sumLargest|cumsum|allDifferent|sos[12])$/;
 const TERMS_PER_PAUSE = 2000;
 
 const TRACE_INVERSE: Call = {
   arity: [1, 1],
   apply: (algebra, [matrix]) => ofDefinite(algebra, "traceOfInverse", matrix, "trace(inv(…))"),
-  version: () => 2,
 };
 
 type CallSyntax = Extract<Syntax, { kind: "call" }>;
@@ -73,46 +78,42 @@ export class Lowering {
   readonly graph: MeteredGraph = new MeteredGraph(this.budget);
   /** The piece of syntax that first made each node, for messages. */
   readonly origins: Syntax[] = [];
-  /** The least version of model JSON that holds the statement last lowered. */
-  version = 1;
   readonly clauses: Clauses;
   private readonly comparisons: Comparisons;
   private readonly indexing: Indexing;
-  private ownDoubt?: string;
   /** By node, for those made within a clause: its indexes. */
   private readonly originIndexes = new Map<number, string>();
   /** By node: whether all the numbers in it and below it are known to be finite. */
   private readonly isFinite: boolean[] = [];
   /** The definitions that are being lowered. */
   private readonly pending = new Set<string>();
-  /** The dot products written with `*` in the expression last lowered, by the vectors' length. */
-  dotProducts = new Map<number, Syntax>();
+  readonly dotProducts: DotProducts = new DotProducts();
   private algebra: Algebra;
   /** The expression being lowered, until it has been sketched. */
   private unsketched?: Syntax;
 
   constructor(readonly scope: Scope, private readonly box: Box) {
-    const [read, onKey] = [(syntax: Syntax) => this.read(syntax), () => this.needs(3)];
+    const read = (syntax: Syntax): Entry => this.read(syntax);
+    const readKey = (syntax: Syntax): Entry => this.readKey(syntax);
     const comparisons = this.comparisons = new Comparisons(scope, {
       read,
-      onKey,
+      readKey,
       numbersOf: (entry, syntax) => this.numbersOf(entry, syntax),
       apply: (call, args, syntax) => this.apply(call, args, syntax),
     });
     this.clauses = new Clauses(scope, this.budget, {
       read,
-      onKey,
+      readKey,
       comparisons,
       rangeOf: (items) => this.range(items),
       rehearse: (work) => this.rehearse(work),
     });
     this.indexing = new Indexing(scope, {
       read,
-      onKey,
-      lookUp: (mask, length) => comparisons.lookUp(mask, length),
+      readKey,
+      lookUp: (mask, length, axis) => comparisons.lookUp(mask, length, axis),
       entryOf: (target, positions, syntax) => this.apply(LOOKUP, [target, ...positions], syntax),
       counted: (value) => this.counted(value),
-      onDoubt: (doubt) => this.ownDoubt ??= doubt,
     });
     this.algebra = new Algebra(this.graph, box, (id) => scope.integers[id] === true);
   }
@@ -122,33 +123,22 @@ export class Lowering {
     this.graph.logic = isSolved ? { met: 0, distinct: 0 } : undefined;
     this.clauses.begin();
     this.comparisons.begin();
-    this.scope.end = this.ownDoubt = undefined;
-    this.version = 1;
-  }
-
-  /** Why the statement last lowered may not mean what its writer meant. */
-  get doubt(): string | undefined {
-    return this.ownDoubt ?? this.comparisons.doubt;
-  }
-
-  needs(version: number): void {
-    if (version > this.version) this.version = version;
+    this.scope.end = undefined;
   }
 
   /** The nodes that it makes are dropped, so the graph is the same with a forecast as without. */
   private rehearse(work: () => void): void {
-    const { algebra, dotProducts, ownDoubt, version, graph: { nodes, nodes: { length } } } = this;
+    const { algebra, graph: { nodes, nodes: { length } } } = this;
     this.algebra = new Algebra(
       new RehearsalGraph(this.budget, this.graph),
       this.box,
       algebra.isInteger,
     );
-    this.dotProducts = new Map();
     try {
       work();
     } finally {
       nodes.length = length;
-      Object.assign(this, { algebra, dotProducts, ownDoubt, version });
+      this.algebra = algebra;
     }
   }
 
@@ -175,7 +165,6 @@ export class Lowering {
 
   /** The same where text, lists and rows will do too. */
   *lowerEntry(syntax: Syntax): Task<Entry> {
-    this.dotProducts.clear();
     this.unsketched = this.clauses.depth || isSketching() ? undefined : syntax;
     let value: Entry;
     if (syntax.kind === "sum") {
@@ -228,20 +217,10 @@ export class Lowering {
       case "name":
         return this.scope.meaningOf(syntax) ??
           (this.isText(syntax) ? syntax.name : this.firstValueOf(syntax.name));
-      case "field": {
-        const [owner] = syntax.items;
-        const entry = this.indexing.field(this.declared(owner), syntax.name, owner);
-        this.needs(isValue(entry) && !holdsTruths(entry) ? 2 : 3);
-        return entry;
-      }
-      case "index": {
-        const target = this.declared(syntax.target);
-        const entry = this.indexing.read(syntax, target);
-        if (isTable(target) && syntax.items.length === 1) {
-          this.needs(isValue(entry) && !holdsTruths(entry) ? 2 : 3);
-        }
-        return entry;
-      }
+      case "field":
+        return this.indexing.field(this.declared(syntax.items[0]), syntax.name, syntax.items[0]);
+      case "index":
+        return this.indexing.read(syntax, this.declared(syntax.target));
       case "array":
         return this.readArray(syntax.items);
       case "call":
@@ -249,6 +228,15 @@ export class Lowering {
       default:
         return this.visit(syntax);
     }
+  }
+
+  /** The same where a key is wanted. */
+  private readKey(syntax: Syntax): Entry {
+    if (isQuoted(syntax)) {
+      return this.scope.namesText(syntax.name) ? this.read(syntax) : syntax.name;
+    }
+    if (!holdsQuotes(syntax)) return this.read(syntax);
+    return { entries: (syntax as { items: Syntax[] }).items.map((item) => this.readKey(item)) };
   }
 
   private isText(syntax: Syntax): boolean {
@@ -273,7 +261,6 @@ export class Lowering {
     switch (syntax.kind) {
       case "number":
         if (Number.isNaN(syntax.value)) throw new ModelError("NaN is not a number.");
-        if (syntax.isTruth) this.needs(3);
         return constant(syntax.value);
       case "name":
       case "field":
@@ -294,8 +281,12 @@ export class Lowering {
           const before = syntax.items[k - 1];
           const isDot = name === "multiply" && isVector(value) && isVector(factor) &&
             !(before.kind === "call" && before.name === "transpose");
-          if (isDot) this.dotProducts.set(factor.shape[0], syntax);
           value = this.call(name, value, factor, syntax);
+          if (isDot && factor.shape[0] > 1) {
+            const left = k > 1 ? { ...syntax, items: syntax.items.slice(0, k) } : before;
+            const origin = { left, right: syntax.items[k], length: factor.shape[0], isTotal: true };
+            value = this.dotProducts.mark(value as Affine, origin);
+          }
         }
         return value;
       }
@@ -323,31 +314,30 @@ export class Lowering {
 
   private readArray(items: Syntax[]): Entry {
     const [first] = items;
+    const isClause = first?.kind === "for" && items.length === 1;
     const read = (item: Syntax): Entry => {
       const entry = this.read(item);
-      return isValue(entry) || typeof entry === "number"
+      return isValue(entry) || typeof entry === "number" && !isClause
         ? this.counted(this.numbersOf(entry, item))
         : entry;
     };
-    const isClause = first?.kind === "for" && items.length === 1;
     const [parts, axis] = isClause
       ? this.clauses.array(first, () => read(first.items[0]))
       : [items.map(read)];
-    if (isClause) this.needs(2);
-    if (
-      parts.some(hasText) ||
-      (isClause && parts.length > 0 && parts.every((part) => typeof part === "boolean"))
-    ) {
-      this.needs(3);
-      return { entries: parts, axis };
+    if (parts.some(hasText)) {
+      // Beside text, what is in quotes is text.
+      const entries = isClause
+        ? parts
+        : parts.map((part, k) => isQuoted(items[k]) ? this.readKey(items[k]) : part);
+      return { entries, axis };
     }
-    const array = stack(parts.map((part, k) => this.numbersOf(part, items[k] ?? first)), axis);
-    if (array.shape.length > 2) this.needs(2);
+    const array = isClause && parts.length && parts.every(isCell) && axis?.kind !== "dictionary"
+      ? collect(parts, axis) as Value
+      : stack(aligned(parts.map((part, k) => this.numbersOf(part, items[k] ?? first))), axis);
     return this.counted(array);
   }
 
   private termsOf(syntax: ForSyntax): Value[] {
-    this.needs(2);
     return this.clauses.map(syntax, () => this.counted(this.visit(syntax.items[0])));
   }
 
@@ -367,14 +357,12 @@ export class Lowering {
     if (CALLS.has(name) && args.every((arg) => isValue(arg) && !(arg as Table).fault)) {
       return this.apply(CALLS.get(name)!, args as Value[], syntax);
     }
-    this.needs(3);
     return this.within(syntax, () => call.apply(args));
   }
 
   /** The branch of `test ? a : b` that data decides for. Only that one is read. */
   branchOf({ items: [test, yes, no] }: CallSyntax): Syntax | undefined {
     const value = this.visit(test);
-    this.needs(3);
     return isTensor(value) || !isConstant(value) ? undefined : value.constant ? yes : no;
   }
 
@@ -397,15 +385,24 @@ export class Lowering {
   }
 
   private visitArguments(call: Call, items: Syntax[], syntax: CallSyntax): Value {
+    const { name } = syntax;
     const args = this.visitAll(items);
-    const doubt = call.reduce && doubtAboutAxes(syntax.name, items, args, call.takesNumber);
-    if (!doubt) return this.apply(call, args, syntax);
-    this.ownDoubt ??= `${quote(syntax)} ${doubt}`;
-    try {
-      return this.apply(call, args, syntax);
-    } catch (error) {
-      throw error instanceof ModelError ? new ModelError(`${error.message} It ${doubt}.`) : error;
+    if (call.reduce) {
+      this.within(syntax, () => refuseListOfAxes(name, items, args, call.takesNumber));
     }
+    if (
+      call.reduce && args.length === 1 ||
+      TAKES_VECTOR.test(name) && !(call.pairs && args.length > 1)
+    ) {
+      this.dotProducts.refuseReducing(name, args[0]);
+    }
+    // Only a number that is written out may name a dimension here, so that no datum's value changes the meaning.
+    const last = args.at(-1)!;
+    if (items.at(-1)!.kind !== "number" && !isTensor(last) && isTensor(args[0])) {
+      if (call.takesNumber) args.reverse();
+      else if (name === "concat" && isVector(args[0])) args[args.length - 1] = asTensor(last);
+    }
+    return this.apply(call, args, syntax);
   }
 
   /** Pairs of calls that are convex or concave only together. */
@@ -424,7 +421,6 @@ export class Lowering {
   private visitConnective(call: Call, syntax: CallSyntax): Value {
     const { name, items } = syntax;
     const operands: Value[] = [];
-    this.needs(2);
     for (const item of items) {
       operands.push(this.visit(item));
       const decided = item !== items.at(-1) && !operands.some(isTensor) &&
@@ -441,7 +437,6 @@ export class Lowering {
       ? NORMALISATIONS.get(second.name)
       : undefined;
     if (correction === undefined) return undefined;
-    this.needs(2);
     return this.visitArguments(spread(name === "std", correction), items.toSpliced(1, 1), syntax);
   }
 
@@ -456,7 +451,7 @@ export class Lowering {
     }
     const apply: Call["apply"] = (algebra, terms) =>
       zipItems(terms, "combine", (own) => reduce(algebra, own));
-    return this.apply({ ...call, apply, version: undefined }, this.termsOf(clause), syntax);
+    return this.apply({ ...call, apply }, this.termsOf(clause), syntax);
   }
 
   /** For a constant, or a definition that has not been used yet. */
@@ -472,7 +467,9 @@ export class Lowering {
     [scope.bindings, scope.end] = [[], undefined];
     pending.add(name);
     try {
-      return scope.define(name, definition, this.declared(definition));
+      const value = this.declared(definition);
+      vet(definition, scope);
+      return scope.define(name, definition, value);
     } catch (error) {
       throw pending.size > 1 ? error : locate(error, `in the definition of ${show(name)}`);
     } finally {
@@ -501,15 +498,16 @@ export class Lowering {
 
   private sum({ monomials, parts, signs }: Collected): Value {
     const collected = monomials.total(this.algebra.graph, (origin) => this.noteOrigin(origin));
-    if (needsBroadcast(parts)) this.needs(2);
     // The monomials count as a scalar that the parts are paired with.
     const paired = parts.some(isTensor) ? aligned([...parts, collected]).slice(0, -1) : parts;
-    return zipItems(paired, "add", (items) => {
+    this.dotProducts.refuseStretching(parts);
+    const value = zipItems(paired, "add", (items) => {
       // The monomials have the least ids, so starting with them often saves a sort.
       const sum = new SumBuilder().add(collected);
       for (let k = 0; k < items.length; k++) sum.add(items[k], signs[k]);
       return sum.build();
     });
+    return this.dotProducts.passOn(parts, value, collected.ids.length ? undefined : "added");
   }
 
   private noteOrigin(syntax: Syntax): void {
@@ -546,7 +544,10 @@ export class Lowering {
     if (name !== "multiply" || isTensor(a) || isTensor(b)) {
       return this.apply(CALLS.get(name)!, [a, b], syntax);
     }
-    return this.noted(this.algebra.multiply(a, b), syntax);
+    return this.noted(
+      this.dotProducts.passOn([a, b], this.algebra.multiply(a, b), "scaled"),
+      syntax,
+    );
   }
 
   private apply(call: Call, args: Value[], syntax: Syntax): Value {
@@ -559,9 +560,9 @@ export class Lowering {
       const own = args.length < 2 || call.pairs === "nothing"
         ? args
         : aligned(args, call.pairs === "inner");
-      const value = call.apply(this.algebra, own);
-      this.needs(call.version?.(own) ?? 1);
-      if (!call.pairs && needsBroadcast(own)) this.needs(2);
+      if (call.pairs !== "nothing") this.dotProducts.refuseStretching(own);
+      const keeps = call === CALLS.get("divide") ? "scaled" : undefined;
+      const value = this.dotProducts.passOn(own, call.apply(this.algebra, own), keeps);
       if (!isTensor(value) && !Number.isFinite(value.constant)) {
         throw new ModelError(`the value is ${value.constant}, not a finite real number.`);
       }
@@ -573,9 +574,7 @@ export class Lowering {
     try {
       return work();
     } catch (error) {
-      throw error instanceof ModelError
-        ? new ModelError(`in ${quote(syntax)}, ${error.message}`)
-        : error;
+      throw prefixed(error, `in ${quote(syntax)}, `);
     }
   }
 

@@ -19,6 +19,8 @@ export function isMask(syntax: Syntax, isMaskName: (name: string) => boolean): b
   switch (syntax.kind) {
     case "compare":
       return true;
+    case "number":
+      return syntax.isTruth === true;
     case "name":
       return isMaskName(syntax.name);
     case "index":
@@ -66,5 +68,5 @@ export function positionsOf(mask: Value, shape: readonly number[]): Tensor {
     itemAt(mask, k).constant * (k + 1)
   )
     .filter(Boolean);
-  return { shape: [positions.length], items: positions };
+  return { shape: [positions.length], items: positions, order: "keyed" };
 }

@@ -1,8 +1,18 @@
 import { ModelError, shorten, show, suggest } from "../../base/error.ts";
 import { type Affine, constant } from "../graph/affine.ts";
-import type { Syntax } from "../syntax/syntax.ts";
-import type { Axis } from "../values/axis.ts";
-import { type Entry, hasText, isCell, isDictionary, isRow, keyFrom } from "../values/entries.ts";
+import { isSymbol, type Syntax } from "../syntax/syntax.ts";
+import type { Axis } from "../keys/axis.ts";
+import {
+  type Entry,
+  hasText,
+  isCell,
+  isDictionary,
+  isList,
+  isRow,
+  keyFrom,
+} from "../values/entries.ts";
+import { Inventory } from "../values/inventory.ts";
+import type { AreCodes } from "../values/matching.ts";
 import { isMask } from "./masks.ts";
 
 const CONSTANTS = new Map([["e", Math.E], ["pi", Math.PI], ["π", Math.PI], ["tau", 2 * Math.PI]]);
@@ -25,6 +35,8 @@ export class Scope {
   readonly sets: Set<Axis> = new Set();
   /** By element of a variable: whether it is declared an integer. */
   readonly integers: boolean[] = [];
+  /** The variables and definitions whose values are all 0 or 1. */
+  readonly binaries: Set<string> = new Set();
   /** Named expressions. Each gets its value when it is first used. */
   readonly definitions: Map<string, Syntax> = new Map();
   bindings: Binding[] = [];
@@ -36,6 +48,8 @@ export class Scope {
   define(name: string, syntax: Syntax, value: Entry): Entry {
     if (this.isMask(syntax)) this.masks.add(name);
     else this.masks.delete(name);
+    if (isMask(syntax, (own) => this.binaries.has(own))) this.binaries.add(name);
+    else this.binaries.delete(name);
     this.definitions.set(name, syntax);
     this.values.set(name, value);
     return value;
@@ -65,6 +79,20 @@ export class Scope {
     return isQuoted && entry !== undefined && hasText(entry) ? this.values.get(name) : entry;
   }
 
+  /** Whether a name in quotes stands for its datum even as a key: it does if it needs its quotes, and holds text. */
+  namesText(name: string): boolean {
+    return !isSymbol(name) && typeof this.values.get(name) === "string";
+  }
+
+  /** What each list of the data holds. */
+  inventories(): Inventory[] {
+    return [...this.values.values()].filter(isList).map(Inventory.of)
+      .concat(Array.from(this.sets, Inventory.ofKeys));
+  }
+
+  readonly areCodes: AreCodes = (a, b) =>
+    this.inventories().some(({ codes }) => codes.has(a) && codes.has(b));
+
   has(name: string): boolean {
     return this.get(name) !== undefined || this.definitions.has(name);
   }
@@ -75,6 +103,11 @@ export class Scope {
     const hint = suggest(name, [...this.values.keys(), ...this.definitions.keys()]) ||
       " Declare variables and data before the expressions that use them.";
     throw new ModelError(`unknown name ${show(name)}.${hint}`);
+  }
+
+  /** The names of the open indexes that run through ranges. Those over data hold cells. */
+  counters(): string[] {
+    return this.bindings.filter(({ value }) => (value as Affine).ids).map(({ name }) => name);
   }
 
   /** As "i = 2, j = 3". */

@@ -2,7 +2,7 @@
  * `term for i in range if test`, which mathjs has no syntax for. It is rewritten as a call that both
  * parsers read. The words count only where no name could stand, so a model may still declare them.
  */
-import type { Pattern, Syntax } from "./syntax.ts";
+import { ARROW, type Pattern, type Syntax } from "./syntax.ts";
 
 const [FOR, IF] = ["$for", "$if"];
 const TOKEN = /"(?:[^"\\]|\\.)*"|[\p{L}\p{M}\d_$]+|\S/gu;
@@ -79,8 +79,11 @@ export function rewriteTuples(text: string): string {
   return pieces.join("");
 }
 
-/** A call, or the clauses that it stands for. */
+/** A call, or the clauses or the comparison that it stands for. */
 export function callOf(name: string, items: Syntax[]): Syntax {
+  if (name === ARROW && items.length > 1) {
+    return { kind: "compare", items, operators: items.slice(1).map(() => ">="), isArrow: true };
+  }
   const heads = name === FOR ? items.filter((_, k) => k % 2) : [];
   const indexes = heads.flatMap((head): (Pattern | null)[] =>
     head.kind === "array"

@@ -3,7 +3,7 @@
  * rewritten as calls. After `?:`, `=>` binds least, then `or`, `and`, `not` and the comparisons.
  */
 import { checkLimit } from "../../base/limits.ts";
-import { IMPLIES } from "./syntax.ts";
+import { ARROW, IMPLIES } from "./syntax.ts";
 
 /** A token with the space before it, or a bracket with all that it holds. */
 interface Piece {
@@ -15,6 +15,7 @@ interface Piece {
 const TOKEN = /\s*(?:"(?:[^"\\]|\\.)*"|not\s+in\b|\.?[\p{L}\p{M}\d_$]+|=>|[<>=!]=|\S)/gu;
 const LOGICAL = /^\s*(?:[<>]=?|[=!]=|and|or|not|(?:not\s+)?in)$/;
 const PREDICATE = /^\s*(?:allDifferent|sos[12]|not)$/;
+const NOT = " not(";
 const NAME_END = /(?<!(?<!\.)\b(?:and|or|in))(?<=[\p{L}\p{M}\d_$"])$/u;
 
 export function rewriteConnectives(text: string): string {
@@ -60,7 +61,7 @@ function withNotIn(pieces: Piece[]): Piece[] {
   return [not, ...pieces.with(at, member)];
 }
 
-/** `=>` is an implication between two statements, and else it is `>=`. */
+/** `=>` is `>=` between two numbers, and else an implication. Between bare names, `and` and `or` show it to be one. */
 function itemOf(pieces: Piece[]): Piece {
   const operands: Piece[][] = [[]];
   const joints: Piece[] = [];
@@ -68,23 +69,29 @@ function itemOf(pieces: Piece[]): Piece {
     if (!is(piece, /^(=>|and|or)$/)) operands.at(-1)!.push(piece);
     else operands[joints.push(piece)] = [];
   }
+  const isArrow = (k: number): boolean => k in joints && is(joints[k], /^=>$/);
+  const hasConnective = joints.some((_, k) => !isArrow(k));
+  const isAtLeast = (k: number): boolean => {
+    const sides = operands.slice(k, k + 2);
+    return isArrow(k) && !sides.some(isStatement) && !(hasConnective && sides.every(isBare));
+  };
   const sides = [""];
-  let negations = 0;
   operands.forEach((operand, k) => {
-    let text = withNotIn(operand)
-      .map((piece) => is(piece, /^not$/) && ++negations ? " not(" : piece.text).join("");
-    const isArrow = joints[k] && is(joints[k], /^=>$/);
-    const implies = isArrow && isStatement(operand) && isStatement(operands[k + 1]);
-    if (isArrow && !implies) text += joints[k].text.replace("=>", ">=");
-    else {[text, negations] = [
-        text + ")".repeat(negations) + (implies ? "" : joints[k]?.text ?? ""),
-        0,
-      ];}
-    sides[sides.length - 1] += text;
-    if (implies) sides.push("");
+    const parts = withNotIn(operand).map((piece) => is(piece, /^not$/) ? NOT : piece.text);
+    const text = parts.join("") + ")".repeat(parts.filter((part) => part === NOT).length);
+    const follows = k > 0 && isAtLeast(k - 1);
+    sides[sides.length - 1] += isAtLeast(k)
+      ? `${follows ? "" : ` ${ARROW}(`}${text},`
+      : text + (follows ? ")" : "") + (isArrow(k) ? "" : joints[k]?.text ?? "");
+    if (isArrow(k) && !isAtLeast(k)) sides.push("");
   });
   return {
     text: sides.reduceRight((then, given) => ` ${IMPLIES}(${given},${then})`),
     isLogical: joints.length > 0 || isStatement(pieces),
   };
+}
+
+/** A name, or an element of one. */
+function isBare([first, ...others]: Piece[]): boolean {
+  return !others.length && /^\s*[\p{L}_"][^(]*$/u.test(first?.text ?? "");
 }

@@ -14,7 +14,8 @@ const [OPENS_WITH_WORD, ENDS_WITH_WORD] = [
   /^(?:for\b[^=<>]{1,80}?[\s)]in|and|or)\b/,
   /\s(?:in|and|or|not)$/,
 ];
-const COMPARISON = /[<>=≤⩽≥⩾]/;
+const MARK = /[()[\]?]|=>|[⇒⟹∧∨]|[<>=≤⩽≥⩾≠]|\b(?:and|or|for)\b/g;
+const COMPARISON = /^[<>=≤⩽≥⩾≠]$/;
 
 /** One statement of a text, which may run over several lines. */
 export interface Line {
@@ -51,11 +52,17 @@ function groupLines(text: string): Line[] {
     const group = groups.at(-1)!;
     group.lines.push(line);
     if (!code) continue;
-    const compares = COMPARISON.test(code);
-    if (group.compares && compares && !isOpen && /^[-+−–]/.test(code)) group.doubtful = line.trim();
-    group.compares ||= compares;
+    // Only a comparison outside brackets counts, and only until a connective or a clause begins.
+    let mayStandAlone = group.compares && !isOpen && depth === 0 && /^[-+−–]/.test(code);
+    for (const [mark] of code.matchAll(MARK)) {
+      if ("()[]".includes(mark)) depth += "([".includes(mark) ? 1 : -1;
+      else if (depth === 0) {
+        group.compares = COMPARISON.test(mark) || mark === "=>" || mark === "for" && group.compares;
+        if (mayStandAlone && /^[<>=≤⩽≥⩾≠⇒⟹]/.test(mark)) group.doubtful = line.trim();
+        mayStandAlone = false;
+      }
+    }
     isOpen = GOES_ON.test(code.slice(-1)) || ENDS_WITH_WORD.test(code.slice(-5));
-    for (const [bracket] of code.matchAll(/[()[\]]/g)) depth += "([".includes(bracket) ? 1 : -1;
   }
   // Stored checkpoints know a statement by its text, so a single one stays as it was written.
   if (groups.length < 2) return [{ text, doubtful: groups[0]?.doubtful }];

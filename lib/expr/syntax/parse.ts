@@ -24,7 +24,7 @@ function parseRewritten(text: string): Syntax {
   } catch (error) {
     if (error instanceof RangeError) checkLimit("levels of nesting", Infinity);
     const { message, char } = error as Error & { char?: number };
-    const near = char && (plainText.length > 120 || /\$(for|implies)\(/.test(plainText))
+    const near = char && (plainText.length > 120 || /\$(for|implies|arrow)\(/.test(plainText))
       ? ` near ${show(plainText.slice(Math.max(0, char - 30), char + 30))}`
       : "";
     throw new ModelError(`syntax error${near}: ${shorten(message)}.${syntaxHint(codeOf(text))}`);

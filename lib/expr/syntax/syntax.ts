@@ -8,7 +8,7 @@ export type Comparison = "<=" | ">=" | "==" | "<" | ">" | "!=";
  */
 export type Syntax =
   | { kind: "number"; value: number; isTruth?: true }
-  /** In quotes, it is text unless it has been declared. */
+  /** In quotes, it is text as a key or beside text, and elsewhere unless it has been declared. */
   | { kind: "name"; name: string; isQuoted?: true }
   | { kind: "sum"; items: Syntax[]; signs: number[] }
   | { kind: "product"; items: Syntax[]; operators: ProductOperator[] }
@@ -21,7 +21,8 @@ export type Syntax =
   | { kind: "field"; name: string; items: Syntax[] }
   /** The first item is the term. Each other is the range of an index, or where that is null, a test. */
   | { kind: "for"; items: Syntax[]; indexes: (Pattern | null)[] }
-  | { kind: "compare"; items: Syntax[]; operators: Comparison[] };
+  /** `isArrow` is set if its `>=` was written as `=>`. */
+  | { kind: "compare"; items: Syntax[]; operators: Comparison[]; isArrow?: true };
 
 /** The name of an index, or those of the parts of a tuple. */
 export type Pattern = string | readonly string[];
@@ -31,7 +32,7 @@ export type SumSyntax = Extract<Syntax, { kind: "sum" }>;
 const SYMBOL = /^[\p{L}_$][\p{L}\p{M}\d_$]*$/u;
 const RESERVED = /^(mod|to|in|and|xor|or|not|end|true|false|null|undefined|NaN|Infinity)$/;
 
-function isSymbol(name: string): boolean {
+export function isSymbol(name: string): boolean {
   return SYMBOL.test(name) && !RESERVED.test(name);
 }
 
@@ -42,6 +43,8 @@ export function quoteName(name: string): string {
 
 /** The call that `A => B` stands for. */
 export const IMPLIES = "$implies";
+/** The same with no comparison or connective beside it, where it is `>=`. */
+export const ARROW = "$arrow";
 /** Likewise for `test ? a : b`, and for `key in list`. */
 export const [CHOICE, MEMBER] = ["$choice", "$member"];
 /** The calls that are written between or before their arguments. */
@@ -133,6 +136,17 @@ export function printSyntax(syntax: Syntax, least = -2): string {
 
 export function printPattern(pattern: Pattern): string {
   return typeof pattern === "string" ? pattern : `(${pattern.join(", ")})`;
+}
+
+export function isQuoted(
+  syntax: Syntax,
+): syntax is Extract<Syntax, { kind: "name" }> & { isQuoted: true } {
+  return syntax.kind === "name" && syntax.isQuoted === true;
+}
+
+/** Whether it is in quotes, or a list that is written out with something in quotes. */
+export function holdsQuotes(syntax: Syntax): boolean {
+  return isQuoted(syntax) || syntax.kind === "array" && syntax.items.some(holdsQuotes);
 }
 
 /** Whether a piece of syntax reads any of these names. */

@@ -3,15 +3,20 @@ import { ModelError } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { type Affine, constant, isConstant, subtract } from "../graph/affine.ts";
-import { total } from "./algebra.ts";
+import { type Algebra, total } from "./algebra.ts";
+import { aligned, squared } from "./alignment.ts";
+import { type Axes, Axis } from "../keys/axis.ts";
 import {
   axesOf,
+  commonAxes,
   describeShape,
   holdsVariables,
   isTensor,
+  isVector,
   itemAt,
   itemsOf,
   joined,
+  matrixProduct,
   mismatch,
   rearranged,
   sizeOf,
@@ -68,7 +73,7 @@ export function mapLines(
   if (!left.length) return items[0];
   // A shorter line, as of differences, keeps the names of its last elements.
   const [axes, lost] = [axesOf(tensor), shape[axis] - count];
-  const kept = length && axes[axis]?.pick(Array.from({ length }, (_, k) => k + lost));
+  const kept = length && axes[axis]?.pick(Array.from({ length }, (_, k) => k + lost), "sliced");
   return withAxes(
     { shape: left, items },
     length === undefined ? axes.toSpliced(axis, 1) : axes.with(axis, kept || undefined),
@@ -78,10 +83,10 @@ export function mapLines(
 function sizesIn(args: Value[], mayInfer = false): number[] {
   const sizes = args.flatMap(itemsOf).map((item) => toNumber(item, "a size"));
   const bad = sizes.find((size) =>
-    !(Number.isInteger(size) && (size >= 1 || (mayInfer && size === -1)))
+    !(Number.isInteger(size) && (size >= 0 || (mayInfer && size === -1)))
   );
   if (bad !== undefined || !sizes.length) {
-    throw new ModelError(`a size must be a whole number of at least 1, but got ${bad ?? "none"}.`);
+    throw new ModelError(`a size must be a whole number from 0 up, but got ${bad ?? "none"}.`);
   }
   checkLimit("dimensions", sizes.length);
   checkLimit("elements in one vector or matrix", sizeOf(sizes));
@@ -91,6 +96,17 @@ function sizesIn(args: Value[], mayInfer = false): number[] {
 export function filled(sizes: Value[], value: number): Tensor {
   const shape = sizesIn(sizes);
   return { shape, items: new Float64Array(sizeOf(shape)).fill(value) };
+}
+
+/** As in mathjs, one size gives a square matrix, and two may differ. */
+export function identity(sizes: Value[]): Tensor {
+  const [rows, columns = rows, more] = sizesIn(sizes);
+  if (more !== undefined) throw new ModelError("an identity matrix has at most two dimensions.");
+  const matrix = filled([constant(rows), constant(columns)], 0);
+  for (let k = 0; k < Math.min(rows, columns); k++) {
+    (matrix.items as Float64Array)[k * columns + k] = 1;
+  }
+  return matrix;
 }
 
 export function size([value, axis]: Value[]): Value {
@@ -111,17 +127,58 @@ export function reshape([value, ...sizes]: Value[]): Tensor {
       `mismatched shapes: cannot reshape ${describeShape(value)} to [${given.join(", ")}].`,
     );
   }
-  return { shape, items };
+  // Keys stay where only dimensions of size 1 come and go.
+  const old = asTensor(value);
+  const isLong = (size: number): boolean => size !== 1;
+  if (String(old.shape.filter(isLong)) !== String(shape.filter(isLong))) return { shape, items };
+  const axes = axesOf(old).filter((_, k) => isLong(old.shape[k]));
+  return withAxes({ shape, items }, shape.map((size) => isLong(size) ? axes.shift() : undefined));
 }
 
 export function flatten([value]: Value[]): Tensor {
   const { items, shape, axes, cells } = asTensor(value);
-  return withAxes({ shape: [items.length], items, cells }, [axes?.[shape.indexOf(items.length)]]);
+  const long = shape.indexOf(items.length);
+  return withAxes({ shape: [items.length], items, cells }, [
+    long >= 0 ? axes?.[long] : axes && crossed(axes),
+  ]);
+}
+
+/** The tuples of keys that the elements of an array have, row by row. Nothing if some dimension has none. */
+function crossed(axes: Axes): Axis | undefined {
+  const keyed = axes.filter((axis): axis is Axis =>
+    axis !== undefined && axis.parts > 0 && axis.order === "keyed" && axis.kind !== "header"
+  );
+  if (keyed.length < axes.length) return undefined;
+  const sizes = keyed.map(({ length }) => length);
+  const length = sizeOf(sizes);
+  const keys = () =>
+    keyed.flatMap((axis, k) => {
+      const stride = sizeOf(sizes.slice(k + 1));
+      return axis.keys.map((cells) =>
+        Array.from({ length }, (_, at) => cells[Math.floor(at / stride) % sizes[k]])
+      );
+    });
+  return new Axis("set", keyed.map(({ name }) => name).join(" × "), length, keys);
+}
+
+/** Of two vectors, rows or columns. */
+export function dot(algebra: Algebra, a: Value, b: Value): Value {
+  const lines = [a, b].map((value) =>
+    isTensor(value) && value.shape.length === 2 && value.shape.includes(1)
+      ? flatten([value])
+      : value
+  );
+  if (!lines.every(isVector)) throw mismatch("take the dot product of", a, b);
+  const [left, right] = aligned(lines, true);
+  return matrixProduct(algebra, left, right);
 }
 
 /** A vector's diagonal matrix, or a matrix's diagonal. `offset` counts diagonals above the main one. */
 export function diag([value, offset]: Value[]): Tensor {
-  const [tensor, k] = [asTensor(value), offset ? toNumber(offset, "the number of a diagonal") : 0];
+  const [tensor, k] = [
+    asTensor(squared(value)),
+    offset ? toNumber(offset, "the number of a diagonal") : 0,
+  ];
   const [[rows, columns, more], down, right] = [tensor.shape, Math.max(0, -k), Math.max(0, k)];
   const length = Math.min(rows - down, columns - right);
   if (more !== undefined || !Number.isInteger(k) || length < 1) {
@@ -135,10 +192,11 @@ export function diag([value, offset]: Value[]): Tensor {
   }
   const shape = [rows + down, rows + right];
   checkLimit("elements in one vector or matrix", sizeOf(shape));
-  return tabulate(shape, (at) => {
+  const matrix = tabulate(shape, (at) => {
     const row = Math.floor(at / shape[1]) - down;
     return row >= 0 && at % shape[1] === row + right ? itemAt(tensor, row) : ZERO;
   });
+  return k ? matrix : withAxes(matrix, [tensor.axes?.[0], tensor.axes?.[0]]);
 }
 
 /** The order of a square matrix. A scalar counts as one of order 1. */
@@ -158,14 +216,21 @@ export function concat(args: Value[]): Value {
   const last = args.at(-1)!;
   const hasAxis = args.length > 2 && !isTensor(last) && isConstant(last) && isTensor(args[0]) &&
     (args[0].shape.length > 1 || (last.constant === 1 && args.slice(0, -1).every(isTensor)));
-  const parts = (hasAxis ? args.slice(0, -1) : args).map(asTensor);
-  const axis = hasAxis ? axisOf(parts[0], last) : parts[0].shape.length - 1;
+  const given = (hasAxis ? args.slice(0, -1) : args).map(asTensor);
+  const axis = hasAxis ? axisOf(given[0], last) : given[0].shape.length - 1;
+  // The parts pair up across the joint, and lose their keys along it.
+  const parts = aligned(
+    given.map((part) => ({
+      ...part,
+      axes: part.axes?.map((own, k) => k === axis ? undefined : own),
+    })),
+  ) as Tensor[];
   const across = ({ shape }: Tensor) => String(shape.map((size, k) => k === axis ? 0 : size));
   const other = parts.find((part) => across(part) !== across(parts[0]));
   if (other) throw mismatch("join", parts[0], other);
   const shape = parts[0].shape.with(axis, parts.reduce((sum, part) => sum + part.shape[axis], 0));
   checkLimit("elements in one vector or matrix", sizeOf(shape));
-  return joined(parts, shape, sizeOf(shape.slice(0, axis)));
+  return withAxes(joined(parts, shape, sizeOf(shape.slice(0, axis))), commonAxes(parts, shape));
 }
 
 export function cumsum([value, given]: Value[]): Value {
@@ -227,10 +292,8 @@ export function inverse([value]: Value[]): Value {
       for (let j = k; factor !== 0 && j < 2 * n; j++) row[j] -= factor * pivot[j];
     }
   }
-  return {
-    shape: [n, n],
-    items: new Float64Array(n * n).map((_, at) => rows[Math.floor(at / n)][n + at % n]),
-  };
+  const items = new Float64Array(n * n).map((_, at) => rows[Math.floor(at / n)][n + at % n]);
+  return withAxes({ shape: [n, n], items }, (value as Tensor).axes?.toReversed());
 }
 
 /** A CSV column arrives as a matrix of one column, and should compare with a vector. */

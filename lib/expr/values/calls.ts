@@ -9,8 +9,10 @@ import {
   cumsum,
   diag,
   diff,
+  dot,
   filled,
   flatten,
+  identity,
   inverse,
   mapLines,
   reshape,
@@ -18,6 +20,7 @@ import {
   trace,
 } from "./arrays.ts";
 import {
+  collect,
   type Collection,
   describeEntry,
   type Entry,
@@ -31,8 +34,6 @@ import { LOGIC_CALLS } from "./logic.ts";
 import { deviations, geoMean, huber, ofDefinite, sumLargest } from "./statistics.ts";
 import {
   describeShape,
-  dot,
-  holdsVariables,
   isTensor,
   isVector,
   itemsOf,
@@ -60,8 +61,6 @@ export interface Call {
   readonly skimsFirst?: boolean;
   /** Set if it does not pair its arguments element by element, but as a matrix product does, or not at all. */
   readonly pairs?: "inner" | "nothing";
-  /** The least version of model JSON that holds a call with these arguments, if that may be above 1. */
-  version?(args: Value[]): number;
 }
 
 function each(apply: (algebra: Algebra, u: Affine) => Affine): Call {
@@ -75,10 +74,10 @@ function pairwise(action: string, apply: (algebra: Algebra, u: Affine, v: Affine
   };
 }
 
-/** The dimension that the second of two arguments names, if it is a whole number after an array. */
+/** The dimension that the second of two arguments names, if it is a number after an array. */
 function dimensionIn([first, second, third]: Value[]): number | undefined {
   const isNamed = isTensor(first) && second && !third && !isTensor(second) && isConstant(second);
-  return isNamed && Number.isInteger(second.constant) ? second.constant : undefined;
+  return isNamed ? second.constant : undefined;
 }
 
 /**
@@ -99,7 +98,6 @@ function overAll(reduce: NonNullable<Call["reduce"]>, takesNumber = false): Call
     arity: [1, Infinity],
     reduce: ofSome,
     takesNumber,
-    version: (args) => isAlong(args) ? 2 : 1,
     apply(algebra, args) {
       if (args.length === 1) return ofSome(algebra, itemsOf(args[0]));
       if (!isAlong(args)) return zipItems(args, "combine", (items) => reduce(algebra, items));
@@ -134,12 +132,7 @@ export function spread(isRoot: boolean, correction = -1): Call {
 }
 
 function helper(least: number, most: number, apply: (args: Value[]) => Value): Call {
-  return { arity: [least, most], apply: (_, args) => apply(args) };
-}
-
-/** Of variables, it came with model JSON of version 3. */
-function rounding(call: Call): Call {
-  return { ...call, version: (args) => args.some(holdsVariables) ? 3 : 2 };
+  return { arity: [least, most], pairs: "nothing", apply: (_, args) => apply(args) };
 }
 
 /** This many multiplications of plain numbers count as one coefficient. */
@@ -169,8 +162,7 @@ function norm(algebra: Algebra, [vector, given]: Value[]): Value {
   return items.length ? algebra.norm(items, order) : constant(0);
 }
 
-/** The functions of model JSON version 1. */
-const FIRST_CALLS = Object.entries(
+export const CALLS: ReadonlyMap<string, Call> = new Map(Object.entries<Call>(
   {
     abs: tabled("abs"),
     atan: tabled("atan"),
@@ -220,7 +212,7 @@ const FIRST_CALLS = Object.entries(
     dotPow: pairwise("raise", (algebra, u, v) => algebra.power(u, v)),
     dotMultiply: pairwise("multiply", (algebra, u, v) => algebra.multiply(u, v)),
     dotDivide: pairwise("divide", (algebra, u, v) => algebra.divide(u, v)),
-    dot: { arity: [2, 2], pairs: "inner", apply: (algebra, [u, v]) => dot(algebra, u, v) },
+    dot: { arity: [2, 2], pairs: "nothing", apply: (algebra, [u, v]) => dot(algebra, u, v) },
     transpose: { arity: [1, 1], apply: (_, [u]) => transpose(u) },
     norm: { arity: [1, 2], apply: norm },
     sum: overAll(addUp),
@@ -228,11 +220,6 @@ const FIRST_CALLS = Object.entries(
     max: overAll((algebra, items) => algebra.max(items), true),
     min: overAll((algebra, items) => negate(algebra.max(items.map(negate))), true),
     hypot: overAll((algebra, items) => algebra.norm(items, 2), true),
-  } satisfies Record<string, Call>,
-);
-
-const RECENT_CALLS = Object.entries(
-  {
     huber: {
       arity: [1, 2],
       apply: (algebra, [u, m = constant(1)]) =>
@@ -254,7 +241,7 @@ const RECENT_CALLS = Object.entries(
     },
     ones: helper(1, Infinity, (sizes) => filled(sizes, 1)),
     zeros: helper(1, Infinity, (sizes) => filled(sizes, 0)),
-    identity: helper(1, 1, (sizes) => diag([flatten([filled(sizes, 1)])])),
+    identity: helper(1, 2, identity),
     size: { ...helper(1, 2, size), skimsFirst: true },
     diag: helper(1, 2, diag),
     trace: helper(1, 1, trace),
@@ -264,27 +251,26 @@ const RECENT_CALLS = Object.entries(
     concat: helper(1, Infinity, concat),
     cumsum: helper(1, 2, cumsum),
     diff: helper(1, 2, diff),
-    mod: rounding(pairwise("combine", mod)),
-    floor: rounding(each(({ graph }, u) => floor(graph, u))),
-    ceil: rounding(each(({ graph }, u) => ceil(graph, u))),
+    mod: pairwise("combine", mod),
+    floor: each(({ graph }, u) => floor(graph, u)),
+    ceil: each(({ graph }, u) => ceil(graph, u)),
     ...LOGIC_CALLS,
-  } satisfies Record<string, Call>,
-);
-
-export const CALLS: ReadonlyMap<string, Call> = new Map<string, Call>([
-  ...FIRST_CALLS,
-  ...RECENT_CALLS.map(([name, call]) =>
-    [name, {
-      ...call,
-      version: (args: Value[]) => Math.max(2, (call as Call).version?.(args) ?? 0),
-    }] as const
-  ),
-]);
+  },
+));
 
 /** The functions that take lists of text, dictionaries and tables. */
 export const ENTRY_CALLS: ReadonlyMap<string, { most: number; apply(args: Entry[]): Entry }> =
   new Map([
     ["unique", { most: 1, apply: ([list]: Entry[]): Entry => unique(listIn(list)) }],
+    ["byPosition", {
+      most: 1,
+      apply([given]: Entry[]): Entry {
+        const list = listIn(given);
+        if (isCollection(list)) return collect(list.entries);
+        const { shape, items, cells } = toValue(list, () => "the table") as Tensor;
+        return { shape, items, cells };
+      },
+    }],
     ["size", {
       most: 2,
       apply([given, axis]: Entry[]): Entry {

@@ -1,10 +1,11 @@
 /** All that a name can stand for: beside numbers, also text, lists of it, dictionaries and the rows of tables. */
-import { ModelError, shorten, show } from "../../base/error.ts";
+import { locate, ModelError, prefixed, shorten, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import { type Affine, constant, isConstant } from "../graph/affine.ts";
-import { inOrderOf } from "./alignment.ts";
-import { Axis } from "./axis.ts";
-import { Buckets, type Cell, isSameKey, keyOf, numberIn, whyNoNumber } from "./keys.ts";
+import { aligned, inOrderOf } from "./alignment.ts";
+import { Axis } from "../keys/axis.ts";
+import { Buckets, type Cell, isSameKey, keyOf, numberIn, whyNoNumber } from "../keys/keys.ts";
+import { misreadHint } from "../keys/misread.ts";
 import {
   describeShape,
   isTensor,
@@ -126,20 +127,31 @@ export function collect(entries: readonly Entry[], axis?: Axis): Tensor | Collec
   if (entries.every((entry) => typeof entry === "number")) {
     return { shape: [entries.length], items: Float64Array.from(entries), axes };
   }
+  if (entries.every(isCell) && !entries.some(hasText)) {
+    return {
+      shape: [entries.length],
+      items: Float64Array.from(entries, numberIn),
+      axes,
+      cells: entries,
+    };
+  }
   const [first] = entries;
   const isAlike = entries.every((entry) =>
-    isValue(entry) && !isTable(entry) && !(entry as Tensor).cells &&
+    isValue(entry) && !isTable(entry) && !holdsTruths(entry) && !hasText(entry) &&
     describeShape(entry) === describeShape(first as Value)
   );
-  return isAlike ? stack(entries as Value[], axis) : { entries, axis };
+  return isAlike ? stack(aligned(entries as Value[]), axis) : { entries, axis };
 }
 
 /** Whether it holds a key that no number stands for. */
 export function hasText(entry: Entry): boolean {
   if (isCell(entry)) return typeof keyOf(entry) === "string";
   if (isTable(entry) || isRow(entry)) return isRow(entry) || entry.fault !== undefined;
-  return ((entry as Collection).entries ?? (entry as Tensor).cells ?? []).some(hasText);
+  const cells = (entry as Collection).entries ?? (entry as Tensor).cells;
+  return cells !== undefined && holdsText(cells);
 }
+
+const holdsText = remembered((cells: readonly Entry[]): boolean => cells.some(hasText));
 
 /** Whether it is a list of booleans, which selects as a mask does. */
 export function holdsTruths(entry: Entry): boolean {
@@ -168,16 +180,22 @@ export function toValue(entry: Entry, name: () => string): Value {
     throw new ModelError(
       `${show(name())} is no matrix of numbers, since ${cause} Write ${
         shorten(name())
-      }.column for a column other than ${show(column)}.`,
+      }.column for a column other than ${show(column)}.${misreadHintFor(entry)}`,
     );
   }
   if (!isCollection(entry)) return entry;
   try {
     return numbersOf(entry);
   } catch (error) {
-    if (!(error instanceof ModelError)) throw error;
-    throw new ModelError(`in ${show(name())}, ${error.message}`);
+    throw prefixed(error, `in ${show(name())}, `);
   }
+}
+
+/** A sentence for an error, if a table looks misread. `sought` is a column that it lacks. */
+export function misreadHintFor({ columns, axis }: Table, sought?: string): string {
+  const rowAt = (row: number): Entry[] =>
+    row < axis.length ? Array.from(columns.values(), (column) => entryAt(column, row)) : [];
+  return misreadHint([...columns.keys()], rowAt, sought);
 }
 
 const numbersOf = remembered((list: Collection) => arrayOf(list, []));
@@ -204,7 +222,7 @@ function arrayOf({ entries, axis, fault }: Collection, outer: readonly string[])
       const own = isTensor(part) && isTensor(first) ? inOrderOf(part, first.axes ?? []) : part;
       if (describeShape(part) === describeShape(first)) return own;
     } catch (error) {
-      throw new ModelError(`${placeOf(k).join(", ")}: ${(error as Error).message}`);
+      throw locate(error, placeOf(k).join(", "));
     }
     const [found, wanted] = [part, first].map((own) =>
       isTensor(own) ? `has ${own.items.length} cells` : "is one number"
@@ -233,7 +251,8 @@ export const setOf: (list: Tensor | Collection, name: string) => Axis = remember
   }
   const parts = (keys[0] ?? [0]).map((_, part) => keys.map((key) => key[part]));
   const columns = parts.map((cells) => [name, cells] as const);
-  return new Axis("set", name, keys.length, () => parts, columns);
+  const rows = axisAlong(list)?.kind === "table" ? axisAlong(list) : undefined;
+  return Object.assign(new Axis("set", name, keys.length, () => parts, columns), { rows });
 });
 
 /** Each key once, in the order in which they first come. */
@@ -264,7 +283,7 @@ export function describeEntry(entry: Entry): string {
 }
 
 /** Data never changes, so what is worked out from it is kept for as long as it lives. */
-function remembered<A extends object, T, Rest extends unknown[]>(
+export function remembered<A extends object, T, Rest extends unknown[]>(
   make: (source: A, ...rest: Rest) => T,
 ): (source: A, ...rest: Rest) => T {
   const known = new WeakMap<A, T>();

@@ -15,6 +15,7 @@ import {
 } from "../graph/truth.ts";
 import { CHOICE, type Comparison, IMPLIES } from "../syntax/syntax.ts";
 import { type Algebra, total } from "./algebra.ts";
+import { aligned } from "./alignment.ts";
 import { asVectors } from "./arrays.ts";
 import type { Call } from "./calls.ts";
 import {
@@ -28,6 +29,7 @@ import {
   type Tensor,
   toNumber,
   type Value,
+  withAxes,
   zipItems,
 } from "./tensor.ts";
 import { comparedExactly } from "./whole_numbers.ts";
@@ -67,7 +69,8 @@ function numbersOf(value: Value, role: string): number[] {
   return itemsOf(value).map((item) => toNumber(item, role));
 }
 
-function piecewise({ graph }: Algebra, [value, across, up]: Value[]): Value {
+function piecewise({ graph }: Algebra, [value, ...lists]: Value[]): Value {
+  const [across, up] = aligned(lists);
   const [xs, ys] = [numbersOf(across, "the xs"), numbersOf(up, "the ys")];
   if (xs.length !== ys.length) throw mismatch("pair the xs and the ys,", across, up);
   const points = xs.concat(ys);
@@ -136,10 +139,9 @@ export const LOGIC_CALLS: Readonly<Record<string, Call>> = {
 export function comparisonCall(operators: readonly Comparison[]): Call {
   return {
     arity: [2, Infinity],
-    version: () => 2,
     apply: (algebra, sides) =>
       zipItems(
-        asVectors(sides),
+        aligned(asVectors(sides)),
         "compare",
         (items) =>
           allOf(
@@ -164,7 +166,6 @@ export function decidedBy(name: string, operand: Value): Affine | undefined {
 export const LOOKUP: Call = {
   pairs: "nothing",
   arity: [2, Infinity],
-  version: () => 2,
   skimsFirst: true,
   // Each element keeps a table of the entries that it can point to.
   cost([target, ...positions]) {
@@ -201,7 +202,11 @@ export const LOOKUP: Call = {
         }
         return entryOf(algebra, tables.get(key)!, indexes.filter((index) => !isConstant(index)));
       });
-    return shape.length ? { shape, items } : items[0];
+    if (!shape.length) return items[0];
+    const axes = positions.filter(isTensor).map((own) =>
+      own.shape.length === 1 ? own.axes?.[0] : undefined
+    );
+    return withAxes({ shape, items }, axes);
   },
 };
 

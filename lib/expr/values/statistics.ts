@@ -11,6 +11,7 @@ import {
   subtract,
 } from "../graph/affine.ts";
 import { type Algebra, total } from "./algebra.ts";
+import { squared } from "./alignment.ts";
 import { squareOrder } from "./arrays.ts";
 import { itemsOf, toNumber, type Value } from "./tensor.ts";
 
@@ -85,7 +86,7 @@ export function ofDefinite(
   value: Value,
   name: string,
 ): Affine {
-  const [n, items] = [squareOrder(value, name), itemsOf(value)];
+  const [n, items] = [squareOrder(value, name), itemsOf(squared(value))];
   if (!items.every(isLinear)) {
     throw new ModelError(`${name} takes a matrix that is linear in the variables.`);
   }

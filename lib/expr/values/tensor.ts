@@ -3,8 +3,8 @@ import { checkLimit, LIMITS } from "../../base/limits.ts";
 import { seededRandom } from "../../base/random.ts";
 import { type Affine, constant, isConstant, isLinear, SumBuilder } from "../graph/affine.ts";
 import type { Algebra } from "./algebra.ts";
-import type { Axes, Axis } from "./axis.ts";
-import type { Cell } from "./keys.ts";
+import type { Axes, Axis, Order } from "../keys/axis.ts";
+import type { Cell } from "../keys/keys.ts";
 import { blanks, LARGE } from "./sketch.ts";
 
 /** An array, with its last index running fastest. Data stays in its typed array. */
@@ -13,8 +13,10 @@ export interface Tensor {
   readonly items: readonly Affine[] | Float64Array;
   /** The names along each dimension that has them. */
   readonly axes?: Axes;
-  /** The elements as they were given, for booleans and for codes such as "007". */
+  /** The elements as they were given, for booleans and for codes such as "007" and "1.10". */
   readonly cells?: readonly Cell[];
+  /** For the positions that an index stands for: how it chose them. By default it named them. */
+  readonly order?: Order;
 }
 
 export type Value = Affine | Tensor;
@@ -114,7 +116,7 @@ export function commonAxes(tensors: readonly Tensor[], shape: readonly number[])
   return shape.map((size, k) => {
     const own = tensors.map((tensor) => tensor.axes?.[k + tensor.shape.length - shape.length])
       .filter((axis) => axis?.length === size);
-    return own.find((axis) => axis!.kind !== "table") ?? own[0];
+    return own.find((axis) => axis!.kind !== "table" && axis!.kind !== "header") ?? own[0];
   });
 }
 
@@ -177,13 +179,6 @@ function stretched(tensor: Tensor, shape: readonly number[], length: number, at:
   return from;
 }
 
-/** Whether some of the values would have to be stretched to be paired. */
-export function needsBroadcast(values: readonly Value[]): boolean {
-  const first = values.find(isTensor);
-  return first !== undefined &&
-    values.some((value) => isTensor(value) && String(value.shape) !== String(first.shape));
-}
-
 /** Applies an operation element by element. A scalar pairs with every element. */
 export function zipItems(
   values: Value[],
@@ -226,18 +221,6 @@ export function transpose(value: Value): Value {
     rearranged(value, [columns, rows], (at) => (at % rows) * columns + Math.floor(at / rows)),
     axesOf(value).toReversed(),
   );
-}
-
-export function dot(algebra: Algebra, a: Value, b: Value): Value {
-  const [left, right] = [a, b].map((value): Value =>
-    isTensor(value) && value.shape.length === 2 && value.shape.includes(1)
-      ? { shape: [value.items.length], items: value.items }
-      : value
-  );
-  if ([left, right].some((value) => !isTensor(value) || value.shape.length > 1)) {
-    throw mismatch("take the dot product of", a, b);
-  }
-  return matrixProduct(algebra, left, right);
 }
 
 export function matrixProduct(algebra: Algebra, a: Value, b: Value): Value {
@@ -324,7 +307,8 @@ export function select(target: Tensor, positions: Value[]): Value {
   if (!shape.length) return itemAt(target, placeOf(0));
   const axes = positions.flatMap((position, k) =>
     !isTensor(position) ? [] : [
-      isVector(position) && position.axes?.[0] || target.axes?.[k]?.pick(lists[k]),
+      isVector(position) && position.axes?.[0] ||
+      target.axes?.[k]?.pick(lists[k], position.order ?? "sliced"),
     ]
   );
   return withAxes(rearranged(target, shape, placeOf), axes);
@@ -332,7 +316,7 @@ export function select(target: Tensor, positions: Value[]): Value {
 
 /** Joins scalars into a vector, or arrays of one shape into one with a dimension more. */
 export function stack(parts: Value[], axis?: Axis): Tensor {
-  if (!parts.length) throw new ModelError("a vector needs at least one element.");
+  if (!parts.length) return withAxes({ shape: [0], items: [] }, [axis]);
   const [first] = parts;
   const other = parts.find((part) => describeShape(part) !== describeShape(first));
   if (other) throw mismatch("stack", first, other);

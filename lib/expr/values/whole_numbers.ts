@@ -9,6 +9,9 @@ import type { Algebra } from "./algebra.ts";
 
 /** Weights are taken for fractions if their common denominator is at most this. */
 const LARGEST_DIVISOR = 1e7;
+/** mathjs's `relTol` and `absTol`. */
+const NEAR_SHARE = 1e-12;
+const NEAR_ZERO = 1e-15;
 
 /** The least q for which q times the number is whole, by its continued fraction. NaN if there is none. */
 function denominatorOf(number: number): number {
@@ -21,8 +24,17 @@ function denominatorOf(number: number): number {
   return NaN;
 }
 
+/** As in mathjs, a number that is whole but for rounding counts as whole, so 0.3 / 0.1 gives 3. */
+function floorOf(number: number): number {
+  const isNear = (whole: number): boolean =>
+    Math.abs(number - whole) <=
+      Math.max(NEAR_SHARE * Math.max(Math.abs(number), Math.abs(whole)), NEAR_ZERO);
+  const below = Math.floor(number);
+  return isNear(Math.round(number)) && !isNear(below) ? Math.round(number) + 0 : below;
+}
+
 export function floor(graph: Graph, u: Affine): Affine {
-  if (isConstant(u)) return constant(Math.floor(u.constant));
+  if (isConstant(u)) return constant(floorOf(u.constant));
   // x / 49 is held as a rounded weight, which must not put 49 / 49 below 1.
   const divisor = [...u.weights, u.constant].reduce(
     (q, weight) => q * denominatorOf(q * weight),
@@ -38,14 +50,14 @@ export function floor(graph: Graph, u: Affine): Affine {
 }
 
 export function ceil(graph: Graph, u: Affine): Affine {
-  return isConstant(u) ? constant(Math.ceil(u.constant)) : scale(floor(graph, scale(u, -1)), -1);
+  return isConstant(u) ? constant(0 - floorOf(-u.constant)) : scale(floor(graph, scale(u, -1)), -1);
 }
 
 /** As in mathjs, it has the sign of the divisor, and a divisor of 0 changes nothing. */
 export function mod(algebra: Algebra, a: Affine, b: Affine): Affine {
   if (!isConstant(b)) throw new ModelError("the divisor of mod cannot depend on a variable.");
   if (!b.constant) return a;
-  if (isConstant(a)) return constant(a.constant - b.constant * Math.floor(a.constant / b.constant));
+  if (isConstant(a)) return constant(a.constant - b.constant * floorOf(a.constant / b.constant));
   return subtract(a, scale(floor(algebra.graph, algebra.divide(a, b)), b.constant));
 }
 

@@ -13,11 +13,13 @@ export async function readModelFile(path: string | URL): Promise<unknown> {
     "qps",
     "mps",
   );
-  const [text, isExact] = decode(await unzip(await readBytes(path)));
+  const text = new TextDecoder().decode(await unzip(await readBytes(path)));
   // The other formats may have such bytes in their comments, and refuse them in a name.
-  if (!isExact && (extension ?? formatOf(text)) === "json") {
+  const isUnread = text.includes("\ufffd") &&
+    (text.includes("\0") || (extension ?? formatOf(text)) === "json");
+  if (isUnread) {
     throw new ModelError(
-      `line ${lineOf(text, "\ufffd")} is not UTF-8 or UTF-16 text. Save the file as UTF-8.`,
+      `line ${lineOf(text, "\ufffd")} is not UTF-8 text. Save the file as UTF-8.`,
     );
   }
   return readModelText(text, extension);
@@ -46,20 +48,4 @@ async function unzip(bytes: Uint8Array<ArrayBuffer>): Promise<Uint8Array> {
   }
   checkSize(size);
   return new Uint8Array(await new Blob(chunks).arrayBuffer());
-}
-
-/** UTF-16 is known by its byte-order mark, or by the zero bytes of its ASCII characters. */
-function decode(bytes: Uint8Array): [text: string, isExact: boolean] {
-  const zeros = [0, 0];
-  bytes.subarray(0, 400).forEach((byte, at) => zeros[at % 2] += Number(byte === 0));
-  const encoding = bytes[0] === 0xff || zeros[1] > 4 + zeros[0]
-    ? "utf-16le"
-    : bytes[0] === 0xfe || zeros[0] > 4
-    ? "utf-16be"
-    : "utf-8";
-  try {
-    return [new TextDecoder(encoding, { fatal: true }).decode(bytes), true];
-  } catch {
-    return [new TextDecoder(encoding).decode(bytes), false];
-  }
 }

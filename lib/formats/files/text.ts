@@ -18,7 +18,11 @@ export function readModelText(input: unknown, format?: unknown): unknown {
     .replace(/\r\n?/g, "\n").replaceAll("\u00a0", " ");
   if (!text.trim()) throw new ModelError("it is empty.");
   if (text.includes("\0")) {
-    throw new ModelError(`line ${lineOf(text, "\0")} holds a NUL character.`);
+    throw new ModelError(
+      `line ${
+        lineOf(text, "\0")
+      } holds a NUL character, as UTF-16 text does. Save the file as UTF-8.`,
+    );
   }
   const own = given ?? formatOf(text);
   if (own !== "json") return own === "lp" ? readLP(text) : readMPS(text);

@@ -106,6 +106,7 @@ function exportModel(
           relaxations: RELAXATIONS,
           isUnique: false,
           margin: 0,
+          refusesOverruns: true,
         }),
       )
       : { formulation: rest };

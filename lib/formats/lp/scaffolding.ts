@@ -11,6 +11,11 @@ export const SIGNATURE =
 /** A column that is fixed at 1, and a row that says nothing. */
 export const ONE = "constant~";
 export const EMPTY_ROW = "nothing~";
+/**
+ * An integer that is fixed at 0. Gurobi and CPLEX take the tolerances of several objectives for how
+ * much each may worsen only in a model with integers. In an LP they apply them to reduced costs.
+ */
+export const INTEGER = "integer~";
 
 /** With its guard and the number that makes it unique, a name stays within the 255 characters that readers take. */
 const LONGEST_NAME = 240;
@@ -50,6 +55,7 @@ export function withoutScaffolding(model: SparseModel, text: string): SparseMode
     objective.constant += linear.splice(-2)[1];
     columns.pop();
   }
+  dropInteger(model);
   model.rows = model.rows.filter(({ name }) => name !== EMPTY_ROW);
   const unescaped = (name: string) =>
     name.replace(/^~(?=.)/, "").replace(
@@ -60,4 +66,20 @@ export function withoutScaffolding(model: SparseModel, text: string): SparseMode
     named.name &&= unescaped(named.name);
   }
   return model;
+}
+
+function dropInteger({ columns, aims: [first, ...others], rows, groups }: SparseModel): void {
+  const place = columns.length - 1;
+  const last = columns[place];
+  if (last?.name !== INTEGER || last.lower !== 0 || last.upper !== 0 || !first) return;
+  const isUsed =
+    [...others.map(({ terms }) => terms), ...rows].some(({ linear, quadratic = [] }) =>
+      linear.some((j, k) => k % 2 === 0 && j === place) ||
+      quadratic.some((j, k) => k % 3 < 2 && j === place)
+    ) || groups.some(({ members }) => members.some(({ column }) => column === place));
+  if (isUsed) return;
+  const { linear } = first.terms;
+  const at = linear.findIndex((j, k) => k % 2 === 0 && j === place);
+  if (at >= 0) linear.splice(at, 2);
+  columns.pop();
 }

@@ -3,16 +3,22 @@ import { show } from "../../base/error.ts";
 import { sumText, type TextTerm } from "../../expr/syntax/syntax.ts";
 import { type Column, INFINITE, type Row, type SparseModel, type Terms } from "../sparse_model.ts";
 import { refusal } from "./export.ts";
-import { EMPTY_ROW, lpNamer, ONE, SIGNATURE } from "./scaffolding.ts";
+import { EMPTY_ROW, INTEGER, lpNamer, ONE, SIGNATURE } from "./scaffolding.ts";
 
 /** Readers take smaller weights for zero. */
 const SMALLEST = 2e-12;
 const LINE_WIDTH = 100;
 
 export function writeLP(model: SparseModel): string {
-  const { columns, rows, groups } = model;
+  const { rows, groups } = model;
   const [nameColumn, nameRow] = [lpNamer(), lpNamer()];
-  const names = columns.map(({ name }) => nameColumn(name));
+  const names = model.columns.map(({ name }) => nameColumn(name));
+  const columns = model.columns.slice();
+  const hasTolerances = model.aims.some(({ absolute, relative }) => absolute || relative);
+  if (hasTolerances && !columns.some(({ isInteger }) => isInteger)) {
+    names.push(INTEGER);
+    columns.push({ name: INTEGER, lower: 0, upper: 0, isInteger: true, orZero: false });
+  }
   const isBinary = ({ isInteger, lower, upper, orZero }: Column) =>
     isInteger && lower === 0 && upper === 1 && !orZero;
   const list = (heading: string, isListed: (column: Column) => boolean) => {

@@ -2,40 +2,44 @@
 import { locate, ModelError, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import { constant } from "../../expr/graph/affine.ts";
-import { Axis } from "../../expr/values/axis.ts";
+import { Axis } from "../../expr/keys/axis.ts";
+import { withDatesAsText } from "../../expr/keys/dates.ts";
 import {
   type Collection,
+  describeEntry,
   entriesOf,
   type Entry,
   entryAt,
   hasText,
-  holdsTruths,
   isCell,
   isCollection,
   isDictionary,
   isTable,
-  isValue,
   type Table,
 } from "../../expr/values/entries.ts";
 import {
   type Cell,
+  codesIn,
   DECIMAL,
   isAmbiguous,
-  keyOf,
+  isBlank,
+  isPlainNumber,
+  LEAST_LONG,
   numberIn,
   tidied,
   truthIn,
   whyNoNumber,
-} from "../../expr/values/keys.ts";
+} from "../../expr/keys/keys.ts";
+import { isUnnamed, misreadHint } from "../../expr/keys/misread.ts";
 import { isTensor, sizeOf, type Tensor, type Value } from "../../expr/values/tensor.ts";
 import type { DatumJSON } from "../../formats/model_json.ts";
 import { nest, positionOf } from "../../formats/shapes.ts";
 import { asList, isPlainRecord, isRecord, pairsOf } from "../../formats/validate.ts";
 
-/** Dates with dots, which could be taken for numbers with thousands separators. */
-const DATE = /^\d\d?\.\d\d?\.\d{2,4}$/;
-/** Digits that would lose something as a number. */
-const CODE = /^(0\d+|\d{16,})$/;
+/** Spellings of a number that programs write only for codes. */
+const CODE = /^(0\d+|[-+]?\d{16,}|\+\d\d+|\d+E\d+|\d\d+e\d+)$/;
+/** As in "1.10", which may be a code, or a price. */
+const PADDED = /\.\d*[1-9]0+$/;
 /** These are numbers to JavaScript, and so more likely a mistake than a key. */
 const ODD_NUMBER = /^\s*(0[xbo][\da-f]+|NaN|[-+]?Infinity)\s*$/i;
 /** A row is named by at most this many columns, as an arc is by its two ends and its mode. */
@@ -44,14 +48,38 @@ const MOST_KEY_COLUMNS = 3;
 /** Copies a number, text, a list, a dictionary or records. */
 export function readDatum(name: string, input: unknown): Entry {
   try {
-    const rows = asList(input);
-    if (rows?.length === 0) throw new ModelError("the list is empty.");
-    const entry = readEntry(input, name, [], holdsText(input, 0));
-    return isCell(entry) && !hasText(entry) && typeof entry !== "boolean"
-      ? constant(numberIn(entry))
-      : entry;
+    if (asList(input)?.length === 0) return { entries: [] };
+    const entry = readEntry(withDatesAsText([input])[0], name, [], holdsText(input, 0));
+    const isNumber = typeof entry === "number" ||
+      typeof entry === "string" && !hasText(entry) && !isSpelling(entry);
+    return isNumber ? constant(numberIn(entry)) : entry;
   } catch (error) {
     throw locate(error, `Data ${show(name)}`);
+  }
+}
+
+/**
+ * Refuses a new datum that looks like a misspelt change of an old one. Both may be given in one call,
+ * and single letters of different shapes, such as a matrix `A` and a vector `a`, need not be.
+ */
+export function refuseLookalikes(
+  given: ReadonlyMap<string, Entry>,
+  known: ReadonlyMap<string, Entry>,
+): void {
+  for (const [name, entry] of given) {
+    if (known.has(name)) continue;
+    for (const [old, earlier] of known) {
+      if (
+        old.length !== name.length || old.toLowerCase() !== name.toLowerCase() || given.has(old)
+      ) continue;
+      if (name.length === 1 && describeEntry(entry) !== describeEntry(earlier)) continue;
+      throw new ModelError(
+        `Data ${show(name)}: it differs from the datum ${
+          show(old)
+        } only by case. To change that one, ` +
+          `write ${show(old)}. To have both, give them in one call.`,
+      );
+    }
   }
 }
 
@@ -66,10 +94,11 @@ function readEntry(
   if (!list && !pairs) return cellOf(input, () => path.join(", ") || "the value", isLenient);
   checkLimit("dimensions", path.length + 1);
   if (pairs) {
-    if (!pairs.length && !path.length) throw new ModelError("the dictionary is empty.");
-    const keys = pairs.map(([key]) => cellOf(key, () => "a key", true));
+    const keys = withDatesAsText(pairs.map(([key]) => key)).map((key) =>
+      cellOf(key, () => "a key", true)
+    );
     const axis = Axis.of("dictionary", name, keys).requireDistinct();
-    const entries = pairs.map(([, own], k) =>
+    const entries = withDatesAsText(pairs.map(([, own]) => own)).map((own, k) =>
       readEntry(own, isRecord(own) ? `${name}[${keys[k]}]` : name, [
         ...path,
         `key ${show(keys[k])}`,
@@ -77,7 +106,7 @@ function readEntry(
     );
     return { entries, axis };
   }
-  const rows = list!;
+  const rows = withDatesAsText(list!);
   if (isPlainRecord(rows[0])) return readTable(rows, name, isLenient);
   const array = isLenient && holdsText(rows, 0) ? undefined : readArray(rows, path, isLenient);
   if (array) return array;
@@ -104,7 +133,11 @@ function readArray(
   if (isRagged) return undefined;
   checkLimit("elements in one vector or matrix", sizeOf(shape));
   const items = new Float64Array(sizeOf(shape));
-  let [at, cells]: [number, Cell[]?] = [0];
+  let at = 0;
+  const texts: Cell[] = [];
+  let isSpelt = false;
+  // A wide matrix holds amounts, so only sure codes are worth keeping in it.
+  const isNarrow = shape.length === 1 || shape.at(-1)! <= MOST_KEY_COLUMNS;
   const place = (): string => {
     const position = positionOf(at, shape);
     const own = shape.length > 2
@@ -118,44 +151,67 @@ function readArray(
       if (typeof cell === "object" && (asList(cell) || pairsOf(cell))) return false;
       if (isLenient && Number.isNaN(numberFrom(cell))) return false;
       items[at] = readCell(cell, place);
-      if (typeof cell === "string" && CODE.test(cell)) (cells ??= [])[at] = cell;
+      if (typeof cell === "string" && (isNarrow || CODE.test(cell)) || isLong(cell)) {
+        texts[at] = typeof cell === "string" ? tidied(cell) : cell as bigint;
+        isSpelt ||= isSpelling(texts[at]) &&
+          (shape.length === 1 || CODE.test(String(texts[at])) || PADDED.test(String(texts[at])));
+      }
       return ++at > 0;
     });
   if (!fill(rows, 0)) return undefined;
-  return cells
-    ? { shape, items, cells: Array.from(items, (item, k) => cells![k] ?? item) }
+  return isSpelt
+    ? { shape, items, cells: Array.from(items, (item, k) => texts[k] ?? item) }
     : { shape, items };
 }
 
-/** Records, as CSV readers with a header give. */
+/** The names of all the columns. A record may leave one out, but a CSV row with cells to spare is broken. */
+function headerOf(rows: unknown[]): string[] {
+  const first = Object.keys(rows[0] as object);
+  const header = new Set(first);
+  rows.forEach((row, i) => {
+    const keys = isPlainRecord(row) ? Object.keys(row) : undefined;
+    const added = keys?.filter((key) => !header.has(key));
+    const count = keys?.length ?? asList(row)?.length;
+    if (added ? !added.some(isUnnamed) : count === first.length) {
+      return added?.forEach((key) => header.add(key));
+    }
+    const found = count === undefined ? `is ${show(row)}` : `has ${count} cells`;
+    const hint = count === undefined ? "" : misreadHint([...first, ...added ?? [""]], () => []);
+    throw new ModelError(
+      `mismatched shapes: row ${i + 1} ${found}, but row 1 has ${first.length} cells.${hint}`,
+    );
+  });
+  if (!header.size) throw new ModelError("row 1 is empty.");
+  return [...header];
+}
+
+/** Records, as CSV readers with a header give. A gap is an error only when it is read. */
 function readTable(rows: unknown[], name: string, isLenient: boolean): Table {
-  const header = Object.keys(rows[0] as object);
+  const header = headerOf(rows);
   const width = header.length;
-  if (!width) throw new ModelError("row 1 is empty.");
   checkLimit("elements in one vector or matrix", rows.length * width);
   const items = new Float64Array(rows.length * width);
-  const [faults, lists] = [[] as (string | undefined)[], header.map((): Entry[] => [])];
-  rows.forEach((row, i) => {
-    const cells = isPlainRecord(row)
-      ? Object.keys(row).length > width ? Object.values(row) : header.map((key) => row[key])
-      : asList(row);
-    if (cells?.length !== width) {
-      const found = cells ? `has ${cells.length} cells` : `is ${show(row)}`;
-      throw new ModelError(
-        `mismatched shapes: row ${i + 1} ${found}, but row 1 has ${width} cells.`,
-      );
-    }
-    cells.forEach((cell, j) => {
-      const place = () => `row ${i + 1}, column ${j + 1} (${show(header[j])})`;
+  const records = rows.map((row) =>
+    isPlainRecord(row)
+      ? header.map((key) => Object.hasOwn(row, key) ? row[key] : undefined)
+      : asList(row)!
+  );
+  const faults: (string | undefined)[] = [];
+  const lists = header.map((heading, j) =>
+    withDatesAsText(records.map((cells) => cells[j])).map((cell, i): Entry => {
+      const place = () => `row ${i + 1}, column ${j + 1} (${show(heading)})`;
       const isNested = typeof cell === "object" && Boolean(asList(cell) || pairsOf(cell));
-      const number = isLenient || isNested ? numberFrom(cell) : readCell(cell, place);
-      lists[j].push(
-        isNested ? readEntry(cell, header[j], [place()], true) : cellOf(cell, place, true),
-      );
+      const isGap = isBlank(cell) || Number.isNaN(cell);
+      const number = isLenient || isNested || isGap ? numberFrom(cell) : readCell(cell, place);
       if (Number.isNaN(number)) faults[j] ??= `${place()} ${whyNoNumber(cell)}`;
       else if (!faults[j]) items[i * width + j] = number;
-    });
-  });
+      return isNested
+        ? readEntry(cell, heading, [place()], true)
+        : isGap
+        ? ""
+        : cellOf(cell, place, true);
+    })
+  );
   // Some readers leave a byte-order mark in the first name.
   const names = header.map((key) => key.trim());
   const columns = lists.map((entries, j): Tensor | Collection =>
@@ -163,21 +219,16 @@ function readTable(rows: unknown[], name: string, isLenient: boolean): Table {
       ? { entries, fault: faults[j] }
       : vectorOf(entries as Cell[])
   );
-  const shown = columns.map((column, j) =>
-    [
-      names[j],
-      isCollection(column)
-        ? lists[j].map((entry) => entryToJSON(entry, 3))
-        : column.cells ?? Array.from(column.items as Float64Array),
-    ] as const
-  );
+  const shown = columns.map((column, j) => [names[j], shownCells(column, j === 0)] as const);
   const axis = new Axis("table", name, rows.length, () => keysOf(columns), shown);
+  const across = Axis.of("header", name, names);
+  across.isOfSquare = rows.length === width;
   const first = faults.findIndex(Boolean);
   return {
     shape: [rows.length, width],
     items,
     axis,
-    axes: [axis],
+    axes: [axis, across],
     columns: new Map(
       columns.map((
         column,
@@ -188,35 +239,62 @@ function readTable(rows: unknown[], name: string, isLenient: boolean): Table {
   };
 }
 
+/** A column as a result's table gives it back: codes as they came, and amounts such as "4.50" as numbers. */
+function shownCells(column: Tensor | Collection, isFirst: boolean): readonly unknown[] {
+  if (isCollection(column)) {
+    return column.entries.map((entry) => isCell(entry) ? entry : entryToJSON(entry));
+  }
+  const { cells, items } = column;
+  const areCodes = cells &&
+    (isFirst ||
+      cells.some((cell) =>
+        typeof cell !== "number" && (typeof cell !== "string" || CODE.test(cell))
+      ) ||
+      codesIn(cells).length > 0);
+  return areCodes ? cells : Array.from(items as Float64Array);
+}
+
 /** The first columns of text that together tell the rows apart, or a table's only column. */
 function keysOf(columns: readonly (Tensor | Collection)[]): Cell[][] {
   const keys: Cell[][] = [];
-  for (const column of columns.filter((own) => columns.length === 1 || isCollection(own))) {
+  const isOfText = (column: Tensor | Collection): boolean =>
+    isCollection(column) && column.entries.some((entry) => !isCell(entry) || isText(entry));
+  for (const column of columns.filter((own) => columns.length === 1 || isOfText(own))) {
     const cells = entriesOf(column);
     if (!cells.every(isCell) || keys.push(cells as Cell[]) > MOST_KEY_COLUMNS) break;
-    const distinct = new Set(cells.map((_, i) => keys.map((own) => keyOf(own[i])).join("\0")));
+    const distinct = new Set(cells.map((_, i) => keys.map((own) => own[i]).join("\0")));
     if (distinct.size === cells.length) return keys;
   }
   return [];
 }
 
-/** Of cells that all are numbers, or all truth values. */
+/** Of cells that all are numbers, or all truth values. Their text is kept if some would lose by becoming a number. */
 function vectorOf(given: readonly Cell[]): Tensor {
   const cells = given.map((cell) =>
-    truthIn(cell) ?? (typeof cell === "string" && CODE.test(cell) ? cell : numberIn(cell))
+    truthIn(cell) ?? (typeof cell === "string" ? tidied(cell) : cell)
   );
   const vector = { shape: [cells.length], items: Float64Array.from(cells, numberIn) };
-  return cells.every((cell) => typeof cell === "number") ? vector : { ...vector, cells };
+  return cells.some((cell) => typeof cell === "boolean" || isSpelling(cell))
+    ? { ...vector, cells }
+    : vector;
+}
+
+/** Whether a cell that stands for a number has more to it than that number. */
+function isSpelling(cell: Cell): boolean {
+  return typeof cell === "bigint" || typeof cell === "string" && !isPlainNumber(cell);
+}
+
+function isLong(cell: unknown): cell is bigint {
+  return typeof cell === "bigint" && Math.abs(Number(cell)) >= LEAST_LONG;
 }
 
 function cellOf(cell: unknown, place: () => string, isLenient: boolean): Cell {
-  if (typeof cell === "boolean" || (typeof cell === "string" && (isLenient || CODE.test(cell)))) {
+  if (typeof cell === "boolean" || isLong(cell) || typeof cell === "string" && isLenient) {
     return cell;
   }
-  if (cell instanceof Date) return cell.toJSON() ?? "";
-  if (!isLenient) return readCell(cell, place);
-  const number = numberFrom(cell);
-  return Number.isNaN(number) ? String(cell ?? "") : number;
+  if (isLenient) return Number.isNaN(numberFrom(cell)) ? String(cell ?? "") : numberFrom(cell);
+  const number = readCell(cell, place);
+  return typeof cell === "string" && isSpelling(tidied(cell)) ? tidied(cell) : number;
 }
 
 function holdsText(input: unknown, depth: number): boolean {
@@ -234,8 +312,7 @@ function holdsText(input: unknown, depth: number): boolean {
 function isText(cell: unknown): boolean {
   if (typeof cell === "boolean" || cell instanceof Date) return true;
   const text = typeof cell === "string" ? tidied(cell) : "";
-  return text !== "" && !DECIMAL.test(text) &&
-    (!isAmbiguous(text) && !/^[-+]?[.,\s']+$/.test(text) || DATE.test(text));
+  return text !== "" && !DECIMAL.test(text) && !isAmbiguous(text) && !/^[-+]?[.,\s']+$/.test(text);
 }
 
 function isNumberObject(cell: unknown): boolean {
@@ -258,34 +335,35 @@ export function readCell(cell: unknown, place: () => string): number {
   return value;
 }
 
-/** The least version of model JSON that holds a datum. */
-export function versionOfDatum(entry: Entry): number {
-  if (!isValue(entry) || holdsTruths(entry)) return 3;
-  return isTensor(entry) && (entry.shape.length > 2 || (entry as Table).fault) ? 2 : 1;
-}
-
-/** Version 1 has no records, and holds them as a matrix. Version 2 has no codes, and holds them as numbers. */
-export function entryToJSON(entry: Entry, version: number): DatumJSON {
-  if (isCell(entry)) return entry;
-  if (isTable(entry) && version > 1) {
+/** `asCell` may change each cell that is kept as it was given. It is told whether its list is all numbers. */
+export function entryToJSON(
+  entry: Entry,
+  asCell: (cell: Cell, isAmongNumbers: boolean) => Cell = (cell) => cell,
+  isAmongNumbers = false,
+): DatumJSON {
+  if (isCell(entry)) {
+    const cell = asCell(entry, isAmongNumbers);
+    return typeof cell === "bigint" ? String(cell) : cell;
+  }
+  if (isTable(entry)) {
     const columns = [...entry.columns];
     return Array.from(
       { length: entry.shape[0] },
       (_, i) =>
-        Object.fromEntries(columns.map(([name, column]) => {
-          const cell = entryAt(column, i);
-          const isCode = typeof cell === "string" && !isCollection(column) && version < 3;
-          return [name, isCode ? numberIn(cell) : entryToJSON(cell, version)];
-        })),
+        Object.fromEntries(columns.map(([name, column]) => [
+          name,
+          entryToJSON(entryAt(column, i), asCell, !isCollection(column)),
+        ])),
     );
   }
   if (isCollection(entry)) {
-    const entries = entry.entries.map((own) => entryToJSON(own, version));
+    const entries = entry.entries.map((own) => entryToJSON(own, asCell));
     return isDictionary(entry)
       ? Object.fromEntries(entries.map((own, k) => [entry.axis.labelAt(k), own]))
       : entries;
   }
   const value = entry as Value;
   if (!isTensor(value)) return value.constant;
-  return nest<Cell>(version > 2 && value.cells || value.items as Float64Array, value.shape);
+  const cells = value.cells?.map((cell) => entryToJSON(cell, asCell, true));
+  return nest<DatumJSON>(cells ?? value.items as Float64Array, value.shape);
 }

@@ -4,19 +4,13 @@ import { finish } from "../../base/task.ts";
 import { nameOfSet } from "../../expr/lower/clauses.ts";
 import { Lowering } from "../../expr/lower/lower.ts";
 import { Scope } from "../../expr/lower/scope.ts";
+import { vet } from "../../expr/lower/vetting.ts";
 import { parse } from "../../expr/syntax/parse.ts";
 import type { Syntax } from "../../expr/syntax/syntax.ts";
 import { inOrderOf } from "../../expr/values/alignment.ts";
-import type { Axes, Axis } from "../../expr/values/axis.ts";
-import {
-  describeEntry,
-  type Entry,
-  isList,
-  lengthOf,
-  setOf,
-  toValue,
-} from "../../expr/values/entries.ts";
-import { DECIMAL, tidied } from "../../expr/values/keys.ts";
+import type { Axes, Axis } from "../../expr/keys/axis.ts";
+import { describeEntry, type Entry, isList, setOf, toValue } from "../../expr/values/entries.ts";
+import { DECIMAL, tidied } from "../../expr/keys/keys.ts";
 import { isTensor, itemsOf } from "../../expr/values/tensor.ts";
 import type { DatumJSON } from "../../formats/model_json.ts";
 import { nest, type Nested } from "../../formats/shapes.ts";
@@ -29,7 +23,9 @@ function evaluate(text: string, data: Data): [Entry, Syntax] {
   const scope = new Scope();
   data.forEach((entry, name) => scope.values.set(name, entry));
   const syntax: Syntax = data.has(text) ? { kind: "name", name: text } : parse(text);
-  return [finish(new Lowering(scope, { lower: [], upper: [] }).lowerEntry(syntax)), syntax];
+  const entry = finish(new Lowering(scope, { lower: [], upper: [] }).lowerEntry(syntax));
+  vet(syntax, scope);
+  return [entry, syntax];
 }
 
 export function readOver(over: unknown, data: Data): Axis[] {
@@ -44,7 +40,7 @@ export function readOver(over: unknown, data: Data): Axis[] {
   return texts.map((text) => {
     try {
       const [list, syntax] = evaluate(text, data);
-      if (!isList(list) || !lengthOf(list)) {
+      if (!isList(list)) {
         throw new ModelError(`expected a list or a table, but it is ${describeEntry(list)}.`);
       }
       const axis = setOf(list, nameOfSet(syntax));
@@ -76,7 +72,7 @@ export function readBoundFrom(
   const isText = typeof bound === "string";
   try {
     const entry = isText ? evaluate(bound, data)[0] : readDatum(key, bound);
-    const json = isText ? bound : entryToJSON(entry, 3);
+    const json = isText ? bound : entryToJSON(entry);
     const value = toValue(entry, () => isText ? bound : key);
     if (!isTensor(value)) return [json, value.constant];
     if (value.axes?.some((axis, k) => axis?.kind === "dictionary" && !axes[k])) {

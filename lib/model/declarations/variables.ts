@@ -1,7 +1,7 @@
 import { locate, ModelError, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
-import { type Axes, Axis, labelsAt } from "../../expr/values/axis.ts";
+import { type Axes, Axis, labelsAt } from "../../expr/keys/axis.ts";
 import { sizeOf } from "../../expr/values/tensor.ts";
 import type { Label, VariableJSON } from "../../formats/model_json.ts";
 import { indexed, nest, type Nested, positionOf, unnest } from "../../formats/shapes.ts";

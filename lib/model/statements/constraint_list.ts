@@ -1,5 +1,6 @@
 import { ModelError, show, suggest } from "../../base/error.ts";
 import { readName } from "../../formats/validate.ts";
+import { isInNotebook } from "../../runtime/console.ts";
 import type { Softness } from "./goals.ts";
 import type { Statement } from "./statement.ts";
 
@@ -16,8 +17,8 @@ export class ConstraintList {
   private entries: Entry[] = [];
   /** By the name and by the text of each entry. It is made when first needed, which for a file is seldom. */
   private byKey?: Map<string, Entry>;
-  /** By name: the call stack that last gave it, since the model was last read or the code last paused. */
-  private readonly callers = new Map<string, Error>();
+  /** The names given since the last solve or clone. Replacing their constraints would lose them unused. */
+  private readonly unused = new Set<string>();
 
   /** Adds the lines of one constraint, whatever is there already. */
   append(statements: readonly Statement[], name?: string, softness?: Softness): void {
@@ -33,13 +34,7 @@ export class ConstraintList {
     }
     const [byKey, keys] = [this.byKey, keysOf({ statements, name })];
     const [entry, other] = new Set(keys.flatMap((key) => byKey.get(key) ?? []));
-    if (
-      name !== undefined && this.isInLoop(name) && entry && String(keysOf(entry)) !== String(keys)
-    ) {
-      const doubt = "a loop gave this name to several constraints, and each replaced the one " +
-        "before. Give each a name of its own";
-      statements = statements.with(0, { ...statements[0], doubt });
-    }
+    if (name !== undefined) this.claim(name, statements, byKey.get(keys[0]));
     this.soften(statements, softness);
     for (const old of [entry, other]) if (old) keysOf(old).forEach((key) => byKey.delete(key));
     if (other) this.entries = this.entries.filter((own) => own !== other);
@@ -47,9 +42,12 @@ export class ConstraintList {
     else this.append(statements, name);
   }
 
-  /** A constraint that has been read has served, so replacing it loses nothing. */
+  /** From here on, each name may be given to another constraint. */
+  releaseNames(): void {
+    this.unused.clear();
+  }
+
   read(): Statement[] {
-    this.callers.clear();
     return this.entries.flatMap(({ statements }) => statements);
   }
 
@@ -90,7 +88,7 @@ export class ConstraintList {
     const copy = new ConstraintList();
     copy.soft = new Map(this.soft);
     copy.entries = this.entries.map((entry) => ({ ...entry }));
-    this.callers.clear();
+    this.releaseNames();
     return copy;
   }
 
@@ -102,12 +100,19 @@ export class ConstraintList {
     if (this.byKey) { for (const key of keysOf(entry)) this.byKey.set(key, entry); }
   }
 
-  /** A cell that is run again pauses in between, and a second call elsewhere has another stack. */
-  private isInLoop(name: string): boolean {
-    if (!this.callers.size) queueMicrotask(() => this.callers.clear());
-    const [before, caller] = [this.callers.get(name), new Error()];
-    this.callers.set(name, caller);
-    return before !== undefined && before.stack === caller.stack;
+  private claim(name: string, statements: readonly Statement[], holder?: Entry): void {
+    const textOf = (own: readonly Statement[]): string => own.map(({ text }) => text).join("\n");
+    if (holder && this.unused.has(name) && textOf(holder.statements) !== textOf(statements)) {
+      throw new ModelError(
+        `In constraint ${show(name)}: ${show(textOf(statements))} would replace ${
+          show(textOf(holder.statements))
+        }, which has that name and has not been solved yet. Give each a name of its own, ` +
+          `or give both as one list. To replace it, first call remove(${show(name)}).`,
+      );
+    }
+    // A cell may be edited and run again with no solve between, but never with no pause.
+    if (!this.unused.size && isInNotebook()) setTimeout(() => this.releaseNames());
+    this.unused.add(name);
   }
 }
 

@@ -1,11 +1,11 @@
-import { locate, ModelError, shorten, show } from "../../base/error.ts";
+import { AmbiguityError, locate, ModelError, shorten, show } from "../../base/error.ts";
 import { finish, type Task } from "../../base/task.ts";
 import { type Affine, isConstant, subtract } from "../../expr/graph/affine.ts";
 import { isTruth } from "../../expr/graph/truth.ts";
 import { ROWS } from "../../expr/lower/budget.ts";
 import type { Lowering } from "../../expr/lower/lower.ts";
 import { indexLabel, type Scope } from "../../expr/lower/scope.ts";
-import { codeOf, type Line, splitLines } from "../../expr/syntax/lines.ts";
+import { splitLines } from "../../expr/syntax/lines.ts";
 import { fromMathNode, parse } from "../../expr/syntax/parse.ts";
 import {
   CHOICE,
@@ -16,15 +16,13 @@ import {
 } from "../../expr/syntax/syntax.ts";
 import { aligned } from "../../expr/values/alignment.ts";
 import { asVectors } from "../../expr/values/arrays.ts";
-import { labelsAt } from "../../expr/values/axis.ts";
-import { DECIMAL } from "../../expr/values/keys.ts";
+import { labelsAt } from "../../expr/keys/axis.ts";
 import { LOGIC_CALLS } from "../../expr/values/logic.ts";
 import {
   commonAxes,
   commonShape,
   isTensor,
   itemsOf,
-  needsBroadcast,
   sizeOf,
   toScalar,
   type Value,
@@ -39,8 +37,8 @@ export interface Statement {
   readonly text: string;
   readonly syntax: Syntax;
   readonly name?: string;
-  /** Why the text may not mean what its writer meant. */
-  readonly doubt?: string;
+  /** Why it cannot be lowered, although it has been parsed. */
+  readonly fault?: ModelError;
   /** Its rows, if it knows them without its syntax. */
   lowered?(scope: Scope): LoweredConstraint | undefined;
 }
@@ -60,9 +58,7 @@ export interface Row {
   /** The first side that holds a variable. */
   readonly subject: Affine;
   readonly limits: readonly Limit[];
-  /** The values of its indexes, and then its position. A plain vector's rows go without. */
-  readonly at?: readonly (string | number)[];
-  /** The same by label, if its elements have names. */
+  /** The values of its indexes, and then the label or position of its element. A plain vector's rows go without. */
   readonly labels?: readonly (string | number)[];
 }
 
@@ -75,7 +71,6 @@ export function placeOf({ role, text, name }: Omit<Statement, "syntax">): string
 export interface LoweredConstraint {
   readonly rows: Row[];
   readonly isVector: boolean;
-  readonly doubt?: string;
 }
 
 /** One statement for each line of the input. With several, a name gets their numbers. */
@@ -104,7 +99,7 @@ export function readStatements(
       return {
         role,
         text,
-        doubt: doubtAbout(line, syntax),
+        fault: role === "constraint" && line.doubtful ? twoReadings(line.doubtful) : undefined,
         syntax,
         name: name !== undefined && lines.length > 1 ? `${name}[${k + 1}]` : name,
       };
@@ -114,18 +109,14 @@ export function readStatements(
   }
 }
 
-function doubtAbout({ text, doubtful }: Line, syntax: Syntax): string | undefined {
-  const arrows = (code: string) => code.split(/=>|[⇒⟹]/).length;
-  const code = arrows(text) > 1 ? codeOf(text) : "";
-  if (
-    /[<>=≤⩽≥⩾≠]|\b(and|or|not)\b|[⇒⟹]/.test(code.replaceAll("=>", "")) &&
-    arrows(code) > arrows(codeOf(printSyntax(syntax)))
-  ) {
-    return '"=>" was read as ">=", not as an implication, which needs a comparison on each side';
-  }
-  return doubtful &&
-    `the line ${show(doubtful)} starts with a sign, so it continues the line before. ` +
-      "If it is a constraint of its own, give it a subjectTo() of its own";
+function twoReadings(line: string): ModelError {
+  return new AmbiguityError(
+    `the line ${
+      show(line)
+    } starts with a sign and has a comparison, so it could go on from the line ` +
+      "before, or be a constraint of its own. For one constraint, end the line before with the sign. " +
+      "For two, give them as a list, or put the first term in brackets.",
+  );
 }
 
 export function* lowerObjective(lowering: Lowering, syntax: Syntax): Task<Affine> {
@@ -136,7 +127,6 @@ export function* lowerObjective(lowering: Lowering, syntax: Syntax): Task<Affine
 
 export function* lowerConstraint(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint> {
   if (syntax.kind !== "for") return yield* lowerRows(lowering, syntax);
-  lowering.needs(2);
   return together(lowering.clauses.map(syntax, () => finish(lowerRows(lowering, syntax.items[0]))));
 }
 
@@ -144,7 +134,6 @@ function together(parts: LoweredConstraint[]): LoweredConstraint {
   return {
     rows: parts.flatMap(({ rows }) => rows),
     isVector: true,
-    doubt: parts.find(({ doubt }) => doubt)?.doubt,
   };
 }
 
@@ -154,7 +143,6 @@ function* lowerRows(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint>
   if (syntax.kind === "call" && syntax.name === "and" && syntax.items.every(isPlainComparison)) {
     const parts: LoweredConstraint[] = [];
     for (const item of syntax.items) parts.push(yield* lowerRows(lowering, item));
-    lowering.needs(2);
     return together(parts);
   }
   // Any other statement is a truth value that must be 1.
@@ -163,17 +151,12 @@ function* lowerRows(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint>
     ? syntax
     : { items: [syntax, ONE], operators: [">=" as const] };
   const given: Value[] = [];
-  const dotProducts = new Map<number, Syntax>();
-  for (const item of written) {
-    given.push(yield* lowering.lower(item));
-    for (const [length, product] of lowering.dotProducts) dotProducts.set(length, product);
-  }
+  for (const item of written) given.push(yield* lowering.lower(item));
   if (!isPlain && !isStatement(lowering, syntax, given[0])) {
     throw new ModelError("a constraint needs a comparison: <=, >=, ==, !=, < or >.");
   }
-  let spare: string | undefined;
-  const sides = aligned(asVectors(given), false, (doubt) => spare = doubt);
-  if (needsBroadcast(sides)) lowering.needs(2);
+  lowering.dotProducts.refuseStretching(given);
+  const sides = aligned(asVectors(given));
   const isVector = sides.some(isTensor);
   const { bindings } = lowering.scope;
   const shape = isVector ? commonShape(sides.filter(isTensor), "compare") : [];
@@ -188,26 +171,11 @@ function* lowerRows(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint>
   });
   const axes = commonAxes(sides.filter(isTensor), shape);
   const indexes = bindings.map(({ value }) => indexLabel(value));
-  const numbers = indexes.map((index) => DECIMAL.test(String(index)) ? Number(index) : index);
-  const isPlaced = bindings.length > 0 || shape.length > 1;
-  const rows = !isPlaced && !axes ? own : own.map(({ subject, limits }, k): Row => {
-    const position = positionOf(k, shape);
-    const at = isPlaced ? numbers.concat(position) : undefined;
-    const hasNames = axes || indexes.some((index, k) => index !== numbers[k]);
-    return {
-      subject,
-      limits,
-      at,
-      labels: hasNames ? indexes.concat(labelsAt(position, axes)) : undefined,
-    };
-  });
-  const product = own.length > 1 ? dotProducts.get(own.length) : undefined;
-  const doubt = product &&
-    `${
-        show(printSyntax(product))
-      } is a dot product, so one number stands in all ${own.length} rows. ` +
-      "Write .* to multiply element by element, or dot() if the one number is meant";
-  return { rows, isVector, doubt: doubt ?? spare };
+  const isPlaced = bindings.length > 0 || shape.length > 1 || axes;
+  const rows = !isPlaced ? own : own.map(({ subject, limits }, k): Row => (
+    { subject, limits, labels: indexes.concat(labelsAt(positionOf(k, shape), axes)) }
+  ));
+  return { rows, isVector };
 }
 
 const ONE: Syntax = { kind: "number", value: 1 };

@@ -19,7 +19,8 @@ export interface Needs {
   readonly trace?: Trace;
 }
 
-export interface Preparation extends Needs, Pick<Setting, "wording" | "relaxations"> {
+export interface Preparation
+  extends Needs, Pick<Setting, "wording" | "relaxations" | "refusesOverruns"> {
   readonly assumeConvex: boolean;
   readonly takesNorm?: boolean;
   readonly margin?: number;
@@ -47,16 +48,14 @@ function* prepareWith(
   request: Preparation,
   convex?: ReadonlySet<number>,
 ): Task<Prepared> {
-  const { assumeConvex, relaxations, takesNorm, margin = 0, trace } = request;
+  const { assumeConvex, relaxations, takesNorm, margin = 0, trace, refusesOverruns } = request;
   const isUnique = !keepsEnough("regions", request);
   let [formulation, { wording }] = [written, request];
-  const warnings: string[] = [];
   trace?.enter("presolve");
   for (const step of REWRITES) {
-    const setting = { wording, relaxations, isUnique, takesNorm, margin, convex };
+    const setting = { wording, relaxations, isUnique, takesNorm, margin, convex, refusesOverruns };
     const reduced = yield* take(step, formulation, setting, request);
     if (reduced) ({ formulation, wording = wording } = reduced);
-    warnings.push(...reduced?.warnings ?? []);
   }
   trace?.enter("convexity");
   const started = performance.now();
@@ -64,7 +63,7 @@ function* prepareWith(
   const { problem, deferred, convexity } = prepared;
   const note = deferred.size ? "products must be rewritten" : convexity;
   trace?.addToRoute("convexity", extentOf(problem), note, started);
-  return { ...prepared, warnings: [...warnings, ...prepared.warnings] };
+  return prepared;
 }
 
 export function* reduceProblem(problem: Problem, needs: Needs): Task<Problem> {

@@ -30,6 +30,12 @@ export interface Guarded {
   readonly constraint: number;
 }
 
+/** `excess` is above 0 where an argument is past the end of its table. */
+export interface Overrun {
+  readonly excess: Affine;
+  refusal(): ModelError;
+}
+
 export class Extension {
   readonly graph: Graph;
   readonly algebra: Algebra;
@@ -46,7 +52,8 @@ export class Extension {
   readonly switched: Map<number, number> = new Map();
   /** The constraint that is being rewritten. */
   constraint = -1;
-  readonly warnings: Set<string> = new Set();
+  /** The arguments of tables that their declared bounds would let past an end. */
+  readonly overruns: Overrun[] = [];
   /** For messages: the written node that each new one stands for. */
   readonly sources: Map<number, number> = new Map();
   private depth = 0;
@@ -152,10 +159,6 @@ export class Extension {
 
   describe(id: number): string {
     return show(this.wording.node(this.sources.get(id) ?? id) ?? "a term");
-  }
-
-  warn(cause: string): void {
-    this.warnings.add(`In ${this.wording.place(this.constraint)}: ${cause}.`);
   }
 
   refusal(cause: string): ModelError {

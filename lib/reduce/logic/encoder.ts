@@ -8,6 +8,7 @@ import {
   CONTINUOUS_PLAY,
   DISCARD_MARGIN,
   FAR,
+  FEASIBILITY,
   SIZE_FLOOR,
   WIDEST_TOLERANCE,
 } from "../../base/tolerances.ts";
@@ -426,7 +427,15 @@ export class Encoder {
       variable,
     });
     const { margin } = this.encoding;
-    extension.requireUnless(guard, shift(sum, margin && margin * size + tolerance));
+    // However small the data are, the search's own tolerance must not swallow the margin.
+    const room = Math.max(
+      margin * size,
+      Math.min(
+        FEASIBILITY * Math.abs(sum.weights[sum.ids.indexOf(sliding)] ?? 0),
+        margin * size / SIZE_FLOOR,
+      ),
+    );
+    extension.requireUnless(guard, shift(sum, margin && room + tolerance));
   }
 
   /**

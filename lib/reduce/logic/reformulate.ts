@@ -5,7 +5,7 @@
  */
 import { counted } from "../../base/error.ts";
 import { done, type Task } from "../../base/task.ts";
-import { type Affine, isLinear, replaceIn, shift } from "../../expr/graph/affine.ts";
+import { type Affine, isLinear, replaceIn, scale, shift } from "../../expr/graph/affine.ts";
 import { type Graph, holdsLogic, isConvexEverywhere, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic, isPredicate } from "../../expr/graph/logic_functions.ts";
@@ -14,16 +14,21 @@ import { isDiscrete } from "../../problem/domain.ts";
 import type { Condition, Formulation, Region } from "../../problem/problem.ts";
 import { Extension, wayOf } from "../extension/extension.ts";
 import { Products } from "../extension/products.ts";
-import { type Reduced, reworded, type Rewrite, type Setting, type Wording } from "../reduction.ts";
+import {
+  type PolyhedronOf,
+  type Reduced,
+  reworded,
+  type Rewrite,
+  type Setting,
+  type Wording,
+} from "../reduction.ts";
 import { impliedBounds } from "../rows/implied_bounds.ts";
-import { linearRowsOf } from "../rows/rows.ts";
+import { linearRow, linearRowsOf, roundRow } from "../rows/rows.ts";
 import { Encoder } from "./encoder.ts";
 import { resolveGuards } from "./guards.ts";
 import { type Logic, LOGIC_NAME, LogicMaps } from "./maps.ts";
 import { checkSize, excessIn } from "./size.ts";
 import { tabulated } from "./tabulated.ts";
-
-const MOST_WARNINGS = 10;
 
 export const LOGIC_STEP: Rewrite<Logic> = {
   name: LOGIC_NAME,
@@ -83,6 +88,7 @@ export function* reformulate(
     extension.constraint = constraint;
     yield* encoder.require(sum);
   }
+  if (setting.refusesOverruns) yield* refuseOverruns(extension, polyhedronOf);
   const tables = encoder.choices.images([
     objective,
     ...[...own, ...extension.guarded].map(({ sum }) => sum),
@@ -139,8 +145,22 @@ export function* reformulate(
     note: `added ${counted(added.length, "variable")}` +
       (switches.length ? `, and ${counted(switches.length, "condition")} with no M` : ""),
     wording: reworded(wording, extension.sources),
-    warnings: [...extension.warnings].slice(0, MOST_WARNINGS),
   };
+}
+
+/** Throws for the first table whose argument the linear constraints do not keep within it either. */
+function* refuseOverruns({ written, overruns }: Extension, polyhedronOf: PolyhedronOf): Task<void> {
+  if (!overruns.length) return;
+  const rows = written.conditions.filter(({ sum }) => isLinear(sum))
+    .map(({ sum, lower, upper, strict }) =>
+      roundRow(linearRow(sum, lower, upper), strict, written.domains)
+    );
+  const minimise = polyhedronOf(rows, written.domains.length);
+  for (const { excess, refusal } of overruns) {
+    if (!isLinear(excess)) throw refusal();
+    const { bound } = yield* minimise({ ...scale(excess, -1), constant: 0 }, written);
+    if (excess.constant > bound) throw refusal();
+  }
 }
 
 /** The bounds that hold by the constraints that stay as they are, and by those that only count truth values. */

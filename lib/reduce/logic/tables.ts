@@ -1,6 +1,7 @@
 /** Functions that are given by their values: `table[k]`, and `piecewise`. */
-import { grouped } from "../../base/error.ts";
-import { DISCARD_MARGIN, MIXED_GAP, ROW_ROUNDING } from "../../base/tolerances.ts";
+import { grouped, type ModelError } from "../../base/error.ts";
+import { DISCARD_MARGIN, INTEGRALITY, MIXED_GAP, ROW_ROUNDING } from "../../base/tolerances.ts";
+import { tapeOf } from "../../expr/calculus/logic_tape.ts";
 import {
   type Affine,
   constant,
@@ -11,20 +12,32 @@ import {
   SumBuilder,
 } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
-import { domainOfArgument } from "../../expr/graph/graph.ts";
+import { domainOfArgument, Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { pointsOf } from "../../expr/graph/logic_functions.ts";
 import { not } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
-import { clamp, CONTINUOUS, INTEGERS, isIntegers } from "../../problem/domain.ts";
-import { slidingVariable } from "../../problem/problem.ts";
+import {
+  clamp,
+  CONTINUOUS,
+  INTEGERS,
+  isDiscrete,
+  isIntegers,
+  nextIn,
+} from "../../problem/domain.ts";
+import { type Formulation, type Region, slidingVariable } from "../../problem/problem.ts";
 import type { Extension, Way } from "../extension/extension.ts";
 import type { Choices } from "./choices.ts";
 
 /** The entries that variables can point to in one table. */
 const MOST_ENTRIES = 250_000;
+/** An argument that is not linear is tried at this many points, to see whether it leaves its table. */
+const MOST_WITNESSES = 200;
 
 export class Tables {
+  /** By the bounds that the model states. */
+  private declared?: Ranges;
+
   constructor(private readonly extension: Extension, private readonly choices: Choices) {}
 
   /** With several indexes, each entry has a binary, and those of a row add up to the row's own. */
@@ -166,20 +179,69 @@ export class Tables {
     );
   }
 
+  /** An argument with no bound takes that of its table. One that is declared to go further is a mistake. */
+  private noteOverruns(id: number, k: number): void {
+    const { extension, extension: { graph, constraint } } = this;
+    const node = graph.node(id);
+    const arg = node.args[k];
+    const [least, most] = domainOfArgument(node, k);
+    // An index is whole, so it is past an end only a whole step further.
+    const margin = node.op === "lookup" ? 1 - INTEGRALITY : MIXED_GAP * (most - least);
+    const declared = (this.declared ??= new Ranges(graph.nodes, statedBounds(extension.written)))
+      .ofSum(arg);
+    const implied = extension.ranges.ofSum(arg);
+    [least - margin, most + margin].forEach((end, side) => {
+      const way = side ? 1 : -1;
+      if (!Number.isFinite(declared[side]) || way * (implied[side] - end) <= 0) return;
+      // Intervals overstate the range of a term such as mod(k, 7), so that needs a witness.
+      const reached = isLinear(arg)
+        ? declared[side]
+        : this.someValuesOf(arg).find((value) => way * (value - end) > 0);
+      if (reached === undefined) return;
+      const refusal = (): ModelError => {
+        extension.constraint = constraint;
+        const counts = node.op === "lookup" && !side ? " Indexes count from 1." : "";
+        return extension.refusal(
+          `${
+            extension.describe(id)
+          } is defined only from ${least} to ${most}, but its bounds let ` +
+            `the argument reach ${reached}.${counts} Narrow the bounds, lengthen the table, ` +
+            "or give the other values a branch of their own, as in k == 0 ? 0 : cost[k]",
+        );
+      };
+      extension.overruns.push({ excess: scale(shift(arg, -end), way), refusal });
+    });
+  }
+
+  /** The values of a term at the first points of the box, if its variables are discrete and written. */
+  private someValuesOf(arg: Affine): number[] {
+    const { graph: { nodes }, box, domains, written } = this.extension;
+    const tape = tapeOf(nodes, [arg], () => 0);
+    const variables = Array.from(tape.variables);
+    const isListed = (j: number): boolean =>
+      j < written.domains.length && isDiscrete(domains[j]) && box.lower[j] > -Infinity;
+    if (!variables.every(isListed)) return [];
+    const point: number[] = [];
+    for (const j of variables) point[j] = box.lower[j];
+    const values: number[] = [];
+    for (let moved = true; moved && values.length < MOST_WITNESSES;) {
+      values.push(tape.evaluate(point));
+      moved = variables.some((j) => {
+        const next = nextIn(domains[j], point[j], 1);
+        point[j] = next <= box.upper[j] ? next : box.lower[j];
+        return next <= box.upper[j];
+      });
+    }
+    return values;
+  }
+
   /** Outside its list a function is undefined, and so the point is not feasible. */
   private confine(id: number, arg: Affine, k: number): void {
     const { extension, extension: { graph, ranges, box, domains } } = this;
     const node = graph.node(id);
     const [[low, high], [least, most]] = [ranges.ofSum(node.args[k]), domainOfArgument(node, k)];
-    const margin = MIXED_GAP * (most - least);
     if (low >= least && high <= most) return;
-    if (low < least - margin || high > most + margin) {
-      extension.warn(
-        `${
-          extension.describe(id)
-        } is defined only from ${least} to ${most}, so its argument is kept there`,
-      );
-    }
+    this.noteOverruns(id, k);
     extension.require(arg, low < least ? least : -Infinity, high > most ? most : Infinity);
     const { ids: [j], weights: [weight] } = arg;
     if (
@@ -191,6 +253,19 @@ export class Tables {
     const to = Math.min(box.upper[j], Math.floor(ends[1] + error));
     if (from <= to) [box.lower[j], box.upper[j]] = [from, to];
   }
+}
+
+/** The declared bounds, with the constraints that only bound one variable. */
+function statedBounds({ lower, upper, conditions }: Formulation): Region {
+  const box = { lower: lower.slice(), upper: upper.slice() };
+  for (const { sum, lower: low, upper: high } of conditions) {
+    if (sum.ids.length !== 1 || !isLinear(sum)) continue;
+    const [j] = sum.ids;
+    const ends = [low, high].map((end) => (end - sum.constant) / sum.weights[0]);
+    box.lower[j] = Math.max(box.lower[j], Math.min(...ends));
+    box.upper[j] = Math.min(box.upper[j], Math.max(...ends));
+  }
+  return box;
 }
 
 /** The part of a range within a domain, or the domain's nearest end. */

@@ -75,7 +75,10 @@ export function writeCheckpoint(saved: SavedSearch, model: string): Checkpoint {
   return { ...plain, checksum: fingerprint(plain) };
 }
 
-export function readCheckpoint(input: unknown, model: string): SavedSearch {
+export function readCheckpoint(
+  input: unknown,
+  isOfModel: (fingerprint: unknown) => boolean,
+): SavedSearch {
   const refuse = (cause: string) => new ModelError(`Option resume: ${cause}.`);
   if (typeof input !== "object" || input === null || !("version" in input)) {
     throw refuse(`expected a result's checkpoint, but got ${show(input)}`);
@@ -89,7 +92,7 @@ export function readCheckpoint(input: unknown, model: string): SavedSearch {
   if (checksum !== fingerprint(body)) {
     throw refuse("the checkpoint is damaged: its checksum does not match");
   }
-  if (body.model !== model) throw refuse("the checkpoint belongs to a different model");
+  if (!isOfModel(body.model)) throw refuse("the checkpoint belongs to a different model");
   const stored = body as unknown as Omit<SavedSearch, "open" | "derived"> & {
     cells?: Stored[][];
     derived?: string;

@@ -1,6 +1,6 @@
 import { ModelError, show, suggest } from "../../base/error.ts";
 import { extent } from "../../base/lists.ts";
-import { Axis } from "../../expr/values/axis.ts";
+import { Axis } from "../../expr/keys/axis.ts";
 import type { Result } from "../../problem/record/result.ts";
 import { choicesIn, type NamedArray, placeText, zeroTest } from "../arrays.ts";
 import type { PlotlyObject } from "../still/svg.ts";

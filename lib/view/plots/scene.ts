@@ -1,4 +1,4 @@
-import type { Axes } from "../../expr/values/axis.ts";
+import type { Axes } from "../../expr/keys/axis.ts";
 import type { Formulation } from "../../problem/problem.ts";
 import type { NamedArray } from "../arrays.ts";
 

@@ -1,11 +1,16 @@
-import { ModelError, shorten, show, suggest } from "../../base/error.ts";
-import { Buckets, type Cell, isSameKey, keyOf, showKey } from "./keys.ts";
+import { AmbiguityError, ModelError, shorten, show, suggest } from "../../base/error.ts";
+import { Buckets, type Cell, keyOf, likenessOf, showKey } from "./keys.ts";
+import { separatorHint } from "./misread.ts";
 
 /**
- * How a dimension came by its names, which decides what a number means on it. On a `"set"` or a
- * `"dictionary"` with numeric keys it is a key, and else a position. A dictionary has no order.
+ * How a dimension came by its names, which decides what a number means on it. On a `"table"` it
+ * counts rows. Elsewhere it is a key if the keys are numbers, and else a position. A dictionary has no
+ * order. A `"header"` has the names of a table's columns, which serve for pairing but label nothing.
  */
-export type AxisKind = "labels" | "set" | "dictionary" | "table";
+export type AxisKind = "labels" | "set" | "dictionary" | "table" | "header";
+
+/** What set the order of a selection: the keys themselves, as under a mask; positions; or a list of keys. */
+export type Order = "keyed" | "sliced" | "listed";
 
 /** One list for each part of the key: none if rows go by number, and two for pairs. */
 type Keys = readonly (readonly Cell[])[];
@@ -15,9 +20,15 @@ export type Columns = readonly (readonly [name: string, cells: readonly unknown[
 
 /** The names of the elements along one dimension. */
 export class Axis {
+  order: Order = "keyed";
+  /** For a list that is a column of a table: the rows that its keys come from. */
+  rows?: Axis;
+  /** For a header: whether its table has as many rows as columns, and no keys for them. */
+  isOfSquare = false;
   /** For a selection: the axis that it was first taken from, and the positions there. */
   private origin?: { base: Axis; positions: readonly number[] };
   private madeKeys?: Keys;
+  private madeFields?: Axis["fields"];
   private index?: Buckets;
   private places?: Map<number, number>;
   private numbers?: { hasAny: boolean; areApart: boolean };
@@ -58,6 +69,18 @@ export class Axis {
     return this.surveyNumbers().areApart;
   }
 
+  /** Whether the keys are the numbers from 1 up, and so no more than positions. */
+  get isCounting(): boolean {
+    return this.parts === 1 && this.keys[0].every((key, k) => keyOf(key) === k + 1);
+  }
+
+  /** The columns that hold one cell for each element of the base. */
+  get fields(): (readonly [name: string, cells: readonly Cell[]])[] {
+    return this.madeFields ??= this.base.columns.filter((column): column is [string, Cell[]] =>
+      column[1].every((cell) => typeof cell !== "object")
+    );
+  }
+
   keyAt(position: number): Cell[] {
     const at = this.inBase(position);
     return this.base.keys.map((cells) => cells[at]);
@@ -66,7 +89,7 @@ export class Axis {
   /** The key, or where there is none the number of the table's row. */
   labelAt(position: number): string | number {
     const key = this.keyAt(position);
-    if (!key.length) return this.inBase(position) + 1;
+    if (!key.length || this.kind === "header") return this.inBase(position) + 1;
     return key.length === 1 && typeof key[0] === "number" ? key[0] : key.join(", ");
   }
 
@@ -86,24 +109,40 @@ export class Axis {
   }
 
   /** The elements at these positions, counted from 0. */
-  pick(positions: readonly number[], kind: AxisKind = this.kind): Axis {
+  pick(positions: readonly number[], order: Order = "keyed", kind: AxisKind = this.kind): Axis {
     const isWhole = positions.length === this.length && positions.every((at, k) => at === k);
     if (isWhole && kind === this.kind) return this;
     const [{ base }, own] = [this, positions.map((at) => this.inBase(at))];
     const keys = () => base.keys.map((cells) => own.map((at) => cells[at]));
     return Object.assign(new Axis(kind, this.name, own.length, keys), {
       origin: { base, positions: own },
+      order: order === "keyed" || this.order === "listed" ? this.order : order,
     });
   }
 
-  /** The positions that have this key. */
-  findAll(key: readonly Cell[]): number[] {
+  /** The positions that may have this key. */
+  near(key: readonly Cell[]): readonly number[] {
     if (key.length !== this.parts) return [];
     if (!this.index) {
       this.index = new Buckets();
       for (let k = 0; k < this.length; k++) this.index.add(this.keyAt(k), k);
     }
-    return this.index.near(key).filter((at) => this.hasAt(at, key));
+    return this.index.near(key);
+  }
+
+  /** The positions that have this key, or if there are none, one that is near it. */
+  findAll(key: readonly Cell[]): number[] {
+    const same: number[] = [];
+    const near: number[] = [];
+    for (const at of this.near(key)) {
+      const likenesses = this.keyAt(at).map((cell, k) => {
+        const likeness = likenessOf(key[k], cell);
+        // A number has no spelling, so it finds "1.50" as well as "1.5".
+        return likeness !== "level" ? likeness : typeof key[k] === "number" ? "near" : undefined;
+      });
+      if (likenesses.every(Boolean)) (likenesses.includes("near") ? near : same).push(at);
+    }
+    return same.length ? same : near;
   }
 
   /** The position of a key, or -1. */
@@ -131,11 +170,10 @@ export class Axis {
       ? " Its rows go by number, since no text in its first columns tells them apart."
       : (parts === 1 && typeof key[0] === "string" && suggest(key[0], this.keys[0].map(String))) ||
         ` Its keys: ${shorten(some.join(", "))}${length > some.length ? ", …" : "."}`;
-    return new ModelError(`${show(name)} has no key ${showKey(key)}.${hint}`);
-  }
-
-  private hasAt(position: number, key: readonly Cell[]): boolean {
-    return this.keyAt(position).every((cell, k) => isSameKey(key[k], cell));
+    const misread = parts === 1 && length
+      ? separatorHint(String(this.keys[0][0]), String(key[0]))
+      : "";
+    return new AmbiguityError(`${show(name)} has no key ${showKey(key)}.${misread || hint}`);
   }
 
   private repeated(first: number, second: number): ModelError {
@@ -149,7 +187,7 @@ export class Axis {
 
   private surveyNumbers(): NonNullable<Axis["numbers"]> {
     if (this.numbers) return this.numbers;
-    const numbers = this.kind === "table" || this.parts !== 1
+    const numbers = this.kind === "table" || this.kind === "header" || this.parts !== 1
       ? []
       : this.keys[0].map(keyOf).filter((key) => typeof key === "number");
     return this.numbers = {
