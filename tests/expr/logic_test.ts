@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import * as math from "npm:mathjs@15.3.0";
 import { parse } from "../../lib/expr/syntax/parse.ts";
 import { printSyntax } from "../../lib/expr/syntax/syntax.ts";
-import { Model, model } from "../../mod.ts";
+import { model } from "../../mod.ts";
 import { assertRefused } from "../support/expect.ts";
 
 const base = () =>

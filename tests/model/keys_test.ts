@@ -51,7 +51,7 @@ Deno.test("arrays with keys pair by key, in whatever order they come", async () 
     "sum(max([x, 7 - y], 1))": 18,
     "sum(reshape(quotes.price, [4, 1]) .* X .* rate)": 11110,
     "dot(flatten(link), flatten(X .* x))": 776,
-    "sum((1 * link)[link > 12] .* (X .* y)[link > 12])": 552,
+    "sum(link[link > 12] .* (X .* y)[link > 12])": 552,
     "sum(returns * x)": 156,
     "sum(concat(reshape(x, [4, 1]), reshape(quotes.price, [4, 1])) .* reshape(rate, [4, 1]))": 4361,
     "sum([5, 6, 7, 8, 9][x] .* rate)": 80,

@@ -121,6 +121,13 @@ export class Indexing {
       return this.within(this.field(target, column, syntax.target), items.slice(1), syntax);
     }
     if (!isList(target)) throw wrongIndexes(syntax, target, items.length);
+    if (isDictionary(target) && this.masksSeveral(items)) {
+      return this.inArray(
+        toValue(target, () => printSyntax(syntax.target)) as Tensor,
+        items,
+        syntax,
+      );
+    }
     const isByRow = isTable(target) &&
       (target.fault || this.columnNamed(target, items.at(-1)!) !== undefined ||
         items.length === 1 && !this.scope.isMask(items[0]));
@@ -173,7 +180,7 @@ export class Indexing {
       return items.slice(from, from += taken);
     });
     let positions: Value[];
-    if (spare < 0 && axes?.[0]?.kind === "dictionary") {
+    if (spare < 0 && axes?.[0]?.kind === "dictionary" && !this.masksSeveral(items)) {
       const all = shape.slice(items.length).map((): Syntax => WHOLE);
       return this.inArray(target, [...items, ...all], syntax);
     } else if (spare === 0) {
@@ -189,6 +196,11 @@ export class Indexing {
       return target.cells[places.reduce((at, place, k) => at * shape[k] + place, 0)];
     }
     return this.host.counted(named(syntax, () => select(target, positions)));
+  }
+
+  /** Whether the one index is a mask for several dimensions. */
+  private masksSeveral([item, other]: readonly Syntax[]): boolean {
+    return !other && this.scope.isMask(item) && (this.host.read(item) as Tensor).shape?.length > 1;
   }
 
   private isMask(item: Syntax): boolean {
