@@ -17,6 +17,7 @@ import { WayBack } from "../reduce/chain/way_back.ts";
 import { centred, centringOf, noteOn } from "../reduce/coordinates/centring.ts";
 import { checkLogicSize } from "../reduce/logic/reformulate.ts";
 import type { Wording } from "../reduce/reduction.ts";
+import { checkDigits } from "../reduce/rows/digits.ts";
 import { intervalFloor } from "../reduce/steps/ranges.ts";
 import { until } from "../runtime/clock.ts";
 import { hasHighs } from "../runtime/highs.ts";
@@ -105,6 +106,7 @@ export class Solver {
     const { plan, trace } = this;
     this.written = given;
     checkLogicSize(given, wording);
+    checkDigits(given, wording);
     yield* this.fitToRuntime();
     const { keeps, sideSearch } = METHODS[this.method];
     const written = keeps === "points" ? given : yield* this.centre(given);

@@ -4,7 +4,7 @@ import { Model, model } from "../../mod.ts";
 import cases from "../fixtures/verdicts.json" with { type: "json" };
 import { assertClose } from "../support/brute_force.ts";
 import { Dice } from "../support/dice.ts";
-import { abortAfter } from "../support/expect.ts";
+import { abortAfter, assertRefused } from "../support/expect.ts";
 
 for (const method of ["lex", "outer"] as const) {
   Deno.test(`the stored verdicts hold under ${method}`, async () => {
@@ -240,5 +240,28 @@ Deno.test("a comparison of far integers keeps a small constant beside a vast one
       .minimize("d + z").subjectTo(`z == 0 => 10000*(d - 1.7e9) ${text}`).subjectTo("z <= 0")
       .solve();
     assert.equal(values.d, 1.7e9 + Number(least), String(text));
+  }
+});
+
+Deno.test("a constant that leaves doubles too few digits is refused", async () => {
+  const base = () =>
+    model().integer("d", { min: 1e9, max: 1e9 + 5 }).integer("e", { min: 0, max: 20 }).binary("z")
+      .continuous("x", { min: 0, max: 20 }).maximize("e + x + 100*z");
+  for (
+    const text of [
+      "1e8*(d - 1e9) + e - 3 <= 0",
+      "1e8*(d - 1e9) + e <= 3 or e <= 1",
+      "(1e8*(d - 1e9) + e - 3)^2 <= 0",
+      "e <= 3 + 1e20*(1 - z)",
+      "x <= 3.37 + 1e15*(1 - z)",
+    ]
+  ) await assertRefused(() => base().subjectTo(text).solve(), "too few digits");
+  for (
+    const [text, best] of [["e <= 3 + 1e15*(1 - z)", 123], ["e + x <= 1e20", 140], [
+      "x <= 1e20*z",
+      140,
+    ]] as const
+  ) {
+    assert.equal((await base().subjectTo(text).solve()).objective, best, text);
   }
 });
