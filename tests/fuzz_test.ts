@@ -129,6 +129,8 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       4004711,
       4042840,
       4048183,
+      4010478,
+      5003239,
     ]
   ) {
     await assertAnswered(seed);

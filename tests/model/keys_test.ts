@@ -128,6 +128,22 @@ Deno.test("slices, lists of keys and parts of a long table keep their order", as
   ) assert.deepEqual(result.value(text), value, text);
 });
 
+Deno.test("an order that keys may or may not decide is an error", async () => {
+  const m = model().data({
+    months: ["Jan", "Feb"],
+    need: [{ month: "Feb", units: 1 }, { month: "Jan", units: 10 }],
+    slots: [1, 2],
+    load: [{ period: 2, units: 1 }, { period: 1, units: 10 }],
+    homes: [{ zip: "0150", n: 1 }, { zip: "5003", n: 2 }],
+    shops: [{ post: "5003", n: 30 }, { post: "0150", n: 40 }],
+  }).integer("x", { over: "months" }).integer("y", { over: "slots" });
+  await assertRefused(() => m.subjectTo("cumsum(x) >= cumsum(need.units)"), "follows the order");
+  await assertRefused(() => m.subjectTo("y >= load.units"), "could be keys");
+  const result = await m.fix({ x: [1, 1] }).solve();
+  assert.deepEqual(result.value("cumsum(x) + cumsum(need.units[months])"), [11, 13]);
+  assert.deepEqual(result.value("homes.n + shops.n"), [41, 32]);
+});
+
 Deno.test("a number is never a position where it could be a key", async () => {
   const m = model().data({
     plants: [{ id: 3, gain: 5 }, { id: 1, gain: 6 }, { id: 2, gain: 7 }],

@@ -9,8 +9,11 @@ import { separatorHint } from "./misread.ts";
  */
 export type AxisKind = "labels" | "set" | "dictionary" | "table" | "header";
 
-/** What set the order of a selection: the keys themselves, as under a mask; positions; or a list of keys. */
-export type Order = "keyed" | "sliced" | "listed";
+/**
+ * What set the order of a selection: the keys themselves, as under a mask; positions; or a list of
+ * keys. In a running sum or a difference, the values depend on the order too.
+ */
+export type Order = "keyed" | "sliced" | "listed" | "running";
 
 /** One list for each part of the key: none if rows go by number, and two for pairs. */
 type Keys = readonly (readonly Cell[])[];
@@ -111,12 +114,14 @@ export class Axis {
   /** The elements at these positions, counted from 0. */
   pick(positions: readonly number[], order: Order = "keyed", kind: AxisKind = this.kind): Axis {
     const isWhole = positions.length === this.length && positions.every((at, k) => at === k);
-    if (isWhole && kind === this.kind) return this;
+    if (isWhole && kind === this.kind && order !== "running") return this;
     const [{ base }, own] = [this, positions.map((at) => this.inBase(at))];
     const keys = () => base.keys.map((cells) => own.map((at) => cells[at]));
     return Object.assign(new Axis(kind, this.name, own.length, keys), {
       origin: { base, positions: own },
-      order: order === "keyed" || this.order === "listed" ? this.order : order,
+      order: order === "keyed" || this.order === "listed" || this.order === "running"
+        ? this.order
+        : order,
     });
   }
 

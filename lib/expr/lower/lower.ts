@@ -28,6 +28,7 @@ import {
   type Table,
   toValue,
 } from "../values/entries.ts";
+import { momentIn } from "../keys/dates.ts";
 import { DECIMAL } from "../keys/keys.ts";
 import { decidedBy, LOOKUP } from "../values/logic.ts";
 import { isSketching, LARGE, sketch } from "../values/sketch.ts";
@@ -253,7 +254,8 @@ export class Lowering {
 
   private numbersOf(entry: Entry, syntax: Syntax): Value {
     if ((entry as Affine).ids) return entry as Affine;
-    const isText = typeof entry === "string" && this.isText(syntax) && !DECIMAL.test(entry);
+    const isText = typeof entry === "string" && this.isText(syntax) && !DECIMAL.test(entry) &&
+      !momentIn(entry);
     return toValue(isText ? this.declared(syntax) : entry, () => printSyntax(syntax));
   }
 

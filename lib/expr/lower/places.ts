@@ -10,7 +10,8 @@ import {
   remembered,
 } from "../values/entries.ts";
 import { type Cell, keyOf, numberIn, showKey } from "../keys/keys.ts";
-import { isIdName, placesOfRows } from "../keys/pairing.ts";
+import { isIdName } from "../keys/key_match.ts";
+import { placesOfRows } from "../keys/pairing.ts";
 
 /** What is being indexed, and how the index is spelt. */
 export interface Site {

@@ -73,7 +73,7 @@ export function mapLines(
   if (!left.length) return items[0];
   // A shorter line, as of differences, keeps the names of its last elements.
   const [axes, lost] = [axesOf(tensor), shape[axis] - count];
-  const kept = length && axes[axis]?.pick(Array.from({ length }, (_, k) => k + lost), "sliced");
+  const kept = length && axes[axis]?.pick(Array.from({ length }, (_, k) => k + lost), "running");
   return withAxes(
     { shape: left, items },
     length === undefined ? axes.toSpliced(axis, 1) : axes.with(axis, kept || undefined),

@@ -214,6 +214,10 @@ function readTable(rows: unknown[], name: string, isLenient: boolean): Table {
   );
   // Some readers leave a byte-order mark in the first name.
   const names = header.map((key) => key.trim());
+  if (new Set(names).size < width) {
+    const twice = names.find((own, j) => names.indexOf(own) < j);
+    if (twice) throw new ModelError(`two columns are named ${show(twice)}, but for outer spaces.`);
+  }
   const columns = lists.map((entries, j): Tensor | Collection =>
     faults[j] && !entries.every((entry) => truthIn(entry) !== undefined)
       ? { entries, fault: faults[j] }

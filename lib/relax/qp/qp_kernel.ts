@@ -161,6 +161,10 @@ export class QpKernel implements Kernel {
       isAgreed = this.certify(lower, upper);
     }
     if (status !== "optimal") return false;
+    // The point of tangency is the better point, and prices are read at the point.
+    if (isAgreed) {
+      for (let j = 0; j < this.n; j++) x[j] = clamp(x[j] + this.correction[j], lower[j], upper[j]);
+    }
     tableau.readStiffness(this.stiffnesses);
     return isAgreed;
   }
