@@ -3,7 +3,13 @@
  * size, and the checker forgives that. After the shift it would not. So a new constant is the short
  * decimal that it stands for, or else its row is loosened by the rounding.
  */
-import { addDecimals, decimalNear, safeLower, safeUpper } from "../../base/rounding.ts";
+import {
+  addDecimals,
+  decimalNear,
+  powerOfTwoNear,
+  safeLower,
+  safeUpper,
+} from "../../base/rounding.ts";
 import { type Affine, isLinear, shift, term } from "../../expr/graph/affine.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
@@ -15,6 +21,8 @@ import { substituted } from "./substitution.ts";
 
 /** Below this size doubles are much finer than quarters, so rounding seldom lands on one. */
 const QUARTERS_RESOLVED = 2 ** 48;
+/** Nor does it land on a multiple of this share of the terms, which ends ten bits short of a double. */
+const BINARY_GRAIN = 2 ** -42;
 
 /**
  * An integer stays where it is, and leaves `origins`, if a comparison of discrete values could not
@@ -28,10 +36,14 @@ export function withOrigins(written: Formulation, origins: Map<number, number>):
   return withOrigins(written, origins);
 }
 
-/** The decimal that a difference of large terms stands for, or NaN. Halves and quarters are exact in binary. */
+/** The short decimal or binary fraction that a difference of large terms stands for, or NaN. */
 export function decimalOf(value: number, size: number, isSumWhole = true): number {
   if (size < QUARTERS_RESOLVED) {
-    return Number.isInteger(4 * value) ? value : decimalNear(value, size);
+    if (Number.isInteger(4 * value)) return value;
+    const decimal = decimalNear(value, size);
+    const isExact = Number.isNaN(decimal) &&
+      Number.isInteger(value / (BINARY_GRAIN * powerOfTwoNear(size)));
+    return isExact ? value : decimal;
   }
   // Among vast terms rounding leaves whole numbers too, unless all that is summed is whole.
   if (!isSumWhole) return NaN;
