@@ -131,6 +131,9 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       4048183,
       4010478,
       5003239,
+      5020638,
+      5034767,
+      5035379,
     ]
   ) {
     await assertAnswered(seed);

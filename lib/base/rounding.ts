@@ -8,7 +8,7 @@ export const SUM_ERROR = 4e-16;
 /** A result within this factor of its terms' size is good to its last few digits. */
 const HARMLESS_CANCELLATION = 8;
 /** A short decimal has at most this many digits, counted from the first digit of the terms. */
-const DECIMAL_DIGITS = 13;
+export const DECIMAL_DIGITS = 13;
 
 /** The short decimal that a sum of terms of total size `size` stands for, or NaN. */
 export function decimalNear(sum: number, size: number): number {

@@ -38,16 +38,14 @@ export function withOrigins(written: Formulation, origins: Map<number, number>):
 
 /** The short decimal or binary fraction that a difference of large terms stands for, or NaN. */
 export function decimalOf(value: number, size: number, isSumWhole = true): number {
-  if (size < QUARTERS_RESOLVED) {
-    if (Number.isInteger(4 * value)) return value;
-    const decimal = decimalNear(value, size);
-    const isExact = Number.isNaN(decimal) &&
-      Number.isInteger(value / (BINARY_GRAIN * powerOfTwoNear(size)));
-    return isExact ? value : decimal;
-  }
   // Among vast terms rounding leaves whole numbers too, unless all that is summed is whole.
-  if (!isSumWhole) return NaN;
-  return Number.isInteger(value) ? value : decimalNear(value, size);
+  const isVast = size >= QUARTERS_RESOLVED;
+  if (isVast ? isSumWhole && Number.isInteger(value) : Number.isInteger(4 * value)) return value;
+  const decimal = !isVast || isSumWhole ? decimalNear(value, size) : NaN;
+  // Terms that cancel to 0 say nothing of their rounding.
+  const isExact = Number.isNaN(decimal) && value !== 0 &&
+    Number.isInteger(value / (BINARY_GRAIN * powerOfTwoNear(size)));
+  return isExact ? value : decimal;
 }
 
 class Shifter {

@@ -4,6 +4,8 @@
  * than its written part.
  */
 import { counted } from "../../base/error.ts";
+import { DECIMAL_DIGITS } from "../../base/rounding.ts";
+import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import { done, type Task } from "../../base/task.ts";
 import { type Affine, isLinear, replaceIn, scale, shift } from "../../expr/graph/affine.ts";
 import { type Graph, holdsLogic, isConvexEverywhere, reachable } from "../../expr/graph/graph.ts";
@@ -178,8 +180,19 @@ function plainBounds(written: Formulation): Region {
       : []
   );
   const isEmpty = written.lower.some((low, j) => low > written.upper[j]);
-  return (isEmpty ? undefined : impliedBounds(nodes, written, linearRowsOf(conditions), sides))
-    ?.box ?? written;
+  const implied = !isEmpty && impliedBounds(nodes, written, linearRowsOf(conditions), sides);
+  if (!implied) return written;
+  // Comparisons are decided exactly by these bounds, so a derived one must clear its own rounding.
+  const widened = (side: "lower" | "upper", way: number): Float64Array =>
+    Float64Array.from(implied.box[side], (end, j) => {
+      const declared = written[side][j];
+      if (end === declared || isDiscrete(written.domains[j])) return end;
+      const decimal = Number(end.toPrecision(DECIMAL_DIGITS));
+      const room = ROW_ROUNDING * Math.abs(end);
+      const safe = Math.abs(decimal - end) <= room ? decimal : end + way * room;
+      return way * Math.min(way * safe, way * declared) + 0;
+    });
+  return { lower: widened("lower", -1), upper: widened("upper", 1) };
 }
 
 function* rewriteProducts(
