@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { Model, model, ModelError } from "../../mod.ts";
+import { type Checkpoint, Model, model, ModelError } from "../../mod.ts";
 import cases from "../fixtures/meaning.json" with { type: "json" };
 import released from "../fixtures/checkpoint_v1_names.json" with { type: "json" };
 import { assertRefused } from "../support/expect.ts";
@@ -64,9 +64,10 @@ Deno.test("a checkpoint of a release that kept no text of numbers resumes", asyn
     rate: "0.10",
   }).integer("x", { over: "T", min: 0, max: "cap" })
     .maximize("dot(T.price, x) - rate * sum(x.^2) - sum(steps)");
-  assert.equal((await m.solve({ resume: released.checkpoint })).objective, released.objective);
+  const checkpoint = released.checkpoint as Checkpoint;
+  assert.equal((await m.solve({ resume: checkpoint })).objective, released.objective);
   await assertRefused(
-    () => m.data({ rate: 1 }).solve({ resume: released.checkpoint }),
+    () => m.data({ rate: 1 }).solve({ resume: checkpoint }),
     "different model",
   );
 });
