@@ -7,7 +7,7 @@ import { Model } from "../mod.ts";
 import { crossedModel } from "./support/crossed_model.ts";
 import { seeds } from "./support/dice.ts";
 import { disguised } from "./support/disguise.ts";
-import { eagerly } from "./support/effort.ts";
+import { eagerly } from "./support/settings.ts";
 import { fuzz } from "./support/fuzzer.ts";
 
 async function assertAnswered(seed: number) {

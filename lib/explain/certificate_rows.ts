@@ -1,7 +1,7 @@
 import type { Task } from "../base/task.ts";
 import { isLinear } from "../expr/graph/affine.ts";
 import type { Condition, Region } from "../problem/problem.ts";
-import { linearRow } from "../reduce/rows/rows.ts";
+import { linearRow } from "../presolve/rows/rows.ts";
 import { DualSimplex } from "../relax/lp/dual_simplex.ts";
 
 /** A multiplier below this share of the largest is rounding. */

@@ -5,11 +5,11 @@ import { constant, isLinear } from "../expr/graph/affine.ts";
 import { isRestricted, reachable } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { isLogic } from "../expr/graph/logic_functions.ts";
-import { type Context, sideContext } from "../points/context.ts";
+import { type Context, sideContext } from "../incumbents/context.ts";
 import { isDiscrete } from "../problem/domain.ts";
 import type { Condition, Formulation } from "../problem/problem.ts";
-import { prepareWritten } from "../reduce/chain/chain.ts";
-import type { Wording } from "../reduce/reduction.ts";
+import { prepareWritten } from "../presolve/pipeline/pipeline.ts";
+import type { Wording } from "../presolve/rule.ts";
 import { RELAXATIONS } from "../relax/kernels/relaxations.ts";
 import { until } from "../runtime/clock.ts";
 import type { Search } from "../search/search.ts";
@@ -145,7 +145,7 @@ export class ConflictFinder {
         () => side.trace.stats.nodes > this.nodesPerTest,
       );
       if (side.incumbents.best) return "feasible";
-      return isDone && side.incumbents.account.unresolvedBound === Infinity
+      return isDone && side.incumbents.dualBound.unresolvedBound === Infinity
         ? "infeasible"
         : "unknown";
     } catch (error) {

@@ -1,18 +1,18 @@
 import { done, type Task } from "../base/task.ts";
 import { FEASIBILITY } from "../base/tolerances.ts";
-import { constant, largestWeight, shift } from "../expr/graph/affine.ts";
+import { constant, largestCoefficient, shift } from "../expr/graph/affine.ts";
 import { Ranges, reachable } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
-import { type Context, sideContext } from "../points/context.ts";
-import type { Incumbents } from "../points/incumbents/incumbents.ts";
+import { type Context, sideContext } from "../incumbents/context.ts";
+import type { Incumbents } from "../incumbents/incumbents.ts";
 import { ceilIn, clamp, floorIn } from "../problem/domain.ts";
 import { type Problem, underived } from "../problem/problem.ts";
 import { valueOf } from "../problem/program.ts";
 import type { Status } from "../problem/record/result.ts";
 import { Trace } from "../problem/record/trace.ts";
-import { buildEpigraph, type Epigraph } from "../reduce/lifted/epigraph.ts";
-import { NO_IMPLICATIONS } from "../reduce/presolve/probing.ts";
-import { Relaxation, ROOT_EFFORT } from "../relax/cuts/relaxation.ts";
+import { buildEpigraph, type Epigraph } from "../presolve/epigraph/epigraph.ts";
+import { NO_IMPLICATIONS } from "../presolve/program/probing.ts";
+import { Relaxation, ROOT_EFFORT } from "../relax/polyhedral/relaxation.ts";
 import { type Escape, escapeAlong, findEscape, recessionCone } from "../relax/lp/recession.ts";
 import type { OpenNode } from "../search/open_nodes.ts";
 import { runawayWarning, type Search } from "../search/search.ts";
@@ -44,7 +44,8 @@ const CLEAR_FALL = 1e-3;
 function* escapeInCone(epigraph: Epigraph): Task<Escape | undefined> {
   if (!epigraph.atoms.some(({ curve }) => curve.isHomogeneous)) return undefined;
   const cone = { ...recessionCone(epigraph), implications: NO_IMPLICATIONS };
-  const least = CLEAR_FALL * cone.costUnit * largestWeight({ weights: Array.from(cone.cost) });
+  const least = CLEAR_FALL * cone.costUnit *
+    largestCoefficient({ coefficients: Array.from(cone.cost) });
   const relaxation = new Relaxation(cone, new Trace(1).stats, true);
   if ((yield* relaxation.solve(-least, ROOT_EFFORT)) !== "whole") return undefined;
   const { z, level } = relaxation;
@@ -58,22 +59,25 @@ function* escapeInCone(epigraph: Epigraph): Task<Escape | undefined> {
 
 /** A limit on the objective is a cutoff only while there is a cost. Without one it is a constraint again. */
 function withoutCost(problem: Problem): Problem {
-  const { cost, curved, ceiling = Infinity, offset } = problem;
+  const { cost, nonlinear, ceiling = Infinity, offset } = problem;
   const free = { ...problem, cost: { sum: constant(0), lifts: [] }, ceiling: Infinity };
   if (ceiling === Infinity) return free;
-  return { ...free, curved: [...curved, { ...cost, sum: shift(cost.sum, offset - ceiling) }] };
+  return {
+    ...free,
+    nonlinear: [...nonlinear, { ...cost, sum: shift(cost.sum, offset - ceiling) }],
+  };
 }
 
 /** Looks for any feasible point of a problem that has a way out. */
 function* anyPointOf(
   problem: Problem,
   makeSearch: (context: Context) => Search,
-): Task<Pick<Incumbents, "best" | "account">> {
+): Task<Pick<Incumbents, "best" | "dualBound">> {
   const goal = { count: 1, anyPoint: true };
   const side = sideContext(withoutCost(problem), goal);
   yield* makeSearch(side).run();
-  const { best, account } = side.incumbents;
-  if (best || account.unresolvedBound === Infinity) return { best, account };
+  const { best, dualBound } = side.incumbents;
+  if (best || dualBound.unresolvedBound === Infinity) return { best, dualBound };
   // With no cost, the search can land on a pole of the objective. Within a box the cost is safe.
   const centres = problem.lower.map((low, j) => clamp(0, low, problem.upper[j]));
   const lower = centres.map((centre, j) =>
@@ -84,7 +88,7 @@ function* anyPointOf(
   );
   const boxed = sideContext({ ...problem, lower, upper }, goal);
   yield* makeSearch(boxed).run();
-  return { best: boxed.incumbents.best, account };
+  return { best: boxed.incumbents.best, dualBound };
 }
 
 /** A status, or that the objective seemed to fall for ever, but the model as written did not bear that out. */
@@ -100,7 +104,7 @@ export function* settleWaysOut(
 ): Task<Outlook> {
   const escape = yield* escapeOf(underived(context.problem));
   if (!escape) return {};
-  if (!context.problem.switches) {
+  if (!context.problem.indicators) {
     return { status: yield* settleEscape(context, escape, makeSearch) };
   }
   let status: Finding = "infeasible";
@@ -117,11 +121,11 @@ export function* settleEscape(
   escape: Escape | undefined,
   makeSearch: (context: Context) => Search,
 ): Task<Finding> {
-  const { best, account } = yield* anyPointOf(problem, makeSearch);
-  if (!best && account.unresolvedBound === Infinity) return "infeasible";
+  const { best, dualBound } = yield* anyPointOf(problem, makeSearch);
+  if (!best && dualBound.unresolvedBound === Infinity) return "infeasible";
   if (best) incumbents.offer(best.values);
   if (escape) trace.warn(runawayWarning(problem.labels[escape.variable], escape.isUpwards));
-  const isBottomless = incumbents.way.boundBack(-Infinity) === -Infinity;
+  const isBottomless = incumbents.postsolve.boundBack(-Infinity) === -Infinity;
   if (!best || !isBottomless || !(escape?.isUnbounded ?? true)) return "limit";
   return (yield* fallsFarOut(problem, best, escape, makeSearch)) ? "unbounded" : "unconfirmed";
 }

@@ -130,12 +130,12 @@ export class LocalModel {
   curvatures(prices: ArrayLike<number>): Float64Array {
     const result = new Float64Array(this.columns.length);
     const adjoints = new Map<number, number>();
-    const spread = ({ ids, weights }: Affine, amount: number): void =>
+    const spread = ({ ids, coefficients }: Affine, amount: number): void =>
       ids.forEach((id, k) => {
-        if (id >= FIRST_NODE) adjoints.set(id, (adjoints.get(id) ?? 0) + amount * weights[k]);
+        if (id >= FIRST_NODE) adjoints.set(id, (adjoints.get(id) ?? 0) + amount * coefficients[k]);
       });
-    const addSquare = ({ ids, weights }: Affine, factor: number): void =>
-      ids.forEach((j, k) => result[j] += factor * weights[k] ** 2 || 0);
+    const addSquare = ({ ids, coefficients }: Affine, factor: number): void =>
+      ids.forEach((j, k) => result[j] += factor * coefficients[k] ** 2 || 0);
     spread(this.formulation.objective, 1);
     this.rows.forEach(({ source }, i) => prices[i] && spread(source, -prices[i]));
     for (const [id, { args, u, slopes }] of [...this.expansions].reverse()) {
@@ -146,9 +146,9 @@ export class LocalModel {
       if (isLogic(op) || isPiecewiseLinear(op)) continue;
       const value = this.values.get(id)!;
       const bends = new Float64Array(u.length);
-      if (isUnary(op)) bends[0] = UNARY[op].bend(u[0], params[0], value, slopes[0]);
+      if (isUnary(op)) bends[0] = UNARY[op].secondDerivative(u[0], params[0], value, slopes[0]);
       else {
-        const outer = JOINT[op].bends(u, u.length, params, value, slopes, bends);
+        const outer = JOINT[op].hessian(u, u.length, params, value, slopes, bends);
         addSquare(this.moves.get(id)!, adjoint * outer);
       }
       args.forEach((arg, k) => addSquare(this.moveOf(arg), adjoint * bends[k]));
@@ -164,11 +164,11 @@ export class LocalModel {
       [lower[j], upper[j]] = x[j] === 0 ? [0, 0] : [low, high];
     }
     const terms = conditions.flatMap(({ sum }) => sum.ids.filter((id) => id >= FIRST_NODE));
-    const curved = new Set(reachable(nodes, terms.map((id) => term(id))));
+    const nonlinear = new Set(reachable(nodes, terms.map((id) => term(id))));
     for (const j of variables) {
       const unit = Math.min(1, upper[j] - lower[j]);
       // A hair from a bound, a flat function would seem to bind before the bound does.
-      const isOn = (end: number) => curved.has(j) && Math.abs(end - x[j]) < ON_BOUND * unit;
+      const isOn = (end: number) => nonlinear.has(j) && Math.abs(end - x[j]) < ON_BOUND * unit;
       const at = [lower[j], upper[j]].find(isOn) ?? x[j];
       this.values.set(j, at);
       this.sizes.set(j, Math.abs(at));
@@ -257,10 +257,10 @@ export class LocalModel {
   /** By node: the ways in which the limits want it. It has none if none of them moves with it. */
   private waysOf(limits: Limit[]): Map<number, number> {
     const ways = new Map<number, number>();
-    const spread = ({ ids, weights }: Affine, way: number, slope: number): void =>
+    const spread = ({ ids, coefficients }: Affine, way: number, slope: number): void =>
       ids.forEach((id, k) => {
         if (id < FIRST_NODE) return;
-        ways.set(id, (ways.get(id) ?? 0) | (slope * weights[k] > 0 ? way : opposite(way)));
+        ways.set(id, (ways.get(id) ?? 0) | (slope * coefficients[k] > 0 ? way : opposite(way)));
       });
     for (const { sum, within: [lower, upper] } of limits) {
       spread(sum, (upper < Infinity ? WANTED_LOW : 0) | (lower > -Infinity ? WANTED_HIGH : 0), 1);
@@ -306,9 +306,16 @@ export class LocalModel {
     const level = this.addColumn(-Infinity, Infinity, reach);
     for (const k of near) {
       const excess = this.addColumn(-Math.max(0, u[k] - edge), Infinity, reach);
-      const { ids, weights } = subtract(moves[k], total([level, excess]));
+      const { ids, coefficients } = subtract(moves[k], total([level, excess]));
       const upper = Math.max(0, edge - u[k]);
-      this.rows.push({ ids, weights, lower: -Infinity, upper, source: args[k], error: errors[k] });
+      this.rows.push({
+        ids,
+        coefficients,
+        lower: -Infinity,
+        upper,
+        source: args[k],
+        error: errors[k],
+      });
       parts.push(excess);
     }
     return total([...parts, scale(level, count - above.length)]);
@@ -329,7 +336,7 @@ export class LocalModel {
     const offset = !isMoved ? 0 : value < lower ? lower - value : upper - value;
     return this.rows.push({
       ids: move.ids,
-      weights: move.weights,
+      coefficients: move.coefficients,
       lower: lower - value - offset,
       upper: upper - value - offset,
       source: sum,
@@ -341,7 +348,7 @@ export class LocalModel {
   private holdFlatTerms(sum: Affine, way: number): void {
     if (isLinear(sum)) return;
     const rising = sum.ids.filter((id, k) =>
-      way * sum.weights[k] > 0 && this.nodes[id - FIRST_NODE]?.op === "pow"
+      way * sum.coefficients[k] > 0 && this.nodes[id - FIRST_NODE]?.op === "pow"
     );
     for (const j of variablesOf(this.nodes, total(rising.map((id) => term(id))))) {
       for (const column of this.moves.get(j)!.ids) {
@@ -350,13 +357,13 @@ export class LocalModel {
     }
   }
 
-  private valueOf({ constant, ids, weights }: Affine): number {
-    return ids.reduce((sum, id, k) => sum + weights[k] * this.values.get(id)!, 0) + constant;
+  private valueOf({ constant, ids, coefficients }: Affine): number {
+    return ids.reduce((sum, id, k) => sum + coefficients[k] * this.values.get(id)!, 0) + constant;
   }
 
-  private sizeOf({ constant, ids, weights }: Affine): number {
+  private sizeOf({ constant, ids, coefficients }: Affine): number {
     return ids.reduce(
-      (sum, id, k) => sum + Math.abs(weights[k]) * this.sizes.get(id)!,
+      (sum, id, k) => sum + Math.abs(coefficients[k]) * this.sizes.get(id)!,
       Math.abs(constant),
     );
   }
@@ -366,9 +373,9 @@ export class LocalModel {
   }
 
   /** How far a move can go, if no column goes further than `longest`. */
-  private reachOf({ ids, weights }: Affine, longest: number): number {
+  private reachOf({ ids, coefficients }: Affine, longest: number): number {
     return ids.reduce(
-      (sum, j, k) => sum + Math.abs(weights[k]) * Math.min(longest, this.columns[j].reach),
+      (sum, j, k) => sum + Math.abs(coefficients[k]) * Math.min(longest, this.columns[j].reach),
       0,
     );
   }

@@ -1,9 +1,9 @@
 import type { Task } from "../base/task.ts";
-import { type Context, sideContext } from "../points/context.ts";
-import type { Point } from "../points/incumbents/pool.ts";
+import { type Context, sideContext } from "../incumbents/context.ts";
+import type { Point } from "../incumbents/pool.ts";
 import { clamp, nearestIn, spacing } from "../problem/domain.ts";
 import { type Problem, underived } from "../problem/problem.ts";
-import { WayBack } from "../reduce/chain/way_back.ts";
+import { Postsolve } from "../presolve/pipeline/postsolve.ts";
 import type { Escape } from "../relax/lp/recession.ts";
 import { until } from "../runtime/clock.ts";
 import type { Search } from "../search/search.ts";
@@ -38,7 +38,7 @@ export function* fallsFarOut(
     const { moves, variable } = escape;
     const length = FAR * Math.ceil(sizes[variable]) / Math.abs(moves.get(variable)!);
     const far = from.map((value, j) => within(j, value + length * (moves.get(j) ?? 0)));
-    const way = new WayBack(problem);
+    const way = new Postsolve(problem);
     const judged = (x: Float64Array) => way.top.checker.judge(way.pointBack(x));
     const near = judged(from);
     if (judged(far) < near) return true;

@@ -1,7 +1,7 @@
 /** With switches, a way out of the relaxation may be closed in each of their states. */
 import type { Task } from "../base/task.ts";
 import type { Problem } from "../problem/problem.ts";
-import { propagateSwitches, Propagator } from "../reduce/rows/propagation.ts";
+import { propagateIndicators, Propagator } from "../presolve/rows/propagation.ts";
 import type { Escape } from "../relax/lp/recession.ts";
 import type { OpenNode } from "../search/open_nodes.ts";
 
@@ -29,7 +29,7 @@ export function* closedRegions(
       bounds.narrow(limits[k], limits[k + 1], limits[k + 2]);
     }
     yield;
-    if (!propagateSwitches(bounds, problem)) continue;
+    if (!propagateIndicators(bounds, problem)) continue;
     const part = { ...problem, lower: bounds.lower.slice(), upper: bounds.upper.slice() };
     const escape = yield* escapeOf(part);
     if (!escape) {
@@ -37,15 +37,15 @@ export function* closedRegions(
       continue;
     }
     const { lower, upper } = part;
-    const open = problem.switches!.filter(({ trigger }) => lower[trigger] < upper[trigger]);
+    const open = problem.indicators!.filter(({ binary }) => lower[binary] < upper[binary]);
     const barring = open.find(({ variable, high }) =>
       escape.moves.get(variable)! * (high < Infinity ? 1 : -1) > 0
     );
     // A way that is open only after others have been gone along may be barred by any switch.
-    const { trigger } = barring ?? open[0] ?? {};
-    if (trigger !== undefined) {
-      for (const value of [lower[trigger], upper[trigger]]) {
-        pending.push([...limits, trigger, value, value]);
+    const { binary } = barring ?? open[0] ?? {};
+    if (binary !== undefined) {
+      for (const value of [lower[binary], upper[binary]]) {
+        pending.push([...limits, binary, value, value]);
       }
     } else if (yield* settles({ problem: part, escape })) return undefined;
   }

@@ -1,6 +1,6 @@
 /** A local model in units that balance its weights, so that its prices owe nothing to the units of the model as written. */
 import { powerOfTwoNear } from "../base/rounding.ts";
-import { isLinear, largestWeight } from "../expr/graph/affine.ts";
+import { isLinear, largestCoefficient } from "../expr/graph/affine.ts";
 import type { Column, LocalModel, LocalRow } from "./local_model.ts";
 
 const PASSES = 20;
@@ -23,22 +23,22 @@ export class ScaledModel {
       upper: upper / units[j],
       reach: reach / units[j],
     }));
-    this.rows = local.rows.map(({ ids, weights, lower, upper, source, error }) => {
-      const own = weights.map((weight, k) => weight * units[ids[k]]);
-      const unit = powerOfTwoNear(largestWeight({ weights: own }));
+    this.rows = local.rows.map(({ ids, coefficients, lower, upper, source, error }) => {
+      const own = coefficients.map((coefficient, k) => coefficient * units[ids[k]]);
+      const unit = powerOfTwoNear(largestCoefficient({ coefficients: own }));
       this.rowUnits.push(unit);
       return {
         ids,
-        weights: own.map((weight) => weight / unit),
+        coefficients: own.map((coefficient) => coefficient / unit),
         lower: lower / unit,
         upper: upper / unit,
         source,
         error: error / unit,
       };
     });
-    const { ids, weights } = local.cost;
-    const costs = weights.map((weight, k) => weight * units[ids[k]]);
-    this.costUnit = powerOfTwoNear(largestWeight({ weights: costs }));
+    const { ids, coefficients } = local.cost;
+    const costs = coefficients.map((coefficient, k) => coefficient * units[ids[k]]);
+    this.costUnit = powerOfTwoNear(largestCoefficient({ coefficients: costs }));
     this.cost = new Float64Array(units.length);
     ids.forEach((j, k) => this.cost[j] = costs[k] / this.costUnit);
   }
@@ -59,9 +59,9 @@ export class ScaledModel {
 function balancedUnits({ columns, rows, cost, formulation }: LocalModel): Float64Array {
   const sums = [...rows, { ...cost, source: formulation.objective }]
     .filter(({ ids }) => ids.length > 1)
-    .map(({ ids, weights, source }) => ({
+    .map(({ ids, coefficients, source }) => ({
       ids,
-      logs: weights.map((weight) => Math.log2(Math.abs(weight))),
+      logs: coefficients.map((coefficient) => Math.log2(Math.abs(coefficient))),
       say: isLinear(source) ? 1 : CURVED_SAY,
     }));
   let units = new Float64Array(columns.length);

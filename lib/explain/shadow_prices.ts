@@ -7,7 +7,7 @@
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { finish } from "../base/task.ts";
 import { FEASIBILITY } from "../base/tolerances.ts";
-import { largestWeight } from "../expr/graph/affine.ts";
+import { largestCoefficient } from "../expr/graph/affine.ts";
 import type { Formulation } from "../problem/problem.ts";
 import { DualSimplex } from "../relax/lp/dual_simplex.ts";
 import { KINK_REACH, LocalModel } from "./local_model.ts";
@@ -100,9 +100,9 @@ function nearestOptimum(model: ScaledModel): Vertex | undefined {
 function widen(box: Float64Array, model: ScaledModel, { reduced, prices }: Vertex): boolean {
   const pulls = new Float64Array(box.length);
   const isInRow = new Uint8Array(box.length);
-  model.rows.forEach(({ ids, weights }, i) =>
+  model.rows.forEach(({ ids, coefficients }, i) =>
     ids.forEach((j, k) => {
-      pulls[j] += Math.abs(prices[i] * weights[k]);
+      pulls[j] += Math.abs(prices[i] * coefficients[k]);
       isInRow[j] = 1;
     })
   );
@@ -156,24 +156,29 @@ function coneAt(
   // The rows that place the vertex hand their errors on to its columns. Equations do, even with no price.
   const errors = cost.map(() => tolerance);
   for (let pass = 0; pass < ERROR_PASSES; pass++) {
-    rows.forEach(({ ids, weights, lower, upper, error }, i) => {
+    rows.forEach(({ ids, coefficients, lower, upper, error }, i) => {
       if (!prices[i] && lower < upper) return;
-      const largest = largestWeight({ weights });
+      const largest = largestCoefficient({ coefficients });
       const passed = ids.reduce(
-        (most, j, k) => Math.max(most, Math.abs(weights[k]) / largest * errors[j]),
+        (most, j, k) => Math.max(most, Math.abs(coefficients[k]) / largest * errors[j]),
         error,
       );
       for (const j of ids) errors[j] = Math.max(errors[j], passed);
     });
   }
   const binding = new Map<number, LinearRow>();
-  rows.forEach(({ ids, weights, lower, upper, error }, i) => {
-    const move = ids.reduce((sum, j, k) => sum + weights[k] * moves[j], 0);
-    const blur = ids.reduce((sum, j, k) => sum + Math.abs(weights[k]) * errors[j], error);
+  rows.forEach(({ ids, coefficients, lower, upper, error }, i) => {
+    const move = ids.reduce((sum, j, k) => sum + coefficients[k] * moves[j], 0);
+    const blur = ids.reduce((sum, j, k) => sum + Math.abs(coefficients[k]) * errors[j], error);
     const isLow = prices[i] > 0 || move - lower <= blur;
     const isHigh = prices[i] < 0 || upper - move <= blur;
     if (!isLow && !isHigh) return;
-    binding.set(i, { ids, weights, lower: isLow ? 0 : -Infinity, upper: isHigh ? 0 : Infinity });
+    binding.set(i, {
+      ids,
+      coefficients,
+      lower: isLow ? 0 : -Infinity,
+      upper: isHigh ? 0 : Infinity,
+    });
   });
   const ends = columns.map(({ lower, upper }, j) => [
     moves[j] - lower <= errors[j] ? 0 : -1,
@@ -212,7 +217,7 @@ class BoxedLp {
   }
 
   private factorOf(i: number): number {
-    const { weights, starts } = this.simplex.rows;
-    return weights[starts[i]] / this.rows[i].weights[0];
+    const { coefficients, starts } = this.simplex.rows;
+    return coefficients[starts[i]] / this.rows[i].coefficients[0];
   }
 }

@@ -6,16 +6,16 @@
 import { ModelError } from "../base/error.ts";
 import type { Task } from "../base/task.ts";
 import { DISCRETE_GAP, ROW_ROUNDING } from "../base/tolerances.ts";
-import { type Context, sideContext } from "../points/context.ts";
-import type { Incumbents } from "../points/incumbents/incumbents.ts";
-import type { Point } from "../points/incumbents/pool.ts";
+import { type Context, sideContext } from "../incumbents/context.ts";
+import type { Incumbents } from "../incumbents/incumbents.ts";
+import type { Point } from "../incumbents/pool.ts";
 import { clamp } from "../problem/domain.ts";
 import { constantOf } from "../problem/problem.ts";
 import type { Status } from "../problem/record/result.ts";
-import { type Edge, LogicMaps } from "../reduce/logic/maps.ts";
-import type { Prepared } from "../reduce/prepare/prepare.ts";
+import { type Edge, LogicMaps } from "../presolve/logic/maps.ts";
+import type { Prepared } from "../presolve/prepare/prepare.ts";
 import { WIDEST_TIE } from "../proof/gap.ts";
-import type { Wording } from "../reduce/reduction.ts";
+import type { Wording } from "../presolve/rule.ts";
 import { LexSearch } from "../search/engines/lex.ts";
 import { settleWaysOut } from "./escape.ts";
 
@@ -34,7 +34,7 @@ export function* settleStrictness(
   wording: Wording,
   prepare: (margin: number) => Task<Prepared>,
 ): Task<Status> {
-  const [{ edges }, written] = [incumbents.logic!, incumbents.way.top.formulation];
+  const [{ edges }, written] = [incumbents.logic!, incumbents.postsolve.top.formulation];
   const edgeOf = (own: Incumbents): Edge | undefined =>
     own.points.map((point) =>
       new LogicMaps(own.logic!, written).edgeNear(
@@ -44,18 +44,18 @@ export function* settleStrictness(
     ).find(
       Boolean,
     );
-  const isClear = (own: Incumbents) => own.account.unresolvedBound >= own.proven && !edgeOf(own);
+  const isClear = (own: Incumbents) => own.dualBound.unresolvedBound >= own.proven && !edgeOf(own);
   const search = function* (margin: number): Task<Context> {
     const { problem } = yield* prepare(margin);
     const side = sideContext(problem, { ...incumbents.goal, gap: DISCRETE_GAP });
     const handOver = (point: Point) =>
-      incumbents.offer(incumbents.way.pointForth(side.incumbents.asWritten(point).values));
+      incumbents.offer(incumbents.postsolve.pointForth(side.incumbents.asWritten(point).values));
     side.incumbents.onImprove = handOver;
     const outlook = problem.isEmpty
       ? { status: "infeasible" }
       : yield* settleWaysOut(side, (own) => new LexSearch(own));
     if (!("status" in outlook)) yield* new LexSearch(side, { open: outlook.regions }).run();
-    else if (outlook.status !== "infeasible") side.incumbents.account.abandon(-Infinity);
+    else if (outlook.status !== "infeasible") side.incumbents.dualBound.recordUnresolved(-Infinity);
     side.incumbents.points.forEach(handOver);
     trace.addCounts(side.trace.stats);
     return side;
@@ -64,7 +64,8 @@ export function* settleStrictness(
   const narrow = yield* search(NARROW_MARGIN);
   if (!isClear(narrow.incumbents)) {
     const wide = yield* search(WIDE);
-    const levelOf = (side: Context, objective: number) => side.incumbents.way.boundBack(objective);
+    const levelOf = (side: Context, objective: number) =>
+      side.incumbents.postsolve.boundBack(objective);
     const [near, far] = [narrow, wide].map((side) =>
       side.incumbents.points.map(({ objective }) => levelOf(side, objective))
     );
@@ -74,7 +75,7 @@ export function* settleStrictness(
     const reaches = (level: number, aim: number) =>
       level <= aim + share * sizeOf(aim) + ROW_ROUNDING * Math.abs(aim) +
           WIDEST_TIE * incumbents.checker.weight;
-    const { account: { unresolvedBound }, proven } = narrow.incumbents;
+    const { dualBound: { unresolvedBound }, proven } = narrow.incumbents;
     // What the narrow search could not settle must be no better than the last place, or tie with some place.
     const floor = levelOf(narrow, unresolvedBound);
     const isSettled = unresolvedBound >= proven ||
@@ -97,13 +98,13 @@ export function* settleStrictness(
     }
   }
   // What the first search left just below the best point is approached. Anything lower was an edge with no inside.
-  const { account, best } = incumbents;
-  const floor = account.least();
+  const { dualBound, best } = incumbents;
+  const floor = dualBound.least();
   const [level, least] = [best?.objective ?? Infinity, floor].map((own) =>
-    incumbents.way.boundBack(own)
+    incumbents.postsolve.boundBack(own)
   );
   const isApproached = level - least <= 10 * TIE * Math.abs(level + constantOf(written));
-  [account.closedBound, account.unresolvedBound] = [
+  [dualBound.closedBound, dualBound.unresolvedBound] = [
     best && isApproached ? floor : Infinity,
     Infinity,
   ];

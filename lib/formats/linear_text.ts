@@ -3,9 +3,9 @@ import { NameTable } from "./name_table.ts";
 
 /** The terms that are not zero, as mathjs text. */
 export function linearText(
-  weights: Iterable<readonly [name: string, weight: number]>,
+  coefficients: Iterable<readonly [name: string, weight: number]>,
 ): string {
-  const terms = Array.from(weights, ([name, weight]): TextTerm => [weight, quoteName(name)]);
+  const terms = Array.from(coefficients, ([name, weight]): TextTerm => [weight, quoteName(name)]);
   return sumText(terms.filter(([weight]) => weight !== 0));
 }
 

@@ -193,8 +193,8 @@ export function checkLimits({ lower, upper }: Pick<Column, "lower" | "upper">, l
 function termsText({ constant, linear, quadratic }: Terms, names: readonly string[]): string {
   const sum = new SumBuilder();
   for (let k = 0; k < linear.length; k += 2) sum.addTerm(linear[k], linear[k + 1]);
-  const { ids, weights } = sum.build();
-  const terms = ids.map((j, k): TextTerm => [weights[k], names[j]]);
+  const { ids, coefficients } = sum.build();
+  const terms = ids.map((j, k): TextTerm => [coefficients[k], names[j]]);
   const products = new Map<number, number>();
   for (let k = 0; quadratic && k < quadratic.length; k += 3) {
     const key = Math.min(quadratic[k], quadratic[k + 1]) * names.length +

@@ -17,7 +17,7 @@ import { readRecord } from "../formats/validate.ts";
 import { isIntegers } from "../problem/domain.ts";
 import { type Condition, type Formulation, slidingVariable } from "../problem/problem.ts";
 import type { Values } from "../problem/record/result.ts";
-import type { Wording } from "../reduce/reduction.ts";
+import type { Wording } from "../presolve/rule.ts";
 import type { Settled } from "../solver/checkpoint/checkpoint.ts";
 import type { Data } from "./declarations/from_data.ts";
 import {

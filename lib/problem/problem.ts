@@ -39,8 +39,8 @@ export interface Space extends Region {
 }
 
 /** Limits that hold while a two-valued variable has one value. No row can say it, for want of a bound. */
-export interface Switch {
-  readonly trigger: number;
+export interface Indicator {
+  readonly binary: number;
   readonly value: number;
   readonly variable: number;
   readonly low: number;
@@ -71,13 +71,13 @@ export interface Formulation extends Space {
   readonly conditions: readonly Condition[];
   /** Set if it is not the model as written. */
   readonly parent?: Parent;
-  /** Set if the model was centred first: see `reduce/coordinates/centring.ts`. It then stands for the model as written. */
+  /** Set if the model was centred first: see `presolve/coordinates/centring.ts`. It then stands for the model as written. */
   readonly centring?: unknown;
   /** A constraint says that the objective is at most this. */
   readonly ceiling?: number;
   /** The variables that later steps must keep. */
   readonly pinned?: readonly number[];
-  readonly switches?: readonly Switch[];
+  readonly indicators?: readonly Indicator[];
 }
 
 export interface Region extends Box {
@@ -123,7 +123,7 @@ export interface Problem extends Formulation {
   readonly cost: ConvexFunction;
   readonly rows: readonly LinearRow[];
   /** Each of these is at most 0. */
-  readonly curved: readonly ConvexFunction[];
+  readonly nonlinear: readonly ConvexFunction[];
   /** Whether the bounds and linear rows alone leave no point. */
   readonly isEmpty: boolean;
   /** Functions are known to be convex only while their arguments lie in these. */
@@ -176,7 +176,7 @@ export function hasContinuous(problem: Formulation): boolean {
 }
 
 /** How far a switch's variable is past its limits, whatever the trigger says. */
-export function excessOver({ variable, low, high }: Switch, x: Float64Array): number {
+export function excessOver({ variable, low, high }: Indicator, x: Float64Array): number {
   const excess = Math.max(low - x[variable], x[variable] - high);
   return excess > FINE_FEASIBILITY * Math.max(1, Math.abs(x[variable])) ? excess : 0;
 }
@@ -223,10 +223,10 @@ export function isWhole(
   sum: Affine,
   domains: readonly Domain[],
 ): boolean {
-  const ofSum = ({ constant, ids, weights }: Affine): boolean =>
+  const ofSum = ({ constant, ids, coefficients }: Affine): boolean =>
     Number.isInteger(constant) &&
     ids.every((id, k) =>
-      Number.isInteger(weights[k]) && (id < FIRST_NODE ? isIntegers(domains[id]) : ofNode(id))
+      Number.isInteger(coefficients[k]) && (id < FIRST_NODE ? isIntegers(domains[id]) : ofNode(id))
     );
   const ofNode = memoised(
     nodes,
@@ -239,10 +239,10 @@ export function isWhole(
 
 /** The variables that are not fixed, and the rows. */
 export function extentOf(formulation: Formulation): { variables: number; rows: number } {
-  const { rows, curved } = formulation as Partial<Problem>;
+  const { rows, nonlinear } = formulation as Partial<Problem>;
   return {
     variables: freeVariables(formulation).length,
-    rows: rows ? rows.length + curved!.length : formulation.conditions.length,
+    rows: rows ? rows.length + nonlinear!.length : formulation.conditions.length,
   };
 }
 
@@ -261,8 +261,9 @@ export function nearestToZero({ domains, lower, upper }: Space): Float64Array {
 
 /** Whether a condition says that some variables add up to 1, or with `mayBeNone`, to no more. */
 export function isOneHot({ sum, lower, upper, strict }: Condition, mayBeNone = false): boolean {
-  const [weight] = sum.weights;
-  const limit = weight > 0 ? upper : lower;
-  return sum.ids.length > 1 && !strict && limit - sum.constant === weight &&
-    (mayBeNone || lower === upper) && isLinear(sum) && sum.weights.every((own) => own === weight);
+  const [coefficient] = sum.coefficients;
+  const limit = coefficient > 0 ? upper : lower;
+  return sum.ids.length > 1 && !strict && limit - sum.constant === coefficient &&
+    (mayBeNone || lower === upper) && isLinear(sum) &&
+    sum.coefficients.every((own) => own === coefficient);
 }

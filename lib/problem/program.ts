@@ -25,9 +25,9 @@ export interface Curve {
   readonly sign: number;
   /** Returns the value at `u`, and writes a subgradient to `g`. */
   evaluate(u: Float64Array, g: Float64Array): number;
-  /** For a smooth curve: its Hessian is Σ r·r' over this many rows r, which `bends` writes end to end. */
+  /** For a smooth curve: its Hessian is Σ r·r' over this many rows r, which `hessianFactor` writes end to end. */
   readonly rank?: number;
-  bends?(u: Float64Array, rows: Float64Array): void;
+  hessianFactor?(u: Float64Array, rows: Float64Array): void;
   /** If its tangents depend only on the ratio of its two arguments: the range of that ratio. */
   readonly ratios?: Interval;
   /** Whether it doubles when all its arguments do, and so is its own recession function. */
@@ -82,8 +82,8 @@ export function discreteColumns({ domains }: Program): Int32Array {
   return Int32Array.from(domains.keys()).filter((j) => isDiscrete(domains[j]));
 }
 
-export function valueOf({ ids, weights, constant }: Affine, z: ArrayLike<number>): number {
-  for (let k = 0; k < ids.length; k++) constant += weights[k] * z[ids[k]];
+export function valueOf({ ids, coefficients, constant }: Affine, z: ArrayLike<number>): number {
+  for (let k = 0; k < ids.length; k++) constant += coefficients[k] * z[ids[k]];
   return constant;
 }
 

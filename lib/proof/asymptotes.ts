@@ -101,13 +101,13 @@ export class Asymptotes {
 }
 
 function curvedSides({ nodes, objective, conditions }: Formulation): Affine[] {
-  const curved = conditions.filter(({ sum }) => !isLinear(sum));
-  const sums = [objective, ...curved.map(({ sum }) => sum)];
+  const nonlinear = conditions.filter(({ sum }) => !isLinear(sum));
+  const sums = [objective, ...nonlinear.map(({ sum }) => sum)];
   const hasLogic = holdsLogic(nodes, sums);
   const isPlain = (sum: Affine): boolean =>
     !hasLogic || !reachable(nodes, [sum]).some((id) => isLogic(nodes[id - FIRST_NODE]?.op));
   const sides: Affine[] = [];
-  for (const { sum, lower, upper } of curved.filter(({ sum }) => isPlain(sum))) {
+  for (const { sum, lower, upper } of nonlinear.filter(({ sum }) => isPlain(sum))) {
     if (upper < Infinity) sides.push(shift(sum, -upper));
     if (lower > -Infinity) sides.push(shift(scale(sum, -1), lower));
   }

@@ -30,7 +30,7 @@ export interface Curvature {
 
 export class Certificate {
   /** After `minimum`, the bound rises by at least |slope| for each unit that a variable leaves its best end. */
-  readonly slopes: Float64Array;
+  readonly reducedCosts: Float64Array;
   /** The total size of the terms in each slope. */
   readonly sizes: Float64Array;
   /** The plane's height at the point. */
@@ -43,13 +43,13 @@ export class Certificate {
   surplus = 0;
 
   constructor(size: number) {
-    this.slopes = new Float64Array(size);
+    this.reducedCosts = new Float64Array(size);
     this.sizes = new Float64Array(size);
   }
 
   /** Starts from the zero objective. A positive minimum then proves that the rows clash. */
   clear(): void {
-    this.slopes.fill(0);
+    this.reducedCosts.fill(0);
     this.sizes.fill(0);
     this.value = this.magnitude = 0;
   }
@@ -58,14 +58,14 @@ export class Certificate {
   addRow(rows: RowStore, row: number, multiplier: number, x: Float64Array): void {
     const limit = multiplier > 0 ? rows.lower[row] : rows.upper[row];
     if (multiplier === 0 || !Number.isFinite(limit)) return;
-    const { slopes, sizes } = this;
-    const { ids, weights } = rows;
+    const { reducedCosts, sizes } = this;
+    const { ids, coefficients } = rows;
     let value = multiplier * limit;
     let magnitude = Math.abs(value);
     for (let e = rows.starts[row], end = rows.starts[row + 1]; e < end; e++) {
       const j = ids[e];
-      const part = multiplier * weights[e];
-      slopes[j] -= part;
+      const part = multiplier * coefficients[e];
+      reducedCosts[j] -= part;
       sizes[j] += Math.abs(part);
       value -= part * x[j];
       magnitude += Math.abs(part * x[j]);
@@ -81,13 +81,13 @@ export class Certificate {
     upper: Float64Array,
     curvature?: Curvature,
   ): number {
-    const { slopes, sizes } = this;
+    const { reducedCosts, sizes } = this;
     let { value } = this;
     let margin = CERTIFICATE_MARGIN * this.magnitude;
-    for (let j = 0; j < slopes.length; j++) {
+    for (let j = 0; j < reducedCosts.length; j++) {
       const error = CERTIFICATE_MARGIN * sizes[j];
       if (error === 0) continue;
-      const slope = slopes[j];
+      const slope = reducedCosts[j];
       const steepest = Math.abs(slope) + error;
       const dip = curvature === undefined
         ? Infinity
@@ -99,12 +99,12 @@ export class Certificate {
       ) {
         const reach = Math.max(withinHorizon(x[j] - lower[j]), withinHorizon(upper[j] - x[j]));
         margin += Math.min(steepest * reach, dip);
-        slopes[j] = 0;
+        reducedCosts[j] = 0;
         continue;
       }
       if (slope * distance < -dip) {
         value -= dip;
-        slopes[j] = 0;
+        reducedCosts[j] = 0;
         continue;
       }
       value += slope * distance;
@@ -130,13 +130,13 @@ export class Certificate {
       if (multipliers[i] === 0 || !Number.isFinite(limit)) continue;
       total.addProduct(multipliers[i], limit);
       for (let e = rows.starts[i]; e < rows.starts[i + 1]; e++) {
-        slopes[rows.ids[e]].addProduct(-multipliers[i], rows.weights[e]);
+        slopes[rows.ids[e]].addProduct(-multipliers[i], rows.coefficients[e]);
       }
     }
     slopes.forEach(({ value: slope, size, rest }, j) => {
       const end = slope > 0 ? lower[j] : upper[j];
       const stays = slope === 0 || Math.abs(end - x[j]) > FLAT_HORIZON && isFlat(slope, size, end);
-      this.slopes[j] = stays ? 0 : slope;
+      this.reducedCosts[j] = stays ? 0 : slope;
       total.addProduct(slope, stays ? x[j] : end).addProduct(rest, stays ? x[j] : end);
     });
     this.margin = CERTIFICATE_MARGIN * (Math.abs(total.value) + CERTIFICATE_MARGIN * total.size);

@@ -28,7 +28,10 @@ export class Checker {
   ) {
     this.objective = tapeOf(formulation.nodes, [formulation.objective], play);
     this.objective.isCareful = true;
-    this.weight = formulation.objective.weights.reduce((sum, weight) => sum + Math.abs(weight), 0);
+    this.weight = formulation.objective.coefficients.reduce(
+      (sum, weight) => sum + Math.abs(weight),
+      0,
+    );
     this.objective.evaluate(nearestToZero(formulation));
     this.sizeAtOrigin = this.objective.magnitudes()[0] || 0;
   }
@@ -71,7 +74,7 @@ export class Checker {
       const [j, other] = sum.ids.filter((id) => !isDiscrete(domains[id]));
       if (j === undefined || other !== undefined) continue;
       shut ??= x.slice();
-      shut[j] = clamp(x[j] + miss / sum.weights[sum.ids.indexOf(j)], lower[j], upper[j]);
+      shut[j] = clamp(x[j] + miss / sum.coefficients[sum.ids.indexOf(j)], lower[j], upper[j]);
     }
     if (!shut) return false;
     const isUndefined = Number.isNaN(this.value(shut));

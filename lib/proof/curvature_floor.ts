@@ -11,17 +11,19 @@ import { DISCARD_MARGIN } from "../base/tolerances.ts";
  * own gets 0. Nothing if the others' matrix is singular, or too near it to tell.
  */
 export function* curvatureFloor(hessian: Float64Array, n: number): Task<Float64Array | undefined> {
-  const curved: number[] = [];
-  for (let j = 0; j < n; j++) if (hessian[j * n + j] > 0) curved.push(j);
-  const share = DISCARD_MARGIN * (curved.length + 100) ** 2 / 100;
-  const factor = new Float64Array(curved.length * (curved.length + 1) / 2);
+  const nonlinear: number[] = [];
+  for (let j = 0; j < n; j++) if (hessian[j * n + j] > 0) nonlinear.push(j);
+  const share = DISCARD_MARGIN * (nonlinear.length + 100) ** 2 / 100;
+  const factor = new Float64Array(nonlinear.length * (nonlinear.length + 1) / 2);
   const floor = new Float64Array(n);
-  for (let a = 0, row = 0, work = 0; a < curved.length; row += ++a) {
-    floor[curved[a]] = share * hessian[curved[a] * (n + 1)];
+  for (let a = 0, row = 0, work = 0; a < nonlinear.length; row += ++a) {
+    floor[nonlinear[a]] = share * hessian[nonlinear[a] * (n + 1)];
     for (let b = 0, other = 0; b <= a; other += ++b) {
-      let left = hessian[curved[a] * n + curved[b]];
+      let left = hessian[nonlinear[a] * n + nonlinear[b]];
       for (let k = 0; k < b; k++) left -= factor[row + k] * factor[other + k];
-      factor[row + b] = b < a ? left / factor[other + b] : Math.sqrt(left - 2 * floor[curved[a]]);
+      factor[row + b] = b < a
+        ? left / factor[other + b]
+        : Math.sqrt(left - 2 * floor[nonlinear[a]]);
     }
     if (!(factor[row + a] > 0)) return undefined;
     if ((work += a * a) < WORK_PER_PAUSE) continue;

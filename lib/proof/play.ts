@@ -26,9 +26,9 @@ export function playIn(model: Model): Play {
 /** By variable: the width of its range, or if less, the least value at which it offsets the constant of a sum. */
 export function unitsIn({ lower, upper, nodes = [], conditions = [] }: Model): Float64Array {
   const units = lower.map((low, j) => upper[j] - low);
-  const visit = ({ ids, weights }: Affine, constant: number): void => {
+  const visit = ({ ids, coefficients }: Affine, constant: number): void => {
     for (let k = 0; constant !== 0 && ids[k] < FIRST_NODE; k++) {
-      units[ids[k]] = Math.min(units[ids[k]], Math.abs(constant / weights[k]));
+      units[ids[k]] = Math.min(units[ids[k]], Math.abs(constant / coefficients[k]));
     }
   };
   for (const { args } of nodes) for (const arg of args) visit(arg, arg.constant);

@@ -9,7 +9,7 @@ export interface Kernel {
   /** The relaxed minimiser, or the last point on the way to it. */
   readonly x: Float64Array;
   /** The bound rises by at least |slope| for each unit that a variable moves off its best end. */
-  readonly slopes: Float64Array;
+  readonly reducedCosts: Float64Array;
   /** Valid whatever became of the arithmetic. Infinity if the box holds no feasible point. */
   readonly bound: number;
   /** Set if trial solves cost too much to choose branches by. */
@@ -22,7 +22,7 @@ export interface Kernel {
   save(level: number): void;
   restore(level: number): void;
   /** The curvature of the relaxed minimum in one variable, or NaN if it is not known. */
-  stiffness(variable: number): number;
+  curvatureIn(variable: number): number;
 }
 
 /** A kernel as a tree gets it. */

@@ -1,6 +1,6 @@
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import type { Problem, Region } from "../problem/problem.ts";
-import type { StoredBasis } from "../relax/cuts/cut_pool.ts";
+import type { StoredBasis } from "../relax/polyhedral/cut_pool.ts";
 
 /**
  * What a branch and cut has made of its root, as plain data for another thread. Presolve repeats

@@ -2,12 +2,12 @@ import { ModelError } from "../base/error.ts";
 import type { Task } from "../base/task.ts";
 import { escapeOf, type Finding, settleEscape, settleWaysOut } from "../explain/escape.ts";
 import { NARROW_MARGIN, settleStrictness } from "../explain/strictness.ts";
-import type { Context } from "../points/context.ts";
-import { viewOf } from "../points/finders/finder.ts";
-import { Portfolio, type Searching } from "../points/finders/portfolio.ts";
-import { Incumbents } from "../points/incumbents/incumbents.ts";
-import type { Point } from "../points/incumbents/pool.ts";
-import type { Made } from "../points/annealing/annealing.ts";
+import type { Context } from "../incumbents/context.ts";
+import { viewOf } from "../heuristics/primal/heuristic.ts";
+import { Portfolio, type Searching } from "../heuristics/primal/portfolio.ts";
+import { Incumbents } from "../incumbents/incumbents.ts";
+import type { Point } from "../incumbents/pool.ts";
+import type { Made } from "../heuristics/annealing/annealing.ts";
 import { isDiscrete } from "../problem/domain.ts";
 import type { Formulation, Problem } from "../problem/problem.ts";
 import type { Method } from "../problem/record/result.ts";
@@ -17,9 +17,9 @@ import {
   type Preparation,
   prepareWritten,
   reduceProblem,
-} from "../reduce/chain/chain.ts";
-import { logicOf } from "../reduce/logic/maps.ts";
-import { KEEPS, type Wording } from "../reduce/reduction.ts";
+} from "../presolve/pipeline/pipeline.ts";
+import { logicOf } from "../presolve/logic/maps.ts";
+import { KEEPS, type Wording } from "../presolve/rule.ts";
 import { RELAXATIONS } from "../relax/kernels/relaxations.ts";
 import { Selection } from "../relax/support/selection.ts";
 import { until } from "../runtime/clock.ts";
@@ -162,7 +162,7 @@ export class Attempt {
     }
     check?.(written, wording, prepared.deferred);
     this.isReformulated = logicOf(prepared.problem) !== undefined;
-    if (this.method === "outer" && prepared.problem.switches) {
+    if (this.method === "outer" && prepared.problem.indicators) {
       this.method = "lex";
       trace.warn(
         'Method "outer" needs bounds on all that a condition switches, so "lex" ran in its place.',
@@ -189,22 +189,27 @@ export class Attempt {
     this.context = { problem, incumbents, trace };
     trace.asWritten = {
       point: (point) => terms.point(this.pointBack(point)),
-      bound: (bound) => terms.bound(incumbents.way.boundBack(bound)),
+      bound: (bound) => terms.bound(incumbents.postsolve.boundBack(bound)),
     };
     return this.context;
   }
 
   /** Takes in what is known from before, and returns where the search goes on. */
-  private restore({ problem, incumbents, incumbents: { way, account } }: Context): SearchState {
+  private restore(
+    { problem, incumbents, incumbents: { postsolve, dualBound } }: Context,
+  ): SearchState {
     const { resume, known } = this.opening;
-    const saved = resume && inProblemTerms(resume, problem, way);
+    const saved = resume && inProblemTerms(resume, problem, postsolve);
     for (const values of saved?.points ?? []) {
-      if (Number.isNaN(incumbents.offer(way.pointForth(Float64Array.from(values))))) {
+      if (Number.isNaN(incumbents.offer(postsolve.pointForth(Float64Array.from(values))))) {
         throw new ModelError("Option resume: the checkpoint holds a point that is not feasible.");
       }
     }
     if (saved) {
-      [account.closedBound, account.unresolvedBound] = [saved.closedBound, saved.unresolvedBound];
+      [dualBound.closedBound, dualBound.unresolvedBound] = [
+        saved.closedBound,
+        saved.unresolvedBound,
+      ];
     }
     if (incumbents.best) {
       this.trace.source = "checkpoint";
@@ -214,12 +219,12 @@ export class Attempt {
         this.method === "paper" ? { substeps: [] } : undefined,
       );
     }
-    if (known) incumbents.hold(way.pointForth(known.values));
+    if (known) incumbents.hold(postsolve.pointForth(known.values));
     return saved ?? {};
   }
 
   private record(point: Point, { incumbents, trace }: Context): void {
-    const claimed = incumbents.way.boundForth(this.opening.terms.centredBound(trace.claimed));
+    const claimed = incumbents.postsolve.boundForth(this.opening.terms.centredBound(trace.claimed));
     this.isRefuted ||= incumbents.gap.isBeaten(claimed, point.objective);
     trace.addStep(point, this.bound());
   }
@@ -247,8 +252,8 @@ export class Attempt {
       this.status = yield* settleEscape(context, undefined, makeSearch);
       return;
     }
-    const { best, gap, account, proven } = incumbents;
-    if (gap.raised(account.unresolvedBound) >= proven) {
+    const { best, gap, dualBound, proven } = incumbents;
+    if (gap.raised(dualBound.unresolvedBound) >= proven) {
       this.status = best ? "optimal" : "infeasible";
     }
   }

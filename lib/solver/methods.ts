@@ -1,8 +1,8 @@
-import type { Context } from "../points/context.ts";
-import type { Goal } from "../points/incumbents/gap.ts";
+import type { Context } from "../incumbents/context.ts";
+import type { Goal } from "../incumbents/gap.ts";
 import { type Formulation, freeVariables } from "../problem/problem.ts";
 import type { Method } from "../problem/record/result.ts";
-import type { Keeps, Wording } from "../reduce/reduction.ts";
+import type { Keeps, Wording } from "../presolve/rule.ts";
 import type { Engine } from "../search/engines/engine.ts";
 import { LexSearch } from "../search/engines/lex.ts";
 import { ROOT_NODE } from "../search/open_nodes.ts";
@@ -30,7 +30,7 @@ export interface Plan extends Goal {
 export type SearchState = Pick<SavedSearch, "open" | "paper">;
 
 export interface MainSearch extends Search {
-  /** Arithmetic done so far. A search that counts it gets the finders of `points/` beside it. */
+  /** Arithmetic done so far. A search that counts it gets the finders of `heuristics/` beside it. */
   readonly work?: number;
   state?(): SearchState;
   /** Set by a search that has found that the objective falls for ever. */
@@ -73,7 +73,7 @@ export const METHODS: Record<Method, MethodEntry> = {
 };
 
 function outerSearch(context: Context, { deadline }: Plan): MainSearch {
-  return !context.problem.switches && freeVariables(context.problem).length
+  return !context.problem.indicators && freeVariables(context.problem).length
     ? new OuterSearch(context, () => (deadline - performance.now()) / 1000)
     : new LexSearch(context);
 }

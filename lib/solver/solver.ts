@@ -2,23 +2,23 @@ import { alarm } from "../base/alarm.ts";
 import { ModelError } from "../base/error.ts";
 import { type Task, wait } from "../base/task.ts";
 import { ConflictFinder } from "../explain/conflict.ts";
-import { guessPoint } from "../points/finders/guess.ts";
-import { findOpeningPoints } from "../points/finders/opening.ts";
-import type { Point } from "../points/incumbents/pool.ts";
+import { guessPoint } from "../heuristics/primal/guess.ts";
+import { findOpeningPoints } from "../heuristics/primal/start_heuristics.ts";
+import type { Point } from "../incumbents/pool.ts";
 import { Checker } from "../proof/checker.ts";
 import { extentOf, type Formulation } from "../problem/problem.ts";
 import { type Convexity, type Method, relativeGap, type Status } from "../problem/record/result.ts";
 import type { Trace } from "../problem/record/trace.ts";
 import { isWithinGap, tieByTolerance } from "../proof/gap.ts";
 import { findBetterNeighbour } from "../proof/refutation.ts";
-import { CANONICAL_STEP } from "../reduce/canonical/canonical.ts";
-import { REDUCTIONS } from "../reduce/chain/steps.ts";
-import { WayBack } from "../reduce/chain/way_back.ts";
-import { centred, centringOf, noteOn } from "../reduce/coordinates/centring.ts";
-import { checkLogicSize } from "../reduce/logic/reformulate.ts";
-import type { Wording } from "../reduce/reduction.ts";
-import { checkDigits } from "../reduce/rows/digits.ts";
-import { intervalFloor } from "../reduce/steps/ranges.ts";
+import { CANONICAL_STEP } from "../presolve/canonical/canonical.ts";
+import { REDUCTIONS } from "../presolve/pipeline/rule_list.ts";
+import { Postsolve } from "../presolve/pipeline/postsolve.ts";
+import { centred, centringOf, noteOn } from "../presolve/coordinates/centring.ts";
+import { checkLogicSize } from "../presolve/logic/reformulate.ts";
+import type { Wording } from "../presolve/rule.ts";
+import { checkDigits } from "../presolve/rows/digits.ts";
+import { intervalFloor } from "../presolve/rules/ranges.ts";
 import { until } from "../runtime/clock.ts";
 import { hasHighs } from "../runtime/highs.ts";
 import { LexSearch } from "../search/engines/lex.ts";
@@ -117,7 +117,7 @@ export class Solver {
     if (!start && !resume && sideSearch) {
       trace.enter("heuristics");
       yield* findOpeningPoints(written, opening.made, (point, source) => {
-        if (!new WayBack(written).accepts(point.values)) return;
+        if (!new Postsolve(written).accepts(point.values)) return;
         trace.source = source;
         trace.addStep(this.known = point, -Infinity);
       });
@@ -159,12 +159,12 @@ export class Solver {
       gap: plan.gap ?? null,
       points: this.points.map(({ values }) => Array.from(values)),
       stalls,
-      closedBound: context?.incumbents.account.closedBound ?? Infinity,
-      unresolvedBound: context?.incumbents.account.unresolvedBound ?? Infinity,
+      closedBound: context?.incumbents.dualBound.closedBound ?? Infinity,
+      unresolvedBound: context?.incumbents.dualBound.unresolvedBound ?? Infinity,
       ...search?.state?.() ?? firstState,
     };
     if (!context) return saved;
-    return this.terms!.search(inWrittenTerms(saved, context.problem, context.incumbents.way));
+    return this.terms!.search(inWrittenTerms(saved, context.problem, context.incumbents.postsolve));
   }
 
   private *centre(given: Formulation): Task<Formulation> {
@@ -179,8 +179,8 @@ export class Solver {
   /** Makes attempts until one has a verdict. Returns how the model as written refutes that, if it does. */
   private *conclude(opening: Opening): Task<string | undefined> {
     let attempt = yield* this.makeAttempt(opening);
-    const isPeeled = attempt.context?.incumbents.way.isCurved;
-    if (attempt.status === "optimal" && isPeeled && !this.closesGap(attempt)) {
+    const isTransformed = attempt.context?.incumbents.postsolve.isCurved;
+    if (attempt.status === "optimal" && isTransformed && !this.closesGap(attempt)) {
       // Squares keep only half the digits of a norm near 0, so the norm itself finishes the proof.
       attempt = yield* this.makeAttempt({
         ...opening,
@@ -222,7 +222,7 @@ export class Solver {
 
   /** Whether the best point and the bound, both as written, are within the gap that was asked for, or tie. */
   private closesGap(attempt: Attempt): boolean {
-    const { gap, way, best } = attempt.context!.incumbents;
+    const { gap, postsolve, best } = attempt.context!.incumbents;
     const [point] = this.points;
     const bound = Math.min(this.trace.asWritten.bound(attempt.bound()), point.objective);
     const { constant } = this.written!.objective;
@@ -230,13 +230,13 @@ export class Solver {
     const reached = relativeGap(point.objective + constant, bound + constant);
     this.isTie = isExhausted || reached > (this.plan.gap ?? gap.share);
     // A centred point is written out in doubles, which may cost its objective more than the gap.
-    return isExhausted && !centringOf(way.top.formulation) ||
-      isWithinGap(way.top.writtenChecker, point, bound, constant, gap.share);
+    return isExhausted && !centringOf(postsolve.top.formulation) ||
+      isWithinGap(postsolve.top.writtenChecker, point, bound, constant, gap.share);
   }
 
   /** Looks for a point beside the best that beats the bound. The verdict falls if there is one. */
   private *tryToRefute(attempt: Attempt, written: Formulation): Task<void> {
-    const { gap, way: { top } } = attempt.context!.incumbents;
+    const { gap, postsolve: { top } } = attempt.context!.incumbents;
     const [{ objective, values }] = attempt.points;
     const margin = 2 * gap.share * Math.abs(objective + written.objective.constant) +
       tieByTolerance(top.checker, values);
@@ -313,11 +313,11 @@ function* findWitness(
 ): Task<Point | undefined> {
   const start = given?.values;
   const objective = start && !start.some(Number.isNaN)
-    ? new WayBack(written).checker.judge(start)
+    ? new Postsolve(written).checker.judge(start)
     : NaN;
   if (!Number.isNaN(objective)) return { objective, values: start! };
   const guess = yield* guessPoint(written, made);
-  const holds = guess && new WayBack(written).accepts(guess.values);
+  const holds = guess && new Postsolve(written).accepts(guess.values);
   return holds && isExactlyFeasible(written, guess.values) ? guess : undefined;
 }
 

@@ -1,9 +1,9 @@
 import type { Task } from "../base/task.ts";
-import { type Context, sideContext } from "../points/context.ts";
+import { type Context, sideContext } from "../incumbents/context.ts";
 import { isDiscrete } from "../problem/domain.ts";
 import type { Problem } from "../problem/problem.ts";
-import { WayBack } from "../reduce/chain/way_back.ts";
-import type { Wording } from "../reduce/reduction.ts";
+import { Postsolve } from "../presolve/pipeline/postsolve.ts";
+import type { Wording } from "../presolve/rule.ts";
 import { until } from "../runtime/clock.ts";
 import { applyLimits } from "../search/open_nodes.ts";
 import type { Search } from "../search/search.ts";
@@ -30,12 +30,12 @@ export function* useStart(
   wording: Wording,
   makeSearch: (context: Context) => Search,
 ): Task<void> {
-  const { way, way: { top } } = incumbents;
-  const start = new WayBack(problem).pointForth(values);
+  const { postsolve, postsolve: { top } } = incumbents;
+  const start = new Postsolve(problem).pointForth(values);
   if (!start.some(Number.isNaN)) {
-    const own = way.pointForth(values);
+    const own = postsolve.pointForth(values);
     if (!Number.isNaN(incumbents.offer(own))) return;
-    const broken = top.formulation.conditions[top.checker.firstBroken(way.pointBack(own))];
+    const broken = top.formulation.conditions[top.checker.firstBroken(postsolve.pointBack(own))];
     const fault = broken
       ? `breaks ${wording.place(broken.constraint)}`
       : "lies outside the objective's domain";
@@ -56,6 +56,6 @@ export function* useStart(
   }
   trace.addCounts(side.trace.stats);
   const { best } = side.incumbents;
-  if (best) incumbents.offer(way.pointForth(side.incumbents.asWritten(best).values));
+  if (best) incumbents.offer(postsolve.pointForth(side.incumbents.asWritten(best).values));
   else warn("No feasible point was found that completes the start, so it was not used.");
 }

@@ -1,13 +1,13 @@
 /** Carries points, bounds and checkpoints between a model as written and its centred form, which is the one solved. */
-import type { Point } from "../points/incumbents/pool.ts";
+import type { Point } from "../incumbents/pool.ts";
 import type { Formulation } from "../problem/problem.ts";
-import { WayBack } from "../reduce/chain/way_back.ts";
+import { Postsolve } from "../presolve/pipeline/postsolve.ts";
 import {
   centredPoint,
   type Centring,
   centringOf,
   uncentredPoint,
-} from "../reduce/coordinates/centring.ts";
+} from "../presolve/coordinates/centring.ts";
 import type { SavedSearch } from "./checkpoint/checkpoint.ts";
 
 /** Objectives and bounds lack their constants. With no centring, nothing changes. */
@@ -28,7 +28,7 @@ export class WrittenTerms {
     if (!this.known.has(point)) {
       const values = uncentredPoint(point.values, this.centring);
       this.known.set(point, {
-        objective: new WayBack(this.centred).writtenChecker.value(values),
+        objective: new Postsolve(this.centred).writtenChecker.value(values),
         values,
       });
     }

@@ -6,7 +6,7 @@ import { curvatureFloor } from "../../lib/proof/curvature_floor.ts";
 /** The bound at 0 for one variable whose slope is the sum of terms of size 1. */
 function boundOf(slope: number, upper: number, curvature?: number): number {
   const certificate = new Certificate(1);
-  certificate.slopes[0] = slope;
+  certificate.reducedCosts[0] = slope;
   certificate.sizes[0] = 1;
   const one = (value: number) => Float64Array.of(value);
   return certificate.minimum(
@@ -47,7 +47,7 @@ Deno.test("curvature is charged about the point of tangency", () => {
   // The tangent of x² at 1 has the height 19 at the point 10.
   const certificate = new Certificate(1);
   certificate.value = 19;
-  certificate.slopes[0] = certificate.sizes[0] = 2;
+  certificate.reducedCosts[0] = certificate.sizes[0] = 2;
   const curvature = { floor: Float64Array.of(2), offset: Float64Array.of(-9) };
   const [x, lower, upper] = [10, -Infinity, Infinity].map((value) => Float64Array.of(value));
   const bound = certificate.minimum(x, lower, upper, curvature);

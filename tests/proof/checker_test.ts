@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
-import { sideContext } from "../../lib/points/context.ts";
-import { WayBack } from "../../lib/reduce/chain/way_back.ts";
+import { sideContext } from "../../lib/incumbents/context.ts";
+import { Postsolve } from "../../lib/presolve/pipeline/postsolve.ts";
 import { model } from "../../mod.ts";
 import { problemOf } from "../support/programs.ts";
 
 /** Whether the model as written takes a point of two continuous variables. */
 function accepts(row: string, x: number, y = 0): boolean {
   const m = model().continuous("x", { min: 0 }).continuous("y", { min: 0 }).minimize("x + y");
-  const { top } = new WayBack(problemOf(m.subjectTo(row).toJSON()));
+  const { top } = new Postsolve(problemOf(m.subjectTo(row).toJSON()));
   return top.checker.isFeasible(Float64Array.of(x, y));
 }
 

@@ -1,7 +1,7 @@
 /** Sums of Euclidean norms, whose optima lie at apexes, under the interior point method. */
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
-import { buildEpigraph } from "../../lib/reduce/lifted/epigraph.ts";
+import { buildEpigraph } from "../../lib/presolve/epigraph/epigraph.ts";
 import { solveSmooth } from "../../lib/relax/newton/interior_point.ts";
 import { Model, model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";

@@ -2,11 +2,11 @@ import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { hasContinuous, type Problem } from "../../lib/problem/problem.ts";
 import { Trace } from "../../lib/problem/record/trace.ts";
-import { twoValuedNorm } from "../../lib/reduce/lifted/curves.ts";
-import { buildEpigraph } from "../../lib/reduce/lifted/epigraph.ts";
-import { presolve } from "../../lib/reduce/presolve/presolve.ts";
-import { IntegerCuts } from "../../lib/relax/separators/integer_cuts.ts";
-import { Relaxation, ROOT_EFFORT } from "../../lib/relax/cuts/relaxation.ts";
+import { twoValuedNorm } from "../../lib/presolve/epigraph/curves.ts";
+import { buildEpigraph } from "../../lib/presolve/epigraph/epigraph.ts";
+import { presolve } from "../../lib/presolve/program/presolve.ts";
+import { IntegerCuts } from "../../lib/cuts/integer_cuts.ts";
+import { Relaxation, ROOT_EFFORT } from "../../lib/relax/polyhedral/relaxation.ts";
 import { Model, type ModelJSON } from "../../mod.ts";
 import { awkwardModel } from "../support/awkward_model.ts";
 import { assertClose, enumerate } from "../support/brute_force.ts";
@@ -111,10 +111,10 @@ Deno.test("every integer cut, from the root or a node, holds at every feasible c
         round < 4 && finish(relaxation.solve(Infinity, ROOT_EFFORT)) === "fractional";
         round++
       ) {
-        for (const { ids, weights, limit, kind } of finish(cuts.find(program)).candidates) {
+        for (const { ids, coefficients, limit, kind } of finish(cuts.find(program)).candidates) {
           const negated = new Float64Array(program.cost.length);
-          const size = Math.max(...weights.map(Math.abs));
-          ids.forEach((j, k) => negated[j] = -weights[k] / size);
+          const size = Math.max(...coefficients.map(Math.abs));
+          ids.forEach((j, k) => negated[j] = -coefficients[k] / size);
           for (const box of boxes) {
             assert.ok(-least(negated, box) <= limit / size + 1e-7, `seed ${seed}, ${kind}`);
           }

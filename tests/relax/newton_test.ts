@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
-import { buildEpigraph } from "../../lib/reduce/lifted/epigraph.ts";
-import { shrink } from "../../lib/reduce/presolve/presolve.ts";
+import { buildEpigraph } from "../../lib/presolve/epigraph/epigraph.ts";
+import { shrink } from "../../lib/presolve/program/presolve.ts";
 import { solveSmooth } from "../../lib/relax/newton/interior_point.ts";
 import { Model, model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";

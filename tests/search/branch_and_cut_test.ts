@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
-import { sideContext } from "../../lib/points/context.ts";
+import { sideContext } from "../../lib/incumbents/context.ts";
 import { until } from "../../lib/runtime/clock.ts";
 import { loadHighs } from "../../lib/runtime/highs.ts";
 import { BranchAndCut } from "../../lib/search/branch_and_cut/branch_and_cut.ts";
@@ -9,7 +9,7 @@ import { type Checkpoint, Model, model, type ModelJSON, plotCuts } from "../../m
 import { awkwardModel } from "../support/awkward_model.ts";
 import { assertClose, enumerate, FINE_GAP, marginOf } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
-import { eagerly } from "../support/effort.ts";
+import { eagerly } from "../support/settings.ts";
 import { abortAfter } from "../support/expect.ts";
 import { modelOf } from "../support/models.ts";
 import { plantModel } from "../support/plant_model.ts";
@@ -31,14 +31,14 @@ async function strengthened(json: ModelJSON) {
   const { problem, incumbents, trace: { stats } } = context;
   if (!problem.isEmpty) {
     await eagerly(
-      () => finish(new BranchAndCut(context, { keepsChoices: false, keepsTwins: false }).run()),
+      () => finish(new BranchAndCut(context, { keepsChoices: false, keepsSymmetric: false }).run()),
       {
         plainWork: 0,
         plainWorkPerLine: 0,
       },
     );
   }
-  assert.ok(incumbents.account.unresolvedBound >= incumbents.cutoff);
+  assert.ok(incumbents.dualBound.unresolvedBound >= incumbents.cutoff);
   return { objective: (incumbents.best?.objective ?? Infinity) + problem.offset, stats };
 }
 
@@ -83,7 +83,7 @@ Deno.test("a fixed-charge model whose cost is a total has a point after its firs
     { count: 1, gap: FINE_GAP },
   );
   const { incumbents, trace: { stats } } = context;
-  const search = new BranchAndCut(context, { keepsChoices: false, keepsTwins: false });
+  const search = new BranchAndCut(context, { keepsChoices: false, keepsSymmetric: false });
   finish(until(search.run(), () => incumbents.best !== undefined));
   assert.equal(stats.lps, 1);
   finish(search.run());
@@ -107,11 +107,11 @@ Deno.test("a search that takes up another's root, and half of its regions, loses
     const { problem, incumbents } = context;
     if (problem.isEmpty) continue;
     const root = await eagerly(() => {
-      const first = new BranchAndCut(context, { keepsChoices: false, keepsTwins: false });
+      const first = new BranchAndCut(context, { keepsChoices: false, keepsSymmetric: false });
       const isDue = () => !first.isSeekingPoint && first.frontier().length > seed % 3 * 2 + 1;
       if (finish(until(first.run(), isDue))) return undefined;
       const root = structuredClone(first.sharedRoot())!;
-      const second = new BranchAndCut(context, { keepsChoices: true, keepsTwins: false, root });
+      const second = new BranchAndCut(context, { keepsChoices: true, keepsSymmetric: false, root });
       const hands = dealt(first.frontier(), 2);
       hands[1] = structuredClone(first.withFixings(hands[1]));
       fixed += Number(hands[1].some(({ fixings }) => fixings!.length > 0));
@@ -161,7 +161,7 @@ Deno.test("a plain tree that is taken up again after the root's cuts loses no op
     const [json, expected] = sequencing(new Dice(seed), 8);
     const context = sideContext(problemOf(json), { count: 1, gap: FINE_GAP });
     const { problem, incumbents } = context;
-    const search = new BranchAndCut(context, { keepsChoices: false, keepsTwins: false });
+    const search = new BranchAndCut(context, { keepsChoices: false, keepsSymmetric: false });
     await eagerly(() => {
       let [bound, isPlain] = [-Infinity, true];
       for (const _ of search.run()) {

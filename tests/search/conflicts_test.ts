@@ -7,7 +7,7 @@ import {
   grid,
   INTEGERS,
 } from "../../lib/problem/domain.ts";
-import { Propagator } from "../../lib/reduce/rows/propagation.ts";
+import { Propagator } from "../../lib/presolve/rows/propagation.ts";
 import { type Conflict, ConflictAnalysis } from "../../lib/search/node/conflicts.ts";
 import { Nogoods } from "../../lib/search/node/nogoods.ts";
 import { Dice, seeds } from "../support/dice.ts";
@@ -24,8 +24,8 @@ const KINDS = [
   { domain: CONTINUOUS, values: [0, 0.75, 2] },
 ];
 
-const dot = (ids: number[], weights: ArrayLike<number>, x: number[]) =>
-  ids.reduce((sum, j, k) => sum + weights[k] * x[j], 0);
+const dot = (ids: number[], coefficients: ArrayLike<number>, x: number[]) =>
+  ids.reduce((sum, j, k) => sum + coefficients[k] * x[j], 0);
 
 /** Short rows that are tight around a planted point, and all the points that meet them. */
 function systemOf(dice: Dice) {
@@ -34,11 +34,11 @@ function systemOf(dice: Dice) {
   const planted = kinds.map(({ values }) => dice.pick(values));
   const rows = dice.list(dice.int(4, 9), () => {
     const ids = dice.shuffled(all).slice(0, dice.int(3, 5));
-    const weights = ids.map(() => dice.pick([-3, -2, -1, -1, 1, 1, 2, 4]));
-    const level = dot(ids, weights, planted);
+    const coefficients = ids.map(() => dice.pick([-3, -2, -1, -1, 1, 1, 2, 4]));
+    const level = dot(ids, coefficients, planted);
     return {
       ids,
-      weights,
+      coefficients,
       lower: level - dice.pick([0, 1, Infinity]),
       upper: level + dice.int(0, 2),
     };
@@ -47,8 +47,8 @@ function systemOf(dice: Dice) {
     (heads, { values }) => heads.flatMap((head) => values.map((value) => [...head, value])),
     [[]],
   ).filter((x) =>
-    rows.every(({ ids, weights, lower, upper }) => {
-      const level = dot(ids, weights, x);
+    rows.every(({ ids, coefficients, lower, upper }) => {
+      const level = dot(ids, coefficients, x);
       return lower <= level && level <= upper;
     })
   );

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { type Model, model, type Result } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
-import { eagerly } from "../support/effort.ts";
+import { eagerly } from "../support/settings.ts";
 
 const namesOf = ({ route }: Result) => route.map(({ name }) => name);
 /** Every engine joins after the first pause. */

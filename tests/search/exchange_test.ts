@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
-import { Exchange } from "../../lib/points/exchange.ts";
+import { Exchange } from "../../lib/heuristics/exchange.ts";
 import { quadraticModelOf } from "../../lib/relax/kernels/choose_kernel.ts";
 import { Dice, seeds } from "../support/dice.ts";
 import { choicesOf, problemOf } from "../support/programs.ts";

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { Model, model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
-import { eagerly } from "../support/effort.ts";
+import { eagerly } from "../support/settings.ts";
 import { assertRefused } from "../support/expect.ts";
 import { modelOf } from "../support/models.ts";
 import faults from "../fixtures/faults.json" with { type: "json" };

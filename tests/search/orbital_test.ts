@@ -1,16 +1,16 @@
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
-import { sideContext } from "../../lib/points/context.ts";
-import { buildEpigraph } from "../../lib/reduce/lifted/epigraph.ts";
-import { presolve } from "../../lib/reduce/presolve/presolve.ts";
-import { Orbits } from "../../lib/reduce/symmetry/orbits.ts";
+import { sideContext } from "../../lib/incumbents/context.ts";
+import { buildEpigraph } from "../../lib/presolve/epigraph/epigraph.ts";
+import { presolve } from "../../lib/presolve/program/presolve.ts";
+import { Orbits } from "../../lib/presolve/symmetry/orbits.ts";
 import { Translation } from "../../lib/search/branch_and_cut/translation.ts";
-import { Twins } from "../../lib/search/branch_and_cut/twins.ts";
+import { OrbitalBranching } from "../../lib/search/branch_and_cut/orbital_branching.ts";
 import { Workspace } from "../../lib/search/node/workspace.ts";
 import { Model, type ModelJSON } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
-import { EAGER, eagerly } from "../support/effort.ts";
+import { EAGER, eagerly } from "../support/settings.ts";
 import { abortAfter } from "../support/expect.ts";
 import { problemOf } from "../support/programs.ts";
 
@@ -84,9 +84,9 @@ Deno.test("within a box, the variables of an orbit take the same values at the s
 });
 
 Deno.test("orbital branching keeps the optimum, through a checkpoint too, and leaves the k best alone", async () => {
-  const { of } = Twins.prototype;
+  const { of } = OrbitalBranching.prototype;
   let count = 0;
-  Twins.prototype.of = function* (column, node) {
+  OrbitalBranching.prototype.of = function* (column, node) {
     const twins = yield* of.call(this, column, node);
     count += twins.length;
     return twins;
@@ -108,7 +108,7 @@ Deno.test("orbital branching keeps the optimum, through a checkpoint too, and le
       }
     }, { ...EAGER, finders: 0, restartShare: 1 });
   } finally {
-    Twins.prototype.of = of;
+    OrbitalBranching.prototype.of = of;
   }
   assert.ok(count > 50, `${count} twins`);
 });
@@ -119,9 +119,9 @@ Deno.test("a bound that is proven for one column spreads to its twins, and keeps
     const { json, points, best: least } = symmetricModel(seed);
     const context = sideContext(problemOf(json), { count: 1, gap: 0 });
     const program = finish(presolve(finish(buildEpigraph(context.problem)), true))!;
-    const workspace = new Workspace(context, program, context.incumbents.account);
+    const workspace = new Workspace(context, program, context.incumbents.dualBound);
     const translation = new Translation(context.problem, program);
-    const twins = new Twins(workspace, translation, finish(Orbits.of(context.problem))!);
+    const twins = new OrbitalBranching(workspace, translation, finish(Orbits.of(context.problem))!);
     const best = points.filter(({ objective }) => objective < least + 1e-9);
     const j = seed % SIZE;
     const values = best.map(({ x }) => x[j]);

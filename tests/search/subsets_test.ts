@@ -4,7 +4,7 @@ import { PERSPECTIVE_TREE } from "../../lib/search/engines/trees.ts";
 import { type Model, model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
-import { eagerly } from "../support/effort.ts";
+import { eagerly } from "../support/settings.ts";
 import { bestFit, randomFit, subsetsOf } from "../support/subsets.ts";
 
 function baseOf(

@@ -3,7 +3,7 @@ import { loadHighs } from "../../lib/runtime/highs.ts";
 import { model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
-import { eagerly } from "../support/effort.ts";
+import { eagerly } from "../support/settings.ts";
 import { reachedBy } from "../support/rerouting.ts";
 
 const BARS = 6;

@@ -3,9 +3,9 @@ import assert from "node:assert/strict";
 import { alarm } from "../../lib/base/alarm.ts";
 import { done } from "../../lib/base/task.ts";
 import type { Problem } from "../../lib/problem/problem.ts";
-import type { Reduction } from "../../lib/reduce/reduction.ts";
-import { RANGES_STEP } from "../../lib/reduce/steps/ranges.ts";
-import { SINGLETON_STEP } from "../../lib/reduce/steps/singleton_columns.ts";
+import type { Reduction } from "../../lib/presolve/rule.ts";
+import { RANGES_STEP } from "../../lib/presolve/rules/ranges.ts";
+import { SINGLETON_STEP } from "../../lib/presolve/rules/singleton_columns.ts";
 import { model, type Result } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 
@@ -33,7 +33,7 @@ const plan = model().integer("x", { size: 3, min: 0, max: 9 }).minimize(
   .subjectTo("2 <= sum(x) <= 5");
 
 Deno.test("a feasible point undoes the verdict that there is none", async () => {
-  const clash = { ids: [0, 1], weights: [1, 1], lower: 30, upper: 40 };
+  const clash = { ids: [0, 1], coefficients: [1, 1], lower: 30, upper: 40 };
   const result = await withFault(
     SINGLETON_STEP,
     (problem) => ({ ...problem, rows: [clash] }),

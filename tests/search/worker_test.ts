@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
-import { sideContext } from "../../lib/points/context.ts";
+import { sideContext } from "../../lib/incumbents/context.ts";
 import { until } from "../../lib/runtime/clock.ts";
 import { LexSearch } from "../../lib/search/engines/lex.ts";
 import { SYMMETRY } from "../../lib/search/engines/symmetry.ts";
@@ -8,7 +8,7 @@ import { BRANCH_AND_CUT } from "../../lib/search/engines/trees.ts";
 import { type Message, type Report, SEARCH_WORKER } from "../../lib/search/parallel/worker.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice } from "../support/dice.ts";
-import { eagerly } from "../support/effort.ts";
+import { eagerly } from "../support/settings.ts";
 import { problemOf } from "../support/programs.ts";
 
 const [JOBS, MACHINES] = [10, 3];

@@ -8,7 +8,7 @@ import { assertSolved, enumerate, FINE_GAP, marginOf } from "./brute_force.ts";
 import { crossedModel, type Fault, faultInCrossed, faultOf } from "./crossed_model.ts";
 import { disguised } from "./disguise.ts";
 import type { Trial } from "./enumerated.ts";
-import { EAGER, eagerly } from "./effort.ts";
+import { EAGER, eagerly } from "./settings.ts";
 import { faultInLogic, logicModel } from "./logic_model.ts";
 import { longModel } from "./long_model.ts";
 import { priceTrial } from "./priced_model.ts";

@@ -7,7 +7,7 @@ import { readStatements } from "../../lib/model/statements/statement.ts";
 import { ceilIn, isDiscrete } from "../../lib/problem/domain.ts";
 import type { Problem, Space } from "../../lib/problem/problem.ts";
 import type { Program } from "../../lib/problem/program.ts";
-import { prepareWritten } from "../../lib/reduce/chain/chain.ts";
+import { prepareWritten } from "../../lib/presolve/pipeline/pipeline.ts";
 import { RELAXATIONS } from "../../lib/relax/kernels/relaxations.ts";
 import { loadHighs } from "../../lib/runtime/highs.ts";
 import type { ModelJSON } from "../../mod.ts";
@@ -53,7 +53,7 @@ export function boxAt(program: Program, { domains }: Problem, choice: number[]) 
   const [lower, upper] = [program.lower.slice(), program.upper.slice()];
   const isKept = choice.every((value, j) => {
     if (!isDiscrete(domains[j])) return true;
-    const { ids: [column], weights: [weight], constant } = program.imageOf(j);
+    const { ids: [column], coefficients: [weight], constant } = program.imageOf(j);
     if (column === undefined) return constant === value;
     const own = (value - constant) / weight;
     if (own < lower[column] || own > upper[column]) return false;
@@ -74,8 +74,8 @@ export function withOracle<T>(
     lp.options.set({ output_flag: false, presolve: "off" });
     // One column more, since highs takes no empty model.
     lp.addVars(new Float64Array(cost.length + 1), new Float64Array(cost.length + 1));
-    for (const { ids, weights, lower, upper } of rows) {
-      lp.addRow(lower, upper, { indices: [...ids], values: [...weights] });
+    for (const { ids, coefficients, lower, upper } of rows) {
+      lp.addRow(lower, upper, { indices: [...ids], values: [...coefficients] });
     }
     const all = { kind: "range", from: 0, to: cost.length } as const;
     return work((costs, { lower, upper }) => {

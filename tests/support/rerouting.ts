@@ -1,7 +1,7 @@
 import { finish } from "../../lib/base/task.ts";
-import { sideContext } from "../../lib/points/context.ts";
-import { viewOf } from "../../lib/points/finders/finder.ts";
-import { rerouting } from "../../lib/points/finders/rerouting.ts";
+import { sideContext } from "../../lib/incumbents/context.ts";
+import { viewOf } from "../../lib/heuristics/primal/heuristic.ts";
+import { rerouting } from "../../lib/heuristics/primal/rerouting.ts";
 import { constantOf } from "../../lib/problem/problem.ts";
 import { LexSearch } from "../../lib/search/engines/lex.ts";
 import type { Model } from "../../mod.ts";
@@ -19,6 +19,8 @@ export function finderOf(m: Model) {
 export function reachedBy(m: Model, runs: number) {
   const { finder, context: { incumbents } } = finderOf(m);
   for (let run = 0; run < runs; run++) finish(finder!.run());
-  const { best, way } = incumbents;
-  return best ? incumbents.asWritten(best).objective + constantOf(way.top.formulation) : Infinity;
+  const { best, postsolve } = incumbents;
+  return best
+    ? incumbents.asWritten(best).objective + constantOf(postsolve.top.formulation)
+    : Infinity;
 }

@@ -2,7 +2,7 @@
 export interface SparseColumns {
   readonly starts: Int32Array;
   readonly entries: Int32Array;
-  readonly weights: Float64Array;
+  readonly coefficients: Float64Array;
 }
 
 /** `eachEntry` is called twice, and must visit the same entries each time. Columns keep their order. */
@@ -14,10 +14,10 @@ export function columnsOf(
   eachEntry((column) => starts[column + 2]++);
   for (let j = 2; j < starts.length; j++) starts[j] += starts[j - 1];
   const entries = new Int32Array(starts[count + 1]);
-  const weights = new Float64Array(entries.length);
+  const coefficients = new Float64Array(entries.length);
   eachEntry((column, row, weight) => {
     entries[starts[column + 1]] = row;
-    weights[starts[column + 1]++] = weight;
+    coefficients[starts[column + 1]++] = weight;
   });
-  return { starts, entries, weights };
+  return { starts, entries, coefficients };
 }

@@ -89,21 +89,26 @@ export class Factors {
 
   /** Starts the next slot's column of U with column j's entries in the slots before `end`. */
   private copyToUpper(j: number, end: number): void {
-    const { matrix: { starts, ends, rowIds, weights }, slotOfRow, upper: { ids, values } } = this;
+    const { matrix: { starts, ends, rowIds, coefficients }, slotOfRow, upper: { ids, values } } =
+      this;
     let at = this.upper.starts[this.slotCount];
     for (let e = starts[j], last = ends[j]; e < last; e++) {
       const slot = slotOfRow[rowIds[e]];
       if (slot < 0 || slot >= end) continue;
       ids[at] = slot;
-      values[at++] = weights[e];
+      values[at++] = coefficients[e];
     }
     this.upper.starts[this.slotCount + 1] = at;
     this.columnLengths[j] = -1;
   }
 
   private takeColumnSingletons(statuses: Int8Array): void {
-    const { matrix: { rows, starts, rowIds, weights }, columnLengths: lengths, slotOfRow, queue } =
-      this;
+    const {
+      matrix: { rows, starts, rowIds, coefficients },
+      columnLengths: lengths,
+      slotOfRow,
+      queue,
+    } = this;
     const { starts: rowStarts, ids } = rows;
     for (let j = 0; j < lengths.length; j++) lengths[j] = statuses[j] === 0 ? 0 : -1;
     for (let i = 0; i < rows.count; i++) {
@@ -121,7 +126,7 @@ export class Factors {
       while (slotOfRow[rowIds[at]] >= 0) at++;
       const i = rowIds[at];
       this.copyToUpper(j, this.slotCount);
-      this.assign(i, j, weights[at]);
+      this.assign(i, j, coefficients[at]);
       for (let e = rowStarts[i], end = rowStarts[i + 1]; e < end; e++) {
         if (lengths[ids[e]] > 0 && --lengths[ids[e]] === 1) queue[count++] = ids[e];
       }
@@ -130,7 +135,7 @@ export class Factors {
 
   private takeRowSingletons(): void {
     const {
-      matrix: { rows, starts, ends, rowIds, weights },
+      matrix: { rows, starts, ends, rowIds, coefficients },
       columnLengths,
       rowLengths: lengths,
       slotOfRow,
@@ -153,7 +158,7 @@ export class Factors {
       let entry = rowStarts[i];
       while (columnLengths[ids[entry]] <= 0) entry++;
       const j = ids[entry];
-      const pivot = rows.weights[entry];
+      const pivot = rows.coefficients[entry];
       this.copyToUpper(j, this.firstLower);
       let at = lower.starts[this.slotCount];
       this.assign(i, j, pivot);
@@ -161,7 +166,7 @@ export class Factors {
       for (let e = starts[j]; e < ends[j]; e++) {
         if (slotOfRow[rowIds[e]] >= 0) continue;
         lower.ids[at] = rowIds[e];
-        lower.values[at++] = weights[e] / pivot;
+        lower.values[at++] = coefficients[e] / pivot;
         if (--lengths[rowIds[e]] === 1) queue[count++] = rowIds[e];
       }
       lower.starts[this.slotCount] = at;

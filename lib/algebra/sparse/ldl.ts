@@ -81,10 +81,10 @@ export class QuasiDefinite {
 
   *factor(): Task<void> {
     const { order, values, pivots, targets, diagonal } = this;
-    const { weights } = this.jacobian;
+    const { coefficients } = this.jacobian;
     values.fill(0);
     this.sizes.fill(0);
-    for (let e = 0; e < targets.length; e++) values[targets[e]] = weights[e];
+    for (let e = 0; e < targets.length; e++) values[targets[e]] = coefficients[e];
     for (let k = 0; k < order.length; k++) pivots[k] = diagonal[order[k]];
     for (let k = 0; k < order.length;) {
       k = this.eliminateFrom(k);
@@ -122,15 +122,15 @@ export class QuasiDefinite {
   }
 
   solve(rhs: Float64Array, result: Float64Array): void {
-    const { n, residual, diagonal, jacobian: { starts, ids, weights } } = this;
+    const { n, residual, diagonal, jacobian: { starts, ids, coefficients } } = this;
     result.fill(0);
     this.addSolution(rhs, result);
     for (let pass = 0; pass < REFINEMENTS; pass++) {
       for (let i = 0; i < rhs.length; i++) residual[i] = rhs[i] - diagonal[i] * result[i];
       for (let i = n; i < rhs.length; i++) {
         for (let e = starts[i - n]; e < starts[i - n + 1]; e++) {
-          residual[i] -= weights[e] * result[ids[e]];
-          residual[ids[e]] -= weights[e] * result[i];
+          residual[i] -= coefficients[e] * result[ids[e]];
+          residual[ids[e]] -= coefficients[e] * result[i];
         }
       }
       let worst = 0;

@@ -49,7 +49,7 @@ export class Markowitz {
   /** Adds a column of the matrix, in the rows that have no slot yet. */
   addColumn(
     k: number,
-    { starts, ends, rowIds, weights }: Matrix,
+    { starts, ends, rowIds, coefficients }: Matrix,
     j: number,
     slotOfRow: Int32Array,
   ): void {
@@ -57,7 +57,7 @@ export class Markowitz {
     this.settled.open(k, 4);
     for (let e = starts[j]; e < ends[j]; e++) {
       if (slotOfRow[rowIds[e]] >= 0) continue;
-      this.columns.push(k, rowIds[e], weights[e]);
+      this.columns.push(k, rowIds[e], coefficients[e]);
       this.rows.push(rowIds[e], k, 0);
     }
     this.link(k);

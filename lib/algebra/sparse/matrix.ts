@@ -8,7 +8,7 @@ export class Matrix {
   readonly starts: Int32Array;
   readonly ends: Int32Array;
   rowIds: Int32Array = new Int32Array(0);
-  weights: Float64Array = new Float64Array(0);
+  coefficients: Float64Array = new Float64Array(0);
   private readonly limits: Int32Array;
   private used = 0;
   /** The rows from here on are not yet in the copy. */
@@ -29,15 +29,19 @@ export class Matrix {
         const j = rows.ids[e];
         if (ends[j] === limits[j]) this.relocate(j);
         this.rowIds[ends[j]] = i;
-        this.weights[ends[j]++] = rows.weights[e];
+        this.coefficients[ends[j]++] = rows.coefficients[e];
       }
     }
     this.copied = rows.count;
   }
 
   rebuild(): void {
-    const { rows: { starts: rowStarts, ids, weights: rowWeights, count }, starts, ends, limits } =
-      this;
+    const {
+      rows: { starts: rowStarts, ids, coefficients: rowWeights, count },
+      starts,
+      ends,
+      limits,
+    } = this;
     limits.fill(0);
     for (let e = 0; e < rowStarts[count]; e++) limits[ids[e]]++;
     let used = 0;
@@ -46,12 +50,12 @@ export class Matrix {
       limits[j] = used += limits[j] + (limits[j] >> 2) + 2;
     }
     this.reserve(this.used = used);
-    const { rowIds, weights } = this;
+    const { rowIds, coefficients } = this;
     for (let i = 0; i < count; i++) {
       for (let e = rowStarts[i], end = rowStarts[i + 1]; e < end; e++) {
         const at = ends[ids[e]]++;
         rowIds[at] = i;
-        weights[at] = rowWeights[e];
+        coefficients[at] = rowWeights[e];
       }
     }
     this.copied = count;
@@ -62,7 +66,7 @@ export class Matrix {
     const length = ends[j] - starts[j];
     this.reserve(this.limits[j] = this.used += 2 * length + 4);
     this.rowIds.copyWithin(used, starts[j], ends[j]);
-    this.weights.copyWithin(used, starts[j], ends[j]);
+    this.coefficients.copyWithin(used, starts[j], ends[j]);
     starts[j] = used;
     ends[j] = used + length;
   }
@@ -70,6 +74,6 @@ export class Matrix {
   private reserve(length: number): void {
     if (length <= this.rowIds.length) return;
     this.rowIds = grown(this.rowIds, 2 * length);
-    this.weights = grown(this.weights, 2 * length);
+    this.coefficients = grown(this.coefficients, 2 * length);
   }
 }

@@ -9,7 +9,7 @@ import { Pool } from "./pool.ts";
 export interface Jacobian {
   readonly starts: Int32Array;
   readonly ids: Int32Array;
-  readonly weights: Float64Array;
+  readonly coefficients: Float64Array;
 }
 
 /** A node with more neighbours than this many times the root of the graph's size goes last, and its own list is not kept up. */

@@ -3,7 +3,7 @@ import { powerOfTwoNear } from "../../base/rounding.ts";
 
 export interface LinearRow {
   readonly ids: readonly number[];
-  readonly weights: readonly number[];
+  readonly coefficients: readonly number[];
   readonly lower: number;
   readonly upper: number;
   /** Its largest continuous weight over its largest weight. A big-M row needs a finer tolerance. */
@@ -18,11 +18,11 @@ export class RowStore {
   upper: Float64Array = new Float64Array(16);
   fineness: Float64Array = new Float64Array(16);
   ids: Int32Array = new Int32Array(64);
-  weights: Float64Array = new Float64Array(64);
+  coefficients: Float64Array = new Float64Array(64);
 
   constructor(rows: readonly LinearRow[] = []) {
     for (const row of rows) {
-      this.add(row.ids, row.weights, row.ids.length, row.lower, row.upper);
+      this.add(row.ids, row.coefficients, row.ids.length, row.lower, row.upper);
       this.fineness[this.count - 1] = row.fineness ?? 1;
     }
   }
@@ -30,7 +30,7 @@ export class RowStore {
   /** Appends the first `length` entries as a row, scaled to weights near 1, and returns the scale. */
   add(
     ids: ArrayLike<number>,
-    weights: ArrayLike<number>,
+    coefficients: ArrayLike<number>,
     length: number,
     lower: number,
     upper: number,
@@ -38,7 +38,7 @@ export class RowStore {
     const start = this.starts[this.count];
     if (start + length > this.ids.length) {
       this.ids = grown(this.ids, 2 * (start + length));
-      this.weights = grown(this.weights, this.ids.length);
+      this.coefficients = grown(this.coefficients, this.ids.length);
     }
     if (this.count === this.lower.length) {
       this.lower = grown(this.lower, 2 * this.count);
@@ -47,11 +47,11 @@ export class RowStore {
       this.starts = grown(this.starts, 2 * this.count + 1);
     }
     let largest = 0;
-    for (let k = 0; k < length; k++) largest = Math.max(largest, Math.abs(weights[k]));
+    for (let k = 0; k < length; k++) largest = Math.max(largest, Math.abs(coefficients[k]));
     const factor = 1 / powerOfTwoNear(largest);
     for (let k = 0; k < length; k++) {
       this.ids[start + k] = ids[k];
-      this.weights[start + k] = weights[k] * factor;
+      this.coefficients[start + k] = coefficients[k] * factor;
     }
     this.lower[this.count] = lower * factor;
     this.upper[this.count] = upper * factor;
@@ -61,10 +61,10 @@ export class RowStore {
   }
 
   activity(row: number, x: Float64Array): number {
-    const { ids, weights } = this;
+    const { ids, coefficients } = this;
     let total = 0;
     for (let e = this.starts[row], end = this.starts[row + 1]; e < end; e++) {
-      total += weights[e] * x[ids[e]];
+      total += coefficients[e] * x[ids[e]];
     }
     return total;
   }
@@ -73,7 +73,7 @@ export class RowStore {
   magnitude(row: number, x: Float64Array): number {
     let total = 0;
     for (let e = this.starts[row], end = this.starts[row + 1]; e < end; e++) {
-      total += Math.abs(this.weights[e] * x[this.ids[e]]);
+      total += Math.abs(this.coefficients[e] * x[this.ids[e]]);
     }
     return total;
   }
@@ -86,7 +86,7 @@ export class RowStore {
       const end = starts[row + 1];
       if (keeps(row, to)) {
         this.ids.copyWithin(starts[to], start, end);
-        this.weights.copyWithin(starts[to], start, end);
+        this.coefficients.copyWithin(starts[to], start, end);
         this.lower[to] = this.lower[row];
         this.upper[to] = this.upper[row];
         this.fineness[to] = this.fineness[row];

@@ -40,13 +40,14 @@ export class HessianTape extends Tape {
         continue;
       }
       let outer = 0;
-      if (fn !== undefined) h[0] = fn.bend(this.sums[first], this.params[k][0], f, slopes[first]);
-      else {
+      if (fn !== undefined) {
+        h[0] = fn.secondDerivative(this.sums[first], this.params[k][0], f, slopes[first]);
+      } else {
         for (let i = 0; i < width; i++) {
           u[i] = this.sums[first + i];
           g[i] = slopes[first + i];
         }
-        outer = this.joint[k]!.bends(u, width, this.params[k], f, g, h);
+        outer = this.joint[k]!.hessian(u, width, this.params[k], f, g, h);
       }
       const axis = this.joint[k]?.axis;
       if (axis) axis(u, g);
@@ -102,7 +103,7 @@ export class HessianTape extends Tape {
 
   /** Lists a sum's gradient in `rows` and `entries`, and returns its length. */
   private listGradient(s: number, places: Int32Array, size: number): number {
-    const { slots, weights, variables, nodeGradients, entries, rows } = this;
+    const { slots, coefficients, variables, nodeGradients, entries, rows } = this;
     const end = this.firstEntry[s + 1];
     const isDense = end > this.firstEntry[s] && slots[end - 1] >= variables.length;
     let length = 0;
@@ -110,13 +111,13 @@ export class HessianTape extends Tape {
     for (let e = this.firstEntry[s]; e < end; e++) {
       if (slots[e] >= variables.length) {
         const from = (slots[e] - variables.length) * size;
-        for (let j = 0; j < size; j++) entries[j] += weights[e] * nodeGradients[from + j];
+        for (let j = 0; j < size; j++) entries[j] += coefficients[e] * nodeGradients[from + j];
         continue;
       }
       const row = places[variables[slots[e]]];
       if (row < 0) continue;
       if (!isDense) rows[length] = row;
-      entries[isDense ? row : length++] = weights[e];
+      entries[isDense ? row : length++] = coefficients[e];
     }
     return length;
   }

@@ -82,12 +82,12 @@ class LogicTape extends Tape {
   }
 
   private errorOf(s: number, hasPlay = true): number {
-    const { slots, weights, values, errors } = this;
+    const { slots, coefficients, values, errors } = this;
     let size = Math.abs(this.constants[s]);
     let carried = 0;
     for (let e = this.firstEntry[s]; e < this.firstEntry[s + 1]; e++) {
-      size += Math.abs(weights[e] * values[slots[e]]);
-      carried += Math.abs(weights[e]) * errors[slots[e]];
+      size += Math.abs(coefficients[e] * values[slots[e]]);
+      carried += Math.abs(coefficients[e]) * errors[slots[e]];
     }
     if (carried === 0 && ROW_ROUNDING * size >= 1 && this.isExactSum(s)) return 0;
     return ROW_ROUNDING * size +

@@ -31,15 +31,15 @@ export class PartTape extends Tape {
   }
 
   private descend(s: number, wantsSlope: boolean): number {
-    const { slots, weights, values, sums, firstSum } = this;
+    const { slots, coefficients, values, sums, firstSum } = this;
     const n = this.variables.length;
     let total = this.constants[s];
     let slope = 0;
     for (let e = this.firstEntry[s], end = this.firstEntry[s + 1]; e < end; e++) {
       const k = slots[e] - n;
       if (k < 0) {
-        total += weights[e] * values[slots[e]];
-        if (slots[e] === this.moved) slope += weights[e];
+        total += coefficients[e] * values[slots[e]];
+        if (slots[e] === this.moved) slope += coefficients[e];
         continue;
       }
       const first = firstSum[k];
@@ -51,19 +51,21 @@ export class PartTape extends Tape {
       const fn = this.unary[k];
       if (fn !== undefined) {
         const f = values[n + k] = fn.value(sums[first], this.params[k][0]);
-        total += weights[e] * f;
+        total += coefficients[e] * f;
         if (wantsSlope && this.slope !== 0) {
-          slope += weights[e] * fn.slope(sums[first], this.params[k][0], f) * this.slope;
+          slope += coefficients[e] * fn.slope(sums[first], this.params[k][0], f) * this.slope;
         }
         continue;
       }
       for (let i = 0; i < width; i++) this.u[i] = sums[first + i];
       const f = values[n + k] = this.joint[k]!.value(this.u, width, this.params[k]);
-      total += weights[e] * f;
+      total += coefficients[e] * f;
       if (!wantsSlope) continue;
       this.joint[k]!.slopes(this.u, width, this.params[k], f, this.g);
       for (let i = 0; i < width; i++) {
-        if (this.slopes[first + i] !== 0) slope += weights[e] * this.g[i] * this.slopes[first + i];
+        if (this.slopes[first + i] !== 0) {
+          slope += coefficients[e] * this.g[i] * this.slopes[first + i];
+        }
       }
     }
     this.slope = slope;

@@ -21,7 +21,9 @@ export class SymbolicWriter {
     const parts = new Map(Array.from(variablesOf(this.nodes, sum), (id) => [id, [] as TextTerm[]]));
     sum.ids.forEach((id, k) => {
       const partials = id < FIRST_NODE ? [[id, "1"] as const] : this.nodeGradient(id);
-      for (const [variable, text] of partials) parts.get(variable)!.push([sum.weights[k], text]);
+      for (const [variable, text] of partials) {
+        parts.get(variable)!.push([sum.coefficients[k], text]);
+      }
     });
     return new Map(Array.from(parts, ([variable, terms]) => [variable, joinTerms(terms)]));
   }
@@ -50,7 +52,7 @@ export class SymbolicWriter {
 
   private operand(sum: Affine): string {
     const terms = sum.ids.map((id, k): TextTerm => [
-      sum.weights[k],
+      sum.coefficients[k],
       id < FIRST_NODE ? this.labels[id] : this.nodeText(id),
     ]);
     if (sum.constant !== 0 || !terms.length) terms.push([sum.constant, "1"]);

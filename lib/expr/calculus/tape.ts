@@ -35,7 +35,7 @@ export class Tape {
   protected readonly firstSum: Int32Array;
   protected readonly firstEntry: Int32Array;
   protected readonly slots: Int32Array;
-  protected readonly weights: Float64Array;
+  protected readonly coefficients: Float64Array;
   protected readonly constants: Float64Array;
   protected readonly sums: Float64Array;
   protected readonly slopes: Float64Array;
@@ -82,13 +82,13 @@ export class Tape {
     this.firstEntry = new Int32Array(sums.length + 1);
     this.constants = new Float64Array(sums.length);
     this.slots = new Int32Array(sums.reduce((count, sum) => count + sum.ids.length, 0));
-    this.weights = new Float64Array(this.slots.length);
+    this.coefficients = new Float64Array(this.slots.length);
     for (let s = 0, entry = 0; s < sums.length; s++) {
-      const { constant, ids, weights } = sums[s];
+      const { constant, ids, coefficients } = sums[s];
       this.constants[s] = constant;
       for (let k = 0; k < ids.length; k++, entry++) {
         this.slots[entry] = SCRATCH.get(ids[k]);
-        this.weights[entry] = weights[k];
+        this.coefficients[entry] = coefficients[k];
       }
       this.firstEntry[s + 1] = entry;
     }
@@ -167,11 +167,11 @@ export class Tape {
 
   /** After `magnitudes`: the gradient of any output, by variable. It takes time only with that output's own terms. */
   gradientOf(output: number): Map<number, number> {
-    const { firstSum, firstEntry, slots, weights, slopes, variables } = this;
+    const { firstSum, firstEntry, slots, coefficients, slopes, variables } = this;
     const adjoints = new Map<number, number>();
     const add = (s: number, amount: number): void => {
       for (let e = firstEntry[s]; e < firstEntry[s + 1]; e++) {
-        adjoints.set(slots[e], (adjoints.get(slots[e]) ?? 0) + amount * weights[e]);
+        adjoints.set(slots[e], (adjoints.get(slots[e]) ?? 0) + amount * coefficients[e]);
       }
     };
     const spreadNode = (slot: number, adjoint: number): void => {
@@ -197,7 +197,7 @@ export class Tape {
    * Returns the same for the first output's value.
    */
   measureGradient(sizes: Float64Array): number {
-    const { firstSum, firstEntry, slots, weights, values, slopes, adjoints } = this;
+    const { firstSum, firstEntry, slots, coefficients, values, slopes, adjoints } = this;
     const n = this.variables.length;
     let magnitude = 0;
     sizes.fill(0, 0, values.length);
@@ -208,8 +208,8 @@ export class Tape {
         const factor = isOutput ? 1 : sizes[n + k] * Math.abs(slopes[s]);
         let size = Math.abs(this.constants[s]);
         for (let e = firstEntry[s], end = firstEntry[s + 1]; e < end && factor > 0; e++) {
-          sizes[slots[e]] += factor * Math.abs(weights[e]);
-          size += Math.abs(weights[e] * values[slots[e]]);
+          sizes[slots[e]] += factor * Math.abs(coefficients[e]);
+          size += Math.abs(coefficients[e] * values[slots[e]]);
         }
         if (factor < Infinity) magnitude += factor * size;
       }
@@ -233,12 +233,12 @@ export class Tape {
   }
 
   private carryForward(sizes: Float64Array, shareOfConstants: number): Float64Array {
-    const { firstSum, firstEntry, slots, weights, slopes } = this;
+    const { firstSum, firstEntry, slots, coefficients, slopes } = this;
     const n = this.variables.length;
     const sizeOfSum = (s: number): number => {
       let size = shareOfConstants * Math.abs(this.constants[s]);
       for (let e = firstEntry[s]; e < firstEntry[s + 1]; e++) {
-        size += Math.abs(weights[e]) * sizes[slots[e]];
+        size += Math.abs(coefficients[e]) * sizes[slots[e]];
       }
       return size;
     };
@@ -316,9 +316,9 @@ export class Tape {
 
   /** Whole multiples of whole variables add up exactly, for as long as a double holds them all. */
   protected isExactSum(s: number): boolean {
-    const { slots, weights, values, constants, variables } = this;
+    const { slots, coefficients, values, constants, variables } = this;
     for (let e = this.firstEntry[s]; e < this.firstEntry[s + 1]; e++) {
-      const isWhole = Number.isInteger(weights[e]) && Number.isInteger(values[slots[e]]);
+      const isWhole = Number.isInteger(coefficients[e]) && Number.isInteger(values[slots[e]]);
       if (!isWhole || slots[e] >= variables.length) return false;
     }
     return Number.isInteger(constants[s]) &&
@@ -329,7 +329,7 @@ export class Tape {
     let size = 0;
     for (let e = this.firstEntry[s]; e < this.firstEntry[s + 1]; e++) {
       if (this.slots[e] >= firstSlot) {
-        size += Math.abs(this.weights[e] * this.values[this.slots[e]]);
+        size += Math.abs(this.coefficients[e] * this.values[this.slots[e]]);
       }
     }
     return size;
@@ -337,20 +337,20 @@ export class Tape {
 
   protected sumValue(s: number): number {
     if (this.isCareful) return this.carefulSum(s);
-    const { slots, weights, values } = this;
+    const { slots, coefficients, values } = this;
     let total = 0;
     for (let e = this.firstEntry[s], end = this.firstEntry[s + 1]; e < end; e++) {
-      total += weights[e] * values[slots[e]];
+      total += coefficients[e] * values[slots[e]];
     }
     return total + this.constants[s];
   }
 
   private carefulSum(s: number): number {
-    const { slots, weights, values, firstEntry } = this;
+    const { slots, coefficients, values, firstEntry } = this;
     let total = 0;
     let size = 0;
     for (let e = firstEntry[s], end = firstEntry[s + 1]; e < end; e++) {
-      const part = weights[e] * values[slots[e]];
+      const part = coefficients[e] * values[slots[e]];
       total += part;
       size += Math.abs(part);
     }
@@ -358,7 +358,7 @@ export class Tape {
     if (!(size > WORST_CANCELLATION * Math.abs(total))) return total;
     const sum = new DoubledSum().start(this.constants[s]);
     for (let e = firstEntry[s]; e < firstEntry[s + 1]; e++) {
-      sum.addProduct(weights[e], values[slots[e]]);
+      sum.addProduct(coefficients[e], values[slots[e]]);
     }
     // What is left of 10 * 0.1 - 1 is only the error in storing 0.1, and the plain sum is the one meant.
     return Math.abs(sum.value) <= Math.min(SUM_ERROR * size, WIDEST_TOLERANCE) &&
@@ -368,9 +368,9 @@ export class Tape {
   }
 
   private spread(s: number, amount: number, adjoints: Float64Array): void {
-    const { slots, weights } = this;
+    const { slots, coefficients } = this;
     for (let e = this.firstEntry[s], end = this.firstEntry[s + 1]; e < end; e++) {
-      adjoints[slots[e]] += amount * weights[e];
+      adjoints[slots[e]] += amount * coefficients[e];
     }
   }
 }

@@ -5,18 +5,18 @@ import { FIRST_NODE, SCRATCH } from "./ids.ts";
 export interface Affine {
   readonly constant: number;
   readonly ids: readonly number[];
-  readonly weights: readonly number[];
+  readonly coefficients: readonly number[];
 }
 
 const NONE: readonly number[] = [];
 const UNIT: readonly number[] = [1];
 
 export function constant(value: number): Affine {
-  return { constant: value, ids: NONE, weights: NONE };
+  return { constant: value, ids: NONE, coefficients: NONE };
 }
 
-export function term(id: number, weight = 1): Affine {
-  return { constant: 0, ids: [id], weights: weight === 1 ? UNIT : [weight] };
+export function term(id: number, coefficient = 1): Affine {
+  return { constant: 0, ids: [id], coefficients: coefficient === 1 ? UNIT : [coefficient] };
 }
 
 export function isConstant(sum: Affine): boolean {
@@ -29,15 +29,19 @@ export function isLinear(sum: Affine): boolean {
 }
 
 export function shift(sum: Affine, amount: number): Affine {
-  return { constant: addDecimals(sum.constant, amount), ids: sum.ids, weights: sum.weights };
+  return {
+    constant: addDecimals(sum.constant, amount),
+    ids: sum.ids,
+    coefficients: sum.coefficients,
+  };
 }
 
 export function scale(sum: Affine, factor: number): Affine {
   if (factor === 1) return sum;
   if (factor === 0) return constant(0);
-  const weights = sum.weights.slice();
-  for (let k = 0; k < weights.length; k++) weights[k] *= factor;
-  return { constant: sum.constant * factor, ids: sum.ids, weights };
+  const coefficients = sum.coefficients.slice();
+  for (let k = 0; k < coefficients.length; k++) coefficients[k] *= factor;
+  return { constant: sum.constant * factor, ids: sum.ids, coefficients };
 }
 
 export function subtract(a: Affine, b: Affine): Affine {
@@ -45,16 +49,18 @@ export function subtract(a: Affine, b: Affine): Affine {
   return new SumBuilder().add(a).add(b, -1).build();
 }
 
-export function sumOf(terms: readonly { readonly id: number; readonly weight: number }[]): Affine {
+export function sumOf(
+  terms: readonly { readonly id: number; readonly coefficient: number }[],
+): Affine {
   const sum = new SumBuilder();
-  for (const { id, weight } of terms) sum.addTerm(id, weight);
+  for (const { id, coefficient } of terms) sum.addTerm(id, coefficient);
   return sum.build();
 }
 
 export function sameAffine(a: Affine, b: Affine): boolean {
   if (a.constant !== b.constant || a.ids.length !== b.ids.length) return false;
   for (let k = 0; k < a.ids.length; k++) {
-    if (a.ids[k] !== b.ids[k] || a.weights[k] !== b.weights[k]) return false;
+    if (a.ids[k] !== b.ids[k] || a.coefficients[k] !== b.coefficients[k]) return false;
   }
   return true;
 }
@@ -62,9 +68,9 @@ export function sameAffine(a: Affine, b: Affine): boolean {
 /** The factor by which `b`'s weights become `a`'s, constants aside; 0 if there is none. */
 export function ratio(a: Affine, b: Affine): number {
   if (a.ids.length !== b.ids.length || isConstant(a)) return 0;
-  const factor = a.weights[0] / b.weights[0];
+  const factor = a.coefficients[0] / b.coefficients[0];
   const matches = a.ids.every((id, k) =>
-    id === b.ids[k] && cancels(a.weights[k], -factor * b.weights[k])
+    id === b.ids[k] && cancels(a.coefficients[k], -factor * b.coefficients[k])
   );
   return matches ? factor : 0;
 }
@@ -77,7 +83,7 @@ export function cancels(a: number, b: number): boolean {
 /** Room for a builder's terms. It is used again, since growing arrays would be most of a large model's garbage. */
 interface Buffers {
   ids: number[];
-  weights: number[];
+  coefficients: number[];
 }
 
 const SPARE: Buffers[] = [];
@@ -97,42 +103,46 @@ export class SumBuilder {
   /** A long sum that came first. It is copied only if more terms follow. */
   private sole?: Affine;
 
-  addTerm(id: number, weight: number): this {
-    if (weight === 0) return this;
+  addTerm(id: number, coefficient: number): this {
+    if (coefficient === 0) return this;
     if (this.sole) this.copySole(this.sole);
-    const { ids, weights } = this.buffers ??= SPARE.pop() ?? { ids: [0], weights: [0.5] };
+    const { ids, coefficients } = this.buffers ??= SPARE.pop() ?? { ids: [0], coefficients: [0.5] };
     if (this.count > 0 && id <= ids[this.count - 1]) this.sorted = false;
     ids[this.count] = id;
-    weights[this.count++] = weight;
+    coefficients[this.count++] = coefficient;
     return this;
   }
 
   add(sum: Affine, factor = 1): this {
     if (sum.constant !== 0) this.constant = addDecimals(this.constant, factor * sum.constant);
     if (sum.ids.length >= LONG_IDS && factor === 1 && !this.buffers && !this.sole) this.sole = sum;
-    else for (let k = 0; k < sum.ids.length; k++) this.addTerm(sum.ids[k], factor * sum.weights[k]);
+    else {for (let k = 0; k < sum.ids.length; k++) {
+        this.addTerm(sum.ids[k], factor * sum.coefficients[k]);
+      }}
     return this;
   }
 
-  private copySole({ ids, weights }: Affine): void {
+  private copySole({ ids, coefficients }: Affine): void {
     this.sole = undefined;
-    for (let k = 0; k < ids.length; k++) this.addTerm(ids[k], weights[k]);
+    for (let k = 0; k < ids.length; k++) this.addTerm(ids[k], coefficients[k]);
   }
 
   build(): Affine {
     const { buffers, sorted, sole } = this;
     if (sole) {
-      const sum = { constant: this.constant, ids: sole.ids, weights: sole.weights };
+      const sum = { constant: this.constant, ids: sole.ids, coefficients: sole.coefficients };
       [this.sole, this.constant] = [undefined, 0];
       return sum;
     }
     if (!buffers) return constant(this.constant);
     const count = sorted ? this.count : merge(buffers, this.count);
-    const { ids, weights } = buffers;
+    const { ids, coefficients } = buffers;
     const sum = {
       constant: this.constant,
       ids: count < LONG_IDS ? ids.slice(0, count) : sharedIds(ids, count),
-      weights: count === 1 && weights[0] === 1 ? UNIT : sharedWeights(weights, count),
+      coefficients: count === 1 && coefficients[0] === 1
+        ? UNIT
+        : sharedWeights(coefficients, count),
     };
     if (ids.length <= LONGEST_SPARE) SPARE.push(buffers);
     this.buffers = undefined;
@@ -143,11 +153,11 @@ export class SumBuilder {
 }
 
 /** The short rows of one clause mostly have the same weights, and then share one list of them. */
-function sharedWeights(weights: number[], count: number): readonly number[] {
-  if (count > FEW_TERMS) return weights.slice(0, count);
+function sharedWeights(coefficients: number[], count: number): readonly number[] {
+  if (count > FEW_TERMS) return coefficients.slice(0, count);
   let isSame = lastShortWeights.length === count;
-  for (let k = 0; isSame && k < count; k++) isSame = lastShortWeights[k] === weights[k];
-  return isSame ? lastShortWeights : lastShortWeights = weights.slice(0, count);
+  for (let k = 0; isSame && k < count; k++) isSame = lastShortWeights[k] === coefficients[k];
+  return isSame ? lastShortWeights : lastShortWeights = coefficients.slice(0, count);
 }
 
 function sharedIds(ids: number[], count: number): readonly number[] {
@@ -160,37 +170,39 @@ function sharedIds(ids: number[], count: number): readonly number[] {
 }
 
 /** Adds up the weights of each id, in their order of arrival, and sorts. Returns how many are left. */
-function merge({ ids, weights }: Buffers, count: number): number {
+function merge({ ids, coefficients }: Buffers, count: number): number {
   let distinct = 0;
   for (let k = 0; k < count; k++) {
     const id = ids[k];
     const at = SCRATCH.get(id) - 1;
     if (at >= 0) {
-      weights[at] = cancels(weights[at], weights[k]) ? 0 : addDecimals(weights[at], weights[k]);
+      coefficients[at] = cancels(coefficients[at], coefficients[k])
+        ? 0
+        : addDecimals(coefficients[at], coefficients[k]);
       continue;
     }
     ids[distinct] = id;
-    weights[distinct++] = weights[k];
+    coefficients[distinct++] = coefficients[k];
     SCRATCH.set(id, distinct);
   }
   if (distinct > FEW_TERMS) {
-    const totals = weights.slice(0, distinct);
+    const totals = coefficients.slice(0, distinct);
     sortIds(ids, distinct);
-    for (let k = 0; k < distinct; k++) weights[k] = totals[SCRATCH.get(ids[k]) - 1];
+    for (let k = 0; k < distinct; k++) coefficients[k] = totals[SCRATCH.get(ids[k]) - 1];
   }
   let kept = 0;
   for (let k = 0; k < distinct; k++) {
     const id = ids[k];
-    const weight = weights[k];
+    const coefficient = coefficients[k];
     SCRATCH.set(id, 0);
-    if (weight === 0) continue;
+    if (coefficient === 0) continue;
     let at = kept++;
     for (; at > 0 && ids[at - 1] > id; at--) {
       ids[at] = ids[at - 1];
-      weights[at] = weights[at - 1];
+      coefficients[at] = coefficients[at - 1];
     }
     ids[at] = id;
-    weights[at] = weight;
+    coefficients[at] = coefficient;
   }
   return kept;
 }
@@ -208,8 +220,8 @@ function sortIds(ids: number[], count: number): void {
 }
 
 /** The largest magnitude among the weights, or 0 if there are none. */
-export function largestWeight({ weights }: Pick<Affine, "weights">): number {
-  return weights.reduce((most, weight) => Math.max(most, Math.abs(weight)), 0);
+export function largestCoefficient({ coefficients }: Pick<Affine, "coefficients">): number {
+  return coefficients.reduce((most, coefficient) => Math.max(most, Math.abs(coefficient)), 0);
 }
 
 /** The sum with each id that has an image replaced by it. It is the same object if none has. */
@@ -219,8 +231,8 @@ export function replaceIn(sum: Affine, images: ReadonlyMap<number, Affine>): Aff
   result.constant = sum.constant;
   for (let k = 0; k < sum.ids.length; k++) {
     const image = images.get(sum.ids[k]);
-    if (image) result.add(image, sum.weights[k]);
-    else result.addTerm(sum.ids[k], sum.weights[k]);
+    if (image) result.add(image, sum.coefficients[k]);
+    else result.addTerm(sum.ids[k], sum.coefficients[k]);
   }
   return result.build();
 }

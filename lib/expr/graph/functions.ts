@@ -11,7 +11,7 @@ export interface UnaryFunction {
   /** A derivative or subgradient, given the value `f`. */
   slope(u: number, p: number, f: number): number;
   /** The second derivative, given the value `f` and the slope `g`. */
-  bend(u: number, p: number, f: number, g: number): number;
+  secondDerivative(u: number, p: number, f: number, g: number): number;
   curvature(over: Interval, p: number): Sign;
   direction(over: Interval, p: number): Sign;
   /** The argument at which the value is `f`. Where two have it, the one that is not negative. */
@@ -58,7 +58,7 @@ const TABLE = {
   pow: {
     value: power,
     slope: (u, p, f) => p === 2 ? 2 * u : u === 0 ? p * Math.pow(u, p - 1) : p * f / u,
-    bend: (u, p, _f, g) =>
+    secondDerivative: (u, p, _f, g) =>
       p === 2 ? 2 : u === 0 ? p * (p - 1) * Math.pow(u, p - 2) : (p - 1) * g / u,
     curvature: (over, p) => p * (p - 1) > 0 ? powerSign(over, p - 2) : -1,
     direction: (over, p) => p > 0 ? powerSign(over, p - 1) : negate(powerSign(over, p - 1)),
@@ -72,7 +72,7 @@ const TABLE = {
   exp: {
     value: (u, p) => p === Math.E ? Math.exp(u) : Math.pow(p, u),
     slope: (_u, p, f) => p === Math.E ? f : f * Math.log(p),
-    bend: (_u, p, _f, g) => p === Math.E ? g : g * Math.log(p),
+    secondDerivative: (_u, p, _f, g) => p === Math.E ? g : g * Math.log(p),
     curvature: positive,
     direction: (_over, p) => p > 1 ? 1 : -1,
     inverse: (f, p) => Math.log(f) / Math.log(p),
@@ -82,7 +82,7 @@ const TABLE = {
   log: {
     value: (u) => Math.log(u),
     slope: (u) => 1 / u,
-    bend: (_u, _p, _f, g) => -g * g,
+    secondDerivative: (_u, _p, _f, g) => -g * g,
     curvature: negative,
     direction: positive,
     inverse: (f) => Math.exp(f),
@@ -94,7 +94,7 @@ const TABLE = {
   log1p: {
     value: (u) => Math.log1p(u),
     slope: (u) => 1 / (1 + u),
-    bend: (_u, _p, _f, g) => -g * g,
+    secondDerivative: (_u, _p, _f, g) => -g * g,
     curvature: negative,
     direction: positive,
     inverse: (f) => Math.expm1(f),
@@ -107,7 +107,7 @@ const TABLE = {
   softplus: {
     value: (u) => u > 0 ? u + Math.log1p(Math.exp(-u)) : Math.log1p(Math.exp(u)),
     slope: logistic,
-    bend: (_u, _p, _f, g) => g * (1 - g),
+    secondDerivative: (_u, _p, _f, g) => g * (1 - g),
     curvature: positive,
     direction: positive,
     inverse: (f) => f + Math.log(-Math.expm1(-f)),
@@ -118,7 +118,7 @@ const TABLE = {
   xlogx: {
     value: (u) => u === 0 ? 0 : u * Math.log(u),
     slope: (u) => 1 + Math.log(u),
-    bend: (u) => 1 / u,
+    secondDerivative: (u) => 1 / u,
     curvature: positive,
     direction: ([low, high]) => signOver([low - 1 / Math.E, high - 1 / Math.E]),
     floor: () => 0,
@@ -128,7 +128,7 @@ const TABLE = {
   abs: {
     value: (u) => Math.abs(u),
     slope: (u) => Math.sign(u),
-    bend: () => 0,
+    secondDerivative: () => 0,
     curvature: positive,
     direction: signOver,
     inverse: (f) => f,
@@ -140,7 +140,7 @@ const TABLE = {
   huber: {
     value: (u, p) => Math.abs(u) <= p ? u * u : p * (2 * Math.abs(u) - p),
     slope: (u, p) => 2 * Math.max(-p, Math.min(u, p)),
-    bend: (u, p) => Math.abs(u) <= p ? 2 : 0,
+    secondDerivative: (u, p) => Math.abs(u) <= p ? 2 : 0,
     curvature: positive,
     direction: signOver,
     turn: 0,
@@ -150,7 +150,7 @@ const TABLE = {
   cosh: {
     value: (u) => Math.cosh(u),
     slope: (u) => Math.sinh(u),
-    bend: (_u, _p, f) => f,
+    secondDerivative: (_u, _p, f) => f,
     curvature: positive,
     direction: signOver,
     turn: 0,
@@ -159,7 +159,7 @@ const TABLE = {
   sinh: {
     value: (u) => Math.sinh(u),
     slope: (u) => Math.cosh(u),
-    bend: (_u, _p, f) => f,
+    secondDerivative: (_u, _p, f) => f,
     curvature: signOver,
     direction: positive,
     derivative: (u) => `cosh(${u})`,
@@ -167,7 +167,7 @@ const TABLE = {
   tanh: {
     value: (u) => Math.tanh(u),
     slope: (u) => Math.cosh(u) ** -2,
-    bend: (_u, _p, f, g) => -2 * f * g,
+    secondDerivative: (_u, _p, f, g) => -2 * f * g,
     curvature: (over) => negate(signOver(over)),
     direction: positive,
     tails: () => [0, 0],
@@ -176,7 +176,7 @@ const TABLE = {
   atan: {
     value: (u) => Math.atan(u),
     slope: (u) => 1 / (1 + u * u),
-    bend: (u, _p, _f, g) => -2 * u * g * g,
+    secondDerivative: (u, _p, _f, g) => -2 * u * g * g,
     curvature: (over) => negate(signOver(over)),
     direction: positive,
     tails: () => [0, 0],
@@ -185,7 +185,7 @@ const TABLE = {
   sin: {
     value: (u) => Math.sin(u),
     slope: (u) => Math.cos(u),
-    bend: (_u, _p, f) => -f,
+    secondDerivative: (_u, _p, f) => -f,
     curvature: (over) => negate(sineSign(over, 0)),
     direction: (over) => sineSign(over, Math.PI / 2),
     envelope: [-1, 1],
@@ -194,7 +194,7 @@ const TABLE = {
   cos: {
     value: (u) => Math.cos(u),
     slope: (u) => -Math.sin(u),
-    bend: (_u, _p, f) => -f,
+    secondDerivative: (_u, _p, f) => -f,
     curvature: (over) => negate(sineSign(over, Math.PI / 2)),
     direction: (over) => negate(sineSign(over, 0)),
     envelope: [-1, 1],
@@ -204,7 +204,7 @@ const TABLE = {
   convexSum: {
     value: (u) => u,
     slope: () => 1,
-    bend: () => 0,
+    secondDerivative: () => 0,
     curvature: positive,
     direction: positive,
     derivative: () => "1",

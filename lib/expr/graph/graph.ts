@@ -154,9 +154,9 @@ function hashNode(op: Operation, args: readonly Affine[], params: readonly numbe
   // The rows of one table differ only in their parameters. A sample of a long list will do.
   for (let k = 0; k < params.length; k += 1 + (params.length >> 5)) hash = mix(hash, params[k]);
   for (let i = 0; i < args.length; i++) {
-    const { ids, weights } = args[i];
+    const { ids, coefficients } = args[i];
     hash = mix(hash, args[i].constant);
-    for (let k = 0; k < ids.length; k++) hash = mix(hash + ids[k], weights[k]);
+    for (let k = 0; k < ids.length; k++) hash = mix(hash + ids[k], coefficients[k]);
   }
   return hash >>> 2;
 }
@@ -250,14 +250,14 @@ export class Ranges {
     let high = low;
     for (let k = 0; k < sum.ids.length; k++) {
       const id = sum.ids[k];
-      const weight = sum.weights[k];
+      const coefficient = sum.coefficients[k];
       const range = id < FIRST_NODE ? undefined : this.ofNode(id);
-      const a = weight * (range ? range[0] : this.box.lower[id]);
-      const b = weight * (range ? range[1] : this.box.upper[id]);
-      low += weight > 0 ? a : b;
-      high += weight > 0 ? b : a;
-      lowSize += Math.abs(weight > 0 ? a : b);
-      highSize += Math.abs(weight > 0 ? b : a);
+      const a = coefficient * (range ? range[0] : this.box.lower[id]);
+      const b = coefficient * (range ? range[1] : this.box.upper[id]);
+      low += coefficient > 0 ? a : b;
+      high += coefficient > 0 ? b : a;
+      lowSize += Math.abs(coefficient > 0 ? a : b);
+      highSize += Math.abs(coefficient > 0 ? b : a);
     }
     // An end such as 0.3 - 0.1 - 0.2 is the edge of many a domain, and must not pass it.
     if (Math.abs(low) < SUM_ERROR * lowSize) low = 0;

@@ -19,7 +19,7 @@ export interface JointFunction {
   /** Writes a gradient or subgradient to `g`, given the value `f`. */
   slopes(u: Float64Array, n: number, p: Numbers, f: number, g: Float64Array): void;
   /** The Hessian is diag(h) + s * g * g'. Writes `h` and returns `s`. */
-  bends(
+  hessian(
     u: Float64Array,
     n: number,
     p: Numbers,
@@ -61,7 +61,7 @@ function norm(u: ArrayLike<number>, n: number, p: Numbers): number {
 }
 
 /** A piecewise linear function has no second derivatives. */
-const noBends: JointFunction["bends"] = (_u, n, _p, _f, _g, h) => {
+const zeroHessian: JointFunction["hessian"] = (_u, n, _p, _f, _g, h) => {
   h.fill(0, 0, n);
   return 0;
 };
@@ -141,7 +141,7 @@ const TABLE = {
       g[0] = 2 * z;
       g[1] = -z * z;
     },
-    bends(u, _n, _p, _f, _g, h) {
+    hessian(u, _n, _p, _f, _g, h) {
       h[0] = h[1] = 0;
       return 2 / denominator(u[1]);
     },
@@ -164,9 +164,9 @@ const TABLE = {
       g[0] = innerOf(p).slope(z, p[0], f / u[1]);
       g[1] = f / u[1] - z * g[0];
     },
-    bends(u, _n, p, f, g, h) {
+    hessian(u, _n, p, f, g, h) {
       h[0] = h[1] = 0;
-      return innerOf(p).bend(quotient(u, p), p[0], f / u[1], g[0]) / u[1];
+      return innerOf(p).secondDerivative(quotient(u, p), p[0], f / u[1], g[0]) / u[1];
     },
     axis(u, v) {
       v[1] = -u[0] / u[1];
@@ -196,7 +196,7 @@ const TABLE = {
         for (let i = 0; i < n; i++) if (i !== k) g[k] *= Math.pow(u[i], p[i]);
       }
     },
-    bends(u, n, _p, f, g, h) {
+    hessian(u, n, _p, f, g, h) {
       for (let k = 0; k < n; k++) h[k] = -g[k] / u[k];
       return 1 / f;
     },
@@ -222,7 +222,7 @@ const TABLE = {
       g.fill(0, 0, n);
       g[u.indexOf(f)] = 1;
     },
-    bends: noBends,
+    hessian: zeroHessian,
     range: risingRange(greatest),
     curvature: () => 1,
     direction: () => 1,
@@ -236,7 +236,7 @@ const TABLE = {
       g.fill(0, 0, n);
       for (const k of largestOf(u, n, p)) g[k] = 1;
     },
-    bends: noBends,
+    hessian: zeroHessian,
     range: risingRange(sumLargest),
     curvature: () => 1,
     direction: () => 1,
@@ -258,7 +258,7 @@ const TABLE = {
         g[k] = p[0] === 2 ? share : Math.sign(share) * Math.abs(share) ** (p[0] - 1);
       }
     },
-    bends(u, n, p, f, _g, h) {
+    hessian(u, n, p, f, _g, h) {
       for (let k = 0; k < n; k++) h[k] = (p[0] - 1) * Math.abs(u[k] / f) ** (p[0] - 2) / f;
       return (1 - p[0]) / f;
     },
@@ -277,7 +277,7 @@ const TABLE = {
     slopes(u, n, _p, f, g) {
       for (let k = 0; k < n; k++) g[k] = Math.exp(u[k] - f);
     },
-    bends(_u, n, _p, _f, g, h) {
+    hessian(_u, n, _p, _f, g, h) {
       for (let k = 0; k < n; k++) h[k] = g[k];
       return -1;
     },

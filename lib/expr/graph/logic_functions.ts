@@ -1,5 +1,5 @@
 /**
- * The table of functions that jump or have no one curvature. `reduce/logic/` writes them with
+ * The table of functions that jump or have no one curvature. `presolve/logic/` writes them with
  * binary variables, so only the checker and the reports evaluate them. A truth value is 1 or 0, or
  * NaN where a side is undefined.
  */
@@ -17,7 +17,7 @@ export interface LogicFunction extends JointFunction {
 }
 
 const SHAPELESS = {
-  bends(_u, n, _p, _f, _g, h) {
+  hessian(_u, n, _p, _f, _g, h) {
     h.fill(0, 0, n);
     return 0;
   },

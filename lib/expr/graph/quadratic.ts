@@ -8,7 +8,7 @@ import { FIRST_NODE } from "./ids.ts";
 /** `weight * left * right`, with both factors linear. `id` is the node that it came from. */
 export interface QuadraticTerm {
   readonly id: number;
-  readonly weight: number;
+  readonly coefficient: number;
   readonly left: Affine;
   readonly right: Affine;
 }
@@ -37,11 +37,11 @@ export function splitQuadratic(
   rest.constant = sum.constant;
   for (let k = 0; k < sum.ids.length; k++) {
     const id = sum.ids[k];
-    const weight = sum.weights[k];
+    const coefficient = sum.coefficients[k];
     if (id >= FIRST_NODE && isQuadraticNode(nodes[id - FIRST_NODE])) {
       const { args } = nodes[id - FIRST_NODE];
-      terms.push({ id, weight, left: args[0], right: args[args.length - 1] });
-    } else rest.addTerm(id, weight);
+      terms.push({ id, coefficient, left: args[0], right: args[args.length - 1] });
+    } else rest.addTerm(id, coefficient);
   }
   return { terms, rest: rest.build() };
 }
@@ -67,7 +67,7 @@ export function* expandQuadratic(
         places[id] = isFixed(id) ? -1 : variables.push(id) - 1;
         centres[id] = centre(id);
       }
-      value += factor.weights[k] * centres[id];
+      value += factor.coefficients[k] * centres[id];
     }
     return value;
   };
@@ -82,20 +82,20 @@ export function* expandQuadratic(
   const linear = new Float64Array(n);
   let constant = 0;
   const addTerm = (t: number): number => {
-    const { weight, left, right } = terms[t];
-    constant += weight * atCentre[2 * t] * atCentre[2 * t + 1];
+    const { coefficient, left, right } = terms[t];
+    constant += coefficient * atCentre[2 * t] * atCentre[2 * t + 1];
     for (let b = 0; b < right.ids.length; b++) {
       const j = places[right.ids[b]];
-      if (j >= 0) linear[j] += weight * atCentre[2 * t] * right.weights[b];
+      if (j >= 0) linear[j] += coefficient * atCentre[2 * t] * right.coefficients[b];
     }
     for (let a = 0; a < left.ids.length; a++) {
       const i = places[left.ids[a]];
       if (i < 0) continue;
-      const factor = weight * left.weights[a];
+      const factor = coefficient * left.coefficients[a];
       linear[i] += factor * atCentre[2 * t + 1];
       for (let b = 0; b < right.ids.length; b++) {
         const j = places[right.ids[b]];
-        if (j >= 0) matrix[i * n + j] += factor * right.weights[b];
+        if (j >= 0) matrix[i * n + j] += factor * right.coefficients[b];
       }
     }
     return left.ids.length * right.ids.length;

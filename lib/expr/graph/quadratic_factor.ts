@@ -25,7 +25,7 @@ export interface Expanded {
 /** A linear factor in the matrix's coordinates. */
 interface Side {
   readonly places: number[];
-  readonly weights: number[];
+  readonly coefficients: number[];
 }
 
 /** `amounts` are added to the diagonal first. */
@@ -44,15 +44,16 @@ export function* factorQuadratic(expanded: Expanded, amounts?: Float64Array): Ta
   if (!count) return plain;
   const bends = new Float64Array(count * count);
   const noise = new Float64Array(count);
-  for (const [t, { weight, left, right }] of products.entries()) {
+  for (const [t, { coefficient, left, right }] of products.entries()) {
     const a = valuesAlong(left, directions);
     const b = valuesAlong(right, directions);
     for (let i = 0; i < count; i++) {
       const size = Math.abs(a.values[i]) * b.errors[i] +
         a.errors[i] * (Math.abs(b.values[i]) + b.errors[i]);
-      noise[i] += count * Math.abs(weight) * size;
+      noise[i] += count * Math.abs(coefficient) * size;
       for (let j = 0; j < count; j++) {
-        bends[i * count + j] += weight * (a.values[i] * b.values[j] + a.values[j] * b.values[i]) /
+        bends[i * count + j] += coefficient *
+          (a.values[i] * b.values[j] + a.values[j] * b.values[i]) /
           2;
       }
     }
@@ -78,25 +79,28 @@ function productsOf(
   { terms, variables, centre }: Expanded,
   order: number,
   amounts?: Float64Array,
-): { weight: number; left: Side; right: Side }[] {
+): { coefficient: number; left: Side; right: Side }[] {
   const placeOf = new Map(variables.map((id, k) => [id, k]));
-  const sideOf = ({ constant, ids, weights }: Affine): Side => {
-    const side: Side = { places: [], weights: [] };
+  const sideOf = ({ constant, ids, coefficients }: Affine): Side => {
+    const side: Side = { places: [], coefficients: [] };
     ids.forEach((id, k) => {
       if (!placeOf.has(id)) return;
       side.places.push(placeOf.get(id)!);
-      side.weights.push(weights[k]);
+      side.coefficients.push(coefficients[k]);
     });
-    const atCentre = order > variables.length ? constant + dotOf(weights, ids.map(centre)) : 0;
+    const atCentre = order > variables.length ? constant + dotOf(coefficients, ids.map(centre)) : 0;
     if (atCentre === 0) return side;
-    return { places: [...side.places, variables.length], weights: [...side.weights, atCentre] };
+    return {
+      places: [...side.places, variables.length],
+      coefficients: [...side.coefficients, atCentre],
+    };
   };
-  const lifts = Array.from(amounts ?? [], (weight, k) => {
-    const side = { places: [k], weights: [1] };
-    return { weight, left: side, right: side };
+  const lifts = Array.from(amounts ?? [], (coefficient, k) => {
+    const side = { places: [k], coefficients: [1] };
+    return { coefficient, left: side, right: side };
   });
-  return terms.map(({ weight, left, right }) => ({
-    weight,
+  return terms.map(({ coefficient, left, right }) => ({
+    coefficient,
     left: sideOf(left),
     right: sideOf(right),
   }))
@@ -105,14 +109,14 @@ function productsOf(
 
 /** A side's value along each direction, and a bound on the rounding error of that. */
 function valuesAlong(
-  { places, weights }: Side,
+  { places, coefficients }: Side,
   directions: readonly Float64Array[],
 ): { values: Float64Array; errors: Float64Array } {
   const values = new Float64Array(directions.length);
   const errors = new Float64Array(directions.length);
   directions.forEach((direction, i) => {
     for (let k = 0; k < places.length; k++) {
-      const part = weights[k] * direction[places[k]];
+      const part = coefficients[k] * direction[places[k]];
       values[i] += part;
       errors[i] += SUM_ERROR * places.length * Math.abs(part);
     }

@@ -40,8 +40,8 @@ export class Renumbering {
       const id = sum.ids[k];
       const isNode = id >= FIRST_NODE;
       const place = isNode ? this.ids[id - FIRST_NODE] || -1 : this.places[id];
-      if (place >= 0) result.addTerm(place, sum.weights[k]);
-      else {result.constant += sum.weights[k] *
+      if (place >= 0) result.addTerm(place, sum.coefficients[k]);
+      else {result.constant += sum.coefficients[k] *
           (isNode ? this.levels[id - FIRST_NODE] : this.values[id]);}
     }
     // Sums that keep their numbers are shared, which saves a large model much memory.

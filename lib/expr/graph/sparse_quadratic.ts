@@ -19,7 +19,7 @@ const SWAMPED = 1e-9;
 
 /** `linear + Σ weight * form^2`, or a direction, by variable, in which the quadratic bends down. */
 type Squares =
-  | { linear: Affine; squares: [weight: number, form: Affine][]; downhill?: undefined }
+  | { linear: Affine; squares: [coefficient: number, form: Affine][]; downhill?: undefined }
   | { downhill: Map<number, number> };
 
 /** Nothing if the quadratic is small or dense, or its factors would be. It is expanded about a centre. */
@@ -48,21 +48,23 @@ function* factorSparsely(
   const linear = new SumBuilder();
   const formOf = (entries: Iterable<[number, number]>): Affine => {
     const form = new SumBuilder();
-    for (const [id, weight] of entries) form.addTerm(id, weight).constant -= weight * centre(id);
+    for (const [id, coefficient] of entries) {
+      form.addTerm(id, coefficient).constant -= coefficient * centre(id);
+    }
     return form.build();
   };
-  const moving = ({ ids, weights }: Affine) =>
-    ids.flatMap((id, k): [number, number][] => isFixed(id) ? [] : [[id, weights[k]]]);
-  for (const [t, { weight, left, right }] of terms.entries()) {
+  const moving = ({ ids, coefficients }: Affine) =>
+    ids.flatMap((id, k): [number, number][] => isFixed(id) ? [] : [[id, coefficients[k]]]);
+  for (const [t, { coefficient, left, right }] of terms.entries()) {
     const [a, b] = [left, right].map((side) =>
-      side.ids.reduce((sum, id, k) => sum + side.weights[k] * centre(id), side.constant)
+      side.ids.reduce((sum, id, k) => sum + side.coefficients[k] * centre(id), side.constant)
     );
     const [lefts, rights] = [moving(left), moving(right)];
-    linear.constant += weight * a * b - SUM_ERROR * Math.abs(weight * a * b);
-    if (b !== 0) linear.add(formOf(lefts), weight * b);
-    if (a !== 0) linear.add(formOf(rights), weight * a);
+    linear.constant += coefficient * a * b - SUM_ERROR * Math.abs(coefficient * a * b);
+    if (b !== 0) linear.add(formOf(lefts), coefficient * b);
+    if (a !== 0) linear.add(formOf(rights), coefficient * a);
     for (const [i, u] of lefts) {
-      for (const [j, v] of rights) matrix.addProduct(i, j, weight * u * v);
+      for (const [j, v] of rights) matrix.addProduct(i, j, coefficient * u * v);
     }
     if (t % 4096 === 4095) yield;
   }
@@ -72,25 +74,26 @@ function* factorSparsely(
   if (!Array.isArray(factor)) return factor && { downhill: factor };
   return {
     linear: linear.build(),
-    squares: factor.map(([weight, entries]) => [weight, formOf(entries)]),
+    squares: factor.map(([coefficient, entries]) => [coefficient, formOf(entries)]),
   };
 }
 
 /** Whether a term that may bend down is tiny beside the matrix, in which long products may cancel. */
 function isSwamped(terms: readonly QuadraticTerm[], matrix: SparseSymmetric): boolean {
-  const sizeOf = ({ ids, weights }: Affine): number =>
+  const sizeOf = ({ ids, coefficients }: Affine): number =>
     ids.reduce((most, id, k) => {
       const diagonal = Math.abs(matrix.diagonalOf(id));
-      return Math.max(most, diagonal ? Math.abs(weights[k]) / Math.sqrt(diagonal) : Infinity);
+      return Math.max(most, diagonal ? Math.abs(coefficients[k]) / Math.sqrt(diagonal) : Infinity);
     }, 0);
   return terms.some(({ left, right }) => left.ids.length > 1 && right.ids.length > 1) &&
-    terms.some(({ weight, left, right }) =>
-      (weight < 0 || left !== right) && Math.abs(weight) * sizeOf(left) * sizeOf(right) < SWAMPED
+    terms.some(({ coefficient, left, right }) =>
+      (coefficient < 0 || left !== right) &&
+      Math.abs(coefficient) * sizeOf(left) * sizeOf(right) < SWAMPED
     );
 }
 
 /** A weight, and the entries of the form that is squared. The first is its pivot's, and is 1. */
-type Square = [weight: number, entries: [id: number, weight: number][]];
+type Square = [coefficient: number, entries: [id: number, coefficient: number][]];
 
 class SparseSymmetric {
   private readonly rows = new Map<number, { diagonal: number; others: Map<number, number> }>();
@@ -179,7 +182,7 @@ function extend(direction: Map<number, number>, squares: Square[]): Map<number, 
   for (const [, [[pivot], ...rest]] of squares.toReversed()) {
     direction.set(
       pivot,
-      -rest.reduce((sum, [j, weight]) => sum + weight * (direction.get(j) ?? 0), 0),
+      -rest.reduce((sum, [j, coefficient]) => sum + coefficient * (direction.get(j) ?? 0), 0),
     );
   }
   return direction;

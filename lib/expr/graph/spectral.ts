@@ -7,7 +7,7 @@
  * below ε by its Taylor polynomial, which gives a convex function that is finite everywhere.
  */
 import { SUM_ERROR } from "../../base/rounding.ts";
-import { type Affine, largestWeight } from "./affine.ts";
+import { type Affine, largestCoefficient } from "./affine.ts";
 import type { JointFunction } from "./joint_functions.ts";
 
 /** Scaled to a unit diagonal, a matrix whose inverse has this trace is singular but for rounding. */
@@ -168,7 +168,7 @@ function spectral({ at, total, gradient }: Scalar): JointFunction {
         addForm(g, 0, k, k, continued(lambda, edge)[1])
       );
     },
-    bends: () => NaN,
+    hessian: () => NaN,
     roots(u, count, [edge], rows) {
       const { values, order } = LAST.of(u, count);
       const parts = Array.from(values, (lambda) => continued(lambda, edge));
@@ -203,7 +203,7 @@ export function diagonalOf<T>(entries: readonly T[]): T[] {
 
 /** An ε that suits a matrix. Any would give true bounds, since the continuation lies below φ. */
 export function edgeOfContinuation(entries: readonly Affine[]): number {
-  const sizes = diagonalOf(entries).map((own) => largestWeight(own) || Math.abs(own.constant));
+  const sizes = diagonalOf(entries).map((own) => largestCoefficient(own) || Math.abs(own.constant));
   return LEAST_EIGENVALUE * (Math.min(...sizes) || 1);
 }
 

@@ -12,10 +12,13 @@ export function not(truth: Affine): Affine {
   return subtract(TRUE, truth);
 }
 
-export function isTruth(graph: Graph, { constant, ids, weights: [weight] }: Affine): boolean {
+export function isTruth(
+  graph: Graph,
+  { constant, ids, coefficients: [coefficient] }: Affine,
+): boolean {
   if (!ids.length) return constant === 0 || constant === 1;
   return ids.length === 1 && isPredicate(graph.node(ids[0])?.op) &&
-    (constant === 0 ? weight === 1 : constant === 1 && weight === -1);
+    (constant === 0 ? coefficient === 1 : constant === 1 && coefficient === -1);
 }
 
 /** As in mathjs, any number but 0 is true. */
@@ -55,5 +58,5 @@ export function compared(graph: Graph, left: Affine, operator: Comparison, right
   const apart = { ...subtract(left, right), ...isLevel && { constant: 0 } };
   const own = Number.isFinite(apart.constant) ? apart : constant(apart.constant);
   if (operator === "<=") return graph.apply("atMost", [own]);
-  return graph.apply("isZero", [own.weights[0] < 0 ? scale(own, -1) : own]);
+  return graph.apply("isZero", [own.coefficients[0] < 0 ? scale(own, -1) : own]);
 }

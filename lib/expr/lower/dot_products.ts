@@ -23,7 +23,7 @@ export class DotProducts {
 
   mark(value: Affine, origin: Origin): Affine {
     // Sums such as 0 are shared, so the mark goes on a copy.
-    const own = { constant: value.constant, ids: value.ids, weights: value.weights };
+    const own = { constant: value.constant, ids: value.ids, coefficients: value.coefficients };
     this.origins.set(own, origin);
     this.hasAny = true;
     return own;

@@ -616,7 +616,7 @@ export class Lowering {
 }
 
 function requireFinite(sum: Affine): void {
-  if (!Number.isFinite(sum.constant) || !sum.weights.every(Number.isFinite)) {
+  if (!Number.isFinite(sum.constant) || !sum.coefficients.every(Number.isFinite)) {
     throw new ModelError("a coefficient is NaN or infinite.");
   }
 }

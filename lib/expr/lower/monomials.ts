@@ -25,8 +25,8 @@ export class Monomials {
   /** False if the term at this place is of another form. */
   take(k: number): boolean {
     const { sum } = this;
-    if (sum instanceof PackedSum && sum.weights[k] >= 0) {
-      return this.add(k, sum.weights[k], sum.lefts[k], sum.rights[k]);
+    if (sum instanceof PackedSum && sum.coefficients[k] >= 0) {
+      return this.add(k, sum.coefficients[k], sum.lefts[k], sum.rights[k]);
     }
     const syntax = termOf(sum, k);
     if (syntax.kind !== "product" || syntax.items.length > 3) return false;

@@ -24,7 +24,7 @@ export class PackedSum {
   readonly kind = "sum";
   readonly signs: number[] = [];
   /** By term. One that is no monomial has the weight NaN, and stands whole in `lefts`. */
-  readonly weights: number[] = [];
+  readonly coefficients: number[] = [];
   readonly lefts: Syntax[] = [];
   readonly rights: (Syntax | undefined)[] = [];
   private unpacked?: Syntax[];
@@ -34,13 +34,13 @@ export class PackedSum {
   }
 
   item(k: number): Syntax {
-    const weight = this.weights[k];
+    const weight = this.coefficients[k];
     return Number.isNaN(weight) ? this.lefts[k] : monomialOf(weight, this.lefts[k], this.rights[k]);
   }
 
   push(sign: number, left: Syntax, weight = NaN, right?: Syntax): void {
     this.signs.push(sign);
-    this.weights.push(weight);
+    this.coefficients.push(weight);
     this.lefts.push(left);
     this.rights.push(right);
   }

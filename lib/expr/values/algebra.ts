@@ -27,7 +27,7 @@ import {
 import { factorQuadratic } from "../graph/quadratic_factor.ts";
 
 interface Factors {
-  weight: number;
+  coefficient: number;
   bases: Affine[];
   powers: number[];
 }
@@ -69,8 +69,8 @@ export class Algebra {
   divide(a: Affine, b: Affine): Affine {
     if (!isConstant(b)) return this.multiply(a, this.power(b, constant(-1)));
     if (b.constant === 0) throw new ModelError("division by zero.");
-    const weights = a.weights.map((weight) => weight / b.constant);
-    return { constant: a.constant / b.constant, ids: a.ids, weights };
+    const coefficients = a.coefficients.map((coefficient) => coefficient / b.constant);
+    return { constant: a.constant / b.constant, ids: a.ids, coefficients };
   }
 
   power(base: Affine, exponent: Affine): Affine {
@@ -145,8 +145,12 @@ export class Algebra {
       const { op, args: [u] } = this.graph.node(b.ids[k]);
       const factor = op === "log" ? ratio(a, u) : 0;
       if (factor === 0 || !cancels(a.constant, -factor * u.constant)) continue;
-      const rest = { ...b, ids: b.ids.toSpliced(k, 1), weights: b.weights.toSpliced(k, 1) };
-      const own = scale(this.graph.apply("xlogx", [u]), factor * b.weights[k]);
+      const rest = {
+        ...b,
+        ids: b.ids.toSpliced(k, 1),
+        coefficients: b.coefficients.toSpliced(k, 1),
+      };
+      const own = scale(this.graph.apply("xlogx", [u]), factor * b.coefficients[k]);
       return total([own, this.multiply(a, rest)]);
     }
     return undefined;
@@ -159,7 +163,7 @@ export class Algebra {
     const other = this.graph.soleNode(a);
     if (node.op === "exp" && other?.op === "exp") {
       const exponent = total([naturalExponent(node), naturalExponent(other)]);
-      return scale(this.exp(exponent), a.weights[0] * b.weights[0]);
+      return scale(this.exp(exponent), a.coefficients[0] * b.coefficients[0]);
     }
     const factor = ratio(a, u);
     const remainder = cancels(a.constant, -factor * u.constant)
@@ -167,26 +171,28 @@ export class Algebra {
       : a.constant - factor * u.constant;
     if (node.op !== "pow" || node.params[0] !== -1) return undefined;
     // u/u must stay undefined at 0, so the reciprocal may not vanish.
-    if (factor !== 0 && remainder !== 0) return shift(scale(b, remainder), factor * b.weights[0]);
+    if (factor !== 0 && remainder !== 0) {
+      return shift(scale(b, remainder), factor * b.coefficients[0]);
+    }
     if (a.ids.length + Math.abs(Math.sign(a.constant)) < 2 || !this.allNodes(a, "pow")) {
       return undefined;
     }
-    const parts = a.ids.map((id, k) => this.multiply(term(id, a.weights[k]), b));
+    const parts = a.ids.map((id, k) => this.multiply(term(id, a.coefficients[k]), b));
     return total([scale(b, a.constant), ...parts]);
   }
 
   private knownPower(base: Affine, p: number): Affine | undefined {
     const node = this.graph.soleNode(base);
-    const weight = Math.pow(base.weights[0], p);
-    if (node && Number.isFinite(weight) && weight !== 0) {
+    const coefficient = Math.pow(base.coefficients[0], p);
+    if (node && Number.isFinite(coefficient) && coefficient !== 0) {
       if (node.op === "exp") {
-        return scale(this.graph.apply("exp", [scale(node.args[0], p)], node.params), weight);
+        return scale(this.graph.apply("exp", [scale(node.args[0], p)], node.params), coefficient);
       }
       if (node.op === "abs" && p > 0 && p % 2 === 0) {
-        return scale(this.power(node.args[0], constant(p)), weight);
+        return scale(this.power(node.args[0], constant(p)), coefficient);
       }
       if (node.op === "norm" && p === 2 && node.params[0] === 2) {
-        return scale(total(node.args.map((arg) => this.power(arg, constant(2)))), weight);
+        return scale(total(node.args.map((arg) => this.power(arg, constant(2)))), coefficient);
       }
       const { bases, powers } = this.factorsOf(base);
       // The reciprocal of a reciprocal must stay undefined at the pole.
@@ -201,15 +207,15 @@ export class Algebra {
   /** A power of a product of powers as one product. They agree wherever the first is defined. */
   distributePower(base: Affine, p: number): Affine | undefined {
     const op = this.graph.soleNode(base)?.op;
-    const weight = Math.pow(base.weights[0], p);
-    if ((op !== "pow" && op !== "product") || !Number.isFinite(weight)) return undefined;
+    const coefficient = Math.pow(base.coefficients[0], p);
+    if ((op !== "pow" && op !== "product") || !Number.isFinite(coefficient)) return undefined;
     const { bases, powers } = this.factorsOf(base);
     const distributes = bases.every((u, k) =>
       // A fractional power must stay fractional, or the domain would grow.
       (Number.isInteger(p) && Number.isInteger(powers[k])) || this.ranges.ofSum(u)[0] >= 0
     );
     return distributes
-      ? this.fromFactors({ weight, bases, powers: powers.map((q) => q * p) })
+      ? this.fromFactors({ coefficient, bases, powers: powers.map((q) => q * p) })
       : undefined;
   }
 
@@ -217,9 +223,9 @@ export class Algebra {
   normFromRoot(sum: Affine, order: number): Affine | undefined {
     const args = sum.ids.map((id, k) => {
       const node = id >= FIRST_NODE ? this.graph.node(id) : undefined;
-      if (node?.op !== "pow" || !cancels(node.params[0], -order) || sum.weights[k] < 0) return;
+      if (node?.op !== "pow" || !cancels(node.params[0], -order) || sum.coefficients[k] < 0) return;
       if (node.params[0] % 2 !== 0 && this.ranges.ofSum(node.args[0])[0] < 0) return;
-      return scale(node.args[0], sum.weights[k] ** (1 / order));
+      return scale(node.args[0], sum.coefficients[k] ** (1 / order));
     });
     if (sum.constant >= 0 && args.every((arg) => arg !== undefined)) {
       return this.norm(
@@ -233,7 +239,7 @@ export class Algebra {
     }
     const centre = this.centreOf(terms);
     // With one more coordinate that always equals 1, the quadratic is homogeneous.
-    const all = [...terms, { id: 0, weight: 1, left: rest, right: ONE }];
+    const all = [...terms, { id: 0, coefficient: 1, left: rest, right: ONE }];
     const form = finish(expandQuadratic(all, centre));
     const n = form.variables.length;
     const matrix = homogeneousMatrix(form);
@@ -245,8 +251,10 @@ export class Algebra {
   /** A point about which squares such as (t - 1.7e9)^2 can be multiplied out with their digits. It is 0 unless that is far off. */
   private centreOf(terms: readonly QuadraticTerm[]): (variable: number) => number {
     const roots = new Map<number, number>();
-    for (const { ids, weights, constant } of terms.flatMap(({ left, right }) => [left, right])) {
-      if (ids.length === 1) roots.set(ids[0], -constant / weights[0]);
+    for (
+      const { ids, coefficients, constant } of terms.flatMap(({ left, right }) => [left, right])
+    ) {
+      if (ids.length === 1) roots.set(ids[0], -constant / coefficients[0]);
     }
     const { lower, upper } = this.ranges.box;
     return (j) => {
@@ -258,16 +266,19 @@ export class Algebra {
   private logOfProduct(u: Affine): Affine | undefined {
     const op = this.graph.soleNode(u)?.op;
     if (op !== "product" && op !== "pow") return undefined;
-    const { weight, bases, powers } = this.factorsOf(u);
-    if (weight < 0 || bases.some((base) => this.ranges.ofSum(base)[0] < 0)) return undefined;
-    return shift(total(bases.map((base, k) => scale(this.log(base), powers[k]))), Math.log(weight));
+    const { coefficient, bases, powers } = this.factorsOf(u);
+    if (coefficient < 0 || bases.some((base) => this.ranges.ofSum(base)[0] < 0)) return undefined;
+    return shift(
+      total(bases.map((base, k) => scale(this.log(base), powers[k]))),
+      Math.log(coefficient),
+    );
   }
 
   /** log(c + w/v) as log(c·v + w) − log(v), for a sum v of exponentials: the log of 1 − sigmoid. */
   private logOfOdds(u: Affine): Affine | undefined {
     const node = u.ids.length === 1 ? this.graph.soleNode({ ...u, constant: 0 }) : undefined;
     if (node?.op !== "pow" || node.params[0] !== -1 || !(u.constant > 0)) return undefined;
-    const top = shift(scale(node.args[0], u.constant), u.weights[0]);
+    const top = shift(scale(node.args[0], u.constant), u.coefficients[0]);
     if (!this.exponentsOf(node.args[0]) || !this.exponentsOf(top)) return undefined;
     return subtract(this.log(top), this.log(node.args[0]));
   }
@@ -275,9 +286,9 @@ export class Algebra {
   /** The exponents `v` for which the sum is a non-negative constant plus Σ exp(v). */
   private exponentsOf(sum: Affine): Affine[] | undefined {
     if (sum.constant < 0 || !this.allNodes(sum, "exp")) return undefined;
-    if (sum.weights.some((weight) => weight < 0)) return undefined;
+    if (sum.coefficients.some((coefficient) => coefficient < 0)) return undefined;
     return sum.ids.map((id, k) =>
-      shift(naturalExponent(this.graph.node(id)), Math.log(sum.weights[k]))
+      shift(naturalExponent(this.graph.node(id)), Math.log(sum.coefficients[k]))
     );
   }
 
@@ -288,17 +299,21 @@ export class Algebra {
   private factorsOf(sum: Affine): Factors {
     const node = this.graph.soleNode(sum);
     if (node?.op === "product" || node?.op === "pow") {
-      return { weight: sum.weights[0], bases: node.args.slice(), powers: node.params.slice() };
+      return {
+        coefficient: sum.coefficients[0],
+        bases: node.args.slice(),
+        powers: node.params.slice(),
+      };
     }
     // A multiple of a variable becomes the variable, so that equal bases are found.
     return sum.constant === 0 && sum.ids.length === 1
-      ? { weight: sum.weights[0], bases: [term(sum.ids[0])], powers: [1] }
-      : { weight: 1, bases: [sum], powers: [1] };
+      ? { coefficient: sum.coefficients[0], bases: [term(sum.ids[0])], powers: [1] }
+      : { coefficient: 1, bases: [sum], powers: [1] };
   }
 
-  private fromFactors({ weight, bases, powers }: Factors): Affine {
-    if (bases.length > 1) return scale(this.graph.apply("product", bases, powers), weight);
-    return scale(this.power(bases[0], constant(powers[0])), weight);
+  private fromFactors({ coefficient, bases, powers }: Factors): Affine {
+    if (bases.length > 1) return scale(this.graph.apply("product", bases, powers), coefficient);
+    return scale(this.power(bases[0], constant(powers[0])), coefficient);
   }
 }
 
@@ -330,5 +345,5 @@ function merge(a: Factors, b: Factors): Factors {
       a.powers.push(q);
     }
   });
-  return { weight: a.weight * b.weight, bases: a.bases, powers: a.powers };
+  return { coefficient: a.coefficient * b.coefficient, bases: a.bases, powers: a.powers };
 }

@@ -6,7 +6,7 @@ import {
   constant,
   isConstant,
   isLinear,
-  largestWeight,
+  largestCoefficient,
   scale,
   subtract,
 } from "../graph/affine.ts";
@@ -93,13 +93,13 @@ export function ofDefinite(
   if (n > LARGEST_ORDER && !items.every(isConstant)) {
     throw new ModelError(`${name} takes a matrix of variables up to order ${LARGEST_ORDER}.`);
   }
-  const sizeAt = (at: number) => largestWeight(items[at]) + Math.abs(items[at].constant);
+  const sizeAt = (at: number) => largestCoefficient(items[at]) + Math.abs(items[at].constant);
   const triangle: Affine[] = [];
   for (let i = 0; i < n; i++) {
     for (let j = 0; j <= i; j++) {
       const apart = subtract(items[i * n + j], items[j * n + i]);
       const size = sizeAt(i * n + j) + Math.sqrt(sizeAt(i * n + i) * sizeAt(j * n + j));
-      if (largestWeight(apart) + Math.abs(apart.constant) > SYMMETRY * size) {
+      if (largestCoefficient(apart) + Math.abs(apart.constant) > SYMMETRY * size) {
         throw new ModelError(
           `${name} takes a symmetric matrix, but [${i + 1}, ${j + 1}] and [${j + 1}, ${
             i + 1

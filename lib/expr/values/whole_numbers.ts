@@ -36,15 +36,15 @@ function floorOf(number: number): number {
 export function floor(graph: Graph, u: Affine): Affine {
   if (isConstant(u)) return constant(floorOf(u.constant));
   // x / 49 is held as a rounded weight, which must not put 49 / 49 below 1.
-  const divisor = [...u.weights, u.constant].reduce(
+  const divisor = [...u.coefficients, u.constant].reduce(
     (q, weight) => q * denominatorOf(q * weight),
     1,
   );
   if (!(divisor <= LARGEST_DIVISOR)) return graph.apply("floor", [u], [1]);
-  const weights = u.weights.map((weight) => Math.round(divisor * weight));
+  const coefficients = u.coefficients.map((weight) => Math.round(divisor * weight));
   return graph.apply(
     "floor",
-    [{ ids: u.ids, weights, constant: Math.round(divisor * u.constant) }],
+    [{ ids: u.ids, coefficients, constant: Math.round(divisor * u.constant) }],
     [divisor],
   );
 }
@@ -79,10 +79,12 @@ export function comparedExactly(
     return compared(graph, left, operator, right);
   }
   const apart = subtract({ ...left, constant: 0 }, { ...right, constant: 0 });
-  if (isConstant(apart) || !apart.ids.every(isInteger) || !apart.weights.every(Number.isInteger)) {
+  if (
+    isConstant(apart) || !apart.ids.every(isInteger) || !apart.coefficients.every(Number.isInteger)
+  ) {
     return compared(graph, left, operator, right);
   }
-  const step = apart.weights.reduce(commonDivisor, 0);
+  const step = apart.coefficients.reduce(commonDivisor, 0);
   const rest = large % step;
   const steps = (small + rest) / step;
   const nearest = Math.round(steps);
@@ -95,8 +97,8 @@ export function comparedExactly(
     : operator === "<=" || operator === ">"
     ? Math.ceil(steps)
     : Math.floor(steps);
-  const weights = apart.weights.map((weight) => weight / step);
-  const sum = { ids: apart.ids, weights, constant: (large - rest) / step + rounded };
+  const coefficients = apart.coefficients.map((weight) => weight / step);
+  const sum = { ids: apart.ids, coefficients, constant: (large - rest) / step + rounded };
   return compared(graph, sum, operator, constant(0));
 }
 

@@ -14,8 +14,8 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { CONTINUOUS } from "../../problem/domain.ts";
 import type { Formulation } from "../../problem/problem.ts";
-import { Extension, type Way, wayOf } from "../../reduce/extension/extension.ts";
-import type { Wording } from "../../reduce/reduction.ts";
+import { Extension, type Way, wayOf } from "../../presolve/extension/extension.ts";
+import type { Wording } from "../../presolve/rule.ts";
 
 /** A term that the model would rather have high has no such form, and stays as it is. */
 export function withEpigraphs(formulation: Formulation, wording: Wording): Formulation {
@@ -58,9 +58,9 @@ export function withEpigraphs(formulation: Formulation, wording: Wording): Formu
     const ways = use > 0 && isPiecewiseLinear(node.op)
       ? node.args.map(() => node.op === "abs" ? [1, -1] : [1])
       : extension.waysOf(node, Math.sign(use)).map((way) => way ? [way] : []);
-    return node.args.flatMap(({ ids, weights }, a) =>
+    return node.args.flatMap(({ ids, coefficients }, a) =>
       ids.flatMap((id, k) =>
-        id < FIRST_NODE ? [] : ways[a].map((way) => id * way * Math.sign(weights[k]))
+        id < FIRST_NODE ? [] : ways[a].map((way) => id * way * Math.sign(coefficients[k]))
       )
     ).filter((inner) => !images.has(inner));
   };
@@ -75,7 +75,7 @@ export function withEpigraphs(formulation: Formulation, wording: Wording): Formu
   const imageOf = (sum: Affine, way: Way): Affine => {
     const own = new Map<number, Affine>();
     sum.ids.forEach((id, k) => {
-      const turned = way * Math.sign(sum.weights[k]);
+      const turned = way * Math.sign(sum.coefficients[k]);
       if (id < FIRST_NODE || !turned) return;
       const image = imageOfUse(id * turned);
       if (image.ids[0] !== id) own.set(id, image);

@@ -21,10 +21,10 @@ import { type QuadraticTerm, splitQuadratic } from "../../expr/graph/quadratic.t
 import { not } from "../../expr/graph/truth.ts";
 import { CONTINUOUS, countIn, isBinary, isDiscrete, isIntegers } from "../../problem/domain.ts";
 import type { Condition, Formulation } from "../../problem/problem.ts";
-import { encodeDomain } from "../../reduce/lattice/encoding.ts";
-import { isStatement, reformulate } from "../../reduce/logic/reformulate.ts";
-import type { Wording } from "../../reduce/reduction.ts";
-import { latticeOf, linearRow, roundRow } from "../../reduce/rows/rows.ts";
+import { encodeDomain } from "../../presolve/lattice/encoding.ts";
+import { isStatement, reformulate } from "../../presolve/logic/reformulate.ts";
+import type { Wording } from "../../presolve/rule.ts";
+import { latticeOf, linearRow, roundRow } from "../../presolve/rows/rows.ts";
 import { RELAXATIONS } from "../../relax/kernels/relaxations.ts";
 import { type Row, SparseModel, type Terms } from "../sparse_model.ts";
 import { withEpigraphs } from "./epigraphs.ts";
@@ -118,7 +118,7 @@ function exportModel(
     upper,
     objective,
     conditions,
-    switches = [],
+    indicators = [],
     semicontinuous = [],
   } = withEpigraphs(formulation, wording);
   for (const { constraint } of record?.edges ?? []) {
@@ -183,13 +183,13 @@ function exportModel(
       });
     }
   }
-  for (const { trigger, value, variable, low, high } of switches) {
+  for (const { binary, value, variable, low, high } of indicators) {
     const isOn = addColumn("added", 0, 1, true);
-    const other = value === lower[trigger] ? upper[trigger] : lower[trigger];
+    const other = value === lower[binary] ? upper[binary] : lower[binary];
     model.rows.push(
       rowOf("link", {
-        ids: [trigger, isOn],
-        weights: [1, other - value],
+        ids: [binary, isOn],
+        coefficients: [1, other - value],
         lower: other,
         upper: other,
       }),
@@ -217,8 +217,8 @@ export function refusal(place: string, cause: string): ModelError {
   return new ModelError(`LP text cannot hold ${place}: ${cause}.`);
 }
 
-function rowOf(name: string, { ids, weights, lower, upper }: LinearRow): Row {
-  return { name, constant: 0, linear: ids.flatMap((j, k) => [j, weights[k]]), lower, upper };
+function rowOf(name: string, { ids, coefficients, lower, upper }: LinearRow): Row {
+  return { name, constant: 0, linear: ids.flatMap((j, k) => [j, coefficients[k]]), lower, upper };
 }
 
 function multipliedOut(rest: Affine, terms: QuadraticTerm[]): Terms {
@@ -227,29 +227,32 @@ function multipliedOut(rest: Affine, terms: QuadraticTerm[]): Terms {
   for (const count of counts) checkLimit("elements in one vector or matrix", count);
   // A product that is only added to another takes no room.
   checkLimit("coefficients computed for one expression", counts.reduce((a, b) => a + b, 0) / 5);
-  const products = new Map<number, [weight: number, size: number]>();
-  for (const { weight, left, right } of terms) {
-    sum.add(left, weight * right.constant).add({ ...right, constant: 0 }, weight * left.constant);
+  const products = new Map<number, [coefficient: number, size: number]>();
+  for (const { coefficient, left, right } of terms) {
+    sum.add(left, coefficient * right.constant).add(
+      { ...right, constant: 0 },
+      coefficient * left.constant,
+    );
     left.ids.forEach((i, a) =>
       right.ids.forEach((j, b) => {
         const [key, part] = [
           Math.min(i, j) * FIRST_NODE + Math.max(i, j),
-          weight * left.weights[a] * right.weights[b],
+          coefficient * left.coefficients[a] * right.coefficients[b],
         ];
         const [total, size] = products.get(key) ?? [0, 0];
         products.set(key, [total + part, size + Math.abs(part)]);
       })
     );
   }
-  for (const [key, [weight, size]] of products) {
-    if (Math.abs(weight) > EVALUATION_ERROR * size) {
-      quadratic.push(Math.floor(key / FIRST_NODE), key % FIRST_NODE, weight);
+  for (const [key, [coefficient, size]] of products) {
+    if (Math.abs(coefficient) > EVALUATION_ERROR * size) {
+      quadratic.push(Math.floor(key / FIRST_NODE), key % FIRST_NODE, coefficient);
     }
   }
-  const { constant, ids, weights } = sum.build();
+  const { constant, ids, coefficients } = sum.build();
   return {
     constant,
-    linear: ids.flatMap((j, k) => [j, weights[k]]),
+    linear: ids.flatMap((j, k) => [j, coefficients[k]]),
     ...quadratic.length > 0 && { quadratic },
   };
 }
@@ -290,13 +293,13 @@ function takeLogic(
   };
   return args.some((given, k) => {
     const node = graph.node(given.ids[0]);
-    const [{ ids: [column, other], weights: [weight], constant: offset }] = node.args;
+    const [{ ids: [column, other], coefficients: [coefficient], constant: offset }] = node.args;
     if (
       !/^(atMost|isZero)$/.test(node.op) || other !== undefined || column >= FIRST_NODE ||
       !isBinary(domains[column], lower[column], upper[column])
     ) return false;
     const values = [0, 1].filter((value) =>
-      valueOfNode({ ...node, args: [constant(weight * value + offset)] }) !== given.constant
+      valueOfNode({ ...node, args: [constant(coefficient * value + offset)] }) !== given.constant
     );
     const rows = rowsOf(not(args[1 - k]));
     if (values.length !== 1 || !rows.every((row) => row !== undefined)) return false;
@@ -317,13 +320,19 @@ function takeCone(
   { sum, lower, upper }: Condition,
   name: string,
 ): boolean {
-  const [{ op, args, params }, weight] = [nodes[sum.ids.at(-1)! - FIRST_NODE], sum.weights.at(-1)!];
-  const [limit, other] = weight > 0 ? [upper, lower] : [lower, upper];
+  const [{ op, args, params }, coefficient] = [
+    nodes[sum.ids.at(-1)! - FIRST_NODE],
+    sum.coefficients.at(-1)!,
+  ];
+  const [limit, other] = coefficient > 0 ? [upper, lower] : [lower, upper];
   if (
     op !== "norm" || params[0] !== 2 || sum.ids.at(-2)! >= FIRST_NODE || Number.isFinite(other) ||
     !Number.isFinite(limit) || !args.every(isLinear)
   ) return false;
-  const radius = scale(shift(subtract(sum, term(sum.ids.at(-1)!, weight)), -limit), -1 / weight);
+  const radius = scale(
+    shift(subtract(sum, term(sum.ids.at(-1)!, coefficient)), -limit),
+    -1 / coefficient,
+  );
   const quadratic = [radius, ...args].flatMap((part, k) => {
     const j = model.columns.push({
       name: `${name}_${k ? `part${k}` : "radius"}`,

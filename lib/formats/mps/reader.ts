@@ -397,11 +397,13 @@ class MpsReader {
     }
     for (const row of rows) [row.lower, row.upper] = limitsOf(row);
     model.rows = rows;
-    const weights = new Map(
+    const coefficients = new Map(
       reference?.linear.flatMap((j, k, list) => k % 2 ? [] : [[j, list[k + 1]]]),
     );
     for (const { members } of reference ? this.marked : []) {
-      members.forEach(({ column }, k) => members[k] = { column, weight: weights.get(column) ?? 0 });
+      members.forEach(({ column }, k) =>
+        members[k] = { column, weight: coefficients.get(column) ?? 0 }
+      );
     }
     if (model.groups.some(({ kind, members }) => kind === "rotated" && members.length < 2)) {
       throw this.fault("a cone of type RQUAD has fewer than two members");

@@ -45,7 +45,9 @@ export class FileStatement implements Statement {
       builder.add(variable, linear[k + 1]);
     }
     const sum = builder.build();
-    if (isConstant(sum) || !Number.isFinite(sum.constant) || !sum.weights.every(Number.isFinite)) {
+    if (
+      isConstant(sum) || !Number.isFinite(sum.constant) || !sum.coefficients.every(Number.isFinite)
+    ) {
       return undefined;
     }
     const limit = (lower: number, upper: number) => ({

@@ -7,7 +7,7 @@ import { isLogic } from "../../expr/graph/logic_functions.ts";
 import { compared, isTruth, not } from "../../expr/graph/truth.ts";
 import type { Domain } from "../../problem/domain.ts";
 import { type Condition, type Formulation, slidingVariable } from "../../problem/problem.ts";
-import { latticeOf, linearRow, roundRow } from "../../reduce/rows/rows.ts";
+import { latticeOf, linearRow, roundRow } from "../../presolve/rows/rows.ts";
 import type { Settled } from "../../solver/checkpoint/checkpoint.ts";
 import { denominatorRow, excessOverLevel, ratioIn } from "../../solver/rounds/ratio.ts";
 import type { Limit, Statement } from "./statement.ts";

@@ -29,18 +29,18 @@ export const MOST_COORDINATES = 3;
 
 /** A linear form in the variables, and what it equals in the coordinates. */
 interface Identity {
-  readonly weights: ReadonlyMap<number, Rational>;
+  readonly coefficients: ReadonlyMap<number, Rational>;
   readonly value: Polynomial;
 }
 
 /** The part of a sum that is not in nodes, with its fixed variables as constants. */
-export function linearPart({ constant, ids, weights }: Affine, { lower, upper }: Box): Affine {
-  const part = { constant, ids: [] as number[], weights: [] as number[] };
+export function linearPart({ constant, ids, coefficients }: Affine, { lower, upper }: Box): Affine {
+  const part = { constant, ids: [] as number[], coefficients: [] as number[] };
   for (let k = 0; k < ids.length && ids[k] < FIRST_NODE; k++) {
-    if (lower[ids[k]] === upper[ids[k]]) part.constant += weights[k] * lower[ids[k]];
+    if (lower[ids[k]] === upper[ids[k]]) part.constant += coefficients[k] * lower[ids[k]];
     else {
       part.ids.push(ids[k]);
-      part.weights.push(weights[k]);
+      part.coefficients.push(coefficients[k]);
     }
   }
   return part;
@@ -100,7 +100,7 @@ export class Coordinates {
     // Most terms have one direction, and then its weights need not become fractions.
     const [first] = this.directions;
     if (first && !this.identities.length) {
-      this.identities.push({ weights: fractionsOf(first.form), value: first.value });
+      this.identities.push({ coefficients: fractionsOf(first.form), value: first.value });
     }
     const value = first
       ? this.eliminate(fractionsOf(form), offset)
@@ -113,10 +113,10 @@ export class Coordinates {
   private eliminate(rest: Map<number, Rational>, offset: Polynomial): Polynomial {
     let value: Polynomial = [];
     for (const identity of this.identities) {
-      const [[pivot, pivotWeight]] = identity.weights;
+      const [[pivot, pivotWeight]] = identity.coefficients;
       const factor = (rest.get(pivot) ?? ZERO).over(pivotWeight);
-      for (const [id, weight] of identity.weights) {
-        const left = (rest.get(id) ?? ZERO).minus(weight.times(factor));
+      for (const [id, coefficient] of identity.coefficients) {
+        const left = (rest.get(id) ?? ZERO).minus(coefficient.times(factor));
         if (left.value === 0) rest.delete(id);
         else rest.set(id, left);
       }
@@ -124,7 +124,7 @@ export class Coordinates {
     }
     if (!rest.size) return value;
     const own = difference(powerOf(this.addCoordinate()), offset);
-    this.identities.push({ weights: rest, value: difference(own, value) });
+    this.identities.push({ coefficients: rest, value: difference(own, value) });
     return own;
   }
 
@@ -148,6 +148,6 @@ export class Coordinates {
   }
 }
 
-function fractionsOf({ ids, weights }: Affine): Map<number, Rational> {
-  return new Map(ids.map((id, k) => [id, Rational.of(weights[k])]));
+function fractionsOf({ ids, coefficients }: Affine): Map<number, Rational> {
+  return new Map(ids.map((id, k) => [id, Rational.of(coefficients[k])]));
 }

@@ -94,12 +94,12 @@ export class ConvexityProver {
    * its lifts, that is at most 0 wherever the side holds, even where q is negative.
    */
   *liftedCone(side: Affine): Task<ConvexForm | undefined> {
-    const axis = splitQuadratic(this.graph.nodes, side).terms.find(({ weight, left, right }) =>
-      weight < 0 && left === right && this.ranges.ofSum(left)[0] >= 0
+    const axis = splitQuadratic(this.graph.nodes, side).terms.find(({ coefficient, left, right }) =>
+      coefficient < 0 && left === right && this.ranges.ofSum(left)[0] >= 0
     );
     if (!axis) return undefined;
     const root = this.graph.apply("pow", [subtract(side, sumOf([axis]))], [0.5]);
-    const sum = subtract(root, scale(axis.left, Math.sqrt(-axis.weight)));
+    const sum = subtract(root, scale(axis.left, Math.sqrt(-axis.coefficient)));
     const form = yield* this.byRules(sum, evenLifter(this.box, true));
     return form.lifted && form;
   }
@@ -116,14 +116,17 @@ export class ConvexityProver {
     proven.constant = rest.constant;
     for (let k = 0; k < rest.ids.length; k++) {
       const id = rest.ids[k];
-      const weight = rest.weights[k];
+      const coefficient = rest.coefficients[k];
       if (id < FIRST_NODE) {
-        proven.addTerm(id, weight);
+        proven.addTerm(id, coefficient);
         continue;
       }
       const node = yield* this.prove(id);
-      if (node && node.curvature * weight >= 0) proven.add(node.sum, weight);
-      else take(term(id, weight), lifter ? yield* this.coverOfRoot(id, weight, lifter) : undefined);
+      if (node && node.curvature * coefficient >= 0) proven.add(node.sum, coefficient);
+      else {take(
+          term(id, coefficient),
+          lifter ? yield* this.coverOfRoot(id, coefficient, lifter) : undefined,
+        );}
       if (k % 512 === 511) yield;
     }
     if (terms.length > 5000) yield;
@@ -146,12 +149,12 @@ export class ConvexityProver {
     return { proven: proven.build(), unproven: unproven.build(), lifted };
   }
 
-  private *coverOfRoot(id: number, weight: number, lifter: Lifter): Task<Cover | undefined> {
+  private *coverOfRoot(id: number, coefficient: number, lifter: Lifter): Task<Cover | undefined> {
     const { op, args, params } = this.graph.node(id);
-    if (op !== "pow" || params[0] !== 0.5 || weight < 0 || isLinear(args[0])) return undefined;
+    if (op !== "pow" || params[0] !== 0.5 || coefficient < 0 || isLinear(args[0])) return undefined;
     const cover = yield* this.squares.ofRoot(args[0], lifter);
     return cover &&
-      { ...cover, sum: scale(cover.sum, weight), excess: scale(cover.excess, weight) };
+      { ...cover, sum: scale(cover.sum, coefficient), excess: scale(cover.excess, coefficient) };
   }
 
   /** Goes on from the form that the rules gave. */
@@ -172,12 +175,12 @@ export class ConvexityProver {
   private *byGroups(sum: Affine, form: ConvexForm, lifter: Lifter | null): Task<ConvexForm> {
     const { nodes } = this.graph;
     const isQuadratic = (id: number): boolean => isQuadraticNode(this.graph.node(id));
-    const curved = sum.ids.map((id, k) => ({ id, weight: sum.weights[k] }))
+    const nonlinear = sum.ids.map((id, k) => ({ id, coefficient: sum.coefficients[k] }))
       .filter(({ id }) => id >= FIRST_NODE);
-    if (!form.unproven.ids.length || curved.every(({ id }) => isQuadratic(id))) return form;
+    if (!form.unproven.ids.length || nonlinear.every(({ id }) => isQuadratic(id))) return form;
     const open = new Set(form.unproven.ids);
     const changes = new SumBuilder();
-    for (const linked of linkedGroups(curved, ({ id }) => [variablesOf(nodes, term(id))])) {
+    for (const linked of linkedGroups(nonlinear, ({ id }) => [variablesOf(nodes, term(id))])) {
       if (!linked.some(({ id }) => open.has(id))) continue;
       const part = sumOf(linked);
       const grouping = new Grouping(this.hessians, part, open);
@@ -241,7 +244,7 @@ export class ConvexityProver {
     const node = this.graph.node(id);
     const [low, high] = this.ranges.ofNode(id);
     if (low === high && Number.isFinite(low) && node.args.every((arg) => this.isFixed(arg))) {
-      return { sum: { constant: low, ids: [], weights: [] }, curvature: 0 };
+      return { sum: { constant: low, ids: [], coefficients: [] }, curvature: 0 };
     }
     const plainer = this.simplify(node);
     if (plainer) return yield* this.either(plainer);
@@ -323,15 +326,17 @@ export class ConvexityProver {
   }
 
   /** Whether one term is convex by itself. */
-  *isConvex(id: number, weight: number): Task<boolean> {
-    if (isQuadraticNode(this.graph.node(id))) return this.graph.node(id).op === "pow" && weight > 0;
+  *isConvex(id: number, coefficient: number): Task<boolean> {
+    if (isQuadraticNode(this.graph.node(id))) {
+      return this.graph.node(id).op === "pow" && coefficient > 0;
+    }
     const node = yield* this.prove(id);
-    return node !== undefined && node.curvature * weight >= 0;
+    return node !== undefined && node.curvature * coefficient >= 0;
   }
 }
 
-function isConvexSquare({ weight, left, right }: QuadraticTerm): boolean {
-  return weight > 0 && left === right;
+function isConvexSquare({ coefficient, left, right }: QuadraticTerm): boolean {
+  return coefficient > 0 && left === right;
 }
 
 function isAmong(part: Affine, whole: Affine): boolean {

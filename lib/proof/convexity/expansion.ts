@@ -54,11 +54,11 @@ export class Expansion {
   ) {}
 
   /** The part of a sum that is in nodes. */
-  ofNodes({ ids, weights }: Affine): Polynomial {
+  ofNodes({ ids, coefficients }: Affine): Polynomial {
     return sum(ids.map((id, k) => {
       if (id < FIRST_NODE) return [];
       if (!this.known.has(id)) this.known.set(id, this.ofNode(this.nodes[id - FIRST_NODE]));
-      return scaled(this.known.get(id)!, Rational.of(weights[k]));
+      return scaled(this.known.get(id)!, Rational.of(coefficients[k]));
     }));
   }
 

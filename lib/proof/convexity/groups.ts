@@ -13,7 +13,7 @@ import type { Hessians } from "./hessian.ts";
 
 interface Member {
   readonly id: number;
-  readonly weight: number;
+  readonly coefficient: number;
   /** Names for the linear forms that it depends on, which their multiples share. They only suggest groups. */
   readonly directions: readonly string[];
   readonly isQuadratic: boolean;
@@ -34,15 +34,15 @@ export class Grouping {
       const inner = Array.from(reachable(nodes, [term(id)]))
         .flatMap((own) => own < FIRST_NODE ? [] : nodes[own - FIRST_NODE]);
       const forms = inner.flatMap(({ args }) => args.map((arg) => linearPart(arg, ranges.box)));
-      const weight = linked.weights[k];
+      const coefficient = linked.coefficients[k];
       const isQuadratic = isQuadraticNode(node);
       return {
         id,
-        weight,
+        coefficient,
         directions: [...new Set(forms.filter(({ ids }) => ids.length).map(directionOf))],
         isQuadratic,
         hasKink: inner.some(({ op }) => isPiecewiseLinear(op) || op === "norm" || op === "huber"),
-        isOpen: unproven.has(id) && (!isQuadratic || (node.op === "pow" && weight < 0)),
+        isOpen: unproven.has(id) && (!isQuadratic || (node.op === "pow" && coefficient < 0)),
       };
     });
   }
@@ -99,6 +99,6 @@ export class Grouping {
   }
 }
 
-function directionOf({ ids, weights }: Affine): string {
-  return ids.map((id, k) => `${id}:${Math.fround(weights[k] / weights[0])}`).join();
+function directionOf({ ids, coefficients }: Affine): string {
+  return ids.map((id, k) => `${id}:${Math.fround(coefficients[k] / coefficients[0])}`).join();
 }

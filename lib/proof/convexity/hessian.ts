@@ -87,15 +87,15 @@ export class Hessians {
   /** The same text only for sums that are positive multiples of one function of their coordinates. */
   private shapeOf(terms: Affine, coordinates: Coordinates): string {
     const ids = Array.from(reachable(this.nodes, [terms])).filter((id) => id >= FIRST_NODE);
-    const ofNodes = ({ ids: own, weights }: Affine, unit = 1): string =>
-      own.flatMap((id, k) => id < FIRST_NODE ? [] : `${weights[k] / unit}#${placeIn(ids, id)}`)
+    const ofNodes = ({ ids: own, coefficients }: Affine, unit = 1): string =>
+      own.flatMap((id, k) => id < FIRST_NODE ? [] : `${coefficients[k] / unit}#${placeIn(ids, id)}`)
         .join();
     const lines = ids.map((id) => {
       const { op, args, params } = this.nodes[id - FIRST_NODE];
       const texts = args.map((arg) => `${keyOf(coordinates.of(arg))}|${ofNodes(arg)}`);
       return `${op} ${params} (${texts.join(";")})`;
     });
-    return [...lines, ofNodes(terms, Math.abs(terms.weights[0]))].join("\n");
+    return [...lines, ofNodes(terms, Math.abs(terms.coefficients[0]))].join("\n");
   }
 }
 

@@ -65,12 +65,12 @@ export function times(algebra: Algebra, s: Affine, sum: Affine, depth = 0): Affi
   const [result, linear] = [new SumBuilder().add(s, sum.constant), new SumBuilder()];
   for (let k = 0; k < sum.ids.length; k++) {
     if (sum.ids[k] < FIRST_NODE) {
-      linear.addTerm(sum.ids[k], sum.weights[k]);
+      linear.addTerm(sum.ids[k], sum.coefficients[k]);
       continue;
     }
     const part = timesNode(algebra, s, algebra.graph.node(sum.ids[k]), depth);
     if (!part) return undefined;
-    result.add(part, sum.weights[k]);
+    result.add(part, sum.coefficients[k]);
   }
   return result.add(algebra.multiply(linear.build(), s)).build();
 }

@@ -54,7 +54,9 @@ export class Squares {
     const sparse = yield* sparseSquares(terms, centre, isPinned);
     if (sparse && !sparse.downhill) {
       const sum = new SumBuilder().add(sparse.linear);
-      for (const [weight, form] of sparse.squares) sum.add(graph.apply("pow", [form], [2]), weight);
+      for (const [coefficient, form] of sparse.squares) {
+        sum.add(graph.apply("pow", [form], [2]), coefficient);
+      }
       return { sum: sum.build(), lifts: [], excess: constant(0) };
     }
     if (sparse && countVariables(terms) > LARGEST_LIFTED) return undefined;
@@ -85,7 +87,7 @@ export class Squares {
     }
     const centre = (j: number): number =>
       Math.min(Math.max(lifter.focus?.[j] ?? 0, lower[j]), upper[j]);
-    terms.push({ id: 0, weight: 1, left: rest, right: constant(1) });
+    terms.push({ id: 0, coefficient: 1, left: rest, right: constant(1) });
     const form = yield* expandQuadratic(terms, centre, this.isPinned);
     const matrix = homogeneousMatrix(form);
     const factor = yield* this.factor({ ...form, terms, matrix, centre }, lifter);

@@ -63,8 +63,9 @@ export class Wholes {
   }
 
   /** The nodes of a sum that has no variable of its own, and no negative weight or constant. */
-  private termsOf({ constant, ids, weights }: Affine): GraphNode[] | undefined {
-    const isPositive = constant >= 0 && ids[0] >= FIRST_NODE && weights.every((own) => own > 0);
+  private termsOf({ constant, ids, coefficients }: Affine): GraphNode[] | undefined {
+    const isPositive = constant >= 0 && ids[0] >= FIRST_NODE &&
+      coefficients.every((own) => own > 0);
     return isPositive ? ids.map((id) => this.algebra.graph.node(id)) : undefined;
   }
 

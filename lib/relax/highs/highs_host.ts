@@ -5,7 +5,7 @@ import type { Highs, HighsModel } from "../../runtime/highs.ts";
 export interface RowBlock {
   readonly starts: Int32Array;
   readonly ids: Int32Array;
-  readonly weights: Float64Array;
+  readonly coefficients: Float64Array;
   readonly lower: Float64Array;
   readonly upper: Float64Array;
 }
@@ -147,7 +147,7 @@ export class HighsHost {
     this.rows = keptRows;
     const numRows = rows.lower.length;
     if (numRows) {
-      const { starts, ids: indices, weights: values } = rows;
+      const { starts, ids: indices, coefficients: values } = rows;
       const matrix = {
         format: "csr",
         numRows,

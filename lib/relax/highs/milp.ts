@@ -119,28 +119,34 @@ function balanced(rows: RowStore, from: number, box: Box): RowBlock {
   const [lower, upper] = [rows.lower.slice(from, rows.count), rows.upper.slice(from, rows.count)];
   const starts = new Int32Array(lower.length + 1);
   const ids = new Int32Array(rows.starts[rows.count] - rows.starts[from]);
-  const weights = new Float64Array(ids.length);
+  const coefficients = new Float64Array(ids.length);
   let length = 0;
   for (let i = 0; i < lower.length; i++) {
     let least = 1;
     for (let e = rows.starts[from + i]; e < rows.starts[from + i + 1]; e++) {
-      const [j, weight] = [rows.ids[e], rows.weights[e]];
-      const effect = Math.abs(weight) * Math.max(-box.lower[j], box.upper[j], 1);
+      const [j, coefficient] = [rows.ids[e], rows.coefficients[e]];
+      const effect = Math.abs(coefficient) * Math.max(-box.lower[j], box.upper[j], 1);
       if (effect < FEASIBILITY) {
         lower[i] -= effect;
         upper[i] += effect;
         continue;
       }
-      least = Math.min(least, Math.abs(weight));
+      least = Math.min(least, Math.abs(coefficient));
       ids[length] = j;
-      weights[length++] = weight;
+      coefficients[length++] = coefficient;
     }
     if (least < FINE_FEASIBILITY) [length, lower[i], upper[i]] = [starts[i], -Infinity, Infinity];
     const factor = 2 ** -Math.round(Math.log2(least) / 2);
-    for (let e = starts[i]; e < length; e++) weights[e] *= factor;
+    for (let e = starts[i]; e < length; e++) coefficients[e] *= factor;
     lower[i] *= factor;
     upper[i] *= factor;
     starts[i + 1] = length;
   }
-  return { starts, ids: ids.slice(0, length), weights: weights.slice(0, length), lower, upper };
+  return {
+    starts,
+    ids: ids.slice(0, length),
+    coefficients: coefficients.slice(0, length),
+    lower,
+    upper,
+  };
 }

@@ -3,8 +3,8 @@
  * and cuts round without keeping account. Its bounds are sound only while every number that matters
  * stands well clear of those tolerances.
  */
-import { type Affine, largestWeight } from "../../expr/graph/affine.ts";
-import type { Epigraph } from "../../reduce/lifted/epigraph.ts";
+import { type Affine, largestCoefficient } from "../../expr/graph/affine.ts";
+import type { Epigraph } from "../../presolve/epigraph/epigraph.ts";
 
 /** Within one row, a whole-numbered column that is off by 1e-6 moves others by up to this times that. */
 const WIDEST_ROW = 1e4;
@@ -15,11 +15,14 @@ export const LARGEST_VALUE = 1e7;
 /** A range narrower than this is mostly tolerance. */
 const NARROWEST_RANGE = 1e-2;
 
-function spread(weights: Iterable<number>): number {
+function spread(coefficients: Iterable<number>): number {
   let [least, most] = [Infinity, 0];
-  for (const weight of weights) {
-    if (weight !== 0) {
-      [least, most] = [Math.min(least, Math.abs(weight)), Math.max(most, Math.abs(weight))];
+  for (const coefficient of coefficients) {
+    if (coefficient !== 0) {
+      [least, most] = [
+        Math.min(least, Math.abs(coefficient)),
+        Math.max(most, Math.abs(coefficient)),
+      ];
     }
   }
   return most / least;
@@ -30,20 +33,21 @@ export function numericalHazard(
   { cost, rows, atoms, lower, upper, variables }: Epigraph,
 ): string | undefined {
   const isVast = (value: number) => Number.isFinite(value) && Math.abs(value) > LARGEST_VALUE;
-  const isUneven = ({ weights }: Pick<Affine, "weights">) => spread(weights) > WIDEST_ROW;
+  const isUneven = ({ coefficients }: Pick<Affine, "coefficients">) =>
+    spread(coefficients) > WIDEST_ROW;
   const args = atoms.flatMap((atom) => atom.args).filter(({ ids }) => ids.length);
   if (spread(cost) > WIDEST_COSTS) return "its costs differ too much in size";
   if (rows.some(isUneven) || args.some(isUneven)) {
     return "the weights of a row differ too much in size";
   }
   const hasVastLimit = rows.some((row) => {
-    const unit = largestWeight(row);
+    const unit = largestCoefficient(row);
     return isVast(row.lower / unit) || isVast(row.upper / unit);
   });
   if (hasVastLimit || variables.some((_, k) => isVast(lower[k]) || isVast(upper[k]))) {
     return "a limit is too large";
   }
   const hasOddUnit = variables.some((_, k) => upper[k] - lower[k] < NARROWEST_RANGE) ||
-    args.some((arg) => spread([1, largestWeight(arg)]) > WIDEST_ROW);
+    args.some((arg) => spread([1, largestCoefficient(arg)]) > WIDEST_ROW);
   return hasOddUnit ? "a variable's unit is too far from 1" : undefined;
 }

@@ -12,8 +12,8 @@ import {
 } from "../../problem/problem.ts";
 import { LARGEST_DENSE_TREE } from "../../problem/program.ts";
 import type { Stats } from "../../problem/record/result.ts";
-import { hasDiscreteApex, twoValuedEnds } from "../../reduce/lifted/extended.ts";
-import { hasKinkInConvexSum } from "../../reduce/lifted/tangent.ts";
+import { hasDiscreteApex, twoValuedEnds } from "../../presolve/epigraph/extended.ts";
+import { hasKinkInConvexSum } from "../../presolve/epigraph/tangent.ts";
 import type { Kernel } from "../kernel.ts";
 import { InteriorKernel } from "../newton/interior_kernel.ts";
 import { NewtonKernel } from "../newton/newton_kernel.ts";
@@ -40,22 +40,22 @@ export type Structure = "quadratic" | "piecewise" | "smooth" | "terms" | "cuts";
 
 /** Which kernel suits a problem. */
 export function structureOf(problem: Problem): Structure {
-  const { nodes, cost, curved, rows, domains } = problem;
-  const size = domains.length + rows.length + curved.length;
+  const { nodes, cost, nonlinear, rows, domains } = problem;
+  const size = domains.length + rows.length + nonlinear.length;
   const free = freeVariables(problem);
-  const used = Array.from(reachable(nodes, [cost.sum, ...curved.map((fn) => fn.sum)]))
+  const used = Array.from(reachable(nodes, [cost.sum, ...nonlinear.map((fn) => fn.sum)]))
     .filter((id) => id >= FIRST_NODE).map((id) => nodes[id - FIRST_NODE]);
   const isCoupled = used.some(({ args }) => args.length > 1 || args[0].ids.length > 1);
   const discreteCount = free.filter((j) => isDiscrete(domains[j])).length;
   const smooth = used.filter(({ op }) => !isPiecewiseLinear(op));
   const isSmooth = !isConvexOnlyInRows(problem) &&
-    ![cost, ...curved].some(({ sum }) => hasKinkInConvexSum(problem, sum));
+    ![cost, ...nonlinear].some(({ sum }) => hasKinkInConvexSum(problem, sum));
   const hasManyTerms = isSmooth && used.every(({ op }) => op !== "convexSum") &&
     discreteCount < free.length &&
     smooth.length >= Math.max(MANY_TERMS, TERMS_PER_DISCRETE * discreteCount);
   const sparse = hasManyTerms ? "terms" : "cuts";
   // Secants between a discrete variable's values bound its own terms better than any tangent, and so do perspectives and envelopes.
-  const isTiny = size <= TINY_QP && !curved.length &&
+  const isTiny = size <= TINY_QP && !nonlinear.length &&
     used.every((node) => {
       const [first] = node.args[0].ids;
       return isQuadraticNode(node) && first < FIRST_NODE && !isDiscrete(domains[first]);
@@ -66,7 +66,7 @@ export function structureOf(problem: Problem): Structure {
   if (used.some((node) => twoValuedEnds(node, problem) || hasDiscreteApex(node, problem))) {
     return sparse;
   }
-  if (!curved.length && used.every(isQuadraticNode)) {
+  if (!nonlinear.length && used.every(isQuadraticNode)) {
     return discreteCount > 0 && rows.length > FEW_ROWS && size > LARGEST_DENSE_TREE
       ? sparse
       : "quadratic";
@@ -79,13 +79,13 @@ export function structureOf(problem: Problem): Structure {
     (sum, { args }) => args.reduce((sum, { ids }) => sum + ids.length, sum),
     0,
   );
-  const isPiecewise = !curved.length && !cost.lifts.length && size + pieces <= LARGEST_NEWTON &&
+  const isPiecewise = !nonlinear.length && !cost.lifts.length && size + pieces <= LARGEST_NEWTON &&
     entries >= DENSE_PIECES * (size + pieces) && smooth.every(isQuadraticNode) &&
     used.every(({ op, args }) => op !== "sumLargest" && args.every(isLinear));
   if (isPiecewise) return "piecewise";
-  const hasFewRows = rows.length + curved.length <= Math.max(8, free.length / 2);
+  const hasFewRows = rows.length + nonlinear.length <= Math.max(8, free.length / 2);
   const suitsNewton = hasFewRows || !discreteCount ||
-    !curved.length && entries >= DENSE_TERMS * size;
+    !nonlinear.length && entries >= DENSE_TERMS * size;
   return isSmooth && smooth.length === used.length && size <= LARGEST_NEWTON && suitsNewton
     ? "smooth"
     : sparse;
@@ -110,7 +110,7 @@ export function* chooseKernel(
   model?: QuadraticModel,
 ): Task<ChosenKernel | undefined> {
   const n = problem.domains.length;
-  const m = problem.rows.length + problem.curved.length;
+  const m = problem.rows.length + problem.nonlinear.length;
   // A solve takes a few pivots on a tableau of this size.
   const tableau = (n + m) ** 2;
   if (model) {

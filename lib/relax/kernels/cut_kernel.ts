@@ -2,18 +2,18 @@ import type { Task } from "../../base/task.ts";
 import { clamp } from "../../problem/domain.ts";
 import { hasContinuous, type Problem, type Region } from "../../problem/problem.ts";
 import type { Stats } from "../../problem/record/result.ts";
-import type { Epigraph } from "../../reduce/lifted/epigraph.ts";
-import { NO_IMPLICATIONS } from "../../reduce/presolve/probing.ts";
-import { withFineness } from "../../reduce/rows/rows.ts";
-import { IDLE_NODES, PURGE_SHARE } from "../cuts/cut_pool.ts";
-import { Relaxation, ROOT_EFFORT } from "../cuts/relaxation.ts";
+import type { Epigraph } from "../../presolve/epigraph/epigraph.ts";
+import { NO_IMPLICATIONS } from "../../presolve/program/probing.ts";
+import { withFineness } from "../../presolve/rows/rows.ts";
+import { IDLE_NODES, PURGE_SHARE } from "../polyhedral/cut_pool.ts";
+import { Relaxation, ROOT_EFFORT } from "../polyhedral/relaxation.ts";
 import type { TreeKernel } from "../kernel.ts";
 
 /** The LP relaxation as a kernel, for the boxes that a dense kernel cannot certify. */
 export class CutKernel implements TreeKernel {
   readonly name = "a sparse LP";
   readonly x: Float64Array;
-  readonly slopes: Float64Array;
+  readonly reducedCosts: Float64Array;
   bound = -Infinity;
   private readonly relaxation: Relaxation;
 
@@ -25,7 +25,7 @@ export class CutKernel implements TreeKernel {
       hasContinuous(problem),
     );
     this.x = problem.lower.slice();
-    this.slopes = new Float64Array(this.x.length);
+    this.reducedCosts = new Float64Array(this.x.length);
   }
 
   get work(): number {
@@ -44,7 +44,7 @@ export class CutKernel implements TreeKernel {
     this.bound = relaxation.inObjective(lp.bound);
     variables.forEach((j, k) => {
       this.x[j] = clamp(units[k] * lp.values[k], lower[j], upper[j]);
-      this.slopes[j] = lp.certificate.slopes[k] * costUnit / units[k];
+      this.reducedCosts[j] = lp.certificate.reducedCosts[k] * costUnit / units[k];
     });
     return verdict !== "failed";
   }
@@ -54,7 +54,7 @@ export class CutKernel implements TreeKernel {
 
   restore(): void {}
 
-  stiffness(): number {
+  curvatureIn(): number {
     return NaN;
   }
 }

@@ -3,9 +3,9 @@ import type { Task } from "../../base/task.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
 import { LARGE_FOR_ACTIVE_SET } from "../../problem/program.ts";
 import type { Stats } from "../../problem/record/result.ts";
-import { type Coordinates, localProblem } from "../../reduce/coordinates/local.ts";
-import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
-import { mayRestrict } from "../../reduce/steps/restriction.ts";
+import { type Coordinates, localProblem } from "../../presolve/coordinates/local.ts";
+import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
+import { mayRestrict } from "../../presolve/rules/restriction.ts";
 import type { Kernel, Narrow, TreeKernel } from "../kernel.ts";
 import { chooseKernel, type ChosenKernel, quadraticModelOf, structureOf } from "./choose_kernel.ts";
 import { CutKernel } from "./cut_kernel.ts";
@@ -47,7 +47,7 @@ export function* solveLocally(
 export class WithFallback implements TreeKernel {
   readonly name: string;
   x: Float64Array;
-  slopes: Float64Array;
+  reducedCosts: Float64Array;
   readonly isCostly?: boolean;
   bound = -Infinity;
   private readonly first: Kernel;
@@ -65,7 +65,7 @@ export class WithFallback implements TreeKernel {
     this.name = chosen.name;
     this.last = this.first = chosen.kernel;
     this.x = this.first.x;
-    this.slopes = this.first.slopes;
+    this.reducedCosts = this.first.reducedCosts;
     this.isCostly = this.first.isCostly;
   }
 
@@ -102,14 +102,14 @@ export class WithFallback implements TreeKernel {
     if (this.credit > 0) this.first.restore(level);
   }
 
-  stiffness(variable: number): number {
-    return this.last?.stiffness(variable) ?? NaN;
+  curvatureIn(variable: number): number {
+    return this.last?.curvatureIn(variable) ?? NaN;
   }
 
   private adopt(kernel: Kernel, isSound: boolean): boolean {
     this.last = kernel;
     this.x = kernel.x;
-    this.slopes = kernel.slopes;
+    this.reducedCosts = kernel.reducedCosts;
     this.bound = kernel.bound;
     return isSound;
   }
@@ -130,7 +130,7 @@ export class WithFallback implements TreeKernel {
     if (!own || !own.x && own.bound < cutoff) return false;
     this.last = undefined;
     this.x = own.x ?? this.x;
-    this.slopes = new Float64Array(this.x.length);
+    this.reducedCosts = new Float64Array(this.x.length);
     this.bound = own.bound;
     return true;
   }

@@ -1,6 +1,6 @@
 import { Trace } from "../../problem/record/trace.ts";
-import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
-import type { Relaxations } from "../../reduce/reduction.ts";
+import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
+import type { Relaxations } from "../../presolve/rule.ts";
 import { polyhedronOf } from "../lp/polyhedron.ts";
 import { CutKernel } from "./cut_kernel.ts";
 

@@ -115,7 +115,9 @@ export class Basis {
     this.isStale ||= lu.updateCount >= MOST_UPDATES || !lu.hasRoomFor(1);
     if (this.isStale) return;
     for (let e = rows.starts[row]; e < rows.starts[row + 1]; e++) {
-      if (this.statuses[rows.ids[e]] === BASIC) lu.load(this.slotOf[rows.ids[e]], rows.weights[e]);
+      if (this.statuses[rows.ids[e]] === BASIC) {
+        lu.load(this.slotOf[rows.ids[e]], rows.coefficients[e]);
+      }
     }
     this.slotOf[j] = lu.addRow(row, j);
   }
@@ -161,7 +163,7 @@ export class Basis {
       statuses,
       reduced,
       multipliers,
-      rows: { starts, ids, weights },
+      rows: { starts, ids, coefficients },
       size,
     } = this;
     for (let j = 0; j < size; j++) {
@@ -173,7 +175,9 @@ export class Basis {
       const i = multipliers.places[k];
       const y = multipliers.values[i];
       reduced[n + i] += y;
-      for (let e = starts[i], end = starts[i + 1]; e < end; e++) reduced[ids[e]] -= y * weights[e];
+      for (let e = starts[i], end = starts[i + 1]; e < end; e++) {
+        reduced[ids[e]] -= y * coefficients[e];
+      }
     }
     for (let j = 0; j < size; j++) if (statuses[j] === BASIC) reduced[j] = 0;
   }
@@ -221,11 +225,11 @@ export class Basis {
 
   /** Adds a multiple of a variable's column to the right-hand side of the next solve. */
   loadColumn(j: number, factor: number): void {
-    const { lu, matrix: { starts, ends, rowIds, weights } } = this;
+    const { lu, matrix: { starts, ends, rowIds, coefficients } } = this;
     const { slotOfRow } = lu;
     if (j >= this.n) return lu.load(slotOfRow[j - this.n], -factor);
     for (let e = starts[j], end = ends[j]; e < end; e++) {
-      lu.load(slotOfRow[rowIds[e]], factor * weights[e]);
+      lu.load(slotOfRow[rowIds[e]], factor * coefficients[e]);
     }
   }
 

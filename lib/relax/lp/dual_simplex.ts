@@ -73,8 +73,8 @@ export class DualSimplex extends Basis {
   ) {
     super(cost, lower, upper);
     this.certificate = new LpCertificate(this);
-    for (const { ids, weights, lower, upper, fineness = 1 } of rows) {
-      this.addRow(ids, weights, ids.length, lower, upper, fineness);
+    for (const { ids, coefficients, lower, upper, fineness = 1 } of rows) {
+      this.addRow(ids, coefficients, ids.length, lower, upper, fineness);
       if (fineness >= 1) continue;
       // A column with a big-M weight must be as much finer than the row's other columns.
       const { starts, count } = this.rows;
@@ -82,7 +82,7 @@ export class DualSimplex extends Basis {
         const j = this.rows.ids[e];
         this.fineness[j] = Math.min(
           this.fineness[j],
-          2 * fineness / Math.abs(this.rows.weights[e]),
+          2 * fineness / Math.abs(this.rows.coefficients[e]),
         );
       }
     }

@@ -72,11 +72,11 @@ export class LpCertificate extends Certificate {
 
   private boundOfMultipliers(): number {
     const { n, cost, values, lower, upper } = this.basis;
-    const { slopes, sizes } = this;
+    const { reducedCosts, sizes } = this;
     let value = 0;
     let magnitude = 0;
     for (let j = 0; j < n; j++) {
-      sizes[j] = Math.abs(slopes[j] = cost[j]);
+      sizes[j] = Math.abs(reducedCosts[j] = cost[j]);
       value += cost[j] * values[j];
       magnitude += Math.abs(cost[j] * values[j]);
     }
@@ -90,19 +90,25 @@ export class LpCertificate extends Certificate {
   }
 
   private hasTiltedBasicColumn(except = -1): boolean {
-    const { slopes, basis: { n, statuses } } = this;
+    const { reducedCosts, basis: { n, statuses } } = this;
     for (let j = 0; j < n; j++) {
-      if (statuses[j] === BASIC && slopes[j] !== 0 && j !== except) return true;
+      if (statuses[j] === BASIC && reducedCosts[j] !== 0 && j !== except) return true;
     }
     return false;
   }
 
   /** Corrects the multipliers so that no basic column has a slope, but for the one excepted. */
   private refine(negligibleShare: number, except: number): void {
-    const { slopes, multipliers, correction, basis: { n, size, statuses, slotOf, lu, rows } } =
-      this;
+    const {
+      reducedCosts,
+      multipliers,
+      correction,
+      basis: { n, size, statuses, slotOf, lu, rows },
+    } = this;
     for (let j = 0; j < n; j++) {
-      if (statuses[j] === BASIC && slopes[j] !== 0 && j !== except) lu.load(slotOf[j], slopes[j]);
+      if (statuses[j] === BASIC && reducedCosts[j] !== 0 && j !== except) {
+        lu.load(slotOf[j], reducedCosts[j]);
+      }
     }
     lu.btran(correction, false, 0);
     for (let k = 0; k < correction.count; k++) {

@@ -2,10 +2,10 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";
 import { FEASIBILITY, UPDATE_NOISE } from "../../base/tolerances.ts";
-import { type Affine, largestWeight } from "../../expr/graph/affine.ts";
+import { type Affine, largestCoefficient } from "../../expr/graph/affine.ts";
 import { clamp } from "../../problem/domain.ts";
-import type { PolyhedronOf } from "../../reduce/reduction.ts";
-import { activityOf } from "../../reduce/rows/rows.ts";
+import type { PolyhedronOf } from "../../presolve/rule.ts";
+import { activityOf } from "../../presolve/rows/rows.ts";
 import { DualSimplex } from "./dual_simplex.ts";
 
 export const polyhedronOf: PolyhedronOf = (rows, size) =>
@@ -14,11 +14,11 @@ export const polyhedronOf: PolyhedronOf = (rows, size) =>
       const width = box.upper[j] - box.lower[j];
       return width < WIDEST_UNIT ? powerOfTwoNear(width) : 1;
     });
-    const scaled = ({ ids, weights }: Pick<Affine, "ids" | "weights">) =>
-      weights.map((weight, k) => weight * units[ids[k]]);
-    const costUnit = powerOfTwoNear(largestWeight({ weights: scaled(form) }));
+    const scaled = ({ ids, coefficients }: Pick<Affine, "ids" | "coefficients">) =>
+      coefficients.map((coefficient, k) => coefficient * units[ids[k]]);
+    const costUnit = powerOfTwoNear(largestCoefficient({ coefficients: scaled(form) }));
     const cost = new Float64Array(size);
-    scaled(form).forEach((weight, k) => cost[form.ids[k]] = weight / costUnit);
+    scaled(form).forEach((coefficient, k) => cost[form.ids[k]] = coefficient / costUnit);
     const [lower, upper] = [box.lower, box.upper].map((ends) =>
       units.map((unit, j) => ends[j] / unit)
     );
@@ -26,7 +26,7 @@ export const polyhedronOf: PolyhedronOf = (rows, size) =>
       cost,
       lower,
       upper,
-      rows.map((row) => ({ ...row, weights: scaled(row) })),
+      rows.map((row) => ({ ...row, coefficients: scaled(row) })),
     );
     lp.tolerance = UPDATE_NOISE;
     let status;
@@ -35,7 +35,7 @@ export const polyhedronOf: PolyhedronOf = (rows, size) =>
     const holds = (row: LinearRow): boolean => {
       const { least: value, size: magnitude } = activityOf(row, { lower: point, upper: point });
       return Math.max(row.lower - value, value - row.upper) <=
-        FEASIBILITY * (magnitude + largestWeight(row));
+        FEASIBILITY * (magnitude + largestCoefficient(row));
     };
     return {
       bound: lp.bound * costUnit,

@@ -8,7 +8,7 @@ import type { Task } from "../../base/task.ts";
 import { ROW_ROUNDING, UPDATE_NOISE } from "../../base/tolerances.ts";
 import {
   type Affine,
-  largestWeight,
+  largestCoefficient,
   scale,
   subtract,
   SumBuilder,
@@ -18,8 +18,8 @@ import type { Interval } from "../../expr/graph/functions.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { CONTINUOUS } from "../../problem/domain.ts";
 import { type Atom, type Program, valueOf } from "../../problem/program.ts";
-import type { Epigraph } from "../../reduce/lifted/epigraph.ts";
-import { linearRow } from "../../reduce/rows/rows.ts";
+import type { Epigraph } from "../../presolve/epigraph/epigraph.ts";
+import { linearRow } from "../../presolve/rows/rows.ts";
 import { DualSimplex } from "./dual_simplex.ts";
 
 /** A way along which the objective falls for ever, from any feasible point. */
@@ -52,7 +52,7 @@ const LEAST_DEPARTURE = 1e-5;
 export function* findEscape(epigraph: Epigraph): Task<Escape | undefined> {
   const { cost, atoms } = epigraph;
   const objective = new SumBuilder();
-  cost.forEach((weight, column) => objective.addTerm(column, weight));
+  cost.forEach((coefficient, column) => objective.addTerm(column, coefficient));
   const costSum = objective.build();
   const { barriers: all, size } = barriersOf(epigraph);
   let barriers = all;
@@ -82,7 +82,7 @@ export function* findEscape(epigraph: Epigraph): Task<Escape | undefined> {
       const isLeft = (sums: Affine[]) =>
         sums.length > 0 &&
         sums.every((sum) =>
-          isSlack(sum, away!) && valueOf(sum, away!) < -LEAST_DEPARTURE * largestWeight(sum)
+          isSlack(sum, away!) && valueOf(sum, away!) < -LEAST_DEPARTURE * largestCoefficient(sum)
         );
       return !away || !(isLeft(escapes) || isLeft(endlessDrifts(atom)));
     });
@@ -147,8 +147,8 @@ function barriersOf(
     if (sums.length) barriers.push({ sums, escapes: sums.length === 1 ? sums : [] });
   };
   lower.forEach((low, column) => add(term(column), low, upper[column]));
-  for (const { ids, weights, lower, upper } of rows) {
-    add({ constant: 0, ids, weights }, lower, upper);
+  for (const { ids, coefficients, lower, upper } of rows) {
+    add({ constant: 0, ids, coefficients }, lower, upper);
   }
   for (const atom of atoms) {
     const height = atom.height;
@@ -187,11 +187,11 @@ function endlessDrifts(atom?: Atom): Affine[] {
 }
 
 function totalOf(sums: Affine[]): Affine {
-  return total(sums.map((sum) => scale(sum, 1 / (largestWeight(sum) || 1))));
+  return total(sums.map((sum) => scale(sum, 1 / (largestCoefficient(sum) || 1))));
 }
 
-function magnitudeOf({ ids, weights }: Affine, d: Float64Array): number {
-  return ids.reduce((total, id, k) => total + Math.abs(weights[k] * d[id]), 0);
+function magnitudeOf({ ids, coefficients }: Affine, d: Float64Array): number {
+  return ids.reduce((total, id, k) => total + Math.abs(coefficients[k] * d[id]), 0);
 }
 
 function isSlack(sum: Affine, d: Float64Array): boolean {
@@ -202,11 +202,11 @@ function isSlack(sum: Affine, d: Float64Array): boolean {
 function* steepest(aim: Affine, limits: Affine[], size: number): Task<Float64Array | undefined> {
   if (!aim.ids.length) return undefined;
   const cost = new Float64Array(size);
-  const largest = largestWeight(aim);
-  aim.ids.forEach((id, k) => cost[id] = aim.weights[k] / largest);
+  const largest = largestCoefficient(aim);
+  aim.ids.forEach((id, k) => cost[id] = aim.coefficients[k] / largest);
   const [lower, upper] = [new Float64Array(size).fill(-1), new Float64Array(size).fill(1)];
-  for (const { ids, weights } of limits) {
-    if (ids.length === 1) (weights[0] > 0 ? upper : lower)[ids[0]] = 0;
+  for (const { ids, coefficients } of limits) {
+    if (ids.length === 1) (coefficients[0] > 0 ? upper : lower)[ids[0]] = 0;
   }
   const rows = limits.filter(({ ids }) => ids.length > 1).map((sum) =>
     linearRow(sum, -Infinity, 0)

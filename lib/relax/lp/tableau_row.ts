@@ -29,7 +29,7 @@ export function computeTableauRow(
 }
 
 function addDensely(
-  { n, statuses, rows: { starts, ids, weights } }: Basis,
+  { n, statuses, rows: { starts, ids, coefficients } }: Basis,
   inverseRow: SparseVector,
   row: SparseVector,
 ): void {
@@ -38,7 +38,7 @@ function addDensely(
     const i = inverseRow.places[k];
     const factor = inverseRow.values[i];
     for (let e = starts[i], end = starts[i + 1]; e < end; e++) {
-      values[ids[e]] += factor * weights[e];
+      values[ids[e]] += factor * coefficients[e];
     }
   }
   let { count } = row;
@@ -52,7 +52,7 @@ function addDensely(
 }
 
 function addSparsely(
-  { statuses, rows: { starts, ids, weights } }: Basis,
+  { statuses, rows: { starts, ids, coefficients } }: Basis,
   inverseRow: SparseVector,
   row: SparseVector,
 ): void {
@@ -60,7 +60,7 @@ function addSparsely(
     const i = inverseRow.places[k];
     const factor = inverseRow.values[i];
     for (let e = starts[i], end = starts[i + 1]; e < end; e++) {
-      if (statuses[ids[e]] !== BASIC) row.add(ids[e], factor * weights[e]);
+      if (statuses[ids[e]] !== BASIC) row.add(ids[e], factor * coefficients[e]);
     }
   }
 }

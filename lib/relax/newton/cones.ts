@@ -20,7 +20,7 @@ import { FlatSums } from "./flat_sums.ts";
 export interface ConeRows {
   readonly starts: Int32Array;
   readonly ids: Int32Array;
-  readonly weights: Float64Array;
+  readonly coefficients: Float64Array;
   readonly values: Float64Array;
   readonly firstConstraint: number;
   readonly firstHessianRow: number;
@@ -141,7 +141,7 @@ export class Cones {
   /** Finds the scaling, and overwrites the planes with its rows. `diagonal` is by row of the Jacobian. */
   writeScaling(diagonal: Float64Array): void {
     const { firsts, s, y, w, places, first: slopes, sums } = this;
-    const { starts, weights, firstConstraint } = this.rows;
+    const { starts, coefficients, firstConstraint } = this.rows;
     this.aim.fill(0);
     for (let c = 0, row = this.rows.firstHessianRow; c < this.count; c++) {
       const head = firsts[c];
@@ -158,11 +158,11 @@ export class Cones {
       diagonal[firstConstraint + c] = -((eta / rho) ** 2);
       this.writeConstraint(c, slopes);
       for (let r = head + 1; r < end; r++, row++) {
-        weights.fill(0, starts[row], starts[row + 1]);
+        coefficients.fill(0, starts[row], starts[row + 1]);
         for (let k = head + 1; k < end; k++) {
           const entry = (Number(r === k) - 2 * w[r] * w[k] / (rho * rho + rho)) / eta;
           for (let e = sums.starts[k]; e < sums.starts[k + 1]; e++) {
-            weights[starts[row] + places[e]] += entry * sums.weights[e];
+            coefficients[starts[row] + places[e]] += entry * sums.coefficients[e];
           }
         }
       }
@@ -215,10 +215,10 @@ export class Cones {
 
   /** Reads the solution of the Newton system. Returns the reciprocals of the longest steps that keep s and y in K. */
   readStep(columns: Float64Array, rows: Float64Array): [primal: number, dual: number] {
-    const { firsts, s, y, w, sStep, yStep, levels, sums: { starts, ids, weights } } = this;
+    const { firsts, s, y, w, sStep, yStep, levels, sums: { starts, ids, coefficients } } = this;
     for (let k = 0; k < s.length; k++) {
       let change = levels[k] - s[k];
-      for (let e = starts[k]; e < starts[k + 1]; e++) change += weights[e] * columns[ids[e]];
+      for (let e = starts[k]; e < starts[k + 1]; e++) change += coefficients[e] * columns[ids[e]];
       sStep[k] = change;
     }
     let primal = 0;
@@ -264,13 +264,13 @@ export class Cones {
 
   /** Writes the row  slopes'·arguments − height. */
   private writeConstraint(c: number, slopes: Float64Array): void {
-    const { firsts, places, sums, rows: { starts, weights, firstConstraint } } = this;
+    const { firsts, places, sums, rows: { starts, coefficients, firstConstraint } } = this;
     const start = starts[firstConstraint + c];
-    weights.fill(0, start, starts[firstConstraint + c + 1]);
+    coefficients.fill(0, start, starts[firstConstraint + c + 1]);
     for (let k = firsts[c]; k < firsts[c + 1]; k++) {
       const slope = k === firsts[c] ? -1 : slopes[k];
       for (let e = sums.starts[k]; e < sums.starts[k + 1]; e++) {
-        weights[start + places[e]] += slope * sums.weights[e];
+        coefficients[start + places[e]] += slope * sums.coefficients[e];
       }
     }
   }

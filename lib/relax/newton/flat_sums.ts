@@ -3,7 +3,7 @@ import type { Affine } from "../../expr/graph/affine.ts";
 
 export class FlatSums {
   readonly starts: Int32Array;
-  readonly weights: Float64Array;
+  readonly coefficients: Float64Array;
   readonly ids: Int32Array;
   private readonly constants: Float64Array;
   private readonly values: Float64Array;
@@ -13,24 +13,24 @@ export class FlatSums {
     this.starts = new Int32Array(length + 1);
     for (let s = 0; s < length; s++) this.starts[s + 1] = this.starts[s] + sums[s].ids.length;
     this.ids = new Int32Array(this.starts[length]);
-    this.weights = new Float64Array(this.starts[length]);
+    this.coefficients = new Float64Array(this.starts[length]);
     [this.constants, this.values] = [0, 1].map(() => new Float64Array(length));
     for (let s = 0; s < length; s++) {
-      const { ids, weights, constant } = sums[s];
+      const { ids, coefficients, constant } = sums[s];
       this.constants[s] = constant;
       for (let k = 0; k < ids.length; k++) {
         this.ids[this.starts[s] + k] = ids[k];
-        this.weights[this.starts[s] + k] = weights[k];
+        this.coefficients[this.starts[s] + k] = coefficients[k];
       }
     }
   }
 
   /** The next call overwrites the result. */
   valuesAt(z: Float64Array): Float64Array {
-    const { starts, ids, weights, constants, values } = this;
+    const { starts, ids, coefficients, constants, values } = this;
     for (let s = 0; s < values.length; s++) {
       let value = constants[s];
-      for (let e = starts[s]; e < starts[s + 1]; e++) value += weights[e] * z[ids[e]];
+      for (let e = starts[s]; e < starts[s + 1]; e++) value += coefficients[e] * z[ids[e]];
       values[s] = value;
     }
     return values;

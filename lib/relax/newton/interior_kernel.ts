@@ -3,10 +3,10 @@ import type { Affine } from "../../expr/graph/affine.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
 import type { Program } from "../../problem/program.ts";
-import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
-import { reduce } from "../../reduce/presolve/changes.ts";
-import { presolve, shrink } from "../../reduce/presolve/presolve.ts";
-import { narrowColumn } from "../../reduce/presolve/redundancy.ts";
+import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
+import { reduce } from "../../presolve/program/changes.ts";
+import { presolve, shrink } from "../../presolve/program/presolve.ts";
+import { narrowColumn } from "../../presolve/program/redundancy.ts";
 import type { Kernel } from "../kernel.ts";
 import { solveSmooth } from "./interior_point.ts";
 import { withPerspectives } from "./perspectives.ts";
@@ -15,7 +15,7 @@ import { withPerspectives } from "./perspectives.ts";
 export class InteriorKernel implements Kernel {
   readonly x: Float64Array;
   /** All 0: each box is presolved anew, and its reduced costs are not mapped back. */
-  readonly slopes: Float64Array;
+  readonly reducedCosts: Float64Array;
   readonly isCostly = true;
   bound = -Infinity;
   private readonly images: [variable: number, image: Affine][];
@@ -28,7 +28,7 @@ export class InteriorKernel implements Kernel {
 
   private constructor(problem: Problem, private readonly program: Program) {
     this.x = problem.lower.slice();
-    this.slopes = new Float64Array(this.x.length);
+    this.reducedCosts = new Float64Array(this.x.length);
     this.images = problem.domains.flatMap((domain, j) =>
       isDiscrete(domain) ? [[j, program.imageOf(j)]] : []
     );
@@ -51,23 +51,25 @@ export class InteriorKernel implements Kernel {
   restore(): void {}
 
   /** All are alike, so variables are ranked by how far they are from their values. */
-  stiffness(): number {
+  curvatureIn(): number {
     return 1;
   }
 
   private inColumns(box: Region): Region | undefined {
     const bounds = { lower: this.program.lower.slice(), upper: this.program.upper.slice() };
-    const holds = this.images.every(([j, { ids: [column], weights: [weight], constant }]) => {
-      if (column === undefined) return constant >= box.lower[j] && constant <= box.upper[j];
-      const ends = [box.lower[j], box.upper[j]].map((end) => (end - constant) / weight);
-      return narrowColumn(
-        bounds,
-        this.program.domains[column],
-        column,
-        Math.min(...ends),
-        Math.max(...ends),
-      );
-    });
+    const holds = this.images.every(
+      ([j, { ids: [column], coefficients: [coefficient], constant }]) => {
+        if (column === undefined) return constant >= box.lower[j] && constant <= box.upper[j];
+        const ends = [box.lower[j], box.upper[j]].map((end) => (end - constant) / coefficient);
+        return narrowColumn(
+          bounds,
+          this.program.domains[column],
+          column,
+          Math.min(...ends),
+          Math.max(...ends),
+        );
+      },
+    );
     return holds ? bounds : undefined;
   }
 }

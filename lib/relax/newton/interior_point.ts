@@ -20,7 +20,7 @@ import {
 } from "../../base/tolerances.ts";
 import { clamp, inside, nearestIn } from "../../problem/domain.ts";
 import type { Program } from "../../problem/program.ts";
-import { locksOf } from "../../reduce/presolve/redundancy.ts";
+import { locksOf } from "../../presolve/program/redundancy.ts";
 import { Certificate, FLAT_HORIZON } from "../../proof/certificate.ts";
 import { SmoothProgram } from "./smooth_program.ts";
 
@@ -74,7 +74,7 @@ export function* solveSmooth(
   cutoff: number,
   options: NewtonOptions = {},
 ): Task<NewtonResult | undefined> {
-  if (!program.atoms.every(({ curve }) => curve.bends)) return undefined;
+  if (!program.atoms.every(({ curve }) => curve.hessianFactor)) return undefined;
   const smooth = new SmoothProgram(program);
   yield;
   const system = yield* QuasiDefinite.of(
@@ -121,13 +121,14 @@ class InteriorPoint {
     const [down, up] = locksOf(smooth.program);
     const isLoose = new Uint8Array(this.n);
     smooth.constraintOf.forEach((constraint, { height, unit, curve }) => {
-      const { ids: [j, other], weights: [weight] } = height;
+      const { ids: [j, other], coefficients: [coefficient] } = height;
       if (
-        other !== undefined || !(j >= firstHeight && weight > 0 && cost[j] > 0) || down[j] > 1 ||
+        other !== undefined || !(j >= firstHeight && coefficient > 0 && cost[j] > 0) ||
+        down[j] > 1 ||
         up[j]
       ) return;
       isLoose[j] = 1;
-      const loose = { constraint, column: j, scale: unit / weight };
+      const loose = { constraint, column: j, scale: unit / coefficient };
       if (curve.isEuclidean) this.looseCones.set(constraint - smooth.equationCount, loose);
       else this.loose.push(loose);
     });
@@ -214,15 +215,22 @@ class InteriorPoint {
    * of energy E costs the bound at most E + √(E·gap), and what it makes of the rows' violations.
    */
   private correctedBound(gap: number, size: number): number {
-    const { n, z, rhs, step, certificate, certificate: { slopes, sizes, value }, multipliers } =
-      this;
+    const {
+      n,
+      z,
+      rhs,
+      step,
+      certificate,
+      certificate: { reducedCosts, sizes, value },
+      multipliers,
+    } = this;
     const {
       count,
       equationCount,
       firstSide,
       starts,
       ids,
-      weights,
+      coefficients,
       values,
       cones,
       program: { lower, upper },
@@ -235,8 +243,8 @@ class InteriorPoint {
       let largest = 0;
       rhs.fill(0);
       for (let j = 0; j < n; j++) {
-        const reach = slopes[j] > 0 ? z[j] - lower[j] : upper[j] - z[j];
-        if (slopes[j] !== 0 && reach > FLAT_HORIZON) rhs[j] = aims[j] - slopes[j];
+        const reach = reducedCosts[j] > 0 ? z[j] - lower[j] : upper[j] - z[j];
+        if (reducedCosts[j] !== 0 && reach > FLAT_HORIZON) rhs[j] = aims[j] - reducedCosts[j];
         largest = Math.max(largest, Math.abs(rhs[j]));
       }
       if (largest === 0) break;
@@ -250,8 +258,8 @@ class InteriorPoint {
         const change = largest * step[n + i];
         const total = correction[n + i] += change;
         for (let e = starts[i]; e < starts[i + 1]; e++) {
-          slopes[ids[e]] += change * weights[e];
-          sizes[ids[e]] += Math.abs(change * weights[e]);
+          reducedCosts[ids[e]] += change * coefficients[e];
+          sizes[ids[e]] += Math.abs(change * coefficients[e]);
         }
         if (i >= firstSide && i < count && total < -multipliers[i]) return bound;
         if (i >= count) turn += total * total;
@@ -413,13 +421,22 @@ class InteriorPoint {
       columns,
       system: { diagonal },
       descent,
-      smooth: { count, equationCount, firstSide, starts, ids, weights, cones, program: { cost } },
+      smooth: {
+        count,
+        equationCount,
+        firstSide,
+        starts,
+        ids,
+        coefficients,
+        cones,
+        program: { cost },
+      },
     } = this;
     // The gradient is read first, since the scaling of the cones overwrites their planes.
     for (let j = 0; j < n; j++) descent[j] = -cost[j];
     for (let i = 0; i < count; i++) {
       for (let e = starts[i]; e < starts[i + 1]; e++) {
-        descent[ids[e]] -= multipliers[i] * weights[e];
+        descent[ids[e]] -= multipliers[i] * coefficients[e];
       }
     }
     cones.writeScaling(diagonal.subarray(n));
@@ -450,7 +467,7 @@ class InteriorPoint {
       columns,
       signs,
     } = this;
-    const { count, firstSide, values, starts, ids, weights, cones } = this.smooth;
+    const { count, firstSide, values, starts, ids, coefficients, cones } = this.smooth;
     rhs.set(this.descent);
     for (let i = 0; i < count; i++) {
       rhs[n + i] = -values[i] - (i < firstSide ? 0 : targets[i] / multipliers[i]);
@@ -464,7 +481,7 @@ class InteriorPoint {
     // A loose cone's row was left out of the system, and gives the step of its height.
     for (const { constraint: i, column, scale } of this.looseCones.values()) {
       let excess = -rhs[n + i];
-      for (let e = starts[i]; e < starts[i + 1]; e++) excess += weights[e] * step[ids[e]];
+      for (let e = starts[i]; e < starts[i + 1]; e++) excess += coefficients[e] * step[ids[e]];
       step[column] += scale * excess;
     }
     let [primal, dual] = cones.readStep(step, step.subarray(n)).map((rate) => Math.max(rate, 1));

@@ -36,7 +36,7 @@ const KEPT_CURVATURE = 0.25;
 
 export class NewtonKernel implements Kernel {
   readonly x: Float64Array;
-  readonly slopes: Float64Array;
+  readonly reducedCosts: Float64Array;
   bound = -Infinity;
   private readonly n: number;
   /** The objective, then the curved constraints. */
@@ -79,23 +79,23 @@ export class NewtonKernel implements Kernel {
 
   constructor(private readonly problem: Problem) {
     const n = this.n = problem.domains.length;
-    const functions = [problem.cost, ...problem.curved];
-    const m = problem.rows.length + problem.curved.length;
+    const functions = [problem.cost, ...problem.nonlinear];
+    const m = problem.rows.length + problem.nonlinear.length;
     this.tapes = functions.map((fn) => new HessianTape(problem.nodes, [minorant(fn, problem)]));
     this.values = new Float64Array(functions.length);
     this.rows = new RowStore(problem.rows);
     this.linearCount = this.rows.count;
     this.tableau = new Tableau(n + m);
     this.certificate = new Certificate(n);
-    this.slopes = this.certificate.slopes;
+    this.reducedCosts = this.certificate.reducedCosts;
     this.multipliers = new Float64Array(m);
-    this.prices = new Float64Array(problem.curved.length);
-    this.oldPrices = new Float64Array(problem.curved.length);
+    this.prices = new Float64Array(problem.nonlinear.length);
+    this.oldPrices = new Float64Array(problem.nonlinear.length);
     this.refined = new Float64Array(m);
-    this.rowScales = new Float64Array(problem.curved.length);
+    this.rowScales = new Float64Array(problem.nonlinear.length);
     [this.gradient, this.freeGradient, this.target, this.stiffnesses] = [0, 1, 2, 3]
       .map(() => new Float64Array(n));
-    this.solvedScales = new Float64Array(problem.curved.length);
+    this.solvedScales = new Float64Array(problem.nonlinear.length);
     this.correction = new Float64Array(n);
     this.turn = new Float64Array(n);
     this.turnSizes = new Float64Array(n);
@@ -137,7 +137,7 @@ export class NewtonKernel implements Kernel {
       // At a flat minimum, as of x^4, the decrement never gets small beside the objective, but the floor may do.
       if (this.bound === -Infinity) {
         this.bound = this.problem.floor ?? -Infinity;
-        this.slopes.fill(0);
+        this.reducedCosts.fill(0);
       }
       if (this.bound >= cutoff || this.isCloseEnough(predicted, cutoff)) {
         if (this.bound < cutoff) tableau.readStiffness(this.stiffnesses);
@@ -159,7 +159,7 @@ export class NewtonKernel implements Kernel {
     this.prices.set(this.saved[level].subarray(this.n));
   }
 
-  stiffness(variable: number): number {
+  curvatureIn(variable: number): number {
     return this.stiffnesses[this.places[variable]];
   }
 
@@ -209,8 +209,8 @@ export class NewtonKernel implements Kernel {
     const { freeCount: k, hessian, tableau, rows, denseRows, places, x } = this;
     hessian.fill(0, 0, k * k);
     this.tapes.forEach((tape, f) => {
-      const weight = f === 0 ? 1 : this.prices[f - 1];
-      if (weight > 0) tape.addHessian(weight, places, hessian, k);
+      const coefficient = f === 0 ? 1 : this.prices[f - 1];
+      if (coefficient > 0) tape.addHessian(coefficient, places, hessian, k);
     });
     for (let at = 0; at < k * k; at++) if (!Number.isFinite(hessian[at])) hessian[at] = 0;
     for (let p = 0; p < k; p++) {
@@ -224,7 +224,7 @@ export class NewtonKernel implements Kernel {
     denseRows.fill(0, 0, k * rows.count);
     for (let i = 0; i < rows.count; i++) {
       for (let e = rows.starts[i]; e < rows.starts[i + 1]; e++) {
-        if (places[rows.ids[e]] >= 0) denseRows[i * k + places[rows.ids[e]]] = rows.weights[e];
+        if (places[rows.ids[e]] >= 0) denseRows[i * k + places[rows.ids[e]]] = rows.coefficients[e];
       }
       this.start[k + i] = rows.activity(i, x);
       tableau.lower[k + i] = rows.lower[i];
@@ -281,7 +281,8 @@ export class NewtonKernel implements Kernel {
    * step further, by the Hessian, and the decrement is charged for it.
    */
   private certify(box: Region): void {
-    const { certificate, tableau, slopes, free, correction, freeGradient, refined, prices } = this;
+    const { certificate, tableau, reducedCosts, free, correction, freeGradient, refined, prices } =
+      this;
     correction.fill(0);
     refined.set(this.multipliers);
     this.bound = this.boundFrom(box);
@@ -292,7 +293,7 @@ export class NewtonKernel implements Kernel {
     for (let round = 0; round < REFINEMENTS; round++) {
       const loss = certificate.value - certificate.margin - this.bound;
       if (loss <= CONVERGED * certificate.magnitude) return;
-      for (let p = 0; p < this.freeCount; p++) freeGradient[p] = slopes[free[p]];
+      for (let p = 0; p < this.freeCount; p++) freeGradient[p] = reducedCosts[free[p]];
       tableau.readCorrection(freeGradient, correction, refined);
       if (!(this.decrement() <= longest) || round === 0 && !this.keepsCurvature()) return;
       this.bound = this.boundFrom(box);
@@ -309,11 +310,11 @@ export class NewtonKernel implements Kernel {
     for (let p = 0; p < k; p++) moved[free[p]] += correction[p];
     const there = new Float64Array(k * k);
     this.tapes.forEach((tape, f) => {
-      const weight = f === 0 ? 1 : this.oldPrices[f - 1];
-      if (!(weight > 0)) return;
+      const coefficient = f === 0 ? 1 : this.oldPrices[f - 1];
+      if (!(coefficient > 0)) return;
       tape.evaluate(moved);
       tape.differentiate();
-      tape.addHessian(weight, this.places, there, k);
+      tape.addHessian(coefficient, this.places, there, k);
     });
     this.evaluate();
     for (let at = 0; at < k * k; at += k + 1) {
@@ -344,12 +345,12 @@ export class NewtonKernel implements Kernel {
     const { certificate, rows, x, free, refined, rowScales, linearCount } = this;
     certificate.value = this.values[0];
     certificate.magnitude = this.magnitude / 4;
-    certificate.slopes.set(this.gradient);
+    certificate.reducedCosts.set(this.gradient);
     certificate.sizes.set(this.gradientSizes);
     if (this.correction.some(Boolean)) {
       certificate.value -= Math.abs(this.decrement());
       for (let p = 0; p < this.freeCount; p++) {
-        certificate.slopes[free[p]] += this.turn[p];
+        certificate.reducedCosts[free[p]] += this.turn[p];
         certificate.sizes[free[p]] += this.turnSizes[p];
       }
     }

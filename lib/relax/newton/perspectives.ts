@@ -10,12 +10,12 @@ import { shift, term } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import { clamp } from "../../problem/domain.ts";
 import type { Atom, Curve, Program } from "../../problem/program.ts";
-import type { Presolved } from "../../reduce/presolve/presolve.ts";
+import type { Presolved } from "../../presolve/program/presolve.ts";
 
 export function withPerspectives(program: Presolved): Program {
   const atoms = program.atoms.map((atom, a): Atom => {
     const indicator = program.implications.indicators[a]?.find(({ over }) => over[0] === over[1]);
-    if (!indicator || !atom.curve.bends) return atom;
+    if (!indicator || !atom.curve.hessianFactor) return atom;
     const { literal, over: [rest], height } = indicator;
     const off = Math.max(height, atom.curve.evaluate(Float64Array.of(rest), new Float64Array(1)));
     const share = literal & 1 ? shift(term(literal >> 1, -1), 1) : term(literal >> 1);
@@ -44,9 +44,9 @@ function perspectiveOf(curve: Curve, rest: number, [low, high]: Interval, off: n
     },
     ratios: [low - rest, high - rest],
     rank: 1,
-    bends(u, rows) {
+    hessianFactor(u, rows) {
       at[0] = clamp(rest + u[0] / u[1], low, high);
-      curve.bends!(at, rows);
+      curve.hessianFactor!(at, rows);
       rows[0] /= Math.sqrt(u[1]);
       rows[1] = -rows[0] * (at[0] - rest);
     },

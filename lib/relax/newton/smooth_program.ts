@@ -12,7 +12,7 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { grown } from "../../base/lists.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";
 import { ROW_ROUNDING, SIZE_FLOOR, UPDATE_NOISE } from "../../base/tolerances.ts";
-import { largestWeight } from "../../expr/graph/affine.ts";
+import { largestCoefficient } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import { clamp, inside } from "../../problem/domain.ts";
 import { type Atom, type Program, valueOf } from "../../problem/program.ts";
@@ -33,7 +33,7 @@ export class SmoothProgram implements Jacobian {
   readonly constraintOf = new Map<Atom, number>();
   readonly starts: Int32Array;
   readonly ids: Int32Array;
-  readonly weights: Float64Array;
+  readonly coefficients: Float64Array;
   /** Each constraint's value, and each form's from the point of tangency, at the point last evaluated. */
   readonly values: Float64Array;
   /** The atoms that are not cones. */
@@ -53,10 +53,10 @@ export class SmoothProgram implements Jacobian {
     const { rows } = program;
     const norms = program.atoms.filter(({ curve }) => curve.isEuclidean);
     const atoms = this.atoms = program.atoms.filter(({ curve }) => !curve.isEuclidean);
-    const [starts, ids, weights]: number[][] = [[0], [], []];
+    const [starts, ids, coefficients]: number[][] = [[0], [], []];
     const addRow = (row: LinearRow, sign: number): void => {
-      const factor = sign / powerOfTwoNear(largestWeight(row));
-      row.ids.forEach((j, k) => weights[ids.push(j) - 1] = factor * row.weights[k]);
+      const factor = sign / powerOfTwoNear(largestCoefficient(row));
+      row.ids.forEach((j, k) => coefficients[ids.push(j) - 1] = factor * row.coefficients[k]);
       starts.push(ids.length);
       this.limits.push(factor * (sign > 0 ? row.upper : row.lower));
     };
@@ -70,7 +70,7 @@ export class SmoothProgram implements Jacobian {
         for (const j of sum.ids) {
           if (placeOf[j] < start) placeOf[j] = ids.push(j) - 1;
           places?.push(placeOf[j] - start);
-          weights[placeOf[j]] = 0;
+          coefficients[placeOf[j]] = 0;
         }
       }
       starts.push(ids.length);
@@ -100,12 +100,12 @@ export class SmoothProgram implements Jacobian {
     const firstHessianRow = starts.length - 1;
     norms.forEach((atom, c) => addHessianRows(atom, normColumns[c]));
     [this.starts, this.ids] = [Int32Array.from(starts), Int32Array.from(ids)];
-    this.weights = grown(Float64Array.from(weights), ids.length);
+    this.coefficients = grown(Float64Array.from(coefficients), ids.length);
     this.values = new Float64Array(starts.length - 1);
     this.cones = new Cones(norms, {
       starts: this.starts,
       ids: this.ids,
-      weights: this.weights,
+      coefficients: this.coefficients,
       values: this.values,
       firstConstraint: this.equationCount,
       firstHessianRow,
@@ -156,15 +156,15 @@ export class SmoothProgram implements Jacobian {
 
   /** Sets the values and the Jacobian. The multipliers weigh the Hessian. False if any is not finite. */
   evaluate(z: Float64Array, multipliers: Float64Array): boolean {
-    const { starts, ids, weights, values, places, firstAtom, g, bends, atoms } = this;
+    const { starts, ids, coefficients, values, places, firstAtom, g, bends, atoms } = this;
     for (let i = 0; i < firstAtom; i++) {
       let value = -this.limits[i];
-      for (let e = starts[i]; e < starts[i + 1]; e++) value += weights[e] * z[ids[e]];
+      for (let e = starts[i]; e < starts[i + 1]; e++) value += coefficients[e] * z[ids[e]];
       values[i] = value;
     }
-    weights.fill(0, starts[firstAtom]);
+    coefficients.fill(0, starts[firstAtom]);
     values.fill(0, this.count);
-    const [levels, { starts: firsts, weights: own }] = [this.sums.valuesAt(z), this.sums];
+    const [levels, { starts: firsts, coefficients: own }] = [this.sums.valuesAt(z), this.sums];
     let total = 0;
     for (let a = 0, s = 0, form = this.count; a < atoms.length; a++, s++) {
       const { curve, unit } = atoms[a];
@@ -172,25 +172,25 @@ export class SmoothProgram implements Jacobian {
       const point = this.points[a];
       const rank = curve.rank!;
       let plane = curve.evaluate(point, g);
-      curve.bends!(point, bends);
+      curve.hessianFactor!(point, bends);
       const root = Math.sqrt(multipliers[i] / unit);
       for (let k = 0; k < point.length; k++, s++) {
         const distance = levels[s] - point[k];
         plane += g[k] * distance;
         for (let e = firsts[s]; e < firsts[s + 1]; e++) {
-          weights[starts[i] + places[e]] += g[k] * own[e] / unit;
+          coefficients[starts[i] + places[e]] += g[k] * own[e] / unit;
         }
         for (let r = 0; r < rank; r++) {
           const bend = root * bends[r * point.length + k];
           values[form + r] += bend * distance;
           for (let e = firsts[s]; e < firsts[s + 1]; e++) {
-            weights[starts[form + r] + places[e]] += bend * own[e];
+            coefficients[starts[form + r] + places[e]] += bend * own[e];
           }
         }
       }
       total += values[i] = (plane - levels[s]) / unit;
       for (let e = firsts[s]; e < firsts[s + 1]; e++) {
-        weights[starts[i] + places[e]] -= own[e] / unit;
+        coefficients[starts[i] + places[e]] -= own[e] / unit;
       }
       form += rank;
     }
@@ -199,12 +199,12 @@ export class SmoothProgram implements Jacobian {
 
   /** A bound from the tangents at the point last evaluated, and any multipliers. */
   certify(z: Float64Array, multipliers: Float64Array, certificate: Certificate): number {
-    const { starts, ids, weights, values, program: { cost, lower, upper } } = this;
-    const { slopes, sizes } = certificate;
+    const { starts, ids, coefficients, values, program: { cost, lower, upper } } = this;
+    const { reducedCosts, sizes } = certificate;
     let value = 0;
     let magnitude = 0;
     for (let j = 0; j < cost.length; j++) {
-      sizes[j] = Math.abs(slopes[j] = cost[j]);
+      sizes[j] = Math.abs(reducedCosts[j] = cost[j]);
       value += cost[j] * z[j];
       magnitude += Math.abs(cost[j] * z[j]);
     }
@@ -213,9 +213,9 @@ export class SmoothProgram implements Jacobian {
       value += y * values[i];
       magnitude += Math.abs(y * values[i]);
       for (let e = starts[i]; e < starts[i + 1]; e++) {
-        slopes[ids[e]] += y * weights[e];
-        sizes[ids[e]] += Math.abs(y * weights[e]);
-        magnitude += 2 * Math.abs(y * weights[e] * z[ids[e]]);
+        reducedCosts[ids[e]] += y * coefficients[e];
+        sizes[ids[e]] += Math.abs(y * coefficients[e]);
+        magnitude += 2 * Math.abs(y * coefficients[e] * z[ids[e]]);
       }
     }
     [certificate.value, certificate.magnitude] = [value, magnitude];

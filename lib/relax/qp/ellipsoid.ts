@@ -48,12 +48,12 @@ function* ellipsoidInBasis(problem: Problem, model: QuadraticModel): Task<Ellips
   }
   const ellipsoid = yield* buildEllipsoid(problem, model, free.filter((j) => !linked.has(j)));
   if (!ellipsoid) return undefined;
-  const valueIn = ({ ids, weights, lower }: LinearRow, point: Float64Array) =>
-    ids.reduce((value, j, k) => k ? value - weights[k] * point[j] : value, lower);
+  const valueIn = ({ ids, coefficients, lower }: LinearRow, point: Float64Array) =>
+    ids.reduce((value, j, k) => k ? value - coefficients[k] * point[j] : value, lower);
   const centre = lower.slice();
   ellipsoid.order.forEach((j, k) => centre[j] = ellipsoid.minimiser[k]);
   const isWide = rows.every((row) => {
-    const [value, reach] = [valueIn(row, centre), Math.hypot(...row.weights.slice(1))];
+    const [value, reach] = [valueIn(row, centre), Math.hypot(...row.coefficients.slice(1))];
     return value - reach >= lower[row.ids[0]] && value + reach <= upper[row.ids[0]];
   });
   const complete = (point: Float64Array) =>

@@ -2,7 +2,7 @@ import { powerOfTwoNear } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import {
   type Affine,
-  largestWeight,
+  largestCoefficient,
   replaceIn,
   scale,
   subtract,
@@ -14,7 +14,7 @@ import { isQuadraticNode } from "../../expr/graph/quadratic.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { CONTINUOUS } from "../../problem/domain.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
-import { linearRow } from "../../reduce/rows/rows.ts";
+import { linearRow } from "../../presolve/rows/rows.ts";
 import type { Kernel } from "../kernel.ts";
 import { QpKernel } from "./qp_kernel.ts";
 import { QuadraticModel } from "./quadratic_model.ts";
@@ -25,7 +25,7 @@ import { QuadraticModel } from "./quadratic_model.ts";
  */
 export class PiecewiseKernel implements Kernel {
   readonly x: Float64Array;
-  readonly slopes: Float64Array;
+  readonly reducedCosts: Float64Array;
   private readonly box: Region;
 
   static *of(problem: Problem): Task<PiecewiseKernel> {
@@ -43,7 +43,7 @@ export class PiecewiseKernel implements Kernel {
         ? [node.args[0], scale(node.args[0], -1)]
         : node.args;
       const rises = others.map((piece) => subtract(piece, first));
-      const unit = powerOfTwoNear(Math.max(...rises.map(largestWeight)));
+      const unit = powerOfTwoNear(Math.max(...rises.map(largestCoefficient)));
       const excess = term(domains.length + heights.length, unit);
       for (const rise of rises) rows.push(linearRow(subtract(rise, excess), -Infinity, 0));
       heights.push(2 * Math.max(unit, ...rises.map((rise) => ranges.ofSum(rise)[1])) / unit);
@@ -63,7 +63,7 @@ export class PiecewiseKernel implements Kernel {
   private constructor(private readonly inner: QpKernel, { lower, upper }: Region, count: number) {
     this.box = { lower: lower.slice(), upper: upper.slice() };
     this.x = inner.x.subarray(0, count);
-    this.slopes = inner.slopes.subarray(0, count);
+    this.reducedCosts = inner.reducedCosts.subarray(0, count);
   }
 
   get bound(): number {
@@ -85,7 +85,7 @@ export class PiecewiseKernel implements Kernel {
   }
 
   /** A kink has no curvature to go by. */
-  stiffness(): number {
+  curvatureIn(): number {
     return NaN;
   }
 }

@@ -22,7 +22,7 @@ const REFINEMENTS = 3;
 
 export class QpKernel implements Kernel {
   readonly x: Float64Array;
-  readonly slopes: Float64Array;
+  readonly reducedCosts: Float64Array;
   bound = -Infinity;
   private readonly n: number;
   private readonly rows: RowStore;
@@ -56,7 +56,7 @@ export class QpKernel implements Kernel {
       this.tableau.upper[n + i] = rows.upper[i];
       this.tableau.fineness[n + i] = rows.fineness[i];
       for (let e = rows.starts[i]; e < rows.starts[i + 1]; e++) {
-        this.denseRows[i * n + rows.ids[e]] = rows.weights[e];
+        this.denseRows[i * n + rows.ids[e]] = rows.coefficients[e];
       }
     }
 
@@ -68,7 +68,7 @@ export class QpKernel implements Kernel {
       root > 0 && problem.upper[j] - problem.lower[j] > FLAT_HORIZON
     );
     this.certificate = new Certificate(n);
-    this.slopes = this.certificate.slopes;
+    this.reducedCosts = this.certificate.reducedCosts;
     this.moved = new Int32Array(n);
     this.moves = new Float64Array(n);
     this.correction = new Float64Array(n);
@@ -116,7 +116,7 @@ export class QpKernel implements Kernel {
     if (this.isLoaded) this.tableau.copyFrom(this.stack.store, this.stack.find(level));
   }
 
-  stiffness(variable: number): number {
+  curvatureIn(variable: number): number {
     return this.stiffnesses[variable];
   }
 
@@ -132,7 +132,7 @@ export class QpKernel implements Kernel {
       variableCount: n,
       rowCount: rows.count,
       hessian: model.hessian,
-      gradient: this.slopes,
+      gradient: this.reducedCosts,
       rows: this.denseRows,
       start,
       objective: this.certificate.value,
@@ -157,7 +157,7 @@ export class QpKernel implements Kernel {
     this.correction.fill(0);
     let isAgreed = this.certify(lower, upper);
     for (let round = 0; !isAgreed && round < REFINEMENTS; round++) {
-      tableau.readCorrection(this.slopes, this.correction, multipliers);
+      tableau.readCorrection(this.reducedCosts, this.correction, multipliers);
       isAgreed = this.certify(lower, upper);
     }
     if (status !== "optimal") return false;
@@ -186,7 +186,7 @@ export class QpKernel implements Kernel {
   private takeTangent(lower?: Float64Array, upper?: Float64Array): void {
     const { n, x, correction, moved, moves, roots, certificate } = this;
     const { hessian, centre, gradient, gradientSizes } = this.model;
-    const { slopes, sizes } = certificate;
+    const { reducedCosts, sizes } = certificate;
     let count = 0;
     let spread = 0;
     for (let j = 0; j < n; j++) {
@@ -202,7 +202,7 @@ export class QpKernel implements Kernel {
       if (move !== 0 || lower === undefined || lower[j] < upper![j]) {
         for (let k = 0, row = j * n; k < count; k++) slope += hessian[row + moved[k]] * moves[k];
       }
-      slopes[j] = slope;
+      reducedCosts[j] = slope;
       sizes[j] = gradientSizes[j] + roots[j] * spread;
       value += (gradient[j] + slope) / 2 * move - slope * correction[j];
       magnitude += Math.abs(gradient[j] * move) + sizes[j] * Math.abs(correction[j]);

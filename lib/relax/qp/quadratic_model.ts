@@ -36,7 +36,7 @@ export class QuadraticModel {
     for (let k = 0, work = 0; k < sum.ids.length; k++) {
       if (sum.ids[k] < FIRST_NODE) continue;
       const [form] = nodes[sum.ids[k] - FIRST_NODE].args;
-      addSquare(hessian, n, form, 2 * sum.weights[k]);
+      addSquare(hessian, n, form, 2 * sum.coefficients[k]);
       if ((work += form.ids.length ** 2) < WORK_PER_PAUSE) continue;
       work = 0;
       yield;
@@ -71,17 +71,17 @@ export class QuadraticModel {
 function addSquare(
   hessian: Float64Array,
   n: number,
-  { ids, weights }: Affine,
+  { ids, coefficients }: Affine,
   factor: number,
 ): void {
   const dense = 3 * ids.length > n ? new Float64Array(n) : undefined;
   for (let a = 0; a < ids.length; a++) {
     const row = ids[a] * n;
-    const scaled = factor * weights[a];
+    const scaled = factor * coefficients[a];
     if (dense) {
-      dense[ids[a]] = weights[a];
+      dense[ids[a]] = coefficients[a];
       addScaled(hessian, row, dense, ids[a] + 1, scaled);
-    } else for (let b = 0; b <= a; b++) hessian[row + ids[b]] += scaled * weights[b];
+    } else for (let b = 0; b <= a; b++) hessian[row + ids[b]] += scaled * coefficients[b];
   }
 }
 

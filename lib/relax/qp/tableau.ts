@@ -97,13 +97,13 @@ export class Tableau {
     this.size = n + rowCount;
     this.objective = data.objective;
     this.dualsAreFeasible = false;
-    let curved = 0;
+    let nonlinear = 0;
     let steepest = 0;
     for (let j = 0; j < n; j++) {
-      curved = Math.max(curved, hessian[j * n + j]);
+      nonlinear = Math.max(nonlinear, hessian[j * n + j]);
       steepest = Math.max(steepest, Math.abs(gradient[j]));
     }
-    const typical = curved || steepest || 1;
+    const typical = nonlinear || steepest || 1;
     for (let j = 0, at = 0; j < n; j++) {
       const own = hessian[j * n + j];
       scales[j] = Math.sqrt(own > 0 ? Math.max(own, UPDATE_NOISE * typical) : typical);

@@ -153,13 +153,13 @@ export class ChainSolver {
     const own = rows[j];
     let violation = 0;
     for (let i = 0; own !== undefined && i < own.length; i++) {
-      const { ids, weights, lower, upper } = own[i];
+      const { ids, coefficients, lower, upper } = own[i];
       let activity = 0;
       let size = 0;
       for (let k = 0; k < ids.length; k++) {
         const at = ids[k] === j ? value : ids[k] === parents[j] ? parentValue : this.x[ids[k]];
-        activity += weights[k] * at;
-        size += Math.abs(weights[k] * at);
+        activity += coefficients[k] * at;
+        size += Math.abs(coefficients[k] * at);
       }
       const excess = Math.max(lower - activity, activity - upper);
       if (excess > DISCARD_MARGIN * size) violation += excess;

@@ -28,8 +28,8 @@ export interface Forest {
 
 /** Nothing unless all variables are discrete, and terms and rows link them two at a time. */
 export function forestOf(problem: Problem): Forest | undefined {
-  const { nodes, cost, curved, domains, lower } = problem;
-  if (curved.length || cost.lifts.length || hasContinuous(problem)) return undefined;
+  const { nodes, cost, nonlinear, domains, lower } = problem;
+  if (nonlinear.length || cost.lifts.length || hasContinuous(problem)) return undefined;
   const n = domains.length;
   const supports = new Supports(problem);
   const neighbours = new Array<number[] | undefined>(n);
@@ -65,9 +65,12 @@ export function forestOf(problem: Problem): Forest | undefined {
   // By child: 1 if its link sees the sum of steps, and -1 if it sees their difference.
   const kinds = new Int8Array(n);
   let hasDifferences = !isConvexOnlyInRows(problem) && order.every((j) => domains[j].step > 0);
-  const inspect = ({ ids, weights }: Pick<Affine, "ids" | "weights">, child: number): void => {
+  const inspect = (
+    { ids, coefficients }: Pick<Affine, "ids" | "coefficients">,
+    child: number,
+  ): void => {
     const [own, other] = [child, parents[child]].map((j) =>
-      (weights[ids.indexOf(j)] ?? 0) * spacing(domains[j])
+      (coefficients[ids.indexOf(j)] ?? 0) * spacing(domains[j])
     );
     const kind = cancels(own, other) ? -1 : cancels(own, -other) ? 1 : 0;
     if (own || other) hasDifferences &&= kind !== 0 && kind === (kinds[child] ||= kind);

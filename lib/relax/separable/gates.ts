@@ -2,13 +2,13 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { DISCARD_MARGIN } from "../../base/tolerances.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import { ceilIn, countIn, floorIn, isDiscrete } from "../../problem/domain.ts";
-import type { Problem, Switch } from "../../problem/problem.ts";
+import type { Indicator, Problem } from "../../problem/problem.ts";
 
 /** Variables that are on or off, as `orZero` and fixed charges make them. */
 
 /** A two-valued variable that shares rows of two entries with one other variable, and with no more. */
 export interface Gate {
-  readonly trigger: number;
+  readonly binary: number;
   readonly variable: number;
   /** The variable's range at the trigger's lower value, and at its upper. */
   readonly ranges: [Interval, Interval];
@@ -18,7 +18,7 @@ export interface Gate {
 interface Gated {
   readonly gates: readonly Gate[];
   readonly rows: LinearRow[];
-  readonly switches: readonly Switch[];
+  readonly indicators: readonly Indicator[];
 }
 
 /** Several engines ask this of one problem. */
@@ -34,19 +34,19 @@ function findGates(problem: Problem): Gated {
   const isTwoValued = (j: number) =>
     isDiscrete(domains[j]) && countIn(domains[j], lower[j], upper[j]) === 2;
   const [gates, gateOf] = [[] as Gate[], new Array<Gate | undefined>(domains.length)];
-  const gateBetween = (variable: number, trigger: number): Gate | undefined => {
-    if (!gateOf[variable] && !gateOf[trigger] && isTwoValued(trigger)) {
+  const gateBetween = (variable: number, binary: number): Gate | undefined => {
+    if (!gateOf[variable] && !gateOf[binary] && isTwoValued(binary)) {
       const range: Interval = [lower[variable], upper[variable]];
       gates.push(
-        gateOf[trigger] = gateOf[variable] = { trigger, variable, ranges: [range, range] },
+        gateOf[binary] = gateOf[variable] = { binary, variable, ranges: [range, range] },
       );
     }
-    return gateOf[variable] === gateOf[trigger] ? gateOf[variable] : undefined;
+    return gateOf[variable] === gateOf[binary] ? gateOf[variable] : undefined;
   };
-  const switches = (problem.switches ?? []).filter(({ trigger, value, variable, low, high }) => {
-    const gate = gateBetween(variable, trigger);
-    if (gate?.trigger !== trigger) return true;
-    const state = Number(value === upper[trigger]);
+  const indicators = (problem.indicators ?? []).filter(({ binary, value, variable, low, high }) => {
+    const gate = gateBetween(variable, binary);
+    if (gate?.binary !== binary) return true;
+    const state = Number(value === upper[binary]);
     gate.ranges[state] = [
       Math.max(gate.ranges[state][0], low),
       Math.min(gate.ranges[state][1], high),
@@ -54,13 +54,13 @@ function findGates(problem: Problem): Gated {
     return false;
   });
   const rows = problem.rows.filter((row) => {
-    const { ids, weights } = row;
+    const { ids, coefficients } = row;
     if (ids.length !== 2) return true;
     const gate = isTwoValued(ids[1]) ? gateBetween(ids[0], ids[1]) : gateBetween(ids[1], ids[0]);
     if (!gate) return true;
-    const { trigger, variable, ranges } = gate;
-    const [own, other] = ids[0] === variable ? weights : weights.toReversed();
-    [lower[trigger], upper[trigger]].forEach((value, state) => {
+    const { binary, variable, ranges } = gate;
+    const [own, other] = ids[0] === variable ? coefficients : coefficients.toReversed();
+    [lower[binary], upper[binary]].forEach((value, state) => {
       const ends = [row.lower, row.upper].map((limit) => (limit - other * value) / own);
       const [low, high] = own > 0 ? ends : ends.reverse();
       const error = (end: number) =>
@@ -73,5 +73,5 @@ function findGates(problem: Problem): Gated {
     });
     return false;
   });
-  return { gates, rows, switches };
+  return { gates, rows, indicators };
 }

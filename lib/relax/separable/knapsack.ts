@@ -7,10 +7,10 @@
 import { addDecimals } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import { DISCARD_MARGIN } from "../../base/tolerances.ts";
-import { largestWeight } from "../../expr/graph/affine.ts";
+import { largestCoefficient } from "../../expr/graph/affine.ts";
 import { countIn, type Domain, INTEGERS, nearestIn, spacing } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
-import { activityOf, latticeOf } from "../../reduce/rows/rows.ts";
+import { activityOf, latticeOf } from "../../presolve/rows/rows.ts";
 import { SeparableKernel } from "./separable_kernel.ts";
 import { tabulate } from "./table.ts";
 
@@ -18,29 +18,29 @@ const [MOST_WORK, MOST_CHOICES] = [3e8, 4e7];
 
 /** Nothing if the problem is of another kind or too large. */
 export function* solveKnapsack(problem: Problem): Task<Float64Array | "infeasible" | undefined> {
-  const { rows: [row], curved, domains, lower, upper } = problem;
+  const { rows: [row], nonlinear, domains, lower, upper } = problem;
   const n = domains.length;
-  if (problem.rows.length !== 1 || curved.length) return undefined;
+  if (problem.rows.length !== 1 || nonlinear.length) return undefined;
   // The elements of an array share their domain.
   const lattices = new Map(Array.from(new Set(domains), (own) => [own, latticeAround(own)]));
   const lattice = latticeOf(row, domains.map((own) => lattices.get(own)!));
   if (!lattice) return undefined;
   // By variable: how many units of activity a move of 1 brings, and how many its step does.
-  const [rates, weights] = [0, 1].map(() => new Float64Array(n));
+  const [rates, coefficients] = [0, 1].map(() => new Float64Array(n));
   row.ids.forEach((j, k) => {
-    rates[j] = row.weights[k] / lattice.unit;
-    weights[j] = Math.round(
+    rates[j] = row.coefficients[k] / lattice.unit;
+    coefficients[j] = Math.round(
       rates[j] * (domains[j].values ? upper[j] - lower[j] : spacing(domains[j])),
     );
   });
-  const largest = largestWeight({ weights: Array.from(weights) });
+  const largest = largestCoefficient({ coefficients: Array.from(coefficients) });
   const steps = 2 * largest + 2;
   const stepsOf = (j: number) => Math.min(steps, countIn(domains[j], lower[j], upper[j]) - 1);
-  const span = weights.reduce(
-    (sum, weight, j) => sum + Math.abs(weight) * (domains[j].values ? 1 : stepsOf(j)),
+  const span = coefficients.reduce(
+    (sum, coefficient, j) => sum + Math.abs(coefficient) * (domains[j].values ? 1 : stepsOf(j)),
     0,
   );
-  const moves = weights.reduce((sum, _, j) => sum + stepsOf(j), n);
+  const moves = coefficients.reduce((sum, _, j) => sum + stepsOf(j), n);
   const reach = Math.min(span, largest * steps);
   const states = 2 * reach + 1;
   if (
@@ -58,7 +58,7 @@ export function* solveKnapsack(problem: Problem): Task<Float64Array | "infeasibl
   costs[reach] = 0;
   for (let j = 0; j < n; j++) {
     const home = values.indexOf(vertex[j], starts[j]);
-    const most = weights[j] ? steps : 0;
+    const most = coefficients[j] ? steps : 0;
     next.set(costs);
     for (let e = Math.max(starts[j], home - most); e < starts[j + 1] && e <= home + most; e++) {
       const shift = Math.round((values[e] - values[home]) * rates[j]);
@@ -93,9 +93,9 @@ export function* solveKnapsack(problem: Problem): Task<Float64Array | "infeasibl
 function latticeAround(domain: Domain): Domain {
   const { values } = domain;
   if (!values) return domain;
-  const weights = Array.from(values.subarray(1), (value) => addDecimals(value, -values[0]));
-  const step = weights.length
-    ? latticeOf({ ids: weights.map(() => 0), weights }, [INTEGERS])?.unit
+  const coefficients = Array.from(values.subarray(1), (value) => addDecimals(value, -values[0]));
+  const step = coefficients.length
+    ? latticeOf({ ids: coefficients.map(() => 0), coefficients }, [INTEGERS])?.unit
     : 1;
   return step ? { values: null, origin: values[0], step, divisor: 1 } : domain;
 }

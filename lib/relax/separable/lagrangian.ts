@@ -14,7 +14,7 @@ import { PartTape } from "../../expr/calculus/part_tape.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import { clamp, inside, isDiscrete, nearestIn, nextIn } from "../../problem/domain.ts";
 import { isConvexOnlyInRows, type Problem, type Region } from "../../problem/problem.ts";
-import { hasKinkInConvexSum } from "../../reduce/lifted/tangent.ts";
+import { hasKinkInConvexSum } from "../../presolve/epigraph/tangent.ts";
 import type { Gate } from "./gates.ts";
 import { type Dual, type Priced, scaleOf, sidesOfRows } from "./prices.ts";
 import { Supports } from "./supports.ts";
@@ -39,7 +39,7 @@ export class Lagrangian implements Dual {
   private readonly gateOf: (Gate | undefined)[];
   private readonly flips: Float64Array;
   /** By linear side and variable. */
-  private readonly weights: Float64Array[];
+  private readonly coefficients: Float64Array[];
   /** By function, the cost first, and variable. Each function ends in a part for its fixed terms. */
   private readonly parts: PartTape;
   private readonly factors: Float64Array;
@@ -49,12 +49,12 @@ export class Lagrangian implements Dual {
 
   /** The rows of the gates must be left out of the problem. Nothing if it is not separable, or its rows are too many to hold densely. */
   static of(problem: Problem, gates: readonly Gate[]): Lagrangian | undefined {
-    const { cost, curved, rows, domains: { length } } = problem;
-    if ((rows.length + curved.length) * length > MOST_WEIGHTS || isConvexOnlyInRows(problem)) {
+    const { cost, nonlinear, rows, domains: { length } } = problem;
+    if ((rows.length + nonlinear.length) * length > MOST_WEIGHTS || isConvexOnlyInRows(problem)) {
       return undefined;
     }
     const supports = new Supports(problem);
-    const functions = [cost, ...curved];
+    const functions = [cost, ...nonlinear];
     if (
       !functions.every((fn) => supports.isSeparable(fn) && !hasKinkInConvexSum(problem, fn.sum))
     ) {
@@ -69,11 +69,11 @@ export class Lagrangian implements Dual {
     readonly gates: readonly Gate[],
     parts: PartTape,
   ) {
-    const { lower, upper, domains, rows, curved } = problem;
+    const { lower, upper, domains, rows, nonlinear } = problem;
     this.box = problem;
     this.ends = { lower: lower.slice(), upper: upper.slice() };
     this.gateOf = new Array(lower.length);
-    for (const gate of gates) this.gateOf[gate.trigger] = this.gateOf[gate.variable] = gate;
+    for (const gate of gates) this.gateOf[gate.binary] = this.gateOf[gate.variable] = gate;
     this.flips = new Float64Array(lower.length);
     this.parts = parts;
     this.x = lower.map((low, j) =>
@@ -81,24 +81,24 @@ export class Lagrangian implements Dual {
     );
     this.x.forEach((value, j) => parts.set(j, value));
     ({ sides: this.sides, isEquation: this.isEquation } = sidesOfRows(rows));
-    this.weights = this.sides.map(({ ids, weights }) => {
+    this.coefficients = this.sides.map(({ ids, coefficients }) => {
       const dense = new Float64Array(lower.length);
-      ids.forEach((j, k) => dense[j] = weights[k]);
+      ids.forEach((j, k) => dense[j] = coefficients[k]);
       return dense;
     });
-    this.sides = this.sides.concat(curved.map(({ sum }) => sum));
+    this.sides = this.sides.concat(nonlinear.map(({ sum }) => sum));
     this.scales = this.sides.map((side) => scaleOf(side, problem.cost.sum));
-    this.factors = new Float64Array(1 + curved.length);
+    this.factors = new Float64Array(1 + nonlinear.length);
     this.slopes = new Float64Array(lower.length);
   }
 
   *evaluate(prices: Float64Array, own = 1): Task<Priced> {
-    const { x, parts, weights, sides, slopes, factors, problem: { cost } } = this;
+    const { x, parts, coefficients, sides, slopes, factors, problem: { cost } } = this;
     const n = x.length;
     factors[0] = own;
-    factors.set(prices.subarray(weights.length), 1);
+    factors.set(prices.subarray(coefficients.length), 1);
     slopes.fill(0);
-    weights.forEach((row, i) => {
+    coefficients.forEach((row, i) => {
       if (prices[i]) addScaled(slopes, 0, row, n, prices[i]);
     });
     this.loss = 0;
@@ -107,7 +107,7 @@ export class Lagrangian implements Dual {
     for (let j = 0; j < n; j++) {
       const gate = this.gateOf[j];
       if (!gate) x[j] = this.bestOf(j);
-      else if (j === Math.min(gate.trigger, gate.variable)) this.setGate(gate);
+      else if (j === Math.min(gate.binary, gate.variable)) this.setGate(gate);
       if (Math.abs(x[j]) >= FAR) this.loss = Infinity;
       parts.set(j, x[j]);
       if (j % VARIABLES_PER_PAUSE === 0) yield;
@@ -128,7 +128,7 @@ export class Lagrangian implements Dual {
     };
     const objective = totalOf(cost.sum.constant, own, (j) => parts.value(j));
     const excesses = prices.map((price, i) => {
-      const [row, first] = [weights[i], (1 + i - weights.length) * (n + 1)];
+      const [row, first] = [coefficients[i], (1 + i - coefficients.length) * (n + 1)];
       const partOf = row
         ? (j: number) => j < n ? row[j] * x[j] : 0
         : (j: number) => parts.value(first + j);
@@ -141,7 +141,7 @@ export class Lagrangian implements Dual {
 
   /** How much the bound rises if a variable leaves the last minimiser for another value. */
   rise(j: number, value: number): number {
-    if (this.gateOf[j]?.trigger === j) return value === this.x[j] ? 0 : this.flips[j];
+    if (this.gateOf[j]?.binary === j) return value === this.x[j] ? 0 : this.flips[j];
     return this.curve(j, value) - this.curve(j, this.x[j]) + this.slopes[j] * (value - this.x[j]);
   }
 
@@ -170,34 +170,34 @@ export class Lagrangian implements Dual {
     return isDiscrete(this.problem.domains[j]) ? this.bestValue(j) : this.bestReal(j);
   }
 
-  private setGate({ trigger, variable: j, ranges }: Gate): void {
+  private setGate({ binary, variable: j, ranges }: Gate): void {
     const { x, slopes, ends, box, problem } = this;
     // Destructuring would allocate, for each gate in each round.
     let least = Infinity, other = Infinity, best = x[j], low = box.lower[j], high = box.upper[j];
     for (let state = 0; state < 2; state++) {
-      const value = (state ? problem.upper : problem.lower)[trigger];
+      const value = (state ? problem.upper : problem.lower)[binary];
       ends.lower[j] = Math.max(box.lower[j], ranges[state][0]);
       ends.upper[j] = Math.min(box.upper[j], ranges[state][1]);
       if (
-        value < box.lower[trigger] || value > box.upper[trigger] || ends.lower[j] > ends.upper[j]
+        value < box.lower[binary] || value > box.upper[binary] || ends.lower[j] > ends.upper[j]
       ) continue;
       const own = this.bestOf(j);
       if (Math.abs(own) >= FAR) this.loss = Infinity;
-      const part = this.curve(j, own) + slopes[j] * own + this.curve(trigger, value) +
-        slopes[trigger] * value;
+      const part = this.curve(j, own) + slopes[j] * own + this.curve(binary, value) +
+        slopes[binary] * value;
       other = Math.max(least, part);
       if (!(part < least)) continue;
       least = part;
       best = own;
       low = ends.lower[j];
       high = ends.upper[j];
-      x[trigger] = value;
+      x[binary] = value;
     }
     if (least === Infinity) this.loss = Infinity;
     x[j] = best;
     ends.lower[j] = low;
     ends.upper[j] = high;
-    this.flips[trigger] = other - least || 0;
+    this.flips[binary] = other - least || 0;
   }
 
   private bestValue(j: number): number {

@@ -53,8 +53,9 @@ export function sidesOfRows(
 }
 
 export function scaleOf(side: Affine, cost: Affine): number {
-  const typical = ({ weights }: Affine) =>
-    weights.reduce((sum, weight) => sum + Math.abs(weight), 0) / weights.length || 1;
+  const typical = ({ coefficients }: Affine) =>
+    coefficients.reduce((sum, coefficient) => sum + Math.abs(coefficient), 0) /
+      coefficients.length || 1;
   return typical(side) / typical(cost);
 }
 
@@ -140,11 +141,11 @@ function* stepFrom(
   const ids = Array.from({ length: m + 1 }, (_, i) => i);
   const rows = planes.map(({ objective, excesses }): LinearRow => {
     const height = excesses.reduce((sum, excess, i) => sum + centre.prices[i] * excess, objective);
-    const weights = [...widths.map((width, i) => -width * excesses[i] / unit), 1];
-    const used = ids.filter((i) => weights[i] !== 0);
+    const coefficients = [...widths.map((width, i) => -width * excesses[i] / unit), 1];
+    const used = ids.filter((i) => coefficients[i] !== 0);
     return {
       ids: used,
-      weights: used.map((i) => weights[i]),
+      coefficients: used.map((i) => coefficients[i]),
       lower: -Infinity,
       upper: Math.max(0, height - centre.value) / unit,
     };
@@ -161,10 +162,12 @@ function* stepFrom(
   lp.reset();
   lp.lower.set(lower);
   lp.upper.set(upper);
-  for (const row of rows) lp.addRow(row.ids, row.weights, row.ids.length, row.lower, row.upper);
+  for (const row of rows) {
+    lp.addRow(row.ids, row.coefficients, row.ids.length, row.lower, row.upper);
+  }
   lp.tolerance = UPDATE_NOISE;
   if ((yield* lp.solve(Infinity)) !== "optimal") return undefined;
-  const { values, reduced, rows: { starts, weights } } = lp;
+  const { values, reduced, rows: { starts, coefficients } } = lp;
   return {
     prices: centre.prices.map((price, i) =>
       Math.max(price + widths[i] * values[i], isEquation[i] ? -Infinity : 0)
@@ -173,6 +176,8 @@ function* stepFrom(
     isAtEdge: widths.some((_, i) =>
       Math.abs(values[i]) === 1 && Math.abs(reduced[i]) > FEASIBILITY
     ),
-    shares: planes.map((_, k) => Math.max(0, -reduced[m + 1 + k] * weights[starts[k + 1] - 1])),
+    shares: planes.map((_, k) =>
+      Math.max(0, -reduced[m + 1 + k] * coefficients[starts[k + 1] - 1])
+    ),
   };
 }

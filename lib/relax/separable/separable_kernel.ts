@@ -30,7 +30,7 @@ const STALE = -2;
  */
 export class SeparableKernel implements Kernel {
   readonly x: Float64Array;
-  readonly slopes: Float64Array;
+  readonly reducedCosts: Float64Array;
   bound = -Infinity;
   private readonly n: number;
   private readonly m: number;
@@ -71,7 +71,9 @@ export class SeparableKernel implements Kernel {
     [this.at, this.first, this.last] = [0, 1, 2].map((k) =>
       new Int32Array(this.words.buffer, reals.byteLength + 4 * k * n, n)
     );
-    [this.x, this.slopes, this.turns, this.rates] = [0, 1, 2, 3].map(() => new Float64Array(n));
+    [this.x, this.reducedCosts, this.turns, this.rates] = [0, 1, 2, 3].map(() =>
+      new Float64Array(n)
+    );
     [this.shares, this.residual, this.ray, this.column] = [0, 1, 2, 3].map(() =>
       new Float64Array(m)
     );
@@ -144,7 +146,7 @@ export class SeparableKernel implements Kernel {
     this.words.set(this.stack.store.subarray(at, at + this.words.length));
   }
 
-  stiffness(): number {
+  curvatureIn(): number {
     return NaN;
   }
 

@@ -64,7 +64,7 @@ export class Supports {
 
 /** Deals a sum's terms out among so many parts. The constant is left out. */
 export function dealOut(
-  { ids, weights }: Affine,
+  { ids, coefficients }: Affine,
   count: number,
   partOf: (id: number) => number,
 ): Affine[] {
@@ -73,7 +73,7 @@ export function dealOut(
   const order = places.map((_, k) => k).sort((a, b) => places[a] - places[b] || a - b);
   const part = new SumBuilder();
   order.forEach((k, at) => {
-    part.addTerm(ids[k], weights[k]);
+    part.addTerm(ids[k], coefficients[k]);
     if (places[order[at + 1]] !== places[k]) parts[places[k]] = part.build();
   });
   return parts;

@@ -1,6 +1,6 @@
 import type { Task } from "../../base/task.ts";
 import { PartTape } from "../../expr/calculus/part_tape.ts";
-import { type Affine, isLinear, largestWeight } from "../../expr/graph/affine.ts";
+import { type Affine, isLinear, largestCoefficient } from "../../expr/graph/affine.ts";
 import { countIn, isDiscrete, listValues } from "../../problem/domain.ts";
 import { isConvexOnlyInRows, type Problem } from "../../problem/problem.ts";
 import { Supports } from "./supports.ts";
@@ -28,14 +28,14 @@ const MOST_NUMBERS = 3e6;
 const LARGEST_PART = 1e100;
 
 export function* tabulate(problem: Problem): Task<Separable | undefined> {
-  const { nodes, domains, cost, curved, rows } = problem;
-  const width = 1 + rows.length + curved.length;
+  const { nodes, domains, cost, nonlinear, rows } = problem;
+  const width = 1 + rows.length + nonlinear.length;
   if (
     width > FEW_ROWS + 1 || domains.length > 2e5 || problem.declaredCount < domains.length ||
     !domains.every(isDiscrete) || isConvexOnlyInRows(problem)
   ) return undefined;
   const supports = new Supports(problem);
-  const isSeparable = [cost, ...curved].every((fn) => supports.isSeparable(fn));
+  const isSeparable = [cost, ...nonlinear].every((fn) => supports.isSeparable(fn));
   const counts = domains.map((domain, j) => countIn(domain, problem.lower[j], problem.upper[j]));
   if (!isSeparable || !(counts.reduce((a, b) => a + b, 0) * width <= MOST_NUMBERS)) {
     return undefined;
@@ -49,8 +49,8 @@ export function* tabulate(problem: Problem): Task<Separable | undefined> {
   );
   const sums: Affine[] = [
     cost.sum,
-    ...rows.map(({ ids, weights }) => ({ constant: 0, ids, weights })),
-    ...curved.map(({ sum }) => sum),
+    ...rows.map(({ ids, coefficients }) => ({ constant: 0, ids, coefficients })),
+    ...nonlinear.map(({ sum }) => sum),
   ];
   const table = {
     starts,
@@ -58,10 +58,10 @@ export function* tabulate(problem: Problem): Task<Separable | undefined> {
     parts: new Float64Array(values.length * width),
     width,
     offset: cost.sum.constant,
-    lower: Float64Array.from([...rows.map((row) => row.lower), ...curved.map(() => -Infinity)]),
+    lower: Float64Array.from([...rows.map((row) => row.lower), ...nonlinear.map(() => -Infinity)]),
     upper: Float64Array.from([
       ...rows.map((row) => row.upper),
-      ...curved.map(({ sum }) => -sum.constant),
+      ...nonlinear.map(({ sum }) => -sum.constant),
     ]),
   };
   const tapeOf = (sum: Affine) => {
@@ -70,7 +70,7 @@ export function* tabulate(problem: Problem): Task<Separable | undefined> {
     return tape;
   };
   for (const [column, sum] of sums.entries()) {
-    const largest = largestWeight(sum);
+    const largest = largestCoefficient(sum);
     const factor = column && largest ? 2 ** -Math.round(Math.log2(largest)) : 1;
     const isFilled = isLinear(sum)
       ? fillLinear(table, column, sum, factor)
@@ -86,13 +86,15 @@ export function* tabulate(problem: Problem): Task<Separable | undefined> {
 function fillLinear(
   { starts, values, parts, width }: Separable,
   column: number,
-  { ids, weights }: Affine,
+  { ids, coefficients }: Affine,
   factor: number,
 ): boolean {
   for (let k = 0; k < ids.length; k++) {
-    const weight = factor * weights[k];
+    const coefficient = factor * coefficients[k];
     for (let e = starts[ids[k]], end = starts[ids[k] + 1]; e < end; e++) {
-      if (!(Math.abs(parts[e * width + column] = weight * values[e]) < LARGEST_PART)) return false;
+      if (!(Math.abs(parts[e * width + column] = coefficient * values[e]) < LARGEST_PART)) {
+        return false;
+      }
     }
   }
   return true;

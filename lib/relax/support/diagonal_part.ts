@@ -28,9 +28,9 @@ export function* diagonalPartOf(
   }
   if (!diagonal) {
     diagonal = new Float64Array(n);
-    for (const { weight, left: { ids, weights } } of squares) {
+    for (const { coefficient, left: { ids, coefficients } } of squares) {
       if (ids.length === 1 && places[ids[0]] >= 0) {
-        diagonal[places[ids[0]]] += 2 * weight * weights[0] ** 2;
+        diagonal[places[ids[0]]] += 2 * coefficient * coefficients[0] ** 2;
       }
     }
   }

@@ -82,7 +82,7 @@ export function* freeMinimum(selection: Selection): Task<FreeMinimum | undefined
   for (const k of residuals.length ? basic : []) {
     if (diagonal[k] * matrix[k * size + k] * SUSPECT > 1) entangled.add(k);
   }
-  const isToldApart = [...entangled].some((k) => rows.some(({ weights }) => weights[k]));
+  const isToldApart = [...entangled].some((k) => rows.some(({ coefficients }) => coefficients[k]));
   if (isToldApart || !(error < WORST_ERROR)) return undefined;
   return { inverse: matrix, values, fall, error, entangled, hasSuspects: suspects.length > 0 };
 }

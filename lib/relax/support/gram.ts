@@ -45,11 +45,11 @@ export class Gram {
 
   private makeBlock(block: number[]): void {
     const { places, variables, variables: { length: n }, denseTerms } = this;
-    const rows = this.denseRows ??= denseTerms.map(({ left: { ids, weights } }) => {
-      if (ids.length === n && ids.every((j, k) => places[j] === k)) return weights;
+    const rows = this.denseRows ??= denseTerms.map(({ left: { ids, coefficients } }) => {
+      if (ids.length === n && ids.every((j, k) => places[j] === k)) return coefficients;
       const row = Array.from(new Float64Array(n));
       for (let k = 0; k < ids.length; k++) {
-        if (places[ids[k]] >= 0) row[places[ids[k]]] = weights[k];
+        if (places[ids[k]] >= 0) row[places[ids[k]]] = coefficients[k];
       }
       return row;
     });
@@ -58,7 +58,7 @@ export class Gram {
       const [a, b = a, c = a, d = a] = rows.slice(i, i + 4);
       block.forEach((place, k) => {
         const factorOf = (r: number) =>
-          r < rows.length ? 2 * denseTerms[r].weight * rows[r][place] : 0;
+          r < rows.length ? 2 * denseTerms[r].coefficient * rows[r][place] : 0;
         addFour(
           columns[k],
           a,
@@ -74,11 +74,11 @@ export class Gram {
     }
     this.onWork(block.length * (rows.length * n / 4 + 4 * this.sparse.length));
     block.forEach((place, k) => {
-      for (const { weight, left: { ids, weights } } of this.sparse) {
+      for (const { coefficient, left: { ids, coefficients } } of this.sparse) {
         const at = placeIn(ids, variables[place]);
         for (let e = 0; at >= 0 && e < ids.length; e++) {
           if (places[ids[e]] >= 0) {
-            columns[k][places[ids[e]]] += 2 * weight * weights[at] * weights[e];
+            columns[k][places[ids[e]]] += 2 * coefficient * coefficients[at] * coefficients[e];
           }
         }
       }

@@ -7,7 +7,7 @@ import {
   INTEGRALITY,
   SIZE_FLOOR,
 } from "../../base/tolerances.ts";
-import { type Affine, largestWeight } from "../../expr/graph/affine.ts";
+import { type Affine, largestCoefficient } from "../../expr/graph/affine.ts";
 import { clamp } from "../../problem/domain.ts";
 import { nearestToZero, type Problem, type Region } from "../../problem/problem.ts";
 import { valueOf } from "../../problem/program.ts";
@@ -47,7 +47,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
   readonly name = "perspectives, by coordinate descent";
   readonly isCostly = true;
   readonly x: Float64Array;
-  readonly slopes: Float64Array;
+  readonly reducedCosts: Float64Array;
   bound = -Infinity;
   readonly scales: number[];
   readonly isEquation: boolean[];
@@ -85,16 +85,16 @@ export class PerspectiveKernel implements TreeKernel, Dual {
     private readonly rest: SmoothPart,
   ) {
     const { size, rows, gates, most } = selection;
-    this.placeOf = new Map(gates.map(({ trigger }, j) => [trigger, j]));
+    this.placeOf = new Map(gates.map(({ binary }, j) => [binary, j]));
     const ids = Array.from(diagonal.keys());
     ({ sides: this.sides, isEquation: this.isEquation } = sidesOfRows(
-      rows.map((row) => ({ ...row, ids, weights: Array.from(row.weights) })),
+      rows.map((row) => ({ ...row, ids, coefficients: Array.from(row.coefficients) })),
     ));
     const slope = ids.reduce(
       (sum, j) => sum + Math.abs(rest.linear[j]) + selection.diagonal[j] / Math.min(most, 10),
       0,
     ) / size;
-    this.firstScales = this.sides.map((side) => largestWeight(side) / slope);
+    this.firstScales = this.sides.map((side) => largestCoefficient(side) / slope);
     if ((this.hasLimit = most < gates.length)) {
       this.isEquation.push(false);
       this.firstScales.push(selection.diagonal.reduce((a, b) => a + b) / size / slope ** 2);
@@ -105,7 +105,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
     this.states = new Uint8Array(size).fill(ON);
     [this.w, this.z, this.gradient, this.gains] = [0, 1, 2, 3].map(() => new Float64Array(size));
     this.x = nearestToZero(problem);
-    this.slopes = new Float64Array(this.x.length);
+    this.reducedCosts = new Float64Array(this.x.length);
     this.qp = new SupportQp(selection);
   }
 
@@ -115,11 +115,11 @@ export class PerspectiveKernel implements TreeKernel, Dual {
 
   *solve({ lower, upper }: Region, cutoff: number): Task<boolean> {
     const { selection, selection: { gates, variables }, states, w, z, x } = this;
-    gates.forEach(({ trigger, on }, j) =>
-      states[j] = lower[trigger] < upper[trigger] ? OPEN : lower[trigger] === on ? ON : OFF
+    gates.forEach(({ binary, on }, j) =>
+      states[j] = lower[binary] < upper[binary] ? OPEN : lower[binary] === on ? ON : OFF
     );
     this.bound = -Infinity;
-    this.slopes.fill(0);
+    this.reducedCosts.fill(0);
     if (!states.includes(OPEN)) return this.solveSupport((j) => states[j] === ON, true);
     for (this.tolerance of [ROUGH, FINE]) {
       let found: Prices | undefined;
@@ -137,7 +137,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
       const isWhole = z.every((own) => Math.min(own, 1 - own) < SIZE_FLOOR);
       if (!isWhole && cutoff - this.bound > 3 * ROUGH * Math.abs(this.bound)) break;
     }
-    gates.forEach(({ trigger, off, on }, j) => x[trigger] = off + z[j] * (on - off));
+    gates.forEach(({ binary, off, on }, j) => x[binary] = off + z[j] * (on - off));
     variables.forEach((id, j) => x[id] = w[j]);
     selection.work += 10 * w.length;
     if (z.every((own) => Math.min(own, 1 - own) < INTEGRALITY)) {
@@ -160,8 +160,8 @@ export class PerspectiveKernel implements TreeKernel, Dual {
       diagonal,
     } = this;
     const pull = own ? rest.linear.slice() : new Float64Array(n);
-    sides.forEach(({ weights }, i) =>
-      weights.forEach((weight, j) => pull[j] += prices[i] * weight)
+    sides.forEach(({ coefficients }, i) =>
+      coefficients.forEach((coefficient, j) => pull[j] += prices[i] * coefficient)
     );
     this.limitPrice = this.hasLimit ? prices[sides.length] : 0;
     const paid = sides.reduce(
@@ -226,8 +226,8 @@ export class PerspectiveKernel implements TreeKernel, Dual {
   restore(): void {}
 
   /** The variable that the relaxation holds most of is the one whose branches differ most. */
-  stiffness(trigger: number): number {
-    const j = this.placeOf.get(trigger)!;
+  curvatureIn(binary: number): number {
+    const j = this.placeOf.get(binary)!;
     return this.z[j] ? this.diagonal[j] * this.w[j] ** 2 / this.z[j] : 0;
   }
 
@@ -302,10 +302,10 @@ export class PerspectiveKernel implements TreeKernel, Dual {
 
   /** An open trigger raises the bound by the size of its gain if it goes against that gain's sign. */
   private keepCertificate(bound: number): void {
-    const { slopes, gains, states } = this;
+    const { reducedCosts, gains, states } = this;
     this.bound = bound;
-    this.selection.gates.forEach(({ trigger, off, on }, j) =>
-      slopes[trigger] = states[j] === OPEN ? gains[j] / (on - off) : 0
+    this.selection.gates.forEach(({ binary, off, on }, j) =>
+      reducedCosts[binary] = states[j] === OPEN ? gains[j] / (on - off) : 0
     );
   }
 

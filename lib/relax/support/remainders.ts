@@ -62,10 +62,11 @@ export class Remainders {
         !(this.diagonal[place] > this.flat * selection.diagonal[place]);
       if (!isFlat) this.eliminate(place);
       for (const equation of this.equations) {
-        const weight = selection.rows[equation - selection.size].weights[place];
+        const coefficient = selection.rows[equation - selection.size].coefficients[place];
         if (
-          weight &&
-          -this.diagonal[equation] > SIZE_FLOOR * weight * weight / selection.diagonal[place]
+          coefficient &&
+          -this.diagonal[equation] >
+            SIZE_FLOOR * coefficient * coefficient / selection.diagonal[place]
         ) this.eliminate(equation);
       }
       depths[places.push(place)] = this.depth;
@@ -77,10 +78,10 @@ export class Remainders {
     const { slopes, size, selection, selection: { size: n, rows } } = this;
     let value = selection.constant;
     slopes.set(selection.linear);
-    rows.forEach(({ weights, lower, upper }, r) => {
+    rows.forEach(({ coefficients, lower, upper }, r) => {
       slopes[n + r] = lower === upper ? -lower : 0;
       if (!rowPrices[r]) return;
-      addScaled(slopes, 0, weights, n, -rowPrices[r]);
+      addScaled(slopes, 0, coefficients, n, -rowPrices[r]);
       value += rowPrices[r] * (rowPrices[r] > 0 ? lower : upper);
     });
     for (let depth = 1; depth <= this.depth; depth++) {
@@ -102,10 +103,12 @@ export class Remainders {
     level.stamps[id] = level.stamp;
     if (depth === 0) {
       row.set(
-        id < selection.size ? selection.column(id) : selection.rows[id - selection.size].weights,
+        id < selection.size
+          ? selection.column(id)
+          : selection.rows[id - selection.size].coefficients,
       );
       for (const e of id < selection.size ? this.equations : []) {
-        row[e] = selection.rows[e - selection.size].weights[id];
+        row[e] = selection.rows[e - selection.size].coefficients[id];
       }
       return row;
     }

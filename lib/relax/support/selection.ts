@@ -25,7 +25,7 @@ const OFF = 1e-10;
 
 /** A row, with a weight for each place. */
 export interface DenseRow {
-  readonly weights: Float64Array;
+  readonly coefficients: Float64Array;
   readonly lower: number;
   readonly upper: number;
 }
@@ -62,7 +62,7 @@ export class Selection {
     if (cost.lifts.length || problem.derivation || !cost.sum.ids.some((id) => id >= FIRST_NODE)) {
       return undefined;
     }
-    const { gates: all, rows, switches } = gatesOf(problem);
+    const { gates: all, rows, indicators } = gatesOf(problem);
     const gates = all.flatMap((gate): OnOff[] => {
       const size = Math.min(
         1,
@@ -72,24 +72,24 @@ export class Selection {
         low <= high && Math.max(-low, high) <= OFF * size
       );
       if (off < 0 || isDiscrete(domains[gate.variable])) return [];
-      const values = [lower[gate.trigger], upper[gate.trigger]];
+      const values = [lower[gate.binary], upper[gate.binary]];
       return [{ ...gate, off: values[off], on: values[1 - off], range: gate.ranges[1 - off] }];
     });
     if (gates.length < Math.max(LEAST_GATES, all.length)) return undefined;
-    const taken = new Set(gates.flatMap(({ trigger, variable }) => [trigger, variable]));
+    const taken = new Set(gates.flatMap(({ binary, variable }) => [binary, variable]));
     const ungated = freeVariables(problem).filter((j) => !taken.has(j));
     if (ungated.length > MOST_UNGATED || ungated.some((j) => isDiscrete(domains[j]))) {
       return undefined;
     }
     const { terms, rest } = splitQuadratic(nodes, cost.sum);
-    const triggers = new Set(gates.map(({ trigger }) => trigger));
+    const triggers = new Set(gates.map(({ binary }) => binary));
     const isCoupled = terms.some(({ left }) => left.ids.length > 1);
     const isSquares = terms.every(({ left, right }) =>
       left === right && !left.ids.some((j) => triggers.has(j))
     );
     if (!isLinear(rest) || !isCoupled || !isSquares) return undefined;
     const selection = new Selection(problem, gates, ungated, terms, rest, rows);
-    selection.isWhole &&= !switches.length && !problem.curved.length;
+    selection.isWhole &&= !indicators.length && !problem.nonlinear.length;
     return selection.rows.length > MOST_ROWS ? undefined : selection;
   }
 
@@ -106,7 +106,7 @@ export class Selection {
     const places = this.places = new Int32Array(problem.domains.length).fill(-1);
     this.variables.forEach((j, place) => places[j] = place);
     this.gram = new Gram(squares, this.variables, places, (work) => this.work += work);
-    const gateOf = new Map(gates.map(({ trigger }, place) => [trigger, place]));
+    const gateOf = new Map(gates.map(({ binary }, place) => [binary, place]));
     this.lower = Float64Array.from(
       this.variables,
       (j, place) => gates[place]?.range[0] ?? problem.lower[j],
@@ -116,14 +116,15 @@ export class Selection {
       (j, place) => gates[place]?.range[1] ?? problem.upper[j],
     );
     /** A linear sum's weights on the variables, what each adds by being on, and its value when all are off. */
-    const parted = ({ ids, weights }: Pick<Affine, "ids" | "weights">) => {
+    const parted = ({ ids, coefficients }: Pick<Affine, "ids" | "coefficients">) => {
       const parts = { own: new Float64Array(n), steps: new Float64Array(n), base: 0 };
       ids.forEach((j, k) => {
         const place = gateOf.get(j);
-        if (places[j] >= 0) parts.own[places[j]] = weights[k];
-        else parts.base += weights[k] * (place === undefined ? problem.lower[j] : gates[place].off);
+        if (places[j] >= 0) parts.own[places[j]] = coefficients[k];
+        else {parts.base += coefficients[k] *
+            (place === undefined ? problem.lower[j] : gates[place].off);}
         if (place !== undefined) {
-          parts.steps[place] = weights[k] * (gates[place].on - gates[place].off);
+          parts.steps[place] = coefficients[k] * (gates[place].on - gates[place].off);
         }
       });
       return parts;
@@ -133,24 +134,25 @@ export class Selection {
     this.costs = cost.own.slice();
     this.offsets = Float64Array.from(
       squares,
-      ({ weight, left }) => Math.sqrt(2 * weight) * this.offsetOf(left),
+      ({ coefficient, left }) => Math.sqrt(2 * coefficient) * this.offsetOf(left),
     );
     this.diagonal = new Float64Array(n);
-    for (const { weight, left, left: { ids, weights } } of squares) {
+    for (const { coefficient, left, left: { ids, coefficients } } of squares) {
       const offset = this.offsetOf(left);
-      this.constant += weight * offset * offset;
+      this.constant += coefficient * offset * offset;
       for (let k = 0; k < ids.length; k++) {
         if (places[ids[k]] < 0) continue;
-        this.linear[places[ids[k]]] += 2 * weight * offset * weights[k];
-        this.diagonal[places[ids[k]]] += 2 * weight * weights[k] * weights[k];
+        this.linear[places[ids[k]]] += 2 * coefficient * offset * coefficients[k];
+        this.diagonal[places[ids[k]]] += 2 * coefficient * coefficients[k] * coefficients[k];
       }
     }
     [this.most, this.isWhole] = [gates.length, this.prices.every((price) => price >= 0)];
     for (const row of rows) {
       const { own, steps, base } = parted(row);
       const [step, ends] = [steps[0], [row.lower - base, row.upper - base]];
-      if (!steps.some(Boolean)) this.rows.push({ weights: own, lower: ends[0], upper: ends[1] });
-      else if (!own.some(Boolean) && gates.every((_, place) => steps[place] === step)) {
+      if (!steps.some(Boolean)) {
+        this.rows.push({ coefficients: own, lower: ends[0], upper: ends[1] });
+      } else if (!own.some(Boolean) && gates.every((_, place) => steps[place] === step)) {
         const [low, high] = (step > 0 ? ends : ends.reverse()).map((end) => end / step);
         this.least = Math.max(this.least, Math.ceil(low - INTEGRALITY));
         this.most = Math.min(this.most, Math.floor(high + INTEGRALITY));
@@ -165,9 +167,9 @@ export class Selection {
   }
 
   /** A square's argument where the variables of all places are 0. */
-  offsetOf({ ids, weights, constant }: Affine): number {
+  offsetOf({ ids, coefficients, constant }: Affine): number {
     for (let k = 0; k < ids.length; k++) {
-      if (this.places[ids[k]] < 0) constant += weights[k] * this.problem.lower[ids[k]];
+      if (this.places[ids[k]] < 0) constant += coefficients[k] * this.problem.lower[ids[k]];
     }
     return constant;
   }
@@ -181,19 +183,21 @@ export class Selection {
     const entries = new Float64Array(squares.length);
     const slopes = new Float64Array(this.size);
     let sizes = 0;
-    squares.forEach(({ weight, left: { ids, weights } }, i) => {
+    squares.forEach(({ coefficient, left: { ids, coefficients } }, i) => {
       let value = 0;
       let size = 0;
       for (let k = 0; k < ids.length; k++) {
-        const part = places[ids[k]] < 0 ? 0 : weights[k] * direction[places[ids[k]]];
+        const part = places[ids[k]] < 0 ? 0 : coefficients[k] * direction[places[ids[k]]];
         value += part;
         size += Math.abs(part);
       }
       for (let k = 0; k < ids.length; k++) {
-        if (places[ids[k]] >= 0) slopes[places[ids[k]]] += 2 * weight * value * weights[k];
+        if (places[ids[k]] >= 0) {
+          slopes[places[ids[k]]] += 2 * coefficient * value * coefficients[k];
+        }
       }
-      entries[i] = Math.sqrt(2 * weight) * value;
-      sizes += 2 * weight * size * size;
+      entries[i] = Math.sqrt(2 * coefficient) * value;
+      sizes += 2 * coefficient * size * size;
       this.work += ids.length;
     });
     return { entries, slopes, size: Math.sqrt(sizes) };
@@ -212,17 +216,17 @@ export class Selection {
   /** The problem's point, given the values of a support's variables. */
   pointOf(support: readonly number[], values: ArrayLike<number>): Float64Array {
     const x = this.problem.lower.slice();
-    for (const { trigger, variable, off } of this.gates) [x[trigger], x[variable]] = [off, 0];
+    for (const { binary, variable, off } of this.gates) [x[binary], x[variable]] = [off, 0];
     support.forEach((place, k) => {
       x[this.variables[place]] = clamp(values[k], this.lower[place], this.upper[place]);
-      if (place < this.gates.length) x[this.gates[place].trigger] = this.gates[place].on;
+      if (place < this.gates.length) x[this.gates[place].binary] = this.gates[place].on;
     });
     return x;
   }
 
   /** The places that are in the support at one of the problem's points. */
   supportOf(x: Float64Array): number[] {
-    return this.gates.flatMap(({ trigger, on }, place) => x[trigger] === on ? place : []).concat(
+    return this.gates.flatMap(({ binary, on }, place) => x[binary] === on ? place : []).concat(
       this.ungated,
     );
   }

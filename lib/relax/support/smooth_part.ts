@@ -21,7 +21,7 @@ export class SmoothPart {
     const isLoose = (j: number) => diagonal[j] === 0 && upper[j] - lower[j] === Infinity;
     for (const j of ungated.filter(isLoose)) {
       const isFree = lower[j] === -Infinity && upper[j] === Infinity &&
-        rows.every(({ weights }) => !weights[j]);
+        rows.every(({ coefficients }) => !coefficients[j]);
       if (!isFree || !part.project(j)) return undefined;
     }
     return selection.gates.some((_, j) => isLoose(j)) ? undefined : part;

@@ -84,8 +84,8 @@ export class SupportQp {
     support.forEach((place, k) =>
       addScaled(slopes, 0, selection.column(place), size, this.values[k])
     );
-    rows.forEach(({ weights }, r) =>
-      addScaled(slopes, 0, weights, size, -this.multipliers[support.length + r])
+    rows.forEach(({ coefficients }, r) =>
+      addScaled(slopes, 0, coefficients, size, -this.multipliers[support.length + r])
     );
     selection.work += size * support.length / 3;
     return slopes;
@@ -167,8 +167,8 @@ export function borderedMatrix(
   support.forEach((a, k) => {
     const column = selection.column(a);
     for (let i = 0; i < s; i++) matrix[k * size + i] = column[support[i]];
-    rows.forEach(({ weights }, r) =>
-      matrix[k * size + s + r] = -(matrix[(s + r) * size + k] = weights[a])
+    rows.forEach(({ coefficients }, r) =>
+      matrix[k * size + s + r] = -(matrix[(s + r) * size + k] = coefficients[a])
     );
   });
   return matrix;

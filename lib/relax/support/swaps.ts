@@ -60,7 +60,7 @@ export class Swaps {
     const binding = selection.rows.filter((_, r) => qp.sides[s + r] !== 0);
     const borders = [
       ...support.map((place) => selection.column(place)),
-      ...binding.map(({ weights }) => weights),
+      ...binding.map(({ coefficients }) => coefficients),
     ];
     const inverse = this.inverseOf(support, borders);
     const slopes = qp.slopesAt(support);

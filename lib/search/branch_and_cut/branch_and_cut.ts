@@ -8,19 +8,19 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { effort } from "../../base/effort.ts";
 import { done, type Task } from "../../base/task.ts";
 import { HORIZON } from "../../base/tolerances.ts";
-import type { Context } from "../../points/context.ts";
+import type { Context } from "../../incumbents/context.ts";
 import type { Region } from "../../problem/problem.ts";
 import { LONG_ARGUMENT, type Program } from "../../problem/program.ts";
 import type { Phase } from "../../problem/record/result.ts";
-import { withCompression } from "../../reduce/lifted/compression.ts";
-import { withDiagonals } from "../../reduce/lifted/diagonal.ts";
-import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
-import { reduce } from "../../reduce/presolve/changes.ts";
-import { presolve, SETUP_WORK } from "../../reduce/presolve/presolve.ts";
-import { Orbits } from "../../reduce/symmetry/orbits.ts";
-import { bindingCuts, type StoredBasis } from "../../relax/cuts/cut_pool.ts";
-import { IntegerCuts } from "../../relax/separators/integer_cuts.ts";
-import { type Relaxation, ROOT_EFFORT, type Verdict } from "../../relax/cuts/relaxation.ts";
+import { withCompression } from "../../presolve/epigraph/compression.ts";
+import { withDiagonals } from "../../presolve/epigraph/diagonal.ts";
+import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
+import { reduce } from "../../presolve/program/changes.ts";
+import { presolve, SETUP_WORK } from "../../presolve/program/presolve.ts";
+import { Orbits } from "../../presolve/symmetry/orbits.ts";
+import { bindingCuts, type StoredBasis } from "../../relax/polyhedral/cut_pool.ts";
+import { IntegerCuts } from "../../cuts/integer_cuts.ts";
+import { type Relaxation, ROOT_EFFORT, type Verdict } from "../../relax/polyhedral/relaxation.ts";
 import { abandonRunaway, finishLeaf } from "../node/leaves.ts";
 import { Workspace } from "../node/workspace.ts";
 import { leastBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
@@ -33,7 +33,7 @@ import { CutTrial, RootCertificate } from "./root.ts";
 import { Translation } from "./translation.ts";
 import { TreeCuts } from "./tree_cuts.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
-import { Twins } from "./twins.ts";
+import { OrbitalBranching } from "./orbital_branching.ts";
 
 /** A tree starts over if this many times as much is fixed as would restart the root. */
 const TREE_RESTART = 2;
@@ -53,7 +53,7 @@ export interface Settings {
   /** Whether presolve must rule out no discrete choice for being no better than another. */
   readonly keepsChoices: boolean;
   /** Whether the tree must search all of several choices that are symmetric. */
-  readonly keepsTwins: boolean;
+  readonly keepsSymmetric: boolean;
   readonly solveLeaf?: LeafSolver;
   /** Whether other threads wait for the strengthened tree. */
   readonly hasHelpers?: boolean;
@@ -87,7 +87,7 @@ export class BranchAndCut implements NodeSearch, Role {
   /** The open nodes of the tree before, while its program stands. `waiting` covers them too. */
   private shelved?: { nodes: TreeNode[]; isNearlyDone: boolean };
   private orbits?: Orbits;
-  private twins?: Twins;
+  private twins?: OrbitalBranching;
   private translation?: Translation;
   /** Unset while the root is at work, and if the root has settled everything. */
   private tree?: TreeSearch;
@@ -142,7 +142,7 @@ export class BranchAndCut implements NodeSearch, Role {
   frontier(): OpenNode[] {
     const { tree, context: { incumbents } } = this;
     const nodes = (tree?.queue.all() ?? []).concat(tree?.current ?? []).filter(({ bound }) => {
-      if (bound >= incumbents.cutoff) incumbents.account.exclude(bound);
+      if (bound >= incumbents.cutoff) incumbents.dualBound.recordPruned(bound);
       return bound < incumbents.cutoff;
     });
     return this.waiting.concat(nodes.length ? this.translated().toOpenNodes(nodes) : []);
@@ -179,7 +179,7 @@ export class BranchAndCut implements NodeSearch, Role {
     return usedLp;
   }
 
-  twinsOf(column: number, node: TreeNode): Task<number[]> {
+  orbitOf(column: number, node: TreeNode): Task<number[]> {
     return this.twins?.of(column, node) ?? done([]);
   }
 
@@ -281,14 +281,14 @@ export class BranchAndCut implements NodeSearch, Role {
     this.isStrengthened = true;
     this.cutter = new TreeCuts(workspace, new IntegerCuts(relaxation));
     this.plant(yield* this.solveRoot([]), workspace);
-    yield* this.seekTwins();
+    yield* this.findOrbits();
   }
 
   private *strengthen(): Task<void> {
     do {
       // A restart would build lopsided fixings into the program, and so lose its symmetry.
       this.tree = undefined;
-      yield* this.seekTwins();
+      yield* this.findOrbits();
       if (this.twins && !(yield* this.twins.spreadBounds())) return;
       if (this.hasFixed(this.workspace.box, effort.restartShare) && !(yield* this.restart())) {
         return;
@@ -312,7 +312,7 @@ export class BranchAndCut implements NodeSearch, Role {
       this.plant(verdict, workspace);
       if (!this.tree || verdict !== "fractional") return;
     } while (this.hasFixed(this.workspace.box, effort.restartShare));
-    yield* this.seekTwins();
+    yield* this.findOrbits();
   }
 
   /** Whether bounds that hold everywhere fix so large a share of the discrete columns that a restart is due. */
@@ -337,10 +337,11 @@ export class BranchAndCut implements NodeSearch, Role {
     );
   }
 
-  private *seekTwins(): Task<void> {
-    if (this.settings.keepsTwins) return;
+  private *findOrbits(): Task<void> {
+    if (this.settings.keepsSymmetric) return;
     this.orbits ??= yield* Orbits.of(this.context.problem);
-    this.twins ??= this.orbits && new Twins(this.workspace, this.translated(), this.orbits);
+    this.twins ??= this.orbits &&
+      new OrbitalBranching(this.workspace, this.translated(), this.orbits);
   }
 
   /** Presolves a program, and makes it the one that is searched. False if it has no point. */
@@ -355,7 +356,7 @@ export class BranchAndCut implements NodeSearch, Role {
     if (!presolved) return false;
     this.otherWork += presolved.probingWork ?? 0;
     this.otherWork += this.workspace?.allWork ?? 0;
-    this.workspace = new Workspace(context, presolved, incumbents.account);
+    this.workspace = new Workspace(context, presolved, incumbents.dualBound);
     this.finder = new PointFinder(this.workspace);
     this.translation = this.twins = this.shelved = undefined;
     return true;
@@ -388,7 +389,7 @@ export class BranchAndCut implements NodeSearch, Role {
 
   /** Starts a tree on the solved root, unless its bound or its fixings leave nothing. */
   private plant(verdict: Verdict, workspace: Workspace): void {
-    if (this.rootBound >= workspace.cutoff) return workspace.account.exclude(this.rootBound);
+    if (this.rootBound >= workspace.cutoff) return workspace.dualBound.recordPruned(this.rootBound);
     const certificate = verdict === "failed" ? undefined : new RootCertificate(workspace);
     if (certificate?.fix() === false) return;
     workspace.relaxation.pool.purge(0, 0);

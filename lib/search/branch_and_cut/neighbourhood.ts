@@ -9,12 +9,12 @@ import { done } from "../../base/task.ts";
 import { HORIZON, INTEGRALITY } from "../../base/tolerances.ts";
 import { ceilIn, clamp, floorIn, nearestIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
-import { reduce } from "../../reduce/presolve/changes.ts";
-import { presolve, SETUP_WORK } from "../../reduce/presolve/presolve.ts";
-import { bindingCuts } from "../../relax/cuts/cut_pool.ts";
-import { NODE_EFFORT } from "../../relax/cuts/relaxation.ts";
-import { Diver } from "../heuristics/diving.ts";
-import { type Heuristic, SLOW_ROOT } from "../heuristics/heuristic.ts";
+import { reduce } from "../../presolve/program/changes.ts";
+import { presolve, SETUP_WORK } from "../../presolve/program/presolve.ts";
+import { bindingCuts } from "../../relax/polyhedral/cut_pool.ts";
+import { NODE_EFFORT } from "../../relax/polyhedral/relaxation.ts";
+import { Diver } from "../lp_heuristics/diving.ts";
+import { type Heuristic, SLOW_ROOT } from "../lp_heuristics/heuristic.ts";
 import type { Workspace } from "../node/workspace.ts";
 import { topNode } from "./nodes.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
@@ -28,7 +28,7 @@ const POOR_GAP = 0.1;
 /** A search that proves nothing. */
 const HEURISTIC_ROLE: Role = {
   atFractional: () => done(false),
-  twinsOf: () => done([]),
+  orbitOf: () => done([]),
   atLeaf: () => done(undefined),
   isRunaway: (z) => z.some((value) => Math.abs(value) > HORIZON),
   count() {},

@@ -1,6 +1,6 @@
 /** The open nodes of a branch and cut, and the bounds that each stands for. */
-import type { Propagator } from "../../reduce/rows/propagation.ts";
-import type { StoredBasis } from "../../relax/cuts/cut_pool.ts";
+import type { Propagator } from "../../presolve/rows/propagation.ts";
+import type { StoredBasis } from "../../relax/polyhedral/cut_pool.ts";
 import type { Nogoods } from "../node/nogoods.ts";
 
 export interface TreeNode {

@@ -1,11 +1,11 @@
 /** Decides when the heuristics run. Each gets a share of the tree's work, which grows while it finds points. */
 import type { Task } from "../../base/task.ts";
 import type { Region } from "../../problem/problem.ts";
-import { NODE_EFFORT, type Verdict } from "../../relax/cuts/relaxation.ts";
-import { Diver } from "../heuristics/diving.ts";
-import { type Heuristic, SLOW_ROOT } from "../heuristics/heuristic.ts";
-import { Pump } from "../heuristics/pump.ts";
-import { roundedByLocks, rounding, simpleRounding } from "../heuristics/rounding.ts";
+import { NODE_EFFORT, type Verdict } from "../../relax/polyhedral/relaxation.ts";
+import { Diver } from "../lp_heuristics/diving.ts";
+import { type Heuristic, SLOW_ROOT } from "../lp_heuristics/heuristic.ts";
+import { Pump } from "../lp_heuristics/pump.ts";
+import { roundedByLocks, rounding, simpleRounding } from "../lp_heuristics/rounding.ts";
 import type { Workspace } from "../node/workspace.ts";
 import { nearbySearch } from "./neighbourhood.ts";
 

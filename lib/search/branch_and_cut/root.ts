@@ -3,9 +3,9 @@ import { effort } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import type { Region } from "../../problem/problem.ts";
-import { type IntegerCuts, MOST_PER_ROUND } from "../../relax/separators/integer_cuts.ts";
-import type { StoredBasis } from "../../relax/cuts/cut_pool.ts";
-import type { Effort, Verdict } from "../../relax/cuts/relaxation.ts";
+import { type IntegerCuts, MOST_PER_ROUND } from "../../cuts/integer_cuts.ts";
+import type { StoredBasis } from "../../relax/polyhedral/cut_pool.ts";
+import type { Effort, Verdict } from "../../relax/polyhedral/relaxation.ts";
 import { fixByReducedCosts } from "../node/fixing.ts";
 import type { Workspace } from "../node/workspace.ts";
 
@@ -98,17 +98,17 @@ export class RootCertificate {
 
   constructor(private readonly workspace: Workspace) {
     const { relaxation, relaxation: { lp }, program, box } = workspace;
-    this.slopes = lp.certificate.slopes.map((slope) => slope * program.costUnit);
+    this.slopes = lp.certificate.reducedCosts.map((slope) => slope * program.costUnit);
     this.bound = relaxation.inObjective(lp.bound);
     this.box = { lower: box.lower.slice(), upper: box.upper.slice() };
   }
 
   /** Narrows the workspace's bounds, which must be the root's. False if nothing is left. */
   fix(): boolean {
-    const { account, box, cutoff, nogoods, relaxation: { discrete }, program: { domains } } =
+    const { dualBound, box, cutoff, nogoods, relaxation: { discrete }, program: { domains } } =
       this.workspace;
     if (this.bound >= cutoff) {
-      account.exclude(this.bound);
+      dualBound.recordPruned(this.bound);
       return false;
     }
     fixByReducedCosts(
@@ -118,7 +118,7 @@ export class RootCertificate {
       this.slopes,
       cutoff - this.bound,
       (j, low, high, rise) => {
-        account.exclude(this.bound + rise);
+        dualBound.recordPruned(this.bound + rise);
         box.narrow(j, low, high);
       },
     );

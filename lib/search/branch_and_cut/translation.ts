@@ -23,7 +23,7 @@ export class Translation {
     );
     this.images.forEach((image, j) => {
       const known = image && this.images[this.sources.get(image.ids[0]) ?? -1];
-      if (image?.ids.length && (!known || image.constant === 0 && image.weights[0] === 1)) {
+      if (image?.ids.length && (!known || image.constant === 0 && image.coefficients[0] === 1)) {
         this.sources.set(image.ids[0], j);
       }
     });
@@ -57,13 +57,13 @@ export class Translation {
     for (let k = 0; k < limits.length; k += 3) {
       const image = this.images[limits[k]];
       if (!image) continue;
-      const { ids: [column], weights: [weight], constant } = image;
+      const { ids: [column], coefficients: [coefficient], constant } = image;
       if (column === undefined) {
         if (constant < limits[k + 1] || constant > limits[k + 2]) return undefined;
         continue;
       }
-      const ends = [limits[k + 1], limits[k + 2]].map((end) => (end - constant) / weight);
-      const [low, high] = weight > 0 ? ends : ends.reverse();
+      const ends = [limits[k + 1], limits[k + 2]].map((end) => (end - constant) / coefficient);
+      const [low, high] = coefficient > 0 ? ends : ends.reverse();
       const domain = this.program.domains[column];
       result.push(
         column,
@@ -106,8 +106,11 @@ export class Translation {
     const result: number[] = [];
     for (let k = 0; k < length; k += 3) {
       const j = this.sources.get(limits[k])!;
-      const { weights: [weight], constant } = this.images[j]!;
-      const [a, b] = [weight * limits[k + 1] + constant, weight * limits[k + 2] + constant];
+      const { coefficients: [coefficient], constant } = this.images[j]!;
+      const [a, b] = [
+        coefficient * limits[k + 1] + constant,
+        coefficient * limits[k + 2] + constant,
+      ];
       result.push(j, Math.max(lower[j], Math.min(a, b)), Math.min(upper[j], Math.max(a, b)));
     }
     return result;

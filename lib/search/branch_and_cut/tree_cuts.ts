@@ -1,7 +1,7 @@
 import type { Task } from "../../base/task.ts";
 import type { Region } from "../../problem/problem.ts";
-import type { IntegerCuts } from "../../relax/separators/integer_cuts.ts";
-import { NODE_EFFORT } from "../../relax/cuts/relaxation.ts";
+import type { IntegerCuts } from "../../cuts/integer_cuts.ts";
+import { NODE_EFFORT } from "../../relax/polyhedral/relaxation.ts";
 import type { Workspace } from "../node/workspace.ts";
 
 /** Integer cuts at the nodes of a tree. They are made within the root's bounds, so they hold everywhere, and leave the LP when idle. */

@@ -6,8 +6,8 @@
 import type { Task } from "../../base/task.ts";
 import { ceilIn, clamp, floorIn, nearestIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
-import { IDLE_NODES, PURGE_SHARE } from "../../relax/cuts/cut_pool.ts";
-import { NODE_EFFORT } from "../../relax/cuts/relaxation.ts";
+import { IDLE_NODES, PURGE_SHARE } from "../../relax/polyhedral/cut_pool.ts";
+import { NODE_EFFORT } from "../../relax/polyhedral/relaxation.ts";
 import { fixByReducedCosts } from "../node/fixing.ts";
 import { divider, roundOff, widest } from "../node/leaves.ts";
 import type { Workspace } from "../node/workspace.ts";
@@ -20,7 +20,7 @@ export interface Role {
   /** Called at each fractional node before it is split. True if it used the LP, which is then solved again. */
   atFractional(node: TreeNode): Task<boolean>;
   /** The columns that a symmetry of the node swaps with this one. */
-  twinsOf(column: number, node: TreeNode): Task<number[]>;
+  orbitOf(column: number, node: TreeNode): Task<number[]>;
   /** Ends a leaf with one discrete choice, whose bound has not reached the cutoff. */
   atLeaf(z: Float64Array, bound: number, objective: number): Task<void>;
   /** Whether a point has run so far out that its region is given up. */
@@ -125,7 +125,7 @@ export class TreeSearch {
   }
 
   private close(bound: number): true {
-    this.workspace.account.exclude(bound);
+    this.workspace.dualBound.recordPruned(bound);
     return true;
   }
 
@@ -166,13 +166,13 @@ export class TreeSearch {
       const branch = yield* this.brancher.choose();
       const { column, closed } = branch;
       const at = relaxation.z[column];
-      const twins = yield* this.role.twinsOf(column, node);
+      const twins = yield* this.role.orbitOf(column, node);
       if (!closed || resolves >= MOST_RESOLVES) {
         if (this.role.isRunaway(relaxation.z, node.bound, true)) return false;
         this.split(node, column, at, this.prefersUp(branch, at), branch, twins);
         return false;
       }
-      this.workspace.account.exclude(closed.bound);
+      this.workspace.dualBound.recordPruned(closed.bound);
       const domain = workspace.program.domains[column];
       const mark = box.trail.length;
       for (const j of [column, ...twins]) {
@@ -231,10 +231,10 @@ export class TreeSearch {
     const mark = box.trail.length;
     if (cutoff === Infinity) return true;
     for (let k = 0; k < discrete.length; k++) {
-      slopes[discrete[k]] = costUnit * lp.certificate.slopes[discrete[k]];
+      slopes[discrete[k]] = costUnit * lp.certificate.reducedCosts[discrete[k]];
     }
     fixByReducedCosts(discrete, domains, box, slopes, cutoff - bound, (j, low, high, rise) => {
-      this.workspace.account.exclude(bound + rise);
+      this.workspace.dualBound.recordPruned(bound + rise);
       this.narrow(node, j, low, high);
     });
     return this.workspace.nogoods.propagate(mark);

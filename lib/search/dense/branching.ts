@@ -37,7 +37,7 @@ export class Brancher {
       if (down === 0) continue;
       const up = ceilIn(this.domains[j], x[j]) - x[j];
       if (Math.min(down, up) <= INTEGRALITY * Math.min(1, down + up)) continue;
-      const stiffness = this.usesCurvature ? kernel.stiffness(j) : NaN;
+      const stiffness = this.usesCurvature ? kernel.curvatureIn(j) : NaN;
       const score = stiffness >= 0
         ? stiffness * (down + up) * Math.sqrt(down * up)
         : this.pseudocosts.expectedRise(2 * j, down) * this.pseudocosts.expectedRise(2 * j + 1, up);
@@ -51,7 +51,7 @@ export class Brancher {
 
   /** Whether a choice would rest on no experience of the variable. */
   isUnreliable(j: number, kernel: Kernel): boolean {
-    if (this.usesCurvature && kernel.stiffness(j) >= 0) return false;
+    if (this.usesCurvature && kernel.curvatureIn(j) >= 0) return false;
     return this.pseudocosts.experience(2 * j) + this.pseudocosts.experience(2 * j + 1) < 2;
   }
 

@@ -18,7 +18,7 @@ export interface Explorer {
 
 /** The search over a dense kernel: depth-first plunges, which now and then turn to the node with the least bound. */
 import type { Task } from "../../base/task.ts";
-import type { Context } from "../../points/context.ts";
+import type { Context } from "../../incumbents/context.ts";
 import { leastBound, type OpenNode, ROOT_NODE, takeBest } from "../open_nodes.ts";
 import type { NodeSearch } from "../search.ts";
 
@@ -42,7 +42,7 @@ export class DenseSearch implements NodeSearch {
     while (this.open.length) {
       const node = takeBest(this.open);
       if (node.bound >= incumbents.cutoff) {
-        incumbents.account.exclude(node.bound);
+        incumbents.dualBound.recordPruned(node.bound);
         trace.stats.closed++;
         continue;
       }
@@ -71,7 +71,7 @@ export class DenseSearch implements NodeSearch {
   frontier(): OpenNode[] {
     const { incumbents } = this.context;
     return this.open.concat(this.isExploring ? this.explorer.frontier() : []).filter((node) => {
-      if (node.bound >= incumbents.cutoff) incumbents.account.exclude(node.bound);
+      if (node.bound >= incumbents.cutoff) incumbents.dualBound.recordPruned(node.bound);
       return node.bound < incumbents.cutoff;
     });
   }

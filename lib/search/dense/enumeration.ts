@@ -1,5 +1,5 @@
 import type { Task } from "../../base/task.ts";
-import type { Context } from "../../points/context.ts";
+import type { Context } from "../../incumbents/context.ts";
 import { ceilIn, type Domain, floorIn, isIntegers, nearestIn } from "../../problem/domain.ts";
 import type { Ellipsoid } from "../../relax/qp/ellipsoid.ts";
 import { applyLimits, type OpenNode } from "../open_nodes.ts";
@@ -141,7 +141,7 @@ export class Enumeration implements Explorer {
       ]];
       for (const [next, low, high] of sides) {
         const bound = this.boundAt(k, next);
-        if (bound >= incumbents.cutoff) incumbents.account.exclude(bound);
+        if (bound >= incumbents.cutoff) incumbents.dualBound.recordPruned(bound);
         else open.push({ bound, limits: prefix.concat(order[k], low, high, later) });
       }
       prefix.push(order[k], this.values[k], this.values[k]);
@@ -223,7 +223,7 @@ export class Enumeration implements Explorer {
     this.nodes += nodes;
     if (reserves) return isLeaf;
     stats.closed += closed;
-    incumbents.account.exclude(leastClosed);
+    incumbents.dualBound.recordPruned(leastClosed);
     return isLeaf;
   }
 

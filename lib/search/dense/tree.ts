@@ -1,10 +1,10 @@
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
-import type { Context } from "../../points/context.ts";
-import type { Exchange } from "../../points/exchange.ts";
+import type { Context } from "../../incumbents/context.ts";
+import type { Exchange } from "../../heuristics/exchange.ts";
 import { ceilIn, clamp, floorIn, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import { freeVariables, hasContinuous } from "../../problem/problem.ts";
-import { propagateSwitches, Propagator } from "../../reduce/rows/propagation.ts";
+import { propagateIndicators, Propagator } from "../../presolve/rows/propagation.ts";
 import type { Narrow, TreeKernel } from "../../relax/kernel.ts";
 import { fixByReducedCosts } from "../node/fixing.ts";
 import {
@@ -15,7 +15,7 @@ import {
   roundOff,
   widest,
 } from "../node/leaves.ts";
-import { brokenTrigger } from "../node/switches.ts";
+import { brokenTrigger } from "../node/indicators.ts";
 import type { OpenNode } from "../open_nodes.ts";
 import type { LeafSolver } from "../search.ts";
 import { Brancher } from "./branching.ts";
@@ -95,7 +95,7 @@ export class Tree implements Explorer {
     for (const last = stats.nodes + nodes; stats.nodes < last;) {
       if (!this.isOpen && !this.backtrack()) return;
       yield;
-      if (!(problem.switches ? propagateSwitches(bounds, problem) : bounds.propagate())) {
+      if (!(problem.indicators ? propagateIndicators(bounds, problem) : bounds.propagate())) {
         this.close(Infinity);
       } else if (!this.isMixed && widest(this.discrete, bounds) < 0) {
         incumbents.offer(bounds.lower);
@@ -194,7 +194,7 @@ export class Tree implements Explorer {
   }
 
   private close(bound: number): void {
-    this.context.incumbents.account.exclude(bound);
+    this.context.incumbents.dualBound.recordPruned(bound);
     this.context.trace.stats.closed++;
     this.isOpen = false;
   }
@@ -224,7 +224,7 @@ export class Tree implements Explorer {
     // A node that the slopes have just made a mixed leaf, or whose switches they may have set, is solved again.
     else if (
       bounds.trail.length === mark ||
-      (!this.context.problem.switches && (!this.isMixed || widest(this.discrete, bounds) >= 0))
+      (!this.context.problem.indicators && (!this.isMixed || widest(this.discrete, bounds) >= 0))
     ) {
       this.takePoint(isSound);
     }
@@ -232,7 +232,7 @@ export class Tree implements Explorer {
   }
 
   private readonly narrow: Narrow = (j, low, high, rise) => {
-    this.context.incumbents.account.exclude(this.kernel.bound + rise);
+    this.context.incumbents.dualBound.recordPruned(this.kernel.bound + rise);
     this.bounds.narrow(j, low, high);
   };
 
@@ -245,7 +245,7 @@ export class Tree implements Explorer {
       this.discrete,
       problem.domains,
       this.bounds,
-      kernel.slopes,
+      kernel.reducedCosts,
       room,
       this.narrow,
     );
@@ -260,8 +260,8 @@ export class Tree implements Explorer {
     this.isOpen = !abandonRunaway(this.context, x, bounds, this.bound, isSound);
     if (!this.isOpen) return;
     if (isSound && this.exchange && this.isOutdone(x, this.exchange)) return this.close(this.bound);
-    const broken = problem.switches &&
-      brokenTrigger(problem, bounds, x, (own) => kernel.stiffness(own));
+    const broken = problem.indicators &&
+      brokenTrigger(problem, bounds, x, (own) => kernel.curvatureIn(own));
     // A point that breaks a switch may yet meet the logic as written, but seldom does below the root.
     const objective = broken && this.depth > 0 ? NaN : incumbents.offer(x);
     if (this.bound >= incumbents.cutoff) return this.close(this.bound);

@@ -2,14 +2,14 @@ import { counted } from "../../base/error.ts";
 import { safeLower } from "../../base/rounding.ts";
 import { type Task, UNCOUNTED_WORK } from "../../base/task.ts";
 import { MIXED_GAP } from "../../base/tolerances.ts";
-import type { Context } from "../../points/context.ts";
-import { Incumbents } from "../../points/incumbents/incumbents.ts";
-import type { Point } from "../../points/incumbents/pool.ts";
+import type { Context } from "../../incumbents/context.ts";
+import { Incumbents } from "../../incumbents/incumbents.ts";
+import type { Point } from "../../incumbents/pool.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { hasContinuous, underived } from "../../problem/problem.ts";
-import { reduceProblem } from "../../reduce/chain/chain.ts";
-import { type Split, splitIntoParts } from "../../reduce/steps/components.ts";
-import { mayRestrict } from "../../reduce/steps/restriction.ts";
+import { reduceProblem } from "../../presolve/pipeline/pipeline.ts";
+import { type Split, splitIntoParts } from "../../presolve/rules/components.ts";
+import { mayRestrict } from "../../presolve/rules/restriction.ts";
 import type { Engine, EngineSearch, Subsearch } from "./engine.ts";
 
 /**
@@ -29,7 +29,7 @@ export const COMPONENTS: Engine = {
   takesOver: true,
   cost: ({ problem, free, lines, context }) =>
     context.incumbents.goal.count === 1 && free.some((j) => isDiscrete(problem.domains[j])) &&
-      !problem.switches && mayRestrict(underived(problem))
+      !problem.indicators && mayRestrict(underived(problem))
       ? LEAST_COST + COST_PER_LINE * lines
       : Infinity,
   *start(site) {
@@ -96,7 +96,7 @@ class ComponentSearch implements EngineSearch {
         if (part.incumbents.best !== before) this.handUp();
         const bound = this.openBound();
         if (incumbents.gap.raised(bound) >= incumbents.cutoff) {
-          return incumbents.account.exclude(bound);
+          return incumbents.dualBound.recordPruned(bound);
         }
       }
     }

@@ -7,13 +7,13 @@ import { effort } from "../../base/effort.ts";
 import { done, type Task } from "../../base/task.ts";
 import { CONVERGED, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
-import type { Context } from "../../points/context.ts";
-import { BoundAccount } from "../../proof/account.ts";
-import { PartIncumbents } from "../../points/incumbents/part.ts";
+import type { Context } from "../../incumbents/context.ts";
+import { DualBound } from "../../proof/dual_bound.ts";
+import { PartIncumbents } from "../../incumbents/part.ts";
 import { clamp, isDiscrete, nearestIn, nextIn, spacing } from "../../problem/domain.ts";
 import { freeVariables, hasContinuous, type Region } from "../../problem/problem.ts";
 import { Trace } from "../../problem/record/trace.ts";
-import { mayRestrict, restrict, type Restricted } from "../../reduce/steps/restriction.ts";
+import { mayRestrict, restrict, type Restricted } from "../../presolve/rules/restriction.ts";
 import { gatesOf } from "../../relax/separable/gates.ts";
 import { Lagrangian } from "../../relax/separable/lagrangian.ts";
 import { findPrices, type Priced, type Prices } from "../../relax/separable/prices.ts";
@@ -41,9 +41,9 @@ export const CORE: Engine = {
   name: "core",
   cost({ problem, free: { length }, brief }) {
     if (
-      length < effort.largeSeparable || brief.isCore || problem.switches || !mayRestrict(problem)
+      length < effort.largeSeparable || brief.isCore || problem.indicators || !mayRestrict(problem)
     ) return Infinity;
-    const pairs = (gatesOf(problem).rows.length + problem.curved.length) ** 2;
+    const pairs = (gatesOf(problem).rows.length + problem.nonlinear.length) ** 2;
     const crowding = pairs / Math.max(FEW_ROWS ** 2, length / VARIABLES_PER_PAIR);
     if (crowding <= 1) return 0;
     // With a linear cost, the LP does the same work better.
@@ -137,12 +137,12 @@ export class CoreSearch implements EngineSearch {
     if (!isMixed && bound > -Infinity) {
       yield* this.searchSmallCores(bound, prices.best.prices.filter(Boolean).length);
     }
-    if (this.bound >= incumbents.cutoff) return incumbents.account.exclude(this.bound);
+    if (this.bound >= incumbents.cutoff) return incumbents.dualBound.recordPruned(this.bound);
     const [box, dropped] = this.boxFor(incumbents.cutoff - bound);
-    if (dropped < Infinity) incumbents.account.exclude(bound + dropped);
+    if (dropped < Infinity) incumbents.dualBound.recordPruned(bound + dropped);
     yield;
     const part = restrict(problem, box);
-    const own = new PartIncumbents(part, incumbents, incumbents.account);
+    const own = new PartIncumbents(part, incumbents, incumbents.dualBound);
     const search = this.site.searchOf({ problem: part.problem, incumbents: own, trace }, {
       ...this.site.heir,
       isCore: true,
@@ -212,7 +212,7 @@ export class CoreSearch implements EngineSearch {
       const part = restrict(problem, box);
       const side = {
         problem: part.problem,
-        incumbents: new PartIncumbents(part, incumbents, new BoundAccount(), true),
+        incumbents: new PartIncumbents(part, incumbents, new DualBound(), true),
         trace: new Trace(size),
       };
       const search = this.site.searchOf(side, { isCore: true });
@@ -248,8 +248,8 @@ export class CoreSearch implements EngineSearch {
   /** Rises hold within one state, so a variable whose trigger is still free gets all its values back. */
   private openGates(box: Region): void {
     const { lower, upper } = this.context.problem;
-    for (const { trigger, variable: j } of this.lagrangian.gates) {
-      if (box.lower[trigger] < box.upper[trigger]) {
+    for (const { binary, variable: j } of this.lagrangian.gates) {
+      if (box.lower[binary] < box.upper[binary]) {
         [box.lower[j], box.upper[j]] = [lower[j], upper[j]];
       }
     }

@@ -14,7 +14,7 @@ export const CHAIN: Engine = {
   shunsRows: true,
   cost: ({ problem, free, context }) =>
     free.length >= effort.longChain && context.incumbents.goal.count === 1 &&
-      !problem.derivation && !problem.switches
+      !problem.derivation && !problem.indicators
       ? 0
       : Infinity,
   *start({ problem, context: { incumbents, trace } }) {

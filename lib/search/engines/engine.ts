@@ -1,5 +1,5 @@
 import type { Task } from "../../base/task.ts";
-import type { Context } from "../../points/context.ts";
+import type { Context } from "../../incumbents/context.ts";
 import { freeVariables, type Problem } from "../../problem/problem.ts";
 import {
   quadraticModelOf,
@@ -92,7 +92,7 @@ export class Site {
   ) {
     const problem = this.problem = context.problem;
     this.free = freeVariables(problem);
-    this.rowCount = problem.rows.length + problem.curved.length;
+    this.rowCount = problem.rows.length + problem.nonlinear.length;
     this.keepsChoices = brief.open !== undefined || context.incumbents.goal.count > 1;
   }
 

@@ -24,7 +24,7 @@ export const IDLE_ROWS: Engine = {
   takesOver: true,
   // With a linear cost, or continuous variables, an LP ignores an idle row by itself.
   cost: ({ problem, lines, brief }) =>
-    brief.isCore || problem.switches || problem.curved.length || isLinear(problem.cost.sum) ||
+    brief.isCore || problem.indicators || problem.nonlinear.length || isLinear(problem.cost.sum) ||
       hasContinuous(problem) || isConvexOnlyInRows(problem) || !problem.rows.some(isInequality)
       ? Infinity
       : LEAST_COST + COST_PER_LINE * lines,

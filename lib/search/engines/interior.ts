@@ -1,12 +1,12 @@
 import { done, type Task } from "../../base/task.ts";
 import { MIXED_GAP } from "../../base/tolerances.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
-import type { Context } from "../../points/context.ts";
+import type { Context } from "../../incumbents/context.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { isConvexOnlyInRows } from "../../problem/problem.ts";
 import { LARGE_FOR_ACTIVE_SET } from "../../problem/program.ts";
-import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
-import { shrink } from "../../reduce/presolve/presolve.ts";
+import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
+import { shrink } from "../../presolve/program/presolve.ts";
 import { solveSmooth } from "../../relax/newton/interior_point.ts";
 import { Leaf } from "../node/refinement.ts";
 import type { Engine, EngineSearch } from "./engine.ts";
@@ -22,11 +22,11 @@ const WIDEST_CONE = 16;
 
 export const INTERIOR_POINT: Engine = {
   name: "interior point",
-  cost({ problem, problem: { domains, cost, curved }, free, lines }) {
-    const isPlain = !problem.switches && !isConvexOnlyInRows(problem) &&
-      ![cost, ...curved].some(({ lifts }) => lifts.length);
+  cost({ problem, problem: { domains, cost, nonlinear }, free, lines }) {
+    const isPlain = !problem.indicators && !isConvexOnlyInRows(problem) &&
+      ![cost, ...nonlinear].some(({ lifts }) => lifts.length);
     if (!isPlain || free.some((j) => isDiscrete(domains[j]))) return Infinity;
-    return isLinear(cost.sum) && !curved.length
+    return isLinear(cost.sum) && !nonlinear.length
       ? Infinity
       : lines >= LARGE_FOR_ACTIVE_SET
       ? 0

@@ -1,6 +1,6 @@
 import { effort } from "../../base/effort.ts";
 import { type Task, UNCOUNTED_WORK } from "../../base/task.ts";
-import type { Context } from "../../points/context.ts";
+import type { Context } from "../../incumbents/context.ts";
 import { extentOf } from "../../problem/problem.ts";
 import type { Phase, Stage } from "../../problem/record/result.ts";
 import type { Writable } from "../../problem/record/trace.ts";
@@ -134,9 +134,9 @@ export class LexSearch implements Subsearch {
 
   /** Whether the objective's floor leaves nothing to search for. */
   private isClosedBy(floor: number): boolean {
-    const { proven, best, account } = this.context.incumbents;
+    const { proven, best, dualBound } = this.context.incumbents;
     if (floor < proven || !best) return false;
-    account.exclude(floor);
+    dualBound.recordPruned(floor);
     return true;
   }
 

@@ -3,7 +3,7 @@ import { effort } from "../../base/effort.ts";
 import { done, type Task } from "../../base/task.ts";
 import { CONVERGED, EVALUATION_ERROR, UPDATE_NOISE } from "../../base/tolerances.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
-import type { Context } from "../../points/context.ts";
+import type { Context } from "../../incumbents/context.ts";
 import { valueOf } from "../../problem/program.ts";
 import { ChainSolver } from "../../relax/separable/chain.ts";
 import { type Forest, forestOf } from "../../relax/separable/forest.ts";
@@ -32,7 +32,7 @@ export const PRICED_CHAIN: Engine = {
   cost({ problem, free, context }) {
     const { length } = problem.rows.filter(isLong);
     return free.length >= effort.largeSeparable && length > 0 && length <= FEW_ROWS &&
-        context.incumbents.goal.count === 1 && !problem.derivation && !problem.switches
+        context.incumbents.goal.count === 1 && !problem.derivation && !problem.indicators
       ? 0
       : Infinity;
   },
@@ -73,15 +73,15 @@ class PricedChain implements EngineSearch, Dual {
       yield* findPrices(dual, CONVERGED, () => {});
     };
     yield* until(pricing(this), () => this.hasFailed || isClosed());
-    if (isClosed()) incumbents.account.exclude(this.bound);
+    if (isClosed()) incumbents.dualBound.recordPruned(this.bound);
     else this.hasGivenUp = true;
   }
 
   *evaluate(prices: Float64Array, own = 1): Task<Priced> {
     const { solver, solver: { x, slopes }, sides, context: { incumbents, trace } } = this;
     slopes.fill(0);
-    sides.forEach(({ ids, weights }, i) =>
-      ids.forEach((j, k) => slopes[j] += prices[i] * weights[k])
+    sides.forEach(({ ids, coefficients }, i) =>
+      ids.forEach((j, k) => slopes[j] += prices[i] * coefficients[k])
     );
     const isSolved = own === 1 && (yield* solver.run());
     this.work += WORK_PER_VARIABLE * x.length;

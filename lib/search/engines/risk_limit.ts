@@ -1,10 +1,10 @@
 import { effort } from "../../base/effort.ts";
 import { done, type Task } from "../../base/task.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
-import { Incumbents } from "../../points/incumbents/incumbents.ts";
+import { Incumbents } from "../../incumbents/incumbents.ts";
 import type { Problem } from "../../problem/problem.ts";
 import { Trace } from "../../problem/record/trace.ts";
-import { linearRow } from "../../reduce/rows/rows.ts";
+import { linearRow } from "../../presolve/rows/rows.ts";
 import { Selection } from "../../relax/support/selection.ts";
 import { until } from "../../runtime/clock.ts";
 import { solveChoice } from "../node/leaves.ts";
@@ -22,8 +22,8 @@ const HEAD_START = 5e8;
 
 export const RISK_LIMIT: Engine = {
   name: "risk limit",
-  cost: ({ problem: { cost, curved }, free, brief, context: { incumbents } }) =>
-    curved.length === 1 && isLinear(cost.sum) && free.length >= effort.largeSelection &&
+  cost: ({ problem: { cost, nonlinear }, free, brief, context: { incumbents } }) =>
+    nonlinear.length === 1 && isLinear(cost.sum) && free.length >= effort.largeSelection &&
       !brief.isCore &&
       incumbents.goal.count === 1 && !incumbents.logic?.edges.length
       ? 0
@@ -36,13 +36,13 @@ export const RISK_LIMIT: Engine = {
 
 /** The least risk among the points whose objective is at most a level. */
 function turned(problem: Problem, level: number): Problem {
-  const { curved: [risk], cost, rows } = problem;
+  const { nonlinear: [risk], cost, rows } = problem;
   return {
     ...problem,
     objective: risk.sum,
     offset: 0,
     cost: risk,
-    curved: [],
+    nonlinear: [],
     rows: level < Infinity ? [...rows, linearRow(cost.sum, -Infinity, level)] : rows,
     conditions: [],
     parent: undefined,
@@ -93,7 +93,7 @@ class RiskLimit implements EngineSearch {
         this.work += (yield* solveChoice(context, witness.found))?.work ?? 0;
       } else if (isDone && !search.hasGivenUp) {
         this.bound = Infinity;
-        return incumbents.account.exclude(cutoff);
+        return incumbents.dualBound.recordPruned(cutoff);
       }
       if (!(incumbents.cutoff < cutoff)) return void (this.hasGivenUp = true);
     }

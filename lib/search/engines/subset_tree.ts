@@ -1,7 +1,7 @@
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { DISCARD_MARGIN } from "../../base/tolerances.ts";
-import type { Context } from "../../points/context.ts";
-import { offerGreedy } from "../../points/finders/support_swaps.ts";
+import type { Context } from "../../incumbents/context.ts";
+import { offerGreedy } from "../../heuristics/primal/support_swaps.ts";
 import { clamp } from "../../problem/domain.ts";
 import { Dependence, SUSPECT } from "../../relax/support/dependence.ts";
 import { diagonalPartOf, shareOf } from "../../relax/support/diagonal_part.ts";
@@ -157,7 +157,7 @@ class SubsetTree implements EngineSearch {
   private closes(value: number): boolean {
     const { incumbents } = this.context;
     if (!(value >= incumbents.cutoff && this.safe(value) >= incumbents.cutoff)) return false;
-    incumbents.account.exclude(this.safe(value));
+    incumbents.dualBound.recordPruned(this.safe(value));
     return true;
   }
 
@@ -262,7 +262,7 @@ class SubsetTree implements EngineSearch {
     const { leastPrice, selection: { most }, context: { incumbents } } = this;
     const affordable = Math.floor((incumbents.cutoff - this.safe(bound)) / leastPrice);
     if (!(affordable < most - depth)) return most - depth;
-    incumbents.account.exclude(this.safe(bound) + (affordable + 1) * leastPrice);
+    incumbents.dualBound.recordPruned(this.safe(bound) + (affordable + 1) * leastPrice);
     return affordable;
   }
 
@@ -364,7 +364,7 @@ class SubsetTree implements EngineSearch {
     }
     selection.work += count - from;
     // The pairs that the quick test passed over are at least at the cutoff.
-    incumbents.account.exclude(cutoff);
+    incumbents.dualBound.recordPruned(cutoff);
   }
 
   /** For places of which one has a flat pivot: whether that one truly adds nothing to the fit. */
@@ -386,7 +386,7 @@ class SubsetTree implements EngineSearch {
     const isSuspect = !(qp.leastPivot > this.flat);
     const isTrusted = isSuspect ? objective < Infinity : !Number.isNaN(objective);
     const bound = isTrusted ? objective - qp.error : -Infinity;
-    if (bound >= incumbents.cutoff) return incumbents.account.exclude(bound);
+    if (bound >= incumbents.cutoff) return incumbents.dualBound.recordPruned(bound);
     if (isSuspect && this.dependence.isClearCut(support)) {
       // Dependent columns that nothing limits fit no better than some of them do, and that support is tried too.
       const isIdle = !selection.rows.length && least === 0 &&
@@ -396,7 +396,7 @@ class SubsetTree implements EngineSearch {
     }
     const x = selection.pointOf(support, objective < Infinity ? qp.values : support.map(() => 0));
     const offered = incumbents.offer(x);
-    if (incumbents.isSettled(x, bound, offered)) incumbents.account.exclude(bound);
+    if (incumbents.isSettled(x, bound, offered)) incumbents.dualBound.recordPruned(bound);
     else if (isNeeded) this.doubtful.push({ x, bound, objective: offered });
   }
 }

@@ -1,7 +1,7 @@
 import { counted } from "../../base/error.ts";
 import { freeVariables, isOneHot } from "../../problem/problem.ts";
-import { interchangeableColumns } from "../../reduce/symmetry/columns.ts";
-import { withColumnsInOrder } from "../../reduce/symmetry/orbitope.ts";
+import { interchangeableColumns } from "../../presolve/symmetry/columns.ts";
+import { withColumnsInOrder } from "../../presolve/symmetry/orbitope.ts";
 import type { Engine } from "./engine.ts";
 
 /**
@@ -21,10 +21,10 @@ export const SYMMETRY: Engine = {
       ? Infinity
       : LEAST_COST + COST_PER_LINE * lines,
   *start({ context, problem, engines, brief, searchOf }) {
-    const { way } = context.incumbents;
+    const { postsolve } = context.incumbents;
     const places = new Map<number, number>();
-    for (const j of freeVariables(problem)) places.set(way.placeBack(j), j);
-    const matrix = (yield* interchangeableColumns(way.top.formulation))
+    for (const j of freeVariables(problem)) places.set(postsolve.placeBack(j), j);
+    const matrix = (yield* interchangeableColumns(postsolve.top.formulation))
       ?.filter((ids) => ids.every((j) => places.has(j))).map((ids) =>
         ids.map((j) => places.get(j)!)
       );

@@ -12,8 +12,8 @@ import {
   BRANCH_AND_CUT,
   DENSE_TREE,
   ENUMERATION,
+  INDICATORS_AS_ROWS,
   PERSPECTIVE_TREE,
-  SWITCHES_AS_ROWS,
 } from "./trees.ts";
 
 /** Every engine of method "lex". Of those with the same cost, the earlier is asked first. */
@@ -31,12 +31,12 @@ export const ENGINES: readonly Engine[] = [
   COMPONENTS,
   SYMMETRY,
   IDLE_ROWS,
-  SWITCHES_AS_ROWS,
+  INDICATORS_AS_ROWS,
   BRANCH_AND_CUT,
 ];
 
 /** These take any problem, and rest on the least reasoning. */
 export const GENERAL_ENGINES: readonly Engine[] = [
   BRANCH_AND_CUT,
-  { ...DENSE_TREE, cost: ({ problem }) => problem.switches ? 0 : Infinity },
+  { ...DENSE_TREE, cost: ({ problem }) => problem.indicators ? 0 : Infinity },
 ];

@@ -1,11 +1,11 @@
 import { effort } from "../../base/effort.ts";
 import { done } from "../../base/task.ts";
-import { Exchange } from "../../points/exchange.ts";
-import { offerGreedy } from "../../points/finders/support_swaps.ts";
+import { Exchange } from "../../heuristics/exchange.ts";
+import { offerGreedy } from "../../heuristics/primal/support_swaps.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { hasContinuous, isTooLargeToCopy } from "../../problem/problem.ts";
-import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
-import { withSwitchesAsRows } from "../../reduce/logic/level_set.ts";
+import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
+import { withIndicatorsAsRows } from "../../presolve/logic/level_set.ts";
 import { chooseKernel } from "../../relax/kernels/choose_kernel.ts";
 import { CutKernel } from "../../relax/kernels/cut_kernel.ts";
 import { WithFallback } from "../../relax/kernels/fallback.ts";
@@ -41,7 +41,9 @@ export const ENUMERATION: Engine = {
   name: "enumeration",
   shunsRows: true,
   cost: ({ problem, free }) =>
-    effort.takesDense && free.length && !problem.switches && !hasContinuous(problem) ? 0 : Infinity,
+    effort.takesDense && free.length && !problem.indicators && !hasContinuous(problem)
+      ? 0
+      : Infinity,
   *start(site) {
     const model = yield* site.quadratic();
     const ellipsoid = model && (yield* ellipsoidOf(site.problem, model));
@@ -53,17 +55,17 @@ export const ENUMERATION: Engine = {
 /** Only this tree can branch on switches, with the LP as its kernel if need be. */
 export const DENSE_TREE: Engine = {
   name: "dense tree",
-  cost: ({ problem }) => effort.takesDense || problem.switches ? 0 : Infinity,
+  cost: ({ problem }) => effort.takesDense || problem.indicators ? 0 : Infinity,
   *start(site) {
     const { context, problem, context: { trace: { stats } } } = site;
     const model = yield* site.quadratic();
     const chosen = yield* chooseKernel(problem, site.structure, stats, model);
     const kernel = chosen
       ? new WithFallback(chosen, problem, stats)
-      : problem.switches && new CutKernel(problem, yield* buildEpigraph(problem), stats);
+      : problem.indicators && new CutKernel(problem, yield* buildEpigraph(problem), stats);
     yield;
     if (!kernel) return undefined;
-    const exchange = model && !hasContinuous(problem) && !problem.derivation && !problem.switches
+    const exchange = model && !hasContinuous(problem) && !problem.derivation && !problem.indicators
       ? new Exchange(problem, model)
       : undefined;
     return new DenseSearch(
@@ -91,16 +93,16 @@ export const PERSPECTIVE_TREE: Engine = {
 };
 
 /** No better point lies outside the bounds that a known objective proves, and those may give every switch an M. */
-export const SWITCHES_AS_ROWS: Engine = {
+export const INDICATORS_AS_ROWS: Engine = {
   name: "switches as rows",
   takesOver: true,
   cost: (site) =>
-    site.problem.switches && !isTooLargeToCopy(site.problem)
+    site.problem.indicators && !isTooLargeToCopy(site.problem)
       ? SWITCH_WORK * site.lines * (site.structure === "cuts" ? 1 : patience(site))
       : Infinity,
   *start({ context, context: { incumbents }, heir, searchOf }) {
     const problem = incumbents.cutoff < Infinity &&
-      (yield* withSwitchesAsRows(context.problem, incumbents.worst, polyhedronOf));
+      (yield* withIndicatorsAsRows(context.problem, incumbents.worst, polyhedronOf));
     return problem ? searchOf({ ...context, problem }, heir) : "later";
   },
 };
@@ -108,8 +110,8 @@ export const SWITCHES_AS_ROWS: Engine = {
 export const BRANCH_AND_CUT: Engine = {
   name: "branch and cut",
   cost(site) {
-    const { problem: { switches, domains }, free } = site;
-    if (switches) return Infinity;
+    const { problem: { indicators, domains }, free } = site;
+    if (indicators) return Infinity;
     if (!free.some((j) => isDiscrete(domains[j]))) return LAST_RESORT;
     const cost = (HEAD_START + WORK_PER_SQUARE * free.length ** 2) * patience(site);
     return site.structure === "terms" ? LAST_RESORT : cost;
@@ -118,7 +120,7 @@ export const BRANCH_AND_CUT: Engine = {
     done(
       new BranchAndCut(context, {
         keepsChoices,
-        keepsTwins: (isHelper && !root) || context.incumbents.goal.count > 1,
+        keepsSymmetric: (isHelper && !root) || context.incumbents.goal.count > 1,
         solveLeaf: leafSolver,
         hasHelpers,
         root,

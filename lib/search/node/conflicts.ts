@@ -8,7 +8,7 @@
  */
 import { INTEGRALITY } from "../../base/tolerances.ts";
 import { ceilIn, type Domain, floorIn, isDiscrete } from "../../problem/domain.ts";
-import { DECIDED, type Propagator } from "../../reduce/rows/propagation.ts";
+import { DECIDED, type Propagator } from "../../presolve/rows/propagation.ts";
 
 /** Bounds that no point worth finding meets all at once: each of these ends at its value or tighter. */
 export interface Conflict {
@@ -111,14 +111,14 @@ export class ConflictAnalysis {
 
   /** Asks for the bounds by which a side of a row is broken, or else by which it takes one end to a value. */
   private askRow(side: number, implied: number, value: number): void {
-    const { box, box: { rows, rows: { ids, weights, starts } }, bounds, asked, needs } = this;
+    const { box, box: { rows, rows: { ids, coefficients, starts } }, bounds, asked, needs } = this;
     const row = side >> 1;
     const sign = side & 1 ? -1 : 1;
     let excess = side & 1 ? rows.lower[row] : -rows.upper[row];
     let size = Math.abs(excess);
     for (let e = starts[row]; e < starts[row + 1]; e++) {
-      const end = sign * weights[e] > 0 ? 2 * ids[e] : 2 * ids[e] + 1;
-      const rate = Math.abs(weights[e]);
+      const end = sign * coefficients[e] > 0 ? 2 * ids[e] : 2 * ids[e] + 1;
+      const rate = Math.abs(coefficients[e]);
       const isImplied = end === (implied ^ 1);
       const part = rate * (isImplied ? firstBeyond(this.domains, implied, value) : bounds[end]);
       if (!isImplied) this.ask(end, bounds[end], rate);

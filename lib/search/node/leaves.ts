@@ -3,16 +3,16 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
 import { HORIZON, MIXED_GAP, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { Ranges } from "../../expr/graph/graph.ts";
-import type { Context } from "../../points/context.ts";
-import { BoundAccount } from "../../proof/account.ts";
+import type { Context } from "../../incumbents/context.ts";
+import { DualBound } from "../../proof/dual_bound.ts";
 import { countIn, type Domain, isDiscrete, nearestIn, spacing } from "../../problem/domain.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
-import { centredAt } from "../../reduce/lifted/centring.ts";
-import { buildEpigraph } from "../../reduce/lifted/epigraph.ts";
-import { presolve, SETUP_WORK } from "../../reduce/presolve/presolve.ts";
-import { innerRows } from "../../reduce/rows/function_domains.ts";
-import { Propagator } from "../../reduce/rows/propagation.ts";
-import { ROOT_EFFORT } from "../../relax/cuts/relaxation.ts";
+import { centredAt } from "../../presolve/epigraph/centring.ts";
+import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
+import { presolve, SETUP_WORK } from "../../presolve/program/presolve.ts";
+import { innerRows } from "../../presolve/rows/function_domains.ts";
+import { Propagator } from "../../presolve/rows/propagation.ts";
+import { ROOT_EFFORT } from "../../relax/polyhedral/relaxation.ts";
 import { type LeafSolver, runawayWarning } from "../search.ts";
 import { Leaf } from "./refinement.ts";
 import { Workspace } from "./workspace.ts";
@@ -75,7 +75,7 @@ export function abandonRunaway(
   );
   if (j < 0) return false;
   trace.warn(runawayWarning(problem.labels[j], x[j] > 0));
-  incumbents.account.abandon(bound);
+  incumbents.dualBound.recordUnresolved(bound);
   return true;
 }
 
@@ -119,15 +119,15 @@ export function* finishLeaf(
     leaf.learn({ ...yield* solveChoice(context, leaf.x, false, rows), bound: -Infinity });
   }
   yield* leaf.refine();
-  if (!leaf.settle()) incumbents.account.abandon(leaf.bound);
+  if (!leaf.settle()) incumbents.dualBound.recordUnresolved(leaf.bound);
 }
 
 function boxOfChoice(problem: Problem, x: Float64Array): Region {
   const [lower, upper] = [problem.lower, problem.upper].map((ends) =>
     ends.map((end, j) => isDiscrete(problem.domains[j]) ? x[j] : end)
   );
-  for (const { trigger, value, variable: j, low, high } of problem.switches ?? []) {
-    if (x[trigger] === value) {
+  for (const { binary, value, variable: j, low, high } of problem.indicators ?? []) {
+    if (x[binary] === value) {
       [lower[j], upper[j]] = [Math.max(lower[j], low), Math.min(upper[j], high)];
     }
   }
@@ -154,7 +154,7 @@ export function* solveChoice(
   const leaf = { ...problem, lower, upper, rows: problem.rows.concat(moreRows) };
   const program = yield* presolve(yield* buildEpigraph(isNear ? centredAt(leaf, x) : leaf), true);
   if (!program) return undefined;
-  const workspace = new Workspace(context, program, new BoundAccount());
+  const workspace = new Workspace(context, program, new DualBound());
   yield* workspace.relax(ROOT_EFFORT);
   return {
     objective: workspace.offer(workspace.point()),

@@ -9,7 +9,7 @@ import { isLinear, subtract } from "../../expr/graph/affine.ts";
 import { Graph } from "../../expr/graph/graph.ts";
 import { lifterAt } from "../../expr/graph/lifts.ts";
 import { total } from "../../expr/values/algebra.ts";
-import { type Context, sideContext } from "../../points/context.ts";
+import { type Context, sideContext } from "../../incumbents/context.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import {
   type ConvexFunction,
@@ -20,8 +20,8 @@ import {
   type Region,
 } from "../../problem/problem.ts";
 import { ConvexityProver, functionOf } from "../../proof/convexity/curvature.ts";
-import { FeasibleRanges } from "../../reduce/prepare/polyhedron.ts";
-import { Propagator } from "../../reduce/rows/propagation.ts";
+import { FeasibleRanges } from "../../presolve/prepare/polyhedron.ts";
+import { Propagator } from "../../presolve/rows/propagation.ts";
 import { polyhedronOf } from "../../relax/lp/polyhedron.ts";
 import type { Search } from "../search.ts";
 
@@ -40,8 +40,8 @@ interface Part extends Region {
 
 /** Whether secants leave a gap that blocking the discrete variables cannot close. */
 export function hasContinuousLifts(problem: Problem): boolean {
-  const { cost, curved, domains } = problem;
-  return [cost, ...curved].some(({ lifts, excess }) =>
+  const { cost, nonlinear, domains } = problem;
+  return [cost, ...nonlinear].some(({ lifts, excess }) =>
     excess?.ids.length
       ? hasContinuous(problem)
       : lifts.some(({ variable }) => !isDiscrete(domains[variable]))
@@ -62,14 +62,14 @@ export class LiftedLeaf {
 
   /** Searches the leaf, and enters it in the account. */
   *settle({ lower, upper }: Region, bound: number): Task<void> {
-    const { account } = this.context.incumbents;
+    const { dualBound } = this.context.incumbents;
     const open: Part[] = [{ lower, upper, bound, focus: this.start }];
     for (let count = 0; open.length; count++) {
       const part = open.sort((a, b) => b.bound - a.bound).pop()!;
       const halves = count < MOST_BOXES && !this.isClosed(part) ? yield* this.bound(part) : [];
-      if (this.isClosed(part)) account.exclude(part.bound);
+      if (this.isClosed(part)) dualBound.recordPruned(part.bound);
       else if (halves.length) open.push(...halves);
-      else account.abandon(part.bound);
+      else dualBound.recordUnresolved(part.bound);
     }
   }
 
@@ -88,7 +88,7 @@ export class LiftedLeaf {
         { ...problem, lower: box.lower, upper: box.upper },
         part.focus,
       );
-      const { cost, curved } = lifted;
+      const { cost, nonlinear } = lifted;
       const below = yield* this.solve(lifted, (fn) => ({ sum: minorant(fn, lifted), lifts: [] }));
       const hasRisen = below.bound > part.bound;
       part.bound = Math.max(part.bound, below.bound);
@@ -99,7 +99,7 @@ export class LiftedLeaf {
         if (above.x) this.offer(above.x);
       }
       if (round === MOST_ROUNDS || (round > 1 && !hasRisen)) {
-        return halvesOf({ ...part, lower: box.lower, upper: box.upper }, [cost, ...curved]);
+        return halvesOf({ ...part, lower: box.lower, upper: box.upper }, [cost, ...nonlinear]);
       }
     }
     return [];
@@ -118,7 +118,7 @@ export class LiftedLeaf {
     convexOf: (fn: ConvexFunction) => ConvexFunction,
   ): Task<{ bound: number; x?: Float64Array }> {
     const { incumbents: { goal }, trace } = this.context;
-    const [{ sum }, ...curved] = [problem.cost, ...problem.curved].map(convexOf);
+    const [{ sum }, ...nonlinear] = [problem.cost, ...problem.nonlinear].map(convexOf);
     const objective = { ...sum, constant: 0 };
     const side = sideContext({
       ...problem,
@@ -127,9 +127,9 @@ export class LiftedLeaf {
       objective,
       offset: sum.constant,
       cost: { sum: objective, lifts: [] },
-      curved,
+      nonlinear,
       conditions: problem.conditions.filter((own) => isLinear(own.sum)).concat(
-        curved.map(({ sum }) => ({
+        nonlinear.map(({ sum }) => ({
           sum,
           lower: -Infinity,
           upper: 0,
@@ -138,7 +138,7 @@ export class LiftedLeaf {
         })),
       ),
       parent: undefined,
-      switches: undefined,
+      indicators: undefined,
       ceiling: undefined,
       floor: undefined,
       levels: undefined,
@@ -161,7 +161,7 @@ function* relifted(problem: Problem, focus: Float64Array): Task<Problem> {
     new FeasibleRanges(problem, problem.rows, polyhedronOf),
   );
   const functions: ConvexFunction[] = [];
-  for (const fn of [problem.cost, ...problem.curved]) {
+  for (const fn of [problem.cost, ...problem.nonlinear]) {
     const { sum, parts } = fn;
     const form = parts && (yield* prover.convexForm(parts.terms, lifterAt(focus, problem)));
     if (!form || form.unproven.ids.length) functions.push(fn);
@@ -170,7 +170,7 @@ function* relifted(problem: Problem, focus: Float64Array): Task<Problem> {
       functions.push(functionOf({ ...form, proven }));
     }
   }
-  return { ...problem, nodes: graph.nodes, cost: functions[0], curved: functions.slice(1) };
+  return { ...problem, nodes: graph.nodes, cost: functions[0], nonlinear: functions.slice(1) };
 }
 
 /** Splits at its focus the variable whose secant loses most there. */

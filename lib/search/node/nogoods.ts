@@ -4,7 +4,7 @@
  */
 import { HORIZON } from "../../base/tolerances.ts";
 import type { Domain } from "../../problem/domain.ts";
-import { IMPLIED, type Propagator } from "../../reduce/rows/propagation.ts";
+import { IMPLIED, type Propagator } from "../../presolve/rows/propagation.ts";
 import { boundAt, type Conflict, ConflictAnalysis, firstBeyond } from "./conflicts.ts";
 
 /** The first two bounds are the watched ones. */

@@ -1,8 +1,8 @@
 /** Narrows the gap of one discrete choice, by solving for its continuous values again in coordinates made for them. */
 import type { Task } from "../../base/task.ts";
-import type { Context } from "../../points/context.ts";
+import type { Context } from "../../incumbents/context.ts";
 import type { Region } from "../../problem/problem.ts";
-import type { Coordinates } from "../../reduce/coordinates/local.ts";
+import type { Coordinates } from "../../presolve/coordinates/local.ts";
 import { solveLocally } from "../../relax/kernels/fallback.ts";
 
 /** A leaf is solved again from its best point at most this often, while each round halves its gap. */

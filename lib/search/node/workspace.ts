@@ -2,14 +2,14 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
-import type { Context } from "../../points/context.ts";
-import { BoundAccount } from "../../proof/account.ts";
+import type { Context } from "../../incumbents/context.ts";
+import { DualBound } from "../../proof/dual_bound.ts";
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import { hasContinuous } from "../../problem/problem.ts";
-import type { Presolved } from "../../reduce/presolve/presolve.ts";
-import { locksOf } from "../../reduce/presolve/redundancy.ts";
-import { Propagator } from "../../reduce/rows/propagation.ts";
-import { type Effort, Relaxation, type Verdict } from "../../relax/cuts/relaxation.ts";
+import type { Presolved } from "../../presolve/program/presolve.ts";
+import { locksOf } from "../../presolve/program/redundancy.ts";
+import { Propagator } from "../../presolve/rows/propagation.ts";
+import { type Effort, Relaxation, type Verdict } from "../../relax/polyhedral/relaxation.ts";
 import { Nogoods } from "./nogoods.ts";
 import { Pseudocosts } from "./pseudocosts.ts";
 
@@ -32,11 +32,11 @@ export class Workspace {
   private images?: (Affine | undefined)[];
   private mapped?: { point: object; z: Float64Array };
 
-  /** `account` hears of what is closed here. A search that proves nothing passes one of its own. */
+  /** `dualBound` hears of what is closed here. A search that proves nothing passes one of its own. */
   constructor(
     readonly context: Context,
     readonly program: Presolved,
-    readonly account: BoundAccount,
+    readonly dualBound: DualBound,
   ) {
     this.isMixed = hasContinuous(context.problem);
     this.relaxation = new Relaxation(program, context.trace.stats, this.isMixed);
@@ -77,7 +77,7 @@ export class Workspace {
   /** A workspace for a neighbourhood, whose search proves nothing. */
   sideFor(part: Presolved): Workspace {
     this.addSideWork((this.side?.work ?? 0) + (part.probingWork ?? 0));
-    return this.side = new Workspace(this.context, part, new BoundAccount());
+    return this.side = new Workspace(this.context, part, new DualBound());
   }
 
   /** Solves the relaxation within the current bounds. */
@@ -93,9 +93,9 @@ export class Workspace {
     const { relaxation, relaxation: { lp: { bound, certificate } } } = this;
     const surplus = bound === Infinity ? certificate.surplus : bound - relaxation.inLp(this.cutoff);
     if (!(surplus >= 0 && surplus < Infinity)) return;
-    const slopes = relaxation.apexes.blame(certificate.slopes);
+    const slopes = relaxation.apexes.blame(certificate.reducedCosts);
     const lost = this.nogoods.learn(slopes, surplus / (1 + FEASIBILITY));
-    this.account.exclude(relaxation.inObjective(bound - lost));
+    this.dualBound.recordPruned(relaxation.inObjective(bound - lost));
   }
 
   /** Narrows a column and propagates. False if no point is left; the change must then be undone. */
@@ -130,7 +130,7 @@ export class Workspace {
       const z = new Float64Array(this.program.lower.length).fill(NaN);
       this.images.forEach((image, j) => {
         if (image?.ids.length) {
-          z[image.ids[0]] = (best.values[j] - image.constant) / image.weights[0];
+          z[image.ids[0]] = (best.values[j] - image.constant) / image.coefficients[0];
         }
       });
       this.mapped = { point: best, z };

@@ -7,9 +7,9 @@ import type { Problem, Region } from "../../problem/problem.ts";
 import { discreteColumns } from "../../problem/program.ts";
 import type { Stats } from "../../problem/record/result.ts";
 import { countCuts } from "../../problem/record/trace.ts";
-import { encodeDomain } from "../../reduce/lattice/encoding.ts";
-import type { Epigraph } from "../../reduce/lifted/epigraph.ts";
-import { TangentCuts } from "../../relax/cuts/tangent_cuts.ts";
+import { encodeDomain } from "../../presolve/lattice/encoding.ts";
+import type { Epigraph } from "../../presolve/epigraph/epigraph.ts";
+import { TangentCuts } from "../../relax/polyhedral/tangent_cuts.ts";
 import type { MilpProgress, MilpReply } from "../../relax/highs/highs_host.ts";
 import { Milp } from "../../relax/highs/milp.ts";
 
@@ -52,17 +52,17 @@ export class Master {
     this.integers = new Int32Array(this.lower.length);
     for (const column of whole) this.integers[column] = 1;
     // HiGHS's tolerances are absolute, so small costs are raised clear of them.
-    const least = cost.reduce((size, weight) => Math.min(size, Math.abs(weight) || 1), 1);
+    const least = cost.reduce((size, coefficient) => Math.min(size, Math.abs(coefficient) || 1), 1);
     const raise = powerOfTwoNear(LEAST_COST / least);
     this.costUnit = epigraph.costUnit / raise;
     const costs = Float64Array.from(this.lower, (_, k) => (cost[k] ?? 0) * raise);
     this.milp = new Milp(costs, { lower: this.lower, upper: this.upper }, secondsLeft);
-    for (const { ids, weights, lower, upper } of rows) {
-      this.milp.rows.add(ids, weights, ids.length, lower, upper);
+    for (const { ids, coefficients, lower, upper } of rows) {
+      this.milp.rows.add(ids, coefficients, ids.length, lower, upper);
     }
     this.firstCut = this.milp.rows.count;
-    this.separator = new TangentCuts(epigraph, (columns, weights, length, limit, kind) => {
-      this.milp.rows.add(columns, weights, length, -Infinity, limit);
+    this.separator = new TangentCuts(epigraph, (columns, coefficients, length, limit, kind) => {
+      this.milp.rows.add(columns, coefficients, length, -Infinity, limit);
       countCuts(stats, kind);
     });
   }

@@ -1,10 +1,10 @@
 import type { Task } from "../../base/task.ts";
 import { DISCRETE_GAP, FLAT, MIXED_GAP, WORTH_A_CUT } from "../../base/tolerances.ts";
-import type { Context } from "../../points/context.ts";
+import type { Context } from "../../incumbents/context.ts";
 import { ceilIn, type Domain, floorIn, spacing } from "../../problem/domain.ts";
 import { hasContinuous, type Region } from "../../problem/problem.ts";
 import { Trace } from "../../problem/record/trace.ts";
-import { buildEpigraph, type Epigraph } from "../../reduce/lifted/epigraph.ts";
+import { buildEpigraph, type Epigraph } from "../../presolve/epigraph/epigraph.ts";
 import type { MilpProgress, MilpReply } from "../../relax/highs/highs_host.ts";
 import { LARGEST_VALUE, numericalHazard } from "../../relax/highs/trust.ts";
 import { LexSearch } from "../engines/lex.ts";
@@ -60,7 +60,7 @@ export class OuterSearch implements Search {
         if (!(yield* this.process(node))) {
           return yield* this.fallBack("HiGHS met numerical trouble");
         }
-        if (this.bound >= incumbents.cutoff) incumbents.account.exclude(this.bound);
+        if (this.bound >= incumbents.cutoff) incumbents.dualBound.recordPruned(this.bound);
         this.bound = Infinity;
       }
     } finally {
@@ -78,7 +78,7 @@ export class OuterSearch implements Search {
     trace.warn(`${cause}, so the search of method "lex" finished the proof.`);
     trace.stats.fallbacks++;
     // Nothing that HiGHS has said is kept.
-    incumbents.account.closedBound = incumbents.account.unresolvedBound = this.bound = Infinity;
+    incumbents.dualBound.closedBound = incumbents.dualBound.unresolvedBound = this.bound = Infinity;
     this.open.length = 0;
     trace.dropSamples();
     yield* (this.fallback = new LexSearch(this.context)).run();
@@ -245,7 +245,7 @@ export class OuterSearch implements Search {
     else if (hasContinuous(this.context.problem)) {
       const known = this.polisher.known(x)!;
       const best = Math.max(bound, known.bound);
-      if (incumbents.isSettled(x, best, known.objective)) incumbents.account.exclude(best);
+      if (incumbents.isSettled(x, best, known.objective)) incumbents.dualBound.recordPruned(best);
       else {
         // What HiGHS's tolerances leave open, the finer kernels of "lex" can often close.
         // It has a trace of its own, as its bounds hold in this leaf alone.

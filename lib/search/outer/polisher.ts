@@ -1,6 +1,6 @@
 import type { Task } from "../../base/task.ts";
 import { CONVERGED } from "../../base/tolerances.ts";
-import type { Context } from "../../points/context.ts";
+import type { Context } from "../../incumbents/context.ts";
 import { hasContinuous } from "../../problem/problem.ts";
 import type { MilpReply } from "../../relax/highs/highs_host.ts";
 import { Master } from "./master.ts";
@@ -88,7 +88,7 @@ function copyRows(from: Master, to: Master, isWanted: (row: number) => boolean):
     const [start, end] = [rows.starts[row], rows.starts[row + 1]];
     to.milp.rows.add(
       rows.ids.subarray(start),
-      rows.weights.subarray(start),
+      rows.coefficients.subarray(start),
       end - start,
       -Infinity,
       rows.upper[row],

@@ -69,20 +69,24 @@ export class BlockedLp {
   }
 
   /** A row in the unblocked variables, each running from 0 to 1: the library's tolerances are absolute. */
-  private scale({ ids, weights, lower, upper }: LinearRow, v: Float64Array, q: number): LinearRow {
+  private scale(
+    { ids, coefficients, lower, upper }: LinearRow,
+    v: Float64Array,
+    q: number,
+  ): LinearRow {
     const spans = ids.map((j, k) =>
-      j < q ? 0 : weights[k] * (this.box.upper[j] - this.box.lower[j])
+      j < q ? 0 : coefficients[k] * (this.box.upper[j] - this.box.lower[j])
     );
     const largest = spans.reduce((most, span) => Math.max(most, Math.abs(span)), 0);
-    const row = { ids: [] as number[], weights: [] as number[] };
+    const row = { ids: [] as number[], coefficients: [] as number[] };
     let [base, slack] = [0, SLACK * largest];
     ids.forEach((j, k) => {
-      const part = weights[k] * (j < q ? v[j] : this.box.lower[j]);
+      const part = coefficients[k] * (j < q ? v[j] : this.box.lower[j]);
       base += part;
       slack += UPDATE_NOISE * Math.abs(part);
       if (Math.abs(spans[k]) <= NEGLIGIBLE * largest) return void (slack += Math.abs(spans[k]));
       row.ids.push(j - q);
-      row.weights.push(spans[k] / largest);
+      row.coefficients.push(spans[k] / largest);
     });
     const reach = 2 * ids.length + 1;
     const [from, to] = [lower - base - slack, upper - base + slack].map((limit) =>
@@ -111,14 +115,14 @@ export class BlockedLp {
           },
         ),
     );
-    rows.forEach(({ ids, weights, lower, upper }, i) => {
-      const base = ids.reduce((sum, j, k) => sum + weights[k] * origin[j], 0);
+    rows.forEach(({ ids, coefficients, lower, upper }, i) => {
+      const base = ids.reduce((sum, j, k) => sum + coefficients[k] * origin[j], 0);
       constraints[`row${i}`] = {
         ...lower > -Infinity && { min: lower - base },
         ...upper < Infinity && { max: upper - base },
       };
       ids.forEach((j, k) =>
-        moves[j].forEach(({ sign, column }) => column[`row${i}`] = sign * weights[k])
+        moves[j].forEach(({ sign, column }) => column[`row${i}`] = sign * coefficients[k])
       );
     });
     // Its presolve calls some feasible LPs infeasible.

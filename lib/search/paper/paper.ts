@@ -2,14 +2,14 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
 import { EVALUATION_ERROR, ROW_ROUNDING, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
-import type { Context } from "../../points/context.ts";
+import type { Context } from "../../incumbents/context.ts";
 import { floorIn } from "../../problem/domain.ts";
 import { minorant, type Region } from "../../problem/problem.ts";
 import type { Cut } from "../../problem/record/result.ts";
 import { countCuts } from "../../problem/record/trace.ts";
-import { hasKinkInConvexSum, TangentPlanes } from "../../reduce/lifted/tangent.ts";
-import { domainRows } from "../../reduce/rows/function_domains.ts";
-import { linearRow } from "../../reduce/rows/rows.ts";
+import { hasKinkInConvexSum, TangentPlanes } from "../../presolve/epigraph/tangent.ts";
+import { domainRows } from "../../presolve/rows/function_domains.ts";
+import { linearRow } from "../../presolve/rows/rows.ts";
 import type { Search } from "../search.ts";
 import { BlockedLp } from "./blocked_lp.ts";
 import { enclose } from "./paper_class.ts";
@@ -75,7 +75,7 @@ export class PaperSearch implements Search {
         this.visit(this.v.slice(), stats.lps - lps);
         // The printed method always runs to its end. It stops early only for a gap that was asked for.
         if (!incumbents.goal.gap || this.bound < incumbents.cutoff) continue;
-        incumbents.account.exclude(this.bound);
+        incumbents.dualBound.recordPruned(this.bound);
         break;
       }
     }
@@ -217,20 +217,20 @@ export class PaperSearch implements Search {
 function cutRow({ gradient, intercept, magnitude }: Tangent, level: number): LinearRow {
   const ids = Array.from(gradient.keys()).filter((j) => gradient[j] !== 0);
   const upper = level - intercept + ROW_ROUNDING * magnitude;
-  return { ids, weights: ids.map((j) => gradient[j]), lower: -Infinity, upper };
+  return { ids, coefficients: ids.map((j) => gradient[j]), lower: -Infinity, upper };
 }
 
 /** "high" if a lower last coordinate could mend the row. */
 function verdictOn(
-  { ids, weights, lower, upper }: LinearRow,
+  { ids, coefficients, lower, upper }: LinearRow,
   y: Float64Array,
 ): "in" | "high" | "out" {
   let [activity, rounding] = [0, 0];
   ids.forEach((j, k) => {
-    activity += weights[k] * y[j];
-    rounding += UPDATE_NOISE * Math.abs(weights[k] * y[j]);
+    activity += coefficients[k] * y[j];
+    rounding += UPDATE_NOISE * Math.abs(coefficients[k] * y[j]);
   });
   const side = activity > upper + rounding ? 1 : activity < lower - rounding ? -1 : 0;
   if (side === 0) return "in";
-  return ids.at(-1) === y.length - 1 && side * weights.at(-1)! > 0 ? "high" : "out";
+  return ids.at(-1) === y.length - 1 && side * coefficients.at(-1)! > 0 ? "high" : "out";
 }

@@ -5,8 +5,8 @@ import { isLinear } from "../../expr/graph/affine.ts";
 import { holdsLogic } from "../../expr/graph/graph.ts";
 import { ceilIn, countIn, floorIn, isDiscrete } from "../../problem/domain.ts";
 import type { Formulation, Problem, Region } from "../../problem/problem.ts";
-import { hasLogic } from "../../reduce/logic/reformulate.ts";
-import type { Wording } from "../../reduce/reduction.ts";
+import { hasLogic } from "../../presolve/logic/reformulate.ts";
+import type { Wording } from "../../presolve/rule.ts";
 import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
 
 /** The method may visit every value of a variable, at one LP or more for each. */
@@ -44,10 +44,10 @@ export function checkPaperClass(
   if (continuous >= 0) {
     throw refuse(`takes only discrete variables, but ${labels[continuous]} is continuous`);
   }
-  const curved = conditions.find(({ sum }) => !isLinear(sum));
-  if (curved) {
+  const nonlinear = conditions.find(({ sum }) => !isLinear(sum));
+  if (nonlinear) {
     throw refuse(
-      `takes only linear constraints, but ${wording.place(curved.constraint)} is nonlinear`,
+      `takes only linear constraints, but ${wording.place(nonlinear.constraint)} is nonlinear`,
     );
   }
 }

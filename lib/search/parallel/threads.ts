@@ -1,7 +1,7 @@
 import { ModelError } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
-import type { Context } from "../../points/context.ts";
-import type { Point } from "../../points/incumbents/pool.ts";
+import type { Context } from "../../incumbents/context.ts";
+import type { Point } from "../../incumbents/pool.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { isTooLargeToCopy } from "../../problem/problem.ts";
 import type { Thread } from "../../runtime/workers.ts";
@@ -65,7 +65,7 @@ export class ThreadedSearch implements Search {
     open?: OpenNode[],
   ) {
     this.local = new LexSearch(context, { open, hasHelpers: true });
-    context.incumbents.account.elsewhere = () => this.boundElsewhere();
+    context.incumbents.dualBound.elsewhere = () => this.boundElsewhere();
   }
 
   /** The finders earn from all of it, so they take more of this thread the more workers there are. */
@@ -234,8 +234,8 @@ export class ThreadedSearch implements Search {
     this.workersWork += report.work;
     trace.addCounts(report.stats);
     report.warnings.forEach((warning) => trace.warn(warning));
-    incumbents.account.exclude(report.closedBound);
-    incumbents.account.abandon(report.unresolvedBound);
+    incumbents.dualBound.recordPruned(report.closedBound);
+    incumbents.dualBound.recordUnresolved(report.unresolvedBound);
     member.open = report.open ?? member.open;
     member.bound = report.bound ?? member.bound;
     if (report.given) [this.spare, member.state] = [this.spare.concat(report.given), "busy"];

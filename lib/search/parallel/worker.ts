@@ -1,8 +1,8 @@
 /** A helper thread of a "lex" search. It works in short turns, and reads its messages between them. */
 import type { Task } from "../../base/task.ts";
-import { type Context, sideContext } from "../../points/context.ts";
-import type { Goal } from "../../points/incumbents/gap.ts";
-import type { Point } from "../../points/incumbents/pool.ts";
+import { type Context, sideContext } from "../../incumbents/context.ts";
+import type { Goal } from "../../incumbents/gap.ts";
+import type { Point } from "../../incumbents/pool.ts";
 import type { Problem } from "../../problem/problem.ts";
 import type { Stats } from "../../problem/record/result.ts";
 import { WorkerModule } from "../../runtime/workers.ts";
@@ -12,7 +12,7 @@ import { ENGINES } from "../engines/table.ts";
 import { BRANCH_AND_CUT } from "../engines/trees.ts";
 import { dealt, type OpenNode } from "../open_nodes.ts";
 import type { SharedRoot } from "../shared_root.ts";
-import { type News, Scout } from "./scout.ts";
+import { type News, Scout } from "./heuristic_worker.ts";
 
 export interface Message {
   /** The first message has these. */
@@ -144,7 +144,7 @@ class Helper {
   private report(open?: OpenNode[], given?: OpenNode[]): void {
     const { search, known, context: { incumbents, trace: { stats, warnings } } } = this;
     const points = incumbents.points.filter((point) => !known.has(point) && known.add(point));
-    const { closedBound, unresolvedBound } = incumbents.account;
+    const { closedBound, unresolvedBound } = incumbents.dualBound;
     const work = search?.work ?? 0;
     this.post({
       open,

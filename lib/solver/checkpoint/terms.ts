@@ -1,27 +1,31 @@
 /** A checkpoint speaks of the model as written, so that it outlives changes to the canonical form. */
 import { isLinear } from "../../expr/graph/affine.ts";
-import { type Problem, underived } from "../../problem/problem.ts";
-import type { WayBack } from "../../reduce/chain/way_back.ts";
-import { LOGIC_NAME, logicOf } from "../../reduce/logic/maps.ts";
-import { resultOf } from "../../reduce/reduction.ts";
+import { type Formulation, type Problem, underived } from "../../problem/problem.ts";
+import type { Postsolve } from "../../presolve/pipeline/postsolve.ts";
+import { LOGIC_NAME, logicOf } from "../../presolve/logic/maps.ts";
+import { resultOf } from "../../presolve/rule.ts";
 import type { SavedSearch } from "./checkpoint.ts";
 import { fingerprint } from "./fingerprint.ts";
 
 /** Identifies the variables that were added or derived, which open nodes may also limit. */
-function derivedOf(problem: Problem, way: WayBack): string {
+function derivedOf(problem: Problem, way: Postsolve): string {
   const { rows, declaredCount } = problem;
   const own = rows.filter(({ ids }) => ids.at(-1)! >= declaredCount);
   const encoded = resultOf(LOGIC_NAME, problem);
   return fingerprint([
-    ...own.map(({ ids, weights, lower }) => [
+    ...own.map(({ ids, coefficients, lower }) => [
       ids.map((j) => j < declaredCount ? way.placeBack(j) : declaredCount - j - 1),
-      weights,
+      coefficients,
       lower,
     ]),
-    ...encoded
-      ? [JSON.stringify([encoded.conditions.filter(({ sum }) => isLinear(sum)), encoded.switches])]
-      : [],
+    ...encoded ? [storedTextOf(encoded)] : [],
   ]);
+}
+
+/** The rows and indicators that encode the logic, under the field names that stored fingerprints were taken of. */
+function storedTextOf({ conditions, indicators }: Formulation): string {
+  return JSON.stringify([conditions.filter(({ sum }) => isLinear(sum)), indicators])
+    .replaceAll('"coefficients"', '"weights"').replaceAll('"binary"', '"trigger"');
 }
 
 /** Limits on a variable with no place are dropped. That only widens a region, so it is safe. */
@@ -46,7 +50,7 @@ function translate(
 }
 
 /** Its points must be written ones already. */
-export function inWrittenTerms(saved: SavedSearch, problem: Problem, way: WayBack): SavedSearch {
+export function inWrittenTerms(saved: SavedSearch, problem: Problem, way: Postsolve): SavedSearch {
   const named = problem.derivation || logicOf(problem)
     ? { ...saved, derived: () => derivedOf(problem, way) }
     : saved;
@@ -59,7 +63,7 @@ export function inWrittenTerms(saved: SavedSearch, problem: Problem, way: WayBac
 }
 
 /** Its points stay written ones. */
-export function inProblemTerms(saved: SavedSearch, problem: Problem, way: WayBack): SavedSearch {
+export function inProblemTerms(saved: SavedSearch, problem: Problem, way: Postsolve): SavedSearch {
   const plain = underived(problem);
   // A checkpoint that does not name its derived variables has the forms of the written model.
   const derived = saved.derived?.();

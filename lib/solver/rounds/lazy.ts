@@ -1,6 +1,6 @@
 import { counted } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
-import type { Point } from "../../points/incumbents/pool.ts";
+import type { Point } from "../../incumbents/pool.ts";
 import type { SavedSearch } from "../checkpoint/checkpoint.ts";
 import { solvingOf } from "./ratio.ts";
 import { Refinement } from "./refinement.ts";

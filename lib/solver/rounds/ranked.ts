@@ -1,5 +1,5 @@
 import type { Task } from "../../base/task.ts";
-import type { Point } from "../../points/incumbents/pool.ts";
+import type { Point } from "../../incumbents/pool.ts";
 import type { Status } from "../../problem/record/result.ts";
 import { CLEAR } from "../../problem/record/trace.ts";
 import type { SavedSearch, Settled } from "../checkpoint/checkpoint.ts";

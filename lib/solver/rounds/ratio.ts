@@ -6,18 +6,18 @@ import {
   constant,
   isConstant,
   isLinear,
-  largestWeight,
+  largestCoefficient,
   scale,
   shift,
   subtract,
 } from "../../expr/graph/affine.ts";
 import { type GraphNode, Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import type { Point } from "../../points/incumbents/pool.ts";
+import type { Point } from "../../incumbents/pool.ts";
 import { type Condition, type Formulation, hasContinuous } from "../../problem/problem.ts";
 import { valueOf } from "../../problem/program.ts";
 import type { Status } from "../../problem/record/result.ts";
-import { grainOf } from "../../reduce/rows/grain.ts";
+import { grainOf } from "../../presolve/rows/grain.ts";
 import type { SavedSearch } from "../checkpoint/checkpoint.ts";
 import { Refinement } from "./refinement.ts";
 import type { Job, Rounds, Solving } from "./round.ts";
@@ -32,16 +32,19 @@ export interface Ratio {
 const ROUGH_GAP = 0.5;
 
 /** Set if a sum is one ratio, beside its constant. */
-export function ratioIn(nodes: readonly GraphNode[], { ids, weights }: Affine): Ratio | undefined {
+export function ratioIn(
+  nodes: readonly GraphNode[],
+  { ids, coefficients }: Affine,
+): Ratio | undefined {
   const node = ids.length === 1 ? nodes[ids[0] - FIRST_NODE] : undefined;
   if (node?.op === "pow" && node.params[0] === -1 && isLinear(node.args[0])) {
-    return { top: constant(weights[0]), bottom: node.args[0] };
+    return { top: constant(coefficients[0]), bottom: node.args[0] };
   }
   if (node?.op !== "product" || node.args.length !== 2 || !node.args.every(isLinear)) {
     return undefined;
   }
   const [top, bottom] = [1, -1].map((power) => node.args[node.params.indexOf(power)]);
-  return top && bottom && { top: scale(top, weights[0]), bottom };
+  return top && bottom && { top: scale(top, coefficients[0]), bottom };
 }
 
 /** The linear sum that is at most 0 where a ratio is at most `level`, given the sign of its denominator. */
@@ -203,7 +206,7 @@ class RatioRounds extends Refinement {
       const least = round.standing().bound + objective.constant;
       // A ratio is undefined where its denominator is 0, so whole values begin one step from there.
       if (step > 0 && least > -step / 2) return sign * Math.max(step, least);
-      if (least > FEASIBILITY * largestWeight(bottom)) return sign * least;
+      if (least > FEASIBILITY * largestCoefficient(bottom)) return sign * least;
     }
     return 0;
   }

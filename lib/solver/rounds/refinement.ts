@@ -1,5 +1,5 @@
 import type { Task } from "../../base/task.ts";
-import type { Point } from "../../points/incumbents/pool.ts";
+import type { Point } from "../../incumbents/pool.ts";
 import { ceilIn, floorIn } from "../../problem/domain.ts";
 import type { Formulation } from "../../problem/problem.ts";
 import type { Status } from "../../problem/record/result.ts";

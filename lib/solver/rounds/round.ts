@@ -3,11 +3,11 @@
  * ratio. Each is a round, and solves a whole model of its own, so no engine or reduction knows of them.
  */
 import type { Task } from "../../base/task.ts";
-import type { Point } from "../../points/incumbents/pool.ts";
+import type { Point } from "../../incumbents/pool.ts";
 import type { Formulation } from "../../problem/problem.ts";
 import type { Status } from "../../problem/record/result.ts";
 import type { Lens, Trace } from "../../problem/record/trace.ts";
-import type { Wording } from "../../reduce/reduction.ts";
+import type { Wording } from "../../presolve/rule.ts";
 import type { SavedSearch } from "../checkpoint/checkpoint.ts";
 import { METHODS, type Plan } from "../methods.ts";
 import { Solver } from "../solver.ts";

@@ -30,12 +30,12 @@ export function plotSearch(result: Result<unknown>): Figure {
   const pointOf = ({ values }: { values: Values }) =>
     plane.axes.map((j) => flat(values)[j]) as unknown as Point;
   const halfPlaneOf = ({ coefficients, rhs }: Cut): HalfPlane => {
-    const weights = flat(coefficients);
-    const held = weights.reduce(
+    const normal = flat(coefficients);
+    const held = normal.reduce(
       (sum, weight, j) => plane.axes.includes(j) ? sum : sum + weight * plane.formulation.lower[j],
       0,
     );
-    return [weights[plane.axes[0]], weights[plane.axes[1]], rhs - held];
+    return [normal[plane.axes[0]], normal[plane.axes[1]], rhs - held];
   };
   const steps = result.steps as Step[];
   const path = steps.map(pointOf);

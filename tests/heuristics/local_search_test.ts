@@ -1,0 +1,298 @@
+import assert from "node:assert/strict";
+import { finish } from "../../lib/base/task.ts";
+import { sideContext } from "../../lib/incumbents/context.ts";
+import { viewOf } from "../../lib/heuristics/primal/heuristic.ts";
+import { largeNeighbourhoods } from "../../lib/heuristics/primal/large_search.ts";
+import { Annealer } from "../../lib/heuristics/annealing/annealing.ts";
+import { IncrementalEvaluator } from "../../lib/heuristics/incremental/evaluator.ts";
+import { localModelOf } from "../../lib/heuristics/incremental/dependent_variables.ts";
+import { LocalState } from "../../lib/heuristics/incremental/state.ts";
+import { Postsolve } from "../../lib/presolve/pipeline/postsolve.ts";
+import { LexSearch } from "../../lib/search/engines/lex.ts";
+import { Model, model, plotObjective } from "../../mod.ts";
+import { assertClose } from "../support/brute_force.ts";
+import { Dice, seeds } from "../support/dice.ts";
+import { eagerly } from "../support/settings.ts";
+import { abortAfter } from "../support/expect.ts";
+import { logicModel } from "../support/logic_model.ts";
+import { problemOf, writtenOf } from "../support/programs.ts";
+import { build, randomModel } from "../support/random_model.ts";
+
+/** The best point of a few runs, which the checker must accept at the objective that the search claims. */
+function anneal(plan: Model, work: number, guide?: Float64Array) {
+  const { formulation } = writtenOf(plan.toJSON());
+  const annealer = finish(Annealer.of(formulation, {}));
+  let best = Infinity;
+  for (let run = 0; run < 4; run++) {
+    finish(annealer.run(work, false, guide));
+    if (annealer.bestObjective === Infinity) continue;
+    assertClose(
+      new Postsolve(formulation).checker.judge(annealer.point()),
+      annealer.bestObjective,
+      1e-9,
+    );
+    best = Math.min(best, annealer.bestObjective + formulation.objective.constant);
+  }
+  return { best, size: annealer.size };
+}
+
+const dice = new Dice(4);
+const table = (rows: number, columns: number, low: number, high: number) =>
+  JSON.stringify(dice.list(rows, () => dice.list(columns, () => dice.int(low, high))));
+const [SIZES, FAR, TAKES] = [
+  JSON.stringify(dice.list(9, () => dice.int(20, 60))),
+  table(7, 7, 1, 50),
+  table(4, 3, 1, 9),
+];
+const shop = () =>
+  model().integer("s", { size: [4, 3], min: 0, max: 60 }).minimize(`max(s + ${TAKES})`)
+    .subjectTo(`s[j, k] + ${TAKES}[j, k] <= s[j, k + 1] for j in 1:4, k in 1:2`);
+const PAIRS = "for k in 1:3, i in 1:4, j in i + 1:4";
+
+/** Each with the number of variables that the search should have to choose. */
+const PLANS: Record<string, [Model, number]> = {
+  "bins, whose use follows": [
+    model().binary("x", { size: [9, 6] }).binary("used", { size: 6 }).minimize("sum(used)")
+      .subjectTo(["sum(x, 2) == 1", `${SIZES} * x <= 100 * used`]),
+    54,
+  ],
+  "loads that equations define, with deviations": [
+    model().binary("x", { size: [9, 3] }).continuous("load", { size: 3 }).continuous("over", {
+      size: 3,
+      min: 0,
+    })
+      .continuous("under", { size: 3, min: 0 }).minimize("sum(over) + 2 * sum(under)")
+      .subjectTo([
+        "sum(x, 2) == 1",
+        `load == ${SIZES} * x`,
+        "load - [100, 120, 140] == over - under",
+      ]),
+    27,
+  ],
+  "a quadratic assignment": [
+    model().binary("x", { size: [4, 4] }).subjectTo(["sum(x, 1) == 1", "sum(x, 2) == 1"])
+      .minimize(`sum(${table(4, 4, 0, 9)} .* (x * ${table(4, 4, 0, 9)} * x'))`),
+    16,
+  ],
+  "depots": [
+    model().binary("x", { size: [7, 7] }).binary("open", { size: 7 }).minimize(`sum(${FAR} .* x)`)
+      .subjectTo(["sum(x, 2) == 1", "x <= open", "sum(open) == 2"]),
+    56,
+  ],
+  "a job shop with or": [
+    shop().subjectTo(
+      `s[i, k] + ${TAKES}[i, k] <= s[j, k] or s[j, k] + ${TAKES}[j, k] <= s[i, k] ${PAIRS}`,
+    ),
+    18,
+  ],
+  "a job shop with a big M": [
+    shop().binary("y", { size: [4, 4, 3] })
+      .subjectTo(`s[i, k] + ${TAKES}[i, k] <= s[j, k] + 100 * (1 - y[i, j, k]) ${PAIRS}`)
+      .subjectTo(`s[j, k] + ${TAKES}[j, k] <= s[i, k] + 100 * y[i, j, k] ${PAIRS}`),
+    48,
+  ],
+  "late jobs on one machine": [
+    model().continuous("s", { size: 6, min: 0 })
+      .minimize("dot([3, 1, 4, 2, 5, 6], max(0, s - [1, 3, 17, 2, 21, 6]))")
+      .subjectTo("s[i] + 2 + i <= s[j] or s[j] + 2 + j <= s[i] for i in 1:6, j in i + 1:6"),
+    15,
+  ],
+  "a tour by ranks": [
+    model().binary("x", { size: [7, 7] }).continuous("u", { size: 7, min: 1, max: 7 }).minimize(
+      `sum(${FAR} .* x)`,
+    )
+      .subjectTo(["sum(x, 1) == 1", "sum(x, 2) == 1", "trace(x) == 0"])
+      .subjectTo("u[i] - u[j] + 7 * x[i, j] <= 6 for i in 2:7, j in 2:7 if i != j"),
+    50,
+  ],
+  "a tour as an order": [
+    model().integer("p", { size: 6, min: 1, max: 6 }).subjectTo("allDifferent(p)")
+      .minimize(`sum(${table(6, 6, 1, 50)}[p[i], p[i + 1]] for i in 1:5)`),
+    6,
+  ],
+};
+
+Deno.test("the local search alone reaches the proven optimum of small plans, and chooses only what it must", async () => {
+  for (const [name, [plan, size]] of Object.entries(PLANS)) {
+    const [own, { objective }] = [anneal(plan, 3e6), await plan.solve()];
+    assertClose(own.best, objective, 1e-7, name);
+    assert.equal(own.size, size, name);
+  }
+});
+
+Deno.test("a relaxation's point leads the search to a better cover, and a false guide does not trap it", async () => {
+  const own = new Dice(3);
+  const rows = own.list(150, () => own.list(30, () => `x[${own.int(1, 1500)}]`).join(" + "));
+  const cover = model().binary("x", { size: 1500 }).subjectTo(rows.map((row) => `${row} >= 1`))
+    .minimize(`dot([${own.list(1500, () => own.int(1, 100))}], x)`);
+  const relaxed = await cover.solve({ relax: true });
+  const guided = anneal(cover, 1e6, Float64Array.from(relaxed.values!.x as number[])).best;
+  assert.ok(guided < 1.1 * relaxed.objective! && guided < 0.9 * anneal(cover, 1e6).best);
+
+  const [plan] = PLANS["a quadratic assignment"];
+  const diagonal = Float64Array.from({ length: 16 }, (_, j) => Number(j % 5 === 0));
+  assertClose(anneal(plan, 1e6, diagonal).best, (await plan.solve()).objective, 1e-9);
+});
+
+Deno.test("on random models with logic and domains, it claims only what the checker confirms", () => {
+  let found = 0;
+  for (const seed of seeds(60)) {
+    const json = seed % 2 ? logicModel(seed).json : build(randomModel(seed)).toJSON();
+    if (!json.minimize || json.variables.some(({ type }) => type === "continuous")) continue;
+    found += Number(anneal(Model.fromJSON(json), 2e4).best < Infinity);
+  }
+  assert.ok(found > 15, `${found} models`);
+});
+
+function seating(n: number) {
+  const own = new Dice(n);
+  const W = own.list(n, () => own.list(n, () => own.int(0, 9)));
+  return model().binary("x", { size: [n, 4] }).data({ W }).subjectTo("sum(x, 2) == 1")
+    .minimize(`sum(W[i, j] * x[i, g] * x[j, g] for i in 1:${n}, j in i + 1:${n}, g in 1:4)`);
+}
+
+Deno.test("a run with finders repeats exactly, and its steps and its plot say what found each point", async () => {
+  const run = () => eagerly(() => seating(24).solve({ signal: abortAfter(1500) }), { finders: 10 });
+  const [first, second] = [await run(), await run()];
+  const course = ({ steps }: typeof first) =>
+    steps.map(({ objective, source }) => [objective, source]);
+  assert.deepEqual(course(first), course(second));
+  const sources = new Set(first.steps.map(({ source }) => source));
+  assert.ok(sources.has("local search") && sources.size > 1, String([...sources]));
+  const names = plotObjective(first).data.map(({ name }) => name);
+  for (const source of sources) assert.ok(names.includes(`found by ${source}`), source);
+});
+
+Deno.test("large neighbourhoods alone lead from a poor point to the optimum", async () => {
+  const own = new Dice(8);
+  const need = own.list(3, () => own.list(10, () => own.int(10, 60)));
+  const plan = model().continuous("make", { size: [3, 10], min: 0, max: 200 }).binary("on", {
+    size: [3, 10],
+  })
+    .minimize(`150 * sum(on) + sum(cumsum(make, 2) - cumsum(${JSON.stringify(need)}, 2))`)
+    .subjectTo([
+      `cumsum(make, 2) >= cumsum(${JSON.stringify(need)}, 2)`,
+      "make <= 200 * on",
+      "sum(make, 1) <= 260",
+    ]);
+  const problem = problemOf(plan.toJSON());
+  const context = sideContext(problem, { count: 1 });
+  context.incumbents.offer(Float64Array.from([...need.flat(), ...need.flat().map(() => 1)]));
+  const view = viewOf(context, problem, {});
+  const finder = largeNeighbourhoods({
+    ...context,
+    view,
+    searchOf: (part) => new LexSearch(part),
+  })!;
+  for (let run = 0; run < 60; run++) finish(finder.run());
+  assertClose(
+    context.incumbents.best!.objective + problem.offset,
+    (await plan.solve()).objective,
+    1e-5,
+  );
+});
+
+Deno.test("a tour has a good point before its table is written out", async () => {
+  const angles = new Dice(2).list(30, (k) => 2 * Math.PI * (7 * k % 30) / 30);
+  const far = angles.map((a) => angles.map((b) => Math.abs(2 * Math.sin((a - b) / 2))));
+  const stop = new AbortController();
+  const result = await model().integer("p", { size: 30, min: 1, max: 30 }).data({ far })
+    .minimize("sum(far[p[i], p[i + 1]] for i in 1:29) + far[p[30], p[1]]").subjectTo(
+      "allDifferent(p)",
+    )
+    .solve({ signal: stop.signal, onStep: ({ objective }) => objective < 6.3 && stop.abort() });
+  assertClose(result.objective, 60 * Math.sin(Math.PI / 30), 1e-9);
+  assert.deepEqual([result.steps.at(-1)!.source, result.route], ["local search", []]);
+});
+
+const CLIENTS = 70;
+const APART = Array.from({ length: CLIENTS }, (_, i) => [i * 37 % 101, i * i % 89]);
+const DISTANCES = APART.map(([a, b]) => APART.map(([c, d]) => Math.abs(a - c) + Math.abs(b - d)));
+const WAYS = `sum(${JSON.stringify(DISTANCES)} .* x, 2)`;
+const centres = () =>
+  model().binary("x", { size: [CLIENTS, CLIENTS] })
+    .binary("open", { size: CLIENTS }).subjectTo(["sum(x, 2) == 1", "x <= open", "sum(open) == 3"]);
+
+Deno.test("depots move with their clients when the longest way counts, however that is written", () => {
+  let least = Infinity;
+  for (let a = 0; a < CLIENTS; a++) {
+    for (let b = 0; b < a; b++) {
+      for (let c = 0; c < b; c++) {
+        least = Math.min(least, Math.max(...DISTANCES.map((to) => Math.min(to[a], to[b], to[c]))));
+      }
+    }
+  }
+  const plans = [
+    centres().minimize(`max(${WAYS})`),
+    centres().continuous("z").subjectTo(`z >= ${WAYS}`).minimize("z"),
+  ];
+  for (const plan of plans) assertClose(anneal(plan, 5e6).best, least, 1e-9);
+});
+
+Deno.test("wide counts and largest values, kept from move to move, are what a fresh start gives", () => {
+  const { formulation } = writtenOf(
+    model().integer("x", { size: CLIENTS, min: 0, max: 3 })
+      .binary("y", { size: CLIENTS }).binary("used").subjectTo("y <= used")
+      .minimize(`max([${DISTANCES[0]}] .* x - 9 * y) + max(x) + 5 * used`).toJSON(),
+  );
+  const circuit = new IncrementalEvaluator(localModelOf(formulation));
+  assert.equal(circuit.tiltSlots.filter((slot) => slot >= 0).length, 3);
+  const [state, fresh, own] = [new LocalState(circuit), new LocalState(circuit), new Dice(6)];
+  state.load(formulation.lower);
+  for (let move = 0; move < 600; move++) {
+    // Long spells of mostly zeros make the largest values fall.
+    const rises = move % 200 < 30;
+    for (let k = own.int(1, 8); k > 0; k--) {
+      const j = own.int(0, 2 * CLIENTS - 1);
+      state.set(j, rises ? own.int(0, formulation.upper[j]) : 0);
+      state.propagate();
+    }
+    if (own.int(0, 3)) state.keep();
+    else state.undo();
+    fresh.load(state.values.slice(0, formulation.lower.length));
+    for (const s of [circuit.objective, circuit.tilt]) {
+      assert.ok(Math.abs(state.sums[s] - fresh.sums[s]) < 1e-4, `move ${move}`);
+    }
+  }
+});
+
+Deno.test("rectangles are packed lower than on shelves, with `or` and with each big-M form", () => {
+  const [n, dice] = [20, new Dice(3)];
+  const [w, h] = [dice.list(n, () => dice.int(5, 60)), dice.list(n, () => dice.int(5, 40))];
+  const shelves: { used: number; height: number }[] = [];
+  for (const k of [...w.keys()].sort((a, b) => h[b] - h[a])) {
+    const shelf = shelves.find(({ used }) => used + w[k] <= 100);
+    if (shelf) shelf.used += w[k];
+    else shelves.push({ used: w[k], height: h[k] });
+  }
+  const sides = [
+    "x[i] + w[i] <= x[j]",
+    "x[j] + w[j] <= x[i]",
+    "y[i] + h[i] <= y[j]",
+    "y[j] + h[j] <= y[i]",
+  ];
+  const unless = (...offs: string[]) => sides.map((side, k) => `${side} + 1000 * (${offs[k]})`);
+  const four = unless("1 - a[i, j]", "1 - a[j, i]", "1 - b[i, j]", "1 - b[j, i]");
+  for (
+    const apart of [
+      [sides.join(" or ")],
+      [...four, "a[i, j] + a[j, i] + b[i, j] + b[j, i] >= 1"],
+      [...four, "a[i, j] + a[j, i] + b[i, j] + b[j, i] == 1"],
+      unless(
+        "a[i, j] + b[i, j]",
+        "1 - a[i, j] + b[i, j]",
+        "1 + a[i, j] - b[i, j]",
+        "2 - a[i, j] - b[i, j]",
+      ),
+    ]
+  ) {
+    const plan = model().data({ w, h }).continuous("x", { size: n, min: 0, max: 100 })
+      .continuous("y", { size: n, min: 0, max: 900 }).subjectTo("x + w <= 100").minimize(
+        "max(y + h)",
+      );
+    if (apart.length > 1) plan.binary("a", { size: [n, n] }).binary("b", { size: [n, n] });
+    plan.subjectTo(apart.map((row) => `${row} for i in 1:${n}, j in i + 1:${n}`));
+    const shelved = shelves.reduce((sum, { height }) => sum + height, 0);
+    assert.ok(anneal(plan, 2e7).best < 0.95 * shelved, apart.at(-1));
+  }
+});
