@@ -1,3 +1,4 @@
+import { DEFAULT_SETTINGS, type Settings } from "../settings/settings.ts";
 import { locate, ModelError, show, suggest, unlessRefused } from "../base/error.ts";
 import { finish, type Task } from "../base/task.ts";
 import { postorder } from "../base/walk.ts";
@@ -146,6 +147,7 @@ export class Compilation {
   *formulate(
     definition: Definition,
     earlier: readonly Settled[] = [],
+    settings: Settings = DEFAULT_SETTINGS,
   ): Task<
     { formulation: Formulation; wording: Wording; objectives: Affine[] }
   > {
@@ -193,7 +195,7 @@ export class Compilation {
       misses[stage].add(missOf(loosened(limit, graph, space.domains), graph), penalty);
     }
     const objectives = softLimits.length ? misses.map((sum) => sum.build()) : sums;
-    const own = { nodes: graph.nodes, labels, ...space };
+    const own = { nodes: graph.nodes, labels, settings, ...space };
     earlier.forEach((settled, k) =>
       conditions.push(...holding(objectives[k], settled, ranked[k], constraints.length + k, own))
     );

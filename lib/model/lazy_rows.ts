@@ -4,6 +4,7 @@ import type { Play } from "../expr/calculus/logic_tape.ts";
 import { constant } from "../expr/graph/affine.ts";
 import { Checker } from "../proof/checker.ts";
 import type { Space } from "../problem/problem.ts";
+import { DEFAULT_SETTINGS } from "../settings/settings.ts";
 import type { LazyRows } from "../solver/rounds/lazy.ts";
 import { byName, type Compilation, type Definition } from "./compilation.ts";
 import { spaceOf } from "./declarations/variables.ts";
@@ -79,7 +80,7 @@ export class LazyConstraints implements LazyRows {
     )
       .flatMap(({ limits }) => limits.map((limit) => ({ ...limit, constraint: 0 })));
     const { nodes } = compilation.lowering.graph;
-    return new Checker({ ...space, nodes, labels: [], objective: constant(0), conditions }, play)
-      .firstBroken(values) < 0;
+    const rows = { ...space, nodes, labels: [], objective: constant(0), conditions };
+    return new Checker({ ...rows, settings: DEFAULT_SETTINGS }, play).firstBroken(values) < 0;
   }
 }

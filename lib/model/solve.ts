@@ -1,3 +1,4 @@
+import { type Settings, SETTINGS_OPTION } from "../settings/settings.ts";
 import { defer, once } from "../base/deferred.ts";
 import { grouped, ModelError, show } from "../base/error.ts";
 import type { Formulation } from "../problem/problem.ts";
@@ -77,6 +78,7 @@ export async function solve(
       const compiled = yield* compilation.formulate(
         { ...definition, constraints: withLazy() },
         earlier,
+        (options as { [SETTINGS_OPTION]?: Settings })[SETTINGS_OPTION],
       );
       checkRoom(compiled.formulation);
       names.learn(formulation = compiled.formulation, compiled.objectives);

@@ -1,3 +1,4 @@
+import type { Settings } from "../settings/settings.ts";
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { FINE_FEASIBILITY } from "../base/tolerances.ts";
 import { type Affine, isLinear, SumBuilder } from "../expr/graph/affine.ts";
@@ -69,6 +70,7 @@ export interface Formulation extends Space {
   readonly labels: readonly string[];
   readonly objective: Affine;
   readonly conditions: readonly Condition[];
+  readonly settings: Settings;
   /** Set if it is not the model as written. */
   readonly parent?: Parent;
   /** Set if the model was centred first: see `presolve/coordinates/centring.ts`. It then stands for the model as written. */

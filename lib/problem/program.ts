@@ -6,6 +6,7 @@
  * Each nonlinear term is an atom of its own, since cutting each term by itself is far stronger
  * than cutting their sum. Columns are scaled so that absolute tolerances mean something.
  */
+import type { Settings } from "../settings/settings.ts";
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { powerOfTwoNear } from "../base/rounding.ts";
 import type { Affine } from "../expr/graph/affine.ts";
@@ -60,6 +61,7 @@ export interface Atom {
 }
 
 export interface Program {
+  readonly settings: Settings;
   readonly lower: Float64Array;
   readonly upper: Float64Array;
   readonly domains: readonly Domain[];

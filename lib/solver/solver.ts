@@ -1,4 +1,3 @@
-import { alarm } from "../base/alarm.ts";
 import { ModelError } from "../base/error.ts";
 import { type Task, wait } from "../base/task.ts";
 import { ConflictFinder } from "../explain/conflict.ts";
@@ -124,7 +123,6 @@ export class Solver {
     }
     let fault = yield* this.conclude({ ...opening, start, resume });
     if (fault) {
-      alarm.listener?.(fault);
       trace.warn(
         `${fault} The search was done again without its shortcuts. Please report this model.`,
       );

@@ -12,7 +12,7 @@ import { LexSearch } from "../../lib/search/engines/lex.ts";
 import { Model, model, plotObjective } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
-import { eagerly } from "../support/settings.ts";
+import { withSettings } from "../support/settings.ts";
 import { abortAfter } from "../support/expect.ts";
 import { logicModel } from "../support/logic_model.ts";
 import { problemOf, writtenOf } from "../support/programs.ts";
@@ -152,7 +152,10 @@ function seating(n: number) {
 }
 
 Deno.test("a run with finders repeats exactly, and its steps and its plot say what found each point", async () => {
-  const run = () => eagerly(() => seating(24).solve({ signal: abortAfter(1500) }), { finders: 10 });
+  const run = () =>
+    withSettings(() => seating(24).solve({ signal: abortAfter(1500) }), {
+      scheduler: { heuristicEffort: 10 },
+    });
   const [first, second] = [await run(), await run()];
   const course = ({ steps }: typeof first) =>
     steps.map(({ objective, source }) => [objective, source]);

@@ -3,7 +3,7 @@ import { finish } from "../../lib/base/task.ts";
 import { interchangeableColumns } from "../../lib/presolve/symmetry/columns.ts";
 import { type Model, model } from "../../mod.ts";
 import { Dice, seeds } from "../support/dice.ts";
-import { eagerly } from "../support/settings.ts";
+import { withSettings } from "../support/settings.ts";
 import { abortAfter } from "../support/expect.ts";
 import { writtenOf } from "../support/programs.ts";
 
@@ -91,7 +91,9 @@ Deno.test("one order of the columns keeps the optimum, with products, loads and 
       .minimize(
         `sum(W[i, j] * x[i, g] * x[j, g] for i in 1:${n}, j in i + 1:${n}, g in 1:${K}) + max(w * x) - 3 * sum(w * x)`,
       );
-    const { objective, route } = await eagerly(() => plan.solve(), { patience: 1e-9 });
+    const { objective, route } = await withSettings(() => plan.solve(), {
+      scheduler: { patience: 1e-9 },
+    });
     assert.equal(objective, best, `seed ${seed}`);
     ordered += Number(route.some(({ name }) => name === "symmetry"));
   }

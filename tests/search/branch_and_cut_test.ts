@@ -9,7 +9,7 @@ import { type Checkpoint, Model, model, type ModelJSON, plotCuts } from "../../m
 import { awkwardModel } from "../support/awkward_model.ts";
 import { assertClose, enumerate, FINE_GAP, marginOf } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
-import { eagerly } from "../support/settings.ts";
+import { type Overrides, settingsWith } from "../support/settings.ts";
 import { abortAfter } from "../support/expect.ts";
 import { modelOf } from "../support/models.ts";
 import { plantModel } from "../support/plant_model.ts";
@@ -25,18 +25,20 @@ async function byHighs(json: ModelJSON): Promise<number> {
   return Status === "Optimal" ? ObjectiveValue : Infinity;
 }
 
+function contextOf(json: ModelJSON, tree: Overrides["tree"]) {
+  const problem = { ...problemOf(json), settings: settingsWith({ tree }) };
+  return sideContext(problem, { count: 1, gap: FINE_GAP });
+}
+
 /** With no budget for the plain tree, so that small models meet the cuts, heuristics and restarts. */
-async function strengthened(json: ModelJSON) {
-  const context = sideContext(problemOf(json), { count: 1, gap: FINE_GAP });
+function strengthened(json: ModelJSON) {
+  const context = contextOf(json, {
+    plainWork: 0,
+    plainWorkPerLine: 0,
+  });
   const { problem, incumbents, trace: { stats } } = context;
   if (!problem.isEmpty) {
-    await eagerly(
-      () => finish(new BranchAndCut(context, { keepsChoices: false, keepsSymmetric: false }).run()),
-      {
-        plainWork: 0,
-        plainWorkPerLine: 0,
-      },
-    );
+    finish(new BranchAndCut(context, { keepsChoices: false, keepsSymmetric: false }).run());
   }
   assert.ok(incumbents.dualBound.unresolvedBound >= incumbents.cutoff);
   return { objective: (incumbents.best?.objective ?? Infinity) + problem.offset, stats };
@@ -53,7 +55,7 @@ Deno.test("both trees agree with highs on fixed-charge models", async () => {
     const expected = await byHighs(json);
     const [plain, strong] = [
       await Model.fromJSON(json).solve({ method: "lex" }),
-      await strengthened(json),
+      strengthened(json),
     ];
     for (const { objective, stats } of [plain, strong]) {
       assertSame(objective, expected, `seed ${seed}`);
@@ -103,10 +105,15 @@ Deno.test("a search that takes up another's root, and half of its regions, loses
   let [shared, withCuts, restarted, fixed] = [0, 0, 0, 0];
   for (const seed of seeds(14)) {
     const json = seed % 2 ? plantModel(seed, 20 + seed % 20) : knapsacks(new Dice(seed));
-    const context = sideContext(problemOf(json), { count: 1, gap: FINE_GAP });
+    const context = contextOf(json, {
+      plainWork: 0,
+      plainWorkPerLine: 0,
+      restartShare: 0,
+      leastFixed: 1,
+    });
     const { problem, incumbents } = context;
     if (problem.isEmpty) continue;
-    const root = await eagerly(() => {
+    const root = (() => {
       const first = new BranchAndCut(context, { keepsChoices: false, keepsSymmetric: false });
       const isDue = () => !first.isSeekingPoint && first.frontier().length > seed % 3 * 2 + 1;
       if (finish(until(first.run(), isDue))) return undefined;
@@ -120,7 +127,7 @@ Deno.test("a search that takes up another's root, and half of its regions, loses
         finish(search.run());
       }
       return root;
-    }, { plainWork: 0, plainWorkPerLine: 0, restartShare: 0, leastFixed: 1 });
+    })();
     if (!root) continue;
     const found = (incumbents.best?.objective ?? Infinity) + problem.offset;
     assertSame(found, await byHighs(json), `seed ${seed}`);
@@ -155,31 +162,31 @@ function sequencing(dice: Dice, count: number): [ModelJSON, number] {
   }, least(jobs, 0)];
 }
 
-Deno.test("a plain tree that is taken up again after the root's cuts loses no optimum", async () => {
+Deno.test("a plain tree that is taken up again after the root's cuts loses no optimum", () => {
   let [resumed, begunAgain] = [0, 0];
   for (const seed of seeds(30)) {
     const [json, expected] = sequencing(new Dice(seed), 8);
-    const context = sideContext(problemOf(json), { count: 1, gap: FINE_GAP });
-    const { problem, incumbents } = context;
-    const search = new BranchAndCut(context, { keepsChoices: false, keepsSymmetric: false });
-    await eagerly(() => {
-      let [bound, isPlain] = [-Infinity, true];
-      for (const _ of search.run()) {
-        assert.ok(search.openBound() >= Math.min(bound, incumbents.cutoff), `seed ${seed}`);
-        bound = search.openBound();
-        if (!isPlain || search.isSeekingPoint) continue;
-        isPlain = false;
-        // A new tree has at most split its top node.
-        if (search.frontier().length > 2) resumed++;
-        else begunAgain++;
-      }
-    }, {
+    const context = contextOf(json, {
       plainWork: 1e5 * (1 + seed % 3),
       plainWorkPerLine: 0,
       restartShare: 1,
       leastFixed: 1,
       leastClosed: seed % 4 / 3,
     });
+    const { problem, incumbents } = context;
+    const search = new BranchAndCut(context, { keepsChoices: false, keepsSymmetric: false });
+
+    let [bound, isPlain] = [-Infinity, true];
+    for (const _ of search.run()) {
+      assert.ok(search.openBound() >= Math.min(bound, incumbents.cutoff), `seed ${seed}`);
+      bound = search.openBound();
+      if (!isPlain || search.isSeekingPoint) continue;
+      isPlain = false;
+      // A new tree has at most split its top node.
+      if (search.frontier().length > 2) resumed++;
+      else begunAgain++;
+    }
+
     assertSame(incumbents.best!.objective + problem.offset, expected, `seed ${seed}`);
   }
   assert.ok(resumed > 8 && begunAgain > 4, `${[resumed, begunAgain]}`);
@@ -194,15 +201,15 @@ Deno.test("both trees agree with outer approximation when the costs and yields a
       objective,
       `seed ${seed}`,
     );
-    assertSame((await strengthened(json)).objective, objective, `seed ${seed}`);
+    assertSame((strengthened(json)).objective, objective, `seed ${seed}`);
   }
 });
 
-Deno.test("the strengthened tree agrees with brute force on awkward models", async () => {
+Deno.test("the strengthened tree agrees with brute force on awkward models", () => {
   for (const seed of seeds(300)) {
     const isMixed = seed % 3 === 0;
     const model = awkwardModel(seed + 3000, { isMixed });
-    const { objective } = await strengthened(build(model).toJSON());
+    const { objective } = strengthened(build(model).toJSON());
     const optimum = enumerate(model)[0]?.objective ?? Infinity;
     const isNear = optimum < Infinity &&
       Math.abs(objective - optimum) <= marginOf(optimum, FINE_GAP, isMixed);

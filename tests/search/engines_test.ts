@@ -2,11 +2,12 @@ import assert from "node:assert/strict";
 import { type Model, model, type Result } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
-import { eagerly } from "../support/settings.ts";
+import { withSettings } from "../support/settings.ts";
 
 const namesOf = ({ route }: Result) => route.map(({ name }) => name);
 /** Every engine joins after the first pause. */
-const hastily = (plan: Model) => eagerly(() => plan.solve(), { patience: 1e-9 });
+const hastily = (plan: Model) =>
+  withSettings(() => plan.solve(), { scheduler: { patience: 1e-9 } });
 
 function bestKnapsack(weights: number[], gains: number[], room: number): number {
   const best = new Array(room + 1).fill(0);
@@ -60,7 +61,7 @@ Deno.test("a row that does not bind is set aside, and one that does comes back",
       const plan = fit.clone().subjectTo(`sum(x) <= ${limit}`);
       const [result, other] = [
         await hastily(plan),
-        await eagerly(() => plan.solve(), { patience: 1e9 }),
+        await withSettings(() => plan.solve(), { scheduler: { patience: 1e9 } }),
       ];
       assert.equal(namesOf(other).at(-1), "dense tree");
       assert.equal(result.status, "optimal");
@@ -120,7 +121,7 @@ Deno.test("a budget is priced over a chain, and over variables that are on or of
     ];
     for (const [engine, plan] of plans) {
       plan.subjectTo(budget);
-      const result = await eagerly(() => plan.solve(), { largeSeparable: 3 });
+      const result = await withSettings(() => plan.solve(), { engines: { minSeparableSize: 3 } });
       assert.equal(result.status, "optimal");
       assertClose(
         result.objective,

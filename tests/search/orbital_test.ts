@@ -10,7 +10,7 @@ import { Workspace } from "../../lib/search/node/workspace.ts";
 import { Model, type ModelJSON } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
-import { EAGER, eagerly } from "../support/settings.ts";
+import { eagerly } from "../support/settings.ts";
 import { abortAfter } from "../support/expect.ts";
 import { problemOf } from "../support/programs.ts";
 
@@ -106,7 +106,7 @@ Deno.test("orbital branching keeps the optimum, through a checkpoint too, and le
         const { solutions } = await plan.solve({ solutions: 6 });
         levels.forEach((level, k) => assertClose(solutions![k].objective, level, 1e-9));
       }
-    }, { ...EAGER, finders: 0, restartShare: 1 });
+    }, { scheduler: { heuristicEffort: 0 }, tree: { restartShare: 1 } });
   } finally {
     OrbitalBranching.prototype.of = of;
   }

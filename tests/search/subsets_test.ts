@@ -4,7 +4,7 @@ import { PERSPECTIVE_TREE } from "../../lib/search/engines/trees.ts";
 import { type Model, model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
-import { eagerly } from "../support/settings.ts";
+import { withSettings } from "../support/settings.ts";
 import { bestFit, randomFit, subsetsOf } from "../support/subsets.ts";
 
 function baseOf(
@@ -79,7 +79,7 @@ async function withoutSubsetTree<T>(work: () => Promise<T>): Promise<T> {
   SUBSET_TREE.cost = () => Infinity;
   PERSPECTIVE_TREE.cost = (site) => other(site) < Infinity ? 0 : Infinity;
   try {
-    return await eagerly(work, { largeSelection: 3 });
+    return await withSettings(work, { engines: { minSelectionSize: 3 } });
   } finally {
     [SUBSET_TREE.cost, PERSPECTIVE_TREE.cost] = [cost, other];
   }
@@ -124,7 +124,7 @@ Deno.test("risk as a limit gives what the general engines give", async () => {
         `norm(F * w) <= ${seed ? dice.real(1.1, 1.7) : 0.3}`,
       ]);
     const [result, general] = [
-      await eagerly(() => plan.solve(), { largeSelection: 3 }),
+      await withSettings(() => plan.solve(), { engines: { minSelectionSize: 3 } }),
       await plan.solve(),
     ];
     assert.equal(result.route.at(-1)!.name, "risk limit");

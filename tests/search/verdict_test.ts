@@ -1,6 +1,5 @@
 /** A step is broken on purpose, to see that the model as written refutes what follows from it. */
 import assert from "node:assert/strict";
-import { alarm } from "../../lib/base/alarm.ts";
 import { done } from "../../lib/base/task.ts";
 import type { Problem } from "../../lib/problem/problem.ts";
 import type { Reduction } from "../../lib/presolve/rule.ts";
@@ -8,22 +7,22 @@ import { RANGES_STEP } from "../../lib/presolve/rules/ranges.ts";
 import { SINGLETON_STEP } from "../../lib/presolve/rules/singleton_columns.ts";
 import { model, type Result } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
+import { uncheckedSolve } from "../support/preload.ts";
 
 async function withFault(
   step: Reduction,
   spoil: (problem: Problem) => Problem,
   solve: () => Promise<Result>,
 ) {
-  const [{ apply }, { listener }, alarms] = [step, alarm, [] as string[]];
+  const { apply } = step;
   step.apply = (problem) => done({ formulation: spoil(problem), note: "spoilt" });
-  alarm.listener = (message) => alarms.push(message);
   try {
     const result = await solve();
-    assert.equal(alarms.length, 1);
+    assert.equal(result.warnings.filter((own) => /report this model/.test(own)).length, 1);
     assert.match(result.warnings.join(), /done again without its shortcuts/);
     return result;
   } finally {
-    [step.apply, alarm.listener] = [apply, listener];
+    step.apply = apply;
   }
 }
 
@@ -37,7 +36,7 @@ Deno.test("a feasible point undoes the verdict that there is none", async () => 
   const result = await withFault(
     SINGLETON_STEP,
     (problem) => ({ ...problem, rows: [clash] }),
-    () => plan.solve(),
+    () => uncheckedSolve.call(plan),
   );
   assert.equal(result.status, "optimal");
   assertClose(result.objective, (await plan.solve()).objective);
@@ -47,7 +46,7 @@ Deno.test("a point that beats a bound undoes it", async () => {
   const result = await withFault(
     RANGES_STEP,
     (problem) => ({ ...problem, floor: 5 }),
-    () => plan.solve({ start: { x: [2, 0, 0] } }),
+    () => uncheckedSolve.call(plan, { start: { x: [2, 0, 0] } }),
   );
   assert.equal(result.status, "optimal");
   assertClose(result.objective, (await plan.solve()).objective);
@@ -69,7 +68,7 @@ Deno.test("a better neighbour undoes an optimum: a step, a swap or a continuous 
     const result = await withFault(
       SINGLETON_STEP,
       (problem) => ({ ...problem, lower: problem.lower.with(0, 3) }),
-      () => m.solve(),
+      () => uncheckedSolve.call(m),
     );
     assert.equal(result.status, "optimal");
     assertClose(result.objective, best);
@@ -83,11 +82,15 @@ Deno.test("a model is unbounded only if the model as written takes a point far o
   const result = await withFault(
     SINGLETON_STEP,
     (problem) => ({ ...problem, rows: [], upper: problem.upper.map(() => Infinity) }),
-    () => capped.solve(),
+    () => uncheckedSolve.call(capped),
   );
   assert.deepEqual([result.status, result.objective], ["optimal", 5]);
 });
 
-Deno.test("a refuted verdict fails any test that does not expect it", () => {
-  assert.throws(() => alarm.listener!("because"), /refuted: because/);
+Deno.test("a refuted verdict fails any test that does not expect it", async () => {
+  const clash = { ids: [0, 1], coefficients: [1, 1], lower: 30, upper: 40 };
+  await assert.rejects(
+    withFault(SINGLETON_STEP, (problem) => ({ ...problem, rows: [clash] }), () => plan.solve()),
+    /A verdict was refuted/,
+  );
 });

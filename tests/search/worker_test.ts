@@ -8,7 +8,7 @@ import { BRANCH_AND_CUT } from "../../lib/search/engines/trees.ts";
 import { type Message, type Report, SEARCH_WORKER } from "../../lib/search/parallel/worker.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice } from "../support/dice.ts";
-import { eagerly } from "../support/settings.ts";
+import { settingsWith } from "../support/settings.ts";
 import { problemOf } from "../support/programs.ts";
 
 const [JOBS, MACHINES] = [10, 3];
@@ -16,7 +16,7 @@ const dice = new Dice(5);
 const lengths = dice.list(JOBS, () => dice.real(10, 99));
 
 /** Jobs on equal machines, which should all end early. */
-const problem = problemOf({
+const usual = problemOf({
   variables: [
     { name: "x", type: "binary", size: [JOBS, MACHINES] },
     { name: "span", type: "continuous", min: 0 },
@@ -24,6 +24,11 @@ const problem = problemOf({
   minimize: "span",
   constraints: ["sum(x, 2) == 1", `dot([${lengths}], x[:, k]) <= span for k in 1:${MACHINES}`],
 });
+const settings = settingsWith({
+  tree: { plainWork: 0, plainWorkPerLine: 0, leastFixed: 1 },
+  scheduler: { patience: 1e-3 },
+});
+const problem = { ...usual, settings };
 
 function leastSpan(job = 0, loads = new Array(MACHINES).fill(0)): number {
   if (job === JOBS) return Math.max(...loads);
@@ -37,8 +42,7 @@ Deno.test("a worker runs the finders, and then ends a tree from a root whose col
   const context = sideContext(problem, goal);
   const search = new LexSearch(context, { engines: [SYMMETRY, BRANCH_AND_CUT] });
   const isDue = () => (search.sharedRoot()?.problem ?? problem) !== problem;
-  const settings = { plainWork: 0, plainWorkPerLine: 0, patience: 1e-3, leastFixed: 1 };
-  assert.ok(!await eagerly(() => finish(until(search.run(), isDue)), settings));
+  assert.ok(!finish(until(search.run(), isDue)));
 
   const { incumbents } = sideContext(problem, goal);
   let nodes = 0;

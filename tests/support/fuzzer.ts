@@ -8,7 +8,7 @@ import { assertSolved, enumerate, FINE_GAP, marginOf } from "./brute_force.ts";
 import { crossedModel, type Fault, faultInCrossed, faultOf } from "./crossed_model.ts";
 import { disguised } from "./disguise.ts";
 import type { Trial } from "./enumerated.ts";
-import { EAGER, eagerly } from "./settings.ts";
+import { eagerly } from "./settings.ts";
 import { faultInLogic, logicModel } from "./logic_model.ts";
 import { longModel } from "./long_model.ts";
 import { priceTrial } from "./priced_model.ts";
@@ -128,7 +128,7 @@ export async function fuzz(seed: number, timeLimit: number): Promise<Outcome[]> 
   const outcomes: Outcome[] = [];
   for (const [k, family] of families.entries()) {
     // Finders earn from the engines' work, of which hard arithmetic takes enough as it is.
-    const settings = isRace ? { ...EAGER, patience: 1e-6, finders: k ? 1 : 1e5 } : EAGER;
+    const settings = isRace ? { scheduler: { patience: 1e-6, heuristicEffort: k ? 1 : 1e5 } } : {};
     const work = () => FAMILIES[family](seed, timeLimit);
     outcomes.push({ seed, family, isEager, ...await (isEager ? eagerly(work, settings) : work()) });
   }

@@ -11,6 +11,7 @@ import { prepareWritten } from "../../lib/presolve/pipeline/pipeline.ts";
 import { RELAXATIONS } from "../../lib/relax/kernels/relaxations.ts";
 import { loadHighs } from "../../lib/runtime/highs.ts";
 import type { ModelJSON } from "../../mod.ts";
+import { currentSettings } from "./settings.ts";
 
 const highs = await loadHighs();
 
@@ -21,14 +22,18 @@ export function writtenOf(json: ModelJSON) {
     Object.entries(json.data ?? {}).map(([name, value]) => [name, readDatum(name, value)]),
   );
   const variables = entries.map((entry, k) => readVariable(entry, k, data));
-  return finish(new Compilation(variables, data).formulate({
-    variables,
-    data,
-    definitions: new Map(),
-    maximize: false,
-    objective: readStatements("objective", minimize)[0],
-    constraints: constraints.flatMap(({ expr }) => readStatements("constraint", expr)),
-  }));
+  return finish(new Compilation(variables, data).formulate(
+    {
+      variables,
+      data,
+      definitions: new Map(),
+      maximize: false,
+      objective: readStatements("objective", minimize)[0],
+      constraints: constraints.flatMap(({ expr }) => readStatements("constraint", expr)),
+    },
+    [],
+    currentSettings(),
+  ));
 }
 
 export function problemOf(json: ModelJSON, isCanonical = false): Problem {

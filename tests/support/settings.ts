@@ -1,30 +1,56 @@
-import { effort } from "../../lib/base/effort.ts";
+/** Lets a test solve under settings of its own, also where a helper makes the call. */
+import { DEFAULT_SETTINGS, type Settings } from "../../lib/settings/settings.ts";
 
-export const EAGER: typeof effort = {
-  longChain: 2,
-  largeSeparable: 3,
-  largeSelection: 3,
-  takesDense: false,
-  patience: 1,
-  finders: 1,
-  plainWork: 0,
-  plainWorkPerLine: 0,
-  restartShare: 0,
-  leastClosed: 0.3,
-  neighbourhoodShare: 1e3,
-  leastFixed: 0,
+export type Overrides = { [Group in keyof Settings]?: Partial<Settings[Group]> };
+
+/** Starts at once all that only long runs and large models would get, so that small ones test it. */
+export const EAGER: Overrides = {
+  engines: {
+    minChainLength: 2,
+    minSeparableSize: 3,
+    minSelectionSize: 3,
+    usesDenseRelaxations: false,
+  },
+  tree: {
+    plainWork: 0,
+    plainWorkPerLine: 0,
+    restartShare: 0,
+    neighbourhoodShare: 1e3,
+    leastFixed: 0,
+  },
 };
 
-/** Does the work with a search that starts at once all that only long runs and large models get. */
-export async function eagerly<T>(
+let current = DEFAULT_SETTINGS;
+
+/** What `preload.ts` passes to each solve, and `programs.ts` puts into each problem. */
+export function currentSettings(): Settings {
+  return current;
+}
+
+/** The current settings under some overrides, of which the later count. */
+export function settingsWith(...overrides: Overrides[]): Settings {
+  let settings = current;
+  for (const layer of overrides) {
+    for (const group of Object.keys(layer) as (keyof Settings)[]) {
+      settings = { ...settings, [group]: { ...settings[group], ...layer[group] } };
+    }
+  }
+  return settings;
+}
+
+export async function withSettings<T>(
   work: () => T | Promise<T>,
-  settings: Partial<typeof effort> = EAGER,
+  ...overrides: Overrides[]
 ): Promise<T> {
-  const usual = { ...effort };
-  Object.assign(effort, settings);
+  const usual = current;
+  current = settingsWith(...overrides);
   try {
     return await work();
   } finally {
-    Object.assign(effort, usual);
+    current = usual;
   }
+}
+
+export function eagerly<T>(work: () => T | Promise<T>, overrides: Overrides = {}): Promise<T> {
+  return withSettings(work, EAGER, overrides);
 }

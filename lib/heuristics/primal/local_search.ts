@@ -1,4 +1,3 @@
-import { effort } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
@@ -64,7 +63,8 @@ class LocalSearch implements Finder {
     }
     const { annealer } = this;
     const guide = relaxed && pointBack(relaxed).slice(0, formulation.domains.length);
-    const first = (FIRST_RUN + FIRST_RUN_PER_VARIABLE * annealer.size) / Math.sqrt(effort.finders);
+    const first = (FIRST_RUN + FIRST_RUN_PER_VARIABLE * annealer.size) /
+      Math.sqrt(this.site.problem.settings.scheduler.heuristicEffort);
     if (relaxed !== this.rounded && this.waited++ >= this.wait) {
       annealer.moveTo(this.round(this.rounded = relaxed!));
       const isBetter = yield* this.anneal(2 * first + this.length / 4, true, guide);

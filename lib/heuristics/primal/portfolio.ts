@@ -1,4 +1,3 @@
-import { effort } from "../../base/effort.ts";
 import { type Task, UNCOUNTED_WORK, WORK_PER_PAUSE } from "../../base/task.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Point } from "../../incumbents/pool.ts";
@@ -115,9 +114,13 @@ export class Portfolio {
         const earned = search.work - before || UNCOUNTED_WORK;
         work += earned;
 
-        if (work * effort.finders > POINTLESS_SHARE * headStart && !search.hasScout) {
+        if (
+          work * this.site.problem.settings.scheduler.heuristicEffort >
+            POINTLESS_SHARE * headStart && !search.hasScout
+        ) {
           isLost ??= incumbents.best === guessed || this.width() > POINTLESS_GAP;
-          const isDue = isLost || work * effort.finders > headStart;
+          const isDue = isLost ||
+            work * this.site.problem.settings.scheduler.heuristicEffort > headStart;
           if (isDue && this.earn(isLost && !this.accounts ? work : earned, work)) {
             yield* this.spend();
           }
@@ -173,7 +176,7 @@ export class Portfolio {
         ),
       );
       account.credit += (LEAST_SHARE + share * this.urgency) * earned *
-        Math.min(effort.finders, 10);
+        Math.min(this.site.problem.settings.scheduler.heuristicEffort, 10);
       isDue ||= account.credit > 0;
     }
     return isDue;

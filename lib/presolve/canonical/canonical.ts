@@ -167,6 +167,7 @@ function compact(draft: Draft, wording: Wording): Canonical {
   const copy = (sum: Affine) => renumbering?.copy(sum) ?? sum;
   return {
     formulation: {
+      settings: draft.written.settings,
       nodes: renumbering?.nodes ?? nodes,
       labels: keep(written.labels),
       domains: keep(written.domains),

@@ -90,6 +90,7 @@ export function* localProblem(
   const objective = { ...cost, constant: 0 };
   return {
     problem: {
+      settings: mixed.settings,
       nodes: renumbering.nodes,
       labels: [],
       domains: kept.map(() => CONTINUOUS),

@@ -83,6 +83,7 @@ export function* buildEpigraph(
   const pinned = new Uint8Array(lower.length);
   for (const j of pinnedVariables(problem)) if (columnOf[j] >= 0) pinned[columnOf[j]] = 1;
   return {
+    settings: problem.settings,
     variables,
     units,
     lower,

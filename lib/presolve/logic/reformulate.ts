@@ -124,6 +124,7 @@ export function* reformulate(
     );
   return {
     formulation: {
+      settings: written.settings,
       nodes: graph.nodes,
       labels: written.labels.concat(added.map(() => "")),
       domains,

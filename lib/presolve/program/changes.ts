@@ -73,6 +73,7 @@ export function reduce(program: Program, changes: Changes): Program | undefined 
   }
   const { pointOf, imageOf } = program;
   return {
+    settings: program.settings,
     lower: newLower,
     upper: newUpper,
     domains: kept.map((j) => program.domains[j]),

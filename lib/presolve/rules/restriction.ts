@@ -70,6 +70,7 @@ export function restrict(whole: Problem, box: Region): Restricted {
   });
   return {
     problem: {
+      settings: whole.settings,
       nodes: renumbering.nodes,
       labels: kept.map((j) => whole.labels[j]),
       domains: kept.map((j) => whole.domains[j]),

@@ -5,7 +5,6 @@
  * If the root is no stronger for that, its cuts are withdrawn and the plain tree's nodes are taken up again.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { effort } from "../../base/effort.ts";
 import { done, type Task } from "../../base/task.ts";
 import { HORIZON } from "../../base/tolerances.ts";
 import type { Context } from "../../incumbents/context.ts";
@@ -250,7 +249,8 @@ export class BranchAndCut implements NodeSearch, Role {
   private isOutdated({ queue, rootBox }: TreeSearch): boolean {
     if (rootBox === this.weighed) return false;
     this.weighed = rootBox;
-    return (this.trial?.isMissed || this.hasFixed(rootBox, TREE_RESTART * effort.restartShare)) &&
+    return (this.trial?.isMissed ||
+      this.hasFixed(rootBox, TREE_RESTART * this.context.problem.settings.tree.restartShare)) &&
       queue.shareLeft(this.workspace.cutoff) > NEARLY_DONE;
   }
 
@@ -290,7 +290,10 @@ export class BranchAndCut implements NodeSearch, Role {
       this.tree = undefined;
       yield* this.findOrbits();
       if (this.twins && !(yield* this.twins.spreadBounds())) return;
-      if (this.hasFixed(this.workspace.box, effort.restartShare) && !(yield* this.restart())) {
+      if (
+        this.hasFixed(this.workspace.box, this.context.problem.settings.tree.restartShare) &&
+        !(yield* this.restart())
+      ) {
         return;
       }
       const { workspace, finder } = this;
@@ -304,14 +307,14 @@ export class BranchAndCut implements NodeSearch, Role {
         ["relaxation", () => {
           // A restart builds the cuts into the program, and later ones add little to those.
           const restarts = this.presolves.length > 1 ||
-            this.hasFixed(workspace.box, effort.restartShare);
+            this.hasFixed(workspace.box, this.context.problem.settings.tree.restartShare);
           if (!restarts) trial.judge();
           return workspace.relax(ROOT_EFFORT);
         }],
       ]);
       this.plant(verdict, workspace);
       if (!this.tree || verdict !== "fractional") return;
-    } while (this.hasFixed(this.workspace.box, effort.restartShare));
+    } while (this.hasFixed(this.workspace.box, this.context.problem.settings.tree.restartShare));
     yield* this.findOrbits();
   }
 

@@ -4,7 +4,6 @@
  * (RINS: Danna, Rothberg and Le Pape, 2005). With none, those that the LP leaves whole (RENS:
  * Berthold, 2014).
  */
-import { effort } from "../../base/effort.ts";
 import { done } from "../../base/task.ts";
 import { HORIZON, INTEGRALITY } from "../../base/tolerances.ts";
 import { ceilIn, clamp, floorIn, nearestIn } from "../../problem/domain.ts";
@@ -43,7 +42,7 @@ export function nearbySearch(workspace: Workspace, early?: Heuristic["early"]): 
     name: "neighbourhood of the LP",
     early,
     rootRuns: Number(!early),
-    share: early ? 0 : effort.neighbourhoodShare,
+    share: early ? 0 : workspace.program.settings.tree.neighbourhoodShare,
     leastWork,
     usesLp: false,
     *run(budget, around) {
@@ -100,5 +99,7 @@ function neighbourhoodOf(
       );
     }
   }
-  return fixed >= effort.leastFixed * free && fixed < free ? { lower, upper } : undefined;
+  return fixed >= workspace.program.settings.tree.leastFixed * free && fixed < free
+    ? { lower, upper }
+    : undefined;
 }

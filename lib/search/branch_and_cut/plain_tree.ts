@@ -1,5 +1,4 @@
 /** Decides when the plain tree has had its chance, and the root should be strengthened. */
-import { effort } from "../../base/effort.ts";
 import type { Workspace } from "../node/workspace.ts";
 import type { TreeSearch } from "./tree_search.ts";
 
@@ -21,7 +20,8 @@ export class PlainBudget {
 
   isSpent({ queue, nodes }: TreeSearch, workspace: Workspace, rootBound: number): boolean {
     const { work, cutoff, program: { cost, rows } } = workspace;
-    const budget = effort.plainWork + effort.plainWorkPerLine * (cost.length + rows.length);
+    const budget = workspace.program.settings.tree.plainWork +
+      workspace.program.settings.tree.plainWorkPerLine * (cost.length + rows.length);
     // The look below takes as long as the queue is.
     if (work < FIRST_LOOK * budget || nodes < this.nextLook) return false;
     this.nextLook = nodes + (queue.size >> 4);

@@ -1,5 +1,4 @@
 /** The work at the root: the relaxation, and rounds of integer cuts for as long as they pay. */
-import { effort } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import type { Region } from "../../problem/problem.ts";
@@ -36,7 +35,8 @@ export class CutTrial {
   constructor(private readonly workspace: Workspace, private readonly cuts: IntegerCuts) {}
 
   get isMissed(): boolean {
-    return this.isWithdrawn && this.closed > MISSED * effort.leastClosed;
+    return this.isWithdrawn &&
+      this.closed > MISSED * this.workspace.program.settings.tree.leastClosed;
   }
 
   *run(): Task<Verdict> {
@@ -50,7 +50,8 @@ export class CutTrial {
   /** Takes the cuts out of the LP unless they have paid. With no point there is no telling, and they stay. */
   judge(): void {
     const { cutoff, relaxation: { pool } } = this.workspace;
-    this.isWithdrawn = cutoff < Infinity && this.closed < effort.leastClosed;
+    this.isWithdrawn = cutoff < Infinity &&
+      this.closed < this.workspace.program.settings.tree.leastClosed;
     if (this.isWithdrawn) pool.revert(this.before!.basis);
   }
 

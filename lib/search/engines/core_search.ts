@@ -3,7 +3,6 @@
  * has one value that a better point could take. The rest are the core (Balas and Zemel, 1980), which
  * gets a search of its own: small cores first, for a point, and then the one that the cutoff leaves.
  */
-import { effort } from "../../base/effort.ts";
 import { done, type Task } from "../../base/task.ts";
 import { CONVERGED, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
@@ -41,7 +40,8 @@ export const CORE: Engine = {
   name: "core",
   cost({ problem, free: { length }, brief }) {
     if (
-      length < effort.largeSeparable || brief.isCore || problem.indicators || !mayRestrict(problem)
+      length < problem.settings.engines.minSeparableSize || brief.isCore || problem.indicators ||
+      !mayRestrict(problem)
     ) return Infinity;
     const pairs = (gatesOf(problem).rows.length + problem.nonlinear.length) ** 2;
     const crowding = pairs / Math.max(FEW_ROWS ** 2, length / VARIABLES_PER_PAIR);

@@ -1,4 +1,3 @@
-import { effort } from "../../base/effort.ts";
 import { done } from "../../base/task.ts";
 import type { Trace } from "../../problem/record/trace.ts";
 import { ChainSolver } from "../../relax/separable/chain.ts";
@@ -13,7 +12,7 @@ export const CHAIN: Engine = {
   name: "chain",
   shunsRows: true,
   cost: ({ problem, free, context }) =>
-    free.length >= effort.longChain && context.incumbents.goal.count === 1 &&
+    free.length >= problem.settings.engines.minChainLength && context.incumbents.goal.count === 1 &&
       !problem.derivation && !problem.indicators
       ? 0
       : Infinity,

@@ -1,4 +1,3 @@
-import { effort } from "../../base/effort.ts";
 import { type Task, UNCOUNTED_WORK } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { extentOf } from "../../problem/problem.ts";
@@ -146,7 +145,10 @@ export class LexSearch implements Subsearch {
     const waiting = this.waiting ??= site.engines
       .map((engine) => ({ engine, cost: engine.cost(site) }))
       .filter(({ cost }) => cost < Infinity).sort((a, b) => a.cost - b.cost)
-      .map(({ engine, cost }) => ({ engine, cost: cost * effort.patience }));
+      .map(({ engine, cost }) => ({
+        engine,
+        cost: cost * this.context.problem.settings.scheduler.patience,
+      }));
     while (!this.soleRunner) {
       const [started, isFirst] = [performance.now(), !this.runners.length];
       const at = waiting.findIndex(({ engine, cost }) =>
@@ -171,7 +173,9 @@ export class LexSearch implements Subsearch {
         : trace.addToRoute(engine.name, extentOf(problem), note, started);
       site.started.push(engine);
       for (const other of waiting) {
-        if (other.cost > 0) other.cost += (search.headStart ?? 0) * effort.patience;
+        if (other.cost > 0) {
+          other.cost += (search.headStart ?? 0) * this.context.problem.settings.scheduler.patience;
+        }
       }
       this.runners.unshift({ engine, search, stage, phase: "search", source: engine.name });
       // It has its turn before the next is asked, as it may end the search at once.
@@ -210,7 +214,10 @@ export class LexSearch implements Subsearch {
     // An engine has no bound to show until its root is solved.
     const isBehind = runner !== this.leaderOf(this.runners) &&
       runner.search.openBound() > -Infinity;
-    const turn = Math.max(LEAST_TURN * effort.patience, TURN_SHARE * this.work);
+    const turn = Math.max(
+      LEAST_TURN * this.context.problem.settings.scheduler.patience,
+      TURN_SHARE * this.work,
+    );
     return Math.min(untilNext, isBehind ? TRAILING_SHARE * turn : turn);
   }
 }

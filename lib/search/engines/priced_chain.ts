@@ -1,5 +1,4 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { effort } from "../../base/effort.ts";
 import { done, type Task } from "../../base/task.ts";
 import { CONVERGED, EVALUATION_ERROR, UPDATE_NOISE } from "../../base/tolerances.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
@@ -31,7 +30,8 @@ export const PRICED_CHAIN: Engine = {
   name: "priced chain",
   cost({ problem, free, context }) {
     const { length } = problem.rows.filter(isLong);
-    return free.length >= effort.largeSeparable && length > 0 && length <= FEW_ROWS &&
+    return free.length >= problem.settings.engines.minSeparableSize && length > 0 &&
+        length <= FEW_ROWS &&
         context.incumbents.goal.count === 1 && !problem.derivation && !problem.indicators
       ? 0
       : Infinity;

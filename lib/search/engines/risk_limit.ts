@@ -1,4 +1,3 @@
-import { effort } from "../../base/effort.ts";
 import { done, type Task } from "../../base/task.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
 import { Incumbents } from "../../incumbents/incumbents.ts";
@@ -22,8 +21,9 @@ const HEAD_START = 5e8;
 
 export const RISK_LIMIT: Engine = {
   name: "risk limit",
-  cost: ({ problem: { cost, nonlinear }, free, brief, context: { incumbents } }) =>
-    nonlinear.length === 1 && isLinear(cost.sum) && free.length >= effort.largeSelection &&
+  cost: ({ problem, problem: { cost, nonlinear }, free, brief, context: { incumbents } }) =>
+    nonlinear.length === 1 && isLinear(cost.sum) &&
+      free.length >= problem.settings.engines.minSelectionSize &&
       !brief.isCore &&
       incumbents.goal.count === 1 && !incumbents.logic?.edges.length
       ? 0

@@ -1,4 +1,3 @@
-import { effort } from "../../base/effort.ts";
 import { done } from "../../base/task.ts";
 import { Exchange } from "../../heuristics/exchange.ts";
 import { offerGreedy } from "../../heuristics/primal/support_swaps.ts";
@@ -41,7 +40,8 @@ export const ENUMERATION: Engine = {
   name: "enumeration",
   shunsRows: true,
   cost: ({ problem, free }) =>
-    effort.takesDense && free.length && !problem.indicators && !hasContinuous(problem)
+    problem.settings.engines.usesDenseRelaxations && free.length && !problem.indicators &&
+      !hasContinuous(problem)
       ? 0
       : Infinity,
   *start(site) {
@@ -55,7 +55,8 @@ export const ENUMERATION: Engine = {
 /** Only this tree can branch on switches, with the LP as its kernel if need be. */
 export const DENSE_TREE: Engine = {
   name: "dense tree",
-  cost: ({ problem }) => effort.takesDense || problem.indicators ? 0 : Infinity,
+  cost: ({ problem }) =>
+    problem.settings.engines.usesDenseRelaxations || problem.indicators ? 0 : Infinity,
   *start(site) {
     const { context, problem, context: { trace: { stats } } } = site;
     const model = yield* site.quadratic();
@@ -79,8 +80,9 @@ export const DENSE_TREE: Engine = {
 /** For a few of many. It goes first unless the subset tree may prove the optimum sooner. */
 export const PERSPECTIVE_TREE: Engine = {
   name: "perspective tree",
-  cost: ({ brief, selection }) =>
-    brief.isCore || !selection?.isWhole || selection.size < effort.largeSelection
+  cost: ({ problem, brief, selection }) =>
+    brief.isCore || !selection?.isWhole ||
+      selection.size < problem.settings.engines.minSelectionSize
       ? Infinity
       : Number(suitsSubsetTree(selection)),
   *start({ context, problem, selection }) {

@@ -1,0 +1,2 @@
+/** The tuning numbers of conflicts, prices and rays. */
+export const EXPLAIN = {};

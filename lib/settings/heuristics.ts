@@ -1,0 +1,2 @@
+/** The tuning numbers of the primal heuristics. */
+export const HEURISTICS = {};

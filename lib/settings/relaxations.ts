@@ -1,0 +1,2 @@
+/** The tuning numbers of the relaxations that bound a node. */
+export const RELAXATIONS = {};
