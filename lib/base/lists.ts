@@ -59,7 +59,8 @@ export class DisjointSets {
 
 /** Where a number is in an ascending list, or -1. */
 export function placeIn(list: ArrayLike<number>, value: number): number {
-  let [low, high] = [0, list.length - 1];
+  let low = 0;
+  let high = list.length - 1;
   while (low < high) {
     const middle = (low + high) >> 1;
     if (list[middle] < value) low = middle + 1;

@@ -107,7 +107,8 @@ export class CliqueSeparator implements Separator {
   /** The literals that one excludes. They get a new stamp. */
   private rivalsOf(literal: number): number[] {
     const { stamps, cliques, cliquesOf, excluded } = this;
-    const [stamp, rivals] = [++this.stamp, [] as number[]];
+    const stamp = ++this.stamp;
+    const rivals = [] as number[];
     const meet = (others: ArrayLike<number>, start: number, end: number): void => {
       this.work += end - start;
       for (let k = start; k < end; k++) {

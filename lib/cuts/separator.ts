@@ -26,9 +26,11 @@ const MOST_PARALLEL = 0.9;
 /** What each term takes from a cut's score, as it slows every pivot. */
 const LENGTH_PENALTY = 0.02;
 /** A cut may have this many entries, and this share of the columns more. */
-const [DENSE_LENGTH, DENSE_SHARE] = [50, 0.1];
+const DENSE_LENGTH = 50;
+const DENSE_SHARE = 0.1;
 /** Taking in a cut and ranking it cost about this much, and this much for each entry. */
-const [WORK_PER_OFFER, WORK_PER_ENTRY] = [500, 30];
+const WORK_PER_OFFER = 500;
+const WORK_PER_ENTRY = 30;
 
 /** One round of separation, at the LP's point. */
 export class Round {

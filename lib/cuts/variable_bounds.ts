@@ -25,7 +25,9 @@ export class VariableBounds {
     for (const row of rows) {
       if (row.ids.length !== 2) continue;
       const k = Number(isDiscrete(domains[row.ids[0]]));
-      const [j, whole, coefficient] = [row.ids[k], row.ids[1 - k], row.coefficients[k]];
+      const j = row.ids[k];
+      const whole = row.ids[1 - k];
+      const coefficient = row.coefficients[k];
       if (isDiscrete(domains[j]) || !isIntegers(domains[whole])) continue;
       [row.lower, row.upper].forEach((limit, side) => {
         if (!Number.isFinite(limit)) return;

@@ -57,7 +57,8 @@ export class ZeroHalfSeparator implements Separator {
   private sumsOf({ lp, box, program }: Round): { sums: Sum[]; rows: number[] } {
     const { n, values, lower, upper } = lp;
     const bitOf = new Map<number, bigint>();
-    const [sums, rows]: [Sum[], number[]] = [[], []];
+    const sums: Sum[] = [];
+    const rows: number[] = [];
     for (let i = 0; i < program.rows.length && rows.length < MOST_ROWS; i++) {
       const step = this.knapsack.steps[n + i];
       const row = program.rows[i];

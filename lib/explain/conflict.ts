@@ -69,7 +69,8 @@ export class ConflictFinder {
     const isByRow = whole.every((own) => own.every(({ row }) => row === own[0].row));
     const narrowed = this.kept;
     const [members, isDecided] = yield* this.filter(whole);
-    [this.isMinimal, this.areRowsMinimal] = [isDecided, isDecided && isByRow];
+    this.isMinimal = isDecided;
+    this.areRowsMinimal = isDecided && isByRow;
     if (isByRow) return;
     this.kept = members.length === whole.length ? narrowed : members.flat();
     if (this.kept !== narrowed) yield* this.narrowByCertificate();

@@ -16,7 +16,8 @@ const FAR = 720_720_000;
  * Far out, a ray that runs beside a strict comparison is within tolerance of its edge. So it is
  * also tried with one of its first variables moved by these factors.
  */
-const [TILTS, MOST_TILTED] = [[1 - 1e-5, 1 + 1e-5], 20];
+const TILTS = [1 - 1e-5, 1 + 1e-5];
+const MOST_TILTED = 20;
 /** Where rounding takes a point off the ray, boxes of these sizes are searched. */
 const REACHES = [1e6, 1e3];
 /** A point is far out in a box from this share of its size on. */

@@ -22,7 +22,8 @@ import { settleWaysOut } from "./escape.ts";
 /** Margins are shares of a side's size. This one is just past the tolerance. */
 export const NARROW_MARGIN = 1e-6;
 /** A smooth minimiser is known to about this, at the usual gap and at the finest. */
-const [ROUGHLY_CLEAR, CLEAR] = [0.03, 1e-3];
+const ROUGHLY_CLEAR = 0.03;
+const CLEAR = 1e-3;
 /** Any slope or bend shows in the objective at this margin. */
 const WIDE = 1e-2;
 /** Two searches agree to this share of the objective, unless a finer gap is asked for. */
@@ -34,7 +35,8 @@ export function* settleStrictness(
   wording: Wording,
   prepare: (margin: number) => Task<Prepared>,
 ): Task<Status> {
-  const [{ edges }, written] = [incumbents.logic!, incumbents.postsolve.top.formulation];
+  const { edges } = incumbents.logic!;
+  const written = incumbents.postsolve.top.formulation;
   const edgeOf = (own: Incumbents): Edge | undefined =>
     own.points.map((point) =>
       new LogicMaps(own.logic!, written).edgeNear(
@@ -104,9 +106,7 @@ export function* settleStrictness(
     incumbents.postsolve.boundBack(own)
   );
   const isApproached = level - least <= 10 * TIE * Math.abs(level + constantOf(written));
-  [dualBound.closedBound, dualBound.unresolvedBound] = [
-    best && isApproached ? floor : Infinity,
-    Infinity,
-  ];
+  dualBound.closedBound = best && isApproached ? floor : Infinity;
+  dualBound.unresolvedBound = Infinity;
   return incumbents.best ? "optimal" : "infeasible";
 }

@@ -18,7 +18,8 @@ export function rangeText(body: string, lower: number, upper: number): string | 
 
 /** Gives names that are not yet taken, by numbering the repeats. */
 export function uniqueNamer(): (wanted: string) => string {
-  const [taken, repeats] = [new NameTable(), new Map<string, number>()];
+  const taken = new NameTable();
+  const repeats = new Map<string, number>();
   return (wanted) => {
     for (let name = wanted;; name = `${wanted}_${repeats.get(wanted)}`) {
       if (taken.size === taken.add(name)) return name;

@@ -228,7 +228,8 @@ function readKeys(
 /** A name that is no variable's does no harm, unless it is nearly that of one that is not listed. */
 function readFlags(input: unknown, key: string, names: string[]): Set<string> {
   const flags = readRecord(input ?? {}, `${PLACE}, ${key}`);
-  const [listed, all] = [new Set(Object.keys(flags).filter((name) => flags[name])), new Set(names)];
+  const listed = new Set(Object.keys(flags).filter((name) => flags[name]));
+  const all = new Set(names);
   const unlisted = names.filter((name) => !Object.hasOwn(flags, name));
   for (const stray of [...listed].filter((name) => !all.has(name))) {
     const hint = suggest(stray, unlisted);

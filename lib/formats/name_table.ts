@@ -63,7 +63,8 @@ export class NameTable {
   }
 
   private grow(): void {
-    const [old, slots] = [this.slots, this.slots = new Int32Array(2 * this.slots.length)];
+    const old = this.slots;
+    const slots = this.slots = new Int32Array(2 * this.slots.length);
     for (let from = 0; from < old.length; from += 3) {
       if (old[from + 1] === 0) continue;
       let at = 3 * (old[from] & (slots.length / 3 - 1));

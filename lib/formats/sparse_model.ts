@@ -202,7 +202,8 @@ function termsText({ constant, linear, quadratic }: Terms, names: readonly strin
     products.set(key, (products.get(key) ?? 0) + quadratic[k + 2]);
   }
   for (const key of products.size ? Float64Array.from(products.keys()).sort() : []) {
-    const [a, b] = [names[Math.floor(key / names.length)], names[key % names.length]];
+    const a = names[Math.floor(key / names.length)];
+    const b = names[key % names.length];
     if (products.get(key)) terms.push([products.get(key)!, a === b ? `${a}^2` : `${a}*${b}`]);
   }
   if (constant) terms.push([constant, ""]);
@@ -213,7 +214,8 @@ function rowText(row: Row, names: readonly string[]): string {
   const text = rangeText(termsText(row, names), row.lower, row.upper) ?? "0 == 0";
   if (!row.indicator) return text;
   const { column, value, arrow } = row.indicator;
-  const [given, then] = [`${names[column]} == ${value}`, text];
+  const given = `${names[column]} == ${value}`;
+  const then = text;
   return arrow === "<->"
     ? `(${given}) == (${then})`
     : arrow === "->"

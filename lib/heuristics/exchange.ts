@@ -24,7 +24,8 @@ export class Exchange {
   private readonly pair = new Int32Array(2);
 
   constructor(private readonly problem: Problem, private readonly model: QuadraticModel) {
-    const [n, m] = [model.size, problem.rows.length];
+    const n = model.size;
+    const m = problem.rows.length;
     this.columns = new Float64Array(n * m);
     problem.rows.forEach(({ ids, coefficients }, i) =>
       ids.forEach((j, k) => this.columns[j * m + i] = coefficients[k])

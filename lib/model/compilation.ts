@@ -88,7 +88,8 @@ export class Compilation {
     definitions: Definition["definitions"],
     attempt: (work: () => void) => void,
   ): Compilation {
-    const [draft, own] = [new Compilation(variables, data), new Compilation(variables, data)];
+    const draft = new Compilation(variables, data);
+    const own = new Compilation(variables, data);
     for (const [name, { syntax }] of definitions) {
       for (const { scope } of [draft, own]) scope.definitions.set(name, syntax);
     }

@@ -176,7 +176,8 @@ export function writeJSON(
       })),
     },
     constraints: constraints.map((statement) => {
-      const [{ name, text }, softness] = [statement, soft?.get(statement)];
+      const { name, text } = statement;
+      const softness = soft?.get(statement);
       if (name === undefined && !softness) return text;
       return {
         ...name !== undefined && { name },

@@ -89,7 +89,8 @@ export class Model<V = unknown> {
       defaults,
     } = readJSON(json);
     const result = new Model<V>();
-    [result.#title, result.#defaults] = [title, defaults];
+    result.#title = title;
+    result.#defaults = defaults;
     let isRefused = false;
     // A stored model opens whole. What follows a refused statement may fail for its sake.
     const attempt = result.#attempt = (work: () => void): void => {
@@ -337,7 +338,8 @@ export class Model<V = unknown> {
     const statement = this.#objective ?? readStatements("objective", "0")[0];
     const isAimless = !this.#objective && !soft!.size && !this.#ranked.length;
     const first = { statement, maximize: this.#maximize, within: 0, withinAbsolute: 0 };
-    [copy.#objective, copy.#maximize] = [undefined, false];
+    copy.#objective = undefined;
+    copy.#maximize = false;
     copy.#ranked = isAimless ? [] : [first, ...this.#ranked];
     return copy;
   }

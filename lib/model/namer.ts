@@ -17,7 +17,8 @@ export class Namer {
   }
 
   learn(formulation: Formulation, objectives: readonly Affine[]): void {
-    [this.formulation, this.objectives] = [formulation, objectives];
+    this.formulation = formulation;
+    this.objectives = objectives;
   }
 
   objective(value: number, stage = 0): number {

@@ -65,7 +65,8 @@ export function reportConstraints(
     return (maximize ? -1 : 1) *
         limits.reduce((sum, { sense }, k) => sum + sense * prices![first + k], 0) + 0;
   };
-  let [output, condition] = [0, 0];
+  let output = 0;
+  let condition = 0;
   const rows = constraints.flatMap(({ name, text }, k) =>
     lowered[k].rows.map((row, i): ConstraintReport => {
       const value = tape.output(output++) + 0;

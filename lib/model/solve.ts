@@ -85,20 +85,17 @@ export async function solve(
       return { written: formulation, wording: compiled.wording };
     },
     start() {
-      const [point, warn] = [
-        hint ?? options.start,
-        (message: string) => hint || trace.warn(message),
-      ];
+      const point = hint ?? options.start;
+      const warn = (message: string) => hint || trace.warn(message);
       return point && { values: readStart(definition, point, warn), warn };
     },
   });
   const progress = options.progress === false ? undefined : Progress.ifWatched();
   const standing = () => {
-    const [own, stage] = [stages.standing(), stages.earlier.length];
-    const [objective, bound] = [
-      names.objective(own.objective, stage),
-      names.objective(own.bound, stage),
-    ];
+    const own = stages.standing();
+    const stage = stages.earlier.length;
+    const objective = names.objective(own.objective, stage);
+    const bound = names.objective(own.bound, stage);
     return { objective, bound, gap: relativeGap(objective, bound) };
   };
   try {
@@ -115,10 +112,8 @@ export async function solve(
     await progress?.clear();
   }
   if (lazy?.failure) throw lazy.failure.error;
-  const [{ status, points, earlier }, { solver, solver: { method, convexity, conflict } }] = [
-    stages,
-    rounds,
-  ];
+  const { status, points, earlier } = stages;
+  const { solver, solver: { method, convexity, conflict } } = rounds;
   const saved = stages.saved();
   solver.sampleBound();
   const solutions = points.map((point) => names.answer(point));

@@ -21,7 +21,8 @@ export function catalogue(values: ArrayLike<number>): Domain {
 /** Decimal grids are held as whole numbers over a power of ten, so that 3 × 0.1 is 0.3. */
 export function grid(start: number, step: number): Domain {
   for (let divisor = 1; divisor <= 1e12; divisor *= 10) {
-    const [origin, wholeStep] = [Math.round(start * divisor), Math.round(step * divisor)];
+    const origin = Math.round(start * divisor);
+    const wholeStep = Math.round(step * divisor);
     if (origin / divisor === start && wholeStep / divisor === step && Math.abs(origin) < 1e15) {
       return { values: null, origin, step: wholeStep, divisor };
     }

@@ -94,7 +94,9 @@ const COST_SPREAD = 1e3;
 
 /** A cost of typical size. Dual tolerances are absolute, so the least cost must stay clear of them. */
 export function costUnitOf(costs: Iterable<number>): number {
-  let [logs, count, least] = [0, 0, Infinity];
+  let logs = 0;
+  let count = 0;
+  let least = Infinity;
   for (const cost of costs) {
     if (cost === 0) continue;
     logs += Math.log2(Math.abs(cost));

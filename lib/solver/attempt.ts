@@ -206,10 +206,8 @@ export class Attempt {
       }
     }
     if (saved) {
-      [dualBound.closedBound, dualBound.unresolvedBound] = [
-        saved.closedBound,
-        saved.unresolvedBound,
-      ];
+      dualBound.closedBound = saved.closedBound;
+      dualBound.unresolvedBound = saved.unresolvedBound;
     }
     if (incumbents.best) {
       this.trace.source = "checkpoint";

@@ -32,7 +32,8 @@ import { WrittenTerms } from "./written_terms.ts";
 /** The search for a conflict may take this long, or ten times as long as the proof did. */
 const CONFLICT_SECONDS = 5;
 /** A resumed call may run this far past its limit, to finish these many nodes. Any call may, to read its model. */
-const [GRACE_MS, GRACE_NODES] = [150, 20];
+const GRACE_MS = 150;
+const GRACE_NODES = 20;
 
 /** The attempt to refute an optimum may take this much work, and this share of the search's, but has at least so many trials. */
 const REFUTATION_WORK = 5e3;
@@ -263,10 +264,8 @@ export class Solver {
   }
 
   private *makeAttempt(opening: Opening): Task<Attempt> {
-    const [{ plan, trace, method }, known] = [
-      this,
-      this.known = this.refuting ?? this.centredPoints[0],
-    ];
+    const { plan, trace, method } = this;
+    const known = this.known = this.refuting ?? this.centredPoints[0];
     const attempt = this.attempt = new Attempt(method, plan, trace, { ...opening, known });
     yield* attempt.run();
     return attempt;

@@ -42,7 +42,8 @@ export function* useStart(
     warn(`The start ${fault}, so it was not used as it is.`);
     if (problem.domains.every(isDiscrete)) return;
   }
-  const [lower, upper] = [problem.lower.slice(), problem.upper.slice()];
+  const lower = problem.lower.slice();
+  const upper = problem.upper.slice();
   const limits = Array.from(start).flatMap((value, j) =>
     Number.isNaN(value) || !isDiscrete(problem.domains[j]) ? [] : [j, value, value]
   );

@@ -21,11 +21,16 @@ export interface Choices {
 }
 
 /** A line lists this many elements and has this many characters, and a grid this many rows and columns. */
-const [MOST_LISTED, LONGEST_LINE, MOST_ROWS, MOST_COLUMNS] = [40, 200, 20, 24];
+const MOST_LISTED = 40;
+const LONGEST_LINE = 200;
+const MOST_ROWS = 20;
+const MOST_COLUMNS = 24;
 /** A grid of choices is dense with meaning, so more of it is shown. */
-const [MOST_CHOICE_ROWS, MOST_CHOICE_COLUMNS] = [60, 35];
+const MOST_CHOICE_ROWS = 60;
+const MOST_CHOICE_COLUMNS = 35;
 /** From this many elements on, an array with no more than this share of non-zeros is shown by those. */
-const [LEAST_SPARSE, SPARSE_SHARE] = [12, 1 / 3];
+const LEAST_SPARSE = 12;
+const SPARSE_SHARE = 1 / 3;
 /** Beside the largest element, one this small is what a solver leaves of 0. */
 const NOISE = 1e-9;
 
@@ -75,7 +80,8 @@ export function choicesIn(array: NamedArray): Choices | undefined {
 export function showValue(name: string, array: NamedArray): [line: string, below?: Table] {
   const { shape, axes, values } = array;
   if (!shape.length) return [formatNumber(values[0], 8)];
-  const [isZero, size] = [zeroTest(values), shape.join("×")];
+  const isZero = zeroTest(values);
+  const size = shape.join("×");
   const text = (at: number) => formatNumber(isZero(values[at]) ? 0 : values[at], 6);
   const choices = choicesIn(array);
   if (choices) {
@@ -118,7 +124,8 @@ function gridOf(
   mostRows: number,
   mostColumns: number,
 ): Table {
-  const [width, last] = [array.shape.at(-1)!, array.shape.length - 1];
+  const width = array.shape.at(-1)!;
+  const last = array.shape.length - 1;
   const header = shownOf(width, mostColumns, (j) => placeText(array, j, last), (note) => note);
   const rows = shownOf(array.values.length / width, mostRows, (i) => [
     placeText(array, i, 0, last),

@@ -42,7 +42,9 @@ interface Shown {
 const MOST_LINES = 8;
 /** About this many numbers and names fit on a line. */
 const MOST_LEAVES = 22;
-const [CLAUSES, ELEMENT, ARROW] = ["$clauses", "$element", "$arrow"];
+const CLAUSES = "$clauses";
+const ELEMENT = "$element";
+const ARROW = "$arrow";
 const DOTS: Syntax = { kind: "name", name: "…" };
 
 export function describeModel(model: Shown): View {
@@ -69,7 +71,8 @@ function asText(
     ),
     ...variables.length ? ["where"] : [],
     ...indented(variables.map((variable) => {
-      const [{ name, type, over }, size] = [variable.json, variable.shape.join("×")];
+      const { name, type, over } = variable.json;
+      const size = variable.shape.join("×");
       const { values, limits } = domainOf(variable);
       const range = values
         ? `in {${values.join(", ")}}`
@@ -243,10 +246,8 @@ function expressionTex(syntax: Syntax): string {
       const [term, ...clauses] = name === "sum"
         ? (args[0] as unknown as { args: SymbolicNode[] }).args
         : args;
-      const [body, range] = [
-        term.toTex(options),
-        clauses.map((clause) => clause.toTex(options)).join(",\\; "),
-      ];
+      const body = term.toTex(options);
+      const range = clauses.map((clause) => clause.toTex(options)).join(",\\; ");
       if (name !== "sum") return `${body} \\quad \\forall\\, ${range}`;
       return `\\sum_{${range}} ${
         /^[-+]$/.test((term as { op?: string }).op ?? "") ? `\\left(${body}\\right)` : body

@@ -6,7 +6,8 @@ import type { Task } from "../../base/task.ts";
 import { pivotOn } from "./pivot.ts";
 
 /** μ falls by this factor with each sweep, to this share of its start. */
-const [SHRINK, LAST_BARRIER] = [0.7, 0.01];
+const SHRINK = 0.7;
+const LAST_BARRIER = 0.01;
 /** A pivot below this share of its diagonal entry leaves too few digits. */
 const LEAST_PIVOT_SHARE = 1e-6;
 
@@ -18,7 +19,8 @@ export function* largeDiagonal(
   const n = weights.length;
   const inverse = yield* inverseOf(matrix, n);
   if (!inverse) return undefined;
-  const [diagonal, column] = [new Float64Array(n), new Float64Array(n)];
+  const diagonal = new Float64Array(n);
+  const column = new Float64Array(n);
   const chosen = Array.from(diagonal.keys()).filter((i) => weights[i] > 0);
   const first = chosen.reduce((sum, i) => sum + weights[i] / inverse[i * (n + 1)], 0) /
     chosen.length;

@@ -40,14 +40,20 @@ export function* minimumDegree(
 ): Task<{ order: number[]; patterns: Pool } | undefined> {
   const size = n + jacobian.starts.length - 1;
   const patterns = neighboursOf(n, size, jacobian);
-  const [isHub, isDone, marks] = [new Uint8Array(size), new Uint8Array(size), new Int32Array(size)];
+  const isHub = new Uint8Array(size);
+  const isDone = new Uint8Array(size);
+  const marks = new Int32Array(size);
   // A node is listed again whenever its degree changes, and stale entries are skipped.
-  const [hubs, order, byDegree]: [number[], number[], number[][]] = [[], [], []];
+  const hubs: number[] = [];
+  const order: number[] = [];
+  const byDegree: number[][] = [];
   for (let node = 0; node < size; node++) {
     isHub[node] = Number(patterns.lengthOf(node) > HUB * Math.sqrt(size) + 20);
     (isHub[node] ? hubs : byDegree[patterns.lengthOf(node)] ??= []).push(node);
   }
-  let [work, stamp, pause] = [hubs.length ** 3 / 3, 0, WORK_PER_PAUSE];
+  let work = hubs.length ** 3 / 3;
+  let stamp = 0;
+  let pause = WORK_PER_PAUSE;
   for (let degree = 0; degree < byDegree.length && work < budget;) {
     const node = byDegree[degree]?.pop();
     if (node === undefined) degree++;

@@ -77,7 +77,8 @@ export class HessianTape extends Tape {
     size: number,
   ): void {
     const { u, rows, entries, nodeGradients } = this;
-    const [first, width] = [this.firstSum[k], this.firstSum[k + 1] - this.firstSum[k]];
+    const first = this.firstSum[k];
+    const width = this.firstSum[k + 1] - this.firstSum[k];
     if (this.roots.length < width * (width + size)) {
       this.roots = new Float64Array(width * (width + size));
     }

@@ -59,11 +59,9 @@ class LogicTape extends Tape {
 
   private nodeValue(k: number): number {
     const { u, firstSum, firstEntry } = this;
-    const [fn, params, first] = [
-      this.joint[k] as LogicFunction | undefined,
-      this.params[k],
-      firstSum[k],
-    ];
+    const fn = this.joint[k] as LogicFunction | undefined;
+    const params = this.params[k];
+    const first = firstSum[k];
     let isDefined = true;
     for (let s = first; s < firstSum[k + 1]; s++) {
       const value = this.argument(s);

@@ -12,7 +12,8 @@ const NEAR_EDGE = 1e-3;
 /** At a flat spot, as of x^2 at 0, a function still passes on this share of its argument's play. */
 const LEAST_SLOPE = 1e-3;
 /** A steeper slope says little about a move that is more than this share of the argument itself. */
-const [TRUSTED_SLOPE, TRUSTED_MOVE] = [1e3, 1e-4];
+const TRUSTED_SLOPE = 1e3;
+const TRUSTED_MOVE = 1e-4;
 
 /** A careful tape adds a sum up again once its terms are this many times its size. */
 const WORST_CANCELLATION = 1e5;

@@ -88,7 +88,8 @@ interface Buffers {
 
 const SPARE: Buffers[] = [];
 /** Longer buffers are not kept, and up to this many terms are sorted by insertion. */
-const [LONGEST_SPARE, FEW_TERMS] = [65_536, 24];
+const LONGEST_SPARE = 65_536;
+const FEW_TERMS = 24;
 /** The rows of a dense matrix have the same ids, and share one list of them from this length on. */
 const LONG_IDS = 100;
 let lastLongIds = NONE;
@@ -131,7 +132,8 @@ export class SumBuilder {
     const { buffers, sorted, sole } = this;
     if (sole) {
       const sum = { constant: this.constant, ids: sole.ids, coefficients: sole.coefficients };
-      [this.sole, this.constant] = [undefined, 0];
+      this.sole = undefined;
+      this.constant = 0;
       return sum;
     }
     if (!buffers) return constant(this.constant);
@@ -209,7 +211,8 @@ function merge({ ids, coefficients }: Buffers, count: number): number {
 
 /** The ids are those set in `SCRATCH`. If they lie close together, a scan of that is faster than a sort. */
 function sortIds(ids: number[], count: number): void {
-  let [least, most] = [ids[0], ids[0]];
+  let least = ids[0];
+  let most = ids[0];
   for (let k = 1; k < count; k++) {
     if (ids[k] < least) least = ids[k];
     else if (ids[k] > most) most = ids[k];

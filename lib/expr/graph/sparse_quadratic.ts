@@ -9,9 +9,11 @@ import { type Affine, SumBuilder } from "./affine.ts";
 import { countVariables, type QuadraticTerm } from "./quadratic.ts";
 
 /** From this many variables on, a quadratic with at most this many products for each is sparse. */
-const [LEAST_VARIABLES, PRODUCTS_PER_VARIABLE] = [40, 20];
+const LEAST_VARIABLES = 40;
+const PRODUCTS_PER_VARIABLE = 20;
 /** Elimination gives up after this many updates, and this many for each variable. */
-const [MOST_UPDATES, MOST_UPDATES_PER_VARIABLE] = [1e6, 300];
+const MOST_UPDATES = 1e6;
+const MOST_UPDATES_PER_VARIABLE = 300;
 /** A pivot below this share of its diagonal entry is zero but for rounding. */
 const ROUNDING = 1e-14;
 /** An entry below this share of its diagonal entries may be lost in them. The dense test then decides. */
@@ -59,7 +61,8 @@ function* factorSparsely(
     const [a, b] = [left, right].map((side) =>
       side.ids.reduce((sum, id, k) => sum + side.coefficients[k] * centre(id), side.constant)
     );
-    const [lefts, rights] = [moving(left), moving(right)];
+    const lefts = moving(left);
+    const rights = moving(right);
     linear.constant += coefficient * a * b - SUM_ERROR * Math.abs(coefficient * a * b);
     if (b !== 0) linear.add(formOf(lefts), coefficient * b);
     if (a !== 0) linear.add(formOf(rights), coefficient * a);
@@ -100,7 +103,8 @@ class SparseSymmetric {
 
   addProduct(i: number, j: number, amount: number): void {
     if (i === j) return void (this.rowOf(i).diagonal += amount);
-    const [a, b] = [this.rowOf(i).others, this.rowOf(j).others];
+    const a = this.rowOf(i).others;
+    const b = this.rowOf(j).others;
     const entry = (a.get(j) ?? 0) + amount / 2;
     a.set(j, entry);
     b.set(i, entry);

@@ -127,7 +127,8 @@ const LAST = new Eigensystem();
 function spectral({ at, total, gradient }: Scalar): JointFunction {
   const continued = (lambda: number, edge: number): ReturnType<Scalar["at"]> => {
     if (lambda >= edge) return at(lambda);
-    const [[value, slope, bend], below] = [at(edge), lambda - edge];
+    const [value, slope, bend] = at(edge);
+    const below = lambda - edge;
     return [value + below * (slope + bend * below / 2), slope + bend * below, bend];
   };
   /** Adds the weights that give a'·dM·b, times a factor. */

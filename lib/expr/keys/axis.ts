@@ -115,7 +115,8 @@ export class Axis {
   pick(positions: readonly number[], order: Order = "keyed", kind: AxisKind = this.kind): Axis {
     const isWhole = positions.length === this.length && positions.every((at, k) => at === k);
     if (isWhole && kind === this.kind && order !== "running") return this;
-    const [{ base }, own] = [this, positions.map((at) => this.inBase(at))];
+    const { base } = this;
+    const own = positions.map((at) => this.inBase(at));
     const keys = () => base.keys.map((cells) => own.map((at) => cells[at]));
     return Object.assign(new Axis(kind, this.name, own.length, keys), {
       origin: { base, positions: own },

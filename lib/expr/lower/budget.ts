@@ -12,7 +12,11 @@ const MEASURES = [
   "rows in one constraint",
   "added variables and rows",
 ] as const;
-export const [COMBINATIONS, COEFFICIENTS, NONLINEAR, ROWS, LOGIC] = [0, 1, 2, 3, 4];
+export const COMBINATIONS = 0;
+export const COEFFICIENTS = 1;
+export const NONLINEAR = 2;
+export const ROWS = 3;
+export const LOGIC = 4;
 const MOST: readonly number[] = MEASURES.map((what) => LIMITS[what]);
 /** By measure, in units of about a microsecond. Combinations are paid for before they are visited. */
 const EFFORTS = [0, 1 / 16, 1, 1, 0];

@@ -70,9 +70,13 @@ interface Loop {
 }
 
 /** Efforts: that before the first forecast, and that of a loop's probes if it seems to fit, and if not. */
-const [FIRST_FORECAST, BRIEF_LOOK, CLOSE_LOOK] = [30_000, 2000, 60_000];
+const FIRST_FORECAST = 30_000;
+const BRIEF_LOOK = 2000;
+const CLOSE_LOOK = 60_000;
 /** A forecast is lowered by this many standard errors, and from fewer probes than this, to where it is wrong at these odds. */
-const [CAUTION, FEW_PROBES, ODDS] = [3, 6, 1e-3];
+const CAUTION = 3;
+const FEW_PROBES = 6;
+const ODDS = 1e-3;
 
 /** A longer range is no data, and its index would take seconds to build. */
 const MOST_INDEXED = 2_000_000;
@@ -115,7 +119,9 @@ export class Clauses {
   map<T>(syntax: ForSyntax, make: () => T): T[] {
     if (isSketching()) throw new ModelError("a sketch has no values to test.");
     const { scope: { bindings }, loops } = this;
-    const [{ length }, open, made] = [bindings, loops.length, [] as T[]];
+    const { length } = bindings;
+    const open = loops.length;
+    const made = [] as T[];
     this.depth++;
     try {
       this.run(syntax, 0, make, made);
@@ -136,7 +142,8 @@ export class Clauses {
     const patterns = syntax.indexes.filter((pattern) => pattern !== null);
     const names = patterns.flat();
     const made = this.map(syntax, () => {
-      const [{ place }, own] = [this, this.scope.bindings.slice(-names.length)];
+      const { place } = this;
+      const own = this.scope.bindings.slice(-names.length);
       return { place: place!, own, term: make() };
     });
     const terms = made.map(({ term }) => term);
@@ -160,7 +167,8 @@ export class Clauses {
 
   private run<T>(syntax: ForSyntax, k: number, make: () => T, made: T[]): void {
     if (k === syntax.indexes.length) return void made.push(make());
-    const [pattern, clause] = [syntax.indexes[k], syntax.items[k + 1]];
+    const pattern = syntax.indexes[k];
+    const clause = syntax.items[k + 1];
     const { scope, scope: { bindings, bindings: { length: outer }, end }, budget, random } = this;
     // What a range or a test is made of must be exact.
     this.random = undefined;
@@ -196,7 +204,8 @@ export class Clauses {
       length,
       position: 0,
       probe(position) {
-        [scope.bindings, scope.end] = [bindings.slice(0, outer), end];
+        scope.bindings = bindings.slice(0, outer);
+        scope.end = end;
         visit(position, []);
       },
     };
@@ -228,15 +237,14 @@ export class Clauses {
 
   /** A course that is run many times is read once, and gets an index for its tests. */
   private courseAt(syntax: ForSyntax, k: number): Course {
-    const [pattern, clause] = [syntax.indexes[k]!, syntax.items[k + 1]];
+    const pattern = syntax.indexes[k]!;
+    const clause = syntax.items[k + 1];
     const { scope, host, budget, budget: { weight }, courses } = this;
     if (!scope.bindings.length) return this.courseOf(pattern, clause);
     const known = courses.get(syntax) ?? courses.set(syntax, []).get(syntax)!;
     if (known[k] !== undefined) return known[k] ?? this.courseOf(pattern, clause);
-    const [course, outer] = [
-      this.courseOf(pattern, clause),
-      scope.bindings.map(({ name }) => name),
-    ];
+    const course = this.courseOf(pattern, clause);
+    const outer = scope.bindings.map(({ name }) => name);
     known[k] = mentions(clause, [...outer, "end"]) ? null : course;
     if (!known[k] || course.length < LEAST_INDEXED || course.length > MOST_INDEXED) return course;
     const later = syntax.indexes.slice(k + 1);
@@ -301,7 +309,8 @@ export class Clauses {
     });
     Object.assign(scope, { bindings, end });
     Object.assign(budget, { spent, effort, weight: 1 });
-    [this.random, this.nextForecast] = [undefined, 2 * effort];
+    this.random = undefined;
+    this.nextForecast = 2 * effort;
     try {
       foreseen.forEach((count, m) => checkMeasure(m, count));
     } catch (error) {
@@ -313,7 +322,8 @@ export class Clauses {
   private withRestOf(loop: Loop, before: number[], random: () => number): number[] {
     const { budget, budget: { effort } } = this;
     const left = loop.length - loop.position - 1;
-    const [sums, squares] = [before.map(() => 0), before.map(() => 0)];
+    const sums = before.map(() => 0);
+    const squares = before.map(() => 0);
     const costs = (count: number, caution = 0, share = 1) =>
       before.map((known, m) => {
         const mean = sums[m] / count;
@@ -323,7 +333,9 @@ export class Clauses {
     const isOver = (counts: number[]) => counts.some((count, m) => !isWithinLimit(m, count));
     if (!left || isOver(before)) return before;
     for (let count = 1;; count++) {
-      [budget.spent, budget.weight, this.random] = [before.map(() => 0), 1, random];
+      budget.spent = before.map(() => 0);
+      budget.weight = 1;
+      this.random = random;
       try {
         loop.probe(loop.position + 1 + Math.floor(random() * left));
       } catch (error) {

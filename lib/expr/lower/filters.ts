@@ -47,10 +47,12 @@ function lookupOf(test: Syntax, filtered: Filtered): Lookup | undefined {
     filtered.isOwn(side) && filtered.isGiven(test.items[1 - k])
   );
   if (at < 0) return undefined;
-  const [own, given] = [test.items[at], test.items[1 - at]];
+  const own = test.items[at];
+  const given = test.items[1 - at];
   // What a declared name means in quotes depends on the other side.
   if (holdsQuotes(given) && filtered.isDeclared(given)) return undefined;
-  const [buckets, unread] = [new Buckets(), [] as number[]];
+  const buckets = new Buckets();
+  const unread = [] as number[];
   for (let position = 0; position < filtered.length; position++) {
     const keys = keysOf(() => filtered.readOwn(own, position), isMember && at === 1);
     // An earlier test may guard this side, so a fault waits until the test is run.

@@ -126,7 +126,8 @@ export function refuseListOfAxes(
   takesNumber = false,
 ): void {
   if (!isTensor(first) || !others.length || others.some(holdsVariables)) return;
-  const [rank, [list]] = [first.shape.length, others];
+  const rank = first.shape.length;
+  const [list] = others;
   const isList = others.length === 1
     ? isTensor(list) && list.shape.length === 1 && list.items.length <= LIMITS.dimensions
     : !others.some(isTensor);

@@ -171,7 +171,8 @@ export class Indexing {
 
   private inArray(target: Tensor, items: readonly Syntax[], syntax: IndexSyntax): Entry {
     const { shape, axes } = target;
-    let [from, spare] = [0, items.length - shape.length];
+    let from = 0;
+    let spare = items.length - shape.length;
     // A dimension over pairs takes two indexes, if there are enough.
     const groups = shape.map((_, k) => {
       const more = spare > 0 ? (axes?.[k]?.parts || 1) - 1 : 0;
@@ -215,7 +216,9 @@ export class Indexing {
     axis: Axis | undefined,
     syntax: IndexSyntax,
   ): Value {
-    const [{ scope, host }, [item], [length]] = [this, parts, shape];
+    const { scope, host } = this;
+    const [item] = parts;
+    const [length] = shape;
     scope.end = length;
     if (parts.length > 1) {
       const key = parts.flatMap((part) => keyFrom(host.readKey(part)));
@@ -311,7 +314,8 @@ export class Indexing {
   private plainPlace({ shape, axes }: Tensor, items: readonly Syntax[]): number {
     let at = 0;
     for (let k = 0; k < items.length; k++) {
-      const [item, axis] = [items[k], axes?.[k]];
+      const item = items[k];
+      const axis = axes?.[k];
       const entry = item.kind === "number"
         ? item.value
         : item.kind === "name" && !this.scope.isMaskName(item.name) && !item.isQuoted

@@ -151,7 +151,9 @@ export class Lowering {
     try {
       this.rehearse(() => sketch(() => this.visit(unsketched)));
     } finally {
-      [scope.end, budget.spent, budget.effort] = [end, spent, effort];
+      scope.end = end;
+      budget.spent = spent;
+      budget.effort = effort;
     }
   }
 
@@ -444,7 +446,8 @@ export class Lowering {
 
   /** A clause's terms are reduced element by element. For any other function they make an array. */
   private visitOverClause(call: Call, syntax: CallSyntax, clause: ForSyntax): Value {
-    const [{ reduce }, others] = [call, syntax.items.slice(1)];
+    const { reduce } = call;
+    const others = syntax.items.slice(1);
     if (!reduce || others.length) {
       return this.apply(call, [
         this.numbersOf(this.readArray([clause]), clause),
@@ -466,7 +469,8 @@ export class Lowering {
     if (this.isRehearsing) throw new ModelError("a forecast gives no definition its value.");
     if (pending.has(name)) throw new ModelError(`${show(name)} is defined in terms of itself.`);
     checkLimit("levels of nesting", 4 * pending.size);
-    [scope.bindings, scope.end] = [[], undefined];
+    scope.bindings = [];
+    scope.end = undefined;
     pending.add(name);
     try {
       const value = this.declared(definition);
@@ -475,7 +479,8 @@ export class Lowering {
     } catch (error) {
       throw pending.size > 1 ? error : locate(error, `in the definition of ${show(name)}`);
     } finally {
-      [scope.bindings, scope.end] = [bindings, end];
+      scope.bindings = bindings;
+      scope.end = end;
       pending.delete(name);
     }
   }
@@ -525,7 +530,8 @@ export class Lowering {
   }
 
   private findCall({ name, items }: CallSyntax): Call {
-    const [call, count] = [CALLS.get(name), items.length];
+    const call = CALLS.get(name);
+    const count = items.length;
 
     if (!call) {
       if (ENTRY_CALLS.has(name)) throw new ModelError(`${name} cannot take ${count} arguments.`);

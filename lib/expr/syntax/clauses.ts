@@ -4,7 +4,8 @@
  */
 import { ARROW, type Pattern, type Syntax } from "./syntax.ts";
 
-const [FOR, IF] = ["$for", "$if"];
+const FOR = "$for";
+const IF = "$if";
 const TOKEN = /"(?:[^"\\]|\\.)*"|[\p{L}\p{M}\d_$]+|\S/gu;
 const NAME = String.raw`[\p{L}_$][\p{L}\p{M}\d_$]*`;
 const NAMES = String.raw`${NAME}(?:\s*,\s*${NAME})+`;
@@ -25,10 +26,12 @@ export function rewriteClauses(text: string): string {
     if (frames.at(-1)!.hasClause) pieces.push(")");
     frames.at(-1)!.hasClause = false;
   };
-  let [at, previous] = [0, ""];
+  let at = 0;
+  let previous = "";
   TOKEN.lastIndex = 0;
   for (let found; (found = TOKEN.exec(text)); at = TOKEN.lastIndex) {
-    const [token, frame] = [found[0], frames.at(-1)!];
+    const token = found[0];
+    const frame = frames.at(-1)!;
     const isKeyword = ENDS_OPERAND.test(previous);
     const pattern = token === "for" ? FIRST_BINDING : BINDING;
     pattern.lastIndex = TOKEN.lastIndex;
@@ -40,7 +43,8 @@ export function rewriteClauses(text: string): string {
       if (!frame.hasClause) pieces[frame.start] += `${FOR}(`;
       frame.hasClause = true;
       pieces.push(`, ${binding[1] ?? `[${binding[2] ?? binding[3]}]`},`);
-      [TOKEN.lastIndex, previous] = [pattern.lastIndex, ","];
+      TOKEN.lastIndex = pattern.lastIndex;
+      previous = ",";
     } else if (token === "if" && isKeyword && frame.hasClause) {
       pieces.push(`, ${IF},`);
       previous = ",";
@@ -59,7 +63,8 @@ export function rewriteClauses(text: string): string {
 /** `(a, b) in pairs` gets the square brackets of a list, which mathjs reads. */
 export function rewriteTuples(text: string): string {
   if (!/\)\s*(?:not\s+)?in\b/.test(text)) return text;
-  const [pieces, open] = [text.split(""), [] as { at: number; mayBe: boolean; hasComma?: true }[]];
+  const pieces = text.split("");
+  const open = [] as { at: number; mayBe: boolean; hasComma?: true }[];
   let previous = "";
   for (const { 0: token, index: at } of text.matchAll(new RegExp(TOKEN))) {
     if (token === "(" || token === "[") {

@@ -23,7 +23,8 @@ export function rewriteConnectives(text: string): string {
   /** For each open bracket: its text so far, and the pieces of its current item. */
   const frames = [{ text: "", pieces: [] as Piece[], openChoices: 0 }];
   for (const [token] of text.matchAll(TOKEN)) {
-    const [frame, mark] = [frames.at(-1)!, token.trimStart()];
+    const frame = frames.at(-1)!;
+    const mark = token.trimStart();
     if (mark === "(" || mark === "[") {
       checkLimit("levels of nesting", frames.push({ text: token, pieces: [], openChoices: 0 }));
     } else if (/^[,;?]$/.test(mark) || (mark === ":" && frame.openChoices > 0)) {
@@ -31,7 +32,8 @@ export function rewriteConnectives(text: string): string {
       frame.text += itemOf(frame.pieces.splice(0)).text + token;
     } else if ((mark === ")" || mark === "]") && frames.length > 1) {
       const { pieces } = frames.at(-2)!;
-      const [item, before] = [itemOf(frames.pop()!.pieces), pieces.at(-1)?.text ?? ""];
+      const item = itemOf(frames.pop()!.pieces);
+      const before = pieces.at(-1)?.text ?? "";
       const isCall = NAME_END.test(before.slice(-5)) &&
         (!/\bnot$/.test(before) || frame.text[0] === "(" || item.isLogical);
       pieces.push({

@@ -10,10 +10,8 @@ const GOES_ON = new RegExp(String.raw`(?:${OPERATOR}|[(\[])$`);
 const CONTINUES = new RegExp(String.raw`^(?:${OPERATOR}|[)\]'′’]|\.[*/^])`);
 /** Words bridge a line break too. `if` does so only after a `for`, since it may be a name. */
 const CLAUSE = /(?:^|[^\p{L}\d_$])for\b[^=]{1,80}?[\s)]in(?![\p{L}\d_$])/u;
-const [OPENS_WITH_WORD, ENDS_WITH_WORD] = [
-  /^(?:for\b[^=<>]{1,80}?[\s)]in|and|or)\b/,
-  /\s(?:in|and|or|not)$/,
-];
+const OPENS_WITH_WORD = /^(?:for\b[^=<>]{1,80}?[\s)]in|and|or)\b/;
+const ENDS_WITH_WORD = /\s(?:in|and|or|not)$/;
 const MARK = /[()[\]?]|=>|[⇒⟹∧∨]|[<>=≤⩽≥⩾≠]|\b(?:and|or|for)\b/g;
 const COMPARISON = /^[<>=≤⩽≥⩾≠]$/;
 
@@ -36,7 +34,8 @@ export function splitLines(text: string): Line[] {
 
 function groupLines(text: string): Line[] {
   const groups: { lines: string[]; compares: boolean; doubtful?: string }[] = [];
-  let [depth, isOpen] = [0, false];
+  let depth = 0;
+  let isOpen = false;
   for (const line of text.split(LINE_BREAK)) {
     const code = codeOf(line);
     const isTest = /^if\b/.test(code) && CLAUSE.test(groups.at(-1)?.lines.join(" ") ?? "");

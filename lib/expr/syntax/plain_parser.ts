@@ -26,7 +26,10 @@ const CONNECTIVE = /(?:and|or)(?=[ (])/y;
 const ELEMENTWISE = /\.[*/]/y;
 const DOT_POWER = /\.\^/y;
 const IN = /in(?=[ (["])/y;
-const [PRIME, COLON, QUESTION, LETTER_I] = [39, 58, 63, 105];
+const PRIME = 39;
+const COLON = 58;
+const QUESTION = 63;
+const LETTER_I = 105;
 /** Wide ranges stand for the letters of all scripts, since they compile faster. */
 const FIELD =
   /\.[a-zA-Z_\xc0-\xd6\xd8-\xf6\xf8-\u1fff\u3040-\ud7ff][\w\xc0-\xd6\xd8-\xf6\xf8-\u1fff\u3040-\ud7ff]*(?![\w$\x80-\uffff]| *\()/y;

@@ -46,7 +46,8 @@ export const IMPLIES = "$implies";
 /** The same with no comparison or connective beside it, where it is `>=`. */
 export const ARROW = "$arrow";
 /** Likewise for `test ? a : b`, and for `key in list`. */
-export const [CHOICE, MEMBER] = ["$choice", "$member"];
+export const CHOICE = "$choice";
+export const MEMBER = "$member";
 /** The calls that are written between or before their arguments. */
 export const CONNECTIVES: RegExp = /^(and|or|not|\$implies)$/;
 const POWERS = new Map([["pow", "^"], ["dotPow", ".^"]]);

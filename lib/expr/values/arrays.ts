@@ -54,11 +54,9 @@ export function mapLines(
   length?: number,
 ): Value {
   const { shape } = tensor;
-  const [outer, inner, count] = [
-    sizeOf(shape.slice(0, axis)),
-    sizeOf(shape.slice(axis + 1)),
-    length ?? 1,
-  ];
+  const outer = sizeOf(shape.slice(0, axis));
+  const inner = sizeOf(shape.slice(axis + 1));
+  const count = length ?? 1;
   const items = new Array<Affine>(outer * count * inner);
   for (let i = 0; i < outer; i++) {
     for (let j = 0; j < inner; j++) {
@@ -72,7 +70,8 @@ export function mapLines(
   const left = length === undefined ? shape.toSpliced(axis, 1) : shape.with(axis, length);
   if (!left.length) return items[0];
   // A shorter line, as of differences, keeps the names of its last elements.
-  const [axes, lost] = [axesOf(tensor), shape[axis] - count];
+  const axes = axesOf(tensor);
+  const lost = shape[axis] - count;
   const kept = length && axes[axis]?.pick(Array.from({ length }, (_, k) => k + lost), "running");
   return withAxes(
     { shape: left, items },
@@ -118,7 +117,8 @@ export function size([value, axis]: Value[]): Value {
 
 /** One size may be -1, for whatever is left. */
 export function reshape([value, ...sizes]: Value[]): Tensor {
-  const [{ items }, given] = [asTensor(value), sizesIn(sizes, true)];
+  const { items } = asTensor(value);
+  const given = sizesIn(sizes, true);
   const shape = given.map((size) => size < 0 ? -items.length / sizeOf(given) : size);
   if (
     sizeOf(shape) !== items.length || !shape.every((size) => Number.isInteger(size) && size > 0)
@@ -175,11 +175,11 @@ export function dot(algebra: Algebra, a: Value, b: Value): Value {
 
 /** A vector's diagonal matrix, or a matrix's diagonal. `offset` counts diagonals above the main one. */
 export function diag([value, offset]: Value[]): Tensor {
-  const [tensor, k] = [
-    asTensor(squared(value)),
-    offset ? toNumber(offset, "the number of a diagonal") : 0,
-  ];
-  const [[rows, columns, more], down, right] = [tensor.shape, Math.max(0, -k), Math.max(0, k)];
+  const tensor = asTensor(squared(value));
+  const k = offset ? toNumber(offset, "the number of a diagonal") : 0;
+  const [rows, columns, more] = tensor.shape;
+  const down = Math.max(0, -k);
+  const right = Math.max(0, k);
   const length = Math.min(rows - down, columns - right);
   if (more !== undefined || !Number.isInteger(k) || length < 1) {
     throw new ModelError(

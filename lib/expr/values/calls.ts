@@ -124,7 +124,8 @@ export const NORMALISATIONS: ReadonlyMap<string, number> = new Map([["unbiased",
 
 export function spread(isRoot: boolean, correction = -1): Call {
   return overAll((algebra, items) => {
-    const [parts, divisor] = [deviations(items), Math.max(1, items.length + correction)];
+    const parts = deviations(items);
+    const divisor = Math.max(1, items.length + correction);
     return isRoot
       ? scale(algebra.norm(parts, 2), 1 / Math.sqrt(divisor))
       : scale(total(parts.map((part) => algebra.power(part, constant(2)))), 1 / divisor);

@@ -87,7 +87,8 @@ export function entryAt(list: Tensor | Collection, at: number): Entry {
     const item = list.cells?.[at] ?? list.items[at];
     return typeof item === "object" && isConstant(item) ? item.constant : item;
   }
-  const [shape, size] = [list.shape.slice(1), sizeOf(list.shape.slice(1))];
+  const shape = list.shape.slice(1);
+  const size = sizeOf(list.shape.slice(1));
   return { ...rearranged(list, shape, (k) => at * size + k), axes: list.axes?.slice(1) };
 }
 
@@ -257,7 +258,8 @@ export const setOf: (list: Tensor | Collection, name: string) => Axis = remember
 
 /** Each key once, in the order in which they first come. */
 export const unique: (list: Tensor | Collection) => Tensor | Collection = remembered((list) => {
-  const [seen, kept] = [new Buckets(), [] as Entry[]];
+  const seen = new Buckets();
+  const kept = [] as Entry[];
   for (let k = 0; k < lengthOf(list); k++) {
     const entry = isDictionary(list) ? list.entries[k] : memberAt(list, k);
     const key = keyFrom(entry);

@@ -71,7 +71,8 @@ function numbersOf(value: Value, role: string): number[] {
 
 function piecewise({ graph }: Algebra, [value, ...lists]: Value[]): Value {
   const [across, up] = aligned(lists);
-  const [xs, ys] = [numbersOf(across, "the xs"), numbersOf(up, "the ys")];
+  const xs = numbersOf(across, "the xs");
+  const ys = numbersOf(up, "the ys");
   if (xs.length !== ys.length) throw mismatch("pair the xs and the ys,", across, up);
   const points = xs.concat(ys);
   if (xs.length < 2 || !points.every(Number.isFinite)) {
@@ -213,7 +214,9 @@ export const LOOKUP: Call = {
 /** An entry that holds variables counts where the indexes point to it. */
 function entryOf(algebra: Algebra, table: Value, indexes: Affine[]): Affine {
   if (!isTensor(table)) return table;
-  const [{ graph }, { shape }, entries] = [algebra, table, itemsOf(table)];
+  const { graph } = algebra;
+  const { shape } = table;
+  const entries = itemsOf(table);
   const params = shape.concat(entries.map((entry) => entry.constant));
   if (!params.every(Number.isFinite)) throw new ModelError("an entry of the table is not finite.");
   const varying = entries.flatMap((entry, at) => {

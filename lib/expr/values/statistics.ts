@@ -33,12 +33,10 @@ export function deviations(items: Affine[]): Affine[] {
   const sumOf = (from: number, to: number): Affine => {
     if (to - from === 1) return items[from];
     const middle = (from + to) >> 1;
-    const [a, b, left, right] = [
-      middle - from,
-      to - middle,
-      sumOf(from, middle),
-      sumOf(middle, to),
-    ];
+    const a = middle - from;
+    const b = to - middle;
+    const left = sumOf(from, middle);
+    const right = sumOf(middle, to);
     const weight = Math.sqrt(a * b / (a + b));
     contrasts.push(subtract(scale(left, weight / a), scale(right, weight / b)));
     return total([left, right]);
@@ -61,7 +59,8 @@ export function geoMean(algebra: Algebra, items: Affine[]): Affine {
 }
 
 export function sumLargest(algebra: Algebra, [value, count]: Value[]): Affine {
-  const [items, k] = [itemsOf(value), toNumber(count, "the count")];
+  const items = itemsOf(value);
+  const k = toNumber(count, "the count");
   if (!Number.isInteger(k) || k < 1 || k > items.length) {
     throw new ModelError(
       `the count must be a whole number from 1 to ${items.length}, but got ${k}.`,
@@ -86,7 +85,8 @@ export function ofDefinite(
   value: Value,
   name: string,
 ): Affine {
-  const [n, items] = [squareOrder(value, name), itemsOf(squared(value))];
+  const n = squareOrder(value, name);
+  const items = itemsOf(squared(value));
   if (!items.every(isLinear)) {
     throw new ModelError(`${name} takes a matrix that is linear in the variables.`);
   }

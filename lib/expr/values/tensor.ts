@@ -233,14 +233,16 @@ export function matrixProduct(algebra: Algebra, a: Value, b: Value): Value {
     throw mismatch("multiply", a, b, isAlike ? " Write .* to multiply element by element." : "");
   }
   const shape = [...a.shape.slice(0, -1), ...b.shape.slice(1)];
-  const [rows, columns] = [sizeOf(a.shape.slice(0, -1)), sizeOf(b.shape.slice(1))];
+  const rows = sizeOf(a.shape.slice(0, -1));
+  const columns = sizeOf(b.shape.slice(1));
   checkLimit("elements in one vector or matrix", rows * columns);
   checkLimit(
     "coefficients computed for one expression",
     (termCount(a) * columns + termCount(b) * rows) / 2,
   );
   if (holdsVariables(a) && holdsVariables(b)) {
-    const [left, right] = [new Float64Array(inner), new Float64Array(inner)];
+    const left = new Float64Array(inner);
+    const right = new Float64Array(inner);
     itemsOf(a).forEach((item, at) => left[at % inner] += Number(!isConstant(item)));
     itemsOf(b).forEach((item, at) => right[Math.floor(at / columns)] += Number(!isConstant(item)));
     checkLimit(

@@ -15,7 +15,9 @@ const NEAR_ZERO = 1e-15;
 
 /** The least q for which q times the number is whole, by its continued fraction. NaN if there is none. */
 function denominatorOf(number: number): number {
-  let [rest, before, q] = [Math.abs(number), 0, 1];
+  let rest = Math.abs(number);
+  let before = 0;
+  let q = 1;
   while (q <= LARGEST_DIVISOR) {
     if (Math.abs(q * number - Math.round(q * number)) <= 1e-15 * Math.abs(q * number)) return q;
     rest = 1 / (rest - Math.floor(rest));

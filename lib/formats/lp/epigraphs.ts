@@ -21,7 +21,8 @@ import type { Wording } from "../../presolve/rule.ts";
 export function withEpigraphs(formulation: Formulation, wording: Wording): Formulation {
   const extension = new Extension(formulation, wording, formulation);
   const { graph, ranges } = extension;
-  const [labels, images] = [formulation.labels.slice(), new Map<number, Affine>()];
+  const labels = formulation.labels.slice();
+  const images = new Map<number, Affine>();
   const addColumn = (label: string, low: number): Affine => {
     labels.push(label);
     return extension.addVariable(CONTINUOUS, [low, Infinity], constant(0));
@@ -29,7 +30,8 @@ export function withEpigraphs(formulation: Formulation, wording: Wording): Formu
   const holdUp = (height: Affine, floor: Affine) =>
     extension.require(subtract(floor, height), -Infinity, 0);
   const rewrite = (id: number, way: Way): Affine => {
-    const [node, [least]] = [graph.node(id), ranges.ofSum(term(id))];
+    const node = graph.node(id);
+    const [least] = ranges.ofSum(term(id));
     const { op, args, params } = node;
     const floors = op === "abs" ? [args[0], scale(args[0], -1)] : args;
     if (way > 0 && (op === "abs" || op === "max")) {

@@ -44,7 +44,8 @@ export function exportStages(
   stages: readonly Stage[],
 ): SparseModel {
   if (stages.length === 1) return exportModel(written, wording, names);
-  const [labels, conditions] = [written.labels.slice(), written.conditions.slice()];
+  const labels = written.labels.slice();
+  const conditions = written.conditions.slice();
   const sums = stages.map(({ sum }, k) => {
     if (isLinear(sum)) return sum;
     const carrier = term(labels.push(`objective${k + 1}`) - 1);
@@ -222,7 +223,8 @@ function rowOf(name: string, { ids, coefficients, lower, upper }: LinearRow): Ro
 }
 
 function multipliedOut(rest: Affine, terms: QuadraticTerm[]): Terms {
-  const [sum, quadratic]: [SumBuilder, number[]] = [new SumBuilder().add(rest), []];
+  const sum: SumBuilder = new SumBuilder().add(rest);
+  const quadratic: number[] = [];
   const counts = terms.map(({ left, right }) => left.ids.length * right.ids.length);
   for (const count of counts) checkLimit("elements in one vector or matrix", count);
   // A product that is only added to another takes no room.
@@ -235,10 +237,8 @@ function multipliedOut(rest: Affine, terms: QuadraticTerm[]): Terms {
     );
     left.ids.forEach((i, a) =>
       right.ids.forEach((j, b) => {
-        const [key, part] = [
-          Math.min(i, j) * FIRST_NODE + Math.max(i, j),
-          coefficient * left.coefficients[a] * right.coefficients[b],
-        ];
+        const key = Math.min(i, j) * FIRST_NODE + Math.max(i, j);
+        const part = coefficient * left.coefficients[a] * right.coefficients[b];
         const [total, size] = products.get(key) ?? [0, 0];
         products.set(key, [total + part, size + Math.abs(part)]);
       })
@@ -320,10 +320,8 @@ function takeCone(
   { sum, lower, upper }: Condition,
   name: string,
 ): boolean {
-  const [{ op, args, params }, coefficient] = [
-    nodes[sum.ids.at(-1)! - FIRST_NODE],
-    sum.coefficients.at(-1)!,
-  ];
+  const { op, args, params } = nodes[sum.ids.at(-1)! - FIRST_NODE];
+  const coefficient = sum.coefficients.at(-1)!;
   const [limit, other] = coefficient > 0 ? [upper, lower] : [lower, upper];
   if (
     op !== "norm" || params[0] !== 2 || sum.ids.at(-2)! >= FIRST_NODE || Number.isFinite(other) ||

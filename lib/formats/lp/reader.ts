@@ -214,7 +214,8 @@ class LpReader {
     if (!heading) return scanner.isLineStart && scanner.isAtLabel;
     if (section === "rows") return this.heading() !== "";
     const back = scanner.mark();
-    const [wasLineStart, wasIndented] = [scanner.isLineStart, this.isIndented];
+    const wasLineStart = scanner.isLineStart;
+    const wasIndented = this.isIndented;
     scanner.skip(heading);
     const next = scanner.isLineStart ? "" : scanner.peek(/[-+]/y);
     const after = this.heading();

@@ -42,7 +42,8 @@ export function lpNamer(): (name: string) => string {
 export function withoutScaffolding(model: SparseModel, text: string): SparseModel {
   if (!text.startsWith(SIGNATURE)) return model;
   const { columns, objective, objective: { linear } } = model;
-  const [one, last] = [model.places.get(ONE), columns.at(-1)];
+  const one = model.places.get(ONE);
+  const last = columns.at(-1);
   const holdsOne = (list: number[] = [], stride = 2) =>
     list.some((j, k) => k % stride < stride - 1 && j === one);
   const isUsed = holdsOne(linear.slice(0, -2)) || holdsOne(objective.quadratic, 3) ||

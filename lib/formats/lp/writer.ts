@@ -11,7 +11,8 @@ const LINE_WIDTH = 100;
 
 export function writeLP(model: SparseModel): string {
   const { rows, groups } = model;
-  const [nameColumn, nameRow] = [lpNamer(), lpNamer()];
+  const nameColumn = lpNamer();
+  const nameRow = lpNamer();
   const names = model.columns.map(({ name }) => nameColumn(name));
   const columns = model.columns.slice();
   const hasTolerances = model.aims.some(({ absolute, relative }) => absolute || relative);
@@ -86,7 +87,8 @@ function limitText(limit: number, name: string): string {
 function bracketText(quadratic: number[], factor: number, names: string[]): string {
   const terms: TextTerm[] = [];
   for (let k = 0; k < quadratic.length; k += 3) {
-    const [a, b] = [names[quadratic[k]], names[quadratic[k + 1]]];
+    const a = names[quadratic[k]];
+    const b = names[quadratic[k + 1]];
     terms.push([factor * quadratic[k + 2], a === b ? `${a}^2` : `${a} * ${b}`]);
   }
   return `[ ${sumText(terms, " ")} ]`;

@@ -200,7 +200,9 @@ class MpsReader {
   }
 
   private readRow(fields: string[]): void {
-    const [type, name, more] = [fields[0].toUpperCase(), fields[1], fields[2]];
+    const type = fields[0].toUpperCase();
+    const name = fields[1];
+    const more = fields[2];
     const [priority, weight, absolute, relative] = fields.slice(2).map(parseNumber);
     const isAim = type === "N" && fields.length === 6 && Number.isFinite(priority + weight) &&
       absolute >= 0 && relative >= 0 && absolute + relative < Infinity;
@@ -276,12 +278,11 @@ class MpsReader {
       k > 1 && field[0] === "$" && !this.rowNames.has(field)
     );
     const hasSet = (comment < 0 ? fields.length : comment) % 2;
-    const [key, counts] = [
-      this.section === "RHS" ? "side" as const : "range" as const,
-      this.counts(hasSet ? fields[0] : ""),
-    ];
+    const key = this.section === "RHS" ? "side" as const : "range" as const;
+    const counts = this.counts(hasSet ? fields[0] : "");
     this.eachPair(fields, hasSet, this.rowNames, (name, text) => {
-      const [row, value] = [this.rowOf(name), this.numberOf(text)];
+      const row = this.rowOf(name);
+      const value = this.numberOf(text);
       if (!counts) return;
       if ((row[key] ?? value) !== value) {
         throw this.fault(`the row ${show(name)} has two values in ${this.section}`);
@@ -338,13 +339,12 @@ class MpsReader {
 
   private endQuadratic(): void {
     if (!this.quadratic) return;
-    const [{ terms, entries }, [diagonal, share], { length }] = [
-      this.quadratic,
-      QUADRATIC[this.section],
-      this.model.columns,
-    ];
+    const { terms, entries } = this.quadratic;
+    const [diagonal, share] = QUADRATIC[this.section];
+    const { length } = this.model.columns;
     for (const [key, value] of entries) {
-      const [i, j] = [Math.floor(key / length), key % length];
+      const i = Math.floor(key / length);
+      const j = key % length;
       // Where one triangle is due, readers disagree on whether a mirrored entry counts again.
       if (i !== j && diagonal !== share && entries.has(j * length + i)) {
         throw this.fault(

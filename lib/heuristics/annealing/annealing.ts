@@ -20,25 +20,32 @@ import { LocalState } from "../incremental/state.ts";
  */
 
 /** A run's target starts at most at the first, and at least at the second. It falls by the third. */
-const [HOTTEST, COLDEST, COOLING] = [0.4, 1e-4, 150];
+const HOTTEST = 0.4;
+const COLDEST = 1e-4;
+const COOLING = 150;
 const COLD = 1e-3;
 /** A run has frozen once it is within this share of its whole fall. The next starts about this many times hotter. */
-const [FROZEN, REHEATING] = [0.05, 20];
+const FROZEN = 0.05;
+const REHEATING = 20;
 /** A change in penalty says little for the kind of move that made it, as the search soon undoes it. */
 const PENALTY_CREDIT = 0.05;
 /**
  * Over this last part of a run the temperature falls to 0, by this power. No target takes it down to
  * the slight rises that tell the points of a plateau apart.
  */
-const [QUENCH, QUENCH_POWER] = [0.33, 4];
+const QUENCH = 0.33;
+const QUENCH_POWER = 4;
 /** An accepted worsening lowers the temperature by this share. */
 const GAIN = 0.03;
 /** After this many moves, the penalty of each broken condition grows by this factor. */
-const [GROWTH_PERIOD, GROWTH] = [16, 1.05];
+const GROWTH_PERIOD = 16;
+const GROWTH = 1.05;
 /** After a spell with none broken, all shrink by this factor. A spell has this many moves, and more in a large model. */
-const [DECAY, LEAST_SPELL] = [0.97, 4 * GROWTH_PERIOD];
+const DECAY = 0.97;
+const LEAST_SPELL = 4 * GROWTH_PERIOD;
 /** Penalties stay within these multiples of a usual change in the objective. */
-const [LEAST_PENALTY, MOST_PENALTY] = [1e-3, 1e7];
+const LEAST_PENALTY = 1e-3;
+const MOST_PENALTY = 1e7;
 const SAMPLE_MOVES = 100;
 
 /** Where one solve keeps what it has laid out. */
@@ -131,7 +138,8 @@ export class Annealer {
   *run(work: number, isCold = false, guide?: Float64Array): Task<void> {
     const { state } = this;
     if (guide) this.moves.guideBy(new Guide(guide, state, this.links.decisions));
-    const [started, first] = [state.work, isCold ? COLD : this.firstTarget];
+    const started = state.work;
+    const first = isCold ? COLD : this.firstTarget;
     const course: [target: number, cost: number][] = [];
     this.bestObjective = Infinity;
     this.noteBest();

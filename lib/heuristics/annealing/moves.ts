@@ -43,7 +43,8 @@ const LEAST_SHARE = 0.015;
 /** A guided kind gets this many times its share. */
 const GUIDED = 3;
 /** Shares are dealt again after this many moves, and what came before then counts this much. */
-const [PERIOD, MEMORY] = [1000, 0.8];
+const PERIOD = 1000;
+const MEMORY = 0.8;
 /** The first deals come sooner, from this many moves on, since one kind may cost a thousand times another. */
 const FIRST_PERIOD = 30;
 /** While conditions are broken, this share of the moves starts from one of them. */
@@ -148,11 +149,9 @@ export class Moves {
         const share = (least + (kind.flux / kind.work / all || 0)) * (kind.isGuided ? GUIDED : 1);
         kind.reach = reach += share * kind.trials / kind.work;
         if (kind.trials < 2) continue;
-        [kind.work, kind.trials, kind.flux] = [
-          kind.work * MEMORY,
-          kind.trials * MEMORY,
-          kind.flux * MEMORY,
-        ];
+        kind.work = kind.work * MEMORY;
+        kind.trials = kind.trials * MEMORY;
+        kind.flux = kind.flux * MEMORY;
       }
     }
   }
@@ -225,7 +224,8 @@ export class Moves {
       if (isEquation[columns.entries[e]] && random() * ++count < 1) s = columns.entries[e];
     }
     if (s < 0 || !heldCounts[s]) return false;
-    const [j, { ids }] = [variables[starts[s] + this.below(heldCounts[s])], sums[s]];
+    const j = variables[starts[s] + this.below(heldCounts[s])];
+    const { ids } = sums[s];
     const distance = Math.ceil(Math.sqrt(ids.length) ** (random() * 1.5 - 0.2));
     const other = ids[ids.indexOf(j) + (random() < 0.5 ? distance : -distance)];
     this.state.work += 10 + ids.length / 8;

@@ -12,7 +12,8 @@ import type { Repairer } from "./repair.ts";
 import type { LocalState } from "../incremental/state.ts";
 
 /** With fewer sides a pair has one axis, as two jobs have. Three axes give the most. */
-const [LEAST_SIDES, MOST_SIDES] = [3, 6];
+const LEAST_SIDES = 3;
+const MOST_SIDES = 6;
 const PAIR_WORK = 60;
 
 /** One way to keep a pair apart: `to >= from + gap`, and the values of the variables that pick it. */

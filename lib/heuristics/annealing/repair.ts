@@ -25,11 +25,13 @@ export interface Style {
 }
 
 /** So many variables of a row are weighed for a repair, or this many if it could close the chain. */
-const [SAMPLE, CLOSING_SAMPLE] = [6, 400];
+const SAMPLE = 6;
+const CLOSING_SAMPLE = 400;
 /** Those that a guide opposes do not count, up to this many times the sample. */
 const MOST_OPPOSED = 10;
 /** Beside one unit of a condition: bringing a sum back towards its value before the move, and chance. */
-const [AFFINITY, NOISE] = [0.3, 0.05];
+const AFFINITY = 0.3;
+const NOISE = 0.05;
 
 export class Repairer {
   readonly costs: Float64Array;

@@ -10,7 +10,8 @@ import type { Formulation } from "../../problem/problem.ts";
 
 /** The quadratic part of an objective as a matrix and a gradient, so that a trial move costs only its own variables. */
 
-const [MOST_VARIABLES, MOST_PRODUCTS] = [2000, 2e7];
+const MOST_VARIABLES = 2000;
+const MOST_PRODUCTS = 2e7;
 /** With fewer terms for each variable, going through them is as quick. */
 const LEAST_TERMS = 8;
 
@@ -23,7 +24,8 @@ export class DenseQuadratic {
   static of({ nodes, domains }: Formulation, objective: Affine): DenseQuadratic | undefined {
     const { terms, rest } = splitQuadratic(nodes, objective);
     const n = countVariables(terms);
-    let [entries, products] = [0, 0];
+    let entries = 0;
+    let products = 0;
     for (const { left, right } of terms) {
       entries += left.ids.length + right.ids.length;
       products += left.ids.length * right.ids.length;

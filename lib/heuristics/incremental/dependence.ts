@@ -42,8 +42,11 @@ export function inOrder(
   followers: ReadonlyMap<number, Follower>,
   roots: readonly number[],
 ): { order: number[]; cyclic: number[] } {
-  const [order, cyclic, path] = [[] as number[], new Set<number>(), [] as number[]];
-  const [OPEN, DONE] = [1, 2];
+  const order = [] as number[];
+  const cyclic = new Set<number>();
+  const path = [] as number[];
+  const OPEN = 1;
+  const DONE = 2;
   const marks = new IdTable();
   // A negative entry stands for leaving the id, once its inputs are done.
   for (const pending = roots.slice(); pending.length;) {

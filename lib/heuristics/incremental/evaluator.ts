@@ -18,11 +18,20 @@ import { Timing } from "./timing.ts";
  */
 
 /** The operations that have a quick path. */
-export const [SQUARE, PRODUCT, ABS, MAX, AT_MOST, IS_ZERO, ALL] = [0, 1, 2, 3, 4, 5, 6];
+export const SQUARE = 0;
+export const PRODUCT = 1;
+export const ABS = 2;
+export const MAX = 3;
+export const AT_MOST = 4;
+export const IS_ZERO = 5;
+export const ALL = 6;
 /** A variable that follows its floors, one that an equation defines, and `allDifferent` as a count. */
-export const [FOLLOWER, DEFINED, CLASHES] = [7, 8, 9];
+export const FOLLOWER = 7;
+export const DEFINED = 8;
+export const CLASHES = 9;
 /** Those that go through the tables of functions. */
-export const [UNARY_CELL, JOINT_CELL] = [10, 11];
+export const UNARY_CELL = 10;
+export const JOINT_CELL = 11;
 
 const KINDS: Partial<Record<string, number>> = {
   abs: ABS,
@@ -213,10 +222,8 @@ export class IncrementalEvaluator {
     const { model, model: { domains, lower, upper } } = this;
     const c = this.cellOf(id);
     if (c < 0) return false;
-    const [kind, inputs] = [
-      this.kinds[c],
-      this.sums.slice(this.firstSums[c], this.firstSums[c + 1]),
-    ];
+    const kind = this.kinds[c];
+    const inputs = this.sums.slice(this.firstSums[c], this.firstSums[c + 1]);
     const isSwitch = kind === FOLLOWER && coefficient > 0 &&
       isBinary(domains[id], lower[id], upper[id]);
     if (isSwitch || (kind === AT_MOST && coefficient < 0 && inputs[0].ids.length > 1)) {

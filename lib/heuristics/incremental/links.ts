@@ -69,7 +69,9 @@ export class Links {
       sums.length,
       (visit) => entries.forEach((s, e) => visit(s, e, coefficients[e])),
     );
-    [this.starts, this.entries, this.coefficients] = [rows.starts, rows.entries, rows.coefficients];
+    this.starts = rows.starts;
+    this.entries = rows.entries;
+    this.coefficients = rows.coefficients;
     this.variables = rows.entries.map((e) => owners[e]);
     this.positions = new Int32Array(entries.length);
     rows.entries.forEach((e, position) => this.positions[e] = position);

@@ -68,7 +68,8 @@ export class ScheduleDrafter {
   /** True if the condition is an `or` that has become arcs. */
   takesChoice(condition: Condition, isTimed: (sum: Affine) => boolean): boolean {
     const { schedule: { arcs, choices }, graph, written } = this;
-    const [own, others] = [[] as Arc[], [] as Affine[]];
+    const own = [] as Arc[];
+    const others = [] as Affine[];
     for (const option of this.times.size ? this.optionsOf(condition) : []) {
       const side = this.sideOf(option);
       const arc = side && this.arcOf(side, isTimed);

@@ -227,7 +227,8 @@ export class Timing {
       return held;
     };
     const side = Math.floor(random() * 2 * variables.length);
-    const [held, way] = [heldOn(side), side % 2 ? -1 : 1];
+    const held = heldOn(side);
+    const way = side % 2 ? -1 : 1;
     const passed = held
       .sort((e, f) => way * (values[variables[others[e]]] - values[variables[others[f]]]))
       .slice(0, 1 + held.length * random() ** 1.5);

@@ -16,21 +16,31 @@ import { Router } from "./router.ts";
 /** Sweeps, which try to shut each open gate in turn, go on while one gains this share. */
 const SWEEP_GAIN = 0.01;
 /** A run after them has at least so many spells, and as many moves for each open gate. Each is longer than the last by this factor. */
-const [LEAST_MOVES, GROWTH] = [5, 1.3];
+const LEAST_MOVES = 5;
+const GROWTH = 1.3;
 /** A run starts within a factor 3 of this temperature, in median rises, and cools by this factor. */
-const [HEAT, COOLING] = [0.2, 30];
+const HEAT = 0.2;
+const COOLING = 30;
 /** The chances that a move opens a gate that the LP wants, that it else opens any, that it then shuts one too, and that it shuts one more. */
-const [WANTED, OPENS, SWAPS, SHUTS_MORE] = [0.4, 0.4, 0.7, 0.3];
+const WANTED = 0.4;
+const OPENS = 0.4;
+const SWAPS = 0.7;
+const SHUTS_MORE = 0.3;
 /** What a gate too many costs, in median rises: at first, at least and at most. Each move shifts that, and the median, by this factor. */
-const [FIRST_PENALTY, LEAST_PENALTY, MOST_PENALTY, DRIFT] = [3, 0.01, 1e3, 1.02];
+const FIRST_PENALTY = 3;
+const LEAST_PENALTY = 0.01;
+const MOST_PENALTY = 1e3;
+const DRIFT = 1.02;
 /** After so many moves the charges are drawn again, within a factor of up to this, or flows would always take the same detours. */
-const [SPELL, NOISE] = [20, 6];
+const SPELL = 20;
+const NOISE = 6;
 /** A sweep spreads prices over a flow from this smallest share, so that its detours open little. */
 const SMALL_FLOWS = 0.1;
 /** A gate that costs nothing but takes up a limit has about this price, where a flow's cost is about 1. */
 const LIMIT_PRICE = 100;
 /** A search for a gate near another takes so many walks along the rows, of so many steps. */
-const [WALKS, STEPS] = [20, 7];
+const WALKS = 20;
+const STEPS = 7;
 
 export class GateSearch {
   /** The best plan so far. */
@@ -159,7 +169,8 @@ export class GateSearch {
   /** `allowed` is how much worse the plan may get: in excess until some plan has none, and then in median rises. */
   private accepts({ cost, excess }: Plan, allowed: number): boolean {
     const { now, medianRise } = this;
-    const [rise, more] = [cost - now.cost, excess - now.excess];
+    const rise = cost - now.cost;
+    const more = excess - now.excess;
     if (rise > DISCRETE_GAP * Math.abs(cost) && !(medianRise && (excess || now.excess))) {
       this.medianRise = medianRise * DRIFT ** Math.sign(rise - medianRise) || rise;
     }

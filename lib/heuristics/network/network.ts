@@ -74,7 +74,8 @@ export function* networkOf(problem: Problem): Task<Network | undefined> {
       (most, j, k) => Math.max(most, +isFlow[j] * Math.abs(coefficients[k]) / (units[j] ?? 1)),
       0,
     );
-  const [gates, others]: [Gate[], number[]] = [[], []];
+  const gates: Gate[] = [];
+  const others: number[] = [];
   for (const column of domains.keys()) {
     if (isFlow[column]) continue;
     const passes = passesOf[column] ?? [];
@@ -137,9 +138,11 @@ function apexRows(program: Epigraph, bigM: number): LinearRow[] {
 
 function switchRows({ indicators = [] }: Problem, program: Epigraph, bigM: number): LinearRow[] {
   return indicators.flatMap(({ binary, value, variable, low, high }) => {
-    const [gate, flow] = [program.imageOf(binary), program.imageOf(variable)];
+    const gate = program.imageOf(binary);
+    const flow = program.imageOf(variable);
     if (!gate.ids.length || !flow.ids.length) return [];
-    const [column, at] = [gate.ids[0], value / gate.coefficients[0]];
+    const column = gate.ids[0];
+    const at = value / gate.coefficients[0];
     const slope = bigM / (program.lower[column] + program.upper[column] - 2 * at);
     return [[1, high], [-1, -low]].filter(([, end]) => end < Infinity).map(([sign, end]) => ({
       ids: [flow.ids[0], column],

@@ -162,7 +162,8 @@ export class Router {
   }
 
   private withCopies(row: LinearRow): LinearRow {
-    const [ids, coefficients] = [[...row.ids], [...row.coefficients]];
+    const ids = [...row.ids];
+    const coefficients = [...row.coefficients];
     row.ids.forEach((j, k) => {
       for (const { flow, copy, side } of this.overflowsOf[j] ?? []) {
         if (flow === j) coefficients[ids.push(copy) - 1] = side * row.coefficients[k];

@@ -10,9 +10,11 @@ import type { Point } from "../../incumbents/pool.ts";
 import { Annealer, type Made } from "../annealing/annealing.ts";
 
 /** The local search may take this much work, and this much for each variable and condition. */
-const [LEAST_WORK, WORK_PER_LINE] = [2e4, 1000];
+const LEAST_WORK = 2e4;
+const WORK_PER_LINE = 1000;
 /** After this share of that, it gives up unless it is down to this share of the broken conditions, or to a few. */
-const [LOOK, FEW_BROKEN] = [0.25, 50];
+const LOOK = 0.25;
+const FEW_BROKEN = 50;
 
 /** Tries the point nearest to 0, the corners and an even spread, and then a short local search. The objective lacks its constant. */
 export function* guessPoint(written: Formulation, made: Made): Task<Point | undefined> {
@@ -40,7 +42,8 @@ export function* guessPoint(written: Formulation, made: Made): Task<Point | unde
     ? Annealer.of(written, made)
     : Annealer.of({ ...written, objective: constant(0) }, {});
   const work = LEAST_WORK + WORK_PER_LINE * (domains.length + conditions.length);
-  const [lookAt, most] = [annealer.work + LOOK * work, FEW_BROKEN + LOOK * annealer.brokenCount];
+  const lookAt = annealer.work + LOOK * work;
+  const most = FEW_BROKEN + LOOK * annealer.brokenCount;
   yield* until(
     annealer.run(work),
     () =>
@@ -59,7 +62,8 @@ function spreadOverRows(
     const value = isLinear(sum) ? valueOf(sum, x) : NaN;
     let missing = clamp(value, least, most) - value;
     for (let k = 0; missing && k < ids.length; k++) {
-      const [j, step] = [ids[k], missing / (ids.length - k) / coefficients[k]];
+      const j = ids[k];
+      const step = missing / (ids.length - k) / coefficients[k];
       const moved = clamp(
         (step > 0 ? ceilIn : floorIn)(domains[j], x[j] + step),
         lower[j],

@@ -16,16 +16,21 @@ import { LEAST_BUDGET, type PartOutcome, searchPart } from "./part_search.ts";
  */
 
 /** The first neighbourhood of each kind frees about this many variables, and at most this share. */
-const [FIRST_SIZE, FIRST_SHARE] = [60, 0.25];
-const [RESIZING, MOST_SHARE] = [1.25, 0.9];
+const FIRST_SIZE = 60;
+const FIRST_SHARE = 0.25;
+const RESIZING = 1.25;
+const MOST_SHARE = 0.9;
 /** A kind grows by this much instead, if its search took less than this share of its budget. */
-const [LEAP, EASY_SHARE] = [1.7, 0.15];
+const LEAP = 1.7;
+const EASY_SHARE = 0.15;
 /** A search gets this share more work for each failure in a row. */
 const BUDGET_GROWTH = 0.05;
 /** Holding variables and restricting the problem take this much work for each line and each entry. */
-const [SETUP_PER_LINE, SETUP_PER_ENTRY] = [300, 30];
+const SETUP_PER_LINE = 300;
+const SETUP_PER_ENTRY = 30;
 /** What a kind has gained and cost counts this much after each of its runs. One pick in so many is by chance alone. */
-const [MEMORY, EXPLORATION] = [0.85, 0.3];
+const MEMORY = 0.85;
+const EXPLORATION = 0.3;
 
 interface Kind {
   readonly choose: Neighbourhood;

@@ -8,7 +8,8 @@ import type { Finder, FinderSite, View } from "./heuristic.ts";
 /** The local search as a finder. Runs from the best point grow ever longer. Between them, short ones mend the rounded point of a relaxation. */
 
 /** The first run takes this much work, and this much for each variable that it chooses. */
-const [FIRST_RUN, FIRST_RUN_PER_VARIABLE] = [3e6, 700];
+const FIRST_RUN = 3e6;
+const FIRST_RUN_PER_VARIABLE = 700;
 const GROWTH = 1.4;
 /** Laying it out takes this much work for each node, variable and condition. */
 const LAYOUT_WORK = 400;
@@ -52,10 +53,8 @@ class LocalSearch implements Finder {
   }
 
   *run(): Task<void> {
-    const [{ incumbents, incumbents: { relaxed } }, { formulation, made, pointBack }] = [
-      this.site,
-      this.view,
-    ];
+    const { incumbents, incumbents: { relaxed } } = this.site;
+    const { formulation, made, pointBack } = this.view;
     if (!this.annealer) {
       const earlier = made.annealer?.work ?? -LAYOUT_WORK * this.size;
       this.annealer = yield* Annealer.of(formulation, made);
@@ -68,7 +67,8 @@ class LocalSearch implements Finder {
     if (relaxed !== this.rounded && this.waited++ >= this.wait) {
       annealer.moveTo(this.round(this.rounded = relaxed!));
       const isBetter = yield* this.anneal(2 * first + this.length / 4, true, guide);
-      [this.wait, this.waited] = [isBetter ? 0 : this.wait + 1, 0];
+      this.wait = isBetter ? 0 : this.wait + 1;
+      this.waited = 0;
       return;
     }
     if (incumbents.best) annealer.moveTo(pointBack(incumbents.best.values));
@@ -88,13 +88,19 @@ class LocalSearch implements Finder {
 
   /** True if it found a better point. */
   private *anneal(length: number, isCold: boolean, guide?: Float64Array): Task<boolean> {
-    const [annealer, { incumbents }, view] = [this.annealer!, this.site, this.view];
-    let [offered, offeredAt, isBetter] = [Infinity, -Infinity, false];
+    const annealer = this.annealer!;
+    const { incumbents } = this.site;
+    const view = this.view;
+    let offered = Infinity;
+    let offeredAt = -Infinity;
+    let isBetter = false;
     const offer = (): void => {
-      const [{ bestObjective }, { best }] = [annealer, incumbents];
+      const { bestObjective } = annealer;
+      const { best } = incumbents;
       const known = Math.min(offered, best ? view.boundBack(best.objective) : Infinity);
       if (!(bestObjective < known - DISCRETE_GAP * Math.abs(bestObjective))) return;
-      [offered, offeredAt] = [bestObjective, annealer.work];
+      offered = bestObjective;
+      offeredAt = annealer.work;
       incumbents.offer(view.pointForth(annealer.point()));
       this.otherWork += OFFER_WORK / 5 * this.size;
       isBetter ||= incumbents.best !== best;

@@ -11,7 +11,8 @@ import type { FinderSite } from "./heuristic.ts";
 export const LEAST_BUDGET = 1e7;
 const BUDGET_PER_LINE = 1e4;
 /** Starting a part's search takes this much work that it does not count, and this much for each line. */
-const [PART_WORK, PART_WORK_PER_LINE] = [3e5, 500];
+const PART_WORK = 3e5;
+const PART_WORK_PER_LINE = 500;
 const PART_GAP = 1e-5;
 
 export interface PartOutcome {

@@ -22,27 +22,36 @@ const FINDERS: readonly FinderMaker[] = [
 ];
 
 /** The search gets this much work alone, which ends most models, and this much for each term, variable and row. */
-const [HEAD_START, HEAD_START_PER_LINE] = [1e8, 1000];
+const HEAD_START = 1e8;
+const HEAD_START_PER_LINE = 1000;
 /** It gets this share of that if it has found no point within this gap, and the finders then earn from all of it. */
-const [POINTLESS_SHARE, POINTLESS_GAP] = [0.5, 0.9];
+const POINTLESS_SHARE = 0.5;
+const POINTLESS_GAP = 0.9;
 /** If it has no point after this much, and this much for each of those, one is guessed. That takes a few times less. */
-const [PATIENCE, PATIENCE_PER_LINE] = [1e7, 5000];
+const PATIENCE = 1e7;
+const PATIENCE_PER_LINE = 5000;
 /** From this many terms, variables and rows on, a relaxation takes too long to wait for. */
 const LARGE = 20_000;
 /** A finder's work for each unit of the search's: at first, at most, and at most while the root is unsolved. */
-const [FIRST_SHARE, MOST_SHARE, MOST_BEFORE_ROOT] = [0.3, 1.5, 0.4];
+const FIRST_SHARE = 0.3;
+const MOST_SHARE = 1.5;
+const MOST_BEFORE_ROOT = 0.4;
 /** The root counts as unsolved while a doubling of the work still raises its bound by this share. */
 const RISING = 0.1;
 /** Each keeps the first share, and the second more once the search has done well over so much work. */
-const [LEAST_SHARE, LATE_SHARE, LATE] = [0.01, 0.15, 2e9];
+const LEAST_SHARE = 0.01;
+const LATE_SHARE = 0.15;
+const LATE = 2e9;
 /** While one that needs no point has more than this share, the best point is falling too fast for the others to be worth setting up. */
 const FALLING_SHARE = 1;
 /** The finder of the best point keeps this share. */
 const HOLDER_SHARE = 0.3;
 /** With a proof in sight, the shares that are kept fade once the best point has stood for so many times the work that it took, and this much. */
-const [QUIET_FACTOR, QUIET_WORK] = [2, 3e8];
+const QUIET_FACTOR = 2;
+const QUIET_WORK = 3e8;
 /** No proof is in sight while a doubling of the search's work closes less than this part of a gap that is this wide. */
-const [STALL, VAST_GAP] = [0.03, 0.1];
+const STALL = 0.03;
+const VAST_GAP = 0.1;
 /** The shares that are kept by those who have found a point are then this many times as large. */
 const STALLED_SCALE = 3;
 /** A point adds this to the share, times the part of the gap that it closes. */
@@ -52,7 +61,8 @@ const FORGETTING = 2.5;
 /** Shares are scaled down where the gap is below this, since there is little left to find. */
 const WIDE_GAP = 0.05;
 /** They are halved where a doubling of the tree's work closes this share of the gap or of the tree, since a proof is then near. The first nodes do not count. */
-const [BRISK, TREE_BEGUN] = [0.25, 20];
+const BRISK = 0.25;
+const TREE_BEGUN = 20;
 
 interface Account {
   readonly finder: Finder;
@@ -96,7 +106,8 @@ export class Portfolio {
   *run(): Task<void> {
     const { search, site: { problem, incumbents } } = this;
     const size = problem.nodes.length + problem.domains.length + problem.rows.length;
-    const [task, headStart] = [search.run(), HEAD_START + HEAD_START_PER_LINE * size];
+    const task = search.run();
+    const headStart = HEAD_START + HEAD_START_PER_LINE * size;
     // Without discrete variables the first relaxation is the answer, and a guess seldom comes sooner.
     const patience = size < LARGE ? PATIENCE + PATIENCE_PER_LINE * size : 0;
     let guessAt = problem.domains.some(isDiscrete) ? patience : headStart;
@@ -135,7 +146,8 @@ export class Portfolio {
   /** A guess sets no cutoff, since the search's own heuristics are keenest while there is none. */
   private *guess(): Task<void> {
     const { view, incumbents, trace } = this.site;
-    const [phase, source] = [trace.enter("heuristics"), trace.source];
+    const phase = trace.enter("heuristics");
+    const source = trace.source;
     const point = yield* guessPoint(view.formulation, view.made);
     trace.source = "guess";
     if (point) incumbents.hold(view.pointForth(point.values));
@@ -190,7 +202,8 @@ export class Portfolio {
   }
 
   private look(work: number): void {
-    const [{ incumbents, incumbents: { best } }, { bounds }] = [this.site, this];
+    const { incumbents, incumbents: { best } } = this.site;
+    const { bounds } = this;
     const open = this.search.openBound();
     const bound = incumbents.boundWith(open);
     const gap = (best?.objective ?? Infinity) - bound;
@@ -232,11 +245,13 @@ export class Portfolio {
 
   private *spend(): Task<void> {
     const { incumbents, trace } = this.site;
-    const [phase, source] = [trace.enter("heuristics"), trace.source];
+    const phase = trace.enter("heuristics");
+    const source = trace.source;
     for (const account of this.accounts!) {
       const { finder } = account;
       while (account.credit > 0) {
-        const [before, best] = [finder.work, incumbents.best];
+        const before = finder.work;
+        const best = incumbents.best;
         trace.source = finder.name;
         const step = (account.task ??= finder.run()).next();
         account.credit -= finder.work - before || UNCOUNTED_WORK;

@@ -9,9 +9,11 @@ import type { Finder, FinderSite } from "./heuristic.ts";
 import { searchPart } from "./part_search.ts";
 
 /** Laying it out takes this much work for each variable and row, and offering a point this much. */
-const [LAYOUT_WORK, OFFER_WORK] = [600, 40];
+const LAYOUT_WORK = 600;
+const OFFER_WORK = 40;
 /** It needs about a sweep to show its use, which takes this much work for each of those, times their root. */
-const [LEAST_TRIAL, SWEEP_WORK] = [2e7, 500];
+const LEAST_TRIAL = 2e7;
+const SWEEP_WORK = 500;
 /** The LP's flows say little about nonlinear terms if the open gates outnumber the balances by this factor. */
 const MOST_OPEN = 2;
 

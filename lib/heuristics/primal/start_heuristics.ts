@@ -22,7 +22,8 @@ const WORK_PER_PIECE = 500;
 /** A model that will be refused for its size must not wait long to hear it. */
 const MOST_WORK = 1.2e8;
 /** Its first run is this long, and each is this many times as long as the last. */
-const [FIRST_RUN, GROWTH] = [2e6, 2];
+const FIRST_RUN = 2e6;
+const GROWTH = 2;
 
 /** Calls `onPoint` with each better point, and what found it. The objective lacks its constant. */
 export function* findOpeningPoints(
@@ -44,7 +45,8 @@ export function* findOpeningPoints(
   const isEmpty = written.lower.some((low, j) => low > written.upper[j]);
   if (pieces < SLOW || isEmpty || isTooLargeToCopy(written)) return;
 
-  const [annealer, { checker }] = [yield* Annealer.of(written, made), new Postsolve(written)];
+  const annealer = yield* Annealer.of(written, made);
+  const { checker } = new Postsolve(written);
   for (
     let [length, left] = [FIRST_RUN, Math.min(WORK_PER_PIECE * pieces, MOST_WORK)];
     left > 0;

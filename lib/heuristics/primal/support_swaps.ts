@@ -21,8 +21,11 @@ const NEAR_BEST = 0.02;
 export function supportSwaps({ problem, incumbents }: FinderSite): Finder | undefined {
   const selection = Selection.of(underived(problem));
   if (!selection) return undefined;
-  const [swaps, random, { gates }] = [new Swaps(selection), seededRandom(5), selection];
-  let [seen, changes]: [Point | undefined, number] = [undefined, LEAST_CHANGED];
+  const swaps = new Swaps(selection);
+  const random = seededRandom(5);
+  const { gates } = selection;
+  let seen: Point | undefined = undefined;
+  let changes: number = LEAST_CHANGED;
   let walk: { support: readonly number[]; objective: number } | undefined;
   const changed = (support: readonly number[]): number[] => {
     const gated = shuffled(support.filter((place) => place < gates.length), random);

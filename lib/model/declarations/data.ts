@@ -90,7 +90,8 @@ function readEntry(
   path: readonly string[],
   isLenient: boolean,
 ): Entry {
-  const [list, pairs] = [asList(input), pairsOf(input)];
+  const list = asList(input);
+  const pairs = pairsOf(input);
   if (!list && !pairs) return cellOf(input, () => path.join(", ") || "the value", isLenient);
   checkLimit("dimensions", path.length + 1);
   if (pairs) {

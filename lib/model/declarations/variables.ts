@@ -159,7 +159,8 @@ function fixedAfter(
   fresh: Variable,
 ): Nested<number | null> {
   const sources = fresh.shape.map((length, k) => {
-    const [old, own] = [axes?.[k], fresh.axes?.[k]];
+    const old = axes?.[k];
+    const own = fresh.axes?.[k];
     const isKeyed = json.over !== undefined && own!.parts > 0 && own!.parts === old!.parts;
     if (!isKeyed && length !== shape[k]) {
       throw new ModelError(
@@ -234,7 +235,8 @@ function readValues(input: unknown): [VariableJSON["values"], Domain, number, nu
     );
   }
   const given = readRecord(input, "the grid", ["start", "step", "end"]);
-  const [start, step] = [readFinite(given.start, "start"), readFinite(given.step, "step")];
+  const start = readFinite(given.start, "start");
+  const step = readFinite(given.step, "step");
   if (start + step === start) {
     throw new ModelError(`a step of ${step} does not move from ${start}.`);
   }
@@ -268,8 +270,10 @@ export function hullOf({ json, lower, upper }: Variable, k: number): Interval {
 
 /** All the elements of a model's variables, in order. */
 export function spaceOf(variables: readonly Variable[]): Space {
-  const [domains, lower, upper, semicontinuous]: [Domain[], number[], number[], Semicontinuous[]] =
-    [[], [], [], []];
+  const domains: Domain[] = [];
+  const lower: number[] = [];
+  const upper: number[] = [];
+  const semicontinuous: Semicontinuous[] = [];
   for (const variable of variables) {
     variable.lower.forEach((low, k) => {
       const fixed = fixedValue(variable, k);

@@ -32,7 +32,8 @@ export class ConstraintList {
       this.byKey = new Map();
       for (const entry of this.entries) this.index(entry);
     }
-    const [byKey, keys] = [this.byKey, keysOf({ statements, name })];
+    const byKey = this.byKey;
+    const keys = keysOf({ statements, name });
     const [entry, other] = new Set(keys.flatMap((key) => byKey.get(key) ?? []));
     if (name !== undefined) this.claim(name, statements, byKey.get(keys[0]));
     this.soften(statements, softness);
@@ -53,10 +54,8 @@ export class ConstraintList {
 
   /** The statements that have this name or this text, or that are the parts of a list of this name. */
   named(name: unknown): Statement[] {
-    const [all, wanted] = [
-      this.entries.flatMap(({ statements }) => statements),
-      readName(name, "constraint"),
-    ];
+    const all = this.entries.flatMap(({ statements }) => statements);
+    const wanted = readName(name, "constraint");
     const isPart = (own = "") =>
       own.startsWith(`${wanted}[`) && /^(\[\d+\])+$/.test(own.slice(wanted.length));
     const tests: ((statement: Statement) => boolean)[] = [

@@ -175,7 +175,8 @@ export function* clearDenominator(draft: Draft, { sum, limit }: Side): Task<Side
   if (node?.op !== "product" || node.params.every((p) => p > 0)) return undefined;
   if (yield* draft.isConvex(sum)) return undefined;
   const { algebra } = draft;
-  let [top, bottom] = [constant(sum.coefficients[0]), constant(sum.constant - limit)];
+  let top = constant(sum.coefficients[0]);
+  let bottom = constant(sum.constant - limit);
   for (const [k, p] of node.params.entries()) {
     const factor = algebra.power(node.args[k], constant(Math.abs(p)));
     if (p > 0) {

@@ -61,7 +61,8 @@ export class Folder implements Folding {
     objective.ids.forEach((j, k) => j < FIRST_NODE && (this.costs[j] = objective.coefficients[k]));
     for (const id of reachable(graph.nodes, draft.sums())) {
       if (id < FIRST_NODE) continue;
-      const [{ args }, isFree] = [graph.node(id), isConvexEverywhere(graph.node(id))];
+      const { args } = graph.node(id);
+      const isFree = isConvexEverywhere(graph.node(id));
       for (const { ids } of args) {
         for (let k = 0; k < ids.length && ids[k] < FIRST_NODE; k++) {
           this.inTerms[ids[k]]++;

@@ -113,7 +113,8 @@ export class Draft {
       this.conditions.filter((own) => isLinear(own.sum)),
       (own) => String(own.sum.ids),
     );
-    let [least, most] = [-Infinity, Infinity];
+    let least = -Infinity;
+    let most = Infinity;
     for (const row of this.rowsOver.get(String(sum.ids)) ?? []) {
       const factor = ratio(sum, row.sum);
       if (!factor) continue;

@@ -90,7 +90,9 @@ export function* peelSide(draft: Draft, { sum, limit }: Side): Task<Side[] | und
   const outer = outerOf(draft, sum);
   if (!outer) return undefined;
   const { op, param, arg } = outer;
-  const [fn, [id], [coefficient]] = [UNARY[op], sum.ids, sum.coefficients];
+  const fn = UNARY[op];
+  const [id] = sum.ids;
+  const [coefficient] = sum.coefficients;
   const isNorm = draft.graph.node(id).op === "norm";
   // A discrete point on the boundary must stay inside, however the inverse is rounded.
   const share = draft.isDiscreteSum(arg) ? EVALUATION_ERROR : 0;

@@ -36,7 +36,8 @@ export function rotated(draft: Draft, legs: readonly Affine[], axis: Affine): Co
   const isShared = (leg: Affine) => isLinear(leg) && leg.ids.some((j) => held.has(j));
   for (const [k, leg] of legs.entries()) {
     if (!isShared(leg)) continue;
-    const [a, b] = [combined(axis, leg, -1), combined(axis, leg, 1)];
+    const a = combined(axis, leg, -1);
+    const b = combined(axis, leg, 1);
     if (a.ids.length + b.ids.length < axis.ids.length + leg.ids.length) {
       return { legs: legs.toSpliced(k, 1), factors: [a, b] };
     }
@@ -56,7 +57,8 @@ function withBoundedFactor(draft: Draft, legs: readonly Affine[], axis: Affine):
   const mix = shortestMix(legs, axis, endless);
   if (Math.abs(Math.hypot(...mix) - 1) > SAME_WEIGHT) return undefined;
   const r = legs.reduce((sum, leg, k) => combined(sum, leg, mix[k]), constant(0));
-  const [a, b] = [combined(axis, r, -1), combined(axis, r, 1)];
+  const a = combined(axis, r, -1);
+  const b = combined(axis, r, 1);
   return hasCeiling(draft, a)
     ? { legs: legs.map((leg, k) => combined(leg, r, -mix[k])), factors: [a, b] }
     : undefined;
@@ -73,7 +75,8 @@ function shortestMix(legs: readonly Affine[], axis: Affine, variables: number[])
   const units: Float64Array[] = [];
   for (const j of variables) {
     const column = Float64Array.from(legs, (leg) => isLinear(leg) ? weightIn(leg, j) : 0);
-    const [lack, size] = [weightIn(axis, j) - dotOf(mix, column), Math.hypot(...column)];
+    const lack = weightIn(axis, j) - dotOf(mix, column);
+    const size = Math.hypot(...column);
     for (const unit of units) addMultiple(column, unit, -dotOf(unit, column));
     const length = Math.hypot(...column);
     if (length <= SAME_WEIGHT * size) continue;

@@ -85,7 +85,8 @@ function splitMax({ graph }: Draft, { sum, limit }: Side): Side[] | undefined {
 
 /** a² ≤ M·z with a binary z is |a| ≤ √M·z, and so two rows. Likewise for 1 − z. */
 function switchedRange(draft: Draft, { sum, limit }: Side): Side[] | undefined {
-  const [{ ids: [z, id], coefficients: [slope, coefficient] }, { written, graph }] = [sum, draft];
+  const { ids: [z, id], coefficients: [slope, coefficient] } = sum;
+  const { written, graph } = draft;
   if (sum.ids.length !== 2 || z >= FIRST_NODE || coefficient < 0) return undefined;
   const { op, args: [arg], params: [p] } = graph.node(id);
   const isSwitch = isBinary(written.domains[z], written.lower[z], written.upper[z]);

@@ -33,7 +33,8 @@ export function shortenedArguments(draft: Draft): Map<number, Affine[]> {
 function shortenBy(byFirst: ReadonlyMap<number, Affine>, arg: Affine): Affine {
   if (arg.ids.length < LEAST_LENGTH) return arg;
   const coefficients = new Map(arg.ids.map((id, k) => [id, arg.coefficients[k]]));
-  let [offset, isChanged] = [arg.constant, false];
+  let offset = arg.constant;
+  let isChanged = false;
   for (const first of arg.ids) {
     const equation = byFirst.get(first);
     if (!equation?.ids.every((id) => coefficients.get(id))) continue;
@@ -48,7 +49,8 @@ function shortenBy(byFirst: ReadonlyMap<number, Affine>, arg: Affine): Affine {
       const isDecimal = Math.abs(decimal - left) <= SUM_ERROR * Math.abs(left);
       coefficients.set(id, isUsual(ratios[k]) ? 0 : isDecimal ? decimal : left);
     });
-    [offset, isChanged] = [offset - usual * equation.constant, true];
+    offset = offset - usual * equation.constant;
+    isChanged = true;
   }
   if (!isChanged) return arg;
   const result = new SumBuilder();

@@ -33,7 +33,8 @@ export function columnUnits(
     nodes[id - FIRST_NODE]?.args ?? []
   );
   const largest = new Float64Array(logs.length);
-  const [totals, counts] = [new Float64Array(logs.length), new Float64Array(logs.length)];
+  const totals = new Float64Array(logs.length);
+  const counts = new Float64Array(logs.length);
   // A big-M weight says nothing of the units of its neighbours.
   const counted = domains.map((domain, j) =>
     lower[j] < upper[j] && !isBinary(domain, lower[j], upper[j])

@@ -24,7 +24,8 @@ import {
 } from "../../problem/problem.ts";
 
 /** It pays from this many terms for each variable, and takes time with the square of their number. */
-const [LEAST_TERMS_PER_VARIABLE, MOST_VARIABLES] = [2, 300];
+const LEAST_TERMS_PER_VARIABLE = 2;
+const MOST_VARIABLES = 300;
 
 /** The share of a column that must lie outside the span of those before it, unless none does. */
 const LEAST_RESIDUAL = 1e-6;

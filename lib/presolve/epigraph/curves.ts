@@ -70,7 +70,9 @@ export function jointCurve(op: JointName, p: readonly number[], over: Interval[]
     hessianFactor(u, rows) {
       if (fn.roots) return fn.roots(u, over.length, p, rows);
       const n = over.length;
-      const [g, h, hessian] = [new Float64Array(n), new Float64Array(n), new Float64Array(n * n)];
+      const g = new Float64Array(n);
+      const h = new Float64Array(n);
+      const hessian = new Float64Array(n * n);
       const value = fn.value(u, n, p);
       fn.slopes(u, n, p, value, g);
       const outer = fn.hessian(u, n, p, value, g, h);
@@ -163,7 +165,8 @@ export function twoValuedNorm(ends: readonly Interval[]): Curve {
       for (const k of order) shares[k] = (u[k] - pairs[k][0]) / (pairs[k][1] - pairs[k][0]);
       order.sort((a, b) => shares[b] - shares[a]);
       g.fill(0, 0, ends.length);
-      let [squares, root] = [least, Math.sqrt(least)];
+      let squares = least;
+      let root = Math.sqrt(least);
       let value = root;
       for (const k of order) {
         const [near, far] = pairs[k];

@@ -48,7 +48,8 @@ const HIGHEST = 1e6;
 /** Units stay within this factor of 1, so that their squares do not overflow. */
 const WIDEST_UNIT = 1e150;
 /** Squares of one variable share an atom if their roots are this near, and their weights within this factor of 1. */
-const [NEAR_ROOT, PLAIN_WEIGHT] = [300, 1024];
+const NEAR_ROOT = 300;
+const PLAIN_WEIGHT = 1024;
 
 /** A problem's first program. Its first columns are the free variables. */
 export interface Epigraph extends Program {
@@ -76,7 +77,8 @@ export function* buildEpigraph(
     );
   }
   const { variables, units, rows, atoms, columnOf } = builder;
-  const [lower, upper] = [Float64Array.from(builder.lower), Float64Array.from(builder.upper)];
+  const lower = Float64Array.from(builder.lower);
+  const upper = Float64Array.from(builder.upper);
   const costUnit = costUnitOf(objective.coefficients);
   const cost = new Float64Array(lower.length);
   objective.ids.forEach((column, k) => cost[column] = objective.coefficients[k] / costUnit);
@@ -276,7 +278,8 @@ class EpigraphBuilder implements Columns {
       this.inColumns(arg, helps && op !== "max" && op !== "sumLargest")
     );
     const over = node.args.map((arg, k): Interval => {
-      const [[low, high], floor] = [this.ranges.ofSum(arg), floorOf(node, k)];
+      const [low, high] = this.ranges.ofSum(arg);
+      const floor = floorOf(node, k);
       if (low < floor && !isLinear(arg)) this.require(shift(scale(args[k], -1), floor));
       return [Math.max(low, floor), Math.max(high, floor)];
     });

@@ -53,7 +53,8 @@ export class TangentPlanes {
       ),
     );
     this.inner = Array.from(this.tape.variables, (j) => {
-      const [low, high] = [problem.lower[j], problem.upper[j]];
+      const low = problem.lower[j];
+      const high = problem.upper[j];
       // In large units a shorter way would be lost in rounding.
       const unit = Math.max(1, units.get(j) ?? 1, Math.abs(clamp(0, low, high)));
       const margin = Math.min((high - low) / 3, unit);

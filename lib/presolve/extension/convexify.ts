@@ -56,7 +56,8 @@ export function* convexifyingDiagonal(
   rest.ids.forEach((j, k) =>
     variables.includes(j) && (linear[variables.indexOf(j)] += rest.coefficients[k])
   );
-  const [halves, n] = [variables.map((j) => (upper[j] - lower[j]) / 2), variables.length + 1];
+  const halves = variables.map((j) => (upper[j] - lower[j]) / 2);
+  const n = variables.length + 1;
   const whole = new Float64Array(n * n);
   halves.forEach((half, a) => {
     halves.forEach((other, b) => whole[a * n + b] = matrix[a * (n - 1) + b] * half * other);

@@ -30,7 +30,8 @@ export class Digits {
   /** A catalogue gets a binary for each value but the least, and a grid one for each binary digit. */
   private expand(j: number): Affine {
     const { extension, extension: { graph, domains, box } } = this;
-    const [domain, low] = [domains[j], box.lower[j]];
+    const domain = domains[j];
+    const low = box.lower[j];
     const image = new SumBuilder().add(constant(low));
     if (domain.values) {
       const values = Array.from(domain.values).filter((value) =>

@@ -100,13 +100,15 @@ export class Extension {
 
   /** 1 if a two-valued variable has its higher value, and else 0. */
   highOf(j: number): Affine {
-    const [low, high] = [this.box.lower[j], this.box.upper[j]];
+    const low = this.box.lower[j];
+    const high = this.box.upper[j];
     return scale(shift(term(j), -low), 1 / addDecimals(high, -low));
   }
 
   /** The same function of other arguments. */
   reapply(id: number, args: Affine[]): Affine {
-    const [node, first] = [this.graph.node(id), this.graph.nodes.length];
+    const node = this.graph.node(id);
+    const first = this.graph.nodes.length;
     if (args.every((arg, k) => arg === node.args[k])) return term(id);
     const result = this.algebra.reapply(node, args);
     this.attribute(first, id);

@@ -119,7 +119,8 @@ export class Products {
   /** Nothing if no factor has few values. */
   private *byDigits(id: number, way: Way): Task<Affine | undefined> {
     const { extension, extension: { graph, algebra, ranges } } = this;
-    const [node, first] = [graph.node(id), graph.nodes.length];
+    const node = graph.node(id);
+    const first = graph.nodes.length;
     const at = wholeFactorOf(node, (j) => extension.countOf(j));
     const hasBothSigns = (arg: Affine) => ranges.ofSum(arg)[0] < 0 && ranges.ofSum(arg)[1] > 0;
     // In an objective, such a saddle is more often a mistake than meant.
@@ -209,7 +210,8 @@ export class Products {
 
   private *rewriteNode(id: number, way: Way): Task<Affine> {
     const { extension, extension: { graph, algebra } } = this;
-    const [node, first] = [graph.node(id), graph.nodes.length];
+    const node = graph.node(id);
+    const first = graph.nodes.length;
     const { op, args, params } = node;
     const isTwoValued = (j: number) => extension.countOf(j) <= 2;
     const at = op !== "product" && op !== "pow"
@@ -243,7 +245,8 @@ export class Products {
     }
     const whole = op === "product" && (yield* this.byDigits(id, way));
     if (whole) return whole;
-    const [ways, images]: [Way[], Affine[]] = [extension.waysOf(node, way), []];
+    const ways: Way[] = extension.waysOf(node, way);
+    const images: Affine[] = [];
     for (const [k, arg] of args.entries()) images.push(yield* this.rewrite(arg, ways[k]));
     const image = extension.reapply(id, images);
     // Its factors may have become sums of binaries.
@@ -258,7 +261,8 @@ export class Products {
     way: Way,
   ): Task<Affine | undefined> {
     const { extension, extension: { box } } = this;
-    const [off, on] = [valueAt(box.lower[j]), valueAt(box.upper[j])];
+    const off = valueAt(box.lower[j]);
+    const on = valueAt(box.upper[j]);
     const result = new SumBuilder();
     // A curved factor keeps its curvature only if each state is taken by itself.
     const high = extension.highOf(j);
@@ -289,7 +293,8 @@ export class Products {
   /** A literal of one variable, times a node, or times a variable less its origin. */
   private *switchedBy(literal: Affine, id: number, way: Way): Task<Affine | undefined> {
     const { extension, extension: { graph, algebra, ranges, box, domains, written }, known } = this;
-    const [[j], isHigh] = [literal.ids, literal.coefficients[0] > 0];
+    const [j] = literal.ids;
+    const isHigh = literal.coefficients[0] > 0;
     const origin = this.originOf(id);
     if (id === j || extension.countOf(id) === 1) {
       return scale(literal, (isHigh ? box.upper : box.lower)[id] - origin);

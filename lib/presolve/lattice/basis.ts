@@ -22,11 +22,14 @@ const MOST_VARIABLES = 100;
 /** An equation's weights are large if their median is this many times their common divisor. */
 const LARGE_WEIGHT = 20n;
 /** Least squares alone gains from this many values a variable on, and any other model from that many. */
-const [WIDE_FOR_SQUARES, WIDE] = [16, 10_000];
+const WIDE_FOR_SQUARES = 16;
+const WIDE = 10_000;
 /** The basis must shorten the vectors by this factor in all, and by this factor for each. */
-const [LEAST_GAIN, LEAST_GAIN_EACH] = [10, 1.03];
+const LEAST_GAIN = 10;
+const LEAST_GAIN_EACH = 1.03;
 /** A system with this many terms for each variable is tall. It is skewed if cosines, squared, pass chance by this. */
-const [TALL, LEAST_SKEW] = [1.25, 0.03];
+const TALL = 1.25;
+const LEAST_SKEW = 0.03;
 /** Each pass mends the digits that the one before lost. */
 const BABAI_PASSES = 3;
 /** An equation outweighs all else by this power of two. */
@@ -44,7 +47,8 @@ export function mayNeedBasis(
   }
   if (wide < 2 || cost.sum.ids.length < TALL * wide) return wide >= 2;
   // In a tall system, it is neighbouring columns that show a skew.
-  const [products, squares] = [new Float64Array(domains.length), new Float64Array(domains.length)];
+  const products = new Float64Array(domains.length);
+  const squares = new Float64Array(domains.length);
   for (const id of cost.sum.ids) {
     if (id >= FIRST_NODE) addNeighbours(nodes[id - FIRST_NODE].args[0], products, squares);
   }
@@ -210,7 +214,8 @@ function substituted(
 ): Problem {
   const { domains, labels, lower, upper, rows, cost } = problem;
   const images = new Map(variables.map((j, i) => {
-    const [step, image] = [spacing(domains[j]), new SumBuilder()];
+    const step = spacing(domains[j]);
+    const image = new SumBuilder();
     image.constant = nearestIn(domains[j], nearestIn(domains[j], 0) + origin[i] * step);
     basis.forEach((vector, k) => image.addTerm(domains.length + k, vector[i] * step));
     return [j, image.build()];

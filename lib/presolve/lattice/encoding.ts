@@ -16,7 +16,8 @@ export function encodeDomain(
   firstNew: number,
 ): Encoding | undefined {
   if (!domain.values) {
-    const [origin, step] = [domain.origin / domain.divisor, spacing(domain)];
+    const origin = domain.origin / domain.divisor;
+    const step = spacing(domain);
     if (step === 1 && Number.isInteger(origin)) return undefined;
     return {
       columns: [[Math.round((low - origin) / step), Math.round((high - origin) / step)]],

@@ -3,7 +3,8 @@ import { type Domain, spacing } from "../../problem/domain.ts";
 import { latticeOf } from "../rows/rows.ts";
 
 /** A right side counts as a whole number of steps within this, which rounding stays under up to that. */
-const [WHOLE_TARGET, LARGEST_TARGET] = [1e-4, 1e11];
+const WHOLE_TARGET = 1e-4;
+const LARGEST_TARGET = 1e11;
 
 const MOST_ENTRIES = 2500;
 /** Elimination can make the numbers grow fast. Past this it gives up. */

@@ -18,7 +18,8 @@ export function* reduceBasis(vectors: Float64Array[]): Task<Float64Array[] | und
   const n = vectors.length;
   const change = vectors.map((_, k) => new Float64Array(n).fill(1, k, k + 1));
   const orthogonal = vectors.map((vector) => vector.slice());
-  const [lengths, shares] = [new Float64Array(n), new Float64Array(n)];
+  const lengths = new Float64Array(n);
+  const shares = new Float64Array(n);
   for (let k = 0, steps = 0; k < n; steps++) {
     if (steps > SWAPS_PER_ENTRY * n * n) return undefined;
     if (steps % 64 === 63) yield;

@@ -59,7 +59,8 @@ export class Comparisons {
     const { graph, ranges, domains } = this.extension;
     // A range says nothing of where a term is undefined.
     if (mayBeUndefined(graph.nodes, arg)) return graph.apply(op, [arg]);
-    const [[low, high], { ids: [j], coefficients: [coefficient] }] = [ranges.ofSum(arg), arg];
+    const [low, high] = ranges.ofSum(arg);
+    const { ids: [j], coefficients: [coefficient] } = arg;
     if (low > 0 || (op === "isZero" && high < 0)) return FALSE;
     if (op === "isZero" && (low === 0 || high === 0)) {
       return this.plainest("atMost", scale(arg, low === 0 ? 1 : -1));
@@ -75,7 +76,8 @@ export class Comparisons {
       return arg.coefficients.at(-1)! > 0 ? allOf(graph, truths) : anyOf(graph, truths);
     }
     if (arg.ids.length > 1 || j >= FIRST_NODE) return graph.apply(op, [arg]);
-    const [limit, domain] = [-arg.constant / coefficient + 0, domains[j]];
+    const limit = -arg.constant / coefficient + 0;
+    const domain = domains[j];
     const value = snapTo(domain, limit);
     if (op === "isZero") {
       return Number.isNaN(value) ? FALSE : graph.apply(op, [shift(term(j), -value)]);
@@ -90,15 +92,11 @@ export class Comparisons {
 
   /** A side whose one term is a max, an abs or a square is at most 0 if all these are, or with a negative weight, if any is. */
   private piecesOf(side: Affine): Affine[] | undefined {
-    const [node, coefficient] = [
-      this.extension.graph.node(side.ids.at(-1)!),
-      side.coefficients.at(-1)!,
-    ];
+    const node = this.extension.graph.node(side.ids.at(-1)!);
+    const coefficient = side.coefficients.at(-1)!;
     if (!node || side.ids.at(-2)! >= FIRST_NODE || !node.args.every(isLinear)) return undefined;
-    const [{ op, args, params: [p] }, rest] = [
-      node,
-      subtract(side, term(side.ids.at(-1)!, coefficient)),
-    ];
+    const { op, args, params: [p] } = node;
+    const rest = subtract(side, term(side.ids.at(-1)!, coefficient));
     const both = [args[0], scale(args[0], -1)];
     if (op === "max" || op === "abs") {
       return (op === "max" ? args : both).map((arg) => total([rest, scale(arg, coefficient)]));
@@ -113,7 +111,8 @@ export class Comparisons {
   asLiteral(
     { op, args: [{ ids, coefficients: [sign], constant: offset }] }: GraphNode,
   ): Affine | undefined {
-    const [{ choices, extension }, [j]] = [this, ids];
+    const { choices, extension } = this;
+    const [j] = ids;
     if ((op !== "atMost" && op !== "isZero") || ids.length > 1 || j >= FIRST_NODE) return undefined;
     const holdsAt = (value: number) =>
       op === "isZero" ? sign * value + offset === 0 : sign * value + offset <= 0;
@@ -139,10 +138,8 @@ export class Comparisons {
   /** The variable of a normalised comparison that holds exactly where that variable is 0. */
   zeroOf(node?: GraphNode): number | undefined {
     if (node?.op !== "atMost" && node?.op !== "isZero") return undefined;
-    const [{ ids: [j, other], coefficients: [sign], constant }, { lower, upper }] = [
-      node.args[0],
-      this.extension.box,
-    ];
+    const { ids: [j, other], coefficients: [sign], constant } = node.args[0];
+    const { lower, upper } = this.extension.box;
     const isAtZero = j < FIRST_NODE && other === undefined && !constant &&
       (node.op === "isZero" || (sign > 0 ? lower : upper)[j] === 0);
     return isAtZero ? j : undefined;

@@ -109,7 +109,8 @@ export class Encoder {
   /** Makes a logical constraint hold. A long conjunction pauses between its parts. */
   *require(truth: Affine): Task<void> {
     const { extension, extension: { graph } } = this;
-    const [node, first] = [graph.soleNode(truth), graph.nodes.length];
+    const node = graph.soleNode(truth);
+    const first = graph.nodes.length;
     const isOpen = node && !this.literals.has(truth.ids[0]);
     const parts = isOpen && node.op === "all"
       ? node.args
@@ -253,7 +254,8 @@ export class Encoder {
       : FALSE;
     const j = truth.constant ? comparisons.zeroOf(graph.node(truth.ids[0])) : undefined;
     if (j === undefined) return 0;
-    const [low, high] = [box.lower[j], box.upper[j]];
+    const low = box.lower[j];
+    const high = box.upper[j];
     box.lower[j] = box.upper[j] = 0;
     const [least] = new Ranges(graph.nodes, box).ofSum(scale(args[1 - k], way));
     [box.lower[j], box.upper[j]] = [low, high];
@@ -338,7 +340,8 @@ export class Encoder {
 
   private impose(id: number, holds: boolean, guard: Affine): void {
     const { extension, extension: { graph } } = this;
-    const [node, first] = [graph.node(id), graph.nodes.length];
+    const node = graph.node(id);
+    const first = graph.nodes.length;
     const { op, args, args: [arg] } = node;
     const table = this.comparisons.truthTable(node);
     extension.enter(id, "levels of logic");
@@ -449,7 +452,8 @@ export class Encoder {
     const units = this.units ??= unitsIn(this.extension.written);
     const leastOf = (part: Affine) => Math.abs(clamp(0, ...ranges.ofSum(part)));
     const steps = new SumBuilder().add(constant(sum.constant));
-    let [size, level] = [0, 0];
+    let size = 0;
+    let level = 0;
     sum.ids.forEach((id, k) => {
       const part = term(id, sum.coefficients[k]);
       if (slidingVariable(nodes, part, domains) === undefined) return void steps.add(part);

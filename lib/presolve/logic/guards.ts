@@ -91,7 +91,8 @@ function switchFor(
     extension.require(subtract(binary, guard), -Infinity, 0);
     guard = binary;
   }
-  const [[binary], { ids: [j], coefficients: [coefficient] }] = [guard.ids, sum];
+  const [binary] = guard.ids;
+  const { ids: [j], coefficients: [coefficient] } = sum;
   const value = (guard.coefficients[0] > 0 ? box.lower : box.upper)[binary];
   if (sum.ids.length === 1 && j < FIRST_NODE && !strict) {
     const end = lastValue(domains[j], -sum.constant / coefficient + 0, coefficient);
@@ -117,24 +118,18 @@ function* narrowToHulls(
     const floors = isLinear(sum)
       ? ids.map((j, k) => coefficients[k] * (coefficients[k] > 0 ? lower : upper)[j])
       : [];
-    const [finite, endless] = [
-      floors.filter(Number.isFinite),
-      floors.filter((floor) => floor === -Infinity).length,
-    ];
-    const [least, size] = [
-      finite.reduce((a, b) => a + b, sum.constant),
-      finite.reduce((a, b) => a + Math.abs(b), Math.abs(sum.constant)),
-    ];
+    const finite = floors.filter(Number.isFinite);
+    const endless = floors.filter((floor) => floor === -Infinity).length;
+    const least = finite.reduce((a, b) => a + b, sum.constant);
+    const size = finite.reduce((a, b) => a + Math.abs(b), Math.abs(sum.constant));
     floors.forEach((floor, k) => {
       if (
         Number.isFinite((coefficients[k] > 0 ? upper : lower)[ids[k]]) ||
         endless > Number(floor === -Infinity)
       ) return;
       if (!limits.has(keyOf(guard))) limits.set(keyOf(guard), { guard, ends: new Map() });
-      const [{ ends }, side] = [
-        limits.get(keyOf(guard))!,
-        2 * ids[k] + Number(coefficients[k] > 0),
-      ];
+      const { ends } = limits.get(keyOf(guard))!;
+      const side = 2 * ids[k] + Number(coefficients[k] > 0);
       const end = safeUpper((endless ? 0 : floor) - least, size) / Math.abs(coefficients[k]);
       ends.set(side, Math.min(end, ends.get(side) ?? Infinity));
     });

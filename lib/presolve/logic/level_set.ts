@@ -80,7 +80,8 @@ export function* withIndicatorsAsRows(
   const rows = problem.rows.slice();
   const images = new Map<number, Affine>();
   indicators.forEach(({ binary, value, variable, isSlack }, k) => {
-    const [low, high] = [problem.lower[binary], problem.upper[binary]];
+    const low = problem.lower[binary];
+    const high = problem.upper[binary];
     const isOff = low === high
       ? constant(Number(value !== low))
       : scale(shift(term(binary), -value), (value === low ? 1 : -1) / (high - low));

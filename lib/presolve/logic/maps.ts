@@ -74,7 +74,8 @@ export class LogicMaps implements Maps {
 
   /** The written variables of a point. One that only tolerance keeps from a limit is put on it, so that an x that is off is 0. */
   pointBack(x: Float64Array): Float64Array {
-    const [{ limits }, own] = [this, x.slice(0, this.written.domains.length)];
+    const { limits } = this;
+    const own = x.slice(0, this.written.domains.length);
     for (let k = 0; k < limits.length; k += 3) {
       if (Math.abs(own[limits[k]] - limits[k + 1]) <= limits[k + 2]) own[limits[k]] = limits[k + 1];
     }

@@ -204,7 +204,8 @@ function* rewriteProducts(
   isUnique: boolean,
 ): Task<[Affine, Condition[]]> {
   const products = new Products(extension, isUnique);
-  const [guarded, linking] = [extension.guarded.splice(0), extension.conditions.splice(0)];
+  const guarded = extension.guarded.splice(0);
+  const linking = extension.conditions.splice(0);
   const carriers = carriersOf(extension, objective, [...conditions, ...linking, ...guarded]);
   const rewritten = function* (list: Condition[]): Task<Condition[]> {
     const result: Condition[] = [];
@@ -225,7 +226,8 @@ function* rewriteProducts(
   };
   extension.constraint = -1;
   const aim = yield* products.rewrite(objective, 1, true);
-  const [own, links] = [yield* rewritten(conditions), yield* rewritten(linking)];
+  const own = yield* rewritten(conditions);
+  const links = yield* rewritten(linking);
   for (const row of guarded) {
     extension.constraint = row.constraint;
     extension.guarded.push({ ...row, sum: yield* products.rewrite(row.sum, 1) });

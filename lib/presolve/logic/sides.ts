@@ -19,7 +19,8 @@ export function roundedSide(
   sum: Affine,
   strict: boolean,
 ): [Affine, boolean] {
-  const [{ ids: [j], coefficients: [coefficient] }, bare] = [sum, { ...sum, constant: 0 }];
+  const { ids: [j], coefficients: [coefficient] } = sum;
+  const bare = { ...sum, constant: 0 };
   if (j === undefined) return [strict && sum.constant === 0 ? TRUE : sum, false];
   if (sum.ids.length === 1 && j < FIRST_NODE) {
     if (!isDiscrete(domains[j])) return [sum, strict];

@@ -26,7 +26,8 @@ export function checkSize(extension: Extension): void {
 /** The node with which the logic passes its limit, if it does. */
 export function excessIn(extension: Extension): { id: number; constraint: number } | undefined {
   const { graph: { nodes }, written: { objective, conditions } } = extension;
-  const [isCounted, hasChoice] = [new Uint8Array(nodes.length), new Set<number>()];
+  const isCounted = new Uint8Array(nodes.length);
+  const hasChoice = new Set<number>();
   // A variable gets its binary for each value only once.
   const valuesOf = ({ ids: [j] }: Affine, most = Infinity): number =>
     j === undefined || hasChoice.has(j)

@@ -84,7 +84,8 @@ export class Tables {
     axis: number,
   ): { position: number; literal: Affine }[] {
     const { extension, extension: { graph, domains, written } } = this;
-    const [node, [j]] = [graph.node(id), index.ids];
+    const node = graph.node(id);
+    const [j] = index.ids;
     const sliding = slidingVariable(graph.nodes, node.args[axis], domains);
     if (sliding !== undefined && extension.countOf(sliding) > 1) {
       throw extension.refusal(
@@ -239,7 +240,8 @@ export class Tables {
   private confine(id: number, arg: Affine, k: number): void {
     const { extension, extension: { graph, ranges, box, domains } } = this;
     const node = graph.node(id);
-    const [[low, high], [least, most]] = [ranges.ofSum(node.args[k]), domainOfArgument(node, k)];
+    const [low, high] = ranges.ofSum(node.args[k]);
+    const [least, most] = domainOfArgument(node, k);
     if (low >= least && high <= most) return;
     this.noteOverruns(id, k);
     extension.require(arg, low < least ? least : -Infinity, high > most ? most : Infinity);

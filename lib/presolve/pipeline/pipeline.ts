@@ -50,7 +50,8 @@ function* prepareWith(
 ): Task<Prepared> {
   const { assumeConvex, relaxations, takesNorm, margin = 0, trace, refusesOverruns } = request;
   const isUnique = !keepsEnough("regions", request);
-  let [formulation, { wording }] = [written, request];
+  let formulation = written;
+  let { wording } = request;
   trace?.enter("presolve");
   for (const step of REWRITES) {
     const setting = { wording, relaxations, isUnique, takesNorm, margin, convex, refusesOverruns };

@@ -24,7 +24,8 @@ export function* scanLine(
   for (let zoom = 0; zoom < ZOOMS && from < to; zoom++) {
     const step = (to - from) / SAMPLES;
     const spans: number[][] = [];
-    let [first, last] = [-1, -1];
+    let first = -1;
+    let last = -1;
     for (let k = 0; k <= SAMPLES; k++) {
       if (!Number.isFinite(f[k] = tape.evaluate(pointAt(from + k * step)))) continue;
       if (first < 0) first = k;
@@ -32,7 +33,8 @@ export function* scanLine(
       last = k;
     }
     if (first === last) break;
-    let [weakest, least] = [first + 1, Infinity];
+    let weakest = first + 1;
+    let least = Infinity;
     for (let k = first + 1; k < last; k++) {
       const bend = f[k - 1] - 2 * f[k] + f[k + 1];
       if (bend >= least) continue;

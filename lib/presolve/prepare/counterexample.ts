@@ -17,7 +17,8 @@ import { sparseSquares } from "../../expr/graph/sparse_quadratic.ts";
 import { type Chord, SAMPLES, scanLine, ZOOMS } from "./chord.ts";
 import type { ConvexityProver } from "../../proof/convexity/curvature.ts";
 
-const [FEWEST_LINES, MOST_LINES] = [9, 240];
+const FEWEST_LINES = 9;
+const MOST_LINES = 240;
 /** The operations that one function's search may take, which large functions reach first. */
 const BUDGET = 1e8;
 const LARGEST_HESSIAN = 60;
@@ -83,7 +84,8 @@ export function* findCounterexampleInHull(
   const anyVertex = () => points[Math.floor(random() * points.length)];
   const affordable = BUDGET / (ZOOMS * SAMPLES * (tape.size + 100));
   for (let line = 0; line < Math.max(FEWEST_LINES, Math.min(affordable, MOST_LINES)); line++) {
-    let [a, b] = [anyVertex(), line % 2 ? anyVertex() : blend(points.map(() => random() ** 4))];
+    let a = anyVertex();
+    let b = line % 2 ? anyVertex() : blend(points.map(() => random() ** 4));
     if (line % 4 === 0 && (line === 0 || corners <= LARGEST_HESSIAN)) {
       const shares = points.slice(0, corners).map(() => line ? 0.01 + random() ** 4 : 1);
       const shift = yield* downhillInSimplex(tape, blend(shares), points.slice(0, corners));
@@ -135,7 +137,8 @@ function* downhillInSimplex(
   );
   const hessian = hessianAt(tape, x, variables);
   if (!hessian) return undefined;
-  const [n, d] = [variables.length, others.length];
+  const n = variables.length;
+  const d = others.length;
   const edges = others.map((corner) => variables.map((id) => corner[id] - first[id]));
   const reduced = new Float64Array(d * d);
   for (let a = 0; a < d; a++) {
@@ -189,10 +192,8 @@ class LineProbe {
     const { lower, upper } = this.prover.ranges.box;
     for (const id of this.free) {
       const centre = this.prover.squares.centre(id);
-      const [low, high] = [
-        Math.max(lower[id], centre - reach),
-        Math.min(upper[id], centre + reach),
-      ];
+      const low = Math.max(lower[id], centre - reach);
+      const high = Math.min(upper[id], centre + reach);
       this.base[id] = low + (high - low) * (central ? 0.5 : this.random());
     }
     if (!onFeature || !this.innerForms.length) return;

@@ -83,7 +83,8 @@ export class FeasibleRanges implements Box {
     const known: number[][] = [];
     while (known.length < variables.length) {
       const aim = normalised(rejection(variables.map(() => this.random() - 0.5), known));
-      let [best, edge] = [box.centre, aim.map(() => 0)];
+      let best = box.centre;
+      let edge = aim.map(() => 0);
       for (const sign of [1, -1]) {
         const coefficients = aim.map((entry, k) => sign * entry / widths[k]);
         const { point = box.centre } = yield* this.minimise({

@@ -15,7 +15,8 @@ const LOOSENESS = 1e-7;
 /** Rows that every point of the program within the box satisfies. */
 export function rowsFromAtoms({ atoms }: Program, box: Box): LinearRow[] {
   const rows: LinearRow[] = [];
-  const [u, g] = [new Float64Array(1), new Float64Array(1)];
+  const u = new Float64Array(1);
+  const g = new Float64Array(1);
   for (const { curve, args, over, height, unit } of atoms) {
     if (args.length > 1 || curve.isConfined) continue;
     const at = (value: number): number => (u[0] = value, curve.evaluate(u, g));
@@ -34,7 +35,8 @@ export function rowsFromAtoms({ atoms }: Program, box: Box): LinearRow[] {
       if (value <= ceiling || ceiling === Infinity) return inwards * -Infinity;
       const isTooHigh = (point: number) =>
         at(point) > ceiling + LOOSENESS * (Math.abs(ceiling) + unit) && inwards * g[0] < 0;
-      let [outside, within] = [end, side ? least : most];
+      let outside = end;
+      let within = side ? least : most;
       if (!Number.isFinite(outside)) {
         outside = middle - inwards * (Math.abs(middle) + 1) / LOOSENESS;
       }

@@ -19,7 +19,8 @@ import { activityOf } from "../rows/rows.ts";
 /** A row is rewritten only if some limit falls by this share of the spread of its limits. */
 const LEAST_CHANGE = 1e-4;
 /** Rows are compared in pairs only if they are this short, and there are no more of them than that. */
-const [SHORT_REST, MOST_PAIRED] = [6, 48];
+const SHORT_REST = 6;
+const MOST_PAIRED = 48;
 
 /** A one-sided row as `rest <= limits[k]` in each state k. */
 interface Switched {

@@ -62,7 +62,8 @@ export function reduce(program: Program, changes: Changes): Program | undefined 
   const cost = new Float64Array(kept.length);
   objective.ids.forEach((j, k) => cost[j] = objective.coefficients[k] / unit);
   const pinned = new Uint8Array(kept.length);
-  const [newLower, newUpper] = [cost.slice(), cost.slice()];
+  const newLower = cost.slice();
+  const newUpper = cost.slice();
   for (let k = 0; k < kept.length; k++) {
     pinned[k] = program.pinned[kept[k]];
     newLower[k] = lower[kept[k]];

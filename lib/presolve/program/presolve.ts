@@ -24,7 +24,8 @@ const MOST_PASSES = 12;
 const MOST_PROBINGS = 3;
 const ATOM_PASSES = 4;
 /** Probing may read this many entries, and this many times the program's own. */
-const [PROBING_WORK, PROBING_WORK_PER_ENTRY] = [2e6, 50];
+const PROBING_WORK = 2e6;
+const PROBING_WORK_PER_ENTRY = 50;
 /** Each takes as long as this much of the simplex method's arithmetic. */
 const PROBING_SCALE = 3;
 

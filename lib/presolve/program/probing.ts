@@ -41,11 +41,13 @@ const MOST_IMPLIED = 200;
 /** Rows are tightened over a choice among up to this many binaries. */
 const LARGEST_CHOICE = 8;
 /** In a row this long, only a weight of so many times the mean is worth tightening. */
-const [LONG_ROW, BIG_WEIGHT] = [50, 3];
+const LONG_ROW = 50;
+const BIG_WEIGHT = 3;
 /** What it takes to list one implied bound, and to take it back. */
 const LISTING_WORK = 8;
 /** Among so many discrete columns, probing ends after this many in a row that change nothing. */
-const [MANY_COLUMNS, MOST_IN_VAIN] = [1000, 200];
+const MANY_COLUMNS = 1000;
+const MOST_IN_VAIN = 200;
 
 export class Prober implements Implications {
   readonly bounds: (number[] | undefined)[] = [];

@@ -17,7 +17,8 @@ const SHORT_HEIGHT = 10;
 
 export function substitute(program: Program): Changes {
   const { domains, cost, atoms, lower, upper } = program;
-  const [inRows, inAtoms] = [new Int32Array(cost.length), new Int32Array(cost.length)];
+  const inRows = new Int32Array(cost.length);
+  const inAtoms = new Int32Array(cost.length);
   const isSwitched = new Uint8Array(cost.length);
   const isHeight = new Uint8Array(cost.length);
   for (const { ids } of program.rows) {
@@ -83,7 +84,8 @@ export function substitute(program: Program): Changes {
     }
     if (at < 0 && isEquation) at = totalIn(row);
     if (at < 0) return row;
-    const [j, coefficient] = [ids[at], coefficients[at]];
+    const j = ids[at];
+    const coefficient = coefficients[at];
     const definition = {
       constant: (coefficient > 0 ? row.upper : row.lower) / coefficient,
       ids: ids.toSpliced(at, 1),

@@ -64,7 +64,8 @@ export function stepOffPoles(
     const isPole = (x: number) =>
       Number.isFinite(x) &&
       Math.abs(coefficients[0] * x + constant - pole) <= 2 * SUM_ERROR * Math.abs(constant);
-    const [low, high] = [bounds.lower[j], bounds.upper[j]];
+    const low = bounds.lower[j];
+    const high = bounds.upper[j];
     return bounds.narrow(
       j,
       isPole(low) ? ceilIn(domains[j], low, true) : low,

@@ -17,7 +17,8 @@ const LP_BUDGET = 3e6;
 /** The same where there is a bound already. */
 const TIGHTENING_BUDGET = 3e5;
 /** Tightening ends after this many programs in a row that each gain less than this share. */
-const [MOST_MISSES, LEAST_GAIN] = [6, 0.2];
+const MOST_MISSES = 6;
+const LEAST_GAIN = 0.2;
 
 /** `sides` are at most 0. Nothing if no point is left. */
 export function impliedBounds(
@@ -26,7 +27,8 @@ export function impliedBounds(
   rows: readonly LinearRow[],
   sides: readonly Affine[],
 ): { box: Region; rows: LinearRow[] } | undefined {
-  let [box, all]: [Region, LinearRow[]] = [space, []];
+  let box: Region = space;
+  let all: LinearRow[] = [];
   for (let round = 0; round < (sides.length ? ROUNDS : 1); round++) {
     const ranges = new Ranges(nodes, box);
     all = rows.concat(sides.flatMap((side) => rowsUnder(nodes, ranges, side, 0)));
@@ -63,10 +65,8 @@ function rowsUnder(
   const size = activityOf(linear, ranges.box).size + Math.abs(linear.constant);
   const spare = room - ranges.ofSum(linear)[0] + DISCARD_MARGIN * size;
   return floors.flatMap((floor, k) => {
-    const [{ op, args, params: [p] }, coefficient] = [
-      nodes[sum.ids[count + k] - FIRST_NODE],
-      sum.coefficients[count + k],
-    ];
+    const { op, args, params: [p] } = nodes[sum.ids[count + k] - FIRST_NODE];
+    const coefficient = sum.coefficients[count + k];
     const cap = (spare + floor) / coefficient;
     const isEven = op === "abs" || op === "norm" || (op === "pow" && p > 0 && p % 2 === 0);
     if (coefficient < 0 || !Number.isFinite(cap) || !(isEven || op === "max")) return [];

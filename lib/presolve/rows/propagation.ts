@@ -13,7 +13,8 @@ const LEAST_GAIN = 0.05;
 const LONG_ROW = 32;
 
 /** The causes of a change that no row made: a choice, or something that its maker can explain. */
-export const [DECIDED, IMPLIED] = [-1, -2];
+export const DECIDED = -1;
+export const IMPLIED = -2;
 
 /** Variable bounds that tighten through linear rows, and can be taken back. */
 export class Propagator implements Box {

@@ -102,7 +102,8 @@ function stepInside(row: LinearRow, domains: readonly Domain[]): LinearRow {
   // The longest domain is searched, and not listed.
   const countOf = (k: number) => domains[ids[k]].values?.length ?? Infinity;
   const last = ids.reduce((most, _, k) => countOf(k) > countOf(most) ? k : most, 0);
-  let [sums, size] = [[0], 0];
+  let sums = [0];
+  let size = 0;
   for (let k = 0; k < ids.length; k++) {
     if (k === last) continue;
     if (sums.length * countOf(k) > MOST_SUMS) return row;
@@ -112,7 +113,8 @@ function stepInside(row: LinearRow, domains: readonly Domain[]): LinearRow {
   }
   const below = (limit: number, sign: number): number => {
     if (limit === Infinity) return limit;
-    const [coefficient, domain] = [sign * coefficients[last], domains[ids[last]]];
+    const coefficient = sign * coefficients[last];
+    const domain = domains[ids[last]];
     const nearest = sums.reduce((most, sum) => {
       // A sum that only rounding keeps below the limit is on it.
       const room = limit - sign * sum - EVALUATION_ERROR * (Math.abs(limit) + Math.abs(sum));

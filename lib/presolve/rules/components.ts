@@ -62,12 +62,10 @@ export function* splitIntoParts(problem: Problem): Task<Split | undefined> {
   components.forEach((members, k) => members.forEach((j) => owners[j] = k % count));
   // What depends on no free variable goes with the first part.
   const ownerOf = (ids: readonly number[]) => owners[ids.map(anchorOf).find((j) => j >= 0)!] ?? 0;
-  const [ownRows, ownCurved, ownConditions, ownTerms] = [
-    groupBy(rows, ({ ids }) => ownerOf(ids)),
-    groupBy(nonlinear, ({ sum }) => ownerOf(sum.ids)),
-    groupBy(conditions, ({ sum }) => ownerOf(sum.ids)),
-    groupBy(Array.from(cost.sum.ids.keys()), (k) => ownerOf([cost.sum.ids[k]])),
-  ];
+  const ownRows = groupBy(rows, ({ ids }) => ownerOf(ids));
+  const ownCurved = groupBy(nonlinear, ({ sum }) => ownerOf(sum.ids));
+  const ownConditions = groupBy(conditions, ({ sum }) => ownerOf(sum.ids));
+  const ownTerms = groupBy(Array.from(cost.sum.ids.keys()), (k) => ownerOf([cost.sum.ids[k]]));
   const parts: Restricted[] = [];
   for (let part = 0; part < count; part++) {
     const terms = ownTerms.get(part) ?? [];

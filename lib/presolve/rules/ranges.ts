@@ -18,12 +18,11 @@ export const RANGES_STEP: Reduction = {
 
 /** No point has a lower objective, its constant aside. */
 export function intervalFloor(formulation: Formulation): number {
-  const [{ nodes, lower, upper }, { constant, ids, coefficients }] = [
-    formulation,
-    bareObjective(formulation),
-  ];
+  const { nodes, lower, upper } = formulation;
+  const { constant, ids, coefficients } = bareObjective(formulation);
   const ranges = new Ranges(nodes, formulation);
-  let [floor, size] = [constant, Math.abs(constant)];
+  let floor = constant;
+  let size = Math.abs(constant);
   for (let k = 0; k < ids.length && floor > -Infinity; k++) {
     const [low, high] = ids[k] < FIRST_NODE
       ? [lower[ids[k]], upper[ids[k]]]

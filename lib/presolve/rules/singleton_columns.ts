@@ -71,12 +71,14 @@ function* fixUnlinked(problem: Problem): Task<Reduced<Problem, void> | undefined
       }),
     );
   }
-  const [lower, upper] = [problem.lower.slice(), problem.upper.slice()];
+  const lower = problem.lower.slice();
+  const upper = problem.upper.slice();
   for (let j = 0; j < domains.length; j++) {
     if (isLinked[j] || lower[j] === upper[j]) continue;
     const own = terms.get(j) ?? [];
     const turn = turningPoint(own, linear[j], lower[j], upper[j]);
-    const [down, up] = [floorIn(domains[j], turn), ceilIn(domains[j], turn)];
+    const down = floorIn(domains[j], turn);
+    const up = ceilIn(domains[j], turn);
     const rise = own.reduce(
       (total, { coefficient, fn, param, slope, shift }) =>
         total +
@@ -111,7 +113,8 @@ function turningPoint(terms: Term[], linear: number, lower: number, upper: numbe
   if (!sign) {
     return terms.length && slopeAt(start - 1) * slopeAt(start + 1) >= 0 ? NaN : start + sign;
   }
-  let [near, far] = [start, start];
+  let near = start;
+  let far = start;
   // A slope that has underflowed to 0 has not changed sign.
   for (let reach = 1; !(sign * slopeAt(far) < 0); reach *= 4) {
     if (far === (sign < 0 ? upper : lower)) return Number.isNaN(slopeAt(far)) ? NaN : far;

@@ -162,7 +162,8 @@ function asDecimal(coefficient: number): number {
 function withVariablesFor(problem: Problem, terms: Ceiling[]): Problem {
   const { nodes, domains, labels, lower, upper, cost } = problem;
   const ranges = new Ranges(nodes, problem);
-  const [rows, images] = [problem.rows.slice(), new Map<number, Affine>()];
+  const rows = problem.rows.slice();
+  const images = new Map<number, Affine>();
   const ends = terms.map(({ id, sign, floors, levels: { base, unit } }, k) => {
     const level = shift(term(domains.length + k, unit), base);
     // A carrier stays in the cost, so that each point of a relaxation has its true objective.

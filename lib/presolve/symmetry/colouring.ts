@@ -33,11 +33,9 @@ export class ColouredGraph {
     { nodes, objective, conditions, domains, lower, upper, semicontinuous = [] }: Formulation,
   ) {
     const { starts, members, labels } = this;
-    const [names, weightNames, kinds] = [
-      new Map<string, number>(),
-      new Map<number, number>(),
-      [] as number[],
-    ];
+    const names = new Map<string, number>();
+    const weightNames = new Map<number, number>();
+    const kinds = [] as number[];
     const nameIn = <K>(map: Map<K, number>, key: K) =>
       map.get(key) ?? map.set(key, map.size + 1).size;
     const add = (
@@ -127,7 +125,8 @@ export class ColouredGraph {
   /** The exact test, which hashes only lead up to. */
   isAutomorphism(images: Int32Array): boolean {
     const { starts, members, labels, kinds, size } = this;
-    const [holders, coefficients] = [new Int32Array(size).fill(-1), new Int32Array(size)];
+    const holders = new Int32Array(size).fill(-1);
+    const coefficients = new Int32Array(size);
     this.work += 4 * (members.length + size);
     return this.countOf(images.map((image) => image + 1)) === size && images.every((image, v) => {
       if (

@@ -54,13 +54,12 @@ function* columnsThrough(
     seeds.forEach((_, k) => own[seeds[moveOf(k)]] = scramble(k, count));
     return graph.refined(own);
   };
-  const [stay, rotate, swap] = [
-    (k: number) => k,
-    (k: number) => (k + 1) % count,
-    (k: number) => k < 2 ? 1 - k : k,
-  ];
+  const stay = (k: number) => k;
+  const rotate = (k: number) => (k + 1) % count;
+  const swap = (k: number) => k < 2 ? 1 - k : k;
   // What the rotation leaves in its class is taken to stay in place. That parts items that are alike.
-  const [before, after] = [yield* marked(colours, stay), yield* marked(colours, rotate)];
+  const before = yield* marked(colours, stay);
+  const after = yield* marked(colours, rotate);
   const pinned = colours.map((colour, v) => before[v] === after[v] ? scramble(v, -1) : colour);
   const standing = yield* marked(pinned, stay);
   const next = matching(standing, yield* marked(pinned, rotate));

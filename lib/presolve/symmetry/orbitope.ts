@@ -19,7 +19,8 @@ export function withColumnsInOrder(problem: Problem, matrix: readonly number[][]
     ids.forEach((j, k) => coefficients[j] += Math.abs(own[k]) / unit);
   }
   const sorted = matrix.toSorted((a, b) => coefficients[b[0]] - coefficients[a[0]]);
-  const [upper, rows] = [problem.upper.slice(), problem.rows.slice()];
+  const upper = problem.upper.slice();
+  const rows = problem.rows.slice();
   let entries = 0;
   sorted.forEach((ids, i) => {
     for (const j of ids.slice(i + 1)) upper[j] = 0;

@@ -109,9 +109,11 @@ export class Trace {
 
   /** Charges the time from now on to a phase. Returns the phase that was running. */
   enter(phase: Phase): Phase {
-    const [before, now] = [this.phase, this.seconds()];
+    const before = this.phase;
+    const now = this.seconds();
     this.stats.phases[before] += now - this.phaseStart;
-    [this.phase, this.phaseStart] = [phase, now];
+    this.phase = phase;
+    this.phaseStart = now;
     return before;
   }
 
@@ -156,7 +158,8 @@ export class Trace {
     const { nodes, lps, cuts, activeCuts, closed } = this.stats;
     const written = this.lens.point(this.asWritten.point(point));
     if (!written) return;
-    const [index, seconds] = [this.stats.steps++, this.seconds()];
+    const index = this.stats.steps++;
+    const seconds = this.seconds();
     const step = {
       ...written,
       index,
@@ -190,8 +193,11 @@ export class Trace {
   }
 
   sample(own: number): void {
-    const [claimed, seconds, { stage }] = [this.asWritten.bound(own), this.seconds(), this];
-    const [bound, last] = [this.lens.bound(claimed), this.samples.at(-1)];
+    const claimed = this.asWritten.bound(own);
+    const seconds = this.seconds();
+    const { stage } = this;
+    const bound = this.lens.bound(claimed);
+    const last = this.samples.at(-1);
     const isIdle = last && last.stage === stage &&
       (bound <= last.bound || seconds - last.seconds < this.samplingGap);
     if (isIdle || !Number.isFinite(bound)) return;

@@ -62,7 +62,8 @@ function productOf(algebra: Algebra, bases: readonly Affine[], powers: readonly 
 /** `s * sum` multiplied out, if each of its terms allows that. */
 export function times(algebra: Algebra, s: Affine, sum: Affine, depth = 0): Affine | undefined {
   if (depth > DEEP) return undefined;
-  const [result, linear] = [new SumBuilder().add(s, sum.constant), new SumBuilder()];
+  const result = new SumBuilder().add(s, sum.constant);
+  const linear = new SumBuilder();
   for (let k = 0; k < sum.ids.length; k++) {
     if (sum.ids[k] < FIRST_NODE) {
       linear.addTerm(sum.ids[k], sum.coefficients[k]);

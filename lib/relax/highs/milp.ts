@@ -116,7 +116,8 @@ export class Milp {
  * still too uneven is left out. All of this only relaxes the model.
  */
 function balanced(rows: RowStore, from: number, box: Box): RowBlock {
-  const [lower, upper] = [rows.lower.slice(from, rows.count), rows.upper.slice(from, rows.count)];
+  const lower = rows.lower.slice(from, rows.count);
+  const upper = rows.upper.slice(from, rows.count);
   const starts = new Int32Array(lower.length + 1);
   const ids = new Int32Array(rows.starts[rows.count] - rows.starts[from]);
   const coefficients = new Float64Array(ids.length);
@@ -124,7 +125,8 @@ function balanced(rows: RowStore, from: number, box: Box): RowBlock {
   for (let i = 0; i < lower.length; i++) {
     let least = 1;
     for (let e = rows.starts[from + i]; e < rows.starts[from + i + 1]; e++) {
-      const [j, coefficient] = [rows.ids[e], rows.coefficients[e]];
+      const j = rows.ids[e];
+      const coefficient = rows.coefficients[e];
       const effect = Math.abs(coefficient) * Math.max(-box.lower[j], box.upper[j], 1);
       if (effect < FEASIBILITY) {
         lower[i] -= effect;

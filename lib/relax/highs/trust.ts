@@ -16,7 +16,8 @@ export const LARGEST_VALUE = 1e7;
 const NARROWEST_RANGE = 1e-2;
 
 function spread(coefficients: Iterable<number>): number {
-  let [least, most] = [Infinity, 0];
+  let least = Infinity;
+  let most = 0;
   for (const coefficient of coefficients) {
     if (coefficient !== 0) {
       [least, most] = [

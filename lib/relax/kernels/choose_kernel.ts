@@ -29,7 +29,8 @@ const LARGEST_NEWTON = 200;
 /** Up to this size a tree is short whatever its bounds, and the QP gives the continuous values exactly. */
 const TINY_QP = 30;
 /** From this many smooth terms, and this many for each discrete variable, an interior point method beats cuts. */
-const [MANY_TERMS, TERMS_PER_DISCRETE] = [100, 8];
+const MANY_TERMS = 100;
+const TERMS_PER_DISCRETE = 8;
 
 /** With this many entries in its terms for each variable and row, cuts would make a dense LP. */
 const DENSE_TERMS = 10;

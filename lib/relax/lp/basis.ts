@@ -21,7 +21,9 @@ export const FREE = 2;
 
 /** A bound further off than this is approached in strides. */
 const NEAR = 1e6;
-const [FIRST_STRIDE, STRIDE_GROWTH, LAST_STRIDE] = [1e3, 10, 1e24];
+const FIRST_STRIDE = 1e3;
+const STRIDE_GROWTH = 10;
+const LAST_STRIDE = 1e24;
 
 export class Basis {
   readonly n: number;

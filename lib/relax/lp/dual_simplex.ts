@@ -34,7 +34,8 @@ const PIVOT_MISMATCH = 1e-7;
 /** A violation that no pivot can mend is let be up to this. The point's own check decides. */
 const MOST_LEEWAY = 1e-7;
 /** Costs are perturbed after this many pivots in a row that each gain less than this share of the objective. */
-const [STALL, LEAST_GAIN] = [50, 1e-9];
+const STALL = 50;
+const LEAST_GAIN = 1e-9;
 
 export class DualSimplex extends Basis {
   readonly certificate: LpCertificate;

@@ -204,7 +204,8 @@ function* steepest(aim: Affine, limits: Affine[], size: number): Task<Float64Arr
   const cost = new Float64Array(size);
   const largest = largestCoefficient(aim);
   aim.ids.forEach((id, k) => cost[id] = aim.coefficients[k] / largest);
-  const [lower, upper] = [new Float64Array(size).fill(-1), new Float64Array(size).fill(1)];
+  const lower = new Float64Array(size).fill(-1);
+  const upper = new Float64Array(size).fill(1);
   for (const { ids, coefficients } of limits) {
     if (ids.length === 1) (coefficients[0] > 0 ? upper : lower)[ids[0]] = 0;
   }

@@ -47,11 +47,15 @@ const IMMOVABLE = 1e150;
 /** A step aims at no less than this share of the mean complementarity, as the rows are curved. */
 const LEAST_CENTRING = 0.01;
 /** The method has converged at this relative gap, and will do at the next if it gets no further. */
-const [GAP, FAIR_GAP] = [1e-9, 1e-7];
+const GAP = 1e-9;
+const FAIR_GAP = 1e-7;
 /** The inner point has this gap and this violation. A certificate that is not there so many steps later will not come. */
-const [INNER_GAP, LAST_STEPS] = [1e-6, 15];
+const INNER_GAP = 1e-6;
+const LAST_STEPS = 15;
 /** A point to branch on needs only this gap, this share of the way to the cutoff, and a column this far from its values. */
-const [ROUGH_GAP, ROUGH_SHARE, FRACTION] = [1e-4, 0.1, 0.2];
+const ROUGH_GAP = 1e-4;
+const ROUGH_SHARE = 0.1;
+const FRACTION = 0.2;
 
 /** The multipliers of one step are corrected at most this often. */
 const MOST_CORRECTIONS = 5;
@@ -187,7 +191,8 @@ class InteriorPoint {
         patience = Math.min(patience, count + LAST_STEPS);
       }
       if (gap < widestGap && this.violation() < FEASIBILITY) {
-        [fair, widestGap] = [this.snapped(), gap];
+        fair = this.snapped();
+        widestGap = gap;
         if (gap < GAP) break;
         if (gap < FAIR_GAP) patience = Math.min(patience, count + 5);
       }

@@ -32,7 +32,8 @@ export function withPerspectives(program: Presolved): Program {
 
 /** Where the quotient leaves the range, the tangent at its end goes on. */
 function perspectiveOf(curve: Curve, rest: number, [low, high]: Interval, off: number): Curve {
-  const [at, slope] = [new Float64Array(1), new Float64Array(1)];
+  const at = new Float64Array(1);
+  const slope = new Float64Array(1);
   return {
     sign: curve.sign,
     evaluate(u, g) {

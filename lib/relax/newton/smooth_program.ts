@@ -130,7 +130,8 @@ export class SmoothProgram implements Jacobian {
   /** Moves the points of tangency a share of the way to the arguments at `target`, as the point moves to `z`. */
   follow(target: Float64Array, share: number, z: Float64Array): void {
     const { sums, atoms } = this;
-    const [aims, reached] = [sums.valuesAt(target).slice(), sums.valuesAt(z)];
+    const aims = sums.valuesAt(target).slice();
+    const reached = sums.valuesAt(z);
     for (let a = 0, s = 0; a < atoms.length; s += this.points[a++].length + 1) {
       const { over, curve: { ratios } } = atoms[a];
       const point = this.points[a];
@@ -164,7 +165,8 @@ export class SmoothProgram implements Jacobian {
     }
     coefficients.fill(0, starts[firstAtom]);
     values.fill(0, this.count);
-    const [levels, { starts: firsts, coefficients: own }] = [this.sums.valuesAt(z), this.sums];
+    const levels = this.sums.valuesAt(z);
+    const { starts: firsts, coefficients: own } = this.sums;
     let total = 0;
     for (let a = 0, s = 0, form = this.count; a < atoms.length; a++, s++) {
       const { curve, unit } = atoms[a];
@@ -218,7 +220,8 @@ export class SmoothProgram implements Jacobian {
         magnitude += 2 * Math.abs(y * coefficients[e] * z[ids[e]]);
       }
     }
-    [certificate.value, certificate.magnitude] = [value, magnitude];
+    certificate.value = value;
+    certificate.magnitude = magnitude;
     return certificate.minimum(z, lower, upper);
   }
 }

@@ -24,7 +24,8 @@ export class Apexes {
     const { atoms, domains, lower, upper } = program;
     for (const { curve, args: [u, s] } of atoms) {
       if (!curve.hasApex || u.ids.length !== 1 || isDiscrete(domains[u.ids[0]])) continue;
-      const [column, value] = [u.ids[0], -u.constant / u.coefficients[0]];
+      const column = u.ids[0];
+      const value = -u.constant / u.coefficients[0];
       const canVanish = s.ids.every((j) => isDiscrete(domains[j])) &&
         activityOf(s, program).least + s.constant === 0;
       if (canVanish && lower[column] <= value && value <= upper[column]) {

@@ -68,16 +68,22 @@ export const NODE_EFFORT: Effort = {
   leastGain: 0.05,
 };
 /** Looking at an atom takes this much work, making a cut this much, and each of its entries this much. */
-const [ATOM_WORK, CUT_WORK, ENTRY_WORK] = [15, 200, 10];
+const ATOM_WORK = 15;
+const CUT_WORK = 200;
+const ENTRY_WORK = 10;
 const ROUNDS_TO_CONVERGE = 2000;
 /** While a point converges, cuts are dropped after this many idle rounds. */
-const [IDLE_ROUNDS, IDLE_SHARE] = [8, 0.3];
+const IDLE_ROUNDS = 8;
+const IDLE_SHARE = 0.3;
 /** Violations matter once they could add up to this share of the gap, but none below this share of an atom's height. */
-const [SHARE_OF_GAP, FINEST_TOLERANCE] = [0.3, 1e-5];
+const SHARE_OF_GAP = 0.3;
+const FINEST_TOLERANCE = 1e-5;
 /** Newton's method costs about this much work, and this much for each row, column and atom. */
-const [NEWTON_WORK, NEWTON_WORK_PER_LINE] = [1e7, 3000];
+const NEWTON_WORK = 1e7;
+const NEWTON_WORK_PER_LINE = 3000;
 /** Rounds end within this share of the relaxation's known optimum, and this share of the gap. */
-const [NEAR_OPTIMUM, NEAR_OPTIMUM_IN_GAP] = [1e-3, 0.01];
+const NEAR_OPTIMUM = 1e-3;
+const NEAR_OPTIMUM_IN_GAP = 0.01;
 /** Before there is a cutoff, the way to it is taken for this share of the objective. */
 const ROUGH_GAP = 0.01;
 
@@ -255,7 +261,8 @@ export class Relaxation {
   /** Once rounds have cost as much as Newton's method would, it finds the point at which to cut. */
   private *cutAtNewtonPoint(progress: Progress, isWhole: boolean): Task<void> {
     const { lp, program } = this;
-    const [lower, upper] = [lp.lower.slice(0, lp.n), lp.upper.slice(0, lp.n)];
+    const lower = lp.lower.slice(0, lp.n);
+    const upper = lp.upper.slice(0, lp.n);
     for (const j of isWhole ? this.discrete : []) {
       lower[j] = upper[j] = nearestIn(program.domains[j], clamp(lp.values[j], lower[j], upper[j]));
     }

@@ -13,7 +13,8 @@ export class SpareRoom {
 
   constructor({ atoms, rows, cost, firstHeight }: Program) {
     const uses = new Int32Array(cost.length);
-    const [rowOf, weightOf] = [new Int32Array(cost.length).fill(-1), new Float64Array(cost.length)];
+    const rowOf = new Int32Array(cost.length).fill(-1);
+    const weightOf = new Float64Array(cost.length);
     for (const { height, args } of atoms) {
       for (const { ids } of [height, ...args]) {
         for (const j of ids) uses[j]++;

@@ -53,7 +53,8 @@ function* ellipsoidInBasis(problem: Problem, model: QuadraticModel): Task<Ellips
   const centre = lower.slice();
   ellipsoid.order.forEach((j, k) => centre[j] = ellipsoid.minimiser[k]);
   const isWide = rows.every((row) => {
-    const [value, reach] = [valueIn(row, centre), Math.hypot(...row.coefficients.slice(1))];
+    const value = valueIn(row, centre);
+    const reach = Math.hypot(...row.coefficients.slice(1));
     return value - reach >= lower[row.ids[0]] && value + reach <= upper[row.ids[0]];
   });
   const complete = (point: Float64Array) =>
@@ -149,7 +150,8 @@ function* buildEllipsoid(
     *diagonals() {
       const table = new Float64Array(n * n);
       for (let k = 0; k < n - 1; k++) {
-        const [later, size] = [chosen.slice(k + 1), n - k - 1];
+        const later = chosen.slice(k + 1);
+        const size = n - k - 1;
         const half = new Float64Array(size * size).map((_, at) =>
           model.hessian[free[later[Math.floor(at / size)]] * model.size + free[later[at % size]]] /
           2

@@ -31,11 +31,9 @@ export class PiecewiseKernel implements Kernel {
   static *of(problem: Problem): Task<PiecewiseKernel> {
     const { nodes, domains, cost: { sum } } = problem;
     const ranges = new Ranges(nodes, problem);
-    const [images, rows, heights] = [
-      new Map<number, Affine>(),
-      problem.rows.slice(),
-      [] as number[],
-    ];
+    const images = new Map<number, Affine>();
+    const rows = problem.rows.slice();
+    const heights = [] as number[];
     for (const id of sum.ids) {
       const node = nodes[id - FIRST_NODE];
       if (!node || isQuadraticNode(node)) continue;

@@ -13,7 +13,8 @@ import type { Problem } from "../../problem/problem.ts";
 import type { Forest } from "./forest.ts";
 
 /** A pass over all values may look at this many pairs for each variable, and keep this many choices. */
-const [PAIRS_PER_VARIABLE, MOST_CHOICES] = [3000, 1e7];
+const PAIRS_PER_VARIABLE = 3000;
+const MOST_CHOICES = 1e7;
 const VARIABLES_PER_PAUSE = 1024;
 
 export class ChainSolver {
@@ -62,7 +63,8 @@ export class ChainSolver {
       return yield* this.descend(false);
     }
     const countOf = (j: number) => j < 0 ? 1 : countIn(domains[j], lower[j], upper[j]);
-    let [pairs, choices] = [0, 0];
+    let pairs = 0;
+    let choices = 0;
     for (const j of forest.order) {
       pairs += countOf(j) * countOf(forest.parents[j]);
       choices += countOf(j) + countOf(forest.parents[j]);
@@ -123,7 +125,8 @@ export class ChainSolver {
     let gain = 0;
     for (const j of order) {
       if (x[j] === trial[j] && (parents[j] < 0 || x[parents[j]] === trial[parents[j]])) continue;
-      const [before, after] = [this.shareOf(j, x, repairs), this.shareOf(j, trial, repairs)];
+      const before = this.shareOf(j, x, repairs);
+      const after = this.shareOf(j, trial, repairs);
       gain += before - after - SUM_ERROR * Math.abs(before);
     }
     return gain;
@@ -189,7 +192,9 @@ export class ChainSolver {
 
   private sendUp(j: number, repairs: boolean): void {
     const { starts, values, costs, choices } = this;
-    const [from, to, parent] = [starts[j], starts[j + 1], this.forest.parents[j]];
+    const from = starts[j];
+    const to = starts[j + 1];
+    const parent = this.forest.parents[j];
     let best = from;
     for (let e = from; e < to; e++) {
       costs[e] += this.ownCost(j, values[e], repairs);

@@ -77,7 +77,8 @@ export function forestOf(problem: Problem): Forest | undefined {
     for (const id of ids) for (const arg of nodes[id - FIRST_NODE]?.args ?? []) inspect(arg, child);
   };
   const parts = dealOut(cost.sum, 2 * n + 1, (id) => {
-    const [a, b] = [supports.first(id), supports.second(id)];
+    const a = supports.first(id);
+    const b = supports.second(id);
     if (b < 0) return a < 0 ? 2 * n : 2 * a;
     if (hasDifferences) inspect(term(id), childOf(a, b));
     return 2 * childOf(a, b) + 1;

@@ -33,7 +33,8 @@ function findGates(problem: Problem): Gated {
   const { domains, lower, upper } = problem;
   const isTwoValued = (j: number) =>
     isDiscrete(domains[j]) && countIn(domains[j], lower[j], upper[j]) === 2;
-  const [gates, gateOf] = [[] as Gate[], new Array<Gate | undefined>(domains.length)];
+  const gates = [] as Gate[];
+  const gateOf = new Array<Gate | undefined>(domains.length);
   const gateBetween = (variable: number, binary: number): Gate | undefined => {
     if (!gateOf[variable] && !gateOf[binary] && isTwoValued(binary)) {
       const range: Interval = [lower[variable], upper[variable]];

@@ -14,7 +14,8 @@ import { activityOf, latticeOf } from "../../presolve/rows/rows.ts";
 import { SeparableKernel } from "./separable_kernel.ts";
 import { tabulate } from "./table.ts";
 
-const [MOST_WORK, MOST_CHOICES] = [3e8, 4e7];
+const MOST_WORK = 3e8;
+const MOST_CHOICES = 4e7;
 
 /** Nothing if the problem is of another kind or too large. */
 export function* solveKnapsack(problem: Problem): Task<Float64Array | "infeasible" | undefined> {
@@ -54,7 +55,8 @@ export function* solveKnapsack(problem: Problem): Task<Float64Array | "infeasibl
   const { starts, values, parts, width } = table;
   const vertex = kernel.x.map((value, j) => nearestIn(domains[j], value));
   const choices = new Int16Array(n * states);
-  let [costs, next] = [new Float64Array(states).fill(Infinity), new Float64Array(states)];
+  let costs = new Float64Array(states).fill(Infinity);
+  let next = new Float64Array(states);
   costs[reach] = 0;
   for (let j = 0; j < n; j++) {
     const home = values.indexOf(vertex[j], starts[j]);

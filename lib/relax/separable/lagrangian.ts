@@ -115,7 +115,9 @@ export class Lagrangian implements Dual {
     let magnitude = 0;
     const totalOf = (constant: number, factor: number, partOf: (j: number) => number): number => {
       // Kahan's sum, since the gap may be only a few digits wider than a long sum's error.
-      let [total, carry, size] = [constant, 0, Math.abs(constant)];
+      let total = constant;
+      let carry = 0;
+      let size = Math.abs(constant);
       for (let j = 0; j <= n; j++) {
         const part = partOf(j);
         const next = total + (part - carry);
@@ -128,7 +130,8 @@ export class Lagrangian implements Dual {
     };
     const objective = totalOf(cost.sum.constant, own, (j) => parts.value(j));
     const excesses = prices.map((price, i) => {
-      const [row, first] = [coefficients[i], (1 + i - coefficients.length) * (n + 1)];
+      const row = coefficients[i];
+      const first = (1 + i - coefficients.length) * (n + 1);
       const partOf = row
         ? (j: number) => j < n ? row[j] * x[j] : 0
         : (j: number) => parts.value(first + j);
@@ -227,7 +230,8 @@ export class Lagrangian implements Dual {
   private gallop(j: number, from: number, way: number, holds: (value: number) => boolean): number {
     const domain = this.problem.domains[j];
     const end = clamp((way > 0 ? this.ends.upper : this.ends.lower)[j], -2 * FAR, 2 * FAR);
-    let [good, bad] = [from, nextIn(domain, end, way)];
+    let good = from;
+    let bad = nextIn(domain, end, way);
     for (let isGrowing = true;;) {
       const next = nextIn(domain, good, way);
       // Past the end of a catalogue, both are infinite.

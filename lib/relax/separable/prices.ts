@@ -9,7 +9,8 @@ import { FEASIBILITY, INTEGRALITY, ROW_ROUNDING, UPDATE_NOISE } from "../../base
 import { type Affine, scale } from "../../expr/graph/affine.ts";
 import { DualSimplex } from "../lp/dual_simplex.ts";
 
-const [MOST_ROUNDS, MOST_ROUNDS_PER_ROW] = [60, 60];
+const MOST_ROUNDS = 60;
+const MOST_ROUNDS_PER_ROW = 60;
 /** A box that has grown by this factor suggests that the rows clash. */
 const WIDEST_BOX = 1e24;
 /** A plane is dropped after this many rounds for each row in which it has not been used. */
@@ -75,8 +76,10 @@ export function* findPrices(
 ): Task<Prices> {
   const m = start.length;
   let best = yield* lagrangian.evaluate(start);
-  let [planes, priced] = [[{ priced: best, idle: 0 }], best];
-  let [radius, promise] = [1, Infinity];
+  let planes = [{ priced: best, idle: 0 }];
+  let priced = best;
+  let radius = 1;
+  let promise = Infinity;
   if (m === 0) return { best, blend: [[start, 1]] };
   for (let round = 0; round < MOST_ROUNDS + MOST_ROUNDS_PER_ROW * m; round++) {
     onRound(best.bound, priced);

@@ -240,7 +240,8 @@ export class SeparableKernel implements Kernel {
         ? -1
         : 0;
       if (side * ray[i] < -UPDATE_NOISE && -prices[i] / ray[i] < reach) {
-        [row, reach] = [i, -prices[i] / ray[i]];
+        row = i;
+        reach = -prices[i] / ray[i];
       }
     }
     let entering = -1;

@@ -42,7 +42,9 @@ export class Supports {
   }
 
   private visit(k: number): void {
-    let [first, second, size] = [-1, -1, 1];
+    let first = -1;
+    let second = -1;
+    let size = 1;
     const note = (j: number): void => {
       if (j === -1 || j === first || j === second) return;
       if (j === MANY || second >= 0) first = MANY;

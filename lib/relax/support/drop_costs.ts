@@ -19,9 +19,11 @@ import type { SupportQp } from "./support_qp.ts";
 /** A diagonal entry must be this many times its rounding error to be divided by. */
 const LEAST_BEND = 1e3;
 /** A working set may hold twice this share of the variables, and takes in this many at a time. */
-const [SPARSE_SHARE, MOST_ENTERING] = [0.12, 4];
+const SPARSE_SHARE = 0.12;
+const MOST_ENTERING = 4;
 /** Ascent goes on while a round closes this share of what is left to the cutoff. */
-const [LEAST_GAIN, MOST_ROUNDS] = [0.05, 60];
+const LEAST_GAIN = 0.05;
+const MOST_ROUNDS = 60;
 
 /** Its arrays go by coordinate. A coordinate is a place of the selection, or after those a row. */
 export class DropCosts {
@@ -97,7 +99,8 @@ export class DropCosts {
 
   copy(parent: DropCosts): void {
     const count = this.count = parent.count;
-    [this.inverse, this.base] = [parent.inverse, parent.base];
+    this.inverse = parent.inverse;
+    this.base = parent.base;
     for (let a = 0; a < count; a++) {
       this.ids[a] = parent.ids[a];
       this.values[a] = parent.values[a];

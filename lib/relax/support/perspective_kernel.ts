@@ -33,7 +33,8 @@ import { SupportQp } from "./support_qp.ts";
  */
 
 /** Prices are sought to this share of the objective, and near the cutoff or at a whole point to that one. */
-const [ROUGH, FINE] = [1e-4, 1e-9];
+const ROUGH = 1e-4;
+const FINE = 1e-9;
 const MOST_SWEEPS = 400;
 /** So many variables join the active set at a time. Each costs a column of H. */
 const MOST_JOINING = 10;
@@ -41,7 +42,9 @@ const MOST_JOINING = 10;
 const OVERFULL = 1.5;
 /** A later search for prices starts in a box of about 1 over this of their size. */
 const NEAR_PRICE = 10;
-const [OFF, OPEN, ON] = [0, 1, 2];
+const OFF = 0;
+const OPEN = 1;
+const ON = 2;
 
 export class PerspectiveKernel implements TreeKernel, Dual {
   readonly name = "perspectives, by coordinate descent";
@@ -169,7 +172,10 @@ export class PerspectiveKernel implements TreeKernel, Dual {
       -this.limitPrice * most,
     );
     if (!own) return this.clashAt(prices, pull, paid);
-    let [smooth, separate, magnitude, isCutShort] = [0, 0, 0, false];
+    let smooth = 0;
+    let separate = 0;
+    let magnitude = 0;
+    let isCutShort = false;
     for (
       let round = 0, active = Array.from(w.keys()).filter((j) => z[j] !== 0 || states[j] === ON);;
       round++
@@ -311,7 +317,8 @@ export class PerspectiveKernel implements TreeKernel, Dual {
 
   /** With no objective, a positive bound shows that the rows clash. */
   private clashAt(prices: Float64Array, pull: Float64Array, paid: number): Priced {
-    let [value, magnitude] = [paid, Math.abs(paid)];
+    let value = paid;
+    let magnitude = Math.abs(paid);
     this.states.forEach((state, j) => {
       const least = state === OFF
         ? 0

@@ -121,7 +121,8 @@ export class Remainders {
   }
 
   private eliminate(pivot: number): void {
-    const [row, before] = [this.rowOf(pivot), this.diagonal];
+    const row = this.rowOf(pivot);
+    const before = this.diagonal;
     const level = this.levelAt(++this.depth);
     level.pivot = pivot;
     for (let j = 0; j < this.size; j++) {

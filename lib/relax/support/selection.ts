@@ -19,7 +19,8 @@ import { Gram } from "./gram.ts";
 
 const LEAST_GATES = 3;
 /** More would make each small program large. */
-const [MOST_UNGATED, MOST_ROWS] = [20, 30];
+const MOST_UNGATED = 20;
+const MOST_ROWS = 30;
 /** The end of a range this near 0, beside the other state's size, is 0 but for rounding. */
 const OFF = 1e-10;
 
@@ -130,7 +131,9 @@ export class Selection {
       return parts;
     };
     const cost = parted(rest);
-    [this.linear, this.prices, this.constant] = [cost.own, cost.steps, rest.constant + cost.base];
+    this.linear = cost.own;
+    this.prices = cost.steps;
+    this.constant = rest.constant + cost.base;
     this.costs = cost.own.slice();
     this.offsets = Float64Array.from(
       squares,
@@ -149,7 +152,8 @@ export class Selection {
     [this.most, this.isWhole] = [gates.length, this.prices.every((price) => price >= 0)];
     for (const row of rows) {
       const { own, steps, base } = parted(row);
-      const [step, ends] = [steps[0], [row.lower - base, row.upper - base]];
+      const step = steps[0];
+      const ends = [row.lower - base, row.upper - base];
       if (!steps.some(Boolean)) {
         this.rows.push({ coefficients: own, lower: ends[0], upper: ends[1] });
       } else if (!own.some(Boolean) && gates.every((_, place) => steps[place] === step)) {

@@ -31,7 +31,8 @@ export class SmoothPart {
     private readonly selection: Selection,
     private readonly diagonal: Float64Array,
   ) {
-    [this.linear, this.constant] = [selection.linear.slice(), selection.constant];
+    this.linear = selection.linear.slice();
+    this.constant = selection.constant;
     this.isProjected = new Uint8Array(selection.size);
   }
 
@@ -54,7 +55,8 @@ export class SmoothPart {
   }
 
   private project(j: number): boolean {
-    const [axis, slope] = [this.make(j), this.linear[j]];
+    const axis = this.make(j);
+    const slope = this.linear[j];
     if (!(axis[j] > Math.sqrt(DEPENDENT) * this.selection.diagonal[j])) return false;
     this.constant -= slope * slope / (2 * axis[j]) * (1 + DISCARD_MARGIN);
     addScaled(this.linear, 0, axis, axis.length, -slope / axis[j]);

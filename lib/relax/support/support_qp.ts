@@ -46,7 +46,8 @@ export class SupportQp {
     const freeSpread = this.spreadOf(support);
     let round = 0;
     for (;; round++) {
-      let [worst, most] = [-1, 0];
+      let worst = -1;
+      let most = 0;
       for (let i = 0; i < size; i++) {
         const miss = sides[i] ? 0 : Math.max(lower[i] - values[i], values[i] - upper[i]);
         if (!(miss > FINE_FEASIBILITY * Math.abs(values[i]) + ROW_ROUNDING)) continue;
@@ -137,7 +138,8 @@ export class SupportQp {
         const isFalling = lower[i] < upper[i] &&
           fall * Math.sqrt(this.scales[i]) > DEPENDENT * Math.sqrt(this.scales[p]);
         if (isFalling && sides[i] * multipliers[i] < step * fall) {
-          [step, pivot] = [sides[i] * multipliers[i] / fall, i];
+          step = sides[i] * multipliers[i] / fall;
+          pivot = i;
         }
       }
       if (step === Infinity) return false;
@@ -161,7 +163,8 @@ export function borderedMatrix(
   support: readonly number[],
   matrix: Float64Array,
 ): Float64Array {
-  const [{ rows }, s] = [selection, support.length];
+  const { rows } = selection;
+  const s = support.length;
   const size = s + rows.length;
   matrix.fill(0, 0, size * size);
   support.forEach((a, k) => {

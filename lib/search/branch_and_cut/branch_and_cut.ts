@@ -40,7 +40,8 @@ const TREE_RESTART = 2;
 const PATIENT_NODES = 50;
 const MOST_RESTARTS = 6;
 /** A pseudocost is trusted after this many observations, or this many in the plain tree. */
-const [RELIABLE, PLAIN_RELIABLE] = [4, 2];
+const RELIABLE = 4;
+const PLAIN_RELIABLE = 2;
 /** The bound is recorded after this many nodes. */
 const SAMPLE_NODES = 16;
 /** What a node costs beside its LP. */
@@ -109,7 +110,8 @@ export class BranchAndCut implements NodeSearch, Role {
       for (let step; this.setup && !(step = this.setup.next()).done;) yield step.value;
       this.setup = undefined;
       this.context.trace.enter("search");
-      const [tree, waiting] = [this.tree, this.waiting.splice(0)];
+      const tree = this.tree;
+      const waiting = this.waiting.splice(0);
       if (!tree) return void (this.context.trace.stats.nodes += Number(waiting.length > 0));
       const nodes = this.unshelve() ?? waiting.flatMap((region) => this.toNode(region) ?? []);
       for (const node of nodes) tree.queue.stack.push(node);

@@ -82,9 +82,11 @@ function neighbourhoodOf(
   best?: Float64Array,
 ): Region | undefined {
   const { program: { domains }, relaxation: { discrete, z } } = workspace;
-  const [lower, upper] = [around.lower.slice(), around.upper.slice()];
+  const lower = around.lower.slice();
+  const upper = around.upper.slice();
 
-  let [free, fixed] = [0, 0];
+  let free = 0;
+  let fixed = 0;
   for (const j of discrete) {
     if (lower[j] === upper[j] || workspace.follows[j]) continue;
     const nearest = clamp(nearestIn(domains[j], z[j]), lower[j], upper[j]);

@@ -16,7 +16,9 @@ import type { Translation } from "./translation.ts";
  */
 
 /** Past an allowance for the top of the tree, it gets this share of the work, and that share times its rate of success. */
-const [FREE_WORK, LEAST_SHARE, SHARE] = [1e7, 0.01, 0.5];
+const FREE_WORK = 1e7;
+const LEAST_SHARE = 0.01;
+const SHARE = 0.5;
 /** Branches wear symmetry away, so none is searched for more than this many levels below the deepest that was found. */
 const DEEPER = 4;
 
@@ -109,7 +111,8 @@ export class OrbitalBranching {
 
 /** The bounds that a node's branches set. What follows from them is symmetric too, but nogoods find it for one twin and not the next. */
 function decidedBox(program: Region, node: TreeNode): Region {
-  const [lower, upper] = [program.lower.slice(), program.upper.slice()];
+  const lower = program.lower.slice();
+  const upper = program.upper.slice();
   for (let step: TreeNode | undefined = node; step; step = step.parent) {
     applyLimits({ bound: 0, limits: step.limits.slice(0, step.decided) }, lower, upper);
   }

@@ -5,9 +5,12 @@ import type { TreeSearch } from "./tree_search.ts";
 /** A tree with less than this share left is nearly done. */
 export const NEARLY_DONE = 0.3;
 /** It then goes on, for up to this many times its budget, while less than this share of the root's gap is left. */
-const [OVERRUN, NEARLY_CLOSED] = [4, 0.4];
+const OVERRUN = 4;
+const NEARLY_CLOSED = 0.4;
 /** From this share of its budget on, it ends if it has a point, and yet this share of itself and of the gap is left. */
-const [FIRST_LOOK, BARELY_BEGUN, WIDE_OPEN] = [0.15, 0.9, 0.7];
+const FIRST_LOOK = 0.15;
+const BARELY_BEGUN = 0.9;
+const WIDE_OPEN = 0.7;
 /** A smaller tree says too little for that: its first plunges leave nearly all open. */
 const TELLING_NODES = 250;
 

@@ -22,21 +22,29 @@ const HEURISTICS: ((workspace: Workspace) => Heuristic)[] = [
 ];
 
 /** A share is scaled by the first, plus the second times the rate of success. */
-const [LEAST_SCALE, SUCCESS_SCALE] = [0.3, 3];
+const LEAST_SCALE = 0.3;
+const SUCCESS_SCALE = 3;
 /** A tree whose nodes cost this much, under a gap this wide, will prove nothing soon. Success then counts this many times more. */
-const [SLOW_NODE, WIDE_GAP, SLOW_SCALE] = [1e6, 0.1, 3];
+const SLOW_NODE = 1e6;
+const WIDE_GAP = 0.1;
+const SLOW_SCALE = 3;
 /** While this much of the tree is left after this much work, its nodes do little for the point, and neighbourhoods get this many times their share. */
-const [ENDLESS, ENDLESS_WORK, ENDLESS_SCALE] = [0.95, 2e8, 4];
+const ENDLESS = 0.95;
+const ENDLESS_WORK = 2e8;
+const ENDLESS_SCALE = 4;
 /** The root counts as so many nodes. */
 const ROOT_NODES = 100;
 /** Until there is a point, each may take this share, which has halved after so many runs. */
-const [URGENT_SHARE, URGENT_RUNS] = [0.5, 8];
+const URGENT_SHARE = 0.5;
+const URGENT_RUNS = 8;
 /** One run may take this much work, and at a node this share of all the work so far. */
-const [LEAST_BUDGET, BUDGET_SHARE] = [2e6, 0.05];
+const LEAST_BUDGET = 2e6;
+const BUDGET_SHARE = 0.05;
 /** While there is no point it may take this share, since a dive that is cut short gives nothing. */
 const URGENT_BUDGET_SHARE = 0.3;
 /** At the root it may take this share, or that one while there is no point. */
-const [ROOT_SHARE, URGENT_ROOT_SHARE] = [0.5, 1.5];
+const ROOT_SHARE = 0.5;
+const URGENT_ROOT_SHARE = 1.5;
 /** One that runs while it pays has at most so many runs in a row. */
 const PAYING_RUNS = 4;
 /** A look that ends in no run costs this share of the least that a run does. */
@@ -145,7 +153,8 @@ export class PointFinder {
   /** False if the heuristic saw no point in trying. */
   private *run(tally: Tally, budget: number, around: Region): Task<boolean> {
     const { workspace, workspace: { context: { trace } } } = this;
-    const [started, before] = [workspace.work, trace.stats.steps];
+    const started = workspace.work;
+    const before = trace.stats.steps;
     const { source } = trace;
     trace.source = tally.heuristic.name;
     const side = yield* tally.heuristic.run(budget, around);

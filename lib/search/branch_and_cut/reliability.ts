@@ -25,7 +25,8 @@ const LEAST_WEIGHT = 0.1;
 const LOOKAHEAD = 6;
 const MOST_PIVOTS = 25;
 /** Past an allowance for the top of the tree, trials may take this share of all work. */
-const [FREE_WORK, WORK_SHARE] = [2e7, 0.3];
+const FREE_WORK = 2e7;
+const WORK_SHARE = 0.3;
 /** The share shrinks with the rate of trials that move the bound. It starts as if so many had. */
 const FIRST_TRIALS = 5;
 

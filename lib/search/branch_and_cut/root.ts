@@ -10,11 +10,13 @@ import type { Workspace } from "../node/workspace.ts";
 
 const MOST_ROUNDS = 60;
 /** Rounds end after this many in a row that each add less than this share of what all have gained. */
-const [STALLED_ROUNDS, LEAST_GAIN] = [3, 0.004];
+const STALLED_ROUNDS = 3;
+const LEAST_GAIN = 0.004;
 /** Full rounds go on until they have added this many cuts for each row and column. */
 const CUTS_PER_LINE = 3;
 /** Once they have taken this much work, a round must also close this share of the gap, and one stall fewer ends them. */
-const [CHEAP_WORK, LEAST_GAP_GAIN] = [2e7, 0.003];
+const CHEAP_WORK = 2e7;
+const LEAST_GAP_GAIN = 0.003;
 /** A cut leaves the LP once it has been slack for this many rounds. */
 const IDLE_ROUNDS = 2;
 /** Withdrawn cuts are wanted again once better points have made their share of the gap this many times what is asked. */
@@ -65,7 +67,8 @@ function* cutRoot(
   cuts: IntegerCuts,
 ): Task<Verdict> {
   const { relaxation, relaxation: { pool }, box } = workspace;
-  const [first, started] = [relaxation.level, workspace.work];
+  const first = relaxation.level;
+  const started = workspace.work;
   const lines = workspace.program.rows.length + workspace.program.cost.length;
   let verdict: Verdict = "fractional";
   for (let round = 0, stalled = 0; verdict === "fractional" && round < MOST_ROUNDS; round++) {

@@ -33,7 +33,8 @@ export class Translation {
   toNode({ limits, bound, fixings = [] }: OpenNode): TreeNode | undefined {
     const known = this.listed.get(limits);
     if (known) return Object.assign(known, { bound: Math.max(known.bound, bound) });
-    const [own, fixed] = [this.toColumns(limits), this.toColumns(fixings)];
+    const own = this.toColumns(limits);
+    const fixed = this.toColumns(fixings);
     return own && fixed && topNode(own, bound, fixed);
   }
 
@@ -107,10 +108,8 @@ export class Translation {
     for (let k = 0; k < length; k += 3) {
       const j = this.sources.get(limits[k])!;
       const { coefficients: [coefficient], constant } = this.images[j]!;
-      const [a, b] = [
-        coefficient * limits[k + 1] + constant,
-        coefficient * limits[k + 2] + constant,
-      ];
+      const a = coefficient * limits[k + 1] + constant;
+      const b = coefficient * limits[k + 2] + constant;
       result.push(j, Math.max(lower[j], Math.min(a, b)), Math.min(upper[j], Math.max(a, b)));
     }
     return result;

@@ -7,13 +7,15 @@ import type { Workspace } from "../node/workspace.ts";
 /** Integer cuts at the nodes of a tree. They are made within the root's bounds, so they hold everywhere, and leave the LP when idle. */
 
 /** Separation gets this share of the work if all its rounds have paid, and only that share if half or fewer have. Cuts slow every node below. */
-const [SHARE, LEAST_SHARE] = [0.4, 0.002];
+const SHARE = 0.4;
+const LEAST_SHARE = 0.002;
 /** A round pays if it closes this share of the node's gap. */
 const LEAST_GAIN = 0.5;
 /** A round costs this much for each entry of the LP, beside what the families count. */
 const WORK_PER_ENTRY = 10;
 /** It may add so many cuts, of this length. */
-const [MOST_CUTS, LONGEST] = [20, 30];
+const MOST_CUTS = 20;
+const LONGEST = 30;
 
 export class TreeCuts {
   private work = 0;

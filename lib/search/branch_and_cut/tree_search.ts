@@ -32,9 +32,11 @@ export interface Role {
 /** A plunge goes on while a node's bound is within this share of the way from the least to the cutoff. */
 const PLUNGE_SHARE = 0.5;
 /** A plunge ends after this many nodes, or this many while there is no cutoff. */
-const [LONGEST_PLUNGE, BLIND_PLUNGE] = [1000, 100];
+const LONGEST_PLUNGE = 1000;
+const BLIND_PLUNGE = 100;
 /** In a queue shorter than this, all but one plunge in so many start from the best estimate. */
-const [ESTIMATED_NODES, BOUND_PERIOD] = [1000, 4];
+const ESTIMATED_NODES = 1000;
+const BOUND_PERIOD = 4;
 /** A branch is lopsided if one side is expected to rise this many times as much as the other. */
 const LOPSIDED = 2;
 /** Idle cuts are looked for after this many nodes of a plunge. */

@@ -63,7 +63,8 @@ export class Enumeration implements Explorer {
 
   *explore(node: OpenNode, nodes: number): Task<void> {
     const { problem, trace: { stats } } = this.context;
-    const [lower, upper] = [problem.lower.slice(), problem.upper.slice()];
+    const lower = problem.lower.slice();
+    const upper = problem.upper.slice();
     this.node = node;
     this.reserves = undefined;
     this.level = -1;

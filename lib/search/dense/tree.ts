@@ -105,7 +105,8 @@ export class Tree implements Explorer {
         if (!this.hasRoot) this.saveRoot();
         let j = this.assess(isSound);
         if (j >= 0 && this.brancher.isUnreliable(j, kernel)) {
-          const [level, cutoff] = [this.depth + 1, incumbents.cutoff];
+          const level = this.depth + 1;
+          const cutoff = incumbents.cutoff;
           j = yield* this.brancher.strongBranch(this.x, bounds, kernel, level, this.bound, cutoff);
         }
         if (j >= 0 && kernel.isCostly && !this.nodes) yield* this.tryRounding();
@@ -123,7 +124,8 @@ export class Tree implements Explorer {
 
   frontier(): OpenNode[] {
     const { trail } = this.bounds;
-    const [lower, upper] = [this.bounds.lower.slice(), this.bounds.upper.slice()];
+    const lower = this.bounds.lower.slice();
+    const upper = this.bounds.upper.slice();
     const { domains } = this.context.problem;
     // Where the trail first names each discrete variable. Propagation finds the other bounds again.
     const firsts: number[] = [];

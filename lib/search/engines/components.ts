@@ -18,9 +18,11 @@ import type { Engine, EngineSearch, Subsearch } from "./engine.ts";
  */
 
 /** The other engines first get this much work, and this much for each line, which ends an easy model. */
-const [LEAST_COST, COST_PER_LINE] = [5e6, 3e3];
+const LEAST_COST = 5e6;
+const COST_PER_LINE = 3e3;
 /** Each part's first turn is this long, and each round this many times longer than the last. */
-const [FIRST_TURN, GROWTH] = [1e6, 1.5];
+const FIRST_TURN = 1e6;
+const GROWTH = 1.5;
 /** The parts' gaps add up, and their objectives may cancel. So each is solved this much more finely. */
 const FINER = 0.01;
 
@@ -116,7 +118,8 @@ class ComponentSearch implements EngineSearch {
   private *advance(part: Part, turn: number): Task<void> {
     const { search, incumbents } = part;
     for (const end = this.work + turn; part.task && this.work < end;) {
-      const [before, step] = [search.work, part.task.next()];
+      const before = search.work;
+      const step = part.task.next();
       this.work += search.work - before || UNCOUNTED_WORK;
       if (step.done) part.task = undefined;
       else yield step.value;

@@ -23,7 +23,9 @@ import type { NodeSearch } from "../search.ts";
 import type { Engine, EngineSearch, Site } from "./engine.ts";
 
 /** The first core has this many variables, and this many for each row with a price. Each next has this many times more. */
-const [FIRST_CORE, FIRST_CORE_PER_ROW, GROWTH] = [16, 12, 2];
+const FIRST_CORE = 16;
+const FIRST_CORE_PER_ROW = 12;
+const GROWTH = 2;
 /** The search for a point in one core may visit this many nodes. */
 const CORE_NODES = 3000;
 /** In that search a variable moves by at most this many steps. */
@@ -80,7 +82,8 @@ export class CoreSearch implements EngineSearch {
   *run(): Task<void> {
     for (let step; this.setup && !(step = this.setup.next()).done;) yield step.value;
     this.setup = undefined;
-    const [{ core, context: { trace } }, waiting] = [this, this.waiting.splice(0)];
+    const { core, context: { trace } } = this;
+    const waiting = this.waiting.splice(0);
     trace.enter("search");
     if (!core) return void trace.stats.nodes++;
     core.search.replace(waiting.flatMap((node) => this.inCore(node, core.part) ?? []));
@@ -191,7 +194,8 @@ export class CoreSearch implements EngineSearch {
   /** Goes on until the core that the cutoff leaves is not much larger than the last one tried. */
   private *searchSmallCores(bound: number, bindingRows: number): Task<void> {
     const { lagrangian, lagrangian: { x }, context: { problem, incumbents, trace } } = this;
-    const [{ domains }, { lower, upper }] = [problem, lagrangian.ends];
+    const { domains } = problem;
+    const { lower, upper } = lagrangian.ends;
     const rises = x.map((value, j) =>
       Math.min(this.riseBeyond(j, value, -1), this.riseBeyond(j, value, 1))
     );
@@ -225,7 +229,8 @@ export class CoreSearch implements EngineSearch {
 
   /** The rise at the next value past this one. */
   private riseBeyond(j: number, value: number, way: number): number {
-    const [{ domains }, { lower, upper }] = [this.context.problem, this.lagrangian.ends];
+    const { domains } = this.context.problem;
+    const { lower, upper } = this.lagrangian.ends;
     const next = nextIn(domains[j], value, way);
     return next < lower[j] || next > upper[j] ? Infinity : this.lagrangian.rise(j, next);
   }

@@ -15,7 +15,8 @@ import type { Engine, EngineSearch, Site, Subsearch } from "./engine.ts";
  */
 
 /** The other engines first get this much work, and this much for each line. */
-const [LEAST_COST, COST_PER_LINE] = [2e7, 1e3];
+const LEAST_COST = 2e7;
+const COST_PER_LINE = 1e3;
 const MOST_REFUSALS = 200;
 const MOST_ROUNDS = 3;
 
@@ -114,7 +115,9 @@ class IdleRowSearch implements EngineSearch {
     const hasLinks = [...broken].some(({ ids }) => ids.length <= 2);
     this.aside = this.aside.filter((row) => !broken.has(row) && !(hasLinks && row.ids.length <= 2));
     if (!broken.size || !this.aside.length) return false;
-    [this.earlierWork, this.refusals, this.lastRefused] = [this.work, 0, undefined];
+    this.earlierWork = this.work;
+    this.refusals = 0;
+    this.lastRefused = undefined;
     this.inner = this.searchOfRest();
     return true;
   }

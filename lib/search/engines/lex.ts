@@ -16,7 +16,8 @@ import { ENGINES } from "./table.ts";
  */
 
 /** A turn is at least this long, and else this share of all the work so far. */
-const [LEAST_TURN, TURN_SHARE] = [1e8, 1 / 3];
+const LEAST_TURN = 1e8;
+const TURN_SHARE = 1 / 3;
 /** An engine that is behind gets this share of a turn. */
 const TRAILING_SHARE = 0.2;
 /** An engine that says "later" is asked again after this many times as much work. */
@@ -95,7 +96,8 @@ export class LexSearch implements Subsearch {
   }
 
   replace(open: OpenNode[]): void {
-    [this.given, this.floor] = [open, -Infinity];
+    this.given = open;
+    this.floor = -Infinity;
     if (open.length && !this.site.keepsChoices) {
       this.site.keepsChoices = true;
       this.waiting = this.waiting?.filter(({ engine }) => engine.cost(this.site) < Infinity);
@@ -150,7 +152,8 @@ export class LexSearch implements Subsearch {
         cost: cost * this.context.problem.settings.scheduler.patience,
       }));
     while (!this.soleRunner) {
-      const [started, isFirst] = [performance.now(), !this.runners.length];
+      const started = performance.now();
+      const isFirst = !this.runners.length;
       const at = waiting.findIndex(({ engine, cost }) =>
         isFirst ? !engine.takesOver : cost > 0 && cost <= this.work
       );
@@ -188,7 +191,8 @@ export class LexSearch implements Subsearch {
   private *takeTurn(runner: Runner, floor: number): Task<boolean> {
     const { search, stage } = runner;
     const { incumbents, trace } = this.context;
-    const [task, end] = [runner.task ??= search.run(), this.work + this.turnOf(runner)];
+    const task = runner.task ??= search.run();
+    const end = this.work + this.turnOf(runner);
     const started = performance.now();
     trace.enter(runner.phase);
     trace.source = runner.source;
@@ -200,7 +204,8 @@ export class LexSearch implements Subsearch {
         this.work += search.work - before || UNCOUNTED_WORK;
         yield step.value;
       } while (this.work < end && !(floor >= incumbents.proven));
-      [runner.phase, runner.source] = [trace.enter("search"), trace.source];
+      runner.phase = trace.enter("search");
+      runner.source = trace.source;
       return false;
     } finally {
       if (stage) stage.seconds += (performance.now() - started) / 1000;

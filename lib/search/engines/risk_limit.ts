@@ -78,7 +78,8 @@ class RiskLimit implements EngineSearch {
   *run(): Task<void> {
     const { context, context: { incumbents, trace }, searchOf } = this.site;
     for (;;) {
-      const [{ cutoff }, started] = [incumbents, this.work];
+      const { cutoff } = incumbents;
+      const started = this.work;
       const problem = turned(context.problem, cutoff);
       const witness = new Witness(problem, { count: 1 });
       const side = { problem, incumbents: witness, trace: new Trace(1) };

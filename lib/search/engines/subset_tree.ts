@@ -23,10 +23,12 @@ import type { Engine, EngineSearch } from "./engine.ts";
 /** Its inverse takes time with the cube of the size. */
 const MOST_VARIABLES = 600;
 /** It has this much work alone if the support is small. Its bound hardly moves until the end, so in turns it would trail. */
-const [HEAD_START, SMALL_SUPPORT] = [4e9, 15];
+const HEAD_START = 4e9;
+const SMALL_SUPPORT = 15;
 
 /** A diagonal costs this much work for the cube of the size. It is used if it holds this share of H's own. */
-const [DIAGONAL_COST, STRONG_DIAGONAL] = [20, 0.1];
+const DIAGONAL_COST = 20;
+const STRONG_DIAGONAL = 0.1;
 
 /** Solving a support from the data takes about this much work. */
 const DOUBT_WORK = 1e6;
@@ -164,7 +166,8 @@ class SubsetTree implements EngineSearch {
   /** `paid` is the price of the variables that are in. */
   private *search(depth: number, paid: number): Task<void> {
     const { selection, support, dropped, isOpen, context: { incumbents, trace: { stats } } } = this;
-    const [node, mark] = [this.levels[depth], dropped.length];
+    const node = this.levels[depth];
+    const mark = dropped.length;
     while (!this.hasGivenUp && depth + this.openCount >= selection.least) {
       if (selection.work > this.pause) {
         this.pause = selection.work + WORK_PER_PAUSE;

@@ -10,7 +10,8 @@ import type { Engine } from "./engine.ts";
  */
 
 /** The other engines first get this much work, and this much for each line. */
-const [LEAST_COST, COST_PER_LINE] = [1e7, 5e3];
+const LEAST_COST = 1e7;
+const COST_PER_LINE = 5e3;
 
 export const SYMMETRY: Engine = {
   name: "symmetry",

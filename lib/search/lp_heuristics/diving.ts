@@ -32,9 +32,11 @@ const DIVE_EFFORT: Effort = {
   leastGain: 0.05,
 };
 /** A dive ends after so many LPs that reach the cutoff, or with none, so many in a row that have got no deeper. */
-const [MOST_DEAD_ENDS, MOST_IN_VAIN] = [2, 10];
+const MOST_DEAD_ENDS = 2;
+const MOST_IN_VAIN = 10;
 /** A dive aims to end within this share of its budget, and rounds at most this share of the fractional columns at once. */
-const [PACE, LARGEST_BATCH] = [0.7, 0.2];
+const PACE = 0.7;
+const LARGEST_BATCH = 0.2;
 
 export class Diver implements Heuristic {
   readonly name = "diving";
@@ -48,10 +50,8 @@ export class Diver implements Heuristic {
   constructor(private readonly workspace: Workspace, private readonly isHurried = false) {
     const { locks: [downLocks, upLocks], pseudocosts, relaxation } = workspace;
     const byPseudocost: Rule = (j, share) => {
-      const [down, up] = [
-        pseudocosts.expectedRise(2 * j, share),
-        pseudocosts.expectedRise(2 * j + 1, 1 - share),
-      ];
+      const down = pseudocosts.expectedRise(2 * j, share);
+      const up = pseudocosts.expectedRise(2 * j + 1, 1 - share);
       return [Math.min(down / up, up / down), up < down];
     };
     // Switching something on usually settles much else.
@@ -81,7 +81,9 @@ export class Diver implements Heuristic {
   /** Dives from a fractional point, by the next rule in turn. */
   *run(budget: number): Task<number> {
     const { workspace, workspace: { box, nogoods, relaxation, context: { incumbents } } } = this;
-    const [mark, basis, started] = [box.trail.length, relaxation.pool.store(), workspace.work];
+    const mark = box.trail.length;
+    const basis = relaxation.pool.store();
+    const started = workspace.work;
     // Where LPs are slow, the first dive takes the rule that needs the fewest.
     const isHurried = this.isHurried || (started > SLOW_ROOT && workspace.cutoff === Infinity);
     if (this.count === 0 && isHurried) this.count++;
@@ -89,7 +91,10 @@ export class Diver implements Heuristic {
     this.guide = workspace.bestChoice();
     const made: Rounding[] = [];
     let verdict: Verdict = "fractional";
-    let [deadEnds, inVain, peak, fewest] = [0, 0, 0, Infinity];
+    let deadEnds = 0;
+    let inVain = 0;
+    let peak = 0;
+    let fewest = Infinity;
     for (let learnt = nogoods.count; verdict !== "whole"; yield) {
       const spent = (workspace.work - started) / budget;
       if (spent > 1 || deadEnds > MOST_DEAD_ENDS || inVain > MOST_IN_VAIN) break;

@@ -47,13 +47,16 @@ export class Pump implements Heuristic {
       this.z = workspace.point();
     }
     const { lp, z } = this;
-    const [mark, started, own] = [box.trail.length, lp.work, workspace.work];
+    const mark = box.trail.length;
+    const started = lp.work;
+    const own = workspace.work;
     let side = 0;
     while (
       side + lp.work - started + workspace.work - own < budget &&
       workspace.cutoff === Infinity
     ) {
-      const [target, before] = [z.slice(), side + lp.work];
+      const target = z.slice();
+      const before = side + lp.work;
       const isAlive = roundWithPropagation(workspace, z, 0.3 + 0.4 * this.random(), target);
       const key = discrete.reduce((hash, j) => scramble(hash ^ j, target[j]), 0);
       const isNew = !this.seen.has(key);

@@ -183,7 +183,8 @@ export class ConflictAnalysis {
       }
     }
     box.work += trail.length - this.settled;
-    const [ends, values] = [new Int32Array(kept), new Float64Array(kept.length)];
+    const ends = new Int32Array(kept);
+    const values = new Float64Array(kept.length);
     kept.forEach((end, k) => {
       values[k] = needs[end];
       needs[end] = root[end];

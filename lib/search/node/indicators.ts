@@ -20,16 +20,19 @@ export function brokenTrigger(
     const { binary, value, variable } = one;
     const excess = lower[binary] < upper[binary] ? excessOver(one, x) : 0;
     if (!excess) continue;
-    const [curvature, own] = [stiffness(variable), rises.get(binary) ?? [0, 0]];
+    const curvature = stiffness(variable);
+    const own = rises.get(binary) ?? [0, 0];
     own[Number(value === upper[binary])] += curvature > 0 ? curvature * excess * excess : excess;
     rises.set(binary, own);
   }
-  let [best, most]: [[number, number] | undefined, number] = [undefined, -1];
+  let best: [number, number] | undefined = undefined;
+  let most: number = -1;
   for (const [binary, [down, up]] of rises) {
     const idle = IDLE_SHARE * (down + up);
     const score = (down + idle) * (up + idle);
     if ((x[binary] === upper[binary] ? up : down) === 0 || !(score > most)) continue;
-    [best, most] = [[binary, down < up ? lower[binary] : upper[binary]], score];
+    best = [binary, down < up ? lower[binary] : upper[binary]];
+    most = score;
   }
   return best;
 }

@@ -43,7 +43,8 @@ export function roundOff(
   domains: readonly Domain[],
   x: Float64Array,
 ): number {
-  let [leak, largest] = [-1, UPDATE_NOISE];
+  let leak = -1;
+  let largest = UPDATE_NOISE;
   for (const j of variables) {
     const value = nearestIn(domains[j], x[j]);
     if (Math.abs(value - x[j]) > largest) [leak, largest] = [j, Math.abs(value - x[j])];

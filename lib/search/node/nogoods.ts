@@ -14,7 +14,8 @@ interface Nogood extends Conflict {
 }
 
 /** A longer nogood seldom applies anywhere else. */
-const [LONGEST, LONGEST_SHARE] = [12, 0.2];
+const LONGEST = 12;
+const LONGEST_SHARE = 0.2;
 const MOST_KEPT = 1000;
 /** So many of the latest are read in full at each propagation, whatever their length, since they were learnt with both watches set off. */
 const FRESH = 3;

@@ -81,7 +81,8 @@ export class Master {
     { gap, cutoff = Infinity, radius = Infinity, onNews }: MasterOptions,
   ): Task<MilpReply> {
     const { variables, units, offset } = this.epigraph;
-    const [lower, upper] = [Float64Array.from(this.lower), Float64Array.from(this.upper)];
+    const lower = Float64Array.from(this.lower);
+    const upper = Float64Array.from(this.upper);
     variables.forEach((j, k) => {
       const centre = clamp(0, box.lower[j], box.upper[j]);
       lower[k] = Math.max(box.lower[j], centre - radius) / units[k];

@@ -121,7 +121,8 @@ export class OuterSearch implements Search {
         FENCE_STEPS * spacing(domains[j]),
         Math.min(Math.abs(value), LARGEST_VALUE / 4),
       );
-      const [low, high] = [floorIn(domains[j], value - reach), ceilIn(domains[j], value + reach)];
+      const low = floorIn(domains[j], value - reach);
+      const high = ceilIn(domains[j], value + reach);
       this.open.push(...beside({ bound, limits }, j, low, high, box, domains[j]));
       limits = [...limits, j, low, high];
     }

@@ -65,7 +65,8 @@ export class Polisher {
       if (reply.status === "infeasible") [bound, last] = [Infinity, undefined];
       if (reply.status !== "optimal") break;
       const isStuck = reply.solutions[0].every((value, k) => value === last?.solutions[0][k]);
-      [bound, last] = [reply.bound, reply];
+      bound = reply.bound;
+      last = reply;
       const isWorse = bound > incumbents.worst + CLEARLY_WORSE * Math.abs(bound);
       if (isStuck || isWorse || !lp.cut(reply.solutions[0], CONVERGED)) break;
     }
@@ -85,7 +86,8 @@ function copyRows(from: Master, to: Master, isWanted: (row: number) => boolean):
   const { rows } = from.milp;
   for (let row = from.firstCut; row < rows.count; row++) {
     if (!isWanted(row)) continue;
-    const [start, end] = [rows.starts[row], rows.starts[row + 1]];
+    const start = rows.starts[row];
+    const end = rows.starts[row + 1];
     to.milp.rows.add(
       rows.ids.subarray(start),
       rows.coefficients.subarray(start),

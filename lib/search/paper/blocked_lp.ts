@@ -38,7 +38,8 @@ export class BlockedLp {
     // The library can stop short or cycle, so its answer counts only above the certified one.
     const origin = lp.n <= MOST_FROM_COLD ? new Float64Array(lp.n) : lp.values.slice(0, lp.n);
     const most = Math.max(Math.min(-lp.bound, TOP), this.ask(live, origin) || 0);
-    const [low, high] = [this.box.lower[q], this.box.upper[q]];
+    const low = this.box.lower[q];
+    const high = this.box.upper[q];
     return Math.min(high, low + (most - SLACK / 4) * (high - low));
   }
 
@@ -79,7 +80,8 @@ export class BlockedLp {
     );
     const largest = spans.reduce((most, span) => Math.max(most, Math.abs(span)), 0);
     const row = { ids: [] as number[], coefficients: [] as number[] };
-    let [base, slack] = [0, SLACK * largest];
+    let base = 0;
+    let slack = SLACK * largest;
     ids.forEach((j, k) => {
       const part = coefficients[k] * (j < q ? v[j] : this.box.lower[j]);
       base += part;

@@ -225,7 +225,8 @@ function verdictOn(
   { ids, coefficients, lower, upper }: LinearRow,
   y: Float64Array,
 ): "in" | "high" | "out" {
-  let [activity, rounding] = [0, 0];
+  let activity = 0;
+  let rounding = 0;
   ids.forEach((j, k) => {
     activity += coefficients[k] * y[j];
     rounding += UPDATE_NOISE * Math.abs(coefficients[k] * y[j]);

@@ -55,7 +55,8 @@ export function checkPaperClass(
 /** A finite box around the polyhedron, or nothing if it is empty. */
 export function* enclose(problem: Problem): Task<Region | undefined> {
   const { domains, labels, rows } = problem;
-  const [lower, upper] = [problem.lower.slice(), problem.upper.slice()];
+  const lower = problem.lower.slice();
+  const upper = problem.upper.slice();
   for (let j = 0; j < domains.length; j++) {
     const isTooWide = () => !(countIn(domains[j], lower[j], upper[j]) <= MOST_VALUES);
     for (const sign of [1, -1]) {

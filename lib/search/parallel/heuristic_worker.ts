@@ -33,7 +33,8 @@ export class Scout implements Searching {
   }
 
   hear({ work, bound, relaxed }: News): void {
-    [this.bound, this.isResting] = [bound, false];
+    this.bound = bound;
+    this.isResting = false;
     this.reported += WAGE * work;
     if (relaxed) this.context.incumbents.relaxed = relaxed;
   }

@@ -47,7 +47,8 @@ type Reply = Report | { failure: string };
 
 const TURN_MS = 20;
 /** The regions are listed this often, but in no more than this share of the time. A checkpoint repeats what was done since. */
-const [LISTING_MS, LISTING_SHARE] = [400, 0.03];
+const LISTING_MS = 400;
+const LISTING_SHARE = 0.03;
 
 export const SEARCH_WORKER: WorkerModule<Message, Reply> = new WorkerModule(
   import.meta.url,
@@ -118,7 +119,8 @@ class Helper {
     const end = performance.now() + TURN_MS;
     while (!isDone && this.hasWork && performance.now() < end) isDone = task.next().done!;
     if (isDone) {
-      [this.task, this.isAsked] = [undefined, false];
+      this.task = undefined;
+      this.isAsked = false;
       this.report([]);
     } else if (!this.task || this.search!.isSeekingPoint) this.report();
     else if (this.isAsked) this.giveHalf();

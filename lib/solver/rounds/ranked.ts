@@ -62,7 +62,8 @@ export class Stages {
     const { rounds, rounds: { plan, trace }, source, earlier } = this;
     for (let { resume } = plan;; resume = undefined) {
       const formulate = () => source.formulate(earlier);
-      const [model, isLast] = [yield* formulate(), earlier.length === source.stages - 1];
+      const model = yield* formulate();
+      const isLast = earlier.length === source.stages - 1;
       const count = isLast ? plan.count : 1;
       if (source.stages > 1) trace.stage = earlier.length;
       const job: Job = {
@@ -96,7 +97,8 @@ export class Stages {
         isProven: own.status === "optimal",
         denominator: own.denominator || undefined,
       });
-      [this.carried, this.current] = [own.points[0], undefined];
+      this.carried = own.points[0];
+      this.current = undefined;
     }
   }
 }

@@ -107,12 +107,10 @@ class RatioRounds extends Refinement {
 
   saved(): SavedSearch | undefined {
     if (this.plain) return this.plain.saved();
-    const [saved, points] = [
-      this.denominator || this.status !== "limit"
-        ? this.savedRound()
-        : this.rounds.savedAtRoot(this.pool, this.job.count),
-      this.pool.map(({ values }) => Array.from(values)),
-    ];
+    const saved = this.denominator || this.status !== "limit"
+      ? this.savedRound()
+      : this.rounds.savedAtRoot(this.pool, this.job.count);
+    const points = this.pool.map(({ values }) => Array.from(values));
     return saved && { ...saved, ratio: { denominator: this.denominator ?? 0, points } };
   }
 

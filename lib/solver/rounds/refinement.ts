@@ -75,7 +75,8 @@ export abstract class Refinement implements Solving {
       this.inner = undefined;
       const { written, wording } = yield* this.nextJob();
       // Only the last round's route is of interest.
-      [this.isOutdated, route.length] = [false, routeLength];
+      this.isOutdated = false;
+      route.length = routeLength;
       const inner = this.inner = this.begin({
         ...job,
         written: this.reach ? within(written, REACHES[this.reach - 1]) : written,
@@ -85,7 +86,8 @@ export abstract class Refinement implements Solving {
         lens: this.lensOf((bound) => this.boundWith(bound)),
         explains: job.explains && !this.reach,
       });
-      let [pauses, end] = [0, Infinity];
+      let pauses = 0;
+      let end = Infinity;
       yield* until(inner.run(), () => {
         if (this.isOutdated && end === Infinity) end = 2 * pauses + GRACE;
         return ++pauses > end;

@@ -175,7 +175,8 @@ export function clip(polygon: readonly Point[], [a, b, c]: HalfPlane): Point[] {
   };
   return polygon.flatMap((from, k) => {
     const to = polygon[(k + 1) % polygon.length];
-    const [before, after] = [excess(from), excess(to)];
+    const before = excess(from);
+    const after = excess(to);
     const share = before / (before - after);
     const crossing: Point[] = before * after < 0
       ? [[from[0] + share * (to[0] - from[0]), from[1] + share * (to[1] - from[1])]]

@@ -83,10 +83,8 @@ export function plotObjective(results: Runs, options: ObjectivePlotOptions = {})
 /** One objective of several as a run of its own, which ends where the next begins. */
 function stageOf(run: Run, stage: number): Run | undefined {
   const { result } = run;
-  const [steps, next] = [
-    result.steps.filter((step) => step.stage === stage),
-    result.steps.find((step) => step.stage! > stage),
-  ];
+  const steps = result.steps.filter((step) => step.stage === stage);
+  const next = result.steps.find((step) => step.stage! > stage);
   if (!steps.length) return undefined;
   const bounds = result.bounds.filter((sample) => sample.stage === stage);
   const { objective, bound } = steps.at(-1)!;
@@ -172,7 +170,8 @@ function objectiveAxis(runs: Run[], data: PlotlyObject[]): PlotlyObject {
     ),
   );
   if (!reach || (lowest >= low - reach && highest <= high + reach)) return axis;
-  const [from, to] = [Math.max(lowest, low - reach / 2), Math.min(highest, high + reach / 2)];
+  const from = Math.max(lowest, low - reach / 2);
+  const to = Math.min(highest, high + reach / 2);
   return { ...axis, range: [from - 0.05 * (to - from), to + 0.05 * (to - from)] };
 }
 

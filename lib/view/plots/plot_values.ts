@@ -18,7 +18,8 @@ const KINDS = ["bars", "stack", "lines", "grid"];
 /** With more series than colours, or more places than this, bars cannot be told apart. */
 const MOST_BARS = 60;
 /** Numbers are written into a grid of up to this many columns and rows. */
-const [MOST_WRITTEN_COLUMNS, MOST_WRITTEN_ROWS] = [24, 40];
+const MOST_WRITTEN_COLUMNS = 24;
+const MOST_WRITTEN_ROWS = 40;
 const ROW_HEIGHT = 20;
 
 /** A picture of a variable, a definition or any expression at the best point, with its labels. */
@@ -69,7 +70,8 @@ function kindFor({ shape, values }: NamedArray): NonNullable<ValuesPlotOptions["
 /** The labels along the last dimension and along all the others, and the rows of values. */
 function laidOut(array: NamedArray): { across: string[]; down: string[]; rows: number[][] } {
   const { shape, values } = array;
-  const [width, last] = [shape.at(-1)!, shape.length - 1];
+  const width = shape.at(-1)!;
+  const last = shape.length - 1;
   const down = distinct(values.length / width || 0, (i) => placeText(array, i, 0, last));
   return {
     across: distinct(width, (j) => placeText(array, j, last)),
@@ -178,7 +180,8 @@ function byName(count: number): PlotlyObject {
 
 function byAmount(values: readonly number[]): PlotlyObject {
   const [low, high] = extent(values.filter(Number.isFinite));
-  const [size, blank] = [Math.max(-low, high) || 1, "#f4f4f4"];
+  const size = Math.max(-low, high) || 1;
+  const blank = "#f4f4f4";
   return low < 0
     ? { colorscale: [[0, "#e69f00"], [0.5, blank], [1, "#56b4e9"]], zmin: -size, zmax: size }
     : { colorscale: [[0, blank], [1, "#56b4e9"]], zmin: 0, zmax: size };

@@ -157,7 +157,8 @@ function conflictReport({ conflict = [], conflictRows = [] }: Result): Report {
 
 function differences(values: Values, best: Values, axes: Scene["axes"]): string {
   const changes = Object.entries(values).flatMap(([name, own]) => {
-    const [array, others] = [namedArray(own, axes.get(name)), namedArray(best[name]).values];
+    const array = namedArray(own, axes.get(name));
+    const others = namedArray(best[name]).values;
     return array.values.flatMap((value, k) => {
       if (Math.abs(value - others[k]) <= 1e-9 * Math.abs(others[k])) return [];
       const place = array.shape.length ? `[${placeText(array, k)}]` : "";

@@ -12,11 +12,14 @@ export function cells(trace: PlotlyObject, across: Axis, up: Axis): string {
   const [columnStep, rowStep] = [x, y].map(({ length }) => Math.ceil(length / MOST_ALONG));
   const width = Math.abs(across.to - across.from) / x.length * columnStep - xgap;
   const height = Math.abs(up.to - up.from) / y.length * rowStep - xgap;
-  const [paths, texts] = [new Map<string, string>(), [] as string[]];
+  const paths = new Map<string, string>();
+  const texts = [] as string[];
   for (let i = 0; i < y.length; i += rowStep) {
     for (let j = 0; j < x.length; j += columnStep) {
       if (!Number.isFinite(z[i]?.[j])) continue;
-      const [left, middle, shade] = [across.pixel(x[j]), up.pixel(y[i]), shadeAt(trace, z[i][j])];
+      const left = across.pixel(x[j]);
+      const middle = up.pixel(y[i]);
+      const shade = shadeAt(trace, z[i][j]);
       const stroke = `M${rounded(left - width / 2)} ${rounded(middle)}h${rounded(width)}`;
       paths.set(shade, (paths.get(shade) ?? "") + stroke);
       if (texttemplate && text?.[i]?.[j]) {
@@ -37,7 +40,8 @@ function shadeAt({ colorscale, zmin = 0, zmax = 1 }: PlotlyObject, value: number
     : [[0, "#f4f4f4"], [1, "#56b4e9"]];
   const share = Math.max(0, Math.min(1, (value - zmin) / (zmax - zmin)));
   const at = Math.max(1, stops.findIndex(([stop]) => stop >= share));
-  const [[from, first], [to, second]] = [stops[at - 1], stops[at]];
+  const [from, first] = stops[at - 1];
+  const [to, second] = stops[at];
   if (![first, second].every((colour) => /^#[\da-f]{6}$/i.test(colour))) return second;
   const part = Math.round(SHADES * (share - from) / (to - from)) / SHADES;
   const channels = [1, 3, 5].map((k) => {

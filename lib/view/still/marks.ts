@@ -122,7 +122,8 @@ function contours(trace: PlotlyObject, across: Axis, up: Axis): string {
         const corners = [[i - 1, j - 1], [i - 1, j], [i, j], [i, j - 1]];
         const crossings = corners.flatMap(([r, c], k): Pixel[] => {
           const [s, d] = corners[(k + 1) % 4];
-          const [from, to] = [z[r][c] ?? NaN, z[s][d] ?? NaN];
+          const from = z[r][c] ?? NaN;
+          const to = z[s][d] ?? NaN;
           if (!(from < level && to >= level) && !(from >= level && to < level)) return [];
           const share = (level - from) / (to - from);
           return [[

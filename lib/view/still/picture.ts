@@ -5,7 +5,9 @@ import { canDraw, keyOf, marksOf } from "./marks.ts";
 import { element, label, linesOf, type Pixel, type PlotlyObject } from "./svg.ts";
 
 const WIDTH = 900;
-const [TOP, BOTTOM, LEFT] = [75, 60, 100];
+const TOP = 75;
+const BOTTOM = 60;
+const LEFT = 100;
 const LINE = 19;
 const CHARACTER = 7;
 const LONGEST_NAME = 45;
@@ -100,7 +102,10 @@ function centred(at: Pixel, text: string, transform?: string): string {
 }
 
 function panel(traces: readonly PlotlyObject[], across: Axis, up: Axis, id: string): string {
-  const [x, y, width, height] = [across.from, up.to, across.to - across.from, up.from - up.to];
+  const x = across.from;
+  const y = up.to;
+  const width = across.to - across.from;
+  const height = up.from - up.to;
   // A little room keeps the markers at the edge whole.
   const window = element("rect", { x: x - 4, y: y - 4, width: width + 8, height: height + 8 });
   const marks = element("clipPath", { id }, window) +
