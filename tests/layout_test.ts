@@ -9,6 +9,7 @@ const ORDER = [
   "algebra/dense",
   "algebra/sparse",
   "expr/syntax",
+  "expr/functions",
   "expr/graph",
   "expr/keys",
   "expr/values",
