@@ -8,7 +8,9 @@ import { CUTS } from "./cuts.ts";
 import { ENGINES } from "./engines.ts";
 import { EXPLAIN } from "./explain.ts";
 import { HEURISTICS } from "./heuristics.ts";
+import { NEWTON } from "./newton.ts";
 import { PRESOLVE } from "./presolve.ts";
+import { PROGRAM } from "./program.ts";
 import { REFORMULATION } from "./reformulation.ts";
 import { RELAXATIONS } from "./relaxations.ts";
 import { SCHEDULER } from "./scheduler.ts";
@@ -18,7 +20,9 @@ import { TREE } from "./tree.ts";
 export interface Settings {
   readonly reformulation: Readonly<typeof REFORMULATION>;
   readonly presolve: Readonly<typeof PRESOLVE>;
+  readonly program: Readonly<typeof PROGRAM>;
   readonly simplex: Readonly<typeof SIMPLEX>;
+  readonly newton: Readonly<typeof NEWTON>;
   readonly relaxations: Readonly<typeof RELAXATIONS>;
   readonly cuts: Readonly<typeof CUTS>;
   readonly tree: Readonly<typeof TREE>;
@@ -31,7 +35,9 @@ export interface Settings {
 export const DEFAULT_SETTINGS: Settings = {
   reformulation: REFORMULATION,
   presolve: PRESOLVE,
+  program: PROGRAM,
   simplex: SIMPLEX,
+  newton: NEWTON,
   relaxations: RELAXATIONS,
   cuts: CUTS,
   tree: TREE,
