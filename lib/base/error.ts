@@ -1,4 +1,8 @@
-/** A model, option or file that cannot be used as written. The message names the place and the cause. */
+/** The errors that users see, and the helpers that word their messages. */
+
+/**
+ * A model, option or file that cannot be used as it is. The message names the place and the cause.
+ */
 export class ModelError extends Error {
   /** Always `"ModelError"`. */
   override readonly name: string = "ModelError";
@@ -15,9 +19,9 @@ export class ModelError extends Error {
  */
 export class AmbiguityError extends ModelError {}
 
-/** Spells out what a terminal would act on: control characters, line breaks and direction marks. */
+/** Escapes what a terminal would act on: control characters, line breaks and direction marks. */
 export function visible(text: string): string {
-  // Unicode properties would take a millisecond to compile.
+  // The ranges are listed, since a pattern with Unicode properties takes a millisecond to compile.
   return text.replace(
     /[^ -~\xa0-\uffff]|[\u061c\u200e\u200f\u2028-\u202e\u2066-\u206f]/g,
     (mark) =>
@@ -46,20 +50,24 @@ export function show(value: unknown): string {
   }
 }
 
-/** Puts the place in front of a `ModelError`'s cause. Other errors pass unchanged. */
+/**
+ * Puts "place: " in front of the message of a `ModelError`. Other errors are returned unchanged.
+ */
 export function locate(error: unknown, place: string): unknown {
   return prefixed(error, `${place}: `);
 }
 
-/** The same for any beginning. */
+/**
+ * A copy of a `ModelError` whose message starts with `beginning`. Other errors are returned
+ * unchanged.
+ */
 export function prefixed(error: unknown, beginning: string): unknown {
   if (!(error instanceof ModelError)) return error;
-  return new (error instanceof AmbiguityError ? AmbiguityError : ModelError)(
-    beginning + error.message,
-  );
+  const message = beginning + error.message;
+  return error instanceof AmbiguityError ? new AmbiguityError(message) : new ModelError(message);
 }
 
-/** The result of some work, or nothing if it throws a `ModelError`. */
+/** The result of `work`, or undefined if it throws a `ModelError`. */
 export function unlessRefused<T>(work: () => T): T | undefined {
   try {
     return work();
@@ -68,18 +76,26 @@ export function unlessRefused<T>(work: () => T): T | undefined {
   }
 }
 
-/** A hint that names the known word nearest to a misspelt one, or nothing. */
+/**
+ * A sentence, with a leading space, that names the known word nearest to a misspelt one. Empty if
+ * none is near.
+ */
 export function suggest(word: string, known: Iterable<string>): string {
   let best = "";
-  let least = word.length < 3 ? 0.5 : word.length < 5 ? 1.5 : 2.5;
+  // Words of up to two letters may differ only in case, of up to four by one edit, and others by two.
+  const maxEdits = Math.min((word.length - 1) >> 1, 2);
+  let bestDistance = Math.max(maxEdits, 0) + 1;
   for (const candidate of known) {
     if (Math.abs(candidate.length - word.length) > 2 || word.length > 40) continue;
     const distance = editDistance(word.toLowerCase(), candidate.toLowerCase());
-    if (distance < least) [best, least] = [candidate, distance];
+    if (distance >= bestDistance) continue;
+    best = candidate;
+    bestDistance = distance;
   }
   return best ? ` Did you mean "${best}"?` : "";
 }
 
+/** The fewest insertions, deletions and substitutions that turn a into b (Levenshtein, 1966). */
 function editDistance(a: string, b: string): number {
   let row = Array.from({ length: b.length + 1 }, (_, j) => j);
   for (let i = 0; i < a.length; i++) {
@@ -92,11 +108,15 @@ function editDistance(a: string, b: string): number {
   return row[b.length];
 }
 
+/** A count with its noun, as in "1 row" or "2,000 rows". */
 export function counted(count: number, noun: string): string {
   return `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-/** A whole number with commas. The first call of `toLocaleString` would add 20 ms to a solve. */
+/**
+ * An integer with thousands separators. The first call of `toLocaleString` would add 20 ms to a
+ * solve.
+ */
 export function grouped(count: number): string {
   return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
 }

@@ -1,6 +1,10 @@
+/** The documented limits on the size of a model. */
 import { grouped, ModelError } from "./error.ts";
 
-/** Sizes past which a model is refused at once, rather than left to exhaust time or memory. */
+/**
+ * Sizes past which a model is refused at once, rather than left to exhaust time or memory. Each key
+ * is quoted in the error message.
+ */
 export const LIMITS = {
   "characters in one expression": 50_000_000,
   "levels of nesting": 500,
@@ -18,6 +22,7 @@ export const LIMITS = {
   "variables linked by dense cross products": 3000,
 } as const;
 
+/** Throws a `ModelError` if `count` exceeds the named limit. */
 export function checkLimit(what: keyof typeof LIMITS, count: number): void {
   if (count > LIMITS[what]) {
     throw new ModelError(`over the limit of ${grouped(LIMITS[what])} ${what}.`);

@@ -1,7 +1,12 @@
-/** Below this length, pushing would reserve several times the room that a list needs. */
+/** Small utilities for arrays, and a union-find structure. */
+
+/** Below this length, V8's `push` would reserve several times the memory that a list needs. */
 const SHORT_LIST = 8;
 
-/** Adds an item to a list, which may be replaced. For tables of very many short lists. */
+/**
+ * The list with one more item. A short list is copied to its exact size, so the caller must store
+ * the result. This saves memory in tables of very many short lists.
+ */
 export function appended<T>(list: T[] | undefined, item: T): T[] {
   if (list === undefined) return [item];
   if (list.length < SHORT_LIST) return list.concat([item]);
@@ -9,7 +14,7 @@ export function appended<T>(list: T[] | undefined, item: T): T[] {
   return list;
 }
 
-/** As `Map.groupBy`, which Node 20 lacks. */
+/** The items by key, in their order. It stands in for `Map.groupBy`, which Node 20 lacks. */
 export function groupBy<T, Key>(
   items: readonly T[],
   keyOf: (item: T, k: number) => Key,
@@ -17,12 +22,14 @@ export function groupBy<T, Key>(
   const groups = new Map<Key, T[]>();
   items.forEach((item, k) => {
     const key = keyOf(item, k);
-    groups.get(key)?.push(item) ?? groups.set(key, [item]);
+    const group = groups.get(key);
+    if (group) group.push(item);
+    else groups.set(key, [item]);
   });
   return groups;
 }
 
-/** The least and the greatest. */
+/** The minimum and the maximum of the values; [Infinity, -Infinity] if there are none. */
 export function extent(values: readonly number[]): [number, number] {
   return values.reduce<[number, number]>(
     ([low, high], value) => [Math.min(low, value), Math.max(high, value)],
@@ -30,6 +37,7 @@ export function extent(values: readonly number[]): [number, number] {
   );
 }
 
+/** A copy of a typed array, padded with zeros to `length`. */
 export function grown<T extends Float64Array | Int32Array | Int8Array>(
   array: T,
   length: number,
@@ -39,25 +47,30 @@ export function grown<T extends Float64Array | Int32Array | Int8Array>(
   return larger;
 }
 
-/** Union and find, over the numbers from 0. */
+/** Union-find with path halving, over the integers from 0. Each starts in a set of its own. */
 export class DisjointSets {
   private readonly parents: number[] = [];
 
-  /** The member that stands for a number's set. */
+  /** The representative of a member's set. */
   find(member: number): number {
     const { parents } = this;
     parents[member] ??= member;
-    while (parents[member] !== member) member = parents[member] = parents[parents[member]];
+    while (parents[member] !== member) {
+      parents[member] = parents[parents[member]];
+      member = parents[member];
+    }
     return member;
   }
 
-  /** Returns the member that stands for the joined set, which is that of the first. */
+  /** Unites the sets of two members. The representative of the first set stays, and is returned. */
   join(first: number, second: number): number {
-    return this.parents[this.find(second)] = this.find(first);
+    const root = this.find(first);
+    this.parents[this.find(second)] = root;
+    return root;
   }
 }
 
-/** Where a number is in an ascending list, or -1. */
+/** The index of a value in an ascending list, by binary search; -1 if it is absent. */
 export function placeIn(list: ArrayLike<number>, value: number): number {
   let low = 0;
   let high = list.length - 1;

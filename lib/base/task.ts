@@ -1,10 +1,24 @@
 /**
- * Work that can pause. A bare `yield` marks a point where the driver may let timers run or stop
- * the work for good; a yielded promise is awaited first.
+ * Cooperative multitasking. Long computations are generators, so that a driver can interleave them,
+ * let timers run, and stop them at a limit. "Work" is a count of arithmetic operations.
+ */
+
+/**
+ * A computation that can pause, and returns a T. A bare `yield` marks a point where the driver may
+ * run something else, or drop the task for good. A yielded promise is awaited before the task goes on.
  */
 export type Task<T> = Generator<Promise<unknown> | void, T, void>;
 
-/** Runs a task that yields no promise to its end, without pausing. */
+/** A task that counts its arithmetic yields after about this many operations. */
+export const WORK_PER_PAUSE = 1e6;
+
+/** A loop of costly steps that does not count its arithmetic yields after this many steps. */
+export const STEPS_PER_PAUSE = 16;
+
+/** The operations that a task is charged for a `yield`, if it has counted none since its last. */
+export const UNCOUNTED_WORK = 1e5;
+
+/** Runs a task to its end without pausing. The task must yield no promise. */
 export function finish<T>(task: Task<T>): T {
   for (;;) {
     const step = task.next();
@@ -12,24 +26,20 @@ export function finish<T>(task: Task<T>): T {
   }
 }
 
-/** Awaits a promise from inside a task. */
+/** Awaits a promise from inside a task. A rejection is thrown in the task, and not in its driver. */
 export function* wait<T>(promise: Promise<T>): Task<T> {
-  let read!: () => T;
-  yield promise.then((value) => read = () => value, (error) =>
-    read = () => {
-      throw error;
-    });
-  return read();
+  let outcome!: { value: T } | { error: unknown };
+  yield promise.then((value) => {
+    outcome = { value };
+  }, (error) => {
+    outcome = { error };
+  });
+  if ("error" in outcome) throw outcome.error;
+  return outcome.value;
 }
 
-/** Arithmetic operations between two chances to pause. */
-export const WORK_PER_PAUSE = 1e6;
-
-/** A task with nothing to do. */
+/** A task that returns `value` at once. */
 // deno-lint-ignore require-yield
 export function* done<T>(value: T): Task<T> {
   return value;
 }
-
-/** What a pause counts for, in a task that has not counted its arithmetic since the last. */
-export const UNCOUNTED_WORK = 1e5;

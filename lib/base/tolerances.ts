@@ -1,60 +1,96 @@
 /**
- * The tolerances that several parts share. One that a single kernel owns is named at the top of
- * that kernel's file. `docs/solving.md` states those that a user can see.
+ * The tolerances that several parts of the solver share. `docs/solving.md` states those that a user
+ * can see. Numbers that affect only speed are in `settings/`.
  */
 
-// Rounding, as shares of the total size of the terms in a sum. Each covers those above it.
+// Bounds on rounding. Each is a fraction of the sum of the absolute values of the terms in a sum.
+// They ascend, and each must cover the errors that the smaller ones allow.
 
-/** The error in one evaluated function or cut: a few units in the last place. */
+/** The error of evaluating one function or cut: a few units in the last place. */
 export const EVALUATION_ERROR = 1e-15;
-/** What a certified bound gives up, to cover the sums that made it. */
+/** The margin that a certified dual bound gives up, to cover the rounding of its own sums. */
 export const CERTIFICATE_MARGIN = 4e-15;
-/** What the checker forgives a constraint, and so what makes two values the same. */
+/**
+ * The violation of a row that the checker puts down to rounding. Values this close count as equal.
+ */
 export const ROW_ROUNDING = 1e-14;
-/** What anything that discards points must forgive, so as to keep all that the checker takes. */
+/**
+ * The margin that presolve, propagation and cuts must leave, so that they discard no point that the
+ * checker would accept.
+ */
 export const DISCARD_MARGIN = 1e-13;
 /** The error in a value that many pivots or steps have updated. */
 export const UPDATE_NOISE = 1e-12;
 
-// Feasibility, in scaled units.
+// Feasibility.
 
-/** The checker forgives what moving each continuous variable this far would do, or less where its data are small. */
+/**
+ * The checker tolerates the violation that moving each continuous variable by this fraction of its
+ * unit could cause. `proof/play.ts` defines the unit.
+ */
 export const CONTINUOUS_PLAY = 1e-8;
-/** Beyond rounding, the checker forgives a row no more than this, in the row's own units. */
+/**
+ * The largest violation of a row, beyond rounding, that the checker tolerates, in the row's own
+ * units.
+ */
 export const WIDEST_TOLERANCE = 1e-6;
-/** How far a simplex method may break a row or a bound. */
+/** The primal feasibility tolerance of the simplex methods, on scaled rows and bounds. */
 export const FEASIBILITY = 1e-9;
-/** How far a point that must pass the checker may, after errors have added up over a row. */
+/**
+ * The feasibility tolerance, in scaled units, for a point that must pass the checker even after its
+ * errors have added up over a row.
+ */
 export const FINE_FEASIBILITY = 1e-10;
-/** A value this near one of its domain's, in shares of the step, is not worth a branch. */
+/**
+ * The integrality tolerance: a value within this fraction of a step from a value of its domain is
+ * not branched on.
+ */
 export const INTEGRALITY = 1e-6;
 
-// Pivots, beside the scaled matrix.
+// Pivots, in a matrix that is scaled to entries of about 1.
 
-/** A smaller pivot would cost the factors most of their digits. */
+/**
+ * The smallest pivot that is accepted. A smaller one would cost the factors most of their digits.
+ */
 export const LEAST_PIVOT = 1e-9;
-/** A curvature or a rate below this is zero. */
+/** A second derivative or a rate of change below this counts as zero. */
 export const FLAT = 1e-11;
 
 // Optimality, relative to the objective.
 
-/** The default gap of a discrete model, whose points are exact. No mixed model is held to less. */
+/**
+ * The default relative gap of a model with only discrete variables, and the smallest gap that a
+ * model with continuous variables is held to.
+ */
 export const DISCRETE_GAP = 1e-9;
-/** The default gap with continuous variables, which cuts approach only in the limit. */
+/**
+ * The default relative gap of a model with continuous variables, whose optimum cuts approach only
+ * in the limit.
+ */
 export const MIXED_GAP = 1e-6;
-/** A continuous solve has converged at this distance between its value and its bound. */
+/**
+ * A continuous solve has converged when its value and its dual bound are within this relative gap.
+ */
 export const CONVERGED = 1e-10;
-/** A term whose cut would gain less is left alone at a fractional point. */
+/** At a fractional point, a nonlinear term is cut only if its relative violation exceeds this. */
 export const WORTH_A_CUT = 1e-7;
-/** Where a value may be 0, this share of its terms' size stands in for its own. */
+/**
+ * A relative tolerance on a value that may be 0 is taken of at least this fraction of the size of
+ * the value's terms.
+ */
 export const SIZE_FLOOR = 1e-3;
 
-// Raw data.
+// Badly scaled data.
 
-/** A smaller value, with smaller terms, costs too few digits to need an origin of its own. */
+/**
+ * From this magnitude on, a value or a constant costs so many digits that it is worth shifting to a
+ * nearer origin.
+ */
 export const FAR = 1e5;
-/** A sum cancels if less than this share of its largest term is left. */
+/** A sum counts as cancelling if its value is below this fraction of its largest term. */
 export const CANCELLED = 1e-4;
 
-/** Past this, neighbouring integers can no longer be told apart with confidence. */
+/**
+ * The largest magnitude of a discrete value. Past it, rounding may confuse neighbouring integers.
+ */
 export const HORIZON = 2e15;

@@ -1,23 +1,29 @@
-/** Walks of long chains, which recursion would follow past the end of the stack. */
+/** Traversal of graphs that are too deep for recursion, which would overflow the stack. */
 
-/** A memoised recursion that is this deep first settles all that lies below it, from the bottom up. */
+/**
+ * The depth at which a recursion over the expression graph stops descending. A memoised one then
+ * evaluates all that lies below from the bottom up. Any other gives up.
+ */
 export const DEEP = 32;
 
-/** The roots and all that they lead to, each after its children. A cycle is cut where it closes. */
+/**
+ * The roots and all their descendants, each once and after its children, by depth-first search with
+ * an explicit stack. An edge that closes a cycle is ignored.
+ */
 export function postorder<T>(roots: Iterable<T>, childrenOf: (item: T) => Iterable<T>): T[] {
   const order: T[] = [];
   const seen = new Set<T>();
   const path: T[] = [];
-  const branches = [roots[Symbol.iterator]()];
-  while (branches.length) {
-    const next = branches.at(-1)!.next();
+  const iterators = [roots[Symbol.iterator]()];
+  while (iterators.length) {
+    const next = iterators.at(-1)!.next();
     if (next.done) {
-      branches.pop();
+      iterators.pop();
       if (path.length) order.push(path.pop()!);
     } else if (!seen.has(next.value)) {
       seen.add(next.value);
       path.push(next.value);
-      branches.push(childrenOf(next.value)[Symbol.iterator]());
+      iterators.push(childrenOf(next.value)[Symbol.iterator]());
     }
   }
   return order;

@@ -1,75 +1,95 @@
-import type { Task } from "../../base/task.ts";
+/**
+ * Cholesky factorisation with diagonal pivoting, for dense symmetric matrices that may be singular
+ * or indefinite (Higham, 1990). Matrices have order n and are stored row by row.
+ *
+ * The prover of convexity trusts `factorSemidefinite`: if it returns rows, the matrix is their Gram
+ * matrix up to rounding, and so positive semidefinite. Every test is relative to the diagonal
+ * entries, so scaling a variable does not change the answer.
+ */
+import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
+import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { addScaled } from "./vectors.ts";
 
-/** A pivot below this, relative to its diagonal entry, is zero but for rounding. */
-const ROUNDING = 1e-15;
-/** So is an entry whose square is below this, relative to its two diagonal entries. */
+/**
+ * An entry of the Schur complement is dropped as rounding noise if its square is below this
+ * fraction of the product of its two diagonal entries in the matrix.
+ */
 const NOISE_SQUARED = 1e-31;
 
-/** Rows `r` with `matrix` = Σ r r', or a direction in which the quadratic form is negative. */
+/**
+ * Either `rows` r with matrix = Σ r·r', as many as its rank, or a direction d of negative
+ * curvature, `downhill`, with d'·matrix·d < 0.
+ */
 export type Factor =
   | { rows: Float64Array[]; downhill?: undefined }
   | { rows?: undefined; downhill: Float64Array };
 
 /**
- * Cholesky factorisation with diagonal pivoting of a symmetric matrix whose diagonal is first
- * multiplied by `1 + lift`. Scaling a variable changes nothing in the verdict.
+ * Factors a symmetric matrix, or finds a direction of negative curvature. The diagonal is first
+ * multiplied by `1 + inflation`, for callers that want to ignore slight indefiniteness.
  */
-export function* factorSemidefinite(matrix: Float64Array, n: number, lift = 0): Task<Factor> {
+export function* factorSemidefinite(matrix: Float64Array, n: number, inflation = 0): Task<Factor> {
   const diagonal = new Float64Array(n).map((_, j) => matrix[j * n + j]);
-  const left = diagonal.map((entry) => entry * (1 + lift));
-  const tolerance = ROUNDING * (n + 8);
-  const open = Array.from(left.keys());
+  const schurDiagonal = diagonal.map((entry) => entry * (1 + inflation));
+  // A pivot below this fraction of its diagonal entry is zero but for the rounding of n updates.
+  const tolerance = EVALUATION_ERROR * (n + 8);
+  const unpivoted = Array.from(schurDiagonal.keys());
   const pivots: number[] = [];
   const rows: Float64Array[] = [];
   const downhill = (entries: [number, number][]): Factor => ({
     downhill: extendDirection(entries, rows, pivots, n),
   });
 
-  while (open.length) {
-    const best = pivotAmong(open, left, diagonal, tolerance);
+  while (unpivoted.length) {
+    const best = choosePivot(unpivoted, schurDiagonal, diagonal, tolerance);
     if (best < 0) break;
-    const [pivot] = open.splice(best, 1);
-    if (left[pivot] < 0) return downhill([[pivot, 1]]);
-    rows.push(factorRow(remainderRow(matrix, n, rows, pivot), pivot, open, left, diagonal));
+    const [pivot] = unpivoted.splice(best, 1);
+    if (schurDiagonal[pivot] < 0) return downhill([[pivot, 1]]);
+    rows.push(
+      factorRow(schurRow(matrix, n, rows, pivot), pivot, unpivoted, schurDiagonal, diagonal),
+    );
     pivots.push(pivot);
-    if (n > 128) yield;
+    if (needsPauses(n)) yield;
   }
-  // What is left has a zero diagonal, so it is semidefinite only if it is zero.
-  for (const i of open) {
-    const remainder = remainderRow(matrix, n, rows, i);
-    const j = open.find((j) =>
+  // The Schur complement now has a zero diagonal, so it is semidefinite only if it is zero.
+  for (const i of unpivoted) {
+    const schur = schurRow(matrix, n, rows, i);
+    const j = unpivoted.find((j) =>
       j !== i &&
-      Math.abs(remainder[j]) > 4 * tolerance * Math.sqrt(matrix[i * n + i] * matrix[j * n + j])
+      Math.abs(schur[j]) > 4 * tolerance * Math.sqrt(matrix[i * n + i] * matrix[j * n + j])
     );
     if (j !== undefined) {
-      const size = (k: number) => 1 / Math.sqrt(matrix[k * n + k] || 1);
-      return downhill([[i, size(i)], [j, -Math.sign(remainder[j]) * size(j)]]);
+      const unit = (k: number): number => 1 / Math.sqrt(matrix[k * n + k] || 1);
+      return downhill([[i, unit(i)], [j, -Math.sign(schur[j]) * unit(j)]]);
     }
-    if (n > 128) yield;
+    if (needsPauses(n)) yield;
   }
   return { rows };
 }
 
 /**
- * The same for a matrix that is semidefinite but for rounding, up to the first pivot below `share`
- * of its diagonal entry. Each place that is left gets a direction that all the rows are orthogonal to.
+ * Factors the well-conditioned part of a matrix that is semidefinite but for rounding. It stops
+ * when every pivot left is below `ratio` times its diagonal entry. `places` lists the indices that
+ * were not pivoted on. Each has a direction that is 1 at that index, and orthogonal to all the
+ * `rows`.
  */
 export function* factorStrongPart(
   matrix: Float64Array,
   n: number,
-  share: number,
+  ratio: number,
 ): Task<{ rows: Float64Array[]; places: number[]; directions: Float64Array[] }> {
   const diagonal = new Float64Array(n).map((_, j) => matrix[j * n + j]);
-  const left = diagonal.slice();
-  const places = Array.from(left.keys());
+  const schurDiagonal = diagonal.slice();
+  const places = Array.from(schurDiagonal.keys());
   const pivots: number[] = [];
   const rows: Float64Array[] = [];
-  for (let best; (best = pivotAmong(places, left, diagonal, share)) >= 0;) {
+  for (;;) {
+    const best = choosePivot(places, schurDiagonal, diagonal, ratio);
+    if (best < 0) break;
     const [pivot] = places.splice(best, 1);
-    rows.push(factorRow(remainderRow(matrix, n, rows, pivot), pivot, places, left, diagonal));
+    rows.push(factorRow(schurRow(matrix, n, rows, pivot), pivot, places, schurDiagonal, diagonal));
     pivots.push(pivot);
-    if (n > 128) yield;
+    if (needsPauses(n)) yield;
   }
   return {
     rows,
@@ -78,62 +98,71 @@ export function* factorStrongPart(
   };
 }
 
-/** The place in `open` of the first negative pivot, else of the best one. -1 if all are zero. */
-function pivotAmong(
-  open: number[],
-  left: Float64Array,
+/**
+ * The position in `unpivoted` of the first clearly negative pivot, or else of the pivot that is
+ * largest relative to its diagonal entry. -1 if all are zero within `tolerance`.
+ */
+function choosePivot(
+  unpivoted: number[],
+  schurDiagonal: Float64Array,
   diagonal: Float64Array,
   tolerance: number,
 ): number {
   let best = -1;
-  let bestShare = tolerance;
-  for (let k = 0; k < open.length; k++) {
-    const share = left[open[k]] / Math.abs(diagonal[open[k]]);
-    if (share < -tolerance) return k;
-    if (share > bestShare) {
+  let bestRatio = tolerance;
+  for (let k = 0; k < unpivoted.length; k++) {
+    const ratio = schurDiagonal[unpivoted[k]] / Math.abs(diagonal[unpivoted[k]]);
+    if (ratio < -tolerance) return k;
+    if (ratio > bestRatio) {
       best = k;
-      bestShare = share;
+      bestRatio = ratio;
     }
   }
   return best;
 }
 
-/** The pivot's row of the factor. It takes its share off what is `left` of the diagonal. */
+/** The pivot's row of the factor, from its row of the Schur complement. Updates `schurDiagonal`. */
 function factorRow(
-  remainder: Float64Array,
+  schur: Float64Array,
   pivot: number,
-  open: number[],
-  left: Float64Array,
+  unpivoted: number[],
+  schurDiagonal: Float64Array,
   diagonal: Float64Array,
 ): Float64Array {
   const noise = NOISE_SQUARED * diagonal[pivot];
-  const row = new Float64Array(remainder.length);
-  const root = row[pivot] = Math.sqrt(left[pivot]);
-  for (let k = 0; k < open.length; k++) {
-    const j = open[k];
-    if (remainder[j] * remainder[j] < noise * diagonal[j]) continue;
-    const entry = row[j] = remainder[j] / root;
-    left[j] -= entry * entry;
+  const row = new Float64Array(schur.length);
+  const root = Math.sqrt(schurDiagonal[pivot]);
+  row[pivot] = root;
+  for (let k = 0; k < unpivoted.length; k++) {
+    const j = unpivoted[k];
+    if (schur[j] * schur[j] < noise * diagonal[j]) continue;
+    const entry = schur[j] / root;
+    row[j] = entry;
+    schurDiagonal[j] -= entry * entry;
   }
   return row;
 }
 
-function remainderRow(
+/** Row i of the Schur complement: the matrix less r·r' for each row r factored so far. */
+function schurRow(
   matrix: Float64Array,
   n: number,
   rows: Float64Array[],
   i: number,
 ): Float64Array {
-  const remainder = matrix.slice(i * n, i * n + n);
+  const schur = matrix.slice(i * n, i * n + n);
   for (let r = 0; r < rows.length; r++) {
     const row = rows[r];
     const factor = row[i];
-    if (factor !== 0) addScaled(remainder, 0, row, n, -factor);
+    if (factor !== 0) addScaled(schur, 0, row, n, -factor);
   }
-  return remainder;
+  return schur;
 }
 
-/** Sets the pivots' entries so that every factored row is orthogonal to the direction. */
+/**
+ * The direction with the given (index, value) entries, and with entries at the pivots, found by
+ * back substitution, that make it orthogonal to every row of the factor.
+ */
 function extendDirection(
   entries: [number, number][],
   rows: Float64Array[],
@@ -148,4 +177,9 @@ function extendDirection(
     direction[pivots[r]] = -along / rows[r][pivots[r]];
   }
   return direction;
+}
+
+/** Whether factoring a matrix of order n, in n³/2 operations, takes too long to go without a pause. */
+export function needsPauses(n: number): boolean {
+  return n ** 3 / 2 > WORK_PER_PAUSE;
 }

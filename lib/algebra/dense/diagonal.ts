@@ -1,17 +1,27 @@
 /**
- * A large diagonal D that leaves Q − D definite. It maximises Σ w·d + μ·log det(Q − D) one entry at a
- * time, as μ falls (Dong, 2016). Each step keeps Q − D well inside the cone, and updates its inverse.
+ * Finds a large non-negative diagonal D such that Q − D stays positive definite. Callers split x'Dx
+ * off a quadratic, to strengthen its relaxation. Any such D is valid, so the numbers here only
+ * steer.
+ *
+ * The method maximises Σ weight·d + μ·log det(Q − D) by coordinate ascent, while the barrier
+ * parameter μ falls (Dong, 2016). Each step keeps Q − D well inside the cone, and makes a rank-one
+ * update of its inverse (Sherman and Morrison).
  */
 import type { Task } from "../../base/task.ts";
+import { needsPauses } from "./cholesky.ts";
 import { pivotOn } from "./pivot.ts";
 
-/** μ falls by this factor with each sweep, to this share of its start. */
-const SHRINK = 0.7;
-const LAST_BARRIER = 0.01;
-/** A pivot below this share of its diagonal entry leaves too few digits. */
-const LEAST_PIVOT_SHARE = 1e-6;
+/** The barrier parameter is multiplied by this factor for each sweep over the entries. */
+const BARRIER_DECAY = 0.7;
+/** The sweeps end when the barrier parameter has fallen to this fraction of its initial value. */
+const FINAL_BARRIER = 0.01;
+/** Q counts as singular if a pivot falls below this fraction of its diagonal entry. */
+const MIN_RELATIVE_PIVOT = 1e-6;
 
-/** Entries whose weight is 0 stay 0. Nothing if Q is all but singular. */
+/**
+ * The entries of D, for the matrix Q stored row by row. Entries whose weight is 0 stay 0. Undefined
+ * if Q is nearly singular.
+ */
 export function* largeDiagonal(
   matrix: Float64Array,
   weights: ArrayLike<number>,
@@ -22,17 +32,19 @@ export function* largeDiagonal(
   const diagonal = new Float64Array(n);
   const column = new Float64Array(n);
   const chosen = Array.from(diagonal.keys()).filter((i) => weights[i] > 0);
-  const first = chosen.reduce((sum, i) => sum + weights[i] / inverse[i * (n + 1)], 0) /
+  const initialBarrier = chosen.reduce((sum, i) => sum + weights[i] / inverse[i * (n + 1)], 0) /
     chosen.length;
-  for (let share = SHRINK; share > LAST_BARRIER; share *= SHRINK) {
+  for (let decay = BARRIER_DECAY; decay > FINAL_BARRIER; decay *= BARRIER_DECAY) {
     for (const i of chosen) {
-      const own = inverse[i * (n + 1)];
-      // The room that is left in this entry shrinks by no more than half, lest it crowd out the others.
-      const room = Math.max(share * first / weights[i], 0.5 / own);
-      const move = Math.max(1 / own - room, -diagonal[i]);
-      const factor = move / (1 - move * own);
-      if (move === 0) continue;
-      diagonal[i] += move;
+      const inverseEntry = inverse[i * (n + 1)];
+      // Entry i of D can grow by 1 / inverseEntry before Q − D is singular. One step uses at most
+      // half of that slack, so that it leaves some for the other entries.
+      const slack = Math.max(decay * initialBarrier / weights[i], 0.5 / inverseEntry);
+      const step = Math.max(1 / inverseEntry - slack, -diagonal[i]);
+      const factor = step / (1 - step * inverseEntry);
+      if (step === 0) continue;
+      diagonal[i] += step;
+      // Only the lower triangle of the inverse is kept up to date.
       for (let j = 0; j < n; j++) column[j] = inverse[j < i ? i * n + j : j * n + i];
       for (let a = 0; a < n; a++) {
         const scaled = factor * column[a];
@@ -44,13 +56,13 @@ export function* largeDiagonal(
   return diagonal;
 }
 
-/** By Gauss–Jordan elimination. */
+/** The inverse of a positive definite matrix, by Gauss–Jordan elimination. */
 function* inverseOf(matrix: Float64Array, n: number): Task<Float64Array | undefined> {
   const work = matrix.slice();
   for (let k = 0; k < n; k++) {
-    if (!(work[k * n + k] > LEAST_PIVOT_SHARE * matrix[k * n + k])) return undefined;
+    if (!(work[k * n + k] > MIN_RELATIVE_PIVOT * matrix[k * n + k])) return undefined;
     pivotOn(work, n, k);
-    if (n > 128) yield;
+    if (needsPauses(n)) yield;
   }
   return work;
 }

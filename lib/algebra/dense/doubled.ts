@@ -1,9 +1,13 @@
-/** Sums of products in twice the precision of a double (Ogita, Rump and Oishi, 2005), for terms that cancel. */
+/**
+ * Sums of products in twice the precision of a double, for terms that cancel. The rounding error of
+ * each product and each addition is found exactly, and these errors are summed apart (Ogita, Rump
+ * and Oishi, 2005).
+ */
 
-/** Parts a double into two halves whose products are exact (Dekker, 1971). */
-const SPLITTER = 2 ** 27 + 1;
+/** Splits a double into two halves of 26 bits, whose products are exact (Dekker, 1971). */
+export const SPLITTER = 2 ** 27 + 1;
 
-/** What `a * b` loses to rounding. */
+/** The exact product of a and b, less the computed one. */
 function productError(a: number, b: number): number {
   const aHigh = SPLITTER * a - (SPLITTER * a - a);
   const bHigh = SPLITTER * b - (SPLITTER * b - b);
@@ -12,12 +16,16 @@ function productError(a: number, b: number): number {
   return aLow * bLow - (a * b - aHigh * bHigh - aLow * bHigh - aHigh * bLow);
 }
 
+/** An accumulator, which starts at 0. Its sum is `high + low`. */
 export class DoubledSum {
-  /** The total size of the terms. */
+  /** The sum of the absolute values of the terms. */
   size = 0;
+  /** The sum as ordinary arithmetic would give it. */
   private high = 0;
+  /** The sum of the rounding errors in `high`. */
   private low = 0;
 
+  /** Discards the sum so far, and starts again from `value`. */
   start(value: number): this {
     this.high = value;
     this.low = 0;
@@ -40,7 +48,7 @@ export class DoubledSum {
     return this.high + (this.low || 0);
   }
 
-  /** What `value` has left out. */
+  /** The part of the sum that rounding it to `value` has dropped. */
   get rest(): number {
     return this.high - this.value + this.low || 0;
   }

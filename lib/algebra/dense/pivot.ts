@@ -1,4 +1,10 @@
-/** The principal pivot of a square matrix, stored row by row: in y = T·x it exchanges y[p] and x[p]. Pivoting on every place inverts it. */
+/** The principal pivot transform of a dense square matrix: one step of Gauss–Jordan elimination. */
+
+/**
+ * Pivots in place on the diagonal entry p of a matrix T of order n, stored row by row. In the
+ * system y = T·x this exchanges the roles of y[p] and x[p], so pivoting once on every index inverts
+ * T.
+ */
 export function pivotOn(matrix: Float64Array, n: number, p: number): void {
   const row = p * n;
   const inverse = 1 / matrix[row + p];

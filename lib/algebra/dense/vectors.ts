@@ -1,9 +1,10 @@
 /**
- * The inner loops of dense algebra. V8 optimises a short function much sooner than a loop in a long
- * one, and a shared one only once, which counts in a solve of a tenth of a second.
+ * The inner loops of dense linear algebra. They are functions of their own because V8 optimises a
+ * short function much sooner than a loop in a long one, and a shared function only once. That
+ * matters in a solve of a tenth of a second.
  */
 
-/** Adds a multiple of the first `count` numbers of `source` to `target`, from place `at` on. */
+/** Adds `factor` times the first `count` entries of `source` to `target`, from index `at` on. */
 export function addScaled(
   target: Float64Array,
   at: number,
@@ -14,12 +15,14 @@ export function addScaled(
   for (let j = 0; j < count; j++) target[at + j] += factor * source[j];
 }
 
+/** The dot product, over the length of `a`. */
 export function dotOf(a: ArrayLike<number>, b: ArrayLike<number>): number {
   let total = 0;
   for (let i = 0; i < a.length; i++) total += a[i] * b[i];
   return total;
 }
 
+/** Adds `factor` times `other` to `target`, over the length of `target`. */
 export function addMultiple(target: Float64Array, other: Float64Array, factor: number): void {
   for (let i = 0; i < target.length; i++) target[i] += factor * other[i];
 }
