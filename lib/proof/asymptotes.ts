@@ -1,10 +1,16 @@
 /**
- * Finds a curved row that is met only far out. `softplus(s) <= s` holds nowhere, yet at s = 40 it is
- * off by less than rounding. Such a row is near its limit, and no short move takes it inside.
+ * Rejects points that satisfy a nonlinear row only asymptotically. `softplus(s) <= s` holds
+ * nowhere, yet at s = 40 its violation is below rounding, so tolerances alone would accept the
+ * point.
  *
- * The same is true of a flat spot, as of `(x - 1)^2 <= 0`, which does hold. The way there tells the
- * two apart. Coming from the origin, the excess falls through equal factors in ever shorter
- * stretches if it reaches 0, and in stretches that do not shrink if it only tends to 0.
+ * Claim: a point that `isMetOnlyAsymptotically` flags must not count as feasible. The test can only reject
+ * points, and it is numerical evidence, not a proof.
+ *
+ * Argument: a row is suspect if it is within tolerance of its limit, and no short move takes it
+ * strictly inside. A flat spot that does hold, as in `(x - 1)^2 <= 0`, is suspect too. The
+ * violation along the segment from the origin to the point tells the two apart. If it reaches 0, it
+ * falls by equal factors over ever shorter stretches. If it only tends to 0, the stretches do not
+ * shrink.
  */
 import { ROW_ROUNDING, WIDEST_TOLERANCE } from "../base/tolerances.ts";
 import { Tape } from "../expr/calculus/tape.ts";
@@ -15,22 +21,30 @@ import { isLogic } from "../expr/graph/logic_functions.ts";
 import { clamp, isDiscrete } from "../problem/domain.ts";
 import { type Formulation, hasContinuous, nearestToZero } from "../problem/problem.ts";
 
-/** The excess is followed down through these multiples of its error, which are far enough above it to be measured. */
-const LEVELS = [1e5, 1e3, 1e1];
-/** Towards a zero of order k, each stretch is 100^(-1/k) of the last. This takes zeros up to order 20 for reached. */
-const SHRINKING = 0.8;
+/**
+ * The two stretches lie between the points where the violation is these multiples of its own error.
+ * The multiples are large enough to be measured.
+ */
+const VIOLATION_LEVELS = [1e5, 1e3, 1e1];
+/**
+ * Towards a zero of order k, the second stretch is 100^(-1/k) of the first. Up to this ratio, which
+ * is that of order 20, the zero counts as reached.
+ */
+const MAX_STRETCH_RATIO = 0.8;
 /** The range of a double's exponent. */
-const MOST_HALVINGS = 1024;
-/** The error of an excess that has underflowed. */
+const MAX_HALVINGS = 1024;
+/** A violation that was computed as 0 may have underflowed from this. */
 const UNDERFLOW = 1e-300;
 
+/** The test for one formulation. Its tape evaluates all the nonlinear sides at once. */
 export class Asymptotes {
   private readonly tape: Tape;
+  /** The point nearest to 0 within the bounds. */
   private readonly origin: Float64Array;
 
-  /** Nothing if the formulation has no curved row or comparison, or no continuous variable. */
+  /** Undefined if the formulation has no nonlinear row or comparison, or no continuous variable. */
   static of(formulation: Formulation): Asymptotes | undefined {
-    const sides = hasContinuous(formulation) ? curvedSides(formulation) : [];
+    const sides = hasContinuous(formulation) ? nonlinearSides(formulation) : [];
     return sides.length ? new Asymptotes(formulation, sides) : undefined;
   }
 
@@ -40,80 +54,92 @@ export class Asymptotes {
     this.origin = nearestToZero(formulation);
   }
 
-  /** Whether some side is within its tolerance at a point only because the point is far out. */
-  leansOnAny(x: Float64Array): boolean {
-    const { tape, sides, origin, formulation: { domains } } = this;
+  /** Whether some side is within its tolerance at `x` only because `x` is far out. */
+  isMetOnlyAsymptotically(x: Float64Array): boolean {
+    const { tape, sides, origin } = this;
+    const { domains } = this.formulation;
     tape.evaluate(x);
-    const doubts: { side: number; excess: number }[] = [];
+    const suspects: { side: number; violation: number }[] = [];
     tape.magnitudes().forEach((size, side) => {
-      const excess = tape.output(side);
+      const violation = tape.output(side);
       const rounding = ROW_ROUNDING * size;
-      const isNear = excess >= -rounding && excess <= rounding + WIDEST_TOLERANCE;
-      if (isNear && this.gainOfShortMove(side, x) <= excess + rounding) {
-        doubts.push({ side, excess: clamp(excess, UNDERFLOW, WIDEST_TOLERANCE) });
+      const isNear = violation >= -rounding && violation <= rounding + WIDEST_TOLERANCE;
+      if (isNear && this.gainOfShortMove(side, x) <= violation + rounding) {
+        suspects.push({ side, violation: clamp(violation, UNDERFLOW, WIDEST_TOLERANCE) });
       }
     });
-    if (!doubts.length) return false;
+    if (!suspects.length) return false;
     const start = x.map((value, j) => isDiscrete(domains[j]) ? value : origin[j]);
     tape.evaluate(start);
-    return doubts.some(({ side, excess }) =>
-      !(tape.output(side) <= excess) &&
-      this.onlyTendsToZero(sides[side], start, x, excess)
+    return suspects.some(({ side, violation }) =>
+      !(tape.output(side) <= violation) &&
+      this.onlyTendsToZero(sides[side], start, x, violation)
     );
   }
 
-  /** How far a side falls, to first order, if each continuous variable moves by a millionth of itself. */
+  /**
+   * How far a side falls, to first order, if each continuous variable moves within its bounds by a
+   * millionth of its value. The tape must have been evaluated at `x`.
+   */
   private gainOfShortMove(side: number, x: Float64Array): number {
     const { domains, lower, upper } = this.formulation;
     let gain = 0;
-    for (const [j, slope] of this.tape.gradientOf(side)) {
+    for (const [j, derivative] of this.tape.gradientOf(side)) {
       if (isDiscrete(domains[j])) continue;
-      const room = slope > 0 ? x[j] - lower[j] : upper[j] - x[j];
-      gain += Math.abs(slope) * Math.min(room, WIDEST_TOLERANCE * Math.abs(x[j])) || 0;
+      const room = derivative > 0 ? x[j] - lower[j] : upper[j] - x[j];
+      gain += Math.abs(derivative) * Math.min(room, WIDEST_TOLERANCE * Math.abs(x[j])) || 0;
     }
     return gain;
   }
 
+  /**
+   * Whether the stretches fail to shrink on the segment from `start` to `end`. `violation` is the
+   * side's value at `end`.
+   */
   private onlyTendsToZero(
     side: Affine,
     start: Float64Array,
     end: Float64Array,
-    excess: number,
+    violation: number,
   ): boolean {
     const tape = new Tape(this.formulation.nodes, [side]);
     const point: number[] = [];
-    const isAbove = (level: number, share: number): boolean => {
-      for (const j of tape.variables) point[j] = start[j] + share * (end[j] - start[j]);
+    const isAbove = (level: number, fraction: number): boolean => {
+      for (const j of tape.variables) point[j] = start[j] + fraction * (end[j] - start[j]);
       const value = tape.evaluate(point);
-      const error = ROW_ROUNDING * tape.magnitudes()[0] + excess;
+      const error = ROW_ROUNDING * tape.magnitudes()[0] + violation;
       return !(value <= level * error);
     };
-    const [first, second, third] = LEVELS.map((level) => {
-      // The share of the way is 2^(-halvings), since the end may be out by many orders of magnitude.
+    const [first, second, third] = VIOLATION_LEVELS.map((level) => {
+      // Finds where the violation falls to this level. The bisection is on the exponent of the
+      // fraction of the segment, since the end may be too far out by many orders of magnitude.
       let halvings = 0;
-      for (let step = MOST_HALVINGS / 2; step > Number.EPSILON; step /= 2) {
+      for (let step = MAX_HALVINGS / 2; step > Number.EPSILON; step /= 2) {
         if (!isAbove(level, 2 ** -(halvings + step))) halvings += step;
       }
       return 2 ** -halvings;
     });
-    return isAbove(LEVELS[0], 0) && second > first && third - second > SHRINKING * (second - first);
+    return isAbove(VIOLATION_LEVELS[0], 0) && second > first &&
+      third - second > MAX_STRETCH_RATIO * (second - first);
   }
 }
 
-function curvedSides({ nodes, objective, conditions }: Formulation): Affine[] {
+/** The nonlinear rows and comparisons that hold no logic, each as sums that must be at most 0. */
+function nonlinearSides({ nodes, objective, conditions }: Formulation): Affine[] {
   const nonlinear = conditions.filter(({ sum }) => !isLinear(sum));
   const sums = [objective, ...nonlinear.map(({ sum }) => sum)];
   const hasLogic = holdsLogic(nodes, sums);
-  const isPlain = (sum: Affine): boolean =>
+  const isFreeOfLogic = (sum: Affine): boolean =>
     !hasLogic || !reachable(nodes, [sum]).some((id) => isLogic(nodes[id - FIRST_NODE]?.op));
   const sides: Affine[] = [];
-  for (const { sum, lower, upper } of nonlinear.filter(({ sum }) => isPlain(sum))) {
+  for (const { sum, lower, upper } of nonlinear.filter(({ sum }) => isFreeOfLogic(sum))) {
     if (upper < Infinity) sides.push(shift(sum, -upper));
     if (lower > -Infinity) sides.push(shift(scale(sum, -1), lower));
   }
+  // An "atMost" node is a comparison inside logic, and is true where its argument is at most 0.
   for (const id of hasLogic ? reachable(nodes, sums) : []) {
     const node = nodes[id - FIRST_NODE];
-    if (node?.op === "atMost" && !isLinear(node.args[0]) && isPlain(node.args[0])) {
+    if (node?.op === "atMost" && !isLinear(node.args[0]) && isFreeOfLogic(node.args[0])) {
       sides.push(node.args[0]);
     }
   }

@@ -1,6 +1,15 @@
 /**
- * Accepts or refuses a point. Discrete values get no tolerance at all. A row may be off by the
- * rounding of its terms, and by what the play of its continuous variables explains, up to 1e-6.
+ * Decides whether a point is feasible, and gives its objective. No other code accepts a point.
+ *
+ * Claim: at an accepted point every function is defined, and every row holds within its tolerance.
+ * The caller must supply a point within the bounds, whose discrete values lie exactly in their
+ * domains.
+ *
+ * Argument: the rows are evaluated from the expression graph itself. A row's tolerance is the
+ * rounding of its terms, plus what the tolerances of its continuous variables explain (`play.ts`),
+ * which counts up to 1e-6. Discrete values get no tolerance. A strict row must hold by more than
+ * its tolerance. Two further tests reject points that exploit the tolerances: `dependsOnLeak` here,
+ * and `asymptotes.ts`.
  */
 import { EVALUATION_ERROR, ROW_ROUNDING, WIDEST_TOLERANCE } from "../base/tolerances.ts";
 import { type Play, tapeOf } from "../expr/calculus/logic_tape.ts";
@@ -13,77 +22,89 @@ import { type Formulation, nearestToZero } from "../problem/problem.ts";
 import { Asymptotes } from "./asymptotes.ts";
 import { playIn } from "./play.ts";
 
+/** Evaluates points of one formulation. A tape is a compiled evaluator for a list of sums. */
 export class Checker {
-  /** The size of all that makes up the objective at the point nearest to 0: a scale that no search can inflate. */
+  /**
+   * The magnitude of all the terms in the objective, at the point nearest to 0. It is a scale for
+   * the objective that no search can inflate.
+   */
   readonly sizeAtOrigin: number;
-  /** The total size of the objective's weights. */
+  /** The sum of the absolute values of the objective's coefficients. */
   readonly weight: number;
   private readonly objective: Tape;
-  private madeConditions?: Tape;
+  /** Built on first use. */
+  private conditionTape?: Tape;
+  /** Undefined until first use, and null if the formulation needs no such test. */
   private asymptotes?: Asymptotes | null;
 
   constructor(
     private readonly formulation: Formulation,
-    private readonly play: Play = playIn(formulation),
+    private readonly variableTolerance: Play = playIn(formulation),
   ) {
-    this.objective = tapeOf(formulation.nodes, [formulation.objective], play);
+    this.objective = tapeOf(formulation.nodes, [formulation.objective], variableTolerance);
     this.objective.isCareful = true;
     this.weight = formulation.objective.coefficients.reduce(
-      (sum, weight) => sum + Math.abs(weight),
+      (sum, coefficient) => sum + Math.abs(coefficient),
       0,
     );
     this.objective.evaluate(nearestToZero(formulation));
     this.sizeAtOrigin = this.objective.magnitudes()[0] || 0;
   }
 
+  /** The tape whose output i is the sum of condition i. */
   private get conditions(): Tape {
     const { nodes, conditions } = this.formulation;
-    return this.madeConditions ??= tapeOf(
-      nodes,
-      conditions.map(({ sum }) => sum),
-      this.play,
-    );
+    this.conditionTape ??= tapeOf(nodes, conditions.map(({ sum }) => sum), this.variableTolerance);
+    return this.conditionTape;
   }
 
-  /** About how many operations one point takes. */
+  /** About how many operations it takes to check one point. */
   get size(): number {
     return this.objective.size + this.conditions.size + this.formulation.conditions.length;
   }
 
+  /** Whether a point satisfies every condition and semicontinuous domain. */
   isFeasible(x: Float64Array): boolean {
-    const isInGap = this.formulation.semicontinuous?.some(({ variable: j, low, high }) =>
-      x[j] !== 0 && (x[j] < low || x[j] > high)
-    );
-    if (isInGap || this.firstBroken(x) >= 0) return false;
+    for (const { variable: j, low, high } of this.formulation.semicontinuous ?? []) {
+      if (x[j] !== 0 && (x[j] < low || x[j] > high)) return false;
+    }
+    if (this.firstBroken(x) >= 0) return false;
     if (this.asymptotes === undefined) this.asymptotes = Asymptotes.of(this.formulation) ?? null;
-    return !this.leansOnGate(x) && !this.asymptotes?.leansOnAny(x);
+    return !this.dependsOnLeak(x) && !this.asymptotes?.isMetOnlyAsymptotically(x);
   }
 
   /**
-   * Whether a curved row holds, or the objective is defined, only by the tolerance of a row that bounds one continuous variable.
-   * With `u <= 4*z` shut, u = 1e-10 would else meet `u*v >= 1` far out. The conditions were last evaluated at `x`.
+   * Whether a nonlinear row holds, or the objective is defined, only because a continuous variable
+   * leaks through the tolerance of a big-M row. With `u <= 4*z` and z = 0, u = 1e-10 would
+   * otherwise satisfy `u*v >= 1` for a huge v. The test repairs each violated linear row that has
+   * just one continuous variable, and evaluates the repaired point. The conditions must have been
+   * evaluated at `x` last.
    */
-  private leansOnGate(x: Float64Array): boolean {
+  private dependsOnLeak(x: Float64Array): boolean {
     const { objective, conditions, domains, lower, upper } = this.formulation;
     if (!this.asymptotes && isLinear(objective)) return false;
-    let shut: Float64Array | undefined;
+    let repaired: Float64Array | undefined;
     for (const [i, { sum, lower: low, upper: high }] of conditions.entries()) {
       const value = this.conditions.output(i);
-      const miss = clamp(value, low, high) - value;
-      if (!miss || !isLinear(sum)) continue;
+      const correction = clamp(value, low, high) - value;
+      if (!correction || !isLinear(sum)) continue;
       const [j, other] = sum.ids.filter((id) => !isDiscrete(domains[id]));
       if (j === undefined || other !== undefined) continue;
-      shut ??= x.slice();
-      shut[j] = clamp(x[j] + miss / sum.coefficients[sum.ids.indexOf(j)], lower[j], upper[j]);
+      repaired ??= x.slice();
+      repaired[j] = clamp(
+        x[j] + correction / sum.coefficients[sum.ids.indexOf(j)],
+        lower[j],
+        upper[j],
+      );
     }
-    if (!shut) return false;
-    const isUndefined = Number.isNaN(this.value(shut));
-    // `noise` tells of the last value, which must be that of the point itself.
+    if (!repaired) return false;
+    const isUndefined = Number.isNaN(this.value(repaired));
+    // The point itself is evaluated last, since `noise` reports on the last evaluation.
     if (!Number.isNaN(this.value(x)) && isUndefined) return true;
-    const tolerances = this.tolerancesAt(shut);
+    const tolerances = this.tolerancesAt(repaired);
     return conditions.some(({ sum, lower: low, upper: high }, i) => {
       const value = this.conditions.output(i);
-      // The point may have used its tolerance already, and the move as much again.
+      // The point may have used the tolerance once, and the repair may use it once more.
       const allowed = 2 * (tolerances[i] + WIDEST_TOLERANCE);
       return !isLinear(sum) && !(Math.max(low - value, value - high) <= allowed);
     });
@@ -95,35 +116,41 @@ export class Checker {
     return Number.isNaN(value) || this.isFeasible(x) ? value : NaN;
   }
 
-  /** The objective at a point, or NaN outside its domain. */
+  /** The objective at a point, feasible or not; NaN where it is undefined. */
   value(x: Float64Array): number {
     const value = this.objective.evaluate(x);
     return Number.isFinite(value) && this.objective.isDefined() ? value : NaN;
   }
 
-  /** The rounding error that the last value may have. */
+  /** A bound on the rounding error of the objective at the point last evaluated. */
   noise(): number {
     return EVALUATION_ERROR * this.objective.magnitudes()[0];
   }
 
-  /** What the last value may lack because its nonlinear terms were rounded before they were added up. */
+  /**
+   * The part of the last objective's error that comes from rounding its nonlinear terms before they
+   * were added up.
+   */
   errorOfTerms(): number {
     return Number.EPSILON * this.objective.sizeOfTerms(0, true);
   }
 
-  /** How far the objective at a point could be off, were it a row. */
+  /** The tolerance that the objective would have at a point, if it were a row. */
   objectiveTolerance(x: Float64Array): number {
     this.objective.evaluate(x);
     return this.tolerances(this.objective, x)[0];
   }
 
-  /** The total size of the objective's terms at a point. */
+  /** The sum of the absolute values of the objective's terms at a point. */
   sizeAt(x: Float64Array): number {
     this.objective.evaluate(x);
     return this.objective.sizeOfTerms(0);
   }
 
-  /** The index of the first condition that a point breaks, or -1. */
+  /**
+   * The index of the first condition, from index `from` on, that is violated or undefined at a
+   * point; -1 if there is none.
+   */
   firstBroken(x: Float64Array, from = 0): number {
     const { conditions } = this.formulation;
     if (!conditions.length) return -1;
@@ -136,43 +163,53 @@ export class Checker {
       if (!Number.isFinite(value) || (!isDefined && !this.isDefinedAt(conditions[i].sum, x))) {
         return i;
       }
-      const excess = Math.max(lower - value, value - upper);
-      if (excess <= 0 && !strict) continue;
+      const violation = Math.max(lower - value, value - upper);
+      if (violation <= 0 && !strict) continue;
       tolerances ??= this.tolerances(this.conditions, x);
-      const tolerance = tolerances[i] >= 1 && this.isExactlyWhole(i) ? 0 : tolerances[i];
-      if (strict ? excess >= -tolerance : excess > tolerance) return i;
+      const tolerance = tolerances[i] >= 1 && this.isExactInteger(i) ? 0 : tolerances[i];
+      if (strict ? violation >= -tolerance : violation > tolerance) return i;
     }
     return -1;
   }
 
-  /** Whether the discrete values of a point fail by themselves, whatever the continuous ones are. */
+  /**
+   * Whether the discrete values of a point are infeasible by themselves: they violate a row, or
+   * leave a function undefined, whatever the continuous values are.
+   */
   isRuledOut(x: Float64Array): boolean {
     const { nodes, domains, lower, upper, objective, conditions } = this.formulation;
-    const isSettled = (sum: Affine) =>
+    const isFixed = (sum: Affine): boolean =>
       variablesOf(nodes, sum).every((j) => isDiscrete(domains[j]) || lower[j] === upper[j]);
-    for (let i = -1; (i = this.firstBroken(x, i + 1)) >= 0;) {
-      if (isSettled(conditions[i].sum)) return true;
+    for (let i = this.firstBroken(x); i >= 0; i = this.firstBroken(x, i + 1)) {
+      if (isFixed(conditions[i].sum)) return true;
     }
-    return Array.from(reachable(nodes, [objective, ...conditions.map(({ sum }) => sum)])).some(
-      (id) => {
-        const node = nodes[id - FIRST_NODE];
-        return node?.args.some((arg, k) => {
-          if (!isSettled(arg)) return false;
-          // A factor of a product has the domain of its own power.
-          const own: GraphNode = node.op === "product"
-            ? { op: "pow", args: [arg], params: [node.params[k]] }
-            : node;
-          return own.args.length === 1 &&
-            !this.isDefinedAt(term(FIRST_NODE + nodes.length), x, [...nodes, own]);
-        });
-      },
-    ) || objective.ids.some((id) =>
-      id >= FIRST_NODE && isSettled(term(id)) && !this.isDefinedAt(term(id), x)
+    for (const id of reachable(nodes, [objective, ...conditions.map(({ sum }) => sum)])) {
+      const node = nodes[id - FIRST_NODE];
+      if (node?.args.some((arg, k) => isFixed(arg) && this.isOutsideDomain(node, k, x))) {
+        return true;
+      }
+    }
+    return objective.ids.some((id) =>
+      id >= FIRST_NODE && isFixed(term(id)) && !this.isDefinedAt(term(id), x)
     );
   }
 
-  /** Whether a condition over discrete variables has had no rounding, which would else hide whole units of a large sum. */
-  private isExactlyWhole(i: number): boolean {
+  /** Whether argument k alone makes a node undefined at `x`, whatever its other arguments are. */
+  private isOutsideDomain(node: GraphNode, k: number, x: Float64Array): boolean {
+    const { nodes } = this.formulation;
+    // A factor of a product has the domain of its own power.
+    const unary: GraphNode = node.op === "product"
+      ? { op: "pow", args: [node.args[k]], params: [node.params[k]] }
+      : node;
+    return unary.args.length === 1 &&
+      !this.isDefinedAt(term(FIRST_NODE + nodes.length), x, [...nodes, unary]);
+  }
+
+  /**
+   * Whether a condition over discrete variables was evaluated without any rounding. It then needs
+   * no tolerance, which in a large sum would hide a violation of 1 or more.
+   */
+  private isExactInteger(i: number): boolean {
     const { conditions, domains } = this.formulation;
     return this.conditions.isExact(i) && conditions[i].sum.ids.every((j) => isDiscrete(domains[j]));
   }
@@ -183,17 +220,17 @@ export class Checker {
     return Number.isFinite(tape.evaluate(x)) && tape.isDefined();
   }
 
-  /** By condition: how far it may be missed at a point. */
+  /** By condition: the violation that is tolerated at a point. */
   tolerancesAt(x: Float64Array): Float64Array {
     this.conditions.evaluate(x);
     return this.tolerances(this.conditions, x);
   }
 
-  /** By output of a tape that was last evaluated at `x`. */
+  /** The tolerance of each output of a tape that was last evaluated at `x`. */
   private tolerances(tape: Tape, x: Float64Array): Float64Array {
-    const play = tape.sensitivities((j) => this.play(j, x[j]));
+    const explained = tape.sensitivities((j) => this.variableTolerance(j, x[j]));
     return tape.magnitudes().map((size, i) =>
-      ROW_ROUNDING * size + Math.min(play[i], WIDEST_TOLERANCE)
+      ROW_ROUNDING * size + Math.min(explained[i], WIDEST_TOLERANCE)
     );
   }
 }

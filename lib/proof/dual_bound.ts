@@ -1,15 +1,27 @@
-/** The account of every region that was given up. The proven bound follows from it. */
+/**
+ * Keeps the dual bounds of the regions that the search has stopped working on.
+ *
+ * Claim: no point outside the engine's open nodes has an objective below `least`, unless it only
+ * ties with a point that was found.
+ *
+ * Argument: a region leaves the open nodes by being pruned, by being left unresolved, or by going
+ * to another thread. Each of the three is accounted for here, and `least` is the minimum over them.
+ */
+
+/** The record of one search. Infinity means that there is no region of that kind. */
 export class DualBound {
-  /** The least bound of a region that was closed within the gap. */
+  /**
+   * The smallest bound of a region that was pruned, since it was within the gap of the incumbent.
+   */
   closedBound = Infinity;
-  /** The least bound of a region that could be neither closed nor split. */
+  /** The smallest bound of a region that could be neither pruned nor branched on. */
   unresolvedBound = Infinity;
-  /** Closed regions from here up only tie with the points found. */
+  /** A pruned region with a bound from here up ties with the incumbent, and leaves no gap. */
   tieLevel = Infinity;
-  /** The least bound of the open regions that other threads hold, of which an engine here knows nothing. */
+  /** The smallest bound of the open nodes that other threads hold. */
   elsewhere: () => number = () => Infinity;
 
-  /** Records that a region with this bound, at least the cutoff, will not be searched. */
+  /** Records that a region with this bound, which is at least the cutoff, will not be searched. */
   recordPruned(bound: number): void {
     if (bound < this.tieLevel && bound < this.closedBound) this.closedBound = bound;
   }
@@ -19,6 +31,7 @@ export class DualBound {
     this.unresolvedBound = Math.min(this.unresolvedBound, bound);
   }
 
+  /** The smallest bound over all the regions that are recorded here. */
   least(): number {
     return Math.min(
       this.closedBound < this.tieLevel ? this.closedBound : Infinity,

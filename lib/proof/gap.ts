@@ -1,10 +1,17 @@
 /**
- * When a bound proves a point optimal. It does if the two are within the relative gap. Near an
- * objective of 0 that means nothing, so they may also tie, in two degrees:
+ * Decides when a dual bound proves a point optimal.
  *
- * - A search prunes only what ties by rounding.
+ * Claim: a point that passes `isWithinGap` exceeds the bound by at most the relative gap, plus a
+ * tie.
+ *
+ * A relative gap means nothing near an objective of 0, hence the ties. There are two widths:
+ *
+ * - A search prunes only what ties by rounding: `tieByRounding`.
  * - Once the continuous values have been refined as far as they can be, `objective <= bound` is
- *   held to the tolerance of any other row.
+ *   held to the tolerance of any other row: `tieByTolerance`.
+ *
+ * Both are capped by the objective's own scale, so that scaling it down cannot make every point a
+ * tie.
  */
 import { SUM_ERROR } from "../base/rounding.ts";
 import {
@@ -17,29 +24,37 @@ import {
 } from "../base/tolerances.ts";
 import type { Checker } from "./checker.ts";
 
-/** The relative gap of a solve. Cuts reach continuous values only in the limit, so a mixed model's is never 0. */
+/**
+ * The relative gap of a solve, from the one that the user `asked` for. `isMixed` says that there
+ * are continuous variables. Cuts reach their optimum only in the limit, so the gap is then never 0.
+ */
 export function gapOf(asked: number | undefined, isMixed: boolean): number {
   if (asked === undefined) return isMixed ? MIXED_GAP : DISCRETE_GAP;
   return Math.max(asked, isMixed ? DISCRETE_GAP : 0);
 }
 
-/** No larger difference is a tie by rounding, however large the terms are that cancel in an objective. */
+/**
+ * The largest absolute difference that is a tie by rounding, however large the terms are that
+ * cancel in an objective.
+ */
 export const WIDEST_TIE = DISCRETE_GAP;
 
 /**
- * Objectives tie within this, if one of them has the rounding error `noise`. Raw data can make that
- * vast at a poor point, so it counts only up to a share of the objective's size at the origin.
+ * The difference within which two objectives tie, if one has the rounding error `noise`. Badly
+ * scaled data can make that error vast at a poor point, so the tie is capped by a fraction of the
+ * objective's size at the origin.
  */
 export function tieByRounding(checker: Checker, noise: number): number {
-  const widest = WIDEST_TIE * Math.min(1, checker.sizeAtOrigin || 1);
-  // Where all the terms vanish, so does their error, but a square keeps that of a solver's own rounding.
-  const least = UPDATE_NOISE ** 2 * checker.weight;
-  return Math.min(ROW_ROUNDING / EVALUATION_ERROR * noise + least, widest);
+  const maxTie = WIDEST_TIE * Math.min(1, checker.sizeAtOrigin || 1);
+  // Where all the terms vanish, so does their rounding error. But a sum of squares still shows the
+  // square of the error in a solver's point.
+  const minTie = UPDATE_NOISE ** 2 * checker.weight;
+  return Math.min(ROW_ROUNDING / EVALUATION_ERROR * noise + minTie, maxTie);
 }
 
 /**
- * How far the objective at a point may lie above a bound, as a row may above its limit. For the same
- * reason it is at most a millionth of the objective's weights, and of its size.
+ * How far the objective at `x` may lie above a bound, as a row may above its limit. It is at most a
+ * millionth of the objective's coefficients, and of the size of its terms.
  */
 export function tieByTolerance(checker: Checker, x: Float64Array): number {
   const size = checker.sizeAtOrigin ? Math.max(checker.sizeAtOrigin, checker.sizeAt(x)) : Infinity;
@@ -47,8 +62,9 @@ export function tieByTolerance(checker: Checker, x: Float64Array): number {
 }
 
 /**
- * Whether a bound proves a point of the model as written. Both lack the objective's `constant`, whose
- * rounding they share. Only an objective that is itself 0 within its tolerance may use all of that.
+ * Whether a bound proves a point of the original model optimal. Both `objective` and `bound` lack
+ * the objective's `constant`, whose rounding is allowed for. A tie wider than 1e-6 is granted only
+ * to an objective that is itself 0 within its tolerance.
  */
 export function isWithinGap(
   checker: Checker,

@@ -1,7 +1,10 @@
 /**
- * A short attempt to refute "optimal", on the model as written and with none of its reductions. It
- * tries single steps and swaps of the discrete values, and a polish of the continuous ones. It proves
- * nothing, but catches a fault anywhere in the search that has left a better point next to the answer.
+ * A short attempt to refute the verdict "optimal", on the original model and without presolve. It
+ * tries single steps and swaps of the discrete values, and coordinate moves of the continuous ones.
+ *
+ * Claim: a point that is returned is feasible and better, so the verdict was wrong. The checker
+ * vouches for that. Finding none proves nothing, but the attempt catches any fault in the search
+ * that has left a better point next to the answer.
  */
 import type { Task } from "../base/task.ts";
 import { clamp, isDiscrete, nextIn } from "../problem/domain.ts";
@@ -19,22 +22,24 @@ export function* findBetterNeighbour(
   const free = freeVariables(formulation);
   const discrete = free.filter((j) => isDiscrete(formulation.domains[j]));
   const continuous = free.filter((j) => !isDiscrete(formulation.domains[j]));
-  // Each kind has a point of its own, which it changes in place. They take turns, so that each gets its share.
-  const kinds = [
+  // Each neighbourhood changes its own copy of the point in place. They take turns, so that a large
+  // one cannot use up all the trials.
+  const neighbourhoods = [
     steps(formulation, discrete, x.slice()),
     swaps(formulation, discrete, x.slice()),
-    polish(formulation, continuous, x.slice(), checker),
+    coordinateMoves(formulation, continuous, x.slice(), checker),
   ];
-  for (let count = 0; count < trials && kinds.length; count++) {
-    const turn = count % kinds.length;
-    const { value: point, done } = kinds[turn].next();
-    if (done) kinds.splice(turn, 1);
+  for (let count = 0; count < trials && neighbourhoods.length; count++) {
+    const turn = count % neighbourhoods.length;
+    const { value: point, done } = neighbourhoods[turn].next();
+    if (done) neighbourhoods.splice(turn, 1);
     else if (checker.value(point) < level && checker.isFeasible(point)) return point;
     yield;
   }
   return undefined;
 }
 
+/** The points at which one variable has moved to a neighbouring value of its domain. */
 function* steps(
   { domains, lower, upper }: Formulation,
   variables: readonly number[],
@@ -42,23 +47,23 @@ function* steps(
 ): Generator<Float64Array> {
   for (const j of variables) {
     const value = x[j];
-    for (const way of [-1, 1]) {
-      x[j] = nextIn(domains[j], value, way);
+    for (const direction of [-1, 1]) {
+      x[j] = nextIn(domains[j], value, direction);
       if (x[j] >= lower[j] && x[j] <= upper[j]) yield x;
     }
     x[j] = value;
   }
 }
 
-/** One variable takes a step up and another a step down. */
+/** The points at which one variable has taken a step up, and another a step down. */
 function* swaps(
   { domains, lower, upper }: Formulation,
   variables: readonly number[],
   x: Float64Array,
 ): Generator<Float64Array> {
-  const falling = variables.filter((j) => x[j] > lower[j]);
+  const canFall = variables.filter((j) => x[j] > lower[j]);
   for (const i of variables.filter((i) => x[i] < upper[i])) {
-    for (const j of falling) {
+    for (const j of canFall) {
       if (i === j) continue;
       const low = x[i];
       const high = x[j];
@@ -71,11 +76,16 @@ function* swaps(
   }
 }
 
-/** A variable is probed this share of its size to each side. */
-const PROBE = 1e-3;
+/**
+ * A continuous variable is probed by this fraction of its value or its range, whichever is less.
+ */
+const PROBE_STEP = 1e-3;
 
-/** Moves each variable alone: a little to each side, and to the least of the parabola through those points. */
-function* polish(
+/**
+ * The points at which one continuous variable has moved: a little to each side, and then to the
+ * minimum of the parabola through the three objectives.
+ */
+function* coordinateMoves(
   { lower, upper }: Formulation,
   variables: readonly number[],
   x: Float64Array,
@@ -84,16 +94,20 @@ function* polish(
   const middle = variables.length ? checker.value(x) : NaN;
   for (const j of variables) {
     const value = x[j];
-    const step = PROBE * Math.min(Math.abs(value) || 1, upper[j] - lower[j]);
-    const sides: number[] = [];
-    for (const way of [-1, 1]) {
-      x[j] = clamp(value + way * step, lower[j], upper[j]);
-      sides.push(checker.value(x));
+    const step = PROBE_STEP * Math.min(Math.abs(value) || 1, upper[j] - lower[j]);
+    const probes: number[] = [];
+    for (const direction of [-1, 1]) {
+      x[j] = clamp(value + direction * step, lower[j], upper[j]);
+      probes.push(checker.value(x));
       yield x;
     }
-    const bend = sides[0] - 2 * middle + sides[1];
-    x[j] = clamp(value + step * (sides[0] - sides[1]) / (2 * bend), lower[j], upper[j]);
-    if (bend > 0) yield x;
+    const secondDifference = probes[0] - 2 * middle + probes[1];
+    x[j] = clamp(
+      value + step * (probes[0] - probes[1]) / (2 * secondDifference),
+      lower[j],
+      upper[j],
+    );
+    if (secondDifference > 0) yield x;
     x[j] = value;
   }
 }

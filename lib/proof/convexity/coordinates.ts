@@ -1,6 +1,13 @@
 /**
- * The few independent linear forms that some terms depend on. In these coordinates a loss of one
- * long residual is a function of one variable. A linear change of variables keeps convexity.
+ * Finds the few independent linear forms that some terms depend on, and takes them as coordinates
+ * t. A loss of one long residual thus becomes a function of one variable.
+ *
+ * Claim: the terms equal g(t), where each t[k] is affine in x, and `box` holds t for every x within
+ * the ranges at which the terms are defined. So the terms are convex if g is convex on `box`.
+ *
+ * Argument: an affine substitution keeps convexity. The linear part of each argument is written in
+ * the coordinates by Gaussian elimination over fractions. The box is narrowed only by arguments
+ * that depend on a single coordinate.
  */
 import { type Affine, isLinear, ratio } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
@@ -24,8 +31,10 @@ import {
 } from "./polynomial.ts";
 import { NoProof, ONE, Rational, ZERO } from "./rational.ts";
 
-/** The minors of a larger Hessian are not tried. */
-export const MOST_COORDINATES = 3;
+/**
+ * No proof is tried in more coordinates than this, since the minors of the Hessian grow too long.
+ */
+export const MAX_COORDINATES = 3;
 
 /** A linear form in the variables, and what it equals in the coordinates. */
 interface Identity {
@@ -33,7 +42,7 @@ interface Identity {
   readonly value: Polynomial;
 }
 
-/** The part of a sum that is not in nodes, with its fixed variables as constants. */
+/** A sum without its nonlinear terms, and with its fixed variables moved into the constant. */
 export function linearPart({ constant, ids, coefficients }: Affine, { lower, upper }: Box): Affine {
   const part = { constant, ids: [] as number[], coefficients: [] as number[] };
   for (let k = 0; k < ids.length && ids[k] < FIRST_NODE; k++) {
@@ -46,23 +55,38 @@ export function linearPart({ constant, ids, coefficients }: Affine, { lower, upp
   return part;
 }
 
-/** The coordinate k, and the numbers a and b, for which a sum is a·t[k] + b. */
-export function asLine(polynomial: Polynomial): [number, Rational, Rational] | undefined {
-  const moving = polynomial.filter(({ factors }) => factors.length);
-  if (moving.length !== 1 || moving[0].factors.length !== 1) return undefined;
-  const [[{ coordinate }, exponent]] = moving[0].factors;
-  if (coordinate === undefined || !exponent.isInteger || exponent.value !== 1) return undefined;
-  const offset = polynomial.find(({ factors }) => !factors.length)?.coefficient ?? ZERO;
-  return [coordinate, moving[0].coefficient, offset];
+/** The polynomial slope·t[coordinate] + offset. */
+interface AffineInOne {
+  readonly coordinate: number;
+  readonly slope: Rational;
+  readonly offset: Rational;
 }
 
+/** Undefined unless the polynomial is affine in exactly one coordinate. */
+export function asAffine(polynomial: Polynomial): AffineInOne | undefined {
+  const varying = polynomial.filter(({ factors }) => factors.length);
+  if (varying.length !== 1 || varying[0].factors.length !== 1) return undefined;
+  const [atom, exponent] = varying[0].factors[0];
+  const { coordinate } = atom;
+  if (coordinate === undefined || !exponent.isInteger || exponent.value !== 1) return undefined;
+  const offset = polynomial.find(({ factors }) => !factors.length)?.coefficient ?? ZERO;
+  return { coordinate, slope: varying[0].coefficient, offset };
+}
+
+/** The coordinates of some terms. The constructor throws `NoProof` if they need too many. */
 export class Coordinates {
+  /** By coordinate: the atom that stands for it in polynomials. */
   readonly atoms: Atom[] = [];
-  /** A box that holds every point of the prover's at which the terms are defined. */
+  /** By coordinate: its range. */
   readonly box: Interval[] = [];
   private readonly byArgument = new Map<Affine, Polynomial>();
+  /**
+   * The forms expressed so far, no two of them parallel. Each `value` lacks the form's constant.
+   */
   private readonly directions: { form: Affine; value: Polynomial }[] = [];
-  /** In echelon form: the first variable of each is in none of the later ones. */
+  /**
+   * A basis of the forms, in echelon form: the first variable of each is in none of the later ones.
+   */
   private readonly identities: Identity[] = [];
 
   constructor(nodes: readonly GraphNode[], terms: Affine, ranges: Ranges) {
@@ -71,12 +95,16 @@ export class Coordinates {
         const node = nodes[id - FIRST_NODE];
         return node.args.map((arg, k) => {
           const floor = floorOf(node, k);
-          const hasEdge = isLinear(arg) && (floor > -Infinity || !Number.isNaN(poleOf(node, k)));
-          return { arg, form: linearPart(arg, ranges.box), floor, hasEdge };
+          const hasDomainEdge = isLinear(arg) &&
+            (floor > -Infinity || !Number.isNaN(poleOf(node, k)));
+          return { arg, form: linearPart(arg, ranges.box), floor, hasDomainEdge };
         });
       });
-    // The box must not cross the edge of a domain, so those arguments become coordinates first.
-    uses.sort((a, b) => +b.hasEdge - +a.hasEdge || a.form.ids.length - b.form.ids.length);
+    // The box must not cross a pole or the end of a domain, so arguments that have one become
+    // coordinates first. Short forms come next.
+    uses.sort((a, b) =>
+      +b.hasDomainEdge - +a.hasDomainEdge || a.form.ids.length - b.form.ids.length
+    );
     for (const { arg, form, floor } of uses) {
       const value = this.express(form);
       this.byArgument.set(arg, value);
@@ -85,11 +113,15 @@ export class Coordinates {
     }
   }
 
-  /** The linear part of a node's argument. */
+  /** The linear part of a node's argument, in the coordinates. */
   of(argument: Affine): Polynomial {
     return this.byArgument.get(argument)!;
   }
 
+  /**
+   * A form with its constant, in the coordinates. It adds a coordinate if they do not span the
+   * form.
+   */
   private express(form: Affine): Polynomial {
     const offset = constantOf(Rational.of(form.constant));
     if (!form.ids.length) return offset;
@@ -97,7 +129,7 @@ export class Coordinates {
       const factor = ratio(form, known.form);
       if (factor !== 0) return sum([scaled(known.value, Rational.of(factor)), offset]);
     }
-    // Most terms have one direction, and then its weights need not become fractions.
+    // Most terms have only one form, so its coefficients become fractions only once a second appears.
     const [first] = this.directions;
     if (first && !this.identities.length) {
       this.identities.push({ coefficients: fractionsOf(first.form), value: first.value });
@@ -109,12 +141,15 @@ export class Coordinates {
     return sum([value, offset]);
   }
 
-  /** A linear form in the coordinates so far. If they do not span it, it makes a new one with its offset. */
+  /**
+   * The form with the coefficients `rest` and no constant, in the coordinates. If they do not span
+   * it, the form plus `offset` becomes a new coordinate. `rest` is overwritten.
+   */
   private eliminate(rest: Map<number, Rational>, offset: Polynomial): Polynomial {
     let value: Polynomial = [];
     for (const identity of this.identities) {
-      const [[pivot, pivotWeight]] = identity.coefficients;
-      const factor = (rest.get(pivot) ?? ZERO).over(pivotWeight);
+      const [pivot, pivotCoefficient] = identity.coefficients.entries().next().value!;
+      const factor = (rest.get(pivot) ?? ZERO).over(pivotCoefficient);
       for (const [id, coefficient] of identity.coefficients) {
         const left = (rest.get(id) ?? ZERO).minus(coefficient.times(factor));
         if (left.value === 0) rest.delete(id);
@@ -123,23 +158,26 @@ export class Coordinates {
       value = sum([value, scaled(identity.value, factor)]);
     }
     if (!rest.size) return value;
-    const own = difference(powerOf(this.addCoordinate()), offset);
-    this.identities.push({ coefficients: rest, value: difference(own, value) });
-    return own;
+    const fresh = difference(powerOf(this.addCoordinate()), offset);
+    this.identities.push({ coefficients: rest, value: difference(fresh, value) });
+    return fresh;
   }
 
   private addCoordinate(): Atom {
     const rank = this.atoms.length;
-    if (rank === MOST_COORDINATES) throw new NoProof();
+    if (rank === MAX_COORDINATES) throw new NoProof();
     this.box.push([-Infinity, Infinity]);
     this.atoms.push({ rank, coordinate: rank, slope: (k) => constantOf(k === rank ? ONE : ZERO) });
     return this.atoms[rank];
   }
 
+  /**
+   * Narrows the box to where `value` lies in `range`, if `value` depends on one coordinate only.
+   */
   private confine(value: Polynomial, range: Interval): void {
-    const line = asLine(value);
-    if (!line) return;
-    const [k, slope, offset] = line;
+    const affine = asAffine(value);
+    if (!affine) return;
+    const { coordinate: k, slope, offset } = affine;
     const ends = range.map((end) =>
       Number.isFinite(end) ? Rational.of(end).minus(offset).over(slope).value : end * slope.value
     );

@@ -1,6 +1,24 @@
 /**
- * The prover of convexity. It tries the composition rules and the test of semidefiniteness, then
- * relative entropies, and then second derivatives.
+ * The prover of convexity: the entry point of this folder.
+ *
+ * Claim: the part of a sum that `convexForm` returns as `proven` is convex over the box, term by
+ * term, and all the parts add up to the sum wherever it is defined. A term for which every test
+ * fails is returned as `unproven`, and may or may not be convex.
+ *
+ * Argument: four sufficient tests are tried in turn.
+ *
+ * 1. The composition rules of disciplined convex programming (Grant, Boyd and Ye, 2006), with each
+ *    function's curvature and monotonicity taken over the ranges of its arguments. `perspective.ts`
+ *    and `wholes.ts` add known convex forms.
+ * 2. Quadratics are factored into sums of squares: `squares.ts`. One that is slightly indefinite
+ *    may be "lifted": small squares are added to make it convex, and are reported so that dual
+ *    bounds can take them out again.
+ * 3. Products with logarithms are rewritten as relative entropies: `entropy.ts`.
+ * 4. Groups of terms in a few linear forms are tested by their Hessians: `groups.ts` and
+ *    `hessian.ts`.
+ *
+ * What is convex only as a whole is wrapped in a `convexSum` node, so that later code cuts it as
+ * one term. A curvature is 1 for convex, and -1 for concave.
  */
 import type { Task } from "../../base/task.ts";
 import { DEEP } from "../../base/walk.ts";
@@ -38,10 +56,13 @@ import { Algebra, total } from "../../expr/values/algebra.ts";
 import type { ConvexFunction } from "../../problem/problem.ts";
 import { withRelativeEntropies } from "./entropy.ts";
 import { Grouping } from "./groups.ts";
-import { Hessians } from "./hessian.ts";
+import { HessianProver } from "./hessian.ts";
 import { expandPerspective, expandQuotient } from "./perspective.ts";
 import { type Cover, type RowBox, Squares } from "./squares.ts";
-import { Wholes } from "./wholes.ts";
+import { CompoundRules } from "./wholes.ts";
+
+/** The loops over the terms of a sum yield after this many terms. */
+const TERMS_PER_PAUSE = 512;
 
 /** A sum in three parts: `proven + unproven + lifted.terms`. */
 export interface ConvexForm {
@@ -49,49 +70,60 @@ export interface ConvexForm {
   readonly proven: Affine;
   /** The terms for which no proof was found. */
   readonly unproven: Affine;
-  /** The terms that are convex but for a slightly indefinite quadratic, with their cover. */
+  /**
+   * The `terms` that are convex but for a slightly indefinite quadratic, with a convex
+   * overestimate.
+   */
   readonly lifted?: Cover & { readonly terms: Affine };
 }
 
-/** The function that methods read, of a form whose unproven terms have been dealt with. */
+/** The function that relaxations read, for a form that has no unproven terms left. */
 export function functionOf({ proven, lifted }: Omit<ConvexForm, "unproven">): ConvexFunction {
   if (!lifted) return { sum: proven, lifts: [] };
   const { sum, lifts, excess, terms } = lifted;
   return { sum: total([proven, sum]), lifts, excess, parts: { terms, cover: sum } };
 }
 
+/** A node or a sum whose curvature is known. */
 interface ProvenNode {
+  /** An equal sum, in which each term has that curvature by itself. */
   readonly sum: Affine;
-  /** 0 for a constant. */
+  /** 1 for convex, -1 for concave, and 0 for affine. */
   readonly curvature: Sign;
 }
 
-/** Proves convexity over a box. */
+/** Proves convexity over one box, and caches its results by node. It adds nodes to the graph. */
 export class ConvexityProver {
   readonly ranges: Ranges;
   readonly squares: Squares;
   private readonly algebra: Algebra;
-  private readonly hessians: Hessians;
+  private readonly hessians: HessianProver;
+  /** By node that has been tried: its proof, or undefined if there is none. */
   private readonly known = new Map<number, ProvenNode | undefined>();
+  /** The depth of the recursion in `prove`. */
   private depth = 0;
   /** By unproven node: the length of the longest chain of unproven nodes that ends in it. */
-  private readonly failures = new Map<number, number>();
+  private readonly failedDepths = new Map<number, number>();
 
   constructor(private readonly graph: Graph, private readonly box: RowBox) {
     this.ranges = new Ranges(graph.nodes, box);
     this.algebra = new Algebra(graph, box);
-    this.hessians = new Hessians(graph.nodes, this.ranges);
+    this.hessians = new HessianProver(graph.nodes, this.ranges);
     this.squares = new Squares(graph, box);
   }
 
-  /** With `null` for a lifter, no term is lifted. */
+  /**
+   * Splits a sum into proven, lifted and unproven terms. The `lifter` chooses the squares that are
+   * added to a slightly indefinite quadratic. With `null`, no term is lifted.
+   */
   *convexForm(sum: Affine, lifter: Lifter | null = evenLifter(this.box)): Task<ConvexForm> {
     return yield* this.beyondRules(sum, yield* this.byRules(sum, lifter), lifter);
   }
 
   /**
-   * For the side q − u² ≤ 0, with u ≥ 0 and q slightly indefinite: the form of √q − u. Without
-   * its lifts, that is at most 0 wherever the side holds, even where q is negative.
+   * For the constraint q − u² ≤ 0, with u ≥ 0 and a slightly indefinite quadratic q: the lifted
+   * form of √q − u, if there is one. With its lifts taken out, that form is at most 0 wherever the
+   * constraint holds, even where q is negative.
    */
   *liftedCone(side: Affine): Task<ConvexForm | undefined> {
     const axis = splitQuadratic(this.graph.nodes, side).terms.find(({ coefficient, left, right }) =>
@@ -104,13 +136,15 @@ export class ConvexityProver {
     return form.lifted && form;
   }
 
+  /** Applies the composition rules to each term, and factors the quadratic part. */
   private *byRules(sum: Affine, lifter: Lifter | null): Task<ConvexForm> {
     const proven = new SumBuilder();
     const unproven = new SumBuilder();
     const covers: NonNullable<ConvexForm["lifted"]>[] = [];
-    const take = (terms: Affine, cover: Cover | undefined): void => {
-      if (cover?.lifts.length) covers.push({ ...cover, terms });
-      else (cover ? proven : unproven).add(cover?.sum ?? terms);
+    const addCovered = (terms: Affine, cover: Cover | undefined): void => {
+      if (!cover) unproven.add(terms);
+      else if (cover.lifts.length) covers.push({ ...cover, terms });
+      else proven.add(cover.sum);
     };
     const { terms, rest } = splitQuadratic(this.graph.nodes, sum);
     proven.constant = rest.constant;
@@ -123,20 +157,20 @@ export class ConvexityProver {
       }
       const node = yield* this.prove(id);
       if (node && node.curvature * coefficient >= 0) proven.add(node.sum, coefficient);
-      else {take(
-          term(id, coefficient),
-          lifter ? yield* this.coverOfRoot(id, coefficient, lifter) : undefined,
-        );}
-      if (k % 512 === 511) yield;
+      else {
+        const cover = lifter ? yield* this.coverOfRoot(id, coefficient, lifter) : undefined;
+        addCovered(term(id, coefficient), cover);
+      }
+      if ((k + 1) % TERMS_PER_PAUSE === 0) yield;
     }
-    if (terms.length > 5000) yield;
+    if (terms.length > TERMS_PER_PAUSE) yield;
     const groups = terms.every(isConvexSquare)
       ? [terms]
       : linkedGroups(terms, ({ left, right }) => [left.ids, right.ids]);
     for (const [index, group] of groups.entries()) {
       if (group.every(isConvexSquare)) proven.add(sumOf(group));
-      else take(sumOf(group), yield* this.squares.ofQuadratic(group, lifter ?? undefined));
-      if (group.length > 1 || index % 256 === 0) yield;
+      else addCovered(sumOf(group), yield* this.squares.ofQuadratic(group, lifter ?? undefined));
+      if (group.length > 1 || index % TERMS_PER_PAUSE === 0) yield;
     }
     const lifted = covers.length
       ? {
@@ -149,6 +183,9 @@ export class ConvexityProver {
     return { proven: proven.build(), unproven: unproven.build(), lifted };
   }
 
+  /**
+   * A norm that overestimates a term, if the term is the square root of a nearly convex quadratic.
+   */
   private *coverOfRoot(id: number, coefficient: number, lifter: Lifter): Task<Cover | undefined> {
     const { op, args, params } = this.graph.node(id);
     if (op !== "pow" || params[0] !== 0.5 || coefficient < 0 || isLinear(args[0])) return undefined;
@@ -157,38 +194,40 @@ export class ConvexityProver {
       { ...cover, sum: scale(cover.sum, coefficient), excess: scale(cover.excess, coefficient) };
   }
 
-  /** Goes on from the form that the rules gave. */
+  /**
+   * Tries relative entropies and Hessians on the terms that `byRules` has left unproven in `form`.
+   */
   private *beyondRules(sum: Affine, form: ConvexForm, lifter: Lifter | null): Task<ConvexForm> {
     if (!form.unproven.ids.length) return form;
     const rewritten = withRelativeEntropies(this.algebra, this.ranges, sum, form.unproven);
     if (rewritten) {
       const next = yield* this.byRules(rewritten, lifter);
       // A refusal must name a term that the user wrote.
-      if (isAmong(next.unproven, form.unproven)) {
+      if (hasOnlyTermsOf(next.unproven, form.unproven)) {
         return yield* this.byGroups(rewritten, next, lifter);
       }
     }
     return yield* this.byGroups(sum, form, lifter);
   }
 
-  /** Makes one term of each group that is convex as a whole. */
+  /** Wraps each group of terms whose Hessian proves it convex, and applies the rules again. */
   private *byGroups(sum: Affine, form: ConvexForm, lifter: Lifter | null): Task<ConvexForm> {
     const { nodes } = this.graph;
     const isQuadratic = (id: number): boolean => isQuadraticNode(this.graph.node(id));
     const nonlinear = sum.ids.map((id, k) => ({ id, coefficient: sum.coefficients[k] }))
       .filter(({ id }) => id >= FIRST_NODE);
     if (!form.unproven.ids.length || nonlinear.every(({ id }) => isQuadratic(id))) return form;
-    const open = new Set(form.unproven.ids);
+    const unprovenIds = new Set(form.unproven.ids);
     const changes = new SumBuilder();
     for (const linked of linkedGroups(nonlinear, ({ id }) => [variablesOf(nodes, term(id))])) {
-      if (!linked.some(({ id }) => open.has(id))) continue;
+      if (!linked.some(({ id }) => unprovenIds.has(id))) continue;
       const part = sumOf(linked);
-      const grouping = new Grouping(this.hessians, part, open);
-      let change = this.asWholes(yield* grouping.smallGroups());
+      const grouping = new Grouping(this.hessians, part, unprovenIds);
+      let change = this.wrapGroups(yield* grouping.findSmallGroups());
       if ((yield* this.byRules(total([part, change]), lifter)).unproven.ids.length) {
-        change = this.asWholes(yield* grouping.largeGroup());
+        change = this.wrapGroups(yield* grouping.findLargeGroup());
       }
-      // One part without a proof leaves the sum without one.
+      // If one linked part has no proof then the sum has none, so the other parts are not tried.
       if (!change.ids.length) break;
       changes.add(change);
       yield;
@@ -197,60 +236,69 @@ export class ConvexityProver {
     return change.ids.length ? yield* this.byRules(total([sum, change]), lifter) : form;
   }
 
-  /** What to add to a sum, so that each of some convex groups of its terms becomes one term. */
-  private asWholes(groups: readonly Affine[]): Affine {
+  /** What to add to a sum, so that each of these convex groups of its terms becomes one node. */
+  private wrapGroups(groups: readonly Affine[]): Affine {
     return total(groups.map((group) => subtract(this.convexSum(group), group)));
   }
 
-  /** One term for a sum that has been proven convex. */
+  /** Wraps a sum that has been proven convex in one node, which is recorded as convex. */
   private convexSum(sum: Affine): Affine {
-    const whole = this.graph.apply("convexSum", [sum]);
-    this.known.set(whole.ids[0], { sum: whole, curvature: 1 });
-    return whole;
+    const wrapped = this.graph.apply("convexSum", [sum]);
+    this.known.set(wrapped.ids[0], { sum: wrapped, curvature: 1 });
+    return wrapped;
   }
 
-  private proveWhole(id: number): ProvenNode | undefined {
-    const curvature = new Wholes(this.algebra, this.ranges).curvatureOf(this.graph.node(id));
+  /** Proves a node by one of the known forms that the composition rule misses. */
+  private byCompoundRules(id: number): ProvenNode | undefined {
+    const curvature = new CompoundRules(this.algebra, this.ranges).curvatureOf(this.graph.node(id));
     if (curvature === 0) return undefined;
     return { sum: scale(this.convexSum(term(id, curvature)), curvature), curvature };
   }
 
+  /** The curvature of a node, or undefined if no rule gives it. */
   private *prove(id: number): Task<ProvenNode | undefined> {
     if (this.known.has(id)) return this.known.get(id);
-    if (++this.depth === DEEP) {
-      for (const own of openBelow(this.graph.nodes, id, (k) => !this.known.has(k))) {
-        yield* this.prove(own);
+    this.depth++;
+    if (this.depth === DEEP) {
+      // Proving the nodes below from the bottom up keeps the recursion from going deeper.
+      for (const below of openBelow(this.graph.nodes, id, (k) => !this.known.has(k))) {
+        yield* this.prove(below);
       }
     }
-    // No rule looks deeper than this past unproven terms, and each attempt would walk the whole chain.
-    const isHopeless = this.failuresBelow(id) > DEEP;
-    const proven = isHopeless ? undefined : (yield* this.compose(id)) ?? this.proveWhole(id);
-    if (!proven) this.failures.set(id, this.failuresBelow(id) + 1);
+    // No rule sees through more than `DEEP` unproven nodes, and each attempt would walk their chain.
+    const isHopeless = this.failedDepthBelow(id) > DEEP;
+    const proven = isHopeless ? undefined : (yield* this.compose(id)) ?? this.byCompoundRules(id);
+    if (!proven) this.failedDepths.set(id, this.failedDepthBelow(id) + 1);
     this.known.set(id, proven);
     this.depth--;
     return proven;
   }
 
-  private failuresBelow(id: number): number {
-    let most = 0;
-    for (const { ids } of this.failures.size ? this.graph.node(id).args : []) {
-      for (const child of ids) most = Math.max(most, this.failures.get(child) ?? 0);
+  /** The length of the longest chain of unproven nodes that ends in an argument of a node. */
+  private failedDepthBelow(id: number): number {
+    let longest = 0;
+    for (const { ids } of this.failedDepths.size ? this.graph.node(id).args : []) {
+      for (const child of ids) longest = Math.max(longest, this.failedDepths.get(child) ?? 0);
     }
-    return most;
+    return longest;
   }
 
-  /** The one composition rule: a convex function may rise in convex and fall in concave arguments. */
+  /**
+   * The composition rule: a convex function stays convex if it is non-decreasing in each convex
+   * argument, and non-increasing in each concave one. The rule for a concave function is its mirror
+   * image.
+   */
   private *compose(id: number): Task<ProvenNode | undefined> {
     const node = this.graph.node(id);
     const [low, high] = this.ranges.ofNode(id);
     if (low === high && Number.isFinite(low) && node.args.every((arg) => this.isFixed(arg))) {
       return { sum: { constant: low, ids: [], coefficients: [] }, curvature: 0 };
     }
-    const plainer = this.simplify(node);
-    if (plainer) return yield* this.either(plainer);
+    const simpler = this.simplify(node);
+    if (simpler) return yield* this.proveSum(simpler);
     const inner: ProvenNode[] = [];
     for (const arg of node.args) {
-      const proven = isLinear(arg) ? { sum: arg, curvature: 0 as Sign } : yield* this.either(arg);
+      const proven = isLinear(arg) ? { sum: arg, curvature: 0 as Sign } : yield* this.proveSum(arg);
       if (!proven) return undefined;
       // The rows may keep a convex argument above a floor, and its new form must show that too.
       const floor = proven.curvature > 0 ? this.box.argumentRanges?.get(arg)?.[0] : undefined;
@@ -259,18 +307,19 @@ export class ConvexityProver {
         : this.algebra.max([proven.sum, constant(floor)]);
       inner.push({ ...proven, sum });
     }
-    const over = inner.map(({ sum }) => this.ranges.ofSum(sum));
+    const argRanges = inner.map(({ sum }) => this.ranges.ofSum(sum));
     const curvature = isUnary(node.op)
-      ? UNARY[node.op].curvature(over[0], node.params[0])
-      : JOINT[node.op].curvature(over, node.params);
+      ? UNARY[node.op].curvature(argRanges[0], node.params[0])
+      : JOINT[node.op].curvature(argRanges, node.params);
     const composes = curvature !== 0 && inner.every((arg, k) =>
       arg.curvature === 0 ||
-      (arg.curvature * directionOf(node, over, k) === curvature &&
+      (arg.curvature * monotonicityOf(node, argRanges, k) === curvature &&
         // Only a concave argument stays above a floor on a convex set.
-        (arg.curvature < 0 || over[k][0] >= floorOf(node, k)))
+        (arg.curvature < 0 || argRanges[k][0] >= floorOf(node, k)))
     );
     if (!composes) return undefined;
     if (JOINT[node.op as JointName]?.roots) {
+      // A function of a matrix records where it is continued beyond the definite matrices.
       const edge = edgeOfContinuation(node.args);
       return { sum: this.graph.apply(node.op, node.args, [edge]), curvature };
     }
@@ -278,7 +327,11 @@ export class ConvexityProver {
     return { sum: this.graph.apply(node.op, inner.map(({ sum }) => sum), node.params), curvature };
   }
 
-  /** An equal form as a perspective, or without the kinks or the inner pole that the ranges rule out. */
+  /**
+   * A sum that equals the node and suits the rules better: a product as a perspective, a negative
+   * power distributed over its factors, or an abs or max without the cases that the ranges rule
+   * out.
+   */
   private simplify(node: GraphNode): Affine | undefined {
     const { op, args, params } = node;
     if (op === "product") {
@@ -288,16 +341,21 @@ export class ConvexityProver {
     if (op === "pow" && params[0] < 0) return this.algebra.distributePower(args[0], params[0]);
     if (op === "abs") {
       const [low, high] = this.ranges.ofSum(args[0]);
-      return low >= 0 ? args[0] : high <= 0 ? scale(args[0], -1) : undefined;
+      if (low >= 0) return args[0];
+      return high <= 0 ? scale(args[0], -1) : undefined;
     }
     if (op !== "max") return undefined;
-    const over = args.map((arg) => this.ranges.ofSum(arg));
-    const top = over.reduce(
-      (best, [low, high], k) => (low - over[best][0] || high - over[best][1]) > 0 ? k : best,
+    const argRanges = args.map((arg) => this.ranges.ofSum(arg));
+    // An argument of a max is dropped if it never exceeds the one with the highest lower bound.
+    const top = argRanges.reduce(
+      (best, [low, high], k) =>
+        (low - argRanges[best][0] || high - argRanges[best][1]) > 0 ? k : best,
       0,
     );
-    // An argument with a domain of its own stays, since its domain still counts.
-    const kept = args.filter((arg, k) => k === top || over[k][1] > over[top][0] || !isLinear(arg));
+    // A nonlinear argument stays, since the max is undefined wherever that argument is.
+    const kept = args.filter((arg, k) =>
+      k === top || argRanges[k][1] > argRanges[top][0] || !isLinear(arg)
+    );
     return kept.length < args.length ? this.algebra.max(kept) : undefined;
   }
 
@@ -306,7 +364,11 @@ export class ConvexityProver {
     return low === high;
   }
 
-  private *either(sum: Affine): Task<ProvenNode | undefined> {
+  /**
+   * Proves a sum convex or concave. The cheap rules are tried for both signs before the costly
+   * ones.
+   */
+  private *proveSum(sum: Affine): Task<ProvenNode | undefined> {
     const signs = [1, -1] as const;
     const forms: ConvexForm[] = [];
     for (const sign of signs) {
@@ -325,7 +387,7 @@ export class ConvexityProver {
     return undefined;
   }
 
-  /** Whether one term is convex by itself. */
+  /** Whether `coefficient` times a node is proven convex by itself. */
   *isConvex(id: number, coefficient: number): Task<boolean> {
     if (isQuadraticNode(this.graph.node(id))) {
       return this.graph.node(id).op === "pow" && coefficient > 0;
@@ -339,13 +401,16 @@ function isConvexSquare({ coefficient, left, right }: QuadraticTerm): boolean {
   return coefficient > 0 && left === right;
 }
 
-function isAmong(part: Affine, whole: Affine): boolean {
-  const ids = new Set(whole.ids);
+function hasOnlyTermsOf(part: Affine, sum: Affine): boolean {
+  const ids = new Set(sum.ids);
   return part.ids.every((id) => ids.has(id));
 }
 
-function directionOf({ op, params }: GraphNode, over: Interval[], argument: number): Sign {
+/**
+ * 1 if a node is non-decreasing in an argument over these ranges, -1 if non-increasing, and else 0.
+ */
+function monotonicityOf({ op, params }: GraphNode, argRanges: Interval[], argument: number): Sign {
   return isUnary(op)
-    ? UNARY[op].direction(over[0], params[0])
-    : JOINT[op].direction(over, params, argument);
+    ? UNARY[op].direction(argRanges[0], params[0])
+    : JOINT[op].direction(argRanges, params, argument);
 }

@@ -1,7 +1,13 @@
 /**
- * Proves a sum of terms in a few linear forms convex, by its second derivatives. They are taken
- * symbolically, and every principal minor of the Hessian is shown not to be negative. A function of
- * one form may also have kinks: it is convex if each piece is, and its slope never falls at a kink.
+ * Proves a sum of terms in a few linear forms convex, by its second derivatives.
+ *
+ * Claim: if `isConvex` is true, the sum is convex wherever it is defined within the ranges.
+ *
+ * Argument: `coordinates.ts` reduces the sum to a function of up to three coordinates on a box, and
+ * `expansion.ts` writes that as a smooth polynomial of atoms. Its Hessian is taken symbolically,
+ * and `sign.ts` shows that no principal minor is negative, so the Hessian is positive semidefinite.
+ * A function of one coordinate may also have kinks. It is convex if each smooth piece is, and its
+ * derivative does not fall at any kink.
  */
 import { placeIn } from "../../base/lists.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
@@ -28,11 +34,14 @@ import {
   sum,
 } from "./polynomial.ts";
 import { NoProof, Rational, unlessNoProof } from "./rational.ts";
-import { type Cell, Signs } from "./sign.ts";
+import { type Cell, SignProver } from "./sign.ts";
 
-/** A limit on effort, which decides no proof. */
-const MOST_KINKS = 200;
-/** The end of a range is a rounded quotient of rounded sums, and is known no better than this. */
+/** No proof is tried for a function with more kinks than this. */
+const MAX_KINKS = 200;
+/**
+ * The relative error in an end of a coordinate's range, which is a rounded quotient of rounded
+ * sums.
+ */
 const END_ERROR = 4 * SUM_ERROR;
 
 /** A smooth piece of the function. */
@@ -41,10 +50,14 @@ interface Piece {
   readonly gradient: readonly Polynomial[];
 }
 
-/** Remembers its proofs, since a loss has one shape for every row of its data. */
-export class Hessians {
-  /** By shape: a box on which it is convex, and whether one with open sides has been tried. */
+/**
+ * Tests sums for convexity. It caches its results by the sum's "shape", which is the function of
+ * the coordinates, since a loss has the same shape for every row of its data.
+ */
+export class HessianProver {
+  /** By shape: a box on which it is convex, and whether a box with infinite ends has been tried. */
   private readonly proven = new Map<string, { box: Cell; isWidened: boolean }>();
+  /** The pairs of a shape and a box for which the proof has failed. */
   private readonly failed = new Set<string>();
 
   constructor(readonly nodes: readonly GraphNode[], readonly ranges: Ranges) {}
@@ -59,6 +72,7 @@ export class Hessians {
     const isCovered = (): boolean =>
       box.every(([low, high], k) => low >= known!.box[k][0] && high <= known!.box[k][1]);
     if (known && !isCovered() && !known.isWidened) {
+      // The ends that differ between two uses of a shape are dropped, so one proof may serve all.
       known.isWidened = true;
       const wide = known.box.map(([low, high], k): Interval => [
         low === box[k][0] ? low : -Infinity,
@@ -84,21 +98,27 @@ export class Hessians {
     }
   }
 
-  /** The same text only for sums that are positive multiples of one function of their coordinates. */
+  /**
+   * A key that two sums share only if they are positive multiples of one function of their
+   * coordinates.
+   */
   private shapeOf(terms: Affine, coordinates: Coordinates): string {
     const ids = Array.from(reachable(this.nodes, [terms])).filter((id) => id >= FIRST_NODE);
-    const ofNodes = ({ ids: own, coefficients }: Affine, unit = 1): string =>
-      own.flatMap((id, k) => id < FIRST_NODE ? [] : `${coefficients[k] / unit}#${placeIn(ids, id)}`)
+    const ofNodes = ({ ids: termIds, coefficients }: Affine, unit = 1): string =>
+      termIds.flatMap((id, k) =>
+        id < FIRST_NODE ? [] : `${coefficients[k] / unit}#${placeIn(ids, id)}`
+      )
         .join();
-    const lines = ids.map((id) => {
+    const nodeKeys = ids.map((id) => {
       const { op, args, params } = this.nodes[id - FIRST_NODE];
       const texts = args.map((arg) => `${keyOf(coordinates.of(arg))}|${ofNodes(arg)}`);
       return `${op} ${params} (${texts.join(";")})`;
     });
-    return [...lines, ofNodes(terms, Math.abs(terms.coefficients[0]))].join("\n");
+    return [...nodeKeys, ofNodes(terms, Math.abs(terms.coefficients[0]))].join("\n");
   }
 }
 
+/** One attempt at a proof, with one budget for all its pieces. */
 class HessianProof {
   private readonly atoms = new Map<string, Atom>();
   private readonly effort = { work: 0 };
@@ -110,28 +130,35 @@ class HessianProof {
     private readonly coordinates: Coordinates,
   ) {}
 
-  /** Returns the first and the last piece. */
-  *prove(box: Cell): Task<[Piece, Piece]> {
+  /**
+   * Proves convexity on a box, which it splits at each kink, or throws `NoProof`. Returns the first
+   * and the last smooth piece, whose derivatives the caller compares with those of their
+   * neighbours.
+   */
+  *prove(box: Cell): Task<{ first: Piece; last: Piece }> {
     try {
-      const piece = yield* this.proveSmooth(box.map(insideEnds));
-      return [piece, piece];
+      const piece = yield* this.proveSmooth(box.map(shrunkByRounding));
+      return { first: piece, last: piece };
     } catch (error) {
       if (!(error instanceof Kink)) throw error;
-      if (++this.kinks > MOST_KINKS) throw new NoProof();
-      const [first, left] = yield* this.prove([[box[0][0], error.at.value]]);
-      const [right, last] = yield* this.prove([[error.at.value, box[0][1]]]);
-      if (!this.bendsUp(left, right, error.at)) throw new NoProof();
-      return [first, last];
+      this.kinks++;
+      if (this.kinks > MAX_KINKS) throw new NoProof();
+      const left = yield* this.prove([[box[0][0], error.at.value]]);
+      const right = yield* this.prove([[error.at.value, box[0][1]]]);
+      if (!this.isConvexAtKink(left.last, right.first, error.at)) throw new NoProof();
+      return { first: left.first, last: right.last };
     }
   }
 
+  /** Proves convexity on a box by the minors of the Hessian, or throws `Kink` or `NoProof`. */
   private *proveSmooth(box: Cell): Task<Piece> {
     if (!box.length || !box.every(([low, high]) => low < high)) throw new NoProof();
-    const signs = new Signs(box, this.effort);
+    const signs = new SignProver(box, this.effort);
     const expansion = new Expansion(this.nodes, this.coordinates, this.atoms, signs);
     const value = expansion.ofNodes(this.terms);
     const gradient = box.map((_, k) => derivative(value, k));
     const hessian = gradient.map((slope) => box.map((_, k) => derivative(slope, k)));
+    // The bits of `subset` select the rows and columns of a principal minor.
     for (let subset = 1; subset < 2 ** box.length; subset++) {
       const kept = (_: unknown, k: number): boolean => (subset >> k & 1) === 1;
       const minor = determinant(hessian.filter(kept).map((row) => row.filter(kept)));
@@ -140,25 +167,32 @@ class HessianProof {
     return { expansion, gradient };
   }
 
-  /** Whether two pieces join at a point with finite slopes, of which the second is not the lower. */
-  private bendsUp(left: Piece, right: Piece, at: Rational): boolean {
-    const point = [at.bounds];
-    const isRegular = ({ expansion: { signs, divisors }, gradient }: Piece): boolean =>
-      signs.range(gradient[0], point).every(Number.isFinite) && divisors.every((divisor) => {
-        const [low, high] = signs.range(divisor, point);
+  /**
+   * Whether two pieces are both defined at a kink, with finite derivatives, and the right one's
+   * derivative is at least the left one's.
+   */
+  private isConvexAtKink(left: Piece, right: Piece, kink: Rational): boolean {
+    const point = [kink.bounds];
+    const isRegular = ({ expansion, gradient }: Piece): boolean =>
+      expansion.signs.range(gradient[0], point).every(Number.isFinite) &&
+      expansion.divisors.every((divisor) => {
+        const [low, high] = expansion.signs.range(divisor, point);
         return low > 0 || high < 0;
       });
     if (!isRegular(left) || !isRegular(right)) return false;
-    const signs = new Signs(point, this.effort);
-    const jump = valueAt(difference(right.gradient[0], left.gradient[0]), at, signs);
+    const signs = new SignProver(point, this.effort);
+    const jump = valueAt(difference(right.gradient[0], left.gradient[0]), kink, signs);
     return signs.range(jump, point)[0] >= 0;
   }
 }
 
-/** A sum with a fraction in place of each factor whose value at a point is one. Equal slopes then cancel. */
-function valueAt(polynomial: Polynomial, at: Rational, signs: Signs): Polynomial {
+/**
+ * A polynomial in one coordinate at a point, with each factor whose value is a fraction replaced by
+ * it. Equal derivatives then cancel exactly, as they would not in interval arithmetic.
+ */
+function valueAt(polynomial: Polynomial, kink: Rational, signs: SignProver): Polynomial {
   const ofFactor = ([atom, exponent]: Factor): Polynomial => {
-    const inner = atom.base ? valueAt(atom.base, at, signs) : constantOf(at);
+    const inner = atom.base ? valueAt(atom.base, kink, signs) : constantOf(kink);
     const isFraction = (atom.base || atom.coordinate !== undefined) && !atomsOf(inner).length;
     if (isFraction && !inner.length && exponent.value > 0) return [];
     if (isFraction && inner.length && exponent.isInteger) return raised(inner[0], exponent);
@@ -172,11 +206,12 @@ function valueAt(polynomial: Polynomial, at: Rational, signs: Signs): Polynomial
   );
 }
 
-/** A range without the rounding error of its ends, where a root or a pole may lie. */
-function insideEnds([low, high]: Interval): Interval {
+/** A range less the rounding error of its ends, which may have crossed a root or a pole. */
+function shrunkByRounding([low, high]: Interval): Interval {
   return [low * (1 + Math.sign(low) * END_ERROR), high * (1 - Math.sign(high) * END_ERROR)];
 }
 
+/** The determinant, by expansion along the first row. */
 function determinant([top, ...others]: Polynomial[][]): Polynomial {
   if (!others.length) return top[0];
   return sum(top.map((entry, k) => {

@@ -1,10 +1,20 @@
-/** Exact fractions, so that terms which cancel in a derivative leave nothing behind. */
+/**
+ * Exact fractions of big integers, so that terms which cancel in a derivative leave nothing behind.
+ *
+ * Claim: sums, products, quotients and integer powers are exact. A double is read as a simple
+ * fraction within its rounding error, since the model's 0.1 stands for 1/10. So a proof is about a
+ * model whose constants may differ from the stored ones in their last bit.
+ */
 import type { Interval } from "../../expr/graph/functions.ts";
 import { widened } from "./interval.ts";
 
-/** Thrown where a function is outside what its Hessian can prove, or too large to try. */
+/**
+ * Thrown to give up a proof by second derivatives: the function is outside what it covers, or too
+ * large. It does not mean that the function is not convex.
+ */
 export class NoProof extends Error {}
 
+/** The result of `make`, or undefined if it throws `NoProof`. */
 export function unlessNoProof<T>(make: () => T): T | undefined {
   try {
     return make();
@@ -15,12 +25,17 @@ export function unlessNoProof<T>(make: () => T): T | undefined {
 }
 
 function gcd(a: bigint, b: bigint): bigint {
-  while (b !== 0n) [a, b] = [b, a % b];
+  while (b !== 0n) {
+    const remainder = a % b;
+    a = b;
+    b = remainder;
+  }
   return a < 0n ? -a : a;
 }
 
+/** An immutable fraction. One that overflows or underflows a double throws `NoProof`. */
 export class Rational {
-  /** The nearest double, but for the rounding of one division. */
+  /** The fraction as a double, up to rounding. Its sign is exact, and it is 0 only for 0. */
   readonly value: number;
 
   /** In lowest terms, with a positive denominator. */
@@ -35,20 +50,29 @@ export class Rational {
     return new Rational(numerator / divisor, denominator / divisor);
   }
 
-  /** The first convergent within rounding of a double, which is 3/10 for 0.1 * 3, and 1/3 for 1 / 3. */
+  /**
+   * The first convergent of a double's continued fraction that is within its rounding error. That
+   * is 3/10 for 0.1 * 3, and 1/3 for 1 / 3.
+   */
   static of(value: number): Rational {
     if (!Number.isFinite(value)) throw new NoProof();
     let scaled = Math.abs(value);
     let bottom = 1n;
-    for (; !Number.isInteger(scaled); scaled *= 2 ** 32) bottom <<= 32n;
+    while (!Number.isInteger(scaled)) {
+      scaled *= 2 ** 32;
+      bottom <<= 32n;
+    }
+    // The double is exactly top / bottom, and Euclid's algorithm gives its continued fraction.
     let top = BigInt(scaled);
     let last = { numerator: 1n, denominator: 0n };
     let before = { numerator: 0n, denominator: 1n };
     for (;;) {
-      const whole = top / bottom;
-      const numerator = whole * last.numerator + before.numerator;
-      const denominator = whole * last.denominator + before.denominator;
-      [top, bottom] = [bottom, top % bottom];
+      const quotient = top / bottom;
+      const numerator = quotient * last.numerator + before.numerator;
+      const denominator = quotient * last.denominator + before.denominator;
+      const remainder = top % bottom;
+      top = bottom;
+      bottom = remainder;
       const error = Math.abs(Number(numerator) / Number(denominator) - Math.abs(value));
       if (bottom === 0n || error <= Number.EPSILON * Math.abs(value)) {
         return new Rational(value < 0 ? -numerator : numerator, denominator);
@@ -62,6 +86,7 @@ export class Rational {
     return this.denominator === 1n;
   }
 
+  /** An interval of doubles that contains the fraction. */
   get bounds(): Interval {
     const isExact = (this.denominator & (this.denominator - 1n)) === 0n &&
       Number.isSafeInteger(Number(this.numerator));
@@ -92,7 +117,10 @@ export class Rational {
     return Rational.reduced(this.numerator * other.denominator, this.denominator * other.numerator);
   }
 
-  /** Exact for a whole exponent. Any other is rounded, as a constant of the model is. */
+  /**
+   * The power is exact for an integer exponent. Any other is rounded, as a constant of the model
+   * is.
+   */
   raisedTo(exponent: Rational): Rational {
     const estimate = this.value ** exponent.value;
     if (!Number.isFinite(estimate) || (estimate === 0 && this.value !== 0)) throw new NoProof();
@@ -102,8 +130,8 @@ export class Rational {
     return exponent.value < 0 ? ONE.over(power) : power;
   }
 
-  /** The greatest fraction of which both are whole multiples. */
-  commonMeasure(other: Rational): Rational {
+  /** The largest fraction of which both are integer multiples. */
+  gcdWith(other: Rational): Rational {
     return Rational.reduced(
       gcd(this.numerator * other.denominator, other.numerator * this.denominator),
       this.denominator * other.denominator,

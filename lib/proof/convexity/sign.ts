@@ -1,11 +1,19 @@
 /**
- * Proves that a polynomial of atoms is not negative on a box. Denominators are cleared exactly,
- * and what is left is bounded by intervals, on smaller and smaller parts of the box.
+ * Proves the sign of a polynomial of atoms (`polynomial.ts`) on a box.
+ *
+ * Claim: if `holds` is true, the polynomial is at least 0, or if asked, above 0, throughout the
+ * interior of the box. False means only that no proof was found.
+ *
+ * Argument: multiplying by positive atoms keeps the sign, and clears the denominators exactly. The
+ * result is bounded by interval arithmetic, on cells that are bisected until each has a proof
+ * (Moore, 1966). A cell has one if its enclosure is not negative, or if the polynomial is monotonic
+ * on it and is not negative on the face where its minimum lies. The numbers below limit effort
+ * only.
  */
 import { seededRandom } from "../../base/random.ts";
-import { finish, type Task } from "../../base/task.ts";
+import { finish, STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
-import { add, exp, log, multiply, nonNegativePart, wholePower } from "./interval.ts";
+import { add, exp, integerPower, log, multiply, nonNegativePart } from "./interval.ts";
 import {
   type Atom,
   atomsOf,
@@ -22,44 +30,51 @@ import {
 } from "./polynomial.ts";
 import { ONE, unlessNoProof, ZERO } from "./rational.ts";
 
-/** Limits on effort, which decide no proof: the monomials bounded for one function, and the derivatives taken in one variable. */
-const MOST_WORK = 150_000;
-const DEEPEST_DERIVATIVE = 3;
-/** A sum with more monomials gets no second derivative, and one with the square of this none at all. */
+/** The monomials that may be enclosed in all the proofs for one function. */
+const MAX_WORK = 150_000;
+/** For a function of one coordinate, monotonicity is shown by derivatives up to this order. */
+const MAX_DERIVATIVE_ORDER = 3;
+/**
+ * A polynomial with more monomials than this is differentiated only once, and one with more than
+ * the square of this not at all.
+ */
 const FEW_TERMS = 12;
-/** A sum is first sampled at this many points, to save the effort where it is negative. */
+/** A polynomial is first evaluated at this many points, to give up at once if it is negative. */
 const SAMPLES = 16;
-const CELLS_PER_PAUSE = 32;
 
 /** A range for each coordinate. */
 export type Cell = readonly Interval[];
 
-/** A box whose ends may be infinite. Signs are claimed of its interior. */
-export class Signs {
-  /** The bases that have been shown to be positive. */
+/** Proves signs on one box, whose ends may be infinite. */
+export class SignProver {
+  /** The atoms whose `base` has been proven positive. */
   private readonly positive = new Set<Atom>();
-  private readonly slopes = new Map<Polynomial, Polynomial[][]>();
+  /** The cache of `inwardDerivatives`. */
+  private readonly derivatives = new Map<Polynomial, Polynomial[][]>();
   private knownSamples?: Cell[];
 
+  /** `effort` counts the monomials enclosed, and is shared by all the boxes of one function. */
   constructor(readonly box: Cell, private readonly effort: { work: number }) {}
 
+  /** Whether an atom is already known to be positive in the interior of the box. */
   isPositiveAtom(atom: Atom): boolean {
     return atom.coordinate === undefined
       ? atom.exponent !== undefined || this.positive.has(atom)
       : this.box[atom.coordinate][0] >= 0;
   }
 
-  /** Tries to show that the base of an atom is positive, and remembers it. */
+  /** Tries to prove that the `base` of an atom is positive, and remembers a success. */
   provePositive(atom: Atom): boolean {
     if (!this.positive.has(atom) && finish(this.holds(atom.base!, true))) this.positive.add(atom);
     return this.positive.has(atom);
   }
 
-  /** Whether a sum is at least 0 throughout, or with `isStrict`, more than 0. */
+  /** Whether a polynomial is proven to be at least 0 throughout, or with `isStrict`, above 0. */
   *holds(polynomial: Polynomial, isStrict = false): Task<boolean> {
-    if (this.isAbove(polynomial, this.box, isStrict)) return true;
+    if (this.isEnclosureSigned(polynomial, this.box, isStrict)) return true;
     if (this.samples.some((point) => this.range(polynomial, point)[1] < 0)) return false;
-    // Multiplying out shows what cancels. But it can make a long sum, and far from 0 it loses digits.
+    // Multiplying out shows what cancels, but can make a long sum that loses digits far from 0. So
+    // both forms are tried.
     const cleared = unlessNoProof(() => this.cleared(polynomial));
     const forms = !cleared ? [polynomial] : [cleared, polynomial];
     if (cleared && cleared.length > FEW_TERMS * polynomial.length) forms.reverse();
@@ -67,38 +82,46 @@ export class Signs {
     return false;
   }
 
-  /** Points all over the box. */
+  /** Pseudo-random points all over the box, as cells of no width. */
   private get samples(): Cell[] {
     const random = seededRandom(1);
     const anywhereIn = (range: Interval): Interval => {
       for (let step = 0; step < Math.log2(SAMPLES) + 2; step++) {
-        const [cut] = middleOf(range);
+        const [cut] = splitPointOf(range);
         range = random() < 0.5 ? [range[0], cut] : [cut, range[1]];
       }
-      return middleOf(range);
+      return splitPointOf(range);
     };
-    return this.knownSamples ??= Array.from({ length: SAMPLES }, () => this.box.map(anywhereIn));
+    this.knownSamples ??= Array.from({ length: SAMPLES }, () => this.box.map(anywhereIn));
+    return this.knownSamples;
   }
 
-  /** A sum with the same sign: its bases multiplied out, and its positive common factors taken off. */
+  /**
+   * A polynomial with the same sign, whose bases are multiplied out, and whose positive
+   * denominators and common factors are removed. Atoms are treated from the highest rank down.
+   */
   private cleared(polynomial: Polynomial): Polynomial {
     if (!polynomial.length) return polynomial;
-    for (let above = Infinity;;) {
-      const left = atomsOf(polynomial).filter(({ rank }) => rank < above);
-      if (!left.length) break;
-      const atom = left.reduce((a, b) => a.rank > b.rank ? a : b);
+    for (let rankLimit = Infinity;;) {
+      const remaining = atomsOf(polynomial).filter(({ rank }) => rank < rankLimit);
+      if (!remaining.length) break;
+      const atom = remaining.reduce((a, b) => a.rank > b.rank ? a : b);
       if (this.isPositiveAtom(atom)) {
-        const least = polynomial.map((monomial) => exponentIn(monomial, atom) ?? ZERO)
+        const min = polynomial.map((monomial) => exponentIn(monomial, atom) ?? ZERO)
           .reduce((a, b) => a.minus(b).value < 0 ? a : b);
-        polynomial = product(polynomial, powerOf(atom, least.negated()));
+        polynomial = product(polynomial, powerOf(atom, min.negated()));
       }
       if (atom.base) polynomial = substituted(polynomial, atom, atom.base);
-      above = atom.rank;
+      rankLimit = atom.rank;
     }
-    const measure = polynomial.reduce((own, next) => own.commonMeasure(next.coefficient), ZERO);
-    return polynomial.length ? scaled(polynomial, ONE.over(measure)) : polynomial;
+    const content = polynomial.reduce((own, next) => own.gcdWith(next.coefficient), ZERO);
+    return polynomial.length ? scaled(polynomial, ONE.over(content)) : polynomial;
   }
 
+  /**
+   * Encloses the values of a polynomial on a cell. `known` caches the enclosures of atoms on that
+   * cell.
+   */
   range(polynomial: Polynomial, cell: Cell, known: Map<Atom, Interval> = new Map()): Interval {
     this.effort.work += polynomial.length;
     let total: Interval = [0, 0];
@@ -110,6 +133,9 @@ export class Signs {
     return total;
   }
 
+  /**
+   * Encloses a power of an atom. For an exponential, `known` holds the enclosure of its exponent.
+   */
   private rangeOfFactor([atom, power]: Factor, cell: Cell, known: Map<Atom, Interval>): Interval {
     let inner = known.get(atom);
     if (!inner) {
@@ -120,20 +146,22 @@ export class Signs {
       known.set(atom, inner);
     }
     if (atom.exponent) return exp(multiply(inner, power.bounds));
-    if (power.isInteger) return wholePower(inner, power.value);
+    if (power.isInteger) return integerPower(inner, power.value);
     if (inner[1] <= 0 && power.value > 0) return [0, 0];
     return exp(multiply(log(inner), power.bounds));
   }
 
+  /** Bisects the box, in each coordinate in turn, until the sign is proven on every cell. */
   private *subdivide(polynomial: Polynomial, isStrict: boolean): Task<boolean> {
-    const depth = this.box.length === 1 ? DEEPEST_DERIVATIVE : 1;
+    const depth = this.box.length === 1 ? MAX_DERIVATIVE_ORDER : 1;
     // The widest cells come first, so that a negative part is found before an edge is refined.
     const cells = [{ cell: this.box, turn: 0 }];
-    const limit = (this.effort.work + MOST_WORK) / 2;
+    // Each attempt may use half of the budget that is left.
+    const limit = (this.effort.work + MAX_WORK) / 2;
     for (const [count, { cell, turn }] of cells.entries()) {
-      if (count % CELLS_PER_PAUSE === CELLS_PER_PAUSE - 1) yield;
+      if (count % STEPS_PER_PAUSE === STEPS_PER_PAUSE - 1) yield;
       if (this.holdsOn(polynomial, cell, isStrict, depth)) continue;
-      const middle = cell.map(middleOf);
+      const middle = cell.map(splitPointOf);
       if (this.effort.work > limit || this.range(polynomial, middle)[1] < 0) return false;
       const k = turn % cell.length;
       const [low, high] = cell[k];
@@ -147,49 +175,64 @@ export class Signs {
     return true;
   }
 
-  /** Where a sum is monotonic in a coordinate, it is least on a face of the cell. */
+  /**
+   * Proves the sign on one cell. In each coordinate in which the polynomial is monotonic, the cell
+   * shrinks to the face that holds the minimum. Monotonicity is the sign of a derivative, and is
+   * proven in the same way, up to `depth` times over.
+   */
   private holdsOn(polynomial: Polynomial, cell: Cell, isStrict: boolean, depth: number): boolean {
-    if (this.isAbove(polynomial, cell, isStrict)) return true;
+    if (this.isEnclosureSigned(polynomial, cell, isStrict)) return true;
     if (depth === 0 || polynomial.length > FEW_TERMS ** 2) return false;
     if (polynomial.length > FEW_TERMS) depth = 1;
     let face = cell;
     let mayTouch = !isStrict;
-    for (const [k, inwards] of this.slopesOf(polynomial).entries()) {
+    for (const [k, inwards] of this.inwardDerivatives(polynomial).entries()) {
       const side = inwards.findIndex((slope) => this.holdsOn(slope, cell, false, depth - 1));
       if (side < 0) continue;
       const end = cell[k][side];
       face = face.with(k, [end, end]);
+      // A strict sign may fall to 0 on a face of the box itself, if it rises strictly from there.
       mayTouch ||= end === this.box[k][side] && this.holdsOn(inwards[side], cell, true, depth - 1);
     }
-    return face !== cell && this.isAbove(polynomial, face, !mayTouch);
+    return face !== cell && this.isEnclosureSigned(polynomial, face, !mayTouch);
   }
 
-  /** By coordinate: sums with the signs of the slopes inwards from the low end, and from the high end. */
-  private slopesOf(polynomial: Polynomial): Polynomial[][] {
-    if (!this.slopes.has(polynomial)) {
-      const slopes = this.box.map((_, k) =>
+  /**
+   * By coordinate: two polynomials, with the signs of the derivatives inwards from the low end and
+   * from the high end. The list is empty if the derivative is too long.
+   */
+  private inwardDerivatives(polynomial: Polynomial): Polynomial[][] {
+    if (!this.derivatives.has(polynomial)) {
+      const derivatives = this.box.map((_, k) =>
         unlessNoProof(() => this.cleared(derivative(polynomial, k)))
       );
-      this.slopes.set(polynomial, slopes.map((slope) => slope ? [slope, negated(slope)] : []));
+      this.derivatives.set(
+        polynomial,
+        derivatives.map((slope) => slope ? [slope, negated(slope)] : []),
+      );
     }
-    return this.slopes.get(polynomial)!;
+    return this.derivatives.get(polynomial)!;
   }
 
-  private isAbove(polynomial: Polynomial, cell: Cell, isStrict: boolean): boolean {
+  /** Whether interval arithmetic alone proves the sign on a cell. */
+  private isEnclosureSigned(polynomial: Polynomial, cell: Cell, isStrict: boolean): boolean {
     const known = new Map<Atom, Interval>();
     const [low] = this.range(polynomial, cell, known);
     if (low > -Infinity) return isStrict ? low > 0 : low >= 0;
-    // Where terms grow without limit, their ratios to the leading one do not.
+    // Unbounded terms of both signs give no enclosure, but their ratios to a positive leading term may.
     return polynomial.some((leading) => {
-      const [least, most] = this.range([leading], cell, known);
-      if (!(least > 0 && most === Infinity)) return false;
+      const [min, max] = this.range([leading], cell, known);
+      if (!(min > 0 && max === Infinity)) return false;
       return this.range(product(polynomial, raised(leading, ONE.negated())), cell, known)[0] > 0;
     });
   }
 }
 
-/** Where to split a range: at 0, then by orders of magnitude, and then in halves. */
-function middleOf([low, high]: Interval): Interval {
+/**
+ * Where to split a range, as an interval of no width: at 0 if that is inside, else by orders of
+ * magnitude while the range is wide, and then in the middle.
+ */
+function splitPointOf([low, high]: Interval): Interval {
   if (low < 0 && high > 0) return [0, 0];
   const near = Math.min(Math.abs(low), Math.abs(high));
   const far = Math.max(Math.abs(low), Math.abs(high));

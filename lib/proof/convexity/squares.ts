@@ -1,9 +1,17 @@
 /**
- * Writes a quadratic as a sum of squares, and its root as a norm. One that is slightly indefinite
- * is first lifted: Σ amount·(x − centre)² is added, and is reported so that bounds can take it out.
+ * Writes a quadratic as a sum of squares, and the square root of one as a Euclidean norm.
+ *
+ * Claim: the `Cover` that is returned is convex. Without lifts it equals the terms up to rounding.
+ * With lifts it is never below them, and on the box exceeds them by at most its lifts and its
+ * `excess`.
+ *
+ * Argument: a Cholesky factorisation gives the squares, and fails if the matrix is indefinite. A
+ * slightly indefinite one, as rounded covariances are, is "lifted": Σ amount·(x − centre)² is
+ * added, and the factorisation is tried again. The amounts are only advice. Each lifted variable
+ * must be bounded, so that a dual bound can take its square out again by the secant.
  */
 import { dotOf } from "../../algebra/dense/vectors.ts";
-import type { Task } from "../../base/task.ts";
+import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { type Affine, constant, isLinear, shift, SumBuilder } from "../../expr/graph/affine.ts";
 import { type Box, type Graph, Ranges } from "../../expr/graph/graph.ts";
@@ -21,14 +29,18 @@ import { type Expanded, factorQuadratic } from "../../expr/graph/quadratic_facto
 import { sparseSquares } from "../../expr/graph/sparse_quadratic.ts";
 import { hasSecant, type Lift } from "../../problem/problem.ts";
 
-/** A convex sum that is never below some terms. On the box it exceeds them by at most its lifts and `excess`. */
+/**
+ * A convex overestimate of some terms. On the box, `sum` exceeds them by at most the `lifts` plus
+ * `excess`.
+ */
 export interface Cover {
   readonly sum: Affine;
   readonly lifts: readonly Lift[];
-  /** Linear. */
+  /** A linear bound on what lifting adds under a square root; 0 for a plain quadratic. */
   readonly excess: Affine;
 }
 
+/** A box that may also know the model's linear rows. */
 export interface RowBox extends Box {
   /** A certified lower bound on a linear form over the model's rows. */
   leastOverRows?(form: Affine): Task<number>;
@@ -40,15 +52,24 @@ interface LiftedFactor {
   readonly amounts: Float64Array;
 }
 
+/** Factors quadratics over one box. It adds the squares and norms to the graph. */
 export class Squares {
   constructor(private readonly graph: Graph, private readonly box: RowBox) {}
 
-  /** Quadratics are multiplied out about this point, which keeps digits in a far-off box. */
+  /**
+   * A variable's value nearest to 0. Quadratics are expanded about this point, which keeps their
+   * digits in a box that is far from 0.
+   */
   readonly centre = (id: number): number =>
     Math.min(Math.max(0, this.box.lower[id]), this.box.upper[id]);
 
+  /** Whether a variable is fixed by its bounds. */
   readonly isPinned = (id: number): boolean => this.box.lower[id] === this.box.upper[id];
 
+  /**
+   * The terms as a sum of squares plus a linear part. Undefined if they are indefinite, and there
+   * is no `lifter` or it cannot help.
+   */
   *ofQuadratic(terms: readonly QuadraticTerm[], lifter?: Lifter): Task<Cover | undefined> {
     const { graph, centre, isPinned } = this;
     const sparse = yield* sparseSquares(terms, centre, isPinned);
@@ -68,7 +89,7 @@ export class Squares {
     sum.constant += form.constant - EVALUATION_ERROR * Math.abs(form.constant);
     for (const [k, row] of factor.rows.entries()) {
       sum.add(graph.apply("pow", [linearOf(form, row, centre)], [2]));
-      if (k % 16 === 15) yield;
+      if ((k + 1) % STEPS_PER_PAUSE === 0) yield;
     }
     const lifts = form.variables.map((variable, k) => ({
       variable,
@@ -78,9 +99,13 @@ export class Squares {
     return { sum: sum.build(), lifts: lifts.filter(({ amount }) => amount), excess: constant(0) };
   }
 
-  /** The square root of a quadratic q. With the lifts S, the norm N = √(q + S) exceeds it by at most S/N. */
+  /**
+   * The square root of a quadratic q, as a norm. With the lifts S, the norm N = √(q + S) exceeds
+   * the root by at most S/N. Undefined if q cannot be made a sum of squares.
+   */
   *ofRoot(radicand: Affine, lifter: Lifter): Task<Cover | undefined> {
-    const { graph, box: { lower, upper } } = this;
+    const { graph } = this;
+    const { lower, upper } = this.box;
     const { terms, rest } = splitQuadratic(graph.nodes, radicand);
     if (!isLinear(rest) || countVariables(terms) + rest.ids.length > LARGEST_LIFTED) {
       return undefined;
@@ -89,19 +114,20 @@ export class Squares {
       Math.min(Math.max(lifter.focus?.[j] ?? 0, lower[j]), upper[j]);
     terms.push({ id: 0, coefficient: 1, left: rest, right: constant(1) });
     const form = yield* expandQuadratic(terms, centre, this.isPinned);
+    // The constant 1 is treated as one more variable, with the last index.
     const matrix = homogeneousMatrix(form);
     const factor = yield* this.factor({ ...form, terms, matrix, centre }, lifter);
     if (!factor) return undefined;
     const n = form.variables.length;
     const args = factor.rows.map((row) => shift(linearOf(form, row, centre), row[n]));
-    const aim = form.constant > 0
+    const tangentPoint = form.constant > 0
       ? new Float64Array(n + 1).fill(1, n)
       : centralDirection(matrix, n + 1);
     return {
       sum: args.length > 1
         ? graph.apply("norm", args, [2])
         : graph.apply("abs", [args[0] ?? constant(0)]),
-      // No square is to be taken out, but these variables are no longer described exactly.
+      // `excess` accounts for the lifts. These entries only mark the variables as lifted.
       lifts: factor.amounts.some(Boolean)
         ? form.variables.map((variable) => ({ variable, centre: centre(variable), amount: 0 }))
         : [],
@@ -109,18 +135,19 @@ export class Squares {
         form,
         centre,
         factor.amounts,
-        planeBelowNorm(factor.rows, aim),
+        planeBelowNorm(factor.rows, tangentPoint),
       ),
     };
   }
 
+  /** Factors a matrix as it is, or else with the lifter's amounts added to its diagonal. */
   private *factor(expanded: Expanded, lifter?: Lifter): Task<LiftedFactor | undefined> {
     const { matrix, variables } = expanded;
     const order = Math.sqrt(matrix.length);
-    const plain = yield* factorQuadratic(expanded);
-    if (plain.rows) return { rows: plain.rows, amounts: new Float64Array(order) };
+    const unlifted = yield* factorQuadratic(expanded);
+    if (unlifted.rows) return { rows: unlifted.rows, amounts: new Float64Array(order) };
     const amounts = lifter &&
-      (yield* lifter.amounts({ matrix, variables, downhill: plain.downhill }));
+      (yield* lifter.amounts({ matrix, variables, downhill: unlifted.downhill }));
     const canBeTakenOut = (amount: number, k: number): boolean =>
       amount === 0 || (amount > 0 && hasSecant(this.box, variables[k]));
     if (!amounts?.every(canBeTakenOut)) return undefined;
@@ -129,9 +156,15 @@ export class Squares {
   }
 
   /**
-   * A linear bound on Σ a·d²/N, where d is x less its centre. A term is at most √a·|d|. It is also at
-   * most a·d² over the least of a plane below N: on the box with that one variable given, or on the
-   * rows. All three are convex in the variable, so the secant of any will do.
+   * A linear bound on S/N = Σ a·d²/N, where a is a variable's amount and d its distance from its
+   * centre. Each term has up to three bounds:
+   *
+   * - √a·|d|, as N² ≥ a·d² wherever the root is defined;
+   * - a·d² over the minimum of `plane`, which lies below N, on the box with that one variable
+   *   given;
+   * - a·d² over the minimum of `plane` on the rows.
+   *
+   * All three are convex in the variable, so the secant of any is a bound. The lowest is taken.
    */
   private *excessOfRoot(
     form: QuadraticForm,
@@ -139,7 +172,8 @@ export class Squares {
     amounts: Float64Array,
     plane: Float64Array,
   ): Task<Affine> {
-    const { box, box: { lower, upper } } = this;
+    const { box } = this;
+    const { lower, upper } = box;
     if (!amounts.some(Boolean)) return constant(0);
     const below = shift(linearOf(form, plane, centre), plane[form.variables.length]);
     const [onBox] = new Ranges([], box).ofSum(below);
@@ -149,22 +183,30 @@ export class Squares {
       if (amounts[k] === 0) return;
       const ends = [lower[j], upper[j]];
       const lowest = ends[plane[k] < 0 ? 1 : 0];
-      const over = (floorAt: (x: number) => number): number[] =>
+      const boundAtEnds = (floorAt: (x: number) => number): number[] =>
         ends.map((x) => x === centre(j) ? 0 : amounts[k] * (x - centre(j)) ** 2 / floorAt(x));
-      const choices = [ends.map((x) => Math.sqrt(amounts[k]) * Math.abs(x - centre(j)))];
-      if (onBox >= 0) choices.push(over((x) => onBox + Math.abs(plane[k] * (x - lowest))));
-      if (onRows > 0) choices.push(over(() => onRows));
-      const [atLower, atUpper] = choices.reduce((a, b) => b[0] + b[1] < a[0] + a[1] ? b : a);
+      const candidates = [ends.map((x) => Math.sqrt(amounts[k]) * Math.abs(x - centre(j)))];
+      if (onBox >= 0) {
+        candidates.push(boundAtEnds((x) => onBox + Math.abs(plane[k] * (x - lowest))));
+      }
+      if (onRows > 0) candidates.push(boundAtEnds(() => onRows));
+      const [atLower, atUpper] = candidates.reduce((a, b) => b[0] + b[1] < a[0] + a[1] ? b : a);
       const slope = (atUpper - atLower) / (upper[j] - lower[j]);
-      excess.addTerm(j, slope).constant += atLower - slope * lower[j];
+      excess.addTerm(j, slope);
+      excess.constant += atLower - slope * lower[j];
     });
     return excess.build();
   }
 }
 
-/** The weights of the tangent plane to ‖R·y‖ at y = `aim`. It is nowhere above the norm. */
-function planeBelowNorm(rows: readonly Float64Array[], aim: Float64Array): Float64Array {
-  const image = rows.map((row) => dotOf(row, aim));
+/**
+ * The gradient of ‖R·y‖ at y = `tangentPoint`. By Cauchy–Schwarz, its product with y never exceeds
+ * the norm.
+ */
+function planeBelowNorm(rows: readonly Float64Array[], tangentPoint: Float64Array): Float64Array {
+  const image = rows.map((row) => dotOf(row, tangentPoint));
   const length = Math.sqrt(dotOf(image, image)) || 1;
-  return aim.map((_, k) => rows.reduce((sum, row, r) => sum + row[k] * image[r], 0) / length);
+  return tangentPoint.map((_, k) =>
+    rows.reduce((sum, row, r) => sum + row[k] * image[r], 0) / length
+  );
 }

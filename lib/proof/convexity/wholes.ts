@@ -1,7 +1,17 @@
 /**
- * Terms that are convex or concave as a whole, although the composition rule does not show it:
- * log-convex functions, powers of a power mean, and the perspective of a log-sum-exp. Each may
- * have any number of variables (Boyd and Vandenberghe, 2004, sections 3.2 and 3.5).
+ * Rules for compound terms that are convex or concave although the composition rule does not show
+ * it.
+ *
+ * Claim: `curvatureOf` gives 1 only for a convex node, and -1 only for a concave one.
+ *
+ * Argument: these facts hold in any number of variables (Boyd and Vandenberghe, 2004, chapter 3).
+ *
+ * - Sums, products and positive powers of log-convex functions are log-convex. Such a function is
+ *   convex, and so is its log. Exponentials, cosh and negative powers of affine forms are
+ *   log-convex.
+ * - For p < 1 and u ≥ 0, the power mean (Σ w·u^p)^(1/p) is concave. So its negative powers are
+ *   convex, and its powers up to 1 are concave.
+ * - The perspective of the convex log-sum-exp is convex.
  */
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { DEEP } from "../../base/walk.ts";
@@ -12,10 +22,11 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { Algebra } from "../../expr/values/algebra.ts";
 import { times } from "./perspective.ts";
 
-export class Wholes {
+/** The rules, with the signs of affine forms taken from `ranges`. */
+export class CompoundRules {
   constructor(private readonly algebra: Algebra, private readonly ranges: Ranges) {}
 
-  /** 0 if no rule here applies. */
+  /** 1 if the node is convex, -1 if it is concave, and 0 if no rule here applies. */
   curvatureOf(node: GraphNode): Sign {
     const { op, args, params } = node;
     if (op === "log" || op === "log1p") return this.isLogConvex(args[0]) ? 1 : 0;
@@ -23,38 +34,42 @@ export class Wholes {
     if (op !== "pow") return 0;
     // For p < 1 the mean (Σ u^p)^(1/p) is concave and positive, and the node is this power of it.
     const degree = this.orderOfMean(args[0]) * params[0];
-    return degree < 0 ? 1 : degree <= 1 + SUM_ERROR ? -1 : 0;
+    if (degree < 0) return 1;
+    return degree <= 1 + SUM_ERROR ? -1 : 0;
   }
 
-  /** Sums and products of log-convex functions are log-convex, and so convex. */
+  /** Whether a sum is a positive combination of log-convex nodes and a constant. */
   private isLogConvex(sum: Affine, depth = 0): boolean {
     if (depth > DEEP) return false;
-    return this.termsOf(sum)?.every((node) => this.isLogConvexNode(node, depth)) ?? false;
+    return this.positiveTermsOf(sum)?.every((node) => this.isLogConvexNode(node, depth)) ?? false;
   }
 
   private isLogConvexNode({ op, args, params }: GraphNode, depth = 0): boolean {
     if (op === "exp" || op === "cosh") return isLinear(args[0]);
     return (op === "pow" || op === "product") &&
       args.every((arg, k) =>
-        params[k] < 0 ? this.isNonNegativeLine(arg) : this.isLogConvex(arg, depth + 1)
+        params[k] < 0 ? this.isNonNegativeAffine(arg) : this.isLogConvex(arg, depth + 1)
       );
   }
 
-  /** The p < 1 for which a sum is Σ w·u^p and a constant, none of them negative. Else NaN. */
+  /**
+   * The p < 1 for which a sum is Σ w·u^p plus a constant, with no w, u or constant negative. NaN if
+   * there is none.
+   */
   private orderOfMean(sum: Affine): number {
-    const nodes = this.termsOf(sum) ?? [];
+    const nodes = this.positiveTermsOf(sum) ?? [];
     const order = nodes[0]?.params[0];
-    const isLike = ({ op, args, params }: GraphNode): boolean =>
-      op === "pow" && params[0] === order && this.isNonNegativeLine(args[0]);
-    return order < 1 && nodes.every(isLike) ? order : NaN;
+    const hasSameOrder = ({ op, args, params }: GraphNode): boolean =>
+      op === "pow" && params[0] === order && this.isNonNegativeAffine(args[0]);
+    return order < 1 && nodes.every(hasSameOrder) ? order : NaN;
   }
 
   /** Whether a node is s·log Σ exp(u/s), for linear u and s. */
   private isPerspectiveOfLogSumExp({ op, args, params }: GraphNode): boolean {
     if (op !== "product" || args.length !== 2 || params.some((p) => p !== 1)) return false;
     return args.some((s, k) => {
-      const [inner, ...others] = this.termsOf({ ...args[1 - k], constant: 0 }) ?? [];
-      return this.isNonNegativeLine(s) && inner?.op === "logsumexp" && !others.length &&
+      const [inner, ...others] = this.positiveTermsOf({ ...args[1 - k], constant: 0 }) ?? [];
+      return this.isNonNegativeAffine(s) && inner?.op === "logsumexp" && !others.length &&
         inner.args.every((arg) => {
           const u = times(this.algebra, s, arg);
           return u !== undefined && isLinear(u);
@@ -62,14 +77,17 @@ export class Wholes {
     });
   }
 
-  /** The nodes of a sum that has no variable of its own, and no negative weight or constant. */
-  private termsOf({ constant, ids, coefficients }: Affine): GraphNode[] | undefined {
+  /**
+   * The nodes of a sum that has no linear term, and no negative coefficient or constant. Undefined
+   * for any other sum.
+   */
+  private positiveTermsOf({ constant, ids, coefficients }: Affine): GraphNode[] | undefined {
     const isPositive = constant >= 0 && ids[0] >= FIRST_NODE &&
-      coefficients.every((own) => own > 0);
+      coefficients.every((coefficient) => coefficient > 0);
     return isPositive ? ids.map((id) => this.algebra.graph.node(id)) : undefined;
   }
 
-  private isNonNegativeLine(sum: Affine): boolean {
+  private isNonNegativeAffine(sum: Affine): boolean {
     return isLinear(sum) && this.ranges.ofSum(sum)[0] >= 0;
   }
 }
