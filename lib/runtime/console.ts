@@ -1,9 +1,13 @@
-/** The notebook or terminal that the user is watching. */
+/**
+ * Finds the notebook or terminal that the user is watching, and keeps one line of text updated
+ * there.
+ */
 import { IS_DENO, NODE, randomId } from "./host.ts";
 
 /** Replaces the text of one line. */
 export type LiveLine = (line: string) => void | Promise<void>;
 
+/** Whether this is Deno's Jupyter kernel. Elsewhere, even reading `Deno.jupyter` may throw. */
 export function isInNotebook(): boolean {
   try {
     return IS_DENO && typeof Deno.jupyter.broadcast === "function";
@@ -12,31 +16,38 @@ export function isInNotebook(): boolean {
   }
 }
 
-/** Nothing in a page, or when the output is piped. */
+/** Returns undefined in a browser, or when the output is piped. */
 export function liveLine(): LiveLine | undefined {
   if (isInNotebook()) return notebookLine();
   if (IS_DENO && Deno.stdout.isTerminal() && Deno.stderr.isTerminal()) {
-    return (line) =>
-      void Deno.stderr.writeSync(
-        new TextEncoder().encode(inPlace(line, Deno.consoleSize().columns)),
-      );
+    return (line) => {
+      Deno.stderr.writeSync(new TextEncoder().encode(inPlace(line, Deno.consoleSize().columns)));
+    };
   }
   if (!NODE?.stdout.isTTY || !NODE.stderr.isTTY) return undefined;
   const { stderr } = NODE;
   return (line) => void stderr.write(inPlace(line, stderr.columns));
 }
 
+/** The first call creates a notebook output, and later calls update it. */
 function notebookLine(): LiveLine {
-  let id: string | undefined;
-  return (line) =>
-    Deno.jupyter.broadcast(id ? "update_display_data" : "display_data", {
+  const id = randomId();
+  let isShown = false;
+  return (line) => {
+    const message = isShown ? "update_display_data" : "display_data";
+    isShown = true;
+    return Deno.jupyter.broadcast(message, {
       data: { "text/plain": line },
       metadata: {},
-      transient: { display_id: id ??= randomId() },
+      transient: { display_id: id },
     });
+  };
 }
 
-/** A line that wrapped could not be overwritten. */
+/**
+ * Terminal codes that overwrite the current line. The text is cut to fit, since a wrapped line
+ * could not be overwritten.
+ */
 function inPlace(line: string, columns?: number): string {
   return `\r\x1b[2K${line.slice(0, (columns || 100) - 1)}\r`;
 }

@@ -1,6 +1,8 @@
+/** Reads and writes files under Deno and Node. In a browser, saving starts a download. */
 import { ModelError, visible } from "../base/error.ts";
 import { importUnbundled, IS_DENO, NODE } from "./host.ts";
 
+/** The part of `node:fs/promises` that is used. */
 interface NodeFiles {
   readFile(path: string | URL): Promise<Uint8Array<ArrayBuffer>>;
   writeFile(path: string | URL, text: string): Promise<void>;
@@ -8,11 +10,12 @@ interface NodeFiles {
 
 const nodeFiles = () => importUnbundled<NodeFiles>("node:fs/promises");
 
+/** Turns a `file:` URL that was given as text into a `URL`. */
 function located(path: string | URL): string | URL {
   return typeof path === "string" && path.startsWith("file:") ? new URL(path) : path;
 }
 
-/** The error's message continues a sentence about the file. */
+/** Throws a `ModelError` whose message is meant to follow the file's name. */
 export async function readBytes(path: string | URL): Promise<Uint8Array<ArrayBuffer>> {
   if (!IS_DENO && !NODE) {
     throw new ModelError("a page has no files. Fetch the text, and give it to Model.fromText.");
@@ -21,11 +24,11 @@ export async function readBytes(path: string | URL): Promise<Uint8Array<ArrayBuf
     return await (IS_DENO ? Deno : await nodeFiles()).readFile(located(path));
   } catch (cause) {
     const { name, code, message } = cause as Error & { code?: string };
-    const reason = code === "ENOENT"
-      ? "there is no such file."
-      : name === "NotCapable"
-      ? "reading it needs a permission. Run Deno with --allow-read."
-      : `it cannot be read: ${message}.`;
+    let reason = `it cannot be read: ${message}.`;
+    if (code === "ENOENT") reason = "there is no such file.";
+    if (name === "NotCapable") {
+      reason = "reading it needs a permission. Run Deno with --allow-read.";
+    }
     throw new ModelError(reason, { cause });
   }
 }
@@ -36,7 +39,8 @@ export async function savePage(path: string | URL, html: string): Promise<void> 
     if (IS_DENO) return await Deno.writeTextFile(located(path), html);
     if (NODE) return await (await nodeFiles()).writeFile(located(path), html);
   } catch (error) {
-    // The runtime's own error, which callers may know by its class, quotes the path as it is.
+    // Callers may test the class of the runtime's error, so it is kept. But it quotes the path raw,
+    // so control characters are escaped in place.
     const { message, stack } = error as Error;
     const shown = visible(message);
     throw Object.assign(error as Error, {

@@ -1,8 +1,11 @@
+/** Loads the WebAssembly build of HiGHS on first use. Only the method "outer" needs it. */
 import type * as Types from "npm:highs@1.15.4";
 import { ModelError } from "../base/error.ts";
 import { importUnbundled, IS_DENO, isGranted } from "./host.ts";
 
+/** A loaded instance of the package. */
 export type Highs = Types.Highs;
+/** A model held inside HiGHS. */
 export type HighsModel = Types.Model;
 
 interface Package {
@@ -11,7 +14,10 @@ interface Package {
 
 let loading: Promise<Highs> | undefined;
 
-/** The package imports `node:module`, on which the bundling of a page would fail. */
+/**
+ * Imports the package unseen by bundlers, since its import of `node:module` would fail a browser
+ * bundle.
+ */
 function importHighs(): Promise<Package> {
   // Bundlers skip dead code. Deno does not, and so caches the package with the other dependencies.
   // deno-lint-ignore no-constant-condition
@@ -19,7 +25,7 @@ function importHighs(): Promise<Package> {
   return importUnbundled(IS_DENO ? "npm:highs@1.15.4" : "highs");
 }
 
-/** Whether the package is within reach. From a bundle it is not. */
+/** Whether the package can be imported. From a browser bundle it cannot. */
 export async function hasHighs(): Promise<boolean> {
   return IS_DENO || await importHighs().then(() => true, () => false);
 }
@@ -43,10 +49,11 @@ async function startHighs(): Promise<Highs> {
   }
 }
 
-/** The instance that solves share, loaded on first use. */
+/** The instance that all solves share. After a failure, the next call tries again. */
 export function loadHighs(): Promise<Highs> {
-  return loading ??= startHighs().catch((error) => {
+  loading ??= startHighs().catch((error) => {
     loading = undefined;
     throw error;
   });
+  return loading;
 }

@@ -1,4 +1,7 @@
-/** What runs the program. Nothing outside this folder asks. */
+/**
+ * Detects whether the program runs under Deno, Node or a browser, and wraps small things that
+ * differ between them.
+ */
 
 /** The little that is used of Node's `process`. */
 interface NodeProcess {
@@ -11,10 +14,14 @@ interface NodeProcess {
   };
 }
 
+/** Whether the runtime is Deno. */
 export const IS_DENO: boolean = "Deno" in globalThis;
 
 const found = IS_DENO ? undefined : (globalThis as { process?: NodeProcess }).process;
-/** Set under Node and its like, but not under Deno. A bundler's stand-in has no version. */
+/**
+ * The global `process` under Node and its like, but not under Deno. A bundler's stand-in has no
+ * version, and does not count.
+ */
 export const NODE: NodeProcess | undefined = found?.versions?.node ? found : undefined;
 
 /** Imports a module out of a bundler's sight, since a page's bundle cannot hold it. */
@@ -22,23 +29,33 @@ export function importUnbundled<Module>(specifier: string): Promise<Module> {
   return import(/* webpackIgnore: true */ /* @vite-ignore */ specifier);
 }
 
-/** Whether Deno has granted something. Asking never prompts the user. */
+/**
+ * Whether a Deno permission is granted, without prompting the user. Always true on other runtimes.
+ */
 export function isGranted(query: Deno.PermissionDescriptor): boolean {
   return !IS_DENO || Deno.permissions.querySync(query).state === "granted";
 }
 
-/** Lets timers, input and drawing run. A timer of 0 ms would idle, in a hidden tab for a second. */
+/**
+ * Gives the event loop one turn, for timers, input and drawing. `setTimeout(0)` would idle, in a
+ * hidden browser tab for a second.
+ */
 export function nextTurn(): Promise<void> {
   const { setImmediate } = globalThis as { setImmediate?: (callback: () => void) => void };
   return new Promise((resolve) => {
     if (setImmediate) return void setImmediate(resolve);
     const { port1, port2 } = new MessageChannel();
-    port1.onmessage = () => (port1.close(), resolve());
+    port1.onmessage = () => {
+      port1.close();
+      resolve();
+    };
     port2.postMessage(undefined);
   });
 }
 
-/** `crypto.randomUUID` is missing from a page that is served without TLS. */
+/**
+ * 128 random bits as text. `crypto.randomUUID` is missing from a page that is served without TLS.
+ */
 export function randomId(): string {
   return Array.from(crypto.getRandomValues(new Uint32Array(4)), (part) => part.toString(36)).join(
     "",

@@ -2,6 +2,7 @@
 import { once } from "../base/deferred.ts";
 import { grouped, ModelError } from "../base/error.ts";
 
+/** The globals through which Node, Deno and Chromium tell the size of the heap. */
 interface Host {
   readonly process?: {
     getBuiltinModule?(name: "node:v8"): { getHeapStatistics(): { heap_size_limit: number } };
@@ -9,21 +10,25 @@ interface Host {
   readonly performance: { readonly memory?: { readonly jsHeapSizeLimit: number } };
 }
 
-/** Any heap has this much room, so small models never load the module that tells its size. */
-const LEAST_HEAP = 64e6;
+/**
+ * Every heap is assumed to hold this many bytes, so small models never load the module that tells
+ * its size.
+ */
+const MIN_HEAP_BYTES = 64e6;
 
-/** Infinity where the runtime does not tell. */
+/** The heap's limit in bytes, or Infinity where the runtime does not tell. */
 const heapLimit = once((): number => {
   const { process, performance } = globalThis as unknown as Host;
   return process?.getBuiltinModule?.("node:v8").getHeapStatistics().heap_size_limit ??
     performance.memory?.jsHeapSizeLimit ?? Infinity;
 });
 
+/** Whether an allocation is within the heap's limit. Memory already in use is not counted. */
 export function fitsInHeap(bytes: number): boolean {
-  return !(bytes > LEAST_HEAP && bytes > heapLimit());
+  return !(bytes > MIN_HEAP_BYTES && bytes > heapLimit());
 }
 
-/** `what` is the work, as in "holding 3,000,000 rows". */
+/** The error for work that does not fit. `what` names the work, as in "holding 3,000,000 rows". */
 export function outOfHeap(what: string, bytes: number): ModelError {
   const megabytes = (count: number): string => `${grouped(Math.round(count / 1e6))} MB`;
   return new ModelError(

@@ -1,3 +1,4 @@
+/** Loads plotly's script as text, to be embedded in pages that work offline. */
 import { readBytes } from "./disk.ts";
 import { NODE } from "./host.ts";
 

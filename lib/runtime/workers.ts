@@ -1,7 +1,11 @@
-/** Worker threads under Deno and Node. A worker runs the module that defines it. */
+/**
+ * Worker threads under Deno and Node. A module creates a `WorkerModule` at its top level. Starting
+ * a worker loads that same module in the new thread, where the constructor sees the thread's name
+ * and begins to serve requests. So no separate entry file has to be shipped.
+ */
 import { importUnbundled, IS_DENO, isGranted, NODE } from "./host.ts";
 
-/** The starter's end of a worker. */
+/** The main thread's handle on a worker. */
 export interface Thread<Request> {
   postMessage(request: Request): void;
   terminate(): void;
@@ -16,18 +20,26 @@ interface NodeThreads {
   Worker: new (code: string, options: { eval: true }) => NodePort & { terminate(): void };
 }
 
-/** Runs once in the worker, and gives what answers each request. */
+/**
+ * Runs once in the worker. It is given the function that posts replies, and returns the handler of
+ * requests.
+ */
 type Serve<Request, Reply> = (post: (reply: Reply) => void) => (request: Request) => void;
 
 /** A worker's globals. `nodePort` is set by the code that starts one under Node. */
 const scope = globalThis as unknown as Worker & { name?: string; nodePort?: NodePort };
 
+/** A module that can run as a worker. */
 export class WorkerModule<Request, Reply> {
   /** Unset where no worker can start. In a bundle the URL would be the user's whole program. */
   private readonly url?: URL;
+  /** The thread name by which the module knows that it has been loaded as this worker. */
   private readonly name: string;
 
-  /** `url` is the defining module's own, and `path` is how it ends, without the extension. */
+  /**
+   * `url` is the defining module's `import.meta.url`. `path` is how that ends, without the
+   * extension, unless the module has been bundled.
+   */
   constructor(url: string | undefined, path: string, serve: Serve<Request, Reply>) {
     this.name = `lexcut ${path}`;
     if (!(IS_DENO || NODE) || !url?.replace(/\.[jt]s$/, "").endsWith(`/${path}`)) return;
@@ -52,7 +64,7 @@ export class WorkerModule<Request, Reply> {
     return isLocal ? "--allow-read" : `--allow-import=${url.host}`;
   }
 
-  /** A failure goes to `onFailure`, and does not end the process. */
+  /** Starts a worker. An error in it goes to `onFailure`, and does not end the process. */
   start(onReply: (reply: Reply) => void, onFailure: (cause: string) => void): Thread<Request> {
     if (NODE) return this.startUnderNode(onReply, onFailure);
     const worker = new Worker(this.url!, { type: "module", name: this.name });
@@ -65,6 +77,7 @@ export class WorkerModule<Request, Reply> {
     return worker;
   }
 
+  /** Node's `Worker` must be imported first, so messages wait on that promise, in order. */
   private startUnderNode(
     onReply: (reply: Reply) => void,
     onFailure: (cause: string) => void,
