@@ -1,4 +1,11 @@
-/** Models of javascript-lp-solver. That library ignores what it does not know, and so takes notes anywhere. */
+/**
+ * Converts a model of the package javascript-lp-solver to model JSON.
+ *
+ * There each variable is an object of attributes with their coefficients. The objective names one
+ * attribute, and each constraint bounds the sum of one. That package ignores unknown keys, so users
+ * keep notes in them: an unknown key is refused here only if it looks like a mistake for a real
+ * one.
+ */
 import { ModelError, show, suggest } from "../base/error.ts";
 import { appended } from "../base/lists.ts";
 import { quoteName } from "../expr/syntax/syntax.ts";
@@ -6,12 +13,15 @@ import { linearText, rangeText } from "./linear_text.ts";
 import type { ModelJSON, VariableJSON } from "./model_json.ts";
 import { isRecord, readFinite, readRecord } from "./validate.ts";
 
+/** How error messages start. */
 const PLACE = "javascript-lp-solver model";
 
-/** The keys of one object: those that are read, those that would change the answer, and words that were surely meant as a key. */
+/** The keys that one object of the input may have. */
 interface Keys {
   readonly known: readonly string[];
+  /** Keys that would change the answer but are not supported, each with the reason. */
   readonly refused: Readonly<Record<string, string>>;
+  /** For some known keys: the synonyms that a user may have written in their place. */
   readonly meant: Readonly<Record<string, RegExp>>;
 }
 
@@ -38,7 +48,7 @@ const MODEL: Keys = {
     unrestricted: /^free$/i,
   },
 };
-/** Beside the limits, these steer that library's search, and say nothing about the model or its answer. */
+/** Apart from `LIMITS`, these options only steer that package's search, and are ignored. */
 const OPTIONS: Keys = {
   known: [
     "presolve",
@@ -53,7 +63,10 @@ const OPTIONS: Keys = {
   refused: {},
   meant: {},
 };
-/** That library takes any other word for 0, which is the objective's own priority. */
+/**
+ * The named priorities of a soft constraint. That package takes any other word for 0, the
+ * objective's own priority.
+ */
 const PRIORITIES: Readonly<Record<string, number>> = { strong: 1, medium: 2, weak: 3 };
 const CONSTRAINT: Keys = {
   known: ["min", "max", "equal", "weight", "priority"],
@@ -61,30 +74,37 @@ const CONSTRAINT: Keys = {
   meant: { min: /^(minimum|lower|lb)$/i, max: /^(maximum|upper|ub)$/i, equal: /^eq$/i },
 };
 
-/** Converts to model JSON. As in that library, variables are non-negative unless listed. */
+/** Converts to model JSON. As in javascript-lp-solver, variables are non-negative unless listed. */
 export function convertLpSolverModel(input: unknown): ModelJSON {
   const source = readKeys(input, PLACE, MODEL);
   const options = readKeys(source.options ?? {}, `${PLACE}, options`, OPTIONS);
   const columns = new Map(Object.entries(readRecord(source.variables, `${PLACE}, variables`)));
+  // For each attribute: the variables that have it, with their coefficients.
   const attributes = new Map<string, [string, unknown][]>();
   for (const [name, column] of columns) {
     for (
-      const [key, weight] of Object.entries(readRecord(column, `${PLACE}, variable ${show(name)}`))
+      const [key, coefficient] of Object.entries(
+        readRecord(column, `${PLACE}, variable ${show(name)}`),
+      )
     ) {
-      attributes.set(key, appended(attributes.get(key), [name, weight]));
+      attributes.set(key, appended(attributes.get(key), [name, coefficient]));
     }
   }
-  // An attribute that nothing uses may be anything.
+  // Coefficients are checked only when used, since an unused attribute may hold anything.
   const sumOf = (key: string) =>
     linearText(
       (attributes.get(key) ?? []).map((
-        [name, weight],
-      ) => [name, readNumber(weight ?? 0, `${PLACE}: ${show(key)} of variable ${show(name)}`)]),
+        [name, coefficient],
+      ) => [
+        name,
+        readNumber(coefficient ?? 0, `${PLACE}: ${show(key)} of variable ${show(name)}`),
+      ]),
     );
-  const [ints, binaries, unrestricted] = ["ints", "binaries", "unrestricted"].map((key) =>
-    readFlags(source[key], key, [...columns.keys()])
-  );
-  const variables = Array.from(columns.keys(), (name): VariableJSON => {
+  const names = [...columns.keys()];
+  const ints = readFlags(source.ints, "ints", names);
+  const binaries = readFlags(source.binaries, "binaries", names);
+  const unrestricted = readFlags(source.unrestricted, "unrestricted", names);
+  const variables = names.map((name): VariableJSON => {
     if (binaries.has(name) && !unrestricted.has(name)) return { name, type: "binary" };
     const type = ints.has(name) || binaries.has(name) ? "integer" : "continuous";
     return {
@@ -94,7 +114,7 @@ export function convertLpSolverModel(input: unknown): ModelJSON {
       ...binaries.has(name) && { max: 1 },
     };
   });
-  const [goal, sense] = readGoal(source);
+  const { goal, sense } = readGoal(source);
   const isVariable = goal !== undefined && !attributes.has(goal) && columns.has(goal);
   const hint = goal === undefined || attributes.has(goal) || isVariable
     ? ""
@@ -113,12 +133,11 @@ export function convertLpSolverModel(input: unknown): ModelJSON {
         place,
         CONSTRAINT,
       );
-      // That library computes with null, and so takes it for 0.
-      const [lower, upper] = [equal ?? min, equal ?? max].map((limit, side) =>
-        Number(limit) === (side ? Infinity : -Infinity)
-          ? Number(limit)
-          : readNumber(limit ?? 0, `${place}: each limit`)
-      );
+      // That package computes with null, and so takes it for 0.
+      const readBound = (bound: unknown, infinite: number): number =>
+        Number(bound) === infinite ? infinite : readNumber(bound ?? 0, `${place}: each limit`);
+      const lower = readBound(equal ?? min, -Infinity);
+      const upper = readBound(equal ?? max, Infinity);
       const expr = rangeText(sumOf(name), lower, upper);
       if (expr && name === goal) {
         throw new ModelError(
@@ -146,7 +165,11 @@ export function convertLpSolverModel(input: unknown): ModelJSON {
   };
 }
 
-/** In that library a miss is no part of the objective. The misses of each priority are a further objective, after it. */
+/**
+ * The weight and priority of a soft constraint, or undefined for a hard one. In
+ * javascript-lp-solver a violation is no part of the objective: the weighted violations of each
+ * priority form a further objective, minimised after it.
+ */
 function readSoftness(
   weight: unknown,
   given: unknown,
@@ -155,11 +178,8 @@ function readSoftness(
   if ((weight === undefined && given === undefined) || given === 0 || given === "required") {
     return undefined;
   }
-  const priority = typeof given === "string" && Object.hasOwn(PRIORITIES, given)
-    ? PRIORITIES[given]
-    : given === undefined
-    ? 1
-    : given;
+  let priority = given === undefined ? 1 : given;
+  if (typeof given === "string" && Object.hasOwn(PRIORITIES, given)) priority = PRIORITIES[given];
   if (typeof priority !== "number" || !Number.isFinite(priority)) {
     throw new ModelError(
       `${place}: priority must be a number, "required", "strong", "medium" or "weak", but is ${
@@ -172,36 +192,40 @@ function readSoftness(
   return { weight: cost, priority };
 }
 
-/** They stop that library's tree, so a model with no integers has none. A limit of 0 is none too. */
+/**
+ * The keys `tolerance` and `timeout`, as defaults for `solve()`. A value of 0 means no limit. They
+ * stop only that package's branch and bound, so they do not apply to a model without integers.
+ */
 function readLimits(
   model: Record<string, unknown>,
   options: Record<string, unknown>,
 ): ModelJSON["defaults"] {
-  const [tolerance, timeout] = [
-    model.tolerance || options.tolerance,
-    options.timeout || model.timeout,
-  ]
-    .map((value, k) => {
-      const limit = readNumber(value || 0, `${PLACE}: ${LIMITS[k]}`);
-      if (limit < 0) {
-        throw new ModelError(`${PLACE}: ${LIMITS[k]} must not be negative, but is ${limit}.`);
-      }
-      return limit;
-    });
+  const readLimit = (value: unknown, key: string): number => {
+    const limit = readNumber(value || 0, `${PLACE}: ${key}`);
+    if (limit < 0) throw new ModelError(`${PLACE}: ${key} must not be negative, but is ${limit}.`);
+    return limit;
+  };
+  const tolerance = readLimit(model.tolerance || options.tolerance, "tolerance");
+  const timeout = readLimit(options.timeout || model.timeout, "timeout");
   if (!tolerance && !timeout) return undefined;
-  // Its tolerance is a share of the bound, and a gap is one of the larger of the bound and the objective.
+  // `tolerance` is relative to the dual bound, and a gap to the larger of bound and objective.
   return {
     ...tolerance && { gap: tolerance / (1 + tolerance) },
     ...timeout && { timeLimit: timeout / 1000 },
   };
 }
 
+/** Accepts booleans and numeric text too, as JavaScript's arithmetic does. */
 function readNumber(value: unknown, place: string): number {
   const isNumeric = typeof value === "boolean" ||
     (typeof value === "string" && value.trim() !== "" && !Number.isNaN(Number(value)));
   return readFinite(isNumeric ? Number(value) : value, place);
 }
 
+/**
+ * Requires an object with no key that is refused, or that is a synonym or a misspelling of a real
+ * one.
+ */
 function readKeys(
   input: unknown,
   place: string,
@@ -225,7 +249,10 @@ function readKeys(
   return record;
 }
 
-/** A name that is no variable's does no harm, unless it is nearly that of one that is not listed. */
+/**
+ * The names that `ints`, `binaries` or `unrestricted` lists. A name that is no variable's is
+ * allowed, unless it looks like a misspelling of a variable that is not listed.
+ */
 function readFlags(input: unknown, key: string, names: string[]): Set<string> {
   const flags = readRecord(input ?? {}, `${PLACE}, ${key}`);
   const listed = new Set(Object.keys(flags).filter((name) => flags[name]));
@@ -242,9 +269,10 @@ function readFlags(input: unknown, key: string, names: string[]): Set<string> {
   return listed;
 }
 
+/** The attribute or variable to optimise, if any, and the direction. */
 function readGoal(
   { optimize, opType }: Record<string, unknown>,
-): [string | undefined, "minimize" | "maximize"] {
+): { goal?: string; sense: "minimize" | "maximize" } {
   const goals = isRecord(optimize)
     ? Object.entries(optimize)
     : [[optimize ?? undefined, opType ?? "min"]];
@@ -252,9 +280,9 @@ function readGoal(
   if (goals.length > 1 || (goal !== undefined && typeof goal !== "string")) {
     throw new ModelError(`${PLACE}: optimize must name one objective, but is ${show(optimize)}.`);
   }
-  // That library minimises for any word but "max", also for "maximize".
+  // That package minimises for any word but "max", also for "maximize".
   if (sense !== "max" && !/^(min|$)/i.test(String(sense))) {
     throw new ModelError(`${PLACE}: opType must be "min" or "max", but is ${show(sense)}.`);
   }
-  return [goal, sense === "max" ? "maximize" : "minimize"];
+  return { goal, sense: sense === "max" ? "maximize" : "minimize" };
 }

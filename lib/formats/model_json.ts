@@ -1,11 +1,14 @@
-/** The types of model JSON and of the builder's arguments. */
+/**
+ * The public types of model JSON, which is a stored format, and of the arguments of `Model`'s
+ * methods.
+ */
 
 /** Any list of numbers: an array, a set, a typed array or a mathjs matrix. */
 export type NumberList = ArrayLike<number> | ReadonlySet<number> | { toArray(): unknown };
 
 /**
- * One limit, or a list or a dictionary for the first dimension, and so on. `null` is no limit. Text is
- * a number, or else an expression of data.
+ * A variable's bound: one number for all elements, or a list or a dictionary for the first
+ * dimension, and so on. `null` is no bound. Text is a number, or else an expression of data.
  */
 export type Bound =
   | number
@@ -50,17 +53,19 @@ export interface SizeOption {
   readonly size?: number | readonly number[];
   /** Names for the elements, or a list of them for each dimension. */
   readonly labels?: readonly Label[] | readonly (readonly Label[] | null)[];
-  /** In place of both: a list or a table in the data, or one for each dimension. The variable follows it when it changes. */
+  /** In place of `size` and `labels`: a list or a table in the data, or one for each dimension. The variable is resized when that changes. */
   readonly over?: string | readonly string[];
 }
 
-/** A missing bound is no bound. */
+/**
+ * The shape and bounds of an integer or continuous variable. A bound that is left out is infinite.
+ */
 export interface RangeOptions extends SizeOption {
-  /** The least value: one for all elements, or one each. */
+  /** The lower bound: one for all elements, or one each. */
   readonly min?: Bound;
-  /** The greatest value: one for all elements, or one each. */
+  /** The upper bound: one for all elements, or one each. */
   readonly max?: Bound;
-  /** Whether 0 is allowed too, beside the values within the bounds. */
+  /** Makes the variable semi-continuous or semi-integer: 0, or else within its bounds. */
   readonly orZero?: boolean;
 }
 
@@ -70,7 +75,7 @@ export interface Grid {
   readonly start: number;
   /** The distance between values. It may be negative. */
   readonly step: number;
-  /** No value lies past this. Without it the grid has no end. */
+  /** No value lies past this number. Without it the grid has no end. */
   readonly end?: number;
 }
 
@@ -84,15 +89,15 @@ export interface VariableJSON {
   size?: number | number[];
   /** Names for the elements, or a list of them for each dimension. */
   labels?: Label[] | (Label[] | null)[];
-  /** In place of both: a list or a table in the data, or one for each dimension. */
+  /** In place of `size` and `labels`: a list or a table in the data, or one for each dimension. */
   over?: string | string[];
-  /** The least value, or an expression of data. In a list, `null` is no bound. */
+  /** The lower bound, or an expression of data. In a list, `null` is no bound. */
   min?: NumbersJSON | string;
-  /** The greatest value, or an expression of data. In a list, `null` is no bound. */
+  /** The upper bound, or an expression of data. In a list, `null` is no bound. */
   max?: NumbersJSON | string;
-  /** Whether 0 is allowed too, beside the values within the bounds. */
+  /** Makes the variable semi-continuous or semi-integer: 0, or else within its bounds. */
   orZero?: boolean;
-  /** For type `"discrete"`. */
+  /** The values that a variable of type `"discrete"` may take. */
   values?: number[] | Grid;
   /** What `.fix()` set. In a list, `null` leaves an element free. */
   fixed?: NumbersJSON;
@@ -104,7 +109,7 @@ export interface ModelJSON {
   version?: number;
   /** A title. */
   name?: string;
-  /** In the order that `"paper"` compares them. */
+  /** The variables, in the order in which the method `"paper"` compares them. */
   variables: VariableJSON[];
   /** Named numbers, lists, dictionaries and tables. */
   data?: Record<string, DatumJSON>;
@@ -114,10 +119,16 @@ export interface ModelJSON {
   minimize?: string;
   /** The objective, if it is maximised. */
   maximize?: string;
-  /** The objectives after the first. The one before each may worsen by the share `within`, or by `withinAbsolute` if that is more. */
+  /**
+   * The later objectives of a lexicographic model. The objective before each may worsen by the
+   * fraction `within`, or by the amount `withinAbsolute` if that is more.
+   */
   ranked?: { minimize?: string; maximize?: string; within?: number; withinAbsolute?: number }[];
-  /** Each is text, or text with a name. One with a `penalty` is soft, and the objective of its `stage`, from 0, pays. */
+  /**
+   * Each is text, or text with a name. One with a `penalty` is soft: its violation, times the
+   * penalty, counts against objective number `stage`, from 0.
+   */
   constraints?: (string | { name?: string; expr: string; penalty?: number; stage?: number })[];
-  /** What `solve()` takes where it is given nothing. */
+  /** The values of these two options when `solve()` is not given them. */
   defaults?: { gap?: number; timeLimit?: number };
 }

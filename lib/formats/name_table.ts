@@ -1,16 +1,24 @@
 /**
- * Numbers names in their order of arrival. A large file looks names up millions of times, and a Map,
- * whose keys lie all over the heap, spent most of the reading time on cache misses. This is open
- * addressing, over one array of characters.
+ * A hash table that numbers names from 0, in their order of arrival.
+ *
+ * Reading a large file looks names up millions of times. With a `Map`, whose keys lie all over the
+ * heap, cache misses take most of that time. This table uses open addressing with linear probing,
+ * and keeps the characters of all names in one typed array.
  */
 
+/** A set of names, each with its index. */
 export class NameTable {
   size = 0;
-  /** Triples of a hash, a name's number plus 1, and where its length and characters start. */
+  /**
+   * A power of two of slots, each a flat triple: the name's hash, its index plus 1 (0 marks an
+   * empty slot), and its offset in `characters`.
+   */
   private slots = new Int32Array(3 * 64);
+  /** The names end to end, each as its length followed by its UTF-16 code units. */
   private characters = new Int32Array(0);
+  /** The first unused offset in `characters`. */
   private end = 0;
-  /** No file can then be made to collide. */
+  /** The hash is seeded at random, so that no file can be crafted to make its names collide. */
   private readonly seed = Math.floor(Math.random() * 2 ** 30);
 
   get(name: string): number | undefined {
@@ -22,7 +30,7 @@ export class NameTable {
     return this.get(name) !== undefined;
   }
 
-  /** The name's number, which is `size` if it is new. */
+  /** Returns the name's index. A new name is added, and gets the next one. */
   add(name: string): number {
     const hash = this.hash(name);
     const at = this.find(name, hash);
@@ -37,6 +45,7 @@ export class NameTable {
     this.slots[at + 2] = this.end;
     this.characters[this.end++] = name.length;
     for (let k = 0; k < name.length; k++) this.characters[this.end++] = name.charCodeAt(k);
+    // A slot takes three numbers, so this keeps the load factor at or below 3/5.
     if (5 * this.size > this.slots.length) this.grow();
     return this.size - 1;
   }
@@ -50,7 +59,7 @@ export class NameTable {
     return hash;
   }
 
-  /** The name's slot, or the empty one that it would take. */
+  /** The offset in `slots` of the name's slot, or of the empty slot that it would take. */
   private find(name: string, hash: number): number {
     const { slots, characters } = this;
     for (let at = 3 * (hash & (slots.length / 3 - 1));; at = (at + 3) % slots.length) {
@@ -64,7 +73,8 @@ export class NameTable {
 
   private grow(): void {
     const old = this.slots;
-    const slots = this.slots = new Int32Array(2 * this.slots.length);
+    const slots = new Int32Array(2 * old.length);
+    this.slots = slots;
     for (let from = 0; from < old.length; from += 3) {
       if (old[from + 1] === 0) continue;
       let at = 3 * (old[from] & (slots.length / 3 - 1));

@@ -1,36 +1,53 @@
-/** Columns and rows as the LP and MPS readers collect them, and their meaning as mathjs text. */
+/**
+ * A model as columns and sparse rows: what the LP and MPS readers produce, and what the LP writer
+ * takes. This file also translates its parts to model JSON and mathjs text, and holds the rules for
+ * numbers and names that both formats share.
+ */
 import { ModelError, show } from "../base/error.ts";
 import { checkLimit } from "../base/limits.ts";
-import { extent, groupBy } from "../base/lists.ts";
+import { groupBy } from "../base/lists.ts";
 import { SumBuilder } from "../expr/graph/affine.ts";
 import { quoteName, sumText, type TextTerm } from "../expr/syntax/syntax.ts";
 import { rangeText, uniqueNamer } from "./linear_text.ts";
 import type { VariableJSON } from "./model_json.ts";
 import { NameTable } from "./name_table.ts";
 
-/** From here on a limit is no limit. */
-export const INFINITE = 1e20;
+/** In LP and MPS files, a bound of this magnitude or more stands for infinity. */
+export const INFINITE_BOUND = 1e20;
 
+/** A scalar variable. */
 export interface Column {
   name: string;
   lower: number;
   upper: number;
   isInteger: boolean;
+  /** Whether the column is semi-continuous: 0 is allowed beside the values within its bounds. */
   orZero: boolean;
 }
 
-/** A constant, pairs of a column and its weight, and triples of two columns and their weight. Repeats add up. */
+/** A linear or quadratic function of the columns. Repeated terms add up. */
 export interface Terms {
   constant: number;
+  /** Flat pairs: column, coefficient. */
   readonly linear: number[];
+  /** Flat triples: column, column, coefficient of their product. */
   quadratic?: number[];
 }
 
+/** The flat list `Terms.linear`, as pairs. */
+export function linearPairs(linear: readonly number[]): [column: number, coefficient: number][] {
+  return Array.from({ length: linear.length / 2 }, (_, k) => [linear[2 * k], linear[2 * k + 1]]);
+}
+
+/** The constraint `lower <= terms <= upper`. */
 export interface Row extends Terms {
   name?: string;
   lower: number;
   upper: number;
-  /** The row holds if the column has this value, or only if, or both. */
+  /**
+   * Makes the row an indicator constraint. With "->", `column == value` implies the row. With "<-"
+   * the row implies that, and with "<->" the two are equivalent.
+   */
   indicator?: {
     readonly column: number;
     readonly value: number;
@@ -38,26 +55,40 @@ export interface Row extends Terms {
   };
 }
 
-/** A cone of the first one or two members, or a special ordered set of members in order. */
-export interface Group {
+/** A special ordered set of type 1 or 2, or a second-order cone. */
+export interface ColumnSet {
   name?: string;
+  /** "cone" is x₁ ≥ ‖(x₂, …)‖, and "rotated" is 2·x₁·x₂ ≥ ‖(x₃, …)‖² with x₁, x₂ ≥ 0. */
   readonly kind: "sos1" | "sos2" | "cone" | "rotated";
-  readonly members: { readonly column: number; readonly weight: number }[];
+  /** The weights only order the members. Ties keep the order of this list. */
+  readonly members: { readonly column: number; weight: number }[];
 }
 
-/** One of several objectives, as Gurobi and CPLEX write them. Those of one priority are added up, and the highest goes first. */
-export interface Aim {
+/**
+ * One of several objectives, as Gurobi and CPLEX write them. Those of one priority are blended by
+ * their weights, and the highest priority is optimised first.
+ */
+export interface WeightedObjective {
   readonly terms: Terms;
   priority: number;
   weight: number;
-  /** By how much it may worsen for the sake of those after it. */
+  /** By how much this objective may worsen for the sake of those of lower priority. */
   absolute: number;
+  /** The allowed worsening as a fraction of the optimal value. The larger allowance applies. */
   relative: number;
 }
 
-/** Gurobi writes this as its default, where it means no room at all. */
-const DEFAULT_ABSOLUTE = 1e-6;
+/** The `absolute` that Gurobi writes by default. It is read as allowing no worsening at all. */
+const GUROBI_ABSOLUTE_TOLERANCE = 1e-6;
 
+/** One level of a lexicographic objective. */
+interface Level {
+  readonly terms: Terms;
+  /** The relative amount by which the previous level may worsen. */
+  readonly within: number;
+  /** The absolute amount by which the previous level may worsen. */
+  readonly withinAbsolute: number;
+}
 /** An error at a line of a file. */
 export class LineError extends ModelError {
   constructor(readonly line: number, cause: string) {
@@ -65,27 +96,31 @@ export class LineError extends ModelError {
   }
 }
 
+/** The contents of an LP or MPS file. */
 export class SparseModel {
   readonly columns: Column[] = [];
-  readonly places: NameTable = new NameTable();
+  /** Maps a column's name to its index. Only `columnOf` adds to it. */
+  readonly columnNames: NameTable = new NameTable();
   objective: Terms = { constant: 0, linear: [] };
-  /** If there are any, they stand in place of `objective`. */
-  readonly aims: Aim[] = [];
+  /** If there are any, they replace `objective`. */
+  readonly objectives: WeightedObjective[] = [];
   maximize = false;
   rows: Row[] = [];
-  readonly groups: Group[] = [];
+  readonly sets: ColumnSet[] = [];
+  /** The columns' names as mathjs writes them, cached for `textOf`. */
   private quoted?: string[];
 
-  /** The place of a column. A new one runs from 0 up. */
+  /** The index of the column with this name. A new name adds a continuous column in [0, ∞). */
   columnOf(name: string, line: number): number {
-    const place = this.places.add(name);
-    if (place < this.columns.length) return place;
-    checkLimit("variables", this.columns.length + 1);
+    const j = this.columnNames.add(name);
+    if (j < this.columns.length) return j;
+    checkLimit("variables", j + 1);
     readableName(name, line);
-    return this.columns.push({ name, lower: 0, upper: Infinity, isInteger: false, orZero: false }) -
-      1;
+    this.columns.push({ name, lower: 0, upper: Infinity, isInteger: false, orZero: false });
+    return j;
   }
 
+  /** Throws unless column `j`, which an indicator constraint at `line` tests, is binary. */
   checkIndicator(j: number, line: number): void {
     const { name, isInteger, lower, upper } = this.columns[j];
     if (!isInteger || lower < 0 || upper > 1) {
@@ -93,6 +128,7 @@ export class SparseModel {
     }
   }
 
+  /** The columns as declarations of model JSON. */
   variables(): VariableJSON[] {
     if (!this.columns.length) throw new ModelError("it declares no variables.");
     return this.columns.map(({ name, lower: min, upper: max, isInteger, orZero }) =>
@@ -102,63 +138,68 @@ export class SparseModel {
     );
   }
 
-  /** The objectives in order, each with the room that the one before it leaves. */
-  stages(): { terms: Terms; within: number; withinAbsolute: number }[] {
-    if (!this.aims.length) return [{ terms: this.objective, within: 0, withinAbsolute: 0 }];
-    const levels = [
-      ...groupBy(this.aims.toSorted((a, b) => b.priority - a.priority), (aim) => aim.priority)
-        .values(),
-    ];
-    return levels.map((aims, k) => {
-      const most = (key: "absolute" | "relative") =>
-        extent([0, ...levels[k - 1]?.map((aim) => aim[key]) ?? []])[1];
-      const weighted = (key: "linear" | "quadratic", stride: number) =>
-        aims.flatMap(({ terms, weight }) =>
-          terms[key]?.map((own, at) => at % stride === stride - 1 ? own * weight : own) ?? []
-        );
+  /** The lexicographic objective: one level for each priority, the highest first. */
+  stages(): Level[] {
+    if (!this.objectives.length) return [{ terms: this.objective, within: 0, withinAbsolute: 0 }];
+    const sorted = this.objectives.toSorted((a, b) => b.priority - a.priority);
+    const levels = [...groupBy(sorted, ({ priority }) => priority).values()];
+    return levels.map((level, k) => {
+      const previous = levels[k - 1] ?? [];
+      const absolute = previous.reduce((max, { absolute }) => Math.max(max, absolute), 0);
       return {
-        terms: {
-          constant: aims.reduce((sum, { terms, weight }) => sum + weight * terms.constant, 0),
-          linear: weighted("linear", 2),
-          quadratic: weighted("quadratic", 3),
-        },
-        within: most("relative"),
-        withinAbsolute: most("absolute") > DEFAULT_ABSOLUTE ? most("absolute") : 0,
+        terms: blend(level),
+        within: previous.reduce((max, { relative }) => Math.max(max, relative), 0),
+        withinAbsolute: absolute > GUROBI_ABSOLUTE_TOLERANCE ? absolute : 0,
       };
     });
   }
 
-  /** The rows and groups that constrain anything, with their names made unique. */
-  constraints(): (Row | Group)[] {
+  /**
+   * The rows and sets that constrain anything. Repeated names among them are changed, in place, to
+   * unique ones.
+   */
+  constraints(): (Row | ColumnSet)[] {
     const nameRow = uniqueNamer();
     const parts = [
       ...this.rows.filter(({ lower, upper, indicator }) =>
         indicator || lower > -Infinity || upper < Infinity
       ),
-      ...this.groups.filter(({ members }) => members.length),
+      ...this.sets.filter(({ members }) => members.length),
     ];
     for (const part of parts) part.name = part.name ? nameRow(part.name) : undefined;
     return parts;
   }
 
   /** The objective or a constraint as mathjs text. */
-  textOf(part: Terms | Row | Group): string {
-    const names = this.quoted ??= this.columns.map(({ name }) => quoteName(name));
-    return "kind" in part
-      ? groupText(part, names)
-      : "lower" in part
-      ? rowText(part, names)
-      : termsText(part, names);
+  textOf(part: Terms | Row | ColumnSet): string {
+    this.quoted ??= this.columns.map(({ name }) => quoteName(name));
+    if ("kind" in part) return setText(part, this.quoted);
+    return "lower" in part ? rowText(part, this.quoted) : termsText(part, this.quoted);
   }
 }
 
-/** Bytes that are not UTF-8 do no harm in a comment, but a name must be exact. */
+/** The weighted sum of some objectives. */
+function blend(objectives: readonly WeightedObjective[]): Terms {
+  const scaled = (key: "linear" | "quadratic", stride: number): number[] =>
+    objectives.flatMap(({ terms, weight }) =>
+      terms[key]?.map((entry, at) => at % stride === stride - 1 ? entry * weight : entry) ?? []
+    );
+  return {
+    constant: objectives.reduce((sum, { terms, weight }) => sum + weight * terms.constant, 0),
+    linear: scaled("linear", 2),
+    quadratic: scaled("quadratic", 3),
+  };
+}
+/**
+ * Returns a name, or throws if it holds U+FFFD, which stands for bytes that could not be decoded.
+ * Such bytes do no harm in a comment, but a name must be exact.
+ */
 export function readableName(name: string, line: number): string {
   if (!name.includes("\ufffd")) return name;
   throw new LineError(line, `${show(name)} is not UTF-8 or UTF-16 text. Save the file as UTF-8.`);
 }
 
-/** A decimal, with Fortran's D for E too, or a fraction of whole numbers. NaN for all else. */
+/** A decimal, with Fortran's D for E too, a fraction of integers, or `inf`. NaN for all else. */
 export function parseNumber(text: string): number {
   const value = Number(text);
   // Number() also takes hexadecimal, octal and binary.
@@ -167,29 +208,29 @@ export function parseNumber(text: string): number {
   }
   if (/^[-+]?inf(inity)?$/i.test(text)) return text[0] === "-" ? -Infinity : Infinity;
   const [, top, bottom] = /^([-+]?\d+)\/(0*[1-9]\d*)$/.exec(text) ?? [];
-  return top
-    ? Number(top) / Number(bottom)
-    : /^[-+.\d]+[dD][-+]?\d+$/.test(text)
-    ? Number(text.replace(/d/i, "e"))
-    : NaN;
+  if (top) return Number(top) / Number(bottom);
+  return /^[-+.\d]+[dD][-+]?\d+$/.test(text) ? Number(text.replace(/d/i, "e")) : NaN;
 }
 
-export function asLimit(value: number): number {
-  return Math.abs(value) >= INFINITE ? value * Infinity : value + 0;
+/** A bound as a file means it: infinite from `INFINITE_BOUND` on. Adding 0 turns −0 into 0. */
+export function asBound(value: number): number {
+  return Math.abs(value) >= INFINITE_BOUND ? value * Infinity : value + 0;
 }
 
-/** Refuses a limit that no number can meet. */
-export function checkLimits({ lower, upper }: Pick<Column, "lower" | "upper">, line: number): void {
+/** Refuses a lower bound of +∞ or an upper bound of −∞, which no number can meet. */
+export function checkBounds({ lower, upper }: Pick<Column, "lower" | "upper">, line: number): void {
   if (lower < Infinity && upper > -Infinity) return;
+  const beyond = lower === Infinity ? "above +infinity" : "below -infinity";
   throw new LineError(
     line,
-    `nothing is ${
-      lower === Infinity ? "above +" : "below -"
-    }infinity, which any limit from ${INFINITE} on stands for.`,
+    `nothing is ${beyond}, which any limit from ${INFINITE_BOUND} on stands for.`,
   );
 }
 
-/** In the order of the columns, since stored checkpoints know a model by its text. */
+/**
+ * Terms come in the order of the columns. Stored checkpoints identify a model by this text, so it
+ * must not change.
+ */
 function termsText({ constant, linear, quadratic }: Terms, names: readonly string[]): string {
   const sum = new SumBuilder();
   for (let k = 0; k < linear.length; k += 2) sum.addTerm(linear[k], linear[k + 1]);
@@ -214,24 +255,18 @@ function rowText(row: Row, names: readonly string[]): string {
   const text = rangeText(termsText(row, names), row.lower, row.upper) ?? "0 == 0";
   if (!row.indicator) return text;
   const { column, value, arrow } = row.indicator;
-  const given = `${names[column]} == ${value}`;
-  const then = text;
-  return arrow === "<->"
-    ? `(${given}) == (${then})`
-    : arrow === "->"
-    ? `${given} => ${then}`
-    : `${then} => ${given}`;
+  const test = `${names[column]} == ${value}`;
+  if (arrow === "<->") return `(${test}) == (${text})`;
+  return arrow === "->" ? `${test} => ${text}` : `${text} => ${test}`;
 }
 
-function groupText({ kind, members }: Group, names: readonly string[]): string {
+function setText({ kind, members }: ColumnSet, names: readonly string[]): string {
   const items = members.toSorted((a, b) => a.weight - b.weight).map(({ column }) => names[column]);
   const [first, second] = items;
 
   if (kind === "cone") return `norm([${items.slice(1).join(", ") || 0}]) <= ${first}`;
-  // |x|² ≤ 2uv with u, v ≥ 0, in a form that needs no signs.
-  return kind === "rotated"
-    ? `norm([${
-      [...items.slice(2).map((item) => `sqrt(2)*${item}`), `${first} - ${second}`].join(", ")
-    }]) <= ${first} + ${second}`
-    : `${kind}([${items.join(", ")}])`;
+  if (kind !== "rotated") return `${kind}([${items.join(", ")}])`;
+  // ‖x‖² ≤ 2uv with u, v ≥ 0 is the ordinary cone ‖(√2·x, u − v)‖ ≤ u + v.
+  const parts = [...items.slice(2).map((item) => `sqrt(2)*${item}`), `${first} - ${second}`];
+  return `norm([${parts.join(", ")}]) <= ${first} + ${second}`;
 }

@@ -1,6 +1,11 @@
+/**
+ * Checks of the untyped values that users pass in. A `read…` function returns the value with its
+ * type, or throws a `ModelError`. Its argument `place` names the value in that message.
+ */
 import { ModelError, show, suggest } from "../base/error.ts";
 import { checkLimit } from "../base/limits.ts";
 
+/** Whether a value is an object, of any class, but not an array or a typed array. */
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value) &&
     !ArrayBuffer.isView(value);
@@ -25,6 +30,7 @@ export function readRecord(
   return value;
 }
 
+/** Requires text that is not blank. `kind` is what it names, such as "variable". */
 export function readName(name: unknown, kind: string): string {
   if (typeof name === "string" && name.trim()) return name;
   throw new ModelError(
@@ -32,7 +38,10 @@ export function readName(name: unknown, kind: string): string {
   );
 }
 
-/** The elements of an array, a set, a typed array or a mathjs matrix. Nothing for anything else. */
+/**
+ * A copy of the elements of an array, a set, a typed array or a mathjs matrix. Undefined for
+ * anything else.
+ */
 export function asList(value: unknown): unknown[] | undefined {
   if (value instanceof Set) return Array.from(value);
   if (Array.isArray(value) || (ArrayBuffer.isView(value) && "length" in value)) {
@@ -45,21 +54,26 @@ export function asList(value: unknown): unknown[] | undefined {
     : undefined;
 }
 
+/** Requires a finite number. −0 becomes 0. */
 export function readFinite(value: unknown, place: string): number {
   if (typeof value === "number" && Number.isFinite(value)) return value + 0;
   throw new ModelError(`${place} must be a finite number, but got ${show(value)}.`);
 }
 
+/** Requires an integer of at least 1. */
 export function readCount(value: unknown, place: string): number {
   if (Number.isInteger(value) && (value as number) >= 1) return value as number;
-  throw new ModelError(`${place} must be a whole number of at least 1, but got ${show(value)}.`);
+  throw new ModelError(`${place} must be an integer of at least 1, but got ${show(value)}.`);
 }
 
+/**
+ * Whether a value is an object as a literal or `JSON.parse` makes it, and no instance of a class.
+ */
 export function isPlainRecord(value: unknown): value is Record<string, unknown> {
   return isRecord(value) && [Object.prototype, null].includes(Object.getPrototypeOf(value));
 }
 
-/** The entries of a plain object or a Map. Nothing for anything else. */
+/** The entries of a plain object or a Map. Undefined for anything else. */
 export function pairsOf(value: unknown): [key: unknown, value: unknown][] | undefined {
   if (value instanceof Map) return [...value];
   return isPlainRecord(value) && typeof value.toArray !== "function"

@@ -87,7 +87,7 @@ Deno.test("a section that cannot be honoured, and any other fault, is named", as
       "line 6",
     ],
     ["a.lp", lpWith(" i: y = 1 -> x <= 3"), "line 5", '"y" is not binary'],
-    ["a.lp", lpWith(" c2: 1 <= x >= 0"), "line 5", "same way"],
+    ["a.lp", lpWith(" c2: 1 <= x >= 0"), "line 5", "same direction"],
     ["a.lp", lpWith(" c2: [ x^3 ] <= 1"), "line 5", "^ 2"],
     ["a.lp", lpWith("", "Bounds\n x >= 1e30"), "line 7", "infinity"],
     ["a.lp", lpWith("", "General\n x, y"), "line 7", "spaces"],

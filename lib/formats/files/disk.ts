@@ -1,23 +1,26 @@
+/**
+ * Reads a model file from disk: unzips it, decodes it as UTF-8, and picks its format by extension.
+ */
 import { ModelError, show } from "../../base/error.ts";
 import { readBytes } from "../../runtime/disk.ts";
 import { formatOf, lineOf, readModelText } from "./text.ts";
 
-const MOST_BYTES = 250_000_000;
+/** The documented limit on a file's size after unzipping, in bytes. */
+const MAX_FILE_BYTES = 250_000_000;
 
 /** Reads a file of any supported format as `readModelText` does. */
 export async function readModelFile(path: string | URL): Promise<unknown> {
   if (typeof path !== "string" && !(path instanceof URL)) {
     throw new ModelError(`expected a path or a file URL, but got ${show(path)}.`);
   }
-  const extension = /\.(json|lp|mps|qps)(\.gz)?$/i.exec(String(path))?.[1].toLowerCase().replace(
-    "qps",
-    "mps",
-  );
+  const suffix = /\.(json|lp|mps|qps)(\.gz)?$/i.exec(String(path))?.[1].toLowerCase();
+  const extension = suffix === "qps" ? "mps" : suffix;
   const text = new TextDecoder().decode(await unzip(await readBytes(path)));
-  // The other formats may have such bytes in their comments, and refuse them in a name.
-  const isUnread = text.includes("\ufffd") &&
+  // U+FFFD marks bytes that are not UTF-8. LP and MPS text may have them in comments, and their
+  // readers refuse them in names. With NUL characters too, the file is UTF-16 or binary.
+  const isUndecodable = text.includes("\ufffd") &&
     (text.includes("\0") || (extension ?? formatOf(text)) === "json");
-  if (isUnread) {
+  if (isUndecodable) {
     throw new ModelError(
       `line ${lineOf(text, "\ufffd")} is not UTF-8 text. Save the file as UTF-8.`,
     );
@@ -26,9 +29,12 @@ export async function readModelFile(path: string | URL): Promise<unknown> {
 }
 
 function checkSize(size: number): void {
-  if (size > MOST_BYTES) throw new ModelError(`it is over the limit of ${MOST_BYTES / 1e6} MB.`);
+  if (size > MAX_FILE_BYTES) {
+    throw new ModelError(`it is over the limit of ${MAX_FILE_BYTES / 1e6} MB.`);
+  }
 }
 
+/** Decompresses bytes that start with gzip's magic number, and returns any others as they are. */
 async function unzip(bytes: Uint8Array<ArrayBuffer>): Promise<Uint8Array> {
   if (bytes[0] !== 0x1f || bytes[1] !== 0x8b) {
     checkSize(bytes.length);
@@ -37,10 +43,10 @@ async function unzip(bytes: Uint8Array<ArrayBuffer>): Promise<Uint8Array> {
   const chunks: Uint8Array<ArrayBuffer>[] = [];
   let size = 0;
   try {
-    for await (
-      const chunk of new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))
-    ) {
-      if ((size += chunk.length) > MOST_BYTES) break;
+    const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+    for await (const chunk of stream) {
+      size += chunk.length;
+      if (size > MAX_FILE_BYTES) break;
       chunks.push(chunk);
     }
   } catch (cause) {

@@ -1,4 +1,4 @@
-/** Reads text of any supported format into model JSON, or into a sparse model. */
+/** Detects the format of a model's text, and hands the text to the reader of that format. */
 import { ModelError, show } from "../../base/error.ts";
 import { readLP } from "../lp/reader.ts";
 import { readMPS } from "../mps/reader.ts";
@@ -6,14 +6,17 @@ import { readMPS } from "../mps/reader.ts";
 /** A format that models can be read from. */
 export type Format = "json" | "lp" | "mps";
 
-/** Without a format, the contents tell. */
+/**
+ * Returns a `SparseModel` for LP and MPS text, and for JSON the parsed value, still unchecked.
+ * Without `format`, the contents decide.
+ */
 export function readModelText(input: unknown, format?: unknown): unknown {
   if (typeof input !== "string") throw new ModelError(`expected text, but got ${show(input)}.`);
   const given = typeof format === "string" ? format.toLowerCase() : format;
   if (given !== undefined && given !== "json" && given !== "lp" && given !== "mps") {
     throw new ModelError(`format must be "lp", "mps" or "json", but got ${show(format)}.`);
   }
-  // DOS ended a file with Ctrl-Z.
+  // Drop a byte-order mark and DOS's closing Ctrl-Z, and normalise line ends and no-break spaces.
   const text = input.slice(Number(input[0] === "\ufeff"), input.at(-1) === "\x1a" ? -1 : undefined)
     .replace(/\r\n?/g, "\n").replaceAll("\u00a0", " ");
   if (!text.trim()) throw new ModelError("it is empty.");
@@ -24,8 +27,9 @@ export function readModelText(input: unknown, format?: unknown): unknown {
       } holds a NUL character, as UTF-16 text does. Save the file as UTF-8.`,
     );
   }
-  const own = given ?? formatOf(text);
-  if (own !== "json") return own === "lp" ? readLP(text) : readMPS(text);
+  const chosen = given ?? formatOf(text);
+  if (chosen === "lp") return readLP(text);
+  if (chosen === "mps") return readMPS(text);
   try {
     return JSON.parse(text);
   } catch (error) {
@@ -33,10 +37,12 @@ export function readModelText(input: unknown, format?: unknown): unknown {
   }
 }
 
+/** The number, from 1, of the first line that holds a character. */
 export function lineOf(text: string, character: string): number {
   return text.slice(0, text.indexOf(character)).split("\n").length;
 }
 
+/** Guesses the format from the first character, or else from the first section heading. */
 export function formatOf(text: string): Format {
   if (text.trimStart().startsWith("{")) return "json";
   if (text.trimStart().startsWith("\\")) return "lp";

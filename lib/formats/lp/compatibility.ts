@@ -1,28 +1,38 @@
 /**
- * What `toLP` adds for the sake of other readers, and our own takes away again: GLPK reads no
- * constant in the objective, no model without rows, and only ASCII names.
+ * The workarounds that `toLP` writes for the sake of other solvers' readers, and their removal when
+ * lexcut reads such a file back. GLPK, for one, reads no constant in the objective, no model
+ * without rows, and only ASCII names.
  */
 import { uniqueNamer } from "../linear_text.ts";
-import type { SparseModel } from "../sparse_model.ts";
+import type { SparseModel, Terms } from "../sparse_model.ts";
 import { HEADING } from "./headings.ts";
 
+/** The first line of every file that `toLP` writes. Only such files have workarounds to undo. */
 export const SIGNATURE =
   "\\ Written by lexcut. In a name, # and four hex digits stand for a Unicode character.";
-/** A column that is fixed at 1, and a row that says nothing. */
+/** A column that is fixed at 1, whose cost is the objective's constant. */
 export const ONE = "constant~";
+/** A row that always holds, for a model with no other. */
 export const EMPTY_ROW = "nothing~";
 /**
- * An integer that is fixed at 0. Gurobi and CPLEX take the tolerances of several objectives for how
- * much each may worsen only in a model with integers. In an LP they apply them to reduced costs.
+ * An integer column that is fixed at 0. Gurobi and CPLEX take the tolerances of several objectives
+ * for how much each may worsen only in a model with integers. In an LP they apply them to reduced
+ * costs.
  */
 export const INTEGER = "integer~";
 
-/** With its guard and the number that makes it unique, a name stays within the 255 characters that readers take. */
+/**
+ * In characters. With a `~` before it and a numeric suffix, a name stays within the 255 that
+ * readers accept.
+ */
 const LONGEST_NAME = 240;
-/** A start that some reader takes for a number, an exponent or an operator, or a word of the format. */
+/** A name that some reader takes for a number, an exponent, an operator or a keyword. */
 const MISREAD = /^(?:[^a-df-z_#]|inf|nan|(?:subject|such|lazy|user|free|int|s[12]|s\.t)\.?$)/i;
 
-/** Gives distinct names that any LP reader takes: `x[1]` becomes `x(1)`, and `e1` becomes `~e1`. */
+/**
+ * Returns a function that gives distinct names which any LP reader accepts: `x[1]` becomes `x(1)`,
+ * and `e1` becomes `~e1`.
+ */
 export function lpNamer(): (name: string) => string {
   const unique = uniqueNamer();
   return (name) => {
@@ -39,48 +49,53 @@ export function lpNamer(): (name: string) => string {
   };
 }
 
-export function withoutScaffolding(model: SparseModel, text: string): SparseModel {
+/**
+ * If `toLP` wrote `text`, removes its extra columns and row from the model, and restores the names.
+ * The file may have been edited since, so a column goes only if nothing else uses it.
+ */
+export function undoWorkarounds(model: SparseModel, text: string): SparseModel {
   if (!text.startsWith(SIGNATURE)) return model;
-  const { columns, objective, objective: { linear } } = model;
-  const one = model.places.get(ONE);
-  const last = columns.at(-1);
-  const holdsOne = (list: number[] = [], stride = 2) =>
-    list.some((j, k) => k % stride < stride - 1 && j === one);
-  const isUsed = holdsOne(linear.slice(0, -2)) || holdsOne(objective.quadratic, 3) ||
-    model.rows.some((row) => holdsOne(row.linear) || holdsOne(row.quadratic, 3)) ||
-    model.groups.some(({ members }) => members.some(({ column }) => column === one));
-  // The file may have been edited since.
-  if (
-    last?.name === ONE && last.lower === 1 && last.upper === 1 && linear.at(-2) === one && !isUsed
-  ) {
-    objective.constant += linear.splice(-2)[1];
-    columns.pop();
-  }
-  dropInteger(model);
+  dropConstantColumn(model);
+  dropIntegerColumn(model);
   model.rows = model.rows.filter(({ name }) => name !== EMPTY_ROW);
-  const unescaped = (name: string) =>
-    name.replace(/^~(?=.)/, "").replace(
-      /#([\da-f]{4})/g,
-      (_, digits) => String.fromCharCode(parseInt(digits, 16)),
-    );
-  for (const named of [...columns, ...model.rows, ...model.groups]) {
-    named.name &&= unescaped(named.name);
+  for (const named of [...model.columns, ...model.rows, ...model.sets]) {
+    named.name &&= named.name.replace(/^~(?=.)/, "")
+      .replace(/#([\da-f]{4})/g, (_, digits) => String.fromCharCode(parseInt(digits, 16)));
   }
   return model;
 }
 
-function dropInteger({ columns, aims: [first, ...others], rows, groups }: SparseModel): void {
-  const place = columns.length - 1;
-  const last = columns[place];
-  if (last?.name !== INTEGER || last.lower !== 0 || last.upper !== 0 || !first) return;
-  const isUsed =
-    [...others.map(({ terms }) => terms), ...rows].some(({ linear, quadratic = [] }) =>
-      linear.some((j, k) => k % 2 === 0 && j === place) ||
-      quadratic.some((j, k) => k % 3 < 2 && j === place)
-    ) || groups.some(({ members }) => members.some(({ column }) => column === place));
-  if (isUsed) return;
-  const { linear } = first.terms;
-  const at = linear.findIndex((j, k) => k % 2 === 0 && j === place);
-  if (at >= 0) linear.splice(at, 2);
+/** The writer makes `ONE` the last column, and the last term of the objective. */
+function dropConstantColumn(model: SparseModel): void {
+  const { columns, objective } = model;
+  const j = columns.length - 1;
+  if (!endsWithFixed(model, ONE, 1) || objective.linear.at(-2) !== j) return;
+  if (isUsed(model, j, [{ ...objective, linear: objective.linear.slice(0, -2) }])) return;
+  objective.constant += objective.linear.splice(-2)[1];
   columns.pop();
+}
+
+/** The writer makes `INTEGER` the last column, and lists it in the first objective only. */
+function dropIntegerColumn(model: SparseModel): void {
+  const [first, ...others] = model.objectives.map(({ terms }) => terms);
+  const j = model.columns.length - 1;
+  if (!first || !endsWithFixed(model, INTEGER, 0) || isUsed(model, j, others)) return;
+  const at = first.linear.findIndex((entry, k) => k % 2 === 0 && entry === j);
+  if (at >= 0) first.linear.splice(at, 2);
+  model.columns.pop();
+}
+
+/** Whether the last column has this name, and is fixed at this value. */
+function endsWithFixed({ columns }: SparseModel, name: string, value: number): boolean {
+  const last = columns.at(-1);
+  return last?.name === name && last.lower === value && last.upper === value;
+}
+
+/** Whether column `j` is in a row, a set, or one of the given objectives. */
+function isUsed({ rows, sets }: SparseModel, j: number, objectives: readonly Terms[]): boolean {
+  const hasColumn = ({ linear, quadratic = [] }: Terms): boolean =>
+    linear.some((entry, k) => k % 2 === 0 && entry === j) ||
+    quadratic.some((entry, k) => k % 3 < 2 && entry === j);
+  return objectives.some(hasColumn) || rows.some(hasColumn) ||
+    sets.some(({ members }) => members.some(({ column }) => column === j));
 }

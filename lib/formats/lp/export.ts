@@ -1,4 +1,11 @@
-/** Brings a model into the shapes that the LP format has: rows, quadratics, indicators, sets and semi-continuous columns. */
+/**
+ * Turns a formulation into a `SparseModel` that the LP format can hold: linear and quadratic rows,
+ * indicator constraints, special ordered sets and semi-continuous columns.
+ *
+ * Logic that the format has is kept, and the rest is encoded with binaries. Piecewise linear terms
+ * get epigraph columns, and variables over a catalogue or a grid get integer columns. Anything else
+ * is refused. The first columns are the formulation's variables, in order.
+ */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { ModelError, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
@@ -29,50 +36,61 @@ import { RELAXATIONS } from "../../relax/kernels/relaxations.ts";
 import { type Row, SparseModel, type Terms } from "../sparse_model.ts";
 import { withEpigraphs } from "./epigraphs.ts";
 
-/** One of the objectives in order, to be minimised, with the room that the one before it leaves. */
+/**
+ * Against the limit on computed coefficients, this many monomials of an expanded product count as
+ * one. They are merged as they come, so most take no memory.
+ */
+const MONOMIALS_PER_COEFFICIENT = 5;
+
+/** One level of a lexicographic objective, to be minimised. */
 interface Stage {
   readonly sum: Affine;
+  /** The relative amount by which the previous level may worsen. */
   readonly within: number;
+  /** The absolute amount by which the previous level may worsen. */
   readonly withinAbsolute: number;
 }
 
-/** Several objectives must all be linear, so any other is carried by a column. */
+/**
+ * Exports a model with the objectives `stages`. `names` has the name of each constraint, if any.
+ * Several objectives must all be linear in LP text, so a nonlinear one gets an epigraph column.
+ */
 export function exportStages(
-  written: Formulation,
+  original: Formulation,
   wording: Wording,
   names: readonly (string | undefined)[],
   stages: readonly Stage[],
 ): SparseModel {
-  if (stages.length === 1) return exportModel(written, wording, names);
-  const labels = written.labels.slice();
-  const conditions = written.conditions.slice();
+  if (stages.length === 1) return exportModel(original, wording, names);
+  const labels = original.labels.slice();
+  const conditions = original.conditions.slice();
   const sums = stages.map(({ sum }, k) => {
     if (isLinear(sum)) return sum;
-    const carrier = term(labels.push(`objective${k + 1}`) - 1);
+    const epigraph = term(labels.push(`objective${k + 1}`) - 1);
     conditions.push({
-      sum: subtract(sum, carrier),
+      sum: subtract(sum, epigraph),
       lower: -Infinity,
       upper: 0,
       strict: false,
       constraint: names.length + k,
     });
-    return carrier;
+    return epigraph;
   });
   const model = exportModel(
     {
-      ...written,
+      ...original,
       labels,
       conditions,
       objective: constant(0),
-      domains: labels.map((_, j) => written.domains[j] ?? CONTINUOUS),
-      lower: Float64Array.from(labels, (_, j) => written.lower[j] ?? -Infinity),
-      upper: Float64Array.from(labels, (_, j) => written.upper[j] ?? Infinity),
+      domains: labels.map((_, j) => original.domains[j] ?? CONTINUOUS),
+      lower: Float64Array.from(labels, (_, j) => original.lower[j] ?? -Infinity),
+      upper: Float64Array.from(labels, (_, j) => original.upper[j] ?? Infinity),
     },
     wording,
     names,
   );
   sums.forEach((sum, k) =>
-    model.aims.push({
+    model.objectives.push({
       terms: multipliedOut(scale(sum, wording.maximize ? -1 : 1), []),
       priority: sums.length - k,
       weight: 1,
@@ -83,27 +101,30 @@ export function exportStages(
   return model;
 }
 
+/** Exports the formulation's constraints, and its one objective. */
 function exportModel(
-  written: Formulation,
-  writtenWording: Wording,
+  original: Formulation,
+  originalWording: Wording,
   names: readonly (string | undefined)[],
 ): SparseModel {
   const model = new SparseModel();
-  const nameOf = (constraint: number) =>
+  // A row that comes from no constraint of the model has a negative index.
+  const nameOf = (constraint: number): string =>
     constraint < 0 ? "link" : names[constraint] ?? `c${constraint + 1}`;
-  const graph = new Graph(written.nodes.slice());
+  const graph = new Graph(original.nodes.slice());
   const rest: Formulation = {
-    ...written,
-    conditions: written.conditions.filter((condition) =>
-      !takeLogic(model, graph, written, condition, nameOf(condition.constraint))
+    ...original,
+    conditions: original.conditions.filter((condition) =>
+      !tryAddLogic(model, graph, original, condition, nameOf(condition.constraint))
     ),
   };
-  const native = model.rows.splice(0);
-  const { formulation, wording = writtenWording, record } =
+  // The rows that `tryAddLogic` added go at the end of the file.
+  const lastRows = model.rows.splice(0);
+  const { formulation, wording = originalWording, record } =
     holdsLogic(rest.nodes, [rest.objective, ...rest.conditions.map(({ sum }) => sum)])
       ? finish(
         reformulate(rest, {
-          wording: writtenWording,
+          wording: originalWording,
           relaxations: RELAXATIONS,
           isUnique: false,
           margin: 0,
@@ -122,39 +143,39 @@ function exportModel(
     indicators = [],
     semicontinuous = [],
   } = withEpigraphs(formulation, wording);
+  // An edge is a strict comparison that the encoding of logic could only relax.
   for (const { constraint } of record?.edges ?? []) {
     throw refusal(wording.place(constraint), "the format has no strict inequality");
   }
-  const addColumn = (name: string, lower: number, upper: number, isInteger = false) =>
-    model.columns.push({ name, lower, upper, isInteger, orZero: false }) - 1;
   labels.forEach((label, j) =>
-    addColumn(label || "added", lower[j], upper[j], isDiscrete(domains[j]))
+    addColumn(model, label || "added", lower[j], upper[j], isDiscrete(domains[j]))
   );
   for (const { variable, low, high } of semicontinuous) {
     Object.assign(model.columns[variable], { lower: low, upper: high, orZero: true });
   }
-  // In a quadratic, a binary stands for a variable of two values, so that readers see that it has two.
+  // A variable with two values becomes lower + (upper − lower)·b for a new binary b. Quadratics are
+  // written in b, so that other solvers can linearise its products.
   const binaries = new Map<number, Affine>();
   domains.forEach((domain, j) => {
     if (!isDiscrete(domain) || isIntegers(domain) || countIn(domain, lower[j], upper[j]) !== 2) {
       return;
     }
-    binaries.set(
-      j,
-      shift(term(addColumn(`${labels[j]}_high`, 0, 1, true), upper[j] - lower[j]), lower[j]),
-    );
+    const binary = addColumn(model, `${labels[j]}_high`, 0, 1, true);
+    binaries.set(j, shift(term(binary, upper[j] - lower[j]), lower[j]));
     model.columns[j].isInteger = false;
-    native.push(rowOf(`${labels[j]}_values`, linearRow(subtract(binaries.get(j)!, term(j)), 0, 0)));
+    lastRows.push(
+      rowOf(`${labels[j]}_values`, linearRow(subtract(binaries.get(j)!, term(j)), 0, 0)),
+    );
   });
   const termsOf = (sum: Affine, constraint: number): Terms => {
     const { terms, rest } = splitQuadratic(nodes, sum);
     if (isLinear(rest)) {
       return multipliedOut(
         rest,
-        terms.map((own) => ({
-          ...own,
-          left: replaceIn(own.left, binaries),
-          right: replaceIn(own.right, binaries),
+        terms.map((product) => ({
+          ...product,
+          left: replaceIn(product.left, binaries),
+          right: replaceIn(product.right, binaries),
         })),
       );
     }
@@ -173,7 +194,7 @@ function exportModel(
     }
     const row = linearRow(sum, condition.lower, condition.upper);
     if (isLinear(sum)) model.rows.push(rowOf(name, strict ? roundRow(row, true, domains) : row));
-    else if (!takeCone(model, nodes, condition, name)) {
+    else if (!tryAddCone(model, nodes, condition, name)) {
       const terms = termsOf(sum, constraint);
       model.rows.push({
         ...terms,
@@ -184,8 +205,10 @@ function exportModel(
       });
     }
   }
+  // The format needs a 0-1 indicator column, so each gets one that is 1 where `binary` is at
+  // `value`.
   for (const { binary, value, variable, low, high } of indicators) {
-    const isOn = addColumn("added", 0, 1, true);
+    const isOn = addColumn(model, "added", 0, 1, true);
     const other = value === lower[binary] ? upper[binary] : lower[binary];
     model.rows.push(
       rowOf("link", {
@@ -201,34 +224,52 @@ function exportModel(
     });
   }
   domains.forEach((domain, j) => {
+    // Any other catalogue or grid variable becomes continuous, and is tied to integer columns.
     const encoding = isDiscrete(domain) && !binaries.has(j) &&
       encodeDomain(domain, j, [lower[j], upper[j]], model.columns.length);
     if (!encoding) return;
-    const { name } = Object.assign(model.columns[j], { isInteger: false });
+    const { name } = model.columns[j];
+    model.columns[j].isInteger = false;
     encoding.columns.forEach(([low, high], k) =>
-      addColumn(`${name}_pick${k + 1}`, low, high, true)
+      addColumn(model, `${name}_pick${k + 1}`, low, high, true)
     );
     for (const row of encoding.rows) model.rows.push(rowOf(`${name}_values`, row));
   });
-  model.rows = model.rows.concat(native);
+  model.rows = model.rows.concat(lastRows);
   return model;
 }
 
+/** The error for a part of the model, named by `place`, that cannot be exported. */
 export function refusal(place: string, cause: string): ModelError {
   return new ModelError(`LP text cannot hold ${place}: ${cause}.`);
 }
 
+/** Returns the new column's index. */
+function addColumn(
+  model: SparseModel,
+  name: string,
+  lower: number,
+  upper: number,
+  isInteger = false,
+): number {
+  return model.columns.push({ name, lower, upper, isInteger, orZero: false }) - 1;
+}
 function rowOf(name: string, { ids, coefficients, lower, upper }: LinearRow): Row {
   return { name, constant: 0, linear: ids.flatMap((j, k) => [j, coefficients[k]]), lower, upper };
 }
 
+/**
+ * Expands `rest` plus products of affine forms into monomials. Those that cancel to rounding are
+ * dropped.
+ */
 function multipliedOut(rest: Affine, terms: QuadraticTerm[]): Terms {
   const sum: SumBuilder = new SumBuilder().add(rest);
   const quadratic: number[] = [];
   const counts = terms.map(({ left, right }) => left.ids.length * right.ids.length);
   for (const count of counts) checkLimit("elements in one vector or matrix", count);
-  // A product that is only added to another takes no room.
-  checkLimit("coefficients computed for one expression", counts.reduce((a, b) => a + b, 0) / 5);
+  const total = counts.reduce((a, b) => a + b, 0);
+  checkLimit("coefficients computed for one expression", total / MONOMIALS_PER_COEFFICIENT);
+  // Keyed by i·FIRST_NODE + j for columns i ≤ j. `size` sums the magnitudes of the contributions.
   const products = new Map<number, [coefficient: number, size: number]>();
   for (const { coefficient, left, right } of terms) {
     sum.add(left, coefficient * right.constant).add(
@@ -239,8 +280,8 @@ function multipliedOut(rest: Affine, terms: QuadraticTerm[]): Terms {
       right.ids.forEach((j, b) => {
         const key = Math.min(i, j) * FIRST_NODE + Math.max(i, j);
         const part = coefficient * left.coefficients[a] * right.coefficients[b];
-        const [total, size] = products.get(key) ?? [0, 0];
-        products.set(key, [total + part, size + Math.abs(part)]);
+        const [value, size] = products.get(key) ?? [0, 0];
+        products.set(key, [value + part, size + Math.abs(part)]);
       })
     );
   }
@@ -257,8 +298,14 @@ function multipliedOut(rest: Affine, terms: QuadraticTerm[]): Terms {
   };
 }
 
-/** Adds a set, or the rows that one value of a binary switches on. False if the condition is neither. */
-function takeLogic(
+/**
+ * Adds a logical condition in the format's own terms: as a special ordered set, or as indicator
+ * constraints. Returns false, with nothing added, if it is neither.
+ *
+ * A truth value is a logic node t, or its negation 1 − t, so a non-zero `constant` means "not". The
+ * implication a ⇒ b is held as not(all(a, not b)).
+ */
+function tryAddLogic(
   model: SparseModel,
   graph: Graph,
   { domains, lower, upper }: Formulation,
@@ -274,7 +321,7 @@ function takeLogic(
     op === "sos" && !sum.constant && args.every(isVariable) &&
     new Set(args.map(({ ids }) => ids[0])).size === args.length
   ) {
-    model.groups.push({
+    model.sets.push({
       name,
       kind: params[0] === 1 ? "sos1" : "sos2",
       members: args.map(({ ids }, k) => ({ column: ids[0], weight: k + 1 })),
@@ -282,8 +329,10 @@ function takeLogic(
     return true;
   }
   if (op !== "all" || !sum.constant || args.length !== 2) return false;
+  // The linear rows that together say `truth`, with undefined for a part that is no linear row.
   const rowsOf = (truth: Affine): (LinearRow | undefined)[] => {
-    const { op, args, args: [arg] } = graph.node(truth.ids[0]);
+    const { op, args } = graph.node(truth.ids[0]);
+    const arg = args[0];
     if (op === "all" && !truth.constant) return args.flatMap(rowsOf);
     if (!isLinear(arg) || (op !== "atMost" && (op !== "isZero" || truth.constant))) {
       return [undefined];
@@ -291,15 +340,19 @@ function takeLogic(
     if (!truth.constant) return [linearRow(arg, op === "isZero" ? 0 : -Infinity, 0)];
     return [latticeOf(arg, domains) && roundRow(linearRow(arg, 0, Infinity), true, domains)];
   };
-  return args.some((given, k) => {
-    const node = graph.node(given.ids[0]);
-    const [{ ids: [column, other], coefficients: [coefficient], constant: offset }] = node.args;
+  // Either argument may be the premise, which must be a test of one binary column.
+  return args.some((premise, k) => {
+    const node = graph.node(premise.ids[0]);
+    const { ids, coefficients, constant: offset } = node.args[0];
+    const column = ids[0];
     if (
-      !/^(atMost|isZero)$/.test(node.op) || other !== undefined || column >= FIRST_NODE ||
+      !/^(atMost|isZero)$/.test(node.op) || ids.length > 1 || column >= FIRST_NODE ||
       !isBinary(domains[column], lower[column], upper[column])
     ) return false;
+    // The values of the binary at which the premise holds.
     const values = [0, 1].filter((value) =>
-      valueOfNode({ ...node, args: [constant(coefficient * value + offset)] }) !== given.constant
+      valueOfNode({ ...node, args: [constant(coefficients[0] * value + offset)] }) !==
+        premise.constant
     );
     const rows = rowsOf(not(args[1 - k]));
     if (values.length !== 1 || !rows.every((row) => row !== undefined)) return false;
@@ -313,8 +366,11 @@ function takeLogic(
   });
 }
 
-/** Adds `norm(u) <= t` as readers know a cone: a column for t and for each u, and squares of those. False for any other condition. */
-function takeCone(
+/**
+ * Adds `norm(u) <= t` in the form that solvers recognise as a second-order cone: new columns for t
+ * ≥ 0 and for each uᵢ, and the row Σuᵢ² − t² ≤ 0. Returns false for any other condition.
+ */
+function tryAddCone(
   model: SparseModel,
   nodes: readonly GraphNode[],
   { sum, lower, upper }: Condition,
@@ -322,7 +378,8 @@ function takeCone(
 ): boolean {
   const { op, args, params } = nodes[sum.ids.at(-1)! - FIRST_NODE];
   const coefficient = sum.coefficients.at(-1)!;
-  const [limit, other] = coefficient > 0 ? [upper, lower] : [lower, upper];
+  const limit = coefficient > 0 ? upper : lower;
+  const other = coefficient > 0 ? lower : upper;
   if (
     op !== "norm" || params[0] !== 2 || sum.ids.at(-2)! >= FIRST_NODE || Number.isFinite(other) ||
     !Number.isFinite(limit) || !args.every(isLinear)
@@ -332,13 +389,9 @@ function takeCone(
     -1 / coefficient,
   );
   const quadratic = [radius, ...args].flatMap((part, k) => {
-    const j = model.columns.push({
-      name: `${name}_${k ? `part${k}` : "radius"}`,
-      lower: k ? -Infinity : 0,
-      upper: Infinity,
-      isInteger: false,
-      orZero: false,
-    }) - 1;
+    const j = k
+      ? addColumn(model, `${name}_part${k}`, -Infinity, Infinity)
+      : addColumn(model, `${name}_radius`, 0, Infinity);
     model.rows.push(rowOf(model.columns[j].name, linearRow(subtract(part, term(j)), 0, 0)));
     return [j, j, k ? 1 : -1];
   });

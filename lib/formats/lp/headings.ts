@@ -1,8 +1,15 @@
-/** The headings of LP text. A variable or a row may have the same name as one. */
+/**
+ * The section headings of LP text. They are not reserved words: a variable or a row may have the
+ * same name.
+ */
 
-/** Gurobi's level of laziness. A number that a term follows on its line is that term's weight. */
+/**
+ * The laziness level that Gurobi may write after a heading. A number that is followed by a variable
+ * on its line is a coefficient instead, and does not match.
+ */
 const LEVEL = String.raw`(?:[ \t]+[-+]?\d+(?=[ \t]*(?:\n|$)|[ \t]+[^\s:<>=]+[ \t]*:))?`;
 
+/** The spellings of each section's heading. `refused` has those that cannot be honoured. */
 const PATTERNS = {
   minimize: "minimi[sz]e|minimum|min",
   maximize: "maximi[sz]e|maximum|max",
@@ -17,9 +24,11 @@ const PATTERNS = {
   end: "end",
 };
 
+/** A kind of section. */
 export type Section = keyof typeof PATTERNS;
 
 const SECTIONS = Object.keys(PATTERNS) as Section[];
+/** Matches any heading at its `lastIndex`. It has one group for each of `SECTIONS`, in order. */
 export const HEADING: RegExp = new RegExp(
   String.raw`(?:${Object.values(PATTERNS).map((pattern) => `(${pattern})`).join("|")})(?!\S)`,
   "iy",

@@ -1,34 +1,46 @@
-/** The tokens of LP text. What a word is depends on where it stands, so the reader asks for the kind that it wants. */
+/**
+ * Splits LP text into tokens. What a word means depends on where it stands, so there is no token
+ * stream: the reader asks for the kind of token that it expects, and can backtrack. Token patterns
+ * are sticky regular expressions (flag `y`), which match only at the current position.
+ */
 import { type ModelError, show } from "../../base/error.ts";
-import { asLimit, LineError, parseNumber, readableName } from "../sparse_model.ts";
+import { asBound, LineError, parseNumber, readableName } from "../sparse_model.ts";
 
+/** An unsigned decimal, or a fraction such as 1/3. */
 const NUMBER = /(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?:\/\d+(?![\w.]))?/y;
 /** Signs and brackets belong to a name only inside brackets of its own, as in x[-1] or cost(a-b). */
 const NAME =
   /[^\-+*^:<>=\[\]\/\s\d](?:[^\-+*^:<>=\[\]\(\s]+|\[[^\s\[\]*^]*\]|\([^\s\(\)*^:<>=]*\)|\()*/y;
+/** The name of a row, which a colon follows. */
 const LABEL = /[^\s:<>=]+(?=[ \t]*:)/y;
 const COMPARISON = /[<>]=?|=[<>=]?/y;
 const INFINITY = /inf(?:inity)?(?![^\-+<>=\s])/iy;
+/** The start of a signed number or infinity. */
 const LIMIT = new RegExp(String.raw`[-+\s]*(?:\.?\d|${INFINITY.source})`, "iy");
-const [NEWLINE, SPACE, PLUS, MINUS] = Array.from(
-  "\n +-",
-  (character) => character.charCodeAt(0),
-);
+const NEWLINE = "\n".charCodeAt(0);
+const SPACE = " ".charCodeAt(0);
+const PLUS = "+".charCodeAt(0);
+const MINUS = "-".charCodeAt(0);
 
+/** The mark that closes or opens a block comment. */
 const BLOCK_MARK = /\*\\|\\\*/g;
 
+/** A position in LP text. Methods that consume a token also skip the white space after it. */
 export class Scanner {
+  /** The offset in `text` of the next token. */
   at = 0;
+  /** The line of the next token, from 1. */
   line = 1;
   /** Whether nothing but space stands before the next token on its line. */
   isLineStart = true;
+  /** The line of the last token consumed. */
   private lastLine = 1;
 
-  /** Without its comments, so that no look ahead need mind them. */
+  /** The source without its comments, so that looking ahead need not skip them. */
   readonly text: string;
 
-  constructor(private readonly written: string) {
-    this.text = withoutComments(written);
+  constructor(private readonly source: string) {
+    this.text = withoutComments(source);
     this.advance(0);
     this.isLineStart = true;
   }
@@ -42,29 +54,34 @@ export class Scanner {
     return pattern.test(this.text);
   }
 
-  /** The next token if it matches, which is not taken. */
+  /** The next token if it matches, or else "". It is not consumed. */
   peek(pattern: RegExp): string {
     return this.isAt(pattern) ? this.text.slice(this.at, pattern.lastIndex) : "";
   }
 
+  /** Consumes and returns the next token if it matches. Otherwise returns "". */
   take(pattern: RegExp): string {
     const token = this.peek(pattern);
     if (token) this.advance(token.length);
     return token;
   }
 
+  /** Consumes this exact text if it comes next, and returns whether it did. */
   skip(token: string): boolean {
     if (!this.text.startsWith(token, this.at)) return false;
     this.advance(token.length);
     return true;
   }
 
-  /** A place to come back to. */
+  /** Returns a function that rewinds the scanner to the current position. */
   mark(): () => void {
     const { at, line, isLineStart, lastLine } = this;
-    return () => void Object.assign(this, { at, line, isLineStart, lastLine });
+    return () => {
+      Object.assign(this, { at, line, isLineStart, lastLine });
+    };
   }
 
+  /** Consumes a variable's name, or returns "". */
   name(): string {
     const name = this.take(NAME);
     if (name[0] === "," && /^,\d/.test(name)) {
@@ -80,13 +97,15 @@ export class Scanner {
     return this.isAt(LABEL);
   }
 
+  /** Consumes a row's name and its colon, if they come next. */
   label(): string | undefined {
     const label = this.take(LABEL);
-    if (label) this.skip("::") || this.skip(":");
-    return label ? readableName(label, this.lastLine) : undefined;
+    if (!label) return undefined;
+    if (!this.skip("::")) this.skip(":");
+    return readableName(label, this.lastLine);
   }
 
-  /** The product of a run of signs, or 0 if there is none. */
+  /** Consumes a run of signs and returns their product, or 0 if there is none. `->` is no sign. */
   sign(): number {
     for (let sign = 0;; this.advance(1)) {
       const code = this.text.charCodeAt(this.at);
@@ -95,7 +114,7 @@ export class Scanner {
     }
   }
 
-  /** NaN if there is none. */
+  /** Consumes an unsigned number, or returns NaN. */
   number(): number {
     const token = this.take(NUMBER);
     const value = token ? parseNumber(token) : NaN;
@@ -103,18 +122,23 @@ export class Scanner {
     return value;
   }
 
-  /** A number with its signs, or an infinity. NaN, with nothing taken, if there is none. */
+  /**
+   * Consumes a bound or a right-hand side: a signed number or infinity. Returns NaN if there is
+   * none.
+   */
   limit(): number {
     if (!this.isAt(LIMIT)) return NaN;
-    return asLimit((this.sign() || 1) * (this.take(INFINITY) ? Infinity : this.number()));
+    return asBound((this.sign() || 1) * (this.take(INFINITY) ? Infinity : this.number()));
   }
 
-  /** "<", ">", "=", or nothing. */
+  /** Consumes a comparison and returns "<", ">" or "=", or else "". In LP text, `<` means ≤. */
   comparison(): string {
     const token = this.take(COMPARISON);
-    return token.includes("<") ? "<" : token.includes(">") ? ">" : token.slice(0, 1);
+    if (token.includes("<")) return "<";
+    return token.includes(">") ? ">" : token.slice(0, 1);
   }
 
+  /** An error that says what was expected, and what comes next instead. */
   expected(what: string): ModelError {
     const found = this.isAtEnd
       ? "the text ends, and may be cut short"
@@ -122,19 +146,21 @@ export class Scanner {
     return this.fault(`expected ${what}, but ${found}`, this.isAtEnd);
   }
 
-  /** The fault is at the next token, or with `isBehind` at the one before. */
+  /** An error that quotes the line of the next token, or with `isBehind` that of the last one. */
   fault(cause: string, isBehind = false): ModelError {
     const line = isBehind ? this.lastLine : this.line;
     return new LineError(
       line,
-      `${cause}, in ${show(this.written.split("\n", line).at(-1)!.trim())}.`,
+      `${cause}, in ${show(this.source.split("\n", line).at(-1)!.trim())}.`,
     );
   }
 
+  /** Moves past `length` characters, and the white space after them. */
   private advance(length: number): void {
     const { text } = this;
     let at = this.at + length;
-    let line = this.lastLine = this.line;
+    let line = this.line;
+    this.lastLine = line;
     for (; at < text.length; at++) {
       const code = text.charCodeAt(at);
       if (code === NEWLINE) line++;
@@ -146,11 +172,13 @@ export class Scanner {
   }
 }
 
-/** Each line keeps its number. */
+/**
+ * A comment starts with a backslash. Its line breaks are kept, so that each line keeps its number.
+ */
 function withoutComments(text: string): string {
   const parts: string[] = [];
   let from = 0;
-  for (let at; (at = text.indexOf("\\", from)) >= 0;) {
+  for (let at = text.indexOf("\\"); at >= 0; at = text.indexOf("\\", from)) {
     const end = endOfBlock(text, at) ?? (text.indexOf("\n", at) + 1 || text.length);
     parts.push(text.slice(from, at), text.slice(at, end).replace(/[^\n]+/g, "") || " ");
     from = end;
@@ -159,8 +187,9 @@ function withoutComments(text: string): string {
 }
 
 /**
- * A block runs from \* to *\. Many readers know only comments to the end of a line, so marks that
- * each stand in such a comment hide no rows between them.
+ * The offset just past the block comment that starts at `at`, or undefined if none does. A block
+ * runs from \* to *\. Many readers know only line comments, so if the closing mark stands in a line
+ * comment of its own, the rows between the marks are not hidden.
  */
 function endOfBlock(text: string, at: number): number | undefined {
   BLOCK_MARK.lastIndex = at + 2;

@@ -1,55 +1,53 @@
-/** Writes CPLEX LP text, in the part of the format that all readers share. */
+/** Writes a `SparseModel` as CPLEX LP text, in the part of the format that all readers share. */
 import { show } from "../../base/error.ts";
 import { sumText, type TextTerm } from "../../expr/syntax/syntax.ts";
-import { type Column, INFINITE, type Row, type SparseModel, type Terms } from "../sparse_model.ts";
+import {
+  type Column,
+  INFINITE_BOUND,
+  linearPairs,
+  type Row,
+  type SparseModel,
+  type Terms,
+} from "../sparse_model.ts";
 import { refusal } from "./export.ts";
-import { EMPTY_ROW, INTEGER, lpNamer, ONE, SIGNATURE } from "./scaffolding.ts";
+import { EMPTY_ROW, INTEGER, lpNamer, ONE, SIGNATURE } from "./compatibility.ts";
 
-/** Readers take smaller weights for zero. */
-const SMALLEST = 2e-12;
+/** Other solvers' readers take a coefficient of smaller magnitude for zero. */
+const MIN_COEFFICIENT = 2e-12;
+/** A row is written unscaled only if no coefficient is smaller than this in magnitude. */
+const UNSCALED_MIN = 1e-6;
+/** A row is written unscaled only if no coefficient is larger than this in magnitude. */
+const UNSCALED_MAX = 1e12;
+/** Lines are wrapped near this many characters. */
 const LINE_WIDTH = 100;
 
+/** Throws a `ModelError` for a number that other readers would take for zero or infinity. */
 export function writeLP(model: SparseModel): string {
-  const { rows, groups } = model;
+  const { rows, sets } = model;
   const nameColumn = lpNamer();
   const nameRow = lpNamer();
   const names = model.columns.map(({ name }) => nameColumn(name));
   const columns = model.columns.slice();
-  const hasTolerances = model.aims.some(({ absolute, relative }) => absolute || relative);
+  const hasTolerances = model.objectives.some(({ absolute, relative }) => absolute || relative);
   if (hasTolerances && !columns.some(({ isInteger }) => isInteger)) {
     names.push(INTEGER);
     columns.push({ name: INTEGER, lower: 0, upper: 0, isInteger: true, orZero: false });
   }
   const isBinary = ({ isInteger, lower, upper, orZero }: Column) =>
     isInteger && lower === 0 && upper === 1 && !orZero;
-  const list = (heading: string, isListed: (column: Column) => boolean) => {
-    const own = names.filter((_, j) => isListed(columns[j]));
-    return own.length ? [heading, wrap(own)] : [];
+  const list = (heading: string, isListed: (column: Column) => boolean): string[] => {
+    const listed = names.filter((_, j) => isListed(columns[j]));
+    return listed.length ? [heading, wrap(listed)] : [];
   };
   const { constant, quadratic } = model.objective;
-  const objectives = !model.aims.length
-    ? [wrapRow(nameRow("objective"), objectiveText(model.objective, names))]
-    : model.aims.flatMap(({ terms, priority, weight, absolute, relative }, k) => {
-      const linear = terms.linear.flatMap((j, at): TextTerm[] =>
-        at % 2 ? [] : [[terms.linear[at + 1], names[j]]]
-      );
-      const text = k ? sumText(linear, " ") : objectiveText({ ...terms, constant: 0 }, names);
-      const end = terms.constant
-        ? ` ${terms.constant < 0 ? "-" : "+"} ${Math.abs(terms.constant)}`
-        : "";
-      return [
-        ` ${
-          nameRow(`objective${k + 1}`)
-        }: Priority=${priority} Weight=${weight} AbsTol=${absolute} RelTol=${relative}`,
-        wrap((text + end).split(/ (?=[-+] )/)),
-      ];
-    });
+  const objectives = objectiveLines(model, names, nameRow);
   const rowLines = rows.flatMap((row) =>
     rowTexts(row, names).map((text) => wrapRow(nameRow(row.name!), text))
   );
   return [
     SIGNATURE,
-    (model.maximize ? "Maximize" : "Minimize") + (model.aims.length ? " multi-objectives" : ""),
+    (model.maximize ? "Maximize" : "Minimize") +
+    (model.objectives.length ? " multi-objectives" : ""),
     ...objectives,
     "Subject To",
     ...rowLines.length ? rowLines : [` ${EMPTY_ROW}: 0 ${names[0]} >= 0`],
@@ -65,8 +63,8 @@ export function writeLP(model: SparseModel): string {
     ...list("Generals", (column) => column.isInteger && !isBinary(column)),
     ...list("Binaries", isBinary),
     ...list("Semi-continuous", ({ orZero }) => orZero),
-    ...groups.length ? ["SOS"] : [],
-    ...groups.map(({ name, kind, members }) =>
+    ...sets.length ? ["SOS"] : [],
+    ...sets.map(({ name, kind, members }) =>
       wrap([
         `${nameRow(name!)}: S${kind.at(-1)}::`,
         ...members.map(({ column, weight }) => `${names[column]}:${weight}`),
@@ -76,14 +74,46 @@ export function writeLP(model: SparseModel): string {
   ].join("\n");
 }
 
+/** The objective, or each of several with its attributes. */
+function objectiveLines(
+  { objective, objectives }: SparseModel,
+  names: string[],
+  nameRow: (name: string) => string,
+): string[] {
+  if (!objectives.length) return [wrapRow(nameRow("objective"), objectiveText(objective, names))];
+  return objectives.flatMap(({ terms, priority, weight, absolute, relative }, k) => {
+    // Only the first objective needs to list every column.
+    const text = k
+      ? linearText(terms.linear, 1, names)
+      : objectiveText({ ...terms, constant: 0 }, names);
+    const name = nameRow(`objective${k + 1}`);
+    return [
+      ` ${name}: Priority=${priority} Weight=${weight} AbsTol=${absolute} RelTol=${relative}`,
+      wrap((text + constantText(terms.constant)).split(/ (?=[-+] )/)),
+    ];
+  });
+}
+
+/** A constant as the last term of a sum. */
+function constantText(constant: number): string {
+  return constant ? ` ${constant < 0 ? "-" : "+"} ${Math.abs(constant)}` : "";
+}
+
+/** The flat pairs of `Terms.linear`, times `factor`. */
+function linearText(linear: number[], factor: number, names: string[]): string {
+  const terms = linearPairs(linear).map(([j, value]): TextTerm => [factor * value, names[j]]);
+  return sumText(terms, " ");
+}
+/** A bound of the row or column `name`. */
 function limitText(limit: number, name: string): string {
   if (!Number.isFinite(limit)) return limit > 0 ? "+inf" : "-inf";
-  if (Math.abs(limit) >= INFINITE) {
+  if (Math.abs(limit) >= INFINITE_BOUND) {
     throw refusal(name, `readers take the limit ${limit} for infinity`);
   }
   return String(limit + 0);
 }
 
+/** The flat triples of `Terms.quadratic`, times `factor`, in square brackets. */
 function bracketText(quadratic: number[], factor: number, names: string[]): string {
   const terms: TextTerm[] = [];
   for (let k = 0; k < quadratic.length; k += 3) {
@@ -94,24 +124,32 @@ function bracketText(quadratic: number[], factor: number, names: string[]): stri
   return `[ ${sumText(terms, " ")} ]`;
 }
 
-/** SCIP takes a constant only at the very end. */
+/**
+ * A linear objective carries its constant on the column `ONE`. A quadratic one has it at the very
+ * end, the only place where SCIP accepts it.
+ */
 function objectiveText({ constant, linear, quadratic }: Terms, names: string[]): string {
-  // Listing every variable keeps their order.
+  // Readers number columns as they meet them, so listing every column keeps their order.
   const terms = names.map((name): TextTerm => [0, name]);
   for (let k = 0; k < linear.length; k += 2) terms[linear[k]] = [linear[k + 1], names[linear[k]]];
   if (!quadratic) return sumText(constant ? [...terms, [constant, ONE]] : terms, " ");
-  const tiny = quadratic.find((weight, k) => k % 3 === 2 && Math.abs(weight) < SMALLEST);
+  const tiny = quadratic.find((entry, k) => k % 3 === 2 && Math.abs(entry) < MIN_COEFFICIENT);
   if (tiny) {
     throw refusal(
       "the objective",
-      `readers take the weight ${tiny} for zero; scale the objective up`,
+      `readers take the coefficient ${tiny} for zero; scale the objective up`,
     );
   }
-  const end = constant ? ` ${constant < 0 ? "-" : "+"} ${Math.abs(constant)}` : "";
-  return `${sumText(terms, " ")} + ${bracketText(quadratic, 2, names)} / 2${end}`;
+  return `${sumText(terms, " ")} + ${bracketText(quadratic, 2, names)} / 2${
+    constantText(constant)
+  }`;
 }
 
-/** Few readers take a two-sided row. A row of tiny or huge weights is scaled by a power of two. */
+/**
+ * One text for each finite side of a row, since few readers accept a two-sided one. A row with tiny
+ * or huge coefficients is scaled by a power of two, which is exact, so that the geometric mean of
+ * the smallest and the largest is near 1.
+ */
 function rowTexts(
   { name, linear, quadratic, lower, upper, indicator }: Row,
   names: string[],
@@ -120,30 +158,33 @@ function rowTexts(
     ...linear.filter((_, k) => k % 2),
     ...quadratic?.filter((_, k) => k % 3 === 2) ?? [],
   ].map(Math.abs).sort((a, b) => a - b);
-  const [least = 1, most = 1] = [sizes[0], sizes.at(-1)];
-  const factor = least < 1e-6 || most > 1e12 ? 2 ** -Math.round(Math.log2(least * most) / 2) : 1;
-  if (least * factor < SMALLEST) {
-    throw refusal(`constraint ${show(name)}`, "its weights differ too much in size");
+  const min = sizes[0] ?? 1;
+  const max = sizes.at(-1) ?? 1;
+  const isBadlyScaled = min < UNSCALED_MIN || max > UNSCALED_MAX;
+  const factor = isBadlyScaled ? 2 ** -Math.round(Math.log2(min * max) / 2) : 1;
+  if (min * factor < MIN_COEFFICIENT) {
+    throw refusal(`constraint ${show(name)}`, "its coefficients differ too much in size");
   }
-  const terms = linear.flatMap((j, k): TextTerm[] =>
-    k % 2 ? [] : [[factor * linear[k + 1], names[j]]]
-  );
   const body = [
-    ...terms.length ? [sumText(terms, " ")] : [],
+    ...linear.length ? [linearText(linear, factor, names)] : [],
     ...quadratic ? [bracketText(quadratic, factor, names)] : [],
   ].join(" + ") || `0 ${names[0]}`;
-  const given = indicator ? `${names[indicator.column]} = ${indicator.value} -> ` : "";
+  const premise = indicator ? `${names[indicator.column]} = ${indicator.value} -> ` : "";
   const sides = lower === upper ? [["=", lower]] as const : [[">=", lower], ["<=", upper]] as const;
   return sides.filter(([, limit]) => Number.isFinite(limit)).map(([sign, limit]) =>
-    `${given}${body} ${sign} ${limitText(factor * limit, name!)}`
+    `${premise}${body} ${sign} ${limitText(factor * limit, name!)}`
   );
 }
 
+/** A named row, with line breaks only between its terms and around its comparison. */
 function wrapRow(name: string, text: string): string {
   return wrap([`${name}:`, ...text.split(/ (?=[-+] |[<>]= |= \S+$)|(?<=->) /)]);
 }
 
-/** CPLEX reads 560 characters of a line. The longest piece, a product of two names, has fewer. */
+/**
+ * Joins pieces into lines without splitting any. CPLEX reads 560 characters of a line, and the
+ * longest piece, a product of two names, has fewer.
+ */
 function wrap(pieces: string[]): string {
   let width = 0;
   return pieces.map((piece) => {

@@ -1,45 +1,63 @@
-/** The BOUNDS section. A later record overrides an earlier one. */
+/** The BOUNDS section of an MPS file. A later record for a column overrides an earlier one. */
 import { show } from "../../base/error.ts";
-import { checkLimits, LineError, parseNumber, type SparseModel } from "../sparse_model.ts";
+import { asBound, checkBounds, parseNumber } from "../sparse_model.ts";
+import type { MpsContext } from "./context.ts";
 
-const WITH_VALUE = /^(LO|UP|FX|LI|UI)$/;
-const WITHOUT_VALUE = /^(FR|MI|PL|BV|SC|SI)$/;
+/** Lower, upper and fixed; then lower and upper for an integer column. */
+const NEEDS_VALUE = /^(LO|UP|FX|LI|UI)$/;
+/** Free, lower −∞, upper +∞, binary, semi-continuous and semi-integer. */
+const VALUE_IS_OPTIONAL = /^(FR|MI|PL|BV|SC|SI)$/;
 
-export class Bounds {
-  private readonly bounded = new Set<number>();
+/** Applies bound records to the columns of the context's model. */
+export class BoundsReader {
+  /** The columns that have a record of any type. */
+  private readonly hasRecord = new Set<number>();
+  /** The columns whose lower bound was given explicitly. */
   private readonly hasLower = new Set<number>();
 
-  constructor(private readonly model: SparseModel) {}
+  constructor(private readonly context: MpsContext) {}
 
-  /** The name of the set may be left out, and so may a value that the type does not need. */
-  fieldsOf(
-    fields: string[],
-    line: number,
-  ): [type: string, set: string, column: string, value?: string] {
-    const { places } = this.model;
-    const comment = fields.findIndex((field, k) => k > 1 && field[0] === "$" && !places.has(field));
+  /** Reads `type [vector] column [value]`, which a `$` comment may follow. */
+  read(fields: string[]): void {
+    const { context } = this;
+    const { columnNames } = context.model;
+    const comment = fields.findIndex((field, k) =>
+      k > 1 && field[0] === "$" && !columnNames.has(field)
+    );
     const [word, ...rest] = comment < 0 ? fields : fields.slice(0, comment);
     const type = word.toUpperCase();
-    const needsValue = WITH_VALUE.test(type);
-    if (!needsValue && !WITHOUT_VALUE.test(type)) {
-      throw new LineError(line, `${show(word)} is no type of bound.`);
+    const needsValue = NEEDS_VALUE.test(type);
+    if (!needsValue && !VALUE_IS_OPTIONAL.test(type)) {
+      throw context.error(`${show(word)} is no type of bound`);
     }
-    const isValue = !Number.isNaN(parseNumber(rest[1] ?? "?"));
-    const hasSet = rest.length === 3 ||
-      (rest.length === 2 &&
-        !(isValue && (needsValue || (places.has(rest[0]) && !places.has(rest[1])))));
-    const [set, column, value] = hasSet ? rest : ["", ...rest];
-    if (!column || rest.length > 3 || (needsValue && value === undefined)) {
-      throw new LineError(
-        line,
-        `a bound of type ${type} has a set's name, a column${needsValue ? " and a number" : ""}.`,
+    // Two fields after the type are either a column and a value, or a vector and a column.
+    const isColumnAndValue = rest.length === 2 && !Number.isNaN(parseNumber(rest[1])) &&
+      (needsValue || (columnNames.has(rest[0]) && !columnNames.has(rest[1])));
+    const [vector, name, text] = rest.length > 1 && !isColumnAndValue ? rest : ["", ...rest];
+    if (!name || rest.length > 3 || (needsValue && text === undefined)) {
+      throw context.error(
+        `a bound of type ${type} has a set's name, a column${needsValue ? " and a number" : ""}`,
       );
     }
-    return [type, set, column, value];
+    if (!context.usesVector("BOUNDS", vector)) return;
+    const j = context.columnOf(name);
+    this.apply(type, j, text === undefined ? undefined : asBound(context.numberOf(text)));
   }
 
-  apply(type: string, j: number, value: number | undefined, line: number): void {
-    const column = this.model.columns[j];
+  /**
+   * Applies two conventions of the format: an integer column with no record is binary, and a
+   * negative upper bound with no lower one makes the lower bound −∞ instead of 0.
+   */
+  finish(): void {
+    this.context.model.columns.forEach((column, j) => {
+      if (column.isInteger && !this.hasRecord.has(j)) column.upper = 1;
+      if (column.upper < 0 && !this.hasLower.has(j)) column.lower = -Infinity;
+    });
+  }
+
+  private apply(type: string, j: number, value: number | undefined): void {
+    const column = this.context.model.columns[j];
+    // Each is undefined where the type leaves that bound as it is.
     const lower = { LO: value, LI: value, FX: value, FR: -Infinity, MI: -Infinity, BV: 0 }[type];
     const upper = {
       UP: value,
@@ -51,20 +69,12 @@ export class Bounds {
       SC: value || Infinity,
       SI: value || Infinity,
     }[type];
-    this.bounded.add(j);
+    this.hasRecord.add(j);
     if (lower !== undefined) this.hasLower.add(j);
     column.lower = lower ?? column.lower;
     column.upper = upper ?? column.upper;
     column.isInteger ||= /LI|UI|BV|SI/.test(type);
-    column.orZero ||= type[0] === "S";
-    checkLimits(column, line);
-  }
-
-  /** An integer with no record is binary, and a negative upper bound by itself takes away the lower one. */
-  finish(): void {
-    this.model.columns.forEach((column, j) => {
-      if (column.isInteger && !this.bounded.has(j)) column.upper = 1;
-      if (column.upper < 0 && !this.hasLower.has(j)) column.lower = -Infinity;
-    });
+    column.orZero ||= type === "SC" || type === "SI";
+    checkBounds(column, this.context.line);
   }
 }

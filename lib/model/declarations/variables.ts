@@ -83,7 +83,7 @@ export function declare(
       const [written, numbers] = isFromData(options[key])
         ? readBoundFrom(options[key], key, axes ?? [], data)
         : [undefined, options[key]];
-      const [bound, limits] = unnest(
+      const { nested: bound, flat: limits } = unnest(
         numbers,
         shape,
         key,
@@ -309,7 +309,7 @@ export function givenFor({ json: { name }, shape, axes }: Variable, given: unkno
     (entry) => entry,
     (entry) => entry === null || entry === undefined,
     axes,
-  )[1];
+  ).flat;
 }
 
 /** The variable with some elements fixed. `null` frees an element, or the whole variable. */

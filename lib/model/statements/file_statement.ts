@@ -7,7 +7,7 @@ import type { Scope } from "../../expr/lower/scope.ts";
 import { parse } from "../../expr/syntax/parse.ts";
 import type { Syntax } from "../../expr/syntax/syntax.ts";
 import { isTensor, type Value } from "../../expr/values/tensor.ts";
-import type { Group, Row, SparseModel, Terms } from "../../formats/sparse_model.ts";
+import type { ColumnSet, Row, SparseModel, Terms } from "../../formats/sparse_model.ts";
 import type { LoweredConstraint, Statement } from "./statement.ts";
 
 export class FileStatement implements Statement {
@@ -17,7 +17,7 @@ export class FileStatement implements Statement {
   constructor(
     readonly role: Statement["role"],
     private readonly source: SparseModel,
-    private readonly part: Terms | Row | Group,
+    private readonly part: Terms | Row | ColumnSet,
   ) {
     this.name = (part as Row).name;
   }
