@@ -43,6 +43,8 @@ const ORDER = [
   "relax/kernels",
   "cuts",
   "incumbents",
+  "scheduler",
+  "constraints",
   "heuristics",
   "heuristics/incremental",
   "heuristics/annealing",

@@ -3,7 +3,7 @@ import { type Context, sideContext } from "../incumbents/context.ts";
 import type { Point } from "../incumbents/pool.ts";
 import { clamp, nearestIn, spacing } from "../problem/domain.ts";
 import { type Problem, underived } from "../problem/problem.ts";
-import { Postsolve } from "../presolve/pipeline/postsolve.ts";
+import { checkerOf, Postsolve } from "../presolve/pipeline/postsolve.ts";
 import type { Escape } from "../relax/lp/recession.ts";
 import { until } from "../runtime/clock.ts";
 import type { Search } from "../search/search.ts";
@@ -39,8 +39,8 @@ export function* fallsFarOut(
     const { moves, variable } = escape;
     const length = FAR * Math.ceil(sizes[variable]) / Math.abs(moves.get(variable)!);
     const far = from.map((value, j) => within(j, value + length * (moves.get(j) ?? 0)));
-    const way = new Postsolve(problem);
-    const judged = (x: Float64Array) => way.top.checker.judge(way.pointBack(x));
+    const postsolve = new Postsolve(problem);
+    const judged = (x: Float64Array) => checkerOf(postsolve.model).judge(postsolve.pointBack(x));
     const near = judged(from);
     if (judged(far) < near) return true;
     for (const j of [...moves.keys()].slice(0, MOST_TILTED)) {

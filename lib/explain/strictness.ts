@@ -36,11 +36,11 @@ export function* settleStrictness(
   prepare: (margin: number) => Task<Prepared>,
 ): Task<Status> {
   const { edges } = incumbents.logic!;
-  const written = incumbents.postsolve.top.formulation;
+  const written = incumbents.postsolve.model;
   const edgeOf = (own: Incumbents): Edge | undefined =>
     own.points.map((point) =>
       new LogicMaps(own.logic!, written).edgeNear(
-        own.asWritten(point).values,
+        own.postsolve.pointBack(point.values),
         own === incumbents ? ROUGHLY_CLEAR : CLEAR,
       )
     ).find(
@@ -51,7 +51,9 @@ export function* settleStrictness(
     const { problem } = yield* prepare(margin);
     const side = sideContext(problem, { ...incumbents.goal, gap: DISCRETE_GAP });
     const handOver = (point: Point) =>
-      incumbents.offer(incumbents.postsolve.pointForth(side.incumbents.asWritten(point).values));
+      incumbents.offer(
+        incumbents.postsolve.pointForth(side.incumbents.postsolve.inModel(point).values),
+      );
     side.incumbents.onImprove = handOver;
     const outlook = problem.isEmpty
       ? { status: "infeasible" }

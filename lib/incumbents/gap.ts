@@ -1,4 +1,5 @@
 /** How high a bound must be to close a region: the rules of `proof/gap.ts`, in the terms of one problem. */
+import type { Checker } from "../proof/checker.ts";
 import {
   CANCELLED,
   EVALUATION_ERROR,
@@ -9,7 +10,7 @@ import {
 } from "../base/tolerances.ts";
 import { constantOf, hasContinuous, type Problem } from "../problem/problem.ts";
 import { gapOf, tieByRounding, tieByTolerance, WIDEST_TIE } from "../proof/gap.ts";
-import type { Postsolve } from "../presolve/pipeline/postsolve.ts";
+import { checkerOf, type Postsolve } from "../presolve/pipeline/postsolve.ts";
 import { logicOf } from "../presolve/logic/maps.ts";
 import { cutoffBelow, levelAbove, levelBelow } from "../presolve/rows/levels.ts";
 
@@ -31,6 +32,7 @@ const INSIDE_GAP = 0.99;
 export class Gap {
   /** The relative gap. */
   readonly share: number;
+  private readonly checker: Checker;
   private readonly isMixed: boolean;
   private readonly isTransformed: boolean;
   /** The written objective's. */
@@ -40,21 +42,22 @@ export class Gap {
 
   constructor(
     private readonly problem: Problem,
-    private readonly way: Postsolve,
+    private readonly postsolve: Postsolve,
     private readonly goal: Goal,
   ) {
     const { levels } = problem;
+    this.checker = checkerOf(problem);
     this.isMixed = hasContinuous(problem);
     const isWritten = logicOf(problem) && goal.gap === undefined;
-    this.share = gapOf(goal.gap, isWritten ? hasContinuous(way.top.formulation) : this.isMixed);
-    this.isTransformed = way.isCurved;
-    this.constant = constantOf(way.top.formulation);
+    this.share = gapOf(goal.gap, isWritten ? hasContinuous(postsolve.model) : this.isMixed);
+    this.isTransformed = postsolve.isCurved;
+    this.constant = constantOf(postsolve.model);
     this.grain = levels?.isExact ? levels.unit : 0;
   }
 
   /** No bound from here up says more than that `worst`, whose error is `noise`, is not beaten. */
   tieLevel(worst: number, noise: number): number {
-    const rounding = tieByRounding(this.way.checker, noise);
+    const rounding = tieByRounding(this.checker, noise);
     // A start may lie between the levels, where it differs in a variable that a step has fixed.
     const step = this.grain &&
       Math.min(
@@ -76,7 +79,7 @@ export class Gap {
   /** The objective that is lower than `worst` by a margin of the written one. */
   private below(worst: number, margin: number): number {
     return this.isTransformed
-      ? this.way.boundForth(this.way.boundBack(worst) - margin)
+      ? this.postsolve.boundForth(this.postsolve.boundBack(worst) - margin)
       : worst - margin;
   }
 
@@ -84,7 +87,7 @@ export class Gap {
   private belowByShare(worst: number, share: number): number {
     return this.below(
       worst,
-      INSIDE_GAP * share * Math.abs(this.way.boundBack(worst) + this.constant),
+      INSIDE_GAP * share * Math.abs(this.postsolve.boundBack(worst) + this.constant),
     );
   }
 
@@ -111,7 +114,7 @@ export class Gap {
 
   /** Whether a point lies further below a bound than any tolerance of the checker explains. */
   isBeaten(bound: number, objective: number): boolean {
-    const { checker } = this.way;
+    const { checker } = this;
     const share = this.isMixed ? SIZE_FLOOR : MIXED_GAP;
     const excess = bound - objective -
       share * (Math.abs(objective) + Math.abs(this.problem.offset));
@@ -129,7 +132,7 @@ export class Gap {
   closesLeaf(x: Float64Array, objective: number, bound: number): boolean {
     if (Number.isNaN(objective)) return false;
     if (bound >= this.lowestWithin(objective, Math.min(this.share, MIXED_GAP))) return true;
-    const { checker } = this.way;
+    const { checker } = this;
     return !Number.isNaN(checker.value(x)) &&
       bound >= objective - tieByRounding(checker, checker.noise());
   }
@@ -143,6 +146,6 @@ export class Gap {
   ): boolean {
     if (Number.isNaN(objective)) return false;
     return bound >= this.belowByShare(objective, share) || this.closesLeaf(x, objective, bound) ||
-      bound >= objective - tieByTolerance(this.way.checker, x);
+      bound >= objective - tieByTolerance(this.checker, x);
   }
 }

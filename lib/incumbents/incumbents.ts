@@ -5,7 +5,7 @@ import type { Checker } from "../proof/checker.ts";
 import { isDiscrete } from "../problem/domain.ts";
 import { excessOver, hasContinuous, type Indicator, type Problem } from "../problem/problem.ts";
 import { tieByRounding } from "../proof/gap.ts";
-import { Postsolve } from "../presolve/pipeline/postsolve.ts";
+import { checkerOf, Postsolve } from "../presolve/pipeline/postsolve.ts";
 import { type Logic, LOGIC_NAME, logicOf } from "../presolve/logic/maps.ts";
 import { activityOf } from "../presolve/rows/rows.ts";
 import { DualBound } from "../proof/dual_bound.ts";
@@ -15,6 +15,13 @@ import { type Point, Pool } from "./pool.ts";
 
 /** From this size on, the tolerance of a value times that value can hide a term of ordinary size. */
 const FAR_OUT = 1e4;
+
+/** The rows that a user's callback adds during a search. They are in the model's variables, which come first in the problem. */
+export interface LazyRows {
+  readonly rows: readonly LinearRow[];
+  /** Asks the callback about a point of the model. If it objects, `rows` then has one that the point breaks. */
+  accepts(x: Float64Array): boolean;
+}
 
 /** Where every method hands in its points, and learns what is still worth looking for. */
 export class Incumbents {
@@ -29,8 +36,8 @@ export class Incumbents {
   onImprove?: (point: Point) => void;
   /** The latest point of a relaxation that a search has cared to show. Finders may round it. */
   relaxed?: Float64Array;
-  /** About how much of its tree a search has left, if it can tell. Finders give way to one that nears its end. */
-  treeLeft = 1;
+  /** Set if lazy rows join this search. */
+  lazy?: LazyRows;
   /** Hears of each point that the model as written refuses. */
   onRefuse?: (x: Float64Array) => void;
   private readonly pool: Pool;
@@ -51,7 +58,7 @@ export class Incumbents {
     this.logic = logicOf(problem);
     this.isMixed = hasContinuous(problem);
     this.postsolve = new Postsolve(problem);
-    this.checker = this.postsolve.checker;
+    this.checker = checkerOf(problem);
     this.pool = new Pool(problem, this.postsolve, goal);
     this.gap = new Gap(problem, this.postsolve, goal);
     this.cutoff = this.proven = this.gap.ceiling();
@@ -68,14 +75,6 @@ export class Incumbents {
   /** The objective that a point must beat to be kept. */
   get worst(): number {
     return this.pool.worst;
-  }
-
-  /** A point of the problem, in the model's own variables and with its own objective. */
-  asWritten(point: Point): Point {
-    const { postsolve } = this;
-    if (postsolve.top === postsolve) return point;
-    const values = postsolve.pointBack(point.values);
-    return { objective: postsolve.top.checker.value(values), values };
   }
 
   /** Checks a point against the model as written. Returns its objective, or NaN if it fails. */
@@ -104,9 +103,9 @@ export class Incumbents {
     const { checker, postsolve, logic } = this;
     if (logic) return this.offerWithLogic(x, logic);
     const written = postsolve.pointBack(x);
-    if (!postsolve.top.accepts(written)) return NaN;
+    if (!postsolve.accepts(written)) return NaN;
     // Far out, the tolerances of equations can add up to meet a cone that their substitution shows broken.
-    const isFarOut = postsolve.top !== postsolve && this.isMixed &&
+    const isFarOut = !postsolve.isIdentity && this.isMixed &&
       written.some((value) => Math.abs(value) > FAR_OUT) &&
       this.problem.conditions.some(({ sum }) => !isLinear(sum));
     const objective = isFarOut ? checker.judge(x) : checker.value(x);
@@ -145,11 +144,11 @@ export class Incumbents {
   private settled(x: Float64Array): Float64Array | undefined {
     const { checker, postsolve } = this;
     const written = postsolve.pointBack(x);
-    if (!postsolve.top.accepts(written)) return undefined;
+    if (!postsolve.accepts(written)) return undefined;
     // A variable that the point does not decide, as in a branch that is undefined, keeps its value.
     const own = postsolve.pointForth(written).map((value, j) => Number.isNaN(value) ? x[j] : value);
     const again = postsolve.pointBack(own);
-    const holds = again.every((value, j) => value === written[j]) || postsolve.top.accepts(again);
+    const holds = again.every((value, j) => value === written[j]) || postsolve.accepts(again);
     return holds && !Number.isNaN(checker.value(own)) ? own : undefined;
   }
 
@@ -167,6 +166,7 @@ export class Incumbents {
     ) {
       return objective;
     }
+    if (this.lazy && !this.lazy.accepts(this.postsolve.pointBack(x))) return NaN;
     const rank = pool.insert(x, objective);
     if (rank >= 0) this.lowerCutoff(noise);
     if (rank === 0) this.onImprove?.(pool.points[0]);

@@ -1,3 +1,4 @@
+import { expanded } from "../problem/column_map.ts";
 import type { Restricted } from "../presolve/rules/restriction.ts";
 import type { DualBound } from "../proof/dual_bound.ts";
 import type { Goal } from "./gap.ts";
@@ -7,7 +8,7 @@ import { Incumbents } from "./incumbents.ts";
 export class PartIncumbents extends Incumbents {
   /** If it `waits`, it hands over only when told, since each point costs the whole problem's size. */
   constructor(
-    private readonly part: Pick<Restricted, "problem" | "expand">,
+    private readonly part: Restricted,
     private readonly whole: Incumbents,
     override readonly dualBound: DualBound,
     private readonly waits = false,
@@ -25,13 +26,13 @@ export class PartIncumbents extends Incumbents {
       return objective;
     }
     let objective = checker.judge(x);
-    if (objective < whole.worst) objective = whole.offer(this.part.expand(x));
+    if (objective < whole.worst) objective = whole.offer(expanded(this.part.map, x));
     this.cutoff = whole.cutoff;
     return objective;
   }
 
   handOver(): void {
-    for (const { values } of this.points) this.whole.offer(this.part.expand(values));
+    for (const { values } of this.points) this.whole.offer(expanded(this.part.map, values));
   }
 
   override boundWith(open: number): number {

@@ -1,13 +1,9 @@
 import { isDiscrete } from "../problem/domain.ts";
 import type { Problem } from "../problem/problem.ts";
-import type { Postsolve } from "../presolve/pipeline/postsolve.ts";
+import type { Point, Postsolve } from "../presolve/pipeline/postsolve.ts";
 import type { Goal } from "./gap.ts";
 
-/** A feasible point. Its objective lacks the problem's constant. */
-export interface Point {
-  readonly objective: number;
-  readonly values: Float64Array;
-}
+export type { Point };
 
 /** The best points so far, best first, with one for each discrete choice. */
 export class Pool {
@@ -17,7 +13,7 @@ export class Pool {
   private readonly ownCount: number;
 
   constructor(private readonly problem: Problem, way: Postsolve, private readonly goal: Goal) {
-    const { length } = way.top.formulation.domains;
+    const { length } = way.model.domains;
     this.ownCount =
       problem.domains.findLastIndex((_, j) => goal.bySupport || way.placeBack(j) < length) + 1;
   }

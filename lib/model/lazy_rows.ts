@@ -3,7 +3,7 @@ import { finish } from "../base/task.ts";
 import type { Play } from "../expr/calculus/logic_tape.ts";
 import { constant } from "../expr/graph/affine.ts";
 import { Checker } from "../proof/checker.ts";
-import type { Space } from "../problem/problem.ts";
+import type { Condition, Space } from "../problem/problem.ts";
 import { DEFAULT_SETTINGS } from "../settings/settings.ts";
 import type { LazyRows } from "../solver/rounds/lazy.ts";
 import { byName, type Compilation, type Definition } from "./compilation.ts";
@@ -14,10 +14,12 @@ import { readConstraints, type Statement } from "./statements/statement.ts";
 /** The option `lazy`: asks the user's callback, and reads the constraints that it returns. */
 export class LazyConstraints implements LazyRows {
   readonly statements: Statement[] = [];
+  readonly conditions: Omit<Condition, "constraint">[] = [];
   /** Set once the callback has failed. No point passes from then on, and the solve must end with this. */
   failure?: { readonly error: unknown };
   private readonly known = new Map<string, Statement>();
   private readonly space: Space;
+  private last?: { readonly values: Float64Array; readonly passes: boolean };
 
   /** `stored` are the constraints of a checkpoint. */
   constructor(
@@ -34,7 +36,15 @@ export class LazyConstraints implements LazyRows {
     return this.statements.map(({ text }) => text);
   }
 
+  /** The search and then its trace ask about each point, and the callback must see it only once. */
   passes(values: Float64Array): boolean {
+    if (!this.last?.values.every((value, j) => value === values[j])) {
+      this.last = { values: values.slice(), passes: this.ask(values) };
+    }
+    return this.last.passes;
+  }
+
+  private ask(values: Float64Array): boolean {
     if (this.failure) return false;
     try {
       const returned = this.keep(this.callback(byName(this.definition.variables, values)));
@@ -62,7 +72,8 @@ export class LazyConstraints implements LazyRows {
     try {
       return readConstraints(returned).map((statement) => {
         if (!this.known.has(statement.text)) {
-          finish(this.compilation.constraint(statement));
+          const { rows } = finish(this.compilation.constraint(statement));
+          for (const { limits } of rows) this.conditions.push(...limits);
           this.known.set(statement.text, statement);
           this.statements.push(statement);
         }

@@ -86,10 +86,19 @@ export interface Reduction<F extends Formulation = Problem, R = unknown, S = voi
 /** A step that comes before the check of convexity. */
 export type Rewrite<R = unknown> = Reduction<Formulation, R, Setting>;
 
-/** The result of a step, if the step lies between a formulation and the model as written. */
-export function resultOf(step: string, formulation: Formulation): Formulation | undefined {
-  const { parent } = formulation;
-  return parent && (parent.step === step ? formulation : resultOf(step, parent.formulation));
+/** What a rule has recorded, if it is on a formulation's postsolve stack. */
+export function recordOf<R>(
+  { name }: Pick<Reduction<Formulation, R>, "name" | "maps">,
+  { postsolve }: Formulation,
+): R | undefined {
+  return postsolve?.find(({ rule }) => rule === name)?.data as R | undefined;
+}
+
+/** The formulation that a rule made, if it is on this one's postsolve stack. */
+export function resultOf(name: string, formulation: Formulation): Formulation | undefined {
+  const { postsolve = [] } = formulation;
+  const at = postsolve.findIndex(({ rule }) => rule === name);
+  return at < 0 ? undefined : postsolve[at + 1]?.before ?? formulation;
 }
 
 /** The words that messages about a formulation need. */

@@ -50,11 +50,14 @@ export interface Indicator {
   readonly isSlack: boolean;
 }
 
-/** The formulation that a step of the chain made another from, and what it noted for its maps. */
-export interface Parent {
-  readonly step: string;
-  readonly formulation: Formulation;
-  readonly record: unknown;
+/** What one presolve rule has done, for `presolve/pipeline/postsolve.ts` to undo. */
+export interface PostsolveRecord {
+  /** The rule's name. */
+  readonly rule: string;
+  /** The formulation that the rule was given. */
+  readonly before: Formulation;
+  /** All else that the rule's maps need. */
+  readonly data: unknown;
 }
 
 /** The numbers `base + k * unit`, for whole k. */
@@ -71,10 +74,8 @@ export interface Formulation extends Space {
   readonly objective: Affine;
   readonly conditions: readonly Condition[];
   readonly settings: Settings;
-  /** Set if it is not the model as written. */
-  readonly parent?: Parent;
-  /** Set if the model was centred first: see `presolve/coordinates/centring.ts`. It then stands for the model as written. */
-  readonly centring?: unknown;
+  /** The postsolve stack: a record for each rule that has changed the variables or the objective, the earliest first. */
+  readonly postsolve?: readonly PostsolveRecord[];
   /** A constraint says that the objective is at most this. */
   readonly ceiling?: number;
   /** The variables that later steps must keep. */
@@ -126,6 +127,8 @@ export interface Problem extends Formulation {
   readonly rows: readonly LinearRow[];
   /** Each of these is at most 0. */
   readonly nonlinear: readonly ConvexFunction[];
+  /** Whether rows may be added during the search, so that no point may stand in for another. */
+  readonly hasLazyRows?: boolean;
   /** Whether the bounds and linear rows alone leave no point. */
   readonly isEmpty: boolean;
   /** Functions are known to be convex only while their arguments lie in these. */
@@ -196,7 +199,7 @@ export function bareObjective(formulation: Formulation): Affine {
 
 /** The same problem before variables were derived. */
 export function underived(problem: Problem): Problem {
-  return problem.derivation ? problem.parent!.formulation as Problem : problem;
+  return problem.derivation ? problem.postsolve!.at(-1)!.before as Problem : problem;
 }
 
 /** A continuous variable with which a sum can move by as little as it likes, if there is one. */

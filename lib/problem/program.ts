@@ -6,10 +6,11 @@
  * Each nonlinear term is an atom of its own, since cutting each term by itself is far stronger
  * than cutting their sum. Columns are scaled so that absolute tolerances mean something.
  */
+import { type ColumnMap, ColumnRewriter, expanded, valueOf } from "./column_map.ts";
 import type { Settings } from "../settings/settings.ts";
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { powerOfTwoNear } from "../base/rounding.ts";
-import type { Affine } from "../expr/graph/affine.ts";
+import { type Affine, term } from "../expr/graph/affine.ts";
 import type { Interval } from "../expr/graph/functions.ts";
 import { type Domain, isDiscrete } from "./domain.ts";
 
@@ -74,20 +75,28 @@ export interface Program {
   readonly firstHeight: number;
   /** By column: 1 if the model may ask more of it than the program shows, so that no value stands in for another. */
   readonly pinned: Uint8Array;
-  /** The problem's point at a point of the program. */
-  pointOf(z: Float64Array): Float64Array;
-  /** A discrete variable of the problem, as a constant or in terms of one column. */
-  imageOf(variable: number): Affine;
+  /** The top of the postsolve stack, above the problem's own: the lifting, and then each round of presolve. */
+  readonly postsolve: readonly ColumnMap[];
+}
+
+/** The problem's point at a point of the program. */
+export function pointOf({ postsolve }: Program, z: Float64Array): Float64Array {
+  return postsolve.reduceRight((point, map) => expanded(map, point), z);
+}
+
+/** A variable of the problem, in the program's columns. A discrete one is a constant, or in terms of one column. */
+export function imageOf({ postsolve }: Program, variable: number): Affine {
+  return postsolve.reduce(
+    (sum, map) => new ColumnRewriter(map).rewrite(sum, sum.constant),
+    term(variable),
+  );
 }
 
 export function discreteColumns({ domains }: Program): Int32Array {
   return Int32Array.from(domains.keys()).filter((j) => isDiscrete(domains[j]));
 }
 
-export function valueOf({ ids, coefficients, constant }: Affine, z: ArrayLike<number>): number {
-  for (let k = 0; k < ids.length; k++) constant += coefficients[k] * z[ids[k]];
-  return constant;
-}
+export { valueOf };
 
 /** The cost that counts as 1 is at most this many times the least. */
 const COST_SPREAD = 1e3;

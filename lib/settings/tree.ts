@@ -8,8 +8,10 @@ export const TREE = {
   restartShare: 0.15,
   /** Root cuts are withdrawn if they close less than this share of the gap, since they slow every node. */
   leastClosed: 0.3,
-  /** Searches of the LP's neighbourhood get about this share of the tree's work. */
-  neighbourhoodShare: 0.08,
+  /** The share that diving keeps in the tree, however narrow the gap is. */
+  divingShare: 0.015,
+  /** The share that searches of the LP's neighbourhood keep in the tree, however narrow the gap is. */
+  neighbourhoodShare: 0.03,
   /** A neighbourhood is searched only if it fixes this share of the discrete columns. */
   leastFixed: 0.4,
 };

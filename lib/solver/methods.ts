@@ -3,7 +3,7 @@ import type { Goal } from "../incumbents/gap.ts";
 import { type Formulation, freeVariables } from "../problem/problem.ts";
 import type { Method } from "../problem/record/result.ts";
 import type { Keeps, Wording } from "../presolve/rule.ts";
-import type { Engine } from "../search/engines/engine.ts";
+import type { Brief } from "../search/engines/engine.ts";
 import { LexSearch } from "../search/engines/lex.ts";
 import { ROOT_NODE } from "../search/open_nodes.ts";
 import { OuterSearch } from "../search/outer/outer.ts";
@@ -30,12 +30,15 @@ export interface Plan extends Goal {
 export type SearchState = Pick<SavedSearch, "open" | "paper">;
 
 export interface MainSearch extends Search {
-  /** Arithmetic done so far. A search that counts it gets the finders of `heuristics/` beside it. */
+  /** Arithmetic done so far, if it counts that. */
   readonly work?: number;
   state?(): SearchState;
   /** Set by a search that has found that the objective falls for ever. */
   readonly isUnbounded?: boolean;
 }
+
+/** What only the main search of a solve is given. */
+export type MainBrief = Pick<Brief, "engines" | "heuristics">;
 
 export interface MethodEntry {
   /** The least that the chain's steps must keep for it. */
@@ -44,7 +47,7 @@ export interface MethodEntry {
   readonly firstState?: SearchState;
   /** Throws if it cannot take the model. It is called again with the constraints that hold products. */
   check?(written: Formulation, wording: Wording, products?: ReadonlySet<number>): void;
-  search(context: Context, plan: Plan, from: SearchState, engines?: readonly Engine[]): MainSearch;
+  search(context: Context, plan: Plan, from: SearchState, brief: MainBrief): MainSearch;
   /** For a start, a way out or a conflict. A method without it takes no point from outside. */
   sideSearch?(context: Context, plan: Plan): Search;
 }
@@ -53,15 +56,19 @@ export const METHODS: Record<Method, MethodEntry> = {
   lex: {
     keeps: "optimum",
     firstState: { open: [ROOT_NODE] },
-    search(context, { threads }, { open }, engines) {
-      const search = threads > 1 && SEARCH_WORKER.isSupported && !engines
-        ? new ThreadedSearch(context, threads, open)
-        : new LexSearch(context, { open, engines });
+    search(context, { threads }, { open }, brief) {
+      const search = threads > 1 && SEARCH_WORKER.isSupported && !brief.engines
+        ? new ThreadedSearch(context, threads, { ...brief, open })
+        : new LexSearch(context, { ...brief, open });
       return Object.assign(search, { state: () => ({ open: search.frontier() }) });
     },
     sideSearch: (context) => new LexSearch(context),
   },
-  outer: { keeps: "optimum", search: outerSearch, sideSearch: outerSearch },
+  outer: {
+    keeps: "optimum",
+    search: (context, plan, _, brief) => outerSearch(context, plan, brief),
+    sideSearch: outerSearch,
+  },
   // The article's method is defined on the variables as they were declared.
   paper: {
     keeps: "points",
@@ -72,8 +79,8 @@ export const METHODS: Record<Method, MethodEntry> = {
   },
 };
 
-function outerSearch(context: Context, { deadline }: Plan): MainSearch {
+function outerSearch(context: Context, { deadline }: Plan, brief?: MainBrief): MainSearch {
   return !context.problem.indicators && freeVariables(context.problem).length
     ? new OuterSearch(context, () => (deadline - performance.now()) / 1000)
-    : new LexSearch(context);
+    : new LexSearch(context, brief);
 }

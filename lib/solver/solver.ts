@@ -1,3 +1,5 @@
+import { take } from "../presolve/pipeline/pipeline.ts";
+import type { LazySource } from "./lazy_rows.ts";
 import { ModelError } from "../base/error.ts";
 import { type Task, wait } from "../base/task.ts";
 import { ConflictFinder } from "../explain/conflict.ts";
@@ -5,15 +7,15 @@ import { guessPoint } from "../heuristics/primal/guess.ts";
 import { findOpeningPoints } from "../heuristics/primal/start_heuristics.ts";
 import type { Point } from "../incumbents/pool.ts";
 import { Checker } from "../proof/checker.ts";
-import { extentOf, type Formulation } from "../problem/problem.ts";
+import { type Formulation } from "../problem/problem.ts";
 import { type Convexity, type Method, relativeGap, type Status } from "../problem/record/result.ts";
 import type { Trace } from "../problem/record/trace.ts";
 import { isWithinGap, tieByTolerance } from "../proof/gap.ts";
 import { findBetterNeighbour } from "../proof/refutation.ts";
 import { CANONICAL_STEP } from "../presolve/canonical/canonical.ts";
 import { REDUCTIONS } from "../presolve/pipeline/rule_list.ts";
-import { Postsolve } from "../presolve/pipeline/postsolve.ts";
-import { centred, centringOf, noteOn } from "../presolve/coordinates/centring.ts";
+import { checkerOf, Postsolve } from "../presolve/pipeline/postsolve.ts";
+import { CENTRING_RULE } from "../presolve/coordinates/centring.ts";
 import { checkLogicSize } from "../presolve/logic/reformulate.ts";
 import type { Wording } from "../presolve/rule.ts";
 import { checkDigits } from "../presolve/rows/digits.ts";
@@ -22,12 +24,11 @@ import { until } from "../runtime/clock.ts";
 import { hasHighs } from "../runtime/highs.ts";
 import { LexSearch } from "../search/engines/lex.ts";
 import { SEARCH_WORKER } from "../search/parallel/worker.ts";
-import { Attempt, type Opening } from "./attempt.ts";
+import { Attempt, type AttemptInput } from "./attempt.ts";
 import type { SavedSearch } from "./checkpoint/checkpoint.ts";
 import { inWrittenTerms } from "./checkpoint/terms.ts";
 import { METHODS, type Plan } from "./methods.ts";
 import type { Start } from "./start.ts";
-import { WrittenTerms } from "./written_terms.ts";
 
 /** The search for a conflict may take this long, or ten times as long as the proof did. */
 const CONFLICT_SECONDS = 5;
@@ -40,13 +41,25 @@ const REFUTATION_WORK = 5e3;
 const REFUTATION_SHARE = 0.01;
 const FEWEST_TRIALS = 3;
 
+/** What a solver is given, beyond the plan. */
+export interface SolverJob {
+  readonly written: Formulation;
+  readonly wording: Wording;
+  readonly start?: Start;
+  /** Whether an infeasible verdict needs its conflict. */
+  readonly explains: boolean;
+  /** Set if lazy rows may join the search as it runs. */
+  readonly lazy?: LazySource;
+}
+
 /** One solve, from a formulation to a checked verdict. Its fields tell the truth at every pause. */
 export class Solver {
   status: Status = "limit";
   conflict?: ConflictFinder;
   private firstMethod: Method;
-  private written?: Formulation;
-  private terms?: WrittenTerms;
+  private original?: Formulation;
+  /** From the centred model to the original. */
+  private postsolve?: Postsolve;
   /** A point of the centred model that the attempt under way may not have yet. */
   private known?: Point;
   /** One that has undone a verdict. */
@@ -73,26 +86,31 @@ export class Solver {
     return this.attempt?.isReformulated ?? false;
   }
 
-  /** In the terms of the model as written, as is the standing. */
+  /** In the terms of the original model, as is the standing. */
   get points(): readonly Point[] {
-    return this.centredPoints.map((point) => this.terms!.point(point));
+    const incumbents = this.attempt?.context?.incumbents;
+    if (incumbents?.best) {
+      return incumbents.points.map((point) => incumbents.postsolve.inOriginal(point));
+    }
+    return this.known ? [this.postsolve!.inOriginal(this.known)] : [];
   }
 
-  private get centredPoints(): readonly Point[] {
-    const own = this.attempt?.points ?? [];
-    return own.length || !this.known ? own : [this.known];
+  /** The best point so far, in the terms of the centred model. */
+  private get bestInModel(): Point | undefined {
+    const incumbents = this.attempt?.context?.incumbents;
+    return incumbents?.best ? incumbents.postsolve.inModel(incumbents.best) : this.known;
   }
 
   standing(): { objective: number; bound: number } {
-    const { attempt, written, trace } = this;
+    const { attempt, original, trace } = this;
     const objective = this.points[0]?.objective ?? Infinity;
     if (this.status === "infeasible") return { objective, bound: Infinity };
     if (this.status === "optimal" && this.isTie) return { objective, bound: objective };
     const hasBound = attempt?.context && !attempt.isRefuted;
     const bound = hasBound ? trace.asWritten.bound(attempt.bound()) : -Infinity;
     // The chain may have rewritten the objective into a form whose ranges say less.
-    const floor = written && this.status === "limit"
-      ? this.floor ??= intervalFloor(written)
+    const floor = original && this.status === "limit"
+      ? this.floor ??= intervalFloor(original)
       : bound;
     return { objective, bound: Math.min(Math.max(bound, floor), objective) };
   }
@@ -101,44 +119,65 @@ export class Solver {
     if (this.attempt?.context && !this.attempt.isRefuted) this.trace.sample(this.attempt.bound());
   }
 
-  /** With `explains`, an infeasible model gets its conflict. */
-  *run(given: Formulation, wording: Wording, givenStart?: Start, explains = true): Task<void> {
+  *run(job: SolverJob): Task<void> {
     const { plan, trace } = this;
-    this.written = given;
-    checkLogicSize(given, wording);
-    checkDigits(given, wording);
+    const { written: original, wording } = job;
+    this.original = original;
+    checkLogicSize(original, wording);
+    checkDigits(original, wording);
     yield* this.fitToRuntime();
     const { keeps, sideSearch } = METHODS[this.method];
-    const written = keeps === "points" ? given : yield* this.centre(given);
-    const terms = trace.asWritten = this.terms = new WrittenTerms(written);
-    const start = givenStart && { ...givenStart, values: terms.centredValues(givenStart.values) };
-    const resume = plan.resume && terms.centredSearch(plan.resume);
-    const opening = { written, terms, wording, takesNorm: true, made: {} };
-    if (!start && !resume && sideSearch) {
+    trace.enter("presolve");
+    const centring = yield* take(CENTRING_RULE, original, undefined, { keeps, trace });
+    const model = centring?.formulation ?? original;
+    const postsolve = new Postsolve(model);
+    this.postsolve = postsolve;
+    trace.asWritten = {
+      point: (point) => postsolve.inOriginal(point),
+      bound: (bound) => postsolve.boundInOriginal(bound),
+    };
+    const start = job.start && {
+      ...job.start,
+      values: postsolve.centring?.pointForth(job.start.values) ?? job.start.values,
+    };
+    const { resume } = plan;
+    // A checkpoint's regions may rest on dual reductions, and workers cannot ask the callback.
+    const lazy = this.method === "lex" && !resume && plan.threads === 1 ? job.lazy : undefined;
+    const input = { model, wording, takesNorm: true, made: {} };
+    if (!start && !resume && !lazy && sideSearch) {
       trace.enter("heuristics");
-      yield* findOpeningPoints(written, opening.made, (point, source) => {
-        if (!new Postsolve(written).accepts(point.values)) return;
+      yield* findOpeningPoints(model, input.made, (point, source) => {
+        if (!postsolve.accepts(point.values)) return;
+        this.known = point;
         trace.source = source;
-        trace.addStep(this.known = point, -Infinity);
+        trace.addStep(point, -Infinity);
       });
     }
-    let fault = yield* this.conclude({ ...opening, start, resume });
+    let fault = yield* this.conclude({ ...input, start, resume, lazy });
     if (fault) {
       trace.warn(
         `${fault} The search was done again without its shortcuts. Please report this model.`,
       );
-      fault = yield* this.concludePlainly(opening);
+      fault = yield* this.concludePlainly(input);
     }
     if (fault) trace.warn("That did not help, so nothing is proven.");
     else this.status = this.attempt!.status as Status;
     this.isOver = true;
-    if (this.status === "infeasible" && explains) yield* this.findConflict(written, wording);
+    if (this.status === "infeasible" && job.explains && !this.hasAddedRows) {
+      // The conflict's searches drop constraints, so their points need not pass the original.
+      yield* this.findConflict({ ...model, postsolve: undefined }, wording);
+    }
+  }
+
+  /** Whether lazy rows have joined the search, so that the model alone does not bear out its verdict. */
+  get hasAddedRows(): boolean {
+    return Boolean(this.attempt?.context?.incumbents.lazy?.rows.length);
   }
 
   /** However short the slices of a search are, they must get on: each stall doubles the grace. */
   graceMs(): number {
     const { resume } = this.plan;
-    if (!resume) return this.written ? 0 : GRACE_MS;
+    if (!resume) return this.original ? 0 : GRACE_MS;
     if (this.trace.stats.nodes >= GRACE_NODES) return 0;
     return GRACE_MS * (this.attempt?.hasProgressed ? 1 : 2 ** (resume.stalls ?? 0));
   }
@@ -163,40 +202,31 @@ export class Solver {
       ...search?.state?.() ?? firstState,
     };
     if (!context) return saved;
-    return this.terms!.search(inWrittenTerms(saved, context.problem, context.incumbents.postsolve));
-  }
-
-  private *centre(given: Formulation): Task<Formulation> {
-    const started = performance.now();
-    this.trace.enter("presolve");
-    const own = yield* centred(given);
-    const centring = centringOf(own);
-    if (centring) this.trace.addToRoute("centring", extentOf(own), noteOn(centring), started);
-    return own;
+    return inWrittenTerms(saved, context.problem, context.incumbents.postsolve);
   }
 
   /** Makes attempts until one has a verdict. Returns how the model as written refutes that, if it does. */
-  private *conclude(opening: Opening): Task<string | undefined> {
-    let attempt = yield* this.makeAttempt(opening);
+  private *conclude(input: AttemptInput): Task<string | undefined> {
+    let attempt = yield* this.makeAttempt(input);
     const isTransformed = attempt.context?.incumbents.postsolve.isCurved;
     if (attempt.status === "optimal" && isTransformed && !this.closesGap(attempt)) {
       // Squares keep only half the digits of a norm near 0, so the norm itself finishes the proof.
       attempt = yield* this.makeAttempt({
-        ...opening,
+        ...input,
         start: undefined,
         resume: undefined,
         takesNorm: false,
       });
     }
-    if (!attempt.isRefuted) yield* attempt.settleEdges();
-    if (attempt.status === "infeasible") {
-      this.known ??= yield* findWitness(opening);
+    if (!attempt.isRefuted) yield* attempt.settleStrictComparisons();
+    if (attempt.status === "infeasible" && !this.hasAddedRows) {
+      this.known ??= yield* findWitness(input);
     }
     const lacksDigits = attempt.status === "optimal" && !this.closesGap(attempt);
     if (lacksDigits) attempt.status = "limit";
     // A checkpoint with nothing left to search was taken during this check, which must not stall every slice.
-    const wasOver = opening.resume?.open?.length === 0;
-    if (attempt.status === "optimal" && !wasOver) yield* this.tryToRefute(attempt, opening.written);
+    const wasOver = input.resume?.open?.length === 0;
+    if (attempt.status === "optimal" && !wasOver) yield* this.tryToRefute(attempt, input.model);
     const fault = attempt.isRefuted
       ? "A feasible point beat a bound that had been proven."
       : attempt.status === "unconfirmed"
@@ -224,49 +254,51 @@ export class Solver {
     const { gap, postsolve, best } = attempt.context!.incumbents;
     const [point] = this.points;
     const bound = Math.min(this.trace.asWritten.bound(attempt.bound()), point.objective);
-    const { constant } = this.written!.objective;
+    const { constant } = this.original!.objective;
     const isExhausted = attempt.bound() >= best!.objective;
     const reached = relativeGap(point.objective + constant, bound + constant);
     this.isTie = isExhausted || reached > (this.plan.gap ?? gap.share);
     // A centred point is written out in doubles, which may cost its objective more than the gap.
-    return isExhausted && !centringOf(postsolve.top.formulation) ||
-      isWithinGap(postsolve.top.writtenChecker, point, bound, constant, gap.share);
+    return isExhausted && !postsolve.centring ||
+      isWithinGap(checkerOf(postsolve.original), point, bound, constant, gap.share);
   }
 
   /** Looks for a point beside the best that beats the bound. The verdict falls if there is one. */
   private *tryToRefute(attempt: Attempt, written: Formulation): Task<void> {
-    const { gap, postsolve: { top } } = attempt.context!.incumbents;
-    const [{ objective, values }] = attempt.points;
+    const { gap, postsolve, lazy } = attempt.context!.incumbents;
+    const { objective, values } = this.bestInModel!;
+    const checker = checkerOf(postsolve.model);
     const margin = 2 * gap.share * Math.abs(objective + written.objective.constant) +
-      tieByTolerance(top.checker, values);
+      tieByTolerance(checker, values);
     const work = REFUTATION_WORK + REFUTATION_SHARE * (attempt.search?.work ?? 0);
-    const trials = Math.max(FEWEST_TRIALS, work / top.checker.size);
+    const trials = Math.max(FEWEST_TRIALS, work / checker.size);
     const better = yield* findBetterNeighbour(
       written,
-      top.checker,
+      checker,
       values,
       objective - margin,
       trials,
     );
-    if (!better || !isExactlyFeasible(written, better) || !top.accepts(better)) return;
+    if (!better || !isExactlyFeasible(written, better) || !postsolve.accepts(better)) return;
+    if (lazy && !lazy.accepts(better)) return;
     attempt.isRefuted = true;
-    this.refuting = { objective: top.checker.value(better), values: better };
+    this.refuting = { objective: checker.value(better), values: better };
   }
 
   /** Logic must be rewritten in any case, and the canonical form if the model is convex only in it. */
-  private *concludePlainly(opening: Opening): Task<string | undefined> {
+  private *concludePlainly(input: AttemptInput): Task<string | undefined> {
     try {
-      return yield* this.conclude({ ...opening, suspects: [CANONICAL_STEP, ...REDUCTIONS] });
+      return yield* this.conclude({ ...input, suspects: [CANONICAL_STEP, ...REDUCTIONS] });
     } catch (error) {
       if (!(error instanceof ModelError)) throw error;
-      return yield* this.conclude({ ...opening, suspects: REDUCTIONS });
+      return yield* this.conclude({ ...input, suspects: REDUCTIONS });
     }
   }
 
-  private *makeAttempt(opening: Opening): Task<Attempt> {
+  private *makeAttempt(input: AttemptInput): Task<Attempt> {
     const { plan, trace, method } = this;
-    const known = this.known = this.refuting ?? this.centredPoints[0];
-    const attempt = this.attempt = new Attempt(method, plan, trace, { ...opening, known });
+    const known = this.known = this.refuting ?? this.bestInModel;
+    const attempt = this.attempt = new Attempt(method, plan, trace, { ...input, known });
     yield* attempt.run();
     return attempt;
   }
@@ -306,12 +338,10 @@ export class Solver {
 
 /** A feasible point that owes nothing to the chain: the start, or a guess. */
 function* findWitness(
-  { written, made, start: given }: Opening,
+  { model: written, made, start: given }: AttemptInput,
 ): Task<Point | undefined> {
   const start = given?.values;
-  const objective = start && !start.some(Number.isNaN)
-    ? new Postsolve(written).checker.judge(start)
-    : NaN;
+  const objective = start && !start.some(Number.isNaN) ? checkerOf(written).judge(start) : NaN;
   if (!Number.isNaN(objective)) return { objective, values: start! };
   const guess = yield* guessPoint(written, made);
   const holds = guess && new Postsolve(written).accepts(guess.values);

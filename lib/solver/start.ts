@@ -2,7 +2,7 @@ import type { Task } from "../base/task.ts";
 import { type Context, sideContext } from "../incumbents/context.ts";
 import { isDiscrete } from "../problem/domain.ts";
 import type { Problem } from "../problem/problem.ts";
-import { Postsolve } from "../presolve/pipeline/postsolve.ts";
+import { checkerOf, Postsolve } from "../presolve/pipeline/postsolve.ts";
 import type { Wording } from "../presolve/rule.ts";
 import { until } from "../runtime/clock.ts";
 import { applyLimits } from "../search/open_nodes.ts";
@@ -30,12 +30,15 @@ export function* useStart(
   wording: Wording,
   makeSearch: (context: Context) => Search,
 ): Task<void> {
-  const { postsolve, postsolve: { top } } = incumbents;
+  const { postsolve } = incumbents;
   const start = new Postsolve(problem).pointForth(values);
   if (!start.some(Number.isNaN)) {
     const own = postsolve.pointForth(values);
     if (!Number.isNaN(incumbents.offer(own))) return;
-    const broken = top.formulation.conditions[top.checker.firstBroken(postsolve.pointBack(own))];
+    const inModel = postsolve.pointBack(own);
+    // A start that only the lazy callback objects to has no fault that a warning could name.
+    if (incumbents.lazy && postsolve.accepts(inModel)) return;
+    const broken = postsolve.model.conditions[checkerOf(postsolve.model).firstBroken(inModel)];
     const fault = broken
       ? `breaks ${wording.place(broken.constraint)}`
       : "lies outside the objective's domain";
@@ -57,6 +60,7 @@ export function* useStart(
   }
   trace.addCounts(side.trace.stats);
   const { best } = side.incumbents;
-  if (best) incumbents.offer(postsolve.pointForth(side.incumbents.asWritten(best).values));
-  else warn("No feasible point was found that completes the start, so it was not used.");
+  if (best) {
+    incumbents.offer(postsolve.pointForth(side.incumbents.postsolve.pointBack(best.values)));
+  } else warn("No feasible point was found that completes the start, so it was not used.");
 }

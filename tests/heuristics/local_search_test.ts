@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { sideContext } from "../../lib/incumbents/context.ts";
-import { viewOf } from "../../lib/heuristics/primal/heuristic.ts";
-import { largeNeighbourhoods } from "../../lib/heuristics/primal/large_search.ts";
+import { siteOf } from "../../lib/heuristics/primal/heuristic.ts";
+import { LARGE_NEIGHBOURHOODS } from "../../lib/heuristics/primal/large_search.ts";
 import { Annealer } from "../../lib/heuristics/annealing/annealing.ts";
 import { IncrementalEvaluator } from "../../lib/heuristics/incremental/evaluator.ts";
 import { localModelOf } from "../../lib/heuristics/incremental/dependent_variables.ts";
 import { LocalState } from "../../lib/heuristics/incremental/state.ts";
-import { Postsolve } from "../../lib/presolve/pipeline/postsolve.ts";
+import { checkerOf } from "../../lib/presolve/pipeline/postsolve.ts";
 import { LexSearch } from "../../lib/search/engines/lex.ts";
 import { Model, model, plotObjective } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
@@ -27,7 +27,7 @@ function anneal(plan: Model, work: number, guide?: Float64Array) {
     finish(annealer.run(work, false, guide));
     if (annealer.bestObjective === Infinity) continue;
     assertClose(
-      new Postsolve(formulation).checker.judge(annealer.point()),
+      checkerOf(formulation).judge(annealer.point()),
       annealer.bestObjective,
       1e-9,
     );
@@ -181,12 +181,10 @@ Deno.test("large neighbourhoods alone lead from a poor point to the optimum", as
   const problem = problemOf(plan.toJSON());
   const context = sideContext(problem, { count: 1 });
   context.incumbents.offer(Float64Array.from([...need.flat(), ...need.flat().map(() => 1)]));
-  const view = viewOf(context, problem, {});
-  const finder = largeNeighbourhoods({
-    ...context,
-    view,
-    searchOf: (part) => new LexSearch(part),
-  })!;
+  const finder = finish(
+    LARGE_NEIGHBOURHOODS.start(siteOf(context, {}, (part) => new LexSearch(part))),
+  );
+  assert.ok(finder && finder !== "later");
   for (let run = 0; run < 60; run++) finish(finder.run());
   assertClose(
     context.incumbents.best!.objective + problem.offset,

@@ -127,5 +127,5 @@ Deno.test("rerouting takes no work from models that are no networks", () => {
       .minimize("dot(length, forth)"),
   );
   finish(finder!.run());
-  assert.deepEqual([finder!.isSpent, context.incumbents.best], [true, undefined]);
+  assert.deepEqual([finder!.isReady, context.incumbents.best], [false, undefined]);
 });

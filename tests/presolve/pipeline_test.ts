@@ -4,7 +4,7 @@ import { sideContext } from "../../lib/incumbents/context.ts";
 import { Trace } from "../../lib/problem/record/trace.ts";
 import { prepareWritten, reduceProblem } from "../../lib/presolve/pipeline/pipeline.ts";
 import { REDUCTIONS, REWRITES } from "../../lib/presolve/pipeline/rule_list.ts";
-import { Postsolve } from "../../lib/presolve/pipeline/postsolve.ts";
+import { checkerOf, Postsolve } from "../../lib/presolve/pipeline/postsolve.ts";
 import { LOGIC_STEP } from "../../lib/presolve/logic/reformulate.ts";
 import { KEEPS, type Keeps } from "../../lib/presolve/rule.ts";
 import { levelAbove } from "../../lib/presolve/rows/levels.ts";
@@ -46,7 +46,7 @@ Deno.test("each step of the chain keeps what it declares, and its maps lead ther
   const uses = new Map(STEPS.map(({ name }) => [name, 0]));
   for (const seed of seeds(60)) {
     const { formulation: written, wording } = writtenOf(smallModel(seed));
-    const { checker } = new Postsolve(written);
+    const checker = checkerOf(written);
     const points = choicesOf(written).map((values) => Float64Array.from(values))
       .map((values) => ({ values, objective: checker.judge(values) }))
       .filter(({ objective }) => !Number.isNaN(objective)).sort((p, q) =>
@@ -78,7 +78,7 @@ Deno.test("each step of the chain keeps what it declares, and its maps lead ther
       const way = new Postsolve(structuredClone(problem));
       for (const { values, objective } of points) {
         const own = way.pointForth(values);
-        const level = way.checker.value(own);
+        const level = checkerOf(way.formulation).value(own);
         assert.deepEqual(way.pointBack(own), values, note);
         assertClose(way.boundBack(level), objective, 1e-12, note);
         assertClose(way.boundBack(way.boundForth(objective + 0.5)), objective + 0.5, 1e-12, note);
@@ -97,7 +97,7 @@ Deno.test("each step of the chain keeps what it declares, and its maps lead ther
         const side = sideContext(problem, { count });
         finish(new LexSearch(side, { open: limits && [{ bound: -Infinity, limits }] }).run());
         const found = side.incumbents.points.map((point) =>
-          side.incumbents.asWritten(point).objective
+          side.incumbents.postsolve.inModel(point).objective
         );
         // A search of a region may come upon a better point outside it.
         if (limits) {

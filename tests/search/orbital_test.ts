@@ -1,3 +1,4 @@
+import { pointOf } from "../../lib/problem/program.ts";
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { sideContext } from "../../lib/incumbents/context.ts";
@@ -130,7 +131,7 @@ Deno.test("a bound that is proven for one column spreads to its twins, and keeps
     const { box, box: { trail: { length } } } = workspace;
     assert.ok(finish(twins.spreadBounds()), `seed ${seed}`);
     spread += Number(box.trail.length > length);
-    const [lower, upper] = [box.lower, box.upper].map((ends) => program.pointOf(ends));
+    const [lower, upper] = [box.lower, box.upper].map((ends) => pointOf(program, ends));
     for (const { x } of best) {
       assert.ok(x.every((own, k) => (own - lower[k]) * (own - upper[k]) <= 0), `seed ${seed}`);
     }

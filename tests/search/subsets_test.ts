@@ -75,13 +75,13 @@ Deno.test("a few of many agrees with every support tried, in each spelling and b
 });
 
 async function withoutSubsetTree<T>(work: () => Promise<T>): Promise<T> {
-  const [{ cost }, { cost: other }] = [SUBSET_TREE, PERSPECTIVE_TREE];
-  SUBSET_TREE.cost = () => Infinity;
-  PERSPECTIVE_TREE.cost = (site) => other(site) < Infinity ? 0 : Infinity;
+  const [{ delay }, { delay: other }] = [SUBSET_TREE, PERSPECTIVE_TREE];
+  SUBSET_TREE.delay = () => Infinity;
+  PERSPECTIVE_TREE.delay = (site) => other(site) < Infinity ? 0 : Infinity;
   try {
     return await withSettings(work, { engines: { minSelectionSize: 3 } });
   } finally {
-    [SUBSET_TREE.cost, PERSPECTIVE_TREE.cost] = [cost, other];
+    [SUBSET_TREE.delay, PERSPECTIVE_TREE.delay] = [delay, other];
   }
 }
 

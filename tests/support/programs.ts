@@ -6,7 +6,7 @@ import { readJSON, readVariable } from "../../lib/model/json.ts";
 import { readStatements } from "../../lib/model/statements/statement.ts";
 import { ceilIn, isDiscrete } from "../../lib/problem/domain.ts";
 import type { Problem, Space } from "../../lib/problem/problem.ts";
-import type { Program } from "../../lib/problem/program.ts";
+import { imageOf, type Program } from "../../lib/problem/program.ts";
 import { prepareWritten } from "../../lib/presolve/pipeline/pipeline.ts";
 import { RELAXATIONS } from "../../lib/relax/kernels/relaxations.ts";
 import { loadHighs } from "../../lib/runtime/highs.ts";
@@ -58,7 +58,7 @@ export function boxAt(program: Program, { domains }: Problem, choice: number[]) 
   const [lower, upper] = [program.lower.slice(), program.upper.slice()];
   const isKept = choice.every((value, j) => {
     if (!isDiscrete(domains[j])) return true;
-    const { ids: [column], coefficients: [weight], constant } = program.imageOf(j);
+    const { ids: [column], coefficients: [weight], constant } = imageOf(program, j);
     if (column === undefined) return constant === value;
     const own = (value - constant) / weight;
     if (own < lower[column] || own > upper[column]) return false;

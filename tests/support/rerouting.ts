@@ -1,7 +1,8 @@
+import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { sideContext } from "../../lib/incumbents/context.ts";
-import { viewOf } from "../../lib/heuristics/primal/heuristic.ts";
-import { rerouting } from "../../lib/heuristics/primal/rerouting.ts";
+import { siteOf } from "../../lib/heuristics/primal/heuristic.ts";
+import { REROUTING } from "../../lib/heuristics/primal/rerouting.ts";
 import { constantOf } from "../../lib/problem/problem.ts";
 import { LexSearch } from "../../lib/search/engines/lex.ts";
 import type { Model } from "../../mod.ts";
@@ -10,8 +11,8 @@ import { problemOf } from "./programs.ts";
 export function finderOf(m: Model) {
   const problem = problemOf(m.toJSON(), true);
   const context = sideContext(problem, { count: 1 });
-  const view = viewOf(context, problem, {});
-  const finder = rerouting({ ...context, view, searchOf: (part) => new LexSearch(part) });
+  const finder = finish(REROUTING.start(siteOf(context, {}, (part) => new LexSearch(part))));
+  assert.ok(finder !== "later");
   return { finder, context };
 }
 
@@ -21,6 +22,6 @@ export function reachedBy(m: Model, runs: number) {
   for (let run = 0; run < runs; run++) finish(finder!.run());
   const { best, postsolve } = incumbents;
   return best
-    ? incumbents.asWritten(best).objective + constantOf(postsolve.top.formulation)
+    ? incumbents.postsolve.inModel(best).objective + constantOf(postsolve.model)
     : Infinity;
 }

@@ -2,6 +2,7 @@
  * Reads a problem as a fixed-charge network: flows that must balance, and discrete gates that must
  * be open for them to pass. Arcs, bars, depots and set-ups are all gates. No graph is asked for.
  */
+import { imageOf } from "../../problem/program.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { appended } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
@@ -138,8 +139,8 @@ function apexRows(program: Epigraph, bigM: number): LinearRow[] {
 
 function switchRows({ indicators = [] }: Problem, program: Epigraph, bigM: number): LinearRow[] {
   return indicators.flatMap(({ binary, value, variable, low, high }) => {
-    const gate = program.imageOf(binary);
-    const flow = program.imageOf(variable);
+    const gate = imageOf(program, binary);
+    const flow = imageOf(program, variable);
     if (!gate.ids.length || !flow.ids.length) return [];
     const column = gate.ids[0];
     const at = value / gate.coefficients[0];

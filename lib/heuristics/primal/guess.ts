@@ -1,10 +1,11 @@
 /** A point that costs no relaxation, so that even the shortest limit ends with one. */
+import { type PrimalHeuristic, sizeOf } from "./heuristic.ts";
 import type { Task } from "../../base/task.ts";
 import { constant, isLinear } from "../../expr/graph/affine.ts";
-import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
+import { ceilIn, clamp, floorIn, isDiscrete } from "../../problem/domain.ts";
 import { type Formulation, nearestToZero } from "../../problem/problem.ts";
 import { valueOf } from "../../problem/program.ts";
-import { Postsolve } from "../../presolve/pipeline/postsolve.ts";
+import { checkerOf } from "../../presolve/pipeline/postsolve.ts";
 import { until } from "../../runtime/clock.ts";
 import type { Point } from "../../incumbents/pool.ts";
 import { Annealer, type Made } from "../annealing/annealing.ts";
@@ -16,12 +17,35 @@ const WORK_PER_LINE = 1000;
 const LOOK = 0.25;
 const FEW_BROKEN = 50;
 
+/** It does all its work as it starts. */
+export const GUESS: PrimalHeuristic = {
+  name: "guess",
+  delay({ problem }) {
+    const { guessDelay, guessDelayPerSize, largeSize } = problem.settings.heuristics;
+    const { heuristicDelay } = problem.settings.scheduler;
+    const size = sizeOf(problem);
+    // Without discrete variables the first relaxation is the answer, and a guess seldom comes sooner.
+    if (!problem.domains.some(isDiscrete)) return heuristicDelay + guessDelayPerSize * size;
+    return size < largeSize ? guessDelay + guessDelayPerSize * size : 0;
+  },
+  *start({ view, incumbents, trace }) {
+    if (incumbents.best || view.made.hasGuessed) return undefined;
+    const phase = trace.enter("heuristics");
+    const point = yield* guessPoint(view.formulation, view.made);
+    trace.source = "guess";
+    // A guess sets no cutoff, since the LP heuristics are keenest while there is none.
+    if (point) incumbents.hold(view.pointForth(point.values));
+    trace.enter(phase);
+    return undefined;
+  },
+};
+
 /** Tries the point nearest to 0, the corners and an even spread, and then a short local search. The objective lacks its constant. */
 export function* guessPoint(written: Formulation, made: Made): Task<Point | undefined> {
   const { domains, lower, upper, conditions } = written;
   if (lower.some((low, j) => low > upper[j])) return undefined;
   made.hasGuessed = true;
-  const { checker } = new Postsolve(written);
+  const checker = checkerOf(written);
   const judged = (values: Float64Array): Point | undefined => {
     const objective = checker.judge(values);
     return Number.isNaN(objective) ? undefined : { objective, values };

@@ -1,34 +1,22 @@
+/**
+ * What a primal heuristic is: a subsolver that looks for points beside every engine, and proves nothing.
+ * `heuristic_list.ts` lists them. Those that need a node's LP are in `search/lp_heuristics/`.
+ */
 import type { Task } from "../../base/task.ts";
-import { type Formulation, underived } from "../../problem/problem.ts";
-import type { Maps } from "../../presolve/rule.ts";
 import type { Context } from "../../incumbents/context.ts";
+import type { Maps } from "../../presolve/rule.ts";
+import { type Formulation, type Problem, underived } from "../../problem/problem.ts";
+import type { Subsolver, SubsolverKind } from "../../scheduler/subsolver.ts";
 import type { Made } from "../annealing/annealing.ts";
 
-/** What a finder is: a search for points that runs beside every engine, and proves nothing. `portfolio.ts` lists them. */
+export type PrimalHeuristic = SubsolverKind<HeuristicSite, Subsolver>;
 
-export interface Finder {
-  /** For the steps that it finds. */
-  readonly name: string;
-  /** Arithmetic done so far. */
-  readonly work: number;
-  /** Whether it can run while there is no point. */
-  readonly findsFirst: boolean;
-  /** About how much work it needs to show whether it is of use. */
-  readonly trial: number;
-  /** Whether it has found that it can do nothing more. */
-  readonly isSpent?: boolean;
-  /** One run. It offers what it finds. */
-  run(): Task<void>;
-}
-
-export interface FinderSite extends Context {
+/** What a primal heuristic is given. */
+export interface HeuristicSite extends Context {
   readonly view: View;
   /** A search of method "lex", for a part of the problem. */
   searchOf(context: Context): { readonly work: number; run(): Task<void> };
 }
-
-/** Nothing if it has no use for the problem. It is asked only once a search has run for a while. */
-export type FinderMaker = (site: FinderSite) => Finder | undefined;
 
 /** The formulation that a local search works on, and the maps between it and the problem. */
 export interface View extends Required<Pick<Maps, "pointBack" | "pointForth" | "boundBack">> {
@@ -36,26 +24,43 @@ export interface View extends Required<Pick<Maps, "pointBack" | "pointForth" | "
   readonly made: Made;
 }
 
-/** With logic it is the model as written, where an `or` is still an `or`. Otherwise the problem says the same more plainly. */
-export function viewOf(
-  { problem, incumbents: { postsolve, logic } }: Context,
-  written: Formulation,
+/** `made` is what the start heuristics have built for the model. */
+export function siteOf(
+  context: Context,
   made: Made,
-): View {
+  searchOf: HeuristicSite["searchOf"],
+): HeuristicSite {
+  return { ...context, view: viewOf(context, made), searchOf };
+}
+
+/** The terms, variables and rows of a problem together. */
+export function sizeOf({ nodes, domains, rows }: Problem): number {
+  return nodes.length + domains.length + rows.length;
+}
+
+/** The delay of most primal heuristics, within which the engines end an easy model. */
+export function usualDelay({ problem }: HeuristicSite): number {
+  const { heuristicDelay, heuristicDelayPerSize, heuristicEffort } = problem.settings.scheduler;
+  return (heuristicDelay + heuristicDelayPerSize * sizeOf(problem)) / heuristicEffort;
+}
+
+/** With logic the view is the model, where an `or` is still an `or`. Otherwise the problem says the same more plainly. */
+function viewOf({ problem, incumbents: { postsolve, logic } }: Context, made: Made): View {
   const plain = underived(problem);
-  if (logic || (made.annealer && !plain.parent)) {
+  const isModel = plain === postsolve.model;
+  if (logic || (made.annealer && isModel)) {
     return {
-      formulation: written,
+      formulation: postsolve.model,
       made,
       pointBack: (x) => postsolve.pointBack(x),
       pointForth: (x) => postsolve.pointForth(x),
       boundBack: (bound) => postsolve.boundBack(bound),
     };
   }
-  const same = <T>(value: T) => value;
+  const same = <T>(value: T): T => value;
   return {
     formulation: plain,
-    made: { hasGuessed: made.hasGuessed && !plain.parent },
+    made: { hasGuessed: made.hasGuessed && isModel },
     pointBack: same,
     pointForth: same,
     boundBack: same,

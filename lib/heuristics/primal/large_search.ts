@@ -1,12 +1,14 @@
+import { handlersOf, propagateAll } from "../../constraints/handler_list.ts";
+import type { Subsolver } from "../../scheduler/subsolver.ts";
 import { seededRandom } from "../../base/random.ts";
-import type { Task } from "../../base/task.ts";
+import { done, type Task } from "../../base/task.ts";
 import { clamp, isDiscrete } from "../../problem/domain.ts";
 import { freeVariables, isTooLargeToCopy, type Problem, underived } from "../../problem/problem.ts";
-import { propagateIndicators, Propagator } from "../../presolve/rows/propagation.ts";
+import { Propagator } from "../../presolve/rows/propagation.ts";
 import type { Point } from "../../incumbents/pool.ts";
 import { type Neighbourhood, NEIGHBOURHOODS } from "../neighbourhoods/neighbourhoods.ts";
 import { Surroundings } from "../neighbourhoods/surroundings.ts";
-import type { Finder, FinderSite } from "./heuristic.ts";
+import { type HeuristicSite, type PrimalHeuristic, usualDelay } from "./heuristic.ts";
 import { LEAST_BUDGET, type PartOutcome, searchPart } from "./part_search.ts";
 
 /**
@@ -39,7 +41,13 @@ interface Kind {
   work: number;
 }
 
-export function largeNeighbourhoods(site: FinderSite): Finder | undefined {
+export const LARGE_NEIGHBOURHOODS: PrimalHeuristic = {
+  name: "large neighbourhood",
+  delay: usualDelay,
+  start: (site) => done(largeNeighbourhoods(site)),
+};
+
+function largeNeighbourhoods(site: HeuristicSite): Subsolver | undefined {
   const { domains } = site.problem;
   return freeVariables(site.problem).some((j) => isDiscrete(domains[j])) &&
       !isTooLargeToCopy(site.problem)
@@ -47,10 +55,8 @@ export function largeNeighbourhoods(site: FinderSite): Finder | undefined {
     : undefined;
 }
 
-class LargeSearch implements Finder {
-  readonly name = "large neighbourhood";
-  readonly findsFirst = false;
-  readonly trial = 5 * LEAST_BUDGET;
+class LargeSearch implements Subsolver {
+  readonly warmUpWork = 5 * LEAST_BUDGET;
   work = 0;
   private readonly problem: Problem;
   private readonly random = seededRandom(3);
@@ -59,8 +65,12 @@ class LargeSearch implements Finder {
   /** The last point whose continuous values are known to be the best for its discrete ones. */
   private polished?: Point;
 
-  constructor(private readonly site: FinderSite) {
+  constructor(private readonly site: HeuristicSite) {
     this.problem = underived(site.problem);
+  }
+
+  get isReady(): boolean {
+    return this.site.incumbents.best !== undefined;
   }
 
   *run(): Task<void> {
@@ -117,7 +127,7 @@ class LargeSearch implements Finder {
       const value = clamp(values[j], problem.lower[j], problem.upper[j]);
       if (!isFreed[j]) box.narrow(j, value, value);
     }
-    if (!propagateIndicators(box, problem)) return { isDone: true, spent: 0, gain: 0 };
+    if (!propagateAll(box, handlersOf(site))) return { isDone: true, spent: 0, gain: 0 };
     yield;
     return yield* searchPart(site, problem, box, this, 1 + BUDGET_GROWTH * this.failures);
   }

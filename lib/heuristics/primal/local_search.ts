@@ -1,9 +1,10 @@
-import type { Task } from "../../base/task.ts";
+import type { Subsolver } from "../../scheduler/subsolver.ts";
+import { done, type Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import { freeVariables, isTooLargeToCopy } from "../../problem/problem.ts";
 import { Annealer } from "../annealing/annealing.ts";
-import type { Finder, FinderSite, View } from "./heuristic.ts";
+import { type HeuristicSite, type PrimalHeuristic, usualDelay, type View } from "./heuristic.ts";
 
 /** The local search as a finder. Runs from the best point grow ever longer. Between them, short ones mend the rounded point of a relaxation. */
 
@@ -19,7 +20,13 @@ const OFFER_WORK = 100;
 /** Where fewer of the variables are discrete, nearly all its moves would go on what a relaxation does better. */
 const LEAST_DISCRETE = 0.02;
 
-export function localSearch(site: FinderSite): Finder | undefined {
+export const LOCAL_SEARCH: PrimalHeuristic = {
+  name: "local search",
+  delay: usualDelay,
+  start: (site) => done(localSearch(site)),
+};
+
+function localSearch(site: HeuristicSite): Subsolver | undefined {
   const free = freeVariables(site.problem);
   const discrete = free.filter((j) => isDiscrete(site.problem.domains[j]));
   return discrete.length >= LEAST_DISCRETE * free.length &&
@@ -28,10 +35,8 @@ export function localSearch(site: FinderSite): Finder | undefined {
     : undefined;
 }
 
-class LocalSearch implements Finder {
-  readonly name = "local search";
-  readonly findsFirst = true;
-  readonly trial: number;
+class LocalSearch implements Subsolver {
+  readonly warmUpWork: number;
   private readonly view: View;
   private readonly size: number;
   private annealer?: Annealer;
@@ -42,10 +47,10 @@ class LocalSearch implements Finder {
   private wait = 0;
   private waited = 0;
 
-  constructor(private readonly site: FinderSite) {
+  constructor(private readonly site: HeuristicSite) {
     const { nodes, domains, conditions } = (this.view = site.view).formulation;
     this.size = nodes.length + domains.length + conditions.length;
-    this.trial = 3 * (FIRST_RUN + LAYOUT_WORK * this.size);
+    this.warmUpWork = 3 * (FIRST_RUN + LAYOUT_WORK * this.size);
   }
 
   get work(): number {

@@ -1,3 +1,4 @@
+import { keeping } from "../../problem/column_map.ts";
 import type { Task } from "../../base/task.ts";
 import { extentOf, type Problem, type Region } from "../../problem/problem.ts";
 import { Trace } from "../../problem/record/trace.ts";
@@ -5,7 +6,7 @@ import { mayRestrict, restrict } from "../../presolve/rules/restriction.ts";
 import { until } from "../../runtime/clock.ts";
 import { DualBound } from "../../proof/dual_bound.ts";
 import { PartIncumbents } from "../../incumbents/part.ts";
-import type { FinderSite } from "./heuristic.ts";
+import type { HeuristicSite } from "./heuristic.ts";
 
 /** One search may take this much work, and this much for each line. */
 export const LEAST_BUDGET = 1e7;
@@ -24,7 +25,7 @@ export interface PartOutcome {
 
 /** Lets lexcut itself search a box of the problem, with `scale` times the usual budget. The points are handed over, and the work is added to `tally`. */
 export function* searchPart(
-  site: FinderSite,
+  site: HeuristicSite,
   problem: Problem,
   box: Region,
   tally: { work: number },
@@ -32,9 +33,10 @@ export function* searchPart(
 ): Task<PartOutcome> {
   const { incumbents: whole } = site;
   const region = { lower: box.lower.slice(), upper: box.upper.slice() };
-  const part = mayRestrict(problem)
-    ? restrict(problem, region)
-    : { problem: { ...problem, ...region }, expand: (x: Float64Array) => x };
+  const part = mayRestrict(problem) ? restrict(problem, region) : {
+    problem: { ...problem, ...region },
+    map: keeping(Array.from(region.lower.keys()), region.lower),
+  };
   const incumbents = new PartIncumbents(part, whole, new DualBound(), true, {
     count: 1,
     gap: PART_GAP,

@@ -1,11 +1,14 @@
 /** The search on a network's gates, as a finder. */
-import type { Task } from "../../base/task.ts";
+import { pointOf } from "../../problem/program.ts";
+import { handlersOf, propagateAll } from "../../constraints/handler_list.ts";
+import type { Subsolver } from "../../scheduler/subsolver.ts";
+import { done, type Task } from "../../base/task.ts";
 import { isTooLargeToCopy, type Problem, underived } from "../../problem/problem.ts";
-import { propagateIndicators, Propagator } from "../../presolve/rows/propagation.ts";
+import { Propagator } from "../../presolve/rows/propagation.ts";
 import { GateSearch } from "../network/gate_search.ts";
 import { mayBeNetwork, type Network, networkOf } from "../network/network.ts";
 import type { Plan } from "../network/plans.ts";
-import type { Finder, FinderSite } from "./heuristic.ts";
+import { type HeuristicSite, type PrimalHeuristic, usualDelay } from "./heuristic.ts";
 import { searchPart } from "./part_search.ts";
 
 /** Laying it out takes this much work for each variable and row, and offering a point this much. */
@@ -17,27 +20,31 @@ const SWEEP_WORK = 500;
 /** The LP's flows say little about nonlinear terms if the open gates outnumber the balances by this factor. */
 const MOST_OPEN = 2;
 
-export function rerouting(site: FinderSite): Finder | undefined {
+export const REROUTING: PrimalHeuristic = {
+  name: "rerouting",
+  delay: usualDelay,
+  start: (site) => done(rerouting(site)),
+};
+
+function rerouting(site: HeuristicSite): Subsolver | undefined {
   const problem = underived(site.problem);
   return !isTooLargeToCopy(problem) &&
-      mayBeNetwork(problem, site.incumbents.postsolve.top.formulation)
+      mayBeNetwork(problem, site.incumbents.postsolve.model)
     ? new Rerouting(site, problem)
     : undefined;
 }
 
-class Rerouting implements Finder {
-  readonly name = "rerouting";
-  readonly findsFirst = true;
-  readonly trial: number;
-  isSpent = false;
+class Rerouting implements Subsolver {
+  readonly warmUpWork: number;
+  isReady = true;
   private readonly size: number;
   private readonly tally = { work: 0 };
   private made?: { network: Network; search: GateSearch };
   private offered?: Plan;
 
-  constructor(private readonly site: FinderSite, private readonly problem: Problem) {
+  constructor(private readonly site: HeuristicSite, private readonly problem: Problem) {
     this.size = problem.domains.length + problem.rows.length;
-    this.trial = LEAST_TRIAL + SWEEP_WORK * this.size ** 1.5;
+    this.warmUpWork = LEAST_TRIAL + SWEEP_WORK * this.size ** 1.5;
   }
 
   get work(): number {
@@ -49,7 +56,7 @@ class Rerouting implements Finder {
     if (!this.made) {
       this.tally.work += LAYOUT_WORK * this.size;
       const network = yield* networkOf(this.problem);
-      if (!network) return void (this.isSpent = true);
+      if (!network) return void (this.isReady = false);
       this.made = { network, search: new GateSearch(network) };
     }
     const { search, network: { program, gates, balanceCount } } = this.made;
@@ -58,21 +65,21 @@ class Rerouting implements Finder {
       program.lower.map((_, k) => best.values[program.variables[k]] / program.units[k] || 0);
     const isCurved = program.atoms.length > 0;
     const open = z ? gates.filter(({ column, shut }) => z[column] !== shut).length : 0;
-    if (isCurved && open > MOST_OPEN * balanceCount) return void (this.isSpent = true);
+    if (isCurved && open > MOST_OPEN * balanceCount) return void (this.isReady = false);
     for (const _ of search.run(z)) {
       // Solving for the flows under nonlinear terms takes as long as hundreds of moves.
       if (!isCurved || !incumbents.best) yield* this.offer(search.best);
       yield;
     }
     yield* this.offer(search.best);
-    this.isSpent = !search.best;
+    this.isReady = search.best !== undefined;
   }
 
   private *offer(plan?: Plan): Task<void> {
     const { problem, site, tally } = this;
     const { program, gates } = this.made!.network;
     if (!plan || plan.excess || plan === this.offered) return;
-    const x = program.pointOf((this.offered = plan).z);
+    const x = pointOf(program, (this.offered = plan).z);
     tally.work += OFFER_WORK * this.size;
     if (!Number.isNaN(site.incumbents.offer(x)) && !program.atoms.length) return;
     const box = new Propagator(problem, problem.domains, problem.rows);
@@ -81,6 +88,6 @@ class Rerouting implements Finder {
       box.narrow(j, x[j], x[j]);
     }
     tally.work += LAYOUT_WORK * this.size;
-    if (propagateIndicators(box, problem)) yield* searchPart(site, problem, box, tally);
+    if (propagateAll(box, handlersOf(site))) yield* searchPart(site, problem, box, tally);
   }
 }

@@ -4,7 +4,7 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic } from "../../expr/graph/logic_functions.ts";
 import { countIn, isDiscrete } from "../../problem/domain.ts";
 import { type Formulation, isTooLargeToCopy } from "../../problem/problem.ts";
-import { Postsolve } from "../../presolve/pipeline/postsolve.ts";
+import { checkerOf } from "../../presolve/pipeline/postsolve.ts";
 import { hasLogic } from "../../presolve/logic/reformulate.ts";
 import type { Point } from "../../incumbents/pool.ts";
 import { Annealer, type Made } from "../annealing/annealing.ts";
@@ -46,7 +46,7 @@ export function* findOpeningPoints(
   if (pieces < SLOW || isEmpty || isTooLargeToCopy(written)) return;
 
   const annealer = yield* Annealer.of(written, made);
-  const { checker } = new Postsolve(written);
+  const checker = checkerOf(written);
   for (
     let [length, left] = [FIRST_RUN, Math.min(WORK_PER_PIECE * pieces, MOST_WORK)];
     left > 0;

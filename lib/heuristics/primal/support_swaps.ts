@@ -1,5 +1,6 @@
+import type { Subsolver } from "../../scheduler/subsolver.ts";
 import { seededRandom, shuffled } from "../../base/random.ts";
-import type { Task } from "../../base/task.ts";
+import { done, type Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import { clamp } from "../../problem/domain.ts";
 import { underived } from "../../problem/problem.ts";
@@ -7,7 +8,7 @@ import { Selection } from "../../relax/support/selection.ts";
 import { Swaps } from "../../relax/support/swaps.ts";
 import type { Context } from "../../incumbents/context.ts";
 import type { Point } from "../../incumbents/pool.ts";
-import type { Finder, FinderSite } from "./heuristic.ts";
+import { type HeuristicSite, type PrimalHeuristic, usualDelay } from "./heuristic.ts";
 
 /**
  * Iterated swaps on the support of a few of many. Each descent starts from the last good support,
@@ -18,7 +19,13 @@ const LEAST_CHANGED = 2;
 /** The walk goes on from a support that is within this share of the best. */
 const NEAR_BEST = 0.02;
 
-export function supportSwaps({ problem, incumbents }: FinderSite): Finder | undefined {
+export const SUPPORT_SWAPS: PrimalHeuristic = {
+  name: "swaps",
+  delay: usualDelay,
+  start: (site) => done(supportSwaps(site)),
+};
+
+function supportSwaps({ problem, incumbents }: HeuristicSite): Subsolver | undefined {
   const selection = Selection.of(underived(problem));
   if (!selection) return undefined;
   const swaps = new Swaps(selection);
@@ -38,9 +45,7 @@ export function supportSwaps({ problem, incumbents }: FinderSite): Finder | unde
     return [...new Set([...support.filter((place) => !dropped.includes(place)), ...added])];
   };
   return {
-    name: "swaps",
-    findsFirst: true,
-    trial: 1e8,
+    warmUpWork: 1e8,
     get work() {
       return selection.work;
     },

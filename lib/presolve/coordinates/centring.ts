@@ -1,7 +1,7 @@
 /**
- * Centres a model with raw data, before anything else is done with it. Far variables get an origin
- * of their own, and free ones orthogonal columns. The whole solve then works on the centred model,
- * and a point must pass both that and the model as written.
+ * Centring: the first presolve rule, for models with raw data such as Unix times. Variables far from 0
+ * get an origin of their own, and free ones get orthogonal columns. The whole solve then works on the
+ * centred model, and a point must pass both that and the original.
  */
 import { counted } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
@@ -9,6 +9,7 @@ import type { Affine } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { clamp, isDiscrete } from "../../problem/domain.ts";
 import type { Formulation } from "../../problem/problem.ts";
+import { recordOf, type Reduction } from "../rule.ts";
 import { designOf, orthogonalCoordinates } from "./orthogonal.ts";
 import { farOrigins } from "./origins.ts";
 import { decimalOf, withOrigins } from "./shifting.ts";
@@ -19,65 +20,52 @@ import {
   type Substitution,
 } from "./substitution.ts";
 
-/** The model itself, if it needs no centring. */
-export function* centred(written: Formulation): Task<Formulation> {
-  const origins = farOrigins(written);
-  const shifted = origins.size ? withOrigins(written, origins) : written;
-  const mixing = yield* orthogonalFreeVariables(shifted);
-  if (!mixing && !origins.size) return written;
-  const formulation = mixing ? withMixing(shifted, mixing) : shifted;
-  return {
-    ...formulation,
-    centring: { written, origins, mixing, conditions: formulation.conditions },
-  };
-}
-
-/** What a centred formulation keeps of its making. Plain data. */
-export interface Centring {
-  readonly written: Formulation;
+/** The rule's postsolve record. The origins are subtracted first, and the free variables then mixed. */
+interface Centring {
   readonly origins: ReadonlyMap<number, number>;
   readonly mixing?: Substitution;
-  /** The centred ones. */
-  readonly conditions: Formulation["conditions"];
 }
 
-/** Nothing for a copy with other conditions, as in the search for a conflict, since that is no longer the model as written. */
-export function centringOf(formulation: Formulation): Centring | undefined {
-  const centring = formulation.centring as Centring | undefined;
-  return centring?.conditions === formulation.conditions ? centring : undefined;
+export const CENTRING_RULE: Reduction<Formulation, Centring> = {
+  name: "centring",
+  keeps: "choices",
+  *apply(original) {
+    const origins = farOrigins(original);
+    const shifted = origins.size ? withOrigins(original, origins) : original;
+    const mixing = yield* orthogonalFreeVariables(shifted);
+    if (!mixing && !origins.size) return undefined;
+    const notes: string[] = [];
+    if (origins.size) notes.push(`moved the origin of ${counted(origins.size, "variable")}`);
+    if (mixing) notes.push(`made ${counted(mixing.images.size, "column")} orthogonal to the rest`);
+    return {
+      formulation: mixing ? withMixing(shifted, mixing) : shifted,
+      record: { origins, mixing },
+      note: notes.join(", "),
+    };
+  },
+  maps: ({ origins, mixing }, { lower, upper }) => ({
+    pointBack(z) {
+      const x = mixing ? inOldCoordinates(z, mixing) : z.slice();
+      for (const [j, origin] of origins) x[j] = clamp(x[j] + origin, lower[j], upper[j]);
+      return x;
+    },
+    pointForth(x) {
+      const z = x.slice();
+      for (const [j, origin] of origins) {
+        const decimal = decimalOf(x[j] - origin, Math.abs(origin));
+        z[j] = Number.isNaN(decimal) ? x[j] - origin : decimal;
+      }
+      return mixing ? inNewCoordinates(z, mixing) : z;
+    },
+  }),
+};
+
+/** By variable of the model: what centring has subtracted from it. */
+export function originsOf(formulation: Formulation): ReadonlyMap<number, number> {
+  return recordOf(CENTRING_RULE, formulation)?.origins ?? new Map();
 }
 
-/** For `result.route`. */
-export function noteOn({ origins, mixing }: Centring): string {
-  return [
-    ...origins.size ? [`moved the origin of ${counted(origins.size, "variable")}`] : [],
-    ...mixing ? [`made ${counted(mixing.images.size, "column")} orthogonal to the rest`] : [],
-  ].join(", ");
-}
-
-export function uncentredPoint(
-  z: Float64Array,
-  { written, origins, mixing }: Centring,
-): Float64Array {
-  const x = mixing ? inOldCoordinates(z, mixing) : z.slice();
-  for (const [j, origin] of origins) {
-    x[j] = clamp(x[j] + origin, written.lower[j], written.upper[j]);
-  }
-  return x;
-}
-
-export function centredPoint(x: Float64Array, { origins, mixing }: Centring): Float64Array {
-  const z = x.slice();
-  for (const [j, origin] of origins) z[j] = shortened(x[j] - origin, Math.abs(origin));
-  return mixing ? inNewCoordinates(z, mixing) : z;
-}
-
-function shortened(value: number, size: number): number {
-  const decimal = decimalOf(value, size);
-  return Number.isNaN(decimal) ? value : decimal;
-}
-
-/** A variable of a row, of logic or with a bound keeps its meaning, since reductions look for those. */
+/** A variable that has a bound, or stands in a row or in logic, keeps its meaning, since later rules look for those. */
 function* orthogonalFreeVariables(formulation: Formulation): Task<Substitution | undefined> {
   const { nodes, objective, conditions, domains, lower, upper } = formulation;
   const isFree = domains.map((domain, j) =>

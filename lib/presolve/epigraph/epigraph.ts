@@ -1,4 +1,6 @@
 /** Writes a problem in lifted form: a column and an atom for each nonlinear term, and for each term inside a cone. */
+import { type ColumnMap, ColumnRewriter, keeping } from "../../problem/column_map.ts";
+import { rewrittenRow } from "../program/changes.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
 import { EVALUATION_ERROR, MIXED_GAP } from "../../base/tolerances.ts";
@@ -35,7 +37,7 @@ import {
   type Problem,
 } from "../../problem/problem.ts";
 import { type Atom, costUnitOf, type Curve, type Program } from "../../problem/program.ts";
-import { latticeOf, linearRow, shiftedRow } from "../rows/rows.ts";
+import { latticeOf, linearRow } from "../rows/rows.ts";
 import { columnUnits } from "./column_units.ts";
 import { convexSumCurve, jointCurve, unaryCurve } from "./curves.ts";
 import { type Columns, hasDiscreteApex, liftByTerms, liftPiecewise } from "./extended.ts";
@@ -76,7 +78,8 @@ export function* buildEpigraph(
       shift(sum, -EVALUATION_ERROR * (Math.abs(fn.sum.constant) + Math.abs(sum.constant))),
     );
   }
-  const { variables, units, rows, atoms, columnOf } = builder;
+  const { variables, units, rows, atoms } = builder;
+  const columnOf = builder.map.places;
   const lower = Float64Array.from(builder.lower);
   const upper = Float64Array.from(builder.upper);
   const costUnit = costUnitOf(objective.coefficients);
@@ -102,21 +105,14 @@ export function* buildEpigraph(
     atoms,
     firstHeight: variables.length,
     pinned,
-    pointOf(z) {
-      const x = problem.lower.slice();
-      variables.forEach((j, k) =>
-        x[j] = clamp(units[k] * z[k], problem.lower[j], problem.upper[j])
-      );
-      return x;
-    },
-    imageOf: (j) =>
-      columnOf[j] < 0 ? constant(problem.lower[j]) : term(columnOf[j], units[columnOf[j]]),
+    postsolve: [builder.map],
   };
 }
 
-/** Poles, definite matrices, strict inequalities and lifted squares ask things of a point that no program shows. */
+/** Poles, definite matrices, strict inequalities, lifted squares and lazy rows ask things of a point that no program shows. */
 function pinnedVariables(problem: Problem): number[] {
   const { nodes, conditions, cost, nonlinear } = problem;
+  if (problem.hasLazyRows) return freeVariables(problem);
   const hidden = (node: GraphNode) =>
     node.args.filter((_, k) => isSpectral(node) || !Number.isNaN(poleOf(node, k)));
   const terms = nodes.some((node) => hidden(node).length)
@@ -139,7 +135,8 @@ class EpigraphBuilder implements Columns {
   /** Under a vast limit, a term's height is vast where it matters. */
   leastUnit = 0;
   private lastCurve?: { key: unknown[]; curve: Curve };
-  readonly columnOf: Int32Array;
+  readonly map: ColumnMap;
+  private readonly rewriter: ColumnRewriter;
   private readonly ranges: Ranges;
   private depth = 0;
   private readonly lifted = new Map<GraphNode, Affine>();
@@ -156,29 +153,15 @@ class EpigraphBuilder implements Columns {
     this.units = this.variables.map((j) => units[j]);
     this.lower = this.variables.map((j) => problem.lower[j] / units[j]);
     this.upper = this.variables.map((j) => problem.upper[j] / units[j]);
-    this.columnOf = new Int32Array(problem.lower.length).fill(-1);
-    this.variables.forEach((j, column) => this.columnOf[j] = column);
+    const scaling = { units: this.units, lower: problem.lower, upper: problem.upper };
+    this.map = { ...keeping(this.variables, problem.lower), scaling };
+    this.rewriter = new ColumnRewriter(this.map);
     this.ranges = new Ranges(problem.nodes, problem);
   }
 
   /** Adds one of the problem's rows, and returns how many there are. */
-  addRow({ ids, coefficients, lower, upper }: LinearRow): number {
-    const row = { ids: [] as number[], coefficients: [] as number[] };
-    let fixed = 0;
-    let size = 0;
-    for (let k = 0; k < ids.length; k++) {
-      const column = this.columnOf[ids[k]];
-      if (column >= 0) {
-        row.ids.push(column);
-        row.coefficients.push(coefficients[k] * this.units[column]);
-      } else {
-        fixed += coefficients[k] * this.problem.lower[ids[k]];
-        size += Math.abs(coefficients[k] * this.problem.lower[ids[k]]);
-      }
-    }
-    // A list that has been pushed to keeps spare room, which would be most of a short row.
-    const trimmed = { ids: row.ids.slice(), coefficients: row.coefficients.slice() };
-    return this.rows.push(shiftedRow(trimmed, lower, upper, fixed, size));
+  addRow(row: LinearRow): number {
+    return this.rows.push(rewrittenRow(this.rewriter, row));
   }
 
   /** Adds the row `sum <= 0`. */
@@ -208,7 +191,7 @@ class EpigraphBuilder implements Columns {
     const result = new SumBuilder();
     result.constant = sum.constant;
     for (let k = 0; k < sum.ids.length; k++) {
-      const column = sum.ids[k] < FIRST_NODE ? this.columnOf[sum.ids[k]] : -1;
+      const column = sum.ids[k] < FIRST_NODE ? this.map.places[sum.ids[k]] : -1;
       if (column >= 0) result.addTerm(column, sum.coefficients[k] * this.units[column]);
       else result.add(this.lift(sum.ids[k], helps), sum.coefficients[k]);
     }
@@ -218,7 +201,7 @@ class EpigraphBuilder implements Columns {
   /** A sum of columns that is at least a convex node, or at most a concave one. */
   private lift(id: number, helps: boolean): Affine {
     if (id < FIRST_NODE) {
-      const column = this.columnOf[id];
+      const column = this.map.places[id];
       return column < 0 ? constant(this.problem.lower[id]) : term(column, this.units[column]);
     }
     const [low, high] = this.ranges.ofNode(id);

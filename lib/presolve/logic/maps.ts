@@ -7,7 +7,7 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic, LOGIC } from "../../expr/graph/logic_functions.ts";
 import { playIn } from "../../proof/play.ts";
 import type { Formulation } from "../../problem/problem.ts";
-import { type Maps, resultOf } from "../rule.ts";
+import { type Maps, recordOf } from "../rule.ts";
 
 export const LOGIC_NAME = "logic";
 
@@ -30,7 +30,7 @@ export interface Logic {
 }
 
 export function logicOf(formulation: Formulation): Logic | undefined {
-  return resultOf(LOGIC_NAME, formulation)?.parent?.record as Logic | undefined;
+  return recordOf<Logic>({ name: LOGIC_NAME }, formulation);
 }
 
 /** A point's added variables follow from its written ones, whatever the search gave them. */

@@ -88,8 +88,9 @@ export function* take<F extends Formulation, S>(
   if (!reduced) return undefined;
   const { formulation, record, note } = reduced;
   needs.trace?.addToRoute(step.name, extentOf(formulation), note, started);
-  const parent = { step: step.name, formulation: from, record };
-  return step.maps ? { ...reduced, formulation: { ...formulation, parent } } : reduced;
+  if (!step.maps) return reduced;
+  const postsolve = [...from.postsolve ?? [], { rule: step.name, before: from, data: record }];
+  return { ...reduced, formulation: { ...formulation, postsolve } };
 }
 
 function keepsEnough(keeps: Keeps, needs: Needs): boolean {

@@ -1,98 +1,151 @@
+/**
+ * Postsolve: undoes the records on a formulation's stack, to carry points and bounds back to the user's
+ * model, and redoes them to carry those forth. Objectives and bounds lack their constants.
+ *
+ * The stack has two landmarks. At its bottom is the *original* model. Just above is the *model*, which
+ * is the original after centring, and the original itself where that was not needed. The whole solve
+ * treats the model as the user's, and turns to the original only to accept a point and to report.
+ */
 import { Checker } from "../../proof/checker.ts";
 import { bareObjective, constantOf, type Formulation } from "../../problem/problem.ts";
-import { centringOf, uncentredPoint } from "../coordinates/centring.ts";
-import type { Maps } from "../rule.ts";
+import { CENTRING_RULE } from "../coordinates/centring.ts";
+import type { Maps, Reduction } from "../rule.ts";
 import { REDUCTIONS, REWRITES } from "./rule_list.ts";
+
+/** A feasible point. */
+export interface Point {
+  readonly objective: number;
+  readonly values: Float64Array;
+}
+
+/** One record of the stack, made ready to use. */
+interface Step extends Maps {
+  readonly rule: string;
+  /** What the rule made. */
+  readonly after: Formulation;
+  boundBack(bound: number): number;
+  boundForth(bound: number): number;
+}
 
 /** A checker holds a copy of every coefficient, so each formulation gets only one. */
 const CHECKERS = new WeakMap<Formulation, Checker>();
 
-/** The maps of every step between a formulation and the model as written, composed. Objectives lack their constants. */
-export class Postsolve {
-  /** The way's last stop: the model as written. */
-  readonly top: Postsolve;
-  private readonly link?: {
-    readonly maps: Maps;
-    readonly above: Postsolve;
-    readonly shift: number;
-  };
+/** Judges points by one formulation alone, and gives its objective without the constant. */
+export function checkerOf(formulation: Formulation): Checker {
+  let checker = CHECKERS.get(formulation);
+  if (!checker) {
+    checker = new Checker({ ...formulation, objective: bareObjective(formulation) });
+    CHECKERS.set(formulation, checker);
+  }
+  return checker;
+}
 
-  private madeChecker?: Checker;
+export class Postsolve {
+  readonly original: Formulation;
+  readonly model: Formulation;
+  /** The step from the original to the model, if they differ. */
+  readonly centring?: Step;
+  /** The steps from the model to the formulation, in the order in which they were taken. */
+  private readonly steps: Step[];
+  private readonly originalPoints = new WeakMap<Point, Point>();
 
   constructor(readonly formulation: Formulation) {
-    const { parent } = formulation;
-    if (parent) {
-      const step = [...REWRITES, ...REDUCTIONS].find(({ name }) => name === parent.step)!;
-      this.link = {
-        maps: step.maps!(parent.record, parent.formulation, formulation),
-        above: new Postsolve(parent.formulation),
-        shift: constantOf(formulation) - constantOf(parent.formulation),
+    const records = formulation.postsolve ?? [];
+    const rules: Pick<Reduction, "name" | "maps">[] = [CENTRING_RULE, ...REWRITES, ...REDUCTIONS];
+    this.steps = records.map(({ rule, before, data }, k): Step => {
+      const after = records[k + 1]?.before ?? formulation;
+      const maps = rules.find(({ name }) => name === rule)!.maps!(data, before, after);
+      const shift = constantOf(after) - constantOf(before);
+      return {
+        rule,
+        after,
+        isCurved: maps.isCurved,
+        pointBack: (x) => maps.pointBack(x),
+        pointForth: (x) => maps.pointForth(x),
+        boundBack: (bound) => maps.boundBack?.(bound) ?? bound + shift,
+        boundForth: (bound) => maps.boundForth?.(bound) ?? bound - shift,
+        placeBack: (j) => maps.placeBack?.(j) ?? j,
       };
-    }
-    this.top = this.link?.above.top ?? this;
+    });
+    if (this.steps[0]?.rule === CENTRING_RULE.name) this.centring = this.steps.shift();
+    this.original = records[0]?.before ?? formulation;
+    this.model = this.centring?.after ?? this.original;
   }
 
-  /** Judges by this formulation alone. */
-  get checker(): Checker {
-    if (this.madeChecker) return this.madeChecker;
-    const { formulation } = this;
-    if (!CHECKERS.has(formulation)) {
-      CHECKERS.set(
-        formulation,
-        new Checker({ ...formulation, objective: bareObjective(formulation) }),
-      );
-    }
-    return this.madeChecker = CHECKERS.get(formulation)!;
+  /** Whether the formulation is the model itself, but for tighter bounds and rows. */
+  get isIdentity(): boolean {
+    return !this.steps.length;
   }
 
-  /** For the top of a way: the checker of the model as written, whether that was centred or not. */
-  get writtenChecker(): Checker {
-    const centring = centringOf(this.formulation);
-    return centring ? new Postsolve(centring.written).checker : this.checker;
-  }
-
-  /** For the top of a way: whether a point is feasible. That of a centred model must also be so as written. */
-  accepts(x: Float64Array): boolean {
-    const centring = centringOf(this.formulation);
-    return !Number.isNaN(this.checker.judge(x)) &&
-      !(centring && Number.isNaN(this.writtenChecker.judge(uncentredPoint(x, centring))));
-  }
-
+  /** Whether the model's objective is a nonlinear function of the formulation's, so that a gap must be measured after `boundBack`. */
   get isCurved(): boolean {
-    return Boolean(this.link && (this.link.maps.isCurved || this.link.above.isCurved));
+    return this.steps.some(({ isCurved }) => isCurved);
   }
 
+  /** Whether a point of the model is feasible, both there and in the original. */
+  accepts(x: Float64Array): boolean {
+    if (Number.isNaN(checkerOf(this.model).judge(x))) return false;
+    if (!this.centring) return true;
+    return !Number.isNaN(checkerOf(this.original).judge(this.centring.pointBack(x)));
+  }
+
+  /** From the formulation to the model. */
   pointBack(x: Float64Array): Float64Array {
-    return this.link ? this.link.above.pointBack(this.link.maps.pointBack(x)) : x;
+    return this.steps.reduceRight((point, step) => step.pointBack(point), x);
   }
 
-  pointForth(written: Float64Array): Float64Array {
-    return this.link ? this.link.maps.pointForth(this.link.above.pointForth(written)) : written;
+  /** From the model to the formulation. */
+  pointForth(x: Float64Array): Float64Array {
+    return this.steps.reduce((point, step) => step.pointForth(point), x);
   }
 
   boundBack(bound: number): number {
-    if (!this.link) return bound;
-    const { maps, above, shift } = this.link;
-    return above.boundBack(maps.boundBack?.(bound) ?? bound + shift);
+    return this.steps.reduceRight((own, step) => step.boundBack(own), bound);
   }
 
-  boundForth(written: number): number {
-    if (!this.link) return written;
-    const { maps, above, shift } = this.link;
-    const bound = above.boundForth(written);
-    return maps.boundForth?.(bound) ?? bound - shift;
+  boundForth(bound: number): number {
+    return this.steps.reduce((own, step) => step.boundForth(own), bound);
   }
 
-  /** A variable's number in the model as written. Those that steps have added follow the user's own. */
+  /** A variable's number in the model. Variables that rules have added follow the model's own. */
   placeBack(variable: number): number {
-    if (!this.link) return variable;
-    return this.link.above.placeBack(this.link.maps.placeBack?.(variable) ?? variable);
+    return this.steps.reduceRight((j, step) => step.placeBack!(j), variable);
   }
 
-  /** Whether a point meets the conditions that one step, which must be on the way, left. */
-  holdsAfter(step: string, x: Float64Array): boolean {
-    return this.formulation.parent!.step === step
-      ? !Number.isNaN(this.checker.judge(x))
-      : this.link!.above.holdsAfter(step, this.link!.maps.pointBack(x));
+  /** A point of the formulation as one of the model, with the objective that the model gives it. */
+  inModel(point: Point): Point {
+    if (this.isIdentity) return point;
+    const values = this.pointBack(point.values);
+    return { objective: checkerOf(this.model).value(values), values };
+  }
+
+  /** A point of the formulation as the user sees it. One point always gives the same object. */
+  inOriginal(point: Point): Point {
+    let known = this.originalPoints.get(point);
+    if (!known) {
+      known = this.inModel(point);
+      if (this.centring) {
+        const values = this.centring.pointBack(known.values);
+        known = { objective: checkerOf(this.original).value(values), values };
+      }
+      this.originalPoints.set(point, known);
+    }
+    return known;
+  }
+
+  boundInOriginal(bound: number): number {
+    const inModel = this.boundBack(bound);
+    return this.centring?.boundBack(inModel) ?? inModel;
+  }
+
+  boundFromOriginal(bound: number): number {
+    return this.boundForth(this.centring?.boundForth(bound) ?? bound);
+  }
+
+  /** Whether a point of the formulation meets the constraints as one rule, which must be on the stack, left them. */
+  holdsAfter(rule: string, x: Float64Array): boolean {
+    const at = this.steps.findIndex((step) => step.rule === rule);
+    const point = this.steps.slice(at + 1).reduceRight((own, step) => step.pointBack(own), x);
+    return !Number.isNaN(checkerOf(this.steps[at].after).judge(point));
   }
 }

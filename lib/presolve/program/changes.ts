@@ -1,10 +1,11 @@
 /** Applies what a presolve step found, and keeps the way back to the problem's variables. */
+import { ColumnRewriter } from "../../problem/column_map.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
-import { CERTIFICATE_MARGIN, DISCARD_MARGIN, ROW_ROUNDING } from "../../base/tolerances.ts";
+import { DISCARD_MARGIN, ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, isConstant } from "../../expr/graph/affine.ts";
 import { clamp } from "../../problem/domain.ts";
-import { type Atom, costUnitOf, type Program, valueOf } from "../../problem/program.ts";
+import { type Atom, costUnitOf, type Program } from "../../problem/program.ts";
 import { linearRow, shiftedRow } from "../rows/rows.ts";
 
 export interface Changes {
@@ -27,12 +28,12 @@ export function reduce(program: Program, changes: Changes): Program | undefined 
     if (lower[j] < upper[j]) places[j] = kept.push(j) - 1;
   }
   if (kept.length === lower.length) return { ...program, lower, upper, rows };
-  const rewriter = new Rewriter(places, lower, definitions);
+  const map = { kept, places, values: lower, definitions };
+  const rewriter = new ColumnRewriter(map);
   const reachOf = (place: number): number => Math.max(-lower[kept[place]], upper[kept[place]]);
   const newRows = rows.map((row) => {
-    const sum = rewriter.rewrite(row, 0);
-    const own = shiftedRow(sum, row.lower, row.upper, sum.constant, rewriter.size);
-    return definitions ? withoutResidue(own, DISCARD_MARGIN * rewriter.size, reachOf) : own;
+    const own = rewrittenRow(rewriter, row);
+    return definitions ? withoutResidue(own, DISCARD_MARGIN * rewriter.constantSize, reachOf) : own;
   });
   const atoms: Atom[] = [];
   for (const atom of program.atoms) {
@@ -57,7 +58,7 @@ export function reduce(program: Program, changes: Changes): Program | undefined 
     0,
   );
   const offset = program.offset +
-    program.costUnit * (objective.constant - SUM_ERROR * rewriter.size);
+    program.costUnit * (objective.constant - SUM_ERROR * rewriter.constantSize);
   const unit = costUnitOf(objective.coefficients);
   const cost = new Float64Array(kept.length);
   objective.ids.forEach((j, k) => cost[j] = objective.coefficients[k] / unit);
@@ -72,7 +73,6 @@ export function reduce(program: Program, changes: Changes): Program | undefined 
   for (const [j, { ids }] of definitions ?? []) {
     for (const id of program.pinned[j] ? ids : []) if (places[id] >= 0) pinned[places[id]] = 1;
   }
-  const { pointOf, imageOf } = program;
   return {
     settings: program.settings,
     lower: newLower,
@@ -85,11 +85,7 @@ export function reduce(program: Program, changes: Changes): Program | undefined 
     atoms,
     firstHeight: kept.findLastIndex((j) => j < program.firstHeight) + 1,
     pinned,
-    pointOf: (z) => pointOf(rewriter.restore(z)),
-    imageOf(variable) {
-      const image = imageOf(variable);
-      return rewriter.rewrite(image, image.constant);
-    },
+    postsolve: [...program.postsolve, map],
   };
 }
 
@@ -114,82 +110,13 @@ function withoutResidue(
   };
 }
 
-class Rewriter {
-  /** The total size of the terms in the last constant. */
-  size = 0;
-  private ids: number[] = [];
-  private coefficients: number[] = [];
-  private constant = 0;
+/** A row of a map's old columns in its new ones, with limits that allow for the rounding of what became constant. */
+export function rewrittenRow(rewriter: ColumnRewriter, row: LinearRow): LinearRow {
+  const sum = rewriter.rewrite(row, 0);
+  return shiftedRow(sum, row.lower, row.upper, sum.constant, rewriter.constantSize);
+}
 
-  constructor(
-    private readonly places: Int32Array,
-    private readonly values: Float64Array,
-    private readonly definitions?: ReadonlyMap<number, Affine>,
-  ) {}
-
-  rewrite({ ids, coefficients }: Pick<Affine, "ids" | "coefficients">, constant: number): Affine {
-    const { places } = this;
-    this.size = Math.abs(this.constant = constant);
-    let kept = 0;
-    while (kept < ids.length && places[ids[kept]] >= 0) kept++;
-    // Most sums lose nothing. Lists that grow by pushing would take several times the memory.
-    if (kept === ids.length) return { constant, ids: ids.map((j) => places[j]), coefficients };
-    this.ids.length = this.coefficients.length = 0;
-    let isMixedUp = false;
-    for (let k = 0; k < ids.length; k++) {
-      const definition = this.places[ids[k]] < 0 ? this.definitions?.get(ids[k]) : undefined;
-      if (!definition) {
-        this.add(ids[k], coefficients[k]);
-        continue;
-      }
-      isMixedUp = true;
-      this.addConstant(coefficients[k] * definition.constant);
-      definition.ids.forEach((id, i) => this.add(id, coefficients[k] * definition.coefficients[i]));
-    }
-    if (Math.abs(this.constant) <= SUM_ERROR * this.size) this.constant = 0;
-    if (isMixedUp) this.mergeTerms();
-    return {
-      constant: this.constant,
-      ids: this.ids.slice(),
-      coefficients: this.coefficients.slice(),
-    };
-  }
-
-  restore(z: Float64Array): Float64Array {
-    const { places } = this;
-    const before = this.values.slice();
-    for (let j = 0; j < places.length; j++) if (places[j] >= 0) before[j] = z[places[j]];
-    for (const [j, definition] of this.definitions ?? []) before[j] = valueOf(definition, before);
-    return before;
-  }
-
-  private add(id: number, coefficient: number): void {
-    if (this.places[id] < 0) return this.addConstant(coefficient * this.values[id]);
-    this.ids.push(this.places[id]);
-    this.coefficients.push(coefficient);
-  }
-
-  private addConstant(amount: number): void {
-    this.constant += amount;
-    this.size += Math.abs(amount);
-  }
-
-  private mergeTerms(): void {
-    const { ids, coefficients } = this;
-    const order = Array.from(ids.keys()).sort((a, b) => ids[a] - ids[b]);
-    this.ids = [];
-    this.coefficients = [];
-    for (let k = 0; k < order.length;) {
-      const id = ids[order[k]];
-      let total = 0;
-      let size = 0;
-      for (; k < order.length && ids[order[k]] === id; k++) {
-        total += coefficients[order[k]];
-        size += Math.abs(coefficients[order[k]]);
-      }
-      if (Math.abs(total) <= CERTIFICATE_MARGIN * size) continue;
-      this.ids.push(id);
-      this.coefficients.push(total);
-    }
-  }
+/** A row of the problem's variables, in a program's columns. */
+export function rowInColumns({ postsolve }: Program, row: LinearRow): LinearRow {
+  return postsolve.reduce((own, map) => rewrittenRow(new ColumnRewriter(map), own), row);
 }

@@ -1,3 +1,4 @@
+import { type ColumnMap, ColumnRewriter, keeping } from "../../problem/column_map.ts";
 import { safeLower, safeUpper } from "../../base/rounding.ts";
 import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, term } from "../../expr/graph/affine.ts";
@@ -17,11 +18,8 @@ import { activityOf, shiftedRow } from "../rows/rows.ts";
 /** A problem within a box, with only the variables that the box leaves free. */
 export interface Restricted {
   readonly problem: Problem;
-  /** By its variable: the one of the whole problem. */
-  readonly kept: readonly number[];
-  /** The other way, with -1 for a variable that is fixed. */
-  readonly places: Int32Array;
-  expand(x: Float64Array): Float64Array;
+  /** From its variables to those of the whole problem. */
+  readonly map: ColumnMap;
 }
 
 export function mayRestrict(problem: Problem): boolean {
@@ -39,8 +37,8 @@ export function restrict(whole: Problem, box: Region): Restricted {
     box.lower[binary] < box.upper[binary]
   );
   const kept = variablesToKeep(nodes, sums, box, indicators.map(({ variable }) => variable));
-  const places = new Int32Array(box.lower.length).fill(-1);
-  kept.forEach((j, place) => places[j] = place);
+  const map = keeping(kept, box.lower);
+  const { places } = map;
   const renumbering = new Renumbering(nodes, sums, places, box.lower);
   const copy = <T extends { sum: Affine }>(holder: T): T => ({
     ...holder,
@@ -50,12 +48,10 @@ export function restrict(whole: Problem, box: Region): Restricted {
     const { least, most, size } = activityOf(row, box);
     return !(safeLower(least, size) >= row.lower && safeUpper(most, size) <= row.upper);
   });
+  const rewriter = new ColumnRewriter(map);
   const rows = needed.map((row) => {
-    const sum = renumbering.copy({ ...row, constant: 0 });
-    const size = row.ids.reduce(
-      (sum, j, k) => places[j] < 0 ? sum + Math.abs(row.coefficients[k] * box.lower[j]) : sum,
-      0,
-    );
+    const sum = rewriter.rewrite(row, 0);
+    const size = rewriter.constantSize;
     // A long sum of fractions has more than a short one's error.
     const error = Number.isInteger(sum.constant) ? 0 : ROW_ROUNDING * size;
     return shiftedRow(sum, row.lower - error, row.upper + error, sum.constant, size);
@@ -93,13 +89,7 @@ export function restrict(whole: Problem, box: Region): Restricted {
       isEmpty: false,
       argumentRanges: whole.argumentRanges,
     },
-    kept,
-    places,
-    expand(x) {
-      const point = box.lower.slice();
-      kept.forEach((j, place) => point[j] = x[place]);
-      return point;
-    },
+    map,
   };
 }
 

@@ -2,7 +2,7 @@ import type { Task } from "../../base/task.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
-import type { Program } from "../../problem/program.ts";
+import { imageOf, pointOf, type Program } from "../../problem/program.ts";
 import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
 import { reduce } from "../../presolve/program/changes.ts";
 import { presolve, shrink } from "../../presolve/program/presolve.ts";
@@ -30,7 +30,7 @@ export class InteriorKernel implements Kernel {
     this.x = problem.lower.slice();
     this.reducedCosts = new Float64Array(this.x.length);
     this.images = problem.domains.flatMap((domain, j) =>
-      isDiscrete(domain) ? [[j, program.imageOf(j)]] : []
+      isDiscrete(domain) ? [[j, imageOf(program, j)]] : []
     );
   }
 
@@ -42,7 +42,7 @@ export class InteriorKernel implements Kernel {
     if (!part) return true;
     const result = yield* solveSmooth(part, cutoff, { mayStop: true });
     this.bound = result?.bound ?? -Infinity;
-    if (result?.z) this.x.set(part.pointOf(result.z));
+    if (result?.z) this.x.set(pointOf(part, result.z));
     return this.bound >= cutoff || result?.z !== undefined;
   }
 

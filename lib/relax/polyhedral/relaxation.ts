@@ -15,7 +15,7 @@ import {
 } from "../../base/tolerances.ts";
 import { clamp, isDiscrete, isIntegers, nearestIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
-import { discreteColumns, type Program } from "../../problem/program.ts";
+import { discreteColumns, pointOf, type Program } from "../../problem/program.ts";
 import type { Stats } from "../../problem/record/result.ts";
 import { reduce } from "../../presolve/program/changes.ts";
 import { type Presolved, shrink } from "../../presolve/program/presolve.ts";
@@ -266,7 +266,7 @@ export class Relaxation {
     for (const j of isWhole ? this.discrete : []) {
       lower[j] = upper[j] = nearestIn(program.domains[j], clamp(lp.values[j], lower[j], upper[j]));
     }
-    const fixed = reduce({ ...this.smooth ??= withPerspectives(program), pointOf: (z) => z }, {
+    const fixed = reduce({ ...this.smooth ??= withPerspectives(program), postsolve: [] }, {
       lower,
       upper,
     });
@@ -279,7 +279,7 @@ export class Relaxation {
       const cost = part.cost.reduce((sum, coefficient, j) => sum + coefficient * point[j], 0);
       this.rootOptimum = part.offset + part.costUnit * cost;
     }
-    const z = part.pointOf(point);
+    const z = pointOf(part, point);
     this.tangents.cutAll(z);
     if (isWhole && this.onPoint) progress.cutoff = this.onPoint(z);
   }

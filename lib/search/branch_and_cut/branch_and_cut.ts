@@ -9,7 +9,7 @@ import { done, type Task } from "../../base/task.ts";
 import { HORIZON } from "../../base/tolerances.ts";
 import type { Context } from "../../incumbents/context.ts";
 import type { Region } from "../../problem/problem.ts";
-import { LONG_ARGUMENT, type Program } from "../../problem/program.ts";
+import { LONG_ARGUMENT, pointOf, type Program } from "../../problem/program.ts";
 import type { Phase } from "../../problem/record/result.ts";
 import { withCompression } from "../../presolve/epigraph/compression.ts";
 import { withDiagonals } from "../../presolve/epigraph/diagonal.ts";
@@ -187,7 +187,7 @@ export class BranchAndCut implements NodeSearch, Role {
   atLeaf(z: Float64Array, bound: number, objective: number): Task<void> {
     return finishLeaf(
       this.context,
-      this.workspace.program.pointOf(z),
+      pointOf(this.workspace.program, z),
       bound,
       objective,
       this.settings.solveLeaf,
@@ -200,7 +200,7 @@ export class BranchAndCut implements NodeSearch, Role {
       z.subarray(0, program.firstHeight).some((value) => Math.abs(value) > HORIZON);
     for (let k = 0; k < discrete.length; k++) isFar ||= Math.abs(z[discrete[k]]) > HORIZON;
     return isFar &&
-      abandonRunaway(this.context, program.pointOf(z), this.context.problem, bound, isSound);
+      abandonRunaway(this.context, pointOf(program, z), this.context.problem, bound, isSound);
   }
 
   count(isClosed: boolean): void {
@@ -210,11 +210,6 @@ export class BranchAndCut implements NodeSearch, Role {
     if (trace.stats.nodes++ % SAMPLE_NODES === 0) {
       trace.sample(incumbents.boundWith(this.openBound()));
     }
-    const { nodes, queue } = this.tree!;
-    // The look takes as long as the queue is, so a long one gets fewer.
-    if (nodes % (SAMPLE_NODES << Math.log2(1 + (queue.size >> 6))) === 0) {
-      incumbents.treeLeft = queue.shareLeft(incumbents.cutoff);
-    }
   }
 
   private get keepsChoices(): boolean {
@@ -222,7 +217,7 @@ export class BranchAndCut implements NodeSearch, Role {
   }
 
   private showPoint(): void {
-    this.context.incumbents.relaxed = this.workspace.program.pointOf(this.workspace.point());
+    this.context.incumbents.relaxed = pointOf(this.workspace.program, this.workspace.point());
   }
 
   private translated(): Translation {
@@ -362,7 +357,7 @@ export class BranchAndCut implements NodeSearch, Role {
     this.otherWork += presolved.probingWork ?? 0;
     this.otherWork += this.workspace?.allWork ?? 0;
     this.workspace = new Workspace(context, presolved, incumbents.dualBound);
-    this.finder = new PointFinder(this.workspace);
+    this.finder = new PointFinder(this.workspace, () => this.openBound());
     this.translation = this.twins = this.shelved = undefined;
     return true;
   }

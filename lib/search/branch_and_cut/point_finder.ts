@@ -1,7 +1,12 @@
-/** Decides when the heuristics run. Each gets a share of the tree's work, which grows while it finds points. */
-import type { Task } from "../../base/task.ts";
+/**
+ * Runs the primal heuristics that need a node's LP. At the root each runs as often as it declares. In
+ * the tree they share the work with the tree itself, by the same score as under the scheduler.
+ */
+import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
+import { pointOf } from "../../problem/program.ts";
 import type { Region } from "../../problem/problem.ts";
 import { NODE_EFFORT, type Verdict } from "../../relax/polyhedral/relaxation.ts";
+import { type Account, WorkShares } from "../../scheduler/work_shares.ts";
 import { Diver } from "../lp_heuristics/diving.ts";
 import { type Heuristic, SLOW_ROOT } from "../lp_heuristics/heuristic.ts";
 import { Pump } from "../lp_heuristics/pump.ts";
@@ -21,74 +26,58 @@ const HEURISTICS: ((workspace: Workspace) => Heuristic)[] = [
   (workspace) => nearbySearch(workspace),
 ];
 
-/** A share is scaled by the first, plus the second times the rate of success. */
-const LEAST_SCALE = 0.3;
-const SUCCESS_SCALE = 3;
-/** A tree whose nodes cost this much, under a gap this wide, will prove nothing soon. Success then counts this many times more. */
-const SLOW_NODE = 1e6;
-const WIDE_GAP = 0.1;
-const SLOW_SCALE = 3;
-/** While this much of the tree is left after this much work, its nodes do little for the point, and neighbourhoods get this many times their share. */
-const ENDLESS = 0.95;
-const ENDLESS_WORK = 2e8;
-const ENDLESS_SCALE = 4;
-/** The root counts as so many nodes. */
-const ROOT_NODES = 100;
-/** Until there is a point, each may take this share, which has halved after so many runs. */
-const URGENT_SHARE = 0.5;
-const URGENT_RUNS = 8;
-/** One run may take this much work, and at a node this share of all the work so far. */
-const LEAST_BUDGET = 2e6;
-const BUDGET_SHARE = 0.05;
-/** While there is no point it may take this share, since a dive that is cut short gives nothing. */
-const URGENT_BUDGET_SHARE = 0.3;
-/** At the root it may take this share, or that one while there is no point. */
-const ROOT_SHARE = 0.5;
-const URGENT_ROOT_SHARE = 1.5;
-/** One that runs while it pays has at most so many runs in a row. */
-const PAYING_RUNS = 4;
-/** A look that ends in no run costs this share of the least that a run does. */
-const LOOK_SHARE = 0.05;
-
-interface Tally {
+interface Entry {
   readonly heuristic: Heuristic;
-  work: number;
-  runs: number;
-  successes: number;
+  readonly account: Account;
 }
 
 export class PointFinder {
-  private readonly tallies: Tally[];
-  private nodes = 0;
+  private readonly shares: WorkShares;
+  private readonly entries: Entry[];
+  /** The account of the tree and its root. */
+  private readonly tree: Account;
+  /** The workspace's work that has been charged to some account. */
+  private charged = 0;
 
-  constructor(private readonly workspace: Workspace) {
-    this.tallies = HEURISTICS.map((make) => ({
-      heuristic: make(workspace),
-      work: 0,
-      runs: 0,
-      successes: 0,
-    }));
+  /** `openBound` gives the tree's bound. */
+  constructor(private readonly workspace: Workspace, openBound: () => number) {
+    this.shares = new WorkShares(workspace.context);
+    this.tree = this.shares.open({ openBound });
+    this.entries = HEURISTICS.map((make) => {
+      const heuristic = make(workspace);
+      const account = this.shares.open({
+        minShare: heuristic.share,
+        warmUpWork: workspace.program.settings.scheduler.minHeuristicBudget,
+        get isReady() {
+          const isUrgent = heuristic.urgentRuns !== undefined && workspace.cutoff === Infinity;
+          return heuristic.share > 0 || isUrgent;
+        },
+      });
+      return { heuristic, account };
+    });
+    // A nonlinear root may take long to converge, so its first fractional point is rounded at once.
     workspace.relaxation.onFirstFraction = () => {
-      const { program, context: { incumbents } } = workspace;
-      const z = !incumbents.best && program.atoms.length > 0 && roundedByLocks(workspace);
-      if (z) incumbents.hold(program.pointOf(z));
+      const { program, context } = workspace;
+      if (context.incumbents.best || !program.atoms.length) return;
+      const z = roundedByLocks(workspace);
+      if (z) context.incumbents.hold(pointOf(program, z));
     };
   }
 
   /** After the first relaxation. */
   atFirstRelaxation(): Task<Verdict> {
     const { workspace } = this;
-    // Behind a slow root, cuts and a tree would keep a first point waiting for long.
-    const isUrgent = () => workspace.cutoff === Infinity && workspace.work > SLOW_ROOT;
-    return this.runAtRoot(({ early, urgentRuns }) =>
-      early === "while it pays" && workspace.cutoff < Infinity
-        ? PAYING_RUNS
-        : Number(early === "once" || (urgentRuns !== undefined && isUrgent()))
-    );
+    return this.runAtRoot(({ early, urgentRuns }) => {
+      const hasIncumbent = workspace.cutoff < Infinity;
+      if (early === "while it pays" && hasIncumbent) return this.payingRuns;
+      // Behind a slow root, cuts and a tree would keep a first point waiting for long.
+      const isUrgent = urgentRuns !== undefined && !hasIncumbent && workspace.work > SLOW_ROOT;
+      return Number(early === "once" || isUrgent);
+    });
   }
 
   beforeCuts(): Task<Verdict> {
-    return this.runAtRoot(({ early }) => early === "while it pays" ? PAYING_RUNS : 0);
+    return this.runAtRoot(({ early }) => early === "while it pays" ? this.payingRuns : 0);
   }
 
   /** After the root's cuts. */
@@ -98,74 +87,79 @@ export class PointFinder {
     );
   }
 
-  /** It is asked at each fractional node. */
+  /** Whether some heuristic has earned a run. It is asked at each fractional node. */
   isDue(): boolean {
-    this.nodes++;
-    return this.tallies.some((tally) => this.hasEarnedRun(tally));
+    if (this.workspace.work > this.charged + WORK_PER_PAUSE) this.charge(this.tree);
+    return this.entries.some(hasEarnedRun);
   }
 
   /** At a fractional node. True if it used the LP. */
   *atNode(rootBox: Region): Task<boolean> {
-    const { cutoff, work } = this.workspace;
-    const budget = LEAST_BUDGET + work * (cutoff === Infinity ? URGENT_BUDGET_SHARE : BUDGET_SHARE);
-    // Each needs the node's point, which one that uses the LP does not leave.
-    for (const tally of this.tallies.toReversed()) {
-      if (!this.hasEarnedRun(tally)) continue;
-      if ((yield* this.run(tally, budget, rootBox)) && tally.heuristic.usesLp) return true;
+    const budget = this.budgetAt(this.workspace.program.settings.scheduler.nodeHeuristicBudget);
+    // Each needs the node's point, which one that uses the LP does not leave. Those come first in the list.
+    for (const entry of this.entries.toReversed()) {
+      if (!hasEarnedRun(entry)) continue;
+      if ((yield* this.run(entry, budget, rootBox)) && entry.heuristic.usesLp) return true;
     }
     return false;
   }
 
+  private get payingRuns(): number {
+    return this.workspace.program.settings.scheduler.maxPayingRuns;
+  }
+
+  /** The work that one run may take, given the share of the work so far that it may take beside an incumbent. */
+  private budgetAt(share: number): number {
+    const { cutoff, work, program } = this.workspace;
+    const { minHeuristicBudget, urgentBudgetFactor } = program.settings.scheduler;
+    return minHeuristicBudget + work * share * (cutoff === Infinity ? urgentBudgetFactor : 1);
+  }
+
   private *runAtRoot(runsOf: (heuristic: Heuristic) => number): Task<Verdict> {
     const { workspace } = this;
-    const budget = LEAST_BUDGET +
-      workspace.work * (workspace.cutoff === Infinity ? URGENT_ROOT_SHARE : ROOT_SHARE);
-    for (const tally of this.tallies) {
-      for (let k = 0; k < runsOf(tally.heuristic); k++) {
+    const budget = this.budgetAt(workspace.program.settings.scheduler.rootHeuristicBudget);
+    for (const entry of this.entries) {
+      const { heuristic, account } = entry;
+      for (let k = 0; k < runsOf(heuristic); k++) {
         const before = workspace.cutoff;
-        const hasRun = yield* this.run(tally, budget, workspace.box);
-        if (tally.heuristic.early === "while it pays" && workspace.cutoff === before) break;
-        if (!hasRun || !tally.heuristic.usesLp) continue;
+        const hasRun = yield* this.run(entry, budget, workspace.box);
+        if (heuristic.early === "while it pays" && workspace.cutoff === before) break;
+        if (!hasRun || !heuristic.usesLp) continue;
         const verdict = yield* workspace.relax(NODE_EFFORT);
         if (verdict !== "fractional") return verdict;
         // What has not reached its end in a whole budget would not in another.
-        if (tally.work > budget && workspace.cutoff < Infinity) break;
+        if (account.work > budget && workspace.cutoff < Infinity) break;
       }
     }
     return "fractional";
   }
 
-  private hasEarnedRun(
-    { heuristic: { share, leastWork = 0, urgentRuns, usesLp }, work, runs, successes }: Tally,
-  ): boolean {
-    const { cutoff, work: all, relaxation: { level } } = this.workspace;
-    const slowness = Math.min(1, all / SLOW_NODE / (this.nodes + ROOT_NODES)) *
-      Math.min(1, (cutoff - level) / Math.abs(cutoff) / WIDE_GAP || 0);
-    const wins = successes * (1 + SLOW_SCALE * slowness) + 0.5;
-    const isEndless = all > ENDLESS_WORK && this.nodes > ROOT_NODES &&
-      this.workspace.context.incumbents.treeLeft > ENDLESS;
-    const scale = (LEAST_SCALE + SUCCESS_SCALE * wins / (runs + 1)) *
-      (isEndless && !usesLp ? ENDLESS_SCALE : 1);
-    const own = cutoff === Infinity ? URGENT_SHARE / (1 + runs / URGENT_RUNS) : share * scale;
-    return (share > 0 || urgentRuns !== undefined) && work + leastWork < own * all;
-  }
-
   /** False if the heuristic saw no point in trying. */
-  private *run(tally: Tally, budget: number, around: Region): Task<boolean> {
-    const { workspace, workspace: { context: { trace } } } = this;
-    const started = workspace.work;
-    const before = trace.stats.steps;
+  private *run({ heuristic, account }: Entry, budget: number, around: Region): Task<boolean> {
+    const { trace } = this.workspace.context;
     const { source } = trace;
-    trace.source = tally.heuristic.name;
-    const side = yield* tally.heuristic.run(budget, around);
+    this.charge(this.tree);
+    trace.source = heuristic.name;
+    const sideWork = yield* heuristic.run(budget, around);
     trace.source = source;
-
-    tally.work += workspace.work - started +
-      (side ?? LOOK_SHARE * (tally.heuristic.leastWork ?? 0));
-    tally.runs += Number(side !== undefined);
-    tally.successes += Number(
-      trace.stats.steps > before && trace.steps.at(-1)!.source === tally.heuristic.name,
+    // A look that ends in no run costs a pass over the columns.
+    this.charge(
+      account,
+      sideWork ??
+        this.workspace.program.settings.scheduler.lookWorkPerColumn *
+          this.workspace.program.cost.length,
     );
-    return side !== undefined;
+    return sideWork !== undefined;
   }
+
+  /** Charges an account with the workspace's work since the last charge, and with work done outside it. */
+  private charge(account: Account, sideWork = 0): void {
+    const { work } = this.workspace;
+    this.shares.charge(account, work - this.charged + sideWork);
+    this.charged = work;
+  }
+}
+
+function hasEarnedRun({ heuristic, account }: Entry): boolean {
+  return account.credit > (heuristic.leastWork ?? 0) && account.claimant.isReady!;
 }

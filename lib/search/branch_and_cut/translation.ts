@@ -1,7 +1,7 @@
 import type { Affine } from "../../expr/graph/affine.ts";
 import { ceilIn, floorIn, isDiscrete } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
-import type { Program } from "../../problem/program.ts";
+import { imageOf, type Program } from "../../problem/program.ts";
 import type { OpenNode } from "../open_nodes.ts";
 import { topNode, type TreeNode } from "./nodes.ts";
 
@@ -19,7 +19,7 @@ export class Translation {
 
   constructor(private readonly problem: Problem, private readonly program: Program) {
     this.images = problem.domains.map((domain, j) =>
-      isDiscrete(domain) ? program.imageOf(j) : undefined
+      isDiscrete(domain) ? imageOf(program, j) : undefined
     );
     this.images.forEach((image, j) => {
       const known = image && this.images[this.sources.get(image.ids[0]) ?? -1];

@@ -154,7 +154,11 @@ export class TreeSearch {
       node.bound = Math.max(node.bound, relaxation.bound);
       relaxation.pool.age();
       if (node.bound >= workspace.cutoff) return this.close(node.bound);
-      if (verdict !== "fractional") return yield* this.takePoint(node, verdict === "whole");
+      if (verdict !== "fractional") {
+        const isClosed = yield* this.takePoint(node, verdict === "whole");
+        if (isClosed === "cut off") continue;
+        return isClosed;
+      }
       if (!this.fixByBound(node)) return true;
       if (
         relaxation.fractional.some((j) =>
@@ -243,7 +247,7 @@ export class TreeSearch {
   }
 
   /** The point is discrete, or useless. Offers it, and splits whatever that leaves open. */
-  private *takePoint(node: TreeNode, isSound: boolean): Task<boolean> {
+  private *takePoint(node: TreeNode, isSound: boolean): Task<boolean | "cut off"> {
     const {
       workspace,
       role,
@@ -254,6 +258,7 @@ export class TreeSearch {
     const leak = roundOff(discrete, domains, z);
     const objective = workspace.offer(z);
     if (node.bound >= workspace.cutoff) return this.close(node.bound);
+    if (isSound && workspace.constraintRows.separate()) return "cut off";
     const j = widest(discrete, box);
     if (j < 0) {
       if (workspace.isMixed) yield* role.atLeaf(z, node.bound, objective);

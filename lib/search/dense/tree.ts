@@ -1,10 +1,12 @@
+import type { Branching, ConstraintHandler } from "../../constraints/handler.ts";
+import { handlersOf, propagateAll } from "../../constraints/handler_list.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import type { Context } from "../../incumbents/context.ts";
 import type { Exchange } from "../../heuristics/exchange.ts";
 import { ceilIn, clamp, floorIn, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import { freeVariables, hasContinuous } from "../../problem/problem.ts";
-import { propagateIndicators, Propagator } from "../../presolve/rows/propagation.ts";
+import { Propagator } from "../../presolve/rows/propagation.ts";
 import type { Narrow, TreeKernel } from "../../relax/kernel.ts";
 import { fixByReducedCosts } from "../node/fixing.ts";
 import {
@@ -15,7 +17,6 @@ import {
   roundOff,
   widest,
 } from "../node/leaves.ts";
-import { brokenTrigger } from "../node/indicators.ts";
 import type { OpenNode } from "../open_nodes.ts";
 import type { LeafSolver } from "../search.ts";
 import { Brancher } from "./branching.ts";
@@ -44,6 +45,7 @@ export class Tree implements Explorer {
   private readonly bounds: Propagator;
   private readonly discrete: Int32Array;
   private readonly isMixed: boolean;
+  private readonly handlers: readonly ConstraintHandler[];
   private readonly brancher: Brancher;
   private readonly x: Float64Array;
   /** Entry k goes with the kernel's level k + 1. Level 0 is the root. */
@@ -73,6 +75,7 @@ export class Tree implements Explorer {
       : problem.rows.filter((row) => row.ids.length <= SHORT_ROW);
     this.bounds = new Propagator(problem, domains, rows);
     this.discrete = Int32Array.from(freeVariables(problem).filter((j) => isDiscrete(domains[j])));
+    this.handlers = handlersOf(context);
     this.isMixed = hasContinuous(problem);
     const usesCurvature = !this.isMixed || Boolean(kernel.isCostly);
     this.brancher = new Brancher(domains, this.discrete, usesCurvature, problem.declaredCount);
@@ -95,7 +98,7 @@ export class Tree implements Explorer {
     for (const last = stats.nodes + nodes; stats.nodes < last;) {
       if (!this.isOpen && !this.backtrack()) return;
       yield;
-      if (!(problem.indicators ? propagateIndicators(bounds, problem) : bounds.propagate())) {
+      if (!(this.handlers.length ? propagateAll(bounds, this.handlers) : bounds.propagate())) {
         this.close(Infinity);
       } else if (!this.isMixed && widest(this.discrete, bounds) < 0) {
         incumbents.offer(bounds.lower);
@@ -226,7 +229,7 @@ export class Tree implements Explorer {
     // A node that the slopes have just made a mixed leaf, or whose switches they may have set, is solved again.
     else if (
       bounds.trail.length === mark ||
-      (!this.context.problem.indicators && (!this.isMixed || widest(this.discrete, bounds) >= 0))
+      (!this.handlers.length && (!this.isMixed || widest(this.discrete, bounds) >= 0))
     ) {
       this.takePoint(isSound);
     }
@@ -256,20 +259,19 @@ export class Tree implements Explorer {
   /** The relaxed point is discrete, or useless. Offers it, and splits whatever that leaves open. */
   private takePoint(isSound: boolean): void {
     const { x, bounds, kernel } = this;
-    const { incumbents, problem, problem: { domains } } = this.context;
+    const { incumbents, problem: { domains } } = this.context;
     const leak = roundOff(this.discrete, domains, x);
     const j = widest(this.discrete, bounds);
     this.isOpen = !abandonRunaway(this.context, x, bounds, this.bound, isSound);
     if (!this.isOpen) return;
     if (isSound && this.exchange && this.isOutdone(x, this.exchange)) return this.close(this.bound);
-    const broken = problem.indicators &&
-      brokenTrigger(problem, bounds, x, (own) => kernel.curvatureIn(own));
+    const broken = this.branchingOfHandlers();
     // A point that breaks a switch may yet meet the logic as written, but seldom does below the root.
     const objective = broken && this.depth > 0 ? NaN : incumbents.offer(x);
     if (this.bound >= incumbents.cutoff) return this.close(this.bound);
     if (broken) {
       kernel.save(this.depth + 1);
-      return this.splitAt(broken[0], broken[1]);
+      return this.splitAt(broken.variable, broken.value);
     }
     if (j < 0) {
       if (this.isMixed) this.leafObjective = objective;
@@ -281,6 +283,13 @@ export class Tree implements Explorer {
       return this.splitAt(leak, clamp(kernel.x[leak], bounds.lower[leak], bounds.upper[leak]));
     }
     this.splitAt(j, divider(domains[j], bounds.lower[j], bounds.upper[j], x[j]), x[j]);
+  }
+
+  private branchingOfHandlers(): Branching | undefined {
+    for (const handler of this.handlers) {
+      const branching = handler.branch?.(this.x, this.bounds, (j) => this.kernel.curvatureIn(j));
+      if (branching) return branching;
+    }
   }
 
   /** Where nodes are costly, a plunge is slow to reach a point. This takes one solve, with the surest values fixed first. */

@@ -29,17 +29,17 @@ const FINER = 0.01;
 export const COMPONENTS: Engine = {
   name: "components",
   takesOver: true,
-  cost: ({ problem, free, lines, context }) =>
+  delay: ({ problem, free, size, context }) =>
     context.incumbents.goal.count === 1 && free.some((j) => isDiscrete(problem.domains[j])) &&
-      !problem.indicators && mayRestrict(underived(problem))
-      ? LEAST_COST + COST_PER_LINE * lines
+      mayRestrict(underived(problem))
+      ? LEAST_COST + COST_PER_LINE * size
       : Infinity,
   *start(site) {
     const { incumbents: { goal }, trace } = site.context;
     const split = yield* splitIntoParts(underived(site.problem));
     if (!split) return undefined;
     const parts: Part[] = [];
-    for (const { problem: own, kept } of split.parts) {
+    for (const { problem: own, map: { kept } } of split.parts) {
       const problem = yield* reduceProblem(own, { keeps: "regions" });
       const gap = hasContinuous(problem) ? FINER * Math.min(goal.gap ?? 1, MIXED_GAP) : 0;
       const incumbents = new ComponentIncumbents(problem, { ...goal, gap });
@@ -75,6 +75,7 @@ class ComponentSearch implements EngineSearch {
   readonly note: string;
   /** Workers would each search every part. */
   readonly isSeekingPoint = true;
+  readonly isExclusive = true;
   work = 0;
   hasGivenUp = false;
   /** The whole's best point, when the parts last heard of it. */

@@ -40,10 +40,9 @@ const VARIABLES_PER_PAIR = 3;
 
 export const CORE: Engine = {
   name: "core",
-  cost({ problem, free: { length }, brief }) {
+  delay({ problem, free: { length }, brief }) {
     if (
-      length < problem.settings.engines.minSeparableSize || brief.isCore || problem.indicators ||
-      !mayRestrict(problem)
+      length < problem.settings.engines.minSeparableSize || brief.isCore || !mayRestrict(problem)
     ) return Infinity;
     const pairs = (gatesOf(problem).rows.length + problem.nonlinear.length) ** 2;
     const crowding = pairs / Math.max(FEW_ROWS ** 2, length / VARIABLES_PER_PAIR);
@@ -98,7 +97,7 @@ export class CoreSearch implements EngineSearch {
   frontier(): OpenNode[] {
     const own = (this.core?.search.frontier() ?? []).map(({ bound, limits }) => ({
       bound,
-      limits: limits.map((entry, k) => k % 3 ? entry : this.core!.part.kept[entry]),
+      limits: limits.map((entry, k) => k % 3 ? entry : this.core!.part.map.kept[entry]),
     }));
     return this.waiting.concat(own).map((node) => ({
       ...node,
@@ -111,7 +110,10 @@ export class CoreSearch implements EngineSearch {
     this.waiting = open.slice();
   }
 
-  private inCore({ bound, limits }: OpenNode, { places }: Restricted): OpenNode | undefined {
+  private inCore(
+    { bound, limits }: OpenNode,
+    { map: { places } }: Restricted,
+  ): OpenNode | undefined {
     const own: number[] = [];
     for (let k = 0; k < limits.length; k += 3) {
       const [j, low, high] = limits.slice(k, k + 3);
@@ -147,7 +149,9 @@ export class CoreSearch implements EngineSearch {
     const part = restrict(problem, box);
     const own = new PartIncumbents(part, incumbents, incumbents.dualBound);
     const search = this.site.searchOf({ problem: part.problem, incumbents: own, trace }, {
-      ...this.site.heir,
+      ...this.site.brief,
+      open: this.site.brief.open && [],
+      heuristics: undefined,
       isCore: true,
     });
     search.replace([]);

@@ -11,9 +11,9 @@ import type { Engine, EngineSearch } from "./engine.ts";
 export const CHAIN: Engine = {
   name: "chain",
   shunsRows: true,
-  cost: ({ problem, free, context }) =>
+  delay: ({ problem, free, context }) =>
     free.length >= problem.settings.engines.minChainLength && context.incumbents.goal.count === 1 &&
-      !problem.derivation && !problem.indicators
+      !problem.derivation
       ? 0
       : Infinity,
   *start({ problem, context: { incumbents, trace } }) {
@@ -33,7 +33,7 @@ export const CHAIN: Engine = {
 /** A core with one row of whole weights. */
 export const ONE_ROW: Engine = {
   name: "knapsack",
-  cost: ({ brief, context }) => brief.isCore && context.incumbents.goal.count === 1 ? 0 : Infinity,
+  delay: ({ brief, context }) => brief.isCore && context.incumbents.goal.count === 1 ? 0 : Infinity,
   *start({ problem, context: { incumbents, trace } }) {
     const x = yield* solveKnapsack(problem);
     const isSolved = x === "infeasible" || (x && incumbents.confirms(x));

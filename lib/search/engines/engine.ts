@@ -1,4 +1,11 @@
+/**
+ * What an engine is: a subsolver that proves bounds, and can end the search. `table.ts` lists the
+ * engines, and `lex.ts` runs those that accept a problem.
+ */
 import type { Task } from "../../base/task.ts";
+import type { ConstraintHandler } from "../../constraints/handler.ts";
+import { handlersOf } from "../../constraints/handler_list.ts";
+import type { Made } from "../../heuristics/annealing/annealing.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { freeVariables, type Problem } from "../../problem/problem.ts";
 import {
@@ -8,45 +15,51 @@ import {
 } from "../../relax/kernels/choose_kernel.ts";
 import type { QuadraticModel } from "../../relax/qp/quadratic_model.ts";
 import { Selection } from "../../relax/support/selection.ts";
+import type { SubsolverKind } from "../../scheduler/subsolver.ts";
 import { hasContinuousLifts, LiftedLeaf } from "../node/lifted_leaf.ts";
 import type { OpenNode } from "../open_nodes.ts";
 import type { LeafSolver, NodeSearch } from "../search.ts";
 import type { SharedRoot } from "../shared_root.ts";
 
-/** What an engine is. `table.ts` lists the engines, and `lex.ts` gives them their turns. */
-
-export interface Engine {
-  readonly name: string;
-  /**
-   * Infinity if it does not accept the problem. Otherwise it joins once the engines at work have
-   * spent this much arithmetic, or sooner if there is none. So a cost of 0 makes it a first choice,
-   * and of those only the first that starts will run. This must be quick to work out.
-   */
-  cost(site: Site): number;
-  /** Whether the others wait while it runs, where they would else take turns. Such an engine never goes first. */
+/**
+ * Of the engines with a delay of 0 only the first that starts will run. Any other joins once the work
+ * done has reached its delay, or sooner if no engine is at work.
+ */
+export interface Engine extends SubsolverKind<Site, EngineSearch | Reformulation> {
+  /** Whether it can enforce a handler's constraints. Without this it declines a problem that has any. */
+  takes?(handler: ConstraintHandler): boolean;
+  /** Whether it takes the place of the engines at work, where it would else join them. Such an engine never goes first. */
   readonly takesOver?: boolean;
   /** Whether one long row is enough to turn it away. */
   readonly shunsRows?: boolean;
-  /** Nothing if a closer look turns it away, and "later" if it needs a better point first. */
-  start(site: Site): Task<EngineSearch | "later" | undefined>;
+}
+
+/** The outcome of a presolve rule that was too costly to try before the search. The engines start again on it. */
+export interface Reformulation {
+  /** It has the same variables, and the same optimum. */
+  readonly reformulated: Problem;
+  /** What was done, for `result.route`. */
+  readonly note: string;
 }
 
 export interface EngineSearch extends Omit<NodeSearch, "frontier"> {
   /** What it works with, for `result.route`. */
   readonly note: string;
-  /** The work that it asks to do alone, before the costs of others begin to count. */
+  /** The work that it asks to do alone, before the delays of other engines begin to count. */
   readonly headStart?: number;
+  /** Whether the other engines wait while it runs. */
+  readonly isExclusive?: boolean;
   /** Set if it ended without a proof. Its points and its bound stand, and the other engines go on. */
   readonly hasGivenUp?: boolean;
   /** Left out by a search that cannot list what it has left. */
   frontier?(): OpenNode[];
 }
 
-/** A whole search of method "lex", as an engine uses it. */
-export interface Subsearch
-  extends Required<Omit<EngineSearch, "headStart" | "sharedRoot" | "withFixings">> {
+/** A whole search of method "lex", as an engine uses it for a part of its problem. */
+export interface Subsearch extends NodeSearch {
+  readonly hasGivenUp: boolean;
   /** Starts its first engine. False if none accepts the problem. */
-  admit(): Task<boolean>;
+  ensureEngine(): Task<boolean>;
 }
 
 /** How a search is set up. */
@@ -54,16 +67,18 @@ export interface Brief {
   /** The regions to search, if not the whole problem. */
   readonly open?: OpenNode[];
   readonly engines?: readonly Engine[];
+  /** Set if the primal heuristics run too: what the start heuristics have built for them. */
+  readonly heuristics?: Made;
   /**
-   * Whether its regions may go back to a search that has ruled out some choices. Without that search's
-   * root, it must then not rule out one twin for another, as that search may have kept just that one.
+   * Whether it is a worker's, whose regions may go back to a search that has ruled out some choices.
+   * Without that search's root it must not use symmetry, as it might keep just the choice that the other dropped.
    */
   readonly isHelper?: boolean;
   /** Whether other threads wait for its regions. */
   readonly hasHelpers?: boolean;
   /** For the branch and cut, in place of a root of its own. */
   readonly root?: SharedRoot;
-  /** A core is not reduced again. */
+  /** Whether the problem is the core of a separable one, which is not reduced again. */
   readonly isCore?: boolean;
   /** Whether its engines are left out of `result.route`. */
   readonly isQuiet?: boolean;
@@ -72,59 +87,60 @@ export interface Brief {
 /** One problem, with what several engines want to know of it. */
 export class Site {
   readonly problem: Problem;
+  /** The variables that are not fixed. */
   readonly free: readonly number[];
-  /** Linear or not. */
-  readonly rowCount: number;
-  /** Regions that are given may have been cut from another presolve's program, so no choice may then be ruled out. */
+  readonly handlers: readonly ConstraintHandler[];
+  /**
+   * Whether no discrete choice may be ruled out for being no better than another. Regions that are given
+   * may have been cut from another presolve's program, and a lazy row may cut off the choice that was kept.
+   */
   keepsChoices: boolean;
   /** The engines that have started so far. */
   readonly started: Engine[] = [];
   private knownStructure?: Structure;
-  private model?: QuadraticModel;
+  private knownQuadratic?: QuadraticModel;
+  /** Null once it is known that there is none. */
   private knownSelection?: Selection | null;
 
   constructor(
     readonly context: Context,
     readonly brief: Brief,
     readonly engines: readonly Engine[],
-    /** Makes a search of the same kind, for a part or a variant of the problem. */
+    /** Makes a search of the same kind, for a part of the problem. */
     readonly searchOf: (context: Context, brief?: Brief) => Subsearch,
   ) {
-    const problem = this.problem = context.problem;
-    this.free = freeVariables(problem);
-    this.rowCount = problem.rows.length + problem.nonlinear.length;
-    this.keepsChoices = brief.open !== undefined || context.incumbents.goal.count > 1;
+    this.problem = context.problem;
+    this.free = freeVariables(this.problem);
+    this.handlers = handlersOf(context);
+    this.keepsChoices = brief.open !== undefined || context.incumbents.goal.count > 1 ||
+      context.incumbents.lazy !== undefined;
   }
 
-  /** The variables and the rows together. */
-  get lines(): number {
-    return this.free.length + this.rowCount;
+  /** The free variables and the rows, linear or not, together. */
+  get size(): number {
+    return this.free.length + this.problem.rows.length + this.problem.nonlinear.length;
   }
 
   get structure(): Structure {
     return this.knownStructure ??= structureOf(this.problem);
   }
 
+  /** The problem as a subset selection, if it is one. */
   get selection(): Selection | undefined {
     if (this.knownSelection === undefined) this.knownSelection = Selection.of(this.problem) ?? null;
     return this.knownSelection ?? undefined;
   }
 
-  /** The cost as a dense quadratic, if that is the structure. */
+  /** The objective as a dense quadratic, if that is the structure. */
   *quadratic(): Task<QuadraticModel | undefined> {
     if (this.structure !== "quadratic") return undefined;
-    return this.model ??= yield* quadraticModelOf(this.problem);
+    return this.knownQuadratic ??= yield* quadraticModelOf(this.problem);
   }
 
-  /** The brief for a search that will be handed this one's regions. */
-  get heir(): Brief {
-    return { ...this.brief, open: this.brief.open && [] };
-  }
-
+  /** Set for a slightly indefinite problem, whose leaves need a spatial branch and bound. */
   get leafSolver(): LeafSolver | undefined {
-    const { context, searchOf } = this;
-    return hasContinuousLifts(this.problem)
-      ? (box, x, bound) => new LiftedLeaf(context, x, (side) => searchOf(side)).settle(box, bound)
-      : undefined;
+    if (!hasContinuousLifts(this.problem)) return undefined;
+    return (box, x, bound) =>
+      new LiftedLeaf(this.context, x, (side) => this.searchOf(side)).settle(box, bound);
   }
 }

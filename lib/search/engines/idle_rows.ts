@@ -24,11 +24,11 @@ export const IDLE_ROWS: Engine = {
   name: "idle rows",
   takesOver: true,
   // With a linear cost, or continuous variables, an LP ignores an idle row by itself.
-  cost: ({ problem, lines, brief }) =>
-    brief.isCore || problem.indicators || problem.nonlinear.length || isLinear(problem.cost.sum) ||
+  delay: ({ problem, size, brief }) =>
+    brief.isCore || problem.nonlinear.length || isLinear(problem.cost.sum) ||
       hasContinuous(problem) || isConvexOnlyInRows(problem) || !problem.rows.some(isInequality)
       ? Infinity
-      : LEAST_COST + COST_PER_LINE * lines,
+      : LEAST_COST + COST_PER_LINE * size,
   *start(site) {
     if (site.started.some(({ shunsRows }) => shunsRows)) return undefined;
     const search = new IdleRowSearch(site);
@@ -41,6 +41,7 @@ function isInequality({ lower, upper }: LinearRow): boolean {
 }
 
 class IdleRowSearch implements EngineSearch {
+  readonly isExclusive = true;
   hasGivenUp = false;
   private aside: LinearRow[];
   private inner: Subsearch;
@@ -69,7 +70,7 @@ class IdleRowSearch implements EngineSearch {
 
   /** False if no fast engine takes the problem, once the rows that its points break are back. */
   *findEngine(): Task<boolean> {
-    while (!(yield* this.listening(this.inner.admit()))) if (!this.bringBack()) return false;
+    while (!(yield* this.listening(this.inner.ensureEngine()))) if (!this.bringBack()) return false;
     return true;
   }
 
@@ -128,6 +129,7 @@ class IdleRowSearch implements EngineSearch {
     const rest = { ...problem, rows: problem.rows.filter((row) => !aside.has(row)) };
     return searchOf({ ...context, problem: rest }, {
       ...brief,
+      heuristics: undefined,
       open: (this.given ?? brief.open)?.slice(),
       engines: engines.filter(({ shunsRows }) => shunsRows),
     });

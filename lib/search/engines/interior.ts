@@ -4,7 +4,7 @@ import { isLinear } from "../../expr/graph/affine.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { isConvexOnlyInRows } from "../../problem/problem.ts";
-import { LARGE_FOR_ACTIVE_SET } from "../../problem/program.ts";
+import { LARGE_FOR_ACTIVE_SET, pointOf } from "../../problem/program.ts";
 import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
 import { shrink } from "../../presolve/program/presolve.ts";
 import { solveSmooth } from "../../relax/newton/interior_point.ts";
@@ -22,13 +22,13 @@ const WIDEST_CONE = 16;
 
 export const INTERIOR_POINT: Engine = {
   name: "interior point",
-  cost({ problem, problem: { domains, cost, nonlinear }, free, lines }) {
-    const isPlain = !problem.indicators && !isConvexOnlyInRows(problem) &&
+  delay({ problem, problem: { domains, cost, nonlinear }, free, size }) {
+    const isPlain = !isConvexOnlyInRows(problem) &&
       ![cost, ...nonlinear].some(({ lifts }) => lifts.length);
     if (!isPlain || free.some((j) => isDiscrete(domains[j]))) return Infinity;
     return isLinear(cost.sum) && !nonlinear.length
       ? Infinity
-      : lines >= LARGE_FOR_ACTIVE_SET
+      : size >= LARGE_FOR_ACTIVE_SET
       ? 0
       : HEAD_START;
   },
@@ -51,12 +51,12 @@ class InteriorSearch implements EngineSearch {
       (yield* solveSmooth(program, incumbents.cutoff, {
         factorBudget: FACTOR_BUDGET,
         widestGap: Infinity,
-        onPoint: (z) => incumbents.offer(program.pointOf(z)),
+        onPoint: (z) => incumbents.offer(pointOf(program, z)),
       }));
     trace.stats.nodes++;
     this.bound = result?.bound ?? -Infinity;
     const z = result?.z ?? result?.inner;
-    const x = z && program!.pointOf(z);
+    const x = z && pointOf(program!, z);
     const leaf = new Leaf(
       this.context,
       problem,

@@ -1,75 +1,88 @@
-import { type Task, UNCOUNTED_WORK } from "../../base/task.ts";
+/**
+ * Method "lex": puts the engines that accept a problem, and the primal heuristics, under one scheduler.
+ * The engine with the least delay starts at once. All engines search the same regions and share their
+ * incumbents, so the best of their bounds holds, and the first to finish ends the search.
+ */
+import type { Task } from "../../base/task.ts";
+import { siteOf } from "../../heuristics/primal/heuristic.ts";
+import { PRIMAL_HEURISTICS } from "../../heuristics/primal/heuristic_list.ts";
 import type { Context } from "../../incumbents/context.ts";
-import { extentOf } from "../../problem/problem.ts";
-import type { Phase, Stage } from "../../problem/record/result.ts";
-import type { Writable } from "../../problem/record/trace.ts";
+import { extentOf, type Problem } from "../../problem/problem.ts";
+import { type Job, Scheduler, type Waiting } from "../../scheduler/scheduler.ts";
 import { leastBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
 import type { SharedRoot } from "../shared_root.ts";
 import { type Brief, type Engine, type EngineSearch, Site, type Subsearch } from "./engine.ts";
 import { ENGINES } from "./table.ts";
 
-/**
- * Method "lex": gives the engines of the table their turns. The cheapest that accepts the problem
- * starts. Another joins once the work done has reached its cost, so that a wrong first choice loses
- * only a share of the time. They search the same regions and share their points, and the one with
- * the highest bound gets the longest turns.
- */
-
-/** A turn is at least this long, and else this share of all the work so far. */
-const LEAST_TURN = 1e8;
-const TURN_SHARE = 1 / 3;
-/** An engine that is behind gets this share of a turn. */
-const TRAILING_SHARE = 0.2;
-/** An engine that says "later" is asked again after this many times as much work. */
-const LATER = 2;
-
-interface Runner {
+interface WaitingEngine extends Waiting {
   readonly engine: Engine;
-  readonly search: EngineSearch;
-  readonly stage?: Writable<Stage>;
-  /** It outlives a run that is dropped, until the regions are replaced. */
-  task?: Task<void>;
-  phase: Phase;
-  source: string;
 }
 
 export class LexSearch implements Subsearch {
-  readonly note = "a search of its own";
-  work = 0;
   hasGivenUp = false;
-  private readonly site: Site;
-  /** The engines that have yet to start, the cheapest first. */
-  private waiting?: { engine: Engine; cost: number }[];
-  /** The next to run comes first. */
-  private runners: Runner[] = [];
+  /** While this is set no primal heuristic runs, since another thread runs them. */
+  pausesHeuristics = false;
+  private readonly scheduler: Scheduler;
+  private site: Site;
+  /** The engines that have yet to be asked. Unset until the search begins. */
+  private waiting?: WaitingEngine[];
+  /** The engines at work, in the order in which they started. */
+  private engines: Job<EngineSearch>[] = [];
+  private readonly heuristics: Job[] = [];
   /** The regions to search, if they were given. */
   private given?: OpenNode[];
-  /** What engines that no longer run have proven of those regions. */
-  private floor = -Infinity;
+  /** The bound that engines which no longer run have proven for those regions. */
+  private inheritedBound = -Infinity;
 
   constructor(private readonly context: Context, brief: Brief = {}) {
-    const searchOf = (own: Context, other?: Brief) => new LexSearch(own, other);
+    this.scheduler = new Scheduler(context);
     this.site = new Site(context, brief, brief.engines ?? ENGINES, searchOf);
     this.given = brief.open;
+    // Those heuristics know nothing of lazy rows, which would refuse nearly all their points.
+    if (brief.heuristics && !context.incumbents.lazy) this.enqueueHeuristics(brief.heuristics);
   }
 
-  *run(): Task<void> {
-    const { incumbents } = this.context;
-    for (const floor = incumbents.gap.raised(-Infinity); !this.isClosedBy(floor);) {
-      if (!(yield* this.admit())) return void (this.hasGivenUp = true);
-      const runner = this.soleRunner ?? this.runners[0];
-      const isDone = yield* this.takeTurn(runner, floor);
-      if (isDone && !runner.search.hasGivenUp) break;
-      this.runners = this.runners.filter((other) => other !== runner);
-      if (!isDone) this.runners.push(runner);
-      else this.floor = Math.max(this.floor, runner.search.openBound());
-      if (isDone && runner.stage) runner.stage.note += "; gave up";
-    }
-    this.replace([]);
+  get work(): number {
+    return this.scheduler.clock;
   }
 
   get isSeekingPoint(): boolean {
     return this.foremost?.isSeekingPoint ?? true;
+  }
+
+  *run(): Task<void> {
+    const { incumbents } = this.context;
+    // Interval arithmetic may bound the objective so well that a good point needs no search.
+    const floor = incumbents.gap.raised(-Infinity);
+    const meetsFloor = (): boolean => floor >= incumbents.proven && incumbents.best !== undefined;
+    while (!meetsFloor()) {
+      yield* this.scheduler.startDue();
+      if (meetsFloor()) break;
+      if (!(yield* this.ensureEngine())) {
+        this.hasGivenUp = true;
+        return;
+      }
+      this.updatePauses();
+      const ended = yield* this.scheduler.takeTurn(meetsFloor);
+      const engine = this.engines.find((job) => job === ended);
+      if (engine && !engine.subsolver.hasGivenUp) return this.replace([]);
+      if (engine?.stage) engine.stage.note += "; gave up";
+      if (engine) this.retire(engine);
+    }
+    incumbents.dualBound.recordPruned(floor);
+    this.replace([]);
+  }
+
+  /** If no engine is at work, starts the one with the least delay that will. False if none will. */
+  *ensureEngine(): Task<boolean> {
+    this.waiting ??= this.enqueueEngines(this.site.engines);
+    while (!this.engines.length) {
+      const first = this.waiting.find(({ engine }) => !engine.takesOver);
+      if (!first) return false;
+      yield;
+      yield* this.scheduler.start(first);
+    }
+    return true;
   }
 
   sharedRoot(): SharedRoot | undefined {
@@ -81,31 +94,32 @@ export class LexSearch implements Subsearch {
   }
 
   openBound(): number {
-    let bound = this.runners.length ? this.floor : Math.max(this.floor, leastBound(this.regions));
-    for (const { search } of this.runners) bound = Math.max(bound, search.openBound());
-    return bound;
+    const bounds = this.engines.map(({ subsolver }) => subsolver.openBound());
+    return Math.max(this.inheritedBound, ...bounds.length ? bounds : [leastBound(this.regions)]);
   }
 
   frontier(): OpenNode[] {
-    const listing = this.runners.filter(({ search }) => search.frontier);
-    const lister = listing.findLast(({ engine }) => engine.takesOver) ?? this.leaderOf(listing);
-    const floor = lister && this.runners.length === 1 ? this.floor : this.openBound();
-    return (lister?.search.frontier?.() ?? this.regions).map((node) =>
+    const lister = leaderOf(this.engines.filter(({ subsolver }) => subsolver.frontier));
+    const floor = lister && this.engines.length === 1 ? this.inheritedBound : this.openBound();
+    return (lister?.frontier!() ?? this.regions).map((node) =>
       node.bound < floor && floor < Infinity ? { ...node, bound: floor } : node
     );
   }
 
   replace(open: OpenNode[]): void {
+    // An engine that cannot list its regions cannot take others either.
+    for (const job of this.engines) if (!job.subsolver.frontier) this.retire(job);
     this.given = open;
-    this.floor = -Infinity;
+    this.inheritedBound = -Infinity;
     if (open.length && !this.site.keepsChoices) {
       this.site.keepsChoices = true;
-      this.waiting = this.waiting?.filter(({ engine }) => engine.cost(this.site) < Infinity);
+      for (const own of this.waiting ?? []) {
+        if (own.engine.delay(this.site) === Infinity) this.dequeue(own);
+      }
     }
-    this.runners = this.runners.filter(({ search }) => search.frontier);
-    for (const runner of this.runners) {
-      runner.task = undefined;
-      runner.search.replace(open.slice());
+    for (const job of this.engines) {
+      job.task = undefined;
+      job.subsolver.replace(open.slice());
     }
   }
 
@@ -113,116 +127,114 @@ export class LexSearch implements Subsearch {
     return this.given ?? [ROOT_NODE];
   }
 
+  /** The engine that has taken over, for which the others wait. */
+  private get exclusive(): Job<EngineSearch> | undefined {
+    return this.engines.findLast(({ subsolver }) => subsolver.isExclusive);
+  }
+
   private get foremost(): EngineSearch | undefined {
-    return (this.soleRunner ?? this.leaderOf(this.runners))?.search;
+    return this.exclusive?.subsolver ?? leaderOf(this.engines);
   }
 
-  /** The last to have taken over. */
-  private get soleRunner(): Runner | undefined {
-    const engine = this.site.started.findLast((own) =>
-      own.takesOver && this.runners.some((runner) => runner.engine === own)
-    );
-    return this.runners.find((runner) => runner.engine === engine);
+  private updatePauses(): void {
+    const { exclusive } = this;
+    for (const job of this.engines) job.account.isPaused = Boolean(exclusive && job !== exclusive);
+    for (const job of this.heuristics) job.account.isPaused = this.pausesHeuristics;
   }
 
-  /** Of equals, the one that started first. */
-  private leaderOf(runners: readonly Runner[]): Runner | undefined {
-    const rank = ({ engine }: Runner) => this.site.started.indexOf(engine);
-    return runners.toSorted((a, b) =>
-      b.search.openBound() - a.search.openBound() || rank(a) - rank(b)
-    )[0];
+  private enqueueHeuristics(cache: NonNullable<Brief["heuristics"]>): void {
+    const { scheduler, heuristics } = this;
+    const site = siteOf(this.context, cache, (part) => searchOf(part, { isQuiet: true }));
+    for (const kind of PRIMAL_HEURISTICS) {
+      scheduler.enqueue({
+        due: kind.delay(site),
+        isHeld: () => this.pausesHeuristics,
+        *start() {
+          const heuristic = yield* kind.start(site);
+          if (heuristic === "later") return heuristic;
+          if (heuristic) heuristics.push(scheduler.add(heuristic, kind.name));
+        },
+      });
+    }
   }
 
-  /** Whether the objective's floor leaves nothing to search for. */
-  private isClosedBy(floor: number): boolean {
-    const { proven, best, dualBound } = this.context.incumbents;
-    if (floor < proven || !best) return false;
-    dualBound.recordPruned(floor);
-    return true;
-  }
-
-  /** Starts an engine that is due, or if none is at work, the cheapest that will. False if none is at work then. */
-  *admit(): Task<boolean> {
-    const { site, context: { problem, trace } } = this;
-    const waiting = this.waiting ??= site.engines
-      .map((engine) => ({ engine, cost: engine.cost(site) }))
-      .filter(({ cost }) => cost < Infinity).sort((a, b) => a.cost - b.cost)
-      .map(({ engine, cost }) => ({
+  /** Returns those that accept the problem, by their delays. */
+  private enqueueEngines(engines: readonly Engine[]): WaitingEngine[] {
+    const { patience } = this.context.problem.settings.scheduler;
+    const accepting = engines
+      .filter((engine) => this.site.handlers.every((handler) => engine.takes?.(handler)))
+      .map((engine) => ({ engine, delay: engine.delay(this.site) }))
+      .filter(({ delay }) => delay < Infinity)
+      .sort((a, b) => a.delay - b.delay);
+    return accepting.map(({ engine, delay }) => {
+      const waiting: WaitingEngine = {
         engine,
-        cost: cost * this.context.problem.settings.scheduler.patience,
-      }));
-    while (!this.soleRunner) {
-      const started = performance.now();
-      const isFirst = !this.runners.length;
-      const at = waiting.findIndex(({ engine, cost }) =>
-        isFirst ? !engine.takesOver : cost > 0 && cost <= this.work
-      );
-      if (at < 0) break;
-      const { engine } = waiting[at];
-      if (isFirst) yield;
-      trace.source = engine.name;
-      const search = yield* engine.start(site);
-      waiting.splice(at, 1);
-      if (search === "later") {
-        waiting.push({ engine, cost: LATER * this.work });
-        waiting.sort((a, b) => a.cost - b.cost);
-      }
-      if (!search || search === "later") continue;
-      if (this.given) search.replace(this.frontier());
-
-      const note = search.note + (isFirst ? "" : engine.takesOver ? "; took over" : "; joined");
-      const stage = site.brief.isQuiet
-        ? undefined
-        : trace.addToRoute(engine.name, extentOf(problem), note, started);
-      site.started.push(engine);
-      for (const other of waiting) {
-        if (other.cost > 0) {
-          other.cost += (search.headStart ?? 0) * this.context.problem.settings.scheduler.patience;
-        }
-      }
-      this.runners.unshift({ engine, search, stage, phase: "search", source: engine.name });
-      // It has its turn before the next is asked, as it may end the search at once.
-      break;
-    }
-    return this.runners.length > 0;
+        due: this.work + delay * patience,
+        // An engine with no delay is a first choice, which never joins another.
+        isHeld: () => delay === 0 || !this.engines.length || this.exclusive !== undefined,
+        start: () => this.startEngine(waiting),
+      };
+      this.scheduler.enqueue(waiting);
+      return waiting;
+    });
   }
 
-  /** True if the engine has ended. */
-  private *takeTurn(runner: Runner, floor: number): Task<boolean> {
-    const { search, stage } = runner;
-    const { incumbents, trace } = this.context;
-    const task = runner.task ??= search.run();
-    const end = this.work + this.turnOf(runner);
+  private dequeue(waiting: WaitingEngine): void {
+    this.scheduler.dequeue(waiting);
+    this.waiting = this.waiting!.filter((other) => other !== waiting);
+  }
+
+  private *startEngine(waiting: WaitingEngine): Task<"later" | undefined> {
+    const { site } = this;
+    const { engine } = waiting;
+    const { trace } = this.context;
     const started = performance.now();
-    trace.enter(runner.phase);
-    trace.source = runner.source;
-    try {
-      do {
-        const before = search.work;
-        const step = task.next();
-        if (step.done) return true;
-        this.work += search.work - before || UNCOUNTED_WORK;
-        yield step.value;
-      } while (this.work < end && !(floor >= incumbents.proven));
-      runner.phase = trace.enter("search");
-      runner.source = trace.source;
-      return false;
-    } finally {
-      if (stage) stage.seconds += (performance.now() - started) / 1000;
+    trace.source = engine.name;
+    const outcome = yield* engine.start(site);
+    if (outcome === "later") return outcome;
+    this.dequeue(waiting);
+    if (!outcome) return undefined;
+    const role = engine.takesOver ? "; took over" : this.engines.length ? "; joined" : "";
+    const stage = site.brief.isQuiet
+      ? undefined
+      : trace.addToRoute(engine.name, extentOf(site.problem), outcome.note + role, started);
+    if ("reformulated" in outcome) {
+      this.restartOn(outcome.reformulated, site.engines.filter((other) => other !== engine));
+      return undefined;
     }
+    if (this.given) outcome.replace(this.frontier());
+    site.started.push(engine);
+    const headStart = (outcome.headStart ?? 0) * site.problem.settings.scheduler.patience;
+    for (const other of this.waiting!) other.due += headStart;
+    this.engines.push(this.scheduler.add(outcome, engine.name, stage));
   }
 
-  private turnOf(runner: Runner): number {
-    if (runner === this.soleRunner) return Infinity;
-    const untilNext = (this.waiting!.find(({ cost }) => cost > 0)?.cost ?? Infinity) - this.work;
-    if (this.runners.length === 1) return untilNext;
-    // An engine has no bound to show until its root is solved.
-    const isBehind = runner !== this.leaderOf(this.runners) &&
-      runner.search.openBound() > -Infinity;
-    const turn = Math.max(
-      LEAST_TURN * this.context.problem.settings.scheduler.patience,
-      TURN_SHARE * this.work,
-    );
-    return Math.min(untilNext, isBehind ? TRAILING_SHARE * turn : turn);
+  /** Takes an engine out of the search, and keeps its bound. */
+  private retire(job: Job<EngineSearch>): void {
+    this.inheritedBound = Math.max(this.inheritedBound, job.subsolver.openBound());
+    this.engines = this.engines.filter((other) => other !== job);
+    this.scheduler.remove(job);
   }
+
+  /** Starts the engines again on a problem with the same variables and the same optimum. Primal heuristics keep the old one. */
+  private restartOn(problem: Problem, engines: readonly Engine[]): void {
+    const { brief, keepsChoices } = this.site;
+    if (this.given) this.given = this.frontier();
+    for (const job of this.engines) this.retire(job);
+    for (const waiting of this.waiting!) this.dequeue(waiting);
+    this.site = new Site({ ...this.context, problem }, brief, engines, searchOf);
+    this.site.keepsChoices = keepsChoices;
+    this.waiting = this.enqueueEngines(engines);
+  }
+}
+
+function searchOf(context: Context, brief?: Brief): Subsearch {
+  return new LexSearch(context, brief);
+}
+
+/** The engine with the highest bound. Of equals it is the one that started first. */
+function leaderOf(engines: readonly Job<EngineSearch>[]): EngineSearch | undefined {
+  const searches = engines.map(({ subsolver }) => subsolver);
+  if (searches.length < 2) return searches[0];
+  return searches.reduce((leader, own) => own.openBound() > leader.openBound() ? own : leader);
 }

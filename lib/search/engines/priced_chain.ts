@@ -28,11 +28,11 @@ const WORK_PER_VARIABLE = 1000;
 
 export const PRICED_CHAIN: Engine = {
   name: "priced chain",
-  cost({ problem, free, context }) {
+  delay({ problem, free, context }) {
     const { length } = problem.rows.filter(isLong);
     return free.length >= problem.settings.engines.minSeparableSize && length > 0 &&
         length <= FEW_ROWS &&
-        context.incumbents.goal.count === 1 && !problem.derivation && !problem.indicators
+        context.incumbents.goal.count === 1 && !problem.derivation
       ? 0
       : Infinity;
   },

@@ -1,3 +1,4 @@
+import { isIndicatorHandler } from "../../constraints/indicator.ts";
 import { done, type Task } from "../../base/task.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
 import { Incumbents } from "../../incumbents/incumbents.ts";
@@ -21,7 +22,8 @@ const HEAD_START = 5e8;
 
 export const RISK_LIMIT: Engine = {
   name: "risk limit",
-  cost: ({ problem, problem: { cost, nonlinear }, free, brief, context: { incumbents } }) =>
+  takes: isIndicatorHandler,
+  delay: ({ problem, problem: { cost, nonlinear }, free, brief, context: { incumbents } }) =>
     nonlinear.length === 1 && isLinear(cost.sum) &&
       free.length >= problem.settings.engines.minSelectionSize &&
       !brief.isCore &&
@@ -45,7 +47,7 @@ function turned(problem: Problem, level: number): Problem {
     nonlinear: [],
     rows: level < Infinity ? [...rows, linearRow(cost.sum, -Infinity, level)] : rows,
     conditions: [],
-    parent: undefined,
+    postsolve: undefined,
     floor: undefined,
     levels: undefined,
     ceiling: undefined,

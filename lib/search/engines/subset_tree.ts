@@ -1,3 +1,4 @@
+import { isIndicatorHandler } from "../../constraints/indicator.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { DISCARD_MARGIN } from "../../base/tolerances.ts";
 import type { Context } from "../../incumbents/context.ts";
@@ -42,7 +43,8 @@ export function suitsSubsetTree({ size, most, gates, prices }: Selection): boole
 
 export const SUBSET_TREE: Engine = {
   name: "subset tree",
-  cost: ({ problem, brief, context }) =>
+  takes: isIndicatorHandler,
+  delay: ({ problem, brief, context }) =>
     !brief.isCore && !context.incumbents.logic?.edges.length &&
       problem.domains.length <= 3 * MOST_VARIABLES
       ? 0

@@ -1,3 +1,4 @@
+import { isIndicatorHandler } from "../../constraints/indicator.ts";
 import { counted } from "../../base/error.ts";
 import { freeVariables, isOneHot } from "../../problem/problem.ts";
 import { interchangeableColumns } from "../../presolve/symmetry/columns.ts";
@@ -15,25 +16,23 @@ const COST_PER_LINE = 5e3;
 
 export const SYMMETRY: Engine = {
   name: "symmetry",
+  takes: isIndicatorHandler,
   takesOver: true,
   // The order keeps only the optimum. So it may begin a search, but not join one that has regions.
-  cost: ({ keepsChoices, brief, problem, lines }) =>
+  delay: ({ keepsChoices, brief, problem, size }) =>
     keepsChoices || brief.isCore || !problem.conditions.some((own) => isOneHot(own, true))
       ? Infinity
-      : LEAST_COST + COST_PER_LINE * lines,
-  *start({ context, problem, engines, brief, searchOf }) {
+      : LEAST_COST + COST_PER_LINE * size,
+  *start({ context, problem }) {
     const { postsolve } = context.incumbents;
     const places = new Map<number, number>();
     for (const j of freeVariables(problem)) places.set(postsolve.placeBack(j), j);
-    const matrix = (yield* interchangeableColumns(postsolve.top.formulation))
+    const matrix = (yield* interchangeableColumns(postsolve.model))
       ?.filter((ids) => ids.every((j) => places.has(j))).map((ids) =>
         ids.map((j) => places.get(j)!)
       );
     if (!matrix || matrix.length < 2) return undefined;
-    const search = searchOf({ ...context, problem: withColumnsInOrder(problem, matrix) }, {
-      ...brief,
-      engines: engines.filter((engine) => engine !== SYMMETRY),
-    });
-    return Object.assign(search, { note: `${counted(matrix[0].length, "column")} in any order` });
+    const note = `${counted(matrix[0].length, "column")} in any order`;
+    return { reformulated: withColumnsInOrder(problem, matrix), note };
   },
 };

@@ -38,5 +38,5 @@ export const ENGINES: readonly Engine[] = [
 /** These take any problem, and rest on the least reasoning. */
 export const GENERAL_ENGINES: readonly Engine[] = [
   BRANCH_AND_CUT,
-  { ...DENSE_TREE, cost: ({ problem }) => problem.indicators ? 0 : Infinity },
+  { ...DENSE_TREE, delay: ({ handlers }) => handlers.length ? 0 : Infinity },
 ];

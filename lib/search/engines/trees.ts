@@ -1,3 +1,4 @@
+import { isIndicatorHandler } from "../../constraints/indicator.ts";
 import { done } from "../../base/task.ts";
 import { Exchange } from "../../heuristics/exchange.ts";
 import { offerGreedy } from "../../heuristics/primal/support_swaps.ts";
@@ -39,8 +40,8 @@ function patience({ problem: { rows } }: Site): number {
 export const ENUMERATION: Engine = {
   name: "enumeration",
   shunsRows: true,
-  cost: ({ problem, free }) =>
-    problem.settings.engines.usesDenseRelaxations && free.length && !problem.indicators &&
+  delay: ({ problem, free }) =>
+    problem.settings.engines.usesDenseRelaxations && free.length &&
       !hasContinuous(problem)
       ? 0
       : Infinity,
@@ -55,20 +56,22 @@ export const ENUMERATION: Engine = {
 /** Only this tree can branch on switches, with the LP as its kernel if need be. */
 export const DENSE_TREE: Engine = {
   name: "dense tree",
-  cost: ({ problem }) =>
-    problem.settings.engines.usesDenseRelaxations || problem.indicators ? 0 : Infinity,
+  takes: ({ separate }) => !separate,
+  delay: ({ problem, handlers }) =>
+    problem.settings.engines.usesDenseRelaxations || handlers.length ? 0 : Infinity,
   *start(site) {
     const { context, problem, context: { trace: { stats } } } = site;
     const model = yield* site.quadratic();
     const chosen = yield* chooseKernel(problem, site.structure, stats, model);
     const kernel = chosen
       ? new WithFallback(chosen, problem, stats)
-      : problem.indicators && new CutKernel(problem, yield* buildEpigraph(problem), stats);
+      : site.handlers.length > 0 && new CutKernel(problem, yield* buildEpigraph(problem), stats);
     yield;
     if (!kernel) return undefined;
-    const exchange = model && !hasContinuous(problem) && !problem.derivation && !problem.indicators
-      ? new Exchange(problem, model)
-      : undefined;
+    const exchange =
+      model && !hasContinuous(problem) && !problem.derivation && !site.handlers.length
+        ? new Exchange(problem, model)
+        : undefined;
     return new DenseSearch(
       context,
       new Tree(context, kernel, site.leafSolver, exchange),
@@ -80,7 +83,8 @@ export const DENSE_TREE: Engine = {
 /** For a few of many. It goes first unless the subset tree may prove the optimum sooner. */
 export const PERSPECTIVE_TREE: Engine = {
   name: "perspective tree",
-  cost: ({ problem, brief, selection }) =>
+  takes: isIndicatorHandler,
+  delay: ({ problem, brief, selection }) =>
     brief.isCore || !selection?.isWhole ||
       selection.size < problem.settings.engines.minSelectionSize
       ? Infinity
@@ -97,23 +101,24 @@ export const PERSPECTIVE_TREE: Engine = {
 /** No better point lies outside the bounds that a known objective proves, and those may give every switch an M. */
 export const INDICATORS_AS_ROWS: Engine = {
   name: "switches as rows",
+  takes: isIndicatorHandler,
   takesOver: true,
-  cost: (site) =>
+  delay: (site) =>
     site.problem.indicators && !isTooLargeToCopy(site.problem)
-      ? SWITCH_WORK * site.lines * (site.structure === "cuts" ? 1 : patience(site))
+      ? SWITCH_WORK * site.size * (site.structure === "cuts" ? 1 : patience(site))
       : Infinity,
-  *start({ context, context: { incumbents }, heir, searchOf }) {
+  *start({ context, context: { incumbents } }) {
     const problem = incumbents.cutoff < Infinity &&
       (yield* withIndicatorsAsRows(context.problem, incumbents.worst, polyhedronOf));
-    return problem ? searchOf({ ...context, problem }, heir) : "later";
+    return problem ? { reformulated: problem, note: "big-M rows from the incumbent" } : "later";
   },
 };
 
 export const BRANCH_AND_CUT: Engine = {
   name: "branch and cut",
-  cost(site) {
-    const { problem: { indicators, domains }, free } = site;
-    if (indicators) return Infinity;
+  takes: ({ propagate, branch }) => !propagate && !branch,
+  delay(site) {
+    const { problem: { domains }, free } = site;
     if (!free.some((j) => isDiscrete(domains[j]))) return LAST_RESORT;
     const cost = (HEAD_START + WORK_PER_SQUARE * free.length ** 2) * patience(site);
     return site.structure === "terms" ? LAST_RESORT : cost;
@@ -122,7 +127,8 @@ export const BRANCH_AND_CUT: Engine = {
     done(
       new BranchAndCut(context, {
         keepsChoices,
-        keepsSymmetric: (isHelper && !root) || context.incumbents.goal.count > 1,
+        keepsSymmetric: (isHelper && !root) || context.incumbents.goal.count > 1 ||
+          context.incumbents.lazy !== undefined,
         solveLeaf: leafSolver,
         hasHelpers,
         root,

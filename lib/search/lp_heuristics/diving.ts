@@ -3,6 +3,7 @@
  * point is whole. At a dead end, the conflict shows which rounding to take back. A dive that is cut
  * short gives nothing, so one that falls behind its budget rounds several columns at once.
  */
+import { pointOf } from "../../problem/program.ts";
 import type { Task } from "../../base/task.ts";
 import { ceilIn, floorIn } from "../../problem/domain.ts";
 import type { Effort, Verdict } from "../../relax/polyhedral/relaxation.ts";
@@ -41,7 +42,7 @@ const LARGEST_BATCH = 0.2;
 export class Diver implements Heuristic {
   readonly name = "diving";
   readonly rootRuns = 2;
-  readonly share = 0.05;
+  readonly share: number;
   readonly usesLp = true;
   private count = 0;
   private readonly rules: Rule[];
@@ -49,6 +50,7 @@ export class Diver implements Heuristic {
 
   constructor(private readonly workspace: Workspace, private readonly isHurried = false) {
     const { locks: [downLocks, upLocks], pseudocosts, relaxation } = workspace;
+    this.share = workspace.program.settings.tree.divingShare;
     const byPseudocost: Rule = (j, share) => {
       const down = pseudocosts.expectedRise(2 * j, share);
       const up = pseudocosts.expectedRise(2 * j + 1, 1 - share);
@@ -115,7 +117,9 @@ export class Diver implements Heuristic {
       }
     }
     // A local search may finish what the dive could not.
-    if (verdict === "fractional") incumbents.relaxed = workspace.program.pointOf(workspace.point());
+    if (verdict === "fractional") {
+      incumbents.relaxed = pointOf(workspace.program, workspace.point());
+    }
     const side = verdict === "whole" ? yield* offerOrMend(workspace, workspace.point()) : 0;
     box.undo(mark);
     relaxation.pool.restore(basis);

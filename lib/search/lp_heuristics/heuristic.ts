@@ -15,7 +15,7 @@ export interface Heuristic {
   readonly rootRuns: number;
   /** The same while there is no point. One that has this then runs in the tree too, whatever its share. */
   readonly urgentRuns?: number;
-  /** The share of the tree's work that it gets, at an ordinary rate of success. */
+  /** The share that it keeps in the tree, however narrow the gap is. At 0 it runs there only while there is no incumbent. */
   readonly share: number;
   /** What a run costs at the least. It waits until it has earned that. */
   readonly leastWork?: number;

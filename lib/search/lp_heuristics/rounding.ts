@@ -2,6 +2,7 @@
  * Rounds a fractional point with propagation, the surest columns first, and solves for the
  * continuous rest. It costs one relaxation, so it gives a first point where a dive would take long.
  */
+import { pointOf } from "../../problem/program.ts";
 import { done, type Task } from "../../base/task.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
 import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
@@ -73,7 +74,7 @@ export function* solveRest(workspace: Workspace): Task<number> {
   if (!workspace.isMixed) return yield* offerOrMend(workspace, box.lower.slice());
   // Cuts converge slowly on many atoms, of which most are switched off, and never at a cone's apex.
   if (program.atoms.length > MANY_ATOMS) {
-    return (yield* solveChoice(context, program.pointOf(workspace.point())))?.work ?? 0;
+    return (yield* solveChoice(context, pointOf(program, workspace.point())))?.work ?? 0;
   }
   const basis = relaxation.pool.store();
   const isWhole = (yield* workspace.relax(NODE_EFFORT)) === "whole";

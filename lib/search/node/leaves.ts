@@ -1,4 +1,5 @@
 /** What a tree does where the relaxation offers nothing to branch on: its point is discrete, or useless. */
+import { pointOf } from "../../problem/program.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
 import { HORIZON, MIXED_GAP, UPDATE_NOISE } from "../../base/tolerances.ts";
@@ -159,7 +160,7 @@ export function* solveChoice(
   yield* workspace.relax(ROOT_EFFORT);
   return {
     objective: workspace.offer(workspace.point()),
-    x: program.pointOf(workspace.point()),
+    x: pointOf(program, workspace.point()),
     bound: Math.max(workspace.relaxation.bound, intervalBound(problem, leaf)),
     work: workspace.work + SETUP_WORK * (problem.domains.length + problem.rows.length) / 3,
   };
@@ -168,5 +169,5 @@ export function* solveChoice(
 /** Offers a heuristic's point, whose discrete columns are whole. If it is refused, its choice is solved by itself. Returns the work for that. */
 export function* offerOrMend(workspace: Workspace, z: Float64Array): Task<number> {
   if (!Number.isNaN(workspace.offer(z)) || !workspace.isMixed) return 0;
-  return (yield* solveChoice(workspace.context, workspace.program.pointOf(z)))?.work ?? 0;
+  return (yield* solveChoice(workspace.context, pointOf(workspace.program, z)))?.work ?? 0;
 }

@@ -137,7 +137,7 @@ export class LiftedLeaf {
           constraint: -1,
         })),
       ),
-      parent: undefined,
+      postsolve: undefined,
       indicators: undefined,
       ceiling: undefined,
       floor: undefined,

@@ -1,3 +1,6 @@
+import { ConstraintRows } from "./constraint_rows.ts";
+import { imageOf, pointOf } from "../../problem/program.ts";
+import { handlersOf } from "../../constraints/handler_list.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
@@ -26,6 +29,7 @@ export class Workspace {
   readonly follows: Uint8Array;
   /** The columns of the variables that the chain has derived. They shape the objective, so they are branched on first. */
   readonly firstChoices: ReadonlySet<number>;
+  readonly constraintRows: ConstraintRows;
   /** The latest search of a neighbourhood, and all other work that was done on the side. */
   private side?: Workspace;
   private sideWork = 0;
@@ -40,6 +44,7 @@ export class Workspace {
   ) {
     this.isMixed = hasContinuous(context.problem);
     this.relaxation = new Relaxation(program, context.trace.stats, this.isMixed);
+    this.constraintRows = new ConstraintRows(handlersOf(context), this.relaxation);
     this.relaxation.onPoint = (z) => (this.offer(z), this.cutoff);
     const [downLocks, upLocks] = this.locks = locksOf(program);
     this.follows = Uint8Array.from(
@@ -48,7 +53,7 @@ export class Workspace {
     );
     const { declaredCount, domains } = context.problem;
     this.firstChoices = new Set(
-      domains.slice(declaredCount).flatMap((_, k) => program.imageOf(declaredCount + k).ids),
+      domains.slice(declaredCount).flatMap((_, k) => imageOf(program, declaredCount + k).ids),
     );
     this.box = new Propagator(program, program.domains, tellingRows(program, upLocks));
     this.nogoods = new Nogoods(program.domains, this.box, this.relaxation.discrete.length);
@@ -80,12 +85,17 @@ export class Workspace {
     return this.side = new Workspace(this.context, part, new DualBound());
   }
 
-  /** Solves the relaxation within the current bounds. */
+  /** Solves the relaxation within the current bounds, until its point breaks no row of a constraint handler. */
   *relax(effort: Effort): Task<Verdict> {
     this.relaxation.narrowTo(this.box);
-    const verdict = yield* this.relaxation.solve(this.cutoff, effort);
-    if (verdict === "closed") this.learnNogood();
-    return verdict;
+    while (!this.constraintRows.isInfeasible) {
+      const verdict = yield* this.relaxation.solve(this.cutoff, effort);
+      if (verdict === "closed") this.learnNogood();
+      if (verdict === "closed" || verdict === "failed") return verdict;
+      if (!this.constraintRows.separate()) return verdict;
+    }
+    this.relaxation.bound = Infinity;
+    return "closed";
   }
 
   /** After an LP within the current bounds has reached the cutoff. */
@@ -116,7 +126,7 @@ export class Workspace {
   /** Rounds a point in place, and offers it. Returns its objective, or NaN if it fails. */
   offer(z: Float64Array): number {
     for (const j of this.relaxation.discrete) z[j] = nearestIn(this.program.domains[j], z[j]);
-    return this.context.incumbents.offer(this.program.pointOf(z));
+    return this.context.incumbents.offer(pointOf(this.program, z));
   }
 
   /** The best point's value of each discrete column, or nothing if there is no point. */
@@ -125,7 +135,7 @@ export class Workspace {
     if (!best) return undefined;
     if (best !== this.mapped?.point) {
       this.images ??= problem.domains.slice(0, problem.declaredCount).map((domain, j) =>
-        isDiscrete(domain) ? this.program.imageOf(j) : undefined
+        isDiscrete(domain) ? imageOf(this.program, j) : undefined
       );
       const z = new Float64Array(this.program.lower.length).fill(NaN);
       this.images.forEach((image, j) => {

@@ -1,51 +1,59 @@
-import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
+/** Runs the primal heuristics on a worker that has no regions, while the engines run on another thread. */
+import { done, type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
-import { viewOf } from "../../heuristics/primal/heuristic.ts";
-import { Portfolio, type Searching } from "../../heuristics/primal/portfolio.ts";
+import type { Engine, EngineSearch } from "../engines/engine.ts";
 import { LexSearch } from "../engines/lex.ts";
 
-/** What the finders would learn from a search on their own thread. */
+/** What the heuristics would learn from an engine on their own thread. */
 export interface News {
-  /** Done since the last news. */
+  /** The engines' work since the last news. */
   readonly work: number;
   readonly bound: number;
-  /** Only if it has changed. */
+  /** The latest point of a relaxation, if that has changed. */
   readonly relaxed?: Float64Array;
 }
 
-/** A thread of their own costs the search little, so the finders earn this many times as much there. */
-const WAGE = 2;
-
-/** Runs the finders on a worker that has no regions. To them it stands in for the search. */
-export class Scout implements Searching {
+/** To the worker's scheduler this is the only engine. It does no work, but counts that of the other thread as its own. */
+export class Scout implements EngineSearch {
+  readonly note = "another thread";
+  readonly isSeekingPoint = true;
   work = 0;
   /** It never ends. */
   readonly task: Task<void>;
-  /** Whether the finders have spent what they have earned. */
+  /** Whether the heuristics have had their share of all the work that has been reported. */
   isResting = true;
   private bound = -Infinity;
   private reported = 0;
 
   constructor(private readonly context: Context) {
-    const view = viewOf(context, context.incumbents.postsolve.top.formulation, {});
-    const searchOf = (part: Context) => new LexSearch(part, { isQuiet: true });
-    this.task = new Portfolio({ ...context, view, searchOf }, this).run();
+    const engine: Engine = {
+      name: "worker",
+      takes: () => true,
+      delay: () => 0,
+      start: () => done(this),
+    };
+    this.task = new LexSearch(context, { engines: [engine], heuristics: {} }).run();
   }
 
   hear({ work, bound, relaxed }: News): void {
+    const { problem, incumbents } = this.context;
     this.bound = bound;
     this.isResting = false;
-    this.reported += WAGE * work;
-    if (relaxed) this.context.incumbents.relaxed = relaxed;
+    this.reported += problem.settings.scheduler.workerHeuristicFactor * work;
+    if (relaxed) incumbents.relaxed = relaxed;
   }
 
   openBound(): number {
     return this.bound;
   }
 
+  replace(): void {}
+
   *run(): Task<void> {
-    for (;; yield) {
-      this.isResting = (this.work += WORK_PER_PAUSE) >= this.reported;
+    for (;;) {
+      this.work += WORK_PER_PAUSE;
+      this.isResting = this.work >= this.reported;
+      yield;
     }
   }
 }

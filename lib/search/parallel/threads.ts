@@ -1,3 +1,4 @@
+import type { Brief } from "../engines/engine.ts";
 import { ModelError } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
@@ -62,19 +63,15 @@ export class ThreadedSearch implements Search {
   constructor(
     private readonly context: Context,
     private readonly threads: number,
-    open?: OpenNode[],
+    brief: Brief,
   ) {
-    this.local = new LexSearch(context, { open, hasHelpers: true });
+    this.local = new LexSearch(context, { ...brief, hasHelpers: true });
     context.incumbents.dualBound.elsewhere = () => this.boundElsewhere();
   }
 
-  /** The finders earn from all of it, so they take more of this thread the more workers there are. */
+  /** The work of the engines on all threads. */
   get work(): number {
     return this.local.work + this.workersWork;
-  }
-
-  get hasScout(): boolean {
-    return this.scout !== undefined;
   }
 
   *run(): Task<void> {
@@ -142,6 +139,7 @@ export class ThreadedSearch implements Search {
       .filter((point) => !this.sent.has(point) && this.sent.add(point)).map(({ values }) => values);
     for (const { worker } of points.length ? this.members : []) worker.postMessage({ points });
     this.share();
+    this.local.pausesHeuristics = this.scout !== undefined;
     this.tellScout();
   }
 

@@ -1,21 +1,21 @@
+import type { LazySource } from "../lazy_rows.ts";
 import { counted } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import type { Point } from "../../incumbents/pool.ts";
 import type { SavedSearch } from "../checkpoint/checkpoint.ts";
-import { solvingOf } from "./ratio.ts";
+import { ratioIn, solvingOf } from "./ratio.ts";
 import { Refinement } from "./refinement.ts";
 import type { Job, Rounds, Solving } from "./round.ts";
 
-/** The constraints that a callback has returned so far. */
-export interface LazyRows {
+/** The user's callback, with the constraints that it has returned so far. */
+export interface LazyRows extends LazySource {
   readonly texts: readonly string[];
-  /** Shows a point to the callback, and keeps what it returns. */
-  passes(values: Float64Array): boolean;
 }
 
 /**
- * Lazy rows. Each round is an exact search of the model with the rows known so far, so its bound holds
- * whatever its reductions assumed. Its points count only once the callback has passed them.
+ * A solve with lazy constraints. Linear ones join the running search where `../lazy_rows.ts` allows it.
+ * Any other ends the round, and the next starts from the model with all that are known. So each round
+ * solves a relaxation exactly, and its bound holds. Its points count only once the callback has passed them.
  */
 export class LazyRounds extends Refinement {
   private best?: Point;
@@ -49,6 +49,8 @@ export class LazyRounds extends Refinement {
   *run(): Task<void> {
     const started = performance.now();
     const count = yield* this.refine();
+    // Prices are read from the latest formulation, which lacks the rows that joined its search.
+    if (this.rounds.solver.hasAddedRows) yield* this.formulate();
     const note = `${counted(this.rows.texts.length, "constraint")} in ${counted(count, "round")}`;
     const { domains, conditions } = this.job.written;
     this.rounds.trace.addToRoute(
@@ -64,7 +66,14 @@ export class LazyRounds extends Refinement {
   }
 
   protected begin(job: Job): Solving {
-    return solvingOf(this.rounds, job);
+    // The rounds of a ratio, and those within an artificial box, solve other models than the callback's.
+    const isOwnModel = !ratioIn(job.written.nodes, job.written.objective) && !this.reach;
+    return solvingOf(this.rounds, isOwnModel ? { ...job, lazy: this.rows } : job);
+  }
+
+  /** A conflict must be sought in a model that has all its rows. */
+  protected override needsAnotherRound(): boolean {
+    return this.inner!.status === "infeasible" && this.rounds.solver.hasAddedRows;
   }
 
   protected take(point: Point): Point | undefined {

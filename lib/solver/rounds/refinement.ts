@@ -21,7 +21,7 @@ export abstract class Refinement implements Solving {
   /** The best bound of the rounds that have ended. */
   private floor = -Infinity;
   /** How many of the reaches have been tried since the model last changed. */
-  private reach = 0;
+  protected reach = 0;
 
   constructor(protected readonly rounds: Rounds, protected readonly job: Job) {}
 
@@ -35,6 +35,11 @@ export abstract class Refinement implements Solving {
   protected abstract take(point: Point): Point | undefined;
   /** A bound of the round at hand, as one of the job. */
   protected abstract boundOf(bound: number): number;
+
+  /** Whether the round that has just ended must be followed by another, although its points all passed. */
+  protected needsAnotherRound(): boolean {
+    return false;
+  }
 
   get status(): Status {
     return this.ending ??
@@ -95,7 +100,7 @@ export abstract class Refinement implements Solving {
       const lens = this.lensOf((bound) => bound);
       for (const point of inner.points) lens.point(point);
       this.floor = this.boundWith(inner.standing().bound);
-      if (this.isOutdated) this.reach = 0;
+      if (this.isOutdated || this.needsAnotherRound()) this.reach = 0;
       else if (!this.reach && inner.status !== "unbounded") {
         this.ending = inner.status;
         return count;

@@ -4,27 +4,20 @@
  */
 import type { Task } from "../../base/task.ts";
 import type { Point } from "../../incumbents/pool.ts";
-import type { Formulation } from "../../problem/problem.ts";
 import type { Status } from "../../problem/record/result.ts";
 import type { Lens, Trace } from "../../problem/record/trace.ts";
-import type { Wording } from "../../presolve/rule.ts";
 import type { SavedSearch } from "../checkpoint/checkpoint.ts";
 import { METHODS, type Plan } from "../methods.ts";
-import { Solver } from "../solver.ts";
+import { Solver, type SolverJob } from "../solver.ts";
 import type { Start } from "../start.ts";
 
-export interface Job {
-  readonly written: Formulation;
-  readonly wording: Wording;
-  readonly start?: Start;
+export interface Job extends SolverJob {
   readonly resume?: SavedSearch;
   /** How many of the best points are wanted. */
   readonly count: number;
   /** In place of the plan's. */
   readonly gap?: number;
   readonly lens: Lens;
-  /** Whether an infeasible verdict needs its conflict. */
-  readonly explains: boolean;
 }
 
 /** Work on one job. Its fields tell the truth at every pause. Objectives lack their constant. */
@@ -48,9 +41,8 @@ export class Rounds {
   }
 
   /** A job as one search. */
-  single(
-    { written, wording, start, resume, count, gap = this.plan.gap, lens, explains }: Job,
-  ): Solving {
+  single(job: Job): Solving {
+    const { resume, count, gap = this.plan.gap, lens } = job;
     const solver = this.solver = new Solver({ ...this.plan, resume, count, gap }, this.trace);
     this.trace.beginRound(lens);
     return {
@@ -62,7 +54,7 @@ export class Rounds {
       },
       standing: () => solver.standing(),
       saved: () => solver.saved(),
-      run: () => solver.run(written, wording, start, explains),
+      run: () => solver.run(job),
     };
   }
 

@@ -1,0 +1,52 @@
+/** Brings the rows that constraint handlers separate, such as lazy rows, into one program's LP. */
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import type { ConstraintHandler } from "../../constraints/handler.ts";
+import { rowInColumns } from "../../presolve/program/changes.ts";
+import { valueOf } from "../../problem/column_map.ts";
+import { pointOf } from "../../problem/program.ts";
+import type { CutRow } from "../../relax/polyhedral/cut_pool.ts";
+import type { Relaxation } from "../../relax/polyhedral/relaxation.ts";
+
+export class ConstraintRows {
+  /** Set once a row is found that the program's fixed columns break by themselves, so that it has no point. */
+  isInfeasible = false;
+  /** The cuts that stand for a row's lower and its upper limit. The pool may have dropped them since. */
+  private readonly cuts = new WeakMap<LinearRow, { lower?: CutRow; upper?: CutRow }>();
+
+  constructor(
+    private readonly handlers: readonly ConstraintHandler[],
+    private readonly relaxation: Relaxation,
+  ) {}
+
+  /** Adds the rows that the LP's point violates. True if the LP must be solved again. */
+  separate(): boolean {
+    if (!this.handlers.length) return false;
+    const x = pointOf(this.relaxation.program, this.relaxation.z);
+    const violated = this.handlers.flatMap((handler) => handler.separate?.(x) ?? []);
+    return violated.filter((row) => this.add(row)).length > 0;
+  }
+
+  private add(row: LinearRow): boolean {
+    const { program, pool, z } = this.relaxation;
+    const { ids, coefficients, lower, upper } = rowInColumns(program, row);
+    const activity = valueOf({ ids, coefficients, constant: 0 }, z);
+    if (activity >= lower && activity <= upper) return false;
+    if (!ids.length) {
+      this.isInfeasible = true;
+      return true;
+    }
+    const side = activity > upper ? "upper" : "lower";
+    const known = this.cuts.get(row) ?? {};
+    // The LP may miss a row that it has by its own tolerance, and another copy would not mend that.
+    if (known[side] && known[side].row >= 0) return false;
+    const sign = side === "upper" ? 1 : -1;
+    pool.add(
+      Int32Array.from(ids),
+      Float64Array.from(coefficients, (coefficient) => sign * coefficient),
+      side === "upper" ? upper : -lower,
+      "tangent",
+    );
+    this.cuts.set(row, { ...known, [side]: pool.cuts.at(-1) });
+    return true;
+  }
+}

@@ -1,0 +1,90 @@
+/**
+ * Lets lazy rows join a running search. Its presolve must then keep every feasible point, since a later
+ * row may cut off the one that a dual argument kept, and keep the model's variables, in which the rows
+ * are written. A model that needs more presolve than that is solved in rounds: see `rounds/lazy.ts`.
+ */
+import type { LinearRow } from "../algebra/sparse/row_store.ts";
+import { ModelError } from "../base/error.ts";
+import type { Task } from "../base/task.ts";
+import { FEASIBILITY } from "../base/tolerances.ts";
+import { escapeOf } from "../explain/escape.ts";
+import { isLinear } from "../expr/graph/affine.ts";
+import type { LazyRows } from "../incumbents/incumbents.ts";
+import { CANONICAL_STEP } from "../presolve/canonical/canonical.ts";
+import { hasLogic, LOGIC_STEP } from "../presolve/logic/reformulate.ts";
+import { type Preparation, prepareWritten } from "../presolve/pipeline/pipeline.ts";
+import { REDUCTIONS } from "../presolve/pipeline/rule_list.ts";
+import type { Prepared } from "../presolve/prepare/prepare.ts";
+import { activityOf, linearRow, roundRow } from "../presolve/rows/rows.ts";
+import { RANGES_STEP } from "../presolve/rules/ranges.ts";
+import { LEVELS_STEP } from "../presolve/rules/whole_values.ts";
+import { type Domain, isDiscrete } from "../problem/domain.ts";
+import { type Condition, type Formulation, hasContinuous } from "../problem/problem.ts";
+import type { Trace } from "../problem/record/trace.ts";
+
+/** The user's callback, as the solver sees it. */
+export interface LazySource {
+  /** Every row that the callback has returned so far. The list only grows. */
+  readonly conditions: readonly Omit<Condition, "constraint">[];
+  /** Shows a point to the callback, and keeps what that returns. False if it objects. */
+  passes(values: Float64Array): boolean;
+}
+
+/** The problem and the request that made it, or nothing if lazy rows cannot join its search. */
+export function* prepareForLazyRows(
+  model: Formulation,
+  usual: Preparation,
+  trace: Trace,
+): Task<{ prepared: Prepared; request: Preparation } | undefined> {
+  // With continuous variables, the rules for logic and for the objective's levels argue from optimality.
+  const isMixed = hasContinuous(model);
+  if (model.postsolve || (isMixed && hasLogic(model))) return undefined;
+  const allowed: unknown[] = isMixed ? [RANGES_STEP] : [LOGIC_STEP, RANGES_STEP, LEVELS_STEP];
+  const rules = [LOGIC_STEP, CANONICAL_STEP, ...REDUCTIONS];
+  const request = { ...usual, without: rules.filter((rule) => !allowed.includes(rule)) };
+  const routeLength = trace.route.length;
+  try {
+    const prepared = yield* prepareWritten(model, { ...request, trace, refusesOverruns: true });
+    const { problem, deferred, convexity } = prepared;
+    // An unbounded relaxation has no point to show, and the branch and cut takes no indicators.
+    const suits = !deferred.size && !problem.indicators && convexity === "proven" &&
+      (problem.isEmpty || !(yield* escapeOf(problem)));
+    if (suits) {
+      return { prepared: { ...prepared, problem: { ...problem, hasLazyRows: true } }, request };
+    }
+  } catch (error) {
+    // The model may be convex in its canonical form only. Any other fault is found again there.
+    if (!(error instanceof ModelError)) throw error;
+  }
+  trace.route.length = routeLength;
+}
+
+/** The lazy rows that have been returned since one search began. */
+export class TreeRows implements LazyRows {
+  readonly rows: LinearRow[] = [];
+  /** How many of the source's conditions have been read. */
+  private readCount: number;
+  /** Set once a condition is no linear row. The round is then out of date, and takes each point that meets `rows`. */
+  private isOutgrown = false;
+
+  constructor(private readonly source: LazySource, private readonly domains: readonly Domain[]) {
+    this.readCount = source.conditions.length;
+  }
+
+  accepts(x: Float64Array): boolean {
+    const { source, domains } = this;
+    if (source.passes(x)) return true;
+    for (const { sum, lower, upper, strict } of source.conditions.slice(this.readCount)) {
+      const isRow = isLinear(sum) && (!strict || sum.ids.every((j) => isDiscrete(domains[j])));
+      if (isRow) this.rows.push(roundRow(linearRow(sum, lower, upper), strict, domains));
+      else this.isOutgrown = true;
+    }
+    this.readCount = source.conditions.length;
+    return this.isOutgrown && this.rows.every((row) => holds(row, x));
+  }
+}
+
+function holds(row: LinearRow, x: Float64Array): boolean {
+  const { least: activity, size } = activityOf(row, { lower: x, upper: x });
+  return Math.max(row.lower - activity, activity - row.upper) <= FEASIBILITY * size;
+}
