@@ -52,7 +52,7 @@ export type {
   Some,
   SymbolicGradient,
   ValuesOf,
-} from "./lib/model/types.ts";
+} from "./lib/model/declarations/types.ts";
 export type { Format } from "./lib/formats/files/text.ts";
 export type { SolveOptions } from "./lib/model/options.ts";
 export type {

@@ -53,7 +53,10 @@ export interface SizeOption {
   readonly size?: number | readonly number[];
   /** Names for the elements, or a list of them for each dimension. */
   readonly labels?: readonly Label[] | readonly (readonly Label[] | null)[];
-  /** In place of `size` and `labels`: a list or a table in the data, or one for each dimension. The variable is resized when that changes. */
+  /**
+   * In place of `size` and `labels`: a list or a table in the data, or one for each dimension. The
+   * variable is resized when that changes.
+   */
   readonly over?: string | readonly string[];
 }
 

@@ -1,4 +1,7 @@
-/** The objective's value and gradients, for `evaluate` and `gradient`. */
+/**
+ * The first objective's value and gradient, for `Model.evaluate` and `Model.gradient`. Adding 0 to
+ * a result turns −0 into 0.
+ */
 import { locate, ModelError } from "../base/error.ts";
 import { finish } from "../base/task.ts";
 import { tapeOf } from "../expr/calculus/logic_tape.ts";
@@ -20,11 +23,15 @@ import {
 } from "./compilation.ts";
 import { labelOf, spaceOf } from "./declarations/variables.ts";
 
+/**
+ * A tape of the objective, evaluated at a user's point, and the number of scalar variables. The
+ * point may leave out variables that the objective does not use.
+ */
 function tapeAt(
   { variables, objective }: Definition,
   compilation: Compilation,
   point: object,
-): [Tape, Float64Array] {
+): { tape: Tape; size: number } {
   requireFitting(variables);
   const sum = finish(compilation.objective(objective));
   const tape = tapeOf(compilation.lowering.graph.nodes, [sum], playIn(spaceOf(variables)));
@@ -41,34 +48,28 @@ function tapeAt(
     throw new ModelError(`The point has no value for ${labelsOf(variables)[missing]}.`);
   }
   tape.evaluate(x);
-  return [tape, x];
+  return { tape, size: x.length };
 }
 
-/** Only the objective is evaluated, so an expression beside the point would be ignored. */
-export function refuseExpression(method: string, point: unknown, argumentCount: number): void {
-  if (argumentCount <= 1 && typeof point !== "string") return;
-  throw new ModelError(
-    `${method}() takes one argument, a point, and works on the objective. ` +
-      "For another expression, use result.value(expr), or clone().minimize(expr).",
-  );
-}
-
+/** The objective at a point, which is an object of values by name. */
 export function valueAt(definition: Definition, compilation: Compilation, point: object): number {
-  return tapeAt(definition, compilation, point)[0].output(0) + 0;
+  return tapeAt(definition, compilation, point).tape.output(0) + 0;
 }
 
+/** The objective's gradient at a point, nested and named like the variables. */
 export function gradientAt(
   definition: Definition,
   compilation: Compilation,
   point: object,
 ): Values {
-  const [tape, x] = tapeAt(definition, compilation, point);
-  const slopes = tape.differentiate();
-  const gradient = new Float64Array(x.length);
-  tape.variables.forEach((j, slot) => gradient[j] = slopes[slot] + 0);
+  const { tape, size } = tapeAt(definition, compilation, point);
+  const partials = tape.differentiate();
+  const gradient = new Float64Array(size);
+  for (const [slot, j] of tape.variables.entries()) gradient[j] = partials[slot] + 0;
   return byName(definition.variables, gradient);
 }
 
+/** The objective's partial derivatives as mathjs nodes, nested and named like the variables. */
 export function symbolicGradient(
   { variables, objective }: Definition,
   compilation: Compilation,

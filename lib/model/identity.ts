@@ -1,4 +1,8 @@
-/** The fingerprints by which a checkpoint knows its model. Stored checkpoints hold them, so none may change. */
+/**
+ * The fingerprints by which a checkpoint recognises its model. Stored checkpoints hold them, so
+ * nothing that is hashed here may change. A fingerprint has a version, like model JSON, and each
+ * version hashes the features that it added.
+ */
 import { dateInUtc } from "../expr/keys/dates.ts";
 import { type Entry, hasText, isCollection, type Table } from "../expr/values/entries.ts";
 import { type Cell, numberIn } from "../expr/keys/keys.ts";
@@ -8,25 +12,28 @@ import type { Definition } from "./compilation.ts";
 import { entryToJSON } from "./declarations/data.ts";
 import { readsData } from "./declarations/variables.ts";
 
-/** What a new checkpoint holds. */
+/** The fingerprint to store in a new checkpoint. */
 export function identify(definition: Definition): string {
   return fingerprintAt(3, definition, (entry) => JSON.stringify(entryToJSON(entry)));
 }
 
 /**
- * Whether a checkpoint with this fingerprint is of this model. Earlier releases took it from the
- * lowest version of model JSON that held the model, and kept fewer cells as text.
+ * Whether a stored fingerprint is this model's. Earlier releases used the lowest version that could
+ * hold the model, and wrote data as `legacyText` does, so those fingerprints are tried too.
  */
 export function isIdentifiedBy(stored: unknown, definition: Definition): boolean {
   if (stored === identify(definition)) return true;
-  for (let version = leastVersionOf(definition); version <= 3; version++) {
-    if (stored === fingerprintAt(version, definition, releasedText)) return true;
+  for (let version = minVersionOf(definition); version <= 3; version++) {
+    if (stored === fingerprintAt(version, definition, legacyText)) return true;
   }
   return false;
 }
 
-/** By the declarations alone. The statements are hashed as text, so they need no look. */
-function leastVersionOf({ variables, data, definitions, ranked, soft }: Definition): number {
+/**
+ * The lowest version that can hold the model's declarations. Features inside expressions are not
+ * examined, so the version that a release used may be higher.
+ */
+function minVersionOf({ variables, data, definitions, ranked, soft }: Definition): number {
   const hasKeys = variables.some(readsData) ||
     [...data.values()].some((entry) => typeof entry !== "object" || isCollection(entry));
   if (hasKeys || ranked?.length || soft?.size) return 3;
@@ -34,7 +41,11 @@ function leastVersionOf({ variables, data, definitions, ranked, soft }: Definiti
   return hasArrays || definitions.size ? 2 : 1;
 }
 
-function releasedText(datum: Entry): string {
+/**
+ * A datum as earlier releases hashed it. They turned more text cells into numbers, and kept dates
+ * in UTC.
+ */
+function legacyText(datum: Entry): string {
   const isLenient = hasText(datum);
   return JSON.stringify(entryToJSON(datum, (cell: Cell, isAmongNumbers: boolean): Cell => {
     if (typeof cell === "bigint") return Number(cell);
@@ -43,6 +54,10 @@ function releasedText(datum: Entry): string {
   }));
 }
 
+/**
+ * `textOf` writes a datum, for version 3. Versions 1 and 2 had only numeric data, and hash the
+ * numbers.
+ */
 function fingerprintAt(
   version: number,
   definition: Definition,
@@ -65,7 +80,7 @@ function fingerprintAt(
       Array.from(definitions, ([name, { text }]) => [name, text]).sort(),
       Array.from(data, ([name, value]) => [name, ...(value as Table).columns?.keys() ?? []])
         .sort(),
-      // Deep lists are past the depth that a fingerprint looks at.
+      // Flat copies of the bounds, as `fingerprint` does not look into deeply nested lists.
       variables.map((
         { json, lower, upper, fixed },
       ) => [lower, upper, fixed, ...json.orZero ? [true] : []]),

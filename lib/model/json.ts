@@ -1,3 +1,8 @@
+/**
+ * Reads and writes model JSON, a stored format that every later release must open. Reading checks
+ * only the outline: expressions, data and variables go through the same checks as the builder's
+ * arguments.
+ */
 import { AmbiguityError, ModelError, show, unlessRefused } from "../base/error.ts";
 import type { ModelJSON, VariableJSON } from "../formats/model_json.ts";
 import { readRecord } from "../formats/validate.ts";
@@ -7,7 +12,10 @@ import type { Data } from "./declarations/from_data.ts";
 import { declare, isVariableType, type Variable, withFixed } from "./declarations/variables.ts";
 import { type Rank, readAmount, type Softness } from "./statements/goals.ts";
 
-/** Each holds all of those before it, so an old file needs no conversion. The last is the one written. */
+/**
+ * The known format versions. Each is a superset of those before it, so an old file needs no
+ * conversion. The last is the one written.
+ */
 const VERSIONS: unknown[] = [1, 2, 3];
 const MODEL_KEYS = [
   "version",
@@ -21,8 +29,9 @@ const MODEL_KEYS = [
   "constraints",
   "defaults",
 ];
+const CONSTRAINT_KEYS = ["name", "expr", "penalty", "stage"];
 
-/** Model JSON with its outline checked. The builder checks the rest. */
+/** Model JSON whose structure has been checked. What is still `unknown`, the builder checks. */
 interface Outline {
   readonly title?: string;
   readonly variables: unknown[];
@@ -35,6 +44,7 @@ interface Outline {
   readonly defaults?: ModelJSON["defaults"];
 }
 
+/** Checks the version and the structure of parsed model JSON. */
 export function readJSON(input: unknown): Outline {
   const { version = 1 } = readRecord(input, "Model JSON");
   if (!VERSIONS.includes(version)) {
@@ -61,32 +71,8 @@ export function readJSON(input: unknown): Outline {
     definitions: readRecord(definitions, "Model JSON, definitions"),
     minimize,
     maximize,
-    constraints: listAt(constraints, "constraints").map((entry, k) => {
-      if (typeof entry === "string") return { expr: entry };
-      const place = `Model JSON, constraint ${k + 1}`;
-      const { name, expr, penalty, stage = 0 } = readRecord(entry, place, [
-        "name",
-        "expr",
-        "penalty",
-        "stage",
-      ]);
-      if (
-        stage !== 0 &&
-        (penalty === undefined || !ranked[(stage as number) - 1] || typeof stage !== "number")
-      ) {
-        throw new ModelError(
-          `${place}: stage must come with a penalty, and be the number of an objective from 0, but got ${
-            show(stage)
-          }.`,
-        );
-      }
-      if (penalty === undefined) return { name, expr };
-      return {
-        name,
-        expr,
-        softness: { penalty: readAmount(penalty, `${place}: penalty`), stage: stage as number },
-      };
-    }),
+    constraints: listAt(constraints, "constraints")
+      .map((entry, k) => readConstraint(entry, k, ranked.length)),
     ranked,
     defaults: source.defaults === undefined ? undefined : Object.fromEntries(
       Object.entries(readRecord(source.defaults, "Model JSON, defaults", ["gap", "timeLimit"]))
@@ -95,6 +81,28 @@ export function readJSON(input: unknown): Outline {
   };
 }
 
+/** Reads entry `k` of `constraints`. The objectives are numbered from 0 to `lastStage`. */
+function readConstraint(
+  entry: unknown,
+  k: number,
+  lastStage: number,
+): Outline["constraints"][number] {
+  if (typeof entry === "string") return { expr: entry };
+  const place = `Model JSON, constraint ${k + 1}`;
+  const { name, expr, penalty, stage = 0 } = readRecord(entry, place, CONSTRAINT_KEYS);
+  const isStage = typeof stage === "number" && Number.isInteger(stage) && stage >= 0 &&
+    stage <= lastStage;
+  if (!isStage || (stage > 0 && penalty === undefined)) {
+    throw new ModelError(
+      `${place}: stage must come with a penalty, and be the number of an objective from 0, but got ${
+        show(stage)
+      }.`,
+    );
+  }
+  if (penalty === undefined) return { name, expr };
+  return { name, expr, softness: { penalty: readAmount(penalty, `${place}: penalty`), stage } };
+}
+/** Reads entry `k` of `ranked`, the later objectives of a lexicographic model. */
 function readRank(entry: unknown, k: number): Outline["ranked"][number] {
   const place = `Model JSON, ranked ${k + 1}`;
   const { minimize, maximize, within = 0, withinAbsolute = 0 } = readRecord(entry, place, [
@@ -119,6 +127,10 @@ function listAt(value: unknown, key: string): unknown[] {
   throw new ModelError(`Model JSON: ${key} must be a list, but got ${show(value)}.`);
 }
 
+/**
+ * Reads entry `k` of `variables`. If only an `AmbiguityError` refuses it, which an earlier release
+ * did not raise, the variable is returned with that error as its `fault`.
+ */
 export function readVariable(entry: unknown, k: number, data: Data): Variable {
   const { name, type, values, fixed, ...options } = readRecord(
     entry,
@@ -131,8 +143,9 @@ export function readVariable(entry: unknown, k: number, data: Data): Variable {
       }: type must be "integer", "binary", "continuous" or "discrete", but got ${show(type)}.`,
     );
   }
-  const read = (own: object): Variable => {
-    const given = type === "discrete" || values === undefined ? own : { values };
+  const read = (chosen: object): Variable => {
+    // Only a discrete variable has `values`. For another, `declare` refuses them as an option.
+    const given = type === "discrete" || values === undefined ? chosen : { values };
     const variable = declare(type, name, given, data, values);
     return fixed === undefined ? variable : withFixed(variable, fixed);
   };
@@ -140,13 +153,14 @@ export function readVariable(entry: unknown, k: number, data: Data): Variable {
     return read(options);
   } catch (fault) {
     if (!(fault instanceof AmbiguityError)) throw fault;
-    // It keeps as much of its shape as can be read, so that the statements that use it can be.
+    // Keep as much of the shape as can be read, so that statements that use the variable lower.
     const { min: _min, max: _max, ...unbounded } = options;
     const known = unlessRefused(() => read(unbounded)) ?? declare(type, name, {}, data, values);
     return { ...known, json: structuredClone(entry) as VariableJSON, fault };
   }
 }
 
+/** The model as JSON of the latest version. Empty and default parts are left out. */
 export function writeJSON(
   { title, variables, data, definitions, objective, maximize, constraints, ranked, soft, defaults }:
     Definition,

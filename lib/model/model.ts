@@ -1,9 +1,12 @@
+/**
+ * `Model`, the builder that users call. It holds the objectives and the constraints, and a
+ * `SymbolTable` of variables, data and definitions. Each expression is lowered when it is given, so
+ * that an error is thrown by the call that caused it. A solve works on a snapshot, the
+ * `Definition`.
+ */
 import { AmbiguityError, locate, ModelError, show, suggest } from "../base/error.ts";
-import { checkLimit } from "../base/limits.ts";
-import { extent } from "../base/lists.ts";
 import { finish, type Task } from "../base/task.ts";
-import { isBuiltInName } from "../expr/lower/scope.ts";
-import { type Entry, isValue } from "../expr/values/entries.ts";
+import { isValue } from "../expr/values/entries.ts";
 import { isTensor } from "../expr/values/tensor.ts";
 import { readModelFile } from "../formats/files/disk.ts";
 import { type Format, readModelText } from "../formats/files/text.ts";
@@ -26,17 +29,11 @@ import { interruptibly } from "../runtime/interrupt.ts";
 import { addDisplay } from "../view/display.ts";
 import { describeModel } from "../view/model_view.ts";
 import { presentSweep, type Sweep, type SweepRun } from "../view/results/sweep_view.ts";
-import { checkArguments } from "./arguments.ts";
-import { gradientAt, refuseExpression, symbolicGradient, valueAt } from "./calculus.ts";
-import { Compilation, type Definition } from "./compilation.ts";
-import { readDatum, refuseLookalikes } from "./declarations/data.ts";
-import {
-  declare,
-  readsData,
-  redeclare,
-  type Variable,
-  withFixed,
-} from "./declarations/variables.ts";
+import { checkArguments, refuseExpression } from "./arguments.ts";
+import { gradientAt, symbolicGradient, valueAt } from "./calculus.ts";
+import type { Compilation, Definition } from "./compilation.ts";
+import type { Declared, PartialValues, SymbolicGradient, ValuesOf } from "./declarations/types.ts";
+import { declare, type Variable } from "./declarations/variables.ts";
 import { readJSON, readVariable, writeJSON } from "./json.ts";
 import type { SolveOptions } from "./options.ts";
 import { solve } from "./solve.ts";
@@ -44,7 +41,7 @@ import { ConstraintList } from "./statements/constraint_list.ts";
 import { FileStatement } from "./statements/file_statement.ts";
 import { type Rank, readAmount, type Softness } from "./statements/goals.ts";
 import { readConstraints, readStatements, type Statement } from "./statements/statement.ts";
-import type { Declared, PartialValues, SymbolicGradient, ValuesOf } from "./types.ts";
+import { SymbolTable } from "./symbol_table.ts";
 
 /**
  * A discrete convex model. Each call changes the model and returns it. A call that throws
@@ -52,18 +49,16 @@ import type { Declared, PartialValues, SymbolicGradient, ValuesOf } from "./type
  */
 export class Model<V = unknown> {
   #title?: string;
-  #variables = new Map<string, Variable>();
-  #elementCount = 0;
-  #data = new Map<string, Entry>();
-  #definitions = new Map<string, Statement>();
+  #symbols = new SymbolTable();
+  /** The first objective. `#maximize` is its sense. */
   #objective?: Statement;
   #maximize = false;
+  /** The later objectives of a lexicographic model, in order. */
   #ranked: readonly Rank[] = [];
   #defaults?: ModelJSON["defaults"];
   #constraints = new ConstraintList();
-  #compilation?: Compilation;
-  /** Set while model JSON is read: runs the check of a statement. */
-  #attempt?: (work: () => void) => void;
+  /** Set only inside `fromJSON`. It runs the check of a statement, and may swallow its error. */
+  #attempt?: (check: () => void) => void;
 
   static {
     addDisplay(this.prototype, (self: Model) => describeModel(self.#definition()));
@@ -77,68 +72,48 @@ export class Model<V = unknown> {
   /** Reads model JSON, as `toJSON` writes it. */
   static fromJSON<V = Values>(json: unknown): Model<V> {
     checkArguments("fromJSON", arguments, 1);
-    const {
-      title,
-      variables,
-      data,
-      definitions,
-      minimize,
-      maximize,
-      ranked,
-      constraints,
-      defaults,
-    } = readJSON(json);
+    const stored = readJSON(json);
     const result = new Model<V>();
-    result.#title = title;
-    result.#defaults = defaults;
-    let isRefused = false;
-    // A stored model opens whole. What follows a refused statement may fail for its sake.
-    const attempt = result.#attempt = (work: () => void): void => {
+    const symbols = result.#symbols;
+    result.#title = stored.title;
+    result.#defaults = stored.defaults;
+    // A model that an earlier release accepted must still open. So an `AmbiguityError` waits for
+    // the
+    // next solve, and so does any later `ModelError`, which the first may have caused.
+    let hasDeferredError = false;
+    result.#attempt = (check: () => void): void => {
       try {
-        work();
+        check();
       } catch (error) {
-        isRefused ||= error instanceof AmbiguityError;
-        if (!(isRefused && error instanceof ModelError)) throw error;
+        hasDeferredError ||= error instanceof AmbiguityError;
+        if (!(hasDeferredError && error instanceof ModelError)) throw error;
       }
     };
-    result.data(data as Record<string, Datum>);
-    for (const [k, entry] of variables.entries()) {
-      const variable = readVariable(entry, k, result.#data);
-      if (result.#variables.has(variable.json.name)) {
+    symbols.setData(stored.data);
+    for (const [k, entry] of stored.variables.entries()) {
+      const variable = readVariable(entry, k, symbols.data);
+      if (symbols.variables.has(variable.json.name)) {
         throw new ModelError(`Model JSON declares the variable ${show(variable.json.name)} twice.`);
       }
-      isRefused ||= variable.fault !== undefined;
-      result.#declare(variable);
+      hasDeferredError ||= variable.fault !== undefined;
+      symbols.declare(variable);
     }
-    // An object's keys may not keep their order, so all are known before any is read.
-    for (const [name, expr] of Object.entries(definitions)) {
-      result.#definitions.set(name, result.#readDefinition(name, expr));
-    }
-    if (result.#definitions.size) {
-      result.#compilation = Compilation.withDefinitions(
-        [...result.#variables.values()],
-        result.#data,
-        result.#definitions,
-        attempt,
-      );
-    }
-    if (minimize !== undefined) result.minimize(minimize as string);
-    if (maximize !== undefined) result.maximize(maximize as string);
-    result.#ranked = ranked.map(({ expr, ...rank }) => ({
+    symbols.defineAll(stored.definitions, result.#attempt);
+    if (stored.minimize !== undefined) result.minimize(stored.minimize as string);
+    if (stored.maximize !== undefined) result.maximize(stored.maximize as string);
+    result.#ranked = stored.ranked.map(({ expr, ...rank }) => ({
       ...rank,
       statement: result.#readObjective(expr),
     }));
-    // A file is not a cell run twice: each of its constraints counts.
+    // Unlike in `subjectTo`, no stored constraint replaces another.
     const names = new Set<unknown>();
-    for (const { name, expr, softness } of constraints) {
-      if (typeof name === "string" && names.size === names.add(name).size) {
+    for (const { name, expr, softness } of stored.constraints) {
+      if (typeof name === "string" && names.has(name)) {
         throw new ModelError(`Model JSON has two constraints named ${show(name)}.`);
       }
-      result.#constraints.append(
-        result.#readConstraint(expr, name),
-        name as string | undefined,
-        softness,
-      );
+      names.add(name);
+      const statements = result.#readConstraint(expr, name);
+      result.#constraints.append(statements, name as string | undefined, softness);
     }
     result.#attempt = undefined;
     return result;
@@ -154,7 +129,7 @@ export class Model<V = unknown> {
     }
   }
 
-  /** Reads model JSON, LP or MPS from text. Without `format`, the contents tell which. */
+  /** Reads model JSON, LP or MPS from text. Without `format`, the contents decide. */
   static fromText<V = Values>(text: string, options: { readonly format?: Format } = {}): Model<V> {
     checkArguments("fromText", arguments, 2);
     const { format } = readRecord(options, "Options of fromText()", ["format"]);
@@ -165,6 +140,10 @@ export class Model<V = unknown> {
     }
   }
 
+  /**
+   * Builds a model from what a reader returned: parsed JSON, or the `SparseModel` of an LP or MPS
+   * file.
+   */
   static #fromRead<V>(source: unknown): Model<V> {
     if (!(source instanceof SparseModel)) return Model.fromJSON<V>(source);
     const result = Model.fromJSON<V>({ variables: source.variables() });
@@ -195,7 +174,9 @@ export class Model<V = unknown> {
     options?: Options,
   ): Model<Declared<V, Name, Options>> {
     checkArguments("integer", arguments, 2);
-    return this.#declare<Declared<V, Name, Options>>(declare("integer", name, options, this.#data));
+    return this.#declare<Declared<V, Name, Options>>(
+      declare("integer", name, options, this.#symbols.data),
+    );
   }
 
   /** Declares a variable that is 0 or 1. */
@@ -204,7 +185,9 @@ export class Model<V = unknown> {
     options?: Options,
   ): Model<Declared<V, Name, Options>> {
     checkArguments("binary", arguments, 2);
-    return this.#declare<Declared<V, Name, Options>>(declare("binary", name, options, this.#data));
+    return this.#declare<Declared<V, Name, Options>>(
+      declare("binary", name, options, this.#symbols.data),
+    );
   }
 
   /** Declares a real variable. */
@@ -214,7 +197,7 @@ export class Model<V = unknown> {
   ): Model<Declared<V, Name, Options>> {
     checkArguments("continuous", arguments, 2);
     return this.#declare<Declared<V, Name, Options>>(
-      declare("continuous", name, options, this.#data),
+      declare("continuous", name, options, this.#symbols.data),
     );
   }
 
@@ -226,75 +209,64 @@ export class Model<V = unknown> {
   ): Model<Declared<V, Name, Options>> {
     checkArguments("discrete", arguments, 3);
     return this.#declare<Declared<V, Name, Options>>(
-      declare("discrete", name, options, this.#data, values),
+      declare("discrete", name, options, this.#symbols.data, values),
     );
   }
 
-  /** Names numbers, text, lists, dictionaries and tables for use in expressions. They are copied. */
+  /**
+   * Names numbers, text, lists, dictionaries and tables for use in expressions. They are copied.
+   */
   data(entries: Readonly<Record<string, Datum>>): this {
     checkArguments("data", arguments, 1);
-    const read = Object.entries(readRecord(entries, "Data")).map(([name, input]) => {
-      this.#checkName(readName(name, "datum"), "Data", this.#data);
-      return [name, readDatum(name, input)] as const;
-    });
-    refuseLookalikes(new Map(read), this.#data);
-    this.#follow(read);
-    for (const [name, value] of read) {
-      if (this.#data.has(name) || isBuiltInName(name)) this.#compilation = undefined;
-      this.#data.set(name, value);
-      this.#compilation?.addDatum(name, value);
-    }
+    this.#symbols.setData(entries);
     return this;
   }
 
-  /** Names an expression, scalar or array, for use in later ones. It replaces an earlier one of that name. */
+  /**
+   * Names an expression, scalar or array, for use in later ones. It replaces an earlier definition
+   * of that name.
+   */
   define(name: string, expr: Expression): this {
     checkArguments("define", arguments, 2);
-    const statement = this.#readDefinition(name, expr);
-    const earlier = this.#definitions.get(name);
-    const isChange = earlier ? earlier.text !== statement.text : isBuiltInName(name);
-    // What used the name before must be read again, and may now lead back to it.
-    const compilation = isChange
-      ? new Compilation(
-        this.#variables.values(),
-        this.#data,
-        new Map(this.#definitions).set(name, statement),
-      )
-      : this.#compiled();
-    compilation.addDefinition(name, statement);
-    this.#definitions.set(name, statement);
-    this.#compilation = compilation;
+    this.#symbols.define(name, expr);
     return this;
   }
 
-  /** Sets a convex objective to minimise, in place of all that there were. */
+  /** Sets a convex objective to minimise, in place of all earlier objectives. */
   minimize(expr: Expression): this {
     checkArguments("minimize", arguments, 1);
     return this.#setObjective(expr, false);
   }
 
-  /** Sets a concave objective to maximise, in place of all that there were. */
+  /** Sets a concave objective to maximise, in place of all earlier objectives. */
   maximize(expr: Expression): this {
     checkArguments("maximize", arguments, 1);
     return this.#setObjective(expr, true);
   }
 
-  /** Adds the next objective, to be minimised while the one before worsens by no more than the share `within`. */
+  /**
+   * Adds a lexicographic objective, to be minimised while the previous objective stays at its
+   * optimum, or within the fraction `within` of it.
+   */
   thenMinimize(expr: Expression, options: { readonly within?: number } = {}): this {
     checkArguments("thenMinimize", arguments, 2);
     return this.#addRank(expr, false, options);
   }
 
-  /** Adds the next objective, to be maximised while the one before worsens by no more than the share `within`. */
+  /**
+   * Adds a lexicographic objective, to be maximised while the previous objective stays at its
+   * optimum, or within the fraction `within` of it.
+   */
   thenMaximize(expr: Expression, options: { readonly within?: number } = {}): this {
     checkArguments("thenMaximize", arguments, 2);
     return this.#addRank(expr, true, options);
   }
 
   /**
-   * Adds a constraint, or one for each item of a list or line of a text. It replaces an earlier one with
-   * the same text, and after a solve or a clone one with the same name.
-   * With a `penalty` it is soft: each unit by which a row is missed costs that much.
+   * Adds a constraint, or one for each item of a list or line of a text. It replaces an earlier
+   * constraint with the same text, and after a solve or a clone one with the same name.
+   *
+   * With a `penalty` the constraint is soft: each unit by which a row is violated costs that much.
    */
   subjectTo(
     expr: Expression | readonly Expression[],
@@ -318,29 +290,29 @@ export class Model<V = unknown> {
   }
 
   /**
-   * A copy that first misses these constraints, or all that are not soft, by as few units as it can, and
-   * then optimises. The total miss is its first objective, and the model's own follow.
+   * Returns a copy in which the named constraints, or else all hard ones, may be violated. The copy
+   * first minimises their total violation, and then the model's own objectives.
    */
   soften(names?: string | readonly string[]): Model<V> {
     checkArguments("soften", arguments, 1);
-    const { constraints, soft } = this.#definition();
+    const soft = this.#constraints.readSoft();
     const chosen = names === undefined
-      ? constraints.filter((statement) => !soft!.has(statement))
+      ? this.#constraints.read().filter((statement) => !soft.has(statement))
       : this.#constraintsNamed(asList(names) ?? [names], "soften");
     const copy = this.clone();
-    copy.#constraints.soft = new Map([
-      ...Array.from(
-        soft!,
-        ([statement, own]) => [statement, { ...own, stage: own.stage + 1 }] as const,
-      ),
-      ...chosen.map((statement) => [statement, { penalty: 1, stage: 0 }] as const),
-    ]);
+    // The total violation becomes objective 0, so every earlier penalty moves one objective on.
+    const softened = new Map<Statement, Softness>();
+    for (const [statement, { penalty, stage }] of soft) {
+      softened.set(statement, { penalty, stage: stage + 1 });
+    }
+    for (const statement of chosen) softened.set(statement, { penalty: 1, stage: 0 });
+    copy.#constraints.soft = softened;
     const statement = this.#objective ?? readStatements("objective", "0")[0];
-    const isAimless = !this.#objective && !soft!.size && !this.#ranked.length;
+    const hasObjectives = this.#objective || soft.size || this.#ranked.length;
     const first = { statement, maximize: this.#maximize, within: 0, withinAbsolute: 0 };
     copy.#objective = undefined;
     copy.#maximize = false;
-    copy.#ranked = isAimless ? [] : [first, ...this.#ranked];
+    copy.#ranked = hasObjectives ? [first, ...this.#ranked] : [];
     return copy;
   }
 
@@ -348,38 +320,19 @@ export class Model<V = unknown> {
   fix(values: PartialValues<ValuesOf<V>>): this {
     checkArguments("fix", arguments, 1);
     try {
-      const fixed = Object.entries(readRecord(values, "the values")).map(([name, given]) => {
-        const variable = this.#variables.get(name);
-        if (variable?.fault) {
-          return withFixed(
-            redeclare(withFixed({ ...variable, fault: undefined }, null), this.#data),
-            given,
-          );
-        }
-        if (variable) return withFixed(variable, given);
-        throw new ModelError(
-          `there is no variable ${show(name)}.${suggest(name, this.#variables.keys())}`,
-        );
-      });
-      for (const variable of fixed) {
-        if (this.#variables.get(variable.json.name)!.fault) this.#declare(variable);
-        else this.#variables.set(variable.json.name, variable);
-      }
+      this.#symbols.fix(values);
       return this;
     } catch (error) {
       throw locate(error, "In fix()");
     }
   }
 
-  /** A copy that can be changed by itself. */
+  /** An independent copy: later changes to either model do not affect the other. */
   clone(): Model<V> {
     checkArguments("clone", arguments, 0);
     const copy = new Model<V>();
     copy.#title = this.#title;
-    copy.#variables = new Map(this.#variables);
-    copy.#elementCount = this.#elementCount;
-    copy.#data = new Map(this.#data);
-    copy.#definitions = new Map(this.#definitions);
+    copy.#symbols = this.#symbols.clone();
     copy.#objective = this.#objective;
     copy.#maximize = this.#maximize;
     copy.#ranked = this.#ranked;
@@ -391,7 +344,7 @@ export class Model<V = unknown> {
   /** The objective at a point, which need not be feasible or discrete. */
   evaluate(point: PartialValues<ValuesOf<V>>): number {
     refuseExpression("evaluate", point, arguments.length);
-    return valueAt(this.#definition(), this.#compiled(), point);
+    return valueAt(this.#definition(), this.#symbols.compiled(), point);
   }
 
   /** The objective's gradient as mathjs nodes, by variable. */
@@ -401,17 +354,25 @@ export class Model<V = unknown> {
   gradient(point?: object): unknown {
     refuseExpression("gradient", point, arguments.length);
     return point === undefined
-      ? symbolicGradient(this.#definition(), this.#compiled())
-      : gradientAt(this.#definition(), this.#compiled(), point);
+      ? symbolicGradient(this.#definition(), this.#symbols.compiled())
+      : gradientAt(this.#definition(), this.#symbols.compiled(), point);
   }
 
-  /** Proves the optimum, or stops at a limit. Later changes to the model do not affect it. */
+  /**
+   * Finds an optimum and proves it, or stops at a limit. Later changes to the model do not affect a
+   * solve that has begun.
+   */
   solve(options: SolveOptions<ValuesOf<V>> = {}): Promise<Result<ValuesOf<V>>> {
-    const given = arguments;
+    const args = arguments;
     return interruptibly((interrupt) => {
-      checkArguments("solve", given, 1);
+      checkArguments("solve", args, 1);
       this.#constraints.releaseNames();
-      return solve(this.#definition(), this.#compiled(), options as SolveOptions, interrupt);
+      return solve(
+        this.#definition(),
+        this.#symbols.compiled(),
+        options as SolveOptions,
+        interrupt,
+      );
     }) as Promise<Result<ValuesOf<V>>>;
   }
 
@@ -425,11 +386,11 @@ export class Model<V = unknown> {
     options: SolveOptions<ValuesOf<V>> = {},
   ): Promise<Sweep<ValuesOf<V>>> {
     checkArguments("sweep", arguments, 3);
-    const current = this.#data.get(datum);
+    const current = this.#symbols.data.get(datum);
     if (current === undefined || !isValue(current) || isTensor(current)) {
       const cause = current !== undefined
         ? "is not a single number."
-        : `is not among the data.${suggest(String(datum), this.#data.keys())}`;
+        : `is not among the data.${suggest(String(datum), this.#symbols.data.keys())}`;
       throw new ModelError(`In sweep(): ${show(datum)} ${cause}`);
     }
     const list = asList(values)?.map((value, k) => readFinite(value, `In sweep(): value ${k + 1}`));
@@ -438,19 +399,19 @@ export class Model<V = unknown> {
     }
     const copy = this.clone();
     const runs: SweepRun<ValuesOf<V>>[] = [];
-    let last: Values | undefined;
+    let warmStart: Values | undefined;
     await interruptibly(async (interrupt) => {
       for (const value of list) {
         copy.data({ [datum]: value });
         const result = await solve(
           copy.#definition(),
-          copy.#compiled(),
+          copy.#symbols.compiled(),
           options as SolveOptions,
           interrupt,
-          last,
+          warmStart,
         );
         runs.push({ value, result: result as Result<ValuesOf<V>> });
-        if (result.objectives.length) last = result.values;
+        if (result.objectives.length) warmStart = result.values;
         if (options.signal?.aborted || await interrupt.poll()) break;
       }
     });
@@ -462,13 +423,18 @@ export class Model<V = unknown> {
     return writeJSON(this.#definition());
   }
 
-  /** The model as LP text. Its terms must be linear, piecewise linear or quadratic, beside cones and logic. */
+  /**
+   * The model as CPLEX LP text. Apart from second-order cones and logic, its terms must be linear,
+   * piecewise linear or quadratic.
+   */
   toLP(): Promise<string> {
-    const given = arguments;
+    const args = arguments;
     const definition = this.#definition();
     return new Promise((resolve) => {
-      checkArguments("toLP", given, 0);
-      const { formulation, wording, objectives } = finish(this.#compiled().formulate(definition));
+      checkArguments("toLP", args, 0);
+      const { formulation, wording, objectives } = finish(
+        this.#symbols.compiled().formulate(definition),
+      );
       const names = definition.constraints.map(({ name }) => name);
       const stages = objectives.map((sum, k) => ({
         ...this.#ranked[k - 1] ?? { within: 0, withinAbsolute: 0 },
@@ -478,41 +444,19 @@ export class Model<V = unknown> {
     });
   }
 
+  /** Adds a variable, and returns this same model under the type that includes it. */
   #declare<Next>(variable: Variable): Model<Next> {
-    const { name } = variable.json;
-    this.#checkName(name, "Variable", this.#variables);
-    const earlier = this.#variables.get(name);
-    const count = this.#elementCount + variable.lower.length - (earlier?.lower.length ?? 0);
-    try {
-      checkLimit("variables", count);
-    } catch (error) {
-      throw locate(error, `Variable ${show(name)}`);
-    }
-    this.#elementCount = count;
-    if (earlier || isBuiltInName(name)) this.#compilation = undefined;
-    this.#variables.set(name, variable);
-    this.#compilation?.addVariable(variable);
+    this.#symbols.declare(variable);
     return this as unknown as Model<Next>;
   }
 
-  /** Declares again the variables that data which is about to change may bear on. */
-  #follow(changed: readonly (readonly [string, Entry])[]): void {
-    if (!changed.some(([name]) => this.#data.has(name))) return;
-    const data = new Map([...this.#data, ...changed]);
-    const variables = Array.from(
-      this.#variables.values(),
-      (variable) => readsData(variable) ? redeclare(variable, data) : variable,
-    );
-    const count = variables.reduce((sum, { lower }) => sum + lower.length, 0);
-    checkLimit("variables", count);
-    this.#elementCount = count;
-    for (const variable of variables) this.#variables.set(variable.json.name, variable);
-  }
-
+  /**
+   * Lowers a statement now, so that its errors are thrown now. The compilation keeps the result.
+   */
   #check(lower: (compilation: Compilation) => Task<unknown>): void {
-    const work = (): void => void finish(lower(this.#compiled()));
-    if (this.#attempt) this.#attempt(work);
-    else work();
+    const check = (): unknown => finish(lower(this.#symbols.compiled()));
+    if (this.#attempt) this.#attempt(check);
+    else check();
   }
 
   #readObjective(expr: unknown): Statement {
@@ -525,17 +469,17 @@ export class Model<V = unknown> {
     this.#objective = this.#readObjective(expr);
     this.#maximize = maximize;
     // Later objectives that pay for soft rows must stay.
-    const paying = this.#ranked.length
-      ? Array.from(this.#softRows().values(), ({ stage }) => stage)
-      : [];
-    this.#ranked = this.#ranked.slice(0, extent([0, ...paying])[1]);
+    if (!this.#ranked.length) return this;
+    // Later objectives are dropped, except up to the last that carries a soft constraint's penalty.
+    const soft = [...this.#constraints.readSoft().values()];
+    this.#ranked = this.#ranked.slice(0, soft.reduce((max, { stage }) => Math.max(max, stage), 0));
     return this;
   }
 
   #addRank(expr: unknown, maximize: boolean, options: unknown): this {
     const method = maximize ? "thenMaximize()" : "thenMinimize()";
     const { within = 0 } = readRecord(options, `Options of ${method}`, ["within"]);
-    if (!this.#objective && !this.#softRows().size) {
+    if (!this.#objective && !this.#constraints.readSoft().size) {
       throw new ModelError(
         `${method} follows another objective. Call minimize() or maximize() first.`,
       );
@@ -546,6 +490,7 @@ export class Model<V = unknown> {
       within: readAmount(within, `Options of ${method}: within`),
       withinAbsolute: 0,
     };
+    // Running a notebook cell twice must not add its objective twice.
     const last = this.#ranked.at(-1);
     const isRepeat = last?.statement.text === rank.statement.text && last.maximize === maximize;
     this.#ranked = [...this.#ranked.slice(0, isRepeat ? -1 : undefined), rank];
@@ -560,15 +505,6 @@ export class Model<V = unknown> {
     }
   }
 
-  /** Of the constraints that the model still has. */
-  #softRows(): Map<Statement, Softness> {
-    const { soft } = this.#constraints;
-    const held = soft.size
-      ? this.#constraints.read().filter((statement) => soft.has(statement))
-      : [];
-    return new Map(held.map((statement) => [statement, soft.get(statement)!]));
-  }
-
   #readConstraint(expr: unknown, name: unknown): Statement[] {
     const statements = readConstraints(
       expr,
@@ -580,40 +516,18 @@ export class Model<V = unknown> {
     return statements;
   }
 
-  #readDefinition(name: string, expr: unknown): Statement {
-    this.#checkName(readName(name, "definition"), "Definition", this.#definitions);
-    return readStatements("definition", expr, name)[0];
-  }
-
-  /** A name may be used again only for something of the same kind. */
-  #checkName(name: string, kind: string, own: ReadonlyMap<string, unknown>): void {
-    const holders = { variable: this.#variables, datum: this.#data, definition: this.#definitions };
-    for (const [other, holder] of Object.entries(holders)) {
-      if (holder !== own && holder.has(name)) {
-        throw new ModelError(`${kind} ${show(name)}: a ${other} has that name.`);
-      }
-    }
-  }
-
-  #compiled(): Compilation {
-    return this.#compilation ??= new Compilation(
-      this.#variables.values(),
-      this.#data,
-      this.#definitions,
-    );
-  }
-
+  /** A snapshot of the model, which later calls do not change. */
   #definition(): Definition {
     return {
       title: this.#title,
-      variables: [...this.#variables.values()],
-      data: new Map(this.#data),
-      definitions: new Map(this.#definitions),
+      variables: [...this.#symbols.variables.values()],
+      data: new Map(this.#symbols.data),
+      definitions: new Map(this.#symbols.definitions),
       objective: this.#objective,
       maximize: this.#maximize,
       constraints: this.#constraints.read(),
       ranked: this.#ranked,
-      soft: this.#softRows(),
+      soft: this.#constraints.readSoft(),
       defaults: this.#defaults,
     };
   }

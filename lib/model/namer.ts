@@ -1,3 +1,8 @@
+/**
+ * Translates the solver's output into the user's terms. The solver works on one flat vector, always
+ * minimises, and leaves out the objective's constant. Results have values by name, and objectives
+ * with their own sense and constant. A stage is the index of a lexicographic objective, from 0.
+ */
 import { tapeOf } from "../expr/calculus/logic_tape.ts";
 import type { Affine } from "../expr/graph/affine.ts";
 import { playIn } from "../proof/play.ts";
@@ -6,21 +11,25 @@ import type { Cut, Solution, Step, Substep } from "../problem/record/result.ts";
 import type { PlainStep } from "../problem/record/trace.ts";
 import { byName, type Definition, stagesOf } from "./compilation.ts";
 
-/** Puts the solver's plain numbers back into the model's names, senses and constants. */
+/** The translation for one solve. */
 export class Namer {
+  /** By stage: the objective as it is minimised, with its constant. Empty until `learn`. */
   private objectives: readonly Affine[] = [];
   private formulation?: Formulation;
+  /** By stage: -1 if the objective is maximised, or else 1. */
   private readonly signs: readonly number[];
 
   constructor(private readonly definition: Definition) {
     this.signs = stagesOf(definition).map(({ maximize }) => maximize ? -1 : 1);
   }
 
+  /** Takes the compiled model. A time limit may stop the solve before there is one. */
   learn(formulation: Formulation, objectives: readonly Affine[]): void {
     this.formulation = formulation;
     this.objectives = objectives;
   }
 
+  /** An objective value or a dual bound of the solver, as the user reads it. */
   objective(value: number, stage = 0): number {
     return this.signs[stage] * (value + (this.objectives[stage]?.constant ?? 0)) + 0;
   }
@@ -32,7 +41,7 @@ export class Namer {
     };
   }
 
-  /** With all the objectives at the point, if there are several. */
+  /** A final solution. With several objectives, it has the values of all of them at the point. */
   answer(point: Solution<Float64Array>): Solution {
     const { formulation, signs } = this;
     if (signs.length === 1) return this.solution(point);
@@ -42,6 +51,7 @@ export class Namer {
     return { ...this.solution(point), objective: objectives[0], objectives };
   }
 
+  /** An improved point of the trace. Its substeps are translated only when they are read. */
   step({ cut, substeps, ...step }: PlainStep): Step {
     const named = {
       ...step,
@@ -50,7 +60,7 @@ export class Namer {
       ...this.cut(cut),
     };
     if (!substeps) return named;
-    // Naming many thousands of substeps at once would overrun a time limit.
+    // Translating many thousands of substeps during the solve would overrun a time limit.
     const list: Substep[] = [];
     const get = () => {
       for (const { cut, ...substep } of substeps.slice(list.length)) {
@@ -61,14 +71,10 @@ export class Namer {
     return Object.defineProperty(named, "substeps", { get, enumerable: true });
   }
 
+  /** The field `cut`, to be spread into a step. It is absent if there is no cut. */
   private cut(cut?: Cut<Float64Array>): { cut?: Cut } {
-    return cut
-      ? {
-        cut: {
-          coefficients: byName(this.definition.variables, cut.coefficients),
-          rhs: cut.rhs + 0,
-        },
-      }
-      : {};
+    if (!cut) return {};
+    const coefficients = byName(this.definition.variables, cut.coefficients);
+    return { cut: { coefficients, rhs: cut.rhs + 0 } };
   }
 }

@@ -1,3 +1,7 @@
+/**
+ * The options of `Model.solve`: their public type, their checks, and the `Plan` that the solver
+ * gets from them.
+ */
 import { ModelError, show, suggest } from "../base/error.ts";
 import type { Expression, ModelJSON } from "../formats/model_json.ts";
 import { isRecord } from "../formats/validate.ts";
@@ -5,7 +9,7 @@ import type { Checkpoint, Method, Step, Values } from "../problem/record/result.
 import { checkThreadPermission } from "../search/parallel/threads.ts";
 import { readCheckpoint, type SavedSearch } from "../solver/checkpoint/checkpoint.ts";
 import type { Plan } from "../solver/methods.ts";
-import type { PartialValues } from "./types.ts";
+import type { PartialValues } from "./declarations/types.ts";
 
 /** How to solve. An unknown option is an error. */
 export interface SolveOptions<V = Values> {
@@ -15,13 +19,15 @@ export interface SolveOptions<V = Values> {
   readonly p?: number;
   /** Seconds after which to stop with status `"limit"`. */
   readonly timeLimit?: number;
-  /** The relative gap that counts as optimal: by default 1e-9, or 1e-6 with continuous variables. */
+  /**
+   * The relative gap that counts as optimal: by default 1e-9, or 1e-6 with continuous variables.
+   */
   readonly gap?: number;
-  /** Aborting it stops the solve with status `"limit"`. */
+  /** Aborting this signal stops the solve with status `"limit"`. */
   readonly signal?: AbortSignal;
-  /** A whole or partial first point. A bad one gives a warning. */
+  /** A warm start, with all or some of the values. One that cannot be used gives a warning. */
   readonly start?: PartialValues<V>;
-  /** Called with each improved point. */
+  /** Called with each new incumbent, that is, each point better than all before it. */
   readonly onStep?: (step: Step<V>) => void;
   /** `false` silences the live line that a solve shows after its first second. */
   readonly progress?: boolean;
@@ -31,26 +37,35 @@ export interface SolveOptions<V = Values> {
   readonly resume?: Checkpoint;
   /** How many threads `"lex"` uses, the calling one among them. */
   readonly threads?: number;
-  /** Takes a function with no proof of convexity to be convex. Without this it is refused. */
+  /**
+   * Takes a function with no proof of convexity to be convex. Otherwise such a model is refused.
+   */
   readonly assumeConvex?: boolean;
-  /** Lets discrete variables range over their hulls. */
+  /**
+   * Solves the continuous relaxation: each variable may take any value from its smallest to its
+   * largest.
+   */
   readonly relax?: boolean;
-  /** Sees each point before it counts. It returns constraints that the point breaks, which join the search, or none. */
+  /**
+   * Lazy constraints. It is called with each candidate point before that is accepted. It returns
+   * constraints that the point violates, which join the search, or nothing.
+   */
   readonly lazy?: (values: V) => Expression | readonly Expression[] | null | undefined | void;
 }
 
 const isAmount = (value: unknown): value is number => typeof value === "number" && value >= 0;
-const isCount = (most: number) => (value: unknown) =>
-  Number.isInteger(value) && isAmount(value) && value >= 1 && value <= most;
+const isCount = (max: number) => (value: unknown) =>
+  Number.isInteger(value) && isAmount(value) && value >= 1 && value <= max;
 const isFlag = (value: unknown) => typeof value === "boolean";
 
+/** By option: what it must be, in the words of the error message, and the test for that. */
 const RULES: Record<keyof SolveOptions, [wanted: string, accepts: (value: unknown) => boolean]> = {
   method: [
     '"auto", "lex", "paper" or "outer"',
     (value) => ["auto", "lex", "paper", "outer"].includes(value as string),
   ],
   p: [
-    "a whole number from 0 up, or Infinity",
+    "an integer from 0 up, or Infinity",
     (value) => isAmount(value) && Math.floor(value) === value,
   ],
   timeLimit: ["a number of seconds from 0 up", isAmount],
@@ -59,15 +74,18 @@ const RULES: Record<keyof SolveOptions, [wanted: string, accepts: (value: unknow
   start: ["an object of values by name", isRecord],
   onStep: ["a function", (value) => typeof value === "function"],
   progress: ["true or false", isFlag],
-  solutions: ["a whole number from 1 to 100,000", isCount(100_000)],
+  solutions: ["an integer from 1 to 100,000", isCount(100_000)],
   resume: ["a checkpoint", () => true],
-  threads: ["a whole number from 1 to 256", isCount(256)],
+  threads: ["an integer from 1 to 256", isCount(256)],
   assumeConvex: ["true or false", isFlag],
   relax: ["true or false", isFlag],
   lazy: ["a function", (value) => typeof value === "function"],
 };
 
-/** Checks the options. `isOfModel` tells whether a checkpoint's fingerprint is this model's. */
+/**
+ * Checks the options, and fills in their defaults. `started` is when the solve began, on the clock
+ * of `performance.now()`. `isOfModel` tells whether a checkpoint's fingerprint is this model's.
+ */
 export function planFrom(
   options: SolveOptions,
   started: number,
@@ -117,7 +135,7 @@ export function planFrom(
   };
 }
 
-/** The stored search, if the other options can go on with it. */
+/** Reads the checkpoint, and throws if the other options contradict the search that it saved. */
 function resumeFrom(
   { resume, method = "auto", solutions, gap, lazy }: SolveOptions,
   isOfModel: (fingerprint: unknown) => boolean,
@@ -140,7 +158,7 @@ function resumeFrom(
   }
   if (saved.gap && gap !== undefined && gap < saved.gap) {
     throw new ModelError(
-      `Option resume: the checkpoint closed regions at a gap of ${saved.gap}, so it cannot prove ${gap}.`,
+      `Option resume: the checkpoint pruned nodes at a gap of ${saved.gap}, so it cannot prove ${gap}.`,
     );
   }
   return saved;

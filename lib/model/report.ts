@@ -1,4 +1,7 @@
-/** What a result says of the model at its point: the rows of the constraints, and any other expression. */
+/**
+ * The parts of a result that are stated in terms of the original model: each row's value, slack and
+ * shadow price at the best point, the methods `value` and `table`, and the names of a conflict.
+ */
 import { ModelError, show } from "../base/error.ts";
 import { finish } from "../base/task.ts";
 import { CONTINUOUS_PLAY, ROW_ROUNDING } from "../base/tolerances.ts";
@@ -31,9 +34,16 @@ import {
   type Statement,
 } from "./statements/statement.ts";
 
-/** The prices of a larger model wait until one is read, since they take an LP. */
-const MOST_PRICED_AT_ONCE = 500;
+/**
+ * Shadow prices take an LP. Above this count of variables plus evaluated sums, they are computed
+ * only when one is read.
+ */
+const MAX_SIZE_PRICED_EAGERLY = 500;
 
+/**
+ * Reports every row at the point `x`. `blocks` says which rows belong to each constraint. A row has
+ * one `Limit` for each comparison in it, so `1 <= y <= 3` has two.
+ */
 export function reportConstraints(
   definition: Definition,
   compilation: Compilation,
@@ -42,12 +52,15 @@ export function reportConstraints(
 ): { rows: ConstraintReport[]; blocks: Block[] } {
   const { constraints, maximize, soft, ranked } = definition;
   const graph = new Graph(compilation.lowering.graph.nodes.slice());
+  // A soft constraint's violation is measured as the solve measured it, with no strict limits.
   const lowered = constraints.map((statement): LoweredConstraint => {
-    const own = finish(compilation.constraint(statement));
-    if (!soft?.has(statement) || definition.isRelaxed) return own;
-    const loosen = (limit: Limit) => loosened(limit, graph, formulation.domains);
-    return { ...own, rows: own.rows.map((row) => ({ ...row, limits: row.limits.map(loosen) })) };
+    const constraint = finish(compilation.constraint(statement));
+    if (!soft?.has(statement) || definition.isRelaxed) return constraint;
+    const loosen = (limit: Limit): Limit => loosened(limit, graph, formulation.domains);
+    const rows = constraint.rows.map((row) => ({ ...row, limits: row.limits.map(loosen) }));
+    return { ...constraint, rows };
   });
+  // The tape's outputs are, row by row, the subject and then the sum of each limit.
   const sums: Affine[] = [];
   for (const { rows } of lowered) {
     for (const { subject, limits } of rows) sums.push(subject, ...limits.map(({ sum }) => sum));
@@ -56,33 +69,35 @@ export function reportConstraints(
   tape.evaluate(x);
   let prices: Float64Array | undefined;
   const isMixed = hasContinuous(formulation);
-  const isLazy = isMixed && x.length + sums.length > MOST_PRICED_AT_ONCE;
+  const defersPrices = isMixed && x.length + sums.length > MAX_SIZE_PRICED_EAGERLY;
+  // `prices` has one entry for each limit of each row, and the row's own start at index `first`.
   const priceOf = ({ limits }: Row, first: number): number => {
     if (!isMixed) return 0;
     prices ??= soft?.size || ranked?.length
-      ? shadowPrices(...priceable(definition, compilation, formulation, x))
+      ? elasticPrices(definition, compilation, formulation, x)
       : shadowPrices(formulation, x);
-    return (maximize ? -1 : 1) *
-        limits.reduce((sum, { sense }, k) => sum + sense * prices![first + k], 0) + 0;
+    const price = limits.reduce((sum, { sense }, k) => sum + sense * prices![first + k], 0);
+    return (maximize ? -price : price) + 0;
   };
   let output = 0;
-  let condition = 0;
+  let limitCount = 0;
   const rows = constraints.flatMap(({ name, text }, k) =>
     lowered[k].rows.map((row, i): ConstraintReport => {
       const value = tape.output(output++) + 0;
-      const first = condition;
-      const room = row.limits.reduce((least, { lower, upper }) => {
+      const first = limitCount;
+      const distance = row.limits.reduce((min, { lower, upper }) => {
         const level = tape.output(output++);
-        return Math.min(least, level - lower, upper - level);
+        return Math.min(min, level - lower, upper - level);
       }, Infinity);
-      const isMissed = soft?.has(constraints[k]) &&
-        room < -(isMixed ? CONTINUOUS_PLAY : ROW_ROUNDING) * Math.max(1, Math.abs(value));
-      const slack = isMissed ? room : Math.max(0, room);
-      condition += row.limits.length;
-      const own = rowName(name ?? text, lowered[k], i);
-      if (!isLazy) return { name: own, text, value, slack, price: priceOf(row, first) };
+      // The checker has accepted the point, so only a soft row can be violated beyond tolerance.
+      const isViolated = soft?.has(constraints[k]) &&
+        distance < -(isMixed ? CONTINUOUS_PLAY : ROW_ROUNDING) * Math.max(1, Math.abs(value));
+      const slack = isViolated ? distance : Math.max(0, distance);
+      limitCount += row.limits.length;
+      const label = rowName(name ?? text, lowered[k], i);
+      if (!defersPrices) return { name: label, text, value, slack, price: priceOf(row, first) };
       return {
-        name: own,
+        name: label,
         text,
         value,
         slack,
@@ -92,25 +107,29 @@ export function reportConstraints(
       };
     })
   );
-  const blocks = lowered.map((own, k): Block => {
+  const blocks = lowered.map((constraint, k): Block => {
     const name = constraints[k].name ?? constraints[k].text;
     return {
       name,
-      count: own.rows.length,
-      areEquations: own.rows.every(({ limits }) =>
+      count: constraint.rows.length,
+      areEquations: constraint.rows.every(({ limits }) =>
         limits.every(({ lower, upper }) => lower === upper)
       ),
-      nameAt: (i) => rowName(name, own, i),
+      nameAt: (i) => rowName(name, constraint, i),
     };
   });
   return { rows, blocks };
 }
 
+/** The name of row `i` of a constraint, such as `hours[paint, 3]`. */
 function rowName(name: string, { rows, isVector }: LoweredConstraint, i: number): string {
   return indexed(name, rows[i].labels ?? (isVector ? [i + 1] : []));
 }
 
-/** The methods of a result. They read a copy of the model as it was solved. */
+/**
+ * The methods of a result that evaluate an expression at the best point `x`, if there is one. They
+ * compile against `definition`, the snapshot that was solved.
+ */
 export function queriesAt(
   definition: Definition,
   x?: Float64Array,
@@ -154,13 +173,16 @@ export function queriesAt(
   };
 }
 
-/** A name that is taken gets a number, as the second `nodes` of a matrix over nodes does. */
+/**
+ * One row of `table()`: the keys of each dimension, then the value. A column name that is already
+ * taken gets a number, so a matrix over `nodes` twice has `nodes` and `nodes2`.
+ */
 function recordOf(position: readonly number[], axes: Axes | undefined, value: number): TableRow {
   const cells = new Map<string, unknown>();
   position.forEach((index, k) => {
-    const own = axes?.[k]?.recordAt(index - 1) ?? [];
-    const plain = ["ijklmnop"[k], axes?.[k]?.labelAt(index - 1) ?? index] as const;
-    for (const [name, cell] of own.length ? own : [plain]) {
+    const record = axes?.[k]?.recordAt(index - 1) ?? [];
+    const fallback = ["ijklmnop"[k], axes?.[k]?.labelAt(index - 1) ?? index] as const;
+    for (const [name, cell] of record.length ? record : [fallback]) {
       let free = name;
       for (let count = 2; free === "value" || cells.has(free); count++) free = name + count;
       cells.set(free, typeof cell === "object" ? structuredClone(cell) : cell);
@@ -169,6 +191,10 @@ function recordOf(position: readonly number[], axes: Axes | undefined, value: nu
   return Object.fromEntries(cells.set("value", value)) as TableRow;
 }
 
+/**
+ * Names the constraints and rows of an irreducible infeasible subsystem, and warns if it was not
+ * proven irreducible.
+ */
 export function reportConflict(
   conflict: ConflictFinder,
   constraints: readonly Statement[],
@@ -196,6 +222,7 @@ export function reportConflict(
   };
 }
 
+/** Why a model is infeasible even without its constraints. */
 function explainEmptyConflict({ lower, upper, labels }: Formulation): string {
   const empty = lower.findIndex((low, j) => low > upper[j]);
   return empty >= 0
@@ -204,15 +231,16 @@ function explainEmptyConflict({ lower, upper, labels }: Formulation): string {
 }
 
 /**
- * The first objective, under a condition for every limit in order. A soft one has variables for its
- * misses, so that its price lies between 0 and its penalty.
+ * The shadow prices of the first objective, one for every limit in order, for a model with soft
+ * constraints or several objectives. Each soft limit is made elastic, by two new variables for its
+ * excess and its shortfall, so that its price lies between 0 and its penalty.
  */
-function priceable(
+function elasticPrices(
   { constraints, soft, objective, maximize }: Definition,
   compilation: Compilation,
   formulation: Formulation,
   x: Float64Array,
-): [Formulation, Float64Array] {
+): Float64Array {
   const { nodes } = compilation.lowering.graph;
   const cost = new SumBuilder().add(finish(compilation.objective(objective)), maximize ? -1 : 1);
   const rows = constraints.flatMap((statement, constraint) =>
@@ -223,15 +251,16 @@ function priceable(
   const tape = tapeOf(nodes, rows.map(({ sum }) => sum), playIn(formulation));
   tape.evaluate(x);
   const point = Array.from(x);
+  const addElastic = (violation: number): Affine => term(point.push(Math.max(0, violation)) - 1);
   const conditions = rows.map(({ softness, ...condition }, k) => {
     if (!softness) return condition;
-    const [over, under] = [tape.output(k) - condition.upper, condition.lower - tape.output(k)]
-      .map((excess) => term(point.push(Math.max(0, excess)) - 1));
+    const over = addElastic(tape.output(k) - condition.upper);
+    const under = addElastic(condition.lower - tape.output(k));
     if (!softness.stage) cost.add(over, softness.penalty).add(under, softness.penalty);
     return { ...condition, sum: subtract(total([condition.sum, under]), over) };
   });
   const { domains, lower, upper } = formulation;
-  return [{
+  return shadowPrices({
     ...formulation,
     nodes,
     objective: cost.build(),
@@ -239,5 +268,5 @@ function priceable(
     domains: point.map((_, j) => domains[j] ?? CONTINUOUS),
     lower: Float64Array.from(point, (_, j) => lower[j] ?? 0),
     upper: Float64Array.from(point, (_, j) => upper[j] ?? Infinity),
-  }, Float64Array.from(point)];
+  }, Float64Array.from(point));
 }

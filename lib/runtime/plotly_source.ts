@@ -2,7 +2,9 @@
 import { readBytes } from "./disk.ts";
 import { NODE } from "./host.ts";
 
-/** The text of plotly's script. Deno and esbuild import it as such; Node 20 has to read the file. */
+/**
+ * The text of plotly's script. Deno and esbuild import it as such; Node 20 has to read the file.
+ */
 export async function plotlySource(): Promise<string> {
   // A bundle has no package to find the file in, and in some formats no `import.meta`.
   if (NODE && import.meta.url?.endsWith("/runtime/plotly_source.js")) {

@@ -1,4 +1,7 @@
-/** Values that read well at any size: a matrix as a labelled grid, and a sparse array as its non-zeros. */
+/**
+ * Values that read well at any size: a matrix as a labelled grid, and a sparse array as its
+ * non-zeros.
+ */
 import { counted } from "../base/error.ts";
 import type { Axes } from "../expr/keys/axis.ts";
 import { sizeOf } from "../expr/values/tensor.ts";
@@ -13,14 +16,19 @@ export interface NamedArray {
   readonly values: readonly number[];
 }
 
-/** An array in which each line along one dimension has one 1 at most, as the label that it chooses. */
+/**
+ * An array in which each line along one dimension has one 1 at most, as the label that it chooses.
+ */
 export interface Choices {
   /** The two other dimensions. Each value is a position in `names`, or -1. */
   readonly grid: NamedArray;
   readonly names: readonly string[];
 }
 
-/** A line lists this many elements and has this many characters, and a grid this many rows and columns. */
+/**
+ * A line lists this many elements and has this many characters, and a grid this many rows and
+ * columns.
+ */
 const MOST_LISTED = 40;
 const LONGEST_LINE = 200;
 const MOST_ROWS = 20;
@@ -28,7 +36,9 @@ const MOST_COLUMNS = 24;
 /** A grid of choices is dense with meaning, so more of it is shown. */
 const MOST_CHOICE_ROWS = 60;
 const MOST_CHOICE_COLUMNS = 35;
-/** From this many elements on, an array with no more than this share of non-zeros is shown by those. */
+/**
+ * From this many elements on, an array with no more than this share of non-zeros is shown by those.
+ */
 const LEAST_SPARSE = 12;
 const SPARSE_SHARE = 1 / 3;
 /** Beside the largest element, one this small is what a solver leaves of 0. */

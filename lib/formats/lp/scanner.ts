@@ -8,7 +8,9 @@ import { asBound, LineError, parseNumber, readableName } from "../sparse_model.t
 
 /** An unsigned decimal, or a fraction such as 1/3. */
 const NUMBER = /(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?:\/\d+(?![\w.]))?/y;
-/** Signs and brackets belong to a name only inside brackets of its own, as in x[-1] or cost(a-b). */
+/**
+ * Signs and brackets belong to a name only inside brackets of its own, as in x[-1] or cost(a-b).
+ */
 const NAME =
   /[^\-+*^:<>=\[\]\/\s\d](?:[^\-+*^:<>=\[\]\(\s]+|\[[^\s\[\]*^]*\]|\([^\s\(\)*^:<>=]*\)|\()*/y;
 /** The name of a row, which a colon follows. */

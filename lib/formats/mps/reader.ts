@@ -183,7 +183,9 @@ class MpsReader {
     }
   }
 
-  /** Reads a column, then pairs of a row and a coefficient. A blank name repeats the last column. */
+  /**
+   * Reads a column, then pairs of a row and a coefficient. A blank name repeats the last column.
+   */
   private readColumn(fields: string[]): void {
     const { context } = this;
     const { model } = context;

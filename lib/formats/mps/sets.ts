@@ -85,7 +85,9 @@ export class SetReader {
     }
   }
 
-  /** Reads an optional set name, then `column weight` or `column:weight`. A weight may be missing. */
+  /**
+   * Reads an optional set name, then `column weight` or `column:weight`. A weight may be missing.
+   */
   private readMembers(fields: string[]): void {
     const { context } = this;
     const { columnNames, sets } = context.model;

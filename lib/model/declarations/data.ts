@@ -1,4 +1,14 @@
-/** Reads what users give as data, and writes it as model JSON. */
+/**
+ * Reads what users give as data into an `Entry`, and writes entries as model JSON.
+ *
+ * An entry is a cell, a dense numeric array (`Tensor`), a list or dictionary of entries
+ * (`Collection`), or a `Table` of records. CSV readers give every cell as text, so numeric text is
+ * read as a number. Where the number would lose something, as for the code "007", the text is kept
+ * beside it in `cells`, so that the cell can still serve as a key.
+ *
+ * A datum that holds words anywhere is read leniently: a cell that is no number is then an error
+ * only when it is used as one. In purely numeric data it is an error at once.
+ */
 import { locate, ModelError, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import { constant } from "../../expr/graph/affine.ts";
@@ -36,22 +46,27 @@ import type { DatumJSON } from "../../formats/model_json.ts";
 import { nest, positionOf } from "../../formats/shapes.ts";
 import { asList, isPlainRecord, isRecord, pairsOf } from "../../formats/validate.ts";
 
-/** Spellings of a number that programs write only for codes. */
+/**
+ * Numeric text that programs write only for codes: leading zeros, 16 digits or more, "+44", "12E3".
+ */
 const CODE = /^(0\d+|[-+]?\d{16,}|\+\d\d+|\d+E\d+|\d\d+e\d+)$/;
-/** As in "1.10", which may be a code, or a price. */
+/** A decimal with trailing zeros, such as "1.10", which may be a code or a price. */
 const PADDED = /\.\d*[1-9]0+$/;
-/** These are numbers to JavaScript, and so more likely a mistake than a key. */
+/**
+ * Text such as "0x1f" or "NaN". It is a number to JavaScript, and so more likely a mistake than a
+ * key.
+ */
 const ODD_NUMBER = /^\s*(0[xbo][\da-f]+|NaN|[-+]?Infinity)\s*$/i;
 /** A row is named by at most this many columns, as an arc is by its two ends and its mode. */
-const MOST_KEY_COLUMNS = 3;
+const MAX_KEY_COLUMNS = 3;
 
-/** Copies a number, text, a list, a dictionary or records. */
+/** Copies and checks one datum: a number, text, a list, a dictionary or records. */
 export function readDatum(name: string, input: unknown): Entry {
   try {
     if (asList(input)?.length === 0) return { entries: [] };
-    const entry = readEntry(withDatesAsText([input])[0], name, [], holdsText(input, 0));
+    const entry = readEntry(withDatesAsText([input])[0], name, [], holdsText(input));
     const isNumber = typeof entry === "number" ||
-      typeof entry === "string" && !hasText(entry) && !isSpelling(entry);
+      typeof entry === "string" && !hasText(entry) && !hasOwnSpelling(entry);
     return isNumber ? constant(numberIn(entry)) : entry;
   } catch (error) {
     throw locate(error, `Data ${show(name)}`);
@@ -59,8 +74,9 @@ export function readDatum(name: string, input: unknown): Entry {
 }
 
 /**
- * Refuses a new datum that looks like a misspelt change of an old one. Both may be given in one call,
- * and single letters of different shapes, such as a matrix `A` and a vector `a`, need not be.
+ * Refuses a new datum whose name differs from an old one's only by case, as it is probably a
+ * misspelt update. It is allowed if both are given in one call, or if they are single letters of
+ * different shapes, such as a matrix `A` and a vector `a`.
  */
 export function refuseLookalikes(
   given: ReadonlyMap<string, Entry>,
@@ -83,7 +99,7 @@ export function refuseLookalikes(
   }
 }
 
-/** Where there is text, not every cell is meant as a number, so with `isLenient` a fault waits for its use. */
+/** Reads any part of a datum. `path` says where the part is, for error messages. */
 function readEntry(
   input: unknown,
   name: string,
@@ -99,8 +115,8 @@ function readEntry(
       cellOf(key, () => "a key", true)
     );
     const axis = Axis.of("dictionary", name, keys).requireDistinct();
-    const entries = withDatesAsText(pairs.map(([, own]) => own)).map((own, k) =>
-      readEntry(own, isRecord(own) ? `${name}[${keys[k]}]` : name, [
+    const entries = withDatesAsText(pairs.map(([, value]) => value)).map((value, k) =>
+      readEntry(value, isRecord(value) ? `${name}[${keys[k]}]` : name, [
         ...path,
         `key ${show(keys[k])}`,
       ], isLenient)
@@ -109,7 +125,7 @@ function readEntry(
   }
   const rows = withDatesAsText(list!);
   if (isPlainRecord(rows[0])) return readTable(rows, name, isLenient);
-  const array = isLenient && holdsText(rows, 0) ? undefined : readArray(rows, path, isLenient);
+  const array = isLenient && holdsText(rows) ? undefined : readArray(rows, path, isLenient);
   if (array) return array;
   const word = path.length && !path.at(-1)!.startsWith("key") ? "column" : "row";
   const entries = rows.map((row, k) =>
@@ -119,7 +135,10 @@ function readEntry(
   return isTruths ? vectorOf(entries as Cell[]) : { entries };
 }
 
-/** Nothing if the lists are ragged, or hold more than numbers. */
+/**
+ * Reads nested lists as a dense array. Returns undefined if they are ragged, or hold anything but
+ * numbers.
+ */
 function readArray(
   rows: unknown[],
   path: readonly string[],
@@ -127,7 +146,8 @@ function readArray(
 ): Tensor | undefined {
   const shape: number[] = [];
   for (let list: unknown[] | undefined = rows; list; list = asList(list[0])) {
-    checkLimit("dimensions", shape.push(list.length));
+    shape.push(list.length);
+    checkLimit("dimensions", shape.length);
   }
   if (shape.length > 1 && shape.includes(0)) return undefined;
   const isRagged = shape.length > 1 && rows.some((row) => asList(row)?.length !== shape[1]);
@@ -136,9 +156,9 @@ function readArray(
   const items = new Float64Array(sizeOf(shape));
   let at = 0;
   const texts: Cell[] = [];
-  let isSpelt = false;
-  // A wide matrix holds amounts, so only sure codes are worth keeping in it.
-  const isNarrow = shape.length === 1 || shape.at(-1)! <= MOST_KEY_COLUMNS;
+  let keepsText = false;
+  // A wide matrix holds amounts and not keys, so only text that is surely a code is kept in it.
+  const isNarrow = shape.length === 1 || shape.at(-1)! <= MAX_KEY_COLUMNS;
   const place = (): string => {
     const position = positionOf(at, shape);
     const own = shape.length > 2
@@ -146,6 +166,7 @@ function readArray(
       : position.map((k, axis) => `${axis ? "column" : "row"} ${k}`);
     return [...path, ...own].join(", ");
   };
+  // Copies a list into `items` from offset `at` on, and returns whether it has the right shape.
   const fill = (list: unknown[] | undefined, depth: number): boolean =>
     list?.length === shape[depth] && list.every((cell) => {
       if (depth + 1 < shape.length) return fill(asList(cell), depth + 1);
@@ -154,18 +175,22 @@ function readArray(
       items[at] = readCell(cell, place);
       if (typeof cell === "string" && (isNarrow || CODE.test(cell)) || isLong(cell)) {
         texts[at] = typeof cell === "string" ? tidied(cell) : cell as bigint;
-        isSpelt ||= isSpelling(texts[at]) &&
+        keepsText ||= hasOwnSpelling(texts[at]) &&
           (shape.length === 1 || CODE.test(String(texts[at])) || PADDED.test(String(texts[at])));
       }
-      return ++at > 0;
+      at++;
+      return true;
     });
   if (!fill(rows, 0)) return undefined;
-  return isSpelt
+  return keepsText
     ? { shape, items, cells: Array.from(items, (item, k) => texts[k] ?? item) }
     : { shape, items };
 }
 
-/** The names of all the columns. A record may leave one out, but a CSV row with cells to spare is broken. */
+/**
+ * The names of all the columns. A record may leave a column out, or add one. It throws for a row
+ * with extra unnamed cells, which is a sign of a misread CSV file.
+ */
 function headerOf(rows: unknown[]): string[] {
   const first = Object.keys(rows[0] as object);
   const header = new Set(first);
@@ -174,7 +199,8 @@ function headerOf(rows: unknown[]): string[] {
     const added = keys?.filter((key) => !header.has(key));
     const count = keys?.length ?? asList(row)?.length;
     if (added ? !added.some(isUnnamed) : count === first.length) {
-      return added?.forEach((key) => header.add(key));
+      for (const key of added ?? []) header.add(key);
+      return;
     }
     const found = count === undefined ? `is ${show(row)}` : `has ${count} cells`;
     const hint = count === undefined ? "" : misreadHint([...first, ...added ?? [""]], () => []);
@@ -186,7 +212,10 @@ function headerOf(rows: unknown[]): string[] {
   return [...header];
 }
 
-/** Records, as CSV readers with a header give. A gap is an error only when it is read. */
+/**
+ * Reads records, as CSV readers give them for a file with a header. An empty cell is an error only
+ * when it is used.
+ */
 function readTable(rows: unknown[], name: string, isLenient: boolean): Table {
   const header = headerOf(rows);
   const width = header.length;
@@ -197,6 +226,7 @@ function readTable(rows: unknown[], name: string, isLenient: boolean): Table {
       ? header.map((key) => Object.hasOwn(row, key) ? row[key] : undefined)
       : asList(row)!
   );
+  // By column: why it is not numeric, from its first cell that is no number.
   const faults: (string | undefined)[] = [];
   const lists = header.map((heading, j) =>
     withDatesAsText(records.map((cells) => cells[j])).map((cell, i): Entry => {
@@ -206,17 +236,14 @@ function readTable(rows: unknown[], name: string, isLenient: boolean): Table {
       const number = isLenient || isNested || isGap ? numberFrom(cell) : readCell(cell, place);
       if (Number.isNaN(number)) faults[j] ??= `${place()} ${whyNoNumber(cell)}`;
       else if (!faults[j]) items[i * width + j] = number;
-      return isNested
-        ? readEntry(cell, heading, [place()], true)
-        : isGap
-        ? ""
-        : cellOf(cell, place, true);
+      if (isNested) return readEntry(cell, heading, [place()], true);
+      return isGap ? "" : cellOf(cell, place, true);
     })
   );
   // Some readers leave a byte-order mark in the first name.
   const names = header.map((key) => key.trim());
   if (new Set(names).size < width) {
-    const twice = names.find((own, j) => names.indexOf(own) < j);
+    const twice = names.find((column, j) => names.indexOf(column) < j);
     if (twice) throw new ModelError(`two columns are named ${show(twice)}, but for outer spaces.`);
   }
   const columns = lists.map((entries, j): Tensor | Collection =>
@@ -244,7 +271,10 @@ function readTable(rows: unknown[], name: string, isLenient: boolean): Table {
   };
 }
 
-/** A column as a result's table gives it back: codes as they came, and amounts such as "4.50" as numbers. */
+/**
+ * A column's cells as `result.table()` returns them: codes as they came, and amounts such as "4.50"
+ * as numbers.
+ */
 function shownCells(column: Tensor | Collection, isFirst: boolean): readonly unknown[] {
   if (isCollection(column)) {
     return column.entries.map((entry) => isCell(entry) ? entry : entryToJSON(entry));
@@ -259,58 +289,73 @@ function shownCells(column: Tensor | Collection, isFirst: boolean): readonly unk
   return areCodes ? cells : Array.from(items as Float64Array);
 }
 
-/** The first columns of text that together tell the rows apart, or a table's only column. */
+/**
+ * The key of a table: the fewest leading text columns that together tell its rows apart, or its
+ * only column. Empty if there is none.
+ */
 function keysOf(columns: readonly (Tensor | Collection)[]): Cell[][] {
   const keys: Cell[][] = [];
   const isOfText = (column: Tensor | Collection): boolean =>
     isCollection(column) && column.entries.some((entry) => !isCell(entry) || isText(entry));
-  for (const column of columns.filter((own) => columns.length === 1 || isOfText(own))) {
+  for (const column of columns.filter((one) => columns.length === 1 || isOfText(one))) {
     const cells = entriesOf(column);
-    if (!cells.every(isCell) || keys.push(cells as Cell[]) > MOST_KEY_COLUMNS) break;
-    const distinct = new Set(cells.map((_, i) => keys.map((own) => own[i]).join("\0")));
+    if (!cells.every(isCell) || keys.length === MAX_KEY_COLUMNS) break;
+    keys.push(cells as Cell[]);
+    const distinct = new Set(cells.map((_, i) => keys.map((key) => key[i]).join("\0")));
     if (distinct.size === cells.length) return keys;
   }
   return [];
 }
 
-/** Of cells that all are numbers, or all truth values. Their text is kept if some would lose by becoming a number. */
+/**
+ * A vector of cells that are all numbers, or all truth values. It keeps the cells too, if some
+ * would lose information as a number.
+ */
 function vectorOf(given: readonly Cell[]): Tensor {
   const cells = given.map((cell) =>
     truthIn(cell) ?? (typeof cell === "string" ? tidied(cell) : cell)
   );
   const vector = { shape: [cells.length], items: Float64Array.from(cells, numberIn) };
-  return cells.some((cell) => typeof cell === "boolean" || isSpelling(cell))
+  return cells.some((cell) => typeof cell === "boolean" || hasOwnSpelling(cell))
     ? { ...vector, cells }
     : vector;
 }
 
-/** Whether a cell that stands for a number has more to it than that number. */
-function isSpelling(cell: Cell): boolean {
+/**
+ * Whether a numeric cell would not be written the same way as its number, as "007" or a long
+ * bigint.
+ */
+function hasOwnSpelling(cell: Cell): boolean {
   return typeof cell === "bigint" || typeof cell === "string" && !isPlainNumber(cell);
 }
 
+/** Whether a cell is a bigint with more digits than a double is sure to hold. */
 function isLong(cell: unknown): cell is bigint {
   return typeof cell === "bigint" && Math.abs(Number(cell)) >= LEAST_LONG;
 }
 
+/** One scalar cell. Unless `isLenient`, it must be a number, numeric text or a boolean. */
 function cellOf(cell: unknown, place: () => string, isLenient: boolean): Cell {
   if (typeof cell === "boolean" || isLong(cell) || typeof cell === "string" && isLenient) {
     return cell;
   }
   if (isLenient) return Number.isNaN(numberFrom(cell)) ? String(cell ?? "") : numberFrom(cell);
   const number = readCell(cell, place);
-  return typeof cell === "string" && isSpelling(tidied(cell)) ? tidied(cell) : number;
+  return typeof cell === "string" && hasOwnSpelling(tidied(cell)) ? tidied(cell) : number;
 }
 
-function holdsText(input: unknown, depth: number): boolean {
+/**
+ * Whether a datum holds words at any depth. Outside the records of a table, an `ODD_NUMBER` does
+ * not count, so that it is reported as a bad number.
+ */
+function holdsText(input: unknown, depth = 0, isInTable = false): boolean {
   if (typeof input === "number" || ArrayBuffer.isView(input)) return false;
   const inner = typeof input === "object" &&
-    (asList(input) ?? pairsOf(input)?.map(([, own]) => own));
-  if (!inner) return isText(input) && (depth < 0 || !ODD_NUMBER.test(String(input)));
-  checkLimit("dimensions", Math.abs(depth) + 1);
-  // In records, all that is no number counts as text.
-  const next = depth < 0 ? depth - 1 : depth === 1 && isPlainRecord(input) ? -2 : depth + 1;
-  return inner.some((own) => holdsText(own, next));
+    (asList(input) ?? pairsOf(input)?.map(([, value]) => value));
+  if (!inner) return isText(input) && (isInTable || !ODD_NUMBER.test(String(input)));
+  checkLimit("dimensions", depth + 1);
+  const isRow = depth === 1 && isPlainRecord(input);
+  return inner.some((item) => holdsText(item, depth + 1, isInTable || isRow));
 }
 
 /** Words, dates and the like, as opposed to a number that is missing or miswritten. */
@@ -320,11 +365,12 @@ function isText(cell: unknown): boolean {
   return text !== "" && !DECIMAL.test(text) && !isAmbiguous(text) && !/^[-+]?[.,\s']+$/.test(text);
 }
 
+/** Whether a cell is a BigNumber or a Fraction of mathjs. */
 function isNumberObject(cell: unknown): boolean {
   return isRecord(cell) && (cell.isBigNumber === true || cell.isFraction === true);
 }
 
-/** NaN if it is no finite number. */
+/** The finite number that a cell stands for, or NaN. */
 function numberFrom(cell: unknown): number {
   const text = typeof cell === "string" ? tidied(cell) : undefined;
   const isNumber = typeof cell === "number" || typeof cell === "bigint" || isNumberObject(cell) ||
@@ -333,6 +379,7 @@ function numberFrom(cell: unknown): number {
   return Number.isFinite(value) ? value + 0 : NaN;
 }
 
+/** The finite number that a cell stands for. Otherwise it throws, and `place` names the cell. */
 export function readCell(cell: unknown, place: () => string): number {
   if (typeof cell === "number" && Number.isFinite(cell)) return cell + 0;
   const value = numberFrom(cell);
@@ -340,7 +387,10 @@ export function readCell(cell: unknown, place: () => string): number {
   return value;
 }
 
-/** `asCell` may change each cell that is kept as it was given. It is told whether its list is all numbers. */
+/**
+ * An entry as model JSON stores it. `asCell` may rewrite each cell that kept its text, and is told
+ * whether the cell lies in a numeric array.
+ */
 export function entryToJSON(
   entry: Entry,
   asCell: (cell: Cell, isAmongNumbers: boolean) => Cell = (cell) => cell,

@@ -1,4 +1,7 @@
-/** The parts of a declaration that come from the data: what a variable is over, and its bounds. */
+/**
+ * The parts of a variable's declaration that may be expressions of the data: the index sets that
+ * its option `over` names, and its bounds.
+ */
 import { locate, ModelError, show } from "../../base/error.ts";
 import { finish } from "../../base/task.ts";
 import { nameOfSet } from "../../expr/lower/clauses.ts";
@@ -17,17 +20,20 @@ import { nest, type Nested } from "../../formats/shapes.ts";
 import { pairsOf } from "../../formats/validate.ts";
 import { entryToJSON, readDatum } from "./data.ts";
 
+/** A model's data, by name. */
 export type Data = ReadonlyMap<string, Entry>;
 
-function evaluate(text: string, data: Data): [Entry, Syntax] {
+/** Evaluates an expression of data alone. Text that is exactly a datum's name needs no quoting. */
+function evaluate(text: string, data: Data): { entry: Entry; syntax: Syntax } {
   const scope = new Scope();
   data.forEach((entry, name) => scope.values.set(name, entry));
   const syntax: Syntax = data.has(text) ? { kind: "name", name: text } : parse(text);
   const entry = finish(new Lowering(scope, { lower: [], upper: [] }).lowerEntry(syntax));
   vet(syntax, scope);
-  return [entry, syntax];
+  return { entry, syntax };
 }
 
+/** Reads the option `over`, and returns the distinct keys along each dimension. */
 export function readOver(over: unknown, data: Data): Axis[] {
   const texts = Array.isArray(over) ? Array.from(over) : [over];
   if (!texts.length || !texts.every((text) => typeof text === "string")) {
@@ -39,7 +45,7 @@ export function readOver(over: unknown, data: Data): Axis[] {
   }
   return texts.map((text) => {
     try {
-      const [list, syntax] = evaluate(text, data);
+      const { entry: list, syntax } = evaluate(text, data);
       if (!isList(list)) {
         throw new ModelError(`expected a list or a table, but it is ${describeEntry(list)}.`);
       }
@@ -48,7 +54,7 @@ export function readOver(over: unknown, data: Data): Axis[] {
       if (blank >= 0) throw new ModelError(`key ${blank + 1} is empty.`);
       return axis.requireDistinct();
     } catch (error) {
-      const hint = texts.length > 1 && !texts.some((own) => data.has(own))
+      const hint = texts.length > 1 && !texts.some((other) => data.has(other))
         ? " (a list of keys goes into the data, and over names it)"
         : "";
       throw locate(error, `over ${show(text)}${hint}`);
@@ -56,32 +62,35 @@ export function readOver(over: unknown, data: Data): Axis[] {
   });
 }
 
-/** Whether a bound is an expression or a dictionary, and not numbers. */
+/** Whether a bound is an expression or a dictionary, rather than numbers or numeric text. */
 export function isFromData(bound: unknown): boolean {
   if (typeof bound !== "string") return pairsOf(bound) !== undefined;
   return /[^-+\d.,\s']/.test(tidied(bound)) && !DECIMAL.test(tidied(bound));
 }
 
-/** The bound as model JSON holds it, and its numbers as nested lists. */
+/**
+ * Evaluates a bound for which `isFromData` holds. `key` is "min" or "max". Returns the bound as
+ * model JSON stores it, and its numbers as nested lists in the order of the variable's `axes`.
+ */
 export function readBoundFrom(
   bound: unknown,
   key: string,
   axes: Axes,
   data: Data,
-): [json: DatumJSON, numbers: Nested<number>] {
+): { json: DatumJSON; numbers: Nested<number> } {
   const isText = typeof bound === "string";
   try {
-    const entry = isText ? evaluate(bound, data)[0] : readDatum(key, bound);
+    const entry = isText ? evaluate(bound, data).entry : readDatum(key, bound);
     const json = isText ? bound : entryToJSON(entry);
     const value = toValue(entry, () => isText ? bound : key);
-    if (!isTensor(value)) return [json, value.constant];
+    if (!isTensor(value)) return { json, numbers: value.constant };
     if (value.axes?.some((axis, k) => axis?.kind === "dictionary" && !axes[k])) {
       throw new ModelError(
         "the dictionary is deeper than the dimensions that the variable has keys for.",
       );
     }
     const ordered = inOrderOf(value, axes);
-    return [json, nest(itemsOf(ordered).map((item) => item.constant), ordered.shape)];
+    return { json, numbers: nest(itemsOf(ordered).map((item) => item.constant), ordered.shape) };
   } catch (error) {
     throw locate(error, isText ? `${key} ${show(bound)}, as an expression of data` : key);
   }

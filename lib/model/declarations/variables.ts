@@ -1,3 +1,8 @@
+/**
+ * Checks the declaration of a variable, scalar or array, and works out its shape, domain and
+ * bounds. Also fixes, relaxes and names its elements. Elements are numbered from 0 in row-major
+ * order, and `k` is such a number throughout.
+ */
 import { locate, ModelError, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
@@ -27,22 +32,31 @@ import type { Semicontinuous, Space } from "../../problem/problem.ts";
 import { readCell } from "./data.ts";
 import { type Data, isFromData, readBoundFrom, readOver } from "./from_data.ts";
 
-/** A declaration that has been checked, with each element's bounds as values of its domain. */
+/** A checked declaration. It is never changed: fixing a variable makes a new one. */
 export interface Variable {
+  /** The declaration as model JSON stores it. */
   readonly json: Readonly<VariableJSON>;
   /** Empty for a scalar. */
   readonly shape: readonly number[];
-  /** By dimension, where it has them. */
+  /** The keys along each dimension that has them. */
   readonly axes?: Axes;
-  /** Why the declaration no longer fits the data, which have changed. The other fields are then as before. */
+  /**
+   * Set if the data have changed and the declaration no longer fits them. The other fields then
+   * keep their earlier values.
+   */
   readonly fault?: ModelError;
-  /** By element, if any is fixed. */
+  /** By element: its fixed value, or null if it is free. Unset if the variable was never fixed. */
   readonly fixed?: readonly (number | null)[];
   readonly domain: Domain;
+  /**
+   * By element: the bounds, rounded inwards to values of the domain. With `orZero`, 0 is allowed
+   * too.
+   */
   readonly lower: readonly number[];
   readonly upper: readonly number[];
 }
 
+/** The options that each type of variable takes. */
 const OPTIONS = {
   integer: ["min", "max", "orZero", "size", "labels", "over"],
   continuous: ["min", "max", "orZero", "size", "labels", "over"],
@@ -50,10 +64,27 @@ const OPTIONS = {
   discrete: ["size", "labels", "over"],
 };
 
+/** The values that a type of variable can take, before any bounds are given. */
+interface Range {
+  readonly domain: Domain;
+  readonly min: number;
+  readonly max: number;
+}
+
+const RANGES: Record<"integer" | "continuous" | "binary", Range> = {
+  integer: { domain: INTEGERS, min: -Infinity, max: Infinity },
+  continuous: { domain: CONTINUOUS, min: -Infinity, max: Infinity },
+  binary: { domain: INTEGERS, min: 0, max: 1 },
+};
+/** Whether a value is one of the four types of variable. */
 export function isVariableType(type: unknown): type is VariableJSON["type"] {
   return typeof type === "string" && Object.hasOwn(OPTIONS, type);
 }
 
+/**
+ * Checks a declaration as the user gave it. `values` is the catalogue or grid of a discrete
+ * variable.
+ */
 export function declare(
   type: VariableJSON["type"],
   rawName: unknown,
@@ -71,33 +102,25 @@ export function declare(
       : readSets(options, json, data);
     checkLimit("dimensions", shape.length);
     checkLimit("variables", sizeOf(shape));
-    let domain = type === "continuous" ? CONTINUOUS : INTEGERS;
-    let low = -Infinity;
-    let high = Infinity;
-    if (type === "binary") {
-      low = 0;
-      high = 1;
-    }
-    if (type === "discrete") [json.values, domain, low, high] = readValues(values);
-    const [lower, upper] = (["min", "max"] as const).map((key) => {
-      const [written, numbers] = isFromData(options[key])
+    const range = type === "discrete" ? readValues(values, json) : RANGES[type];
+    const { domain } = range;
+    const readSide = (key: "min" | "max"): number[] => {
+      const fromData = isFromData(options[key])
         ? readBoundFrom(options[key], key, axes ?? [], data)
-        : [undefined, options[key]];
-      const { nested: bound, flat: limits } = unnest(
-        numbers,
+        : undefined;
+      const { nested, flat } = unnest(
+        fromData ? fromData.numbers : options[key],
         shape,
         key,
         (entry, place) => readBound(entry, key, place),
         () => true,
       );
-      if ((written ?? bound) !== null) json[key] = written as string ?? bound;
-      return limits.map((own) => {
-        const limit = own ?? (key === "min" ? low : high);
-        if (!Number.isFinite(limit)) return limit;
-        const value = snapTo(domain, limit);
-        return !Number.isNaN(value) ? value : (key === "min" ? ceilIn : floorIn)(domain, limit);
-      });
-    });
+      const stored = fromData?.json ?? nested;
+      if (stored !== null) json[key] = stored as VariableJSON["min"];
+      return flat.map((bound) => roundInwards(domain, bound ?? range[key], key));
+    };
+    const lower = readSide("min");
+    const upper = readSide("max");
     if (options.orZero !== undefined && typeof options.orZero !== "boolean") {
       throw new ModelError(`orZero must be true or false, but got ${show(options.orZero)}.`);
     }
@@ -108,8 +131,16 @@ export function declare(
   }
 }
 
+/** The value of the domain that a bound equals up to rounding, or else the next one inside it. */
+function roundInwards(domain: Domain, bound: number, key: "min" | "max"): number {
+  if (!Number.isFinite(bound)) return bound;
+  const snapped = snapTo(domain, bound);
+  if (!Number.isNaN(snapped)) return snapped;
+  return key === "min" ? ceilIn(domain, bound) : floorIn(domain, bound);
+}
 type Layout = Pick<Variable, "shape" | "axes">;
 
+/** Reads the options `size` and `labels`, and records them in `json`. */
 function readSize({ size, labels: given }: Record<string, unknown>, json: VariableJSON): Layout {
   const sizes = asList(size);
   const shape = (sizes ?? [size ?? []].flat()).map((own) => readCount(own, "size"));
@@ -121,6 +152,7 @@ function readSize({ size, labels: given }: Record<string, unknown>, json: Variab
   return { shape, axes: labels.map((own) => own ? Axis.of("labels", json.name, own) : undefined) };
 }
 
+/** Reads the option `over`, and records it in `json`. */
 function readSets(
   { over, size, labels }: Record<string, unknown>,
   json: VariableJSON,
@@ -134,13 +166,15 @@ function readSets(
   return { shape: axes.map(({ length }) => length), axes };
 }
 
+/** Whether a variable's shape or bounds depend on the data. */
 export function readsData({ json: { over, min, max } }: Variable): boolean {
   return over !== undefined || isFromData(min) || isFromData(max);
 }
 
 /**
- * The variable over changed data. Fixed values follow their keys. A list that is no set of keys throws,
- * but a bound that no longer fits only leaves a fault, since the next call may bring its data.
+ * Recomputes a variable from changed data. Fixed values follow their keys. Throws if `over` no
+ * longer names a set of keys. A bound that no longer fits only sets `fault`, since the user's next
+ * call may change its data too.
  */
 export function redeclare(variable: Variable, data: Data): Variable {
   const { name, type, values, fixed: _, ...options } = variable.json;
@@ -154,50 +188,54 @@ export function redeclare(variable: Variable, data: Data): Variable {
   }
 }
 
+/**
+ * The old variable's fixed values, laid out for `fresh`. They move by key, or by position along a
+ * dimension without keys.
+ */
 function fixedAfter(
   { json, shape, axes, fixed }: Variable,
   fresh: Variable,
 ): Nested<number | null> {
+  // By dimension: the old index of each new one, or -1 for a new key.
   const sources = fresh.shape.map((length, k) => {
     const old = axes?.[k];
-    const own = fresh.axes?.[k];
-    const isKeyed = json.over !== undefined && own!.parts > 0 && own!.parts === old!.parts;
+    const now = fresh.axes?.[k];
+    const isKeyed = json.over !== undefined && now!.parts > 0 && now!.parts === old!.parts;
     if (!isKeyed && length !== shape[k]) {
       throw new ModelError(
         `Variable ${show(json.name)}: its fixed values no longer fit. Free it, or fix it again.`,
       );
     }
-    return Array.from({ length }, (_, at) => isKeyed ? old!.find(own!.keyAt(at)) : at);
+    return Array.from({ length }, (_, at) => isKeyed ? old!.find(now!.keyAt(at)) : at);
   });
   const values = fresh.lower.map((_, at) => {
     const from = positionOf(at, fresh.shape).map((position, k) => sources[k][position - 1]);
-    return from.includes(-1) ? null : fixed![from.reduce((sum, own, k) => sum * shape[k] + own, 0)];
+    return from.includes(-1)
+      ? null
+      : fixed![from.reduce((sum, index, k) => sum * shape[k] + index, 0)];
   });
   return nest(values, fresh.shape);
 }
 
+/** One bound as a finite number, or null for no bound. */
 function readBound(bound: unknown, key: "min" | "max", place: () => string): number | null {
   if (bound === undefined || bound === null || bound === (key === "min" ? -Infinity : Infinity)) {
     return null;
   }
-  return typeof bound === "string"
-    ? readCell(bound, place)
-    : Number.isFinite(bound)
-    ? bound as number + 0
-    : readFinite(bound, place());
+  if (typeof bound === "string") return readCell(bound, place);
+  // `place` is costly, so it is called only on the way to an error.
+  return Number.isFinite(bound) ? bound as number + 0 : readFinite(bound, place());
 }
 
-/** One list for a vector, or for each dimension a list or null. */
+/** Reads the option `labels`: one list for a vector, or for each dimension a list or null. */
 function readLabels(input: unknown, shape: readonly number[]): (Label[] | null)[] {
   const given = asList(input);
   const isByDimension = shape.length > 1 || asList(given?.[0]) !== undefined;
   const lists = isByDimension ? given : [given];
   if (!given || lists?.length !== shape.length) {
-    const wanted = shape.length > 1
-      ? `a list of ${shape.length} lists, one for each dimension`
-      : shape.length
-      ? "a list"
-      : "left out, since there is no size";
+    let wanted = `a list of ${shape.length} lists, one for each dimension`;
+    if (shape.length === 1) wanted = "a list";
+    if (!shape.length) wanted = "left out, since there is no size";
     throw new ModelError(`labels must be ${wanted}, but got ${show(input)}.`);
   }
   return lists.map((own, axis) => {
@@ -217,7 +255,8 @@ function readLabels(input: unknown, shape: readonly number[]): (Label[] | null)[
   });
 }
 
-function readValues(input: unknown): [VariableJSON["values"], Domain, number, number] {
+/** Reads a discrete variable's catalogue or grid, and records it in `json`. */
+function readValues(input: unknown, json: VariableJSON): Range {
   const list = asList(input);
   if (list) {
     if (!list.length) throw new ModelError("the set of values is empty.");
@@ -227,7 +266,8 @@ function readValues(input: unknown): [VariableJSON["values"], Domain, number, nu
         : readFinite(value, `value ${k + 1}`)
     );
     const domain = catalogue(values);
-    return [values, domain, domain.values![0], domain.values!.at(-1)!];
+    json.values = values;
+    return { domain, min: domain.values![0], max: domain.values!.at(-1)! };
   }
   if (!isRecord(input)) {
     throw new ModelError(
@@ -245,11 +285,18 @@ function readValues(input: unknown): [VariableJSON["values"], Domain, number, nu
   if ((end - start) * step < 0) {
     throw new ModelError(`the grid is empty: steps of ${step} from ${start} never reach ${end}.`);
   }
-  const json = isEndless ? { start, step } : { start, step, end };
-  return [json, grid(start, Math.abs(step)), Math.min(start, end), Math.max(start, end)];
+  json.values = isEndless ? { start, step } : { start, step, end };
+  return {
+    domain: grid(start, Math.abs(step)),
+    min: Math.min(start, end),
+    max: Math.max(start, end),
+  };
 }
 
-/** The value of the domain that `value` stands for at one element. Throws if there is none. */
+/**
+ * The value of element `k`'s domain that `value` equals up to rounding. Throws if there is none
+ * within its bounds.
+ */
 export function memberOf(
   { json, domain, lower, upper }: Variable,
   k: number,
@@ -262,13 +309,20 @@ export function memberOf(
   throw new ModelError(`${place} cannot be ${value}, which ${cause}.`);
 }
 
-/** The least and the greatest value of one element, whether it is fixed or not. */
+/**
+ * The smallest and largest value of element `k`, counting the 0 of `orZero` and ignoring any fixed
+ * value.
+ */
 export function hullOf({ json, lower, upper }: Variable, k: number): Interval {
   if (!json.orZero) return [lower[k], upper[k]];
   return lower[k] > upper[k] ? [0, 0] : [Math.min(0, lower[k]), Math.max(0, upper[k])];
 }
 
-/** All the elements of a model's variables, in order. */
+/**
+ * The domains and bounds of all the variables' elements, in order, as the solver takes them. A
+ * fixed element has equal bounds. One with `orZero` gets its hull, and is listed as semi-continuous
+ * if 0 lies outside its bounds.
+ */
 export function spaceOf(variables: readonly Variable[]): Space {
   const domains: Domain[] = [];
   const lower: number[] = [];
@@ -295,12 +349,18 @@ export function spaceOf(variables: readonly Variable[]): Space {
   };
 }
 
+/**
+ * The name of element `k` in messages: `x[2]`, or `x[Oslo]` for a variable declared with `over`.
+ */
 export function labelOf({ json: { name, over }, shape, axes }: Variable, k: number): string {
   if (over !== undefined) return indexed(name, labelsAt(positionOf(k, shape), axes));
   return shape.length === 1 ? `${name}[${k + 1}]` : indexed(name, positionOf(k, shape));
 }
 
-/** What was given for a variable, as one entry for each element. */
+/**
+ * Flattens a user's values for a variable to one entry for each element. Null or undefined stands
+ * for a whole sub-array.
+ */
 export function givenFor({ json: { name }, shape, axes }: Variable, given: unknown): unknown[] {
   return unnest(
     given,
@@ -324,11 +384,12 @@ export function withFixed(variable: Variable, given: unknown): Variable {
   return { ...variable, fixed, json: { ...json, fixed: nest(fixed, variable.shape)! } };
 }
 
+/** The value that element `k` is fixed at, if any. */
 export function fixedValue({ fixed }: Variable, k: number): number | undefined {
   return fixed?.[k] ?? undefined;
 }
 
-/** The variable over its hull, as the option `relax` has it. */
+/** The continuous relaxation of a variable: each element ranges over its hull. */
 export function relaxed(variable: Variable): Variable {
   const hulls = variable.lower.map((_, k) => hullOf(variable, k));
   return {

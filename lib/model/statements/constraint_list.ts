@@ -1,32 +1,44 @@
+/**
+ * A model's constraints, in order. Notebook cells are run again and again, so adding a constraint
+ * with the text or the name of an earlier one replaces that one, in its place.
+ */
 import { ModelError, show, suggest } from "../../base/error.ts";
 import { readName } from "../../formats/validate.ts";
 import { isInNotebook } from "../../runtime/console.ts";
 import type { Softness } from "./goals.ts";
 import type { Statement } from "./statement.ts";
 
-/** What one call of `subjectTo` added. Its replacement keeps its place. */
+/** What one call of `subjectTo` added: a statement for each line or list item. */
 interface Entry {
   statements: readonly Statement[];
   name?: string;
 }
 
-/** A model's constraints in order, where a name or a text that comes again replaces the earlier one. */
+/** The list, with an index by name and by text. */
 export class ConstraintList {
-  /** Of the statements that are soft. */
+  /** The penalty of each soft statement. It may still hold statements that have been removed. */
   soft: Map<Statement, Softness> = new Map();
   private entries: Entry[] = [];
-  /** By the name and by the text of each entry. It is made when first needed, which for a file is seldom. */
+  /**
+   * The entries by their `keysOf`. It is built by the first `put`, which a model read from a file
+   * seldom sees.
+   */
   private byKey?: Map<string, Entry>;
-  /** The names given since the last solve or clone. Replacing their constraints would lose them unused. */
-  private readonly unused = new Set<string>();
+  /**
+   * The names given since the last solve or clone. Reusing one for another text is refused, as it
+   * would drop a constraint that no solve has seen.
+   */
+  private readonly unsolvedNames = new Set<string>();
 
-  /** Adds the lines of one constraint, whatever is there already. */
+  /** Adds the statements of one constraint at the end, and replaces nothing. */
   append(statements: readonly Statement[], name?: string, softness?: Softness): void {
     this.soften(statements, softness);
-    this.index(this.entries[this.entries.push({ statements, name }) - 1]);
+    const entry: Entry = { statements, name };
+    this.entries.push(entry);
+    this.index(entry);
   }
 
-  /** Adds the lines of one constraint, in place of any with the same name or the same text. */
+  /** Adds the statements of one constraint, in place of any with the same name or the same text. */
   put(statements: readonly Statement[], name?: string, softness?: Softness): void {
     if (!this.byKey) {
       this.byKey = new Map();
@@ -34,27 +46,38 @@ export class ConstraintList {
     }
     const byKey = this.byKey;
     const keys = keysOf({ statements, name });
+    // The name and the text may each match an entry. The first is overwritten, the other dropped.
     const [entry, other] = new Set(keys.flatMap((key) => byKey.get(key) ?? []));
     if (name !== undefined) this.claim(name, statements, byKey.get(keys[0]));
     this.soften(statements, softness);
     for (const old of [entry, other]) if (old) keysOf(old).forEach((key) => byKey.delete(key));
-    if (other) this.entries = this.entries.filter((own) => own !== other);
+    if (other) this.entries = this.entries.filter((kept) => kept !== other);
     if (entry) this.index(Object.assign(entry, { statements, name }));
     else this.append(statements, name);
   }
 
   /** From here on, each name may be given to another constraint. */
   releaseNames(): void {
-    this.unused.clear();
+    this.unsolvedNames.clear();
   }
 
+  /** All the statements, in order. */
   read(): Statement[] {
     return this.entries.flatMap(({ statements }) => statements);
   }
 
-  /** The statements that have this name or this text, or that are the parts of a list of this name. */
+  /** The soft statements that the list still has, each with its penalty. */
+  readSoft(): Map<Statement, Softness> {
+    const statements = this.soft.size ? this.read().filter((one) => this.soft.has(one)) : [];
+    return new Map(statements.map((statement) => [statement, this.soft.get(statement)!]));
+  }
+
+  /**
+   * The statements with this name; failing that, the items `name[1]`, `name[2]`, … of a list;
+   * failing that, those with this text. Throws if there are none.
+   */
   named(name: unknown): Statement[] {
-    const all = this.entries.flatMap(({ statements }) => statements);
+    const all = this.read();
     const wanted = readName(name, "constraint");
     const isPart = (own = "") =>
       own.startsWith(`${wanted}[`) && /^(\[\d+\])+$/.test(own.slice(wanted.length));
@@ -83,6 +106,7 @@ export class ConstraintList {
     this.byKey = undefined;
   }
 
+  /** Returns a copy. Like a solve, it releases the names of this list. */
   clone(): ConstraintList {
     const copy = new ConstraintList();
     copy.soft = new Map(this.soft);
@@ -92,16 +116,24 @@ export class ConstraintList {
   }
 
   private soften(statements: readonly Statement[], softness?: Softness): void {
-    if (softness) { for (const statement of statements) this.soft.set(statement, softness); }
+    if (!softness) return;
+    for (const statement of statements) this.soft.set(statement, softness);
   }
 
   private index(entry: Entry): void {
-    if (this.byKey) { for (const key of keysOf(entry)) this.byKey.set(key, entry); }
+    if (!this.byKey) return;
+    for (const key of keysOf(entry)) this.byKey.set(key, entry);
   }
 
+  /**
+   * Records `name` as unsolved. Throws if it already is, and `holder`, the entry that has it, has
+   * another text.
+   */
   private claim(name: string, statements: readonly Statement[], holder?: Entry): void {
     const textOf = (own: readonly Statement[]): string => own.map(({ text }) => text).join("\n");
-    if (holder && this.unused.has(name) && textOf(holder.statements) !== textOf(statements)) {
+    if (
+      holder && this.unsolvedNames.has(name) && textOf(holder.statements) !== textOf(statements)
+    ) {
       throw new ModelError(
         `In constraint ${show(name)}: ${show(textOf(statements))} would replace ${
           show(textOf(holder.statements))
@@ -109,12 +141,14 @@ export class ConstraintList {
           `or give both as one list. To replace it, first call remove(${show(name)}).`,
       );
     }
-    // A cell may be edited and run again with no solve between, but never with no pause.
-    if (!this.unused.size && isInNotebook()) setTimeout(() => this.releaseNames());
-    this.unused.add(name);
+    // A notebook cell may be edited and run again with no solve between, so there the names are
+    // released as soon as the event loop gets a turn.
+    if (!this.unsolvedNames.size && isInNotebook()) setTimeout(() => this.releaseNames());
+    this.unsolvedNames.add(name);
   }
 }
 
+/** An entry's keys in `byKey`: first its name if it has one, and then its text. */
 function keysOf({ statements, name }: Entry): string[] {
   const text = `text ${statements.map((statement) => statement.text).join("\n")}`;
   return name === undefined ? [text] : [`name ${name}`, text];

@@ -1,6 +1,7 @@
 /**
- * The objective or a constraint of an LP or MPS file. Its reader has checked it, so its text is
- * written only when it is asked for, and parsed only if it is not a linear row.
+ * The objective or a constraint of an LP or MPS file, as a `Statement`. The file's reader has
+ * already checked it, and files can have millions of rows. So its mathjs text is cachedText only on
+ * demand, and a linear row is lowered straight from its coefficients, with no parsing.
  */
 import { isConstant, SumBuilder } from "../../expr/graph/affine.ts";
 import type { Scope } from "../../expr/lower/scope.ts";
@@ -10,9 +11,10 @@ import { isTensor, type Value } from "../../expr/values/tensor.ts";
 import type { ColumnSet, Row, SparseModel, Terms } from "../../formats/sparse_model.ts";
 import type { LoweredConstraint, Statement } from "./statement.ts";
 
+/** A view of one `part` of the file `source`. */
 export class FileStatement implements Statement {
   readonly name?: string;
-  private written?: string;
+  private cachedText?: string;
 
   constructor(
     readonly role: Statement["role"],
@@ -23,19 +25,26 @@ export class FileStatement implements Statement {
   }
 
   get text(): string {
-    return this.written ??= this.source.textOf(this.part);
+    this.cachedText ??= this.source.textOf(this.part);
+    return this.cachedText;
   }
 
   get syntax(): Syntax {
     return parse(this.text);
   }
 
-  /** The same as lowering its text. Nothing if it is no linear row, or if its variables have become arrays. */
+  /**
+   * What lowering the text would give. Returns undefined, which makes the caller lower the text,
+   * unless this is an ordinary linear row whose variables are all still scalars.
+   */
   lowered(scope: Scope): LoweredConstraint | undefined {
     const { part, source } = this;
     if (!("lower" in part) || part.quadratic || part.indicator) return undefined;
-    const variables = VARIABLES.get(scope) ??
-      VARIABLES.set(scope, source.columns.map(({ name }) => scope.get(name) as Value)).get(scope)!;
+    let variables = COLUMN_VALUES.get(scope);
+    if (!variables) {
+      variables = source.columns.map(({ name }) => scope.get(name) as Value);
+      COLUMN_VALUES.set(scope, variables);
+    }
     const { linear, lower, upper } = part;
     const builder = new SumBuilder();
     builder.constant = part.constant;
@@ -68,5 +77,5 @@ export class FileStatement implements Statement {
   }
 }
 
-/** By scope: the value of each column. A model comes from one file at most. */
-const VARIABLES = new WeakMap<Scope, Value[]>();
+/** By scope: what each column's name stands for. A model comes from one file at most. */
+const COLUMN_VALUES = new WeakMap<Scope, Value[]>();

@@ -1,4 +1,8 @@
-/** Soft rows and objectives in order, as terms and conditions of a formulation. */
+/**
+ * Soft constraints and lexicographic objectives, as terms and conditions of a formulation. A soft
+ * constraint adds its violation, times a penalty, to an objective. Objectives are optimised in
+ * turn, and each one that is done becomes a constraint on those after it.
+ */
 import { ModelError, show } from "../../base/error.ts";
 import { type Affine, constant, isLinear, scale, shift } from "../../expr/graph/affine.ts";
 import { type Graph, isPiecewiseLinear, reachable } from "../../expr/graph/graph.ts";
@@ -12,40 +16,54 @@ import type { Settled } from "../../solver/checkpoint/checkpoint.ts";
 import { denominatorRow, excessOverLevel, ratioIn } from "../../solver/rounds/ratio.ts";
 import type { Limit, Statement } from "./statement.ts";
 
-/** An objective after the first. */
+/** A lexicographic objective after the first. */
 export interface Rank {
   readonly statement: Statement;
   readonly maximize: boolean;
-  /** The objective before may worsen by this share, or by this amount if that is more. */
+  /** The fraction of its optimal value by which the previous objective may worsen. */
   readonly within: number;
+  /** The amount by which the previous objective may worsen. The larger allowance applies. */
   readonly withinAbsolute: number;
 }
 
+/** What makes a constraint soft. */
 export interface Softness {
-  /** The cost of missing a row by one unit. */
+  /** The cost of violating a row by one unit. */
   readonly penalty: number;
-  /** The objective that pays it, from 0. */
+  /** The index of the objective that carries the cost, from 0. */
   readonly stage: number;
 }
 
-/** A curved objective that may not rise at all leaves a set with no inside, which no search can hit. */
-const CURVED_ROOM = 1e-7;
+/**
+ * A nonlinear objective of continuous variables may always worsen by this fraction. Held exactly at
+ * its optimum, it would leave a feasible set with no interior, in which no point can be found.
+ */
+const MIN_NONLINEAR_ALLOWANCE = 1e-7;
 
+/** Requires a finite number that is not negative. `place` names it in the error. */
 export function readAmount(value: unknown, place: string): number {
   if (typeof value === "number" && value >= 0 && value < Infinity) return value;
   throw new ModelError(`${place} must be a finite number from 0 up, but got ${show(value)}.`);
 }
 
-/** A limit as one that is missed by a distance. A strict one ends at the last value that meets it. */
+/**
+ * Turns a strict limit into one whose violation can be measured. If its sum takes only values on a
+ * lattice, the limit moves to the last of them that meets it: `k < 4` becomes `k <= 3`. Otherwise
+ * it becomes a truth value that must be 1.
+ */
 export function loosened(limit: Limit, graph: Graph, domains: readonly Domain[]): Limit {
   const { sum, lower, upper, strict } = limit;
   if (!strict) return limit;
   if (isLinear(sum) && latticeOf(sum, domains)) {
     const row = roundRow(linearRow(sum, lower, upper), true, domains);
-    const [low, high] = [row.lower, row.upper].map((end) =>
-      Number((end + sum.constant).toPrecision(12))
-    );
-    return { ...limit, lower: low, upper: high, strict: false };
+    // Twelve digits drop the rounding error of adding the constant back.
+    const withConstant = (bound: number): number => Number((bound + sum.constant).toPrecision(12));
+    return {
+      ...limit,
+      lower: withConstant(row.lower),
+      upper: withConstant(row.upper),
+      strict: false,
+    };
   }
   const truth = upper < Infinity
     ? compared(graph, sum, "<", constant(upper))
@@ -53,7 +71,10 @@ export function loosened(limit: Limit, graph: Graph, domains: readonly Domain[])
   return { ...limit, sum: truth, lower: 1, upper: Infinity, strict: false };
 }
 
-/** By how much a limit that is not strict is missed. A statement that is false is missed by 1. */
+/**
+ * The violation of a limit that is not strict, as an expression. A logical statement that is false
+ * is violated by 1.
+ */
 export function missOf({ sum, lower, upper }: Limit, graph: Graph): Affine {
   if (lower === 1 && upper === Infinity && isTruth(graph, sum)) return not(sum);
   if (lower === upper) return graph.apply("abs", [shift(sum, -upper)]);
@@ -64,7 +85,11 @@ export function missOf({ sum, lower, upper }: Limit, graph: Graph): Affine {
   return excesses.length ? graph.apply("max", [constant(0), ...excesses]) : constant(0);
 }
 
-/** Holds an objective that is settled near its best value, as the one after it allows. */
+/**
+ * The conditions that keep an objective, already minimised, as near its optimum as the next
+ * objective's `Rank` allows. `constraint` is the index that they are reported under. For a ratio,
+ * `denominator` is set, and the condition is multiplied out.
+ */
 export function holding(
   objective: Affine,
   { objective: best, denominator }: Settled,
@@ -72,13 +97,16 @@ export function holding(
   constraint: number,
   { nodes, domains }: Pick<Formulation, "nodes" | "domains">,
 ): Condition[] {
-  const isCurved = !denominator && slidingVariable(nodes, objective, domains) !== undefined &&
+  const isNonlinear = !denominator && slidingVariable(nodes, objective, domains) !== undefined &&
     reachable(nodes, [objective]).some((id) => {
       const op = nodes[id - FIRST_NODE]?.op;
       return op && op !== "abs" && !isPiecewiseLinear(op) && !isLogic(op);
     });
   const level = best +
-    Math.max(Math.max(within, isCurved ? CURVED_ROOM : 0) * Math.abs(best), withinAbsolute);
+    Math.max(
+      Math.max(within, isNonlinear ? MIN_NONLINEAR_ALLOWANCE : 0) * Math.abs(best),
+      withinAbsolute,
+    );
   const below = (sum: Affine, upper: number) => ({
     sum,
     lower: -Infinity,

@@ -1,6 +1,12 @@
-/** What a solve reports. The methods write the counts; the model layer names the values. */
+/**
+ * The public types of what a solve reports. The solver fills in the counts and flat vectors, and
+ * `model/` turns those into values by name.
+ */
 
-/** The value of each variable by name: a number, or nested arrays of them. Only a chain of declarations shows which. */
+/**
+ * The value of each variable by name: a number, or nested arrays of them. A chain of declarations
+ * gives a more exact type.
+ */
 // deno-lint-ignore no-explicit-any
 export type Values = Record<string, any>;
 
@@ -10,16 +16,25 @@ export type Values = Record<string, any>;
  */
 export type TableRow = Record<string, string | number> & { value: number };
 
-/** How a solve ended. `"limit"` means that nothing more than `bound` was proven. */
+/** How a solve ended. `"limit"` means that the search stopped early, and proved only `bound`. */
 export type Status = "optimal" | "infeasible" | "unbounded" | "limit";
 
-/** `"assumed"` comes only with `assumeConvex`, and `"unchecked"` from a solve that stopped before the check. */
+/**
+ * How convexity was established. `"assumed"` comes only with `assumeConvex`, and `"unchecked"` from
+ * a solve that stopped before the check.
+ */
 export type Convexity = "proven" | "assumed" | "unchecked";
 
-/** A method that can run. */
+/**
+ * A solution method: `"lex"` is lexcut's own branch and cut, `"paper"` the lexicographic
+ * cutting-plane method, and `"outer"` outer approximation over HiGHS.
+ */
 export type Method = "lex" | "paper" | "outer";
 
-/** A family of cuts. The first three approximate nonlinear terms, and the rest cut off fractional points. */
+/**
+ * A family of cuts. The first three approximate nonlinear terms, and the rest cut off fractional
+ * points.
+ */
 export type CutKind =
   | "tangent"
   | "secant"
@@ -51,25 +66,28 @@ export interface Counts {
   lps: number;
   /** Cuts made. */
   cuts: number;
-  /** The same by family, for those that made any. */
+  /** Cuts made by each family that made any. */
   cutsByKind: Partial<Record<CutKind, number>>;
-  /** Nodes that a bound closed, with no cut. */
+  /** Nodes pruned by bound, with no cut. */
   closed: number;
 }
 
 /** The totals of a finished solve. */
 export interface Stats extends Counts {
-  /** Improved points found. */
+  /** Incumbents found: points that were better than all before them. */
   steps: number;
   /** Points that `"paper"` tried after its first. */
   substeps: number;
   /** Cuts in force at the end. */
   activeCuts: number;
-  /** Regions that a kernel, or HiGHS, could not be trusted with, and that a safer one took over. */
+  /**
+   * Subproblems that a relaxation solver, or HiGHS, could not be trusted with, so that a safer one
+   * took over.
+   */
   fallbacks: number;
-  /** Wall-clock time. */
+  /** Wall-clock seconds. */
   seconds: number;
-  /** The same by phase. */
+  /** Wall-clock seconds in each phase. */
   phases: Record<Phase, number>;
 }
 
@@ -85,7 +103,7 @@ export interface Cut<V = Values> {
 export interface Solution<V = Values> {
   /** The objective at the point. */
   readonly objective: number;
-  /** With objectives in order, in `result.solutions`: all of them. */
+  /** In `result.solutions` of a lexicographic model: the value of each objective. */
   readonly objectives?: readonly number[];
   /** Every variable, zeros too. */
   readonly values: V;
@@ -101,19 +119,22 @@ export interface Substep<V = Values> extends Solution<V> {
   readonly lps: number;
 }
 
-/** One improved point. Its counts are the totals so far. */
+/** A new incumbent: a point better than all before it. Its counts are the totals so far. */
 export interface Step<V = Values> extends Solution<V>, Readonly<Counts> {
   /** Its number, from 0. Very long runs keep only some steps. */
   readonly index: number;
-  /** With objectives in order: the one that `objective` and `bound` are of, from 0. */
+  /** In a lexicographic model: which objective `objective` and `bound` refer to, from 0. */
   readonly stage?: number;
-  /** What found it, such as `"local search"` or `"diving"`. The names are for people, and may change. */
+  /**
+   * What found it, such as `"local search"` or `"diving"`. The names are for people, and may
+   * change.
+   */
   readonly source: string;
-  /** The proven bound at that time. */
+  /** The dual bound at that time. */
   readonly bound: number;
   /** Cuts in force. */
   readonly activeCuts: number;
-  /** Time since the solve began. */
+  /** Seconds since the solve began. */
   readonly seconds: number;
   /** The cut that `"paper"` made at this point. */
   readonly cut?: Cut<V>;
@@ -121,25 +142,28 @@ export interface Step<V = Values> extends Solution<V>, Readonly<Counts> {
   readonly substeps?: readonly Substep<V>[];
 }
 
-/** The proven bound at one time. */
+/** The dual bound at one time. */
 export interface BoundSample {
-  /** Time since the solve began. */
+  /** Seconds since the solve began. */
   readonly seconds: number;
-  /** No feasible point is better than this. */
+  /** The dual bound: no feasible point has a better objective. */
   readonly bound: number;
-  /** With objectives in order: the one that it bounds, from 0. */
+  /** In a lexicographic model: which objective is bounded, from 0. */
   readonly stage?: number;
 }
 
-/** A reduction that changed the problem, or an engine that searched it. */
+/** A presolve reduction that changed the problem, or an engine that searched it. */
 export interface Stage {
-  /** Such as `"canonical form"` or `"branch and cut"`. Names and notes are for people, and may change. */
+  /**
+   * Such as `"canonical form"` or `"branch and cut"`. Names and notes are for people, and may
+   * change.
+   */
   readonly name: string;
   /** The variables that a reduction left free, or that an engine was given. */
   readonly variables: number;
-  /** Likewise the rows, linear or not. */
+  /** The rows, linear or not, that a reduction left or an engine was given. */
   readonly rows: number;
-  /** The time that it took. */
+  /** The seconds that it took. */
   readonly seconds: number;
   /** What it did, or why it ran. */
   readonly note: string;
@@ -147,15 +171,24 @@ export interface Stage {
 
 /** One row of a constraint at the returned point. */
 export interface ConstraintReport {
-  /** Its name, or else its text. Rows of an array or an indexed constraint end in their indexes, as `[Oslo, 3]`. */
+  /**
+   * Its name, or else its text. Rows of an array or an indexed constraint end in their indexes, as
+   * `[Oslo, 3]`.
+   */
   readonly name: string;
-  /** The constraint as written. */
+  /** The constraint's text. */
   readonly text: string;
   /** The value of the first side that holds a variable. */
   readonly value: number;
-  /** The distance to the nearest limit: 0 when the constraint binds, and negative when a soft one is missed. */
+  /**
+   * The distance to the nearest limit: 0 when the constraint binds, and negative when a soft one is
+   * violated.
+   */
   readonly slack: number;
-  /** The objective's rate of change with the right side, or in a chain with the end that binds. Discrete values are held. */
+  /**
+   * The shadow price: the objective's rate of change with the right side, or in a chain with the
+   * end that binds. Discrete variables are held at their values.
+   */
   readonly price: number;
 }
 
@@ -183,11 +216,17 @@ export interface Result<V = Values> extends Saveable {
   readonly status: Status;
   /** The objective at `values`. With no point it is `Infinity`, or `-Infinity` when maximising. */
   readonly objective: number;
-  /** Each objective at `values`, in order. The first is `objective`. It is empty if there is no point. */
+  /**
+   * Each objective at `values`, in order. The first is `objective`. It is empty if there is no
+   * point.
+   */
   readonly objectives: readonly number[];
-  /** No feasible point is better than this. */
+  /** The dual bound: no feasible point has a better objective. */
   readonly bound: number;
-  /** The distance from `objective` to `bound`, relative to the larger of their sizes. With objectives in order, that of the last one reached. */
+  /**
+   * The distance from `objective` to `bound`, relative to the larger of their sizes. In a
+   * lexicographic model, it is the gap of the last objective reached.
+   */
   readonly gap: number;
   /** The best point found. It has no entries if none was. */
   readonly values: V;
@@ -197,9 +236,9 @@ export interface Result<V = Values> extends Saveable {
   readonly convexity: Convexity;
   /** The value and slack of each constraint at `values`. */
   readonly constraints: readonly ConstraintReport[];
-  /** The improved points, in order. */
+  /** The incumbents, in the order in which they were found. */
   readonly steps: readonly Step<V>[];
-  /** The bound over time. */
+  /** The dual bound over time. */
   readonly bounds: readonly BoundSample[];
   /** The work done. */
   readonly stats: Readonly<Stats>;
@@ -209,18 +248,28 @@ export interface Result<V = Values> extends Saveable {
   readonly warnings: readonly string[];
   /** With the option `solutions`: the best distinct discrete points, best first. */
   readonly solutions?: readonly Solution<V>[];
-  /** For an infeasible model: constraints that clash, none of which can be dropped. */
+  /**
+   * For an infeasible model: an irreducible infeasible subsystem. These constraints cannot hold
+   * together, but without any one of them the rest can.
+   */
   readonly conflict?: readonly string[];
-  /** The same row by row, such as `hours[paint, 3]`: rows of those constraints that clash, none of which can be dropped. */
+  /**
+   * An irreducible infeasible set of single rows from the constraints in `conflict`, such as
+   * `hours[paint, 3]`.
+   */
   readonly conflictRows?: readonly string[];
   /** For a stopped `"lex"` or `"paper"` search: where to resume. */
   readonly checkpoint?: Checkpoint;
   /** Any expression at the best point: a number, or nested arrays. */
   value(expr: string | { readonly type: string }): Values[string];
-  /** One plain record for each element of a variable, a definition or any expression. `nonZero` leaves out the zeros. */
+  /**
+   * One plain record for each element of a variable, a definition or any expression. `nonZero`
+   * leaves out the zeros.
+   */
   table(name: string, options?: { readonly nonZero?: boolean }): TableRow[];
 }
 
+/** The gap as `Result.gap` defines it. It is infinite if only one of the two values is. */
 export function relativeGap(objective: number, bound: number): number {
   if (objective === bound) return 0;
   const size = Math.max(Math.abs(objective), Math.abs(bound));

@@ -52,7 +52,8 @@ export class Plane {
 
   /** The whole region if it is small, or else the surroundings of the given points. */
   window(points: readonly Point[]): [Point, Point] {
-    // Curved edges are found only roughly from far off, so each pass starts from the last one's extent.
+    // Curved edges are found only roughly from far off, so each pass starts from the last one's
+    // extent.
     let region = this.region([[-FAR, FAR], [-FAR, FAR]]);
     for (let pass = 0; pass < 4 && region.length; pass++) {
       region = this.region([0, 1].map((axis) => extent(region.map((point) => point[axis]))));

@@ -10,7 +10,10 @@ import { SCENES } from "./scene.ts";
 
 /** How `plotValues` draws. */
 export interface ValuesPlotOptions {
-  /** By default it follows from the shape. In a matrix, each row is a series and each column a place along it. */
+  /**
+   * By default it follows from the shape. In a matrix, each row is a series and each column a place
+   * along it.
+   */
   readonly kind?: "bars" | "stack" | "lines" | "grid";
 }
 

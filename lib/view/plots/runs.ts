@@ -47,7 +47,9 @@ export function summarise(runs: Run[]): string {
   );
 }
 
-/** An axis of step numbers. Short runs name their last place, which is the work after the last step. */
+/**
+ * An axis of step numbers. Short runs name their last place, which is the work after the last step.
+ */
 export function stepAxis(runs: Run[]): PlotlyObject {
   const last = Math.max(...runs.map(({ result }) => result.stats.steps));
   const axis = {

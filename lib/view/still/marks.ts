@@ -72,7 +72,10 @@ function pixelsOf(trace: PlotlyObject, across: Axis, up: Axis): (Pixel | undefin
   });
 }
 
-/** Drops the points that the eye cannot tell from the one before, so a long run makes no large picture. */
+/**
+ * Drops the points that the eye cannot tell from the one before, so a long run makes no large
+ * picture.
+ */
 function thinned(points: readonly (Pixel | undefined)[]): (Pixel | undefined)[] {
   let last: Pixel | undefined;
   return points.filter((point, k) => {

@@ -1,4 +1,6 @@
-/** A figure as a small SVG. plotly draws only in a browser, and its script is too large to repeat. */
+/**
+ * A figure as a small SVG. plotly draws only in a browser, and its script is too large to repeat.
+ */
 import { groupBy } from "../../base/lists.ts";
 import { Axis } from "./axis.ts";
 import { canDraw, keyOf, marksOf } from "./marks.ts";

@@ -1,6 +1,9 @@
-/** The types that follow a model's declarations. */
-import type { SymbolicNode } from "../expr/syntax/mathjs.ts";
-import type { Values } from "../problem/record/result.ts";
+/**
+ * The public types that let TypeScript infer the shape of a result's values from a chain of
+ * declarations. `0 extends 1 & T` tests whether T is `any`.
+ */
+import type { SymbolicNode } from "../../expr/syntax/mathjs.ts";
+import type { Values } from "../../problem/record/result.ts";
 
 /** A number, or arrays of them nested as deep as the size has dimensions. */
 export type Shaped<Size> = Size extends number ? number[]
