@@ -1,15 +1,18 @@
 /**
- * Values that read well at any size: a matrix as a labelled grid, and a sparse array as its
- * non-zeros.
+ * Chooses how to print an array of values, so that it reads well at any size: a vector as a list, a
+ * matrix as a labelled grid, a sparse array as its non-zeros, and a 0-1 assignment as a grid of the
+ * chosen labels.
  */
 import { counted } from "../base/error.ts";
+import { FEASIBILITY } from "../base/tolerances.ts";
 import type { Axes } from "../expr/keys/axis.ts";
 import { sizeOf } from "../expr/values/tensor.ts";
 import type { Values } from "../problem/record/result.ts";
 import type { Table } from "./display.ts";
+import { MAX_GRID_SIDE, MAX_LABEL_LENGTH, MAX_LISTED, MAX_SUMMARY_ROWS } from "./sizes.ts";
 import { formatNumber, plain, shownOf } from "./text.ts";
 
-/** Numbers with the names along each dimension. The last index runs fastest. */
+/** An array in row-major order, with the keys along each dimension that has them. */
 export interface NamedArray {
   readonly shape: readonly number[];
   readonly axes?: Axes;
@@ -17,56 +20,63 @@ export interface NamedArray {
 }
 
 /**
- * An array in which each line along one dimension has one 1 at most, as the label that it chooses.
+ * A three-dimensional 0-1 array with at most one 1 along one of its dimensions, such as a roster
+ * that gives each nurse at most one shift a day.
  */
 export interface Choices {
-  /** The two other dimensions. Each value is a position in `names`, or -1. */
+  /**
+   * The array over the other two dimensions. Each value is the index in `names` of the 1, or -1 for
+   * none.
+   */
   readonly grid: NamedArray;
+  /** The labels along the dimension that is chosen from. */
   readonly names: readonly string[];
 }
 
-/**
- * A line lists this many elements and has this many characters, and a grid this many rows and
- * columns.
- */
-const MOST_LISTED = 40;
-const LONGEST_LINE = 200;
-const MOST_ROWS = 20;
-const MOST_COLUMNS = 24;
-/** A grid of choices is dense with meaning, so more of it is shown. */
-const MOST_CHOICE_ROWS = 60;
-const MOST_CHOICE_COLUMNS = 35;
-/**
- * From this many elements on, an array with no more than this share of non-zeros is shown by those.
- */
-const LEAST_SPARSE = 12;
-const SPARSE_SHARE = 1 / 3;
-/** Beside the largest element, one this small is what a solver leaves of 0. */
-const NOISE = 1e-9;
+/** A list of labelled values that is longer than this, in characters, becomes a table. */
+const MAX_LINE_LENGTH = 200;
+/** A grid of `Choices` shows this many rows: more than a grid of numbers, as each row says more. */
+const MAX_CHOICE_ROWS = 60;
+/** An array counts as sparse if at most this fraction of its elements is not zero. */
+const MAX_SPARSE_DENSITY = 1 / 3;
 
+/** Flattens one of a result's values: a number, or nested lists. */
 export function namedArray(value: Values[string], axes?: Axes): NamedArray {
   const shape: number[] = [];
-  for (let own = value; Array.isArray(own); own = own[0]) shape.push(own.length);
+  for (let list = value; Array.isArray(list); list = list[0]) shape.push(list.length);
   return { shape, axes, values: [value].flat(Infinity) };
 }
 
+/**
+ * Returns a test for the elements that are 0, or are only the solver's residue: no integers, and
+ * within the feasibility tolerance of 0 relative to the largest element.
+ */
 export function zeroTest(values: readonly number[]): (value: number) => boolean {
-  const noise = NOISE * values.reduce((most, own) => Math.max(most, Math.abs(own) || 0), 0);
-  return (own) =>
-    own === 0 || (Math.abs(own) <= noise && noise < Infinity && !Number.isInteger(own));
+  const noise = FEASIBILITY * values.reduce((max, value) => Math.max(max, Math.abs(value) || 0), 0);
+  return (value) =>
+    value === 0 || (Math.abs(value) <= noise && noise < Infinity && !Number.isInteger(value));
 }
 
-/** The labels of the element at a place among the dimensions from `from` up to `to`. */
-export function placeText({ shape, axes }: NamedArray, at: number, from = 0, to?: number): string {
-  const texts = shape.slice(from, to).map((_, k, own) => {
-    const position = Math.floor(at / sizeOf(own.slice(k + 1))) % own[k];
+/**
+ * The keys of an element, such as "Oslo, 3". `at` is its row-major offset within the dimensions
+ * from `from` up to, but not including, `to`.
+ */
+export function labelText({ shape, axes }: NamedArray, at: number, from = 0, to?: number): string {
+  const texts = shape.slice(from, to).map((size, k, sizes) => {
+    const position = Math.floor(at / sizeOf(sizes.slice(k + 1))) % size;
     const axis = axes?.[from + k];
-    return plain(String(axis?.labelAt(position) ?? position + 1), 20 * (axis?.parts || 1));
+    return plain(
+      String(axis?.labelAt(position) ?? position + 1),
+      MAX_LABEL_LENGTH * (axis?.parts || 1),
+    );
   });
   return texts.join(", ");
 }
 
-/** For three dimensions of zeros and ones. The shortest dimension that fits makes the choice. */
+/**
+ * The array as `Choices`, if it is such. If several dimensions qualify, the shortest is chosen
+ * from.
+ */
 export function choicesIn(array: NamedArray): Choices | undefined {
   const { shape, axes, values } = array;
   if (shape.length !== 3 || !values.every((value) => value === 0 || value === 1)) return undefined;
@@ -74,72 +84,82 @@ export function choicesIn(array: NamedArray): Choices | undefined {
     const inner = sizeOf(shape.slice(k + 1));
     const chosen = new Array<number>(values.length / shape[k]).fill(-1);
     const fits = shape[k] > 1 && values.every((value, at) => {
-      const line = Math.floor(at / inner / shape[k]) * inner + at % inner;
-      return !value ||
-        (chosen[line] < 0 && (chosen[line] = Math.floor(at / inner) % shape[k]) >= 0);
+      if (!value) return true;
+      // The element's offset once dimension k is removed.
+      const cell = Math.floor(at / inner / shape[k]) * inner + at % inner;
+      if (chosen[cell] >= 0) return false;
+      chosen[cell] = Math.floor(at / inner) % shape[k];
+      return true;
     });
     if (!fits) continue;
     return {
       grid: { shape: shape.toSpliced(k, 1), axes: axes?.toSpliced(k, 1), values: chosen },
-      names: Array.from({ length: shape[k] }, (_, at) => placeText(array, at, k, k + 1)),
+      names: Array.from({ length: shape[k] }, (_, at) => labelText(array, at, k, k + 1)),
     };
   }
 }
 
-/** The text for a variable's line, and a table to go below if that is how it reads best. */
-export function showValue(name: string, array: NamedArray): [line: string, below?: Table] {
+/** The text for a variable's line in a summary, and a table to go below if one line will not do. */
+export function showValue(name: string, array: NamedArray): { line: string; table?: Table } {
   const { shape, axes, values } = array;
-  if (!shape.length) return [formatNumber(values[0], 8)];
-  const isZero = zeroTest(values);
+  if (!shape.length) return { line: formatNumber(values[0], 8) };
   const size = shape.join("×");
-  const text = (at: number) => formatNumber(isZero(values[at]) ? 0 : values[at], 6);
   const choices = choicesIn(array);
   if (choices) {
     const { grid, names } = choices;
-    const cell = (at: number) => names[grid.values[at]] ?? "·";
-    return [`${size}, below`, gridOf(name, grid, cell, MOST_CHOICE_ROWS, MOST_CHOICE_COLUMNS)];
+    const cell = (at: number): string => names[grid.values[at]] ?? "·";
+    return { line: `${size}, below`, table: gridOf(name, grid, cell, MAX_CHOICE_ROWS, MAX_LISTED) };
   }
+  const isZero = zeroTest(values);
+  const text = (at: number): string => formatNumber(isZero(values[at]) ? 0 : values[at], 6);
   const all = Array.from(values.keys());
   const nonZeros = all.filter((at) => !isZero(values[at]));
-  const fitsGrid = shape.length === 2 && shape[0] <= MOST_ROWS && shape[1] <= MOST_COLUMNS;
-  const isSparse = all.length >= LEAST_SPARSE && nonZeros.length <= SPARSE_SHARE * all.length &&
-    !fitsGrid;
+  const fitsInFull = all.length < MAX_SUMMARY_ROWS ||
+    (shape.length === 2 && Math.max(...shape) <= MAX_GRID_SIDE);
+  const isSparse = !fitsInFull && nonZeros.length <= MAX_SPARSE_DENSITY * all.length;
   if (!isSparse && shape.length > 1) {
-    return [`${size}, below`, gridOf(name, array, text, MOST_ROWS, MOST_COLUMNS)];
+    return {
+      line: `${size}, below`,
+      table: gridOf(name, array, text, MAX_GRID_SIDE, MAX_GRID_SIDE),
+    };
   }
-  const listOf = (some: number[], write: (at: number) => string) =>
-    shownOf(some.length, MOST_LISTED, (k) => write(some[k]), (note) => note).join(", ");
-  if (!isSparse && !axes) return [`[${listOf(all, text)}]`];
+  if (!isSparse && !axes) {
+    return { line: `[${shownOf(all.length, MAX_LISTED, text, String).join(", ")}]` };
+  }
   const shown = isSparse ? nonZeros : all;
   const count = isSparse ? `${counted(nonZeros.length, "non-zero")} of ${size}` : "";
-  const list = listOf(shown, (at) => `[${placeText(array, at)}] = ${text(at)}`);
-  if (list.length <= LONGEST_LINE) return [[count, list].filter(Boolean).join(": ")];
   const rows = shownOf(
     shown.length,
-    MOST_LISTED,
-    (k) => [placeText(array, shown[k]), text(shown[k])],
+    MAX_LISTED,
+    (k) => [labelText(array, shown[k]), text(shown[k])],
     (note) => [note],
   );
-  return [`${count || counted(all.length, "element")}, below`, [
-    [plain(name, 20), "value"],
-    ...rows,
-  ]];
+  // The last row may be a lone note of how many are left out.
+  const list = rows.map(([label, value]) => value ? `[${label}] = ${value}` : label).join(", ");
+  if (list.length <= MAX_LINE_LENGTH) return { line: [count, list].filter(Boolean).join(": ") };
+  return {
+    line: `${count || counted(all.length, "element")}, below`,
+    table: [[plain(name, MAX_LABEL_LENGTH), "value"], ...rows],
+  };
 }
 
-/** Each row is one choice of all indexes but the last. */
+/**
+ * A table with a column for each index of the last dimension, and a row for each combination of the
+ * others. `cell` gives the text of the element at a flat offset.
+ */
 function gridOf(
   name: string,
   array: NamedArray,
   cell: (at: number) => string,
-  mostRows: number,
-  mostColumns: number,
+  maxRows: number,
+  maxColumns: number,
 ): Table {
   const width = array.shape.at(-1)!;
   const last = array.shape.length - 1;
-  const header = shownOf(width, mostColumns, (j) => placeText(array, j, last), (note) => note);
-  const rows = shownOf(array.values.length / width, mostRows, (i) => [
-    placeText(array, i, 0, last),
-    ...shownOf(width, mostColumns, (j) => cell(i * width + j), () => "…"),
+  const header = shownOf(width, maxColumns, (j) => labelText(array, j, last), (note) => note);
+  const rows = shownOf(array.values.length / width, maxRows, (i) => [
+    labelText(array, i, 0, last),
+    ...shownOf(width, maxColumns, (j) => cell(i * width + j), () => "…"),
   ], (note) => [note]);
-  return [[plain(name, 20), ...header], ...rows];
+  return [[plain(name, MAX_LABEL_LENGTH), ...header], ...rows];
 }

@@ -1,8 +1,14 @@
-/** Formatting that every view shares. Users' text passes through one of the escapes. */
+/**
+ * Formatting that every view shares. Users' text must pass through `plain` before it is shown, and
+ * through `escapeHtml` before it enters HTML or a figure.
+ */
 import { grouped, shorten, visible } from "../base/error.ts";
 import type { Result } from "../problem/record/result.ts";
 
-/** A large number gets more digits, rather than zeros that it does not have. */
+/**
+ * Rounds to `digits` significant digits. A large number keeps all its integer digits, rather than
+ * ending in false zeros.
+ */
 export function formatNumber(value: number, digits = 10): string {
   if (!Number.isFinite(value)) return String(value).replace("Infinity", "∞");
   const rounded = Math.abs(value) >= 10 ** (digits - 1) || Number.isInteger(value)
@@ -14,6 +20,7 @@ export function formatNumber(value: number, digits = 10): string {
     : String(rounded + 0);
 }
 
+/** A relative gap as a percentage. */
 export function formatGap(gap: number): string {
   return Number.isFinite(gap) ? `${formatNumber(100 * gap, 2)}%` : "∞";
 }
@@ -27,7 +34,7 @@ export function outcomeOf({ status, objective, gap }: Result<unknown>): string {
     : "stopped with no feasible point";
 }
 
-/** Safe in HTML and in plotly's labels, which read tags, `$…$` and `%{…}`. */
+/** Makes text safe in HTML and in plotly's labels, which interpret tags, `$…$` and `%{…}`. */
 export function escapeHtml(text: string): string {
   return text.replace(
     /[&<>"'$]|%(?=\{)/g,
@@ -37,23 +44,26 @@ export function escapeHtml(text: string): string {
 
 const NAMED: Readonly<Record<string, string>> = { "&": "&amp;", "<": "&lt;", ">": "&gt;" };
 
-/** Keeps a name on one line, and free of terminal control codes. */
+/** Puts a user's text on one line, cuts it to `length` characters, and spells out control codes. */
 export function plain(text: string, length = 60): string {
   return visible(shorten(text.replace(/[\t\n\r]+/g, " "), length));
 }
 
-/** The first items, and a note of how many are left out. */
-export function firstOf<T>(items: readonly T[], most: number, note: (text: string) => T): T[] {
-  return shownOf(items.length, most, (k) => items[k], note);
+/** The first `max` items, and then an item that `note` makes from a text such as "… 5 more". */
+export function firstOf<T>(items: readonly T[], max: number, note: (text: string) => T): T[] {
+  return shownOf(items.length, max, (k) => items[k], note);
 }
 
-/** The same for items that are made only if they are shown. */
+/**
+ * Like `firstOf`, for `count` items that `make` builds only if they are shown. A single item too
+ * many is shown, as it takes no more room than the note.
+ */
 export function shownOf<T>(
   count: number,
-  most: number,
+  max: number,
   make: (k: number) => T,
   note: (text: string) => T,
 ): T[] {
-  const shown = Array.from({ length: count <= most + 1 ? count : most }, (_, k) => make(k));
-  return shown.length < count ? [...shown, note(`… ${grouped(count - most)} more`)] : shown;
+  const shown = Array.from({ length: count <= max + 1 ? count : max }, (_, k) => make(k));
+  return shown.length < count ? [...shown, note(`… ${grouped(count - max)} more`)] : shown;
 }

@@ -1,3 +1,4 @@
+/** The dialects of LP and MPS text that other solvers write, and text that is damaged. */
 import assert from "node:assert/strict";
 import { Model, ModelError } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
@@ -193,7 +194,7 @@ Deno.test("damaged text gives a model, or a ModelError with its line", () => {
   assert.ok(Math.min(...outcomes) > 500, String(outcomes));
 });
 
-Deno.test("a level of laziness is no weight, and comment marks hide no row", () => {
+Deno.test("a level of laziness is no coefficient, and comment marks hide no row", () => {
   for (
     const [rows, meaning] of [
       ["Lazy Constraints 2\n x <= 4", "x <= 4"],

@@ -1,3 +1,4 @@
+/** Reading model files from disk, and LP text that reads back to the same optimum. */
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { gzipSync } from "node:zlib";
@@ -188,7 +189,7 @@ Deno.test("toLP reads back to the same optimum", async () => {
   assert.ok(written > 20);
 });
 
-Deno.test("toLP copes with odd names, strict rows and tiny weights, and refuses the rest", async () => {
+Deno.test("toLP copes with odd names, strict rows and tiny coefficients, and refuses the rest", async () => {
   const m = model().integer("x", { size: 2, min: 0 }).integer("x(1)", { max: 2 }).integer("End", {
     max: 3,
   }).integer("2 b\nEnd", { max: 4 })

@@ -1,3 +1,4 @@
+/** Models of javascript-lp-solver, checked against what that package finds. */
 import assert from "node:assert/strict";
 import library from "npm:javascript-lp-solver@1.0.3";
 import { Model } from "../../mod.ts";

@@ -1,3 +1,4 @@
+/** The builder: declarations, data, results, model JSON, and the errors for bad input. */
 import assert from "node:assert/strict";
 import * as math from "npm:mathjs@15.3.0";
 import { Model, model, ModelError } from "../../mod.ts";

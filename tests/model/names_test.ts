@@ -1,3 +1,4 @@
+/** Variables and rows that are indexed by keys from the data. */
 import assert from "node:assert/strict";
 import { type Datum, Model, model, plotValues } from "../../mod.ts";
 import { stillPicture } from "../../lib/view/still/picture.ts";

@@ -1,3 +1,4 @@
+/** The spellings that the manual gives for the functions of cvxpy. */
 import assert from "node:assert/strict";
 import { model } from "../../mod.ts";
 import { ROOT } from "../support/expect.ts";

@@ -1,3 +1,4 @@
+/** The static SVG pictures of figures: their geometry, their texts and their size. */
 import assert from "node:assert/strict";
 import { model, plotCuts, plotObjective, plotSearch } from "../../mod.ts";
 import { stillPicture } from "../../lib/view/still/picture.ts";

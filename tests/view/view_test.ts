@@ -1,3 +1,4 @@
+/** Figures, notebook displays and saved pages, and the escaping of the text in them. */
 import assert from "node:assert/strict";
 import {
   type Figure,
@@ -22,13 +23,13 @@ const [printed, tuned] = [await article().solve({ method: "paper" }), await arti
 Deno.test("plotObjective draws each step, and a bound that ends at the optimum", () => {
   const figure = plotObjective(printed);
   assert.deepEqual(trace(figure, "objective").y, [70, 40, 28, 24]);
-  assert.equal(trace(figure, "bound").y.at(-1), 24);
+  assert.equal(trace(figure, "dual bound").y.at(-1), 24);
   const timed = plotObjective({ printed, tuned }, { by: "time" });
   assert.deepEqual(trace(timed, "printed: objective").x, printed.steps.map((step) => step.seconds));
   assert.equal(trace(timed, "tuned: objective").y.at(-1), 24);
 });
 
-Deno.test("plotCuts draws cuts and work, and names the sweeps that a bound closed", () => {
+Deno.test("plotCuts draws cuts and work, and names the nodes pruned by bound", () => {
   const figure = plotCuts(printed);
   assert.deepEqual(
     ["cuts made so far", "cuts active", "LPs"].map((name) => trace(figure, name).y),
@@ -36,7 +37,7 @@ Deno.test("plotCuts draws cuts and work, and names the sweeps that a bound close
   );
   const uncut = plotCuts(tuned);
   assert.equal(trace(uncut, "cuts made so far"), undefined);
-  assert.equal(trace(uncut, "sweeps closed by a bound").y.at(-1), tuned.stats.closed);
+  assert.equal(trace(uncut, "nodes pruned by bound").y.at(-1), tuned.stats.closed);
 });
 
 Deno.test("plotSearch draws the region, its points, the path and the cuts", async () => {
@@ -47,7 +48,7 @@ Deno.test("plotSearch draws the region, its points, the path and the cuts", asyn
         x === null ? [] : `${+x.toFixed(6)} ${+trace(figure, name).y[k].toFixed(6)}`
       ),
     );
-  assert.deepEqual(corners("region"), new Set(["0 0", "6.5 0", "5.25 2.5", "0 6"]));
+  assert.deepEqual(corners("relaxed region"), new Set(["0 0", "6.5 0", "5.25 2.5", "0 6"]));
   assert.equal(trace(figure, "feasible points").x.length, 7 + 6 + 5 + 5 + 4 + 3 + 2);
   assert.deepEqual([trace(figure, "path").x, trace(figure, "path").y], [[6, 6, 5, 4], [
     1,
@@ -60,7 +61,7 @@ Deno.test("plotSearch draws the region, its points, the path and the cuts", asyn
   assert.equal(figure.layout.sliders[0].steps.length, 4);
   const disc = trace(
     plotSearch(await modelOf("x:integer; y:integer", "x + y", "x^2 + y^2 <= 30").solve()),
-    "region",
+    "relaxed region",
   );
   assert.ok(
     disc.x.every((x: number, k: number) => Math.hypot(x, disc.y[k]) < Math.sqrt(30) + 0.01),

@@ -26,8 +26,8 @@ export type Status = "optimal" | "infeasible" | "unbounded" | "limit";
 export type Convexity = "proven" | "assumed" | "unchecked";
 
 /**
- * A solution method: `"lex"` is lexcut's own branch and cut, `"paper"` the lexicographic
- * cutting-plane method, and `"outer"` outer approximation over HiGHS.
+ * A solution method: `"lex"` is branch and cut, `"paper"` is the method of Chervak (1972), and
+ * `"outer"` is outer approximation on HiGHS.
  */
 export type Method = "lex" | "paper" | "outer";
 

@@ -1,6 +1,11 @@
+/**
+ * What all plots share: the `Figure` type, the palette and the axis style, and how a figure shows
+ * in a notebook and saves as a page.
+ */
 import type { Saveable } from "../../problem/record/result.ts";
 import { savePage } from "../../runtime/disk.ts";
 import { addDisplay, addHidden } from "../display.ts";
+import { TITLE_HEIGHT } from "../sizes.ts";
 import type { PlotlyObject } from "../still/svg.ts";
 import { escapeHtml } from "../text.ts";
 import { CONFIG, libraryHtml, pageHtml, plotHtml } from "./page.ts";
@@ -23,6 +28,7 @@ export const COLOURS: readonly string[] = [
   "#56b4e9",
   "#000000",
 ];
+/** The style that every axis starts from. */
 export const AXIS: PlotlyObject = {
   gridcolor: "#e8e8e8",
   zeroline: false,
@@ -33,10 +39,14 @@ export const AXIS: PlotlyObject = {
   minexponent: 7,
 };
 
+/** By figure: its title and subtitle as plain text, for the picture's `alt`. */
 const descriptions = new WeakMap<object, string>();
-/** A notebook gets the library with its first figure only. */
+/**
+ * Whether this process has sent plotly's script to its notebook. Only the first figure carries it.
+ */
 let hasSentLibrary = false;
 
+/** Gives an object the hidden methods `toHTML` and `save`. */
 export function addSaving<T extends object>(
   target: T,
   toHTML: () => Promise<string>,
@@ -47,7 +57,10 @@ export function addSaving<T extends object>(
   });
 }
 
-/** `title` and `subtitle` are plain text. They also stand in where no picture can be shown. */
+/**
+ * Wraps plotly traces as a figure, with `layout` over the shared defaults. `title` and `subtitle`
+ * are plain text, and also stand in where no picture can be shown.
+ */
 export function makeFigure(
   title: string,
   subtitle: string,
@@ -66,7 +79,7 @@ export function makeFigure(
         font: { size: 17 },
       },
       height: 420,
-      margin: { l: 70, r: 20, t: 75, b: 70 },
+      margin: { l: 70, r: 20, t: TITLE_HEIGHT, b: 70 },
       font: { family: "system-ui, sans-serif", size: 13, color: "#222" },
       paper_bgcolor: "#fff",
       plot_bgcolor: "#fff",
@@ -94,10 +107,12 @@ export function makeFigure(
   return addSaving(figure, () => pageHtml(title, [figureHtml(figure)]));
 }
 
+/** One figure as HTML, without plotly's script. */
 export function figureHtml(figure: Pick<Figure, "data" | "layout">): string {
   return plotHtml(figure, descriptions.get(figure) ?? "");
 }
 
+/** The figure for a solve that found no feasible point. */
 export function emptyFigure(title: string, reason: string): Figure {
   const hidden = { visible: false };
   const note = {

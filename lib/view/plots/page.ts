@@ -1,4 +1,7 @@
-/** HTML that draws figures with no network. */
+/**
+ * The HTML that draws figures with no network. plotly's script is embedded once in a page or a
+ * notebook. Each figure is a static SVG image, until that script replaces it with the live plot.
+ */
 import { randomId } from "../../runtime/host.ts";
 import { plotlySource } from "../../runtime/plotly_source.ts";
 import { stillPicture } from "../still/picture.ts";
@@ -10,14 +13,16 @@ interface Plot {
   readonly layout: PlotlyObject;
 }
 
-/** Unless it is told not to, plotly offers to upload a figure's data. */
+/** plotly's configuration for every figure. By default it would offer to upload a figure's data. */
 export const CONFIG: PlotlyObject = {
   responsive: true,
   displaylogo: false,
   showSendToCloud: false,
 };
 
-/** A script that defines `window.lexcutPlotly`. The bundle is loaded only now. */
+/**
+ * A script element that defines `window.lexcutPlotly`. plotly's source is loaded only by this call.
+ */
 export async function libraryHtml(): Promise<string> {
   const source = (await plotlySource()).replace(/<(\/script|!--)/gi, "\\x3C$1");
   // A `module` of its own keeps RequireJS, which the classic notebook has, from capturing it.
@@ -26,7 +31,10 @@ export async function libraryHtml(): Promise<string> {
 window.lexcutPlotly = module.exports; window.dispatchEvent(new Event("lexcut-plotly")); }</script>`;
 }
 
-/** As an image it survives the sanitiser of an untrusted notebook, and can run no script. */
+/**
+ * The figure as an SVG `<img>`, which survives the sanitiser of an untrusted notebook and can run
+ * no script.
+ */
 function stillHtml({ data, layout }: Plot, description: string): string {
   const bytes = new TextEncoder().encode(stillPicture(data, layout));
   const source = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
@@ -35,7 +43,9 @@ function stillHtml({ data, layout }: Plot, description: string): string {
   }" style="max-width:100%" src="data:image/svg+xml;base64,${source}">`;
 }
 
-/** A still picture, which the live plot replaces as soon as some output has brought the library. */
+/**
+ * The static picture, and a script that replaces it with the live plot once `libraryHtml` has run.
+ */
 export function plotHtml({ data, layout }: Plot, description: string): string {
   const id = `lexcut-${randomId()}`;
   const json = JSON.stringify({ data, layout, config: CONFIG }).replaceAll("<", "\\u003c");
@@ -49,6 +59,7 @@ window.lexcutPlotly.newPlot(box, figure.data, figure.layout, figure.config); };
 if (window.lexcutPlotly) setTimeout(draw); else window.addEventListener("lexcut-plotly", draw, { once: true }); })();</script>`;
 }
 
+/** A self-contained page of HTML parts, with plotly's script. */
 export async function pageHtml(title: string, parts: string[]): Promise<string> {
   return `<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">

@@ -1,25 +1,43 @@
+/**
+ * The geometry of a model with two free variables, for `plotSearch`: the objective at a point, the
+ * feasible region of the relaxation as a polygon, and a window that frames it. All of it is
+ * approximate, and serves only for drawing.
+ */
 import { ModelError } from "../../base/error.ts";
 import { extent } from "../../base/lists.ts";
+import { UPDATE_NOISE } from "../../base/tolerances.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
-import { type Affine, isLinear } from "../../expr/graph/affine.ts";
+import { isLinear } from "../../expr/graph/affine.ts";
 import { Checker } from "../../proof/checker.ts";
 import { ceilIn, countIn, floorIn, isDiscrete, spacing } from "../../problem/domain.ts";
 import { type Formulation, freeVariables } from "../../problem/problem.ts";
+import { AXIS_PADDING } from "../sizes.ts";
 
+/** A point (x, y), or a range (low, high). A window is one range for each axis. */
 export type Point = readonly [number, number];
 /** `a * x + b * y <= c`. */
 export type HalfPlane = readonly [a: number, b: number, c: number];
 
+/** An unbounded region is first clipped to this distance from the origin. */
 const FAR = 1e7;
-/** An axis with more values than this shows only those near the search, and of those a sample. */
-const MOST_VALUES = 45;
+/**
+ * An axis is sampled at this many values, for contours and dots. A discrete axis with more values
+ * is zoomed in on the search.
+ */
+export const SAMPLES_PER_AXIS = 45;
+/** A constraint's boundary is drawn with at most this many tangents. */
+const MAX_TANGENTS = 150;
+/** The polygon may exceed a nonlinear constraint by this fraction of its own diagonal. */
+const OUTLINE_TOLERANCE = 2e-4;
 
 /** A model with two free variables, as geometry. */
 export class Plane {
+  /** The indexes of the two variables that are drawn. All others are fixed. */
   readonly axes: number[];
   private readonly checker: Checker;
   private readonly objective: Tape;
 
+  /** Unless `isConvex`, tangents prove nothing, so no cut or nonlinear constraint is drawn. */
   constructor(readonly formulation: Formulation, private readonly isConvex: boolean) {
     this.axes = formulation.domains.length === 2 ? [0, 1] : freeVariables(formulation);
     if (this.axes.length !== 2) {
@@ -31,7 +49,10 @@ export class Plane {
     this.objective = new Tape(formulation.nodes, [formulation.objective]);
   }
 
-  /** The minimised objective. Past the bounds, where it may have poles, it is NaN. */
+  /**
+   * The objective, in the sense of minimisation. Outside the bounds, where it may have poles, it is
+   * NaN.
+   */
   valueAt(point: Point): number {
     const { lower, upper } = this.formulation;
     const isInside = this.axes.every((j, axis) =>
@@ -44,41 +65,48 @@ export class Plane {
     return this.checker.isFeasible(this.lift(point)) && !Number.isNaN(this.valueAt(point));
   }
 
-  /** The side of the objective's tangent on which every better point lies. */
+  /**
+   * The side of the objective's tangent on which every better point lies. It is all zeros if there
+   * is none.
+   */
   tangentCut(point: Point): HalfPlane {
     if (!this.isConvex) return [0, 0, 0];
     return this.tangent(this.objective, point, 1, this.objective.evaluate(this.lift(point)));
   }
 
-  /** The whole region if it is small, or else the surroundings of the given points. */
+  /**
+   * The ranges to draw: the whole region if it is small, or else the surroundings of the given
+   * points.
+   */
   window(points: readonly Point[]): [Point, Point] {
-    // Curved edges are found only roughly from far off, so each pass starts from the last one's
-    // extent.
+    // Nonlinear boundaries are found only to a fraction of the polygon's size, so each pass zooms
+    // in on the extent that the last one found.
     let region = this.region([[-FAR, FAR], [-FAR, FAR]]);
     for (let pass = 0; pass < 4 && region.length; pass++) {
-      region = this.region([0, 1].map((axis) => extent(region.map((point) => point[axis]))));
+      region = this.region(boundingBox(region));
     }
     return [0, 1].map((axis): Point => {
       const j = this.axes[axis];
       const domain = this.formulation.domains[j];
       const bounds = [this.formulation.lower[j], this.formulation.upper[j]];
-      let [low, high] = region.length ? extent(region.map((point) => point[axis])) : bounds;
+      let [low, high] = region.length ? boundingBox(region)[axis] : bounds;
       const isLarge = high - low > FAR / 10 ||
         (isDiscrete(domain) &&
-          !(countIn(domain, floorIn(domain, low), ceilIn(domain, high)) <= MOST_VALUES));
+          !(countIn(domain, floorIn(domain, low), ceilIn(domain, high)) <= SAMPLES_PER_AXIS));
       if (isLarge) {
         const [from, to] = extent(
           points.length ? points.map((point) => point[axis]) : [Math.min(Math.max(0, low), high)],
         );
         const margin = Math.max(0.3 * (to - from), 5 * spacing(domain));
-        [low, high] = [Math.max(low, from - margin), Math.min(high, to + margin)];
+        low = Math.max(low, from - margin);
+        high = Math.min(high, to + margin);
       }
-      const pad = 0.08 * (high - low) || 1;
+      const pad = AXIS_PADDING * (high - low) || 1;
       return [low - pad, high + pad];
     }) as [Point, Point];
   }
 
-  /** The relaxed region inside a window. Curved edges are pared down by tangents. */
+  /** The feasible region of the continuous relaxation inside a window, as a convex polygon. */
   region(window: readonly Point[]): Point[] {
     const { nodes, conditions, lower, upper } = this.formulation;
     let polygon = rectangle(
@@ -87,39 +115,11 @@ export class Plane {
         axis,
       ) => [Math.max(lower[j], window[axis][0]), Math.min(upper[j], window[axis][1])]),
     );
-    const pare = (sum: Affine, sign: number, limit: number): void => {
-      const tape = new Tape(nodes, [sum]);
-      for (let round = 0; round < 150 && polygon.length; round++) {
-        const size = Math.hypot(
-          ...[0, 1].map((axis) =>
-            extent(polygon.map((point) => point[axis])).reduce((a, b) => b - a)
-          ),
-        );
-        const middle = [0, 1].map((axis) =>
-          polygon.reduce((total, point) => total + point[axis], 0) / polygon.length
-        );
-        const cuts = polygon.map((corner) => {
-          // A corner may lie on a pole, so the tangent is taken just inside.
-          const near = corner.map((value, axis) =>
-            value + 1e-6 * (middle[axis] - value)
-          ) as unknown as Point;
-          const [a, b, c] = this.tangent(tape, near, sign, limit);
-          return {
-            cut: [a, b, c] as const,
-            depth: (a * corner[0] + b * corner[1] - c) / Math.hypot(a, b) || 0,
-          };
-        });
-        const { cut, depth } = cuts.reduce((deepest, next) =>
-          next.depth > deepest.depth ? next : deepest
-        );
-        if (depth <= 2e-4 * size) return;
-        polygon = clip(polygon, cut);
-      }
-    };
     for (const { sum, lower, upper } of conditions) {
       if (!this.isConvex && !isLinear(sum)) continue;
-      if (upper < Infinity) pare(sum, 1, upper);
-      if (lower > -Infinity) pare(sum, -1, lower);
+      const tape = new Tape(nodes, [sum]);
+      if (upper < Infinity) polygon = this.cutDown(polygon, tape, 1, upper);
+      if (lower > -Infinity) polygon = this.cutDown(polygon, tape, -1, lower);
     }
     return polygon;
   }
@@ -131,23 +131,53 @@ export class Plane {
     const low = ceilIn(domain, Math.max(from, this.formulation.lower[j]));
     const high = floorIn(domain, Math.min(to, this.formulation.upper[j]));
     if (low > high) return [];
-    if (!isDiscrete(domain) || countIn(domain, low, high) > 2 * MOST_VALUES) {
-      return [...new Set(evenly([low, high], MOST_VALUES).map((value) => floorIn(domain, value)))];
+    if (!isDiscrete(domain) || countIn(domain, low, high) > 2 * SAMPLES_PER_AXIS) {
+      return [
+        ...new Set(evenly([low, high], SAMPLES_PER_AXIS).map((value) => floorIn(domain, value))),
+      ];
     }
     const values = [low];
     while (values.at(-1)! < high) values.push(ceilIn(domain, values.at(-1)!, true));
     return values;
   }
 
+  /**
+   * The part of a polygon where sign·f ≤ sign·limit, for the function f of `tape`. Each round clips
+   * by the tangent at the most violated corner, as in Kelley's cutting-plane method (1960).
+   */
+  private cutDown(polygon: Point[], tape: Tape, sign: number, limit: number): Point[] {
+    for (let round = 0; round < MAX_TANGENTS && polygon.length; round++) {
+      const diagonal = Math.hypot(...boundingBox(polygon).map(([low, high]) => high - low));
+      const centreX = polygon.reduce((sum, [x]) => sum + x, 0) / polygon.length;
+      const centreY = polygon.reduce((sum, [, y]) => sum + y, 0) / polygon.length;
+      let deepestCut: HalfPlane | undefined;
+      let maxDepth = OUTLINE_TOLERANCE * diagonal;
+      for (const [x, y] of polygon) {
+        // A corner may lie on a pole, so the tangent is taken just inside.
+        const inside: Point = [x + 1e-6 * (centreX - x), y + 1e-6 * (centreY - y)];
+        const [a, b, c] = this.tangent(tape, inside, sign, limit);
+        const depth = (a * x + b * y - c) / Math.hypot(a, b);
+        if (depth > maxDepth) {
+          maxDepth = depth;
+          deepestCut = [a, b, c];
+        }
+      }
+      if (!deepestCut) break;
+      polygon = clip(polygon, deepestCut);
+    }
+    return polygon;
+  }
+  /** The linearisation at a point of sign·f ≤ sign·limit, for the function f of `tape`. */
   private tangent(tape: Tape, point: Point, sign: number, limit: number): HalfPlane {
     const value = tape.evaluate(this.lift(point));
-    const slopes = tape.differentiate();
+    const gradient = tape.differentiate();
     const [a, b] = this.axes.map((j) =>
-      sign * (tape.variables.includes(j) ? slopes[tape.variables.indexOf(j)] : 0)
+      sign * (tape.variables.includes(j) ? gradient[tape.variables.indexOf(j)] : 0)
     );
     return [a, b, sign * (limit - value) + a * point[0] + b * point[1]];
   }
 
+  /** The vector of all variables at a point. The fixed ones are at their lower bounds. */
   private lift(point: Point): Float64Array {
     const x = this.formulation.lower.slice();
     this.axes.forEach((j, axis) => x[j] = point[axis]);
@@ -155,6 +185,11 @@ export class Plane {
   }
 }
 
+/** The range of the points along each axis. */
+function boundingBox(points: readonly Point[]): Point[] {
+  return [0, 1].map((axis) => extent(points.map((point) => point[axis])));
+}
+/** `count` evenly spaced values, from one end of a range to the other. */
 export function evenly([low, high]: Point, count: number): number[] {
   return Array.from(
     { length: count },
@@ -162,17 +197,18 @@ export function evenly([low, high]: Point, count: number): number[] {
   );
 }
 
+/** A window as a polygon, which is empty if either range is. */
 export function rectangle([[left, right], [bottom, top]]: readonly Point[]): Point[] {
   return left > right || bottom > top
     ? []
     : [[left, bottom], [right, bottom], [right, top], [left, top]];
 }
 
-/** The part of a convex polygon in a half-plane. */
+/** The part of a convex polygon in a half-plane (Sutherland and Hodgman, 1974). */
 export function clip(polygon: readonly Point[], [a, b, c]: HalfPlane): Point[] {
   const excess = ([x, y]: Point) => {
     const value = a * x + b * y - c;
-    return Math.abs(value) < 1e-12 * (Math.abs(a * x) + Math.abs(b * y)) ? 0 : value;
+    return Math.abs(value) < UPDATE_NOISE * (Math.abs(a * x) + Math.abs(b * y)) ? 0 : value;
   };
   return polygon.flatMap((from, k) => {
     const to = polygon[(k + 1) % polygon.length];
@@ -186,7 +222,7 @@ export function clip(polygon: readonly Point[], [a, b, c]: HalfPlane): Point[] {
   });
 }
 
-/** Where a half-plane's edge runs through a polygon. */
+/** The segment in which a half-plane's boundary crosses a polygon. */
 export function edgeIn(polygon: readonly Point[], [a, b, c]: HalfPlane): Point[] {
   return a || b ? clip(clip(polygon, [a, b, c]), [-a, -b, -c]) : [];
 }

@@ -1,11 +1,17 @@
-import { extent } from "../../base/lists.ts";
+/**
+ * `plotCuts`: stacked panels of a solve's counts of cuts, nodes and LPs, against the number of the
+ * incumbent.
+ */
 import type { Counts, CutKind } from "../../problem/record/result.ts";
+import { MAX_MARKERS } from "../sizes.ts";
 import type { PlotlyObject } from "../still/svg.ts";
 import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
-import { MOST_MARKERS, readRuns, type Run, type Runs, stepAxis, summarise } from "./runs.ts";
+import { needsLogAxis, readRuns, type Run, type Runs, stepAxis, summarise } from "./runs.ts";
 
+/** The running totals at one step, or at the end of the solve. */
 type Tally = Counts & { activeCuts: number };
 
+/** One curve of a panel. */
 interface Series {
   readonly name: string;
   readonly count: (tally: Tally) => number;
@@ -20,11 +26,15 @@ interface Panel {
   readonly perStep: boolean;
 }
 
+/**
+ * The legend of each family of cuts. The first three approximate nonlinear terms, and get solid
+ * lines.
+ */
 const KINDS: Record<CutKind, string> = {
   tangent: "tangent cuts",
   secant: "secant cuts",
   perspective: "perspective cuts",
-  rounding: "rounding cuts",
+  rounding: "MIR cuts",
   flowCover: "flow cover cuts",
   gomory: "Gomory cuts",
   impliedBound: "implied-bound cuts",
@@ -55,17 +65,17 @@ const PANELS: Panel[] = [
   },
   BY_KIND,
   {
-    title: "sweeps closed<br>by a bound",
+    title: "nodes pruned<br>by bound",
     perStep: false,
     series: [{
-      name: "sweeps closed by a bound",
+      name: "nodes pruned by bound",
       count: (tally) => tally.closed,
       dash: "solid",
       colour: COLOURS[2],
     }],
   },
   {
-    title: "work for<br>the step",
+    title: "work per<br>step",
     perStep: true,
     series: [
       { name: "nodes", count: (tally) => tally.nodes, dash: "solid", colour: COLOURS[5] },
@@ -75,8 +85,8 @@ const PANELS: Panel[] = [
 ];
 
 /**
- * The cuts made and active at each step, and of which kinds; the nodes that a bound closed with no cut, and the work
- * that each step took. A panel with nothing in it is left out.
+ * At each step: the cuts made and active, the cuts of each family, the nodes pruned by bound, and
+ * the nodes and LPs that the step took. A panel with nothing in it is left out.
  */
 export function plotCuts(results: Runs): Figure {
   const runs = readRuns(results, "plotCuts");
@@ -85,7 +95,7 @@ export function plotCuts(results: Runs): Figure {
     result.steps.length || result.stats.nodes || result.stats.lps
   );
   if (!drawn.length) return emptyFigure(title, summarise(runs));
-  // Tangents alone are all that the first panel shows.
+  // If every cut is a tangent, the panel by kind would only repeat the first panel.
   const hasKinds = drawn.some(({ result: { stats } }) =>
     stats.cuts > (stats.cutsByKind?.tangent ?? 0)
   );
@@ -102,12 +112,12 @@ export function plotCuts(results: Runs): Figure {
   const data = panels.flatMap(({ panel, traces }, k) => {
     const axis = k ? String(k + 1) : "";
     const share = 1 / panels.length;
-    const [least, most] = extent(
-      traces.flatMap(({ y }) => y as number[]).filter((count) => count > 0),
-    );
-    const scale = most > 300 * least || (drawn.length > 1 && most > 50 * least)
+    const counts = traces.flatMap(({ y }) => y as number[]).filter((count) => count > 0);
+    const isLog = needsLogAxis(counts);
+    // Small counts must not get fractional ticks.
+    const scale = isLog
       ? { type: "log", dtick: 1 }
-      : { rangemode: "tozero", ...most < 6 && { dtick: 1 } };
+      : { rangemode: "tozero", ...counts.every((count) => count < 6) && { dtick: 1 } };
     const domain = [1 - (k + 1) * share + (k + 1 < panels.length ? 0.06 : 0), 1 - k * share].map((
       end,
     ) => Math.max(0, end));
@@ -117,11 +127,11 @@ export function plotCuts(results: Runs): Figure {
       domain,
       exponentformat: "SI",
       minexponent: 3,
-      title: { text: panel.title + ("type" in scale ? " (log)" : "") },
+      title: { text: panel.title + (isLog ? " (log)" : "") },
     };
     layout.xaxis = { ...stepAxis(drawn), anchor: `y${axis}` };
     // A log axis has no place for 0.
-    const shown = (count: number) => count || !("type" in scale) ? count : null;
+    const shown = (count: number) => count || !isLog ? count : null;
     return traces.map((trace) => ({
       ...trace,
       y: trace.y.map(shown),
@@ -133,6 +143,9 @@ export function plotCuts(results: Runs): Figure {
   return makeFigure(title, summarise(runs) + note, data, layout);
 }
 
+/**
+ * One run's traces in one panel. Runs that are compared differ by colour, and their series by dash.
+ */
 function tracesOf(
   { result: { steps, stats }, colour, name }: Run,
   panel: Panel,
@@ -140,6 +153,7 @@ function tracesOf(
 ): PlotlyObject[] {
   const tallies: Tally[] = [...steps, stats];
   const x = [...steps.map((step) => step.index), stats.steps];
+  const isLong = x.length > MAX_MARKERS;
   return panel.series.filter(({ count }) => tallies.some((tally) => count(tally) > 0)).map(
     (series) => {
       const totals = tallies.map((tally) => series.count(tally));
@@ -149,21 +163,14 @@ function tracesOf(
         : totals;
       const color = isCompared ? colour : series.colour;
       const trace = { name: name(series.name), legendgroup: panel.title, x, y, marker: { color } };
-      if (panel.perStep && !isCompared && x.length <= MOST_MARKERS) {
-        return { ...trace, type: "bar" };
-      }
-      const isLong = x.length > MOST_MARKERS;
-      if (panel.perStep && x.length > 15) {
+      if (panel.perStep && !isCompared && !isLong) return { ...trace, type: "bar" };
+      if (panel.perStep) {
         // Work jumps from step to step, and lines between the jumps would only hatch the panel.
         const symbol = series.dash === "solid" ? "circle" : "diamond-open";
-        return {
-          ...trace,
-          type: "scatter",
-          mode: "markers",
-          marker: { color, symbol, size: isLong ? 3 : 6 },
-        };
+        const marker = { color, symbol, size: isLong ? 3 : 6 };
+        return { ...trace, type: "scatter", mode: "markers", marker };
       }
-      const mode = x.length > 25 ? "lines" : "lines+markers";
+      const mode = isLong ? "lines" : "lines+markers";
       return {
         ...trace,
         type: "scatter",

@@ -1,16 +1,13 @@
+/**
+ * `plotObjective`: the incumbent's objective and the dual bound, against the step or the time. A
+ * lexicographic model gets one panel for each objective.
+ */
 import { ModelError, show } from "../../base/error.ts";
 import { extent, groupBy } from "../../base/lists.ts";
+import { AXIS_PADDING, MAX_MARKERS } from "../sizes.ts";
 import type { PlotlyObject } from "../still/svg.ts";
 import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
-import {
-  MOST_MARKERS,
-  readRuns,
-  type Run,
-  type Runs,
-  spansDecades,
-  stepAxis,
-  summarise,
-} from "./runs.ts";
+import { needsLogAxis, readRuns, type Run, type Runs, stepAxis, summarise } from "./runs.ts";
 
 /** How to draw the objective. */
 export interface ObjectivePlotOptions {
@@ -19,7 +16,7 @@ export interface ObjectivePlotOptions {
 }
 
 /**
- * The objective at each improved point, with the proven bound closing in on it. For one result,
+ * The objective of each new incumbent, with the dual bound closing in on it. For one result,
  * markers show what found each point.
  *
  * @example
@@ -45,12 +42,12 @@ export function plotObjective(results: Runs, options: ObjectivePlotOptions = {})
   if (!drawn.length) return emptyFigure(title, summarise(runs));
   const count = 1 + extent(drawn.map(({ result }) => result.steps.at(-1)!.stage ?? 0))[1];
   const panels = Array.from({ length: count }, (_, stage) => {
-    const own = count > 1 ? drawn.flatMap((run) => stageOf(run, stage) ?? []) : drawn;
-    const traces = own.flatMap((run) => tracesOf(run, by === "time"));
-    if (runs.length === 1 && own.length) {
-      traces.push(...sourceMarkers(own[0], by === "time", runs[0]));
+    const staged = count > 1 ? drawn.flatMap((run) => stageOf(run, stage) ?? []) : drawn;
+    const traces = staged.flatMap((run) => tracesOf(run, by === "time"));
+    if (runs.length === 1 && staged.length) {
+      traces.push(...sourceMarkers(staged[0], by === "time", runs[0]));
     }
-    const axis = own.length ? objectiveAxis(own, traces) : AXIS;
+    const axis = staged.length ? objectiveAxis(staged, traces) : AXIS;
     if (count === 1) return { name: "yaxis", traces, axis };
     // Each objective has a panel of its own, the first on top.
     const number = stage === count - 1 ? "" : count - stage;
@@ -61,15 +58,18 @@ export function plotObjective(results: Runs, options: ObjectivePlotOptions = {})
       axis: { ...axis, domain, title: { text: `objective ${stage + 1}` } },
     };
   });
+  // A series that is in several panels is in the legend once.
   const named = new Set<string>();
-  const data = panels.flatMap(({ traces }) => traces).map((trace): PlotlyObject =>
-    named.size < named.add(trace.name).size || count === 1 ? trace : { ...trace, showlegend: false }
-  );
+  const data = panels.flatMap(({ traces }) => traces).map((trace): PlotlyObject => {
+    const isRepeat = count > 1 && named.has(trace.name);
+    named.add(trace.name);
+    return isRepeat ? { ...trace, showlegend: false } : trace;
+  });
   const seconds = data.flatMap(({ x }) => x as number[]);
   const xaxis = by === "step" ? stepAxis(drawn) : {
     ...AXIS,
     title: { text: "seconds" },
-    ...drawn.length > 1 && spansDecades(seconds, 50)
+    ...drawn.length > 1 && needsLogAxis(seconds)
       ? { type: "log", dtick: 1, exponentformat: "none" }
       : { rangemode: "tozero" },
   };
@@ -80,7 +80,10 @@ export function plotObjective(results: Runs, options: ObjectivePlotOptions = {})
   });
 }
 
-/** One objective of several as a run of its own, which ends where the next begins. */
+/**
+ * The part of a run that optimised objective number `stage`, as a run of its own. Undefined if it
+ * has no steps.
+ */
 function stageOf(run: Run, stage: number): Run | undefined {
   const { result } = run;
   const steps = result.steps.filter((step) => step.stage === stage);
@@ -94,6 +97,10 @@ function stageOf(run: Run, stage: number): Run | undefined {
   return { ...run, result: { ...result, steps, bounds, stats, status, objective, bound: last } };
 }
 
+/**
+ * A run's three traces: the incumbent, the dual bound, and the last stretch up to the end of the
+ * solve.
+ */
 function tracesOf({ result, colour, name }: Run, byTime: boolean): PlotlyObject[] {
   const { steps, stats, objective, bound, status } = result;
   const end = byTime ? stats.seconds : stats.steps;
@@ -105,7 +112,7 @@ function tracesOf({ result, colour, name }: Run, byTime: boolean): PlotlyObject[
       .concat([[end, bound]]).filter(([, value]) => Number.isFinite(value));
   const common = { type: "scatter", legendgroup: name("run") };
   const line = { color: colour, shape: "hv", width: 2 };
-  const mode = steps.length > MOST_MARKERS ? "lines" : "lines+markers";
+  const mode = steps.length > MAX_MARKERS ? "lines" : "lines+markers";
   const last = steps.at(-1)!.objective;
   return [
     {
@@ -120,7 +127,7 @@ function tracesOf({ result, colour, name }: Run, byTime: boolean): PlotlyObject[
     },
     {
       ...common,
-      name: name("bound"),
+      name: name("dual bound"),
       x: bounds.map(([at]) => at),
       y: bounds.map(([, value]) => value),
       mode: bounds.length > 1 ? "lines" : "markers",
@@ -145,23 +152,27 @@ function tracesOf({ result, colour, name }: Run, byTime: boolean): PlotlyObject[
   ];
 }
 
-/** An early bound can lie so far off that it would flatten everything else. */
+/**
+ * The vertical axis. Its range follows the incumbents, since an early dual bound can lie so far off
+ * that it would flatten everything else.
+ */
 function objectiveAxis(runs: Run[], data: PlotlyObject[]): PlotlyObject {
   const axis = { ...AXIS, title: { text: "objective" } };
   const ends = runs.map(({ result }) => result.bound).filter(Number.isFinite);
   const objectives = runs.flatMap(({ result }) => result.steps.map((step) => step.objective));
-  if (spansDecades(objectives, 200)) {
+  if (needsLogAxis(objectives)) {
     const [low, high] = extent(objectives.concat(ends.filter((end) => end > 0))).map(Math.log10);
     return {
       ...axis,
       type: "log",
       dtick: Math.ceil((high - low) / 8),
       title: { text: "objective (log scale)" },
-      range: [low - 0.15 * (high - low), high + 0.05 * (high - low)],
+      range: [low - 0.15 * (high - low), high + AXIS_PADDING * (high - low)],
     };
   }
   const [low, high] = extent(objectives);
   const [lowest, highest] = extent(data.flatMap(({ y }) => y as number[]));
+  // How far from the incumbents a dual bound may lie before it is cut off.
   const reach = Math.max(
     2 * (high - low),
     0.05 * Math.abs(low),
@@ -172,20 +183,23 @@ function objectiveAxis(runs: Run[], data: PlotlyObject[]): PlotlyObject {
   if (!reach || (lowest >= low - reach && highest <= high + reach)) return axis;
   const from = Math.max(lowest, low - reach / 2);
   const to = Math.min(highest, high + reach / 2);
-  return { ...axis, range: [from - 0.05 * (to - from), to + 0.05 * (to - from)] };
+  return { ...axis, range: [from - AXIS_PADDING * (to - from), to + AXIS_PADDING * (to - from)] };
 }
 
-/** Where several things found the steps of one run, each has a marker of its own colour. */
-function sourceMarkers({ result: { steps } }: Run, byTime: boolean, whole: Run): PlotlyObject[] {
-  const sources = [...new Set(whole.result.steps.map(({ source }) => source))];
+/**
+ * Markers coloured by the heuristic that found each step, if there were several. The colours are
+ * assigned over `full`, the whole run, so that they agree between panels.
+ */
+function sourceMarkers({ result: { steps } }: Run, byTime: boolean, full: Run): PlotlyObject[] {
+  const sources = [...new Set(full.result.steps.map(({ source }) => source))];
   return sources.length < 2
     ? []
-    : Array.from(groupBy(steps, (step) => step.source), ([source, own]) => ({
+    : Array.from(groupBy(steps, (step) => step.source), ([source, found]) => ({
       type: "scatter",
       mode: "markers",
       name: `found by ${source}`,
-      x: own.map((step) => byTime ? step.seconds : step.index),
-      y: own.map((step) => step.objective),
+      x: found.map((step) => byTime ? step.seconds : step.index),
+      y: found.map((step) => step.objective),
       marker: { size: 9, color: COLOURS[(sources.indexOf(source) + 1) % COLOURS.length] },
     }));
 }

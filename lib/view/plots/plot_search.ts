@@ -1,21 +1,32 @@
+/**
+ * `plotSearch`: a model of two variables in the plane. The background has the objective's contours,
+ * the relaxation's feasible region and the discrete points. Over it lies one set of traces for each
+ * position of a slider, which steps through the incumbents.
+ */
 import { ModelError } from "../../base/error.ts";
 import { extent } from "../../base/lists.ts";
 import type { Cut, Result, Step, Values } from "../../problem/record/result.ts";
+import { MAX_LISTED, MAX_MARKERS } from "../sizes.ts";
 import { roundSize } from "../still/axis.ts";
 import type { PlotlyObject } from "../still/svg.ts";
 import { escapeHtml, formatNumber, plain } from "../text.ts";
 import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
-import { clip, edgeIn, evenly, type HalfPlane, Plane, type Point, rectangle } from "./plane.ts";
+import {
+  clip,
+  edgeIn,
+  evenly,
+  type HalfPlane,
+  Plane,
+  type Point,
+  rectangle,
+  SAMPLES_PER_AXIS,
+} from "./plane.ts";
 import { readRuns, summarise } from "./runs.ts";
 import { SCENES } from "./scene.ts";
 
-const MOST_FRAMES = 30;
-const MOST_SUBSTEPS = 40;
-const CONTOUR_GRID = 60;
-
 /**
  * For a model of two variables: the region, its discrete points, the objective's contours and the
- * path of improved points. A slider adds the cuts step by step.
+ * path of incumbents. A slider adds the cuts step by step.
  */
 export function plotSearch(result: Result<unknown>): Figure {
   const runs = readRuns(result, "plotSearch");
@@ -29,50 +40,53 @@ export function plotSearch(result: Result<unknown>): Figure {
   const flat = (values: Values) => scene.names.map((name) => values[name]).flat(Infinity);
   const pointOf = ({ values }: { values: Values }) =>
     plane.axes.map((j) => flat(values)[j]) as unknown as Point;
+  // A cut in the plane. The terms of the fixed variables move to its right-hand side.
   const halfPlaneOf = ({ coefficients, rhs }: Cut): HalfPlane => {
     const normal = flat(coefficients);
-    const held = normal.reduce(
-      (sum, weight, j) => plane.axes.includes(j) ? sum : sum + weight * plane.formulation.lower[j],
+    const fixedPart = normal.reduce(
+      (sum, coefficient, j) =>
+        plane.axes.includes(j) ? sum : sum + coefficient * plane.formulation.lower[j],
       0,
     );
-    return [normal[plane.axes[0]], normal[plane.axes[1]], rhs - held];
+    return [normal[plane.axes[0]], normal[plane.axes[1]], rhs - fixedPart];
   };
   const steps = result.steps as Step[];
   const path = steps.map(pointOf);
   const window = plane.window(path);
-  const frame = rectangle(window);
-  const fixed = background(plane, window, scene.maximize ? -1 : 1);
+  const box = rectangle(window);
+  const backdrop = background(plane, window, scene.maximize ? -1 : 1);
+  // The steps that the slider stops at: all, or an even sample.
   const shown = [
-    ...new Set(evenly([0, steps.length - 1], Math.min(steps.length, MOST_FRAMES)).map(Math.round)),
+    ...new Set(evenly([0, steps.length - 1], Math.min(steps.length, MAX_LISTED)).map(Math.round)),
   ];
   const cuts = shown.map((k) => plane.tangentCut(path[k]));
-  const frames = shown.map((k, place): PlotlyObject[] => {
+  const frames = shown.map((k, frame): PlotlyObject[] => {
     const tried = (steps[k].substeps ?? []).filter((substep) => !substep.improves).slice(
       0,
-      MOST_SUBSTEPS,
+      MAX_LISTED,
     );
-    const [a, b, c] = cuts[place];
+    const [a, b, c] = cuts[frame];
     const isPaper = result.method === "paper";
     return [
       {
         name: "cut off",
-        ...outline(a || b ? clip(frame, [-a, -b, -c]) : []),
+        ...outline(a || b ? clip(box, [-a, -b, -c]) : []),
         fillcolor: "rgba(213,94,0,0.13)",
         line: { width: 0 },
       },
       {
         name: "earlier cuts",
-        ...segments(cuts.slice(0, place).map((cut) => edgeIn(frame, cut))),
+        ...segments(cuts.slice(0, frame).map((cut) => edgeIn(box, cut))),
         line: { color: "rgba(213,94,0,0.45)", width: 1 },
       },
       {
         name: isPaper ? "cut" : "tangent at the step",
-        ...segments([edgeIn(frame, cuts[place])]),
+        ...segments([edgeIn(box, cuts[frame])]),
         line: { color: COLOURS[1], width: 2.5 },
       },
       {
         name: "substep cuts",
-        ...segments(tried.flatMap(({ cut }) => cut ? [edgeIn(frame, halfPlaneOf(cut))] : [])),
+        ...segments(tried.flatMap(({ cut }) => cut ? [edgeIn(box, halfPlaneOf(cut))] : [])),
         line: { color: COLOURS[3], width: 1.5, dash: "dash" },
       },
       {
@@ -83,13 +97,15 @@ export function plotSearch(result: Result<unknown>): Figure {
       },
       {
         name: "path",
-        ...coordinates(path.filter((_, i) => i <= k && (steps.length < 200 || shown.includes(i)))),
+        ...coordinates(
+          path.filter((_, i) => i <= k && (steps.length <= MAX_MARKERS || shown.includes(i))),
+        ),
         mode: "lines+markers",
         line: { color: COLOURS[0], width: 2.5 },
         marker: { size: 9 },
       },
       {
-        name: "best so far",
+        name: "incumbent",
         ...coordinates([path[k]]),
         mode: "markers",
         marker: { color: COLOURS[0], symbol: "star", size: 17, line: { color: "#fff", width: 1 } },
@@ -97,20 +113,20 @@ export function plotSearch(result: Result<unknown>): Figure {
     ].filter(({ x }) => x.length).map((trace) => ({
       ...trace,
       type: "scatter",
-      visible: place === shown.length - 1,
+      visible: frame === shown.length - 1,
     }));
   });
   const slider = {
     active: shown.length - 1,
     pad: { t: 55 },
     currentvalue: { prefix: "step " },
-    steps: shown.map((k, place) => ({
+    steps: shown.map((k, frame) => ({
       label: `${steps[k].index} (f = ${formatNumber(steps[k].objective, 5)})`,
       method: "restyle",
       args: [{
         visible: [
-          ...fixed.map(() => true),
-          ...frames.flatMap((traces, at) => traces.map(() => at === place)),
+          ...backdrop.map(() => true),
+          ...frames.flatMap((traces, at) => traces.map(() => at === frame)),
         ],
       }],
     })),
@@ -121,7 +137,7 @@ export function plotSearch(result: Result<unknown>): Figure {
     range: window[axis],
     title: { text: escapeHtml(plain(plane.formulation.labels[j])) },
   }));
-  return makeFigure(title, summarise(runs), [...fixed, ...frames.flat()], {
+  return makeFigure(title, summarise(runs), [...backdrop, ...frames.flat()], {
     height: 620,
     xaxis,
     yaxis,
@@ -129,12 +145,16 @@ export function plotSearch(result: Result<unknown>): Figure {
   });
 }
 
+/**
+ * The traces that do not change with the slider. `sense` is -1 if the objective is maximised, or
+ * else 1.
+ */
 function background(plane: Plane, window: [Point, Point], sense: number): PlotlyObject[] {
   const [x, y] = window.map((range) =>
-    evenly(range, CONTOUR_GRID).map((value) => Number(value.toPrecision(12)))
+    evenly(range, SAMPLES_PER_AXIS).map((value) => Number(value.toPrecision(12)))
   );
   const z = y.map((v) => x.map((u) => sense * plane.valueAt([u, v])));
-  // Poles would use up all the levels.
+  // Contours leave out the worst tenth of the values, since a pole would use up all the levels.
   const sorted = z.flat().filter(Number.isFinite).sort((a, b) => sense * (a - b));
   const [start, end] = extent([sorted[0], sorted[Math.floor(0.9 * sorted.length)]]);
   const size = roundSize((end - start) / 10);
@@ -170,7 +190,7 @@ function background(plane: Plane, window: [Point, Point], sense: number): Plotly
     },
     {
       type: "scatter",
-      name: "region",
+      name: "relaxed region",
       ...outline(plane.region(window)),
       fillcolor: "rgba(0,158,115,0.13)",
       line: { color: COLOURS[2], width: 1.5 },
@@ -180,6 +200,7 @@ function background(plane: Plane, window: [Point, Point], sense: number): Plotly
   ].filter((trace) => trace.x.length);
 }
 
+/** Points as plotly's two lists. A null point breaks the line. */
 function coordinates(
   points: readonly (Point | null)[],
 ): { x: (number | null)[]; y: (number | null)[] } {
@@ -189,6 +210,7 @@ function coordinates(
   };
 }
 
+/** A closed and filled polygon. */
 function outline(polygon: Point[]): ReturnType<typeof coordinates> & PlotlyObject {
   return {
     ...coordinates(polygon.concat(polygon.slice(0, 1))),
@@ -198,6 +220,7 @@ function outline(polygon: Point[]): ReturnType<typeof coordinates> & PlotlyObjec
   };
 }
 
+/** Separate line segments, as one trace. */
 function segments(lines: Point[][]): ReturnType<typeof coordinates> & PlotlyObject {
   return {
     ...coordinates(lines.flatMap((line) => line.length ? [...line, null] : [])),

@@ -1,8 +1,13 @@
+/**
+ * `plotValues`: an array at the best point, as bars, lines or a heatmap. The last dimension runs
+ * along the horizontal axis, and each combination of the other indexes is a series or a row.
+ */
 import { ModelError, show, suggest } from "../../base/error.ts";
 import { extent } from "../../base/lists.ts";
 import { Axis } from "../../expr/keys/axis.ts";
 import type { Result } from "../../problem/record/result.ts";
-import { choicesIn, type NamedArray, placeText, zeroTest } from "../arrays.ts";
+import { choicesIn, labelText, type NamedArray, zeroTest } from "../arrays.ts";
+import { LINE_HEIGHT, MAX_GRID_SIDE, MAX_LISTED, MAX_MARKERS } from "../sizes.ts";
 import type { PlotlyObject } from "../still/svg.ts";
 import { escapeHtml, formatNumber, outcomeOf, plain } from "../text.ts";
 import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
@@ -11,7 +16,7 @@ import { SCENES } from "./scene.ts";
 /** How `plotValues` draws. */
 export interface ValuesPlotOptions {
   /**
-   * By default it follows from the shape. In a matrix, each row is a series and each column a place
+   * By default it follows from the shape. In a matrix, each row is a series and each column a position
    * along it.
    */
   readonly kind?: "bars" | "stack" | "lines" | "grid";
@@ -19,11 +24,12 @@ export interface ValuesPlotOptions {
 
 const KINDS = ["bars", "stack", "lines", "grid"];
 /** With more series than colours, or more places than this, bars cannot be told apart. */
-const MOST_BARS = 60;
-/** Numbers are written into a grid of up to this many columns and rows. */
-const MOST_WRITTEN_COLUMNS = 24;
-const MOST_WRITTEN_ROWS = 40;
-const ROW_HEIGHT = 20;
+
+/** The traces and the layout of one kind of plot. */
+interface Drawing {
+  readonly data: PlotlyObject[];
+  readonly layout: PlotlyObject;
+}
 
 /** A picture of a variable, a definition or any expression at the best point, with its labels. */
 export function plotValues(
@@ -43,10 +49,11 @@ export function plotValues(
     ? evaluated
     : { ...evaluated, shape: [1], axes: [Axis.of("labels", text, [text])] };
   const chosen = kind ?? kindFor(array);
-  const [data, layout] = chosen === "grid" ? grid(array) : series(array, chosen);
+  const { data, layout } = chosen === "grid" ? grid(array) : series(array, chosen);
   return makeFigure(plain(text), outcomeOf(result), data, layout);
 }
 
+/** Checks the options, and returns the kind that they ask for, if any. */
 function kindIn(options: ValuesPlotOptions): ValuesPlotOptions["kind"] {
   const isObject = typeof options === "object" && options !== null;
   const { kind, ...others } = isObject ? options : {};
@@ -61,8 +68,9 @@ function kindIn(options: ValuesPlotOptions): ValuesPlotOptions["kind"] {
   );
 }
 
+/** The default kind. More series than there are colours could not be told apart, and get a grid. */
 function kindFor({ shape, values }: NamedArray): NonNullable<ValuesPlotOptions["kind"]> {
-  const isLong = shape.at(-1)! > MOST_BARS;
+  const isLong = shape.at(-1)! > MAX_MARKERS;
   if (shape.length === 1) return isLong ? "lines" : "bars";
   const isBinary = values.every((value) => value === 0 || value === 1);
   if (shape.length > 2 || shape[0] > COLOURS.length || isBinary) return "grid";
@@ -71,29 +79,35 @@ function kindFor({ shape, values }: NamedArray): NonNullable<ValuesPlotOptions["
 }
 
 /** The labels along the last dimension and along all the others, and the rows of values. */
-function laidOut(array: NamedArray): { across: string[]; down: string[]; rows: number[][] } {
+function asMatrix(
+  array: NamedArray,
+): { columnLabels: string[]; rowLabels: string[]; rows: number[][] } {
   const { shape, values } = array;
   const width = shape.at(-1)!;
   const last = shape.length - 1;
-  const down = distinct(values.length / width || 0, (i) => placeText(array, i, 0, last));
+  const rowLabels = distinct(values.length / width || 0, (i) => labelText(array, i, 0, last));
   return {
-    across: distinct(width, (j) => placeText(array, j, last)),
-    down,
-    rows: down.map((_, i) => values.slice(i * width, (i + 1) * width)),
+    columnLabels: distinct(width, (j) => labelText(array, j, last)),
+    rowLabels,
+    rows: rowLabels.map((_, i) => values.slice(i * width, (i + 1) * width)),
   };
 }
 
-/** plotly would put equal labels in one place. */
+/** Labels with their repeats numbered, since plotly would merge equal ones. */
 function distinct(length: number, textAt: (k: number) => string): string[] {
   const counts = new Map<string, number>();
   return Array.from({ length }, (_, k) => {
     const text = textAt(k);
-    const count = counts.set(text, (counts.get(text) ?? 0) + 1).get(text)!;
+    const count = (counts.get(text) ?? 0) + 1;
+    counts.set(text, count);
     return escapeHtml(count > 1 ? `${text} (${count})` : text);
   });
 }
 
-/** Without the type, plotly would take some labels for numbers or dates, and sort them. */
+/**
+ * A category axis. Without that type, plotly would take some labels for numbers or dates, and sort
+ * them.
+ */
 function categories(axis: Axis | undefined): PlotlyObject {
   const isNamed = axis?.kind === "set" || axis?.kind === "table";
   return {
@@ -105,75 +119,88 @@ function categories(axis: Axis | undefined): PlotlyObject {
   };
 }
 
-function series(array: NamedArray, kind: string): [PlotlyObject[], PlotlyObject] {
-  const { across, down, rows } = laidOut(array);
+/** Bars, stacked bars or lines, with one series for each row. */
+function series(array: NamedArray, kind: string): Drawing {
+  const { columnLabels, rowLabels, rows } = asMatrix(array);
   const data = rows.map((y, i) => {
     const color = COLOURS[i % COLOURS.length];
     const style = kind === "lines"
-      ? { type: "scatter", mode: y.length > MOST_BARS ? "lines" : "lines+markers", line: { color } }
+      ? {
+        type: "scatter",
+        mode: y.length > MAX_MARKERS ? "lines" : "lines+markers",
+        line: { color },
+      }
       : { type: "bar", marker: { color } };
-    return { ...style, name: down[i], x: across, y };
+    return { ...style, name: rowLabels[i], x: columnLabels, y };
   });
-  return [data, {
+  const layout = {
     xaxis: categories(array.axes?.at(-1)),
     yaxis: { ...AXIS },
     showlegend: array.shape.length > 1,
     ...kind === "stack" && { barmode: "relative" },
-  }];
+  };
+  return { data, layout };
 }
 
-function grid(given: NamedArray): [PlotlyObject[], PlotlyObject] {
+/**
+ * A heatmap. A 0-1 assignment is coloured by the chosen label, and any other array by its values.
+ */
+function grid(given: NamedArray): Drawing {
   const choices = choicesIn(given);
   const array = choices?.grid ?? given;
-  const { across, down, rows } = laidOut(array);
+  const { columnLabels, rowLabels, rows } = asMatrix(array);
   const isZero = zeroTest(array.values);
   const names = choices?.names.map(escapeHtml);
-  const text = rows.map((row) =>
-    row.map((value) => names ? names[value] ?? "" : isZero(value) ? "" : formatNumber(value, 3))
-  );
-  const isWritten = !names && across.length <= MOST_WRITTEN_COLUMNS &&
-    down.length <= MOST_WRITTEN_ROWS;
+  const textOf = (value: number): string => {
+    if (names) return names[value] ?? "";
+    return isZero(value) ? "" : formatNumber(value, 3);
+  };
+  const text = rows.map((row) => row.map(textOf));
+  const showsNumbers = !names && columnLabels.length <= MAX_GRID_SIDE &&
+    rowLabels.length <= MAX_LISTED;
   const heatmap = {
     type: "heatmap",
-    x: across,
-    y: down,
+    x: columnLabels,
+    y: rowLabels,
     z: names ? rows.map((row) => row.map((value) => value < 0 ? null : value)) : rows,
     text,
     hoverinfo: names ? "x+y+text" : "x+y+z",
     hoverongaps: false,
-    ...across.length <= 100 && down.length <= 100 && { xgap: 1, ygap: 1 },
-    ...isWritten && { texttemplate: "%{text}" },
-    ...names ? byName(names.length) : byAmount(array.values),
-    showscale: !names && !isWritten,
+    ...columnLabels.length <= 100 && rowLabels.length <= 100 && { xgap: 1, ygap: 1 },
+    ...showsNumbers && { texttemplate: "%{text}" },
+    ...names ? discreteScale(names.length) : continuousScale(array.values),
+    showscale: !names && !showsNumbers,
   };
   // Traces with no points give the choices their legend.
   const keys = names?.slice(0, 3 * COLOURS.length).map((name, k) => (
     {
       type: "bar",
       name,
-      x: [across[0]],
+      x: [columnLabels[0]],
       y: [null],
       marker: { color: shadeOf(k) },
       hoverinfo: "skip",
     }
   )) ?? [];
-  return [[heatmap, ...keys], {
+  const layout = {
     xaxis: categories(array.axes?.at(-1)),
     yaxis: {
       ...categories(array.shape.length === 2 ? array.axes?.[0] : undefined),
       autorange: "reversed",
     },
-    height: 150 + ROW_HEIGHT * Math.min(Math.max(down.length, keys.length, 5), MOST_WRITTEN_ROWS),
+    height: 150 + LINE_HEIGHT * Math.min(Math.max(rowLabels.length, keys.length, 5), MAX_LISTED),
     showlegend: keys.length > 0,
-  }];
+  };
+  return { data: [heatmap, ...keys], layout };
 }
 
-/** Past the palette, hues are spread by the golden angle. */
+/** The colour of label `k`. Past the palette, hues are spread by the golden angle. */
 function shadeOf(k: number): string {
   return COLOURS[k] ?? `hsl(${Math.round(137.5 * k) % 360}, 55%, 60%)`;
 }
 
-function byName(count: number): PlotlyObject {
+/** A colour scale with one flat band for each of the values 0 to `count` − 1. */
+function discreteScale(count: number): PlotlyObject {
   const colorscale = Array.from(
     { length: count },
     (_, k) => [[k / count, shadeOf(k)], [(k + 1) / count, shadeOf(k)]],
@@ -181,7 +208,8 @@ function byName(count: number): PlotlyObject {
   return { colorscale, zmin: -0.5, zmax: count - 0.5 };
 }
 
-function byAmount(values: readonly number[]): PlotlyObject {
+/** A colour scale that is blank at 0, and diverges if there are negative values. */
+function continuousScale(values: readonly number[]): PlotlyObject {
   const [low, high] = extent(values.filter(Number.isFinite));
   const size = Math.max(-low, high) || 1;
   const blank = "#f4f4f4";

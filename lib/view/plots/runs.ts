@@ -1,6 +1,11 @@
+/**
+ * What the plots of a solve's history share. They take one result or several to compare, each of
+ * which is a run. A step is a new incumbent.
+ */
 import { ModelError, show } from "../../base/error.ts";
 import { extent } from "../../base/lists.ts";
 import type { Result } from "../../problem/record/result.ts";
+import { LOG_AXIS_RATIO, MAX_GRID_SIDE } from "../sizes.ts";
 import type { PlotlyObject } from "../still/svg.ts";
 import { escapeHtml, outcomeOf, plain } from "../text.ts";
 import { AXIS, COLOURS } from "./figure.ts";
@@ -8,6 +13,10 @@ import { AXIS, COLOURS } from "./figure.ts";
 /** One result, or several to compare, by label. */
 export type Runs = Result<unknown> | Readonly<Record<string, Result<unknown>>>;
 
+/**
+ * A result, with the label and the colour that tell it from the others. A lone result has the label
+ * "".
+ */
 export interface Run {
   readonly result: Result<unknown>;
   readonly label: string;
@@ -16,13 +25,11 @@ export interface Run {
   name(series: string): string;
 }
 
-/** Lines with more points than this have no markers. */
-export const MOST_MARKERS = 60;
-
 function isResult(value: unknown): value is Result<unknown> {
   return Array.isArray((value as Result)?.steps) && typeof (value as Result).status === "string";
 }
 
+/** Checks the argument of the plot function named `caller`. */
 export function readRuns(input: Runs, caller: string): Run[] {
   const entries = isResult(input) ? [["", input] as const] : Object.entries(input ?? {});
   if (!entries.length || !entries.every(([, result]) => isResult(result))) {
@@ -37,6 +44,7 @@ export function readRuns(input: Runs, caller: string): Run[] {
   }));
 }
 
+/** A subtitle that says how the runs ended. */
 export function summarise(runs: Run[]): string {
   const outcomes = new Set(runs.map(({ result }) => outcomeOf(result)));
   if (runs.length === 1) return `${outcomeOf(runs[0].result)}, by method ${runs[0].result.method}`;
@@ -48,21 +56,22 @@ export function summarise(runs: Run[]): string {
 }
 
 /**
- * An axis of step numbers. Short runs name their last place, which is the work after the last step.
+ * An axis of step numbers. One more position follows a run's last step, and stands for the end of
+ * its solve. On a short run it is labelled "proof" or "end".
  */
 export function stepAxis(runs: Run[]): PlotlyObject {
   const last = Math.max(...runs.map(({ result }) => result.stats.steps));
   const axis = {
     ...AXIS,
-    title: { text: "step (improved point)" },
+    title: { text: "step (new incumbent)" },
     range: [-0.5 - last / 50, last * 1.02 + 0.5],
     exponentformat: "none",
   };
-  if (runs.length > 1 || last > 25) {
+  if (runs.length > 1 || last > MAX_GRID_SIDE) {
     return {
       ...axis,
       ...last < 10 && { dtick: 1 },
-      title: { text: "step (a run's last place is its end)" },
+      title: { text: "step (a run's last position is its end)" },
     };
   }
   const tickvals = Array.from({ length: last + 1 }, (_, k) => k);
@@ -70,8 +79,8 @@ export function stepAxis(runs: Run[]): PlotlyObject {
   return { ...axis, tickvals, ticktext: tickvals.map((k) => k < last ? String(k) : end) };
 }
 
-/** Whether positive values span too many powers of ten for a linear axis. */
-export function spansDecades(values: number[], ratio: number): boolean {
-  const [least, most] = extent(values);
-  return least > 0 && most > ratio * least;
+/** Whether values are all positive, and spread too widely for a linear axis. */
+export function needsLogAxis(values: number[]): boolean {
+  const [min, max] = extent(values);
+  return min > 0 && max > LOG_AXIS_RATIO * min;
 }

@@ -1,35 +1,45 @@
+/**
+ * What views need to know about the model behind a result. It is kept in a weak map beside the
+ * result, so that the result itself stays plain data.
+ */
 import type { Axes } from "../../expr/keys/axis.ts";
 import type { Formulation } from "../../problem/problem.ts";
 import type { NamedArray } from "../arrays.ts";
 
-/** What a plot needs of the model behind a result. A solve stopped in set-up has no formulation. */
+/** The model as it was solved. */
 export interface Scene {
+  /** Unset if the solve stopped before the model was compiled. */
   readonly formulation?: Formulation;
-  /** Unset if logic or products made it a model that tangents say nothing about. */
+  /**
+   * Whether a tangent of the formulation's functions is a valid cut. Logic, products and ratios
+   * make it false.
+   */
   readonly isConvex: boolean;
   readonly maximize: boolean;
   /** The variables' names, in the order of their elements. */
   readonly names: readonly string[];
   /** By variable: the names of its elements, for each dimension that has them. */
   readonly axes: ReadonlyMap<string, Axes | undefined>;
-  /** By constraint. */
+  /** One block for each constraint, in order. */
   blocks(): readonly Block[];
   /** Any expression at the best point. */
   evaluate(expr: unknown): Evaluated;
 }
 
-/** The rows of one constraint, which follow each other in a result. */
+/** The rows of one constraint, which are adjacent in `Result.constraints`. */
 export interface Block {
   readonly name: string;
+  /** The number of rows. */
   readonly count: number;
   readonly areEquations: boolean;
-  /** The name of one of them, by label. */
+  /** The name of row `k` of the block, counted from 0. */
   nameAt(k: number): string;
 }
 
+/** An expression's text, and its values at the best point. */
 export interface Evaluated extends NamedArray {
   readonly text: string;
 }
 
-/** Kept beside the results, so that they stay plain data. */
+/** The scene of each result that `solve()` returned. A copy of a result has none. */
 export const SCENES: WeakMap<object, Scene> = new WeakMap();

@@ -1,4 +1,10 @@
+/**
+ * The summary of a result: its status, work and warnings, then tables of variables, constraints,
+ * other solutions and the route through the solver. It prints as text, shows as HTML in a notebook,
+ * and saves as a page with the figures.
+ */
 import { counted, grouped } from "../../base/error.ts";
+import { FEASIBILITY, MIXED_GAP, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { freeVariables } from "../../problem/problem.ts";
 import type {
   ConstraintReport,
@@ -7,7 +13,7 @@ import type {
   Stage,
   Values,
 } from "../../problem/record/result.ts";
-import { namedArray, placeText, showValue } from "../arrays.ts";
+import { labelText, namedArray, showValue } from "../arrays.ts";
 import { addDisplay, type Report, reportAsHtml, reportView, type Table } from "../display.ts";
 import { addSaving, figureHtml } from "../plots/figure.ts";
 import { pageHtml } from "../plots/page.ts";
@@ -15,9 +21,8 @@ import { plotCuts } from "../plots/plot_cuts.ts";
 import { plotObjective } from "../plots/plot_objective.ts";
 import { plotSearch } from "../plots/plot_search.ts";
 import { type Block, type Scene, SCENES } from "../plots/scene.ts";
+import { MAX_CELL_LENGTH, MAX_LABEL_LENGTH, MAX_SUMMARY_ROWS } from "../sizes.ts";
 import { firstOf, formatGap, formatNumber, outcomeOf, plain } from "../text.ts";
-
-const MOST_ROWS = 12;
 
 /** Makes a result print as a summary, show as a table, and save as a page with its figures. */
 export function presentResult(facts: Omit<Result, keyof Saveable>, scene: Scene): Result {
@@ -40,18 +45,21 @@ export function presentResult(facts: Omit<Result, keyof Saveable>, scene: Scene)
   }));
 }
 
+/** A list of one table, cut to the summary's length, or an empty list if there are no rows. */
 function table(header: string[], rows: string[][]): Table[] {
-  return rows.length ? [[header, ...firstOf(rows, MOST_ROWS, (note) => [note])]] : [];
+  return rows.length ? [[header, ...firstOf(rows, MAX_SUMMARY_ROWS, (note) => [note])]] : [];
 }
 
+/** The whole summary. The plain-text form leaves out the route. */
 function reportOf(result: Result, { axes, blocks }: Scene, showsRoute = true): Report {
-  const { stats, method, values, constraints, solutions = [], warnings } = result;
+  const { stats, method, values, constraints, warnings } = result;
   const work = [
     counted(stats.steps, "step"),
     counted(stats.nodes, "node"),
     counted(stats.cuts, "cut"),
   ];
-  const shown = Object.entries(values).slice(0, MOST_ROWS + 1).map(([name, value]) =>
+  // Only the variables that the table has room for are formatted.
+  const shown = Object.entries(values).slice(0, MAX_SUMMARY_ROWS + 1).map(([name, value]) =>
     showValue(name, namedArray(value, axes.get(name)))
   );
   return [
@@ -67,27 +75,25 @@ function reportOf(result: Result, { axes, blocks }: Scene, showsRoute = true): R
     ...conflictReport(result),
     ...table(
       ["variable", "value"],
-      Object.keys(values).map((name, k) => [plain(name), shown[k]?.[0]]),
+      Object.keys(values).map((name, k) => [plain(name), shown[k]?.line]),
     ),
-    ...shown.flatMap(([, grid]) => grid ? [grid] : []),
+    ...shown.flatMap((value) => value.table ? [value.table] : []),
     ...constraintTable(constraints, blocks()),
-    ...solutions.length < 2 ? [] : table(
-      ["rank", "objective", "differs from the best in"],
-      solutions.map((
-        solution,
-        k,
-      ) => [
-        String(k + 1),
-        (solution.objectives ?? [solution.objective]).map((value) => formatNumber(value)).join(
-          ", ",
-        ),
-        differences(solution.values, values, axes),
-      ]),
-    ),
+    ...solutionTable(result, axes),
     ...showsRoute ? routeTable(result.route) : [],
   ];
 }
 
+/** The k best solutions, if there are several, each by how it differs from the best. */
+function solutionTable({ solutions = [], values: best }: Result, axes: Scene["axes"]): Table[] {
+  if (solutions.length < 2) return [];
+  const rows = solutions.map(({ objective, objectives = [objective], values }, k) => [
+    String(k + 1),
+    objectives.map((value) => formatNumber(value)).join(", "),
+    differences(values, best, axes),
+  ]);
+  return table(["rank", "objective", "differs from the best in"], rows);
+}
 function routeTable(route: readonly Stage[]): Table[] {
   return table(
     ["route", "variables", "rows", "seconds", "note"],
@@ -100,28 +106,35 @@ function routeTable(route: readonly Stage[]): Table[] {
   );
 }
 
-/** An array constraint has one line, for its tightest row. Equations that hold are all as tight. */
+/**
+ * One line for each constraint. An array constraint shows its row of least slack, or only a count
+ * if its rows are equations that all hold.
+ */
 function constraintTable(rows: readonly ConstraintReport[], blocks: readonly Block[]): Table[] {
   let end = 0;
   const lines = blocks.flatMap(({ name, count, areEquations, nameAt }) => {
-    const own = rows.slice(end, end += count);
+    const block = rows.slice(end, end + count);
+    end += count;
     if (!count) return [];
-    const at = own.reduce((least, { slack }, k) => slack < own[least].slack ? k : least, 0);
-    const { value, slack } = own[at];
-    const numbers = [value, slack].map((x) =>
-      formatNumber(Math.abs(x) < 1e-12 * Math.abs(value) ? 0 : x, 8)
+    const at = block.reduce(
+      (tightest, { slack }, k) => slack < block[tightest].slack ? k : tightest,
+      0,
     );
-    const missed = own.filter((row) => row.slack < 0).length;
-    const note = missed
-      ? `worst of ${grouped(missed)} missed, of ${grouped(count)}`
+    const { value, slack } = block[at];
+    const numbers = [value, slack].map((x) =>
+      formatNumber(Math.abs(x) < UPDATE_NOISE * Math.abs(value) ? 0 : x, 8)
+    );
+    const violated = block.filter((row) => row.slack < 0).length;
+    const note = violated
+      ? `worst of ${grouped(violated)} violated, of ${grouped(count)}`
       : `tightest of ${grouped(count)}`;
     const cells = areEquations && count > 1 && slack >= 0
-      ? [plain(name, 44), "", "", counted(count, "equation")]
-      : [plain(nameAt(at), 44), ...numbers, ...count > 1 ? [note] : []];
+      ? [plain(name, MAX_CELL_LENGTH), "", "", counted(count, "equation")]
+      : [plain(nameAt(at), MAX_CELL_LENGTH), ...numbers, ...count > 1 ? [note] : []];
     return { slack, cells };
   });
   // With many constraints, those that bind are the ones worth the room.
-  if (lines.length > MOST_ROWS) lines.sort((a, b) => a.slack - b.slack);
+  if (lines.length > MAX_SUMMARY_ROWS) lines.sort((a, b) => a.slack - b.slack);
   const hasArrays = blocks.some(({ count }) => count > 1);
   return table(
     ["constraint", "value", "slack", ...hasArrays ? ["rows"] : []],
@@ -129,18 +142,22 @@ function constraintTable(rows: readonly ConstraintReport[], blocks: readonly Blo
   );
 }
 
+/** The first line. An optimum shows its gap only if that is above the default tolerances. */
 function headline({ status, objective, bound, gap }: Result): string {
   if (status === "infeasible") return "Infeasible: no point meets all the constraints.";
   if (status === "unbounded") return "Unbounded: the objective improves without limit.";
   const standing = `bound ${formatNumber(bound)}, gap ${formatGap(gap)}`;
   if (status === "optimal") {
-    return `Optimal: objective ${formatNumber(objective)}${gap > 1e-6 ? ` (${standing})` : ""}`;
+    return `Optimal: objective ${formatNumber(objective)}${
+      gap > MIXED_GAP ? ` (${standing})` : ""
+    }`;
   }
   return Number.isFinite(objective)
     ? `Limit: best objective ${formatNumber(objective)} (${standing})`
     : `Limit: no feasible point yet (bound ${formatNumber(bound)})`;
 }
 
+/** For an infeasible model: the constraints in conflict, and their rows if those say more. */
 function conflictReport({ conflict = [], conflictRows = [] }: Result): Report {
   if (!conflict.length) return [];
   const subject = conflict.length === 1
@@ -155,14 +172,15 @@ function conflictReport({ conflict = [], conflictRows = [] }: Result): Report {
   ];
 }
 
+/** The first few elements in which a solution differs from the best one, with their values. */
 function differences(values: Values, best: Values, axes: Scene["axes"]): string {
-  const changes = Object.entries(values).flatMap(([name, own]) => {
-    const array = namedArray(own, axes.get(name));
+  const changes = Object.entries(values).flatMap(([name, nested]) => {
+    const array = namedArray(nested, axes.get(name));
     const others = namedArray(best[name]).values;
     return array.values.flatMap((value, k) => {
-      if (Math.abs(value - others[k]) <= 1e-9 * Math.abs(others[k])) return [];
-      const place = array.shape.length ? `[${placeText(array, k)}]` : "";
-      return `${plain(name, 20)}${place} = ${formatNumber(value, 6)}`;
+      if (Math.abs(value - others[k]) <= FEASIBILITY * Math.abs(others[k])) return [];
+      const place = array.shape.length ? `[${labelText(array, k)}]` : "";
+      return `${plain(name, MAX_LABEL_LENGTH)}${place} = ${formatNumber(value, 6)}`;
     });
   });
   return firstOf(changes, 6, (note) => note).join(", ");

@@ -1,8 +1,13 @@
+/**
+ * The result of `Model.sweep`, which solves a model for each value of one datum: its types, its
+ * table and its plot.
+ */
 import { counted, grouped, ModelError, show } from "../../base/error.ts";
 import { groupBy } from "../../base/lists.ts";
 import type { Result, Values } from "../../problem/record/result.ts";
 import { addDisplay, reportView } from "../display.ts";
 import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "../plots/figure.ts";
+import { MAX_GRID_SIDE } from "../sizes.ts";
 import { escapeHtml, firstOf, formatGap, formatNumber, plain } from "../text.ts";
 
 /** One solve of a sweep. */
@@ -21,6 +26,7 @@ export interface Sweep<V = Values> {
   readonly runs: readonly SweepRun<V>[];
 }
 
+/** Makes a sweep print and show as a table. */
 export function presentSweep<V>(sweep: Sweep<V>): Sweep<V> {
   return addDisplay(sweep, ({ datum, runs }) => {
     const rows = runs.map((
@@ -34,7 +40,7 @@ export function presentSweep<V>(sweep: Sweep<V>): Sweep<V> {
     ]);
     const table = [
       [plain(datum), "status", "objective", "gap", "nodes"],
-      ...firstOf(rows, 25, (note) => [note]),
+      ...firstOf(rows, MAX_GRID_SIDE, (note) => [note]),
     ];
     return reportView([`Sweep of ${plain(datum)}: ${counted(runs.length, "run")}`, table]);
   });
@@ -61,6 +67,7 @@ export function plotSweep(sweep: Sweep<unknown>): Figure {
       mode: "markers",
     };
     const at = (chosen: SweepRun<unknown>[]) => chosen.map(({ value }) => value);
+    // These runs have no objective, so they are marked along the top, on a hidden second axis.
     if (status === "infeasible" || status === "unbounded") {
       return {
         ...trace,

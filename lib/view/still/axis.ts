@@ -1,10 +1,10 @@
+/** An axis of a static SVG figure: it maps data values to pixels, and chooses its ticks. */
 import { extent } from "../../base/lists.ts";
+import { AXIS_PADDING, CHARACTER_WIDTH } from "../sizes.ts";
 import { formatNumber } from "../text.ts";
 import { linesOf, type PlotlyObject } from "./svg.ts";
 
-const MARGIN = 0.05;
-
-/** The least of 1, 2 or 5 times a power of ten that is not below the size. */
+/** The smallest of 1, 2 or 5 times a power of ten that is not below `size`. */
 export function roundSize(size: number): number {
   const power = 10 ** Math.floor(Math.log10(size));
   return power * ([1, 2, 5].find((digit) => digit * power >= size) ?? 10);
@@ -13,8 +13,9 @@ export function roundSize(size: number): number {
 /** A linear, logarithmic or category axis, from plotly's description of it and the values on it. */
 export class Axis {
   private readonly isLog: boolean;
+  /** The position of each category, from 0. It is empty on a numeric axis. */
   private readonly categories = new Map<unknown, number>();
-  /** As in plotly, a logarithmic axis has its range in powers of ten. */
+  /** The `level` at each end. As in plotly, on a logarithmic axis these are powers of ten. */
   private readonly range: readonly number[];
 
   /** `from` and `to` are the pixels of its two ends. */
@@ -28,37 +29,46 @@ export class Axis {
     this.isLog = layout.type === "log";
     const isText = (value: unknown) => typeof value === "string" && Number.isNaN(Number(value));
     if (layout.type === "category" || values.some(isText)) {
-      new Set(values).forEach((value) =>
-        value !== null && this.categories.set(value, this.categories.size)
-      );
+      for (const value of new Set(values)) {
+        if (value !== null) this.categories.set(value, this.categories.size);
+      }
     }
-    let [low, high] = extent(values.map((value) => this.level(value)).filter(Number.isFinite));
-    if (low > high) [low, high] = [0, 1];
+    const levels = values.map((value) => this.level(value)).filter(Number.isFinite);
+    let [low, high] = levels.length ? extent(levels) : [0, 1];
     const startsAtZero = !this.isLog && !this.categories.size &&
       (hasBars || layout.rangemode === "tozero");
-    if (startsAtZero) [low, high] = [Math.min(low, 0), Math.max(high, 0)];
-    const room = this.categories.size
+    if (startsAtZero) {
+      low = Math.min(low, 0);
+      high = Math.max(high, 0);
+    }
+    const padding = this.categories.size
       ? 0.5
-      : MARGIN * (high - low) || Math.max(1, 1e-6 * Math.abs(low));
-    this.range = [startsAtZero && !low ? 0 : low - room, high + room].map((end, k) =>
+      : AXIS_PADDING * (high - low) || Math.max(1, 1e-6 * Math.abs(low));
+    this.range = [startsAtZero && !low ? 0 : low - padding, high + padding].map((end, k) =>
       Number.isFinite(layout.range?.[k]) ? layout.range[k] : end
     );
     if (layout.autorange === "reversed") this.range = this.range.toReversed();
   }
 
-  /** NaN for a value that has no place. */
+  /**
+   * The pixel of a data value. It is NaN for a value that is not on the axis, such as 0 on a
+   * logarithmic one.
+   */
   pixel(value: unknown): number {
     return this.pixelAt(this.level(value));
   }
 
-  /** Where bars stand. */
+  /** The pixel from which bars rise. */
   get base(): number {
     return this.isLog ? this.from : this.pixel(0);
   }
 
-  /** About one for every `spacing` pixels. */
+  /**
+   * The labelled ticks, about one for every `spacing` pixels. Given ticks and categories are
+   * thinned to fit.
+   */
   ticks(spacing: number): { pixel: number; text: string }[] {
-    const most = Math.max(2, Math.floor(Math.abs(this.to - this.from) / spacing));
+    const max = Math.max(2, Math.floor(Math.abs(this.to - this.from) / spacing));
     const { tickvals, ticktext } = this.layout;
     const given: unknown[] | undefined = tickvals ??
       (this.categories.size ? [...this.categories.keys()] : undefined);
@@ -66,12 +76,12 @@ export class Axis {
     const longest = this.from < this.to && given
       ? extent(given.map((value) => String(value).length))[1]
       : 0;
-    const room = Math.min(
-      3 * most,
-      Math.max(1, Math.floor(Math.abs(this.to - this.from) / (7 * longest + 4))),
+    const maxLabels = Math.min(
+      3 * max,
+      Math.max(1, Math.floor(Math.abs(this.to - this.from) / (CHARACTER_WIDTH * longest + 4))),
     );
-    const stride = given ? Math.ceil(given.length / room) : 1;
-    return Array.from(given ?? this.roundValues(most), (value, k) => ({
+    const stride = given ? Math.ceil(given.length / maxLabels) : 1;
+    return Array.from(given ?? this.roundValues(max), (value, k) => ({
       pixel: this.pixel(value),
       text:
         linesOf(ticktext?.[k] ?? (typeof value === "number" ? formatNumber(value, 12) : value))[0],
@@ -80,20 +90,25 @@ export class Axis {
     );
   }
 
-  private roundValues(most: number): number[] {
+  /** About `max` round values within the range. */
+  private roundValues(max: number): number[] {
     const [low, high] = extent(this.range);
     if (!this.isLog) {
       return multiples(
         low,
         high,
-        Math.max(Number(this.layout.dtick) || 0, roundSize((high - low) / most)),
+        Math.max(Number(this.layout.dtick) || 0, roundSize((high - low) / max)),
       );
     }
     return high - low < 1.5
-      ? multiples(10 ** low, 10 ** high, roundSize((10 ** high - 10 ** low) / most))
-      : multiples(low, high, Math.ceil((high - low) / most)).map((power) => 10 ** power);
+      ? multiples(10 ** low, 10 ** high, roundSize((10 ** high - 10 ** low) / max))
+      : multiples(low, high, Math.ceil((high - low) / max)).map((power) => 10 ** power);
   }
 
+  /**
+   * A value on the scale that is linear in pixels: itself, its logarithm, or its category's
+   * position.
+   */
   private level(value: unknown): number {
     if (this.categories.size) return this.categories.get(value) ?? NaN;
     const number = Number(value ?? NaN);
@@ -108,7 +123,7 @@ export class Axis {
   }
 }
 
-/** The multiples of a step within a range; no more than a picture can show. */
+/** The multiples of `step` within a range, up to the 50 that a picture can show. */
 export function multiples(low: number, high: number, step: number): number[] {
   const first = Math.ceil(low / step);
   const length = Math.min(Math.floor(high / step) - first + 1, 50);

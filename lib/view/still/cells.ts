@@ -1,24 +1,32 @@
-/** A heatmap as SVG. */
+/**
+ * Draws a plotly heatmap trace as SVG. Each cell is a thick horizontal stroke, and all cells of one
+ * colour share a path, which keeps the picture small.
+ */
 import type { Axis } from "./axis.ts";
 import { element, label, linesOf, type PlotlyObject, rounded } from "./svg.ts";
 
-/** Cells of one shade share a path, so there are this many shades between two colours. */
+/**
+ * Colours between two stops of a scale are rounded to this many steps, so that cells can share
+ * paths.
+ */
 const SHADES = 16;
-/** Of a finer grid, only every so-manyth cell is drawn. */
-const MOST_ALONG = 120;
+/** A grid with more rows or columns than this is drawn from an even sample of them. */
+const MAX_CELLS_PER_SIDE = 120;
 
-export function cells(trace: PlotlyObject, across: Axis, up: Axis): string {
+/** The markup of one heatmap, with the cells' texts if the trace shows them. */
+export function cells(trace: PlotlyObject, xAxis: Axis, yAxis: Axis): string {
   const { x, y, z, text, texttemplate, xgap = 0 } = trace;
-  const [columnStep, rowStep] = [x, y].map(({ length }) => Math.ceil(length / MOST_ALONG));
-  const width = Math.abs(across.to - across.from) / x.length * columnStep - xgap;
-  const height = Math.abs(up.to - up.from) / y.length * rowStep - xgap;
+  const columnStep = Math.ceil(x.length / MAX_CELLS_PER_SIDE);
+  const rowStep = Math.ceil(y.length / MAX_CELLS_PER_SIDE);
+  const width = Math.abs(xAxis.to - xAxis.from) / x.length * columnStep - xgap;
+  const height = Math.abs(yAxis.to - yAxis.from) / y.length * rowStep - xgap;
   const paths = new Map<string, string>();
-  const texts = [] as string[];
+  const texts: string[] = [];
   for (let i = 0; i < y.length; i += rowStep) {
     for (let j = 0; j < x.length; j += columnStep) {
       if (!Number.isFinite(z[i]?.[j])) continue;
-      const left = across.pixel(x[j]);
-      const middle = up.pixel(y[i]);
+      const left = xAxis.pixel(x[j]);
+      const middle = yAxis.pixel(y[i]);
       const shade = shadeAt(trace, z[i][j]);
       const stroke = `M${rounded(left - width / 2)} ${rounded(middle)}h${rounded(width)}`;
       paths.set(shade, (paths.get(shade) ?? "") + stroke);
@@ -34,6 +42,9 @@ export function cells(trace: PlotlyObject, across: Axis, up: Axis): string {
   ].join("");
 }
 
+/**
+ * The colour of a value on the trace's scale. Only colours written as `#rrggbb` are interpolated.
+ */
 function shadeAt({ colorscale, zmin = 0, zmax = 1 }: PlotlyObject, value: number): string {
   const stops: [number, string][] = Array.isArray(colorscale)
     ? colorscale

@@ -1,10 +1,17 @@
-/** Scatter, bar, heatmap and contour traces as SVG. */
+/**
+ * Draws plotly's scatter, bar, heatmap and contour traces as SVG, and their samples in the legend.
+ * In a list of pixels, `undefined` is a point that cannot be drawn, and breaks the line.
+ */
 import { type Axis, multiples } from "./axis.ts";
 import { cells } from "./cells.ts";
 import { element, pathThrough, type Pixel, type PlotlyObject, rounded } from "./svg.ts";
 
+/** SVG's dash pattern for each of plotly's names. */
 const DASHES: Readonly<Record<string, string>> = { dot: "2 4", dash: "8 6" };
-/** Outlines within a radius of 1. Any other symbol is drawn as a circle. */
+/**
+ * The outlines of marker symbols, in units of the marker's radius. Any other symbol is drawn as a
+ * circle.
+ */
 const SYMBOLS: Readonly<Record<string, readonly Pixel[]>> = {
   star: polygon(10, (k) => k % 2 ? 0.55 : 1.35),
   x: polygon(8, (k) => k % 2 ? 1.3 : 0.55),
@@ -12,6 +19,7 @@ const SYMBOLS: Readonly<Record<string, readonly Pixel[]>> = {
   "triangle-down": polygon(3, () => -1.2),
 };
 
+/** Corners at equal angles around the origin, the first straight up. */
 function polygon(corners: number, radius: (k: number) => number): Pixel[] {
   return Array.from({ length: corners }, (_, k) => {
     const angle = 2 * Math.PI * k / corners;
@@ -23,6 +31,7 @@ function colourOf({ marker, line }: PlotlyObject): string {
   return [marker?.color, line?.color].find((colour) => typeof colour === "string") ?? "#1f77b4";
 }
 
+/** A line through the points, in the trace's style. */
 function stroke(trace: PlotlyObject, points: readonly (Pixel | undefined)[]): string {
   const { line = {}, fill, fillcolor } = trace;
   return element("path", {
@@ -34,6 +43,7 @@ function stroke(trace: PlotlyObject, points: readonly (Pixel | undefined)[]): st
   });
 }
 
+/** A marker at each point, except where an earlier one lies on the same square of two pixels. */
 function markers(trace: PlotlyObject, points: readonly (Pixel | undefined)[]): string {
   const { size = 6, symbol = "" } = trace.marker ?? {};
   const shape = String(symbol).replace("-open", "");
@@ -65,9 +75,9 @@ function markers(trace: PlotlyObject, points: readonly (Pixel | undefined)[]): s
   return element("path", { d, ...isOpen ? { fill: "none", stroke: colour } : { fill: colour } });
 }
 
-function pixelsOf(trace: PlotlyObject, across: Axis, up: Axis): (Pixel | undefined)[] {
+function pixelsOf(trace: PlotlyObject, xAxis: Axis, yAxis: Axis): (Pixel | undefined)[] {
   return trace.y.map((value: unknown, k: number) => {
-    const point = [across.pixel(trace.x[k]), up.pixel(value)] as const;
+    const point = [xAxis.pixel(trace.x[k]), yAxis.pixel(value)] as const;
     return point.some(Number.isNaN) ? undefined : point;
   });
 }
@@ -98,16 +108,20 @@ function scatter(trace: PlotlyObject, points: readonly (Pixel | undefined)[]): s
     (/markers/.test(mode) ? markers(trace, points) : "");
 }
 
-/** The trace takes place `slot` among `slots` bars that stand side by side. */
-function bars(trace: PlotlyObject, across: Axis, up: Axis, slot: number, slots: number): string {
-  const places = (trace.x as unknown[]).map((value) => across.pixel(value)).sort((a, b) => a - b);
+/**
+ * Each bar is a thick vertical stroke. The trace is number `slot` of `slots` that stand side by
+ * side.
+ */
+function bars(trace: PlotlyObject, xAxis: Axis, yAxis: Axis, slot: number, slots: number): string {
+  const places = (trace.x as unknown[]).map((value) => xAxis.pixel(value)).sort((a, b) => a - b);
+  // The smallest distance between two bars of the trace.
   const pitch = places.reduce(
-    (least, place, k) => Math.min(least, place - places[k - 1] || Infinity),
-    (across.to - across.from) / 2,
+    (min, place, k) => Math.min(min, place - places[k - 1] || Infinity),
+    (xAxis.to - xAxis.from) / 2,
   );
   const width = 0.8 * pitch / slots;
-  const d = pixelsOf(trace, across, up).map((top, k) => {
-    const foot = trace.base?.length ? up.pixel(trace.base[k]) : up.base;
+  const d = pixelsOf(trace, xAxis, yAxis).map((top, k) => {
+    const foot = trace.base?.length ? yAxis.pixel(trace.base[k]) : yAxis.base;
     return top
       ? `${pathThrough([[top[0] + (slot + 0.5 - slots / 2) * width, foot]])}V${rounded(top[1])}`
       : "";
@@ -115,8 +129,8 @@ function bars(trace: PlotlyObject, across: Axis, up: Axis, slot: number, slots: 
   return element("path", { d, stroke: colourOf(trace), "stroke-width": width });
 }
 
-/** Level lines by marching squares. */
-function contours(trace: PlotlyObject, across: Axis, up: Axis): string {
+/** Contour lines, by marching squares. */
+function contours(trace: PlotlyObject, xAxis: Axis, yAxis: Axis): string {
   const { x, y, z, contours: { start, end, size } = {} as PlotlyObject } = trace;
   const points: (Pixel | undefined)[] = [];
   for (const level of multiples(0, end - start, size).map((rise) => start + rise)) {
@@ -130,8 +144,8 @@ function contours(trace: PlotlyObject, across: Axis, up: Axis): string {
           if (!(from < level && to >= level) && !(from >= level && to < level)) return [];
           const share = (level - from) / (to - from);
           return [[
-            across.pixel(x[c] + share * (x[d] - x[c])),
-            up.pixel(y[r] + share * (y[s] - y[r])),
+            xAxis.pixel(x[c] + share * (x[d] - x[c])),
+            yAxis.pixel(y[r] + share * (y[s] - y[r])),
           ]];
         });
         for (let k = 1; k < crossings.length; k += 2) {
@@ -143,6 +157,7 @@ function contours(trace: PlotlyObject, across: Axis, up: Axis): string {
   return stroke(trace, points);
 }
 
+/** Whether a trace has points, and is of a kind that this file draws. */
 export function canDraw({ type = "scatter", y, z, orientation }: PlotlyObject): boolean {
   return y?.length > 0 && orientation !== "h" &&
     (type === "scatter" || type === "bar" ||
@@ -150,17 +165,21 @@ export function canDraw({ type = "scatter", y, z, orientation }: PlotlyObject): 
 }
 
 /** The marks of traces that share their axes. */
-export function marksOf(traces: readonly PlotlyObject[], across: Axis, up: Axis): string {
-  const standing = traces.filter(({ type, base }) => type === "bar" && !base);
-  return traces.map((trace) =>
-    trace.type === "bar"
-      ? bars(trace, across, up, Math.max(0, standing.indexOf(trace)), standing.length || 1)
-      : trace.type === "heatmap"
-      ? cells(trace, across, up)
-      : trace.type === "contour"
-      ? contours(trace, across, up)
-      : scatter(trace, pixelsOf(trace, across, up))
-  ).join("");
+export function marksOf(traces: readonly PlotlyObject[], xAxis: Axis, yAxis: Axis): string {
+  // A bar trace with a `base` is part of a stack, and takes the full width.
+  const sideBySide = traces.filter(({ type, base }) => type === "bar" && !base);
+  return traces.map((trace) => {
+    if (trace.type === "heatmap") return cells(trace, xAxis, yAxis);
+    if (trace.type === "contour") return contours(trace, xAxis, yAxis);
+    if (trace.type !== "bar") return scatter(trace, pixelsOf(trace, xAxis, yAxis));
+    return bars(
+      trace,
+      xAxis,
+      yAxis,
+      Math.max(0, sideBySide.indexOf(trace)),
+      sideBySide.length || 1,
+    );
+  }).join("");
 }
 
 /** A trace's sample in the legend, around a point. */

@@ -1,22 +1,30 @@
 /**
- * A figure as a small SVG. plotly draws only in a browser, and its script is too large to repeat.
+ * Draws a plotly figure as a small static SVG, for viewers that do not run plotly's script. plotly
+ * itself draws only in a browser. The picture has a title, one or more panels that share the
+ * horizontal axis, and a legend on the right.
  */
 import { groupBy } from "../../base/lists.ts";
+import { CHARACTER_WIDTH, LINE_HEIGHT, MAX_CELL_LENGTH, TITLE_HEIGHT } from "../sizes.ts";
 import { Axis } from "./axis.ts";
 import { canDraw, keyOf, marksOf } from "./marks.ts";
 import { element, label, linesOf, type Pixel, type PlotlyObject } from "./svg.ts";
 
+/** The picture's width, in pixels. */
 const WIDTH = 900;
-const TOP = 75;
-const BOTTOM = 60;
-const LEFT = 100;
-const LINE = 19;
-const CHARACTER = 7;
-const LONGEST_NAME = 45;
+/** The pixels below the plot area, which hold the horizontal axis's ticks and title. */
+const BOTTOM_MARGIN = 60;
+/** The pixels left of the plot area, which hold the vertical axes' ticks and titles. */
+const LEFT_MARGIN = 100;
 
-/** Draws what lexcut's own figures use of plotly, and says if it leaves a trace out. */
+/**
+ * Draws the subset of plotly that lexcut's own figures use. A note in the picture counts any traces
+ * that are left out.
+ */
 export function stillPicture(data: readonly PlotlyObject[], layout: PlotlyObject): string {
   const height = Number(layout.height) || 450;
+  // SVG counts pixels from the top, and plotly gives positions as fractions from the bottom.
+  const yAt = (fraction: number): number =>
+    height - BOTTOM_MARGIN - fraction * (height - TITLE_HEIGHT - BOTTOM_MARGIN);
   const visible = data.filter(({ visible = true }) => visible === true);
   const drawn = visible.filter(canDraw).map((trace): PlotlyObject => ({
     ...trace,
@@ -24,24 +32,30 @@ export function stillPicture(data: readonly PlotlyObject[], layout: PlotlyObject
     y: Array.from(trace.y),
   }));
   const traces = /^(stack|relative)$/.test(layout.barmode) ? stacked(drawn) : drawn;
+  // The traces of the legend, as many as fit.
   const listed = traces.filter(({ name, showlegend = true }) =>
     name && showlegend && layout.showlegend !== false
   )
-    .slice(0, (height - TOP) / LINE);
-  const names = listed.map(({ name }) => linesOf(name).join(" ").slice(0, LONGEST_NAME));
-  const right = WIDTH - 20 - Math.max(0, ...names.map(({ length }) => 40 + CHARACTER * length));
-  const across = new Axis(layout.xaxis ?? {}, traces.flatMap(({ x }) => x), false, LEFT, right);
+    .slice(0, (height - TITLE_HEIGHT) / LINE_HEIGHT);
+  const names = listed.map(({ name }) => linesOf(name).join(" ").slice(0, MAX_CELL_LENGTH));
+  const right = WIDTH - 20 -
+    Math.max(0, ...names.map(({ length }) => 40 + CHARACTER_WIDTH * length));
+  const xAxis = new Axis(
+    layout.xaxis ?? {},
+    traces.flatMap(({ x }) => x),
+    false,
+    LEFT_MARGIN,
+    right,
+  );
   const panels = Array.from(
     groupBy(traces, ({ yaxis = "y" }) => String(yaxis)),
     ([name, group], k) => {
       const axis = layout[name.replace("y", "yaxis")] ?? {};
-      const [from, to] = (axis.domain ?? [0, 1]).map((share: number) =>
-        height - BOTTOM - share * (height - TOP - BOTTOM)
-      );
+      const [from, to] = (axis.domain ?? [0, 1]).map(yAt);
       const hasBars = group.some(({ type }) => type === "bar");
       return panel(
         group,
-        across,
+        xAxis,
         new Axis(axis, group.flatMap(({ y }) => y), hasBars, from, to),
         `panel${k}`,
       );
@@ -51,12 +65,16 @@ export function stillPicture(data: readonly PlotlyObject[], layout: PlotlyObject
   const content = [
     element("rect", { width: WIDTH, height, fill: "#fff" }),
     ...linesOf(layout.title).map((line, k) =>
-      label([10, 30 + LINE * k], line, k ? { "font-size": 12, fill: "#555" } : { "font-size": 17 })
+      label(
+        [10, 30 + LINE_HEIGHT * k],
+        line,
+        k ? { "font-size": 12, fill: "#555" } : { "font-size": 17 },
+      )
     ),
     ...panels,
-    traces.length ? bottomAxis(across, height - BOTTOM) : "",
+    traces.length ? bottomAxis(xAxis, height - BOTTOM_MARGIN) : "",
     ...listed.map((trace, k) => {
-      const y = TOP + 8 + LINE * k;
+      const y = TITLE_HEIGHT + 8 + LINE_HEIGHT * k;
       return keyOf(trace, [right + 28, y]) + label([right + 50, y + 4], names[k]);
     }),
     ...(layout.annotations ?? []).filter(({ xref, yref }: PlotlyObject) =>
@@ -64,7 +82,7 @@ export function stillPicture(data: readonly PlotlyObject[], layout: PlotlyObject
     )
       .map(({ x, y, text }: PlotlyObject) =>
         centred(
-          [LEFT + x * (right - LEFT), height - BOTTOM - y * (height - TOP - BOTTOM)],
+          [LEFT_MARGIN + x * (right - LEFT_MARGIN), yAt(y)],
           linesOf(text).join(" "),
         )
       ),
@@ -84,7 +102,9 @@ export function stillPicture(data: readonly PlotlyObject[], layout: PlotlyObject
   }, content.join(""));
 }
 
-/** Each bar starts where those before it end, on its own side of 0. */
+/**
+ * Stacks the bar traces: each bar gets a `base` where those before it end, on its own side of 0.
+ */
 function stacked(traces: readonly PlotlyObject[]): PlotlyObject[] {
   const ends = new Map<string, number>();
   return traces.map((trace) => {
@@ -103,38 +123,41 @@ function centred(at: Pixel, text: string, transform?: string): string {
   return label(at, text, { "text-anchor": "middle", transform });
 }
 
-function panel(traces: readonly PlotlyObject[], across: Axis, up: Axis, id: string): string {
-  const x = across.from;
-  const y = up.to;
-  const width = across.to - across.from;
-  const height = up.from - up.to;
-  // A little room keeps the markers at the edge whole.
+/**
+ * One vertical axis with its traces, which are clipped to the plot area. `id` names the clip path.
+ */
+function panel(traces: readonly PlotlyObject[], xAxis: Axis, yAxis: Axis, id: string): string {
+  const x = xAxis.from;
+  const y = yAxis.to;
+  const width = xAxis.to - xAxis.from;
+  const height = yAxis.from - yAxis.to;
+  // The clip is a little larger than the plot area, so that markers on its edge are not cut.
   const window = element("rect", { x: x - 4, y: y - 4, width: width + 8, height: height + 8 });
   const marks = element("clipPath", { id }, window) +
-    element("g", { "clip-path": `url(#${id})` }, marksOf(traces, across, up));
-  if (up.layout.visible === false) return marks;
-  const ticks = up.ticks(18 + height / 25).map(({ pixel, text }) =>
+    element("g", { "clip-path": `url(#${id})` }, marksOf(traces, xAxis, yAxis));
+  if (yAxis.layout.visible === false) return marks;
+  const ticks = yAxis.ticks(18 + height / 25).map(({ pixel, text }) =>
     label([x - 6, pixel + 4], text, {
       "text-anchor": "end",
       "font-size": text.length > 9 ? 10 : undefined,
     }) +
-    (up.layout.showgrid === false
+    (yAxis.layout.showgrid === false
       ? ""
       : element("rect", { x, y: pixel, width, height: 1, fill: "#e8e8e8" }))
   );
-  const title = linesOf(up.layout.title).map((line, k) =>
+  const title = linesOf(yAxis.layout.title).map((line, k) =>
     centred([-y - height / 2, 16 + 15 * k], line, "rotate(-90)")
   );
   return [...ticks, ...title, element("rect", { x, y, width: 1, height, fill: "#999" }), marks]
     .join("");
 }
 
-function bottomAxis(across: Axis, y: number): string {
-  const { from, to, layout } = across;
+function bottomAxis(xAxis: Axis, y: number): string {
+  const { from, to, layout } = xAxis;
   if (layout.visible === false) return "";
   return [
     element("rect", { x: from, y, width: to - from, height: 1, fill: "#999" }),
-    ...across.ticks(65).map(({ pixel, text }) => centred([pixel, y + 18], text)),
+    ...xAxis.ticks(65).map(({ pixel, text }) => centred([pixel, y + 18], text)),
     centred([(from + to) / 2, y + 42], linesOf(layout.title).join(" ")),
   ].join("");
 }

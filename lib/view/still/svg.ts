@@ -1,15 +1,18 @@
-/** SVG elements as text. */
+/** Writes SVG elements as text, and reads the labels that plotly figures hold. */
 import { escapeHtml } from "../text.ts";
 
 /** A plotly trace or layout: any of plotly's attributes. */
 // deno-lint-ignore no-explicit-any
 export type PlotlyObject = Record<string, any>;
 
+/** A position in the picture, from its top left corner. */
 export type Pixel = readonly [x: number, y: number];
 
 type Attributes = Readonly<Record<string, unknown>>;
 
-/** Attributes that are undefined are left out. `content` is markup. */
+/**
+ * One element. Attributes that are undefined are left out. `content` is markup, and is not escaped.
+ */
 export function element(tag: string, attributes: Attributes, content = ""): string {
   const written = Object.entries(attributes).filter(([, value]) => value !== undefined).map((
     [name, value],
@@ -17,15 +20,17 @@ export function element(tag: string, attributes: Attributes, content = ""): stri
   return `<${tag}${written.join("")}${content ? `>${content}</${tag}>` : "/>"}`;
 }
 
+/** A text element. `text` is plain, and is escaped here. */
 export function label([x, y]: Pixel, text: string, attributes: Attributes = {}): string {
   return element("text", { x, y, ...attributes }, asXml(text));
 }
 
+/** Rounds to a tenth of a pixel, which keeps the markup short. */
 export function rounded(coordinate: number): number {
   return Math.round(10 * coordinate) / 10;
 }
 
-/** A path through the points. A gap among them lifts the pen. */
+/** Path data for a line through the points. An undefined point breaks the line. */
 export function pathThrough(points: readonly (Pixel | undefined)[]): string {
   const places = points.map((point) => point?.map(rounded).join(" "));
   return places.map((place, k) =>
@@ -47,7 +52,10 @@ export function linesOf(text: unknown): string[] {
     );
 }
 
-/** One character that XML forbids would blank the whole picture. */
+/**
+ * Escapes text, and blanks the characters that XML forbids, since a single one would make the whole
+ * picture invalid.
+ */
 function asXml(text: string): string {
   return escapeHtml(text.replace(/[\p{Cc}\ufffe\uffff]/gu, " "));
 }
