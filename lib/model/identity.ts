@@ -88,7 +88,9 @@ function fingerprintAt(
     ...version < 3 ? [] : [JSON.stringify([
       variables.map(({ json }) => [json.over, json.labels, json.min, json.max]),
       ranked.map((rank) => [rank.statement.text, rank.maximize, rank.within, rank.withinAbsolute]),
-      constraints.map((statement) => soft?.get(statement)).map((own) => [own?.penalty, own?.stage]),
+      constraints.map((statement) => soft?.get(statement)).map((
+        softness,
+      ) => [softness?.penalty, softness?.stage]),
     ])],
     ...definition.isRelaxed ? ["relaxed"] : [],
   ]);

@@ -26,7 +26,7 @@ export function liveLine(): LiveLine | undefined {
   }
   if (!NODE?.stdout.isTTY || !NODE.stderr.isTTY) return undefined;
   const { stderr } = NODE;
-  return (line) => void stderr.write(inPlace(line, stderr.columns));
+  return (line) => stderr.write(inPlace(line, stderr.columns));
 }
 
 /** The first call creates a notebook output, and later calls update it. */

@@ -43,7 +43,7 @@ export function isGranted(query: Deno.PermissionDescriptor): boolean {
 export function nextTurn(): Promise<void> {
   const { setImmediate } = globalThis as { setImmediate?: (callback: () => void) => void };
   return new Promise((resolve) => {
-    if (setImmediate) return void setImmediate(resolve);
+    if (setImmediate) return setImmediate(resolve);
     const { port1, port2 } = new MessageChannel();
     port1.onmessage = () => {
       port1.close();

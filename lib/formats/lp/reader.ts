@@ -95,7 +95,7 @@ class LpReader {
       if (heading) this.enter(heading);
       else this.readItem();
     }
-    if (!scanner.isAtEnd) throw scanner.fault("there is more after End");
+    if (!scanner.isAtEnd) throw scanner.error("there is more after End");
     for (const { name, line } of this.binaries) {
       const column = model.columns[model.columnOf(name, line)];
       column.isInteger = true;
@@ -113,7 +113,7 @@ class LpReader {
     if (section === "sos") return this.readSet();
     if (isList(section)) return this.readListed();
     if (section) throw scanner.expected("a sign or the next section");
-    throw scanner.fault(
+    throw scanner.error(
       "expected Minimize or Maximize, by itself or before a space. This is CPLEX's LP format, not lp_solve's",
     );
   }
@@ -154,7 +154,7 @@ class LpReader {
     if (endsText || (scanner.isLineStart && nextIndent > this.indent)) return false;
     // Writers indent their names, or else give their headings capitals.
     if (this.isIndented || /[A-Z]/.test(word) !== /[A-Z]/.test(this.headingText)) return true;
-    throw scanner.fault(
+    throw scanner.error(
       `${
         show(word)
       } is both a variable and a heading. Indent it if it is the variable, or else spell the heading another way`,
@@ -179,12 +179,12 @@ class LpReader {
     const { scanner, model } = this;
     const section = sectionOf(heading);
     if (section === "refused") {
-      throw scanner.fault(
+      throw scanner.error(
         `the section ${show(heading)} is not supported, and leaving it out would change the model`,
       );
     }
     if (isObjective(section) && this.section) {
-      throw scanner.fault("a model has one objective, which comes first");
+      throw scanner.error("a model has one objective, which comes first");
     }
     this.section = section;
     this.headingText = heading;
@@ -216,7 +216,7 @@ class LpReader {
         const value = scanner.skip("=") ? scanner.limit() : NaN;
         const isTolerance = /tol/i.test(word);
         if (!Number.isFinite(value) || (isTolerance && value < 0)) {
-          throw scanner.fault(
+          throw scanner.error(
             `${word} must be a finite number${isTolerance ? " from 0 up" : ""}`,
             true,
           );
@@ -281,7 +281,7 @@ class LpReader {
   private factor(): number | undefined {
     const factor = this.scanner.number();
     if (factor === Infinity) {
-      throw this.scanner.fault("a coefficient is too large for a number", true);
+      throw this.scanner.error("a coefficient is too large for a number", true);
     }
     return Number.isNaN(factor) ? undefined : factor;
   }
@@ -306,7 +306,7 @@ class LpReader {
       products.push(left, isSquare ? left : this.variable(), (sign || 1) * (factor ?? 1));
     }
     const divisor = scanner.skip("/") ? this.factor() : 1;
-    if (!divisor) throw scanner.fault('expected 2 after "] /"', true);
+    if (!divisor) throw scanner.error('expected 2 after "] /"', true);
     for (let k = first + 2; k < products.length; k += 3) products[k] *= scale / divisor;
   }
 
@@ -345,7 +345,7 @@ class LpReader {
     }
     if (row) model.rows.push(row);
     if (!scanner.isLineStart && !scanner.isAtEnd && !scanner.isAtLabel && !this.peekHeading()) {
-      throw scanner.fault("a row ends with one number. Move all else to its left side");
+      throw scanner.error("a row ends with one number. Move all else to its left side");
     }
   }
 
@@ -362,7 +362,7 @@ class LpReader {
     const comparison = scanner.comparison();
     if (before) limitBy(row, MIRRORED[before.comparison], before.limit);
     if (before && comparison && (comparison !== before.comparison || comparison === "=")) {
-      throw scanner.fault("the two sides of a range must have the same direction", true);
+      throw scanner.error("the two sides of a range must have the same direction", true);
     }
     if (before && comparison && !name && scanner.line > line) {
       throw new LineError(
@@ -424,7 +424,7 @@ class LpReader {
     const column = this.model.columns[this.variable()];
     const after = scanner.comparison();
     if (before && after && (before !== after || before === "=")) {
-      throw scanner.fault("the two sides of a bound must have the same direction", true);
+      throw scanner.error("the two sides of a bound must have the same direction", true);
     }
     if (before) limitBy(column, MIRRORED[before], limit);
     if (after) limitBy(column, after, this.limit());
@@ -452,10 +452,10 @@ class LpReader {
       (!meant || model.columnNames.has(meant) ||
         meant.split(/[,;]/).every((part) => model.columnNames.has(part)))
     ) {
-      throw scanner.fault("names in a list stand apart by spaces alone", true);
+      throw scanner.error("names in a list stand apart by spaces alone", true);
     }
     if (!model.columnNames.has(name) && FOREIGN_HEADING.test(name)) {
-      throw scanner.fault(`the section ${show(name)} is not supported`, true);
+      throw scanner.error(`the section ${show(name)} is not supported`, true);
     }
     this.listed.add(name);
     if (section === "binary") this.binaries.push({ name, line });

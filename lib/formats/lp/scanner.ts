@@ -87,7 +87,7 @@ export class Scanner {
   name(): string {
     const name = this.take(NAME);
     if (name[0] === "," && /^,\d/.test(name)) {
-      throw this.fault(
+      throw this.error(
         `a number has a comma, before ${show(name.slice(1))}. Use a point for decimals`,
         true,
       );
@@ -120,7 +120,7 @@ export class Scanner {
   number(): number {
     const token = this.take(NUMBER);
     const value = token ? parseNumber(token) : NaN;
-    if (token && Number.isNaN(value)) throw this.fault(`${show(token)} is not a number`, true);
+    if (token && Number.isNaN(value)) throw this.error(`${show(token)} is not a number`, true);
     return value;
   }
 
@@ -145,11 +145,11 @@ export class Scanner {
     const found = this.isAtEnd
       ? "the text ends, and may be cut short"
       : `found ${show(this.peek(/\S{1,40}/y))}`;
-    return this.fault(`expected ${what}, but ${found}`, this.isAtEnd);
+    return this.error(`expected ${what}, but ${found}`, this.isAtEnd);
   }
 
   /** An error that quotes the line of the next token, or with `isBehind` that of the last one. */
-  fault(cause: string, isBehind = false): ModelError {
+  error(cause: string, isBehind = false): ModelError {
     const line = isBehind ? this.lastLine : this.line;
     return new LineError(
       line,

@@ -161,10 +161,10 @@ function readArray(
   const isNarrow = shape.length === 1 || shape.at(-1)! <= MAX_KEY_COLUMNS;
   const place = (): string => {
     const position = positionOf(at, shape);
-    const own = shape.length > 2
+    const coordinates = shape.length > 2
       ? [`entry [${position.join(", ")}]`]
       : position.map((k, axis) => `${axis ? "column" : "row"} ${k}`);
-    return [...path, ...own].join(", ");
+    return [...path, ...coordinates].join(", ");
   };
   // Copies a list into `items` from offset `at` on, and returns whether it has the right shape.
   const fill = (list: unknown[] | undefined, depth: number): boolean =>
@@ -412,9 +412,9 @@ export function entryToJSON(
     );
   }
   if (isCollection(entry)) {
-    const entries = entry.entries.map((own) => entryToJSON(own, asCell));
+    const entries = entry.entries.map((item) => entryToJSON(item, asCell));
     return isDictionary(entry)
-      ? Object.fromEntries(entries.map((own, k) => [entry.axis.labelAt(k), own]))
+      ? Object.fromEntries(entries.map((item, k) => [entry.axis.labelAt(k), item]))
       : entries;
   }
   const value = entry as Value;

@@ -143,13 +143,16 @@ type Layout = Pick<Variable, "shape" | "axes">;
 /** Reads the options `size` and `labels`, and records them in `json`. */
 function readSize({ size, labels: given }: Record<string, unknown>, json: VariableJSON): Layout {
   const sizes = asList(size);
-  const shape = (sizes ?? [size ?? []].flat()).map((own) => readCount(own, "size"));
+  const shape = (sizes ?? [size ?? []].flat()).map((length) => readCount(length, "size"));
   if (sizes?.length === 0 || size === null) readCount(size, "size");
   if (shape.length) json.size = sizes ? shape : shape[0];
   if (given === undefined) return { shape };
   const labels = readLabels(given, shape);
   json.labels = shape.length > 1 ? labels : labels[0]!;
-  return { shape, axes: labels.map((own) => own ? Axis.of("labels", json.name, own) : undefined) };
+  return {
+    shape,
+    axes: labels.map((list) => list ? Axis.of("labels", json.name, list) : undefined),
+  };
 }
 
 /** Reads the option `over`, and records it in `json`. */
@@ -238,13 +241,13 @@ function readLabels(input: unknown, shape: readonly number[]): (Label[] | null)[
     if (!shape.length) wanted = "left out, since there is no size";
     throw new ModelError(`labels must be ${wanted}, but got ${show(input)}.`);
   }
-  return lists.map((own, axis) => {
-    const list = asList(own);
-    if (own === null && shape.length > 1) return null;
+  return lists.map((labels, axis) => {
+    const list = asList(labels);
+    if (labels === null && shape.length > 1) return null;
     if (list?.length !== shape[axis]) {
       throw new ModelError(
         `mismatched shapes: dimension ${axis + 1} has ${shape[axis]} elements, but its labels are ${
-          show(own)
+          show(labels)
         }.`,
       );
     }

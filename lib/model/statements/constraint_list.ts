@@ -79,18 +79,18 @@ export class ConstraintList {
   named(name: unknown): Statement[] {
     const all = this.read();
     const wanted = readName(name, "constraint");
-    const isPart = (own = "") =>
-      own.startsWith(`${wanted}[`) && /^(\[\d+\])+$/.test(own.slice(wanted.length));
+    const isPart = (other = "") =>
+      other.startsWith(`${wanted}[`) && /^(\[\d+\])+$/.test(other.slice(wanted.length));
     const tests: ((statement: Statement) => boolean)[] = [
-      (own) => own.name === wanted,
-      (own) => isPart(own.name),
-      (own) => own.text === wanted.trim(),
+      (statement) => statement.name === wanted,
+      (statement) => isPart(statement.name),
+      (statement) => statement.text === wanted.trim(),
     ];
     for (const test of tests) if (all.some(test)) return all.filter(test);
-    const names = all.flatMap((own) => own.name ?? []);
-    const owner = names.find((own) => wanted.startsWith(`${own}[`));
+    const names = all.flatMap((statement) => statement.name ?? []);
+    const owner = names.find((other) => wanted.startsWith(`${other}[`));
     const hint = owner
-      ? ` It is one row of ${show(owner)}, which goes whole.`
+      ? ` It is one row of ${show(owner)}, whose rows cannot be named singly here.`
       : suggest(wanted, names);
     throw new ModelError(`there is no constraint ${show(wanted)}.${hint}`);
   }
@@ -100,7 +100,7 @@ export class ConstraintList {
     this.entries = this.entries
       .map((entry) => ({
         ...entry,
-        statements: entry.statements.filter((own) => !isGone.has(own)),
+        statements: entry.statements.filter((statement) => !isGone.has(statement)),
       }))
       .filter(({ statements }) => statements.length);
     this.byKey = undefined;
@@ -130,7 +130,8 @@ export class ConstraintList {
    * another text.
    */
   private claim(name: string, statements: readonly Statement[], holder?: Entry): void {
-    const textOf = (own: readonly Statement[]): string => own.map(({ text }) => text).join("\n");
+    const textOf = (lines: readonly Statement[]): string =>
+      lines.map(({ text }) => text).join("\n");
     if (
       holder && this.unsolvedNames.has(name) && textOf(holder.statements) !== textOf(statements)
     ) {

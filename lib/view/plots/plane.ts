@@ -198,7 +198,9 @@ export function evenly([low, high]: Point, count: number): number[] {
 }
 
 /** A window as a polygon, which is empty if either range is. */
-export function rectangle([[left, right], [bottom, top]]: readonly Point[]): Point[] {
+export function rectangle(window: readonly Point[]): Point[] {
+  const [left, right] = window[0];
+  const [bottom, top] = window[1];
   return left > right || bottom > top
     ? []
     : [[left, bottom], [right, bottom], [right, top], [left, top]];

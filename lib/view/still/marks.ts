@@ -131,7 +131,8 @@ function bars(trace: PlotlyObject, xAxis: Axis, yAxis: Axis, slot: number, slots
 
 /** Contour lines, by marching squares. */
 function contours(trace: PlotlyObject, xAxis: Axis, yAxis: Axis): string {
-  const { x, y, z, contours: { start, end, size } = {} as PlotlyObject } = trace;
+  const { x, y, z } = trace;
+  const { start, end, size } = trace.contours ?? {};
   const points: (Pixel | undefined)[] = [];
   for (const level of multiples(0, end - start, size).map((rise) => start + rise)) {
     for (let i = 1; i < z.length; i++) {

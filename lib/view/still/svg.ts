@@ -33,9 +33,10 @@ export function rounded(coordinate: number): number {
 /** Path data for a line through the points. An undefined point breaks the line. */
 export function pathThrough(points: readonly (Pixel | undefined)[]): string {
   const places = points.map((point) => point?.map(rounded).join(" "));
-  return places.map((place, k) =>
-    !place || place === places[k - 1] ? "" : (places[k - 1] ? "L" : "M") + place
-  ).join("");
+  return places.map((place, k) => {
+    if (!place || place === places[k - 1]) return "";
+    return (places[k - 1] ? "L" : "M") + place;
+  }).join("");
 }
 
 const ENTITIES: Readonly<Record<string, string>> = { amp: "&", lt: "<", gt: ">", nbsp: " " };
