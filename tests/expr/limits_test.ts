@@ -54,8 +54,8 @@ Deno.test("a forecast spares work that is heavy only in places, and leaves no tr
       ["sum((x[i] - j)^2 for i in 1:5000, j in 1:10) <= 1", 50_000],
     ] as const
   ) {
-    const { graph, origins } = await lowered(text);
-    assert.deepEqual([graph.nodes.length, origins.length], [nodes, nodes], text);
+    const { graph, records } = await lowered(text);
+    assert.deepEqual([graph.nodes.length, records.origins.length], [nodes, nodes], text);
     assert.ok(
       graph.nodes.every(({ args }, k) => !k || args[0].ids[0] >= graph.nodes[k - 1].args[0].ids[0]),
     );

@@ -76,3 +76,12 @@ Deno.test("a mask that cannot select is refused with the cause", async () => {
     })
   ) await assertRefused(() => base().minimize(`sum(${text})`), cause);
 });
+
+Deno.test("a mask that names one column twice keeps its columns apart", () => {
+  const a = Array.from({ length: 20 }, (_, k) => k % 4);
+  const b = a.map((_, k) => k % 5);
+  const m = model().data({ a, b }).continuous("x", { size: 20 })
+    .minimize("sum(sum(x[a >= v and b == v and a <= v]) for v in 0:1)");
+  const x = a.map((_, k) => 2 ** k);
+  assert.equal(m.evaluate({ x }), 2 ** 0 + 2 ** 1);
+});

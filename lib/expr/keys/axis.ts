@@ -1,42 +1,75 @@
+/**
+ * Labelled dimensions. An `Axis` is the index set of one dimension of an array: a key for each
+ * position, as an index is in pandas or xarray. Subscripts find positions by key through it, and
+ * arrays are aligned by it (pairing.ts). Positions count from 0 here.
+ *
+ * A selection, such as `x[2:end]` or `x[mask]`, gets an axis that remembers its base: the axis that
+ * it was first selected from, however many selections ago.
+ */
 import { AmbiguityError, ModelError, shorten, show, suggest } from "../../base/error.ts";
-import { Buckets, type Cell, keyOf, likenessOf, showKey } from "./keys.ts";
+import { type Cell, KeyIndex, keyOf, likenessOf, showKey } from "./keys.ts";
 import { separatorHint } from "./misread.ts";
 
 /**
- * How a dimension came by its names, which decides what a number means on it. On a `"table"` it
- * counts rows. Elsewhere it is a key if the keys are numbers, and else a position. A dictionary has no
- * order. A `"header"` has the names of a table's columns, which serve for pairing but label nothing.
+ * Where the keys of an axis come from, which decides what a number means as a subscript.
+ *
+ * - `"labels"`: names given to the positions of a variable. A number may be a label or a position.
+ * - `"set"`: a list of keys. A number is a key if the keys are numbers, and else a position.
+ * - `"dictionary"`: a dictionary's keys, which have no order. A number is always a key.
+ * - `"table"`: the rows of a table. A number counts the rows, unless it is one's id.
+ * - `"header"`: the columns of a table used as a matrix. Their names align it, but label nothing.
  */
-export type AxisKind = "labels" | "set" | "dictionary" | "table" | "header";
+type AxisKind = "labels" | "set" | "dictionary" | "table" | "header";
 
 /**
- * What set the order of a selection: the keys themselves, as under a mask; positions; or a list of
- * keys. In a running sum or a difference, the values depend on the order too.
+ * What set the order of a selection, which decides whether it is aligned by key or by position.
+ *
+ * - `"keyed"`: nothing, as for an entire array or a mask. It is aligned by key.
+ * - `"sliced"`: positions, as in `x[2:end]`.
+ * - `"listed"`: a list of keys, as in `x[arcs.to]`.
+ * - `"running"`: a cumulative sum or a difference, whose values depend on the order.
  */
 export type Order = "keyed" | "sliced" | "listed" | "running";
 
-/** One list for each part of the key: none if rows go by number, and two for pairs. */
+/**
+ * The keys by part and then by position: one list for plain keys, two for pairs, none for no keys.
+ */
 type Keys = readonly (readonly Cell[])[];
 
-/** What `result.table` shows of each element, by the name of the column. */
-export type Columns = readonly (readonly [name: string, cells: readonly unknown[]])[];
+/**
+ * The columns that describe the elements, as `result.table` shows them: a name, and a cell for
+ * each.
+ */
+type Columns = readonly (readonly [name: string, cells: readonly unknown[]])[];
 
-/** The names of the elements along one dimension. */
+/** A column whose cells are all scalars. */
+type Field = readonly [name: string, cells: readonly Cell[]];
+
+/** Whether an axis has keys that are numbers, and whether none of those is also a valid position. */
+interface NumericKeys {
+  readonly hasAny: boolean;
+  readonly differFromPositions: boolean;
+}
+
+/**
+ * The keys along one dimension. Its keys never change, so all that is derived from them is cached.
+ */
 export class Axis {
+  /** For a selection: what set its order. */
   order: Order = "keyed";
-  /** For a list that is a column of a table: the rows that its keys come from. */
+  /** For an index set made from a column of a table: the rows that its keys come from. */
   rows?: Axis;
-  /** For a header: whether its table has as many rows as columns, and no keys for them. */
+  /** For a header: whether its table has as many rows as columns, and no keys for its rows. */
   isOfSquare = false;
-  /** For a selection: the axis that it was first taken from, and the positions there. */
+  /** For a selection: its base, and the position there of each element. */
   private origin?: { base: Axis; positions: readonly number[] };
-  private madeKeys?: Keys;
-  private madeFields?: Axis["fields"];
-  private index?: Buckets;
-  private places?: Map<number, number>;
-  private numbers?: { hasAny: boolean; areApart: boolean };
+  private cachedKeys?: Keys;
+  private cachedFields?: Field[];
+  private index?: KeyIndex;
+  private positionsByBase?: Map<number, number>;
+  private numericKeys?: NumericKeys;
 
-  /** Keys are made when first needed, since most selections are only added up. */
+  /** The keys are made on demand, since most selections are only summed. */
   constructor(
     readonly kind: AxisKind,
     readonly name: string,
@@ -45,168 +78,202 @@ export class Axis {
     private readonly columns: Columns = [],
   ) {}
 
+  /** An axis whose keys are single cells. */
   static of(kind: AxisKind, name: string, cells: readonly Cell[]): Axis {
     return new Axis(kind, name, cells.length, () => [cells], kind === "set" ? [[name, cells]] : []);
   }
 
   get keys(): Keys {
-    return this.madeKeys ??= this.makeKeys();
+    this.cachedKeys ??= this.makeKeys();
+    return this.cachedKeys;
   }
 
-  /** How many indexes it takes to name an element. */
+  /** How many cells a key has: 1 for plain keys, 2 for pairs, and 0 for a table with no key. */
   get parts(): number {
     return this.base.keys.length;
   }
 
+  /** The axis that a selection was first taken from. Any other axis is its own base. */
   get base(): Axis {
     return this.origin?.base ?? this;
   }
 
-  /** Whether some key is a number. */
-  get hasNumbers(): boolean {
+  /** Whether some key is a number. The keys of a table or a header do not count. */
+  get hasNumericKeys(): boolean {
     return this.surveyNumbers().hasAny;
   }
 
-  /** Whether no key could be taken for a position. */
-  get isApartFromPositions(): boolean {
-    return this.surveyNumbers().areApart;
+  /** Whether no key is an integer from 1 to the length, and so could be taken for a position. */
+  get keysDifferFromPositions(): boolean {
+    return this.surveyNumbers().differFromPositions;
   }
 
-  /** Whether the keys are the numbers from 1 up, and so no more than positions. */
-  get isCounting(): boolean {
+  /** Whether the keys are 1, 2, 3, … in order, and so say no more than positions do. */
+  get isOneToN(): boolean {
     return this.parts === 1 && this.keys[0].every((key, k) => keyOf(key) === k + 1);
   }
 
-  /** The columns that hold one cell for each element of the base. */
-  get fields(): (readonly [name: string, cells: readonly Cell[]])[] {
-    return this.madeFields ??= this.base.columns.filter((column): column is [string, Cell[]] =>
+  /** The columns of the base whose cells are all scalars. */
+  get fields(): Field[] {
+    this.cachedFields ??= this.base.columns.filter((column): column is Field =>
       column[1].every((cell) => typeof cell !== "object")
     );
+    return this.cachedFields;
   }
 
+  /** The key of an element, with one cell for each part. */
   keyAt(position: number): Cell[] {
-    const at = this.inBase(position);
+    const at = this.positionInBase(position);
     return this.base.keys.map((cells) => cells[at]);
   }
 
-  /** The key, or where there is none the number of the table's row. */
+  /** An element's name in results: its key, or if it has none, its number in the base, from 1. */
   labelAt(position: number): string | number {
     const key = this.keyAt(position);
-    if (!key.length || this.kind === "header") return this.inBase(position) + 1;
+    if (!key.length || this.kind === "header") return this.positionInBase(position) + 1;
     return key.length === 1 && typeof key[0] === "number" ? key[0] : key.join(", ");
   }
 
+  /** The name and the cell of each column, for one element. */
   recordAt(position: number): [name: string, cell: unknown][] {
-    return this.base.columns.map(([name, cells]) => [name, cells[this.inBase(position)]]);
+    return this.base.columns.map(([name, cells]) => [name, cells[this.positionInBase(position)]]);
   }
 
-  inBase(position: number): number {
+  /** The position in the base of an element of this axis. */
+  positionInBase(position: number): number {
     return this.origin?.positions[position] ?? position;
   }
 
-  /** Where an element of the base is here, or -1. */
-  fromBase(position: number): number {
+  /** From a list with one item for each element of the base, the items of this axis's elements. */
+  selectFromBase<T>(items: readonly T[]): readonly T[] {
+    return this.origin?.positions.map((at) => items[at]) ?? items;
+  }
+
+  /** The position in this axis of an element of the base, or -1. */
+  positionFromBase(position: number): number {
     if (!this.origin) return position;
-    this.places ??= new Map(this.origin.positions.map((at, k) => [at, k]));
-    return this.places.get(position) ?? -1;
+    this.positionsByBase ??= new Map(this.origin.positions.map((at, k) => [at, k]));
+    return this.positionsByBase.get(position) ?? -1;
   }
 
-  /** The elements at these positions, counted from 0. */
+  /** The axis of a selection of these positions. `order` says what chose them. */
   pick(positions: readonly number[], order: Order = "keyed", kind: AxisKind = this.kind): Axis {
-    const isWhole = positions.length === this.length && positions.every((at, k) => at === k);
-    if (isWhole && kind === this.kind && order !== "running") return this;
+    const keepsAll = positions.length === this.length && positions.every((at, k) => at === k);
+    if (keepsAll && kind === this.kind && order !== "running") return this;
     const { base } = this;
-    const own = positions.map((at) => this.inBase(at));
-    const keys = () => base.keys.map((cells) => own.map((at) => cells[at]));
-    return Object.assign(new Axis(kind, this.name, own.length, keys), {
-      origin: { base, positions: own },
-      order: order === "keyed" || this.order === "listed" || this.order === "running"
-        ? this.order
-        : order,
-    });
+    const basePositions = positions.map((at) => this.positionInBase(at));
+    const keys = (): Keys => base.keys.map((cells) => basePositions.map((at) => cells[at]));
+    const selection = new Axis(kind, this.name, basePositions.length, keys);
+    selection.origin = { base, positions: basePositions };
+    const keepsOrder = order === "keyed" || this.order === "listed" || this.order === "running";
+    selection.order = keepsOrder ? this.order : order;
+    return selection;
   }
 
-  /** The positions that may have this key. */
-  near(key: readonly Cell[]): readonly number[] {
+  /**
+   * The positions whose keys may match this one, from a hash index. The caller must compare them.
+   */
+  candidates(key: readonly Cell[]): readonly number[] {
     if (key.length !== this.parts) return [];
     if (!this.index) {
-      this.index = new Buckets();
+      this.index = new KeyIndex();
       for (let k = 0; k < this.length; k++) this.index.add(this.keyAt(k), k);
     }
-    return this.index.near(key);
+    return this.index.candidates(key);
   }
 
-  /** The positions that have this key, or if there are none, one that is near it. */
+  /** The positions with exactly this key, or if there are none, those with a near match. */
   findAll(key: readonly Cell[]): number[] {
-    const same: number[] = [];
-    const near: number[] = [];
-    for (const at of this.near(key)) {
+    const exact: number[] = [];
+    const inexact: number[] = [];
+    for (const at of this.candidates(key)) {
       const likenesses = this.keyAt(at).map((cell, k) => {
         const likeness = likenessOf(key[k], cell);
+        if (likeness !== "sameNumber") return likeness;
         // A number has no spelling, so it finds "1.50" as well as "1.5".
-        return likeness !== "level" ? likeness : typeof key[k] === "number" ? "near" : undefined;
+        return typeof key[k] === "number" ? "near" : undefined;
       });
-      if (likenesses.every(Boolean)) (likenesses.includes("near") ? near : same).push(at);
+      if (!likenesses.every(Boolean)) continue;
+      if (likenesses.includes("near")) inexact.push(at);
+      else exact.push(at);
     }
-    return same.length ? same : near;
+    return exact.length ? exact : inexact;
   }
 
-  /** The position of a key, or -1. */
+  /** The position of a key, or -1. Throws if the key is repeated. */
   find(key: readonly Cell[]): number {
     const [first = -1, second] = this.findAll(key);
-    if (second !== undefined) throw this.repeated(first, second);
+    if (second !== undefined) throw this.repeatedKeyError(first, second);
     return first;
   }
 
+  /** The position of a key. Throws if the key is missing or repeated. */
   require(key: readonly Cell[]): number {
     const at = this.find(key);
-    if (at < 0) throw this.lacks(key);
+    if (at < 0) throw this.missingKeyError(key);
     return at;
   }
 
+  /** Throws if any key is repeated. */
   requireDistinct(): this {
     for (let k = 0; k < this.length && this.parts; k++) this.find(this.keyAt(k));
     return this;
   }
 
-  lacks(key: readonly Cell[]): ModelError {
-    const { parts, length, name } = this;
-    const some = Array.from({ length: Math.min(length, 8) }, (_, k) => showKey(this.keyAt(k)));
-    const hint = !parts
-      ? " Its rows go by number, since no text in its first columns tells them apart."
-      : (parts === 1 && typeof key[0] === "string" && suggest(key[0], this.keys[0].map(String))) ||
-        ` Its keys: ${shorten(some.join(", "))}${length > some.length ? ", …" : "."}`;
-    const misread = parts === 1 && length
-      ? separatorHint(String(this.keys[0][0]), String(key[0]))
-      : "";
-    return new AmbiguityError(`${show(name)} has no key ${showKey(key)}.${misread || hint}`);
+  /** The error for a key that this axis does not have. */
+  missingKeyError(key: readonly Cell[]): ModelError {
+    return new AmbiguityError(`${show(this.name)} has no key ${showKey(key)}.${this.hintFor(key)}`);
   }
 
-  private repeated(first: number, second: number): ModelError {
-    const [a, b] = [first, second].map((at) => showKey(this.keyAt(at)));
+  /** The likely reason that a key is missing, or else the first few keys. */
+  private hintFor(key: readonly Cell[]): string {
+    const { parts, length } = this;
+    if (!parts) {
+      return " Its rows go by number, since no text in its first columns tells them apart.";
+    }
+    if (parts === 1) {
+      const cells = this.keys[0];
+      const hint = length && separatorHint(String(cells[0]), String(key[0])) ||
+        typeof key[0] === "string" && suggest(key[0], cells.map(String));
+      if (hint) return hint;
+    }
+    const first = Array.from({ length: Math.min(length, 8) }, (_, k) => showKey(this.keyAt(k)));
+    return ` Its keys: ${shorten(first.join(", "))}${length > first.length ? ", …" : "."}`;
+  }
+
+  private repeatedKeyError(first: number, second: number): ModelError {
+    const firstKey = showKey(this.keyAt(first));
+    const secondKey = showKey(this.keyAt(second));
+    const spelling = firstKey === secondKey ? "" : `as ${secondKey} at `;
     return new ModelError(
-      `the key ${a} is repeated in ${show(this.name)}, at ${first + 1} and ${
-        a === b ? "" : `as ${b} at `
-      }${second + 1}.`,
+      `the key ${firstKey} is repeated in ${show(this.name)}, at ${first + 1} and ` +
+        `${spelling}${second + 1}.`,
     );
   }
 
-  private surveyNumbers(): NonNullable<Axis["numbers"]> {
-    if (this.numbers) return this.numbers;
-    const numbers = this.kind === "table" || this.kind === "header" || this.parts !== 1
-      ? []
-      : this.keys[0].map(keyOf).filter((key) => typeof key === "number");
-    return this.numbers = {
+  private surveyNumbers(): NumericKeys {
+    if (this.numericKeys) return this.numericKeys;
+    const mayHaveNumbers = this.kind !== "table" && this.kind !== "header" && this.parts === 1;
+    const numbers = mayHaveNumbers
+      ? this.keys[0].map(keyOf).filter((key) => typeof key === "number")
+      : [];
+    const isPosition = (key: number): boolean =>
+      Number.isInteger(key) && key >= 1 && key <= this.length;
+    this.numericKeys = {
       hasAny: numbers.length > 0,
-      areApart: !numbers.some((key) => Number.isInteger(key) && key >= 1 && key <= this.length),
+      differFromPositions: !numbers.some(isPosition),
     };
+    return this.numericKeys;
   }
 }
 
-/** By dimension. */
+/** By dimension of an array: its axis, or undefined if it has no keys. */
 export type Axes = readonly (Axis | undefined)[];
 
-/** The labels of an element whose position counts from 1. A dimension with no names gives its number. */
+/**
+ * The labels of an element, given its subscripts from 1. A dimension with no axis gives its
+ * subscript.
+ */
 export function labelsAt(position: readonly number[], axes: Axes = []): (string | number)[] {
   return position.map((at, k) => axes[k]?.labelAt(at - 1) ?? at);
 }

@@ -1,49 +1,66 @@
 /**
- * Dates in text that starts with the year, as ISO 8601 does. A month, a day and a time compare at the
- * coarser of the two, so 14:30 on the first of April equals "2026-04-01", and is not after it.
+ * Dates and times as keys. Only text that starts with the year, as in ISO 8601, is read as a date,
+ * and `Date` values are stored as such text. A month, a day and a time compare at the coarser
+ * precision of the two, so 14:30 on the first of April equals "2026-04-01", and is not after it.
  */
 
-/** Each field is a number that rises with time. */
-export interface Moment {
+/** A month, a day or a time. A field is absent if the text is not that precise. */
+interface Moment {
+  /** Months since the year 0. */
   readonly month: number;
+  /** Days since 1970. */
   readonly day?: number;
-  /** The time as the text shows it, in milliseconds since 1970. */
+  /** The local time that the text shows, in milliseconds since 1970. */
   readonly clock?: number;
-  /** The same in UTC, if the text names its zone. */
+  /** The time in UTC, in milliseconds since 1970, if the text names its zone. */
   readonly instant?: number;
 }
 
 const MS_PER_DAY = 86_400_000;
 const MS_PER_MINUTE = 60_000;
+/**
+ * The groups are: 1 year, 2 separator, 3 month, 4 day, 5 hours, 6 minutes, 7 seconds, 8 "Z" or
+ * "UTC", and 9 to 11 the sign, hours and minutes of a zone.
+ */
 const YEAR_FIRST =
   /^\s*([12]\d{3})([-/.])(\d\d?)(?:\2(\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:(Z|UTC)|([-+])(\d\d):?(\d\d)?)?)?)?\s*$/i;
 const TIME_OF_DAY = /^\s*(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*$/;
 const MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*";
-const OTHER_DATE = new RegExp(
-  String
-    .raw`^\s*\d\d?[-/.]\d{1,4}\b|\d\W*${MONTH}\b|\b${MONTH}\W*\d|[-/. ](?:19|20)\d\d\s*$|\d\s*[ap]\.?m\b`,
+/** "01/02/2026", "3 Mar", "Mar 3", text that ends in a year, or "9 am". */
+const AMBIGUOUS_DATE = new RegExp(
+  String.raw`^\s*\d\d?[-/.]\d{1,4}\b|\d\W*${MONTH}\b|\b${MONTH}\W*\d|` +
+    String.raw`[-/. ](?:19|20)\d\d\s*$|\d\s*[ap]\.?m\b`,
   "i",
 );
 
-export function momentIn(cell: unknown): Moment | undefined {
-  const found = typeof cell === "string" && cell.length >= 7 && YEAR_FIRST.exec(cell);
+/** The month, day or time that a cell names, if it is a valid date that starts with the year. */
+export function parseMoment(cell: unknown): Moment | undefined {
+  const found = typeof cell === "string" && cell.length >= "2026-04".length &&
+    YEAR_FIRST.exec(cell);
   if (!found) return undefined;
-  const [, year, mark, monthText, dayText, hours, minutes, seconds, utc, sign, ...offset] = found;
-  const month = 12 * Number(year) + Number(monthText) - 1;
-  if (Number(monthText) < 1 || Number(monthText) > 12) return undefined;
-  if (dayText === undefined) return mark === "-" ? { month } : undefined;
-  const start = new Date(Date.UTC(Number(year), Number(monthText) - 1, Number(dayText)));
-  if (start.getUTCDate() !== Number(dayText)) return undefined;
-  const day = start.getTime() / MS_PER_DAY;
-  if (hours === undefined) return { month, day };
-  const clock = start.getTime() + sinceMidnight(hours, minutes, seconds);
-  if (!utc && !sign) return { month, day, clock };
-  const ahead = utc ? 0 : (sign === "-" ? -1 : 1) * sinceMidnight(offset[0], offset[1]);
-  return { month, day, clock, instant: clock - ahead };
+  const year = Number(found[1]);
+  const monthOfYear = Number(found[3]) - 1;
+  if (monthOfYear < 0 || monthOfYear > 11) return undefined;
+  const month = 12 * year + monthOfYear;
+  // With no day, "2026.10" is a number, and "2026/10" could be one of a series.
+  if (found[4] === undefined) return found[2] === "-" ? { month } : undefined;
+  const dayOfMonth = Number(found[4]);
+  const midnight = Date.UTC(year, monthOfYear, dayOfMonth);
+  // Every month has 28 days.
+  if (dayOfMonth < 1 || dayOfMonth > 28 && midnight >= Date.UTC(year, monthOfYear + 1)) {
+    return undefined;
+  }
+  const day = midnight / MS_PER_DAY;
+  if (found[5] === undefined) return { month, day };
+  const [hours, minutes, seconds, utc, sign, zoneHours, zoneMinutes] = found.slice(5);
+  const clock = midnight + sinceMidnight(hours, minutes, seconds);
+  if (!sign) return utc ? { month, day, clock, instant: clock } : { month, day, clock };
+  const zoneOffset = (sign === "-" ? -1 : 1) * sinceMidnight(zoneHours, zoneMinutes);
+  return { month, day, clock, instant: clock - zoneOffset };
 }
 
 /** Milliseconds since midnight for text such as "9:30", and else NaN. */
-export function timeOfDayIn(text: string): number {
+export function parseTimeOfDay(text: string): number {
   const found = TIME_OF_DAY.exec(text);
   return found ? sinceMidnight(found[1], found[2], found[3]) : NaN;
 }
@@ -52,74 +69,86 @@ function sinceMidnight(hours: string, minutes = "0", seconds = "0"): number {
   return (60 * Number(hours) + Number(minutes)) * MS_PER_MINUTE + 1000 * Number(seconds);
 }
 
-/** Whether text looks like a date or a time whose order is not known, as "01/02/2026" does. */
-export function isOtherDate(text: string): boolean {
-  return OTHER_DATE.test(text) && !momentIn(text) && Number.isNaN(Number(text));
+/** Whether text looks like a date or a time in a format that is not read, as "01/02/2026" does. */
+export function isAmbiguousDate(text: string): boolean {
+  return AMBIGUOUS_DATE.test(text) && !parseMoment(text) && Number.isNaN(Number(text));
 }
 
-/** Negative if `a` is earlier, and 0 if they are the same, or one lies within the other. */
+/**
+ * Negative if `a` is earlier, and positive if it is later. 0 if they are equal, or one contains the
+ * other.
+ */
 export function compareMoments(a: Moment, b: Moment): number {
   if (a.day === undefined || b.day === undefined) return a.month - b.month;
   // A midnight stands for its day, in whichever zone it was made.
-  if (a.clock === undefined || b.clock === undefined || isDay(a) && isDay(b)) return a.day - b.day;
+  if (a.clock === undefined || b.clock === undefined || isDayOrMidnight(a) && isDayOrMidnight(b)) {
+    return a.day - b.day;
+  }
   const areZoned = a.instant !== undefined && b.instant !== undefined;
   return areZoned ? a.instant! - b.instant! : a.clock - b.clock;
 }
 
-function isDay({ day, clock }: Moment): boolean {
+function isDayOrMidnight({ day, clock }: Moment): boolean {
   return day !== undefined && (clock ?? 0) % MS_PER_DAY === 0;
 }
 
-/** Whether two moments that compare as equal also name spans of one length. */
-export function areAlike(a: Moment, b: Moment): boolean {
-  return isDay(a) && isDay(b) ||
+/** Whether two moments are both months, both days or both times. A midnight counts as a day too. */
+export function haveSamePrecision(a: Moment, b: Moment): boolean {
+  return isDayOrMidnight(a) && isDayOrMidnight(b) ||
     (a.day === undefined) === (b.day === undefined) &&
       (a.clock === undefined) === (b.clock === undefined);
 }
 
 /**
- * For an index: the names under which a moment is filed, or those under which all that equal it are
- * found. "=" marks the span that a moment is, and "<" one that it lies within.
+ * For a hash index: the buckets that a moment is stored in, or with `isQuery`, those that hold all
+ * the moments that compare as equal to it. The bucket "=d5" holds day 5 itself, and "<d5" the times
+ * within that day.
  */
-export function stampsOf({ month, day, clock, instant }: Moment, isSought: boolean): string[] {
-  const spans = day === undefined ? [`m${month}`] : [`m${month}`, `d${day}`];
-  const own = clock === undefined
-    ? [spans.pop()!]
-    : instant === undefined
-    ? [`c${clock}`]
-    : [`c${clock}`, `i${instant}`];
-  const stamps = own.map((stamp) => `=${stamp}`);
-  if (!isSought) return stamps.concat(spans.map((span) => `<${span}`));
-  return stamps.concat(spans.map((span) => `=${span}`), clock === undefined ? `<${own[0]}` : []);
+export function bucketsOfMoment(
+  { month, day, clock, instant }: Moment,
+  isQuery: boolean,
+): string[] {
+  const enclosing = day === undefined ? [`m${month}`] : [`m${month}`, `d${day}`];
+  const exact = [clock === undefined ? enclosing.pop()! : `c${clock}`];
+  if (instant !== undefined) exact.push(`i${instant}`);
+  const buckets = exact.map((span) => `=${span}`);
+  // A moment is stored as lying within its day and month, and a query asks for those themselves.
+  for (const span of enclosing) buckets.push((isQuery ? "=" : "<") + span);
+  if (isQuery && clock === undefined) buckets.push(`<${exact[0]}`);
+  return buckets;
 }
 
 /**
- * A list with its `Date` values as ISO text, in the zone where the program runs. `new Date("2026-04-01")`
- * is a midnight in UTC, so a list of midnights keeps each in the zone that it is one in.
+ * A list with its `Date` values as ISO text, in the local time zone. But `new Date("2026-04-01")`
+ * is a midnight in UTC, so if all are midnights, each is written in the zone in which it is one.
  */
 export function withDatesAsText(cells: unknown[]): unknown[] {
   const isDate = (cell: unknown): cell is Date => cell instanceof Date;
   if (!cells.some(isDate)) return cells;
-  const isMidnight = (date: Date, ahead: number): boolean =>
-    !((date.getTime() + ahead * MS_PER_MINUTE) % MS_PER_DAY);
+  const isMidnight = (date: Date, zoneOffset: number): boolean =>
+    !((date.getTime() + zoneOffset * MS_PER_MINUTE) % MS_PER_DAY);
   const areDays = cells.filter(isDate).every((date) =>
     isMidnight(date, 0) || isMidnight(date, -date.getTimezoneOffset())
   );
-  return cells.map((cell) =>
-    isDate(cell)
-      ? isoText(cell, areDays && isMidnight(cell, 0) ? 0 : -cell.getTimezoneOffset())
-      : cell
-  );
+  return cells.map((cell) => {
+    if (!isDate(cell)) return cell;
+    return isoText(cell, areDays && isMidnight(cell, 0) ? 0 : -cell.getTimezoneOffset());
+  });
 }
 
-/** `ahead` is the zone, in minutes. An invalid date is blank. */
-function isoText(date: Date, ahead: number): string {
-  const text = new Date(date.getTime() + ahead * MS_PER_MINUTE).toJSON() ?? "";
-  const zone = new Date(Math.abs(ahead) * MS_PER_MINUTE).toJSON()?.slice(11, 16);
-  return ahead ? text.replace("Z", (ahead > 0 ? "+" : "-") + zone) : text;
+/**
+ * A date as ISO text in the zone that is `zoneOffset` minutes ahead of UTC. An invalid date gives
+ * "".
+ */
+function isoText(date: Date, zoneOffset: number): string {
+  const text = new Date(date.getTime() + zoneOffset * MS_PER_MINUTE).toJSON() ?? "";
+  const zone = new Date(Math.abs(zoneOffset) * MS_PER_MINUTE).toJSON()?.slice(11, 16);
+  return zoneOffset ? text.replace("Z", (zoneOffset > 0 ? "+" : "-") + zone) : text;
 }
 
-/** Text that `withDatesAsText` made, as `Date.toJSON` would have. Any other is left as it is. */
+/**
+ * Converts text from `withDatesAsText` to UTC, as `Date.toJSON` writes it. Other text is unchanged.
+ */
 export function dateInUtc(text: string): string {
   return /^\d{4}-.{15}\d{3}[-+]\d\d:\d\d$/.test(text) ? new Date(text).toJSON() ?? text : text;
 }

@@ -1,110 +1,138 @@
-/** Cells of data as keys. `"7"` and `7` are one key, and two keys that only look alike are an error. */
+/**
+ * Cells of data as keys: when two cells are the same key, and a hash index over keys.
+ *
+ * Data often comes from CSV files, so a number may arrive as text: `"7"` and `7` are one key.
+ * Numbers compare up to rounding, and dates as dates. Two texts that differ only by case, outer
+ * spaces or Unicode form are an error, since either reading could silently give a wrong model. A
+ * key is a list of cells: one for a plain key, and several for a tuple.
+ */
 import { ModelError, show } from "../../base/error.ts";
 import { groupBy } from "../../base/lists.ts";
 import { areLevel } from "../graph/truth.ts";
-import { areAlike, compareMoments, momentIn, stampsOf } from "./dates.ts";
+import { bucketsOfMoment, compareMoments, haveSamePrecision, parseMoment } from "./dates.ts";
 import { separatorHint } from "./misread.ts";
 
-/** A `bigint` is one that is too large for a number. */
+/** One scalar of the user's data. A `bigint` occurs only for an integer too large for a double. */
 export type Cell = string | number | boolean | bigint;
 
+/** Matches a decimal number with a point, an optional exponent, and no thousands separator. */
 export const DECIMAL: RegExp = /^[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?$/i;
+/** Matches digits with separators of any locale, as in "1,234.5" and "1 234,5". */
 const AMBIGUOUS = /^[-+]?\d*(?:[.,\s']\d{3}|,\d\d(?=,))*(?:[.,]\d*)?$/;
-const WHOLE = /^-?\d+(\.0*)?$/;
-const TRUTH = /^\s*(?:(true)|false)\s*$/i;
-/** As numbers, two codes this long could round to one. */
+const INTEGER = /^-?\d+(\.0*)?$/;
+const BOOLEAN = /^\s*(?:(true)|false)\s*$/i;
+/** An integer of 16 digits or more. It stays text, since two of them could round to one double. */
 const LONG_CODE = /^[-+]?\d{16,}$/;
-/** The least number with so many digits. */
+/** The smallest integer with 16 digits, from which on an integer key is treated as text. */
 export const LEAST_LONG = 1e15;
 
-/** trim() also removes a byte-order mark, which some readers leave in the first cell. */
+/**
+ * Text that is ready to be read as a number: with an ASCII minus, and no outer spaces. `trim` also
+ * removes the byte-order mark that some CSV readers leave in the first cell.
+ */
 export function tidied(text: string): string {
   return text.trim().replaceAll("−", "-");
 }
 
-/** Such as `1,234`, which is a thousand in some countries and one in others. */
+/** Whether text is a number whose value depends on the locale, as that of "1,234" does. */
 export function isAmbiguous(text: string): boolean {
   return AMBIGUOUS.test(text) && !DECIMAL.test(text) && /\d/.test(text);
 }
 
+/** Whether a cell is missing, empty or all white space. */
 export function isBlank(cell: unknown): boolean {
   return typeof cell === "string" ? !cell.trim() : cell === null || cell === undefined;
 }
 
-/** Whether text that stands for a number is spelt as that number prints, so that nothing is lost with it. */
+/** Whether text is exactly how its number prints, so that converting it loses nothing. */
 export function isPlainNumber(text: string): boolean {
   return String(Number(text)) === text && !LONG_CODE.test(text);
 }
 
+/** The value of a boolean, or of the text "true" or "false" in any case. Else undefined. */
 export function truthIn(cell: unknown): boolean | undefined {
   if (typeof cell !== "string") return typeof cell === "boolean" ? cell : undefined;
-  const found = TRUTH.exec(cell);
+  const found = BOOLEAN.exec(cell);
   return found ? Boolean(found[1]) : undefined;
 }
 
-/** The number that a cell stands for, or NaN. */
+/** The finite number that a cell stands for, or NaN. Booleans are 1 and 0. */
 export function numberIn(cell: Cell): number {
   if (typeof cell !== "string") return Number(cell);
   const text = tidied(cell);
   const value = Number(DECIMAL.test(text) ? text : truthIn(text));
+  // Adding 0 turns -0 into 0.
   return Number.isFinite(value) ? value + 0 : NaN;
 }
 
-/** Ends the sentence that starts with the place of a cell that is no number. */
+/** Why a cell is no number, as the end of a sentence whose subject is the cell: "is empty." */
 export function whyNoNumber(cell: unknown): string {
-  const text = typeof cell === "string" ? tidied(cell) : undefined;
   if (isBlank(cell)) return "is empty.";
-  return text && isAmbiguous(text)
-    ? `is ${show(cell)}, which is ambiguous. Use a point for decimals, and no thousands separator.`
-    : `is ${show(cell)}, not a finite number.${
-      text && /[;\t|]/.test(text) ? separatorHint(text) : ""
-    }`;
+  const text = typeof cell === "string" ? tidied(cell) : "";
+  if (isAmbiguous(text)) {
+    return `is ${
+      show(cell)
+    }, which is ambiguous. Use a point for decimals, and no thousands separator.`;
+  }
+  const hint = /[;\t|]/.test(text) ? separatorHint(text) : "";
+  return `is ${show(cell)}, not a finite number.${hint}`;
 }
 
+/** The canonical form of a cell: its number, or its text if it is no number or a long code. */
 export function keyOf(cell: Cell): string | number {
   if (typeof cell === "bigint") return String(cell);
   const value = numberIn(cell);
   return typeof cell === "string" && (Number.isNaN(value) || LONG_CODE.test(cell)) ? cell : value;
 }
 
+/** A hash value in an index of keys. */
 type Bucket = string | number;
 
-/** What a cell has in common with those that are one key with it, or that look alike. A date has several. */
-function bucketsOf(cell: Cell, isSought: boolean): Bucket[] {
+/**
+ * The buckets that a cell is stored in, or with `isQuery`, those in which to look for it. Cells
+ * that match, or that only look alike, share a bucket. Only a date has more than one.
+ */
+function bucketsOf(cell: Cell, isQuery: boolean): Bucket[] {
   const key = keyOf(cell);
   if (typeof key === "string") {
-    const moment = momentIn(key);
-    return moment ? stampsOf(moment, isSought) : [folded(key)];
+    const moment = parseMoment(key);
+    return moment ? bucketsOfMoment(moment, isQuery) : [folded(key)];
   }
-  // Numbers that differ by rounding share a bucket, since no round number lies on its edge.
+  // Numbers that differ by rounding share a bucket: the offset keeps round numbers off its edges.
   return [Math.abs(key) < LEAST_LONG ? Math.floor(1024 * key + 0.381966) : String(key)];
 }
 
-function bucketsOfKey(key: readonly Cell[], isSought: boolean): Bucket[] {
-  if (key.length === 1) return bucketsOf(key[0], isSought);
+/** The buckets of a key: one for each combination of the buckets of its parts. */
+function bucketsOfKey(key: readonly Cell[], isQuery: boolean): Bucket[] {
+  if (key.length === 1) return bucketsOf(key[0], isQuery);
   return key.reduce<Bucket[]>(
     (before, cell) =>
-      bucketsOf(cell, isSought).flatMap((own) => before.map((start) => `${start}\0${own}`)),
+      bucketsOf(cell, isQuery).flatMap((bucket) => before.map((start) => `${start}\0${bucket}`)),
     [""],
   );
 }
 
+/** Text with the differences of case, outer spaces and Unicode form removed. */
 function folded(text: string): string {
   return text.normalize("NFKC").replace(/[\0\u200b]/g, "").trim().toLowerCase();
 }
 
 /**
+ * How two cells match, or undefined if they do not.
+ *
  * - `"same"`: one key, as `"7"` and `7` are.
- * - `"near"`: one key where nothing is the same, as `"007"` and `7` are, or a day and a time on it.
- * - `"level"`: one number, but as codes two, as `"1.10"` and `"1.1"` are.
+ * - `"near"`: one key unless there is an exact match, as for `"007"` and `7`, or a day and a time
+ *   on it.
+ * - `"sameNumber"`: equal as numbers, but perhaps two codes, as `"1.10"` and `"1.1"` are.
  */
-export type Likeness = "same" | "near" | "level" | undefined;
+export type Likeness = "same" | "near" | "sameNumber" | undefined;
 
+/** Whether two cells match exactly. Throws if they only look alike. */
 export function isSameKey(a: Cell, b: Cell): boolean {
   return likenessOf(a, b) === "same";
 }
 
-/** Throws if they differ only by case, outer spaces or Unicode form. */
+/** How two cells match. Throws if they differ only by case, outer spaces or Unicode form. */
 export function likenessOf(a: Cell, b: Cell): Likeness {
   if (a === b) return "same";
   const first = keyOf(a);
@@ -116,29 +144,29 @@ export function likenessOf(a: Cell, b: Cell): Likeness {
       typeof cell === "string" && truthIn(cell) === undefined ? tidied(cell) : String(first)
     );
     if (spellings[0] === spellings[1]) return "same";
-    return spellings.every((text) => WHOLE.test(text)) ? "near" : "level";
+    return spellings.every((text) => INTEGER.test(text)) ? "near" : "sameNumber";
   }
   if (first === second) return "same";
-  const earlier = momentIn(first);
-  const later = earlier && momentIn(second);
-  if (later) {
-    return compareMoments(earlier, later) ? undefined : areAlike(earlier, later) ? "same" : "near";
+  const firstMoment = parseMoment(first);
+  const secondMoment = firstMoment && parseMoment(second);
+  if (secondMoment) {
+    if (compareMoments(firstMoment, secondMoment) !== 0) return undefined;
+    return haveSamePrecision(firstMoment, secondMoment) ? "same" : "near";
   }
   if (folded(first) !== folded(second)) return undefined;
-  const way = first.trim() === second.trim()
-    ? "outer spaces"
-    : first.toLowerCase() === second.toLowerCase()
-    ? "case"
-    : "case, outer spaces or Unicode form";
+  let difference = "case, outer spaces or Unicode form";
+  if (first.trim() === second.trim()) difference = "outer spaces";
+  else if (first.toLowerCase() === second.toLowerCase()) difference = "case";
   throw new ModelError(
-    `the keys ${spelt(first, second)} and ${spelt(second, first)} differ only by ${way}. ` +
+    `the keys ${showDistinctly(first, second)} and ${showDistinctly(second, first)} ` +
+      `differ only by ${difference}. ` +
       "Write them alike, or if they are two things, less alike.",
   );
 }
 
-/** Adds the code points where the two would print the same. */
-function spelt(text: string, other: string): string {
-  const printed = (own: string) => own.normalize("NFKC").replace(/[\ufeff\u200b]/g, "");
+/** A text for a message, with its escapes too if it would look just like the other. */
+function showDistinctly(text: string, other: string): string {
+  const printed = (word: string): string => word.normalize("NFKC").replace(/[\ufeff\u200b]/g, "");
   const escaped = text.replace(
     /[^ -~]/g,
     (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`,
@@ -148,7 +176,7 @@ function spelt(text: string, other: string): string {
     : show(text);
 }
 
-/** The texts of a list that it also has another spelling of the same number for. */
+/** The texts of a list whose number occurs in another spelling too, as "1.1" beside "1.10". */
 export function codesIn(cells: readonly unknown[]): string[] {
   const texts = new Set(
     cells.filter((cell) => typeof cell === "string" && DECIMAL.test(cell)) as string[],
@@ -156,15 +184,16 @@ export function codesIn(cells: readonly unknown[]): string[] {
   return [...groupBy([...texts], Number).values()].filter(({ length }) => length > 1).flat();
 }
 
+/** A key for a message. A tuple is in round brackets. */
 export function showKey(cells: readonly Cell[]): string {
   return cells.length === 1 ? show(cells[0]) : `(${cells.map(show).join(", ")})`;
 }
 
-/** Positions by key. It may also give some whose key is only near. */
-export class Buckets {
-  private readonly lists = new Map<string | number, number[]>();
+/** A hash index from keys to positions. The caller must still compare the keys that it finds. */
+export class KeyIndex {
+  private readonly lists = new Map<Bucket, number[]>();
 
-  /** Positions must come in order. */
+  /** Stores the position of a key. Positions must be added in ascending order. */
   add(key: readonly Cell[], position: number): void {
     for (const bucket of bucketsOfKey(key, false)) {
       const list = this.lists.get(bucket);
@@ -173,7 +202,8 @@ export class Buckets {
     }
   }
 
-  near(key: readonly Cell[]): readonly number[] {
+  /** The positions whose keys may match this one, ascending. */
+  candidates(key: readonly Cell[]): readonly number[] {
     const lists = bucketsOfKey(key, true).map((bucket) => this.lists.get(bucket) ?? []);
     return lists.length === 1 ? lists[0] : [...new Set(lists.flat())].sort((a, b) => a - b);
   }

@@ -1,158 +1,179 @@
 /**
- * How the elements along two dimensions pair up. Keys decide wherever both have them, and keys that
- * differ are an error. Positions decide where one has none, and where an index has set the order, as
- * in `x[2:end] - x[1:end-1]`.
+ * Aligns two axes, so that an operation on two arrays combines the elements with the same key. Keys
+ * decide wherever both axes have them, and keys that differ are an error: nothing is dropped or
+ * filled in. Positions decide where one axis has no keys, and where a subscript has set the order,
+ * as in `x[2:end] - x[1:end-1]`. Positions count from 0 here.
  */
 import { AmbiguityError, type ModelError, show } from "../../base/error.ts";
 import type { Axis } from "./axis.ts";
-import { everyPlace, haveSameRows, type Key, type Match, matched, matchOf } from "./key_match.ts";
+import {
+  bestMatch,
+  type CandidateKey,
+  everyPosition,
+  haveSameRows,
+  joinOn,
+  type Match,
+} from "./key_match.ts";
 import { showKey } from "./keys.ts";
 import { misreadHint } from "./misread.ts";
 
-/** For each element of `lead`, its place in `other`. Nothing if they pair by position. */
-export const pairing: (lead: Axis, other: Axis) => readonly number[] | undefined = byPair(
+const BY_POSITION_HINT = "To pair them by position all the same, write byPosition(v) for one.";
+
+/**
+ * The permutation that puts `other` in the order of `lead`: for each element of `lead`, its position
+ * in `other`. Undefined if the two correspond by position. Throws if they cannot be aligned.
+ */
+export const pairing: (lead: Axis, other: Axis) => readonly number[] | undefined = memoisedByPair(
   (lead, other) => {
-    const isLoose = lead.kind === "dictionary" || other.kind === "dictionary";
-    const orders = isLoose ? [] : [lead.order, other.order];
-    if (haveSameElements(lead, other) || orders.length && orders.every((own) => own === "listed")) {
-      return undefined;
+    if (haveSameElements(lead, other)) return undefined;
+    // A dictionary has no order, so beside one only keys can decide.
+    const dictionary = [lead, other].find(({ kind }) => kind === "dictionary");
+    if (!dictionary && subscriptsSetOrder(lead, other)) return undefined;
+    const match = bestMatch(lead, other, dictionary !== undefined);
+    if (!match && dictionary) throw unalignedDictionaryError(dictionary);
+    if (!match && lead.base === other.base) {
+      throw new AmbiguityError(
+        `the two sides are different rows of ${show(lead.name)}. ${BY_POSITION_HINT}`,
+      );
     }
-    const isSet = orders.some((own) => own !== "keyed");
-    if (isSet && keepsPositions(lead, other, orders.includes("listed"))) return undefined;
-    const match = matchOf(lead, other, isLoose);
-    if (!match && isLoose) throw unpaired(lead.kind === "dictionary" ? lead : other);
-    if (!match && lead.base === other.base) throw differentRows(lead);
-    if (!match || !isLoose && isStretched(lead, other, match)) return undefined;
-    if (!match.isOneToOne) throw differentKeys(lead, other, match);
-    if (match.from.every((at, k) => at === k)) return undefined;
-    const square = [lead, other].find(({ base }) => base.isOfSquare);
-    if (square) throw unkeyedRows(square);
-    if (other.order === "running") throw crossedRuns(lead, other);
-    if (match.isDoubtful) throw doubtfulKey(lead, other, match);
-    return match.from;
+    if (!match || !dictionary && isBroadcast(lead, other, match)) return undefined;
+    if (!match.isOneToOne) throw keyMismatchError(lead, other, match);
+    if (match.positions.every((at, k) => at === k)) return undefined;
+    requireSafeToPermute(lead, other, match);
+    return match.positions;
   },
 );
 
-/** For each row of a table, the place of its key along another dimension, or -1. Nothing if they share no kind of key. */
-export const placesOfRows: (table: Axis, other: Axis) => readonly number[] | undefined = byPair(
-  (table, other) => {
+/**
+ * For each row of a table, the position of its key along another axis, or -1. Several rows may have
+ * the same position. Undefined if the two have no kind of key in common.
+ */
+export const positionsOfRows: (table: Axis, other: Axis) => readonly number[] | undefined =
+  memoisedByPair((table, other) => {
     const { rows } = other.base;
-    if (rows?.base !== table) return matchOf(table, other, other.kind === "dictionary")?.from;
-    return Array.from({ length: table.length }, (_, row) => other.fromBase(rows.fromBase(row)));
-  },
-);
+    if (rows?.base !== table) {
+      return bestMatch(table, other, other.kind === "dictionary")?.positions;
+    }
+    return Array.from(
+      { length: table.length },
+      (_, row) => other.positionFromBase(rows.positionFromBase(row)),
+    );
+  });
 
-export function unpaired({ name }: Axis): ModelError {
+/** The error for a dictionary that is combined with an array that has no keys. */
+export function unalignedDictionaryError({ name }: Axis): ModelError {
   return new AmbiguityError(
     `the dictionary ${show(name)} goes by key, but is paired with an array that has none. ` +
       `Declare that array over a list, or write ${name}[keys] to give the order.`,
   );
 }
 
-function byPair<T>(make: (a: Axis, b: Axis) => T): (a: Axis, b: Axis) => T {
-  const known = new WeakMap<Axis, WeakMap<Axis, T>>();
+/** Caches a function of two axes for as long as both of them live. */
+function memoisedByPair<T>(compute: (a: Axis, b: Axis) => T): (a: Axis, b: Axis) => T {
+  const caches = new WeakMap<Axis, WeakMap<Axis, T>>();
   return (a, b) => {
-    const own = known.get(a) ?? known.set(a, new WeakMap()).get(a)!;
-    return own.has(b) ? own.get(b)! : own.set(b, make(a, b)).get(b)!;
+    if (!caches.has(a)) caches.set(a, new WeakMap());
+    const cache = caches.get(a)!;
+    if (!cache.has(b)) cache.set(b, compute(a, b));
+    return cache.get(b)!;
   };
 }
 
-/** Whether two dimensions run through the same elements of one list, or the same rows of one table. */
+/** Whether two axes run through the same elements of one list, or the same rows of one table. */
 function haveSameElements(a: Axis, b: Axis): boolean {
   if (a.length !== b.length) return false;
-  const isViaRows = a.base !== b.base && (a.kind === "table" || b.kind === "table");
-  return isViaRows
-    ? haveSameRows(a, b)
-    : a.base === b.base && everyPlace(a, (k) => a.inBase(k) === b.inBase(k));
+  if (a.base === b.base) {
+    return everyPosition(a, (k) => a.positionInBase(k) === b.positionInBase(k));
+  }
+  return (a.kind === "table" || b.kind === "table") && haveSameRows(a, b);
 }
 
-/** Whether a slice or a list of keys sets the order. It does unless the arrays that were indexed disagree on theirs. */
-function keepsPositions(a: Axis, b: Axis, isListed: boolean): boolean {
+/** Whether a slice or a list of keys has set the order, so that the two correspond by position. */
+function subscriptsSetOrder(a: Axis, b: Axis): boolean {
+  if (a.order === "keyed" && b.order === "keyed") return false;
+  if (a.order === "listed" && b.order === "listed") return true;
   if (a.base === b.base || haveSameElements(a.base, b.base)) return true;
-  const listed = a.order === "listed" ? a : b;
-  const count = new Set(Array.from({ length: listed.length }, (_, k) => listed.inBase(k))).size;
-  if (isListed && count < listed.length) return true;
-  const agreement = agreementOf(a.base, b.base);
-  return agreement === "apart" || !isListed && agreement === "in order";
+  // A list with repeats, as in x[arcs.to], cannot be aligned by key.
+  const listed = [a, b].find(({ order }) => order === "listed");
+  if (
+    listed && !everyPosition(listed, (k) => listed.positionFromBase(listed.positionInBase(k)) === k)
+  ) return true;
+  // Slices of two arrays correspond only if the arrays have their common keys in the same order.
+  const overlap = overlapOf(a.base, b.base);
+  return overlap === "disjoint" || !listed && overlap === "same order";
 }
 
-const agreementOf = byPair((a, b): "in order" | "apart" | "crossed" => {
-  const places = matchOf(a, b, false)?.from.filter((at) => at >= 0);
-  if (!places?.length) return "apart";
-  return places.every((at, k) => !k || at > places[k - 1]) ? "in order" : "crossed";
+/** Whether two axes have keys in common, and if so, whether in the same order. */
+const overlapOf = memoisedByPair((a, b): "disjoint" | "same order" | "other order" => {
+  const positions = bestMatch(a, b, false)?.positions.filter((at) => at >= 0);
+  if (!positions?.length) return "disjoint";
+  return positions.every((at, k) => !k || at > positions[k - 1]) ? "same order" : "other order";
 });
 
-/** A single element stretches over the other dimension, unless it is one of that dimension's own. */
-function isStretched(a: Axis, b: Axis, { hits }: Match): boolean {
-  const single = a.length === 1 ? a : b.length === 1 ? b : undefined;
+/**
+ * Whether an axis of length 1 is broadcast along the other. It is not if it is an entire index set
+ * whose one key the other has too: the other's remaining keys are then missing from it.
+ */
+function isBroadcast(a: Axis, b: Axis, { hits }: Match): boolean {
+  const single = [a, b].find(({ length }) => length === 1);
   if (!single) return false;
-  return a.length === b.length
-    ? !hits && (a.kind === "table") !== (b.kind === "table")
-    : !hits || single !== single.base;
+  if (a.length === b.length) return !hits && (a.kind === "table") !== (b.kind === "table");
+  return !hits || single !== single.base;
 }
 
-const BY_POSITION = "To pair them by position all the same, write byPosition(v) for one.";
-
-function differentKeys(a: Axis, b: Axis, match: Match): ModelError {
-  const { mine, theirs, from } = match;
-  if (!from.includes(-1)) {
-    const back = matched(theirs, mine);
-    if (back.from.includes(-1)) return differentKeys(b, a, back);
-  }
-  const keyAt = ({ cells }: Key, k: number): string => showKey(cells.map((own) => own[k]));
-  const lacking = from.indexOf(-1);
-  if (lacking < 0) {
-    const repeat = from.findIndex((at, k) => from.indexOf(at) < k);
-    if (repeat < 0) return differentKeys(b, a, matched(theirs, mine));
-    return new AmbiguityError(
-      `the key ${keyAt(mine, repeat)} is repeated in ${show(a.name)}, so it cannot be paired with ${
-        show(b.name)
-      }.`,
+/** Throws if a one-to-one match is in another order, and reordering could change the meaning. */
+function requireSafeToPermute(lead: Axis, other: Axis, { left, right, isDoubtful }: Match): void {
+  const square = [lead, other].find(({ base }) => base.isOfSquare);
+  if (square) {
+    throw new AmbiguityError(
+      `the columns of ${show(square.name)} are in another order than the keys that they pair ` +
+        "with, and its rows have no keys to follow them by. " +
+        "Give it as a dictionary of dictionaries, or put both in one order.",
     );
   }
-  const isList = b === b.base && (b.kind === "set" || b.kind === "table") && b.length < a.length;
-  const selection = isList
-    ? `Select the keys that are meant, as in ${a.kind === "dictionary" ? a.name : "v"}[${b.name}]`
+  if (other.order === "running") {
+    throw new AmbiguityError(
+      `a running sum or a difference follows the order of ${show(other.name)}, which is not that ` +
+        `of ${show(lead.name)}. Put the array in order first, as in cumsum(v[${lead.name}]).`,
+    );
+  }
+  if (isDoubtful) {
+    throw new AmbiguityError(
+      `${show(left.name)} of ${show(lead.name)} and ${show(right.name)} of ${show(other.name)} ` +
+        "hold the same numbers in different orders, so they could be keys. " +
+        `To pair by them, name them alike and put them first. ${BY_POSITION_HINT}`,
+    );
+  }
+}
+
+/** The error for a match that is not one to one. It names a missing key, or else a repeated one. */
+function keyMismatchError(a: Axis, b: Axis, { left, right, positions }: Match): ModelError {
+  const keyAt = ({ cells }: CandidateKey, k: number): string =>
+    showKey(cells.map((part) => part[k]));
+  const missing = positions.indexOf(-1);
+  if (missing < 0) {
+    const reverse = joinOn(right, left);
+    const repeat = reverse.positions.includes(-1)
+      ? -1
+      : positions.findIndex((at, k) => positions.indexOf(at) < k);
+    if (repeat < 0) return keyMismatchError(b, a, reverse);
+    return new AmbiguityError(
+      `the key ${keyAt(left, repeat)} is repeated in ${show(a.name)}, ` +
+        `so it cannot be paired with ${show(b.name)}.`,
+    );
+  }
+  const isSubset = b === b.base && (b.kind === "set" || b.kind === "table") && b.length < a.length;
+  const example = a.kind === "dictionary" ? a.name : "v";
+  const advice = isSubset
+    ? `Select the keys that are meant, as in ${example}[${b.name}]`
     : "Select the same keys on both sides, as in v[keys]";
-  const holder = a.name === b.name ? "the other" : show(a.name);
-  const other = a.name === b.name ? "one side" : show(b.name);
+  const sideWithKey = a.name === b.name ? "the other" : show(a.name);
+  const sideWithout = a.name === b.name ? "one side" : show(b.name);
   const misread = [a, b].map(({ base }) =>
     base.kind === "table" ? misreadHint(base.fields.map(([name]) => name), () => []) : ""
   ).join("");
   return new AmbiguityError(
-    `arrays with keys pair by key, but ${other} has no key ${
-      keyAt(mine, lacking)
-    }, and ${holder} has.${misread || ` ${selection}. ${BY_POSITION}`}`,
-  );
-}
-
-function differentRows({ name }: Axis): ModelError {
-  return new AmbiguityError(`the two sides are different rows of ${show(name)}. ${BY_POSITION}`);
-}
-
-function unkeyedRows({ name }: Axis): ModelError {
-  return new AmbiguityError(
-    `the columns of ${
-      show(name)
-    } are in another order than the keys that they pair with, and its ` +
-      "rows have no keys to follow them by. Give it as a dictionary of dictionaries, or put both in one order.",
-  );
-}
-
-function crossedRuns(a: Axis, b: Axis): ModelError {
-  return new AmbiguityError(
-    `a running sum or a difference follows the order of ${show(b.name)}, which is not that of ${
-      show(a.name)
-    }. ` +
-      `Put the array in order first, as in cumsum(v[${a.name}]).`,
-  );
-}
-
-function doubtfulKey(a: Axis, b: Axis, { mine, theirs }: Match): ModelError {
-  return new AmbiguityError(
-    `${show(mine.name)} of ${show(a.name)} and ${show(theirs.name)} of ${
-      show(b.name)
-    } hold the same numbers in ` +
-      `different orders, so they could be keys. To pair by them, name them alike and put them first. ${BY_POSITION}`,
+    `arrays with keys pair by key, but ${sideWithout} has no key ${keyAt(left, missing)}, ` +
+      `and ${sideWithKey} has.${misread || ` ${advice}. ${BY_POSITION_HINT}`}`,
   );
 }

@@ -1,112 +1,132 @@
-/** What one statement has cost so far, in each measure that has a limit. */
+/**
+ * Meters the size of one statement while it is lowered, and refuses the statement when it passes a
+ * limit of base/limits.ts. forecast.ts extrapolates the same counts, to refuse it sooner.
+ *
+ * "Logic" means the auxiliary variables and rows that a solve adds to encode comparisons,
+ * piecewise-linear functions and special ordered sets.
+ */
 import { grouped } from "../../base/error.ts";
 import { checkLimit, LIMITS } from "../../base/limits.ts";
 import { fitsInHeap, outOfHeap } from "../../runtime/memory.ts";
 import { type Affine, isConstant } from "../graph/affine.ts";
 import { Graph, type GraphNode } from "../graph/graph.ts";
+import { termCount, type Value } from "../values/tensor.ts";
 
-const MEASURES = [
+/** The sizes that are limited. Each is an index into `Budget.spent`. */
+export enum Measure {
+  Combinations,
+  Coefficients,
+  NonlinearTerms,
+  Rows,
+  Logic,
+}
+
+/** The measure to which a constraint charges its rows. */
+export const ROWS: Measure = Measure.Rows;
+
+/** By measure: the name of its limit. */
+const LIMIT_NAMES = [
   "combinations of indexes in one expression",
   "coefficients computed for one expression",
   "nonlinear terms in one expression",
   "rows in one constraint",
   "added variables and rows",
 ] as const;
-export const COMBINATIONS = 0;
-export const COEFFICIENTS = 1;
-export const NONLINEAR = 2;
-export const ROWS = 3;
-export const LOGIC = 4;
-const MOST: readonly number[] = MEASURES.map((what) => LIMITS[what]);
-/** By measure, in units of about a microsecond. Combinations are paid for before they are visited. */
-const EFFORTS = [0, 1 / 16, 1, 1, 0];
-/** Logic is forecast only from this share of its limit on, when a sample can show how much of it repeats. */
-const LOGIC_SAMPLE = 1 / 16;
 
-/** What a short row of a clause takes of the heap, with room for the collector to work. */
+/** By measure: the largest count that is allowed. */
+export const MAX_COUNTS: readonly number[] = LIMIT_NAMES.map((name) => LIMITS[name]);
+
+/**
+ * By measure: the time to lower one unit, in about microseconds. Combinations are charged for a
+ * whole loop before it runs, so the loop adds their effort itself.
+ */
+const EFFORTS = [0, 1 / 16, 1, 1, 0];
+
+/** Bytes of heap that one short row takes, with room for the garbage collector to work. */
 const BYTES_PER_ROW = 570;
 
-export function isWithinLimit(measure: number, count: number): boolean {
-  return !(count > MOST[measure]) && (measure !== ROWS || fitsInHeap(count * BYTES_PER_ROW));
+/** The logic size of `a != b`, in binaries: it takes one binary, two rows and their nodes. */
+export const PAIR_SIZE = 5;
+
+/** Whether a count is within its limit. Rows must also fit in this process's heap. */
+export function isWithinLimit(measure: Measure, count: number): boolean {
+  if (count > MAX_COUNTS[measure]) return false;
+  return measure !== Measure.Rows || fitsInHeap(count * BYTES_PER_ROW);
 }
 
-export function checkMeasure(measure: number, count: number): void {
-  checkLimit(MEASURES[measure], count);
+/** Throws a `ModelError` that names the limit, unless the count is within it. */
+export function requireWithinLimit(measure: Measure, count: number): void {
   if (isWithinLimit(measure, count)) return;
+  checkLimit(LIMIT_NAMES[measure], count);
   throw outOfHeap(`holding about ${grouped(Math.round(count))} rows`, count * BYTES_PER_ROW);
 }
 
+/** A zero for each measure. */
+export function zeroCounts(): number[] {
+  return MAX_COUNTS.map(() => 0);
+}
+
+/** The counts of the statement that is being lowered. */
 export class Budget {
-  spent: number[] = MEASURES.map(() => 0);
-  /** How many like it the work at hand stands for. */
+  /** By measure: the count so far. */
+  spent: number[] = zeroCounts();
+  /** Multiplies each charge: the number of iterations that a sampled one stands for, or else 1. */
   weight = 1;
-  /** The work really done, whatever it stands for. */
+  /** The work done, in about microseconds, with no weights. It schedules the forecasts. */
   effort = 0;
 
-  spend(measure: number, amount: number): void {
-    const spent = this.spent[measure] += this.weight * amount;
-    if (!isWithinLimit(measure, spent)) checkMeasure(measure, spent);
+  /** Starts the counts of a new statement. */
+  reset(): void {
+    this.spent.fill(0);
+    this.effort = 0;
+  }
+
+  /** Adds to a count, and throws if that passes its limit. */
+  spend(measure: Measure, amount: number): void {
+    this.spent[measure] += this.weight * amount;
+    requireWithinLimit(measure, this.spent[measure]);
     this.effort += EFFORTS[measure] * amount;
+  }
+
+  /** Charges for the coefficients of a value, and returns the value. */
+  metered(value: Value): Value {
+    this.spend(Measure.Coefficients, termCount(value));
+    return value;
   }
 }
 
-/** Two sides that must differ take a binary, two rows and their nodes: as much as this many binaries. */
-export const PAIR_SIZE = 5;
-
-/** The variables and rows that a node's logic counts for, whatever the ranges of its variables. */
+/** A lower bound on the logic size of a node, which holds whatever the bounds of its variables. */
 export function leastSizeOf({ op, args, params }: GraphNode): number {
   if (op === "isZero") return args[0].ids.length > 1 ? PAIR_SIZE : 1;
-  return op === "piecewise" || op === "sos"
-    ? Math.max(args.length, params.length / 2)
-    : Number(op === "atMost");
+  if (op === "piecewise" || op === "sos") return Math.max(args.length, params.length / 2);
+  return op === "atMost" ? 1 : 0;
 }
 
-/** A nonlinear term that is met again counts again, so that a few terms tell the cost of many. Logic counts once. */
+/**
+ * An expression graph that charges a budget for its nodes. A repeated subexpression shares its
+ * node, so its logic is charged once. It is charged as a nonlinear term each time, so that a sample
+ * of a few terms predicts that count.
+ */
 export class MeteredGraph extends Graph {
-  /** The size of the logic in the statement at hand, with repeats and without. Absent where it has no limit. */
-  logic?: { met: number; distinct: number };
+  /** The statement's logic size so far, with repeats and without. Absent if it has no limit. */
+  logic?: { total: number; distinct: number };
 
   constructor(private readonly budget: Budget) {
     super();
   }
 
   override apply(op: GraphNode["op"], args: readonly Affine[], params?: readonly number[]): Affine {
-    const { budget, logic, nodes: { length } } = this;
+    const { budget, logic } = this;
+    const nodesBefore = this.nodes.length;
     const value = super.apply(op, args, params);
     if (isConstant(value)) return value;
-    budget.spend(NONLINEAR, 1);
-    const size = logic ? leastSizeOf(this.node(value.ids[0])) : 0;
-    if (!logic || !size) return value;
-    logic.met += size;
-    if (this.nodes.length > length) {
+    budget.spend(Measure.NonlinearTerms, 1);
+    if (!logic) return value;
+    const size = leastSizeOf(this.node(value.ids[0]));
+    logic.total += size;
+    if (this.nodes.length > nodesBefore) {
       logic.distinct += size;
-      budget.spend(LOGIC, size);
-    }
-    return value;
-  }
-}
-
-/**
- * Makes the sample terms of a forecast, after the nodes of the real graph.
- *
- * Distinct logic is estimated by capture and recapture. If the terms to come have the size F, of which
- * H is in the real graph already, there will be about distinct·(met + F)/(met + H) in all. That passes
- * the limit just when  distinct + (distinct·F − limit·H)/met  does, which is a sum over the terms.
- */
-export class RehearsalGraph extends Graph {
-  constructor(private readonly budget: Budget, private readonly real: MeteredGraph) {
-    super(real.nodes);
-  }
-
-  override apply(op: GraphNode["op"], args: readonly Affine[], params?: readonly number[]): Affine {
-    const { budget, real: { logic } } = this;
-    const known = this.real.find(op, args, params);
-    const value = known ?? super.apply(op, args, params);
-    if (isConstant(value)) return value;
-    budget.spend(NONLINEAR, 1);
-    if (logic && logic.distinct >= LOGIC_SAMPLE * MOST[LOGIC]) {
-      const share = (logic.distinct - (known ? MOST[LOGIC] : 0)) / logic.met;
-      budget.spend(LOGIC, share * leastSizeOf(this.node(value.ids[0])));
+      budget.spend(Measure.Logic, size);
     }
     return value;
   }

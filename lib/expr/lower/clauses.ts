@@ -1,16 +1,24 @@
-/** Runs through the indexes of `term for i in range if test`, and foresees what they will cost. */
+/**
+ * Runs comprehensions: `term for i in domain if test`. Each clause is either a generator, which
+ * binds an index to each member of its domain in turn, or a filter. The clauses nest from left to
+ * right, as loops do.
+ *
+ * Two things keep large comprehensions cheap. An inner domain that does not depend on the outer
+ * indexes is evaluated once, and gets a hash index for its filters (filter_index.ts). And each time
+ * the work doubles, the open loops are sampled to see if they will pass a limit (forecast.ts).
+ */
 import { ModelError, prefixed, show } from "../../base/error.ts";
-import { seededRandom } from "../../base/random.ts";
 import { constant } from "../graph/affine.ts";
+import { Axis } from "../keys/axis.ts";
 import {
+  type ForSyntax,
   mentions,
-  namesIn,
   type Pattern,
   printPattern,
   printSyntax,
+  showSyntax,
   type Syntax,
 } from "../syntax/syntax.ts";
-import { Axis } from "../keys/axis.ts";
 import {
   type Collection,
   describeEntry,
@@ -29,342 +37,308 @@ import {
   setOf,
 } from "../values/entries.ts";
 import { isSketching } from "../values/sketch.ts";
-import { holdsVariables, type Tensor } from "../values/tensor.ts";
-import { type Budget, checkMeasure, COMBINATIONS, isWithinLimit } from "./budget.ts";
+import { hasVariables, type Tensor } from "../values/tensor.ts";
+import { Measure, requireWithinLimit } from "./budget.ts";
 import type { Comparisons } from "./comparisons.ts";
-import { LEAST_INDEXED, type Lookup, lookupFor, sidesBy } from "./filters.ts";
-import { indexLabel, type Scope } from "./scope.ts";
+import type { Evaluator } from "./evaluator.ts";
+import { indexFilters, type Lookup, MIN_INDEXED_LENGTH } from "./filter_index.ts";
+import { FIRST_FORECAST, forecastCounts, type OpenLoop } from "./forecast.ts";
+import { type Binding, indexLabel } from "./scope.ts";
 
-export type ForSyntax = Extract<Syntax, { kind: "for" }>;
+/** The most members of a domain that gets a hash index, which would take seconds for more. */
+const MAX_INDEXED_LENGTH = 2_000_000;
 
-/** Numbers that are made only when they are asked for. */
-export interface Range {
+/** The members that a generator runs through. */
+interface Domain {
   readonly length: number;
-  at(k: number): number;
-}
-
-/** What an index runs through. */
-interface Course {
-  readonly length: number;
-  at(k: number): Entry;
+  /** The member at a position, counted from 0. */
+  at(position: number): Entry;
+  /** The list, dictionary or table that has the members. Absent for a range. */
   readonly list?: Tensor | Collection;
+  /** Narrows the positions to those that may pass the generator's filters. */
   lookup?: Lookup;
 }
 
-/** What clauses ask of the lowering. */
-interface Host {
-  read(syntax: Syntax): Entry;
-  readKey(syntax: Syntax): Entry;
-  readonly comparisons: Comparisons;
-  rangeOf(items: Syntax[]): Range;
-  /** Does some work, and leaves nothing of it behind. */
-  rehearse(work: () => void): void;
+/** A generator's place in its domain. */
+interface Cursor {
+  readonly domain: Domain;
+  readonly position: number;
 }
 
-/** An index that is running through its range. */
-interface Loop {
-  readonly length: number;
-  position: number;
-  /** Makes the term at a position, and keeps nothing. */
-  probe(position: number): void;
-}
+/** The errors that need no "at i = 2" in front: they have one, or they hold for all indexes. */
+const LOCATED = new WeakSet<object>();
 
-/** Efforts: that before the first forecast, and that of a loop's probes if it seems to fit, and if not. */
-const FIRST_FORECAST = 30_000;
-const BRIEF_LOOK = 2000;
-const CLOSE_LOOK = 60_000;
-/** A forecast is lowered by this many standard errors, and from fewer probes than this, to where it is wrong at these odds. */
-const CAUTION = 3;
-const FEW_PROBES = 6;
-const ODDS = 1e-3;
-
-/** A longer range is no data, and its index would take seconds to build. */
-const MOST_INDEXED = 2_000_000;
-
-/** The errors that already say at which indexes they arose, or that hold for all. */
-const INDEXED = new WeakSet<object>();
-
-function asIndexed(error: unknown): unknown {
-  INDEXED.add(error as object);
+function located(error: unknown): unknown {
+  LOCATED.add(error as object);
   return error;
 }
 
-export class Clauses {
-  /** How many clauses are open. */
+/** Runs the comprehensions of one statement after another. They may nest. */
+export class Comprehensions {
+  /** How many comprehensions are running. */
   depth = 0;
-  private readonly loops: Loop[] = [];
-  /** For one statement, by clause: the courses that are the same at all outer indexes. */
-  private readonly courses = new Map<ForSyntax, (Course | null | undefined)[]>();
-  /** Where the innermost index stands. */
-  private place?: { course: Course; position: number };
+  /** The loops in progress, of all running comprehensions, the outermost first. */
+  private readonly loops: OpenLoop[] = [];
+  /** By comprehension and clause: its loop-invariant domain, or null if the domain varies. */
+  private readonly domains = new Map<ForSyntax, (Domain | null | undefined)[]>();
+  /** The cursor of the innermost generator. */
+  private cursor?: Cursor;
+  /** The `Budget.effort` at which the next forecast is due. */
   private nextForecast = FIRST_FORECAST;
-  /** Set while one index at random stands for each range. */
+  /** Set while a forecast samples: each generator then visits just one member, at random. */
   private random?: () => number;
 
+  /** `dryRun` does some work, and then restores the graph, the scope and the budget. */
   constructor(
-    private readonly scope: Scope,
-    private readonly budget: Budget,
-    private readonly host: Host,
+    private readonly evaluator: Evaluator,
+    private readonly comparisons: Comparisons,
+    private readonly dryRun: <T>(work: () => T) => T,
   ) {}
 
-  /** Starts the counts of one statement. */
+  /** Starts a new statement. */
   begin(): void {
-    this.budget.spent.fill(0);
-    this.budget.effort = 0;
-    if (this.courses.size) this.courses.clear();
+    if (this.domains.size) this.domains.clear();
     this.nextForecast = FIRST_FORECAST;
   }
 
-  /** Calls `make` with the scope at each combination that passes the tests. A forecast calls it too. */
-  map<T>(syntax: ForSyntax, make: () => T): T[] {
+  /**
+   * Calls `makeTerm` with the indexes bound to each combination that passes the filters. Forecasts
+   * call it too, and discard the result, so it must have no other effect.
+   */
+  map<T>(syntax: ForSyntax, makeTerm: () => T): T[] {
     if (isSketching()) throw new ModelError("a sketch has no values to test.");
-    const { scope: { bindings }, loops } = this;
-    const { length } = bindings;
-    const open = loops.length;
-    const made = [] as T[];
+    const { scope } = this.evaluator;
+    const { bindings } = scope;
+    const outerBindings = bindings.length;
+    const outerLoops = this.loops.length;
+    const terms: T[] = [];
     this.depth++;
     try {
-      this.run(syntax, 0, make, made);
-      return made;
+      this.runClause(syntax, 0, makeTerm, terms);
+      return terms;
     } catch (error) {
-      if (!(error instanceof ModelError) || INDEXED.has(error) || !bindings.length) {
-        throw error;
-      }
-      throw asIndexed(prefixed(error, `at ${this.scope.describeBindings()}, `));
+      if (!(error instanceof ModelError) || LOCATED.has(error) || !bindings.length) throw error;
+      throw located(prefixed(error, `at ${scope.describeBindings()}, `));
     } finally {
-      [bindings.length, loops.length] = [length, open];
+      bindings.length = outerBindings;
+      this.loops.length = outerLoops;
       this.depth--;
     }
   }
 
-  /** The same, with the names that the terms have as the elements of an array. */
-  array(syntax: ForSyntax, make: () => Entry): [terms: Entry[], axis?: Axis] {
+  /** The terms of `[term for …]`, and the axis that labels them, if the indexes are keys. */
+  array(syntax: ForSyntax, makeTerm: () => Entry): { terms: Entry[]; axis?: Axis } {
     const patterns = syntax.indexes.filter((pattern) => pattern !== null);
     const names = patterns.flat();
-    const made = this.map(syntax, () => {
-      const { place } = this;
-      const own = this.scope.bindings.slice(-names.length);
-      return { place: place!, own, term: make() };
-    });
-    const terms = made.map(({ term }) => term);
+    const elements = this.map(syntax, (): { cursor: Cursor; indexes: Binding[]; term: Entry } => ({
+      cursor: this.cursor!,
+      indexes: this.evaluator.scope.bindings.slice(-names.length),
+      term: makeTerm(),
+    }));
+    const terms = elements.map(({ term }) => term);
+    if (!elements.length) return { terms };
     if (patterns.length === 1) {
-      const axis = made.length ? this.axisOf(made[0].place.course, syntax.items[1]) : undefined;
-      return [terms, axis?.pick(made.map(({ place }) => place.position))];
+      const axis = this.axisOf(elements[0].cursor.domain, syntax.items[1]);
+      return { terms, axis: axis?.pick(elements.map(({ cursor }) => cursor.position)) };
     }
-    if (!made[0]?.own.some(({ value }) => hasText(value))) return [terms];
-    const keys = names.map((_, k) => made.map(({ own }) => indexLabel(own[k].value)));
+    // Several generators label each term with the tuple of their indexes, if one of those is text.
+    if (!elements[0].indexes.some(({ value }) => hasText(value))) return { terms };
+    const keys = names.map((_, k) => elements.map(({ indexes }) => indexLabel(indexes[k].value)));
     const columns = names.map((name, k) => [name, keys[k]] as const);
-    return [terms, new Axis("set", printPattern(names), terms.length, () => keys, columns)];
+    return { terms, axis: new Axis("set", printPattern(names), terms.length, () => keys, columns) };
   }
 
-  private axisOf({ list }: Course, clause: Syntax): Axis | undefined {
-    const isKeys = list && !(isCollection(list) && !isDictionary(list) && isRagged(list));
-    const set = isKeys ? setOf(list, nameOfSet(clause)) : undefined;
-    return set && (this.scope.sets.has(set) || isCollection(list!) || isTable(list!))
-      ? set
-      : undefined;
+  /** A domain as an index set. A list of numbers is one only if a variable is declared over it. */
+  private axisOf({ list }: Domain, source: Syntax): Axis | undefined {
+    if (!list || isCollection(list) && !isDictionary(list) && isRagged(list)) return undefined;
+    const set = setOf(list, nameOfSet(source));
+    const isIndexSet = this.evaluator.scope.sets.has(set) || isCollection(list) || isTable(list);
+    return isIndexSet ? set : undefined;
   }
 
-  private run<T>(syntax: ForSyntax, k: number, make: () => T, made: T[]): void {
-    if (k === syntax.indexes.length) return void made.push(make());
-    const pattern = syntax.indexes[k];
-    const clause = syntax.items[k + 1];
-    const { scope, scope: { bindings, bindings: { length: outer }, end }, budget, random } = this;
-    // What a range or a test is made of must be exact.
-    this.random = undefined;
-    const { place } = this;
-    const course = pattern === null
-      ? this.host.comparisons.holds(clause)
-      : this.courseAt(syntax, k);
-    this.place = place;
-    const chosen = typeof course === "boolean" ? undefined : course.lookup?.();
-    this.random = random;
-    if (typeof course === "boolean") {
-      return course ? this.run(syntax, k + 1, make, made) : undefined;
+  /** Runs the clauses from number `k` on, and appends their terms to `terms`. */
+  private runClause<T>(syntax: ForSyntax, k: number, makeTerm: () => T, terms: T[]): void {
+    if (k === syntax.indexes.length) {
+      terms.push(makeTerm());
+      return;
     }
-    const { length } = chosen ?? course;
+    // A filter or a domain may hold comprehensions of its own, which must be run and not sampled.
+    const { random, cursor } = this;
+    this.random = undefined;
+    const isFilter = syntax.indexes[k] === null;
+    const passes = isFilter && this.comparisons.holds(syntax.items[k + 1]);
+    const domain = isFilter ? undefined : this.cachedDomain(syntax, k);
+    this.cursor = cursor;
+    const candidates = domain?.lookup?.();
+    this.random = random;
+    if (domain) this.runGenerator(syntax, k, domain, candidates, makeTerm, terms);
+    else if (passes) this.runClause(syntax, k + 1, makeTerm, terms);
+  }
+
+  /** Loops over the positions in `candidates`, or without those over the whole domain. */
+  private runGenerator<T>(
+    syntax: ForSyntax,
+    k: number,
+    domain: Domain,
+    candidates: readonly number[] | undefined,
+    makeTerm: () => T,
+    terms: T[],
+  ): void {
+    const { scope, budget } = this.evaluator;
+    const { bindings, end } = scope;
+    const outerBindings = bindings.length;
+    const { length } = candidates ?? domain;
     if (!length) return;
-    budget.spend(COMBINATIONS, length);
-    const visit = (at: number, kept: T[]): void => {
-      const position = chosen ? chosen[at] : at;
+    budget.spend(Measure.Combinations, length);
+    const iterate = (iteration: number, output: T[]): void => {
+      const position = candidates ? candidates[iteration] : iteration;
       budget.effort++;
-      this.bind(pattern!, course.at(position));
-      this.place = { course, position };
-      this.run(syntax, k + 1, make, kept);
-      scope.bindings.length = outer;
+      this.bind(syntax.indexes[k]!, domain.at(position));
+      this.cursor = { domain, position };
+      this.runClause(syntax, k + 1, makeTerm, output);
+      scope.bindings.length = outerBindings;
     };
-    if (random) {
+    if (this.random) {
       const { weight } = budget;
       budget.weight *= length;
-      visit(Math.floor(random() * length), made);
+      iterate(Math.floor(this.random() * length), terms);
       budget.weight = weight;
       return;
     }
-    const loop: Loop = {
+    const loop: OpenLoop = {
       length,
       position: 0,
-      probe(position) {
-        scope.bindings = bindings.slice(0, outer);
+      sample: (iteration, random) => {
+        scope.bindings = bindings.slice(0, outerBindings);
         scope.end = end;
-        visit(position, []);
+        this.random = random;
+        iterate(iteration, []);
       },
     };
     this.loops.push(loop);
     for (; loop.position < length; loop.position++) {
-      visit(loop.position, made);
+      iterate(loop.position, terms);
       if (budget.effort > this.nextForecast) this.forecast();
     }
     this.loops.pop();
   }
 
-  private bind(pattern: Pattern, entry: Entry): void {
-    const { bindings } = this.scope;
-    if (typeof pattern === "string") return void bindings.push({ name: pattern, value: entry });
-    const parts = isRow(entry)
-      ? Array.from(entry.table.columns.values(), (column) => entryAt(column, entry.row))
-      : isList(entry)
-      ? entriesOf(entry)
-      : [entry];
+  /** Binds an index to a member of its domain, or a tuple of indexes to the member's parts. */
+  private bind(pattern: Pattern, member: Entry): void {
+    const { bindings } = this.evaluator.scope;
+    if (typeof pattern === "string") {
+      bindings.push({ name: pattern, value: member });
+      return;
+    }
+    const parts = partsOf(member);
     if (parts.length !== pattern.length) {
       throw new ModelError(
-        `${printPattern(pattern)} has ${pattern.length} parts, but the entry ${
-          show(indexLabel(entry))
-        } has ${parts.length}.`,
+        `${printPattern(pattern)} has ${pattern.length} parts, ` +
+          `but the entry ${show(indexLabel(member))} has ${parts.length}.`,
       );
     }
     pattern.forEach((name, k) => bindings.push({ name, value: parts[k] }));
   }
 
-  /** A course that is run many times is read once, and gets an index for its tests. */
-  private courseAt(syntax: ForSyntax, k: number): Course {
+  /** The domain of clause `k`. If it is loop-invariant, it is evaluated and indexed only once. */
+  private cachedDomain(syntax: ForSyntax, k: number): Domain {
     const pattern = syntax.indexes[k]!;
-    const clause = syntax.items[k + 1];
-    const { scope, host, budget, budget: { weight }, courses } = this;
-    if (!scope.bindings.length) return this.courseOf(pattern, clause);
-    const known = courses.get(syntax) ?? courses.set(syntax, []).get(syntax)!;
-    if (known[k] !== undefined) return known[k] ?? this.courseOf(pattern, clause);
-    const course = this.courseOf(pattern, clause);
-    const outer = scope.bindings.map(({ name }) => name);
-    known[k] = mentions(clause, [...outer, "end"]) ? null : course;
-    if (!known[k] || course.length < LEAST_INDEXED || course.length > MOST_INDEXED) return course;
-    const later = syntax.indexes.slice(k + 1);
-    // The index is built once, however many runs a forecast takes this one for.
+    const source = syntax.items[k + 1];
+    const { scope, budget } = this.evaluator;
+    if (!scope.bindings.length) return this.evaluateDomain(pattern, source);
+    if (!this.domains.has(syntax)) this.domains.set(syntax, []);
+    const cache = this.domains.get(syntax)!;
+    if (cache[k] !== undefined) return cache[k] ?? this.evaluateDomain(pattern, source);
+
+    const domain = this.evaluateDomain(pattern, source);
+    const { length } = domain;
+    const outerNames = scope.bindings.map(({ name }) => name);
+    cache[k] = mentions(source, [...outerNames, "end"]) ? null : domain;
+    if (!cache[k] || length < MIN_INDEXED_LENGTH || length > MAX_INDEXED_LENGTH) return domain;
+
+    const laterPatterns = syntax.indexes.slice(k + 1);
+    const filters = syntax.items.slice(k + 2).filter((_, at) => laterPatterns[at] === null);
+    // The index is built only once, so a sample must not multiply its cost.
+    const { weight } = budget;
     budget.weight = 0;
     try {
-      course.lookup = lookupFor(syntax.items.slice(k + 2).filter((_, at) => later[at] === null), {
-        length: course.length,
-        ...sidesBy([pattern].flat(), outer, later.flatMap((own) => own ?? [])),
-        readOwn: (side, position) => {
-          try {
-            this.bind(pattern, course.at(position));
-            return host.read(side);
-          } finally {
-            scope.bindings.length = outer.length;
-          }
-        },
-        readGiven: (side) => host.read(side),
-        isDeclared: (side) => namesIn(side).some((name) => scope.has(name)),
+      domain.lookup = indexFilters(filters, this.evaluator, {
+        length,
+        names: [pattern].flat(),
+        outerNames,
+        laterNames: laterPatterns.flatMap((later) => later ?? []),
+        bind: (position) => this.bind(pattern, domain.at(position)),
       });
     } finally {
       budget.weight = weight;
     }
-    return course;
+    return domain;
   }
 
-  private courseOf(pattern: Pattern, clause: Syntax): Course {
+  private evaluateDomain(pattern: Pattern, source: Syntax): Domain {
+    const { evaluator } = this;
     const isTuple = typeof pattern !== "string";
-    if (clause.kind === "range" && !isTuple) {
-      const { length, at } = this.host.rangeOf(clause.items);
+    if (source.kind === "range" && !isTuple) {
+      const { length, at } = evaluator.evaluateRange(source.items);
       return { length, at: (k) => constant(at(k)) };
     }
-    const list = clause.kind === "array" ? this.host.readKey(clause) : this.host.read(clause);
-    const role = `the range of ${printPattern(pattern)}`;
+    const list = source.kind === "array"
+      ? evaluator.evaluateKey(source)
+      : evaluator.evaluate(source);
+    const subject = `the range of ${printPattern(pattern)}`;
     if (!isList(list)) {
       throw new ModelError(
-        `${role} must be a vector such as 1:n, a list or a table, but ${quote(clause)} is ${
-          describeEntry(list)
-        }.`,
+        `${subject} must be a vector such as 1:n, a list or a table, ` +
+          `but ${showSyntax(source)} is ${describeEntry(list)}.`,
       );
     }
     const at = (k: number): Entry => {
-      if (isTuple && isDictionary(list)) return { entries: [memberAt(list, k), list.entries[k]] };
       const member = memberAt(list, k);
-      if (isValue(member) && holdsVariables(member)) {
-        throw new ModelError(`${role} cannot depend on a variable.`);
+      // `for (key, value) in dictionary`
+      if (isTuple && isDictionary(list)) return { entries: [member, list.entries[k]] };
+      if (isValue(member) && hasVariables(member)) {
+        throw new ModelError(`${subject} cannot depend on a variable.`);
       }
       return member;
     };
     return { length: lengthOf(list), at, list };
   }
 
-  /** Refuses a statement whose open loops will pass a limit. It looks again whenever the effort has doubled. */
+  /** Refuses the statement if its open loops will pass a limit, and schedules the next forecast. */
   private forecast(): void {
-    const { scope, scope: { bindings, end }, budget, budget: { spent, effort } } = this;
-    let foreseen = spent;
+    const { budget } = this.evaluator;
     this.nextForecast = Infinity;
-    this.host.rehearse(() => {
-      for (const loop of this.loops) {
-        foreseen = this.withRestOf(loop, foreseen, seededRandom(effort));
-      }
-    });
-    Object.assign(scope, { bindings, end });
-    Object.assign(budget, { spent, effort, weight: 1 });
+    const counts = this.dryRun(() => forecastCounts(this.loops, budget));
     this.random = undefined;
-    this.nextForecast = 2 * effort;
+    this.nextForecast = 2 * budget.effort;
     try {
-      foreseen.forEach((count, m) => checkMeasure(m, count));
+      counts.forEach((count, measure) => requireWithinLimit(measure, count));
     } catch (error) {
-      throw asIndexed(error);
-    }
-  }
-
-  /** Adds the least that the rest of a loop is likely to cost, by Knuth's random paths through a tree (1975). */
-  private withRestOf(loop: Loop, before: number[], random: () => number): number[] {
-    const { budget, budget: { effort } } = this;
-    const left = loop.length - loop.position - 1;
-    const sums = before.map(() => 0);
-    const squares = before.map(() => 0);
-    const costs = (count: number, caution = 0, share = 1) =>
-      before.map((known, m) => {
-        const mean = sums[m] / count;
-        const error = Math.sqrt(Math.max(0, squares[m] / count - mean ** 2) / count);
-        return known + share * left * Math.max(0, mean - caution * error);
-      });
-    const isOver = (counts: number[]) => counts.some((count, m) => !isWithinLimit(m, count));
-    if (!left || isOver(before)) return before;
-    for (let count = 1;; count++) {
-      budget.spent = before.map(() => 0);
-      budget.weight = 1;
-      this.random = random;
-      try {
-        loop.probe(loop.position + 1 + Math.floor(random() * left));
-      } catch (error) {
-        // The cost up to a fault counts. The fault itself may come of the sampling.
-        if (!(error instanceof ModelError)) throw error;
-      }
-      budget.spent.forEach((cost, m) => (sums[m] += cost, squares[m] += cost ** 2));
-      const used = budget.effort - effort;
-      if (used < BRIEF_LOOK) continue;
-      const least = costs(count, CAUTION, count < FEW_PROBES ? ODDS ** (1 / count) : 1);
-      const isUndecided = isOver(costs(count)) && !isOver(least);
-      if (!isUndecided || (used > CLOSE_LOOK && count >= 4 * FEW_PROBES)) return least;
+      throw located(error);
     }
   }
 }
 
+/** What a tuple of indexes is bound to: the cells of a row, or the elements of a list. */
+function partsOf(member: Entry): readonly Entry[] {
+  if (!isRow(member)) return isList(member) ? entriesOf(member) : [member];
+  return Array.from(member.table.columns.values(), (column) => entryAt(column, member.row));
+}
+
+/** Whether the members of a list are not all keys of one length. */
 function isRagged({ entries }: Collection): boolean {
-  const sizeOf = (entry: Entry) =>
-    isDictionary(entry) ? NaN : isList(entry) ? lengthOf(entry) || NaN : 1;
-  return entries.some((entry) => sizeOf(entry) !== sizeOf(entries[0]));
+  // NaN differs even from itself, and marks what is no key: a dictionary or an empty list.
+  const keyLength = (entry: Entry): number => {
+    if (!isList(entry)) return 1;
+    return isDictionary(entry) ? NaN : lengthOf(entry) || NaN;
+  };
+  return entries.some((entry) => keyLength(entry) !== keyLength(entries[0]));
 }
 
-/** What a list is called in `result.table`: "to" for `unique(arcs.to)`. */
+/** The name of an index set, which heads its column in `result.table`: "to" for `unique(arcs.to)`. */
 export function nameOfSet(syntax: Syntax): string {
   if (syntax.kind === "name" || syntax.kind === "field") return syntax.name;
-  const inner = syntax.kind === "index" ? syntax.target : syntax.kind === "call" && syntax.items[0];
-  return inner ? nameOfSet(inner) : printSyntax(syntax);
-}
-
-export function quote(syntax: Syntax): string {
-  return show(printSyntax(syntax));
+  if (syntax.kind === "index") return nameOfSet(syntax.target);
+  if (syntax.kind === "call" && syntax.items.length) return nameOfSet(syntax.items[0]);
+  return printSyntax(syntax);
 }

@@ -1,44 +1,55 @@
 /**
- * `a * b` of two vectors is one number, but NumPy's users write it for one product each. So that
- * number, and each one computed from it, is followed, and refused where it is used as a vector would be.
+ * Catches a common mistake by taint tracking. `a * b` of two vectors is their dot product, as in
+ * mathjs, but users of NumPy write it for the element-wise product. So the resulting scalar is
+ * marked, and so is each scalar computed from it. A marked scalar is refused where only a vector
+ * would make sense: if it is broadcast over the length of a and b, or is reduced again.
  */
 import { AmbiguityError } from "../../base/error.ts";
 import type { Affine } from "../graph/affine.ts";
-import { printSyntax, type Syntax } from "../syntax/syntax.ts";
+import { printSyntax, showSyntax, type Syntax } from "../syntax/syntax.ts";
 import { isTensor, type Value } from "../values/tensor.ts";
-import { quote } from "./clauses.ts";
 
+/** The product `left * right`, of vectors with this length, that a marked scalar comes from. */
 interface Origin {
   readonly left: Syntax;
   readonly right: Syntax;
   readonly length: number;
-  /** Whether the number is the sum of what `.*` would have made of it, so that `sum` may take it. */
-  readonly isTotal: boolean;
+  /**
+   * Whether the scalar is a linear combination of such products. Its `sum` is then the same under
+   * either reading of `*`, so `sum` may take it.
+   */
+  readonly isLinear: boolean;
 }
 
+/** The marks on the scalars of one lowering. */
 export class DotProducts {
+  /** By marked scalar. Values are told apart by identity. */
   private readonly origins = new WeakMap<Value, Origin>();
-  /** Most models have none, and then nothing is looked up. */
+  /** Whether any scalar is marked. Most models have none, and skip all lookups. */
   private hasAny = false;
 
+  /** A marked copy of a scalar. The scalar itself may be shared, as 0 is. */
   mark(value: Affine, origin: Origin): Affine {
-    // Sums such as 0 are shared, so the mark goes on a copy.
-    const own = { constant: value.constant, ids: value.ids, coefficients: value.coefficients };
-    this.origins.set(own, origin);
+    const copy = { constant: value.constant, ids: value.ids, coefficients: value.coefficients };
+    this.origins.set(copy, origin);
     this.hasAny = true;
-    return own;
+    return copy;
   }
 
-  /** The result of an element-wise operation, marked if an operand was. */
-  passOn(operands: readonly Value[], result: Value, keeps?: "scaled" | "added"): Value {
+  /**
+   * The result of an operation, marked if an operand was. `linearity` is set if the operation is
+   * linear in its marked operands: a "sum" is if all are marked, and a "scaling" if just one is.
+   */
+  propagate(operands: readonly Value[], result: Value, linearity?: "scaling" | "sum"): Value {
     if (!this.hasAny || isTensor(result)) return result;
     const origins = operands.flatMap((operand) => this.origins.get(operand) ?? []);
     if (!origins.length) return result;
-    const count = keeps === "added" ? operands.length : keeps === "scaled" ? 1 : 0;
-    const isTotal = origins.length === count && origins.every((own) => own.isTotal);
-    return this.mark(result, { ...origins[0], isTotal });
+    const isLinear = linearity !== undefined && origins.every((origin) => origin.isLinear) &&
+      origins.length === (linearity === "sum" ? operands.length : 1);
+    return this.mark(result, { ...origins[0], isLinear });
   }
 
+  /** Throws if a marked scalar is about to be broadcast over an array with its vectors' length. */
   refuseStretching(operands: readonly Value[]): void {
     if (!this.hasAny || !operands.some(isTensor)) return;
     for (const operand of operands) {
@@ -46,29 +57,31 @@ export class DotProducts {
       if (
         origin && operands.some((other) => isTensor(other) && other.shape.includes(origin.length))
       ) {
-        throw refusal(origin, `would stand for each of ${origin.length} elements`);
+        throw misuseError(origin, `would stand for each of ${origin.length} elements`);
       }
     }
   }
 
+  /** Throws if the function with this name, which expects a vector, is given a marked scalar. */
   refuseReducing(name: string, operand: Value): void {
     const origin = this.origins.get(operand);
-    if (origin && !(name === "sum" && origin.isTotal)) {
-      throw refusal(origin, `leaves ${name} nothing to work on`);
+    if (origin && !(name === "sum" && origin.isLinear)) {
+      throw misuseError(origin, `leaves ${name} nothing to work on`);
     }
   }
 }
 
-function refusal({ left, right }: Origin, harm: string): AmbiguityError {
+function misuseError({ left, right }: Origin, consequence: string): AmbiguityError {
   const times = (operator: "*" | ".*"): Syntax => ({
     kind: "product",
     items: [left, right],
     operators: [operator],
   });
+  const dot = printSyntax({ kind: "call", name: "dot", items: [left, right] });
   return new AmbiguityError(
-    `${quote(times("*"))} is a dot product, and its one number ${harm}. ` +
-      `Write ${printSyntax(times(".*"))} to multiply element by element, or ${
-        printSyntax({ kind: "call", name: "dot", items: [left, right] })
-      } for the one number.`,
+    `${showSyntax(times("*"))} is a dot product, and its one number ${consequence}. ` +
+      `Write ${
+        printSyntax(times(".*"))
+      } to multiply element by element, or ${dot} for the one number.`,
   );
 }

@@ -1,3 +1,8 @@
+/**
+ * The symbol table of a model: its variables, data and definitions, and the indexes that the
+ * running comprehensions have bound. An index shadows a declared name, and a declared name shadows
+ * a built-in constant.
+ */
 import { ModelError, shorten, show, suggest } from "../../base/error.ts";
 import { type Affine, constant } from "../graph/affine.ts";
 import { isSymbol, type Syntax } from "../syntax/syntax.ts";
@@ -13,58 +18,63 @@ import {
 } from "../values/entries.ts";
 import { Inventory } from "../values/inventory.ts";
 import type { AreCodes } from "../values/matching.ts";
-import { isMask } from "./masks.ts";
+import { isMask } from "../syntax/masks.ts";
 
+/** The built-in constants. */
 const CONSTANTS = new Map([["e", Math.E], ["pi", Math.PI], ["π", Math.PI], ["tau", 2 * Math.PI]]);
 
-/** Whether a name has a meaning of its own until it is declared. */
+/** Whether a name has a meaning of its own unless it is declared. */
 export function isBuiltInName(name: string): boolean {
   return CONSTANTS.has(name) || name === "end";
 }
 
-/** The indexes of the clauses that are being read, the outermost first. */
+/** An index of a comprehension, and its current value. */
 export interface Binding {
   readonly name: string;
   readonly value: Entry;
 }
 
-/** What names mean. An index hides a declared name, and a declared name hides a constant. */
+/** What each name means at the current point of the lowering. */
 export class Scope {
+  /** By name: the variables, the data, and the definitions that have been evaluated. */
   readonly values: Map<string, Entry> = new Map();
-  /** The lists of numbers that variables are declared over. On any other, a number stays a position. */
+  /** The index sets that variables are declared over. Any other list of numbers has no keys. */
   readonly sets: Set<Axis> = new Set();
-  /** By element of a variable: whether it is declared an integer. */
+  /** By scalar variable id: whether the variable is declared an integer. */
   readonly integers: boolean[] = [];
-  /** The variables and definitions whose values are all 0 or 1. */
+  /** The names of the variables and definitions whose values are all 0 or 1. */
   readonly binaries: Set<string> = new Set();
-  /** Named expressions. Each gets its value when it is first used. */
+  /** Named expressions. Each is evaluated at its first use, and then cached in `values`. */
   readonly definitions: Map<string, Syntax> = new Map();
+  /** The indexes of the running comprehensions, the outermost first. */
   bindings: Binding[] = [];
-  /** What `end` means inside the index being read. */
+  /** The value of `end` in the subscript being evaluated: the length of its dimension. */
   end?: number;
+  /** The names of the definitions that are masks. */
   private readonly masks = new Set<string>();
 
-  /** Gives a definition its value. */
+  /** Caches the value of a definition, and returns it. */
   define(name: string, syntax: Syntax, value: Entry): Entry {
     if (this.isMask(syntax)) this.masks.add(name);
     else this.masks.delete(name);
-    if (isMask(syntax, (own) => this.binaries.has(own))) this.binaries.add(name);
+    if (isMask(syntax, (used) => this.binaries.has(used))) this.binaries.add(name);
     else this.binaries.delete(name);
     this.definitions.set(name, syntax);
     this.values.set(name, value);
     return value;
   }
 
-  /** For syntax that has been lowered, so that the definitions in it are known. */
+  /** Whether an AST is a boolean mask. The definitions in it must have been evaluated. */
   isMask(syntax: Syntax): boolean {
     return isMask(syntax, (name) => this.isMaskName(name));
   }
 
+  /** Whether a name stands for a definition that is a mask. */
   isMaskName(name: string): boolean {
     return this.masks.has(name) && !this.bindings.some((binding) => binding.name === name);
   }
 
-  /** Nothing for a definition that has no value yet, or a name that is not declared. */
+  /** The value of a name. Undefined if it is not declared, or is a definition not yet evaluated. */
   get(name: string): Entry | undefined {
     const { bindings } = this;
     for (let k = bindings.length - 1; k >= 0; k--) {
@@ -73,30 +83,41 @@ export class Scope {
     return this.values.get(name);
   }
 
-  /** An index that runs over keys hides no text in quotes, so `for s in shifts if s == "s"` reads as it looks. */
+  /**
+   * As `get`, for a name that may be in quotes. An index whose value is text does not shadow a
+   * quoted word, so `for s in shifts if s == "s"` compares the index with the text "s".
+   */
   meaningOf({ name, isQuoted }: { name: string; isQuoted?: true }): Entry | undefined {
     const entry = this.get(name);
     return isQuoted && entry !== undefined && hasText(entry) ? this.values.get(name) : entry;
   }
 
-  /** Whether a name in quotes stands for its datum even as a key: it does if it needs its quotes, and holds text. */
+  /**
+   * Whether a quoted word is the name of a text datum that can be written only in quotes. It then
+   * stands for that datum even where a key is expected.
+   */
   namesText(name: string): boolean {
     return !isSymbol(name) && typeof this.values.get(name) === "string";
   }
 
-  /** What each list of the data holds. */
+  /** The texts of each list of data and of each index set. */
   inventories(): Inventory[] {
     return [...this.values.values()].filter(isList).map(Inventory.of)
       .concat(Array.from(this.sets, Inventory.ofKeys));
   }
 
+  /**
+   * Whether one list of the model has both of two spellings of a number, such as "1.1" and "1.10".
+   */
   readonly areCodes: AreCodes = (a, b) =>
     this.inventories().some(({ codes }) => codes.has(a) && codes.has(b));
 
+  /** Whether a name is bound or declared. */
   has(name: string): boolean {
     return this.get(name) !== undefined || this.definitions.has(name);
   }
 
+  /** The value of a built-in constant. Any other name is an error, with a suggestion. */
   constant(name: string): Affine {
     const value = CONSTANTS.get(name);
     if (value !== undefined) return constant(value);
@@ -105,25 +126,33 @@ export class Scope {
     throw new ModelError(`unknown name ${show(name)}.${hint}`);
   }
 
-  /** The names of the open indexes that run through ranges. Those over data hold cells. */
+  /**
+   * The names of the indexes that count through ranges. Their values are affine constants, whereas
+   * an index over data is bound to a cell.
+   */
   counters(): string[] {
     return this.bindings.filter(({ value }) => (value as Affine).ids).map(({ name }) => name);
   }
 
-  /** As "i = 2, j = 3". */
+  /** Whether a name currently stands for an index that counts through a range. */
+  isCounter(name: string): boolean {
+    const binding = this.bindings.findLast((other) => other.name === name);
+    return (binding?.value as Affine | undefined)?.ids !== undefined;
+  }
+
+  /** The current indexes for a message, as "i = 2, j = 3". */
   describeBindings(): string {
     return this.bindings.map(({ name, value }) => {
       if (isCell(value)) return `${name} = ${show(value)}`;
       if (!isRow(value)) return `${name} = ${shorten(String(indexLabel(value)), 40)}`;
       const key = value.table.axis.keyAt(value.row);
-      return `${name} = row ${value.row + 1}${
-        key.length ? ` (${shorten(key.join(", "), 40)})` : ""
-      }`;
+      const suffix = key.length ? ` (${shorten(key.join(", "), 40)})` : "";
+      return `${name} = row ${value.row + 1}${suffix}`;
     }).join(", ");
   }
 }
 
-/** An index as a row's name shows it. */
+/** The value of an index as it appears in the name of a constraint's row. */
 export function indexLabel(entry: Entry): string | number {
   if (isRow(entry)) return entry.table.axis.labelAt(entry.row);
   if (isDictionary(entry)) return "…";

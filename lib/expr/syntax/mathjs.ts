@@ -1,13 +1,18 @@
+/** The only file that imports mathjs, whose parser defines the syntax of expressions. */
 // The one-file build is all of mathjs, and loads in less than half the time of its 900 modules.
 import bundle from "npm:mathjs@15.3.0/lib/browser/math.js";
 import type { MathJsInstance, MathNode } from "npm:mathjs@15.3.0";
 
-/** A node of mathjs, which can print itself and be evaluated. */
+/** A node of a mathjs expression tree, which can print itself and be evaluated. */
 export type SymbolicNode = MathNode;
 
+/** Created at the first use, since most expressions never need mathjs's parser. */
 let instance: MathJsInstance | undefined;
 
-/** Parses with an instance of our own, so that the user's mathjs is left as it is. */
+/**
+ * Parses with a private instance of mathjs, so that the user's own is left as it is. This instance
+ * accepts the letters of all scripts in names.
+ */
 export function parseWithMathjs(text: string): SymbolicNode {
   if (!instance) {
     instance = (bundle as { create(): MathJsInstance }).create();

@@ -1,37 +1,60 @@
+/**
+ * The abstract syntax tree (AST) of the expression language, queries on it, and its printer. The
+ * language is that of mathjs, with comprehensions, implications and membership added.
+ */
+import { show } from "../../base/error.ts";
+
 /** The operators that chain from left to right at the precedence of `*`. */
 export type ProductOperator = "*" | "/" | ".*" | "./";
+/** The relational operators. */
 export type Comparison = "<=" | ">=" | "==" | "<" | ">" | "!=";
 
 /**
- * A parsed expression. Sums and products are lists, so that no walk recurses over their length.
- * Powers and transposes are calls of `pow`, `dotPow` and `transpose`.
+ * A node of the AST. Its children are in `items`. Sums, products and comparisons are n-ary, so that
+ * no walk recurses over their length. Powers and transposes are calls of `pow`, `dotPow` and
+ * `transpose`. A parser may share one node among several places, so none is ever changed.
  */
 export type Syntax =
+  /** `isTruth` marks the literals `true` and `false`, whose values are 1 and 0. */
   | { kind: "number"; value: number; isTruth?: true }
-  /** In quotes, it is text as a key or beside text, and elsewhere unless it has been declared. */
+  /** A quoted word may be text or a name, such as "unit cost". The lowering decides by context. */
   | { kind: "name"; name: string; isQuoted?: true }
+  /** Each term has a sign of 1 or -1. A unary minus is a sum of one term. */
   | { kind: "sum"; items: Syntax[]; signs: number[] }
+  /** Operator k stands between items k and k + 1. */
   | { kind: "product"; items: Syntax[]; operators: ProductOperator[] }
   | { kind: "call"; name: string; items: Syntax[] }
+  /** `target[items]`. */
   | { kind: "index"; target: Syntax; items: Syntax[] }
-  /** Items are the start, the end and, if given, the step. */
+  /** The items are the start, the end and, if given, the step. The text has start:step:end. */
   | { kind: "range"; items: Syntax[] }
   | { kind: "array"; items: Syntax[] }
-  /** `table.column`. The one item is the table. */
+  /** `table.name`. The one item is the table. */
   | { kind: "field"; name: string; items: Syntax[] }
-  /** The first item is the term. Each other is the range of an index, or where that is null, a test. */
+  /**
+   * A comprehension. Item 0 is the term. Item k + 1 is the domain of the generator that binds
+   * `indexes[k]`, or where that is null, the test of a filter.
+   */
   | { kind: "for"; items: Syntax[]; indexes: (Pattern | null)[] }
-  /** `isArrow` is set if its `>=` was written as `=>`. */
+  /** A chain such as `a <= b < c`. `isArrow` is set if its `>=` was written as `=>`. */
   | { kind: "compare"; items: Syntax[]; operators: Comparison[]; isArrow?: true };
 
-/** The name of an index, or those of the parts of a tuple. */
+/** What a generator binds: the name of an index, or the names of the parts of a tuple. */
 export type Pattern = string | readonly string[];
 
+// The nodes of one kind.
 export type SumSyntax = Extract<Syntax, { kind: "sum" }>;
+export type ProductSyntax = Extract<Syntax, { kind: "product" }>;
+export type CallSyntax = Extract<Syntax, { kind: "call" }>;
+export type IndexSyntax = Extract<Syntax, { kind: "index" }>;
+export type ForSyntax = Extract<Syntax, { kind: "for" }>;
+export type CompareSyntax = Extract<Syntax, { kind: "compare" }>;
+export type QuotedSyntax = Extract<Syntax, { kind: "name" }> & { isQuoted: true };
 
 const SYMBOL = /^[\p{L}_$][\p{L}\p{M}\d_$]*$/u;
 const RESERVED = /^(mod|to|in|and|xor|or|not|end|true|false|null|undefined|NaN|Infinity)$/;
 
+/** Whether a name can be written without quotes: it is an identifier, and no word of mathjs. */
 export function isSymbol(name: string): boolean {
   return SYMBOL.test(name) && !RESERVED.test(name);
 }
@@ -41,116 +64,174 @@ export function quoteName(name: string): string {
   return isSymbol(name) ? name : JSON.stringify(name);
 }
 
-/** The call that `A => B` stands for. */
+// Operators that have no node of their own are calls of these reserved names.
+/** `A => B`, as an implication. */
 export const IMPLIES = "$implies";
-/** The same with no comparison or connective beside it, where it is `>=`. */
+/** `a => b` between numbers, where it means `>=`. The parsers turn this call into a comparison. */
 export const ARROW = "$arrow";
-/** Likewise for `test ? a : b`, and for `key in list`. */
+/** `test ? a : b`. */
 export const CHOICE = "$choice";
+/** `key in list`. */
 export const MEMBER = "$member";
-/** The calls that are written between or before their arguments. */
+/** Matches the names of the logical connectives. */
 export const CONNECTIVES: RegExp = /^(and|or|not|\$implies)$/;
+
+/** By the name of the call: the operator that it is printed as. */
 const POWERS = new Map([["pow", "^"], ["dotPow", ".^"]]);
 
-function precedence(syntax: Syntax): number {
+/** How tightly a construct binds, from the loosest. */
+enum Precedence {
+  Comprehension,
+  Choice,
+  Connective,
+  Comparison,
+  Range,
+  Sum,
+  Product,
+  Power,
+  Atom,
+}
+
+function precedenceOf(syntax: Syntax): Precedence {
   switch (syntax.kind) {
     case "for":
-      return -2;
+      return Precedence.Comprehension;
     case "compare":
-      return 0;
+      return Precedence.Comparison;
     case "range":
-      return 1;
+      return Precedence.Range;
     case "sum":
-      return 2;
+      return Precedence.Sum;
     case "product":
-      return 3;
+      return Precedence.Product;
     case "number":
-      return syntax.value < 0 ? 2 : 5;
+      return syntax.value < 0 ? Precedence.Sum : Precedence.Atom;
     case "call":
-      if (CONNECTIVES.test(syntax.name)) return -1;
-      if (syntax.name === CHOICE) return -1.5;
-      if (syntax.name === MEMBER) return 0;
-      return POWERS.has(syntax.name) && syntax.items.length === 2 ? 4 : 5;
+      if (CONNECTIVES.test(syntax.name)) return Precedence.Connective;
+      if (syntax.name === CHOICE) return Precedence.Choice;
+      if (syntax.name === MEMBER) return Precedence.Comparison;
+      if (POWERS.has(syntax.name) && syntax.items.length === 2) return Precedence.Power;
+      return Precedence.Atom;
     default:
-      return 5;
+      return Precedence.Atom;
   }
 }
 
-/** Text that parses back to the same meaning. */
-export function printSyntax(syntax: Syntax, least = -2): string {
-  if (precedence(syntax) < least) return `(${printSyntax(syntax)})`;
-  if (syntax.kind === "number") return String(syntax.isTruth ? syntax.value > 0 : syntax.value);
-  if (syntax.kind === "name") {
-    if (syntax.isQuoted) return JSON.stringify(syntax.name);
-    return syntax.name === "end" ? "end" : quoteName(syntax.name);
-  }
-  const { items } = syntax;
-  const list = () => items.map((item) => printSyntax(item, items.length > 1 ? -1 : -2)).join(", ");
+/** Text that parses back to the same meaning. It gets brackets if it binds less than `context`. */
+export function printSyntax(
+  syntax: Syntax,
+  context: Precedence = Precedence.Comprehension,
+): string {
+  if (precedenceOf(syntax) < context) return `(${printSyntax(syntax)})`;
   switch (syntax.kind) {
+    case "number":
+      return String(syntax.isTruth ? syntax.value > 0 : syntax.value);
+    case "name":
+      if (syntax.isQuoted) return JSON.stringify(syntax.name);
+      return syntax.name === "end" ? "end" : quoteName(syntax.name);
     case "sum":
-      return items.map((item, k) =>
-        (syntax.signs[k] < 0 ? (k ? " - " : "-") : k ? " + " : "") + printSyntax(item, 3)
-      ).join("");
+      return syntax.items
+        .map((item, k) => signText(syntax.signs[k], k) + printSyntax(item, Precedence.Product))
+        .join("");
     case "product":
-      return items.map((item, k) =>
-        k ? ` ${syntax.operators[k - 1]} ${printSyntax(item, 4)}` : printSyntax(item, 3)
-      ).join("");
-    case "compare":
-      return items.map((item, k) =>
-        (k ? ` ${syntax.operators[k - 1]} ` : "") + printSyntax(item, 1)
-      ).join("");
-    case "field":
-      return `${printSyntax(items[0], 5)}.${syntax.name}`;
-    case "for":
-      return printSyntax(items[0], -1) + syntax.indexes.map((index, k) => {
-        const text = printSyntax(items[k + 1], -1);
-        return index === null
-          ? ` if ${text}`
-          : `${syntax.indexes[k - 1] ? "," : " for"} ${printPattern(index)} in ${text}`;
+      return syntax.items.map((item, k) => {
+        if (!k) return printSyntax(item, Precedence.Product);
+        return ` ${syntax.operators[k - 1]} ${printSyntax(item, Precedence.Power)}`;
       }).join("");
+    case "compare":
+      return syntax.items
+        .map((item, k) => (k ? ` ${syntax.operators[k - 1]} ` : "") + printOperand(item))
+        .join("");
+    case "field":
+      return `${printSyntax(syntax.items[0], Precedence.Atom)}.${syntax.name}`;
+    case "for":
+      return printComprehension(syntax);
     case "call":
-      if (syntax.name === "not") return `not(${printSyntax(items[0])})`;
-      if (syntax.name === CHOICE) {
-        const [test, yes, no] = items.map((item) =>
-          printSyntax(item, item.kind === "range" ? 2 : 0)
-        );
-        return `${test} ? ${yes} : ${no}`;
-      }
-      if (syntax.name === MEMBER) return items.map((item) => printSyntax(item, 1)).join(" in ");
-      if (CONNECTIVES.test(syntax.name)) {
-        return items.map((item) => printSyntax(item, 0)).join(
-          syntax.name === IMPLIES ? " => " : ` ${syntax.name} `,
-        );
-      }
-      return precedence(syntax) === 4
-        ? printSyntax(items[0], 5) + POWERS.get(syntax.name) + printSyntax(items[1], 5)
-        : `${syntax.name}(${list()})`;
+      return printCall(syntax);
     case "index":
-      return `${printSyntax(syntax.target, 5)}[${list()}]`;
-    case "range":
-      return (items.length > 2 ? [items[0], items[2], items[1]] : items)
-        .map((item) => printSyntax(item, 2)).join(":");
+      return `${printSyntax(syntax.target, Precedence.Atom)}[${printList(syntax.items)}]`;
+    case "range": {
+      const [start, end, step] = syntax.items.map((item) => printSyntax(item, Precedence.Sum));
+      return step ? `${start}:${step}:${end}` : `${start}:${end}`;
+    }
     case "array":
-      return `[${list()}]`;
+      return `[${printList(syntax.items)}]`;
   }
 }
 
+/** The text of an AST as an operand of a comparison. */
+export function printOperand(syntax: Syntax): string {
+  return printSyntax(syntax, Precedence.Range);
+}
+
+/** The text of an AST for a message: in quotes, and shortened if it is long. */
+export function showSyntax(syntax: Syntax): string {
+  return show(printSyntax(syntax));
+}
+
+/** What stands before term `k` of a sum. */
+function signText(sign: number, k: number): string {
+  if (k) return sign < 0 ? " - " : " + ";
+  return sign < 0 ? "-" : "";
+}
+
+/** Arguments or elements. A comprehension needs brackets unless it is the only one. */
+function printList(items: Syntax[]): string {
+  const context = items.length > 1 ? Precedence.Connective : Precedence.Comprehension;
+  return items.map((item) => printSyntax(item, context)).join(", ");
+}
+
+function printComprehension({ items, indexes }: ForSyntax): string {
+  const [term, ...clauses] = items.map((item) => printSyntax(item, Precedence.Connective));
+  return term + indexes.map((pattern, k) => {
+    if (pattern === null) return ` if ${clauses[k]}`;
+    return `${indexes[k - 1] ? "," : " for"} ${printPattern(pattern)} in ${clauses[k]}`;
+  }).join("");
+}
+
+function printCall(syntax: CallSyntax): string {
+  const { name, items } = syntax;
+  if (name === "not") return `not(${printSyntax(items[0])})`;
+  if (name === CHOICE) {
+    // A range needs brackets here, since its colon would be taken for that of the choice.
+    const [test, yes, no] = items.map((item) =>
+      printSyntax(item, item.kind === "range" ? Precedence.Sum : Precedence.Comparison)
+    );
+    return `${test} ? ${yes} : ${no}`;
+  }
+  if (name === MEMBER) return items.map(printOperand).join(" in ");
+  if (CONNECTIVES.test(name)) {
+    const operator = name === IMPLIES ? " => " : ` ${name} `;
+    return items.map((item) => printSyntax(item, Precedence.Comparison)).join(operator);
+  }
+  if (precedenceOf(syntax) !== Precedence.Power) return `${name}(${printList(items)})`;
+  return items.map((item) => printSyntax(item, Precedence.Atom)).join(POWERS.get(name));
+}
+
+/** The text of what a generator binds: `i`, or `(i, j)`. */
 export function printPattern(pattern: Pattern): string {
   return typeof pattern === "string" ? pattern : `(${pattern.join(", ")})`;
 }
 
-export function isQuoted(
+/** Whether an AST is a call of the function or operator with this name. */
+export function isCallOf<Name extends string>(
   syntax: Syntax,
-): syntax is Extract<Syntax, { kind: "name" }> & { isQuoted: true } {
+  name: Name,
+): syntax is CallSyntax & { name: Name } {
+  return syntax.kind === "call" && syntax.name === name;
+}
+
+/** Whether an AST is a word in quotes. */
+export function isQuoted(syntax: Syntax): syntax is QuotedSyntax {
   return syntax.kind === "name" && syntax.isQuoted === true;
 }
 
-/** Whether it is in quotes, or a list that is written out with something in quotes. */
-export function holdsQuotes(syntax: Syntax): boolean {
-  return isQuoted(syntax) || syntax.kind === "array" && syntax.items.some(holdsQuotes);
+/** Whether an AST is a quoted word, or a literal list with one at some depth. */
+export function hasQuotes(syntax: Syntax): boolean {
+  return isQuoted(syntax) || syntax.kind === "array" && syntax.items.some(hasQuotes);
 }
 
-/** Whether a piece of syntax reads any of these names. */
+/** Whether any of these names occurs in an AST. Shadowing is ignored. */
 export function mentions(syntax: Syntax, names: readonly string[]): boolean {
   if (syntax.kind === "name") return names.includes(syntax.name);
   if (syntax.kind === "number") return false;
@@ -158,22 +239,22 @@ export function mentions(syntax: Syntax, names: readonly string[]): boolean {
     syntax.items.some((item) => mentions(item, names));
 }
 
-/** Every name that is written in it, with repeats. */
+/** Every name that occurs in an AST, with repeats. */
 export function namesIn(syntax: Syntax): string[] {
   if (syntax.kind === "name") return [syntax.name];
   if (syntax.kind === "number") return [];
-  return (syntax.kind === "index" ? [syntax.target, ...syntax.items] : syntax.items).flatMap(
-    namesIn,
-  );
+  const children = syntax.kind === "index" ? [syntax.target, ...syntax.items] : syntax.items;
+  return children.flatMap(namesIn);
 }
 
-/** A weight and the text that it multiplies, which is empty for a constant. */
-export type TextTerm = readonly [weight: number, text: string];
+/** A coefficient and the text that it multiplies, which is empty for a constant. */
+export type TextTerm = readonly [coefficient: number, text: string];
 
+/** The text of a linear combination, such as "2*x - y + 3". `times` is the sign of multiplication. */
 export function sumText(terms: readonly TextTerm[], times = "*"): string {
-  return terms.map(([weight, text], k) => {
-    const size = Math.abs(weight);
-    const product = !text ? `${size}` : size === 1 ? text : `${size}${times}${text}`;
-    return (weight < 0 ? (k ? " - " : "-") : k ? " + " : "") + product;
+  return terms.map(([coefficient, text], k) => {
+    const magnitude = Math.abs(coefficient);
+    if (!text) return signText(coefficient, k) + magnitude;
+    return signText(coefficient, k) + (magnitude === 1 ? text : `${magnitude}${times}${text}`);
   }).join("") || "0";
 }

@@ -1,77 +1,105 @@
-/** Puts arrays that have keys in one order, before they are combined. */
+/**
+ * Aligns arrays by key before they are combined: permutes their elements, so that dimensions that
+ * meet have their keys in the same order. keys/pairing.ts finds each permutation, and throws if the
+ * keys differ. The operations of tensor.ts can then go by position.
+ */
 import { ModelError, show } from "../../base/error.ts";
 import type { Axes, Axis } from "../keys/axis.ts";
+import { everyPosition } from "../keys/key_match.ts";
 import { showKey } from "../keys/keys.ts";
-import { pairing, unpaired } from "../keys/pairing.ts";
-import { holdsVariables, isTensor, rearranged, sizeOf, type Tensor, type Value } from "./tensor.ts";
+import { pairing, unalignedDictionaryError } from "../keys/pairing.ts";
+import { gather, hasVariables, isTensor, sizeOf, type Tensor, type Value } from "./tensor.ts";
 
-/** A dictionary has no order of its own. */
-function isLoose(axis: Axis | undefined): boolean {
-  return axis?.kind === "dictionary";
+/** The dimensions of several operands that an operation matches up with each other. */
+interface Meeting {
+  /** The axis whose order the others take, and its `priorityOf`. */
+  lead?: Axis;
+  priority: number;
+  /** How many dimensions meet here. */
+  count: number;
+  /** Whether one of them has no keys. */
+  hasUnkeyed: boolean;
 }
 
-/** The array with its elements in the order of the axis given for each dimension. */
-export function inOrderOf(tensor: Tensor, wanted: Axes): Tensor {
-  return (tensor.axes ?? []).reduce((own: Tensor, axis, k) => {
-    const lead = wanted[k];
-    if (!axis || !lead || lead === axis) return own;
-    const from = pairing(lead, axis);
-    if (!from) return isLoose(axis) ? { ...own, axes: own.axes!.with(k, lead) } : own;
-    const inner = sizeOf(own.shape.slice(k + 1));
-    const moved = rearranged(own, own.shape, (at) => {
-      const line = Math.floor(at / inner) % from.length;
-      return at + (from[line] - line) * inner;
+/** The array with each dimension in the order of the axis that `leads` has for it, if any. */
+export function inOrderOf(tensor: Tensor, leads: Axes): Tensor {
+  return (tensor.axes ?? []).reduce((current: Tensor, axis, k) => {
+    const lead = leads[k];
+    if (!axis || !lead || lead === axis) return current;
+    const permutation = pairing(lead, axis);
+    if (!permutation && axis.kind !== "dictionary") return current;
+    const axes = current.axes!.with(k, lead);
+    if (!permutation) return { ...current, axes };
+    const stride = sizeOf(current.shape.slice(k + 1));
+    const permuted = gather(current, current.shape, (offset) => {
+      const position = Math.floor(offset / stride) % permutation.length;
+      return offset + (permutation[position] - position) * stride;
     });
-    return { ...moved, axes: own.axes!.with(k, lead) };
+    return { ...permuted, axes };
   }, tensor);
 }
 
-/** A square matrix whose rows and columns have the same keys, with both in one order. */
+/** A matrix with its columns in the order of its rows, if both have the same keys. Else unchanged. */
 export function squared(value: Value): Value {
   const [rows, columns] = (value as Tensor).axes ?? [];
   if (!rows || !columns || rows.length !== columns.length) return value;
-  const isSameSet = Array.from({ length: rows.length }, (_, k) => rows.keyAt(k))
-    .every((key) => columns.findAll(key).length === 1);
+  const isSameSet = everyPosition(rows, (k) => columns.findAll(rows.keyAt(k)).length === 1);
   return isSameSet ? inOrderOf(value as Tensor, [undefined, rows]) : value;
 }
 
-/** Dimensions meet by their distance from the last, or in a matrix product only the inner ones do. */
-export function aligned(values: Value[], isProduct = false): Value[] {
-  if (!values.some((value) => (value as Tensor).axes)) return values;
-  const tensors = values.filter(isTensor);
-  const isInner = isProduct && tensors.length === 2;
-  const meetingOf = (place: number, { shape }: Tensor, k: number): number =>
-    !isInner ? shape.length - k : k === (place ? 0 : shape.length - 1) ? 1 : 0;
-  /** By meeting: the axis whose order is kept, and how many dimensions there have no keys, or any. */
-  const meetings: { lead?: Axis; rank: number; plain: number; count: number }[] = [];
-  values.forEach((own, place) => {
-    if (!isTensor(own)) return;
-    own.shape.forEach((size, k) => {
-      const axis = own.axes?.[k];
-      const at = meetingOf(place, own, k);
-      if (!at || size === 1 && !axis) return;
-      const meeting = meetings[at] ??= { rank: 0, plain: 0, count: 0 };
+/**
+ * The operands, aligned with each other. As in broadcasting, dimensions meet by their distance from
+ * the last. With `isProduct`, only the inner dimensions of a matrix product meet.
+ */
+export function aligned(operands: Value[], isProduct = false): Value[] {
+  if (!operands.some((operand) => (operand as Tensor).axes)) return operands;
+  const isInner = isProduct && operands.filter(isTensor).length === 2;
+  const meetings: Meeting[] = [];
+  /** The meeting of dimension `k` of operand number `at`, if it takes part in one. */
+  const meetingOf = (at: number, { shape }: Tensor, k: number): Meeting | undefined => {
+    if (isInner && k !== (at === 0 ? shape.length - 1 : 0)) return undefined;
+    const index = isInner ? 0 : shape.length - 1 - k;
+    meetings[index] ??= { priority: 0, count: 0, hasUnkeyed: false };
+    return meetings[index];
+  };
+
+  operands.forEach((operand, at) => {
+    if (!isTensor(operand)) return;
+    operand.shape.forEach((size, k) => {
+      const axis = operand.axes?.[k];
+      const meeting = meetingOf(at, operand, k);
+      if (!meeting || size === 1 && !axis) return;
       meeting.count++;
-      if (!axis) return void meeting.plain++;
-      const rank = isLoose(axis) ? 1 : size === 1 ? 2 : holdsVariables(own) ? 4 : 3;
-      if (rank > meeting.rank) Object.assign(meeting, { lead: axis, rank });
+      meeting.hasUnkeyed ||= !axis;
+      const priority = axis ? priorityOf(axis, size, operand) : 0;
+      if (priority > meeting.priority) Object.assign(meeting, { lead: axis, priority });
     });
   });
-  return values.map((own, place) => {
-    if (!isTensor(own) || !own.axes) return own;
-    const wanted = own.axes.map((axis, k) => {
-      const meeting = axis && meetings[meetingOf(place, own, k)];
-      if (!meeting || !isLoose(axis)) return meeting?.lead;
-      if (meeting.plain && isLoose(meeting.lead)) throw unpaired(axis!);
-      if (meeting.count === 1 && !holdsVariables(own) && values.some(holdsVariables)) {
+
+  return operands.map((operand, at) => {
+    if (!isTensor(operand) || !operand.axes) return operand;
+    const leads = operand.axes.map((axis, k) => {
+      const meeting = axis && meetingOf(at, operand, k);
+      if (!meeting || axis.kind !== "dictionary") return meeting?.lead;
+      if (meeting.hasUnkeyed && meeting.lead?.kind === "dictionary") {
+        throw unalignedDictionaryError(axis);
+      }
+      // To broadcast variables along a level of a dictionary is likely a forgotten subscript.
+      if (meeting.count === 1 && !hasVariables(operand) && operands.some(hasVariables)) {
         throw new ModelError(
-          `the dictionary ${show(axis!.name)} is deeper than it is used: a key such as ${
-            showKey(axis!.keyAt(0))
-          } is still missing.`,
+          `the dictionary ${show(axis.name)} is deeper than it is used: ` +
+            `a key such as ${showKey(axis.keyAt(0))} is still missing.`,
         );
       }
       return meeting.lead;
     });
-    return inOrderOf(own, wanted);
+    return inOrderOf(operand, leads);
   });
+}
+
+/** An axis's claim to set the order: variables have the best, and a dictionary, with no order, the least. */
+function priorityOf(axis: Axis, size: number, operand: Tensor): number {
+  if (axis.kind === "dictionary") return 1;
+  if (size === 1) return 2;
+  return hasVariables(operand) ? 4 : 3;
 }

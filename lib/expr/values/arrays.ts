@@ -1,4 +1,8 @@
-/** The helpers that build and rearrange arrays. They mean what they do in mathjs, with dimensions counted from 1. */
+/**
+ * The functions of the language that build, reshape and scan arrays, and a little linear algebra.
+ * They mean what they do in mathjs, except that the user counts dimensions from 1. A function that
+ * takes one list of values is given the arguments of a call, in order.
+ */
 import { ModelError } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
@@ -6,19 +10,20 @@ import { type Affine, constant, isConstant, subtract } from "../graph/affine.ts"
 import { type Algebra, total } from "./algebra.ts";
 import { aligned, squared } from "./alignment.ts";
 import { type Axes, Axis } from "../keys/axis.ts";
+import type { Cell } from "../keys/keys.ts";
 import {
   axesOf,
   commonAxes,
   describeShape,
-  holdsVariables,
+  gather,
+  hasVariables,
+  interleave,
   isTensor,
   isVector,
   itemAt,
   itemsOf,
-  joined,
   matrixProduct,
-  mismatch,
-  rearranged,
+  shapeError,
   sizeOf,
   tabulate,
   type Tensor,
@@ -29,12 +34,18 @@ import {
 } from "./tensor.ts";
 
 const ZERO = constant(0);
+/** The multiply-adds on plain numbers that take as long as lowering one coefficient does. */
+const OPERATIONS_PER_COEFFICIENT = 10;
 
+/** An array as it is, or a scalar as a vector of one element. */
 export function asTensor(value: Value): Tensor {
   return isTensor(value) ? value : { shape: [1], items: [value] };
 }
 
-/** The dimension that a value names, counted from 0. */
+/**
+ * The dimension of an array that an argument names. The argument counts from 1, and the result from
+ * 0.
+ */
 export function axisOf({ shape }: Tensor, given: Value): number {
   const axis = toNumber(given, "a dimension");
   if (shape[axis - 1] !== undefined) return axis - 1;
@@ -46,7 +57,11 @@ export function axisOf({ shape }: Tensor, given: Value): number {
   );
 }
 
-/** Replaces each line of elements along a dimension. With no `length`, by one element, and the dimension goes. */
+/**
+ * Applies a function to each fibre of an array: each run of elements along the dimension `axis`,
+ * counted from 0. A scan returns `length` elements for each. A reduction has no `length`, returns
+ * one element, and drops the dimension.
+ */
 export function mapLines(
   tensor: Tensor,
   axis: number,
@@ -67,37 +82,41 @@ export function mapLines(
       apply(line).forEach((item, k) => items[(i * count + k) * inner + j] = item);
     }
   }
-  const left = length === undefined ? shape.toSpliced(axis, 1) : shape.with(axis, length);
-  if (!left.length) return items[0];
-  // A shorter line, as of differences, keeps the names of its last elements.
+  const newShape = length === undefined ? shape.toSpliced(axis, 1) : shape.with(axis, length);
+  if (!newShape.length) return items[0];
+  // A shorter result, such as the differences, keeps the keys of the last elements.
   const axes = axesOf(tensor);
   const lost = shape[axis] - count;
   const kept = length && axes[axis]?.pick(Array.from({ length }, (_, k) => k + lost), "running");
   return withAxes(
-    { shape: left, items },
+    { shape: newShape, items },
     length === undefined ? axes.toSpliced(axis, 1) : axes.with(axis, kept || undefined),
   );
 }
 
+/**
+ * The shape that arguments give, as numbers or as one vector. With `mayInfer`, a size may be -1.
+ */
 function sizesIn(args: Value[], mayInfer = false): number[] {
   const sizes = args.flatMap(itemsOf).map((item) => toNumber(item, "a size"));
   const bad = sizes.find((size) =>
     !(Number.isInteger(size) && (size >= 0 || (mayInfer && size === -1)))
   );
   if (bad !== undefined || !sizes.length) {
-    throw new ModelError(`a size must be a whole number from 0 up, but got ${bad ?? "none"}.`);
+    throw new ModelError(`a size must be an integer from 0 up, but got ${bad ?? "none"}.`);
   }
   checkLimit("dimensions", sizes.length);
   checkLimit("elements in one vector or matrix", sizeOf(sizes));
   return sizes;
 }
 
+/** `zeros` and `ones`: an array with this value in each element. */
 export function filled(sizes: Value[], value: number): Tensor {
   const shape = sizesIn(sizes);
   return { shape, items: new Float64Array(sizeOf(shape)).fill(value) };
 }
 
-/** As in mathjs, one size gives a square matrix, and two may differ. */
+/** `identity(n)` or `identity(rows, columns)`. */
 export function identity(sizes: Value[]): Tensor {
   const [rows, columns = rows, more] = sizesIn(sizes);
   if (more !== undefined) throw new ModelError("an identity matrix has at most two dimensions.");
@@ -108,6 +127,7 @@ export function identity(sizes: Value[]): Tensor {
   return matrix;
 }
 
+/** `size(X)`, the shape as a vector, or `size(X, d)`, the length of one dimension. */
 export function size([value, axis]: Value[]): Value {
   const shape = isTensor(value) ? value.shape : [];
   if (axis) return constant(asTensor(value).shape[axisOf(asTensor(value), axis)]);
@@ -115,9 +135,10 @@ export function size([value, axis]: Value[]): Value {
   return { shape: [shape.length], items: Float64Array.from(shape) };
 }
 
-/** One size may be -1, for whatever is left. */
+/** `reshape(X, sizes)`, in row-major order. One size may be -1, and is then inferred. */
 export function reshape([value, ...sizes]: Value[]): Tensor {
-  const { items } = asTensor(value);
+  const source = asTensor(value);
+  const { items } = source;
   const given = sizesIn(sizes, true);
   const shape = given.map((size) => size < 0 ? -items.length / sizeOf(given) : size);
   if (
@@ -128,30 +149,31 @@ export function reshape([value, ...sizes]: Value[]): Tensor {
     );
   }
   // Keys stay where only dimensions of size 1 come and go.
-  const old = asTensor(value);
-  const isLong = (size: number): boolean => size !== 1;
-  if (String(old.shape.filter(isLong)) !== String(shape.filter(isLong))) return { shape, items };
-  const axes = axesOf(old).filter((_, k) => isLong(old.shape[k]));
-  return withAxes({ shape, items }, shape.map((size) => isLong(size) ? axes.shift() : undefined));
+  const isKept = (size: number): boolean => size !== 1;
+  if (String(source.shape.filter(isKept)) !== String(shape.filter(isKept))) return { shape, items };
+  const axes = axesOf(source).filter((_, k) => isKept(source.shape[k]));
+  return withAxes({ shape, items }, shape.map((size) => isKept(size) ? axes.shift() : undefined));
 }
 
+/** `flatten(X)`: the elements as a vector, in row-major order. Their keys become tuples. */
 export function flatten([value]: Value[]): Tensor {
   const { items, shape, axes, cells } = asTensor(value);
+  // An array whose other dimensions have size 1 keeps the axis of its long one.
   const long = shape.indexOf(items.length);
   return withAxes({ shape: [items.length], items, cells }, [
-    long >= 0 ? axes?.[long] : axes && crossed(axes),
+    long >= 0 ? axes?.[long] : axes && productAxis(axes),
   ]);
 }
 
-/** The tuples of keys that the elements of an array have, row by row. Nothing if some dimension has none. */
-function crossed(axes: Axes): Axis | undefined {
+/** The Cartesian product of the axes, in row-major order. Undefined if one has no usable keys. */
+function productAxis(axes: Axes): Axis | undefined {
   const keyed = axes.filter((axis): axis is Axis =>
     axis !== undefined && axis.parts > 0 && axis.order === "keyed" && axis.kind !== "header"
   );
   if (keyed.length < axes.length) return undefined;
   const sizes = keyed.map(({ length }) => length);
   const length = sizeOf(sizes);
-  const keys = () =>
+  const keys = (): Cell[][] =>
     keyed.flatMap((axis, k) => {
       const stride = sizeOf(sizes.slice(k + 1));
       return axis.keys.map((cells) =>
@@ -161,19 +183,22 @@ function crossed(axes: Axes): Axis | undefined {
   return new Axis("set", keyed.map(({ name }) => name).join(" × "), length, keys);
 }
 
-/** Of two vectors, rows or columns. */
+/** `dot(a, b)`, aligned by key. Each may be a vector, or a matrix of one row or one column. */
 export function dot(algebra: Algebra, a: Value, b: Value): Value {
   const lines = [a, b].map((value) =>
     isTensor(value) && value.shape.length === 2 && value.shape.includes(1)
       ? flatten([value])
       : value
   );
-  if (!lines.every(isVector)) throw mismatch("take the dot product of", a, b);
+  if (!lines.every(isVector)) throw shapeError("take the dot product of", a, b);
   const [left, right] = aligned(lines, true);
   return matrixProduct(algebra, left, right);
 }
 
-/** A vector's diagonal matrix, or a matrix's diagonal. `offset` counts diagonals above the main one. */
+/**
+ * `diag(X, k)`: a vector's diagonal matrix, or a matrix's diagonal. k counts from the main one,
+ * upwards.
+ */
 export function diag([value, offset]: Value[]): Tensor {
   const tensor = asTensor(squared(value));
   const k = offset ? toNumber(offset, "the number of a diagonal") : 0;
@@ -187,7 +212,7 @@ export function diag([value, offset]: Value[]): Tensor {
     );
   }
   if (columns !== undefined) {
-    const diagonal = rearranged(tensor, [length], (at) => (at + down) * columns + at + right);
+    const diagonal = gather(tensor, [length], (at) => (at + down) * columns + at + right);
     return withAxes(diagonal, [length === rows ? tensor.axes?.[0] : undefined]);
   }
   const shape = [rows + down, rows + right];
@@ -199,44 +224,50 @@ export function diag([value, offset]: Value[]): Tensor {
   return k ? matrix : withAxes(matrix, [tensor.axes?.[0], tensor.axes?.[0]]);
 }
 
-/** The order of a square matrix. A scalar counts as one of order 1. */
+/** The order of a square matrix, or 1 for a scalar. Else throws, and names the function `name`. */
 export function squareOrder(value: Value, name: string): number {
   const { shape, items } = asTensor(value);
   if (items.length === 1 || (shape.length === 2 && shape[0] === shape[1])) return shape[0];
   throw new ModelError(`wrong shape: ${name} takes a square matrix, not ${describeShape(value)}.`);
 }
 
+/** `trace(M)`: the sum of the diagonal. */
 export function trace([value]: Value[]): Affine {
   squareOrder(value, "trace");
   return total(itemsOf(diag([value])));
 }
 
-/** Along the last dimension, or the one that a last number names. Beside vectors, a scalar counts as one of them. */
+/**
+ * `concat(A, B, …, d)`: joins arrays along the dimension d, or by default the last. Among vectors,
+ * a scalar is joined as an element, unless it is a last 1 after vectors alone.
+ */
 export function concat(args: Value[]): Value {
   const last = args.at(-1)!;
   const hasAxis = args.length > 2 && !isTensor(last) && isConstant(last) && isTensor(args[0]) &&
     (args[0].shape.length > 1 || (last.constant === 1 && args.slice(0, -1).every(isTensor)));
   const given = (hasAxis ? args.slice(0, -1) : args).map(asTensor);
   const axis = hasAxis ? axisOf(given[0], last) : given[0].shape.length - 1;
-  // The parts pair up across the joint, and lose their keys along it.
+  // The parts lose their keys along the joined dimension, and are aligned along the others.
   const parts = aligned(
     given.map((part) => ({
       ...part,
-      axes: part.axes?.map((own, k) => k === axis ? undefined : own),
+      axes: part.axes?.map((partAxis, k) => k === axis ? undefined : partAxis),
     })),
   ) as Tensor[];
-  const across = ({ shape }: Tensor) => String(shape.map((size, k) => k === axis ? 0 : size));
+  const across = ({ shape }: Tensor): string =>
+    String(shape.map((size, k) => k === axis ? 0 : size));
   const other = parts.find((part) => across(part) !== across(parts[0]));
-  if (other) throw mismatch("join", parts[0], other);
+  if (other) throw shapeError("join", parts[0], other);
   const shape = parts[0].shape.with(axis, parts.reduce((sum, part) => sum + part.shape[axis], 0));
   checkLimit("elements in one vector or matrix", sizeOf(shape));
-  return withAxes(joined(parts, shape, sizeOf(shape.slice(0, axis))), commonAxes(parts, shape));
+  return withAxes(interleave(parts, shape, sizeOf(shape.slice(0, axis))), commonAxes(parts, shape));
 }
 
+/** `cumsum(X, d)`: the cumulative sums along the dimension d, or by default the first. */
 export function cumsum([value, given]: Value[]): Value {
   const tensor = asTensor(value);
   const axis = given ? axisOf(tensor, given) : 0;
-  if (holdsVariables(tensor)) {
+  if (hasVariables(tensor)) {
     checkLimit(
       "coefficients computed for one expression",
       termCount(tensor) * tensor.shape[axis] / 2,
@@ -244,10 +275,14 @@ export function cumsum([value, given]: Value[]): Value {
   }
   return mapLines(tensor, axis, (line) => {
     let sum = ZERO;
-    return line.map((item) => sum = total([sum, item]));
+    return line.map((item) => {
+      sum = total([sum, item]);
+      return sum;
+    });
   }, tensor.shape[axis]);
 }
 
+/** `diff(X, d)`: the differences of neighbours along the dimension d, or by default the first. */
 export function diff([value, given]: Value[]): Value {
   const tensor = asTensor(value);
   const axis = given ? axisOf(tensor, given) : 0;
@@ -260,15 +295,16 @@ export function diff([value, given]: Value[]): Value {
   );
 }
 
-/** Of data, by Gauss–Jordan elimination with row exchanges. */
+/** `inv(M)` for a matrix of data, by Gauss–Jordan elimination with partial pivoting. */
 export function inverse([value]: Value[]): Value {
   const n = squareOrder(value, "inv");
-  if (holdsVariables(value)) {
+  if (hasVariables(value)) {
     throw new ModelError(
       "the inverse of a matrix of variables is convex only as a whole: write trace(inv(M)).",
     );
   }
-  checkLimit("coefficients computed for one expression", n ** 3 / 10);
+  checkLimit("coefficients computed for one expression", n ** 3 / OPERATIONS_PER_COEFFICIENT);
+  // The rows of [A | I], which the elimination turns into [I | A⁻¹].
   const rows = Array.from(
     { length: n },
     (_, i) =>
@@ -276,17 +312,18 @@ export function inverse([value]: Value[]): Value {
         j < n ? itemAt(asTensor(value), i * n + j).constant : Number(j === n + i)
       ),
   );
-  const sizes = rows.map((_, j) => Math.max(...rows.map((row) => Math.abs(row[j]))));
+  const columnScales = rows.map((_, j) => Math.max(...rows.map((row) => Math.abs(row[j]))));
   for (let k = 0; k < n; k++) {
     const at = rows.reduce(
       (best, row, i) => i > k && Math.abs(row[k]) > Math.abs(rows[best][k]) ? i : best,
       k,
     );
     const pivot = rows[at].map((entry) => entry / rows[at][k]);
-    if (!(Math.abs(rows[at][k]) > n * SUM_ERROR * sizes[k])) {
+    if (!(Math.abs(rows[at][k]) > n * SUM_ERROR * columnScales[k])) {
       throw new ModelError("the matrix is singular.");
     }
-    [rows[at], rows[k]] = [rows[k], pivot];
+    rows[at] = rows[k];
+    rows[k] = pivot;
     for (const row of rows) {
       const factor = row === pivot ? 0 : row[k];
       for (let j = k; factor !== 0 && j < 2 * n; j++) row[j] -= factor * pivot[j];
@@ -296,12 +333,15 @@ export function inverse([value]: Value[]): Value {
   return withAxes({ shape: [n, n], items }, (value as Tensor).axes?.toReversed());
 }
 
-/** A CSV column arrives as a matrix of one column, and should compare with a vector. */
+/**
+ * The sides of a comparison, flattened if all the arrays are rows, columns or vectors of one
+ * length. A CSV column arrives as a matrix of one column, and should compare with a vector.
+ */
 export function asVectors(sides: Value[]): Value[] {
   const tensors = sides.filter(isTensor);
-  const isLine = ({ shape, items: { length } }: Tensor) =>
-    shape.length <= 2 && shape.includes(length) && length === tensors[0].items.length;
-  return tensors.every(isLine)
+  const isFlat = ({ shape, items }: Tensor): boolean =>
+    shape.length <= 2 && shape.includes(items.length) && items.length === tensors[0].items.length;
+  return tensors.every(isFlat)
     ? sides.map((side) => isTensor(side) ? flatten([side]) : side)
     : sides;
 }

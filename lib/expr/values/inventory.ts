@@ -1,6 +1,9 @@
-/** What a datum holds, for the checks that must know more than the two cells at hand. */
+/**
+ * A summary of the texts in one datum. The checks for ambiguity use it where two cells are not
+ * enough to go by: to find a text that matches nothing, or to tell codes from numbers.
+ */
 import type { Axis } from "../keys/axis.ts";
-import { isOtherDate, momentIn } from "../keys/dates.ts";
+import { isAmbiguousDate, parseMoment } from "../keys/dates.ts";
 import {
   type Entry,
   isCell,
@@ -8,50 +11,73 @@ import {
   isDictionary,
   isRow,
   isTable,
-  remembered,
+  memoisedByIdentity,
 } from "./entries.ts";
-import { Buckets, type Cell, codesIn, isBlank, keyOf, likenessOf } from "../keys/keys.ts";
+import { type Cell, codesIn, isBlank, KeyIndex, keyOf, likenessOf } from "../keys/keys.ts";
 import type { Tensor } from "./tensor.ts";
 
-export class Inventory {
-  /** Each cell that is kept as text, once. */
-  readonly texts: Set<string> = new Set();
-  /** The texts that stand in one list with another spelling of their number, as "1.1" and "1.10" may. */
-  readonly codes: Set<string> = new Set();
-  private list?: { readonly texts: string[]; readonly index: Buckets };
+/** Examples of texts. Each is absent if there is none. */
+interface Samples {
+  /** A date that starts with the year. */
+  readonly date?: string;
+  /** A date or a time in another format, such as "01/02/2026". */
+  readonly ambiguousDate?: string;
+  /** An integer with more digits than a double holds. */
+  readonly longCode?: string;
+}
 
-  /** The keys of a dictionary count, and so do those along an array of variables. */
-  static readonly of: (entry: Exclude<Entry, Cell>) => Inventory = remembered((entry) => {
+/**
+ * The texts of one datum or index set. Each is built once, and cached for as long as its data
+ * lives.
+ */
+export class Inventory {
+  /** The distinct cells that are kept as text, other than blanks. */
+  readonly texts: Set<string> = new Set();
+  /** The texts whose number has another spelling in the same list, as "1.1" beside "1.10". */
+  readonly codes: Set<string> = new Set();
+  private cachedSamples?: Samples;
+  /** The texts as a list, with a hash index of their positions. It is built on demand. */
+  private indexed?: { readonly texts: string[]; readonly index: KeyIndex };
+
+  /** The inventory of a datum, at all depths. The keys of its dictionaries count too. */
+  static readonly of: (entry: Exclude<Entry, Cell>) => Inventory = memoisedByIdentity((entry) => {
     const inventory = new Inventory();
     inventory.add(entry);
     return inventory;
   });
 
-  static readonly ofKeys: (axis: Axis) => Inventory = remembered((axis) => {
+  /** The inventory of the keys of an index set. */
+  static readonly ofKeys: (axis: Axis) => Inventory = memoisedByIdentity((axis) => {
     const inventory = new Inventory();
     for (const cells of axis.keys) inventory.addList(cells);
     return inventory;
   });
 
-  /** It throws if some text differs from this only by case. */
+  /** Whether some text matches this one as a key. Throws if one only looks like it, as by case. */
   has(text: string): boolean {
     if (this.texts.has(text)) return true;
-    if (!this.list) {
-      const list = this.list = { texts: [...this.texts], index: new Buckets() };
-      list.texts.forEach((own, k) => list.index.add([own], k));
+    if (!this.indexed) {
+      const texts = [...this.texts];
+      const index = new KeyIndex();
+      texts.forEach((known, k) => index.add([known], k));
+      this.indexed = { texts, index };
     }
-    const { texts, index } = this.list;
-    return index.near([text]).some((at) => (likenessOf(text, texts[at]) ?? "level") !== "level");
+    const { texts, index } = this.indexed;
+    return index.candidates([text]).some((at) => {
+      const likeness = likenessOf(text, texts[at]);
+      return likeness === "same" || likeness === "near";
+    });
   }
 
-  /** One text of each kind, if there is any. */
-  readonly samples: () => { date?: string; otherDate?: string; longCode?: string } = () =>
-    this.madeSamples ??= {
-      date: this.find((text) => momentIn(text) !== undefined),
-      otherDate: this.find(isOtherDate),
-      longCode: this.find((text) => typeof keyOf(text) === "string" && /^-?\d+$/.test(text)),
+  /** One text of each kind that needs care in a comparison. */
+  get samples(): Samples {
+    this.cachedSamples ??= {
+      date: this.find((text) => parseMoment(text) !== undefined),
+      ambiguousDate: this.find(isAmbiguousDate),
+      longCode: this.find((text) => /^-?\d+$/.test(text) && typeof keyOf(text) === "string"),
     };
-  private madeSamples?: ReturnType<Inventory["samples"]>;
+    return this.cachedSamples;
+  }
 
   private find(test: (text: string) => boolean): string | undefined {
     for (const text of this.texts) if (test(text)) return text;

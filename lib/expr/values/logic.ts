@@ -1,18 +1,14 @@
-/** The functions of logic, and those that are given by a list of values. */
+/**
+ * The logical and tabular functions of the language: connectives, comparisons, `?:`, `in`,
+ * `allDifferent`, special ordered sets, `piecewise`, and subscripts that depend on variables. A
+ * truth value is an expression that is 0 or 1. These functions only create graph nodes:
+ * presolve/logic encodes those as variables and rows.
+ */
 import { ModelError } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import { type Affine, constant, isConstant } from "../graph/affine.ts";
 import { type Graph, mayBeUndefined } from "../graph/graph.ts";
-import {
-  allOf,
-  anyOf,
-  compared,
-  FALSE,
-  isTruth,
-  not,
-  TRUE,
-  truthOfNumber,
-} from "../graph/truth.ts";
+import { allOf, anyOf, compared, isTruth, not, TRUE, truthOfNumber } from "../graph/truth.ts";
 import { CHOICE, type Comparison, IMPLIES } from "../syntax/syntax.ts";
 import { type Algebra, total } from "./algebra.ts";
 import { aligned } from "./alignment.ts";
@@ -23,8 +19,8 @@ import {
   isTensor,
   itemsOf,
   mapItems,
-  mismatch,
   select,
+  shapeError,
   sizeOf,
   type Tensor,
   toNumber,
@@ -34,13 +30,14 @@ import {
 } from "./tensor.ts";
 import { comparedExactly } from "./whole_numbers.ts";
 
+/** A function of truth values, applied element by element. Any number but 0 counts as true. */
 function connective(
-  least: number,
-  most: number,
+  minArity: number,
+  maxArity: number,
   apply: (graph: Graph, truths: Affine[]) => Affine,
 ): Call {
   return {
-    arity: [least, most],
+    arity: [minArity, maxArity],
     apply: ({ graph }, args) =>
       zipItems(
         args,
@@ -50,30 +47,32 @@ function connective(
   };
 }
 
-/** A statement about all the elements of its arguments, which holds for so few in any case. */
-function predicate(op: "allDifferent" | "sos", few: number): Call {
+/** A predicate of all the elements of its arguments. It always holds for `trivialSize` or fewer. */
+function predicate(op: "allDifferent" | "sos", trivialSize: number): Call {
   return {
     arity: [1, Infinity],
     pairs: "nothing",
     apply({ graph }, args) {
       const items = args.flatMap(itemsOf);
-      return items.length > few ? graph.apply(op, items, [few]) : TRUE;
+      return items.length > trivialSize ? graph.apply(op, items, [trivialSize]) : TRUE;
     },
   };
 }
 
-function numbersOf(value: Value, role: string): number[] {
+/** The numbers of a vector, a row or a column of data. `role` is the subject of errors. */
+function coordinatesOf(value: Value, role: string): number[] {
   if (!isTensor(value) || !value.shape.includes(value.items.length)) {
     throw new ModelError(`${role} must be a vector, but they are ${describeShape(value)}.`);
   }
   return itemsOf(value).map((item) => toNumber(item, role));
 }
 
+/** `piecewise(x, xs, ys)`: linear interpolation. The node's parameters are the xs, then the ys. */
 function piecewise({ graph }: Algebra, [value, ...lists]: Value[]): Value {
-  const [across, up] = aligned(lists);
-  const xs = numbersOf(across, "the xs");
-  const ys = numbersOf(up, "the ys");
-  if (xs.length !== ys.length) throw mismatch("pair the xs and the ys,", across, up);
+  const [xValues, yValues] = aligned(lists);
+  const xs = coordinatesOf(xValues, "the xs");
+  const ys = coordinatesOf(yValues, "the ys");
+  if (xs.length !== ys.length) throw shapeError("pair the xs and the ys,", xValues, yValues);
   const points = xs.concat(ys);
   if (xs.length < 2 || !points.every(Number.isFinite)) {
     throw new ModelError("it takes two finite points or more.");
@@ -94,12 +93,12 @@ function piecewise({ graph }: Algebra, [value, ...lists]: Value[]): Value {
   });
 }
 
-/** `test ? yes : no`. Between statements it is a statement. */
+/** `test ? yes : no` for scalars. If both branches are truth values, so is the result. */
 function choose(algebra: Algebra, test: Affine, yes: Affine, no: Affine): Affine {
   const { graph } = algebra;
   const truth = truthOfNumber(graph, test);
   if (isConstant(truth)) return truth.constant ? yes : no;
-  // A product would be undefined wherever either branch is.
+  // truth · value would be undefined wherever the value is, even if that branch is not taken.
   const branch = (taken: Affine, value: Affine): Affine =>
     mayBeUndefined(graph.nodes, value)
       ? graph.apply("branch", [taken, value])
@@ -109,8 +108,8 @@ function choose(algebra: Algebra, test: Affine, yes: Affine, no: Affine): Affine
     : total([branch(truth, yes), branch(not(truth), no)]);
 }
 
-/** `value in list`, where one of them holds variables. */
-export const AMONG: Call = {
+/** `value in list`, where either depends on variables: a disjunction of equalities. */
+export const VARIABLE_MEMBERSHIP: Call = {
   arity: [2, 2],
   pairs: "nothing",
   apply: ({ graph }, [value, list]) =>
@@ -120,6 +119,7 @@ export const AMONG: Call = {
     ),
 };
 
+/** By name: the functions of this file that an expression can call. */
 export const LOGIC_CALLS: Readonly<Record<string, Call>> = {
   and: connective(2, Infinity, allOf),
   or: connective(2, Infinity, anyOf),
@@ -136,7 +136,7 @@ export const LOGIC_CALLS: Readonly<Record<string, Call>> = {
   piecewise: { arity: [3, 3], pairs: "nothing", apply: piecewise },
 };
 
-/** A comparison, or a chain of them, as a value. */
+/** The function that gives the truth value of a comparison, or of a chain with these operators. */
 export function comparisonCall(operators: readonly Comparison[]): Call {
   return {
     arity: [2, Infinity],
@@ -155,20 +155,15 @@ export function comparisonCall(operators: readonly Comparison[]): Call {
   };
 }
 
-/** The value of a connective that its first operands decide, so that the others need not make sense. */
-export function decidedBy(name: string, operand: Value): Affine | undefined {
-  if (isTensor(operand) || !isConstant(operand) || Boolean(operand.constant) !== (name === "or")) {
-    return undefined;
-  }
-  return name === "and" ? FALSE : TRUE;
-}
-
-/** Indexing where some positions hold variables. Its arguments are the array and the positions. */
-export const LOOKUP: Call = {
+/**
+ * Indexing by positions of which some depend on variables. The arguments are the array and the
+ * positions.
+ */
+export const VARIABLE_SUBSCRIPT: Call = {
   pairs: "nothing",
   arity: [2, Infinity],
   skimsFirst: true,
-  // Each element keeps a table of the entries that it can point to.
+  // Each element of the result stores all the entries that its subscripts can point to.
   cost([target, ...positions]) {
     const { shape } = target as Tensor;
     const entries = positions.map((position, axis) =>
@@ -177,42 +172,42 @@ export const LOOKUP: Call = {
     return sizeOf(entries) / 2;
   },
   apply(algebra, [target, ...positions]) {
-    const { shape: sizes } = target as Tensor;
+    const sizes = (target as Tensor).shape;
     const shape = positions.filter(isTensor).map(({ items }) => items.length);
     checkLimit("elements in one vector or matrix", sizeOf(shape));
-    const tables = new Map<string, Value>();
-    const items = positions.map(itemsOf)
-      .reduce<Affine[][]>(
-        (outer, list) => outer.flatMap((before) => list.map((item) => [...before, item])),
-        [[]],
-      )
-      .map((indexes) => {
-        const key = String(indexes.map((index) => isConstant(index) ? index.constant : ""));
-        const whole = (axis: number): Tensor => ({
-          shape: [sizes[axis]],
-          items: new Float64Array(sizes[axis]).map((_, k) => k + 1),
-        });
-        if (!tables.has(key)) {
-          tables.set(
-            key,
-            select(
-              target as Tensor,
-              indexes.map((index, axis) => isConstant(index) ? index : whole(axis)),
-            ),
-          );
-        }
-        return entryOf(algebra, tables.get(key)!, indexes.filter((index) => !isConstant(index)));
-      });
+    const fullRange = (k: number): Tensor => ({
+      shape: [sizes[k]],
+      items: new Float64Array(sizes[k]).map((_, at) => at + 1),
+    });
+    // One tuple of subscripts for each element of the result, in row-major order.
+    const tuples = positions.map(itemsOf).reduce<Affine[][]>(
+      (outer, list) => outer.flatMap((before) => list.map((item) => [...before, item])),
+      [[]],
+    );
+    // The constant subscripts select a slice, which tuples with the same constants share.
+    const slices = new Map<string, Value>();
+    const items = tuples.map((tuple) => {
+      const key = String(tuple.map((index) => isConstant(index) ? index.constant : ""));
+      if (!slices.has(key)) {
+        const subscripts = tuple.map((index, k) => isConstant(index) ? index : fullRange(k));
+        slices.set(key, select(target as Tensor, subscripts));
+      }
+      return lookUp(algebra, slices.get(key)!, tuple.filter((index) => !isConstant(index)));
+    });
     if (!shape.length) return items[0];
-    const axes = positions.filter(isTensor).map((own) =>
-      own.shape.length === 1 ? own.axes?.[0] : undefined
+    const axes = positions.filter(isTensor).map((position) =>
+      position.shape.length === 1 ? position.axes?.[0] : undefined
     );
     return withAxes({ shape, items }, axes);
   },
 };
 
-/** An entry that holds variables counts where the indexes point to it. */
-function entryOf(algebra: Algebra, table: Value, indexes: Affine[]): Affine {
+/**
+ * `table[indexes]`, for scalar indexes that depend on variables. One node looks up the constants of
+ * the entries: its parameters are the shape, then those constants. The rest of each entry is
+ * multiplied by the indicator that the indexes point to it.
+ */
+function lookUp(algebra: Algebra, table: Value, indexes: Affine[]): Affine {
   if (!isTensor(table)) return table;
   const { graph } = algebra;
   const { shape } = table;
@@ -221,14 +216,10 @@ function entryOf(algebra: Algebra, table: Value, indexes: Affine[]): Affine {
   if (!params.every(Number.isFinite)) throw new ModelError("an entry of the table is not finite.");
   const varying = entries.flatMap((entry, at) => {
     if (isConstant(entry)) return [];
-    const matches = indexes.map((index, axis) =>
-      compared(
-        graph,
-        index,
-        "==",
-        constant(Math.floor(at / sizeOf(shape.slice(axis + 1))) % shape[axis] + 1),
-      )
-    );
+    const matches = indexes.map((index, k) => {
+      const position = Math.floor(at / sizeOf(shape.slice(k + 1))) % shape[k] + 1;
+      return compared(graph, index, "==", constant(position));
+    });
     return algebra.multiply(allOf(graph, matches), { ...entry, constant: 0 });
   });
   return total([graph.apply("lookup", indexes, params), ...varying]);

@@ -1,11 +1,14 @@
-/** Comparisons and membership among keys. */
-import { AmbiguityError, ModelError, show } from "../../base/error.ts";
+/**
+ * Comparisons and membership for data that are keys: text, dates, codes, tuples and rows of tables.
+ * Nothing here depends on a variable, so each result is a boolean or an array of 0 and 1. What
+ * makes two cells the same key is defined in keys/keys.ts.
+ */
+import { AmbiguityError, counted, ModelError, show } from "../../base/error.ts";
 import { type Affine, constant } from "../graph/affine.ts";
 import { areLevel, FALSE, TRUE } from "../graph/truth.ts";
 import type { Comparison } from "../syntax/syntax.ts";
-import { compareMoments, isOtherDate, momentIn, timeOfDayIn } from "../keys/dates.ts";
+import { compareMoments, isAmbiguousDate, parseMoment, parseTimeOfDay } from "../keys/dates.ts";
 import {
-  axisAlong,
   type Collection,
   describeEntry,
   entriesOf,
@@ -16,31 +19,40 @@ import {
   isRow,
   isValue,
   keyFrom,
+  leadingAxis,
   lengthOf,
   setOf,
 } from "./entries.ts";
 import { type Cell, isBlank, keyOf, likenessOf, numberIn, showKey } from "../keys/keys.ts";
-import { pairing, unpaired } from "../keys/pairing.ts";
+import { pairing, unalignedDictionaryError } from "../keys/pairing.ts";
 import { isTensor, stack, type Tensor, type Value } from "./tensor.ts";
 
-/** Whether some list of the data holds both of two spellings of one number, which makes them two codes. */
+/**
+ * Whether one list of the data has both of two spellings of a number, which makes them distinct
+ * codes.
+ */
 export type AreCodes = (a: string, b: string) => boolean;
 
-/** Rows are in their table's order. */
+/** Whether `a operator b` holds for two keys. Rows of one table compare by their order in it. */
 export function isRelated(a: Entry, operator: Comparison, b: Entry, areCodes: AreCodes): boolean {
   const areRows = isRow(a) && isRow(b) && a.table === b.table;
-  const left = areRows ? [a.row] : keyIn(a);
-  const right = areRows ? [b.row] : keyIn(b);
+  const left = areRows ? [a.row] : requireKey(a);
+  const right = areRows ? [b.row] : requireKey(b);
   if (operator === "==" || operator === "!=") {
-    // A number that is written out or computed has no spelling.
-    const isComputed = [a, b].some((own) => isValue(own) && !isTensor(own));
+    // A literal or a computed number has no spelling, so it is never a code.
+    const isComputed = [a, b].some((side) => isValue(side) && !isTensor(side));
     return areEqual(left, right, isComputed ? () => false : areCodes) === (operator === "==");
   }
-  if (left.length + right.length > 2) throw noOrder(left, right);
-  const order = orderOf(left[0], right[0]);
-  return operator.includes(order === 0 ? "=" : order < 0 ? "<" : ">");
+  if (left.length + right.length > 2) throw unorderedError(left, right);
+  const order = compareCells(left[0], right[0]);
+  if (order === 0) return operator.includes("=");
+  return operator.includes(order < 0 ? "<" : ">");
 }
 
+/**
+ * Whether two keys are equal. Throws for texts such as "1.1" and "1.10", unless they are known
+ * codes.
+ */
 function areEqual(left: readonly Cell[], right: readonly Cell[], areCodes: AreCodes): boolean {
   return left.length === right.length && left.every((a, k) => {
     const b = right[k];
@@ -55,65 +67,77 @@ function areEqual(left: readonly Cell[], right: readonly Cell[], areCodes: AreCo
   });
 }
 
-/** Negative if `a` comes first. Text that is no date or time is in the order of its code units. */
-function orderOf(a: Cell, b: Cell): number {
+/**
+ * Negative if `a` comes first, 0 for a tie, and else positive. Numbers, dates and times of day have
+ * their natural order, and other text that of its code units. Throws for cells of different kinds.
+ */
+function compareCells(a: Cell, b: Cell): number {
   if (isBlank(a) || isBlank(b)) {
     throw new AmbiguityError(
-      `a blank is neither before nor after ${
-        show(isBlank(a) ? b : a)
-      }. Fill it in, or first test with != "".`,
+      `a blank is neither before nor after ${show(isBlank(a) ? b : a)}. ` +
+        'Fill it in, or first test with != "".',
     );
   }
   const u = numberIn(a);
   const v = numberIn(b);
   if (!Number.isNaN(u + v)) {
-    const areLong = typeof keyOf(a) === "string" && typeof keyOf(b) === "string";
-    return areLong ? Number(BigInt(a) - BigInt(b)) : areLevel(u, v) ? 0 : u - v;
+    const areLongCodes = typeof keyOf(a) === "string" && typeof keyOf(b) === "string";
+    if (areLongCodes) return Number(BigInt(a) - BigInt(b));
+    return areLevel(u, v) ? 0 : u - v;
   }
-  if (typeof a !== "string" || typeof b !== "string") throw noOrder([a], [b]);
-  const first = momentIn(a);
-  const second = momentIn(b);
+  if (typeof a !== "string" || typeof b !== "string") throw unorderedError([a], [b]);
+  const first = parseMoment(a);
+  const second = parseMoment(b);
   if (first && second) return compareMoments(first, second);
-  const apart = timeOfDayIn(a) - timeOfDayIn(b);
-  if (!Number.isNaN(apart)) return apart;
-  const odd = first ? b : second ? a : [a, b].find(isOtherDate);
-  if (odd !== undefined) {
+  const timeDifference = parseTimeOfDay(a) - parseTimeOfDay(b);
+  if (!Number.isNaN(timeDifference)) return timeDifference;
+  // Beside a date, any other text is taken for a date in an unknown format.
+  const notDate = first ? b : a;
+  const ambiguous = first || second ? notDate : [a, b].find(isAmbiguousDate);
+  if (ambiguous !== undefined) {
     throw new AmbiguityError(
-      `the order of ${show(a)} and ${show(b)} is not known, since ${show(odd)} is no date that ` +
+      `the order of ${show(a)} and ${show(b)} is not known, since ${
+        show(ambiguous)
+      } is no date that ` +
         "starts with the year. Give dates as Date values, or as text such as 2026-03-15.",
     );
   }
-  if (!Number.isNaN(u) || !Number.isNaN(v)) throw noOrder([a], [b]);
-  return a === b ? 0 : a < b ? -1 : 1;
+  if (!Number.isNaN(u) || !Number.isNaN(v)) throw unorderedError([a], [b]);
+  return Number(a > b) - Number(a < b);
 }
 
-function noOrder(left: readonly Cell[], right: readonly Cell[]): ModelError {
+function unorderedError(left: readonly Cell[], right: readonly Cell[]): ModelError {
   return new ModelError(`${showKey(left)} and ${showKey(right)} have no order.`);
 }
 
-function keyIn(entry: Entry): Cell[] {
+function requireKey(entry: Entry): Cell[] {
   const key = keyFrom(entry);
   if (key.length) return key;
   throw new ModelError("a row with no key cannot be compared. Compare one of its columns.");
 }
 
-/** A truth value for each element. A single entry pairs with every one, and lists with keys pair by key. */
-export function matchAll(
+/**
+ * Applies a test to the operands element by element, at any depth, and gives 0 or 1 for each. A
+ * scalar is broadcast, and lists with keys are aligned by key.
+ */
+export function testElementwise(
   sides: readonly Entry[],
-  holds: (own: readonly Entry[]) => boolean,
+  holds: (scalars: readonly Entry[]) => boolean,
 ): Value {
   const lists = sides.filter(isList);
   if (!lists.length) return holds(sides) ? TRUE : FALSE;
-  const lead = lists.find((list) => axisAlong(list) && !isDictionary(list)) ?? lists[0];
+  const lead = lists.find((list) => leadingAxis(list) && !isDictionary(list)) ?? lists[0];
   const length = lengthOf(lead);
-  const axis = axisAlong(lead);
-  const orders = sides.map((side) => {
+  const axis = leadingAxis(lead);
+  const permutations = sides.map((side) => {
     if (!isList(side) || side === lead) return undefined;
-    const own = axisAlong(side);
-    const loose = [lead, side].find(isDictionary);
-    if (loose && !(axis && (own || loose === side))) throw unpaired(loose.axis);
-    const from = axis && own && pairing(axis, own);
-    if (lengthOf(side) === length) return from;
+    const sideAxis = leadingAxis(side);
+    const dictionary = [lead, side].find(isDictionary);
+    if (dictionary && !(axis && (sideAxis || dictionary === side))) {
+      throw unalignedDictionaryError(dictionary.axis);
+    }
+    const permutation = axis && sideAxis && pairing(axis, sideAxis);
+    if (lengthOf(side) === length) return permutation;
     throw new ModelError(
       `mismatched shapes: cannot compare ${describeEntry(lead)} and ${describeEntry(side)}.`,
     );
@@ -121,15 +145,19 @@ export function matchAll(
   const truths = Array.from(
     { length },
     (_, k) =>
-      matchAll(
-        sides.map((side, s) => isList(side) ? entryAt(side, orders[s]?.[k] ?? k) : side),
+      testElementwise(
+        sides.map((side, s) => isList(side) ? entryAt(side, permutations[s]?.[k] ?? k) : side),
         holds,
       ),
   );
   return stack(truths, axis);
 }
 
-/** Whether a key is in a list, or each of a list of keys. Beside a list of tuples, or with `isTuple`, a flat list is one key. */
+/**
+ * `sought in list`, for one key or for each of a list of keys. If the members of `list` are tuples,
+ * a flat `sought` is one tuple. An empty `list` cannot show that, so `isTuple` then decides. `name`
+ * is the text of `list`, for errors.
+ */
 export function membership(
   sought: Entry,
   list: Tensor | Collection,
@@ -137,24 +165,22 @@ export function membership(
   isTuple: boolean,
   areCodes: AreCodes,
 ): Value {
-  if (!lengthOf(list)) return isTuple ? FALSE : matchAll([sought], () => false);
+  if (!lengthOf(list)) return isTuple ? FALSE : testElementwise([sought], () => false);
   const set = setOf(list, name);
   const has = (entry: Entry): boolean => {
-    if (isRow(entry) && entry.table.axis === set.base) return set.fromBase(entry.row) >= 0;
-    const key = keyIn(entry);
+    if (isRow(entry) && entry.table.axis === set.base) return set.positionFromBase(entry.row) >= 0;
+    const key = requireKey(entry);
     if (key.length === set.parts) {
-      return set.near(key).some((at) => areEqual(key, set.keyAt(at), areCodes));
+      return set.candidates(key).some((at) => areEqual(key, set.keyAt(at), areCodes));
     }
     throw new ModelError(
-      `${showKey(key)} cannot be in ${name}, whose keys have ${set.parts} part${
-        set.parts === 1 ? "" : "s"
-      }.`,
+      `${showKey(key)} cannot be in ${name}, whose keys have ${counted(set.parts, "part")}.`,
     );
   };
-  if (set.parts < 2 || !isList(sought)) return matchAll([sought], ([entry]) => has(entry));
+  if (set.parts < 2 || !isList(sought)) return testElementwise([sought], ([entry]) => has(entry));
   const truthOf = (entry: Entry): Affine => constant(Number(has(entry)));
   const tuples = entriesOf(sought);
   return tuples.some((entry) => isList(entry) || isRow(entry))
-    ? stack(tuples.map(truthOf), axisAlong(sought))
+    ? stack(tuples.map(truthOf), leadingAxis(sought))
     : truthOf(sought);
 }

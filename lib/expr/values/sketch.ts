@@ -1,30 +1,41 @@
-/** A quick pass in which large arrays get their shapes and no values, to see whether one will grow too large. */
+/**
+ * Shape inference by a dry run, called a sketch. While one runs, large arrays get their shapes but
+ * no values. So a chain of operations that ends in an array over a limit is refused at once, before
+ * the earlier arrays have taken their time and memory.
+ */
 import { ModelError } from "../../base/error.ts";
 
-/** From this many elements on, an object for each is slow. */
-export const LARGE = 100_000;
+/** The fewest elements of an array for which an object for each element is slow. */
+export const LARGE_ARRAY = 100_000;
 
-let isOn = false;
+/** Whether a sketch is running. A sketch never pauses, so no other work can see this set. */
+let isActive = false;
 
+/** Whether the current evaluation is part of a sketch. */
 export function isSketching(): boolean {
-  return isOn;
+  return isActive;
 }
 
-/** In a sketch, what stands for the elements of a large array. No size can be made of them. */
-export function blanks(length: number): Float64Array | undefined {
-  return isOn && length >= LARGE ? new Float64Array(length).fill(NaN) : undefined;
+/**
+ * In a sketch, the items of a large array: all NaN, so none can pass for a size. Else undefined.
+ */
+export function placeholderItems(length: number): Float64Array | undefined {
+  return isActive && length >= LARGE_ARRAY ? new Float64Array(length).fill(NaN) : undefined;
 }
 
-/** The work must not pause. Any other fault may come of the missing values, and is left to the real pass. */
+/**
+ * Runs some work as a sketch. The work must not pause. Of the errors in the model, only a limit on
+ * elements or coefficients is thrown, since any other may come from the missing values.
+ */
 export function sketch(work: () => unknown): void {
-  isOn = true;
+  isActive = true;
   try {
     work();
   } catch (error) {
-    const isDoubtful = error instanceof ModelError &&
+    const mayBeSpurious = error instanceof ModelError &&
       !/over the limit of \S+ (elements in|coefficients)/.test(error.message);
-    if (!isDoubtful) throw error;
+    if (!mayBeSpurious) throw error;
   } finally {
-    isOn = false;
+    isActive = false;
   }
 }

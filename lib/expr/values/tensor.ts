@@ -1,3 +1,11 @@
+/**
+ * Numeric values of the array language, and their basic operations: element-wise maps,
+ * broadcasting, the matrix product, selection and stacking. A value is a scalar or a dense array of
+ * scalars, and a scalar is an affine expression, which is a constant if it has no variables.
+ *
+ * These operations go by position, and only pass the axes on. Operands that have keys must first be
+ * aligned (alignment.ts). An offset is an index into `items`, and counts from 0.
+ */
 import { ModelError } from "../../base/error.ts";
 import { checkLimit, LIMITS } from "../../base/limits.ts";
 import { seededRandom } from "../../base/random.ts";
@@ -5,72 +13,92 @@ import { type Affine, constant, isConstant, isLinear, SumBuilder } from "../grap
 import type { Algebra } from "./algebra.ts";
 import type { Axes, Axis, Order } from "../keys/axis.ts";
 import type { Cell } from "../keys/keys.ts";
-import { blanks, LARGE } from "./sketch.ts";
+import { LARGE_ARRAY, placeholderItems } from "./sketch.ts";
 
-/** An array, with its last index running fastest. Data stays in its typed array. */
+/** A dense array with one dimension or more. It is never changed once it is made. */
 export interface Tensor {
   readonly shape: readonly number[];
+  /** The elements in row-major order. An array of constants may be packed as plain numbers. */
   readonly items: readonly Affine[] | Float64Array;
-  /** The names along each dimension that has them. */
+  /** The keys along each dimension that has them. */
   readonly axes?: Axes;
-  /** The elements as they were given, for booleans and for codes such as "007" and "1.10". */
+  /**
+   * The elements as the user gave them, kept for booleans and for codes such as "007" and "1.10".
+   */
   readonly cells?: readonly Cell[];
-  /** For the positions that an index stands for: how it chose them. By default it named them. */
+  /** Only for the positions of a subscript: what chose them. Absent means `"sliced"`. */
   readonly order?: Order;
 }
 
+/** A numeric value: a scalar, or an array of scalars. */
 export type Value = Affine | Tensor;
 
-/** This many elements foretell what a huge array holds. */
-const SAMPLES = 2000;
+/**
+ * How many random elements of a huge array are computed, to predict whether it will pass a limit.
+ */
+const SAMPLE_SIZE = 2000;
 
+/** Whether a value is an array, and not a scalar. */
 export function isTensor(value: Value): value is Tensor {
   return (value as Tensor).shape !== undefined;
 }
 
+/** Whether a value is an array with one dimension. */
 export function isVector(value: Value): value is Tensor {
   return (value as Tensor).shape?.length === 1;
 }
 
+/** The element at an offset. */
 export function itemAt({ items }: Tensor, at: number): Affine {
   const item = items[at];
   return typeof item === "number" ? constant(item) : item;
 }
 
+/** A new list of all the elements, in row-major order. A scalar has one. */
 export function itemsOf(value: Value): Affine[] {
   if (!isTensor(value)) return [value];
   const { items } = value;
   return items instanceof Float64Array ? Array.from(items, constant) : items.slice();
 }
 
-export function holdsVariables(value: Value): boolean {
+/** Whether any element is not a constant. */
+export function hasVariables(value: Value): boolean {
   if (!isTensor(value)) return !isConstant(value);
   return !(value.items instanceof Float64Array) && !value.items.every(isConstant);
 }
 
-/** Computes an array element by element, unless a sample shows that it will pass a limit. */
+/**
+ * The array whose element at each offset is `make(offset)`. A huge one is sampled first, and
+ * refused if it will pass a limit, so `make` may be called twice for one offset.
+ */
 export function tabulate(shape: readonly number[], make: (at: number) => Affine): Tensor {
   const length = sizeOf(shape);
-  const blank = blanks(length);
+  const blank = placeholderItems(length);
   if (blank) return { shape, items: blank };
   if (length > LIMITS["nonlinear terms in one expression"]) {
     const random = seededRandom(0);
-    const sample = Array.from({ length: SAMPLES }, () => make(Math.floor(random() * length)));
-    const beyond = (test: (item: Affine) => boolean) =>
-      length * (1 - sample.filter(test).length / SAMPLES);
-    checkLimit("nonlinear terms in one expression", beyond(isLinear));
-    checkLimit("elements computed from variables in one array", beyond(isConstant));
+    const sample = Array.from({ length: SAMPLE_SIZE }, () => make(Math.floor(random() * length)));
+    const countFailing = (test: (item: Affine) => boolean): number =>
+      length * (1 - sample.filter(test).length / SAMPLE_SIZE);
+    checkLimit("nonlinear terms in one expression", countFailing(isLinear));
+    checkLimit("elements computed from variables in one array", countFailing(isConstant));
   }
-  const numbers = length >= LARGE ? new Float64Array(length) : undefined;
-  let items: Affine[] | undefined = numbers ? undefined : [];
+  // A large array is packed as plain numbers, until an element turns out to have variables.
+  let packed = length >= LARGE_ARRAY ? new Float64Array(length) : undefined;
+  let items: Affine[] = [];
   for (let at = 0; at < length; at++) {
     const item = make(at);
-    if (!items && isConstant(item)) numbers![at] = item.constant;
-    else (items ??= Array.from(numbers!.subarray(0, at), constant)).push(item);
+    if (packed && !isConstant(item)) {
+      items = Array.from(packed.subarray(0, at), constant);
+      packed = undefined;
+    }
+    if (packed) packed[at] = item.constant;
+    else items.push(item);
   }
-  return { shape, items: items ?? numbers! };
+  return { shape, items: packed ?? items };
 }
 
+/** A shape for messages, such as "a 3×4 matrix". Equal texts mean equal shapes. */
 export function describeShape(value: Value): string {
   if (!isTensor(value)) return "a scalar";
   const { shape } = value;
@@ -78,61 +106,70 @@ export function describeShape(value: Value): string {
   return `a ${shape.join("×")} ${shape.length > 2 ? "array" : "matrix"}`;
 }
 
-export function mismatch(action: string, a: Value, b: Value, hint = ""): ModelError {
+/** The error for operands whose shapes do not fit. `action` is a verb, such as "add". */
+export function shapeError(action: string, a: Value, b: Value, hint = ""): ModelError {
   return new ModelError(
     `mismatched shapes: cannot ${action} ${describeShape(a)} and ${describeShape(b)}.${hint}`,
   );
 }
 
+/** A scalar, or the one element of an array. Throws for any other array, with the hint. */
 export function toScalar(value: Value, hint = ""): Affine {
   if (!isTensor(value)) return value;
   if (value.items.length === 1) return itemAt(value, 0);
   throw new ModelError(`wrong shape: expected a scalar, but got ${describeShape(value)}.${hint}`);
 }
 
+/** A constant scalar as a number. `role` is the subject of the error, such as "a size". */
 export function toNumber(value: Value, role: string): number {
   const scalar = toScalar(value);
   if (!isConstant(scalar)) throw new ModelError(`${role} cannot depend on a variable.`);
   return scalar.constant;
 }
 
+/** Applies a function to each element, and keeps the shape and the axes. */
 export function mapItems(value: Value, apply: (item: Affine) => Affine): Value {
   if (!isTensor(value)) return apply(value);
   return withAxes(tabulate(value.shape, (at) => apply(itemAt(value, at))), value.axes);
 }
 
+/** The array with these axes. If none is defined, the array is returned unchanged. */
 export function withAxes(tensor: Tensor, axes: Axes | undefined): Tensor {
   return axes?.some(Boolean) ? { ...tensor, axes } : tensor;
 }
 
-/** An axis or nothing, for each dimension. */
+/** The axes of an array, with one entry for every dimension. */
 export function axesOf({ shape, axes }: Tensor): Axes {
   return shape.map((_, k) => axes?.[k]);
 }
 
-/** The names that arrays hand on when they are paired. A variable's go before those of a table's column. */
+/**
+ * The axes of the result of broadcasting aligned arrays to this shape. Each dimension takes the
+ * first axis of its length, and prefers an index set to the rows or the header of a table.
+ */
 export function commonAxes(tensors: readonly Tensor[], shape: readonly number[]): Axes | undefined {
   if (!tensors.some(({ axes }) => axes)) return undefined;
   return shape.map((size, k) => {
-    const own = tensors.map((tensor) => tensor.axes?.[k + tensor.shape.length - shape.length])
+    const axes = tensors.map((tensor) => tensor.axes?.[k + tensor.shape.length - shape.length])
       .filter((axis) => axis?.length === size);
-    return own.find((axis) => axis!.kind !== "table" && axis!.kind !== "header") ?? own[0];
+    return axes.find((axis) => axis!.kind !== "table" && axis!.kind !== "header") ?? axes[0];
   });
 }
 
+/** The number of elements in an array of this shape. */
 export function sizeOf(shape: readonly number[]): number {
   return shape.reduce((a, b) => a * b, 1);
 }
 
-/** A new array, whose element at each place is the one that `from` picks out of another. */
-export function rearranged(
+/** A new array with no axes, whose element at each offset is the source's at `from(offset)`. */
+export function gather(
   { items, cells }: Tensor,
   shape: readonly number[],
   from: (at: number) => number,
 ): Tensor {
   const length = sizeOf(shape);
   checkLimit("elements in one vector or matrix", length);
-  const blank = blanks(length);
+  const blank = placeholderItems(length);
   if (blank) return { shape, items: blank };
   const picked = items instanceof Float64Array ? new Float64Array(length) : new Array(length);
   for (let at = 0; at < length; at++) picked[at] = items[from(at)];
@@ -140,46 +177,60 @@ export function rearranged(
   return { shape, items: picked, cells: Array.from({ length }, (_, at) => cells[from(at)]) };
 }
 
-/** As in mathjs and NumPy, shapes are lined up by their last dimensions, and a size of 1 stretches. */
+/**
+ * The shape that arrays broadcast to. As in mathjs and NumPy, shapes are lined up by their last
+ * dimensions, and a size of 1 is repeated. Throws if they do not fit, with `action` as the verb.
+ */
 export function commonShape(tensors: Tensor[], action: string): readonly number[] {
-  return tensors.reduce((a, b): Tensor => {
-    const [long, short] = a.shape.length < b.shape.length ? [b.shape, a.shape] : [a.shape, b.shape];
-    const padded = long.map((_, axis) => short[axis - long.length + short.length] ?? 1);
-    const isColumn = long.length === 2 && long[1] === 1;
-    if (
-      short.length === 1 && short[0] === long[0] && short[0] > 1 &&
-      (isColumn || long.at(-1) !== long[0])
-    ) {
-      // A column beside a vector of its own length would stretch to a square, which nobody means.
-      const hint = isColumn
-        ? " Write c[:, 1] to make a column a vector."
-        : ` A vector pairs with the last dimension; write reshape(v, [${
-          long.map((size, axis) => axis ? 1 : size).join(", ")
-        }]) for the first.`;
-      throw mismatch(action, a, b, hint);
-    }
-    if (long.some((size, axis) => size !== padded[axis] && size !== 1 && padded[axis] !== 1)) {
-      throw mismatch(action, a, b);
-    }
-    return { shape: long.map((size, axis) => size === 1 ? padded[axis] : size), items: [] };
-  }).shape;
+  return tensors.reduce((a, b) => ({ shape: broadcastShape(a, b, action), items: [] })).shape;
 }
 
-/** The place in a tensor that a place in a larger shape, of this length, takes its element from. */
-function stretched(tensor: Tensor, shape: readonly number[], length: number, at: number): number {
+function broadcastShape(a: Tensor, b: Tensor, action: string): number[] {
+  const long = a.shape.length < b.shape.length ? b.shape : a.shape;
+  const short = a.shape.length < b.shape.length ? a.shape : b.shape;
+  if (short.length === 1 && short[0] === long[0] && short[0] > 1) {
+    // A column and a vector of its length would broadcast to a square, which nobody means.
+    if (long.length === 2 && long[1] === 1) {
+      throw shapeError(action, a, b, " Write c[:, 1] to make a column a vector.");
+    }
+    if (long.at(-1) !== long[0]) {
+      const sizes = long.map((size, k) => k ? 1 : size).join(", ");
+      const hint =
+        ` A vector pairs with the last dimension; write reshape(v, [${sizes}]) for the first.`;
+      throw shapeError(action, a, b, hint);
+    }
+  }
+  return long.map((size, k) => {
+    const other = short[k - long.length + short.length] ?? 1;
+    if (size !== other && size !== 1 && other !== 1) throw shapeError(action, a, b);
+    return size === 1 ? other : size;
+  });
+}
+
+/**
+ * The offset in `tensor` that supplies offset `at`, when it is broadcast to `shape`, of size
+ * `length`.
+ */
+function broadcastOffset(
+  tensor: Tensor,
+  shape: readonly number[],
+  length: number,
+  at: number,
+): number {
   if (tensor.items.length === length) return at;
   let from = 0;
-  for (let back = 1, stride = 1; back <= tensor.shape.length; back++) {
+  let stride = 1;
+  for (let back = 1; back <= tensor.shape.length; back++) {
     const size = shape[shape.length - back];
-    const own = tensor.shape[tensor.shape.length - back];
-    from += at % size % own * stride;
+    const tensorSize = tensor.shape[tensor.shape.length - back];
+    from += at % size % tensorSize * stride;
     at = Math.floor(at / size);
-    stride *= own;
+    stride *= tensorSize;
   }
   return from;
 }
 
-/** Applies an operation element by element. A scalar pairs with every element. */
+/** Applies an operation element by element, with broadcasting. `action` is the verb for errors. */
 export function zipItems(
   values: Value[],
   action: string,
@@ -193,24 +244,22 @@ function zipTensors(values: Value[], action: string, apply: (items: Affine[]) =>
   const shape = commonShape(tensors, action);
   const length = sizeOf(shape);
   checkLimit("elements in one vector or matrix", length);
-  // A long sum that is stretched is copied into every element.
+  // A long sum that is broadcast is copied into every element.
   const copied = values.map((value) =>
+    /** How many coefficients a value has, which measures the work of an operation on it. */
     termCount(value) * length / (isTensor(value) ? value.items.length : 1)
   );
   checkLimit("coefficients computed for one expression", copied.reduce((a, b) => a + b));
-  const paired = tabulate(
-    shape,
-    (at) =>
-      apply(
-        values.map((value) =>
-          isTensor(value) ? itemAt(value, stretched(value, shape, length, at)) : value
-        ),
-      ),
-  );
-  return withAxes(paired, commonAxes(tensors, shape));
+  const operandsAt = (at: number): Affine[] =>
+    values.map((value) =>
+      isTensor(value) ? itemAt(value, broadcastOffset(value, shape, length, at)) : value
+    );
+  return withAxes(tabulate(shape, (at) => apply(operandsAt(at))), commonAxes(tensors, shape));
 }
 
-/** As in mathjs, a vector has no orientation. */
+/**
+ * The transpose of a matrix. As in mathjs, a vector has no orientation, and is its own transpose.
+ */
 export function transpose(value: Value): Value {
   if (!isTensor(value) || value.shape.length === 1) return value;
   if (value.shape.length > 2) {
@@ -218,19 +267,28 @@ export function transpose(value: Value): Value {
   }
   const [rows, columns] = value.shape;
   return withAxes(
-    rearranged(value, [columns, rows], (at) => (at % rows) * columns + Math.floor(at / rows)),
+    gather(value, [columns, rows], (at) => (at % rows) * columns + Math.floor(at / rows)),
     axesOf(value).toReversed(),
   );
 }
 
+/**
+ * `a * b`, as in mathjs. A vector is a row on the left and a column on the right, so two vectors
+ * give their dot product. A scalar multiplies each element.
+ */
 export function matrixProduct(algebra: Algebra, a: Value, b: Value): Value {
   if (!isTensor(a) || !isTensor(b)) {
     return zipItems([a, b], "multiply", ([u, v]) => algebra.multiply(u, v));
   }
   const inner = b.shape[0];
   if (a.shape.at(-1) !== inner || a.shape.length > 2 || b.shape.length > 2) {
-    const isAlike = String(a.shape) === String(b.shape);
-    throw mismatch("multiply", a, b, isAlike ? " Write .* to multiply element by element." : "");
+    const haveSameShape = String(a.shape) === String(b.shape);
+    throw shapeError(
+      "multiply",
+      a,
+      b,
+      haveSameShape ? " Write .* to multiply element by element." : "",
+    );
   }
   const shape = [...a.shape.slice(0, -1), ...b.shape.slice(1)];
   const rows = sizeOf(a.shape.slice(0, -1));
@@ -240,7 +298,8 @@ export function matrixProduct(algebra: Algebra, a: Value, b: Value): Value {
     "coefficients computed for one expression",
     (termCount(a) * columns + termCount(b) * rows) / 2,
   );
-  if (holdsVariables(a) && holdsVariables(b)) {
+  if (hasVariables(a) && hasVariables(b)) {
+    // Each non-constant in column k of a, times each in row k of b, gives a nonlinear term.
     const left = new Float64Array(inner);
     const right = new Float64Array(inner);
     itemsOf(a).forEach((item, at) => left[at % inner] += Number(!isConstant(item)));
@@ -276,68 +335,78 @@ export function termCount(value: Value): number {
   return value.items.reduce((count, item) => count + Math.max(1, item.ids.length), 0);
 }
 
-/** Checks positions that count from 1, and counts them from 0. */
-export function placesIn(position: Value, length: number): number[] {
+/** Checks one position or an array of them, counted from 1, and returns them counted from 0. */
+export function checkedPositions(position: Value, length: number): number[] {
   return itemsOf(position).map((item) => {
     const at = toNumber(item, "an index");
     if (Number.isInteger(at) && at >= 1 && at <= length) return at - 1;
-    const hint = at === 0
-      ? " The first is [1]." +
-        (isTensor(position) ? " To select by zeros and ones, write x[flags == 1]." : "")
-      : at < 0 && Number.isInteger(at)
-      ? ` The last is [end].`
-      : "";
+    let hint = at < 0 && Number.isInteger(at) ? " The last is [end]." : "";
+    if (at === 0) hint = " The first is [1].";
+    if (at === 0 && isTensor(position)) {
+      hint += " To select by zeros and ones, write x[flags == 1].";
+    }
     throw new ModelError(
-      `index ${at} is out of range: indexes are whole numbers from 1 to ${length}.${hint}`,
+      `index ${at} is out of range: indexes are integers from 1 to ${length}.${hint}`,
     );
   });
 }
 
-/** Picks elements by positions that count from 1. A single position drops its dimension, and a list with names gives it those. */
+/**
+ * Indexes an array with one position or list of positions for each dimension, counted from 1. A
+ * single position drops its dimension. A list with an axis of its own gives that to the result.
+ */
 export function select(target: Tensor, positions: Value[]): Value {
-  const lists = positions.map((position, axis) => placesIn(position, target.shape[axis]));
+  const lists = positions.map((position, axis) => checkedPositions(position, target.shape[axis]));
   const shape = lists.filter((_, axis) => isTensor(positions[axis])).map((list) => list.length);
   checkLimit("elements in one vector or matrix", sizeOf(shape));
-  const placeOf = (at: number): number => {
-    let place = 0;
-    for (let axis = lists.length - 1, stride = 1; axis >= 0; stride *= target.shape[axis--]) {
-      place += lists[axis][at % lists[axis].length] * stride;
-      at = Math.floor(at / lists[axis].length);
+  const sourceOffset = (at: number): number => {
+    let offset = 0;
+    let stride = 1;
+    for (let k = lists.length - 1; k >= 0; k--) {
+      offset += lists[k][at % lists[k].length] * stride;
+      at = Math.floor(at / lists[k].length);
+      stride *= target.shape[k];
     }
-    return place;
+    return offset;
   };
-  if (!shape.length) return itemAt(target, placeOf(0));
-  const axes = positions.flatMap((position, k) =>
-    !isTensor(position) ? [] : [
-      isVector(position) && position.axes?.[0] ||
-      target.axes?.[k]?.pick(lists[k], position.order ?? "sliced"),
-    ]
-  );
-  return withAxes(rearranged(target, shape, placeOf), axes);
+  if (!shape.length) return itemAt(target, sourceOffset(0));
+  const axes = positions.flatMap((position, k) => {
+    if (!isTensor(position)) return [];
+    const labels = position.shape.length === 1 ? position.axes?.[0] : undefined;
+    return [labels ?? target.axes?.[k]?.pick(lists[k], position.order ?? "sliced")];
+  });
+  return withAxes(gather(target, shape, sourceOffset), axes);
 }
 
-/** Joins scalars into a vector, or arrays of one shape into one with a dimension more. */
+/**
+ * Joins scalars into a vector, or arrays of one shape along a new first dimension, labelled by
+ * `axis`.
+ */
 export function stack(parts: Value[], axis?: Axis): Tensor {
   if (!parts.length) return withAxes({ shape: [0], items: [] }, [axis]);
   const [first] = parts;
   const other = parts.find((part) => describeShape(part) !== describeShape(first));
-  if (other) throw mismatch("stack", first, other);
+  if (other) throw shapeError("stack", first, other);
   const inner = isTensor(first) ? first.shape : [];
   checkLimit("dimensions", inner.length + 1);
   checkLimit("elements in one vector or matrix", parts.length * sizeOf(inner));
   const shape = [parts.length, ...inner];
   if (!isTensor(first)) return withAxes({ shape, items: parts as Affine[] }, [axis]);
-  return withAxes(joined(parts as Tensor[], shape, 1), [axis, ...axesOf(first)]);
+  return withAxes(interleave(parts as Tensor[], shape, 1), [axis, ...axesOf(first)]);
 }
 
-/** Cuts each part into so many runs of elements, and takes a run from each in turn. */
-export function joined(parts: Tensor[], shape: readonly number[], runs: number): Tensor {
+/**
+ * Concatenates arrays into this shape. Each part is cut into `runs` equal runs of elements, and the
+ * result takes one run from each part in turn. So 1 run joins along the first dimension.
+ */
+export function interleave(parts: Tensor[], shape: readonly number[], runs: number): Tensor {
   const size = sizeOf(shape);
-  const blank = blanks(size);
+  const blank = placeholderItems(size);
   if (blank) return { shape, items: blank };
-  const isPacked = size >= LARGE && !parts.some(holdsVariables);
+  const isPacked = size >= LARGE_ARRAY && !parts.some(hasVariables);
   const items = isPacked ? new Float64Array(size) : new Array(size);
-  for (let run = 0, to = 0; run < runs; run++) {
+  let to = 0;
+  for (let run = 0; run < runs; run++) {
     for (const part of parts) {
       const length = part.items.length / runs;
       for (let at = run * length; at < (run + 1) * length; at++) {

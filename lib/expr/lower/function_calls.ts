@@ -1,0 +1,204 @@
+/**
+ * Lowers function calls: finds the function in the tables of values/calls.ts, checks the arguments,
+ * and evaluates them. Most are evaluated eagerly, as numbers. The special forms are here too:
+ * connectives that short-circuit, reductions over a comprehension, functions of text and lists, and
+ * compositions that are convex only as a whole.
+ */
+import { AmbiguityError, ModelError, show, suggest } from "../../base/error.ts";
+import { LIMITS } from "../../base/limits.ts";
+import { isConstant } from "../graph/affine.ts";
+import { FALSE, TRUE } from "../graph/truth.ts";
+import { foreignFunctionHint, refuseNamedArguments } from "../syntax/foreign_names.ts";
+import { type CallSyntax, CONNECTIVES, type ForSyntax, type Syntax } from "../syntax/syntax.ts";
+import { asTensor } from "../values/arrays.ts";
+import { type Call, CALLS, ENTRY_CALLS, NORMALISATIONS, spread } from "../values/calls.ts";
+import { type Entry, isValue, type Table } from "../values/entries.ts";
+import { ofDefinite } from "../values/statistics.ts";
+import {
+  hasVariables,
+  isTensor,
+  isVector,
+  itemsOf,
+  type Value,
+  zipItems,
+} from "../values/tensor.ts";
+import type { Comprehensions } from "./clauses.ts";
+import type { DotProducts } from "./dot_products.ts";
+import { type Evaluator, quoting } from "./evaluator.ts";
+
+/** The functions, other than reductions, that make no sense of a scalar. */
+const TAKES_VECTOR = /^(norm|sumLargest|cumsum|allDifferent|sos[12])$/;
+
+/** `trace(inv(M))`, for a matrix of variables. */
+const TRACE_INVERSE: Call = {
+  arity: [1, 1],
+  apply: (algebra, [matrix]) => ofDefinite(algebra, "traceOfInverse", matrix, "trace(inv(…))"),
+};
+
+/** The part of the lowering that evaluates calls. It has no state. */
+export class FunctionCalls {
+  constructor(
+    private readonly evaluator: Evaluator,
+    private readonly comprehensions: Comprehensions,
+    private readonly dotProducts: DotProducts,
+  ) {}
+
+  /** The value of a call. A few functions, such as `unique` and `size`, take text and lists too. */
+  evaluate(syntax: CallSyntax): Entry {
+    const { evaluator } = this;
+    const { name, items } = syntax;
+    const entryCall = ENTRY_CALLS.get(name);
+    if (!entryCall || !items.length || items.length > entryCall.most) {
+      return this.evaluateNumeric(syntax);
+    }
+    const args = items.map((item) =>
+      item.kind === "for" ? evaluator.evaluateArray([item]) : evaluator.evaluateDeclared(item)
+    );
+    const numericCall = CALLS.get(name);
+    if (numericCall && args.every((arg) => isValue(arg) && !(arg as Table).fault)) {
+      return evaluator.apply(numericCall, args as Value[], syntax);
+    }
+    return quoting(syntax, () => entryCall.apply(args));
+  }
+
+  private evaluateNumeric(syntax: CallSyntax): Value {
+    const { name, items } = syntax;
+    const fused = this.evaluateFused(syntax);
+    if (fused) return fused;
+    const call = this.resolve(syntax);
+    if (items.length > 1 && CONNECTIVES.test(name)) return this.evaluateConnective(call, syntax);
+    const correction = this.correctionIn(syntax);
+    if (correction !== undefined) {
+      return this.evaluateEagerly(
+        spread(name === "std", correction),
+        items.toSpliced(1, 1),
+        syntax,
+      );
+    }
+    return items[0].kind === "for"
+      ? this.evaluateOverComprehension(call, items[0], syntax)
+      : this.evaluateEagerly(call, items, syntax);
+  }
+
+  /** The function that a call names. Throws if there is none, or if the arguments do not fit it. */
+  private resolve({ name, items }: CallSyntax): Call {
+    const { scope } = this.evaluator;
+    const call = CALLS.get(name);
+    const count = items.length;
+    if (!call) {
+      if (ENTRY_CALLS.has(name)) throw new ModelError(`${name} cannot take ${count} arguments.`);
+      const hint = scope.has(name)
+        ? ` Write ${name}[…] to index it, or ${name} * (…) to multiply.`
+        : foreignFunctionHint(name) || suggest(name, CALLS.keys());
+      throw new ModelError(`unknown function ${show(name)}.${hint}`);
+    }
+    if (!CONNECTIVES.test(name)) refuseNamedArguments(name, items, (key) => scope.has(key));
+    if (count < call.arity[0] || count > call.arity[1]) {
+      throw new ModelError(`${name} cannot take ${count} argument${count === 1 ? "" : "s"}.`);
+    }
+    return call;
+  }
+
+  /** The ordinary case: evaluates `items` as numbers, and applies the function. */
+  private evaluateEagerly(call: Call, items: Syntax[], syntax: CallSyntax): Value {
+    const { name } = syntax;
+    const args: Value[] = [];
+    for (const item of items) args.push(this.evaluator.evaluateNumeric(item));
+    if (call.reduce) quoting(syntax, () => refuseListOfDimensions(name, items, args, call));
+    const needsVector = call.reduce && args.length === 1 ||
+      TAKES_VECTOR.test(name) && !(call.pairs && args.length > 1);
+    if (needsVector) this.dotProducts.refuseReducing(name, args[0]);
+    // In max(X, 1) and concat(a, b, 1), the last number names a dimension. Only a literal may, so
+    // that no datum's value changes the meaning: any other scalar is passed as a plain operand.
+    const last = args.at(-1)!;
+    if (items.at(-1)!.kind !== "number" && !isTensor(last) && isTensor(args[0])) {
+      if (call.takesNumber) args.reverse();
+      else if (name === "concat" && isVector(args[0])) args[args.length - 1] = asTensor(last);
+    }
+    return this.evaluator.apply(call, args, syntax);
+  }
+
+  /** `log(det(M))` and `trace(inv(M))`, whose parts are neither convex nor concave. Else undefined. */
+  private evaluateFused(outer: CallSyntax): Value | undefined {
+    const inner = outer.items[0];
+    if (outer.items.length !== 1 || inner.kind !== "call" || inner.items.length !== 1) {
+      return undefined;
+    }
+    if (outer.name === "log" && inner.name === "det") {
+      return this.evaluateNumeric({ ...inner, name: "logdet" });
+    }
+    if (outer.name !== "trace" || inner.name !== "inv") return undefined;
+    const matrix = this.evaluator.evaluateNumeric(inner.items[0]);
+    return hasVariables(matrix) ? this.evaluator.apply(TRACE_INVERSE, [matrix], outer) : undefined;
+  }
+
+  /** `and`, `or` and `=>` short-circuit on scalars of data, so later operands may be undefined. */
+  private evaluateConnective(call: Call, syntax: CallSyntax): Value {
+    const { name, items } = syntax;
+    const operands: Value[] = [];
+    for (const item of items) {
+      const operand = this.evaluator.evaluateNumeric(item);
+      operands.push(operand);
+      if (item === items.at(-1) || isTensor(operand) || operands.some(isTensor)) continue;
+      // A true operand decides `or`, and a false one decides `and` and `=>`.
+      if (isConstant(operand) && Boolean(operand.constant) === (name === "or")) {
+        return name === "and" ? FALSE : TRUE;
+      }
+    }
+    return this.evaluator.apply(call, operands, syntax);
+  }
+
+  /** For `std` or `variance` with a normalisation such as "uncorrected": its correction to n. */
+  private correctionIn({ name, items }: CallSyntax): number | undefined {
+    const second = items[1];
+    if (name !== "std" && name !== "variance" || second?.kind !== "name") return undefined;
+    return this.evaluator.scope.has(second.name) ? undefined : NORMALISATIONS.get(second.name);
+  }
+
+  /**
+   * `f(term for …)`. A reduction combines the terms element by element, so a sum of vectors is a
+   * vector. Any other function gets the terms as one array.
+   */
+  private evaluateOverComprehension(call: Call, first: ForSyntax, syntax: CallSyntax): Value {
+    const { evaluator } = this;
+    const { reduce } = call;
+    if (!reduce || syntax.items.length > 1) {
+      const array = evaluator.toNumeric(evaluator.evaluateArray([first]), first);
+      const others = syntax.items.slice(1).map((item) => evaluator.evaluateNumeric(item));
+      return evaluator.apply(call, [array, ...others], syntax);
+    }
+    const makeTerm = (): Value =>
+      evaluator.budget.metered(evaluator.evaluateNumeric(first.items[0]));
+    const apply: Call["apply"] = (algebra, terms) =>
+      zipItems(terms, "combine", (elements) => reduce(algebra, elements));
+    return evaluator.apply({ ...call, apply }, this.comprehensions.map(first, makeTerm), syntax);
+  }
+}
+
+/**
+ * Refuses a reduction such as `sum(X, [1, 2])`. NumPy and MATLAB read the later arguments as a list
+ * of dimensions, whereas here they would be combined with X element by element.
+ */
+function refuseListOfDimensions(name: string, items: Syntax[], args: Value[], call: Call): void {
+  const [array, ...others] = args;
+  if (!isTensor(array) || !others.length || others.some(hasVariables)) return;
+  const isList = others.length === 1
+    ? isVector(others[0]) && others[0].items.length <= LIMITS.dimensions
+    : !others.some(isTensor);
+  if (!isList) return;
+  const rank = array.shape.length;
+  const numbers = others.flatMap(itemsOf).map((item) => item.constant);
+  const isLiteral = items.slice(1).every(({ kind }) => /^(array|range|number|sum)$/.test(kind));
+  // Small numbers are common operands of max and min, so those are refused only in the plainest case.
+  if (call.takesNumber && !(isLiteral && rank > 1)) return;
+  const maxDimension = call.takesNumber || !isLiteral ? rank : LIMITS.dimensions;
+  const looksLikeDimensions = numbers.length > 0 && numbers.length <= rank &&
+    new Set(numbers).size === numbers.length &&
+    numbers.every((number) => Number.isInteger(number) && Math.abs(number) <= maxDimension);
+  if (!looksLikeDimensions) return;
+  throw new AmbiguityError(
+    `${name} takes no list of dimensions. Write ${name}(X) for all the elements, ` +
+      `or ${name}(X, d) along one dimension, as in ${name}(${name}(X, 3), 2). ` +
+      "To combine the arguments element by element, write the array last.",
+  );
+}
