@@ -1,3 +1,6 @@
+/**
+ * Array functions, broadcasting and comprehensions: their values, derivatives, errors and optima.
+ */
 import assert from "node:assert/strict";
 import * as math from "npm:mathjs@15.3.0";
 import { HessianTape } from "../../lib/expr/calculus/hessian_tape.ts";
@@ -141,12 +144,14 @@ Deno.test("each function has its value, its gradient and its Hessian", () => {
       tape.differentiate();
       tape.addHessian(1, Int32Array.of(0, 1, 2), hessian, 3);
       m.gradient({ x }).x.forEach((slope, j) => {
-        const [up, down] = [1e-6, -1e-6].map((move) => x.with(j, x[j] + move));
+        const up = x.with(j, x[j] + 1e-6);
+        const down = x.with(j, x[j] - 1e-6);
         assertClose(slope, (at(up) - at(down)) / 2e-6, 1e-5, text);
         assertClose(slope, symbolic[j].evaluate({ x }), 1e-9, text);
         for (let i = 0; i <= j; i++) {
-          const bend = (m.gradient({ x: up }).x[i] - m.gradient({ x: down }).x[i]) / 2e-6;
-          assertClose(hessian[3 * j + i], bend, 1e-5, text);
+          const secondDerivative = (m.gradient({ x: up }).x[i] - m.gradient({ x: down }).x[i]) /
+            2e-6;
+          assertClose(hessian[3 * j + i], secondDerivative, 1e-5, text);
         }
       });
     }
@@ -279,11 +284,9 @@ Deno.test("random models over a matrix agree with brute force", async () => {
   for (const seed of seeds(10 * TERMS.length)) {
     const dice = new Dice(seed);
     const C = dice.list(2, () => dice.list(3, () => dice.real(-1, 3)));
-    const [[first, f], [second, g], [row, holds]] = [
-      TERMS[seed % TERMS.length],
-      dice.pick(TERMS),
-      dice.pick(ROWS),
-    ];
+    const [first, f] = TERMS[seed % TERMS.length];
+    const [second, g] = dice.pick(TERMS);
+    const [row, holds] = dice.pick(ROWS);
     const level = g(dice.pick(points), C);
     const limit = dice.chance(0.4) && level < Infinity
       ? Number(level.toFixed(3)) + 0.00137

@@ -1,3 +1,6 @@
+/**
+ * Statements over a size limit are refused early, and those within the limits are never refused.
+ */
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import type { Lowering } from "../../lib/expr/lower/lower.ts";

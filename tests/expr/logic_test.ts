@@ -1,3 +1,4 @@
+/** The syntax, values, gradients and errors of comparisons, connectives and piecewise functions. */
 import assert from "node:assert/strict";
 import * as math from "npm:mathjs@15.3.0";
 import { parse } from "../../lib/expr/syntax/parse.ts";

@@ -1,3 +1,4 @@
+/** Boolean masks as subscripts, and how they are told from lists of positions. */
 import assert from "node:assert/strict";
 import { Model, model } from "../../mod.ts";
 import { assertRefused } from "../support/expect.ts";

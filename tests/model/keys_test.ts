@@ -1,3 +1,4 @@
+/** Alignment and indexing by key: tables, dictionaries, codes and dates, in any order. */
 import assert from "node:assert/strict";
 import { Model, model } from "../../mod.ts";
 import { Dice, seeds } from "../support/dice.ts";

@@ -1,3 +1,4 @@
+/** Text and data that could be read in two ways either have their plain meaning, or are refused. */
 import assert from "node:assert/strict";
 import { type Checkpoint, Model, model, ModelError } from "../../mod.ts";
 import cases from "../fixtures/meaning.json" with { type: "json" };

@@ -6,7 +6,7 @@ import { assertClose } from "../support/brute_force.ts";
 import { Dice } from "../support/dice.ts";
 import { assertRefused, ROOT, run } from "../support/expect.ts";
 
-/** d0 is x, a whole number up to 3, and each later definition is a step from the one before. */
+/** d0 is x, an integer up to 3, and each later definition is a step from the one before. */
 function chain(length: number, step: (last: string, k: number) => string): Model {
   const m: Model = model();
   m.integer("x", { min: 0, max: 3 }).define("d0", "x");
@@ -72,13 +72,13 @@ Deno.test("a long chain of maxima is solved, and written as LP text", async () =
 Deno.test("what cannot follow a long chain says so", async () => {
   const logic = chain(1200, (d, k) => `x == ${k % 4} ? ${d} + 1 : x`);
   await assertRefused(() => logic.solve(), "over the limit of 500 levels of logic");
-  const bent = chain(3000, (d) => `sqrt(${d} + 1) + x`);
-  await assertRefused(() => bent.solve({ relax: true }), "convex");
+  const nonconvex = chain(3000, (d) => `sqrt(${d} + 1) + x`);
+  await assertRefused(() => nonconvex.solve({ relax: true }), "convex");
   const product = model().binary("u", { size: 401 })
     .minimize(Array.from({ length: 401 }, (_, k) => `(1 + 0.01*u[${k + 1}])`).join(" * "));
   await assertRefused(() => product.solve(), "over the limit of 400 factors");
-  const curved = chain(3000, (d) => `hypot(${d}, x)`);
-  await assertRefused(() => curved.gradient(), "over the limit of 500 levels of nesting");
+  const nested = chain(3000, (d) => `hypot(${d}, x)`);
+  await assertRefused(() => nested.gradient(), "over the limit of 500 levels of nesting");
 });
 
 Deno.test("a later definition reaches neither a clone nor a result", async () => {
@@ -109,7 +109,7 @@ Deno.test("logic over its limit is refused at the call, and repeats do not count
   assert.equal(m.toJSON().constraints!.length, 1);
 });
 
-Deno.test("a sample foretells too much logic, and allows for pairs that are written both ways", async () => {
+Deno.test("a forecast predicts too much logic, and allows for pairs that are written both ways", async () => {
   const m = model().integer("x", { size: 700, min: 1, max: 5000 });
   const once = "x[i] != x[j] for i in 1:700, j in 1:i-1";
   // A refusal that had waited for the limit would name the indexes that reached it.

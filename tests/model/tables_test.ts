@@ -180,10 +180,8 @@ Deno.test("each row's price is the finite difference of the optimum", async () =
     const zero = [0, 0, 0, 0, 0, 0];
     const { constraints, values, objective } = await solve(zero);
     for (const [k, { price }] of constraints.entries()) {
-      const [up, down] = [
-        await solve(zero.with(k, 1e-3), values.on),
-        await solve(zero.with(k, -1e-3), values.on),
-      ];
+      const up = await solve(zero.with(k, 1e-3), values.on);
+      const down = await solve(zero.with(k, -1e-3), values.on);
       // Where the optimum has a kink, any rate between those of its two sides is right.
       const rates = [(up.objective - objective) / 1e-3, (objective - down.objective) / 1e-3];
       const miss = Math.max(Math.min(...rates) - price, price - Math.max(...rates));

@@ -45,7 +45,9 @@ type Columns = readonly (readonly [name: string, cells: readonly unknown[]])[];
 /** A column whose cells are all scalars. */
 type Field = readonly [name: string, cells: readonly Cell[]];
 
-/** Whether an axis has keys that are numbers, and whether none of those is also a valid position. */
+/**
+ * Whether an axis has keys that are numbers, and whether none of those is also a valid position.
+ */
 interface NumericKeys {
   readonly hasAny: boolean;
   readonly differFromPositions: boolean;

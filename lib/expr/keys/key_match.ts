@@ -74,7 +74,8 @@ export function bestMatch(a: Axis, b: Axis, hasDictionary: boolean): Match | und
     const sides = [best.left, best.right];
     const areKeys = sides.some((key) => key.isOwn || key.isText || key.role === "id");
     if (best.hits && (areKeys || 2 * best.hits > best.positions.length)) return best;
-    // With no hit the search goes on: two parts of a table differ in its keys, but may share periods.
+    // With no hit the search goes on: two parts of a table differ in its keys, but may share
+    // periods.
     if (areKeys && (evidence === "named as keys" || sides.every((key) => key.isOwn))) {
       failedMatch ??= best;
     }
@@ -94,7 +95,10 @@ function isMereOrder(axis: Axis): boolean {
     axis.parts === 1 && new Set(axis.keys[0]).size < axis.length;
 }
 
-/** The pairs of candidates that are worth trying. `isCompound` is for tables keyed by several columns. */
+/**
+ * The pairs of candidates that are worth trying. `isCompound` is for tables keyed by several
+ * columns.
+ */
 function candidatePairs(
   leftKeys: CandidateKey[],
   rightKeys: CandidateKey[],
@@ -144,7 +148,10 @@ function evidenceFor(p: CandidateKey, q: CandidateKey): Evidence | undefined {
   return haveSameName || hasOwn || haveRoles ? "possible" : undefined;
 }
 
-/** Whether a one-to-one match of numbers can be trusted. Small integers may be a permutation by chance. */
+/**
+ * Whether a one-to-one match of numbers can be trusted. Small integers may be a permutation by
+ * chance.
+ */
 function isNoAccident({ left, positions }: Match): boolean {
   return positions.every((at, k) => at === k) ||
     left.cells[0].every((cell) => Math.abs(Number(cell)) > positions.length);
@@ -198,7 +205,9 @@ export function joinOn(left: CandidateKey, right: CandidateKey): Match {
   return { left, right, positions, hits, isOneToOne: hits === length && hits === rightLength };
 }
 
-/** Whether two axes run through the same rows of one table, directly or through one of its columns. */
+/**
+ * Whether two axes run through the same rows of one table, directly or through one of its columns.
+ */
 export function haveSameRows(a: Axis, b: Axis): boolean {
   const tableOf = ({ base }: Axis): Axis => base.rows?.base ?? base;
   const rowOf = (axis: Axis, k: number): number =>

@@ -21,6 +21,8 @@ export const DECIMAL: RegExp = /^[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?$/i;
 const AMBIGUOUS = /^[-+]?\d*(?:[.,\s']\d{3}|,\d\d(?=,))*(?:[.,]\d*)?$/;
 const INTEGER = /^-?\d+(\.0*)?$/;
 const BOOLEAN = /^\s*(?:(true)|false)\s*$/i;
+/** What `numberIn` reads: a decimal or a boolean, perhaps with outer spaces or a Unicode minus. */
+const NUMERIC = /^\s*(?:[-+−]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+−]?\d+)?|true|false)\s*$/i;
 /** An integer of 16 digits or more. It stays text, since two of them could round to one double. */
 const LONG_CODE = /^[-+]?\d{16,}$/;
 /** The smallest integer with 16 digits, from which on an integer key is treated as text. */
@@ -31,7 +33,8 @@ export const LEAST_LONG = 1e15;
  * removes the byte-order mark that some CSV readers leave in the first cell.
  */
 export function tidied(text: string): string {
-  return text.trim().replaceAll("−", "-");
+  // `replaceAll` is slow even where it finds nothing.
+  return text.includes("−") ? text.trim().replaceAll("−", "-") : text.trim();
 }
 
 /** Whether text is a number whose value depends on the locale, as that of "1,234" does. */
@@ -59,8 +62,10 @@ export function truthIn(cell: unknown): boolean | undefined {
 /** The finite number that a cell stands for, or NaN. Booleans are 1 and 0. */
 export function numberIn(cell: Cell): number {
   if (typeof cell !== "string") return Number(cell);
-  const text = tidied(cell);
-  const value = Number(DECIMAL.test(text) ? text : truthIn(text));
+  // This runs several times for each cell of a large table, so the common cases take one match.
+  if (!NUMERIC.test(cell)) return NaN;
+  let value = Number(cell);
+  if (Number.isNaN(value)) value = Number(truthIn(cell) ?? tidied(cell));
   // Adding 0 turns -0 into 0.
   return Number.isFinite(value) ? value + 0 : NaN;
 }
@@ -178,10 +183,9 @@ function showDistinctly(text: string, other: string): string {
 
 /** The texts of a list whose number occurs in another spelling too, as "1.1" beside "1.10". */
 export function codesIn(cells: readonly unknown[]): string[] {
-  const texts = new Set(
-    cells.filter((cell) => typeof cell === "string" && DECIMAL.test(cell)) as string[],
-  );
-  return [...groupBy([...texts], Number).values()].filter(({ length }) => length > 1).flat();
+  const texts = [...new Set(cells.filter((cell) => typeof cell === "string"))]
+    .filter((text) => DECIMAL.test(text));
+  return [...groupBy(texts, Number).values()].filter(({ length }) => length > 1).flat();
 }
 
 /** A key for a message. A tuple is in round brackets. */

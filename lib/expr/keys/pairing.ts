@@ -20,8 +20,9 @@ import { misreadHint } from "./misread.ts";
 const BY_POSITION_HINT = "To pair them by position all the same, write byPosition(v) for one.";
 
 /**
- * The permutation that puts `other` in the order of `lead`: for each element of `lead`, its position
- * in `other`. Undefined if the two correspond by position. Throws if they cannot be aligned.
+ * The permutation that puts `other` in the order of `lead`: for each element of `lead`, its
+ * position in `other`. Undefined if the two correspond by position. Throws if they cannot be
+ * aligned.
  */
 export const pairing: (lead: Axis, other: Axis) => readonly number[] | undefined = memoisedByPair(
   (lead, other) => {

@@ -335,7 +335,9 @@ function isRagged({ entries }: Collection): boolean {
   return entries.some((entry) => keyLength(entry) !== keyLength(entries[0]));
 }
 
-/** The name of an index set, which heads its column in `result.table`: "to" for `unique(arcs.to)`. */
+/**
+ * The name of an index set, which heads its column in `result.table`: "to" for `unique(arcs.to)`.
+ */
 export function nameOfSet(syntax: Syntax): string {
   if (syntax.kind === "name" || syntax.kind === "field") return syntax.name;
   if (syntax.kind === "index") return nameOfSet(syntax.target);

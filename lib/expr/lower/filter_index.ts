@@ -1,10 +1,10 @@
 /**
  * Hash indexes for the filters of comprehensions and for masks, as in a database's hash join.
  *
- * `sum(flow[a] for a in arcs if a.to == v)` would scan every arc for every node v. Instead, the side
- * of an equality or a membership that depends only on the arc (the build side) is evaluated once
- * for each arc and hashed, and the other (the probe side) is looked up for each v. An index returns
- * a superset of the positions that pass, so the filter itself must still be run on each.
+ * `sum(flow[a] for a in arcs if a.to == v)` would scan every arc for every node v. Instead, the
+ * side of an equality or a membership that depends only on the arc (the build side) is evaluated
+ * once for each arc and hashed, and the other (the probe side) is looked up for each v. An index
+ * returns a superset of the positions that pass, so the filter itself must still be run on each.
  */
 import { unlessRefused } from "../../base/error.ts";
 import type { Axis } from "../keys/axis.ts";
@@ -40,8 +40,8 @@ import type { Evaluator } from "./evaluator.ts";
 export const MIN_INDEXED_LENGTH = 16;
 
 /**
- * The positions that may pass at the current outer indexes, ascending and counted from 0. It returns
- * undefined if it can rule out none.
+ * The positions that may pass at the current outer indexes, ascending and counted from 0. It
+ * returns undefined if it can rule out none.
  */
 export type Lookup = () => readonly number[] | undefined;
 
@@ -125,7 +125,9 @@ function atPosition<T>({ scope }: Evaluator, loop: FilteredLoop, at: number, wor
   }
 }
 
-/** The key of an entry, or with `isSet` the key of each member. A row with no key gives its number. */
+/**
+ * The key of an entry, or with `isSet` the key of each member. A row with no key gives its number.
+ */
 function keysOf(entry: Entry, isSet: boolean): Cell[][] | undefined {
   const keyOf = (member: Entry): Cell[] => {
     const key = keyFrom(member);

@@ -37,7 +37,9 @@ export interface OpenLoop {
   readonly length: number;
   /** The iteration in progress, counted from 0. */
   position: number;
-  /** Lowers one iteration, with one random iteration of each nested loop, and charges the budget. */
+  /**
+   * Lowers one iteration, with one random iteration of each nested loop, and charges the budget.
+   */
   sample(position: number, random: () => number): void;
 }
 

@@ -118,7 +118,9 @@ export class FunctionCalls {
     return this.evaluator.apply(call, args, syntax);
   }
 
-  /** `log(det(M))` and `trace(inv(M))`, whose parts are neither convex nor concave. Else undefined. */
+  /**
+   * `log(det(M))` and `trace(inv(M))`, whose parts are neither convex nor concave. Else undefined.
+   */
   private evaluateFused(outer: CallSyntax): Value | undefined {
     const inner = outer.items[0];
     if (outer.items.length !== 1 || inner.kind !== "call" || inner.items.length !== 1) {
@@ -189,7 +191,8 @@ function refuseListOfDimensions(name: string, items: Syntax[], args: Value[], ca
   const rank = array.shape.length;
   const numbers = others.flatMap(itemsOf).map((item) => item.constant);
   const isLiteral = items.slice(1).every(({ kind }) => /^(array|range|number|sum)$/.test(kind));
-  // Small numbers are common operands of max and min, so those are refused only in the plainest case.
+  // Small numbers are common operands of max and min, so those are refused only in the plainest
+  // case.
   if (call.takesNumber && !(isLiteral && rank > 1)) return;
   const maxDimension = call.takesNumber || !isLiteral ? rank : LIMITS.dimensions;
   const looksLikeDimensions = numbers.length > 0 && numbers.length <= rank &&

@@ -162,7 +162,9 @@ export class Indexing {
     return (entry as Affine).ids?.length === 0 ? (entry as Affine).constant : NaN;
   }
 
-  /** Applies subscripts from left to right. Lists, dictionaries and tables go one level at a time. */
+  /**
+   * Applies subscripts from left to right. Lists, dictionaries and tables go one level at a time.
+   */
   private subscript(target: Entry, subscripts: readonly Syntax[], syntax: IndexSyntax): Entry {
     if (!subscripts.length) return target;
     const column = this.columnNamedBy(subscripts[0], target);
@@ -348,7 +350,9 @@ export class Indexing {
     ]);
   }
 
-  /** Along a dimension with keys, a quoted word is a key, unless it is a name that needs its quotes. */
+  /**
+   * Along a dimension with keys, a quoted word is a key, unless it is a name that needs its quotes.
+   */
   private evaluateSubscript(subscript: Syntax, axis: Axis | undefined): Entry {
     const { evaluator } = this;
     if (!isQuoted(subscript)) {
@@ -391,7 +395,9 @@ export class Indexing {
   }
 }
 
-/** Whether no number could be a key of this axis, so that a variable subscript must be a position. */
+/**
+ * Whether no number could be a key of this axis, so that a variable subscript must be a position.
+ */
 function takesVariablePositions(axis: Axis): boolean {
   if (axis.isOneToN) return true;
   if (axis.kind === "dictionary") return false;

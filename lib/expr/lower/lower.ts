@@ -57,11 +57,18 @@ import { vet } from "./vetting.ts";
 const OPERATOR_CALLS = { "*": "multiply", "/": "divide", ".*": "dotMultiply", "./": "dotDivide" };
 /** The terms of a top-level sum that are lowered between two chances to pause. */
 const TERMS_PER_PAUSE = 2000;
-/** The levels of nesting that one definition within another counts for, since it takes more stack. */
+/**
+ * The levels of nesting that one definition within another counts for, since it takes more stack.
+ */
 const LEVELS_PER_DEFINITION = 4;
-/** The coefficients charged for each factor of a product, whose list every further factor copies. */
+/**
+ * The coefficients charged for each factor of a product, whose list every further factor copies.
+ */
 const COEFFICIENTS_PER_FACTOR = 10;
-/** The rounding, in steps, by which a range may miss its end and still include it, as 0:0.1:0.3 does. */
+/**
+ * The rounding, in steps, by which a range may miss its end and still include it, as 0:0.1:0.3
+ * does.
+ */
 const RANGE_TOLERANCE = 1e-10;
 
 /** Lowers the statements of one model into one shared graph. `Evaluator` documents its methods. */
@@ -92,7 +99,10 @@ export class Lowering implements Evaluator {
     this.algebra = new Algebra(this.graph, box, (id) => scope.integers[id] === true);
   }
 
-  /** Starts a statement. Set `isSolved` if a solve will encode its logic, whose size is then limited. */
+  /**
+   * Starts a statement. Set `isSolved` if a solve will encode its logic, whose size is then
+   * limited.
+   */
   begin(isSolved = false): void {
     this.graph.logic = isSolved ? { total: 0, distinct: 0 } : undefined;
     this.budget.reset();
@@ -305,7 +315,9 @@ export class Lowering implements Evaluator {
       !this.scope.definitions.has(syntax.name);
   }
 
-  /** Evaluates a name that has no value in the scope: `end`, a constant, or an unused definition. */
+  /**
+   * Evaluates a name that has no value in the scope: `end`, a constant, or an unused definition.
+   */
   private resolve(name: string): Entry {
     const { scope, openDefinitions } = this;
     const { bindings, end } = scope;

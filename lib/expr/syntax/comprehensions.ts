@@ -1,7 +1,7 @@
 /**
  * Source-to-source rewrites for comprehensions and tuples, which mathjs has no syntax for. A
- * comprehension becomes a call that both parsers can read, and `callSyntax` turns that call into its
- * AST:
+ * comprehension becomes a call that both parsers can read, and `callSyntax` turns that call into
+ * its AST:
  *
  * `x[i, j] for i in A, j in B if i != j` becomes `$for(x[i, j], i, A, j, B, $if, i != j)`.
  *

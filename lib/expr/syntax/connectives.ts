@@ -84,7 +84,8 @@ function rewriteItem(pieces: Piece[]): Piece {
   }
   const isArrow = connectives.map((connective) => matches(connective, /^=>$/));
   const hasAndOr = isArrow.includes(false);
-  // An arrow means `>=` between two numbers. Between bare names, `and` or `or` shows it to be logic.
+  // An arrow means `>=` between two numbers. Between bare names, `and` or `or` shows it to be
+  // logic.
   const isAtLeast = connectives.map((_, k) => {
     const sides = operands.slice(k, k + 2);
     return isArrow[k] && !sides.some(isProposition) && !(hasAndOr && sides.every(isBareName));
@@ -107,7 +108,9 @@ function rewriteItem(pieces: Piece[]): Piece {
   };
 }
 
-/** The text of an operand of `and`, `or` or `=>`, with each `not` applied to all that follows it. */
+/**
+ * The text of an operand of `and`, `or` or `=>`, with each `not` applied to all that follows it.
+ */
 function rewriteNot(operand: Piece[]): string {
   const texts = operand.map((piece) => matches(piece, /^not$/) ? OPEN_NOT : piece.text);
   const notIn = operand.findIndex((piece) => matches(piece, /^not\s+in$/));

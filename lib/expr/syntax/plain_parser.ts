@@ -181,8 +181,8 @@ class PlainParser {
       return monomialOf(Number(found[1]), this.nameNode(found[2]), this.secondFactor(found));
     }
     const first = this.factor();
-    // `2x` is read only at the start of a product, where mathjs's special precedence for it is moot.
-    // `0x` and `0b` start numbers in other bases.
+    // `2x` is read only at the start of a product, where mathjs's special precedence for it is
+    // moot. `0x` and `0b` start numbers in other bases.
     const isImplied = first.kind === "number" && first.value !== 0 && this.looksAt(IMPLIED_FACTOR);
     let operator = isImplied ? "*" : this.productOperator();
     if (!operator) return first;

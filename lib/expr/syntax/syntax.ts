@@ -250,7 +250,9 @@ export function namesIn(syntax: Syntax): string[] {
 /** A coefficient and the text that it multiplies, which is empty for a constant. */
 export type TextTerm = readonly [coefficient: number, text: string];
 
-/** The text of a linear combination, such as "2*x - y + 3". `times` is the sign of multiplication. */
+/**
+ * The text of a linear combination, such as "2*x - y + 3". `times` is the sign of multiplication.
+ */
 export function sumText(terms: readonly TextTerm[], times = "*"): string {
   return terms.map(([coefficient, text], k) => {
     const magnitude = Math.abs(coefficient);

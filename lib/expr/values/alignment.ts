@@ -39,7 +39,9 @@ export function inOrderOf(tensor: Tensor, leads: Axes): Tensor {
   }, tensor);
 }
 
-/** A matrix with its columns in the order of its rows, if both have the same keys. Else unchanged. */
+/**
+ * A matrix with its columns in the order of its rows, if both have the same keys. Else unchanged.
+ */
 export function squared(value: Value): Value {
   const [rows, columns] = (value as Tensor).axes ?? [];
   if (!rows || !columns || rows.length !== columns.length) return value;
@@ -97,7 +99,10 @@ export function aligned(operands: Value[], isProduct = false): Value[] {
   });
 }
 
-/** An axis's claim to set the order: variables have the best, and a dictionary, with no order, the least. */
+/**
+ * An axis's claim to set the order: variables have the best, and a dictionary, with no order, the
+ * least.
+ */
 function priorityOf(axis: Axis, size: number, operand: Tensor): number {
   if (axis.kind === "dictionary") return 1;
   if (size === 1) return 2;

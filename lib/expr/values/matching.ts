@@ -7,7 +7,13 @@ import { AmbiguityError, counted, ModelError, show } from "../../base/error.ts";
 import { type Affine, constant } from "../graph/affine.ts";
 import { areLevel, FALSE, TRUE } from "../graph/truth.ts";
 import type { Comparison } from "../syntax/syntax.ts";
-import { compareMoments, isAmbiguousDate, parseMoment, parseTimeOfDay } from "../keys/dates.ts";
+import {
+  compareMoments,
+  isAmbiguousDate,
+  isIsoDay,
+  parseMoment,
+  parseTimeOfDay,
+} from "../keys/dates.ts";
 import {
   type Collection,
   describeEntry,
@@ -72,6 +78,11 @@ function areEqual(left: readonly Cell[], right: readonly Cell[], areCodes: AreCo
  * their natural order, and other text that of its code units. Throws for cells of different kinds.
  */
 function compareCells(a: Cell, b: Cell): number {
+  // A filter on a column of days would spend most of its time on parsing them.
+  if (isIsoDay(a) && isIsoDay(b)) return Number(a > b) - Number(a < b);
+  const first = parseMoment(a);
+  const second = parseMoment(b);
+  if (first && second) return compareMoments(first, second);
   if (isBlank(a) || isBlank(b)) {
     throw new AmbiguityError(
       `a blank is neither before nor after ${show(isBlank(a) ? b : a)}. ` +
@@ -86,9 +97,6 @@ function compareCells(a: Cell, b: Cell): number {
     return areLevel(u, v) ? 0 : u - v;
   }
   if (typeof a !== "string" || typeof b !== "string") throw unorderedError([a], [b]);
-  const first = parseMoment(a);
-  const second = parseMoment(b);
-  if (first && second) return compareMoments(first, second);
   const timeDifference = parseTimeOfDay(a) - parseTimeOfDay(b);
   if (!Number.isNaN(timeDifference)) return timeDifference;
   // Beside a date, any other text is taken for a date in an unknown format.
