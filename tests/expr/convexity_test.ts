@@ -1,3 +1,4 @@
+/** Tests which functions are proven convex, which are refused, and what a refusal says. */
 import assert from "node:assert/strict";
 import * as math from "npm:mathjs@15.3.0";
 import { model, ModelError } from "../../mod.ts";
@@ -51,10 +52,10 @@ Deno.test("the proof uses the ranges that rows imply", async () => {
   await assertRefused(() => modelOf("x:integer -5 5", "x^3 - 12*x").solve(), "not convex", "x^3");
 });
 
-Deno.test("a refusal names the smallest guilty part and the points", async () => {
+Deno.test("a refusal names the innermost term to blame, and the points", async () => {
   await assertRefused(
     () => modelOf("x:integer -9 9; y:integer 0 3", "y^2 + exp(1 + sin(x))").solve(),
-    '"sin(x)" bends',
+    '"sin(x)" has the wrong curvature',
     "between (x = ",
   );
   await assertRefused(
@@ -228,7 +229,7 @@ Deno.test('"proven" has no counterexample, and every refusal has one', async () 
         : (middle - (fa + fb) / 2) / (1 + Math.abs(fa) + Math.abs(fb));
     };
     try {
-      // With a second term, no rising function can be peeled off.
+      // With a second term, no increasing function can be peeled off.
       const result = await modelOf(
         `x:integer ${low} ${high}; y:integer ${low} ${high}`,
         `${text} + x/64`,
@@ -251,7 +252,7 @@ Deno.test('"proven" has no counterexample, and every refusal has one', async () 
       const [a, b] = ends.map((end) =>
         ["x", "y"].map((name) => Number(new RegExp(`${name} = ([^,]*)`).exec(end)?.[1] ?? NaN))
       );
-      // A variable that the guilty terms lack can take any value at which the rest is defined.
+      // A variable that the blamed terms lack can take any value at which the rest is defined.
       const others = dice.list(high - low + 1, (k) => low + k);
       assert.ok(
         others.some((other) =>

@@ -1,5 +1,15 @@
-/** Has each function of a model proven convex. One with no proof is refused, unless the user vouches for it. */
-import { locate, show } from "../../base/error.ts";
+/**
+ * Obtains a proof of convexity for the objective and for each nonlinear constraint, during
+ * presolve.
+ *
+ * The prover in `proof/convexity/` sees only ranges. Where it fails, this file gives it more: the
+ * ranges of arguments over the linear rows, the signs of bases, and leave to convexify a slightly
+ * indefinite quadratic by adding squares ("lifts"). A function that still has no proof is refused
+ * with a `ModelError`, unless the user has set `assumeConvex`.
+ *
+ * A "side" is one inequality of a constraint, written as `sum <= 0`.
+ */
+import { locate, type ModelError, show } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY, ROW_ROUNDING } from "../../base/tolerances.ts";
 import {
@@ -17,41 +27,49 @@ import {
 import { type Graph, isRestricted, reachable, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { evenLifter } from "../../expr/graph/lifts.ts";
-import {
-  hasTwoValuedFactor,
-  hasWholeFactor,
-  isQuadraticNode,
-  linkedGroups,
-} from "../../expr/graph/quadratic.ts";
+import { hasTwoValuedFactor, hasWholeFactor, isQuadraticNode } from "../../expr/graph/quadratic.ts";
 import { total } from "../../expr/values/algebra.ts";
 import type { ConvexFunction } from "../../problem/problem.ts";
 import { type ConvexForm, ConvexityProver, functionOf } from "../../proof/convexity/curvature.ts";
 import type { Wording } from "../rule.ts";
 import type { FeasibleRanges } from "./polyhedron.ts";
-import { refusalOf } from "./refusal.ts";
+import { independentParts, refusalOf } from "./refusal.ts";
 
-/** What the judge needs to know of `sum <= 0`. */
-interface SideOfCondition {
+/** Marks a function as one side of a constraint, and not the objective. */
+interface Side {
   readonly isEquation: boolean;
 }
 
-/** Functions that are convex or concave by the same rule wherever their argument lies. */
-const SAME_EVERYWHERE = /^(softplus|logsumexp|huber|negativeLogDet|traceOfInverse)$/;
-/** Functions of whose arguments a proof seldom needs more than the sign. */
+/** Functions whose curvature and monotonicity do not depend on the ranges of their arguments. */
+const FIXED_CURVATURE = /^(softplus|logsumexp|huber|negativeLogDet|traceOfInverse)$/;
+/** Functions for which a proof seldom needs more than the sign of each argument. */
 const NEEDS_ONLY_SIGN = /^(pow|product|abs|norm|log|xlogx|exp)$/;
-/** With more convex sums than this for each variable, cuts of their total make the faster LP. */
-const SUMS_PER_VARIABLE = 8;
-const MOST_WARNINGS = 10;
-const ALWAYS_MET: ConvexFunction = { sum: constant(0), lifts: [] };
+/**
+ * With more `convexSum` nodes than this for each variable, cuts of their total make a faster LP
+ * than cuts of each.
+ */
+const MAX_SUMS_PER_VARIABLE = 8;
+/** At most this many functions get a warning that their convexity is assumed. */
+const MAX_WARNINGS = 10;
+/** Stands for a function that the relaxations can ignore. */
+const ALWAYS_SATISFIED: ConvexFunction = { sum: constant(0), lifts: [] };
 
+/** Proves the functions of one model in turn, and collects what the proofs need and assume. */
 export class ConvexityJudge {
   /** One for each function that was assumed to be convex. */
   readonly warnings: string[] = [];
-  /** Set if a `convexSum` may be convex only within the rows: a point well inside them. */
+  /**
+   * A point well inside the linear rows. It is set if some `convexSum` node, which is a sum that is
+   * convex only as a whole, may be convex only within those rows.
+   */
   anchor?: Float64Array;
-  /** The constraints that were passed over, for a product with a factor that has few values. */
+  /**
+   * The constraints that got no proof yet, since a product with a discrete factor must be rewritten
+   * first.
+   */
   readonly deferred: Set<number> = new Set();
   private prover: ConvexityProver;
+  /** The variables whose squares have been added to some function so far. */
   private readonly liftedVariables = new Set<number>();
 
   constructor(
@@ -60,8 +78,11 @@ export class ConvexityJudge {
     private readonly labels: readonly string[],
     private readonly wording: Wording,
     private readonly assumeConvex: boolean,
-    /** How many values a variable has left. */
+    /** How many values a variable can take; Infinity for a continuous one. */
     private readonly countOf: (variable: number) => number,
+    /**
+     * Whether a constraint with a product of discrete variables may be left for a later rewrite.
+     */
     private readonly defersProducts: boolean,
     /** A lower bound on a convex function over the linear constraints. */
     private readonly leastOverRows: (sum: Affine) => Task<number>,
@@ -69,44 +90,20 @@ export class ConvexityJudge {
     this.prover = new ConvexityProver(graph, feasible);
   }
 
-  *judge(sum: Affine, constraint: number, side?: SideOfCondition): Task<ConvexFunction> {
+  /**
+   * The convex function that relaxations use for the objective, or with `side`, for `sum <= 0`.
+   * `constraint` is the index that errors name, and -1 for the objective.
+   */
+  *judge(sum: Affine, constraint: number, side?: Side): Task<ConvexFunction> {
     if (isLinear(sum)) return { sum, lifts: [] };
     try {
-      let form = yield* this.prover.convexForm(sum);
-      if (side && form.unproven.ids.length && (yield* this.isImplied(sum, side))) return ALWAYS_MET;
-      if (form.unproven.ids.length && (yield* this.narrowArguments(form.unproven))) {
-        this.prover = new ConvexityProver(this.graph, this.feasible);
-        form = yield* this.prover.convexForm(sum);
-      }
-      if (form.unproven.ids.length && this.mustRewriteProducts(form.unproven)) {
-        this.deferred.add(constraint);
-        return ALWAYS_MET;
-      }
-      if (form.unproven.ids.length) {
-        if (yield* this.signBases(form.unproven)) {
-          this.prover = new ConvexityProver(this.graph, this.feasible);
-        }
-        form = yield* this.prover.convexForm(sum, evenLifter(this.feasible, true));
-      }
-      if (side && form.unproven.ids.length) form = (yield* this.prover.liftedCone(sum)) ?? form;
-      // Rows that clash leave nothing to be convex over.
-      if (form.unproven.ids.length && (yield* this.feasible.hasNoPoint())) return ALWAYS_MET;
-      if (form.unproven.ids.length && !this.assumeConvex) {
-        const { graph, prover, feasible, labels, wording, countOf } = this;
-        const role = !side ? "objective" : side.isEquation ? "equation" : "inequality";
-        throw yield* refusalOf(sum, form, {
-          graph,
-          prover,
-          feasible,
-          labels,
-          wording,
-          countOf,
-          role,
-        });
-      }
-      const proven = form.unproven.ids.length
-        ? this.assume(form, constraint)
-        : this.merged(form.proven);
+      let form: ConvexForm | undefined = yield* this.prover.convexForm(sum);
+      if (!isProven(form)) form = yield* this.tryHarder(sum, form, constraint, side);
+      if (!form) return ALWAYS_SATISFIED;
+      if (!isProven(form) && !this.assumeConvex) throw yield* this.refusal(sum, form, side);
+      const proven = isProven(form)
+        ? this.withSumsMerged(form.proven)
+        : this.assume(form, constraint);
       if (!this.anchor && this.needsAnchor(proven)) this.anchor = yield* this.feasible.anchor();
       for (const { variable } of form.lifted?.lifts ?? []) this.liftedVariables.add(variable);
       return functionOf({ ...form, proven });
@@ -115,123 +112,186 @@ export class ConvexityJudge {
     }
   }
 
-  /** Writing an integer in binaries is costly, so the user's word spares that. */
+  /**
+   * Tries the costlier ways to a proof, after the first `form` has failed, and returns the last
+   * form. Undefined if the function needs no proof: it is implied, it is deferred, or the rows are
+   * infeasible.
+   */
+  private *tryHarder(
+    sum: Affine,
+    form: ConvexForm,
+    constraint: number,
+    side?: Side,
+  ): Task<ConvexForm | undefined> {
+    const { graph, feasible } = this;
+    if (side && (yield* this.isImplied(sum, side))) return undefined;
+    // A prover caches its results, so tighter ranges need a new one.
+    if (yield* this.narrowArguments(form.unproven)) {
+      this.prover = new ConvexityProver(graph, feasible);
+      form = yield* this.prover.convexForm(sum);
+      if (isProven(form)) return form;
+    }
+    if (this.mustRewriteProducts(form.unproven)) {
+      this.deferred.add(constraint);
+      return undefined;
+    }
+    if (yield* this.proveBasesNonNegative(form.unproven)) {
+      this.prover = new ConvexityProver(graph, feasible);
+    }
+    form = yield* this.prover.convexForm(sum, evenLifter(feasible, true));
+    if (side && !isProven(form)) form = (yield* this.prover.liftedCone(sum)) ?? form;
+    return !isProven(form) && (yield* feasible.hasNoPoint()) ? undefined : form;
+  }
+
+  private refusal(sum: Affine, form: ConvexForm, side?: Side): Task<ModelError> {
+    const { graph, prover, feasible, labels, wording, countOf } = this;
+    const kindOfSide = side?.isEquation ? "equation" : "inequality";
+    const role = side ? kindOfSide : "objective";
+    return refusalOf(form, { sum, role, graph, prover, feasible, labels, wording, countOf });
+  }
+
+  /**
+   * Whether the unproven terms hold a product that linearisation can remove. A general integer
+   * factor must be expanded in binaries, which is costly, so `assumeConvex` spares that.
+   */
   private mustRewriteProducts(unproven: Affine): boolean {
-    const { graph: { nodes }, countOf } = this;
+    const { countOf } = this;
+    const { nodes } = this.graph;
     return this.defersProducts &&
       (hasTwoValuedFactor(nodes, unproven, (j) => countOf(j) === 2) ||
         (!this.assumeConvex && hasWholeFactor(nodes, unproven, countOf)));
   }
 
   /**
-   * Whether a concave side holds everywhere, as `t >= 0` does for a t that is a sum of squares. A
-   * variance from rounded data may fall just below 0. That side is left to the checker, which is
-   * safe where other lifts already keep every reduction away from its variables.
+   * Whether a side with a concave sum holds everywhere, as `t >= 0` does if t is a sum of squares.
+   * A variance from rounded data may fall just below 0. Such a side is left to the checker, which
+   * is safe only if its variables are lifted elsewhere already, since that keeps presolve away from
+   * them.
    */
-  private *isImplied(sum: Affine, { isEquation }: SideOfCondition): Task<boolean> {
+  private *isImplied(sum: Affine, { isEquation }: Side): Task<boolean> {
     if (isEquation) return false;
     const lifter = this.liftedVariables.size ? evenLifter(this.feasible, true) : null;
     const form = yield* this.prover.convexForm(scale(sum, -1), lifter);
-    const { sum: room, lifts } = functionOf(form);
-    if (form.unproven.ids.length) return false;
+    const { sum: slack, lifts } = functionOf(form);
+    if (!isProven(form)) return false;
     if (lifts.some(({ variable }) => !this.liftedVariables.has(variable))) return false;
-    return yield* this.isNeverNegative(room, sum.constant);
+    return yield* this.isNeverNegative(slack, sum.constant);
   }
 
-  /** Whether a convex sum falls below 0, within the rows, by no more than the checker forgives a row with this limit. */
+  /**
+   * Whether a convex sum is at least 0 within the linear rows, up to the checker's tolerance for a
+   * row with this limit.
+   */
   private *isNeverNegative(convex: Affine, limit = 0): Task<boolean> {
     if (this.prover.ranges.ofSum(convex)[0] >= 0) return true;
-    const slack = ROW_ROUNDING * Math.abs(limit) +
+    const tolerance = ROW_ROUNDING * Math.abs(limit) +
       FEASIBILITY * Math.min(1, largestCoefficient(convex));
-    return (yield* this.leastOverRows(shift(convex, slack))) >= 0;
+    return (yield* this.leastOverRows(shift(convex, tolerance))) >= 0;
   }
 
-  /** Shows that the convex bases of powers are not negative, where intervals do not. True if any is news. */
-  private *signBases(unproven: Affine): Task<boolean> {
-    let isNews = false;
+  /**
+   * Proves that the convex bases of powers are not negative, where interval arithmetic does not
+   * show it. True if a range became tighter.
+   */
+  private *proveBasesNonNegative(unproven: Affine): Task<boolean> {
+    let isTighter = false;
     for (const id of reachable(this.graph.nodes, [unproven])) {
       const node = this.graph.node(id);
       if (node?.op !== "pow" || node.params[0] < 2 || isLinear(node.args[0])) continue;
       const [base] = node.args;
       const [low, high] = this.prover.ranges.ofSum(base);
       if (low >= 0 || high <= 0) continue;
-      const { proven, unproven: left } = yield* this.prover.convexForm(base, null);
-      // Each test is a solve, and one failure leaves the sum without a proof.
-      if (left.ids.length || !(yield* this.isNeverNegative(proven))) break;
+      const { proven, unproven: remaining } = yield* this.prover.convexForm(base, null);
+      // Each test is a continuous solve, and after one failure the sum has no proof anyway.
+      if (remaining.ids.length || !(yield* this.isNeverNegative(proven))) break;
       this.feasible.argumentRanges.set(base, [0, high]);
-      isNews = true;
+      isTighter = true;
     }
-    return isNews;
+    return isTighter;
   }
 
-  /** Takes the range over the rows of each linear argument that may decide a proof. True if any is news. */
+  /**
+   * Finds the range over the linear rows of each linear argument that may decide a proof. True if a
+   * range became tighter.
+   */
   private *narrowArguments(unproven: Affine): Task<boolean> {
     const outermost = new Set(unproven.ids);
-    let isNews = false;
+    let isTighter = false;
     for (const id of reachable(this.graph.nodes, [unproven])) {
       const node = id < FIRST_NODE ? undefined : this.graph.node(id);
-      if (!node || SAME_EVERYWHERE.test(node.op) || (isQuadraticNode(node) && outermost.has(id))) {
+      if (!node || FIXED_CURVATURE.test(node.op) || (isQuadraticNode(node) && outermost.has(id))) {
         continue;
       }
       for (const arg of node.args) {
         const [low, high] = this.prover.ranges.ofSum(arg);
         const isSettled = NEEDS_ONLY_SIGN.test(node.op) && (low >= 0 || high <= 0);
-        if (isLinear(arg) && !isSettled) isNews = (yield* this.feasible.narrow(arg)) || isNews;
+        if (isLinear(arg) && !isSettled) {
+          isTighter = (yield* this.feasible.narrow(arg)) || isTighter;
+        }
       }
     }
-    return isNews;
+    return isTighter;
   }
 
-  /** Joins the convex sums of a loss that has many rows in few variables. */
-  private merged(sum: Affine): Affine {
+  /** Merges the `convexSum` nodes into one, for a loss that has many terms in few variables. */
+  private withSumsMerged(sum: Affine): Affine {
     const { graph } = this;
-    const wholes = sum.ids.flatMap((id, k) =>
+    const convexSums = sum.ids.flatMap((id, k) =>
       graph.node(id)?.op === "convexSum" ? { id, coefficient: sum.coefficients[k] } : []
     );
-    if (wholes.length <= SUMS_PER_VARIABLE) return sum;
-    const apart = sumOf(wholes);
-    if (wholes.length <= SUMS_PER_VARIABLE * variablesOf(graph.nodes, apart).length) return sum;
+    if (convexSums.length <= MAX_SUMS_PER_VARIABLE) return sum;
+    const apart = sumOf(convexSums);
+    if (convexSums.length <= MAX_SUMS_PER_VARIABLE * variablesOf(graph.nodes, apart).length) {
+      return sum;
+    }
     const joined = total(
-      wholes.map(({ id, coefficient }) => scale(graph.node(id).args[0], coefficient)),
+      convexSums.map(({ id, coefficient }) => scale(graph.node(id).args[0], coefficient)),
     );
     return total([subtract(sum, apart), graph.apply("convexSum", [joined])]);
   }
 
-  /** Cuts near the edge of a domain, or of a range that the rows set, need a point inside it. */
+  /**
+   * Whether cuts of a `convexSum` node need an interior point. They do near the boundary of a
+   * function's domain, or of a range that the rows set, and wherever convexity is only assumed.
+   */
   private needsAnchor(sum: Affine): boolean {
-    const { graph, graph: { nodes }, feasible } = this;
-    const wholes = Array.from(reachable(nodes, [sum]))
+    const { graph, feasible } = this;
+    const { nodes } = graph;
+    const convexSums = Array.from(reachable(nodes, [sum]))
       .filter((id) => graph.node(id)?.op === "convexSum").map((id) => term(id));
-    const ids = Array.from(reachable(nodes, wholes));
-    const hasEdge = (id: number): boolean =>
+    const ids = Array.from(reachable(nodes, convexSums));
+    const hasBoundary = (id: number): boolean =>
       id >= FIRST_NODE && (isRestricted(graph.node(id)) ||
         graph.node(id).args.some((arg) => feasible.argumentRanges.has(arg)));
-    return (this.warnings.length > 0 || ids.some(hasEdge)) &&
+    return (this.warnings.length > 0 || ids.some(hasBoundary)) &&
       feasible.constrains(ids.filter((id) => id < FIRST_NODE));
   }
 
-  /** An unproven term may be outweighed by its neighbours, so it is taken together with them. */
-  private assume({ proven, unproven }: ConvexForm, constraint: number): Affine {
-    const { nodes } = this.graph;
+  /**
+   * Takes the user's word for the unproven terms, and warns of it. Each is wrapped in a `convexSum`
+   * node together with the terms that share its variables, since those may be what makes it convex.
+   */
+  private assume(form: ConvexForm, constraint: number): Affine {
+    const { proven, unproven } = form;
     const result = new SumBuilder();
     result.constant = proven.constant;
-    const terms = [proven, unproven].flatMap((sum) =>
-      sum.ids.map((id, k) => ({ id, coefficient: sum.coefficients[k], isProven: sum === proven }))
-    );
-    result.add(sumOf(terms.filter(({ id }) => id < FIRST_NODE)));
-    const nonlinear = terms.filter(({ id }) => id >= FIRST_NODE);
-    for (const group of linkedGroups(nonlinear, ({ id }) => [variablesOf(nodes, term(id))])) {
-      const isProven = group.every((item) => item.isProven);
-      result.add(isProven ? sumOf(group) : this.graph.apply("convexSum", [sumOf(group)]));
+    proven.ids.forEach((id, k) => {
+      if (id < FIRST_NODE) result.addTerm(id, proven.coefficients[k]);
+    });
+    for (const part of independentParts(this.graph.nodes, form)) {
+      result.add(part.isProven ? part.sum : this.graph.apply("convexSum", [part.sum]));
     }
-    if (this.warnings.length < MOST_WARNINGS) {
+    if (this.warnings.length < MAX_WARNINGS) {
       const name = show(this.wording.node(unproven.ids[0]) ?? "a term");
+      const place = this.wording.place(constraint);
       this.warnings.push(
-        `Convexity is assumed in ${
-          this.wording.place(constraint)
-        }: no proof covers ${name}, and assumeConvex is set.`,
+        `Convexity is assumed in ${place}: no proof covers ${name}, and assumeConvex is set.`,
       );
     }
     return result.build();
   }
+}
+
+function isProven({ unproven }: ConvexForm): boolean {
+  return unproven.ids.length === 0;
 }

@@ -1,4 +1,9 @@
-/** What the linear constraints say about a function's arguments. */
+/**
+ * Answers questions about the polyhedron of the linear rows and bounds, by solving LPs.
+ *
+ * Proofs of convexity get the range of a linear form, which comes from certified dual bounds. Cuts
+ * and the search for counterexamples get sample points, on which no verdict rests.
+ */
 import { dotOf } from "../../algebra/dense/vectors.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { seededRandom } from "../../base/random.ts";
@@ -20,20 +25,33 @@ import { freeVariables } from "../../problem/problem.ts";
 import type { Extreme, PolyhedronOf } from "../rule.ts";
 import { activityOf, linearRow, unitsOf } from "../rows/rows.ts";
 
-/** A vertex adds a dimension if it leaves the others' span by this share of the simplex's size. */
-const NEW_DIMENSION = 1e-7;
-const ANCHOR_VERTICES = 12;
-/** How far from a first feasible point the vertices lie that make the anchor. */
-const ANCHOR_REACH = 10;
+/**
+ * The distances within which a function is sampled, in turn, since its scale is not known. The
+ * first is the default.
+ */
+export const REACHES: readonly number[] = [10, 1, 100, 1e4, 1e6];
+/** How many vertices make a random sample of the polyhedron. */
+const SAMPLE_VERTICES = 12;
 
-/** The box of the bounds, with the ranges of linear arguments narrowed by the rows on request. */
+/** A finite box around a feasible point. */
+interface CentredBox extends Box {
+  readonly centre: Float64Array;
+}
+
+/**
+ * The box of the variables' bounds, which on request also finds the ranges of linear forms over the
+ * rows.
+ */
 export class FeasibleRanges implements Box {
   readonly lower: Float64Array;
   readonly upper: Float64Array;
+  /** The arguments of functions whose ranges are known to be tighter than the box gives. */
   readonly argumentRanges = new Map<Affine, Interval>();
-  /** Set once an LP has shown that the rows clash. */
+  /** Set once an LP has proven the rows infeasible. */
   isEmpty = false;
+  /** The LP solver, which is built on first use. */
   private solver?: ReturnType<PolyhedronOf>;
+  /** The variables that share a row with another variable. */
   private linked?: Set<number>;
   private readonly random = seededRandom(3);
 
@@ -46,18 +64,22 @@ export class FeasibleRanges implements Box {
     this.upper = box.upper;
   }
 
-  /** Whether a row ties any of these variables to another. */
+  /** Whether any of these variables shares a row with another variable. */
   constrains(variables: Iterable<number>): boolean {
     this.linked ??= new Set(this.rows.flatMap(({ ids }) => ids.length > 1 ? ids : []));
     return Array.from(variables).some((j) => this.linked!.has(j));
   }
 
+  /** Whether an LP has proven the rows infeasible. One is solved if none has been yet. */
   *hasNoPoint(): Task<boolean> {
     if (!this.solver && this.rows.length) yield* this.minimise(constant(0), this);
     return this.isEmpty;
   }
 
-  /** Finds an argument's range over the rows. True if that is news. */
+  /**
+   * Records the range of a linear argument over the rows. True if that is new, and tighter than the
+   * box gives.
+   */
   *narrow(arg: Affine): Task<boolean> {
     if (this.argumentRanges.has(arg)) return false;
     const [low, high] = new Ranges([], this).ofSum(arg);
@@ -71,128 +93,146 @@ export class FeasibleRanges implements Box {
   }
 
   /**
-   * Feasible points whose hull has the polyhedron's full dimension in the given variables, no
-   * further than `reach` from a first one. Nothing if no point was found.
+   * Affinely independent feasible points, as many as the polyhedron has room for in the given
+   * variables, within `reach` of the first. Empty if no feasible point was found.
    */
   *simplex(variables: readonly number[], reach: number): Task<Float64Array[]> {
-    const box = yield* this.around(reach);
+    const box = yield* this.boxAround(reach);
     if (!box) return [];
     const vertices = [box.centre];
     const widths = variables.map((j) => box.upper[j] - box.lower[j] || 1);
-    // Orthonormal, in units of the widths: the edges so far, and the directions with no room.
-    const known: number[][] = [];
-    while (known.length < variables.length) {
-      const aim = normalised(rejection(variables.map(() => this.random() - 0.5), known));
+    // An orthonormal basis, in units of the widths, of the edges so far and of the directions in
+    // which the polyhedron is flat. Each round optimises both ways along a direction outside it.
+    const spanned: number[][] = [];
+    while (spanned.length < variables.length) {
+      const direction = normalised(
+        orthogonalPart(variables.map(() => this.random() - 0.5), spanned),
+      );
       let best = box.centre;
-      let edge = aim.map(() => 0);
+      let edge = direction.map(() => 0);
       for (const sign of [1, -1]) {
-        const coefficients = aim.map((entry, k) => sign * entry / widths[k]);
-        const { point = box.centre } = yield* this.minimise({
-          constant: 0,
-          ids: variables,
-          coefficients,
-        }, box);
-        const step = rejection(
+        const coefficients = direction.map((entry, k) => sign * entry / widths[k]);
+        const point = yield* this.vertexOf({ constant: 0, ids: variables, coefficients }, box);
+        const step = orthogonalPart(
           variables.map((j, k) => (point[j] - box.centre[j]) / widths[k]),
-          known,
+          spanned,
         );
-        if (Math.abs(dotOf(step, aim)) > Math.abs(dotOf(edge, aim))) [best, edge] = [point, step];
+        if (Math.abs(dotOf(step, direction)) <= Math.abs(dotOf(edge, direction))) continue;
+        best = point;
+        edge = step;
       }
-      const isNew = Math.abs(dotOf(edge, aim)) > NEW_DIMENSION;
-      known.push(isNew ? normalised(edge) : aim);
+      const isNew = Math.abs(dotOf(edge, direction)) > FEASIBILITY;
+      spanned.push(isNew ? normalised(edge) : direction);
       if (isNew) vertices.push(best);
     }
     return vertices;
   }
 
-  /** Vertices in random directions, no further than `reach` from a first feasible point. */
-  *vertices(variables: readonly number[], reach: number, count: number): Task<Float64Array[]> {
-    const box = yield* this.around(reach);
-    const points = box ? [box.centre] : [];
-    let form = term(0);
-    for (let k = 0; box && k < count; k++) {
+  /**
+   * A feasible point, and vertices in pairs of opposite random directions, within `reach` of it.
+   * Empty if no feasible point was found.
+   */
+  *vertices(variables: readonly number[], reach: number): Task<Float64Array[]> {
+    const box = yield* this.boxAround(reach);
+    if (!box) return [];
+    const points = [box.centre];
+    while (points.length <= SAMPLE_VERTICES) {
       const coefficients = variables.map((j) =>
         (this.random() - 0.5) / (box.upper[j] - box.lower[j] || 1)
       );
-      form = k % 2 ? scale(form, -1) : { constant: 0, ids: variables, coefficients };
-      points.push((yield* this.minimise(form, box)).point ?? box.centre);
+      const form: Affine = { constant: 0, ids: variables, coefficients };
+      points.push(yield* this.vertexOf(form, box), yield* this.vertexOf(scale(form, -1), box));
     }
     return points;
   }
 
-  /** A feasible point that lies off the faces where it can, and on no special line. */
+  /**
+   * A point in the relative interior, as far as sampling can find one: a mean of vertices. Its
+   * weights are random, so that it does not fall on a kink or a line of symmetry.
+   */
   *anchor(): Task<Float64Array | undefined> {
-    const points = yield* this.vertices(
-      Array.from(this.lower.keys()),
-      ANCHOR_REACH,
-      ANCHOR_VERTICES,
-    );
-    const box = yield* this.around(ANCHOR_REACH);
-    // Random vertices may all lie on one face, which is then left on purpose.
-    for (let round = 0, before = Infinity; box && round < ANCHOR_VERTICES; round++) {
-      const [outwards, count] = this.facesThrough(points);
-      if (count === 0 || count >= before) break;
-      before = count;
-      points.push((yield* this.minimise(outwards, box)).point ?? box.centre);
+    const points = yield* this.vertices(Array.from(this.lower.keys()), REACHES[0]);
+    const box = yield* this.boxAround(REACHES[0]);
+    // Random vertices may all lie on one face, so more are sought in the direction that leaves it.
+    let previousCount = Infinity;
+    for (let round = 0; box && round < SAMPLE_VERTICES; round++) {
+      const { normal, count } = this.facesThrough(points);
+      if (count === 0 || count >= previousCount) break;
+      previousCount = count;
+      points.push(yield* this.vertexOf(normal, box));
     }
-    const shares = points.map(() => 1 + this.random());
-    const whole = shares.reduce((a, b) => a + b, 0);
-    return points[0]?.map((_, j) =>
-      clamp(
-        points.reduce((sum, point, k) => sum + shares[k] * point[j], 0) / whole,
-        this.lower[j],
-        this.upper[j],
-      )
-    );
+    const weights = points.map(() => 1 + this.random());
+    const total = weights.reduce((a, b) => a + b, 0);
+    return points[0]?.map((_, j) => {
+      const mean = dotOf(weights, points.map((point) => point[j])) / total;
+      return clamp(mean, this.lower[j], this.upper[j]);
+    });
   }
 
-  /** The sum of the outward normals of the rows and bounds that all the points lie on, and their number. */
-  private facesThrough(points: Float64Array[]): [Affine, number] {
+  /**
+   * The inequalities and bounds that are tight at all the points: the sum of their outward normals,
+   * and their number.
+   */
+  private facesThrough(points: Float64Array[]): { normal: Affine; count: number } {
     const bounds = freeVariables(this).map((j) => linearRow(term(j), this.lower[j], this.upper[j]));
-    const outwards = new SumBuilder();
+    const normal = new SumBuilder();
     let count = 0;
     for (const row of [...this.rows, ...bounds]) {
-      for (const [sign, limit] of row.lower < row.upper ? [[1, row.upper], [-1, row.lower]] : []) {
+      for (const sign of row.lower < row.upper ? [1, -1] : []) {
+        const limit = sign > 0 ? row.upper : row.lower;
         const isTight = points.every((point) => {
           const { least: value, size } = activityOf(row, { lower: point, upper: point });
           return sign * (limit - value) <= FEASIBILITY * size;
         });
         if (!isTight) continue;
-        outwards.add({ ...row, constant: 0 }, sign / largestCoefficient(row));
+        normal.add({ ...row, constant: 0 }, sign / largestCoefficient(row));
         count++;
       }
     }
-    return [outwards.build(), count];
+    return { normal: normal.build(), count };
   }
 
+  /** A lower bound on a linear form over the rows and the box. */
   *leastOverRows(arg: Affine): Task<number> {
-    // A row may have been reduced to a bound.
+    // The box counts too, since presolve may have turned a row into a bound.
     const [inBox] = new Ranges([], this).ofSum(arg);
     const { bound, point }: Extreme = this.constrains(arg.ids)
       ? yield* this.minimise({ ...arg, constant: 0 }, this)
       : { bound: -Infinity };
-    const least = Math.max(inBox, addDecimals(bound, arg.constant));
-    if (!point || least >= 0) return least;
-    // A certified bound has given up a margin. It stands for 0 if the vertex that it belongs to has 0.
+    const minimum = Math.max(inBox, addDecimals(bound, arg.constant));
+    if (!point || minimum >= 0) return minimum;
+    // A certified bound is a margin below the true minimum, which would hide a minimum of exactly
+    // 0. So a bound within that margin of 0 counts as 0, if the optimal vertex has the value 0.
     const { least: value, size } = activityOf(arg, { lower: point, upper: point });
-    const whole = size + Math.abs(arg.constant);
-    const isZero = value + arg.constant >= -SUM_ERROR * arg.ids.length * whole &&
-      least >= -DISCARD_MARGIN * (whole + largestCoefficient(arg));
-    return isZero ? 0 : least;
+    const totalSize = size + Math.abs(arg.constant);
+    const isZero = value + arg.constant >= -SUM_ERROR * arg.ids.length * totalSize &&
+      minimum >= -DISCARD_MARGIN * (totalSize + largestCoefficient(arg));
+    return isZero ? 0 : minimum;
   }
 
-  private *around(reach: number): Task<Box & { centre: Float64Array } | undefined> {
+  /** The part of the box within `reach` units of a feasible point, if one is found. */
+  private *boxAround(reach: number): Task<CentredBox | undefined> {
     const { point: centre } = yield* this.minimise(constant(0), this);
-    // The reach grows with the point and with the weights' inverses, for variables whose units are large.
+    if (!centre) return undefined;
+    // A variable with a large value or with small coefficients has a large unit, and may move
+    // further.
     const units = unitsOf(this.rows);
-    const span = (j: number) => reach * Math.max(1, Math.abs(centre![j]), units.get(j) ?? 1);
-    return centre && {
+    const span = (j: number): number => reach * Math.max(1, Math.abs(centre[j]), units.get(j) ?? 1);
+    return {
       centre,
       lower: centre.map((value, j) => Math.max(this.lower[j], value - span(j))),
       upper: centre.map((value, j) => Math.min(this.upper[j], value + span(j))),
     };
   }
 
+  /**
+   * The point that minimises a form within the rows and a box, or the box's centre if the LP fails.
+   */
+  private *vertexOf(form: Affine, box: CentredBox): Task<Float64Array> {
+    return (yield* this.minimise(form, box)).point ?? box.centre;
+  }
+
+  /** Minimises a form, which has no constant, within the rows and a box. */
   private *minimise(form: Affine, box: Box): Task<Extreme> {
     this.solver ??= this.polyhedronOf(this.rows, this.lower.length);
     const extreme = yield* this.solver(form, box);
@@ -206,8 +246,8 @@ function normalised(vector: number[]): number[] {
   return vector.map((entry) => entry / length);
 }
 
-/** What is left of a vector outside the span of an orthonormal basis. */
-function rejection(vector: number[], basis: number[][]): number[] {
+/** Removes from a vector, in place, its projection on the span of an orthonormal basis. */
+function orthogonalPart(vector: number[], basis: number[][]): number[] {
   for (const axis of basis) {
     const along = dotOf(vector, axis);
     for (let k = 0; k < vector.length; k++) vector[k] -= along * axis[k];
