@@ -1,6 +1,7 @@
 /**
- * Refuses a sum in which a vast constant cancels against a discrete term, as in `x <= 3 + 1e20*(1 - z)`.
- * Doubles have then lost what the rest of the sum says, and no search could give it back.
+ * Refuses a model in which a huge constant cancels against a discrete term, as in `x <= 3 + 1e20*(1
+ * - z)`. Rounding has then destroyed what the rest of the sum says, so any answer would be to a
+ * different model.
  */
 import { ModelError, show } from "../../base/error.ts";
 import { ROW_ROUNDING, SIZE_FLOOR } from "../../base/tolerances.ts";
@@ -12,40 +13,53 @@ import { clamp, isDiscrete, isIntegers } from "../../problem/domain.ts";
 import { type Formulation, limitOf } from "../../problem/problem.ts";
 import type { Wording } from "../rule.ts";
 
-/** From this size on, a row is forgiven a tenth of a unit or more for its rounding. */
-const VAST = 0.05 / ROW_ROUNDING;
-/** From this size on, doubles skip whole numbers. */
-const INEXACT = 2 ** 53;
+/**
+ * From a constant of this size on, the checker's allowance for rounding is a tenth of a unit or
+ * more.
+ */
+const HUGE_IN_ROW = 0.05 / ROW_ROUNDING;
+/**
+ * From this size on, doubles skip integers. It is the limit for a sum that is compared with
+ * nothing.
+ */
+const HUGE_IN_VALUE = Number.MAX_SAFE_INTEGER + 1;
 
-export function checkDigits(written: Formulation, wording: Wording): void {
-  const { nodes, objective, conditions } = written;
-  const check = (sum: Affine, size: number, least: number, place: () => string): void => {
-    const lost = size >= least ? lostVariable(written, sum, size) : undefined;
+/**
+ * Throws a `ModelError` if the objective, a row or a function's argument has lost a variable to
+ * rounding.
+ */
+export function checkDigits(original: Formulation, wording: Wording): void {
+  const { nodes, objective, conditions } = original;
+  const check = (sum: Affine, size: number, threshold: number, place: () => string): void => {
+    const lost = size >= threshold ? lostVariable(original, sum, size) : undefined;
     if (lost === undefined) return;
     throw new ModelError(
-      `In ${place()}: a constant of ${size} cancels against a discrete term, and leaves doubles too ` +
-        `few digits for ${
-          written.labels[lost]
-        }. For a big M, write a condition, as in z == 1 => x <= 3. ` +
-        "Otherwise count the discrete variable from a nearer origin.",
+      `In ${place()}: a constant of ${size} cancels against a discrete term, and leaves doubles ` +
+        `too few digits for ${original.labels[lost]}. For a big M, write a condition, as in ` +
+        "z == 1 => x <= 3. Otherwise count the discrete variable from a nearer origin.",
     );
   };
-  check(objective, Math.abs(objective.constant), INEXACT, () => wording.place(-1));
+  check(objective, Math.abs(objective.constant), HUGE_IN_VALUE, () => wording.place(-1));
   for (const row of conditions) {
     const size = Math.abs(row.sum.constant - limitOf(row));
-    check(row.sum, size, VAST, () => wording.place(row.constraint));
+    check(row.sum, size, HUGE_IN_ROW, () => wording.place(row.constraint));
   }
-  if (!nodes.some(({ args }) => args.some(({ constant }) => Math.abs(constant) >= VAST))) return;
+  if (!nodes.some(({ args }) => args.some(({ constant }) => Math.abs(constant) >= HUGE_IN_ROW))) {
+    return;
+  }
   for (const id of reachable(nodes, [objective, ...conditions.map(({ sum }) => sum)])) {
     const node = nodes[id - FIRST_NODE];
     for (const arg of node?.args ?? []) {
-      const least = isLogic(node.op) ? VAST : INEXACT;
-      check(arg, Math.abs(arg.constant), least, () => show(wording.node(id) ?? "a term"));
+      const threshold = isLogic(node.op) ? HUGE_IN_ROW : HUGE_IN_VALUE;
+      check(arg, Math.abs(arg.constant), threshold, () => show(wording.node(id) ?? "a term"));
     }
   }
 }
 
-/** A variable whose moves drown in the rounding of a sum of this size. */
+/**
+ * A variable whose effect on a sum is below the rounding of a constant of this `size`, if a
+ * discrete term is large enough to cancel that constant.
+ */
 function lostVariable(
   { domains, lower, upper }: Formulation,
   sum: Affine,
@@ -58,13 +72,17 @@ function lostVariable(
     isDiscrete(domains[j]) &&
     coefficient * Math.max(1, Math.abs(clamp(0, lower[j], upper[j]))) >= SIZE_FLOOR * size
   );
-  const isExact = size < INEXACT && Number.isInteger(size) && terms.length === sum.ids.length &&
+  // A sum of integers that doubles can hold has no rounding at all.
+  const isExact = size < HUGE_IN_VALUE && Number.isInteger(size) &&
+    terms.length === sum.ids.length &&
     terms.every(({ j, coefficient }) => isIntegers(domains[j]) && Number.isInteger(coefficient));
   if (!cancels || isExact) return undefined;
   const rounding = 2 * ROW_ROUNDING * size;
   return terms.find(({ j, coefficient }) => {
     const range = upper[j] - lower[j];
-    const move = isDiscrete(domains[j]) ? 1 : SIZE_FLOOR * (range < Infinity ? range : 1);
+    const scale = range < Infinity ? range : 1;
+    // The smallest move that must stay visible: one unit, or a small part of a continuous range.
+    const move = isDiscrete(domains[j]) ? 1 : SIZE_FLOOR * scale;
     return range > 0 && coefficient * move < rounding;
   })?.j;
 }

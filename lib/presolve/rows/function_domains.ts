@@ -1,4 +1,8 @@
-/** A point outside a function's domain is not feasible. This turns domains into rows and bounds. */
+/**
+ * Turns the domains of functions into linear rows and bounds. A point at which a function is
+ * undefined is infeasible, so `log(u)` implies u > 0, and `1/x` implies x ≠ 0. Only linear
+ * arguments are used.
+ */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { type Affine, isLinear, largestCoefficient } from "../../expr/graph/affine.ts";
@@ -9,25 +13,39 @@ import type { Formulation } from "../../problem/problem.ts";
 import type { Propagator } from "./propagation.ts";
 import { linearRow, roundRow } from "./rows.ts";
 
-/** A linear argument, with its function's floor and pole. */
+/** A linear argument of a function that is not defined everywhere. */
 export interface Restriction {
   readonly arg: Affine;
+  /**
+   * The function is undefined below this value of the argument; -Infinity if there is no such
+   * value.
+   */
   readonly floor: number;
+  /** The function is undefined at this value of the argument; NaN if there is none. */
   readonly pole: number;
 }
 
+/** The restrictions of all the functions in the objective and the conditions. */
 export function restrictionsOf({ nodes, objective, conditions }: Formulation): Restriction[] {
-  const ofNode = (node: typeof nodes[0]) =>
-    node.args.map((arg, k) => ({ arg, floor: floorOf(node, k), pole: poleOf(node, k) }))
-      .filter(({ arg, floor, pole }) =>
-        (floor > -Infinity || !Number.isNaN(pole)) && isLinear(arg)
-      );
   if (!nodes.some(isRestricted)) return [];
-  return Array.from(reachable(nodes, [objective, ...conditions.map(({ sum }) => sum)]))
-    .flatMap((id) => id < FIRST_NODE ? [] : ofNode(nodes[id - FIRST_NODE]));
+  const restrictions: Restriction[] = [];
+  for (const id of reachable(nodes, [objective, ...conditions.map(({ sum }) => sum)])) {
+    const node = nodes[id - FIRST_NODE];
+    node?.args.forEach((arg, k) => {
+      const floor = floorOf(node, k);
+      const pole = poleOf(node, k);
+      if ((floor > -Infinity || !Number.isNaN(pole)) && isLinear(arg)) {
+        restrictions.push({ arg, floor, pole });
+      }
+    });
+  }
+  return restrictions;
 }
 
-/** `log(u)` brings the row `u >= 0`, and where `u` has whole steps, one step more. */
+/**
+ * The rows that keep each argument above its floor, or off a pole at an end of its range. `log(u)`
+ * gives `u >= 0`, and if u is an integer, `u >= 1`.
+ */
 export function domainRows(
   formulation: Formulation,
   restrictions = restrictionsOf(formulation),
@@ -44,24 +62,31 @@ export function domainRows(
   });
 }
 
-/** The same rows, some way inside each edge. A term may be undefined on the edge itself. */
-export function innerRows(formulation: Formulation, share: number): LinearRow[] {
+/**
+ * The domain rows, each tightened by `distance` times its largest coefficient, since a function may
+ * be undefined on the boundary itself.
+ */
+export function innerRows(formulation: Formulation, distance: number): LinearRow[] {
   return domainRows(formulation).map((row) => {
-    const margin = share * largestCoefficient(row);
+    const margin = distance * largestCoefficient(row);
     return { ...row, lower: row.lower + margin, upper: row.upper - margin };
   });
 }
 
-/** Moves each discrete bound at which a term such as `1/x` is undefined. False if no value is left. */
+/**
+ * Moves a discrete variable's bound to its next value, if a term such as `1/x` is undefined at the
+ * bound. False if no value is left.
+ */
 export function stepOffPoles(
   bounds: Propagator,
   { domains }: Formulation,
   restrictions: Restriction[],
 ): boolean {
-  return restrictions.every(({ arg: { ids, coefficients, constant }, pole }) => {
+  return restrictions.every(({ arg, pole }) => {
+    const { ids, coefficients, constant } = arg;
     const [j] = ids;
     if (ids.length !== 1 || !isDiscrete(domains[j])) return true;
-    const isPole = (x: number) =>
+    const isPole = (x: number): boolean =>
       Number.isFinite(x) &&
       Math.abs(coefficients[0] * x + constant - pole) <= 2 * SUM_ERROR * Math.abs(constant);
     const low = bounds.lower[j];

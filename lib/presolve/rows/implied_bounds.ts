@@ -1,4 +1,8 @@
-/** The bounds that rows and convex inequalities prove, for variables that have none of their own. */
+/**
+ * Derives bounds on variables and on linear sums from the constraints, for the big-M coefficients
+ * of logical conditions. It uses bound propagation through linear rows and simple convex terms, and
+ * then LPs (feasibility-based and optimisation-based bound tightening).
+ */
 import { DEEP } from "../../base/walk.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
@@ -8,19 +12,22 @@ import { type Box, type GraphNode, Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { Region, Space } from "../../problem/problem.ts";
 import { Propagator } from "./propagation.ts";
-import { activityOf, linearRow } from "./rows.ts";
+import { activityOf, linearRow, MIN_TIGHTENING } from "./rows.ts";
 
-/** Each round hands the ranges of terms back to the rows. */
+/** Propagation alternates this many times between the linear rows and the nonlinear terms. */
 const ROUNDS = 3;
-/** Linear programs are solved for bounds while their count, times the entries of the rows, is below this. */
+/** The total size, in matrix entries, of the LPs that may be solved to find missing bounds. */
 const LP_BUDGET = 3e6;
-/** The same where there is a bound already. */
+/** The total size, in matrix entries, up to which LPs are also solved to tighten finite bounds. */
 const TIGHTENING_BUDGET = 3e5;
-/** Tightening ends after this many programs in a row that each gain less than this share. */
-const MOST_MISSES = 6;
-const LEAST_GAIN = 0.2;
+/** No more finite bounds are tightened after this many LPs in a row have gained too little. */
+const MAX_FAILURES = 6;
 
-/** `sides` are at most 0. Nothing if no point is left. */
+/**
+ * Tightens a box by linear `rows`, and by nonlinear `sides`, each of which must be at most 0.
+ * Returns the box, and the rows together with the linear ones that the sides imply. Undefined if no
+ * point is left.
+ */
 export function impliedBounds(
   nodes: readonly GraphNode[],
   space: Space,
@@ -28,20 +35,24 @@ export function impliedBounds(
   sides: readonly Affine[],
 ): { box: Region; rows: LinearRow[] } | undefined {
   let box: Region = space;
-  let all: LinearRow[] = [];
+  let allRows: LinearRow[] = [];
   for (let round = 0; round < (sides.length ? ROUNDS : 1); round++) {
     const ranges = new Ranges(nodes, box);
-    all = rows.concat(sides.flatMap((side) => rowsUnder(nodes, ranges, side, 0)));
-    const bounds = new Propagator(box, space.domains, all);
+    allRows = rows.concat(sides.flatMap((side) => impliedRows(nodes, ranges, side, 0)));
+    const bounds = new Propagator(box, space.domains, allRows);
     bounds.enqueueAll();
     if (!bounds.propagate()) return undefined;
     box = { lower: bounds.lower, upper: bounds.upper };
   }
-  return { box, rows: all };
+  return { box, rows: allRows };
 }
 
-/** Rows that hold wherever `sum <= limit` does. */
-function rowsUnder(
+/**
+ * Linear rows that hold wherever `sum <= limit` does, each loosened by a safety margin. With all
+ * the other terms at their minima, each term has an upper bound. For a max, an abs, a norm or an
+ * even power, that bounds each argument in turn.
+ */
+function impliedRows(
   nodes: readonly GraphNode[],
   ranges: Ranges,
   sum: Affine,
@@ -50,58 +61,66 @@ function rowsUnder(
 ): LinearRow[] {
   if (isLinear(sum)) return [linearRow(sum, -Infinity, limit)];
   if (depth === DEEP) return [];
-  const count = sum.ids.findIndex((id) => id >= FIRST_NODE);
+  const linearCount = sum.ids.findIndex((id) => id >= FIRST_NODE);
   const linear = {
     ...sum,
-    ids: sum.ids.slice(0, count),
-    coefficients: sum.coefficients.slice(0, count),
+    ids: sum.ids.slice(0, linearCount),
+    coefficients: sum.coefficients.slice(0, linearCount),
   };
-  const floors = sum.ids.slice(count).map((id, k) =>
-    ranges.ofSum(term(id, sum.coefficients[count + k]))[0]
+  const termMinima = sum.ids.slice(linearCount).map((id, k) =>
+    ranges.ofSum(term(id, sum.coefficients[linearCount + k]))[0]
   );
-  const least = floors.reduce((a, b) => a + b);
-  if (least === -Infinity) return [];
-  const room = limit - least + MIXED_GAP * (Math.abs(limit) + Math.abs(least));
+  const totalMin = termMinima.reduce((a, b) => a + b);
+  if (totalMin === -Infinity) return [];
+  const linearMax = limit - totalMin + MIXED_GAP * (Math.abs(limit) + Math.abs(totalMin));
   const size = activityOf(linear, ranges.box).size + Math.abs(linear.constant);
-  const spare = room - ranges.ofSum(linear)[0] + DISCARD_MARGIN * size;
-  return floors.flatMap((floor, k) => {
-    const { op, args, params: [p] } = nodes[sum.ids[count + k] - FIRST_NODE];
-    const coefficient = sum.coefficients[count + k];
-    const cap = (spare + floor) / coefficient;
+  const slack = linearMax - ranges.ofSum(linear)[0] + DISCARD_MARGIN * size;
+  return termMinima.flatMap((termMin, k) => {
+    const { op, args, params } = nodes[sum.ids[linearCount + k] - FIRST_NODE];
+    const p = params[0];
+    const coefficient = sum.coefficients[linearCount + k];
+    const nodeMax = (slack + termMin) / coefficient;
     const isEven = op === "abs" || op === "norm" || (op === "pow" && p > 0 && p % 2 === 0);
-    if (coefficient < 0 || !Number.isFinite(cap) || !(isEven || op === "max")) return [];
-    const reach = op === "pow" ? Math.max(0, cap) ** (1 / p) : cap;
+    if (coefficient < 0 || !Number.isFinite(nodeMax) || !(isEven || op === "max")) return [];
+    const argumentMax = op === "pow" ? Math.max(0, nodeMax) ** (1 / p) : nodeMax;
     return args.flatMap((arg) => isEven ? [arg, scale(arg, -1)] : arg).flatMap((arg) =>
-      rowsUnder(nodes, ranges, arg, reach + MIXED_GAP * Math.abs(reach), depth + 1)
+      impliedRows(nodes, ranges, arg, argumentMax + MIXED_GAP * Math.abs(argumentMax), depth + 1)
     );
-  }).concat(linearRow(linear, -Infinity, room)).filter(({ ids }) => ids.length);
+  }).concat(linearRow(linear, -Infinity, linearMax)).filter(({ ids }) => ids.length);
 }
 
-/** The most that each linear sum can be: by the box, and where that gives `loose` or more, by the rows. */
+/**
+ * An upper bound on each linear sum. It comes from the box, and unless that is below `goodEnough`,
+ * from an LP over the rows, while the budgets last. `minimise` solves those LPs, with certified
+ * bounds.
+ */
 export function* greatestOver(
   box: Region,
   rows: readonly LinearRow[],
   sums: readonly Affine[],
   minimise: (form: Affine, box: Box) => Task<{ bound: number }>,
-  loose = Infinity,
+  goodEnough = Infinity,
 ): Task<number[]> {
   const ranges = new Ranges([], box);
   const linked = new Set(rows.flatMap(({ ids }) => ids.length > 1 ? ids : []));
-  const cost = rows.reduce((count, { ids }) => count + ids.length, box.lower.length);
-  const result: number[] = [];
-  for (let k = 0, work = 0, misses = 0; k < sums.length; k++) {
-    const sum = sums[k];
-    result.push(ranges.ofSum(sum)[1]);
-    const isLoose = (j: number, at: number) =>
-      !linked.has(j) && !Number.isFinite((sum.coefficients[at] > 0 ? box.upper : box.lower)[j]);
-    if (
-      result[k] < loose || (result[k] < Infinity && misses >= MOST_MISSES) ||
-      sum.ids.some(isLoose) ||
-      (work += cost) > (result[k] < Infinity ? TIGHTENING_BUDGET : LP_BUDGET)
-    ) continue;
+  const lpSize = rows.reduce((count, { ids }) => count + ids.length, box.lower.length);
+  const maxima = sums.map((sum) => ranges.ofSum(sum)[1]);
+  let work = 0;
+  let failures = 0;
+  for (const [index, sum] of sums.entries()) {
+    const onBox = maxima[index];
+    const hasBound = onBox < Infinity;
+    if (onBox < goodEnough || (hasBound && failures >= MAX_FAILURES)) continue;
+    // No LP can bound a sum with an unbounded variable that shares no row.
+    const isUnbounded = (j: number, k: number): boolean =>
+      !linked.has(j) && !Number.isFinite((sum.coefficients[k] > 0 ? box.upper : box.lower)[j]);
+    if (sum.ids.some(isUnbounded)) continue;
+    work += lpSize;
+    if (work > (hasBound ? TIGHTENING_BUDGET : LP_BUDGET)) continue;
     const { bound } = yield* minimise({ ...scale(sum, -1), constant: 0 }, box);
-    misses = sum.constant - bound < (1 - LEAST_GAIN) * result[k] ? 0 : misses + 1;
-    if (Number.isFinite(bound)) result[k] = Math.min(result[k], sum.constant - bound);
+    const onRows = sum.constant - bound;
+    failures = onRows < (1 - MIN_TIGHTENING) * onBox ? 0 : failures + 1;
+    if (Number.isFinite(bound)) maxima[index] = Math.min(onBox, onRows);
   }
-  return result;
+  return maxima;
 }

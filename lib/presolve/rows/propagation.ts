@@ -1,47 +1,79 @@
-import { columnsOf } from "../../algebra/sparse/columns.ts";
+/**
+ * Bound propagation on linear rows, with a trail for backtracking (Savelsbergh, 1994; Achterberg,
+ * 2007).
+ *
+ * In a row Σ a·x ≤ b, the slack is b less the minimum activity, and no variable can move further
+ * from its best bound than slack/|a|. Each change of a bound queues the rows that it affects. Every
+ * deduction leaves a margin for rounding, so that no point is cut off that the checker would
+ * accept.
+ *
+ * A "side" is one inequality of a row. Side 2i is the upper limit of row i, and side 2i + 1 its
+ * lower limit.
+ */
+import { columnsOf, type SparseColumns } from "../../algebra/sparse/columns.ts";
 import { type LinearRow, RowStore } from "../../algebra/sparse/row_store.ts";
 import { safeUpper } from "../../base/rounding.ts";
 import { DISCARD_MARGIN, FINE_FEASIBILITY, HORIZON, ROW_ROUNDING } from "../../base/tolerances.ts";
 import type { Box } from "../../expr/graph/graph.ts";
 import { ceilIn, type Domain, floorIn, isDiscrete } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
-import { activityOf } from "./rows.ts";
+import { activityOf, MIN_TIGHTENING } from "./rows.ts";
 
-/** A continuous bound moves only by at least this share of its range or its size. */
-const LEAST_GAIN = 0.05;
-/** A row is added up again for at most this many of its entries: those that weigh most. */
-const LONG_ROW = 32;
+/**
+ * A variable's term is subtracted from a row's activity only if the row's terms are at least this
+ * many times as large. A larger term would swamp the digits of the others, so they are summed
+ * again.
+ */
+const SWAMPING_RATIO = 32;
+/**
+ * One propagation visits at most this many sides for each row, and this many more. Rows can push
+ * the bounds of unbounded variables outwards for ever.
+ */
+const VISITS_PER_ROW = 12;
+const EXTRA_VISITS = 20;
 
-/** The causes of a change that no row made: a choice, or something that its maker can explain. */
+/** The cause of a bound change that was a choice, such as a branching. */
 export const DECIDED = -1;
+/** The cause of a bound change that no row here implies, but that its maker can explain. */
 export const IMPLIED = -2;
 
-/** Variable bounds that tighten through linear rows, and can be taken back. */
+/** A box whose bounds are tightened through linear rows, and can be restored. */
 export class Propagator implements Box {
   readonly lower: Float64Array;
   readonly upper: Float64Array;
-  /** For each change: the variable, and its bounds before. */
+  /**
+   * Three numbers for each change: the variable, and its lower and upper bound before the change.
+   */
   readonly trail: number[] = [];
-  /** For each change: the side of the row that made it, or `DECIDED` or `IMPLIED`. */
+  /**
+   * By change, at a third of its index in `trail`: the side that implied it, `DECIDED` or
+   * `IMPLIED`.
+   */
   readonly causes: number[] = [];
-  /** The variable whose bounds have crossed, or -1. If a propagation fails with none, the side that cannot hold. */
+  /** The variable whose lower bound has passed its upper one, or -1. */
   crossed = -1;
+  /** After a propagation has failed with no `crossed` variable: the side that cannot hold. */
   brokenSide = -1;
-  /** Entries read so far. */
+  /** The matrix entries read so far. */
   work = 0;
   readonly rows: RowStore;
-  /** A side is 2·row for its upper limit and 2·row + 1 for its lower one. List 2j has the sides that a higher lower bound of j presses on, and 2j + 1 those of a lower upper bound. */
-  private readonly sides: Int32Array;
-  private readonly listStarts: Int32Array;
-  /** By entry of those lists: the size of its weight. */
-  private readonly rates: Float64Array;
   /**
-   * By side: its room, less the most that one variable could use of it. While that is positive the
-   * side implies nothing, and is not read. It is only a running sum, so nothing else rests on it.
+   * For each bound, the sides whose minimum activity rises when it tightens, with the absolute
+   * values of their coefficients. List 2j is for the lower bound of variable j, and 2j + 1 for its
+   * upper one.
+   */
+  private readonly watches: SparseColumns;
+  /**
+   * By side: its slack, less the largest range of one of its terms in the first box. While this is
+   * not negative the side implies nothing, and is not queued. It is a running sum that gathers
+   * rounding errors, so no deduction rests on it. An infinite range makes it -Infinity or NaN, and
+   * the side is then always queued.
    */
   private readonly spare: Float64Array;
+  /** The sides that wait to be propagated, and by side, 1 if it is among them. */
   private readonly queue: number[] = [];
   private readonly isQueued: Uint8Array;
+  /** By variable: 1 if it is discrete. */
   private readonly discrete: Uint8Array;
 
   constructor(
@@ -53,7 +85,7 @@ export class Propagator implements Box {
     this.upper = new Float64Array(box.upper);
     this.discrete = new Uint8Array(domains.length).map((_, j) => Number(isDiscrete(domains[j])));
     this.rows = new RowStore(rows);
-    ({ starts: this.listStarts, entries: this.sides, coefficients: this.rates } = columnsOf(
+    this.watches = columnsOf(
       2 * domains.length,
       (visit) =>
         rows.forEach(({ ids, coefficients, lower, upper }, i) => {
@@ -63,33 +95,36 @@ export class Propagator implements Box {
             if (lower > -Infinity) visit(list ^ 1, 2 * i + 1, Math.abs(coefficients[k]));
           }
         }),
-    ));
+    );
     this.isQueued = new Uint8Array(2 * rows.length);
     this.spare = new Float64Array(2 * rows.length);
     rows.forEach((row, i) => {
-      const { least, most, size } = activityOf(row, this);
-      let widest = 0;
+      const activity = activityOf(row, this);
+      let widestTerm = 0;
       for (let k = 0; k < row.ids.length; k++) {
         const range = this.upper[row.ids[k]] - this.lower[row.ids[k]];
-        widest = Math.max(widest, Math.abs(row.coefficients[k]) * range);
+        widestTerm = Math.max(widestTerm, Math.abs(row.coefficients[k]) * range);
       }
-      this.spare[2 * i] = row.upper - least - widest + ROW_ROUNDING * size;
-      this.spare[2 * i + 1] = most - row.lower - widest + ROW_ROUNDING * size;
+      this.spare[2 * i] = row.upper - activity.least - widestTerm + ROW_ROUNDING * activity.size;
+      this.spare[2 * i + 1] = activity.most - row.lower - widestTerm + ROW_ROUNDING * activity.size;
     });
   }
 
-  /** Narrows a variable to the given limits, which are values of its domain. False if none is left. */
+  /**
+   * Intersects a variable's bounds with [low, high], whose ends must be values of its domain or
+   * infinite. False if no value is left. It queues the affected rows, for the next `propagate`.
+   */
   narrow(j: number, low: number, high: number, cause: number = DECIDED): boolean {
     const { lower, upper } = this;
     if (low <= lower[j] && high >= upper[j]) return true;
     this.causes[this.trail.length / 3] = cause;
     this.trail.push(j, lower[j], upper[j]);
     if (low > lower[j]) {
-      this.press(2 * j, low - lower[j]);
+      this.useSlack(2 * j, low - lower[j]);
       lower[j] = low;
     }
     if (high < upper[j]) {
-      this.press(2 * j + 1, upper[j] - high);
+      this.useSlack(2 * j + 1, upper[j] - high);
       upper[j] = high;
     }
     if (lower[j] <= upper[j]) return true;
@@ -97,6 +132,7 @@ export class Propagator implements Box {
     return false;
   }
 
+  /** Restores the bounds to what they were when `trail` had the length `mark`. */
   undo(mark: number): void {
     const { trail } = this;
     this.crossed = -1;
@@ -104,13 +140,14 @@ export class Propagator implements Box {
       const high = trail.pop()!;
       const low = trail.pop()!;
       const j = trail.pop()!;
-      if (low < this.lower[j]) this.release(2 * j, this.lower[j] - low);
-      if (high > this.upper[j]) this.release(2 * j + 1, high - this.upper[j]);
+      if (low < this.lower[j]) this.restoreSlack(2 * j, this.lower[j] - low);
+      if (high > this.upper[j]) this.restoreSlack(2 * j + 1, high - this.upper[j]);
       this.lower[j] = low;
       this.upper[j] = high;
     }
   }
 
+  /** Queues every side, as the first propagation needs. */
   enqueueAll(): void {
     const { isQueued } = this;
     for (let side = 0; side < isQueued.length; side++) {
@@ -119,56 +156,70 @@ export class Propagator implements Box {
     isQueued.fill(1);
   }
 
-  /** Works through the rows of changed variables. False if one of them cannot hold. */
+  /**
+   * Propagates the queued sides, and those that this affects in turn. False if the box is
+   * infeasible.
+   */
   propagate(): boolean {
     const { queue } = this;
-    // Rows can push unbounded variables up for ever.
-    const most = 12 * this.rows.count + 20;
+    const maxVisits = VISITS_PER_ROW * this.rows.count + EXTRA_VISITS;
     let feasible = true;
     for (let k = 0; k < queue.length; k++) {
-      if (feasible && k < most) feasible = this.tighten(queue[k] >> 1, queue[k] & 1 ? -1 : 1);
+      if (feasible && k < maxVisits) feasible = this.tighten(queue[k] >> 1, queue[k] & 1 ? -1 : 1);
       this.isQueued[queue[k]] = 0;
     }
     queue.length = 0;
     return feasible;
   }
 
-  /** Forgets the rows that wait, when the changes that woke them are about to be taken back. */
+  /** Empties the queue, for a caller that is about to undo the changes that filled it. */
   discardQueue(): void {
     for (const side of this.queue) this.isQueued[side] = 0;
     this.queue.length = 0;
   }
 
-  /** With an endless range in it, a side's spare room is not a number, and the side is always read. */
-  private press(list: number, move: number): void {
-    const { isQueued, sides, rates, spare } = this;
-    for (let k = this.listStarts[list], end = this.listStarts[list + 1]; k < end; k++) {
-      const side = sides[k];
-      if ((spare[side] -= move * rates[k]) >= 0 || isQueued[side] === 1) continue;
+  /**
+   * Takes a bound's `move` out of the spare slack of the sides on its list, and queues those that
+   * run out.
+   */
+  private useSlack(list: number, move: number): void {
+    const { isQueued, spare } = this;
+    const { starts, entries, coefficients } = this.watches;
+    const end = starts[list + 1];
+    for (let k = starts[list]; k < end; k++) {
+      const side = entries[k];
+      const left = spare[side] - move * coefficients[k];
+      spare[side] = left;
+      if (left >= 0 || isQueued[side] === 1) continue;
       this.queue.push(side);
       isQueued[side] = 1;
     }
-    this.work += this.listStarts[list + 1] - this.listStarts[list];
+    this.work += end - starts[list];
   }
 
-  private release(list: number, move: number): void {
-    const { sides, rates, spare } = this;
-    for (let k = this.listStarts[list], end = this.listStarts[list + 1]; k < end; k++) {
-      spare[sides[k]] += move * rates[k];
-    }
+  /** Undoes `useSlack`. */
+  private restoreSlack(list: number, move: number): void {
+    const { spare } = this;
+    const { starts, entries, coefficients } = this.watches;
+    const end = starts[list + 1];
+    for (let k = starts[list]; k < end; k++) spare[entries[k]] += move * coefficients[k];
   }
 
-  /** Uses one side of a row, written as `sign * row <= limit`. */
+  /**
+   * Tightens the bounds of the variables in one side, `sign * row <= limit`. False if it cannot
+   * hold.
+   */
   private tighten(row: number, sign: number): boolean {
     const { lower, upper, discrete } = this;
     const { ids, coefficients, starts } = this.rows;
     const limit = sign > 0 ? this.rows.upper[row] : -this.rows.lower[row];
     if (limit === Infinity) return true;
     this.work += starts[row + 1] - starts[row] + 4;
-    let least = 0;
+    let minActivity = 0;
     let magnitude = Math.abs(limit);
-    let play = 0;
-    let widest = 0;
+    let continuousSize = 0;
+    let widestTerm = 0;
+    // The entry whose term has no minimum. If there is just one, only its variable can be bounded.
     let unbounded = -1;
     for (let e = starts[row]; e < starts[row + 1]; e++) {
       const j = ids[e];
@@ -179,47 +230,58 @@ export class Propagator implements Box {
         unbounded = e;
         continue;
       }
-      least += part;
+      minActivity += part;
       magnitude += Math.abs(part);
-      if (!discrete[j]) play += Math.abs(part) + Math.abs(coefficient);
-      widest = Math.max(widest, Math.abs(coefficient) * (upper[j] - lower[j]));
+      if (!discrete[j]) continuousSize += Math.abs(part) + Math.abs(coefficient);
+      widestTerm = Math.max(widestTerm, Math.abs(coefficient) * (upper[j] - lower[j]));
     }
-    const room = limit - least;
-    const tolerance = DISCARD_MARGIN * magnitude + FINE_FEASIBILITY * play;
-    if (unbounded >= 0) return this.limitBy(unbounded, row, sign, room, tolerance, 0, magnitude);
-    if (room < -tolerance) {
+    const slack = limit - minActivity;
+    const tolerance = DISCARD_MARGIN * magnitude + FINE_FEASIBILITY * continuousSize;
+    if (unbounded >= 0) {
+      return this.tightenVariable(unbounded, row, sign, slack, tolerance, 0, magnitude);
+    }
+    if (slack < -tolerance) {
       this.brokenSide = 2 * row + Number(sign < 0);
       return false;
     }
-    if (widest <= room) return true;
+    if (widestTerm <= slack) return true;
     for (let e = starts[row]; e < starts[row + 1]; e++) {
       const j = ids[e];
-      if (Math.abs(coefficients[e]) * (upper[j] - lower[j]) <= room) continue;
+      if (Math.abs(coefficients[e]) * (upper[j] - lower[j]) <= slack) continue;
       const from = sign * coefficients[e] > 0 ? lower[j] : upper[j];
-      if (!this.limitBy(e, row, sign, room, tolerance, from, magnitude)) return false;
+      if (!this.tightenVariable(e, row, sign, slack, tolerance, from, magnitude)) return false;
     }
     return true;
   }
 
-  private roomBeside(entry: number, row: number, sign: number): number {
+  /**
+   * An upper bound on the term of one entry: the side's limit less the minimum of all its other
+   * terms.
+   */
+  private slackWithout(entry: number, row: number, sign: number): number {
     const { ids, coefficients, starts } = this.rows;
-    let room = sign > 0 ? this.rows.upper[row] : -this.rows.lower[row];
-    let magnitude = Math.abs(room);
+    let slack = sign > 0 ? this.rows.upper[row] : -this.rows.lower[row];
+    let magnitude = Math.abs(slack);
     for (let e = starts[row]; e < starts[row + 1]; e++) {
       if (e === entry) continue;
       const part = sign * coefficients[e] *
         (sign * coefficients[e] > 0 ? this.lower : this.upper)[ids[e]];
-      room -= part;
+      slack -= part;
       magnitude += Math.abs(part);
     }
-    return safeUpper(room, magnitude);
+    return safeUpper(slack, magnitude);
   }
 
-  private limitBy(
+  /**
+   * Limits the variable of entry `e` to moving slack/|coefficient| away from the value `from`, at
+   * which the slack was taken. `tolerance` is the violation that the row is allowed, and
+   * `magnitude` the size of its terms. False if no value is left.
+   */
+  private tightenVariable(
     e: number,
     row: number,
     sign: number,
-    room: number,
+    slack: number,
     tolerance: number,
     from: number,
     magnitude: number,
@@ -228,7 +290,7 @@ export class Propagator implements Box {
     const coefficient = sign * this.rows.coefficients[e];
     const side = 2 * row + Number(sign < 0);
     if (this.discrete[j]) {
-      const end = from + (room + tolerance) / coefficient;
+      const end = from + (slack + tolerance) / coefficient;
       if (!(Math.abs(end) < HORIZON)) return true;
       return coefficient > 0
         ? this.narrow(j, -Infinity, floorIn(this.domains[j], end), side)
@@ -237,32 +299,36 @@ export class Propagator implements Box {
 
     const low = this.lower[j];
     const high = this.upper[j];
-    if (!isWorthMoving(low, high, from + (room - tolerance) / coefficient, coefficient)) {
+    if (!isWorthTightening(low, high, from + (slack - tolerance) / coefficient, coefficient)) {
       return true;
     }
-    // The variable's own far bound may swamp the sum, so the others are added up again.
-    const isSwamped = LONG_ROW * Math.abs(coefficient * from) > magnitude;
-    const end =
-      (isSwamped
-        ? this.roomBeside(e, row, sign)
-        : safeUpper(room + coefficient * from, magnitude)) /
-      coefficient;
-    if (!isWorthMoving(low, high, end, coefficient)) return true;
-    // A range that only rounding keeps open is closed.
-    const hair = ROW_ROUNDING * Math.abs(end);
-    return coefficient > 0
-      ? this.narrow(j, -Infinity, end < low + hair ? low : end, side)
-      : this.narrow(j, end > high - hair ? high : end, Infinity, side);
+    const isSwamped = SWAMPING_RATIO * Math.abs(coefficient * from) > magnitude;
+    const termLimit = isSwamped
+      ? this.slackWithout(e, row, sign)
+      : safeUpper(slack + coefficient * from, magnitude);
+    const end = termLimit / coefficient;
+    if (!isWorthTightening(low, high, end, coefficient)) return true;
+    // A variable whose bounds would differ only by rounding is fixed.
+    const rounding = ROW_ROUNDING * Math.abs(end);
+    if (coefficient > 0) return this.narrow(j, -Infinity, end < low + rounding ? low : end, side);
+    return this.narrow(j, end > high - rounding ? high : end, Infinity, side);
   }
 }
 
-/** Small gains only pile up rounding. A positive weight moves the upper bound. */
-function isWorthMoving(low: number, high: number, end: number, coefficient: number): boolean {
+/**
+ * Whether moving a continuous bound to `end` gains enough of its range or its size, since tiny
+ * gains could go on for ever. A positive coefficient moves the upper bound.
+ */
+function isWorthTightening(low: number, high: number, end: number, coefficient: number): boolean {
   const gain = coefficient > 0 ? high - end : end - low;
-  return gain === Infinity || gain > LEAST_GAIN * Math.min(high - low, 1 + Math.abs(end));
+  return gain === Infinity || gain > MIN_TIGHTENING * Math.min(high - low, 1 + Math.abs(end));
 }
 
-/** Applies the switches that are on, turns off those that cannot hold, and propagates. False if no point is left. */
+/**
+ * Propagates rows and indicator constraints in turn, until nothing changes. An indicator whose
+ * binary is fixed at its `value` imposes its limits. One whose limits cannot hold fixes its binary
+ * at the other value. False if the box is infeasible.
+ */
 export function propagateIndicators(
   bounds: Propagator,
   { indicators = [], domains }: Problem,
@@ -273,10 +339,10 @@ export function propagateIndicators(
     mark = trail.length;
     for (const { binary, value, variable, low, high } of indicators) {
       if (value < lower[binary] || value > upper[binary]) continue;
-      const margin = isDiscrete(domains[variable])
-        ? 0
-        : FINE_FEASIBILITY * Math.max(1, Math.abs(low > -Infinity ? low : high));
+      const size = Math.max(1, Math.abs(low > -Infinity ? low : high));
+      const margin = isDiscrete(domains[variable]) ? 0 : FINE_FEASIBILITY * size;
       const cannotHold = low > upper[variable] + margin || high < lower[variable] - margin;
+      // The binary's other value, or `value` itself if the binary is fixed.
       const other = value === lower[binary] ? upper[binary] : lower[binary];
       if (cannotHold && other === value) {
         bounds.discardQueue();

@@ -1,4 +1,8 @@
-/** Rewrites linear rows into tighter ones that keep every feasible point. */
+/**
+ * Builds linear rows from sums, and tightens them without losing a feasible point: it rounds limits
+ * to values that the row can take, merges parallel rows, and tightens big-M coefficients
+ * (Savelsbergh, 1994; Achterberg and others, 2020).
+ */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { decimalNear, safeLower, safeUpper } from "../../base/rounding.ts";
 import {
@@ -21,26 +25,36 @@ import {
 } from "../../problem/domain.ts";
 import type { Condition } from "../../problem/problem.ts";
 import { FINEST_GRAIN, grainOf } from "./grain.ts";
-import { commonUnit } from "./levels.ts";
+import { commonUnit, isCountable } from "./levels.ts";
 
-/** With more steps to a limit, its rounding error nears a whole step. */
-const MOST_STEPS = 1e12;
-/** So many sums of catalogue values are listed for one strict row. */
-const MOST_SUMS = 20_000;
+/**
+ * A continuous bound or a coefficient is tightened only if that gains this fraction of its size.
+ */
+export const MIN_TIGHTENING = 0.05;
+/** At most this many sums of catalogue values are enumerated to round one strict row. */
+const MAX_SUMS = 20_000;
 
-/** `lower <= sum <= upper`, with the sum's constant moved into the limits. */
+/** The linear terms of a sum or of a row. */
+type Terms = Pick<Affine, "ids" | "coefficients">;
+
+/** The row `lower <= sum <= upper` for a linear sum, with the constant moved into the limits. */
 export function linearRow(sum: Affine, lower: number, upper: number): LinearRow {
   const size = Math.abs(sum.constant);
-  // In `x + 7.42 <= 1e9*(1 - z)` the M has cost the 7.42 its last digits, which matter once z cancels the M.
+  // In `x + 7.42 <= 1e9*(1 - z)`, adding the 1e9 has rounded the 7.42, and the lost digits matter
+  // once z cancels the 1e9. So an inequality is loosened by the rounding of such a constant.
   const isRounded = size >= FAR && lower < upper && !Number.isInteger(size) &&
     Number.isNaN(decimalNear(size, size));
-  const room = isRounded ? Number.EPSILON * size : 0;
-  return shiftedRow(sum, lower - room, upper + room, sum.constant, size);
+  const slack = isRounded ? Number.EPSILON * size : 0;
+  return shiftedRow(sum, lower - slack, upper + slack, sum.constant, size);
 }
 
-/** The same for a constant that was added up from terms of total size `size`. */
+/**
+ * The row `lower <= terms + constant <= upper`, with the constant moved into the limits. These are
+ * loosened by the rounding of the constant, which was summed from terms of total absolute value
+ * `size`.
+ */
 export function shiftedRow(
-  { ids, coefficients }: Pick<Affine, "ids" | "coefficients">,
+  { ids, coefficients }: Terms,
   lower: number,
   upper: number,
   constant: number,
@@ -55,9 +69,13 @@ export function shiftedRow(
   };
 }
 
-/** The values of a linear sum, if they all lie on `base + k * unit` for whole k. `baseSize` is the size of the terms in `base`. */
+/**
+ * The lattice base + k·unit, for integer k, that holds every value of a linear sum of variables on
+ * grids. Undefined if there is none. `baseSize` is the sum of the absolute values of the terms in
+ * `base`.
+ */
 export function latticeOf(
-  { ids, coefficients }: Pick<Affine, "ids" | "coefficients">,
+  { ids, coefficients }: Terms,
   domains: readonly Domain[],
 ): { base: number; unit: number; baseSize: number } | undefined {
   if (!ids.length || ids.some((id) => !domains[id]?.step)) return undefined;
@@ -74,71 +92,85 @@ export function latticeOf(
   return { base, unit, baseSize };
 }
 
-/** Rounds a row's limits in to values that it can take. This settles parity and strictness. */
+/**
+ * Rounds a row's limits inwards to values that its sum can take, or with `strict`, to the next such
+ * values inside them. So `2x + 2y <= 3` becomes `2x + 2y <= 2`. A row that cannot be rounded is
+ * unchanged.
+ */
 export function roundRow(row: LinearRow, strict: boolean, domains: readonly Domain[]): LinearRow {
   const grain = strict ? grainOf([], sumOf(row), domains) : NaN;
   const lattice = latticeOf(row, domains) ??
     (grain > FINEST_GRAIN * largestCoefficient(row) && { base: 0, unit: grain, baseSize: 0 });
-  if (!lattice) return strict ? stepInside(row, domains) : row;
+  if (!lattice) return strict ? roundByEnumeration(row, domains) : row;
   const { base, unit, baseSize } = lattice;
   const roundDown = (limit: number, origin: number): number => {
     const count = (limit - origin) / unit;
     const size = (Math.abs(limit) + baseSize) / unit;
-    if (!(size < MOST_STEPS)) return limit;
-    const whole = strict
+    if (!isCountable(size)) return limit;
+    const steps = strict
       ? Math.ceil(count - ROW_ROUNDING * size) - 1
       : Math.floor(count + FEASIBILITY + DISCARD_MARGIN * size);
-    // Beside a big-M weight, a hair of a step is a real excess, which the row must go on forbidding.
-    if (whole > count + DISCARD_MARGIN * size) return limit;
-    return safeUpper(origin + whole * unit, baseSize + Math.abs(whole * unit));
+    // A limit is never rounded outwards. With a big-M unit, a tiny part of a step is a real
+    // violation.
+    if (steps > count + DISCARD_MARGIN * size) return limit;
+    return safeUpper(origin + steps * unit, baseSize + Math.abs(steps * unit));
   };
   return { ...row, lower: 0 - roundDown(-row.lower, -base), upper: roundDown(row.upper, base) };
 }
 
-/** Moves a strict row's limits to the nearest values inside them, if its catalogues have few sums. */
-function stepInside(row: LinearRow, domains: readonly Domain[]): LinearRow {
+/**
+ * Moves the limits of a strict row over catalogues to the nearest values inside them, by
+ * enumerating the row's values. The row is unchanged if there are too many.
+ */
+function roundByEnumeration(row: LinearRow, domains: readonly Domain[]): LinearRow {
   const { ids, coefficients } = row;
   if (!ids.length || !ids.every((j) => isDiscrete(domains[j]))) return row;
-  // The longest domain is searched, and not listed.
-  const countOf = (k: number) => domains[ids[k]].values?.length ?? Infinity;
-  const last = ids.reduce((most, _, k) => countOf(k) > countOf(most) ? k : most, 0);
+  // The variable with the most values is not enumerated. Its best value is found by rounding.
+  const countOf = (k: number): number => domains[ids[k]].values?.length ?? Infinity;
+  const searched = ids.reduce((best, _, k) => countOf(k) > countOf(best) ? k : best, 0);
   let sums = [0];
   let size = 0;
   for (let k = 0; k < ids.length; k++) {
-    if (k === last) continue;
-    if (sums.length * countOf(k) > MOST_SUMS) return row;
+    if (k === searched) continue;
+    if (sums.length * countOf(k) > MAX_SUMS) return row;
     const parts = Array.from(domains[ids[k]].values!, (value) => coefficients[k] * value);
     sums = [...new Set(sums.flatMap((sum) => parts.map((part) => sum + part)))];
     size += Math.abs(parts[0]) + Math.abs(parts.at(-1)!);
   }
   const below = (limit: number, sign: number): number => {
     if (limit === Infinity) return limit;
-    const coefficient = sign * coefficients[last];
-    const domain = domains[ids[last]];
-    const nearest = sums.reduce((most, sum) => {
-      // A sum that only rounding keeps below the limit is on it.
-      const room = limit - sign * sum - EVALUATION_ERROR * (Math.abs(limit) + Math.abs(sum));
-      const value = (coefficient > 0 ? floorIn : ceilIn)(domain, room / coefficient, true);
-      return Math.max(most, sign * sum + coefficient * value);
+    const coefficient = sign * coefficients[searched];
+    const domain = domains[ids[searched]];
+    const nearest = sums.reduce((best, sum) => {
+      // A value that is below the limit only by rounding counts as equal to it, and is excluded.
+      const slack = limit - sign * sum - EVALUATION_ERROR * (Math.abs(limit) + Math.abs(sum));
+      const value = (coefficient > 0 ? floorIn : ceilIn)(domain, slack / coefficient, true);
+      return Math.max(best, sign * sum + coefficient * value);
     }, -Infinity);
     return nearest > -Infinity ? safeUpper(nearest, size + Math.abs(nearest)) : limit;
   };
   return { ...row, lower: 0 - below(-row.lower, -1), upper: below(row.upper, 1) };
 }
 
-const sumOf = ({ ids, coefficients }: LinearRow): Affine => ({ constant: 0, ids, coefficients });
+function sumOf({ ids, coefficients }: Terms): Affine {
+  return { constant: 0, ids, coefficients };
+}
 
-/** Joins rows that are multiples of one another, such as the two sides of a range. */
+/**
+ * Merges rows that are multiples of one another, such as the two sides of a range. Each row is
+ * compared only with the latest that has the same hash of its variables.
+ */
 export function mergeParallel(rows: readonly LinearRow[]): LinearRow[] {
   const merged: LinearRow[] = [];
-  const latest = new Map<number, number>();
+  const indexByHash = new Map<number, number>();
   for (const row of rows) {
-    let key = 0;
-    for (let k = 0; k < row.ids.length; k++) key = (Math.imul(key, 8191) + row.ids[k]) | 0;
-    const at = latest.get(key);
+    let hash = 0;
+    for (let k = 0; k < row.ids.length; k++) hash = (Math.imul(hash, 8191) + row.ids[k]) | 0;
+    const at = indexByHash.get(hash);
     const factor = at === undefined ? 0 : ratio(sumOf(merged[at]), sumOf(row));
     if (at === undefined || factor === 0) {
-      latest.set(key, merged.push(row) - 1);
+      indexByHash.set(hash, merged.length);
+      merged.push(row);
       continue;
     }
     const a = row.lower * factor;
@@ -151,32 +183,37 @@ export function mergeParallel(rows: readonly LinearRow[]): LinearRow[] {
   return merged;
 }
 
-/** Drops a row that the box implies, and cuts a big-M weight down to what the box needs. */
+/**
+ * Undefined if the box implies the row. If it implies one side, the binaries' coefficients in the
+ * other are tightened: none needs to exceed the excess of the maximum activity over the limit,
+ * since at that size the binary already makes the row redundant at one of its values.
+ */
 export function tightenCoefficients(
   row: LinearRow,
   box: Box,
   domains: readonly Domain[],
 ): LinearRow | undefined {
-  const extreme = (sign: number) =>
+  const maxActivity = (sign: number): number =>
     row.ids.reduce((total, id, k) => {
       const coefficient = sign * row.coefficients[k];
       return total + coefficient * (coefficient > 0 ? box.upper[id] : box.lower[id]);
     }, 0);
-  const needsUpper = extreme(1) > row.upper;
-  const needsLower = extreme(-1) > -row.lower;
+  const needsUpper = maxActivity(1) > row.upper;
+  const needsLower = maxActivity(-1) > -row.lower;
   if (needsUpper === needsLower) return needsUpper ? row : undefined;
   const sign = needsUpper ? 1 : -1;
   const coefficients = row.coefficients.map((coefficient) => sign * coefficient);
   let limit = needsUpper ? row.upper : -row.lower;
-  const peaks = row.ids.map((id, k) =>
+  const termMaxima = row.ids.map((id, k) =>
     coefficients[k] * (coefficients[k] > 0 ? box.upper : box.lower)[id]
   );
-  const size = peaks.reduce((total, peak) => total + Math.abs(peak), Math.abs(limit));
+  const size = termMaxima.reduce((total, termMax) => total + Math.abs(termMax), Math.abs(limit));
   // The margin covers the rounding of a long sum, which may be far larger than the excess.
-  const excess = safeUpper(extreme(sign) - limit, size * Math.ceil(peaks.length / 4));
+  const excess = safeUpper(maxActivity(sign) - limit, size * Math.ceil(termMaxima.length / 4));
   row.ids.forEach((id, k) => {
-    const isSwitch = isBinary(domains[id], box.lower[id], box.upper[id]);
-    if (!isSwitch || !(excess > 0) || Math.abs(coefficients[k]) <= 1.01 * excess) return;
+    const isIndicator = isBinary(domains[id], box.lower[id], box.upper[id]);
+    const isWorthIt = excess > 0 && excess < (1 - MIN_TIGHTENING) * Math.abs(coefficients[k]);
+    if (!isIndicator || !isWorthIt) return;
     if (coefficients[k] > 0) {
       // The limit with the binary at 1 is rounded by itself, since that is the one that binds.
       limit = safeUpper(limit - coefficients[k], Math.abs(limit) + coefficients[k]) + excess;
@@ -186,6 +223,10 @@ export function tightenCoefficients(
   return { ids: row.ids, coefficients, lower: -Infinity, upper: limit };
 }
 
+/**
+ * The row with its `fineness`: the largest coefficient of a continuous variable, over the largest
+ * of all. The LP holds a big-M row to a tolerance that is finer by this factor.
+ */
 export function withFineness(row: LinearRow, domains: readonly Domain[]): LinearRow {
   let largest = 0;
   let continuous = 0;
@@ -197,8 +238,11 @@ export function withFineness(row: LinearRow, domains: readonly Domain[]): Linear
   return { ids, coefficients, lower, upper, fineness: continuous / largest || 1 };
 }
 
-/** By id: the move that changes some one of the sums by 1, and none by more. */
-export function unitsOf(sums: Iterable<Pick<Affine, "ids" | "coefficients">>): Map<number, number> {
+/**
+ * By variable: the reciprocal of its largest coefficient, which is the move that changes a sum by
+ * 1.
+ */
+export function unitsOf(sums: Iterable<Terms>): Map<number, number> {
   const units = new Map<number, number>();
   for (const { ids, coefficients } of sums) {
     ids.forEach((j, k) =>
@@ -215,12 +259,24 @@ export function linearRowsOf(conditions: readonly Condition[]): LinearRow[] {
   );
 }
 
-/** The least and the greatest value of a row's sum over a box, and the size of their finite terms. */
+/** The range of a linear sum over a box. */
+export interface Activity {
+  readonly least: number;
+  readonly most: number;
+  /**
+   * The sum over the terms of their largest finite absolute value, to which rounding errors scale.
+   */
+  readonly size: number;
+}
+
+/**
+ * The minimum and maximum activity of a row over a box, without the term of the variable `except`.
+ */
 export function activityOf(
-  { ids, coefficients }: Pick<Affine, "ids" | "coefficients">,
+  { ids, coefficients }: Terms,
   { lower, upper }: Box,
   except = -1,
-): { least: number; most: number; size: number } {
+): Activity {
   let least = 0;
   let most = 0;
   let size = 0;
