@@ -1,17 +1,16 @@
+/** Tests branching on a reduced lattice basis, against enumeration and number theory. */
 import assert from "node:assert/strict";
 import { model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
 import { abortAfter } from "../support/expect.ts";
 
-Deno.test("an equation with large weights agrees with enumeration, in few nodes", async () => {
+Deno.test("an equation with large coefficients agrees with enumeration, in few nodes", async () => {
   const statuses = new Set<string>();
   for (const seed of seeds(40)) {
     const dice = new Dice(seed);
-    const [w, aim] = [
-      dice.list(4, () => dice.int(3000, 60_000)),
-      dice.list(4, () => dice.real(0, 40)),
-    ];
+    const w = dice.list(4, () => dice.int(3000, 60_000));
+    const aim = dice.list(4, () => dice.real(0, 40));
     const total = dice.int(500_000, 2_500_000);
     const [text, at] = dice.pick<[string, (u: number) => number]>([
       ["sum((x - aim).^2)", (u) => u * u],
@@ -35,7 +34,7 @@ Deno.test("an equation with large weights agrees with enumeration, in few nodes"
   assert.equal(statuses.size, 2);
 });
 
-Deno.test("an endless valley with many digits reaches the floor of its lattice", async () => {
+Deno.test("an unbounded valley with many digits reaches the floor of its lattice", async () => {
   const gcd = (a: number, b: number): number => b ? gcd(b, a % b) : a;
   for (const seed of seeds(40)) {
     const dice = new Dice(seed);
@@ -56,7 +55,7 @@ Deno.test("the best fraction for π is the one from its continued fraction", asy
   assert.deepEqual(values, { x: 364913, y: 1146408 });
 });
 
-/** The least of |R·(x − aim)|² over whole x, for an upper triangular R. */
+/** The minimum of |R·(x − aim)|² over integer x, for an upper triangular R. */
 function closest(
   R: number[][],
   aim: number[],
@@ -68,8 +67,8 @@ function closest(
   if (k < 0) return sum;
   const centre = aim[k] -
     R[k].reduce((off, r, j) => j > k ? off + r * (x[j] - aim[j]) : off, 0) / R[k][k];
-  for (const way of [-1, 1]) {
-    for (x[k] = Math.floor(centre) + Number(way > 0);; x[k] += way) {
+  for (const direction of [-1, 1]) {
+    for (x[k] = Math.floor(centre) + Number(direction > 0);; x[k] += direction) {
       const more = sum + (R[k][k] * (x[k] - centre)) ** 2;
       if (more >= best) break;
       best = Math.min(best, closest(R, aim, x, k - 1, more, best));
@@ -89,7 +88,9 @@ Deno.test("least squares has the same optimum in a skewed basis, and resumes the
     const aim = dice.list(n, () => dice.real(-3, 3));
     const A = R.map((row) => row.slice());
     for (let count = 0; count < 3 * n; count++) {
-      const [from, by, times] = [dice.int(0, n - 1), dice.int(1, n - 1), dice.int(-2, 2)];
+      const from = dice.int(0, n - 1);
+      const by = dice.int(1, n - 1);
+      const times = dice.int(-2, 2);
       for (const row of A) row[(from + by) % n] += times * row[from];
     }
     const m = model().integer("x", { size: n }).data({ A, R, aim }).minimize(

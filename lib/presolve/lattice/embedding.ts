@@ -1,4 +1,13 @@
-/** The lengths by which a basis is reduced: a step is short if it moves the objective little, and stays well inside the box. */
+/**
+ * Chooses the norm in which a lattice basis is reduced, by embedding the integer variables in a
+ * Euclidean space. A step is short if it changes the objective little, and is small beside the
+ * variables' ranges.
+ *
+ * A variable's vector has one entry for each linear form in the objective, and one for each
+ * variable. The first part is the effect of one step on the forms, times a scale factor. The second
+ * is that step as a fraction of half the variable's range. Any norm gives a valid basis, so all
+ * this only steers.
+ */
 import { dotOf } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
 import { type Affine, isLinear, scale, term } from "../../expr/graph/affine.ts";
@@ -9,89 +18,94 @@ import { clamp, nearestIn, spacing } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
 import { orthogonalise } from "./lll.ts";
 
-/** No variable counts as having more steps than this. */
-const WIDEST = 1e6;
-/** Up to this defect for each vector, a basis is too near to orthogonal to gain. */
-const SMALL_DEFECT = 1.35;
-/** A lattice whose cells have this side leaves about one point within the unit box. */
-const CELL_SIDE = 4;
-const SCALING_ROUNDS = 12;
-
-/** The linear arguments of the cost's terms, each scaled by how much it counts. */
-export function formsOf({ nodes, cost: { sum } }: Problem): Affine[] {
+/**
+ * The linear arguments of the objective's nonlinear terms, each scaled by its term's coefficient,
+ * or for a quadratic term by the square root of that.
+ */
+export function costForms({ nodes, cost }: Problem): Affine[] {
+  const { sum } = cost;
   return sum.ids.flatMap((id, k) => {
     const node = nodes[id - FIRST_NODE];
     if (!node) return [];
     const inner = node.args.every(isLinear)
       ? node.args
-      : Array.from(reachable(nodes, [term(id)])).flatMap((own) =>
-        nodes[own - FIRST_NODE]?.args ?? []
+      : Array.from(reachable(nodes, [term(id)])).flatMap((innerId) =>
+        nodes[innerId - FIRST_NODE]?.args ?? []
       );
     const size = Math.abs(sum.coefficients[k]) ** (isQuadraticNode(node) ? 0.5 : 1);
     return inner.filter(isLinear).map((form) => scale(form, size));
   });
 }
 
+/** The lattice of some variables, in the space where its lengths are measured. */
 export interface Embedding {
+  /** By variable: the image of one step. */
   readonly vectors: Float64Array[];
-  /** Where the point of no steps lies, seen from the middle of the box and the zero of each form. */
+  /**
+   * The image of the point where each variable has its value nearest to 0. The origin of the space
+   * stands for the ideal point, with every form 0 and every variable in the middle of its range.
+   */
   readonly start: Float64Array;
 }
 
 /**
- * By variable: what one step does to the forms, and to its share of its range. The forms are scaled
- * so that the region in which a best point is expected has about unit size.
+ * The embedding of the `variables`. The forms are scaled up until the lattice's cells have about
+ * the side `cellSide`, so that the optimum is expected within unit distance of the origin.
+ * Undefined if the vectors are nearly orthogonal already, unless a basis `isRequired`.
  */
 export function* embed(
-  { domains, lower, upper }: Problem,
+  { domains, lower, upper, settings }: Problem,
   variables: number[],
   forms: Affine[],
-  isNeeded: boolean,
+  isRequired: boolean,
 ): Task<Embedding | undefined> {
+  const { maxEmbeddedSteps, cellSide, scalingRounds, minDefect } = settings.presolve;
   const n = variables.length;
-  const places = new Map(variables.map((j, k) => [j, k]));
-  const used = forms.filter(({ ids }) => ids.some((j) => places.has(j)));
+  const indices = new Map(variables.map((j, k) => [j, k]));
+  const used = forms.filter(({ ids }) => ids.some((j) => indices.has(j)));
   const effects = variables.map(() => new Float64Array(used.length));
   used.forEach(({ ids, coefficients }, i) =>
     ids.forEach((j, k) => {
-      if (places.has(j)) effects[places.get(j)!][i] = coefficients[k] * spacing(domains[j]);
+      if (indices.has(j)) effects[indices.get(j)!][i] = coefficients[k] * spacing(domains[j]);
     })
   );
-  const shares = variables.map((j) =>
-    2 / Math.min((upper[j] - lower[j]) / spacing(domains[j]), WIDEST)
+  const relativeSteps = variables.map((j) =>
+    2 / Math.min((upper[j] - lower[j]) / spacing(domains[j]), maxEmbeddedSteps)
   );
-  const vectorsAt = (factor: number) =>
+  const vectorsAt = (factor: number): Float64Array[] =>
     effects.map((effect, k) => {
       const vector = new Float64Array(used.length + n);
       for (let i = 0; i < effect.length; i++) vector[i] = factor * effect[i];
-      vector[used.length + k] = shares[k];
+      vector[used.length + k] = relativeSteps[k];
       return vector;
     });
-  const logLength = (vector: Float64Array) => Math.log(dotOf(vector, vector)) / 2;
-  let factor = CELL_SIDE / Math.exp(Math.max(...effects.map(logLength)));
-  for (let round = 0; round < SCALING_ROUNDS && used.length; round++) {
+  const logLength = (vector: Float64Array): number => Math.log(dotOf(vector, vector)) / 2;
+  let factor = cellSide / Math.exp(Math.max(...effects.map(logLength)));
+  for (let round = 0; round < scalingRounds && used.length; round++) {
     const vectors = vectorsAt(factor);
-    const sides = vectors.reduce((sum, vector) => sum + logLength(vector), 0) / n;
-    const volume = orthogonalise(vectors).reduce((sum, vector) => sum + logLength(vector), 0) / n;
-    const shortfall = Math.log(CELL_SIDE) - volume;
+    const meanLogLength = vectors.reduce((sum, vector) => sum + logLength(vector), 0) / n;
+    const logCellSide = orthogonalise(vectors).reduce((sum, vector) => sum + logLength(vector), 0) /
+      n;
+    const shortfall = Math.log(cellSide) - logCellSide;
     if (shortfall < 1) {
-      if (!isNeeded && sides - volume < Math.log(SMALL_DEFECT)) return undefined;
+      // The two means differ by the log of the orthogonality defect, for each vector.
+      if (!isRequired && meanLogLength - logCellSide < Math.log(minDefect)) return undefined;
       break;
     }
     factor *= Math.exp(shortfall * n / Math.min(n, used.length));
     yield;
   }
-  const base = (j: number) =>
-    places.has(j) ? nearestIn(domains[j], 0) : clamp(0, lower[j], upper[j]);
-  const levels = used.map(({ ids, coefficients, constant }) =>
+  const base = (j: number): number =>
+    indices.has(j) ? nearestIn(domains[j], 0) : clamp(0, lower[j], upper[j]);
+  const formValues = used.map(({ ids, coefficients, constant }) =>
     factor * ids.reduce((sum, j, k) => sum + coefficients[k] * base(j), constant)
   );
   const offsets = variables.map((j, k) => {
-    const reach = WIDEST / 2 * spacing(domains[j]);
+    const reach = maxEmbeddedSteps / 2 * spacing(domains[j]);
     const middle = upper[j] - lower[j] <= 2 * reach
       ? (lower[j] + upper[j]) / 2
       : clamp(0, lower[j], upper[j]);
-    return shares[k] * (base(j) - middle) / spacing(domains[j]);
+    return relativeSteps[k] * (base(j) - middle) / spacing(domains[j]);
   });
-  return { vectors: vectorsAt(factor), start: Float64Array.from([...levels, ...offsets]) };
+  return { vectors: vectorsAt(factor), start: Float64Array.from([...formValues, ...offsets]) };
 }

@@ -1,14 +1,22 @@
+/**
+ * Expresses a grid or a catalogue by integer columns and linear rows, for solvers and file formats
+ * that know only integers. A grid is x = origin + step·k. A catalogue has one binary for each
+ * value, and exactly one of them is 1.
+ */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { type Domain, spacing } from "../../problem/domain.ts";
 
-/** Whole-numbered columns and rows that confine a real column to a grid or a catalogue. */
+/** The integer columns and the rows that confine a continuous column to a domain. */
 interface Encoding {
   /** The bounds of the new columns, which are numbered from `firstNew`. */
   readonly columns: (readonly [low: number, high: number])[];
   readonly rows: LinearRow[];
 }
 
-/** Nothing if the domain is the integers, which every solver has. */
+/**
+ * The encoding of `column`, whose bounds `low` and `high` are values of its discrete domain.
+ * Undefined if the domain is the integers, which need none.
+ */
 export function encodeDomain(
   domain: Domain,
   column: number,
@@ -25,13 +33,18 @@ export function encodeDomain(
     };
   }
   const values = Array.from(domain.values).filter((value) => value >= low && value <= high);
-  const picks = values.map((_, k) => firstNew + k);
+  const binaries = values.map((_, k) => firstNew + k);
   const offsets = values.slice(1).map((value) => low - value);
   return {
     columns: values.map(() => [0, 1]),
     rows: [
-      { ids: picks, coefficients: picks.map(() => 1), lower: 1, upper: 1 },
-      { ids: [column, ...picks.slice(1)], coefficients: [1, ...offsets], lower: low, upper: low },
+      { ids: binaries, coefficients: binaries.map(() => 1), lower: 1, upper: 1 },
+      {
+        ids: [column, ...binaries.slice(1)],
+        coefficients: [1, ...offsets],
+        lower: low,
+        upper: low,
+      },
     ],
   };
 }
