@@ -82,7 +82,8 @@ export function unlessRefused<T>(work: () => T): T | undefined {
  */
 export function suggest(word: string, known: Iterable<string>): string {
   let best = "";
-  // Words of up to two letters may differ only in case, of up to four by one edit, and others by two.
+  // Words of up to two letters may differ only in case, of up to four by one edit, and others by
+  // two.
   const maxEdits = Math.min((word.length - 1) >> 1, 2);
   let bestDistance = Math.max(maxEdits, 0) + 1;
   for (const candidate of known) {

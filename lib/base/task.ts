@@ -5,7 +5,8 @@
 
 /**
  * A computation that can pause, and returns a T. A bare `yield` marks a point where the driver may
- * run something else, or drop the task for good. A yielded promise is awaited before the task goes on.
+ * run something else, or drop the task for good. A yielded promise is awaited before the task goes
+ * on.
  */
 export type Task<T> = Generator<Promise<unknown> | void, T, void>;
 
@@ -26,7 +27,9 @@ export function finish<T>(task: Task<T>): T {
   }
 }
 
-/** Awaits a promise from inside a task. A rejection is thrown in the task, and not in its driver. */
+/**
+ * Awaits a promise from inside a task. A rejection is thrown in the task, and not in its driver.
+ */
 export function* wait<T>(promise: Promise<T>): Task<T> {
   let outcome!: { value: T } | { error: unknown };
   yield promise.then((value) => {

@@ -3,8 +3,8 @@
  * nowhere, yet at s = 40 its violation is below rounding, so tolerances alone would accept the
  * point.
  *
- * Claim: a point that `isMetOnlyAsymptotically` flags must not count as feasible. The test can only reject
- * points, and it is numerical evidence, not a proof.
+ * Claim: a point that `isMetOnlyAsymptotically` flags must not count as feasible. The test can only
+ * reject points, and it is numerical evidence, not a proof.
  *
  * Argument: a row is suspect if it is within tolerance of its limit, and no short move takes it
  * strictly inside. A flat spot that does hold, as in `(x - 1)^2 <= 0`, is suspect too. The

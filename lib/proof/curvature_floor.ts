@@ -20,7 +20,8 @@ export function* curvatureFloor(hessian: Float64Array, n: number): Task<Float64A
   const nonlinear: number[] = [];
   for (let j = 0; j < n; j++) if (hessian[j * n + j] > 0) nonlinear.push(j);
   const lambda = DISCARD_MARGIN * (nonlinear.length + 100) ** 2 / 100;
-  // The Cholesky factor is packed by rows. Below, `row` and `other` are the offsets of rows a and b.
+  // The Cholesky factor is packed by rows. Below, `row` and `other` are the offsets of rows a and
+  // b.
   const factor = new Float64Array(nonlinear.length * (nonlinear.length + 1) / 2);
   const floor = new Float64Array(n);
   for (let a = 0, row = 0, work = 0; a < nonlinear.length; row += ++a) {

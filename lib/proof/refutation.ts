@@ -11,7 +11,10 @@ import { clamp, isDiscrete, nextIn } from "../problem/domain.ts";
 import { type Formulation, freeVariables } from "../problem/problem.ts";
 import type { Checker } from "./checker.ts";
 
-/** A feasible point with an objective below `level`, if one is found among about `trials` neighbours of `x`. */
+/**
+ * A feasible point with an objective below `level`, if one is found among about `trials` neighbours
+ * of `x`.
+ */
 export function* findBetterNeighbour(
   formulation: Formulation,
   checker: Checker,

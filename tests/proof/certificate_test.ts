@@ -1,12 +1,13 @@
+/** Tests how the certificate charges small reduced costs, with and without bounds and curvature. */
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { Certificate } from "../../lib/proof/certificate.ts";
 import { curvatureFloor } from "../../lib/proof/curvature_floor.ts";
 
-/** The bound at 0 for one variable whose slope is the sum of terms of size 1. */
-function boundOf(slope: number, upper: number, curvature?: number): number {
+/** The bound at 0 for one variable whose reduced cost is the sum of terms of size 1. */
+function boundOf(reducedCost: number, upper: number, curvature?: number): number {
   const certificate = new Certificate(1);
-  certificate.reducedCosts[0] = slope;
+  certificate.reducedCosts[0] = reducedCost;
   certificate.sizes[0] = 1;
   const one = (value: number) => Float64Array.of(value);
   return certificate.minimum(
@@ -17,14 +18,14 @@ function boundOf(slope: number, upper: number, curvature?: number): number {
   );
 }
 
-Deno.test("a small slope is charged over the whole range", () => {
+Deno.test("a small reduced cost is charged over the whole range", () => {
   assert.ok(boundOf(-1e-12, 1e15) <= -1000);
   assert.ok(boundOf(-1e-15, 1e15) <= -1);
   assert.ok(boundOf(-1e-17, 1e3) <= -1e-14);
   assert.equal(boundOf(-1e-13, Infinity), -Infinity);
 });
 
-Deno.test("only a slope that is all rounding is flat, and only past the horizon", () => {
+Deno.test("only a reduced cost that is all rounding counts as 0, and only past the horizon", () => {
   assert.equal(boundOf(-1e-16, 1e15), 0);
   assert.equal(boundOf(-1e-15, Infinity), 0);
 });
@@ -44,10 +45,11 @@ Deno.test("a floor on the curvature exists only for a matrix that is clearly def
 });
 
 Deno.test("curvature is charged about the point of tangency", () => {
-  // The tangent of x² at 1 has the height 19 at the point 10.
+  // The tangent of x² at 1 has the value 19 at the point 10.
   const certificate = new Certificate(1);
   certificate.value = 19;
-  certificate.reducedCosts[0] = certificate.sizes[0] = 2;
+  certificate.reducedCosts[0] = 2;
+  certificate.sizes[0] = 2;
   const curvature = { floor: Float64Array.of(2), offset: Float64Array.of(-9) };
   const [x, lower, upper] = [10, -Infinity, Infinity].map((value) => Float64Array.of(value));
   const bound = certificate.minimum(x, lower, upper, curvature);

@@ -1,10 +1,11 @@
+/** Tests the checker's feasibility tolerance, at points just inside and just outside it. */
 import assert from "node:assert/strict";
 import { sideContext } from "../../lib/incumbents/context.ts";
 import { Postsolve } from "../../lib/presolve/pipeline/postsolve.ts";
 import { model } from "../../mod.ts";
 import { problemOf } from "../support/programs.ts";
 
-/** Whether the model as written takes a point of two continuous variables. */
+/** Whether the original model accepts a point of two continuous variables. */
 function accepts(row: string, x: number, y = 0): boolean {
   const m = model().continuous("x", { min: 0 }).continuous("y", { min: 0 }).minimize("x + y");
   const { top } = new Postsolve(problemOf(m.subjectTo(row).toJSON()));
@@ -39,7 +40,7 @@ Deno.test("a row that is met at a flat spot or on a plateau is met", () => {
   assert.ok(accepts("hypot(y, x) <= x", 50));
 });
 
-Deno.test("whole sums are exact for as long as doubles hold them", async () => {
+Deno.test("integer sums are exact for as long as doubles hold them", async () => {
   const { objective } = await model().integer("x", { size: 2, min: 0, max: 9 })
     .maximize("x[1] + x[2]").subjectTo(
       "100000000000001*x[1] + 100000000000003*x[2] <= 500000000000004",
@@ -48,7 +49,7 @@ Deno.test("whole sums are exact for as long as doubles hold them", async () => {
   assert.equal(objective, 4);
 });
 
-Deno.test("a point that misses a row in large units by a hair is mended, and one that is far off is not", () => {
+Deno.test("a point that barely violates a row in large units is repaired, and one that is far off is not", () => {
   const disc = model().continuous("x", { size: 2, min: 0 }).minimize("-x[1] - 2*x[2]")
     .subjectTo("x[1]^2 + 2*x[2]^2 + x[1] <= 3e10 + 1e5");
   const { incumbents } = sideContext(problemOf(disc.toJSON()), { count: 1 });

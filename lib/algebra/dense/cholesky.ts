@@ -179,7 +179,9 @@ function extendDirection(
   return direction;
 }
 
-/** Whether factoring a matrix of order n, in n³/2 operations, takes too long to go without a pause. */
+/**
+ * Whether factoring a matrix of order n, in n³/2 operations, takes too long to go without a pause.
+ */
 export function needsPauses(n: number): boolean {
   return n ** 3 / 2 > WORK_PER_PAUSE;
 }

@@ -129,7 +129,8 @@ export class Coordinates {
       const factor = ratio(form, known.form);
       if (factor !== 0) return sum([scaled(known.value, Rational.of(factor)), offset]);
     }
-    // Most terms have only one form, so its coefficients become fractions only once a second appears.
+    // Most terms have only one form, so its coefficients become fractions only once a second
+    // appears.
     const [first] = this.directions;
     if (first && !this.identities.length) {
       this.identities.push({ coefficients: fractionsOf(first.form), value: first.value });

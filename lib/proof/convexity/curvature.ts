@@ -265,7 +265,8 @@ export class ConvexityProver {
         yield* this.prove(below);
       }
     }
-    // No rule sees through more than `DEEP` unproven nodes, and each attempt would walk their chain.
+    // No rule sees through more than `DEEP` unproven nodes, and each attempt would walk their
+    // chain.
     const isHopeless = this.failedDepthBelow(id) > DEEP;
     const proven = isHopeless ? undefined : (yield* this.compose(id)) ?? this.byCompoundRules(id);
     if (!proven) this.failedDepths.set(id, this.failedDepthBelow(id) + 1);

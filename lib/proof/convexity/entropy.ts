@@ -130,7 +130,8 @@ class EntropyCollector {
   /** The whole sum, or undefined if some u·log(u) is left with a negative coefficient. */
   build(): Affine | undefined {
     const all = (): Entropy[] => [...this.entropies.values()].flat();
-    // Each coefficient comes from products of a few rounded numbers, so it cancels only to rounding.
+    // Each coefficient comes from products of a few rounded numbers, so it cancels only to
+    // rounding.
     const isZero = ({ coefficient, size }: Entropy): boolean =>
       Math.abs(coefficient) <= 2 * SUM_ERROR * size;
     for (const entry of all()) if (entry.coefficient < 0 && !isZero(entry)) this.distribute(entry);

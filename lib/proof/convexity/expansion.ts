@@ -56,7 +56,9 @@ export class Expansion {
   private readonly known = new Map<number, Polynomial>();
   private depth = 0;
 
-  /** The pieces between the kinks of a function share `atoms`, so that their derivatives can cancel. */
+  /**
+   * The pieces between the kinks of a function share `atoms`, so that their derivatives can cancel.
+   */
   constructor(
     private readonly nodes: readonly GraphNode[],
     private readonly coordinates: Coordinates,

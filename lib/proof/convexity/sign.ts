@@ -219,7 +219,8 @@ export class SignProver {
     const known = new Map<Atom, Interval>();
     const [low] = this.range(polynomial, cell, known);
     if (low > -Infinity) return isStrict ? low > 0 : low >= 0;
-    // Unbounded terms of both signs give no enclosure, but their ratios to a positive leading term may.
+    // Unbounded terms of both signs give no enclosure, but their ratios to a positive leading term
+    // may.
     return polynomial.some((leading) => {
       const [min, max] = this.range([leading], cell, known);
       if (!(min > 0 && max === Infinity)) return false;
