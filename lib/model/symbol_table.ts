@@ -6,6 +6,7 @@
  * everything is lowered again. Each method checks its input first, so one that throws changes
  * nothing.
  */
+import { appended, groupBy } from "../base/lists.ts";
 import { locate, ModelError, show, suggest } from "../base/error.ts";
 import { checkLimit } from "../base/limits.ts";
 import { isBuiltInName } from "../expr/lower/scope.ts";
@@ -21,12 +22,16 @@ export class SymbolTable {
   /** The number of scalar variables: the elements of all the declared ones. */
   private elementCount = 0;
   private compilation?: Compilation;
+  /** The names of the data, by their lower case. */
+  private readonly dataNames: Map<string, string[]>;
 
   constructor(
     readonly variables: Map<string, Variable> = new Map(),
     readonly data: Map<string, Entry> = new Map(),
     readonly definitions: Map<string, Statement> = new Map(),
-  ) {}
+  ) {
+    this.dataNames = groupBy([...data.keys()], (name) => name.toLowerCase());
+  }
 
   /** The compilation of the current names, made on first use. */
   compiled(): Compilation {
@@ -90,12 +95,14 @@ export class SymbolTable {
       this.checkName(readName(name, "datum"), "Data", this.data);
       given.set(name, readDatum(name, input));
     }
-    refuseLookalikes(given, this.data);
+    refuseLookalikes(given, this.data, this.dataNames);
     if ([...given.keys()].some((name) => this.data.has(name))) {
       this.redeclareOver(new Map([...this.data, ...given]));
     }
     for (const [name, entry] of given) {
       if (this.data.has(name) || isBuiltInName(name)) this.compilation = undefined;
+      const key = name.toLowerCase();
+      if (!this.data.has(name)) this.dataNames.set(key, appended(this.dataNames.get(key), name));
       this.data.set(name, entry);
       this.compilation?.addDatum(name, entry);
     }

@@ -81,14 +81,13 @@ export function readDatum(name: string, input: unknown): Entry {
 export function refuseLookalikes(
   given: ReadonlyMap<string, Entry>,
   known: ReadonlyMap<string, Entry>,
+  knownByLowerCase: ReadonlyMap<string, readonly string[]>,
 ): void {
   for (const [name, entry] of given) {
     if (known.has(name)) continue;
-    for (const [old, earlier] of known) {
-      if (
-        old.length !== name.length || old.toLowerCase() !== name.toLowerCase() || given.has(old)
-      ) continue;
-      if (name.length === 1 && describeEntry(entry) !== describeEntry(earlier)) continue;
+    for (const old of knownByLowerCase.get(name.toLowerCase()) ?? []) {
+      if (given.has(old)) continue;
+      if (name.length === 1 && describeEntry(entry) !== describeEntry(known.get(old)!)) continue;
       throw new ModelError(
         `Data ${show(name)}: it differs from the datum ${
           show(old)
