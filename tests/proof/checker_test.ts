@@ -1,15 +1,15 @@
 /** Tests the checker's feasibility tolerance, at points just inside and just outside it. */
 import assert from "node:assert/strict";
 import { sideContext } from "../../lib/incumbents/context.ts";
-import { Postsolve } from "../../lib/presolve/pipeline/postsolve.ts";
+import { checkerOf, Postsolve } from "../../lib/presolve/pipeline/postsolve.ts";
 import { model } from "../../mod.ts";
 import { problemOf } from "../support/programs.ts";
 
 /** Whether the original model accepts a point of two continuous variables. */
 function accepts(row: string, x: number, y = 0): boolean {
   const m = model().continuous("x", { min: 0 }).continuous("y", { min: 0 }).minimize("x + y");
-  const { top } = new Postsolve(problemOf(m.subjectTo(row).toJSON()));
-  return top.checker.isFeasible(Float64Array.of(x, y));
+  const { model: written } = new Postsolve(problemOf(m.subjectTo(row).toJSON()));
+  return checkerOf(written).isFeasible(Float64Array.of(x, y));
 }
 
 Deno.test("a variable's distance from 0 buys no tolerance", () => {
