@@ -9,6 +9,7 @@ import { ENGINES } from "./engines.ts";
 import { EXPLAIN } from "./explain.ts";
 import { HEURISTICS } from "./heuristics.ts";
 import { NEWTON } from "./newton.ts";
+import { OUTER } from "./outer.ts";
 import { PRESOLVE } from "./presolve.ts";
 import { PROGRAM } from "./program.ts";
 import { REFORMULATION } from "./reformulation.ts";
@@ -29,6 +30,7 @@ export interface Settings {
   readonly heuristics: Readonly<typeof HEURISTICS>;
   readonly engines: Readonly<typeof ENGINES>;
   readonly scheduler: Readonly<typeof SCHEDULER>;
+  readonly outer: Readonly<typeof OUTER>;
   readonly explain: Readonly<typeof EXPLAIN>;
 }
 
@@ -44,6 +46,7 @@ export const DEFAULT_SETTINGS: Settings = {
   heuristics: HEURISTICS,
   engines: ENGINES,
   scheduler: SCHEDULER,
+  outer: OUTER,
   explain: EXPLAIN,
 };
 

@@ -1,3 +1,8 @@
+/**
+ * The master problem of outer approximation: a program's linear rows, and the tangent cuts made so far,
+ * as a mixed-integer linear program for HiGHS. HiGHS knows only integers, so a grid or a catalogue is tied
+ * to integer columns that are added after the program's own.
+ */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
@@ -13,18 +18,19 @@ import { TangentCuts } from "../../relax/polyhedral/tangent_cuts.ts";
 import type { MilpProgress, MilpReply } from "../../relax/highs/highs_host.ts";
 import { Milp } from "../../relax/highs/milp.ts";
 
-const LEAST_COST = 16;
+/** HiGHS's tolerances are absolute, so the costs are scaled until the smallest is about this. */
+const MIN_SCALED_COST = 16;
 
 interface MasterOptions {
-  /** Absent for the LP relaxation. */
+  /** The relative gap to solve to. Absent for the LP relaxation. */
   readonly gap?: number;
   readonly cutoff?: number;
-  /** Bounds every column, to get a point from an LP that has too few cuts. */
+  /** Keeps each variable this near to 0, to get a point from an LP that has too few cuts to be bounded. */
   readonly radius?: number;
+  /** Hears of the points and bounds that HiGHS finds on the way. */
   readonly onNews?: (news: MilpProgress) => void;
 }
 
-/** An epigraph as HiGHS sees it, in the problem's own units. Grids and catalogues add columns. */
 export class Master {
   readonly milp: Milp;
   /** The rows from here on are cuts. */
@@ -34,7 +40,9 @@ export class Master {
   private readonly separator: TangentCuts;
   private readonly lower: number[];
   private readonly upper: number[];
+  /** By column: 1 if HiGHS must keep it integral. */
   private readonly integers: Int32Array;
+  /** What one unit of HiGHS's objective is in the problem's. */
   private readonly costUnit: number;
 
   constructor(
@@ -48,12 +56,11 @@ export class Master {
     this.upper = Array.from(epigraph.upper);
     this.discrete = Array.from(discreteColumns(epigraph));
     const rows = epigraph.rows.slice();
-    const whole = this.discrete.flatMap((column) => this.encode(column, rows));
+    const integral = this.discrete.flatMap((column) => this.encode(column, rows));
     this.integers = new Int32Array(this.lower.length);
-    for (const column of whole) this.integers[column] = 1;
-    // HiGHS's tolerances are absolute, so small costs are raised clear of them.
+    for (const column of integral) this.integers[column] = 1;
     const least = cost.reduce((size, coefficient) => Math.min(size, Math.abs(coefficient) || 1), 1);
-    const raise = powerOfTwoNear(LEAST_COST / least);
+    const raise = powerOfTwoNear(MIN_SCALED_COST / least);
     this.costUnit = epigraph.costUnit / raise;
     const costs = Float64Array.from(this.lower, (_, k) => (cost[k] ?? 0) * raise);
     this.milp = new Milp(costs, { lower: this.lower, upper: this.upper }, secondsLeft);
@@ -67,15 +74,21 @@ export class Master {
     });
   }
 
+  /** The problem's variables for the `discrete` columns. */
+  get discreteVariables(): number[] {
+    return this.discrete.map((k) => this.epigraph.variables[k]);
+  }
+
+  /** Whether it is small enough to solve twice. */
   get isCheap(): boolean {
-    return this.lower.length + this.firstCut <= 60;
+    return this.lower.length + this.firstCut <= this.problem.settings.outer.maxRecheckedSize;
   }
 
   get cutCount(): number {
     return this.milp.rows.count - this.firstCut;
   }
 
-  /** Bounds in the reply and the news are in the objective's units. */
+  /** Solves it within a box of the problem's variables. Bounds in the reply and the news are in the objective's units. */
   *solve(
     box: Region,
     { gap, cutoff = Infinity, radius = Infinity, onNews }: MasterOptions,
@@ -88,6 +101,7 @@ export class Master {
       lower[k] = Math.max(box.lower[j], centre - radius) / units[k];
       upper[k] = Math.min(box.upper[j], centre + radius) / units[k];
     });
+    // An epigraph variable is taken to be about a square of the others.
     for (let k = variables.length; k < lower.length; k++) {
       if (lower[k] === -Infinity) lower[k] = -(radius ** 2);
     }
@@ -108,10 +122,11 @@ export class Master {
 
     let reply = yield* this.milp.solve({ ...options, usesPresolve: true }, relay);
     this.stats.lps++;
-    // HiGHS does err now and then. A second solve by another road is worth it where it is cheap,
+    // HiGHS does err now and then. A second solve without its presolve is worth it where it is cheap,
     // and where the first says that there is no point at all.
     const isDoubted = integers && reply.status !== "stopped" &&
-      ((this.isCheap && reply.nodes < 20) || (reply.status === "infeasible" && stop === Infinity));
+      ((this.isCheap && reply.nodes < this.lower.length + this.firstCut) ||
+        (reply.status === "infeasible" && stop === Infinity));
     if (isDoubted || reply.status === "failed") {
       const second = yield* this.milp.solve({ ...options, usesPresolve: false }, relay);
       const isWeaker = second.status === "optimal" &&
@@ -123,13 +138,13 @@ export class Master {
     return { ...reply, bound: reply.bound >= stop ? cutoff : inUnits(reply.bound) };
   }
 
-  /** Cuts each atom that is above its height at `z`. Returns how many. */
+  /** Adds a tangent cut for each nonlinear term that exceeds its epigraph variable at `z`. Returns how many. */
   cut(z: Float64Array, tolerance: number): number {
     return this.separator.separate(z, tolerance);
   }
 
-  /** A first cut for each atom, inside the box. */
-  seed(): void {
+  /** Adds a first tangent cut for each nonlinear term, at a point inside the bounds. */
+  addFirstCuts(): void {
     const { lower, upper, variables, units } = this.epigraph;
     const z = lower.map((low, k) => inside([low, upper[k]]));
     const { anchor } = this.problem;
@@ -137,7 +152,7 @@ export class Master {
     this.separator.cutAll(z);
   }
 
-  /** The point of the model at `z`, with discrete values exact. */
+  /** The problem's point at a solution of HiGHS, with its discrete values rounded. */
   pointAt(z: Float64Array, box: Region): Float64Array {
     const x = box.lower.slice();
     this.epigraph.variables.forEach((j, k) => {
@@ -149,7 +164,7 @@ export class Master {
     return x;
   }
 
-  /** Ties a column to whole-numbered ones, and returns those. */
+  /** Ties a column to integer ones, and returns those. */
   private encode(column: number, rows: LinearRow[]): number[] {
     const domain = this.epigraph.domains[column];
     const encoding = encodeDomain(
@@ -160,6 +175,9 @@ export class Master {
     );
     if (!encoding) return [column];
     rows.push(...encoding.rows);
-    return encoding.columns.map(([low, high]) => (this.upper.push(high), this.lower.push(low) - 1));
+    return encoding.columns.map(([low, high]) => {
+      this.upper.push(high);
+      return this.lower.push(low) - 1;
+    });
   }
 }

@@ -1,5 +1,13 @@
+/**
+ * Method "outer": outer approximation (Duran and Grossmann, 1986), with HiGHS as the solver of the master
+ * problems. Each master gives a bound and some discrete choices. Their subproblems give points and cuts,
+ * and the master is solved again until its bound reaches the cutoff.
+ *
+ * There is usually one node. It is split only to help HiGHS: into boxes where integers are unbounded, and
+ * around a choice that its tolerances keep returning. On numerical trouble, method "lex" starts afresh.
+ */
 import type { Task } from "../../base/task.ts";
-import { DISCRETE_GAP, FLAT, MIXED_GAP, WORTH_A_CUT } from "../../base/tolerances.ts";
+import { DISCRETE_GAP, FEASIBILITY, FLAT, MIXED_GAP, WORTH_A_CUT } from "../../base/tolerances.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { ceilIn, type Domain, floorIn, spacing } from "../../problem/domain.ts";
 import { hasContinuous, type Region } from "../../problem/problem.ts";
@@ -11,32 +19,23 @@ import { LexSearch } from "../engines/lex.ts";
 import { applyLimits, leastBound, type OpenNode, ROOT_NODE, takeBest } from "../open_nodes.ts";
 import type { Search } from "../search.ts";
 import { Master } from "./master.ts";
-import { Polisher } from "./polisher.ts";
+import { Subproblems } from "./subproblems.ts";
 
-const ROOT_ROUNDS = 30;
-/** The root's rounds end when one raises the bound by less than this share. */
-const ROOT_STALL = 1e-4;
-/** An LP with too few cuts is bounded by a box, which grows up to this. */
-const LARGEST_RADIUS = 1e9;
-const MOST_FENCED = 12;
-/** A fence stands at least this many steps from the relaxed point. */
-const FENCE_STEPS = 30;
-/** Early masters only have to suggest points. */
-const LOOSE_GAP = 0.01;
-/** More splits, beyond two for each solution wanted, mean that HiGHS's tolerances are too coarse. */
-const MOST_SPLITS = 10;
+/** An LP that has too few cuts to be bounded is confined to a box, whose radius grows by this factor in each round. */
+const RADIUS_GROWTH = 4;
 
-/** Method "outer": outer approximation, with HiGHS's branch and cut as the master. */
 export class OuterSearch implements Search {
   /** Set if a linear model's relaxation is unbounded. The search then stops. */
   isUnbounded = false;
   private readonly open: OpenNode[] = [ROOT_NODE];
+  /** The bound of the node at hand, or Infinity between nodes. */
   private bound = Infinity;
   private splits = 0;
+  /** Set once method "lex" has taken over. */
   private fallback?: LexSearch;
   private epigraph!: Epigraph;
   private master!: Master;
-  private polisher!: Polisher;
+  private subproblems!: Subproblems;
 
   constructor(private readonly context: Context, private readonly secondsLeft: () => number) {}
 
@@ -49,10 +48,10 @@ export class OuterSearch implements Search {
     }
     yield;
     this.master = new Master(problem, this.epigraph, trace.stats, this.secondsLeft);
-    this.polisher = new Polisher(this.context, this.master, this.secondsLeft);
+    this.subproblems = new Subproblems(this.context, this.master, this.secondsLeft);
     try {
       yield;
-      this.master.seed();
+      this.master.addFirstCuts();
       yield;
       while (this.open.length && !this.isUnbounded) {
         const node = takeBest(this.open);
@@ -65,7 +64,7 @@ export class OuterSearch implements Search {
       }
     } finally {
       this.master.milp.dispose();
-      this.polisher.dispose();
+      this.subproblems.dispose();
     }
   }
 
@@ -78,21 +77,29 @@ export class OuterSearch implements Search {
     trace.warn(`${cause}, so the search of method "lex" finished the proof.`);
     trace.stats.fallbacks++;
     // Nothing that HiGHS has said is kept.
-    incumbents.dualBound.closedBound = incumbents.dualBound.unresolvedBound = this.bound = Infinity;
+    incumbents.dualBound.closedBound = Infinity;
+    incumbents.dualBound.unresolvedBound = Infinity;
+    this.bound = Infinity;
     this.open.length = 0;
     trace.dropSamples();
-    yield* (this.fallback = new LexSearch(this.context)).run();
+    this.fallback = new LexSearch(this.context);
+    yield* this.fallback.run();
   }
 
   /** Cuts are cheapest at the LP relaxation, so they are made there first. Returns its last point. */
   private *cutRelaxation(box: Region): Task<Float64Array | undefined> {
-    const { master, context: { incumbents, trace } } = this;
+    const { master } = this;
+    const { problem, incumbents, trace } = this.context;
+    const { maxRootRounds, minRootGain } = problem.settings.outer;
     let z: Float64Array | undefined;
-    for (let round = 0, before = -Infinity, radius = 10; round < ROOT_ROUNDS; round++) {
+    let before = -Infinity;
+    let radius = RADIUS_GROWTH;
+    for (let round = 0, stalls = 0; round < maxRootRounds; round++) {
       let reply = yield* master.solve(box, {});
       const isBounded = reply.status !== "unbounded";
-      if (!isBounded && radius < LARGEST_RADIUS && this.epigraph.atoms.length) {
-        reply = yield* master.solve(box, { radius: radius *= 4 });
+      if (!isBounded && radius < 1 / FEASIBILITY && this.epigraph.atoms.length) {
+        radius *= RADIUS_GROWTH;
+        reply = yield* master.solve(box, { radius });
       } else if (reply.status !== "optimal") {
         if (reply.status === "infeasible") this.bound = Infinity;
         return undefined;
@@ -102,15 +109,16 @@ export class OuterSearch implements Search {
       if (!isBounded) continue;
       this.bound = Math.max(this.bound, reply.bound - WORTH_A_CUT * Math.abs(reply.bound));
       trace.sample(incumbents.boundWith(this.openBound()));
-      const isSlowing = round > 4 && reply.bound - before < ROOT_STALL * Math.abs(reply.bound);
-      if (!count || isSlowing || this.bound >= incumbents.cutoff) break;
+      // One idle round says little, since the bound may move only once every term has a good cut.
+      stalls = reply.bound - before < minRootGain * Math.abs(reply.bound) ? stalls + 1 : 0;
+      if (!count || stalls > 1 || this.bound >= incumbents.cutoff) break;
       before = reply.bound;
     }
     return z;
   }
 
-  /** HiGHS can run for ever on a small model with unbounded integers, so it gets them box by box. */
-  private fence(node: OpenNode, box: Region, z: Float64Array, unbounded: number[]): void {
+  /** HiGHS can run for ever on a small model with unbounded integers, so it first gets a box around the relaxed point. */
+  private splitIntoBoxes(node: OpenNode, box: Region, z: Float64Array, unbounded: number[]): void {
     const { domains } = this.context.problem;
     const { bound } = this;
     let limits = node.limits;
@@ -118,7 +126,7 @@ export class OuterSearch implements Search {
       const j = this.epigraph.variables[k];
       const value = this.epigraph.units[k] * z[k];
       const reach = Math.max(
-        FENCE_STEPS * spacing(domains[j]),
+        this.context.problem.settings.outer.minBoxSteps * spacing(domains[j]),
         Math.min(Math.abs(value), LARGEST_VALUE / 4),
       );
       const low = floorIn(domains[j], value - reach);
@@ -130,47 +138,48 @@ export class OuterSearch implements Search {
     this.splits++;
   }
 
-  /** Takes a node through the phases: relax, fence, then solve masters. False on numerical trouble. */
+  /** Takes a node through the phases: cut its LP, box its unbounded integers, then solve masters. False on numerical trouble. */
   private *process(node: OpenNode): Task<boolean> {
     const { problem, incumbents } = this.context;
     const box = { lower: problem.lower.slice(), upper: problem.upper.slice() };
     if (this.bound >= incumbents.cutoff || !applyLimits(node, box.lower, box.upper)) return true;
-    if (this.splits > MOST_SPLITS + 2 * incumbents.goal.count) return false;
-    const isCurved = this.epigraph.atoms.length > 0;
-    const unbounded = this.columnsToFence(box);
-    const z = unbounded.length || (node === ROOT_NODE && isCurved)
+    if (this.splits > problem.settings.outer.maxSplits + 2 * incumbents.goal.count) return false;
+    const isNonlinear = this.epigraph.atoms.length > 0;
+    const unbounded = this.unboundedColumns(box);
+    const z = unbounded.length || (node === ROOT_NODE && isNonlinear)
       ? yield* this.cutRelaxation(box)
       : undefined;
-    if (isCurved && this.bound === -Infinity) return false;
+    if (isNonlinear && this.bound === -Infinity) return false;
     if (!unbounded.length || !z || this.bound >= incumbents.cutoff) {
       return yield* this.solveMasters(node, box);
     }
-    this.fence(node, box, z, unbounded);
+    this.splitIntoBoxes(node, box, z, unbounded);
     return true;
   }
 
-  private columnsToFence({ lower, upper }: Region): number[] {
+  /** The discrete columns whose ranges are too wide for HiGHS, unless there are too many to box. */
+  private unboundedColumns({ lower, upper }: Region): number[] {
     const { variables } = this.epigraph;
     const wide = this.master.discrete.filter((k) =>
       upper[variables[k]] - lower[variables[k]] > LARGEST_VALUE
     );
-    return wide.length <= MOST_FENCED ? wide : [];
+    return wide.length <= this.context.problem.settings.outer.maxBoxedVariables ? wide : [];
   }
 
   /** Solves masters, at ever finer gaps, until the node is closed or split. False on numerical trouble. */
   private *solveMasters(node: OpenNode, box: Region): Task<boolean> {
-    const { master, context: { problem, incumbents, trace } } = this;
+    const { master } = this;
+    const { problem, incumbents, trace } = this.context;
     const isLinear = !this.epigraph.atoms.length;
+    // The master's gap must leave room for that of the subproblems.
     const finalGap = (incumbents.goal.gap ?? (hasContinuous(problem) ? MIXED_GAP : DISCRETE_GAP)) /
       4;
     const onNews = ({ solution, bound }: MilpProgress) => {
       if (solution && isLinear) incumbents.offer(master.pointAt(solution, box));
       if (bound! > this.bound && !master.isCheap) this.bound = bound!;
     };
-    for (
-      let gap = isLinear ? finalGap : Math.max(LOOSE_GAP, finalGap);
-      this.bound < incumbents.cutoff;
-    ) {
+    let gap = isLinear ? finalGap : Math.max(problem.settings.outer.earlyMasterGap, finalGap);
+    while (this.bound < incumbents.cutoff) {
       trace.stats.activeCuts = master.cutCount;
       const reply = yield* master.solve(box, { gap, cutoff: incumbents.cutoff, onNews });
       if (reply.status === "stopped") continue;
@@ -193,15 +202,15 @@ export class OuterSearch implements Search {
     return true;
   }
 
-  /** Cuts at every solution found, and polishes each new discrete choice. True if there was one. */
+  /** Cuts at every solution found, and solves the subproblem of each new discrete choice. True if the master's best is new. */
   private *learnFrom({ solutions }: MilpReply, box: Region): Task<boolean> {
     let isNew = false;
     for (const z of solutions.toReversed()) {
       const x = this.master.pointAt(z, box);
-      if (this.polisher.known(x)) continue;
+      if (this.subproblems.outcomeAt(x)) continue;
       isNew ||= z === solutions.at(-1);
       this.master.cut(z, WORTH_A_CUT);
-      yield* this.polisher.polish(x, z === solutions.at(-1));
+      yield* this.subproblems.solve(x, z === solutions.at(-1));
     }
     return isNew;
   }
@@ -212,7 +221,7 @@ export class OuterSearch implements Search {
       bound > objective + MIXED_GAP * Math.abs(objective) + WORTH_A_CUT * this.epigraph.costUnit &&
       this.master.discrete.every((k) => {
         const j = this.epigraph.variables[k];
-        // A point does not list derived variables, so it counts only if the node leaves them whole.
+        // A point does not list derived variables, so it counts only if the node leaves their ranges as they are.
         const [low, high] = j < values.length
           ? [values[j], values[j]]
           : [this.context.problem.lower[j], this.context.problem.upper[j]];
@@ -223,10 +232,12 @@ export class OuterSearch implements Search {
 
   /**
    * The master keeps returning a choice that is already known. Either a value within HiGHS's
-   * tolerance of a whole number leaks through a large weight, or the choice must be set aside.
+   * tolerance of an integer leaks through a large coefficient, and the node is split on that variable; or the
+   * node is split into that choice, which is then closed, and the rest.
    */
   private *split(node: OpenNode, box: Region, z: Float64Array): Task<boolean> {
-    const { problem: { domains }, incumbents } = this.context;
+    const { incumbents } = this.context;
+    const { domains } = this.context.problem;
     const { variables, units } = this.epigraph;
     const x = this.master.pointAt(z, box);
     const open = this.master.discrete.filter((k) =>
@@ -244,11 +255,11 @@ export class OuterSearch implements Search {
     }
     if (leaking.length) this.open.push({ bound, limits });
     else if (hasContinuous(this.context.problem)) {
-      const known = this.polisher.known(x)!;
+      const known = this.subproblems.outcomeAt(x)!;
       const best = Math.max(bound, known.bound);
       if (incumbents.isSettled(x, best, known.objective)) incumbents.dualBound.recordPruned(best);
       else {
-        // What HiGHS's tolerances leave open, the finer kernels of "lex" can often close.
+        // What HiGHS's tolerances leave open, the finer relaxations of "lex" can often close.
         // It has a trace of its own, as its bounds hold in this leaf alone.
         const trace = new Trace(x.length);
         yield* new LexSearch({ ...this.context, trace }, { open: [{ bound, limits }] }).run();

@@ -1,22 +1,28 @@
+/**
+ * The LPs of method "paper": maximise one coordinate with those before it fixed, or "blocked". They are
+ * solved by javascript-lp-solver, whose answers count only where lexcut's own certified simplex agrees.
+ * Each LP is scaled to the unit box and loosened a little, so an answer can err only upwards.
+ */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { type Task, wait } from "../../base/task.ts";
 import { FEASIBILITY, UPDATE_NOISE } from "../../base/tolerances.ts";
 import type { Region } from "../../problem/problem.ts";
 import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
 
+/** The part of javascript-lp-solver that is used. */
 interface Library {
   Solve(model: object): { feasible: boolean; result: number };
 }
 
 /** Each scaled row is loosened by this, far beyond the library's own errors. */
 const SLACK = 1e-6;
+/** The upper bound of a scaled column, loosened like the rows. */
 const TOP = 1 + SLACK;
-/** The library takes smaller weights for zero. */
+/** The library takes smaller coefficients for zero. */
 const NEGLIGIBLE = 1e-7;
-/** With more columns it can wander for seconds, or stop short, so it is started from a vertex. */
-const MOST_FROM_COLD = 12;
+/** With more columns than this the library can wander for seconds, or stop short, so it is started from a vertex. */
+const MAX_COLD_START_COLUMNS = 12;
 
-/** The printed method's blocked LPs, on javascript-lp-solver. */
 export class BlockedLp {
   private constructor(private readonly library: Library, private readonly box: Region) {}
 
@@ -36,7 +42,9 @@ export class BlockedLp {
     const lp = boxedLp(live, v.length - q, TOP);
     if ((yield* lp.solve(Infinity)) === "infeasible") return NaN;
     // The library can stop short or cycle, so its answer counts only above the certified one.
-    const origin = lp.n <= MOST_FROM_COLD ? new Float64Array(lp.n) : lp.values.slice(0, lp.n);
+    const origin = lp.n <= MAX_COLD_START_COLUMNS
+      ? new Float64Array(lp.n)
+      : lp.values.slice(0, lp.n);
     const most = Math.max(Math.min(-lp.bound, TOP), this.ask(live, origin) || 0);
     const low = this.box.lower[q];
     const high = this.box.upper[q];
@@ -56,7 +64,7 @@ export class BlockedLp {
     return (yield* boxedLp(live, v.length - q, share + SLACK / 4).solve(Infinity)) === "infeasible";
   }
 
-  /** Nothing if the blocked coordinates alone break a row. */
+  /** The rows that still have a free coordinate, scaled. Nothing if the blocked coordinates alone break a row. */
   private scaleAll(
     rows: readonly LinearRow[],
     v: Float64Array,
@@ -86,10 +94,14 @@ export class BlockedLp {
       const part = coefficients[k] * (j < q ? v[j] : this.box.lower[j]);
       base += part;
       slack += UPDATE_NOISE * Math.abs(part);
-      if (Math.abs(spans[k]) <= NEGLIGIBLE * largest) return void (slack += Math.abs(spans[k]));
+      if (Math.abs(spans[k]) <= NEGLIGIBLE * largest) {
+        slack += Math.abs(spans[k]);
+        return;
+      }
       row.ids.push(j - q);
       row.coefficients.push(spans[k] / largest);
     });
+    // A limit beyond what the scaled row can reach is drawn in, to keep the library's numbers small.
     const reach = 2 * ids.length + 1;
     const [from, to] = [lower - base - slack, upper - base + slack].map((limit) =>
       Number.isFinite(limit)
@@ -99,7 +111,7 @@ export class BlockedLp {
     return { ...row, lower: from, upper: to };
   }
 
-  /** Maximises the first column. Each column is its origin, plus a move up, less a move down. */
+  /** Has the library maximise the first column, from a given point. Each column is its origin, plus a move up, less a move down. */
   private ask(rows: LinearRow[], origin: Float64Array): number {
     const constraints: Record<string, { min?: number; max?: number }> = {};
     const variables: Record<string, Record<string, number>> = {};
@@ -110,10 +122,8 @@ export class BlockedLp {
           ([sign, room]) => {
             const name = `${sign > 0 ? "up" : "down"}${j}`;
             constraints[name] = { max: room };
-            return {
-              sign,
-              column: variables[name] = { goal: j ? 0 : sign, [name]: 1 } as Record<string, number>,
-            };
+            variables[name] = { goal: j ? 0 : sign, [name]: 1 };
+            return { sign, column: variables[name] };
           },
         ),
     );

@@ -1,3 +1,12 @@
+/**
+ * Method "paper": Chervak's lexicographic method (1972), as the article prints it. It visits the discrete
+ * points of a bounded polyhedron in descending lexicographic order, and skips those that tangent cuts
+ * rule out. To find the next point it maximises one coordinate at a time, in an LP with the earlier ones
+ * fixed, which the article calls "blocked".
+ *
+ * A point that improves the incumbent begins a *step*, and its cut joins the last `p` such cuts, which
+ * make the region R. Any other point is a *substep*, whose cut alone is added to R to make the region Q.
+ */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
 import { EVALUATION_ERROR, ROW_ROUNDING, UPDATE_NOISE } from "../../base/tolerances.ts";
@@ -14,34 +23,40 @@ import type { Search } from "../search.ts";
 import { BlockedLp } from "./blocked_lp.ts";
 import { enclose } from "./paper_class.ts";
 
-/** Where the walk stands. Every point that is lexicographically greater has been dealt with. */
+/** What a checkpoint holds of the search. Every point that is lexicographically greater has been dealt with. */
 export interface PaperState {
   /** The article's v. The first `blocked` coordinates count. */
   readonly cursor: number[];
   /** When all are blocked, the cursor is the point last visited. */
   readonly blocked: number;
-  /** The points whose cuts make R_r, oldest first. */
+  /** The points whose cuts make the region R, oldest first. */
   readonly recent: number[][];
-  /** The point whose cut makes Q_k from R_r. */
+  /** The point whose cut makes the region Q from R. */
   readonly anchor: number[] | null;
   readonly bound: number;
 }
 
-/** l(x; point) = gradient·x + intercept. */
+/** The objective's tangent plane at a point: gradient·x + intercept. */
 interface Tangent {
   readonly point: Float64Array;
   readonly gradient: Float64Array;
   readonly intercept: number;
+  /** The total size of the objective's terms there, which bounds the plane's rounding error. */
   readonly magnitude: number;
 }
 
-/** Method "paper": Chervak's lexicographic search of 1972, as printed. */
+/** A checkpoint keeps at most this many cuts. Dropping old ones is always safe. */
+const MAX_STORED_CUTS = 50;
+
 export class PaperSearch implements Search {
   private readonly planes: TangentPlanes;
   private readonly polyhedron: LinearRow[];
+  /** The cursor, of which the first `blocked` coordinates are fixed. */
   private readonly v: Float64Array;
   private blocked = 0;
+  /** The cuts of the region R, oldest first. */
   private readonly recent: Tangent[] = [];
+  /** The cut of the latest substep, and the objective at its point. */
   private anchor?: Tangent;
   private anchorLevel = Infinity;
   private bound = -Infinity;
@@ -67,10 +82,12 @@ export class PaperSearch implements Search {
   }
 
   *run(): Task<void> {
-    const { problem, incumbents, trace: { stats } } = this.context;
+    const { problem, incumbents } = this.context;
+    const { stats } = this.context.trace;
     const box = yield* enclose(problem);
     if (box) {
-      const lp = yield* BlockedLp.load(this.box = box);
+      this.box = box;
+      const lp = yield* BlockedLp.load(box);
       for (let lps = stats.lps; yield* this.nextPoint(lp); lps = stats.lps) {
         this.visit(this.v.slice(), stats.lps - lps);
         // The printed method always runs to its end. It stops early only for a gap that was asked for.
@@ -87,8 +104,7 @@ export class PaperSearch implements Search {
   }
 
   state(): { paper: PaperState } {
-    // Dropping old cuts is always safe, and keeps the state small.
-    const recent = this.recent.slice(-50).map(({ point }) => Array.from(point));
+    const recent = this.recent.slice(-MAX_STORED_CUTS).map(({ point }) => Array.from(point));
     const anchor = this.anchor ? Array.from(this.anchor.point) : null;
     const { blocked, bound } = this;
     return { paper: { cursor: Array.from(this.v), blocked, recent, anchor, bound } };
@@ -127,10 +143,11 @@ export class PaperSearch implements Search {
     }
   }
 
-  /** Moves the cursor to the next discrete point of Q_k in descending lexicographic order. */
+  /** Moves the cursor to the next discrete point of the region Q in descending lexicographic order. */
   private *nextPoint(lp: BlockedLp): Task<boolean> {
     const { v } = this;
-    const { problem: { domains }, incumbents, trace } = this.context;
+    const { incumbents, trace } = this.context;
+    const { domains } = this.context.problem;
     const n = v.length;
     const rows = this.polyhedron.concat(
       incumbents.worst < Infinity ? this.recent.map((cut) => cutRow(cut, incumbents.worst)) : [],
@@ -163,9 +180,10 @@ export class PaperSearch implements Search {
     }
   }
 
-  /** Lowers the nearest coordinate before q that is above its least value. */
-  private lowerBefore(q: number): boolean {
-    while (--q >= 0 && this.v[q] <= this.box.lower[q]);
+  /** Lowers the last coordinate before `end` that is above its least value, and frees those after it. False if there is none. */
+  private lowerBefore(end: number): boolean {
+    let q = end - 1;
+    while (q >= 0 && this.v[q] <= this.box.lower[q]) q--;
     if (q < 0) return false;
     this.v[q] = floorIn(this.context.problem.domains[q], this.v[q], true);
     this.blocked = q + 1;
@@ -214,13 +232,14 @@ export class PaperSearch implements Search {
   }
 }
 
+/** The row that a point with an objective of at most `level` must meet. */
 function cutRow({ gradient, intercept, magnitude }: Tangent, level: number): LinearRow {
   const ids = Array.from(gradient.keys()).filter((j) => gradient[j] !== 0);
   const upper = level - intercept + ROW_ROUNDING * magnitude;
   return { ids, coefficients: ids.map((j) => gradient[j]), lower: -Infinity, upper };
 }
 
-/** "high" if a lower last coordinate could mend the row. */
+/** Whether a point meets a row. "high" if it does not, but a lower last coordinate could mend the row. */
 function verdictOn(
   { ids, coefficients, lower, upper }: LinearRow,
   y: Float64Array,

@@ -1,3 +1,7 @@
+/**
+ * The class of models that method "paper" takes: a convex objective of discrete variables over a bounded
+ * polyhedron. These checks refuse any other with the cause, and find a finite box around the polyhedron.
+ */
 import { ModelError } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
@@ -9,14 +13,14 @@ import { hasLogic } from "../../presolve/logic/reformulate.ts";
 import type { Wording } from "../../presolve/rule.ts";
 import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
 
-/** The method may visit every value of a variable, at one LP or more for each. */
-const MOST_VALUES = 1_000_000;
+/** A variable may have at most this many values, since the method may visit each, at one LP or more. */
+const MAX_VALUES = 1_000_000;
 
 function refuse(cause: string): ModelError {
   return new ModelError(`Method "paper" ${cause}. Use method "lex" or "auto".`);
 }
 
-/** Logic needs added variables, and the method's order is that of the declared ones. */
+/** Refuses logic, since it needs added variables, and the method's order is that of the declared ones. */
 export function checkNoLogic(formulation: Formulation, wording: Wording): void {
   const { nodes, objective, conditions, labels, semicontinuous } = formulation;
   if (semicontinuous) {
@@ -29,7 +33,7 @@ export function checkNoLogic(formulation: Formulation, wording: Wording): void {
   throw refuse(`takes no logic or tables, but ${wording.place(constraint)} has some`);
 }
 
-/** `products` are the constraints that are convex only once their products are rewritten. */
+/** Refuses a model outside the class. `products` are the constraints that are convex only once their products are rewritten. */
 export function checkPaperClass(
   { domains, labels, conditions }: Formulation,
   wording: Wording,
@@ -58,7 +62,7 @@ export function* enclose(problem: Problem): Task<Region | undefined> {
   const lower = problem.lower.slice();
   const upper = problem.upper.slice();
   for (let j = 0; j < domains.length; j++) {
-    const isTooWide = () => !(countIn(domains[j], lower[j], upper[j]) <= MOST_VALUES);
+    const isTooWide = () => !(countIn(domains[j], lower[j], upper[j]) <= MAX_VALUES);
     for (const sign of [1, -1]) {
       if (!isTooWide()) continue;
       const cost = new Float64Array(domains.length).fill(sign, j, j + 1);

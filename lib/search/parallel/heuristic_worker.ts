@@ -14,7 +14,7 @@ export interface News {
 }
 
 /** To the worker's scheduler this is the only engine. It does no work, but counts that of the other thread as its own. */
-export class Scout implements EngineSearch {
+export class HeuristicWorker implements EngineSearch {
   readonly note = "another thread";
   readonly isSeekingPoint = true;
   work = 0;
@@ -35,7 +35,7 @@ export class Scout implements EngineSearch {
     this.task = new LexSearch(context, { engines: [engine], heuristics: {} }).run();
   }
 
-  hear({ work, bound, relaxed }: News): void {
+  receive({ work, bound, relaxed }: News): void {
     const { problem, incumbents } = this.context;
     this.bound = bound;
     this.isResting = false;

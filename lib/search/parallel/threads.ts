@@ -1,3 +1,9 @@
+/**
+ * Method "lex" on several threads, by work stealing. The calling thread searches too, and coordinates: it
+ * starts the workers, passes incumbents among them, and gives a thread that has run out of open nodes half
+ * of another's. It keeps a list of each worker's nodes, so a worker that dies loses nothing. Until the first
+ * worker gets nodes it runs the primal heuristics. Messages arrive by the clock, so runs do not repeat exactly.
+ */
 import type { Brief } from "../engines/engine.ts";
 import { ModelError } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
@@ -11,29 +17,32 @@ import { dealt, leastBound, type OpenNode } from "../open_nodes.ts";
 import type { Search } from "../search.ts";
 import { type Message, type Report, SEARCH_WORKER } from "./worker.ts";
 
-interface Member {
+/** What the coordinator knows of one worker. */
+interface WorkerState {
   readonly worker: Thread<Message>;
-  /** These cover all that it has left, so its death loses nothing. */
+  /** Its open nodes as last listed, which cover all that it has left. */
   open: OpenNode[];
   bound: number;
+  /** "asked" is busy, and asked to give up half of its nodes. */
   state: "starting" | "idle" | "busy" | "asked";
-  /** Whether it runs the finders while it has no regions. */
+  /** Whether it runs the primal heuristics while it has no nodes. */
   readonly isScout: boolean;
+  /** Whether it has been sent the solved root. */
   hasRoot?: boolean;
-  /** When its silence starts to count as death. */
+  /** The time from which its silence counts as death. */
   overdue: number;
 }
 
-/** A search this short is over before workers could start. */
-const ALONE_MS = 40;
+/** Workers are started after this long, since a shorter search would be over before they could help. */
+const START_DELAY_MS = 40;
+/** A worker that has been silent for this long counts as dead. One that is still loading gets six times as long. */
 const SILENCE_MS = 10_000;
-/** A thread that has too few regions to share looks again after this long. */
+/** A thread that has too few nodes to share looks again after this long. */
 const RETRY_MS = 5;
 /** Deno may hold back a worker's messages for seconds while no timer is waited for. So after this long with none, one is. */
 const LISTEN_MS = 60;
-/** The worker that runs the finders hears of the search after this much work. */
-const NEWS_WORK = 3e6;
 
+/** Throws if starting a worker needs a permission that has not been granted. */
 export function checkThreadPermission(): void {
   const flag = SEARCH_WORKER.missingFlag();
   if (flag) {
@@ -43,21 +52,26 @@ export function checkThreadPermission(): void {
   }
 }
 
-/** "lex" on this thread and some workers. A thread that runs out of regions gets half of another's. */
 export class ThreadedSearch implements Search {
+  /** This thread's own search. */
   private readonly local: LexSearch;
-  /** Unset while this thread has no regions. */
+  /** Unset while this thread has no nodes. */
   private task?: Task<void>;
-  /** Regions that no thread holds. */
+  /** Nodes that no thread holds. */
   private spare: OpenNode[] = [];
-  private readonly members = new Set<Member>();
+  private readonly peers = new Set<WorkerState>();
+  /** The handling of the workers' messages, which waits for a pause in this thread's search. */
   private readonly inbox: (() => void)[] = [];
+  /** The incumbents that the workers have been sent. */
   private readonly sent = new WeakSet<Point>();
+  /** What the heuristic worker was last told. */
   private told: { work: number; relaxed?: Float64Array } = { work: 0 };
   private workersWork = 0;
-  private hireAt = Infinity;
+  /** When to start the workers, when next to share nodes, and when next to wait for messages. */
+  private startAt = Infinity;
   private shareAt = 0;
   private listenAt = Infinity;
+  /** Ends a wait for messages. */
   private wake = () => {};
 
   constructor(
@@ -76,19 +90,19 @@ export class ThreadedSearch implements Search {
 
   *run(): Task<void> {
     this.task = this.local.run();
-    this.hireAt = performance.now() + ALONE_MS;
+    this.startAt = performance.now() + START_DELAY_MS;
     try {
       while (this.task || this.spare.length || this.holders().length) {
         const step = this.task?.next();
         if (step?.done) this.task = undefined;
         else if (step) yield step.value;
-        else yield* this.wait(1000);
+        else yield* this.wait(SILENCE_MS);
         if (performance.now() > this.listenAt) yield* this.wait(0);
         this.coordinate();
       }
     } finally {
       this.task?.return();
-      for (const { worker } of this.members) worker.terminate();
+      for (const { worker } of this.peers) worker.terminate();
     }
   }
 
@@ -100,8 +114,9 @@ export class ThreadedSearch implements Search {
     return this.local.frontier().concat(this.spare, ...this.holders().map(({ open }) => open));
   }
 
-  private get scout(): Member | undefined {
-    const [first] = this.members;
+  /** The worker that runs the primal heuristics for now, if any does. */
+  private get heuristicWorker(): WorkerState | undefined {
+    const [first] = this.peers;
     return first?.isScout && first.state === "idle" ? first : undefined;
   }
 
@@ -109,44 +124,51 @@ export class ThreadedSearch implements Search {
     return Math.min(leastBound(this.spare), ...this.holders().map(({ bound }) => bound));
   }
 
-  private holders(): Member[] {
-    return [...this.members].filter(({ open }) => open.length > 0);
+  /** The workers that have open nodes. */
+  private holders(): WorkerState[] {
+    return [...this.peers].filter(({ open }) => open.length > 0);
   }
 
+  /** Waits for a message, but no longer than this. */
   private *wait(ms: number): Task<void> {
-    const isAtWork = [...this.members].some(({ state, isScout }) => isScout || state !== "idle");
+    const isAtWork = [...this.peers].some(({ state, isScout }) => isScout || state !== "idle");
     this.listenAt = isAtWork ? performance.now() + LISTEN_MS : Infinity;
     if (this.inbox.length) return;
     let timer: ReturnType<typeof setTimeout> | undefined;
     try {
-      yield new Promise<void>((resolve) => timer = setTimeout(this.wake = resolve, ms));
+      yield new Promise<void>((resolve) => {
+        this.wake = resolve;
+        timer = setTimeout(resolve, ms);
+      });
     } finally {
       clearTimeout(timer);
     }
   }
 
+  /** Handles the workers' messages, and sends them what is new. */
   private coordinate(): void {
     const now = performance.now();
-    if (now > this.hireAt && this.task) this.hire();
+    if (now > this.startAt && this.task) this.startWorkers();
     if (this.task && !this.inbox.length && now < this.shareAt) return;
     this.shareAt = now + RETRY_MS;
     for (const handle of this.inbox.splice(0)) handle();
-    for (const member of this.members) {
-      if (member.state === "idle" || now < member.overdue) continue;
-      this.dismiss(member, "it stopped answering");
+    for (const peer of this.peers) {
+      if (peer.state === "idle" || now < peer.overdue) continue;
+      this.dropWorker(peer, "it stopped answering");
     }
     const points = this.context.incumbents.points
       .filter((point) => !this.sent.has(point) && this.sent.add(point)).map(({ values }) => values);
-    for (const { worker } of points.length ? this.members : []) worker.postMessage({ points });
+    for (const { worker } of points.length ? this.peers : []) worker.postMessage({ points });
     this.share();
-    this.local.pausesHeuristics = this.scout !== undefined;
-    this.tellScout();
+    this.local.pausesHeuristics = this.heuristicWorker !== undefined;
+    this.sendNews();
   }
 
-  private tellScout(): void {
-    const { scout, told, work, context: { incumbents: { relaxed } } } = this;
-    if (work < told.work + NEWS_WORK) return;
-    scout?.worker.postMessage({
+  private sendNews(): void {
+    const { heuristicWorker, told, work } = this;
+    const { relaxed } = this.context.incumbents;
+    if (work < told.work + this.context.problem.settings.scheduler.turnWork) return;
+    heuristicWorker?.worker.postMessage({
       news: {
         work: work - told.work,
         bound: this.openBound(),
@@ -156,59 +178,62 @@ export class ThreadedSearch implements Search {
     this.told = { work, relaxed };
   }
 
-  /** Finds regions for the threads that have none: spare ones, this thread's, or a worker's. */
+  /** Finds nodes for the threads that have none: spare ones, this thread's, or a worker's. */
   private share(): void {
     const { local } = this;
-    const idle = [...this.members].filter(({ state }) => state === "idle");
+    const idle = [...this.peers].filter(({ state }) => state === "idle");
     if (this.task && (!idle.length || local.isSeekingPoint)) return;
     if (this.task && !this.spare.length) {
       const open = local.frontier();
       if (open.length < 2) return;
-      [this.spare, this.task] = [open, void this.task.return()];
+      this.spare = open;
+      this.task.return();
+      this.task = undefined;
     }
-    const hands = dealt(this.spare.splice(0), idle.length + Number(!this.task));
-    if (!this.task && hands[0].length) {
-      local.replace(hands.shift()!);
+    const shares = dealt(this.spare.splice(0), idle.length + Number(!this.task));
+    if (!this.task && shares[0].length) {
+      local.replace(shares.shift()!);
       this.task = local.run();
     }
-    idle.forEach((member, k) => hands[k].length && this.assign(member, hands[k]));
+    idle.forEach((peer, k) => shares[k].length && this.assign(peer, shares[k]));
     const holders = this.holders();
     if (this.task || holders.some(({ state }) => state === "asked")) return;
-    const richest = holders.sort((a, b) => a.bound - b.bound || 0)[0];
-    if (!richest) return;
-    richest.state = "asked";
-    richest.worker.postMessage({ wantsHalf: true });
+    const donor = holders.sort((a, b) => a.bound - b.bound || 0)[0];
+    if (!donor) return;
+    donor.state = "asked";
+    donor.worker.postMessage({ wantsHalf: true });
   }
 
-  private assign(member: Member, open: OpenNode[]): void {
+  private assign(peer: WorkerState, open: OpenNode[]): void {
     const overdue = performance.now() + SILENCE_MS;
-    const root = member.hasRoot ? undefined : this.local.sharedRoot();
-    Object.assign(member, { open, bound: leastBound(open), state: "busy", overdue });
-    member.hasRoot ||= root !== undefined;
-    member.worker.postMessage({ open: this.local.withFixings(open), root });
+    const root = peer.hasRoot ? undefined : this.local.sharedRoot();
+    Object.assign(peer, { open, bound: leastBound(open), state: "busy", overdue });
+    peer.hasRoot ||= root !== undefined;
+    peer.worker.postMessage({ open: this.local.withFixings(open), root });
   }
 
-  private hire(): void {
-    const { problem, incumbents: { goal } } = this.context;
+  private startWorkers(): void {
+    const { problem } = this.context;
+    const { goal } = this.context.incumbents;
     const post = (handle: () => void) => {
       this.inbox.push(handle);
       this.listenAt = performance.now() + LISTEN_MS;
       this.wake();
     };
-    [this.hireAt, this.listenAt] = [Infinity, performance.now() + LISTEN_MS];
+    this.startAt = Infinity;
+    this.listenAt = performance.now() + LISTEN_MS;
     for (let k = 1; k < this.threads; k++) {
       const worker = SEARCH_WORKER.start(
         (report) =>
           post(() =>
-            "failure" in report
-              ? this.dismiss(member, report.failure)
-              : this.receive(member, report)
+            "failure" in report ? this.dropWorker(peer, report.failure) : this.receive(peer, report)
           ),
-        (cause) => post(() => this.dismiss(member, cause)),
+        (cause) => post(() => this.dropWorker(peer, cause)),
       );
       const overdue = performance.now() + 6 * SILENCE_MS;
-      const isScout = k === 1 && problem.domains.some(isDiscrete) && !isTooLargeToCopy(problem);
-      const member: Member = {
+      const isScout = k === 1 && problem.domains.some(isDiscrete) &&
+        !isTooLargeToCopy(problem);
+      const peer: WorkerState = {
         worker,
         open: [],
         bound: Infinity,
@@ -216,34 +241,38 @@ export class ThreadedSearch implements Search {
         isScout,
         overdue,
       };
-      this.members.add(member);
+      this.peers.add(peer);
       const points = this.context.incumbents.points.map(({ values }) => values);
       worker.postMessage({ briefing: { problem, goal, isScout }, points });
     }
   }
 
-  private receive(member: Member, report: Report): void {
-    if (!this.members.has(member)) return;
-    const { incumbents, trace, trace: { source } } = this.context;
+  private receive(peer: WorkerState, report: Report): void {
+    if (!this.peers.has(peer)) return;
+    const { incumbents, trace } = this.context;
+    const { source } = trace;
     trace.source = "worker";
     for (const values of report.points) incumbents.offer(values);
     trace.source = source;
-    member.overdue = performance.now() + SILENCE_MS;
+    peer.overdue = performance.now() + SILENCE_MS;
     this.workersWork += report.work;
     trace.addCounts(report.stats);
     report.warnings.forEach((warning) => trace.warn(warning));
     incumbents.dualBound.recordPruned(report.closedBound);
     incumbents.dualBound.recordUnresolved(report.unresolvedBound);
-    member.open = report.open ?? member.open;
-    member.bound = report.bound ?? member.bound;
-    if (report.given) [this.spare, member.state] = [this.spare.concat(report.given), "busy"];
-    if (report.open?.length === 0) member.state = "idle";
+    peer.open = report.open ?? peer.open;
+    peer.bound = report.bound ?? peer.bound;
+    if (report.given) {
+      this.spare = this.spare.concat(report.given);
+      peer.state = "busy";
+    }
+    if (report.open?.length === 0) peer.state = "idle";
   }
 
-  private dismiss(member: Member, cause: string): void {
-    if (!this.members.delete(member)) return;
-    member.worker.terminate();
-    this.spare = this.spare.concat(member.open);
+  private dropWorker(peer: WorkerState, cause: string): void {
+    if (!this.peers.delete(peer)) return;
+    peer.worker.terminate();
+    this.spare = this.spare.concat(peer.open);
     this.context.trace.warn(`A worker was lost (${cause}). Its share was searched again.`);
   }
 }

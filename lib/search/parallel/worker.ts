@@ -1,4 +1,8 @@
-/** A helper thread of a "lex" search. It works in short turns, and reads its messages between them. */
+/**
+ * A worker thread of method "lex", and the messages between it and the coordinator in `threads.ts`. It
+ * searches the open nodes that it is given in short turns. Between turns it reads its messages, and reports
+ * its new points, its bound and now and then its open nodes. While it has none, it may run the primal heuristics.
+ */
 import type { Task } from "../../base/task.ts";
 import { type Context, sideContext } from "../../incumbents/context.ts";
 import type { Goal } from "../../incumbents/gap.ts";
@@ -12,27 +16,35 @@ import { ENGINES } from "../engines/table.ts";
 import { BRANCH_AND_CUT } from "../engines/trees.ts";
 import { dealt, type OpenNode } from "../open_nodes.ts";
 import type { SharedRoot } from "../shared_root.ts";
-import { type News, Scout } from "./heuristic_worker.ts";
+import { HeuristicWorker, type News } from "./heuristic_worker.ts";
 
+/** From the coordinator to a worker. */
 export interface Message {
   /** The first message has these. */
-  readonly briefing?: { readonly problem: Problem; readonly goal: Goal; readonly isScout: boolean };
+  readonly briefing?: {
+    readonly problem: Problem;
+    readonly goal: Goal;
+    readonly isScout: boolean;
+  };
+  /** Incumbents that other threads have found. */
   readonly points?: Float64Array[];
+  /** For a worker that runs the primal heuristics. */
   readonly news?: News;
-  /** Only for a worker that has none left. */
+  /** Nodes to search, for a worker that has none left. */
   readonly open?: OpenNode[];
-  /** Comes with regions, once. */
+  /** The solved root, which comes once, with nodes. */
   readonly root?: SharedRoot;
-  /** Asks for half of its regions. */
+  /** Asks for half of its nodes. */
   readonly wantsHalf?: boolean;
 }
 
+/** From a worker to the coordinator. */
 export interface Report {
   /** All that the worker has left. Listing it is costly, so most reports do not. If it is empty, the worker wants more. */
   readonly open?: OpenNode[];
-  /** Regions that it has given up, when asked. */
+  /** Nodes that it has given up, when asked. */
   readonly given?: OpenNode[];
-  /** Unset while it has no regions. */
+  /** Unset while it has no nodes. */
   readonly bound?: number;
   /** Its new points, and its work and counts since the last report. */
   readonly points: Float64Array[];
@@ -45,48 +57,56 @@ export interface Report {
 
 type Reply = Report | { failure: string };
 
+/** A worker reads its messages after this long. */
 const TURN_MS = 20;
-/** The regions are listed this often, but in no more than this share of the time. A checkpoint repeats what was done since. */
+/** A worker lists its open nodes this often. A checkpoint repeats what was done since the last list. */
 const LISTING_MS = 400;
+/** Listing the open nodes may take at most this share of a worker's time. */
 const LISTING_SHARE = 0.03;
 
 export const SEARCH_WORKER: WorkerModule<Message, Reply> = new WorkerModule(
   import.meta.url,
   "parallel/worker",
   (post) => {
-    let helper: Helper;
+    let worker: SearchWorker;
     return (message) => {
-      const serve = async () => await (helper ??= new Helper(message, post)).receive(message);
+      const serve = async (): Promise<void> => {
+        worker ??= new SearchWorker(message, post);
+        await worker.receive(message);
+      };
       serve().catch((error) => post({ failure: String(error) }));
     };
   },
 );
 
-class Helper {
+class SearchWorker {
   private readonly context: Context;
   private search?: LexSearch;
-  /** Unset while it has no regions. */
+  /** Unset while it has no nodes. */
   private task?: Task<void>;
-  private readonly scout?: Scout;
+  private readonly heuristicWorker?: HeuristicWorker;
   private isRunning = false;
+  /** Whether the coordinator waits for half of its nodes. */
   private isAsked = false;
+  /** When the open nodes are next listed. */
   private listAt = 0;
   private reportedWork = 0;
+  /** The incumbents that have been reported. */
   private readonly known = new WeakSet<Point>();
 
   constructor({ briefing }: Message, private readonly post: (report: Report) => void) {
     this.context = sideContext(briefing!.problem, briefing!.goal);
-    if (briefing!.isScout) this.scout = new Scout(this.context);
+    if (briefing!.isScout) this.heuristicWorker = new HeuristicWorker(this.context);
     this.report([]);
   }
 
   /** The message that sets it to work returns once it has nothing to do. */
   async receive({ points = [], news, open, root, wantsHalf }: Message): Promise<void> {
     for (const values of points) this.context.incumbents.offer(values);
-    if (news) this.scout?.hear(news);
+    if (news) this.heuristicWorker?.receive(news);
     this.isAsked ||= Boolean(wantsHalf && this.task);
     if (root || open && !this.search) {
-      // The engine for components would search every part, whatever regions it is given.
+      // The engine for components would search every part, whatever nodes it is given.
       const engines = root ? [BRANCH_AND_CUT] : ENGINES.filter((engine) => engine !== COMPONENTS);
       const context = { ...this.context, problem: (root ?? this.context).problem };
       this.search = new LexSearch(context, { open: [], engines, isHelper: true, root });
@@ -94,7 +114,8 @@ class Helper {
     }
     if (open) this.begin(open);
     if (this.isRunning) return;
-    for (this.isRunning = true; this.hasWork;) {
+    this.isRunning = true;
+    while (this.hasWork) {
       // Deno holds back messages unless a timer is waited for. One that is set beforehand leaves no idle time.
       const pause = new Promise((resolve) => setTimeout(resolve));
       this.takeTurn();
@@ -104,7 +125,7 @@ class Helper {
   }
 
   private get hasWork(): boolean {
-    return this.task !== undefined || this.scout?.isResting === false;
+    return this.task !== undefined || this.heuristicWorker?.isResting === false;
   }
 
   private begin(open: OpenNode[]): void {
@@ -114,7 +135,7 @@ class Helper {
   }
 
   private takeTurn(): void {
-    const task = this.task ?? this.scout!.task;
+    const task = this.task ?? this.heuristicWorker!.task;
     let isDone = false;
     const end = performance.now() + TURN_MS;
     while (!isDone && this.hasWork && performance.now() < end) isDone = task.next().done!;
@@ -144,7 +165,9 @@ class Helper {
   }
 
   private report(open?: OpenNode[], given?: OpenNode[]): void {
-    const { search, known, context: { incumbents, trace: { stats, warnings } } } = this;
+    const { search, known } = this;
+    const { incumbents } = this.context;
+    const { stats, warnings } = this.context.trace;
     const points = incumbents.points.filter((point) => !known.has(point) && known.add(point));
     const { closedBound, unresolvedBound } = incumbents.dualBound;
     const work = search?.work ?? 0;
