@@ -1,160 +1,192 @@
+/**
+ * Finds an irreducible infeasible subsystem (IIS) of an infeasible model, which results call its
+ * conflict. A deletion filter (Chinneck and Dravnieks, 1991) drops constraints for as long as the
+ * rest stay infeasible, and a second filter does the same with their rows. Where the linear rows are
+ * infeasible by themselves, the filters start from the rows of a Farkas certificate.
+ *
+ * A *constraint* is one statement of the user's. It may have many *rows*, and each row has one or
+ * more `Condition`s. The variables' bounds and the objective's domain are never dropped.
+ */
 import { ModelError } from "../base/error.ts";
 import { groupBy } from "../base/lists.ts";
-import { done, type Task } from "../base/task.ts";
+import type { Task } from "../base/task.ts";
 import { constant, isLinear } from "../expr/graph/affine.ts";
 import { isRestricted, reachable } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { isLogic } from "../expr/graph/logic_functions.ts";
-import { type Context, sideContext } from "../incumbents/context.ts";
-import { isDiscrete } from "../problem/domain.ts";
-import type { Condition, Formulation } from "../problem/problem.ts";
+import { sideContext } from "../incumbents/context.ts";
 import { prepareWritten } from "../presolve/pipeline/pipeline.ts";
 import type { Wording } from "../presolve/rule.ts";
+import { isDiscrete } from "../problem/domain.ts";
+import type { Condition, Formulation } from "../problem/problem.ts";
 import { RELAXATIONS } from "../relax/kernels/relaxations.ts";
 import { until } from "../runtime/clock.ts";
-import type { Search } from "../search/search.ts";
-import { LinearRelaxation } from "./certificate_rows.ts";
+import { LexSearch } from "../search/engines/lex.ts";
+import { type Feasibility, LinearRelaxation } from "./farkas.ts";
 import { NARROW_MARGIN } from "./strictness.ts";
 
-type Verdict = "feasible" | "infeasible" | "unknown";
+/** What a deletion filter leaves. */
+interface Filtered {
+  readonly groups: Condition[][];
+  /** Whether each group was proven to be needed. */
+  readonly isIrreducible: boolean;
+}
 
-/**
- * Shrinks an infeasible model to constraints from which none can be dropped, and those to such rows
- * (Chinneck's deletion filter). Where the linear rows clash by themselves, it starts from their certificate.
- */
+/** Its task may be stopped at any pause. `members` and `rows` are infeasible even then. */
 export class ConflictFinder {
-  /** These always clash, however early the search is stopped. */
-  private kept: readonly Condition[];
-  /** Whether each constraint was shown to be needed, and whether each row. */
+  /** Whether each of `members` was proven to be needed. */
   isMinimal = false;
+  /** Whether each of `rows` was proven to be needed. */
   areRowsMinimal = false;
-  private relaxation?: LinearRelaxation;
-  private readonly isDefinedEverywhere: boolean;
+  /** The latest subset that is known to be infeasible. */
+  private infeasible: readonly Condition[];
+  /** Whether the objective has a value at every point, so that its domain constrains nothing. */
+  private readonly isObjectiveTotal: boolean;
+  /** Whether the bounds alone are infeasible. No LP can be built then. */
+  private readonly isBoxEmpty: boolean;
 
   constructor(
     private readonly formulation: Formulation,
     private readonly wording: Wording,
     private readonly assumeConvex: boolean,
-    private readonly makeSearch: (context: Context) => Search,
-    /** One test may take this many nodes. Dropping a constraint can make a search endless. */
+    /** The node limit of one test, since dropping a constraint can make a search endless. */
     private readonly nodesPerTest: number,
   ) {
-    const { nodes, objective, conditions, domains } = formulation;
-    this.kept = conditions;
-    this.isDefinedEverywhere = reachable(nodes, [objective]).every((id) =>
+    const { nodes, objective, conditions, domains, lower, upper } = formulation;
+    this.infeasible = conditions;
+    this.isBoxEmpty = lower.some((bound, j) => bound > upper[j]);
+    this.isObjectiveTotal = reachable(nodes, [objective]).every((id) =>
       id < domains.length ||
       !isRestricted(nodes[id - FIRST_NODE]) && !isLogic(nodes[id - FIRST_NODE].op)
     );
   }
 
-  /** The constraints. */
+  /** The indices of the constraints in the conflict. A negative index is not one of the user's. */
   get members(): number[] {
-    return [...new Set(this.kept.map(({ constraint }) => constraint))].filter((k) => k >= 0);
+    return constraintsOf(this.infeasible).filter((k) => k >= 0);
   }
 
-  /** One condition of each row. */
+  /** One condition of each row in the conflict. */
   get rows(): Condition[] {
-    return Array.from(groupBy(this.kept, rowKeyOf).values(), ([first]) => first)
+    return groupByRow(this.infeasible).map(([first]) => first)
       .filter(({ constraint }) => constraint >= 0);
   }
 
   *run(): Task<void> {
-    const { formulation: { conditions, lower, upper } } = this;
-    if (!lower.some((low, j) => low > upper[j])) yield* this.narrowByCertificate();
-    const byConstraint = groupBy(conditions, ({ constraint }) => constraint);
-    // A constraint is needed only if the others fail with all their rows.
-    const whole = [...new Set(this.kept.map(({ constraint }) => constraint))].map((k) =>
-      byConstraint.get(k)!
-    );
-    const isByRow = whole.every((own) => own.every(({ row }) => row === own[0].row));
-    const narrowed = this.kept;
-    const [members, isDecided] = yield* this.filter(whole);
-    this.isMinimal = isDecided;
-    this.areRowsMinimal = isDecided && isByRow;
-    if (isByRow) return;
-    this.kept = members.length === whole.length ? narrowed : members.flat();
-    if (this.kept !== narrowed) yield* this.narrowByCertificate();
-    [, this.areRowsMinimal] = yield* this.filter([...groupBy(this.kept, rowKeyOf).values()]);
-  }
-
-  /** A second certificate, of the first one's rows alone, shows that no small multiplier was needed. */
-  private *narrowByCertificate(): Task<void> {
-    const { formulation, kept } = this;
-    const found = yield* new LinearRelaxation(formulation, kept).clash(new Set(kept));
-    if (typeof found === "string") return;
-    const keys = new Set(found.map(rowKeyOf));
-    const rows = kept.filter((own) => keys.has(rowKeyOf(own)));
-    if (typeof (yield* new LinearRelaxation(formulation, rows).clash(new Set(rows))) === "string") {
+    yield* this.shrinkToCertificate();
+    const certified = this.infeasible;
+    // A constraint is needed only if the others are feasible with all their rows.
+    const byConstraint = groupBy(this.formulation.conditions, ({ constraint }) => constraint);
+    const candidates = constraintsOf(certified).map((k) => byConstraint.get(k)!);
+    const { groups, isIrreducible } = yield* this.filter(candidates);
+    this.isMinimal = isIrreducible;
+    if (candidates.every((group) => group.every(({ row }) => row === group[0].row))) {
+      this.areRowsMinimal = isIrreducible;
       return;
     }
-    this.kept = rows;
+    // The certificate's rows still serve, unless one of their constraints has been dropped.
+    if (groups.length < candidates.length) yield* this.shrinkToCertificate();
+    this.areRowsMinimal = (yield* this.filter(groupByRow(this.infeasible))).isIrreducible;
   }
 
-  /** Drops runs of groups, halving the run's length whenever the rest becomes feasible. Also says if each was decided. */
-  private *filter(groups: Condition[][]): Task<[Condition[][], boolean]> {
-    const isEmpty = this.formulation.lower.some((low, j) => low > this.formulation.upper[j]);
-    this.relaxation = isEmpty ? undefined : new LinearRelaxation(this.formulation, groups.flat());
-    let isDecided = true;
-    for (let kept = 0, length = groups.length; kept < groups.length;) {
-      const rest = groups.toSpliced(kept, length);
-      const verdict = yield* this.test(rest.flat());
-      if (verdict === "infeasible") [groups, this.kept, length] = [rest, rest.flat(), 2 * length];
-      else if (length > 1) length = Math.ceil(Math.min(length, groups.length - kept) / 2);
-      else {
-        isDecided &&= verdict === "feasible";
-        kept++;
+  /** Keeps only the rows of a Farkas certificate, if there is one and a second LP confirms it. */
+  private *shrinkToCertificate(): Task<void> {
+    const { formulation, infeasible } = this;
+    if (this.isBoxEmpty) return;
+    const relaxation = new LinearRelaxation(formulation, infeasible);
+    if ((yield* relaxation.test(infeasible)) !== "infeasible") return;
+    const keys = new Set(relaxation.certificateSupport().map(rowKeyOf));
+    const support = infeasible.filter((condition) => keys.has(rowKeyOf(condition)));
+    const feasibility = yield* new LinearRelaxation(formulation, support).test(support);
+    if (feasibility === "infeasible") this.infeasible = support;
+  }
+
+  /**
+   * The deletion filter. It tries to drop a block of groups at a time. The block doubles after a
+   * success and halves after a failure, so that a small conflict in a large model takes few tests.
+   */
+  private *filter(groups: Condition[][]): Task<Filtered> {
+    const relaxation = this.isBoxEmpty
+      ? undefined
+      : new LinearRelaxation(this.formulation, groups.flat());
+    let isIrreducible = true;
+    let keptCount = 0;
+    let blockLength = groups.length;
+    while (keptCount < groups.length) {
+      const rest = groups.toSpliced(keptCount, blockLength);
+      const conditions = rest.flat();
+      const feasibility = yield* this.test(conditions, relaxation);
+      if (feasibility === "infeasible") {
+        groups = rest;
+        this.infeasible = conditions;
+        blockLength *= 2;
+      } else if (blockLength > 1) {
+        blockLength = Math.ceil(Math.min(blockLength, groups.length - keptCount) / 2);
+      } else {
+        isIrreducible &&= feasibility === "feasible";
+        keptCount++;
       }
       yield;
     }
-    return [groups, isDecided];
+    return { groups, isIrreducible };
   }
 
-  private *test(conditions: Condition[]): Task<Verdict> {
+  /** Tests a subset by its LP relaxation, and by a search where that does not decide. */
+  private *test(conditions: Condition[], relaxation?: LinearRelaxation): Task<Feasibility> {
     const { domains, semicontinuous } = this.formulation;
-    const relaxed = yield* this.relaxation?.clash(new Set(conditions)) ?? done("unknown" as const);
-    if (typeof relaxed !== "string") return "infeasible";
-    const isExact = this.isDefinedEverywhere && !semicontinuous &&
+    const relaxed = relaxation ? yield* relaxation.test(conditions) : "unknown";
+    if (relaxed === "infeasible") return relaxed;
+    const isPureLp = this.isObjectiveTotal && !semicontinuous &&
       conditions.every(({ sum, strict }) =>
         !strict && sum.ids.length > 0 && isLinear(sum) &&
         !sum.ids.some((j) => isDiscrete(domains[j]))
       );
-    return isExact && relaxed === "feasible" ? relaxed : yield* this.search(conditions);
+    return isPureLp && relaxed === "feasible" ? relaxed : yield* this.search(conditions);
   }
 
-  private *search(conditions: Condition[]): Task<Verdict> {
-    // Of the objective, only the domain matters.
-    conditions.push({
-      sum: this.formulation.objective,
+  private *search(conditions: Condition[]): Task<Feasibility> {
+    const { formulation, wording, assumeConvex } = this;
+    // The objective stays as a free row, since a feasible point must lie in its domain.
+    const objectiveDomain: Condition = {
+      sum: formulation.objective,
       lower: -Infinity,
       upper: Infinity,
       strict: false,
       constraint: -1,
-    });
-    const part = { ...this.formulation, conditions, objective: constant(0) };
+    };
     try {
-      const { problem } = yield* prepareWritten(part, {
-        wording: this.wording,
-        relaxations: RELAXATIONS,
-        assumeConvex: this.assumeConvex,
-        keeps: "optimum",
-        margin: NARROW_MARGIN,
-      });
-      if (problem.isEmpty) return "infeasible";
-      const side = sideContext(problem, { count: 1, anyPoint: true });
-      const isDone = yield* until(
-        this.makeSearch(side).run(),
-        () => side.trace.stats.nodes > this.nodesPerTest,
+      const { problem } = yield* prepareWritten(
+        { ...formulation, conditions: [...conditions, objectiveDomain], objective: constant(0) },
+        {
+          wording,
+          assumeConvex,
+          relaxations: RELAXATIONS,
+          keeps: "optimum",
+          margin: NARROW_MARGIN,
+        },
       );
-      if (side.incumbents.best) return "feasible";
-      return isDone && side.incumbents.dualBound.unresolvedBound === Infinity
-        ? "infeasible"
-        : "unknown";
+      if (problem.isEmpty) return "infeasible";
+      const context = sideContext(problem, { count: 1, anyPoint: true });
+      const { incumbents, trace } = context;
+      const isOverLimit = (): boolean => trace.stats.nodes > this.nodesPerTest;
+      const isComplete = yield* until(new LexSearch(context).run(), isOverLimit);
+      if (incumbents.best) return "feasible";
+      const isProven = isComplete && incumbents.dualBound.unresolvedBound === Infinity;
+      return isProven ? "infeasible" : "unknown";
     } catch (error) {
       // A function may be convex only within the constraints that were dropped.
       if (error instanceof ModelError) return "unknown";
       throw error;
     }
   }
+}
+
+function constraintsOf(conditions: readonly Condition[]): number[] {
+  return [...new Set(conditions.map(({ constraint }) => constraint))];
+}
+
+function groupByRow(conditions: readonly Condition[]): Condition[][] {
+  return [...groupBy(conditions, rowKeyOf).values()];
 }
 
 function rowKeyOf({ constraint, row }: Condition): string {

@@ -1,10 +1,22 @@
 /**
- * A linear model of a formulation about a point, with the discrete values and the logic held. Its
- * columns are the moves of the continuous variables, and of the levels and excesses that stand for
- * kinks.
+ * The linearisation of a formulation at a solution, as an LP whose multipliers are shadow prices.
+ * Its columns are *steps*: the changes of the continuous variables from the solution. Discrete
+ * variables are fixed, and so is the truth value of every comparison in the logic.
+ *
+ * A smooth node of the expression graph is replaced by its tangent. A *kink* is a piecewise linear
+ * node, such as `abs` or `max`, written as the sum of its k largest pieces. Near a breakpoint it gets
+ * the columns and rows of its epigraph, so that the LP can choose any of its subgradients.
+ *
+ * The solution is only near the true optimum. Each column has a *radius* within which that optimum is
+ * assumed to lie, and a row that cannot become active within the radii is left out.
  */
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
-import { DISCARD_MARGIN, EVALUATION_ERROR } from "../base/tolerances.ts";
+import {
+  DISCARD_MARGIN,
+  EVALUATION_ERROR,
+  FINE_FEASIBILITY,
+  LEAST_PIVOT,
+} from "../base/tolerances.ts";
 import { tapeOf } from "../expr/calculus/logic_tape.ts";
 import {
   type Affine,
@@ -35,323 +47,383 @@ import { clamp, isDiscrete } from "../problem/domain.ts";
 import type { Formulation } from "../problem/problem.ts";
 import { playIn } from "../proof/play.ts";
 
-/** The optimum is taken to be within this share of each variable's size. A row that is further off is left out. */
-const REACH = 1e-2;
-/** At first a kink is left out from this share of that reach on, since it costs more than a row. */
-export const KINK_REACH = 1e-3;
-/** A variable of a curved condition this near a bound, or in that share of a range below 1, is on it. */
+/** The radius of a variable's column is this fraction of the variable's magnitude. */
+const RADIUS_FRACTION = 1e-2;
+/**
+ * A breakpoint is near if it is within this fraction of the radius. At first only near ones are
+ * modelled, since a kink costs the LP more than a row does.
+ */
+export const NEAR_KINK = 1e-3;
+/**
+ * A variable of a nonlinear condition counts as on a bound within this distance, or within this
+ * fraction of a range below 1.
+ */
 const ON_BOUND = 1e-7;
-/** A condition with no slope binds if its slack is below this. */
-const FLAT_SLACK = 1e-10;
-/** This stands for an infinite slope. */
-const STEEPEST = 1e9;
 
-/** Flags that say which way the model wants a term. */
-const WANTED_LOW = 1;
-const WANTED_HIGH = 2;
-
+/** One column of the LP. */
 export interface Column {
-  /** The moves that take it to its bounds. */
+  /** The steps that take the column to its bounds. */
   readonly lower: number;
   readonly upper: number;
-  /** How far it may be from the optimum. */
-  readonly reach: number;
+  /** How far the true optimum may lie from the solution. */
+  readonly radius: number;
 }
 
-/** A row's limits are its slacks. */
+/** A row in the steps. Its limits are the slacks that it has at the solution. */
 export interface LocalRow extends LinearRow {
-  /** The sum of the formulation that it stands for. */
+  /** The sum of the formulation that the row linearises. */
   readonly source: Affine;
-  /** How far a slack may be off: by rounding, and by as much as a limit was moved to the point. */
+  /** The error in the limits: their rounding, and any distance that they were shifted by. */
   readonly error: number;
 }
 
+/** What a second try may change, after the first has given no good LP. */
+export interface LocalOptions {
+  /** Shifts every violated limit to the solution. Otherwise only violations by rounding are. */
+  readonly shiftsViolated?: boolean;
+  /** Models every breakpoint within the radius, and not only the near ones. */
+  readonly includesAllKinks?: boolean;
+}
+
+/** A sum of the formulation that must stay within an interval. */
 interface Limit {
   readonly sum: Affine;
   readonly within: Interval;
 }
 
-/** A node at the point. For a kink, the arguments are its pieces, of which the `count` largest are added up with this `sign`. */
+/** Whether the objective and the limits gain from a smaller value of a node, a larger one, or both. */
+type Sense = "min" | "max" | "both";
+
+/** A node at the solution. */
 interface Expansion {
+  /** The node's arguments, or the linear pieces of a kink. */
   readonly args: readonly Affine[];
-  readonly u: Float64Array;
-  readonly slopes: Float64Array;
+  readonly argValues: Float64Array;
+  /** By argument. A piece that the kink's own rows account for, or that is inactive, gets 0. */
+  readonly gradient: Float64Array;
+  /** Set if the node is `sign` times the sum of its `count` largest pieces, plus a constant. */
   readonly kink?: { readonly count: number; readonly sign: number };
 }
 
+/** The constructor builds the whole LP. The maps are by the id of a variable or a node. */
 export class LocalModel {
   readonly columns: Column[] = [];
   readonly rows: LocalRow[] = [];
+  /** The objective's step, in the columns. */
   readonly cost: Affine;
-  /** By condition: its row, or -1 if it cannot bind. */
-  readonly places: number[];
-  /** Whether some kink is within reach, but has no rows. */
-  hasLeftOutKinks = false;
+  /** By condition: the index of its row, or -1 if it cannot become active. */
+  readonly rowOfCondition: number[];
+  /** Whether a breakpoint within the radius has been left out, since it is not near. */
+  hasOmittedKinks = false;
   private readonly nodes: readonly GraphNode[];
   private readonly values = new Map<number, number>();
-  /** The size of the terms that made each value. */
-  private readonly sizes = new Map<number, number>();
-  private readonly moves = new Map<number, Affine>();
-  /** In the order of the graph. */
+  /** The magnitude of the terms that each value was computed from, which bounds its rounding. */
+  private readonly magnitudes = new Map<number, number>();
+  /** The first-order change of each value, as a linear sum of the columns. */
+  private readonly steps = new Map<number, Affine>();
+  /** Each node comes after its arguments. */
   private readonly expansions = new Map<number, Expansion>();
 
-  /** A limit that the point misses by rounding is moved to the point, and with `forgivesAll` so is any that it misses. */
   constructor(
     readonly formulation: Formulation,
     x: Float64Array,
-    private readonly forgivesAll: boolean,
-    private readonly takesAllKinks = false,
+    private readonly options: LocalOptions,
   ) {
     const { nodes, objective, conditions } = formulation;
     this.nodes = nodes;
     const sums = [objective, ...conditions.map(({ sum }) => sum)];
     const ids = Array.from(reachable(nodes, sums));
     this.addVariables(ids.filter((id) => id < FIRST_NODE), x);
-    const logical = ids.filter((id) => isLogic(nodes[id - FIRST_NODE]?.op));
-    const tape = tapeOf(nodes, logical.map((id) => term(id)), playIn(formulation));
+    // Logic is evaluated as the checker does it, with its tolerance on comparisons.
+    const logicIds = ids.filter((id) => isLogic(nodes[id - FIRST_NODE]?.op));
+    const tape = tapeOf(nodes, logicIds.map((id) => term(id)), playIn(formulation));
     tape.evaluate(x);
-    logical.forEach((id, k) => this.values.set(id, tape.output(k)));
+    logicIds.forEach((id, k) => this.values.set(id, tape.output(k)));
     for (const id of ids) if (id >= FIRST_NODE) this.expand(id);
-    const held = logical.length ? this.heldTruths(sums) : [];
-    const limits = conditions.map(({ sum, lower, upper }): Limit => ({
-      sum,
-      within: [lower, upper],
+    const logicLimits = logicIds.length ? this.limitsFixingLogic(sums) : [];
+    const limits = conditions.map((own): Limit => ({
+      sum: own.sum,
+      within: [own.lower, own.upper],
     }));
-    const ways = this.waysOf([{ sum: objective, within: [-Infinity, 0] }, ...limits, ...held]);
+    const minimised: Limit = { sum: objective, within: [-Infinity, 0] };
+    const senses = this.sensesOf([minimised, ...limits, ...logicLimits]);
     for (const [id, expansion] of this.expansions) {
-      this.moves.set(id, this.moveOfNode(expansion, ways.get(id) ?? 0));
+      this.steps.set(id, this.stepOfNode(expansion, senses.get(id)));
     }
-    this.places = limits.map((limit) => this.keepWithin(limit));
-    for (const limit of held) this.keepWithin(limit);
-    this.cost = this.moveOf(objective);
+    this.rowOfCondition = limits.map((limit) => this.addRow(limit));
+    for (const limit of logicLimits) this.addRow(limit);
+    this.cost = this.stepOf(objective);
   }
 
-  /** By column: the second derivative of the Lagrangian that has these prices for the rows. */
-  curvatures(prices: ArrayLike<number>): Float64Array {
-    const result = new Float64Array(this.columns.length);
+  /** By column: the Lagrangian's second derivative, by one reverse sweep over the graph. */
+  hessianDiagonal(multipliers: ArrayLike<number>): Float64Array {
+    const diagonal = new Float64Array(this.columns.length);
     const adjoints = new Map<number, number>();
-    const spread = ({ ids, coefficients }: Affine, amount: number): void =>
+    const addAdjoint = ({ ids, coefficients }: Affine, amount: number): void =>
       ids.forEach((id, k) => {
         if (id >= FIRST_NODE) adjoints.set(id, (adjoints.get(id) ?? 0) + amount * coefficients[k]);
       });
-    const addSquare = ({ ids, coefficients }: Affine, factor: number): void =>
-      ids.forEach((j, k) => result[j] += factor * coefficients[k] ** 2 || 0);
-    spread(this.formulation.objective, 1);
-    this.rows.forEach(({ source }, i) => prices[i] && spread(source, -prices[i]));
-    for (const [id, { args, u, slopes }] of [...this.expansions].reverse()) {
+    const addSquare = ({ ids, coefficients }: Affine, factor: number): void => {
+      for (let k = 0; k < ids.length; k++) diagonal[ids[k]] += factor * coefficients[k] ** 2 || 0;
+    };
+    addAdjoint(this.formulation.objective, 1);
+    this.rows.forEach(({ source }, i) => {
+      if (multipliers[i]) addAdjoint(source, -multipliers[i]);
+    });
+    for (const [id, { args, argValues: u, gradient }] of [...this.expansions].reverse()) {
       const adjoint = adjoints.get(id);
       if (!adjoint) continue;
-      args.forEach((arg, k) => slopes[k] && spread(arg, adjoint * slopes[k]));
+      args.forEach((arg, k) => {
+        if (gradient[k]) addAdjoint(arg, adjoint * gradient[k]);
+      });
       const { op, params } = this.nodes[id - FIRST_NODE];
       if (isLogic(op) || isPiecewiseLinear(op)) continue;
       const value = this.values.get(id)!;
-      const bends = new Float64Array(u.length);
-      if (isUnary(op)) bends[0] = UNARY[op].secondDerivative(u[0], params[0], value, slopes[0]);
+      // The node's Hessian is this diagonal, plus a multiple of its gradient's outer product.
+      const second = new Float64Array(u.length);
+      if (isUnary(op)) second[0] = UNARY[op].secondDerivative(u[0], params[0], value, gradient[0]);
       else {
-        const outer = JOINT[op].hessian(u, u.length, params, value, slopes, bends);
-        addSquare(this.moves.get(id)!, adjoint * outer);
+        const outer = JOINT[op].hessian(u, u.length, params, value, gradient, second);
+        addSquare(this.steps.get(id)!, adjoint * outer);
       }
-      args.forEach((arg, k) => addSquare(this.moveOf(arg), adjoint * bends[k]));
+      args.forEach((arg, k) => addSquare(this.stepOf(arg), adjoint * second[k]));
     }
-    return result;
+    return diagonal;
   }
 
+  /** Gives each variable its value, and each continuous one that can move a column. */
   private addVariables(variables: number[], x: Float64Array): void {
     const { nodes, domains, conditions, semicontinuous = [] } = this.formulation;
     const lower = this.formulation.lower.slice();
     const upper = this.formulation.upper.slice();
+    // Whether a semicontinuous variable is 0 is a discrete choice, and so is fixed.
     for (const { variable: j, low, high } of semicontinuous) {
-      [lower[j], upper[j]] = x[j] === 0 ? [0, 0] : [low, high];
+      lower[j] = x[j] === 0 ? 0 : low;
+      upper[j] = x[j] === 0 ? 0 : high;
     }
     const terms = conditions.flatMap(({ sum }) => sum.ids.filter((id) => id >= FIRST_NODE));
     const nonlinear = new Set(reachable(nodes, terms.map((id) => term(id))));
     for (const j of variables) {
       const unit = Math.min(1, upper[j] - lower[j]);
-      // A hair from a bound, a flat function would seem to bind before the bound does.
-      const isOn = (end: number) => nonlinear.has(j) && Math.abs(end - x[j]) < ON_BOUND * unit;
-      const at = [lower[j], upper[j]].find(isOn) ?? x[j];
-      this.values.set(j, at);
-      this.sizes.set(j, Math.abs(at));
-      this.moves.set(
-        j,
-        isDiscrete(domains[j]) || !(lower[j] < upper[j])
-          ? constant(0)
-          : this.addColumn(lower[j] - at, upper[j] - at, REACH * Math.max(unit, Math.abs(at))),
-      );
+      // Just off a bound, a nearly flat function would seem to become active before the bound does.
+      const isOn = (bound: number): boolean =>
+        nonlinear.has(j) && Math.abs(bound - x[j]) < ON_BOUND * unit;
+      const value = [lower[j], upper[j]].find(isOn) ?? x[j];
+      const radius = RADIUS_FRACTION * Math.max(unit, Math.abs(value));
+      const canMove = !isDiscrete(domains[j]) && lower[j] < upper[j];
+      const step = canMove
+        ? this.addColumn(lower[j] - value, upper[j] - value, radius)
+        : constant(0);
+      this.values.set(j, value);
+      this.magnitudes.set(j, Math.abs(value));
+      this.steps.set(j, step);
     }
   }
 
+  /** Computes the value and the gradient of a node whose arguments are known. */
   private expand(id: number): void {
     const node = this.nodes[id - FIRST_NODE];
     const { op, params } = node;
     const { args, kink } = this.piecesOf(node);
     const u = Float64Array.from(args, (arg) => this.valueOf(arg));
     if (!isLogic(op)) {
-      const inside = Array.from(u, (own, k) => constant(Math.max(own, floorOf(node, k))));
-      this.values.set(id, valueOfNode({ op, params, args: inside }));
+      const inDomain = Array.from(u, (value, k) => constant(Math.max(value, floorOf(node, k))));
+      this.values.set(id, valueOfNode({ op, params, args: inDomain }));
     }
     const value = this.values.get(id)!;
-    const slopes = new Float64Array(u.length);
-    if (kink) slopes.fill(kink.sign);
-    else if (isUnary(op)) slopes[0] = UNARY[op].slope(u[0], params[0], value);
-    else JOINT[op].slopes(u, u.length, params, value, slopes);
-    slopes.forEach((slope, k) => slopes[k] = clamp(slope || 0, -STEEPEST, STEEPEST));
-    const passed = args.map((arg, k) => Math.abs(slopes[k]) * this.sizeOf(arg) || 0);
-    this.sizes.set(id, passed.reduce((most, own) => Math.max(most, own), Math.abs(value)));
-    this.expansions.set(id, { args, u, slopes, kink });
+    const exact = new Float64Array(u.length);
+    if (kink) exact.fill(kink.sign);
+    else if (isUnary(op)) exact[0] = UNARY[op].slope(u[0], params[0], value);
+    else JOINT[op].slopes(u, u.length, params, value, exact);
+    // Beside a steeper slope, an ordinary coefficient of the same row could never be a pivot.
+    const gradient = exact.map((slope) => clamp(slope || 0, -1 / LEAST_PIVOT, 1 / LEAST_PIVOT));
+    const magnitude = args.reduce(
+      (max, arg, k) => Math.max(max, Math.abs(gradient[k]) * this.magnitudeOf(arg) || 0),
+      Math.abs(value),
+    );
+    this.magnitudes.set(id, magnitude);
+    this.expansions.set(id, { args, argValues: u, gradient, kink });
   }
 
-  /** About its nearest bend, a `piecewise` is the larger of two lines, or the smaller. */
+  /** The pieces of a kink, or the arguments of any other node. */
   private piecesOf({ op, args, params }: GraphNode): Pick<Expansion, "args" | "kink"> {
     if (isPiecewiseLinear(op)) {
       const kink = { count: op === "sumLargest" ? params[0] : 1, sign: 1 };
       return { args: op === "abs" ? [args[0], scale(args[0], -1)] : args, kink };
     }
+    // The parameters of `piecewise` are its abscissas and then its ordinates. Two points make a line.
     if (op !== "piecewise" || params.length === 4) return { args };
+    // Around its nearest inner breakpoint, the function is the larger of two lines, or the smaller.
     const u = this.valueOf(args[0]);
     const [piece] = pieceAt(u, params);
     const nearest = u - params[piece] < params[piece + 1] - u ? piece : piece + 1;
-    const bend = clamp(nearest, 1, params.length / 2 - 2);
-    const [before, after] = [bend - 1, bend].map((k) => pieceAt(params[k], params)[1]);
-    const sign = Math.sign(after - before);
+    const breakpoint = clamp(nearest, 1, params.length / 2 - 2);
+    const [, slopeBefore] = pieceAt(params[breakpoint - 1], params);
+    const [, slopeAfter] = pieceAt(params[breakpoint], params);
+    const sign = Math.sign(slopeAfter - slopeBefore);
     if (!sign) return { args };
-    const lines = [before, after].map((slope) =>
-      scale(shift(args[0], -params[bend]), sign * slope)
-    );
+    const offset = shift(args[0], -params[breakpoint]);
+    const lines = [slopeBefore, slopeAfter].map((slope) => scale(offset, sign * slope));
     return { args: lines, kink: { count: 1, sign } };
   }
 
-  /** Logic counts among the discrete values. So each comparison that decides anything keeps its truth value. */
-  private heldTruths(sums: Affine[]): Limit[] {
-    const { nodes } = this;
-    const held: Limit[] = [];
-    const isSettled = (truth: Affine) =>
-      variablesOf(nodes, truth).every((j) => !this.moves.get(j)!.ids.length);
-    const deciding = new Set(sums.flatMap(({ ids }) => ids));
-    for (const id of deciding) {
-      const node = nodes[id - FIRST_NODE];
+  /** The limits under which each piece of logic that affects some sums keeps its value. */
+  private limitsFixingLogic(sums: Affine[]): Limit[] {
+    const limits: Limit[] = [];
+    // This set grows while it is traversed.
+    const relevant = new Set(sums.flatMap(({ ids }) => ids));
+    for (const id of relevant) {
+      const node = this.nodes[id - FIRST_NODE];
       if (!node) continue;
-      const { op, params, args: [first] } = node;
+      const { op, params, args } = node;
       const value = this.values.get(id)!;
-      const failing = op === "all" && value === 0
-        ? node.args.filter((arg) => this.valueOf(arg) === 0)
-        : op === "branch" && this.valueOf(first) === 0
-        ? [first]
-        : undefined;
-      const args = failing ? [failing.find(isSettled) ?? failing[0]] : node.args;
-      for (const arg of args) arg.ids.forEach((inner) => deciding.add(inner));
+      for (const arg of this.decidingArguments(node, value)) {
+        for (const inner of arg.ids) relevant.add(inner);
+      }
       if (op === "atMost") {
-        held.push({ sum: first, within: value ? [-Infinity, 0] : [0, Infinity] });
+        limits.push({ sum: args[0], within: value ? [-Infinity, 0] : [0, Infinity] });
       } else if (op === "floor") {
-        held.push({ sum: first, within: [value * params[0], (value + 1) * params[0]] });
-      } else if (op === "piecewise") held.push({ sum: first, within: domainOfArgument(node, 0) });
-      else if ((op === "isZero" || op === "sos") && value) {
+        limits.push({ sum: args[0], within: [value * params[0], (value + 1) * params[0]] });
+      } else if (op === "piecewise") {
+        limits.push({ sum: args[0], within: domainOfArgument(node, 0) });
+      } else if ((op === "isZero" || op === "sos") && value) {
         for (const sum of args) {
-          if (op === "isZero" || this.valueOf(sum) === 0) held.push({ sum, within: [0, 0] });
+          if (op === "isZero" || this.valueOf(sum) === 0) limits.push({ sum, within: [0, 0] });
         }
       }
     }
-    return held;
+    return limits;
   }
 
-  /** By node: the ways in which the limits want it. It has none if none of them moves with it. */
-  private waysOf(limits: Limit[]): Map<number, number> {
-    const ways = new Map<number, number>();
-    const spread = ({ ids, coefficients }: Affine, way: number, slope: number): void =>
+  /** The arguments that suffice to fix a node's value. */
+  private decidingArguments({ op, args }: GraphNode, value: number): readonly Affine[] {
+    if (op === "branch" && this.valueOf(args[0]) === 0) return [args[0]];
+    if (op !== "all" || value !== 0) return args;
+    // One false term decides a conjunction. A term that no column can change needs no rows.
+    const falseTerms = args.filter((arg) => this.valueOf(arg) === 0);
+    const isFixed = (arg: Affine): boolean =>
+      variablesOf(this.nodes, arg).every((j) => !this.steps.get(j)!.ids.length);
+    return [falseTerms.find(isFixed) ?? falseTerms[0]];
+  }
+
+  /** The sense of each node. A node has none if no finite limit depends on it to first order. */
+  private sensesOf(limits: Limit[]): Map<number, Sense> {
+    const senses = new Map<number, Sense>();
+    const propagate = ({ ids, coefficients }: Affine, sense: Sense, slope: number): void =>
       ids.forEach((id, k) => {
         if (id < FIRST_NODE) return;
-        ways.set(id, (ways.get(id) ?? 0) | (slope * coefficients[k] > 0 ? way : opposite(way)));
+        const added = slope * coefficients[k] > 0 ? sense : opposite(sense);
+        senses.set(id, (senses.get(id) ?? added) === added ? added : "both");
       });
     for (const { sum, within: [lower, upper] } of limits) {
-      spread(sum, (upper < Infinity ? WANTED_LOW : 0) | (lower > -Infinity ? WANTED_HIGH : 0), 1);
+      if (upper < Infinity) propagate(sum, "min", 1);
+      if (lower > -Infinity) propagate(sum, "max", 1);
     }
-    for (const [id, { args, slopes }] of [...this.expansions].reverse()) {
-      args.forEach((arg, k) => slopes[k] && spread(arg, ways.get(id) ?? 0, slopes[k]));
+    for (const [id, { args, gradient }] of [...this.expansions].reverse()) {
+      const sense = senses.get(id);
+      args.forEach((arg, k) => {
+        if (sense && gradient[k]) propagate(arg, sense, gradient[k]);
+      });
     }
-    return ways;
+    return senses;
   }
 
-  private moveOfNode(expansion: Expansion, way: number): Affine {
-    const { args, slopes, kink } = expansion;
-    if (!way) return constant(0);
-    if (!kink) return total(args.map((arg, k) => scale(this.moveOf(arg), slopes[k])));
-    const own = kink.sign > 0 ? way : opposite(way);
-    return scale(this.moveOfLargest(expansion, kink.count, own), kink.sign);
+  private stepOfNode(expansion: Expansion, sense?: Sense): Affine {
+    const { args, gradient, kink } = expansion;
+    if (!sense) return constant(0);
+    if (!kink) return total(args.map((arg, k) => scale(this.stepOf(arg), gradient[k])));
+    const senseOfSum = kink.sign > 0 ? sense : opposite(sense);
+    return scale(this.stepOfLargest(expansion, kink.count, senseOfSum), kink.sign);
   }
 
   /**
-   * The move of the sum of the largest pieces. Those that may change places get rows, which say
-   * only that the sum is not less. So where the model also wants it high, they must all but tie.
+   * The step of the sum of the `count` largest pieces. That sum is the minimum over t of
+   * `count * t + sum(max(0, piece - t))` (Ogryczak and Tamir, 2003). So the pieces near the threshold t
+   * get a column for t, and each a column and a row for its excess. Those rows only bound the sum from
+   * below. Where the model also gains from a larger sum, they are used only for pieces that all but tie.
    */
-  private moveOfLargest({ args, u, slopes }: Expansion, count: number, way: number): Affine {
-    const moves = args.map((arg) => this.moveOf(arg));
-    const order = Array.from(u.keys()).sort((a, b) => u[b] - u[a]);
-    const edge = u[order[count - 1]];
-    const errors = args.map((arg) => EVALUATION_ERROR * (this.sizeOf(arg) + Math.abs(edge)));
-    const greatest = (longest: number) =>
-      2 * moves.reduce((most, move) => Math.max(most, this.reachOf(move, longest)), 0);
-    const reach = greatest(Infinity);
-    const share = this.takesAllKinks ? 1 : KINK_REACH;
-    const tie = way === WANTED_LOW ? share * reach : KINK_REACH * greatest(REACH);
-    this.hasLeftOutKinks ||= way === WANTED_LOW &&
-      u.some((own) => Math.abs(own - edge) > tie && Math.abs(own - edge) <= reach);
-    const isNear = (k: number) => Math.abs(u[k] - edge) <= tie + errors[k];
-    const near = order.filter(isNear);
-    const above = order.slice(0, count).filter((k) => !isNear(k));
-    const isStraight = above.length + near.length === count || !reach || way === WANTED_HIGH;
-    const straight = new Set(isStraight ? order.slice(0, count) : above);
-    slopes.forEach((_, k) => straight.has(k) || (slopes[k] = 0));
-    const parts = Array.from(straight, (k) => moves[k]);
-    if (isStraight) return total(parts);
-    const level = this.addColumn(-Infinity, Infinity, reach);
+  private stepOfLargest(expansion: Expansion, count: number, sense: Sense): Affine {
+    const { args, argValues, gradient } = expansion;
+    const steps = args.map((arg) => this.stepOf(arg));
+    const descending = Array.from(argValues.keys()).sort((a, b) => argValues[b] - argValues[a]);
+    const largest = descending.slice(0, count);
+    const threshold = argValues[descending[count - 1]];
+    const distances = argValues.map((value) => Math.abs(value - threshold));
+    const errors = args.map((arg) =>
+      EVALUATION_ERROR * (this.magnitudeOf(arg) + Math.abs(threshold))
+    );
+    // How far two pieces can move against each other.
+    const relativeRadius = (maxColumnRadius: number): number =>
+      2 * steps.reduce((max, step) => Math.max(max, this.radiusOf(step, maxColumnRadius)), 0);
+    const radius = relativeRadius(Infinity);
+    const fraction = this.options.includesAllKinks ? 1 : NEAR_KINK;
+    const nearness = sense === "min"
+      ? fraction * radius
+      : NEAR_KINK * relativeRadius(RADIUS_FRACTION);
+    this.hasOmittedKinks ||= sense === "min" &&
+      distances.some((distance) => distance > nearness && distance <= radius);
+    const isNear = (k: number): boolean => distances[k] <= nearness + errors[k];
+    const near = descending.filter(isNear);
+    const above = largest.filter((k) => !isNear(k));
+    const isSmooth = above.length + near.length === count || !radius || sense === "max";
+    const direct = new Set(isSmooth ? largest : above);
+    for (const k of descending) if (!direct.has(k)) gradient[k] = 0;
+    const parts = Array.from(direct, (k) => steps[k]);
+    if (isSmooth) return total(parts);
+    const thresholdStep = this.addColumn(-Infinity, Infinity, radius);
     for (const k of near) {
-      const excess = this.addColumn(-Math.max(0, u[k] - edge), Infinity, reach);
-      const { ids, coefficients } = subtract(moves[k], total([level, excess]));
-      const upper = Math.max(0, edge - u[k]);
+      const excess = this.addColumn(-Math.max(0, argValues[k] - threshold), Infinity, radius);
+      const { ids, coefficients } = subtract(steps[k], total([thresholdStep, excess]));
       this.rows.push({
         ids,
         coefficients,
         lower: -Infinity,
-        upper,
+        upper: Math.max(0, threshold - argValues[k]),
         source: args[k],
         error: errors[k],
       });
       parts.push(excess);
     }
-    return total([...parts, scale(level, count - above.length)]);
+    return total([...parts, scale(thresholdStep, count - above.length)]);
   }
 
-  /** Adds the row of a limit, if it is within reach. Returns its place, or -1. */
-  private keepWithin({ sum, within: [lower, upper] }: Limit): number {
+  /** Adds the row of a limit, if it can become active. Returns its index, or -1. */
+  private addRow({ sum, within: [lower, upper] }: Limit): number {
     const value = this.valueOf(sum);
-    const move = this.moveOf(sum);
+    const step = this.stepOf(sum);
     const slack = Math.min(value - lower, upper - value);
-    if (!move.ids.length) {
-      if (slack < FLAT_SLACK) this.holdFlatTerms(sum, upper - value <= value - lower ? 1 : -1);
+    if (!step.ids.length) {
+      const sign = upper - value <= value - lower ? 1 : -1;
+      if (slack < FINE_FEASIBILITY) this.fixStationaryPowers(sum, sign);
       return -1;
     }
-    if (!(slack < this.reachOf(move, Infinity))) return -1;
-    const size = this.sizeOf(sum);
-    const isMoved = slack < 0 && (this.forgivesAll || -slack <= DISCARD_MARGIN * size);
-    const offset = !isMoved ? 0 : value < lower ? lower - value : upper - value;
-    return this.rows.push({
-      ids: move.ids,
-      coefficients: move.coefficients,
+    if (!(slack < this.radiusOf(step, Infinity))) return -1;
+    const magnitude = this.magnitudeOf(sum);
+    const isShifted = slack < 0 &&
+      (this.options.shiftsViolated || -slack <= DISCARD_MARGIN * magnitude);
+    const offset = isShifted ? clamp(value, lower, upper) - value : 0;
+    this.rows.push({
+      ids: step.ids,
+      coefficients: step.coefficients,
       lower: lower - value - offset,
       upper: upper - value - offset,
       source: sum,
-      error: EVALUATION_ERROR * size + Math.abs(offset),
-    }) - 1;
+      error: EVALUATION_ERROR * magnitude + Math.abs(offset),
+    });
+    return this.rows.length - 1;
   }
 
-  /** `v^2 <= 0` has no slope to make a row of, and yet it holds v. */
-  private holdFlatTerms(sum: Affine, way: number): void {
+  /**
+   * An active limit such as `v^2 <= 0` has no gradient to make a row of, and yet it fixes v. `sign` is
+   * 1 if the sum is at its upper limit, and -1 at its lower one.
+   */
+  private fixStationaryPowers(sum: Affine, sign: number): void {
     if (isLinear(sum)) return;
-    const rising = sum.ids.filter((id, k) =>
-      way * sum.coefficients[k] > 0 && this.nodes[id - FIRST_NODE]?.op === "pow"
+    const powers = sum.ids.filter((id, k) =>
+      sign * sum.coefficients[k] > 0 && this.nodes[id - FIRST_NODE]?.op === "pow"
     );
-    for (const j of variablesOf(this.nodes, total(rising.map((id) => term(id))))) {
-      for (const column of this.moves.get(j)!.ids) {
+    for (const j of variablesOf(this.nodes, total(powers.map((id) => term(id))))) {
+      for (const column of this.steps.get(j)!.ids) {
         this.columns[column] = { ...this.columns[column], lower: 0, upper: 0 };
       }
     }
@@ -361,30 +433,35 @@ export class LocalModel {
     return ids.reduce((sum, id, k) => sum + coefficients[k] * this.values.get(id)!, 0) + constant;
   }
 
-  private sizeOf({ constant, ids, coefficients }: Affine): number {
+  private magnitudeOf({ constant, ids, coefficients }: Affine): number {
     return ids.reduce(
-      (sum, id, k) => sum + Math.abs(coefficients[k]) * this.sizes.get(id)!,
+      (sum, id, k) => sum + Math.abs(coefficients[k]) * this.magnitudes.get(id)!,
       Math.abs(constant),
     );
   }
 
-  private moveOf(sum: Affine): Affine {
-    return replaceIn({ ...sum, constant: 0 }, this.moves);
+  /** The first-order change of a sum of the formulation, in the columns. */
+  private stepOf(sum: Affine): Affine {
+    return replaceIn({ ...sum, constant: 0 }, this.steps);
   }
 
-  /** How far a move can go, if no column goes further than `longest`. */
-  private reachOf({ ids, coefficients }: Affine, longest: number): number {
+  /** The largest value of a step, if each column stays within its radius and `maxColumnRadius`. */
+  private radiusOf({ ids, coefficients }: Affine, maxColumnRadius: number): number {
     return ids.reduce(
-      (sum, j, k) => sum + Math.abs(coefficients[k]) * Math.min(longest, this.columns[j].reach),
+      (sum, j, k) =>
+        sum + Math.abs(coefficients[k]) * Math.min(maxColumnRadius, this.columns[j].radius),
       0,
     );
   }
 
-  private addColumn(lower: number, upper: number, reach: number): Affine {
-    return term(this.columns.push({ lower, upper, reach }) - 1);
+  /** Returns the new column as a sum of one term. */
+  private addColumn(lower: number, upper: number, radius: number): Affine {
+    this.columns.push({ lower, upper, radius });
+    return term(this.columns.length - 1);
   }
 }
 
-function opposite(way: number): number {
-  return way === WANTED_LOW ? WANTED_HIGH : way === WANTED_HIGH ? WANTED_LOW : way;
+function opposite(sense: Sense): Sense {
+  if (sense === "both") return sense;
+  return sense === "min" ? "max" : "min";
 }

@@ -1,82 +1,94 @@
-/** A local model in units that balance its weights, so that its prices owe nothing to the units of the model as written. */
+/**
+ * Scales the rows, columns and cost of a `LocalModel`, so that the accuracy of its shadow prices does
+ * not depend on the user's units. Every factor is a power of two, which adds no rounding.
+ */
 import { powerOfTwoNear } from "../base/rounding.ts";
 import { isLinear, largestCoefficient } from "../expr/graph/affine.ts";
 import type { Column, LocalModel, LocalRow } from "./local_model.ts";
 
-const PASSES = 20;
-/** A curved sum's slope may be tiny by chance, so it has only this say in a column's unit. */
-const CURVED_SAY = 0.1;
+/**
+ * The weight of a nonlinear row in the choice of column scales, where a linear row has 1. An entry of
+ * its gradient may be tiny by chance.
+ */
+const NONLINEAR_ROW_WEIGHT = 0.1;
 
+/** A value in the local model is the value here times the scale of its column, row or cost. */
 export class ScaledModel {
   readonly columns: Column[];
-  /** The largest weight of each is near 1, and so is the largest cost. */
+  /** The largest coefficient of each row is near 1. */
   readonly rows: LocalRow[];
+  /** By column. The largest entry is near 1. */
   readonly cost: Float64Array;
-  private readonly columnUnits: Float64Array;
-  private readonly rowUnits: number[] = [];
-  private readonly costUnit: number;
+  private readonly columnScales: Float64Array;
+  private readonly rowScales: number[] = [];
+  private readonly costScale: number;
 
   constructor(private readonly local: LocalModel) {
-    const units = this.columnUnits = balancedUnits(local);
-    this.columns = local.columns.map(({ lower, upper, reach }, j) => ({
-      lower: lower / units[j],
-      upper: upper / units[j],
-      reach: reach / units[j],
+    const scales = geometricScales(local);
+    this.columnScales = scales;
+    this.columns = local.columns.map(({ lower, upper, radius }, j) => ({
+      lower: lower / scales[j],
+      upper: upper / scales[j],
+      radius: radius / scales[j],
     }));
     this.rows = local.rows.map(({ ids, coefficients, lower, upper, source, error }) => {
-      const own = coefficients.map((coefficient, k) => coefficient * units[ids[k]]);
-      const unit = powerOfTwoNear(largestCoefficient({ coefficients: own }));
-      this.rowUnits.push(unit);
+      const scaled = coefficients.map((coefficient, k) => coefficient * scales[ids[k]]);
+      const rowScale = powerOfTwoNear(largestCoefficient({ coefficients: scaled }));
+      this.rowScales.push(rowScale);
       return {
         ids,
-        coefficients: own.map((coefficient) => coefficient / unit),
-        lower: lower / unit,
-        upper: upper / unit,
+        coefficients: scaled.map((coefficient) => coefficient / rowScale),
+        lower: lower / rowScale,
+        upper: upper / rowScale,
         source,
-        error: error / unit,
+        error: error / rowScale,
       };
     });
     const { ids, coefficients } = local.cost;
-    const costs = coefficients.map((coefficient, k) => coefficient * units[ids[k]]);
-    this.costUnit = powerOfTwoNear(largestCoefficient({ coefficients: costs }));
-    this.cost = new Float64Array(units.length);
-    ids.forEach((j, k) => this.cost[j] = costs[k] / this.costUnit);
+    const costs = coefficients.map((coefficient, k) => coefficient * scales[ids[k]]);
+    this.costScale = powerOfTwoNear(largestCoefficient({ coefficients: costs }));
+    this.cost = new Float64Array(scales.length);
+    for (let k = 0; k < ids.length; k++) this.cost[ids[k]] = costs[k] / this.costScale;
   }
 
-  /** The prices of these rows as those of the local model's. */
-  pricesBack(prices: Float64Array): Float64Array {
-    return prices.map((price, i) => price * this.costUnit / this.rowUnits[i]);
+  /** Turns multipliers of these rows into multipliers of the local model's. */
+  unscaled(multipliers: Float64Array): Float64Array {
+    return multipliers.map((multiplier, i) => multiplier * this.costScale / this.rowScales[i]);
   }
 
-  /** By column: the size of the Lagrangian's second derivative. */
-  curvatures(prices: Float64Array): Float64Array {
-    return this.local.curvatures(this.pricesBack(prices))
-      .map((bend, j) => Math.abs(bend) * this.columnUnits[j] ** 2 / this.costUnit);
+  /** The absolute values of the diagonal of the Lagrangian's Hessian, in the scaled units. */
+  hessianDiagonal(multipliers: Float64Array): Float64Array {
+    return this.local.hessianDiagonal(this.unscaled(multipliers))
+      .map((entry, j) => Math.abs(entry) * this.columnScales[j] ** 2 / this.costScale);
   }
 }
 
-/** Geometric scaling, with the cost as one more row: each pass makes the logs of a column's weights average those of its rows. */
-function balancedUnits({ columns, rows, cost, formulation }: LocalModel): Float64Array {
-  const sums = [...rows, { ...cost, source: formulation.objective }]
+/**
+ * Geometric scaling, with the cost as one more row. It minimises the weighted squares of the
+ * logarithms of the scaled coefficients (Curtis and Reid, 1972), by rows and by columns in turn.
+ */
+function geometricScales({ columns, rows, cost, formulation }: LocalModel): Float64Array {
+  const logRows = [...rows, { ...cost, source: formulation.objective }]
     .filter(({ ids }) => ids.length > 1)
     .map(({ ids, coefficients, source }) => ({
       ids,
       logs: coefficients.map((coefficient) => Math.log2(Math.abs(coefficient))),
-      say: isLinear(source) ? 1 : CURVED_SAY,
+      weight: isLinear(source) ? 1 : NONLINEAR_ROW_WEIGHT,
     }));
-  let units = new Float64Array(columns.length);
-  for (let pass = 0; pass < PASSES; pass++) {
+  let logScales = new Float64Array(columns.length);
+  for (let pass = 0; pass < formulation.settings.explain.scalingPasses; pass++) {
     const totals = new Float64Array(columns.length);
-    const says = new Float64Array(columns.length);
-    for (const { ids, logs, say } of sums) {
+    const weights = new Float64Array(columns.length);
+    for (const { ids, logs, weight } of logRows) {
       let mean = 0;
-      for (let k = 0; k < ids.length; k++) mean += (logs[k] + units[ids[k]]) / ids.length;
+      for (let k = 0; k < ids.length; k++) mean += (logs[k] + logScales[ids[k]]) / ids.length;
       for (let k = 0; k < ids.length; k++) {
-        totals[ids[k]] += say * (mean - logs[k]);
-        says[ids[k]] += say;
+        totals[ids[k]] += weight * (mean - logs[k]);
+        weights[ids[k]] += weight;
       }
     }
-    units = totals.map((total, j) => total / says[j] || 0);
+    // A column that is in none of these rows keeps the scale 1.
+    logScales = totals.map((total, j) => total / weights[j] || 0);
   }
-  return units.map((log) => 2 ** Math.round(log));
+  return logScales.map((log) => 2 ** Math.round(log));
 }

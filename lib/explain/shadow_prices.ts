@@ -1,8 +1,14 @@
 /**
- * Shadow prices: how fast the objective moves with each condition's limit, the discrete values held.
- * They are the multipliers of a linear model about the point, so they owe nothing to the method that
- * found it. One LP finds the limits that bind, within a box that is no larger than the point's error
- * needs. A second, over those limits alone, settles their ties.
+ * Shadow prices: the rate at which the optimal objective changes with each condition's limit, while
+ * the discrete values stay fixed. They are the multipliers of the model's linearisation at the
+ * solution (`local_model.ts`), so they do not depend on the method that found it. Two LPs are solved:
+ *
+ * 1. The solution is only near the optimum, so the first LP finds the active rows. It runs in a trust
+ *    region: a box that starts at the size of the solution's error, and widens where it is too tight.
+ * 2. At a degenerate vertex the multipliers are not unique. The second LP, over the cone of the
+ *    active rows, picks for each row the multiplier that applies when that row is loosened.
+ *
+ * A row's multiplier is positive at its lower limit, and negative at its upper one.
  */
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { finish } from "../base/task.ts";
@@ -10,185 +16,223 @@ import { FEASIBILITY } from "../base/tolerances.ts";
 import { largestCoefficient } from "../expr/graph/affine.ts";
 import type { Formulation } from "../problem/problem.ts";
 import { DualSimplex } from "../relax/lp/dual_simplex.ts";
-import { KINK_REACH, LocalModel } from "./local_model.ts";
+import { LocalModel, type LocalOptions, NEAR_KINK } from "./local_model.ts";
 import { ScaledModel } from "./scaled_model.ts";
 
-/** The box starts at this many times the largest error of a row, or the most by which the point misses one. */
+/** The trust region starts at this many times the largest error or violation of a row. */
 const FIRST_BOX = 100;
-/** A wall of the box that bears this share of its column's prices moves out. */
-const WALL_SHARE = 1e-3;
-/** It moves by at most this factor in each of so many solves. */
-const WIDENING = 30;
-const MOST_WIDENINGS = 16;
-/** It stops where the curvature would have taken this share of its price away. */
-const NEWTON_SHARE = 0.5;
-/** No side of the box is below this share of the longest, or it would be lost in the LP's tolerance. */
-const THINNEST = 1e-5;
+/** One widening multiplies a side of the trust region by at most this. */
+const GROWTH_FACTOR = 30;
 /**
- * Of several prices, the one for loosening is found by loosening a limit by these shares of the
- * box. That may push a variable out of the box, so the last solve has none.
+ * A column is stopped by the trust region, and not by rows, if its reduced cost is above this fraction
+ * of what the rows' multipliers contribute to it.
+ */
+const BLOCKED_FRACTION = 1e-3;
+/** The trust region grows to at most this fraction of a column's Newton step. */
+const NEWTON_FRACTION = 0.5;
+/**
+ * No side of the trust region is shorter than this fraction of the longest, or it would be lost in
+ * the LP's tolerance.
+ */
+const MIN_ASPECT_RATIO = 1e-5;
+/**
+ * A row of the cone is loosened by each of these amounts in turn, within a unit box. A loosening may
+ * push a column against that box, so the multiplier is read from the last solve, which has none.
  */
 const LOOSENINGS = [1e-3, 1e-6, 0];
-/** Rows that tie are loosened one at a time for this much arithmetic. The rest keep the price of loosening all. */
-const TIE_WORK = 2e8;
-/** Errors spread along a chain of at least this many rows. */
+/** The error of a row is passed on to its columns, and so along a chain of at least this many rows. */
 const ERROR_PASSES = 3;
 
-/** The optimum of a local model within a box. */
+/** The optimum of a scaled local model within a trust region. */
 interface Vertex {
-  readonly moves: Float64Array;
-  /** The reduced costs of the columns, and the multipliers of the rows. */
-  readonly reduced: Float64Array;
-  readonly prices: Float64Array;
-  /** How far the LP may have let a limit be missed. */
+  /** By column: its distance from the point of linearisation. */
+  readonly step: Float64Array;
+  readonly reducedCosts: Float64Array;
+  /** By row. */
+  readonly multipliers: Float64Array;
+  /** The violation that the LP may have left in a row or a bound. */
   readonly tolerance: number;
 }
 
-/** By condition. NaN if an LP fails. */
+/** The tangent cone at a vertex, within the unit box. It has no size that could blur a tie. */
+interface Cone {
+  /** The cost, less the reduced costs that only the trust region bears. */
+  readonly cost: Float64Array;
+  /** By column: 0 where a bound is active, and otherwise -1 or 1. */
+  readonly lower: Float64Array;
+  readonly upper: Float64Array;
+  /** The active rows, by their index in the local model. Each active limit is 0. */
+  readonly rows: Map<number, LinearRow>;
+}
+
+/** The shadow price of each condition at the solution `x`. All are NaN if the LPs fail. */
 export function shadowPrices(formulation: Formulation, x: Float64Array): Float64Array {
   // Rows that hold only within the tolerance may have no point nearby that meets them all.
-  return pricesOf(formulation, x, false) ?? pricesOf(formulation, x, true) ??
+  return pricesAt(formulation, x, {}) ?? pricesAt(formulation, x, { shiftsViolated: true }) ??
     new Float64Array(formulation.conditions.length).fill(NaN);
 }
 
-function pricesOf(
+function pricesAt(
   formulation: Formulation,
   x: Float64Array,
-  forgivesAll: boolean,
-  takesAllKinks = false,
+  options: LocalOptions,
 ): Float64Array | undefined {
-  const local = new LocalModel(formulation, x, forgivesAll, takesAllKinks);
-  const wanted = local.places.filter((row) => row >= 0);
-  if (!wanted.length) return new Float64Array(local.places.length);
+  const { maxWidenings, degeneratePriceWork } = formulation.settings.explain;
+  const local = new LocalModel(formulation, x, options);
+  const wanted = new Set(local.rowOfCondition.filter((row) => row >= 0));
+  if (!wanted.size) return new Float64Array(formulation.conditions.length);
   const model = new ScaledModel(local);
-  const vertex = nearestOptimum(model);
+  const vertex = solveInTrustRegion(model, maxWidenings);
   if (!vertex) return undefined;
-  // A vertex that has gone far may have passed a kink, which the point is only within the gap of.
-  const isFar = vertex.moves.some((move, j) =>
-    Math.abs(move) > KINK_REACH * model.columns[j].reach
+  // A long step may have crossed a kink that the local model has left out.
+  const isLong = vertex.step.some((step, j) =>
+    Math.abs(step) > NEAR_KINK * model.columns[j].radius
   );
-  if (isFar && local.hasLeftOutKinks) return pricesOf(formulation, x, forgivesAll, true);
-  const prices = model.pricesBack(looseningPrices(model, vertex, wanted));
-  return Float64Array.from(local.places, (row) => row < 0 ? 0 : prices[row]);
+  if (isLong && local.hasOmittedKinks) {
+    return pricesAt(formulation, x, { ...options, includesAllKinks: true });
+  }
+  const prices = model.unscaled(oneSidedMultipliers(model, vertex, wanted, degeneratePriceWork));
+  return Float64Array.from(local.rowOfCondition, (row) => row < 0 ? 0 : prices[row]);
 }
 
-/** The point is only near the optimum. A wall on the way there takes a price that belongs to a row, and so moves out. */
-function nearestOptimum(model: ScaledModel): Vertex | undefined {
+/** The first LP. Nothing if it has no solution within the trust region. */
+function solveInTrustRegion(model: ScaledModel, maxWidenings: number): Vertex | undefined {
   const { columns, rows, cost } = model;
   const lp = new BoxedLp(cost, rows);
-  const error = rows.reduce((most, own) => Math.max(most, own.error, own.lower, -own.upper), 0);
-  const box = cost.map(() => FIRST_BOX * error || Number.EPSILON);
-  for (let round = 0;; round++) {
-    const unit = box.reduce((a, b) => Math.max(a, b));
+  const error = rows.reduce((max, row) => Math.max(max, row.error, row.lower, -row.upper), 0);
+  const radii = cost.map(() => FIRST_BOX * error || Number.EPSILON);
+  for (let widenings = 0;; widenings++) {
+    // The LP is solved in units of the longest side, so that its tolerance shrinks with the region.
+    const unit = radii.reduce((a, b) => Math.max(a, b));
     columns.forEach(({ lower, upper }, j) => {
-      box[j] = Math.max(box[j], THINNEST * unit);
-      lp.limitColumn(j, Math.max(lower, -box[j]) / unit, Math.min(upper, box[j]) / unit);
+      radii[j] = Math.max(radii[j], MIN_ASPECT_RATIO * unit);
+      lp.setColumnBounds(j, Math.max(lower, -radii[j]) / unit, Math.min(upper, radii[j]) / unit);
     });
-    rows.forEach(({ lower, upper }, i) => lp.limitRow(i, lower / unit, upper / unit));
+    rows.forEach(({ lower, upper }, i) => lp.setRowLimits(i, lower / unit, upper / unit));
     if (!lp.solve()) return undefined;
     const vertex: Vertex = {
-      moves: lp.simplex.values.slice(0, cost.length).map((move) => move * unit),
-      reduced: lp.simplex.reduced.slice(0, cost.length),
-      prices: Float64Array.from(rows, (_, i) => lp.priceOf(i)),
+      step: lp.simplex.values.slice(0, cost.length).map((step) => step * unit),
+      reducedCosts: lp.simplex.reduced.slice(0, cost.length),
+      multipliers: Float64Array.from(rows, (_, i) => lp.multiplierOf(i)),
       tolerance: FEASIBILITY * unit,
     };
-    if (round === MOST_WIDENINGS || !widen(box, model, vertex)) return vertex;
+    if (widenings === maxWidenings || !widen(radii, model, vertex)) return vertex;
   }
 }
 
-/** False if no wall moves. */
-function widen(box: Float64Array, model: ScaledModel, { reduced, prices }: Vertex): boolean {
-  const pulls = new Float64Array(box.length);
-  const isInRow = new Uint8Array(box.length);
+/**
+ * Widens the trust region wherever it stops a column short of the optimum, since its side then takes
+ * a multiplier that belongs to a row. False if no side has moved.
+ */
+function widen(radii: Float64Array, model: ScaledModel, vertex: Vertex): boolean {
+  const { reducedCosts, multipliers } = vertex;
+  const contributions = new Float64Array(radii.length);
+  const isInRow = new Uint8Array(radii.length);
   model.rows.forEach(({ ids, coefficients }, i) =>
     ids.forEach((j, k) => {
-      pulls[j] += Math.abs(prices[i] * coefficients[k]);
+      contributions[j] += Math.abs(multipliers[i] * coefficients[k]);
       isInRow[j] = 1;
     })
   );
-  let curvatures: Float64Array | undefined;
-  let isWider = false;
-  model.columns.forEach(({ lower, upper, reach }, j) => {
-    const price = Math.abs(reduced[j]);
-    const room = reduced[j] > 0 ? -lower : upper;
-    if (!isInRow[j] || room <= box[j] || price <= WALL_SHARE * pulls[j] + FEASIBILITY) return;
-    curvatures ??= model.curvatures(prices);
-    const longest = Math.min(reach, NEWTON_SHARE * price / curvatures[j]);
-    if (longest < 2 * box[j]) return;
-    box[j] = Math.min(WIDENING * box[j], longest);
-    isWider = true;
+  let hessianDiagonal: Float64Array | undefined;
+  let hasWidened = false;
+  model.columns.forEach(({ lower, upper, radius }, j) => {
+    const slope = Math.abs(reducedCosts[j]);
+    const distanceToBound = reducedCosts[j] > 0 ? -lower : upper;
+    if (!isInRow[j] || distanceToBound <= radii[j]) return;
+    if (slope <= BLOCKED_FRACTION * contributions[j] + FEASIBILITY) return;
+    hessianDiagonal ??= model.hessianDiagonal(multipliers);
+    const maxRadius = Math.min(radius, NEWTON_FRACTION * slope / hessianDiagonal[j]);
+    if (maxRadius < 2 * radii[j]) return;
+    radii[j] = Math.min(GROWTH_FACTOR * radii[j], maxRadius);
+    hasWidened = true;
   });
-  return isWider;
+  return hasWidened;
 }
 
-/** By row. The limits that bind at the vertex make a cone, which has no size that could blur a tie. */
-function looseningPrices(model: ScaledModel, vertex: Vertex, wanted: number[]): Float64Array {
-  const { cost, ends, binding } = coneAt(model, vertex);
-  const rows = [...binding.values()];
-  const lp = new BoxedLp(cost, rows);
-  ends.forEach(([lower, upper], j) => lp.limitColumn(j, lower, upper));
-  const loosen = (places: number[]): boolean =>
-    LOOSENINGS.map((share) => {
-      for (const i of places) {
+/**
+ * The second LP, which gives a multiplier for each row. All active rows are loosened at once, and then
+ * the `wanted` ones are loosened one at a time, for as long as `maxWork` lasts.
+ */
+function oneSidedMultipliers(
+  model: ScaledModel,
+  vertex: Vertex,
+  wanted: ReadonlySet<number>,
+  maxWork: number,
+): Float64Array {
+  const cone = coneAt(model, vertex);
+  const rows = [...cone.rows.values()];
+  const lp = new BoxedLp(cone.cost, rows);
+  cone.lower.forEach((lower, j) => lp.setColumnBounds(j, lower, cone.upper[j]));
+  const solveLoosened = (indices: readonly number[]): boolean => {
+    let isSolved = false;
+    for (const amount of LOOSENINGS) {
+      for (const i of indices) {
         const { lower, upper } = rows[i];
-        if (lower < upper) lp.limitRow(i, lower - share, upper + share);
+        if (lower < upper) lp.setRowLimits(i, lower - amount, upper + amount);
       }
-      return lp.solve();
-    }).at(-1)!;
-  if (!loosen([...rows.keys()])) return vertex.prices;
-  const prices = new Float64Array(model.rows.length);
-  const sources = [...binding.keys()];
-  sources.forEach((source, i) => prices[source] = lp.priceOf(i));
-  const isWanted = new Set(wanted);
-  const end = lp.simplex.work + TIE_WORK;
-  sources.forEach((source, i) => {
-    const mayTie = prices[source] && isWanted.has(source) && rows[i].lower < rows[i].upper;
-    if (mayTie && lp.simplex.work < end && loosen([i])) prices[source] = lp.priceOf(i);
-  });
-  return prices;
+      isSolved = lp.solve();
+    }
+    return isSolved;
+  };
+  if (!solveLoosened([...rows.keys()])) return vertex.multipliers;
+  const multipliers = new Float64Array(model.rows.length);
+  const modelRows = [...cone.rows.keys()];
+  for (const [i, row] of modelRows.entries()) multipliers[row] = lp.multiplierOf(i);
+  const workLimit = lp.simplex.work + maxWork;
+  for (const [i, row] of modelRows.entries()) {
+    if (lp.simplex.work >= workLimit) break;
+    const mayDiffer = multipliers[row] && wanted.has(row) && rows[i].lower < rows[i].upper;
+    if (mayDiffer && solveLoosened([i])) multipliers[row] = lp.multiplierOf(i);
+  }
+  return multipliers;
 }
 
-/** The costs less what the walls bear, the ends of each column in a box of size 1, and the rows that bind. */
-function coneAt(
-  { columns, rows, cost }: ScaledModel,
-  { moves, reduced, prices, tolerance }: Vertex,
-): { cost: Float64Array; ends: number[][]; binding: Map<number, LinearRow> } {
-  // The rows that place the vertex hand their errors on to its columns. Equations do, even with no price.
-  const errors = cost.map(() => tolerance);
+/** A row or a bound is active if it has a multiplier, or if its slack is within the vertex's error. */
+function coneAt(model: ScaledModel, vertex: Vertex): Cone {
+  const { step, reducedCosts, multipliers } = vertex;
+  const errors = columnErrors(model, vertex);
+  const rows = new Map<number, LinearRow>();
+  model.rows.forEach(({ ids, coefficients, lower, upper, error }, i) => {
+    const activity = ids.reduce((sum, j, k) => sum + coefficients[k] * step[j], 0);
+    const margin = ids.reduce((sum, j, k) => sum + Math.abs(coefficients[k]) * errors[j], error);
+    const isAtLower = multipliers[i] > 0 || activity - lower <= margin;
+    const isAtUpper = multipliers[i] < 0 || upper - activity <= margin;
+    if (!isAtLower && !isAtUpper) return;
+    const limits = { lower: isAtLower ? 0 : -Infinity, upper: isAtUpper ? 0 : Infinity };
+    rows.set(i, { ids, coefficients, ...limits });
+  });
+  const lower = step.map((value, j) => value - model.columns[j].lower <= errors[j] ? 0 : -1);
+  const upper = step.map((value, j) => model.columns[j].upper - value <= errors[j] ? 0 : 1);
+  const cost = model.cost.map((entry, j) => {
+    const isAtOwnBound = (reducedCosts[j] > 0 ? lower[j] : upper[j]) === 0;
+    return isAtOwnBound ? entry : entry - reducedCosts[j];
+  });
+  return { cost, lower, upper, rows };
+}
+
+/** By column: an estimate of the vertex's error, from the errors of the rows that define it. */
+function columnErrors({ rows, cost }: ScaledModel, vertex: Vertex): Float64Array {
+  const errors = cost.map(() => vertex.tolerance);
   for (let pass = 0; pass < ERROR_PASSES; pass++) {
     rows.forEach(({ ids, coefficients, lower, upper, error }, i) => {
-      if (!prices[i] && lower < upper) return;
+      // An equation defines the vertex even if its multiplier is 0.
+      if (!vertex.multipliers[i] && lower < upper) return;
       const largest = largestCoefficient({ coefficients });
-      const passed = ids.reduce(
-        (most, j, k) => Math.max(most, Math.abs(coefficients[k]) / largest * errors[j]),
+      const rowError = ids.reduce(
+        (max, j, k) => Math.max(max, Math.abs(coefficients[k]) / largest * errors[j]),
         error,
       );
-      for (const j of ids) errors[j] = Math.max(errors[j], passed);
+      for (const j of ids) errors[j] = Math.max(errors[j], rowError);
     });
   }
-  const binding = new Map<number, LinearRow>();
-  rows.forEach(({ ids, coefficients, lower, upper, error }, i) => {
-    const move = ids.reduce((sum, j, k) => sum + coefficients[k] * moves[j], 0);
-    const blur = ids.reduce((sum, j, k) => sum + Math.abs(coefficients[k]) * errors[j], error);
-    const isLow = prices[i] > 0 || move - lower <= blur;
-    const isHigh = prices[i] < 0 || upper - move <= blur;
-    if (!isLow && !isHigh) return;
-    binding.set(i, {
-      ids,
-      coefficients,
-      lower: isLow ? 0 : -Infinity,
-      upper: isHigh ? 0 : Infinity,
-    });
-  });
-  const ends = columns.map(({ lower, upper }, j) => [
-    moves[j] - lower <= errors[j] ? 0 : -1,
-    upper - moves[j] <= errors[j] ? 0 : 1,
-  ]);
-  const isWalled = (j: number): boolean => ends[j][reduced[j] > 0 ? 0 : 1] !== 0;
-  return { cost: cost.map((own, j) => isWalled(j) ? own - reduced[j] : own), ends, binding };
+  return errors;
 }
 
-/** An LP whose limits are set, and whose prices are read, in the units of the rows that it was given. */
+/**
+ * An LP over the unit box. The simplex method scales its rows again, and this class hides that: limits
+ * are set, and multipliers read, in the units of the rows that it was given.
+ */
 class BoxedLp {
   readonly simplex: DualSimplex;
 
@@ -196,27 +240,31 @@ class BoxedLp {
     this.simplex = new DualSimplex(cost, cost.map(() => -1), cost.map(() => 1), rows);
   }
 
-  limitColumn(j: number, lower: number, upper: number): void {
+  setColumnBounds(j: number, lower: number, upper: number): void {
     this.simplex.lower[j] = lower;
     this.simplex.upper[j] = upper;
   }
 
-  limitRow(i: number, lower: number, upper: number): void {
-    const { simplex, simplex: { n, rows } } = this;
-    // The pivots read the first of each pair, and the certificate the second.
-    simplex.lower[n + i] = rows.lower[i] = lower * this.factorOf(i);
-    simplex.upper[n + i] = rows.upper[i] = upper * this.factorOf(i);
+  setRowLimits(i: number, lower: number, upper: number): void {
+    const { simplex } = this;
+    const { n, rows } = simplex;
+    // The certificate reads the row's limits, and the pivots read the bounds of its slack.
+    rows.lower[i] = lower * this.scaleOf(i);
+    rows.upper[i] = upper * this.scaleOf(i);
+    simplex.lower[n + i] = rows.lower[i];
+    simplex.upper[n + i] = rows.upper[i];
   }
 
+  /** Starts from the last basis. False unless it reaches an optimum. */
   solve(): boolean {
     return finish(this.simplex.solve(Infinity)) === "optimal";
   }
 
-  priceOf(i: number): number {
-    return this.simplex.reduced[this.simplex.n + i] * this.factorOf(i);
+  multiplierOf(i: number): number {
+    return this.simplex.reduced[this.simplex.n + i] * this.scaleOf(i);
   }
 
-  private factorOf(i: number): number {
+  private scaleOf(i: number): number {
     const { coefficients, starts } = this.simplex.rows;
     return coefficients[starts[i]] / this.rows[i].coefficients[0];
   }

@@ -1,114 +1,154 @@
 /**
- * A search takes `x > 0` for `x >= 0` where x is continuous. If its best point is then on that edge,
- * searches with a margin tell whether a point inside is as good, the edge has no inside, or the
- * optimum is only approached.
+ * Decides a model whose logic has strict comparisons of continuous variables. The main search takes
+ * `x > 0` as `x >= 0`. If its optimum is then on or near that boundary, the model is solved again
+ * with `x >= margin`, for a narrow margin and if need be a wide one. There are three outcomes:
+ *
+ * - A point inside is as good, so it is optimal.
+ * - The boundary has no interior beside it, so the optimum lies elsewhere or there is none.
+ * - The objective worsens as the margin grows, so the infimum is not attained. That is an error.
+ *
+ * Margins and distances are fractions of the magnitude of a comparison's sides.
  */
 import { ModelError } from "../base/error.ts";
 import type { Task } from "../base/task.ts";
-import { DISCRETE_GAP, ROW_ROUNDING } from "../base/tolerances.ts";
+import { DISCRETE_GAP, MIXED_GAP, ROW_ROUNDING } from "../base/tolerances.ts";
 import { type Context, sideContext } from "../incumbents/context.ts";
 import type { Incumbents } from "../incumbents/incumbents.ts";
 import type { Point } from "../incumbents/pool.ts";
+import { type Edge, LogicMaps } from "../presolve/logic/maps.ts";
+import type { Prepared } from "../presolve/prepare/prepare.ts";
+import type { Wording } from "../presolve/rule.ts";
 import { clamp } from "../problem/domain.ts";
 import { constantOf } from "../problem/problem.ts";
 import type { Status } from "../problem/record/result.ts";
-import { type Edge, LogicMaps } from "../presolve/logic/maps.ts";
-import type { Prepared } from "../presolve/prepare/prepare.ts";
 import { WIDEST_TIE } from "../proof/gap.ts";
-import type { Wording } from "../presolve/rule.ts";
 import { LexSearch } from "../search/engines/lex.ts";
-import { settleWaysOut } from "./escape.ts";
+import { analyseRays } from "./unboundedness.ts";
 
-/** Margins are shares of a side's size. This one is just past the tolerance. */
+/**
+ * A margin just beyond the feasibility tolerance. A strict comparison that no point meets by this
+ * much is taken to be infeasible. The number is chosen, not derived.
+ */
 export const NARROW_MARGIN = 1e-6;
-/** A smooth minimiser is known to about this, at the usual gap and at the finest. */
-const ROUGHLY_CLEAR = 0.03;
-const CLEAR = 1e-3;
-/** Any slope or bend shows in the objective at this margin. */
-const WIDE = 1e-2;
-/** Two searches agree to this share of the objective, unless a finer gap is asked for. */
-const TIE = 1e-7;
+/** A margin so wide that any slope or curvature of the objective shows in its optimal value. */
+const WIDE_MARGIN = 1e-2;
+/**
+ * A search to a relative gap locates a smooth minimiser only to about the square root of that gap.
+ * A point is clear of a boundary if it is this many times as far from it.
+ */
+const CLEARANCE_FACTOR = 32;
+/** The optima of two searches agree if they are within this relative gap, or a finer one that was asked for. */
+const AGREEMENT_GAP = 1e-7;
 
-/** The status. It throws if there is no best point. `prepare` gives the problem with a margin. */
-export function* settleStrictness(
-  { incumbents, trace }: Context,
+/**
+ * The status of a model after its main search, whose incumbents and dual bound this updates. It
+ * throws if the infimum is not attained. `prepare` gives the problem with a margin.
+ */
+export function* decideStrictComparisons(
+  main: Context,
   wording: Wording,
   prepare: (margin: number) => Task<Prepared>,
 ): Task<Status> {
-  const { edges } = incumbents.logic!;
-  const written = incumbents.postsolve.model;
-  const edgeOf = (own: Incumbents): Edge | undefined =>
-    own.points.map((point) =>
-      new LogicMaps(own.logic!, written).edgeNear(
-        own.postsolve.pointBack(point.values),
-        own === incumbents ? ROUGHLY_CLEAR : CLEAR,
-      )
-    ).find(
-      Boolean,
-    );
-  const isClear = (own: Incumbents) => own.dualBound.unresolvedBound >= own.proven && !edgeOf(own);
-  const search = function* (margin: number): Task<Context> {
-    const { problem } = yield* prepare(margin);
-    const side = sideContext(problem, { ...incumbents.goal, gap: DISCRETE_GAP });
-    const handOver = (point: Point) =>
-      incumbents.offer(
-        incumbents.postsolve.pointForth(side.incumbents.postsolve.inModel(point).values),
-      );
-    side.incumbents.onImprove = handOver;
-    const outlook = problem.isEmpty
-      ? { status: "infeasible" }
-      : yield* settleWaysOut(side, (own) => new LexSearch(own));
-    if (!("status" in outlook)) yield* new LexSearch(side, { open: outlook.regions }).run();
-    else if (outlook.status !== "infeasible") side.incumbents.dualBound.recordUnresolved(-Infinity);
-    side.incumbents.points.forEach(handOver);
-    trace.addCounts(side.trace.stats);
-    return side;
-  };
-  if (isClear(incumbents)) return incumbents.best ? "optimal" : "infeasible";
-  const narrow = yield* search(NARROW_MARGIN);
-  if (!isClear(narrow.incumbents)) {
-    const wide = yield* search(WIDE);
-    const levelOf = (side: Context, objective: number) =>
-      side.incumbents.postsolve.boundBack(objective);
-    const [near, far] = [narrow, wide].map((side) =>
-      side.incumbents.points.map(({ objective }) => levelOf(side, objective))
-    );
-    const share = clamp(incumbents.gap.share, 2 * DISCRETE_GAP, TIE);
-    // A constant must not widen a tie, whether it is added to the objective or cancels in it.
-    const sizeOf = (aim: number) => Math.min(Math.abs(aim), Math.abs(aim + constantOf(written)));
-    const reaches = (level: number, aim: number) =>
-      level <= aim + share * sizeOf(aim) + ROW_ROUNDING * Math.abs(aim) +
-          WIDEST_TIE * incumbents.checker.weight;
-    const { dualBound: { unresolvedBound }, proven } = narrow.incumbents;
-    // What the narrow search could not settle must be no better than the last place, or tie with some place.
-    const floor = levelOf(narrow, unresolvedBound);
-    const isSettled = unresolvedBound >= proven ||
-      far.some((level, k) =>
-        reaches(level, floor) && (k === incumbents.goal.count - 1 || reaches(floor, level))
-      );
-    // A point that only the wide search has found may be approached from below.
-    const isKnown = (level: number) =>
-      reaches(level, floor) || near.some((other) => reaches(other, level) && reaches(level, other));
-    if (!isSettled || !near.every((level, k) => reaches(far[k], level)) || !far.every(isKnown)) {
-      const { constraint, variable } = edgeOf(narrow.incumbents) ?? edges[0];
-      throw new ModelError(
-        `In ${wording.place(constraint)}: a strict comparison has no best point when ${
-          written.labels[variable] || "a side"
-        } is continuous. ` +
-          "The objective improves all the way to a limit that may not be reached. " +
-          "The opposite of <=, >= or == is strict too, as before =>, after not, or where it pays to fail. " +
-          "Turn the comparison, or give it a margin, as in x >= 0.001 for x > 0.",
-      );
+  const { incumbents } = main;
+  if (!isClearOfBoundaries(incumbents, MIXED_GAP)) {
+    const narrow = yield* searchWithMargin(main, yield* prepare(NARROW_MARGIN));
+    if (!isClearOfBoundaries(narrow, DISCRETE_GAP)) {
+      const wide = yield* searchWithMargin(main, yield* prepare(WIDE_MARGIN));
+      if (!optimaAgree(incumbents, narrow, wide)) {
+        const comparison = nearBoundary(narrow, DISCRETE_GAP) ?? incumbents.logic!.edges[0];
+        throw unattainedError(comparison, incumbents.postsolve.model.labels, wording);
+      }
     }
+    discardBoundaryBounds(incumbents);
   }
-  // What the first search left just below the best point is approached. Anything lower was an edge with no inside.
-  const { dualBound, best } = incumbents;
-  const floor = dualBound.least();
-  const [level, least] = [best?.objective ?? Infinity, floor].map((own) =>
-    incumbents.postsolve.boundBack(own)
-  );
-  const isApproached = level - least <= 10 * TIE * Math.abs(level + constantOf(written));
-  dualBound.closedBound = best && isApproached ? floor : Infinity;
-  dualBound.unresolvedBound = Infinity;
   return incumbents.best ? "optimal" : "infeasible";
+}
+
+/** A strict comparison whose boundary is near a point of the pool, if there is one. */
+function nearBoundary({ points, logic, postsolve }: Incumbents, gap: number): Edge | undefined {
+  const maps = new LogicMaps(logic!, postsolve.model);
+  const clearance = CLEARANCE_FACTOR * Math.sqrt(gap);
+  return points.map(({ values }) => maps.edgeNear(postsolve.pointBack(values), clearance))
+    .find(Boolean);
+}
+
+/** Whether a search to this gap has its proof, with every point well inside the comparisons. */
+function isClearOfBoundaries(incumbents: Incumbents, gap: number): boolean {
+  const isResolved = incumbents.dualBound.unresolvedBound >= incumbents.proven;
+  return isResolved && !(incumbents.best && nearBoundary(incumbents, gap));
+}
+
+/** Solves a problem with a margin to the finest gap, and offers its points to the main search. */
+function* searchWithMargin(main: Context, { problem }: Prepared): Task<Incumbents> {
+  const context = sideContext(problem, { ...main.incumbents.goal, gap: DISCRETE_GAP });
+  const { incumbents } = context;
+  if (problem.isEmpty) return incumbents;
+  const offerToMain = (point: Point): void => {
+    const { values } = incumbents.postsolve.inModel(point);
+    main.incumbents.offer(main.incumbents.postsolve.pointForth(values));
+  };
+  incumbents.onImprove = offerToMain;
+  const { verdict, regions } = yield* analyseRays(context, (own) => new LexSearch(own));
+  if (!verdict) yield* new LexSearch(context, { open: regions }).run();
+  else if (verdict !== "infeasible") incumbents.dualBound.recordUnresolved(-Infinity);
+  incumbents.points.forEach(offerToMain);
+  main.trace.addCounts(context.trace.stats);
+  return incumbents;
+}
+
+/** Whether the margin makes no difference to the objective of any point of the pool. */
+function optimaAgree(main: Incumbents, narrow: Incumbents, wide: Incumbents): boolean {
+  const objectivesOf = ({ points, postsolve }: Incumbents): number[] =>
+    points.map(({ objective }) => postsolve.boundBack(objective));
+  const narrowValues = objectivesOf(narrow);
+  const wideValues = objectivesOf(wide);
+  const gap = clamp(main.gap.share, 2 * DISCRETE_GAP, AGREEMENT_GAP);
+  const constant = constantOf(main.postsolve.model);
+  const isAtMost = (value: number, limit: number): boolean => {
+    // A constant must not widen the tolerance, whether it adds to the objective or cancels in it.
+    const magnitude = Math.min(Math.abs(limit), Math.abs(limit + constant));
+    return value <= limit + gap * magnitude + ROW_ROUNDING * Math.abs(limit) +
+        WIDEST_TIE * main.checker.weight;
+  };
+  const isEqual = (a: number, b: number): boolean => isAtMost(a, b) && isAtMost(b, a);
+  const { unresolvedBound } = narrow.dualBound;
+  const unresolved = narrow.postsolve.boundBack(unresolvedBound);
+  // What the narrow search left unresolved must tie with some point, or not beat a full pool's last.
+  const isResolved = unresolvedBound >= narrow.proven ||
+    wideValues.some((value, rank) =>
+      rank === main.goal.count - 1 ? isAtMost(value, unresolved) : isEqual(value, unresolved)
+    );
+  // A point that only the wide search has found may have better ones nearer to the boundary.
+  const isAccountedFor = (value: number): boolean =>
+    isAtMost(value, unresolved) || narrowValues.some((other) => isEqual(other, value));
+  return isResolved && narrowValues.every((value, rank) => isAtMost(wideValues[rank], value)) &&
+    wideValues.every(isAccountedFor);
+}
+
+/**
+ * Updates the main search's dual bound once the margins have decided the model. A bound just below
+ * the incumbent stays, as the limit that points approach. A lower one was of a boundary with no
+ * interior, and so of no feasible point.
+ */
+function discardBoundaryBounds({ dualBound, best, postsolve }: Incumbents): void {
+  const bound = dualBound.least();
+  const primal = postsolve.boundBack(best?.objective ?? Infinity);
+  const isApproached = primal - postsolve.boundBack(bound) <=
+    MIXED_GAP * Math.abs(primal + constantOf(postsolve.model));
+  dualBound.closedBound = best && isApproached ? bound : Infinity;
+  dualBound.unresolvedBound = Infinity;
+}
+
+function unattainedError(
+  { constraint, variable }: Edge,
+  labels: readonly string[],
+  wording: Wording,
+): ModelError {
+  const name = labels[variable] || "a side";
+  return new ModelError(
+    `In ${wording.place(constraint)}: a strict comparison has no best point when ${name} ` +
+      "is continuous. The objective improves all the way to a limit that may not be reached. " +
+      "The opposite of <=, >= or == is strict too, as before =>, after not, or where it pays to fail. " +
+      "Turn the comparison, or give it a margin, as in x >= 0.001 for x > 0.",
+  );
 }

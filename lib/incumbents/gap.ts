@@ -1,5 +1,13 @@
-/** How high a bound must be to close a region: the rules of `proof/gap.ts`, in the terms of one problem. */
-import type { Checker } from "../proof/checker.ts";
+/**
+ * Turns a primal bound into a cutoff: how high the dual bound of a region must be for the search to
+ * prune it. This applies the rules of `proof/gap.ts` to one presolved problem.
+ *
+ * The user's gap is relative to the model's objective with its constant, of which the problem's may
+ * be a nonlinear transform, such as the square of a norm. Where the objective takes only values on
+ * a lattice (`problem.levels`), cutoffs and dual bounds are rounded to that lattice.
+ *
+ * Throughout, `noise` is the rounding error of the objective at the point in question.
+ */
 import {
   CANCELLED,
   EVALUATION_ERROR,
@@ -8,144 +16,160 @@ import {
   ROW_ROUNDING,
   SIZE_FLOOR,
 } from "../base/tolerances.ts";
-import { constantOf, hasContinuous, type Problem } from "../problem/problem.ts";
-import { gapOf, tieByRounding, tieByTolerance, WIDEST_TIE } from "../proof/gap.ts";
-import { checkerOf, type Postsolve } from "../presolve/pipeline/postsolve.ts";
 import { logicOf } from "../presolve/logic/maps.ts";
+import { checkerOf, type Postsolve } from "../presolve/pipeline/postsolve.ts";
 import { cutoffBelow, levelAbove, levelBelow } from "../presolve/rows/levels.ts";
+import { constantOf, hasContinuous, type Problem } from "../problem/problem.ts";
+import type { Checker } from "../proof/checker.ts";
+import { gapOf, tieByRounding, tieByTolerance, WIDEST_TIE } from "../proof/gap.ts";
 
+/** What a search is asked to find. */
 export interface Goal {
   /** How many of the best points are wanted. */
   readonly count: number;
-  /** Whether points differ by the binaries that logic added, where they would else by their own discrete values. */
+  /** Whether points are told apart by the binaries that mark the support of a subset selection. */
   readonly bySupport?: boolean;
+  /** The relative gap, if the user has set one. */
   readonly gap?: number;
-  /** Whether any feasible point will do. */
+  /** Whether the first feasible point ends the search. */
   readonly anyPoint?: boolean;
 }
 
-/** A cutoff is set this share of the way to the next level of the objective, so that rounding cannot carry it past. */
-const INSIDE_GRAIN = 0.999;
-/** Likewise for the way to the end of the gap. */
-const INSIDE_GAP = 0.99;
+/**
+ * A cutoff uses only this fraction of the allowed gap, or of the step to the objective's next
+ * lattice value, so that rounding cannot carry it past.
+ */
+const CUTOFF_SAFETY = 0.99;
+/** An objective within this many times its rounding error of a lattice value may be that value. */
+const LATTICE_NOISE_FACTOR = 100;
 
+/** Objectives and bounds are in the presolved problem's terms, and lack their constant. */
 export class Gap {
   /** The relative gap. */
   readonly share: number;
   private readonly checker: Checker;
   private readonly isMixed: boolean;
+  /** Whether the model's objective is a nonlinear function of the problem's. */
   private readonly isTransformed: boolean;
-  /** The written objective's. */
+  /** The constant of the model's objective. */
   private readonly constant: number;
-  /** The objective's values are this far apart, if it is known. */
-  private readonly grain: number;
 
   constructor(
     private readonly problem: Problem,
     private readonly postsolve: Postsolve,
     private readonly goal: Goal,
   ) {
-    const { levels } = problem;
     this.checker = checkerOf(problem);
     this.isMixed = hasContinuous(problem);
-    const isWritten = logicOf(problem) && goal.gap === undefined;
-    this.share = gapOf(goal.gap, isWritten ? hasContinuous(postsolve.model) : this.isMixed);
+    // Continuous variables that only encode logic must not widen the default gap.
+    const followsModel = logicOf(problem) && goal.gap === undefined;
+    this.share = gapOf(goal.gap, followsModel ? hasContinuous(postsolve.model) : this.isMixed);
     this.isTransformed = postsolve.isCurved;
     this.constant = constantOf(postsolve.model);
-    this.grain = levels?.isExact ? levels.unit : 0;
   }
 
-  /** No bound from here up says more than that `worst`, whose error is `noise`, is not beaten. */
-  tieLevel(worst: number, noise: number): number {
-    const rounding = tieByRounding(this.checker, noise);
-    // A start may lie between the levels, where it differs in a variable that a step has fixed.
-    const step = this.grain &&
-      Math.min(
-        this.grain,
-        worst -
-          levelBelow(this.problem.levels!, worst - Math.max(100 * noise, WIDEST_TIE * this.grain)),
-      );
-    const level = worst - Math.max(rounding, INSIDE_GRAIN * step - 100 * noise);
-    // A root magnifies differences near 0, so a tie must also be one in the written objective.
-    return this.isTransformed ? Math.max(level, this.below(worst, WIDEST_TIE) || -Infinity) : level;
-  }
-
-  /** The cutoff before there is any point. */
-  ceiling(): number {
+  /** The cutoff before there is any point. It is finite if a constraint limits the objective. */
+  initialCutoff(): number {
     const { ceiling = Infinity, offset } = this.problem;
     return ceiling - offset + MIXED_GAP * (Math.abs(ceiling) + Math.abs(offset)) + WIDEST_TIE;
   }
 
-  /** The objective that is lower than `worst` by a margin of the written one. */
-  private below(worst: number, margin: number): number {
-    return this.isTransformed
-      ? this.postsolve.boundForth(this.postsolve.boundBack(worst) - margin)
-      : worst - margin;
-  }
-
-  /** The objective that is lower than `worst` by a share of the written one. */
-  private belowByShare(worst: number, share: number): number {
-    return this.below(
-      worst,
-      INSIDE_GAP * share * Math.abs(this.postsolve.boundBack(worst) + this.constant),
-    );
-  }
-
-  /** A region whose bound reaches this cannot beat `worst` by more than the gap. */
-  cutoff(worst: number, noise: number): number {
+  /** A region whose dual bound reaches this cannot beat `primal` by more than the gap. */
+  cutoff(primal: number, noise: number): number {
     if (this.goal.anyPoint) return -Infinity;
     const { levels } = this.problem;
-    const cutoff = this.lowestWithin(worst, this.share);
-    return Math.min(this.tieLevel(worst, noise), levels ? cutoffBelow(levels, cutoff) : cutoff);
+    const cutoff = this.cutoffByGap(primal, this.share);
+    return Math.min(this.tieLevel(primal, noise), levels ? cutoffBelow(levels, cutoff) : cutoff);
   }
 
-  /** By default a constant added to the objective must not widen the gap. */
-  private lowestWithin(worst: number, share: number): number {
-    const lowest = this.belowByShare(worst, share);
-    if (this.goal.gap !== undefined) return lowest;
-    const size = Math.abs(worst);
-    // A floor gives away a constant that hides in a term, as in a makespan in Unix time.
-    const height = worst - (this.problem.floor ?? -Infinity);
-    const margin = size >= FAR && height < CANCELLED * size
-      ? Math.max(share * height, ROW_ROUNDING * size)
-      : share * size;
-    return Math.max(lowest, worst - INSIDE_GAP * margin);
+  /** A region whose dual bound reaches this can at best tie with `primal`, so it leaves no gap. */
+  tieLevel(primal: number, noise: number): number {
+    const byLattice = CUTOFF_SAFETY * this.latticeStepBelow(primal, noise) -
+      LATTICE_NOISE_FACTOR * noise;
+    const level = primal - Math.max(tieByRounding(this.checker, noise), byLattice);
+    if (!this.isTransformed) return level;
+    // A square root magnifies differences near 0, so a tie must also be one in the model.
+    return Math.max(level, this.lowered(primal, WIDEST_TIE) || -Infinity);
   }
 
-  /** Whether a point lies further below a bound than any tolerance of the checker explains. */
+  /** Whether an objective lies further below a dual bound than the checker's tolerances explain. */
   isBeaten(bound: number, objective: number): boolean {
     const { checker } = this;
-    const share = this.isMixed ? SIZE_FLOOR : MIXED_GAP;
+    // At the apex of a cone, a point gains the square root of its tolerance.
+    const tolerance = this.isMixed ? SIZE_FLOOR : MIXED_GAP;
     const excess = bound - objective -
-      share * (Math.abs(objective) + Math.abs(this.problem.offset));
-    // At the apex of a cone, a point gains the root of its tolerance.
-    return excess > share * checker.weight && excess > share * checker.noise() / EVALUATION_ERROR;
+      tolerance * (Math.abs(objective) + Math.abs(this.problem.offset));
+    return excess > tolerance * checker.weight &&
+      excess > tolerance * checker.noise() / EVALUATION_ERROR;
   }
 
-  /** A bound, raised by what is known of the objective's values. */
+  /** A dual bound, raised to the objective's interval bound and rounded up to its lattice. */
   raised(bound: number): number {
     const { floor = -Infinity, levels } = this.problem;
     return levels ? levelAbove(levels, Math.max(bound, floor)) : Math.max(bound, floor);
   }
 
-  /** Whether a bound proves that the point `x` is the best of its discrete choice, with no need to refine it. */
+  /**
+   * Whether a dual bound proves `x` the best point with its discrete values, so that it needs no
+   * refining. `objective` is NaN if `x` is infeasible.
+   */
   closesLeaf(x: Float64Array, objective: number, bound: number): boolean {
     if (Number.isNaN(objective)) return false;
-    if (bound >= this.lowestWithin(objective, Math.min(this.share, MIXED_GAP))) return true;
+    if (bound >= this.cutoffByGap(objective, Math.min(this.share, MIXED_GAP))) return true;
     const { checker } = this;
     return !Number.isNaN(checker.value(x)) &&
       bound >= objective - tieByRounding(checker, checker.noise());
   }
 
-  /** The same for a point that has been refined as far as it can be. */
+  /**
+   * Like `closesLeaf`, for a point that has been refined as far as it can be. The full relative gap
+   * then applies, and so does a tie by the feasibility tolerance.
+   */
   closesRefinedLeaf(
     x: Float64Array,
     objective: number,
     bound: number,
-    share = this.share,
+    relativeGap: number = this.share,
   ): boolean {
     if (Number.isNaN(objective)) return false;
-    return bound >= this.belowByShare(objective, share) || this.closesLeaf(x, objective, bound) ||
+    return bound >= this.loweredByGap(objective, relativeGap) ||
+      this.closesLeaf(x, objective, bound) ||
       bound >= objective - tieByTolerance(this.checker, x);
+  }
+
+  /** The distance down to the next value that the objective can take, or 0 if that is unknown. */
+  private latticeStepBelow(primal: number, noise: number): number {
+    const { levels } = this.problem;
+    if (!levels?.isExact || !levels.unit) return 0;
+    // A start may lie between lattice values, where it differs in a variable that presolve fixed.
+    const uncertainty = Math.max(LATTICE_NOISE_FACTOR * noise, WIDEST_TIE * levels.unit);
+    return Math.min(levels.unit, primal - levelBelow(levels, primal - uncertainty));
+  }
+
+  /** Like `loweredByGap`, but a constant in the objective does not widen the default gap. */
+  private cutoffByGap(primal: number, relativeGap: number): number {
+    const cutoff = this.loweredByGap(primal, relativeGap);
+    if (this.goal.gap !== undefined) return cutoff;
+    const magnitude = Math.abs(primal);
+    // An interval bound just below the objective reveals a constant that is hidden in a term, as in
+    // a makespan in Unix time.
+    const aboveFloor = primal - (this.problem.floor ?? -Infinity);
+    const margin = magnitude >= FAR && aboveFloor < CANCELLED * magnitude
+      ? Math.max(relativeGap * aboveFloor, ROW_ROUNDING * magnitude)
+      : relativeGap * magnitude;
+    return Math.max(cutoff, primal - CUTOFF_SAFETY * margin);
+  }
+
+  /** `primal`, lowered by a fraction of the model's objective. */
+  private loweredByGap(primal: number, relativeGap: number): number {
+    const magnitude = Math.abs(this.postsolve.boundBack(primal) + this.constant);
+    return this.lowered(primal, CUTOFF_SAFETY * relativeGap * magnitude);
+  }
+
+  /** `primal`, lowered by a margin that is measured in the model's objective. */
+  private lowered(primal: number, margin: number): number {
+    const { postsolve } = this;
+    if (!this.isTransformed) return primal - margin;
+    return postsolve.boundForth(postsolve.boundBack(primal) - margin);
   }
 }

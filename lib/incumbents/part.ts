@@ -1,41 +1,50 @@
-import { expanded } from "../problem/column_map.ts";
+/**
+ * The incumbents of a subproblem in which most variables are fixed, such as a neighbourhood or a
+ * core. Checking a point against the full problem costs that problem's size. So points are first
+ * checked in the subproblem's few variables, and only improving ones go on to its parent.
+ */
 import type { Restricted } from "../presolve/rules/restriction.ts";
+import { expanded } from "../problem/column_map.ts";
 import type { DualBound } from "../proof/dual_bound.ts";
 import type { Goal } from "./gap.ts";
 import { Incumbents } from "./incumbents.ts";
 
-/** Judges the points of a restricted problem in its own few variables, and hands the good ones to the whole problem. */
+/** Its cutoff follows the parent's. */
 export class PartIncumbents extends Incumbents {
-  /** If it `waits`, it hands over only when told, since each point costs the whole problem's size. */
+  /**
+   * Pruned regions are recorded in `dualBound`, which may be the parent's. With `isBuffered`, once
+   * the parent has an incumbent, points stay in this pool until `handOver` is called.
+   */
   constructor(
-    private readonly part: Restricted,
-    private readonly whole: Incumbents,
+    private readonly subproblem: Restricted,
+    private readonly parent: Incumbents,
     override readonly dualBound: DualBound,
-    private readonly waits = false,
-    goal: Goal = whole.goal,
+    private readonly isBuffered = false,
+    goal: Goal = parent.goal,
   ) {
-    super(part.problem, goal);
-    this.cutoff = whole.cutoff;
+    super(subproblem.problem, goal);
+    this.cutoff = parent.cutoff;
   }
 
   override offer(x: Float64Array): number {
-    const { whole, checker } = this;
-    if (this.waits && whole.best) {
+    const { parent } = this;
+    if (this.isBuffered && parent.best) {
       const objective = super.offer(x);
-      this.cutoff = Math.min(this.cutoff, whole.cutoff);
+      this.cutoff = Math.min(this.cutoff, parent.cutoff);
       return objective;
     }
-    let objective = checker.judge(x);
-    if (objective < whole.worst) objective = whole.offer(expanded(this.part.map, x));
-    this.cutoff = whole.cutoff;
+    let objective = this.checker.judge(x);
+    if (objective < parent.worst) objective = parent.offer(expanded(this.subproblem.map, x));
+    this.cutoff = parent.cutoff;
     return objective;
   }
 
+  /** Offers the buffered points to the parent. */
   handOver(): void {
-    for (const { values } of this.points) this.whole.offer(expanded(this.part.map, values));
+    for (const { values } of this.points) this.parent.offer(expanded(this.subproblem.map, values));
   }
 
-  override boundWith(open: number): number {
-    return this.whole.boundWith(open);
+  override boundWith(openBound: number): number {
+    return this.parent.boundWith(openBound);
   }
 }

@@ -1,41 +1,52 @@
+/** The solution pool: the best feasible points so far, with one for each discrete assignment. */
+import type { Point, Postsolve } from "../presolve/pipeline/postsolve.ts";
 import { isDiscrete } from "../problem/domain.ts";
 import type { Problem } from "../problem/problem.ts";
-import type { Point, Postsolve } from "../presolve/pipeline/postsolve.ts";
 import type { Goal } from "./gap.ts";
 
 export type { Point };
 
-/** The best points so far, best first, with one for each discrete choice. */
+/** Holds up to `goal.count` points. It only ranks them: the caller has checked their feasibility. */
 export class Pool {
+  /** Best first. They lack the derived variables, which follow from the others. */
   readonly points: Point[] = [];
+  /** Two points are distinct if they differ in a discrete variable below this index. */
+  private readonly comparedCount: number;
 
-  /** Added variables make no point distinct. */
-  private readonly ownCount: number;
-
-  constructor(private readonly problem: Problem, way: Postsolve, private readonly goal: Goal) {
-    const { length } = way.model.domains;
-    this.ownCount =
-      problem.domains.findLastIndex((_, j) => goal.bySupport || way.placeBack(j) < length) + 1;
+  constructor(
+    private readonly problem: Problem,
+    postsolve: Postsolve,
+    private readonly goal: Goal,
+  ) {
+    // The variables that presolve has added come last, and usually make no solution distinct.
+    const isCompared = (j: number): boolean =>
+      goal.bySupport || postsolve.placeBack(j) < postsolve.model.domains.length;
+    this.comparedCount = problem.domains.findLastIndex((_, j) => isCompared(j)) + 1;
   }
 
-  /** The objective that a point must beat to be kept. */
+  /** The objective that a point must beat to be kept. It is infinite until the pool is full. */
   get worst(): number {
     return this.points.length < this.goal.count ? Infinity : this.points.at(-1)!.objective;
   }
 
-  /** Keeps a point that beats the worst. Returns its rank, or -1 if its choice has a better one. */
+  /**
+   * Keeps a copy of a point that beats `worst`. Returns its rank from 0, or -1 if the pool has a
+   * point with the same discrete values that is at least as good.
+   */
   insert(x: Float64Array, objective: number): number {
-    const { points, problem: { domains, declaredCount }, ownCount } = this;
-    const twin = points.findIndex(({ values }) =>
-      values.every((value, j) => value === x[j] || j >= ownCount || !isDiscrete(domains[j]))
+    const { points, comparedCount } = this;
+    const { domains, declaredCount } = this.problem;
+    const duplicate = points.findIndex(({ values }) =>
+      values.every((value, j) => value === x[j] || j >= comparedCount || !isDiscrete(domains[j]))
     );
-    if (twin >= 0 && points[twin].objective <= objective) return -1;
-    if (twin >= 0) points.splice(twin, 1);
+    if (duplicate >= 0) {
+      if (points[duplicate].objective <= objective) return -1;
+      points.splice(duplicate, 1);
+    }
     const rank = points.findLastIndex((other) => other.objective <= objective) + 1;
-    points.splice(rank, 0, {
-      objective,
-      values: x.slice(0, declaredCount).map((value) => value + 0),
-    });
+    // Adding 0 turns -0 into 0.
+    const values = x.slice(0, declaredCount).map((value) => value + 0);
+    points.splice(rank, 0, { objective, values });
     points.length = Math.min(points.length, this.goal.count);
     return rank;
   }

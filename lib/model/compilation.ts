@@ -1,6 +1,11 @@
-import { DEFAULT_SETTINGS, type Settings } from "../settings/settings.ts";
+/**
+ * Compiles a model's statements into numbers. *Lowering* turns the syntax of one statement into
+ * linear sums over a shared expression graph, and its result is cached. `formulate` assembles those
+ * into the `Formulation` that the solver reads. In that, the elements of all variables form one flat
+ * list, and the last functions of this file convert points to and from it.
+ */
 import { locate, ModelError, show, suggest, unlessRefused } from "../base/error.ts";
-import { finish, type Task } from "../base/task.ts";
+import { finish, STEPS_PER_PAUSE, type Task } from "../base/task.ts";
 import { postorder } from "../base/walk.ts";
 import { type Affine, constant, scale, SumBuilder, term } from "../expr/graph/affine.ts";
 import { Graph } from "../expr/graph/graph.ts";
@@ -16,9 +21,15 @@ import type { ModelJSON } from "../formats/model_json.ts";
 import { nest, type Nested, rememberKeys } from "../formats/shapes.ts";
 import { readRecord } from "../formats/validate.ts";
 import { isIntegers } from "../problem/domain.ts";
-import { type Condition, type Formulation, slidingVariable } from "../problem/problem.ts";
+import {
+  type Condition,
+  type Formulation,
+  slidingVariable,
+  type Space,
+} from "../problem/problem.ts";
 import type { Values } from "../problem/record/result.ts";
 import type { Wording } from "../presolve/rule.ts";
+import { DEFAULT_SETTINGS, type Settings } from "../settings/settings.ts";
 import type { Settled } from "../solver/checkpoint/checkpoint.ts";
 import type { Data } from "./declarations/from_data.ts";
 import {
@@ -39,28 +50,49 @@ import {
   type Statement,
 } from "./statements/statement.ts";
 
-/** A model's contents at one moment. */
+/** A snapshot of a model's contents, which later changes to the model leave alone. */
 export interface Definition {
   readonly title?: string;
   readonly variables: readonly Variable[];
   readonly data: Data;
+  /** The named expressions. */
   readonly definitions: ReadonlyMap<string, Statement>;
+  /** The first objective. */
   readonly objective?: Statement;
   readonly maximize: boolean;
   readonly constraints: readonly Statement[];
+  /** The lexicographic objectives that follow the first. */
   readonly ranked?: readonly Rank[];
-  /** By constraint, for those that are soft. */
+  /** The constraints that may be violated at a cost. */
   readonly soft?: ReadonlyMap<Statement, Softness>;
-  /** Set if the variables have been relaxed. Strict inequalities then take in their edges. */
+  /** Set if the variables have been relaxed. Strict inequalities then count as weak ones. */
   readonly isRelaxed?: boolean;
-  /** What `solve()` takes where it is given nothing. */
+  /** The options that `solve()` uses where the call gives none. */
   readonly defaults?: ModelJSON["defaults"];
 }
 
-/** Statements lowered against one set of declarations. New names can join; changed ones cannot. */
+/** The model of one lexicographic stage, as the solver reads it. */
+interface Formulated {
+  readonly formulation: Formulation;
+  /** The names of its constraints and nodes, for messages. */
+  readonly wording: Wording;
+  /** The objectives of all stages, each to be minimised, with the costs of their soft rows. */
+  readonly objectives: Affine[];
+}
+
+/** A row of a soft constraint, whose violation is charged to one objective. */
+interface SoftRow extends Softness {
+  readonly limit: Limit;
+}
+
+/**
+ * Statements that have been lowered against one set of declarations. New names may be added, but a
+ * change to an existing one needs a new compilation.
+ */
 export class Compilation {
   readonly lowering: Lowering;
   private readonly scope = new Scope();
+  /** The bounds of the variables' elements so far, which the lowering reads. */
   private readonly lower: number[] = [];
   private readonly upper: number[] = [];
   private readonly objectives = new WeakMap<Statement, Affine>();
@@ -75,38 +107,44 @@ export class Compilation {
     for (const variable of variables) this.addVariable(variable);
     for (const [name, value] of data) this.addDatum(name, value);
     for (const [name, { syntax }] of definitions) this.scope.definitions.set(name, syntax);
-    // Taken in order, a long chain of definitions never nests. A fault waits for its use.
-    for (const [name, statement] of inOrderOfUse(definitions)) {
+    // In dependency order, a long chain of definitions needs no deep recursion. An error in a
+    // definition is ignored here, and thrown where the definition is used.
+    for (const [name, statement] of inDependencyOrder(definitions)) {
       unlessRefused(() => this.entry(statement, { kind: "name", name }));
     }
   }
 
-  /** Reads new definitions, in any order. A chain that grows too large is refused before any is computed. */
+  /**
+   * A compilation with new definitions, which may be in any order. A dry run first refuses a chain
+   * of them that grows too large. Each is then compiled inside `attempt`, which handles its errors.
+   */
   static withDefinitions(
     variables: readonly Variable[],
     data: Definition["data"],
     definitions: Definition["definitions"],
     attempt: (work: () => void) => void,
   ): Compilation {
-    const draft = new Compilation(variables, data);
-    const own = new Compilation(variables, data);
+    const dryRun = new Compilation(variables, data);
+    const result = new Compilation(variables, data);
     for (const [name, { syntax }] of definitions) {
-      for (const { scope } of [draft, own]) scope.definitions.set(name, syntax);
+      for (const { scope } of [dryRun, result]) scope.definitions.set(name, syntax);
     }
-    const ordered = inOrderOfUse(definitions);
-    for (const [name, statement] of ordered) sketch(() => draft.addDefinition(name, statement));
-    for (const [name, statement] of ordered) attempt(() => own.addDefinition(name, statement));
-    return own;
+    const ordered = inDependencyOrder(definitions);
+    for (const [name, statement] of ordered) sketch(() => dryRun.addDefinition(name, statement));
+    for (const [name, statement] of ordered) attempt(() => result.addDefinition(name, statement));
+    return result;
   }
 
+  /** Appends a variable's elements to the flat list, and binds its name to them. */
   addVariable(variable: Variable): void {
     const { json: { name }, shape, axes } = variable;
     for (const axis of axes ?? []) if (axis) this.scope.sets.add(axis);
     const items = variable.lower.map((_, k) => {
-      const hull = hullOf(variable, k);
-      this.upper.push(hull[1]);
+      const [lower, upper] = hullOf(variable, k);
+      this.lower.push(lower);
+      this.upper.push(upper);
       this.scope.integers.push(isIntegers(variable.domain));
-      return term(this.lower.push(hull[0]) - 1);
+      return term(this.lower.length - 1);
     });
     const isBinary = isIntegers(variable.domain) &&
       variable.lower.every((low, k) => low >= 0 && variable.upper[k] <= 1);
@@ -118,41 +156,43 @@ export class Compilation {
     this.scope.values.set(name, value);
   }
 
-  /** If it throws, nothing has changed. */
+  /** Lowers a named expression and binds its name. If this throws, nothing has changed. */
   addDefinition(name: string, statement: Statement): void {
     this.scope.define(name, statement.syntax, this.entry(statement, statement.syntax));
   }
 
-  private entry(statement: Statement, syntax: Syntax): Entry {
-    return finish(this.cached(new WeakMap(), statement, (lowering) => lowering.lowerEntry(syntax)));
-  }
-
+  /** Lowers an expression of any shape. The result is not cached. */
   expression(statement: Statement): Value {
-    return finish(
-      this.cached(new WeakMap(), statement, (lowering, syntax) => lowering.lower(syntax)),
-    );
+    return finish(this.lowerWith(statement, (lowering, syntax) => lowering.lower(syntax)));
   }
 
+  /** Lowers an objective, in the sense in which it was written. With no statement it is 0. */
   *objective(statement?: Statement): Task<Affine> {
-    return statement ? yield* this.cached(this.objectives, statement, lowerObjective) : constant(0);
+    if (!statement) return constant(0);
+    const sum = this.objectives.get(statement) ??
+      (yield* this.lowerWith(statement, lowerObjective));
+    this.objectives.set(statement, sum);
+    return sum;
   }
 
-  constraint(statement: Statement): Task<LoweredConstraint> {
-    const known = statement.lowered &&
-      (this.constraints.get(statement) ?? statement.lowered(this.scope));
-    if (known) this.constraints.set(statement, known);
-    return this.cached(this.constraints, statement, lowerConstraint);
+  /** Lowers a constraint to its rows. One that was read from a file may bring its rows with it. */
+  *constraint(statement: Statement): Task<LoweredConstraint> {
+    const lowered = this.constraints.get(statement) ?? statement.lowered?.(this.scope) ??
+      (yield* this.lowerWith(statement, lowerConstraint));
+    this.constraints.set(statement, lowered);
+    return lowered;
   }
 
-  /** For the objective that follows those that are settled. `objectives` has them all, each to be minimised. */
+  /**
+   * The model of the lexicographic stage that follows the `earlier` ones. Its conditions are numbered
+   * by their constraints, and then by the earlier objectives, which they keep at their optima.
+   */
   *formulate(
     definition: Definition,
     earlier: readonly Settled[] = [],
     settings: Settings = DEFAULT_SETTINGS,
-  ): Task<
-    { formulation: Formulation; wording: Wording; objectives: Affine[] }
-  > {
-    const { variables, constraints, ranked = [], soft } = definition;
+  ): Task<Formulated> {
+    const { variables, constraints, ranked = [] } = definition;
     const stages = stagesOf(definition);
     if (!variables.length) throw new ModelError("The model has no variables.");
     requireFitting(variables);
@@ -162,117 +202,129 @@ export class Compilation {
     for (const { statement, maximize } of stages) {
       sums.push(scale(yield* this.objective(statement), maximize ? -1 : 1));
     }
-    const softLimits: [Limit, Softness][] = [];
-    const { nodes } = this.lowering.graph;
-    const conditions: Condition[] = [];
-    for (const [constraint, statement] of constraints.entries()) {
-      const lowered = yield* this.constraint(statement);
-      const softness = soft?.get(statement);
-      for (let row = 0; row < lowered.rows.length; row++) {
-        const { limits, labels: at } = lowered.rows[row];
-        for (const own of limits) {
-          const limit = definition.isRelaxed ? { ...own, strict: false } : own;
-          const open = limit.strict ? slidingVariable(nodes, limit.sum, space.domains) : undefined;
-          if (open !== undefined) {
-            throw new ModelError(
-              `In ${placeOf(statement)}${
-                at ? `, row [${at.join(", ")}]` : ""
-              }: a strict inequality has no best point when ${
-                labels[open]
-              } is continuous. Write <= or >=.`,
-            );
-          }
-          const { sum, lower, upper, strict } = limit;
-          if (softness) softLimits.push([limit, softness]);
-          else conditions.push({ sum, lower, upper, strict, constraint, row });
-        }
-      }
-      if (constraint % 16 === 15) yield;
+    const { conditions, softRows } = yield* this.rowsOf(definition, space, labels);
+    // The violations of soft rows need new nodes. They go into a copy of the shared graph.
+    const graph = new Graph(this.lowering.graph.nodes.slice());
+    const firstAddedNode = FIRST_NODE + graph.nodes.length;
+    const penalised = sums.map((sum) => new SumBuilder().add(sum));
+    for (const { limit, penalty, stage } of softRows) {
+      penalised[stage].add(missOf(loosened(limit, graph, space.domains), graph), penalty);
     }
-    const firstAdded = FIRST_NODE + nodes.length;
-    const graph = new Graph(nodes.slice());
-    const misses = sums.map((sum) => new SumBuilder().add(sum));
-    for (const [limit, { penalty, stage }] of softLimits) {
-      misses[stage].add(missOf(loosened(limit, graph, space.domains), graph), penalty);
-    }
-    const objectives = softLimits.length ? misses.map((sum) => sum.build()) : sums;
-    const own = { nodes: graph.nodes, labels, settings, ...space };
-    earlier.forEach((settled, k) =>
-      conditions.push(...holding(objectives[k], settled, ranked[k], constraints.length + k, own))
+    const objectives = softRows.length ? penalised.map((sum) => sum.build()) : sums;
+    const base = { nodes: graph.nodes, labels, settings, ...space };
+    earlier.forEach((result, k) =>
+      conditions.push(...holding(objectives[k], result, ranked[k], constraints.length + k, base))
     );
     const placeOfStage = (k: number): string => {
-      const places = [stages[k].statement].flatMap((statement) =>
-        statement ? placeOf(statement) : []
-      );
-      const isSoft = softLimits.some(([, { stage }]) => stage === k);
-      return places.concat(isSoft ? "the cost of the soft rows" : []).join(", with ") ||
-        "the objective";
+      const { statement } = stages[k];
+      const places = statement ? [placeOf(statement)] : [];
+      if (softRows.some(({ stage }) => stage === k)) places.push("the cost of the soft rows");
+      return places.join(", with ") || "the objective";
     };
     return {
       objectives,
-      formulation: { ...own, objective: objectives[earlier.length], conditions },
+      formulation: { ...base, objective: objectives[earlier.length], conditions },
       wording: {
         maximize: stages[earlier.length].maximize,
-        node: (id) => id < firstAdded ? this.lowering.describe(id) : undefined,
-        place: (k) =>
-          constraints[k]
-            ? placeOf(constraints[k])
-            : placeOfStage(k < 0 ? earlier.length : k - constraints.length),
+        node: (id) => id < firstAddedNode ? this.lowering.describe(id) : undefined,
+        place(k) {
+          if (constraints[k]) return placeOf(constraints[k]);
+          // A negative number stands for the current objective.
+          return placeOfStage(k < 0 ? earlier.length : k - constraints.length);
+        },
       },
     };
   }
 
-  private *cached<T>(
-    cache: WeakMap<Statement, T>,
+  /** Lowers all the constraints, and separates their hard rows from their soft ones. */
+  private *rowsOf(
+    { constraints, soft, isRelaxed }: Definition,
+    { domains }: Space,
+    labels: readonly string[],
+  ): Task<{ conditions: Condition[]; softRows: SoftRow[] }> {
+    const { nodes } = this.lowering.graph;
+    const conditions: Condition[] = [];
+    const softRows: SoftRow[] = [];
+    for (const [constraint, statement] of constraints.entries()) {
+      const { rows } = yield* this.constraint(statement);
+      const softness = soft?.get(statement);
+      for (let row = 0; row < rows.length; row++) {
+        for (const limit of rows[row].limits) {
+          const { sum, lower, upper } = limit;
+          const strict = limit.strict && !isRelaxed;
+          const continuous = strict ? slidingVariable(nodes, sum, domains) : undefined;
+          if (continuous !== undefined) {
+            const indices = rows[row].labels;
+            const place = placeOf(statement) + (indices ? `, row [${indices.join(", ")}]` : "");
+            throw new ModelError(
+              `In ${place}: a strict inequality has no best point when ${labels[continuous]} ` +
+                "is continuous. Write <= or >=.",
+            );
+          }
+          if (softness) softRows.push({ ...softness, limit: { ...limit, strict } });
+          else conditions.push({ sum, lower, upper, strict, constraint, row });
+        }
+      }
+      if ((constraint + 1) % STEPS_PER_PAUSE === 0) yield;
+    }
+    return { conditions, softRows };
+  }
+
+  private entry(statement: Statement, syntax: Syntax): Entry {
+    return finish(this.lowerWith(statement, (lowering) => lowering.lowerEntry(syntax)));
+  }
+
+  /** Lowers a statement by the given function, and names the statement in any error. */
+  private *lowerWith<T>(
     statement: Statement,
     lower: (lowering: Lowering, syntax: Statement["syntax"]) => Task<T>,
   ): Task<T> {
     try {
-      if (!cache.has(statement)) {
-        this.lowering.begin(statement.role === "objective" || statement.role === "constraint");
-        if (statement.fault) throw statement.fault;
-        const { syntax } = statement;
-        const lowered = yield* lower(this.lowering, syntax);
-        vet(syntax, this.scope);
-        cache.set(statement, lowered);
-      }
-      return cache.get(statement)!;
+      this.lowering.begin(statement.role === "objective" || statement.role === "constraint");
+      if (statement.fault) throw statement.fault;
+      const { syntax } = statement;
+      const lowered = yield* lower(this.lowering, syntax);
+      vet(syntax, this.scope);
+      return lowered;
     } catch (error) {
       throw locate(error, `In ${placeOf(statement)}`);
     }
   }
 }
 
-/** All the objectives in order. The first may have no statement. */
+/** All the lexicographic objectives in order. The first may have no statement. */
 export function stagesOf(
   { objective, maximize, ranked = [] }: Definition,
 ): { statement?: Statement; maximize: boolean }[] {
   return [{ statement: objective, maximize }, ...ranked];
 }
 
+/** Throws the error of any variable whose declaration does not fit the current data. */
 export function requireFitting(variables: readonly Variable[]): void {
   for (const { fault } of variables) if (fault) throw fault;
 }
 
-/** Each definition after those that it names. */
-function inOrderOfUse(definitions: Definition["definitions"]): [string, Statement][] {
+/** The definitions, with each after those that it uses. */
+function inDependencyOrder(definitions: Definition["definitions"]): [string, Statement][] {
   const usedBy = (name: string): string[] =>
     namesIn(definitions.get(name)!.syntax).filter((used) => definitions.has(used));
   return postorder(definitions.keys(), usedBy).map((name) => [name, definitions.get(name)!]);
 }
 
+/** The name of each element of the flat list, such as `x[2]`. */
 export function labelsOf(variables: readonly Variable[]): string[] {
   return variables.flatMap((variable) => variable.lower.map((_, k) => labelOf(variable, k)));
 }
 
-/** Groups one entry for each element into scalars and arrays by name. */
+/** Groups a flat list, with one entry for each element, into scalars and arrays by name. */
 export function byName<T>(
   variables: readonly Variable[],
   flat: ArrayLike<T>,
 ): Record<string, Nested<T>> {
-  let end = 0;
-  return Object.fromEntries(variables.map(({ json: { name }, shape, axes, lower: { length } }) => {
-    const nested = nest(flat, shape, (end += length) - length);
+  let offset = 0;
+  return Object.fromEntries(variables.map(({ json: { name }, shape, axes, lower }) => {
+    const nested = nest(flat, shape, offset);
+    offset += lower.length;
     rememberKeys(nested, axes);
     return [name, nested];
   }));
@@ -280,7 +332,7 @@ export function byName<T>(
 
 /**
  * Flattens a point given by name, with NaN for what it leaves out. `read` checks each entry, and
- * `onFault` hears of every error, after which the reading goes on.
+ * `onFault` is called with every error, after which the reading continues.
  */
 export function flattenPoint(
   variables: readonly Variable[],

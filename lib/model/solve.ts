@@ -1,6 +1,11 @@
-import { type Settings, SETTINGS_OPTION } from "../settings/settings.ts";
+/**
+ * The body of `Model.solve`: the bridge between the model builder and the solver. It validates the
+ * options, compiles the model, runs the solver under its limits, and puts the solver's plain numbers
+ * back into the model's names, sense and constant.
+ */
 import { defer, once } from "../base/deferred.ts";
 import { grouped, ModelError, show } from "../base/error.ts";
+import type { Task } from "../base/task.ts";
 import type { Formulation } from "../problem/problem.ts";
 import {
   type ConstraintReport,
@@ -12,28 +17,31 @@ import { Trace } from "../problem/record/trace.ts";
 import { drive } from "../runtime/clock.ts";
 import type { Interrupt } from "../runtime/interrupt.ts";
 import { fitsInHeap, outOfHeap } from "../runtime/memory.ts";
-import { writeCheckpoint } from "../solver/checkpoint/checkpoint.ts";
-import { Stages } from "../solver/rounds/ranked.ts";
+import { type Settings, SETTINGS_OPTION } from "../settings/settings.ts";
+import { type Settled, writeCheckpoint } from "../solver/checkpoint/checkpoint.ts";
+import { LexicographicSolver, type ModelSource } from "../solver/rounds/lexicographic.ts";
 import { ratioIn } from "../solver/rounds/ratio.ts";
 import { Rounds } from "../solver/rounds/round.ts";
+import type { NamedFormulation } from "../solver/solver.ts";
+import type { Start } from "../solver/start.ts";
 import { addHidden } from "../view/display.ts";
 import { Progress } from "../view/progress.ts";
 import { presentResult } from "../view/results/result_view.ts";
 import { type Compilation, type Definition, flattenPoint, stagesOf } from "./compilation.ts";
-import { fixedValue, labelOf, memberOf, relaxed } from "./declarations/variables.ts";
+import { fixedValue, labelOf, memberOf, relaxed, type Variable } from "./declarations/variables.ts";
 import { identify, isIdentifiedBy } from "./identity.ts";
 import { LazyConstraints } from "./lazy_rows.ts";
 import { Namer } from "./namer.ts";
 import { planFrom, type SolveOptions } from "./options.ts";
 import { queriesAt, reportConflict, reportConstraints } from "./report.ts";
+import type { Statement } from "./statements/statement.ts";
 
-/** What a row of two variables takes of the heap during a solve, in all the copies that are made of it. */
+/** The bytes of heap that a row of two variables takes during a solve, in all its copies. */
 const BYTES_PER_SOLVED_ROW = 1100;
+/** A start with more faulty entries than this gets warnings for only the first of them. */
+const MAX_START_WARNINGS = 5;
 
-/**
- * Runs the solver, and puts its plain numbers back into the model's names, sense and constant.
- * `hint` is a start that is not the user's, so its faults give no warning.
- */
+/** Solves a model. `hint` is a start that is not the user's, so its faults give no warning. */
 export async function solve(
   given: Definition,
   compilation: Compilation,
@@ -41,154 +49,205 @@ export async function solve(
   interrupt: Interrupt,
   hint?: Values,
 ): Promise<Result> {
-  const started = performance.now();
   const definition = options?.relax === true
     ? { ...given, variables: given.variables.map(relaxed), isRelaxed: true }
     : given;
-  const plan = planFrom(
-    options,
-    started,
-    (stored) => isIdentifiedBy(stored, definition),
-    definition.defaults,
-  );
-  const names = new Namer(definition);
-  const { onStep } = options;
-  const trace = new Trace(
-    definition.variables.reduce((count, variable) => count + variable.lower.length, 0),
-    started,
-    onStep && ((step) => onStep(names.step(step))),
-  );
-  if (options.p !== undefined && (plan.resume?.method ?? plan.method) !== "paper") {
-    trace.warn('Option p was ignored, since it serves only method "paper".');
-  }
-  const lazy = options.lazy &&
-    new LazyConstraints(
-      options.lazy,
-      definition,
-      compilation,
-      plan.resume?.lazy,
-    );
-  const withLazy = () => [...definition.constraints, ...lazy?.statements ?? []];
-  const rounds = new Rounds(plan, trace);
-  let formulation: Formulation | undefined;
-  const stages = new Stages(rounds, {
-    stages: stagesOf(definition).length,
-    lazy,
-    *formulate(earlier) {
-      const compiled = yield* compilation.formulate(
-        { ...definition, constraints: withLazy() },
-        earlier,
-        (options as { [SETTINGS_OPTION]?: Settings })[SETTINGS_OPTION],
-      );
-      checkRoom(compiled.formulation);
-      names.learn(formulation = compiled.formulation, compiled.objectives);
-      return { written: formulation, wording: compiled.wording };
-    },
-    start() {
-      const point = hint ?? options.start;
-      const warn = (message: string) => hint || trace.warn(message);
-      return point && { values: readStart(definition, point, warn), warn };
-    },
-  });
-  const progress = options.progress === false ? undefined : Progress.ifWatched();
-  const standing = () => {
-    const own = stages.standing();
-    const stage = stages.earlier.length;
-    const objective = names.objective(own.objective, stage);
-    const bound = names.objective(own.bound, stage);
-    return { objective, bound, gap: relativeGap(objective, bound) };
-  };
-  try {
-    await drive(stages.run(), {
-      deadline: plan.deadline,
-      isAborted: () => interrupt.isRaised || Boolean(options.signal?.aborted || lazy?.failure),
-      graceMs: () => rounds.solver.graceMs(),
-      onTick() {
-        rounds.solver.sampleBound();
-        progress?.update({ ...standing(), nodes: trace.stats.nodes, seconds: trace.seconds() });
-      },
-    });
-  } finally {
-    await progress?.clear();
-  }
-  if (lazy?.failure) throw lazy.failure.error;
-  const { status, points, earlier } = stages;
-  const { solver, solver: { method, convexity, conflict } } = rounds;
-  const saved = stages.saved();
-  solver.sampleBound();
-  const solutions = points.map((point) => names.answer(point));
-  // Many programs never read the rows, and writing thousands of them would overrun a time limit.
-  const report = once(() =>
-    points.length && definition.constraints.length
-      ? reportConstraints(definition, compilation, formulation!, points[0].values)
-      : { rows: [], blocks: [] }
-  );
-  const last = {
-    ...standing(),
-    ...status === "unbounded" && { objective: names.objective(-Infinity, earlier.length), gap: 0 },
-  };
-  const objectives = !solutions.length ? [] : solutions[0].objectives ?? [last.objective];
-  const sign = definition.maximize ? -1 : 1;
-  const result = {
-    status,
-    ...last,
-    ...earlier.length > 0 &&
-      {
-        objective: objectives[0] ?? sign * Infinity,
-        bound: sign * (earlier[0].bound ?? -Infinity) + 0,
-      },
-    objectives: status === "unbounded" && objectives.length
-      ? objectives.with(earlier.length, last.objective)
-      : objectives,
-    values: points.length ? names.solution(points[0]).values : {},
-    method,
-    convexity,
-    constraints: [] as ConstraintReport[],
-    steps: trace.steps.map((step) => names.step(step)),
-    bounds: trace.samples.map((sample) => ({
-      ...sample,
-      bound: names.objective(sample.bound, sample.stage),
-    })),
-    route: trace.route,
-    warnings: trace.warnings,
-    ...(options.solutions !== undefined || plan.count > 1) && { solutions },
-    ...conflict && reportConflict(conflict, withLazy(), compilation, formulation!, trace),
-    ...saved && { checkpoint: undefined as Result["checkpoint"] },
-    stats: trace.totals(),
-  };
-  defer(result, "constraints", () => report().rows);
-  if (saved) defer(result, "checkpoint", () => writeCheckpoint(saved, identify(definition)));
-  const { evaluate, ...queries } = queriesAt(definition, points[0]?.values);
-  return presentResult(addHidden(result, queries), {
-    formulation,
-    isConvex: !solver.isReformulated && !earlier.length && !lazy &&
-      !(formulation && ratioIn(formulation.nodes, formulation.objective)),
-    maximize: stagesOf(definition)[earlier.length].maximize,
-    names: definition.variables.map(({ json }) => json.name),
-    axes: new Map(definition.variables.map(({ json, axes }) => [json.name, axes])),
-    blocks: () => report().blocks,
-    evaluate,
-  });
+  const call = new SolveCall(definition, compilation, options, hint);
+  await call.run(interrupt);
+  return call.result();
 }
 
-/** A row of one variable soon becomes a bound, and so does not count. */
-function checkRoom({ conditions }: Formulation): void {
+/** The state of one call. The solver calls back through `ModelSource` for each model it needs. */
+class SolveCall implements ModelSource {
+  readonly stageCount: number;
+  readonly lazy?: LazyConstraints;
+  private readonly names: Namer;
+  private readonly trace: Trace;
+  private readonly rounds: Rounds;
+  private readonly stages: LexicographicSolver;
+  /** The latest model that was compiled. It is unset if a limit came before the first. */
+  private formulation?: Formulation;
+
+  constructor(
+    private readonly definition: Definition,
+    private readonly compilation: Compilation,
+    private readonly options: SolveOptions,
+    private readonly hint?: Values,
+  ) {
+    const started = performance.now();
+    const isOfModel = (stored: unknown): boolean => isIdentifiedBy(stored, definition);
+    const plan = planFrom(options, started, isOfModel, definition.defaults);
+    const { onStep, lazy } = options;
+    this.names = new Namer(definition);
+    this.trace = new Trace(
+      definition.variables.reduce((count, variable) => count + variable.lower.length, 0),
+      started,
+      onStep && ((step) => onStep(this.names.step(step))),
+    );
+    if (options.p !== undefined && (plan.resume?.method ?? plan.method) !== "paper") {
+      this.trace.warn('Option p was ignored, since it serves only method "paper".');
+    }
+    this.stageCount = stagesOf(definition).length;
+    this.lazy = lazy && new LazyConstraints(lazy, definition, compilation, plan.resume?.lazy);
+    this.rounds = new Rounds(plan, this.trace);
+    this.stages = new LexicographicSolver(this.rounds, this);
+  }
+
+  *formulate(earlier: readonly Settled[]): Task<NamedFormulation> {
+    this.lazy?.markFormulated();
+    const { formulation, wording, objectives } = yield* this.compilation.formulate(
+      { ...this.definition, constraints: this.allConstraints() },
+      earlier,
+      (this.options as { [SETTINGS_OPTION]?: Settings })[SETTINGS_OPTION],
+    );
+    checkMemory(formulation);
+    this.formulation = formulation;
+    this.names.learn(formulation, objectives);
+    return { original: formulation, wording };
+  }
+
+  start(): Start | undefined {
+    const point = this.hint ?? this.options.start;
+    const warn = (message: string): void => {
+      if (!this.hint) this.trace.warn(message);
+    };
+    return point && { values: readStart(this.definition, point, warn), warn };
+  }
+
+  /** Runs the solver until it ends or a limit stops it. It throws what the lazy callback threw. */
+  async run(interrupt: Interrupt): Promise<void> {
+    const { options, rounds, trace, lazy } = this;
+    const progress = options.progress === false ? undefined : Progress.ifWatched();
+    try {
+      await drive(this.stages.run(), {
+        deadline: rounds.plan.deadline,
+        isAborted: () => interrupt.isRaised || Boolean(options.signal?.aborted || lazy?.failure),
+        graceMs: () => rounds.solver.graceMs(),
+        onTick: () => {
+          rounds.solver.sampleBound();
+          const { nodes } = trace.stats;
+          progress?.update({ ...this.stageBounds(), nodes, seconds: trace.seconds() });
+        },
+      });
+    } finally {
+      await progress?.clear();
+    }
+    if (lazy?.failure) throw lazy.failure.error;
+  }
+
+  /** What the user gets, however far the solve has come. */
+  result(): Result {
+    const { definition, compilation, formulation, names, trace } = this;
+    const { status, points, earlier } = this.stages;
+    const { solver, plan } = this.rounds;
+    const { method, conflict } = solver;
+    const saved = this.stages.saved();
+    solver.sampleBound();
+    const solutions = points.map((point) => names.answer(point));
+    // Many programs never read the rows, and reporting thousands of them would overrun a time limit.
+    const report = once(() =>
+      points.length && definition.constraints.length
+        ? reportConstraints(definition, compilation, formulation!, points[0].values)
+        : { rows: [], blocks: [] }
+    );
+    const result = {
+      status,
+      ...this.objectiveFields(solutions[0]),
+      values: points.length ? names.solution(points[0]).values : {},
+      method,
+      convexity: trace.convexity,
+      constraints: [] as ConstraintReport[],
+      steps: trace.steps.map((step) => names.step(step)),
+      bounds: trace.samples.map((sample) => ({
+        ...sample,
+        bound: names.objective(sample.bound, sample.stage),
+      })),
+      route: trace.route,
+      warnings: trace.warnings,
+      ...(this.options.solutions !== undefined || plan.count > 1) && { solutions },
+      ...conflict &&
+        reportConflict(conflict, this.allConstraints(), compilation, formulation!, trace),
+      ...saved && { checkpoint: undefined as Result["checkpoint"] },
+      stats: trace.totals(),
+    };
+    // These two replace their placeholders, and are computed when they are first read.
+    defer(result, "constraints", () => report().rows);
+    if (saved) defer(result, "checkpoint", () => writeCheckpoint(saved, identify(definition)));
+    const { evaluate, ...queries } = queriesAt(definition, points[0]?.values);
+    return presentResult(addHidden(result, queries), {
+      formulation,
+      isConvex: !solver.isReformulated && !earlier.length && !this.lazy &&
+        !(formulation && ratioIn(formulation.nodes, formulation.objective)),
+      maximize: stagesOf(definition)[earlier.length].maximize,
+      names: definition.variables.map(({ json }) => json.name),
+      axes: new Map(definition.variables.map(({ json, axes }) => [json.name, axes])),
+      blocks: () => report().blocks,
+      evaluate,
+    });
+  }
+
+  /** The model's own constraints, and then the lazy ones so far. */
+  private allConstraints(): Statement[] {
+    return [...this.definition.constraints, ...this.lazy?.statements ?? []];
+  }
+
+  /** The primal and dual bounds of the current objective, in its own sense and with its constant. */
+  private stageBounds(): Pick<Result, "objective" | "bound" | "gap"> {
+    const { primal, dual } = this.stages.bounds();
+    const stage = this.stages.earlier.length;
+    const objective = this.names.objective(primal, stage);
+    const bound = this.names.objective(dual, stage);
+    return { objective, bound, gap: relativeGap(objective, bound) };
+  }
+
+  /**
+   * With lexicographic objectives, `objective` and `bound` are of the first, and `gap` is of the one
+   * at which the solve ended. `best` is the best solution, if there is one.
+   */
+  private objectiveFields(
+    best?: { readonly objectives?: readonly number[] },
+  ): Pick<Result, "objective" | "bound" | "gap" | "objectives"> {
+    const { status, earlier } = this.stages;
+    let { objective, bound, gap } = this.stageBounds();
+    let objectives = best ? [...best.objectives ?? [objective]] : [];
+    if (status === "unbounded") {
+      objective = this.names.objective(-Infinity, earlier.length);
+      gap = 0;
+      if (best) objectives = objectives.with(earlier.length, objective);
+    }
+    if (earlier.length) {
+      const sign = this.definition.maximize ? -1 : 1;
+      objective = objectives[0] ?? sign * Infinity;
+      // Adding 0 turns -0 into 0.
+      bound = sign * (earlier[0].bound ?? -Infinity) + 0;
+    }
+    return { objective, bound, gap, objectives };
+  }
+}
+
+/** Throws if a solve would exhaust the heap. A row of one variable becomes a bound, so it is free. */
+function checkMemory({ conditions }: Formulation): void {
   const count = conditions.reduce((sum, row) => sum + Number(row.sum.ids.length > 1), 0);
   const bytes = count * BYTES_PER_SOLVED_ROW;
   if (!fitsInHeap(bytes)) throw outOfHeap(`Solving a model of ${grouped(count)} rows`, bytes);
 }
 
+/** The start as one flat array, with NaN for each entry that is missing or faulty. */
 function readStart(
   { variables }: Definition,
   start: object,
   warn: (message: string) => void,
 ): Float64Array {
-  let faults = 0;
-  return flattenPoint(variables, start, (variable, k, value) => {
-    const member = memberOf(variable, k, value, labelOf(variable, k));
-    if (member === (fixedValue(variable, k) ?? member)) return member;
-    throw new ModelError(
-      `${labelOf(variable, k)} is fixed at ${fixedValue(variable, k)}, not ${show(value)}.`,
-    );
-  }, (error) => faults++ < 5 && warn(`Part of the start was not used: ${error.message}`));
+  const readEntry = (variable: Variable, k: number, value: unknown): number => {
+    const label = labelOf(variable, k);
+    const member = memberOf(variable, k, value, label);
+    const fixed = fixedValue(variable, k);
+    if (member === (fixed ?? member)) return member;
+    throw new ModelError(`${label} is fixed at ${fixed}, not ${show(value)}.`);
+  };
+  let faultCount = 0;
+  return flattenPoint(variables, start, readEntry, (error) => {
+    faultCount++;
+    if (faultCount <= MAX_START_WARNINGS) warn(`Part of the start was not used: ${error.message}`);
+  });
 }

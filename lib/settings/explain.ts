@@ -1,2 +1,32 @@
-/** The tuning numbers of conflicts, prices and rays. */
-export const EXPLAIN = {};
+/**
+ * The tuning numbers of the work around the main search: starts, repair of points, rounds,
+ * conflicts, improving rays and shadow prices.
+ */
+export const EXPLAIN = {
+  /**
+   * An auxiliary search gives up after this many nodes. It may be completing a start, confirming an
+   * improving ray, or testing a subset of the constraints of an infeasible model.
+   */
+  auxiliaryNodes: 20_000,
+  /** The search that completes a partial start stops after this many nodes if it has a point. */
+  startNodes: 200,
+  /** The repair of a slightly infeasible point linearises the rows at most this many times. */
+  repairSteps: 12,
+  /** Each linearisation in the repair of a point gets at most this many sweeps over its rows. */
+  repairSweeps: 50,
+  /** The relative gap to which the denominator of a ratio is bounded away from 0. */
+  denominatorGap: 0.5,
+  /**
+   * A round whose model has gone out of date runs for this many more pauses, and as many again as
+   * it has had. It may finish in that time, or find points that improve the next round's model.
+   */
+  outdatedRoundPauses: 150,
+  /** An improving ray that fails its check is tried again with each of this many variables moved. */
+  maxPerturbedVariables: 20,
+  /** The LP for shadow prices gets this many passes of geometric scaling. */
+  scalingPasses: 20,
+  /** The trust region of the LP for shadow prices is widened at most this many times. */
+  maxWidenings: 16,
+  /** The work that may go into finding one-sided shadow prices at a degenerate vertex. */
+  degeneratePriceWork: 2e8,
+};

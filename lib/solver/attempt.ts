@@ -1,16 +1,21 @@
-/** One pass from a model to a status: through presolve, and then through one search. `solver.ts` checks the verdict. */
+/**
+ * One pass from a model to a verdict: reformulation, presolve, the analysis of improving rays, the
+ * user's start, and one search. The verdict is provisional until `solver.ts` has checked it.
+ */
 import { ModelError } from "../base/error.ts";
 import type { Task } from "../base/task.ts";
-import { escapeOf, type Finding, settleEscape, settleWaysOut } from "../explain/escape.ts";
-import { NARROW_MARGIN, settleStrictness } from "../explain/strictness.ts";
+import { findImprovingRay } from "../explain/improving_ray.ts";
+import type { SearchFactory } from "../explain/ray_check.ts";
+import { decideStrictComparisons, NARROW_MARGIN } from "../explain/strictness.ts";
+import { analyseRays, decideUnbounded, type Verdict } from "../explain/unboundedness.ts";
 import type { Made } from "../heuristics/annealing/annealing.ts";
 import type { Context } from "../incumbents/context.ts";
 import { Incumbents } from "../incumbents/incumbents.ts";
 import { logicOf } from "../presolve/logic/maps.ts";
 import { type Preparation, prepareWritten, reduceProblem } from "../presolve/pipeline/pipeline.ts";
-import type { Point } from "../presolve/pipeline/postsolve.ts";
+import type { Point, Postsolve } from "../presolve/pipeline/postsolve.ts";
 import type { Prepared } from "../presolve/prepare/prepare.ts";
-import { KEEPS, type Wording } from "../presolve/rule.ts";
+import { KEEPS, type Keeps, type Wording } from "../presolve/rule.ts";
 import { isDiscrete } from "../problem/domain.ts";
 import { type Formulation, freeVariables, type Problem } from "../problem/problem.ts";
 import type { Method } from "../problem/record/result.ts";
@@ -19,7 +24,6 @@ import { RELAXATIONS } from "../relax/kernels/relaxations.ts";
 import { Selection } from "../relax/support/selection.ts";
 import { until } from "../runtime/clock.ts";
 import { GENERAL_ENGINES } from "../search/engines/table.ts";
-import type { Search } from "../search/search.ts";
 import type { SavedSearch } from "./checkpoint/checkpoint.ts";
 import { inProblemTerms } from "./checkpoint/terms.ts";
 import { type LazySource, prepareForLazyRows, TreeRows } from "./lazy_rows.ts";
@@ -31,35 +35,46 @@ export interface AttemptInput {
   /** The original model, or its centred form. */
   readonly model: Formulation;
   readonly wording: Wording;
-  /** What the start heuristics have built, for the local search to go on with. */
+  /** What the start heuristics have built, for the local search to reuse. */
   readonly made: Made;
   /** In the variables of `model`. */
   readonly start?: Start;
   /** In the terms of the original model. */
   readonly resume?: SavedSearch;
-  /** A point of `model` that is known already. */
-  readonly known?: Point;
-  /** Whether an objective that is a norm is squared. */
-  readonly takesNorm: boolean;
+  /** Whether presolve may square an objective that is a norm. */
+  readonly squaresNorm: boolean;
   /** Set if lazy rows may join the search as it runs. */
   readonly lazy?: LazySource;
-  /** Set once a verdict has been refuted: the presolve rules to leave out. Only the general engines then run. */
+  /**
+   * Set once a verdict has been refuted: the presolve rules to leave out. Only the general engines
+   * then run.
+   */
   readonly suspects?: Preparation["without"];
 }
 
-/** A limit may drop its task at any pause, so its fields are true at each of those. */
+/** Makes a trace carry the points and bounds that it is given back to the original model. */
+export function reportThrough(postsolve: Postsolve, trace: Trace): void {
+  trace.toOriginal = {
+    point: (point) => postsolve.inOriginal(point),
+    bound: (bound) => postsolve.boundInOriginal(bound),
+  };
+}
+
+/** A limit may stop its tasks at any pause, so its fields are valid at each of those. */
 export class Attempt {
-  status: Finding = "limit";
+  verdict: Verdict = "limit";
   /** Whether logic or products had to be rewritten. */
   isReformulated = false;
-  /** Set if a point has beaten a bound that was given out before it. */
+  /** Set if a feasible point has shown the verdict, or a dual bound, to be false. */
   isRefuted = false;
   /** Set once presolve has ended. */
   context?: Context;
+  /** Set once the main search has begun. */
   search?: MainSearch;
   private nodesBeforeSearch = 0;
-  /** Whether the model has discrete variables of its own. */
-  private readonly hasChoices: boolean;
+  /** Whether the model itself has a discrete variable that is not fixed. */
+  private readonly hasDiscrete: boolean;
+  /** The options of presolve. */
   private request: Preparation;
 
   constructor(
@@ -69,85 +84,91 @@ export class Attempt {
     private readonly input: AttemptInput,
   ) {
     const { model } = input;
-    this.hasChoices = freeVariables(model).some((j) => isDiscrete(model.domains[j]));
-    const forResume = plan.resume ? "regions" : "optimum";
-    const asked = plan.count > 1 && this.hasChoices ? "choices" : forResume;
+    this.hasDiscrete = freeVariables(model).some((j) => isDiscrete(model.domains[j]));
+    // Presolve must keep as much as the most demanding of these needs. `KEEPS` ascends.
+    const needs: Keeps[] = [METHODS[method].keeps];
+    if (plan.resume) needs.push("regions");
+    if (plan.count > 1 && this.hasDiscrete) needs.push("choices");
     this.request = {
-      keeps: KEEPS[Math.max(KEEPS.indexOf(asked), KEEPS.indexOf(METHODS[method].keeps))],
+      keeps: KEEPS.findLast((keeps) => needs.includes(keeps))!,
       without: input.suspects,
       wording: input.wording,
-      takesNorm: input.takesNorm,
+      takesNorm: input.squaresNorm,
       assumeConvex: plan.assumeConvex,
       relaxations: RELAXATIONS,
     };
   }
 
+  /** Whether the main search has processed a node. */
   get hasProgressed(): boolean {
     return this.search !== undefined && this.trace.stats.nodes > this.nodesBeforeSearch;
   }
 
-  /** The dual bound, in the presolved problem's terms. */
-  bound(): number {
-    if (this.status === "infeasible") return Infinity;
+  /** In the presolved problem's terms. */
+  dualBound(): number {
+    if (this.verdict === "infeasible") return Infinity;
     return this.context?.incumbents.boundWith(this.search?.openBound() ?? -Infinity) ?? -Infinity;
   }
 
-  *run(): Task<void> {
-    const prepared = yield* this.prepare();
+  /** `known` is a feasible point of the model that was found earlier. */
+  *run(known?: Point): Task<void> {
+    const prepared = yield* this.reformulate();
     if (prepared.isEmpty) {
-      this.status = "infeasible";
+      this.verdict = "infeasible";
       return;
     }
     const context = yield* this.presolve(prepared);
+    const { incumbents, trace } = context;
     const { start, wording } = this.input;
-    const { sideSearch } = METHODS[this.method];
     yield;
-    let from = this.restore(context);
+    let state = this.restoreCheckpoint(context);
+    if (known) incumbents.hold(incumbents.postsolve.pointForth(known.values));
     yield;
-    if (!sideSearch) {
+    const { auxiliarySearch } = METHODS[this.method];
+    if (!auxiliarySearch) {
       start?.warn(
         `Method "${this.method}" begins at a point of its own, so the start was not used.`,
       );
-      return yield* this.searchFrom(context, from);
+      return yield* this.runSearch(context, state);
     }
-    const makeSearch = (side: Context): Search => sideSearch(side, this.plan);
-    context.trace.source = "search for any point";
-    context.incumbents.onImprove = (point) => this.record(point, context);
-    const outlook = yield* settleWaysOut(context, makeSearch);
-    if ("status" in outlook) {
-      this.status = outlook.status;
+    const makeSearch: SearchFactory = (own) => auxiliarySearch(own, this.plan);
+    incumbents.onImprove = (point) => this.recordIncumbent(point, context);
+    trace.source = "search for any point";
+    const { verdict, regions } = yield* analyseRays(context, makeSearch);
+    if (verdict) {
+      this.verdict = verdict;
       return;
     }
-    if (outlook.regions && !from.open?.every(({ limits }) => limits.length)) {
-      from = { open: outlook.regions };
-    }
-    context.trace.source = "start";
+    // The open nodes of a checkpoint lie within those regions, unless it still holds the root.
+    const isPastRoot = state.open?.every(({ limits }) => limits.length);
+    if (regions && !isPastRoot) state = { open: regions };
+    trace.source = "start";
     if (start) yield* useStart(context, prepared, start, wording, makeSearch);
-    yield* this.searchFrom(context, from, makeSearch);
+    yield* this.runSearch(context, state, makeSearch);
   }
 
-  /** Decides the strict comparisons that the search took for loose ones. */
-  *settleStrictComparisons(): Task<void> {
+  /** Revises the verdict if the search has taken strict comparisons as weak ones. */
+  *decideStrictComparisons(): Task<void> {
     const { context, request } = this;
     const { model, wording } = this.input;
     if (!this.search || !context?.incumbents.logic?.edges.length) return;
-    this.status = "limit";
-    this.status = yield* settleStrictness(
+    this.verdict = "limit";
+    this.verdict = yield* decideStrictComparisons(
       context,
       wording,
       (margin) => prepareWritten(model, { ...request, takesNorm: true, margin }),
     );
   }
 
-  /** Rewrites the model into a problem that is proven convex. */
-  private *prepare(): Task<Problem> {
+  /** Rewrites the model into a convex problem. It throws if that, or the method, is impossible. */
+  private *reformulate(): Task<Problem> {
     const { trace } = this;
     const { model, wording, lazy } = this.input;
     const { check } = METHODS[this.method];
     check?.(model, wording);
     const forLazyRows = lazy && (yield* prepareForLazyRows(model, this.request, trace));
     if (forLazyRows) this.request = forLazyRows.request;
-    const prepared = forLazyRows?.prepared ?? (yield* this.prepareAsUsual());
+    const prepared = forLazyRows?.prepared ?? (yield* this.prepareWithAllRules());
     check?.(model, wording, prepared.deferred);
     this.isReformulated = logicOf(prepared.problem) !== undefined;
     if (this.method === "outer" && prepared.problem.indicators) {
@@ -162,71 +183,62 @@ export class Attempt {
     return prepared.problem;
   }
 
-  private *prepareAsUsual(): Task<Prepared> {
+  private *prepareWithAllRules(): Task<Prepared> {
     const request = { ...this.request, trace: this.trace };
     const { model } = this.input;
     const prepared = yield* prepareWritten(model, { ...request, refusesOverruns: true });
     const { problem } = prepared;
-    // An improving ray counts only if it has room inside the strict comparisons, and not just on their boundaries.
+    // An improving ray counts only if it runs inside the strict comparisons, not on a boundary.
     const needsMargin = logicOf(problem)?.edges.length && !problem.isEmpty &&
-      (yield* escapeOf(problem));
+      (yield* findImprovingRay(problem));
     if (!needsMargin) return prepared;
     return yield* prepareWritten(model, { ...request, margin: NARROW_MARGIN });
   }
 
+  /** Reduces the convex problem, and sets up the incumbents of the result. */
   private *presolve(prepared: Problem): Task<Context> {
     const { plan, trace } = this;
     const problem = yield* reduceProblem(prepared, { ...this.request, trace });
-    // Added variables make no solution distinct, but for those that mark the support of a subset selection.
-    const isSingle = plan.count > 1 && this.isReformulated && !this.hasChoices;
-    const bySupport = isSingle && Selection.of(problem) !== undefined;
-    const count = isSingle && !bySupport ? 1 : plan.count;
+    // Auxiliary binaries make no solution distinct, unless they mark a subset selection's support.
+    const hasOnlyAuxiliaries = plan.count > 1 && this.isReformulated && !this.hasDiscrete;
+    const bySupport = hasOnlyAuxiliaries && Selection.of(problem) !== undefined;
+    const count = hasOnlyAuxiliaries && !bySupport ? 1 : plan.count;
     const incumbents = new Incumbents(problem, { count, bySupport, gap: plan.gap });
     if (problem.hasLazyRows) incumbents.lazy = new TreeRows(this.input.lazy!, problem.domains);
-    const { postsolve } = incumbents;
-    trace.asWritten = {
-      point: (point) => postsolve.inOriginal(point),
-      bound: (bound) => postsolve.boundInOriginal(bound),
-    };
+    reportThrough(incumbents.postsolve, trace);
     this.context = { problem, incumbents, trace };
     return this.context;
   }
 
-  /** Takes in the checkpoint and the known point, and returns where the search goes on. */
-  private restore({ problem, incumbents }: Context): SearchState {
-    const { postsolve, dualBound } = incumbents;
-    const { resume, known } = this.input;
-    const saved = resume && inProblemTerms(resume, problem, postsolve);
-    for (const values of saved?.points ?? []) {
+  /** Takes in the points and bounds of a checkpoint, and returns where its search left off. */
+  private restoreCheckpoint({ problem, incumbents, trace }: Context): SearchState {
+    const { resume } = this.input;
+    if (!resume) return {};
+    const saved = inProblemTerms(resume, problem, incumbents.postsolve);
+    for (const values of saved.points) {
       if (Number.isNaN(incumbents.offer(Float64Array.from(values)))) {
         throw new ModelError("Option resume: the checkpoint holds a point that is not feasible.");
       }
     }
-    if (saved) {
-      dualBound.closedBound = saved.closedBound;
-      dualBound.unresolvedBound = saved.unresolvedBound;
-    }
+    incumbents.dualBound.closedBound = saved.closedBound;
+    incumbents.dualBound.unresolvedBound = saved.unresolvedBound;
     if (incumbents.best) {
-      this.trace.source = "checkpoint";
+      trace.source = "checkpoint";
       const paper = this.method === "paper" ? { substeps: [] } : undefined;
-      this.trace.addStep(incumbents.best, -Infinity, paper);
+      trace.addStep(incumbents.best, -Infinity, paper);
     }
-    if (known) incumbents.hold(postsolve.pointForth(known.values));
-    return saved ?? {};
+    return saved;
   }
 
-  /** Records a new incumbent, and notes if it beats a bound that has been given out. */
-  private record(point: Point, { incumbents, trace }: Context): void {
-    const claimed = incumbents.postsolve.boundFromOriginal(trace.claimed);
-    this.isRefuted ||= incumbents.gap.isBeaten(claimed, point.objective);
-    trace.addStep(point, this.bound());
+  /** Logs a new incumbent, and notes if it beats a dual bound that has already been reported. */
+  private recordIncumbent(point: Point, { incumbents, trace }: Context): void {
+    const reported = incumbents.postsolve.boundFromOriginal(trace.reportedBound);
+    this.isRefuted ||= incumbents.gap.isBeaten(reported, point.objective);
+    trace.addStep(point, this.dualBound());
   }
 
-  private *searchFrom(
-    context: Context,
-    from: SearchState,
-    makeSearch?: (context: Context) => Search,
-  ): Task<void> {
+  /** Runs the main search, and sets the verdict unless a region is left unresolved. */
+  private *runSearch(context: Context, from: SearchState, makeSearch?: SearchFactory): Task<void> {
     const { incumbents, trace } = context;
     this.nodesBeforeSearch = trace.stats.nodes;
     trace.enter("search");
@@ -239,12 +251,12 @@ export class Attempt {
     if (!(yield* until(search.run(), () => this.isRefuted))) return;
     if (makeSearch && search.isUnbounded) {
       this.search = undefined;
-      this.status = yield* settleEscape(context, undefined, makeSearch);
+      this.verdict = yield* decideUnbounded(context, undefined, makeSearch);
       return;
     }
     const { best, gap, dualBound, proven } = incumbents;
     if (gap.raised(dualBound.unresolvedBound) >= proven) {
-      this.status = best ? "optimal" : "infeasible";
+      this.verdict = best ? "optimal" : "infeasible";
     }
   }
 }

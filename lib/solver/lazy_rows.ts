@@ -7,7 +7,7 @@ import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { ModelError } from "../base/error.ts";
 import type { Task } from "../base/task.ts";
 import { FEASIBILITY } from "../base/tolerances.ts";
-import { escapeOf } from "../explain/escape.ts";
+import { findImprovingRay } from "../explain/improving_ray.ts";
 import { isLinear } from "../expr/graph/affine.ts";
 import type { LazyRows } from "../incumbents/incumbents.ts";
 import { CANONICAL_STEP } from "../presolve/canonical/canonical.ts";
@@ -26,18 +26,25 @@ import type { Trace } from "../problem/record/trace.ts";
 export interface LazySource {
   /** Every row that the callback has returned so far. The list only grows. */
   readonly conditions: readonly Omit<Condition, "constraint">[];
-  /** Shows a point to the callback, and keeps what that returns. False if it objects. */
-  passes(values: Float64Array): boolean;
+  /**
+   * Shows a point to the callback, and keeps what that returns. False if the point violates one of
+   * those rows, or one that was returned earlier.
+   */
+  accepts(values: Float64Array): boolean;
 }
 
-/** The problem and the request that made it, or nothing if lazy rows cannot join its search. */
+/**
+ * Reformulates a model by only those rules that lazy rows allow. Returns the result with the presolve
+ * options that made it, or nothing if lazy rows cannot join this model's search.
+ */
 export function* prepareForLazyRows(
   model: Formulation,
   usual: Preparation,
   trace: Trace,
 ): Task<{ prepared: Prepared; request: Preparation } | undefined> {
-  // With continuous variables, the rules for logic and for the objective's levels argue from optimality.
+  // With continuous variables, the rules for logic and for the objective's lattice use dual arguments.
   const isMixed = hasContinuous(model);
+  // A model with a postsolve stack has been centred, so its variables are not the callback's.
   if (model.postsolve || (isMixed && hasLogic(model))) return undefined;
   const allowed: unknown[] = isMixed ? [RANGES_STEP] : [LOGIC_STEP, RANGES_STEP, LEVELS_STEP];
   const rules = [LOGIC_STEP, CANONICAL_STEP, ...REDUCTIONS];
@@ -47,9 +54,9 @@ export function* prepareForLazyRows(
     const prepared = yield* prepareWritten(model, { ...request, trace, refusesOverruns: true });
     const { problem, deferred, convexity } = prepared;
     // An unbounded relaxation has no point to show, and the branch and cut takes no indicators.
-    const suits = !deferred.size && !problem.indicators && convexity === "proven" &&
-      (problem.isEmpty || !(yield* escapeOf(problem)));
-    if (suits) {
+    const isSuitable = !deferred.size && !problem.indicators && convexity === "proven" &&
+      (problem.isEmpty || !(yield* findImprovingRay(problem)));
+    if (isSuitable) {
       return { prepared: { ...prepared, problem: { ...problem, hasLazyRows: true } }, request };
     }
   } catch (error) {
@@ -59,13 +66,16 @@ export function* prepareForLazyRows(
   trace.route.length = routeLength;
 }
 
-/** The lazy rows that have been returned since one search began. */
+/** The linear lazy rows that have been returned since one search began, for its tree to enforce. */
 export class TreeRows implements LazyRows {
   readonly rows: LinearRow[] = [];
   /** How many of the source's conditions have been read. */
   private readCount: number;
-  /** Set once a condition is no linear row. The round is then out of date, and takes each point that meets `rows`. */
-  private isOutgrown = false;
+  /**
+   * Set once the callback has returned a condition that the tree cannot enforce. The search then
+   * accepts each point that meets `rows`, and `rounds/lazy.ts` rejects it and begins another round.
+   */
+  private hasUnenforced = false;
 
   constructor(private readonly source: LazySource, private readonly domains: readonly Domain[]) {
     this.readCount = source.conditions.length;
@@ -73,14 +83,14 @@ export class TreeRows implements LazyRows {
 
   accepts(x: Float64Array): boolean {
     const { source, domains } = this;
-    if (source.passes(x)) return true;
+    if (source.accepts(x)) return true;
     for (const { sum, lower, upper, strict } of source.conditions.slice(this.readCount)) {
       const isRow = isLinear(sum) && (!strict || sum.ids.every((j) => isDiscrete(domains[j])));
       if (isRow) this.rows.push(roundRow(linearRow(sum, lower, upper), strict, domains));
-      else this.isOutgrown = true;
+      else this.hasUnenforced = true;
     }
     this.readCount = source.conditions.length;
-    return this.isOutgrown && this.rows.every((row) => holds(row, x));
+    return this.hasUnenforced && this.rows.every((row) => holds(row, x));
   }
 }
 

@@ -1,8 +1,16 @@
+/**
+ * The table of what differs between the methods that a user can ask for:
+ *
+ * - "lex": the library's own engines, under one scheduler.
+ * - "outer": outer approximation (Duran and Grossmann, 1986), with HiGHS for the master problems.
+ * - "paper": the lexicographic cutting plane method of the article that the library began from.
+ */
 import type { Context } from "../incumbents/context.ts";
 import type { Goal } from "../incumbents/gap.ts";
+import type { Point } from "../incumbents/pool.ts";
+import type { Keeps, Wording } from "../presolve/rule.ts";
 import { type Formulation, freeVariables } from "../problem/problem.ts";
 import type { Method } from "../problem/record/result.ts";
-import type { Keeps, Wording } from "../presolve/rule.ts";
 import type { Brief } from "../search/engines/engine.ts";
 import { LexSearch } from "../search/engines/lex.ts";
 import { ROOT_NODE } from "../search/open_nodes.ts";
@@ -14,71 +22,99 @@ import { SEARCH_WORKER } from "../search/parallel/worker.ts";
 import type { Search } from "../search/search.ts";
 import type { SavedSearch } from "./checkpoint/checkpoint.ts";
 
-/** What differs between the methods that a user can ask for. */
-
+/** The options of a solve, validated and with their defaults filled in. */
 export interface Plan extends Goal {
   readonly method: Method | "auto";
+  /** For "paper": how many earlier cuts each step keeps. */
   readonly p: number;
   readonly threads: number;
   readonly assumeConvex: boolean;
   readonly resume?: SavedSearch;
-  /** On the clock of `performance.now()`. */
+  /** In milliseconds, on the clock of `performance.now()`. */
   readonly deadline: number;
 }
 
 /** What a checkpoint holds of a search's own state. */
 export type SearchState = Pick<SavedSearch, "open" | "paper">;
 
+/** The search that gives a solve its verdict, as opposed to an auxiliary one. */
 export interface MainSearch extends Search {
-  /** Arithmetic done so far, if it counts that. */
+  /** The arithmetic operations done so far, if the search counts them. */
   readonly work?: number;
+  /** Where the search would resume, if it can. */
   state?(): SearchState;
-  /** Set by a search that has found that the objective falls for ever. */
+  /** Set by a search that has found its relaxation unbounded. */
   readonly isUnbounded?: boolean;
 }
 
 /** What only the main search of a solve is given. */
-export type MainBrief = Pick<Brief, "engines" | "heuristics">;
+type MainBrief = Pick<Brief, "engines" | "heuristics">;
 
-export interface MethodEntry {
-  /** The least that the chain's steps must keep for it. */
+interface MethodEntry {
+  /** What presolve must preserve for the method. */
   readonly keeps: Keeps;
-  /** Where a checkpoint begins if the search has not. A method without it writes none. */
-  readonly firstState?: SearchState;
-  /** Throws if it cannot take the model. It is called again with the constraints that hold products. */
-  check?(written: Formulation, wording: Wording, products?: ReadonlySet<number>): void;
+  /** The state of a search that has not begun. A method without it writes no checkpoint. */
+  readonly rootState?: SearchState;
+  /**
+   * Throws if the method cannot take the model. It is called before reformulation, and again after
+   * it with the constraints that hold products.
+   */
+  check?(model: Formulation, wording: Wording, products?: ReadonlySet<number>): void;
   search(context: Context, plan: Plan, from: SearchState, brief: MainBrief): MainSearch;
-  /** For a start, a way out or a conflict. A method without it takes no point from outside. */
-  sideSearch?(context: Context, plan: Plan): Search;
+  /**
+   * A search that completes a start or decides an improving ray. A method without it takes no
+   * point from outside, and does its own analysis of rays.
+   */
+  auxiliarySearch?(context: Context, plan: Plan): Search;
 }
 
+/** By the name that the option `method` takes. */
 export const METHODS: Record<Method, MethodEntry> = {
   lex: {
     keeps: "optimum",
-    firstState: { open: [ROOT_NODE] },
+    rootState: { open: [ROOT_NODE] },
     search(context, { threads }, { open }, brief) {
       const search = threads > 1 && SEARCH_WORKER.isSupported && !brief.engines
         ? new ThreadedSearch(context, threads, { ...brief, open })
         : new LexSearch(context, { ...brief, open });
       return Object.assign(search, { state: () => ({ open: search.frontier() }) });
     },
-    sideSearch: (context) => new LexSearch(context),
+    auxiliarySearch: (context) => new LexSearch(context),
   },
   outer: {
     keeps: "optimum",
     search: (context, plan, _, brief) => outerSearch(context, plan, brief),
-    sideSearch: outerSearch,
+    auxiliarySearch: outerSearch,
   },
-  // The article's method is defined on the variables as they were declared.
   paper: {
+    // The article's method is defined on the variables as they were declared.
     keeps: "points",
-    firstState: {},
-    check: (written, wording, products) =>
-      products ? checkPaperClass(written, wording, products) : checkNoLogic(written, wording),
+    rootState: {},
+    check: (model, wording, products) =>
+      products ? checkPaperClass(model, wording, products) : checkNoLogic(model, wording),
     search: (context, { p }, { paper }) => new PaperSearch(context, p, paper),
   },
 };
 
+/** The checkpoint of a search that has only some points so far, if its method writes any. */
+export function savedAtRoot(
+  method: Method,
+  { count, gap }: Goal,
+  points: readonly Point[],
+): SavedSearch | undefined {
+  const { rootState } = METHODS[method];
+  return rootState && {
+    method: method as SavedSearch["method"],
+    count,
+    gap: gap ?? null,
+    points: points.map(({ values }) => Array.from(values)),
+    closedBound: Infinity,
+    unresolvedBound: Infinity,
+    ...rootState,
+  };
+}
+
+/** HiGHS takes neither indicator constraints nor a problem with no columns. */
 function outerSearch(context: Context, { deadline }: Plan, brief?: MainBrief): MainSearch {
   return !context.problem.indicators && freeVariables(context.problem).length
     ? new OuterSearch(context, () => (deadline - performance.now()) / 1000)

@@ -1,66 +1,71 @@
+/**
+ * Turns a start, which may be partial or infeasible, into a first incumbent. If the start cannot be
+ * used as it is, its discrete values are fixed, and a short search chooses the other variables.
+ */
 import type { Task } from "../base/task.ts";
+import type { SearchFactory } from "../explain/ray_check.ts";
 import { type Context, sideContext } from "../incumbents/context.ts";
-import { isDiscrete } from "../problem/domain.ts";
-import type { Problem } from "../problem/problem.ts";
 import { checkerOf, Postsolve } from "../presolve/pipeline/postsolve.ts";
 import type { Wording } from "../presolve/rule.ts";
+import { isDiscrete } from "../problem/domain.ts";
+import type { Problem } from "../problem/problem.ts";
 import { until } from "../runtime/clock.ts";
 import { applyLimits } from "../search/open_nodes.ts";
-import type { Search } from "../search/search.ts";
 
+/** A point from which a solve begins: the user's own, or the result of an earlier solve. */
 export interface Start {
-  /** NaN for each variable that is left open. */
+  /** NaN for each variable that has no value. */
   readonly values: Float64Array;
+  /** Reports why the start could not be used. */
   warn(message: string): void;
 }
 
-const NODES_TO_COMPLETE = 5000;
-const NODES_TO_IMPROVE = 200;
-/** The main search goes on from the point, so it need only be roughly the best. */
-const START_GAP = 1e-3;
-
 /**
- * Offers a first point, after a short search for the variables that it leaves open. `problem` is the
- * prepared one, since later steps may rule out the choices that the start makes.
+ * Offers a start to the incumbents of `context`. It is completed in `prepared`, the problem before
+ * the reductions of presolve, since those may rule out the start's discrete values.
  */
 export function* useStart(
   { incumbents, trace }: Context,
-  problem: Problem,
+  prepared: Problem,
   { values, warn }: Start,
   wording: Wording,
-  makeSearch: (context: Context) => Search,
+  makeSearch: SearchFactory,
 ): Task<void> {
   const { postsolve } = incumbents;
-  const start = new Postsolve(problem).pointForth(values);
+  const start = new Postsolve(prepared).pointForth(values);
   if (!start.some(Number.isNaN)) {
-    const own = postsolve.pointForth(values);
-    if (!Number.isNaN(incumbents.offer(own))) return;
-    const inModel = postsolve.pointBack(own);
+    const presolved = postsolve.pointForth(values);
+    if (!Number.isNaN(incumbents.offer(presolved))) return;
+    const inModel = postsolve.pointBack(presolved);
     // A start that only the lazy callback objects to has no fault that a warning could name.
     if (incumbents.lazy && postsolve.accepts(inModel)) return;
-    const broken = postsolve.model.conditions[checkerOf(postsolve.model).firstBroken(inModel)];
-    const fault = broken
-      ? `breaks ${wording.place(broken.constraint)}`
+    const violated = postsolve.model.conditions[checkerOf(postsolve.model).firstBroken(inModel)];
+    const fault = violated
+      ? `breaks ${wording.place(violated.constraint)}`
       : "lies outside the objective's domain";
     warn(`The start ${fault}, so it was not used as it is.`);
-    if (problem.domains.every(isDiscrete)) return;
+    if (prepared.domains.every(isDiscrete)) return;
   }
-  const lower = problem.lower.slice();
-  const upper = problem.upper.slice();
+  // As in an open node, the fixings are triples: variable, lower bound, upper bound.
   const limits = Array.from(start).flatMap((value, j) =>
-    Number.isNaN(value) || !isDiscrete(problem.domains[j]) ? [] : [j, value, value]
+    Number.isNaN(value) || !isDiscrete(prepared.domains[j]) ? [] : [j, value, value]
   );
   if (!limits.length) return;
-  const side = sideContext({ ...problem, lower, upper }, { count: 1, gap: START_GAP });
+  const lower = prepared.lower.slice();
+  const upper = prepared.upper.slice();
+  const { startNodes, auxiliaryNodes } = prepared.settings.explain;
+  const completion = sideContext({ ...prepared, lower, upper }, { count: 1 });
+  const { stats } = completion.trace;
   if (applyLimits({ bound: -Infinity, limits }, lower, upper)) {
     yield* until(
-      makeSearch(side).run(),
-      () => side.trace.stats.nodes >= (side.incumbents.best ? NODES_TO_IMPROVE : NODES_TO_COMPLETE),
+      makeSearch(completion).run(),
+      () => stats.nodes >= (completion.incumbents.best ? startNodes : auxiliaryNodes),
     );
   }
-  trace.addCounts(side.trace.stats);
-  const { best } = side.incumbents;
-  if (best) {
-    incumbents.offer(postsolve.pointForth(side.incumbents.postsolve.pointBack(best.values)));
-  } else warn("No feasible point was found that completes the start, so it was not used.");
+  trace.addCounts(stats);
+  const { best } = completion.incumbents;
+  if (!best) {
+    return warn("No feasible point was found that completes the start, so it was not used.");
+  }
+  incumbents.offer(postsolve.pointForth(completion.incumbents.postsolve.pointBack(best.values)));
 }

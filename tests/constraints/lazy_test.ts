@@ -83,3 +83,20 @@ Deno.test("the prices of a model's own rows take in the lazy rows that joined it
     .solve({ lazy: ({ x }) => x > 2 + 1e-7 ? "x <= 2" : null });
   assertClose(constraints[0].price, 1, 1e-9);
 });
+
+Deno.test("a lazy row holds even if the callback returns it only once", async () => {
+  for (const seed of seeds(60)) {
+    const { plan, rows } = randomCase(seed);
+    const whole = await plan.clone().subjectTo(rows.map(({ text }) => text)).solve();
+    const pending = new Set(rows);
+    const lazy = (values: object) => {
+      const broken = [...pending].filter((row) => row.isBroken(values as Record<string, number>));
+      for (const row of broken) pending.delete(row);
+      return broken.map(({ text }) => text);
+    };
+    const result = await plan.solve({ lazy });
+    assert.equal(result.status, whole.status, `seed ${seed}`);
+    if (whole.status !== "optimal") continue;
+    assertClose(result.objective, whole.objective, 1e-5, `seed ${seed}`);
+  }
+});

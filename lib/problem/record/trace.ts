@@ -1,3 +1,11 @@
+/**
+ * The log of one solve, from which the result takes its statistics, steps, dual bounds, route and
+ * warnings. A *step* records a new incumbent, a *sample* a dual bound, and the *route* lists the
+ * presolve rules and engines that ran. Long lists are thinned evenly, so that memory stays bounded.
+ *
+ * A search logs in the terms of its presolved problem. Each point and bound then passes through
+ * `toOriginal`, which postsolves it, and through the filter of the current round.
+ */
 import { visible } from "../../base/error.ts";
 import type {
   BoundSample,
@@ -13,27 +21,102 @@ import type {
   Substep,
 } from "./result.ts";
 
+/** A record whose fields may be assigned. */
 export type Writable<T> = { -readonly [K in keyof T]: T[K] };
 
+/** A point as one flat array, with its objective. */
+type PlainPoint = Solution<Float64Array>;
+
+/** A step whose values have not yet been grouped by the names of the variables. */
 export type PlainStep = Step<Float64Array> & { substeps?: Substep<Float64Array>[] };
 
-/** How a search that is one round of a larger solve looks from outside it. */
-export interface Lens {
-  /** Nothing if the point does not count there. */
-  point(point: Solution<Float64Array>): Solution<Float64Array> | undefined;
+/** Carries points and dual bounds from one formulation to another. */
+interface Translation {
+  point(point: PlainPoint): PlainPoint;
   bound(bound: number): number;
 }
 
-export const CLEAR: Lens = { point: (point) => point, bound: (bound) => bound };
+/** What the points and dual bounds of one round mean for a solve that takes several searches. */
+export interface RoundFilter {
+  /** Nothing if the point is no new incumbent of the solve, as when the lazy callback rejects it. */
+  point(point: PlainPoint): PlainPoint | undefined;
+  bound(bound: number): number;
+}
 
-/** Points are stored up to this many numbers in all, so that memory stays flat. */
-const STORED_NUMBERS = 200_000;
-const MOST_POINTS = 20_000;
-const MOST_SAMPLES = 400;
+/** Leaves every point and bound as it is. */
+export const UNFILTERED: Translation = { point: (point) => point, bound: (bound) => bound };
 
-/** The plain record that every method writes. Objectives are minimised, and lack their constant. */
+/** The stored steps hold about this many values of variables in all, at most. */
+const MAX_STORED_VALUES = 200_000;
+/** However few the variables, at most this many steps are stored. */
+const MAX_STEPS = 20_000;
+/** There is room for this many substeps for each step that can be stored. */
+const SUBSTEPS_PER_STEP = 5;
+/** At most this many samples of the dual bound are stored. */
+const MAX_SAMPLES = 400;
+
+/** Splits the time of a solve among its phases. */
+class PhaseTimer {
+  private phase: Phase = "compile";
+  private phaseStart = 0;
+
+  constructor(private readonly totals: Writable<Stats["phases"]>) {}
+
+  /** Charges the time up to `now` to the running phase, which it returns, and begins `next`. */
+  switchAt(now: number, next: Phase = this.phase): Phase {
+    const { phase } = this;
+    this.totals[phase] += now - this.phaseStart;
+    this.phase = next;
+    this.phaseStart = now;
+    return phase;
+  }
+}
+
+/** The steps of a solve, or an even sample of them. */
+class StepLog {
+  steps: PlainStep[] = [];
+  /** A step is stored if its index is a multiple of this, or if it is the newest. */
+  stride = 1;
+
+  constructor(readonly capacity: number) {}
+
+  add(step: PlainStep): void {
+    if (this.steps.length >= this.capacity) {
+      this.stride *= 2;
+      this.steps = this.steps.filter(({ index }) => index % this.stride === 0);
+    }
+    if (this.steps.length && this.steps.at(-1)!.index % this.stride !== 0) this.steps.pop();
+    this.steps.push(step);
+  }
+}
+
+/** The dual bound over time. */
+class BoundLog {
+  samples: BoundSample[] = [];
+  /** When the current round began, in seconds. */
+  roundStart = 0;
+  /** The shortest time between two samples, in seconds. It grows whenever they are thinned. */
+  private minInterval = 0;
+
+  /** False if the sample is left out, since it is infinite, no improvement, or too soon. */
+  add(sample: BoundSample): boolean {
+    const { seconds, bound, stage } = sample;
+    const last = this.samples.at(-1);
+    const isRedundant = last && last.stage === stage &&
+      (bound <= last.bound || seconds - last.seconds < this.minInterval);
+    if (isRedundant || !Number.isFinite(bound)) return false;
+    this.samples.push(sample);
+    if (this.samples.length >= MAX_SAMPLES) {
+      this.samples = this.samples.filter((_, k) => k % 2 === 0);
+      this.minInterval = 2 * seconds / MAX_SAMPLES;
+    }
+    return true;
+  }
+}
+
+/** What every method writes to. Objectives are minimised, and lack their constant. */
 export class Trace {
-  /** Of all rounds so far. One assumption makes the whole result rest on it. */
+  /** The convexity of all rounds so far. It stays "assumed" once any round has assumed it. */
   convexity: Convexity = "unchecked";
   readonly stats: Stats = {
     steps: 0,
@@ -57,90 +140,94 @@ export class Trace {
       conflict: 0,
     },
   };
-  steps: PlainStep[] = [];
-  samples: BoundSample[] = [];
   readonly warnings: string[] = [];
-  /** What is at work, for the steps that it finds. */
-  source = "guess";
   readonly route: Writable<Stage>[] = [];
-  /** Puts what a method records into the terms of the model as written. */
-  asWritten: {
-    point(point: Solution<Float64Array>): Solution<Float64Array>;
-    bound(bound: number): number;
-  } = {
-    point: (point) => point,
-    bound: (bound) => bound,
-  };
-  /** Set if there are objectives in order: the one at hand. */
+  /** The name of the engine or heuristic at work, to which new incumbents are credited. */
+  source = "guess";
+  /** Set if there are lexicographic objectives: the index of the current one. */
   stage?: number;
-  /** The last bound that this round has given out, as written. */
-  claimed = -Infinity;
-  private lens = CLEAR;
-  private roundStart = 0;
-  private readonly capacity: number;
-  private phase: Phase = "compile";
-  private phaseStart = 0;
-  private stride = 1;
-  private samplingGap = 0;
+  /** From the terms of the running search to those of its round's original model. */
+  toOriginal: Translation = UNFILTERED;
+  /** The latest dual bound that the current round has reported, in its original model's terms. */
+  reportedBound = -Infinity;
+  private filter: RoundFilter = UNFILTERED;
+  private readonly timer = new PhaseTimer(this.stats.phases);
+  private readonly stepLog: StepLog;
+  private readonly boundLog = new BoundLog();
 
+  /** `started` is on the clock of `performance.now()`. `onStep` is called with every step. */
   constructor(
     variableCount: number,
     private readonly started: number = performance.now(),
     private readonly onStep?: (step: PlainStep) => void,
   ) {
-    this.capacity = Math.max(4, Math.min(MOST_POINTS, STORED_NUMBERS / variableCount));
+    // Thinning needs room for a few steps, however many variables there are.
+    this.stepLog = new StepLog(Math.max(4, Math.min(MAX_STEPS, MAX_STORED_VALUES / variableCount)));
   }
 
+  get steps(): PlainStep[] {
+    return this.stepLog.steps;
+  }
+
+  get samples(): BoundSample[] {
+    return this.boundLog.samples;
+  }
+
+  /** The time since the solve began. */
   seconds(): number {
     return (performance.now() - this.started) / 1000;
   }
 
-  /** Starts another search, which knows nothing of those before. */
-  beginRound(lens: Lens): void {
-    this.asWritten = { point: (point) => point, bound: (bound) => bound };
-    [this.lens, this.claimed, this.roundStart] = [lens, -Infinity, this.seconds()];
+  /** Begins the log of another search, which may be of another model. */
+  beginRound(filter: RoundFilter): void {
+    this.toOriginal = UNFILTERED;
+    this.filter = filter;
+    this.reportedBound = -Infinity;
+    this.boundLog.roundStart = this.seconds();
   }
 
-  /** Takes back the bounds of this round. */
+  /** Withdraws the dual bounds of the current round, once they can no longer be trusted. */
   dropSamples(): void {
-    this.samples = this.samples.filter(({ seconds }) => seconds < this.roundStart);
-    this.claimed = -Infinity;
+    const { boundLog } = this;
+    boundLog.samples = boundLog.samples.filter(({ seconds }) => seconds < boundLog.roundStart);
+    this.reportedBound = -Infinity;
   }
 
   /** Charges the time from now on to a phase. Returns the phase that was running. */
   enter(phase: Phase): Phase {
-    const before = this.phase;
-    const now = this.seconds();
-    this.stats.phases[before] += now - this.phaseStart;
-    this.phase = phase;
-    this.phaseStart = now;
-    return before;
+    return this.timer.switchAt(this.seconds(), phase);
   }
 
-  /** The totals so far, as a copy. */
+  /** A copy of the statistics so far. */
   totals(): Stats {
-    this.enter(this.phase);
-    const { stats, phaseStart: seconds } = this;
+    const { stats } = this;
+    const seconds = this.seconds();
+    this.timer.switchAt(seconds);
     return { ...stats, cutsByKind: { ...stats.cutsByKind }, phases: { ...stats.phases }, seconds };
   }
 
-  /** `started` is on the clock of `performance.now()`. The stage that is returned may be added to. */
+  /**
+   * Appends an entry to the route, and returns it so that the caller can update it later. `started`
+   * is on the clock of `performance.now()`.
+   */
   addToRoute(
     name: string,
     extent: Pick<Stage, "variables" | "rows">,
     note: string,
     started: number,
   ): Writable<Stage> {
-    const stage = { name, ...extent, seconds: (performance.now() - started) / 1000, note };
-    this.route.push(stage);
-    return stage;
+    const entry = { name, ...extent, seconds: (performance.now() - started) / 1000, note };
+    this.route.push(entry);
+    return entry;
   }
 
+  /** Adds a warning, unless it has been given already. */
   warn(message: string): void {
     const text = visible(message);
     if (!this.warnings.includes(text)) this.warnings.push(text);
   }
 
+  /** Adds the counts of an auxiliary search to this one's. */
   addCounts(other: Stats): void {
     for (const count of ["nodes", "lps", "closed", "fallbacks"] as const) {
       this.stats[count] += other[count];
@@ -150,66 +237,57 @@ export class Trace {
     }
   }
 
+  /** Logs a new incumbent with the dual bound of that moment. Only method "paper" passes `paper`. */
   addStep(
-    point: Solution<Float64Array>,
+    point: PlainPoint,
     bound: number,
     paper?: { cut?: Cut<Float64Array>; substeps: Substep<Float64Array>[] },
   ): void {
     const { nodes, lps, cuts, activeCuts, closed } = this.stats;
-    const written = this.lens.point(this.asWritten.point(point));
-    if (!written) return;
+    const shown = this.filter.point(this.toOriginal.point(point));
+    if (!shown) return;
     const index = this.stats.steps++;
-    const seconds = this.seconds();
     const step = {
-      ...written,
+      ...shown,
       index,
       source: this.source,
       ...this.stage !== undefined && { stage: this.stage },
-      bound: Math.min(this.lens.bound(this.asWritten.bound(bound)), written.objective),
+      bound: Math.min(this.filter.bound(this.toOriginal.bound(bound)), shown.objective),
       nodes,
       lps,
       cuts,
       cutsByKind: { ...this.stats.cutsByKind },
       activeCuts,
       closed,
-      seconds,
+      seconds: this.seconds(),
       ...paper,
     };
-    if (this.steps.length >= this.capacity) {
-      this.stride *= 2;
-      this.steps = this.steps.filter((kept) => kept.index % this.stride === 0);
+    this.stepLog.add(step);
+    if (this.stepLog.stride > 1) {
       this.warn("The run had too many steps to keep: `steps` holds an even sample of them.");
     }
-    // The newest step is always kept, until a newer one comes.
-    if (this.steps.length && this.steps.at(-1)!.index % this.stride !== 0) this.steps.pop();
-    this.steps.push(step);
     this.sample(bound);
     this.onStep?.(step);
   }
 
+  /** Logs an inner iteration of method "paper" under the newest step. */
   addSubstep(substep: Substep<Float64Array>): void {
-    if (this.stats.substeps++ < 5 * this.capacity) this.steps.at(-1)?.substeps?.push(substep);
+    const hasRoom = this.stats.substeps++ < SUBSTEPS_PER_STEP * this.stepLog.capacity;
+    if (hasRoom) this.steps.at(-1)?.substeps?.push(substep);
     else this.warn("The run had too many substeps to keep: later ones are counted, not listed.");
   }
 
-  sample(own: number): void {
-    const claimed = this.asWritten.bound(own);
-    const seconds = this.seconds();
+  /** Logs the dual bound of the running search. */
+  sample(searchBound: number): void {
     const { stage } = this;
-    const bound = this.lens.bound(claimed);
-    const last = this.samples.at(-1);
-    const isIdle = last && last.stage === stage &&
-      (bound <= last.bound || seconds - last.seconds < this.samplingGap);
-    if (isIdle || !Number.isFinite(bound)) return;
-    this.claimed = claimed;
-    if (this.samples.push({ seconds, bound, ...stage !== undefined && { stage } }) < MOST_SAMPLES) {
-      return;
-    }
-    this.samples = this.samples.filter((_, k) => k % 2 === 0);
-    this.samplingGap = 2 * seconds / MOST_SAMPLES;
+    const inOriginal = this.toOriginal.bound(searchBound);
+    const bound = this.filter.bound(inOriginal);
+    const sample = { seconds: this.seconds(), bound, ...stage !== undefined && { stage } };
+    if (this.boundLog.add(sample)) this.reportedBound = inOriginal;
   }
 }
 
+/** Adds cuts to the total, and to the count of their kind. */
 export function countCuts(stats: Counts, kind: CutKind, count = 1): void {
   stats.cuts += count;
   stats.cutsByKind[kind] = (stats.cutsByKind[kind] ?? 0) + count;

@@ -1,52 +1,94 @@
+/**
+ * The stored format of a checkpoint: plain JSON from which a stopped solve resumes. Every later
+ * release must read it, so no field here may be renamed. Points, regions and bounds are in the terms
+ * of the original model: see `terms.ts`. Objectives are minimised.
+ */
 import { ModelError, show } from "../../base/error.ts";
 import type { Checkpoint } from "../../problem/record/result.ts";
 import type { OpenNode } from "../../search/open_nodes.ts";
 import type { PaperState } from "../../search/paper/paper.ts";
 import { fingerprint } from "./fingerprint.ts";
 
+/** The version of the format. */
 const VERSION = 1;
 
 /** Everything that a stopped search has established. */
 export interface SavedSearch {
   readonly method: "lex" | "paper";
-  /** How many solutions were wanted, and within what gap. Closed regions depend on both. */
+  /** How many solutions were wanted. What has been pruned depends on it. */
   readonly count: number;
+  /** The relative gap that was asked for, or `null` for the default. Pruning depends on it too. */
   readonly gap: number | null;
+  /** The incumbents, best first. */
   readonly points: number[][];
+  /** The smallest dual bound of a pruned region. */
   readonly closedBound: number;
+  /** The smallest dual bound of a region that could be neither pruned nor branched on. */
   readonly unresolvedBound: number;
-  /** How many resumed calls in a row were stopped before they got anything done. */
+  /** How many resumed calls in a row were stopped before they had processed a node. */
   readonly stalls?: number;
-  /** Identifies the derived variables that open nodes may limit. It reads every added row, so it waits until asked. */
+  /**
+   * The fingerprint of the variables that presolve has added, which open nodes may bound. It is
+   * costly, so it is computed only if the checkpoint is written.
+   */
   readonly derived?: () => string;
+  /** For method "lex": the regions that remain to be searched. */
   readonly open?: OpenNode[];
+  /** For method "paper": its state. */
   readonly paper?: PaperState;
-  /** With objectives in order: what those before the one at hand came to. */
+  /** With lexicographic objectives: the results of those before the current one. */
   readonly earlier?: readonly Settled[];
-  /** The constraints that `lazy` has returned. */
+  /** The constraints that the lazy callback has returned. */
   readonly lazy?: readonly string[];
   /** For a ratio: the bound of its denominator, or 0 while that is sought, and the best points. */
   readonly ratio?: { readonly denominator: number; readonly points: number[][] };
 }
 
-/** An objective that is done with. It is minimised, and has its constant. */
+/** The result for one lexicographic objective. Its values include the objective's constant. */
 export interface Settled {
+  /** The primal bound. */
   readonly objective: number;
-  /** `null` if there is none. */
+  /** The dual bound, or `null` if there is none. */
   readonly bound: number | null;
+  /** Whether the status was "optimal". */
   readonly isProven: boolean;
-  /** For a ratio: the value nearest to 0 that its denominator can have. */
+  /** For a ratio: a bound of its denominator, on the side of 0 and with the denominator's sign. */
   readonly denominator?: number;
 }
 
 /** JSON has no infinities, so they are written as text. */
-type Stored = number | string;
-const store = (value: number): Stored => Number.isFinite(value) ? value : String(value);
+type StoredNumber = number | string;
+
+function store(value: number): StoredNumber {
+  return Number.isFinite(value) ? value : String(value);
+}
+
+/**
+ * Neighbouring nodes share most of their branching decisions. So each is stored as its dual bound,
+ * the length of the prefix that its `limits` share with the previous node's, and the rest of them.
+ */
+function packNodes(nodes: readonly OpenNode[]): StoredNumber[][] {
+  return nodes.map(({ bound, limits }, k) => {
+    const previous = nodes[k - 1]?.limits ?? [];
+    let shared = 0;
+    while (shared < limits.length && limits[shared] === previous[shared]) shared++;
+    return [bound, shared, ...limits.slice(shared)].map(store);
+  });
+}
+
+function unpackNodes(packed: readonly StoredNumber[][]): OpenNode[] {
+  let limits: number[] = [];
+  return packed.map((entry) => {
+    const [bound, shared, ...rest] = entry.map(Number);
+    limits = limits.slice(0, shared).concat(rest);
+    return { bound, limits };
+  });
+}
 
 /** `model` is the fingerprint of the model that was being solved. */
 export function writeCheckpoint(saved: SavedSearch, model: string): Checkpoint {
-  let previous: readonly number[] = [];
-  const body = {
+  // The round trip through JSON makes a deep copy, and drops the fields that are undefined.
+  const body = JSON.parse(JSON.stringify({
     version: VERSION,
     method: saved.method,
     model,
@@ -55,26 +97,18 @@ export function writeCheckpoint(saved: SavedSearch, model: string): Checkpoint {
     points: saved.points,
     closedBound: store(saved.closedBound),
     unresolvedBound: store(saved.unresolvedBound),
-    ...saved.stalls && { stalls: saved.stalls },
-    ...saved.derived && { derived: saved.derived() },
-    ...saved.paper && { paper: { ...saved.paper, bound: store(saved.paper.bound) } },
-    ...saved.earlier && { earlier: saved.earlier },
-    ...saved.lazy && { lazy: saved.lazy },
-    ...saved.ratio && { ratio: saved.ratio },
-    // Each node is its bound, how many numbers it shares with the one before, and the rest.
-    ...saved.open && {
-      cells: saved.open.map(({ bound, limits }) => {
-        let shared = 0;
-        while (shared < limits.length && limits[shared] === previous[shared]) shared++;
-        previous = limits;
-        return [bound, shared, ...limits.slice(shared)].map(store);
-      }),
-    },
-  };
-  const plain = JSON.parse(JSON.stringify(body));
-  return { ...plain, checksum: fingerprint(plain) };
+    stalls: saved.stalls || undefined,
+    derived: saved.derived?.(),
+    paper: saved.paper && { ...saved.paper, bound: store(saved.paper.bound) },
+    earlier: saved.earlier,
+    lazy: saved.lazy,
+    ratio: saved.ratio,
+    cells: saved.open && packNodes(saved.open),
+  }));
+  return { ...body, checksum: fingerprint(body) };
 }
 
+/** Reads the option `resume`. It throws unless that is an intact checkpoint of this model. */
 export function readCheckpoint(
   input: unknown,
   isOfModel: (fingerprint: unknown) => boolean,
@@ -94,20 +128,16 @@ export function readCheckpoint(
   }
   if (!isOfModel(body.model)) throw refuse("the checkpoint belongs to a different model");
   const stored = body as unknown as Omit<SavedSearch, "open" | "derived"> & {
-    cells?: Stored[][];
+    cells?: StoredNumber[][];
     derived?: string;
   };
   const { derived } = stored;
-  let limits: number[] = [];
   return {
     ...stored,
     derived: derived === undefined ? undefined : () => derived,
     closedBound: Number(stored.closedBound),
     unresolvedBound: Number(stored.unresolvedBound),
     paper: stored.paper && { ...stored.paper, bound: Number(stored.paper.bound) },
-    open: stored.cells?.map((entry) => {
-      const [bound, shared, ...rest] = entry.map(Number);
-      return { bound, limits: limits = limits.slice(0, shared).concat(rest) };
-    }),
+    open: stored.cells && unpackNodes(stored.cells),
   };
 }

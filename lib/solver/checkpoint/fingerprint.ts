@@ -1,9 +1,12 @@
 /**
- * A 64-bit hash of plain data, whatever the order of its keys. Stored checkpoints hold these, so
- * it must never change.
+ * The hash by which a checkpoint recognises its model and detects damage. Stored checkpoints hold
+ * its results, so it must never change. It is not cryptographic.
  */
+
+/** A 64-bit hash of plain data, as 16 hexadecimal digits. The order of an object's keys is ignored. */
 export function fingerprint(data: unknown): string {
   const bits = new DataView(new ArrayBuffer(8));
+  // Two 32-bit halves, each of which rotates, takes in a word, and is multiplied by an odd number.
   const state = Int32Array.of(0x811c9dc5, 0x2545f491);
   const mix = (word: number): void => {
     state[0] = Math.imul((state[0] << 13 | state[0] >>> 19) ^ word, 0x01000193);
@@ -11,6 +14,7 @@ export function fingerprint(data: unknown): string {
   };
   const visit = (value: unknown, depth: number): void => {
     if (typeof value === "number") {
+      // Adding 0 turns -0 into 0.
       bits.setFloat64(0, value + 0);
       mix(bits.getInt32(0));
       mix(bits.getInt32(4));
@@ -18,7 +22,9 @@ export function fingerprint(data: unknown): string {
       const words = new Int32Array(value.buffer, value.byteOffset, 2 * value.length);
       for (let k = 0; k < words.length; k++) mix(words[k]);
     } else if (typeof value !== "object" || value === null || depth > 8) {
-      const text = typeof value === "string" ? value : value === null ? "null" : typeof value;
+      // Any other primitive, and an object that is nested too deeply, counts only by its type.
+      const type = value === null ? "null" : typeof value;
+      const text = typeof value === "string" ? value : type;
       for (let k = 0; k < text.length; k++) mix(text.charCodeAt(k));
       mix(-1);
     } else {

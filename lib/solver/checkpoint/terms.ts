@@ -1,4 +1,12 @@
-/** A checkpoint speaks of the model as written, so that it outlives changes to the canonical form. */
+/**
+ * Translates a saved search between a presolved problem and the original model. A checkpoint is
+ * stored in the original's terms, so that it still resumes after presolve has changed.
+ *
+ * Open nodes may also bound variables that the original lacks: *auxiliary* ones, which encode logic,
+ * and *derived* ones, which stand for linear forms of the others. Those bounds are kept only if a
+ * fingerprint shows that the resuming solve has the same variables. Dropping a bound only widens a
+ * region, so it is always safe.
+ */
 import { originsOf } from "../../presolve/coordinates/centring.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
 import { type Formulation, type Problem, underived } from "../../problem/problem.ts";
@@ -8,13 +16,14 @@ import { resultOf } from "../../presolve/rule.ts";
 import type { SavedSearch } from "./checkpoint.ts";
 import { fingerprint } from "./fingerprint.ts";
 
-/** Identifies the variables that were added or derived, which open nodes may also limit. */
-function derivedOf(problem: Problem, postsolve: Postsolve): string {
+/** The fingerprint of the auxiliary and derived variables. It is stored, so it must never change. */
+function addedFingerprint(problem: Problem, postsolve: Postsolve): string {
   const { rows, declaredCount } = problem;
-  const own = rows.filter(({ ids }) => ids.at(-1)! >= declaredCount);
+  const definingRows = rows.filter(({ ids }) => ids.at(-1)! >= declaredCount);
   const encoded = resultOf(LOGIC_NAME, problem);
   return fingerprint([
-    ...own.map(({ ids, coefficients, lower }) => [
+    ...definingRows.map(({ ids, coefficients, lower }) => [
+      // Derived variables are numbered -1, -2 and so on.
       ids.map((j) => j < declaredCount ? postsolve.placeBack(j) : declaredCount - j - 1),
       coefficients,
       lower,
@@ -31,10 +40,11 @@ function storedTextOf({ conditions, indicators }: Formulation): string {
 
 /** How the regions and bounds of a search are carried from one formulation to another. */
 interface Translation {
-  /** A variable's new number, or -1. Its limits are then dropped, which only widens a region. */
+  /** A variable's new index, or -1 if it has none. */
   placeOf(variable: number): number;
-  /** What is added to the limits of a variable, by its old and its new number. */
+  /** What is added to the bounds of a variable, given its old and its new index. */
   shiftOf(variable: number, place: number): number;
+  /** A dual bound in the new objective. */
   boundOf(bound: number): number;
 }
 
@@ -44,6 +54,7 @@ function translate(saved: SavedSearch, { placeOf, shiftOf, boundOf }: Translatio
     closedBound: boundOf(saved.closedBound),
     unresolvedBound: boundOf(saved.unresolvedBound),
     open: saved.open?.map(({ bound, limits }) => {
+      // Both lists are of triples: variable, lower bound, upper bound.
       const placed: number[] = [];
       for (let k = 0; k < limits.length; k += 3) {
         const place = placeOf(limits[k]);
@@ -56,17 +67,17 @@ function translate(saved: SavedSearch, { placeOf, shiftOf, boundOf }: Translatio
 }
 
 /** A search's regions and bounds, in the terms of the original model. Its points must be in those already. */
-export function inWrittenTerms(
+export function inOriginalTerms(
   saved: SavedSearch,
   problem: Problem,
   postsolve: Postsolve,
 ): SavedSearch {
-  const named = problem.derivation || logicOf(problem)
-    ? { ...saved, derived: () => derivedOf(problem, postsolve) }
+  const identified = problem.derivation || logicOf(problem)
+    ? { ...saved, derived: () => addedFingerprint(problem, postsolve) }
     : saved;
-  if (!underived(problem).postsolve) return named;
+  if (!underived(problem).postsolve) return identified;
   const origins = originsOf(problem);
-  return translate(named, {
+  return translate(identified, {
     placeOf: (j) => postsolve.placeBack(j),
     shiftOf: (_, place) => origins.get(place) ?? 0,
     boundOf: (bound) => bound === -Infinity ? bound : postsolve.boundInOriginal(bound),
@@ -80,16 +91,17 @@ export function inProblemTerms(
   postsolve: Postsolve,
 ): SavedSearch {
   const plain = underived(problem);
-  // A checkpoint that does not name its derived variables has the forms of the original model.
+  // A checkpoint with no fingerprint has the linear forms that the original model itself gives.
   const derived = saved.derived?.();
-  const isShared = derived === undefined
+  const sharesDerived = derived === undefined
     ? !plain.postsolve && problem.derivation === "forms"
-    : derived === derivedOf(problem, postsolve);
-  const sharesAdded = isShared || derived === derivedOf(plain, postsolve);
+    : derived === addedFingerprint(problem, postsolve);
+  const sharesAuxiliary = sharesDerived || derived === addedFingerprint(plain, postsolve);
+  // From the checkpoint's index of a variable to the problem's.
   const places = new Map<number, number>();
-  (isShared ? problem : plain).domains.forEach((_, j) => {
+  (sharesDerived ? problem : plain).domains.forEach((_, j) => {
     const place = postsolve.placeBack(j);
-    if (sharesAdded || place < postsolve.model.domains.length) places.set(place, j);
+    if (sharesAuxiliary || place < postsolve.model.domains.length) places.set(place, j);
   });
   const points = saved.points.map((values) => {
     const x = Float64Array.from(values);

@@ -1,91 +1,90 @@
-import type { LazySource } from "../lazy_rows.ts";
+/**
+ * A solve with lazy constraints, which a callback returns only when a point violates them. Linear
+ * ones join the running search where `../lazy_rows.ts` allows it. Any other ends the round, and the
+ * next round's model has all that are known. Each round thus solves a relaxation of the full model,
+ * so its dual bound holds. Its points count only once the callback has accepted them.
+ */
 import { counted } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import type { Point } from "../../incumbents/pool.ts";
 import type { SavedSearch } from "../checkpoint/checkpoint.ts";
-import { ratioIn, solvingOf } from "./ratio.ts";
-import { Refinement } from "./refinement.ts";
-import type { Job, Rounds, Solving } from "./round.ts";
+import type { LazySource } from "../lazy_rows.ts";
+import type { NamedFormulation } from "../solver.ts";
+import { ratioIn, solverFor } from "./ratio.ts";
+import type { Job, JobSolver, Rounds } from "./round.ts";
+import { RoundLoop } from "./round_loop.ts";
 
 /** The user's callback, with the constraints that it has returned so far. */
-export interface LazyRows extends LazySource {
+export interface LazyCallback extends LazySource {
+  /** The constraints as the user wrote them, for a checkpoint. */
   readonly texts: readonly string[];
 }
 
-/**
- * A solve with lazy constraints. Linear ones join the running search where `../lazy_rows.ts` allows it.
- * Any other ends the round, and the next starts from the model with all that are known. So each round
- * solves a relaxation exactly, and its bound holds. Its points count only once the callback has passed them.
- */
-export class LazyRounds extends Refinement {
+/** Repeats a job until the callback accepts the best points of a round. */
+export class LazyRounds extends RoundLoop {
+  /** The best point of any round that the callback has accepted. */
   private best?: Point;
-  private readonly verdicts = new WeakMap<Float64Array, boolean>();
+  /** The callback's answers, by the identity of a point's array. */
+  private readonly isAccepted = new WeakMap<Float64Array, boolean>();
 
-  /** `formulate` gives the job's model with the rows. */
+  /** `nextModel` gives the job's model with the lazy constraints so far. */
   constructor(
     rounds: Rounds,
     job: Job,
-    private readonly rows: LazyRows,
-    private readonly formulate: () => Task<Pick<Job, "written" | "wording">>,
+    private readonly callback: LazyCallback,
+    protected readonly nextModel: () => Task<NamedFormulation>,
   ) {
     super(rounds, job);
   }
 
+  /** The accepted points of the current round, unless an earlier round had a better one. */
   get points(): readonly Point[] {
-    const { best, verdicts } = this;
-    const passed = this.inner?.points.filter(({ values }) => verdicts.get(values)) ?? [];
-    return best && !(passed[0]?.objective <= best.objective) ? [best] : passed;
+    const { best, isAccepted } = this;
+    const accepted = this.round?.points.filter(({ values }) => isAccepted.get(values)) ?? [];
+    return best && best.objective < (accepted[0]?.objective ?? Infinity) ? [best] : accepted;
   }
 
   get denominator(): number | undefined {
-    return this.inner?.denominator;
+    return this.round?.denominator;
   }
 
   saved(): SavedSearch | undefined {
     const saved = this.savedRound();
-    return saved && { ...saved, lazy: this.rows.texts };
+    return saved && { ...saved, lazy: this.callback.texts };
   }
 
   *run(): Task<void> {
-    const started = performance.now();
-    const count = yield* this.refine();
-    // Prices are read from the latest formulation, which lacks the rows that joined its search.
-    if (this.rounds.solver.hasAddedRows) yield* this.formulate();
-    const note = `${counted(this.rows.texts.length, "constraint")} in ${counted(count, "round")}`;
-    const { domains, conditions } = this.job.written;
-    this.rounds.trace.addToRoute(
+    yield* this.loop(
       "lazy rows",
-      { variables: domains.length, rows: conditions.length },
-      note,
-      started,
+      (count) =>
+        `${counted(this.callback.texts.length, "constraint")} in ${counted(count, "round")}`,
     );
+    // Shadow prices are read from the latest formulation, which lacks the rows that joined its search.
+    if (this.rounds.solver.hasAddedRows) yield* this.nextModel();
   }
 
-  protected nextJob(): Task<Pick<Job, "written" | "wording">> {
-    return this.formulate();
-  }
-
-  protected begin(job: Job): Solving {
+  protected beginRound(job: Job): JobSolver {
     // The rounds of a ratio, and those within an artificial box, solve other models than the callback's.
-    const isOwnModel = !ratioIn(job.written.nodes, job.written.objective) && !this.reach;
-    return solvingOf(this.rounds, isOwnModel ? { ...job, lazy: this.rows } : job);
+    const isOwnModel = !ratioIn(job.original.nodes, job.original.objective) && !this.boxRadius;
+    return solverFor(this.rounds, isOwnModel ? { ...job, lazy: this.callback } : job);
   }
 
   /** A conflict must be sought in a model that has all its rows. */
   protected override needsAnotherRound(): boolean {
-    return this.inner!.status === "infeasible" && this.rounds.solver.hasAddedRows;
+    return this.round!.status === "infeasible" && this.rounds.solver.hasAddedRows;
   }
 
-  protected take(point: Point): Point | undefined {
-    const { verdicts } = this;
-    const passes = verdicts.get(point.values) ?? this.rows.passes(point.values);
-    verdicts.set(point.values, passes);
-    this.isOutdated ||= !passes;
-    const isBest = passes && point.objective < (this.best?.objective ?? Infinity);
-    return isBest ? this.best = point : undefined;
+  protected takePoint(point: Point): Point | undefined {
+    const isAccepted = this.isAccepted.get(point.values) ?? this.callback.accepts(point.values);
+    this.isAccepted.set(point.values, isAccepted);
+    this.isOutdated ||= !isAccepted;
+    const isBest = isAccepted && point.objective < (this.best?.objective ?? Infinity);
+    if (!isBest) return undefined;
+    this.best = point;
+    return point;
   }
 
-  protected boundOf(bound: number): number {
-    return bound;
+  protected jobBoundOf(roundBound: number): number {
+    return roundBound;
   }
 }

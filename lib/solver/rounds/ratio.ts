@@ -1,3 +1,12 @@
+/**
+ * Minimises a ratio of two linear functions by Dinkelbach's method (1967). Let the denominator be
+ * positive, and λ the best ratio known. A point beats λ exactly where `numerator - λ * denominator`
+ * is negative. So each round minimises that linear function, and the rounds end when it cannot be
+ * negative. A negative denominator turns the signs.
+ *
+ * The method needs a bound that keeps the denominator away from 0. If intervals give none, a
+ * preliminary round looks for one.
+ */
 import { counted, ModelError } from "../../base/error.ts";
 import { done, type Task } from "../../base/task.ts";
 import { DISCRETE_GAP, FEASIBILITY, ROW_ROUNDING } from "../../base/tolerances.ts";
@@ -11,102 +20,112 @@ import {
   shift,
   subtract,
 } from "../../expr/graph/affine.ts";
+import type { Interval } from "../../expr/graph/functions.ts";
 import { type GraphNode, Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { Point } from "../../incumbents/pool.ts";
+import { grainOf } from "../../presolve/rows/grain.ts";
 import { type Condition, type Formulation, hasContinuous } from "../../problem/problem.ts";
 import { valueOf } from "../../problem/program.ts";
 import type { Status } from "../../problem/record/result.ts";
-import { grainOf } from "../../presolve/rows/grain.ts";
 import type { SavedSearch } from "../checkpoint/checkpoint.ts";
-import { Refinement } from "./refinement.ts";
-import type { Job, Rounds, Solving } from "./round.ts";
+import type { NamedFormulation, ObjectiveBounds } from "../solver.ts";
+import type { Job, JobSolver, Rounds } from "./round.ts";
+import { RoundLoop } from "./round_loop.ts";
 
-/** `top / bottom`, both linear. */
+/** A quotient of two linear functions. */
 export interface Ratio {
-  readonly top: Affine;
-  readonly bottom: Affine;
+  readonly numerator: Affine;
+  readonly denominator: Affine;
 }
 
-/** The denominator's bound need only be roughly its least value. */
-const ROUGH_GAP = 0.5;
-
-/** Set if a sum is one ratio, beside its constant. */
+/** The ratio that a sum consists of, apart from its constant. Nothing if it is no such sum. */
 export function ratioIn(
   nodes: readonly GraphNode[],
   { ids, coefficients }: Affine,
 ): Ratio | undefined {
   const node = ids.length === 1 ? nodes[ids[0] - FIRST_NODE] : undefined;
   if (node?.op === "pow" && node.params[0] === -1 && isLinear(node.args[0])) {
-    return { top: constant(coefficients[0]), bottom: node.args[0] };
+    return { numerator: constant(coefficients[0]), denominator: node.args[0] };
   }
   if (node?.op !== "product" || node.args.length !== 2 || !node.args.every(isLinear)) {
     return undefined;
   }
-  const [top, bottom] = [1, -1].map((power) => node.args[node.params.indexOf(power)]);
-  return top && bottom && { top: scale(top, coefficients[0]), bottom };
+  // The parameters of a product are the exponents of its factors.
+  const numerator = node.args[node.params.indexOf(1)];
+  const denominator = node.args[node.params.indexOf(-1)];
+  return numerator && denominator && { numerator: scale(numerator, coefficients[0]), denominator };
 }
 
-/** The linear sum that is at most 0 where a ratio is at most `level`, given the sign of its denominator. */
-export function excessOverLevel({ top, bottom }: Ratio, level: number, sign: number): Affine {
-  return scale(subtract(top, scale(bottom, level)), Math.sign(sign));
+/** The linear sum that is at most 0 where a ratio is at most `level`, given its denominator's sign. */
+export function excessOverLevel(ratio: Ratio, level: number, sign: number): Affine {
+  return scale(subtract(ratio.numerator, scale(ratio.denominator, level)), Math.sign(sign));
 }
 
-/** Keeps a denominator away from 0, where the ratio is undefined. */
-export function denominatorRow({ bottom }: Ratio, nearest: number, constraint: number): Condition {
-  const sum = scale(bottom, Math.sign(nearest));
-  return { sum, lower: Math.abs(nearest), upper: Infinity, strict: false, constraint };
+/** The row that keeps a denominator at least as far from 0 as `bound`, and on the same side. */
+export function denominatorRow(ratio: Ratio, bound: number, constraint: number): Condition {
+  const sum = scale(ratio.denominator, Math.sign(bound));
+  return { sum, lower: Math.abs(bound), upper: Infinity, strict: false, constraint };
 }
 
-export function solvingOf(rounds: Rounds, job: Job): Solving {
-  const ratio = ratioIn(job.written.nodes, job.written.objective);
-  // A search with open nodes but no ratio is of a model that needed no rounds.
-  const isPlain = !ratio || isConvex(ratio, job.written) ||
-    (job.resume && !job.resume.ratio && job.resume.open?.some(({ limits }) => limits.length));
-  return isPlain ? rounds.single(job) : new RatioRounds(rounds, job, ratio);
-}
-
-/** c / u is, where c and u have one sign. With a positive c, the rows are trusted to keep u positive. */
-function isConvex({ top, bottom }: Ratio, written: Formulation): boolean {
-  const [, high] = new Ranges(written.nodes, written).ofSum(bottom);
-  return isConstant(top) && top.constant > 0 === high > 0;
+/** Dinkelbach's method if the job's objective is a ratio that needs it, and else a single round. */
+export function solverFor(rounds: Rounds, job: Job): JobSolver {
+  const { original, resume } = job;
+  const ratio = ratioIn(original.nodes, original.objective);
+  // A checkpoint that has branched, but has no state of a ratio, is of a single round.
+  const resumesSingle = !resume?.ratio && resume?.open?.some(({ limits }) => limits.length);
+  if (!ratio || isConvex(ratio, original) || resumesSingle) return rounds.single(job);
+  return new Dinkelbach(rounds, job, ratio);
 }
 
 /**
- * Dinkelbach's method (1967). With λ the best ratio known, a point beats it just where top − λ·bottom is
- * negative. So each round minimises that, and the rounds end when it cannot be.
+ * For a constant c, c / u is convex where c and u have the same sign. With a positive c, the rows
+ * are trusted to keep u positive, which the convexity check then has to prove.
  */
-class RatioRounds extends Refinement {
+function isConvex(ratio: Ratio, original: Formulation): boolean {
+  const [, max] = denominatorRange(ratio, original);
+  return isConstant(ratio.numerator) && (ratio.numerator.constant > 0) === (max > 0);
+}
+
+function denominatorRange({ denominator }: Ratio, original: Formulation): Interval {
+  return new Ranges(original.nodes, original).ofSum(denominator);
+}
+
+class Dinkelbach extends RoundLoop {
+  /** The denominator's bound. It is unset while it is sought, and 0 if there is none. */
   denominator?: number;
+  /** The best points by their ratio, best first. */
   private pool: Point[] = [];
-  private level = 0;
-  /** The search of the model as it stands, if the denominator may change its sign. */
-  private plain?: Solving;
+  /** The λ of the current round: the ratio of the pool's last point, or 0 if there was none. */
+  private lambda = 0;
+  /** Set if the denominator may change its sign: the single round that then solves the job. */
+  private fallback?: JobSolver;
 
   constructor(rounds: Rounds, job: Job, private readonly ratio: Ratio) {
     super(rounds, job);
   }
 
   get points(): readonly Point[] {
-    return this.plain?.points ?? this.pool;
+    return this.fallback?.points ?? this.pool;
   }
 
   override get status(): Status {
-    return this.plain?.status ?? super.status;
+    return this.fallback?.status ?? super.status;
   }
 
-  override standing(): { objective: number; bound: number } {
-    if (this.plain) return this.plain.standing();
-    const { objective, bound } = super.standing();
-    const { level, job: { count, written, gap = this.rounds.plan.gap ?? 0 } } = this;
-    if (this.ending !== "optimal" || count === 1) return { objective, bound };
-    // The last round was about the worst point of the list: no point outside the list beats that.
-    const rest = level - gap * Math.abs(level + written.objective.constant);
-    return { objective, bound: Math.max(bound, Math.min(objective, rest)) };
+  override bounds(): ObjectiveBounds {
+    if (this.fallback) return this.fallback.bounds();
+    const { primal, dual } = super.bounds();
+    const { count, original, gap = this.rounds.plan.gap ?? 0 } = this.job;
+    if (this.finalStatus !== "optimal" || count === 1) return { primal, dual };
+    // The last round proved that no point outside the pool beats λ by more than the gap.
+    const outsidePool = this.lambda - gap * Math.abs(this.lambda + original.objective.constant);
+    return { primal, dual: Math.max(dual, Math.min(primal, outsidePool)) };
   }
 
   saved(): SavedSearch | undefined {
-    if (this.plain) return this.plain.saved();
+    if (this.fallback) return this.fallback.saved();
+    // A round that bounds the denominator is never resumed.
     const saved = this.denominator || this.status !== "limit"
       ? this.savedRound()
       : this.rounds.savedAtRoot(this.pool, this.job.count);
@@ -115,105 +134,103 @@ class RatioRounds extends Refinement {
   }
 
   *run(): Task<void> {
-    const { job, job: { written, wording, resume }, rounds: { trace } } = this;
-    if (job.count > 1 && hasContinuous(written)) {
+    const { original, wording, resume, count } = this.job;
+    if (count > 1 && hasContinuous(original)) {
       throw new ModelError("Option solutions cannot rank a ratio that has continuous variables.");
     }
     for (const values of resume?.ratio?.points ?? []) {
-      const best = this.take({ objective: NaN, values: Float64Array.from(values) });
-      if (best) job.lens.point(best);
+      this.showPoint({ objective: NaN, values: Float64Array.from(values) });
     }
-    const started = performance.now();
-    this.denominator = resume?.ratio?.denominator || (yield* this.findDenominator());
+    this.denominator = resume?.ratio?.denominator || (yield* this.boundDenominator());
     if (this.status === "infeasible") return;
-    if (!this.denominator) return yield* this.solvePlainly();
-    const count = yield* this.refine();
-    trace.addToRoute(
-      "ratio",
-      { variables: written.domains.length, rows: written.conditions.length },
-      counted(count, "round"),
-      started,
-    );
-    const range = new Ranges(written.nodes, written).ofSum(this.ratio.bottom);
-    if (this.status !== "unbounded" || range.every(Number.isFinite)) return;
-    this.ending = "limit";
-    trace.warn(
-      `In ${
-        wording.place(-1)
-      }: the ratio keeps improving as the variables grow, so no point is the best. Give them bounds.`,
+    if (!this.denominator) return yield* this.runFallback();
+    yield* this.loop("ratio", (roundCount) => counted(roundCount, "round"));
+    // If the denominator can grow too, an unbounded round may mean only that the ratio nears a limit.
+    const hasFiniteDenominator = denominatorRange(this.ratio, original).every(Number.isFinite);
+    if (this.status !== "unbounded" || hasFiniteDenominator) return;
+    this.finalStatus = "limit";
+    this.rounds.trace.warn(
+      `In ${wording.place(-1)}: the ratio keeps improving as the variables grow, ` +
+        "so no point is the best. Give them bounds.",
     );
   }
 
-  protected nextJob(): Task<Pick<Job, "written" | "wording">> {
-    const { ratio, pool, job: { written, wording } } = this;
-    const denominator = this.denominator!;
-    this.level = pool.at(-1)?.objective ?? 0;
-    // The gap is relative, and this constant makes it that of the ratio.
-    const size = Math.abs((this.level + written.objective.constant) * denominator);
-    const objective = shift(excessOverLevel(ratio, this.level, denominator), size);
-    const conditions = [...written.conditions, denominatorRow(ratio, denominator, -1)];
-    return done({ written: { ...written, objective, conditions }, wording });
+  protected nextModel(): Task<NamedFormulation> {
+    const { ratio } = this;
+    const { original, wording } = this.job;
+    const bound = this.denominator!;
+    this.lambda = this.pool.at(-1)?.objective ?? 0;
+    // The excess is near 0 at the optimum. With this constant, its relative gap is the ratio's.
+    const gapScale = Math.abs((this.lambda + original.objective.constant) * bound);
+    const objective = shift(excessOverLevel(ratio, this.lambda, bound), gapScale);
+    const conditions = [...original.conditions, denominatorRow(ratio, bound, -1)];
+    return done({ original: { ...original, objective, conditions }, wording });
   }
 
-  protected begin(job: Job): Solving {
+  protected beginRound(job: Job): JobSolver {
     return this.rounds.single(job);
   }
 
-  protected take({ values }: Point): Point | undefined {
-    const { ratio, pool, job: { count, written } } = this;
-    const objective = valueOf(ratio.top, values) / valueOf(ratio.bottom, values);
+  /** A point that enters the pool changes λ, and so puts the round out of date. */
+  protected takePoint({ values }: Point): Point | undefined {
+    const { ratio, pool } = this;
+    const { count, original } = this.job;
+    const objective = valueOf(ratio.numerator, values) / valueOf(ratio.denominator, values);
     const worst = pool.length < count ? Infinity : pool.at(-1)!.objective;
-    const noise = (hasContinuous(written) ? DISCRETE_GAP : ROW_ROUNDING) * Math.abs(objective);
-    const isKnown = (other: Point) => other.values.every((value, j) => value === values[j]);
-    if (!Number.isFinite(objective) || !(objective < worst - noise) || pool.some(isKnown)) {
-      return undefined;
-    }
+    const noise = (hasContinuous(original) ? DISCRETE_GAP : ROW_ROUNDING) * Math.abs(objective);
+    const improves = Number.isFinite(objective) && objective < worst - noise;
+    const isSame = (other: Point): boolean => other.values.every((value, j) => value === values[j]);
+    if (!improves || pool.some(isSame)) return undefined;
     const point = { objective, values };
     this.pool = [...pool, point].sort((a, b) => a.objective - b.objective).slice(0, count);
     this.isOutdated = true;
     return this.pool[0] === point ? point : undefined;
   }
 
-  protected boundOf(bound: number): number {
-    const { ratio, level, denominator } = this;
+  /** If the excess is at least e < 0 and |denominator| at least d, the ratio is at least λ + e / d. */
+  protected jobBoundOf(roundBound: number): number {
+    const { ratio, lambda, denominator } = this;
     if (!denominator) return -Infinity;
-    const excess = bound + excessOverLevel(ratio, level, denominator).constant;
-    const isLevel = excess > -ROW_ROUNDING * Math.abs(level * denominator);
-    return isLevel ? level : level + excess / Math.abs(denominator);
+    const minExcess = roundBound + excessOverLevel(ratio, lambda, denominator).constant;
+    const provesLambda = minExcess > -ROW_ROUNDING * Math.abs(lambda * denominator);
+    return provesLambda ? lambda : lambda + minExcess / Math.abs(denominator);
   }
 
-  /** A bound of the denominator that has its sign, or 0 if it has no one sign. */
-  private *findDenominator(): Task<number> {
-    const { job, job: { written }, ratio: { bottom }, rounds } = this;
-    const range = new Ranges(written.nodes, written).ofSum(bottom);
-    const step = grainOf(written.nodes, bottom, written.domains);
-    if (range[0] > 0 || range[1] < 0) return range[Number(range[1] < 0)];
-    for (const sign of range[1] > 0 ? [1, -1] : [-1]) {
-      const objective = scale(bottom, sign);
-      const lens = this.lensOf(() => -Infinity);
-      const round = this.inner = rounds.single({
+  /** A bound between the denominator and 0, or 0 if the denominator is not proven to keep one sign. */
+  private *boundDenominator(): Task<number> {
+    const { job } = this;
+    const { original } = job;
+    const { denominator } = this.ratio;
+    const [min, max] = denominatorRange(this.ratio, original);
+    if (min > 0) return min;
+    if (max < 0) return max;
+    // The denominator's values are multiples of this, if it is positive.
+    const step = grainOf(original.nodes, denominator, original.domains);
+    for (const sign of max > 0 ? [1, -1] : [-1]) {
+      const objective = scale(denominator, sign);
+      this.round = this.rounds.single({
         ...job,
-        written: { ...written, objective },
+        original: { ...original, objective },
         resume: undefined,
         count: 1,
-        gap: ROUGH_GAP,
-        lens,
+        gap: original.settings.explain.denominatorGap,
+        filter: this.filterWith(() => -Infinity),
       });
-      yield* round.run();
-      if (round.status === "infeasible") break;
-      const least = round.standing().bound + objective.constant;
-      // A ratio is undefined where its denominator is 0, so whole values begin one step from there.
-      if (step > 0 && least > -step / 2) return sign * Math.max(step, least);
-      if (least > FEASIBILITY * largestCoefficient(bottom)) return sign * least;
+      yield* this.round.run();
+      if (this.round.status === "infeasible") break;
+      const bound = this.round.bounds().dual + objective.constant;
+      // A ratio is undefined where its denominator is 0, so discrete values begin a step from there.
+      if (step > 0 && bound > -step / 2) return sign * Math.max(step, bound);
+      if (bound > FEASIBILITY * largestCoefficient(denominator)) return sign * bound;
     }
     return 0;
   }
 
-  /** Some such ratios are convex, or are made of a few values. */
-  private *solvePlainly(): Task<void> {
-    const plain = this.plain = this.rounds.single(this.job);
+  /** Presolve can still reformulate some such ratios, as when they take only a few values. */
+  private *runFallback(): Task<void> {
+    this.fallback = this.rounds.single(this.job);
     try {
-      yield* plain.run();
+      yield* this.fallback.run();
     } catch (error) {
       if (!(error instanceof ModelError)) throw error;
       throw new ModelError(

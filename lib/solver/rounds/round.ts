@@ -1,50 +1,59 @@
 /**
- * One call of `solve()` may take several searches: for objectives in order, for lazy rows, and for a
- * ratio. Each is a round, and solves a whole model of its own, so no engine or reduction knows of them.
+ * One call of `solve()` may take several searches: for lexicographic objectives, for lazy
+ * constraints, and for a ratio. Each search is a *round*, which solves a complete model of its own,
+ * so no engine or presolve rule knows of them. This file has what the loops over rounds share.
  */
 import type { Task } from "../../base/task.ts";
 import type { Point } from "../../incumbents/pool.ts";
 import type { Status } from "../../problem/record/result.ts";
-import type { Lens, Trace } from "../../problem/record/trace.ts";
+import type { RoundFilter, Trace } from "../../problem/record/trace.ts";
 import type { SavedSearch } from "../checkpoint/checkpoint.ts";
-import { METHODS, type Plan } from "../methods.ts";
-import { Solver, type SolverJob } from "../solver.ts";
+import { METHODS, type Plan, savedAtRoot } from "../methods.ts";
+import { type ObjectiveBounds, Solver, type SolverJob } from "../solver.ts";
 import type { Start } from "../start.ts";
 
+/** One model to solve, in one round or in a loop of them. Its options replace the plan's. */
 export interface Job extends SolverJob {
   readonly resume?: SavedSearch;
   /** How many of the best points are wanted. */
   readonly count: number;
-  /** In place of the plan's. */
+  /** The relative gap, if it is not the plan's. */
   readonly gap?: number;
-  readonly lens: Lens;
+  /** How the job's points and bounds are shown to the user. */
+  readonly filter: RoundFilter;
 }
 
-/** Work on one job. Its fields tell the truth at every pause. Objectives lack their constant. */
-export interface Solving {
+/**
+ * Solves one job. Loops nest through this interface. A limit may stop `run` at any pause, so the
+ * other members are valid at each of those. Objectives are minimised and lack their constant.
+ */
+export interface JobSolver {
   readonly status: Status;
+  /** The best points, best first. */
   readonly points: readonly Point[];
-  /** For a ratio: the value nearest to 0 that its denominator can have. */
+  /** For a ratio: a bound of its denominator, on the side of 0 and with the denominator's sign. */
   readonly denominator?: number;
-  standing(): { objective: number; bound: number };
+  bounds(): ObjectiveBounds;
+  /** The state for a checkpoint, if there is anything to resume. */
   saved(): SavedSearch | undefined;
   run(): Task<void>;
 }
 
 /** What the rounds of one call share. */
 export class Rounds {
-  /** That of the latest round. */
+  /** The solver of the latest round. Before the first, it is one that never runs. */
   solver: Solver;
 
   constructor(readonly plan: Plan, readonly trace: Trace) {
     this.solver = new Solver(plan, trace);
   }
 
-  /** A job as one search. */
-  single(job: Job): Solving {
-    const { resume, count, gap = this.plan.gap, lens } = job;
-    const solver = this.solver = new Solver({ ...this.plan, resume, count, gap }, this.trace);
-    this.trace.beginRound(lens);
+  /** Begins a round that solves a job by one search. */
+  single(job: Job): JobSolver {
+    const { resume, count, gap = this.plan.gap } = job;
+    const solver = new Solver({ ...this.plan, resume, count, gap }, this.trace);
+    this.solver = solver;
+    this.trace.beginRound(job.filter);
     return {
       get status() {
         return solver.status;
@@ -52,30 +61,22 @@ export class Rounds {
       get points() {
         return solver.points;
       },
-      standing: () => solver.standing(),
+      bounds: () => solver.bounds(),
       saved: () => solver.saved(),
       run: () => solver.run(job),
     };
   }
 
-  /** The checkpoint of a round that has not begun, if the method has any. */
+  /** The checkpoint of a round that has not begun, if the method writes any. */
   savedAtRoot(points: readonly Point[], count: number): SavedSearch | undefined {
-    const { plan, solver: { method } } = this;
-    const { firstState, sideSearch } = METHODS[method];
-    return firstState && {
-      method: method as SavedSearch["method"],
-      count,
-      gap: plan.gap ?? null,
-      points: sideSearch ? points.map(({ values }) => Array.from(values)) : [],
-      stalls: this.solver.saved()?.stalls,
-      closedBound: Infinity,
-      unresolvedBound: Infinity,
-      ...firstState,
-    };
+    const { method } = this.solver;
+    const usable = METHODS[method].auxiliarySearch ? points : [];
+    const saved = savedAtRoot(method, { count, gap: this.plan.gap }, usable);
+    return saved && { ...saved, stalls: this.solver.saved()?.stalls };
   }
 }
 
-/** A point of one round as the start of the next. It is not the user's, so its faults give no warning. */
+/** A point of one round as the start of the next. It is not the user's, so it gives no warnings. */
 export function startAt(point: Point | undefined): Start | undefined {
   return point && { values: point.values, warn: () => {} };
 }

@@ -1,0 +1,61 @@
+/**
+ * Looks for an improving ray of a problem's continuous relaxation: a recession direction of the
+ * feasible set along which the objective keeps decreasing. `relax/lp/recession.ts` finds those that
+ * an LP can describe. This file adds the rays inside nonlinear cones, such as those of norms.
+ * A ray alone proves nothing, since the problem may be infeasible: see `unboundedness.ts`.
+ */
+import type { Task } from "../base/task.ts";
+import { FEASIBILITY } from "../base/tolerances.ts";
+import { largestCoefficient } from "../expr/graph/affine.ts";
+import { Ranges, reachable } from "../expr/graph/graph.ts";
+import { FIRST_NODE } from "../expr/graph/ids.ts";
+import { buildEpigraph, type Epigraph } from "../presolve/epigraph/epigraph.ts";
+import { NO_IMPLICATIONS } from "../presolve/program/probing.ts";
+import { clamp } from "../problem/domain.ts";
+import type { Problem } from "../problem/problem.ts";
+import { valueOf } from "../problem/program.ts";
+import { Trace } from "../problem/record/trace.ts";
+import { type Escape, escapeAlong, findEscape, recessionCone } from "../relax/lp/recession.ts";
+import { Relaxation, ROOT_EFFORT } from "../relax/polyhedral/relaxation.ts";
+
+/**
+ * A direction in the unit box improves the objective only if it lowers it by this fraction of its
+ * largest coefficient, since the tolerance of a cone lets a smaller decrease through.
+ */
+const MIN_CONE_DESCENT = 1e-3;
+
+/** A ray along which the objective is unbounded, or else one along which it only nears a limit. */
+export function* findImprovingRay(problem: Problem): Task<Escape | undefined> {
+  const { nodes, cost, lower, upper } = problem;
+  if (lower.every((bound, j) => upper[j] - bound !== Infinity)) return undefined;
+  // An objective that is bounded below still has a ray if, like exp(-x), it has an asymptote.
+  const mayHaveAsymptote = reachable(nodes, [cost.sum]).some((id) => {
+    const node = nodes[id - FIRST_NODE];
+    return node && !/^(abs|max|sumLargest|norm|huber)$/.test(node.op) &&
+      !(node.op === "pow" && node.params[0] > 1);
+  });
+  if (!mayHaveAsymptote && new Ranges(nodes, problem).ofSum(cost.sum)[0] > -Infinity) {
+    return undefined;
+  }
+  const epigraph = yield* buildEpigraph(problem);
+  const ray = yield* findEscape(epigraph);
+  return ray?.isUnbounded ? ray : (yield* findRayInCone(epigraph)) ?? ray;
+}
+
+/** Minimises the objective over the recession cone by outer approximation. */
+function* findRayInCone(epigraph: Epigraph): Task<Escape | undefined> {
+  if (!epigraph.atoms.some(({ curve }) => curve.isHomogeneous)) return undefined;
+  const cone = { ...recessionCone(epigraph), implications: NO_IMPLICATIONS };
+  const cutoff = -MIN_CONE_DESCENT * cone.costUnit *
+    largestCoefficient({ coefficients: Array.from(cone.cost) });
+  const relaxation = new Relaxation(cone, new Trace(1).stats, true);
+  if ((yield* relaxation.solve(cutoff, ROOT_EFFORT)) !== "whole") return undefined;
+  const { z, level } = relaxation;
+  const isInCone = cone.atoms.every(({ curve, args, height, unit, over }) => {
+    const u = Float64Array.from(args, (arg, k) => clamp(valueOf(arg, z), ...over[k]));
+    // A homogeneous function is 0 at the apex, where it may have no gradient.
+    const value = u.some(Boolean) ? curve.evaluate(u, u.slice()) : 0;
+    return value <= valueOf(height, z) + FEASIBILITY * unit;
+  });
+  return isInCone && level < cutoff ? escapeAlong(epigraph, z, true) : undefined;
+}
