@@ -23,7 +23,12 @@ import { Verifier } from "./verifier.ts";
  */
 export interface LazyRows {
   readonly rows: readonly LinearRow[];
-  /** Asks the callback about a point of the model. If it objects, the point violates one of `rows`. */
+  /**
+   * Whether the callback has also returned a constraint that is no linear row. The search then
+   * accepts each point that meets `rows`, and the caller must check its points and search again.
+   */
+  readonly hasUnenforced: boolean;
+  /** Asks the callback about a point of the model. A rejected point violates one of `rows`. */
   accepts(x: Float64Array): boolean;
 }
 

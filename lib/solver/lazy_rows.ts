@@ -69,13 +69,9 @@ export function* prepareForLazyRows(
 /** The linear lazy rows that have been returned since one search began, for its tree to enforce. */
 export class TreeRows implements LazyRows {
   readonly rows: LinearRow[] = [];
+  hasUnenforced = false;
   /** How many of the source's conditions have been read. */
   private readCount: number;
-  /**
-   * Set once the callback has returned a condition that the tree cannot enforce. The search then
-   * accepts each point that meets `rows`, and `rounds/lazy.ts` rejects it and begins another round.
-   */
-  private hasUnenforced = false;
 
   constructor(private readonly source: LazySource, private readonly domains: readonly Domain[]) {
     this.readCount = source.conditions.length;

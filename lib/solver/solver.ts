@@ -125,6 +125,11 @@ export class Solver {
     return Boolean(this.attempt?.context?.incumbents.lazy?.rows.length);
   }
 
+  /** Whether `points` may violate a lazy constraint that could not join the search. */
+  get hasUnenforcedRows(): boolean {
+    return this.attempt?.context?.incumbents.lazy?.hasUnenforced ?? false;
+  }
+
   /** The best points of the original, best first. */
   get points(): readonly Point[] {
     const incumbents = this.attempt?.context?.incumbents;

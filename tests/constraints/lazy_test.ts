@@ -100,3 +100,22 @@ Deno.test("a lazy row holds even if the callback returns it only once", async ()
     assertClose(result.objective, whole.objective, 1e-5, `seed ${seed}`);
   }
 });
+
+Deno.test("a checkpoint holds no solution that a nonlinear lazy constraint has rejected", async () => {
+  const plan = model().integer("x", { min: 0, max: 9 }).integer("y", { min: 0, max: 9 })
+    .minimize("(x - 2.2)^2 + (y - 2.1)^2");
+  const lazy = ({ x, y }: { x: number; y: number }) => x * x + y * y > 9 ? "x^2 + y^2 <= 9" : null;
+  const stop = new AbortController();
+  const stopped = await plan.solve({
+    solutions: 4,
+    signal: stop.signal,
+    lazy(values) {
+      if (lazy(values)) stop.abort();
+      return lazy(values);
+    },
+  });
+  const resumed = await plan.solve({ solutions: 4, lazy, resume: stopped.checkpoint });
+  const whole = await plan.clone().subjectTo("x^2 + y^2 <= 9").solve({ solutions: 4 });
+  const valuesOf = ({ solutions }: Result) => solutions!.map(({ values }) => values);
+  assert.deepEqual(valuesOf(resumed), valuesOf(whole));
+});

@@ -1,3 +1,4 @@
+/** Lexicographic objectives, soft and lazy constraints, conflicts, remainders and ratios. */
 import assert from "node:assert/strict";
 import { Model, model, plotCuts, plotObjective } from "../../mod.ts";
 import { stillPicture } from "../../lib/view/still/picture.ts";

@@ -1,3 +1,4 @@
+/** Checkpoints, starts, solution pools and sweeps: the ways to continue from an earlier solve. */
 import assert from "node:assert/strict";
 import { type Checkpoint, Model, model, type Result, type SolveOptions } from "../../mod.ts";
 import { type Family, generate } from "../bench/families.ts";

@@ -1,4 +1,4 @@
-/** A step is broken on purpose, to see that the model as written refutes what follows from it. */
+/** Breaks a presolve rule on purpose, to see that the original model refutes the false verdict. */
 import assert from "node:assert/strict";
 import { done } from "../../lib/base/task.ts";
 import type { Problem } from "../../lib/problem/problem.ts";
@@ -75,7 +75,7 @@ Deno.test("a better neighbour undoes an optimum: a step, a swap or a continuous 
   }
 });
 
-Deno.test("a model is unbounded only if the model as written takes a point far out", async () => {
+Deno.test("a model is unbounded only if the original model accepts a distant point", async () => {
   const capped = model().integer("x", { size: 2, min: 0 }).maximize("sum(x)").subjectTo(
     "3x[1] + 2x[2] <= 10",
   );

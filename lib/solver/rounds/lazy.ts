@@ -49,6 +49,8 @@ export class LazyRounds extends RoundLoop {
   }
 
   saved(): SavedSearch | undefined {
+    // A rejected point in the round's pool would make the checkpoint invalid for the next model.
+    this.isOutdated ||= this.rounds.solver.hasUnenforcedRows;
     const saved = this.savedRound();
     return saved && { ...saved, lazy: this.callback.texts };
   }
