@@ -1,8 +1,8 @@
 /**
  * Finds an irreducible infeasible subsystem (IIS) of an infeasible model, which results call its
  * conflict. A deletion filter (Chinneck and Dravnieks, 1991) drops constraints for as long as the
- * rest stay infeasible, and a second filter does the same with their rows. Where the linear rows are
- * infeasible by themselves, the filters start from the rows of a Farkas certificate.
+ * rest stay infeasible, and a second filter does the same with their rows. Where the linear rows
+ * are infeasible by themselves, the filters start from the rows of a Farkas certificate.
  *
  * A *constraint* is one statement of the user's. It may have many *rows*, and each row has one or
  * more `Condition`s. The variables' bounds and the objective's domain are never dropped.

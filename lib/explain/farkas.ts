@@ -1,7 +1,7 @@
 /**
- * Tests subsets of a model's linear rows for feasibility, by the dual simplex method. Where a subset
- * is infeasible, the rows with a nonzero multiplier in its Farkas certificate are infeasible too
- * (Gleeson and Ryan, 1990).
+ * Tests subsets of a model's linear rows for feasibility, by the dual simplex method. Where a
+ * subset is infeasible, the rows with a nonzero multiplier in its Farkas certificate are infeasible
+ * too (Gleeson and Ryan, 1990).
  */
 import type { Task } from "../base/task.ts";
 import { FLAT } from "../base/tolerances.ts";

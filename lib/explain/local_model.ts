@@ -4,11 +4,11 @@
  * variables are fixed, and so is the truth value of every comparison in the logic.
  *
  * A smooth node of the expression graph is replaced by its tangent. A *kink* is a piecewise linear
- * node, such as `abs` or `max`, written as the sum of its k largest pieces. Near a breakpoint it gets
- * the columns and rows of its epigraph, so that the LP can choose any of its subgradients.
+ * node, such as `abs` or `max`, written as the sum of its k largest pieces. Near a breakpoint it
+ * gets the columns and rows of its epigraph, so that the LP can choose any of its subgradients.
  *
- * The solution is only near the true optimum. Each column has a *radius* within which that optimum is
- * assumed to lie, and a row that cannot become active within the radii is left out.
+ * The solution is only near the true optimum. Each column has a *radius* within which that optimum
+ * is assumed to lie, and a row that cannot become active within the radii is left out.
  */
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import {
@@ -91,7 +91,9 @@ interface Limit {
   readonly within: Interval;
 }
 
-/** Whether the objective and the limits gain from a smaller value of a node, a larger one, or both. */
+/**
+ * Whether the objective and the limits gain from a smaller value of a node, a larger one, or both.
+ */
 type Sense = "min" | "max" | "both";
 
 /** A node at the solution. */
@@ -251,7 +253,8 @@ export class LocalModel {
       const kink = { count: op === "sumLargest" ? params[0] : 1, sign: 1 };
       return { args: op === "abs" ? [args[0], scale(args[0], -1)] : args, kink };
     }
-    // The parameters of `piecewise` are its abscissas and then its ordinates. Two points make a line.
+    // The parameters of `piecewise` are its abscissas and then its ordinates. Two points make a
+    // line.
     if (op !== "piecewise" || params.length === 4) return { args };
     // Around its nearest inner breakpoint, the function is the larger of two lines, or the smaller.
     const u = this.valueOf(args[0]);
@@ -338,9 +341,10 @@ export class LocalModel {
 
   /**
    * The step of the sum of the `count` largest pieces. That sum is the minimum over t of
-   * `count * t + sum(max(0, piece - t))` (Ogryczak and Tamir, 2003). So the pieces near the threshold t
-   * get a column for t, and each a column and a row for its excess. Those rows only bound the sum from
-   * below. Where the model also gains from a larger sum, they are used only for pieces that all but tie.
+   * `count * t + sum(max(0, piece - t))` (Ogryczak and Tamir, 2003). So the pieces near the
+   * threshold t get a column for t, and each a column and a row for its excess. Those rows only
+   * bound the sum from below. Where the model also gains from a larger sum, they are used only for
+   * pieces that all but tie.
    */
   private stepOfLargest(expansion: Expansion, count: number, sense: Sense): Affine {
     const { args, argValues, gradient } = expansion;
@@ -414,8 +418,8 @@ export class LocalModel {
   }
 
   /**
-   * An active limit such as `v^2 <= 0` has no gradient to make a row of, and yet it fixes v. `sign` is
-   * 1 if the sum is at its upper limit, and -1 at its lower one.
+   * An active limit such as `v^2 <= 0` has no gradient to make a row of, and yet it fixes v. `sign`
+   * is 1 if the sum is at its upper limit, and -1 at its lower one.
    */
   private fixStationaryPowers(sum: Affine, sign: number): void {
     if (isLinear(sum)) return;

@@ -1,7 +1,8 @@
 /**
- * Confirms the verdict "unbounded". An improving ray comes from a relaxation of a presolved problem,
- * so the user's model must also accept a point that is far away and better than a known one. That
- * point is sought on the ray, then just beside it, and then by searches within artificial bounds.
+ * Confirms the verdict "unbounded". An improving ray comes from a relaxation of a presolved
+ * problem, so the user's model must also accept a point that is far away and better than a known
+ * one. That point is sought on the ray, then just beside it, and then by searches within artificial
+ * bounds.
  */
 import type { Task } from "../base/task.ts";
 import { type Context, sideContext } from "../incumbents/context.ts";

@@ -1,14 +1,14 @@
 /**
- * Scales the rows, columns and cost of a `LocalModel`, so that the accuracy of its shadow prices does
- * not depend on the user's units. Every factor is a power of two, which adds no rounding.
+ * Scales the rows, columns and cost of a `LocalModel`, so that the accuracy of its shadow prices
+ * does not depend on the user's units. Every factor is a power of two, which adds no rounding.
  */
 import { powerOfTwoNear } from "../base/rounding.ts";
 import { isLinear, largestCoefficient } from "../expr/graph/affine.ts";
 import type { Column, LocalModel, LocalRow } from "./local_model.ts";
 
 /**
- * The weight of a nonlinear row in the choice of column scales, where a linear row has 1. An entry of
- * its gradient may be tiny by chance.
+ * The weight of a nonlinear row in the choice of column scales, where a linear row has 1. An entry
+ * of its gradient may be tiny by chance.
  */
 const NONLINEAR_ROW_WEIGHT = 0.1;
 

@@ -1,10 +1,12 @@
 /**
  * Shadow prices: the rate at which the optimal objective changes with each condition's limit, while
  * the discrete values stay fixed. They are the multipliers of the model's linearisation at the
- * solution (`local_model.ts`), so they do not depend on the method that found it. Two LPs are solved:
+ * solution (`local_model.ts`), so they do not depend on the method that found it. Two LPs are
+ * solved:
  *
- * 1. The solution is only near the optimum, so the first LP finds the active rows. It runs in a trust
- *    region: a box that starts at the size of the solution's error, and widens where it is too tight.
+ * 1. The solution is only near the optimum, so the first LP finds the active rows. It runs in a
+ *    trust region: a box that starts at the size of the solution's error, and widens where it is
+ *    too tight.
  * 2. At a degenerate vertex the multipliers are not unique. The second LP, over the cone of the
  *    active rows, picks for each row the multiplier that applies when that row is loosened.
  *
@@ -24,8 +26,8 @@ const FIRST_BOX = 100;
 /** One widening multiplies a side of the trust region by at most this. */
 const GROWTH_FACTOR = 30;
 /**
- * A column is stopped by the trust region, and not by rows, if its reduced cost is above this fraction
- * of what the rows' multipliers contribute to it.
+ * A column is stopped by the trust region, and not by rows, if its reduced cost is above this
+ * fraction of what the rows' multipliers contribute to it.
  */
 const BLOCKED_FRACTION = 1e-3;
 /** The trust region grows to at most this fraction of a column's Newton step. */
@@ -36,11 +38,14 @@ const NEWTON_FRACTION = 0.5;
  */
 const MIN_ASPECT_RATIO = 1e-5;
 /**
- * A row of the cone is loosened by each of these amounts in turn, within a unit box. A loosening may
- * push a column against that box, so the multiplier is read from the last solve, which has none.
+ * A row of the cone is loosened by each of these amounts in turn, within a unit box. A loosening
+ * may push a column against that box, so the multiplier is read from the last solve, which has
+ * none.
  */
 const LOOSENINGS = [1e-3, 1e-6, 0];
-/** The error of a row is passed on to its columns, and so along a chain of at least this many rows. */
+/**
+ * The error of a row is passed on to its columns, and so along a chain of at least this many rows.
+ */
 const ERROR_PASSES = 3;
 
 /** The optimum of a scaled local model within a trust region. */
@@ -121,8 +126,8 @@ function solveInTrustRegion(model: ScaledModel, maxWidenings: number): Vertex | 
 }
 
 /**
- * Widens the trust region wherever it stops a column short of the optimum, since its side then takes
- * a multiplier that belongs to a row. False if no side has moved.
+ * Widens the trust region wherever it stops a column short of the optimum, since its side then
+ * takes a multiplier that belongs to a row. False if no side has moved.
  */
 function widen(radii: Float64Array, model: ScaledModel, vertex: Vertex): boolean {
   const { reducedCosts, multipliers } = vertex;
@@ -151,8 +156,8 @@ function widen(radii: Float64Array, model: ScaledModel, vertex: Vertex): boolean
 }
 
 /**
- * The second LP, which gives a multiplier for each row. All active rows are loosened at once, and then
- * the `wanted` ones are loosened one at a time, for as long as `maxWork` lasts.
+ * The second LP, which gives a multiplier for each row. All active rows are loosened at once, and
+ * then the `wanted` ones are loosened one at a time, for as long as `maxWork` lasts.
  */
 function oneSidedMultipliers(
   model: ScaledModel,
@@ -188,7 +193,9 @@ function oneSidedMultipliers(
   return multipliers;
 }
 
-/** A row or a bound is active if it has a multiplier, or if its slack is within the vertex's error. */
+/**
+ * A row or a bound is active if it has a multiplier, or if its slack is within the vertex's error.
+ */
 function coneAt(model: ScaledModel, vertex: Vertex): Cone {
   const { step, reducedCosts, multipliers } = vertex;
   const errors = columnErrors(model, vertex);
@@ -230,8 +237,8 @@ function columnErrors({ rows, cost }: ScaledModel, vertex: Vertex): Float64Array
 }
 
 /**
- * An LP over the unit box. The simplex method scales its rows again, and this class hides that: limits
- * are set, and multipliers read, in the units of the rows that it was given.
+ * An LP over the unit box. The simplex method scales its rows again, and this class hides that:
+ * limits are set, and multipliers read, in the units of the rows that it was given.
  */
 class BoxedLp {
   readonly simplex: DualSimplex;

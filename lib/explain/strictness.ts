@@ -37,7 +37,10 @@ const WIDE_MARGIN = 1e-2;
  * A point is clear of a boundary if it is this many times as far from it.
  */
 const CLEARANCE_FACTOR = 32;
-/** The optima of two searches agree if they are within this relative gap, or a finer one that was asked for. */
+/**
+ * The optima of two searches agree if they are within this relative gap, or a finer one that was
+ * asked for.
+ */
 const AGREEMENT_GAP = 1e-7;
 
 /**
@@ -113,7 +116,8 @@ function optimaAgree(main: Incumbents, narrow: Incumbents, wide: Incumbents): bo
   const isEqual = (a: number, b: number): boolean => isAtMost(a, b) && isAtMost(b, a);
   const { unresolvedBound } = narrow.dualBound;
   const unresolved = narrow.postsolve.boundBack(unresolvedBound);
-  // What the narrow search left unresolved must tie with some point, or not beat a full pool's last.
+  // What the narrow search left unresolved must tie with some point, or not beat a full pool's
+  // last.
   const isResolved = unresolvedBound >= narrow.proven ||
     wideValues.some((value, rank) =>
       rank === main.goal.count - 1 ? isAtMost(value, unresolved) : isEqual(value, unresolved)

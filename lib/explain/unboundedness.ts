@@ -3,10 +3,11 @@
  *
  * - With no feasible point, the problem is "infeasible".
  * - With one, it is "unbounded" once `ray_check.ts` has confirmed the ray in the user's model.
- * - If the objective only nears a limit along the ray, no optimum exists, and the status is "limit".
+ * - If the objective only nears a limit along the ray, no optimum exists, and the status is
+ *   "limit".
  *
- * The relaxation ignores indicator constraints, which may block a ray. So a problem that has them is
- * first split, by branching on their binaries, into regions that have no ray.
+ * The relaxation ignores indicator constraints, which may block a ray. So a problem that has them
+ * is first split, by branching on their binaries, into regions that have no ray.
  */
 import type { Task } from "../base/task.ts";
 import { constant, shift } from "../expr/graph/affine.ts";
@@ -25,7 +26,9 @@ import { confirmUnbounded, type SearchFactory } from "./ray_check.ts";
 /** A status, or "unconfirmed" if the user's model did not bear out a ray that seemed unbounded. */
 export type Verdict = Status | "unconfirmed";
 
-/** What the analysis of rays leaves to do. With neither field, the whole problem must be searched. */
+/**
+ * What the analysis of rays leaves to do. With neither field, the whole problem must be searched.
+ */
 export interface RayAnalysis {
   /** Set if no search is needed. */
   readonly verdict?: Verdict;

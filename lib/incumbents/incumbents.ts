@@ -73,7 +73,9 @@ export class Incumbents {
     return this.verifier.postsolve;
   }
 
-  /** The checker of the presolved problem. It gives objectives, but only the model accepts a point. */
+  /**
+   * The checker of the presolved problem. It gives objectives, but only the model accepts a point.
+   */
   get checker(): Checker {
     return this.verifier.checker;
   }
@@ -147,7 +149,8 @@ export class Incumbents {
     const bound = this.gap.raised(leafBound);
     if (bound < this.cutoff && !this.gap.closesRefinedLeaf(x, objective, bound)) return false;
     this.dualBound.recordPruned(bound);
-    // The global dual bound can never exceed this one, so proving more elsewhere would gain nothing.
+    // The global dual bound can never exceed this one, so proving more elsewhere would gain
+    // nothing.
     if (objective >= this.worst && this.goal.count === 1 && bound < this.cutoff) {
       this.tiedLeafBound = bound;
       this.proven = bound;

@@ -6,7 +6,9 @@ import type { Goal } from "./gap.ts";
 
 export type { Point };
 
-/** Holds up to `goal.count` points. It only ranks them: the caller has checked their feasibility. */
+/**
+ * Holds up to `goal.count` points. It only ranks them: the caller has checked their feasibility.
+ */
 export class Pool {
   /** Best first. They lack the derived variables, which follow from the others. */
   readonly points: Point[] = [];

@@ -41,8 +41,8 @@ export class PointRepair {
   }
 
   /**
-   * The rows that a repair must respect. Nothing if the largest relative violation is only rounding,
-   * or is more than a relaxation that has converged would leave.
+   * The rows that a repair must respect. Nothing if the largest relative violation is only
+   * rounding, or is more than a relaxation that has converged would leave.
    */
   private linearise(x: Float64Array): Linearisation[] | undefined {
     const { tape } = this;

@@ -1,8 +1,8 @@
 /**
  * Compiles a model's statements into numbers. *Lowering* turns the syntax of one statement into
  * linear sums over a shared expression graph, and its result is cached. `formulate` assembles those
- * into the `Formulation` that the solver reads. In that, the elements of all variables form one flat
- * list, and the last functions of this file convert points to and from it.
+ * into the `Formulation` that the solver reads. In that, the elements of all variables form one
+ * flat list, and the last functions of this file convert points to and from it.
  */
 import { locate, ModelError, show, suggest, unlessRefused } from "../base/error.ts";
 import { finish, STEPS_PER_PAUSE, type Task } from "../base/task.ts";
@@ -184,8 +184,9 @@ export class Compilation {
   }
 
   /**
-   * The model of the lexicographic stage that follows the `earlier` ones. Its conditions are numbered
-   * by their constraints, and then by the earlier objectives, which they keep at their optima.
+   * The model of the lexicographic stage that follows the `earlier` ones. Its conditions are
+   * numbered by their constraints, and then by the earlier objectives, which they keep at their
+   * optima.
    */
   *formulate(
     definition: Definition,

@@ -1,7 +1,7 @@
 /**
  * The body of `Model.solve`: the bridge between the model builder and the solver. It validates the
- * options, compiles the model, runs the solver under its limits, and puts the solver's plain numbers
- * back into the model's names, sense and constant.
+ * options, compiles the model, runs the solver under its limits, and puts the solver's plain
+ * numbers back into the model's names, sense and constant.
  */
 import { defer, once } from "../base/deferred.ts";
 import { grouped, ModelError, show } from "../base/error.ts";
@@ -144,7 +144,8 @@ class SolveCall implements ModelSource {
     const saved = this.stages.saved();
     solver.sampleBound();
     const solutions = points.map((point) => names.answer(point));
-    // Many programs never read the rows, and reporting thousands of them would overrun a time limit.
+    // Many programs never read the rows, and reporting thousands of them would overrun a time
+    // limit.
     const report = once(() =>
       points.length && definition.constraints.length
         ? reportConstraints(definition, compilation, formulation!, points[0].values)
@@ -191,7 +192,9 @@ class SolveCall implements ModelSource {
     return [...this.definition.constraints, ...this.lazy?.statements ?? []];
   }
 
-  /** The primal and dual bounds of the current objective, in its own sense and with its constant. */
+  /**
+   * The primal and dual bounds of the current objective, in its own sense and with its constant.
+   */
   private stageBounds(): Pick<Result, "objective" | "bound" | "gap"> {
     const { primal, dual } = this.stages.bounds();
     const stage = this.stages.earlier.length;
@@ -201,8 +204,8 @@ class SolveCall implements ModelSource {
   }
 
   /**
-   * With lexicographic objectives, `objective` and `bound` are of the first, and `gap` is of the one
-   * at which the solve ended. `best` is the best solution, if there is one.
+   * With lexicographic objectives, `objective` and `bound` are of the first, and `gap` is of the
+   * one at which the solve ended. `best` is the best solution, if there is one.
    */
   private objectiveFields(
     best?: { readonly objectives?: readonly number[] },
@@ -225,7 +228,9 @@ class SolveCall implements ModelSource {
   }
 }
 
-/** Throws if a solve would exhaust the heap. A row of one variable becomes a bound, so it is free. */
+/**
+ * Throws if a solve would exhaust the heap. A row of one variable becomes a bound, so it is free.
+ */
 function checkMemory({ conditions }: Formulation): void {
   const count = conditions.reduce((sum, row) => sum + Number(row.sum.ids.length > 1), 0);
   const bytes = count * BYTES_PER_SOLVED_ROW;

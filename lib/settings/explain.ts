@@ -21,7 +21,9 @@ export const EXPLAIN = {
    * it has had. It may finish in that time, or find points that improve the next round's model.
    */
   outdatedRoundPauses: 150,
-  /** An improving ray that fails its check is tried again with each of this many variables moved. */
+  /**
+   * An improving ray that fails its check is tried again with each of this many variables moved.
+   */
   maxPerturbedVariables: 20,
   /** The LP for shadow prices gets this many passes of geometric scaling. */
   scalingPasses: 20,

@@ -1,7 +1,8 @@
 /**
- * Lets lazy rows join a running search. Its presolve must then keep every feasible point, since a later
- * row may cut off the one that a dual argument kept, and keep the model's variables, in which the rows
- * are written. A model that needs more presolve than that is solved in rounds: see `rounds/lazy.ts`.
+ * Lets lazy rows join a running search. Its presolve must then keep every feasible point, since a
+ * later row may cut off the one that a dual argument kept, and keep the model's variables, in which
+ * the rows are written. A model that needs more presolve than that is solved in rounds: see
+ * `rounds/lazy.ts`.
  */
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { ModelError } from "../base/error.ts";
@@ -34,15 +35,16 @@ export interface LazySource {
 }
 
 /**
- * Reformulates a model by only those rules that lazy rows allow. Returns the result with the presolve
- * options that made it, or nothing if lazy rows cannot join this model's search.
+ * Reformulates a model by only those rules that lazy rows allow. Returns the result with the
+ * presolve options that made it, or nothing if lazy rows cannot join this model's search.
  */
 export function* prepareForLazyRows(
   model: Formulation,
   usual: Preparation,
   trace: Trace,
 ): Task<{ prepared: Prepared; request: Preparation } | undefined> {
-  // With continuous variables, the rules for logic and for the objective's lattice use dual arguments.
+  // With continuous variables, the rules for logic and for the objective's lattice use dual
+  // arguments.
   const isMixed = hasContinuous(model);
   // A model with a postsolve stack has been centred, so its variables are not the callback's.
   if (model.postsolve || (isMixed && hasLogic(model))) return undefined;

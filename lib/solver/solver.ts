@@ -1,7 +1,7 @@
 /**
  * The driver of one solve, from a formulation to a checked verdict. `Solver.run` lists its phases.
- * Presolve and the search are one `Attempt`, and `verdict.ts` has the checks. If a check refutes the
- * verdict, a second attempt runs without the optional presolve rules and the special engines.
+ * Presolve and the search are one `Attempt`, and `verdict.ts` has the checks. If a check refutes
+ * the verdict, a second attempt runs without the optional presolve rules and the special engines.
  *
  * The *original* is the formulation that was given. The *model* is the original after centring,
  * which most formulations do not need. Objectives are minimised and lack their constant.
@@ -120,7 +120,9 @@ export class Solver {
     return this.attempt?.isReformulated ?? false;
   }
 
-  /** Whether lazy rows have joined the search, so that its verdict is not one of the model alone. */
+  /**
+   * Whether lazy rows have joined the search, so that its verdict is not one of the model alone.
+   */
   get hasAddedRows(): boolean {
     return Boolean(this.attempt?.context?.incumbents.lazy?.rows.length);
   }

@@ -1,6 +1,6 @@
 /**
- * The checks that a verdict must pass before the user sees it. They use the model alone, and none of
- * the presolve, relaxations or cuts that led to the verdict, so they can catch a fault in those.
+ * The checks that a verdict must pass before the user sees it. They use the model alone, and none
+ * of the presolve, relaxations or cuts that led to the verdict, so they can catch a fault in those.
  */
 import type { Task } from "../base/task.ts";
 import { guessPoint } from "../heuristics/primal/guess.ts";
@@ -31,8 +31,8 @@ const MIN_REFUTATION_TRIALS = 3;
 export type FinalGap = "closed" | "tied" | "open";
 
 /**
- * `dualBound` is in the presolved problem's terms, and `constant` is that of the original objective.
- * `askedGap` is the user's relative gap, if there is one.
+ * `dualBound` is in the presolved problem's terms, and `constant` is that of the original
+ * objective. `askedGap` is the user's relative gap, if there is one.
  */
 export function finalGapOf(
   incumbents: Incumbents,

@@ -38,7 +38,9 @@ interface Translation {
 
 /** What the points and dual bounds of one round mean for a solve that takes several searches. */
 export interface RoundFilter {
-  /** Nothing if the point is no new incumbent of the solve, as when the lazy callback rejects it. */
+  /**
+   * Nothing if the point is no new incumbent of the solve, as when the lazy callback rejects it.
+   */
   point(point: PlainPoint): PlainPoint | undefined;
   bound(bound: number): number;
 }
@@ -237,7 +239,9 @@ export class Trace {
     }
   }
 
-  /** Logs a new incumbent with the dual bound of that moment. Only method "paper" passes `paper`. */
+  /**
+   * Logs a new incumbent with the dual bound of that moment. Only method "paper" passes `paper`.
+   */
   addStep(
     point: PlainPoint,
     bound: number,

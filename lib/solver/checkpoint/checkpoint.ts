@@ -1,7 +1,7 @@
 /**
  * The stored format of a checkpoint: plain JSON from which a stopped solve resumes. Every later
- * release must read it, so no field here may be renamed. Points, regions and bounds are in the terms
- * of the original model: see `terms.ts`. Objectives are minimised.
+ * release must read it, so no field here may be renamed. Points, regions and bounds are in the
+ * terms of the original model: see `terms.ts`. Objectives are minimised.
  */
 import { ModelError, show } from "../../base/error.ts";
 import type { Checkpoint } from "../../problem/record/result.ts";

@@ -3,7 +3,9 @@
  * its results, so it must never change. It is not cryptographic.
  */
 
-/** A 64-bit hash of plain data, as 16 hexadecimal digits. The order of an object's keys is ignored. */
+/**
+ * A 64-bit hash of plain data, as 16 hexadecimal digits. The order of an object's keys is ignored.
+ */
 export function fingerprint(data: unknown): string {
   const bits = new DataView(new ArrayBuffer(8));
   // Two 32-bit halves, each of which rotates, takes in a word, and is multiplied by an odd number.

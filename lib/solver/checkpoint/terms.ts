@@ -2,10 +2,10 @@
  * Translates a saved search between a presolved problem and the original model. A checkpoint is
  * stored in the original's terms, so that it still resumes after presolve has changed.
  *
- * Open nodes may also bound variables that the original lacks: *auxiliary* ones, which encode logic,
- * and *derived* ones, which stand for linear forms of the others. Those bounds are kept only if a
- * fingerprint shows that the resuming solve has the same variables. Dropping a bound only widens a
- * region, so it is always safe.
+ * Open nodes may also bound variables that the original lacks: *auxiliary* ones, which encode
+ * logic, and *derived* ones, which stand for linear forms of the others. Those bounds are kept only
+ * if a fingerprint shows that the resuming solve has the same variables. Dropping a bound only
+ * widens a region, so it is always safe.
  */
 import { originsOf } from "../../presolve/coordinates/centring.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
@@ -16,7 +16,9 @@ import { resultOf } from "../../presolve/rule.ts";
 import type { SavedSearch } from "./checkpoint.ts";
 import { fingerprint } from "./fingerprint.ts";
 
-/** The fingerprint of the auxiliary and derived variables. It is stored, so it must never change. */
+/**
+ * The fingerprint of the auxiliary and derived variables. It is stored, so it must never change.
+ */
 function addedFingerprint(problem: Problem, postsolve: Postsolve): string {
   const { rows, declaredCount } = problem;
   const definingRows = rows.filter(({ ids }) => ids.at(-1)! >= declaredCount);
@@ -32,7 +34,10 @@ function addedFingerprint(problem: Problem, postsolve: Postsolve): string {
   ]);
 }
 
-/** The rows and indicators that encode the logic, under the field names that stored fingerprints were taken of. */
+/**
+ * The rows and indicators that encode the logic, under the field names that stored fingerprints
+ * were taken of.
+ */
 function storedTextOf({ conditions, indicators }: Formulation): string {
   return JSON.stringify([conditions.filter(({ sum }) => isLinear(sum)), indicators])
     .replaceAll('"coefficients"', '"weights"').replaceAll('"binary"', '"trigger"');
@@ -66,7 +71,10 @@ function translate(saved: SavedSearch, { placeOf, shiftOf, boundOf }: Translatio
   };
 }
 
-/** A search's regions and bounds, in the terms of the original model. Its points must be in those already. */
+/**
+ * A search's regions and bounds, in the terms of the original model. Its points must be in those
+ * already.
+ */
 export function inOriginalTerms(
   saved: SavedSearch,
   problem: Problem,

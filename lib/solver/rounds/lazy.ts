@@ -61,12 +61,14 @@ export class LazyRounds extends RoundLoop {
       (count) =>
         `${counted(this.callback.texts.length, "constraint")} in ${counted(count, "round")}`,
     );
-    // Shadow prices are read from the latest formulation, which lacks the rows that joined its search.
+    // Shadow prices are read from the latest formulation, which lacks the rows that joined its
+    // search.
     if (this.rounds.solver.hasAddedRows) yield* this.nextModel();
   }
 
   protected beginRound(job: Job): JobSolver {
-    // The rounds of a ratio, and those within an artificial box, solve other models than the callback's.
+    // The rounds of a ratio, and those within an artificial box, solve other models than the
+    // callback's.
     const isOwnModel = !ratioIn(job.original.nodes, job.original.objective) && !this.boxRadius;
     return solverFor(this.rounds, isOwnModel ? { ...job, lazy: this.callback } : job);
   }

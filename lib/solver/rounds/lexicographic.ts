@@ -1,7 +1,7 @@
 /**
- * The outermost loop of a solve, over lexicographic objectives. Each objective is a *stage*. A stage
- * is solved with constraints that keep the earlier objectives at their optima, and starts from the
- * best point of the stage before. Most models have only one stage.
+ * The outermost loop of a solve, over lexicographic objectives. Each objective is a *stage*. A
+ * stage is solved with constraints that keep the earlier objectives at their optima, and starts
+ * from the best point of the stage before. Most models have only one stage.
  */
 import type { Task } from "../../base/task.ts";
 import type { Point } from "../../incumbents/pool.ts";

@@ -57,7 +57,9 @@ export function ratioIn(
   return numerator && denominator && { numerator: scale(numerator, coefficients[0]), denominator };
 }
 
-/** The linear sum that is at most 0 where a ratio is at most `level`, given its denominator's sign. */
+/**
+ * The linear sum that is at most 0 where a ratio is at most `level`, given its denominator's sign.
+ */
 export function excessOverLevel(ratio: Ratio, level: number, sign: number): Affine {
   return scale(subtract(ratio.numerator, scale(ratio.denominator, level)), Math.sign(sign));
 }
@@ -145,7 +147,8 @@ class Dinkelbach extends RoundLoop {
     if (this.status === "infeasible") return;
     if (!this.denominator) return yield* this.runFallback();
     yield* this.loop("ratio", (roundCount) => counted(roundCount, "round"));
-    // If the denominator can grow too, an unbounded round may mean only that the ratio nears a limit.
+    // If the denominator can grow too, an unbounded round may mean only that the ratio nears a
+    // limit.
     const hasFiniteDenominator = denominatorRange(this.ratio, original).every(Number.isFinite);
     if (this.status !== "unbounded" || hasFiniteDenominator) return;
     this.finalStatus = "limit";
@@ -187,7 +190,9 @@ class Dinkelbach extends RoundLoop {
     return this.pool[0] === point ? point : undefined;
   }
 
-  /** If the excess is at least e < 0 and |denominator| at least d, the ratio is at least λ + e / d. */
+  /**
+   * If the excess is at least e < 0 and |denominator| at least d, the ratio is at least λ + e / d.
+   */
   protected jobBoundOf(roundBound: number): number {
     const { ratio, lambda, denominator } = this;
     if (!denominator) return -Infinity;
@@ -196,7 +201,9 @@ class Dinkelbach extends RoundLoop {
     return provesLambda ? lambda : lambda + minExcess / Math.abs(denominator);
   }
 
-  /** A bound between the denominator and 0, or 0 if the denominator is not proven to keep one sign. */
+  /**
+   * A bound between the denominator and 0, or 0 if the denominator is not proven to keep one sign.
+   */
   private *boundDenominator(): Task<number> {
     const { job } = this;
     const { original } = job;
@@ -219,7 +226,8 @@ class Dinkelbach extends RoundLoop {
       yield* this.round.run();
       if (this.round.status === "infeasible") break;
       const bound = this.round.bounds().dual + objective.constant;
-      // A ratio is undefined where its denominator is 0, so discrete values begin a step from there.
+      // A ratio is undefined where its denominator is 0, so discrete values begin a step from
+      // there.
       if (step > 0 && bound > -step / 2) return sign * Math.max(step, bound);
       if (bound > FEASIBILITY * largestCoefficient(denominator)) return sign * bound;
     }
