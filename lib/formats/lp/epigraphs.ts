@@ -1,10 +1,15 @@
-/** `max`, `min`, `abs` and `sumLargest` as a column each, held up by linear rows. */
+/**
+ * Writes `max`, `min`, `abs` and `sumLargest` in epigraph form, for file formats that lack them:
+ * each becomes a column that linear rows bound from below. That is exact only where the model gains
+ * by a lower value of the convex term, so any other use stays as it is.
+ */
 import { DEEP, postorder } from "../../base/walk.ts";
 import {
   type Affine,
   constant,
   isConstant,
-  replaceIn,
+  isLinear,
+  sameAffine,
   scale,
   subtract,
   term,
@@ -12,91 +17,118 @@ import {
 import { isPiecewiseLinear } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { total } from "../../expr/values/algebra.ts";
+import {
+  argumentDirections,
+  type Direction,
+  directionOf,
+} from "../../presolve/extension/direction.ts";
+import { Draft } from "../../presolve/extension/draft.ts";
+import { substituteTerms, withSum } from "../../presolve/extension/substitution.ts";
+import type { Wording } from "../../presolve/rule.ts";
 import { CONTINUOUS } from "../../problem/domain.ts";
 import type { Formulation } from "../../problem/problem.ts";
-import { Extension, type Way, wayOf } from "../../presolve/extension/extension.ts";
-import type { Wording } from "../../presolve/rule.ts";
 
-/** A term that the model would rather have high has no such form, and stays as it is. */
+/** The formulation with its piecewise linear convex terms as columns and rows, which follow its own. */
 export function withEpigraphs(formulation: Formulation, wording: Wording): Formulation {
-  const extension = new Extension(formulation, wording, formulation);
-  const { graph, ranges } = extension;
-  const labels = formulation.labels.slice();
-  const images = new Map<number, Affine>();
-  const addColumn = (label: string, low: number): Affine => {
-    labels.push(label);
-    return extension.addVariable(CONTINUOUS, [low, Infinity], constant(0));
-  };
-  const holdUp = (height: Affine, floor: Affine) =>
-    extension.require(subtract(floor, height), -Infinity, 0);
-  const rewrite = (id: number, way: Way): Affine => {
-    const node = graph.node(id);
-    const [least] = ranges.ofSum(term(id));
-    const { op, args, params } = node;
-    const floors = op === "abs" ? [args[0], scale(args[0], -1)] : args;
-    if (way > 0 && (op === "abs" || op === "max")) {
-      const height = addColumn(op, least);
-      for (const floor of floors) {
-        if (!isConstant(floor) || floor.constant > least) holdUp(height, imageOf(floor, 1));
-      }
-      return height;
+  const draft = new Draft(formulation, wording);
+  const writer = new EpigraphWriter(draft);
+  draft.objective = writer.rewrite(draft.objective, 1);
+  draft.conditions = draft.conditions.map((condition) =>
+    withSum(condition, writer.rewrite(condition.sum, directionOf(condition)))
+  );
+  const labels = formulation.labels.concat(writer.labels);
+  return { ...formulation, ...draft.formulation(), labels };
+}
+
+/** A node in one direction, as one number: its id where lower is better, and minus its id where higher is. */
+type Use = number;
+
+class EpigraphWriter {
+  /** The labels of the added columns. */
+  readonly labels: string[] = [];
+  /** The sum that replaces each use. */
+  private readonly images = new Map<Use, Affine>();
+  private depth = 0;
+
+  constructor(private readonly draft: Draft) {}
+
+  /** The sum with its terms rewritten. It is the same object if none changes. */
+  rewrite(sum: Affine, direction: Direction): Affine {
+    if (isLinear(sum) || !direction) return sum;
+    const image = substituteTerms(
+      sum,
+      direction,
+      (id, sign) => id < FIRST_NODE ? term(id) : this.imageOf(id * sign),
+    );
+    return sameAffine(image, sum) ? sum : image;
+  }
+
+  private imageOf(use: Use): Affine {
+    const { images } = this;
+    if (images.has(use)) return images.get(use)!;
+    this.depth++;
+    // Before the call stack grows too deep, all that lies below is rewritten from the bottom up.
+    if (this.depth === DEEP) {
+      const below = postorder(this.pendingUsesIn(use), (inner) => this.pendingUsesIn(inner));
+      for (const inner of below) this.imageOf(inner);
     }
-    if (way > 0 && op === "sumLargest") {
-      // The k largest are k times a level, and what each exceeds it by.
-      const level = addColumn("level", -Infinity);
+    const image = this.rewriteNode(Math.abs(use), Math.sign(use));
+    images.set(use, image);
+    this.depth--;
+    return image;
+  }
+
+  private rewriteNode(id: number, direction: Direction): Affine {
+    const { draft } = this;
+    const node = draft.graph.node(id);
+    const { op, args, params } = node;
+    if (direction > 0 && (op === "abs" || op === "max")) {
+      const [min] = draft.ranges.ofSum(term(id));
+      const column = this.addColumn(op, min);
+      for (const piece of op === "abs" ? [args[0], scale(args[0], -1)] : args) {
+        if (!isConstant(piece) || piece.constant > min) this.requireAtLeast(column, piece);
+      }
+      return column;
+    }
+    if (direction > 0 && op === "sumLargest") {
+      // The sum of the k largest is the minimum over t of k·t + Σ max(arg − t, 0).
+      const level = this.addColumn("level", -Infinity);
       const excesses = args.map((arg) => {
-        const excess = addColumn("excess", 0);
-        holdUp(total([level, excess]), imageOf(arg, 1));
+        const excess = this.addColumn("excess", 0);
+        this.requireAtLeast(total([level, excess]), arg);
         return excess;
       });
       return total([scale(level, params[0]), ...excesses]);
     }
-    const ways = extension.waysOf(node, way);
-    return extension.reapply(id, args.map((arg, k) => imageOf(arg, ways[k])));
-  };
-  // A use of a node is its id, with the sign of its way.
-  const openUsesIn = (use: number): number[] => {
+    const directions = argumentDirections(node, direction, draft.ranges);
+    return draft.withArguments(id, args.map((arg, k) => this.rewrite(arg, directions[k])));
+  }
+
+  /** The uses in a node's arguments that `rewriteNode` will ask for, and that have no image yet. */
+  private pendingUsesIn(use: Use): Use[] {
+    const { graph, ranges } = this.draft;
     const node = graph.node(Math.abs(use));
-    const ways = use > 0 && isPiecewiseLinear(node.op)
+    const directions = use > 0 && isPiecewiseLinear(node.op)
       ? node.args.map(() => node.op === "abs" ? [1, -1] : [1])
-      : extension.waysOf(node, Math.sign(use)).map((way) => way ? [way] : []);
-    return node.args.flatMap(({ ids, coefficients }, a) =>
-      ids.flatMap((id, k) =>
-        id < FIRST_NODE ? [] : ways[a].map((way) => id * way * Math.sign(coefficients[k]))
-      )
-    ).filter((inner) => !images.has(inner));
-  };
-  let depth = 0;
-  const imageOfUse = (use: number): Affine => {
-    if (images.has(use)) return images.get(use)!;
-    if (++depth === DEEP) postorder(openUsesIn(use), openUsesIn).forEach(imageOfUse);
-    images.set(use, rewrite(Math.abs(use), Math.sign(use)));
-    depth--;
-    return images.get(use)!;
-  };
-  const imageOf = (sum: Affine, way: Way): Affine => {
-    const own = new Map<number, Affine>();
-    sum.ids.forEach((id, k) => {
-      const turned = way * Math.sign(sum.coefficients[k]);
-      if (id < FIRST_NODE || !turned) return;
-      const image = imageOfUse(id * turned);
-      if (image.ids[0] !== id) own.set(id, image);
-    });
-    return replaceIn(sum, own);
-  };
-  const objective = imageOf(formulation.objective, 1);
-  const conditions = formulation.conditions.map((condition) => ({
-    ...condition,
-    sum: imageOf(condition.sum, wayOf(condition)),
-  }));
-  return {
-    ...formulation,
-    nodes: graph.nodes,
-    labels,
-    domains: extension.domains,
-    lower: Float64Array.from(extension.box.lower),
-    upper: Float64Array.from(extension.box.upper),
-    objective,
-    conditions: conditions.concat(extension.conditions),
-  };
+      : argumentDirections(node, Math.sign(use), ranges).map((sign) => sign ? [sign] : []);
+    const uses: Use[] = [];
+    for (const [position, { ids, coefficients }] of node.args.entries()) {
+      for (const [k, id] of ids.entries()) {
+        if (id < FIRST_NODE) continue;
+        for (const sign of directions[position]) uses.push(id * sign * Math.sign(coefficients[k]));
+      }
+    }
+    return uses.filter((inner) => !this.images.has(inner));
+  }
+
+  private addColumn(label: string, lower: number): Affine {
+    this.labels.push(label);
+    // No point is ever mapped into a file, so the column needs no formula.
+    return this.draft.addVariable(CONTINUOUS, [lower, Infinity], constant(0));
+  }
+
+  /** Adds the row `columns >= piece`, after rewriting the piece. */
+  private requireAtLeast(columns: Affine, piece: Affine): void {
+    this.draft.require(subtract(this.rewrite(piece, 1), columns), -Infinity, 0);
+  }
 }

@@ -1,4 +1,5 @@
-/** The way back from a canonical form to the model as written, for points and for objectives. */
+/** The postsolve of the canonical form: its record, and the maps of points and objective bounds to and from the original model. */
+import { once } from "../../base/deferred.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
@@ -10,109 +11,130 @@ import { ceilIn, clamp, floorIn, isDiscrete, nearestIn } from "../../problem/dom
 import { constantOf, type Formulation } from "../../problem/problem.ts";
 import type { Maps } from "../rule.ts";
 
-/** `weight * op(sign * v) + constant`, which rises with v while the argument lies in `over`. */
+/**
+ * A function that was taken off the objective. If v is the objective after that, the objective
+ * before was `coefficient * op(sign * v, param) + constant`, which increases with v.
+ */
 export interface Peel {
   readonly op: UnaryName;
   readonly param: number;
   readonly sign: number;
   readonly coefficient: number;
   readonly constant: number;
+  /** The range of `sign * v`, over which `op` is monotone. */
   readonly over: Interval;
 }
 
-/** Variables that were eliminated together, each by a sum of those that were left. */
+/** Variables that were eliminated in one round, each with its value in terms of the variables that the round left. */
 export type Definitions = ReadonlyMap<number, Affine>;
 
-/** A variable that was kept, and that nothing holds but `way * variable >= floor`. */
+/**
+ * An epigraph variable that was not eliminated, has no cost, and is held only by
+ * `way * variable >= floor`. A search may leave it far from that limit, so postsolve moves it there.
+ */
 export interface IdleCeiling {
   readonly variable: number;
+  /** 1 or -1. */
   readonly way: number;
   readonly floor: Affine;
 }
 
-/** Plain data. */
+/** The postsolve record. It is plain data, and all its sums are in the original's variables. */
 export interface Origin {
-  /** The written nodes, and those of the definitions. */
+  /** The original's nodes, followed by those that the rules made. */
   readonly nodes: readonly GraphNode[];
-  /** By canonical variable: the written one. */
+  /** By variable of the canonical form: its number in the original. */
   readonly kept: Int32Array;
-  /** In the order of elimination. */
+  /** The rounds of elimination, in order. */
   readonly stages: readonly Definitions[];
-  /** The leg and the divisor of each quotient that stands for a cone, in turn. */
+  /** For each term v²/a that describes a cone: v at an even index, and a after it. */
   readonly quotients: readonly Affine[];
   readonly idleCeilings: readonly IdleCeiling[];
   /** The functions taken off the objective, the innermost first. */
   readonly peels: readonly Peel[];
 }
 
-export function mapsOf(origin: Origin, written: Formulation, canonical: Formulation): Maps {
-  const { nodes, kept, quotients, idleCeilings, peels } = origin;
-  const { domains, lower, upper } = written;
+/** The maps between a model and its canonical form. Their tapes are compiled on first use. */
+export function mapsOf(record: Origin, original: Formulation, canonical: Formulation): Maps {
+  const { nodes, kept, stages, quotients, idleCeilings, peels } = record;
+  const { domains, lower, upper } = original;
   const offset = constantOf(canonical);
-  let stages: [variables: number[], tape: Tape][] | undefined;
-  let parts: Tape | undefined;
-  // A quotient stays finite at a divisor of 0. So far out, v² + r² ≤ s² would pass by rounding alone.
-  const dividesByZero = (point: Float64Array): boolean => {
-    (parts ??= new Tape(nodes, quotients)).evaluate(point);
-    const sizes = parts.magnitudes();
-    return quotients.some((_, k) =>
-      k % 2 && parts!.output(k) <= LEAST_DENOMINATOR + SUM_ERROR * sizes[k] &&
-      parts!.output(k - 1) ** 2 > FEASIBILITY
-    );
-  };
-  let floors: Tape | undefined;
-  const lowerCeilings = (point: Float64Array): void => {
-    (floors ??= new Tape(nodes, idleCeilings.map(({ floor }) => floor))).evaluate(point);
-    idleCeilings.forEach(({ variable: j, way }, k) => {
-      const least = (way > 0 ? ceilIn : floorIn)(domains[j], way * floors!.output(k));
-      point[j] = clamp(least, lower[j], upper[j]) + 0;
-    });
-  };
+  const epigraphTape = once(() => new Tape(nodes, idleCeilings.map(({ floor }) => floor)));
+  const quotientTape = once(() => new Tape(nodes, quotients));
+  const reversedRounds = once(() =>
+    stages.toReversed().map((round) => ({
+      variables: [...round.keys()],
+      tape: new Tape(nodes, [...round.values()]),
+    }))
+  );
+
+  function pointBack(x: Float64Array): Float64Array {
+    const point = new Float64Array(domains.length);
+    const assign = (j: number, value: number): void => {
+      // Adding 0 turns -0 into 0.
+      point[j] = clamp(value, lower[j], upper[j]) + 0;
+    };
+    for (let k = 0; k < kept.length; k++) point[kept[k]] = x[k];
+    if (idleCeilings.length) epigraphTape().evaluate(point);
+    for (const [k, { variable: j, way }] of idleCeilings.entries()) {
+      assign(j, (way > 0 ? ceilIn : floorIn)(domains[j], way * epigraphTape().output(k)));
+    }
+    for (const { variables, tape } of reversedRounds()) {
+      tape.evaluate(point);
+      variables.forEach((j, k) => assign(j, nearestIn(domains[j], tape.output(k))));
+    }
+    // NaN makes the checker reject the point.
+    if (quotients.length && dividesByZero(quotientTape(), quotients.length, point)) {
+      for (const [j, domain] of domains.entries()) if (!isDiscrete(domain)) point[j] = NaN;
+    }
+    return point;
+  }
+
   return {
-    pointBack(x) {
-      const point = new Float64Array(domains.length);
-      for (let k = 0; k < kept.length; k++) point[kept[k]] = x[k];
-      if (idleCeilings.length) lowerCeilings(point);
-      stages ??= origin.stages.toReversed().map((stage) => [
-        [...stage.keys()],
-        new Tape(nodes, [...stage.values()]),
-      ]);
-      for (const [variables, tape] of stages) {
-        tape.evaluate(point);
-        variables.forEach((j, k) =>
-          point[j] = clamp(nearestIn(domains[j], tape.output(k)), lower[j], upper[j]) + 0
-        );
-      }
-      if (quotients.length && dividesByZero(point)) {
-        domains.forEach((domain, j) => isDiscrete(domain) || (point[j] = NaN));
-      }
-      return point;
-    },
+    pointBack,
     pointForth: (x) => Float64Array.from(kept, (j) => x[j]),
-    boundBack: (bound) => bound === Infinity ? bound : peels.reduce(applied, bound + offset),
+    boundBack: (bound) => bound === Infinity ? bound : peels.reduce(applyOuter, bound + offset),
     boundForth: (bound) =>
-      Number.isFinite(bound) ? peels.reduceRight(undone, bound) - offset : bound,
+      Number.isFinite(bound) ? peels.reduceRight(invertOuter, bound) - offset : bound,
     isCurved: peels.length > 0,
     placeBack: (j) => kept[j] ?? j - kept.length + domains.length,
   };
 }
 
-function applied(value: number, { op, param, sign, coefficient, constant, over }: Peel): number {
+/**
+ * Whether some term v²/a has a = 0 and v ≠ 0 at a point. The term evaluates to a huge finite number
+ * there, and at such sizes the original's v² + r² ≤ s² would pass the checker by rounding alone.
+ */
+function dividesByZero(tape: Tape, outputCount: number, point: Float64Array): boolean {
+  tape.evaluate(point);
+  const magnitudes = tape.magnitudes();
+  for (let k = 0; k < outputCount; k += 2) {
+    const isDivisorZero = tape.output(k + 1) <= LEAST_DENOMINATOR + SUM_ERROR * magnitudes[k + 1];
+    if (isDivisorZero && tape.output(k) ** 2 > FEASIBILITY) return true;
+  }
+  return false;
+}
+
+function applyOuter(value: number, { op, param, sign, coefficient, constant, over }: Peel): number {
   // A signed zero picks the side from which a pole is approached.
-  const u = clamp(sign * value, ...over) || (over[1] <= 0 ? -0 : 0);
-  return coefficient * UNARY[op].value(u, param) + constant;
+  const argument = clamp(sign * value, ...over) || (over[1] <= 0 ? -0 : 0);
+  return coefficient * UNARY[op].value(argument, param) + constant;
 }
 
-/** It is -Infinity at and below the least value that the function has. */
-function undone(value: number, { op, param, sign, coefficient, constant, over }: Peel): number {
+/** The inverse of `applyOuter`. It is -Infinity at and below the function's minimum. */
+function invertOuter(
+  value: number,
+  { op, param, sign, coefficient, constant, over }: Peel,
+): number {
   const level = (value - constant) / coefficient;
-  const [least, most] = unaryRange(UNARY[op], over, param);
-  if (coefficient > 0 ? level <= least : level >= most) return -Infinity;
-  return sign * argumentAt(op, param, over, clamp(level, least, most));
+  const [min, max] = unaryRange(UNARY[op], over, param);
+  if (coefficient > 0 ? level <= min : level >= max) return -Infinity;
+  return sign * inverseOver(op, param, over, clamp(level, min, max));
 }
 
-/** Where a function that is monotonic over an interval has one of its values. */
-export function argumentAt(op: UnaryName, param: number, over: Interval, value: number): number {
-  const u = UNARY[op].inverse!(value, param);
-  return (op === "pow" || op === "abs") && (over[1] <= 0 || value < 0) ? -u : u;
+/** The argument at which a function has a value, within an interval on which it is monotone. */
+export function inverseOver(op: UnaryName, param: number, over: Interval, value: number): number {
+  // For these two functions `inverse` gives the argument's magnitude.
+  const argument = UNARY[op].inverse!(value, param);
+  return (op === "pow" || op === "abs") && (over[1] <= 0 || value < 0) ? -argument : argument;
 }

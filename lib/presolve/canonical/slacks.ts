@@ -1,87 +1,108 @@
 /**
- * Files give a cone columns of its own, and tie each to the model by an equation. They also write
- * bounds as rows. A cone shows its form only once both are undone.
+ * Two rules for models with quadratic cones. Model files give a cone variables of its own, and tie
+ * each to the rest by an equation. They also write bounds as rows. A cone shows its true form only
+ * once both are undone.
  */
-import { type Affine, constant, isLinear } from "../../expr/graph/affine.ts";
+import { done } from "../../base/task.ts";
+import { constant, isLinear } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isDiscrete, nearestIn } from "../../problem/domain.ts";
 import type { Condition } from "../../problem/problem.ts";
 import { LONG_ARGUMENT } from "../../problem/program.ts";
 import { linearRow } from "../rows/rows.ts";
+import type { CanonicalDraft, Rule } from "./canonical_draft.ts";
 import { isQuadraticCone } from "./cones.ts";
-import { boundsOn, type Folding, MOST_PRIVATE, solveFor } from "./definitions.ts";
-import type { Draft } from "./draft.ts";
+import { Elimination, solveFor } from "./elimination.ts";
 
-/** Makes bounds of the rows in one variable, and drops the rows that bounds imply. True if any went. */
-export function takeBounds(draft: Draft): boolean {
-  const isRow = ({ sum, strict }: Condition) => !strict && isLinear(sum);
-  const kept = draft.conditions
-    .filter((own) => !(own.sum.ids.length === 1 && isRow(own) && takeBound(draft, own)))
-    .filter((own) => {
-      if (!isRow(own) || own.lower === own.upper) return true;
-      const [least, most] = draft.ranges.ofSum(own.sum);
-      return least < own.lower || most > own.upper;
-    });
+/** Turns rows in one variable into bounds, and drops the linear inequalities that the bounds imply. */
+export const ROWS_AS_BOUNDS: Rule = {
+  suits: hasCones,
+  apply: (draft) => done(dropBoundRows(draft)),
+};
+
+/** Eliminates the continuous variables that occur only in cones, and are fixed or have one short equation. */
+export const CONE_SLACKS: Rule = {
+  suits: hasCones,
+  apply: (draft) => defineSlacks(draft).apply(),
+};
+
+function hasCones({ graph, conditions }: CanonicalDraft): boolean {
+  return conditions.some((condition) => isQuadraticCone(graph.nodes, condition));
+}
+
+function dropBoundRows(draft: CanonicalDraft): boolean {
+  const isPlainRow = ({ sum, strict }: Condition): boolean => !strict && isLinear(sum);
+  const others: Condition[] = [];
+  for (const row of draft.conditions) {
+    if (row.sum.ids.length !== 1 || !isPlainRow(row) || !tryAsBound(draft, row)) others.push(row);
+  }
+  const kept = others.filter((row) => {
+    if (!isPlainRow(row) || row.lower === row.upper) return true;
+    const [min, max] = draft.ranges.ofSum(row.sum);
+    return min < row.lower || max > row.upper;
+  });
   if (kept.length === draft.conditions.length) return false;
   draft.setConditions(kept);
   return true;
 }
 
-/** A row stays if it needs rounding or clashes with a bound, since later steps know the tolerances. */
-function takeBound({ written }: Draft, row: Condition): boolean {
-  const { ids: [j], coefficients: [coefficient], lower, upper } = linearRow(
-    row.sum,
-    row.lower,
-    row.upper,
-  );
-  const ends = [lower, upper].map((limit) => limit / coefficient + 0);
-  const low = Math.max(written.lower[j], Math.min(...ends));
-  const high = Math.min(written.upper[j], Math.max(...ends));
-  const isOff = (end: number) => Number.isFinite(end) && nearestIn(written.domains[j], end) !== end;
-  if (!(low <= high) || low === Infinity || high === -Infinity || isOff(low) || isOff(high)) {
-    return false;
-  }
-  [written.lower[j], written.upper[j]] = [low, high];
+/** Narrows the bounds by a row in one variable. False if that needs rounding or leaves no value, which is for later steps to judge by their tolerances. */
+function tryAsBound({ box, domains }: CanonicalDraft, condition: Condition): boolean {
+  const row = linearRow(condition.sum, condition.lower, condition.upper);
+  const [j] = row.ids;
+  const ends = [row.lower, row.upper].map((limit) => limit / row.coefficients[0] + 0);
+  const lower = Math.max(box.lower[j], Math.min(...ends));
+  const upper = Math.min(box.upper[j], Math.max(...ends));
+  const needsRounding = (end: number): boolean =>
+    Number.isFinite(end) && nearestIn(domains[j], end) !== end;
+  const isEmpty = !(lower <= upper) || lower === Infinity || upper === -Infinity;
+  if (isEmpty || needsRounding(lower) || needsRounding(upper)) return false;
+  box.lower[j] = lower;
+  box.upper[j] = upper;
   return true;
 }
 
-/** The continuous variables that stand only in cones, and are fixed or have one short equation. */
-export function slacksOf(draft: Draft): Folding {
-  const { graph: { nodes }, conditions, written: { domains, lower, upper, pinned } } = draft;
-  const cones = new Set(conditions.filter((own) => isQuadraticCone(nodes, own)));
-  const folding: Folding = { definitions: new Map(), spent: new Set(), added: [] };
-  if (!cones.size) return folding;
-  const isSlack = new Uint8Array(domains.length);
-  const mark = (sums: Affine[], flag: number) => {
-    for (const j of reachable(nodes, sums)) if (j < FIRST_NODE) isSlack[j] = flag;
-  };
-  mark(Array.from(cones, ({ sum }) => sum), 1);
-  const isEquation = (own: Condition) => own.lower === own.upper && isLinear(own.sum);
-  const others = conditions.filter((own) => !cones.has(own) && !isEquation(own));
-  mark([draft.objective, ...others.map(({ sum }) => sum)], 0);
-  for (const j of pinned ?? []) isSlack[j] = 0;
-  const equations = conditions.filter(isEquation);
-  const counts = new Int32Array(domains.length);
-  for (const { sum } of equations) for (const j of sum.ids) counts[j]++;
-  domains.forEach((domain, j) => (isDiscrete(domain) || counts[j] > 1) && (isSlack[j] = 0));
-  const countBounds = (j: number) => Number(lower[j] > -Infinity) + Number(upper[j] < Infinity);
+function defineSlacks(draft: CanonicalDraft): Elimination {
+  const { nodes } = draft.graph;
+  const { lower, upper } = draft.box;
+  const elimination = new Elimination(draft);
+  const cones: Condition[] = [];
+  const equations: Condition[] = [];
+  const otherSums = [draft.objective];
+  for (const condition of draft.conditions) {
+    if (isQuadraticCone(nodes, condition)) cones.push(condition);
+    else if (condition.lower === condition.upper && isLinear(condition.sum)) {
+      equations.push(condition);
+    } else otherSums.push(condition.sum);
+  }
+  if (!cones.length) return elimination;
+  const equationCounts = new Int32Array(draft.domains.length);
+  for (const { sum } of equations) for (const j of sum.ids) equationCounts[j]++;
+  const slacks = new Set(
+    reachable(nodes, cones.map(({ sum }) => sum))
+      .filter((j) => j < FIRST_NODE && !isDiscrete(draft.domains[j]) && equationCounts[j] <= 1),
+  );
+  for (const j of reachable(nodes, otherSums)) slacks.delete(j);
+  for (const j of draft.original.pinned ?? []) slacks.delete(j);
+
   for (const equation of equations) {
     const { ids } = equation.sum;
-    const slacks = ids.filter((j) => isSlack[j] && lower[j] < upper[j]);
     if (ids.length < 2 || ids.length > LONG_ARGUMENT) continue;
-    if (!slacks.length || slacks.length > MOST_PRIVATE) continue;
-    // No other equation holds it, so no definition can use another.
-    const j = slacks.reduce((best, own) => countBounds(own) <= countBounds(best) ? own : best);
-    const value = solveFor(j, equation);
-    folding.definitions.set(j, value);
-    folding.spent.add(equation);
-    folding.added.push(...boundsOn(draft, j, value, equation.constraint));
+    const definable = ids.filter((j) => slacks.has(j) && lower[j] < upper[j]);
+    if (!definable.length || definable.length > draft.settings.maxDefinableVariables) continue;
+    // No other equation holds a slack, so no definition of this round can use another's variable.
+    const j = definable.reduce((best, next) =>
+      draft.boundCount(next) <= draft.boundCount(best) ? next : best
+    );
+    elimination.define(j, solveFor(j, equation), [equation]);
   }
-  if (folding.definitions.size) return folding;
-  // Fixed ones go last, since a cone with a constant factor no longer looks like a cone.
-  isSlack.forEach((flag, j) => {
-    if (flag && !counts[j] && lower[j] === upper[j]) folding.definitions.set(j, constant(lower[j]));
-  });
-  return folding;
+  if (elimination.definitions.size) return elimination;
+  // Fixed slacks go last, since a cone with a constant factor no longer looks like a cone.
+  for (const j of slacks) {
+    if (!equationCounts[j] && lower[j] === upper[j]) {
+      elimination.definitions.set(j, constant(lower[j]));
+    }
+  }
+  return elimination;
 }

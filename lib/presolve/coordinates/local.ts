@@ -1,7 +1,8 @@
 /**
- * A problem's continuous relaxation over one box, in coordinates made for it: with the origin at a
- * point, and with orthogonal columns of the size of the residuals there. Solving it, and again from
- * the answer, is iterative refinement (Gleixner, Steffy and Wolter, 2016).
+ * A problem's continuous relaxation over one box, in coordinates made for it: the origin is at a given
+ * point, and the columns are orthogonal and of the size of the residuals there. Solving that, and
+ * doing the same again from its solution, is iterative refinement (Gleixner, Steffy and Wolter, 2016).
+ * Limits are loosened by their rounding errors, so a dual bound of the result holds for the box.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { extent } from "../../base/lists.ts";
@@ -13,111 +14,127 @@ import { Renumbering } from "../../expr/graph/renumbering.ts";
 import { clamp, CONTINUOUS } from "../../problem/domain.ts";
 import { freeVariables, type Problem, type Region } from "../../problem/problem.ts";
 import { shiftedRow } from "../rows/rows.ts";
-import { CONSTANTS, designOf, orthogonalCoordinates } from "./orthogonal.ts";
+import { CONSTANT_COLUMN, designOf, orthogonalCoordinates } from "./orthogonal.ts";
 import { inOldCoordinates, substituted, type Substitution } from "./substitution.ts";
 
 export interface LocalProblem {
-  /** It has only the fields that relaxations read. Its cost lacks the constant. */
+  /** It has no fixed variables, and only the fields that relaxations read. Its objective lacks the constant. */
   readonly problem: Problem;
-  /** At most that constant. */
+  /** A lower bound on the objective's constant. */
   readonly constant: number;
+  /** Maps a point of `problem` to one of the original problem, within the box. */
   pointBack(z: Float64Array): Float64Array;
 }
 
 /**
  * - `"ill conditioned"`: all columns are made orthogonal, but only if they need it.
- * - `"orthogonal"`: the same, in any case.
- * - `"active set"`: a variable that is at a bound keeps it, as an active set method would. Bounds on
- *   nearly equal columns would else turn into rows that are nearly parallel.
+ * - `"orthogonal"`: all columns are made orthogonal in any case.
+ * - `"active set"`: a variable that is at a bound is only scaled, so that its bound stays a bound.
+ *   Bounds on nearly equal columns would otherwise turn into rows that are nearly parallel.
  */
 export type Coordinates = "ill conditioned" | "orthogonal" | "active set";
 
-/** Columns whose sizes differ by more than this count as ill conditioned too. */
-const WIDEST_SCALES = 1e5;
-/** A variable is at its bound if the way there moves its terms by less than this share of the residuals. */
+/** Columns count as ill conditioned if their largest entries differ by more than this factor. */
+const MAX_SCALE_RATIO = 1e5;
+/** A variable is at a bound if moving it there changes its terms by less than this share of the largest residual. */
 const AT_BOUND = 1e-6;
 
-/** The problem must be one that `mayRestrict` passes. */
+/**
+ * The relaxation around the point `near`, for a problem that `mayRestrict` passes. Nothing if new
+ * coordinates are neither needed nor demanded, or if the box fixes a term where it is undefined.
+ */
 export function* localProblem(
-  whole: Problem,
+  problem: Problem,
   box: Region,
   near: Float64Array,
   coordinates: Coordinates,
 ): Task<LocalProblem | undefined> {
-  const sumsOf = ({ cost, nonlinear }: Problem): Affine[] =>
-    [cost, ...nonlinear].map(({ sum }) => sum);
-  const { confined } = designOf(whole.nodes, sumsOf(whole));
-  const images = new Map<number, Affine>();
-  box.lower.forEach((low, j) => {
-    const origin = clamp(near[j] || 0, low, box.upper[j]);
-    if (low === box.upper[j]) images.set(j, constant(low));
-    else if (!confined.has(j)) images.set(j, shift(term(j), origin));
-  });
-  const shifted = inCoordinates({ ...whole, lower: box.lower, upper: box.upper }, { images });
+  const { confined } = designOf(problem.nodes, sumsOf(problem));
+  const translation = { images: new Map<number, Affine>() };
+  for (const [j, lower] of box.lower.entries()) {
+    const origin = clamp(near[j] || 0, lower, box.upper[j]);
+    if (lower === box.upper[j]) translation.images.set(j, constant(lower));
+    else if (!confined.has(j)) translation.images.set(j, shift(term(j), origin));
+  }
+  const shifted = inCoordinates({ ...problem, lower: box.lower, upper: box.upper }, translation);
+
   const design = designOf(shifted.nodes, sumsOf(shifted));
   const { largest } = design;
-  const residual = largest.get(CONSTANTS) || 1;
-  const isHeld = (j: number): boolean =>
-    coordinates === "active set" &&
+  const residual = largest.get(CONSTANT_COLUMN) || 1;
+  const isAtBound = (j: number): boolean =>
     Math.min(-shifted.lower[j], shifted.upper[j]) * largest.get(j)! < AT_BOUND * residual;
   const movable = design.variables.filter((j) => !confined.has(j));
-  const pivots = movable.filter((j) => !isHeld(j));
-  const [least, most] = extent(pivots.map((j) => largest.get(j)!));
-  const isForced = coordinates !== "ill conditioned" || most > WIDEST_SCALES * least;
-  const mixing = yield* orthogonalCoordinates(design, { pivots, movesOrigin: false, isForced });
-  if (!mixing && !isForced) return undefined;
-  const scaling = {
-    images: new Map(
-      movable.filter((j) => !mixing?.images.has(j)).map((
-        j,
-      ) => [j, term(j, powerOfTwoNear(residual / largest.get(j)!))]),
-    ),
-  };
-  const changes: Substitution[] = mixing ? [mixing, scaling] : [scaling];
-  const mixed = changes.reduce(inCoordinates, shifted);
+  const pivots = coordinates === "active set" ? movable.filter((j) => !isAtBound(j)) : movable;
+  const [minScale, maxScale] = extent(pivots.map((j) => largest.get(j)!));
+  const isForced = coordinates !== "ill conditioned" || maxScale > MAX_SCALE_RATIO * minScale;
+  const orthogonal = yield* orthogonalCoordinates(design, { pivots, movesOrigin: false, isForced });
+  if (!orthogonal && !isForced) return undefined;
 
-  const kept = freeVariables(box);
-  const places = new Int32Array(near.length).fill(-1);
-  kept.forEach((j, place) => places[j] = place);
-  const renumbering = new Renumbering(mixed.nodes, sumsOf(mixed), places, box.lower);
-  const [cost, ...nonlinear] = sumsOf(mixed).map((sum) => renumbering.copy(sum));
-  // A term that the box fixes may be undefined there, which is for the checker to find.
-  if (
-    ![cost, ...nonlinear, ...renumbering.nodes.flatMap(({ args }) => args)].every((sum) =>
-      Number.isFinite(sum.constant)
-    )
-  ) return undefined;
-  const objective = { ...cost, constant: 0 };
-  return {
-    problem: {
-      settings: mixed.settings,
-      nodes: renumbering.nodes,
-      labels: [],
-      domains: kept.map(() => CONTINUOUS),
-      lower: Float64Array.from(kept, (j) => mixed.lower[j]),
-      upper: Float64Array.from(kept, (j) => mixed.upper[j]),
-      objective,
-      conditions: [],
-      offset: 0,
-      declaredCount: kept.length,
-      cost: { sum: objective, lifts: [] },
-      rows: mixed.rows.map((row) => ({ ...row, ids: row.ids.map((j) => places[j]) })),
-      nonlinear: nonlinear.map((sum) => ({ sum, lifts: [] })),
-      scaled: new Set(movable.map((j) => places[j])),
-      isEmpty: mixed.isEmpty,
-      argumentRanges: new Map(),
-    },
-    constant: cost.constant - SUM_ERROR * Math.abs(cost.constant),
+  const scaling = { images: new Map<number, Affine>() };
+  for (const j of movable.filter((j) => !orthogonal?.images.has(j))) {
+    scaling.images.set(j, term(j, powerOfTwoNear(residual / largest.get(j)!)));
+  }
+  const changes: Substitution[] = orthogonal ? [orthogonal, scaling] : [scaling];
+  const free = freeVariables(box);
+  const local = withOnlyFree(changes.reduce(inCoordinates, shifted), free, movable, box);
+  return local && {
+    ...local,
     pointBack(z) {
-      const point = new Float64Array(near.length);
-      kept.forEach((j, place) => point[j] = z[place]);
-      return [{ images }, ...changes].reduceRight(inOldCoordinates, point as Float64Array)
+      const point: Float64Array = new Float64Array(near.length);
+      for (const [index, j] of free.entries()) point[j] = z[index];
+      return [translation, ...changes].reduceRight(inOldCoordinates, point)
         .map((value, j) => clamp(value, box.lower[j], box.upper[j]));
     },
   };
 }
 
-/** The bounds of a variable whose image holds others become a row. Limits are loosened by their rounding. */
+/** The objective, and then each nonlinear constraint. */
+function sumsOf({ cost, nonlinear }: Problem): Affine[] {
+  return [cost, ...nonlinear].map(({ sum }) => sum);
+}
+
+/**
+ * The continuous relaxation in the `free` variables alone, numbered from 0. `scaled` lists those whose
+ * units an LP should leave as they are. Nothing if a term that has become constant is undefined.
+ */
+function withOnlyFree(
+  problem: Problem,
+  free: number[],
+  scaled: number[],
+  box: Region,
+): Omit<LocalProblem, "pointBack"> | undefined {
+  const newIndex = new Int32Array(box.lower.length).fill(-1);
+  for (const [index, j] of free.entries()) newIndex[j] = index;
+  const renumbering = new Renumbering(problem.nodes, sumsOf(problem), newIndex, box.lower);
+  const sums = sumsOf(problem).map((sum) => renumbering.copy(sum));
+  const allSums = sums.concat(renumbering.nodes.flatMap(({ args }) => args));
+  if (!allSums.every((sum) => Number.isFinite(sum.constant))) return undefined;
+  const [cost, ...nonlinear] = sums;
+  const objective = { ...cost, constant: 0 };
+  return {
+    problem: {
+      settings: problem.settings,
+      nodes: renumbering.nodes,
+      labels: [],
+      domains: free.map(() => CONTINUOUS),
+      lower: Float64Array.from(free, (j) => problem.lower[j]),
+      upper: Float64Array.from(free, (j) => problem.upper[j]),
+      objective,
+      conditions: [],
+      offset: 0,
+      declaredCount: free.length,
+      cost: { sum: objective, lifts: [] },
+      rows: problem.rows.map((row) => ({ ...row, ids: row.ids.map((j) => newIndex[j]) })),
+      nonlinear: nonlinear.map((sum) => ({ sum, lifts: [] })),
+      scaled: new Set(scaled.map((j) => newIndex[j])),
+      isEmpty: problem.isEmpty,
+      argumentRanges: new Map(),
+    },
+    constant: cost.constant - SUM_ERROR * Math.abs(cost.constant),
+  };
+}
+
+/** A problem after one substitution. The bounds of a variable whose image holds several variables become a row. */
 function inCoordinates(problem: Problem, substitution: Substitution): Problem {
   const lower = problem.lower.slice();
   const upper = problem.upper.slice();
@@ -125,32 +142,36 @@ function inCoordinates(problem: Problem, substitution: Substitution): Problem {
   let { isEmpty } = problem;
   for (const row of problem.rows) {
     const { sum, size } = substituted({ ...row, constant: 0 }, substitution);
-    const own = shiftedRow(sum, row.lower, row.upper, sum.constant, size);
-    if (isConstant(sum)) isEmpty ||= Math.max(own.lower, -own.upper) > DISCARD_MARGIN * size;
-    else rows.push(own);
+    const newRow = shiftedRow(sum, row.lower, row.upper, sum.constant, size);
+    if (isConstant(sum)) isEmpty ||= Math.max(newRow.lower, -newRow.upper) > DISCARD_MARGIN * size;
+    else rows.push(newRow);
   }
-  for (const [j, image] of substitution.images) {
-    const { ids, coefficients } = image;
-    const isRow = ids.length > 1;
-    if (isRow && (lower[j] > -Infinity || upper[j] < Infinity)) {
+  for (const [j, { constant, ids, coefficients }] of substitution.images) {
+    if (ids.length <= 1) {
+      lower[j] = (lower[j] - constant) / (coefficients[0] ?? 1);
+      upper[j] = (upper[j] - constant) / (coefficients[0] ?? 1);
+      continue;
+    }
+    // Such an image has no constant, since the origin is moved by a substitution of its own.
+    if (lower[j] > -Infinity || upper[j] < Infinity) {
       rows.push({ ids, coefficients, lower: lower[j], upper: upper[j] });
     }
-    lower[j] = isRow ? -Infinity : (lower[j] - image.constant) / (coefficients[0] ?? 1);
-    upper[j] = isRow ? Infinity : (upper[j] - image.constant) / (coefficients[0] ?? 1);
+    lower[j] = -Infinity;
+    upper[j] = Infinity;
   }
-  const moved = (sum: Affine): Affine => substituted(sum, substitution).sum;
-  const loosened = (own: Affine): Affine => {
-    const { sum, size } = substituted(own, substitution);
+  const imageOf = (sum: Affine): Affine => substituted(sum, substitution).sum;
+  const loosenedImageOf = (original: Affine): Affine => {
+    const { sum, size } = substituted(original, substitution);
     return { ...sum, constant: sum.constant - SUM_ERROR * size };
   };
   return {
     ...problem,
-    nodes: problem.nodes.map((node) => ({ ...node, args: node.args.map(moved) })),
+    nodes: problem.nodes.map((node) => ({ ...node, args: node.args.map(imageOf) })),
     lower,
     upper,
-    cost: { sum: moved(problem.cost.sum), lifts: [] },
+    cost: { sum: imageOf(problem.cost.sum), lifts: [] },
     rows,
-    nonlinear: problem.nonlinear.map(({ sum }) => ({ sum: loosened(sum), lifts: [] })),
+    nonlinear: problem.nonlinear.map(({ sum }) => ({ sum: loosenedImageOf(sum), lifts: [] })),
     isEmpty,
   };
 }

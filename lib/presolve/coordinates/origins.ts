@@ -1,6 +1,10 @@
 /**
- * Finds the variables whose values lie far from 0 beside the differences that matter, as Unix times
- * do, and an origin for each. Measured from there, they leave the search all its digits.
+ * Finds the variables whose values lie far from 0 compared with the differences that matter, as Unix
+ * times do, and an origin for each. Measured from there, they leave the search all its digits.
+ *
+ * It first estimates each variable's value, from its bounds and from the sums that the model keeps
+ * near 0. A variable gets its estimate as an origin if some other sum then cancels. This is a
+ * heuristic: any origin is valid.
  */
 import { CANCELLED, FAR } from "../../base/tolerances.ts";
 import { type Affine, shift, term } from "../../expr/graph/affine.ts";
@@ -9,50 +13,40 @@ import { isLogic } from "../../expr/graph/logic_functions.ts";
 import { clamp, isDiscrete, isIntegers } from "../../problem/domain.ts";
 import { type Formulation, limitOf, nearestToZero } from "../../problem/problem.ts";
 
-/** An origin has this many digits, so that it shifts a short decimal to a short decimal. */
-const DIGITS = 9;
-/** Guesses spread from variable to variable in at most so many passes. */
-const MOST_PASSES = 4;
+/** An origin has this many significant digits, so that it shifts a short decimal to a short decimal. */
+const ORIGIN_DIGITS = 9;
 
-/** A sum that would rather be 0: a function's argument, or a row less its limit. */
-interface Pull {
+/** A sum that is likely to be small at a solution: a row less its limit, or a function's argument. */
+interface Residual {
   readonly sum: Affine;
-  /** The sign of the values that it does not put up with: 0 for both, and NaN for none. */
-  readonly forbids: number;
+  /** Whether the model resists a large positive value of the sum, and a large negative one. */
+  readonly resistsPositive: boolean;
+  readonly resistsNegative: boolean;
 }
 
-/** By variable, for those that should move. */
-export function farOrigins(written: Formulation): Map<number, number> {
-  const { objective, domains, lower, upper } = written;
+/** The origin of each variable that should be shifted. */
+export function farOrigins(model: Formulation): Map<number, number> {
+  const { objective, domains, lower, upper } = model;
   const origins = new Map<number, number>();
-  if (!hasLargeNumber(written)) return origins;
-  const pulls = pullsOf(written);
-  // A bound of 0 says little of a time, which is as a rule also after some release.
-  const guesses = nearestToZero(written).map((value, j) =>
-    value === 0 && upper[j] - lower[j] >= FAR ? NaN : value
-  );
-  const sources = new Map<number, Affine>();
-  for (let pass = 0, count = -1; pass < MOST_PASSES && count < sources.size; pass++) {
-    count = sources.size;
-    for (const pull of pulls) {
-      const j = guessFrom(pull, guesses, written);
-      if (j >= 0) sources.set(j, pull.sum);
-    }
-  }
-  guessFromObjective(guesses, written);
-  const x = guesses.map((value) => value || 0);
-  const ranges = Array.from(x.keys()).filter((j) => x[j] !== 0 && lower[j] < upper[j])
-    .map((j) => shift(term(j), x[j] > 0 ? -upper[j] : -lower[j]));
-  const inGaps = new Set(written.semicontinuous?.map(({ variable }) => variable));
-  for (const sum of [...pulls.map((pull) => pull.sum), objective, ...ranges]) {
-    const left = Math.abs(valueOfKnown(sum, x));
+  if (!hasLargeNumber(model)) return origins;
+  const residuals = residualsOf(model);
+  const { estimates, sources } = estimateValues(model, residuals);
+  // A variable whose two bounds are both far and close together cancels against its outer bound.
+  const distancesToBounds = Array.from(estimates.keys())
+    .filter((j) => estimates[j] !== 0 && lower[j] < upper[j])
+    .map((j) => shift(term(j), estimates[j] > 0 ? -upper[j] : -lower[j]));
+  const semicontinuous = new Set(model.semicontinuous?.map(({ variable }) => variable));
+  for (const sum of [...residuals.map(({ sum }) => sum), objective, ...distancesToBounds]) {
+    const remainder = Math.abs(linearValue(sum, estimates));
     for (let k = 0; sum.ids[k] < FIRST_NODE; k++) {
       const j = sum.ids[k];
-      const part = Math.abs(sum.coefficients[k] * x[j]);
-      const isFar = Math.max(part, Math.abs(x[j])) >= FAR && left < CANCELLED * part;
-      const mayMove = !inGaps.has(j) && (!isDiscrete(domains[j]) || isIntegers(domains[j]));
-      if (!isFar || !mayMove || sources.get(j) === sum) continue;
-      const origin = Number(x[j].toPrecision(DIGITS));
+      const part = Math.abs(sum.coefficients[k] * estimates[j]);
+      const cancels = Math.max(part, Math.abs(estimates[j])) >= FAR && remainder < CANCELLED * part;
+      const mayShift = !semicontinuous.has(j) &&
+        (!isDiscrete(domains[j]) || isIntegers(domains[j]));
+      // The sum that gave an estimate cancels by construction, so it is no evidence.
+      if (!cancels || !mayShift || sources.get(j) === sum) continue;
+      const origin = Number(estimates[j].toPrecision(ORIGIN_DIGITS));
       origins.set(j, isDiscrete(domains[j]) ? Math.round(origin) : origin);
     }
   }
@@ -61,14 +55,13 @@ export function farOrigins(written: Formulation): Map<number, number> {
 
 /** An origin for values that all lie far from 0 and near each other, or else 0. */
 export function sharedOrigin(values: readonly number[]): number {
-  const origin = Number(values[0].toPrecision(DIGITS));
-  const size = Math.abs(origin);
-  return size >= FAR && values.every((value) => Math.abs(value - origin) < CANCELLED * size)
-    ? origin
-    : 0;
+  const origin = Number(values[0].toPrecision(ORIGIN_DIGITS));
+  const distance = Math.abs(origin);
+  const areClose = values.every((value) => Math.abs(value - origin) < CANCELLED * distance);
+  return distance >= FAR && areClose ? origin : 0;
 }
 
-/** A quick look, since most models have none. */
+/** Whether any bound or constant is far from 0. This quick test spares most models the rest. */
 function hasLargeNumber({ nodes, objective, conditions, lower, upper }: Formulation): boolean {
   const isLarge = ({ constant }: Affine): boolean => Math.abs(constant) >= FAR;
   return lower.some((low, j) => low >= FAR || upper[j] <= -FAR) || isLarge(objective) ||
@@ -76,58 +69,88 @@ function hasLargeNumber({ nodes, objective, conditions, lower, upper }: Formulat
     nodes.some(({ args }) => args.some(isLarge));
 }
 
-function pullsOf({ nodes, conditions }: Formulation): Pull[] {
-  return [
-    ...conditions.map(({ sum, lower, upper }) => ({
-      sum: shift(sum, -limitOf({ lower, upper })),
-      forbids: lower === upper ? 0 : upper < Infinity ? 1 : -1,
-    })),
-    // A comparison may be false, and the limit under a `max` may be far off.
-    ...nodes.flatMap(({ op, args }) =>
-      args.map((sum) => ({ sum, forbids: isLogic(op) || op === "max" ? NaN : 0 }))
-    ),
-  ];
-}
-
-/** The constant, and the terms of the variables that have a value. */
-function valueOfKnown({ constant, ids, coefficients }: Affine, x: Float64Array): number {
-  for (let k = 0; ids[k] < FIRST_NODE; k++) constant += coefficients[k] * x[ids[k]] || 0;
-  return constant;
-}
-
-/** A variable with one bound, such as a deadline, gets that if the objective's constant cancels there. */
-function guessFromObjective(guesses: Float64Array, { objective, lower, upper }: Formulation): void {
-  const atBounds = guesses.map((value, j) => {
-    const ends = [lower[j], upper[j]].filter(Number.isFinite);
-    return Number.isNaN(value) && ends.length === 1 && ends[0] !== 0 ? ends[0] : value;
+function residualsOf({ nodes, conditions }: Formulation): Residual[] {
+  const ofRows = conditions.map((row) => ({
+    sum: shift(row.sum, -limitOf(row)),
+    resistsPositive: row.upper < Infinity,
+    // A range is measured from its upper limit, and may lie far below that.
+    resistsNegative: row.lower === row.upper || row.upper === Infinity,
+  }));
+  const ofArguments = nodes.flatMap(({ op, args }) => {
+    // A comparison may be false, and an argument of a `max` may be far below the others.
+    const resists = !isLogic(op) && op !== "max";
+    return args.map((sum) => ({ sum, resistsPositive: resists, resistsNegative: resists }));
   });
-  if (!(Math.abs(valueOfKnown(objective, atBounds)) < CANCELLED * Math.abs(objective.constant))) {
-    return;
-  }
-  for (const j of objective.ids) if (j < FIRST_NODE) guesses[j] = atBounds[j];
+  return ofRows.concat(ofArguments);
 }
 
-/** If a sum drives its one variable without a guess far from 0, that gets the value at which the sum is 0. Returns it, or -1. */
-function guessFrom(
-  { sum, forbids }: Pull,
-  guesses: Float64Array,
+/** An estimate of each variable's value, and for those that came from a residual, that residual's sum. */
+function estimateValues(
+  model: Formulation,
+  residuals: Residual[],
+): { estimates: Float64Array; sources: Map<number, Affine> } {
+  const { lower, upper } = model;
+  // NaN marks a value that is unknown. A wide range that starts at 0 says little of a time.
+  const estimates = nearestToZero(model).map((value, j) =>
+    value === 0 && upper[j] - lower[j] >= FAR ? NaN : value
+  );
+  const sources = new Map<number, Affine>();
+  for (let pass = 0; pass < model.settings.reformulation.originPasses; pass++) {
+    const known = sources.size;
+    for (const residual of residuals) {
+      const found = estimateFrom(residual, estimates, model);
+      if (!found) continue;
+      estimates[found.variable] = found.value;
+      sources.set(found.variable, residual.sum);
+    }
+    if (sources.size === known) break;
+  }
+  estimateFromObjective(estimates, model);
+  return { estimates: estimates.map((value) => value || 0), sources };
+}
+
+/** A sum's constant plus its linear terms. Variables that are NaN, and nodes, count as 0. */
+function linearValue({ constant, ids, coefficients }: Affine, x: Float64Array): number {
+  let value = constant;
+  for (let k = 0; ids[k] < FIRST_NODE; k++) value += coefficients[k] * x[ids[k]] || 0;
+  return value;
+}
+
+/** If a residual has one unknown variable, and drives it far from 0: the value at which the residual is 0. */
+function estimateFrom(
+  { sum, resistsPositive, resistsNegative }: Residual,
+  estimates: Float64Array,
   { lower, upper }: Formulation,
-): number {
+): { variable: number; value: number } | undefined {
   const { ids, coefficients } = sum;
-  const k = ids.findIndex((j) => Number.isNaN(guesses[j]));
-  if (k < 0 || ids.findLastIndex((j) => Number.isNaN(guesses[j])) > k) return -1;
-  const rest = valueOfKnown(sum, guesses);
-  const j = ids[k];
-  const zero = -rest / coefficients[k];
-  const value = clamp(zero, lower[j], upper[j]);
-  // A big-M weight can take the constant back.
-  const isFirm = ids.every((i, e) =>
-    guesses[i] !== 0 ||
-    Math.abs(coefficients[e]) * (upper[i] - lower[i]) < CANCELLED * Math.abs(rest)
+  const isUnknown = (j: number): boolean => Number.isNaN(estimates[j]);
+  const position = ids.findIndex(isUnknown);
+  if (position < 0 || ids.findLastIndex(isUnknown) > position) return undefined;
+  const variable = ids[position];
+  const rest = linearValue(sum, estimates);
+  const root = -rest / coefficients[position];
+  const value = clamp(root, lower[variable], upper[variable]);
+  const isResisted = rest > 0 ? resistsPositive : resistsNegative;
+  // A variable at 0 with a large coefficient, as in a big-M row, could cancel the rest instead.
+  const hasNoRival = ids.every((j, k) =>
+    estimates[j] !== 0 ||
+    Math.abs(coefficients[k]) * (upper[j] - lower[j]) < CANCELLED * Math.abs(rest)
   );
   const isFar = Math.max(Math.abs(rest), Math.abs(value)) >= FAR && Number.isFinite(value);
-  const isInReach = Math.abs(value - zero) <= CANCELLED * Math.abs(zero);
-  if (!(isFirm && isFar && isInReach && forbids * rest >= 0)) return -1;
-  guesses[j] = value;
-  return j;
+  const isWithinBounds = Math.abs(value - root) <= CANCELLED * Math.abs(root);
+  return isResisted && hasNoRival && isFar && isWithinBounds ? { variable, value } : undefined;
+}
+
+/** The objective's unknown variables with one bound, such as a deadline, are put there if that cancels the objective's constant. */
+function estimateFromObjective(
+  estimates: Float64Array,
+  { objective, lower, upper }: Formulation,
+): void {
+  const atBounds = estimates.map((value, j) => {
+    const bounds = [lower[j], upper[j]].filter(Number.isFinite);
+    return Number.isNaN(value) && bounds.length === 1 && bounds[0] !== 0 ? bounds[0] : value;
+  });
+  if (Math.abs(linearValue(objective, atBounds)) < CANCELLED * Math.abs(objective.constant)) {
+    for (const j of objective.ids) if (j < FIRST_NODE) estimates[j] = atBounds[j];
+  }
 }

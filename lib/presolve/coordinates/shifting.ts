@@ -1,7 +1,8 @@
 /**
- * Moves the origins of some variables. The constants of the written sums were rounded at their full
- * size, and the checker forgives that. After the shift it would not. So a new constant is the short
- * decimal that it stands for, or else its row is loosened by the rounding.
+ * Shifts variables to new origins, x = origin + z. The model's constants were rounded at their full
+ * magnitude, and the checker forgives errors of that order. After the shift the terms are small, and
+ * it would not. So each new constant becomes the short decimal that it stands for, or if there is
+ * none, its row is loosened by the rounding error.
  */
 import {
   addDecimals,
@@ -19,127 +20,135 @@ import type { Condition, Formulation } from "../../problem/problem.ts";
 import { sharedOrigin } from "./origins.ts";
 import { substituted } from "./substitution.ts";
 
-/** Below this size doubles are much finer than quarters, so rounding seldom lands on one. */
+/** Below this magnitude doubles are much finer than quarters, so a multiple of 1/4 is seldom an accident of rounding. */
 const QUARTERS_RESOLVED = 2 ** 48;
-/** Nor does it land on a multiple of this share of the terms, which ends ten bits short of a double. */
-const BINARY_GRAIN = 2 ** -42;
+/** A multiple of this share of its terms' magnitude ends ten bits short of a double, so it is seldom an accident of rounding. */
+const SHORT_BINARY_UNIT = 2 ** -42;
+
+/** Moves a limit outwards by the rounding error of terms with a total magnitude. */
+type Loosen = (limit: number, size: number) => number;
 
 /**
- * An integer stays where it is, and leaves `origins`, if a comparison of discrete values could not
- * be shifted exactly: such a comparison has no tolerance, and cannot be loosened.
+ * The model in shifted variables. A comparison of discrete values has no tolerance and cannot be
+ * loosened, so if one cannot be shifted exactly, its variables stay and are deleted from `origins`.
  */
-export function withOrigins(written: Formulation, origins: Map<number, number>): Formulation {
-  const shifter = new Shifter(written, origins);
-  const formulation = shifter.formulation();
-  if (!shifter.stuck.size) return formulation;
-  for (const j of shifter.stuck) origins.delete(j);
-  return withOrigins(written, origins);
+export function withOrigins(model: Formulation, origins: Map<number, number>): Formulation {
+  const shifter = new Shifter(model, origins);
+  const shifted = shifter.shiftAll();
+  if (!shifter.unshiftable.size) return shifted;
+  for (const j of shifter.unshiftable) origins.delete(j);
+  return withOrigins(model, origins);
 }
 
-/** The short decimal or binary fraction that a difference of large terms stands for, or NaN. */
-export function decimalOf(value: number, size: number, isSumWhole = true): number {
-  // Among vast terms rounding leaves whole numbers too, unless all that is summed is whole.
-  const isVast = size >= QUARTERS_RESOLVED;
-  if (isVast ? isSumWhole && Number.isInteger(value) : Number.isInteger(4 * value)) return value;
-  const decimal = !isVast || isSumWhole ? decimalNear(value, size) : NaN;
+/**
+ * The short decimal or binary fraction that a difference of large terms stands for, or NaN if there
+ * is none. `size` is the terms' total magnitude, and `isDiscrete` says that they have no continuous part.
+ */
+export function decimalOf(value: number, size: number, isDiscrete = true): number {
+  // Among huge terms, rounding itself leaves integers. Then an integer means something only in a discrete sum.
+  const isHuge = size >= QUARTERS_RESOLVED;
+  if (isHuge ? isDiscrete && Number.isInteger(value) : Number.isInteger(4 * value)) return value;
+  const decimal = !isHuge || isDiscrete ? decimalNear(value, size) : NaN;
+  if (!Number.isNaN(decimal)) return decimal;
   // Terms that cancel to 0 say nothing of their rounding.
-  const isExact = Number.isNaN(decimal) && value !== 0 &&
-    Number.isInteger(value / (BINARY_GRAIN * powerOfTwoNear(size)));
-  return isExact ? value : decimal;
+  const isShortBinary = value !== 0 &&
+    Number.isInteger(value / (SHORT_BINARY_UNIT * powerOfTwoNear(size)));
+  return isShortBinary ? value : NaN;
 }
 
+/** One attempt to shift a model. */
 class Shifter {
-  /** The integers that must not move. */
-  readonly stuck = new Set<number>();
-  /** By variable or node: the old value in terms of the new. */
+  /** The variables of sums that had to be shifted exactly, and could not be. */
+  readonly unshiftable = new Set<number>();
+  /** By shifted variable or node: its old value in terms of its new one. */
   private readonly images = new Map<number, Affine>();
-  private readonly hasCurves: boolean;
+  private readonly hasNonlinearRows: boolean;
 
   constructor(
-    private readonly written: Formulation,
+    private readonly model: Formulation,
     private readonly origins: ReadonlyMap<number, number>,
   ) {
     for (const [j, origin] of origins) this.images.set(j, shift(term(j), origin));
-    this.hasCurves = written.conditions.some(({ sum }) => !isLinear(sum));
+    this.hasNonlinearRows = model.conditions.some(({ sum }) => !isLinear(sum));
   }
 
-  formulation(): Formulation {
-    const { written } = this;
+  shiftAll(): Formulation {
+    const { model } = this;
+    // The nodes come first, since some get origins of their own.
+    const nodes = model.nodes.map((node, k) => this.shiftNode(node, FIRST_NODE + k));
     return {
-      ...written,
-      // The nodes come first, since some get origins of their own.
-      nodes: written.nodes.map((node, k) => this.node(node, FIRST_NODE + k)),
-      objective: this.sum(written.objective).sum,
-      conditions: written.conditions.map((condition) => this.condition(condition)),
-      lower: this.bounds(written.lower, safeLower),
-      upper: this.bounds(written.upper, safeUpper),
-      labels: written.labels.map((label, j) => {
+      ...model,
+      nodes,
+      objective: this.shiftSum(model.objective).sum,
+      conditions: model.conditions.map((condition) => this.shiftCondition(condition)),
+      lower: this.shiftBounds(model.lower, safeLower),
+      upper: this.shiftBounds(model.upper, safeUpper),
+      labels: model.labels.map((label, j) => {
         const origin = this.origins.get(j);
         return origin && label ? `(${label} ${origin > 0 ? "-" : "+"} ${Math.abs(origin)})` : label;
       }),
     };
   }
 
-  /** `size` is that of the terms in the new constant, or 0 if the constant is exact. */
-  private sum(own: Affine, mustBeExact = false): { sum: Affine; size: number } {
-    const { sum, size } = substituted(own, { images: this.images });
+  /** `size` is the total magnitude of the terms of the new constant, or 0 if that constant is exact. */
+  private shiftSum(original: Affine, mustBeExact = false): { sum: Affine; size: number } {
+    const { sum, size } = substituted(original, { images: this.images });
     if (size === 0) return { sum, size };
-    const isWhole = sum.ids.every((j) => j < FIRST_NODE && isDiscrete(this.written.domains[j]));
-    const constant = decimalOf(sum.constant, size, isWhole);
+    const variables = sum.ids.filter((id) => id < FIRST_NODE);
+    const hasNoContinuous = variables.every((j) => isDiscrete(this.model.domains[j]));
+    const constant = decimalOf(sum.constant, size, hasNoContinuous && isLinear(sum));
     if (!Number.isNaN(constant)) return { sum: { ...sum, constant }, size: 0 };
-    if (mustBeExact && !sum.ids.some((j) => this.isContinuous(j))) {
-      for (const j of sum.ids) if (this.origins.has(j)) this.stuck.add(j);
+    if (mustBeExact && hasNoContinuous) {
+      for (const j of variables) if (this.origins.has(j)) this.unshiftable.add(j);
     }
     return { sum, size };
   }
 
-  private isContinuous(id: number): boolean {
-    return id < FIRST_NODE && !isDiscrete(this.written.domains[id]);
-  }
-
-  private constantOf(sum: Affine): number {
+  private valueAtOrigins(sum: Affine): number {
     return substituted(sum, { images: this.images }).sum.constant;
   }
 
   /** The latest of some times is a time too, so a `max` of far values gets an origin of its own. */
-  private node(node: GraphNode, id: number): GraphNode {
+  private shiftNode(node: GraphNode, id: number): GraphNode {
     const origin = node.op === "max"
-      ? sharedOrigin(node.args.map((arg) => this.constantOf(arg)))
+      ? sharedOrigin(node.args.map((arg) => this.valueAtOrigins(arg)))
       : 0;
     const args = node.args.map((arg) =>
-      this.sum(origin ? shift(arg, -origin) : arg, isLogic(node.op)).sum
+      this.shiftSum(origin ? shift(arg, -origin) : arg, isLogic(node.op)).sum
     );
     if (origin) this.images.set(id, shift(term(id), origin));
     return { ...node, args };
   }
 
-  private condition(condition: Condition): Condition {
+  /** A shift changes no coefficient, so the sum keeps its terms, and its constant moves into the limits. */
+  private shiftCondition(condition: Condition): Condition {
     const { sum, lower, upper, strict } = condition;
     if (!sum.ids.some((id) => this.images.has(id))) return condition;
-    // A cone may stand over the variables that equations define, so those must stay equations.
-    const mayLoosen = !strict && !(this.hasCurves && lower === upper);
-    const offset = this.constantOf(sum);
-    const movedLimit = (limit: number, safe: typeof safeUpper): number => {
+    // A cone may be written in variables that equations define, so those must stay equations.
+    const mayLoosen = !strict && !(this.hasNonlinearRows && lower === upper);
+    const offset = this.valueAtOrigins(sum);
+    const shiftLimit = (limit: number, loosen: Loosen): number => {
       if (!Number.isFinite(limit)) return limit;
       // A limit that the origins cancel joins the constant first, or the row would keep the rounding of both.
       const joined = Math.abs(limit - offset) < Math.abs(limit) / 2 ? limit : 0;
-      const { sum: { constant }, size } = this.sum(shift(sum, -joined), !mayLoosen);
-      const own = addDecimals(limit - joined, -constant);
-      return size && mayLoosen ? safe(own, size) : own;
+      const shifted = this.shiftSum(shift(sum, -joined), !mayLoosen);
+      const newLimit = addDecimals(limit - joined, -shifted.sum.constant);
+      return shifted.size && mayLoosen ? loosen(newLimit, shifted.size) : newLimit;
     };
     return {
       ...condition,
       sum: { ...sum, constant: 0 },
-      lower: movedLimit(lower, safeLower),
-      upper: movedLimit(upper, safeUpper),
+      lower: shiftLimit(lower, safeLower),
+      upper: shiftLimit(upper, safeUpper),
     };
   }
 
-  private bounds(ends: Float64Array, safe: typeof safeUpper): Float64Array {
-    return ends.map((end, j) => {
-      const own = end - (this.origins.get(j) ?? 0);
-      const isRounded = this.origins.has(j) && Number.isFinite(own) && !Number.isInteger(own);
-      return isRounded ? safe(own, Math.abs(end)) : own;
+  private shiftBounds(bounds: Float64Array, loosen: Loosen): Float64Array {
+    return bounds.map((bound, j) => {
+      const shifted = bound - (this.origins.get(j) ?? 0);
+      const isRounded = this.origins.has(j) && Number.isFinite(shifted) &&
+        !Number.isInteger(shifted);
+      return isRounded ? loosen(shifted, Math.abs(bound)) : shifted;
     });
   }
 }

@@ -1,22 +1,29 @@
 /**
- * A change of coordinates, x = origin + T·z, with T triangular in some order. Any such change leaves
- * the problem what it was, so choosing it is advice. The new weights and constants are small
- * differences of large terms, so they are added up in doubled precision and rounded once.
+ * An affine change of coordinates, x = origin + T·z, with T triangular in some order. Any such change
+ * leaves the problem what it was, so no proof rests on how it is chosen. The new coefficients and
+ * constants are small differences of large terms, so they are summed in doubled precision and
+ * rounded once.
  */
 import { DoubledSum } from "../../algebra/dense/doubled.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
-import { type Affine, SumBuilder } from "../../expr/graph/affine.ts";
+import { type Affine, SumBuilder, term } from "../../expr/graph/affine.ts";
 import { valueOf } from "../../problem/program.ts";
 
-/** Plain data. Variables keep their numbers. */
+/** Plain data. A new variable z_j has the number of the old x_j. */
 export interface Substitution {
-  /** Each old variable in terms of the new. It holds its own, and of those listed only later ones. */
+  /**
+   * By j: x_j in terms of z. A variable that is not listed is unchanged. Of the listed variables, an
+   * image holds only z_j itself and those that come later in the map, which makes T triangular.
+   */
   readonly images: ReadonlyMap<number, Affine>;
-  /** The variables whose columns are sums of others but for rounding. They drop out where that is so. */
+  /** The variables whose columns are combinations of others. Each drops out of a sum in which its new coefficient is only rounding error. */
   readonly dependent?: ReadonlySet<number>;
 }
 
-/** A sum in the new coordinates, and the total size of the terms in its constant. */
+/**
+ * A sum in the new coordinates. `size` is the total magnitude of the terms of its new constant, to
+ * which that constant's rounding error is proportional. It is 0 if the sum is unchanged.
+ */
 export function substituted(
   sum: Affine,
   { images, dependent }: Substitution,
@@ -24,14 +31,16 @@ export function substituted(
   if (!sum.ids.some((id) => images.has(id))) return { sum, size: 0 };
   const constant = new DoubledSum().start(sum.constant);
   const totals = new Map<number, DoubledSum>();
-  const totalOf = (id: number): DoubledSum =>
-    totals.get(id) ?? totals.set(id, new DoubledSum()).get(id)!;
-  sum.ids.forEach((id, k) => {
-    const image = images.get(id);
-    if (!image) return void totalOf(id).addProduct(sum.coefficients[k], 1);
-    constant.addProduct(sum.coefficients[k], image.constant);
-    image.ids.forEach((j, e) => totalOf(j).addProduct(sum.coefficients[k], image.coefficients[e]));
-  });
+  for (let k = 0; k < sum.ids.length; k++) {
+    const coefficient = sum.coefficients[k];
+    const image = images.get(sum.ids[k]) ?? term(sum.ids[k]);
+    constant.addProduct(coefficient, image.constant);
+    for (let e = 0; e < image.ids.length; e++) {
+      const j = image.ids[e];
+      if (!totals.has(j)) totals.set(j, new DoubledSum());
+      totals.get(j)!.addProduct(coefficient, image.coefficients[e]);
+    }
+  }
   const result = new SumBuilder();
   result.constant = constant.value;
   for (const [id, { value, size }] of totals) {
@@ -40,6 +49,7 @@ export function substituted(
   return { sum: result.build(), size: constant.size };
 }
 
+/** The point x for a point z. */
 export function inOldCoordinates(z: Float64Array, { images }: Substitution): Float64Array {
   const x = z.slice();
   for (const [j, { constant, ids, coefficients }] of images) {
@@ -50,7 +60,7 @@ export function inOldCoordinates(z: Float64Array, { images }: Substitution): Flo
   return x;
 }
 
-/** A variable that is NaN stays so, with all that depends on it. */
+/** The point z for a point x, by back substitution. A variable that is NaN stays so, with all that depends on it. */
 export function inNewCoordinates(x: Float64Array, { images }: Substitution): Float64Array {
   const z = x.slice();
   for (const [j, image] of Array.from(images).reverse()) {

@@ -1,147 +1,209 @@
 /**
- * For x in {a, b}, (x − a)·(x − b) is 0, so any multiple of it may be added to a quadratic. Enough of
- * it makes the quadratic convex, and the least gives the bound of the semidefinite relaxation
- * (Billionnet and Elloumi, 2007).
+ * Makes a quadratic in two-valued variables convex without changing its value at any feasible point.
+ * For x in {a, b}, (x − a)·(x − b) is 0, and so is the square of a linear equation's residual. Any
+ * multiples of these may be added. The best ones give the bound of the semidefinite relaxation
+ * (Billionnet and Elloumi, 2007; with equations, QCR: Billionnet, Elloumi and Plateau, 2009).
+ * This file approximates the best ones, and decides when linearising the products is better.
  */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { largeDiagonal } from "../../algebra/dense/diagonal.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
-import { type Affine, constant, scale, shift, term } from "../../expr/graph/affine.ts";
+import {
+  type Affine,
+  constant,
+  isLinear,
+  scale,
+  shift,
+  sumOf,
+  term,
+} from "../../expr/graph/affine.ts";
 import { Ranges } from "../../expr/graph/graph.ts";
-import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { expandQuadratic, type QuadraticTerm } from "../../expr/graph/quadratic.ts";
 import { BILINEAR, total } from "../../expr/values/algebra.ts";
-import type { Extension, Way } from "./extension.ts";
+import type { Condition } from "../../problem/problem.ts";
+import type { Direction } from "./direction.ts";
+import type { Draft } from "./draft.ts";
 
-const MOST_VARIABLES = 400;
-/** With fewer products for each variable, a binary for each gives the better bound. */
-const DENSE = 4;
-/** More would make an LP too large to be of use, whatever its bound. */
-const MOST_PRODUCTS = 10_000;
-/** Each pass takes up what the one before left of the diagonal. */
-const PASSES = 2;
-/** A squared equation outweighs the quadratic by this factor. */
-const EQUATION_WEIGHT = 4;
-
-/** `products` are each variable with the sum that it multiplies. */
-export function suitsDiagonal(
-  products: readonly (readonly [number, Affine])[],
-  way: Way,
-  hasEquations: boolean,
-): boolean {
-  const coefficients = products.flatMap(([j, { ids, coefficients }]) =>
-    coefficients.filter((_, k) => ids[k] !== j)
-  );
-  // If every product pulls its two variables together, and no equation holds them apart, the rows are near the convex hull.
-  return products.length <= MOST_VARIABLES && coefficients.length > DENSE * products.length &&
-    (hasEquations || coefficients.some((coefficient) => way * coefficient > 0));
-}
-
-/** A sum that is 0 at every point, and with which the terms are convex. `rest` is what else is added to them. */
-export function* convexifyingDiagonal(
-  extension: Extension,
-  terms: QuadraticTerm[],
-  rest: Affine,
-): Task<Affine> {
-  const { algebra, box: { lower, upper } } = extension;
-  const middle = (j: number) => (lower[j] + upper[j]) / 2;
-  const { variables, matrix, linear } = yield* expandQuadratic(
-    terms,
-    middle,
-    (j) => lower[j] === upper[j],
-  );
-  // The quadratic in variables that are ±1, with one more that is always 1.
-  rest.ids.forEach((j, k) =>
-    variables.includes(j) && (linear[variables.indexOf(j)] += rest.coefficients[k])
-  );
-  const halves = variables.map((j) => (upper[j] - lower[j]) / 2);
-  const n = variables.length + 1;
-  const whole = new Float64Array(n * n);
-  halves.forEach((half, a) => {
-    halves.forEach((other, b) => whole[a * n + b] = matrix[a * (n - 1) + b] * half * other);
-    whole[a * n + n - 1] = whole[(n - 1) * n + a] = linear[a] * half / 2;
-  });
-  const size = Math.sqrt(whole.reduce((sum, entry) => sum + entry * entry, 0)) || 1;
-  const squares = squaredEquations(extension, variables, whole, size);
-  const added = new Float64Array(n);
-  const raise = (amountAt: (k: number) => number) =>
-    added.forEach((_, k) => {
-      const amount = amountAt(k);
-      added[k] += amount;
-      whole[k * (n + 1)] += amount;
-    });
-
-  const step = size / n;
-  for (let rise = step; (yield* factorSemidefinite(whole, n)).rows?.length !== n; rise *= 2) {
-    raise(() => rise);
-  }
-  raise(() => Math.max(added[n - 1], step) / 2);
-  for (let pass = 0; pass < PASSES; pass++) {
-    const spare = yield* largeDiagonal(whole, added.map(() => 1));
-    if (spare) raise((k) => -spare[k]);
-  }
-  return total([
-    ...squares,
-    ...variables.map((j, k) =>
-      scale(
-        shift(algebra.power(shift(term(j), -middle(j)), constant(2)), -(halves[k] ** 2)),
-        added[k] / halves[k] ** 2,
-      )
-    ),
-  ]);
-}
-
-/** The square of an equation is 0 too, and spares the diagonal the directions that the equation closes. They are added to `whole`. */
-function squaredEquations(
-  { graph, written, box: { lower, upper } }: Extension,
-  variables: readonly number[],
-  whole: Float64Array,
-  size: number,
-): Affine[] {
-  const n = variables.length + 1;
-  const places = new Map(variables.map((j, k) => [j, k]));
-  return written.conditions.filter(({ sum, lower, upper }) =>
-    lower === upper && sum.ids.length > 1 && sum.ids.every((j) => places.has(j))
-  ).map(({ sum, upper: level }) => {
-    const row = new Float64Array(n);
-    sum.ids.forEach((j, k) =>
-      row[places.get(j)!] = sum.coefficients[k] * (upper[j] - lower[j]) / 2
-    );
-    const coefficient = powerOfTwoNear(
-      EQUATION_WEIGHT * size / row.reduce((own, entry) => own + entry * entry, 0),
-    );
-    row[n - 1] = sum.ids.reduce(
-      (own, j, k) => own + sum.coefficients[k] * (upper[j] + lower[j]) / 2,
-      sum.constant - level,
-    );
-    row.forEach((a, i) => a && row.forEach((b, k) => whole[i * n + k] += coefficient * a * b));
-    // As a square, the canonical form would find that it is 0, and drop it.
-    const form = shift(sum, -level);
-    return scale(graph.apply("product", [form, form], BILINEAR), coefficient);
-  });
+/**
+ * The quadratic in the variables s = (x − midpoint) / half width, which are ±1. One more variable,
+ * which is always 1, comes last and carries the linear part.
+ */
+interface SignForm {
+  /** The draft's variable for each row of the matrix but the last. */
+  readonly variables: readonly number[];
+  /** Symmetric, of order `variables.length + 1`, by rows. */
+  readonly matrix: Float64Array;
 }
 
 /**
- * Whether a binary for each product is sure to give the better bound. It gives at least the floor of the
- * products' ranges, and the convex form at most its value at a point that shares each sum out evenly.
+ * A sum that equals the quadratic `terms` at every feasible point, and is convex for direction 1 or
+ * concave for -1. Nothing if linearising promises a better bound. `rest` is the remainder of the
+ * objective or row, and `multipliers` holds for each variable the sum that it is multiplied by.
  */
-export function losesToLinearisation(
-  extension: Extension,
-  products: Affine,
-  convex: Affine,
-): boolean {
-  const { graph, box, written } = extension;
-  const x = Float64Array.from(box.lower, (low, j) => (low + box.upper[j]) / 2);
-  for (const { sum: { ids, coefficients, constant }, lower, upper } of written.conditions) {
-    if (
-      lower < upper || !ids.every((j, k) => j < FIRST_NODE && coefficients[k] === coefficients[0])
-    ) {
-      continue;
-    }
-    for (const j of ids) x[j] = (lower - constant) / coefficients[0] / ids.length;
+export function* convexified(
+  draft: Draft,
+  terms: readonly QuadraticTerm[],
+  rest: Affine,
+  multipliers: ReadonlyMap<number, Affine>,
+  direction: Direction,
+): Task<Affine | undefined> {
+  if (!isWorthTrying(draft, multipliers, direction)) return undefined;
+  const minimised = terms.map((own) => ({ ...own, coefficient: direction * own.coefficient }));
+  const form = yield* signFormOf(draft, minimised, scale(rest, direction));
+  const norm = Math.sqrt(sumOfSquares(form.matrix)) || 1;
+  const zeros = addSquaredEquations(draft, form, norm);
+  const diagonal = yield* convexifyingDiagonal(form, norm, draft.settings.diagonalPasses);
+  for (const [k, j] of form.variables.entries()) {
+    const square = draft.algebra.power(shift(term(j), -midpoint(draft, j)), constant(2));
+    const value = halfWidth(draft, j) ** 2;
+    zeros.push(scale(shift(square, -value), diagonal[k] / value));
   }
-  return products.ids.length <= MOST_PRODUCTS &&
-    new Tape(graph.nodes, [convex]).evaluate(x) < new Ranges(graph.nodes, box).ofSum(products)[0];
+  const quadratic = sumOf(minimised);
+  const convex = total([quadratic, total(zeros)]);
+  return isLinearisationTighter(draft, quadratic, convex) ? undefined : scale(convex, direction);
+}
+
+function midpoint({ box }: Draft, j: number): number {
+  return (box.lower[j] + box.upper[j]) / 2;
+}
+
+function halfWidth({ box }: Draft, j: number): number {
+  return (box.upper[j] - box.lower[j]) / 2;
+}
+
+function sumOfSquares(entries: Float64Array): number {
+  return entries.reduce((sum, entry) => sum + entry * entry, 0);
+}
+
+function equationsOf(draft: Draft): Condition[] {
+  return draft.original.conditions.filter(({ lower, upper }) => lower === upper);
+}
+
+/** Whether the quadratic is dense, small enough to factor, and not one that linearises well. */
+function isWorthTrying(
+  draft: Draft,
+  multipliers: ReadonlyMap<number, Affine>,
+  direction: Direction,
+): boolean {
+  const { maxConvexifiedVariables, sparseProductsPerVariable } = draft.settings;
+  const offDiagonal = Array.from(multipliers).flatMap(([j, { ids, coefficients }]) =>
+    coefficients.filter((_, k) => ids[k] !== j)
+  );
+  // A submodular quadratic, in which every product rewards equal values, has a linearisation close
+  // to its convex hull, unless equations hold the variables apart.
+  const isSubmodular = !offDiagonal.some((coefficient) => direction * coefficient > 0);
+  return multipliers.size <= maxConvexifiedVariables &&
+    offDiagonal.length > sparseProductsPerVariable * multipliers.size &&
+    (!isSubmodular || equationsOf(draft).length > 0);
+}
+
+function* signFormOf(draft: Draft, terms: QuadraticTerm[], rest: Affine): Task<SignForm> {
+  const { lower, upper } = draft.box;
+  const expanded = yield* expandQuadratic(
+    terms,
+    (j) => midpoint(draft, j),
+    (j) => lower[j] === upper[j],
+  );
+  const { variables, linear } = expanded;
+  for (const [k, j] of rest.ids.entries()) {
+    if (variables.includes(j)) linear[variables.indexOf(j)] += rest.coefficients[k];
+  }
+  const halfWidths = variables.map((j) => halfWidth(draft, j));
+  const last = variables.length;
+  const order = last + 1;
+  const matrix = new Float64Array(order * order);
+  for (let a = 0; a < last; a++) {
+    for (let b = 0; b < last; b++) {
+      matrix[a * order + b] = expanded.matrix[a * last + b] * halfWidths[a] * halfWidths[b];
+    }
+    matrix[a * order + last] = linear[a] * halfWidths[a] / 2;
+    matrix[last * order + a] = matrix[a * order + last];
+  }
+  return { variables, matrix };
+}
+
+/**
+ * Adds to the form the square of each equation in its variables, and returns those squares. They
+ * give curvature across the equations, so that the diagonal need supply it only along them.
+ */
+function addSquaredEquations(
+  draft: Draft,
+  { variables, matrix }: SignForm,
+  norm: number,
+): Affine[] {
+  const order = variables.length + 1;
+  const positions = new Map(variables.map((j, k) => [j, k]));
+  const squares: Affine[] = [];
+  for (const { sum, upper: rightSide } of equationsOf(draft)) {
+    if (sum.ids.length < 2 || !sum.ids.every((j) => positions.has(j))) continue;
+    const row = new Float64Array(order);
+    let residualAtMidpoint = sum.constant - rightSide;
+    for (const [k, j] of sum.ids.entries()) {
+      row[positions.get(j)!] = sum.coefficients[k] * halfWidth(draft, j);
+      residualAtMidpoint += sum.coefficients[k] * midpoint(draft, j);
+    }
+    const weight = powerOfTwoNear(draft.settings.squaredEquationWeight * norm / sumOfSquares(row));
+    row[order - 1] = residualAtMidpoint;
+    for (let a = 0; a < order; a++) {
+      if (row[a] === 0) continue;
+      for (let b = 0; b < order; b++) matrix[a * order + b] += weight * row[a] * row[b];
+    }
+    // Written as a product: in a power, the canonical form would reduce the residual to 0.
+    const residual = shift(sum, -rightSide);
+    squares.push(scale(draft.graph.apply("product", [residual, residual], BILINEAR), weight));
+  }
+  return squares;
+}
+
+/**
+ * Adds to the form a small diagonal that makes it positive semidefinite, and returns that diagonal.
+ * It first adds a multiple of the identity that is large enough, and then takes back what it can.
+ */
+function* convexifyingDiagonal(
+  { variables, matrix }: SignForm,
+  norm: number,
+  passes: number,
+): Task<Float64Array> {
+  const order = variables.length + 1;
+  const diagonal = new Float64Array(order);
+  const raise = (amountAt: (k: number) => number): void => {
+    for (let k = 0; k < order; k++) {
+      diagonal[k] += amountAt(k);
+      matrix[k * order + k] += amountAt(k);
+    }
+  };
+  const firstStep = norm / order;
+  let step = firstStep;
+  while ((yield* factorSemidefinite(matrix, order)).rows?.length !== order) {
+    raise(() => step);
+    step *= 2;
+  }
+  // Half as much again moves the matrix well inside the cone of definite matrices.
+  const margin = Math.max(diagonal[order - 1], firstStep) / 2;
+  raise(() => margin);
+  for (let pass = 0; pass < passes; pass++) {
+    const spare = yield* largeDiagonal(matrix, diagonal.map(() => 1));
+    if (spare) raise((k) => -spare[k]);
+  }
+  return diagonal;
+}
+
+/**
+ * Whether linearising is sure to give the better bound, at a bearable size. Its bound is at least
+ * the interval bound of the quadratic. The convex form's is at most its value at any point of the
+ * relaxation, and the point tried shares the total of each cardinality equation out evenly.
+ */
+function isLinearisationTighter(draft: Draft, quadratic: Affine, convex: Affine): boolean {
+  if (quadratic.ids.length > draft.settings.maxLinearisedProducts) return false;
+  const { graph, box } = draft;
+  const point = Float64Array.from(box.lower, (_, j) => midpoint(draft, j));
+  for (const { sum, lower: rightSide } of equationsOf(draft)) {
+    const [coefficient] = sum.coefficients;
+    if (!isLinear(sum) || sum.coefficients.some((other) => other !== coefficient)) continue;
+    for (const j of sum.ids) point[j] = (rightSide - sum.constant) / coefficient / sum.ids.length;
+  }
+  const [intervalBound] = new Ranges(graph.nodes, box).ofSum(quadratic);
+  return new Tape(graph.nodes, [convex]).evaluate(point) < intervalBound;
 }

@@ -1,11 +1,13 @@
 /**
- * Products with a two-valued factor. Each becomes a variable that equals the other factor while the
- * binary is 1, and is 0 otherwise, which is McCormick's envelope. Only terms that are not convex as
- * they stand are touched. A factor with more values, but few, is first written in binaries.
+ * Linearises products that have a two-valued factor. For a binary z and a term f in [l, u], z·f
+ * becomes a variable p with l·z ≤ p ≤ u·z and f − u·(1 − z) ≤ p ≤ f − l·(1 − z), which is exact at
+ * both values of z (Glover, 1975; McCormick, 1976). Only the rows that the product's direction
+ * needs are added. A bounded discrete factor with more values is first expanded into binaries.
+ * Terms that are convex as they stand are left alone, and a dense binary quadratic may be
+ * convexified instead.
  */
 import { addDecimals, powerOfTwoNear } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
-import { ConvexityProver } from "../../proof/convexity/curvature.ts";
 import {
   type Affine,
   constant,
@@ -14,10 +16,16 @@ import {
   shift,
   subtract,
   SumBuilder,
+  sumOf,
   term,
 } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
-import { isConvexEverywhere, isUnary, valueOfNode } from "../../expr/graph/graph.ts";
+import {
+  type GraphNode,
+  isConvexEverywhere,
+  isUnary,
+  valueOfNode,
+} from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import {
   hasTwoValuedFactor,
@@ -29,344 +37,416 @@ import {
 } from "../../expr/graph/quadratic.ts";
 import { FALSE, not, TRUE } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
-import { clamp, CONTINUOUS, INTEGERS } from "../../problem/domain.ts";
+import { clamp, CONTINUOUS, type Domain, INTEGERS } from "../../problem/domain.ts";
+import { ConvexityProver } from "../../proof/convexity/curvature.ts";
 import { hasWholeValues } from "../rows/grain.ts";
-import { convexifyingDiagonal, losesToLinearisation, suitsDiagonal } from "./convexify.ts";
-import { Digits } from "./digits.ts";
-import type { Extension, Way } from "./extension.ts";
+import { BinaryExpansions } from "./binary_expansion.ts";
+import { convexified } from "./convexify.ts";
+import { argumentDirections, type Direction, Replacement } from "./direction.ts";
+import type { LogicDraft } from "./logic_draft.ts";
 
-/** A product that may be larger is continuous: a search could branch on it a step at a time. */
-const LARGEST_WHOLE = 1e6;
+/** A factor whose values all lie further from 0 than this would cost a product digits, so it is measured from a bound. */
+const FAR_FACTOR = 1e4;
 
-/** A value further from 0 than this would lose digits in a product, so it is measured from a bound. */
-const FAR = 1e4;
+/** A variable or node as `offset + unit * scaled`. The product's variable replaces a literal times `scaled`. */
+interface ScaledFactor {
+  readonly offset: number;
+  readonly unit: number;
+  readonly scaled: Affine;
+  /** The range of `scaled`. */
+  readonly range: Interval;
+  /** The domain of the product's variable. */
+  readonly domain: Domain;
+}
 
-export class Products {
+export class ProductLineariser {
   private readonly prover: ConvexityProver;
-  private readonly digits: Digits;
-  /** By a two-valued variable and the variable or node that it multiplies. */
-  private readonly known = new Map<string, { product: Affine; ways: Set<Way> }>();
+  private readonly expansions: BinaryExpansions;
+  /** The variable for each product of a literal and an id, so that all its uses share it. */
+  private readonly products = new Map<string, Replacement>();
+  private readonly valueCount = (id: number): number => this.draft.valueCount(id);
+  /** A fixed variable counts as two-valued. */
+  private readonly isTwoValued = (id: number): boolean => this.draft.valueCount(id) <= 2;
 
-  constructor(private readonly extension: Extension, private readonly isUnique: boolean) {
-    this.prover = new ConvexityProver(extension.graph, extension.box);
-    this.digits = new Digits(extension);
+  /** With `isUnique`, a product of two variables is linked both ways, so that no solution is listed twice. */
+  constructor(private readonly draft: LogicDraft, private readonly isUnique: boolean) {
+    this.prover = new ConvexityProver(draft.graph, draft.box);
+    this.expansions = new BinaryExpansions(draft);
   }
 
-  /** A sum that is the same at every feasible point. Only an outermost one may differ between them. */
-  *rewrite(sum: Affine, way: Way, isOutermost = false): Task<Affine> {
-    const { extension, extension: { graph } } = this;
-    const countOf = (j: number) => extension.countOf(j);
-    if (
-      isLinear(sum) ||
-      !hasTwoValuedFactor(graph.nodes, sum, (j) => countOf(j) <= 2) &&
-        !hasWholeFactor(graph.nodes, sum, countOf)
-    ) return sum;
-    const { terms, rest } = splitQuadratic(graph.nodes, sum);
+  /**
+   * The sum with its nonconvex products replaced, where they can be. `isOutermost` marks an
+   * objective or a row, which alone may be convexified: that changes its values between integer points.
+   */
+  *rewrite(sum: Affine, direction: Direction, isOutermost = false): Task<Affine> {
+    if (isLinear(sum)) return sum;
+    const { draft } = this;
+    const { nodes } = draft.graph;
+    const hasDiscreteFactor = hasTwoValuedFactor(nodes, sum, this.isTwoValued) ||
+      hasWholeFactor(nodes, sum, this.valueCount);
+    if (!hasDiscreteFactor) return sum;
+    const { terms, rest } = splitQuadratic(nodes, sum);
     const result = new SumBuilder();
     result.constant = rest.constant;
     for (const [k, id] of rest.ids.entries()) {
-      const own = way * Math.sign(rest.coefficients[k]);
-      if (id < FIRST_NODE || (own && (yield* this.prover.isConvex(id, own)))) {
-        result.addTerm(id, rest.coefficients[k]);
+      const coefficient = rest.coefficients[k];
+      const termDirection = direction * Math.sign(coefficient);
+      if (id < FIRST_NODE || (termDirection && (yield* this.prover.isConvex(id, termDirection)))) {
+        result.addTerm(id, coefficient);
         continue;
       }
-      const { op, args } = graph.node(id);
+      const { op, args } = draft.graph.node(id);
       const levels = op === "product" ? args.length : 1;
-      extension.enter(id, "factors or levels in a product of discrete variables", levels);
-      result.add(yield* this.rewriteNode(id, own), rest.coefficients[k]);
-      extension.leave();
+      draft.enter(id, "factors or levels in a product of discrete variables", levels);
+      result.add(yield* this.rewriteNode(id, termDirection), coefficient);
+      draft.leave();
     }
+    // Quadratic terms that share variables are convex or not as a group.
     for (const group of linkedGroups(terms, ({ left, right }) => [left.ids, right.ids])) {
-      const first = graph.nodes.length;
-      const plain = yield* this.rewriteQuadratic(group, way, isOutermost ? rest : undefined);
-      result.add(yield* this.rewriteWhole(plain, way));
-      extension.attribute(first, group[0].id);
-    }
-    return result.build();
-  }
-
-  *isConvex(sum: Affine): Task<boolean> {
-    return !(yield* this.prover.convexForm(sum)).unproven.ids.length;
-  }
-
-  /** What a variable is measured from in a product: 0, or if that is far, its nearest bound. For a node it is 0. */
-  private originOf(j: number): number {
-    if (j >= FIRST_NODE) return 0;
-    const { lower, upper } = this.extension.box;
-    const nearest = clamp(0, lower[j], upper[j]);
-    return Math.abs(nearest) > FAR ? nearest : 0;
-  }
-
-  /** The terms of a sum, with each variable at its origin. */
-  private atOrigins({ ids, coefficients }: Affine): number {
-    return ids.reduce((sum, j, k) => sum + coefficients[k] * this.originOf(j), 0);
-  }
-
-  /** The cross products of a quadratic that is not convex as it stands, by the digits of one factor. */
-  private *rewriteWhole(sum: Affine, way: Way): Task<Affine> {
-    const { extension, extension: { graph } } = this;
-    if (!hasWholeFactor(graph.nodes, sum, (j) => extension.countOf(j))) return sum;
-    if (way && (yield* this.isConvex(scale(sum, way)))) return sum;
-    const result = new SumBuilder().add(constant(sum.constant));
-    for (const [k, id] of sum.ids.entries()) {
-      const isCross = graph.node(id)?.op === "product";
-      const own = isCross && (yield* this.byDigits(id, way * Math.sign(sum.coefficients[k])));
-      result.add(own || term(id), sum.coefficients[k]);
-    }
-    return result.build();
-  }
-
-  /** Nothing if no factor has few values. */
-  private *byDigits(id: number, way: Way): Task<Affine | undefined> {
-    const { extension, extension: { graph, algebra, ranges } } = this;
-    const node = graph.node(id);
-    const first = graph.nodes.length;
-    const at = wholeFactorOf(node, (j) => extension.countOf(j));
-    const hasBothSigns = (arg: Affine) => ranges.ofSum(arg)[0] < 0 && ranges.ofSum(arg)[1] > 0;
-    // In an objective, such a saddle is more often a mistake than meant.
-    if (at < 0 || (extension.constraint < 0 && node.args.every(hasBothSigns))) return undefined;
-    const other = node.args.reduce(
-      (product, arg, k) =>
-        k === at
-          ? product
-          : algebra.multiply(product, algebra.power(arg, constant(node.params[k]))),
-      TRUE,
-    );
-    if (!ranges.ofSum(other).every(Number.isFinite)) return undefined;
-    const digits = this.digits.of(node.args[at]);
-    const { ids, coefficients } = digits;
-    const offset = digits.constant + this.atOrigins(digits);
-    const parts = [offset ? yield* this.rewrite(scale(other, offset), way) : FALSE];
-    for (const [k, j] of ids.entries()) {
-      const valueAt = (value: number) => coefficients[k] * (value - this.originOf(j));
-      parts.push((yield* this.times(j, valueAt, other, way))!);
-    }
-    extension.attribute(first, id);
-    return parts.includes(undefined!) ? undefined : total(parts);
-  }
-
-  /** `rest` is given if the terms stand beside it in an outermost sum. */
-  private *rewriteQuadratic(terms: QuadraticTerm[], way: Way, rest?: Affine): Task<Affine> {
-    const { extension, extension: { algebra } } = this;
-    const sumOf = (some: QuadraticTerm[]) =>
-      total(some.map(({ id, coefficient }) => term(id, coefficient)));
-    const isTwoValued = (j: number) => extension.countOf(j) <= 2;
-    const isWrong = ({ left, right, coefficient }: QuadraticTerm) =>
-      !(left === right && way * coefficient > 0) &&
-      (left.ids.some(isTwoValued) || right.ids.some(isTwoValued));
-    const wrong = terms.filter(isWrong);
-    if (!wrong.length || (way && (yield* this.isConvex(scale(sumOf(terms), way))))) {
-      return sumOf(terms);
-    }
-    const result = new SumBuilder().add(sumOf(terms.filter((own) => !isWrong(own))));
-    /** By two-valued variable: what it multiplies. Of two such variables, the later is the factor. */
-    const factors = new Map<number, SumBuilder>();
-    const factorOf = (j: number) => factors.get(j) ?? factors.set(j, new SumBuilder()).get(j)!;
-    for (const { left, right, coefficient } of wrong) {
-      const [a, b] = [left, right].map((side) =>
-        shift(partOf(side, (j) => !isTwoValued(j)), this.atOrigins(partOf(side, isTwoValued)))
+      const firstNew = nodes.length;
+      const rewritten = yield* this.rewriteQuadratic(
+        group,
+        direction,
+        isOutermost ? rest : undefined,
       );
-      result.add(algebra.multiply(a, b), coefficient);
-      for (const [side, other] of [[left, b], [right, a]]) {
-        side.ids.forEach((j, k) =>
-          isTwoValued(j) && factorOf(j).add(other, coefficient * side.coefficients[k])
-        );
+      result.add(yield* this.expandCrossProducts(rewritten, direction));
+      draft.recordSource(firstNew, group[0].id);
+    }
+    return result.build();
+  }
+
+  /** Whether a sum is proven convex, for direction 1, or concave, for -1. */
+  private *hasRightCurvature(sum: Affine, direction: Direction): Task<boolean> {
+    if (!direction) return false;
+    const { unproven } = yield* this.prover.convexForm(scale(sum, direction));
+    return unproven.ids.length === 0;
+  }
+
+  /** The value that a variable is measured from in a product: 0, or its nearest bound if 0 is far. For a node it is 0. */
+  private originOf(id: number): number {
+    if (id >= FIRST_NODE) return 0;
+    const { lower, upper } = this.draft.box;
+    const nearest = clamp(0, lower[id], upper[id]);
+    return Math.abs(nearest) > FAR_FACTOR ? nearest : 0;
+  }
+
+  /** The value of a sum's terms, without its constant, when each is at its origin. */
+  private termsAtOrigins({ ids, coefficients }: Affine): number {
+    return ids.reduce((sum, id, k) => sum + coefficients[k] * this.originOf(id), 0);
+  }
+
+  /** The product of all of a node's factors but one. */
+  private otherFactors({ args, params }: GraphNode, skipped: number): Affine {
+    const { algebra } = this.draft;
+    let product = TRUE;
+    for (const [k, arg] of args.entries()) {
+      if (k !== skipped) {
+        product = algebra.multiply(product, algebra.power(arg, constant(params[k])));
       }
-      left.ids.forEach((i, p) =>
-        right.ids.forEach((j, q) =>
-          isTwoValued(i) && isTwoValued(j) &&
-          factorOf(Math.min(i, j)).add(
-            shift(term(Math.max(i, j)), -this.originOf(Math.max(i, j))),
-            coefficient * left.coefficients[p] * right.coefficients[q],
-          )
-        )
-      );
-      yield;
     }
-    const products = Array.from(factors, ([j, factor]) => [j, factor.build()] as const);
-    const isPure = terms.every(({ left, right }) =>
+    return product;
+  }
+
+  /**
+   * Linearises the products with two-valued variables in a group of quadratic terms. `rest` is given
+   * if the group may be convexified instead, and is the remainder of its objective or row.
+   */
+  private *rewriteQuadratic(
+    terms: QuadraticTerm[],
+    direction: Direction,
+    rest?: Affine,
+  ): Task<Affine> {
+    const { draft, isTwoValued } = this;
+    const mustChange = ({ left, right, coefficient }: QuadraticTerm): boolean => {
+      const isConvexSquare = left === right && direction * coefficient > 0;
+      return !isConvexSquare && (left.ids.some(isTwoValued) || right.ids.some(isTwoValued));
+    };
+    const unchanged = sumOf(terms);
+    const changing = terms.filter(mustChange);
+    if (!changing.length || (yield* this.hasRightCurvature(unchanged, direction))) return unchanged;
+    const result = new SumBuilder().add(sumOf(terms.filter((own) => !mustChange(own))));
+    const multipliers = yield* this.multiplyOut(changing, result);
+    const isAllTwoValued = terms.every(({ left, right }) =>
       left.ids.every(isTwoValued) && right.ids.every(isTwoValued)
     );
-    if (
-      rest && way && isPure &&
-      suitsDiagonal(
-        products,
-        way,
-        extension.written.conditions.some(({ lower, upper }) => lower === upper),
-      )
-    ) {
-      const scaled = terms.map((own) => ({ ...own, coefficient: way * own.coefficient }));
-      const added = yield* convexifyingDiagonal(extension, scaled, scale(rest, way));
-      const convex = total([sumOf(scaled), added]);
-      if (!losesToLinearisation(extension, sumOf(scaled), convex)) return scale(convex, way);
+    if (rest && direction && isAllTwoValued) {
+      const convex = yield* convexified(draft, terms, rest, multipliers, direction);
+      if (convex) return convex;
     }
-    for (const [j, factor] of products) {
-      const product = yield* this.times(j, (value) => value - this.originOf(j), factor, way);
-      if (!product) return sumOf(terms);
+    for (const [j, multiplier] of multipliers) {
+      const distance = (value: number): number => value - this.originOf(j);
+      const product = yield* this.timesTwoValued(j, distance, multiplier, direction);
+      if (!product) return unchanged;
       result.add(product);
     }
     return result.build();
   }
 
-  private *rewriteNode(id: number, way: Way): Task<Affine> {
-    const { extension, extension: { graph, algebra } } = this;
-    const node = graph.node(id);
-    const first = graph.nodes.length;
-    const { op, args, params } = node;
-    const isTwoValued = (j: number) => extension.countOf(j) <= 2;
-    const at = op !== "product" && op !== "pow"
-      ? -1
-      : args.findIndex(({ ids }, k) =>
-        ids.every(isTwoValued) &&
-        (ids.length === 1 ? params[k] > 0 && Number.isInteger(params[k]) : params[k] === 1)
-      );
-    if (at >= 0) {
-      const { ids, coefficients } = args[at];
-      const offset = args[at].constant + this.atOrigins(args[at]);
-      const other = args.reduce(
-        (product, arg, k) =>
-          k === at ? product : algebra.multiply(product, algebra.power(arg, constant(params[k]))),
-        TRUE,
-      );
-      const parts: (Affine | undefined)[] = [];
-      for (const [k, j] of ids.entries()) {
-        parts.push(
-          yield* this.times(
-            j,
-            (value) =>
-              (coefficients[k] * (value - this.originOf(j)) + (k ? 0 : offset)) ** params[at],
-            other,
-            way,
-          ),
-        );
+  /**
+   * Writes quadratic terms as a remainder plus Σ (x − origin)·multiplier over the two-valued
+   * variables x. It adds the remainder to `remainder`, and returns the multipliers by variable.
+   * Of two two-valued variables in a product, the one with the higher id goes into the multiplier.
+   */
+  private *multiplyOut(terms: QuadraticTerm[], remainder: SumBuilder): Task<Map<number, Affine>> {
+    const multipliers = new Map<number, SumBuilder>();
+    const addToMultiplier = (j: number, sum: Affine, factor: number): void => {
+      if (!multipliers.has(j)) multipliers.set(j, new SumBuilder());
+      multipliers.get(j)!.add(sum, factor);
+    };
+    for (const { left, right, coefficient } of terms) {
+      const a = this.splitFactor(left);
+      const b = this.splitFactor(right);
+      remainder.add(this.draft.algebra.multiply(a.rest, b.rest), coefficient);
+      for (const [k, j] of a.twoValued.ids.entries()) {
+        addToMultiplier(j, b.rest, coefficient * a.twoValued.coefficients[k]);
       }
-      extension.attribute(first, id);
-      return parts.every((part) => part !== undefined) ? total(parts) : term(id);
+      for (const [k, j] of b.twoValued.ids.entries()) {
+        addToMultiplier(j, a.rest, coefficient * b.twoValued.coefficients[k]);
+      }
+      for (const [p, i] of a.twoValued.ids.entries()) {
+        for (const [q, j] of b.twoValued.ids.entries()) {
+          const higher = Math.max(i, j);
+          addToMultiplier(
+            Math.min(i, j),
+            shift(term(higher), -this.originOf(higher)),
+            coefficient * a.twoValued.coefficients[p] * b.twoValued.coefficients[q],
+          );
+        }
+      }
+      yield;
     }
-    const whole = op === "product" && (yield* this.byDigits(id, way));
-    if (whole) return whole;
-    const ways: Way[] = extension.waysOf(node, way);
-    const images: Affine[] = [];
-    for (const [k, arg] of args.entries()) images.push(yield* this.rewrite(arg, ways[k]));
-    const image = extension.reapply(id, images);
-    // Its factors may have become sums of binaries.
-    return image.ids[0] === id || op !== "product" ? image : yield* this.rewrite(image, way);
+    return new Map(Array.from(multipliers, ([j, multiplier]) => [j, multiplier.build()]));
   }
 
-  /** A function of a two-valued variable, times a sum. Nothing if a declared binary meets a factor with no bounds. */
-  private *times(
+  /** A factor's terms in two-valued variables, and what is left of the factor when those are at their origins. */
+  private splitFactor(factor: Affine): { twoValued: Affine; rest: Affine } {
+    const twoValued = termsWhere(factor, this.isTwoValued);
+    const others = {
+      ...termsWhere(factor, (id) => !this.isTwoValued(id)),
+      constant: factor.constant,
+    };
+    return { twoValued, rest: shift(others, this.termsAtOrigins(twoValued)) };
+  }
+
+  /** If a quadratic still has the wrong curvature, linearises those of its cross products that have a discrete factor. */
+  private *expandCrossProducts(sum: Affine, direction: Direction): Task<Affine> {
+    const { graph } = this.draft;
+    if (!hasWholeFactor(graph.nodes, sum, this.valueCount)) return sum;
+    if (yield* this.hasRightCurvature(sum, direction)) return sum;
+    const result = new SumBuilder().add(constant(sum.constant));
+    for (const [k, id] of sum.ids.entries()) {
+      const image = yield* this.byBinaryExpansion(id, direction * Math.sign(sum.coefficients[k]));
+      result.add(image ?? term(id), sum.coefficients[k]);
+    }
+    return result.build();
+  }
+
+  /** Linearises a product by expanding one bounded discrete factor into binaries. Nothing if the term is no such product. */
+  private *byBinaryExpansion(id: number, direction: Direction): Task<Affine | undefined> {
+    const { draft } = this;
+    const { graph, ranges } = draft;
+    const node = graph.node(id);
+    if (node?.op !== "product") return undefined;
+    const position = wholeFactorOf(node, this.valueCount);
+    const hasBothSigns = (arg: Affine): boolean => {
+      const [low, high] = ranges.ofSum(arg);
+      return low < 0 && high > 0;
+    };
+    // In the objective, a saddle such as x·y around 0 is more often a mistake than meant.
+    if (position < 0 || (draft.constraint < 0 && node.args.every(hasBothSigns))) return undefined;
+    const firstNew = graph.nodes.length;
+    const other = this.otherFactors(node, position);
+    if (!ranges.ofSum(other).every(Number.isFinite)) return undefined;
+    const expansion = this.expansions.expand(node.args[position]);
+    const offset = expansion.constant + this.termsAtOrigins(expansion);
+    const parts: (Affine | undefined)[] = [];
+    if (offset) parts.push(yield* this.rewrite(scale(other, offset), direction));
+    for (const [k, j] of expansion.ids.entries()) {
+      const valueAt = (value: number): number =>
+        expansion.coefficients[k] * (value - this.originOf(j));
+      parts.push(yield* this.timesTwoValued(j, valueAt, other, direction));
+    }
+    draft.recordSource(firstNew, id);
+    return parts.every((part) => part !== undefined) ? total(parts) : undefined;
+  }
+
+  /** Rewrites a node that is not quadratic: as a product if it has a discrete factor, and else argument by argument. */
+  private *rewriteNode(id: number, direction: Direction): Task<Affine> {
+    const { draft } = this;
+    const node = draft.graph.node(id);
+    const linearised = (yield* this.byTwoValuedFactor(id, direction)) ??
+      (yield* this.byBinaryExpansion(id, direction));
+    if (linearised) return linearised;
+    const directions = argumentDirections(node, direction, draft.ranges);
+    const args: Affine[] = [];
+    for (const [k, arg] of node.args.entries()) args.push(yield* this.rewrite(arg, directions[k]));
+    const image = draft.withArguments(id, args);
+    // The factors of a product may have become sums of binaries, which allows another round.
+    const isNewProduct = node.op === "product" && image.ids[0] !== id;
+    return isNewProduct ? yield* this.rewrite(image, direction) : image;
+  }
+
+  /**
+   * Linearises a product or power in which one factor is a sum of two-valued variables, or a
+   * positive integer power of one. Nothing if there is no such factor, and the node itself if the
+   * other factors lack the bounds.
+   */
+  private *byTwoValuedFactor(id: number, direction: Direction): Task<Affine | undefined> {
+    const { draft } = this;
+    const node = draft.graph.node(id);
+    const { op, args, params: powers } = node;
+    if (op !== "product" && op !== "pow") return undefined;
+    const position = args.findIndex(({ ids }, k) =>
+      ids.every(this.isTwoValued) &&
+      (ids.length === 1 ? powers[k] > 0 && Number.isInteger(powers[k]) : powers[k] === 1)
+    );
+    if (position < 0) return undefined;
+    const firstNew = draft.graph.nodes.length;
+    const factor = args[position];
+    const other = this.otherFactors(node, position);
+    const parts: (Affine | undefined)[] = [];
+    for (const [k, j] of factor.ids.entries()) {
+      // The factor's constant goes with its first variable.
+      const offset = k === 0 ? factor.constant + this.termsAtOrigins(factor) : 0;
+      const valueAt = (value: number): number =>
+        (factor.coefficients[k] * (value - this.originOf(j)) + offset) ** powers[position];
+      parts.push(yield* this.timesTwoValued(j, valueAt, other, direction));
+    }
+    draft.recordSource(firstNew, id);
+    return parts.every((part) => part !== undefined) ? total(parts) : term(id);
+  }
+
+  /** Linearises `valueAt(x) * factor` for the two-valued variable x with id `j`. Nothing if `timesLiteral` fails. */
+  private *timesTwoValued(
     j: number,
     valueAt: (value: number) => number,
     factor: Affine,
-    way: Way,
+    direction: Direction,
   ): Task<Affine | undefined> {
-    const { extension, extension: { box } } = this;
-    const off = valueAt(box.lower[j]);
-    const on = valueAt(box.upper[j]);
+    const { draft } = this;
+    const atLower = valueAt(draft.box.lower[j]);
+    const atUpper = valueAt(draft.box.upper[j]);
+    const isUpper = draft.upperLiteral(j);
     const result = new SumBuilder();
-    // A curved factor keeps its curvature only if each state is taken by itself.
-    const high = extension.highOf(j);
-    const states: [Affine, number][] = on === off
-      ? [[TRUE, off]]
-      : isLinear(factor)
-      ? [[TRUE, off], [high, on - off]]
-      : [[not(high), off], [high, on]];
-    for (const [literal, coefficient] of states.filter(([, coefficient]) => coefficient !== 0)) {
-      if (literal === TRUE) {
-        result.add(yield* this.rewrite(scale(factor, coefficient), way));
-        continue;
-      }
-      result.add(literal, coefficient * (factor.constant + this.atOrigins(factor)));
+    const cases: { literal: Affine; weight: number }[] = [];
+    if (atLower === atUpper || isLinear(factor)) {
+      if (atLower !== 0) result.add(yield* this.rewrite(scale(factor, atLower), direction));
+      if (atLower !== atUpper) cases.push({ literal: isUpper, weight: atUpper - atLower });
+    } else {
+      // A difference of two multiples of a nonlinear factor would lose its curvature.
+      cases.push({ literal: not(isUpper), weight: atLower }, { literal: isUpper, weight: atUpper });
+    }
+    for (const { literal, weight } of cases) {
+      if (weight === 0) continue;
+      result.add(literal, weight * (factor.constant + this.termsAtOrigins(factor)));
       for (const [k, id] of factor.ids.entries()) {
-        const product = yield* this.switchedBy(
-          literal,
-          id,
-          way * Math.sign(coefficient * factor.coefficients[k]),
-        );
+        const coefficient = weight * factor.coefficients[k];
+        const product = yield* this.timesLiteral(literal, id, direction * Math.sign(coefficient));
         if (!product) return undefined;
-        result.add(product, coefficient * factor.coefficients[k]);
+        result.add(product, coefficient);
       }
     }
     return result.build();
   }
 
-  /** A literal of one variable, times a node, or times a variable less its origin. */
-  private *switchedBy(literal: Affine, id: number, way: Way): Task<Affine | undefined> {
-    const { extension, extension: { graph, algebra, ranges, box, domains, written }, known } = this;
+  /**
+   * Linearises a literal of one two-valued variable times a node, or times a variable less its
+   * origin. Nothing if the literal's variable is the model's own and the other factor is unbounded.
+   */
+  private *timesLiteral(
+    literal: Affine,
+    id: number,
+    direction: Direction,
+  ): Task<Affine | undefined> {
+    const { draft, products } = this;
     const [j] = literal.ids;
-    const isHigh = literal.coefficients[0] > 0;
+    const isUpper = literal.coefficients[0] > 0;
     const origin = this.originOf(id);
-    if (id === j || extension.countOf(id) === 1) {
-      return scale(literal, (isHigh ? box.upper : box.lower)[id] - origin);
+    if (id === j || draft.valueCount(id) === 1) {
+      return scale(literal, (isUpper ? draft.box.upper : draft.box.lower)[id] - origin);
     }
-    if (extension.switched.get(j) === id) return isHigh ? term(id) : FALSE;
-    const node = graph.node(id);
-    const inside = node && way > 0 && isUnary(node.op) && isLinear(node.args[0]) &&
-      (yield* this.withSwitchedArgument(literal, id));
-    if (inside) return inside;
-    const [low, high] = ranges.ofSum(term(id));
-    if (j < written.domains.length && !Number.isFinite(high - low)) return undefined;
-    const isPair = extension.countOf(id) === 2;
-    const size = Math.max(-low, high);
-    const isWhole = (!node || size <= LARGEST_WHOLE) &&
-      hasWholeValues(graph.nodes, term(id), domains);
-    // A long product may be of any size, and the tolerances of its rows suit a size near 1.
-    const isScaled = node && !isWhole && size < Infinity;
-    // Beside another two-valued variable, it is the product of the two literals that gets a variable.
-    const base = isPair ? low : origin;
-    const unit = isPair ? addDecimals(high, -low) : isScaled ? powerOfTwoNear(size) : 1;
-    const other = isPair ? extension.highOf(id) : scale(shift(term(id), -base), 1 / unit);
-    const [least, most] = isPair ? [0, 1] : [(low - base) / unit, (high - base) / unit];
-    const key = `${j} ${isHigh} ${id}`;
-    if (!known.has(key)) {
-      const domain = isPair || isWhole ? INTEGERS : CONTINUOUS;
-      const range: Interval = [Math.min(0, least), Math.max(0, most)];
-      known.set(key, {
-        product: extension.addVariable(domain, range, algebra.multiply(literal, other)),
-        ways: new Set(),
-      });
+    if (draft.controlledVariables.get(j) === id) return isUpper ? term(id) : FALSE;
+    const isNode = id >= FIRST_NODE;
+    const movedInside = isNode && direction > 0 && (yield* this.withLiteralInside(literal, id));
+    if (movedInside) return movedInside;
+    const [low, high] = draft.ranges.ofSum(term(id));
+    if (j < draft.original.domains.length && !Number.isFinite(high - low)) return undefined;
+
+    const { offset, unit, scaled, range, domain } = this.scaledFactor(id, low, high);
+    const [min, max] = range;
+    const key = `${j} ${isUpper} ${id}`;
+    if (!products.has(key)) {
+      const formula = draft.algebra.multiply(literal, scaled);
+      const bounds: Interval = [Math.min(0, min), Math.max(0, max)];
+      products.set(key, new Replacement(draft.addVariable(domain, bounds, formula)));
     }
-    const { product, ways } = known.get(key)!;
-    for (const own of way && !(this.isUnique && !node) ? [way] : [1, -1]) {
-      if (ways.has(own)) continue;
-      ways.add(own);
-      const image = yield* this.rewrite(other, own);
-      const [near, far] = own > 0 ? [least, most] : [most, least];
-      const sides = [[literal, scale(product, -own), -own * near], [
-        not(literal),
-        scale(subtract(image, product), own),
-        own * far,
-      ]] as const;
-      for (const [guard, side, excess] of sides) {
-        if (!Number.isFinite(excess)) extension.requireUnless(guard, side);
-        else extension.require(subtract(side, scale(guard, excess)), -Infinity, 0);
-      }
+    const replacement = products.get(key)!;
+    const product = replacement.sum;
+    for (const sign of replacement.takeMissingSigns(this.isUnique && !isNode ? 0 : direction)) {
+      // For sign 1: product >= 0 where the literal is 0, and product >= factor where it is 1.
+      const factor = yield* this.rewrite(scaled, sign);
+      this.addBigMRow(literal, scale(product, -sign), sign > 0 ? -min : max);
+      this.addBigMRow(not(literal), scale(subtract(factor, product), sign), sign > 0 ? max : -min);
     }
-    return total([scale(literal, base - origin), scale(product, unit)]);
+    return total([scale(literal, offset - origin), scale(product, unit)]);
   }
 
-  /** z·f(a + u) is f(a + z·u) − (1 − z)·f(a). That form earns perspective cuts. */
-  private *withSwitchedArgument(literal: Affine, id: number): Task<Affine | undefined> {
-    const { extension, extension: { graph } } = this;
-    const { args: [arg], ...node } = graph.node(id);
-    const start = constant(arg.constant + this.atOrigins(arg));
-    const idle = valueOfNode({ ...node, args: [start] });
-    // The two parts cancel where z is 0, so f(a) must not swamp the values that matter.
-    if (!(Math.abs(idle) <= FAR ** 2) || !isConvexEverywhere(graph.node(id))) return undefined;
-    const moved = new SumBuilder().add(start);
-    for (const [k, j] of arg.ids.entries()) {
-      const product = yield* this.switchedBy(literal, j, 0);
-      if (!product) return undefined;
-      moved.add(product, arg.coefficients[k]);
+  /** Shifts and scales a variable or node with the given range, to suit the rows of a product. */
+  private scaledFactor(id: number, low: number, high: number): ScaledFactor {
+    const { draft } = this;
+    if (draft.valueCount(id) === 2) {
+      const unit = addDecimals(high, -low);
+      return { offset: low, unit, scaled: draft.upperLiteral(id), range: [0, 1], domain: INTEGERS };
     }
-    return subtract(extension.reapply(id, [moved.build()]), scale(not(literal), idle));
+    const isNode = id >= FIRST_NODE;
+    const magnitude = Math.max(-low, high);
+    const isInteger = (!isNode || magnitude <= draft.settings.maxIntegerProduct) &&
+      hasWholeValues(draft.graph.nodes, term(id), draft.domains);
+    // A long product may be of any magnitude, but the tolerances of rows suit a magnitude near 1.
+    const unit = isNode && !isInteger && magnitude < Infinity ? powerOfTwoNear(magnitude) : 1;
+    const offset = this.originOf(id);
+    return {
+      offset,
+      unit,
+      scaled: scale(shift(term(id), -offset), 1 / unit),
+      range: [(low - offset) / unit, (high - offset) / unit],
+      domain: isInteger ? INTEGERS : CONTINUOUS,
+    };
+  }
+
+  /** Requires `sum <= bigM * guard`, or if `bigM` is infinite, `sum <= 0` wherever the guard is 0. */
+  private addBigMRow(guard: Affine, sum: Affine, bigM: number): void {
+    if (Number.isFinite(bigM)) this.draft.require(subtract(sum, scale(guard, bigM)), -Infinity, 0);
+    else this.draft.requireUnless(guard, sum);
+  }
+
+  /**
+   * For a literal z and a convex f of one linear argument, z·f(a + u) is f(a + z·u) − (1 − z)·f(a).
+   * That form is convex, and allows perspective cuts. Nothing for other nodes.
+   */
+  private *withLiteralInside(literal: Affine, id: number): Task<Affine | undefined> {
+    const { draft } = this;
+    const node = draft.graph.node(id);
+    const [arg] = node.args;
+    if (!isUnary(node.op) || !isLinear(arg) || !isConvexEverywhere(node)) return undefined;
+    const argumentAtZero = constant(arg.constant + this.termsAtOrigins(arg));
+    const valueAtZero = valueOfNode({ ...node, args: [argumentAtZero] });
+    // The two parts cancel where z is 0, so f(a) must not swamp the values that matter.
+    if (!(Math.abs(valueAtZero) <= FAR_FACTOR ** 2)) return undefined;
+    const argument = new SumBuilder().add(argumentAtZero);
+    for (const [k, j] of arg.ids.entries()) {
+      const product = yield* this.timesLiteral(literal, j, 0);
+      if (!product) return undefined;
+      argument.add(product, arg.coefficients[k]);
+    }
+    return subtract(draft.withArguments(id, [argument.build()]), scale(not(literal), valueAtZero));
   }
 }
 
-/** The constant of a sum, and the terms that pass a test. */
-function partOf({ constant, ids, coefficients }: Affine, isKept: (id: number) => boolean): Affine {
+/** The terms of a sum whose ids pass a test, without its constant. */
+function termsWhere({ ids, coefficients }: Affine, isKept: (id: number) => boolean): Affine {
   return {
-    constant,
+    constant: 0,
     ids: ids.filter(isKept),
     coefficients: coefficients.filter((_, k) => isKept(ids[k])),
   };

@@ -1,17 +1,17 @@
 /**
- * Writes logic with binaries and guarded conditions. A counted comparison is tied to its binary only
- * in the way that the model would break: for a fixed charge on x > 0, a binary at 0 says that x ≤ 0,
- * and a binary at 1 says nothing.
+ * Encodes logic with binaries and guarded rows. A guard is a sum of literals (sums that are 0 or 1),
+ * and what it guards must hold wherever it is 0. Logic occurs in two roles, which call each other:
+ *
+ * - As a number, as in `5 * (x > 0)`. `encode` replaces each logical node by a sum without logic. A
+ *   comparison's binary is linked to it only in the direction that the model could exploit (Plaisted
+ *   and Greenbaum, 1986; half reification): for this fixed charge, a binary at 0 says that x ≤ 0, and
+ *   a binary at 1 says nothing.
+ * - As a statement, as in the constraint `x <= 3 or y >= 2`. `enforce` makes it hold under a guard.
+ *
+ * A truth value is 0, 1, a predicate's node, or 1 less that node. So one that has both a node and a
+ * constant is a negation.
  */
 import type { Task } from "../../base/task.ts";
-import {
-  CONTINUOUS_PLAY,
-  DISCARD_MARGIN,
-  FAR,
-  FEASIBILITY,
-  SIZE_FLOOR,
-  WIDEST_TOLERANCE,
-} from "../../base/tolerances.ts";
 import {
   type Affine,
   constant,
@@ -28,450 +28,463 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic, isPredicate } from "../../expr/graph/logic_functions.ts";
 import { allOf, compared, FALSE, isTruth, not } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
-import { clamp, type Domain, INTEGERS, isDiscrete } from "../../problem/domain.ts";
+import { INTEGERS, isDiscrete } from "../../problem/domain.ts";
 import { slidingVariable } from "../../problem/problem.ts";
-import { unitsIn } from "../../proof/play.ts";
-import type { Extension, Way } from "../extension/extension.ts";
-import type { Setting } from "../rule.ts";
-import { Branches, mayExcuse } from "./branches.ts";
-import { Choices, isAssignable } from "./choices.ts";
+import { argumentDirections, type Direction, Replacement } from "../extension/direction.ts";
+import { type LogicDraft, textOfGuard } from "../extension/logic_draft.ts";
+import { substituteTerms } from "../extension/substitution.ts";
 import { Comparisons } from "./comparisons.ts";
-import type { Edge } from "./maps.ts";
-import { roundedSide } from "./sides.ts";
+import { Inequalities } from "./inequalities.ts";
+import { OverrunCheck } from "./overruns.ts";
+import { PartialTerms } from "./partial_terms.ts";
 import { Tables } from "./tables.ts";
+import { isAssignable, ValueEncodings } from "./value_encoding.ts";
 
-/** Of many branches that hold, the first few know to yield to an earlier one. */
-const PICKED_IN_TURN = 8;
-const PARTS_PER_PAUSE = 256;
-
-/** A node's id, or for one that may be undefined, a text that also tells where it need not be. */
+/** Identifies the uses of a node that can share one encoding. See `keyOf`. */
 type Key = number | string;
 
 export class Encoder {
-  readonly choices: Choices;
-  readonly edges: Edge[] = [];
-  private readonly comparisons: Comparisons;
+  readonly encodings: ValueEncodings;
+  readonly comparisons: Comparisons;
+  readonly inequalities: Inequalities;
+  readonly overruns: OverrunCheck;
   private readonly tables: Tables;
-  private readonly branches: Branches;
+  private readonly partialTerms: PartialTerms;
+  /** By key and direction: the sum that replaces a node. */
   private readonly images = new Map<string, Affine>();
-  /** By a predicate's key: its literal, and the ways in which that is tied to it. */
-  private readonly literals = new Map<Key, { literal: Affine; ways: Set<Way> }>();
-  /** The same by `floor`. */
-  private readonly quotients = new Map<Key, { whole: Affine; ways: Set<Way> }>();
-  private readonly logical: boolean[] = [];
+  /** By key: the literal that replaces a predicate, or the integer variable that replaces a `floor`. */
+  private readonly replacements = new Map<Key, Replacement>();
+  /** By node, counted from 0 and filled on demand: whether it, or anything in it, is logic. */
+  private readonly nodeHasLogic: boolean[] = [];
   /**
-   * The term at hand must be defined wherever this guard is 0. It is absent while a statement is
-   * enforced, since each comparison then need be defined only where it is required.
+   * The term being encoded must be defined wherever this guard is 0, so with `FALSE` everywhere. It
+   * is undefined within a statement, where each comparison must be defined where it is enforced.
    */
-  private excuse: Affine | undefined = FALSE;
-  private required = 0;
-  /** By written variable: the scale of its data, which a margin must not exceed. */
-  private units?: Float64Array;
+  private domainGuard: Affine | undefined = FALSE;
 
+  /**
+   * With `isUnique`, the model's variables determine the auxiliary ones wherever that is possible, so
+   * that the k best solutions differ. `margin` is that of strict inequalities.
+   */
   constructor(
-    private readonly extension: Extension,
-    private readonly encoding: Pick<Setting, "isUnique" | "margin">,
+    private readonly draft: LogicDraft,
+    private readonly isUnique: boolean,
+    margin: number,
   ) {
-    this.choices = new Choices(extension);
-    this.comparisons = new Comparisons(extension, this.choices);
-    this.tables = new Tables(extension, this.choices);
-    this.branches = new Branches(extension, this.choices, (sum, way) => this.imageOf(sum, way));
+    const encode = (sum: Affine, direction: Direction): Affine => this.encode(sum, direction);
+    this.encodings = new ValueEncodings(draft);
+    this.comparisons = new Comparisons(draft, this.encodings);
+    this.inequalities = new Inequalities(draft, margin);
+    this.overruns = new OverrunCheck(draft);
+    this.tables = new Tables(draft, this.encodings, this.overruns, encode);
+    this.partialTerms = new PartialTerms(draft, this.encodings, encode);
   }
 
-  /** Gives each semicontinuous variable its binary. This comes before all else. */
-  begin(): Task<void> {
-    return this.comparisons.encodeGaps();
-  }
-
-  /** As `imageOf`, with pauses inside a long sum. */
-  *imageOfWhole(sum: Affine, way: Way): Task<Affine> {
-    if (sum.ids.length < PARTS_PER_PAUSE || !this.holdsLogic(sum)) return this.imageOf(sum, way);
+  /** The objective, or a condition's sum, with its logic encoded. It pauses between terms. */
+  *encodeOutermost(sum: Affine, direction: Direction): Task<Affine> {
+    if (!this.hasLogic(sum)) return sum;
     const result = new SumBuilder();
     result.constant = sum.constant;
     for (const [k, id] of sum.ids.entries()) {
-      result.add(this.imageOfNode(id, way * Math.sign(sum.coefficients[k])), sum.coefficients[k]);
-      if (k % PARTS_PER_PAUSE === 0) yield;
+      const coefficient = sum.coefficients[k];
+      result.add(this.imageOf(id, direction * Math.sign(coefficient)), coefficient);
+      if (this.draft.isPauseDue()) yield;
     }
     return result.build();
   }
 
-  /** A sum with no logic in it. */
-  imageOf(sum: Affine, way: Way): Affine {
-    if (!this.holdsLogic(sum) && !this.isExcused(sum)) return sum;
-    const result = new SumBuilder();
-    result.constant = sum.constant;
-    sum.ids.forEach((id, k) =>
-      result.add(this.imageOfNode(id, way * Math.sign(sum.coefficients[k])), sum.coefficients[k])
-    );
-    return result.build();
-  }
-
-  /** Makes a logical constraint hold. A long conjunction pauses between its parts. */
-  *require(truth: Affine): Task<void> {
-    const { extension, extension: { graph } } = this;
-    const node = graph.soleNode(truth);
-    const first = graph.nodes.length;
-    const isOpen = node && !this.literals.has(truth.ids[0]);
-    const parts = isOpen && node.op === "all"
-      ? node.args
-      : isOpen && node.op === "allDifferent" && !isAssignable(extension, node.args)
-      ? this.pairsOf(node.args)
-      : [truth];
-    for (const part of parts) {
-      this.excusedBy(undefined, () => this.enforce(part, FALSE));
-      if (++this.required % PARTS_PER_PAUSE === 0) yield;
+  /** Makes a truth value hold everywhere. It pauses between the parts of a conjunction. */
+  *requireStatement(truth: Affine): Task<void> {
+    const { draft } = this;
+    const firstNew = draft.graph.nodes.length;
+    for (const conjunct of this.conjunctsOf(truth)) {
+      this.underDomainGuard(undefined, () => this.enforce(conjunct, FALSE));
+      if (draft.isPauseDue()) yield;
     }
-    extension.attribute(first, truth.ids[0]);
+    draft.recordSource(firstNew, truth.ids[0]);
   }
 
-  private *pairsOf(items: readonly Affine[]): Generator<Affine> {
-    for (const [k, a] of items.entries()) {
-      for (let i = 0; i < k; i++) yield compared(this.extension.graph, a, "!=", items[i]);
+  /** The parts of a statement that can be required one by one. One that has a literal already is not split. */
+  private conjunctsOf(truth: Affine): Iterable<Affine> {
+    const node = this.draft.graph.soleNode(truth);
+    if (!node || this.replacements.has(truth.ids[0])) return [truth];
+    if (node.op === "all") return node.args;
+    const isPairwise = node.op === "allDifferent" && !isAssignable(this.draft, node.args);
+    return isPairwise ? this.pairwiseDifferent(node.args) : [truth];
+  }
+
+  private *pairwiseDifferent(items: readonly Affine[]): Generator<Affine> {
+    for (const [k, item] of items.entries()) {
+      for (let i = 0; i < k; i++) yield compared(this.draft.graph, item, "!=", items[i]);
     }
   }
 
-  private holdsLogic({ ids }: Affine): boolean {
-    const { logical, extension: { graph: { nodes } } } = this;
-    const holds = (id: number) => id >= FIRST_NODE && logical[id - FIRST_NODE];
-    for (let k = logical.length; k < nodes.length; k++) {
-      logical.push(isLogic(nodes[k].op) || nodes[k].args.some((arg) => arg.ids.some(holds)));
+  private hasLogic({ ids }: Affine): boolean {
+    const { nodeHasLogic } = this;
+    const { nodes } = this.draft.graph;
+    const idHasLogic = (id: number): boolean => id >= FIRST_NODE && nodeHasLogic[id - FIRST_NODE];
+    while (nodeHasLogic.length < nodes.length) {
+      const { op, args } = nodes[nodeHasLogic.length];
+      nodeHasLogic.push(isLogic(op) || args.some((arg) => arg.ids.some(idHasLogic)));
     }
-    return ids.some(holds);
+    return ids.some(idHasLogic);
   }
 
-  private excusedBy<T>(excuse: Affine | undefined, work: () => T): T {
-    const outer = this.excuse;
-    this.excuse = excuse;
+  private underDomainGuard<T>(domainGuard: Affine | undefined, work: () => T): T {
+    const outer = this.domainGuard;
+    this.domainGuard = domainGuard;
     const result = work();
-    this.excuse = outer;
+    this.domainGuard = outer;
     return result;
   }
 
-  /** Whether a sum may be undefined, and may be so where it stands. */
-  private isExcused(sum: Affine): boolean {
-    return (!this.excuse || mayExcuse(this.excuse)) && this.branches.isPartial(sum);
+  /** Whether a sum is undefined at some points, and the domain guard may permit such points. */
+  private isGuardedPartial(sum: Affine): boolean {
+    const { domainGuard } = this;
+    return !(domainGuard && isAlwaysZero(domainGuard)) && this.partialTerms.isPartial(sum);
   }
 
-  /** In a statement, a comparison that is undefined neither holds nor fails. So each way has its own literal. */
-  private keyOf(id: number, way: Way): Key {
-    if (this.literals.has(id) || !this.isExcused(term(id))) return id;
-    const { excuse } = this;
-    return excuse
-      ? `${id} ${excuse.constant} ${excuse.ids} ${excuse.coefficients}`
-      : `${id} ${way}`;
+  /**
+   * Most nodes have one encoding, under their id. A partial node has one for each domain guard. In
+   * a statement it has one for each direction, since an undefined comparison neither holds nor fails.
+   */
+  private keyOf(id: number, direction: Direction): Key {
+    const hasLiteral = this.replacements.has(id) && isPredicate(this.draft.graph.node(id).op);
+    if (hasLiteral || !this.isGuardedPartial(term(id))) return id;
+    return `${id} ${this.domainGuard ? textOfGuard(this.domainGuard) : direction}`;
   }
 
-  private imageOfNode(id: number, way: Way): Affine {
-    const isExcused = this.isExcused(term(id));
-    if (!isExcused && !this.holdsLogic(term(id))) return term(id);
-    const { extension, images } = this;
-    const key = `${this.keyOf(id, way)} ${extension.graph.node(id).op === "lookup" ? "" : way}`;
+  // Logic as a number.
+
+  /** A sum without logic that can replace `sum` in a use with the given direction. */
+  private encode(sum: Affine, direction: Direction): Affine {
+    if (!this.hasLogic(sum) && !this.isGuardedPartial(sum)) return sum;
+    return substituteTerms(sum, direction, (id, sign) => this.imageOf(id, sign));
+  }
+
+  /** `encode` for one variable or node, with a cache. */
+  private imageOf(id: number, direction: Direction): Affine {
+    const isPartial = this.isGuardedPartial(term(id));
+    if (!isPartial && !this.hasLogic(term(id))) return term(id);
+    const { draft, images } = this;
+    // A lookup's encoding is exact, so it serves all directions.
+    const key = `${this.keyOf(id, direction)} ${
+      draft.graph.node(id).op === "lookup" ? "" : direction
+    }`;
     if (!images.has(key)) {
-      const first = extension.graph.nodes.length;
-      extension.enter(id, "levels of logic");
-      images.set(key, this.excusedBy(isExcused ? this.excuse : FALSE, () => this.rewrite(id, way)));
-      extension.leave();
-      extension.attribute(first, id);
+      const firstNew = draft.graph.nodes.length;
+      const domainGuard = isPartial ? this.domainGuard! : FALSE;
+      draft.enter(id, "levels of logic");
+      images.set(
+        key,
+        this.underDomainGuard(domainGuard, () => this.encodeNode(id, direction, domainGuard)),
+      );
+      draft.leave();
+      draft.recordSource(firstNew, id);
     }
     return images.get(key)!;
   }
 
-  private rewrite(id: number, way: Way): Affine {
-    const { extension, tables, branches, extension: { graph } } = this;
-    const node = graph.node(id);
-    if (node.op === "branch") return this.branch(id, way);
-    const guarded = node.op === "all" && branches.asBranch(node.args);
-    if (guarded) return this.imageOf(guarded, way);
-    const excuse = this.excuse!;
-    if (mayExcuse(excuse)) {
-      if (isConstant(excuse)) return constant(branches.fillerOf(id));
-      const defined = branches.tabulated(id, excuse) ?? branches.withCopies(id, way, excuse);
-      if (defined) return this.imageOf(defined, way);
+  private encodeNode(id: number, direction: Direction, domainGuard: Affine): Affine {
+    const { draft, partialTerms } = this;
+    const node = draft.graph.node(id);
+    if (node.op === "branch") return this.encodeBranch(id, direction, domainGuard);
+    const branch = node.op === "all" && partialTerms.conjunctionAsBranch(node.args);
+    if (branch) return this.encode(branch, direction);
+    if (!isAlwaysZero(domainGuard)) {
+      // Under a constant guard that is not 0, the node is never read.
+      if (isConstant(domainGuard)) return constant(partialTerms.defaultValue(id));
+      const alwaysDefined = partialTerms.asTable(id, domainGuard) ??
+        partialTerms.withCopiedArguments(id, direction, domainGuard);
+      if (alwaysDefined) return this.encode(alwaysDefined, direction);
     }
-    if (node.op === "lookup") {
-      return tables.lookup(
-        id,
-        node.args.map((arg) => this.imageOf(arg, 0)),
-      );
-    }
-    if (node.op === "piecewise") {
-      return tables.piecewise(
-        id,
-        this.encoding.isUnique ? 0 : way,
-        (sum, own) => this.imageOf(sum, own),
-      );
-    }
-    if (node.op === "floor") return this.quotient(id, way);
-    if (isPredicate(node.op)) return this.counted(term(id), way);
-    const ways = extension.waysOf(node, way);
-
-    if (node.op === "product") {
-      ways.forEach((own, k) => ways[k] = own || this.wayAtZero(node, k, way));
-    }
-    return extension.reapply(id, node.args.map((arg, k) => this.imageOf(arg, ways[k])));
+    if (node.op === "lookup") return this.tables.lookup(id);
+    if (node.op === "piecewise") return this.tables.piecewise(id, this.isUnique ? 0 : direction);
+    if (node.op === "floor") return this.encodeFloor(id, direction, domainGuard);
+    if (isPredicate(node.op)) return this.encodePredicate(id, direction);
+    const directions = argumentDirections(node, direction, draft.ranges).map((own, k) =>
+      own || this.directionOfZeroTest(node, k, direction)
+    );
+    return draft.withArguments(id, node.args.map((arg, k) => this.encode(arg, directions[k])));
   }
 
-  /** One branch of `?:`. Its literal is 1 wherever its test holds, or the value could be undefined there unseen. */
-  private branch(id: number, way: Way): Affine {
-    const { branches, comparisons, extension: { graph, algebra, ranges } } = this;
-    const [test, value] = graph.node(id).args;
-    if (!branches.isPartial(value)) return this.imageOf(algebra.multiply(test, value), way);
-    const table = branches.tabulated(id, this.excuse!);
+  /** A `branch` node is `test ? value : 0`. */
+  private encodeBranch(id: number, direction: Direction, domainGuard: Affine): Affine {
+    const { draft, partialTerms } = this;
+    const [test, value] = draft.graph.node(id).args;
+    if (!partialTerms.isPartial(value)) {
+      return this.encode(draft.algebra.multiply(test, value), direction);
+    }
+    const table = partialTerms.asTable(id, domainGuard);
     if (table) return table;
-    const isCost = way !== 0 && ranges.ofSum(scale(value, way))[0] >= 0;
-    const literal = this.literalOf(comparisons.normalised(test), isCost ? 1 : 0);
-    const excuse = total([this.excuse!, not(literal)]);
-    return branches.switched(literal, this.excusedBy(excuse, () => this.imageOf(value, way)), way);
+    // The literal must be 1 wherever the test holds, or the value could be undefined there unseen.
+    // It may also be 1 elsewhere only if the value is a cost, which the model would not take on.
+    const isCost = direction !== 0 && draft.ranges.ofSum(scale(value, direction))[0] >= 0;
+    const isTaken = this.literalOf(this.comparisons.normalised(test), isCost ? 1 : 0);
+    const innerGuard = total([domainGuard, not(isTaken)]);
+    const encoded = this.underDomainGuard(innerGuard, () => this.encode(value, direction));
+    return partialTerms.branchValue(isTaken, encoded, direction);
   }
 
-  /** A whole q with d·q ≤ u < d·(q + 1). Only the side that the model would break is needed. */
-  private quotient(id: number, way: Way): Affine {
-    const { extension, extension: { graph, domains, ranges }, quotients } = this;
-    const { args: [arg], params: [divisor] } = graph.node(id);
-    const key = this.keyOf(id, way);
-    const excuse = this.excuse!;
-    if (!quotients.has(key)) {
-      const meaning = this.branches.meaningOf(term(id), excuse, this.branches.fillerOf(id));
-      const whole = extension.addVariable(INTEGERS, ranges.ofSum(term(id)), meaning);
-      quotients.set(key, { whole, ways: new Set() });
-    }
-    const { whole, ways } = quotients.get(key)!;
-    const isTied = isLinear(arg) && slidingVariable(graph.nodes, arg, domains) === undefined;
-    const rest = subtract(arg, scale(whole, divisor));
-    for (const own of way && !isTied ? [way] : [1, -1]) {
-      if (ways.has(own)) continue;
-      ways.add(own);
-      this.bound(own > 0 ? shift(rest, -divisor) : scale(rest, -1), excuse, own > 0);
-    }
-    return whole;
-  }
-
-  /** In `(x > 0) * f(x)`, a binary that is wrongly 1 has x = 0. So the sign of f(0) gives its way. */
-  private wayAtZero({ args, params }: GraphNode, k: number, way: Way): Way {
-    const { extension: { graph, box }, comparisons } = this;
-    const truth = args.length === 2 && params[1 - k] === 1 && isTruth(graph, args[k])
-      ? comparisons.normalised(args[k])
-      : FALSE;
-    const j = truth.constant ? comparisons.zeroOf(graph.node(truth.ids[0])) : undefined;
-    if (j === undefined) return 0;
-    const low = box.lower[j];
-    const high = box.upper[j];
-    box.lower[j] = box.upper[j] = 0;
-    const [least] = new Ranges(graph.nodes, box).ofSum(scale(args[1 - k], way));
-    [box.lower[j], box.upper[j]] = [low, high];
-    return way && least >= 0 ? 1 : 0;
-  }
-
-  /** A comparison of two two-valued variables is a quadratic in them. */
-  private counted(written: Affine, way: Way): Affine {
-    const { comparisons, extension: { graph, algebra } } = this;
-    const truth = comparisons.normalised(written);
-    const table = truth.ids.length ? comparisons.truthTable(graph.node(truth.ids[0])) : undefined;
-    if (!table) return this.literalOf(truth, way);
-    const [[, , neither], [, b, second], [a, , first], [, , both]] = table;
-    const cross = Number(both) + Number(neither) - Number(first) - Number(second);
-    const sum = total([
-      constant(Number(neither)),
-      scale(a, Number(first) - Number(neither)),
-      scale(b, Number(second) - Number(neither)),
-      scale(algebra.multiply(a, b), cross),
-    ]);
-    return truth.constant ? not(sum) : sum;
-  }
-
-  /** A sum that is 0 or 1, and stands for a normalised truth value. */
-  private literalOf(truth: Affine, way: Way): Affine {
-    if (isConstant(truth)) return truth;
-    if (truth.constant) return not(this.literalOf(not(truth), -way));
-    const { extension, extension: { graph, domains }, literals } = this;
-    const [id] = truth.ids;
-    const node = graph.node(id);
-    const direct = this.comparisons.asLiteral(node);
-    if (direct) return direct;
-    const key = this.keyOf(id, way);
-    const excuse = key === id ? FALSE : this.excuse;
-    if (!literals.has(key)) {
-      // The binary is 1 where the comparison fails, which makes the usual row x <= M * binary.
-      const binary = extension.addBinary(this.branches.meaningOf(not(truth), excuse ?? FALSE, 0));
-      literals.set(key, { literal: not(binary), ways: new Set() });
-    }
-    const { literal, ways } = literals.get(key)!;
-    // One false part decides a conjunction, so it has a value if it or its opposite can be enforced.
-    const isStatement = excuse && node.op === "all" && this.branches.isPartial(truth);
-    const isTied = isStatement || (this.encoding.isUnique && this.isWholeLinear(truth, domains));
-    for (const own of way && !isTied ? [way] : [1, -1]) {
-      if (ways.has(own)) continue;
-      ways.add(own);
-      const guard = own < 0 ? not(literal) : literal;
-      this.excusedBy(
-        isStatement ? undefined : excuse,
-        () => this.impose(id, own < 0, excuse?.ids.length ? total([guard, excuse]) : guard),
+  /** A `floor` node is ⌊u / d⌋ for a parameter d. It becomes an integer q with d·q ≤ u < d·(q + 1). */
+  private encodeFloor(id: number, direction: Direction, domainGuard: Affine): Affine {
+    const { draft, replacements, partialTerms } = this;
+    const { args, params } = draft.graph.node(id);
+    const [dividend] = args;
+    const [divisor] = params;
+    const key = this.keyOf(id, direction);
+    if (!replacements.has(key)) {
+      const formula = partialTerms.totalFormula(
+        term(id),
+        domainGuard,
+        partialTerms.defaultValue(id),
       );
-      const zero = own < 0 ? this.comparisons.zeroOf(node) : undefined;
-      if (zero !== undefined) extension.switched.set(literal.ids[0], zero);
+      const variable = draft.addVariable(INTEGERS, draft.ranges.ofSum(term(id)), formula);
+      replacements.set(key, new Replacement(variable));
+    }
+    const quotient = replacements.get(key)!;
+    // For a linear discrete dividend, both inequalities are plain rows, so both are added.
+    const isExact = isLinear(dividend) &&
+      slidingVariable(draft.graph.nodes, dividend, draft.domains) === undefined;
+    const remainder = subtract(dividend, scale(quotient.sum, divisor));
+    for (const sign of quotient.takeMissingSigns(isExact ? 0 : direction)) {
+      if (sign > 0) this.enforceInequality(shift(remainder, -divisor), domainGuard, true);
+      else this.enforceInequality(scale(remainder, -1), domainGuard, false);
+    }
+    return quotient.sum;
+  }
+
+  /**
+   * The direction of factor `k` in `(x != 0) * f(x)`, where f has no one sign, and 0 for any other
+   * node. A literal that is wrongly 1 has x = 0, so it may overestimate if f(0) is a cost.
+   */
+  private directionOfZeroTest(node: GraphNode, k: number, direction: Direction): Direction {
+    const { graph, box } = this.draft;
+    const { op, args, params } = node;
+    const other = 1 - k;
+    if (op !== "product" || args.length !== 2 || params[other] !== 1 || !isTruth(graph, args[k])) {
+      return 0;
+    }
+    const test = this.comparisons.normalised(args[k]);
+    if (!test.constant) return 0;
+    const j = this.comparisons.variableTestedForZero(graph.node(test.ids[0]));
+    if (j === undefined) return 0;
+    // The variable is fixed in place for a moment, since a copy of the box would take linear time.
+    const lower = box.lower[j];
+    const upper = box.upper[j];
+    box.lower[j] = 0;
+    box.upper[j] = 0;
+    const [minAtZero] = new Ranges(graph.nodes, box).ofSum(scale(args[other], direction));
+    box.lower[j] = lower;
+    box.upper[j] = upper;
+    return direction && minAtZero >= 0 ? 1 : 0;
+  }
+
+  /** A predicate becomes a literal. A comparison of two two-valued variables becomes the quadratic that interpolates its truth table. */
+  private encodePredicate(id: number, direction: Direction): Affine {
+    const { comparisons } = this;
+    const { graph, algebra } = this.draft;
+    const truth = comparisons.normalised(term(id));
+    const table = isConstant(truth) ? undefined : comparisons.truthTable(graph.node(truth.ids[0]));
+    if (!table) return this.literalOf(truth, direction);
+    const [neither, onlySecond, onlyFirst, both] = table.map(({ holds }) => Number(holds));
+    const { first, second } = table.at(-1)!;
+    const quadratic = total([
+      constant(neither),
+      scale(first, onlyFirst - neither),
+      scale(second, onlySecond - neither),
+      scale(algebra.multiply(first, second), both + neither - onlyFirst - onlySecond),
+    ]);
+    return truth.constant ? not(quadratic) : quadratic;
+  }
+
+  /**
+   * The literal for a normalised truth value. For direction 1 it is 1 wherever the truth value is.
+   * For -1 it is 1 only where the truth value is. For 0 both hold.
+   */
+  private literalOf(truth: Affine, direction: Direction): Affine {
+    if (isConstant(truth)) return truth;
+    if (truth.constant) return not(this.literalOf(not(truth), -direction));
+    const { draft, replacements, comparisons, partialTerms } = this;
+    const [id] = truth.ids;
+    const node = draft.graph.node(id);
+    const direct = comparisons.asLiteral(node);
+    if (direct) return direct;
+    const key = this.keyOf(id, direction);
+    const domainGuard = key === id ? FALSE : this.domainGuard;
+    if (!replacements.has(key)) {
+      // The binary is 1 where the comparison fails, which gives x <= 0 the usual row x <= M * binary.
+      const fails = draft.addBinary(partialTerms.totalFormula(not(truth), domainGuard ?? FALSE, 0));
+      replacements.set(key, new Replacement(not(fails)));
+    }
+    const replacement = replacements.get(key)!;
+    const literal = replacement.sum;
+    // One false part decides a conjunction, even if other parts are undefined. So a partial
+    // conjunction has a value exactly where it or its negation can be enforced as a statement.
+    const asStatement = domainGuard && node.op === "all" && partialTerms.isPartial(truth);
+    const isExact = asStatement || (this.isUnique && this.isDiscreteLinear(truth));
+    for (const sign of replacement.takeMissingSigns(isExact ? 0 : direction)) {
+      const holds = sign < 0;
+      const ownGuard = holds ? not(literal) : literal;
+      const guard = domainGuard?.ids.length ? total([ownGuard, domainGuard]) : ownGuard;
+      this.underDomainGuard(
+        asStatement ? undefined : domainGuard,
+        () => this.enforcePredicate(id, holds, guard),
+      );
+      const controlled = holds ? comparisons.variableTestedForZero(node) : undefined;
+      if (controlled !== undefined) draft.controlledVariables.set(literal.ids[0], controlled);
     }
     return literal;
   }
 
-  /** Whether both a statement and its opposite are rows of discrete variables. */
-  private isWholeLinear(truth: Affine, domains: readonly Domain[]): boolean {
-    const { nodes } = this.extension.graph;
-    return reachable(nodes, [truth]).every((id) =>
-      id < FIRST_NODE ? isDiscrete(domains[id]) : isPredicate(nodes[id - FIRST_NODE].op)
+  /** Whether a truth value and its negation both come down to linear rows in discrete variables. */
+  private isDiscreteLinear(truth: Affine): boolean {
+    const { graph, domains } = this.draft;
+    return reachable(graph.nodes, [truth]).every((id) =>
+      id < FIRST_NODE ? isDiscrete(domains[id]) : isPredicate(graph.node(id).op)
     );
   }
+
+  // Logic as a statement.
 
   /** Makes a truth value 1 wherever the guard is 0. */
-  private enforce(written: Affine, guard: Affine): void {
-    const truth = this.comparisons.normalised(written);
-    const literal = this.readyLiteral(truth);
-    if (literal) this.extension.require(total([guard, literal]), 1, Infinity);
-    else this.impose(truth.ids[0], !truth.constant, guard);
+  private enforce(truth: Affine, guard: Affine): void {
+    const normal = this.comparisons.normalised(truth);
+    const literal = this.existingLiteral(normal);
+    if (literal) this.draft.require(total([guard, literal]), 1, Infinity);
+    else this.enforcePredicate(normal.ids[0], !normal.constant, guard);
   }
 
-  /** The literal of a normalised truth value, if it has one already. */
-  private readyLiteral(truth: Affine): Affine | undefined {
+  /** A literal that implies a normalised truth value, unless that would take a binary of its own. */
+  private existingLiteral(truth: Affine): Affine | undefined {
     const [id] = truth.ids;
-    const isReady = isConstant(truth) ||
-      this.literals.has(this.keyOf(id, truth.constant ? 1 : -1)) ||
-      this.comparisons.asLiteral(this.extension.graph.node(id));
-    return isReady ? this.literalOf(truth, -1) : undefined;
+    const exists = isConstant(truth) ||
+      this.replacements.has(this.keyOf(id, truth.constant ? 1 : -1)) ||
+      this.comparisons.asLiteral(this.draft.graph.node(id));
+    return exists ? this.literalOf(truth, -1) : undefined;
   }
 
-  private impose(id: number, holds: boolean, guard: Affine): void {
-    const { extension, extension: { graph } } = this;
-    const node = graph.node(id);
-    const first = graph.nodes.length;
-    const { op, args, args: [arg] } = node;
+  /** Makes a predicate's node hold, or fail, wherever the guard is 0. */
+  private enforcePredicate(id: number, holds: boolean, guard: Affine): void {
+    const { draft } = this;
+    const firstNew = draft.graph.nodes.length;
+    draft.enter(id, "levels of logic");
+    const node = draft.graph.node(id);
     const table = this.comparisons.truthTable(node);
-    extension.enter(id, "levels of logic");
     if (table) {
-      for (const [a, b, value] of table) {
-        if (value !== holds) extension.require(subtract(total([a, b]), guard), -Infinity, 1);
+      for (const { first, second } of table.filter((line) => line.holds !== holds)) {
+        draft.require(subtract(total([first, second]), guard), -Infinity, 1);
       }
-    } else if (op === "atMost") this.bound(holds ? arg : scale(arg, -1), guard, !holds);
-    else if (op === "all") {
-      holds
-        ? args.forEach((truth) => this.enforce(truth, guard))
-        : this.either(args.map(not), guard);
-    } else if (op === "sos") this.ordered(node, holds, guard);
-    else if (op === "allDifferent") {
-      if (!holds || !this.choices.assign(args, guard)) {
-        const pairs = [...this.pairsOf(args)];
-        this.enforce(holds ? allOf(graph, pairs) : not(allOf(graph, pairs)), guard);
+    } else if (holds) this.enforceTrue(node, guard);
+    else this.enforceFalse(node, guard);
+    draft.leave();
+    draft.recordSource(firstNew, id);
+  }
+
+  private enforceTrue({ op, args, params }: GraphNode, guard: Affine): void {
+    switch (op) {
+      case "all":
+        for (const truth of args) this.enforce(truth, guard);
+        return;
+      case "allDifferent":
+        if (this.encodings.tryAllDifferent(args, guard)) return;
+        return this.enforce(allOf(this.draft.graph, [...this.pairwiseDifferent(args)]), guard);
+      case "sos":
+        return this.enforceOrderedSet(args, params[0], guard);
+      case "atMost":
+        return this.enforceInequality(args[0], guard, false);
+      default: // isZero
+        this.enforceInequality(args[0], guard, false);
+        this.enforceInequality(scale(args[0], -1), guard, false);
+    }
+  }
+
+  private enforceFalse({ op, args, params }: GraphNode, guard: Affine): void {
+    const { graph } = this.draft;
+    switch (op) {
+      case "all":
+        return this.enforceAny(args.map(not), guard);
+      case "allDifferent":
+        return this.enforce(not(allOf(graph, [...this.pairwiseDifferent(args)])), guard);
+      case "sos":
+        throw this.draft.refusal(`sos${params[0]}(…) can be required, but not denied`);
+      case "atMost":
+        return this.enforceInequality(scale(args[0], -1), guard, true);
+      default: { // isZero
+        if (this.encodings.tryAllDifferent(sidesOfEquation(args[0]), guard)) return;
+        const aboveOrBelow = [1, -1].map((sign) =>
+          not(graph.apply("atMost", [scale(args[0], sign)]))
+        );
+        this.enforceAny(aboveOrBelow, guard);
       }
-    } else if (holds) {
-      for (const sign of [1, -1]) this.bound(scale(arg, sign), guard, false);
-    } else if (!this.choices.assign(sidesOfEquation(arg), guard)) {
-      this.either([1, -1].map((sign) => not(graph.apply("atMost", [scale(arg, sign)]))), guard);
     }
-    extension.leave();
-    extension.attribute(first, id);
   }
 
-  /** The last of two branches needs no binary of its own. */
-  private either(truths: Affine[], guard: Affine): void {
-    const { extension, extension: { graph } } = this;
-    const [ready, open]: Affine[][] = [[guard], []];
-    for (const truth of truths.map((own) => this.comparisons.normalised(own))) {
-      const literal = this.readyLiteral(truth);
-      (literal ? ready : open).push(literal ?? truth);
+  /** Makes at least one of the alternatives hold wherever the guard is 0. */
+  private enforceAny(alternatives: Affine[], guard: Affine): void {
+    const { draft } = this;
+    const literals = [guard];
+    const withoutLiteral: Affine[] = [];
+    for (const truth of alternatives.map((own) => this.comparisons.normalised(own))) {
+      const literal = this.existingLiteral(truth);
+      if (literal) literals.push(literal);
+      else withoutLiteral.push(truth);
     }
-    if (extension.ranges.ofSum(total(ready))[0] > 0.5) return;
-    if (open.length > 2 && !this.encoding.isUnique) {
-      const picks = open.map((truth, k) =>
-        extension.addBinary(
-          k < PICKED_IN_TURN ? allOf(graph, [truth, ...open.slice(0, k).map(not)]) : truth,
-        )
-      );
-      open.forEach((truth, k) => this.enforce(truth, not(picks[k])));
-      const escape = total(ready);
-      extension.require(total(picks), isConstant(escape) ? 1 : -Infinity, 1);
-      if (isConstant(escape)) extension.covers.push(picks.map(not));
-      else extension.require(total([escape, ...picks]), 1, Infinity);
-      return;
+    if (draft.isNeverZero(total(literals))) return;
+    if (withoutLiteral.length > 2 && !this.isUnique) {
+      return this.selectOne(withoutLiteral, total(literals));
     }
-    const escape = total([
-      ...ready,
-      ...open.slice(0, -1).map((truth) => this.literalOf(truth, -1)),
-    ]);
-    if (open.length) this.enforce(open.at(-1)!, escape);
-    else extension.require(escape, 1, Infinity);
+    // The last alternative needs no binary: it must hold wherever no other literal is 1.
+    const last = withoutLiteral.pop();
+    for (const truth of withoutLiteral) literals.push(this.literalOf(truth, -1));
+    if (last) this.enforce(last, total(literals));
+    else draft.require(total(literals), 1, Infinity);
   }
 
-  /** A special ordered set has a binary for each run of neighbours, and all outside the chosen run are 0. */
-  private ordered({ args, params: [width] }: GraphNode, holds: boolean, guard: Affine): void {
-    const { extension, extension: { graph } } = this;
-    if (!holds) throw extension.refusal(`sos${width}(…) can be required, but not denied`);
-    const zeroes = args.map((arg) => graph.apply("isZero", [arg]));
-    const runs = zeroes.slice(width - 1).map((zero) => extension.addBinary(not(zero)));
-    extension.require(subtract(total(runs), scale(guard, runs.length)), -Infinity, 1);
-    zeroes.forEach((zero, k) =>
-      this.enforce(zero, total(runs.slice(Math.max(0, k - width + 1), k + 1)))
-    );
-  }
-
-  /** Requires that a side of a comparison be at most 0, or below 0. */
-  private bound(side: Affine, guard: Affine, isStrict: boolean): void {
-    const { extension, extension: { graph: { nodes }, domains } } = this;
-    const sum = this.excusedBy(this.excuse ?? guard, () => this.imageOf(side, 1));
-    const sliding = isStrict ? slidingVariable(nodes, sum, domains) : undefined;
-    if (sliding === undefined) {
-      const [rounded, strict] = roundedSide(extension, sum, isStrict);
-      return extension.requireUnless(guard, rounded, strict);
-    }
-    const { size, level } = this.slidingPartOf(sum);
-    // Within the checker's tolerance the two sides count as equal, so a margin must clear that.
-    const tolerance = DISCARD_MARGIN * Math.max(Math.abs(sum.constant), level) +
-      3 * Math.min(CONTINUOUS_PLAY * level, WIDEST_TOLERANCE);
-    const variable = slidingVariable(nodes, side, domains) ?? sliding;
-    this.edges.push({
-      guard,
-      side: scale(shift(side, tolerance), 1 / size),
-      constraint: extension.constraint,
-      variable,
+  /** Gives each alternative a binary that enforces it. At most one is 1, and exactly one wherever the guard is 0. */
+  private selectOne(alternatives: Affine[], guard: Affine): void {
+    const { draft } = this;
+    const selectors = alternatives.map((truth, k) => {
+      if (k >= draft.settings.orderedAlternatives) return draft.addBinary(truth);
+      return draft.addBinary(allOf(draft.graph, [truth, ...alternatives.slice(0, k).map(not)]));
     });
-    const { margin } = this.encoding;
-    // However small the data are, the search's own tolerance must not swallow the margin.
-    const room = Math.max(
-      margin * size,
-      Math.min(
-        FEASIBILITY * Math.abs(sum.coefficients[sum.ids.indexOf(sliding)] ?? 0),
-        margin * size / SIZE_FLOOR,
-      ),
-    );
-    extension.requireUnless(guard, shift(sum, margin && room + tolerance));
+    alternatives.forEach((truth, k) => this.enforce(truth, not(selectors[k])));
+    if (isConstant(guard)) {
+      draft.require(total(selectors), 1, 1);
+      draft.disjunctions.push(selectors.map(not));
+    } else {
+      draft.require(total(selectors), -Infinity, 1);
+      draft.require(total([guard, ...selectors]), 1, Infinity);
+    }
   }
 
   /**
-   * The size of a sum's continuous part, and the least total of its terms where the sum is 0.
-   * Discrete weights do not count: that part alone must cross the margin.
+   * A special ordered set (Beale and Tomlin, 1970) allows nonzeros only in one window of `width`
+   * neighbours. Each window gets a binary, and a member is 0 unless a window that holds it is chosen.
    */
-  private slidingPartOf(sum: Affine): { size: number; level: number } {
-    const { graph: { nodes }, domains, box, ranges } = this.extension;
-    const units = this.units ??= unitsIn(this.extension.written);
-    const leastOf = (part: Affine) => Math.abs(clamp(0, ...ranges.ofSum(part)));
-    const steps = new SumBuilder().add(constant(sum.constant));
-    let size = 0;
-    let level = 0;
-    sum.ids.forEach((id, k) => {
-      const part = term(id, sum.coefficients[k]);
-      if (slidingVariable(nodes, part, domains) === undefined) return void steps.add(part);
-      const width = Math.min(1, box.upper[id] - box.lower[id] || 1, units[id] || 1);
-      size = Math.max(size, Math.abs(sum.coefficients[k]) * width);
-      level += leastOf(part);
-    });
-    level = Math.max(level, leastOf(steps.build()));
-    // Where the data are small, a step of 1 would make the margin wider than the differences that matter.
-    // A far level, such as a Unix time, says nothing of those.
-    const least = SIZE_FLOOR * Math.min(level, FAR);
-    return { size: level ? clamp(size, least, level / SIZE_FLOOR) : size, level };
+  private enforceOrderedSet(members: readonly Affine[], width: number, guard: Affine): void {
+    const { draft } = this;
+    const zeroTests = members.map((member) => draft.graph.apply("isZero", [member]));
+    const windows = zeroTests.slice(width - 1).map((isZero) => draft.addBinary(not(isZero)));
+    draft.require(subtract(total(windows), scale(guard, windows.length)), -Infinity, 1);
+    for (const [k, isZero] of zeroTests.entries()) {
+      this.enforce(isZero, total(windows.slice(Math.max(0, k - width + 1), k + 1)));
+    }
+  }
+
+  /** Requires `sum <= 0`, or `sum < 0`, wherever the guard is 0. The sum may hold logic of its own. */
+  private enforceInequality(sum: Affine, guard: Affine, strict: boolean): void {
+    const encoded = this.underDomainGuard(this.domainGuard ?? guard, () => this.encode(sum, 1));
+    this.inequalities.require(guard, encoded, strict, sum);
   }
 }
 
-/** The two sides of `a - b == 0`, if it has two variables. */
+function isAlwaysZero(guard: Affine): boolean {
+  return isConstant(guard) && guard.constant === 0;
+}
+
+/** The sides a and b of `a - b == 0`, if it has two terms, and else nothing. */
 function sidesOfEquation({ ids, coefficients, constant }: Affine): Affine[] {
-  return ids.length === 2
-    ? [shift(term(ids[0], coefficients[0]), constant), term(ids[1], -coefficients[1])]
-    : [];
+  if (ids.length !== 2) return [];
+  return [shift(term(ids[0], coefficients[0]), constant), term(ids[1], -coefficients[1])];
 }

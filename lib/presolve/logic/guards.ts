@@ -1,8 +1,11 @@
-/** Turns guarded conditions into rows, each with the M that the bounds prove, or else into switches. */
+/**
+ * Turns guarded rows, `sum <= 0` wherever a guard is 0, into what a solver can hold. Each becomes the
+ * big-M row `sum <= M * guard`, where M is a proven upper bound on the sum. If there is no such bound
+ * of a safe size, it becomes an indicator constraint, which the search enforces by branching.
+ */
 import { safeUpper } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import {
-  type Affine,
   isConstant,
   isLinear,
   largestCoefficient,
@@ -14,144 +17,84 @@ import { Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { FALSE, not } from "../../expr/graph/truth.ts";
 import { CONTINUOUS } from "../../problem/domain.ts";
-import type { Indicator, Region } from "../../problem/problem.ts";
-import type { Extension, Guarded } from "../extension/extension.ts";
-import type { PolyhedronOf } from "../rule.ts";
+import type { Indicator } from "../../problem/problem.ts";
+import type { GuardedRow, LogicDraft } from "../extension/logic_draft.ts";
 import { greatestOver, impliedBounds } from "../rows/implied_bounds.ts";
 import { linearRowsOf } from "../rows/rows.ts";
-import { lastValue } from "./sides.ts";
+import type { PolyhedronOf } from "../rule.ts";
+import { disjunctiveBounds } from "./bounds.ts";
+import { roundBound } from "./inequalities.ts";
 
-/** Beside a larger M, a row's own weights would be lost in the tolerance of its binary. */
+/**
+ * The largest safe M, as a multiple of a row's largest coefficient or constant. With a larger one,
+ * the integrality tolerance of the binary would outweigh the row's own terms.
+ */
 export const LARGEST_M = 1e7;
 
-export function* resolveGuards(
-  extension: Extension,
-  polyhedronOf: PolyhedronOf,
-): Task<Indicator[]> {
-  const { graph: { nodes }, domains } = extension;
-  const guarded = extension.guarded.filter(({ guard, sum, strict, constraint }) =>
-    !isConstant(guard) ||
-    !extension.conditions.push({ sum, lower: -Infinity, upper: 0, strict, constraint })
-  );
-  const space = {
-    domains,
-    lower: Float64Array.from(extension.box.lower),
-    upper: Float64Array.from(extension.box.upper),
-  };
-  yield* narrowToHulls(extension, guarded, space);
-  const rows = linearRowsOf(extension.conditions);
+/** Adds the big-M rows to the draft's conditions, and returns the indicator constraints. */
+export function* resolveGuards(draft: LogicDraft, polyhedronOf: PolyhedronOf): Task<Indicator[]> {
+  const { graph, domains } = draft;
+  // A constant guard is 0 here, since a row under any other constant was never recorded.
+  for (const { guard, sum, strict, constraint } of draft.guardedRows) {
+    if (!isConstant(guard)) continue;
+    draft.addedConditions.push({ sum, lower: -Infinity, upper: 0, strict, constraint });
+  }
+  draft.guardedRows = draft.guardedRows.filter(({ guard }) => !isConstant(guard));
+  const { lower, upper } = yield* disjunctiveBounds(draft);
+  const rows = linearRowsOf(draft.addedConditions);
   yield;
-  const { box } = impliedBounds(nodes, space, rows, []) ?? { box: space };
+  const box = impliedBounds(graph.nodes, { domains, lower, upper }, rows, [])?.box ??
+    { lower, upper };
   yield;
-  // The rows below say nothing past these bounds, so the bounds must be stated.
-  space.lower.forEach((low, j) => {
-    if (low > extension.box.lower[j] || space.upper[j] < extension.box.upper[j]) {
-      extension.require(term(j), low, space.upper[j]);
+  // Each M is valid only within the disjunctive bounds, so those must be stated as rows.
+  for (let j = 0; j < lower.length; j++) {
+    if (lower[j] > draft.box.lower[j] || upper[j] < draft.box.upper[j]) {
+      draft.require(term(j), lower[j], upper[j]);
     }
-  });
-  const ranges = new Ranges(nodes, box);
-  const linear = guarded.map(({ sum }) => isLinear(sum) ? sum : FALSE);
-  const greatest = yield* greatestOver(box, rows, linear, polyhedronOf(rows, domains.length));
+  }
+  const ranges = new Ranges(graph.nodes, box);
+  const linearSums = draft.guardedRows.map(({ sum }) => isLinear(sum) ? sum : FALSE);
+  const maxima = yield* greatestOver(box, rows, linearSums, polyhedronOf(rows, domains.length));
   const indicators: Indicator[] = [];
-  for (const [k, { guard, sum, strict, constraint }] of guarded.entries()) {
-    const high = isLinear(sum) ? greatest[k] : ranges.ofSum(sum)[1];
-    // An M that kept the noise of a large constant would move the side once the constant cancels.
-    const most = safeUpper(high, Math.abs(high) + 2 * Math.abs(sum.constant));
-    extension.constraint = constraint;
-    const add = (excess: Affine) =>
-      extension.conditions.push({
-        sum: subtract(sum, excess),
-        lower: -Infinity,
-        upper: 0,
-        strict,
-        constraint,
-      });
-    const coefficient = largestCoefficient(sum) || 1;
-    if (most <= LARGEST_M * Math.max(coefficient, Math.abs(sum.constant))) {
-      // A side that always holds is kept only for its domain.
-      if (most > 0 || strict || !isLinear(sum)) {
-        add(scale(guard, Math.max(0, most) + (strict ? coefficient : 0)));
-      }
-    } else indicators.push(switchFor(extension, guard, sum, strict, add));
-    if (k % 1024 === 1023) yield;
+  for (const [k, row] of draft.guardedRows.entries()) {
+    const { guard, sum, strict } = row;
+    draft.constraint = row.constraint;
+    const max = isLinear(sum) ? maxima[k] : ranges.ofSum(sum)[1];
+    // M is rounded up past the error of a large constant, which cancels where the guard is 1.
+    const bigM = safeUpper(max, Math.abs(max) + 2 * Math.abs(sum.constant));
+    const unit = largestCoefficient(sum) || 1;
+    if (!(bigM <= LARGEST_M * Math.max(unit, Math.abs(sum.constant)))) {
+      indicators.push(asIndicator(draft, row));
+    } else if (bigM > 0 || strict || !isLinear(sum)) {
+      // A row that always holds is dropped, unless it is nonlinear and so may restrict a domain.
+      const relaxation = scale(guard, Math.max(0, bigM) + (strict ? unit : 0));
+      draft.require(subtract(sum, relaxation), -Infinity, 0, strict);
+    }
+    if (draft.isPauseDue()) yield;
   }
   return indicators;
 }
 
-function switchFor(
-  extension: Extension,
-  guard: Affine,
-  sum: Affine,
-  strict: boolean,
-  add: (excess: Affine) => void,
-): Indicator {
-  const { graph, algebra, domains, box } = extension;
-  if (guard.ids.length > 1 || extension.countOf(guard.ids[0]) !== 2) {
-    const binary = extension.addBinary(not(graph.apply("atMost", [guard])));
-    extension.require(subtract(binary, guard), -Infinity, 0);
-    guard = binary;
+/** An indicator constraint bounds one variable at one value of one binary. This adds a binary and a slack where the row lacks that form. */
+function asIndicator(draft: LogicDraft, row: GuardedRow): Indicator {
+  const { graph, algebra, domains, box } = draft;
+  const { sum, strict } = row;
+  let literal = row.guard;
+  if (literal.ids.length > 1 || draft.valueCount(literal.ids[0]) !== 2) {
+    literal = draft.addBinary(not(graph.apply("atMost", [row.guard])));
+    draft.require(subtract(literal, row.guard), -Infinity, 0);
   }
-  const [binary] = guard.ids;
-  const { ids: [j], coefficients: [coefficient] } = sum;
-  const value = (guard.coefficients[0] > 0 ? box.lower : box.upper)[binary];
-  if (sum.ids.length === 1 && j < FIRST_NODE && !strict) {
-    const end = lastValue(domains[j], -sum.constant / coefficient + 0, coefficient);
-    const [low, high] = coefficient > 0 ? [-Infinity, end] : [end, Infinity];
-    return { binary, value, variable: j, low, high, isSlack: false };
+  const [binary] = literal.ids;
+  const value = (literal.coefficients[0] > 0 ? box.lower : box.upper)[binary];
+  const [variable] = sum.ids;
+  if (sum.ids.length === 1 && variable < FIRST_NODE && !strict) {
+    const [coefficient] = sum.coefficients;
+    const bound = roundBound(domains[variable], -sum.constant / coefficient + 0, coefficient);
+    const low = coefficient > 0 ? -Infinity : bound;
+    const high = coefficient > 0 ? bound : Infinity;
+    return { binary, value, variable, low, high, isSlack: false };
   }
-  const slack = extension.addVariable(CONTINUOUS, [0, Infinity], algebra.max([FALSE, sum]));
-  add(slack);
+  const slack = draft.addVariable(CONTINUOUS, [0, Infinity], algebra.max([FALSE, sum]));
+  draft.require(subtract(sum, slack), -Infinity, 0, strict);
   return { binary, value, variable: slack.ids[0], low: -Infinity, high: 0, isSlack: true };
-}
-
-/** If every branch of a choice bounds a variable, the loosest of those bounds holds everywhere. */
-function* narrowToHulls(
-  { covers, domains }: Extension,
-  guarded: Guarded[],
-  { lower, upper }: Region,
-): Task<void> {
-  const keyOf = ({ constant, ids, coefficients }: Affine) => `${constant} ${ids} ${coefficients}`;
-  /** By guard, and by 2·variable for a lower end and 2·variable + 1 for an upper one: the limit on ∓variable. */
-  const limits = new Map<string, { guard: Affine; ends: Map<number, number> }>();
-  for (const [at, { guard, sum, sum: { ids, coefficients } }] of guarded.entries()) {
-    if (at % 1024 === 1023) yield;
-    const floors = isLinear(sum)
-      ? ids.map((j, k) => coefficients[k] * (coefficients[k] > 0 ? lower : upper)[j])
-      : [];
-    const finite = floors.filter(Number.isFinite);
-    const endless = floors.filter((floor) => floor === -Infinity).length;
-    const least = finite.reduce((a, b) => a + b, sum.constant);
-    const size = finite.reduce((a, b) => a + Math.abs(b), Math.abs(sum.constant));
-    floors.forEach((floor, k) => {
-      if (
-        Number.isFinite((coefficients[k] > 0 ? upper : lower)[ids[k]]) ||
-        endless > Number(floor === -Infinity)
-      ) return;
-      if (!limits.has(keyOf(guard))) limits.set(keyOf(guard), { guard, ends: new Map() });
-      const { ends } = limits.get(keyOf(guard))!;
-      const side = 2 * ids[k] + Number(coefficients[k] > 0);
-      const end = safeUpper((endless ? 0 : floor) - least, size) / Math.abs(coefficients[k]);
-      ends.set(side, Math.min(end, ends.get(side) ?? Infinity));
-    });
-  }
-  const pairs = Array.from(limits.values(), ({ guard }) => [guard, not(guard)]);
-  for (const cover of pairs.concat(covers)) {
-    const branches = cover.map((guard) => limits.get(keyOf(guard))?.ends);
-    for (const side of branches[0]?.keys() ?? []) {
-      const most = branches.reduce(
-        (own, ends) => Math.max(own, ends?.get(side) ?? Infinity),
-        -Infinity,
-      );
-      const j = side >> 1;
-      if (side & 1) {
-        upper[j] = Math.max(
-          lower[j],
-          Math.min(upper[j], most < Infinity ? lastValue(domains[j], most + 0, 1) : most),
-        );
-      } else {lower[j] = Math.min(
-          upper[j],
-          Math.max(lower[j], most < Infinity ? lastValue(domains[j], 0 - most, -1) : -most),
-        );}
-    }
-  }
 }

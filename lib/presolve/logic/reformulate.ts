@@ -1,260 +1,148 @@
 /**
- * Writes a model that has logic, tables or products of two-valued variables as one that has none.
- * Each written point has a counterpart with the same objective, and no point has a lower objective
- * than its written part.
+ * The presolve step that turns a model with logic, tables, semicontinuous variables or products of
+ * discrete variables into an extended formulation that has none of them. The model's variables keep
+ * their numbers, and auxiliary ones follow. Each feasible point of the model extends to a point with
+ * the same objective, and no extended point has a lower objective than its projection.
+ *
+ * Checkpoints store a fingerprint of the added variables and rows, so their order must not change.
  */
 import { counted } from "../../base/error.ts";
-import { DECIMAL_DIGITS } from "../../base/rounding.ts";
-import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import { done, type Task } from "../../base/task.ts";
-import { type Affine, isLinear, replaceIn, scale, shift } from "../../expr/graph/affine.ts";
-import { type Graph, holdsLogic, isConvexEverywhere, reachable } from "../../expr/graph/graph.ts";
-import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { isLogic, isPredicate } from "../../expr/graph/logic_functions.ts";
+import { type Graph, holdsLogic, reachable } from "../../expr/graph/graph.ts";
+import { isLogic } from "../../expr/graph/logic_functions.ts";
 import { isTruth } from "../../expr/graph/truth.ts";
 import { isDiscrete } from "../../problem/domain.ts";
-import type { Condition, Formulation, Region } from "../../problem/problem.ts";
-import { Extension, wayOf } from "../extension/extension.ts";
-import { Products } from "../extension/products.ts";
-import {
-  type PolyhedronOf,
-  type Reduced,
-  reworded,
-  type Rewrite,
-  type Setting,
-  type Wording,
-} from "../rule.ts";
-import { impliedBounds } from "../rows/implied_bounds.ts";
-import { linearRow, linearRowsOf, roundRow } from "../rows/rows.ts";
+import type { Condition, Formulation, Indicator } from "../../problem/problem.ts";
+import { directionOf } from "../extension/direction.ts";
+import { Draft } from "../extension/draft.ts";
+import { lineariseProducts } from "../extension/linearise.ts";
+import { LogicDraft } from "../extension/logic_draft.ts";
+import { withSum } from "../extension/substitution.ts";
+import { type Reduced, reworded, type Rewrite, type Setting, type Wording } from "../rule.ts";
+import { propagatedBounds } from "./bounds.ts";
 import { Encoder } from "./encoder.ts";
 import { resolveGuards } from "./guards.ts";
 import { type Logic, LOGIC_NAME, LogicMaps } from "./maps.ts";
-import { checkSize, excessIn } from "./size.ts";
-import { tabulated } from "./tabulated.ts";
+import { sizeRefusal } from "./size.ts";
+import { tabulateTerms } from "./tabulation.ts";
 
+/** Applies `reformulate` to a model that has logic, or whose products must be linearised. */
 export const LOGIC_STEP: Rewrite<Logic> = {
   name: LOGIC_NAME,
   keeps: "choices",
-  apply: (written, setting) =>
-    setting.convex || hasLogic(written) ? reformulate(written, setting) : done(undefined),
-  maps: (logic, written) => new LogicMaps(logic, written),
+  apply: (original, setting) =>
+    setting.convex || hasLogic(original) ? reformulate(original, setting) : done(undefined),
+  maps: (logic, original) => new LogicMaps(logic, original),
 };
 
+/** Whether a formulation uses logic, tables or semicontinuous variables. */
 export function hasLogic({ nodes, objective, conditions, semicontinuous }: Formulation): boolean {
   return semicontinuous !== undefined ||
     holdsLogic(nodes, [objective, ...conditions.map(({ sum }) => sum)]);
 }
 
-/** Refuses logic that is too large, before any work is spent on it. */
-export function checkLogicSize(written: Formulation, wording: Wording): void {
-  if (!written.nodes.some(({ op }) => isLogic(op))) return;
-  // The rows can only narrow the ranges, so they are read only if the bounds alone allow too much.
-  if (excessIn(new Extension(written, wording, written))) {
-    checkSize(new Extension(written, wording, plainBounds(written)));
-  }
+/** Throws if encoding a model's logic would add too much, before any work is spent on it. */
+export function checkLogicSize(original: Formulation, wording: Wording): void {
+  if (!original.nodes.some(({ op }) => isLogic(op))) return;
+  // Propagation can only lower the estimate, so it runs only if the declared bounds allow too much.
+  const refusal = sizeRefusal(new Draft(original, wording)) &&
+    sizeRefusal(new Draft(original, wording, propagatedBounds(original)));
+  if (refusal) throw refusal;
 }
 
-/** Whether a condition says that some logic holds. */
+/** Whether a condition is a logical statement, which is stored as `truth value >= 1`. */
 export function isStatement(graph: Graph, { sum, lower, upper, strict }: Condition): boolean {
   return lower === 1 && upper === Infinity && !strict && sum.ids.length > 0 && isTruth(graph, sum);
 }
 
-/** Products are rewritten only if `convex` is given, and then not in the inequalities that it lists. */
+/** Builds the extended formulation. Products are linearised only if `setting.convex` is given. */
 export function* reformulate(
-  written: Formulation,
+  original: Formulation,
   setting: Setting,
 ): Task<Reduced<Formulation, Logic>> {
-  const { wording, convex, isUnique, margin, relaxations: { polyhedronOf } } = setting;
-  const extension = new Extension(written, wording, plainBounds(written));
-  const { graph, domains, box, meanings } = extension;
+  const { wording, convex, isUnique, margin } = setting;
+  const { polyhedronOf } = setting.relaxations;
+  const draft = new LogicDraft(original, wording, propagatedBounds(original));
   yield;
-  checkSize(extension);
-  const encoder = new Encoder(extension, setting);
-  yield* encoder.begin();
+  const refusal = sizeRefusal(draft);
+  if (refusal) throw refusal;
 
-  // Counted comparisons go first, so that branches can share their binaries.
-  let objective = yield* encoder.imageOfWhole(written.objective, 1);
-  let own: Condition[] = [];
-  for (
-    const condition of written.conditions.filter((condition) => !isStatement(graph, condition))
-  ) {
-    extension.constraint = condition.constraint;
-    if (
-      own.push({
-            ...condition,
-            sum: yield* encoder.imageOfWhole(condition.sum, wayOf(condition)),
-          }) % 512 === 0
-    ) yield;
-  }
-  for (const { sum, constraint } of written.conditions.filter((own) => isStatement(graph, own))) {
-    extension.constraint = constraint;
-    yield* encoder.require(sum);
-  }
-  if (setting.refusesOverruns) yield* refuseOverruns(extension, polyhedronOf);
-  const tables = encoder.choices.images([
-    objective,
-    ...[...own, ...extension.guarded].map(({ sum }) => sum),
-  ]);
+  const encoder = new Encoder(draft, isUnique, margin);
+  yield* encodeLogic(draft, encoder);
+  if (setting.refusesOverruns) yield* encoder.overruns.refuseAny(polyhedronOf);
+  yield* tabulateTerms(draft, encoder.encodings);
+  if (convex) yield* lineariseProducts(draft, convex, isUnique);
+  const indicators = yield* resolveGuards(draft, polyhedronOf);
   yield;
-  if (tables.size) {
-    objective = tabulated(extension, objective, 1, tables);
-    own = own.map((row) => ({ ...row, sum: tabulated(extension, row.sum, wayOf(row), tables) }));
-    extension.guarded = extension.guarded.map((row) => ({
-      ...row,
-      sum: replaceIn(row.sum, tables),
-    }));
-  }
-  if (convex) {
-    [objective, own] = yield* rewriteProducts(extension, objective, own, convex, isUnique);
-  }
-  const indicators = yield* resolveGuards(extension, polyhedronOf);
-  const count = written.domains.length;
-  const added = meanings.map((_, k) => count + k);
-  const linked = reachable(graph.nodes, extension.conditions.map(({ sum }) => sum)).filter((j) =>
-    j < count
-  );
-  yield;
-  // A product that was left alone since one factor is fixed must look so to later steps too.
-  const endsOf = (side: "lower" | "upper") =>
-    Float64Array.from(box[side]).map(
-      (end, j) =>
-        convex && isDiscrete(domains[j]) && extension.countOf(j) === 1
-          ? end
-          : written[side][j] ?? end,
-    );
+
+  const edges = encoder.inequalities.strictInequalities;
   return {
     formulation: {
-      settings: written.settings,
-      nodes: graph.nodes,
-      labels: written.labels.concat(added.map(() => "")),
-      domains,
-      lower: endsOf("lower"),
-      upper: endsOf("upper"),
-      objective,
-      conditions: own.concat(extension.conditions),
+      ...draft.formulation(),
+      lower: resultingBounds(draft, "lower", convex !== undefined),
+      upper: resultingBounds(draft, "upper", convex !== undefined),
       ...indicators.length > 0 && { indicators },
-      pinned: [
-        ...added,
-        ...linked,
-        ...indicators.flatMap(({ binary, variable }) => [binary, variable]),
-      ],
+      pinned: pinnedVariables(draft, indicators),
     },
     record: {
-      meanings,
-      nodes: graph.nodes,
-      edges: encoder.edges,
-      margin: encoder.edges.length && margin,
+      meanings: draft.formulas,
+      nodes: draft.graph.nodes,
+      edges,
+      margin: edges.length ? margin : 0,
     },
-    note: `added ${counted(added.length, "variable")}` +
+    note: `added ${counted(draft.formulas.length, "variable")}` +
       (indicators.length ? `, and ${counted(indicators.length, "condition")} with no M` : ""),
-    wording: reworded(wording, extension.sources),
+    wording: reworded(wording, draft.sources),
   };
 }
 
-/** Throws for the first table whose argument the linear constraints do not keep within it either. */
-function* refuseOverruns({ written, overruns }: Extension, polyhedronOf: PolyhedronOf): Task<void> {
-  if (!overruns.length) return;
-  const rows = written.conditions.filter(({ sum }) => isLinear(sum))
-    .map(({ sum, lower, upper, strict }) =>
-      roundRow(linearRow(sum, lower, upper), strict, written.domains)
-    );
-  const minimise = polyhedronOf(rows, written.domains.length);
-  for (const { excess, refusal } of overruns) {
-    if (!isLinear(excess)) throw refusal();
-    const { bound } = yield* minimise({ ...scale(excess, -1), constant: 0 }, written);
-    if (excess.constant > bound) throw refusal();
-  }
-}
-
-/** The bounds that hold by the constraints that stay as they are, and by those that only count truth values. */
-function plainBounds(written: Formulation): Region {
-  const { nodes, conditions } = written;
-  const isPlain = (id: number, coefficient: number) => {
-    const node = nodes[id - FIRST_NODE];
-    return !node || isPredicate(node.op) ||
-      (coefficient > 0 && isConvexEverywhere(node) && node.args.every(isLinear));
-  };
-  const sides = conditions.flatMap(({ sum, lower, upper }) =>
-    upper < Infinity && lower === -Infinity && !isLinear(sum) &&
-      sum.ids.every((id, k) => isPlain(id, sum.coefficients[k]))
-      ? shift(sum, -upper)
-      : []
-  );
-  const isEmpty = written.lower.some((low, j) => low > written.upper[j]);
-  const implied = !isEmpty && impliedBounds(nodes, written, linearRowsOf(conditions), sides);
-  if (!implied) return written;
-  // Comparisons are decided exactly by these bounds, so a derived one must clear its own rounding.
-  const widened = (side: "lower" | "upper", way: number): Float64Array =>
-    Float64Array.from(implied.box[side], (end, j) => {
-      const declared = written[side][j];
-      if (end === declared || isDiscrete(written.domains[j])) return end;
-      const decimal = Number(end.toPrecision(DECIMAL_DIGITS));
-      const room = ROW_ROUNDING * Math.abs(end);
-      const safe = Math.abs(decimal - end) <= room ? decimal : end + way * room;
-      return way * Math.min(way * safe, way * declared) + 0;
-    });
-  return { lower: widened("lower", -1), upper: widened("upper", 1) };
-}
-
-function* rewriteProducts(
-  extension: Extension,
-  objective: Affine,
-  conditions: Condition[],
-  convex: ReadonlySet<number>,
-  isUnique: boolean,
-): Task<[Affine, Condition[]]> {
-  const products = new Products(extension, isUnique);
-  const guarded = extension.guarded.splice(0);
-  const linking = extension.conditions.splice(0);
-  const carriers = carriersOf(extension, objective, [...conditions, ...linking, ...guarded]);
-  const rewritten = function* (list: Condition[]): Task<Condition[]> {
-    const result: Condition[] = [];
-    for (const condition of list) {
-      const { sum, constraint } = condition;
-      const carrier = sum.ids.findIndex((j) => carriers.has(j));
-      extension.constraint = constraint;
-      const way = wayOf(condition) ||
-        (carrier < 0 ? 0 : -Math.sign(sum.coefficients[carrier] * carriers.get(sum.ids[carrier])!));
-      // What holds up a carrier was judged as a part of the objective, whatever `convex` says.
-      const stays = isLinear(sum) ||
-        (wayOf(condition) !== 0 && convex.has(constraint) && carrier < 0);
-      result.push(
-        stays ? condition : { ...condition, sum: yield* products.rewrite(sum, way, true) },
-      );
+/** Logic that is used as a number goes before the statements, so that those can share its binaries. */
+function* encodeLogic(draft: LogicDraft, encoder: Encoder): Task<void> {
+  yield* encoder.comparisons.encodeSemicontinuous();
+  draft.objective = yield* encoder.encodeOutermost(draft.objective, 1);
+  const statements: Condition[] = [];
+  const encoded: Condition[] = [];
+  for (const condition of draft.conditions) {
+    if (isStatement(draft.graph, condition)) {
+      statements.push(condition);
+      continue;
     }
-    return result;
-  };
-  extension.constraint = -1;
-  const aim = yield* products.rewrite(objective, 1, true);
-  const own = yield* rewritten(conditions);
-  const links = yield* rewritten(linking);
-  for (const row of guarded) {
-    extension.constraint = row.constraint;
-    extension.guarded.push({ ...row, sum: yield* products.rewrite(row.sum, 1) });
+    draft.constraint = condition.constraint;
+    const sum = yield* encoder.encodeOutermost(condition.sum, directionOf(condition));
+    encoded.push(withSum(condition, sum));
+    if (draft.isPauseDue()) yield;
   }
-  extension.conditions = links.concat(extension.conditions);
-  return [aim, own];
+  draft.conditions = encoded;
+  for (const { sum, constraint } of statements) {
+    draft.constraint = constraint;
+    yield* encoder.requireStatement(sum);
+  }
 }
 
-/** The costs of the free variables that only carry the objective, as t does in `min t, t == f(x)`. */
-function carriersOf(
-  { graph, written }: Extension,
-  objective: Affine,
-  holders: { sum: Affine }[],
-): Map<number, number> {
-  const { domains, lower, upper } = written;
-  const isFree = (j: number) =>
-    lower[j] === -Infinity && upper[j] === Infinity && !isDiscrete(domains[j]);
-  const costs = new Map(
-    objective.ids.flatMap((j, k) => isFree(j) ? [[j, objective.coefficients[k]]] : []),
-  );
-  const inner = Array.from(reachable(graph.nodes, [objective, ...holders.map(({ sum }) => sum)]))
-    .flatMap((id) => graph.node(id)?.args ?? []);
-  for (const { ids } of inner) for (const j of ids) costs.delete(j);
-  const seen = new Set<number>();
-  for (const j of holders.flatMap(({ sum }) => sum.ids)) {
-    if (seen.has(j)) costs.delete(j);
-    seen.add(j);
-  }
-  return costs;
+/**
+ * The model's variables get their declared bounds back, since the rows that narrowed them remain.
+ * But linearisation leaves a product alone if a discrete factor is fixed, so that must stay fixed.
+ */
+function resultingBounds(
+  draft: Draft,
+  side: "lower" | "upper",
+  isLinearised: boolean,
+): Float64Array {
+  const bounds = new Float64Array(draft.box[side]);
+  draft.original[side].forEach((declared, j) => {
+    const staysFixed = isLinearised && isDiscrete(draft.domains[j]) && draft.valueCount(j) === 1;
+    if (!staysFixed) bounds[j] = declared;
+  });
+  return bounds;
+}
+
+/** The variables that later steps must not eliminate: the auxiliary ones, and those of added rows and indicators. */
+function pinnedVariables(draft: Draft, indicators: readonly Indicator[]): number[] {
+  const originalCount = draft.original.domains.length;
+  const linked = reachable(draft.graph.nodes, draft.addedConditions.map(({ sum }) => sum));
+  return [
+    ...draft.formulas.map((_, k) => originalCount + k),
+    ...linked.filter((id) => id < originalCount),
+    ...indicators.flatMap(({ binary, variable }) => [binary, variable]),
+  ];
 }
