@@ -1,7 +1,10 @@
 /**
- * Of literals that exclude one another in pairs, at most one holds. A table of such cliques comes
- * from the rows and from probing (Atamtürk, Nemhauser and Savelsbergh, 2000), and larger ones are
- * grown from it greedily. A literal is 2·column + value.
+ * Clique cuts. Of literals that conflict in pairs, at most one is true. The conflict graph comes from
+ * the rows and from probing (Atamtürk, Nemhauser and Savelsbergh, 2000), and violated cliques are
+ * grown in it greedily.
+ *
+ * The literal 2·column + v says that a binary column has the value v. Its weight at the LP's point
+ * is the column's value if v is 1, and otherwise 1 less that value.
  */
 import { columnsOf, type SparseColumns } from "../algebra/sparse/columns.ts";
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
@@ -10,131 +13,147 @@ import { FEASIBILITY, INTEGRALITY } from "../base/tolerances.ts";
 import { isBinary } from "../problem/domain.ts";
 import type { Presolved } from "../presolve/program/presolve.ts";
 import { activityOf } from "../presolve/rows/rows.ts";
-import { LEAST_EFFICACY, type Round, type Separator } from "./separator.ts";
-import { truthOf } from "../relax/polyhedral/tangent_cuts.ts";
+import { literalValue } from "../relax/polyhedral/tangent_cuts.ts";
+import type { Round, Separator } from "./separator.ts";
 
-/** One round may read this many entries of the table. */
-const MOST_WORK = 3e6;
-
+/** Holds a program's conflict graph, as a table of cliques and a list of further edges. */
 export class CliqueSeparator implements Separator {
-  private readonly isSwitch: boolean[];
+  private readonly isBinaryColumn: boolean[];
+  /** The cliques that single rows state. */
   private readonly cliques: number[][];
-  /** By literal: the cliques that hold it, and the literals that probing found it to exclude. */
+  /** By literal: the indices of the cliques that hold it, and the literals that probing found to conflict with it. */
   private readonly cliquesOf: SparseColumns;
-  private readonly excluded: SparseColumns;
-  /** By literal: the last call of `rivalsOf` that met it. */
+  private readonly edgesOf: SparseColumns;
+  /** By literal: `stamp`, if the last call of `markNeighbours` has met it. */
   private readonly stamps: Int32Array;
   private stamp = 0;
+  /** The entries of the graph that this round has read. */
   private work = 0;
   private readonly cut = new SparseVector();
 
   constructor(program: Presolved) {
     const { implications, domains, lower, upper, rows } = program;
-    const count = 2 * domains.length;
-    const isSwitch = this.isSwitch = domains.map((domain, j) =>
-      isBinary(domain, lower[j], upper[j])
-    );
-    this.stamps = new Int32Array(count);
+    const literalCount = 2 * domains.length;
+    const isBinaryColumn = domains.map((domain, j) => isBinary(domain, lower[j], upper[j]));
+    this.isBinaryColumn = isBinaryColumn;
+    this.stamps = new Int32Array(literalCount);
     this.cliques = rows.flatMap((row) =>
-      [1, -1].map((sign) => cliqueIn(row, sign, program, isSwitch)).filter(({ length }) =>
-        length > 1
-      )
+      [1, -1].map((sign) => cliqueIn(row, sign, program, isBinaryColumn))
+        .filter((clique) => clique.length > 1)
     );
-    this.cliquesOf = columnsOf(
-      count,
-      (visit) => this.cliques.forEach((clique, c) => clique.forEach((own) => visit(own, c, 0))),
-    );
-    this.excluded = columnsOf(
-      count,
-      (visit) =>
-        implications.bounds.forEach((implied = [], literal) => {
-          for (let k = 0; isSwitch[literal >> 1] && k < implied.length; k += 3) {
-            // A column may have become binary only after this was noted, so its bounds need not fix it.
-            if (!isSwitch[implied[k]] || (implied[k + 1] < 1 && implied[k + 2] > 0)) continue;
-            const other = 2 * implied[k] + Number(implied[k + 1] < 1);
-            visit(literal, other, 0);
-            visit(other, literal, 0);
-          }
-        }),
-    );
+    this.cliquesOf = columnsOf(literalCount, (visit) => {
+      this.cliques.forEach((clique, c) => clique.forEach((literal) => visit(literal, c, 0)));
+    });
+    this.edgesOf = columnsOf(literalCount, (visit) => {
+      // A literal's implications are packed triples of a column and its two bounds.
+      implications.bounds.forEach((triples = [], literal) => {
+        for (let k = 0; isBinaryColumn[literal >> 1] && k < triples.length; k += 3) {
+          const j = triples[k];
+          const isOne = triples[k + 1] >= 1;
+          // A column may have become binary only after it was probed, so its implied bounds need not fix it.
+          if (!isBinaryColumn[j] || !(isOne || triples[k + 2] <= 0)) continue;
+          const excluded = isOne ? 2 * j : 2 * j + 1;
+          visit(literal, excluded, 0);
+          visit(excluded, literal, 0);
+        }
+      });
+    });
   }
 
+  /** Grows a clique from each fractional literal that no cut of this round holds yet, the heaviest first. */
   separate(round: Round): void {
     const { cut } = this;
     const { values: z, n } = round.lp;
-    const isCovered = new Set<number>();
-    const seeds = round.fractional.flatMap((b) => this.isSwitch[b] ? [2 * b, 2 * b + 1] : [])
-      .sort((a, b) => truthOf(b, z) - truthOf(a, z));
+    const covered = new Set<number>();
+    const seeds = round.fractional.flatMap((j) => this.isBinaryColumn[j] ? [2 * j, 2 * j + 1] : []);
+    seeds.sort((a, b) => literalValue(b, z) - literalValue(a, z));
     this.work = 0;
     for (const seed of seeds) {
-      const clique = isCovered.has(seed) || this.work > MOST_WORK ? undefined : this.grow(seed, z);
+      if (this.work > round.settings.maxSeparatorWork) break;
+      const clique = covered.has(seed) ? undefined : this.grow(seed, round);
       if (!clique) continue;
       cut.clear(n);
       for (const literal of clique) cut.add(literal >> 1, literal & 1 ? 1 : -1);
       const limit = 1 - clique.filter((literal) => !(literal & 1)).length;
-      if (round.offer(cut, limit, "clique")) clique.forEach((literal) => isCovered.add(literal));
+      if (round.offer(cut, limit, "clique")) clique.forEach((literal) => covered.add(literal));
     }
-    round.lp.lu.work += 2 * this.work;
+    round.addWork(2 * this.work);
   }
 
-  /** Takes the truest rival of all so far, again and again. Nothing if the point meets that clique. */
-  private grow(seed: number, z: Float64Array): number[] | undefined {
+  /** Adds the heaviest common neighbour to a clique, again and again. Returns nothing if the clique is not violated. */
+  private grow(seed: number, { lp, settings }: Round): number[] | undefined {
+    const z = lp.values;
     const clique = [seed];
-    const rivals = this.rivalsOf(seed);
-    const isTrue = (literal: number) => truthOf(literal, z) > INTEGRALITY;
+    // A clique that was begun within the budget may overrun it, up to a second budget.
     const extend = (candidates: number[]): void => {
-      while (candidates.length && this.work < 2 * MOST_WORK) {
-        clique.push(candidates.pop()!);
-        candidates = this.among(candidates, clique.at(-1)!);
+      while (candidates.length && this.work < 2 * settings.maxSeparatorWork) {
+        const literal = candidates.pop()!;
+        clique.push(literal);
+        candidates = this.neighboursAmong(candidates, literal);
       }
     };
-    const total = (literals: number[]) => literals.reduce((sum, own) => sum + truthOf(own, z), 0);
-    const held = rivals.filter(isTrue);
-    if (total(held) + total(clique) <= 1 + LEAST_EFFICACY) return undefined;
-    extend(held.sort((a, b) => truthOf(a, z) - truthOf(b, z)));
-    if (total(clique) <= 1 + LEAST_EFFICACY) return undefined;
-    // Literals at 0 cost nothing here, and keep the cut from being evaded.
-    const rest = rivals.filter((literal) => !isTrue(literal));
-    extend(clique.slice(1).reduce((own, member) => this.among(own, member), rest));
+    const weightOf = (literals: number[]): number =>
+      literals.reduce((sum, literal) => sum + literalValue(literal, z), 0);
+    const hasWeight = (literal: number): boolean => literalValue(literal, z) > INTEGRALITY;
+    const neighbours = this.markNeighbours(seed);
+    const weighted = neighbours.filter(hasWeight);
+    if (weightOf(weighted) + weightOf(clique) <= 1 + settings.minEfficacy) return undefined;
+    extend(weighted.sort((a, b) => literalValue(a, z) - literalValue(b, z)));
+    if (weightOf(clique) <= 1 + settings.minEfficacy) return undefined;
+    // Literals with no weight add nothing to the violation, but make the cut stronger elsewhere.
+    let rest = neighbours.filter((literal) => !hasWeight(literal));
+    for (const member of clique.slice(1)) rest = this.neighboursAmong(rest, member);
+    extend(rest);
     return clique;
   }
 
-  private among(candidates: number[], literal: number): number[] {
-    if (candidates.length) this.rivalsOf(literal);
+  /** Those of the candidates that conflict with a literal. */
+  private neighboursAmong(candidates: number[], literal: number): number[] {
+    if (candidates.length) this.markNeighbours(literal);
     return candidates.filter((other) => this.stamps[other] === this.stamp);
   }
 
-  /** The literals that one excludes. They get a new stamp. */
-  private rivalsOf(literal: number): number[] {
-    const { stamps, cliques, cliquesOf, excluded } = this;
+  /** Returns the literals that conflict with one, and gives them a new stamp. */
+  private markNeighbours(literal: number): number[] {
+    const { stamps, cliques, cliquesOf, edgesOf } = this;
     const stamp = ++this.stamp;
-    const rivals = [] as number[];
-    const meet = (others: ArrayLike<number>, start: number, end: number): void => {
+    const neighbours: number[] = [];
+    const mark = (others: ArrayLike<number>, start: number, end: number): void => {
       this.work += end - start;
       for (let k = start; k < end; k++) {
         if (stamps[others[k]] === stamp || others[k] === literal) continue;
         stamps[others[k]] = stamp;
-        rivals.push(others[k]);
+        neighbours.push(others[k]);
       }
     };
-    meet(excluded.entries, excluded.starts[literal], excluded.starts[literal + 1]);
+    mark(edgesOf.entries, edgesOf.starts[literal], edgesOf.starts[literal + 1]);
     for (let e = cliquesOf.starts[literal]; e < cliquesOf.starts[literal + 1]; e++) {
-      meet(cliques[cliquesOf.entries[e]], 0, cliques[cliquesOf.entries[e]].length);
+      const clique = cliques[cliquesOf.entries[e]];
+      mark(clique, 0, clique.length);
     }
-    return rivals;
+    return neighbours;
   }
 }
 
-/** The literals that each take more than half the room of one side of a row. */
-function cliqueIn(row: LinearRow, sign: number, program: Presolved, isSwitch: boolean[]): number[] {
+/**
+ * The literals that each use more than half of what a row's minimum activity leaves, so that no two
+ * fit. `sign` is 1 for the row's upper side, and -1 for its lower one.
+ */
+function cliqueIn(
+  row: LinearRow,
+  sign: number,
+  program: Presolved,
+  isBinaryColumn: boolean[],
+): number[] {
   const limit = sign > 0 ? row.upper : -row.lower;
   if (limit === Infinity) return [];
-  const { least, most, size } = activityOf(row, program);
-  const room = limit - (sign > 0 ? least : -most) + FEASIBILITY * (size + 1);
+  const activity = activityOf(row, program);
+  const minActivity = sign > 0 ? activity.least : -activity.most;
+  const capacity = limit - minActivity + FEASIBILITY * (activity.size + 1);
   const clique: number[] = [];
   row.ids.forEach((j, k) => {
     const coefficient = sign * row.coefficients[k];
-    if (isSwitch[j] && 2 * Math.abs(coefficient) > room) {
+    if (isBinaryColumn[j] && 2 * Math.abs(coefficient) > capacity) {
       clique.push(2 * j + Number(coefficient > 0));
     }
   });

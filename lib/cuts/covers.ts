@@ -1,6 +1,7 @@
 /**
  * Cover cuts of a mixed knapsack  Σ a[k]·y[k] ≤ b + s.  A cover C is a set of binaries that do not
- * fit together: Σ[C] a = b + λ. Entries that are not binary count as part of the slack s.
+ * fit together: Σ[C] a = b + λ, with an excess λ > 0. Entries that are not binary count as part of
+ * the slack s ≥ 0 if their coefficients are negative, and are dropped otherwise.
  *
  * With no slack, not all of C can be 1. The others are lifted in at once (Letchford and Souli, 2019):
  *
@@ -15,16 +16,24 @@ import { FEASIBILITY, INTEGRALITY, SIZE_FLOOR } from "../base/tolerances.ts";
 import type { CutKind } from "../problem/record/result.ts";
 import type { Knapsack } from "./knapsack.ts";
 
+/** A cover cut, apart from its coefficients. */
 export interface CoverCut {
   readonly kind: CutKind;
+  /** Its right-hand side. */
   readonly limit: number;
+  /** The distance by which it cuts off the point, in the knapsack's variables. */
   readonly efficacy: number;
 }
 
-/** Fills in the cut's coefficients. Nothing if the point's binaries hold no cover. */
+/**
+ * Chooses a cover greedily, from the binaries with the largest values, and writes its lifted cut to
+ * `cutCoefficients`. Returns nothing if the non-zero binaries hold no cover. Binaries with negative
+ * coefficients are left complemented in the knapsack.
+ */
 export function coverCut(knapsack: Knapsack, cutCoefficients: Float64Array): CoverCut | undefined {
-  const { coefficients, levels, ranges, count } = knapsack;
-  const [members, fractional]: number[][] = [[], []];
+  const { coefficients, values, ranges, count } = knapsack;
+  const cover: number[] = [];
+  const fractional: number[] = [];
   let hasSlack = false;
   for (let k = 0; k < count; k++) {
     if (ranges[k] !== 1) {
@@ -33,93 +42,105 @@ export function coverCut(knapsack: Knapsack, cutCoefficients: Float64Array): Cov
       continue;
     }
     if (coefficients[k] < 0) knapsack.complement(k);
-    if (levels[k] > 1 - INTEGRALITY) members.push(k);
-    else if (levels[k] > INTEGRALITY) fractional.push(k);
+    if (values[k] > 1 - INTEGRALITY) cover.push(k);
+    else if (values[k] > INTEGRALITY) fractional.push(k);
   }
-  fractional.sort((a, b) => levels[b] - levels[a] || coefficients[b] - coefficients[a])
-    .forEach((k) => members.push(k));
-  const room = knapsack.rhs + knapsack.error;
-  const least = (hasSlack ? SIZE_FLOOR : INTEGRALITY) * Math.abs(room) + INTEGRALITY;
-  let excess = -room;
+  fractional.sort((a, b) => values[b] - values[a] || coefficients[b] - coefficients[a]);
+  for (const k of fractional) cover.push(k);
+  const capacity = knapsack.rhs + knapsack.error;
+  // The excess must be clear of rounding. In a flow cover it becomes a coefficient, and must be larger still.
+  const minExcess = (hasSlack ? SIZE_FLOOR : INTEGRALITY) * Math.abs(capacity) + INTEGRALITY;
+  let excess = -capacity;
   let size = 0;
-  while (size < members.length && excess <= least) excess += coefficients[members[size++]];
-  if (excess <= least || !size || (!hasSlack && room <= 0)) return undefined;
-  members.length = size;
-  const limit = hasSlack
-    ? liftFlowCover(knapsack, members, excess, cutCoefficients)
-    : liftCover(knapsack, minimal(members, coefficients, excess - least), room, cutCoefficients);
+  while (size < cover.length && excess <= minExcess) excess += coefficients[cover[size++]];
+  if (excess <= minExcess || !size || (!hasSlack && capacity <= 0)) return undefined;
+  cover.length = size;
+  const limit = hasSlack ? liftFlowCover(knapsack, cover, excess, cutCoefficients) : liftCover(
+    knapsack,
+    minimalCover(cover, coefficients, excess - minExcess),
+    capacity,
+    cutCoefficients,
+  );
   let violation = -limit;
   let squares = 0;
   for (let k = 0; k < count; k++) {
-    violation += cutCoefficients[k] * levels[k];
+    violation += cutCoefficients[k] * values[k];
     squares += cutCoefficients[k] ** 2;
   }
-  return {
-    kind: hasSlack ? "flowCover" : "cover",
-    limit,
-    efficacy: violation / Math.sqrt(squares),
-  };
+  const efficacy = violation / Math.sqrt(squares);
+  return { kind: hasSlack ? "flowCover" : "cover", limit, efficacy };
 }
 
-/** Drops the members that a cover can spare, the least used first. */
-function minimal(members: number[], coefficients: Float64Array, spare: number): number[] {
-  return members.reverse().filter((k) => {
+/** Drops members whose coefficients add up to less than `spare`, starting with the last, whose values are smallest. */
+function minimalCover(cover: number[], coefficients: Float64Array, spare: number): number[] {
+  return cover.reverse().filter((k) => {
     if (coefficients[k] >= spare) return true;
     spare -= coefficients[k];
     return false;
   });
 }
 
-/** Returns the cut's limit. */
+/** Writes the binaries' coefficients in the lifted cover cut, and returns its right-hand side. */
 function liftCover(
   { coefficients, ranges, count }: Knapsack,
-  members: number[],
-  room: number,
+  cover: number[],
+  capacity: number,
   cutCoefficients: Float64Array,
 ): number {
-  const sorted = new Float64Array(members.map((k) => coefficients[k])).sort().reverse();
-  // The heaviest members are cut down to one cap, at which the cover just fits.
-  let capped = sorted.length;
-  let left = room;
-  while (capped > 1 && sorted[capped - 1] * capped < left) left -= sorted[--capped];
-  const cap = left / capped;
+  const descending = new Float64Array(cover.map((k) => coefficients[k])).sort().reverse();
+  // The largest coefficients are cut down to one cap, at which the cover just fits.
+  let cappedCount = descending.length;
+  let remaining = capacity;
+  while (cappedCount > 1 && descending[cappedCount - 1] * cappedCount < remaining) {
+    remaining -= descending[--cappedCount];
+  }
+  const cap = remaining / cappedCount;
   let total = 0;
-  const totals = sorted.map((coefficient) =>
-    (total += Math.min(coefficient, cap)) * (1 + FEASIBILITY)
-  );
+  const partialSums = descending.map((coefficient) => {
+    total += Math.min(coefficient, cap);
+    return total * (1 + FEASIBILITY);
+  });
+  // γ(a) counts the partial sums that a exceeds, which is how many members it displaces.
   for (let k = 0; k < count; k++) {
     if (ranges[k] !== 1) continue;
     let displaced = 0;
-    while (displaced < totals.length && coefficients[k] > totals[displaced]) displaced++;
+    while (displaced < partialSums.length && coefficients[k] > partialSums[displaced]) displaced++;
     cutCoefficients[k] = displaced;
   }
-  for (const k of members) cutCoefficients[k] ||= 1;
-  return members.length - 1;
+  for (const k of cover) cutCoefficients[k] ||= 1;
+  return cover.length - 1;
 }
 
-/** Returns the cut's limit, or Infinity if no member outweighs the excess. */
+/**
+ * Writes the binaries' coefficients in the lifted flow cover cut, and returns its right-hand side.
+ * That is Infinity, for no cut, if no member's coefficient is above the excess.
+ */
 function liftFlowCover(
   { coefficients, ranges, count }: Knapsack,
-  members: number[],
+  cover: number[],
   excess: number,
   cutCoefficients: Float64Array,
 ): number {
-  const heavy = new Float64Array(members.map((k) => coefficients[k]).filter((own) => own > excess))
-    .sort().reverse();
-  if (!heavy.length) return Infinity;
+  const large = cover.map((k) => coefficients[k]).filter((coefficient) => coefficient > excess);
+  if (!large.length) return Infinity;
+  const descending = new Float64Array(large).sort().reverse();
   for (let k = 0; k < count; k++) {
-    if (ranges[k] === 1) cutCoefficients[k] = lifted(coefficients[k], heavy, excess);
+    if (ranges[k] === 1) cutCoefficients[k] = liftingFunction(coefficients[k], descending, excess);
   }
   let limit = -excess;
-  for (const k of members) limit += cutCoefficients[k] = Math.min(coefficients[k], excess);
+  for (const k of cover) {
+    cutCoefficients[k] = Math.min(coefficients[k], excess);
+    limit += cutCoefficients[k];
+  }
   return limit;
 }
 
-/** The superadditive φ, for the cover's weights above its excess, in descending order. */
-function lifted(coefficient: number, heavy: Float64Array, excess: number): number {
-  for (let i = 0, total = 0;; i++) {
-    total += heavy[i];
-    if (coefficient <= total || i === heavy.length - 1) {
+/** The superadditive φ. `descending` holds those coefficients of the cover that are above its excess. */
+function liftingFunction(coefficient: number, descending: Float64Array, excess: number): number {
+  let total = 0;
+  for (let i = 0;; i++) {
+    total += descending[i];
+    if (coefficient <= total || i === descending.length - 1) {
       return i * excess + Math.max(0, coefficient - (total - excess));
     }
   }

@@ -1,50 +1,57 @@
+/** The list of all families of integer cuts, and the loop that runs them at a relaxation's point. */
 import type { Task } from "../base/task.ts";
 import type { Region } from "../problem/problem.ts";
 import type { Presolved } from "../presolve/program/presolve.ts";
-import { GomorySeparator, PathSeparator } from "./aggregation.ts";
+import type { Relaxation } from "../relax/polyhedral/relaxation.ts";
+import { CUTS } from "../settings/cuts.ts";
 import { CliqueSeparator } from "./cliques.ts";
+import { GomorySeparator } from "./gomory.ts";
 import { ImpliedBoundSeparator } from "./implications.ts";
 import { Knapsack } from "./knapsack.ts";
-import type { Relaxation } from "../relax/polyhedral/relaxation.ts";
+import { PathSeparator } from "./paths.ts";
 import { KnapsackCuts } from "./rounding.ts";
-import { LEAST_EFFICACY, Round, type Separator } from "./separator.ts";
+import { Round, type Separator } from "./separator.ts";
 import { ZeroHalfSeparator } from "./zero_half.ts";
 
-/** What a family may build on: the program, and the means to round a combination of its rows. */
-interface Kit {
+/** What a family may build on. */
+interface SeparatorContext {
   readonly program: Presolved;
-  readonly knapsack: Knapsack;
-  readonly cuts: KnapsackCuts;
+  /** Makes rounding and cover cuts of any aggregation of rows, so a family need only choose the rows. */
+  readonly knapsackCuts: KnapsackCuts;
 }
 
-/** Every family of integer cuts. */
-const FAMILIES: ((kit: Kit) => Separator)[] = [
+/** Every family of integer cuts, in the order in which they run. */
+const FAMILIES: ((context: SeparatorContext) => Separator)[] = [
   ({ program }) => new ImpliedBoundSeparator(program),
   ({ program }) => new CliqueSeparator(program),
-  ({ knapsack, cuts }) => new PathSeparator(knapsack, cuts),
-  ({ knapsack, cuts }) => new ZeroHalfSeparator(knapsack, cuts),
-  ({ knapsack, cuts }) => new GomorySeparator(knapsack, cuts),
+  ({ knapsackCuts }) => new PathSeparator(knapsackCuts),
+  ({ knapsackCuts }) => new ZeroHalfSeparator(knapsackCuts),
+  ({ knapsackCuts }) => new GomorySeparator(knapsackCuts),
 ];
 
-export const MOST_PER_ROUND = 500;
+/** The default of `settings.cuts.maxPerRound`. */
+export const MOST_PER_ROUND: number = CUTS.maxPerRound;
 
-/** Runs every family of integer cuts at a relaxation's point, and adds the best that they find. */
+/** The separators of one relaxation. Their cuts are globally valid, even when they are found at a node. */
 export class IntegerCuts {
   private readonly knapsack: Knapsack;
   private readonly separators: Separator[];
 
   constructor(private readonly relaxation: Relaxation) {
     const { program, lp } = relaxation;
-    const knapsack = this.knapsack = new Knapsack(program, lp);
-    const kit = { program, knapsack, cuts: new KnapsackCuts(knapsack) };
-    this.separators = FAMILIES.map((make) => make(kit));
+    this.knapsack = new Knapsack(program, lp);
+    const context = { program, knapsackCuts: new KnapsackCuts(this.knapsack) };
+    this.separators = FAMILIES.map((create) => create(context));
   }
 
-  /** Every cut found. `box` must hold everywhere in the tree. */
-  *find(box: Region, longest?: number): Task<Round> {
-    const round = new Round(this.relaxation, box, longest);
+  /**
+   * Runs every family, and returns the round with all its candidates. `box` must bound the columns
+   * everywhere in the tree. `maxLength` limits the entries of a cut.
+   */
+  *find(box: Region, maxLength?: number): Task<Round> {
+    const round = new Round(this.relaxation, box, maxLength);
     if (round.lp.isStale) round.lp.begin();
-    this.knapsack.begin(round);
+    this.knapsack.startRound(round);
     for (const separator of this.separators) {
       separator.separate(round);
       yield;
@@ -52,14 +59,15 @@ export class IntegerCuts {
     return round;
   }
 
-  /** Returns how many cuts were added. */
-  *separate(box: Region, most: number = MOST_PER_ROUND, longest?: number): Task<number> {
+  /** Adds the best new cuts to the LP, and the violated ones of the pool. Returns how many in all. */
+  *separate(box: Region, maxCount?: number, maxLength?: number): Task<number> {
     const { pool, z } = this.relaxation;
-    const chosen = (yield* this.find(box, longest)).select(most);
-    const woken = pool.wake(z, 100 * LEAST_EFFICACY);
+    const round = yield* this.find(box, maxLength);
+    const chosen = round.select(maxCount ?? round.settings.maxPerRound);
+    const reactivated = pool.reactivate(z, round.settings.minReturnEfficacy);
     for (const { ids, coefficients, limit, kind } of chosen) {
       pool.add(ids, coefficients, limit, kind);
     }
-    return chosen.length + woken;
+    return chosen.length + reactivated;
   }
 }

@@ -1,137 +1,160 @@
 /**
- * Cuts of a mixed knapsack  Σ a[k]·y[k] ≤ b + s,  with whole y and the continuous slack s ≥ 0.
- *
- * Mixed-integer rounding (Marchand and Wolsey, 2001), after dividing by some δ, with f = frac(b):
+ * Separates an aggregation of rows by complemented mixed-integer rounding (Marchand and Wolsey, 2001).
+ * `Knapsack` first restates it as  Σ a[k]·y[k] ≤ b + s,  with integers y ≥ 0, and a slack s ≥ 0 that
+ * sums the continuous terms with negative coefficients. After division by some δ, with f = frac(b),
+ * the cut is
  *
  *     Σ (⌊a⌋ + max(0, frac(a) − f)/(1 − f))·y ≤ ⌊b⌋ + s/(1 − f)
  *
- * Where the whole entries are binary, a cover from `covers.ts` may be deeper.
+ * Where the integers are binary, a cover cut from `covers.ts` may be deeper. The efficacy of a cut
+ * is the distance by which it cuts off the LP's point.
  */
 import { INTEGRALITY, SIZE_FLOOR } from "../base/tolerances.ts";
 import type { CutKind } from "../problem/record/result.ts";
+import type { Aggregation } from "./aggregation.ts";
 import { coverCut } from "./covers.ts";
 import type { Knapsack } from "./knapsack.ts";
-import { LEAST_EFFICACY } from "./separator.ts";
 
-/** Nearer to a whole number, the right side gives a weak cut, or one that magnifies errors. */
-const LEAST_FRACTION = 0.01;
-const MOST_DIVISORS = 6;
-/** A divisor must leave the right side below this, or its fraction means nothing. */
-const LARGEST_QUOTIENT = 1e6;
+/** A divisor must leave the right-hand side below this, or too few digits of its fraction are left. */
+const MAX_QUOTIENT = 1e6;
 
+/** Finds the cuts of one knapsack after another, and offers them to the knapsack's round. */
 export class KnapsackCuts {
+  /** By entry of the knapsack: its coefficient in the cut that was last built. */
   private cutCoefficients = new Float64Array(0);
-  private limit = 0;
-  private readonly inside: number[] = [];
+  /** The integer entries that lie strictly between their bounds at the point. */
+  private readonly interior: number[] = [];
+  /** The divisors that have been tried, and the best of them. */
   private readonly divisors: number[] = [];
-  /** The continuous slack at the point, and its squared length. */
+  private bestDivisor = 0;
+  /** The slack s at the point, and the sum of the squares of its coefficients. */
   private slack = 0;
   private slackSquares = 0;
 
-  constructor(private readonly knapsack: Knapsack) {}
+  constructor(readonly knapsack: Knapsack) {}
 
-  /** Offers the better cut of each side of the equation. `kind` names a rounding cut, and `divisor` is one to try. True if there was any. */
-  separate(kind: CutKind, divisor?: number): boolean {
-    const isCut = this.separateSide(1, kind, divisor);
-    return this.separateSide(-1, kind, divisor) || isCut;
+  /**
+   * Reads the aggregation's equation as an inequality in each direction, and offers the cuts of both.
+   * Returns whether any was accepted. Rounding cuts are labelled `kind`, and only the kind "rounding"
+   * also tries covers. `firstDivisor` is tried besides the usual ones.
+   */
+  separate(aggregation: Aggregation, kind: CutKind, firstDivisor = 0): boolean {
+    let isFound = false;
+    for (let sign = 1; sign >= -1; sign -= 2) {
+      if (!this.knapsack.build(aggregation, sign)) continue;
+      if (this.separateKnapsack(kind, firstDivisor)) isFound = true;
+    }
+    return isFound;
   }
 
-  private separateSide(sign: number, kind: CutKind, given?: number): boolean {
-    const { knapsack, inside } = this;
-    if (!knapsack.substitute(sign)) return false;
-    if (this.cutCoefficients.length < knapsack.count) {
-      this.cutCoefficients = new Float64Array(2 * knapsack.count);
-    }
-    const { coefficients, levels, firstWhole, count } = knapsack;
-    this.slack = this.slackSquares = inside.length = 0;
-    for (let k = 0; k < firstWhole; k++) {
+  private separateKnapsack(kind: CutKind, firstDivisor: number): boolean {
+    const { knapsack, interior } = this;
+    const { coefficients, values, ranges, firstInteger, count } = knapsack;
+    const { minEfficacy } = knapsack.settings;
+    if (this.cutCoefficients.length < count) this.cutCoefficients = new Float64Array(2 * count);
+    this.slack = 0;
+    this.slackSquares = 0;
+    for (let k = 0; k < firstInteger; k++) {
       if (coefficients[k] >= 0) continue;
-      this.slack -= coefficients[k] * levels[k];
+      this.slack -= coefficients[k] * values[k];
       this.slackSquares += coefficients[k] * coefficients[k];
     }
-    let largest = 0;
-    for (let k = firstWhole; k < count; k++) {
-      if (levels[k] > INTEGRALITY && levels[k] < knapsack.ranges[k] - INTEGRALITY) {
-        inside.push(k);
-        largest += Math.abs(coefficients[k]);
+    interior.length = 0;
+    // No cut can gain more than the total size of the interior coefficients, and the slack counts against it.
+    let maxGain = 0;
+    for (let k = firstInteger; k < count; k++) {
+      if (values[k] > INTEGRALITY && values[k] < ranges[k] - INTEGRALITY) {
+        interior.push(k);
+        maxGain += Math.abs(coefficients[k]);
       }
     }
-    // No rounding gains more than the fractional entries weigh.
-    if (this.slack >= largest) return false;
-    const [divisor, efficacy] = this.bestDivisor(given);
-    if (efficacy > LEAST_EFFICACY) this.round(divisor);
-    const isCut = efficacy > LEAST_EFFICACY &&
-      knapsack.offer(this.cutCoefficients, this.limit, kind);
-    const cover = kind === "rounding" && coverCut(knapsack, this.cutCoefficients);
-    const isDeeper = cover &&
-      cover.efficacy > Math.max(efficacy, LEAST_EFFICACY) * (1 + SIZE_FLOOR);
-    return (isDeeper && knapsack.offer(this.cutCoefficients, cover.limit, cover.kind)) || isCut;
+    if (this.slack >= maxGain) return false;
+    const efficacy = this.chooseRounding(firstDivisor);
+    const isRounded = efficacy > minEfficacy && this.offerRounding(this.bestDivisor, kind);
+    const cover = kind === "rounding" ? coverCut(knapsack, this.cutCoefficients) : undefined;
+    if (!cover || !isDeeper(cover.efficacy, Math.max(efficacy, minEfficacy))) return isRounded;
+    return knapsack.offer(this.cutCoefficients, cover.limit, cover.kind) || isRounded;
   }
 
-  /** Tries the weights of the fractional entries, halves of the best, and complementing each. */
-  private bestDivisor(given?: number): [divisor: number, efficacy: number] {
-    const { knapsack, inside, divisors } = this;
-    let best = given ?? 0;
-    let most = given ? Math.max(0, this.roundingEfficacy(given)) : 0;
+  /**
+   * Tries the interior coefficients as divisors, then a half, a quarter and an eighth of the best, and
+   * then complementing each interior entry. Sets `bestDivisor` and returns its efficacy, or 0.
+   */
+  private chooseRounding(firstDivisor: number): number {
+    const { knapsack, interior, divisors } = this;
+    const { maxDivisors } = knapsack.settings;
+    let best = firstDivisor;
+    let bestEfficacy = firstDivisor ? Math.max(0, this.efficacyWith(firstDivisor)) : 0;
     divisors.length = 0;
-    for (let i = 0; i < inside.length && divisors.length < MOST_DIVISORS; i++) {
-      const divisor = Math.abs(knapsack.coefficients[inside[i]]);
+    for (let i = 0; i < interior.length && divisors.length < maxDivisors; i++) {
+      const divisor = Math.abs(knapsack.coefficients[interior[i]]);
       if (divisors.includes(divisor)) continue;
       divisors.push(divisor);
-      const efficacy = this.roundingEfficacy(divisor);
-      if (efficacy > most) {
+      const efficacy = this.efficacyWith(divisor);
+      if (efficacy > bestEfficacy) {
         best = divisor;
-        most = efficacy;
+        bestEfficacy = efficacy;
       }
     }
-    if (most === 0) return [0, 0];
-    for (let divisor = best / 2, halvings = 0; halvings < 3; halvings++, divisor /= 2) {
-      const efficacy = this.roundingEfficacy(divisor);
-      if (efficacy > most * (1 + SIZE_FLOOR)) [best, most] = [divisor, efficacy];
+    if (bestEfficacy === 0) return 0;
+    this.bestDivisor = best;
+    for (let parts = 2; parts <= 8; parts *= 2) {
+      const efficacy = this.efficacyWith(best / parts);
+      if (!isDeeper(efficacy, bestEfficacy)) continue;
+      this.bestDivisor = best / parts;
+      bestEfficacy = efficacy;
     }
-    for (let i = 0; i < inside.length && i < 2 * MOST_DIVISORS; i++) {
-      if (knapsack.ranges[inside[i]] === Infinity) continue;
-      knapsack.complement(inside[i]);
-      const efficacy = this.roundingEfficacy(best);
-      if (efficacy > most * (1 + SIZE_FLOOR)) most = efficacy;
-      else knapsack.complement(inside[i]);
+    for (let i = 0; i < interior.length && i < 2 * maxDivisors; i++) {
+      if (knapsack.ranges[interior[i]] === Infinity) continue;
+      knapsack.complement(interior[i]);
+      const efficacy = this.efficacyWith(this.bestDivisor);
+      if (isDeeper(efficacy, bestEfficacy)) bestEfficacy = efficacy;
+      else knapsack.complement(interior[i]);
     }
-    return [best, most];
+    return bestEfficacy;
   }
 
-  private roundingEfficacy(divisor: number): number {
-    const { coefficients, levels, firstWhole, count, rhs, error } = this.knapsack;
+  /** The efficacy of the rounding cut for a divisor, in the knapsack's variables, or 0 if the cut is unsafe. */
+  private efficacyWith(divisor: number): number {
+    const { coefficients, values, firstInteger, count, rhs, error, settings } = this.knapsack;
     const quotient = (rhs + error) / divisor;
     const fraction = quotient - Math.floor(quotient);
-    if (
-      !(Math.abs(quotient) < LARGEST_QUOTIENT) || fraction < LEAST_FRACTION ||
-      fraction > 1 - LEAST_FRACTION
-    ) return 0;
-    const factor = 1 / (divisor * (1 - fraction));
-    let excess = -Math.floor(quotient) - this.slack * factor;
-    let squares = this.slackSquares * factor * factor;
-    for (let k = firstWhole; k < count; k++) {
+    if (!(Math.abs(quotient) < MAX_QUOTIENT)) return 0;
+    if (fraction < settings.minFraction || fraction > 1 - settings.minFraction) return 0;
+    const slackFactor = 1 / (divisor * (1 - fraction));
+    let violation = -Math.floor(quotient) - this.slack * slackFactor;
+    let squares = this.slackSquares * slackFactor * slackFactor;
+    for (let k = firstInteger; k < count; k++) {
       const cutCoefficient = rounded(coefficients[k] / divisor, fraction);
-      excess += cutCoefficient * levels[k];
+      violation += cutCoefficient * values[k];
       squares += cutCoefficient * cutCoefficient;
     }
-    return excess / Math.sqrt(squares) || 0;
+    return violation / Math.sqrt(squares) || 0;
   }
 
-  private round(divisor: number): void {
-    const { coefficients, firstWhole, count, rhs, error } = this.knapsack;
+  /** Builds the rounding cut for a divisor, and returns whether the round has accepted it. */
+  private offerRounding(divisor: number, kind: CutKind): boolean {
+    const { coefficients, firstInteger, count, rhs, error } = this.knapsack;
     const quotient = (rhs + error) / divisor;
-    const fraction = quotient - (this.limit = Math.floor(quotient));
+    const limit = Math.floor(quotient);
+    const fraction = quotient - limit;
     for (let k = 0; k < count; k++) {
       const coefficient = coefficients[k] / divisor;
-      this.cutCoefficients[k] = k < firstWhole
+      this.cutCoefficients[k] = k < firstInteger
         ? Math.min(coefficient, 0) / (1 - fraction)
         : rounded(coefficient, fraction);
     }
+    return this.knapsack.offer(this.cutCoefficients, limit, kind);
   }
 }
 
+/** An integer's coefficient in the cut, given the fraction of the right-hand side. */
 function rounded(coefficient: number, fraction: number): number {
   const floor = Math.floor(coefficient);
   return floor + Math.max(0, coefficient - floor - fraction) / (1 - fraction);
+}
+
+/** Whether one efficacy beats another by more than a negligible share. */
+function isDeeper(efficacy: number, other: number): boolean {
+  return efficacy > other * (1 + SIZE_FLOOR);
 }

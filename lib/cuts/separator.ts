@@ -1,108 +1,114 @@
-/** What every family of integer cuts reads, and where it hands in what it finds. */
+/**
+ * The interface of a family of integer cuts, and the separation round in which it works. A round
+ * shows the LP's point, collects the cuts that are offered, and selects among them by efficacy and
+ * parallelism (Achterberg, 2007).
+ */
 import { CANCELLED_ENTRY, SparseVector } from "../algebra/sparse/sparse_vector.ts";
 import { SUM_ERROR } from "../base/rounding.ts";
 import type { Region } from "../problem/problem.ts";
 import type { CutKind } from "../problem/record/result.ts";
 import type { Presolved } from "../presolve/program/presolve.ts";
 import type { DualSimplex } from "../relax/lp/dual_simplex.ts";
-import { type CutRow, efficacyOf } from "../relax/polyhedral/cut_pool.ts";
+import { type Cut, efficacyOf } from "../relax/polyhedral/cut_pool.ts";
 import type { Relaxation } from "../relax/polyhedral/relaxation.ts";
+import type { Settings } from "../settings/settings.ts";
 
-/** A family of cuts. Its cuts hold at every point of the program within the round's box. */
+/** A family of cuts. To add one, implement this and list it in `integer_cuts.ts`. */
 export interface Separator {
+  /** Hands cuts to `round.offer`. Each must hold at every feasible point within `round.box`. */
   separate(round: Round): void;
 }
 
-export interface Candidate extends Pick<CutRow, "ids" | "coefficients" | "limit" | "kind"> {
+/** A cut that a round has accepted. */
+export interface Candidate extends Cut {
+  /** The distance by which it cuts off the LP's point. */
   readonly efficacy: number;
 }
 
-/** A cut must keep this distance from the point. */
-export const LEAST_EFFICACY = 1e-4;
-/** Weights this far below a cut's largest are relaxed away. If they cannot be, the cut is too uneven to use. */
-const WIDEST_CUT = 1e6;
-/** Of two cuts whose normals have a larger cosine, only the deeper is taken. */
-const MOST_PARALLEL = 0.9;
-/** What each term takes from a cut's score, as it slows every pivot. */
-const LENGTH_PENALTY = 0.02;
-/** A cut may have this many entries, and this share of the columns more. */
-const DENSE_LENGTH = 50;
-const DENSE_SHARE = 0.1;
-/** Taking in a cut and ranking it cost about this much, and this much for each entry. */
 const WORK_PER_OFFER = 500;
-const WORK_PER_ENTRY = 30;
 
-/** One round of separation, at the LP's point. */
+/** One round of separation, at the point of a relaxation's LP. */
 export class Round {
   readonly candidates: Candidate[] = [];
   readonly lp: DualSimplex;
   readonly program: Presolved;
+  readonly settings: Settings["cuts"];
+  /** The discrete columns that lie between two of their values. */
   readonly fractional: readonly number[];
+  private readonly maxLength: number;
 
-  /** `box` holds bounds on the columns that are valid everywhere in the tree. */
-  constructor(
-    relaxation: Relaxation,
-    readonly box: Region,
-    private readonly longest = DENSE_LENGTH + DENSE_SHARE * relaxation.lp.n,
-  ) {
+  /** `box` bounds the columns everywhere in the tree. Cuts with more than `maxLength` entries are refused. */
+  constructor(relaxation: Relaxation, readonly box: Region, maxLength?: number) {
     this.lp = relaxation.lp;
     this.program = relaxation.program;
+    this.settings = this.program.settings.cuts;
     this.fractional = relaxation.fractional;
+    this.maxLength = maxLength ??
+      this.settings.longCutLength + this.settings.maxDensity * this.lp.n;
   }
 
-  /** Takes `row'z <= limit` if it is sound and cuts off the point. */
+  /** Counts work towards the LP's, on which the search's budgets are drawn. */
+  addWork(work: number): void {
+    this.lp.lu.work += work;
+  }
+
+  /**
+   * Offers the cut  row'z ≤ limit,  and returns whether it became a candidate. Fixed columns and tiny
+   * coefficients are first replaced by the least values of their terms, which keeps the cut valid.
+   */
   offer(row: SparseVector, limit: number, kind: CutKind): boolean {
     const { places, values, count } = row;
     const { lower, upper } = this.box;
-    let largest = 0;
-    this.lp.lu.work += WORK_PER_OFFER + WORK_PER_ENTRY * count;
-    for (let k = 0; k < count; k++) largest = Math.max(largest, Math.abs(values[places[k]]));
-    const ids: number[] = [];
+    const { maxDynamism, minEfficacy } = this.settings;
+    this.addWork(WORK_PER_OFFER + 30 * count);
+    const largest = row.maxNorm();
+    const kept: number[] = [];
     for (let k = 0; k < count; k++) {
       const j = places[k];
-      if (Math.abs(values[j]) * WIDEST_CUT >= largest && lower[j] < upper[j]) ids.push(j);
+      if (Math.abs(values[j]) * maxDynamism >= largest && lower[j] < upper[j]) kept.push(j);
       else if (values[j] !== CANCELLED_ENTRY && values[j] !== 0) {
-        const least = values[j] * (values[j] > 0 ? lower[j] : upper[j]);
-        limit -= least - SUM_ERROR * Math.abs(least);
+        const minTerm = values[j] * (values[j] > 0 ? lower[j] : upper[j]);
+        limit -= minTerm - SUM_ERROR * Math.abs(minTerm);
       }
     }
-    if (!ids.length || ids.length > this.longest || !(limit < Infinity)) {
-      return false;
-    }
-    const coefficients = new Float64Array(ids.length);
-    for (let k = 0; k < ids.length; k++) coefficients[k] = values[ids[k]];
-    const cut = { ids: new Int32Array(ids), coefficients, limit, kind, efficacy: 0 };
+    if (!kept.length || kept.length > this.maxLength || !(limit < Infinity)) return false;
+    const coefficients = new Float64Array(kept.length);
+    for (let k = 0; k < kept.length; k++) coefficients[k] = values[kept[k]];
+    const cut = { ids: new Int32Array(kept), coefficients, limit, kind, efficacy: 0 };
     cut.efficacy = efficacyOf(cut, this.lp.values);
-    return cut.efficacy > LEAST_EFFICACY && this.candidates.push(cut) > 0;
+    if (!(cut.efficacy > minEfficacy)) return false;
+    this.candidates.push(cut);
+    return true;
   }
 
-  /** The best candidates, deep and short ones first, of which no two are nearly parallel. */
-  select(most: number): Candidate[] {
-    const { n } = this.lp;
-    const score = ({ efficacy, ids }: Candidate) => efficacy / (1 + ids.length * LENGTH_PENALTY);
+  /** Up to `maxCount` candidates, deep and short ones first, of which no two are nearly parallel. */
+  select(maxCount: number): Candidate[] {
+    const { longCutLength, maxParallelism } = this.settings;
+    const score = ({ efficacy, ids }: Candidate): number =>
+      efficacy / (1 + ids.length / longCutLength);
     const chosen: Candidate[] = [];
-    /** Pairs of a chosen cut, and the column's weight in its normal. */
-    const byColumn: (number[] | undefined)[] = new Array(n);
+    // By column, packed in pairs: the index of a chosen cut, and the column's entry in its unit normal.
+    const normals: (number[] | undefined)[] = new Array(this.lp.n);
+    // By chosen cut: its cosine with the candidate at hand.
     const cosines = new SparseVector();
+    const isParallel = (other: number): boolean => cosines.values[other] > maxParallelism;
     for (const cut of this.candidates.sort((a, b) => score(b) - score(a))) {
       const { ids, coefficients } = cut;
-      const length = Math.sqrt(
-        coefficients.reduce((sum, coefficient) => sum + coefficient * coefficient, 0),
-      );
-      cosines.clear(most);
+      const norm = Math.sqrt(coefficients.reduce((sum, entry) => sum + entry * entry, 0));
+      cosines.clear(maxCount);
       for (let k = 0; k < ids.length; k++) {
-        const pairs = byColumn[ids[k]];
+        const pairs = normals[ids[k]];
         for (let e = 0; pairs && e < pairs.length; e += 2) {
-          cosines.add(pairs[e], pairs[e + 1] * coefficients[k] / length);
+          cosines.add(pairs[e], pairs[e + 1] * coefficients[k] / norm);
         }
       }
-      if (
-        cosines.places.subarray(0, cosines.count).some((other) =>
-          cosines.values[other] > MOST_PARALLEL
-        )
-      ) continue;
-      ids.forEach((j, k) => (byColumn[j] ??= []).push(chosen.length, coefficients[k] / length));
-      if (chosen.push(cut) === most) break;
+      if (cosines.places.subarray(0, cosines.count).some(isParallel)) continue;
+      ids.forEach((j, k) => {
+        normals[j] ??= [];
+        normals[j].push(chosen.length, coefficients[k] / norm);
+      });
+      chosen.push(cut);
+      if (chosen.length === maxCount) break;
     }
     return chosen;
   }

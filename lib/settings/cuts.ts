@@ -1,2 +1,40 @@
-/** The tuning numbers of cutting planes: how they are found, chosen and dropped. */
-export const CUTS = {};
+/**
+ * The tuning numbers of cutting planes: how they are found, chosen and dropped. The efficacy of a
+ * cut is the Euclidean distance by which it cuts off the LP's point, in scaled columns.
+ */
+export const CUTS = {
+  /** A round at the root adds at most this many new integer cuts. */
+  maxPerRound: 500,
+  /** A new cut needs at least this efficacy. */
+  minEfficacy: 1e-4,
+  /** A cut that has left the LP needs this efficacy to come back. */
+  minReturnEfficacy: 1e-2,
+  /** If the cosine between two cuts is above this, only the better one is added. */
+  maxParallelism: 0.9,
+  /** The largest ratio between the coefficients of one cut. Beyond it, pivots lose too many digits. */
+  maxDynamism: 1e6,
+  /** A cut with this many entries is long: it slows every iteration, and counts half in the ranking. */
+  longCutLength: 50,
+  /** At the root, a cut may exceed `longCutLength` by this share of the number of columns. */
+  maxDensity: 0.1,
+  /** Building, rounding or ranking a cut is taken to cost this much work for each entry. */
+  workPerEntry: 40,
+  /** The clique and zero-half separators may each take about this much work in a round. */
+  maxSeparatorWork: 3e6,
+  /** The Gomory and zero-half separators each round at most this many aggregations in a round. */
+  maxAggregations: 100,
+  /** The Gomory separator gives up after this many tableau rows in succession that yield no cut. */
+  maxGomoryFailures: 8,
+  /** The path separator aggregates at most this many rows. */
+  maxPathLength: 6,
+  /** Mixed-integer rounding tries this many divisors, and complements twice as many variables. */
+  maxDivisors: 6,
+  /** A right-hand side nearer than this to an integer is not rounded, since its cut would be weak or unstable. */
+  minFraction: 0.01,
+  /** In the tree, a cut may leave the LP once it has been slack at this many nodes in a row. */
+  maxAge: 10,
+  /** Old cuts leave only when they are this share of the LP's rows, since that forces a refactorisation. */
+  purgeShare: 0.1,
+  /** The pool keeps at most this many integer cuts that have left the LP. */
+  maxInactive: 2000,
+};

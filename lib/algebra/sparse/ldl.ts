@@ -4,81 +4,90 @@
  *     [ P   J' ]
  *     [ J  −Q  ]      with P and Q diagonal and positive,
  *
- * by a sparse L·D·L'. Such a quasi-definite matrix can be factored in any order (Vanderbei, 1995),
- * so the order is chosen once, by minimum degree, and only the numbers change.
+ * by a sparse L·D·L' factorisation and iterative refinement. It is the Newton system of the interior
+ * point method. Such a quasi-definite matrix can be factored in any order (Vanderbei, 1995), so the
+ * order is chosen once, by minimum degree, and only the numbers change. The unknowns are called
+ * nodes: first the n columns of J, then its rows.
  */
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
-import { FINE_FEASIBILITY } from "../../base/tolerances.ts";
-import { type Jacobian, minimumDegree } from "./ordering.ts";
-import type { Pool } from "./pool.ts";
+import { FINE_FEASIBILITY, ROW_ROUNDING } from "../../base/tolerances.ts";
+import { type Elimination, type Jacobian, minimumDegree } from "./ordering.ts";
 
-/** What is added to each pivot, away from 0. Refinement takes its effect out again. */
+/** Each pivot is moved this far away from 0. Refinement takes the effect out again. */
 const REGULARISATION = 1e-12;
-/** A pivot below this share of the terms that made it is only their rounding, and is raised to that. */
-const CANCELLED = 1e-14;
-const REFINEMENTS = 2;
+/** A solution gets at most this many steps of iterative refinement. */
+const MAX_REFINEMENTS = 2;
 
+/** A system with a fixed pattern. Set `diagonal` and J's coefficients, then call `factor` and `solve`. */
 export class QuasiDefinite {
-  /** P, and then −Q. The caller sets it, and J's entries, before `factor`. */
+  /** By node: P, and then −Q. */
   readonly diagonal: Float64Array;
-  /** Arithmetic in one factorisation. */
-  readonly cost: number;
-  private readonly place: Int32Array;
-  /** L by column, in the order of elimination, and where each entry of J lies in it. */
+  /** The nodes in the order of elimination, and by node its position in that order. */
+  private readonly order: number[];
+  private readonly positionOf: Int32Array;
+  /** L below the diagonal in compressed column form, numbered by position, with sorted ids. */
   private readonly starts: Int32Array;
   private readonly ids: Int32Array;
   private readonly values: Float64Array;
+  /** By entry of J: its index in `values`. */
   private readonly targets: Int32Array;
+  /** By position: the entry of D, and the total size of the terms that were subtracted from it. */
   private readonly pivots: Float64Array;
-  /** By pivot: the total size of what elimination has taken from it. */
   private readonly sizes: Float64Array;
-  private readonly work: Float64Array;
+  /** Scratch vectors: the first by position, the second by node. */
+  private readonly permuted: Float64Array;
   private readonly residual: Float64Array;
 
-  /** Nothing if one factorisation would take more arithmetic than `budget`. */
+  /** Orders the system. Returns nothing if one factorisation would take more work than `budget`. */
   static *of(n: number, jacobian: Jacobian, budget: number): Task<QuasiDefinite | undefined> {
     const elimination = yield* minimumDegree(n, jacobian, budget);
-    return elimination && new QuasiDefinite(n, jacobian, elimination.order, elimination.patterns);
+    return elimination && new QuasiDefinite(n, jacobian, elimination);
   }
 
   private constructor(
     private readonly n: number,
     private readonly jacobian: Jacobian,
-    private readonly order: number[],
-    patterns: Pool,
+    { order, patterns }: Elimination,
   ) {
     const size = order.length;
-    [this.diagonal, this.pivots, this.sizes, this.work, this.residual] = [0, 1, 2, 3, 4].map(() =>
-      new Float64Array(size)
-    );
-    const place = this.place = new Int32Array(size);
-    order.forEach((node, k) => place[node] = k);
-    const starts = this.starts = new Int32Array(size + 1);
-    order.forEach((node, k) => starts[k + 1] = starts[k] + patterns.lengthOf(node));
-    const ids = this.ids = new Int32Array(starts[size]);
-    this.cost = 0;
+    const positionOf = new Int32Array(size);
+    const starts = new Int32Array(size + 1);
+    order.forEach((node, k) => {
+      positionOf[node] = k;
+      starts[k + 1] = starts[k] + patterns.lengthOf(node);
+    });
+    // Each column is sorted by insertion, since most have only a few entries.
+    const ids = new Int32Array(starts[size]);
     for (let k = 0; k < size; k++) {
-      const length = patterns.lengthOf(order[k]);
-      for (let e = 0; e < length; e++) {
-        const i = place[patterns.ids[patterns.starts[order[k]] + e]];
+      for (let e = 0; e < starts[k + 1] - starts[k]; e++) {
+        const i = positionOf[patterns.ids[patterns.starts[order[k]] + e]];
         let at = starts[k] + e;
         for (; at > starts[k] && ids[at - 1] > i; at--) ids[at] = ids[at - 1];
         ids[at] = i;
       }
-      this.cost += (length + 4) ** 2;
     }
-    this.values = new Float64Array(ids.length);
     this.targets = new Int32Array(jacobian.ids.length);
     for (let i = n; i < size; i++) {
       for (let e = jacobian.starts[i - n]; e < jacobian.starts[i - n + 1]; e++) {
-        const other = place[jacobian.ids[e]];
-        let at = starts[Math.min(place[i], other)];
-        while (ids[at] !== Math.max(place[i], other)) at++;
+        const other = positionOf[jacobian.ids[e]];
+        let at = starts[Math.min(positionOf[i], other)];
+        while (ids[at] !== Math.max(positionOf[i], other)) at++;
         this.targets[e] = at;
       }
     }
+    this.order = order;
+    this.positionOf = positionOf;
+    this.starts = starts;
+    this.ids = ids;
+    this.values = new Float64Array(ids.length);
+    this.diagonal = new Float64Array(size);
+    this.pivots = new Float64Array(size);
+    this.sizes = new Float64Array(size);
+    this.permuted = new Float64Array(size);
+    this.residual = new Float64Array(size);
   }
 
+  /** Computes L and D from the present `diagonal` and the present coefficients of J. */
   *factor(): Task<void> {
     const { order, values, pivots, targets, diagonal } = this;
     const { coefficients } = this.jacobian;
@@ -92,20 +101,21 @@ export class QuasiDefinite {
     }
   }
 
-  /** Returns the column at which it has paused. */
+  /** Right-looking elimination from column k until it is time to pause. Returns the next column. */
   private eliminateFrom(k: number): number {
     const { n, order, starts, ids, values, pivots, sizes } = this;
     for (let work = 0; k < order.length && work < 4 * WORK_PER_PAUSE; k++) {
       const sign = order[k] < n ? 1 : -1;
-      const pivot = pivots[k] = sign *
-        (Math.max(sign * pivots[k], CANCELLED * sizes[k]) + REGULARISATION);
+      // A pivot that has cancelled is raised to its rounding error, so that it keeps its sign.
+      const pivot = sign * (Math.max(sign * pivots[k], ROW_ROUNDING * sizes[k]) + REGULARISATION);
+      pivots[k] = pivot;
       const end = starts[k + 1];
       for (let e = starts[k]; e < end; e++) {
         const i = ids[e];
         const factor = values[e] / pivot;
         pivots[i] -= factor * values[e];
         sizes[i] += Math.abs(factor * values[e]);
-        // The rest of this column's pattern lies within that of column i, and in the dense tail is all of it.
+        // The rest of column k's pattern lies within column i's. Equal lengths spare the search.
         if (starts[i + 1] - starts[i] === end - e - 1) {
           for (let f = e + 1, at = starts[i]; f < end; f++, at++) values[at] -= factor * values[f];
         } else {
@@ -121,11 +131,13 @@ export class QuasiDefinite {
     return k;
   }
 
+  /** Writes the solution for `rhs` to `result`. Both are by node. */
   solve(rhs: Float64Array, result: Float64Array): void {
-    const { n, residual, diagonal, jacobian: { starts, ids, coefficients } } = this;
+    const { n, residual, diagonal } = this;
+    const { starts, ids, coefficients } = this.jacobian;
     result.fill(0);
     this.addSolution(rhs, result);
-    for (let pass = 0; pass < REFINEMENTS; pass++) {
+    for (let pass = 0; pass < MAX_REFINEMENTS; pass++) {
       for (let i = 0; i < rhs.length; i++) residual[i] = rhs[i] - diagonal[i] * result[i];
       for (let i = n; i < rhs.length; i++) {
         for (let e = starts[i - n]; e < starts[i - n + 1]; e++) {
@@ -142,19 +154,24 @@ export class QuasiDefinite {
     }
   }
 
+  /** Solves with the factors, by forward and back substitution, and adds the solution to `result`. */
   private addSolution(rhs: Float64Array, result: Float64Array): void {
-    const { place, starts, ids, values, pivots, work } = this;
-    const size = place.length;
-    for (let i = 0; i < size; i++) work[place[i]] = rhs[i];
+    const { positionOf, starts, ids, values, pivots, permuted } = this;
+    const size = positionOf.length;
+    for (let i = 0; i < size; i++) permuted[positionOf[i]] = rhs[i];
     for (let k = 0; k < size; k++) {
-      const value = work[k];
-      for (let e = starts[k], end = starts[k + 1]; e < end; e++) work[ids[e]] -= values[e] * value;
+      const value = permuted[k];
+      for (let e = starts[k], end = starts[k + 1]; e < end; e++) {
+        permuted[ids[e]] -= values[e] * value;
+      }
     }
     for (let k = size - 1; k >= 0; k--) {
-      let value = work[k] / pivots[k];
-      for (let e = starts[k], end = starts[k + 1]; e < end; e++) value -= values[e] * work[ids[e]];
-      work[k] = value;
+      let value = permuted[k] / pivots[k];
+      for (let e = starts[k], end = starts[k + 1]; e < end; e++) {
+        value -= values[e] * permuted[ids[e]];
+      }
+      permuted[k] = value;
     }
-    for (let i = 0; i < size; i++) result[i] += work[place[i]];
+    for (let i = 0; i < size; i++) result[i] += permuted[positionOf[i]];
   }
 }

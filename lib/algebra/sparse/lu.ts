@@ -1,75 +1,84 @@
 /**
- * Solves with a basis, and updates its factors by Forrest and Tomlin's method (1972):
+ * Solves with a simplex basis B, and updates its LU factors by Forrest and Tomlin's method (1972):
  *
  *     B⁻¹ = U⁻¹ · R[k] ⋯ R[1] · L⁻¹
  *
- * An exchange retires the leaving slot and gives the entering column a new last one, with a row
- * eta R that moves the retired row there. An added row gets a slot and an eta in the same way.
- * Nothing is ever erased: a retired slot has an inverse pivot of 0. So updates can be taken back.
+ * A slot is a position in the pivot order, and holds one basic variable (see `factors.ts`). A basis
+ * change retires the leaving slot and gives the entering column a new last one, with a row eta R that
+ * moves the retired row there. An added row gets a slot and an eta in the same way. Nothing is ever
+ * erased: a retired slot has an inverse pivot of 0. So updates can be rolled back.
  *
- * A solve marks its non-zeros in a bit set, and visits only those, in the order of the slots.
+ * The caller builds a right-hand side with `load`, and `ftran` or `btran` consumes it. A solve marks
+ * its non-zeros in a bit set, and visits only those, in the order of the slots.
  */
 import { grown } from "../../base/lists.ts";
+import { EntryLists } from "./entry_lists.ts";
 import { Factors } from "./factors.ts";
-import { EntryLists, type SparseVector } from "./sparse_vector.ts";
+import { DROP_TOLERANCE } from "./markowitz.ts";
+import type { SparseVector } from "./sparse_vector.ts";
 
-/** Smaller entries of a result are dropped, unless the caller asks for all. */
-const NEGLIGIBLE = 1e-14;
-/** Where results have been filling this share of the slots, all slots are visited. */
-const DENSE_SHARE = 0.05;
-
-/** Factoring costs about this many times the entries of the factors. */
-const FACTOR_COST = 10;
-
+/** Updatable factors. The caller must refactor after at most `settings.maxUpdates` updates. */
 export class Lu extends Factors {
-  /** Arithmetic done, for pauses and budgets. */
+  /** Work done, for pauses and budgets. The LP and its separators add theirs here too. */
   work = 0;
-  /** The slots from here on come from updates. */
-  factoredCount = 0;
-  private wear = 0;
-  private factorCost = 0;
+  /** The slots from this one on come from updates. */
+  private factoredCount = 0;
+  /** The work that the updates have added to solves since the last factorisation, and what that took. */
+  private updateWork = 0;
+  private factorWork = 0;
+  /** L and U by row, as they were factored, for `btran`. */
   private readonly lowerRows = new EntryLists();
   private readonly upperRows = new EntryLists();
-  /** U's updates by row, as linked lists of its entries, with the slot of each entry's column. */
+  /**
+   * The entries that updates have added to U, by row, as linked lists that end in -1. `firstUpdate`
+   * is by slot. The other two are by position in `upper`: the next entry, and this entry's column.
+   */
   private firstUpdate = new Int32Array(0);
   private nextUpdate: Int32Array = new Int32Array(0);
   private slotOfUpdate: Int32Array = new Int32Array(0);
-  /** By update: its eta, the slot that it retired or -1, and that slot's inverse pivot. */
+  /** By update: its eta, the slot that it retired (-1 for an added row), and that slot's inverse pivot. */
   private readonly etas = new EntryLists();
   private retired = new Int32Array(0);
   private retiredPivots = new Float64Array(0);
-  /** The right-hand side of the next solve, by slot. */
+  /** The right-hand side by slot, and a bit for each entry that may be non-zero. A solve zeroes both. */
   private x = new Float64Array(0);
   private bits = new Int32Array(0);
 
   override factor(statuses: Int8Array): void {
     super.factor(statuses);
-    const m = this.factoredCount = this.slotCount;
+    const m = this.slotCount;
     const capacity = this.basic.length;
     if (capacity > this.x.length) {
-      [this.x, this.retiredPivots] = [0, 1].map(() => new Float64Array(capacity));
-      [this.firstUpdate, this.retired] = [0, 1].map(() => new Int32Array(capacity));
+      this.x = new Float64Array(capacity);
       this.bits = new Int32Array((capacity >> 5) + 1);
+      this.firstUpdate = new Int32Array(capacity);
+      this.retired = new Int32Array(capacity);
+      this.retiredPivots = new Float64Array(capacity);
       this.etas.reserve(capacity, 0);
     }
+    this.factoredCount = m;
     this.firstUpdate.fill(-1);
     this.lowerRows.transpose(this.lower, m);
     this.upperRows.transpose(this.upper, m);
-    this.wear = 0;
-    this.work += this.factorCost = FACTOR_COST * (m + this.lower.starts[m] + this.upper.starts[m]);
+    const entries = m + this.lower.starts[m] + this.upper.starts[m];
+    this.updateWork = 0;
+    this.factorWork = this.settings.factorWorkPerEntry * entries;
+    this.work += this.factorWork;
   }
 
+  /** Basis changes and added rows since the last factorisation. */
   get updateCount(): number {
     return this.slotCount - this.factoredCount;
   }
 
-  /** Whether the entries that updates have added have by now cost more than new factors would. */
-  get isWorn(): boolean {
-    return this.wear > this.factorCost;
+  /** Whether the basis must be refactored before another update. */
+  get isFull(): boolean {
+    return this.updateCount >= this.settings.maxUpdates;
   }
 
-  hasRoomFor(updates: number): boolean {
-    return this.slotCount + updates < this.basic.length;
+  /** Whether the entries that updates have added have by now cost more than new factors would. */
+  get isRefactorCheaper(): boolean {
+    return this.updateWork > this.factorWork;
   }
 
   /** Adds to the right-hand side: at `slotOfRow[i]` for `ftran`, at a variable's slot for `btran`. */
@@ -78,21 +87,25 @@ export class Lu extends Factors {
     this.bits[slot >> 5] |= 1 << slot;
   }
 
-  /** Solves B·result = x, by slot. With `isEntering`, it keeps what `exchange` needs. */
-  ftran(result: SparseVector, isEntering = false, least = NEGLIGIBLE): void {
+  /**
+   * Solves B·result = x. The result is by slot, without entries up to `dropTolerance`. With
+   * `isEntering`, x is the entering column, and its spike is kept for `exchange`.
+   */
+  ftran(result: SparseVector, isEntering = false, dropTolerance = DROP_TOLERANCE): void {
     this.solveLower();
     this.applyEtas();
     if (isEntering) this.keepSpike();
-    const isDense = result.usualCount > DENSE_SHARE * this.slotCount;
+    const isDense = result.averageCount > this.settings.denseSolveShare * this.slotCount;
     result.clear(this.basic.length);
-    if (isDense) this.solveUpperDense(result, least);
-    else this.solveUpper(result, least);
-    result.noteCount();
+    if (isDense) this.solveUpperDense(result, dropTolerance);
+    else this.solveUpper(result, dropTolerance);
+    result.updateAverage();
   }
 
-  /** Without the marking, which costs as much as the arithmetic. */
-  private solveUpperDense(result: SparseVector, least: number): void {
-    const { x, inversePivots, firstColumn, upper: { starts, ids, values } } = this;
+  /** Back substitution over all slots. It ignores the bit set, whose upkeep costs as much as the arithmetic. */
+  private solveUpperDense(result: SparseVector, dropTolerance: number): void {
+    const { x, inversePivots, firstColumn } = this;
+    const { starts, ids, values } = this.upper;
     const { values: out, places } = result;
     let count = 0;
     let work = 0;
@@ -100,8 +113,9 @@ export class Lu extends Factors {
       if (x[slot] === 0) continue;
       const value = x[slot] * inversePivots[slot];
       x[slot] = 0;
-      if (!(Math.abs(value) > least)) continue;
-      out[places[count++] = slot] = value;
+      if (!(Math.abs(value) > dropTolerance)) continue;
+      places[count++] = slot;
+      out[slot] = value;
       const end = starts[slot + 1];
       work += end - starts[slot];
       for (let e = starts[slot]; e < end; e++) x[ids[e]] -= value * values[e];
@@ -109,7 +123,7 @@ export class Lu extends Factors {
     for (let slot = 0; slot < firstColumn; slot++) {
       const value = x[slot] * inversePivots[slot];
       // Written without a branch, which could not be predicted.
-      const isKept = +(Math.abs(value) > least);
+      const isKept = +(Math.abs(value) > dropTolerance);
       out[slot] = isKept * value;
       places[count] = slot;
       count += isKept;
@@ -120,8 +134,10 @@ export class Lu extends Factors {
     this.work += work + this.slotCount;
   }
 
-  private solveUpper(result: SparseVector, least: number): void {
-    const { x, bits, inversePivots, upper: { starts, ids, values } } = this;
+  /** Back substitution over the marked slots, from the highest bit down. */
+  private solveUpper(result: SparseVector, dropTolerance: number): void {
+    const { x, bits, inversePivots } = this;
+    const { starts, ids, values } = this.upper;
     const { values: out, places } = result;
     let count = 0;
     let work = 0;
@@ -132,8 +148,9 @@ export class Lu extends Factors {
         bits[word] ^= 1 << bit;
         const value = x[slot] * inversePivots[slot];
         x[slot] = 0;
-        if (!(Math.abs(value) > least)) continue;
-        out[places[count++] = slot] = value;
+        if (!(Math.abs(value) > dropTolerance)) continue;
+        places[count++] = slot;
+        out[slot] = value;
         const end = starts[slot + 1];
         work += end - starts[slot];
         for (let e = starts[slot]; e < end; e++) {
@@ -147,12 +164,16 @@ export class Lu extends Factors {
     this.work += work + 4 * count;
   }
 
-  /** Solves B'·result = x, by row. With `isLeaving`, it keeps what `exchange` needs. */
-  btran(result: SparseVector, isLeaving = false, least = NEGLIGIBLE): void {
-    this.solveUpperTransposed(isLeaving, least);
+  /**
+   * Solves B'·result = x. The result is by row, without entries up to `dropTolerance`. With
+   * `isLeaving`, x is the unit vector of the leaving slot, and its row of U⁻¹ is kept for `exchange`.
+   */
+  btran(result: SparseVector, isLeaving = false, dropTolerance = DROP_TOLERANCE): void {
+    this.solveUpperTransposed(isLeaving, dropTolerance);
     this.applyEtasTransposed();
     result.clear(this.basic.length);
-    const { x, bits, rowOfSlot, factoredCount, lowerRows: { starts, ids, values } } = this;
+    const { x, bits, rowOfSlot, factoredCount } = this;
+    const { starts, ids, values } = this.lowerRows;
     const { values: out, places } = result;
     let count = 0;
     for (let word = this.slotCount >> 5; word >= 0; word--) {
@@ -162,8 +183,9 @@ export class Lu extends Factors {
         bits[word] ^= 1 << bit;
         const value = x[slot];
         x[slot] = 0;
-        if (!(Math.abs(value) > least)) continue;
-        out[places[count++] = rowOfSlot[slot]] = value;
+        if (!(Math.abs(value) > dropTolerance)) continue;
+        places[count++] = rowOfSlot[slot];
+        out[rowOfSlot[slot]] = value;
         if (slot >= factoredCount) continue;
         for (let e = starts[slot], end = starts[slot + 1]; e < end; e++) {
           const i = ids[e];
@@ -176,9 +198,12 @@ export class Lu extends Factors {
     this.work += 8 * count;
   }
 
-  /** Replaces a slot's variable, after the solves for both. `pivot` is where they meet. Returns the new slot. */
+  /**
+   * Replaces a slot's variable, after `btran` for the leaving slot and `ftran` for the entering
+   * column. `pivot` is that column's solved entry in the slot. Returns the entering variable's slot.
+   */
   exchange(slot: number, variable: number, pivot: number): number {
-    const { etas, upper, firstUpdate, inversePivots, updateCount: k, slotCount: fresh } = this;
+    const { etas, upper, firstUpdate, inversePivots, updateCount: k, slotCount: newSlot } = this;
     // The kept row of U⁻¹ starts with the slot's own entry, which is no part of the eta.
     const factor = -1 / inversePivots[slot];
     for (let e = etas.starts[k]; e < etas.starts[k + 1]; e++) etas.values[e] *= factor;
@@ -188,47 +213,54 @@ export class Lu extends Factors {
       this.slotOfUpdate = grown(this.slotOfUpdate, upper.ids.length);
     }
     const { nextUpdate, slotOfUpdate } = this;
-    for (let e = upper.starts[fresh]; e < upper.starts[fresh + 1]; e++) {
+    for (let e = upper.starts[newSlot]; e < upper.starts[newSlot + 1]; e++) {
       nextUpdate[e] = firstUpdate[upper.ids[e]];
       firstUpdate[upper.ids[e]] = e;
-      slotOfUpdate[e] = fresh;
+      slotOfUpdate[e] = newSlot;
     }
     this.retired[k] = slot;
     this.retiredPivots[k] = inversePivots[slot];
-    inversePivots[fresh] = inversePivots[slot] / pivot;
+    inversePivots[newSlot] = inversePivots[slot] / pivot;
     inversePivots[slot] = 0;
-    this.basic[fresh] = variable;
-    this.wear += upper.starts[fresh + 1] - upper.starts[this.factoredCount] + etas.starts[k + 1];
+    this.basic[newSlot] = variable;
+    this.updateWork += upper.starts[newSlot + 1] - upper.starts[this.factoredCount] +
+      etas.starts[k + 1];
     return this.slotCount++;
   }
 
-  /** Appends a row whose activity is basic, after its weights on basic columns were loaded. Returns the slot. */
+  /** Appends a row whose activity is basic, once its coefficients on basic columns are loaded. Returns its slot. */
   addRow(row: number, variable: number): number {
-    const { x, bits, etas, upper, updateCount: k, slotCount: fresh } = this;
-    this.solveUpperTransposed(true, NEGLIGIBLE);
+    const { x, bits, etas, upper, updateCount: k, slotCount: newSlot } = this;
+    this.solveUpperTransposed(true, DROP_TOLERANCE);
     for (let e = etas.starts[k]; e < etas.starts[k + 1]; e++) x[etas.ids[e]] = 0;
     bits.fill(0);
-    upper.starts[fresh + 1] = upper.starts[fresh];
-    this.retired[k] = this.inversePivots[fresh] = -1;
-    this.basic[fresh] = variable;
-    this.rowOfSlot[fresh] = row;
-    return this.slotOfRow[row] = this.slotCount++;
+    upper.starts[newSlot + 1] = upper.starts[newSlot];
+    this.retired[k] = -1;
+    this.inversePivots[newSlot] = -1;
+    this.basic[newSlot] = variable;
+    this.rowOfSlot[newSlot] = row;
+    this.slotOfRow[row] = newSlot;
+    return this.slotCount++;
   }
 
-  /** Takes back exchanges, until there are this many slots. */
+  /** Undoes basis changes until there are `slotCount` slots. Added rows cannot be undone. */
   rollBack(slotCount: number): void {
-    const { upper: { starts, ids }, firstUpdate, nextUpdate } = this;
+    const { firstUpdate, nextUpdate } = this;
+    const { starts, ids } = this.upper;
     for (let e = starts[this.slotCount] - 1; e >= starts[slotCount]; e--) {
       firstUpdate[ids[e]] = nextUpdate[e];
     }
     while (this.slotCount > slotCount) {
-      const k = --this.slotCount - this.factoredCount;
+      this.slotCount--;
+      const k = this.updateCount;
       this.inversePivots[this.retired[k]] = this.retiredPivots[k];
     }
   }
 
+  /** Forward substitution over the marked slots, from the lowest bit up. */
   private solveLower(): void {
-    const { x, bits, factoredCount, lower: { starts, ids, values } } = this;
+    const { x, bits, factoredCount } = this;
+    const { starts, ids, values } = this.lower;
     if (starts[factoredCount] === 0) return;
     for (let word = this.firstLower >> 5; word << 5 < factoredCount; word++) {
       for (let pending = bits[word]; pending !== 0;) {
@@ -246,8 +278,10 @@ export class Lu extends Factors {
     }
   }
 
+  /** Multiplies x by each row eta in turn, which moves its entry from the retired slot to the new one. */
   private applyEtas(): void {
-    const { x, bits, retired, factoredCount, updateCount, etas: { starts, ids, values } } = this;
+    const { x, bits, retired, factoredCount, updateCount } = this;
+    const { starts, ids, values } = this.etas;
     for (let k = 0; k < updateCount; k++) {
       const from = retired[k];
       const slot = factoredCount + k;
@@ -269,7 +303,7 @@ export class Lu extends Factors {
     for (let word = 0; word << 5 < slotCount; word++) {
       for (let pending = bits[word]; pending !== 0; pending &= pending - 1) {
         const slot = (word << 5) + 31 - Math.clz32(pending & -pending);
-        if (Math.abs(x[slot]) <= NEGLIGIBLE) continue;
+        if (Math.abs(x[slot]) <= DROP_TOLERANCE) continue;
         ids[at] = slot;
         values[at++] = x[slot];
       }
@@ -277,8 +311,8 @@ export class Lu extends Factors {
     upper.starts[slotCount + 1] = at;
   }
 
-  /** With `keeps`, the result is also written as the next eta. */
-  private solveUpperTransposed(keeps: boolean, least: number): void {
+  /** Solves with U' in place. With `keepsEta`, the result is also written as the next eta. */
+  private solveUpperTransposed(keepsEta: boolean, dropTolerance: number): void {
     const {
       x,
       bits,
@@ -300,9 +334,9 @@ export class Lu extends Factors {
         const bit = 31 - Math.clz32(pending & -pending);
         const slot = (word << 5) + bit;
         const value = x[slot] * inversePivots[slot];
-        if (Math.abs(value) > least) {
+        if (Math.abs(value) > dropTolerance) {
           x[slot] = value;
-          if (keeps) {
+          if (keepsEta) {
             etaIds[at] = slot;
             etaValues[at++] = value;
           }
@@ -322,11 +356,13 @@ export class Lu extends Factors {
         pending = bits[word] & (-2 << bit);
       }
     }
-    if (keeps) etas.starts[this.updateCount + 1] = at;
+    if (keepsEta) etas.starts[this.updateCount + 1] = at;
   }
 
+  /** Multiplies x by the transposed row etas, the latest first. */
   private applyEtasTransposed(): void {
-    const { x, bits, retired, factoredCount, etas: { starts, ids, values } } = this;
+    const { x, bits, retired, factoredCount } = this;
+    const { starts, ids, values } = this.etas;
     for (let k = this.updateCount - 1; k >= 0; k--) {
       const value = x[factoredCount + k];
       if (value === 0) continue;

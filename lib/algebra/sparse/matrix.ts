@@ -1,18 +1,24 @@
+/** The constraint matrix of an LP, held both by row and by column, as the simplex method needs it. */
 import { grown } from "../../base/lists.ts";
 import { RowStore } from "./row_store.ts";
 
-/** An LP's rows, with a copy by column. Rows can be appended cheaply; removing any rebuilds the copy. */
+/**
+ * `rows` is the master copy, and callers change it directly. They then update the copy by column:
+ * with `copyNewRows` after appending rows, which is cheap, or with `rebuild` after removing any.
+ */
 export class Matrix {
   readonly rows: RowStore = new RowStore();
-  /** Column j has the entries from `starts[j]` up to `ends[j]`, and room up to `limits[j]`. */
+  /** Column j has the positions from `starts[j]` up to `ends[j]` of `rowIds` and `coefficients`. */
   readonly starts: Int32Array;
   readonly ends: Int32Array;
   rowIds: Int32Array = new Int32Array(0);
   coefficients: Float64Array = new Float64Array(0);
+  /** By column: where its room for further entries ends. */
   private readonly limits: Int32Array;
+  /** The positions before this one have been given to columns. */
   private used = 0;
-  /** The rows from here on are not yet in the copy. */
-  private copied = 0;
+  /** How many of the rows are in the copy by column. */
+  private copiedRows = 0;
 
   constructor(readonly columnCount: number) {
     this.starts = new Int32Array(columnCount);
@@ -20,11 +26,11 @@ export class Matrix {
     this.limits = new Int32Array(columnCount);
   }
 
-  /** Brings the copy up to date with rows that were appended. */
-  catchUp(): void {
+  /** Adds the rows that were appended since the last call to the copy by column. */
+  copyNewRows(): void {
     const { rows, ends, limits } = this;
-    if (rows.count > 2 * this.copied) return this.rebuild();
-    for (let i = this.copied; i < rows.count; i++) {
+    if (rows.count > 2 * this.copiedRows) return this.rebuild();
+    for (let i = this.copiedRows; i < rows.count; i++) {
       for (let e = rows.starts[i]; e < rows.starts[i + 1]; e++) {
         const j = rows.ids[e];
         if (ends[j] === limits[j]) this.relocate(j);
@@ -32,48 +38,51 @@ export class Matrix {
         this.coefficients[ends[j]++] = rows.coefficients[e];
       }
     }
-    this.copied = rows.count;
+    this.copiedRows = rows.count;
   }
 
+  /** Makes the copy by column anew, with spare room in each column for the cuts to come. */
   rebuild(): void {
-    const {
-      rows: { starts: rowStarts, ids, coefficients: rowWeights, count },
-      starts,
-      ends,
-      limits,
-    } = this;
+    const { starts, ends, limits } = this;
+    const { starts: rowStarts, ids, coefficients: rowCoefficients, count } = this.rows;
+    // `limits` first holds the length of each column.
     limits.fill(0);
     for (let e = 0; e < rowStarts[count]; e++) limits[ids[e]]++;
     let used = 0;
     for (let j = 0; j < starts.length; j++) {
-      starts[j] = ends[j] = used;
-      limits[j] = used += limits[j] + (limits[j] >> 2) + 2;
+      starts[j] = used;
+      ends[j] = used;
+      used += limits[j] + (limits[j] >> 2) + 2;
+      limits[j] = used;
     }
-    this.reserve(this.used = used);
+    this.useUpTo(used);
     const { rowIds, coefficients } = this;
     for (let i = 0; i < count; i++) {
       for (let e = rowStarts[i], end = rowStarts[i + 1]; e < end; e++) {
         const at = ends[ids[e]]++;
         rowIds[at] = i;
-        coefficients[at] = rowWeights[e];
+        coefficients[at] = rowCoefficients[e];
       }
     }
-    this.copied = count;
+    this.copiedRows = count;
   }
 
+  /** Moves a full column to the end of the arrays, where it gets twice the room. */
   private relocate(j: number): void {
-    const { starts, ends, used } = this;
+    const { starts, ends, used: start } = this;
     const length = ends[j] - starts[j];
-    this.reserve(this.limits[j] = this.used += 2 * length + 4);
-    this.rowIds.copyWithin(used, starts[j], ends[j]);
-    this.coefficients.copyWithin(used, starts[j], ends[j]);
-    starts[j] = used;
-    ends[j] = used + length;
+    this.limits[j] = start + 2 * length + 4;
+    this.useUpTo(this.limits[j]);
+    this.rowIds.copyWithin(start, starts[j], ends[j]);
+    this.coefficients.copyWithin(start, starts[j], ends[j]);
+    starts[j] = start;
+    ends[j] = start + length;
   }
 
-  private reserve(length: number): void {
-    if (length <= this.rowIds.length) return;
-    this.rowIds = grown(this.rowIds, 2 * length);
-    this.coefficients = grown(this.coefficients, 2 * length);
+  private useUpTo(end: number): void {
+    this.used = end;
+    if (end <= this.rowIds.length) return;
+    this.rowIds = grown(this.rowIds, 2 * end);
+    this.coefficients = grown(this.coefficients, 2 * end);
   }
 }

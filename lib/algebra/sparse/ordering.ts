@@ -1,102 +1,131 @@
 /**
- * The minimum degree order (Tinney and Walker, 1967) of the graph that joins each row to its
- * columns. Eliminating a node joins its neighbours to one another; they are its pattern in L.
+ * A fill-reducing order for the L·D·L' factorisation in `ldl.ts`, by minimum degree (Tinney and
+ * Walker, 1967). The graph has a node for each column and each row of a Jacobian, and an edge for
+ * each entry. Eliminating a node joins its neighbours to one another, and those neighbours are the
+ * pattern of its column of L. The elimination graph is kept explicitly.
  */
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
-import { Pool } from "./pool.ts";
+import { ListPool } from "./list_pool.ts";
 
-/** Sparse rows, end to end. */
+/** A sparse matrix by rows. Row i has the positions from `starts[i]` up to `starts[i + 1]`. */
 export interface Jacobian {
   readonly starts: Int32Array;
+  /** By position: the column of the entry. */
   readonly ids: Int32Array;
   readonly coefficients: Float64Array;
 }
 
-/** A node with more neighbours than this many times the root of the graph's size goes last, and its own list is not kept up. */
-const HUB = 2;
+/** A symbolic factorisation. The columns of the Jacobian are the first nodes, and its rows follow. */
+export interface Elimination {
+  /** The nodes, in the order in which they are eliminated. */
+  readonly order: number[];
+  /** By node: the later nodes in its column of L, unsorted. */
+  readonly patterns: ListPool;
+}
 
-/** Each node's neighbours. Arrays of their own would keep the collector busy for longer than the ordering takes. */
-function neighboursOf(n: number, size: number, { starts, ids }: Jacobian): Pool {
+/**
+ * A node is dense if its degree is above this many times the square root of the number of nodes.
+ * Dense nodes go last, as one full block, since updating their lists would take quadratic time.
+ */
+const DENSE_DEGREE = 2;
+
+/** Returns nothing if a numeric factorisation in this order would take more work than `budget`. */
+export function* minimumDegree(
+  columnCount: number,
+  jacobian: Jacobian,
+  budget: number,
+): Task<Elimination | undefined> {
+  const size = columnCount + jacobian.starts.length - 1;
+  const patterns = adjacencyLists(columnCount, size, jacobian);
+  const isDense = new Uint8Array(size);
+  const denseNodes: number[] = [];
+  // A node is listed again whenever its degree changes, and stale entries are skipped.
+  const byDegree: number[][] = [];
+  const enqueue = (node: number): void => {
+    const degree = patterns.lengthOf(node);
+    byDegree[degree] ??= [];
+    byDegree[degree].push(node);
+  };
+  for (let node = 0; node < size; node++) {
+    isDense[node] = Number(patterns.lengthOf(node) > DENSE_DEGREE * Math.sqrt(size) + 20);
+    if (isDense[node]) denseNodes.push(node);
+    else enqueue(node);
+  }
+  const order: number[] = [];
+  const isEliminated = new Uint8Array(size);
+  const marks = new Int32Array(size);
+  let stamp = 0;
+  let factorWork = denseNodes.length ** 3 / 3;
+  let workUntilPause = WORK_PER_PAUSE;
+  for (let degree = 0; degree < byDegree.length && factorWork < budget;) {
+    const node = byDegree[degree]?.pop();
+    if (node === undefined) degree++;
+    if (node === undefined || isEliminated[node] || patterns.lengthOf(node) !== degree) continue;
+    isEliminated[node] = 1;
+    order.push(node);
+    factorWork += degree * degree;
+    for (let e = patterns.starts[node]; e < patterns.ends[node]; e++) {
+      const neighbour = patterns.ids[e];
+      if (isDense[neighbour]) continue;
+      addFill(patterns, node, neighbour, marks, ++stamp);
+      enqueue(neighbour);
+      degree = Math.min(degree, patterns.lengthOf(neighbour));
+      workUntilPause -= patterns.lengthOf(neighbour);
+    }
+    if (workUntilPause > 0) continue;
+    workUntilPause = WORK_PER_PAUSE;
+    yield;
+  }
+  if (factorWork >= budget) return undefined;
+  denseNodes.forEach((node, k) => {
+    patterns.open(node, denseNodes.length - k - 1);
+    for (const later of denseNodes.slice(k + 1)) patterns.push(node, later);
+  });
+  return { order: order.concat(denseNodes), patterns };
+}
+
+/** The neighbours of each of the `size` nodes, of which the first `n` are columns. */
+function adjacencyLists(n: number, size: number, { starts, ids }: Jacobian): ListPool {
   const degrees = new Int32Array(n);
   for (let e = 0; e < starts[size - n]; e++) degrees[ids[e]]++;
-  const lists = new Pool();
+  const lists = new ListPool();
   lists.reset(size);
   for (let j = 0; j < n; j++) lists.open(j, degrees[j]);
   for (let i = n; i < size; i++) {
     lists.open(i, starts[i - n + 1] - starts[i - n]);
     for (let e = starts[i - n]; e < starts[i - n + 1]; e++) {
-      lists.push(i, ids[e], 0);
-      lists.push(ids[e], i, 0);
+      lists.push(i, ids[e]);
+      lists.push(ids[e], i);
     }
   }
   return lists;
 }
 
-/** Columns are nodes 0 to n − 1, and rows follow. Nothing if factoring would take more than `budget`. */
-export function* minimumDegree(
-  n: number,
-  jacobian: Jacobian,
-  budget: number,
-): Task<{ order: number[]; patterns: Pool } | undefined> {
-  const size = n + jacobian.starts.length - 1;
-  const patterns = neighboursOf(n, size, jacobian);
-  const isHub = new Uint8Array(size);
-  const isDone = new Uint8Array(size);
-  const marks = new Int32Array(size);
-  // A node is listed again whenever its degree changes, and stale entries are skipped.
-  const hubs: number[] = [];
-  const order: number[] = [];
-  const byDegree: number[][] = [];
-  for (let node = 0; node < size; node++) {
-    isHub[node] = Number(patterns.lengthOf(node) > HUB * Math.sqrt(size) + 20);
-    (isHub[node] ? hubs : byDegree[patterns.lengthOf(node)] ??= []).push(node);
-  }
-  let work = hubs.length ** 3 / 3;
-  let stamp = 0;
-  let pause = WORK_PER_PAUSE;
-  for (let degree = 0; degree < byDegree.length && work < budget;) {
-    const node = byDegree[degree]?.pop();
-    if (node === undefined) degree++;
-    if (node === undefined || isDone[node] || patterns.lengthOf(node) !== degree) continue;
-    isDone[node] = 1;
-    order.push(node);
-    work += degree * degree;
-    for (let e = patterns.starts[node]; e < patterns.ends[node]; e++) {
-      const other = patterns.ids[e];
-      if (isHub[other]) continue;
-      join(patterns, node, other, marks, ++stamp);
-      const length = patterns.lengthOf(other);
-      (byDegree[length] ??= []).push(other);
-      degree = Math.min(degree, length);
-      pause -= length;
-    }
-    if (pause > 0) continue;
-    pause = WORK_PER_PAUSE;
-    yield;
-  }
-  if (work >= budget) return undefined;
-  hubs.forEach((hub, k) => {
-    patterns.open(hub, hubs.length - k - 1);
-    for (let later = k + 1; later < hubs.length; later++) patterns.push(hub, hubs[later], 0);
-  });
-  return { order: order.concat(hubs), patterns };
-}
-
-/** Puts an eliminated node's neighbours in its place, in the list of one of them. */
-function join(patterns: Pool, node: number, other: number, marks: Int32Array, stamp: number): void {
-  const { starts, ends } = patterns;
+/**
+ * In the list of `neighbour`, replaces the eliminated `node` by that node's other neighbours.
+ * `marks` is scratch space by node, which must not yet hold `stamp`.
+ */
+function addFill(
+  patterns: ListPool,
+  node: number,
+  neighbour: number,
+  marks: Int32Array,
+  stamp: number,
+): void {
+  const { starts, ends, ids } = patterns;
+  // The position of `node` in the list, until a new neighbour has taken it.
   let hole = -1;
-  marks[other] = stamp;
-  for (let e = starts[other], { ids } = patterns; e < ends[other]; e++) {
+  marks[neighbour] = stamp;
+  for (let e = starts[neighbour]; e < ends[neighbour]; e++) {
     marks[ids[e]] = stamp;
     if (ids[e] === node) hole = e;
   }
   for (let e = starts[node]; e < ends[node]; e++) {
     const next = patterns.ids[e];
     if (marks[next] === stamp) continue;
-    if (hole < 0) patterns.push(other, next, 0);
+    if (hole < 0) patterns.push(neighbour, next);
     else patterns.ids[hole] = next;
     hole = -1;
   }
-  if (hole >= 0) patterns.ids[hole] = patterns.ids[--ends[other]];
+  if (hole >= 0) patterns.ids[hole] = patterns.ids[--ends[neighbour]];
 }

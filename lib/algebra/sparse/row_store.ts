@@ -1,17 +1,27 @@
+/** Linear rows  lower ≤ a'x ≤ upper: one as plain data, and many in compressed row form. */
 import { grown } from "../../base/lists.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";
 
+/** The row  lower ≤ Σ coefficients[k]·x[ids[k]] ≤ upper. A missing side is infinite. */
 export interface LinearRow {
   readonly ids: readonly number[];
   readonly coefficients: readonly number[];
   readonly lower: number;
   readonly upper: number;
-  /** Its largest continuous weight over its largest weight. A big-M row needs a finer tolerance. */
+  /**
+   * The factor on the row's feasibility tolerance, 1 by default. It is the largest coefficient of a
+   * continuous column over the largest of all, since in a big-M row the M would hide a violation.
+   */
   readonly fineness?: number;
 }
 
-/** Sparse rows, end to end in typed arrays. Row `i` has the entries from `starts[i]` on. */
+/**
+ * A growing list of rows in typed arrays. Row i has the positions from `starts[i]` up to
+ * `starts[i + 1]` of `ids` and `coefficients`. Each row is stored scaled by a power of two, so that
+ * its largest coefficient is near 1. Adding a row may replace the arrays.
+ */
 export class RowStore {
+  /** The number of rows. Lowering it drops the last ones. */
   count = 0;
   starts: Int32Array = new Int32Array(17);
   lower: Float64Array = new Float64Array(16);
@@ -27,7 +37,7 @@ export class RowStore {
     }
   }
 
-  /** Appends the first `length` entries as a row, scaled to weights near 1, and returns the scale. */
+  /** Appends the first `length` entries as a row. Returns the factor by which it was scaled. */
   add(
     ids: ArrayLike<number>,
     coefficients: ArrayLike<number>,
@@ -60,6 +70,7 @@ export class RowStore {
     return factor;
   }
 
+  /** The value a'x of a scaled row. */
   activity(row: number, x: Float64Array): number {
     const { ids, coefficients } = this;
     let total = 0;
@@ -69,7 +80,7 @@ export class RowStore {
     return total;
   }
 
-  /** The sum of the sizes of a row's terms. */
+  /** The sum of the absolute values of a scaled row's terms, which sets its rounding error. */
   magnitude(row: number, x: Float64Array): number {
     let total = 0;
     for (let e = this.starts[row], end = this.starts[row + 1]; e < end; e++) {
@@ -78,8 +89,8 @@ export class RowStore {
     return total;
   }
 
-  /** Drops the rows from `first` on that are not kept. */
-  keepOnly(first: number, keeps: (row: number, newPlace: number) => boolean): void {
+  /** Drops each row from `first` on that `keeps` refuses. It is told the index that the row would move to. */
+  keepOnly(first: number, keeps: (row: number, newIndex: number) => boolean): void {
     const { starts } = this;
     let to = first;
     for (let row = first, start = starts[first]; row < this.count; row++) {

@@ -1,7 +1,12 @@
+/**
+ * Drives one persistent model of HiGHS (Huangfu and Hall, 2018), which solves the master problems of
+ * outer approximation. Requests and replies are plain data, so that the host can live in the
+ * caller's thread or in a worker. Its bounds are HiGHS's own, and are not certified.
+ */
 import { FEASIBILITY, FINE_FEASIBILITY, MIXED_GAP } from "../../base/tolerances.ts";
 import type { Highs, HighsModel } from "../../runtime/highs.ts";
 
-/** Rows, end to end. */
+/** Rows in compressed form. Row i has the positions from `starts[i]` up to `starts[i + 1]`. */
 export interface RowBlock {
   readonly starts: Int32Array;
   readonly ids: Int32Array;
@@ -10,53 +15,57 @@ export interface RowBlock {
   readonly upper: Float64Array;
 }
 
-/** One solve of a model that keeps its columns and only gains rows. Plain data. */
+/** One solve of a minimisation. Its columns and costs are the same in every request to one host. */
 export interface MilpRequest {
   readonly cost: Float64Array;
   readonly lower: Float64Array;
   readonly upper: Float64Array;
-  /** 1 for each integer column. Absent for an LP. */
+  /** By column: 1 if it is integer. Absent for an LP. */
   readonly integers?: Int32Array;
-  /** The rows from this one on are dropped, before the new ones are added. */
+  /** The host keeps this many of the rows that it has, and appends `rows` to them. */
   readonly keptRows: number;
   readonly rows: RowBlock;
+  /** The relative gap at which a MILP counts as solved. */
   readonly gap: number;
-  /** Regions whose bound passes this may be left out. */
+  /** Nodes whose dual bound passes this may be pruned. */
   readonly cutoff: number;
   readonly usesPresolve: boolean;
-  /** Whether the solve is one of many. HiGHS's heuristics then cost more than they save. */
+  /** Whether the solve is one of many. HiGHS's primal heuristics then cost more than they save. */
   readonly isRepeated: boolean;
+  /** The time limit. */
   readonly seconds: number;
 }
 
+/** The result of one request. */
 export interface MilpReply {
+  /** "infeasible" means no point below the cutoff, and "unbounded" may also be infeasible. */
   readonly status: "optimal" | "infeasible" | "unbounded" | "stopped" | "failed";
+  /** The dual bound, which is never above the cutoff. */
   readonly bound: number;
-  /** The best solution comes last. */
+  /** The last few incumbents. The best comes last. */
   readonly solutions: Float64Array[];
   readonly rowDuals?: Float64Array;
   readonly nodes: number;
 }
 
-/** News from inside a running solve. */
+/** A new incumbent or a better dual bound, from inside a running solve. */
 export interface MilpProgress {
   readonly solution?: Float64Array;
   readonly bound?: number;
 }
 
+/** A reply holds at most this many incumbents, besides the optimum. */
 const KEPT_SOLUTIONS = 6;
-/** HiGHS drops smaller weights, and this is the least that it can be set to. */
-const LEAST_WEIGHT = 1e-12;
-/** A running bound is reported when it has risen by this share. */
-const NEWS_STEP = 1e-5;
-/** From HiGHS's default down to the finest at which it stays reliable. */
+/** HiGHS drops coefficients below a threshold, and this is the least that it can be set to. */
+const MIN_COEFFICIENT = 1e-12;
+/** Feasibility tolerances for a MILP, from HiGHS's default down to the finest at which it stays reliable. */
 const MIP_TOLERANCE = { usual: 1e-6, middle: 1e-7, fine: 1e-8 };
 
-/** A persistent HiGHS model, in whichever thread owns it. */
+/** A HiGHS model, which keeps its rows and its LP basis from one request to the next. */
 export class HighsHost {
   private readonly model: HighsModel;
-  private columns = 0;
-  private rows = 0;
+  private columnCount = 0;
+  private rowCount = 0;
   private hasIntegers = false;
 
   constructor(private readonly highs: Highs) {
@@ -64,31 +73,36 @@ export class HighsHost {
     this.model.options.set({
       output_flag: false,
       mip_abs_gap: 0,
-      small_matrix_value: LEAST_WEIGHT,
+      small_matrix_value: MIN_COEFFICIENT,
       large_matrix_value: 1e20,
     });
   }
 
+  /** Blocks until the solve ends. During a MILP, HiGHS calls `report` and polls `mustStop`. */
   solve(
     request: MilpRequest,
-    report: (news: MilpProgress) => void,
+    report: (progress: MilpProgress) => void,
     mustStop: () => boolean,
   ): MilpReply {
     const { model, highs } = this;
     const { callbackType: on, modelStatus: code } = highs.constants;
     const solutions: Float64Array[] = [];
-    let reported = -Infinity;
+    let reportedBound = -Infinity;
     try {
       this.update(request);
       const { modelStatus } = model.run(
         request.integers && {
           [on.mipImprovingSolution]({ data }) {
-            if (solutions.push(data.mip_solution!) > KEPT_SOLUTIONS) solutions.shift();
+            solutions.push(data.mip_solution!);
+            if (solutions.length > KEPT_SOLUTIONS) solutions.shift();
             report({ solution: data.mip_solution });
           },
           [on.mipInterrupt](event) {
             const bound = event.data.mip_dual_bound!;
-            if (bound > reported + NEWS_STEP * Math.abs(bound)) report({ bound: reported = bound });
+            if (bound > reportedBound + MIXED_GAP * Math.abs(bound)) {
+              reportedBound = bound;
+              report({ bound });
+            }
             if (mustStop()) event.interrupt();
           },
         },
@@ -127,37 +141,39 @@ export class HighsHost {
     }
   }
 
+  /** Frees the model's WebAssembly memory. */
   dispose(): void {
     this.model.dispose();
   }
 
+  /** Brings the model's columns, rows and options in line with a request. */
   private update(request: MilpRequest): void {
     const { model } = this;
     const { cost, lower, upper, integers, keptRows, rows } = request;
     const all = { kind: "range", from: 0, to: cost.length - 1 } as const;
-    if (this.columns) model.changeColsBounds(all, lower, upper);
+    if (this.columnCount) model.changeColsBounds(all, lower, upper);
     else {
       model.addVars(lower, upper);
       model.changeColsCost(all, cost);
-      this.columns = cost.length;
+      this.columnCount = cost.length;
     }
-    if (keptRows < this.rows) {
-      model.deleteRows({ kind: "range", from: keptRows, to: this.rows - 1 });
+    if (keptRows < this.rowCount) {
+      model.deleteRows({ kind: "range", from: keptRows, to: this.rowCount - 1 });
     }
-    this.rows = keptRows;
+    this.rowCount = keptRows;
     const numRows = rows.lower.length;
     if (numRows) {
       const { starts, ids: indices, coefficients: values } = rows;
       const matrix = {
         format: "csr",
         numRows,
-        numCols: this.columns,
+        numCols: this.columnCount,
         starts,
         indices,
         values,
       } as const;
       model.addRows({ lower: rows.lower, upper: rows.upper, matrix });
-      this.rows += numRows;
+      this.rowCount += numRows;
     }
     if (integers) model.changeColsIntegrality(all, integers);
     else if (this.hasIntegers) model.clearIntegrality();
@@ -165,12 +181,7 @@ export class HighsHost {
     if (integers) model.clearSolver();
     model.options.set({
       mip_rel_gap: request.gap,
-      // HiGHS errs more often at finer tolerances, so they wait until the last digits are at stake.
-      mip_feasibility_tolerance: request.gap === 0
-        ? MIP_TOLERANCE.fine
-        : request.isRepeated && request.gap < 10 * MIXED_GAP
-        ? MIP_TOLERANCE.middle
-        : MIP_TOLERANCE.usual,
+      mip_feasibility_tolerance: mipToleranceFor(request),
       objective_bound: Math.min(request.cutoff, 1e300),
       primal_feasibility_tolerance: integers ? MIP_TOLERANCE.middle : FINE_FEASIBILITY,
       dual_feasibility_tolerance: integers ? MIP_TOLERANCE.middle : FEASIBILITY,
@@ -186,4 +197,10 @@ export class HighsHost {
     // The time limit counts all runs of a model together.
     model.zeroAllClocks();
   }
+}
+
+/** HiGHS errs more often at finer tolerances, so they wait until the last digits are at stake. */
+function mipToleranceFor({ gap, isRepeated }: MilpRequest): number {
+  if (gap === 0) return MIP_TOLERANCE.fine;
+  return isRepeated && gap < 10 * MIXED_GAP ? MIP_TOLERANCE.middle : MIP_TOLERANCE.usual;
 }

@@ -1,19 +1,30 @@
+/** The worker thread for long HiGHS solves, which would block timers and aborts in the main thread. */
 import { loadHighs } from "../../runtime/highs.ts";
 import { WorkerModule } from "../../runtime/workers.ts";
 import { HighsHost, type MilpProgress, type MilpReply, type MilpRequest } from "./highs_host.ts";
 
-export interface Order {
+/** A message to the worker. */
+export interface WorkerRequest {
   readonly request: MilpRequest;
-  /** Shared. It holds 1 when the solve should end. */
+  /** A flag in shared memory, since a busy worker reads no messages. It is 1 when the solve should end. */
   readonly stop: Int32Array;
 }
 
-/** The thread that runs long HiGHS solves, which would otherwise block timers and aborts. */
-export const HIGHS_WORKER: WorkerModule<Order, { news?: MilpProgress; reply?: MilpReply }> =
-  new WorkerModule(import.meta.url, "highs/highs_worker", (post) => {
+/** A message from the worker. Each request is answered by any amount of progress, and then one reply. */
+export interface WorkerMessage {
+  readonly progress?: MilpProgress;
+  readonly reply?: MilpReply;
+}
+
+/** Each thread that is started from this module holds one HiGHS model for all its requests. */
+export const HIGHS_WORKER: WorkerModule<WorkerRequest, WorkerMessage> = new WorkerModule(
+  import.meta.url,
+  "highs/highs_worker",
+  (post) => {
     const host = loadHighs().then((highs) => new HighsHost(highs));
     return async ({ request, stop }) => {
-      const isStopped = () => Atomics.load(stop, 0) === 1;
-      post({ reply: (await host).solve(request, (news) => post({ news }), isStopped) });
+      const mustStop = (): boolean => Atomics.load(stop, 0) === 1;
+      post({ reply: (await host).solve(request, (progress) => post({ progress }), mustStop) });
     };
-  });
+  },
+);

@@ -1,3 +1,7 @@
+/**
+ * A growing LP or MILP that HiGHS solves without holding up the event loop. HiGHS blocks its thread,
+ * so a small model is first tried here for a moment, and any other goes to a worker and stays there.
+ */
 import { RowStore } from "../../algebra/sparse/row_store.ts";
 import { type Task, wait } from "../../base/task.ts";
 import { FEASIBILITY, FINE_FEASIBILITY } from "../../base/tolerances.ts";
@@ -11,7 +15,7 @@ import {
   type MilpRequest,
   type RowBlock,
 } from "./highs_host.ts";
-import { HIGHS_WORKER, type Order } from "./highs_worker.ts";
+import { HIGHS_WORKER, type WorkerMessage, type WorkerRequest } from "./highs_worker.ts";
 import { LARGEST_VALUE } from "./trust.ts";
 
 type MilpOptions = Pick<
@@ -19,103 +23,122 @@ type MilpOptions = Pick<
   "lower" | "upper" | "integers" | "gap" | "cutoff" | "usesPresolve" | "isRepeated"
 >;
 
-/** HiGHS blocks its thread. A solve that needs longer than this moves to a worker. */
+/** A solve that needs more than this many seconds starts again in a worker. */
 const SECONDS_IN_THREAD = 0.08;
-/** So does a model this large, since HiGHS looks at the clock too seldom in it. */
+/** A model with more entries and columns than this starts in a worker, since HiGHS reads its clock too seldom in it. */
 const ENTRIES_IN_THREAD = 4000;
 
-/** A growing LP or MILP, solved by HiGHS without holding up the event loop. */
+/** The model, with fixed columns and costs. Each solve sends HiGHS only the rows that it lacks. */
 export class Milp {
+  /** The caller appends rows here. */
   readonly rows: RowStore = new RowStore();
+  /** HiGHS in this thread, or in a worker. At most one of them exists. */
   private host?: HighsHost;
-  private worker?: Thread<Order>;
+  private worker?: Thread<WorkerRequest>;
   private mayUseWorker = HIGHS_WORKER.isSupported && !HIGHS_WORKER.missingFlag();
+  /** How many of the first rows HiGHS already has. */
   private sentRows = 0;
+  /** Shared with the worker, which interrupts its solve when this holds 1. */
   private readonly stop = new Int32Array(
     this.mayUseWorker ? new SharedArrayBuffer(4) : new ArrayBuffer(4),
   );
-  private onNews?: (news: MilpProgress) => void;
-  private onReply?: (reply: MilpReply | undefined) => void;
+  /** Takes the worker's messages during a solve. An empty message says that the worker has died. */
+  private onMessage?: (message: WorkerMessage) => void;
 
-  /** `secondsLeft` bounds a solve when no worker can be had. */
+  /** `box` must hold the bounds of every solve. `secondsLeft` gives each solve its time limit. */
   constructor(
     private readonly cost: Float64Array,
     private readonly box: Box,
     private readonly secondsLeft: () => number,
   ) {}
 
+  /** Keeps only the first `count` rows. */
   truncate(count: number): void {
     this.rows.count = count;
     this.sentRows = Math.min(this.sentRows, count);
   }
 
-  *solve(options: MilpOptions, onNews: (news: MilpProgress) => void = () => {}): Task<MilpReply> {
+  /** Solves within the bounds in `options`. `onProgress` hears of incumbents and dual bounds on the way. */
+  *solve(
+    options: MilpOptions,
+    onProgress: (progress: MilpProgress) => void = () => {},
+  ): Task<MilpReply> {
     const isLarge = this.rows.starts[this.rows.count] + this.cost.length > ENTRIES_IN_THREAD;
+    // With an integer of vast range HiGHS may overrun its time limit, and only a worker can be ended.
     const mayHang = options.integers?.some((isInteger, j) =>
       isInteger && !(options.upper[j] - options.lower[j] < LARGEST_VALUE)
     );
     if (!this.worker && !((isLarge || mayHang) && this.mayUseWorker)) {
       this.host ??= new HighsHost(yield* wait(loadHighs()));
       const seconds = this.mayUseWorker ? SECONDS_IN_THREAD : Math.max(0.01, this.secondsLeft());
-      const reply = this.host.solve(this.request(options, seconds), onNews, () => false);
+      const reply = this.host.solve(this.request(options, seconds), onProgress, () => false);
       yield;
       if (reply.status !== "stopped" || !this.mayUseWorker) return reply;
     }
-    if (!this.worker) {
-      this.dispose();
-      this.worker = HIGHS_WORKER.start(
-        ({ news, reply }) => news ? this.onNews?.(news) : this.onReply?.(reply),
-        () => this.onReply?.(undefined),
-      );
-    }
-    const inbox: MilpProgress[] = [];
-    let outcome: { reply?: MilpReply } | undefined;
-    let wake = () => {};
-    this.onNews = (news) => (inbox.push(news), wake());
-    this.onReply = (reply) => (outcome = { reply }, wake());
-    Atomics.store(this.stop, 0, 0);
-    this.worker.postMessage({
-      request: this.request(options, this.secondsLeft() + 1),
-      stop: this.stop,
-    });
-    while (!outcome) {
-      yield new Promise<void>((resolve) => wake = resolve);
-      inbox.splice(0).forEach(onNews);
-    }
-    if (outcome.reply) return outcome.reply;
+    const reply = yield* this.solveInWorker(options, onProgress);
+    if (reply) return reply;
     this.dispose();
     this.mayUseWorker = false;
-    return yield* this.solve(options, onNews);
+    return yield* this.solve(options, onProgress);
   }
 
-  /** Frees the WebAssembly model. */
+  /** Frees the WebAssembly model and ends the worker. A later solve starts anew. */
   dispose(): void {
     Atomics.store(this.stop, 0, 1);
     this.host?.dispose();
     this.worker?.terminate();
-    this.host = this.worker = undefined;
+    this.host = undefined;
+    this.worker = undefined;
     this.sentRows = 0;
   }
 
+  /** Returns nothing if the worker dies. */
+  private *solveInWorker(
+    options: MilpOptions,
+    onProgress: (progress: MilpProgress) => void,
+  ): Task<MilpReply | undefined> {
+    if (!this.worker) {
+      this.dispose();
+      this.worker = HIGHS_WORKER.start(
+        (message) => this.onMessage?.(message),
+        () => this.onMessage?.({}),
+      );
+    }
+    // Messages are queued, so that the caller hears of them only while its task runs.
+    const inbox: WorkerMessage[] = [];
+    let wake = (): void => {};
+    this.onMessage = (message) => {
+      inbox.push(message);
+      wake();
+    };
+    Atomics.store(this.stop, 0, 0);
+    const request = this.request(options, this.secondsLeft() + 1);
+    this.worker.postMessage({ request, stop: this.stop });
+    while (true) {
+      yield new Promise<void>((resolve) => wake = resolve);
+      for (const { progress, reply } of inbox.splice(0)) {
+        if (!progress) return reply;
+        onProgress(progress);
+      }
+    }
+  }
+
+  /** The request for one solve, after which all rows count as sent. */
   private request(options: MilpOptions, seconds: number): MilpRequest {
     const keptRows = this.sentRows;
+    const rows = rescaledRows(this.rows, keptRows, this.box);
     this.sentRows = this.rows.count;
-    return {
-      ...options,
-      cost: this.cost,
-      keptRows,
-      rows: balanced(this.rows, keptRows, this.box),
-      seconds,
-    };
+    return { ...options, cost: this.cost, keptRows, rows, seconds };
   }
 }
 
 /**
- * Weights of very different sizes lead HiGHS to wrong optima. One that can hardly matter gives way
- * to slack in the limits, and the row is scaled to have the rest on both sides of 1. A row that is
- * still too uneven is left out. All of this only relaxes the model.
+ * The rows from `from` on, made safe for HiGHS, which coefficients of very different sizes lead to
+ * wrong optima. A term that can hardly matter within `box` is dropped, and the row's sides are
+ * loosened by its size. The row is then scaled to have its coefficients on both sides of 1, or left
+ * empty if they are still too far apart. All of this only relaxes the model.
  */
-function balanced(rows: RowStore, from: number, box: Box): RowBlock {
+function rescaledRows(rows: RowStore, from: number, box: Box): RowBlock {
   const lower = rows.lower.slice(from, rows.count);
   const upper = rows.upper.slice(from, rows.count);
   const starts = new Int32Array(lower.length + 1);
@@ -123,7 +146,8 @@ function balanced(rows: RowStore, from: number, box: Box): RowBlock {
   const coefficients = new Float64Array(ids.length);
   let length = 0;
   for (let i = 0; i < lower.length; i++) {
-    let least = 1;
+    // A stored row's largest coefficient is near 1.
+    let smallest = 1;
     for (let e = rows.starts[from + i]; e < rows.starts[from + i + 1]; e++) {
       const j = rows.ids[e];
       const coefficient = rows.coefficients[e];
@@ -133,12 +157,16 @@ function balanced(rows: RowStore, from: number, box: Box): RowBlock {
         upper[i] += effect;
         continue;
       }
-      least = Math.min(least, Math.abs(coefficient));
+      smallest = Math.min(smallest, Math.abs(coefficient));
       ids[length] = j;
       coefficients[length++] = coefficient;
     }
-    if (least < FINE_FEASIBILITY) [length, lower[i], upper[i]] = [starts[i], -Infinity, Infinity];
-    const factor = 2 ** -Math.round(Math.log2(least) / 2);
+    if (smallest < FINE_FEASIBILITY) {
+      length = starts[i];
+      lower[i] = -Infinity;
+      upper[i] = Infinity;
+    }
+    const factor = 2 ** -Math.round(Math.log2(smallest) / 2);
     for (let e = starts[i]; e < length; e++) coefficients[e] *= factor;
     lower[i] *= factor;
     upper[i] *= factor;

@@ -1,10 +1,13 @@
 /**
- * A basic solution of  min c'x  with  A·x − r = 0  and bounds on x and r.
+ * The state of the dual simplex method: a basis, its factors, and its primal and dual solution, for
  *
- * Variable j < n is a column, and variable n + i is row i's activity, whose reduced cost is the
- * row's multiplier. A nonbasic variable sits at the bound that its reduced cost asks for. If that
- * bound is missing or far off, it waits short of it, and is sent on in growing strides. That takes
- * the place of a first phase, and keeps digits.
+ *     min c'x   subject to   A·x − r = 0,   with bounds on x and r.
+ *
+ * Variable j < n is a column. Variable n + i is the activity of row i, and its reduced cost is the
+ * row's multiplier. A nonbasic variable sits at the bound that the sign of its reduced cost asks
+ * for, so the basis is always dual feasible. If that bound is infinite or far off, the variable sits
+ * at an artificial bound, which is moved outwards in growing steps for as long as it binds. That
+ * takes the place of a first phase (Koberstein, 2005), and keeps huge values out of the sums.
  */
 import { Lu } from "../../algebra/sparse/lu.ts";
 import { Matrix } from "../../algebra/sparse/matrix.ts";
@@ -12,109 +15,136 @@ import type { RowStore } from "../../algebra/sparse/row_store.ts";
 import { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
 import { grown } from "../../base/lists.ts";
 import { clamp } from "../../problem/domain.ts";
+import type { Settings } from "../../settings/settings.ts";
+import { SIMPLEX } from "../../settings/simplex.ts";
 
+// The statuses of a variable. At a bound, the status is the sign that the reduced cost must have,
+// and the direction in which the variable can move. The factors rely on `BASIC` being 0.
 export const BASIC = 0;
 export const AT_LOWER = 1;
 export const AT_UPPER = -1;
-/** Nonbasic between its bounds, with no reduced cost. */
+/** Nonbasic between its bounds, with a reduced cost of 0. */
 export const FREE = 2;
 
-/** A bound further off than this is approached in strides. */
-const NEAR = 1e6;
-const FIRST_STRIDE = 1e3;
-const STRIDE_GROWTH = 10;
-const LAST_STRIDE = 1e24;
+/** A bound further than this from a variable's value is replaced by an artificial one. */
+const FAR_BOUND = 1e6;
+/** An artificial bound starts this far from the variable's value. */
+const FIRST_STEP = 1e3;
+/** Each move of an artificial bound is this many times as long as the one before. */
+const STEP_GROWTH = 10;
+/** An artificial bound stops moving once its steps are longer than this. */
+const LAST_STEP = 1e24;
 
+/** The default of `settings.simplex.maxUpdates`. */
+export const MOST_UPDATES: number = SIMPLEX.maxUpdates;
+
+/**
+ * Callers may change `lower` and `upper` between solves. Ten of the many fields are parallel
+ * arrays by variable, which the hot loops read directly. Adding a row may replace them.
+ */
 export class Basis {
+  /** The number of columns. */
   readonly n: number;
   readonly matrix: Matrix;
+  /** The rows of `matrix`. They are scaled, and so are the bounds and values of their activities. */
   readonly rows: RowStore;
   readonly lu: Lu;
-  /** All by variable. They are replaced when rows outgrow them. */
   lower: Float64Array;
   upper: Float64Array;
   values: Float64Array;
+  /** The reduced costs, which include `costShifts`. */
   reduced: Float64Array;
   statuses: Int8Array;
+  /** For a basic variable: its slot, which is its position in the factors. */
   slotOf: Int32Array;
-  /** The share of the feasibility tolerance that the variable gets. */
-  fineness: Float64Array;
-  /** For a basic variable: about the squared length of its row of B⁻¹. */
+  /** The factor on the variable's feasibility tolerance. It is below 1 in and around big-M rows. */
+  toleranceScales: Float64Array;
+  /** For a basic variable: its dual steepest edge weight, about the squared length of its row of B⁻¹. */
   edgeWeights: Float64Array;
-  /** What perturbation has added to the cost. */
-  shifts: Float64Array;
-  /** By column: 1 if it should stay at a bound where there is a choice, as an integer should. */
+  /** What perturbation has added to the variable's cost. */
+  protected costShifts: Float64Array;
+  /** The length of the next move of the variable's artificial bound. */
+  private artificialSteps: Float64Array;
+  /** By column: 1 if it should stay nonbasic in a tie, as a discrete column should. It may be empty. */
   reluctant: Uint8Array = new Uint8Array(0);
-  isShifted = false;
-  /** Whether the factors, values and reduced costs have yet to be made for the statuses. */
+  /** Whether any of `costShifts` is not 0. */
+  protected isPerturbed = false;
+  /** Whether the factors, values and reduced costs must be computed anew from the statuses. */
   isStale = true;
-  /** Counts factorisations, after each of which the slots mean something else. */
-  epoch = 0;
-  /** The last change of the basic values, by slot. */
-  readonly change: SparseVector = new SparseVector();
-  private strides: Float64Array;
+  /** Counts factorisations, each of which renumbers the slots. */
+  factorisations = 0;
+  /** Scratch vectors: a change of the basic values by slot, and the multipliers by row. */
+  protected readonly change: SparseVector = new SparseVector();
   private readonly multipliers = new SparseVector();
 
-  constructor(readonly cost: Float64Array, lower: Float64Array, upper: Float64Array) {
-    const n = this.n = cost.length;
+  constructor(
+    readonly cost: Float64Array,
+    lower: Float64Array,
+    upper: Float64Array,
+    readonly settings: Settings,
+  ) {
+    const n = cost.length;
+    this.n = n;
     this.matrix = new Matrix(n);
     this.rows = this.matrix.rows;
-    this.lu = new Lu(this.matrix);
+    this.lu = new Lu(this.matrix, settings.simplex);
     this.lower = lower.slice();
     this.upper = upper.slice();
-    [this.values, this.reduced, this.shifts, this.edgeWeights, this.strides] = [0, 1, 2, 3, 4].map(
-      () => new Float64Array(n),
-    );
-    this.strides.fill(FIRST_STRIDE);
-    this.fineness = new Float64Array(n).fill(1);
+    this.values = new Float64Array(n);
+    this.reduced = new Float64Array(n);
     this.statuses = new Int8Array(n);
     this.slotOf = new Int32Array(n);
+    this.toleranceScales = new Float64Array(n).fill(1);
+    this.edgeWeights = new Float64Array(n);
+    this.costShifts = new Float64Array(n);
+    this.artificialSteps = new Float64Array(n).fill(FIRST_STEP);
     this.reset();
   }
 
-  /** The number of variables. */
+  /** The number of variables, which is columns plus rows. The arrays may be longer. */
   get size(): number {
     return this.n + this.rows.count;
   }
 
-  /** Goes back to the basis of all activities. */
+  /** Goes back to the slack basis, in which all activities are basic. */
   reset(): void {
-    const { n } = this;
-    this.statuses.fill(FREE, 0, n).fill(BASIC, n);
+    this.statuses.fill(FREE, 0, this.n).fill(BASIC, this.n);
     this.values.fill(0);
     this.edgeWeights.fill(1);
-    this.removeShifts();
+    this.removePerturbation();
     this.isStale = true;
   }
 
-  removeShifts(): void {
-    this.shifts.fill(0);
-    this.isShifted = false;
+  /** Restores the true costs. The reduced costs are left for the caller to update. */
+  removePerturbation(): void {
+    if (this.isPerturbed) this.costShifts.fill(0);
+    this.isPerturbed = false;
   }
 
-  /** Appends a row, whose activity joins the basis. */
+  /** Appends the row with the first `length` entries given. Its activity joins the basis. */
   addRow(
     ids: ArrayLike<number>,
-    weights: ArrayLike<number>,
+    coefficients: ArrayLike<number>,
     length: number,
     lower: number,
     upper: number,
-    fineness = 1,
+    toleranceScale = 1,
   ): void {
     const { rows, lu } = this;
     const row = rows.count;
     const j = this.size;
     if (j === this.lower.length) this.grow(j + 16 + (row >> 1));
-    rows.add(ids, weights, length, lower, upper);
+    rows.add(ids, coefficients, length, lower, upper);
     this.lower[j] = rows.lower[row];
     this.upper[j] = rows.upper[row];
     this.values[j] = rows.activity(row, this.values);
     this.statuses[j] = BASIC;
-    this.reduced[j] = this.shifts[j] = 0;
+    this.reduced[j] = 0;
+    this.costShifts[j] = 0;
     this.edgeWeights[j] = 1;
-    this.fineness[j] = fineness;
-    this.strides[j] = FIRST_STRIDE;
-    this.isStale ||= lu.updateCount >= MOST_UPDATES || !lu.hasRoomFor(1);
+    this.toleranceScales[j] = toleranceScale;
+    this.artificialSteps[j] = FIRST_STEP;
+    this.isStale ||= lu.isFull;
     if (this.isStale) return;
     for (let e = rows.starts[row]; e < rows.starts[row + 1]; e++) {
       if (this.statuses[rows.ids[e]] === BASIC) {
@@ -124,18 +154,21 @@ export class Basis {
     this.slotOf[j] = lu.addRow(row, j);
   }
 
-  /** Drops the rows from `first` on that are not kept, which should be basic. */
-  dropRows(first: number, keeps: (row: number, newPlace: number) => boolean): void {
-    const { n, lower, upper, values, statuses, fineness, edgeWeights } = this;
-    this.rows.keepOnly(first, (row, place) => {
-      if (!keeps(row, place)) return false;
+  /**
+   * Drops each row from `first` on that `keeps` refuses. It is told the index that the row would move
+   * to. The basis stays whole only if the activities of the dropped rows are basic.
+   */
+  dropRows(first: number, keeps: (row: number, newIndex: number) => boolean): void {
+    const { n, lower, upper, values, statuses, toleranceScales, edgeWeights } = this;
+    this.rows.keepOnly(first, (row, newIndex) => {
+      if (!keeps(row, newIndex)) return false;
       const from = n + row;
-      const to = n + place;
+      const to = n + newIndex;
       lower[to] = lower[from];
       upper[to] = upper[from];
       values[to] = values[from];
       statuses[to] = statuses[from];
-      fineness[to] = fineness[from];
+      toleranceScales[to] = toleranceScales[from];
       edgeWeights[to] = edgeWeights[from];
       return true;
     });
@@ -143,7 +176,7 @@ export class Basis {
     this.isStale = true;
   }
 
-  /** Factors afresh, and computes the reduced costs. `settle` then gives the values. */
+  /** Factors the basis, repairing it if it is singular, and computes the reduced costs. `computeValues` must follow. */
   refactor(): void {
     const { lu, statuses, slotOf, n } = this;
     lu.factor(statuses);
@@ -152,25 +185,17 @@ export class Basis {
       statuses[lu.basic[slot]] = BASIC;
       slotOf[lu.basic[slot]] = slot;
     }
-    this.epoch++;
+    this.factorisations++;
     this.computeReducedCosts();
   }
 
-  computeReducedCosts(): void {
-    const {
-      n,
-      lu,
-      cost,
-      shifts,
-      statuses,
-      reduced,
-      multipliers,
-      rows: { starts, ids, coefficients },
-      size,
-    } = this;
+  /** Solves B'·y = the basic costs, and takes y'·[A −I] from the costs. */
+  protected computeReducedCosts(): void {
+    const { n, size, lu, cost, costShifts, statuses, reduced, multipliers } = this;
+    const { starts, ids, coefficients } = this.rows;
     for (let j = 0; j < size; j++) {
-      const own = reduced[j] = j < n ? cost[j] + shifts[j] : shifts[j];
-      if (own !== 0 && statuses[j] === BASIC) lu.load(this.slotOf[j], own);
+      reduced[j] = j < n ? cost[j] + costShifts[j] : costShifts[j];
+      if (reduced[j] !== 0 && statuses[j] === BASIC) lu.load(this.slotOf[j], reduced[j]);
     }
     lu.btran(multipliers, false, 0);
     for (let k = 0; k < multipliers.count; k++) {
@@ -185,49 +210,52 @@ export class Basis {
   }
 
   /**
-   * Puts each nonbasic variable where its reduced cost asks, and makes the basic ones follow. A
-   * wrong sign within `tolerance` is taken for 0. With `afresh`, no old basic value is trusted.
+   * Puts each nonbasic variable at the bound that its reduced cost asks for, and solves for the
+   * basic ones. A reduced cost of the wrong sign within `dualTolerance` is set to 0. The basic values
+   * are updated for the moves, or with `fromScratch` computed anew.
    */
-  settle(tolerance: number, afresh: boolean): void {
+  computeValues(dualTolerance: number, fromScratch: boolean): void {
     const { lower, upper, values, reduced, statuses, size } = this;
     for (let j = 0; j < size; j++) {
-      const before = statuses[j];
-      if (before === BASIC) {
-        if (afresh) values[j] = 0;
+      let status = statuses[j];
+      if (status === BASIC) {
+        if (fromScratch) values[j] = 0;
         continue;
       }
-      const cost = reduced[j];
+      const reducedCost = reduced[j];
       // Most columns rest at a lower bound of 0, and stay there.
-      if (before === AT_LOWER && cost >= 0 && values[j] === 0 && lower[j] === 0) continue;
-      let status = cost > tolerance ? AT_LOWER : cost < -tolerance ? AT_UPPER : before;
+      if (status === AT_LOWER && reducedCost >= 0 && values[j] === 0 && lower[j] === 0) continue;
+      if (reducedCost > dualTolerance) status = AT_LOWER;
+      else if (reducedCost < -dualTolerance) status = AT_UPPER;
       let target = status === AT_LOWER ? lower[j] : upper[j];
-      if (status === FREE || !(Math.abs(target - values[j]) <= NEAR)) {
-        target = this.placeShort(j, status, tolerance);
+      if (status === FREE || !(Math.abs(target - values[j]) <= FAR_BOUND)) {
+        target = this.placeWithoutBound(j, status, dualTolerance);
         status = statuses[j];
       }
       statuses[j] = status;
-      if (lower[j] < upper[j] && (status === FREE || status * cost < 0)) reduced[j] = 0;
-      const move = afresh ? target : target - values[j];
+      if (lower[j] < upper[j] && (status === FREE || status * reducedCost < 0)) reduced[j] = 0;
+      const move = fromScratch ? target : target - values[j];
       values[j] = target;
       if (move !== 0) this.loadColumn(j, move);
     }
-    this.follow();
+    this.updateBasicValues();
     this.isStale = false;
   }
 
-  /** One step of iterative refinement, which puts the rows back on their activities. */
-  refine(): void {
+  /** One step of iterative refinement on the basic values, against the residual of A·x − r = 0. */
+  protected refineValues(): void {
     const { n, rows, values, lu } = this;
     for (let i = 0; i < rows.count; i++) {
       const residual = rows.activity(i, values) - values[n + i];
       if (residual !== 0) lu.load(lu.slotOfRow[i], residual);
     }
-    this.follow();
+    this.updateBasicValues();
   }
 
-  /** Adds a multiple of a variable's column to the right-hand side of the next solve. */
-  loadColumn(j: number, factor: number): void {
-    const { lu, matrix: { starts, ends, rowIds, coefficients } } = this;
+  /** Adds a multiple of a variable's column in [A −I] to the right-hand side of the next solve. */
+  protected loadColumn(j: number, factor: number): void {
+    const { lu } = this;
+    const { starts, ends, rowIds, coefficients } = this.matrix;
     const { slotOfRow } = lu;
     if (j >= this.n) return lu.load(slotOfRow[j - this.n], -factor);
     for (let e = starts[j], end = ends[j]; e < end; e++) {
@@ -235,8 +263,8 @@ export class Basis {
     }
   }
 
-  /** Moves the basic variables to make up for the loaded moves of nonbasic ones. */
-  follow(): void {
+  /** Moves the basic variables to make up for the moves of nonbasic ones that `loadColumn` was given. */
+  protected updateBasicValues(): void {
     const { lu, change, values } = this;
     lu.ftran(change, false, 0);
     for (let k = 0; k < change.count; k++) {
@@ -244,70 +272,67 @@ export class Basis {
     }
   }
 
-  /** Whether a nonbasic variable is waiting short of the bound that it is bound for. */
-  isShort(j: number): boolean {
+  /** Whether a variable is nonbasic, and has not reached the true bound that its status names. */
+  protected isAtArtificialBound(j: number): boolean {
     const status = this.statuses[j];
     return status === AT_LOWER
       ? this.values[j] > this.lower[j]
       : status === AT_UPPER && this.values[j] < this.upper[j];
   }
 
-  /** Sends such a variable further; call `follow` after. False if it is past all reason. */
-  stride(j: number): boolean {
-    if (this.strides[j] > LAST_STRIDE) return false;
-    const target = this.nextStop(j, this.statuses[j]);
-    this.strides[j] *= STRIDE_GROWTH;
+  /**
+   * Moves a variable's artificial bound outwards, and the variable with it. `updateBasicValues` must
+   * follow. Returns false, with nothing moved, once the steps have passed `LAST_STEP`.
+   */
+  protected relaxArtificialBound(j: number): boolean {
+    if (this.artificialSteps[j] > LAST_STEP) return false;
+    const target = this.nextArtificialBound(j, this.statuses[j]);
+    this.artificialSteps[j] *= STEP_GROWTH;
     this.loadColumn(j, target - this.values[j]);
     this.values[j] = target;
     return true;
   }
 
-  objective(): number {
+  /** c'x at the present values, with the true costs. */
+  protected computeObjective(): number {
     const { cost, values } = this;
     let total = 0;
     for (let j = 0; j < cost.length; j++) total += cost[j] * values[j];
     return total;
   }
 
-  private nextStop(j: number, status: number): number {
-    const stride = Math.max(this.strides[j], Math.abs(this.values[j]) / FIRST_STRIDE);
-    return clamp(this.values[j] - status * stride, this.lower[j], this.upper[j]);
+  /** One step from a variable's value towards the bound that `status` names. A large value takes a step in proportion. */
+  private nextArtificialBound(j: number, status: number): number {
+    const step = Math.max(this.artificialSteps[j], Math.abs(this.values[j]) / FIRST_STEP);
+    return clamp(this.values[j] - status * step, this.lower[j], this.upper[j]);
   }
 
-  /** Sets the status of a variable with no bound in reach, and returns its value. */
-  private placeShort(j: number, status: number, tolerance: number): number {
+  /** Sets the status of a nonbasic variable that is free or whose wanted bound is far off, and returns its new value. */
+  private placeWithoutBound(j: number, status: number, dualTolerance: number): number {
     const { lower, upper, statuses } = this;
     const value = clamp(this.values[j], lower[j], upper[j]);
-    if (Math.abs(this.reduced[j]) > tolerance) {
-      const isNew = statuses[j] !== status;
+    if (Math.abs(this.reduced[j]) > dualTolerance) {
+      const hasChangedSide = statuses[j] !== status;
       statuses[j] = status;
-      return isNew ? this.nextStop(j, status) : value;
+      return hasChangedSide ? this.nextArtificialBound(j, status) : value;
     }
+    // With no reduced cost any value will do, but a bound that is near gives a vertex.
     const side = value - lower[j] <= upper[j] - value ? AT_LOWER : AT_UPPER;
     const bound = side === AT_LOWER ? lower[j] : upper[j];
-    statuses[j] = Math.abs(bound - value) <= FIRST_STRIDE ? side : FREE;
+    statuses[j] = Math.abs(bound - value) <= FIRST_STEP ? side : FREE;
     return statuses[j] === FREE ? value : bound;
   }
 
   private grow(size: number): void {
-    for (
-      const name of [
-        "lower",
-        "upper",
-        "values",
-        "reduced",
-        "fineness",
-        "edgeWeights",
-        "shifts",
-        "strides",
-      ] as const
-    ) {
-      this[name as "lower"] = grown(this[name], size);
-    }
+    this.lower = grown(this.lower, size);
+    this.upper = grown(this.upper, size);
+    this.values = grown(this.values, size);
+    this.reduced = grown(this.reduced, size);
     this.statuses = grown(this.statuses, size);
     this.slotOf = grown(this.slotOf, size);
+    this.toleranceScales = grown(this.toleranceScales, size);
+    this.edgeWeights = grown(this.edgeWeights, size);
+    this.costShifts = grown(this.costShifts, size);
+    this.artificialSteps = grown(this.artificialSteps, size);
   }
 }
-
-/** The factors are made afresh after this many exchanges and added rows. */
-export const MOST_UPDATES = 100;

@@ -1,278 +1,309 @@
 /**
- * A sparse dual simplex method that keeps its basis while bounds change and rows come and go.
+ * A sparse dual simplex method (Lemke, 1954; Koberstein, 2005) that keeps its basis while bounds
+ * change and rows come and go. `Basis` holds the LP and the basic solution.
  *
- * Each pivot takes a basic variable that breaks a bound, forms its tableau row e'B⁻¹[A −I], and
- * exchanges it for the nonbasic variable whose reduced cost reaches 0 first. The objective never
- * falls. Nothing that it says is trusted: `bound` and "infeasible" come from certificates.
+ * Each iteration takes a basic variable that violates a bound, forms its tableau row e'B⁻¹[A −I],
+ * and exchanges it for the nonbasic variable whose reduced cost reaches 0 first. The objective never
+ * falls. The iterations are not trusted: `bound` and "infeasible" come from `LpCertificate`, which
+ * checks the multipliers against the LP's own data.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
 import { seededRandom } from "../../base/random.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
-import { FEASIBILITY, LEAST_PIVOT, ROW_ROUNDING, UPDATE_NOISE } from "../../base/tolerances.ts";
-import { AT_LOWER, AT_UPPER, BASIC, Basis, FREE, MOST_UPDATES } from "./basis.ts";
+import {
+  DISCRETE_GAP,
+  FEASIBILITY,
+  LEAST_PIVOT,
+  ROW_ROUNDING,
+  UPDATE_NOISE,
+} from "../../base/tolerances.ts";
+import { DEFAULT_SETTINGS, type Settings } from "../../settings/settings.ts";
+import { AT_LOWER, AT_UPPER, BASIC, Basis, FREE } from "./basis.ts";
 import { LpCertificate } from "./lp_certificate.ts";
 import { Pricer } from "./pricing.ts";
 import { RatioTest } from "./ratio_test.ts";
 import { computeTableauRow } from "./tableau_row.ts";
 
-/** "stopped" is the pivot limit. The bound holds then too. */
+/**
+ * "cutoff" means that the dual bound has reached the cutoff, and "stopped" that the caller's limit on
+ * iterations was reached first. "failed" means numerical trouble, and leaves no bound.
+ */
 export type LpStatus = "optimal" | "cutoff" | "infeasible" | "stopped" | "failed";
 
-/** Each pass after the first starts from new factors, and the last from nothing. */
-const PASSES = [
-  { dualTolerance: 1e-9, perturbation: 1e-7, lossAllowed: 1e-10 },
-  { dualTolerance: 1e-11, perturbation: 1e-9, lossAllowed: 1e-10 },
-  { dualTolerance: 1e-14, perturbation: 1e-12, lossAllowed: 1e-8 },
-  { dualTolerance: 1e-20, perturbation: 1e-14, lossAllowed: 1e-8 },
-  { dualTolerance: 1e-12, perturbation: 1e-10, lossAllowed: Infinity },
-];
-/** A smaller pivot is taken only from new factors, when there is no other. */
-const SAFE_PIVOT = 1e-7;
-/** The pivot comes out of both solves. If they differ by this share, the factors have decayed. */
-const PIVOT_MISMATCH = 1e-7;
-/** A violation that no pivot can mend is let be up to this. The point's own check decides. */
-const MOST_LEEWAY = 1e-7;
-/** Costs are perturbed after this many pivots in a row that each gain less than this share of the objective. */
-const STALL = 50;
-const LEAST_GAIN = 1e-9;
+/** The tolerances of one attempt at an LP. */
+interface Attempt {
+  /** A reduced cost may have the wrong sign by this much. */
+  readonly dualTolerance: number;
+  /** The relative size of the random shifts of the costs, against degeneracy. */
+  readonly perturbation: number;
+  /** An optimum is accepted if its certified bound is within this share of its objective. */
+  readonly maxLoss: number;
+}
 
+/** A solve makes these attempts in turn, until one succeeds. The last starts from the slack basis. */
+const ATTEMPTS: readonly Attempt[] = [
+  { dualTolerance: 1e-9, perturbation: 1e-7, maxLoss: 1e-10 },
+  { dualTolerance: 1e-11, perturbation: 1e-9, maxLoss: 1e-10 },
+  { dualTolerance: 1e-14, perturbation: 1e-12, maxLoss: 1e-8 },
+  { dualTolerance: 1e-20, perturbation: 1e-14, maxLoss: 1e-8 },
+  { dualTolerance: 1e-12, perturbation: 1e-10, maxLoss: Infinity },
+];
+/** A pivot below this size is taken only from new factors, when there is no other. */
+const SAFE_PIVOT = 1e-7;
+/** The row and the column both give the pivot. If they differ by this share, the factors have decayed. */
+const PIVOT_MISMATCH = 1e-7;
+/** A violation up to this size that no pivot can remove is accepted. The checker judges the point later. */
+const MAX_ACCEPTED_VIOLATION = 1e-7;
+
+/** An LP and its solver. All objective values are in the units of `cost`. */
 export class DualSimplex extends Basis {
-  readonly certificate: LpCertificate;
-  /** Certified, after any solve. */
+  readonly certificate: LpCertificate = new LpCertificate(this);
+  /** The certified dual bound after a solve. It is Infinity if the LP is infeasible. */
   bound = -Infinity;
-  /** The objective at the basis, which is not. */
+  /** The objective value of the basic solution, which is not certified. */
   level = 0;
-  /** How far a scaled row or a bound may be broken. */
+  /** The primal feasibility tolerance, for scaled rows and for bounds. */
   tolerance: number = FEASIBILITY;
+  /** Iterations so far, over all solves. */
   pivots = 0;
-  /** The last row of B⁻¹, by row. */
+  /** The last row of B⁻¹ computed, by row. After "infeasible", it is the Farkas ray up to its sign. */
   readonly inverseRow: SparseVector = new SparseVector();
+  /** The leaving variable's tableau row by variable, and the entering column B⁻¹·a by slot. */
   private readonly tableauRow = new SparseVector();
   private readonly column = new SparseVector();
   private readonly pricer = new Pricer(this);
   private readonly ratioTest = new RatioTest(this);
   private readonly random = seededRandom(7);
-  private pass = PASSES[0];
+  private attempt = ATTEMPTS[0];
   /** The basic variable that was last chosen to leave. */
   private leaving = -1;
-  /** How far the last leaving variable was above its upper bound, or (negative) below its lower one. */
+  /** How far that variable was above its upper bound, or (negative) below its lower one. */
   private excess = 0;
-  /** Pivots in a row that have gained next to nothing. New factors do not end such a run. */
-  private stalled = 0;
-  /** New factors would have to be made again when the probe is taken back. */
-  private isProbing = false;
-  /** Whether the solve starts from an earlier one's basis, and has met no trouble. */
-  private isWarm = false;
+  /** Iterations in a row that have hardly raised the objective. Refactoring does not reset the count. */
+  private degenerateIterations = 0;
 
-  /** Costs should be scaled to be near 1. */
+  /** The costs should be scaled to be near 1. The bounds are copied. */
   constructor(
     cost: Float64Array,
     lower: Float64Array,
     upper: Float64Array,
     rows: readonly LinearRow[],
+    settings: Settings = DEFAULT_SETTINGS,
   ) {
-    super(cost, lower, upper);
-    this.certificate = new LpCertificate(this);
-    for (const { ids, coefficients, lower, upper, fineness = 1 } of rows) {
-      this.addRow(ids, coefficients, ids.length, lower, upper, fineness);
-      if (fineness >= 1) continue;
-      // A column with a big-M weight must be as much finer than the row's other columns.
-      const { starts, count } = this.rows;
+    super(cost, lower, upper, settings);
+    for (const row of rows) {
+      const toleranceScale = row.fineness ?? 1;
+      this.addRow(row.ids, row.coefficients, row.ids.length, row.lower, row.upper, toleranceScale);
+      if (toleranceScale >= 1) continue;
+      // A column with a big-M coefficient needs a tolerance as much finer as that coefficient is larger.
+      const { starts, ids, coefficients, count } = this.rows;
       for (let e = starts[count - 1]; e < starts[count]; e++) {
-        const j = this.rows.ids[e];
-        this.fineness[j] = Math.min(
-          this.fineness[j],
-          2 * fineness / Math.abs(this.rows.coefficients[e]),
-        );
+        const scale = 2 * toleranceScale / Math.abs(coefficients[e]);
+        this.toleranceScales[ids[e]] = Math.min(this.toleranceScales[ids[e]], scale);
       }
     }
   }
 
-  /** Arithmetic done so far. */
+  /** Work done so far. */
   get work(): number {
     return this.lu.work;
   }
 
-  /** After "optimal", variables may still be short of a far bound: see `strideOn`. */
-  *solve(cutoff: number, mostPivots = Infinity): Task<LpStatus> {
-    const lastAllowed = this.pivots + mostPivots;
-    this.pricer.leeway = 0;
-
-    for (let k = 0; k < PASSES.length; k++) {
-      this.pass = PASSES[k];
-      this.stalled = 0;
-      this.isWarm = k === 0 && this.pivots > 0;
-      if (k > 0) yield;
-      if (k === PASSES.length - 1) this.reset();
+  /**
+   * Solves from the present basis, and sets `bound`. "optimal" holds within the artificial bounds:
+   * if one of those binds, `strideOn` moves it and the caller solves again.
+   */
+  *solve(cutoff: number, maxIterations = Infinity): Task<LpStatus> {
+    const callerLimit = this.pivots + maxIterations;
+    this.pricer.acceptedViolation = 0;
+    for (let k = 0; k < ATTEMPTS.length; k++) {
+      if (k === ATTEMPTS.length - 1) this.reset();
+      // The second attempt keeps the factors, and the later ones do not.
       this.isStale ||= k > 1;
-      this.begin();
-      const lastPivot = Math.min(lastAllowed, this.pivots + 200 + 20 * this.size);
-      for (let stop = cutoff, repairs = 0;;) {
-        const status = this.iterate(stop, lastPivot);
-        if (status === undefined) yield;
-        else if (status === "infeasible") {
-          if (this.provesEmpty()) return status;
-          // A repair may factor afresh, and thousands may follow one another.
-          yield;
-          if (!this.repair(repairs++)) break;
-        } else if (status === "failed" || (status === "stopped" && this.pivots < lastAllowed)) {
-          break;
-        } else {
-          const isGood = this.certify(status === "optimal");
-          if (this.bound >= cutoff) return "cutoff";
-          if (status === "stopped" || (status === "optimal" && isGood)) return status;
-          if (status === "optimal") break;
-          stop = Infinity;
-          this.begin();
-        }
-      }
+      this.startAttempt(ATTEMPTS[k]);
+      this.pricer.mayEstimate = k === 0 && this.pivots > 0;
+      const status = yield* this.runAttempt(cutoff, callerLimit);
+      if (status !== "failed") return status;
+      yield;
     }
     this.bound = -Infinity;
     return "failed";
   }
 
   /**
-   * A few pivots for strong branching, between `Snapshot.take` and `restore`. Returns an estimate
-   * of the objective. `bound` is set only if it reaches the cutoff.
+   * A few iterations for strong branching, between `Snapshot.take` and `restore`. Returns an estimate
+   * of the objective. `bound` is -Infinity unless the LP is infeasible or the estimate reaches the cutoff.
    */
-  probe(cutoff: number, mostPivots: number): number {
-    this.pass = PASSES[0];
-    this.stalled = 0;
+  probe(cutoff: number, maxIterations: number): number {
+    const limit = this.pivots + maxIterations;
     this.bound = -Infinity;
-    this.begin();
-    this.isProbing = this.isWarm = true;
-    let status;
-    for (const lastPivot = this.pivots + mostPivots; !status;) {
-      status = this.iterate(cutoff, lastPivot);
-    }
-    this.isProbing = false;
-    if (status === "infeasible" && this.provesEmpty()) return Infinity;
+    this.startAttempt(ATTEMPTS[0]);
+    this.pricer.mayEstimate = true;
+    let status: LpStatus | undefined;
+    while (!status) status = this.iterate(cutoff, limit, true);
+    if (status === "infeasible" && this.provesInfeasible()) return Infinity;
     if (status === "cutoff") this.certify(false);
     return this.level;
   }
 
-  /** Whether a variable is held short of its bound, though moving on would lower the objective. */
-  isRunningAway(): boolean {
-    for (let j = 0; j < this.size; j++) if (this.reduced[j] !== 0 && this.isShort(j)) return true;
-    return false;
-  }
-
-  /** Sends such variables further. False if there are none, or they are past all reason. */
+  /** Moves outwards each artificial bound that holds the objective up. Returns whether any moved. */
   strideOn(): boolean {
     let moved = false;
     for (let j = 0; j < this.size; j++) {
-      if (this.reduced[j] !== 0 && this.isShort(j)) moved = this.stride(j) || moved;
+      if (this.reduced[j] === 0 || !this.isAtArtificialBound(j)) continue;
+      if (this.relaxArtificialBound(j)) moved = true;
     }
-    this.follow();
+    this.updateBasicValues();
     this.isStale ||= moved;
     return moved;
   }
 
-  /** Fills `inverseRow` for a basic variable. */
-  invertRow(j: number, isLeaving = false): void {
+  /** Sets `inverseRow` to the row of B⁻¹ of the basic variable j. */
+  computeInverseRow(j: number, isLeaving = false): void {
     this.lu.load(this.slotOf[j], 1);
     this.lu.btran(this.inverseRow, isLeaving);
   }
 
-  /** Makes the factors, values and reduced costs current. */
+  /** Brings the factors, values and reduced costs up to date with the bounds, rows and statuses. */
   begin(): void {
     const { isStale } = this;
-    this.matrix.catchUp();
+    this.matrix.copyNewRows();
     if (isStale) this.refactor();
-    this.settle(this.pass.dualTolerance, isStale);
-    if (this.tolerance < FEASIBILITY) this.refine();
-    this.pricer.tolerance = this.tolerance;
-    this.pricer.refresh();
-    this.level = this.objective();
+    this.computeValues(this.attempt.dualTolerance, isStale);
+    if (this.tolerance < FEASIBILITY) this.refineValues();
+    this.pricer.rebuild(this.tolerance);
+    this.level = this.computeObjective();
     this.lu.work += 4 * this.size;
   }
 
-  private renew(): void {
+  private startAttempt(attempt: Attempt): void {
+    this.attempt = attempt;
+    this.degenerateIterations = 0;
+    this.begin();
+  }
+
+  /** Iterates until a result is certified. `callerLimit` is the value of `pivots` at which to stop. */
+  private *runAttempt(cutoff: number, callerLimit: number): Task<LpStatus> {
+    const { baseIterationLimit, iterationLimitPerVariable } = this.settings.simplex;
+    const ownLimit = this.pivots + baseIterationLimit + iterationLimitPerVariable * this.size;
+    let repairsLeft = baseIterationLimit + this.size;
+    let stopAt = cutoff;
+    while (true) {
+      const status = this.iterate(stopAt, Math.min(callerLimit, ownLimit), false);
+      if (status === undefined) yield;
+      else if (status === "infeasible") {
+        if (this.provesInfeasible()) return status;
+        // A repair refactors, and thousands may follow one another.
+        yield;
+        if (repairsLeft-- === 0 || !this.repair()) return "failed";
+      } else if (status === "failed" || (status === "stopped" && this.pivots < callerLimit)) {
+        return "failed";
+      } else {
+        const isAccurate = this.certify(status === "optimal");
+        if (this.bound >= cutoff) return "cutoff";
+        if (status !== "cutoff") return isAccurate ? status : "failed";
+        // The objective has reached the cutoff but its certified bound has not, so go on to the optimum.
+        stopAt = Infinity;
+        this.begin();
+      }
+    }
+  }
+
+  private refactorAndRecompute(): void {
     this.isStale = true;
     this.begin();
   }
 
-  /** Returns nothing when it is time to pause. */
-  private iterate(cutoff: number, lastPivot: number): LpStatus | undefined {
+  /**
+   * Iterates until `pivots` reaches `limit`, and returns an uncertified status, or nothing when it is
+   * time to pause. A probe refactors only if it must, since `Snapshot.restore` would have to again.
+   */
+  private iterate(cutoff: number, limit: number, isProbe: boolean): LpStatus | undefined {
     const { lu } = this;
+    const { maxDegenerateIterations } = this.settings.simplex;
     for (const pause = lu.work + WORK_PER_PAUSE; lu.work < pause;) {
       if (!Number.isFinite(this.level)) return "failed";
       if (this.level >= cutoff) return "cutoff";
-      if (lu.updateCount >= MOST_UPDATES || !lu.hasRoomFor(1) || (lu.isWorn && !this.isProbing)) {
-        this.renew();
-      }
-      const slot = this.pricer.choose();
+      if (lu.isFull || (lu.isRefactorCheaper && !isProbe)) this.refactorAndRecompute();
+      const slot = this.pricer.chooseLeaving();
       if (slot < 0) return "optimal";
-      if (this.pivots >= lastPivot) return "stopped";
-      if (this.stalled > STALL) this.perturb();
+      if (this.pivots >= limit) return "stopped";
+      if (this.degenerateIterations > maxDegenerateIterations) this.perturb();
       const entering = this.chooseEntering(slot);
       if (entering < 0) return "infeasible";
       this.pivots++;
       if (this.exchange(slot, entering)) continue;
       if (lu.updateCount === 0) return "failed";
-      this.renew();
+      this.refactorAndRecompute();
     }
     return undefined;
   }
 
+  /** Forms the tableau row of a slot, and returns the variable to enter, or -1 if there is no usable pivot. */
   private chooseEntering(slot: number): number {
-    const { ratioTest, tableauRow, pass: { dualTolerance } } = this;
-    const j = this.leaving = this.lu.basic[slot];
+    const { ratioTest, tableauRow } = this;
+    const { dualTolerance } = this.attempt;
+    const j = this.lu.basic[slot];
+    this.leaving = j;
     this.excess = this.values[j] - (this.values[j] < this.lower[j] ? this.lower[j] : this.upper[j]);
-    this.invertRow(j, true);
+    this.computeInverseRow(j, true);
     this.lu.work += computeTableauRow(this, this.inverseRow, tableauRow);
     const entering = ratioTest.choose(tableauRow, this.excess, dualTolerance, LEAST_PIVOT);
-    const isSafe = entering >= 0 && Math.abs(tableauRow.values[entering]) >= SAFE_PIVOT;
-    if (isSafe || this.lu.updateCount > 0) return isSafe ? entering : -1;
-    return entering >= 0 || this.provesEmpty()
-      ? entering
-      : ratioTest.choose(tableauRow, this.excess, dualTolerance, ROW_ROUNDING);
+    if (entering >= 0 && Math.abs(tableauRow.values[entering]) >= SAFE_PIVOT) return entering;
+    // A small pivot may be the error of updated factors. `repair` will refactor.
+    if (this.lu.updateCount > 0) return -1;
+    if (entering >= 0 || this.provesInfeasible()) return entering;
+    return ratioTest.choose(tableauRow, this.excess, dualTolerance, ROW_ROUNDING);
   }
 
-  /** False, with nothing changed, if the two solves disagree about the pivot. */
+  /** Changes the basis. Returns false, with nothing changed, if the row and the column disagree about the pivot. */
   private exchange(slot: number, entering: number): boolean {
-    const { lu, column, tableauRow, pricer, values, reduced, statuses } = this;
-    const leaving = lu.basic[slot];
+    const { lu, column, tableauRow, pricer, values, reduced, statuses, leaving } = this;
     this.loadColumn(entering, 1);
     lu.ftran(column, true);
     const pivot = column.values[slot];
     const mismatch = Math.abs(pivot - tableauRow.values[entering]) / Math.abs(pivot);
     if (!(mismatch <= (lu.updateCount ? PIVOT_MISMATCH : Math.sqrt(PIVOT_MISMATCH)))) return false;
-    // Exact weights take a second column solve. Where columns outweigh rows, a short solve does not win that back.
-    this.edgeWeights[entering] = this.isWarm && column.usualCount > tableauRow.usualCount
+    // Exact weights take a second solve. If columns are denser than rows, a warm start ends too soon to repay that.
+    this.edgeWeights[entering] = pricer.mayEstimate && column.averageCount > tableauRow.averageCount
       ? pricer.estimateWeights(this.inverseRow, column, pivot)
       : pricer.updateWeights(this.inverseRow, column, pivot);
-    if (this.ratioTest.flipCount) this.flip();
+    if (this.ratioTest.flipCount) this.flipBounds();
 
     const target = this.excess < 0 ? this.lower[leaving] : this.upper[leaving];
-    const move = (values[leaving] - target) / pivot;
-    pricer.move(column, move);
-    values[entering] += move;
+    const primalStep = (values[leaving] - target) / pivot;
+    pricer.moveBasicValues(column, primalStep);
+    values[entering] += primalStep;
     values[leaving] = target;
 
-    // Harris's test lets a reduced cost be slightly wrong. Such a one counts as 0.
-    const step = reduced[entering] * pivot * this.excess > 0 ? reduced[entering] / pivot : 0;
-    const gain = step * pivot * move;
+    // Harris's test lets a reduced cost have slightly the wrong sign. Such a one counts as 0.
+    const dualStep = reduced[entering] * pivot * this.excess > 0 ? reduced[entering] / pivot : 0;
+    const gain = dualStep * pivot * primalStep;
     this.level += gain;
-    this.stalled = gain > LEAST_GAIN * Math.abs(this.level) + UPDATE_NOISE ? 0 : this.stalled + 1;
-    for (let k = 0; step !== 0 && k < tableauRow.count; k++) {
+    const hasGained = gain > DISCRETE_GAP * Math.abs(this.level) + UPDATE_NOISE;
+    this.degenerateIterations = hasGained ? 0 : this.degenerateIterations + 1;
+    for (let k = 0; dualStep !== 0 && k < tableauRow.count; k++) {
       const j = tableauRow.places[k];
-      const after = reduced[j] - step * tableauRow.values[j];
+      const after = reduced[j] - dualStep * tableauRow.values[j];
       reduced[j] = Math.abs(after) > UPDATE_NOISE * Math.abs(reduced[j]) ? after : 0;
     }
     reduced[entering] = 0;
-    reduced[leaving] = -step;
+    reduced[leaving] = -dualStep;
+
     statuses[entering] = BASIC;
     statuses[leaving] = this.excess < 0 ? AT_LOWER : AT_UPPER;
     pricer.retire(slot);
-    pricer.note(this.slotOf[entering] = lu.exchange(slot, entering, pivot), entering);
+    this.slotOf[entering] = lu.exchange(slot, entering, pivot);
+    pricer.updateViolation(this.slotOf[entering], entering);
     lu.work += 6 * column.count;
     return true;
   }
 
-  private flip(): void {
-    const { ratioTest: { candidates, flipCount }, values, statuses, change, pricer, lu } = this;
+  /** Moves the variables whose breakpoints the ratio test has passed to their other bounds. */
+  private flipBounds(): void {
+    const { values, statuses, change, pricer, lu } = this;
+    const { candidates, flipCount } = this.ratioTest;
     for (let k = 0; k < flipCount; k++) {
       const j = candidates[k];
       const target = statuses[j] === AT_LOWER ? this.upper[j] : this.lower[j];
@@ -282,74 +313,82 @@ export class DualSimplex extends Basis {
       statuses[j] = -statuses[j];
     }
     lu.ftran(change);
-    pricer.move(change, 1);
+    pricer.moveBasicValues(change, 1);
   }
 
-  /** Random costs break the ties that make pivots stall or cycle. */
+  /** Shifts the costs whose reduced costs are near 0 at random, to break the ties that cause stalling. */
   private perturb(): void {
-    const { statuses, reduced, shifts, cost, size, pass: { perturbation } } = this;
+    const { statuses, reduced, costShifts, cost, size } = this;
+    const { perturbation } = this.attempt;
     for (let j = 0; j < size; j++) {
-      if (statuses[j] === BASIC || statuses[j] === FREE || Math.abs(reduced[j]) > perturbation) {
-        continue;
-      }
-      const shift = statuses[j] * perturbation * (1 + this.random()) *
-        (j < cost.length ? 1 + Math.abs(cost[j]) : 1);
+      if (statuses[j] === BASIC || statuses[j] === FREE) continue;
+      if (Math.abs(reduced[j]) > perturbation) continue;
+      const scale = j < cost.length ? 1 + Math.abs(cost[j]) : 1;
+      const shift = statuses[j] * perturbation * (1 + this.random()) * scale;
       reduced[j] += shift;
-      shifts[j] += shift;
+      costShifts[j] += shift;
     }
-    this.isShifted = true;
-    this.stalled = 0;
+    this.isPerturbed = true;
+    this.degenerateIterations = 0;
   }
 
-  /** Sets the bound, from the true costs. False if it should be nearer to the objective. */
+  /** Sets `bound`, from the true costs. Returns false if, at an optimum, it is too far below the objective. */
   private certify(isOptimal: boolean): boolean {
-    const { certificate, pass: { lossAllowed, dualTolerance }, isShifted } = this;
-    if (isShifted) {
-      this.removeShifts();
+    const { certificate, attempt, isPerturbed: wasPerturbed } = this;
+    const wantedLoss = ATTEMPTS[0].maxLoss;
+    if (wasPerturbed) {
+      this.removePerturbation();
       this.computeReducedCosts();
     }
-    // Short of the optimum some loss is to be expected, but not that of the whole bound.
-    this.bound = certificate.bound(isOptimal ? PASSES[0].lossAllowed : Number.MAX_VALUE);
+    // Short of the optimum some loss is to be expected, so only an infinite one is refined away.
+    this.bound = certificate.dualBound(isOptimal ? wantedLoss : Number.MAX_VALUE);
     this.level = certificate.objective;
     this.lu.work += 6 * this.size;
-    if (!isOptimal || certificate.loss <= PASSES[0].lossAllowed) return true;
-    if (!isShifted) {
+    if (!isOptimal || certificate.loss <= wantedLoss) return true;
+    if (!wasPerturbed) {
+      // The updated reduced costs may have drifted.
       this.computeReducedCosts();
-      this.bound = certificate.bound(PASSES[0].lossAllowed);
+      this.bound = certificate.dualBound(wantedLoss);
     }
-    if (certificate.loss <= lossAllowed) return true;
+    if (certificate.loss <= attempt.maxLoss) return true;
+    // An artificial bound that binds explains the loss, and finer tolerances would not help.
     for (let j = 0; j < this.size; j++) {
-      if (
-        Math.abs(this.reduced[j]) > dualTolerance && this.reduced[j] * this.statuses[j] > 0 &&
-        this.isShort(j)
-      ) return true;
+      const binds = this.reduced[j] * this.statuses[j] > attempt.dualTolerance;
+      if (binds && this.isAtArtificialBound(j)) return true;
     }
     return false;
   }
 
-  private provesEmpty(): boolean {
-    const isEmpty = this.certificate.isEmpty(this.inverseRow, this.leaving, Math.sign(this.excess));
-    if (isEmpty) this.bound = Infinity;
-    return isEmpty;
+  /** Whether the last leaving row is a Farkas certificate. If so, `bound` becomes Infinity. */
+  private provesInfeasible(): boolean {
+    const isProven = this.certificate.isFarkasRay(
+      this.inverseRow,
+      this.leaving,
+      Math.sign(this.excess),
+    );
+    if (isProven) this.bound = Infinity;
+    return isProven;
   }
 
-  /** A row could not be met, yet proves nothing. False if there is no way on. */
-  private repair(attempt: number): boolean {
-    const { tableauRow: { places, values, count }, pricer } = this;
+  /**
+   * The last leaving row had no usable pivot, yet is no proof of infeasibility. This relaxes the
+   * artificial bounds in it and refactors, or failing both accepts a tiny violation. Returns false
+   * if nothing is left to try.
+   */
+  private repair(): boolean {
+    const { places, values, count } = this.tableauRow;
     let moved = false;
     for (let k = 0; k < count; k++) {
-      // It may only be waiting for a variable that is short of its bound.
-      if (Math.abs(values[places[k]]) > ROW_ROUNDING && this.isShort(places[k])) {
-        moved = this.stride(places[k]) || moved;
-      }
+      const j = places[k];
+      const isBlocking = Math.abs(values[j]) > ROW_ROUNDING && this.isAtArtificialBound(j);
+      if (isBlocking && this.relaxArtificialBound(j)) moved = true;
     }
-    this.follow();
-    if (attempt > 100 + this.size) return false;
+    this.updateBasicValues();
     if (!moved && this.lu.updateCount === 0) {
-      if (Math.abs(this.excess) > MOST_LEEWAY) return false;
-      pricer.leeway = 2 * Math.abs(this.excess);
+      if (Math.abs(this.excess) > MAX_ACCEPTED_VIOLATION) return false;
+      this.pricer.acceptedViolation = 2 * Math.abs(this.excess);
     }
-    this.renew();
+    this.refactorAndRecompute();
     return true;
   }
 }

@@ -1,90 +1,110 @@
 /**
- * Dual steepest edge (Forrest and Goldfarb, 1992): the variable that leaves is the basic one with
- * the largest violation² / ‖its row of B⁻¹‖². Only slots whose value has changed are looked at again.
+ * Chooses the leaving variable of the dual simplex method by dual steepest edge (Forrest and
+ * Goldfarb, 1992): the basic variable with the largest violation² / weight, where the weight is the
+ * squared length of its row of B⁻¹. The infeasible variables are kept in a list, by their slots
+ * (positions in the basis), and only those whose values change are looked at again.
  */
 import { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import type { Basis } from "./basis.ts";
 
-/** Of a longer list of violated slots, each choice scans only this many. */
-const WINDOW = 600;
-/** Updated weights can cancel, and may not fall below this. */
-const LEAST_WEIGHT = 1e-4;
+/** The update of an edge weight can cancel, so no weight is allowed below this. */
+const MIN_WEIGHT = 1e-4;
 
+/** The list of infeasible basic variables, and the updates of `Basis.edgeWeights`. */
 export class Pricer {
-  /** How far a scaled row or a bound may be broken. */
-  tolerance: number = FEASIBILITY;
-  /** A wider tolerance, for the rest of one solve. */
-  leeway = 0;
-  /** By slot: the squared violation, or -1 if the slot is not listed. */
+  /** Violations up to this size are ignored whatever the tolerance, since no pivot could remove them. */
+  acceptedViolation = 0;
+  /** Whether `estimateWeights` will do, as it does in a short solve from a warm start. */
+  mayEstimate = false;
+  /** The primal feasibility tolerance. */
+  private tolerance: number = FEASIBILITY;
+  /** By slot: the squared violation, 0 if the slot is listed but now feasible, or -1 if it is not listed. */
   private violations = new Float64Array(0);
+  /** The first `count` are the listed slots. */
   private listed = new Int32Array(0);
   private count = 0;
+  /** Where in the list the last scan ended. */
   private cursor = 0;
+  /** By slot: the product of each row of B⁻¹ with the leaving one. */
   private readonly products = new SparseVector();
 
   constructor(private readonly basis: Basis) {}
 
-  /** Looks at every basic variable. */
-  refresh(): void {
+  /** Makes the list anew from all basic variables, for a primal feasibility tolerance. */
+  rebuild(tolerance: number): void {
     const { basic, inversePivots, slotCount } = this.basis.lu;
     if (this.listed.length < basic.length) {
       this.violations = new Float64Array(basic.length);
       this.listed = new Int32Array(basic.length);
     }
+    this.tolerance = tolerance;
     this.violations.fill(-1);
     this.count = 0;
     for (let slot = 0; slot < slotCount; slot++) {
-      if (inversePivots[slot] !== 0) this.note(slot, basic[slot]);
+      // An inverse pivot of 0 marks a slot whose variable has left the basis.
+      if (inversePivots[slot] !== 0) this.updateViolation(slot, basic[slot]);
     }
   }
 
-  /** Looks at the variable in one slot. */
-  note(slot: number, j: number): void {
-    const { values, lower, upper, fineness } = this.basis;
+  /** Records the violation of the variable j in a slot, and lists the slot if it is infeasible. */
+  updateViolation(slot: number, j: number): void {
+    const { values, lower, upper, toleranceScales } = this.basis;
     const value = values[j];
     const excess = value < lower[j] ? lower[j] - value : value - upper[j];
-    if (
-      excess > this.leeway && excess > this.tolerance * fineness[j] + SUM_ERROR * Math.abs(value)
-    ) {
+    const tolerance = this.tolerance * toleranceScales[j] + SUM_ERROR * Math.abs(value);
+    if (excess > this.acceptedViolation && excess > tolerance) {
       if (this.violations[slot] < 0) this.listed[this.count++] = slot;
       this.violations[slot] = excess * excess;
     } else if (this.violations[slot] > 0) this.violations[slot] = 0;
   }
 
-  /** Takes a multiple of a solved column from the basic values, and looks at each again. */
-  move({ places, values: rates, count }: SparseVector, distance: number): void {
-    const { violations, basis: { values, lower, upper, lu: { basic } } } = this;
+  /** Takes `step` times a column, solved and by slot, from the basic values, and updates their violations. */
+  moveBasicValues(column: SparseVector, step: number): void {
+    const { violations } = this;
+    const { values, lower, upper } = this.basis;
+    const { basic } = this.basis.lu;
+    const { places, values: rates, count } = column;
     for (let k = 0; k < count; k++) {
       const slot = places[k];
       const j = basic[slot];
-      const value = values[j] -= distance * rates[slot];
-      if (value < lower[j] || value > upper[j] || violations[slot] > 0) this.note(slot, j);
+      const value = values[j] - step * rates[slot];
+      values[j] = value;
+      if (value < lower[j] || value > upper[j] || violations[slot] > 0) {
+        this.updateViolation(slot, j);
+      }
     }
   }
 
+  /** Forgets the slot of a variable that has left the basis. */
   retire(slot: number): void {
     this.violations[slot] = 0;
   }
 
-  /** The slot to leave, or -1. */
-  choose(): number {
-    const { violations, listed, basis: { edgeWeights, lu: { basic } } } = this;
+  /**
+   * The slot of the variable to leave, or -1 if all are feasible. A long list is scanned one window
+   * at a time, from where the last scan ended. Feasible slots drop off the list on the way.
+   */
+  chooseLeaving(): number {
+    const { violations, listed } = this;
+    const { edgeWeights } = this.basis;
+    const { basic } = this.basis.lu;
+    const { pricingWindow } = this.basis.settings.simplex;
     let best = -1;
-    let most = 0;
-    let k = this.count > WINDOW ? this.cursor : 0;
-    for (let left = Math.min(this.count, WINDOW); left > 0 && this.count > 0;) {
+    let bestScore = 0;
+    let k = this.count > pricingWindow ? this.cursor : 0;
+    for (let left = Math.min(this.count, pricingWindow); left > 0 && this.count > 0;) {
       if (k >= this.count) k = 0;
       const slot = listed[k];
       if (violations[slot] === 0) {
         violations[slot] = -1;
         listed[k] = listed[--this.count];
-        if (this.count < WINDOW && best >= 0) left--;
+        if (this.count < pricingWindow && best >= 0) left--;
         continue;
       }
-      if (best < 0 || violations[slot] > most * edgeWeights[basic[slot]]) {
-        most = violations[slot] / edgeWeights[basic[slot]];
+      if (best < 0 || violations[slot] > bestScore * edgeWeights[basic[slot]]) {
+        bestScore = violations[slot] / edgeWeights[basic[slot]];
         best = slot;
       }
       k++;
@@ -94,9 +114,12 @@ export class Pricer {
     return best;
   }
 
-  /** Updates the weights for a pivot, from the leaving row of B⁻¹ and the entering column. Returns the entering weight. */
+  /**
+   * Updates the weights exactly for a basis change, from the leaving row of B⁻¹ and the solved
+   * entering column. That takes one more solve. Returns the weight of the entering variable.
+   */
   updateWeights(row: SparseVector, column: SparseVector, pivot: number): number {
-    const { products, basis: { lu, edgeWeights } } = this;
+    const { lu, edgeWeights } = this.basis;
     const { slotOfRow, basic } = lu;
     let weight = 0;
     for (let k = 0; k < row.count; k++) {
@@ -104,27 +127,28 @@ export class Pricer {
       weight += value * value;
       lu.load(slotOfRow[row.places[k]], value);
     }
-    lu.ftran(products);
+    lu.ftran(this.products);
     weight /= pivot * pivot;
-    const twice = 2 / pivot;
+    const crossFactor = 2 / pivot;
     const { places, values, count } = column;
-    const cross = products.values;
+    const products = this.products.values;
     for (let k = 0; k < count; k++) {
       const slot = places[k];
       const updated = edgeWeights[basic[slot]] +
-        values[slot] * (values[slot] * weight - twice * cross[slot]);
-      edgeWeights[basic[slot]] = updated > LEAST_WEIGHT ? updated : LEAST_WEIGHT;
+        values[slot] * (values[slot] * weight - crossFactor * products[slot]);
+      edgeWeights[basic[slot]] = updated > MIN_WEIGHT ? updated : MIN_WEIGHT;
     }
-    return Math.max(weight, LEAST_WEIGHT);
+    return Math.max(weight, MIN_WEIGHT);
   }
 
-  /** The same without a solve, by Devex's rule (Harris, 1973): of a new weight's two squares, the larger stands for both. */
-  estimateWeights(
-    row: SparseVector,
-    { places, values, count }: SparseVector,
-    pivot: number,
-  ): number {
-    const { edgeWeights, lu: { basic } } = this.basis;
+  /**
+   * Like `updateWeights` but with no solve, by the Devex rule (Harris, 1973): of the two squares
+   * in an updated weight, the larger stands for the whole.
+   */
+  estimateWeights(row: SparseVector, column: SparseVector, pivot: number): number {
+    const { edgeWeights } = this.basis;
+    const { basic } = this.basis.lu;
+    const { places, values, count } = column;
     let weight = 0;
     for (let k = 0; k < row.count; k++) weight += row.values[row.places[k]] ** 2;
     weight /= pivot * pivot;
@@ -133,6 +157,6 @@ export class Pricer {
       const added = values[slot] * values[slot] * weight;
       if (added > edgeWeights[basic[slot]]) edgeWeights[basic[slot]] = added;
     }
-    return Math.max(weight, LEAST_WEIGHT);
+    return Math.max(weight, MIN_WEIGHT);
   }
 }

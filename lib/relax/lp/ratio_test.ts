@@ -1,60 +1,63 @@
 /**
  * The dual ratio test, with bound flipping and Harris's two passes (Koberstein, 2005).
  *
- * As the leaving variable's reduced cost grows by t, a nonbasic one falls as d − t·α. The dual
- * objective rises at the rate of the violation, and each breakpoint d/α that is passed flips a
- * boxed variable, which lowers that rate by α·range. Of the breakpoints that nearly tie where the
- * rate runs out, the one with the largest α for its column's length enters.
+ * As the leaving variable's reduced cost grows by t, a nonbasic one falls as d − t·α, where α is its
+ * entry in the tableau row. The dual objective rises with a slope equal to the violation, and each
+ * breakpoint d/α that is passed flips a boxed variable, which lowers that slope by α·range. Of the
+ * breakpoints that nearly tie where the slope runs out, the one with the largest α for its column's
+ * length enters.
  */
 import type { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { type Basis, FREE } from "./basis.ts";
 
-/** With more breakpoints, most are passed or ruled out in bulk. */
-const MANY = 40;
-/** A last group whose best pivot is below this share of the group before gives way to it. */
+/** If the best pivot of the last group of ties is below this share of the previous group's, that one enters instead. */
 const WEAK_PIVOT = 1e-3;
 
-/** In a tie, a column that would rather stay nonbasic counts its pivot as this share. */
-const RELUCTANCE = 0.01;
-/** No column counts as longer than this, lest a much smaller pivot win the tie. */
-const LONG_COLUMN = 50;
-
+/** Chooses the entering variable of the dual simplex method, and the variables to flip. */
 export class RatioTest {
-  /** After `choose`, the first `flipCount` of these go to their other bound. */
+  /** The nonbasic variables that have a breakpoint. After `choose`, the first `flipCount` go to their other bound. */
   candidates: Int32Array = new Int32Array(0);
   flipCount = 0;
-  /** By candidate: α, and the reduced cost, both in the direction in which it can move. */
+  /** By candidate: α and d, both signed for the direction in which it can move, so that neither is negative. */
   private rates = new Float64Array(0);
   private slacks = new Float64Array(0);
+  /** The candidates from this one on have been ruled out. */
   private count = 0;
-  private rate = 0;
+  /** The slope of the dual objective beyond the flipped candidates. */
+  private slope = 0;
 
   constructor(private readonly basis: Basis) {}
 
   /**
    * The variable to enter, or -1. `row` is the tableau row, and `excess` how far the leaving
-   * variable is above its upper bound, or (negative) below its lower one.
+   * variable is above its upper bound, or (negative) below its lower one. A reduced cost may
+   * end with the wrong sign by `tolerance`, and no α up to `minPivot` counts.
    */
-  choose(row: SparseVector, excess: number, tolerance: number, leastPivot: number): number {
-    this.gather(row, excess, tolerance, leastPivot);
+  choose(row: SparseVector, excess: number, tolerance: number, minPivot: number): number {
+    this.gather(row, excess, tolerance, minPivot);
     const { candidates, rates, slacks } = this;
-    this.rate = Math.abs(excess);
+    this.slope = Math.abs(excess);
     this.flipCount = 0;
+    // The best candidate of the last group that was passed, where that group starts, and its α.
     let before = -1;
     let startBefore = 0;
     let rateBefore = 0;
     for (let round = 0; this.flipCount < this.count; round++) {
-      if (round === 2) this.passInBulk();
+      // Most tests end within two groups, before bisection would pay.
+      if (round === 2) this.bisect();
       const start = this.flipCount;
-      let reach = Infinity;
+      // Harris's first pass finds the longest step within the tolerance, and the second picks a pivot.
+      let maxStep = Infinity;
       for (let k = start; k < this.count; k++) {
-        if (slacks[k] + tolerance < reach * rates[k]) reach = (slacks[k] + tolerance) / rates[k];
+        if (slacks[k] + tolerance < maxStep * rates[k]) {
+          maxStep = (slacks[k] + tolerance) / rates[k];
+        }
       }
-      const end = this.partition(reach * (1 + EVALUATION_ERROR));
+      const end = this.partition(maxStep * (1 + EVALUATION_ERROR));
       const best = end - start > 1 ? this.breakTie(start, end) : start;
-      this.rate -= this.usedBy(start, end);
-      if (this.rate > 0 && end < this.count && end > start) {
+      this.slope -= this.slopeDrop(start, end);
+      if (this.slope > 0 && end < this.count && end > start) {
         before = candidates[best];
         startBefore = start;
         rateBefore = rates[best];
@@ -68,40 +71,46 @@ export class RatioTest {
     return -1;
   }
 
-  /** A large pivot is safe, and a short column disturbs few other rows. */
+  /** The best candidate from `start` up to `end`. A large pivot is safe, and a short column disturbs few other rows. */
   private breakTie(start: number, end: number): number {
-    const { candidates, rates, basis: { n, reluctant, matrix: { starts, ends } } } = this;
+    const { candidates, rates } = this;
+    const { n, reluctant } = this.basis;
+    const { starts, ends } = this.basis.matrix;
+    const { longColumnLength, discretePivotShare } = this.basis.settings.simplex;
     let best = start;
-    let most = 0;
+    let bestMerit = 0;
     for (let k = start; k < end; k++) {
       const j = candidates[k];
-      let merit = j < n ? rates[k] / Math.min(ends[j] - starts[j], LONG_COLUMN) : rates[k];
-      if (j < reluctant.length && reluctant[j]) merit *= RELUCTANCE;
-      if (merit <= most) continue;
+      let merit = j < n ? rates[k] / Math.min(ends[j] - starts[j], longColumnLength) : rates[k];
+      if (j < reluctant.length && reluctant[j]) merit *= discretePivotShare;
+      if (merit <= bestMerit) continue;
       best = k;
-      most = merit;
+      bestMerit = merit;
     }
     return best;
   }
 
-  /** Lists the breakpoints, but for those beyond one that would use up the rate by itself. */
+  /** Lists the breakpoints, but for those beyond one that would use up the slope by itself. */
   private gather(
-    { places, values, count: length }: SparseVector,
+    row: SparseVector,
     excess: number,
     tolerance: number,
-    leastPivot: number,
+    minPivot: number,
   ): void {
+    const { places, values, count: length } = row;
     if (this.candidates.length < places.length) {
       this.candidates = new Int32Array(places.length);
-      [this.rates, this.slacks] = [0, 1].map(() => new Float64Array(places.length));
+      this.rates = new Float64Array(places.length);
+      this.slacks = new Float64Array(places.length);
     }
-    const { candidates, rates, slacks, basis: { statuses, reduced, lower, upper } } = this;
+    const { candidates, rates, slacks } = this;
+    const { statuses, reduced, lower, upper } = this.basis;
     const sign = Math.sign(excess);
     let count = 0;
-    let reach = Infinity;
+    let maxStep = Infinity;
     for (let k = 0; k < length; k++) {
       const j = places[k];
-      if (Math.abs(reduced[j]) > reach * Math.abs(values[j]) && statuses[j] * reduced[j] > 0) {
+      if (Math.abs(reduced[j]) > maxStep * Math.abs(values[j]) && statuses[j] * reduced[j] > 0) {
         continue;
       }
       const status = statuses[j];
@@ -109,24 +118,26 @@ export class RatioTest {
       const slack = status === FREE ? 0 : status * reduced[j];
       candidates[count] = j;
       rates[count] = rate;
+      // The next lines, starting with max(slack, 0), avoid branches that could not be predicted.
       slacks[count] = (slack + Math.abs(slack)) / 2;
-      // Written without a branch, which could not be predicted.
-      const isCandidate = +(rate > leastPivot) & +(lower[j] < upper[j]);
+      const isCandidate = +(rate > minPivot) & +(lower[j] < upper[j]);
       const room = slacks[count] + tolerance;
       count += isCandidate;
-      if (isCandidate & +(room < reach * rate) & +(rate * (upper[j] - lower[j]) >= sign * excess)) {
-        reach = room / rate * (1 + 2 * EVALUATION_ERROR);
+      if (
+        isCandidate & +(room < maxStep * rate) & +(rate * (upper[j] - lower[j]) >= sign * excess)
+      ) {
+        maxStep = room / rate * (1 + 2 * EVALUATION_ERROR);
       }
     }
     this.count = count;
   }
 
-  /** Moves the unflipped candidates with a ratio up to `reach` to the front. Returns where they end. */
-  private partition(reach: number): number {
+  /** Moves the unflipped candidates with a ratio up to `maxStep` to the front. Returns where they end. */
+  private partition(maxStep: number): number {
     const { candidates, rates, slacks } = this;
     let end = this.flipCount;
     for (let k = end; k < this.count; k++) {
-      if (slacks[k] > reach * rates[k]) continue;
+      if (slacks[k] > maxStep * rates[k]) continue;
       const j = candidates[k];
       const rate = rates[k];
       const slack = slacks[k];
@@ -140,29 +151,31 @@ export class RatioTest {
     return end;
   }
 
-  /** How much flipping these candidates would lower the rate. One that is short of its bound cannot flip. */
-  private usedBy(start: number, end: number): number {
-    const { candidates, rates, basis: { lower, upper, values } } = this;
-    let used = 0;
+  /** How much flipping these candidates would lower the slope. One that is not at a true bound cannot flip. */
+  private slopeDrop(start: number, end: number): number {
+    const { candidates, rates } = this;
+    const { lower, upper, values } = this.basis;
+    let drop = 0;
     for (let k = start; k < end; k++) {
       const j = candidates[k];
-      used += values[j] === lower[j] || values[j] === upper[j]
+      drop += values[j] === lower[j] || values[j] === upper[j]
         ? rates[k] * (upper[j] - lower[j])
         : Infinity;
     }
-    return used;
+    return drop;
   }
 
-  /** A weighted selection, in linear time, that leaves few breakpoints around the last one. */
-  private passInBulk(): void {
-    while (this.count - this.flipCount > MANY) {
+  /** Flips or rules out all but a few breakpoints around the last one, by a weighted selection in linear time. */
+  private bisect(): void {
+    const { maxBreakpoints } = this.basis.settings.simplex;
+    while (this.count - this.flipCount > maxBreakpoints) {
       const middle = (this.flipCount + this.count) >> 1;
       const end = this.partition(this.slacks[middle] / this.rates[middle] * (1 + EVALUATION_ERROR));
       if (end === this.count || end === this.flipCount) return;
-      const used = this.usedBy(this.flipCount, end);
-      if (used >= this.rate) this.count = end;
+      const drop = this.slopeDrop(this.flipCount, end);
+      if (drop >= this.slope) this.count = end;
       else {
-        this.rate -= used;
+        this.slope -= drop;
         this.flipCount = end;
       }
     }

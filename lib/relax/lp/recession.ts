@@ -1,7 +1,12 @@
 /**
- * Recession analysis. A direction d is a way out if every constraint's slope along d is at most 0
- * far away, and the objective's is negative, or tends to 0 from below. The slopes far away are
- * piecewise linear in d, so LPs over the unit box find such directions. Each is checked before use.
+ * Recession analysis (Rockafellar, 1970), which tells why a program has no minimum. A recession
+ * direction d is one along which no constraint's slope is positive far away. If the objective's
+ * slope along d is negative, the program is unbounded. If it only tends to 0 from below, as that of
+ * exp(−x) does, the minimum is not attained.
+ *
+ * An atom is a constraint  height ≥ curve(arguments). Its curve's `tails` give the slopes far to the
+ * left and right of each argument, so all slopes far away are piecewise linear in d, and LPs over
+ * the unit box find the directions. Each direction is checked before it is used.
  */
 import { grown } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
@@ -20,95 +25,107 @@ import { CONTINUOUS } from "../../problem/domain.ts";
 import { type Atom, type Program, valueOf } from "../../problem/program.ts";
 import type { Epigraph } from "../../presolve/epigraph/epigraph.ts";
 import { linearRow } from "../../presolve/rows/rows.ts";
+import type { Settings } from "../../settings/settings.ts";
 import { DualSimplex } from "./dual_simplex.ts";
 
-/** A way along which the objective falls for ever, from any feasible point. */
+/** A direction along which the objective falls for ever, from any feasible point. */
 export interface Escape {
-  /** Whether it falls below every number. If not, the minimum is not attained. */
+  /** Whether the objective falls below every number. If not, the minimum is not attained. */
   readonly isUnbounded: boolean;
+  /** The variable that moves most, and whether it rises. */
   readonly variable: number;
   readonly isUpwards: boolean;
-  /** By variable: how it moves along the way. */
+  /** By variable of the problem: its component of the direction. */
   readonly moves: ReadonlyMap<number, number>;
 }
 
-/** What a direction must satisfy: each sum is at most 0. */
-interface Barrier {
-  readonly sums: Affine[];
-  /** Slack in all of these means that going far enough meets the barrier from anywhere. */
-  readonly escapes: Affine[];
+/** What one bound, row or atom asks of a recession direction. */
+interface Condition {
+  /** Linear forms in the direction, each of which must be at most 0. */
+  readonly slopes: Affine[];
+  /** If these are all negative, going far enough satisfies the constraint from anywhere. An equation has none. */
+  readonly departures: Affine[];
   readonly atom?: Atom;
 }
 
-/** A sum falls along a direction if it does so by this share of its terms. */
-const CLEAR = 1e-7;
-/** A constraint is left behind only at this rate, beside its largest weight. Less may be an LP's tolerance. */
-const LEAST_DEPARTURE = 1e-5;
+/** The conditions of a program. `size` counts its columns, and the auxiliary ones after them. */
+interface Cone {
+  readonly conditions: Condition[];
+  readonly size: number;
+}
+
+/** A slope counts as negative if it is below 0 by this share of the size of its terms. */
+const MIN_DESCENT = 1e-7;
+/** A constraint is left behind only at this share of its largest coefficient. Less may be an LP's tolerance. */
+const MIN_DEPARTURE = 1e-5;
+/** Constraints are dropped for at most this many rounds, each of which solves a few LPs. */
+const MAX_ROUNDS = 8;
 
 /**
- * Looks among the directions that no constraint stops. A constraint that some such direction
- * leaves ever further behind, at no cost, can be dropped, which may open more directions.
+ * Looks for an improving recession direction. A constraint that some recession direction leaves
+ * ever further behind, at no cost, can be dropped, which may open more directions in the next round.
  */
 export function* findEscape(epigraph: Epigraph): Task<Escape | undefined> {
-  const { cost, atoms } = epigraph;
-  const objective = new SumBuilder();
-  cost.forEach((coefficient, column) => objective.addTerm(column, coefficient));
-  const costSum = objective.build();
-  const { barriers: all, size } = barriersOf(epigraph);
-  let barriers = all;
-  let escape: Escape | undefined;
-  for (let pass = 0; pass < 8; pass++) {
-    const limits = barriers.flatMap((barrier) => barrier.sums);
-    const downhill = yield* steepest(costSum, limits, size);
-    if (downhill && valueOf(costSum, downhill) < -CLEAR * magnitudeOf(costSum, downhill)) {
-      return { ...escape ?? escapeAlong(epigraph, downhill, true), isUnbounded: true };
+  const { cost, atoms, settings } = epigraph;
+  const builder = new SumBuilder();
+  cost.forEach((coefficient, column) => builder.addTerm(column, coefficient));
+  const objective = builder.build();
+  const cone = coneOf(epigraph);
+  let { conditions } = cone;
+  let unattained: Escape | undefined;
+  for (let round = 0; round < MAX_ROUNDS; round++) {
+    const slopes = conditions.flatMap((condition) => condition.slopes);
+    const minimise = (form: Affine): Task<Float64Array | undefined> =>
+      steepestDirection(form, slopes, cone.size, settings);
+    const descent = yield* minimise(objective);
+    if (descent && falls(objective, descent)) {
+      return { ...unattained ?? escapeAlong(epigraph, descent, true), isUnbounded: true };
     }
-    // Among rows alone, any two ways out add up to one, which the LP above would have found.
+    // With rows alone, any two directions add up to one, which the LP above would have found.
     if (!atoms.length) break;
-    limits.push(costSum);
-    if (pass === 0) {
-      const helpful = atoms.filter((atom) => atom.helps && atom.curve.drift);
+    slopes.push(objective);
+    if (round === 0) {
+      // A curve that keeps falling along a tail, and lowers the objective with it, has no minimum.
+      const improving = atoms.filter((atom) => atom.helps && atom.curve.drift);
       for (const side of [1, -1]) {
-        const drifts = helpful.flatMap((atom) => driftsOf(atom, side));
-        const direction = yield* steepest(totalOf(drifts), limits, size);
-        if (direction && drifts.some((sum) => isSlack(sum, direction))) {
-          escape ??= escapeAlong(epigraph, direction, false);
+        const tails = improving.flatMap((atom) => tailFormsOf(atom, side));
+        const direction = yield* minimise(normalisedSum(tails));
+        if (direction && tails.some((form) => falls(form, direction))) {
+          unattained ??= escapeAlong(epigraph, direction, false);
         }
       }
     }
-    const ways = barriers.flatMap(({ escapes, atom }) => escapes.concat(endlessDrifts(atom)));
-    const away = yield* steepest(totalOf(ways), limits, size);
-    const kept = barriers.filter(({ escapes, atom }) => {
-      const isLeft = (sums: Affine[]) =>
-        sums.length > 0 &&
-        sums.every((sum) =>
-          isSlack(sum, away!) && valueOf(sum, away!) < -LEAST_DEPARTURE * largestCoefficient(sum)
-        );
-      return !away || !(isLeft(escapes) || isLeft(endlessDrifts(atom)));
-    });
-    if (kept.length === barriers.length) break;
-    barriers = kept;
+    const away = yield* minimise(normalisedSum(
+      conditions.flatMap(({ departures, atom }) => departures.concat(unboundedTailsOf(atom))),
+    ));
+    if (!away) break;
+    const kept = conditions.filter(({ departures, atom }) =>
+      !allDepart(departures, away) && !allDepart(unboundedTailsOf(atom), away)
+    );
+    if (kept.length === conditions.length) break;
+    conditions = kept;
   }
-  return escape;
+  return unattained;
 }
 
 /**
- * The directions that no constraint stops, within the unit box, as a program. Homogeneous atoms stay
- * as they are, which is exact where the slopes of their tails are not.
+ * The recession directions within the unit box, as a program with the same costs. A homogeneous
+ * atom is its own recession function and stays, which is exact where the slopes of its tails are not.
  */
 export function recessionCone(epigraph: Epigraph): Program {
-  const { barriers, size } = barriersOf(epigraph);
-  const limits = barriers.flatMap(({ sums, atom }) => atom?.curve.isHomogeneous ? [] : sums);
-  const far = (
-    [low, high]: Interval,
-  ): Interval => [low > -Infinity ? 0 : low, high < Infinity ? 0 : high];
-  const atoms = epigraph.atoms.filter(({ curve }) => curve.isHomogeneous).map((atom) => ({
+  const { conditions, size } = coneOf(epigraph);
+  const slopes = conditions.flatMap((condition) =>
+    condition.atom?.curve.isHomogeneous ? [] : condition.slopes
+  );
+  const atoms = epigraph.atoms.filter(({ curve }) => curve.isHomogeneous).map((atom): Atom => ({
     ...atom,
-    args: atom.args.map((arg) => ({ ...arg, constant: 0 })),
-    over: atom.over.map(far),
+    args: atom.args.map(linearPart),
+    over: atom.over.map(recessionInterval),
   }));
   for (const { args, over } of atoms) {
-    over.forEach(([low], k) => low === 0 && limits.push(scale(args[k], -1)));
+    over.forEach(([low], k) => {
+      if (low === 0) slopes.push(scale(args[k], -1));
+    });
   }
   return {
     ...epigraph,
@@ -117,11 +134,12 @@ export function recessionCone(epigraph: Epigraph): Program {
     cost: grown(epigraph.cost, size),
     domains: Array.from({ length: size }, () => CONTINUOUS),
     offset: 0,
-    rows: limits.filter(({ ids }) => ids.length).map((sum) => linearRow(sum, -Infinity, 0)),
+    rows: slopes.filter(({ ids }) => ids.length).map((form) => linearRow(form, -Infinity, 0)),
     atoms,
   };
 }
 
+/** Restates a direction in the scaled columns of a program as one in the problem's variables. */
 export function escapeAlong(
   { variables, units }: Epigraph,
   direction: Float64Array,
@@ -137,86 +155,113 @@ export function escapeAlong(
   };
 }
 
-function barriersOf(
-  { lower, upper, rows, atoms }: Epigraph,
-): { barriers: Barrier[]; size: number } {
-  const barriers: Barrier[] = [];
+function coneOf({ lower, upper, rows, atoms }: Epigraph): Cone {
+  const conditions: Condition[] = [];
   let size = lower.length;
-  const add = (sum: Affine, low: number, high: number) => {
-    const sums = [...high < Infinity ? [sum] : [], ...low > -Infinity ? [scale(sum, -1)] : []];
-    if (sums.length) barriers.push({ sums, escapes: sums.length === 1 ? sums : [] });
+  const addLinear = (form: Affine, low: number, high: number): void => {
+    const slopes: Affine[] = [];
+    if (high < Infinity) slopes.push(form);
+    if (low > -Infinity) slopes.push(scale(form, -1));
+    if (slopes.length) conditions.push({ slopes, departures: slopes.length === 1 ? slopes : [] });
   };
-  lower.forEach((low, column) => add(term(column), low, upper[column]));
-  for (const { ids, coefficients, lower, upper } of rows) {
-    add({ constant: 0, ids, coefficients }, lower, upper);
+  lower.forEach((low, column) => addLinear(term(column), low, upper[column]));
+  for (const row of rows) {
+    addLinear({ constant: 0, ids: row.ids, coefficients: row.coefficients }, row.lower, row.upper);
   }
   for (const atom of atoms) {
-    const height = atom.height;
-    const args = atom.args.map((arg) => ({ ...arg, constant: 0 }));
-    const walls: Affine[] = [];
-    const slopes = args.map((arg, k) =>
+    const slopes: Affine[] = [];
+    // By argument: the forms whose maximum is the curve's slope far away.
+    const tailSlopes = atom.args.map(linearPart).map((arg, k) =>
       atom.curve.tails[k].flatMap((tail, side) => {
-        if (!Number.isFinite(tail)) walls.push(scale(arg, side ? 1 : -1));
-        return Number.isFinite(tail) ? scale(arg, tail) : [];
+        if (Number.isFinite(tail)) return scale(arg, tail);
+        // An infinite slope forbids the argument to move to that side: 0 is left, and 1 is right.
+        slopes.push(scale(arg, side ? 1 : -1));
+        return [];
       })
-    );
-    const sloped = slopes.filter((list) => list.some((sum) => sum.ids.length));
-    // Several sloped arguments each get a share of the height, in a column of its own.
-    const shares = sloped.map(() => sloped.length > 1 ? term(size++, atom.unit) : height);
-    const rises = sloped.flatMap((list, k) => list.map((sum) => subtract(sum, shares[k])));
-    if (sloped.length > 1) walls.push(...rises);
-    const escapes = sloped.length === 1 ? rises : [subtract(total(shares), height)];
-    barriers.push({ sums: [...walls, ...escapes], escapes, atom });
+    ).filter((forms) => forms.some((form) => form.ids.length));
+    // Several arguments with slopes each get a share of the height, in an auxiliary column.
+    const isShared = tailSlopes.length > 1;
+    const shares = tailSlopes.map(() => isShared ? term(size++, atom.unit) : atom.height);
+    const rises = tailSlopes.flatMap((forms, k) => forms.map((form) => subtract(form, shares[k])));
+    if (isShared) slopes.push(...rises);
+    const departures = tailSlopes.length === 1 ? rises : [subtract(total(shares), atom.height)];
+    conditions.push({ slopes: slopes.concat(departures), departures, atom });
   }
-  return { barriers, size };
+  return { conditions, size };
 }
 
-/** Sums that are negative where an argument runs out along a finite tail. */
-function driftsOf({ args, curve }: Atom, preferred: number): Affine[] {
+function linearPart(form: Affine): Affine {
+  return { ...form, constant: 0 };
+}
+
+/** The directions in which a value can move for ever within an interval. */
+function recessionInterval([low, high]: Interval): Interval {
+  return [low > -Infinity ? 0 : low, high < Infinity ? 0 : high];
+}
+
+/**
+ * Forms that are negative where an argument runs out along a tail of finite slope. A curve with two
+ * such tails, as log(1 + exp(u)) has, takes its flat one if `side` is 1, and its other one if it is -1.
+ */
+function tailFormsOf({ args, curve }: Atom, side: number): Affine[] {
   return args.flatMap((arg, k) => {
-    const [left, right] = curve.tails[k].map(Number.isFinite);
-    if (!left && !right) return [];
-    // A curve with two such tails, as log(1 + exp(u)), most often runs out along the flat one.
-    const flat = curve.tails[k][0] === 0 ? -1 : 1;
-    return scale({ ...arg, constant: 0 }, left && right ? -flat * preferred : left ? 1 : -1);
+    const [left, right] = curve.tails[k];
+    if (!Number.isFinite(left)) return Number.isFinite(right) ? scale(linearPart(arg), -1) : [];
+    if (!Number.isFinite(right)) return linearPart(arg);
+    return scale(linearPart(arg), left === 0 ? side : -side);
   });
 }
 
-function endlessDrifts(atom?: Atom): Affine[] {
-  return atom?.curve.drift === "endless" ? driftsOf(atom, 1) : [];
+/** The tail forms of an atom whose curve falls without bound though its slope tends to 0, as −log does. */
+function unboundedTailsOf(atom?: Atom): Affine[] {
+  return atom?.curve.drift === "endless" ? tailFormsOf(atom, 1) : [];
 }
 
-function totalOf(sums: Affine[]): Affine {
-  return total(sums.map((sum) => scale(sum, 1 / (largestCoefficient(sum) || 1))));
+/** The sum of some forms, each scaled to a largest coefficient of 1. */
+function normalisedSum(forms: Affine[]): Affine {
+  return total(forms.map((form) => scale(form, 1 / (largestCoefficient(form) || 1))));
 }
 
+/** The total size of a form's terms along the direction d. */
 function magnitudeOf({ ids, coefficients }: Affine, d: Float64Array): number {
-  return ids.reduce((total, id, k) => total + Math.abs(coefficients[k] * d[id]), 0);
+  return ids.reduce((sum, id, k) => sum + Math.abs(coefficients[k] * d[id]), 0);
 }
 
-function isSlack(sum: Affine, d: Float64Array): boolean {
-  return valueOf(sum, d) < -CLEAR * magnitudeOf(sum, d);
+/** Whether a form is clearly negative along the direction d. */
+function falls(form: Affine, d: Float64Array): boolean {
+  return valueOf(form, d) < -MIN_DESCENT * magnitudeOf(form, d);
 }
 
-/** The direction in the unit box that lowers a sum most. It is checked against the limits. */
-function* steepest(aim: Affine, limits: Affine[], size: number): Task<Float64Array | undefined> {
-  if (!aim.ids.length) return undefined;
+/** Whether there are any forms, and all fall fast enough along d for their constraint to be dropped. */
+function allDepart(forms: Affine[], d: Float64Array): boolean {
+  return forms.length > 0 &&
+    forms.every((form) =>
+      falls(form, d) && valueOf(form, d) < -MIN_DEPARTURE * largestCoefficient(form)
+    );
+}
+
+/** The direction in the unit box that lowers `objective` most while no slope is positive, if it passes a check. */
+function* steepestDirection(
+  objective: Affine,
+  slopes: Affine[],
+  size: number,
+  settings: Settings,
+): Task<Float64Array | undefined> {
+  if (!objective.ids.length) return undefined;
   const cost = new Float64Array(size);
-  const largest = largestCoefficient(aim);
-  aim.ids.forEach((id, k) => cost[id] = aim.coefficients[k] / largest);
+  const largest = largestCoefficient(objective);
+  objective.ids.forEach((id, k) => cost[id] = objective.coefficients[k] / largest);
   const lower = new Float64Array(size).fill(-1);
   const upper = new Float64Array(size).fill(1);
-  for (const { ids, coefficients } of limits) {
+  const rows = slopes.filter(({ ids }) => ids.length > 1)
+    .map((form) => linearRow(form, -Infinity, 0));
+  for (const { ids, coefficients } of slopes) {
     if (ids.length === 1) (coefficients[0] > 0 ? upper : lower)[ids[0]] = 0;
   }
-  const rows = limits.filter(({ ids }) => ids.length > 1).map((sum) =>
-    linearRow(sum, -Infinity, 0)
-  );
-  const lp = new DualSimplex(cost, lower, upper, rows);
+  const lp = new DualSimplex(cost, lower, upper, rows, settings);
   lp.tolerance = ROW_ROUNDING;
   if ((yield* lp.solve(Infinity)) !== "optimal") return undefined;
   const d = lp.values.slice(0, size).map((value) => Math.abs(value) < UPDATE_NOISE ? 0 : value);
-  return limits.every((sum) => valueOf(sum, d) <= UPDATE_NOISE * magnitudeOf(sum, d))
-    ? d
-    : undefined;
+  const holds = slopes.every((form) => valueOf(form, d) <= UPDATE_NOISE * magnitudeOf(form, d));
+  return holds ? d : undefined;
 }

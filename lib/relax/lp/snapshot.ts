@@ -1,48 +1,56 @@
+/** Saves the state of the simplex method and goes back to it, as strong branching does around each trial. */
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import type { Basis } from "./basis.ts";
 
-type State = Record<"values" | "reduced" | "edgeWeights", Float64Array> & {
-  statuses: Int8Array;
-  slotOf: Int32Array;
-};
+/** The arrays by variable that iterations change. */
+type BasicSolution = Pick<Basis, "values" | "reduced" | "edgeWeights" | "statuses" | "slotOf">;
 
-/** A copy of a basic solution, to go back to after a few pivots. No row may come or go meanwhile. */
+/**
+ * A copy of a basic solution. No row may be added or dropped between `take` and `restore`. The
+ * bounds are not saved, so the caller puts back any that it changes.
+ */
 export class Snapshot {
-  values = new Float64Array(0);
-  reduced = new Float64Array(0);
-  edgeWeights = new Float64Array(0);
-  statuses = new Int8Array(0);
-  slotOf = new Int32Array(0);
-  private epoch = 0;
+  private saved: BasicSolution = allocate(0);
+  /** With these two counts, the factors are restored by undoing their updates, and need no copy. */
+  private factorisations = 0;
   private slotCount = 0;
 
   constructor(private readonly basis: Basis) {}
 
   take(): void {
     const { basis } = this;
-    const size = basis.values.length;
-    if (size !== this.values.length) {
-      [this.values, this.reduced, this.edgeWeights] = [0, 1, 2].map(() => new Float64Array(size));
-      this.statuses = new Int8Array(size);
-      this.slotOf = new Int32Array(size);
+    if (this.saved.values.length !== basis.values.length) {
+      this.saved = allocate(basis.values.length);
     }
-    copy(basis, this);
-    this.epoch = basis.epoch;
+    copy(basis, this.saved);
+    this.factorisations = basis.factorisations;
     this.slotCount = basis.lu.slotCount;
   }
 
+  /** Goes back to the last `take`. It may be called again and again. */
   restore(): void {
     const { basis } = this;
-    copy(this, basis);
-    if (basis.isShifted) basis.removeShifts();
-    if (basis.epoch === this.epoch) return basis.lu.rollBack(this.slotCount);
+    copy(this.saved, basis);
+    basis.removePerturbation();
+    if (basis.factorisations === this.factorisations) return basis.lu.rollBack(this.slotCount);
+    // The saved basis's factors are gone. New ones number the slots anew, so the copy is taken again.
     basis.refactor();
-    basis.settle(FEASIBILITY, true);
+    basis.computeValues(FEASIBILITY, true);
     this.take();
   }
 }
 
-function copy(from: State, to: State): void {
+function allocate(size: number): BasicSolution {
+  return {
+    values: new Float64Array(size),
+    reduced: new Float64Array(size),
+    edgeWeights: new Float64Array(size),
+    statuses: new Int8Array(size),
+    slotOf: new Int32Array(size),
+  };
+}
+
+function copy(from: BasicSolution, to: BasicSolution): void {
   to.values.set(from.values);
   to.reduced.set(from.reduced);
   to.edgeWeights.set(from.edgeWeights);

@@ -1,39 +1,41 @@
-/** A tableau row: a row ρ of B⁻¹ times [A −I], in the nonbasic variables. It is summed over ρ's non-zeros. */
+/**
+ * Computes a row of the simplex tableau: a row ρ of B⁻¹ times [A −I], in the nonbasic variables. It
+ * adds up the rows of A at the non-zeros of ρ, so a sparse ρ costs little.
+ */
 import type { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
 import { BASIC, type Basis } from "./basis.ts";
 
-/** From this many entries for each column, marking the non-zeros costs more than looking for them afterwards. */
-const DENSE_ENTRIES = 0.5;
-
-/** Returns the work done. */
+/** Fills `result` by variable, with the activity of row i at n + i. Returns the work done. */
 export function computeTableauRow(
   basis: Basis,
   inverseRow: SparseVector,
-  row: SparseVector,
+  result: SparseVector,
 ): number {
-  const { n, statuses, rows: { starts } } = basis;
-  row.clear(basis.size);
-  const { values, places } = row;
+  const { n, statuses } = basis;
+  const { starts } = basis.rows;
+  result.clear(basis.size);
+  const { values, places } = result;
   let entries = 0;
   let count = 0;
   for (let k = 0; k < inverseRow.count; k++) {
     const i = inverseRow.places[k];
     entries += starts[i + 1] - starts[i];
-    if (statuses[n + i] !== BASIC) values[places[count++] = n + i] = -inverseRow.values[i];
+    if (statuses[n + i] === BASIC) continue;
+    places[count++] = n + i;
+    values[n + i] = -inverseRow.values[i];
   }
-  row.count = count;
-  if (entries > DENSE_ENTRIES * n) addDensely(basis, inverseRow, row);
-  else addSparsely(basis, inverseRow, row);
-  row.noteCount();
-  return entries + 4 * row.count + 50;
+  result.count = count;
+  if (entries > basis.settings.simplex.denseRowEntries * n) addDensely(basis, inverseRow, result);
+  else addSparsely(basis, inverseRow, result);
+  result.updateAverage();
+  return entries + 4 * result.count + 50;
 }
 
-function addDensely(
-  { n, statuses, rows: { starts, ids, coefficients } }: Basis,
-  inverseRow: SparseVector,
-  row: SparseVector,
-): void {
-  const { values, places } = row;
+/** Adds the rows without any test, and then finds the nonbasic non-zeros in one pass over all columns. */
+function addDensely(basis: Basis, inverseRow: SparseVector, result: SparseVector): void {
+  const { n, statuses } = basis;
+  const { starts, ids, coefficients } = basis.rows;
+  const { values, places } = result;
   for (let k = 0; k < inverseRow.count; k++) {
     const i = inverseRow.places[k];
     const factor = inverseRow.values[i];
@@ -41,26 +43,26 @@ function addDensely(
       values[ids[e]] += factor * coefficients[e];
     }
   }
-  let { count } = row;
+  let { count } = result;
   for (let j = 0; j < n; j++) {
+    // Written without a branch, which could not be predicted.
     const isKept = +(statuses[j] !== BASIC) & +(values[j] !== 0);
     values[j] *= isKept;
     places[count] = j;
     count += isKept;
   }
-  row.count = count;
+  result.count = count;
 }
 
-function addSparsely(
-  { statuses, rows: { starts, ids, coefficients } }: Basis,
-  inverseRow: SparseVector,
-  row: SparseVector,
-): void {
+/** Adds the rows, and lists each nonbasic column as it is first met. */
+function addSparsely(basis: Basis, inverseRow: SparseVector, result: SparseVector): void {
+  const { statuses } = basis;
+  const { starts, ids, coefficients } = basis.rows;
   for (let k = 0; k < inverseRow.count; k++) {
     const i = inverseRow.places[k];
     const factor = inverseRow.values[i];
     for (let e = starts[i], end = starts[i + 1]; e < end; e++) {
-      if (statuses[ids[e]] !== BASIC) row.add(ids[e], factor * coefficients[e]);
+      if (statuses[ids[e]] !== BASIC) result.add(ids[e], factor * coefficients[e]);
     }
   }
 }

@@ -1,153 +1,171 @@
+/**
+ * Manages the cuts of an LP, which are its rows after the program's own. Cuts age while they are
+ * slack, and old ones leave the LP. Integer cuts are costly to find, so they then stay in the pool as
+ * inactive, and come back when they are violated. The pool also stores bases for the nodes of a tree,
+ * in a form that survives these changes of the rows.
+ */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { CutKind, Stats } from "../../problem/record/result.ts";
 import { countCuts } from "../../problem/record/trace.ts";
+import { CUTS } from "../../settings/cuts.ts";
 import { AT_UPPER, BASIC } from "../lp/basis.ts";
 import type { DualSimplex } from "../lp/dual_simplex.ts";
 
-/** `weights'z <= limit`, which holds at every point that is still worth finding. */
-export interface CutRow {
+/** The inequality  Σ coefficients[k]·z[ids[k]] ≤ limit,  which holds at every point still worth finding. */
+export interface Cut {
   readonly ids: Int32Array;
   readonly coefficients: Float64Array;
   readonly limit: number;
   readonly kind: CutKind;
-  /** Its row in the LP, or -1. */
-  row: number;
-  /** For how many nodes in a row it has been slack. */
-  idle: number;
 }
 
-/** A basis that outlives changes to the LP's cuts. */
+/** A cut in a pool. */
+export interface CutRow extends Cut {
+  /** Its row in the LP, or -1 if it has left. */
+  row: number;
+  /** For how many calls of `CutPool.age` in a row it has been slack. */
+  age: number;
+}
+
+/** A simplex basis that outlives changes to the LP's cuts. */
 export interface StoredBasis {
-  /** For the columns and the program's own rows. */
+  /** The statuses of the columns, and then of the program's own rows. */
   readonly statuses: Int8Array;
-  /** The cuts that bind. */
+  /** The binding cuts, whose activities are nonbasic. All other cuts are basic. */
   readonly cuts: readonly CutRow[];
-  /** Of the basic ones among those, in order. With another basis's weights, pricing takes more pivots. */
+  /** The pricing weights of the basic entries of `statuses`, in order. Another basis's would cost iterations. */
   readonly edgeWeights: Float32Array;
 }
 
-/** In a tree, cuts leave after this many idle nodes, once they are this share of the rows. */
-export const IDLE_NODES = 10;
-export const PURGE_SHARE = 0.1;
-const MOST_DORMANT = 2000;
+/** The defaults of `settings.cuts.maxAge` and `settings.cuts.purgeShare`. */
+export const IDLE_NODES: number = CUTS.maxAge;
+export const PURGE_SHARE: number = CUTS.purgeShare;
 
-/** The cuts in an LP. Idle ones leave it; those that were costly to find then lie dormant, and can come back. */
+/** The cuts of one LP. Once it exists, only the pool may add rows to the LP or drop them. */
 export class CutPool {
-  /** In the order of their rows. */
+  /** The cuts in the LP, in the order of their rows. */
   cuts: CutRow[] = [];
-  private dormant: CutRow[] = [];
-  private readonly first: number;
+  /** Integer cuts that have left the LP, the oldest first. A stored basis may have brought some back. */
+  private inactive: CutRow[] = [];
+  /** The row of the first cut. */
+  private readonly firstRow: number;
 
   constructor(private readonly lp: DualSimplex, private readonly stats: Stats) {
-    this.first = lp.rows.count;
+    this.firstRow = lp.rows.count;
   }
 
+  /** Appends a new cut to the LP. The pool keeps the arrays. */
   add(ids: Int32Array, coefficients: Float64Array, limit: number, kind: CutKind): void {
     countCuts(this.stats, kind);
-    this.insert({ ids, coefficients, limit, kind, row: -1, idle: 0 });
+    this.insert({ ids, coefficients, limit, kind, row: -1, age: 0 });
   }
 
-  /** Notes which cuts bind at the LP's basis. */
+  /** Makes each cut that is slack at the LP's basis older by 1, and each binding one new again. */
   age(): void {
-    const { cuts, lp: { statuses, n } } = this;
-    let active = 0;
+    const { cuts } = this;
+    const { statuses, n } = this.lp;
+    let binding = 0;
     for (let k = 0; k < cuts.length; k++) {
       const cut = cuts[k];
-      cut.idle = statuses[n + cut.row] === BASIC ? cut.idle + 1 : 0;
-      if (cut.idle === 0) active++;
+      cut.age = statuses[n + cut.row] === BASIC ? cut.age + 1 : 0;
+      if (cut.age === 0) binding++;
     }
-    this.stats.activeCuts = active;
+    this.stats.activeCuts = binding;
   }
 
-  /** Removes the slack cuts that have been idle so long, if they are at least this share of the LP's rows. */
-  purge(idle: number, share: number): void {
-    const { cuts, lp, first } = this;
-    const isIdle = (cut: CutRow) => cut.idle >= idle && lp.statuses[lp.n + cut.row] === BASIC;
-    let count = 0;
-    for (let k = 0; k < cuts.length; k++) if (isIdle(cuts[k])) count++;
-    if (count === 0 || count < share * lp.rows.count) return;
-    for (const cut of cuts) {
-      if (!isIdle(cut)) continue;
+  /** Takes the slack cuts of at least `minAge` out of the LP, if they are at least `minShare` of its rows. */
+  purge(
+    minAge: number = this.lp.settings.cuts.maxAge,
+    minShare: number = this.lp.settings.cuts.purgeShare,
+  ): void {
+    const { cuts, lp, firstRow } = this;
+    const old = cuts.filter((cut) => cut.age >= minAge && lp.statuses[lp.n + cut.row] === BASIC);
+    if (old.length === 0 || old.length < minShare * lp.rows.count) return;
+    for (const cut of old) {
       cut.row = -1;
-      if (!isTangentKind(cut.kind)) this.dormant.push(cut);
+      if (!isCheapToRemake(cut.kind)) this.inactive.push(cut);
     }
-    lp.dropRows(first, (row) => cuts[row - first].row >= 0);
+    lp.dropRows(firstRow, (row) => cuts[row - firstRow].row >= 0);
     this.cuts = cuts.filter((cut) => cut.row >= 0);
-    this.cuts.forEach((cut, k) => cut.row = first + k);
-    if (this.dormant.length > MOST_DORMANT) {
-      this.dormant = [...new Set(this.dormant)].slice(-MOST_DORMANT / 2);
+    this.cuts.forEach((cut, k) => cut.row = firstRow + k);
+    const { maxInactive } = lp.settings.cuts;
+    if (this.inactive.length > maxInactive) {
+      this.inactive = [...new Set(this.inactive)].slice(-maxInactive / 2);
     }
   }
 
-  /** Brings back the dormant cuts that `z` breaks by this distance. Returns how many. */
-  wake(z: Float64Array, distance: number): number {
+  /** Puts back into the LP the inactive cuts that cut off z by more than `minEfficacy`. Returns how many. */
+  reactivate(z: Float64Array, minEfficacy: number): number {
     const before = this.cuts.length;
-    this.dormant = this.dormant.filter((cut) => {
-      if (cut.row < 0 && efficacyOf(cut, z) > distance) this.insert(cut);
-      return cut.row < 0;
-    });
+    for (const cut of this.inactive) {
+      if (cut.row < 0 && efficacyOf(cut, z) > minEfficacy) this.insert(cut);
+    }
+    this.inactive = this.inactive.filter((cut) => cut.row < 0);
     return this.cuts.length - before;
   }
 
+  /** A copy of the LP's basis. */
   store(): StoredBasis {
-    const { statuses, n, edgeWeights: all, rows } = this.lp;
-    const own = statuses.slice(0, n + this.first);
-    const edgeWeights = new Float32Array(rows.count);
-    for (let j = 0, k = 0; j < own.length; j++) if (own[j] === BASIC) edgeWeights[k++] = all[j];
-    return {
-      statuses: own,
-      edgeWeights,
-      cuts: this.cuts.filter((cut) => statuses[n + cut.row] !== BASIC),
-    };
+    const { lp } = this;
+    const statuses = lp.statuses.slice(0, lp.n + this.firstRow);
+    const edgeWeights = new Float32Array(lp.rows.count);
+    const allWeights = lp.edgeWeights;
+    let k = 0;
+    for (let j = 0; j < statuses.length; j++) {
+      if (statuses[j] === BASIC) edgeWeights[k++] = allWeights[j];
+    }
+    const cuts = this.cuts.filter((cut) => lp.statuses[lp.n + cut.row] !== BASIC);
+    return { statuses, edgeWeights, cuts };
   }
 
+  /** Gives the LP a stored basis, and puts back those of its binding cuts that have left. */
   restore({ statuses, cuts, edgeWeights }: StoredBasis): void {
     const { lp } = this;
     lp.isStale = true;
     // Under a perturbation that an infeasible LP has left, the basis would be far from optimal.
-    if (lp.isShifted) lp.removeShifts();
+    lp.removePerturbation();
     for (const cut of cuts) if (cut.row < 0) this.insert(cut);
     lp.statuses.fill(BASIC, statuses.length).set(statuses);
-    for (let j = 0, k = 0, all = lp.edgeWeights; j < statuses.length; j++) {
-      if (statuses[j] === BASIC) all[j] = edgeWeights[k++] || 1;
+    const allWeights = lp.edgeWeights;
+    let k = 0;
+    for (let j = 0; j < statuses.length; j++) {
+      if (statuses[j] === BASIC) allWeights[j] = edgeWeights[k++] || 1;
     }
     for (const cut of cuts) lp.statuses[lp.n + cut.row] = AT_UPPER;
   }
 
-  /** Goes back to a basis, and forgets every cut that does not bind there. */
+  /** Restores a basis, and forgets every cut that does not bind there. */
   revert(basis: StoredBasis): void {
     this.restore(basis);
     this.purge(0, 0);
-    this.dormant = [];
+    this.inactive = [];
   }
 
   private insert(cut: CutRow): void {
     cut.row = this.lp.rows.count;
-    cut.idle = 0;
+    cut.age = 0;
     this.cuts.push(cut);
     this.lp.addRow(cut.ids, cut.coefficients, cut.ids.length, -Infinity, cut.limit);
   }
 }
 
-export function isTangentKind(kind: CutKind): boolean {
+/** The cuts of nonlinear terms are found again by evaluating the term, so the pool need not keep them. */
+function isCheapToRemake(kind: CutKind): boolean {
   return kind === "tangent" || kind === "secant" || kind === "perspective";
 }
 
-/** The distance by which a point lies outside a cut. */
-export function efficacyOf(
-  { ids, coefficients, limit }: Pick<CutRow, "ids" | "coefficients" | "limit">,
-  z: Float64Array,
-): number {
-  let excess = -limit;
+/** The Euclidean distance by which a cut cuts off the point z. It is negative if z satisfies the cut. */
+export function efficacyOf({ ids, coefficients, limit }: Cut, z: Float64Array): number {
+  let violation = -limit;
   let squares = 0;
   for (let k = 0; k < ids.length; k++) {
-    excess += coefficients[k] * z[ids[k]];
+    violation += coefficients[k] * z[ids[k]];
     squares += coefficients[k] * coefficients[k];
   }
-  return excess / Math.sqrt(squares);
+  return violation / Math.sqrt(squares);
 }
 
-/** The cuts that bind at the LP's basis, as rows. */
+/** The cuts that bind at the LP's basis, as rows with their columns in ascending order. */
 export function bindingCuts(pool: CutPool): LinearRow[] {
   return pool.store().cuts.map(({ ids, coefficients, limit }) => {
     const order = Array.from(ids.keys()).sort((a, b) => ids[a] - ids[b]);

@@ -1,11 +1,15 @@
 /**
- * Outer approximation of atoms h ≥ f(u). Every cut is  h ≥ f(p) + g'(u − p)  for a point p in f's
- * domain, or one of two stronger forms:
+ * Outer approximation of atoms, which are the constraints  h ≥ f(u)  with a convex curve f, and a
+ * height h and arguments u that are linear in the columns. A cut is the tangent (Kelley, 1960)
+ *
+ *     h ≥ f(p) + g'(u − p)    for a point p in f's domain and a subgradient g there,
+ *
+ * or one of two stronger forms:
  *
  * - a secant between neighbouring values, where u takes only discrete ones;
- * - a perspective cut (Frangioni and Gentile, 2006), where a binary switches the atom off. The
- *   tangent is taken where u would be if the atom were fully on, and its intercept moves with the
- *   binary to what the off state allows.
+ * - a perspective cut (Frangioni and Gentile, 2006), where a binary indicator switches the atom off.
+ *   The tangent is taken where u would be if the atom were fully on, and its intercept moves with
+ *   the indicator to what the off state allows.
  */
 import { CANCELLED_ENTRY, SparseVector } from "../../algebra/sparse/sparse_vector.ts";
 import {
@@ -29,11 +33,11 @@ import {
 import { type Atom, type Program, valueOf } from "../../problem/program.ts";
 import type { Implications, Indicator } from "../../presolve/program/probing.ts";
 import { latticeOf } from "../../presolve/rows/rows.ts";
-import { SpareRoom } from "./spare_room.ts";
+import { SlackConstraints } from "./slack_constraints.ts";
 
-export type TangentKind = "tangent" | "secant" | "perspective";
+type TangentKind = "tangent" | "secant" | "perspective";
 
-/** Takes the cut `weights'z <= limit` over the first `length` columns listed. */
+/** Takes the cut  Σ coefficients[k]·z[columns[k]] ≤ limit  over the first `length` entries. The arrays are reused. */
 type CutSink = (
   columns: Int32Array,
   coefficients: Float64Array,
@@ -42,262 +46,300 @@ type CutSink = (
   kind: TangentKind,
 ) => void;
 
-/** An argument's values are `scale * v + shift`, for each v of the domain. */
-interface Steps {
+/** An argument whose only values are  scale·v + shift,  for each v of a discrete domain. */
+interface DiscreteArgument {
   readonly domain: Domain;
   readonly scale: number;
   readonly shift: number;
 }
 
-/** A cut steeper than this, beside its height's weight, is replaced by a gentler one if any works. */
-const STEEPEST = 1e6;
 /** A height near 0 counts as this share of its unit when a violation is judged. */
 const LEAST_HEIGHT = 0.01;
-const RETREAT_STEPS = 120;
+/** In place of a tangent that is too steep, one will do that is violated by up to this many times the height's size. */
+const MAX_DEPTH = 100;
+/** The search for such a tangent bisects at most this many times. */
+const MAX_BISECTIONS = 120;
 
+/** The separator of a program's atoms. Its private methods pass one plane along in `point` and `gradient`. */
 export class TangentCuts {
-  /** The arguments at the point to cut off, the point of tangency, and the slopes there. */
-  private readonly at: Float64Array;
-  private readonly u: Float64Array;
-  private readonly g: Float64Array;
+  /** The arguments of the atom at hand, at the point to cut off. */
+  private readonly target: Float64Array;
+  /** The point of tangency p, and the plane's gradient g. */
+  private readonly point: Float64Array;
+  private readonly gradient: Float64Array;
+  /** The cut being built: first by column, and then packed for the sink. */
   private readonly row = new SparseVector();
-  private readonly coefficients: Float64Array;
-  private readonly steps: (Steps | undefined)[];
-  private readonly spare: SpareRoom;
-  /** By atom: how far its height is below the plane that would cut it. */
+  private readonly packed: Float64Array;
+  /** By atom, for those that get secants. */
+  private readonly discreteArguments: (DiscreteArgument | undefined)[];
+  private readonly slackConstraints: SlackConstraints;
+  /** By atom of `slackConstraints`: how far its height is below the plane that would cut it. */
   private readonly violations: Float64Array;
+  /** The steepest gradient that a cut should have, as a multiple of its height's unit. */
+  private readonly maxSteepness: number;
 
+  /** `indicators` lists, by atom, the literals that switch it off. */
   constructor(
     private readonly program: Program,
     private readonly sink: CutSink,
     private readonly indicators: Implications["indicators"] = [],
   ) {
-    const { atoms, cost } = program;
-    const widest = atoms.reduce((most, atom) => Math.max(most, atom.args.length), 0);
-    [this.at, this.u, this.g] = [0, 1, 2].map(() => new Float64Array(widest));
-    this.coefficients = new Float64Array(cost.length);
+    const { atoms, cost, settings } = program;
+    const maxArity = atoms.reduce((arity, atom) => Math.max(arity, atom.args.length), 0);
+    this.target = new Float64Array(maxArity);
+    this.point = new Float64Array(maxArity);
+    this.gradient = new Float64Array(maxArity);
+    this.packed = new Float64Array(cost.length);
     this.row.clear(cost.length);
-    this.steps = atoms.map((atom) => stepsOf(atom, program));
-    this.spare = new SpareRoom(program);
+    this.discreteArguments = atoms.map((atom) => discreteArgumentOf(atom, program));
+    this.slackConstraints = new SlackConstraints(program);
     this.violations = new Float64Array(atoms.length);
+    this.maxSteepness = settings.cuts.maxDynamism;
   }
 
-  /** Cuts each atom that lies above its height by more than a share `tolerance`. Returns how many. */
+  /** Cuts each atom that z violates by more than the share `tolerance` of its height. Returns how many. */
   separate(z: Float64Array, tolerance: number): number {
-    const { program: { atoms }, violations, spare } = this;
-    for (const a of spare.atoms) {
-      this.load(atoms[a], z);
-      violations[a] = this.heightOfPlane(atoms[a], this.planeOf(a)) - valueOf(atoms[a].height, z);
+    const { violations, slackConstraints } = this;
+    const { atoms } = this.program;
+    for (const a of slackConstraints.atoms) {
+      this.loadArguments(atoms[a], z);
+      violations[a] = this.planeAtTarget(atoms[a], this.fitPlane(a)) - valueOf(atoms[a].height, z);
     }
-    spare.claim(z, violations);
+    slackConstraints.update(z, violations);
     let count = 0;
     for (let a = 0; a < atoms.length; a++) {
-      // A constraint that holds needs no cut, however low the LP has put its terms.
-      if (spare.covers(a) && !this.indicators[a]) continue;
+      // A constraint that holds needs no tangent, but a perspective cut may still cut the point off.
+      if (slackConstraints.isSatisfied(a) && !this.indicators[a]) continue;
       const height = valueOf(atoms[a].height, z);
-      if (this.cut(a, z, height + tolerance * (Math.abs(height) + LEAST_HEIGHT * atoms[a].unit))) {
-        count++;
-      }
+      const threshold = height + tolerance * (Math.abs(height) + LEAST_HEIGHT * atoms[a].unit);
+      if (this.cutAtom(a, z, threshold)) count++;
     }
     return count;
   }
 
-  /** Cuts every atom at `z`, whatever its height. */
+  /** Cuts every atom at z, whether it is violated or not. */
   cutAll(z: Float64Array): void {
-    for (let a = 0; a < this.program.atoms.length; a++) this.cut(a, z, -Infinity);
+    for (let a = 0; a < this.program.atoms.length; a++) this.cutAtom(a, z, -Infinity);
   }
 
-  /** Cuts an atom at a point, if the cut is above `least` there. */
-  private cut(a: number, z: Float64Array, least: number): boolean {
+  /** Emits the best cut of an atom, if that asks for a height above `threshold` at z. Returns whether it did. */
+  private cutAtom(a: number, z: Float64Array, threshold: number): boolean {
     const atom = this.program.atoms[a];
-    this.load(atom, z);
-    const indicator = this.steps[a] ? undefined : this.weakestIndicator(a, z);
+    const isSecant = this.discreteArguments[a] !== undefined;
+    this.loadArguments(atom, z);
+    const indicator = isSecant ? undefined : this.chooseIndicator(a, z);
     if (indicator) {
-      if (this.cutInPerspective(atom, indicator, z, least)) return true;
-      this.load(atom, z);
+      if (this.cutInPerspective(atom, indicator, z, threshold)) return true;
+      this.loadArguments(atom, z);
     }
-    let value = this.planeOf(a);
-    const isGentle = this.isGentle(atom, value);
-    if (!isGentle) value = this.retreat(atom, least);
-    if (!(this.heightOfPlane(atom, value) > least)) return false;
-    this.emit(atom, value, this.steps[a] && isGentle ? "secant" : "tangent");
+    let value = this.fitPlane(a);
+    const isWellScaled = this.isWellScaled(atom, value);
+    if (!isWellScaled) value = this.fitFlatterPlane(atom, threshold);
+    if (!(this.planeAtTarget(atom, value) > threshold)) return false;
+    this.emit(atom, value, isSecant && isWellScaled ? "secant" : "tangent");
     return true;
   }
 
-  private load({ args, over }: Atom, z: Float64Array): void {
+  /** Sets `target` to the arguments at z, and `point` to the nearest place in the curve's domain. */
+  private loadArguments({ args, over }: Atom, z: Float64Array): void {
     for (let k = 0; k < args.length; k++) {
-      this.u[k] = clamp(this.at[k] = valueOf(args[k], z), over[k][0], over[k][1]);
+      this.target[k] = valueOf(args[k], z);
+      this.point[k] = clamp(this.target[k], over[k][0], over[k][1]);
     }
   }
 
-  /** Sets the point and the slopes of the best plane at the loaded arguments, and returns its height there. */
-  private planeOf(a: number): number {
-    const { u, g } = this;
+  /** Fits a secant around `point` if one exists, and otherwise the tangent. Returns its value at `point`, which may have moved. */
+  private fitPlane(a: number): number {
+    const { point, gradient } = this;
     const { curve, over } = this.program.atoms[a];
-    const steps = this.steps[a];
-    if (!steps) return curve.evaluate(u, g);
-    // The chord between the two values next to the point lies below the curve at all the others.
-    const { domain, scale, shift } = steps;
+    const argument = this.discreteArguments[a];
+    if (!argument) return curve.evaluate(point, gradient);
+    // The secant through the two values next to the point lies below the curve at all the others.
+    const { domain, scale, shift } = argument;
     const [low, high] = over[0];
-    const slack = DISCARD_MARGIN * (Math.abs(u[0]) + Math.abs(shift));
-    const isInside = (end: number) => end >= low - slack && end <= high + slack;
-    const v = (u[0] - shift) / scale;
-    let down = floorIn(domain, v + FEASIBILITY);
-    if (!isInside(scale * ceilIn(domain, down, true) + shift)) down = floorIn(domain, down, true);
-    const near = scale * down + shift;
-    const far = scale * ceilIn(domain, down, true) + shift;
-    if (
-      !isInside(near) || !isInside(far) ||
-      !((u[0] - near) * (u[0] - far) <= FEASIBILITY * (far - near) ** 2) || near === far
-    ) return curve.evaluate(u, g);
-    u[0] = clamp(far, low, high);
-    const farValue = curve.evaluate(u, g);
-    u[0] = clamp(near, low, high);
-    const value = curve.evaluate(u, g);
-    g[0] = (farValue - value) / (far - near);
+    const margin = DISCARD_MARGIN * (Math.abs(point[0]) + Math.abs(shift));
+    const isInRange = (u: number): boolean => u >= low - margin && u <= high + margin;
+    let below = floorIn(domain, (point[0] - shift) / scale + FEASIBILITY);
+    // At the last value, the secant reaches back to the one before.
+    if (!isInRange(scale * ceilIn(domain, below, true) + shift)) {
+      below = floorIn(domain, below, true);
+    }
+    const first = scale * below + shift;
+    const second = scale * ceilIn(domain, below, true) + shift;
+    const isBetween = (point[0] - first) * (point[0] - second) <=
+      FEASIBILITY * (second - first) ** 2;
+    if (!isInRange(first) || !isInRange(second) || !isBetween || first === second) {
+      return curve.evaluate(point, gradient);
+    }
+    point[0] = clamp(second, low, high);
+    const secondValue = curve.evaluate(point, gradient);
+    point[0] = clamp(first, low, high);
+    const value = curve.evaluate(point, gradient);
+    gradient[0] = (secondValue - value) / (second - first);
     return value;
   }
 
-  /** Of the atom's indicators, the one that leaves it least switched on. */
-  private weakestIndicator(a: number, z: Float64Array): Indicator | undefined {
+  /** Of an atom's indicators, the one that leaves it least switched on at z, unless it is fully on. */
+  private chooseIndicator(a: number, z: Float64Array): Indicator | undefined {
     const indicators = this.indicators[a];
     let best: Indicator | undefined;
-    let least = 1 - INTEGRALITY;
+    let bestShare = 1 - INTEGRALITY;
     for (let k = 0; indicators && k < indicators.length; k++) {
-      const share = 1 - truthOf(indicators[k].literal, z);
-      if (share < least - INTEGRALITY) {
+      const onShare = 1 - literalValue(indicators[k].literal, z);
+      if (onShare < bestShare - INTEGRALITY) {
         best = indicators[k];
-        least = share;
+        bestShare = onShare;
       }
     }
     return best;
   }
 
+  /** Like `cutAtom`, for the perspective cut of an atom of one argument. */
   private cutInPerspective(
     atom: Atom,
-    { literal, over: [low, high], height }: Indicator,
+    indicator: Indicator,
     z: Float64Array,
-    least: number,
+    threshold: number,
   ): boolean {
-    const { at, u, g } = this;
-    const share = 1 - truthOf(literal, z);
-    if (share < INTEGRALITY) return false;
-    const rest = Number.isFinite(low) ? low : high;
-    const point = clamp(rest + (at[0] - rest) / share, atom.over[0][0], atom.over[0][1]);
-    const nearest = u[0] = clamp(point, low, high);
-    const offValue = atom.curve.evaluate(u, g);
-    u[0] = point;
-    const value = atom.curve.evaluate(u, g);
-    // The least of h − g·u in the off state, by convexity and by the bounds; and how far that is above the tangent's.
-    const off = Math.max(
-      offValue - g[0] * nearest,
-      height - (g[0] && g[0] * (g[0] > 0 ? high : low)),
+    const { target, point, gradient } = this;
+    const { literal } = indicator;
+    const onShare = 1 - literalValue(literal, z);
+    if (onShare < INTEGRALITY) return false;
+    // While the atom is off, its argument lies in this range, which is most often a single value.
+    const [offLow, offHigh] = indicator.over;
+    const offEnd = Number.isFinite(offLow) ? offLow : offHigh;
+    const onPoint = clamp(
+      offEnd + (target[0] - offEnd) / onShare,
+      atom.over[0][0],
+      atom.over[0][1],
     );
-    const lift = off - (value - g[0] * point) -
-      EVALUATION_ERROR * (Math.abs(off) + Math.abs(value) + Math.abs(g[0] * point));
-    if (!this.isGentle(atom, value + lift) || !(lift > 0 && lift <= STEEPEST * atom.unit)) {
-      return false;
-    }
-    if (!(this.heightOfPlane(atom, value) + lift * (1 - share) > least)) return false;
+    const offPoint = clamp(onPoint, offLow, offHigh);
+    point[0] = offPoint;
+    const offValue = atom.curve.evaluate(point, gradient);
+    point[0] = onPoint;
+    const value = atom.curve.evaluate(point, gradient);
+    const slope = gradient[0];
+    // Two lower bounds on  h − slope·u  in the off state: by convexity, and by that state's bounds.
+    const offIntercept = Math.max(
+      offValue - slope * offPoint,
+      indicator.height - (slope && slope * (slope > 0 ? offHigh : offLow)),
+    );
+    // How far the tangent can be raised in the off state.
+    const lift = offIntercept - (value - slope * onPoint) -
+      EVALUATION_ERROR * (Math.abs(offIntercept) + Math.abs(value) + Math.abs(slope * onPoint));
+    if (!(lift > 0 && lift <= this.maxSteepness * atom.unit)) return false;
+    if (!this.isWellScaled(atom, value + lift)) return false;
+    if (!(this.planeAtTarget(atom, value) + lift * (1 - onShare) > threshold)) return false;
     this.row.add(literal >> 1, literal & 1 ? lift : -lift);
     this.emit(atom, literal & 1 ? value : value + lift, "perspective");
     return true;
   }
 
-  private isGentle({ args, unit }: Atom, value: number): boolean {
+  /** Whether the plane with this value at `point` is finite, and not too steep for the LP. */
+  private isWellScaled({ args, unit }: Atom, value: number): boolean {
     let steepness = 0;
     for (let k = 0; k < args.length; k++) {
-      steepness += Math.abs(this.g[k] * (args[k].coefficients[0] ?? 0));
+      steepness += Math.abs(this.gradient[k] * (args[k].coefficients[0] ?? 0));
     }
-    return steepness <= STEEPEST * unit && Number.isFinite(value);
+    return steepness <= this.maxSteepness * unit && Number.isFinite(value);
   }
 
-  private heightOfPlane({ args }: Atom, value: number): number {
-    for (let k = 0; k < args.length; k++) value += this.g[k] * (this.at[k] - this.u[k]);
+  /** The value at `target` of the plane that has `value` at `point`, or NaN if it overflows. */
+  private planeAtTarget({ args }: Atom, value: number): number {
+    for (let k = 0; k < args.length; k++) {
+      value += this.gradient[k] * (this.target[k] - this.point[k]);
+    }
     return value < Infinity ? value : NaN;
   }
 
-  /** At a pole, an overflow or a great steepness, finds the gentlest tangent that still cuts deep. */
-  private retreat(atom: Atom, least: number): number {
-    const { u, at, g } = this;
+  /**
+   * For a target at a pole, an overflow or a steep place. It bisects the way from there to the inside
+   * of the domain, for a flatter tangent that is still well above `threshold` at the target. Returns
+   * that tangent's value at `point`.
+   */
+  private fitFlatterPlane(atom: Atom, threshold: number): number {
+    const { point, target, gradient } = this;
     const { over, curve, unit } = atom;
-    const evaluateAt = (share: number): number => {
+    const fitAt = (share: number): number => {
       for (let k = 0; k < over.length; k++) {
-        const edge = clamp(at[k], over[k][0], over[k][1]);
-        u[k] = edge + share * ((curve.inner?.[k] ?? inside(over[k])) - edge);
+        const edge = clamp(target[k], over[k][0], over[k][1]);
+        point[k] = edge + share * ((curve.inner?.[k] ?? inside(over[k])) - edge);
       }
-      return curve.evaluate(u, g);
+      return curve.evaluate(point, gradient);
     };
-    const deep = least + 100 * (Math.abs(least) + unit);
-    const atEdge = evaluateAt(0);
-    if (this.heightOfPlane(atom, atEdge) <= deep) return atEdge;
-    const enough = least + Math.abs(least) / 2 + unit;
-    const wanted = atEdge > least ? Math.min(enough, (least + atEdge) / 2) : least;
+    const maxHeight = threshold + MAX_DEPTH * (Math.abs(threshold) + unit);
+    const edgeValue = fitAt(0);
+    if (this.planeAtTarget(atom, edgeValue) <= maxHeight) return edgeValue;
+    const enough = threshold + Math.abs(threshold) / 2 + unit;
+    const minHeight = edgeValue > threshold
+      ? Math.min(enough, (threshold + edgeValue) / 2)
+      : threshold;
     let tooSteep = 0;
-    let tooGentle = 1;
+    let tooFlat = 1;
     let chosen = 0;
-    for (
-      let trial = 0, share = 1;
-      trial < RETREAT_STEPS;
-      trial++, share = (tooSteep + tooGentle) / 2
-    ) {
-      const height = this.heightOfPlane(atom, evaluateAt(share));
-      if (height > least) chosen = share;
-      if (height > wanted && (height <= deep || share === 1)) break;
-      if (height <= wanted) tooGentle = share;
+    let share = 1;
+    for (let trial = 0; trial < MAX_BISECTIONS; trial++) {
+      const height = this.planeAtTarget(atom, fitAt(share));
+      if (height > threshold) chosen = share;
+      if (height > minHeight && (height <= maxHeight || share === 1)) break;
+      if (height <= minHeight) tooFlat = share;
       else tooSteep = share;
+      share = (tooSteep + tooFlat) / 2;
     }
-    return evaluateAt(chosen);
+    return fitAt(chosen);
   }
 
+  /** Adds the plane with `value` at `point` to what `row` holds, and sends the cut to the sink, loosened by its rounding error. */
   private emit({ args, height }: Atom, value: number, kind: TangentKind): void {
-    const { u, g, row, coefficients } = this;
+    const { point, gradient, row, packed } = this;
+    const { lower, upper } = this.program;
     let limit = height.constant - value;
     let magnitude = Math.abs(value) + Math.abs(height.constant);
     for (let k = 0; k < args.length; k++) {
-      if (g[k] === 0) continue;
-      const arg = args[k];
-      limit += g[k] * (u[k] - arg.constant);
-      magnitude += Math.abs(g[k]) * (Math.abs(u[k]) + Math.abs(arg.constant));
-      for (let e = 0; e < arg.ids.length; e++) row.add(arg.ids[e], g[k] * arg.coefficients[e]);
+      if (gradient[k] === 0) continue;
+      const { ids, coefficients, constant } = args[k];
+      limit += gradient[k] * (point[k] - constant);
+      magnitude += Math.abs(gradient[k]) * (Math.abs(point[k]) + Math.abs(constant));
+      for (let e = 0; e < ids.length; e++) row.add(ids[e], gradient[k] * coefficients[e]);
     }
     for (let e = 0; e < height.ids.length; e++) row.add(height.ids[e], -height.coefficients[e]);
+    const largest = row.maxNorm();
+    // This loop packs the row, and clears it for the next cut.
     let length = 0;
-    let largest = 0;
-    for (let e = 0; e < row.count; e++) {
-      largest = Math.max(largest, Math.abs(row.values[row.places[e]]));
-    }
     for (let e = 0; e < row.count; e++) {
       const j = row.places[e];
       const coefficient = row.values[j];
       row.values[j] = 0;
-      // A weight that is all but 0 would make a bad pivot. Its term's least value can stand in for it.
-      const { lower, upper } = this.program;
+      // A coefficient that is all but 0 would make a bad pivot. Its term's minimum can stand in for it.
       if (Math.abs(coefficient) * Math.max(upper[j] - lower[j], 1) < UPDATE_NOISE * largest) {
         limit -= coefficient * (coefficient > 0 ? lower[j] : upper[j]);
       } else if (coefficient !== CANCELLED_ENTRY) {
         row.places[length] = j;
-        coefficients[length++] = coefficient;
+        packed[length++] = coefficient;
       }
     }
     row.count = 0;
-    this.sink(row.places, coefficients, length, limit + EVALUATION_ERROR * magnitude, kind);
+    this.sink(row.places, packed, length, limit + EVALUATION_ERROR * magnitude, kind);
   }
 }
 
-/** How far a literal holds at a point, from 0 to 1. */
-export function truthOf(literal: number, z: Float64Array): number {
+/** How true a literal is at z, from 0 to 1. The literal 2·column + v says that a binary column has the value v. */
+export function literalValue(literal: number, z: Float64Array): number {
   return literal & 1 ? z[literal >> 1] : 1 - z[literal >> 1];
 }
 
-function stepsOf({ args, curve }: Atom, { domains }: Program): Steps | undefined {
+/** The values of an atom's only argument, if they are discrete and the curve is convex between them. */
+function discreteArgumentOf(
+  { args, curve }: Atom,
+  { domains }: Program,
+): DiscreteArgument | undefined {
   const [arg] = args;
   if (args.length > 1 || curve.isConfined) return undefined;
   if (arg.ids.length === 1 && isDiscrete(domains[arg.ids[0]])) {
     return { domain: domains[arg.ids[0]], scale: arg.coefficients[0], shift: arg.constant };
   }
   const lattice = latticeOf(arg, domains);
-  // Steps much finer than the weights gain nothing, and cost the slope its digits.
+  // Steps much finer than the coefficients gain nothing, and cost the secant's slope its digits.
   if (!lattice || lattice.unit < SIZE_FLOOR * largestCoefficient(arg)) return undefined;
   return { domain: INTEGERS, scale: lattice.unit, shift: lattice.base + arg.constant };
 }
