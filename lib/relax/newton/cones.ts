@@ -3,132 +3,156 @@
  * no curvature along its ray and no gradient at its apex, where sums of norms have their optima, so
  * Newton steps on the function itself overshoot and diverge.
  *
+ * An atom  height ≥ ‖arguments‖  is one cone. A vector v of a cone has a head v₀ and a tail v₁, e is
+ * (1, 0), and ∘ is the Jordan product  u∘v = (u'v, u₀·v₁ + v₀·u₁).
+ *
  * Each cone has a slack s, which tends to (height, arguments), and a multiplier y. Both stay inside
  * K = {v : v₀ ≥ ‖v₁‖}. Steps follow s∘y = μ·e in the scaling W of Nesterov and Todd (1997), for
  * which W·y = W⁻¹·s = λ. With W = η·(the hyperbolic rotation that takes e to w), and ρ² = 2w₀² − 1,
  *
  *     Δs'·W⁻²·Δs = (ρ/η)²·(g'Δs₁ − Δs₀)² + ‖M·Δs₁/η‖²,   g = 2w₀·w₁/ρ²,   M = I − 2w₁·w₁'/(ρ² + ρ).
  *
- * So a cone takes the same rows of the Jacobian as any other atom: one constraint, with slopes g, and
+ * So a cone takes the same rows of the Jacobian as any other atom: one constraint, with gradient g, and
  * a Hessian row for each argument.
  */
 import { scale } from "../../expr/graph/affine.ts";
 import type { Atom } from "../../problem/program.ts";
 import { FlatSums } from "./flat_sums.ts";
 
-/** Where the cones lie in a Jacobian. The rows of one cone list the columns of its arguments alike. */
+/**
+ * The Jacobian in compressed row form, whose rows for the cones this file writes. Cone c has the
+ * constraint `firstConstraint + c`, and the Hessian rows of all cones follow `firstHessianRow` in
+ * order. All rows of one cone list the columns of its arguments in the same order.
+ */
 export interface ConeRows {
   readonly starts: Int32Array;
   readonly ids: Int32Array;
   readonly coefficients: Float64Array;
+  /** By row: its value at the point last evaluated. */
   readonly values: Float64Array;
   readonly firstConstraint: number;
   readonly firstHessianRow: number;
 }
 
+/** The reciprocals of the longest steps that keep every s, and every y, in K. They are 0 for no limit. */
+export interface ApproachRates {
+  readonly primal: number;
+  readonly dual: number;
+}
+
+/** The state of all cones. Its many fields are preallocated vectors, each with the entries of all cones end to end. */
 export class Cones {
   readonly count: number;
-  /** By cone: where its entries start in each vector below. The height comes first. */
-  private readonly firsts: Int32Array;
+  /** By cone: the index of its head in each vector. Its tail follows, up to the next head. */
+  private readonly heads: Int32Array;
+  /** By index: the height or the argument, in units of the atom, and its value at the point last evaluated. */
   private readonly sums: FlatSums;
-  /** For each term of the sums: its place in the cone's rows. */
-  private readonly places: Int32Array;
-  /** The sums at the point last evaluated. */
-  private levels: Float64Array;
+  private sumValues: Float64Array;
+  /** By term of `sums`: its offset within each of its cone's rows. */
+  private readonly offsets: Int32Array;
   private readonly s: Float64Array;
   private readonly y: Float64Array;
+  /** The step that `readStep` has last read. */
   private readonly sStep: Float64Array;
   private readonly yStep: Float64Array;
+  /** The scaling: w by index, and η by cone. */
   private readonly w: Float64Array;
   private readonly eta: Float64Array;
   /** Where a step would take y if s stood still. It is 0 for the predictor. */
   private readonly aim: Float64Array;
-  private readonly lambda: Float64Array;
-  private readonly first: Float64Array;
-  private readonly second: Float64Array;
+  /** Scratch vectors, which each method names for its own use. */
+  private readonly scratchA: Float64Array;
+  private readonly scratchB: Float64Array;
+  private readonly scratchC: Float64Array;
 
   constructor(atoms: readonly Atom[], private readonly rows: ConeRows, columnCount: number) {
     this.count = atoms.length;
-    this.firsts = new Int32Array(this.count + 1);
-    atoms.forEach(({ args }, c) => this.firsts[c + 1] = this.firsts[c] + args.length + 1);
+    this.heads = new Int32Array(this.count + 1);
+    atoms.forEach(({ args }, c) => this.heads[c + 1] = this.heads[c] + args.length + 1);
     this.sums = new FlatSums(
       atoms.flatMap(({ height, args, unit }) => [height, ...args].map((u) => scale(u, 1 / unit))),
     );
     const { starts, ids } = this.sums;
-    this.places = new Int32Array(ids.length);
-    const placeOf = new Int32Array(columnCount);
+    this.offsets = new Int32Array(ids.length);
+    const offsetOf = new Int32Array(columnCount);
     for (let c = 0; c < this.count; c++) {
       const i = rows.firstConstraint + c;
       for (let e = rows.starts[i]; e < rows.starts[i + 1]; e++) {
-        placeOf[rows.ids[e]] = e - rows.starts[i];
+        offsetOf[rows.ids[e]] = e - rows.starts[i];
       }
-      for (let e = starts[this.firsts[c]]; e < starts[this.firsts[c + 1]]; e++) {
-        this.places[e] = placeOf[ids[e]];
+      for (let e = starts[this.heads[c]]; e < starts[this.heads[c + 1]]; e++) {
+        this.offsets[e] = offsetOf[ids[e]];
       }
     }
-    const vector = (): Float64Array => new Float64Array(this.firsts[this.count]);
-    this.levels = vector();
+    const vector = (): Float64Array => new Float64Array(this.heads[this.count]);
+    this.sumValues = vector();
     this.s = vector();
     this.y = vector();
     this.sStep = vector();
     this.yStep = vector();
     this.w = vector();
     this.aim = vector();
-    this.lambda = vector();
-    this.first = vector();
-    this.second = vector();
+    this.scratchA = vector();
+    this.scratchB = vector();
+    this.scratchC = vector();
     this.eta = new Float64Array(this.count);
     for (let c = 0; c < this.count; c++) this.place(c, 1, 1);
   }
 
   /** Puts each slack's arguments at those of `z`. Returns, by cone, a height well above them. */
   start(z: Float64Array): Float64Array {
-    const { firsts, s } = this;
+    const { heads, s } = this;
     s.set(this.sums.valuesAt(z));
-    return this.eta.map((_, c) => 2 * tailNorm(s, firsts[c], firsts[c + 1]));
+    return this.eta.map((_, c) => 2 * tailNorm(s, heads[c], heads[c + 1]));
   }
 
+  /** The head of a cone's slack. */
   heightOf(c: number): number {
-    return this.s[this.firsts[c]];
+    return this.s[this.heads[c]];
   }
 
   /** Gives a cone's slack its height, and puts its multiplier on the axis. */
   place(c: number, height: number, multiplier: number): void {
-    this.s[this.firsts[c]] = height;
-    this.y.fill(0, this.firsts[c], this.firsts[c + 1])[this.firsts[c]] = multiplier;
+    this.s[this.heads[c]] = height;
+    this.y.fill(0, this.heads[c], this.heads[c + 1]);
+    this.y[this.heads[c]] = multiplier;
   }
 
   /**
    * Writes each cone's constraint as the plane −y'(height, arguments)/y₀ ≤ 0, with the multiplier y₀.
-   * The plane lies under the norm since y is in K. False if a value is not finite.
+   * The plane lies under the norm since y is in K. Returns false if a value is not finite.
    */
   evaluate(z: Float64Array, multipliers: Float64Array): boolean {
-    const { firsts, y, first: slopes, rows: { values, firstConstraint } } = this;
-    const levels = this.levels = this.sums.valuesAt(z);
+    const { heads, y, scratchA: gradient } = this;
+    const { values, firstConstraint } = this.rows;
+    const sumValues = this.sums.valuesAt(z);
+    this.sumValues = sumValues;
     let total = 0;
     for (let c = 0; c < this.count; c++) {
-      const head = firsts[c];
-      const end = firsts[c + 1];
+      const head = heads[c];
+      const end = heads[c + 1];
       // Rounding may have taken y just outside K.
-      const y0 = multipliers[firstConstraint + c] = Math.max(y[head], tailNorm(y, head, end));
-      for (let k = head + 1; k < end; k++) slopes[k] = -y[k] / y0;
-      this.writeConstraint(c, slopes);
-      total += values[firstConstraint + c] = tailDot(slopes, levels, head, end) - levels[head];
+      const y0 = Math.max(y[head], tailNorm(y, head, end));
+      multipliers[firstConstraint + c] = y0;
+      for (let k = head + 1; k < end; k++) gradient[k] = -y[k] / y0;
+      this.writeConstraint(c, gradient);
+      values[firstConstraint + c] = tailDot(gradient, sumValues, head, end) - sumValues[head];
+      total += values[firstConstraint + c];
     }
     return Number.isFinite(total);
   }
 
-  /** The most by which a norm exceeds its height. */
+  /** The largest amount by which a norm exceeds its height, at the point last evaluated. */
   violation(): number {
-    const { firsts, levels } = this;
+    const { heads, sumValues } = this;
     let worst = 0;
     for (let c = 0; c < this.count; c++) {
-      worst = Math.max(worst, tailNorm(levels, firsts[c], firsts[c + 1]) - levels[firsts[c]]);
+      worst = Math.max(worst, tailNorm(sumValues, heads[c], heads[c + 1]) - sumValues[heads[c]]);
     }
     return worst;
   }
 
-  /** s'y over all cones, after shares of the last step. */
+  /** s'y over all cones, after the given shares of the last step read. */
   complementarity(primal: number, dual: number): number {
     const { s, y, sStep, yStep } = this;
     let total = 0;
@@ -138,31 +162,32 @@ export class Cones {
     return total;
   }
 
-  /** Finds the scaling, and overwrites the planes with its rows. `diagonal` is by row of the Jacobian. */
+  /** Computes the scaling, and writes the rows of W⁻² over the planes of `evaluate`. `diagonal` is by row of the Jacobian. */
   writeScaling(diagonal: Float64Array): void {
-    const { firsts, s, y, w, places, first: slopes, sums } = this;
+    const { heads, s, y, w, offsets, scratchA: gradient, sums } = this;
     const { starts, coefficients, firstConstraint } = this.rows;
     this.aim.fill(0);
     for (let c = 0, row = this.rows.firstHessianRow; c < this.count; c++) {
-      const head = firsts[c];
-      const end = firsts[c + 1];
+      const head = heads[c];
+      const end = heads[c + 1];
       const sSize = hyperbolicNorm(s, head, end);
       const ySize = hyperbolicNorm(y, head, end);
       const cosh = (s[head] * y[head] + tailDot(s, y, head, end)) / (sSize * ySize);
       const length = Math.sqrt(2 + 2 * Math.max(cosh, 1));
       for (let k = head + 1; k < end; k++) w[k] = (s[k] / sSize - y[k] / ySize) / length;
       w[head] = Math.sqrt(1 + tailDot(w, w, head, end));
-      const eta = this.eta[c] = Math.sqrt(sSize / ySize);
+      const eta = Math.sqrt(sSize / ySize);
+      this.eta[c] = eta;
       const rho = this.rho(c);
-      for (let k = head + 1; k < end; k++) slopes[k] = 2 * w[head] * w[k] / (rho * rho);
+      for (let k = head + 1; k < end; k++) gradient[k] = 2 * w[head] * w[k] / (rho * rho);
       diagonal[firstConstraint + c] = -((eta / rho) ** 2);
-      this.writeConstraint(c, slopes);
+      this.writeConstraint(c, gradient);
       for (let r = head + 1; r < end; r++, row++) {
         coefficients.fill(0, starts[row], starts[row + 1]);
         for (let k = head + 1; k < end; k++) {
           const entry = (Number(r === k) - 2 * w[r] * w[k] / (rho * rho + rho)) / eta;
           for (let e = sums.starts[k]; e < sums.starts[k + 1]; e++) {
-            coefficients[starts[row] + places[e]] += entry * sums.coefficients[e];
+            coefficients[starts[row] + offsets[e]] += entry * sums.coefficients[e];
           }
         }
       }
@@ -171,17 +196,17 @@ export class Cones {
 
   /** Aims the next step at the product `target`, less the second-order term of the last (Mehrotra, 1992). */
   aimAt(target: number): void {
-    const { firsts, aim, lambda, first, second } = this;
+    const { heads, aim, scratchA: lambda, scratchB: scaledS, scratchC: scaledY } = this;
     for (let c = 0; c < this.count; c++) {
-      const head = firsts[c];
-      const end = firsts[c + 1];
+      const head = heads[c];
+      const end = heads[c + 1];
       this.applyScaling(c, 1, this.y, lambda);
-      this.applyScaling(c, -1, this.sStep, first);
-      this.applyScaling(c, 1, this.yStep, second);
-      // The aim is W⁻¹·q, where λ∘q = target·e − first∘second.
-      aim[head] = target - first[head] * second[head] - tailDot(first, second, head, end);
+      this.applyScaling(c, -1, this.sStep, scaledS);
+      this.applyScaling(c, 1, this.yStep, scaledY);
+      // The aim is W⁻¹·q, where λ∘q = target·e − scaledS∘scaledY.
+      aim[head] = target - scaledS[head] * scaledY[head] - tailDot(scaledS, scaledY, head, end);
       for (let k = head + 1; k < end; k++) {
-        aim[k] = -first[head] * second[k] - second[head] * first[k];
+        aim[k] = -scaledS[head] * scaledY[k] - scaledY[head] * scaledS[k];
       }
       aim[head] = (lambda[head] * aim[head] - tailDot(lambda, aim, head, end)) /
         hyperbolicNorm(lambda, head, end) ** 2;
@@ -190,21 +215,24 @@ export class Cones {
     }
   }
 
-  /** The cones' part of the Newton system's right side, by row of the Jacobian. */
+  /** Writes the cones' part of the Newton system's right-hand side, by row of the Jacobian. */
   writeRightSide(rhs: Float64Array): void {
-    const { firsts, s, y, w, aim, levels, first: primal, second: dual } = this;
+    const { heads, s, y, w, aim, sumValues, scratchA: primal, scratchB: dual } = this;
     for (let c = 0, row = this.rows.firstHessianRow; c < this.count; c++) {
-      const head = firsts[c];
-      const end = firsts[c + 1];
+      const head = heads[c];
+      const end = heads[c + 1];
       const eta = this.eta[c];
       const rho = this.rho(c);
-      const tilt = 2 * w[head] / (rho * rho);
-      for (let k = head; k < end; k++) primal[k] = levels[k] - s[k];
+      const gradientFactor = 2 * w[head] / (rho * rho);
+      // The primal and dual residuals, which are then transformed as the cone's rows were.
+      for (let k = head; k < end; k++) primal[k] = sumValues[k] - s[k];
       dual[head] = y[head] - aim[head];
-      for (let k = head + 1; k < end; k++) dual[k] = y[k] - aim[k] + tilt * w[k] * dual[head];
+      for (let k = head + 1; k < end; k++) {
+        dual[k] = y[k] - aim[k] + gradientFactor * w[k] * dual[head];
+      }
       const primalAlong = tailDot(w, primal, head, end);
       const dualAlong = tailDot(w, dual, head, end);
-      rhs[this.rows.firstConstraint + c] = primal[head] - tilt * primalAlong +
+      rhs[this.rows.firstConstraint + c] = primal[head] - gradientFactor * primalAlong +
         (eta / rho) ** 2 * dual[head];
       for (let k = head + 1; k < end; k++) {
         rhs[row++] = -(primal[k] - 2 * w[k] * primalAlong / (rho * rho + rho)) / eta -
@@ -213,19 +241,20 @@ export class Cones {
     }
   }
 
-  /** Reads the solution of the Newton system. Returns the reciprocals of the longest steps that keep s and y in K. */
-  readStep(columns: Float64Array, rows: Float64Array): [primal: number, dual: number] {
-    const { firsts, s, y, w, sStep, yStep, levels, sums: { starts, ids, coefficients } } = this;
+  /** Sets the steps of s and y from a solution of the Newton system, given by column and by row of the Jacobian. */
+  readStep(columns: Float64Array, rows: Float64Array): ApproachRates {
+    const { heads, s, y, w, sStep, yStep, sumValues } = this;
+    const { starts, ids, coefficients } = this.sums;
     for (let k = 0; k < s.length; k++) {
-      let change = levels[k] - s[k];
+      let change = sumValues[k] - s[k];
       for (let e = starts[k]; e < starts[k + 1]; e++) change += coefficients[e] * columns[ids[e]];
       sStep[k] = change;
     }
     let primal = 0;
     let dual = 0;
     for (let c = 0, row = this.rows.firstHessianRow; c < this.count; c++) {
-      const head = firsts[c];
-      const end = firsts[c + 1];
+      const head = heads[c];
+      const end = heads[c + 1];
       const rho = this.rho(c);
       yStep[head] = rows[this.rows.firstConstraint + c];
       for (let k = head + 1; k < end; k++) yStep[k] = -rows[row++] / this.eta[c];
@@ -235,9 +264,10 @@ export class Cones {
       primal = Math.max(primal, approachRate(s, sStep, head, end));
       dual = Math.max(dual, approachRate(y, yStep, head, end));
     }
-    return [primal, dual];
+    return { primal, dual };
   }
 
+  /** Takes the given shares of the last step read. */
   advance(primal: number, dual: number): void {
     const { s, y, sStep, yStep } = this;
     for (let k = 0; k < s.length; k++) {
@@ -247,14 +277,14 @@ export class Cones {
   }
 
   private rho(c: number): number {
-    return Math.sqrt(2 * this.w[this.firsts[c]] ** 2 - 1);
+    return Math.sqrt(2 * this.w[this.heads[c]] ** 2 - 1);
   }
 
   /** Sets a cone's entries of `result` to W·v, or with the power −1 to W⁻¹·v. */
   private applyScaling(c: number, power: 1 | -1, v: Float64Array, result: Float64Array): void {
     const { w } = this;
-    const head = this.firsts[c];
-    const end = this.firsts[c + 1];
+    const head = this.heads[c];
+    const end = this.heads[c + 1];
     const factor = power > 0 ? this.eta[c] : 1 / this.eta[c];
     const along = tailDot(w, v, head, end);
     const shift = power * v[head] + along / (1 + w[head]);
@@ -262,15 +292,16 @@ export class Cones {
     for (let k = head + 1; k < end; k++) result[k] = factor * (v[k] + shift * w[k]);
   }
 
-  /** Writes the row  slopes'·arguments − height. */
-  private writeConstraint(c: number, slopes: Float64Array): void {
-    const { firsts, places, sums, rows: { starts, coefficients, firstConstraint } } = this;
+  /** Writes a cone's constraint as the row  gradient'·arguments − height. */
+  private writeConstraint(c: number, gradient: Float64Array): void {
+    const { heads, offsets, sums } = this;
+    const { starts, coefficients, firstConstraint } = this.rows;
     const start = starts[firstConstraint + c];
     coefficients.fill(0, start, starts[firstConstraint + c + 1]);
-    for (let k = firsts[c]; k < firsts[c + 1]; k++) {
-      const slope = k === firsts[c] ? -1 : slopes[k];
+    for (let k = heads[c]; k < heads[c + 1]; k++) {
+      const slope = k === heads[c] ? -1 : gradient[k];
       for (let e = sums.starts[k]; e < sums.starts[k + 1]; e++) {
-        coefficients[start + places[e]] += slope * sums.coefficients[e];
+        coefficients[start + offsets[e]] += slope * sums.coefficients[e];
       }
     }
   }
@@ -283,6 +314,7 @@ function tailDot(u: Float64Array, v: Float64Array, head: number, end: number): n
   return total;
 }
 
+/** ‖v₁‖. */
 function tailNorm(v: Float64Array, head: number, end: number): number {
   return Math.sqrt(tailDot(v, v, head, end));
 }

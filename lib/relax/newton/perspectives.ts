@@ -1,10 +1,9 @@
 /**
- * Writes an atom that a binary switches off as its perspective. With the share λ switched on, and
- * the argument and height (u₀, h₀) when off,
+ * The perspective reformulation (Günlük and Linderoth, 2010), which tightens a continuous relaxation.
+ * Take an atom  h ≥ f(u)  that a binary indicator switches off, to the argument u₀ and a height of at
+ * least h₀. With λ for the share that is switched on, the convex hull of the two states is
  *
  *     h ≥ (1 − λ)·h₀ + λ·f(u₀ + (u − u₀)/λ)
- *
- * is the convex hull of the two states (Günlük and Linderoth, 2010).
  */
 import { shift, term } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
@@ -12,44 +11,52 @@ import { clamp } from "../../problem/domain.ts";
 import type { Atom, Curve, Program } from "../../problem/program.ts";
 import type { Presolved } from "../../presolve/program/presolve.ts";
 
+/** Replaces each smooth atom whose argument an indicator fixes by its perspective, in the arguments (u − u₀, λ). */
 export function withPerspectives(program: Presolved): Program {
   const atoms = program.atoms.map((atom, a): Atom => {
     const indicator = program.implications.indicators[a]?.find(({ over }) => over[0] === over[1]);
     if (!indicator || !atom.curve.hessianFactor) return atom;
-    const { literal, over: [rest], height } = indicator;
-    const off = Math.max(height, atom.curve.evaluate(Float64Array.of(rest), new Float64Array(1)));
-    const share = literal & 1 ? shift(term(literal >> 1, -1), 1) : term(literal >> 1);
-    if (!Number.isFinite(off)) return atom;
+    const offPoint = indicator.over[0];
+    const offValue = atom.curve.evaluate(Float64Array.of(offPoint), new Float64Array(1));
+    const offHeight = Math.max(indicator.height, offValue);
+    if (!Number.isFinite(offHeight)) return atom;
+    // The literal 2·column + v switches the atom off when that column has the value v.
+    const binary = indicator.literal >> 1;
+    const onShare = indicator.literal & 1 ? shift(term(binary, -1), 1) : term(binary);
+    const [low, high] = atom.over[0];
     return {
       ...atom,
-      curve: perspectiveOf(atom.curve, rest, atom.over[0], off),
-      args: [shift(atom.args[0], -rest), share],
-      over: [[atom.over[0][0] - rest, atom.over[0][1] - rest], [0, 1]],
+      curve: perspectiveOf(atom.curve, atom.over[0], offPoint, offHeight),
+      args: [shift(atom.args[0], -offPoint), onShare],
+      over: [[low - offPoint, high - offPoint], [0, 1]],
     };
   });
   return { ...program, atoms };
 }
 
-/** Where the quotient leaves the range, the tangent at its end goes on. */
-function perspectiveOf(curve: Curve, rest: number, [low, high]: Interval, off: number): Curve {
-  const at = new Float64Array(1);
+/** The right side of the hull, for f on `range`. Beyond that range, f is continued by its tangent at the end. */
+function perspectiveOf(curve: Curve, range: Interval, offPoint: number, offHeight: number): Curve {
+  const [low, high] = range;
+  // The argument of f when the atom is fully on, and f's derivative there.
+  const onPoint = new Float64Array(1);
   const slope = new Float64Array(1);
   return {
     sign: curve.sign,
-    evaluate(u, g) {
-      at[0] = clamp(rest + (u[0] / u[1] || 0), low, high);
-      const value = curve.evaluate(at, slope);
-      g[0] = slope[0];
-      g[1] = value - off - slope[0] * (at[0] - rest);
-      return off + (u[0] && g[0] * u[0]) + (u[1] && g[1] * u[1]);
+    evaluate(u: Float64Array, gradient: Float64Array): number {
+      onPoint[0] = clamp(offPoint + (u[0] / u[1] || 0), low, high);
+      const value = curve.evaluate(onPoint, slope);
+      gradient[0] = slope[0];
+      gradient[1] = value - offHeight - slope[0] * (onPoint[0] - offPoint);
+      // Apart from h₀ the function is homogeneous, and so equals gradient'u, in which 0·∞ counts as 0.
+      return offHeight + (u[0] && gradient[0] * u[0]) + (u[1] && gradient[1] * u[1]);
     },
-    ratios: [low - rest, high - rest],
+    ratios: [low - offPoint, high - offPoint],
     rank: 1,
-    hessianFactor(u, rows) {
-      at[0] = clamp(rest + u[0] / u[1], low, high);
-      curve.hessianFactor!(at, rows);
+    hessianFactor(u: Float64Array, rows: Float64Array): void {
+      onPoint[0] = clamp(offPoint + u[0] / u[1], low, high);
+      curve.hessianFactor!(onPoint, rows);
       rows[0] /= Math.sqrt(u[1]);
-      rows[1] = -rows[0] * (at[0] - rest);
+      rows[1] = -rows[0] * (onPoint[0] - offPoint);
     },
     tails: [[-Infinity, Infinity], [-Infinity, Infinity]],
   };

@@ -1,81 +1,96 @@
 /**
- * A program as smooth constraints  g(z) = 0  or  g(z) ≤ 0: its equations, each side of its other
- * rows, and  curve − height  for each atom. The Hessian of the Lagrangian is a sum of squares of
- * linear forms, which follow the constraints as further rows of the Jacobian.
+ * A program as the interior point method sees it: smooth constraints  g(z) = 0  or  g(z) ≤ 0,  with
+ * their values and their sparse Jacobian. An atom  height ≥ curve(arguments)  becomes the constraint
+ * curve − height ≤ 0. The Hessian of the Lagrangian is kept in factored form, as Σ r·r' over some
+ * Hessian rows r, which follow the constraints in the Jacobian. In all, its rows are:
  *
- * Each atom is linearised at a point of its own, which follows its arguments by Newton steps but
- * stays inside its domain. For a perspective s·f(u/s) it is the ratio that follows: as s falls to
- * 0, the ratio of the arguments themselves is all noise. Euclidean norms are left to `Cones`.
+ *     equations | cones | sides of other rows | other atoms | Hessian rows of atoms | those of cones
+ *
+ * Each atom is linearised at a point of tangency of its own, which follows its arguments by Newton
+ * steps but stays inside its domain. For a perspective s·f(u/s) it is the ratio that follows: as s
+ * falls to 0, the ratio of the arguments themselves is all noise. Euclidean norms are left to `Cones`.
  */
 import type { Jacobian } from "../../algebra/sparse/ordering.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { grown } from "../../base/lists.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";
 import { ROW_ROUNDING, SIZE_FLOOR, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { largestCoefficient } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import { clamp, inside } from "../../problem/domain.ts";
 import { type Atom, type Program, valueOf } from "../../problem/program.ts";
-import type { Certificate } from "../../proof/certificate.ts";
 import { Cones } from "./cones.ts";
 import { FlatSums } from "./flat_sums.ts";
 
-/** A point of tangency goes at most this share of the way to the end of its range. */
-const TOWARDS_EDGE = 0.95;
-
+/**
+ * The Jacobian has a fixed pattern, which `evaluate` fills. Its many fields are the offsets of its
+ * blocks, and preallocated arrays for that hot loop.
+ */
 export class SmoothProgram implements Jacobian {
-  /** The constraints are the equations, the cones, the other sides of rows, and the other atoms. */
+  /** The rows before this one are equations, and the cones follow. */
   readonly equationCount: number;
-  readonly firstSide: number;
-  readonly count: number;
-  readonly cones: Cones;
-  /** Each atom of the program, with its constraint. */
-  readonly constraintOf = new Map<Atom, number>();
+  /** The first row after the cones. The constraints from here on have scalar slacks. */
+  readonly firstInequality: number;
+  private readonly firstAtom: number;
+  /** The rows from this one on are Hessian rows. */
+  readonly constraintCount: number;
   readonly starts: Int32Array;
   readonly ids: Int32Array;
   readonly coefficients: Float64Array;
-  /** Each constraint's value, and each form's from the point of tangency, at the point last evaluated. */
+  /** By row, after `evaluate`: a constraint's value, or a Hessian row times the way from the point of tangency to z. */
   readonly values: Float64Array;
-  /** The atoms that are not cones. */
-  private readonly atoms: Atom[];
-  private readonly firstAtom: number;
+  readonly cones: Cones;
+  /** The row of each atom of the program, cones included. */
+  readonly constraintOf = new Map<Atom, number>();
+  /** By constraint: its right-hand side, which is 0 for an atom. */
   private readonly limits: number[] = [];
-  /** For each term of each atom's height and arguments in turn: its place in the atom's rows. */
-  private readonly places: number[] = [];
-  /** Each atom's arguments and then its height, laid flat, and their values at the last point read. */
+  /** The atoms that are not cones, and the point of tangency of each. */
+  private readonly atoms: Atom[];
+  private readonly tangentPoints: Float64Array[];
+  /** Each such atom's arguments and then its height. */
   private readonly sums: FlatSums;
-  /** By atom: the point of tangency. */
-  private readonly points: Float64Array[];
-  private readonly g: Float64Array;
-  private readonly bends: Float64Array;
+  /** By term of `sums`: its offset within its atom's constraint, which an argument has in the Hessian rows too. */
+  private readonly offsets: number[] = [];
+  /** Scratch space for one curve's gradient and Hessian factor. */
+  private readonly gradient: Float64Array;
+  private readonly hessianFactor: Float64Array;
 
   constructor(readonly program: Program) {
-    const { rows } = program;
     const norms = program.atoms.filter(({ curve }) => curve.isEuclidean);
-    const atoms = this.atoms = program.atoms.filter(({ curve }) => !curve.isEuclidean);
-    const [starts, ids, coefficients]: number[][] = [[0], [], []];
-    const addRow = (row: LinearRow, sign: number): void => {
+    const atoms = program.atoms.filter(({ curve }) => !curve.isEuclidean);
+    const starts: number[] = [0];
+    const ids: number[] = [];
+    const coefficients: number[] = [];
+    /** Appends the upper side of a row if `sign` is 1, or its lower side if it is -1, scaled to about 1. */
+    const addSide = (row: LinearRow, sign: number): void => {
       const factor = sign / powerOfTwoNear(largestCoefficient(row));
-      row.ids.forEach((j, k) => coefficients[ids.push(j) - 1] = factor * row.coefficients[k]);
+      row.ids.forEach((j, k) => {
+        ids.push(j);
+        coefficients.push(factor * row.coefficients[k]);
+      });
       starts.push(ids.length);
       this.limits.push(factor * (sign > 0 ? row.upper : row.lower));
     };
-    const placeOf = new Int32Array(program.cost.length).fill(-1);
-    /** Returns the columns of the atom's arguments, with which its row starts. */
-    const addAtom = (atom: Atom, places?: number[]): number[] => {
+    // By column: its position in `ids`, for the last atom that had it.
+    const positionOf = new Int32Array(program.cost.length).fill(-1);
+    /** Appends an atom's constraint. Returns the columns of its arguments, with which that row starts. */
+    const addAtom = (atom: Atom, offsets?: number[]): number[] => {
       const start = ids.length;
-      let end = start;
+      let heightStart = start;
       for (const sum of [...atom.args, atom.height]) {
-        end = ids.length;
+        heightStart = ids.length;
         for (const j of sum.ids) {
-          if (placeOf[j] < start) placeOf[j] = ids.push(j) - 1;
-          places?.push(placeOf[j] - start);
-          coefficients[placeOf[j]] = 0;
+          if (positionOf[j] < start) {
+            positionOf[j] = ids.length;
+            ids.push(j);
+            coefficients.push(0);
+          }
+          offsets?.push(positionOf[j] - start);
         }
       }
       starts.push(ids.length);
-      this.constraintOf.set(atom, this.limits.push(0) - 1);
-      return ids.slice(start, end);
+      this.constraintOf.set(atom, this.limits.length);
+      this.limits.push(0);
+      return ids.slice(start, heightStart);
     };
     const addHessianRows = ({ curve }: Atom, columns: number[]): void => {
       for (let r = 0; r < curve.rank!; r++) {
@@ -83,24 +98,26 @@ export class SmoothProgram implements Jacobian {
         starts.push(ids.length);
       }
     };
-    const isEquation = ({ lower, upper }: LinearRow) =>
-      upper - lower <= UPDATE_NOISE * Math.abs(upper) && upper < Infinity;
-    for (const row of rows) if (isEquation(row)) addRow(row, 1);
+    for (const row of program.rows) if (isEquation(row)) addSide(row, 1);
     this.equationCount = this.limits.length;
     const normColumns = norms.map((atom) => addAtom(atom));
-    this.firstSide = this.limits.length;
-    for (const row of rows) {
-      if (!isEquation(row) && row.upper < Infinity) addRow(row, 1);
-      if (!isEquation(row) && row.lower > -Infinity) addRow(row, -1);
+    this.firstInequality = this.limits.length;
+    for (const row of program.rows) {
+      if (isEquation(row)) continue;
+      if (row.upper < Infinity) addSide(row, 1);
+      if (row.lower > -Infinity) addSide(row, -1);
     }
     this.firstAtom = this.limits.length;
-    this.count = this.firstAtom + atoms.length;
-    const atomColumns = atoms.map((atom) => addAtom(atom, this.places));
+    const atomColumns = atoms.map((atom) => addAtom(atom, this.offsets));
+    this.constraintCount = this.limits.length;
     atoms.forEach((atom, a) => addHessianRows(atom, atomColumns[a]));
     const firstHessianRow = starts.length - 1;
     norms.forEach((atom, c) => addHessianRows(atom, normColumns[c]));
-    [this.starts, this.ids] = [Int32Array.from(starts), Int32Array.from(ids)];
-    this.coefficients = grown(Float64Array.from(coefficients), ids.length);
+
+    this.starts = Int32Array.from(starts);
+    this.ids = Int32Array.from(ids);
+    this.coefficients = new Float64Array(ids.length);
+    this.coefficients.set(coefficients);
     this.values = new Float64Array(starts.length - 1);
     this.cones = new Cones(norms, {
       starts: this.starts,
@@ -110,126 +127,130 @@ export class SmoothProgram implements Jacobian {
       firstConstraint: this.equationCount,
       firstHessianRow,
     }, program.cost.length);
+    this.atoms = atoms;
+    this.tangentPoints = atoms.map(({ args }) => new Float64Array(args.length));
     this.sums = new FlatSums(atoms.flatMap(({ args, height }) => [...args, height]));
-    this.points = atoms.map(({ args }) => new Float64Array(args.length));
-    const widest = atoms.reduce((most, { args }) => Math.max(most, args.length), 0);
-    [this.g, this.bends] = [widest, widest ** 2].map((length) => new Float64Array(length));
+    const maxArity = atoms.reduce((arity, { args }) => Math.max(arity, args.length), 0);
+    this.gradient = new Float64Array(maxArity);
+    this.hessianFactor = new Float64Array(maxArity ** 2);
   }
 
-  /** Puts the points of tangency at the arguments, or well inside the ranges if those are not. */
-  start(z: Float64Array): void {
+  /** Puts the points of tangency at the arguments of z, or well inside their ranges if those are not. */
+  resetTangentPoints(z: Float64Array): void {
     this.atoms.forEach(({ args, over, curve }, a) => {
-      const within = (value: number, range: Interval) =>
-        value > range[0] && value < range[1] ? value : inside(range);
-      const point = this.points[a];
-      args.forEach((arg, k) => point[k] = within(valueOf(arg, z), over[k]));
-      if (curve.ratios) point[0] = point[1] * within(point[0] / point[1], curve.ratios);
+      const point = this.tangentPoints[a];
+      args.forEach((arg, k) => point[k] = strictlyInside(valueOf(arg, z), over[k]));
+      if (curve.ratios) point[0] = point[1] * strictlyInside(point[0] / point[1], curve.ratios);
     });
   }
 
-  /** Moves the points of tangency a share of the way to the arguments at `target`, as the point moves to `z`. */
-  follow(target: Float64Array, share: number, z: Float64Array): void {
+  /** The iterate has gone the share `length` of the way to `fullStep`, and is now z. The points of tangency go as far. */
+  moveTangentPoints(fullStep: Float64Array, length: number, z: Float64Array): void {
     const { sums, atoms } = this;
-    const aims = sums.valuesAt(target).slice();
+    const { tangentStepShare } = this.program.settings.newton;
+    const aims = sums.valuesAt(fullStep).slice();
     const reached = sums.valuesAt(z);
-    for (let a = 0, s = 0; a < atoms.length; s += this.points[a++].length + 1) {
-      const { over, curve: { ratios } } = atoms[a];
-      const point = this.points[a];
-      if (!ratios) {
-        for (let k = 0; k < point.length; k++) {
-          point[k] = moved(point[k], share * (aims[s + k] - point[k]), over[k]);
-        }
+    for (let a = 0, s = 0; a < atoms.length; s += atoms[a].args.length + 1, a++) {
+      const { over, curve } = atoms[a];
+      const point = this.tangentPoints[a];
+      if (curve.ratios) {
+        const ratio = point[0] / point[1];
+        const step = length * (aims[s] - ratio * aims[s + 1]) / point[1];
+        // The denominator must stay positive, and so may shrink only by a bounded factor.
+        point[1] = Math.max(reached[s + 1], SIZE_FLOOR * point[1], ROW_ROUNDING);
+        point[0] = stepInside(ratio, step, curve.ratios, tangentStepShare) * point[1];
         continue;
       }
-      const ratio = point[0] / point[1];
-      const next = moved(ratio, share * (aims[s] - ratio * aims[s + 1]) / point[1], ratios);
-      point[1] = Math.max(reached[s + 1], SIZE_FLOOR * point[1], ROW_ROUNDING);
-      point[0] = next * point[1];
+      for (let k = 0; k < point.length; k++) {
+        const step = length * (aims[s + k] - point[k]);
+        point[k] = stepInside(point[k], step, over[k], tangentStepShare);
+      }
     }
   }
 
-  /** How far the curves at `z` may be above the planes that stand for them, in the Lagrangian. */
-  lag(): number {
-    let total = 0;
-    for (let i = this.count; i < this.values.length; i++) total += this.values[i] ** 2 / 2;
-    return total;
-  }
-
-  /** Sets the values and the Jacobian. The multipliers weigh the Hessian. False if any is not finite. */
+  /** Sets the values and the Jacobian at z. The multipliers weigh the Hessian. Returns false if a value is not finite. */
   evaluate(z: Float64Array, multipliers: Float64Array): boolean {
-    const { starts, ids, coefficients, values, places, firstAtom, g, bends, atoms } = this;
+    const { starts, ids, coefficients, values, offsets, firstAtom, atoms } = this;
+    const { gradient, hessianFactor } = this;
     for (let i = 0; i < firstAtom; i++) {
       let value = -this.limits[i];
       for (let e = starts[i]; e < starts[i + 1]; e++) value += coefficients[e] * z[ids[e]];
       values[i] = value;
     }
     coefficients.fill(0, starts[firstAtom]);
-    values.fill(0, this.count);
-    const levels = this.sums.valuesAt(z);
-    const { starts: firsts, coefficients: own } = this.sums;
+    values.fill(0, this.constraintCount);
+    const sumValues = this.sums.valuesAt(z);
+    const { starts: sumStarts, coefficients: sumCoefficients } = this.sums;
     let total = 0;
-    for (let a = 0, s = 0, form = this.count; a < atoms.length; a++, s++) {
+    // The index s runs through `sums`.
+    for (let a = 0, s = 0, hessianRow = this.constraintCount; a < atoms.length; a++, s++) {
       const { curve, unit } = atoms[a];
       const i = firstAtom + a;
-      const point = this.points[a];
+      const point = this.tangentPoints[a];
       const rank = curve.rank!;
-      let plane = curve.evaluate(point, g);
-      curve.hessianFactor!(point, bends);
-      const root = Math.sqrt(multipliers[i] / unit);
+      let tangentValue = curve.evaluate(point, gradient);
+      curve.hessianFactor!(point, hessianFactor);
+      const weight = Math.sqrt(multipliers[i] / unit);
       for (let k = 0; k < point.length; k++, s++) {
-        const distance = levels[s] - point[k];
-        plane += g[k] * distance;
-        for (let e = firsts[s]; e < firsts[s + 1]; e++) {
-          coefficients[starts[i] + places[e]] += g[k] * own[e] / unit;
+        const distance = sumValues[s] - point[k];
+        tangentValue += gradient[k] * distance;
+        for (let e = sumStarts[s]; e < sumStarts[s + 1]; e++) {
+          coefficients[starts[i] + offsets[e]] += gradient[k] * sumCoefficients[e] / unit;
         }
         for (let r = 0; r < rank; r++) {
-          const bend = root * bends[r * point.length + k];
-          values[form + r] += bend * distance;
-          for (let e = firsts[s]; e < firsts[s + 1]; e++) {
-            coefficients[starts[form + r] + places[e]] += bend * own[e];
+          const entry = weight * hessianFactor[r * point.length + k];
+          values[hessianRow + r] += entry * distance;
+          for (let e = sumStarts[s]; e < sumStarts[s + 1]; e++) {
+            coefficients[starts[hessianRow + r] + offsets[e]] += entry * sumCoefficients[e];
           }
         }
       }
-      total += values[i] = (plane - levels[s]) / unit;
-      for (let e = firsts[s]; e < firsts[s + 1]; e++) {
-        coefficients[starts[i] + places[e]] -= own[e] / unit;
+      values[i] = (tangentValue - sumValues[s]) / unit;
+      total += values[i];
+      for (let e = sumStarts[s]; e < sumStarts[s + 1]; e++) {
+        coefficients[starts[i] + offsets[e]] -= sumCoefficients[e] / unit;
       }
-      form += rank;
+      hessianRow += rank;
     }
     return Number.isFinite(total) && this.cones.evaluate(z, multipliers);
   }
 
-  /** A bound from the tangents at the point last evaluated, and any multipliers. */
-  certify(z: Float64Array, multipliers: Float64Array, certificate: Certificate): number {
-    const { starts, ids, coefficients, values, program: { cost, lower, upper } } = this;
-    const { reducedCosts, sizes } = certificate;
-    let value = 0;
-    let magnitude = 0;
-    for (let j = 0; j < cost.length; j++) {
-      sizes[j] = Math.abs(reducedCosts[j] = cost[j]);
-      value += cost[j] * z[j];
-      magnitude += Math.abs(cost[j] * z[j]);
+  /** After `evaluate`: about how far the curves are above their tangents, weighted as in the Lagrangian. */
+  linearisationError(): number {
+    let total = 0;
+    for (let i = this.constraintCount; i < this.values.length; i++) {
+      total += this.values[i] ** 2 / 2;
     }
-    for (let i = 0; i < this.count; i++) {
-      const y = multipliers[i];
-      value += y * values[i];
-      magnitude += Math.abs(y * values[i]);
-      for (let e = starts[i]; e < starts[i + 1]; e++) {
-        reducedCosts[ids[e]] += y * coefficients[e];
-        sizes[ids[e]] += Math.abs(y * coefficients[e]);
-        magnitude += 2 * Math.abs(y * coefficients[e] * z[ids[e]]);
-      }
+    return total;
+  }
+
+  /** After `evaluate` at z: the largest violation of a constraint, beyond the rounding error that values of z's size cause. */
+  violation(z: Float64Array): number {
+    const { values, equationCount } = this;
+    let worst = this.cones.violation();
+    for (let i = 0; i < this.constraintCount; i++) {
+      worst = Math.max(worst, i < equationCount ? Math.abs(values[i]) : values[i]);
     }
-    certificate.value = value;
-    certificate.magnitude = magnitude;
-    return certificate.minimum(z, lower, upper);
+    let size = 0;
+    for (let j = 0; j < this.program.firstHeight; j++) size += Math.abs(z[j]);
+    return worst - ROW_ROUNDING * size;
   }
 }
 
-function moved(value: number, step: number, range: Interval): number {
+/** A row whose two sides are within rounding of each other has no interior, and counts as an equation. */
+function isEquation({ lower, upper }: LinearRow): boolean {
+  return upper - lower <= UPDATE_NOISE * Math.abs(upper) && upper < Infinity;
+}
+
+function strictlyInside(value: number, range: Interval): number {
+  return value > range[0] && value < range[1] ? value : inside(range);
+}
+
+/** `value + step`, but at most the share `maxShare` of the way to either end of a range. */
+function stepInside(value: number, step: number, range: Interval, maxShare: number): number {
   return clamp(
     value + step,
-    value + TOWARDS_EDGE * (range[0] - value),
-    value + TOWARDS_EDGE * (range[1] - value),
+    value + maxShare * (range[0] - value),
+    value + maxShare * (range[1] - value),
   );
 }

@@ -1,0 +1,105 @@
+/**
+ * Certified dual bounds at an iterate of the interior point method. Each nonlinear constraint is
+ * replaced by its tangent, which only relaxes it. The Lagrangian is then linear, and `Certificate`
+ * minimises it over the columns' bounds, so the iterate need be neither feasible nor optimal. Bounds
+ * are in the units of the program's `cost`.
+ */
+import { CONVERGED } from "../../base/tolerances.ts";
+import { type Certificate, FLAT_HORIZON } from "../../proof/certificate.ts";
+import type { PrimalDual } from "./primal_dual.ts";
+
+/** The bound from the iterate's own multipliers. It must follow `evaluate` and precede `factor`, which overwrites some tangents. */
+export function lagrangianBound(iterate: PrimalDual, certificate: Certificate): number {
+  const { smooth, z, multipliers } = iterate;
+  const { starts, ids, coefficients, values } = smooth;
+  const { cost, lower, upper } = smooth.program;
+  const { reducedCosts, sizes } = certificate;
+  let value = 0;
+  let magnitude = 0;
+  for (let j = 0; j < cost.length; j++) {
+    reducedCosts[j] = cost[j];
+    sizes[j] = Math.abs(cost[j]);
+    value += cost[j] * z[j];
+    magnitude += Math.abs(cost[j] * z[j]);
+  }
+  for (let i = 0; i < smooth.constraintCount; i++) {
+    const y = multipliers[i];
+    value += y * values[i];
+    magnitude += Math.abs(y * values[i]);
+    for (let e = starts[i]; e < starts[i + 1]; e++) {
+      reducedCosts[ids[e]] += y * coefficients[e];
+      sizes[ids[e]] += Math.abs(y * coefficients[e]);
+      magnitude += 2 * Math.abs(y * coefficients[e] * z[ids[e]]);
+    }
+  }
+  certificate.value = value;
+  certificate.magnitude = magnitude;
+  return certificate.minimum(z, lower, upper);
+}
+
+/**
+ * Improves on `lagrangianBound`, once the iterate has been factored. The multipliers leave each column
+ * a small reduced cost, which ruins the bound if the column's range is wide. Solves with the Newton
+ * system correct the multipliers, and the points of tangency, until those reduced costs are gone.
+ *
+ * The energy E of a correction is its squared length in the metric of that system. The correction
+ * costs the bound at most E + √(E·gap), and its product with the constraints' values. `gap` is the
+ * estimated duality gap, and `size` the size of the objective. Returns -Infinity if no correction is valid.
+ */
+export function refinedBound(
+  iterate: PrimalDual,
+  certificate: Certificate,
+  gap: number,
+  size: number,
+): number {
+  const { smooth, system, z, multipliers, boundColumns, boundSigns } = iterate;
+  const { constraintCount, equationCount, firstInequality, starts, ids, coefficients, values } =
+    smooth;
+  const { lower, upper, settings } = smooth.program;
+  const { reducedCosts, sizes, value } = certificate;
+  const n = z.length;
+  // At an exact optimum, a column's reduced cost would be the multiplier of its bound.
+  const wanted = new Float64Array(n);
+  boundColumns.forEach((j, k) => wanted[j] -= boundSigns[k] * multipliers[constraintCount + k]);
+  // These three are indexed as the Newton system is: by column, and then by row of the Jacobian.
+  const rhs = new Float64Array(system.diagonal.length);
+  const step = new Float64Array(rhs.length);
+  const correction = new Float64Array(rhs.length);
+  let bound = -Infinity;
+  for (let round = 0; round < settings.newton.maxRefinements; round++) {
+    let largest = 0;
+    for (let j = 0; j < n; j++) {
+      const distance = reducedCosts[j] > 0 ? z[j] - lower[j] : upper[j] - z[j];
+      rhs[j] = reducedCosts[j] !== 0 && distance > FLAT_HORIZON ? wanted[j] - reducedCosts[j] : 0;
+      largest = Math.max(largest, Math.abs(rhs[j]));
+    }
+    if (largest === 0) break;
+    // The linear solver's test of accuracy is absolute, so the right-hand side is scaled to 1.
+    for (let j = 0; j < n; j++) rhs[j] /= largest;
+    system.solve(rhs, step);
+    let energy = 0;
+    // The part of the energy that moves points of tangency, which is Newton's decrement.
+    let decrement = 0;
+    let residualCost = 0;
+    for (let i = 0; i < values.length; i++) {
+      const change = largest * step[n + i];
+      correction[n + i] += change;
+      const total = correction[n + i];
+      for (let e = starts[i]; e < starts[i + 1]; e++) {
+        reducedCosts[ids[e]] += change * coefficients[e];
+        sizes[ids[e]] += Math.abs(change * coefficients[e]);
+      }
+      // The multiplier of an inequality must not turn negative.
+      if (i >= firstInequality && i < constraintCount && total < -multipliers[i]) return bound;
+      if (i >= constraintCount) decrement += total * total;
+      if (i >= equationCount) energy -= system.diagonal[n + i] * total * total;
+      residualCost += Math.abs(total * values[i]);
+    }
+    // A tangent follows the Hessian only for a short way, and a cone's multiplier must stay inside it.
+    if (!(decrement <= CONVERGED * size)) break;
+    if (!(smooth.cones.readStep(correction, correction.subarray(n)).dual < 1)) break;
+    certificate.value = value - residualCost - energy - Math.sqrt(energy * gap);
+    bound = Math.max(bound, certificate.minimum(z, lower, upper));
+  }
+  return bound;
+}
