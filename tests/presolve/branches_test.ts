@@ -1,4 +1,7 @@
-/** What a branch that is not taken leaves free, with continuous variables and wherever the branch stands. */
+/**
+ * What a branch that is not taken leaves free, with continuous variables and wherever the branch
+ * stands.
+ */
 import assert from "node:assert/strict";
 import { modelOf } from "../support/models.ts";
 

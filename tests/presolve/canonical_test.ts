@@ -1,3 +1,6 @@
+/**
+ * Equivalent spellings of a model reach one canonical form, and postsolve maps its solutions back.
+ */
 import assert from "node:assert/strict";
 import { structureOf } from "../../lib/relax/kernels/choose_kernel.ts";
 import { Model, model, type ModelJSON, type VariableJSON } from "../../mod.ts";
@@ -24,10 +27,14 @@ Deno.test("cones, definitions and lattices have their known optima", async () =>
   }
 });
 
-/** One model of sparse regression in many spellings, each with the map from its objective to the sum of squares. */
+/**
+ * One model of sparse regression in many spellings, each with the map from its objective to the sum
+ * of squares.
+ */
 function regressions(seed: number): [ModelJSON, (objective: number) => number][] {
   const dice = new Dice(seed);
-  const [n, m] = [dice.int(3, 7), dice.int(9, 14)];
+  const n = dice.int(3, 7);
+  const m = dice.int(9, 14);
   const rows = dice.list(
     m,
     () =>
@@ -35,7 +42,8 @@ function regressions(seed: number): [ModelJSON, (objective: number) => number][]
         dice.list(n, (j) => `${dice.real(0.1, 2) * dice.pick([1, -1])}*b[${j + 1}]`).join(" + ")
       } - ${dice.real(-4, 4)}`,
   );
-  const [residual, count] = [`[${rows.join(", ")}]`, `sum(z) <= ${dice.int(1, n - 1)}`];
+  const residual = `[${rows.join(", ")}]`;
+  const count = `sum(z) <= ${dice.int(1, n - 1)}`;
   const squares = `sum(${residual}.^2)`;
   const t: VariableJSON = { name: "t", type: "continuous", min: dice.pick([0, undefined]) };
   const r: VariableJSON = { name: "r", type: "continuous", size: m };
@@ -52,7 +60,8 @@ function regressions(seed: number): [ModelJSON, (objective: number) => number][]
       ...constraints,
     ]),
   });
-  const [same, squared] = [(f: number) => f, (f: number) => f * f];
+  const same = (f: number) => f;
+  const squared = (f: number) => f * f;
   return [
     [spell(squares), same],
     [spell(`norm(${residual})`), squared],
@@ -69,7 +78,7 @@ function regressions(seed: number): [ModelJSON, (objective: number) => number][]
   ];
 }
 
-Deno.test("a switched square and a squared ceiling keep their meaning", async () => {
+Deno.test("a square under a big-M, and a squared epigraph variable, keep the optimum", async () => {
   const cases: [string, string[], number][] = [
     ["(x - 9)^2 + z + r^2", ["x^2 <= 49*z"], 5],
     ["(x - 9)^2 - z + r^2", ["2*(x - 1)^2 <= 18*(1 - z)"], 25],
@@ -164,11 +173,14 @@ const SETS: [text: string, holds: (x: number, y: number, z: number, c: number) =
 Deno.test("convex sets of functions that are not convex agree with brute force", async () => {
   for (const seed of seeds(20 * SETS.length)) {
     const dice = new Dice(seed);
-    const [[text, holds], c] = [SETS[seed % SETS.length], dice.int(2, 16)];
+    const [text, holds] = SETS[seed % SETS.length];
+    const c = dice.int(2, 16);
     const [a, b, d] = dice.list(3, () => dice.real(-1, 5));
     let best = Infinity;
     for (let code = 0; code < 1000; code++) {
-      const [x, y, z] = [code % 10, Math.floor(code / 10) % 10, Math.floor(code / 100)];
+      const x = code % 10;
+      const y = Math.floor(code / 10) % 10;
+      const z = Math.floor(code / 100);
       if (holds(x, y, z, c)) best = Math.min(best, (x - a) ** 2 + b * y + d * z);
     }
     // Half of the time only a constraint says that z is not negative.
@@ -203,7 +215,7 @@ Deno.test("continuous cones reach their closed forms", async () => {
   assert.equal(ray.status, "unbounded");
 });
 
-Deno.test("a variable that an equation defines satisfies it, even where nothing presses on it", async () => {
+Deno.test("a variable that an equation defines satisfies it, even if the objective does not depend on it", async () => {
   const { values } = await modelOf(
     "x:integer -9 9; cost:continuous 0; risk:continuous 0 20; spread:integer 0; total:continuous",
     "total",
@@ -231,7 +243,7 @@ Deno.test("a norm that can reach 0 does so, though its square is soon within tol
   }
 });
 
-Deno.test("peeling a function does not change what is unbounded", async () => {
+Deno.test("taking a monotone function off the objective does not change what is unbounded", async () => {
   const free = "x:continuous; y:continuous";
   assert.equal((await modelOf(free, "exp(x^2 - y)").solve()).status, "limit");
   assert.notEqual((await modelOf(free, "log((x - 1)^2 + (y - 0.1)^2)").solve()).status, "optimal");
@@ -254,7 +266,7 @@ Deno.test("a refusal suggests a convex form", async () => {
   ) await assertRefused(() => modelOf(...parts).solve(), "not convex", advice);
 });
 
-Deno.test("starts, the k best and checkpoints speak of the model as written", async () => {
+Deno.test("starts, the k best and checkpoints speak of the original model", async () => {
   const dice = new Dice(3);
   const m = model().continuous("t").continuous("r", { size: 14 }).integer("x", {
     size: 9,
@@ -268,20 +280,21 @@ Deno.test("starts, the k best and checkpoints speak of the model as written", as
     .minimize("t + 100").subjectTo("t == norm(r)").subjectTo("r == A*x - y").subjectTo(
       "sum(x) >= 3",
     );
-  const whole = await m.solve({ solutions: 3 });
-  for (const { objective, values } of whole.solutions!) {
+  const complete = await m.solve({ solutions: 3 });
+  for (const { objective, values } of complete.solutions!) {
     assertClose(objective, 100 + Math.hypot(...values.r), 1e-12);
   }
-  const started = await m.solve({ start: { x: whole.solutions![2].values.x } });
-  assertClose(started.steps[0].objective, whole.solutions![2].objective);
-  let [result, slices] = [await m.solve({ signal: abortAfter(20) }), 0];
+  const started = await m.solve({ start: { x: complete.solutions![2].values.x } });
+  assertClose(started.steps[0].objective, complete.solutions![2].objective);
+  let result = await m.solve({ signal: abortAfter(20) });
+  let slices = 0;
   for (; result.checkpoint; slices++) {
-    assert.ok(result.bound <= whole.objective);
+    assert.ok(result.bound <= complete.objective);
     result = await m.solve({
       resume: JSON.parse(JSON.stringify(result.checkpoint)),
       signal: abortAfter(25),
     });
   }
   assert.ok(slices > 0);
-  assert.deepEqual([result.status, result.values.x], ["optimal", whole.values.x]);
+  assert.deepEqual([result.status, result.values.x], ["optimal", complete.values.x]);
 });

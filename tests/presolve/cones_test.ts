@@ -1,3 +1,7 @@
+/**
+ * Second-order cones are recognised however they are written, and keep their points where a factor
+ * is 0.
+ */
 import assert from "node:assert/strict";
 import { reachable } from "../../lib/expr/graph/graph.ts";
 import { FIRST_NODE } from "../../lib/expr/graph/ids.ts";
@@ -24,17 +28,19 @@ class Conic {
     return name;
   }
 
-  /** leg² ≤ a·b. */
-  cone(leg: string, a: string, b: string): void {
+  /** entry² ≤ a·b. */
+  cone(entry: string, a: string, b: string): void {
     const { dice } = this;
     const kind = dice.int(0, 2);
     const scale = dice.pick([1, 2, 0.3]);
-    const v = this.column(leg);
+    const v = this.column(entry);
     if (kind === 0) {
       const product = `${this.column(a, 0)}*${this.column(b, 0)}`;
-      return void this.constraints.push(`${scale}*${v}^2 <= ${scale}*${product}`);
+      this.constraints.push(`${scale}*${v}^2 <= ${scale}*${product}`);
+      return;
     }
-    const [r, s] = [this.column(`(${a}) - (${b})`), this.column(`(${a}) + (${b})`, 0)];
+    const r = this.column(`(${a}) - (${b})`);
+    const s = this.column(`(${a}) + (${b})`, 0);
     this.constraints.push(
       kind === 1
         ? `${scale}*(${s}^2 - ${r}^2 - 4*${v}^2) >= 0`
@@ -80,7 +86,8 @@ Deno.test("a cone with a constant or a binary factor becomes a plain square", as
     const sites = dice.list(3, () => ({ fee: dice.int(1, 9), rate: dice.int(5, 40) }));
     const shares: string[] = [];
     const costs = sites.map(({ fee, rate }) => {
-      const [z, x] = [conic.declare("integer", 0, 1), conic.declare("continuous", 0)];
+      const z = conic.declare("integer", 0, 1);
+      const x = conic.declare("continuous", 0);
       const t = conic.declare("continuous", dice.pick([0, undefined]));
       conic.constraints.push(`${x} <= ${z}`);
       conic.cone(x, dice.pick(["1", z]), t);
@@ -97,24 +104,27 @@ Deno.test("a cone with a constant or a binary factor becomes a plain square", as
   }
 });
 
-Deno.test("a cone with a constant leg becomes a reciprocal", async () => {
+Deno.test("a cone with a constant entry becomes a reciprocal", async () => {
   for (const seed of seeds(20)) {
     const dice = new Dice(seed);
     const conic = new Conic(dice);
-    const [leg, price] = [dice.int(2, 9), dice.real(0.5, 3)];
-    const [n, t] = [conic.declare("integer", 0, 20), conic.declare("continuous")];
-    conic.cone(`${leg}`, n, t);
-    const best = Math.min(...dice.list(20, (k) => price * (k + 1) + leg ** 2 / (k + 1)));
+    const entry = dice.int(2, 9);
+    const price = dice.real(0.5, 3);
+    const n = conic.declare("integer", 0, 20);
+    const t = conic.declare("continuous");
+    conic.cone(`${entry}`, n, t);
+    const best = Math.min(...dice.list(20, (k) => price * (k + 1) + entry ** 2 / (k + 1)));
     await assertForm(conic.minimize(`${price}*${n} + ${t}`), best, 1, [-1]);
   }
 });
 
-Deno.test("a leg that moves with a factor cancels against it", async () => {
+Deno.test("an entry that moves with a factor cancels against it", async () => {
   for (const seed of seeds(20)) {
     const dice = new Dice(seed);
     const conic = new Conic(dice);
     const gain = dice.real(0.5, 8);
-    const [n, q] = [conic.declare("integer", 0, 9), conic.declare("continuous", 0)];
+    const n = conic.declare("integer", 0, 9);
+    const q = conic.declare("continuous", 0);
     conic.cone(q, `1 + ${q}`, `${q} - ${n}/10`);
     const best = Math.min(...dice.list(10, (k) => k / (10 - k) - gain * k / 10));
     const result = await Model.fromJSON(conic.minimize(`${q} - ${gain / 10}*${n}`)).solve();
@@ -139,7 +149,7 @@ Deno.test("an axis of either sign makes a cone only if a factor fixes the sign",
   await assertRefused(() => solve("v^2 + (a - t)^2 <= (a + t)^2"), "not convex");
 });
 
-Deno.test("logic on a leg's variable leaves the cone a cone", async () => {
+Deno.test("logic on an entry's variable leaves the cone a cone", async () => {
   for (const [cone, least] of [["(n + 2)^2 <= u^2", 4], ["abs(n + 2)^3 <= u^2*w", 8]] as const) {
     const { status, objective } = await Model.fromJSON({
       variables: [
@@ -176,7 +186,7 @@ Deno.test("a cone that can be met only ever further out is infeasible", async ()
   assert.equal(status, "infeasible");
 });
 
-Deno.test("legs that can equal an endless axis leave the other legs no room", async () => {
+Deno.test("entries that can equal an unbounded axis leave the other entries no room", async () => {
   const spellings = [
     ["v^2 + (s - b)^2 <= s^2"],
     ["v^2 + s^2 <= (s + b)^2"],

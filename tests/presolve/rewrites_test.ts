@@ -65,7 +65,7 @@ Deno.test("a limit on the objective holds in the point of an unbounded model", a
   assert.ok(x - k ** 2 >= 500 - 1e-6);
 });
 
-Deno.test("a way out counts only inside its strict comparisons", async () => {
+Deno.test("an unbounded ray counts only inside its strict comparisons", async () => {
   const box = "x:continuous 0; a:continuous 0 10";
   const statusOf = async (...rows: string[]) => (await modelOf(box, "-x", ...rows).solve()).status;
   assert.equal(await statusOf("a > 5 or x <= 3", "a <= 5 or x <= 4", "a <= 7"), "optimal");
@@ -73,15 +73,15 @@ Deno.test("a way out counts only inside its strict comparisons", async () => {
   assert.equal(await statusOf("not (a <= 5)", "not (a >= 5)"), "infeasible");
 });
 
-Deno.test("a strict margin ignores the weights of discrete variables", async () => {
-  for (const weight of [1e3, 1e6, 1e7]) {
+Deno.test("a strict margin ignores the coefficients of discrete variables", async () => {
+  for (const coefficient of [1e3, 1e6, 1e7]) {
     const box = "y:continuous 0 2; b:integer 0 5";
-    await assertOptimum(3, box, "b", `not (${weight}*b + y <= ${3 * weight})`);
-    await assertOptimum(-2, box, "-b", `not (${weight}*b^2 - y >= ${4 * weight - 1})`);
+    await assertOptimum(3, box, "b", `not (${coefficient}*b + y <= ${3 * coefficient})`);
+    await assertOptimum(-2, box, "-b", `not (${coefficient}*b^2 - y >= ${4 * coefficient - 1})`);
   }
 });
 
-Deno.test("the k best count each value of an integer that only carries a limit", async () => {
+Deno.test("the k best count each value of an integer epigraph variable", async () => {
   const box = "x:integer 0 2; t:integer 0 4";
   for (const [objective, row] of [["t + 10*x^2", "t >= x^2"], ["t^2 + 20*x", "abs(x) <= t"]]) {
     const { solutions } = await modelOf(box, objective, row).solve({ solutions: 3 });
@@ -174,7 +174,7 @@ Deno.test("a strict row of catalogue values and integers steps inside its limit"
   assert.equal((await m.solve({ timeLimit: 5 })).status, "infeasible");
 });
 
-Deno.test("tightening a row with a vast M never loosens it", async () => {
+Deno.test("tightening a row with a huge M never loosens it", async () => {
   await assertOptimum(
     -1,
     "d:binary; e:binary; x:continuous 0 5000; y:continuous 0 5; on:binary; off:binary",

@@ -10,7 +10,7 @@ type Values = Record<string, number>;
 
 const T = 1_700_000_000;
 
-function whole(name: string, min: number, max: number): Variable {
+function integer(name: string, min: number, max: number): Variable {
   return { name, type: "integer", min, max };
 }
 
@@ -18,7 +18,7 @@ function steps(name: string, start: number, step: number, end: number): Variable
   return { name, type: "discrete", values: { start, step, end } };
 }
 
-async function assertLeast(
+async function assertMinimum(
   least: number,
   variables: Variable[],
   minimize: string,
@@ -31,7 +31,7 @@ async function assertLeast(
   return values;
 }
 
-Deno.test("no step is so small that it passes for 0, or for whole", () => {
+Deno.test("no step is so small that it passes for 0, or for an integer", () => {
   assert.equal(grainOf([], term(0, 0.25), [INTEGERS]), 0.25);
   assert.equal(grainOf([], term(0, 1e-18), [INTEGERS]), NaN);
   assert.equal(grainOf([], term(0), [catalogue([1e-16, 1])]), NaN);
@@ -42,49 +42,53 @@ Deno.test("no step is so small that it passes for 0, or for whole", () => {
 Deno.test("an index or the end of a piecewise may miss its place by rounding", async () => {
   for (const start of [100, 1000.3, 12345.6]) {
     const x = steps("x", start, 0.1, start + 0.25);
-    await assertLeast(1, [x], `cost[(x - ${start})/0.1 + 1]`);
-    await assertLeast(
+    await assertMinimum(1, [x], `cost[(x - ${start})/0.1 + 1]`);
+    await assertMinimum(
       1,
-      [x, whole("k", 0, 1)],
+      [x, integer("k", 0, 1)],
       `cost[(x - ${start})/0.1 + 1 + k] + k`,
       `(x - ${start})/0.1 + k <= 2`,
     );
   }
-  await assertLeast(-8, [whole("k", 0, 4)], "-piecewise(k + 0.1, [0.1, 2.1, 4.1], [0, 1, 8])");
+  await assertMinimum(-8, [integer("k", 0, 4)], "-piecewise(k + 0.1, [0.1, 2.1, 4.1], [0, 1, 8])");
 });
 
 Deno.test("a product keeps its digits where its factors are far from 0", async () => {
-  const variables = [whole("a", T, T + 1), whole("b", T, T + 1), whole("c", T, T + 4)];
-  await assertLeast(-2, variables, "-3*(a - T)*(b - T) + (a - T) + (c - T)");
-  await assertLeast(-7, variables, "-2*(a - T)*(c - T) + (a - T)");
-  await assertLeast(-3, variables, "(a - T)*((c - T - 3)^2 - 6) + (c - T)", "c <= T + 2");
+  const variables = [integer("a", T, T + 1), integer("b", T, T + 1), integer("c", T, T + 4)];
+  await assertMinimum(-2, variables, "-3*(a - T)*(b - T) + (a - T) + (c - T)");
+  await assertMinimum(-7, variables, "-2*(a - T)*(c - T) + (a - T)");
+  await assertMinimum(-3, variables, "(a - T)*((c - T - 3)^2 - 6) + (c - T)", "c <= T + 2");
 });
 
 Deno.test("the root of a quadratic keeps its digits far from 0", async () => {
-  const variables = [whole("a", T, T + 3), whole("k", 0, 2)];
-  await assertLeast(Math.sqrt(5.25), variables, "sqrt((a - T - 1.5)^2 + k^2 + 2*k + 5)");
+  const variables = [integer("a", T, T + 3), integer("k", 0, 2)];
+  await assertMinimum(Math.sqrt(5.25), variables, "sqrt((a - T - 1.5)^2 + k^2 + 2*k + 5)");
 });
 
 Deno.test("a cone's factor at 0 allows nothing, wherever its 0 is", async () => {
   for (const origin of [0, T]) {
-    const { s } = await assertLeast(
+    const { s } = await assertMinimum(
       -13,
-      [whole("v", 0, 2), whole("a", origin, origin + 3), { name: "s", type: "continuous", min: 0 }],
+      [integer("v", 0, 2), integer("a", origin, origin + 3), {
+        name: "s",
+        type: "continuous",
+        min: 0,
+      }],
       `(a - ${origin}) - 7*v`,
       `v^2 <= (a - ${origin})*s`,
       `s + (a - ${origin}) >= 2`,
     );
-    assert.ok(Math.abs(s - 4) < 1e-6, `a ceiling that costs nothing is left at ${s}`);
+    assert.ok(Math.abs(s - 4) < 1e-6, `an epigraph variable that costs nothing is left at ${s}`);
   }
 });
 
 Deno.test("a big M that is the difference of large limits cuts off nothing", async () => {
-  await assertLeast(
+  await assertMinimum(
     -9,
     [
       { name: "a", type: "continuous", min: 1 },
       steps("b", 1.0001, 0.0001, 1.0002),
-      whole("c", -1, 0),
+      integer("c", -1, 0),
       { name: "d", type: "discrete", values: [2, -2] },
     ],
     "(a + 1)^2 + ((b - 1)/0.0001 - 3)^2 + (c + 1)^2 + (d + 2)^2 - 2*[5, 1, 5][c + 3]" +

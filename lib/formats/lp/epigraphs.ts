@@ -28,7 +28,9 @@ import type { Wording } from "../../presolve/rule.ts";
 import { CONTINUOUS } from "../../problem/domain.ts";
 import type { Formulation } from "../../problem/problem.ts";
 
-/** The formulation with its piecewise linear convex terms as columns and rows, which follow its own. */
+/**
+ * The formulation with its piecewise linear convex terms as columns and rows, which follow its own.
+ */
 export function withEpigraphs(formulation: Formulation, wording: Wording): Formulation {
   const draft = new Draft(formulation, wording);
   const writer = new EpigraphWriter(draft);
@@ -40,7 +42,10 @@ export function withEpigraphs(formulation: Formulation, wording: Wording): Formu
   return { ...formulation, ...draft.formulation(), labels };
 }
 
-/** A node in one direction, as one number: its id where lower is better, and minus its id where higher is. */
+/**
+ * A node in one direction, as one number: its id where lower is better, and minus its id where
+ * higher is.
+ */
 type Use = number;
 
 class EpigraphWriter {

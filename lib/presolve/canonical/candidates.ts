@@ -25,7 +25,10 @@ export class Candidates {
   readonly argumentCounts: Int32Array;
   /** 1 if the convexity or domain of such a node may rest on the variable's bounds. */
   readonly needsBounds: Uint8Array;
-  /** 1 if the variable must stay: an earlier step has pinned it, or a definition of this round uses it. */
+  /**
+   * 1 if the variable must stay: an earlier step has pinned it, or a definition of this round uses
+   * it.
+   */
   private readonly mustStay: Uint8Array;
 
   constructor(readonly draft: CanonicalDraft) {
@@ -65,7 +68,10 @@ export class Candidates {
     }
   }
 
-  /** Whether an id is a variable that this round may still eliminate: continuous, or an integer with more than two values. */
+  /**
+   * Whether an id is a variable that this round may still eliminate: continuous, or an integer with
+   * more than two values.
+   */
   isEliminable(j: number): boolean {
     const { domains, box } = this.draft;
     if (j >= FIRST_NODE || this.mustStay[j] || this.elimination.definitions.has(j)) return false;
@@ -97,7 +103,10 @@ export function coefficientIn({ ids, coefficients }: Affine, j: number): number 
   return coefficients[placeIn(ids, j)];
 }
 
-/** Whether a condition locks one of its variables: whether it may stop it from rising, for sign 1, or from falling, for -1. */
+/**
+ * Whether a condition locks one of its variables: whether it may stop it from rising, for sign 1,
+ * or from falling, for -1.
+ */
 export function locks({ sum, lower, upper }: Condition, j: number, sign: number): boolean {
   return sign * coefficientIn(sum, j) > 0 ? upper < Infinity : lower > -Infinity;
 }

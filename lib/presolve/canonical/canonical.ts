@@ -17,7 +17,7 @@ import { CanonicalDraft, type Rule } from "./canonical_draft.ts";
 import { NONLINEAR_CONSTRAINTS, OBJECTIVE_LIMIT } from "./constraints.ts";
 import { DEFINED_VARIABLES } from "./definitions.ts";
 import { MONOTONE_OBJECTIVE } from "./monotone.ts";
-import { mapsOf, type Origin } from "./origin.ts";
+import { canonicalMaps, type CanonicalRecord } from "./postsolve.ts";
 import { SHORTER_ARGUMENTS } from "./shortening.ts";
 import { CONE_SLACKS, ROWS_AS_BOUNDS } from "./slacks.ts";
 
@@ -37,18 +37,19 @@ const FINAL_RULES: readonly Rule[] = [
   OBJECTIVE_LIMIT,
 ];
 
-export const CANONICAL_STEP: Rewrite<Origin> = {
+/** The step that presolve runs. Its record and maps are in `postsolve.ts`. */
+export const CANONICAL_STEP: Rewrite<CanonicalRecord> = {
   name: "canonical form",
   keeps: "choices",
   apply: canonicalForm,
-  maps: mapsOf,
+  maps: canonicalMaps,
 };
 
 /** Nothing if no rule changes the model. */
 function* canonicalForm(
   original: Formulation,
   request: Setting,
-): Task<Reduced<Formulation, Origin> | undefined> {
+): Task<Reduced<Formulation, CanonicalRecord> | undefined> {
   if (!isWorthTrying(original)) return undefined;
   const draft = new CanonicalDraft(original, request);
   const suits = (rule: Rule): boolean => rule.suits?.(draft) ?? true;
@@ -79,7 +80,8 @@ function isWorthTrying({ nodes, objective, conditions, lower, upper }: Formulati
     return ids.length === 1 && lower[ids[0]] === -Infinity && upper[ids[0]] === Infinity;
   }
   const isCanonical = ({ sum, lower, upper }: Condition): boolean => {
-    // A linear inequality can only bound an epigraph variable, which would be a linear term of the objective.
+    // A linear inequality can only bound an epigraph variable, which would be a linear term of the
+    // objective.
     if (isLinear(sum)) return lower < upper && ids[0] >= FIRST_NODE;
     // An upper limit on a sum of powers is canonical, unless that sum could be the objective.
     return lower === -Infinity && lower < upper && sum.ids.length > 1 &&
@@ -89,8 +91,11 @@ function isWorthTrying({ nodes, objective, conditions, lower, upper }: Formulati
   return ids.length <= 1 || !conditions.every(isCanonical);
 }
 
-/** The step's result. It numbers the remaining variables from 0, so that kernels pay nothing for the eliminated ones. */
-function compacted(draft: CanonicalDraft): Reduced<Formulation, Origin> {
+/**
+ * The step's result. It numbers the remaining variables from 0, so that kernels pay nothing for the
+ * eliminated ones.
+ */
+function compacted(draft: CanonicalDraft): Reduced<Formulation, CanonicalRecord> {
   const { original, box, eliminations, outerFunctions, objectiveLimit } = draft;
   const { nodes } = draft.graph;
   /** By variable of the original: its new number, or -1 if it is eliminated. */
@@ -132,10 +137,10 @@ function compacted(draft: CanonicalDraft): Reduced<Formulation, Origin> {
     record: {
       nodes,
       kept,
-      stages: eliminations,
+      eliminations,
       quotients: quotientArguments(draft),
-      idleCeilings: draft.looseEpigraphs,
-      peels: outerFunctions,
+      looseEpigraphs: draft.looseEpigraphs,
+      outerFunctions,
     },
     note: notes.join(", ") || "rewrote constraints",
     wording: reworded(draft.wording, draft.sources, renumbering?.sources),

@@ -27,7 +27,7 @@ import { FeasibleRanges } from "../prepare/polyhedron.ts";
 import { Propagator } from "../rows/propagation.ts";
 import { linearRowsOf } from "../rows/rows.ts";
 import type { Setting } from "../rule.ts";
-import type { Definitions, IdleCeiling, Peel } from "./origin.ts";
+import type { Definitions, LooseEpigraph, OuterFunction } from "./postsolve.ts";
 
 /** What the linear conditions imply: narrower ranges, and convexity over those. */
 interface RowAnalysis {
@@ -35,19 +35,28 @@ interface RowAnalysis {
   readonly prover: ConvexityProver;
 }
 
+/** A draft in which rules eliminate variables. They add none. */
 export class CanonicalDraft extends Draft {
-  /** The variables eliminated so far, in rounds. They keep their numbers until the form is complete. */
+  /**
+   * The variables eliminated so far, in rounds. They keep their numbers until the form is complete.
+   */
   readonly eliminations: Definitions[] = [];
   /** The monotone functions taken off the objective, the innermost first. */
-  readonly outerFunctions: Peel[] = [];
+  readonly outerFunctions: OuterFunction[] = [];
   /** An upper limit on the objective, which was a constraint. */
   objectiveLimit = Infinity;
-  /** The epigraph variables that postsolve must tighten. They hold only for the present conditions. */
-  looseEpigraphs: readonly IdleCeiling[] = [];
+  /**
+   * The epigraph variables that postsolve must tighten. They hold only for the present conditions.
+   */
+  looseEpigraphs: readonly LooseEpigraph[] = [];
   private analysis?: RowAnalysis;
   /** The linear conditions, grouped by the text of their list of variables. */
   private rowsByVariables?: Map<string, Condition[]>;
 
+  /**
+   * `request` is what the solve asks of the step. The objective loses its constant, which the
+   * original keeps.
+   */
   constructor(original: Formulation, readonly request: Setting) {
     super(original, request.wording);
     this.objective = { ...original.objective, constant: 0 };
@@ -126,7 +135,9 @@ export class CanonicalDraft extends Draft {
     return this.analysed().prover.ranges.ofSum(sum);
   }
 
-  /** As `rangeOf`, but if that leaves the sign of a linear sum open, it solves LPs over the rows. */
+  /**
+   * As `rangeOf`, but if that leaves the sign of a linear sum open, it solves LPs over the rows.
+   */
   *signedRangeOf(sum: Affine): Task<Interval> {
     const [low, high] = this.rangeOf(sum);
     if (!(low < 0 && high > 0 && isLinear(sum))) return [low, high];
@@ -144,7 +155,10 @@ export class CanonicalDraft extends Draft {
     return unproven.ids.length === 0;
   }
 
-  /** The range of a linear sum by the rows that are multiples of it. That spares an LP for most cones. */
+  /**
+   * The range of a linear sum by the rows that are multiples of it. That spares an LP for most
+   * cones.
+   */
   private rangeByParallelRows(sum: Affine): Interval {
     this.rowsByVariables ??= groupBy(
       this.conditions.filter((row) => isLinear(row.sum)),

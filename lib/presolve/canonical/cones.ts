@@ -1,8 +1,8 @@
 /**
- * Recognises convex sets that are written with functions that are not convex. For factors u ≥ 0 with
- * powers p of total degree d, the set  P ≤ Π u^p  is  P^(1/d) ≤ Π u^(p/d). The right side of that is
- * concave, and the left is convex if P is a sum of d-th powers. This covers second-order cones,
- * rotated cones, power cones and products above a constant (Ben-Tal and Nemirovski, 2001).
+ * Recognises convex sets that are written with functions that are not convex. For factors u ≥ 0
+ * with powers p of total degree d, the set  P ≤ Π u^p  is  P^(1/d) ≤ Π u^(p/d). The right side of
+ * that is concave, and the left is convex if P is a sum of d-th powers. This covers second-order
+ * cones, rotated cones, power cones and products above a constant (Ben-Tal and Nemirovski, 2001).
  *
  * In a second-order cone |v| ≤ s, the sums in the vector v are called its entries, and s its axis.
  */
@@ -34,14 +34,20 @@ interface Monomial {
   readonly powers: readonly number[];
 }
 
-/** Whether a condition has the look of a cone: a sum of squares under a square or a product, or a norm under a linear sum. */
+/**
+ * Whether a condition has the look of a cone: a sum of squares under a square or a product, or a
+ * norm under a linear sum.
+ */
 export function isQuadraticCone(nodes: readonly GraphNode[], condition: Condition): boolean {
   if (isLinear(condition.sum) || condition.strict) return false;
   const sides = sidesOf(condition);
   return sides.length === 1 && (axisPosition(nodes, sides[0]) >= 0 || isNormCone(nodes, sides[0]));
 }
 
-/** If an inequality says that a sum of squares is at most one square or product: the position of that term. Else -1. */
+/**
+ * If an inequality says that a sum of squares is at most one square or product: the position of
+ * that term. Else -1.
+ */
 function axisPosition(nodes: readonly GraphNode[], { sum, limit }: Inequality): number {
   if (sum.ids[0] < FIRST_NODE || sum.constant < limit) return -1;
   let position = -1;
@@ -55,14 +61,20 @@ function axisPosition(nodes: readonly GraphNode[], { sum, limit }: Inequality): 
   return position;
 }
 
-/** Whether an inequality says that a Euclidean norm of linear sums is at most a linear sum with some variable. */
+/**
+ * Whether an inequality says that a Euclidean norm of linear sums is at most a linear sum with some
+ * variable.
+ */
 function isNormCone(nodes: readonly GraphNode[], { sum }: Inequality): boolean {
   const { op, args, params } = nodes[sum.ids.at(-1)! - FIRST_NODE];
   return op === "norm" && params[0] === 2 && sum.coefficients.at(-1)! > 0 &&
     sum.ids.at(-2)! < FIRST_NODE && args.every(isLinear);
 }
 
-/** The positions of the terms that could be Π u^p. Each has a variable that no other nonlinear term has. */
+/**
+ * The positions of the terms that could be Π u^p. Each has a variable that no other nonlinear term
+ * has.
+ */
 function productPositions(nodes: readonly GraphNode[], { ids, coefficients }: Affine): number[] {
   const positions = Array.from(ids.keys()).filter((k) => {
     const node = nodes[ids[k] - FIRST_NODE];
@@ -81,7 +93,10 @@ function degreeOf(powers: readonly number[]): number {
   return powers.reduce((a, b) => a + b);
 }
 
-/** A multiple of a product or power, with its negative factors negated. Nothing if the sign of a factor is not known. */
+/**
+ * A multiple of a product or power, with its negative factors negated. Nothing if the sign of a
+ * factor is not known.
+ */
 function* monomialOf(
   draft: CanonicalDraft,
   id: number,
@@ -107,14 +122,20 @@ function withoutTerm({ sum, limit }: Inequality, position: number): Affine {
   return shift({ constant: sum.constant, ids, coefficients }, -limit);
 }
 
-/** The entries of the vector whose length is `norm`, which is a constant or a multiple of one `norm` or `abs` node. */
+/**
+ * The entries of the vector whose length is `norm`, which is a constant or a multiple of one `norm`
+ * or `abs` node.
+ */
 function entriesOf(draft: CanonicalDraft, norm: Affine): Affine[] {
   if (isConstant(norm)) return [norm];
   const { args } = draft.graph.soleNode(norm)!;
   return args.map((arg) => draft.withoutFixed(scale(arg, norm.coefficients[0])));
 }
 
-/** Rewrites |v| ≤ s or |v|² ≤ s² if it is a rotated cone in disguise. The sign of s need not be known. */
+/**
+ * Rewrites |v| ≤ s or |v|² ≤ s² if it is a rotated cone in disguise. The sign of s need not be
+ * known.
+ */
 export function asRotatedCone(
   draft: CanonicalDraft,
   inequality: Inequality,
@@ -144,7 +165,9 @@ export function asRotatedCone(
   return undefined;
 }
 
-/** Rewrites P ≤ Π u^p, if the sign of each factor is known and P is a constant or a sum of powers. */
+/**
+ * Rewrites P ≤ Π u^p, if the sign of each factor is known and P is a constant or a sum of powers.
+ */
 export function* asCone(
   draft: CanonicalDraft,
   inequality: Inequality,
@@ -167,7 +190,10 @@ export function* asCone(
   return undefined;
 }
 
-/** Convex inequalities for `left <= Π bases^powers`. Nothing unless `left` is a positive constant, or the power of a norm. */
+/**
+ * Convex inequalities for `left <= Π bases^powers`. Nothing unless `left` is a positive constant,
+ * or the power of a norm.
+ */
 function belowMonomial(
   draft: CanonicalDraft,
   left: Affine,
@@ -196,7 +222,10 @@ function belowMonomial(
   return [{ sum: subtract(norm, mean), limit: 0 }];
 }
 
-/** Rewrites n/d ≤ c, if it is not convex as it stands, as n ≤ c·d. The sign of each factor of d must be known. */
+/**
+ * Rewrites n/d ≤ c, if it is not convex as it stands, as n ≤ c·d. The sign of each factor of d must
+ * be known.
+ */
 export function* clearDenominator(
   draft: CanonicalDraft,
   { sum, limit }: Inequality,

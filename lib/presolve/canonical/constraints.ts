@@ -13,7 +13,10 @@ import { asCone, asRotatedCone, clearDenominator } from "./cones.ts";
 import { conditionOf, type Inequality, sidesOf } from "./draft.ts";
 import { invertMonotone } from "./monotone.ts";
 
-/** Returns inequalities that together are equivalent to a nonlinear one, or nothing if it does not apply. */
+/**
+ * Returns inequalities that together are equivalent to a nonlinear one, or nothing if it does not
+ * apply.
+ */
 type InequalityRewrite = (
   draft: CanonicalDraft,
   inequality: Inequality,
@@ -32,7 +35,10 @@ const REWRITES: readonly InequalityRewrite[] = [
 /** Applies `REWRITES` to each nonlinear condition that is not strict. */
 export const NONLINEAR_CONSTRAINTS: Rule = { apply: rewriteConditions };
 
-/** Drops each condition that only limits a nonlinear objective from above, and records the limit instead. */
+/**
+ * Drops each condition that only limits a nonlinear objective from above, and records the limit
+ * instead.
+ */
 export const OBJECTIVE_LIMIT: Rule = { apply: (draft) => done(takeObjectiveLimit(draft)) };
 
 function* rewriteConditions(draft: CanonicalDraft): Task<boolean> {
@@ -68,7 +74,10 @@ function* rewriteEach(
   return result;
 }
 
-/** Applies the first rewrite that fits. Its result stands only if every part of it can be made convex. */
+/**
+ * Applies the first rewrite that fits. Its result stands only if every part of it can be made
+ * convex.
+ */
 function* simplified(
   draft: CanonicalDraft,
   inequality: Inequality,
@@ -80,7 +89,10 @@ function* simplified(
   return undefined;
 }
 
-/** An inequality simplified further, or as it is if it is convex. One that always holds is kept for its domain alone. */
+/**
+ * An inequality simplified further, or as it is if it is convex. One that always holds is kept for
+ * its domain alone.
+ */
 function* inConvexForm(
   draft: CanonicalDraft,
   inequality: Inequality,
@@ -93,7 +105,10 @@ function* inConvexForm(
   return draft.rangeOf(sum)[1] <= limit ? [{ sum, limit: Infinity }] : undefined;
 }
 
-/** For a linear rest, max(a, b) + rest ≤ c is a + rest ≤ c and b + rest ≤ c. So is abs(a), with b = −a. */
+/**
+ * For a linear rest, max(a, b) + rest ≤ c is a + rest ≤ c and b + rest ≤ c. So is abs(a), with b =
+ * −a.
+ */
 function splitMax(draft: CanonicalDraft, { sum, limit }: Inequality): Inequality[] | undefined {
   const restLength = sum.ids.length - 1;
   const coefficient = sum.coefficients[restLength];

@@ -16,7 +16,8 @@ import { defineEpigraphVariables } from "./epigraph_variables.ts";
 
 /**
  * What counts against eliminating t by `t == f(x)`, if the equation could define another variable
- * instead. Each is a use of t that may not be convex once f is in its place. Only the ratios matter.
+ * instead. Each is a use of t that may not be convex once f is in its place. Only the ratios
+ * matter.
  */
 const PENALTIES = {
   /** The objective rewards a higher value of a convex f, or a lower one of a concave f. */
@@ -31,6 +32,7 @@ const PENALTIES = {
   integer: 0.125,
 };
 
+/** Eliminates one round of variables that equations or inequalities define. */
 export const DEFINED_VARIABLES: Rule = { apply: (draft) => eliminateRound(draft, true) };
 
 /** If a round with linear equations cannot be applied, one without them is tried. */
@@ -42,7 +44,8 @@ function* eliminateRound(draft: CanonicalDraft, usesLinear: boolean): Task<boole
   for (const condition of conditions) {
     const { sum, lower, upper } = condition;
     if (lower === upper && sum.ids.length > 1) {
-      // A sparse LP is best served by a column for a long argument, unless the model is dense anyway.
+      // A sparse LP is best served by a column for a long argument, unless the model is dense
+      // anyway.
       const staysRow = keepsLongRows && sum.ids.length > LONG_ARGUMENT &&
         sum.ids.length < draft.settings.denseEquationShare * draft.domains.length;
       if (!isLinear(sum)) yield* defineByNonlinear(candidates, condition);
@@ -57,19 +60,28 @@ function* eliminateRound(draft: CanonicalDraft, usesLinear: boolean): Task<boole
   return (yield* elimination.apply()) || (usesLinear && (yield* eliminateRound(draft, false)));
 }
 
-/** Whether the model is mostly inequalities, and too large for a dense kernel even if each equation eliminates a variable. */
+/**
+ * Whether the model is mostly inequalities, and too large for a dense kernel even if each equation
+ * eliminates a variable.
+ */
 function isForSparseLp({ conditions, domains }: CanonicalDraft): boolean {
   const equations = conditions.filter(({ lower, upper }) => lower === upper).length;
   const inequalities = conditions.length - equations;
   return inequalities > equations && domains.length - equations + inequalities > LARGEST_DENSE_TREE;
 }
 
-/** Variables with fewer bounds come first, since each bound may become a row, and then those declared later. */
+/**
+ * Variables with fewer bounds come first, since each bound may become a row, and then those
+ * declared later.
+ */
 function inOrderOfPreference(draft: CanonicalDraft, variables: number[]): number[] {
   return variables.toSorted((a, b) => draft.boundCount(a) - draft.boundCount(b) || b - a);
 }
 
-/** Defines one variable by a linear equation, if that adds no more entries than it saves, and hides no structure. */
+/**
+ * Defines one variable by a linear equation, if that adds no more entries than it saves, and hides
+ * no structure.
+ */
 function defineByLinear(candidates: Candidates, equation: Condition): void {
   const { draft, uses, argumentCounts, needsBounds } = candidates;
   const { lower, upper } = draft.box;
@@ -78,9 +90,10 @@ function defineByLinear(candidates: Candidates, equation: Condition): void {
   if (definable.length > draft.settings.maxDefinableVariables) return;
   for (const j of inOrderOfPreference(draft, definable)) {
     const otherRows = uses[j]!.filter((use) => use !== equation);
-    // Each other occurrence grows by length − 2 entries. That of one occurrence is taken as free.
+    // Each occurrence outside the equation grows by length − 2 entries. The first is not counted.
     const fillIn = (otherRows.length + argumentCounts[j] - 1) * (length - 2);
-    // A variable in a row with a binary may be switched off by it, and then allows perspective cuts.
+    // A variable in a row with a binary may be switched off by it, and then allows perspective
+    // cuts.
     const mayBeSwitchedOff = (): boolean =>
       otherRows.some(({ sum }) => sum.ids.some((other) => other !== j && upper[other] === 1));
     if (fillIn > length || mayBeSwitchedOff()) continue;
@@ -92,7 +105,10 @@ function defineByLinear(candidates: Candidates, equation: Condition): void {
   }
 }
 
-/** The variables that a linear equation seems meant to define, by the first of three patterns that it has. */
+/**
+ * The variables that a linear equation seems meant to define, by the first of three patterns that
+ * it has.
+ */
 function definableByLinear(candidates: Candidates, equation: Condition): number[] {
   const { draft, uses, costs, argumentCounts } = candidates;
   const { domains } = draft;
@@ -110,7 +126,8 @@ function definableByLinear(candidates: Candidates, equation: Condition): number[
   const totals = singletons.filter((j) => draft.boundCount(j) === 0);
   if (totals.length) return totals;
 
-  // A residual inside a nonlinear term, which no other equation holds. A continuous one is preferred.
+  // A residual inside a nonlinear term, which no other equation holds. A continuous one is
+  // preferred.
   const residuals = ids.filter((j) =>
     argumentCounts[j] && candidates.isEliminable(j) &&
     uses[j]!.every((use) => use === equation || use.lower < use.upper)
@@ -119,7 +136,10 @@ function definableByLinear(candidates: Candidates, equation: Condition): number[
   return continuous.length ? continuous : residuals;
 }
 
-/** Defines t by `t == f(x)`. Of several linear variables, it takes the one whose other uses best suit the curvature of f. */
+/**
+ * Defines t by `t == f(x)`. Of several linear variables, it takes the one whose other uses best
+ * suit the curvature of f.
+ */
 function* defineByNonlinear(candidates: Candidates, equation: Condition): Task<void> {
   const { draft } = candidates;
   const { graph } = draft;
@@ -141,7 +161,10 @@ function* defineByNonlinear(candidates: Candidates, equation: Condition): Task<v
   for (const j of ranked) if (candidates.tryDefine(j, solveFor(j, equation), [equation])) return;
 }
 
-/** The total of `PENALTIES` for one variable. `curvature` is 1 if the equation's sum is convex, and -1 if concave. */
+/**
+ * The total of `PENALTIES` for one variable. `curvature` is 1 if the equation's sum is convex, and
+ * -1 if concave.
+ */
 function penaltyOf(
   candidates: Candidates,
   j: number,

@@ -16,7 +16,9 @@ export function sidesOf({ sum, lower, upper }: Condition): Inequality[] {
   return inequalities;
 }
 
-/** Requires only that a node be defined, which keeps its domain in force once nothing else uses it. */
+/**
+ * Requires only that a node be defined, which keeps its domain in force once nothing else uses it.
+ */
 export function domainConstraint(id: number): Inequality {
   return { sum: term(id), limit: Infinity };
 }

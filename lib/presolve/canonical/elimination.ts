@@ -1,7 +1,7 @@
 /**
- * Eliminates variables by substitution. A rule collects a round of definitions, none of which may use
- * a variable that the round eliminates, and then applies them all at once. A variable's bounds, and
- * the domains of the functions in its definition, stay as conditions.
+ * Eliminates variables by substitution. A rule collects a round of definitions, none of which may
+ * use a variable that the round eliminates, and then applies them all at once. A variable's bounds,
+ * and the domains of the functions in its definition, stay as conditions.
  */
 import { addDecimals } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
@@ -39,7 +39,10 @@ export class Elimination {
     }
   }
 
-  /** False, with nothing changed, if there are no definitions or they would take an argument out of its domain. */
+  /**
+   * False, with nothing changed, if there are no definitions or they would take an argument out of
+   * its domain.
+   */
   *apply(): Task<boolean> {
     const { draft, definitions, dropped } = this;
     if (!definitions.size) return false;

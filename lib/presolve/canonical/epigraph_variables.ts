@@ -13,7 +13,7 @@ import type { Condition } from "../../problem/problem.ts";
 import { type Candidates, locks } from "./candidates.ts";
 import type { CanonicalDraft } from "./canonical_draft.ts";
 import { solveFor } from "./elimination.ts";
-import type { IdleCeiling } from "./origin.ts";
+import type { LooseEpigraph } from "./postsolve.ts";
 
 /** A variable t that the model pushes down, for sign 1, or up, for -1. */
 interface Epigraph {
@@ -23,12 +23,15 @@ interface Epigraph {
   readonly supports: Condition[];
 }
 
-/** Adds definitions of epigraph variables to the round. Returns those that must stay, for postsolve to tighten. */
-export function* defineEpigraphVariables(candidates: Candidates): Task<IdleCeiling[]> {
+/**
+ * Adds definitions of epigraph variables to the round. Returns those that must stay, for postsolve
+ * to tighten.
+ */
+export function* defineEpigraphVariables(candidates: Candidates): Task<LooseEpigraph[]> {
   const { draft } = candidates;
   const squaredVariables = once(() => onlySquaredInObjective(draft));
   for (const condition of draft.conditions) defineRadius(candidates, condition, squaredVariables);
-  const loose = new Map<number, IdleCeiling>();
+  const loose = new Map<number, LooseEpigraph>();
   for (let j = 0; j < draft.domains.length; j++) {
     if (draft.isPauseDue()) yield;
     const epigraph = epigraphOf(candidates, j);
@@ -37,22 +40,28 @@ export function* defineEpigraphVariables(candidates: Candidates): Task<IdleCeili
       defineAsMax(candidates, epigraph);
       continue;
     }
-    const floor = draft.algebra.max(lowerLimitsOf(epigraph));
+    const limit = draft.algebra.max(lowerLimitsOf(epigraph));
     // Postsolve tightens them all at once, so no limit may hold a variable that is listed already.
-    if (!draft.variablesOf(floor).some((other) => loose.has(other))) {
-      loose.set(j, { variable: j, way: epigraph.sign, floor });
+    if (!draft.variablesOf(limit).some((other) => loose.has(other))) {
+      loose.set(j, { variable: j, sign: epigraph.sign, limit });
     }
   }
   return [...loose.values()];
 }
 
-/** Whether only a variable's best value matters. If the k best solutions are wanted, each value of a discrete one counts. */
+/**
+ * Whether only a variable's best value matters. If the k best solutions are wanted, each value of a
+ * discrete one counts.
+ */
 function mayTakeBestValue(candidates: Candidates, j: number): boolean {
   const { request, domains } = candidates.draft;
   return candidates.isEliminable(j) && !(request.isUnique && isDiscrete(domains[j]));
 }
 
-/** Nothing unless the variable occurs only as a linear term, of the objective and of inequalities with one limit. */
+/**
+ * Nothing unless the variable occurs only as a linear term, of the objective and of inequalities
+ * with one limit.
+ */
 function epigraphOf(candidates: Candidates, j: number): Epigraph | undefined {
   const { draft, elimination } = candidates;
   const uses = candidates.uses[j];
@@ -77,8 +86,8 @@ function lowerLimitsOf({ variable, sign, supports }: Epigraph): Affine[] {
 }
 
 /**
- * Whether `t >= v²/a` is all that holds t, with nothing that pushes it down. Eliminating t would drop
- * that row, and with it the requirement that v be 0 where a is.
+ * Whether `t >= v²/a` is all that holds t, with nothing that pushes it down. Eliminating t would
+ * drop that row, and with it the requirement that v be 0 where a is.
  */
 function isLooseOverCone(candidates: Candidates, { variable, sign, supports }: Epigraph): boolean {
   const { graph } = candidates.draft;
@@ -113,7 +122,10 @@ function defineAsMax(candidates: Candidates, epigraph: Epigraph): void {
   candidates.tryDefine(j, scale(value, sign), supports);
 }
 
-/** Defines r by `abs(a) <= r`, if r occurs elsewhere only as a cost r², and perhaps a linear cost, in the objective. */
+/**
+ * Defines r by `abs(a) <= r`, if r occurs elsewhere only as a cost r², and perhaps a linear cost,
+ * in the objective.
+ */
 function defineRadius(
   candidates: Candidates,
   condition: Condition,
@@ -133,7 +145,10 @@ function defineRadius(
   }
 }
 
-/** For each variable whose square is a cost in the objective and occurs nowhere else: how many conditions have the variable as a linear term. */
+/**
+ * For each variable whose square is a cost in the objective and occurs nowhere else: how many
+ * conditions have the variable as a linear term.
+ */
 function onlySquaredInObjective(
   { objective, conditions, graph }: CanonicalDraft,
 ): Map<number, number> {

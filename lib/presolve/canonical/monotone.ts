@@ -1,7 +1,7 @@
 /**
- * Takes monotone functions off the objective and off inequalities. For an increasing g, g(f) has its
- * minimum where f has, and g(f) ≤ c says f ≤ g⁻¹(c). A norm counts as the root of a sum of powers,
- * and a geometric mean of positive factors as the exponential of a sum of logs.
+ * Takes monotone functions off the objective and off inequalities. For an increasing g, g(f) has
+ * its minimum where f has, and g(f) ≤ c says f ≤ g⁻¹(c). A norm counts as the root of a sum of
+ * powers, and a geometric mean of positive factors as the exponential of a sum of logs.
  */
 import type { Task } from "../../base/task.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
@@ -19,11 +19,14 @@ import { isMean } from "../../expr/graph/joint_functions.ts";
 import { total } from "../../expr/values/algebra.ts";
 import type { CanonicalDraft, Rule } from "./canonical_draft.ts";
 import { conditionOf, domainConstraint, type Inequality } from "./draft.ts";
-import { inverseOver } from "./origin.ts";
+import { inverseOver } from "./postsolve.ts";
 
 /** A norm of higher order than this stays a norm, since its powers would span too many digits. */
 const MAX_NORM_ORDER = 4;
-/** A norm stays a norm if its limit is below this share of its largest coefficient, since the limit's square would be lost in tolerances. */
+/**
+ * A norm stays a norm if its limit is below this share of its largest coefficient, since the
+ * limit's square would be lost in tolerances.
+ */
 const MIN_NORM_RADIUS = 1e-2;
 
 /** A term as `op(inner, param)`, where `op` has an inverse. */
@@ -72,7 +75,10 @@ function* stripObjective(draft: CanonicalDraft): Task<boolean> {
   return true;
 }
 
-/** For `g(f) <= limit`: the equivalent inequalities on f. Nothing unless g is monotone, or is even and bounded above. */
+/**
+ * For `g(f) <= limit`: the equivalent inequalities on f. Nothing unless g is monotone, or is even
+ * and bounded above.
+ */
 export function* invertMonotone(
   draft: CanonicalDraft,
   { sum, limit }: Inequality,
@@ -117,7 +123,10 @@ export function* invertMonotone(
   return inequalities;
 }
 
-/** Nothing unless the sum has a single term, and that is an invertible function, a geometric mean or a norm. */
+/**
+ * Nothing unless the sum has a single term, and that is an invertible function, a geometric mean or
+ * a norm.
+ */
 function asComposition(draft: CanonicalDraft, { ids }: Affine): Composition | undefined {
   if (ids.length !== 1 || ids[0] < FIRST_NODE) return undefined;
   const { graph, algebra } = draft;

@@ -1,6 +1,6 @@
 /**
- * Finds the simplest form of a rotated second-order cone, |v|² ≤ a·b with a, b ≥ 0, and writes it as
- * convex inequalities. One cone has many descriptions: v² + (1 − t)² ≤ (1 + t)² is v² ≤ 4t, and
+ * Finds the simplest form of a rotated second-order cone, |v|² ≤ a·b with a, b ≥ 0, and writes it
+ * as convex inequalities. One cone has many descriptions: v² + (1 − t)² ≤ (1 + t)² is v² ≤ 4t, and
  * q² ≤ (1 + q)·(q − u) is 1 ≤ (1 + q)·(1 − u). The sparsest is preferred.
  *
  * A factor with an upper bound is preferred too. If a is 0, the cone says v = 0, but in a form that
@@ -33,8 +33,8 @@ export interface RotatedCone {
 }
 
 /**
- * |entries| ≤ axis as a rotated cone, by s² − r² = (s − r)·(s + r) for the axis s and an entry r, or a
- * combination of entries. Nothing unless that cancels variables, or gives a bounded factor.
+ * |entries| ≤ axis as a rotated cone, by s² − r² = (s − r)·(s + r) for the axis s and an entry r,
+ * or a combination of entries. Nothing unless that cancels variables, or gives a bounded factor.
  */
 export function rotated(
   draft: CanonicalDraft,
@@ -55,7 +55,10 @@ export function rotated(
   return entries.some(sharesVariable) ? withBoundedFactor(draft, entries, axis) : undefined;
 }
 
-/** If r = u·entries, for a unit vector u, matches the axis s in all unbounded variables, then the factor s − r is bounded. */
+/**
+ * If r = u·entries, for a unit vector u, matches the axis s in all unbounded variables, then the
+ * factor s − r is bounded.
+ */
 function withBoundedFactor(
   draft: CanonicalDraft,
   entries: readonly Affine[],
@@ -84,7 +87,8 @@ function coefficientOf({ ids, coefficients }: Affine, j: number): number {
 
 /**
  * The weights of least norm for which the weighted sum of the linear entries has the axis's
- * coefficients for the given variables, by Gram–Schmidt. If there are none, some coefficients differ.
+ * coefficients for the given variables, by Gram–Schmidt. If there are none, some coefficients
+ * differ.
  */
 function minimumNormWeights(
   entries: readonly Affine[],
@@ -109,7 +113,10 @@ function minimumNormWeights(
   return weights.map((weight) => Math.abs(weight) > ROW_ROUNDING ? weight : 0);
 }
 
-/** If neither factor is bounded, looks for a bounded one in the same cone written as |(v, (a − b)/2)| ≤ (a + b)/2. */
+/**
+ * If neither factor is bounded, looks for a bounded one in the same cone, written with an axis:
+ * |(v, (a − b)/2)| ≤ (a + b)/2.
+ */
 function rotatedAgain(draft: CanonicalDraft, cone: RotatedCone): RotatedCone {
   const { entries, a, b } = cone;
   const sharesVariable = entries.some(({ ids }) =>
@@ -121,7 +128,10 @@ function rotatedAgain(draft: CanonicalDraft, cone: RotatedCone): RotatedCone {
   return withBoundedFactor(draft, [...entries, halfDifference], axis) ?? cone;
 }
 
-/** For any m, v² ≤ a·b is (v − m·a)² ≤ a·(b − 2m·v + m²·a). That is used if it leaves a variable of all three in a alone. */
+/**
+ * For any m, v² ≤ a·b is (v − m·a)² ≤ a·(b − 2m·v + m²·a). That is used if it leaves a variable of
+ * all three in a alone.
+ */
 function sheared(cone: RotatedCone): RotatedCone {
   const [v] = cone.entries;
   if (cone.entries.length !== 1 || !isLinear(v)) return cone;
@@ -137,7 +147,10 @@ function sheared(cone: RotatedCone): RotatedCone {
   return shearBy(cone.a, cone.b) ?? shearBy(cone.b, cone.a) ?? cone;
 }
 
-/** `a + factor * b`. What cancels but for the rounding of roots and of rows' scales becomes exactly 0. */
+/**
+ * `a + factor * b`. What cancels but for the rounding of roots and of rows' scales becomes exactly
+ * 0.
+ */
 function plusMultiple(a: Affine, b: Affine, factor: number): Affine {
   const add = (x: number, y: number): number =>
     Math.abs(x + y) <= ROW_ROUNDING * Math.abs(x) ? 0 : x + y;
@@ -151,7 +164,10 @@ function plusMultiple(a: Affine, b: Affine, factor: number): Affine {
   return sum.build();
 }
 
-/** Convex inequalities that describe a cone, the signs of its factors included. In general the main one is Σ v²/a ≤ b. */
+/**
+ * Convex inequalities that describe a cone, the signs of its factors included. In general the main
+ * one is Σ v²/a ≤ b.
+ */
 export function inequalitiesOfCone(draft: CanonicalDraft, cone: RotatedCone): Inequality[] {
   const simplest = rotatedAgain(draft, sheared(cone));
   const isSwapped = isBetterDivisor(draft, simplest.b, simplest.a);
@@ -181,7 +197,9 @@ function withNegations(sums: readonly Affine[]): Affine[] {
   return sums.flatMap((sum) => [sum, scale(sum, -1)]);
 }
 
-/** The best divisor is a constant, the next best has an upper bound, and then comes a discrete one. */
+/**
+ * The best divisor is a constant, the next best has an upper bound, and then comes a discrete one.
+ */
 function isBetterDivisor(draft: CanonicalDraft, factor: Affine, other: Affine): boolean {
   const merits = [
     isConstant,
@@ -193,7 +211,8 @@ function isBetterDivisor(draft: CanonicalDraft, factor: Affine, other: Affine): 
 
 /**
  * A discrete divisor is 0 or at least one step, and at 0 all entries must be 0. The quotient says
- * that only in the limit, so each entry gets a big-M row that says it outright, where it has a bound.
+ * that only in the limit, so each entry gets a big-M row that says it outright, where it has a
+ * bound.
  */
 function rowsForZeroDivisor(
   draft: CanonicalDraft,
@@ -217,7 +236,10 @@ function squareOver(draft: CanonicalDraft, entry: Affine, divisor: Affine): Affi
     : graph.apply("quadOverLin", [entry, divisor]);
 }
 
-/** The coefficient of a lone variable goes outside the square, so that all squares of that variable share a node. */
+/**
+ * The coefficient of a lone variable goes outside the square, so that all squares of that variable
+ * share a node.
+ */
 function squareOf({ algebra }: CanonicalDraft, entry: Affine): Affine {
   const unit = entry.ids.length === 1 && entry.constant === 0 ? entry.coefficients[0] : 1;
   return scale(algebra.power(algebra.divide(entry, constant(unit)), constant(2)), unit ** 2);

@@ -1,7 +1,7 @@
 /**
  * The rule that shortens the arguments of nonlinear terms by subtracting multiples of linear
- * equations. Under `sum(x) == 70` with ten variables, `x[1] - mean(x)` is `x[1] - 7`, and a variance
- * becomes a sum of terms in one variable each.
+ * equations. Under `sum(x) == 70` with ten variables, `x[1] - mean(x)` is `x[1] - 7`, and a
+ * variance becomes a sum of terms in one variable each.
  */
 import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
@@ -13,11 +13,15 @@ import type { CanonicalDraft, Rule } from "./canonical_draft.ts";
 /** An equation with fewer terms than this is left to the elimination of variables. */
 const MIN_EQUATION_LENGTH = 3;
 
+/** Shortens the arguments of the functions that are convex everywhere. */
 export const SHORTER_ARGUMENTS: Rule = { apply: shortenArguments };
 
 function* shortenArguments(draft: CanonicalDraft): Task<boolean> {
   const { graph, conditions } = draft;
-  /** Sums that are 0, by their first variable. Of several with one first variable, only the last is used. */
+  /**
+   * Sums that are 0, by their first variable. Of several with one first variable, only the last is
+   * used.
+   */
   const zeros = new Map<number, Affine>();
   for (const { sum, lower, upper } of conditions) {
     if (lower === upper && sum.ids.length >= MIN_EQUATION_LENGTH && isLinear(sum)) {
@@ -28,7 +32,8 @@ function* shortenArguments(draft: CanonicalDraft): Task<boolean> {
   const newArguments = new Map<number, Affine[]>();
   for (const id of reachable(graph.nodes, draft.sums())) {
     const node = graph.node(id);
-    // The curvature and domain of other functions may rest on the range of an argument as it stands.
+    // The curvature and domain of other functions may rest on the range of an argument as it
+    // stands.
     if (!node || !isConvexEverywhere(node)) continue;
     const args = node.args.map((arg) => shortened(arg, zeros));
     if (args.some((arg, k) => arg !== node.args[k])) newArguments.set(id, args);
@@ -36,7 +41,10 @@ function* shortenArguments(draft: CanonicalDraft): Task<boolean> {
   return newArguments.size > 0 && (yield* draft.substitute(conditions, new Map(), newArguments));
 }
 
-/** Subtracts each of `zeros` whose variables are all in the argument, if one multiple of it cancels most of them. */
+/**
+ * Subtracts each of `zeros` whose variables are all in the argument, if one multiple of it cancels
+ * most of them.
+ */
 function shortened(arg: Affine, zeros: ReadonlyMap<number, Affine>): Affine {
   if (arg.ids.length < MIN_EQUATION_LENGTH) return arg;
   const coefficients = new Map(arg.ids.map((id, k) => [id, arg.coefficients[k]]));
@@ -64,7 +72,10 @@ function shortened(arg: Affine, zeros: ReadonlyMap<number, Affine>): Affine {
   return result.build();
 }
 
-/** 1 − 1/n + 1/n must come out as 1, or an argument would cease to be an integer. Doubles hold 15 decimal digits. */
+/**
+ * 1 − 1/n + 1/n must come out as 1, or an argument would cease to be an integer. Doubles hold 15
+ * decimal digits.
+ */
 function withoutRounding(value: number): number {
   const decimal = Number(value.toPrecision(15));
   return Math.abs(decimal - value) <= SUM_ERROR * Math.abs(value) ? decimal : value;

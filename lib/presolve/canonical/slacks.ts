@@ -15,13 +15,18 @@ import type { CanonicalDraft, Rule } from "./canonical_draft.ts";
 import { isQuadraticCone } from "./cones.ts";
 import { Elimination, solveFor } from "./elimination.ts";
 
-/** Turns rows in one variable into bounds, and drops the linear inequalities that the bounds imply. */
+/**
+ * Turns rows in one variable into bounds, and drops the linear inequalities that the bounds imply.
+ */
 export const ROWS_AS_BOUNDS: Rule = {
   suits: hasCones,
   apply: (draft) => done(dropBoundRows(draft)),
 };
 
-/** Eliminates the continuous variables that occur only in cones, and are fixed or have one short equation. */
+/**
+ * Eliminates the continuous variables that occur only in cones, and are fixed or have one short
+ * equation.
+ */
 export const CONE_SLACKS: Rule = {
   suits: hasCones,
   apply: (draft) => defineSlacks(draft).apply(),
@@ -47,7 +52,10 @@ function dropBoundRows(draft: CanonicalDraft): boolean {
   return true;
 }
 
-/** Narrows the bounds by a row in one variable. False if that needs rounding or leaves no value, which is for later steps to judge by their tolerances. */
+/**
+ * Narrows the bounds by a row in one variable. False if that needs rounding or leaves no value,
+ * which is for later steps to judge by their tolerances.
+ */
 function tryAsBound({ box, domains }: CanonicalDraft, condition: Condition): boolean {
   const row = linearRow(condition.sum, condition.lower, condition.upper);
   const [j] = row.ids;

@@ -1,8 +1,9 @@
 /**
- * A problem's continuous relaxation over one box, in coordinates made for it: the origin is at a given
- * point, and the columns are orthogonal and of the size of the residuals there. Solving that, and
- * doing the same again from its solution, is iterative refinement (Gleixner, Steffy and Wolter, 2016).
- * Limits are loosened by their rounding errors, so a dual bound of the result holds for the box.
+ * A problem's continuous relaxation over one box, in coordinates made for it: the origin is at a
+ * given point, and the columns are orthogonal and of the size of the residuals there. Solving that,
+ * and doing the same again from its solution, is iterative refinement (Gleixner, Steffy and Wolter,
+ * 2016). Limits are loosened by their rounding errors, so a dual bound of the result holds for the
+ * box.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { extent } from "../../base/lists.ts";
@@ -17,8 +18,12 @@ import { shiftedRow } from "../rows/rows.ts";
 import { CONSTANT_COLUMN, designOf, orthogonalCoordinates } from "./orthogonal.ts";
 import { inOldCoordinates, substituted, type Substitution } from "./substitution.ts";
 
+/** A relaxation in local coordinates, with its postsolve. */
 export interface LocalProblem {
-  /** It has no fixed variables, and only the fields that relaxations read. Its objective lacks the constant. */
+  /**
+   * It has no fixed variables, and only the fields that relaxations read. Its objective lacks the
+   * constant.
+   */
   readonly problem: Problem;
   /** A lower bound on the objective's constant. */
   readonly constant: number;
@@ -36,7 +41,10 @@ export type Coordinates = "ill conditioned" | "orthogonal" | "active set";
 
 /** Columns count as ill conditioned if their largest entries differ by more than this factor. */
 const MAX_SCALE_RATIO = 1e5;
-/** A variable is at a bound if moving it there changes its terms by less than this share of the largest residual. */
+/**
+ * A variable is at a bound if moving it there changes its terms by less than this share of the
+ * largest residual.
+ */
 const AT_BOUND = 1e-6;
 
 /**
@@ -94,8 +102,9 @@ function sumsOf({ cost, nonlinear }: Problem): Affine[] {
 }
 
 /**
- * The continuous relaxation in the `free` variables alone, numbered from 0. `scaled` lists those whose
- * units an LP should leave as they are. Nothing if a term that has become constant is undefined.
+ * The continuous relaxation in the `free` variables alone, numbered from 0. `scaled` lists those
+ * whose units an LP should leave as they are. Nothing if a term that has become constant is
+ * undefined.
  */
 function withOnlyFree(
   problem: Problem,
@@ -134,7 +143,10 @@ function withOnlyFree(
   };
 }
 
-/** A problem after one substitution. The bounds of a variable whose image holds several variables become a row. */
+/**
+ * A problem after one substitution. The bounds of a variable whose image holds several variables
+ * become a row.
+ */
 function inCoordinates(problem: Problem, substitution: Substitution): Problem {
   const lower = problem.lower.slice();
   const upper = problem.upper.slice();

@@ -1,6 +1,6 @@
 /**
- * Finds the variables whose values lie far from 0 compared with the differences that matter, as Unix
- * times do, and an origin for each. Measured from there, they leave the search all its digits.
+ * Finds the variables whose values lie far from 0 compared with the differences that matter, as
+ * Unix times do, and an origin for each. Measured from there, they leave the search all its digits.
  *
  * It first estimates each variable's value, from its bounds and from the sums that the model keeps
  * near 0. A variable gets its estimate as an origin if some other sum then cancels. This is a
@@ -13,10 +13,14 @@ import { isLogic } from "../../expr/graph/logic_functions.ts";
 import { clamp, isDiscrete, isIntegers } from "../../problem/domain.ts";
 import { type Formulation, limitOf, nearestToZero } from "../../problem/problem.ts";
 
-/** An origin has this many significant digits, so that it shifts a short decimal to a short decimal. */
+/**
+ * An origin has this many significant digits, so that it shifts a short decimal to a short decimal.
+ */
 const ORIGIN_DIGITS = 9;
 
-/** A sum that is likely to be small at a solution: a row less its limit, or a function's argument. */
+/**
+ * A sum that is likely to be small at a solution: a row less its limit, or a function's argument.
+ */
 interface Residual {
   readonly sum: Affine;
   /** Whether the model resists a large positive value of the sum, and a large negative one. */
@@ -84,7 +88,10 @@ function residualsOf({ nodes, conditions }: Formulation): Residual[] {
   return ofRows.concat(ofArguments);
 }
 
-/** An estimate of each variable's value, and for those that came from a residual, that residual's sum. */
+/**
+ * An estimate of each variable's value, and for those that came from a residual, that residual's
+ * sum.
+ */
 function estimateValues(
   model: Formulation,
   residuals: Residual[],
@@ -116,7 +123,10 @@ function linearValue({ constant, ids, coefficients }: Affine, x: Float64Array): 
   return value;
 }
 
-/** If a residual has one unknown variable, and drives it far from 0: the value at which the residual is 0. */
+/**
+ * If a residual has one unknown variable, and drives it far from 0: the value at which the residual
+ * is 0.
+ */
 function estimateFrom(
   { sum, resistsPositive, resistsNegative }: Residual,
   estimates: Float64Array,
@@ -141,7 +151,10 @@ function estimateFrom(
   return isResisted && hasNoRival && isFar && isWithinBounds ? { variable, value } : undefined;
 }
 
-/** The objective's unknown variables with one bound, such as a deadline, are put there if that cancels the objective's constant. */
+/**
+ * The objective's unknown variables with one bound, such as a deadline, are put there if that
+ * cancels the objective's constant.
+ */
 function estimateFromObjective(
   estimates: Float64Array,
   { objective, lower, upper }: Formulation,

@@ -1,9 +1,9 @@
 /**
  * Chooses coordinates in which raw data are well conditioned. The linear arguments of the nonlinear
- * terms are the rows of a design matrix, as the residuals of a regression are. That matrix is factored
- * by modified Gram–Schmidt (Björck, 1967), and never squared. The variables that may be redefined are
- * called pivots: each takes over what the later columns share with its own. With an intercept as
- * the only pivot, that is the centring of the other columns.
+ * terms are the rows of a design matrix, as the residuals of a regression are. That matrix is
+ * factored by modified Gram–Schmidt (Björck, 1967), and never squared. The variables that may be
+ * redefined are called pivots: each takes over what the later columns share with its own. With an
+ * intercept as the only pivot, that is the centring of the other columns.
  */
 import { DoubledSum } from "../../algebra/dense/doubled.ts";
 import { addMultiple, dotOf } from "../../algebra/dense/vectors.ts";
@@ -17,9 +17,15 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic } from "../../expr/graph/logic_functions.ts";
 import type { Substitution } from "./substitution.ts";
 
-/** A column is ill conditioned if less than this share of its length lies outside the span of the pivots before it. */
+/**
+ * A column is ill conditioned if less than this share of its length lies outside the span of the
+ * pivots before it.
+ */
 const ILL_CONDITIONED = 0.02;
-/** Any coordinates are valid, so only a sample of the rows is factored: this many, and two more for each column. */
+/**
+ * Any coordinates are valid, so only a sample of the rows is factored: this many, and two more for
+ * each column.
+ */
 const SAMPLED_ROWS = 100;
 /** A matrix that would take more arithmetic operations than this to factor is left as it is. */
 const MAX_FACTOR_WORK = 1e8;
@@ -34,7 +40,10 @@ export interface Design {
   readonly variables: readonly number[];
   /** By variable, and for `CONSTANT_COLUMN`: the largest magnitude in its column. */
   readonly largest: ReadonlyMap<number, number>;
-  /** The variables that must keep their meaning: those in logic, and in terms whose convexity or domain rests on their bounds. */
+  /**
+   * The variables that must keep their meaning: those in logic, and in terms whose convexity or
+   * domain rests on their bounds.
+   */
   readonly confined: ReadonlySet<number>;
 }
 
@@ -61,6 +70,7 @@ export function designOf(nodes: readonly GraphNode[], sums: readonly Affine[]): 
   return { rows, variables, largest, confined: new Set(reachable(nodes, confinedArguments)) };
 }
 
+/** What `orthogonalCoordinates` may change, and when. */
 export interface Request {
   /** The variables that may be redefined. */
   readonly pivots: readonly number[];
@@ -76,7 +86,8 @@ export function* orthogonalCoordinates(
   request: Request,
 ): Task<Substitution | undefined> {
   const { movesOrigin, isForced } = request;
-  // Of dependent columns the last drops out, and without the largest the others need the fewest digits.
+  // Of dependent columns the last drops out, and without the largest the others need the fewest
+  // digits.
   const pivots = request.pivots.toSorted((a, b) => largest.get(a)! - largest.get(b)!);
   const rowCount = Math.min(rows.length, SAMPLED_ROWS + 2 * variables.length);
   if (!pivots.length || rowCount * pivots.length * variables.length > MAX_FACTOR_WORK) {
@@ -97,7 +108,8 @@ export function* orthogonalCoordinates(
   }
 
   const projections = yield* factor(columns, pivots.length, true);
-  // Each pivot's new column is about as long as that of the constants, so that a step of 1 is of the size of the residuals.
+  // Each pivot's new column is about as long as that of the constants, so that a step of 1 is of
+  // the size of the residuals.
   const constants = projections.at(-1)!;
   const targetLength = (movesOrigin ? constants.length : lengthOf(columns.at(-1)!)) ||
     Math.sqrt(rowCount);
@@ -118,7 +130,9 @@ export function* orthogonalCoordinates(
   return { images: new Map(pivots.map((j, p) => [j, images[p].build()])), dependent };
 }
 
-/** A uniform sample, in order, by selection sampling (Knuth's Algorithm S). The seed is arbitrary. */
+/**
+ * A uniform sample, in order, by selection sampling (Knuth's Algorithm S). The seed is arbitrary.
+ */
 function sampleOf(rows: readonly Affine[], count: number): Affine[] {
   const random = seededRandom(11);
   const sample: Affine[] = [];
@@ -142,7 +156,9 @@ function lengthOf(vector: Float64Array): number {
   return Math.sqrt(dotOf(vector, vector));
 }
 
-/** A column, split into the nearest combination of the pivots' columns before it, and a residual. */
+/**
+ * A column, split into the nearest combination of the pivots' columns before it, and a residual.
+ */
 interface Projection {
   /** By pivot: its coefficient in that combination. */
   readonly coefficients: Float64Array;
@@ -153,7 +169,10 @@ interface Projection {
   readonly share: number;
 }
 
-/** Projects each column in turn. The first `pivotCount` are the pivots', and each of those then joins the basis. */
+/**
+ * Projects each column in turn. The first `pivotCount` are the pivots', and each of those then
+ * joins the basis.
+ */
 function* factor(
   columns: Float64Array[],
   pivotCount: number,
@@ -170,7 +189,10 @@ function* factor(
   return projections;
 }
 
-/** Orthonormal vectors in the span of the pivots' columns, each also known as a combination of those columns. */
+/**
+ * Orthonormal vectors in the span of the pivots' columns, each also known as a combination of those
+ * columns.
+ */
 class OrthonormalBasis {
   private readonly vectors: { entries: Float64Array; coefficients: Float64Array }[] = [];
 
@@ -186,7 +208,10 @@ class OrthonormalBasis {
     });
   }
 
-  /** With `isPrecise`, two steps of iterative refinement give the residual all the digits that doubles allow. */
+  /**
+   * With `isPrecise`, two steps of iterative refinement give the residual all the digits that
+   * doubles allow.
+   */
   project(column: Float64Array, isPrecise: boolean): Projection {
     const coefficients = new Float64Array(this.pivotColumns.length);
     const residual = column.slice();
@@ -200,7 +225,8 @@ class OrthonormalBasis {
       }
       if (isPrecise) error = this.recomputeResidual(column, coefficients, residual);
     }
-    // A coefficient that is well within rounding would keep a dependent column from cancelling where it is the only term.
+    // A coefficient that is well within rounding would keep a dependent column from cancelling
+    // where it is the only term.
     for (let p = 0; isPrecise && p < coefficients.length; p++) {
       if (Math.abs(coefficients[p]) * lengthOf(this.pivotColumns[p]) < error / 4) {
         coefficients[p] = 0;
@@ -215,7 +241,10 @@ class OrthonormalBasis {
     };
   }
 
-  /** Sets the residual from the coefficients, in doubled precision. Returns the length that rounding its terms could give it. */
+  /**
+   * Sets the residual from the coefficients, in doubled precision. Returns the length that rounding
+   * its terms could give it.
+   */
   private recomputeResidual(
     column: Float64Array,
     coefficients: Float64Array,

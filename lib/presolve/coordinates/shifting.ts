@@ -1,8 +1,8 @@
 /**
  * Shifts variables to new origins, x = origin + z. The model's constants were rounded at their full
- * magnitude, and the checker forgives errors of that order. After the shift the terms are small, and
- * it would not. So each new constant becomes the short decimal that it stands for, or if there is
- * none, its row is loosened by the rounding error.
+ * magnitude, and the checker forgives errors of that order. After the shift the terms are small,
+ * and it would not. So each new constant becomes the short decimal that it stands for, or if there
+ * is none, its row is loosened by the rounding error.
  */
 import {
   addDecimals,
@@ -20,9 +20,15 @@ import type { Condition, Formulation } from "../../problem/problem.ts";
 import { sharedOrigin } from "./origins.ts";
 import { substituted } from "./substitution.ts";
 
-/** Below this magnitude doubles are much finer than quarters, so a multiple of 1/4 is seldom an accident of rounding. */
+/**
+ * Below this magnitude doubles are much finer than quarters, so a multiple of 1/4 is seldom an
+ * accident of rounding.
+ */
 const QUARTERS_RESOLVED = 2 ** 48;
-/** A multiple of this share of its terms' magnitude ends ten bits short of a double, so it is seldom an accident of rounding. */
+/**
+ * A multiple of this share of its terms' magnitude ends ten bits short of a double, so it is seldom
+ * an accident of rounding.
+ */
 const SHORT_BINARY_UNIT = 2 ** -42;
 
 /** Moves a limit outwards by the rounding error of terms with a total magnitude. */
@@ -42,10 +48,12 @@ export function withOrigins(model: Formulation, origins: Map<number, number>): F
 
 /**
  * The short decimal or binary fraction that a difference of large terms stands for, or NaN if there
- * is none. `size` is the terms' total magnitude, and `isDiscrete` says that they have no continuous part.
+ * is none. `size` is the terms' total magnitude, and `isDiscrete` says that they have no continuous
+ * part.
  */
 export function decimalOf(value: number, size: number, isDiscrete = true): number {
-  // Among huge terms, rounding itself leaves integers. Then an integer means something only in a discrete sum.
+  // Among huge terms, rounding itself leaves integers. Then an integer means something only in a
+  // discrete sum.
   const isHuge = size >= QUARTERS_RESOLVED;
   if (isHuge ? isDiscrete && Number.isInteger(value) : Number.isInteger(4 * value)) return value;
   const decimal = !isHuge || isDiscrete ? decimalNear(value, size) : NaN;
@@ -90,7 +98,9 @@ class Shifter {
     };
   }
 
-  /** `size` is the total magnitude of the terms of the new constant, or 0 if that constant is exact. */
+  /**
+   * `size` is the total magnitude of the terms of the new constant, or 0 if that constant is exact.
+   */
   private shiftSum(original: Affine, mustBeExact = false): { sum: Affine; size: number } {
     const { sum, size } = substituted(original, { images: this.images });
     if (size === 0) return { sum, size };
@@ -120,7 +130,10 @@ class Shifter {
     return { ...node, args };
   }
 
-  /** A shift changes no coefficient, so the sum keeps its terms, and its constant moves into the limits. */
+  /**
+   * A shift changes no coefficient, so the sum keeps its terms, and its constant moves into the
+   * limits.
+   */
   private shiftCondition(condition: Condition): Condition {
     const { sum, lower, upper, strict } = condition;
     if (!sum.ids.some((id) => this.images.has(id))) return condition;
@@ -129,7 +142,8 @@ class Shifter {
     const offset = this.valueAtOrigins(sum);
     const shiftLimit = (limit: number, loosen: Loosen): number => {
       if (!Number.isFinite(limit)) return limit;
-      // A limit that the origins cancel joins the constant first, or the row would keep the rounding of both.
+      // A limit that the origins cancel joins the constant first, or the row would keep the
+      // rounding of both.
       const joined = Math.abs(limit - offset) < Math.abs(limit) / 2 ? limit : 0;
       const shifted = this.shiftSum(shift(sum, -joined), !mayLoosen);
       const newLimit = addDecimals(limit - joined, -shifted.sum.constant);

@@ -1,8 +1,8 @@
 /**
- * An affine change of coordinates, x = origin + T·z, with T triangular in some order. Any such change
- * leaves the problem what it was, so no proof rests on how it is chosen. The new coefficients and
- * constants are small differences of large terms, so they are summed in doubled precision and
- * rounded once.
+ * An affine change of coordinates, x = origin + T·z, with T triangular in some order. Any such
+ * change leaves the problem what it was, so no proof rests on how it is chosen. The new
+ * coefficients and constants are small differences of large terms, so they are summed in doubled
+ * precision and rounded once.
  */
 import { DoubledSum } from "../../algebra/dense/doubled.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
@@ -12,11 +12,14 @@ import { valueOf } from "../../problem/program.ts";
 /** Plain data. A new variable z_j has the number of the old x_j. */
 export interface Substitution {
   /**
-   * By j: x_j in terms of z. A variable that is not listed is unchanged. Of the listed variables, an
-   * image holds only z_j itself and those that come later in the map, which makes T triangular.
+   * By j: x_j in terms of z. A variable that is not listed is unchanged. Of the listed variables,
+   * an image holds only z_j itself and those that come later in the map, which makes T triangular.
    */
   readonly images: ReadonlyMap<number, Affine>;
-  /** The variables whose columns are combinations of others. Each drops out of a sum in which its new coefficient is only rounding error. */
+  /**
+   * The variables whose columns are combinations of others. Each drops out of a sum in which its
+   * new coefficient is only rounding error.
+   */
   readonly dependent?: ReadonlySet<number>;
 }
 
@@ -60,7 +63,10 @@ export function inOldCoordinates(z: Float64Array, { images }: Substitution): Flo
   return x;
 }
 
-/** The point z for a point x, by back substitution. A variable that is NaN stays so, with all that depends on it. */
+/**
+ * The point z for a point x, by back substitution. A variable that is NaN stays so, with all that
+ * depends on it.
+ */
 export function inNewCoordinates(x: Float64Array, { images }: Substitution): Float64Array {
   const z = x.slice();
   for (const [j, image] of Array.from(images).reverse()) {

@@ -17,6 +17,7 @@ import { total } from "../../expr/values/algebra.ts";
 import { spacing } from "../../problem/domain.ts";
 import type { Draft } from "./draft.ts";
 
+/** The expansions of one draft. Each is added when it is first needed. */
 export class BinaryExpansions {
   /** By variable: its expansion. A row ties the two together. */
   private readonly expansions = new Map<number, Affine>();
@@ -36,7 +37,10 @@ export class BinaryExpansions {
     return replaceIn(sum, expansions);
   }
 
-  /** A variable with a list of values gets a binary for each but the lowest, and at most one of them is 1. */
+  /**
+   * A variable with a list of values gets a binary for each but the lowest, and at most one of them
+   * is 1.
+   */
   private byValues(j: number, values: number[]): Affine {
     const { draft } = this;
     const low = draft.box.lower[j];
@@ -51,7 +55,10 @@ export class BinaryExpansions {
     return expansion.build();
   }
 
-  /** A variable with evenly spaced values gets a binary for each base-2 digit of its number of steps above its lower bound. */
+  /**
+   * A variable with evenly spaced values gets a binary for each base-2 digit of its number of steps
+   * above its lower bound.
+   */
   private byDigits(j: number): Affine {
     const { draft } = this;
     const low = draft.box.lower[j];

@@ -1,9 +1,9 @@
 /**
- * Makes a quadratic in two-valued variables convex without changing its value at any feasible point.
- * For x in {a, b}, (x − a)·(x − b) is 0, and so is the square of a linear equation's residual. Any
- * multiples of these may be added. The best ones give the bound of the semidefinite relaxation
- * (Billionnet and Elloumi, 2007; with equations, QCR: Billionnet, Elloumi and Plateau, 2009).
- * This file approximates the best ones, and decides when linearising the products is better.
+ * Makes a quadratic in two-valued variables convex without changing its value at any feasible
+ * point. For x in {a, b}, (x − a)·(x − b) is 0, and so is the square of a linear equation's
+ * residual. Any multiples of these may be added. The best ones give the bound of the semidefinite
+ * relaxation (Billionnet and Elloumi, 2007; with equations, QCR: Billionnet, Elloumi and Plateau,
+ * 2009). This file approximates the best ones, and decides when linearising the products is better.
  */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { largeDiagonal } from "../../algebra/dense/diagonal.ts";

@@ -17,12 +17,17 @@ import type { Condition } from "../../problem/problem.ts";
  */
 export type Direction = number;
 
-/** The direction of a condition's sum: 1 under an upper limit, -1 over a lower limit, 0 between both. */
+/**
+ * The direction of a condition's sum: 1 under an upper limit, -1 over a lower limit, 0 between
+ * both.
+ */
 export function directionOf({ lower, upper }: Condition): Direction {
   return Number(upper < Infinity) - Number(lower > -Infinity);
 }
 
-/** The inequalities, as signs, that link a replacement to its term: one, or for direction 0 both. */
+/**
+ * The inequalities, as signs, that link a replacement to its term: one, or for direction 0 both.
+ */
 export function signsOf(direction: Direction): Direction[] {
   return direction ? [direction] : [1, -1];
 }
@@ -56,14 +61,20 @@ function signOfOtherFactors(bases: Interval[], powers: readonly number[], skippe
   return sign;
 }
 
-/** An auxiliary variable that replaces a term in all its uses, each of which may need another linking inequality. */
+/**
+ * An auxiliary variable that replaces a term in all its uses, each of which may need another
+ * linking inequality.
+ */
 export class Replacement {
   private readonly linked = new Set<Direction>();
 
   /** `sum` takes the term's place. It is the variable, or the negation of a binary one. */
   constructor(readonly sum: Affine) {}
 
-  /** The signs that a use in this direction needs and that no earlier use has had. The caller must add their rows. */
+  /**
+   * The signs that a use in this direction needs and that no earlier use has had. The caller must
+   * add their rows.
+   */
   *takeMissingSigns(direction: Direction): Generator<Direction> {
     for (const sign of signsOf(direction)) {
       if (this.linked.has(sign)) continue;

@@ -1,7 +1,8 @@
 /**
- * A formulation while it is being rewritten. A draft starts as a copy of the original, and a rewrite
- * then adds nodes, auxiliary variables and conditions to it, narrows its bounds, and replaces its
- * objective and conditions. The original's variables and nodes keep their ids throughout.
+ * A formulation while it is being rewritten. A draft starts as a copy of the original, and a
+ * rewrite then adds nodes, auxiliary variables and conditions to it, narrows its bounds, and
+ * replaces its objective and conditions. The original's variables and nodes keep their ids
+ * throughout.
  */
 import { grouped, ModelError, show } from "../../base/error.ts";
 import { LIMITS } from "../../base/limits.ts";
@@ -26,22 +27,36 @@ import type { Wording } from "../rule.ts";
 /** A rewrite offers to pause after this many terms, rows or nodes. */
 const ITEMS_PER_PAUSE = 256;
 
+/**
+ * `LogicDraft` extends this with guarded rows, and `CanonicalDraft` with what its postsolve needs.
+ */
 export class Draft {
   readonly graph: Graph;
   readonly algebra: Algebra;
   readonly domains: Domain[];
   /** The bounds of all variables, the auxiliary ones included. */
   readonly box: { lower: number[]; upper: number[] };
-  /** Interval arithmetic over `box`. A node's range is cached, so it may lag behind narrower bounds. */
+  /**
+   * Interval arithmetic over `box`. A node's range is cached, so it may lag behind narrower bounds.
+   */
   readonly ranges: Ranges;
   objective: Affine;
   /** The original's conditions, as rewritten so far. */
   conditions: readonly Condition[];
-  /** The conditions that link the auxiliary variables to the others. They follow `conditions` in the result. */
+  /**
+   * The conditions that link the auxiliary variables to the others. They follow `conditions` in the
+   * result.
+   */
   addedConditions: Condition[] = [];
-  /** By auxiliary variable, counted from 0: the expression that gives its value at a point of the original. */
+  /**
+   * By auxiliary variable, counted from 0: the expression that gives its value at a point of the
+   * original.
+   */
   readonly formulas: Affine[] = [];
-  /** The model's constraint that is being rewritten, or -1 for the objective. Added conditions and errors cite it. */
+  /**
+   * The model's constraint that is being rewritten, or -1 for the objective. Added conditions and
+   * errors cite it.
+   */
   constraint = -1;
   /** By new node: the original's node that it was made from, whose text messages show. */
   readonly sources: Map<number, number> = new Map();
@@ -90,7 +105,10 @@ export class Draft {
     };
   }
 
-  /** Adds an auxiliary variable, and returns it as a sum. `formula` gives its value at a point of the original. */
+  /**
+   * Adds an auxiliary variable, and returns it as a sum. `formula` gives its value at a point of
+   * the original.
+   */
   addVariable(domain: Domain, [low, high]: Interval, formula: Affine): Affine {
     this.box.lower.push(ceilIn(domain, low));
     this.box.upper.push(floorIn(domain, high));
@@ -108,7 +126,10 @@ export class Draft {
     this.addedConditions.push({ sum, lower, upper, strict, constraint: this.constraint });
   }
 
-  /** How many values a variable has within its bounds. It is Infinity for a node, and for a continuous variable that is not fixed. */
+  /**
+   * How many values a variable has within its bounds. It is Infinity for a node, and for a
+   * continuous variable that is not fixed.
+   */
   valueCount(id: number): number {
     if (id >= FIRST_NODE) return Infinity;
     const { lower, upper } = this.box;
@@ -124,7 +145,10 @@ export class Draft {
     return scale(shift(term(j), -low), 1 / addDecimals(high, -low));
   }
 
-  /** A node's function applied to other arguments. If they are the very same objects, that is the node itself. */
+  /**
+   * A node's function applied to other arguments. If they are the very same objects, that is the
+   * node itself.
+   */
   withArguments(id: number, args: Affine[]): Affine {
     const node = this.graph.node(id);
     if (args.every((arg, k) => arg === node.args[k])) return term(id);
@@ -134,7 +158,10 @@ export class Draft {
     return result;
   }
 
-  /** Records, for messages, that the nodes from index `firstNew` on were made from the node `source`. */
+  /**
+   * Records, for messages, that the nodes from index `firstNew` on were made from the node
+   * `source`.
+   */
   recordSource(firstNew: number, source: number): void {
     for (let id = FIRST_NODE + firstNew; id < FIRST_NODE + this.graph.nodes.length; id++) {
       if (!this.sources.has(id)) this.sources.set(id, this.sources.get(source) ?? source);

@@ -17,6 +17,7 @@ export interface GuardedRow {
   readonly constraint: number;
 }
 
+/** A draft with the rows and facts that wait until big-M constants are known. */
 export class LogicDraft extends Draft {
   guardedRows: GuardedRow[] = [];
   /** Lists of guards. At each feasible point, at least one guard of each list is 0. */
@@ -30,7 +31,10 @@ export class LogicDraft extends Draft {
     this.guardedRows.push({ guard, sum, strict, constraint: this.constraint });
   }
 
-  /** Whether the bounds keep a guard at 1 or more. Its values are integers, so a half is clear of rounding. */
+  /**
+   * Whether the bounds keep a guard at 1 or more. Its values are integers, so a half is clear of
+   * rounding.
+   */
   isNeverZero(guard: Affine): boolean {
     return this.ranges.ofSum(guard)[0] > 0.5;
   }

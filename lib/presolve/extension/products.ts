@@ -45,10 +45,16 @@ import { convexified } from "./convexify.ts";
 import { argumentDirections, type Direction, Replacement } from "./direction.ts";
 import type { LogicDraft } from "./logic_draft.ts";
 
-/** A factor whose values all lie further from 0 than this would cost a product digits, so it is measured from a bound. */
+/**
+ * A factor whose values all lie further from 0 than this would cost a product digits, so it is
+ * measured from a bound.
+ */
 const FAR_FACTOR = 1e4;
 
-/** A variable or node as `offset + unit * scaled`. The product's variable replaces a literal times `scaled`. */
+/**
+ * A variable or node as `offset + unit * scaled`. The product's variable replaces a literal times
+ * `scaled`.
+ */
 interface ScaledFactor {
   readonly offset: number;
   readonly unit: number;
@@ -59,6 +65,7 @@ interface ScaledFactor {
   readonly domain: Domain;
 }
 
+/** Rewrites the sums of one draft. All its sums share the variable of each product. */
 export class ProductLineariser {
   private readonly prover: ConvexityProver;
   private readonly expansions: BinaryExpansions;
@@ -68,7 +75,10 @@ export class ProductLineariser {
   /** A fixed variable counts as two-valued. */
   private readonly isTwoValued = (id: number): boolean => this.draft.valueCount(id) <= 2;
 
-  /** With `isUnique`, a product of two variables is linked both ways, so that no solution is listed twice. */
+  /**
+   * With `isUnique`, a product of two variables is linked in both directions, so that no solution
+   * is listed twice.
+   */
   constructor(private readonly draft: LogicDraft, private readonly isUnique: boolean) {
     this.prover = new ConvexityProver(draft.graph, draft.box);
     this.expansions = new BinaryExpansions(draft);
@@ -76,7 +86,8 @@ export class ProductLineariser {
 
   /**
    * The sum with its nonconvex products replaced, where they can be. `isOutermost` marks an
-   * objective or a row, which alone may be convexified: that changes its values between integer points.
+   * objective or a row, which alone may be convexified: that changes its values between integer
+   * points.
    */
   *rewrite(sum: Affine, direction: Direction, isOutermost = false): Task<Affine> {
     if (isLinear(sum)) return sum;
@@ -122,7 +133,10 @@ export class ProductLineariser {
     return unproven.ids.length === 0;
   }
 
-  /** The value that a variable is measured from in a product: 0, or its nearest bound if 0 is far. For a node it is 0. */
+  /**
+   * The value that a variable is measured from in a product: 0, or its nearest bound if 0 is far.
+   * For a node it is 0.
+   */
   private originOf(id: number): number {
     if (id >= FIRST_NODE) return 0;
     const { lower, upper } = this.draft.box;
@@ -148,8 +162,8 @@ export class ProductLineariser {
   }
 
   /**
-   * Linearises the products with two-valued variables in a group of quadratic terms. `rest` is given
-   * if the group may be convexified instead, and is the remainder of its objective or row.
+   * Linearises the products with two-valued variables in a group of quadratic terms. `rest` is
+   * given if the group may be convexified instead, and is the remainder of its objective or row.
    */
   private *rewriteQuadratic(
     terms: QuadraticTerm[],
@@ -218,7 +232,10 @@ export class ProductLineariser {
     return new Map(Array.from(multipliers, ([j, multiplier]) => [j, multiplier.build()]));
   }
 
-  /** A factor's terms in two-valued variables, and what is left of the factor when those are at their origins. */
+  /**
+   * A factor's terms in two-valued variables, and what is left of the factor when those are at
+   * their origins.
+   */
   private splitFactor(factor: Affine): { twoValued: Affine; rest: Affine } {
     const twoValued = termsWhere(factor, this.isTwoValued);
     const others = {
@@ -228,7 +245,10 @@ export class ProductLineariser {
     return { twoValued, rest: shift(others, this.termsAtOrigins(twoValued)) };
   }
 
-  /** If a quadratic still has the wrong curvature, linearises those of its cross products that have a discrete factor. */
+  /**
+   * If a quadratic still has the wrong curvature, linearises those of its cross products that have
+   * a discrete factor.
+   */
   private *expandCrossProducts(sum: Affine, direction: Direction): Task<Affine> {
     const { graph } = this.draft;
     if (!hasWholeFactor(graph.nodes, sum, this.valueCount)) return sum;
@@ -241,7 +261,10 @@ export class ProductLineariser {
     return result.build();
   }
 
-  /** Linearises a product by expanding one bounded discrete factor into binaries. Nothing if the term is no such product. */
+  /**
+   * Linearises a product by expanding one bounded discrete factor into binaries. Nothing if the
+   * term is no such product.
+   */
   private *byBinaryExpansion(id: number, direction: Direction): Task<Affine | undefined> {
     const { draft } = this;
     const { graph, ranges } = draft;
@@ -270,7 +293,10 @@ export class ProductLineariser {
     return parts.every((part) => part !== undefined) ? total(parts) : undefined;
   }
 
-  /** Rewrites a node that is not quadratic: as a product if it has a discrete factor, and else argument by argument. */
+  /**
+   * Rewrites a node that is not quadratic: as a product if it has a discrete factor, and else
+   * argument by argument.
+   */
   private *rewriteNode(id: number, direction: Direction): Task<Affine> {
     const { draft } = this;
     const node = draft.graph.node(id);
@@ -316,7 +342,10 @@ export class ProductLineariser {
     return parts.every((part) => part !== undefined) ? total(parts) : term(id);
   }
 
-  /** Linearises `valueAt(x) * factor` for the two-valued variable x with id `j`. Nothing if `timesLiteral` fails. */
+  /**
+   * Linearises `valueAt(x) * factor` for the two-valued variable x with id `j`. Nothing if
+   * `timesLiteral` fails.
+   */
   private *timesTwoValued(
     j: number,
     valueAt: (value: number) => number,
@@ -414,7 +443,9 @@ export class ProductLineariser {
     };
   }
 
-  /** Requires `sum <= bigM * guard`, or if `bigM` is infinite, `sum <= 0` wherever the guard is 0. */
+  /**
+   * Requires `sum <= bigM * guard`, or if `bigM` is infinite, `sum <= 0` wherever the guard is 0.
+   */
   private addBigMRow(guard: Affine, sum: Affine, bigM: number): void {
     if (Number.isFinite(bigM)) this.draft.require(subtract(sum, scale(guard, bigM)), -Infinity, 0);
     else this.draft.requireUnless(guard, sum);

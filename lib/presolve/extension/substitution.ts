@@ -11,7 +11,10 @@ import type { Condition } from "../../problem/problem.ts";
 import type { Direction } from "./direction.ts";
 import type { Draft } from "./draft.ts";
 
-/** One step from the top down: a sum with each term replaced by its image for the direction in which the sum uses it. */
+/**
+ * One step from the top down: a sum with each term replaced by its image for the direction in which
+ * the sum uses it.
+ */
 export function substituteTerms(
   sum: Affine,
   direction: Direction,
@@ -28,7 +31,8 @@ export function substituteTerms(
 /**
  * From the bottom up: extends `images` to the nodes that the sums depend on, so that `replaceIn`
  * then completes the substitution. `rebuild` gets each node with the images put into its arguments,
- * and returns the node's image. If it returns nothing, the substitution stops and this returns false.
+ * and returns the node's image. If it returns nothing, the substitution stops and this returns
+ * false.
  */
 export function* substituteInNodes(
   draft: Draft,
@@ -47,7 +51,10 @@ export function* substituteInNodes(
   return true;
 }
 
-/** A condition with another sum. It is the same object if the sum is, which saves a large model memory. */
+/**
+ * A condition with another sum. It is the same object if the sum is, which saves a large model
+ * memory.
+ */
 export function withSum(condition: Condition, sum: Affine): Condition {
   return sum === condition.sum ? condition : { ...condition, sum };
 }

@@ -1,6 +1,7 @@
 /**
- * Tightens bounds for the encoding of logic, where they decide comparisons and give big-M constants:
- * before encoding by propagating the constraints, and after it by the alternatives of disjunctions.
+ * Tightens bounds for the encoding of logic, where they decide comparisons and give big-M
+ * constants: before encoding by propagating the constraints, and after it by the alternatives of
+ * disjunctions.
  */
 import { DECIMAL_DIGITS, safeUpper } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
@@ -49,7 +50,10 @@ export function propagatedBounds(original: Formulation): Region {
   return { lower: safeBounds("lower", -1), upper: safeBounds("upper", 1) };
 }
 
-/** Upper limits on variables and on their negations. The key is 2·j + 1 for a limit on x_j, and 2·j for one on −x_j. */
+/**
+ * Upper limits on variables and on their negations. The key is 2·j + 1 for a limit on x_j, and 2·j
+ * for one on −x_j.
+ */
 type Limits = Map<number, number>;
 
 /**
@@ -89,7 +93,10 @@ export function* disjunctiveBounds(draft: LogicDraft): Task<Region> {
   return bounds;
 }
 
-/** The limits that `sum <= 0` puts on variables, by activity bounds, on those sides where they have no bound. */
+/**
+ * The limits that `sum <= 0` puts on variables, by activity bounds, on those sides where they have
+ * no bound.
+ */
 function limitsFromRow(sum: Affine, { lower, upper }: Region): { key: number; limit: number }[] {
   const { ids, coefficients } = sum;
   const termMinima = ids.map((j, k) => coefficients[k] * (coefficients[k] > 0 ? lower : upper)[j]);

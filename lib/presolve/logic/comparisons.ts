@@ -26,7 +26,10 @@ import { tabulate, type ValueEncodings } from "./value_encoding.ts";
 
 type ComparisonOp = "atMost" | "isZero";
 
-/** One line of the truth table of a comparison of two variables: its value where both literals are 1. */
+/**
+ * One line of the truth table of a comparison of two variables: its value where both literals are
+ * 1.
+ */
 export interface TruthTableLine {
   readonly first: Affine;
   readonly second: Affine;
@@ -50,12 +53,15 @@ function holdsAt(op: ComparisonOp, value: number): boolean {
   return op === "isZero" ? value === 0 : value <= 0;
 }
 
+/** The comparisons of one draft, and the binaries of its semicontinuous variables. */
 export class Comparisons {
   private readonly semicontinuous = new Map<number, OnOff>();
 
   constructor(private readonly draft: LogicDraft, private readonly encodings: ValueEncodings) {}
 
-  /** Gives each semicontinuous variable a binary, which comparisons of that variable can then share. */
+  /**
+   * Gives each semicontinuous variable a binary, which comparisons of that variable can then share.
+   */
   *encodeSemicontinuous(): Task<void> {
     const { draft } = this;
     for (const { variable: j, low, high } of draft.original.semicontinuous ?? []) {
@@ -106,7 +112,10 @@ export class Comparisons {
     return this.normalFormInOneVariable(op, arg);
   }
 
-  /** The coefficient becomes ±1. For a discrete variable it becomes 1, and the constant one of the variable's values. */
+  /**
+   * The coefficient becomes ±1. For a discrete variable it becomes 1, and the constant one of the
+   * variable's values.
+   */
   private normalFormInOneVariable(op: ComparisonOp, arg: Affine): Affine {
     const { graph, domains } = this.draft;
     const [j] = arg.ids;
@@ -183,7 +192,10 @@ export class Comparisons {
     return node.op === "isZero" || (coefficients[0] > 0 ? lower : upper)[j] === 0 ? j : undefined;
   }
 
-  /** For a comparison of two two-valued variables: its four lines, in the order low-low, low-high, high-low, high-high. */
+  /**
+   * For a comparison of two two-valued variables: its four lines, in the order low-low, low-high,
+   * high-low, high-high.
+   */
   truthTable({ op, args: [arg] }: GraphNode): TruthTableLine[] | undefined {
     const { draft, encodings } = this;
     if (!isComparison(op) || arg.ids.length !== 2) return undefined;

@@ -1,11 +1,12 @@
 /**
- * Encodes logic with binaries and guarded rows. A guard is a sum of literals (sums that are 0 or 1),
- * and what it guards must hold wherever it is 0. Logic occurs in two roles, which call each other:
+ * Encodes logic with binaries and guarded rows. A guard is a sum of literals (sums that are 0 or
+ * 1), and what it guards must hold wherever it is 0. Logic occurs in two roles, which call each
+ * other:
  *
  * - As a number, as in `5 * (x > 0)`. `encode` replaces each logical node by a sum without logic. A
- *   comparison's binary is linked to it only in the direction that the model could exploit (Plaisted
- *   and Greenbaum, 1986; half reification): for this fixed charge, a binary at 0 says that x ≤ 0, and
- *   a binary at 1 says nothing.
+ *   comparison's binary is linked to it only in the direction that the model could exploit
+ *   (Plaisted and Greenbaum, 1986; half reification): for this fixed charge, a binary at 0 says
+ *   that x ≤ 0, and a binary at 1 says nothing.
  * - As a statement, as in the constraint `x <= 3 or y >= 2`. `enforce` makes it hold under a guard.
  *
  * A truth value is 0, 1, a predicate's node, or 1 less that node. So one that has both a node and a
@@ -43,6 +44,10 @@ import { isAssignable, ValueEncodings } from "./value_encoding.ts";
 /** Identifies the uses of a node that can share one encoding. See `keyOf`. */
 type Key = number | string;
 
+/**
+ * Encodes the logic of one draft. A direction is 1 where a lower value is better, -1 where a higher
+ * one is, and else 0.
+ */
 export class Encoder {
   readonly encodings: ValueEncodings;
   readonly comparisons: Comparisons;
@@ -52,7 +57,9 @@ export class Encoder {
   private readonly partialTerms: PartialTerms;
   /** By key and direction: the sum that replaces a node. */
   private readonly images = new Map<string, Affine>();
-  /** By key: the literal that replaces a predicate, or the integer variable that replaces a `floor`. */
+  /**
+   * By key: the literal that replaces a predicate, or the integer variable that replaces a `floor`.
+   */
   private readonly replacements = new Map<Key, Replacement>();
   /** By node, counted from 0 and filled on demand: whether it, or anything in it, is logic. */
   private readonly nodeHasLogic: boolean[] = [];
@@ -63,8 +70,8 @@ export class Encoder {
   private domainGuard: Affine | undefined = FALSE;
 
   /**
-   * With `isUnique`, the model's variables determine the auxiliary ones wherever that is possible, so
-   * that the k best solutions differ. `margin` is that of strict inequalities.
+   * With `isUnique`, the model's variables determine the auxiliary ones wherever that is possible,
+   * so that the k best solutions differ. `margin` is that of strict inequalities.
    */
   constructor(
     private readonly draft: LogicDraft,
@@ -104,7 +111,10 @@ export class Encoder {
     draft.recordSource(firstNew, truth.ids[0]);
   }
 
-  /** The parts of a statement that can be required one by one. One that has a literal already is not split. */
+  /**
+   * The parts of a statement that can be required one by one. One that has a literal already is not
+   * split.
+   */
   private conjunctsOf(truth: Affine): Iterable<Affine> {
     const node = this.draft.graph.soleNode(truth);
     if (!node || this.replacements.has(truth.ids[0])) return [truth];
@@ -146,7 +156,8 @@ export class Encoder {
 
   /**
    * Most nodes have one encoding, under their id. A partial node has one for each domain guard. In
-   * a statement it has one for each direction, since an undefined comparison neither holds nor fails.
+   * a statement it has one for each direction, since an undefined comparison neither holds nor
+   * fails.
    */
   private keyOf(id: number, direction: Direction): Key {
     const hasLiteral = this.replacements.has(id) && isPredicate(this.draft.graph.node(id).op);
@@ -226,7 +237,9 @@ export class Encoder {
     return partialTerms.branchValue(isTaken, encoded, direction);
   }
 
-  /** A `floor` node is ⌊u / d⌋ for a parameter d. It becomes an integer q with d·q ≤ u < d·(q + 1). */
+  /**
+   * A `floor` node is ⌊u / d⌋ for a parameter d. It becomes an integer q with d·q ≤ u < d·(q + 1).
+   */
   private encodeFloor(id: number, direction: Direction, domainGuard: Affine): Affine {
     const { draft, replacements, partialTerms } = this;
     const { args, params } = draft.graph.node(id);
@@ -280,7 +293,10 @@ export class Encoder {
     return direction && minAtZero >= 0 ? 1 : 0;
   }
 
-  /** A predicate becomes a literal. A comparison of two two-valued variables becomes the quadratic that interpolates its truth table. */
+  /**
+   * A predicate becomes a literal. A comparison of two two-valued variables becomes the quadratic
+   * that interpolates its truth table.
+   */
   private encodePredicate(id: number, direction: Direction): Affine {
     const { comparisons } = this;
     const { graph, algebra } = this.draft;
@@ -313,7 +329,8 @@ export class Encoder {
     const key = this.keyOf(id, direction);
     const domainGuard = key === id ? FALSE : this.domainGuard;
     if (!replacements.has(key)) {
-      // The binary is 1 where the comparison fails, which gives x <= 0 the usual row x <= M * binary.
+      // The binary is 1 where the comparison fails, which gives x <= 0 the usual row x <= M *
+      // binary.
       const fails = draft.addBinary(partialTerms.totalFormula(not(truth), domainGuard ?? FALSE, 0));
       replacements.set(key, new Replacement(not(fails)));
     }
@@ -355,7 +372,9 @@ export class Encoder {
     else this.enforcePredicate(normal.ids[0], !normal.constant, guard);
   }
 
-  /** A literal that implies a normalised truth value, unless that would take a binary of its own. */
+  /**
+   * A literal that implies a normalised truth value, unless that would take a binary of its own.
+   */
   private existingLiteral(truth: Affine): Affine | undefined {
     const [id] = truth.ids;
     const exists = isConstant(truth) ||
@@ -441,7 +460,10 @@ export class Encoder {
     else draft.require(total(literals), 1, Infinity);
   }
 
-  /** Gives each alternative a binary that enforces it. At most one is 1, and exactly one wherever the guard is 0. */
+  /**
+   * Gives each alternative a binary that enforces it. At most one is 1, and exactly one wherever
+   * the guard is 0.
+   */
   private selectOne(alternatives: Affine[], guard: Affine): void {
     const { draft } = this;
     const selectors = alternatives.map((truth, k) => {
@@ -460,7 +482,8 @@ export class Encoder {
 
   /**
    * A special ordered set (Beale and Tomlin, 1970) allows nonzeros only in one window of `width`
-   * neighbours. Each window gets a binary, and a member is 0 unless a window that holds it is chosen.
+   * neighbours. Each window gets a binary, and a member is 0 unless a window that holds it is
+   * chosen.
    */
   private enforceOrderedSet(members: readonly Affine[], width: number, guard: Affine): void {
     const { draft } = this;
@@ -472,7 +495,9 @@ export class Encoder {
     }
   }
 
-  /** Requires `sum <= 0`, or `sum < 0`, wherever the guard is 0. The sum may hold logic of its own. */
+  /**
+   * Requires `sum <= 0`, or `sum < 0`, wherever the guard is 0. The sum may hold logic of its own.
+   */
   private enforceInequality(sum: Affine, guard: Affine, strict: boolean): void {
     const encoded = this.underDomainGuard(this.domainGuard ?? guard, () => this.encode(sum, 1));
     this.inequalities.require(guard, encoded, strict, sum);

@@ -1,7 +1,7 @@
 /**
- * Turns guarded rows, `sum <= 0` wherever a guard is 0, into what a solver can hold. Each becomes the
- * big-M row `sum <= M * guard`, where M is a proven upper bound on the sum. If there is no such bound
- * of a safe size, it becomes an indicator constraint, which the search enforces by branching.
+ * Turns guarded rows, `sum <= 0` wherever a guard is 0, into what a solver can hold. Each becomes
+ * the big-M row `sum <= M * guard`, where M is a proven upper bound on the sum. If there is no such
+ * bound of a safe size, it becomes an indicator constraint, which the search enforces by branching.
  */
 import { safeUpper } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
@@ -75,7 +75,10 @@ export function* resolveGuards(draft: LogicDraft, polyhedronOf: PolyhedronOf): T
   return indicators;
 }
 
-/** An indicator constraint bounds one variable at one value of one binary. This adds a binary and a slack where the row lacks that form. */
+/**
+ * An indicator constraint bounds one variable at one value of one binary. This adds a binary and a
+ * slack where the row lacks that form.
+ */
 function asIndicator(draft: LogicDraft, row: GuardedRow): Indicator {
   const { graph, algebra, domains, box } = draft;
   const { sum, strict } = row;

@@ -41,16 +41,26 @@ import type { Edge } from "./maps.ts";
 /** The inequality 1 ≤ 0, as its left side. */
 const NEVER_MET = TRUE;
 
+/** Adds guarded inequalities to one draft, and lists the strict ones that needed a margin. */
 export class Inequalities {
-  /** The strict inequalities with a continuous variable, so that a solution can be checked against them. */
+  /**
+   * The strict inequalities with a continuous variable, so that a solution can be checked against
+   * them.
+   */
   readonly strictInequalities: Edge[] = [];
   /** By variable of the original: the scale of its data, which a margin must not exceed. */
   private units?: Float64Array;
 
-  /** `margin` is a share of each strict inequality's scale. With 0, such an inequality is merely closed. */
+  /**
+   * `margin` is a share of each strict inequality's scale. With 0, such an inequality is merely
+   * closed.
+   */
   constructor(private readonly draft: LogicDraft, private readonly margin: number) {}
 
-  /** Requires `sum <= 0`, or `sum < 0`, wherever the guard is 0. `original` is the sum before its logic was encoded. */
+  /**
+   * Requires `sum <= 0`, or `sum < 0`, wherever the guard is 0. `original` is the sum before its
+   * logic was encoded.
+   */
   require(guard: Affine, sum: Affine, strict: boolean, original: Affine): void {
     const { draft, margin } = this;
     const { nodes } = draft.graph;
@@ -61,7 +71,8 @@ export class Inequalities {
       return;
     }
     const { unit, magnitude } = this.scaleOf(sum);
-    // Within its tolerance the checker takes the two sides for equal, so a margin must be well clear of that.
+    // Within its tolerance the checker takes the two sides for equal, so a margin must be well
+    // clear of that.
     const tolerance = DISCARD_MARGIN * Math.max(Math.abs(sum.constant), magnitude) +
       3 * Math.min(CONTINUOUS_PLAY * magnitude, WIDEST_TOLERANCE);
     this.strictInequalities.push({
@@ -77,7 +88,10 @@ export class Inequalities {
     draft.requireUnless(guard, shift(sum, margin ? distance + tolerance : 0));
   }
 
-  /** The left side of an equivalent non-strict inequality that is tight at an attainable value. Nothing unless the sum moves in known steps. */
+  /**
+   * The left side of an equivalent non-strict inequality that is tight at an attainable value.
+   * Nothing unless the sum moves in known steps.
+   */
   private rounded(sum: Affine, strict: boolean): Affine | undefined {
     const { graph, domains } = this.draft;
     if (isConstant(sum)) return strict && sum.constant === 0 ? NEVER_MET : sum;

@@ -15,7 +15,10 @@ import type { Draft } from "../extension/draft.ts";
 import { linearRow, roundRow } from "../rows/rows.ts";
 import type { PolyhedronOf } from "../rule.ts";
 
-/** A nonlinear argument is evaluated at no more than this many points, to see whether it leaves its table. */
+/**
+ * A nonlinear argument is evaluated at no more than this many points, to see whether it leaves its
+ * table.
+ */
 const MAX_SAMPLED_POINTS = 200;
 
 /** An argument that its bounds let past one end of its table. */
@@ -27,6 +30,7 @@ interface Overrun {
   readonly constraint: number;
 }
 
+/** Collects the overruns of one draft while its logic is encoded, and judges them afterwards. */
 export class OverrunCheck {
   private readonly overruns: Overrun[] = [];
   /** Ranges over the bounds that the model states, without those that its rows imply. */
@@ -48,7 +52,8 @@ export class OverrunCheck {
     for (const [side, end] of [first - margin, last + margin].entries()) {
       const outwards = side ? 1 : -1;
       if (!Number.isFinite(stated[side]) || outwards * (implied[side] - end) <= 0) continue;
-      // Intervals overstate the range of a term such as mod(k, 7), so only a point counts as evidence.
+      // Intervals overstate the range of a term such as mod(k, 7), so only a point counts as
+      // evidence.
       const reached = isLinear(arg)
         ? stated[side]
         : this.sampleValues(arg).find((value) => outwards * (value - end) > 0);
@@ -65,7 +70,10 @@ export class OverrunCheck {
     }
   }
 
-  /** Throws for the first recorded overrun that an LP over the model's linear constraints does not rule out. */
+  /**
+   * Throws for the first recorded overrun that an LP over the model's linear constraints does not
+   * rule out.
+   */
   *refuseAny(polyhedronOf: PolyhedronOf): Task<void> {
     if (!this.overruns.length) return;
     const { original } = this.draft;
@@ -82,7 +90,10 @@ export class OverrunCheck {
     }
   }
 
-  /** The values of a sum at the first points of the box. None unless its variables are the model's own, discrete and bounded below. */
+  /**
+   * The values of a sum at the first points of the box. None unless its variables are the model's
+   * own, discrete and bounded below.
+   */
   private sampleValues(sum: Affine): number[] {
     const { graph, box, domains, original } = this.draft;
     const tape = tapeOf(graph.nodes, [sum], () => 0);

@@ -39,10 +39,16 @@ import { grainOf, hasWholeValues } from "../rows/grain.ts";
 import { clampedRange } from "./tables.ts";
 import { tabulate, type ValueEncodings } from "./value_encoding.ts";
 
+/** Finds the partial terms of one draft, and writes their replacements. */
 export class PartialTerms {
-  /** By node, counted from 0 and filled on demand: whether it, or anything in it, may be undefined within the bounds. */
+  /**
+   * By node, counted from 0 and filled on demand: whether it, or anything in it, may be undefined
+   * within the bounds.
+   */
   private readonly isNodePartial: boolean[] = [];
-  /** The auxiliary variables that are copies of arguments. Their bounds keep them inside a domain. */
+  /**
+   * The auxiliary variables that are copies of arguments. Their bounds keep them inside a domain.
+   */
   private readonly copies = new Set<number>();
 
   /** `encode` returns a sum with its logic encoded, under the current domain guard. */
@@ -78,8 +84,9 @@ export class PartialTerms {
   }
 
   /**
-   * A node in one variable with few values, as a linear sum of that variable's value literals. A row
-   * forbids the values at which the node is undefined, wherever the guard is 0. Nothing for other nodes.
+   * A node in one variable with few values, as a linear sum of that variable's value literals. A
+   * row forbids the values at which the node is undefined, wherever the guard is 0. Nothing for
+   * other nodes.
    */
   asTable(id: number, domainGuard: Affine): Affine | undefined {
     const { draft, encodings } = this;
@@ -117,7 +124,8 @@ export class PartialTerms {
     const { draft } = this;
     const node = draft.graph.node(id);
     const isTable = node.op === "lookup" || node.op === "piecewise";
-    // The formulas of a table's binaries read its arguments, which must therefore always have values.
+    // The formulas of a table's binaries read its arguments, which must therefore always have
+    // values.
     const needsCopy = node.args.map((arg, k) =>
       this.mayLeaveDomain(node, k) || (isTable && this.isPartial(arg))
     );
@@ -134,7 +142,10 @@ export class PartialTerms {
     return draft.graph.apply(node.op, args, node.params);
   }
 
-  /** The value of a branch: `value` where the literal is 1, and else 0. A bounded discrete value stays a product, to be linearised later. */
+  /**
+   * The value of a branch: `value` where the literal is 1, and else 0. A bounded discrete value
+   * stays a product, to be linearised later.
+   */
   branchValue(literal: Affine, value: Affine, direction: Direction): Affine {
     const { draft } = this;
     const product = draft.algebra.multiply(literal, value);
@@ -149,7 +160,10 @@ export class PartialTerms {
     return variable;
   }
 
-  /** An auxiliary variable's formula that has a value at every feasible point: `formula` where the guard is 0, and else `otherwise`. */
+  /**
+   * An auxiliary variable's formula that has a value at every feasible point: `formula` where the
+   * guard is 0, and else `otherwise`.
+   */
   totalFormula(formula: Affine, domainGuard: Affine, otherwise: number): Affine {
     if (isConstant(domainGuard)) return formula;
     const { graph } = this.draft;
@@ -157,7 +171,10 @@ export class PartialTerms {
     return shift(graph.apply("branch", [isTaken, shift(formula, -otherwise)]), otherwise);
   }
 
-  /** A value for a node where it is undefined. It lies in the node's range, on which the terms around the node rely. */
+  /**
+   * A value for a node where it is undefined. It lies in the node's range, on which the terms
+   * around the node rely.
+   */
   defaultValue(id: number): number {
     const value = clamp(0, ...this.draft.ranges.ofNode(id));
     return Number.isFinite(value) ? value : 0;
@@ -204,8 +221,8 @@ export class PartialTerms {
     const formula = this.totalFormula(arg, domainGuard, otherwise);
     const copy = draft.addVariable(isIndex ? INTEGERS : CONTINUOUS, range, formula);
     this.copies.add(copy.ids[0]);
-    // Where a higher argument is better, as in -log(u), `copy <= u` is enough: it also keeps u in the
-    // domain, and unlike the equation it is convex for a concave u.
+    // Where a higher argument is better, as in -log(u), `copy <= u` is enough: it also keeps u in
+    // the domain, and unlike the equation it is convex for a concave u.
     const isHigherBetter = !isLinear(arg) && isUnary(node.op) && range[0] >= 0 &&
       direction * UNARY[node.op].direction(range, node.params[0]) < 0;
     const excess = subtract(copy, this.encode(arg, isHigherBetter ? -1 : 0));
@@ -215,7 +232,10 @@ export class PartialTerms {
   }
 }
 
-/** A value of argument `k`, within a range, at which the node is defined. For a matrix it is the identity's entry. */
+/**
+ * A value of argument `k`, within a range, at which the node is defined. For a matrix it is the
+ * identity's entry.
+ */
 function valueInDomain(node: GraphNode, k: number, range: Interval): number {
   if (isSpectral(node)) return Number(diagonalOf([...node.args.keys()]).includes(k));
   const value = inside(range);

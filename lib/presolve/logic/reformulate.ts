@@ -1,8 +1,8 @@
 /**
  * The presolve step that turns a model with logic, tables, semicontinuous variables or products of
  * discrete variables into an extended formulation that has none of them. The model's variables keep
- * their numbers, and auxiliary ones follow. Each feasible point of the model extends to a point with
- * the same objective, and no extended point has a lower objective than its projection.
+ * their numbers, and auxiliary ones follow. Each feasible point of the model extends to a point
+ * with the same objective, and no extended point has a lower objective than its projection.
  *
  * Checkpoints store a fingerprint of the added variables and rows, so their order must not change.
  */
@@ -96,7 +96,9 @@ export function* reformulate(
   };
 }
 
-/** Logic that is used as a number goes before the statements, so that those can share its binaries. */
+/**
+ * Logic that is used as a number goes before the statements, so that those can share its binaries.
+ */
 function* encodeLogic(draft: LogicDraft, encoder: Encoder): Task<void> {
   yield* encoder.comparisons.encodeSemicontinuous();
   draft.objective = yield* encoder.encodeOutermost(draft.objective, 1);
@@ -136,7 +138,10 @@ function resultingBounds(
   return bounds;
 }
 
-/** The variables that later steps must not eliminate: the auxiliary ones, and those of added rows and indicators. */
+/**
+ * The variables that later steps must not eliminate: the auxiliary ones, and those of added rows
+ * and indicators.
+ */
 function pinnedVariables(draft: Draft, indicators: readonly Indicator[]): number[] {
   const originalCount = draft.original.domains.length;
   const linked = reachable(draft.graph.nodes, draft.addedConditions.map(({ sum }) => sum));

@@ -1,4 +1,7 @@
-/** Estimates how many variables and rows encoding a model's logic would add, so that a blow-up is refused before it starts. */
+/**
+ * Estimates how many variables and rows encoding a model's logic would add, so that a blow-up is
+ * refused before it starts.
+ */
 import { grouped, type ModelError } from "../../base/error.ts";
 import { LIMITS } from "../../base/limits.ts";
 import { type Affine, isConstant } from "../../expr/graph/affine.ts";
@@ -9,7 +12,10 @@ import type { Draft } from "../extension/draft.ts";
 import { clampedRange } from "./tables.ts";
 import { isAssignable } from "./value_encoding.ts";
 
-/** The error for a draft whose logic is over the limit, if it is. It names the node at which the count passes the limit. */
+/**
+ * The error for a draft whose logic is over the limit, if it is. It names the node at which the
+ * count passes the limit.
+ */
 export function sizeRefusal(draft: Draft): ModelError | undefined {
   const { nodes } = draft.graph;
   const limit = LIMITS["added variables and rows"];
@@ -40,7 +46,10 @@ export function sizeRefusal(draft: Draft): ModelError | undefined {
   return undefined;
 }
 
-/** The variables and rows that one node adds. `encoded` collects the variables whose binary for each value has been counted. */
+/**
+ * The variables and rows that one node adds. `encoded` collects the variables whose binary for each
+ * value has been counted.
+ */
 function sizeOf(draft: Draft, node: GraphNode, encoded: Set<number>): number {
   const { op, args, params } = node;
   const newBinaries = (arg: Affine): number => {

@@ -44,6 +44,7 @@ interface Piece {
   readonly slope: number;
 }
 
+/** Adds the encodings of tables to one draft. */
 export class Tables {
   /** `encode` returns a sum with its logic encoded, for a use in the given direction. */
   constructor(
@@ -54,9 +55,9 @@ export class Tables {
   ) {}
 
   /**
-   * A `lookup` node as a linear sum. Its parameters are the length of each axis, and then the entries
-   * by rows. With several indexes, each entry gets a binary, and the binaries of a slice of the table
-   * add up to the literal of that slice's position.
+   * A `lookup` node as a linear sum. Its parameters are the length of each axis, and then the
+   * entries by rows. With several indexes, each entry gets a binary, and the binaries of a slice of
+   * the table add up to the literal of that slice's position.
    */
   lookup(id: number): Affine {
     const { draft } = this;
@@ -91,7 +92,10 @@ export class Tables {
     return result.build();
   }
 
-  /** The positions that an encoded index can have on one axis. It adds rows that forbid the index's other values. */
+  /**
+   * The positions that an encoded index can have on one axis. It adds rows that forbid the index's
+   * other values.
+   */
   private positionsOf(id: number, index: Affine, axis: number): Position[] {
     const { draft } = this;
     const node = draft.graph.node(id);
@@ -99,13 +103,14 @@ export class Tables {
     if (continuous !== undefined && draft.valueCount(continuous) > 1) {
       const label = draft.original.labels[continuous] || "it";
       throw draft.refusal(
-        `the index of ${draft.describe(id)} must be whole, but ${label} is continuous. ` +
+        `the index of ${draft.describe(id)} must be an integer, but ${label} is continuous. ` +
           "For lines between the entries, write piecewise(x, xs, ys)",
       );
     }
     this.keepInTable(id, axis, index);
     const length = node.params[axis];
-    // The index gets a variable of its own unless it has just one, whose values mostly hit the table.
+    // The index gets a variable of its own unless it has just one, whose values mostly hit the
+    // table.
     let simpleIndex = index;
     if (index.ids.length !== 1 || draft.valueCount(index.ids[0]) > 2 * length) {
       // The ends go to the nearest position, since rounding error may make them miss one.
@@ -128,7 +133,10 @@ export class Tables {
     return positions;
   }
 
-  /** A `piecewise` node without logic. It needs binaries only at breakpoints where its curvature is wrong for the direction. */
+  /**
+   * A `piecewise` node without logic. It needs binaries only at breakpoints where its curvature is
+   * wrong for the direction.
+   */
   piecewise(id: number, direction: Direction): Affine {
     const { draft } = this;
     const { args, params } = draft.graph.node(id);
@@ -150,7 +158,8 @@ export class Tables {
     const argument = this.encode(args[0], isInside ? argumentDirection : 0);
     this.keepInTable(id, 0, argument);
 
-    // A run is a stretch of pieces that is convex for direction 1, concave for -1, or straight for 0.
+    // A run is a stretch of pieces that is convex for direction 1, concave for -1, or straight for
+    // 0.
     const runStarts = Array.from(pieces.keys()).filter((k) => {
       if (k === 0) return true;
       const change = pieces[k].slope - pieces[k - 1].slope;
@@ -200,7 +209,10 @@ export class Tables {
     return fills;
   }
 
-  /** Keeps `argument`, the encoded argument `k` of a node, within its table. Outside it the node is undefined, and no point is feasible. */
+  /**
+   * Keeps `argument`, the encoded argument `k` of a node, within its table. Outside it the node is
+   * undefined, and no point is feasible.
+   */
   private keepInTable(id: number, k: number, argument: Affine): void {
     const { draft } = this;
     const node = draft.graph.node(id);
@@ -210,7 +222,8 @@ export class Tables {
     this.overruns.inspect(id, k);
     draft.require(argument, low < first ? first : -Infinity, high > last ? last : Infinity);
 
-    // For ±x + c with an integer x, the bounds of x are narrowed too, so that it has fewer values to encode.
+    // For ±x + c with an integer x, the bounds of x are narrowed too, so that it has fewer values
+    // to encode.
     const [j] = argument.ids;
     const [sign] = argument.coefficients;
     const isShiftedInteger = argument.ids.length === 1 && j < FIRST_NODE && Math.abs(sign) === 1 &&

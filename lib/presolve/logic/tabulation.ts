@@ -50,7 +50,10 @@ export function* tabulateTerms(draft: LogicDraft, encodings: ValueEncodings): Ta
   draft.guardedRows = draft.guardedRows.map((row) => ({ ...row, sum: replaceIn(row.sum, images) }));
 }
 
-/** Nothing unless the node's arguments hold only one encoded variable and its binaries, and it is defined and moderate at every value. */
+/**
+ * Nothing unless the node's arguments hold only one encoded variable and its binaries, and it is
+ * defined and moderate at every value.
+ */
 function tableOf(node: GraphNode, { byId }: ValueEncodings): Affine | undefined {
   const encoding = byId.get(node.args.find((arg) => arg.ids.length)?.ids[0] ?? -1);
   if (!encoding || node.args.some(({ ids }) => ids.some((j) => byId.get(j) !== encoding))) {
@@ -72,7 +75,10 @@ function tableOf(node: GraphNode, { byId }: ValueEncodings): Affine | undefined 
   return table.coefficients.every((entry) => Math.abs(entry) < HORIZON) ? table : undefined;
 }
 
-/** A sum with the images in it, but for those that would turn a convex quadratic or a cone into something not convex. */
+/**
+ * A sum with the images in it, but for those that would turn a convex quadratic or a cone into
+ * something not convex.
+ */
 function* withTables(
   { graph, box }: LogicDraft,
   sum: Affine,
@@ -92,12 +98,16 @@ function* withTables(
     if (!keepsNonconvexTerm || !group.some(({ id }) => images.has(id))) continue;
     const quadratic = scale(sumOf(group), direction);
     const { unproven } = yield* new ConvexityProver(graph, box).convexForm(quadratic);
-    if (!unproven.ids.length) { for (const { id } of group) chosen.delete(id); }
+    if (unproven.ids.length) continue;
+    for (const { id } of group) chosen.delete(id);
   }
   return replaceIn(sum, chosen);
 }
 
-/** Whether a sum looks like a cone, as x² + y² − s·t does: convex powers, and one power or product that has no image. */
+/**
+ * Whether a sum looks like a cone, as x² + y² − s·t does: convex powers, and one power or product
+ * that has no image.
+ */
 function isCone(graph: Graph, sum: Affine, direction: Direction, images: Images): boolean {
   const isConvexPower = (id: number, k: number): boolean => {
     const node = graph.node(id);

@@ -19,6 +19,7 @@ import { total } from "../../expr/values/algebra.ts";
 import { nextIn } from "../../problem/domain.ts";
 import type { Draft } from "../extension/draft.ts";
 
+/** The one-hot encoding of one variable. */
 export interface ValueEncoding {
   readonly variable: number;
   /** The variable's values, ascending. */
@@ -27,7 +28,10 @@ export interface ValueEncoding {
   readonly literals: readonly Affine[];
 }
 
-/** A function of an encoded variable as a linear sum. `valueAt` gets each value and its index in `values`. */
+/**
+ * A function of an encoded variable as a linear sum. `valueAt` gets each value and its index in
+ * `values`.
+ */
 export function tabulate(
   { values, literals }: ValueEncoding,
   valueAt: (value: number, index: number) => number,
@@ -37,7 +41,10 @@ export function tabulate(
   return sum.build();
 }
 
-/** Whether `allDifferent` of these items suits an assignment: each has at most one variable, and their values are few. */
+/**
+ * Whether `allDifferent` of these items suits an assignment: each has at most one variable, and
+ * their values are few.
+ */
 export function isAssignable(draft: Draft, items: readonly Affine[]): boolean {
   if (!items.length || items.some(({ ids }) => ids.length > 1)) return false;
   const { maxAssignmentBinaries, valueBinariesPerTerm } = draft.settings;
@@ -51,7 +58,9 @@ export function isAssignable(draft: Draft, items: readonly Affine[]): boolean {
 
 /** The encodings of one draft. Each is added when it is first asked for. */
 export class ValueEncodings {
-  /** Each encoding that has binaries of its own, under its variable's id and under each binary's. */
+  /**
+   * Each encoding that has binaries of its own, under its variable's id and under each binary's.
+   */
   readonly byId: Map<number, ValueEncoding> = new Map();
 
   constructor(private readonly draft: Draft) {}
@@ -61,7 +70,10 @@ export class ValueEncodings {
     return this.byId.get(j)?.variable === j || this.draft.valueCount(j) <= 2;
   }
 
-  /** The encoding of a variable that has finitely many values. With two, the variable is its own binary. */
+  /**
+   * The encoding of a variable that has finitely many values. With two, the variable is its own
+   * binary.
+   */
   of(j: number): ValueEncoding {
     const { draft, byId } = this;
     if (byId.get(j)?.variable === j) return byId.get(j)!;
@@ -86,7 +98,10 @@ export class ValueEncodings {
     return encoding;
   }
 
-  /** Requires that no two items be equal wherever the guard is 0. False, with nothing added, unless they are assignable. */
+  /**
+   * Requires that no two items be equal wherever the guard is 0. False, with nothing added, unless
+   * they are assignable.
+   */
   tryAllDifferent(items: readonly Affine[], guard: Affine): boolean {
     const { draft } = this;
     if (!isAssignable(draft, items)) return false;

@@ -1,4 +1,7 @@
-/** The postsolve of the canonical form: its record, and the maps of points and objective bounds to and from the original model. */
+/**
+ * The postsolve of the canonical form: its record, and the maps of points and objective bounds to
+ * and from the original model.
+ */
 import { once } from "../../base/deferred.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
@@ -15,7 +18,7 @@ import type { Maps } from "../rule.ts";
  * A function that was taken off the objective. If v is the objective after that, the objective
  * before was `coefficient * op(sign * v, param) + constant`, which increases with v.
  */
-export interface Peel {
+export interface OuterFunction {
   readonly op: UnaryName;
   readonly param: number;
   readonly sign: number;
@@ -25,44 +28,52 @@ export interface Peel {
   readonly over: Interval;
 }
 
-/** Variables that were eliminated in one round, each with its value in terms of the variables that the round left. */
+/**
+ * Variables that were eliminated in one round, each with its value in terms of the variables that
+ * the round left.
+ */
 export type Definitions = ReadonlyMap<number, Affine>;
 
 /**
  * An epigraph variable that was not eliminated, has no cost, and is held only by
- * `way * variable >= floor`. A search may leave it far from that limit, so postsolve moves it there.
+ * `sign * variable >= limit`. A search may leave it far from that limit, so postsolve moves it
+ * there.
  */
-export interface IdleCeiling {
+export interface LooseEpigraph {
   readonly variable: number;
   /** 1 or -1. */
-  readonly way: number;
-  readonly floor: Affine;
+  readonly sign: number;
+  readonly limit: Affine;
 }
 
 /** The postsolve record. It is plain data, and all its sums are in the original's variables. */
-export interface Origin {
+export interface CanonicalRecord {
   /** The original's nodes, followed by those that the rules made. */
   readonly nodes: readonly GraphNode[];
   /** By variable of the canonical form: its number in the original. */
   readonly kept: Int32Array;
   /** The rounds of elimination, in order. */
-  readonly stages: readonly Definitions[];
+  readonly eliminations: readonly Definitions[];
   /** For each term v²/a that describes a cone: v at an even index, and a after it. */
   readonly quotients: readonly Affine[];
-  readonly idleCeilings: readonly IdleCeiling[];
+  readonly looseEpigraphs: readonly LooseEpigraph[];
   /** The functions taken off the objective, the innermost first. */
-  readonly peels: readonly Peel[];
+  readonly outerFunctions: readonly OuterFunction[];
 }
 
 /** The maps between a model and its canonical form. Their tapes are compiled on first use. */
-export function mapsOf(record: Origin, original: Formulation, canonical: Formulation): Maps {
-  const { nodes, kept, stages, quotients, idleCeilings, peels } = record;
+export function canonicalMaps(
+  record: CanonicalRecord,
+  original: Formulation,
+  canonical: Formulation,
+): Maps {
+  const { nodes, kept, eliminations, quotients, looseEpigraphs, outerFunctions } = record;
   const { domains, lower, upper } = original;
   const offset = constantOf(canonical);
-  const epigraphTape = once(() => new Tape(nodes, idleCeilings.map(({ floor }) => floor)));
+  const epigraphTape = once(() => new Tape(nodes, looseEpigraphs.map(({ limit }) => limit)));
   const quotientTape = once(() => new Tape(nodes, quotients));
   const reversedRounds = once(() =>
-    stages.toReversed().map((round) => ({
+    eliminations.toReversed().map((round) => ({
       variables: [...round.keys()],
       tape: new Tape(nodes, [...round.values()]),
     }))
@@ -75,15 +86,15 @@ export function mapsOf(record: Origin, original: Formulation, canonical: Formula
       point[j] = clamp(value, lower[j], upper[j]) + 0;
     };
     for (let k = 0; k < kept.length; k++) point[kept[k]] = x[k];
-    if (idleCeilings.length) epigraphTape().evaluate(point);
-    for (const [k, { variable: j, way }] of idleCeilings.entries()) {
-      assign(j, (way > 0 ? ceilIn : floorIn)(domains[j], way * epigraphTape().output(k)));
+    if (looseEpigraphs.length) epigraphTape().evaluate(point);
+    for (const [k, { variable: j, sign }] of looseEpigraphs.entries()) {
+      assign(j, (sign > 0 ? ceilIn : floorIn)(domains[j], sign * epigraphTape().output(k)));
     }
     for (const { variables, tape } of reversedRounds()) {
       tape.evaluate(point);
       variables.forEach((j, k) => assign(j, nearestIn(domains[j], tape.output(k))));
     }
-    // NaN makes the checker reject the point.
+    // Only the discrete variables of such a point mean anything, so the others become NaN.
     if (quotients.length && dividesByZero(quotientTape(), quotients.length, point)) {
       for (const [j, domain] of domains.entries()) if (!isDiscrete(domain)) point[j] = NaN;
     }
@@ -93,10 +104,11 @@ export function mapsOf(record: Origin, original: Formulation, canonical: Formula
   return {
     pointBack,
     pointForth: (x) => Float64Array.from(kept, (j) => x[j]),
-    boundBack: (bound) => bound === Infinity ? bound : peels.reduce(applyOuter, bound + offset),
+    boundBack: (bound) =>
+      bound === Infinity ? bound : outerFunctions.reduce(applyOuter, bound + offset),
     boundForth: (bound) =>
-      Number.isFinite(bound) ? peels.reduceRight(invertOuter, bound) - offset : bound,
-    isCurved: peels.length > 0,
+      Number.isFinite(bound) ? outerFunctions.reduceRight(invertOuter, bound) - offset : bound,
+    isCurved: outerFunctions.length > 0,
     placeBack: (j) => kept[j] ?? j - kept.length + domains.length,
   };
 }
@@ -115,7 +127,10 @@ function dividesByZero(tape: Tape, outputCount: number, point: Float64Array): bo
   return false;
 }
 
-function applyOuter(value: number, { op, param, sign, coefficient, constant, over }: Peel): number {
+function applyOuter(
+  value: number,
+  { op, param, sign, coefficient, constant, over }: OuterFunction,
+): number {
   // A signed zero picks the side from which a pole is approached.
   const argument = clamp(sign * value, ...over) || (over[1] <= 0 ? -0 : 0);
   return coefficient * UNARY[op].value(argument, param) + constant;
@@ -124,7 +139,7 @@ function applyOuter(value: number, { op, param, sign, coefficient, constant, ove
 /** The inverse of `applyOuter`. It is -Infinity at and below the function's minimum. */
 function invertOuter(
   value: number,
-  { op, param, sign, coefficient, constant, over }: Peel,
+  { op, param, sign, coefficient, constant, over }: OuterFunction,
 ): number {
   const level = (value - constant) / coefficient;
   const [min, max] = unaryRange(UNARY[op], over, param);
