@@ -1,7 +1,7 @@
 /**
- * Clique cuts. Of literals that conflict in pairs, at most one is true. The conflict graph comes from
- * the rows and from probing (Atamtürk, Nemhauser and Savelsbergh, 2000), and violated cliques are
- * grown in it greedily.
+ * Clique cuts. Of literals that conflict in pairs, at most one is true. The conflict graph comes
+ * from the rows and from probing (Atamtürk, Nemhauser and Savelsbergh, 2000), and violated cliques
+ * are grown in it greedily.
  *
  * The literal 2·column + v says that a binary column has the value v. Its weight at the LP's point
  * is the column's value if v is 1, and otherwise 1 less that value.
@@ -21,7 +21,10 @@ export class CliqueSeparator implements Separator {
   private readonly isBinaryColumn: boolean[];
   /** The cliques that single rows state. */
   private readonly cliques: number[][];
-  /** By literal: the indices of the cliques that hold it, and the literals that probing found to conflict with it. */
+  /**
+   * By literal: the indices of the cliques that hold it, and the literals that probing found to
+   * conflict with it.
+   */
   private readonly cliquesOf: SparseColumns;
   private readonly edgesOf: SparseColumns;
   /** By literal: `stamp`, if the last call of `markNeighbours` has met it. */
@@ -50,7 +53,8 @@ export class CliqueSeparator implements Separator {
         for (let k = 0; isBinaryColumn[literal >> 1] && k < triples.length; k += 3) {
           const j = triples[k];
           const isOne = triples[k + 1] >= 1;
-          // A column may have become binary only after it was probed, so its implied bounds need not fix it.
+          // A column may have become binary only after it was probed, so its implied bounds need
+          // not fix it.
           if (!isBinaryColumn[j] || !(isOne || triples[k + 2] <= 0)) continue;
           const excluded = isOne ? 2 * j : 2 * j + 1;
           visit(literal, excluded, 0);
@@ -60,7 +64,10 @@ export class CliqueSeparator implements Separator {
     });
   }
 
-  /** Grows a clique from each fractional literal that no cut of this round holds yet, the heaviest first. */
+  /**
+   * Grows a clique from each fractional literal that no cut of this round holds yet, the heaviest
+   * first.
+   */
   separate(round: Round): void {
     const { cut } = this;
     const { values: z, n } = round.lp;
@@ -80,7 +87,10 @@ export class CliqueSeparator implements Separator {
     round.addWork(2 * this.work);
   }
 
-  /** Adds the heaviest common neighbour to a clique, again and again. Returns nothing if the clique is not violated. */
+  /**
+   * Adds the heaviest common neighbour to a clique, again and again. Returns nothing if the clique
+   * is not violated.
+   */
   private grow(seed: number, { lp, settings }: Round): number[] | undefined {
     const z = lp.values;
     const clique = [seed];

@@ -3,7 +3,8 @@
  * fit together: Σ[C] a = b + λ, with an excess λ > 0. Entries that are not binary count as part of
  * the slack s ≥ 0 if their coefficients are negative, and are dropped otherwise.
  *
- * With no slack, not all of C can be 1. The others are lifted in at once (Letchford and Souli, 2019):
+ * With no slack, not all of C can be 1. The others are lifted in at once (Letchford and Souli,
+ * 2019):
  *
  *     Σ[C] y + Σ[others] γ(a)·y ≤ |C| − 1
  *
@@ -48,7 +49,8 @@ export function coverCut(knapsack: Knapsack, cutCoefficients: Float64Array): Cov
   fractional.sort((a, b) => values[b] - values[a] || coefficients[b] - coefficients[a]);
   for (const k of fractional) cover.push(k);
   const capacity = knapsack.rhs + knapsack.error;
-  // The excess must be clear of rounding. In a flow cover it becomes a coefficient, and must be larger still.
+  // The excess must be clear of rounding. In a flow cover it becomes a coefficient, and must be
+  // larger still.
   const minExcess = (hasSlack ? SIZE_FLOOR : INTEGRALITY) * Math.abs(capacity) + INTEGRALITY;
   let excess = -capacity;
   let size = 0;
@@ -71,7 +73,10 @@ export function coverCut(knapsack: Knapsack, cutCoefficients: Float64Array): Cov
   return { kind: hasSlack ? "flowCover" : "cover", limit, efficacy };
 }
 
-/** Drops members whose coefficients add up to less than `spare`, starting with the last, whose values are smallest. */
+/**
+ * Drops members whose coefficients add up to less than `spare`, starting with the last, whose
+ * values are smallest.
+ */
 function minimalCover(cover: number[], coefficients: Float64Array, spare: number): number[] {
   return cover.reverse().filter((k) => {
     if (coefficients[k] >= spare) return true;
@@ -135,7 +140,10 @@ function liftFlowCover(
   return limit;
 }
 
-/** The superadditive φ. `descending` holds those coefficients of the cover that are above its excess. */
+/**
+ * The superadditive φ. `descending` holds those coefficients of the cover that are above its
+ * excess.
+ */
 function liftingFunction(coefficient: number, descending: Float64Array, excess: number): number {
   let total = 0;
   for (let i = 0;; i++) {

@@ -1,7 +1,8 @@
 /**
- * Gomory's mixed-integer cuts (1960). The row of B⁻¹ of a fractional basic integer gives multipliers
- * for the LP's rows, and their aggregation is that column's tableau row. Mixed-integer rounding of
- * it, with variable bounds and a choice of divisors, gives Gomory's cut or a better one.
+ * Gomory's mixed-integer cuts (1960). The row of B⁻¹ of a fractional basic integer gives
+ * multipliers for the LP's rows, and their aggregation is that column's tableau row. Mixed-integer
+ * rounding of it, with variable bounds and a choice of divisors, gives Gomory's cut or a better
+ * one.
  */
 import { isIntegers } from "../problem/domain.ts";
 import { BASIC } from "../relax/lp/basis.ts";

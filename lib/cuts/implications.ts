@@ -2,13 +2,15 @@
  * Implied bound cuts, from the bounds that probing found each literal to imply. The literal
  * 2·column + v says that a binary column has the value v.
  *
- * If the literals l₁, l₂, …, lₖ bring the upper bound u of a column x down to v₁ ≤ v₂ ≤ … ≤ vₖ, then
+ * If the literals l₁, l₂, …, lₖ bring the upper bound u of a column x down to v₁ ≤ v₂ ≤ … ≤ vₖ,
+ * then
  *
  *     x ≤ u − (v₂ − v₁)·l₁ − (v₃ − v₂)·l₂ − … − (u − vₖ)·lₖ
  *
- * and likewise below. With one literal this is the usual implied bound cut. With more it is the star
- * inequality (Atamtürk, Nemhauser and Savelsbergh, 2000), or mixing inequality (Günlük and Pochet,
- * 2001). The most violated one takes each literal whose value is above those of all before it.
+ * and likewise below. With one literal this is the usual implied bound cut. With more it is the
+ * star inequality (Atamtürk, Nemhauser and Savelsbergh, 2000), or mixing inequality (Günlük and
+ * Pochet, 2001). The most violated one takes each literal whose value is above those of all before
+ * it.
  */
 import { SparseVector } from "../algebra/sparse/sparse_vector.ts";
 import { SUM_ERROR } from "../base/rounding.ts";
@@ -26,7 +28,10 @@ interface ImpliedBound {
 
 /** Offers one star inequality for each side of each column that has implied bounds. */
 export class ImpliedBoundSeparator implements Separator {
-  /** Upper bounds on x at 2·column + 1, and on −x at 2·column, the tightest first. Other indices are holes. */
+  /**
+   * Upper bounds on x at 2·column + 1, and on −x at 2·column, the tightest first. Other indices are
+   * holes.
+   */
   private readonly implied: ImpliedBound[][];
   private readonly cut = new SparseVector();
 

@@ -1,4 +1,6 @@
-/** The list of all families of integer cuts, and the loop that runs them at a relaxation's point. */
+/**
+ * The list of all families of integer cuts, and the loop that runs them at a relaxation's point.
+ */
 import type { Task } from "../base/task.ts";
 import type { Region } from "../problem/problem.ts";
 import type { Presolved } from "../presolve/program/presolve.ts";
@@ -16,7 +18,10 @@ import { ZeroHalfSeparator } from "./zero_half.ts";
 /** What a family may build on. */
 interface SeparatorContext {
   readonly program: Presolved;
-  /** Makes rounding and cover cuts of any aggregation of rows, so a family need only choose the rows. */
+  /**
+   * Makes rounding and cover cuts of any aggregation of rows, so a family need only choose the
+   * rows.
+   */
   readonly knapsackCuts: KnapsackCuts;
 }
 
@@ -32,7 +37,10 @@ const FAMILIES: ((context: SeparatorContext) => Separator)[] = [
 /** The default of `settings.cuts.maxPerRound`. */
 export const MOST_PER_ROUND: number = CUTS.maxPerRound;
 
-/** The separators of one relaxation. Their cuts are globally valid, even when they are found at a node. */
+/**
+ * The separators of one relaxation. Their cuts are globally valid, even when they are found at a
+ * node.
+ */
 export class IntegerCuts {
   private readonly knapsack: Knapsack;
   private readonly separators: Separator[];
@@ -59,7 +67,9 @@ export class IntegerCuts {
     return round;
   }
 
-  /** Adds the best new cuts to the LP, and the violated ones of the pool. Returns how many in all. */
+  /**
+   * Adds the best new cuts to the LP, and the violated ones of the pool. Returns how many in all.
+   */
   *separate(box: Region, maxCount?: number, maxLength?: number): Task<number> {
     const { pool, z } = this.relaxation;
     const round = yield* this.find(box, maxLength);

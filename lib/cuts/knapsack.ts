@@ -3,8 +3,8 @@
  * 2001), and turns a cut of that knapsack back into the LP's columns.
  *
  * The aggregation is an equation in the LP's variables: its n columns, and then the activities of
- * its rows. Each variable is measured from its nearest bound, which for a continuous column may be a
- * variable bound  x ≤ c + d·(an integer column). That gives
+ * its rows. Each variable is measured from its nearest bound, which for a continuous column may be
+ * a variable bound  x ≤ c + d·(an integer column). That gives
  *
  *     Σ coefficients[k]·y[k] = rhs,    0 ≤ y[k] ≤ ranges[k],    with some y integer.
  *
@@ -27,9 +27,14 @@ import type { Aggregation } from "./aggregation.ts";
 import type { Round } from "./separator.ts";
 import { type VariableBound, VariableBounds } from "./variable_bounds.ts";
 
-/** The knapsack last built. A round builds thousands, so most fields are preallocated arrays by entry. */
+/**
+ * The knapsack last built. A round builds thousands, so most fields are preallocated arrays by
+ * entry.
+ */
 export class Knapsack {
-  /** The number of entries. The continuous ones come first, and the integers from `firstInteger` on. */
+  /**
+   * The number of entries. The continuous ones come first, and the integers from `firstInteger` on.
+   */
   count = 0;
   firstInteger = 0;
   rhs = 0;
@@ -40,15 +45,18 @@ export class Knapsack {
   ranges: Float64Array = new Float64Array(0);
   /** Each y at the LP's point. */
   values: Float64Array = new Float64Array(0);
-  /** y = direction·(variable − origin − slope·integer), with the last term from a substituted variable bound. */
+  /**
+   * y = direction·(variable − origin − slope·integer), with the last term from a substituted
+   * variable bound.
+   */
   private variables = new Int32Array(0);
   private directions = new Float64Array(0);
   private origins = new Float64Array(0);
   private readonly substituted: (VariableBound | undefined)[] = [];
   readonly variableBounds: VariableBounds;
   /**
-   * By column and by row of the program (cuts have none): the step between the variable's values, or
-   * 0 if it is continuous. The activity of an all-integer row has the row's scale as its step.
+   * By column and by row of the program (cuts have none): the step between the variable's values,
+   * or 0 if it is continuous. The activity of an all-integer row has the row's scale as its step.
    */
   readonly steps: Float64Array;
   /** Scratch vectors by variable: the terms of the integer variables, and a cut in the columns. */
@@ -89,8 +97,8 @@ export class Knapsack {
   }
 
   /**
-   * Builds the knapsack of `sign` times an aggregation. Returns false if it can give no cut, because
-   * some variable has no finite bound or no integer is fractional.
+   * Builds the knapsack of `sign` times an aggregation. Returns false if it can give no cut,
+   * because some variable has no finite bound or no integer is fractional.
    */
   build(aggregation: Aggregation, sign: number): boolean {
     const { integerTerms, steps, round } = this;
@@ -145,7 +153,10 @@ export class Knapsack {
     this.values[k] = this.ranges[k] - this.values[k];
   }
 
-  /** Restates the cut  cutCoefficients'y ≤ limit  in the columns, and returns whether the round accepts it. */
+  /**
+   * Restates the cut  cutCoefficients'y ≤ limit  in the columns, and returns whether the round
+   * accepts it.
+   */
   offer(cutCoefficients: Float64Array, limit: number, kind: CutKind): boolean {
     const { cut, round } = this;
     const { n, values } = round.lp;
@@ -188,7 +199,10 @@ export class Knapsack {
     this.error += DISCARD_MARGIN * Math.abs(amount);
   }
 
-  /** Adds a continuous variable with the simple bounds `low` and `high`. Returns false if it has no bound of any kind. */
+  /**
+   * Adds a continuous variable with the simple bounds `low` and `high`. Returns false if it has no
+   * bound of any kind.
+   */
   private addContinuous(j: number, coefficient: number, low: number, high: number): boolean {
     const { n, values } = this.round.lp;
     const below = j < n ? this.variableBounds.tightest[2 * j] : undefined;
@@ -196,8 +210,9 @@ export class Knapsack {
     const down = values[j] - (below ? below.constant + below.slope * values[below.integer] : low);
     const up = (above ? above.constant + above.slope * values[above.integer] : high) - values[j];
     if (down === Infinity && up === Infinity) return false;
-    // The nearer bound is taken, and in a tie the one that makes the coefficient positive, since a cut
-    // drops such a term. A positive flow under an indicator takes that bound however loose it is.
+    // The nearer bound is taken, and in a tie the one that makes the coefficient positive, since a
+    // cut drops such a term. A positive flow under an indicator takes that bound however loose it
+    // is.
     const hasIndicator = above !== undefined && values[above.integer] <= 1 && down > FEASIBILITY;
     const usesUpper = coefficient < 0
       ? hasIndicator || up <= down + FEASIBILITY

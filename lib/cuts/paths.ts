@@ -21,7 +21,8 @@ export class PathSeparator implements Separator {
     const { aggregation, knapsackCuts } = this;
     const { lp, program, settings } = round;
     const { starts, ids, count } = lp.rows;
-    // A path starts from a row with a fractional column, or with one that a fractional column bounds.
+    // A path starts from a row with a fractional column, or with one that a fractional column
+    // bounds.
     const isFractional = new Uint8Array(lp.n);
     for (const j of round.fractional) isFractional[j] = 1;
     knapsackCuts.knapsack.variableBounds.tightest.forEach((bound, index) => {
@@ -29,8 +30,9 @@ export class PathSeparator implements Separator {
     });
     const isUsable = usableRows(round);
     for (let i = 0; i < count; i++) {
-      const isCut = i >= program.rows.length;
-      if (!isUsable[i] || (isCut && starts[i + 1] - starts[i] > 20)) continue;
+      const isLongCut = i >= program.rows.length &&
+        starts[i + 1] - starts[i] > settings.longCutLength;
+      if (!isUsable[i] || isLongCut) continue;
       if (!ids.subarray(starts[i], starts[i + 1]).some((j) => isFractional[j])) continue;
       aggregation.clear(lp);
       aggregation.addRow(lp, i, 1);
@@ -46,13 +48,12 @@ export class PathSeparator implements Separator {
    * was one. The column is drawn at random, so that each round tries other paths. Of its rows,
    * equations come first, and then short rows.
    */
-  private extend({ lp, program }: Round, isUsable: Uint8Array): boolean {
+  private extend({ lp, program, settings }: Round, isUsable: Uint8Array): boolean {
     const { aggregation } = this;
     const { sum } = aggregation;
     const { distances } = this.knapsackCuts.knapsack.variableBounds;
     const { n, rows, lower, upper } = lp;
     const { starts, ends, rowIds, coefficients } = lp.matrix;
-    const maxMultiplier = 1e4;
     let bestRow = -1;
     let bestMultiplier = 0;
     let bestDraw = 0;
@@ -68,7 +69,7 @@ export class PathSeparator implements Separator {
         if (!isUsable[i] || isInPath) continue;
         const multiplier = -sum.values[j] / coefficients[e];
         const size = Math.abs(multiplier);
-        if (size > maxMultiplier || size * maxMultiplier < 1) continue;
+        if (size > settings.maxDynamism || size * settings.maxDynamism < 1) continue;
         const cost = rows.starts[i + 1] - rows.starts[i] + (lower[n + i] === upper[n + i] ? 0 : n);
         if (cost >= bestCost) continue;
         bestRow = i;
@@ -82,7 +83,10 @@ export class PathSeparator implements Separator {
   }
 }
 
-/** By row: 1 if it is tight at the LP's point. Variable bounds are left out, since they take part by substitution. */
+/**
+ * By row: 1 if it is tight at the LP's point. Variable bounds are left out, since they take part by
+ * substitution.
+ */
 function usableRows({ lp, program }: Round): Uint8Array {
   const { domains } = program;
   const { n, values, lower, upper } = lp;

@@ -1,8 +1,8 @@
 /**
- * Separates an aggregation of rows by complemented mixed-integer rounding (Marchand and Wolsey, 2001).
- * `Knapsack` first restates it as  Σ a[k]·y[k] ≤ b + s,  with integers y ≥ 0, and a slack s ≥ 0 that
- * sums the continuous terms with negative coefficients. After division by some δ, with f = frac(b),
- * the cut is
+ * Separates an aggregation of rows by complemented mixed-integer rounding (Marchand and Wolsey,
+ * 2001). `Knapsack` first restates it as  Σ a[k]·y[k] ≤ b + s,  with integers y ≥ 0, and a slack s
+ * ≥ 0 that sums the continuous terms with negative coefficients. After division by some δ, with f =
+ * frac(b), the cut is
  *
  *     Σ (⌊a⌋ + max(0, frac(a) − f)/(1 − f))·y ≤ ⌊b⌋ + s/(1 − f)
  *
@@ -15,7 +15,9 @@ import type { Aggregation } from "./aggregation.ts";
 import { coverCut } from "./covers.ts";
 import type { Knapsack } from "./knapsack.ts";
 
-/** A divisor must leave the right-hand side below this, or too few digits of its fraction are left. */
+/**
+ * A divisor must leave the right-hand side below this, or too few digits of its fraction are left.
+ */
 const MAX_QUOTIENT = 1e6;
 
 /** Finds the cuts of one knapsack after another, and offers them to the knapsack's round. */
@@ -34,9 +36,9 @@ export class KnapsackCuts {
   constructor(readonly knapsack: Knapsack) {}
 
   /**
-   * Reads the aggregation's equation as an inequality in each direction, and offers the cuts of both.
-   * Returns whether any was accepted. Rounding cuts are labelled `kind`, and only the kind "rounding"
-   * also tries covers. `firstDivisor` is tried besides the usual ones.
+   * Reads the aggregation's equation as an inequality in each direction, and offers the cuts of
+   * both. Returns whether any was accepted. Rounding cuts are labelled `kind`, and only the kind
+   * "rounding" also tries covers. `firstDivisor` is tried besides the usual ones.
    */
   separate(aggregation: Aggregation, kind: CutKind, firstDivisor = 0): boolean {
     let isFound = false;
@@ -60,7 +62,8 @@ export class KnapsackCuts {
       this.slackSquares += coefficients[k] * coefficients[k];
     }
     interior.length = 0;
-    // No cut can gain more than the total size of the interior coefficients, and the slack counts against it.
+    // No cut can gain more than the total size of the interior coefficients, and the slack counts
+    // against it.
     let maxGain = 0;
     for (let k = firstInteger; k < count; k++) {
       if (values[k] > INTEGRALITY && values[k] < ranges[k] - INTEGRALITY) {
@@ -77,8 +80,8 @@ export class KnapsackCuts {
   }
 
   /**
-   * Tries the interior coefficients as divisors, then a half, a quarter and an eighth of the best, and
-   * then complementing each interior entry. Sets `bestDivisor` and returns its efficacy, or 0.
+   * Tries the interior coefficients as divisors, then a half, a quarter and an eighth of the best,
+   * and then complementing each interior entry. Sets `bestDivisor` and returns its efficacy, or 0.
    */
   private chooseRounding(firstDivisor: number): number {
     const { knapsack, interior, divisors } = this;
@@ -114,7 +117,10 @@ export class KnapsackCuts {
     return bestEfficacy;
   }
 
-  /** The efficacy of the rounding cut for a divisor, in the knapsack's variables, or 0 if the cut is unsafe. */
+  /**
+   * The efficacy of the rounding cut for a divisor, in the knapsack's variables, or 0 if the cut is
+   * unsafe.
+   */
   private efficacyWith(divisor: number): number {
     const { coefficients, values, firstInteger, count, rhs, error, settings } = this.knapsack;
     const quotient = (rhs + error) / divisor;

@@ -25,8 +25,6 @@ export interface Candidate extends Cut {
   readonly efficacy: number;
 }
 
-const WORK_PER_OFFER = 500;
-
 /** One round of separation, at the point of a relaxation's LP. */
 export class Round {
   readonly candidates: Candidate[] = [];
@@ -37,7 +35,10 @@ export class Round {
   readonly fractional: readonly number[];
   private readonly maxLength: number;
 
-  /** `box` bounds the columns everywhere in the tree. Cuts with more than `maxLength` entries are refused. */
+  /**
+   * `box` bounds the columns everywhere in the tree. Cuts with more than `maxLength` entries are
+   * refused.
+   */
   constructor(relaxation: Relaxation, readonly box: Region, maxLength?: number) {
     this.lp = relaxation.lp;
     this.program = relaxation.program;
@@ -53,14 +54,15 @@ export class Round {
   }
 
   /**
-   * Offers the cut  row'z ≤ limit,  and returns whether it became a candidate. Fixed columns and tiny
-   * coefficients are first replaced by the least values of their terms, which keeps the cut valid.
+   * Offers the cut  row'z ≤ limit,  and returns whether it became a candidate. Fixed columns and
+   * tiny coefficients are first replaced by the least values of their terms, which keeps the cut
+   * valid.
    */
   offer(row: SparseVector, limit: number, kind: CutKind): boolean {
     const { places, values, count } = row;
     const { lower, upper } = this.box;
-    const { maxDynamism, minEfficacy } = this.settings;
-    this.addWork(WORK_PER_OFFER + 30 * count);
+    const { maxDynamism, minEfficacy, workPerEntry } = this.settings;
+    this.addWork(workPerEntry * count);
     const largest = row.maxNorm();
     const kept: number[] = [];
     for (let k = 0; k < count; k++) {
@@ -81,13 +83,16 @@ export class Round {
     return true;
   }
 
-  /** Up to `maxCount` candidates, deep and short ones first, of which no two are nearly parallel. */
+  /**
+   * Up to `maxCount` candidates, deep and short ones first, of which no two are nearly parallel.
+   */
   select(maxCount: number): Candidate[] {
     const { longCutLength, maxParallelism } = this.settings;
     const score = ({ efficacy, ids }: Candidate): number =>
       efficacy / (1 + ids.length / longCutLength);
     const chosen: Candidate[] = [];
-    // By column, packed in pairs: the index of a chosen cut, and the column's entry in its unit normal.
+    // By column, packed in pairs: the index of a chosen cut, and the column's entry in its unit
+    // normal.
     const normals: (number[] | undefined)[] = new Array(this.lp.n);
     // By chosen cut: its cosine with the candidate at hand.
     const cosines = new SparseVector();

@@ -15,7 +15,10 @@ export interface VariableBound {
   readonly slope: number;
 }
 
-/** All variable bounds of a program. Lower bounds are indexed by 2·column, and upper ones by 2·column + 1. */
+/**
+ * All variable bounds of a program. Lower bounds are indexed by 2·column, and upper ones by
+ * 2·column + 1.
+ */
 export class VariableBounds {
   /** After `update`: the tightest bound at the point, if it is as tight as the simple bound. */
   readonly tightest: (VariableBound | undefined)[];
@@ -32,7 +35,10 @@ export class VariableBounds {
     this.collectFromProbing(program);
   }
 
-  /** Chooses the tightest bounds at the point z. Of those that tie, the one with the steepest slope wins. */
+  /**
+   * Chooses the tightest bounds at the point z. Of those that tie, the one with the steepest slope
+   * wins.
+   */
   update(z: Float64Array, { lower, upper }: Region): void {
     const { all, tightest, distances } = this;
     for (let j = 0; j < distances.length; j++) {
@@ -73,7 +79,10 @@ export class VariableBounds {
     }
   }
 
-  /** A literal is 2·binary + value. Its implications are packed triples of a column and its two bounds. */
+  /**
+   * A literal is 2·binary + value. Its implications are packed triples of a column and its two
+   * bounds.
+   */
   private collectFromProbing({ implications, domains, lower, upper }: Presolved): void {
     implications.bounds.forEach((triples = [], literal) => {
       for (let k = 0; k < triples.length; k += 3) {

@@ -52,7 +52,7 @@ export class ZeroHalfSeparator implements Separator {
         sum.members ^= pivot.members;
         sum.hasOddRhs = sum.hasOddRhs !== pivot.hasOddRhs;
         sum.slack += pivot.slack;
-        round.addWork(200);
+        round.addWork(rows.length);
       }
       if (sum.oddColumns || !sum.hasOddRhs || sum.slack >= 1) continue;
       aggregation.clear(lp);

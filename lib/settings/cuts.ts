@@ -11,9 +11,13 @@ export const CUTS = {
   minReturnEfficacy: 1e-2,
   /** If the cosine between two cuts is above this, only the better one is added. */
   maxParallelism: 0.9,
-  /** The largest ratio between the coefficients of one cut. Beyond it, pivots lose too many digits. */
+  /**
+   * The largest ratio between the coefficients of one cut. Beyond it, pivots lose too many digits.
+   */
   maxDynamism: 1e6,
-  /** A cut with this many entries is long: it slows every iteration, and counts half in the ranking. */
+  /**
+   * A cut with this many entries is long: it slows every iteration, and counts half in the ranking.
+   */
   longCutLength: 50,
   /** At the root, a cut may exceed `longCutLength` by this share of the number of columns. */
   maxDensity: 0.1,
@@ -29,11 +33,17 @@ export const CUTS = {
   maxPathLength: 6,
   /** Mixed-integer rounding tries this many divisors, and complements twice as many variables. */
   maxDivisors: 6,
-  /** A right-hand side nearer than this to an integer is not rounded, since its cut would be weak or unstable. */
+  /**
+   * A right-hand side nearer than this to an integer is not rounded, since its cut would be weak or
+   * unstable.
+   */
   minFraction: 0.01,
   /** In the tree, a cut may leave the LP once it has been slack at this many nodes in a row. */
   maxAge: 10,
-  /** Old cuts leave only when they are this share of the LP's rows, since that forces a refactorisation. */
+  /**
+   * Old cuts leave only when they are this share of the LP's rows, since that forces a
+   * refactorisation.
+   */
   purgeShare: 0.1,
   /** The pool keeps at most this many integer cuts that have left the LP. */
   maxInactive: 2000,

@@ -8,19 +8,21 @@ export const SIMPLEX = {
   markowitzColumns: 3,
   /** A solve with U scans all pivots once its results usually fill this share of them. */
   denseSolveShare: 0.05,
-  /** A tableau row is summed densely if the rows to add have this many entries for each column. */
-  denseRowEntries: 0.5,
   /** Pricing compares at most this many infeasible basic variables in one iteration. */
   pricingWindow: 600,
   /** The ratio test bisects its breakpoints until this many are left, and takes those in order. */
   maxBreakpoints: 40,
-  /** In a tie of the ratio test, the pivot of a discrete column counts as this share of its size. */
-  discretePivotShare: 0.01,
-  /** In a tie of the ratio test, short columns win, but none counts as having more entries than this. */
-  longColumnLength: 50,
+  /**
+   * In a tie of the ratio test, a column's length, and its being discrete, each divide its pivot by
+   * at most this.
+   */
+  maxPivotDiscount: 50,
   /** The costs are perturbed after this many degenerate iterations in a row. */
   maxDegenerateIterations: 50,
-  /** An attempt at an LP is taken to cycle after this many iterations, and a number for each variable. */
+  /**
+   * An attempt at an LP is taken to cycle after this many iterations, and a number for each
+   * variable.
+   */
   baseIterationLimit: 200,
   /** The iterations that each row and column adds to `baseIterationLimit`. */
   iterationLimitPerVariable: 20,

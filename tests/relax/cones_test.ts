@@ -14,8 +14,8 @@ function track(a: number[], b: number[]): Model {
     .minimize("sum(hypot(x - a, y - b)) + sum(hypot(diff(x), diff(y)))") as Model;
 }
 
-/** The least of Σ|t − level| + Σ|diff(t)|. Some optimum takes only the given levels. */
-function leastVariation(levels: number[]): number {
+/** The minimum of Σ|t − level| + Σ|diff(t)|. Some optimum takes only the given levels. */
+function minVariation(levels: number[]): number {
   const values = [...new Set(levels)];
   let costs = values.map(() => 0);
   for (const level of levels) {
@@ -34,7 +34,7 @@ Deno.test("a track of 2,000 points on one line is smoothed as a dynamic program 
     levels.map((t) => 7 - 0.8 * t),
   ).solve();
   assert.deepEqual([status, stats.lps], ["optimal", 0]);
-  assertClose(objective, leastVariation(levels), 1e-6);
+  assertClose(objective, minVariation(levels), 1e-6);
 });
 
 Deno.test("short sums of norms agree with outer approximation", async () => {

@@ -1,3 +1,4 @@
+/** Every family of cuts against enumeration: no cut may remove a feasible point. */
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { hasContinuous, type Problem } from "../../lib/problem/problem.ts";
@@ -45,8 +46,11 @@ function packingModel(seed: number): ModelJSON {
   };
 }
 
-/** Knapsacks and odd cycles with weights of both signs, and a flow that a general integer carries. */
-function wholeRowsModel(seed: number): ModelJSON {
+/**
+ * Knapsacks and odd cycles with coefficients of both signs, and a flow that a general integer
+ * carries.
+ */
+function integerRowsModel(seed: number): ModelJSON {
   const dice = new Dice(seed);
   const sum = (low: number, high: number) =>
     dice.list(6, (j) => `${dice.int(low, high)}*b[${j + 1}]`).join(" + ");
@@ -70,7 +74,9 @@ function wholeRowsModel(seed: number): ModelJSON {
   };
 }
 
-/** Two power stations over three hours. One that was off an hour ago can be only part of the way up. */
+/**
+ * Two power stations over three hours. One that was off an hour ago can be only part of the way up.
+ */
 function rampModel(seed: number): ModelJSON {
   const dice = new Dice(seed);
   const prices = dice.list(2, () => dice.list(3, () => dice.int(1, 9)));
@@ -95,7 +101,7 @@ Deno.test("every integer cut, from the root or a node, holds at every feasible c
       [seed, seed % 3 ? plantModel(seed, 4) : packingModel(seed)] as const
     ),
     ...seeds(20).map((seed) => [90 + seed, rampModel(90 + seed)] as const),
-    ...seeds(60).map((seed) => [110 + seed, wholeRowsModel(110 + seed)] as const),
+    ...seeds(60).map((seed) => [110 + seed, integerRowsModel(110 + seed)] as const),
   ];
   for (const [seed, json] of models) {
     const problem = problemOf(json);
@@ -144,14 +150,20 @@ Deno.test("every integer cut, from the root or a node, holds at every feasible c
   }
 });
 
-/** Piles up cuts of every kind, and checks that they leave each choice a bound that is its true objective. */
+/**
+ * Piles up cuts of every kind, and checks that they leave each choice a bound that is its true
+ * objective.
+ */
 function checkChoices(
   problem: Problem,
   best: [choice: number[], objective: number][],
   note: string,
 ) {
   const made = relaxationOf(problem);
-  if (!made) return void assert.equal(best.length, 0, note);
+  if (!made) {
+    assert.equal(best.length, 0, note);
+    return undefined;
+  }
   const { program, relaxation, stats } = made;
   const cuts = new IntegerCuts(relaxation);
   for (
@@ -188,7 +200,7 @@ Deno.test("no cut of a nonlinear term lifts a feasible choice above its objectiv
   assert.ok(kinds.has("tangent") && kinds.has("secant"));
 });
 
-Deno.test("nor does a perspective cut", async () => {
+Deno.test("no perspective cut lifts a feasible choice above its objective", async () => {
   let count = 0;
   for (const seed of seeds(25)) {
     const json = plantModel(seed, 3, true);
@@ -211,10 +223,11 @@ Deno.test("nor does a perspective cut", async () => {
 Deno.test("a norm of two-valued arguments is bounded by its envelope, and solved as enumeration solves it", async () => {
   for (const seed of seeds(24)) {
     const dice = new Dice(seed);
-    const [slopes, shifts, gains] = [[-4, 6], [-2, 2], [0, 5]].map(([low, high]) =>
-      dice.list(6, () => dice.int(low, high))
-    );
-    const [values, isMixed] = [seed % 2 ? [0, 1] : [-1, 2], seed % 3 === 0];
+    const slopes = dice.list(6, () => dice.int(-4, 6));
+    const shifts = dice.list(6, () => dice.int(-2, 2));
+    const gains = dice.list(6, () => dice.int(0, 5));
+    const values = seed % 2 ? [0, 1] : [-1, 2];
+    const isMixed = seed % 3 === 0;
     const rest = isMixed ? "n" : "1.5";
     const result = await Model.fromJSON({
       variables: [
@@ -226,9 +239,16 @@ Deno.test("a norm of two-valued arguments is bounded by its envelope, and solved
     }).solve();
     let best = Infinity;
     for (let code = 0; code < 256; code++) {
-      const [b, n] = [gains.map((_, k) => values[code >> k & 1]), code >> 6];
-      const norm = Math.hypot(...b.map((own, k) => slopes[k] * own + shifts[k]), isMixed ? n : 1.5);
-      best = Math.min(best, 3 * norm - b.reduce((sum, own, k) => sum + gains[k] * own, 1.1 * n));
+      const b = gains.map((_, k) => values[code >> k & 1]);
+      const n = code >> 6;
+      const norm = Math.hypot(
+        ...b.map((value, k) => slopes[k] * value + shifts[k]),
+        isMixed ? n : 1.5,
+      );
+      best = Math.min(
+        best,
+        3 * norm - b.reduce((sum, value, k) => sum + gains[k] * value, 1.1 * n),
+      );
     }
     assert.equal(result.status, "optimal");
     assertClose(result.objective, best, 1e-9, `seed ${seed}`);

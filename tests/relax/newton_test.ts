@@ -1,3 +1,4 @@
+/** The interior point method, against outer approximation, enumeration and closed forms. */
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { buildEpigraph } from "../../lib/presolve/epigraph/epigraph.ts";
@@ -37,10 +38,8 @@ Deno.test("the interior point method agrees with outer approximation on continuo
 Deno.test("facilities with quadratic costs are placed as enumeration places them, with no LP", async () => {
   for (const seed of seeds(4)) {
     const dice = new Dice(seed);
-    const [rent, rates] = [
-      dice.list(6, () => dice.real(5, 40)),
-      dice.list(20, () => dice.list(6, () => dice.real(1, 30))),
-    ];
+    const rent = dice.list(6, () => dice.real(5, 40));
+    const rates = dice.list(20, () => dice.list(6, () => dice.real(1, 30)));
     const m = model().binary("open", { size: 6 }).data({ rent });
     rates.forEach((q, j) =>
       m.continuous(`x${j}`, { size: 6, min: 0 }).data({ [`q${j}`]: q }).subjectTo(
@@ -69,7 +68,8 @@ Deno.test("a long chain of free variables is certified, though some of its gradi
       "x[end]^2 <= 100",
     ).solve();
   // The optimum solves a tridiagonal system, and is y'(y − x) there.
-  const [pivots, x] = [y.map((_, t): number => t % (n - 1) ? 3 : 2), y.slice()];
+  const pivots = y.map((_, t): number => t % (n - 1) ? 3 : 2);
+  const x = y.slice();
   for (let t = 1; t < n; t++) {
     pivots[t] -= 1 / pivots[t - 1];
     x[t] += x[t - 1] / pivots[t - 1];

@@ -1,6 +1,8 @@
 /** Builds a sparse matrix in compressed column form from entries that come in any order. */
 
-/** A sparse matrix by columns. Column j has the positions from `starts[j]` up to `starts[j + 1]`. */
+/**
+ * A sparse matrix by columns. Column j has the positions from `starts[j]` up to `starts[j + 1]`.
+ */
 export interface SparseColumns {
   readonly starts: Int32Array;
   /** By position: the row of the entry. */

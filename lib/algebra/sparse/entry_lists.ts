@@ -1,4 +1,6 @@
-/** Compressed storage for the columns or the rows of a triangular factor, which grows at its end. */
+/**
+ * Compressed storage for the columns or the rows of a triangular factor, which grows at its end.
+ */
 import { grown } from "../../base/lists.ts";
 
 /**
@@ -10,7 +12,9 @@ export class EntryLists {
   ids: Int32Array = new Int32Array(64);
   values: Float64Array = new Float64Array(64);
 
-  /** Makes room for so many lists and entries in all. It may replace the arrays with longer copies. */
+  /**
+   * Makes room for so many lists and entries in all. It may replace the arrays with longer copies.
+   */
   reserve(lists: number, entries: number): void {
     if (lists + 2 > this.starts.length) this.starts = grown(this.starts, 2 * lists + 2);
     if (entries <= this.ids.length) return;

@@ -7,8 +7,9 @@
  * and such a number is called a slot: slot s eliminates the row `rowOfSlot[s]` with the variable
  * `basic[s]`. Numbered by slot, L and U are triangular.
  *
- * Activities are pivoted on first, then column singletons, then row singletons. None of these causes
- * fill-in, and they are most of a typical basis. The nucleus that remains goes to `Markowitz`.
+ * Activities are pivoted on first, then column singletons, then row singletons. None of these
+ * causes fill-in, and they are most of a typical basis. The nucleus that remains goes to
+ * `Markowitz`.
  */
 import type { Settings } from "../../settings/settings.ts";
 import { EntryLists } from "./entry_lists.ts";
@@ -46,7 +47,8 @@ export class Factors {
 
   /**
    * Factors the variables whose status is 0, which means basic. If they are singular, the dependent
-   * columns are left out and activities take their place, so the caller must read `basic` afterwards.
+   * columns are left out and activities take their place, so the caller must read `basic`
+   * afterwards.
    */
   factor(statuses: Int8Array): void {
     const n = this.matrix.columnCount;
@@ -102,7 +104,10 @@ export class Factors {
     this.inversePivots[slot] = 1 / pivot;
   }
 
-  /** Makes column j inactive, and starts the next slot's column of U with its entries in the slots before `end`. */
+  /**
+   * Makes column j inactive, and starts the next slot's column of U with its entries in the slots
+   * before `end`.
+   */
   private copyToUpper(j: number, end: number): void {
     const { slotOfRow, upper } = this;
     const { starts, ends, rowIds, coefficients } = this.matrix;

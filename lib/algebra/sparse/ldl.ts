@@ -4,10 +4,10 @@
  *     [ P   J' ]
  *     [ J  −Q  ]      with P and Q diagonal and positive,
  *
- * by a sparse L·D·L' factorisation and iterative refinement. It is the Newton system of the interior
- * point method. Such a quasi-definite matrix can be factored in any order (Vanderbei, 1995), so the
- * order is chosen once, by minimum degree, and only the numbers change. The unknowns are called
- * nodes: first the n columns of J, then its rows.
+ * by a sparse L·D·L' factorisation and iterative refinement. It is the Newton system of the
+ * interior point method. Such a quasi-definite matrix can be factored in any order (Vanderbei,
+ * 1995), so the order is chosen once, by minimum degree, and only the numbers change. The unknowns
+ * are called nodes: first the n columns of J, then its rows.
  */
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { FINE_FEASIBILITY, ROW_ROUNDING } from "../../base/tolerances.ts";
@@ -18,7 +18,10 @@ const REGULARISATION = 1e-12;
 /** A solution gets at most this many steps of iterative refinement. */
 const MAX_REFINEMENTS = 2;
 
-/** A system with a fixed pattern. Set `diagonal` and J's coefficients, then call `factor` and `solve`. */
+/**
+ * A system with a fixed pattern. Set `diagonal` and J's coefficients, then call `factor` and
+ * `solve`.
+ */
 export class QuasiDefinite {
   /** By node: P, and then −Q. */
   readonly diagonal: Float64Array;
@@ -154,7 +157,9 @@ export class QuasiDefinite {
     }
   }
 
-  /** Solves with the factors, by forward and back substitution, and adds the solution to `result`. */
+  /**
+   * Solves with the factors, by forward and back substitution, and adds the solution to `result`.
+   */
   private addSolution(rhs: Float64Array, result: Float64Array): void {
     const { positionOf, starts, ids, values, pivots, permuted } = this;
     const size = positionOf.length;

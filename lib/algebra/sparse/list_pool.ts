@@ -57,7 +57,9 @@ export class ListPool {
     this.values[this.ends[list]++] = value;
   }
 
-  /** Removes an entry that must be in the list, and returns its value. The last entry fills the gap. */
+  /**
+   * Removes an entry that must be in the list, and returns its value. The last entry fills the gap.
+   */
   take(list: number, id: number): number {
     const { ids, values } = this;
     let e = this.starts[list];

@@ -4,12 +4,12 @@
  *     B⁻¹ = U⁻¹ · R[k] ⋯ R[1] · L⁻¹
  *
  * A slot is a position in the pivot order, and holds one basic variable (see `factors.ts`). A basis
- * change retires the leaving slot and gives the entering column a new last one, with a row eta R that
- * moves the retired row there. An added row gets a slot and an eta in the same way. Nothing is ever
- * erased: a retired slot has an inverse pivot of 0. So updates can be rolled back.
+ * change retires the leaving slot and gives the entering column a new last one, with a row eta R
+ * that moves the retired row there. An added row gets a slot and an eta in the same way. Nothing is
+ * ever erased: a retired slot has an inverse pivot of 0. So updates can be rolled back.
  *
- * The caller builds a right-hand side with `load`, and `ftran` or `btran` consumes it. A solve marks
- * its non-zeros in a bit set, and visits only those, in the order of the slots.
+ * The caller builds a right-hand side with `load`, and `ftran` or `btran` consumes it. A solve
+ * marks its non-zeros in a bit set, and visits only those, in the order of the slots.
  */
 import { grown } from "../../base/lists.ts";
 import { EntryLists } from "./entry_lists.ts";
@@ -23,7 +23,10 @@ export class Lu extends Factors {
   work = 0;
   /** The slots from this one on come from updates. */
   private factoredCount = 0;
-  /** The work that the updates have added to solves since the last factorisation, and what that took. */
+  /**
+   * The work that the updates have added to solves since the last factorisation, and what that
+   * took.
+   */
   private updateWork = 0;
   private factorWork = 0;
   /** L and U by row, as they were factored, for `btran`. */
@@ -36,11 +39,17 @@ export class Lu extends Factors {
   private firstUpdate = new Int32Array(0);
   private nextUpdate: Int32Array = new Int32Array(0);
   private slotOfUpdate: Int32Array = new Int32Array(0);
-  /** By update: its eta, the slot that it retired (-1 for an added row), and that slot's inverse pivot. */
+  /**
+   * By update: its eta, the slot that it retired (-1 for an added row), and that slot's inverse
+   * pivot.
+   */
   private readonly etas = new EntryLists();
   private retired = new Int32Array(0);
   private retiredPivots = new Float64Array(0);
-  /** The right-hand side by slot, and a bit for each entry that may be non-zero. A solve zeroes both. */
+  /**
+   * The right-hand side by slot, and a bit for each entry that may be non-zero. A solve zeroes
+   * both.
+   */
   private x = new Float64Array(0);
   private bits = new Int32Array(0);
 
@@ -81,7 +90,9 @@ export class Lu extends Factors {
     return this.updateWork > this.factorWork;
   }
 
-  /** Adds to the right-hand side: at `slotOfRow[i]` for `ftran`, at a variable's slot for `btran`. */
+  /**
+   * Adds to the right-hand side: at `slotOfRow[i]` for `ftran`, at a variable's slot for `btran`.
+   */
   load(slot: number, value: number): void {
     this.x[slot] += value;
     this.bits[slot >> 5] |= 1 << slot;
@@ -102,7 +113,10 @@ export class Lu extends Factors {
     result.updateAverage();
   }
 
-  /** Back substitution over all slots. It ignores the bit set, whose upkeep costs as much as the arithmetic. */
+  /**
+   * Back substitution over all slots. It ignores the bit set, whose upkeep costs as much as the
+   * arithmetic.
+   */
   private solveUpperDense(result: SparseVector, dropTolerance: number): void {
     const { x, inversePivots, firstColumn } = this;
     const { starts, ids, values } = this.upper;
@@ -166,7 +180,8 @@ export class Lu extends Factors {
 
   /**
    * Solves B'·result = x. The result is by row, without entries up to `dropTolerance`. With
-   * `isLeaving`, x is the unit vector of the leaving slot, and its row of U⁻¹ is kept for `exchange`.
+   * `isLeaving`, x is the unit vector of the leaving slot, and its row of U⁻¹ is kept for
+   * `exchange`.
    */
   btran(result: SparseVector, isLeaving = false, dropTolerance = DROP_TOLERANCE): void {
     this.solveUpperTransposed(isLeaving, dropTolerance);
@@ -200,7 +215,8 @@ export class Lu extends Factors {
 
   /**
    * Replaces a slot's variable, after `btran` for the leaving slot and `ftran` for the entering
-   * column. `pivot` is that column's solved entry in the slot. Returns the entering variable's slot.
+   * column. `pivot` is that column's solved entry in the slot. Returns the entering variable's
+   * slot.
    */
   exchange(slot: number, variable: number, pivot: number): number {
     const { etas, upper, firstUpdate, inversePivots, updateCount: k, slotCount: newSlot } = this;
@@ -228,7 +244,10 @@ export class Lu extends Factors {
     return this.slotCount++;
   }
 
-  /** Appends a row whose activity is basic, once its coefficients on basic columns are loaded. Returns its slot. */
+  /**
+   * Appends a row whose activity is basic, once its coefficients on basic columns are loaded.
+   * Returns its slot.
+   */
   addRow(row: number, variable: number): number {
     const { x, bits, etas, upper, updateCount: k, slotCount: newSlot } = this;
     this.solveUpperTransposed(true, DROP_TOLERANCE);
@@ -278,7 +297,10 @@ export class Lu extends Factors {
     }
   }
 
-  /** Multiplies x by each row eta in turn, which moves its entry from the retired slot to the new one. */
+  /**
+   * Multiplies x by each row eta in turn, which moves its entry from the retired slot to the new
+   * one.
+   */
   private applyEtas(): void {
     const { x, bits, retired, factoredCount, updateCount } = this;
     const { starts, ids, values } = this.etas;
@@ -294,7 +316,9 @@ export class Lu extends Factors {
     this.work += starts[updateCount] + 2 * updateCount;
   }
 
-  /** Writes the partly solved column as the next column of U, which counts only after `exchange`. */
+  /**
+   * Writes the partly solved column as the next column of U, which counts only after `exchange`.
+   */
   private keepSpike(): void {
     const { x, bits, upper, slotCount } = this;
     let at = upper.starts[slotCount];

@@ -16,7 +16,9 @@ const PIVOT_THRESHOLD = 0.1;
 /** An entry below this size, in a matrix whose rows are scaled to about 1, counts as zero. */
 export const DROP_TOLERANCE = 1e-14;
 
-/** The active submatrix of an elimination. Its arrays are kept from one factorisation to the next. */
+/**
+ * The active submatrix of an elimination. Its arrays are kept from one factorisation to the next.
+ */
 export class Markowitz {
   /** By column: its entries in the rows that have had no pivot yet. */
   readonly activeColumns: ListPool = new ListPool();
@@ -41,7 +43,10 @@ export class Markowitz {
   /** `columnsSearched` is how many of the shortest columns compete for each pivot. */
   constructor(private readonly columnsSearched: number) {}
 
-  /** Starts with no columns. `lengths` has the number of entries of each active row, and 0 for the others. */
+  /**
+   * Starts with no columns. `lengths` has the number of entries of each active row, and 0 for the
+   * others.
+   */
   begin(rowCount: number, lengths: Int32Array): void {
     if (rowCount >= this.next.length) {
       const capacity = 2 * rowCount + 1;
@@ -61,7 +66,10 @@ export class Markowitz {
     for (let i = 0; i < rowCount; i++) if (lengths[i] > 0) this.rowPatterns.open(i, lengths[i] + 4);
   }
 
-  /** Adds column j of the matrix as column k, without the rows that have had a pivot (`slotOfRow` ≥ 0). */
+  /**
+   * Adds column j of the matrix as column k, without the rows that have had a pivot (`slotOfRow` ≥
+   * 0).
+   */
   addColumn(k: number, matrix: Matrix, j: number, slotOfRow: Int32Array): void {
     const { starts, ends, rowIds, coefficients } = matrix;
     this.activeColumns.open(k, ends[j] - starts[j] + 2);
@@ -101,7 +109,10 @@ export class Markowitz {
     return searched > 0;
   }
 
-  /** Eliminates the chosen pivot and returns its value. Its active column is left holding its column of L. */
+  /**
+   * Eliminates the chosen pivot and returns its value. Its active column is left holding its column
+   * of L.
+   */
   eliminate(): number {
     const { activeColumns: columns, rowPatterns, pivotRow, pivotColumn, multipliers, seen } = this;
     this.unlink(pivotColumn);

@@ -1,4 +1,6 @@
-/** The constraint matrix of an LP, held both by row and by column, as the simplex method needs it. */
+/**
+ * The constraint matrix of an LP, held both by row and by column, as the simplex method needs it.
+ */
 import { grown } from "../../base/lists.ts";
 import { RowStore } from "./row_store.ts";
 

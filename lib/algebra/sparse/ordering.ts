@@ -15,7 +15,9 @@ export interface Jacobian {
   readonly coefficients: Float64Array;
 }
 
-/** A symbolic factorisation. The columns of the Jacobian are the first nodes, and its rows follow. */
+/**
+ * A symbolic factorisation. The columns of the Jacobian are the first nodes, and its rows follow.
+ */
 export interface Elimination {
   /** The nodes, in the order in which they are eliminated. */
   readonly order: number[];
@@ -27,7 +29,7 @@ export interface Elimination {
  * A node is dense if its degree is above this many times the square root of the number of nodes.
  * Dense nodes go last, as one full block, since updating their lists would take quadratic time.
  */
-const DENSE_DEGREE = 2;
+const DENSE_DEGREE = 3;
 
 /** Returns nothing if a numeric factorisation in this order would take more work than `budget`. */
 export function* minimumDegree(
@@ -47,7 +49,7 @@ export function* minimumDegree(
     byDegree[degree].push(node);
   };
   for (let node = 0; node < size; node++) {
-    isDense[node] = Number(patterns.lengthOf(node) > DENSE_DEGREE * Math.sqrt(size) + 20);
+    isDense[node] = Number(patterns.lengthOf(node) > DENSE_DEGREE * Math.sqrt(size));
     if (isDense[node]) denseNodes.push(node);
     else enqueue(node);
   }

@@ -89,7 +89,10 @@ export class RowStore {
     return total;
   }
 
-  /** Drops each row from `first` on that `keeps` refuses. It is told the index that the row would move to. */
+  /**
+   * Drops each row from `first` on that `keeps` refuses. It is told the index that the row would
+   * move to.
+   */
   keepOnly(first: number, keeps: (row: number, newIndex: number) => boolean): void {
     const { starts } = this;
     let to = first;

@@ -6,7 +6,9 @@
  */
 export const CANCELLED_ENTRY = 1e-290;
 
-/** Reading an entry takes constant time, and a scan or a reset takes time with the non-zeros alone. */
+/**
+ * Reading an entry takes constant time, and a scan or a reset takes time with the non-zeros alone.
+ */
 export class SparseVector {
   /** By index. It is 0 at every index that is not listed. */
   values: Float64Array = new Float64Array(0);

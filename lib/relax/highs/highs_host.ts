@@ -1,6 +1,6 @@
 /**
- * Drives one persistent model of HiGHS (Huangfu and Hall, 2018), which solves the master problems of
- * outer approximation. Requests and replies are plain data, so that the host can live in the
+ * Drives one persistent model of HiGHS (Huangfu and Hall, 2018), which solves the master problems
+ * of outer approximation. Requests and replies are plain data, so that the host can live in the
  * caller's thread or in a worker. Its bounds are HiGHS's own, and are not certified.
  */
 import { FEASIBILITY, FINE_FEASIBILITY, MIXED_GAP } from "../../base/tolerances.ts";
@@ -58,7 +58,10 @@ export interface MilpProgress {
 const KEPT_SOLUTIONS = 6;
 /** HiGHS drops coefficients below a threshold, and this is the least that it can be set to. */
 const MIN_COEFFICIENT = 1e-12;
-/** Feasibility tolerances for a MILP, from HiGHS's default down to the finest at which it stays reliable. */
+/**
+ * Feasibility tolerances for a MILP, from HiGHS's default down to the finest at which it stays
+ * reliable.
+ */
 const MIP_TOLERANCE = { usual: 1e-6, middle: 1e-7, fine: 1e-8 };
 
 /** A HiGHS model, which keeps its rows and its LP basis from one request to the next. */

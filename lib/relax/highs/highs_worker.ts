@@ -1,4 +1,6 @@
-/** The worker thread for long HiGHS solves, which would block timers and aborts in the main thread. */
+/**
+ * The worker thread for long HiGHS solves, which would block timers and aborts in the main thread.
+ */
 import { loadHighs } from "../../runtime/highs.ts";
 import { WorkerModule } from "../../runtime/workers.ts";
 import { HighsHost, type MilpProgress, type MilpReply, type MilpRequest } from "./highs_host.ts";
@@ -6,11 +8,17 @@ import { HighsHost, type MilpProgress, type MilpReply, type MilpRequest } from "
 /** A message to the worker. */
 export interface WorkerRequest {
   readonly request: MilpRequest;
-  /** A flag in shared memory, since a busy worker reads no messages. It is 1 when the solve should end. */
+  /**
+   * A flag in shared memory, since a busy worker reads no messages. It is 1 when the solve should
+   * end.
+   */
   readonly stop: Int32Array;
 }
 
-/** A message from the worker. Each request is answered by any amount of progress, and then one reply. */
+/**
+ * A message from the worker. Each request is answered by any amount of progress, and then one
+ * reply.
+ */
 export interface WorkerMessage {
   readonly progress?: MilpProgress;
   readonly reply?: MilpReply;

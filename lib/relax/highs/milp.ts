@@ -1,6 +1,7 @@
 /**
- * A growing LP or MILP that HiGHS solves without holding up the event loop. HiGHS blocks its thread,
- * so a small model is first tried here for a moment, and any other goes to a worker and stays there.
+ * A growing LP or MILP that HiGHS solves without holding up the event loop. HiGHS blocks its
+ * thread, so a small model is first tried here for a moment, and any other goes to a worker and
+ * stays there.
  */
 import { RowStore } from "../../algebra/sparse/row_store.ts";
 import { type Task, wait } from "../../base/task.ts";
@@ -25,7 +26,10 @@ type MilpOptions = Pick<
 
 /** A solve that needs more than this many seconds starts again in a worker. */
 const SECONDS_IN_THREAD = 0.08;
-/** A model with more entries and columns than this starts in a worker, since HiGHS reads its clock too seldom in it. */
+/**
+ * A model with more entries and columns than this starts in a worker, since HiGHS reads its clock
+ * too seldom in it.
+ */
 const ENTRIES_IN_THREAD = 4000;
 
 /** The model, with fixed columns and costs. Each solve sends HiGHS only the rows that it lacks. */
@@ -58,13 +62,17 @@ export class Milp {
     this.sentRows = Math.min(this.sentRows, count);
   }
 
-  /** Solves within the bounds in `options`. `onProgress` hears of incumbents and dual bounds on the way. */
+  /**
+   * Solves within the bounds in `options`. `onProgress` hears of incumbents and dual bounds on the
+   * way.
+   */
   *solve(
     options: MilpOptions,
     onProgress: (progress: MilpProgress) => void = () => {},
   ): Task<MilpReply> {
     const isLarge = this.rows.starts[this.rows.count] + this.cost.length > ENTRIES_IN_THREAD;
-    // With an integer of vast range HiGHS may overrun its time limit, and only a worker can be ended.
+    // With an integer of vast range HiGHS may overrun its time limit, and only a worker can be
+    // ended.
     const mayHang = options.integers?.some((isInteger, j) =>
       isInteger && !(options.upper[j] - options.lower[j] < LARGEST_VALUE)
     );

@@ -6,11 +6,19 @@
 import { type Affine, largestCoefficient } from "../../expr/graph/affine.ts";
 import type { Epigraph } from "../../presolve/epigraph/epigraph.ts";
 
-/** The largest ratio between a row's coefficients. An integer that is off by 1e-6 moves other columns by this many times that. */
+/**
+ * The largest ratio between a row's coefficients. An integer that is off by 1e-6 moves other
+ * columns by this many times that.
+ */
 const MAX_ROW_RATIO = 1e4;
-/** The largest ratio between costs, at which the smallest is still well above the dual tolerance. */
+/**
+ * The largest ratio between costs, at which the smallest is still well above the dual tolerance.
+ */
 const MAX_COST_RATIO = 1e6;
-/** The largest finite bound or right-hand side. Beyond it, a row's tolerance is below the rounding of its sum. */
+/**
+ * The largest finite bound or right-hand side. Beyond it, a row's tolerance is below the rounding
+ * of its sum.
+ */
 export const LARGEST_VALUE = 1e7;
 /** The narrowest range of a variable. A narrower one is mostly tolerance. */
 const MIN_RANGE = 1e-2;
@@ -28,8 +36,9 @@ function dynamicRange(coefficients: Iterable<number>): number {
 }
 
 /**
- * Why HiGHS cannot be trusted with the master problem of a program, in words for the user, or nothing
- * if it can. The arguments of nonlinear terms are judged as rows are, since cuts are made of them.
+ * Why HiGHS cannot be trusted with the master problem of a program, in words for the user, or
+ * nothing if it can. The arguments of nonlinear terms are judged as rows are, since cuts are made
+ * of them.
  */
 export function numericalHazard(
   { cost, rows, atoms, lower, upper, variables }: Epigraph,

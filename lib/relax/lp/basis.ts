@@ -5,9 +5,9 @@
  *
  * Variable j < n is a column. Variable n + i is the activity of row i, and its reduced cost is the
  * row's multiplier. A nonbasic variable sits at the bound that the sign of its reduced cost asks
- * for, so the basis is always dual feasible. If that bound is infinite or far off, the variable sits
- * at an artificial bound, which is moved outwards in growing steps for as long as it binds. That
- * takes the place of a first phase (Koberstein, 2005), and keeps huge values out of the sums.
+ * for, so the basis is always dual feasible. If that bound is infinite or far off, the variable
+ * sits at an artificial bound, which is moved outwards in growing steps for as long as it binds.
+ * That takes the place of a first phase (Koberstein, 2005), and keeps huge values out of the sums.
  */
 import { Lu } from "../../algebra/sparse/lu.ts";
 import { Matrix } from "../../algebra/sparse/matrix.ts";
@@ -46,7 +46,9 @@ export class Basis {
   /** The number of columns. */
   readonly n: number;
   readonly matrix: Matrix;
-  /** The rows of `matrix`. They are scaled, and so are the bounds and values of their activities. */
+  /**
+   * The rows of `matrix`. They are scaled, and so are the bounds and values of their activities.
+   */
   readonly rows: RowStore;
   readonly lu: Lu;
   lower: Float64Array;
@@ -59,13 +61,18 @@ export class Basis {
   slotOf: Int32Array;
   /** The factor on the variable's feasibility tolerance. It is below 1 in and around big-M rows. */
   toleranceScales: Float64Array;
-  /** For a basic variable: its dual steepest edge weight, about the squared length of its row of B⁻¹. */
+  /**
+   * For a basic variable: its dual steepest edge weight, about the squared length of its row of
+   * B⁻¹.
+   */
   edgeWeights: Float64Array;
   /** What perturbation has added to the variable's cost. */
   protected costShifts: Float64Array;
   /** The length of the next move of the variable's artificial bound. */
   private artificialSteps: Float64Array;
-  /** By column: 1 if it should stay nonbasic in a tie, as a discrete column should. It may be empty. */
+  /**
+   * By column: 1 if it should stay nonbasic in a tie, as a discrete column should. It may be empty.
+   */
   reluctant: Uint8Array = new Uint8Array(0);
   /** Whether any of `costShifts` is not 0. */
   protected isPerturbed = false;
@@ -155,8 +162,8 @@ export class Basis {
   }
 
   /**
-   * Drops each row from `first` on that `keeps` refuses. It is told the index that the row would move
-   * to. The basis stays whole only if the activities of the dropped rows are basic.
+   * Drops each row from `first` on that `keeps` refuses. It is told the index that the row would
+   * move to. The basis stays whole only if the activities of the dropped rows are basic.
    */
   dropRows(first: number, keeps: (row: number, newIndex: number) => boolean): void {
     const { n, lower, upper, values, statuses, toleranceScales, edgeWeights } = this;
@@ -176,7 +183,10 @@ export class Basis {
     this.isStale = true;
   }
 
-  /** Factors the basis, repairing it if it is singular, and computes the reduced costs. `computeValues` must follow. */
+  /**
+   * Factors the basis, repairing it if it is singular, and computes the reduced costs.
+   * `computeValues` must follow.
+   */
   refactor(): void {
     const { lu, statuses, slotOf, n } = this;
     lu.factor(statuses);
@@ -211,8 +221,8 @@ export class Basis {
 
   /**
    * Puts each nonbasic variable at the bound that its reduced cost asks for, and solves for the
-   * basic ones. A reduced cost of the wrong sign within `dualTolerance` is set to 0. The basic values
-   * are updated for the moves, or with `fromScratch` computed anew.
+   * basic ones. A reduced cost of the wrong sign within `dualTolerance` is set to 0. The basic
+   * values are updated for the moves, or with `fromScratch` computed anew.
    */
   computeValues(dualTolerance: number, fromScratch: boolean): void {
     const { lower, upper, values, reduced, statuses, size } = this;
@@ -263,7 +273,10 @@ export class Basis {
     }
   }
 
-  /** Moves the basic variables to make up for the moves of nonbasic ones that `loadColumn` was given. */
+  /**
+   * Moves the basic variables to make up for the moves of nonbasic ones that `loadColumn` was
+   * given.
+   */
   protected updateBasicValues(): void {
     const { lu, change, values } = this;
     lu.ftran(change, false, 0);
@@ -281,8 +294,8 @@ export class Basis {
   }
 
   /**
-   * Moves a variable's artificial bound outwards, and the variable with it. `updateBasicValues` must
-   * follow. Returns false, with nothing moved, once the steps have passed `LAST_STEP`.
+   * Moves a variable's artificial bound outwards, and the variable with it. `updateBasicValues`
+   * must follow. Returns false, with nothing moved, once the steps have passed `LAST_STEP`.
    */
   protected relaxArtificialBound(j: number): boolean {
     if (this.artificialSteps[j] > LAST_STEP) return false;
@@ -301,13 +314,19 @@ export class Basis {
     return total;
   }
 
-  /** One step from a variable's value towards the bound that `status` names. A large value takes a step in proportion. */
+  /**
+   * One step from a variable's value towards the bound that `status` names. A large value takes a
+   * step in proportion.
+   */
   private nextArtificialBound(j: number, status: number): number {
     const step = Math.max(this.artificialSteps[j], Math.abs(this.values[j]) / FIRST_STEP);
     return clamp(this.values[j] - status * step, this.lower[j], this.upper[j]);
   }
 
-  /** Sets the status of a nonbasic variable that is free or whose wanted bound is far off, and returns its new value. */
+  /**
+   * Sets the status of a nonbasic variable that is free or whose wanted bound is far off, and
+   * returns its new value.
+   */
   private placeWithoutBound(j: number, status: number, dualTolerance: number): number {
     const { lower, upper, statuses } = this;
     const value = clamp(this.values[j], lower[j], upper[j]);

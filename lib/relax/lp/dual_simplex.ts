@@ -3,9 +3,9 @@
  * change and rows come and go. `Basis` holds the LP and the basic solution.
  *
  * Each iteration takes a basic variable that violates a bound, forms its tableau row e'B⁻¹[A −I],
- * and exchanges it for the nonbasic variable whose reduced cost reaches 0 first. The objective never
- * falls. The iterations are not trusted: `bound` and "infeasible" come from `LpCertificate`, which
- * checks the multipliers against the LP's own data.
+ * and exchanges it for the nonbasic variable whose reduced cost reaches 0 first. The objective
+ * never falls. The iterations are not trusted: `bound` and "infeasible" come from `LpCertificate`,
+ * which checks the multipliers against the LP's own data.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
@@ -26,8 +26,8 @@ import { RatioTest } from "./ratio_test.ts";
 import { computeTableauRow } from "./tableau_row.ts";
 
 /**
- * "cutoff" means that the dual bound has reached the cutoff, and "stopped" that the caller's limit on
- * iterations was reached first. "failed" means numerical trouble, and leaves no bound.
+ * "cutoff" means that the dual bound has reached the cutoff, and "stopped" that the caller's limit
+ * on iterations was reached first. "failed" means numerical trouble, and leaves no bound.
  */
 export type LpStatus = "optimal" | "cutoff" | "infeasible" | "stopped" | "failed";
 
@@ -41,7 +41,9 @@ interface Attempt {
   readonly maxLoss: number;
 }
 
-/** A solve makes these attempts in turn, until one succeeds. The last starts from the slack basis. */
+/**
+ * A solve makes these attempts in turn, until one succeeds. The last starts from the slack basis.
+ */
 const ATTEMPTS: readonly Attempt[] = [
   { dualTolerance: 1e-9, perturbation: 1e-7, maxLoss: 1e-10 },
   { dualTolerance: 1e-11, perturbation: 1e-9, maxLoss: 1e-10 },
@@ -51,9 +53,15 @@ const ATTEMPTS: readonly Attempt[] = [
 ];
 /** A pivot below this size is taken only from new factors, when there is no other. */
 const SAFE_PIVOT = 1e-7;
-/** The row and the column both give the pivot. If they differ by this share, the factors have decayed. */
+/**
+ * The row and the column both give the pivot. If they differ by this share, the factors have
+ * decayed.
+ */
 const PIVOT_MISMATCH = 1e-7;
-/** A violation up to this size that no pivot can remove is accepted. The checker judges the point later. */
+/**
+ * A violation up to this size that no pivot can remove is accepted. The checker judges the point
+ * later.
+ */
 const MAX_ACCEPTED_VIOLATION = 1e-7;
 
 /** An LP and its solver. All objective values are in the units of `cost`. */
@@ -67,7 +75,9 @@ export class DualSimplex extends Basis {
   tolerance: number = FEASIBILITY;
   /** Iterations so far, over all solves. */
   pivots = 0;
-  /** The last row of B⁻¹ computed, by row. After "infeasible", it is the Farkas ray up to its sign. */
+  /**
+   * The last row of B⁻¹ computed, by row. After "infeasible", it is the Farkas ray up to its sign.
+   */
   readonly inverseRow: SparseVector = new SparseVector();
   /** The leaving variable's tableau row by variable, and the entering column B⁻¹·a by slot. */
   private readonly tableauRow = new SparseVector();
@@ -80,7 +90,10 @@ export class DualSimplex extends Basis {
   private leaving = -1;
   /** How far that variable was above its upper bound, or (negative) below its lower one. */
   private excess = 0;
-  /** Iterations in a row that have hardly raised the objective. Refactoring does not reset the count. */
+  /**
+   * Iterations in a row that have hardly raised the objective. Refactoring does not reset the
+   * count.
+   */
   private degenerateIterations = 0;
 
   /** The costs should be scaled to be near 1. The bounds are copied. */
@@ -96,7 +109,8 @@ export class DualSimplex extends Basis {
       const toleranceScale = row.fineness ?? 1;
       this.addRow(row.ids, row.coefficients, row.ids.length, row.lower, row.upper, toleranceScale);
       if (toleranceScale >= 1) continue;
-      // A column with a big-M coefficient needs a tolerance as much finer as that coefficient is larger.
+      // A column with a big-M coefficient needs a tolerance as much finer as that coefficient is
+      // larger.
       const { starts, ids, coefficients, count } = this.rows;
       for (let e = starts[count - 1]; e < starts[count]; e++) {
         const scale = 2 * toleranceScale / Math.abs(coefficients[e]);
@@ -132,8 +146,9 @@ export class DualSimplex extends Basis {
   }
 
   /**
-   * A few iterations for strong branching, between `Snapshot.take` and `restore`. Returns an estimate
-   * of the objective. `bound` is -Infinity unless the LP is infeasible or the estimate reaches the cutoff.
+   * A few iterations for strong branching, between `Snapshot.take` and `restore`. Returns an
+   * estimate of the objective. `bound` is -Infinity unless the LP is infeasible or the estimate
+   * reaches the cutoff.
    */
   probe(cutoff: number, maxIterations: number): number {
     const limit = this.pivots + maxIterations;
@@ -147,7 +162,9 @@ export class DualSimplex extends Basis {
     return this.level;
   }
 
-  /** Moves outwards each artificial bound that holds the objective up. Returns whether any moved. */
+  /**
+   * Moves outwards each artificial bound that holds the objective up. Returns whether any moved.
+   */
   strideOn(): boolean {
     let moved = false;
     for (let j = 0; j < this.size; j++) {
@@ -183,7 +200,9 @@ export class DualSimplex extends Basis {
     this.begin();
   }
 
-  /** Iterates until a result is certified. `callerLimit` is the value of `pivots` at which to stop. */
+  /**
+   * Iterates until a result is certified. `callerLimit` is the value of `pivots` at which to stop.
+   */
   private *runAttempt(cutoff: number, callerLimit: number): Task<LpStatus> {
     const { baseIterationLimit, iterationLimitPerVariable } = this.settings.simplex;
     const ownLimit = this.pivots + baseIterationLimit + iterationLimitPerVariable * this.size;
@@ -203,7 +222,8 @@ export class DualSimplex extends Basis {
         const isAccurate = this.certify(status === "optimal");
         if (this.bound >= cutoff) return "cutoff";
         if (status !== "cutoff") return isAccurate ? status : "failed";
-        // The objective has reached the cutoff but its certified bound has not, so go on to the optimum.
+        // The objective has reached the cutoff but its certified bound has not, so go on to the
+        // optimum.
         stopAt = Infinity;
         this.begin();
       }
@@ -216,8 +236,9 @@ export class DualSimplex extends Basis {
   }
 
   /**
-   * Iterates until `pivots` reaches `limit`, and returns an uncertified status, or nothing when it is
-   * time to pause. A probe refactors only if it must, since `Snapshot.restore` would have to again.
+   * Iterates until `pivots` reaches `limit`, and returns an uncertified status, or nothing when it
+   * is time to pause. A probe refactors only if it must, since `Snapshot.restore` would have to
+   * again.
    */
   private iterate(cutoff: number, limit: number, isProbe: boolean): LpStatus | undefined {
     const { lu } = this;
@@ -240,7 +261,10 @@ export class DualSimplex extends Basis {
     return undefined;
   }
 
-  /** Forms the tableau row of a slot, and returns the variable to enter, or -1 if there is no usable pivot. */
+  /**
+   * Forms the tableau row of a slot, and returns the variable to enter, or -1 if there is no usable
+   * pivot.
+   */
   private chooseEntering(slot: number): number {
     const { ratioTest, tableauRow } = this;
     const { dualTolerance } = this.attempt;
@@ -257,7 +281,10 @@ export class DualSimplex extends Basis {
     return ratioTest.choose(tableauRow, this.excess, dualTolerance, ROW_ROUNDING);
   }
 
-  /** Changes the basis. Returns false, with nothing changed, if the row and the column disagree about the pivot. */
+  /**
+   * Changes the basis. Returns false, with nothing changed, if the row and the column disagree
+   * about the pivot.
+   */
   private exchange(slot: number, entering: number): boolean {
     const { lu, column, tableauRow, pricer, values, reduced, statuses, leaving } = this;
     this.loadColumn(entering, 1);
@@ -265,7 +292,8 @@ export class DualSimplex extends Basis {
     const pivot = column.values[slot];
     const mismatch = Math.abs(pivot - tableauRow.values[entering]) / Math.abs(pivot);
     if (!(mismatch <= (lu.updateCount ? PIVOT_MISMATCH : Math.sqrt(PIVOT_MISMATCH)))) return false;
-    // Exact weights take a second solve. If columns are denser than rows, a warm start ends too soon to repay that.
+    // Exact weights take a second solve. If columns are denser than rows, a warm start ends too
+    // soon to repay that.
     this.edgeWeights[entering] = pricer.mayEstimate && column.averageCount > tableauRow.averageCount
       ? pricer.estimateWeights(this.inverseRow, column, pivot)
       : pricer.updateWeights(this.inverseRow, column, pivot);
@@ -316,7 +344,10 @@ export class DualSimplex extends Basis {
     pricer.moveBasicValues(change, 1);
   }
 
-  /** Shifts the costs whose reduced costs are near 0 at random, to break the ties that cause stalling. */
+  /**
+   * Shifts the costs whose reduced costs are near 0 at random, to break the ties that cause
+   * stalling.
+   */
   private perturb(): void {
     const { statuses, reduced, costShifts, cost, size } = this;
     const { perturbation } = this.attempt;
@@ -332,7 +363,10 @@ export class DualSimplex extends Basis {
     this.degenerateIterations = 0;
   }
 
-  /** Sets `bound`, from the true costs. Returns false if, at an optimum, it is too far below the objective. */
+  /**
+   * Sets `bound`, from the true costs. Returns false if, at an optimum, it is too far below the
+   * objective.
+   */
   private certify(isOptimal: boolean): boolean {
     const { certificate, attempt, isPerturbed: wasPerturbed } = this;
     const wantedLoss = ATTEMPTS[0].maxLoss;

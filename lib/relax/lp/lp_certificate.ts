@@ -1,18 +1,21 @@
 /**
  * Turns a simplex basis into a certified dual bound, or into a Farkas proof of infeasibility.
  *
- * `Certificate` makes a valid bound from any row multipliers, by charging each column's reduced cost
- * over the column's range (Neumaier and Shcherbina, 2004). This file only chooses the multipliers.
- * After many updates they leave the basic columns small reduced costs, which cost the whole bound if
- * such a column is unbounded. Iterative refinement with the basis's factors removes them.
+ * `Certificate` makes a valid bound from any row multipliers, by charging each column's reduced
+ * cost over the column's range (Neumaier and Shcherbina, 2004). This file only chooses the
+ * multipliers. After many updates they leave the basic columns small reduced costs, which cost the
+ * whole bound if such a column is unbounded. Iterative refinement with the basis's factors removes
+ * them.
  */
 import { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
+import { SIZE_FLOOR } from "../../base/tolerances.ts";
 import { Certificate } from "../../proof/certificate.ts";
 import { BASIC, type Basis } from "./basis.ts";
 
-/** An objective near 0 counts as this large, in costs of size 1, when a loss is judged. */
-const LEAST_SIZE = 0.01;
-/** If the objective's terms are more than this many times its value, the bound is summed in doubled precision. */
+/**
+ * If the objective's terms are more than this many times its value, the bound is summed in doubled
+ * precision.
+ */
 const MAX_CANCELLATION = 1e5;
 /**
  * One entry for each round of refinement, after which multipliers below this share of the largest
@@ -24,7 +27,10 @@ const NEGLIGIBLE_SHARES = [1e-15, 1e-13, 0, 1e-28];
 export class LpCertificate extends Certificate {
   /** The objective value of the basic solution, at the last `dualBound`. */
   objective = 0;
-  /** The share by which the last bound fell short of `objective`, apart from its margin for rounding. */
+  /**
+   * The share by which the last bound fell short of `objective`, apart from its margin for
+   * rounding.
+   */
   loss = 0;
   /** By row. */
   private multipliers = new Float64Array(0);
@@ -100,13 +106,13 @@ export class LpCertificate extends Certificate {
     this.addRows();
     const bound = this.minimum(values, lower, upper);
     const size = Math.min(this.magnitude, MAX_CANCELLATION * Math.abs(objective));
-    this.loss = (objective - bound - this.margin) / (size + LEAST_SIZE);
+    this.loss = (objective - bound - this.margin) / (size + SIZE_FLOOR);
     return bound;
   }
 
   /**
-   * Corrects the multipliers so that each basic column but `except` gets a reduced cost of 0. Returns
-   * false, with nothing changed, if all have that already or the rounds are used up.
+   * Corrects the multipliers so that each basic column but `except` gets a reduced cost of 0.
+   * Returns false, with nothing changed, if all have that already or the rounds are used up.
    */
   private refine(round: number, except = -1): boolean {
     if (round === NEGLIGIBLE_SHARES.length) return false;
@@ -123,7 +129,8 @@ export class LpCertificate extends Certificate {
     for (let k = 0; k < correction.count; k++) {
       const i = correction.places[k];
       if (statuses[n + i] === BASIC) continue;
-      // A multiplier of the wrong sign was left out of the reduced costs, so it is corrected from 0.
+      // A multiplier of the wrong sign was left out of the reduced costs, so it is corrected from
+      // 0.
       const wasUsed = Number.isFinite(multipliers[i] > 0 ? rows.lower[i] : rows.upper[i]);
       multipliers[i] = (wasUsed ? multipliers[i] : 0) + correction.values[i];
     }

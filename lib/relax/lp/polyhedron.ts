@@ -17,8 +17,8 @@ import { DualSimplex } from "./dual_simplex.ts";
 const MAX_UNIT = 1e11;
 
 /**
- * The minimiser for some rows in `size` variables. Its bound is certified, and leaves out the form's
- * constant. It gives a vertex only if that is seen to satisfy the unscaled rows.
+ * The minimiser for some rows in `size` variables. Its bound is certified, and leaves out the
+ * form's constant. It gives a vertex only if that is seen to satisfy the unscaled rows.
  */
 export const polyhedronOf: PolyhedronOf = (rows, size) => (form, box) =>
   minimise(form, rows, box, size);

@@ -14,13 +14,19 @@ const MIN_WEIGHT = 1e-4;
 
 /** The list of infeasible basic variables, and the updates of `Basis.edgeWeights`. */
 export class Pricer {
-  /** Violations up to this size are ignored whatever the tolerance, since no pivot could remove them. */
+  /**
+   * Violations up to this size are ignored whatever the tolerance, since no pivot could remove
+   * them.
+   */
   acceptedViolation = 0;
   /** Whether `estimateWeights` will do, as it does in a short solve from a warm start. */
   mayEstimate = false;
   /** The primal feasibility tolerance. */
   private tolerance: number = FEASIBILITY;
-  /** By slot: the squared violation, 0 if the slot is listed but now feasible, or -1 if it is not listed. */
+  /**
+   * By slot: the squared violation, 0 if the slot is listed but now feasible, or -1 if it is not
+   * listed.
+   */
   private violations = new Float64Array(0);
   /** The first `count` are the listed slots. */
   private listed = new Int32Array(0);
@@ -60,7 +66,10 @@ export class Pricer {
     } else if (this.violations[slot] > 0) this.violations[slot] = 0;
   }
 
-  /** Takes `step` times a column, solved and by slot, from the basic values, and updates their violations. */
+  /**
+   * Takes `step` times a column, solved and by slot, from the basic values, and updates their
+   * violations.
+   */
   moveBasicValues(column: SparseVector, step: number): void {
     const { violations } = this;
     const { values, lower, upper } = this.basis;

@@ -1,25 +1,34 @@
 /**
  * The dual ratio test, with bound flipping and Harris's two passes (Koberstein, 2005).
  *
- * As the leaving variable's reduced cost grows by t, a nonbasic one falls as d − t·α, where α is its
- * entry in the tableau row. The dual objective rises with a slope equal to the violation, and each
- * breakpoint d/α that is passed flips a boxed variable, which lowers that slope by α·range. Of the
- * breakpoints that nearly tie where the slope runs out, the one with the largest α for its column's
- * length enters.
+ * As the leaving variable's reduced cost grows by t, a nonbasic one falls as d − t·α, where α is
+ * its entry in the tableau row. The dual objective rises with a slope equal to the violation, and
+ * each breakpoint d/α that is passed flips a boxed variable, which lowers that slope by α·range. Of
+ * the breakpoints that nearly tie where the slope runs out, the one with the largest α for its
+ * column's length enters.
  */
 import type { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { type Basis, FREE } from "./basis.ts";
 
-/** If the best pivot of the last group of ties is below this share of the previous group's, that one enters instead. */
+/**
+ * If the best pivot of the last group of ties is below this share of the previous group's, that one
+ * enters instead.
+ */
 const WEAK_PIVOT = 1e-3;
 
 /** Chooses the entering variable of the dual simplex method, and the variables to flip. */
 export class RatioTest {
-  /** The nonbasic variables that have a breakpoint. After `choose`, the first `flipCount` go to their other bound. */
+  /**
+   * The nonbasic variables that have a breakpoint. After `choose`, the first `flipCount` go to
+   * their other bound.
+   */
   candidates: Int32Array = new Int32Array(0);
   flipCount = 0;
-  /** By candidate: α and d, both signed for the direction in which it can move, so that neither is negative. */
+  /**
+   * By candidate: α and d, both signed for the direction in which it can move, so that neither is
+   * negative.
+   */
   private rates = new Float64Array(0);
   private slacks = new Float64Array(0);
   /** The candidates from this one on have been ruled out. */
@@ -47,7 +56,8 @@ export class RatioTest {
       // Most tests end within two groups, before bisection would pay.
       if (round === 2) this.bisect();
       const start = this.flipCount;
-      // Harris's first pass finds the longest step within the tolerance, and the second picks a pivot.
+      // Harris's first pass finds the longest step within the tolerance, and the second picks a
+      // pivot.
       let maxStep = Infinity;
       for (let k = start; k < this.count; k++) {
         if (slacks[k] + tolerance < maxStep * rates[k]) {
@@ -71,18 +81,21 @@ export class RatioTest {
     return -1;
   }
 
-  /** The best candidate from `start` up to `end`. A large pivot is safe, and a short column disturbs few other rows. */
+  /**
+   * The best candidate from `start` up to `end`. A large pivot is safe, and a short column disturbs
+   * few other rows.
+   */
   private breakTie(start: number, end: number): number {
     const { candidates, rates } = this;
     const { n, reluctant } = this.basis;
     const { starts, ends } = this.basis.matrix;
-    const { longColumnLength, discretePivotShare } = this.basis.settings.simplex;
+    const { maxPivotDiscount } = this.basis.settings.simplex;
     let best = start;
     let bestMerit = 0;
     for (let k = start; k < end; k++) {
       const j = candidates[k];
-      let merit = j < n ? rates[k] / Math.min(ends[j] - starts[j], longColumnLength) : rates[k];
-      if (j < reluctant.length && reluctant[j]) merit *= discretePivotShare;
+      let merit = j < n ? rates[k] / Math.min(ends[j] - starts[j], maxPivotDiscount) : rates[k];
+      if (j < reluctant.length && reluctant[j]) merit /= maxPivotDiscount;
       if (merit <= bestMerit) continue;
       best = k;
       bestMerit = merit;
@@ -132,7 +145,10 @@ export class RatioTest {
     this.count = count;
   }
 
-  /** Moves the unflipped candidates with a ratio up to `maxStep` to the front. Returns where they end. */
+  /**
+   * Moves the unflipped candidates with a ratio up to `maxStep` to the front. Returns where they
+   * end.
+   */
   private partition(maxStep: number): number {
     const { candidates, rates, slacks } = this;
     let end = this.flipCount;
@@ -151,7 +167,10 @@ export class RatioTest {
     return end;
   }
 
-  /** How much flipping these candidates would lower the slope. One that is not at a true bound cannot flip. */
+  /**
+   * How much flipping these candidates would lower the slope. One that is not at a true bound
+   * cannot flip.
+   */
   private slopeDrop(start: number, end: number): number {
     const { candidates, rates } = this;
     const { lower, upper, values } = this.basis;
@@ -165,7 +184,10 @@ export class RatioTest {
     return drop;
   }
 
-  /** Flips or rules out all but a few breakpoints around the last one, by a weighted selection in linear time. */
+  /**
+   * Flips or rules out all but a few breakpoints around the last one, by a weighted selection in
+   * linear time.
+   */
   private bisect(): void {
     const { maxBreakpoints } = this.basis.settings.simplex;
     while (this.count - this.flipCount > maxBreakpoints) {

@@ -4,9 +4,9 @@
  * slope along d is negative, the program is unbounded. If it only tends to 0 from below, as that of
  * exp(−x) does, the minimum is not attained.
  *
- * An atom is a constraint  height ≥ curve(arguments). Its curve's `tails` give the slopes far to the
- * left and right of each argument, so all slopes far away are piecewise linear in d, and LPs over
- * the unit box find the directions. Each direction is checked before it is used.
+ * An atom is a constraint  height ≥ curve(arguments). Its curve's `tails` give the slopes far to
+ * the left and right of each argument, so all slopes far away are piecewise linear in d, and LPs
+ * over the unit box find the directions. Each direction is checked before it is used.
  */
 import { grown } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
@@ -43,7 +43,10 @@ export interface Escape {
 interface Condition {
   /** Linear forms in the direction, each of which must be at most 0. */
   readonly slopes: Affine[];
-  /** If these are all negative, going far enough satisfies the constraint from anywhere. An equation has none. */
+  /**
+   * If these are all negative, going far enough satisfies the constraint from anywhere. An equation
+   * has none.
+   */
   readonly departures: Affine[];
   readonly atom?: Atom;
 }
@@ -56,14 +59,18 @@ interface Cone {
 
 /** A slope counts as negative if it is below 0 by this share of the size of its terms. */
 const MIN_DESCENT = 1e-7;
-/** A constraint is left behind only at this share of its largest coefficient. Less may be an LP's tolerance. */
+/**
+ * A constraint is left behind only at this share of its largest coefficient. Less may be an LP's
+ * tolerance.
+ */
 const MIN_DEPARTURE = 1e-5;
 /** Constraints are dropped for at most this many rounds, each of which solves a few LPs. */
 const MAX_ROUNDS = 8;
 
 /**
  * Looks for an improving recession direction. A constraint that some recession direction leaves
- * ever further behind, at no cost, can be dropped, which may open more directions in the next round.
+ * ever further behind, at no cost, can be dropped, which may open more directions in the next
+ * round.
  */
 export function* findEscape(epigraph: Epigraph): Task<Escape | undefined> {
   const { cost, atoms, settings } = epigraph;
@@ -110,7 +117,8 @@ export function* findEscape(epigraph: Epigraph): Task<Escape | undefined> {
 
 /**
  * The recession directions within the unit box, as a program with the same costs. A homogeneous
- * atom is its own recession function and stays, which is exact where the slopes of its tails are not.
+ * atom is its own recession function and stays, which is exact where the slopes of its tails are
+ * not.
  */
 export function recessionCone(epigraph: Epigraph): Program {
   const { conditions, size } = coneOf(epigraph);
@@ -201,7 +209,8 @@ function recessionInterval([low, high]: Interval): Interval {
 
 /**
  * Forms that are negative where an argument runs out along a tail of finite slope. A curve with two
- * such tails, as log(1 + exp(u)) has, takes its flat one if `side` is 1, and its other one if it is -1.
+ * such tails, as log(1 + exp(u)) has, takes its flat one if `side` is 1, and its other one if it is
+ * -1.
  */
 function tailFormsOf({ args, curve }: Atom, side: number): Affine[] {
   return args.flatMap((arg, k) => {
@@ -212,7 +221,10 @@ function tailFormsOf({ args, curve }: Atom, side: number): Affine[] {
   });
 }
 
-/** The tail forms of an atom whose curve falls without bound though its slope tends to 0, as −log does. */
+/**
+ * The tail forms of an atom whose curve falls without bound though its slope tends to 0, as −log
+ * does.
+ */
 function unboundedTailsOf(atom?: Atom): Affine[] {
   return atom?.curve.drift === "endless" ? tailFormsOf(atom, 1) : [];
 }
@@ -232,7 +244,9 @@ function falls(form: Affine, d: Float64Array): boolean {
   return valueOf(form, d) < -MIN_DESCENT * magnitudeOf(form, d);
 }
 
-/** Whether there are any forms, and all fall fast enough along d for their constraint to be dropped. */
+/**
+ * Whether there are any forms, and all fall fast enough along d for their constraint to be dropped.
+ */
 function allDepart(forms: Affine[], d: Float64Array): boolean {
   return forms.length > 0 &&
     forms.every((form) =>
@@ -240,7 +254,10 @@ function allDepart(forms: Affine[], d: Float64Array): boolean {
     );
 }
 
-/** The direction in the unit box that lowers `objective` most while no slope is positive, if it passes a check. */
+/**
+ * The direction in the unit box that lowers `objective` most while no slope is positive, if it
+ * passes a check.
+ */
 function* steepestDirection(
   objective: Affine,
   slopes: Affine[],

@@ -1,9 +1,18 @@
-/** Saves the state of the simplex method and goes back to it, as strong branching does around each trial. */
+/**
+ * Saves the state of the simplex method and goes back to it, as strong branching does around each
+ * trial.
+ */
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import type { Basis } from "./basis.ts";
 
-/** The arrays by variable that iterations change. */
-type BasicSolution = Pick<Basis, "values" | "reduced" | "edgeWeights" | "statuses" | "slotOf">;
+/** The arrays of `Basis`, all by variable, that iterations change. */
+interface BasicSolution {
+  readonly values: Float64Array;
+  readonly reduced: Float64Array;
+  readonly edgeWeights: Float64Array;
+  readonly statuses: Int8Array;
+  readonly slotOf: Int32Array;
+}
 
 /**
  * A copy of a basic solution. No row may be added or dropped between `take` and `restore`. The
@@ -33,7 +42,8 @@ export class Snapshot {
     copy(this.saved, basis);
     basis.removePerturbation();
     if (basis.factorisations === this.factorisations) return basis.lu.rollBack(this.slotCount);
-    // The saved basis's factors are gone. New ones number the slots anew, so the copy is taken again.
+    // The saved basis's factors are gone. New ones number the slots anew, so the copy is taken
+    // again.
     basis.refactor();
     basis.computeValues(FEASIBILITY, true);
     this.take();

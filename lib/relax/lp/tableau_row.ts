@@ -25,13 +25,18 @@ export function computeTableauRow(
     values[n + i] = -inverseRow.values[i];
   }
   result.count = count;
-  if (entries > basis.settings.simplex.denseRowEntries * n) addDensely(basis, inverseRow, result);
+  // With more entries than columns, one pass over the columns costs less than a test for each
+  // entry.
+  if (entries > n) addDensely(basis, inverseRow, result);
   else addSparsely(basis, inverseRow, result);
   result.updateAverage();
   return entries + 4 * result.count + 50;
 }
 
-/** Adds the rows without any test, and then finds the nonbasic non-zeros in one pass over all columns. */
+/**
+ * Adds the rows without any test, and then finds the nonbasic non-zeros in one pass over all
+ * columns.
+ */
 function addDensely(basis: Basis, inverseRow: SparseVector, result: SparseVector): void {
   const { n, statuses } = basis;
   const { starts, ids, coefficients } = basis.rows;

@@ -3,8 +3,8 @@
  * no curvature along its ray and no gradient at its apex, where sums of norms have their optima, so
  * Newton steps on the function itself overshoot and diverge.
  *
- * An atom  height ≥ ‖arguments‖  is one cone. A vector v of a cone has a head v₀ and a tail v₁, e is
- * (1, 0), and ∘ is the Jordan product  u∘v = (u'v, u₀·v₁ + v₀·u₁).
+ * An atom  height ≥ ‖arguments‖  is one cone. A vector v of a cone has a head v₀ and a tail v₁, e
+ * is (1, 0), and ∘ is the Jordan product  u∘v = (u'v, u₀·v₁ + v₀·u₁).
  *
  * Each cone has a slack s, which tends to (height, arguments), and a multiplier y. Both stay inside
  * K = {v : v₀ ≥ ‖v₁‖}. Steps follow s∘y = μ·e in the scaling W of Nesterov and Todd (1997), for
@@ -12,8 +12,8 @@
  *
  *     Δs'·W⁻²·Δs = (ρ/η)²·(g'Δs₁ − Δs₀)² + ‖M·Δs₁/η‖²,   g = 2w₀·w₁/ρ²,   M = I − 2w₁·w₁'/(ρ² + ρ).
  *
- * So a cone takes the same rows of the Jacobian as any other atom: one constraint, with gradient g, and
- * a Hessian row for each argument.
+ * So a cone takes the same rows of the Jacobian as any other atom: one constraint, with gradient g,
+ * and a Hessian row for each argument.
  */
 import { scale } from "../../expr/graph/affine.ts";
 import type { Atom } from "../../problem/program.ts";
@@ -34,18 +34,27 @@ export interface ConeRows {
   readonly firstHessianRow: number;
 }
 
-/** The reciprocals of the longest steps that keep every s, and every y, in K. They are 0 for no limit. */
+/**
+ * The reciprocals of the longest steps that keep every s, and every y, in K. They are 0 for no
+ * limit.
+ */
 export interface ApproachRates {
   readonly primal: number;
   readonly dual: number;
 }
 
-/** The state of all cones. Its many fields are preallocated vectors, each with the entries of all cones end to end. */
+/**
+ * The state of all cones. Its many fields are preallocated vectors, each with the entries of all
+ * cones end to end.
+ */
 export class Cones {
   readonly count: number;
   /** By cone: the index of its head in each vector. Its tail follows, up to the next head. */
   private readonly heads: Int32Array;
-  /** By index: the height or the argument, in units of the atom, and its value at the point last evaluated. */
+  /**
+   * By index: the height or the argument, in units of the atom, and its value at the point last
+   * evaluated.
+   */
   private readonly sums: FlatSums;
   private sumValues: Float64Array;
   /** By term of `sums`: its offset within each of its cone's rows. */
@@ -119,8 +128,8 @@ export class Cones {
   }
 
   /**
-   * Writes each cone's constraint as the plane −y'(height, arguments)/y₀ ≤ 0, with the multiplier y₀.
-   * The plane lies under the norm since y is in K. Returns false if a value is not finite.
+   * Writes each cone's constraint as the plane −y'(height, arguments)/y₀ ≤ 0, with the multiplier
+   * y₀. The plane lies under the norm since y is in K. Returns false if a value is not finite.
    */
   evaluate(z: Float64Array, multipliers: Float64Array): boolean {
     const { heads, y, scratchA: gradient } = this;
@@ -162,7 +171,10 @@ export class Cones {
     return total;
   }
 
-  /** Computes the scaling, and writes the rows of W⁻² over the planes of `evaluate`. `diagonal` is by row of the Jacobian. */
+  /**
+   * Computes the scaling, and writes the rows of W⁻² over the planes of `evaluate`. `diagonal` is
+   * by row of the Jacobian.
+   */
   writeScaling(diagonal: Float64Array): void {
     const { heads, s, y, w, offsets, scratchA: gradient, sums } = this;
     const { starts, coefficients, firstConstraint } = this.rows;
@@ -194,7 +206,10 @@ export class Cones {
     }
   }
 
-  /** Aims the next step at the product `target`, less the second-order term of the last (Mehrotra, 1992). */
+  /**
+   * Aims the next step at the product `target`, less the second-order term of the last (Mehrotra,
+   * 1992).
+   */
   aimAt(target: number): void {
     const { heads, aim, scratchA: lambda, scratchB: scaledS, scratchC: scaledY } = this;
     for (let c = 0; c < this.count; c++) {
@@ -241,7 +256,10 @@ export class Cones {
     }
   }
 
-  /** Sets the steps of s and y from a solution of the Newton system, given by column and by row of the Jacobian. */
+  /**
+   * Sets the steps of s and y from a solution of the Newton system, given by column and by row of
+   * the Jacobian.
+   */
   readStep(columns: Float64Array, rows: Float64Array): ApproachRates {
     const { heads, s, y, w, sStep, yStep, sumValues } = this;
     const { starts, ids, coefficients } = this.sums;
@@ -325,7 +343,9 @@ function hyperbolicNorm(v: Float64Array, head: number, end: number): number {
   return Math.sqrt(Math.max(v[head] - tail, Number.EPSILON * v[head]) * (v[head] + tail));
 }
 
-/** 1/t for the largest t with v + t·step in K. It is read off after the rotation that takes v to e. */
+/**
+ * 1/t for the largest t with v + t·step in K. It is read off after the rotation that takes v to e.
+ */
 function approachRate(v: Float64Array, step: Float64Array, head: number, end: number): number {
   const size = hyperbolicNorm(v, head, end);
   const axial = (v[head] * step[head] - tailDot(v, step, head, end)) / size;

@@ -1,14 +1,17 @@
 /**
  * Certified dual bounds at an iterate of the interior point method. Each nonlinear constraint is
  * replaced by its tangent, which only relaxes it. The Lagrangian is then linear, and `Certificate`
- * minimises it over the columns' bounds, so the iterate need be neither feasible nor optimal. Bounds
- * are in the units of the program's `cost`.
+ * minimises it over the columns' bounds, so the iterate need be neither feasible nor optimal.
+ * Bounds are in the units of the program's `cost`.
  */
 import { CONVERGED } from "../../base/tolerances.ts";
 import { type Certificate, FLAT_HORIZON } from "../../proof/certificate.ts";
 import type { PrimalDual } from "./primal_dual.ts";
 
-/** The bound from the iterate's own multipliers. It must follow `evaluate` and precede `factor`, which overwrites some tangents. */
+/**
+ * The bound from the iterate's own multipliers. It must follow `evaluate` and precede `factor`,
+ * which overwrites some tangents.
+ */
 export function lagrangianBound(iterate: PrimalDual, certificate: Certificate): number {
   const { smooth, z, multipliers } = iterate;
   const { starts, ids, coefficients, values } = smooth;
@@ -38,13 +41,15 @@ export function lagrangianBound(iterate: PrimalDual, certificate: Certificate): 
 }
 
 /**
- * Improves on `lagrangianBound`, once the iterate has been factored. The multipliers leave each column
- * a small reduced cost, which ruins the bound if the column's range is wide. Solves with the Newton
- * system correct the multipliers, and the points of tangency, until those reduced costs are gone.
+ * Improves on `lagrangianBound`, once the iterate has been factored. The multipliers leave each
+ * column a small reduced cost, which ruins the bound if the column's range is wide. Solves with the
+ * Newton system correct the multipliers, and the points of tangency, until those reduced costs are
+ * gone.
  *
  * The energy E of a correction is its squared length in the metric of that system. The correction
  * costs the bound at most E + √(E·gap), and its product with the constraints' values. `gap` is the
- * estimated duality gap, and `size` the size of the objective. Returns -Infinity if no correction is valid.
+ * estimated duality gap, and `size` the size of the objective. Returns -Infinity if no correction
+ * is valid.
  */
 export function refinedBound(
   iterate: PrimalDual,
@@ -95,7 +100,8 @@ export function refinedBound(
       if (i >= equationCount) energy -= system.diagonal[n + i] * total * total;
       residualCost += Math.abs(total * values[i]);
     }
-    // A tangent follows the Hessian only for a short way, and a cone's multiplier must stay inside it.
+    // A tangent follows the Hessian only for a short way, and a cone's multiplier must stay inside
+    // it.
     if (!(decrement <= CONVERGED * size)) break;
     if (!(smooth.cones.readStep(correction, correction.subarray(n)).dual < 1)) break;
     certificate.value = value - residualCost - energy - Math.sqrt(energy * gap);

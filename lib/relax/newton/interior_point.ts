@@ -46,7 +46,9 @@ export interface NewtonOptions {
   readonly widestGap?: number;
   /** The work that one factorisation may take, in place of `maxFactorWork`. */
   readonly factorBudget?: number;
-  /** Is shown some feasible iterates, so that a run that fails or is cut short still leaves a point. */
+  /**
+   * Is shown some feasible iterates, so that a run that fails or is cut short still leaves a point.
+   */
   readonly onPoint?: (z: Float64Array) => void;
 }
 
@@ -89,7 +91,8 @@ function* converge(
     const size = Math.abs(objective) + SIZE_FLOOR;
     const estimatedGap = iterate.estimatedGap();
     let dualValue = lagrangianBound(iterate, certificate);
-    // Near the optimum, a bound that lags far behind the estimate is worth refining, which takes the factors.
+    // Near the optimum, a bound that lags far behind the estimate is worth refining, which takes
+    // the factors.
     const isRefined = estimatedGap < settings.roughGap * size &&
       objective - dualValue > 2 * estimatedGap + DISCRETE_GAP * size;
     if (isRefined) {
@@ -101,7 +104,8 @@ function* converge(
 
     const gap = (Math.abs(objective - dualValue) + smooth.linearisationError()) / size;
     const violation = smooth.violation(z);
-    // Each point shown costs the caller a check, so only the iterations 0, 1, 2, 4, 8, … show theirs.
+    // Each point shown costs the caller a check, so only the iterations 0, 1, 2, 4, 8, … show
+    // theirs.
     if ((iteration & (iteration - 1)) === 0 && violation < FEASIBILITY) options.onPoint?.(z);
     const isRough = gap < settings.roughGap && violation < settings.roughGap &&
       gap * size * costUnit < settings.roughCutoffShare * (cutoff - bound);
@@ -116,7 +120,6 @@ function* converge(
       bestGap = gap;
       // No solve asks for a smaller gap than a discrete model's.
       if (gap < DISCRETE_GAP) break;
-      if (gap < settings.acceptableGap) limit = Math.min(limit, iteration + 5);
     }
 
     if (!isRefined) yield* iterate.factor();

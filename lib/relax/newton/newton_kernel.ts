@@ -1,7 +1,8 @@
 /**
  * Solves the continuous relaxation of a small smooth convex problem by sequential quadratic
- * programming (Wilson, 1963), with a line search on an exact penalty function (Han, 1977). Each step
- * solves a dense QP, made of the Hessian of the Lagrangian and the tangents of the constraints.
+ * programming (Wilson, 1963), with a line search on an exact penalty function (Han, 1977). Each
+ * step solves a dense QP, made of the Hessian of the Lagrangian and the tangents of the
+ * constraints.
  *
  * The dual bound comes from a tangent plane of the Lagrangian, so it is valid before the steps have
  * converged, and a node can be pruned or branched on early.
@@ -21,7 +22,10 @@ import { SqpBound } from "./sqp_bound.ts";
 import { SqpPoint } from "./sqp_point.ts";
 import { SqpSubproblem } from "./sqp_subproblem.ts";
 
-/** The relaxation of a tree's nodes. Each solve starts from the point and the multipliers of the last, or of a restored one. */
+/**
+ * The relaxation of a tree's nodes. Each solve starts from the point and the multipliers of the
+ * last, or of a restored one.
+ */
 export class NewtonKernel implements Kernel {
   readonly x: Float64Array;
   readonly reducedCosts: Float64Array;
@@ -43,7 +47,9 @@ export class NewtonKernel implements Kernel {
     this.curvatures = new Float64Array(this.x.length);
   }
 
-  /** Sets `bound`, and may stop once it reaches the cutoff. Returns false if x cannot be trusted. */
+  /**
+   * Sets `bound`, and may stop once it reaches the cutoff. Returns false if x cannot be trusted.
+   */
   *solve(box: Region, cutoff: number): Task<boolean> {
     const { point, subproblem, prover } = this;
     const { tableau } = subproblem;
@@ -63,7 +69,8 @@ export class NewtonKernel implements Kernel {
       const predicted = tableau.objective;
       if (!this.searchLine(box)) return false;
       this.bound = prover.dualBound(box);
-      // At a flat minimum, as of x^4, the tangent may never give a bound, but the objective's known floor may do.
+      // At a flat minimum, as of x^4, the tangent may never give a bound, but the objective's known
+      // floor may do.
       if (this.bound === -Infinity) {
         this.bound = this.problem.floor ?? -Infinity;
         this.reducedCosts.fill(0);
@@ -112,14 +119,18 @@ export class NewtonKernel implements Kernel {
     return this.point.values[0] + 2 * this.penalty();
   }
 
-  /** Moves x towards the subproblem's solution, halving the step until the merit accepts it. Returns whether it did. */
+  /**
+   * Moves x towards the subproblem's solution, halving the step until the merit accepts it. Returns
+   * whether it did.
+   */
   private searchLine({ lower, upper }: Region): boolean {
     const { x, point } = this;
     const { start, solution, tableau } = this.subproblem;
     const { maxHalvings } = this.problem.settings.newton;
     const before = this.merit();
     // A good step along a nonlinear constraint leaves it a little, and may raise the merit (the
-    // Maratos effect). So the merit may rise by a few times the change that the subproblem predicts.
+    // Maratos effect). So the merit may rise by a few times the change that the subproblem
+    // predicts.
     const predictedChange = Math.abs(before - tableau.objective);
     const allowedRise = this.problem.nonlinear.length ? 3 * predictedChange : 0;
     for (let halvings = 0, length = 1; halvings < maxHalvings; halvings++, length /= 2) {
@@ -135,8 +146,8 @@ export class NewtonKernel implements Kernel {
   }
 
   /**
-   * Whether to stop. A fractional point that will not be pruned needs only a rough bound, and any other
-   * must be feasible and converged. `predicted` is the subproblem's optimal value.
+   * Whether to stop. A fractional point that will not be pruned needs only a rough bound, and any
+   * other must be feasible and converged. `predicted` is the subproblem's optimal value.
    */
   private isCloseEnough(predicted: number, cutoff: number): boolean {
     const { x, point } = this;

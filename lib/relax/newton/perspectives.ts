@@ -1,7 +1,8 @@
 /**
- * The perspective reformulation (Günlük and Linderoth, 2010), which tightens a continuous relaxation.
- * Take an atom  h ≥ f(u)  that a binary indicator switches off, to the argument u₀ and a height of at
- * least h₀. With λ for the share that is switched on, the convex hull of the two states is
+ * The perspective reformulation (Günlük and Linderoth, 2010), which tightens a continuous
+ * relaxation. Take an atom  h ≥ f(u)  that a binary indicator switches off, to the argument u₀ and
+ * a height of at least h₀. With λ for the share that is switched on, the convex hull of the two
+ * states is
  *
  *     h ≥ (1 − λ)·h₀ + λ·f(u₀ + (u − u₀)/λ)
  */
@@ -11,7 +12,10 @@ import { clamp } from "../../problem/domain.ts";
 import type { Atom, Curve, Program } from "../../problem/program.ts";
 import type { Presolved } from "../../presolve/program/presolve.ts";
 
-/** Replaces each smooth atom whose argument an indicator fixes by its perspective, in the arguments (u − u₀, λ). */
+/**
+ * Replaces each smooth atom whose argument an indicator fixes by its perspective, in the arguments
+ * (u − u₀, λ).
+ */
 export function withPerspectives(program: Presolved): Program {
   const atoms = program.atoms.map((atom, a): Atom => {
     const indicator = program.implications.indicators[a]?.find(({ over }) => over[0] === over[1]);
@@ -34,7 +38,10 @@ export function withPerspectives(program: Presolved): Program {
   return { ...program, atoms };
 }
 
-/** The right side of the hull, for f on `range`. Beyond that range, f is continued by its tangent at the end. */
+/**
+ * The right side of the hull, for f on `range`. Beyond that range, f is continued by its tangent at
+ * the end.
+ */
 function perspectiveOf(curve: Curve, range: Interval, offPoint: number, offHeight: number): Curve {
   const [low, high] = range;
   // The argument of f when the atom is fully on, and f's derivative there.
@@ -47,7 +54,8 @@ function perspectiveOf(curve: Curve, range: Interval, offPoint: number, offHeigh
       const value = curve.evaluate(onPoint, slope);
       gradient[0] = slope[0];
       gradient[1] = value - offHeight - slope[0] * (onPoint[0] - offPoint);
-      // Apart from h₀ the function is homogeneous, and so equals gradient'u, in which 0·∞ counts as 0.
+      // Apart from h₀ the function is homogeneous, and so equals gradient'u, in which 0·∞ counts as
+      // 0.
       return offHeight + (u[0] && gradient[0] * u[0]) + (u[1] && gradient[1] * u[1]);
     },
     ratios: [low - offPoint, high - offPoint],

@@ -24,8 +24,8 @@ export interface StepLengths {
 
 /**
  * The column h of a constraint  h ≥ f(z)  that stands for a term of the objective, and that nothing
- * else holds up. The cost of h fixes the constraint's multiplier, and h simply follows f, so both are
- * left out of the Newton system, and h needs no bounds.
+ * else holds up. The cost of h fixes the constraint's multiplier, and h simply follows f, so both
+ * are left out of the Newton system, and h needs no bounds.
  */
 interface ObjectiveHeight {
   readonly constraint: number;
@@ -34,7 +34,9 @@ interface ObjectiveHeight {
   readonly scale: number;
 }
 
-/** A diagonal entry so large that its unknown gets a step of 0, and whose square is still finite. */
+/**
+ * A diagonal entry so large that its unknown gets a step of 0, and whose square is still finite.
+ */
 const HUGE_DIAGONAL = 1e150;
 
 /** After `start`, each iteration calls `evaluate`, `factor`, `predict` and `correctAndAdvance`. */
@@ -98,7 +100,10 @@ export class PrimalDual {
     this.step = new Float64Array(system.diagonal.length);
   }
 
-  /** Sets the first slacks and multipliers. Returns false if a constraint is not finite at the first point. */
+  /**
+   * Sets the first slacks and multipliers. Returns false if a constraint is not finite at the first
+   * point.
+   */
   start(): boolean {
     if (!this.resetSlacks(1)) return false;
     this.centre(1, 1);
@@ -107,8 +112,8 @@ export class PrimalDual {
 
   /**
    * For a start of the wrong scale, whose steps would be blocked for long. The full predictor step
-   * shows the right scale, so this starts again from there, moved inside the bounds (Mehrotra, 1992).
-   * Returns false as `start` does.
+   * shows the right scale, so this starts again from there, moved inside the bounds (Mehrotra,
+   * 1992). Returns false as `start` does.
    */
   restartAtFullStep(): boolean {
     const { z, step, slacks, multipliers } = this;
@@ -136,7 +141,8 @@ export class PrimalDual {
   evaluate(): boolean {
     const { smooth, z, slacks } = this;
     if (!smooth.evaluate(z, this.multipliers)) return false;
-    // Each objective height goes its slack above its curve, which a Newton step would do only to first order.
+    // Each objective height goes its slack above its curve, which a Newton step would do only to
+    // first order.
     for (const { constraint, column, scale } of this.atomHeights) {
       z[column] += scale * (smooth.values[constraint] + slacks[constraint]);
       smooth.values[constraint] = -slacks[constraint];
@@ -165,7 +171,8 @@ export class PrimalDual {
       }
     }
     cones.writeScaling(diagonal.subarray(n));
-    // Eliminating a Hessian row r, whose diagonal entry is −1, adds r·r' to the block of the columns.
+    // Eliminating a Hessian row r, whose diagonal entry is −1, adds r·r' to the block of the
+    // columns.
     diagonal.fill(0, 0, n + equationCount).fill(-1, n + constraintCount);
     for (let i = firstInequality; i < constraintCount; i++) {
       diagonal[n + i] = -slacks[i] / multipliers[i];
@@ -186,7 +193,10 @@ export class PrimalDual {
     return this.solveStep();
   }
 
-  /** Chooses μ from the predictor's progress, corrects for its second-order term, and takes that step. */
+  /**
+   * Chooses μ from the predictor's progress, corrects for its second-order term, and takes that
+   * step.
+   */
   correctAndAdvance(predicted: StepLengths): void {
     const { smooth, z, step, slacks, multipliers, slackSteps, multiplierSteps, targets } = this;
     const { minCentring, stepShare } = smooth.program.settings.newton;
@@ -228,13 +238,17 @@ export class PrimalDual {
     return true;
   }
 
-  /** Gives each slack and its multiplier the same product, at least `product`. A cone's slack starts from at least `minSlack`. */
+  /**
+   * Gives each slack and its multiplier the same product, at least `product`. A cone's slack starts
+   * from at least `minSlack`.
+   */
   private centre(product: number, minSlack: number): void {
     const { smooth, z, slacks, multipliers, coneHeights } = this;
     const { cones } = smooth;
     const { cost } = smooth.program;
     const heights = cones.start(z);
-    // An objective height's cost fixes its cone's multiplier, so only a large product keeps the slack inside.
+    // An objective height's cost fixes its cone's multiplier, so only a large product keeps the
+    // slack inside.
     for (const [c, { column, scale }] of coneHeights) {
       product = Math.max(product, heights[c] * cost[column] * scale);
     }
@@ -265,7 +279,10 @@ export class PrimalDual {
     return total / (slacks.length - smooth.equationCount);
   }
 
-  /** Computes the Newton step towards `targets`. Returns the longest shares of it, up to 1, that keep s and y positive. */
+  /**
+   * Computes the Newton step towards `targets`. Returns the longest shares of it, up to 1, that
+   * keep s and y positive.
+   */
   private solveStep(): StepLengths {
     const { rhs, step, slacks, multipliers, slackSteps, multiplierSteps, targets } = this;
     const { boundColumns, boundSigns } = this;
@@ -282,7 +299,8 @@ export class PrimalDual {
     }
     cones.writeRightSide(rhs.subarray(n));
     this.system.solve(rhs, step);
-    // The row of a cone with an objective height was left out of the system, and gives that height's step.
+    // The row of a cone with an objective height was left out of the system, and gives that
+    // height's step.
     for (const { constraint: i, column, scale } of this.coneHeights.values()) {
       let excess = -rhs[n + i];
       for (let e = starts[i]; e < starts[i + 1]; e++) excess += coefficients[e] * step[ids[e]];
@@ -309,7 +327,8 @@ export class PrimalDual {
       }
     }
     // Unequal lengths leave a curve's gradient off by a part of the step. Near a cone's apex steps
-    // shrink too slowly for that to fade, so a program with both cones and other curves takes equal ones.
+    // shrink too slowly for that to fade, so a program with both cones and other curves takes equal
+    // ones.
     if (cones.count && cones.count < this.smooth.constraintOf.size) {
       const length = 1 / Math.max(primalRate, dualRate);
       return { primal: length, dual: length };

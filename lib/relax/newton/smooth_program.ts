@@ -1,14 +1,15 @@
 /**
  * A program as the interior point method sees it: smooth constraints  g(z) = 0  or  g(z) ≤ 0,  with
- * their values and their sparse Jacobian. An atom  height ≥ curve(arguments)  becomes the constraint
- * curve − height ≤ 0. The Hessian of the Lagrangian is kept in factored form, as Σ r·r' over some
- * Hessian rows r, which follow the constraints in the Jacobian. In all, its rows are:
+ * their values and their sparse Jacobian. An atom  height ≥ curve(arguments)  becomes the
+ * constraint curve − height ≤ 0. The Hessian of the Lagrangian is kept in factored form, as Σ r·r'
+ * over some Hessian rows r, which follow the constraints in the Jacobian. In all, its rows are:
  *
- *     equations | cones | sides of other rows | other atoms | Hessian rows of atoms | those of cones
+ *     equations | cones | inequality rows | other atoms | Hessian rows of atoms | those of cones
  *
  * Each atom is linearised at a point of tangency of its own, which follows its arguments by Newton
  * steps but stays inside its domain. For a perspective s·f(u/s) it is the ratio that follows: as s
- * falls to 0, the ratio of the arguments themselves is all noise. Euclidean norms are left to `Cones`.
+ * falls to 0, the ratio of the arguments themselves is all noise. Euclidean norms are left to
+ * `Cones`.
  */
 import type { Jacobian } from "../../algebra/sparse/ordering.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
@@ -36,7 +37,10 @@ export class SmoothProgram implements Jacobian {
   readonly starts: Int32Array;
   readonly ids: Int32Array;
   readonly coefficients: Float64Array;
-  /** By row, after `evaluate`: a constraint's value, or a Hessian row times the way from the point of tangency to z. */
+  /**
+   * By row, after `evaluate`: a constraint's value, or a Hessian row times the way from the point
+   * of tangency to z.
+   */
   readonly values: Float64Array;
   readonly cones: Cones;
   /** The row of each atom of the program, cones included. */
@@ -48,7 +52,10 @@ export class SmoothProgram implements Jacobian {
   private readonly tangentPoints: Float64Array[];
   /** Each such atom's arguments and then its height. */
   private readonly sums: FlatSums;
-  /** By term of `sums`: its offset within its atom's constraint, which an argument has in the Hessian rows too. */
+  /**
+   * By term of `sums`: its offset within its atom's constraint, which an argument has in the
+   * Hessian rows too.
+   */
   private readonly offsets: number[] = [];
   /** Scratch space for one curve's gradient and Hessian factor. */
   private readonly gradient: Float64Array;
@@ -60,7 +67,10 @@ export class SmoothProgram implements Jacobian {
     const starts: number[] = [0];
     const ids: number[] = [];
     const coefficients: number[] = [];
-    /** Appends the upper side of a row if `sign` is 1, or its lower side if it is -1, scaled to about 1. */
+    /**
+     * Appends the upper side of a row if `sign` is 1, or its lower side if it is -1, scaled to
+     * about 1.
+     */
     const addSide = (row: LinearRow, sign: number): void => {
       const factor = sign / powerOfTwoNear(largestCoefficient(row));
       row.ids.forEach((j, k) => {
@@ -72,7 +82,10 @@ export class SmoothProgram implements Jacobian {
     };
     // By column: its position in `ids`, for the last atom that had it.
     const positionOf = new Int32Array(program.cost.length).fill(-1);
-    /** Appends an atom's constraint. Returns the columns of its arguments, with which that row starts. */
+    /**
+     * Appends an atom's constraint. Returns the columns of its arguments, with which that row
+     * starts.
+     */
     const addAtom = (atom: Atom, offsets?: number[]): number[] => {
       const start = ids.length;
       let heightStart = start;
@@ -135,7 +148,10 @@ export class SmoothProgram implements Jacobian {
     this.hessianFactor = new Float64Array(maxArity ** 2);
   }
 
-  /** Puts the points of tangency at the arguments of z, or well inside their ranges if those are not. */
+  /**
+   * Puts the points of tangency at the arguments of z, or well inside their ranges if those are
+   * not.
+   */
   resetTangentPoints(z: Float64Array): void {
     this.atoms.forEach(({ args, over, curve }, a) => {
       const point = this.tangentPoints[a];
@@ -144,7 +160,10 @@ export class SmoothProgram implements Jacobian {
     });
   }
 
-  /** The iterate has gone the share `length` of the way to `fullStep`, and is now z. The points of tangency go as far. */
+  /**
+   * The iterate has gone the share `length` of the way to `fullStep`, and is now z. The points of
+   * tangency go as far.
+   */
   moveTangentPoints(fullStep: Float64Array, length: number, z: Float64Array): void {
     const { sums, atoms } = this;
     const { tangentStepShare } = this.program.settings.newton;
@@ -168,7 +187,10 @@ export class SmoothProgram implements Jacobian {
     }
   }
 
-  /** Sets the values and the Jacobian at z. The multipliers weigh the Hessian. Returns false if a value is not finite. */
+  /**
+   * Sets the values and the Jacobian at z. The multipliers weigh the Hessian. Returns false if a
+   * value is not finite.
+   */
   evaluate(z: Float64Array, multipliers: Float64Array): boolean {
     const { starts, ids, coefficients, values, offsets, firstAtom, atoms } = this;
     const { gradient, hessianFactor } = this;
@@ -215,7 +237,10 @@ export class SmoothProgram implements Jacobian {
     return Number.isFinite(total) && this.cones.evaluate(z, multipliers);
   }
 
-  /** After `evaluate`: about how far the curves are above their tangents, weighted as in the Lagrangian. */
+  /**
+   * After `evaluate`: about how far the curves are above their tangents, weighted as in the
+   * Lagrangian.
+   */
   linearisationError(): number {
     let total = 0;
     for (let i = this.constraintCount; i < this.values.length; i++) {
@@ -224,7 +249,10 @@ export class SmoothProgram implements Jacobian {
     return total;
   }
 
-  /** After `evaluate` at z: the largest violation of a constraint, beyond the rounding error that values of z's size cause. */
+  /**
+   * After `evaluate` at z: the largest violation of a constraint, beyond the rounding error that
+   * values of z's size cause.
+   */
   violation(z: Float64Array): number {
     const { values, equationCount } = this;
     let worst = this.cones.violation();
@@ -237,7 +265,10 @@ export class SmoothProgram implements Jacobian {
   }
 }
 
-/** A row whose two sides are within rounding of each other has no interior, and counts as an equation. */
+/**
+ * A row whose two sides are within rounding of each other has no interior, and counts as an
+ * equation.
+ */
 function isEquation({ lower, upper }: LinearRow): boolean {
   return upper - lower <= UPDATE_NOISE * Math.abs(upper) && upper < Infinity;
 }

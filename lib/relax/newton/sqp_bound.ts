@@ -1,12 +1,12 @@
 /**
- * Certified dual bounds for sequential quadratic programming (`newton_kernel.ts`). The objective and
- * the constraints are convex, so their tangents at the iterate lie below them. With the multipliers
- * of the last subproblem, `Certificate` minimises that linear Lagrangian over the box.
+ * Certified dual bounds for sequential quadratic programming (`newton_kernel.ts`). The objective
+ * and the constraints are convex, so their tangents at the iterate lie below them. With the
+ * multipliers of the last subproblem, `Certificate` minimises that linear Lagrangian over the box.
  *
  * No double is the exact minimiser, so a free variable keeps a small reduced cost, and over a wide
  * range that ruins the bound. Once Newton's decrement d'Hd of the next step d is below any gap, the
- * tangent is therefore taken that step further: its gradient gains H·d, and its value is charged the
- * decrement.
+ * tangent is therefore taken that step further: its gradient gains H·d, and its value is charged
+ * the decrement.
  */
 import { CONVERGED, EVALUATION_ERROR } from "../../base/tolerances.ts";
 import type { Region } from "../../problem/problem.ts";
@@ -14,7 +14,10 @@ import { Certificate } from "../../proof/certificate.ts";
 import type { SqpPoint } from "./sqp_point.ts";
 import { DAMPING, type SqpSubproblem } from "./sqp_subproblem.ts";
 
-/** A step is trusted only if each second derivative on the Hessian's diagonal keeps this share at its far end. */
+/**
+ * A step is trusted only if each second derivative on the Hessian's diagonal keeps this share at
+ * its far end.
+ */
 const KEPT_CURVATURE = 0.25;
 
 /** Makes the bounds and the proofs of infeasibility for one SQP solver. */
@@ -23,7 +26,10 @@ export class SqpBound {
   readonly certificate: Certificate;
   /** The subproblem's multipliers by row, as refinement has corrected them. */
   private readonly multipliers: Float64Array;
-  /** By free variable: the step d, the product H·d, the size of its terms, and the reduced costs to remove. */
+  /**
+   * By free variable: the step d, the product H·d, the size of its terms, and the reduced costs to
+   * remove.
+   */
   private readonly step: Float64Array;
   private readonly gradientChange: Float64Array;
   private readonly changeSizes: Float64Array;
@@ -43,13 +49,17 @@ export class SqpBound {
     this.residual = new Float64Array(n);
   }
 
-  /** A dual bound over the box, once the subproblem is solved and the point has moved and been evaluated. */
+  /**
+   * A dual bound over the box, once the subproblem is solved and the point has moved and been
+   * evaluated.
+   */
   dualBound(box: Region): number {
     const { certificate, point, subproblem, step, residual, multipliers } = this;
     step.fill(0);
     multipliers.set(subproblem.rowMultipliers);
     let bound = this.boundOfTangent(box);
-    // H was weighted by the multipliers before this step. If one has since halved, H overstates the curvature.
+    // H was weighted by the multipliers before this step. If one has since halved, H overstates the
+    // curvature.
     if (subproblem.hessianWeights.some((weight, c) => weight > 2 * subproblem.multipliers[c])) {
       return bound;
     }
@@ -69,7 +79,10 @@ export class SqpBound {
     return bound;
   }
 
-  /** After an infeasible subproblem: whether its Farkas ray proves that the box holds no feasible point. */
+  /**
+   * After an infeasible subproblem: whether its Farkas ray proves that the box holds no feasible
+   * point.
+   */
   provesInfeasible({ lower, upper }: Region): boolean {
     const { certificate } = this;
     const { rows, x } = this.point;
@@ -85,7 +98,8 @@ export class SqpBound {
     const { certificate, point, subproblem } = this;
     const { rows, x, free, linearCount } = point;
     certificate.value = point.values[0];
-    // The certificate's margin is four times the error of an evaluation, which is all that this magnitude needs.
+    // The certificate's margin is four times the error of an evaluation, which is all that this
+    // magnitude needs.
     certificate.magnitude = point.magnitude / 4;
     certificate.reducedCosts.set(point.gradient);
     certificate.sizes.set(point.gradientSizes);

@@ -1,7 +1,7 @@
 /**
- * The iterate of sequential quadratic programming (`newton_kernel.ts`): a point of a smooth problem,
- * with the value and gradient of the objective there, and the tangent of each nonlinear constraint
- * f(x) ≤ 0. Function 0 is the objective, and function c + 1 is nonlinear constraint c.
+ * The iterate of sequential quadratic programming (`newton_kernel.ts`): a point of a smooth
+ * problem, with the value and gradient of the objective there, and the tangent of each nonlinear
+ * constraint f(x) ≤ 0. Function 0 is the objective, and function c + 1 is nonlinear constraint c.
  */
 import { RowStore } from "../../algebra/sparse/row_store.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
@@ -22,7 +22,10 @@ export class SqpPoint {
   readonly rowScales: Float64Array;
   /** The objective's gradient. */
   readonly gradient: Float64Array;
-  /** The total size of the terms in the objective, and in each entry of its gradient. These set their rounding errors. */
+  /**
+   * The total size of the terms in the objective, and in each entry of its gradient. These set
+   * their rounding errors.
+   */
   magnitude = 0;
   readonly gradientSizes: Float64Array;
   /** The first `freeCount` of `free` are the variables that the box does not fix. */
@@ -63,7 +66,10 @@ export class SqpPoint {
     }
   }
 
-  /** Computes the values, the gradient and the tangents at x. Returns false outside a function's domain. */
+  /**
+   * Computes the values, the gradient and the tangents at x. Returns false outside a function's
+   * domain.
+   */
   evaluate(): boolean {
     const { x, rows, sizes } = this;
     rows.count = this.linearCount;

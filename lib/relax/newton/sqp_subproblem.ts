@@ -1,7 +1,7 @@
 /**
  * The quadratic subproblem of sequential quadratic programming (`newton_kernel.ts`):
  *
- *     min g'd + d'Hd/2    over the box, the linear rows, and the tangents of the nonlinear constraints,
+ *     min g'd + d'Hd/2    over the box, the linear rows and the other constraints' tangents,
  *
  * where g is the objective's gradient, and H is the Hessian of the Lagrangian at the multipliers of
  * the subproblem before. It is dense, has only the free variables, and is solved by `Tableau`.
@@ -18,7 +18,9 @@ export class SqpSubproblem {
   readonly tableau: Tableau;
   /** The lower triangle of H, in a square of the free variables, row after row. */
   readonly hessian: Float64Array;
-  /** The point at which the subproblem was built: the free variables, and then the rows' activities. */
+  /**
+   * The point at which the subproblem was built: the free variables, and then the rows' activities.
+   */
   readonly start: Float64Array;
   /** The solution, by free variable. */
   readonly solution: Float64Array;
@@ -49,7 +51,10 @@ export class SqpSubproblem {
     this.gradient = new Float64Array(n);
   }
 
-  /** Builds the subproblem at the point, which must just have been evaluated, and gives it to the tableau. */
+  /**
+   * Builds the subproblem at the point, which must just have been evaluated, and gives it to the
+   * tableau.
+   */
   load({ lower, upper }: Region): void {
     const { point, hessian, tableau, denseRows, gradient, start } = this;
     const { x, rows, free, freeIndexOf, freeCount: size } = point;
@@ -101,7 +106,10 @@ export class SqpSubproblem {
     }
   }
 
-  /** The weight in H of function f, which is the objective if f is 0, and otherwise nonlinear constraint f − 1. */
+  /**
+   * The weight in H of function f, which is the objective if f is 0, and otherwise nonlinear
+   * constraint f − 1.
+   */
   weightOf(f: number): number {
     return f === 0 ? 1 : this.hessianWeights[f - 1];
   }

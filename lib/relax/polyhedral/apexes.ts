@@ -1,7 +1,7 @@
 /**
  * The term u²/s is finite at s = 0 only if u = 0, which is the apex of its cone. No finite set of
- * tangent cuts enforces that. So wherever a node's bounds force a discrete s to 0, the LP fixes u at
- * 0 by its bounds.
+ * tangent cuts enforces that. So wherever a node's bounds force a discrete s to 0, the LP fixes u
+ * at 0 by its bounds.
  */
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
@@ -39,7 +39,9 @@ export class Apexes {
     }
   }
 
-  /** In `box`, fixes each u whose s the box forces to 0, and frees those that the last call fixed. */
+  /**
+   * In `box`, fixes each u whose s the box forces to 0, and frees those that the last call fixed.
+   */
   hold(box: Region): void {
     if (!this.all.length) return;
     const { lower, upper } = this.program;
@@ -57,9 +59,9 @@ export class Apexes {
   }
 
   /**
-   * For conflict analysis, which reads from reduced costs the bounds that a proof needs. A proof that
-   * uses a fixed u also needs every bound that forces its s to 0, so those columns get infinite
-   * reduced costs. The argument is left unchanged.
+   * For conflict analysis, which reads from reduced costs the bounds that a proof needs. A proof
+   * that uses a fixed u also needs every bound that forces its s to 0, so those columns get
+   * infinite reduced costs. The argument is left unchanged.
    */
   blame(reducedCosts: Float64Array): Float64Array {
     const needed = this.fixed.filter(({ column }) => reducedCosts[column] !== 0);

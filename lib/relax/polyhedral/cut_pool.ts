@@ -1,8 +1,8 @@
 /**
  * Manages the cuts of an LP, which are its rows after the program's own. Cuts age while they are
- * slack, and old ones leave the LP. Integer cuts are costly to find, so they then stay in the pool as
- * inactive, and come back when they are violated. The pool also stores bases for the nodes of a tree,
- * in a form that survives these changes of the rows.
+ * slack, and old ones leave the LP. Integer cuts are costly to find, so they then stay in the pool
+ * as inactive, and come back when they are violated. The pool also stores bases for the nodes of a
+ * tree, in a form that survives these changes of the rows.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { CutKind, Stats } from "../../problem/record/result.ts";
@@ -11,7 +11,10 @@ import { CUTS } from "../../settings/cuts.ts";
 import { AT_UPPER, BASIC } from "../lp/basis.ts";
 import type { DualSimplex } from "../lp/dual_simplex.ts";
 
-/** The inequality  Σ coefficients[k]·z[ids[k]] ≤ limit,  which holds at every point still worth finding. */
+/**
+ * The inequality  Σ coefficients[k]·z[ids[k]] ≤ limit,  which holds at every point still worth
+ * finding.
+ */
 export interface Cut {
   readonly ids: Int32Array;
   readonly coefficients: Float64Array;
@@ -33,7 +36,10 @@ export interface StoredBasis {
   readonly statuses: Int8Array;
   /** The binding cuts, whose activities are nonbasic. All other cuts are basic. */
   readonly cuts: readonly CutRow[];
-  /** The pricing weights of the basic entries of `statuses`, in order. Another basis's would cost iterations. */
+  /**
+   * The pricing weights of the basic entries of `statuses`, in order. Another basis's would cost
+   * iterations.
+   */
   readonly edgeWeights: Float32Array;
 }
 
@@ -45,7 +51,10 @@ export const PURGE_SHARE: number = CUTS.purgeShare;
 export class CutPool {
   /** The cuts in the LP, in the order of their rows. */
   cuts: CutRow[] = [];
-  /** Integer cuts that have left the LP, the oldest first. A stored basis may have brought some back. */
+  /**
+   * Integer cuts that have left the LP, the oldest first. A stored basis may have brought some
+   * back.
+   */
   private inactive: CutRow[] = [];
   /** The row of the first cut. */
   private readonly firstRow: number;
@@ -73,7 +82,10 @@ export class CutPool {
     this.stats.activeCuts = binding;
   }
 
-  /** Takes the slack cuts of at least `minAge` out of the LP, if they are at least `minShare` of its rows. */
+  /**
+   * Takes the slack cuts of at least `minAge` out of the LP, if they are at least `minShare` of its
+   * rows.
+   */
   purge(
     minAge: number = this.lp.settings.cuts.maxAge,
     minShare: number = this.lp.settings.cuts.purgeShare,
@@ -94,7 +106,10 @@ export class CutPool {
     }
   }
 
-  /** Puts back into the LP the inactive cuts that cut off z by more than `minEfficacy`. Returns how many. */
+  /**
+   * Puts back into the LP the inactive cuts that cut off z by more than `minEfficacy`. Returns how
+   * many.
+   */
   reactivate(z: Float64Array, minEfficacy: number): number {
     const before = this.cuts.length;
     for (const cut of this.inactive) {
@@ -149,12 +164,18 @@ export class CutPool {
   }
 }
 
-/** The cuts of nonlinear terms are found again by evaluating the term, so the pool need not keep them. */
+/**
+ * The cuts of nonlinear terms are found again by evaluating the term, so the pool need not keep
+ * them.
+ */
 function isCheapToRemake(kind: CutKind): boolean {
   return kind === "tangent" || kind === "secant" || kind === "perspective";
 }
 
-/** The Euclidean distance by which a cut cuts off the point z. It is negative if z satisfies the cut. */
+/**
+ * The Euclidean distance by which a cut cuts off the point z. It is negative if z satisfies the
+ * cut.
+ */
 export function efficacyOf({ ids, coefficients, limit }: Cut, z: Float64Array): number {
   let violation = -limit;
   let squares = 0;

@@ -1,10 +1,11 @@
 /**
- * Recognises the nonlinear constraints that hold at the LP's point, so that their terms need no cuts.
+ * Recognises the nonlinear constraints that hold at the LP's point, so that their terms need no
+ * cuts.
  *
- * A constraint  f₁(x) + f₂(x) + … ≤ b  is lifted to a row  h₁ + h₂ + … ≤ b  and an atom  hₖ ≥ fₖ(x)  for
- * each term, where the column hₖ is called the atom's height. The LP may put a height far below its
- * curve for no reason. If the row has the slack to raise all its heights to their curves, then the
- * constraint holds, however violated its atoms look.
+ * A constraint  f₁(x) + f₂(x) + … ≤ b  is lifted to a row  h₁ + h₂ + … ≤ b  and an atom  hₖ ≥ fₖ(x)
+ * for each term, where the column hₖ is called the atom's height. The LP may put a height far below
+ * its curve for no reason. If the row has the slack to raise all its heights to their curves, then
+ * the constraint holds, however violated its atoms look.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Program } from "../../problem/program.ts";
@@ -57,7 +58,10 @@ export class SlackConstraints {
     this.slacks = new Float64Array(this.rows.length);
   }
 
-  /** Computes the slacks at z. `violations` has, for each of `atoms`, how far its curve is above its height. */
+  /**
+   * Computes the slacks at z. `violations` has, for each of `atoms`, how far its curve is above its
+   * height.
+   */
   update(z: Float64Array, violations: Float64Array): void {
     const { rows, slacks } = this;
     for (let k = 0; k < rows.length; k++) {

@@ -7,9 +7,9 @@
  * or one of two stronger forms:
  *
  * - a secant between neighbouring values, where u takes only discrete ones;
- * - a perspective cut (Frangioni and Gentile, 2006), where a binary indicator switches the atom off.
- *   The tangent is taken where u would be if the atom were fully on, and its intercept moves with
- *   the indicator to what the off state allows.
+ * - a perspective cut (Frangioni and Gentile, 2006), where a binary indicator switches the atom
+ *   off. The tangent is taken where u would be if the atom were fully on, and its intercept moves
+ *   with the indicator to what the off state allows.
  */
 import { CANCELLED_ENTRY, SparseVector } from "../../algebra/sparse/sparse_vector.ts";
 import {
@@ -37,7 +37,10 @@ import { SlackConstraints } from "./slack_constraints.ts";
 
 type TangentKind = "tangent" | "secant" | "perspective";
 
-/** Takes the cut  Σ coefficients[k]·z[columns[k]] ≤ limit  over the first `length` entries. The arrays are reused. */
+/**
+ * Takes the cut  Σ coefficients[k]·z[columns[k]] ≤ limit  over the first `length` entries. The
+ * arrays are reused.
+ */
 type CutSink = (
   columns: Int32Array,
   coefficients: Float64Array,
@@ -53,14 +56,18 @@ interface DiscreteArgument {
   readonly shift: number;
 }
 
-/** A height near 0 counts as this share of its unit when a violation is judged. */
-const LEAST_HEIGHT = 0.01;
-/** In place of a tangent that is too steep, one will do that is violated by up to this many times the height's size. */
+/**
+ * In place of a tangent that is too steep, one will do that is violated by up to this many times
+ * the height's size.
+ */
 const MAX_DEPTH = 100;
 /** The search for such a tangent bisects at most this many times. */
 const MAX_BISECTIONS = 120;
 
-/** The separator of a program's atoms. Its private methods pass one plane along in `point` and `gradient`. */
+/**
+ * The separator of a program's atoms. Its private methods pass one plane along in `point` and
+ * `gradient`.
+ */
 export class TangentCuts {
   /** The arguments of the atom at hand, at the point to cut off. */
   private readonly target: Float64Array;
@@ -97,7 +104,10 @@ export class TangentCuts {
     this.maxSteepness = settings.cuts.maxDynamism;
   }
 
-  /** Cuts each atom that z violates by more than the share `tolerance` of its height. Returns how many. */
+  /**
+   * Cuts each atom that z violates by more than the share `tolerance` of its height. Returns how
+   * many.
+   */
   separate(z: Float64Array, tolerance: number): number {
     const { violations, slackConstraints } = this;
     const { atoms } = this.program;
@@ -108,10 +118,11 @@ export class TangentCuts {
     slackConstraints.update(z, violations);
     let count = 0;
     for (let a = 0; a < atoms.length; a++) {
-      // A constraint that holds needs no tangent, but a perspective cut may still cut the point off.
+      // A constraint that holds needs no tangent, but a perspective cut may still cut the point
+      // off.
       if (slackConstraints.isSatisfied(a) && !this.indicators[a]) continue;
       const height = valueOf(atoms[a].height, z);
-      const threshold = height + tolerance * (Math.abs(height) + LEAST_HEIGHT * atoms[a].unit);
+      const threshold = height + tolerance * (Math.abs(height) + SIZE_FLOOR * atoms[a].unit);
       if (this.cutAtom(a, z, threshold)) count++;
     }
     return count;
@@ -122,7 +133,10 @@ export class TangentCuts {
     for (let a = 0; a < this.program.atoms.length; a++) this.cutAtom(a, z, -Infinity);
   }
 
-  /** Emits the best cut of an atom, if that asks for a height above `threshold` at z. Returns whether it did. */
+  /**
+   * Emits the best cut of an atom, if that asks for a height above `threshold` at z. Returns
+   * whether it did.
+   */
   private cutAtom(a: number, z: Float64Array, threshold: number): boolean {
     const atom = this.program.atoms[a];
     const isSecant = this.discreteArguments[a] !== undefined;
@@ -140,7 +154,9 @@ export class TangentCuts {
     return true;
   }
 
-  /** Sets `target` to the arguments at z, and `point` to the nearest place in the curve's domain. */
+  /**
+   * Sets `target` to the arguments at z, and `point` to the nearest place in the curve's domain.
+   */
   private loadArguments({ args, over }: Atom, z: Float64Array): void {
     for (let k = 0; k < args.length; k++) {
       this.target[k] = valueOf(args[k], z);
@@ -148,7 +164,10 @@ export class TangentCuts {
     }
   }
 
-  /** Fits a secant around `point` if one exists, and otherwise the tangent. Returns its value at `point`, which may have moved. */
+  /**
+   * Fits a secant around `point` if one exists, and otherwise the tangent. Returns its value at
+   * `point`, which may have moved.
+   */
   private fitPlane(a: number): number {
     const { point, gradient } = this;
     const { curve, over } = this.program.atoms[a];
@@ -179,7 +198,9 @@ export class TangentCuts {
     return value;
   }
 
-  /** Of an atom's indicators, the one that leaves it least switched on at z, unless it is fully on. */
+  /**
+   * Of an atom's indicators, the one that leaves it least switched on at z, unless it is fully on.
+   */
   private chooseIndicator(a: number, z: Float64Array): Indicator | undefined {
     const indicators = this.indicators[a];
     let best: Indicator | undefined;
@@ -253,9 +274,9 @@ export class TangentCuts {
   }
 
   /**
-   * For a target at a pole, an overflow or a steep place. It bisects the way from there to the inside
-   * of the domain, for a flatter tangent that is still well above `threshold` at the target. Returns
-   * that tangent's value at `point`.
+   * For a target at a pole, an overflow or a steep place. It bisects the way from there to the
+   * inside of the domain, for a flatter tangent that is still well above `threshold` at the target.
+   * Returns that tangent's value at `point`.
    */
   private fitFlatterPlane(atom: Atom, threshold: number): number {
     const { point, target, gradient } = this;
@@ -289,7 +310,10 @@ export class TangentCuts {
     return fitAt(chosen);
   }
 
-  /** Adds the plane with `value` at `point` to what `row` holds, and sends the cut to the sink, loosened by its rounding error. */
+  /**
+   * Adds the plane with `value` at `point` to what `row` holds, and sends the cut to the sink,
+   * loosened by its rounding error.
+   */
   private emit({ args, height }: Atom, value: number, kind: TangentKind): void {
     const { point, gradient, row, packed } = this;
     const { lower, upper } = this.program;
@@ -310,7 +334,8 @@ export class TangentCuts {
       const j = row.places[e];
       const coefficient = row.values[j];
       row.values[j] = 0;
-      // A coefficient that is all but 0 would make a bad pivot. Its term's minimum can stand in for it.
+      // A coefficient that is all but 0 would make a bad pivot. Its term's minimum can stand in for
+      // it.
       if (Math.abs(coefficient) * Math.max(upper[j] - lower[j], 1) < UPDATE_NOISE * largest) {
         limit -= coefficient * (coefficient > 0 ? lower[j] : upper[j]);
       } else if (coefficient !== CANCELLED_ENTRY) {
@@ -323,12 +348,17 @@ export class TangentCuts {
   }
 }
 
-/** How true a literal is at z, from 0 to 1. The literal 2·column + v says that a binary column has the value v. */
+/**
+ * How true a literal is at z, from 0 to 1. The literal 2·column + v says that a binary column has
+ * the value v.
+ */
 export function literalValue(literal: number, z: Float64Array): number {
   return literal & 1 ? z[literal >> 1] : 1 - z[literal >> 1];
 }
 
-/** The values of an atom's only argument, if they are discrete and the curve is convex between them. */
+/**
+ * The values of an atom's only argument, if they are discrete and the curve is convex between them.
+ */
 function discreteArgumentOf(
   { args, curve }: Atom,
   { domains }: Program,
