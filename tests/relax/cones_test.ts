@@ -1,4 +1,5 @@
 /** Sums of Euclidean norms, whose optima lie at apexes, under the interior point method. */
+import { pointOf } from "../../lib/problem/program.ts";
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { buildEpigraph } from "../../lib/presolve/epigraph/epigraph.ts";
@@ -62,7 +63,7 @@ Deno.test("a run that is cut short has shown feasible points, each better than t
   const values: number[] = [];
   const run = solveSmooth(program, Infinity, {
     onPoint(z) {
-      const point = Array.from(program.pointOf(z));
+      const point = Array.from(pointOf(program, z));
       values.push(m.evaluate({ x: point.slice(0, 200), y: point.slice(200, 400) }));
     },
   });
