@@ -1,4 +1,12 @@
-/** What a step of the chain is. `chain/steps.ts` lists the steps, and `chain/chain.ts` runs them. */
+/**
+ * The interface of a presolve rule of the pipeline. A rule turns one formulation into another, and
+ * says how points and dual bounds map between the two.
+ *
+ * To add a rule, write one file that exports a `Reduction`, and list it in `pipeline/rule_list.ts`.
+ * The pipeline then runs it and pushes its postsolve record, and `tests/presolve/pipeline_test.ts`
+ * holds it to what it declares. `rules/ranges.ts` is the shortest example. Rules that work on the
+ * columns of an LP have a simpler interface, `ProgramRule` in `program/changes.ts`.
+ */
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import type { Task } from "../base/task.ts";
 import type { Affine } from "../expr/graph/affine.ts";
@@ -6,87 +14,135 @@ import type { Box } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import type { Formulation, Problem } from "../problem/problem.ts";
 
+/** A loop of presolve that does little for each row, term or variable yields after this many. */
+export const ITEMS_PER_PAUSE = 512;
+
 /**
- * What a step keeps, from the least to the most:
- * - `"optimum"`: the value of the optimum.
- * - `"regions"`: also the optimum of each region that a search could leave open, as `resume` needs.
- * - `"choices"`: every discrete choice with its best objective, as `solutions` needs.
- * - `"points"`: every point, in the same variables.
+ * What a rule preserves, from the weakest promise to the strongest. The first two allow dual
+ * reductions, which discard feasible points.
+ * - `"optimum"`: the optimal value.
+ * - `"regions"`: also the optimum of each box that a search could leave open, as `resume` needs.
+ * - `"choices"`: each feasible assignment of the discrete variables, once and with its best
+ *   objective, as the option `solutions` needs.
+ * - `"points"`: every feasible point, in the same variables.
  */
 export const KEEPS = ["optimum", "regions", "choices", "points"] as const;
 export type Keeps = typeof KEEPS[number];
 
-/** A certified least value, which is Infinity for an empty polyhedron, and the vertex found. */
-export interface Extreme {
-  readonly bound: number;
-  readonly point?: Float64Array;
+/** A presolve rule on formulations of type F. Its postsolve data has type R, and its context type S. */
+export interface Reduction<F extends Formulation = Problem, R = unknown, S = void> {
+  /** Names the rule in `result.route` and on the postsolve stack, so no two rules share one. */
+  readonly name: string;
+  readonly keeps: Keeps;
+  /** Returns undefined if it finds nothing to do. It must not modify `from`. */
+  apply(from: F, context: S): Task<Reduced<F, R> | undefined>;
+  /**
+   * Builds the postsolve maps from the record that `apply` returned. A rule that changes neither the
+   * variables nor the objective leaves this out, and gets no postsolve record.
+   */
+  maps?(record: R, from: Formulation, to: Formulation): Maps;
 }
 
-/** Minimises linear forms over fixed rows. The LP solver lives in a later layer. */
-export type PolyhedronOf = (
-  rows: readonly LinearRow[],
-  size: number,
-) => (form: Affine, box: Box) => Task<Extreme>;
+/** A presolve rule that runs before the check of convexity. */
+export type Rewrite<R = unknown> = Reduction<Formulation, R, Setting>;
 
-/** The solvers that some steps need. They live in a later layer. */
-export interface Relaxations {
-  readonly polyhedronOf: PolyhedronOf;
-  /** A bound on a continuous problem. It may stop once that reaches 0. */
-  leastOf(problem: Problem): Task<number>;
-}
-
-/** What a step that rewrites a formulation is told. */
-export interface Setting {
-  readonly wording: Wording;
-  readonly relaxations: Relaxations;
-  /** Whether the k best are wanted, so that no discrete choice may be lost or doubled. */
-  readonly isUnique: boolean;
-  /** Whether an objective that is a norm is squared, as it is by default. */
-  readonly takesNorm?: boolean;
-  /** Strict comparisons are kept by this share of their size. */
-  readonly margin: number;
-  /** Set for the user's own model. A search for a conflict drops the rows that keep a table's argument in. */
-  readonly refusesOverruns?: boolean;
-  /** Given once products must be rewritten: the constraints that are convex as they stand. */
-  readonly convex?: ReadonlySet<number>;
-}
-
+/** The result of a rule that has changed something. */
 export interface Reduced<F extends Formulation, R> {
   readonly formulation: F;
   /** All that `maps` needs. It is plain data, since workers get it by copy. */
   readonly record?: R;
   /** What was done, in a few words, for `result.route`. */
   readonly note: string;
+  /** Set if the rule has replaced or renumbered nodes that a message may need to quote. */
   readonly wording?: Wording;
 }
 
-/** Between a step's result and what it was given. Objectives and bounds lack their constants. */
+/**
+ * The maps across one rule. "Back" is postsolve, from the rule's result to its input, and "forth" is
+ * the opposite direction. A bound is a value of the objective without its constant.
+ */
 export interface Maps {
   pointBack(x: Float64Array): Float64Array;
-  /** A variable that is NaN stays so, with all that depends on it. */
+  /** NaN marks a variable without a value, and spreads to all that depends on that variable. */
   pointForth(x: Float64Array): Float64Array;
-  /** Without these two, the objectives differ by a constant. */
+  /** Left out, with `boundForth`, if the two objectives are equal once their constants are added. */
   boundBack?(bound: number): number;
   boundForth?(bound: number): number;
-  /** Set if those are not straight, so that a gap must be measured after them. */
+  /** Whether `boundBack` is nonlinear, so that a gap must be measured after it. */
   readonly isCurved?: boolean;
-  /** A variable's number before the step, if that differs. Added variables follow all others. */
+  /** A variable's index before the rule, if that can differ. Added variables follow all others. */
   placeBack?(variable: number): number;
 }
 
-export interface Reduction<F extends Formulation = Problem, R = unknown, S = void> {
-  readonly name: string;
-  readonly keeps: Keeps;
-  /** Nothing if it finds nothing to do. */
-  apply(from: F, setting: S): Task<Reduced<F, R> | undefined>;
-  /** Left out if the variables and the objective stay as they were. */
-  maps?(record: R, from: Formulation, to: Formulation): Maps;
+/** The context of a rule that runs before the check of convexity. */
+export interface Setting {
+  readonly wording: Wording;
+  readonly relaxations: Relaxations;
+  /** Whether the k best points are wanted, so that no discrete assignment may be lost or doubled. */
+  readonly isUnique: boolean;
+  /** Whether an objective that is a norm is replaced by its square, as it is by default. */
+  readonly takesNorm?: boolean;
+  /** A strict comparison of continuous values must hold by this fraction of its size. */
+  readonly margin: number;
+  /**
+   * Whether it is an error if the argument of a table can leave that table. It is unset in the
+   * search for a conflict, which drops the very rows that keep the argument in.
+   */
+  readonly refusesOverruns?: boolean;
+  /** Set once products must be rewritten: the user's constraints that are convex without that. */
+  readonly convex?: ReadonlySet<number>;
 }
 
-/** A step that comes before the check of convexity. */
-export type Rewrite<R = unknown> = Reduction<Formulation, R, Setting>;
+/** The solvers that some rules need. They are passed in, since they live in a later layer. */
+export interface Relaxations {
+  readonly polyhedronOf: PolyhedronOf;
+  /** A dual bound of a continuous problem. The solve may stop once the bound reaches 0. */
+  leastOf(problem: Problem): Task<number>;
+}
 
-/** What a rule has recorded, if it is on a formulation's postsolve stack. */
+/** Sets up an LP with `size` columns, and returns a function that minimises a linear form over it. */
+export type PolyhedronOf = (
+  rows: readonly LinearRow[],
+  size: number,
+) => (form: Affine, box: Box) => Task<Extreme>;
+
+/** The minimum of a linear form over a polyhedron. */
+export interface Extreme {
+  /** A certified dual bound. It is Infinity if the polyhedron is empty. */
+  readonly bound: number;
+  /** The optimal vertex, if one was found. */
+  readonly point?: Float64Array;
+}
+
+/** How error messages name the parts of a formulation in the user's own words. */
+export interface Wording {
+  /** The text of a node, if the user wrote it. */
+  node(id: number): string | undefined;
+  /** Names one of the user's constraints by its index, or the objective by -1. */
+  place(constraint: number): string;
+  readonly maximize: boolean;
+}
+
+/**
+ * The wording of a rule's result, from that of its input. If the rule ended by renumbering its
+ * nodes, `oldIds` gives the id that each had before. `sources` then leads from a node that the rule
+ * made to the node that it replaces.
+ */
+export function reworded(
+  wording: Wording,
+  sources: ReadonlyMap<number, number>,
+  oldIds?: number[],
+): Wording {
+  return {
+    ...wording,
+    node(id) {
+      const oldId = oldIds ? oldIds[id - FIRST_NODE] : id;
+      return wording.node(sources.get(oldId) ?? oldId);
+    },
+  };
+}
+
+/** The data in a rule's postsolve record, if the rule is on a formulation's postsolve stack. */
 export function recordOf<R>(
   { name }: Pick<Reduction<Formulation, R>, "name" | "maps">,
   { postsolve }: Formulation,
@@ -94,33 +150,12 @@ export function recordOf<R>(
   return postsolve?.find(({ rule }) => rule === name)?.data as R | undefined;
 }
 
-/** The formulation that a rule made, if it is on this one's postsolve stack. */
+/**
+ * If the named rule is on a formulation's postsolve stack: the last formulation that still has the
+ * variables and the objective which that rule made.
+ */
 export function resultOf(name: string, formulation: Formulation): Formulation | undefined {
   const { postsolve = [] } = formulation;
-  const at = postsolve.findIndex(({ rule }) => rule === name);
-  return at < 0 ? undefined : postsolve[at + 1]?.before ?? formulation;
-}
-
-/** The words that messages about a formulation need. */
-export interface Wording {
-  /** The text of a node, if the user wrote it. */
-  node(id: number): string | undefined;
-  /** A constraint's place, or with -1 the objective's. */
-  place(constraint: number): string;
-  readonly maximize: boolean;
-}
-
-/** The wording of a rewritten formulation. `sources` lead from new nodes to written ones, after `ids` has undone a renumbering. */
-export function reworded(
-  wording: Wording,
-  sources: ReadonlyMap<number, number>,
-  ids?: number[],
-): Wording {
-  return {
-    ...wording,
-    node(id) {
-      const own = ids ? ids[id - FIRST_NODE] : id;
-      return wording.node(sources.get(own) ?? own);
-    },
-  };
+  const index = postsolve.findIndex(({ rule }) => rule === name);
+  return index < 0 ? undefined : postsolve[index + 1]?.before ?? formulation;
 }

@@ -1,90 +1,160 @@
 /**
- * A problem in lifted form, which is what LP relaxations and presolve work on:
+ * A problem in epigraph form, which LP relaxations and interior point methods work on:
  *
- *     min offset + costUnit·c'z   over rows, bounds, domains, and atoms  height(z) ≥ curve(args(z)).
+ *     minimise    offset + costUnit * (cost · z)
+ *     subject to  bounds, domains and linear rows on the columns z,
+ *                 height(z) >= curve(args(z))   for each atom.
  *
- * Each nonlinear term is an atom of its own, since cutting each term by itself is far stronger
- * than cutting their sum. Columns are scaled so that absolute tolerances mean something.
+ * Each nonlinear term of the problem becomes an *atom* with an epigraph variable of its own, since
+ * tangent cuts on each term are far stronger than cuts on their sum (Tawarmalani and Sahinidis,
+ * 2005). Columns are scaled, so that absolute tolerances mean something. `presolve/epigraph/` lifts
+ * a problem into this form, and `presolve/program/` then removes columns and tightens rows.
+ *
+ * In a program, every `Affine` is linear, and its ids are columns.
  */
-import { type ColumnMap, ColumnRewriter, expanded, valueOf } from "./column_map.ts";
-import type { Settings } from "../settings/settings.ts";
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { powerOfTwoNear } from "../base/rounding.ts";
 import { type Affine, term } from "../expr/graph/affine.ts";
 import type { Interval } from "../expr/graph/functions.ts";
+import type { Settings } from "../settings/settings.ts";
+import { type ColumnMap, ColumnRewriter, expanded } from "./column_map.ts";
 import { type Domain, isDiscrete } from "./domain.ts";
 
-/** In an LP, an argument with this many entries is best held by a column of its own. */
+export { valueOf } from "./column_map.ts";
+
+/** In an LP, an argument of a term gets a column of its own if it has this many entries. */
 export const LONG_ARGUMENT = 12;
-/** Past this many variables and rows, a dense node takes as long as a sparse one, whose bound is the better. */
+/**
+ * Past this many variables and rows, a node of the dense tree takes as long as one of branch and
+ * cut, which has the better dual bound.
+ */
 export const LARGEST_DENSE_TREE = 400;
-/** From this many variables and rows on, the interior point method goes first. Below, an active set is as fast, and gives the exact vertex. */
+/**
+ * From this many variables and rows on, the interior point method is tried first. Below, an
+ * active-set method is as fast, and gives an exact vertex.
+ */
 export const LARGE_FOR_ACTIVE_SET = 300;
 
-/** A convex function of a few arguments. */
+/** A convex function of a few arguments u, with what cuts and Newton's method need to know of it. */
 export interface Curve {
-  /** -1 if the curve is the negative of a concave function. */
+  /** 1 if the model's function is convex. -1 if that is concave, and the curve is its negative. */
   readonly sign: number;
   /** Returns the value at `u`, and writes a subgradient to `g`. */
   evaluate(u: Float64Array, g: Float64Array): number;
-  /** For a smooth curve: its Hessian is Σ r·r' over this many rows r, which `hessianFactor` writes end to end. */
+  /** For a smooth curve: the number of rows that `hessianFactor` writes. */
   readonly rank?: number;
+  /** For a smooth curve: writes, end to end, rows r for which the Hessian at `u` is Σ r·r'. */
   hessianFactor?(u: Float64Array, rows: Float64Array): void;
-  /** If its tangents depend only on the ratio of its two arguments: the range of that ratio. */
+  /** Set if the gradient depends only on u[0] / u[1]: the range of that ratio. */
   readonly ratios?: Interval;
-  /** Whether it doubles when all its arguments do, and so is its own recession function. */
+  /** Whether it is positively homogeneous of degree 1, and so is its own recession function. */
   readonly isHomogeneous?: boolean;
   /** Whether it is the Euclidean norm of its arguments. */
   readonly isEuclidean?: boolean;
-  /** Whether its first argument must be 0 where its second is. */
+  /** Whether u[1] = 0 forces u[0] = 0, as in u[0]² / u[1]. No finite set of tangents says so. */
   readonly hasApex?: boolean;
-  /** By argument: bounds on the slope far to the left and to the right. */
+  /** By argument: bounds on the partial derivative as that argument goes to -∞ and to +∞. */
   readonly tails: readonly Interval[];
-  /** Arguments well inside the region where it is convex, if the ranges do not describe that region. */
+  /** Arguments well inside the region where it is convex, if `Atom.over` does not describe that. */
   readonly inner?: readonly number[];
-  /** Whether it may be convex only where the arguments come from a point within the rows. */
+  /** Whether it may be convex only at the arguments of points that satisfy the rows. */
   readonly isConfined?: boolean;
-  /** Whether the curve keeps gaining on a finite tail without reaching it, and if so how much. */
+  /**
+   * Set if the curve never joins a ray whose slope is a finite tail, but keeps falling relative to
+   * it: by a `"bounded"` amount, as exp(-u) does, or by an `"endless"` one, as -log(u) does.
+   */
   readonly drift?: "bounded" | "endless";
 }
 
+/** The convex constraint `height >= curve(args)`. */
 export interface Atom {
   readonly curve: Curve;
-  /** The height and the arguments are linear in the columns. */
+  /** At first a multiple of the term's epigraph variable. Presolve may substitute any linear sum. */
   readonly height: Affine;
   readonly args: readonly Affine[];
-  /** A height of ordinary size. */
+  /** A typical magnitude of the height, by which violations are measured. */
   readonly unit: number;
-  /** Where the arguments can lie. The curve is convex there. */
+  /** By argument: a range that holds it at every feasible point. The curve is convex there. */
   readonly over: readonly Interval[];
-  /** Whether lowering the curve is sure to lower the objective. */
+  /** Whether a lower value of the curve is sure to allow a lower objective. */
   readonly helps: boolean;
 }
 
-export interface Program {
-  readonly settings: Settings;
+/**
+ * A literal that switches off an atom of one argument: it fixes the argument, or else fixes the
+ * height and bounds the argument. Perspective cuts are made from these.
+ */
+export interface AtomIndicator {
+  readonly literal: number;
+  /** The range of the argument under the literal. */
+  readonly over: Interval;
+  /** The minimum of the height under the literal. */
+  readonly height: number;
+  /** How many bound changes the literal implies. The fewer, the more direct its link to the atom. */
+  readonly reach: number;
+}
+
+/** What probing has found. The literal `2 * column + value` says that a binary has that value. */
+export interface Implications {
+  /** By literal: packed triples of a column, its lower bound and its upper bound under the literal. */
+  readonly bounds: readonly (readonly number[] | undefined)[];
+  /** By atom: the literals that switch it off, the most direct first. */
+  readonly indicators: readonly (readonly AtomIndicator[] | undefined)[];
+}
+
+/** The implications of a program that has not been probed. */
+export const NO_IMPLICATIONS: Implications = { bounds: [], indicators: [] };
+
+/**
+ * How a problem was lifted. Until presolve removes a column, column k times `units[k]` is the
+ * problem's variable `variables[k]`. A presolved program needs `pointOf` and `imageOf` instead.
+ */
+export interface Lifting {
+  /** The variables that the problem's bounds do not fix, in ascending order. */
+  readonly variables: readonly number[];
+  readonly units: readonly number[];
+}
+
+/** The program at the top of this file. Its `Lifting` fields repeat what `liftingOf` gives. */
+export interface Program extends Lifting {
   readonly lower: Float64Array;
   readonly upper: Float64Array;
   readonly domains: readonly Domain[];
+  /** By column: its objective coefficient, divided by `costUnit`. */
   readonly cost: Float64Array;
+  /** A power of two that brings the costs near 1. */
   readonly costUnit: number;
+  /** The constant that makes the objective that of the problem, less the problem's own `offset`. */
   readonly offset: number;
   readonly rows: readonly LinearRow[];
   readonly atoms: readonly Atom[];
-  /** The columns from here on are the heights of terms. */
+  /** Columns before this one are the problem's variables. Lifting added the rest, all continuous. */
   readonly firstHeight: number;
-  /** By column: 1 if the model may ask more of it than the program shows, so that no value stands in for another. */
+  /** By column: 1 if the model constrains it in a way that is not shown here, so that no dual reduction may fix it. */
   readonly pinned: Uint8Array;
-  /** The top of the postsolve stack, above the problem's own: the lifting, and then each round of presolve. */
+  /** Empty until probing has run, and again once columns have been renumbered. */
+  readonly implications: Implications;
+  /** The work that probing took, for the caller of presolve to charge. */
+  readonly probingWork?: number;
+  /**
+   * The postsolve records that lead back to the problem, whose own stack goes on from there. The
+   * first is that of lifting, and each pass of presolve that removes columns adds one.
+   */
   readonly postsolve: readonly ColumnMap[];
+  readonly settings: Settings;
 }
 
-/** The problem's point at a point of the program. */
+/** Reads the lifting from the bottom of a program's postsolve stack. */
+export function liftingOf({ postsolve: [bottom] }: Pick<Program, "postsolve">): Lifting {
+  return { variables: bottom.kept, units: bottom.scaling!.units };
+}
+
+/** Postsolves a point of the program into a point of the problem. */
 export function pointOf({ postsolve }: Program, z: Float64Array): Float64Array {
   return postsolve.reduceRight((point, map) => expanded(map, point), z);
 }
 
-/** A variable of the problem, in the program's columns. A discrete one is a constant, or in terms of one column. */
+/** A variable of the problem as a sum of columns. That of a discrete variable has at most one. */
 export function imageOf({ postsolve }: Program, variable: number): Affine {
   return postsolve.reduce(
     (sum, map) => new ColumnRewriter(map).rewrite(sum, sum.constant),
@@ -92,25 +162,26 @@ export function imageOf({ postsolve }: Program, variable: number): Affine {
   );
 }
 
+/** The columns whose domains are discrete, in ascending order. */
 export function discreteColumns({ domains }: Program): Int32Array {
   return Int32Array.from(domains.keys()).filter((j) => isDiscrete(domains[j]));
 }
 
-export { valueOf };
-
-/** The cost that counts as 1 is at most this many times the least. */
-const COST_SPREAD = 1e3;
-
-/** A cost of typical size. Dual tolerances are absolute, so the least cost must stay clear of them. */
-export function costUnitOf(costs: Iterable<number>): number {
-  let logs = 0;
+/**
+ * A power of two near the geometric mean of the nonzero costs. It is kept comparable to the smallest
+ * of them, which would otherwise be lost in the absolute tolerance on reduced costs.
+ */
+export function costUnitOf(costs: Iterable<number>, settings: Settings): number {
+  let sumOfLogs = 0;
   let count = 0;
-  let least = Infinity;
+  let smallest = Infinity;
   for (const cost of costs) {
     if (cost === 0) continue;
-    logs += Math.log2(Math.abs(cost));
-    least = Math.min(least, Math.abs(cost));
+    sumOfLogs += Math.log2(Math.abs(cost));
+    smallest = Math.min(smallest, Math.abs(cost));
     count++;
   }
-  return count ? powerOfTwoNear(Math.min(2 ** (logs / count), COST_SPREAD * least)) : 1;
+  if (!count) return 1;
+  const mean = 2 ** (sumOfLogs / count);
+  return powerOfTwoNear(Math.min(mean, settings.program.comparableRatio * smallest));
 }

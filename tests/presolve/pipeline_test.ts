@@ -1,3 +1,4 @@
+/** Holds each presolve rule of the pipeline to what it declares, and checks the rules on the objective. */
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { sideContext } from "../../lib/incumbents/context.ts";
@@ -16,13 +17,13 @@ import { Dice, seeds } from "../support/dice.ts";
 import { abortAfter } from "../support/expect.ts";
 import { choicesOf, writtenOf } from "../support/programs.ts";
 
-const STEPS = [...REWRITES, ...REDUCTIONS];
+const RULES = [...REWRITES, ...REDUCTIONS];
 
-/** Few enough points to list, and something for each step to do. */
+/** A model with few enough points to enumerate, in which each rule has something to do. */
 function smallModel(seed: number) {
   const dice = new Dice(seed);
-  const linear = (most = 4) =>
-    ["a", "b", "c", "d"].map((name) => `${dice.int(-most, most) || 1}*${name}`).join(" + ");
+  const linear = (max = 4) =>
+    ["a", "b", "c", "d"].map((name) => `${dice.int(-max, max) || 1}*${name}`).join(" + ");
   const objective = dice.pick([
     () => `(${linear()} - 1.3)^2 + (e - ${dice.real(0, 3)})^2`,
     () => `sqrt((${linear()})^2 + (a - 0.4)^2 + (e - 1)^2 + 2)`,
@@ -42,26 +43,26 @@ function smallModel(seed: number) {
   return plan.toJSON();
 }
 
-Deno.test("each step of the chain keeps what it declares, and its maps lead there and back", () => {
-  const uses = new Map(STEPS.map(({ name }) => [name, 0]));
+Deno.test("each presolve rule keeps what it declares, and its maps lead there and back", () => {
+  const uses = new Map(RULES.map(({ name }) => [name, 0]));
   for (const seed of seeds(60)) {
-    const { formulation: written, wording } = writtenOf(smallModel(seed));
-    const checker = checkerOf(written);
-    const points = choicesOf(written).map((values) => Float64Array.from(values))
+    const { formulation: original, wording } = writtenOf(smallModel(seed));
+    const checker = checkerOf(original);
+    const points = choicesOf(original).map((values) => Float64Array.from(values))
       .map((values) => ({ values, objective: checker.judge(values) }))
       .filter(({ objective }) => !Number.isNaN(objective)).sort((p, q) =>
         p.objective - q.objective
       );
-    for (const step of STEPS) {
-      const note = `seed ${seed}, ${step.name}`;
+    for (const rule of RULES) {
+      const note = `seed ${seed}, ${rule.name}`;
       const trace = new Trace(1);
       // No problem can be searched until its logic is gone.
-      const without = STEPS.filter((other) => other !== step && other !== LOGIC_STEP);
-      const needs = { keeps: step.keeps, without, trace };
+      const without = RULES.filter((other) => other !== rule && other !== LOGIC_STEP);
+      const options = { keeps: rule.keeps, without, trace };
       const { problem: prepared } = finish(
-        prepareWritten(written, {
-          ...needs,
-          keeps: step.keeps === "points" ? "choices" : step.keeps,
+        prepareWritten(original, {
+          ...options,
+          keeps: rule.keeps === "points" ? "choices" : rule.keeps,
           wording,
           assumeConvex: false,
           relaxations: RELAXATIONS,
@@ -71,17 +72,22 @@ Deno.test("each step of the chain keeps what it declares, and its maps lead ther
         assert.equal(points.length, 0, note);
         continue;
       }
-      const problem = finish(reduceProblem(prepared, needs));
-      if (!trace.route.some(({ name }) => name === step.name)) continue;
-      uses.set(step.name, uses.get(step.name)! + 1);
+      const problem = finish(reduceProblem(prepared, options));
+      if (!trace.route.some(({ name }) => name === rule.name)) continue;
+      uses.set(rule.name, uses.get(rule.name)! + 1);
 
-      const way = new Postsolve(structuredClone(problem));
+      const postsolve = new Postsolve(structuredClone(problem));
       for (const { values, objective } of points) {
-        const own = way.pointForth(values);
-        const level = checkerOf(way.formulation).value(own);
-        assert.deepEqual(way.pointBack(own), values, note);
-        assertClose(way.boundBack(level), objective, 1e-12, note);
-        assertClose(way.boundBack(way.boundForth(objective + 0.5)), objective + 0.5, 1e-12, note);
+        const presolved = postsolve.pointForth(values);
+        const level = checkerOf(postsolve.formulation).value(presolved);
+        assert.deepEqual(postsolve.pointBack(presolved), values, note);
+        assertClose(postsolve.boundBack(level), objective, 1e-12, note);
+        assertClose(
+          postsolve.boundBack(postsolve.boundForth(objective + 0.5)),
+          objective + 0.5,
+          1e-12,
+          note,
+        );
         assert.ok(level >= (problem.floor ?? -Infinity), note);
         if (problem.levels) {
           assertClose(
@@ -93,6 +99,7 @@ Deno.test("each step of the chain keeps what it declares, and its maps lead ther
         }
       }
 
+      /** Searches for the `count` best points. `limits` is a variable and its bounds, to search within. */
       const assertBest = (count: number, expected: typeof points, limits?: number[]) => {
         const side = sideContext(problem, { count });
         finish(new LexSearch(side, { open: limits && [{ bound: -Infinity, limits }] }).run());
@@ -109,10 +116,10 @@ Deno.test("each step of the chain keeps what it declares, and its maps lead ther
         assert.equal(found.length, Math.min(count, expected.length), note);
         found.forEach((objective, k) => assertClose(objective, expected[k].objective, 1e-9, note));
       };
-      const keeps = (level: Keeps) => KEEPS.indexOf(step.keeps) >= KEEPS.indexOf(level);
+      const keeps = (level: Keeps) => KEEPS.indexOf(rule.keeps) >= KEEPS.indexOf(level);
       assertBest(1, points);
       if (keeps("choices")) assertBest(12, points);
-      if (keeps("regions") && way.placeBack(0) === 0) {
+      if (keeps("regions") && postsolve.placeBack(0) === 0) {
         assertBest(1, points.filter(({ values }) => values[0] === 1), [0, 1, 1]);
       }
       if (keeps("points")) assert.equal(problem.domains, prepared.domains, note);
@@ -121,7 +128,7 @@ Deno.test("each step of the chain keeps what it declares, and its maps lead ther
   for (const [name, count] of uses) assert.ok(count >= 3, `${name} did something ${count} times`);
 });
 
-Deno.test("the driver skips the steps that keep too little", async () => {
+Deno.test("the pipeline skips the rules that keep too little", async () => {
   const plan = model().integer("x", { size: 2, min: 0, max: 5 }).minimize(
     "(x[1] - 1.2)^2 + (x[2] - 3.4)^2",
   );
@@ -134,10 +141,11 @@ Deno.test("the driver skips the steps that keep too little", async () => {
   ], [true, false, false]);
 });
 
-Deno.test("whole loads are rounded, as terms and as continuous variables that carry them", async () => {
+Deno.test("integer loads are rounded, both as terms and as epigraph variables", async () => {
   for (const seed of seeds(12)) {
     const dice = new Dice(seed);
-    const [w, unit] = [dice.list(7, () => dice.int(1, 9)), dice.pick([1, 0.25, 1 / 3])];
+    const w = dice.list(7, () => dice.int(1, 9));
+    const unit = dice.pick([1, 0.25, 1 / 3]);
     const spreads = dice.list(3 ** 7, (code) => {
       const loads = [0, 0, 0];
       w.forEach((weight, i) => loads[Math.floor(code / 3 ** i) % 3] += weight * unit);
@@ -172,8 +180,8 @@ Deno.test("no bound is worse than interval arithmetic gives, wherever a solve is
   const plan = model().binary("x", { size: [10, 3] }).data({ W }).subjectTo("sum(x, 2) == 1")
     .minimize("5 + sum(W[i, j] * x[i, g] * x[j, g] for i in 1:10, j in i + 1:10, g in 1:3)");
   assert.ok((await plan.solve({ timeLimit: 1e-6 })).bound >= 5);
-  for (const looks of [20, 40, 80, 160]) {
-    const { bound, route } = await plan.solve({ signal: abortAfter(looks) });
-    assert.ok(bound >= 5 || !route.length, `${bound} after ${looks} looks`);
+  for (const polls of [20, 40, 80, 160]) {
+    const { bound, route } = await plan.solve({ signal: abortAfter(polls) });
+    assert.ok(bound >= 5 || !route.length, `${bound} after ${polls} polls`);
   }
 });

@@ -1,16 +1,18 @@
-/** Each presolve step must leave every discrete choice its best objective, or at least keep a best choice. */
+/**
+ * Checks the presolve of programs against enumeration. Each rule must leave every assignment of the
+ * discrete variables its best objective, or where dual reductions are allowed, keep the optimum.
+ */
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { Tape } from "../../lib/expr/calculus/tape.ts";
 import type { Problem } from "../../lib/problem/problem.ts";
-import type { Program } from "../../lib/problem/program.ts";
+import { liftingOf, NO_IMPLICATIONS, type Program } from "../../lib/problem/program.ts";
 import { withDiagonals } from "../../lib/presolve/epigraph/diagonal.ts";
 import { buildEpigraph } from "../../lib/presolve/epigraph/epigraph.ts";
 import { reduce } from "../../lib/presolve/program/changes.ts";
 import { presolve } from "../../lib/presolve/program/presolve.ts";
 import { Prober } from "../../lib/presolve/program/probing.ts";
-import { fixDominated, simplifyRows } from "../../lib/presolve/program/redundancy.ts";
-import { substitute } from "../../lib/presolve/program/substitution.ts";
+import { PROGRAM_RULES } from "../../lib/presolve/program/rule_list.ts";
 import { Propagator } from "../../lib/presolve/rows/propagation.ts";
 import { model } from "../../mod.ts";
 import { awkwardModel } from "../support/awkward_model.ts";
@@ -20,6 +22,7 @@ import { plantModel } from "../support/plant_model.ts";
 import { boxAt, choicesOf, problemOf, withOracle } from "../support/programs.ts";
 import { build } from "../support/random_model.ts";
 
+/** By assignment of the problem's discrete variables: its best objective in the program, or Infinity. */
 function objectivesOf(program: Program | undefined, problem: Problem): number[] {
   if (!program) return choicesOf(problem).map(() => Infinity);
   return withOracle(program, (least) =>
@@ -29,12 +32,10 @@ function objectivesOf(program: Program | undefined, problem: Problem): number[] 
     }));
 }
 
-const STEPS: Record<string, (program: Program) => Program | undefined> = {
-  "simplifying rows": (program) => {
-    const changes = simplifyRows(program);
-    return changes && reduce(program, changes);
-  },
-  "substitution": (program) => reduce(program, substitute(program)),
+/** Some part of presolve. It returns undefined for a program that it finds infeasible. */
+type Reducer = (program: Program, keepsChoices: boolean) => Program | undefined;
+
+const REDUCERS: Record<string, Reducer> = {
   "probing": (program) => {
     const box = new Propagator(program, program.domains, program.rows);
     const prober = new Prober(program, box);
@@ -42,29 +43,50 @@ const STEPS: Record<string, (program: Program) => Program | undefined> = {
       ? reduce(program, { lower: box.lower, upper: box.upper, rows: prober.rows })
       : undefined;
   },
-  "the whole presolve": (program) => finish(presolve(program, true)),
-  "fixing dominated choices": (program) => reduce(program, fixDominated(program, false)),
-  "the whole presolve, of choices too": (program) => finish(presolve(program, false)),
+  "the whole presolve": (program, keepsChoices) => finish(presolve(program, keepsChoices)),
 };
+for (const rule of PROGRAM_RULES) {
+  REDUCERS[`the rule ${rule.name}`] = (program, keepsChoices) => {
+    const changes = rule(program, keepsChoices);
+    return changes && reduce(program, changes);
+  };
+}
 
-for (const [name, step] of Object.entries(STEPS)) {
+for (const [name, reducer] of Object.entries(REDUCERS)) {
   Deno.test(`${name} agrees with enumeration`, () => {
     let changed = 0;
     for (const seed of seeds(40)) {
       const problem = problemOf(plantModel(seed, 3));
       if (problem.isEmpty || choicesOf(problem).length > 200) continue;
+      const assertSame = (found: number, expected: number): void => {
+        if (found !== expected) assertClose(found, expected, 1e-7, `seed ${seed}`);
+      };
       const before = finish(buildEpigraph(problem));
-      const after = step(before);
-      const [expected, found] = [before, after].map((program) => objectivesOf(program, problem));
-      const pairs = name.includes("choices")
-        ? [[Math.min(...found), Math.min(...expected)]]
-        : found.map((value, k) => [value, expected[k]]);
-      for (const [a, b] of pairs) if (a !== b) assertClose(a, b, 1e-7, `seed ${seed}`);
+      const expected = objectivesOf(before, problem);
+      const withAllChoices = objectivesOf(reducer(before, true), problem);
+      withAllChoices.forEach((objective, k) => assertSame(objective, expected[k]));
+      const after = reducer(before, false);
+      assertSame(Math.min(...objectivesOf(after, problem)), Math.min(...expected));
       changed += Number(JSON.stringify(after?.rows) !== JSON.stringify(before.rows));
     }
     assert.ok(changed >= 3, `it changed only ${changed} models`);
   });
 }
+
+Deno.test("a program has implications only from probing until its columns are renumbered", () => {
+  const problem = problemOf(
+    model().continuous("x", { size: 2, min: 0, max: 9 }).binary("z", { size: 2 })
+      .minimize("sum((x - 3).^2) + sum(z)").subjectTo(["x <= 9 z", "sum(x) <= 5"]).toJSON(),
+  );
+  const lifted = finish(buildEpigraph(problem));
+  assert.equal(lifted.implications, NO_IMPLICATIONS);
+  const probed = finish(presolve(lifted, true))!;
+  assert.ok(probed.implications.bounds.some((bounds) => bounds?.length));
+  const upper = probed.upper.with(0, probed.lower[0]);
+  const smaller = reduce(probed, { upper })!;
+  assert.equal(smaller.implications, NO_IMPLICATIONS);
+  assert.deepEqual(liftingOf(smaller), liftingOf(lifted));
+});
 
 Deno.test("a choice of modes makes its big-M rows as tight as the modes themselves", () => {
   const rates = [0.5, 0.8, 0.9];
@@ -86,7 +108,7 @@ Deno.test("a choice of modes makes its big-M rows as tight as the modes themselv
   ))!;
   const bound = program.offset +
     program.costUnit * withOracle(program, (least) => least(program.cost, program));
-  // As written, the relaxation falls below -40.
+  // Without presolve, the relaxation falls below -40.
   assert.ok(bound >= -1, String(bound));
 });
 
@@ -126,9 +148,8 @@ Deno.test("taking a diagonal out of a quadratic keeps its values, and never rais
     const split = finish(withDiagonals(problem));
     assert.notDeepEqual(split.cost.sum, problem.cost.sum, `seed ${seed}`);
     const x = Float64Array.from(problem.domains, () => dice.real(0, 4));
-    const [before, after] = [problem, split].map(({ nodes, cost }) =>
-      new Tape(nodes, [cost.sum]).evaluate(x)
-    );
+    const before = new Tape(problem.nodes, [problem.cost.sum]).evaluate(x);
+    const after = new Tape(split.nodes, [split.cost.sum]).evaluate(x);
     assertClose(after, before, 1e-8, `seed ${seed}`);
     assert.ok(after <= before + 1e-13 * Math.abs(before), `seed ${seed}`);
   }

@@ -1,3 +1,4 @@
+/** Checks that interchangeable columns are detected, and that ordering them keeps the optimum. */
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { interchangeableColumns } from "../../lib/presolve/symmetry/columns.ts";
@@ -7,17 +8,18 @@ import { withSettings } from "../support/settings.ts";
 import { abortAfter } from "../support/expect.ts";
 import { writtenOf } from "../support/programs.ts";
 
+/** The matrix of variables whose columns can be permuted freely, if the model has one. */
 const matrixOf = (plan: Model) =>
   finish(interchangeableColumns(writtenOf(plan.toJSON()).formulation));
 
 /** Items in three bins, as a flat model whose variables and rows come in any order. Some items are alike. */
-function flatBins(seed: number, rooms: number[]) {
+function flatBins(seed: number, capacities: number[]) {
   const dice = new Dice(seed);
   const sizes = dice.list(7, () => dice.int(3, 6));
   const plan = model();
   for (
     const name of dice.shuffled([
-      ...sizes.flatMap((_, i) => rooms.map((_, k) => `x${i}_${k}`)),
+      ...sizes.flatMap((_, i) => capacities.map((_, k) => `x${i}_${k}`)),
       "y0",
       "y1",
       "y2",
@@ -25,8 +27,8 @@ function flatBins(seed: number, rooms: number[]) {
   ) plan.binary(name);
   return plan.minimize("y0 + y1 + y2").subjectTo(dice.shuffled([
     ...sizes.map((_, i) => `x${i}_0 + x${i}_1 + x${i}_2 == 1`),
-    ...rooms.map((room, k) =>
-      `${sizes.map((size, i) => `${size} * x${i}_${k}`).join(" + ")} <= ${room} * y${k}`
+    ...capacities.map((capacity, k) =>
+      `${sizes.map((size, i) => `${size} * x${i}_${k}`).join(" + ")} <= ${capacity} * y${k}`
     ),
   ]));
 }
@@ -56,28 +58,30 @@ Deno.test("one order of the columns keeps the optimum, with products, loads and 
   let ordered = 0;
   for (const seed of seeds(18)) {
     const dice = new Dice(seed);
-    const [n, K, mayOmit] = [7, dice.int(2, 3), seed % 3 === 0];
-    const [W, size] = [
-      dice.list(n, () => dice.list(n, () => dice.int(-2, 9))),
-      dice.list(n, () => dice.int(1, 9)),
-    ];
-    const [options, room] = [K + Number(mayOmit), dice.int(18, 30)];
+    const n = 7;
+    const K = dice.int(2, 3);
+    const mayOmit = seed % 3 === 0;
+    const W = dice.list(n, () => dice.list(n, () => dice.int(-2, 9)));
+    const size = dice.list(n, () => dice.int(1, 9));
+    const options = K + Number(mayOmit);
+    const capacity = dice.int(18, 30);
     let best = Infinity;
     for (let code = 0; code < options ** n; code++) {
       const group = size.map((_, i) => Math.floor(code / options ** i) % options);
       const loads = dice.list(
         K,
-        (g) => size.reduce((sum, own, i) => sum + (group[i] === g ? own : 0), 0),
+        (g) => size.reduce((sum, weight, i) => sum + (group[i] === g ? weight : 0), 0),
       );
       const clashes = W.reduce(
         (sum, row, i) =>
           row.reduce(
-            (own, weight, j) => own + (j > i && group[i] === group[j] && group[i] < K ? weight : 0),
+            (total, weight, j) =>
+              total + (j > i && group[i] === group[j] && group[i] < K ? weight : 0),
             sum,
           ),
         0,
       );
-      if (Math.max(...loads) <= room) {
+      if (Math.max(...loads) <= capacity) {
         best = Math.min(
           best,
           clashes + Math.max(...loads) - 3 * loads.reduce((a, b) => a + b),
@@ -86,7 +90,7 @@ Deno.test("one order of the columns keeps the optimum, with products, loads and 
     }
     const plan = model().binary("x", { size: [n, K] }).data({ W, w: size }).subjectTo([
       `sum(x, 2) ${mayOmit ? "<=" : "=="} 1`,
-      `w * x <= ${room}`,
+      `w * x <= ${capacity}`,
     ])
       .minimize(
         `sum(W[i, j] * x[i, g] * x[j, g] for i in 1:${n}, j in i + 1:${n}, g in 1:${K}) + max(w * x) - 3 * sum(w * x)`,

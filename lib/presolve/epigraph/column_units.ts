@@ -1,6 +1,8 @@
 /**
- * Geometric scaling of columns. With rows scaled by r and columns by c, it alternately sets each so
- * that the logarithms of its weights r·|a|·c average 0. Tolerances are absolute in these units.
+ * Geometric-mean scaling of a problem's variables. With row i scaled by r[i] and column j by c[j], it
+ * alternately sets the r and the c so that the logarithms of the scaled coefficients r·|a|·c average 0
+ * in each row and in each column. That approaches the least-squares scaling of Curtis and Reid (1972).
+ * Only c is returned, as the columns' units. An LP's tolerances are absolute in those units.
  */
 import type { Affine } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
@@ -8,68 +10,77 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { countIn, isBinary, isDiscrete, spacing } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
 
-const PASSES = 4;
-/** A larger unit would blur a variable, unless all its weights are so small as to call for it. */
-const LARGEST_LOG = 7;
-
-/** A power of two for each variable. It is 1 for an integer. */
-export function columnUnits(
-  { nodes, cost, nonlinear, rows, domains, lower, upper, scaled }: Problem,
-): Float64Array {
-  const logs = new Float64Array(domains.length);
-  const isScaled = domains.map((domain, j) =>
+/** By variable: its unit, which is a power of two. That of an integer is 1. */
+export function columnUnits(problem: Problem): Float64Array {
+  const { nodes, cost, nonlinear, rows, domains, lower, upper, scaled } = problem;
+  const { scalingPasses, firstScalingDamping, scalingDamping, maxLogUnit } =
+    problem.settings.program;
+  /** By variable: the base-2 logarithm of its unit. */
+  const logUnits = discreteLogUnits(problem);
+  const needsScaling = domains.map((domain, j) =>
     !isDiscrete(domain) && lower[j] < upper[j] && !scaled?.has(j)
   );
-  domains.forEach((domain, j) => {
-    if (!isDiscrete(domain) || lower[j] === upper[j]) return;
-    const step = domain.values
-      ? (upper[j] - lower[j]) / (countIn(domain, lower[j], upper[j]) - 1)
-      : spacing(domain);
-    if (Math.abs(Math.log2(step)) > LARGEST_LOG / 2) logs[j] = Math.round(Math.log2(step));
-  });
-  if (!isScaled.includes(true)) return logs.map((log) => 2 ** log);
-  const sums = [cost.sum, ...nonlinear.map(({ sum }) => sum)];
-  const args = Array.from(reachable(nodes, sums)).flatMap((id) =>
-    nodes[id - FIRST_NODE]?.args ?? []
-  );
-  const largest = new Float64Array(logs.length);
-  const totals = new Float64Array(logs.length);
-  const counts = new Float64Array(logs.length);
-  // A big-M weight says nothing of the units of its neighbours.
-  const counted = domains.map((domain, j) =>
+  if (!needsScaling.includes(true)) return logUnits.map((log) => 2 ** log);
+
+  // A binary's coefficient may be a big M, which says nothing of the units of the other columns.
+  const isCounted = domains.map((domain, j) =>
     lower[j] < upper[j] && !isBinary(domain, lower[j], upper[j])
   );
+  // By variable: its largest coefficient, and the sum and number of the log-units that its entries ask for.
+  const largest = new Float64Array(domains.length);
+  const totals = new Float64Array(domains.length);
+  const counts = new Float64Array(domains.length);
+  /** A row can be multiplied through, but the argument of a function has a fixed scale. */
   const visit = (
     { ids, coefficients }: Pick<Affine, "ids" | "coefficients">,
-    isFree: boolean,
+    isRow: boolean,
   ): void => {
-    let mean = 0;
+    let sumOfLogs = 0;
     let count = 0;
     for (let k = 0; k < ids.length; k++) {
-      if (!counted[ids[k]]) continue;
+      if (!isCounted[ids[k]]) continue;
       largest[ids[k]] = Math.max(largest[ids[k]], Math.abs(coefficients[k]));
-      mean += Math.log2(Math.abs(coefficients[k])) + logs[ids[k]];
+      sumOfLogs += Math.log2(Math.abs(coefficients[k])) + logUnits[ids[k]];
       count++;
     }
-    if (isFree && count < 2) return;
+    if (isRow && count < 2) return;
+    const target = isRow ? sumOfLogs / count : 0;
     for (let k = 0; k < ids.length; k++) {
-      if (!counted[ids[k]]) continue;
-      totals[ids[k]] += (isFree ? mean / count : 0) - Math.log2(Math.abs(coefficients[k]));
+      if (!isCounted[ids[k]]) continue;
+      totals[ids[k]] += target - Math.log2(Math.abs(coefficients[k]));
       counts[ids[k]]++;
     }
   };
-  for (let pass = 0; pass < PASSES; pass++) {
+  const reached = reachable(nodes, [cost, ...nonlinear].map(({ sum }) => sum));
+  const args = Array.from(reached).flatMap((id) => nodes[id - FIRST_NODE]?.args ?? []);
+  for (let pass = 0; pass < scalingPasses; pass++) {
     totals.fill(0);
-    // The count starts above 0, which draws every unit a little towards 1.
-    counts.fill(pass ? 0.05 : 0.5);
+    // A count that starts above 0 draws every unit a little towards 1.
+    counts.fill(pass ? scalingDamping : firstScalingDamping);
     for (const row of rows) visit(row, true);
-    // A function fixes the scale of its argument, where a row can be multiplied through.
     for (const arg of args) visit(arg, false);
-    for (let j = 0; j < logs.length; j++) if (isScaled[j]) logs[j] = totals[j] / counts[j];
+    for (let j = 0; j < domains.length; j++) {
+      if (needsScaling[j]) logUnits[j] = totals[j] / counts[j];
+    }
   }
-  return logs.map((log, j) => {
-    const size = Math.log2(Math.max(-lower[j], upper[j]));
-    const most = Math.max(LARGEST_LOG, -Math.log2(largest[j] || 1));
-    return 2 ** (isScaled[j] ? Math.round(Math.min(log, most, size)) : log);
+  return logUnits.map((log, j) => {
+    if (!needsScaling[j]) return 2 ** log;
+    // A large unit widens a variable's tolerance. So it is capped, and never exceeds the variable's bounds.
+    const cap = Math.max(maxLogUnit, -Math.log2(largest[j] || 1));
+    const logOfBound = Math.log2(Math.max(-lower[j], upper[j]));
+    return 2 ** Math.round(Math.min(log, cap, logOfBound));
+  });
+}
+
+/** By variable: the rounded logarithm of its mean step, if it is discrete and that is far from 1, and else 0. */
+function discreteLogUnits({ domains, lower, upper, settings }: Problem): Float64Array {
+  return lower.map((low, j) => {
+    const domain = domains[j];
+    if (!isDiscrete(domain) || low === upper[j]) return 0;
+    const step = domain.values
+      ? (upper[j] - low) / (countIn(domain, low, upper[j]) - 1)
+      : spacing(domain);
+    const log = Math.log2(step);
+    return Math.abs(log) > settings.program.maxLogUnit / 2 ? Math.round(log) : 0;
   });
 }

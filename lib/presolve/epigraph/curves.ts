@@ -1,4 +1,7 @@
-/** Convex functions of a few arguments, in the form that cuts and recession analysis need. */
+/**
+ * Makes the `Curve` of each kind of atom: a convex function of a few arguments, with its subgradient,
+ * a factor of its Hessian and its behaviour at infinity. A concave function is negated.
+ */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { finish } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
@@ -16,12 +19,13 @@ import type { Problem } from "../../problem/problem.ts";
 import type { Curve } from "../../problem/program.ts";
 import { hasKink, TangentPlanes } from "./tangent.ts";
 
-const STEEP: Interval = [-Infinity, Infinity];
+/** The tails of an argument whose partial derivative has no known limit in either direction. */
+const UNBOUNDED_TAILS: Interval = [-Infinity, Infinity];
 
+/** The curve of a function of one argument, with parameter `p`, on a range where it is convex or concave. */
 export function unaryCurve(fn: UnaryFunction, p: number, over: Interval): Curve {
   const sign = fn.curvature(over, p) || 1;
   const [left, right] = fn.tails?.(p) ?? [-sign * Infinity, sign * Infinity];
-  const isEndless = fn === UNARY.log || fn === UNARY.log1p || (fn === UNARY.pow && p > 0);
   return {
     sign,
     evaluate(u, g) {
@@ -32,83 +36,102 @@ export function unaryCurve(fn: UnaryFunction, p: number, over: Interval): Curve 
     rank: 1,
     hessianFactor(u, rows) {
       const value = fn.value(u[0], p);
-      rows[0] = Math.sqrt(
-        Math.max(0, sign * fn.secondDerivative(u[0], p, value, fn.slope(u[0], p, value))),
-      );
+      const second = fn.secondDerivative(u[0], p, value, fn.slope(u[0], p, value));
+      rows[0] = Math.sqrt(Math.max(0, sign * second));
     },
-    // A tail on a side where the argument is bounded is never reached.
+    // The argument cannot go to infinity on a side where it is bounded.
     tails: [[
       over[0] > -Infinity ? -Infinity : sign * left,
       over[1] < Infinity ? Infinity : sign * right,
     ]],
-    drift: isEndless ? "endless" : fn === UNARY.huber ? undefined : "bounded",
+    drift: unaryDrift(fn, p),
   };
 }
 
+function unaryDrift(fn: UnaryFunction, p: number): Curve["drift"] {
+  if (fn === UNARY.log || fn === UNARY.log1p || (fn === UNARY.pow && p > 0)) return "endless";
+  // Huber's function is exactly linear past its threshold.
+  return fn === UNARY.huber ? undefined : "bounded";
+}
+
+/** The curve of a function of several arguments, with parameters `p` and argument ranges `over`. */
 export function jointCurve(op: JointName, p: readonly number[], over: Interval[]): Curve {
   const fn = JOINT[op];
+  const n = over.length;
   const sign = fn.curvature(over, p) || 1;
-  const isRatio = op === "perspective" || op === "quadOverLin" ||
+  /** Whether the function is u[1]·f(u[0] / u[1]) for some f. */
+  const isPerspective = op === "perspective" || op === "quadOverLin" ||
     (op === "product" && p.length === 2 && p[0] + p[1] === 1 && over[1][0] >= 0);
-  const floor = op === "perspective" ? perspectiveFloor(p) : -Infinity;
-  const hasOffset = over.some(([low, high]) => low === high && low !== 0);
-  const falls = (k: number) => op === "quadOverLin" ? k === 1 : op === "product" && sign * p[k] < 0;
+  let ratios: Interval | undefined;
+  if (isPerspective) {
+    const [low, high] = quotientRange(over);
+    ratios = [op === "perspective" ? Math.max(perspectiveFloor(p), low) : low, high];
+  }
+  const tailsOf = (k: number): Interval => {
+    const isDecreasing = (op === "quadOverLin" && k === 1) || (op === "product" && sign * p[k] < 0);
+    if (isDecreasing) return [-Infinity, 0];
+    return op === "norm" ? [-1, 1] : UNBOUNDED_TAILS;
+  };
   return {
     sign,
     evaluate(u, g) {
-      const value = fn.value(u, over.length, p);
-      fn.slopes(u, over.length, p, value, g);
-      for (let k = 0; k < over.length; k++) g[k] *= sign;
-      return sign * value;
-    },
-    isHomogeneous: isRatio || op === "norm" || (op === "product" && isMean(p)),
-    isEuclidean: op === "norm" && p[0] === 2,
-    hasApex: op === "quadOverLin",
-    ...isRatio &&
-      { ratios: [Math.max(floor, quotientRange(over)[0]), quotientRange(over)[1]] },
-    rank: isRatio ? 1 : over.length,
-    hessianFactor(u, rows) {
-      if (fn.roots) return fn.roots(u, over.length, p, rows);
-      const n = over.length;
-      const g = new Float64Array(n);
-      const h = new Float64Array(n);
-      const hessian = new Float64Array(n * n);
       const value = fn.value(u, n, p);
       fn.slopes(u, n, p, value, g);
-      const outer = fn.hessian(u, n, p, value, g, h);
-      fn.axis?.(u, g);
-      // A ratio is straight along its ray. Factoring would bend it a little, and Newton's method would stall.
-      if (isRatio) {
-        rows[0] = Math.sqrt(Math.max(0, sign * (outer * g[0] * g[0] + h[0])));
+      for (let k = 0; k < n; k++) g[k] *= sign;
+      return sign * value;
+    },
+    isHomogeneous: isPerspective || op === "norm" || (op === "product" && isMean(p)),
+    isEuclidean: op === "norm" && p[0] === 2,
+    hasApex: op === "quadOverLin",
+    ratios,
+    rank: isPerspective ? 1 : n,
+    hessianFactor(u, rows) {
+      if (fn.roots) return fn.roots(u, n, p, rows);
+      // The function gives its Hessian as outer·v·v' plus a diagonal. By default v is the gradient.
+      const v = new Float64Array(n);
+      const diagonal = new Float64Array(n);
+      const value = fn.value(u, n, p);
+      fn.slopes(u, n, p, value, v);
+      const outer = fn.hessian(u, n, p, value, v, diagonal);
+      fn.axis?.(u, v);
+      if (isPerspective) {
+        // A perspective is linear along each ray, so its factor is one row, orthogonal to u. A
+        // numerical factor would have a little curvature along the ray, and stall Newton's method.
+        rows[0] = Math.sqrt(Math.max(0, sign * (outer * v[0] * v[0] + diagonal[0])));
         rows[1] = -rows[0] * u[0] / u[1];
         return;
       }
+      const hessian = new Float64Array(n * n);
       for (let i = 0; i < n; i++) {
         for (let k = 0; k < n; k++) {
-          hessian[i * n + k] = sign * (outer * g[i] * g[k] + (i === k ? h[i] : 0));
+          hessian[i * n + k] = sign * (outer * v[i] * v[k] + (i === k ? diagonal[i] : 0));
         }
       }
       rows.fill(0, 0, n * n);
-      finish(factorSemidefinite(hessian, n, FEASIBILITY)).rows?.forEach((row, i) =>
-        rows.set(row, i * n)
-      );
+      const factor = finish(factorSemidefinite(hessian, n, FEASIBILITY));
+      factor.rows?.forEach((row, i) => rows.set(row, i * n));
     },
-    tails: over.map((_, k) => falls(k) ? [-Infinity, 0] : op === "norm" ? [-1, 1] : STEEP),
-    drift: op === "product"
-      ? (sign < 0 ? "endless" : undefined)
-      : hasOffset
-      ? "bounded"
-      : undefined,
+    tails: over.map((_, k) => tailsOf(k)),
+    drift: jointDrift(op, sign, over),
   };
 }
 
-/** u²/t, continued linearly past |u| = t. A norm t is at least the sum of these. */
+function jointDrift(op: JointName, sign: number, over: readonly Interval[]): Curve["drift"] {
+  if (op === "product") return sign < 0 ? "endless" : undefined;
+  // A constant argument keeps the function off its asymptote, as in the norm of (u, 1).
+  return over.some(([low, high]) => low === high && low !== 0) ? "bounded" : undefined;
+}
+
+/**
+ * u²/t, for the terms of a split Euclidean norm t. No argument of a norm exceeds the norm, so past
+ * |u| = t the function is continued by its tangent plane, which keeps its gradient bounded.
+ */
 export const SQUARE_OVER_LINEAR: Curve = {
   sign: 1,
   evaluate(u, g) {
-    const share = clamp(u[0] / u[1] || 0, -1, 1);
-    g[0] = 2 * share;
-    g[1] = -share * share;
+    const ratio = clamp(u[0] / u[1] || 0, -1, 1);
+    g[0] = 2 * ratio;
+    g[1] = -ratio * ratio;
     return g[0] * u[0] + g[1] * u[1];
   },
   isHomogeneous: true,
@@ -121,65 +144,67 @@ export const SQUARE_OVER_LINEAR: Curve = {
   tails: [[-1, 1], [-Infinity, 0]],
 };
 
-/** A sum that is convex only as a whole, as a function of its variables. */
+/** The curve of a sum that is convex only as a whole, and the variables that are its arguments. */
 export function convexSumCurve(
   problem: Problem,
   sum: Affine,
 ): { curve: Curve; variables: number[] } {
+  const { lower, upper, anchor } = problem;
   const planes = new TangentPlanes(problem, sum, hasKink(problem, sum));
-  const { tape, inner } = planes;
-  const variables = Array.from(tape.variables);
+  const variables = Array.from(planes.tape.variables);
   const point: number[] = [];
-  const evaluate = (u: Float64Array, g: Float64Array): number => {
-    variables.forEach((j, k) => point[j] = u[k]);
-    const value = planes.at(point);
-    const slopes = tape.adjoints;
-    variables.forEach((j, k) => g[k] = problem.lower[j] < problem.upper[j] ? slopes[k] : 0);
-    return value;
-  };
-  return {
-    curve: {
-      sign: 1,
-      evaluate,
-      inner,
-      isConfined: problem.anchor !== undefined,
-      tails: variables.map(() => STEEP),
+  const curve: Curve = {
+    sign: 1,
+    evaluate(u, g) {
+      variables.forEach((j, k) => point[j] = u[k]);
+      const value = planes.at(point);
+      const gradient = planes.tape.adjoints;
+      // The derivative by a fixed variable is of no use, and may be infinite.
+      variables.forEach((j, k) => g[k] = lower[j] < upper[j] ? gradient[k] : 0);
+      return value;
     },
-    variables,
+    inner: planes.inner,
+    isConfined: anchor !== undefined,
+    tails: variables.map(() => UNBOUNDED_TAILS),
   };
+  return { curve, variables };
 }
 
 /**
- * The convex envelope of a Euclidean norm whose arguments each take only the two ends of a range. Such
- * a norm is submodular, so the envelope's plane at a point comes from one greedy order (Atamtürk and
- * Narayanan, 2008). Between the ends it lies well above the norm itself.
+ * The convex envelope of a Euclidean norm whose arguments each take only two values, the `ends`. As a
+ * function of the set of arguments that take their larger magnitude, the norm is submodular. So its
+ * envelope is the Lovász extension, which the greedy algorithm evaluates (Atamtürk and Narayanan,
+ * 2008). Between the ends, the envelope lies well above the norm itself.
  */
 export function twoValuedNorm(ends: readonly Interval[]): Curve {
-  const pairs = ends.map(([a, b]) => Math.abs(a) <= Math.abs(b) ? [a, b] : [b, a]);
-  const order = Array.from(ends.keys()).filter((k) => pairs[k][0] !== pairs[k][1]);
-  const least = pairs.reduce((sum, [near]) => sum + near * near, 0);
-  const shares = new Float64Array(ends.length);
+  // By argument: its value of smaller magnitude, and its value of larger magnitude.
+  const near = ends.map(([a, b]) => Math.abs(a) <= Math.abs(b) ? a : b);
+  const far = ends.map(([a, b]) => Math.abs(a) <= Math.abs(b) ? b : a);
+  const order = Array.from(ends.keys()).filter((k) => near[k] !== far[k]);
+  const minSquares = near.reduce((sum, value) => sum + value * value, 0);
+  /** By argument: how far it is from its near value, as a fraction of the distance to its far one. */
+  const fractions = new Float64Array(ends.length);
   return {
     sign: 1,
     evaluate(u, g) {
-      for (const k of order) shares[k] = (u[k] - pairs[k][0]) / (pairs[k][1] - pairs[k][0]);
-      order.sort((a, b) => shares[b] - shares[a]);
+      for (const k of order) fractions[k] = (u[k] - near[k]) / (far[k] - near[k]);
+      order.sort((a, b) => fractions[b] - fractions[a]);
       g.fill(0, 0, ends.length);
-      let squares = least;
-      let root = Math.sqrt(least);
-      let value = root;
+      let squares = minSquares;
+      let norm = Math.sqrt(minSquares);
+      let value = norm;
       for (const k of order) {
-        const [near, far] = pairs[k];
-        const added = (far - near) * (far + near);
-        const next = Math.sqrt(squares += added);
-        // As a difference of roots, a small step would lose its digits.
-        const rise = added / (next + root);
-        g[k] = rise / (far - near);
-        value += rise * shares[k];
-        root = next;
+        const added = (far[k] - near[k]) * (far[k] + near[k]);
+        squares += added;
+        const nextNorm = Math.sqrt(squares);
+        // This is nextNorm − norm, in a form that does not cancel.
+        const rise = added / (nextNorm + norm);
+        g[k] = rise / (far[k] - near[k]);
+        value += rise * fractions[k];
+        norm = nextNorm;
       }
       return value;
     },
-    tails: ends.map(() => STEEP),
+    tails: ends.map(() => UNBOUNDED_TAILS),
   };
 }

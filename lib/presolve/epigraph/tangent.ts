@@ -1,80 +1,92 @@
 /**
- * Tangent planes that are valid for any function that is convex over the rows.
+ * Tangent planes that are valid for any function that is convex where the rows hold.
  *
- * The chain rule gives a subgradient at a kink only if every term is convex by itself. A
- * `convexSum` may hold a concave kink, as in `abs(x) - 1.5 * max(x, 0)`. The rule fails on the edge
- * of a domain too, where it gives `-(sqrt(x) + sqrt(y))^2` a slope of 0. Such a sum's plane is
- * therefore taken a tiny step towards a point inside the feasible region, where the sum is smooth.
+ * At a kink, the chain rule gives a subgradient only if every term is convex by itself. A `convexSum`
+ * node is convex only as a whole, and may hold a concave kink, as in `abs(x) - 1.5 * max(x, 0)`. The
+ * chain rule fails on the edge of a domain too, where it gives `-(sqrt(x) + sqrt(y))^2` a gradient of
+ * 0. The plane of such a sum is therefore taken a tiny step towards an interior point, where the sum
+ * is smooth. By convexity, a tangent plane at any point is an underestimate everywhere.
  */
 import { seededRandom } from "../../base/random.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
 import { type Affine, term } from "../../expr/graph/affine.ts";
-import { floorOf, poleOf, Ranges, reachable } from "../../expr/graph/graph.ts";
+import { floorOf, type GraphNode, poleOf, Ranges, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { clamp } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
 import { unitsOf } from "../rows/rows.ts";
 
-/** The share of the way to the inner point. */
+/** The step off a kink, as a fraction of the distance to the interior point. It must outlast rounding. */
 const NUDGE = 1e-9;
 
-/** The edge of a domain counts as a kink, if an argument can reach it. */
-export function hasKink(problem: Problem, sum: Affine): boolean {
-  const ranges = new Ranges(problem.nodes, problem);
-  return reachable(problem.nodes, [sum]).some((id) => {
-    const node = problem.nodes[id - FIRST_NODE];
-    return node && (/^(abs|max|sumLargest|norm)$/.test(node.op) || node.args.some((arg, k) => {
-      const edge = floorOf(node, k) > -Infinity ? floorOf(node, k) : poleOf(node, k);
-      if (Number.isNaN(edge)) return false;
-      const [low, high] = ranges.ofSum(arg);
-      return low <= edge && edge <= high;
-    }));
-  });
+/** The nonlinear terms of a sum, at any depth. */
+function nodesIn({ nodes }: Problem, sum: Affine): GraphNode[] {
+  return Array.from(reachable(nodes, [sum])).flatMap((id) => nodes[id - FIRST_NODE] ?? []);
 }
 
+/** Whether a sum has a nonsmooth term, or an argument that can reach the edge of its domain. */
+export function hasKink(problem: Problem, sum: Affine): boolean {
+  const ranges = new Ranges(problem.nodes, problem);
+  const canReachEdge = (node: GraphNode, k: number): boolean => {
+    const edge = floorOf(node, k) > -Infinity ? floorOf(node, k) : poleOf(node, k);
+    if (Number.isNaN(edge)) return false;
+    const [low, high] = ranges.ofSum(node.args[k]);
+    return low <= edge && edge <= high;
+  };
+  return nodesIn(problem, sum).some((node) =>
+    /^(abs|max|sumLargest|norm)$/.test(node.op) || node.args.some((_, k) => canReachEdge(node, k))
+  );
+}
+
+/** Whether the chain rule may fail to give a subgradient of a convex sum. */
 export function hasKinkInConvexSum(problem: Problem, sum: Affine): boolean {
   return reachable(problem.nodes, [sum]).some((id) =>
     problem.nodes[id - FIRST_NODE]?.op === "convexSum" && hasKink(problem, term(id))
   );
 }
 
+/** The tangent planes of one convex sum. */
 export class TangentPlanes {
   readonly tape: Tape;
-  /** By the tape's variable: the inner point. */
+  /** The interior point, in the order of the tape's variables. */
   readonly inner: number[];
-  private readonly moved: number[] = [];
+  /** By variable of the problem: the point at which the latest nudged plane was taken. */
+  private readonly nudged: number[] = [];
 
+  /** Without `nudges`, each plane is taken at the very point that is asked for. */
   constructor(problem: Problem, sum: Affine, private readonly nudges: boolean) {
+    // A random interior point is almost surely in no kink's direction. The seed is arbitrary.
     const random = seededRandom(5);
     this.tape = new Tape(problem.nodes, [sum]);
-    const units = unitsOf(
-      Array.from(reachable(problem.nodes, [sum])).flatMap((id) =>
-        problem.nodes[id - FIRST_NODE]?.args ?? []
-      ),
-    );
+    const units = unitsOf(nodesIn(problem, sum).flatMap(({ args }) => args));
     this.inner = Array.from(this.tape.variables, (j) => {
+      if (problem.anchor?.[j] !== undefined) return problem.anchor[j];
       const low = problem.lower[j];
       const high = problem.upper[j];
-      // In large units a shorter way would be lost in rounding.
+      // The point keeps a unit away from the bounds, or else the nudge would be lost in rounding.
       const unit = Math.max(1, units.get(j) ?? 1, Math.abs(clamp(0, low, high)));
       const margin = Math.min((high - low) / 3, unit);
-      return problem.anchor?.[j] ??
-        clamp(0, low + margin, high - margin) + margin * (random() - 0.5);
+      return clamp(0, low + margin, high - margin) + margin * (random() - 0.5);
     });
   }
 
-  /** Returns the plane's height at `x`. Its slopes are then the tape's adjoints. */
+  /**
+   * Takes a tangent plane at or near `x`, and returns its value at `x`, or NaN if there is none. The
+   * plane's gradient is then in `tape.adjoints`.
+   */
   at(x: ArrayLike<number>): number {
-    const { tape, moved, inner } = this;
+    const { tape, nudged, inner } = this;
     const { variables } = tape;
-    if (this.nudges) variables.forEach((j, k) => moved[j] = x[j] + NUDGE * (inner[k] - x[j]));
-    let height = tape.evaluate(this.nudges ? moved : x);
-    const slopes = tape.differentiate();
-    if (this.nudges && !tape.isDefined()) return NaN;
-    for (let k = 0; this.nudges && k < variables.length; k++) {
+    if (this.nudges) variables.forEach((j, k) => nudged[j] = x[j] + NUDGE * (inner[k] - x[j]));
+    let value = tape.evaluate(this.nudges ? nudged : x);
+    const gradient = tape.differentiate();
+    if (!this.nudges) return value;
+    if (!tape.isDefined()) return NaN;
+    for (let k = 0; k < variables.length; k++) {
       const j = variables[k];
-      if (x[j] !== moved[j]) height += slopes[k] * (x[j] - moved[j]);
+      // A variable that has not moved is skipped, since its derivative may be infinite.
+      if (x[j] !== nudged[j]) value += gradient[k] * (x[j] - nudged[j]);
     }
-    return height;
+    return value;
   }
 }

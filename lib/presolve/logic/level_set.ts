@@ -1,4 +1,8 @@
-/** Gives switches the M that a known objective proves. */
+/**
+ * Replaces indicator constraints by big-M rows, once an incumbent is known. A problem has indicator
+ * constraints where its constraints alone give no valid M. But only points that are no worse than the
+ * incumbent still matter, and over that level set of the objective the variables are often bounded.
+ */
 import type { Task } from "../../base/task.ts";
 import { MIXED_GAP } from "../../base/tolerances.ts";
 import {
@@ -13,106 +17,118 @@ import {
   term,
 } from "../../expr/graph/affine.ts";
 import { Ranges } from "../../expr/graph/graph.ts";
-import { minorant, type Problem } from "../../problem/problem.ts";
-import type { PolyhedronOf } from "../rule.ts";
+import { type Indicator, minorant, type Problem } from "../../problem/problem.ts";
 import { greatestOver, impliedBounds } from "../rows/implied_bounds.ts";
 import { linearRow, withFineness } from "../rows/rows.ts";
+import type { PolyhedronOf } from "../rule.ts";
 import { LARGEST_M } from "./guards.ts";
 import { logicOf } from "./maps.ts";
 
-/** The same points up to an objective of `level`, with rows in place of switches. Nothing if some switch still has no M. */
+/**
+ * A problem without indicator constraints that has the same points of objective at most `level`.
+ * Returns undefined if some M is still infinite, or too large to be numerically safe.
+ */
 export function* withIndicatorsAsRows(
   problem: Problem,
   level: number,
   polyhedronOf: PolyhedronOf,
 ): Task<Problem | undefined> {
-  const { nodes, domains, cost, nonlinear, indicators = [] } = problem;
-  const sides = [
-    shift(minorant(cost, problem), -level - MIXED_GAP * Math.abs(level)),
-    ...nonlinear.map((fn) => minorant(fn, problem)),
-  ];
-  const implied = impliedBounds(nodes, problem, problem.rows, sides);
+  const { nodes, domains, cost, nonlinear, rows } = problem;
+  // The level set, as convex functions that are each at most 0.
+  const constraints = nonlinear.map((fn) => minorant(fn, problem));
+  const cutoff = shift(minorant(cost, problem), -level - MIXED_GAP * Math.abs(level));
+  const implied = impliedBounds(nodes, problem, rows, [cutoff, ...constraints]);
   if (!implied) return undefined;
-  const { box, rows: proving } = implied;
-  const ranges = new Ranges(nodes, box);
-  const slacks = new Set(indicators.flatMap(({ variable, isSlack }) => isSlack ? variable : []));
-  /** By slack: the sum that it must cover. */
-  const covered = new Map<number, Affine>();
-  const cover = (sum: Affine) =>
-    sum.ids.forEach((j, k) => {
-      if (!slacks.has(j) || sum.coefficients[k] > 0) return;
-      const need = scale(subtract(sum, term(j, sum.coefficients[k])), -1 / sum.coefficients[k]);
-      covered.set(
-        j,
-        covered.has(j)
-          ? constant(Math.max(...[need, covered.get(j)!].map((own) => ranges.ofSum(own)[1])))
-          : need,
-      );
-    });
+  const violations = violationsOf(problem, constraints, new Ranges(nodes, implied.box));
+  const polyhedron = polyhedronOf(implied.rows, domains.length);
+  const bigMs = yield* greatestOver(implied.box, implied.rows, violations, polyhedron, 0);
+  const isSafe = (violation: Affine, k: number): boolean => {
+    const size = Math.max(1, largestCoefficient(violation), Math.abs(violation.constant));
+    return bigMs[k] < Infinity && bigMs[k] <= LARGEST_M * size;
+  };
+  return violations.every(isSafe) ? withBigMRows(problem, violations, bigMs) : undefined;
+}
 
-  for (const row of problem.rows) {
-    if (row.upper < Infinity) cover({ ...row, constant: -row.upper });
-    if (row.lower > -Infinity) cover(scale({ ...row, constant: -row.lower }, -1));
+/**
+ * By indicator constraint: a linear sum whose maximum is a valid M. It is the amount by which the
+ * indicator's limit would be violated. For a slack, that is the least value which its constraint needs.
+ */
+function violationsOf(problem: Problem, constraints: readonly Affine[], ranges: Ranges): Affine[] {
+  const { indicators = [], rows, lower } = problem;
+  const maxOf = (sum: Affine): number => ranges.ofSum(sum)[1];
+  const slacks = new Set(indicators.flatMap(({ variable, isSlack }) => isSlack ? variable : []));
+  /** By slack: a sum that is at least what each of its constraints needs it to be. */
+  const needs = new Map<number, Affine>();
+  /** Solves the constraint `sum <= 0` for each slack that relaxes it. */
+  const recordNeeds = (sum: Affine): void =>
+    sum.ids.forEach((j, k) => {
+      const coefficient = sum.coefficients[k];
+      if (!slacks.has(j) || coefficient > 0) return;
+      const need = scale(subtract(sum, term(j, coefficient)), -1 / coefficient);
+      const earlier = needs.get(j);
+      needs.set(j, earlier ? constant(Math.max(maxOf(need), maxOf(earlier))) : need);
+    });
+  for (const row of rows) {
+    if (row.upper < Infinity) recordNeeds({ ...row, constant: -row.upper });
+    if (row.lower > -Infinity) recordNeeds(scale({ ...row, constant: -row.lower }, -1));
   }
-  nonlinear.forEach((fn) => cover(minorant(fn, problem)));
-  const excesses = indicators.map(({ variable: j, low, high, isSlack }) => {
-    const excess = isSlack
-      ? covered.get(j) ?? constant(problem.lower[j])
-      : high < Infinity
-      ? shift(term(j), -high)
-      : shift(term(j, -1), low);
-    return isLinear(excess) ? excess : constant(ranges.ofSum(excess)[1]);
+  for (const sum of constraints) recordNeeds(sum);
+
+  return indicators.map(({ variable, low, high, isSlack }) => {
+    if (!isSlack) {
+      return high < Infinity ? shift(term(variable), -high) : shift(term(variable, -1), low);
+    }
+    const need = needs.get(variable) ?? constant(lower[variable]);
+    return isLinear(need) ? need : constant(maxOf(need));
   });
-  const greatest = yield* greatestOver(
-    box,
-    proving,
-    excesses,
-    polyhedronOf(proving, domains.length),
-    0,
-  );
-  if (
-    greatest.some((most, k) =>
-      most === Infinity ||
-      !(most <=
-        LARGEST_M * Math.max(1, largestCoefficient(excesses[k]), Math.abs(excesses[k].constant)))
-    )
-  ) return undefined;
+}
+
+/** The problem with each indicator constraint replaced by `violation <= M * (1 if it is inactive)`. */
+function withBigMRows(
+  problem: Problem,
+  violations: readonly Affine[],
+  bigMs: ArrayLike<number>,
+): Problem {
+  const { indicators = [], domains, lower, upper, conditions, nonlinear } = problem;
+  const hasStrictComparisons = Boolean(logicOf(problem)?.edges.length);
   const rows = problem.rows.slice();
-  const images = new Map<number, Affine>();
-  indicators.forEach(({ binary, value, variable, isSlack }, k) => {
-    const low = problem.lower[binary];
-    const high = problem.upper[binary];
-    const isOff = low === high
-      ? constant(Number(value !== low))
-      : scale(shift(term(binary), -value), (value === low ? 1 : -1) / (high - low));
-    const allowed = scale(isOff, Math.max(0, greatest[k]));
-    // A slack with a floor or a ceiling of its own keeps its column, for the rows that those came from.
-    // So does any beside a strict comparison, where points are judged by the rows as they were.
-    const isPlain = problem.lower[variable] === 0 && problem.upper[variable] === Infinity;
-    if (isSlack && isPlain && !logicOf(problem)?.edges.length) {
-      images.set(variable, allowed);
-    } else {rows.push(
-        linearRow(
-          subtract(
-            isSlack ? term(variable) : excesses[k],
-            isSlack ? scale(isOff, Math.max(greatest[k], problem.lower[variable])) : allowed,
-          ),
-          -Infinity,
-          0,
-        ),
-      );}
+  /** By slack that is eliminated: its big-M term, which takes its place in every constraint. */
+  const replacements = new Map<number, Affine>();
+  indicators.forEach((indicator, k) => {
+    const { variable, isSlack } = indicator;
+    const isInactive = inactivityOf(indicator, problem);
+    const bigMTerm = scale(isInactive, Math.max(bigMs[k], isSlack ? lower[variable] : 0));
+    // A slack whose bounds have been tightened must stay, since the rows that implied them may be gone.
+    // So must any beside a strict comparison, where points are judged by the constraints as they were.
+    const hasPlainBounds = lower[variable] === 0 && upper[variable] === Infinity;
+    if (isSlack && hasPlainBounds && !hasStrictComparisons) {
+      replacements.set(variable, bigMTerm);
+    } else {
+      const violation = isSlack ? term(variable) : violations[k];
+      rows.push(linearRow(subtract(violation, bigMTerm), -Infinity, 0));
+    }
+  });
+  const substituted = <T extends { sum: Affine }>(constraint: T): T => ({
+    ...constraint,
+    sum: replaceIn(constraint.sum, replacements),
   });
   return {
     ...problem,
     indicators: undefined,
-    upper: problem.upper.map((high, j) => images.has(j) ? 0 : high),
-    conditions: problem.conditions.map((own) => ({ ...own, sum: replaceIn(own.sum, images) })),
-    rows: rows.map((row) =>
-      withFineness(
-        linearRow(replaceIn({ ...row, constant: 0 }, images), row.lower, row.upper),
-        domains,
-      )
-    ),
-    nonlinear: nonlinear.map((fn) => ({ ...fn, sum: replaceIn(fn.sum, images) })),
+    upper: upper.map((high, j) => replacements.has(j) ? 0 : high),
+    conditions: conditions.map(substituted),
+    rows: rows.map((row) => {
+      const sum = replaceIn({ ...row, constant: 0 }, replacements);
+      return withFineness(linearRow(sum, row.lower, row.upper), domains);
+    }),
+    nonlinear: nonlinear.map(substituted),
   };
+}
+
+/** A linear sum that is 0 where the binary has the value that imposes the limits, and 1 at its other value. */
+function inactivityOf({ binary, value }: Indicator, { lower, upper }: Problem): Affine {
+  const low = lower[binary];
+  const high = upper[binary];
+  if (low === high) return constant(Number(value !== low));
+  return scale(shift(term(binary), -value), (value === low ? 1 : -1) / (high - low));
 }

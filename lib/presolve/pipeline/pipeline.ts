@@ -1,3 +1,9 @@
+/**
+ * Runs the presolve rules of `rule_list.ts`, each once and in order, and builds the postsolve stack.
+ *
+ *     model ── REWRITES ── check of convexity ──► problem ── REDUCTIONS ──► the problem to search
+ *              (`prepareWritten`)                            (`reduceProblem`)
+ */
 import { ModelError } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import { extentOf, type Formulation, type Problem } from "../../problem/problem.ts";
@@ -7,92 +13,102 @@ import { prepare, type Prepared } from "../prepare/prepare.ts";
 import { KEEPS, type Keeps, type Reduced, type Reduction, type Setting } from "../rule.ts";
 import { REDUCTIONS, REWRITES } from "./rule_list.ts";
 
-/** Runs the steps, from a model as written to the problem that methods read. */
-
-/** What the driver is asked for. */
-export interface Needs {
-  /** Steps that keep less are skipped. */
+/** Which rules may run, and who hears of them. */
+export interface RuleOptions {
+  /** A rule that preserves less than this is skipped. */
   readonly keeps: Keeps;
-  /** So are those that it lists. */
+  /** Further rules to skip. */
   readonly without?: readonly Pick<Reduction, "name">[];
-  /** Hears of each step that did something, once it is done. */
+  /** Each rule that changes something is added to this trace's route. */
   readonly trace?: Trace;
 }
 
+/** The options of `prepareWritten`. Most are passed on to the rules, as their `Setting`. */
 export interface Preparation
-  extends Needs, Pick<Setting, "wording" | "relaxations" | "refusesOverruns"> {
+  extends RuleOptions, Pick<Setting, "wording" | "relaxations" | "takesNorm" | "refusesOverruns"> {
+  /** Whether a function whose convexity cannot be proven gives a warning in place of an error. */
   readonly assumeConvex: boolean;
-  readonly takesNorm?: boolean;
+  /** The margin of strict comparisons, as in `Setting`. The default is 0. */
   readonly margin?: number;
 }
 
-/** Products are rewritten only once convexity has failed for their sake, and at first only where it has. */
-export function* prepareWritten(written: Formulation, request: Preparation): Task<Prepared> {
-  const first = yield* prepareWith(written, request);
-  const { problem: { conditions }, deferred } = first;
-  if (!deferred.size || !keepsEnough(LOGIC_STEP.keeps, request)) return first;
+/**
+ * Turns a model into a convex problem, or throws a `ModelError`. Rewriting a product of discrete
+ * variables adds columns and rows, so it is a last resort. The first try rewrites none. The second
+ * rewrites those of the constraints that were not convex, and the third rewrites all.
+ */
+export function* prepareWritten(model: Formulation, options: Preparation): Task<Prepared> {
+  const first = yield* tryPreparing(model, options);
+  const { problem, deferred } = first;
+  if (!deferred.size || !keepsEnough(LOGIC_STEP.keeps, options)) return first;
   const convex = new Set(
-    conditions.map(({ constraint }) => constraint).filter((k) => !deferred.has(k)),
+    problem.conditions.map(({ constraint }) => constraint).filter((k) => !deferred.has(k)),
   );
   try {
-    return yield* prepareWith(written, request, convex);
+    return yield* tryPreparing(model, options, convex);
   } catch (error) {
     if (!(error instanceof ModelError && convex.size)) throw error;
-    // Folding a variable may have carried a product out of a constraint that then seemed convex.
-    return yield* prepareWith(written, request, new Set());
+    // A substitution may have carried a product out of a constraint, which then seemed convex.
+    return yield* tryPreparing(model, options, new Set());
   }
 }
 
-function* prepareWith(
-  written: Formulation,
-  request: Preparation,
+/** Without `convex` no product is rewritten. With it, those of all other constraints are. */
+function* tryPreparing(
+  model: Formulation,
+  options: Preparation,
   convex?: ReadonlySet<number>,
 ): Task<Prepared> {
-  const { assumeConvex, relaxations, takesNorm, margin = 0, trace, refusesOverruns } = request;
-  const isUnique = !keepsEnough("regions", request);
-  let formulation = written;
-  let { wording } = request;
+  const { assumeConvex, relaxations, takesNorm, margin = 0, trace, refusesOverruns } = options;
+  const isUnique = !keepsEnough("regions", options);
+  let formulation = model;
+  let wording = options.wording;
   trace?.enter("presolve");
-  for (const step of REWRITES) {
-    const setting = { wording, relaxations, isUnique, takesNorm, margin, convex, refusesOverruns };
-    const reduced = yield* take(step, formulation, setting, request);
-    if (reduced) ({ formulation, wording = wording } = reduced);
+  for (const rule of REWRITES) {
+    const context = { wording, relaxations, isUnique, takesNorm, margin, convex, refusesOverruns };
+    const reduced = yield* take(rule, formulation, context, options);
+    formulation = reduced?.formulation ?? formulation;
+    wording = reduced?.wording ?? wording;
   }
   trace?.enter("convexity");
   const started = performance.now();
   const prepared = yield* prepare(formulation, wording, assumeConvex, relaxations, !convex);
-  const { problem, deferred, convexity } = prepared;
-  const note = deferred.size ? "products must be rewritten" : convexity;
-  trace?.addToRoute("convexity", extentOf(problem), note, started);
+  const note = prepared.deferred.size ? "products must be rewritten" : prepared.convexity;
+  trace?.addToRoute("convexity", extentOf(prepared.problem), note, started);
   return prepared;
 }
 
-export function* reduceProblem(problem: Problem, needs: Needs): Task<Problem> {
-  for (const step of REDUCTIONS) {
-    problem = (yield* take(step, problem, undefined, needs))?.formulation ?? problem;
+/** Runs the rules that make a convex problem easier to search. */
+export function* reduceProblem(problem: Problem, options: RuleOptions): Task<Problem> {
+  for (const rule of REDUCTIONS) {
+    const reduced = yield* take(rule, problem, undefined, options);
+    problem = reduced?.formulation ?? problem;
   }
   return problem;
 }
 
-/** Takes one step, and links its result to what it came from. */
+/**
+ * Applies one rule, and pushes its postsolve record on the result's stack. Returns undefined if the
+ * options exclude the rule, or if it finds nothing to do.
+ */
 export function* take<F extends Formulation, S>(
-  step: Reduction<F, unknown, S>,
+  rule: Reduction<F, unknown, S>,
   from: F,
-  setting: S,
-  needs: Needs,
+  context: S,
+  options: RuleOptions,
 ): Task<Reduced<F, unknown> | undefined> {
-  if (!keepsEnough(step.keeps, needs) || needs.without?.includes(step)) return undefined;
+  if (!keepsEnough(rule.keeps, options) || options.without?.includes(rule)) return undefined;
   const started = performance.now();
-  const reduced = yield* step.apply(from, setting);
+  const reduced = yield* rule.apply(from, context);
   yield;
   if (!reduced) return undefined;
   const { formulation, record, note } = reduced;
-  needs.trace?.addToRoute(step.name, extentOf(formulation), note, started);
-  if (!step.maps) return reduced;
-  const postsolve = [...from.postsolve ?? [], { rule: step.name, before: from, data: record }];
+  options.trace?.addToRoute(rule.name, extentOf(formulation), note, started);
+  if (!rule.maps) return reduced;
+  const postsolve = [...from.postsolve ?? [], { rule: rule.name, before: from, data: record }];
   return { ...reduced, formulation: { ...formulation, postsolve } };
 }
 
-function keepsEnough(keeps: Keeps, needs: Needs): boolean {
-  return KEEPS.indexOf(keeps) >= KEEPS.indexOf(needs.keeps);
+function keepsEnough(keeps: Keeps, options: RuleOptions): boolean {
+  return KEEPS.indexOf(keeps) >= KEEPS.indexOf(options.keeps);
 }

@@ -1,36 +1,37 @@
 /**
- * Postsolve: undoes the records on a formulation's stack, to carry points and bounds back to the user's
- * model, and redoes them to carry those forth. Objectives and bounds lack their constants.
+ * Postsolve: carries points and dual bounds from a presolved formulation back to the user's model,
+ * by undoing the records on its stack, and forth again by redoing them. Objective values and bounds
+ * leave out the objective's constant.
  *
- * The stack has two landmarks. At its bottom is the *original* model. Just above is the *model*, which
- * is the original after centring, and the original itself where that was not needed. The whole solve
- * treats the model as the user's, and turns to the original only to accept a point and to report.
+ *     original ── centring ──► model ── the pipeline's rules ──► formulation
+ *
+ * The *original* is what the user wrote. The *model* is the original after centring, which moves
+ * badly scaled variables to better coordinates, and is the original itself if none needed that. The
+ * solve treats the model as the user's, and turns to the original only to accept a point and to report.
  */
 import { Checker } from "../../proof/checker.ts";
 import { bareObjective, constantOf, type Formulation } from "../../problem/problem.ts";
 import { CENTRING_RULE } from "../coordinates/centring.ts";
-import type { Maps, Reduction } from "../rule.ts";
-import { REDUCTIONS, REWRITES } from "./rule_list.ts";
+import type { Maps } from "../rule.ts";
+import { ALL_RULES } from "./rule_list.ts";
 
-/** A feasible point. */
+/** A feasible point, with its objective less the constant. */
 export interface Point {
   readonly objective: number;
   readonly values: Float64Array;
 }
 
-/** One record of the stack, made ready to use. */
-interface Step extends Maps {
+/** The maps of one postsolve record, with defaults for those that its rule leaves out. */
+interface Step extends Required<Maps> {
   readonly rule: string;
-  /** What the rule made. */
+  /** The last formulation that has the variables and the objective which the rule made. */
   readonly after: Formulation;
-  boundBack(bound: number): number;
-  boundForth(bound: number): number;
 }
 
 /** A checker holds a copy of every coefficient, so each formulation gets only one. */
 const CHECKERS = new WeakMap<Formulation, Checker>();
 
-/** Judges points by one formulation alone, and gives its objective without the constant. */
+/** The checker of one formulation alone. It gives the objective without its constant. */
 export function checkerOf(formulation: Formulation): Checker {
   let checker = CHECKERS.get(formulation);
   if (!checker) {
@@ -40,26 +41,27 @@ export function checkerOf(formulation: Formulation): Checker {
   return checker;
 }
 
+/** The maps between one formulation, its model and its original. */
 export class Postsolve {
   readonly original: Formulation;
   readonly model: Formulation;
   /** The step from the original to the model, if they differ. */
   readonly centring?: Step;
-  /** The steps from the model to the formulation, in the order in which they were taken. */
+  /** The steps from the model to the formulation, the earliest first. */
   private readonly steps: Step[];
+  /** The results of `inOriginal`, so that listeners can compare points by identity. */
   private readonly originalPoints = new WeakMap<Point, Point>();
 
   constructor(readonly formulation: Formulation) {
     const records = formulation.postsolve ?? [];
-    const rules: Pick<Reduction, "name" | "maps">[] = [CENTRING_RULE, ...REWRITES, ...REDUCTIONS];
     this.steps = records.map(({ rule, before, data }, k): Step => {
       const after = records[k + 1]?.before ?? formulation;
-      const maps = rules.find(({ name }) => name === rule)!.maps!(data, before, after);
+      const maps = ALL_RULES.find(({ name }) => name === rule)!.maps!(data, before, after);
       const shift = constantOf(after) - constantOf(before);
       return {
         rule,
         after,
-        isCurved: maps.isCurved,
+        isCurved: maps.isCurved ?? false,
         pointBack: (x) => maps.pointBack(x),
         pointForth: (x) => maps.pointForth(x),
         boundBack: (bound) => maps.boundBack?.(bound) ?? bound + shift,
@@ -84,32 +86,35 @@ export class Postsolve {
 
   /** Whether a point of the model is feasible, both there and in the original. */
   accepts(x: Float64Array): boolean {
+    // A checker gives NaN for a point that is infeasible.
     if (Number.isNaN(checkerOf(this.model).judge(x))) return false;
     if (!this.centring) return true;
     return !Number.isNaN(checkerOf(this.original).judge(this.centring.pointBack(x)));
   }
 
-  /** From the formulation to the model. */
+  /** Maps a point of the formulation to the model. */
   pointBack(x: Float64Array): Float64Array {
     return this.steps.reduceRight((point, step) => step.pointBack(point), x);
   }
 
-  /** From the model to the formulation. */
+  /** Maps a point of the model to the formulation. */
   pointForth(x: Float64Array): Float64Array {
     return this.steps.reduce((point, step) => step.pointForth(point), x);
   }
 
+  /** Maps a bound on the formulation's objective to one on the model's. */
   boundBack(bound: number): number {
-    return this.steps.reduceRight((own, step) => step.boundBack(own), bound);
+    return this.steps.reduceRight((value, step) => step.boundBack(value), bound);
   }
 
+  /** Maps a bound on the model's objective to one on the formulation's. */
   boundForth(bound: number): number {
-    return this.steps.reduce((own, step) => step.boundForth(own), bound);
+    return this.steps.reduce((value, step) => step.boundForth(value), bound);
   }
 
-  /** A variable's number in the model. Variables that rules have added follow the model's own. */
+  /** A variable's index in the model. Variables that rules have added follow the model's own. */
   placeBack(variable: number): number {
-    return this.steps.reduceRight((j, step) => step.placeBack!(j), variable);
+    return this.steps.reduceRight((j, step) => step.placeBack(j), variable);
   }
 
   /** A point of the formulation as one of the model, with the objective that the model gives it. */
@@ -133,19 +138,25 @@ export class Postsolve {
     return known;
   }
 
+  /** Maps a bound on the formulation's objective to one on the original's. */
   boundInOriginal(bound: number): number {
     const inModel = this.boundBack(bound);
     return this.centring?.boundBack(inModel) ?? inModel;
   }
 
+  /** Maps a bound on the original's objective to one on the formulation's. */
   boundFromOriginal(bound: number): number {
     return this.boundForth(this.centring?.boundForth(bound) ?? bound);
   }
 
-  /** Whether a point of the formulation meets the constraints as one rule, which must be on the stack, left them. */
+  /**
+   * Whether a point of the formulation satisfies the constraints as they were after the named rule.
+   * That rule must be on the stack.
+   */
   holdsAfter(rule: string, x: Float64Array): boolean {
-    const at = this.steps.findIndex((step) => step.rule === rule);
-    const point = this.steps.slice(at + 1).reduceRight((own, step) => step.pointBack(own), x);
-    return !Number.isNaN(checkerOf(this.steps[at].after).judge(point));
+    const index = this.steps.findIndex((step) => step.rule === rule);
+    const laterSteps = this.steps.slice(index + 1);
+    const values = laterSteps.reduceRight((point, step) => step.pointBack(point), x);
+    return !Number.isNaN(checkerOf(this.steps[index].after).judge(values));
   }
 }

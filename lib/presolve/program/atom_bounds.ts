@@ -1,55 +1,82 @@
 /**
- * Propagation through nonlinear terms. The range of an atom's argument puts a floor under its
- * height, and a ceiling on the height confines the argument to a level set, which is an interval.
+ * Bound propagation through atoms of one argument, `height >= f(u)` with f convex. Forwards, if f is
+ * monotone on the range of u, its value at one end is a lower bound on the height. Backwards, an upper
+ * bound on the height confines u to a level set of f, which is an interval that bisection finds.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Box } from "../../expr/graph/graph.ts";
 import { clamp, inside } from "../../problem/domain.ts";
-import type { Program } from "../../problem/program.ts";
+import type { Curve, Program } from "../../problem/program.ts";
 import { activityOf, linearRow } from "../rows/rows.ts";
 
 const BISECTIONS = 40;
-/** A bound that comes through a function is kept this loose, so that it is never what binds. */
+/**
+ * A bound that comes through a function is loosened by this fraction of the function's size. That
+ * covers rounding, and keeps the bound from being active at an optimum in place of the atom.
+ */
 const LOOSENESS = 1e-7;
 
-/** Rows that every point of the program within the box satisfies. */
+/** The argument and the derivative of the latest call of `valueAt`. */
+const argument = new Float64Array(1);
+const derivative = new Float64Array(1);
+
+function valueAt(curve: Curve, u: number): number {
+  argument[0] = u;
+  return curve.evaluate(argument, derivative);
+}
+
+/** Limits on heights and arguments, as rows that hold at every feasible point in the box. */
 export function rowsFromAtoms({ atoms }: Program, box: Box): LinearRow[] {
   const rows: LinearRow[] = [];
-  const u = new Float64Array(1);
-  const g = new Float64Array(1);
   for (const { curve, args, over, height, unit } of atoms) {
     if (args.length > 1 || curve.isConfined) continue;
-    const at = (value: number): number => (u[0] = value, curve.evaluate(u, g));
-    const range = activityOf(args[0], box);
-    const [least, most] = [range.least, range.most].map((end) =>
-      clamp(end + args[0].constant, ...over[0])
-    );
-    const ceiling = activityOf(height, box).most + height.constant;
-    const middle = inside([least, most]);
-    const ends = [least, most].map((end, side) => {
-      const inwards = side ? -1 : 1;
-      const value = at(end);
-      if (Number.isFinite(end + value) && inwards * g[0] >= 0) {
+    const [arg] = args;
+    const activity = activityOf(arg, box);
+    const low = clamp(activity.least + arg.constant, ...over[0]);
+    const high = clamp(activity.most + arg.constant, ...over[0]);
+    const maxHeight = activityOf(height, box).most + height.constant;
+    const level = maxHeight + LOOSENESS * (Math.abs(maxHeight) + unit);
+
+    /** Propagates at one end of the range, and returns the new limit of u there, or an infinite one. */
+    const propagateAt = (end: number, otherEnd: number, inwards: number): number => {
+      const value = valueAt(curve, end);
+      // A convex function that rises inwards from an end has its minimum there.
+      if (Number.isFinite(end + value) && inwards * derivative[0] >= 0) {
         rows.push(linearRow(height, value - LOOSENESS * (Math.abs(value) + unit), Infinity));
       }
-      if (value <= ceiling || ceiling === Infinity) return inwards * -Infinity;
-      const isTooHigh = (point: number) =>
-        at(point) > ceiling + LOOSENESS * (Math.abs(ceiling) + unit) && inwards * g[0] < 0;
-      let outside = end;
-      let within = side ? least : most;
-      if (!Number.isFinite(outside)) {
-        outside = middle - inwards * (Math.abs(middle) + 1) / LOOSENESS;
-      }
-      if (!Number.isFinite(within)) within = middle;
-      if (!isTooHigh(outside) && at(outside) !== Infinity) return inwards * -Infinity;
-      for (let k = 0; k < BISECTIONS; k++) {
-        const point = (outside + within) / 2;
-        if (isTooHigh(point)) outside = point;
-        else within = point;
-      }
-      return isTooHigh(outside) ? outside : inwards * -Infinity;
-    });
-    if (ends.some(Number.isFinite)) rows.push(linearRow(args[0], ends[0], ends[1]));
+      if (value <= maxHeight || maxHeight === Infinity) return inwards * -Infinity;
+      // Bisection needs finite ends. Any will do, since its result is verified.
+      const middle = inside([low, high]);
+      const farOut = middle - inwards * (Math.abs(middle) + 1) / LOOSENESS;
+      const outer = Number.isFinite(end) ? end : farOut;
+      const inner = Number.isFinite(otherEnd) ? otherEnd : middle;
+      return edgeOfLevelSet(curve, level, outer, inner, inwards);
+    };
+    const lower = propagateAt(low, high, 1);
+    const upper = propagateAt(high, low, -1);
+    if (Number.isFinite(lower) || Number.isFinite(upper)) rows.push(linearRow(arg, lower, upper));
   }
   return rows;
+}
+
+/**
+ * A point between `outer` and `inner` from which outwards the curve is above `level`, or the infinity
+ * on that side if none is found. `inwards` is 1 if `outer` is the lower end, and otherwise -1.
+ */
+function edgeOfLevelSet(
+  curve: Curve,
+  level: number,
+  outer: number,
+  inner: number,
+  inwards: number,
+): number {
+  // By convexity, a curve that is too high and rises outwards is too high everywhere further out.
+  const isCutOff = (u: number): boolean => valueAt(curve, u) > level && inwards * derivative[0] < 0;
+  if (!isCutOff(outer) && valueAt(curve, outer) !== Infinity) return inwards * -Infinity;
+  for (let k = 0; k < BISECTIONS; k++) {
+    const middle = (outer + inner) / 2;
+    if (isCutOff(middle)) outer = middle;
+    else inner = middle;
+  }
+  return isCutOff(outer) ? outer : inwards * -Infinity;
 }

@@ -1,123 +1,116 @@
 /**
- * Shrinks and tightens a program before the search. Cheap steps run until they find no more, then
- * probing; what probing fixes starts the cheap steps again.
+ * The presolve of a program, which removes columns and tightens rows before a search. The cheap
+ * rules of `rule_list.ts` run until they find no more, and then probing does. If probing fixes or
+ * equates columns, another round begins. Achterberg, Bixby, Gu, Rothberg and Weninger (2020) survey
+ * these reductions.
  */
 import type { Task } from "../../base/task.ts";
 import { isDiscrete } from "../../problem/domain.ts";
-import type { Region } from "../../problem/problem.ts";
+import { freeVariables, type Region } from "../../problem/problem.ts";
 import type { Program } from "../../problem/program.ts";
 import { Propagator } from "../rows/propagation.ts";
 import { roundRow, withFineness } from "../rows/rows.ts";
 import { rowsFromAtoms } from "./atom_bounds.ts";
 import { type Changes, reduce } from "./changes.ts";
-import { type Implications, Prober } from "./probing.ts";
-import { fixDominated, simplifyRows } from "./redundancy.ts";
-import { substitute } from "./substitution.ts";
+import { Prober } from "./probing.ts";
+import { simplifyRows } from "./row_cleanup.ts";
+import { PROGRAM_RULES } from "./rule_list.ts";
 
-export interface Presolved extends Program {
-  readonly implications: Implications;
-  /** What `SETUP_WORK` does not cover. */
-  readonly probingWork?: number;
-}
+export type Presolved = Program;
 
-const MOST_PASSES = 12;
-const MOST_PROBINGS = 3;
-const ATOM_PASSES = 4;
-/** Probing may read this many entries, and this many times the program's own. */
-const PROBING_WORK = 2e6;
-const PROBING_WORK_PER_ENTRY = 50;
-/** Each takes as long as this much of the simplex method's arithmetic. */
-const PROBING_SCALE = 3;
+/** Presolve without probing, and setting up a search, take this much work for each row and column. */
+export const SETUP_WORK = 1500;
 
 /**
- * Nothing if the program has no point. Each discrete choice that is kept has the same best
- * objective as before. At least one best choice is kept, and with `keepsChoices` all are.
+ * The presolved program with its implications, or undefined if it is infeasible. Each assignment of
+ * the discrete columns that remains has the same best objective as before. An optimal assignment
+ * always remains, and with `keepsChoices` every feasible one does.
  */
-export function* presolve(start: Program, keepsChoices: boolean): Task<Presolved | undefined> {
-  let program: Program | undefined = start;
-  for (let round = 1, probingWork = 0;; round++) {
-    program = yield* shrink(program, keepsChoices);
-    const box = program && impliedBounds(program);
+export function* presolve(start: Program, keepsChoices: boolean): Task<Program | undefined> {
+  const settings = start.settings.program;
+  let next: Program | undefined = start;
+  let probingWork = 0;
+  for (let round = 1; next; round++) {
+    const program: Program | undefined = yield* shrink(next, keepsChoices);
+    const box: Propagator | undefined = program && impliedBounds(program);
     if (!program || !box) return undefined;
     const prober: Prober = new Prober(program, box);
     const entries = program.rows.reduce((count, row) => count + row.ids.length, 0);
-    if (!(yield* prober.run(PROBING_WORK + PROBING_WORK_PER_ENTRY * entries))) return undefined;
-    probingWork += PROBING_SCALE * box.work;
-    const fixed = box.lower.reduce((count, low, j) => count + Number(low === box.upper[j]), 0);
-    if (round === MOST_PROBINGS || fixed + prober.rows.length === program.rows.length) {
-      const changes = simplifyRows({
-        ...program,
-        lower: box.lower,
-        upper: box.upper,
-        rows: prober.rows,
-      });
-      const { domains } = program;
-      const rows = changes?.rows?.map((row) =>
-        withFineness(roundRow(row, false, domains), domains)
-      );
-      if (!rows || rows.some((row) => row.lower > row.upper)) return undefined;
-      return {
-        ...program,
-        ...changes,
-        rows,
-        probingWork,
-        implications: { bounds: prober.bounds, indicators: prober.indicators },
-      };
+    const budget = settings.probingReads + settings.probingReadsPerEntry * entries;
+    if (!(yield* prober.run(budget))) return undefined;
+    probingWork += settings.workPerProbingRead * box.work;
+    const { rows, implications } = prober;
+    // Probing adds a row only to equate two columns, one of which the next round can eliminate.
+    const canShrink = freeVariables(box).length < box.lower.length ||
+      rows.length > program.rows.length;
+    if (!canShrink || round === settings.maxProbingRounds) {
+      const { lower, upper } = box;
+      return withFinalRows({ ...program, lower, upper, rows, implications, probingWork });
     }
-    program = reduce(program, { ...firmBounds(program, box), rows: prober.rows });
-    if (!program) return undefined;
+    next = reduce(program, { ...boundsToKeep(program, box), rows });
   }
+  return undefined;
 }
 
-/** The cheap steps alone. */
+/** Runs the cheap rules alone, with the same promises as `presolve`. */
 export function* shrink(start: Program, keepsChoices: boolean): Task<Program | undefined> {
-  const steps: ((program: Program) => Changes | undefined)[] = [
-    simplifyRows,
-    (program) => fixDominated(program, keepsChoices),
-    substitute,
-  ];
-  const sizeOf = ({ cost, rows }: Program) => cost.length + rows.length;
+  const sizeOf = ({ cost, rows }: Program): number => cost.length + rows.length;
   let program: Program | undefined = start;
-  for (let pass = 0, before = Infinity; pass < MOST_PASSES && sizeOf(program) < before; pass++) {
-    before = sizeOf(program);
-    for (const step of steps) {
-      const changes: Changes | undefined = step(program);
+  for (let pass = 0; pass < start.settings.program.maxPasses; pass++) {
+    const sizeBefore = sizeOf(program);
+    for (const rule of PROGRAM_RULES) {
+      const changes: Changes | undefined = rule(program, keepsChoices);
       program = changes && reduce(program, changes);
       if (!program) return undefined;
       yield;
     }
+    if (sizeOf(program) >= sizeBefore) break;
   }
   return program;
 }
 
-/** The bounds that rows and atoms imply, or nothing if they leave no point. */
+/** The bounds that the rows and atoms imply, or undefined if they are infeasible. */
 function impliedBounds(program: Program): Propagator | undefined {
-  const { domains, rows, atoms } = program;
+  const { domains, rows, atoms, settings } = program;
   const box = new Propagator(program, domains, rows);
   box.enqueueAll();
   if (!box.propagate()) return undefined;
-  for (let pass = 0; pass < ATOM_PASSES && atoms.length; pass++) {
-    const through = new Propagator(box, domains, rowsFromAtoms(program, box));
-    through.enqueueAll();
-    if (!through.propagate()) return undefined;
-    if (!through.trail.length) break;
-    for (let k = 0; k < through.trail.length; k += 3) {
-      const j = through.trail[k];
-      box.narrow(j, through.lower[j], through.upper[j]);
+  for (let pass = 0; pass < settings.program.atomPasses && atoms.length; pass++) {
+    const byAtoms = new Propagator(box, domains, rowsFromAtoms(program, box));
+    byAtoms.enqueueAll();
+    if (!byAtoms.propagate()) return undefined;
+    if (!byAtoms.trail.length) break;
+    // The trail has three numbers for each bound change, of which the first is the column.
+    for (let k = 0; k < byAtoms.trail.length; k += 3) {
+      const j = byAtoms.trail[k];
+      box.narrow(j, byAtoms.lower[j], byAtoms.upper[j]);
     }
     if (!box.propagate()) return undefined;
   }
   return box;
 }
 
-/** Implied bounds on continuous columns would hide which of them are dominated, so only fixings count. */
-function firmBounds({ lower, upper, domains }: Program, box: Region): Region {
-  const isFirm = (j: number) => isDiscrete(domains[j]) || box.lower[j] === box.upper[j];
+/**
+ * The implied bounds that go into the next round: those of discrete columns, and fixings. Other
+ * bounds on a continuous column would make its rows look redundant, and hide that it is implied free.
+ */
+function boundsToKeep({ lower, upper, domains }: Program, box: Region): Region {
+  const isKept = (j: number): boolean => isDiscrete(domains[j]) || box.lower[j] === box.upper[j];
   return {
-    lower: lower.map((low, j) => isFirm(j) ? box.lower[j] : low),
-    upper: upper.map((high, j) => isFirm(j) ? box.upper[j] : high),
+    lower: lower.map((low, j) => isKept(j) ? box.lower[j] : low),
+    upper: upper.map((high, j) => isKept(j) ? box.upper[j] : high),
   };
 }
 
-/** Presolve, and setting up a search, take about this much work for each row and column. */
-export const SETUP_WORK = 1500;
+/**
+ * Drops the rows that probing has made redundant, rounds the limits of the others, and gives each
+ * its tolerance. No column is removed, since the implications refer to columns by their indexes.
+ * Returns undefined if the rows are infeasible.
+ */
+function withFinalRows(program: Program): Program | undefined {
+  const { domains } = program;
+  const changes = simplifyRows(program);
+  const rows = changes?.rows?.map((row) => withFineness(roundRow(row, false, domains), domains));
+  if (!rows || rows.some((row) => row.lower > row.upper)) return undefined;
+  return { ...program, ...changes, rows };
+}

@@ -1,216 +1,240 @@
 /**
- * Probing (Savelsbergh, 1994): each binary is set to 0 and to 1 in turn, and the rows are
- * propagated. That shows fixings, equal columns, weights that are larger than they need be, and
- * the implications from which cuts are later made.
+ * Probing (Savelsbergh, 1994): each binary is set to 0 and to 1 in turn, and the rows are propagated.
+ * - If one value is infeasible, the binary is fixed at the other.
+ * - A bound that both values imply holds everywhere.
+ * - A column that both values fix is a linear function of the binary, which gives an equation.
+ * - The bounds under each value tighten the binary's big-M coefficients, as `big_m.ts` explains.
+ * - Those bounds are also kept as implications, from which cuts are made later.
  *
- * A literal is 2·column + value: the statement that the column has that value.
+ * The literal `2 * column + value` says that a binary has that value. Lists of bounds are packed
+ * triples of a column, a lower bound and an upper bound, as is the propagator's trail.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { appended } from "../../base/lists.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
-import type { Interval } from "../../expr/graph/functions.ts";
 import { clamp, isBinary, isDiscrete } from "../../problem/domain.ts";
-import type { Program } from "../../problem/program.ts";
+import type { AtomIndicator, Implications, Program } from "../../problem/program.ts";
+import type { Settings } from "../../settings/settings.ts";
 import type { Propagator } from "../rows/propagation.ts";
 import { activityOf } from "../rows/rows.ts";
 import { Disjunction } from "./big_m.ts";
 
-/** A literal under which an atom of one argument is switched off. */
-export interface Indicator {
-  readonly literal: number;
-  /** The range of the argument then, and the least height. */
-  readonly over: Interval;
-  readonly height: number;
-  /** How many bounds the literal moves. The fewer, the more direct the link. */
-  readonly reach: number;
-}
+export { type Implications, NO_IMPLICATIONS } from "../../problem/program.ts";
+export type Indicator = AtomIndicator;
 
-export interface Implications {
-  /** By literal: triples of a column, and its bounds under that literal. */
-  readonly bounds: readonly (readonly number[] | undefined)[];
-  /** By atom. */
-  readonly indicators: readonly (readonly Indicator[] | undefined)[];
-}
-
-export const NO_IMPLICATIONS: Implications = { bounds: [], indicators: [] };
-
-const MOST_INDICATORS = 6;
-/** A literal keeps this many of its implications, the most direct first. */
-const MOST_IMPLIED = 200;
-/** Rows are tightened over a choice among up to this many binaries. */
-const LARGEST_CHOICE = 8;
-/** In a row this long, only a weight of so many times the mean is worth tightening. */
-const LONG_ROW = 50;
 const BIG_WEIGHT = 3;
-/** What it takes to list one implied bound, and to take it back. */
-const LISTING_WORK = 8;
-/** Among so many discrete columns, probing ends after this many in a row that change nothing. */
 const MANY_COLUMNS = 1000;
 const MOST_IN_VAIN = 200;
 
-export class Prober implements Implications {
-  readonly bounds: (number[] | undefined)[] = [];
-  readonly indicators: (Indicator[] | undefined)[] = [];
-  /** The program's rows, with weights tightened, and then equations between columns. */
+/** One round of probing. Its results are `rows`, `implications` and the bounds of the propagator. */
+export class Prober {
+  /** The program's rows with their coefficients tightened, and then the equations that were found. */
   readonly rows: LinearRow[];
-  /** By discrete column: the rows in which its weight may be an M. */
+  private readonly impliedBounds: (number[] | undefined)[] = [];
+  private readonly indicators: (AtomIndicator[] | undefined)[] = [];
+  private readonly settings: Settings["program"];
+  /** By discrete column: the rows in which its coefficient may be a big M. */
   private readonly rowsOf: (number[] | undefined)[];
+  /** By column: the atoms of one argument in which it occurs. */
   private readonly atomsOf: (number[] | undefined)[];
-  /** By column: its bounds when the binary last probed is 0, if `seenBy` is that binary. */
-  private readonly offLower: Float64Array;
-  private readonly offUpper: Float64Array;
-  private rewritten = 0;
-  private readonly seenBy: Int32Array;
+  /** By column: the last literal whose list of bounds includes it, so that none lists it twice. */
   private readonly listedBy: Int32Array;
+  private rewritten = 0;
+  /** The propagator's work at which the task next yields. */
+  private nextPause: number = WORK_PER_PAUSE;
 
-  /** `box` holds bounds that the rows imply, and is tightened further. */
+  /** `box` propagates the program's rows, and is tightened in place. */
   constructor(private readonly program: Program, private readonly box: Propagator) {
-    const { lower, domains, rows, atoms } = program;
+    const { domains, rows, atoms } = program;
+    this.settings = program.settings.program;
     this.rows = rows.slice();
-    [this.rowsOf, this.atomsOf] = [0, 1].map(() => new Array(lower.length));
+    this.listedBy = new Int32Array(domains.length).fill(-1);
+    this.rowsOf = new Array(domains.length);
+    const { maxTightenedPerRow } = this.settings;
     rows.forEach(({ ids, coefficients }, i) => {
-      const least = ids.length > LONG_ROW
+      // A row is read once for each column that lists it, so in a long row only the largest do.
+      const minCoefficient = ids.length > maxTightenedPerRow
         ? BIG_WEIGHT * coefficients.reduce((sum, coefficient) => sum + Math.abs(coefficient), 0) /
           ids.length
         : 0;
       ids.forEach((j, k) => {
-        if (!isDiscrete(domains[j]) || Math.abs(coefficients[k]) < least) return;
+        if (!isDiscrete(domains[j]) || Math.abs(coefficients[k]) < minCoefficient) return;
         this.rowsOf[j] = appended(this.rowsOf[j], i);
       });
     });
+    this.atomsOf = new Array(domains.length);
     atoms.forEach(({ args, height, curve }, a) => {
-      if (args.length === 1 && !curve.isConfined) {
-        for (const j of args[0].ids.concat(height.ids)) {
-          this.atomsOf[j] = appended(this.atomsOf[j], a);
-        }
+      if (args.length > 1 || curve.isConfined) return;
+      for (const j of args[0].ids.concat(height.ids)) {
+        this.atomsOf[j] = appended(this.atomsOf[j], a);
       }
     });
-    [this.offLower, this.offUpper] = [lower.slice(), lower.slice()];
-    [this.seenBy, this.listedBy] = [0, 1].map(() => new Int32Array(lower.length).fill(-1));
   }
 
-  /** Probes until the propagator has done this much work. False if the program has no point. */
+  get implications(): Implications {
+    return { bounds: this.impliedBounds, indicators: this.indicators };
+  }
+
+  /**
+   * Probes single binaries until the propagator has read `budget` entries, and then set-packing rows
+   * for as many again. Returns false if the program is infeasible.
+   */
   *run(budget: number): Task<boolean> {
-    const { box, program: { domains } } = this;
-    let pause = WORK_PER_PAUSE;
-    const isPauseDue = () => box.work >= pause && (pause = box.work + WORK_PER_PAUSE) > 0;
-    // With continuous columns the implications are wanted for cuts, whether or not they fix anything.
+    const { box } = this;
+    const { domains, rows } = this.program;
     const patience = domains.length > MANY_COLUMNS && domains.every(isDiscrete)
       ? MOST_IN_VAIN
       : Infinity;
-    for (let b = 0, inVain = 0; b < domains.length && box.work < budget && inVain < patience; b++) {
-      if (!isBinary(domains[b], box.lower[b], box.upper[b])) continue;
-      const before = this.changes;
-      if (!this.probe(b)) return false;
-      inVain = this.changes > before ? 0 : inVain + 1;
-      if (isPauseDue()) yield;
+    let inVain = 0;
+    for (let j = 0; j < domains.length && box.work < budget && inVain < patience; j++) {
+      if (!this.isUnfixedBinary(j)) continue;
+      const before = this.changeCount;
+      if (!this.probe(j)) return false;
+      inVain = this.changeCount > before ? 0 : inVain + 1;
+      if (this.isPauseDue()) yield;
     }
-    const isMixed = this.program.rows.map(({ ids }) => ids.some((j) => !isDiscrete(domains[j])));
-    for (const row of isMixed.includes(true) ? this.program.rows : []) {
-      if (box.work < 2 * budget) this.probeChoice(row, isMixed);
-      if (isPauseDue()) yield;
+    const hasContinuous = rows.map(({ ids }) => ids.some((j) => !isDiscrete(domains[j])));
+    if (!hasContinuous.includes(true)) return true;
+    for (const row of rows) {
+      if (box.work < 2 * budget && this.isShortPacking(row)) this.probePacking(row, hasContinuous);
+      if (this.isPauseDue()) yield;
     }
     return true;
   }
 
-  private get changes(): number {
+  /** A number that grows with each bound change, equation and tightened row. */
+  private get changeCount(): number {
     return this.box.trail.length + this.rows.length + this.rewritten;
   }
 
-  private probe(b: number): boolean {
-    const { box, offLower, offUpper, seenBy } = this;
-    const disjunction = new Disjunction([b], this.rows, this.rowsOf[b] ?? []);
-    box.work += disjunction.work;
-    const off = this.assume(b, 0, disjunction);
-    const on = off && this.assume(b, 1, disjunction);
-    if (!off || !on) return box.narrow(b, Number(!off), Number(!off)) && box.propagate();
-    this.rewritten += disjunction.rewrite();
-    for (let k = 0; k < off.length; k += 3) {
-      seenBy[off[k]] = b;
-      offLower[off[k]] = off[k + 1];
-      offUpper[off[k]] = off[k + 2];
-    }
-    for (let k = 0; k < on.length; k += 3) {
-      const j = on[k];
-      const low = on[k + 1];
-      const high = on[k + 2];
-      if (seenBy[j] !== b) continue;
-      box.narrow(j, Math.min(low, offLower[j]), Math.max(high, offUpper[j]));
-      if (low !== high || offLower[j] !== offUpper[j] || low === offLower[j]) continue;
-      const slope = offLower[j] - low;
-      this.rows.push({
-        ids: j < b ? [j, b] : [b, j],
-        coefficients: j < b ? [1, slope] : [slope, 1],
-        lower: offLower[j],
-        upper: offLower[j],
-      });
-    }
+  private isPauseDue(): boolean {
+    if (this.box.work < this.nextPause) return false;
+    this.nextPause = this.box.work + WORK_PER_PAUSE;
+    return true;
+  }
+
+  private isUnfixedBinary(j: number): boolean {
+    return isBinary(this.program.domains[j], this.box.lower[j], this.box.upper[j]);
+  }
+
+  /** Tries both values of a binary. Returns false if the program is infeasible. */
+  private probe(binary: number): boolean {
+    const { box } = this;
+    const disjunction = new Disjunction(
+      [binary],
+      this.rows,
+      this.rowsOf[binary] ?? [],
+      this.settings,
+    );
+    box.work += disjunction.reads;
+    const atZero = this.assume(binary, 0, disjunction);
+    if (!atZero) return box.narrow(binary, 1, 1) && box.propagate();
+    const atOne = this.assume(binary, 1, disjunction);
+    if (!atOne) return box.narrow(binary, 0, 0) && box.propagate();
+    this.rewritten += disjunction.rewrite(true);
+    this.combine(binary, atZero, atOne);
     return box.propagate();
   }
 
-  /** The bounds that a literal implies, or nothing if it cannot hold. */
-  private assume(b: number, value: number, disjunction: Disjunction): number[] | undefined {
-    const { box, box: { trail }, listedBy } = this;
-    const mark = trail.length;
-    const literal = 2 * b + value;
-    const holds = box.narrow(b, value, value) && box.propagate();
-    const implied: number[] = [];
-    for (let k = mark + 3; holds && k < trail.length; k += 3) {
-      const j = trail[k];
-      if (listedBy[j] === literal) continue;
-      listedBy[j] = literal;
-      implied.push(j, box.lower[j], box.upper[j]);
-      this.atomsOf[j]?.forEach((a) => this.noteIndicator(a, literal, (trail.length - mark) / 3));
+  /** Draws bounds and equations from the columns whose bounds move under both values of a binary. */
+  private combine(binary: number, atZero: readonly number[], atOne: readonly number[]): void {
+    /** By column that is in both lists: where its triple starts in `atZero`. */
+    const starts = new Map<number, number>();
+    for (let k = 0; k < atZero.length; k += 3) {
+      if (this.listedBy[atZero[k]] === 2 * binary + 1) starts.set(atZero[k], k);
     }
-    box.work += LISTING_WORK * (trail.length - mark) / 3;
-    if (holds) disjunction.note(1 - value, box);
-    box.undo(mark);
-    this.bounds[literal] = implied.slice(0, 3 * MOST_IMPLIED);
-    return holds ? implied : undefined;
+    for (let k = 0; starts.size && k < atOne.length; k += 3) {
+      const j = atOne[k];
+      const start = starts.get(j);
+      if (start === undefined) continue;
+      const lowAtZero = atZero[start + 1];
+      const highAtZero = atZero[start + 2];
+      const lowAtOne = atOne[k + 1];
+      const highAtOne = atOne[k + 2];
+      this.box.narrow(j, Math.min(lowAtOne, lowAtZero), Math.max(highAtOne, highAtZero));
+      if (lowAtOne !== highAtOne || lowAtZero !== highAtZero || lowAtOne === lowAtZero) continue;
+      const coefficient = lowAtZero - lowAtOne;
+      this.rows.push({
+        ids: j < binary ? [j, binary] : [binary, j],
+        coefficients: j < binary ? [1, coefficient] : [coefficient, 1],
+        lower: lowAtZero,
+        upper: lowAtZero,
+      });
+    }
   }
 
-  /** If the row says that at most one of a few binaries is 1, tightens the rows that they switch. */
-  private probeChoice({ ids, coefficients, lower, upper }: LinearRow, isMixed: boolean[]): void {
-    const { box, program: { domains } } = this;
-    const isChoice = ids.length <= LARGEST_CHOICE && upper > 0 &&
-      ids.every((j, k) =>
-        coefficients[k] === upper && isBinary(domains[j], box.lower[j], box.upper[j])
-      );
-    if (!isChoice) return;
-    const disjunction = new Disjunction(
-      ids,
-      this.rows,
-      new Set(ids.flatMap((j) => this.rowsOf[j]?.filter((i) => isMixed[i]) ?? [])),
+  /**
+   * Propagates one value of a binary, records what follows, and undoes it. Returns the implied bounds
+   * of the other columns, or undefined if the value is infeasible.
+   */
+  private assume(binary: number, value: number, disjunction: Disjunction): number[] | undefined {
+    const { box, listedBy, settings } = this;
+    const { trail } = box;
+    const mark = trail.length;
+    const literal = 2 * binary + value;
+    const isFeasible = box.narrow(binary, value, value) && box.propagate();
+    const changeCount = (trail.length - mark) / 3;
+    box.work += settings.readsPerImplication * changeCount;
+    const implied: number[] = [];
+    if (isFeasible) {
+      // The first change on the trail is that of the binary itself.
+      for (let k = mark + 3; k < trail.length; k += 3) {
+        const j = trail[k];
+        if (listedBy[j] === literal) continue;
+        listedBy[j] = literal;
+        implied.push(j, box.lower[j], box.upper[j]);
+        this.atomsOf[j]?.forEach((a) => this.recordIndicator(a, literal, changeCount));
+      }
+      // In the disjunction's state 0 the binary is 1.
+      disjunction.tightenIn(1 - value, box);
+    }
+    box.undo(mark);
+    this.impliedBounds[literal] = implied.slice(0, 3 * settings.maxImplications);
+    return isFeasible ? implied : undefined;
+  }
+
+  /** Whether a row says that at most one, or exactly one, of a few binaries is 1. */
+  private isShortPacking({ ids, coefficients, upper }: LinearRow): boolean {
+    return ids.length <= this.settings.largestChoice && upper > 0 &&
+      ids.every((j, k) => coefficients[k] === upper && this.isUnfixedBinary(j));
+  }
+
+  /** Tightens, over all the states of a set-packing row, the rows that have a continuous column. */
+  private probePacking({ ids, lower }: LinearRow, hasContinuous: readonly boolean[]): void {
+    const { box } = this;
+    const indexes = new Set(
+      ids.flatMap((j) => this.rowsOf[j]?.filter((i) => hasContinuous[i]) ?? []),
     );
-    box.work += disjunction.work;
+    const disjunction = new Disjunction(ids, this.rows, indexes, this.settings);
+    box.work += disjunction.reads;
     if (disjunction.isEmpty) return;
     const mark = box.trail.length;
     for (let state = 0; state <= ids.length; state++) {
       ids.forEach((j, k) => box.narrow(j, Number(k === state), Number(k === state)));
-      if (box.propagate()) disjunction.note(state, box);
+      if (box.propagate()) disjunction.tightenIn(state, box);
       box.undo(mark);
     }
     disjunction.rewrite(lower <= 0);
   }
 
-  private noteIndicator(a: number, literal: number, reach: number): void {
-    const { args: [arg], height, over: [range] } = this.program.atoms[a];
+  /** Records the literal that is being assumed as an indicator of atom `a`, if it switches that off. */
+  private recordIndicator(a: number, literal: number, reach: number): void {
+    const { args, height, over } = this.program.atoms[a];
     const list = this.indicators[a] ?? [];
     if (list.some((other) => other.literal === literal)) return;
+    const [arg] = args;
     const { least: low, most: high } = activityOf(arg, this.box);
-    const { least, most, size } = activityOf(height, this.box);
-    if (low < high && (least < most || !(Number.isFinite(low) || Number.isFinite(high)))) return;
-    const over: Interval = [
-      clamp(low + arg.constant, ...range),
-      clamp(high + arg.constant, ...range),
-    ];
+    const { least: minHeight, most: maxHeight, size } = activityOf(height, this.box);
+    const isBounded = Number.isFinite(low) || Number.isFinite(high);
+    if (low < high && (minHeight < maxHeight || !isBounded)) return;
     list.push({
       literal,
-      over,
+      over: [clamp(low + arg.constant, ...over[0]), clamp(high + arg.constant, ...over[0])],
       reach,
-      height: least + height.constant - SUM_ERROR * (size + Math.abs(height.constant)),
+      height: minHeight + height.constant - SUM_ERROR * (size + Math.abs(height.constant)),
     });
-    this.indicators[a] = list.sort((p, q) => p.reach - q.reach).slice(0, MOST_INDICATORS);
+    list.sort((p, q) => p.reach - q.reach);
+    this.indicators[a] = list.slice(0, this.settings.maxAtomIndicators);
   }
 }

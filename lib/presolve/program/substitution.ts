@@ -1,6 +1,10 @@
 /**
- * Eliminates columns by equations. From a·x + rest = b comes x = (b − rest)/a, and the bounds of x
- * become limits on the rest. The equations of one pass share no eliminated column.
+ * The presolve rule that eliminates columns by substitution: doubleton equations, column singletons
+ * and implied free columns (Andersen and Andersen, 1995). The equation a·x + rest = b defines
+ * x = (b − rest)/a, and is replaced by a row that keeps this sum within the bounds of x.
+ *
+ * An epigraph variable t that occurs only in t >= f(u) and t + rest <= b is eliminated too. That is
+ * a dual reduction: t may as well be as high as its row allows, which leaves b − rest >= f(u).
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { type Affine, largestCoefficient } from "../../expr/graph/affine.ts";
@@ -10,107 +14,151 @@ import type { Program } from "../../problem/program.ts";
 import { activityOf, linearRow } from "../rows/rows.ts";
 import type { Changes } from "./changes.ts";
 
-/** The eliminated column's weight is within this factor of the row's largest, so that errors do not grow. */
-const LEAST_SHARE = 1e-3;
-/** A height takes the place of a constraint's row if that has no more entries than this. */
-const SHORT_HEIGHT = 10;
-
+/** Eliminates at most one column by each row. No definition mentions another eliminated column. */
 export function substitute(program: Program): Changes {
-  const { domains, cost, atoms, lower, upper } = program;
-  const inRows = new Int32Array(cost.length);
-  const inAtoms = new Int32Array(cost.length);
-  const isSwitched = new Uint8Array(cost.length);
-  const isHeight = new Uint8Array(cost.length);
-  for (const { ids } of program.rows) {
-    for (let k = 0; k < ids.length; k++) inRows[ids[k]]++;
-    if (ids.length === 2 && ids.some((j) => isDiscrete(domains[j]))) {
-      isSwitched[ids[0]] = isSwitched[ids[1]] = 1;
-    }
-  }
-  for (const { height, args } of atoms) {
-    for (const { ids } of [height, ...args]) for (const j of ids) inAtoms[j]++;
-    if (
-      height.ids.length === 1 && height.ids[0] >= program.firstHeight && height.coefficients[0] > 0
-    ) {
-      isHeight[height.ids[0]] = 1;
-    }
-  }
-
-  const suitsEquation = (row: LinearRow, k: number): boolean => {
-    const { ids } = row;
-    const j = ids[k];
-    if (isDiscrete(domains[j])) return ids.length === 2 && isWholeMultiple(row, k, domains);
-    if (ids.length === 2) return true;
-    if (inAtoms[j]) return false;
-    if (inRows[j] === 1) return true;
-    // Variable bounds are what mixed-integer cuts are made from, so their columns stay.
-    if (isSwitched[j] || (inRows[j] - 1) * (ids.length - 2) > ids.length) return false;
-    return isImpliedFree(row, k, program);
-  };
-  // A total such as `cost == 5000*a + 8000*b` leaves no row behind in which errors could grow.
-  const totalIn = (row: LinearRow): number => {
-    const least = LEAST_SHARE ** 2 * largestCoefficient(row);
-    const k = row.ids.findIndex((j) => inRows[j] === 1 && !inAtoms[j] && !isDiscrete(domains[j]));
-    return Math.abs(row.coefficients[k]) >= least && isImpliedFree(row, k, program) ? k : -1;
-  };
-  // A height that only one row holds down may as well be as high as that row allows.
-  const suitsHeight = ({ ids, coefficients, lower, upper }: LinearRow, k: number): boolean =>
-    isHeight[ids[k]] === 1 && inRows[ids[k]] === 1 && inAtoms[ids[k]] === 1 && cost[ids[k]] === 0 &&
-    (coefficients[k] > 0 ? lower === -Infinity : upper === Infinity) &&
-    ids.length <= SHORT_HEIGHT && ids.every((j, i) => i === k || !isHeight[j]);
-
+  const { lower, upper } = program;
+  const pivots = new PivotChooser(program);
   const definitions = new Map<number, Affine>();
-  const isNeeded = new Uint8Array(cost.length);
   const rows = program.rows.map((row): LinearRow => {
     const { ids, coefficients } = row;
-    const isEquation = row.lower === row.upper;
-    if (
-      ids.length < 2 || !(isEquation || isHeight[ids.at(-1)!]) ||
-      ids.some((j) => definitions.has(j))
-    ) return row;
-    const least = LEAST_SHARE * largestCoefficient(row);
-    let at = -1;
-    for (let k = 0; k < ids.length; k++) {
-      if (
-        isNeeded[ids[k]] ||
-        !(isEquation
-          ? Math.abs(coefficients[k]) >= least && suitsEquation(row, k)
-          : suitsHeight(row, k))
-      ) continue;
-      const isBetter = at < 0 || isDiscrete(domains[ids[at]]) > isDiscrete(domains[ids[k]]) ||
-        (isDiscrete(domains[ids[at]]) === isDiscrete(domains[ids[k]]) &&
-          inRows[ids[k]] + inAtoms[ids[k]] <= inRows[ids[at]] + inAtoms[ids[at]]);
-      if (isBetter) at = k;
-    }
-    if (at < 0 && isEquation) at = totalIn(row);
-    if (at < 0) return row;
-    const j = ids[at];
-    const coefficient = coefficients[at];
-    const definition = {
-      constant: (coefficient > 0 ? row.upper : row.lower) / coefficient,
-      ids: ids.toSpliced(at, 1),
-      coefficients: coefficients.toSpliced(at, 1).map((other) => -other / coefficient),
+    if (!pivots.mayPivotIn(row) || ids.some((j) => definitions.has(j))) return row;
+    const k = pivots.choose(row);
+    if (k < 0) return row;
+    const j = ids[k];
+    const pivot = coefficients[k];
+    const definition: Affine = {
+      constant: (pivot > 0 ? row.upper : row.lower) / pivot,
+      ids: ids.toSpliced(k, 1),
+      coefficients: coefficients.toSpliced(k, 1).map((other) => -other / pivot),
     };
     definitions.set(j, definition);
-    for (const id of ids) isNeeded[id] = 1;
-    return linearRow(definition, lower[j], isEquation ? upper[j] : Infinity);
+    pivots.reserve(ids);
+    // An epigraph variable's upper bound is only its term's maximum, which the definition may pass.
+    return linearRow(definition, lower[j], row.lower === row.upper ? upper[j] : Infinity);
   });
   return { rows, definitions };
 }
 
-/** Whether the other columns of an equation keep entry k's within its bounds. */
-function isImpliedFree(row: LinearRow, k: number, box: Region): boolean {
-  const j = row.ids[k];
-  const { least, most } = activityOf(row, box, j);
-  const ends = [
-    (row.lower - least) / row.coefficients[k],
-    (row.lower - most) / row.coefficients[k],
-  ];
-  return ends.every((end) => end >= box.lower[j] && end <= box.upper[j]);
+/** Picks the entry of a row, if any, whose column is to be eliminated. Each array is by column. */
+class PivotChooser {
+  private readonly rowCounts: Int32Array;
+  /** How many heights and arguments of atoms the column occurs in. */
+  private readonly atomCounts: Int32Array;
+  /** 1 if the column occurs in a variable bound: a row of two entries, with one discrete. */
+  private readonly hasVariableBound: Uint8Array;
+  /** 1 if the column is an epigraph variable: added by lifting, and alone the height of an atom. */
+  private readonly isEpigraph: Uint8Array;
+  /** 1 if an earlier definition uses the column, which must therefore stay. */
+  private readonly isReserved: Uint8Array;
+
+  constructor(private readonly program: Program) {
+    const { domains, rows, atoms, firstHeight } = program;
+    this.rowCounts = new Int32Array(domains.length);
+    this.atomCounts = new Int32Array(domains.length);
+    this.hasVariableBound = new Uint8Array(domains.length);
+    this.isEpigraph = new Uint8Array(domains.length);
+    this.isReserved = new Uint8Array(domains.length);
+    for (const { ids } of rows) {
+      for (let k = 0; k < ids.length; k++) this.rowCounts[ids[k]]++;
+      if (ids.length === 2 && ids.some((j) => isDiscrete(domains[j]))) {
+        for (const j of ids) this.hasVariableBound[j] = 1;
+      }
+    }
+    for (const { height, args } of atoms) {
+      for (const { ids } of [height, ...args]) for (const j of ids) this.atomCounts[j]++;
+      if (height.ids.length === 1 && height.ids[0] >= firstHeight && height.coefficients[0] > 0) {
+        this.isEpigraph[height.ids[0]] = 1;
+      }
+    }
+  }
+
+  /** A quick test. Lifting adds its columns last, so an epigraph variable ends its row. */
+  mayPivotIn({ ids, lower, upper }: LinearRow): boolean {
+    return ids.length > 1 && (lower === upper || this.isEpigraph[ids.at(-1)!] === 1);
+  }
+
+  reserve(columns: readonly number[]): void {
+    for (const j of columns) this.isReserved[j] = 1;
+  }
+
+  /** The index in the row of the best pivot, or -1 if there is none. */
+  choose(row: LinearRow): number {
+    const { ids, coefficients } = row;
+    const isEquation = row.lower === row.upper;
+    // A pivot that is small beside the rest of its row would magnify errors in other rows.
+    const minPivot = largestCoefficient(row) / this.program.settings.program.comparableRatio;
+    let best = -1;
+    for (let k = 0; k < ids.length; k++) {
+      if (this.isReserved[ids[k]]) continue;
+      const suits = isEquation
+        ? Math.abs(coefficients[k]) >= minPivot && this.suitsEquation(row, k)
+        : this.suitsInequality(row, k);
+      if (suits && (best < 0 || this.isNoWorse(ids[k], ids[best]))) best = k;
+    }
+    return best < 0 && isEquation ? this.freeSingletonIn(row, minPivot) : best;
+  }
+
+  /** Prefers to eliminate a continuous column, and then one with fewer entries. */
+  private isNoWorse(j: number, other: number): boolean {
+    const { rowCounts, atomCounts } = this;
+    const { domains } = this.program;
+    if (isDiscrete(domains[j]) !== isDiscrete(domains[other])) return !isDiscrete(domains[j]);
+    return rowCounts[j] + atomCounts[j] <= rowCounts[other] + atomCounts[other];
+  }
+
+  private suitsEquation(row: LinearRow, k: number): boolean {
+    const { domains } = this.program;
+    const { length } = row.ids;
+    const j = row.ids[k];
+    if (isDiscrete(domains[j])) return length === 2 && staysInteger(row, k, domains);
+    if (length === 2) return true;
+    if (this.atomCounts[j]) return false;
+    if (this.rowCounts[j] === 1) return true;
+    // Mixed-integer cuts are made from variable bounds, so their columns stay.
+    if (this.hasVariableBound[j]) return false;
+    // The fill in other rows must not exceed the entries that are saved by dropping this one.
+    const fill = (this.rowCounts[j] - 1) * (length - 2);
+    return fill <= length && isImpliedFree(row, k, this.program);
+  }
+
+  /** Whether entry k is a short row's only epigraph variable, and nothing else keeps that down. */
+  private suitsInequality({ ids, coefficients, lower, upper }: LinearRow, k: number): boolean {
+    const { cost, settings } = this.program;
+    const j = ids[k];
+    return this.isEpigraph[j] === 1 && this.rowCounts[j] === 1 && this.atomCounts[j] === 1 &&
+      cost[j] === 0 && (coefficients[k] > 0 ? lower === -Infinity : upper === Infinity) &&
+      ids.length <= settings.program.shortHeight &&
+      ids.every((other) => other === j || !this.isEpigraph[other]);
+  }
+
+  /**
+   * The index in an equation of an implied free column singleton, or -1. An example is the total in
+   * `total == 5000*a + 8000*b`. It leaves no row in which errors could grow, so its pivot may be smaller.
+   */
+  private freeSingletonIn(row: LinearRow, minPivot: number): number {
+    const { domains, settings } = this.program;
+    const k = row.ids.findIndex((j) =>
+      this.rowCounts[j] === 1 && !this.atomCounts[j] && !isDiscrete(domains[j])
+    );
+    if (k < 0 || Math.abs(row.coefficients[k]) < minPivot / settings.program.comparableRatio) {
+      return -1;
+    }
+    return isImpliedFree(row, k, this.program) ? k : -1;
+  }
 }
 
-/** Whether a doubleton makes entry k's integer a whole function of the other integer. */
-function isWholeMultiple(
+/** Whether an equation and the bounds of its other columns imply the bounds of entry k's column. */
+function isImpliedFree(row: LinearRow, k: number, box: Region): boolean {
+  const j = row.ids[k];
+  const { least: min, most: max } = activityOf(row, box, j);
+  return [min, max].every((rest) => {
+    const value = (row.lower - rest) / row.coefficients[k];
+    return value >= box.lower[j] && value <= box.upper[j];
+  });
+}
+
+/** Whether a doubleton equation of integers makes entry k an integer whatever the other one is. */
+function staysInteger(
   { ids, coefficients, lower }: LinearRow,
   k: number,
   domains: readonly Domain[],

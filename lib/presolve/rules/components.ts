@@ -1,92 +1,129 @@
+/**
+ * Splits a problem into independent parts, which share no constraint and no nonlinear term. The
+ * parts can be solved apart, and their objectives add up to that of the whole.
+ */
 import { DisjointSets, groupBy } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
+import type { Affine } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { clamp } from "../../problem/domain.ts";
 import { freeVariables, type Problem } from "../../problem/problem.ts";
 import { restrict, type Restricted } from "./restriction.ts";
 
-/** Splits a problem into parts that share no row and no term. Their objectives add up to the whole's. */
-
-/** More components are bundled into this many parts, each of which may be split again. */
-const MOST_PARTS = 32;
-/** Little is gained if one component has more than this share of the entries. */
-const LARGEST_SHARE = 0.9;
-
+/** A problem as a sum of independent parts. */
 export interface Split {
+  /** Each part holds one connected component, or several if there are very many. */
   readonly parts: readonly Restricted[];
   readonly componentCount: number;
-  /** What the whole's objective has beyond the sum of the parts'. */
+  /** The objective of the whole is this constant plus the objectives of the parts. */
   readonly constant: number;
 }
 
-/** The problem must suit `restrict`. */
+/** Splits a problem that `mayRestrict` accepts. Returns undefined if one component is nearly all of it. */
 export function* splitIntoParts(problem: Problem): Task<Split | undefined> {
-  const { nodes, cost, rows, nonlinear, conditions, lower, upper, domains } = problem;
-  const free = freeVariables(problem);
-  const links = new DisjointSets();
-  /** By node: a free variable that it depends on, or -1. */
-  const anchors = new Int32Array(nodes.length).fill(-1);
-  const anchorOf = (id: number) =>
-    id >= FIRST_NODE ? anchors[id - FIRST_NODE] : lower[id] < upper[id] ? id : -1;
-  const join = (ids: readonly number[], anchor = -1): number => {
-    for (let k = 0; k < ids.length; k++) {
-      const own = anchorOf(ids[k]);
-      if (own >= 0) anchor = anchor < 0 ? own : links.join(anchor, own);
-    }
-    return anchor;
-  };
-  const sums = [...nonlinear, ...conditions].map(({ sum }) => sum);
-  for (const id of reachable(nodes, [cost.sum, ...sums])) {
-    const node = nodes[id - FIRST_NODE];
-    if (node) anchors[id - FIRST_NODE] = node.args.reduce((at, { ids }) => join(ids, at), -1);
-  }
-  for (const { ids } of [...rows, ...sums]) join(ids);
+  const { cost, rows, nonlinear, conditions, lower, upper, settings } = problem;
+  const connectivity = new Connectivity(problem);
   yield;
+  const components = [...groupBy(freeVariables(problem), (j) => connectivity.rootOf([j])).values()];
+  if (components.length < 2 || !isBalanced(problem, connectivity)) return undefined;
 
-  const components = [...groupBy(free, (j) => links.find(j)).values()];
-  if (components.length < 2) return undefined;
-  // Variables that nothing holds are components too, so it is rows and terms that measure one.
-  const linked = [...rows, ...nonlinear.map(({ sum }) => sum)].map(({ ids }) => ids)
-    .concat(cost.sum.ids.filter((id) => id >= FIRST_NODE).map((id) => [id]));
-  const sizes = Array.from(
-    groupBy(linked, (ids) => links.find(Math.max(0, join(ids)))).values(),
-    (own) => own.reduce((sum, { length }) => sum + length, 0),
-  );
-  const whole = sizes.reduce((a, b) => a + b, 0);
-  if (
-    sizes.length < 2 || sizes.some((size) => size > LARGEST_SHARE * whole)
-  ) return undefined;
-  const count = Math.min(components.length, MOST_PARTS);
-  const owners = new Int32Array(domains.length);
-  components.forEach((members, k) => members.forEach((j) => owners[j] = k % count));
-  // What depends on no free variable goes with the first part.
-  const ownerOf = (ids: readonly number[]) => owners[ids.map(anchorOf).find((j) => j >= 0)!] ?? 0;
-  const ownRows = groupBy(rows, ({ ids }) => ownerOf(ids));
-  const ownCurved = groupBy(nonlinear, ({ sum }) => ownerOf(sum.ids));
-  const ownConditions = groupBy(conditions, ({ sum }) => ownerOf(sum.ids));
-  const ownTerms = groupBy(Array.from(cost.sum.ids.keys()), (k) => ownerOf([cost.sum.ids[k]]));
+  const partCount = Math.min(components.length, settings.program.maxParts);
+  /** By variable: its part. Whatever depends on no unfixed variable goes with part 0. */
+  const partOfVariable = new Int32Array(lower.length);
+  components.forEach((members, k) => members.forEach((j) => partOfVariable[j] = k % partCount));
+  const partOf = (ids: readonly number[]): number => partOfVariable[connectivity.rootOf(ids)] ?? 0;
+  const rowsOf = groupBy(rows, ({ ids }) => partOf(ids));
+  const nonlinearOf = groupBy(nonlinear, ({ sum }) => partOf(sum.ids));
+  const conditionsOf = groupBy(conditions, ({ sum }) => partOf(sum.ids));
+  const termsOf = groupBy(Array.from(cost.sum.ids.keys()), (k) => partOf([cost.sum.ids[k]]));
   const parts: Restricted[] = [];
-  for (let part = 0; part < count; part++) {
-    const terms = ownTerms.get(part) ?? [];
-    const sum = {
+  for (let part = 0; part < partCount; part++) {
+    const terms = termsOf.get(part) ?? [];
+    const objective: Affine = {
       constant: 0,
       ids: terms.map((k) => cost.sum.ids[k]),
       coefficients: terms.map((k) => cost.sum.coefficients[k]),
     };
-    const [low, high] = [lower, upper].map((ends) =>
-      ends.map((end, j) => owners[j] === part ? end : clamp(0, lower[j], upper[j]))
-    );
-    parts.push(restrict({
+    const subproblem: Problem = {
       ...problem,
       offset: 0,
-      objective: sum,
-      cost: { sum, lifts: [] },
-      rows: ownRows.get(part) ?? [],
-      nonlinear: ownCurved.get(part) ?? [],
-      conditions: ownConditions.get(part) ?? [],
-    }, { lower: low, upper: high }));
+      objective,
+      cost: { sum: objective, lifts: [] },
+      rows: rowsOf.get(part) ?? [],
+      nonlinear: nonlinearOf.get(part) ?? [],
+      conditions: conditionsOf.get(part) ?? [],
+    };
+    // The variables of other parts are fixed, at any value, so that `restrict` removes them.
+    const boundOf = (bound: number, j: number): number =>
+      partOfVariable[j] === part ? bound : clamp(0, lower[j], upper[j]);
+    parts.push(restrict(subproblem, { lower: lower.map(boundOf), upper: upper.map(boundOf) }));
     yield;
   }
   return { parts, componentCount: components.length, constant: cost.sum.constant };
+}
+
+/**
+ * Whether no component dominates. Size is measured by entries of constraints and by nonlinear terms of
+ * the cost, since a variable that has neither is a component too, but takes no work to solve.
+ */
+function isBalanced(problem: Problem, connectivity: Connectivity): boolean {
+  const { rows, nonlinear, cost, settings } = problem;
+  const sizes = new Map<number, number>();
+  let total = 0;
+  const count = (ids: readonly number[]): void => {
+    const root = connectivity.rootOf(ids);
+    if (root < 0) return;
+    sizes.set(root, (sizes.get(root) ?? 0) + ids.length);
+    total += ids.length;
+  };
+  for (const { ids } of rows) count(ids);
+  for (const { sum } of nonlinear) count(sum.ids);
+  for (const id of cost.sum.ids) if (id >= FIRST_NODE) count([id]);
+  const maxSize = settings.program.maxComponentShare * total;
+  return sizes.size > 1 && [...sizes.values()].every((size) => size <= maxSize);
+}
+
+/** The connected components of the unfixed variables. Sharing a constraint or a term connects two. */
+class Connectivity {
+  private readonly sets = new DisjointSets();
+  /** By node: an unfixed variable that it depends on, or -1. */
+  private readonly variableOfNode: Int32Array;
+
+  constructor(private readonly problem: Problem) {
+    const { nodes, cost, rows, nonlinear, conditions } = problem;
+    this.variableOfNode = new Int32Array(nodes.length).fill(-1);
+    const sums = [...nonlinear, ...conditions].map(({ sum }) => sum);
+    // Ids ascend, so the nodes in a node's arguments have been visited before it.
+    for (const id of reachable(nodes, [cost.sum, ...sums])) {
+      if (id < FIRST_NODE) continue;
+      const { args } = nodes[id - FIRST_NODE];
+      this.variableOfNode[id - FIRST_NODE] = args.reduce((j, { ids }) => this.connect(ids, j), -1);
+    }
+    for (const { ids } of [...rows, ...sums]) this.connect(ids, -1);
+  }
+
+  /** The variable that represents the component of some connected ids, or -1 if all are fixed. */
+  rootOf(ids: readonly number[]): number {
+    for (const id of ids) {
+      const j = this.variableOf(id);
+      if (j >= 0) return this.sets.find(j);
+    }
+    return -1;
+  }
+
+  /** An unfixed variable that a variable or a node depends on, or -1. */
+  private variableOf(id: number): number {
+    if (id >= FIRST_NODE) return this.variableOfNode[id - FIRST_NODE];
+    return this.problem.lower[id] < this.problem.upper[id] ? id : -1;
+  }
+
+  /** Connects some ids, and the variable `member` unless it is -1. Returns a variable among them, or -1. */
+  private connect(ids: readonly number[], member: number): number {
+    for (let k = 0; k < ids.length; k++) {
+      const j = this.variableOf(ids[k]);
+      if (j >= 0) member = member < 0 ? j : this.sets.join(member, j);
+    }
+    return member;
+  }
 }

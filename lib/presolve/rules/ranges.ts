@@ -1,3 +1,4 @@
+/** The presolve rule that bounds the objective by interval arithmetic over the variables' bounds. */
 import { done } from "../../base/task.ts";
 import { UPDATE_NOISE } from "../../base/tolerances.ts";
 import { Ranges } from "../../expr/graph/graph.ts";
@@ -5,7 +6,7 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { bareObjective, type Formulation } from "../../problem/problem.ts";
 import type { Reduction } from "../rule.ts";
 
-/** Bounds the objective by interval arithmetic, so that no bound is ever worse than that. */
+/** Sets the problem's `floor`, so that even a search that stops at once reports a dual bound. */
 export const RANGES_STEP: Reduction = {
   name: "ranges",
   keeps: "points",
@@ -16,7 +17,7 @@ export const RANGES_STEP: Reduction = {
   },
 };
 
-/** No point has a lower objective, its constant aside. */
+/** A lower bound on the objective without its constant, less rounding. It may be -Infinity. */
 export function intervalFloor(formulation: Formulation): number {
   const { nodes, lower, upper } = formulation;
   const { constant, ids, coefficients } = bareObjective(formulation);
@@ -24,12 +25,11 @@ export function intervalFloor(formulation: Formulation): number {
   let floor = constant;
   let size = Math.abs(constant);
   for (let k = 0; k < ids.length && floor > -Infinity; k++) {
-    const [low, high] = ids[k] < FIRST_NODE
-      ? [lower[ids[k]], upper[ids[k]]]
-      : ranges.ofNode(ids[k]);
-    const least = coefficients[k] * (coefficients[k] > 0 ? low : high);
-    floor += least;
-    size += Math.abs(least);
+    const id = ids[k];
+    const [low, high] = id < FIRST_NODE ? [lower[id], upper[id]] : ranges.ofNode(id);
+    const min = coefficients[k] * (coefficients[k] > 0 ? low : high);
+    floor += min;
+    size += Math.abs(min);
   }
   return Number.isFinite(floor) ? floor - UPDATE_NOISE * size : -Infinity;
 }

@@ -1,115 +1,129 @@
-import { type ColumnMap, ColumnRewriter, keeping } from "../../problem/column_map.ts";
+/**
+ * Restricts a problem to a box, and removes the variables that the box fixes. The result is a problem
+ * in its own right, for the search of a neighbourhood, a core or an independent component.
+ */
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { safeLower, safeUpper } from "../../base/rounding.ts";
 import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, term } from "../../expr/graph/affine.ts";
 import { type GraphNode, isRestricted, reachable, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { Renumbering } from "../../expr/graph/renumbering.ts";
-import { Checker } from "../../proof/checker.ts";
+import { type ColumnMap, ColumnRewriter, keeping } from "../../problem/column_map.ts";
 import { clamp } from "../../problem/domain.ts";
 import {
+  type Condition,
+  type ConvexFunction,
   freeVariables,
   isConvexOnlyInRows,
   type Problem,
   type Region,
 } from "../../problem/problem.ts";
+import { Checker } from "../../proof/checker.ts";
 import { activityOf, shiftedRow } from "../rows/rows.ts";
 
-/** A problem within a box, with only the variables that the box leaves free. */
+/** A problem within a box, in variables of its own. */
 export interface Restricted {
   readonly problem: Problem;
-  /** From its variables to those of the whole problem. */
+  /** The postsolve record, which leads from its variables to those of the whole problem. */
   readonly map: ColumnMap;
 }
 
+/** Whether `restrict` can take a problem. It cannot renumber the data of these three rare features. */
 export function mayRestrict(problem: Problem): boolean {
   const { cost, nonlinear, derivation } = problem;
   return !derivation && !isConvexOnlyInRows(problem) &&
     [cost, ...nonlinear].every(({ lifts }) => !lifts.length);
 }
 
-/** For a problem that `mayRestrict` passes. Rows that the box implies are dropped. So are the switches whose triggers it fixes, which it must have applied. */
+/**
+ * Restricts a problem that `mayRestrict` accepts. An indicator constraint whose binary is fixed is
+ * dropped, so the box must already hold the limits that such a constraint imposes.
+ */
 export function restrict(whole: Problem, box: Region): Restricted {
-  const { nodes, objective, conditions, cost, nonlinear } = whole;
-
-  const sums = [objective, ...[...conditions, cost, ...nonlinear].map(({ sum }) => sum)];
+  const { nodes, objective, cost, nonlinear } = whole;
+  const sums = [objective, ...[...whole.conditions, cost, ...nonlinear].map(({ sum }) => sum)];
   const indicators = (whole.indicators ?? []).filter(({ binary }) =>
     box.lower[binary] < box.upper[binary]
   );
   const kept = variablesToKeep(nodes, sums, box, indicators.map(({ variable }) => variable));
   const map = keeping(kept, box.lower);
-  const { places } = map;
-  const renumbering = new Renumbering(nodes, sums, places, box.lower);
-  const copy = <T extends { sum: Affine }>(holder: T): T => ({
-    ...holder,
-    sum: renumbering.copy(holder.sum),
+  const renumbering = new Renumbering(nodes, sums, map.places, box.lower);
+  const renumbered = (fn: ConvexFunction): ConvexFunction => ({
+    ...fn,
+    sum: renumbering.copy(fn.sum),
   });
-  const needed = whole.rows.filter((row) => {
-    const { least, most, size } = activityOf(row, box);
-    return !(safeLower(least, size) >= row.lower && safeUpper(most, size) <= row.upper);
+  // A fixed variable becomes a constant, for which the checker allows no tolerance. So the limits are
+  // widened by the tolerance that each condition had, and by as much again for the new rounding.
+  const nearOrigin = box.lower.map((low, j) => clamp(0, low, box.upper[j]));
+  const tolerances = new Checker(whole).tolerancesAt(nearOrigin);
+  const conditions = whole.conditions.map((condition, i): Condition => {
+    const widening = 2 * tolerances[i] || 0;
+    return {
+      ...condition,
+      sum: renumbering.copy(condition.sum),
+      lower: condition.lower - widening,
+      upper: condition.upper + widening,
+    };
   });
+  const newIndicators = indicators.map((indicator) => ({
+    ...indicator,
+    binary: map.places[indicator.binary],
+    variable: map.places[indicator.variable],
+  }));
+  const problem: Problem = {
+    settings: whole.settings,
+    nodes: renumbering.nodes,
+    labels: kept.map((j) => whole.labels[j]),
+    domains: kept.map((j) => whole.domains[j]),
+    lower: Float64Array.from(kept, (j) => box.lower[j]),
+    upper: Float64Array.from(kept, (j) => box.upper[j]),
+    objective: renumbering.copy(objective),
+    conditions,
+    indicators: newIndicators.length ? newIndicators : undefined,
+    offset: whole.offset,
+    declaredCount: kept.length,
+    cost: renumbered(cost),
+    rows: restrictRows(whole.rows, box, map),
+    nonlinear: nonlinear.map(renumbered),
+    isEmpty: false,
+    argumentRanges: whole.argumentRanges,
+  };
+  return { problem, map };
+}
+
+/** The rows that the box does not imply, in the map's new variables. */
+function restrictRows(rows: readonly LinearRow[], box: Region, map: ColumnMap): LinearRow[] {
+  const isImplied = (row: LinearRow): boolean => {
+    const { least: min, most: max, size } = activityOf(row, box);
+    return safeLower(min, size) >= row.lower && safeUpper(max, size) <= row.upper;
+  };
   const rewriter = new ColumnRewriter(map);
-  const rows = needed.map((row) => {
+  return rows.filter((row) => !isImplied(row)).map((row) => {
     const sum = rewriter.rewrite(row, 0);
     const size = rewriter.constantSize;
-    // A long sum of fractions has more than a short one's error.
+    // `shiftedRow` allows for the rounding of a few terms, but here very many may have been added up.
     const error = Number.isInteger(sum.constant) ? 0 : ROW_ROUNDING * size;
     return shiftedRow(sum, row.lower - error, row.upper + error, sum.constant, size);
   });
-  // The fixed variables leave the conditions, but their rounding and their play stay in the constants.
-  const forgiven = new Checker(whole).tolerancesAt(
-    box.lower.map((low, j) => clamp(0, low, box.upper[j])),
-  );
-  const loosened = conditions.map((condition, i) => {
-    const room = 2 * forgiven[i] || 0;
-    return { ...copy(condition), lower: condition.lower - room, upper: condition.upper + room };
-  });
-  return {
-    problem: {
-      settings: whole.settings,
-      nodes: renumbering.nodes,
-      labels: kept.map((j) => whole.labels[j]),
-      domains: kept.map((j) => whole.domains[j]),
-      lower: Float64Array.from(kept, (j) => box.lower[j]),
-      upper: Float64Array.from(kept, (j) => box.upper[j]),
-      objective: renumbering.copy(objective),
-      conditions: loosened,
-      offset: whole.offset,
-      declaredCount: kept.length,
-      cost: copy(cost),
-      rows,
-      nonlinear: nonlinear.map(copy),
-      ...indicators.length > 0 && {
-        indicators: indicators.map((own) => ({
-          ...own,
-          binary: places[own.binary],
-          variable: places[own.variable],
-        })),
-      },
-      isEmpty: false,
-      argumentRanges: whole.argumentRanges,
-    },
-    map,
-  };
 }
 
 /**
- * The free variables, and the fixed ones beside them in a function that has a domain. Folded into a
- * constant, those would round the argument another way, and a point on the domain's edge might leave it.
+ * The unfixed variables and the `required` ones, in ascending order. A fixed variable also stays if it
+ * shares a function of limited domain, such as a logarithm, with an unfixed one. As a constant it would
+ * round the argument differently, which could move a point on the edge of the domain outside it.
  */
 function variablesToKeep(
   nodes: readonly GraphNode[],
   sums: Affine[],
   box: Region,
-  others: number[],
+  required: number[],
 ): number[] {
-  const isFree = (j: number) => box.lower[j] < box.upper[j];
-  const kept = new Set([...freeVariables(box), ...others]);
+  const kept = new Set([...freeVariables(box), ...required]);
   for (const id of reachable(nodes, sums)) {
-    const node = nodes[id - FIRST_NODE];
-    if (!node || !isRestricted(node)) continue;
-    const own = variablesOf(nodes, term(id));
-    if (own.some(isFree)) own.forEach((j) => kept.add(j));
+    if (id < FIRST_NODE || !isRestricted(nodes[id - FIRST_NODE])) continue;
+    const variables = variablesOf(nodes, term(id));
+    if (variables.some((j) => box.lower[j] < box.upper[j])) variables.forEach((j) => kept.add(j));
   }
   return [...kept].sort((a, b) => a - b);
 }

@@ -1,17 +1,22 @@
+/**
+ * The presolve rule that fixes isolated variables. A variable is isolated if it occurs in no constraint,
+ * and in the cost only linearly or in terms that have no other variable. Its part of the cost is then a
+ * convex function of one variable, whose minimum over its domain is next to the continuous minimiser.
+ */
 import { counted } from "../../base/error.ts";
 import { appended } from "../../base/lists.ts";
-import { done, type Task } from "../../base/task.ts";
+import type { Task } from "../../base/task.ts";
 import { HORIZON } from "../../base/tolerances.ts";
 import { type Affine, isLinear } from "../../expr/graph/affine.ts";
 import { UNARY, type UnaryFunction, type UnaryName } from "../../expr/graph/functions.ts";
-import { isUnary, reachable } from "../../expr/graph/graph.ts";
+import { type GraphNode, isUnary, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
-import type { Reduced, Reduction } from "../rule.ts";
+import { ITEMS_PER_PAUSE, type Reduced, type Reduction } from "../rule.ts";
 
-/** `weight * fn(slope * x + shift)`. */
-interface Term {
+/** The term `coefficient * fn(slope * x + shift)` of the cost, where `fn` has the parameter `param`. */
+interface UnivariateTerm {
   readonly coefficient: number;
   readonly fn: UnaryFunction;
   readonly param: number;
@@ -19,89 +24,106 @@ interface Term {
   readonly shift: number;
 }
 
-/**
- * Fixes each variable that meets no other, in a constraint or a term, at its own best value.
- * One optimum is kept, but not the second best.
- */
+/** A dual reduction: it keeps an optimum, but not the second best point. */
 export const SINGLETON_STEP: Reduction = {
   name: "singleton columns",
   keeps: "regions",
-  apply: (problem) => mayHaveAny(problem) ? fixUnlinked(problem) : done(undefined),
+  apply: fixIsolated,
 };
 
-function mayHaveAny(problem: Problem): boolean {
-  const { nodes, cost, conditions, domains: { length } } = problem;
-  const linksAll = (sum?: Affine) => length > 1 && sum?.ids.length === length && isLinear(sum);
-  const hasNone = cost.lifts.length || conditions.some(({ sum }) => linksAll(sum)) ||
-    cost.sum.ids.some((id) => linksAll(nodes[id - FIRST_NODE]?.args[0]));
-  return !hasNone;
-}
-
-function* fixUnlinked(problem: Problem): Task<Reduced<Problem, void> | undefined> {
-  const { nodes, cost, conditions, nonlinear, rows, domains } = problem;
-  const linear = new Float64Array(domains.length);
-  const shared = [...conditions, ...nonlinear].map(({ sum }) => sum);
-  const alone = Array.from(cost.sum.ids.keys()).filter((k) => {
-    const id = cost.sum.ids[k];
-    if (id < FIRST_NODE) return void (linear[id] = cost.sum.coefficients[k]);
-    const { op, args } = nodes[id - FIRST_NODE];
-    if (isUnary(op) && args[0].ids.length === 1 && isLinear(args[0])) return true;
-    for (const arg of args) shared.push(arg);
+function* fixIsolated(problem: Problem): Task<Reduced<Problem, void> | undefined> {
+  const { nodes, cost, domains } = problem;
+  if (cost.lifts.length || hasSumOfAllVariables(problem)) return undefined;
+  yield;
+  const isCoupled = coupledVariables(problem);
+  // By isolated variable: its linear cost, and its nonlinear terms.
+  const linearCosts = new Float64Array(domains.length);
+  const termsOf = new Map<number, UnivariateTerm[]>();
+  cost.sum.ids.forEach((id, k) => {
+    const coefficient = cost.sum.coefficients[k];
+    const node = nodes[id - FIRST_NODE];
+    if (!node) linearCosts[id] = coefficient;
+    if (!node || !isUnivariate(node)) return;
+    const { ids, coefficients, constant } = node.args[0];
+    if (isCoupled[ids[0]]) return;
+    const fn = UNARY[node.op as UnaryName];
+    const term = {
+      coefficient,
+      fn,
+      param: node.params[0],
+      slope: coefficients[0],
+      shift: constant,
+    };
+    termsOf.set(ids[0], appended(termsOf.get(ids[0]), term));
   });
 
-  yield;
-  const isLinked = new Uint8Array(domains.length);
-  for (const id of reachable(nodes, shared)) if (id < FIRST_NODE) isLinked[id] = 1;
-  for (const { binary, variable } of problem.indicators ?? []) {
-    isLinked[binary] = isLinked[variable] = 1;
-  }
-  for (const row of rows) for (const id of row.ids) isLinked[id] = 1;
-  const terms = new Map<number, Term[]>();
-  for (const k of alone) {
-    const { op, args: [arg], params } = nodes[cost.sum.ids[k] - FIRST_NODE];
-    if (isLinked[arg.ids[0]]) continue;
-    terms.set(
-      arg.ids[0],
-      appended(terms.get(arg.ids[0]), {
-        coefficient: cost.sum.coefficients[k],
-        fn: UNARY[op as UnaryName],
-        param: params[0],
-        slope: arg.coefficients[0],
-        shift: arg.constant,
-      }),
-    );
-  }
   const lower = problem.lower.slice();
   const upper = problem.upper.slice();
+  let count = 0;
   for (let j = 0; j < domains.length; j++) {
-    if (isLinked[j] || lower[j] === upper[j]) continue;
-    const own = terms.get(j) ?? [];
-    const turn = turningPoint(own, linear[j], lower[j], upper[j]);
-    const down = floorIn(domains[j], turn);
-    const up = ceilIn(domains[j], turn);
-    const rise = own.reduce(
-      (total, { coefficient, fn, param, slope, shift }) =>
-        total +
-        coefficient * (fn.value(slope * up + shift, param) - fn.value(slope * down + shift, param)),
-      linear[j] * (up - down),
-    );
-    if (Number.isFinite(rise)) lower[j] = upper[j] = rise < 0 ? up : down;
-    if (j % 256 === 0) yield;
+    if (isCoupled[j] || lower[j] === upper[j]) continue;
+    if (j % ITEMS_PER_PAUSE === 0) yield;
+    const terms = termsOf.get(j) ?? [];
+    const minimiser = continuousMinimiser(terms, linearCosts[j], lower[j], upper[j]);
+    const below = floorIn(domains[j], minimiser);
+    const above = ceilIn(domains[j], minimiser);
+    let rise = linearCosts[j] * (above - below);
+    for (const { coefficient, fn, param, slope, shift } of terms) {
+      rise += coefficient *
+        (fn.value(slope * above + shift, param) - fn.value(slope * below + shift, param));
+    }
+    if (!Number.isFinite(rise)) continue;
+    lower[j] = rise < 0 ? above : below;
+    upper[j] = lower[j];
+    count++;
   }
-  const count =
-    lower.filter((low, j) => low !== problem.lower[j] || upper[j] !== problem.upper[j]).length;
-  if (count) {
-    return {
-      formulation: { ...problem, lower, upper },
-      note: `fixed ${counted(count, "variable")}`,
-    };
-  }
+  if (!count) return undefined;
+  return { formulation: { ...problem, lower, upper }, note: `fixed ${counted(count, "variable")}` };
 }
 
-/** Where the slope changes sign, by bisection; NaN if the function falls without end. */
-function turningPoint(terms: Term[], linear: number, lower: number, upper: number): number {
-  const slopeAt = (x: number): number => {
-    let total = linear;
+/** A quick test that no variable is isolated: one condition, or one term of the cost, has them all. */
+function hasSumOfAllVariables({ nodes, cost, conditions, domains }: Problem): boolean {
+  const hasAll = (sum?: Affine): boolean =>
+    domains.length > 1 && sum?.ids.length === domains.length && isLinear(sum);
+  return conditions.some(({ sum }) => hasAll(sum)) ||
+    cost.sum.ids.some((id) => hasAll(nodes[id - FIRST_NODE]?.args[0]));
+}
+
+/** Whether a node is f(a·x + b) for one variable x. */
+function isUnivariate({ op, args }: GraphNode): boolean {
+  return isUnary(op) && args[0].ids.length === 1 && isLinear(args[0]);
+}
+
+/** By variable: 1 if it occurs in a constraint, or in a term of the cost that is not univariate. */
+function coupledVariables(problem: Problem): Uint8Array {
+  const { nodes, cost, conditions, nonlinear, rows, indicators = [] } = problem;
+  const sums = [...conditions, ...nonlinear].map(({ sum }) => sum);
+  for (const id of cost.sum.ids) {
+    const node = nodes[id - FIRST_NODE];
+    if (node && !isUnivariate(node)) node.args.forEach((arg) => sums.push(arg));
+  }
+  const isCoupled = new Uint8Array(problem.domains.length);
+  for (const id of reachable(nodes, sums)) if (id < FIRST_NODE) isCoupled[id] = 1;
+  for (const row of rows) for (const j of row.ids) isCoupled[j] = 1;
+  for (const { binary, variable } of indicators) {
+    isCoupled[binary] = 1;
+    isCoupled[variable] = 1;
+  }
+  return isCoupled;
+}
+
+/**
+ * The minimiser in [lower, upper] of a linear cost plus some terms, by bisection on the derivative.
+ * It is NaN if the function falls without end, or if the derivative cannot be trusted.
+ */
+function continuousMinimiser(
+  terms: readonly UnivariateTerm[],
+  linearCost: number,
+  lower: number,
+  upper: number,
+): number {
+  const derivativeAt = (x: number): number => {
+    let total = linearCost;
     for (const { coefficient, fn, param, slope, shift } of terms) {
       const u = slope * x + shift;
       total += coefficient * slope * fn.slope(u, param, fn.value(u, param));
@@ -109,24 +131,28 @@ function turningPoint(terms: Term[], linear: number, lower: number, upper: numbe
     return total;
   };
   const start = clamp(0, lower, upper);
-  const sign = Math.sign(slopeAt(start));
-  if (!sign) {
-    return terms.length && slopeAt(start - 1) * slopeAt(start + 1) >= 0 ? NaN : start + sign;
+  const sign = Math.sign(derivativeAt(start));
+  if (Number.isNaN(sign)) return NaN;
+  if (sign === 0) {
+    // A derivative of 0 may be an underflow, unless it changes sign around the point.
+    return terms.length && derivativeAt(start - 1) * derivativeAt(start + 1) >= 0 ? NaN : start;
   }
+  // Go downhill in growing steps, until the derivative has the opposite sign at `far`.
   let near = start;
   let far = start;
-  // A slope that has underflowed to 0 has not changed sign.
-  for (let reach = 1; !(sign * slopeAt(far) < 0); reach *= 4) {
-    if (far === (sign < 0 ? upper : lower)) return Number.isNaN(slopeAt(far)) ? NaN : far;
-    if (reach > HORIZON) return NaN;
-    if (slopeAt(far) !== 0) near = far;
-    far = clamp(start - sign * reach, lower, upper);
+  for (let step = 1; !(sign * derivativeAt(far) < 0); step *= 4) {
+    if (far === (sign < 0 ? upper : lower)) return Number.isNaN(derivativeAt(far)) ? NaN : far;
+    if (step > HORIZON) return NaN;
+    if (derivativeAt(far) !== 0) near = far;
+    far = clamp(start - sign * step, lower, upper);
   }
-  for (let middle; (middle = (near + far) / 2) !== near && middle !== far;) {
-    const slope = sign * slopeAt(middle);
-    if (!slope) return middle + slope;
-    if (slope > 0) near = middle;
+  for (;;) {
+    const middle = (near + far) / 2;
+    if (middle === near || middle === far) return far;
+    const derivative = sign * derivativeAt(middle);
+    if (Number.isNaN(derivative)) return NaN;
+    if (derivative === 0) return middle;
+    if (derivative > 0) near = middle;
     else far = middle;
   }
-  return far;
 }

@@ -1,34 +1,39 @@
+/**
+ * Breaks the symmetry of a matrix of binaries with at most one 1 in each row, whose columns can be
+ * permuted freely, as when items go into equal bins. Of each orbit it keeps the assignment whose columns
+ * are first used from left to right. That is the packing or partitioning orbitope, and the rows added
+ * here are its column inequalities (Kaibel and Pfetsch, 2008).
+ */
 import { largestCoefficient, SumBuilder } from "../../expr/graph/affine.ts";
 import type { Problem } from "../../problem/problem.ts";
 import { linearRow } from "../rows/rows.ts";
 
-/**
- * Of all the orders of interchangeable columns, keeps the one in which they are first used from left
- * to right (Kaibel, Peinhardt and Pfetsch, 2011). Row i can then use only the first i columns, and a
- * column only once an earlier row has used the one before.
- */
-
-/** The order is kept over as many rows of the matrix as take this many entries. */
-const MOST_ENTRIES = 5000;
-
-/** The matrix is in the problem's variables. The heaviest rows go first, as a search branches on those. */
+/** The problem with the columns of `matrix`, whose entries are variables, in order. It keeps an optimum. */
 export function withColumnsInOrder(problem: Problem, matrix: readonly number[][]): Problem {
-  const coefficients = new Float64Array(problem.domains.length);
-  for (const { ids, coefficients: own } of problem.rows) {
-    const unit = largestCoefficient({ coefficients: own });
-    ids.forEach((j, k) => coefficients[j] += Math.abs(own[k]) / unit);
+  const { maxOrbitopeEntries } = problem.settings.program;
+  // The order is strongest on the first items, so those should be the ones that a search branches on
+  // first. A variable's weight is the sum of its coefficients, each relative to the largest in its row.
+  const weights = new Float64Array(problem.domains.length);
+  for (const row of problem.rows) {
+    const largest = largestCoefficient(row);
+    row.ids.forEach((j, k) => weights[j] += Math.abs(row.coefficients[k]) / largest);
   }
-  const sorted = matrix.toSorted((a, b) => coefficients[b[0]] - coefficients[a[0]]);
+  const items = matrix.toSorted((a, b) => weights[b[0]] - weights[a[0]]);
+
   const upper = problem.upper.slice();
   const rows = problem.rows.slice();
   let entries = 0;
-  sorted.forEach((ids, i) => {
-    for (const j of ids.slice(i + 1)) upper[j] = 0;
-    for (let k = 1; k <= i && k < ids.length && entries < MOST_ENTRIES; k++) {
+  items.forEach((item, i) => {
+    // Item i can use only columns 0 to i.
+    for (const j of item.slice(i + 1)) upper[j] = 0;
+    // It can use column k or a later one only if an earlier item has used column k - 1.
+    for (let k = 1; k <= i && k < item.length && entries < maxOrbitopeEntries; k++) {
       const sum = new SumBuilder();
-      for (const j of ids.slice(k, i + 1)) sum.addTerm(j, 1);
-      for (const earlier of sorted.slice(k - 1, i)) sum.addTerm(earlier[k - 1], -1);
-      entries += rows[rows.push(linearRow(sum.build(), -Infinity, 0)) - 1].ids.length;
+      for (const j of item.slice(k, i + 1)) sum.addTerm(j, 1);
+      for (const earlier of items.slice(k - 1, i)) sum.addTerm(earlier[k - 1], -1);
+      const row = linearRow(sum.build(), -Infinity, 0);
+      rows.push(row);
+      entries += row.ids.length;
     }
   });
   return { ...problem, upper, rows };
