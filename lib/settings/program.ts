@@ -36,12 +36,15 @@ export const PROGRAM = {
 
   // The presolve of a program.
 
-  /** A loop of cheap presolve rules stops after this many passes, even if it still makes progress. */
+  /** A loop of cheap rules or of propagation stops after this many passes, even if it still makes progress. */
   maxPasses: 12,
-  atomPasses: 4,
-  shortHeight: 10,
-  shortRest: 6,
-  largestChoice: 8,
+  /**
+   * A row of at most this many entries is short. Only short rows are substituted into an atom's
+   * height, probed as a set-packing row, or compared in pairs as big-M rows.
+   */
+  shortRow: 8,
+  /** Bisection for the edge of an atom's level set halves the argument's range this many times. */
+  bisections: 40,
   /** One presolve runs probing at most this many times. */
   maxProbingRounds: 3,
   /** One round of probing may read this many matrix entries, whatever the size of the program. */
@@ -56,7 +59,7 @@ export const PROGRAM = {
   maxImplications: 200,
   /** An atom keeps this many of the literals that switch it off. */
   maxAtomIndicators: 6,
-  /** Probing tries to tighten at most this many coefficients of one row. */
+  /** In a row of more entries than this, probing tightens at most this many large coefficients. */
   maxTightenedPerRow: 50,
   /** Big-M rows are compared in pairs only if their binaries occur in at most this many of them. */
   maxPairedRows: 48,

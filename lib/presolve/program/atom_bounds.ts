@@ -9,7 +9,6 @@ import { clamp, inside } from "../../problem/domain.ts";
 import type { Curve, Program } from "../../problem/program.ts";
 import { activityOf, linearRow } from "../rows/rows.ts";
 
-const BISECTIONS = 40;
 /**
  * A bound that comes through a function is loosened by this fraction of the function's size. That
  * covers rounding, and keeps the bound from being active at an optimum in place of the atom.
@@ -26,7 +25,7 @@ function valueAt(curve: Curve, u: number): number {
 }
 
 /** Limits on heights and arguments, as rows that hold at every feasible point in the box. */
-export function rowsFromAtoms({ atoms }: Program, box: Box): LinearRow[] {
+export function rowsFromAtoms({ atoms, settings }: Program, box: Box): LinearRow[] {
   const rows: LinearRow[] = [];
   for (const { curve, args, over, height, unit } of atoms) {
     if (args.length > 1 || curve.isConfined) continue;
@@ -50,7 +49,7 @@ export function rowsFromAtoms({ atoms }: Program, box: Box): LinearRow[] {
       const farOut = middle - inwards * (Math.abs(middle) + 1) / LOOSENESS;
       const outer = Number.isFinite(end) ? end : farOut;
       const inner = Number.isFinite(otherEnd) ? otherEnd : middle;
-      return edgeOfLevelSet(curve, level, outer, inner, inwards);
+      return edgeOfLevelSet(curve, level, outer, inner, inwards, settings.program.bisections);
     };
     const lower = propagateAt(low, high, 1);
     const upper = propagateAt(high, low, -1);
@@ -69,11 +68,12 @@ function edgeOfLevelSet(
   outer: number,
   inner: number,
   inwards: number,
+  bisections: number,
 ): number {
   // By convexity, a curve that is too high and rises outwards is too high everywhere further out.
   const isCutOff = (u: number): boolean => valueAt(curve, u) > level && inwards * derivative[0] < 0;
   if (!isCutOff(outer) && valueAt(curve, outer) !== Infinity) return inwards * -Infinity;
-  for (let k = 0; k < BISECTIONS; k++) {
+  for (let k = 0; k < bisections; k++) {
     const middle = (outer + inner) / 2;
     if (isCutOff(middle)) outer = middle;
     else inner = middle;

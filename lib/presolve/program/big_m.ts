@@ -18,8 +18,6 @@ import type { Box } from "../../expr/graph/graph.ts";
 import type { Settings } from "../../settings/settings.ts";
 import { activityOf } from "../rows/rows.ts";
 
-const LEAST_CHANGE = 1e-4;
-
 type Terms = Pick<Affine, "ids" | "coefficients">;
 
 /** A one-sided row, as an upper limit on its rest in each state. */
@@ -83,10 +81,10 @@ export class Disjunction {
   /** Lowers each row's limit in one state, given bounds that hold in that state. */
   tightenIn(state: number, box: Box): void {
     const { bigMRows } = this;
-    const { maxPairedRows, shortRest } = this.settings;
+    const { maxPairedRows, shortRow } = this.settings;
     // Another row can add to the bounds only if it has several entries, and the bounds do not imply it.
     const isUseful = ({ rest, stated }: BigMRow): boolean =>
-      rest.ids.length > 1 && rest.ids.length <= shortRest &&
+      rest.ids.length > 1 && rest.ids.length <= shortRow &&
       activityOf(rest, box).most > stated[state];
     const others = bigMRows.length <= maxPairedRows ? bigMRows.filter(isUseful) : [];
     for (const row of bigMRows) {
@@ -97,7 +95,7 @@ export class Disjunction {
         proven[state],
         safeUpper(max, size * Math.ceil(rest.ids.length / 4)),
       );
-      if (rest.ids.length > shortRest) continue;
+      if (rest.ids.length > shortRow) continue;
       for (const other of others) {
         if (other === row) continue;
         const limit = maxSubjectTo(rest, other.rest, other.stated[state], box);
@@ -107,13 +105,12 @@ export class Disjunction {
   }
 
   /**
-   * Replaces the rows that have become tighter, and returns their number. `allowsNone` is false if
+   * Replaces the rows that have become tighter. `allowsNone` is false if
    * exactly one of the binaries is 1, so that the last state cannot occur.
    */
-  rewrite(allowsNone: boolean): number {
+  rewrite(allowsNone: boolean): void {
     const { binaries } = this;
     const stateCount = binaries.length + Number(allowsNone);
-    let count = 0;
     for (const row of this.bigMRows) {
       const limits = tighterLimits(row, stateCount);
       if (!limits) continue;
@@ -126,9 +123,7 @@ export class Disjunction {
       });
       const { ids, coefficients } = sum.build();
       this.rows[row.index] = { ids, coefficients, lower: -Infinity, upper };
-      count++;
     }
-    return count;
   }
 }
 
@@ -136,8 +131,9 @@ export class Disjunction {
 function tighterLimits({ stated, proven }: BigMRow, stateCount: number): number[] | undefined {
   const limits = proven.slice(0, stateCount);
   const spread = Math.max(...stated) - Math.min(...stated);
+  // A binary that is off by the integrality tolerance moves the limit by this amount.
   const tolerance = INTEGRALITY * spread;
-  if (!limits.some((limit, state) => stated[state] - limit > LEAST_CHANGE * spread)) {
+  if (!limits.some((limit, state) => stated[state] - limit > tolerance)) {
     return undefined;
   }
   // Limits that nearly agree are raised to the same value, since their difference would be a tiny

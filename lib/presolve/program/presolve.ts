@@ -75,7 +75,7 @@ function impliedBounds(program: Program): Propagator | undefined {
   const box = new Propagator(program, domains, rows);
   box.enqueueAll();
   if (!box.propagate()) return undefined;
-  for (let pass = 0; pass < settings.program.atomPasses && atoms.length; pass++) {
+  for (let pass = 0; pass < settings.program.maxPasses && atoms.length; pass++) {
     const byAtoms = new Propagator(box, domains, rowsFromAtoms(program, box));
     byAtoms.enqueueAll();
     if (!byAtoms.propagate()) return undefined;

@@ -23,10 +23,6 @@ import { Disjunction } from "./big_m.ts";
 export { type Implications, NO_IMPLICATIONS } from "../../problem/program.ts";
 export type Indicator = AtomIndicator;
 
-const BIG_WEIGHT = 3;
-const MANY_COLUMNS = 1000;
-const MOST_IN_VAIN = 200;
-
 /** One round of probing. Its results are `rows`, `implications` and the bounds of the propagator. */
 export class Prober {
   /** The program's rows with their coefficients tightened, and then the equations that were found. */
@@ -40,7 +36,6 @@ export class Prober {
   private readonly atomsOf: (number[] | undefined)[];
   /** By column: the last literal whose list of bounds includes it, so that none lists it twice. */
   private readonly listedBy: Int32Array;
-  private rewritten = 0;
   /** The propagator's work at which the task next yields. */
   private nextPause: number = WORK_PER_PAUSE;
 
@@ -55,8 +50,7 @@ export class Prober {
     rows.forEach(({ ids, coefficients }, i) => {
       // A row is read once for each column that lists it, so in a long row only the largest do.
       const minCoefficient = ids.length > maxTightenedPerRow
-        ? BIG_WEIGHT * coefficients.reduce((sum, coefficient) => sum + Math.abs(coefficient), 0) /
-          ids.length
+        ? coefficients.reduce((sum, other) => sum + Math.abs(other), 0) / maxTightenedPerRow
         : 0;
       ids.forEach((j, k) => {
         if (!isDiscrete(domains[j]) || Math.abs(coefficients[k]) < minCoefficient) return;
@@ -83,15 +77,8 @@ export class Prober {
   *run(budget: number): Task<boolean> {
     const { box } = this;
     const { domains, rows } = this.program;
-    const patience = domains.length > MANY_COLUMNS && domains.every(isDiscrete)
-      ? MOST_IN_VAIN
-      : Infinity;
-    let inVain = 0;
-    for (let j = 0; j < domains.length && box.work < budget && inVain < patience; j++) {
-      if (!this.isUnfixedBinary(j)) continue;
-      const before = this.changeCount;
-      if (!this.probe(j)) return false;
-      inVain = this.changeCount > before ? 0 : inVain + 1;
+    for (let j = 0; j < domains.length && box.work < budget; j++) {
+      if (this.isUnfixedBinary(j) && !this.probe(j)) return false;
       if (this.isPauseDue()) yield;
     }
     const hasContinuous = rows.map(({ ids }) => ids.some((j) => !isDiscrete(domains[j])));
@@ -101,11 +88,6 @@ export class Prober {
       if (this.isPauseDue()) yield;
     }
     return true;
-  }
-
-  /** A number that grows with each bound change, equation and tightened row. */
-  private get changeCount(): number {
-    return this.box.trail.length + this.rows.length + this.rewritten;
   }
 
   private isPauseDue(): boolean {
@@ -132,7 +114,7 @@ export class Prober {
     if (!atZero) return box.narrow(binary, 1, 1) && box.propagate();
     const atOne = this.assume(binary, 1, disjunction);
     if (!atOne) return box.narrow(binary, 0, 0) && box.propagate();
-    this.rewritten += disjunction.rewrite(true);
+    disjunction.rewrite(true);
     this.combine(binary, atZero, atOne);
     return box.propagate();
   }
@@ -196,7 +178,7 @@ export class Prober {
 
   /** Whether a row says that at most one, or exactly one, of a few binaries is 1. */
   private isShortPacking({ ids, coefficients, upper }: LinearRow): boolean {
-    return ids.length <= this.settings.largestChoice && upper > 0 &&
+    return ids.length <= this.settings.shortRow && upper > 0 &&
       ids.every((j, k) => coefficients[k] === upper && this.isUnfixedBinary(j));
   }
 

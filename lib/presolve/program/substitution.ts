@@ -127,7 +127,7 @@ class PivotChooser {
     const j = ids[k];
     return this.isEpigraph[j] === 1 && this.rowCounts[j] === 1 && this.atomCounts[j] === 1 &&
       cost[j] === 0 && (coefficients[k] > 0 ? lower === -Infinity : upper === Infinity) &&
-      ids.length <= settings.program.shortHeight &&
+      ids.length <= settings.program.shortRow &&
       ids.every((other) => other === j || !this.isEpigraph[other]);
   }
 
