@@ -29,7 +29,9 @@ export const ITEMS_PER_PAUSE = 512;
 export const KEEPS = ["optimum", "regions", "choices", "points"] as const;
 export type Keeps = typeof KEEPS[number];
 
-/** A presolve rule on formulations of type F. Its postsolve data has type R, and its context type S. */
+/**
+ * A presolve rule on formulations of type F. Its postsolve data has type R, and its context type S.
+ */
 export interface Reduction<F extends Formulation = Problem, R = unknown, S = void> {
   /** Names the rule in `result.route` and on the postsolve stack, so no two rules share one. */
   readonly name: string;
@@ -37,8 +39,8 @@ export interface Reduction<F extends Formulation = Problem, R = unknown, S = voi
   /** Returns undefined if it finds nothing to do. It must not modify `from`. */
   apply(from: F, context: S): Task<Reduced<F, R> | undefined>;
   /**
-   * Builds the postsolve maps from the record that `apply` returned. A rule that changes neither the
-   * variables nor the objective leaves this out, and gets no postsolve record.
+   * Builds the postsolve maps from the record that `apply` returned. A rule that changes neither
+   * the variables nor the objective leaves this out, and gets no postsolve record.
    */
   maps?(record: R, from: Formulation, to: Formulation): Maps;
 }
@@ -58,14 +60,16 @@ export interface Reduced<F extends Formulation, R> {
 }
 
 /**
- * The maps across one rule. "Back" is postsolve, from the rule's result to its input, and "forth" is
- * the opposite direction. A bound is a value of the objective without its constant.
+ * The maps across one rule. "Back" is postsolve, from the rule's result to its input, and "forth"
+ * is the opposite direction. A bound is a value of the objective without its constant.
  */
 export interface Maps {
   pointBack(x: Float64Array): Float64Array;
   /** NaN marks a variable without a value, and spreads to all that depends on that variable. */
   pointForth(x: Float64Array): Float64Array;
-  /** Left out, with `boundForth`, if the two objectives are equal once their constants are added. */
+  /**
+   * Left out, with `boundForth`, if the two objectives are equal once their constants are added.
+   */
   boundBack?(bound: number): number;
   boundForth?(bound: number): number;
   /** Whether `boundBack` is nonlinear, so that a gap must be measured after it. */
@@ -78,7 +82,9 @@ export interface Maps {
 export interface Setting {
   readonly wording: Wording;
   readonly relaxations: Relaxations;
-  /** Whether the k best points are wanted, so that no discrete assignment may be lost or doubled. */
+  /**
+   * Whether the k best points are wanted, so that no discrete assignment may be lost or doubled.
+   */
   readonly isUnique: boolean;
   /** Whether an objective that is a norm is replaced by its square, as it is by default. */
   readonly takesNorm?: boolean;
@@ -100,7 +106,9 @@ export interface Relaxations {
   leastOf(problem: Problem): Task<number>;
 }
 
-/** Sets up an LP with `size` columns, and returns a function that minimises a linear form over it. */
+/**
+ * Sets up an LP with `size` columns, and returns a function that minimises a linear form over it.
+ */
 export type PolyhedronOf = (
   rows: readonly LinearRow[],
   size: number,

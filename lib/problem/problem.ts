@@ -5,7 +5,8 @@
  *    logic and need not be convex. The original model is one, and presolve rules make others.
  * 2. A `Problem` is a formulation that has passed the check of convexity. It also holds its
  *    objective and constraints in the form that relaxations need. Engines search a problem.
- * 3. A `Program`, in `program.ts`, is a problem in epigraph form, for LPs and interior point methods.
+ * 3. A `Program`, in `program.ts`, is a problem in epigraph form, for LPs and interior point
+ *    methods.
  *
  * Every function is an `Affine`: a constant plus a sum of coefficients times ids. An id below
  * `FIRST_NODE` is a variable. Any other id is the nonlinear term `nodes[id - FIRST_NODE]`, whose
@@ -155,10 +156,11 @@ export interface Lattice {
  * | Relaxation  | `cost`      | `rows` and `nonlinear` | Whatever computes a dual bound |
  *
  * The views cannot be one, because they must err in opposite directions. A dual bound is valid only
- * if no feasible point is cut off, so rows are loosened by their rounding errors, and a strict limit
- * on a continuous sum is closed. Rows are also merged, rounded, tightened and dropped, which rescales
- * their violations. A point is accepted only within a tolerance on the constraint as it was stated,
- * so conditions stay untouched. A row that presolve leaves alone shares its condition's arrays.
+ * if no feasible point is cut off, so rows are loosened by their rounding errors, and a strict
+ * limit on a continuous sum is closed. Rows are also merged, rounded, tightened and dropped, which
+ * rescales their violations. A point is accepted only within a tolerance on the constraint as it
+ * was stated, so conditions stay untouched. A row that presolve leaves alone shares its condition's
+ * arrays.
  *
  * The variables' bounds, which presolve has tightened, belong to both views.
  */
@@ -323,7 +325,9 @@ export function underived(problem: Problem): Problem {
   return problem.derivation ? problem.postsolve!.at(-1)!.before as Problem : problem;
 }
 
-/** Whether convexity was proven only where the rows hold, so that a tangent elsewhere is invalid. */
+/**
+ * Whether convexity was proven only where the rows hold, so that a tangent elsewhere is invalid.
+ */
 export function isConvexOnlyInRows({ argumentRanges, anchor }: Problem): boolean {
   return argumentRanges.size > 0 || anchor !== undefined;
 }

@@ -35,7 +35,9 @@ export const LARGEST_DENSE_TREE = 400;
  */
 export const LARGE_FOR_ACTIVE_SET = 300;
 
-/** A convex function of a few arguments u, with what cuts and Newton's method need to know of it. */
+/**
+ * A convex function of a few arguments u, with what cuts and Newton's method need to know of it.
+ */
 export interface Curve {
   /** 1 if the model's function is convex. -1 if that is concave, and the curve is its negative. */
   readonly sign: number;
@@ -69,7 +71,9 @@ export interface Curve {
 /** The convex constraint `height >= curve(args)`. */
 export interface Atom {
   readonly curve: Curve;
-  /** At first a multiple of the term's epigraph variable. Presolve may substitute any linear sum. */
+  /**
+   * At first a multiple of the term's epigraph variable. Presolve may substitute any linear sum.
+   */
   readonly height: Affine;
   readonly args: readonly Affine[];
   /** A typical magnitude of the height, by which violations are measured. */
@@ -90,13 +94,17 @@ export interface AtomIndicator {
   readonly over: Interval;
   /** The minimum of the height under the literal. */
   readonly height: number;
-  /** How many bound changes the literal implies. The fewer, the more direct its link to the atom. */
+  /**
+   * How many bound changes the literal implies. The fewer, the more direct its link to the atom.
+   */
   readonly reach: number;
 }
 
 /** What probing has found. The literal `2 * column + value` says that a binary has that value. */
 export interface Implications {
-  /** By literal: packed triples of a column, its lower bound and its upper bound under the literal. */
+  /**
+   * By literal: packed triples of a column, its lower bound and its upper bound under the literal.
+   */
   readonly bounds: readonly (readonly number[] | undefined)[];
   /** By atom: the literals that switch it off, the most direct first. */
   readonly indicators: readonly (readonly AtomIndicator[] | undefined)[];
@@ -128,9 +136,14 @@ export interface Program extends Lifting {
   readonly offset: number;
   readonly rows: readonly LinearRow[];
   readonly atoms: readonly Atom[];
-  /** Columns before this one are the problem's variables. Lifting added the rest, all continuous. */
+  /**
+   * Columns before this one are the problem's variables. Lifting added the rest, all continuous.
+   */
   readonly firstHeight: number;
-  /** By column: 1 if the model constrains it in a way that is not shown here, so that no dual reduction may fix it. */
+  /**
+   * By column: 1 if the model constrains it in a way that is not shown here, so that no dual
+   * reduction may fix it.
+   */
   readonly pinned: Uint8Array;
   /** Empty until probing has run, and again once columns have been renumbered. */
   readonly implications: Implications;
@@ -168,8 +181,8 @@ export function discreteColumns({ domains }: Program): Int32Array {
 }
 
 /**
- * A power of two near the geometric mean of the nonzero costs. It is kept comparable to the smallest
- * of them, which would otherwise be lost in the absolute tolerance on reduced costs.
+ * A power of two near the geometric mean of the nonzero costs. It is kept comparable to the
+ * smallest of them, which would otherwise be lost in the absolute tolerance on reduced costs.
  */
 export function costUnitOf(costs: Iterable<number>, settings: Settings): number {
   let sumOfLogs = 0;

@@ -14,9 +14,13 @@ export const PROGRAM = {
   largeBound: 1e6,
   /** Geometric scaling makes this many passes over the rows. */
   scalingPasses: 4,
-  /** In its first pass, scaling draws a column's unit towards 1 as hard as this many entries would. */
+  /**
+   * In its first pass, scaling draws a column's unit towards 1 as hard as this many entries would.
+   */
   firstScalingDamping: 0.5,
-  /** In later passes, scaling draws a column's unit towards 1 as hard as this many entries would. */
+  /**
+   * In later passes, scaling draws a column's unit towards 1 as hard as this many entries would.
+   */
   scalingDamping: 0.05,
   /** A column's unit is at most 2 to this power, unless all its coefficients are smaller still. */
   maxLogUnit: 7,
@@ -36,7 +40,10 @@ export const PROGRAM = {
 
   // The presolve of a program.
 
-  /** A loop of cheap rules or of propagation stops after this many passes, even if it still makes progress. */
+  /**
+   * A loop of cheap rules or of propagation stops after this many passes, even if it still makes
+   * progress.
+   */
   maxPasses: 12,
   /**
    * A row of at most this many entries is short. Only short rows are substituted into an atom's
@@ -74,6 +81,8 @@ export const PROGRAM = {
   maxIntegerTerms: 8,
   /** The rows that order symmetric columns stop once they have this many entries in all. */
   maxOrbitopeEntries: 5000,
-  /** With more coefficients in its terms, a copy of a model takes seconds and hundreds of megabytes. */
+  /**
+   * With more coefficients in its terms, a copy of a model takes seconds and hundreds of megabytes.
+   */
   maxCopiedCoefficients: 2e6,
 };

@@ -1,4 +1,7 @@
-/** Runs a seeded sample of the fuzzer's families that exercise the reformulation of logic, cones and products. */
+/**
+ * Runs a seeded sample of the fuzzer's families that exercise the reformulation of logic, cones and
+ * products.
+ */
 import assert from "node:assert/strict";
 import { branchTrial } from "../support/branch_model.ts";
 import { conePairTrial } from "../support/cone_pair_model.ts";

@@ -1,4 +1,7 @@
-/** Holds each presolve rule of the pipeline to what it declares, and checks the rules on the objective. */
+/**
+ * Holds each presolve rule of the pipeline to what it declares, and checks the rules on the
+ * objective.
+ */
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { sideContext } from "../../lib/incumbents/context.ts";
@@ -99,7 +102,10 @@ Deno.test("each presolve rule keeps what it declares, and its maps lead there an
         }
       }
 
-      /** Searches for the `count` best points. `limits` is a variable and its bounds, to search within. */
+      /**
+       * Searches for the `count` best points. `limits` is a variable and its bounds, to search
+       * within.
+       */
       const assertBest = (count: number, expected: typeof points, limits?: number[]) => {
         const side = sideContext(problem, { count });
         finish(new LexSearch(side, { open: limits && [{ bound: -Infinity, limits }] }).run());

@@ -22,7 +22,10 @@ import { plantModel } from "../support/plant_model.ts";
 import { boxAt, choicesOf, problemOf, withOracle } from "../support/programs.ts";
 import { build } from "../support/random_model.ts";
 
-/** By assignment of the problem's discrete variables: its best objective in the program, or Infinity. */
+/**
+ * By assignment of the problem's discrete variables: its best objective in the program, or
+ * Infinity.
+ */
 function objectivesOf(program: Program | undefined, problem: Problem): number[] {
   if (!program) return choicesOf(problem).map(() => Infinity);
   return withOracle(program, (least) =>

@@ -12,7 +12,10 @@ import { writtenOf } from "../support/programs.ts";
 const matrixOf = (plan: Model) =>
   finish(interchangeableColumns(writtenOf(plan.toJSON()).formulation));
 
-/** Items in three bins, as a flat model whose variables and rows come in any order. Some items are alike. */
+/**
+ * Items in three bins, as a flat model whose variables and rows come in any order. Some items are
+ * alike.
+ */
 function flatBins(seed: number, capacities: number[]) {
   const dice = new Dice(seed);
   const sizes = dice.list(7, () => dice.int(3, 6));

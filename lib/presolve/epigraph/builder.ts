@@ -1,4 +1,7 @@
-/** Collects the columns, rows and atoms of a program while a problem is lifted, and scales each column. */
+/**
+ * Collects the columns, rows and atoms of a program while a problem is lifted, and scales each
+ * column.
+ */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { EVALUATION_ERROR, MIXED_GAP } from "../../base/tolerances.ts";
 import { type Affine, scale, term } from "../../expr/graph/affine.ts";
@@ -58,7 +61,8 @@ export class ProgramBuilder {
 
   /**
    * Adds a continuous column for a quantity with the given range and typical size. Returns that
-   * quantity, which is the column times its unit. Units matter, since an LP's tolerances are absolute.
+   * quantity, which is the column times its unit. Units matter, since an LP's tolerances are
+   * absolute.
    */
   addColumn([low, high]: Interval, size: number): Affine {
     const minMagnitude = Math.abs(clamp(0, low, high));
@@ -67,7 +71,8 @@ export class ProgramBuilder {
     const lower = Math.min(low / unit, MAX_UNIT);
     const upper = high / unit;
     this.lower.push(lower - EVALUATION_ERROR * Math.abs(lower));
-    // An epigraph variable needs no upper bound. One of moderate size helps propagation, and is kept loose.
+    // An epigraph variable needs no upper bound. One of moderate size helps propagation, and is
+    // kept loose.
     const isModerate = Math.abs(upper) < this.problem.settings.program.largeBound;
     this.upper.push(isModerate ? upper + MIXED_GAP * (1 + Math.abs(upper)) : Infinity);
     return term(this.lower.length - 1, unit);
@@ -83,7 +88,10 @@ export class ProgramBuilder {
     return scale(height, curve.sign);
   }
 
-  /** The curve of a function of one argument. Successive like terms, as of a vector, share one object. */
+  /**
+   * The curve of a function of one argument. Successive like terms, as of a vector, share one
+   * object.
+   */
   curveOf(op: UnaryName, param: number, over: Interval): Curve {
     const curvature = UNARY[op].curvature(over, param);
     const key = [op, param, curvature, over[0] > -Infinity, over[1] < Infinity];

@@ -1,7 +1,7 @@
 /**
- * Expands the squares in a problem's cost about a point near the minimiser: u² = (u − v)² + 2vu − v²,
- * where v is the value of u at that point. A square that is vast there, and cancels against linear
- * terms, would otherwise lose the minimum's digits in the tolerances of its cuts.
+ * Expands the squares in a problem's cost about a point near the minimiser: u² = (u − v)² + 2vu −
+ * v², where v is the value of u at that point. A square that is vast there, and cancels against
+ * linear terms, would otherwise lose the minimum's digits in the tolerances of its cuts.
  */
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { shift, SumBuilder } from "../../expr/graph/affine.ts";

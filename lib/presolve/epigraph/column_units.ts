@@ -1,8 +1,9 @@
 /**
- * Geometric-mean scaling of a problem's variables. With row i scaled by r[i] and column j by c[j], it
- * alternately sets the r and the c so that the logarithms of the scaled coefficients r·|a|·c average 0
- * in each row and in each column. That approaches the least-squares scaling of Curtis and Reid (1972).
- * Only c is returned, as the columns' units. An LP's tolerances are absolute in those units.
+ * Geometric-mean scaling of a problem's variables. With row i scaled by r[i] and column j by c[j],
+ * it alternately sets the r and the c so that the logarithms of the scaled coefficients r·|a|·c
+ * average 0 in each row and in each column. That approaches the least-squares scaling of Curtis and
+ * Reid (1972). Only c is returned, as the columns' units. An LP's tolerances are absolute in those
+ * units.
  */
 import type { Affine } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
@@ -26,7 +27,8 @@ export function columnUnits(problem: Problem): Float64Array {
   const isCounted = domains.map((domain, j) =>
     lower[j] < upper[j] && !isBinary(domain, lower[j], upper[j])
   );
-  // By variable: its largest coefficient, and the sum and number of the log-units that its entries ask for.
+  // By variable: its largest coefficient, and the sum and number of the log-units that its entries
+  // ask for.
   const largest = new Float64Array(domains.length);
   const totals = new Float64Array(domains.length);
   const counts = new Float64Array(domains.length);
@@ -65,14 +67,18 @@ export function columnUnits(problem: Problem): Float64Array {
   }
   return logUnits.map((log, j) => {
     if (!needsScaling[j]) return 2 ** log;
-    // A large unit widens a variable's tolerance. So it is capped, and never exceeds the variable's bounds.
+    // A large unit widens a variable's tolerance. So it is capped, and never exceeds the variable's
+    // bounds.
     const cap = Math.max(maxLogUnit, -Math.log2(largest[j] || 1));
     const logOfBound = Math.log2(Math.max(-lower[j], upper[j]));
     return 2 ** Math.round(Math.min(log, cap, logOfBound));
   });
 }
 
-/** By variable: the rounded logarithm of its mean step, if it is discrete and that is far from 1, and else 0. */
+/**
+ * By variable: the rounded logarithm of its mean step, if it is discrete and that is far from 1,
+ * and else 0.
+ */
 function discreteLogUnits({ domains, lower, upper, settings }: Problem): Float64Array {
   return lower.map((low, j) => {
     const domain = domains[j];

@@ -1,7 +1,7 @@
 /**
- * Compresses a Euclidean norm or a sum of squares that has far more terms than variables, as in least
- * squares. If [A b] = QR, then |Ax + b| = |R·(x, 1)|, which has only one term for each variable and one
- * more. An LP would otherwise hold dense cuts for each row of A.
+ * Compresses a Euclidean norm or a sum of squares that has far more terms than variables, as in
+ * least squares. If [A b] = QR, then |Ax + b| = |R·(x, 1)|, which has only one term for each
+ * variable and one more. An LP would otherwise hold dense cuts for each row of A.
  */
 import { addMultiple, dotOf } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
@@ -22,8 +22,8 @@ import type { Settings } from "../../settings/settings.ts";
 import { withFunctionsRefactored } from "./refactoring.ts";
 
 /**
- * R is exact only to the rounding of whole columns. So it is used only if each column either depends
- * on those before it, or has at least this fraction of its length outside their span.
+ * R is exact only to the rounding of whole columns. So it is used only if each column either
+ * depends on those before it, or has at least this fraction of its length outside their span.
  */
 const MIN_RESIDUAL = 1e-6;
 
@@ -58,8 +58,8 @@ function* compress(graph: Graph, sum: Affine, settings: Settings): Task<Affine> 
 }
 
 /**
- * The rows of R for the matrix whose rows are `forms`, by the modified Gram–Schmidt process. Returns
- * undefined if R would not be far smaller, or if the matrix is ill conditioned.
+ * The rows of R for the matrix whose rows are `forms`, by the modified Gram–Schmidt process.
+ * Returns undefined if R would not be far smaller, or if the matrix is ill conditioned.
  */
 function* triangularFactor(
   forms: readonly Affine[],

@@ -1,6 +1,7 @@
 /**
- * Makes the `Curve` of each kind of atom: a convex function of a few arguments, with its subgradient,
- * a factor of its Hessian and its behaviour at infinity. A concave function is negated.
+ * Makes the `Curve` of each kind of atom: a convex function of a few arguments, with its
+ * subgradient, a factor of its Hessian and its behaviour at infinity. A concave function is
+ * negated.
  */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { finish } from "../../base/task.ts";
@@ -22,7 +23,10 @@ import { hasKink, TangentPlanes } from "./tangent.ts";
 /** The tails of an argument whose partial derivative has no known limit in either direction. */
 const UNBOUNDED_TAILS: Interval = [-Infinity, Infinity];
 
-/** The curve of a function of one argument, with parameter `p`, on a range where it is convex or concave. */
+/**
+ * The curve of a function of one argument, with parameter `p`, on a range where it is convex or
+ * concave.
+ */
 export function unaryCurve(fn: UnaryFunction, p: number, over: Interval): Curve {
   const sign = fn.curvature(over, p) || 1;
   const [left, right] = fn.tails?.(p) ?? [-sign * Infinity, sign * Infinity];
@@ -171,10 +175,10 @@ export function convexSumCurve(
 }
 
 /**
- * The convex envelope of a Euclidean norm whose arguments each take only two values, the `ends`. As a
- * function of the set of arguments that take their larger magnitude, the norm is submodular. So its
- * envelope is the Lovász extension, which the greedy algorithm evaluates (Atamtürk and Narayanan,
- * 2008). Between the ends, the envelope lies well above the norm itself.
+ * The convex envelope of a Euclidean norm whose arguments each take only two values, the `ends`. As
+ * a function of the set of arguments that take their larger magnitude, the norm is submodular. So
+ * its envelope is the Lovász extension, which the greedy algorithm evaluates (Atamtürk and
+ * Narayanan, 2008). Between the ends, the envelope lies well above the norm itself.
  */
 export function twoValuedNorm(ends: readonly Interval[]): Curve {
   // By argument: its value of smaller magnitude, and its value of larger magnitude.
@@ -182,7 +186,9 @@ export function twoValuedNorm(ends: readonly Interval[]): Curve {
   const far = ends.map(([a, b]) => Math.abs(a) <= Math.abs(b) ? b : a);
   const order = Array.from(ends.keys()).filter((k) => near[k] !== far[k]);
   const minSquares = near.reduce((sum, value) => sum + value * value, 0);
-  /** By argument: how far it is from its near value, as a fraction of the distance to its far one. */
+  /**
+   * By argument: how far it is from its near value, as a fraction of the distance to its far one.
+   */
   const fractions = new Float64Array(ends.length);
   return {
     sign: 1,

@@ -1,7 +1,7 @@
 /**
- * Takes a diagonal out of a quadratic: x'Qx = x'Dx + x'(Q − D)x, with Q − D still semidefinite. Each
- * square in x'Dx has one variable, so it gets perspective cuts if an indicator can force that variable
- * to 0 (Frangioni and Gentile, 2007).
+ * Takes a diagonal out of a quadratic: x'Qx = x'Dx + x'(Q − D)x, with Q − D still semidefinite.
+ * Each square in x'Dx has one variable, so it gets perspective cuts if an indicator can force that
+ * variable to 0 (Frangioni and Gentile, 2007).
  */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { largeDiagonal } from "../../algebra/dense/diagonal.ts";
@@ -40,7 +40,10 @@ function semicontinuousVariables({ rows, domains, lower, upper }: Problem): Set<
   return variables;
 }
 
-/** The sum with its coupled squares replaced by x'Dx and the squares of a factor of Q − D, or else unchanged. */
+/**
+ * The sum with its coupled squares replaced by x'Dx and the squares of a factor of Q − D, or else
+ * unchanged.
+ */
 function* extractDiagonal(
   graph: Graph,
   sum: Affine,
@@ -75,7 +78,8 @@ function* extractDiagonal(
   result.constant += form.constant - ROW_ROUNDING * form.constant;
   for (const { id, coefficient } of squares) result.addTerm(id, -coefficient);
   for (const row of rows) result.add(graph.apply("pow", [linearOf(form, row)], [2]));
-  // The diagonal is kept slightly low, so that the rounding in the factor cannot raise the function.
+  // The diagonal is kept slightly low, so that the rounding in the factor cannot raise the
+  // function.
   form.variables.forEach((j, k) =>
     result.add(graph.apply("pow", [term(j)], [2]), diagonal[k] * (1 - CONVERGED))
   );

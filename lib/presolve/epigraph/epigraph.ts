@@ -1,7 +1,7 @@
 /**
  * Lifts a convex problem into a program in epigraph form, as `problem/program.ts` defines that. The
- * first columns are the problem's unfixed variables, scaled. `terms.ts` replaces each nonlinear term
- * by further columns, so that the objective and each nonlinear constraint become linear.
+ * first columns are the problem's unfixed variables, scaled. `terms.ts` replaces each nonlinear
+ * term by further columns, so that the objective and each nonlinear constraint become linear.
  */
 import type { Task } from "../../base/task.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";

@@ -2,9 +2,9 @@
  * Extended formulations: functions that are lifted as linear rows, or as an atom for each argument.
  * A few cuts on each of many small atoms do the work of exponentially many cuts on one large atom.
  *
- * Each `lift` function adds columns, rows and atoms to a builder, and returns a sum of columns that is
- * at least the function if that is convex, and at most the function if that is concave. The `size`
- * of the call that it is given is the largest coefficient in the arguments.
+ * Each `lift` function adds columns, rows and atoms to a builder, and returns a sum of columns that
+ * is at least the function if that is convex, and at most the function if that is concave. The
+ * `size` of the call that it is given is the largest coefficient in the arguments.
  */
 import {
   type Affine,
@@ -42,7 +42,8 @@ export function liftPiecewise(
   if (op === "max") return addMax(args, range);
   if (op === "abs") return addMax([args[0], scale(args[0], -1)], range);
   if (op === "sumLargest") {
-    // The sum of the k largest u is the minimum over t of k·t + Σ max(0, u − t) (Ogryczak and Tamir, 2003).
+    // The sum of the k largest u is the minimum over t of k·t + Σ max(0, u − t) (Ogryczak and
+    // Tamir, 2003).
     const hull = over.reduce((a, b) => [Math.min(a[0], b[0]), Math.max(a[1], b[1])]);
     const t = builder.addColumn(hull, size);
     const excesses = args.map((arg) => addMax([subtract(arg, t)], NONNEGATIVE));
@@ -152,9 +153,9 @@ function liftGeometricMean(
 }
 
 /**
- * t is at least the Euclidean norm of the u if and only if Σ u²/t <= t (Vielma, Dunning, Huchette and
- * Lubin, 2017). Arguments with only two values are first gathered into a norm of their own, whose
- * convex envelope is known. Returns undefined for a short norm without such arguments.
+ * t is at least the Euclidean norm of the u if and only if Σ u²/t <= t (Vielma, Dunning, Huchette
+ * and Lubin, 2017). Arguments with only two values are first gathered into a norm of their own,
+ * whose convex envelope is known. Returns undefined for a short norm without such arguments.
  */
 function liftNorm(
   builder: ProgramBuilder,

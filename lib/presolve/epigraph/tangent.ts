@@ -1,10 +1,12 @@
 /**
  * Tangent planes that are valid for any function that is convex where the rows hold.
  *
- * At a kink, the chain rule gives a subgradient only if every term is convex by itself. A `convexSum`
- * node is convex only as a whole, and may hold a concave kink, as in `abs(x) - 1.5 * max(x, 0)`. The
- * chain rule fails on the edge of a domain too, where it gives `-(sqrt(x) + sqrt(y))^2` a gradient of
- * 0. The plane of such a sum is therefore taken a tiny step towards an interior point, where the sum
+ * At a kink, the chain rule gives a subgradient only if every term is convex by itself. A
+ * `convexSum` node is convex only as a whole, and may hold a concave kink, as in
+ * `abs(x) - 1.5 * max(x, 0)`. The chain rule fails on the edge of a domain too, where it gives
+ * `-(sqrt(x) + sqrt(y))^2` a gradient of
+ * 0. The plane of such a sum is therefore taken a tiny step towards an interior point, where the
+ *    sum
  * is smooth. By convexity, a tangent plane at any point is an underestimate everywhere.
  */
 import { seededRandom } from "../../base/random.ts";
@@ -16,7 +18,10 @@ import { clamp } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
 import { unitsOf } from "../rows/rows.ts";
 
-/** The step off a kink, as a fraction of the distance to the interior point. It must outlast rounding. */
+/**
+ * The step off a kink, as a fraction of the distance to the interior point. It must outlast
+ * rounding.
+ */
 const NUDGE = 1e-9;
 
 /** The nonlinear terms of a sum, at any depth. */
@@ -71,8 +76,8 @@ export class TangentPlanes {
   }
 
   /**
-   * Takes a tangent plane at or near `x`, and returns its value at `x`, or NaN if there is none. The
-   * plane's gradient is then in `tape.adjoints`.
+   * Takes a tangent plane at or near `x`, and returns its value at `x`, or NaN if there is none.
+   * The plane's gradient is then in `tape.adjoints`.
    */
   at(x: ArrayLike<number>): number {
     const { tape, nudged, inner } = this;

@@ -1,8 +1,8 @@
 /**
- * Replaces the nonlinear terms of a convex problem by linear sums of a program's columns. The *image*
- * of a term is a sum that rows and atoms keep at least the term if that is convex, and at most the
- * term if that is concave. The image can always equal the term, and the check of convexity has shown
- * that nothing gains from any difference. So images can replace terms at every depth.
+ * Replaces the nonlinear terms of a convex problem by linear sums of a program's columns. The
+ * *image* of a term is a sum that rows and atoms keep at least the term if that is convex, and at
+ * most the term if that is concave. The image can always equal the term, and the check of convexity
+ * has shown that nothing gains from any difference. So images can replace terms at every depth.
  *
  * A term gets one atom, unless `extended.ts` has a stronger formulation for it. A parameter `helps`
  * says that a better value of the term is sure to improve the objective, as in `Atom`.
@@ -108,8 +108,8 @@ export class TermLifter {
   }
 
   /**
-   * The image of a square a²(x − root)² of one variable. All such squares of x share one atom and its
-   * cuts, since (x − root)² = (x − centre)² + 2d·x − d·(root + centre), with d = centre − root.
+   * The image of a square a²(x − root)² of one variable. All such squares of x share one atom and
+   * its cuts, since (x − root)² = (x − centre)² + 2d·x − d·(root + centre), with d = centre − root.
    * Returns undefined for any other node, and where that identity would lose too many digits.
    */
   private throughSharedSquare({ op, params, args }: GraphNode): Affine | undefined {
@@ -135,7 +135,9 @@ export class TermLifter {
     return scale(sum.build(), a ** 2);
   }
 
-  /** Adds the columns, rows and atoms of a node whose value lies in `range`, and returns its image. */
+  /**
+   * Adds the columns, rows and atoms of a node whose value lies in `range`, and returns its image.
+   */
   private lift(node: GraphNode, range: Interval, helps: boolean): Affine {
     const { builder } = this;
     const { op, params } = node;
@@ -171,8 +173,8 @@ export class TermLifter {
   }
 
   /**
-   * Returns the range of a node's argument k within the function's domain. The problem's rows keep a
-   * linear argument there already, but the image of a nonlinear one gets a row.
+   * Returns the range of a node's argument k within the function's domain. The problem's rows keep
+   * a linear argument there already, but the image of a nonlinear one gets a row.
    */
   private keepInDomain(node: GraphNode, k: number, image: Affine): Interval {
     const [low, high] = this.ranges.ofSum(node.args[k]);
@@ -183,7 +185,9 @@ export class TermLifter {
     return [Math.max(low, floor), Math.max(high, floor)];
   }
 
-  /** The image of a node's argument k, or if that is long, a new column that a row equates to it. */
+  /**
+   * The image of a node's argument k, or if that is long, a new column that a row equates to it.
+   */
   private shortened(node: GraphNode, k: number, image: Affine): Affine {
     const arg = node.args[k];
     // The LP forces the numerator of u²/s to 0 by its bounds, so u must be a single column.

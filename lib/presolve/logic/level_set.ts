@@ -1,7 +1,8 @@
 /**
  * Replaces indicator constraints by big-M rows, once an incumbent is known. A problem has indicator
- * constraints where its constraints alone give no valid M. But only points that are no worse than the
- * incumbent still matter, and over that level set of the objective the variables are often bounded.
+ * constraints where its constraints alone give no valid M. But only points that are no worse than
+ * the incumbent still matter, and over that level set of the objective the variables are often
+ * bounded.
  */
 import type { Task } from "../../base/task.ts";
 import { MIXED_GAP } from "../../base/tolerances.ts";
@@ -51,7 +52,8 @@ export function* withIndicatorsAsRows(
 
 /**
  * By indicator constraint: a linear sum whose maximum is a valid M. It is the amount by which the
- * indicator's limit would be violated. For a slack, that is the least value which its constraint needs.
+ * indicator's limit would be violated. For a slack, that is the least value which its constraint
+ * needs.
  */
 function violationsOf(problem: Problem, constraints: readonly Affine[], ranges: Ranges): Affine[] {
   const { indicators = [], rows, lower } = problem;
@@ -83,7 +85,9 @@ function violationsOf(problem: Problem, constraints: readonly Affine[], ranges: 
   });
 }
 
-/** The problem with each indicator constraint replaced by `violation <= M * (1 if it is inactive)`. */
+/**
+ * The problem with each indicator constraint replaced by `violation <= M * (1 if it is inactive)`.
+ */
 function withBigMRows(
   problem: Problem,
   violations: readonly Affine[],
@@ -98,8 +102,9 @@ function withBigMRows(
     const { variable, isSlack } = indicator;
     const isInactive = inactivityOf(indicator, problem);
     const bigMTerm = scale(isInactive, Math.max(bigMs[k], isSlack ? lower[variable] : 0));
-    // A slack whose bounds have been tightened must stay, since the rows that implied them may be gone.
-    // So must any beside a strict comparison, where points are judged by the constraints as they were.
+    // A slack whose bounds have been tightened must stay, since the rows that implied them may be
+    // gone. So must any beside a strict comparison, where points are judged by the constraints as
+    // they were.
     const hasPlainBounds = lower[variable] === 0 && upper[variable] === Infinity;
     if (isSlack && hasPlainBounds && !hasStrictComparisons) {
       replacements.set(variable, bigMTerm);
@@ -125,7 +130,10 @@ function withBigMRows(
   };
 }
 
-/** A linear sum that is 0 where the binary has the value that imposes the limits, and 1 at its other value. */
+/**
+ * A linear sum that is 0 where the binary has the value that imposes the limits, and 1 at its other
+ * value.
+ */
 function inactivityOf({ binary, value }: Indicator, { lower, upper }: Problem): Affine {
   const low = lower[binary];
   const high = upper[binary];

@@ -26,14 +26,18 @@ export interface Edge {
   readonly guard: Affine;
   /** It is scaled to a size of about 1, so that one margin suits all comparisons. */
   readonly side: Affine;
-  /** For messages: the user's constraint that holds the comparison, and a continuous variable in it. */
+  /**
+   * For messages: the user's constraint that holds the comparison, and a continuous variable in it.
+   */
   readonly constraint: number;
   readonly variable: number;
 }
 
 /** The data of the rule's postsolve record. */
 export interface Logic {
-  /** By added variable, from 0: its definition, in terms of `nodes` and of the variables before it. */
+  /**
+   * By added variable, from 0: its definition, in terms of `nodes` and of the variables before it.
+   */
   readonly meanings: readonly Affine[];
   readonly nodes: readonly GraphNode[];
   readonly edges: readonly Edge[];
@@ -70,8 +74,8 @@ export class LogicMaps implements Maps {
   }
 
   /**
-   * Drops the added variables. A variable that is within its tolerance of a threshold is put exactly
-   * on it, so that the user sees 0, and not 1e-12, for a variable that is switched off.
+   * Drops the added variables. A variable that is within its tolerance of a threshold is put
+   * exactly on it, so that the user sees 0, and not 1e-12, for a variable that is switched off.
    */
   pointBack(encoded: Float64Array): Float64Array {
     const x = encoded.slice(0, this.model.domains.length);
@@ -81,7 +85,9 @@ export class LogicMaps implements Maps {
     return x;
   }
 
-  /** Appends the added variables to a point of the model. Those that it does not determine are NaN. */
+  /**
+   * Appends the added variables to a point of the model. Those that it does not determine are NaN.
+   */
   pointForth(x: Float64Array): Float64Array {
     const definitions = this.definitions();
     const addedCount = this.logic.meanings.length;
@@ -102,7 +108,10 @@ export class LogicMaps implements Maps {
     return encoded;
   }
 
-  /** The first strict comparison that is required at a point of the model, but holds by less than `margin`. */
+  /**
+   * The first strict comparison that is required at a point of the model, but holds by less than
+   * `margin`.
+   */
   edgeNear(x: Float64Array, margin: number): Edge | undefined {
     const { nodes, edges } = this.logic;
     const tape = tapeOf(nodes, edges.flatMap(({ guard, side }) => [guard, side]), () => 0);
@@ -145,7 +154,10 @@ function thresholdsOf(
   return thresholds;
 }
 
-/** For a multiple of abs(u), the sum u, which is 0 at the same points. Any other sum is returned as it is. */
+/**
+ * For a multiple of abs(u), the sum u, which is 0 at the same points. Any other sum is returned as
+ * it is.
+ */
 function withoutAbs(nodes: readonly GraphNode[], sum: Affine): Affine {
   const node = sum.ids.length === 1 && !sum.constant ? nodes[sum.ids[0] - FIRST_NODE] : undefined;
   return node?.op === "abs" ? node.args[0] : sum;

@@ -1,5 +1,6 @@
 /**
- * Runs the presolve rules of `rule_list.ts`, each once and in order, and builds the postsolve stack.
+ * Runs the presolve rules of `rule_list.ts`, each once and in order, and builds the postsolve
+ * stack.
  *
  *     model ── REWRITES ── check of convexity ──► problem ── REDUCTIONS ──► the problem to search
  *              (`prepareWritten`)                            (`reduceProblem`)

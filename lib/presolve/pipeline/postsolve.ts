@@ -7,7 +7,8 @@
  *
  * The *original* is what the user wrote. The *model* is the original after centring, which moves
  * badly scaled variables to better coordinates, and is the original itself if none needed that. The
- * solve treats the model as the user's, and turns to the original only to accept a point and to report.
+ * solve treats the model as the user's, and turns to the original only to accept a point and to
+ * report.
  */
 import { Checker } from "../../proof/checker.ts";
 import { bareObjective, constantOf, type Formulation } from "../../problem/problem.ts";
@@ -79,7 +80,10 @@ export class Postsolve {
     return !this.steps.length;
   }
 
-  /** Whether the model's objective is a nonlinear function of the formulation's, so that a gap must be measured after `boundBack`. */
+  /**
+   * Whether the model's objective is a nonlinear function of the formulation's, so that a gap must
+   * be measured after `boundBack`.
+   */
   get isCurved(): boolean {
     return this.steps.some(({ isCurved }) => isCurved);
   }

@@ -1,4 +1,6 @@
-/** The presolve rules of the pipeline, in the order in which they run. A new rule is one line here. */
+/**
+ * The presolve rules of the pipeline, in the order in which they run. A new rule is one line here.
+ */
 import { CANONICAL_STEP } from "../canonical/canonical.ts";
 import { CENTRING_RULE } from "../coordinates/centring.ts";
 import { DERIVED_STEP } from "../lattice/derived.ts";
@@ -9,7 +11,9 @@ import { RANGES_STEP } from "../rules/ranges.ts";
 import { SINGLETON_STEP } from "../rules/singleton_columns.ts";
 import { LEVELS_STEP } from "../rules/whole_values.ts";
 
-/** The rules that run before the check of convexity, and bring a model into a form that can pass it. */
+/**
+ * The rules that run before the check of convexity, and bring a model into a form that can pass it.
+ */
 export const REWRITES: readonly Rewrite[] = [
   LOGIC_STEP,
   CANONICAL_STEP,
@@ -27,7 +31,10 @@ export const REDUCTIONS: readonly Reduction[] = [
   INTEGER_TERMS_RULE,
 ];
 
-/** Every rule that a postsolve record can name. The solver runs centring itself, before the pipeline. */
+/**
+ * Every rule that a postsolve record can name. The solver runs centring itself, before the
+ * pipeline.
+ */
 export const ALL_RULES: readonly Pick<Reduction, "name" | "maps">[] = [
   CENTRING_RULE,
   ...REWRITES,

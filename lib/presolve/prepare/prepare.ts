@@ -1,7 +1,8 @@
 /**
  * Turns a formulation without logic into a `Problem`, and keeps every feasible point. The linear
- * conditions become rows, which are rounded, merged, propagated and tightened. The objective and the
- * nonlinear conditions are then proven convex over those rows and bounds, and written in convex terms.
+ * conditions become rows, which are rounded, merged, propagated and tightened. The objective and
+ * the nonlinear conditions are then proven convex over those rows and bounds, and written in convex
+ * terms.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
@@ -66,7 +67,10 @@ export function* prepare(
   const objective = shift(formulation.objective, -offset);
   const graph = new Graph(formulation.nodes.slice());
   const feasible = new FeasibleRanges(bounds, rows.slice(), polyhedronOf);
-  /** The problem so far, with the given convex functions. The judge adds nodes and ranges as it goes. */
+  /**
+   * The problem so far, with the given convex functions. The judge adds nodes and ranges as it
+   * goes.
+   */
   const problemWith = (cost: ConvexFunction, nonlinear: ConvexFunction[]): Problem => ({
     ...formulation,
     nodes: graph.nodes,
@@ -127,7 +131,9 @@ export function* prepare(
 
 /** The linear part of a formulation, after propagation. */
 interface LinearPart {
-  /** The linear conditions, and the rows that keep arguments in their domains, not yet tightened. */
+  /**
+   * The linear conditions, and the rows that keep arguments in their domains, not yet tightened.
+   */
   readonly looseRows: readonly LinearRow[];
   readonly bounds: Propagator;
   readonly isInfeasible: boolean;

@@ -1,7 +1,8 @@
 /**
- * Bound propagation through atoms of one argument, `height >= f(u)` with f convex. Forwards, if f is
- * monotone on the range of u, its value at one end is a lower bound on the height. Backwards, an upper
- * bound on the height confines u to a level set of f, which is an interval that bisection finds.
+ * Bound propagation through atoms of one argument, `height >= f(u)` with f convex. Forwards, if f
+ * is monotone on the range of u, its value at one end is a lower bound on the height. Backwards, an
+ * upper bound on the height confines u to a level set of f, which is an interval that bisection
+ * finds.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Box } from "../../expr/graph/graph.ts";
@@ -36,7 +37,9 @@ export function rowsFromAtoms({ atoms, settings }: Program, box: Box): LinearRow
     const maxHeight = activityOf(height, box).most + height.constant;
     const level = maxHeight + LOOSENESS * (Math.abs(maxHeight) + unit);
 
-    /** Propagates at one end of the range, and returns the new limit of u there, or an infinite one. */
+    /**
+     * Propagates at one end of the range, and returns the new limit of u there, or an infinite one.
+     */
     const propagateAt = (end: number, otherEnd: number, inwards: number): number => {
       const value = valueAt(curve, end);
       // A convex function that rises inwards from an end has its minimum there.
@@ -59,8 +62,9 @@ export function rowsFromAtoms({ atoms, settings }: Program, box: Box): LinearRow
 }
 
 /**
- * A point between `outer` and `inner` from which outwards the curve is above `level`, or the infinity
- * on that side if none is found. `inwards` is 1 if `outer` is the lower end, and otherwise -1.
+ * A point between `outer` and `inner` from which outwards the curve is above `level`, or the
+ * infinity on that side if none is found. `inwards` is 1 if `outer` is the lower end, and otherwise
+ * -1.
  */
 function edgeOfLevelSet(
   curve: Curve,

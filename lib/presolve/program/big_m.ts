@@ -1,12 +1,13 @@
 /**
- * Tightens the coefficients of big-M rows. Take some binaries of which at most one is 1. They have a
- * *state* for each binary that can be the 1, and one more in which none is. Let the *rest* of a
+ * Tightens the coefficients of big-M rows. Take some binaries of which at most one is 1. They have
+ * a *state* for each binary that can be the 1, and one more in which none is. Let the *rest* of a
  * one-sided row be its terms in other columns, and M[s] the maximum of the rest in state s. Then
  *
  *     rest ≤ Σ M[s]·(1 in state s, and else 0)
  *
- * is valid, and linear in the binaries (Trespalacios and Grossmann, 2015). M[s] comes from the bounds
- * that propagation finds in state s, together with any one other row `other ≤ limit` of that state:
+ * is valid, and linear in the binaries (Trespalacios and Grossmann, 2015). M[s] comes from the
+ * bounds that propagation finds in state s, together with any one other row `other ≤ limit` of that
+ * state:
  *
  *     rest ≤ λ·limit + max over the bounds of (rest − λ·other),   for each λ ≥ 0.
  */
@@ -33,8 +34,8 @@ interface BigMRow {
 
 /**
  * Some binaries of which at most one is 1, and the big-M rows in which they occur. In state s the
- * binary `binaries[s]` is 1, and in the last state, `binaries.length`, none is. The caller propagates
- * each state and passes the bounds to `tightenIn`, and then calls `rewrite`.
+ * binary `binaries[s]` is 1, and in the last state, `binaries.length`, none is. The caller
+ * propagates each state and passes the bounds to `tightenIn`, and then calls `rewrite`.
  */
 export class Disjunction {
   /** About how many matrix entries it takes to read the rows in every state. */
@@ -82,7 +83,8 @@ export class Disjunction {
   tightenIn(state: number, box: Box): void {
     const { bigMRows } = this;
     const { maxPairedRows, shortRow } = this.settings;
-    // Another row can add to the bounds only if it has several entries, and the bounds do not imply it.
+    // Another row can add to the bounds only if it has several entries, and the bounds do not imply
+    // it.
     const isUseful = ({ rest, stated }: BigMRow): boolean =>
       rest.ids.length > 1 && rest.ids.length <= shortRow &&
       activityOf(rest, box).most > stated[state];
@@ -127,7 +129,9 @@ export class Disjunction {
   }
 }
 
-/** A row's new limits in its first `stateCount` states, or undefined if none is noticeably lower. */
+/**
+ * A row's new limits in its first `stateCount` states, or undefined if none is noticeably lower.
+ */
 function tighterLimits({ stated, proven }: BigMRow, stateCount: number): number[] | undefined {
   const limits = proven.slice(0, stateCount);
   const spread = Math.max(...stated) - Math.min(...stated);
@@ -137,7 +141,8 @@ function tighterLimits({ stated, proven }: BigMRow, stateCount: number): number[
     return undefined;
   }
   // Limits that nearly agree are raised to the same value, since their difference would be a tiny
-  // coefficient. None may pass the stated limit by more than rounding, as the stated row is dropped.
+  // coefficient. None may pass the stated limit by more than rounding, as the stated row is
+  // dropped.
   const rounding = DISCARD_MARGIN * (spread + Math.abs(stated[0]));
   return limits.map((limit, state) => {
     const highest = Math.min(stated[state] + rounding, limit + tolerance);
@@ -152,8 +157,9 @@ function commonest(values: readonly number[]): number {
 }
 
 /**
- * An upper bound on `sum` over a box, subject to `other <= limit`. The Lagrangian bound is piecewise
- * linear in its multiplier, so only the breakpoints are tried, at which a shared column cancels.
+ * An upper bound on `sum` over a box, subject to `other <= limit`. The Lagrangian bound is
+ * piecewise linear in its multiplier, so only the breakpoints are tried, at which a shared column
+ * cancels.
  */
 function maxSubjectTo(sum: Terms, other: Terms, limit: number, { lower, upper }: Box): number {
   const otherCoefficient = (j: number): number => other.coefficients[other.ids.indexOf(j)] ?? 0;

@@ -1,7 +1,7 @@
 /**
- * The interface of a presolve rule of programs, and the routine that applies what such a rule finds.
- * A rule only reports `Changes`. `reduce` removes the columns, rewrites the rows, atoms and costs,
- * and pushes the postsolve record. So a new rule is one function, listed in `rule_list.ts`.
+ * The interface of a presolve rule of programs, and the routine that applies what such a rule
+ * finds. A rule only reports `Changes`. `reduce` removes the columns, rewrites the rows, atoms and
+ * costs, and pushes the postsolve record. So a new rule is one function, listed in `rule_list.ts`.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
@@ -13,8 +13,8 @@ import { type Atom, costUnitOf, NO_IMPLICATIONS, type Program } from "../../prob
 import { linearRow, shiftedRow } from "../rows/rows.ts";
 
 /**
- * Returns the changes that it finds, or undefined if the program is infeasible. An assignment of the
- * discrete columns that remains must keep its best objective. A dual reduction may discard
+ * Returns the changes that it finds, or undefined if the program is infeasible. An assignment of
+ * the discrete columns that remains must keep its best objective. A dual reduction may discard
  * assignments if an optimal one remains, but none if `keepsChoices` is set.
  */
 export type ProgramRule = (program: Program, keepsChoices: boolean) => Changes | undefined;
@@ -32,7 +32,9 @@ export interface Changes {
   readonly definitions?: ReadonlyMap<number, Affine>;
 }
 
-/** Applies changes, and removes fixed and defined columns. Undefined if the result is infeasible. */
+/**
+ * Applies changes, and removes fixed and defined columns. Undefined if the result is infeasible.
+ */
 export function reduce(program: Program, changes: Changes): Program | undefined {
   const { lower = program.lower, upper = program.upper, definitions } = changes;
   const oldRows = changes.rows ?? program.rows;
@@ -88,7 +90,9 @@ export function reduce(program: Program, changes: Changes): Program | undefined 
   };
 }
 
-/** The objective in the new columns, scaled afresh. Its constant is lowered by its rounding error. */
+/**
+ * The objective in the new columns, scaled afresh. Its constant is lowered by its rounding error.
+ */
 function rewrittenObjective(
   program: Program,
   rewriter: ColumnRewriter,
@@ -144,7 +148,10 @@ function withoutResidue(
   };
 }
 
-/** A row in a map's new columns. Its limits allow for the rounding of the terms that became constant. */
+/**
+ * A row in a map's new columns. Its limits allow for the rounding of the terms that became
+ * constant.
+ */
 export function rewrittenRow(rewriter: ColumnRewriter, row: LinearRow): LinearRow {
   const sum = rewriter.rewrite(row, 0);
   return shiftedRow(sum, row.lower, row.upper, sum.constant, rewriter.constantSize);

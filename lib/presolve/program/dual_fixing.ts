@@ -7,7 +7,9 @@ import type { Program } from "../../problem/program.ts";
 import type { Changes } from "./changes.ts";
 import { locksOf } from "./redundancy.ts";
 
-/** Fixes every such column that is not pinned. With `keepsChoices`, discrete columns are left alone. */
+/**
+ * Fixes every such column that is not pinned. With `keepsChoices`, discrete columns are left alone.
+ */
 export function fixDominated(program: Program, keepsChoices: boolean): Changes {
   const { cost, domains, pinned, settings } = program;
   const lower = program.lower.slice();

@@ -18,7 +18,9 @@ import { PROGRAM_RULES } from "./rule_list.ts";
 
 export type Presolved = Program;
 
-/** Presolve without probing, and setting up a search, take this much work for each row and column. */
+/**
+ * Presolve without probing, and setting up a search, take this much work for each row and column.
+ */
 export const SETUP_WORK = 1500;
 
 /**
@@ -92,7 +94,8 @@ function impliedBounds(program: Program): Propagator | undefined {
 
 /**
  * The implied bounds that go into the next round: those of discrete columns, and fixings. Other
- * bounds on a continuous column would make its rows look redundant, and hide that it is implied free.
+ * bounds on a continuous column would make its rows look redundant, and hide that it is implied
+ * free.
  */
 function boundsToKeep({ lower, upper, domains }: Program, box: Region): Region {
   const isKept = (j: number): boolean => isDiscrete(domains[j]) || box.lower[j] === box.upper[j];

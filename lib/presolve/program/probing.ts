@@ -1,5 +1,6 @@
 /**
- * Probing (Savelsbergh, 1994): each binary is set to 0 and to 1 in turn, and the rows are propagated.
+ * Probing (Savelsbergh, 1994): each binary is set to 0 and to 1 in turn, and the rows are
+ * propagated.
  * - If one value is infeasible, the binary is fixed at the other.
  * - A bound that both values imply holds everywhere.
  * - A column that both values fix is a linear function of the binary, which gives an equation.
@@ -23,9 +24,13 @@ import { Disjunction } from "./big_m.ts";
 export { type Implications, NO_IMPLICATIONS } from "../../problem/program.ts";
 export type Indicator = AtomIndicator;
 
-/** One round of probing. Its results are `rows`, `implications` and the bounds of the propagator. */
+/**
+ * One round of probing. Its results are `rows`, `implications` and the bounds of the propagator.
+ */
 export class Prober {
-  /** The program's rows with their coefficients tightened, and then the equations that were found. */
+  /**
+   * The program's rows with their coefficients tightened, and then the equations that were found.
+   */
   readonly rows: LinearRow[];
   private readonly impliedBounds: (number[] | undefined)[] = [];
   private readonly indicators: (AtomIndicator[] | undefined)[] = [];
@@ -71,8 +76,8 @@ export class Prober {
   }
 
   /**
-   * Probes single binaries until the propagator has read `budget` entries, and then set-packing rows
-   * for as many again. Returns false if the program is infeasible.
+   * Probes single binaries until the propagator has read `budget` entries, and then set-packing
+   * rows for as many again. Returns false if the program is infeasible.
    */
   *run(budget: number): Task<boolean> {
     const { box } = this;
@@ -119,7 +124,9 @@ export class Prober {
     return box.propagate();
   }
 
-  /** Draws bounds and equations from the columns whose bounds move under both values of a binary. */
+  /**
+   * Draws bounds and equations from the columns whose bounds move under both values of a binary.
+   */
   private combine(binary: number, atZero: readonly number[], atOne: readonly number[]): void {
     /** By column that is in both lists: where its triple starts in `atZero`. */
     const starts = new Map<number, number>();
@@ -147,8 +154,8 @@ export class Prober {
   }
 
   /**
-   * Propagates one value of a binary, records what follows, and undoes it. Returns the implied bounds
-   * of the other columns, or undefined if the value is infeasible.
+   * Propagates one value of a binary, records what follows, and undoes it. Returns the implied
+   * bounds of the other columns, or undefined if the value is infeasible.
    */
   private assume(binary: number, value: number, disjunction: Disjunction): number[] | undefined {
     const { box, listedBy, settings } = this;
@@ -200,7 +207,9 @@ export class Prober {
     disjunction.rewrite(lower <= 0);
   }
 
-  /** Records the literal that is being assumed as an indicator of atom `a`, if it switches that off. */
+  /**
+   * Records the literal that is being assumed as an indicator of atom `a`, if it switches that off.
+   */
   private recordIndicator(a: number, literal: number, reach: number): void {
     const { args, height, over } = this.program.atoms[a];
     const list = this.indicators[a] ?? [];

@@ -1,4 +1,7 @@
-/** Two routines on the columns of a program, for presolve and the search: narrowing, and counting locks. */
+/**
+ * Two routines on the columns of a program, for presolve and the search: narrowing, and counting
+ * locks.
+ */
 import { DISCARD_MARGIN, FEASIBILITY, HORIZON } from "../../base/tolerances.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import { ceilIn, type Domain, floorIn, isDiscrete } from "../../problem/domain.ts";
@@ -52,7 +55,8 @@ export function locksOf({ lower, rows, atoms }: Program): [down: Int32Array, up:
   };
   for (const row of rows) addLocks(row, row.lower > -Infinity, row.upper < Infinity);
   for (const { height, args } of atoms) {
-    // A height may always rise. A curve need not be monotone, so its arguments lock both directions.
+    // A height may always rise. A curve need not be monotone, so its arguments lock both
+    // directions.
     addLocks(height, true, false);
     for (const arg of args) addLocks(arg, true, true);
   }

@@ -1,7 +1,7 @@
 /**
  * The presolve rule that turns singleton rows into bounds, drops the limits of rows that the bounds
- * imply, and merges parallel rows (Brearley, Mitra and Williams, 1975; Andersen and Andersen, 1995).
- * It keeps every feasible point.
+ * imply, and merges parallel rows (Brearley, Mitra and Williams, 1975; Andersen and Andersen,
+ * 1995). It keeps every feasible point.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";

@@ -133,7 +133,8 @@ class PivotChooser {
 
   /**
    * The index in an equation of an implied free column singleton, or -1. An example is the total in
-   * `total == 5000*a + 8000*b`. It leaves no row in which errors could grow, so its pivot may be smaller.
+   * `total == 5000*a + 8000*b`. It leaves no row in which errors could grow, so its pivot may be
+   * smaller.
    */
   private freeSingletonIn(row: LinearRow, minPivot: number): number {
     const { domains, settings } = this.program;

@@ -20,7 +20,10 @@ export interface Split {
   readonly constant: number;
 }
 
-/** Splits a problem that `mayRestrict` accepts. Returns undefined if one component is nearly all of it. */
+/**
+ * Splits a problem that `mayRestrict` accepts. Returns undefined if one component is nearly all of
+ * it.
+ */
 export function* splitIntoParts(problem: Problem): Task<Split | undefined> {
   const { cost, rows, nonlinear, conditions, lower, upper, settings } = problem;
   const connectivity = new Connectivity(problem);
@@ -64,8 +67,8 @@ export function* splitIntoParts(problem: Problem): Task<Split | undefined> {
 }
 
 /**
- * Whether no component dominates. Size is measured by entries of constraints and by nonlinear terms of
- * the cost, since a variable that has neither is a component too, but takes no work to solve.
+ * Whether no component dominates. Size is measured by entries of constraints and by nonlinear terms
+ * of the cost, since a variable that has neither is a component too, but takes no work to solve.
  */
 function isBalanced(problem: Problem, connectivity: Connectivity): boolean {
   const { rows, nonlinear, cost, settings } = problem;
@@ -84,7 +87,9 @@ function isBalanced(problem: Problem, connectivity: Connectivity): boolean {
   return sizes.size > 1 && [...sizes.values()].every((size) => size <= maxSize);
 }
 
-/** The connected components of the unfixed variables. Sharing a constraint or a term connects two. */
+/**
+ * The connected components of the unfixed variables. Sharing a constraint or a term connects two.
+ */
 class Connectivity {
   private readonly sets = new DisjointSets();
   /** By node: an unfixed variable that it depends on, or -1. */
@@ -118,7 +123,10 @@ class Connectivity {
     return this.problem.lower[id] < this.problem.upper[id] ? id : -1;
   }
 
-  /** Connects some ids, and the variable `member` unless it is -1. Returns a variable among them, or -1. */
+  /**
+   * Connects some ids, and the variable `member` unless it is -1. Returns a variable among them, or
+   * -1.
+   */
   private connect(ids: readonly number[], member: number): number {
     for (let k = 0; k < ids.length; k++) {
       const j = this.variableOf(ids[k]);

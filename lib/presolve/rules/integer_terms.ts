@@ -1,8 +1,9 @@
 /**
- * The presolve rule that gives a derived integer variable to each term of the objective whose values
- * lie on a lattice. Suppose that three integer loads add up to 100, and `max(load) - min(load)` is
- * minimised. The relaxation makes each load 33.3, for a bound of 0. Branching on the two terms shows at
- * once that the maximum is at least 34 and the minimum at most 33.
+ * The presolve rule that gives a derived integer variable to each term of the objective whose
+ * values lie on a lattice. Suppose that three integer loads add up to 100, and
+ * `max(load) - min(load)` is minimised. The relaxation makes each load 33.3, for a bound of 0.
+ * Branching on the two terms shows at once that the maximum is at least 34 and the minimum at most
+ * 33.
  */
 import { counted } from "../../base/error.ts";
 import { done } from "../../base/task.ts";
@@ -29,7 +30,8 @@ import { epigraphVariables, type MaxTerm, maxTermOfNode } from "./max_terms.ts";
 
 export const INTEGER_TERMS_RULE: Reduction = {
   name: "whole terms",
-  // A term's variable may exceed the term, so one discrete assignment can come back at several levels.
+  // A term's variable may exceed the term, so one discrete assignment can come back at several
+  // levels.
   keeps: "regions",
   apply(problem) {
     const terms = termsToBranchOn(problem);
@@ -40,7 +42,9 @@ export const INTEGER_TERMS_RULE: Reduction = {
   maps: derivedMaps,
 };
 
-/** The terms that should get a variable. There are none unless every nonlinear term is a `MaxTerm`. */
+/**
+ * The terms that should get a variable. There are none unless every nonlinear term is a `MaxTerm`.
+ */
 function termsToBranchOn(problem: Problem): MaxTerm[] {
   const { cost, indicators, derivation, rows } = problem;
   const { maxIntegerTerms, comparableRatio } = problem.settings.program;
@@ -71,7 +75,8 @@ function withVariablesFor(problem: Problem, terms: readonly MaxTerm[]): Problem 
     const { base, unit } = levels;
     const level = shift(term(lower.length, unit), base);
     if (id < FIRST_NODE) {
-      // An epigraph variable stays in the cost, so that a point of a relaxation has its true objective.
+      // An epigraph variable stays in the cost, so that a point of a relaxation has its true
+      // objective.
       newRows.push(linearRow(subtract(term(id, sign), level), 0, 0));
     } else {
       replacements.set(id, level);
@@ -83,7 +88,8 @@ function withVariablesFor(problem: Problem, terms: readonly MaxTerm[]): Problem 
     }
     const [min, max] = ranges.ofSum(term(id, sign));
     const maxPiece = pieces.reduce((top, piece) => Math.max(top, ranges.ofSum(piece)[1]), min);
-    // Rounding to the nearest level loses none, whatever the errors in the range. Adding 0 avoids -0.
+    // Rounding to the nearest level loses none, whatever the errors in the range. Adding 0 avoids
+    // -0.
     lower.push(Math.round((min - base) / unit) + 0);
     upper.push(Math.round((Math.min(max, maxPiece) - base) / unit) + 0);
   }

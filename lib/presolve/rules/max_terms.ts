@@ -1,7 +1,8 @@
 /**
  * Finds the terms of an objective that are a maximum of linear pieces in discrete variables, and so
  * take their values on a lattice. Such a term is a `max` or an `abs`, or an epigraph variable: a
- * continuous t that the objective pushes against rows `t >= piece`, so that at best it is their maximum.
+ * continuous t that the objective pushes against rows `t >= piece`, so that at best it is their
+ * maximum.
  */
 import { type Affine, constant, isConstant, isLinear, scale } from "../../expr/graph/affine.ts";
 import { type Box, reachable } from "../../expr/graph/graph.ts";

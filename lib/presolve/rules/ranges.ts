@@ -1,4 +1,6 @@
-/** The presolve rule that bounds the objective by interval arithmetic over the variables' bounds. */
+/**
+ * The presolve rule that bounds the objective by interval arithmetic over the variables' bounds.
+ */
 import { done } from "../../base/task.ts";
 import { UPDATE_NOISE } from "../../base/tolerances.ts";
 import { Ranges } from "../../expr/graph/graph.ts";

@@ -1,6 +1,6 @@
 /**
- * Restricts a problem to a box, and removes the variables that the box fixes. The result is a problem
- * in its own right, for the search of a neighbourhood, a core or an independent component.
+ * Restricts a problem to a box, and removes the variables that the box fixes. The result is a
+ * problem in its own right, for the search of a neighbourhood, a core or an independent component.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { safeLower, safeUpper } from "../../base/rounding.ts";
@@ -29,7 +29,9 @@ export interface Restricted {
   readonly map: ColumnMap;
 }
 
-/** Whether `restrict` can take a problem. It cannot renumber the data of these three rare features. */
+/**
+ * Whether `restrict` can take a problem. It cannot renumber the data of these three rare features.
+ */
 export function mayRestrict(problem: Problem): boolean {
   const { cost, nonlinear, derivation } = problem;
   return !derivation && !isConvexOnlyInRows(problem) &&
@@ -53,8 +55,9 @@ export function restrict(whole: Problem, box: Region): Restricted {
     ...fn,
     sum: renumbering.copy(fn.sum),
   });
-  // A fixed variable becomes a constant, for which the checker allows no tolerance. So the limits are
-  // widened by the tolerance that each condition had, and by as much again for the new rounding.
+  // A fixed variable becomes a constant, for which the checker allows no tolerance. So the limits
+  // are widened by the tolerance that each condition had, and by as much again for the new
+  // rounding.
   const nearOrigin = box.lower.map((low, j) => clamp(0, low, box.upper[j]));
   const tolerances = new Checker(whole).tolerancesAt(nearOrigin);
   const conditions = whole.conditions.map((condition, i): Condition => {
@@ -102,16 +105,18 @@ function restrictRows(rows: readonly LinearRow[], box: Region, map: ColumnMap): 
   return rows.filter((row) => !isImplied(row)).map((row) => {
     const sum = rewriter.rewrite(row, 0);
     const size = rewriter.constantSize;
-    // `shiftedRow` allows for the rounding of a few terms, but here very many may have been added up.
+    // `shiftedRow` allows for the rounding of a few terms, but here very many may have been added
+    // up.
     const error = Number.isInteger(sum.constant) ? 0 : ROW_ROUNDING * size;
     return shiftedRow(sum, row.lower - error, row.upper + error, sum.constant, size);
   });
 }
 
 /**
- * The unfixed variables and the `required` ones, in ascending order. A fixed variable also stays if it
- * shares a function of limited domain, such as a logarithm, with an unfixed one. As a constant it would
- * round the argument differently, which could move a point on the edge of the domain outside it.
+ * The unfixed variables and the `required` ones, in ascending order. A fixed variable also stays if
+ * it shares a function of limited domain, such as a logarithm, with an unfixed one. As a constant
+ * it would round the argument differently, which could move a point on the edge of the domain
+ * outside it.
  */
 function variablesToKeep(
   nodes: readonly GraphNode[],

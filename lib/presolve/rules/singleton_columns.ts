@@ -1,7 +1,8 @@
 /**
- * The presolve rule that fixes isolated variables. A variable is isolated if it occurs in no constraint,
- * and in the cost only linearly or in terms that have no other variable. Its part of the cost is then a
- * convex function of one variable, whose minimum over its domain is next to the continuous minimiser.
+ * The presolve rule that fixes isolated variables. A variable is isolated if it occurs in no
+ * constraint, and in the cost only linearly or in terms that have no other variable. Its part of
+ * the cost is then a convex function of one variable, whose minimum over its domain is next to the
+ * continuous minimiser.
  */
 import { counted } from "../../base/error.ts";
 import { appended } from "../../base/lists.ts";
@@ -15,7 +16,9 @@ import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
 import { ITEMS_PER_PAUSE, type Reduced, type Reduction } from "../rule.ts";
 
-/** The term `coefficient * fn(slope * x + shift)` of the cost, where `fn` has the parameter `param`. */
+/**
+ * The term `coefficient * fn(slope * x + shift)` of the cost, where `fn` has the parameter `param`.
+ */
 interface UnivariateTerm {
   readonly coefficient: number;
   readonly fn: UnaryFunction;
@@ -81,7 +84,9 @@ function* fixIsolated(problem: Problem): Task<Reduced<Problem, void> | undefined
   return { formulation: { ...problem, lower, upper }, note: `fixed ${counted(count, "variable")}` };
 }
 
-/** A quick test that no variable is isolated: one condition, or one term of the cost, has them all. */
+/**
+ * A quick test that no variable is isolated: one condition, or one term of the cost, has them all.
+ */
 function hasSumOfAllVariables({ nodes, cost, conditions, domains }: Problem): boolean {
   const hasAll = (sum?: Affine): boolean =>
     domains.length > 1 && sum?.ids.length === domains.length && isLinear(sum);

@@ -1,6 +1,7 @@
 /**
- * The presolve rule that finds a lattice on which the objective takes its values, as the integers are
- * for integer costs. A search can then round its dual bounds up, and its cutoff down, to that lattice.
+ * The presolve rule that finds a lattice on which the objective takes its values, as the integers
+ * are for integer costs. A search can then round its dual bounds up, and its cutoff down, to that
+ * lattice.
  */
 import { done } from "../../base/task.ts";
 import type { Lattice } from "../../problem/problem.ts";

@@ -1,18 +1,22 @@
 /**
  * Breaks the symmetry of a matrix of binaries with at most one 1 in each row, whose columns can be
- * permuted freely, as when items go into equal bins. Of each orbit it keeps the assignment whose columns
- * are first used from left to right. That is the packing or partitioning orbitope, and the rows added
- * here are its column inequalities (Kaibel and Pfetsch, 2008).
+ * permuted freely, as when items go into equal bins. Of each orbit it keeps the assignment whose
+ * columns are first used from left to right. That is the packing or partitioning orbitope, and the
+ * rows added here are its column inequalities (Kaibel and Pfetsch, 2008).
  */
 import { largestCoefficient, SumBuilder } from "../../expr/graph/affine.ts";
 import type { Problem } from "../../problem/problem.ts";
 import { linearRow } from "../rows/rows.ts";
 
-/** The problem with the columns of `matrix`, whose entries are variables, in order. It keeps an optimum. */
+/**
+ * The problem with the columns of `matrix`, whose entries are variables, in order. It keeps an
+ * optimum.
+ */
 export function withColumnsInOrder(problem: Problem, matrix: readonly number[][]): Problem {
   const { maxOrbitopeEntries } = problem.settings.program;
-  // The order is strongest on the first items, so those should be the ones that a search branches on
-  // first. A variable's weight is the sum of its coefficients, each relative to the largest in its row.
+  // The order is strongest on the first items, so those should be the ones that a search branches
+  // on first. A variable's weight is the sum of its coefficients, each relative to the largest in
+  // its row.
   const weights = new Float64Array(problem.domains.length);
   for (const row of problem.rows) {
     const largest = largestCoefficient(row);
