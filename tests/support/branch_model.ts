@@ -203,10 +203,11 @@ export async function branchTrial(seed: number, timeLimit: number): Promise<Tria
   const isOverrun = ({ fault }: Trial) => fault?.note.includes("is defined only from");
   if (!isOverrun(trial)) return trial;
   const again = await trialOf(withBoundsUnstated(model), options, timeLimit, oracle);
-  // The entries of one table may point past the end of another, whatever the bounds are.
-  return isOverrun(again) && /(\[|piecewise\()(floor\(|mod\()?T\d/.test(again.fault!.note)
-    ? { ...again, fault: undefined }
-    : again;
+  // The entries of one table may point past the end of another, whatever the bounds are. And a
+  // constraint may itself hold an argument past the end, which leaves no point.
+  const isPastEnd = least === Infinity ||
+    /(\[|piecewise\()(floor\(|mod\()?T\d/.test(again.fault?.note ?? "");
+  return isOverrun(again) && isPastEnd ? { ...again, fault: undefined } : again;
 }
 
 /** Stated bounds must not reach past a table. An argument with none is kept within it. */
