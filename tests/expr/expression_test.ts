@@ -1,11 +1,12 @@
+/** Expression text: its parsing, and its values and gradients against mathjs and finite differences. */
 import assert from "node:assert/strict";
 import * as math from "npm:mathjs@15.3.0";
+import { CALL_SYNTAX } from "../../lib/expr/functions/registry.ts";
 import { CALLS } from "../../lib/expr/values/calls.ts";
 import { fromMathNode, parse } from "../../lib/expr/syntax/parse.ts";
 import { parsePlain } from "../../lib/expr/syntax/plain_parser.ts";
-import { printSyntax } from "../../lib/expr/syntax/syntax.ts";
+import { CHOICE, CONNECTIVES, printSyntax } from "../../lib/expr/syntax/syntax.ts";
 import { Model, model } from "../../mod.ts";
-import { CHOICE, CONNECTIVES } from "../../lib/expr/syntax/syntax.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
 import { assertRefused } from "../support/expect.ts";
@@ -28,14 +29,15 @@ const OTHERS = [
   "multiply(transpose([x, y]), [1, 2]) + divide(x, y) + sum(dotMultiply([x, y], [y, y]) + dotDivide([1, x], [x, y]) + dotPow([x, y], 3))",
 ];
 
-Deno.test("the tests here, of arrays and of logic cover the whole function table", () => {
+Deno.test("the tests here, of arrays, of logic and of the registry cover every call", () => {
   const others = ["arrays_test.ts", "logic_test.ts"].map((name) =>
     Deno.readTextFileSync(new URL(name, import.meta.url))
   );
   const text = [...DIFFERENTIABLE, ...OTHERS, ...others].join(" ");
   assert.deepEqual(
     [...CALLS.keys()].filter((name) =>
-      !CONNECTIVES.test(name) && name !== CHOICE && !new RegExp(`\\b${name}\\(`).test(text)
+      !CALL_SYNTAX.has(name) && !CONNECTIVES.test(name) && name !== CHOICE &&
+      !new RegExp(`\\b${name}\\(`).test(text)
     ),
     [],
   );
@@ -86,7 +88,8 @@ Deno.test("at a kink the gradient is a subgradient, numerically and symbolically
       }]
     ) {
       for (let angle = 0; angle < 7; angle += 0.3) {
-        const [x, y] = [Math.cos(angle), Math.sin(angle)];
+        const x = Math.cos(angle);
+        const y = Math.sin(angle);
         assert.ok(m.evaluate({ x, y }) >= g.x * x + g.y * y - 1e-12, text);
       }
     }

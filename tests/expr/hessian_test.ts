@@ -1,3 +1,4 @@
+/** Proofs of convexity from the Hessian, for functions that the composition rules cannot prove. */
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { Tape } from "../../lib/expr/calculus/tape.ts";
@@ -71,7 +72,7 @@ const CONVEX: [low: number, high: number, texts: string[]][] = [
   ]],
 ];
 
-/** Each only just fails. */
+/** Functions that miss being convex on their range by a small margin. */
 const NOT_CONVEX: typeof CONVEX = [
   [-Infinity, Infinity, [
     "x^2 + 2.000000001*cos(x)",
@@ -189,7 +190,8 @@ Deno.test("with the least square that earns a proof, a random function is convex
     let enough = 0;
     try {
       if (!withSquare(0)) {
-        if (!withSquare(enough = 64)) continue;
+        enough = 64;
+        if (!withSquare(enough)) continue;
         for (let step = 32; step > 0.05; step /= 2) if (withSquare(enough - step)) enough -= step;
         helped++;
       }
@@ -204,7 +206,9 @@ Deno.test("with the least square that earns a proof, a random function is convex
       const [x, y] = dice.list(2, () => low + (high - low) * dice.next());
       const reach = dice.pick([1, 0.1, 0.01]);
       const [u, v] = [x, y].map((own) => own + reach * (low + (high - low) * dice.next() - own));
-      const [first, last, middle] = [f(x, y), f(u, v), f((x + u) / 2, (y + v) / 2)];
+      const first = f(x, y);
+      const last = f(u, v);
+      const middle = f((x + u) / 2, (y + v) / 2);
       if (!Number.isFinite(first + last)) continue;
       const noise = 1e-9 * (1 + Math.abs(first) + Math.abs(last));
       const name = `seed ${seed}: ${sign}*(${text}) with ${enough} at ${[x, y, u, v]}`;

@@ -1,121 +1,133 @@
+/**
+ * Dense Hessians of a sum of the expression graph, by the second-order chain rule:
+ *
+ *     ∇²F = Σ over nodes of  adjoint · J' H J
+ *
+ * H is the Hessian of a node's function in its own arguments, and the rows of J are the gradients of
+ * those arguments in the variables, which one forward pass builds. `tape.ts` explains the indexes
+ * `k` (node), `s` (sum) and `e` (entry).
+ */
 import { Tape } from "./tape.ts";
 
 /** A tape that also gives second derivatives. */
 export class HessianTape extends Tape {
+  /** The diagonal part of one function's Hessian. */
   private readonly h = new Float64Array(this.u.length);
-  /** By node: whether it is another node's argument. */
+  /** By node: 1 if it occurs in another node's argument, which then needs its gradient. */
   private readonly isInner = this.markInner();
+  /** Row k is the dense gradient of node k in the Hessian's variables. */
   private nodeGradients = new Float64Array(0);
+  /** One sparse vector in the Hessian's variables: its values, and their rows in ascending order. */
   private entries = new Float64Array(0);
-  private roots = new Float64Array(0);
-  private along = new Float64Array(0);
   private rows = new Int32Array(0);
+  /** J'v, for the rank-one part v·v' of a function that declares an `axis`. */
+  private rankOneVector = new Float64Array(0);
+  /** For a function that declares `roots`: its factor R with R'R = H, followed by R·J. */
+  private factors = new Float64Array(0);
 
   /**
-   * Adds `factor` times the Hessian of the first output to the lower triangle of `matrix`, after
-   * `differentiate`. `places` gives each model variable's row, ascending, or -1 to leave it out.
+   * After `differentiate`: adds `factor` times the Hessian of the first output to the lower triangle
+   * of `matrix`, which is `size` × `size`. `rowOf` gives each model variable's row, in ascending
+   * order, or -1 to leave the variable out.
    */
-  addHessian(factor: number, places: Int32Array, matrix: Float64Array, size: number): void {
+  addHessian(factor: number, rowOf: Int32Array, matrix: Float64Array, size: number): void {
     const { firstSum, slopes, u, g, h, isInner } = this;
     const n = this.variables.length;
-    const count = this.params.length;
+    const nodeCount = this.params.length;
     if (this.entries.length < size) {
-      this.nodeGradients = new Float64Array(count * size);
+      this.nodeGradients = new Float64Array(nodeCount * size);
       this.entries = new Float64Array(size);
-      this.along = new Float64Array(size);
+      this.rankOneVector = new Float64Array(size);
       this.rows = new Int32Array(size);
     }
-    const { nodeGradients: gradients, entries, rows, along } = this;
-    for (let k = 0; k < count; k++) {
+    const { nodeGradients, rankOneVector } = this;
+    for (let k = 0; k < nodeCount; k++) {
       const weight = factor * this.adjoints[n + k];
-      const first = firstSum[k];
-      const width = firstSum[k + 1] - first;
-      const f = this.values[n + k];
-      const fn = this.unary[k];
-      const needsGradient = fn === undefined || isInner[k] === 1;
-      if (needsGradient) gradients.fill(0, k * size, (k + 1) * size);
+      const joint = this.joint[k];
+      const needsGradient = joint !== undefined || isInner[k] === 1;
+      if (needsGradient) nodeGradients.fill(0, k * size, (k + 1) * size);
       if (weight === 0) continue;
-      if (this.joint[k]?.roots) {
-        this.addRoots(k, weight, places, matrix, size);
+      if (joint?.roots) {
+        this.addFactored(k, weight, rowOf, matrix, size);
         continue;
       }
-      let outer = 0;
-      if (fn !== undefined) {
-        h[0] = fn.secondDerivative(this.sums[first], this.params[k][0], f, slopes[first]);
+
+      // H is diag(h) + rankOneWeight · v·v', where v is the function's gradient unless it has an axis.
+      const first = firstSum[k];
+      const arity = this.loadArguments(k);
+      const f = this.values[n + k];
+      let rankOneWeight = 0;
+      if (joint === undefined) {
+        h[0] = this.unary[k]!.secondDerivative(u[0], this.params[k][0], f, slopes[first]);
       } else {
-        for (let i = 0; i < width; i++) {
-          u[i] = this.sums[first + i];
-          g[i] = slopes[first + i];
-        }
-        outer = this.joint[k]!.hessian(u, width, this.params[k], f, g, h);
+        for (let i = 0; i < arity; i++) g[i] = slopes[first + i];
+        rankOneWeight = joint.hessian(u, arity, this.params[k], f, g, h);
       }
-      const axis = this.joint[k]?.axis;
-      if (axis) axis(u, g);
-      if (axis) along.fill(0);
-      for (let i = 0; i < width; i++) {
-        const length = this.listGradient(first + i, places, size);
-        addOuterProduct(weight * h[i], rows, entries, length, matrix, size);
-        for (let e = 0; axis && e < length; e++) along[rows[e]] += g[i] * entries[e];
-        for (let e = 0; needsGradient && e < length; e++) {
-          gradients[k * size + rows[e]] += slopes[first + i] * entries[e];
-        }
+      const axis = joint?.axis;
+      if (axis) {
+        axis(u, g);
+        rankOneVector.fill(0);
       }
-      if (outer === 0) continue;
-      for (let j = 0; j < size; j++) {
-        entries[rows[j] = j] = axis ? along[j] : gradients[k * size + j];
+      for (let i = 0; i < arity; i++) {
+        const length = this.loadGradient(first + i, rowOf, size);
+        this.addOuterProduct(weight * h[i], length, matrix, size);
+        if (axis) this.addLoaded(rankOneVector, 0, g[i], length);
+        if (needsGradient) this.addLoaded(nodeGradients, k * size, slopes[first + i], length);
       }
-      addOuterProduct(weight * outer, rows, entries, size, matrix, size);
+      if (rankOneWeight === 0) continue;
+      if (axis) this.loadDense(rankOneVector, 0, size);
+      else this.loadDense(nodeGradients, k * size, size);
+      this.addOuterProduct(weight * rankOneWeight, size, matrix, size);
     }
   }
 
-  /** For a node whose Hessian is a sum of squares of forms in its arguments. */
-  private addRoots(
+  /** Adds `weight` · (R·J)'(R·J) for a node whose function gives its Hessian as R'R. */
+  private addFactored(
     k: number,
     weight: number,
-    places: Int32Array,
+    rowOf: Int32Array,
     matrix: Float64Array,
     size: number,
   ): void {
-    const { u, rows, entries, nodeGradients } = this;
     const first = this.firstSum[k];
-    const width = this.firstSum[k + 1] - this.firstSum[k];
-    if (this.roots.length < width * (width + size)) {
-      this.roots = new Float64Array(width * (width + size));
+    const arity = this.loadArguments(k);
+    if (this.factors.length < arity * (arity + size)) {
+      this.factors = new Float64Array(arity * (arity + size));
     }
-    const { roots } = this;
-    for (let i = 0; i < width; i++) u[i] = this.sums[first + i];
-    this.joint[k]!.roots!(u, width, this.params[k], roots);
-    const forms = roots.subarray(width * width).fill(0);
-    for (let i = 0; i < width; i++) {
-      const length = this.listGradient(first + i, places, size);
-      for (let e = 0; e < length; e++) {
-        nodeGradients[k * size + rows[e]] += this.slopes[first + i] * entries[e];
-      }
-      for (let r = 0; r < width; r++) {
-        const root = roots[r * width + i];
-        for (let e = 0; e < length; e++) forms[r * size + rows[e]] += root * entries[e];
+    const { factors } = this;
+    this.joint[k]!.roots!(this.u, arity, this.params[k], factors);
+    const product = factors.subarray(arity * arity).fill(0);
+    for (let i = 0; i < arity; i++) {
+      const length = this.loadGradient(first + i, rowOf, size);
+      this.addLoaded(this.nodeGradients, k * size, this.slopes[first + i], length);
+      for (let r = 0; r < arity; r++) {
+        this.addLoaded(product, r * size, factors[r * arity + i], length);
       }
     }
-    for (let r = 0; r < width; r++) {
-      for (let j = 0; j < size; j++) entries[rows[j] = j] = forms[r * size + j];
-      addOuterProduct(weight, rows, entries, size, matrix, size);
+    for (let r = 0; r < arity; r++) {
+      this.loadDense(product, r * size, size);
+      this.addOuterProduct(weight, size, matrix, size);
     }
   }
 
-  /** Lists a sum's gradient in `rows` and `entries`, and returns its length. */
-  private listGradient(s: number, places: Int32Array, size: number): number {
+  /** Loads a sum's gradient into `rows` and `entries`, and returns its length. */
+  private loadGradient(s: number, rowOf: Int32Array, size: number): number {
     const { slots, coefficients, variables, nodeGradients, entries, rows } = this;
     const end = this.firstEntry[s + 1];
+    // Nodes come last in a sum, and have dense gradients.
     const isDense = end > this.firstEntry[s] && slots[end - 1] >= variables.length;
     let length = 0;
-    for (; isDense && length < size; length++) entries[rows[length] = length] = 0;
+    for (; isDense && length < size; length++) {
+      rows[length] = length;
+      entries[length] = 0;
+    }
     for (let e = this.firstEntry[s]; e < end; e++) {
       if (slots[e] >= variables.length) {
-        const from = (slots[e] - variables.length) * size;
-        for (let j = 0; j < size; j++) entries[j] += coefficients[e] * nodeGradients[from + j];
+        const offset = (slots[e] - variables.length) * size;
+        for (let j = 0; j < size; j++) entries[j] += coefficients[e] * nodeGradients[offset + j];
         continue;
       }
-      const row = places[variables[slots[e]]];
+      const row = rowOf[variables[slots[e]]];
       if (row < 0) continue;
       if (!isDense) rows[length] = row;
       entries[isDense ? row : length++] = coefficients[e];
@@ -123,27 +135,42 @@ export class HessianTape extends Tape {
     return length;
   }
 
+  /** Loads `size` numbers of `source`, from `offset` on, into `rows` and `entries`. */
+  private loadDense(source: Float64Array, offset: number, size: number): void {
+    const { rows, entries } = this;
+    for (let j = 0; j < size; j++) {
+      rows[j] = j;
+      entries[j] = source[offset + j];
+    }
+  }
+
+  /** Adds a multiple of the loaded vector to the dense vector that starts at `offset` of `target`. */
+  private addLoaded(target: Float64Array, offset: number, factor: number, length: number): void {
+    const { rows, entries } = this;
+    for (let e = 0; e < length; e++) target[offset + rows[e]] += factor * entries[e];
+  }
+
+  /** Adds `weight` · v·v', for the loaded vector v, to the lower triangle of `matrix`. */
+  private addOuterProduct(
+    weight: number,
+    length: number,
+    matrix: Float64Array,
+    size: number,
+  ): void {
+    if (weight === 0) return;
+    const { rows, entries } = this;
+    for (let a = 0; a < length; a++) {
+      const scaled = weight * entries[a];
+      const offset = rows[a] * size;
+      for (let b = 0; b <= a; b++) matrix[offset + rows[b]] += scaled * entries[b];
+    }
+  }
+
   private markInner(): Uint8Array {
     const marks = new Uint8Array(this.params.length);
-    for (const slot of this.slots.subarray(0, this.firstEntry[this.firstSum[marks.length]])) {
+    for (const slot of this.slots.subarray(0, this.firstEntry[this.firstOutput])) {
       if (slot >= this.variables.length) marks[slot - this.variables.length] = 1;
     }
     return marks;
-  }
-}
-
-function addOuterProduct(
-  weight: number,
-  rows: Int32Array,
-  entries: Float64Array,
-  length: number,
-  matrix: Float64Array,
-  size: number,
-): void {
-  if (weight === 0) return;
-  for (let a = 0; a < length; a++) {
-    const scaled = weight * entries[a];
-    const from = rows[a] * size;
-    for (let b = 0; b <= a; b++) matrix[from + rows[b]] += scaled * entries[b];
   }
 }

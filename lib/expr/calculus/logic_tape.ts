@@ -1,85 +1,95 @@
+/**
+ * Evaluates expressions that hold comparisons, tables and other functions that jump. Each value
+ * carries an error bound, and an argument within its bound of a jump counts as on the jump. So the
+ * comparison `x + y <= 1` is true at just the points where the checker would accept it as a row.
+ * `tape.ts` explains the indexes `k` (node), `s` (sum) and `e` (entry).
+ */
 import { ROW_ROUNDING, WIDEST_TOLERANCE } from "../../base/tolerances.ts";
+import type { LogicFunction } from "../functions/entry.ts";
 import type { Affine } from "../graph/affine.ts";
 import { type GraphNode, holdsLogic } from "../graph/graph.ts";
-import { LOGIC, type LogicFunction } from "../graph/logic_functions.ts";
 import { Tape } from "./tape.ts";
 
-/** How far a variable with this value may be from where it should be. */
+/** The tolerance of a variable that has this value: how far it may be from where it should be. */
 export type Play = (variable: number, value: number) => number;
 
-/** A tape that can evaluate the sums. */
-export function tapeOf(nodes: readonly GraphNode[], outputs: readonly Affine[], play: Play): Tape {
+/** A tape for any outputs. The tolerances matter only if those hold logic. */
+export function tapeOf(
+  nodes: readonly GraphNode[],
+  outputs: readonly Affine[],
+  toleranceOf: Play,
+): Tape {
   return holdsLogic(nodes, outputs)
-    ? new LogicTape(nodes, outputs, play)
+    ? new LogicTape(nodes, outputs, toleranceOf)
     : new Tape(nodes, outputs);
 }
 
-/**
- * Carries each value's tolerance along with it, so that a comparison is judged as a constraint
- * would be. One of a single variable gets no play: the point can be put exactly on its limit.
- */
 class LogicTape extends Tape {
-  private readonly errors: Float64Array;
+  /** By slot: how far the value can move when each variable moves by its tolerance. */
+  private readonly errors = new Float64Array(this.values.length);
 
   constructor(
     nodes: readonly GraphNode[],
     outputs: readonly Affine[],
-    private readonly play: Play,
+    private readonly toleranceOf: Play,
   ) {
     super(nodes, outputs);
-    this.errors = new Float64Array(this.values.length);
   }
 
   override evaluate(x: ArrayLike<number>): number {
     const { values, errors, variables, firstSum, sums, params } = this;
-    variables.forEach((j, slot) => errors[slot] = this.play(j, values[slot] = x[j]));
+    variables.forEach((j, slot) => {
+      values[slot] = x[j];
+      errors[slot] = this.toleranceOf(j, x[j]);
+    });
     for (let k = 0; k < params.length; k++) {
       const slot = variables.length + k;
       values[slot] = this.nodeValue(k);
       errors[slot] = 0;
-      if (this.isStep(k)) continue;
+      if (this.absorbsErrors(k)) continue;
       this.computeSlopes(k);
       for (let s = firstSum[k]; s < firstSum[k + 1]; s++) {
-        const passed = this.playThrough(k, s, this.errorOf(s));
+        const passed = this.passedTolerance(k, s, this.errorOf(s, true));
         if (passed < Infinity) errors[slot] += passed;
       }
     }
-    for (let s = firstSum[params.length]; s < sums.length; s++) sums[s] = this.sumValue(s);
+    for (let s = this.firstOutput; s < sums.length; s++) sums[s] = this.sumValue(s);
     return this.output(0);
   }
 
-  /** Whatever is undefined is NaN here, so the outputs show it if it matters. */
+  /** An undefined node is NaN here, which reaches an output unless it is in a branch not taken. */
   override isDefined(): boolean {
     return true;
   }
 
-  protected override isStep(k: number): boolean {
-    return this.joint[k]?.slopes === LOGIC.atMost.slopes;
+  protected override absorbsErrors(k: number): boolean {
+    const fn: LogicFunction | undefined = this.joint[k];
+    return fn?.isPiecewiseConstant === true;
   }
 
+  /** Computes node k's arguments, snaps each to a jump within its error, and applies the function. */
   private nodeValue(k: number): number {
     const { u, firstSum, firstEntry } = this;
-    const fn = this.joint[k] as LogicFunction | undefined;
+    const fn: LogicFunction | undefined = this.joint[k];
     const params = this.params[k];
     const first = firstSum[k];
     let isDefined = true;
     for (let s = first; s < firstSum[k + 1]; s++) {
       const value = this.argument(s);
-      const edge = fn?.edge?.(value, params) ?? NaN;
-      const isSingle = firstEntry[s + 1] - firstEntry[s] === 1 &&
+      const jump = fn?.edge?.(value, params) ?? NaN;
+      // A lone variable gets no tolerance, since a point can put it exactly on the jump.
+      const isLoneVariable = firstEntry[s + 1] - firstEntry[s] === 1 &&
         this.slots[firstEntry[s]] < this.variables.length;
-      u[s - first] = this.sums[s] = Math.abs(value - edge) <= this.errorOf(s, !isSingle)
-        ? edge
-        : value;
+      this.sums[s] = Math.abs(value - jump) <= this.errorOf(s, !isLoneVariable) ? jump : value;
       isDefined &&= Number.isFinite(value) && value !== this.poles[s];
     }
-    if (!isDefined && fn !== LOGIC.all && (fn !== LOGIC.branch || u[0] !== 0)) return NaN;
-    return fn
-      ? fn.value(u, firstSum[k + 1] - first, params)
-      : this.unary[k]!.value(u[0], params[0]);
+    const arity = this.loadArguments(k);
+    if (!isDefined && !fn?.toleratesUndefined?.(u)) return NaN;
+    return fn ? fn.value(u, arity, params) : this.unary[k]!.value(u[0], params[0]);
   }
 
-  private errorOf(s: number, hasPlay = true): number {
+  /** A bound on a sum's error from rounding and, if asked, from the variables' tolerances. */
+  private errorOf(s: number, withTolerances: boolean): number {
     const { slots, coefficients, values, errors } = this;
     let size = Math.abs(this.constants[s]);
     let carried = 0;
@@ -87,8 +97,9 @@ class LogicTape extends Tape {
       size += Math.abs(coefficients[e] * values[slots[e]]);
       carried += Math.abs(coefficients[e]) * errors[slots[e]];
     }
-    if (carried === 0 && ROW_ROUNDING * size >= 1 && this.isExactSum(s)) return 0;
-    return ROW_ROUNDING * size +
-      (hasPlay ? Math.min(carried, WIDEST_TOLERANCE + ROW_ROUNDING * size) : 0);
+    const rounding = ROW_ROUNDING * size;
+    // An allowance of 1 or more would confuse neighbouring integers, whose sums need none.
+    if (carried === 0 && rounding >= 1 && this.isExactSum(s)) return 0;
+    return withTolerances ? rounding + Math.min(carried, WIDEST_TOLERANCE + rounding) : rounding;
   }
 }

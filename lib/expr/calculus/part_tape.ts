@@ -1,37 +1,47 @@
+/**
+ * Evaluates one of many small sums ("parts") by itself, such as the terms of a separable objective,
+ * with its derivative in one variable by forward-mode differentiation. It recurses from the part
+ * down, so it suits shallow expressions. `tape.ts` explains the indexes `k`, `s` and `e`.
+ */
 import type { Affine } from "../graph/affine.ts";
 import type { GraphNode } from "../graph/graph.ts";
 import { Tape } from "./tape.ts";
 
-/** A tape of many small outputs, each of which can be evaluated by itself. */
+/** A tape whose variables are set one at a time, and whose outputs are evaluated one at a time. */
 export class PartTape extends Tape {
-  /** After `valueWithSlope`: the derivative in the variable that was last set. Others in a part are fixed. */
+  /** After `valueWithSlope`: the part's derivative in the variable that was set last. */
   slope = 0;
-  private moved = -1;
+  /** The slot of the variable that was set last, or -1. */
+  private activeSlot = -1;
+  /** By model variable: its slot, or -1 if no part depends on it. */
   private readonly slotOf: Int32Array;
-  private readonly firstOutput: number;
 
   constructor(nodes: readonly GraphNode[], parts: readonly Affine[], variableCount: number) {
     super(nodes, parts);
     this.slotOf = new Int32Array(variableCount).fill(-1);
     this.variables.forEach((j, slot) => this.slotOf[j] = slot);
-    this.firstOutput = this.firstSum[this.params.length];
   }
 
+  /** Sets a variable, and makes it the one that derivatives are taken in. The others keep their values. */
   set(variable: number, value: number): void {
-    const slot = this.moved = this.slotOf[variable];
-    if (slot >= 0) this.values[slot] = value;
+    this.activeSlot = this.slotOf[variable];
+    if (this.activeSlot >= 0) this.values[this.activeSlot] = value;
   }
 
   value(part: number): number {
-    return this.descend(this.firstOutput + part, false);
+    return this.evaluateSum(this.firstOutput + part, false);
   }
 
+  /** Returns the value, and leaves the derivative in `slope`. */
   valueWithSlope(part: number): number {
-    return this.descend(this.firstOutput + part, true);
+    return this.evaluateSum(this.firstOutput + part, true);
   }
 
-  private descend(s: number, wantsSlope: boolean): number {
+  /** Returns the value of sum s, and leaves its derivative in `slope` if that is wanted. */
+  private evaluateSum(s: number, wantsSlope: boolean): number {
     const { slots, coefficients, values, sums, firstSum } = this;
+    // Here `slopes` holds each argument's derivative in the active variable.
+    const argumentSlopes = this.slopes;
     const n = this.variables.length;
     let total = this.constants[s];
     let slope = 0;
@@ -39,32 +49,34 @@ export class PartTape extends Tape {
       const k = slots[e] - n;
       if (k < 0) {
         total += coefficients[e] * values[slots[e]];
-        if (slots[e] === this.moved) slope += coefficients[e];
+        if (slots[e] === this.activeSlot) slope += coefficients[e];
         continue;
       }
       const first = firstSum[k];
-      const width = firstSum[k + 1] - first;
-      for (let i = first; i < first + width; i++) {
-        sums[i] = this.snapped(i, this.descend(i, wantsSlope));
-        this.slopes[i] = this.slope;
+      for (let i = first; i < firstSum[k + 1]; i++) {
+        sums[i] = this.snapped(i, this.evaluateSum(i, wantsSlope));
+        argumentSlopes[i] = this.slope;
       }
       const fn = this.unary[k];
       if (fn !== undefined) {
-        const f = values[n + k] = fn.value(sums[first], this.params[k][0]);
+        const f = fn.value(sums[first], this.params[k][0]);
+        values[n + k] = f;
         total += coefficients[e] * f;
         if (wantsSlope && this.slope !== 0) {
           slope += coefficients[e] * fn.slope(sums[first], this.params[k][0], f) * this.slope;
         }
         continue;
       }
-      for (let i = 0; i < width; i++) this.u[i] = sums[first + i];
-      const f = values[n + k] = this.joint[k]!.value(this.u, width, this.params[k]);
+      const arity = this.loadArguments(k);
+      const f = this.joint[k]!.value(this.u, arity, this.params[k]);
+      values[n + k] = f;
       total += coefficients[e] * f;
       if (!wantsSlope) continue;
-      this.joint[k]!.slopes(this.u, width, this.params[k], f, this.g);
-      for (let i = 0; i < width; i++) {
-        if (this.slopes[first + i] !== 0) {
-          slope += coefficients[e] * this.g[i] * this.slopes[first + i];
+      this.joint[k]!.slopes(this.u, arity, this.params[k], f, this.g);
+      for (let i = 0; i < arity; i++) {
+        // The test keeps an infinite partial derivative from making NaN of a constant argument.
+        if (argumentSlopes[first + i] !== 0) {
+          slope += coefficients[e] * this.g[i] * argumentSlopes[first + i];
         }
       }
     }

@@ -1,121 +1,98 @@
+/**
+ * Symbolic differentiation: writes the gradient of a sum of the expression graph as mathjs text, by
+ * the chain rule. The text of each function and of its derivatives comes from its registry entry.
+ */
 import { checkLimit } from "../../base/limits.ts";
+import { FUNCTIONS, isUnary, JOINT, UNARY } from "../functions/registry.ts";
 import type { Affine } from "../graph/affine.ts";
-import { UNARY } from "../graph/functions.ts";
-import { type GraphNode, isUnary, variablesOf } from "../graph/graph.ts";
+import { type GraphNode, variablesOf } from "../graph/graph.ts";
 import { FIRST_NODE } from "../graph/ids.ts";
-import { JOINT } from "../graph/joint_functions.ts";
-import { isLogic, LOGIC } from "../graph/logic_functions.ts";
-import { matrixText } from "../graph/spectral.ts";
 import { sumText, type TextTerm } from "../syntax/syntax.ts";
 
-/** Writes a graph's sums, and their derivatives by the table's rules, as mathjs text. */
+/** The text of each partial derivative, by variable. */
+type Gradient = Map<number, string>;
+
+/** Writes gradients over one graph, and caches the text and the gradient of each node. */
 export class SymbolicWriter {
   private readonly texts = new Map<number, string>();
-  private readonly gradients = new Map<number, Map<number, string>>();
+  private readonly gradients = new Map<number, Gradient>();
   private depth = 0;
 
+  /** `labels` has the text of each variable. */
   constructor(private readonly nodes: readonly GraphNode[], private readonly labels: string[]) {}
 
-  /** The partial derivatives that are not zero, by variable. */
-  gradient(sum: Affine): Map<number, string> {
-    const parts = new Map(Array.from(variablesOf(this.nodes, sum), (id) => [id, [] as TextTerm[]]));
+  /** The partial derivatives in the variables that the sum depends on, in ascending order. */
+  gradient(sum: Affine): Gradient {
+    const termsOf = new Map<number, TextTerm[]>();
+    for (const variable of variablesOf(this.nodes, sum)) termsOf.set(variable, []);
     sum.ids.forEach((id, k) => {
       const partials = id < FIRST_NODE ? [[id, "1"] as const] : this.nodeGradient(id);
       for (const [variable, text] of partials) {
-        parts.get(variable)!.push([sum.coefficients[k], text]);
+        termsOf.get(variable)!.push([sum.coefficients[k], text]);
       }
     });
-    return new Map(Array.from(parts, ([variable, terms]) => [variable, joinTerms(terms)]));
+    return new Map(Array.from(termsOf, ([variable, terms]) => [variable, joinTerms(terms)]));
   }
 
-  private nodeGradient(id: number): Map<number, string> {
-    let gradient = this.gradients.get(id);
-    if (gradient) return gradient;
-    this.gradients.set(id, gradient = new Map());
+  private nodeGradient(id: number): Gradient {
+    const known = this.gradients.get(id);
+    if (known) return known;
     const { op, args, params } = this.nodes[id - FIRST_NODE];
     const u = args.map((arg) => this.operand(arg));
-    const parts = new Map<number, string[]>();
+    const termsOf = new Map<number, string[]>();
     args.forEach((arg, k) => {
-      const slope = isUnary(op)
-        ? UNARY[op].derivative(u[0], params[0])
-        : JOINT[op].derivative!(u, params, k, this.nodeText(id));
+      const outer = isUnary(op)
+        ? UNARY[op].derivativeText(u[0], params[0])
+        : JOINT[op].derivativeText!(u, params, k, this.nodeText(id));
       for (const [variable, inner] of this.gradient(arg)) {
-        const text = inner === "1" ? slope : `${slope} * ${wrap(inner)}`;
-        parts.set(variable, [...parts.get(variable) ?? [], text]);
+        const text = inner === "1" ? outer : `${outer} * ${parenthesised(inner)}`;
+        termsOf.set(variable, [...termsOf.get(variable) ?? [], text]);
       }
     });
-    for (const [variable, texts] of parts) {
-      gradient.set(variable, texts.length > 1 ? `(${texts.join(" + ")})` : texts[0]);
+    const gradient: Gradient = new Map();
+    for (const [variable, terms] of termsOf) {
+      gradient.set(variable, terms.length > 1 ? `(${terms.join(" + ")})` : terms[0]);
     }
+    this.gradients.set(id, gradient);
     return gradient;
   }
 
+  /** A sum as text that can stand beside any operator. */
   private operand(sum: Affine): string {
     const terms = sum.ids.map((id, k): TextTerm => [
       sum.coefficients[k],
       id < FIRST_NODE ? this.labels[id] : this.nodeText(id),
     ]);
     if (sum.constant !== 0 || !terms.length) terms.push([sum.constant, "1"]);
-    return wrap(joinTerms(terms));
+    return parenthesised(joinTerms(terms));
   }
 
   private nodeText(id: number): string {
-    let text = this.texts.get(id);
-    if (text === undefined) {
-      const node = this.nodes[id - FIRST_NODE];
-      // Text that nests deeper could not be parsed.
-      checkLimit("levels of nesting", ++this.depth);
-      this.texts.set(id, text = writeNode(node, node.args.map((arg) => this.operand(arg))));
-      this.depth--;
-    }
+    const known = this.texts.get(id);
+    if (known !== undefined) return known;
+    const { op, args, params } = this.nodes[id - FIRST_NODE];
+    this.depth++;
+    // Text that nests deeper could not be parsed.
+    checkLimit("levels of nesting", this.depth);
+    const u = args.map((arg) => this.operand(arg));
+    this.depth--;
+    const text = FUNCTIONS[op].text?.(u, params) ?? `${op}(${u.join(", ")})`;
+    this.texts.set(id, text);
     return text;
   }
 }
 
+/** The sum of coefficients times factors. A factor "1" is left out. */
 function joinTerms(terms: TextTerm[]): string {
   const text = sumText(
-    terms.map(([weight, factor]) => [weight, factor === "1" ? "" : factor]),
+    terms.map(([coefficient, factor]) => [coefficient, factor === "1" ? "" : factor]),
     " * ",
   );
   checkLimit("characters in one expression", text.length);
   return text;
 }
 
-function wrap(text: string): string {
+/** Adds parentheses unless the text is a single token. Binary operators always have spaces. */
+function parenthesised(text: string): string {
   return /[ -]/.test(text) ? `(${text})` : text;
-}
-
-function writeNode({ op, params }: GraphNode, u: string[]): string {
-  if (isLogic(op)) return LOGIC[op].text(u, params);
-  switch (op) {
-    case "pow":
-    case "product":
-      return `(${
-        u.map((base, k) => params[k] === 1 ? base : `${base} ^ (${params[k]})`).join(" * ")
-      })`;
-    case "exp":
-      return params[0] === Math.E ? `exp(${u[0]})` : `(${params[0]} ^ ${u[0]})`;
-    case "softplus":
-      return `log(1 + exp(${u[0]}))`;
-    case "huber":
-      return `(abs(${u[0]}) <= ${params[0]} ? ${u[0]} ^ 2 : ${2 * params[0]} * abs(${u[0]}) - ${
-        params[0] ** 2
-      })`;
-    case "sumLargest":
-      return `sum(sort([${u.join(", ")}], "desc")[1:${params[0]}])`;
-    case "negativeLogDet":
-      return `(-log(det(${matrixText(u)})))`;
-    case "traceOfInverse":
-      return `trace(inv(${matrixText(u)}))`;
-    case "xlogx":
-      return `(${u[0]} * log(${u[0]}))`;
-    case "logsumexp":
-      return `log(${u.map((exponent) => `exp(${exponent})`).join(" + ")})`;
-    case "norm":
-      return params[0] === 2
-        ? `hypot(${u.join(", ")})`
-        : `((${u.map((item) => `abs(${item}) ^ ${params[0]}`).join(" + ")}) ^ ${1 / params[0]})`;
-    default:
-      return `${op}(${u.join(", ")})`;
-  }
 }

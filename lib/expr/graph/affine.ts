@@ -1,7 +1,12 @@
-import { addDecimals } from "../../base/rounding.ts";
+/**
+ * Affine sums of variables and graph nodes: the immutable sparse vectors that every expression,
+ * row and objective is made of. `SumBuilder` adds them up. Since sums never change, they share
+ * their lists of ids and coefficients freely, which saves a large model much memory.
+ */
+import { addDecimals, SUM_ERROR } from "../../base/rounding.ts";
 import { FIRST_NODE, SCRATCH } from "./ids.ts";
 
-/** A constant plus a weighted sum of variables and graph nodes. Ids ascend; no weight is zero. */
+/** `constant + Σ coefficients[k] · ids[k]`. Ids ascend, so nodes come last. No coefficient is 0. */
 export interface Affine {
   readonly constant: number;
   readonly ids: readonly number[];
@@ -11,10 +16,12 @@ export interface Affine {
 const NONE: readonly number[] = [];
 const UNIT: readonly number[] = [1];
 
+/** The sum that has no terms. */
 export function constant(value: number): Affine {
   return { constant: value, ids: NONE, coefficients: NONE };
 }
 
+/** A multiple of one variable or node. */
 export function term(id: number, coefficient = 1): Affine {
   return { constant: 0, ids: [id], coefficients: coefficient === 1 ? UNIT : [coefficient] };
 }
@@ -23,11 +30,12 @@ export function isConstant(sum: Affine): boolean {
   return sum.ids.length === 0;
 }
 
-/** Whether the sum holds variables only. */
+/** Whether the sum holds no node. It may have a constant. */
 export function isLinear(sum: Affine): boolean {
   return sum.ids.length === 0 || sum.ids[sum.ids.length - 1] < FIRST_NODE;
 }
 
+/** The sum plus a number. Constants that cancel are added as the decimals that they stand for. */
 export function shift(sum: Affine, amount: number): Affine {
   return {
     constant: addDecimals(sum.constant, amount),
@@ -36,6 +44,7 @@ export function shift(sum: Affine, amount: number): Affine {
   };
 }
 
+/** The sum times a number. */
 export function scale(sum: Affine, factor: number): Affine {
   if (factor === 1) return sum;
   if (factor === 0) return constant(0);
@@ -49,6 +58,7 @@ export function subtract(a: Affine, b: Affine): Affine {
   return new SumBuilder().add(a).add(b, -1).build();
 }
 
+/** The sum of some terms, which may come in any order and repeat ids. */
 export function sumOf(
   terms: readonly { readonly id: number; readonly coefficient: number }[],
 ): Affine {
@@ -57,6 +67,7 @@ export function sumOf(
   return sum.build();
 }
 
+/** Whether two sums are exactly equal. */
 export function sameAffine(a: Affine, b: Affine): boolean {
   if (a.constant !== b.constant || a.ids.length !== b.ids.length) return false;
   for (let k = 0; k < a.ids.length; k++) {
@@ -65,7 +76,7 @@ export function sameAffine(a: Affine, b: Affine): boolean {
   return true;
 }
 
-/** The factor by which `b`'s weights become `a`'s, constants aside; 0 if there is none. */
+/** The factor that turns `b`'s terms into `a`'s but for rounding, or 0 if none does. Constants are ignored. */
 export function ratio(a: Affine, b: Affine): number {
   if (a.ids.length !== b.ids.length || isConstant(a)) return 0;
   const factor = a.coefficients[0] / b.coefficients[0];
@@ -75,104 +86,136 @@ export function ratio(a: Affine, b: Affine): number {
   return matches ? factor : 0;
 }
 
-/** Whether a sum is zero but for rounding, as in 0.1 + 0.2 - 0.3. */
+/** Whether `a + b` is zero but for rounding, as (0.1 + 0.2) - 0.3 is. */
 export function cancels(a: number, b: number): boolean {
-  return Math.abs(a + b) < 4e-16 * Math.abs(a) || a + b === 0;
+  return Math.abs(a + b) < SUM_ERROR * Math.abs(a) || a + b === 0;
 }
 
-/** Room for a builder's terms. It is used again, since growing arrays would be most of a large model's garbage. */
+/** The largest magnitude among the coefficients, or 0 if there are none. */
+export function largestCoefficient({ coefficients }: Pick<Affine, "coefficients">): number {
+  return coefficients.reduce((max, coefficient) => Math.max(max, Math.abs(coefficient)), 0);
+}
+
+/** Substitutes a sum for each id that has an image. If none has, the result is the same object. */
+export function replaceIn(sum: Affine, images: ReadonlyMap<number, Affine>): Affine {
+  if (!sum.ids.some((id) => images.has(id))) return sum;
+  const result = new SumBuilder();
+  result.constant = sum.constant;
+  for (let k = 0; k < sum.ids.length; k++) {
+    const image = images.get(sum.ids[k]);
+    if (image) result.add(image, sum.coefficients[k]);
+    else result.addTerm(sum.ids[k], sum.coefficients[k]);
+  }
+  return result.build();
+}
+
+/** Room for a builder's terms. Only a prefix of each list is in use. */
 interface Buffers {
   ids: number[];
   coefficients: number[];
 }
 
-const SPARE: Buffers[] = [];
-/** Longer buffers are not kept, and up to this many terms are sorted by insertion. */
-const LONGEST_SPARE = 65_536;
-const FEW_TERMS = 24;
-/** The rows of a dense matrix have the same ids, and share one list of them from this length on. */
-const LONG_IDS = 100;
-let lastLongIds = NONE;
-let lastShortWeights = NONE;
+/** Buffers that no builder holds. Growing new ones would be most of a large model's garbage. */
+const bufferPool: Buffers[] = [];
+/** Buffers with room for more terms than this are not pooled, so that their memory is freed. */
+const MAX_POOLED_LENGTH = 65_536;
+/**
+ * A sum of up to this many terms is short. Short sums are sorted by insertion, and share their
+ * coefficients where they can. Long ones share their ids.
+ */
+const SHORT_SUM = 24;
 
-/** Collects terms in any order, in time linear in their number when they arrive sorted. `build` empties it. */
+/** Collects terms in any order, in linear time if their ids ascend. It can be used again after `build`. */
 export class SumBuilder {
   constant = 0;
   private buffers?: Buffers;
   private count = 0;
-  private sorted = true;
-  /** A long sum that came first. It is copied only if more terms follow. */
-  private sole?: Affine;
+  /** Whether the ids so far ascend strictly. */
+  private isSorted = true;
+  /** A long sum that was added first. It is copied to the buffers only if more terms follow. */
+  private uncopied?: Affine;
 
   addTerm(id: number, coefficient: number): this {
     if (coefficient === 0) return this;
-    if (this.sole) this.copySole(this.sole);
-    const { ids, coefficients } = this.buffers ??= SPARE.pop() ?? { ids: [0], coefficients: [0.5] };
-    if (this.count > 0 && id <= ids[this.count - 1]) this.sorted = false;
+    if (this.uncopied) this.copyTerms(this.uncopied);
+    // The fraction makes the engine store the coefficients as doubles from the start.
+    this.buffers ??= bufferPool.pop() ?? { ids: [0], coefficients: [0.5] };
+    const { ids, coefficients } = this.buffers;
+    if (this.count > 0 && id <= ids[this.count - 1]) this.isSorted = false;
     ids[this.count] = id;
-    coefficients[this.count++] = coefficient;
+    coefficients[this.count] = coefficient;
+    this.count++;
     return this;
   }
 
+  /** Adds `factor` times a sum. */
   add(sum: Affine, factor = 1): this {
     if (sum.constant !== 0) this.constant = addDecimals(this.constant, factor * sum.constant);
-    if (sum.ids.length >= LONG_IDS && factor === 1 && !this.buffers && !this.sole) this.sole = sum;
-    else {for (let k = 0; k < sum.ids.length; k++) {
-        this.addTerm(sum.ids[k], factor * sum.coefficients[k]);
-      }}
+    if (sum.ids.length > SHORT_SUM && factor === 1 && !this.buffers && !this.uncopied) {
+      this.uncopied = sum;
+      return this;
+    }
+    for (let k = 0; k < sum.ids.length; k++) this.addTerm(sum.ids[k], factor * sum.coefficients[k]);
     return this;
   }
 
-  private copySole({ ids, coefficients }: Affine): void {
-    this.sole = undefined;
+  private copyTerms({ ids, coefficients }: Affine): void {
+    this.uncopied = undefined;
     for (let k = 0; k < ids.length; k++) this.addTerm(ids[k], coefficients[k]);
   }
 
+  /** Returns the sum, and empties the builder. */
   build(): Affine {
-    const { buffers, sorted, sole } = this;
-    if (sole) {
-      const sum = { constant: this.constant, ids: sole.ids, coefficients: sole.coefficients };
-      this.sole = undefined;
-      this.constant = 0;
-      return sum;
-    }
-    if (!buffers) return constant(this.constant);
-    const count = sorted ? this.count : merge(buffers, this.count);
-    const { ids, coefficients } = buffers;
-    const sum = {
-      constant: this.constant,
-      ids: count < LONG_IDS ? ids.slice(0, count) : sharedIds(ids, count),
-      coefficients: count === 1 && coefficients[0] === 1
-        ? UNIT
-        : sharedWeights(coefficients, count),
-    };
-    if (ids.length <= LONGEST_SPARE) SPARE.push(buffers);
+    const { buffers, uncopied } = this;
+    let sum: Affine;
+    if (uncopied) {
+      sum = { constant: this.constant, ids: uncopied.ids, coefficients: uncopied.coefficients };
+    } else if (buffers) {
+      const count = this.isSorted ? this.count : sortAndMerge(buffers, this.count);
+      sum = {
+        constant: this.constant,
+        ids: sharedIds(buffers.ids, count),
+        coefficients: sharedCoefficients(buffers.coefficients, count),
+      };
+      if (buffers.ids.length <= MAX_POOLED_LENGTH) bufferPool.push(buffers);
+    } else sum = constant(this.constant);
+    this.constant = 0;
     this.buffers = undefined;
-    this.constant = this.count = 0;
-    this.sorted = true;
+    this.count = 0;
+    this.isSorted = true;
+    this.uncopied = undefined;
     return sum;
   }
 }
 
-/** The short rows of one clause mostly have the same weights, and then share one list of them. */
-function sharedWeights(coefficients: number[], count: number): readonly number[] {
-  if (count > FEW_TERMS) return coefficients.slice(0, count);
-  let isSame = lastShortWeights.length === count;
-  for (let k = 0; isSame && k < count; k++) isSame = lastShortWeights[k] === coefficients[k];
-  return isSame ? lastShortWeights : lastShortWeights = coefficients.slice(0, count);
-}
+/** The lists that `sharedIds` and `sharedCoefficients` last copied, for the next sum to share. */
+let lastLongIds = NONE;
+let lastShortCoefficients = NONE;
 
+/** The first `count` ids. The rows of a dense matrix all have the same, and share one list. */
 function sharedIds(ids: number[], count: number): readonly number[] {
+  if (count <= SHORT_SUM) return ids.slice(0, count);
   const isSame = lastLongIds.length === count && lastLongIds.every((id, k) => id === ids[k]);
-  if (isSame) return lastLongIds;
-  const own = ids.slice(0, count);
-  // A row that only lacks a few entries does not take the place of the full one.
-  if (count >= lastLongIds.length || count < 0.9 * lastLongIds.length) lastLongIds = own;
-  return own;
+  if (!isSame) lastLongIds = ids.slice(0, count);
+  return lastLongIds;
 }
 
-/** Adds up the weights of each id, in their order of arrival, and sorts. Returns how many are left. */
-function merge({ ids, coefficients }: Buffers, count: number): number {
+/** The first `count` coefficients. The short rows of one `for` clause mostly share one list. */
+function sharedCoefficients(coefficients: number[], count: number): readonly number[] {
+  if (count === 1 && coefficients[0] === 1) return UNIT;
+  if (count > SHORT_SUM) return coefficients.slice(0, count);
+  let isSame = lastShortCoefficients.length === count;
+  for (let k = 0; isSame && k < count; k++) isSame = lastShortCoefficients[k] === coefficients[k];
+  if (!isSame) lastShortCoefficients = coefficients.slice(0, count);
+  return lastShortCoefficients;
+}
+
+/**
+ * Adds up the coefficients of each id in their order of arrival, drops those that cancel, and sorts
+ * by id, all in place. Returns how many terms are left.
+ */
+function sortAndMerge({ ids, coefficients }: Buffers, count: number): number {
+  // `SCRATCH` holds each id's position among the distinct ones, plus 1.
   let distinct = 0;
   for (let k = 0; k < count; k++) {
     const id = ids[k];
@@ -184,14 +227,16 @@ function merge({ ids, coefficients }: Buffers, count: number): number {
       continue;
     }
     ids[distinct] = id;
-    coefficients[distinct++] = coefficients[k];
+    coefficients[distinct] = coefficients[k];
+    distinct++;
     SCRATCH.set(id, distinct);
   }
-  if (distinct > FEW_TERMS) {
+  if (distinct > SHORT_SUM) {
     const totals = coefficients.slice(0, distinct);
-    sortIds(ids, distinct);
+    sortMarkedIds(ids, distinct);
     for (let k = 0; k < distinct; k++) coefficients[k] = totals[SCRATCH.get(ids[k]) - 1];
   }
+  // An insertion sort, which for a long sum, sorted above, only drops the zeros.
   let kept = 0;
   for (let k = 0; k < distinct; k++) {
     const id = ids[k];
@@ -209,33 +254,17 @@ function merge({ ids, coefficients }: Buffers, count: number): number {
   return kept;
 }
 
-/** The ids are those set in `SCRATCH`. If they lie close together, a scan of that is faster than a sort. */
-function sortIds(ids: number[], count: number): void {
-  let least = ids[0];
-  let most = ids[0];
+/** Sorts the first `count` ids, which are just those set in `SCRATCH`, by a scan if that is cheaper. */
+function sortMarkedIds(ids: number[], count: number): void {
+  let min = ids[0];
+  let max = ids[0];
   for (let k = 1; k < count; k++) {
-    if (ids[k] < least) least = ids[k];
-    else if (ids[k] > most) most = ids[k];
+    if (ids[k] < min) min = ids[k];
+    else if (ids[k] > max) max = ids[k];
   }
-  if (most - least > 8 * count) {
+  if (max - min > count * Math.log2(count)) {
     new Int32Array(ids.slice(0, count)).sort().forEach((id, k) => ids[k] = id);
-  } else for (let id = least, k = 0; id <= most; id++) if (SCRATCH.get(id) !== 0) ids[k++] = id;
-}
-
-/** The largest magnitude among the weights, or 0 if there are none. */
-export function largestCoefficient({ coefficients }: Pick<Affine, "coefficients">): number {
-  return coefficients.reduce((most, coefficient) => Math.max(most, Math.abs(coefficient)), 0);
-}
-
-/** The sum with each id that has an image replaced by it. It is the same object if none has. */
-export function replaceIn(sum: Affine, images: ReadonlyMap<number, Affine>): Affine {
-  if (!sum.ids.some((id) => images.has(id))) return sum;
-  const result = new SumBuilder();
-  result.constant = sum.constant;
-  for (let k = 0; k < sum.ids.length; k++) {
-    const image = images.get(sum.ids[k]);
-    if (image) result.add(image, sum.coefficients[k]);
-    else result.addTerm(sum.ids[k], sum.coefficients[k]);
+    return;
   }
-  return result.build();
+  for (let id = min, k = 0; id <= max; id++) if (SCRATCH.get(id) !== 0) ids[k++] = id;
 }

@@ -1,33 +1,41 @@
+/**
+ * Finds the quadratic terms of a sum of the expression graph, and multiplies them out into a dense
+ * matrix. Also finds the products that presolve can linearise because a factor is discrete.
+ */
 import { checkLimit } from "../../base/limits.ts";
 import { DisjointSets, groupBy } from "../../base/lists.ts";
-import type { Task } from "../../base/task.ts";
+import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
+import { isProductOfPowers } from "../functions/registry.ts";
 import { type Affine, isLinear, SumBuilder } from "./affine.ts";
 import { type GraphNode, reachable } from "./graph.ts";
 import { FIRST_NODE } from "./ids.ts";
 
-/** `weight * left * right`, with both factors linear. `id` is the node that it came from. */
+/** `coefficient · left · right`, with both factors linear. In a square they are one object. */
 export interface QuadraticTerm {
+  /** The node that the term came from. */
   readonly id: number;
   readonly coefficient: number;
   readonly left: Affine;
   readonly right: Affine;
 }
 
-/** `constant + linear'd + d' matrix d`, where `d` is the listed variables less their centres. */
+/** `constant + linear'·d + d'·matrix·d`, where `d` is the listed variables minus their centres. */
 export interface QuadraticForm {
   readonly variables: readonly number[];
+  /** Square and symmetric. It is half of the Hessian. */
   readonly matrix: Float64Array;
   readonly linear: Float64Array;
   readonly constant: number;
 }
 
+/** Whether a node is the square of a linear sum, or the product of two. */
 export function isQuadraticNode({ op, args, params }: GraphNode): boolean {
   if (op === "pow") return params[0] === 2 && isLinear(args[0]);
   return op === "product" && args.length === 2 && params[0] === 1 && params[1] === 1 &&
     isLinear(args[0]) && isLinear(args[1]);
 }
 
-/** Parts a sum into its quadratic terms and the rest. */
+/** Splits a sum into its quadratic terms and the rest. */
 export function splitQuadratic(
   nodes: readonly GraphNode[],
   sum: Affine,
@@ -46,62 +54,73 @@ export function splitQuadratic(
   return { terms, rest: rest.build() };
 }
 
+/** The number of distinct variables in some terms. */
 export function countVariables(terms: readonly QuadraticTerm[]): number {
   return reachable([], terms.flatMap(({ left, right }) => [left, right])).length;
 }
 
-/** Multiplies terms out about a centre. Variables for which `isFixed` holds stay at the centre. */
+/**
+ * Multiplies terms out about a centre, which keeps digits where the variables lie far from 0.
+ * Variables for which `isFixed` holds stay at the centre, and get no row.
+ */
 export function* expandQuadratic(
   terms: readonly QuadraticTerm[],
   centre: (variable: number) => number = () => 0,
   isFixed: (variable: number) => boolean = () => false,
 ): Task<QuadraticForm> {
   const variables: number[] = [];
-  const places: number[] = [];
+  /** By variable: its row in the matrix, or -1 if it is fixed. */
+  const rowOf: number[] = [];
   const centres: number[] = [];
-  const register = (factor: Affine): number => {
+  /** A factor's value at the centre. Its variables get their rows as they are first met. */
+  const valueAtCentre = (factor: Affine): number => {
     let value = factor.constant;
     for (let k = 0; k < factor.ids.length; k++) {
       const id = factor.ids[k];
-      if (places[id] === undefined) {
-        places[id] = isFixed(id) ? -1 : variables.push(id) - 1;
+      if (rowOf[id] === undefined) {
+        rowOf[id] = isFixed(id) ? -1 : variables.push(id) - 1;
         centres[id] = centre(id);
       }
       value += factor.coefficients[k] * centres[id];
     }
     return value;
   };
-  const atCentre = new Float64Array(2 * terms.length);
+  const leftValues = new Float64Array(terms.length);
+  const rightValues = new Float64Array(terms.length);
   terms.forEach((term, t) => {
-    atCentre[2 * t] = register(term.left);
-    atCentre[2 * t + 1] = register(term.right);
+    leftValues[t] = valueAtCentre(term.left);
+    rightValues[t] = valueAtCentre(term.right);
   });
+
   const n = variables.length;
   checkLimit("variables linked by dense cross products", n);
   const matrix = new Float64Array(n * n);
   const linear = new Float64Array(n);
   let constant = 0;
-  const addTerm = (t: number): number => {
+  // The hot loops are in a plain function, which the engine optimises better than a generator.
+  const addTerm = (t: number): void => {
     const { coefficient, left, right } = terms[t];
-    constant += coefficient * atCentre[2 * t] * atCentre[2 * t + 1];
+    constant += coefficient * leftValues[t] * rightValues[t];
     for (let b = 0; b < right.ids.length; b++) {
-      const j = places[right.ids[b]];
-      if (j >= 0) linear[j] += coefficient * atCentre[2 * t] * right.coefficients[b];
+      const j = rowOf[right.ids[b]];
+      if (j >= 0) linear[j] += coefficient * leftValues[t] * right.coefficients[b];
     }
     for (let a = 0; a < left.ids.length; a++) {
-      const i = places[left.ids[a]];
+      const i = rowOf[left.ids[a]];
       if (i < 0) continue;
       const factor = coefficient * left.coefficients[a];
-      linear[i] += factor * atCentre[2 * t + 1];
+      linear[i] += factor * rightValues[t];
       for (let b = 0; b < right.ids.length; b++) {
-        const j = places[right.ids[b]];
+        const j = rowOf[right.ids[b]];
         if (j >= 0) matrix[i * n + j] += factor * right.coefficients[b];
       }
     }
-    return left.ids.length * right.ids.length;
   };
-  for (let t = 0, work = 0; t < terms.length; t++) {
-    if ((work += addTerm(t)) < 1e6) continue;
+  let work = 0;
+  for (let t = 0; t < terms.length; t++) {
+    addTerm(t);
+    work += terms[t].left.ids.length * terms[t].right.ids.length;
+    if (work < WORK_PER_PAUSE) continue;
     work = 0;
     yield;
   }
@@ -112,7 +131,9 @@ export function* expandQuadratic(
 function symmetrise(matrix: Float64Array, n: number): void {
   for (let i = 0; i < n; i++) {
     for (let j = 0; j < i; j++) {
-      matrix[i * n + j] = matrix[j * n + i] = (matrix[i * n + j] + matrix[j * n + i]) / 2;
+      const mean = (matrix[i * n + j] + matrix[j * n + i]) / 2;
+      matrix[i * n + j] = mean;
+      matrix[j * n + i] = mean;
     }
   }
 }
@@ -122,23 +143,23 @@ export function homogeneousMatrix(
   { variables, matrix, linear, constant }: QuadraticForm,
 ): Float64Array {
   const n = variables.length;
-  const whole = new Float64Array((n + 1) ** 2);
+  const bordered = new Float64Array((n + 1) ** 2);
   for (let i = 0; i < n; i++) {
-    whole.set(matrix.subarray(i * n, i * n + n), i * (n + 1));
-    whole[i * (n + 1) + n] = whole[n * (n + 1) + i] = linear[i] / 2;
+    bordered.set(matrix.subarray(i * n, i * n + n), i * (n + 1));
+    bordered[i * (n + 1) + n] = linear[i] / 2;
+    bordered[n * (n + 1) + i] = linear[i] / 2;
   }
-  whole[whole.length - 1] = constant;
-  return whole;
+  bordered[bordered.length - 1] = constant;
+  return bordered;
 }
 
-/** The linear function `row'(x - centre)` of a form's variables. */
+/** The linear function `row'·(x - centre)` of a form's variables. */
 export function linearOf(
-  form: QuadraticForm,
+  { variables }: QuadraticForm,
   row: ArrayLike<number>,
   centre: (variable: number) => number = () => 0,
 ): Affine {
   const sum = new SumBuilder();
-  const { variables } = form;
   for (let j = 0; j < variables.length; j++) {
     if (row[j] === 0) continue;
     sum.addTerm(variables[j], row[j]);
@@ -147,13 +168,16 @@ export function linearOf(
   return sum.build();
 }
 
-/** Groups items that share a variable, directly or through other items. */
+/**
+ * The connected components of some items, where two are linked if they share a variable.
+ * `variablesOf` gives an item's variables as several lists, of which the first must not be empty.
+ */
 export function linkedGroups<T>(
   items: readonly T[],
   variablesOf: (item: T) => readonly ArrayLike<number>[],
 ): T[][] {
   const sets = new DisjointSets();
-  const anchors = items.map((item) => {
+  const representatives = items.map((item) => {
     const lists = variablesOf(item);
     const root = sets.find(lists[0][0]);
     for (let i = 0; i < lists.length; i++) {
@@ -161,7 +185,7 @@ export function linkedGroups<T>(
     }
     return root;
   });
-  return [...groupBy(items, (_, k) => sets.find(anchors[k])).values()];
+  return [...groupBy(items, (_, k) => sets.find(representatives[k])).values()];
 }
 
 /** Whether a power or a product within a sum has a factor that holds a two-valued variable. */
@@ -171,39 +195,44 @@ export function hasTwoValuedFactor(
   isTwoValued: (variable: number) => boolean,
 ): boolean {
   return reachable(nodes, [sum]).some((id) => {
-    const { op, args } = nodes[id - FIRST_NODE] ?? {};
-    return (op === "product" || op === "pow") &&
-      args.some(({ ids }) => ids.some((j) => j < FIRST_NODE && isTwoValued(j)));
+    const node = nodes[id - FIRST_NODE];
+    return isProductOfPowers(node?.op) &&
+      node.args.some(({ ids }) => ids.some((j) => j < FIRST_NODE && isTwoValued(j)));
   });
 }
 
-/** With more values, the highest digit's weight would outweigh the tolerances. */
-const MOST_VALUES = 2 ** 22;
+/**
+ * A variable with more values than this gets no binary expansion, since the coefficient of its
+ * highest digit would magnify the integrality tolerance to a full step.
+ */
+const MAX_EXPANDED_VALUES = 2 ** 22;
 
-/** Whether a sum has a product of different factors, one of which is made of variables with few values. */
+/** Whether a sum holds a product for which `wholeFactorOf` finds a factor. */
 export function hasWholeFactor(
   nodes: readonly GraphNode[],
   sum: Affine,
-  countOf: (variable: number) => number,
+  valueCountOf: (variable: number) => number,
 ): boolean {
   return reachable(nodes, [sum]).some((id) => {
     const node = nodes[id - FIRST_NODE];
-    return node?.op === "product" && wholeFactorOf(node, countOf) >= 0;
+    return node?.op === "product" && wholeFactorOf(node, valueCountOf) >= 0;
   });
 }
 
-/** Of the factors with few values, the place of the one with the fewest, or -1. */
+/**
+ * For a product of positive integer powers of linear sums: the position of the factor with exponent
+ * 1 whose variables take the fewest binary digits to expand. It is -1 if no factor can be expanded.
+ */
 export function wholeFactorOf(
   { args, params }: GraphNode,
-  countOf: (variable: number) => number,
+  valueCountOf: (variable: number) => number,
 ): number {
-  const isMonomial = params.every((p) => p > 0 && Number.isInteger(p)) && args.every(isLinear);
-  const costs = args.map((arg, k) =>
-    params[k] === 1 && isMonomial &&
-      arg.ids.every((j) => countOf(j) <= MOST_VALUES)
-      ? arg.ids.reduce((sum, j) => sum + Math.log2(countOf(j)), 0)
+  if (!params.every((p) => p > 0 && Number.isInteger(p)) || !args.every(isLinear)) return -1;
+  const digitCounts = args.map(({ ids }, k) =>
+    params[k] === 1 && ids.every((j) => valueCountOf(j) <= MAX_EXPANDED_VALUES)
+      ? ids.reduce((sum, j) => sum + Math.log2(valueCountOf(j)), 0)
       : Infinity
   );
-  const least = Math.min(...costs);
-  return least < Infinity ? costs.indexOf(least) : -1;
+  const fewest = Math.min(...digitCounts);
+  return fewest < Infinity ? digitCounts.indexOf(fewest) : -1;
 }

@@ -1,50 +1,62 @@
+/**
+ * Copies the part of an expression graph that some sums use, for a smaller problem. Fixed variables
+ * are replaced by their values, the others are numbered anew, and constant nodes are folded.
+ */
 import { type Affine, isConstant, sameAffine, SumBuilder } from "./affine.ts";
 import { type GraphNode, reachable, valueOfNode } from "./graph.ts";
 import { FIRST_NODE } from "./ids.ts";
 
-/** Copies the part of a graph that some sums use, with the variables numbered anew. */
+/** The constructor copies the nodes, and `copy` then translates any of the sums that it was given. */
 export class Renumbering {
+  /** The nodes of the new graph. */
   readonly nodes: GraphNode[] = [];
-  /** By new node: the id that it had. */
+  /** By new node: its id in the old graph. */
   readonly sources: number[] = [];
-  /** By old node: its new id, or 0 if it has become the constant in `levels`. */
-  private readonly ids: Int32Array;
-  private readonly levels: Float64Array;
+  /** By old node: its new id, or -1 if it has become the constant in `nodeValues`. */
+  private readonly newNodeIds: Int32Array;
+  private readonly nodeValues: Float64Array;
 
-  /** `places` ascend, but for the variables at -1, which are held at their `values`. */
+  /**
+   * `newVariableIds` has each old variable's new id, in ascending order, or -1 if the variable is
+   * fixed at its entry of `variableValues`.
+   */
   constructor(
     nodes: readonly GraphNode[],
     sums: readonly Affine[],
-    private readonly places: Int32Array,
-    private readonly values: ArrayLike<number>,
+    private readonly newVariableIds: Int32Array,
+    private readonly variableValues: ArrayLike<number>,
   ) {
-    this.ids = new Int32Array(nodes.length);
-    this.levels = new Float64Array(nodes.length);
+    this.newNodeIds = new Int32Array(nodes.length).fill(-1);
+    this.nodeValues = new Float64Array(nodes.length);
     for (const id of reachable(nodes, sums)) {
       if (id < FIRST_NODE) continue;
-      const { op, args: old, params } = nodes[id - FIRST_NODE];
-      const args = old.map((arg) => this.copy(arg));
-      if (args.every(isConstant)) {
-        this.levels[id - FIRST_NODE] = valueOfNode({ op, args, params });
+      const { op, args, params } = nodes[id - FIRST_NODE];
+      const node: GraphNode = { op, args: args.map((arg) => this.copy(arg)), params };
+      if (node.args.every(isConstant)) {
+        this.nodeValues[id - FIRST_NODE] = valueOfNode(node);
         continue;
       }
-      this.ids[id - FIRST_NODE] = FIRST_NODE + this.nodes.push({ op, args, params }) - 1;
+      this.newNodeIds[id - FIRST_NODE] = FIRST_NODE + this.nodes.length;
+      this.nodes.push(node);
       this.sources.push(id);
     }
   }
 
+  /** A sum in the new ids. If nothing changes it is the same object, which saves much memory. */
   copy(sum: Affine): Affine {
     const result = new SumBuilder();
     result.constant = sum.constant;
     for (let k = 0; k < sum.ids.length; k++) {
       const id = sum.ids[k];
       const isNode = id >= FIRST_NODE;
-      const place = isNode ? this.ids[id - FIRST_NODE] || -1 : this.places[id];
-      if (place >= 0) result.addTerm(place, sum.coefficients[k]);
-      else {result.constant += sum.coefficients[k] *
-          (isNode ? this.levels[id - FIRST_NODE] : this.values[id]);}
+      const newId = isNode ? this.newNodeIds[id - FIRST_NODE] : this.newVariableIds[id];
+      if (newId >= 0) {
+        result.addTerm(newId, sum.coefficients[k]);
+        continue;
+      }
+      const value = isNode ? this.nodeValues[id - FIRST_NODE] : this.variableValues[id];
+      result.constant += sum.coefficients[k] * value;
     }
-    // Sums that keep their numbers are shared, which saves a large model much memory.
     const copy = result.build();
     return sameAffine(copy, sum) ? sum : copy;
   }

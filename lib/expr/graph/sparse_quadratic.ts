@@ -1,193 +1,238 @@
 /**
- * Writes a sparse quadratic as a sum of squares, in time that follows its entries. A matrix whose
- * diagonal dominates is Σ |q|·(x ± y)² + Σ d·x², which keeps a chain a chain. Any other is
- * eliminated, the variable of least degree first.
+ * Writes a large sparse quadratic as a sum of squares, or finds a direction of negative curvature,
+ * without a dense matrix. The convexity prover trusts the result.
+ *
+ * A diagonally dominant matrix Q is Σ |q[i][j]|·(x[i] ± x[j])² + Σ d[i]·x[i]², which has no fill.
+ * Any other gets a sparse LDL' factorisation in minimum degree order (Tinney and Walker, 1967).
  */
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { done, type Task } from "../../base/task.ts";
+import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, SumBuilder } from "./affine.ts";
 import { countVariables, type QuadraticTerm } from "./quadratic.ts";
 
-/** From this many variables on, a quadratic with at most this many products for each is sparse. */
-const LEAST_VARIABLES = 40;
-const PRODUCTS_PER_VARIABLE = 20;
-/** Elimination gives up after this many updates, and this many for each variable. */
-const MOST_UPDATES = 1e6;
-const MOST_UPDATES_PER_VARIABLE = 300;
-/** A pivot below this share of its diagonal entry is zero but for rounding. */
-const ROUNDING = 1e-14;
-/** An entry below this share of its diagonal entries may be lost in them. The dense test then decides. */
-const SWAMPED = 1e-9;
+/** A quadratic in fewer variables than this is left to the dense factorisation. */
+const MIN_VARIABLES = 40;
+/** A quadratic is sparse if multiplying it out gives at most this many products for each variable. */
+const MAX_MEAN_DEGREE = 20;
+/** Elimination gives up after this many updates beyond those that `MAX_MEAN_DEGREE` accounts for. */
+const SPARE_UPDATES = 1e6;
+/** A term below this share of its variables' diagonal entries may be lost in their rounding. */
+const NEGLIGIBLE_TERM = 1e-9;
+/** Terms multiplied out, or variables eliminated, between two chances to pause. */
+const STEPS_PER_PAUSE = 1024;
 
-/** `linear + Σ weight * form^2`, or a direction, by variable, in which the quadratic bends down. */
-type Squares =
+/** The coefficients of some variables, by id. */
+type SparseVector = Map<number, number>;
+
+/** Either `linear + Σ coefficient · form²`, or a direction of negative curvature. */
+type Decomposition =
   | { linear: Affine; squares: [coefficient: number, form: Affine][]; downhill?: undefined }
-  | { downhill: Map<number, number> };
+  | { downhill: SparseVector };
 
-/** Nothing if the quadratic is small or dense, or its factors would be. It is expanded about a centre. */
+/** `coefficient · (x[pivot] + others'·x)²`. */
+interface Square {
+  readonly coefficient: number;
+  readonly pivot: number;
+  readonly others: Iterable<[id: number, coefficient: number]>;
+}
+
+/**
+ * Decomposes terms about a centre, at which the fixed variables stay. The result is undefined if
+ * the quadratic is small or dense, if its factor would fill in, or if rounding could hide a saddle.
+ */
 export function sparseSquares(
   terms: readonly QuadraticTerm[],
   centre: (variable: number) => number,
   isFixed: (variable: number) => boolean,
-): Task<Squares | undefined> {
+): Task<Decomposition | undefined> {
   const n = countVariables(terms);
-  const products = terms.reduce(
+  const productCount = terms.reduce(
     (sum, { left, right }) => sum + left.ids.length * right.ids.length,
     0,
   );
-  return n < LEAST_VARIABLES || products > PRODUCTS_PER_VARIABLE * n
-    ? done(undefined)
-    : factorSparsely(terms, n, centre, isFixed);
+  if (n < MIN_VARIABLES || productCount > MAX_MEAN_DEGREE * n) return done(undefined);
+  // Eliminating a variable of degree d takes d² updates.
+  return decompose(terms, centre, isFixed, SPARE_UPDATES + MAX_MEAN_DEGREE ** 2 * n);
 }
 
-function* factorSparsely(
+function* decompose(
   terms: readonly QuadraticTerm[],
-  n: number,
   centre: (variable: number) => number,
   isFixed: (variable: number) => boolean,
-): Task<Squares | undefined> {
-  const matrix = new SparseSymmetric();
-  const linear = new SumBuilder();
-  const formOf = (entries: Iterable<[number, number]>): Affine => {
+  maxUpdates: number,
+): Task<Decomposition | undefined> {
+  /** The linear function `entries'·(x - centre)`. */
+  const centred = (entries: Iterable<[number, number]>): Affine => {
     const form = new SumBuilder();
     for (const [id, coefficient] of entries) {
-      form.addTerm(id, coefficient).constant -= coefficient * centre(id);
+      form.addTerm(id, coefficient);
+      form.constant -= coefficient * centre(id);
     }
     return form.build();
   };
-  const moving = ({ ids, coefficients }: Affine) =>
+  const freeEntries = ({ ids, coefficients }: Affine): [number, number][] =>
     ids.flatMap((id, k): [number, number][] => isFixed(id) ? [] : [[id, coefficients[k]]]);
+  const valueAtCentre = ({ constant, ids, coefficients }: Affine): number =>
+    ids.reduce((sum, id, k) => sum + coefficients[k] * centre(id), constant);
+
+  const matrix = new SparseSymmetric();
+  const linear = new SumBuilder();
   for (const [t, { coefficient, left, right }] of terms.entries()) {
-    const [a, b] = [left, right].map((side) =>
-      side.ids.reduce((sum, id, k) => sum + side.coefficients[k] * centre(id), side.constant)
-    );
-    const lefts = moving(left);
-    const rights = moving(right);
-    linear.constant += coefficient * a * b - SUM_ERROR * Math.abs(coefficient * a * b);
-    if (b !== 0) linear.add(formOf(lefts), coefficient * b);
-    if (a !== 0) linear.add(formOf(rights), coefficient * a);
-    for (const [i, u] of lefts) {
-      for (const [j, v] of rights) matrix.addProduct(i, j, coefficient * u * v);
+    const leftValue = valueAtCentre(left);
+    const rightValue = valueAtCentre(right);
+    const leftEntries = freeEntries(left);
+    const rightEntries = freeEntries(right);
+    const value = coefficient * leftValue * rightValue;
+    // The constant is lowered by its own rounding error, so that lower bounds stay valid.
+    linear.constant += value - SUM_ERROR * Math.abs(value);
+    if (rightValue !== 0) linear.add(centred(leftEntries), coefficient * rightValue);
+    if (leftValue !== 0) linear.add(centred(rightEntries), coefficient * leftValue);
+    for (const [i, u] of leftEntries) {
+      for (const [j, v] of rightEntries) matrix.addProduct(i, j, coefficient * u * v);
     }
-    if (t % 4096 === 4095) yield;
+    if ((t + 1) % STEPS_PER_PAUSE === 0) yield;
   }
-  if (isSwamped(terms, matrix)) return undefined;
-  const factor = matrix.byDominance() ??
-    (yield* matrix.eliminate(MOST_UPDATES + MOST_UPDATES_PER_VARIABLE * n));
-  if (!Array.isArray(factor)) return factor && { downhill: factor };
+  if (mayHideSaddle(terms, matrix)) return undefined;
+  const factor = matrix.squaresByDominance() ?? (yield* matrix.eliminate(maxUpdates));
+  if (!factor) return undefined;
+  if (factor instanceof Map) return { downhill: factor };
   return {
     linear: linear.build(),
-    squares: factor.map(([coefficient, entries]) => [coefficient, formOf(entries)]),
+    squares: factor.map(({ coefficient, pivot, others }) => [
+      coefficient,
+      centred([[pivot, 1], ...others]),
+    ]),
   };
 }
 
-/** Whether a term that may bend down is tiny beside the matrix, in which long products may cancel. */
-function isSwamped(terms: readonly QuadraticTerm[], matrix: SparseSymmetric): boolean {
-  const sizeOf = ({ ids, coefficients }: Affine): number =>
-    ids.reduce((most, id, k) => {
+/**
+ * Whether the matrix may have lost a term of negative curvature to rounding. That takes a product
+ * of two sums, whose entries can cancel, and a possibly nonconvex term that is tiny beside the diagonal.
+ */
+function mayHideSaddle(terms: readonly QuadraticTerm[], matrix: SparseSymmetric): boolean {
+  const relativeSize = ({ ids, coefficients }: Affine): number =>
+    ids.reduce((max, id, k) => {
       const diagonal = Math.abs(matrix.diagonalOf(id));
-      return Math.max(most, diagonal ? Math.abs(coefficients[k]) / Math.sqrt(diagonal) : Infinity);
+      return Math.max(max, diagonal ? Math.abs(coefficients[k]) / Math.sqrt(diagonal) : Infinity);
     }, 0);
   return terms.some(({ left, right }) => left.ids.length > 1 && right.ids.length > 1) &&
     terms.some(({ coefficient, left, right }) =>
       (coefficient < 0 || left !== right) &&
-      Math.abs(coefficient) * sizeOf(left) * sizeOf(right) < SWAMPED
+      Math.abs(coefficient) * relativeSize(left) * relativeSize(right) < NEGLIGIBLE_TERM
     );
 }
 
-/** A weight, and the entries of the form that is squared. The first is its pivot's, and is 1. */
-type Square = [coefficient: number, entries: [id: number, coefficient: number][]];
+interface Row {
+  diagonal: number;
+  readonly offDiagonal: SparseVector;
+}
 
+/** The symmetric matrix Q of a form x'Qx, with its rows by variable id. */
 class SparseSymmetric {
-  private readonly rows = new Map<number, { diagonal: number; others: Map<number, number> }>();
+  private readonly rows = new Map<number, Row>();
 
+  /** Adds `amount · x[i] · x[j]` to the form. */
   addProduct(i: number, j: number, amount: number): void {
-    if (i === j) return void (this.rowOf(i).diagonal += amount);
-    const a = this.rowOf(i).others;
-    const b = this.rowOf(j).others;
-    const entry = (a.get(j) ?? 0) + amount / 2;
-    a.set(j, entry);
-    b.set(i, entry);
+    if (i === j) {
+      this.rowOf(i).diagonal += amount;
+      return;
+    }
+    const rowI = this.rowOf(i).offDiagonal;
+    const entry = (rowI.get(j) ?? 0) + amount / 2;
+    rowI.set(j, entry);
+    this.rowOf(j).offDiagonal.set(i, entry);
   }
 
   diagonalOf(i: number): number {
     return this.rows.get(i)?.diagonal ?? 0;
   }
 
-  byDominance(): Square[] | undefined {
+  /** Squares of one or two variables, or undefined unless the matrix is diagonally dominant. */
+  squaresByDominance(): Square[] | undefined {
     const squares: Square[] = [];
-    for (const [i, { diagonal, others }] of this.rows) {
-      let left = diagonal;
-      for (const [j, entry] of others) {
-        left -= Math.abs(entry);
-        if (i < j && entry !== 0) squares.push([Math.abs(entry), [[i, 1], [j, Math.sign(entry)]]]);
+    for (const [i, { diagonal, offDiagonal }] of this.rows) {
+      let excess = diagonal;
+      for (const [j, entry] of offDiagonal) {
+        excess -= Math.abs(entry);
+        if (i > j || entry === 0) continue;
+        squares.push({ coefficient: Math.abs(entry), pivot: i, others: [[j, Math.sign(entry)]] });
       }
-      if (left < -ROUNDING * diagonal) return undefined;
-      if (left > ROUNDING * diagonal) squares.push([left, [[i, 1]]]);
+      const rounding = ROW_ROUNDING * diagonal;
+      if (excess < -rounding) return undefined;
+      if (excess > rounding) squares.push({ coefficient: excess, pivot: i, others: [] });
     }
     return squares;
   }
 
-  /** The squares, or a direction in which the form is negative. */
-  *eliminate(budget: number): Task<Square[] | Map<number, number> | undefined> {
+  /**
+   * Completes the square in one variable after another, which empties the matrix. Returns the
+   * squares, or a direction of negative curvature, or undefined after `maxUpdates`.
+   */
+  *eliminate(maxUpdates: number): Task<Square[] | SparseVector | undefined> {
     const { rows } = this;
-    const sizes = new Map(Array.from(rows, ([i, { diagonal }]) => [i, Math.abs(diagonal)]));
+    // The first diagonal entries are the scale of each row's rounding errors.
+    const scales = new Map(Array.from(rows, ([i, { diagonal }]) => [i, Math.abs(diagonal)]));
     const squares: Square[] = [];
-    // A variable is listed again whenever its degree changes, and stale entries are skipped.
+    // A variable is listed again whenever its degree changes, and stale listings are skipped.
     const byDegree: number[][] = [];
-    for (const [i, { others }] of rows) (byDegree[others.size] ??= []).push(i);
+    const list = (i: number): number => {
+      const degree = rows.get(i)!.offDiagonal.size;
+      byDegree[degree] ??= [];
+      byDegree[degree].push(i);
+      return degree;
+    };
+    for (const i of rows.keys()) list(i);
+    let updates = 0;
     for (let degree = 0; degree < byDegree.length;) {
-      const i = byDegree[degree]?.pop();
-      if (i === undefined) degree++;
-      if (i === undefined || rows.get(i)?.others.size !== degree) continue;
-      const { diagonal, others } = rows.get(i)!;
-      const noise = ROUNDING * sizes.get(i)!;
-      if (diagonal < -noise) return extend(new Map([[i, 1]]), squares);
-      const entries = [...others];
-      if (diagonal <= noise) {
-        const [j, entry] = entries.find(([j, entry]) => entry ** 2 > 4 * noise * sizes.get(j)!) ??
-          [];
-        if (entry) {
-          const far = -(Math.abs(rows.get(j!)!.diagonal) + Math.abs(entry)) / entry;
-          return extend(new Map([[i, far], [j!, 1]]), squares);
+      const pivot = byDegree[degree]?.pop();
+      if (pivot === undefined) degree++;
+      if (pivot === undefined || rows.get(pivot)?.offDiagonal.size !== degree) continue;
+      const { diagonal, offDiagonal } = rows.get(pivot)!;
+      const rounding = ROW_ROUNDING * scales.get(pivot)!;
+      if (diagonal < -rounding) return backSubstitute(new Map([[pivot, 1]]), squares);
+      const entries = [...offDiagonal];
+      if (diagonal <= rounding) {
+        // A zero pivot is semidefinite only if its whole row is zero.
+        const nonzero = entries.find(([j, entry]) => entry ** 2 > 4 * rounding * scales.get(j)!);
+        if (nonzero) {
+          const [j, entry] = nonzero;
+          const step = -(Math.abs(this.diagonalOf(j)) + Math.abs(entry)) / entry;
+          return backSubstitute(new Map([[pivot, step], [j, 1]]), squares);
         }
       } else {
-        squares.push([diagonal, [
-          [i, 1],
-          ...entries.map(([j, entry]): [number, number] => [j, entry / diagonal]),
-        ]]);
+        const others = entries.map(([j, entry]): [number, number] => [j, entry / diagonal]);
+        squares.push({ coefficient: diagonal, pivot, others });
         entries.forEach(([j, u], a) => {
           for (let b = 0; b <= a; b++) {
             this.addProduct(j, entries[b][0], (a === b ? -1 : -2) * u * entries[b][1] / diagonal);
           }
         });
       }
-      if ((budget -= degree ** 2) < 0) return undefined;
-      rows.delete(i);
-      for (const [j] of entries) {
-        const own = rows.get(j)!.others;
-        own.delete(i);
-        (byDegree[own.size] ??= []).push(j);
-        degree = Math.min(degree, own.size);
+      updates += degree ** 2;
+      if (updates > maxUpdates) return undefined;
+      rows.delete(pivot);
+      for (const j of offDiagonal.keys()) {
+        rows.get(j)!.offDiagonal.delete(pivot);
+        degree = Math.min(degree, list(j));
       }
-      if (rows.size % 1024 === 0) yield;
+      if (rows.size % STEPS_PER_PAUSE === 0) yield;
     }
     return squares;
   }
 
-  private rowOf(i: number): { diagonal: number; others: Map<number, number> } {
-    if (!this.rows.has(i)) this.rows.set(i, { diagonal: 0, others: new Map() });
+  private rowOf(i: number): Row {
+    if (!this.rows.has(i)) this.rows.set(i, { diagonal: 0, offDiagonal: new Map() });
     return this.rows.get(i)!;
   }
 }
 
-/** Sets the pivots' entries so that each square so far is 0 along the direction. */
-function extend(direction: Map<number, number>, squares: Square[]): Map<number, number> {
-  for (const [, [[pivot], ...rest]] of squares.toReversed()) {
-    direction.set(
-      pivot,
-      -rest.reduce((sum, [j, coefficient]) => sum + coefficient * (direction.get(j) ?? 0), 0),
-    );
+/** Extends a direction to the eliminated variables, so that each of their squares is 0 along it. */
+function backSubstitute(direction: SparseVector, squares: Square[]): SparseVector {
+  for (const { pivot, others } of squares.toReversed()) {
+    let sum = 0;
+    for (const [j, coefficient] of others) sum += coefficient * (direction.get(j) ?? 0);
+    direction.set(pivot, -sum);
   }
   return direction;
 }

@@ -1,62 +1,74 @@
-/** Truth values as sums: 0, 1, a predicate's node, or 1 less that node. */
+/**
+ * Builds truth values in the expression graph. A truth value is an affine sum of one of four forms:
+ * 0, 1, a predicate's node, or 1 minus that node. So negation needs no node, and the only
+ * connective is the conjunction `all`. Comparisons follow mathjs.
+ */
 import { ROW_ROUNDING } from "../../base/tolerances.ts";
+import { isPredicate } from "../functions/registry.ts";
 import type { Comparison } from "../syntax/syntax.ts";
 import { type Affine, cancels, constant, isConstant, scale, subtract } from "./affine.ts";
 import type { Graph } from "./graph.ts";
-import { isPredicate } from "./logic_functions.ts";
 
 export const TRUE: Affine = constant(1);
 export const FALSE: Affine = constant(0);
 
+/** The negation of a truth value. */
 export function not(truth: Affine): Affine {
   return subtract(TRUE, truth);
 }
 
-export function isTruth(
-  graph: Graph,
-  { constant, ids, coefficients: [coefficient] }: Affine,
-): boolean {
-  if (!ids.length) return constant === 0 || constant === 1;
-  return ids.length === 1 && isPredicate(graph.node(ids[0])?.op) &&
-    (constant === 0 ? coefficient === 1 : constant === 1 && coefficient === -1);
+/** Whether a sum has one of the four forms of a truth value. */
+export function isTruth(graph: Graph, sum: Affine): boolean {
+  if (sum.constant !== 0 && sum.constant !== 1) return false;
+  return isConstant(sum) ||
+    (sum.ids.length === 1 && isPredicate(graph.node(sum.ids[0])?.op) &&
+      sum.coefficients[0] === (sum.constant === 0 ? 1 : -1));
 }
 
-/** As in mathjs, any number but 0 is true. */
+/** A number as a truth value. As in mathjs, any number but 0 is true. */
 export function truthOfNumber(graph: Graph, value: Affine): Affine {
   return isTruth(graph, value) ? value : not(graph.apply("isZero", [value]));
 }
 
+/** The conjunction of truth values, with constants folded and nested conjunctions flattened. */
 export function allOf(graph: Graph, truths: readonly Affine[]): Affine {
-  if (truths.some((truth) => isConstant(truth) && !truth.constant)) return FALSE;
-  // Without the set, each `a and a` of a definition would double the list.
-  const open = [
-    ...new Set(truths.flatMap((truth) => {
-      const node = graph.soleNode(truth);
-      return isConstant(truth) ? [] : node?.op === "all" ? node.args : truth;
-    })),
-  ];
-  return open.length > 1 ? graph.apply("all", open) : open[0] ?? TRUE;
+  if (truths.some((truth) => isConstant(truth) && truth.constant === 0)) return FALSE;
+  const flattened = truths.filter((truth) => !isConstant(truth)).flatMap((truth) => {
+    const node = graph.soleNode(truth);
+    return node?.op === "all" ? node.args : truth;
+  });
+  // With repeats kept, each `a and a` in a chain of definitions would double the list.
+  const operands = [...new Set(flattened)];
+  return operands.length > 1 ? graph.apply("all", operands) : operands[0] ?? TRUE;
 }
 
+/** The disjunction of truth values, by De Morgan's law. */
 export function anyOf(graph: Graph, truths: readonly Affine[]): Affine {
   return not(allOf(graph, truths.map(not)));
 }
 
-/** As in mathjs, numbers that differ only by rounding are equal. Whole numbers have had none. */
+/** Whether two numbers are equal but for rounding, as in mathjs. Two integers must be equal exactly. */
 export function areLevel(a: number, b: number): boolean {
-  return a === b || !(Number.isSafeInteger(a) && Number.isSafeInteger(b)) &&
-      Math.abs(a - b) < ROW_ROUNDING * Math.min(Math.abs(a), Math.abs(b));
+  if (a === b) return true;
+  if (Number.isSafeInteger(a) && Number.isSafeInteger(b)) return false;
+  return Math.abs(a - b) < ROW_ROUNDING * Math.min(Math.abs(a), Math.abs(b));
 }
 
+/** A comparison as a truth value. Each operator reduces to `u <= 0` or `u == 0`, or a negation. */
 export function compared(graph: Graph, left: Affine, operator: Comparison, right: Affine): Affine {
-  if (operator[0] === ">") return compared(graph, right, operator === ">" ? "<" : "<=", left);
+  if (operator === ">=") return compared(graph, right, "<=", left);
+  if (operator === ">") return not(compared(graph, left, "<=", right));
   if (operator === "<") return not(compared(graph, right, "<=", left));
   if (operator === "!=") return not(compared(graph, left, "==", right));
-  const isLevel = isConstant(left) && isConstant(right)
+  const constantsCancel = isConstant(left) && isConstant(right)
     ? areLevel(left.constant, right.constant)
     : left.constant === right.constant || cancels(left.constant, -right.constant);
-  const apart = { ...subtract(left, right), ...isLevel && { constant: 0 } };
-  const own = Number.isFinite(apart.constant) ? apart : constant(apart.constant);
-  if (operator === "<=") return graph.apply("atMost", [own]);
-  return graph.apply("isZero", [own.coefficients[0] < 0 ? scale(own, -1) : own]);
+  let difference = subtract(left, right);
+  if (constantsCancel) difference = { ...difference, constant: 0 };
+  // An infinite constant decides the comparison, whatever the variables are.
+  if (!Number.isFinite(difference.constant)) difference = constant(difference.constant);
+  if (operator === "<=") return graph.apply("atMost", [difference]);
+  // With a positive first coefficient, `a == b` and `b == a` are one node.
+  if (difference.coefficients[0] < 0) difference = scale(difference, -1);
+  return graph.apply("isZero", [difference]);
 }

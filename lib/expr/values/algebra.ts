@@ -1,5 +1,17 @@
+/**
+ * Scalar arithmetic on sums of the expression graph. While it builds an expression, it rewrites
+ * well-known convex forms into single nodes whose curvature the registry declares:
+ *
+ *     u·log(u) → xlogx       log(1 + exp(u)) → softplus      log Σ exp(u) → logsumexp
+ *     (Σ u^p)^(1/p) → norm   √(semidefinite quadratic) → norm   powers and products → one product
+ *
+ * The composition rules of disciplined convex programming (Grant, Boyd and Ye, 2006) would reject
+ * these as users write them. Each rewrite is an identity between particular functions, which is why
+ * this file tests for their names. Where a rewrite could hide a pole, a guard says so.
+ */
 import { ModelError } from "../../base/error.ts";
 import { finish } from "../../base/task.ts";
+import { isProductOfPowers, type Operation } from "../functions/registry.ts";
 import {
   type Affine,
   cancels,
@@ -26,32 +38,30 @@ import {
 } from "../graph/quadratic.ts";
 import { factorQuadratic } from "../graph/quadratic_factor.ts";
 
-interface Factors {
+/** `coefficient · Π bases[k] ^ powers[k]`. */
+interface Monomial {
   coefficient: number;
   bases: Affine[];
   powers: number[];
 }
 
-/** The root of a larger quadratic is left as it is, since dense factors would take seconds. */
-const LARGEST_NORM = 2000;
-
-/** Multiplied out about 0, a square that is centred further off would lose half its digits. */
+/** The root of a quadratic in more variables than this stays a root, since factoring would take seconds. */
+const MAX_NORM_VARIABLES = 2000;
+/** Multiplied out about 0, a square that is centred further from 0 than this loses half its digits. */
 const FAR_CENTRE = 1e4;
 
-/** The exponents of a product of two plain factors. */
+/** The exponents of a product of two factors. All such nodes share this list, to save memory. */
 export const BILINEAR: readonly number[] = [1, 1];
 const SQUARE: readonly number[] = [2];
 
-/**
- * Scalar operations on a graph. They rewrite the known convex forms (norms, log-sum-exp,
- * `x*log(x)`, products of powers) into single nodes, whose curvature the table declares.
- */
+/** Builds expressions in one graph. A rewrite may rest on the signs that the variables' bounds imply. */
 export class Algebra {
   private readonly ranges: Ranges;
 
   constructor(
     readonly graph: Graph,
     box: Box,
+    /** Whether an id is that of an integer variable. */
     readonly isInteger: (id: number) => boolean = () => false,
   ) {
     this.ranges = new Ranges(graph.nodes, box);
@@ -61,14 +71,15 @@ export class Algebra {
     if (isConstant(a)) return scale(b, a.constant);
     if (isConstant(b)) return scale(a, b.constant);
     if (isLinear(a) && isLinear(b)) return this.bilinear(a, b);
-    return this.entropy(a, b) ?? this.entropy(b, a) ??
-      this.knownProduct(a, b) ?? this.knownProduct(b, a) ??
-      this.fromFactors(merge(this.factorsOf(a), this.factorsOf(b)));
+    return this.entropy(a, b) ?? this.entropy(b, a) ?? this.productOfExponentials(a, b) ??
+      this.timesReciprocal(a, b) ?? this.timesReciprocal(b, a) ??
+      this.fromMonomial(multiplyMonomials(this.monomialOf(a), this.monomialOf(b)));
   }
 
   divide(a: Affine, b: Affine): Affine {
     if (!isConstant(b)) return this.multiply(a, this.power(b, constant(-1)));
     if (b.constant === 0) throw new ModelError("division by zero.");
+    // A true division rounds once, where scaling by the reciprocal would round twice.
     const coefficients = a.coefficients.map((coefficient) => coefficient / b.constant);
     return { constant: a.constant / b.constant, ids: a.ids, coefficients };
   }
@@ -84,18 +95,19 @@ export class Algebra {
     const p = exponent.constant;
     if (p === 0) return constant(1);
     if (p === 1) return base;
-    return (isLinear(base) ? undefined : this.knownPower(base, p)) ??
-      this.graph.apply("pow", [base], p === 2 ? SQUARE : [p]);
+    const rewritten = isLinear(base) ? undefined : this.rewritePower(base, p);
+    return rewritten ?? this.graph.apply("pow", [base], p === 2 ? SQUARE : [p]);
   }
 
   exp(u: Affine): Affine {
     return this.graph.apply("exp", [u], [Math.E]);
   }
 
+  /** The natural logarithm. */
   log(u: Affine): Affine {
     const exponents = this.exponentsOf(u);
     if (!exponents) {
-      return this.logOfProduct(u) ?? this.logOfOdds(u) ?? this.graph.apply("log", [u]);
+      return this.logOfMonomial(u) ?? this.logOfSigmoid(u) ?? this.graph.apply("log", [u]);
     }
     if (exponents.length === 1 && u.constant === 0) return exponents[0];
     const offset = Math.log(u.constant);
@@ -106,95 +118,119 @@ export class Algebra {
   }
 
   log1p(u: Affine): Affine {
-    const whole = shift(u, 1);
-    if (this.exponentsOf(u)) return this.log(whole);
-    return this.logOfOdds(whole) ?? this.graph.apply("log1p", [u]);
+    const onePlus = shift(u, 1);
+    if (this.exponentsOf(u)) return this.log(onePlus);
+    return this.logOfSigmoid(onePlus) ?? this.graph.apply("log1p", [u]);
   }
 
   max(args: Affine[]): Affine {
     return args.length === 1 ? args[0] : this.graph.apply("max", args);
   }
 
+  /** The norm of any order from 1 to Infinity. */
   norm(args: Affine[], order: number): Affine {
     if (args.length > 1 && order > 1 && order < Infinity) {
       return this.graph.apply("norm", args, [order]);
     }
-    const sizes = args.map((arg) => this.graph.apply("abs", [arg]));
-    return order === Infinity ? this.max(sizes) : total(sizes);
+    const magnitudes = args.map((arg) => this.graph.apply("abs", [arg]));
+    return order === Infinity ? this.max(magnitudes) : total(magnitudes);
   }
 
-  /** A node's function of other arguments, with the known forms found again. */
+  /** A node's function of other arguments, for which the rewrites are tried again. */
   reapply({ op, params }: GraphNode, args: Affine[]): Affine {
     if (op === "log" || op === "log1p") return this[op](args[0]);
-    if (op !== "pow" && op !== "product") return this.graph.apply(op, args, params);
+    if (!isProductOfPowers(op)) return this.graph.apply(op, args, params);
     return args.map((arg, k) => this.power(arg, constant(params[k])))
       .reduce((product, factor) => this.multiply(product, factor));
   }
 
-  private bilinear(a: Affine, b: Affine): Affine {
-    const factor = a.ids[0] === b.ids[0] ? ratio(a, b) : 0;
-    if (factor !== 0 && cancels(a.constant, -factor * b.constant)) {
-      return scale(this.graph.apply("pow", [b], [2]), factor);
+  /** (Π u^q)^p as Π u^(q·p), or undefined. The two agree wherever the first is defined. */
+  distributePower(base: Affine, p: number): Affine | undefined {
+    const coefficient = Math.pow(base.coefficients[0], p);
+    if (!isProductOfPowers(this.graph.soleNode(base)?.op) || !Number.isFinite(coefficient)) {
+      return undefined;
     }
+    const { bases, powers } = this.monomialOf(base);
+    // With a fractional exponent the identity needs u ≥ 0: (u²)^0.5 is |u|, and (u^0.5)² has no value below 0.
+    const distributes = bases.every((u, k) =>
+      (Number.isInteger(p) && Number.isInteger(powers[k])) || this.ranges.ofSum(u)[0] >= 0
+    );
+    if (!distributes) return undefined;
+    return this.fromMonomial({ coefficient, bases, powers: powers.map((q) => q * p) });
+  }
+
+  /** `sum ^ (1 / order)` as a norm, if the sum is of such powers, or is a semidefinite quadratic. */
+  normFromRoot(sum: Affine, order: number): Affine | undefined {
+    return this.normOfPowers(sum, order) ?? (order === 2 ? this.normOfQuadratic(sum) : undefined);
+  }
+
+  /** The product of two linear sums, which is a square if one is a multiple of the other. */
+  private bilinear(a: Affine, b: Affine): Affine {
+    const factor = a.ids[0] === b.ids[0] ? multipleOf(a, b) : 0;
+    if (factor !== 0) return scale(this.graph.apply("pow", [b], SQUARE), factor);
     return this.graph.apply("product", [a, b], BILINEAR);
   }
 
-  /** Multiplies `u * (log(u) + rest)` out, so that it keeps the value that `u*log(u)` has at 0. */
+  /** Multiplies `u * (log(u) + rest)` out, so that it keeps the value that u·log(u) has at 0. */
   private entropy(a: Affine, b: Affine): Affine | undefined {
     for (let k = b.ids.length - 1; k >= 0 && b.ids[k] >= FIRST_NODE; k--) {
-      const { op, args: [u] } = this.graph.node(b.ids[k]);
-      const factor = op === "log" ? ratio(a, u) : 0;
-      if (factor === 0 || !cancels(a.constant, -factor * u.constant)) continue;
-      const rest = {
-        ...b,
+      const { op, args } = this.graph.node(b.ids[k]);
+      const factor = op === "log" ? multipleOf(a, args[0]) : 0;
+      if (factor === 0) continue;
+      const rest: Affine = {
+        constant: b.constant,
         ids: b.ids.toSpliced(k, 1),
         coefficients: b.coefficients.toSpliced(k, 1),
       };
-      const own = scale(this.graph.apply("xlogx", [u]), factor * b.coefficients[k]);
-      return total([own, this.multiply(a, rest)]);
+      const entropy = scale(this.graph.apply("xlogx", args), factor * b.coefficients[k]);
+      return total([entropy, this.multiply(a, rest)]);
     }
     return undefined;
   }
 
-  private knownProduct(a: Affine, b: Affine): Affine | undefined {
-    const node = this.graph.soleNode(b);
-    if (!node) return undefined;
-    const [u] = node.args;
-    const other = this.graph.soleNode(a);
-    if (node.op === "exp" && other?.op === "exp") {
-      const exponent = total([naturalExponent(node), naturalExponent(other)]);
-      return scale(this.exp(exponent), a.coefficients[0] * b.coefficients[0]);
-    }
-    const factor = ratio(a, u);
-    const remainder = cancels(a.constant, -factor * u.constant)
-      ? 0
-      : a.constant - factor * u.constant;
-    if (node.op !== "pow" || node.params[0] !== -1) return undefined;
-    // u/u must stay undefined at 0, so the reciprocal may not vanish.
-    if (factor !== 0 && remainder !== 0) {
-      return shift(scale(b, remainder), factor * b.coefficients[0]);
-    }
-    if (a.ids.length + Math.abs(Math.sign(a.constant)) < 2 || !this.allNodes(a, "pow")) {
-      return undefined;
-    }
-    const parts = a.ids.map((id, k) => this.multiply(term(id, a.coefficients[k]), b));
-    return total([scale(b, a.constant), ...parts]);
+  /** exp(u)·exp(v) as exp(u + v). */
+  private productOfExponentials(a: Affine, b: Affine): Affine | undefined {
+    const left = this.graph.soleNode(a);
+    const right = this.graph.soleNode(b);
+    if (left?.op !== "exp" || right?.op !== "exp") return undefined;
+    const exponent = total([naturalExponent(right), naturalExponent(left)]);
+    return scale(this.exp(exponent), a.coefficients[0] * b.coefficients[0]);
   }
 
-  private knownPower(base: Affine, p: number): Affine | undefined {
+  /**
+   * For b = 1/u: (c·u + r)/u as c + r/u, and a sum of powers over u term by term, so that each
+   * term is a product of powers with a known curvature.
+   */
+  private timesReciprocal(a: Affine, b: Affine): Affine | undefined {
+    const u = this.denominatorOf(b);
+    if (!u) return undefined;
+    const factor = ratio(a, u);
+    // With r = 0 the reciprocal would vanish, but u/u must stay undefined at 0.
+    if (factor !== 0 && !cancels(a.constant, -factor * u.constant)) {
+      return shift(scale(b, a.constant - factor * u.constant), factor * b.coefficients[0]);
+    }
+    const termCount = a.ids.length + (a.constant === 0 ? 0 : 1);
+    if (termCount < 2 || !this.hasOnly(a, "pow")) return undefined;
+    const quotients = a.ids.map((id, k) => this.multiply(term(id, a.coefficients[k]), b));
+    return total([scale(b, a.constant), ...quotients]);
+  }
+
+  /** A simpler form of a nonlinear sum to the power p, if there is one. */
+  private rewritePower(base: Affine, p: number): Affine | undefined {
     const node = this.graph.soleNode(base);
     const coefficient = Math.pow(base.coefficients[0], p);
     if (node && Number.isFinite(coefficient) && coefficient !== 0) {
-      if (node.op === "exp") {
-        return scale(this.graph.apply("exp", [scale(node.args[0], p)], node.params), coefficient);
+      const { op, args, params } = node;
+      if (op === "exp") {
+        return scale(this.graph.apply("exp", [scale(args[0], p)], params), coefficient);
       }
-      if (node.op === "abs" && p > 0 && p % 2 === 0) {
-        return scale(this.power(node.args[0], constant(p)), coefficient);
+      if (op === "abs" && p > 0 && p % 2 === 0) {
+        return scale(this.power(args[0], constant(p)), coefficient);
       }
-      if (node.op === "norm" && p === 2 && node.params[0] === 2) {
-        return scale(total(node.args.map((arg) => this.power(arg, constant(2)))), coefficient);
+      if (op === "norm" && p === 2 && params[0] === 2) {
+        return scale(total(args.map((arg) => this.power(arg, constant(2)))), coefficient);
       }
-      const { bases, powers } = this.factorsOf(base);
+      const { bases, powers } = this.monomialOf(base);
       // The reciprocal of a reciprocal must stay undefined at the pole.
       const hidesPole = p < 0 &&
         bases.some((u, k) => powers[k] < 0 && !(this.ranges.ofSum(u)[0] > 0));
@@ -204,57 +240,47 @@ export class Algebra {
     return p > 0 && p < 1 ? this.normFromRoot(base, 1 / p) : undefined;
   }
 
-  /** A power of a product of powers as one product. They agree wherever the first is defined. */
-  distributePower(base: Affine, p: number): Affine | undefined {
-    const op = this.graph.soleNode(base)?.op;
-    const coefficient = Math.pow(base.coefficients[0], p);
-    if ((op !== "pow" && op !== "product") || !Number.isFinite(coefficient)) return undefined;
-    const { bases, powers } = this.factorsOf(base);
-    const distributes = bases.every((u, k) =>
-      // A fractional power must stay fractional, or the domain would grow.
-      (Number.isInteger(p) && Number.isInteger(powers[k])) || this.ranges.ofSum(u)[0] >= 0
-    );
-    return distributes
-      ? this.fromFactors({ coefficient, bases, powers: powers.map((q) => q * p) })
-      : undefined;
+  /** (c + Σ w·u^order)^(1/order) as a norm, where c, each w and each u^order are nonnegative. */
+  private normOfPowers(sum: Affine, order: number): Affine | undefined {
+    if (!(sum.constant >= 0)) return undefined;
+    const entries: Affine[] = [];
+    for (const [k, id] of sum.ids.entries()) {
+      if (id < FIRST_NODE || sum.coefficients[k] < 0) return undefined;
+      const { op, args, params } = this.graph.node(id);
+      if (op !== "pow" || !cancels(params[0], -order)) return undefined;
+      if (params[0] % 2 !== 0 && this.ranges.ofSum(args[0])[0] < 0) return undefined;
+      entries.push(scale(args[0], sum.coefficients[k] ** (1 / order)));
+    }
+    if (sum.constant > 0) entries.push(constant(sum.constant ** (1 / order)));
+    return this.norm(entries, order);
   }
 
-  /** The root of a sum of like powers, or the square root of a semidefinite quadratic. */
-  normFromRoot(sum: Affine, order: number): Affine | undefined {
-    const args = sum.ids.map((id, k) => {
-      const node = id >= FIRST_NODE ? this.graph.node(id) : undefined;
-      if (node?.op !== "pow" || !cancels(node.params[0], -order) || sum.coefficients[k] < 0) return;
-      if (node.params[0] % 2 !== 0 && this.ranges.ofSum(node.args[0])[0] < 0) return;
-      return scale(node.args[0], sum.coefficients[k] ** (1 / order));
-    });
-    if (sum.constant >= 0 && args.every((arg) => arg !== undefined)) {
-      return this.norm(
-        args.concat(sum.constant ? constant(sum.constant ** (1 / order)) : []),
-        order,
-      );
-    }
+  /** The square root of a quadratic that is nowhere negative, as the norm of its Cholesky factor's rows. */
+  private normOfQuadratic(sum: Affine): Affine | undefined {
     const { terms, rest } = splitQuadratic(this.graph.nodes, sum);
-    if (order !== 2 || !isLinear(rest) || countVariables(terms) + rest.ids.length > LARGEST_NORM) {
+    if (!isLinear(rest) || countVariables(terms) + rest.ids.length > MAX_NORM_VARIABLES) {
       return undefined;
     }
     const centre = this.centreOf(terms);
-    // With one more coordinate that always equals 1, the quadratic is homogeneous.
-    const all = [...terms, { id: 0, coefficient: 1, left: rest, right: ONE }];
-    const form = finish(expandQuadratic(all, centre));
-    const n = form.variables.length;
+    // With one more coordinate that always equals 1, the linear part is a quadratic term too.
+    terms.push({ id: 0, coefficient: 1, left: rest, right: constant(1) });
+    const form = finish(expandQuadratic(terms, centre));
     const matrix = homogeneousMatrix(form);
-    const { rows } = finish(factorQuadratic({ ...form, terms: all, matrix, centre }));
+    const { rows } = finish(factorQuadratic({ ...form, terms, matrix, centre }));
     if (!rows?.length) return undefined;
+    const n = form.variables.length;
     return this.norm(rows.map((row) => shift(linearOf(form, row, centre), row[n])), 2);
   }
 
-  /** A point about which squares such as (t - 1.7e9)^2 can be multiplied out with their digits. It is 0 unless that is far off. */
+  /**
+   * A point about which squares such as (t - 1.7e9)² can be multiplied out and keep their digits.
+   * A coordinate is 0 unless the root of a factor, or the variable's range, is far from 0.
+   */
   private centreOf(terms: readonly QuadraticTerm[]): (variable: number) => number {
     const roots = new Map<number, number>();
-    for (
-      const { ids, coefficients, constant } of terms.flatMap(({ left, right }) => [left, right])
-    ) {
-      if (ids.length === 1) roots.set(ids[0], -constant / coefficients[0]);
+    for (const factor of terms.flatMap(({ left, right }) => [left, right])) {
+      if (factor.ids.length > 1 || isConstant(factor)) continue;
+      roots.set(factor.ids[0], -factor.constant / factor.coefficients[0]);
     }
     const { lower, upper } = this.ranges.box;
     return (j) => {
@@ -263,78 +289,89 @@ export class Algebra {
     };
   }
 
-  private logOfProduct(u: Affine): Affine | undefined {
-    const op = this.graph.soleNode(u)?.op;
-    if (op !== "product" && op !== "pow") return undefined;
-    const { coefficient, bases, powers } = this.factorsOf(u);
+  /** log(c·Π u^q) as log(c) + Σ q·log(u), where no factor can be negative. */
+  private logOfMonomial(u: Affine): Affine | undefined {
+    if (!isProductOfPowers(this.graph.soleNode(u)?.op)) return undefined;
+    const { coefficient, bases, powers } = this.monomialOf(u);
     if (coefficient < 0 || bases.some((base) => this.ranges.ofSum(base)[0] < 0)) return undefined;
-    return shift(
-      total(bases.map((base, k) => scale(this.log(base), powers[k]))),
-      Math.log(coefficient),
-    );
+    const logs = bases.map((base, k) => scale(this.log(base), powers[k]));
+    return shift(total(logs), Math.log(coefficient));
   }
 
-  /** log(c + w/v) as log(c·v + w) − log(v), for a sum v of exponentials: the log of 1 − sigmoid. */
-  private logOfOdds(u: Affine): Affine | undefined {
-    const node = u.ids.length === 1 ? this.graph.soleNode({ ...u, constant: 0 }) : undefined;
-    if (node?.op !== "pow" || node.params[0] !== -1 || !(u.constant > 0)) return undefined;
-    const top = shift(scale(node.args[0], u.constant), u.coefficients[0]);
-    if (!this.exponentsOf(node.args[0]) || !this.exponentsOf(top)) return undefined;
-    return subtract(this.log(top), this.log(node.args[0]));
+  /** log(c + w/v) as log(c·v + w) − log(v), for a sum v of exponentials, as in log(1 − sigmoid). */
+  private logOfSigmoid(u: Affine): Affine | undefined {
+    const denominator = u.constant > 0 ? this.denominatorOf({ ...u, constant: 0 }) : undefined;
+    if (!denominator) return undefined;
+    const numerator = shift(scale(denominator, u.constant), u.coefficients[0]);
+    if (!this.exponentsOf(denominator) || !this.exponentsOf(numerator)) return undefined;
+    return subtract(this.log(numerator), this.log(denominator));
   }
 
-  /** The exponents `v` for which the sum is a non-negative constant plus Σ exp(v). */
+  /** The v for which the sum is a multiple of 1/v, if there is one. */
+  private denominatorOf(sum: Affine): Affine | undefined {
+    const node = this.graph.soleNode(sum);
+    return node?.op === "pow" && node.params[0] === -1 ? node.args[0] : undefined;
+  }
+
+  /** The exponents v for which the sum is a nonnegative constant plus Σ exp(v), if it is one. */
   private exponentsOf(sum: Affine): Affine[] | undefined {
-    if (sum.constant < 0 || !this.allNodes(sum, "exp")) return undefined;
+    if (sum.constant < 0 || !this.hasOnly(sum, "exp")) return undefined;
     if (sum.coefficients.some((coefficient) => coefficient < 0)) return undefined;
     return sum.ids.map((id, k) =>
       shift(naturalExponent(this.graph.node(id)), Math.log(sum.coefficients[k]))
     );
   }
 
-  private allNodes(sum: Affine, op: GraphNode["op"]): boolean {
+  /** Whether the sum has terms, and all are nodes of one function. */
+  private hasOnly(sum: Affine, op: Operation): boolean {
     return sum.ids[0] >= FIRST_NODE && sum.ids.every((id) => this.graph.node(id).op === op);
   }
 
-  private factorsOf(sum: Affine): Factors {
-    const node = this.graph.soleNode(sum);
-    if (node?.op === "product" || node?.op === "pow") {
-      return {
-        coefficient: sum.coefficients[0],
-        bases: node.args.slice(),
-        powers: node.params.slice(),
-      };
+  /** Any sum as a monomial, whose lists the caller may change. */
+  private monomialOf(sum: Affine): Monomial {
+    if (sum.constant !== 0 || sum.ids.length !== 1) {
+      return { coefficient: 1, bases: [sum], powers: [1] };
     }
-    // A multiple of a variable becomes the variable, so that equal bases are found.
-    return sum.constant === 0 && sum.ids.length === 1
-      ? { coefficient: sum.coefficients[0], bases: [term(sum.ids[0])], powers: [1] }
-      : { coefficient: 1, bases: [sum], powers: [1] };
+    // The coefficient is taken out of a single term, so that x and 2·x have the same base.
+    const coefficient = sum.coefficients[0];
+    const node = this.graph.soleNode(sum);
+    return node && isProductOfPowers(node.op)
+      ? { coefficient, bases: node.args.slice(), powers: node.params.slice() }
+      : { coefficient, bases: [term(sum.ids[0])], powers: [1] };
   }
 
-  private fromFactors({ coefficient, bases, powers }: Factors): Affine {
+  private fromMonomial({ coefficient, bases, powers }: Monomial): Affine {
     if (bases.length > 1) return scale(this.graph.apply("product", bases, powers), coefficient);
     return scale(this.power(bases[0], constant(powers[0])), coefficient);
   }
 }
 
-const ONE = constant(1);
-
+/** The sum of some sums. */
 export function total(items: readonly Affine[]): Affine {
   const sum = new SumBuilder();
   for (const item of items) sum.add(item);
   return sum.build();
 }
 
+/** The factor that turns `b` into `a` but for rounding, constants included, or 0 if none does. */
+function multipleOf(a: Affine, b: Affine): number {
+  const factor = ratio(a, b);
+  return cancels(a.constant, -factor * b.constant) ? factor : 0;
+}
+
+/** The v for which an `exp` node of any base is e^v. */
 function naturalExponent(node: GraphNode): Affine {
   return scale(node.args[0], Math.log(node.params[0]));
 }
 
-/** Joins equal bases, but only where that leaves the domain as it is. */
-function merge(a: Factors, b: Factors): Factors {
+/** Multiplies `a` by `b` in place. Equal bases are joined only where that keeps the domain. */
+function multiplyMonomials(a: Monomial, b: Monomial): Monomial {
+  a.coefficient *= b.coefficient;
   b.bases.forEach((base, k) => {
     const q = b.powers[k];
     const at = a.bases.findIndex((other, i) => {
       const p = a.powers[i];
+      // u²·u⁻¹ would lose its pole, and √u·√u its need for u ≥ 0.
       const keepsDomain = p * q > 0 &&
         (!Number.isInteger(p + q) || (Number.isInteger(p) && Number.isInteger(q)));
       return keepsDomain && sameAffine(base, other);
@@ -345,5 +382,5 @@ function merge(a: Factors, b: Factors): Factors {
       a.powers.push(q);
     }
   });
-  return { coefficient: a.coefficient * b.coefficient, bases: a.bases, powers: a.powers };
+  return a;
 }

@@ -1,7 +1,14 @@
-/** The functions that expression text can call, in terms of the algebra. */
+/**
+ * The table of calls that expression text can make: how many arguments each takes, how it treats
+ * arrays, and what it builds in the expression graph. Names and meanings follow mathjs.
+ *
+ * A function whose registry entry declares a `call` is added from there, and needs no line here.
+ * Listed here are the calls that `Algebra` may rewrite, and those that work on whole arrays.
+ */
 import { ModelError } from "../../base/error.ts";
+import type { ElementwiseCall, ReducingCall } from "../functions/entry.ts";
+import { JOINT, type JointName, UNARY, type UnaryName } from "../functions/registry.ts";
 import { type Affine, constant, isConstant, scale, shift } from "../graph/affine.ts";
-import type { UnaryName } from "../graph/functions.ts";
 import { type Algebra, total } from "./algebra.ts";
 import {
   axisOf,
@@ -31,7 +38,7 @@ import {
   unique,
 } from "./entries.ts";
 import { LOGIC_CALLS } from "./logic.ts";
-import { deviations, geoMean, huber, ofDefinite, sumLargest } from "./statistics.ts";
+import { deviations, geoMean, ofDefinite, sumLargest } from "./statistics.ts";
 import {
   describeShape,
   isTensor,
@@ -48,82 +55,138 @@ import {
 } from "./tensor.ts";
 import { ceil, floor, mod } from "./whole_numbers.ts";
 
+/** Combines some scalars into one. */
+type Reduce = (algebra: Algebra, items: Affine[]) => Affine;
+
+/** A call whose arguments are scalars or numeric arrays. */
 export interface Call {
-  readonly arity: readonly [least: number, most: number];
+  /** The least and the greatest number of arguments. */
+  readonly arity: readonly [min: number, max: number];
   apply(algebra: Algebra, args: Value[]): Value;
-  /** Set if it reduces an array. It then does so along a dimension too, and over the terms of a clause. */
-  readonly reduce?: (algebra: Algebra, items: Affine[]) => Affine;
-  /** Set if it reduces, and yet is often given numbers, as in max(x, 0). */
+  /** Set for a reduction such as `sum`, which can also run over the terms of a `for` clause. */
+  readonly reduce?: Reduce;
+  /** Set for a reduction whose second argument is often a plain operand, as in max(x, 0). */
   readonly takesNumber?: boolean;
-  /** Its work in coefficients, if that can be far more than its arguments and its value hold. */
+  /** Its work, in coefficients computed, if that can far exceed the size of its arguments and result. */
   cost?(args: Value[]): number;
-  /** Set if it reads only a part of its first argument, and so does not pay for the whole. */
+  /** Set if it reads only a part of its first argument, whose size then does not count as work. */
   readonly skimsFirst?: boolean;
-  /** Set if it does not pair its arguments element by element, but as a matrix product does, or not at all. */
+  /**
+   * Which dimensions of its arguments must have matching keys: those that a matrix product
+   * contracts ("inner"), or none ("nothing"). By default all must, element by element.
+   */
   readonly pairs?: "inner" | "nothing";
 }
 
-function each(apply: (algebra: Algebra, u: Affine) => Affine): Call {
+/** For `Call.cost`: computing one coefficient takes as long as this many multiplications. */
+const FLOPS_PER_COEFFICIENT = 100;
+
+/** A call of one argument that applies to each element. */
+function elementwise(apply: (algebra: Algebra, u: Affine) => Affine): Call {
   return { arity: [1, 1], apply: (algebra, [u]) => mapItems(u, (item) => apply(algebra, item)) };
 }
 
-function pairwise(action: string, apply: (algebra: Algebra, u: Affine, v: Affine) => Affine): Call {
+/** A call of two arguments that pairs their elements. `verb` is for the message if shapes differ. */
+function pairwise(verb: string, apply: (algebra: Algebra, u: Affine, v: Affine) => Affine): Call {
   return {
     arity: [2, 2],
-    apply: (algebra, args) => zipItems(args, action, ([u, v]) => apply(algebra, u, v)),
+    apply: (algebra, args) => zipItems(args, verb, ([u, v]) => apply(algebra, u, v)),
   };
 }
 
-/** The dimension that the second of two arguments names, if it is a number after an array. */
-function dimensionIn([first, second, third]: Value[]): number | undefined {
-  const isNamed = isTensor(first) && second && !third && !isTensor(second) && isConstant(second);
-  return isNamed ? second.constant : undefined;
+/** A call that makes or rearranges arrays, and so adds no node. */
+function arrayCall(minArity: number, maxArity: number, apply: (args: Value[]) => Value): Call {
+  return { arity: [minArity, maxArity], pairs: "nothing", apply: (_, args) => apply(args) };
 }
 
 /**
- * Reduces one array, whole or along a dimension, or several arguments element by element. With
- * `takesNumber`, as in max(x, 0), a number that names no dimension is one of those arguments.
+ * Whether the arguments are an array and the number of a dimension to reduce it along. With
+ * `takesNumber`, a number that is none of the array's dimensions is an operand instead.
  */
-function overAll(reduce: NonNullable<Call["reduce"]>, takesNumber = false): Call {
-  const isAlong = (args: Value[]) => {
-    const dimension = dimensionIn(args);
-    return dimension !== undefined &&
-      (!takesNumber || (args[0] as Tensor).shape[dimension - 1] !== undefined);
-  };
-  const ofSome = (algebra: Algebra, items: Affine[]) => {
-    if (!items.length && reduce !== addUp) throw new ModelError("there are no elements.");
-    return reduce(algebra, items);
-  };
+function namesDimension(args: Value[], takesNumber: boolean): boolean {
+  const [array, second] = args;
+  if (args.length !== 2 || !isTensor(array) || isTensor(second) || !isConstant(second)) {
+    return false;
+  }
+  return !takesNumber || array.shape[second.constant - 1] !== undefined;
+}
+
+/** A call that reduces all of one array, or one dimension of it, or several arguments element by element. */
+function reduction(reduce: Reduce, takesNumber = false): Call {
   return {
     arity: [1, Infinity],
-    reduce: ofSome,
+    reduce,
     takesNumber,
     apply(algebra, args) {
-      if (args.length === 1) return ofSome(algebra, itemsOf(args[0]));
-      if (!isAlong(args)) return zipItems(args, "combine", (items) => reduce(algebra, items));
-      const first = args[0] as Tensor;
-      if (takesNumber && isVector(first)) {
+      if (args.length === 1) return reduce(algebra, itemsOf(args[0]));
+      if (!namesDimension(args, takesNumber)) {
+        return zipItems(args, "combine", (items) => reduce(algebra, items));
+      }
+      const array = args[0] as Tensor;
+      if (takesNumber && isVector(array)) {
         throw new ModelError(
           "mathjs reads a last 1 as a dimension. To mean the number, write it first.",
         );
       }
-      return mapLines(first, axisOf(first, args[1]), (line) => [ofSome(algebra, line)]);
+      return mapLines(array, axisOf(array, args[1]), (items) => [reduce(algebra, items)]);
     },
   };
 }
 
-function addUp(_: Algebra, items: Affine[]): Affine {
-  return total(items);
+/** A reduction that has no value for an empty array. */
+function nonEmptyReduction(reduce: Reduce, takesNumber = false): Call {
+  return reduction((algebra, items) => {
+    if (!items.length) throw new ModelError("there are no elements.");
+    return reduce(algebra, items);
+  }, takesNumber);
 }
 
-/** The divisor of a variance, beside the count, by mathjs's names. */
-export const NORMALISATIONS: ReadonlyMap<string, number> = new Map([["unbiased", -1], [
-  "uncorrected",
-  0,
-], ["biased", 1]]);
+/** The call that the registry declares for a function of one argument. */
+function unaryCall(op: UnaryName, { parameter }: ElementwiseCall): Call {
+  if (!parameter) return elementwise(({ graph }, u) => graph.apply(op, [u]));
+  const { description, requirement, defaultValue } = parameter;
+  return {
+    arity: [1, 2],
+    apply: ({ graph }, [array, given = constant(defaultValue)]) =>
+      zipItems([array, given], "combine", ([u, second]) => {
+        const p = toNumber(second, description);
+        if (!parameter.isValid(p)) {
+          throw new ModelError(`${description} must be ${requirement}, but got ${p}.`);
+        }
+        return graph.apply(op, [u], [p]);
+      }),
+  };
+}
 
+/** The call that the registry declares for a function of several arguments. */
+function jointCall(op: JointName, { isIdentityOfOne }: ReducingCall): Call {
+  return nonEmptyReduction(
+    ({ graph }, items) => isIdentityOfOne && items.length === 1 ? items[0] : graph.apply(op, items),
+    true,
+  );
+}
+
+function registryCalls(): Record<string, Call> {
+  const calls: Record<string, Call> = {};
+  for (const [op, { call }] of Object.entries(UNARY)) {
+    if (call) calls[call.name] = unaryCall(op as UnaryName, call);
+  }
+  for (const [op, { call }] of Object.entries(JOINT)) {
+    if (call) calls[call.name] = jointCall(op as JointName, call);
+  }
+  return calls;
+}
+
+/** What is added to the count to give the divisor of a variance, by mathjs's name for each choice. */
+export const NORMALISATIONS: ReadonlyMap<string, number> = new Map([
+  ["unbiased", -1],
+  ["uncorrected", 0],
+  ["biased", 1],
+]);
+
+/** The call `std` if `isRoot`, or else `variance`, with a correction from `NORMALISATIONS`. */
 export function spread(isRoot: boolean, correction = -1): Call {
-  return overAll((algebra, items) => {
+  return nonEmptyReduction((algebra, items) => {
     const parts = deviations(items);
     const divisor = Math.max(1, items.length + correction);
     return isRoot
@@ -132,165 +195,164 @@ export function spread(isRoot: boolean, correction = -1): Call {
   });
 }
 
-function helper(least: number, most: number, apply: (args: Value[]) => Value): Call {
-  return { arity: [least, most], pairs: "nothing", apply: (_, args) => apply(args) };
-}
-
-/** This many multiplications of plain numbers count as one coefficient. */
-const FLOPS = 100;
-
+/** The cost of factoring or inverting the first argument. A wrong shape is reported by the call. */
 function eliminationCost([matrix]: Value[]): number {
-  return isTensor(matrix) && matrix.shape[0] === matrix.shape[1] ? matrix.shape[0] ** 3 / FLOPS : 0;
+  if (!isTensor(matrix) || matrix.shape[0] !== matrix.shape[1]) return 0;
+  return matrix.shape[0] ** 3 / FLOPS_PER_COEFFICIENT;
 }
 
-const tabled = (name: UnaryName): Call => each((algebra, u) => algebra.graph.apply(name, [u]));
-const raised = (p: number): Call => each((algebra, u) => algebra.power(u, constant(p)));
-const negate = (u: Affine): Affine => scale(u, -1);
-const logarithm = (algebra: Algebra, u: Affine, base: Affine): Affine =>
-  algebra.divide(algebra.log(u), algebra.log(base));
+/** The cost of a product with a matrix on the right. Any other is no more than its arguments' size. */
+function productCost([left, right]: Value[]): number {
+  if (!isTensor(left) || !isTensor(right) || left.shape.at(-1) !== right.shape[0]) return 0;
+  return left.items.length * (right.shape[1] ?? 0) / FLOPS_PER_COEFFICIENT;
+}
 
-function norm(algebra: Algebra, [vector, given]: Value[]): Value {
-  const order = given ? toNumber(given, "the order of a norm") : 2;
+function powerCall(p: number): Call {
+  return elementwise((algebra, u) => algebra.power(u, constant(p)));
+}
+
+function negate(u: Affine): Affine {
+  return scale(u, -1);
+}
+
+function logarithm(algebra: Algebra, u: Affine, base: Affine): Affine {
+  return algebra.divide(algebra.log(u), algebra.log(base));
+}
+
+function norm(algebra: Algebra, [vector, givenOrder]: Value[]): Value {
+  const order = givenOrder ? toNumber(givenOrder, "the order of a norm") : 2;
   if (!(order >= 1)) throw new ModelError(`a norm of order ${order} is not convex; use 1 or more.`);
   if (isTensor(vector) && vector.items.length > vector.shape[0]) {
     throw new ModelError(
-      `wrong shape: norm takes a vector, not ${
-        describeShape(vector)
-      }. Write norm(flatten(X)) for all its elements.`,
+      `wrong shape: norm takes a vector, not ${describeShape(vector)}. ` +
+        "Write norm(flatten(X)) for all its elements.",
     );
   }
   const items = itemsOf(vector);
   return items.length ? algebra.norm(items, order) : constant(0);
 }
 
-export const CALLS: ReadonlyMap<string, Call> = new Map(Object.entries<Call>(
-  {
-    abs: tabled("abs"),
-    atan: tabled("atan"),
-    cos: tabled("cos"),
-    cosh: tabled("cosh"),
-    sin: tabled("sin"),
-    sinh: tabled("sinh"),
-    tanh: tabled("tanh"),
-    sqrt: raised(0.5),
-    square: raised(2),
-    cube: raised(3),
-    exp: each((algebra, u) => algebra.exp(u)),
-    expm1: each((algebra, u) => shift(algebra.exp(u), -1)),
-    log1p: each((algebra, u) => algebra.log1p(u)),
-    log2: each((algebra, u) => logarithm(algebra, u, constant(2))),
-    log10: each((algebra, u) => logarithm(algebra, u, constant(10))),
-    log: {
-      arity: [1, 2],
-      apply: (algebra, [u, base]) =>
-        mapItems(u, (item) => base ? logarithm(algebra, item, toScalar(base)) : algebra.log(item)),
-    },
-    pow: {
-      arity: [2, 2],
-      apply(algebra, args) {
-        const [base, exponent] = args.map((arg) =>
-          toScalar(arg, " Write .^ to raise each element.")
-        );
-        return algebra.power(base, exponent);
-      },
-    },
-    divide: {
-      arity: [2, 2],
-      apply(algebra, [u, v]) {
-        const divisor = toScalar(v, " Write ./ to divide element by element.");
-        return mapItems(u, (item) => algebra.divide(item, divisor));
-      },
-    },
-    multiply: {
-      arity: [2, 2],
-      pairs: "inner",
-      cost: ([u, v]) =>
-        isTensor(u) && isTensor(v) && u.shape.at(-1) === v.shape[0]
-          ? u.items.length * (v.shape[1] ?? 0) / FLOPS
-          : 0,
-      apply: (algebra, [u, v]) => matrixProduct(algebra, u, v),
-    },
-    dotPow: pairwise("raise", (algebra, u, v) => algebra.power(u, v)),
-    dotMultiply: pairwise("multiply", (algebra, u, v) => algebra.multiply(u, v)),
-    dotDivide: pairwise("divide", (algebra, u, v) => algebra.divide(u, v)),
-    dot: { arity: [2, 2], pairs: "nothing", apply: (algebra, [u, v]) => dot(algebra, u, v) },
-    transpose: { arity: [1, 1], apply: (_, [u]) => transpose(u) },
-    norm: { arity: [1, 2], apply: norm },
-    sum: overAll(addUp),
-    mean: overAll((algebra, items) => algebra.divide(total(items), constant(items.length))),
-    max: overAll((algebra, items) => algebra.max(items), true),
-    min: overAll((algebra, items) => negate(algebra.max(items.map(negate))), true),
-    hypot: overAll((algebra, items) => algebra.norm(items, 2), true),
-    huber: {
-      arity: [1, 2],
-      apply: (algebra, [u, m = constant(1)]) =>
-        zipItems([u, m], "combine", (items) => huber(algebra, items[0], items[1])),
-    },
-    softplus: tabled("softplus"),
-    logSumExp: overAll(
-      (algebra, items) => items.length > 1 ? algebra.graph.apply("logsumexp", items) : items[0],
-      true,
-    ),
-    geoMean: overAll(geoMean),
-    sumLargest: { arity: [2, 2], apply: sumLargest },
-    variance: spread(false),
-    std: spread(true),
-    logdet: {
-      arity: [1, 1],
-      cost: eliminationCost,
-      apply: (algebra, [M]) => negate(ofDefinite(algebra, "negativeLogDet", M, "logdet")),
-    },
-    ones: helper(1, Infinity, (sizes) => filled(sizes, 1)),
-    zeros: helper(1, Infinity, (sizes) => filled(sizes, 0)),
-    identity: helper(1, 2, identity),
-    size: { ...helper(1, 2, size), skimsFirst: true },
-    diag: helper(1, 2, diag),
-    trace: helper(1, 1, trace),
-    inv: { ...helper(1, 1, inverse), cost: eliminationCost },
-    reshape: helper(2, Infinity, reshape),
-    flatten: helper(1, 1, flatten),
-    concat: helper(1, Infinity, concat),
-    cumsum: helper(1, 2, cumsum),
-    diff: helper(1, 2, diff),
-    mod: pairwise("combine", mod),
-    floor: each(({ graph }, u) => floor(graph, u)),
-    ceil: each(({ graph }, u) => ceil(graph, u)),
-    ...LOGIC_CALLS,
+/** Every call on numbers, by name. The parser turns operators into calls too, such as `*` into `multiply`. */
+export const CALLS: ReadonlyMap<string, Call> = new Map(Object.entries<Call>({
+  ...registryCalls(),
+
+  // Powers, exponentials and logarithms.
+  sqrt: powerCall(0.5),
+  square: powerCall(2),
+  cube: powerCall(3),
+  exp: elementwise((algebra, u) => algebra.exp(u)),
+  expm1: elementwise((algebra, u) => shift(algebra.exp(u), -1)),
+  log1p: elementwise((algebra, u) => algebra.log1p(u)),
+  log2: elementwise((algebra, u) => logarithm(algebra, u, constant(2))),
+  log10: elementwise((algebra, u) => logarithm(algebra, u, constant(10))),
+  log: {
+    arity: [1, 2],
+    apply: (algebra, [u, base]) =>
+      mapItems(u, (item) => base ? logarithm(algebra, item, toScalar(base)) : algebra.log(item)),
   },
-));
 
-/** The functions that take lists of text, dictionaries and tables. */
-export const ENTRY_CALLS: ReadonlyMap<string, { most: number; apply(args: Entry[]): Entry }> =
-  new Map([
-    ["unique", { most: 1, apply: ([list]: Entry[]): Entry => unique(listIn(list)) }],
-    ["byPosition", {
-      most: 1,
-      apply([given]: Entry[]): Entry {
-        const list = listIn(given);
-        if (isCollection(list)) return collect(list.entries);
-        const { shape, items, cells } = toValue(list, () => "the table") as Tensor;
-        return { shape, items, cells };
-      },
-    }],
-    ["size", {
-      most: 2,
-      apply([given, axis]: Entry[]): Entry {
-        const list = listIn(given);
-        const shape = isCollection(list) ? [list.entries.length] : list.shape;
-        const inner = isCollection(list) && list.entries.every(isList) &&
-          new Set(list.entries.map(lengthOf));
-        const outline = {
-          shape: inner && inner.size === 1 ? [...shape, ...inner] : shape,
-          items: [],
-        };
-        return size(
-          axis === undefined ? [outline] : [outline, toValue(axis, () => "the dimension")],
-        );
-      },
-    }],
-  ]);
+  // Operators.
+  pow: {
+    arity: [2, 2],
+    apply(algebra, [base, exponent]) {
+      const hint = " Write .^ to raise each element.";
+      return algebra.power(toScalar(base, hint), toScalar(exponent, hint));
+    },
+  },
+  divide: {
+    arity: [2, 2],
+    apply(algebra, [u, v]) {
+      const divisor = toScalar(v, " Write ./ to divide element by element.");
+      return mapItems(u, (item) => algebra.divide(item, divisor));
+    },
+  },
+  multiply: {
+    arity: [2, 2],
+    pairs: "inner",
+    cost: productCost,
+    apply: (algebra, [u, v]) => matrixProduct(algebra, u, v),
+  },
+  dotPow: pairwise("raise", (algebra, u, v) => algebra.power(u, v)),
+  dotMultiply: pairwise("multiply", (algebra, u, v) => algebra.multiply(u, v)),
+  dotDivide: pairwise("divide", (algebra, u, v) => algebra.divide(u, v)),
+  dot: { arity: [2, 2], pairs: "nothing", apply: (algebra, [u, v]) => dot(algebra, u, v) },
+  transpose: { arity: [1, 1], apply: (_, [u]) => transpose(u) },
 
-function listIn(entry: Entry): Tensor | Collection {
+  // Functions of all the elements of an array.
+  norm: { arity: [1, 2], apply: norm },
+  sum: reduction((_, items) => total(items)),
+  mean: nonEmptyReduction((algebra, items) => algebra.divide(total(items), constant(items.length))),
+  min: nonEmptyReduction((algebra, items) => negate(algebra.max(items.map(negate))), true),
+  hypot: nonEmptyReduction((algebra, items) => algebra.norm(items, 2), true),
+  geoMean: nonEmptyReduction(geoMean),
+  sumLargest: { arity: [2, 2], apply: sumLargest },
+  variance: spread(false),
+  std: spread(true),
+  logdet: {
+    arity: [1, 1],
+    cost: eliminationCost,
+    apply: (algebra, [matrix]) => negate(ofDefinite(algebra, "negativeLogDet", matrix, "logdet")),
+  },
+
+  // Making and rearranging arrays.
+  ones: arrayCall(1, Infinity, (sizes) => filled(sizes, 1)),
+  zeros: arrayCall(1, Infinity, (sizes) => filled(sizes, 0)),
+  identity: arrayCall(1, 2, identity),
+  size: { ...arrayCall(1, 2, size), skimsFirst: true },
+  diag: arrayCall(1, 2, diag),
+  trace: arrayCall(1, 1, trace),
+  inv: { ...arrayCall(1, 1, inverse), cost: eliminationCost },
+  reshape: arrayCall(2, Infinity, reshape),
+  flatten: arrayCall(1, 1, flatten),
+  concat: arrayCall(1, Infinity, concat),
+  cumsum: arrayCall(1, 2, cumsum),
+  diff: arrayCall(1, 2, diff),
+
+  // Rounding and logic.
+  mod: pairwise("combine", mod),
+  floor: elementwise(({ graph }, u) => floor(graph, u)),
+  ceil: elementwise(({ graph }, u) => ceil(graph, u)),
+  ...LOGIC_CALLS,
+}));
+
+/** A call whose arguments may be any data: lists of text, dictionaries and tables too. */
+interface EntryCall {
+  /** The greatest number of arguments. */
+  readonly most: number;
+  apply(args: Entry[]): Entry;
+}
+
+function toList(entry: Entry): Tensor | Collection {
   if (isList(entry)) return entry;
   throw new ModelError(`expected a list, but got ${describeEntry(entry)}.`);
 }
+
+/** A list without its keys, so that it pairs with others by position. */
+function byPosition([given]: Entry[]): Entry {
+  const list = toList(given);
+  if (isCollection(list)) return collect(list.entries);
+  const { shape, items, cells } = toValue(list, () => "the table") as Tensor;
+  return { shape, items, cells };
+}
+
+/** A list's shape. A list of lists that are all as long has two dimensions. */
+function shapeOf(list: Tensor | Collection): readonly number[] {
+  if (!isCollection(list)) return list.shape;
+  const { entries } = list;
+  const lengths = new Set(entries.every(isList) ? entries.map(lengthOf) : []);
+  return lengths.size === 1 ? [entries.length, ...lengths] : [entries.length];
+}
+
+/** `size` of any list, as that of an array with the same shape and no elements. */
+function sizeOfList([given, dimension]: Entry[]): Entry {
+  const args: Value[] = [{ shape: shapeOf(toList(given)), items: [] }];
+  if (dimension !== undefined) args.push(toValue(dimension, () => "the dimension"));
+  return size(args);
+}
+
+/** Every call on data that need not be numbers, by name. */
+export const ENTRY_CALLS: ReadonlyMap<string, EntryCall> = new Map<string, EntryCall>([
+  ["unique", { most: 1, apply: ([list]) => unique(toList(list)) }],
+  ["byPosition", { most: 1, apply: byPosition }],
+  ["size", { most: 2, apply: sizeOfList }],
+]);

@@ -1,6 +1,10 @@
-/** Functions of a whole vector or matrix: spreads, means, and those of experiment design. */
+/**
+ * Builds functions of a whole vector or matrix in the expression graph: deviations from the mean,
+ * the geometric mean, the sum of the largest elements, and the criteria of D- and A-optimal design.
+ */
 import { ModelError } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
+import type { JointName } from "../functions/registry.ts";
 import {
   type Affine,
   constant,
@@ -15,51 +19,55 @@ import { squared } from "./alignment.ts";
 import { squareOrder } from "./arrays.ts";
 import { itemsOf, toNumber, type Value } from "./tensor.ts";
 
-/** Up to this many elements, each is taken from their mean, which has the square of that many coefficients. */
-const MOST_CENTRED = 400;
-/** Two entries are the same if they differ by this share of their weights. */
-const SYMMETRY = 1e-9;
-const LARGEST_ORDER = 40;
+/** The mean is subtracted from each element only up to this count n, since that makes n² coefficients. */
+const MAX_CENTRED_COUNT = 400;
+/** Two mirrored entries of a matrix are equal if they differ by at most this share of their scale. */
+const SYMMETRY_TOLERANCE = 1e-9;
+/** The largest order of a matrix of variables in a spectral function, whose Hessian has order⁴/4 entries. */
+const MAX_MATRIX_ORDER = 40;
 
-/** Sums whose squares add up to the squared distance of the items from their mean. */
+/** Sums whose squares add up to Σ (item − mean)². */
 export function deviations(items: Affine[]): Affine[] {
-  if (items.length <= MOST_CENTRED) {
+  if (items.length <= MAX_CENTRED_COUNT) {
     const mean = scale(total(items), 1 / items.length);
     checkLimit("coefficients computed for one expression", items.length * mean.ids.length);
     return items.map((item) => subtract(item, mean));
   }
-  // Each half is taken from the other, and so on within the halves (Chan, Golub and LeVeque, 1983).
+  // The pairwise formula of Chan, Golub and LeVeque (1983) takes n·log(n) coefficients. Its terms
+  // are the weighted differences between the means of the two halves, and so on within each half.
   const contrasts: Affine[] = [];
-  const sumOf = (from: number, to: number): Affine => {
-    if (to - from === 1) return items[from];
-    const middle = (from + to) >> 1;
-    const a = middle - from;
-    const b = to - middle;
-    const left = sumOf(from, middle);
-    const right = sumOf(middle, to);
-    const weight = Math.sqrt(a * b / (a + b));
-    contrasts.push(subtract(scale(left, weight / a), scale(right, weight / b)));
+  const sumOfRange = (start: number, end: number): Affine => {
+    if (end - start === 1) return items[start];
+    const middle = (start + end) >> 1;
+    const leftCount = middle - start;
+    const rightCount = end - middle;
+    const left = sumOfRange(start, middle);
+    const right = sumOfRange(middle, end);
+    const weight = Math.sqrt(leftCount * rightCount / (end - start));
+    contrasts.push(subtract(scale(left, weight / leftCount), scale(right, weight / rightCount)));
     return total([left, right]);
   };
-  sumOf(0, items.length);
+  sumOfRange(0, items.length);
   return contrasts;
 }
 
+/** The geometric mean, as one product of powers. Constant elements become its coefficient. */
 export function geoMean(algebra: Algebra, items: Affine[]): Affine {
   const exponent = 1 / items.length;
   const factors = items.filter((item) => !isConstant(item));
-  const weight = items.filter(isConstant).reduce(
+  const coefficient = items.filter(isConstant).reduce(
     (product, item) => product * item.constant ** exponent,
     1,
   );
-  if (factors.length < 2) {
-    return scale(algebra.power(factors[0] ?? constant(1), constant(exponent)), weight);
-  }
-  return scale(algebra.graph.apply("product", factors, factors.map(() => exponent)), weight);
+  const mean = factors.length < 2
+    ? algebra.power(factors[0] ?? constant(1), constant(exponent))
+    : algebra.graph.apply("product", factors, factors.map(() => exponent));
+  return scale(mean, coefficient);
 }
 
-export function sumLargest(algebra: Algebra, [value, count]: Value[]): Affine {
-  const items = itemsOf(value);
+/** The call `sumLargest(array, count)`. */
+export function sumLargest(algebra: Algebra, [array, count]: Value[]): Affine {
+  const items = itemsOf(array);
   const k = toNumber(count, "the count");
   if (!Number.isInteger(k) || k < 1 || k > items.length) {
     throw new ModelError(
@@ -70,44 +78,37 @@ export function sumLargest(algebra: Algebra, [value, count]: Value[]): Affine {
   return k === 1 ? algebra.max(items) : algebra.graph.apply("sumLargest", items, [k]);
 }
 
-export function huber(algebra: Algebra, u: Affine, threshold: Affine): Affine {
-  const m = toNumber(threshold, "the threshold");
-  if (!(m > 0 && m < Infinity)) {
-    throw new ModelError(`the threshold must be above 0, but got ${m}.`);
-  }
-  return algebra.graph.apply("huber", [u], [m]);
+/** The scale of a matrix entry, for comparing it with its mirror image. */
+function scaleOf(entry: Affine): number {
+  return largestCoefficient(entry) + Math.abs(entry.constant);
 }
 
-/** `name` is what the user called it. */
-export function ofDefinite(
-  algebra: Algebra,
-  op: "negativeLogDet" | "traceOfInverse",
-  value: Value,
-  name: string,
-): Affine {
-  const n = squareOrder(value, name);
-  const items = itemsOf(squared(value));
+/**
+ * Applies a function that `needsDefiniteMatrix` to a symmetric matrix that is linear in the
+ * variables. `name` is the call as the user wrote it, for messages.
+ */
+export function ofDefinite(algebra: Algebra, op: JointName, matrix: Value, name: string): Affine {
+  const n = squareOrder(matrix, name);
+  const items = itemsOf(squared(matrix));
   if (!items.every(isLinear)) {
     throw new ModelError(`${name} takes a matrix that is linear in the variables.`);
   }
-  if (n > LARGEST_ORDER && !items.every(isConstant)) {
-    throw new ModelError(`${name} takes a matrix of variables up to order ${LARGEST_ORDER}.`);
+  if (n > MAX_MATRIX_ORDER && !items.every(isConstant)) {
+    throw new ModelError(`${name} takes a matrix of variables up to order ${MAX_MATRIX_ORDER}.`);
   }
-  const sizeAt = (at: number) => largestCoefficient(items[at]) + Math.abs(items[at].constant);
   const triangle: Affine[] = [];
   for (let i = 0; i < n; i++) {
     for (let j = 0; j <= i; j++) {
-      const apart = subtract(items[i * n + j], items[j * n + i]);
-      const size = sizeAt(i * n + j) + Math.sqrt(sizeAt(i * n + i) * sizeAt(j * n + j));
-      if (largestCoefficient(apart) + Math.abs(apart.constant) > SYMMETRY * size) {
+      const entry = items[i * n + j];
+      const size = scaleOf(entry) +
+        Math.sqrt(scaleOf(items[i * n + i]) * scaleOf(items[j * n + j]));
+      if (scaleOf(subtract(entry, items[j * n + i])) > SYMMETRY_TOLERANCE * size) {
+        const pair = `[${i + 1}, ${j + 1}] and [${j + 1}, ${i + 1}]`;
         throw new ModelError(
-          `${name} takes a symmetric matrix, but [${i + 1}, ${j + 1}] and [${j + 1}, ${
-            i + 1
-          }] differ. ` +
-            "Write (M + M') / 2 to make it so.",
+          `${name} takes a symmetric matrix, but ${pair} differ. Write (M + M') / 2 to make it so.`,
         );
       }
-      triangle.push(items[i * n + j]);
+      triangle.push(entry);
     }
   }
   const result = algebra.graph.apply(op, triangle);

@@ -1,72 +1,89 @@
-/** `floor`, `ceil` and `mod`, of numbers and of variables, and comparisons of whole sums. */
+/**
+ * Integer arithmetic in expressions: `floor`, `ceil` and `mod`, and comparisons of integer sums with
+ * large constants. Each is arranged so that floating-point rounding cannot move a jump.
+ */
 import { ModelError } from "../../base/error.ts";
-import { FAR, ROW_ROUNDING } from "../../base/tolerances.ts";
+import { EVALUATION_ERROR, FAR, ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, constant, isConstant, scale, subtract } from "../graph/affine.ts";
 import type { Graph } from "../graph/graph.ts";
 import { compared, FALSE, TRUE } from "../graph/truth.ts";
 import type { Comparison } from "../syntax/syntax.ts";
 import type { Algebra } from "./algebra.ts";
 
-/** Weights are taken for fractions if their common denominator is at most this. */
-const LARGEST_DIVISOR = 1e7;
-/** mathjs's `relTol` and `absTol`. */
-const NEAR_SHARE = 1e-12;
-const NEAR_ZERO = 1e-15;
+/** Coefficients are read as exact fractions if their common denominator is at most this. */
+const MAX_DENOMINATOR = 1e7;
+/** The defaults of mathjs's `relTol` and `absTol`, within which it rounds a number to an integer. */
+const MATHJS_REL_TOL = 1e-12;
+const MATHJS_ABS_TOL = 1e-15;
 
-/** The least q for which q times the number is whole, by its continued fraction. NaN if there is none. */
+/** The least q that makes q·number an integer but for rounding, by continued fractions, or NaN. */
 function denominatorOf(number: number): number {
   let rest = Math.abs(number);
-  let before = 0;
+  // The denominators of the last two convergents.
+  let previous = 0;
   let q = 1;
-  while (q <= LARGEST_DIVISOR) {
-    if (Math.abs(q * number - Math.round(q * number)) <= 1e-15 * Math.abs(q * number)) return q;
+  while (q <= MAX_DENOMINATOR) {
+    const multiple = q * number;
+    if (Math.abs(multiple - Math.round(multiple)) <= EVALUATION_ERROR * Math.abs(multiple)) {
+      return q;
+    }
     rest = 1 / (rest - Math.floor(rest));
-    [before, q] = [q, Math.floor(rest) * q + before];
+    const next = Math.floor(rest) * q + previous;
+    previous = q;
+    q = next;
   }
   return NaN;
 }
 
-/** As in mathjs, a number that is whole but for rounding counts as whole, so 0.3 / 0.1 gives 3. */
-function floorOf(number: number): number {
-  const isNear = (whole: number): boolean =>
-    Math.abs(number - whole) <=
-      Math.max(NEAR_SHARE * Math.max(Math.abs(number), Math.abs(whole)), NEAR_ZERO);
+/** The floor as mathjs takes it: a number just below an integer rounds up, so 0.3 / 0.1 gives 3. */
+function tolerantFloor(number: number): number {
+  const isNear = (integer: number): boolean =>
+    Math.abs(number - integer) <=
+      Math.max(MATHJS_REL_TOL * Math.max(Math.abs(number), Math.abs(integer)), MATHJS_ABS_TOL);
   const below = Math.floor(number);
+  // Adding 0 turns -0 into 0.
   return isNear(Math.round(number)) && !isNear(below) ? Math.round(number) + 0 : below;
 }
 
+/**
+ * ⌊u⌋. `x / 49` has a rounded coefficient, which would put 49 / 49 below 1. So where the
+ * coefficients are fractions, the node gets their integer numerators and the common denominator.
+ */
 export function floor(graph: Graph, u: Affine): Affine {
-  if (isConstant(u)) return constant(floorOf(u.constant));
-  // x / 49 is held as a rounded weight, which must not put 49 / 49 below 1.
-  const divisor = [...u.coefficients, u.constant].reduce(
-    (q, weight) => q * denominatorOf(q * weight),
+  if (isConstant(u)) return constant(tolerantFloor(u.constant));
+  const denominator = [...u.coefficients, u.constant].reduce(
+    (q, coefficient) => q * denominatorOf(q * coefficient),
     1,
   );
-  if (!(divisor <= LARGEST_DIVISOR)) return graph.apply("floor", [u], [1]);
-  const coefficients = u.coefficients.map((weight) => Math.round(divisor * weight));
-  return graph.apply(
-    "floor",
-    [{ ids: u.ids, coefficients, constant: Math.round(divisor * u.constant) }],
-    [divisor],
-  );
+  if (!(denominator <= MAX_DENOMINATOR)) return graph.apply("floor", [u], [1]);
+  const numerator: Affine = {
+    constant: Math.round(denominator * u.constant),
+    ids: u.ids,
+    coefficients: u.coefficients.map((coefficient) => Math.round(denominator * coefficient)),
+  };
+  return graph.apply("floor", [numerator], [denominator]);
 }
 
+/** ⌈u⌉, as −⌊−u⌋. A constant is subtracted from 0, so that the result is never -0. */
 export function ceil(graph: Graph, u: Affine): Affine {
-  return isConstant(u) ? constant(0 - floorOf(-u.constant)) : scale(floor(graph, scale(u, -1)), -1);
+  if (isConstant(u)) return constant(0 - tolerantFloor(-u.constant));
+  return scale(floor(graph, scale(u, -1)), -1);
 }
 
-/** As in mathjs, it has the sign of the divisor, and a divisor of 0 changes nothing. */
+/** a − b·⌊a / b⌋ for a constant b. As in mathjs, it has the sign of b, and is a where b is 0. */
 export function mod(algebra: Algebra, a: Affine, b: Affine): Affine {
   if (!isConstant(b)) throw new ModelError("the divisor of mod cannot depend on a variable.");
-  if (!b.constant) return a;
-  if (isConstant(a)) return constant(a.constant - b.constant * floorOf(a.constant / b.constant));
-  return subtract(a, scale(floor(algebra.graph, algebra.divide(a, b)), b.constant));
+  const divisor = b.constant;
+  if (!divisor) return a;
+  if (isConstant(a)) return constant(a.constant - divisor * tolerantFloor(a.constant / divisor));
+  return subtract(a, scale(floor(algebra.graph, algebra.divide(a, b)), divisor));
 }
 
 /**
- * A comparison as a truth value. In `100*(d - 1e9) < 0.0015` the two constants have more digits
- * together than a double holds. Over integers only the side of each whole step matters, so the
- * small constant is rounded to one before the two meet.
+ * A comparison as a truth value, like `compared`, but exact where a large integer constant meets a
+ * small one. In `100*(d - 1e9) < 0.0015` the two together have more digits than a double holds.
+ * If the terms are integers, their sum is a multiple of the coefficients' greatest common divisor.
+ * So the small constant is first rounded to such a multiple, in the direction that keeps the truth.
  */
 export function comparedExactly(
   { graph, isInteger }: Algebra,
@@ -74,36 +91,36 @@ export function comparedExactly(
   operator: Comparison,
   right: Affine,
 ): Affine {
+  // The comparison is that of `terms + large + small` with 0.
   const isLeftLarger = Math.abs(left.constant) > Math.abs(right.constant);
   const large = isLeftLarger ? left.constant : -right.constant;
   const small = isLeftLarger ? -right.constant : left.constant;
   if (Math.abs(large) < FAR || !Number.isSafeInteger(large)) {
     return compared(graph, left, operator, right);
   }
-  const apart = subtract({ ...left, constant: 0 }, { ...right, constant: 0 });
-  if (
-    isConstant(apart) || !apart.ids.every(isInteger) || !apart.coefficients.every(Number.isInteger)
-  ) {
-    return compared(graph, left, operator, right);
+  const terms = subtract({ ...left, constant: 0 }, { ...right, constant: 0 });
+  const isIntegral = terms.ids.every(isInteger) && terms.coefficients.every(Number.isInteger);
+  if (isConstant(terms) || !isIntegral) return compared(graph, left, operator, right);
+
+  const step = terms.coefficients.reduce(greatestCommonDivisor, 0);
+  const remainder = large % step;
+  const steps = (small + remainder) / step;
+  let rounded = Math.round(steps);
+  const rounding = ROW_ROUNDING * (Math.abs(small) + Math.abs(remainder)) / step;
+  if (!(Math.abs(steps - rounded) <= rounding)) {
+    // The two sides can never be equal.
+    if (operator === "==") return FALSE;
+    if (operator === "!=") return TRUE;
+    rounded = operator === "<=" || operator === ">" ? Math.ceil(steps) : Math.floor(steps);
   }
-  const step = apart.coefficients.reduce(commonDivisor, 0);
-  const rest = large % step;
-  const steps = (small + rest) / step;
-  const nearest = Math.round(steps);
-  const isTie =
-    Math.abs(steps - nearest) <= ROW_ROUNDING * (Math.abs(small) + Math.abs(rest)) / step;
-  if (!isTie && operator === "==") return FALSE;
-  if (!isTie && operator === "!=") return TRUE;
-  const rounded = isTie
-    ? nearest
-    : operator === "<=" || operator === ">"
-    ? Math.ceil(steps)
-    : Math.floor(steps);
-  const coefficients = apart.coefficients.map((weight) => weight / step);
-  const sum = { ids: apart.ids, coefficients, constant: (large - rest) / step + rounded };
-  return compared(graph, sum, operator, constant(0));
+  const inSteps: Affine = {
+    constant: (large - remainder) / step + rounded,
+    ids: terms.ids,
+    coefficients: terms.coefficients.map((coefficient) => coefficient / step),
+  };
+  return compared(graph, inSteps, operator, constant(0));
 }
 
-function commonDivisor(a: number, b: number): number {
-  return b ? commonDivisor(b, a % b) : Math.abs(a);
+function greatestCommonDivisor(a: number, b: number): number {
+  return b ? greatestCommonDivisor(b, a % b) : Math.abs(a);
 }
