@@ -4,6 +4,7 @@
  * an LP can describe. This file adds the rays inside nonlinear cones, such as those of norms.
  * A ray alone proves nothing, since the problem may be infeasible: see `unboundedness.ts`.
  */
+import { hasLinearTails } from "../expr/functions/registry.ts";
 import type { Task } from "../base/task.ts";
 import { FEASIBILITY } from "../base/tolerances.ts";
 import { largestCoefficient } from "../expr/graph/affine.ts";
@@ -31,7 +32,7 @@ export function* findImprovingRay(problem: Problem): Task<Escape | undefined> {
   // An objective that is bounded below still has a ray if, like exp(-x), it has an asymptote.
   const mayHaveAsymptote = reachable(nodes, [cost.sum]).some((id) => {
     const node = nodes[id - FIRST_NODE];
-    return node && !/^(abs|max|sumLargest|norm|huber)$/.test(node.op) &&
+    return node && !hasLinearTails(node.op) &&
       !(node.op === "pow" && node.params[0] > 1);
   });
   if (!mayHaveAsymptote && new Ranges(nodes, problem).ofSum(cost.sum)[0] > -Infinity) {

@@ -102,6 +102,16 @@ export function isPiecewiseLinear(op: Operation | undefined): boolean {
   return op !== undefined && FUNCTIONS[op].isPiecewiseLinear === true;
 }
 
+/** Whether a function has a kink inside its domain. */
+export function isNonsmooth(op: Operation): boolean {
+  return isPiecewiseLinear(op) || FUNCTIONS[op].hasKinkAtZero === true;
+}
+
+/** Whether a function is nonsmooth, or turns into a line far out as Huber's does. It then has no asymptote. */
+export function hasLinearTails(op: Operation): boolean {
+  return isNonsmooth(op) || (isUnary(op) && UNARY[op].drift?.(0) === "none");
+}
+
 /** Whether a function is the product of its arguments, each raised to its parameter. */
 export function isProductOfPowers(op: Operation | undefined): boolean {
   return op !== undefined && FUNCTIONS[op].isProductOfPowers === true;

@@ -7,7 +7,7 @@ import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { finish } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
-import { type Interval, UNARY, type UnaryFunction } from "../../expr/graph/functions.ts";
+import { type Interval, type UnaryFunction } from "../../expr/graph/functions.ts";
 import {
   isMean,
   JOINT,
@@ -53,9 +53,8 @@ export function unaryCurve(fn: UnaryFunction, p: number, over: Interval): Curve 
 }
 
 function unaryDrift(fn: UnaryFunction, p: number): Curve["drift"] {
-  if (fn === UNARY.log || fn === UNARY.log1p || (fn === UNARY.pow && p > 0)) return "endless";
-  // Huber's function is exactly linear past its threshold.
-  return fn === UNARY.huber ? undefined : "bounded";
+  const drift = fn.drift?.(p) ?? "bounded";
+  return drift === "none" ? undefined : drift;
 }
 
 /** The curve of a function of several arguments, with parameters `p` and argument ranges `over`. */

@@ -9,6 +9,7 @@
  *    sum
  * is smooth. By convexity, a tangent plane at any point is an underestimate everywhere.
  */
+import { isNonsmooth } from "../../expr/functions/registry.ts";
 import { seededRandom } from "../../base/random.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
 import { type Affine, term } from "../../expr/graph/affine.ts";
@@ -39,7 +40,7 @@ export function hasKink(problem: Problem, sum: Affine): boolean {
     return low <= edge && edge <= high;
   };
   return nodesIn(problem, sum).some((node) =>
-    /^(abs|max|sumLargest|norm)$/.test(node.op) || node.args.some((_, k) => canReachEdge(node, k))
+    isNonsmooth(node.op) || node.args.some((_, k) => canReachEdge(node, k))
   );
 }
 

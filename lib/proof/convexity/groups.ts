@@ -7,10 +7,11 @@
  * Argument: each has passed `HessianProver.isConvex`. All else here only decides which groups are
  * tried, so it can cost a proof but cannot make a false one.
  */
+import { hasLinearTails } from "../../expr/functions/registry.ts";
 import { groupBy } from "../../base/lists.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { type Affine, sumOf, term } from "../../expr/graph/affine.ts";
-import { isPiecewiseLinear, reachable } from "../../expr/graph/graph.ts";
+import { reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isQuadraticNode } from "../../expr/graph/quadratic.ts";
 import { linearPart } from "./coordinates.ts";
@@ -52,7 +53,7 @@ export class Grouping {
         coefficient,
         directions: [...new Set(forms.filter(({ ids }) => ids.length).map(directionKey))],
         isQuadratic,
-        hasKink: inner.some(({ op }) => isPiecewiseLinear(op) || op === "norm" || op === "huber"),
+        hasKink: inner.some(({ op }) => hasLinearTails(op)),
         needsGroup: unproven.has(id) && (!isQuadratic || (node.op === "pow" && coefficient < 0)),
       };
     });
