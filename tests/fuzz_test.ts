@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { ChainSolver } from "../lib/relax/separable/chain.ts";
 import { BranchAndCut } from "../lib/search/branch_and_cut/branch_and_cut.ts";
+import { MainRole } from "../lib/search/branch_and_cut/main_role.ts";
 import { TreeSearch } from "../lib/search/branch_and_cut/tree_search.ts";
 import { CoreSearch } from "../lib/search/engines/core_search.ts";
 import { Model } from "../mod.ts";
@@ -26,11 +27,11 @@ Deno.test("the fuzzer's first models are all answered, and rightly", async () =>
 async function partsRun() {
   const counts = { cuts: 0, restarts: 0, neighbourhoods: 0, chains: 0, cores: 0 };
   const spies = [
-    [BranchAndCut, "adopt", (own) => counts.restarts += Number(Boolean(own.workspace))],
+    [BranchAndCut, "restart", () => counts.restarts++],
     [
       TreeSearch,
       "run",
-      (own) => counts.neighbourhoods += Number(!(own.role instanceof BranchAndCut)),
+      (own) => counts.neighbourhoods += Number(!(own.role instanceof MainRole)),
     ],
     [ChainSolver, "run", () => counts.chains++],
     [CoreSearch, "run", () => counts.cores++],

@@ -1,33 +1,42 @@
-/** A box that is still to be searched. Queues, checkpoints and threads all trade in these. */
+/**
+ * Open nodes in the form that engines, checkpoints and threads exchange: a box on the problem's
+ * variables with a dual bound. It refers to no presolved program, so any search can take it up.
+ */
+
+/** A region that is still to be searched. */
 export interface OpenNode {
+  /** The dual bound. */
   readonly bound: number;
-  /** Triples of a variable, its lower and its upper limit. Later ones narrow earlier ones. */
+  /** Packed triples of a variable, a lower bound and an upper bound. The region is their intersection. */
   readonly limits: readonly number[];
-  /** More such triples, outside which the box has no point below the cutoff. A search may leave them unread. */
+  /** More such triples, outside which the region has no point below the cutoff. A search may ignore them. */
   readonly fixings?: readonly number[];
 }
 
+/** The whole problem. */
 export const ROOT_NODE: OpenNode = { bound: -Infinity, limits: [] };
 
+/** The smallest dual bound of some nodes, or Infinity if there are none. */
 export function leastBound(open: readonly OpenNode[]): number {
   let least = Infinity;
   for (const node of open) if (node.bound < least) least = node.bound;
   return least;
 }
 
-/** Removes the node with the least bound; of equals the oldest, so that none waits for ever. */
+/** Removes the node with the smallest bound, and of equal ones the oldest, so that none waits for ever. */
 export function takeBest(open: OpenNode[]): OpenNode {
   const least = leastBound(open);
   return open.splice(open.findIndex((node) => node.bound === least), 1)[0];
 }
 
-/** Deals nodes into hands by their bounds, so that each hand gets as many good ones. */
+/** Divides nodes into `count` groups, round robin in the order of their bounds, so that each gets as many good ones. */
 export function dealt(open: readonly OpenNode[], count: number): OpenNode[][] {
+  // Two infinite bounds differ by NaN.
   const sorted = open.toSorted((a, b) => a.bound - b.bound || 0);
-  return Array.from({ length: count }, (_, hand) => sorted.filter((_, k) => k % count === hand));
+  return Array.from({ length: count }, (_, group) => sorted.filter((_, k) => k % count === group));
 }
 
-/** Narrows bounds to a node. False if nothing is left. */
+/** Intersects bounds with a node's limits, in place. False if the result is empty. */
 export function applyLimits(
   { limits }: OpenNode,
   lower: Float64Array,

@@ -1,34 +1,44 @@
+/**
+ * The interfaces of a search, which every engine and method implements. A search runs as a task, and
+ * offers its solutions to the incumbents of its context. It may be dropped at any `yield`, and must
+ * then still give a valid dual bound and list of open regions.
+ */
 import type { Task } from "../base/task.ts";
 import type { Region } from "../problem/problem.ts";
 import type { OpenNode } from "./open_nodes.ts";
 import type { SharedRoot } from "./shared_root.ts";
 
-/** One method's search. It may be dropped at any pause, and then still answers for its state. */
+/** A search that can report its dual bound. */
 export interface Search {
+  /** Searches until no region is open. */
   run(): Task<void>;
-  /** The least bound of the regions not yet searched. */
+  /** The smallest dual bound of the open regions, or Infinity if there is none. */
   openBound(): number;
 }
 
 /** A search whose open regions can be listed and exchanged, as checkpoints and threads need. */
 export interface NodeSearch extends Search {
-  /** Arithmetic done so far. Turns count this and not time, so that a run repeats exactly. */
+  /** The arithmetic done so far. The scheduler counts this and not time, so that a run repeats exactly. */
   readonly work: number;
-  /** Whether it is busy with work that is best not interrupted, as it would be done again. */
+  /** Whether it is still at its root or its first incumbent. Its regions are best not shared out yet, or that work is repeated. */
   readonly isSeekingPoint: boolean;
   /** Every region that is still to be searched. */
   frontier(): OpenNode[];
-  /** Gives up the regions held, and takes others. What has been learnt stays. */
+  /** Gives up its open regions, and takes others. Cuts, pseudocosts and other learnt data stay. */
   replace(open: OpenNode[]): void;
-  /** Some of the regions that it has just listed, with their `fixings`, for another thread. */
+  /** Adds `fixings` to some of the regions that `frontier` has just listed, for another thread. */
   withFixings?(open: OpenNode[]): OpenNode[];
-  /** Its root, if that was costly and is done. */
+  /** Its solved root, for other threads to start from. Undefined until the root is finished. */
   sharedRoot?(): SharedRoot | undefined;
 }
 
-/** Ends a leaf whose minimum the relaxation's bound cannot reach. */
+/**
+ * Finishes a leaf that the relaxation cannot prune, and records its dual bound. `box` fixes all
+ * discrete variables, `x` is the relaxation's point, and `bound` is the dual bound so far.
+ */
 export type LeafSolver = (box: Region, x: Float64Array, bound: number) => Task<void>;
 
+/** The warning for an objective that improves as a variable diverges. `name` is empty if the variable is not the user's. */
 export function runawayWarning(name: string, isUpwards: boolean): string {
   if (!name) {
     return "The objective keeps improving without limit, so no best point is attained. Give the variables bounds.";

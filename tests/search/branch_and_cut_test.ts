@@ -9,7 +9,7 @@ import { type Checkpoint, Model, model, type ModelJSON, plotCuts } from "../../m
 import { awkwardModel } from "../support/awkward_model.ts";
 import { assertClose, enumerate, FINE_GAP, marginOf } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
-import { type Overrides, settingsWith } from "../support/settings.ts";
+import { type Overrides, settingsWith, withSettings } from "../support/settings.ts";
 import { abortAfter } from "../support/expect.ts";
 import { modelOf } from "../support/models.ts";
 import { plantModel } from "../support/plant_model.ts";
@@ -30,11 +30,11 @@ function contextOf(json: ModelJSON, tree: Overrides["tree"]) {
   return sideContext(problem, { count: 1, gap: FINE_GAP });
 }
 
-/** With no budget for the plain tree, so that small models meet the cuts, heuristics and restarts. */
+/** With no budget for the first tree, so that small models meet the cuts, heuristics and restarts. */
 function strengthened(json: ModelJSON) {
   const context = contextOf(json, {
-    plainWork: 0,
-    plainWorkPerLine: 0,
+    firstTreeWork: 0,
+    firstTreeWorkPerSize: 0,
   });
   const { problem, incumbents, trace: { stats } } = context;
   if (!problem.isEmpty) {
@@ -106,10 +106,10 @@ Deno.test("a search that takes up another's root, and half of its regions, loses
   for (const seed of seeds(14)) {
     const json = seed % 2 ? plantModel(seed, 20 + seed % 20) : knapsacks(new Dice(seed));
     const context = contextOf(json, {
-      plainWork: 0,
-      plainWorkPerLine: 0,
+      firstTreeWork: 0,
+      firstTreeWorkPerSize: 0,
       restartShare: 0,
-      leastFixed: 1,
+      minFixedShare: 1,
     });
     const { problem, incumbents } = context;
     if (problem.isEmpty) continue;
@@ -162,37 +162,33 @@ function sequencing(dice: Dice, count: number): [ModelJSON, number] {
   }, least(jobs, 0)];
 }
 
-Deno.test("a plain tree that is taken up again after the root's cuts loses no optimum", () => {
-  let [resumed, begunAgain] = [0, 0];
+Deno.test("a first tree that is given up keeps its bound and the optimum, whether the root's cuts stay or go", () => {
+  let givenUp = 0;
   for (const seed of seeds(30)) {
     const [json, expected] = sequencing(new Dice(seed), 8);
     const context = contextOf(json, {
-      plainWork: 1e5 * (1 + seed % 3),
-      plainWorkPerLine: 0,
+      firstTreeWork: 1e5 * (1 + seed % 3),
+      firstTreeWorkPerSize: 0,
       restartShare: 1,
-      leastFixed: 1,
-      leastClosed: seed % 4 / 3,
+      minFixedShare: 1,
+      minGapClosed: seed % 4 / 3,
     });
     const { problem, incumbents } = context;
     const search = new BranchAndCut(context, { keepsChoices: false, keepsSymmetric: false });
 
-    let [bound, isPlain] = [-Infinity, true];
+    let bound = -Infinity;
     for (const _ of search.run()) {
       assert.ok(search.openBound() >= Math.min(bound, incumbents.cutoff), `seed ${seed}`);
       bound = search.openBound();
-      if (!isPlain || search.isSeekingPoint) continue;
-      isPlain = false;
-      // A new tree has at most split its top node.
-      if (search.frontier().length > 2) resumed++;
-      else begunAgain++;
     }
+    if (!search.isSeekingPoint) givenUp++;
 
     assertSame(incumbents.best!.objective + problem.offset, expected, `seed ${seed}`);
   }
-  assert.ok(resumed > 8 && begunAgain > 4, `${[resumed, begunAgain]}`);
+  assert.ok(givenUp > 13, `${givenUp}`);
 });
 
-Deno.test("both trees agree with outer approximation when the costs and yields are curved", async () => {
+Deno.test("both trees agree with outer approximation when the costs and yields are nonlinear", async () => {
   for (const seed of seeds(12)) {
     const json = plantModel(seed, 9, true);
     const { objective } = await Model.fromJSON(json).solve({ method: "outer" });
@@ -244,7 +240,9 @@ function scheduling(count: number, seed = 1) {
 
 Deno.test("a long tree proves Smith's rule, and reports its phases and its cuts by kind", async () => {
   const { m, optimum } = scheduling(9, 3);
-  const result = await m.solve();
+  // A first tree with its usual budget would finish this model before any cut is made.
+  const tree = { firstTreeWork: 1e6, firstTreeWorkPerSize: 0 };
+  const result = await withSettings(() => m.solve(), { tree });
   const { phases, seconds, cuts, cutsByKind, fallbacks } = result.stats;
   assert.deepEqual([result.status, result.method, fallbacks], ["optimal", "lex", 0]);
   assertClose(result.objective, optimum, 1e-6);

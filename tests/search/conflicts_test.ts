@@ -10,6 +10,7 @@ import {
 import { Propagator } from "../../lib/presolve/rows/propagation.ts";
 import { type Conflict, ConflictAnalysis } from "../../lib/search/node/conflicts.ts";
 import { Nogoods } from "../../lib/search/node/nogoods.ts";
+import { DEFAULT_SETTINGS } from "../../lib/settings/settings.ts";
 import { Dice, seeds } from "../support/dice.ts";
 
 const BINARY = { domain: INTEGERS, values: [0, 1] };
@@ -102,22 +103,25 @@ Deno.test("nogoods from rows and certificates keep every point below the cutoff"
   for (const seed of seeds(150)) {
     const dice = new Dice(seed);
     const { all, box, domains, points, decide, isInside } = systemOf(dice);
-    const slopes = Float64Array.from(domains, (own) => own === CONTINUOUS ? 0 : dice.int(-4, 4));
-    const cutoff = dot(all, slopes, dice.pick(points)) + 0.25;
-    const wanted = points.filter((x) => dot(all, slopes, x) < cutoff);
-    const nogoods = new Nogoods(domains, box, domains.length);
+    const reducedCosts = Float64Array.from(
+      domains,
+      (own) => own === CONTINUOUS ? 0 : dice.int(-4, 4),
+    );
+    const cutoff = dot(all, reducedCosts, dice.pick(points)) + 0.25;
+    const wanted = points.filter((x) => dot(all, reducedCosts, x) < cutoff);
+    const nogoods = new Nogoods(domains, box, domains.length, DEFAULT_SETTINGS.tree);
     for (let dive = 0; dive < 30; dive++) {
-      assert.ok(nogoods.settle() && wanted.every(isInside), `seed ${seed}`);
+      assert.ok(nogoods.propagateAtRoot() && wanted.every(isInside), `seed ${seed}`);
       const root = box.trail.length;
       for (let mark = root; decide(); mark = box.trail.length) {
         const inside = wanted.filter(isInside);
         const holds = nogoods.propagate(mark);
         assert.ok(holds ? inside.every(isInside) : !inside.length, `seed ${seed}`);
         if (!holds) break;
-        const corner = all.map((j) => slopes[j] > 0 ? box.lower[j] : box.upper[j]);
-        const surplus = dot(all, slopes, corner) - cutoff;
+        const corner = all.map((j) => reducedCosts[j] > 0 ? box.lower[j] : box.upper[j]);
+        const surplus = dot(all, reducedCosts, corner) - cutoff;
         if (surplus < 0) continue;
-        nogoods.learn(slopes, surplus);
+        nogoods.learn(reducedCosts, surplus);
         certificates++;
         break;
       }

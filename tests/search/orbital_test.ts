@@ -27,8 +27,8 @@ const GROUPS = [
 /** Rows and terms that a group permutes. Every third model has a row that spoils part of the symmetry. */
 function symmetricModel(seed: number) {
   const dice = new Dice(seed);
-  const orbitOf = (weights: number[]) => {
-    const found = new Map([[String(weights), weights]]);
+  const orbitOf = (coefficients: number[]) => {
+    const found = new Map([[String(coefficients), coefficients]]);
     for (const own of found.values()) {
       for (const images of GROUPS[seed % GROUPS.length]) {
         const moved = images.map((j) => own[j]);
@@ -41,23 +41,27 @@ function symmetricModel(seed: number) {
     dice.shuffled([dice.int(2, 7), dice.int(2, 7), dice.int(-3, 5), 0, 0, 0, 0, 0]);
   const rows = [0, 1].flatMap(() => {
     const limit = dice.int(4, 9);
-    return orbitOf(sparse()).map((weights) => ({ weights, limit }));
+    return orbitOf(sparse()).map((coefficients) => ({ coefficients, limit }));
   });
-  if (seed % 3 === 0) rows.push({ weights: sparse(), limit: dice.int(2, 6) });
+  if (seed % 3 === 0) rows.push({ coefficients: sparse(), limit: dice.int(2, 6) });
   const squares = seed % 5 < 2 ? orbitOf(sparse()) : [];
   const top = 1 + seed % 7 % 2;
-  const text = (weights: number[]) => weights.flatMap((w, j) => w ? `${w}*x${j}` : []).join(" + ");
-  const dot = (weights: number[], x: number[]) => weights.reduce((sum, w, j) => sum + w * x[j], 0);
+  const text = (coefficients: number[]) =>
+    coefficients.flatMap((w, j) => w ? `${w}*x${j}` : []).join(" + ");
+  const dot = (coefficients: number[], x: number[]) =>
+    coefficients.reduce((sum, w, j) => sum + w * x[j], 0);
   const ones = new Array(SIZE).fill(1);
   const json: ModelJSON = {
     variables: ones.map((_, j) => ({ name: `x${j}`, type: "integer", min: 0, max: top })),
     minimize: [`-(${text(ones)})`, ...squares.map((own) => `0.003*(${text(own)})^2`)].join(" + "),
-    constraints: rows.map(({ weights, limit }) => `${text(weights)} <= ${limit}`),
+    constraints: rows.map(({ coefficients, limit }) => `${text(coefficients)} <= ${limit}`),
   };
   const points = Array.from(
     { length: (top + 1) ** SIZE },
     (_, code) => ones.map((_, j) => Math.floor(code / (top + 1) ** j) % (top + 1)),
-  ).filter((x) => rows.every(({ weights, limit }) => dot(weights, x) <= limit)).map((x) => ({
+  ).filter((x) => rows.every(({ coefficients, limit }) => dot(coefficients, x) <= limit)).map((
+    x,
+  ) => ({
     x,
     objective: squares.reduce((sum, own) => sum + 0.003 * dot(own, x) ** 2, -dot(ones, x)),
   }));
@@ -85,12 +89,12 @@ Deno.test("within a box, the variables of an orbit take the same values at the s
 });
 
 Deno.test("orbital branching keeps the optimum, through a checkpoint too, and leaves the k best alone", async () => {
-  const { of } = OrbitalBranching.prototype;
+  const { orbitAt } = OrbitalBranching.prototype;
   let count = 0;
-  OrbitalBranching.prototype.of = function* (column, node) {
-    const twins = yield* of.call(this, column, node);
-    count += twins.length;
-    return twins;
+  OrbitalBranching.prototype.orbitAt = function* (column, node) {
+    const orbit = yield* orbitAt.call(this, column, node);
+    count += orbit.length;
+    return orbit;
   };
   try {
     await eagerly(async () => {
@@ -109,12 +113,12 @@ Deno.test("orbital branching keeps the optimum, through a checkpoint too, and le
       }
     }, { scheduler: { heuristicEffort: 0 }, tree: { restartShare: 1 } });
   } finally {
-    OrbitalBranching.prototype.of = of;
+    OrbitalBranching.prototype.orbitAt = orbitAt;
   }
-  assert.ok(count > 50, `${count} twins`);
+  assert.ok(count > 50, `${count} columns in orbits`);
 });
 
-Deno.test("a bound that is proven for one column spreads to its twins, and keeps every best point", () => {
+Deno.test("a bound that is proven for one column spreads to its orbit, and keeps every best point", () => {
   let spread = 0;
   for (const seed of seeds(60)) {
     const { json, points, best: least } = symmetricModel(seed);
@@ -122,14 +126,18 @@ Deno.test("a bound that is proven for one column spreads to its twins, and keeps
     const program = finish(presolve(finish(buildEpigraph(context.problem)), true))!;
     const workspace = new Workspace(context, program, context.incumbents.dualBound);
     const translation = new Translation(context.problem, program);
-    const twins = new OrbitalBranching(workspace, translation, finish(Orbits.of(context.problem))!);
+    const orbital = new OrbitalBranching(
+      workspace,
+      translation,
+      finish(Orbits.of(context.problem))!,
+    );
     const best = points.filter(({ objective }) => objective < least + 1e-9);
     const j = seed % SIZE;
     const values = best.map(({ x }) => x[j]);
     const limits = translation.toColumns([j, Math.min(...values), Math.max(...values)])!;
     if (limits.length) workspace.box.narrow(limits[0], limits[1], limits[2]);
     const { box, box: { trail: { length } } } = workspace;
-    assert.ok(finish(twins.spreadBounds()), `seed ${seed}`);
+    assert.ok(finish(orbital.spreadBounds()), `seed ${seed}`);
     spread += Number(box.trail.length > length);
     const [lower, upper] = [box.lower, box.upper].map((ends) => pointOf(program, ends));
     for (const { x } of best) {

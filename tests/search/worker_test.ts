@@ -25,7 +25,7 @@ const usual = problemOf({
   constraints: ["sum(x, 2) == 1", `dot([${lengths}], x[:, k]) <= span for k in 1:${MACHINES}`],
 });
 const settings = settingsWith({
-  tree: { plainWork: 0, plainWorkPerLine: 0, leastFixed: 1 },
+  tree: { firstTreeWork: 0, firstTreeWorkPerSize: 0, minFixedShare: 1 },
   scheduler: { patience: 1e-3 },
 });
 const problem = { ...usual, settings };

@@ -12,11 +12,11 @@ export const EAGER: Overrides = {
     usesDenseRelaxations: false,
   },
   tree: {
-    plainWork: 0,
-    plainWorkPerLine: 0,
+    firstTreeWork: 0,
+    firstTreeWorkPerSize: 0,
     restartShare: 0,
     neighbourhoodShare: 1e3,
-    leastFixed: 0,
+    minFixedShare: 0,
   },
 };
 

@@ -1,7 +1,10 @@
 /**
- * The continuous relaxation of a program: an LP, and rounds of tangent cuts (Kelley, 1960). A
- * fractional point gets only the rounds that pay. A point whose discrete columns are whole is cut
- * until it satisfies the atoms (Quesada and Grossmann, 1992). Bounds are in the objective's units.
+ * The continuous relaxation of a program, solved as an LP with rounds of tangent cuts (Kelley, 1960).
+ * Each nonlinear term, or "atom", has an epigraph column, and is cut where the LP puts that column
+ * below the term. A fractional point gets only the rounds that raise the bound enough. A point whose
+ * discrete columns are integral is cut until it satisfies every term (Quesada and Grossmann, 1992).
+ *
+ * The LP's costs are scaled, but all values that this class takes and gives are in the objective's units.
  */
 import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
@@ -12,102 +15,95 @@ import {
   INTEGRALITY,
   MIXED_GAP,
   UPDATE_NOISE,
+  WORTH_A_CUT,
 } from "../../base/tolerances.ts";
+import type { Presolved } from "../../presolve/program/presolve.ts";
 import { clamp, isDiscrete, isIntegers, nearestIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
-import { discreteColumns, pointOf, type Program } from "../../problem/program.ts";
+import { discreteColumns } from "../../problem/program.ts";
 import type { Stats } from "../../problem/record/result.ts";
-import { reduce } from "../../presolve/program/changes.ts";
-import { type Presolved, shrink } from "../../presolve/program/presolve.ts";
 import { DualSimplex } from "../lp/dual_simplex.ts";
-import { solveSmooth } from "../newton/interior_point.ts";
-import { withPerspectives } from "../newton/perspectives.ts";
 import { Apexes } from "./apexes.ts";
-import { CutPool } from "./cut_pool.ts";
+import { CutPool, IDLE_NODES, PURGE_SHARE } from "./cut_pool.ts";
+import { NewtonPoint } from "./newton_point.ts";
 import { TangentCuts } from "./tangent_cuts.ts";
 
-/** "closed" means that the bound has reached the cutoff, or the LP is infeasible. */
+/**
+ * How a solve ended.
+ * - "closed": the dual bound has reached the cutoff, or the LP is infeasible, so the node is pruned.
+ * - "fractional": some discrete column lies between two of its values.
+ * - "whole": all discrete columns are integral, and the nonlinear terms have converged.
+ * - "failed": the point is useless, though `bound` still holds.
+ */
 export type Verdict = "closed" | "fractional" | "whole" | "failed";
 
-/** How hard to cut a fractional point. */
+/** How much tangent cutting a fractional point gets. */
 export interface Effort {
-  /** A first solve may need so many rounds before its objective moves at all. */
-  readonly leastRounds: number;
-  readonly mostRounds: number;
+  /** The very first solve gets this many rounds whatever they gain, since its objective may not move at first. */
+  readonly minRounds: number;
+  readonly maxRounds: number;
+  /** Whether the interior point method may take over from slow rounds. */
   readonly usesNewton?: boolean;
-  /** Whether only the point is wanted. Otherwise rounds go on for as long as there is no bound. */
+  /** Whether only the point is wanted. Otherwise rounds go on for as long as the bound is -Infinity. */
   readonly needsNoBound?: boolean;
-  /** The violation that is worth a cut, as a share of the atom's height. */
+  /** A term that is violated by this share of its value is always cut. */
   readonly tolerance: number;
-  /** Rounds end with one that closes less than this share of the way to the cutoff. */
-  readonly leastGain: number;
+  /** Rounds end with one that closes less than this share of the gap to the cutoff. */
+  readonly minGain: number;
 }
 
-/** How one solve stands. */
+/** The effort for a root, or for any relaxation that is solved only once. */
+export const ROOT_EFFORT: Effort = {
+  minRounds: 10,
+  maxRounds: 60,
+  usesNewton: true,
+  tolerance: 1e-3,
+  minGain: 1e-4,
+};
+/** The effort for a node, where branching usually gains more than further rounds. */
+export const NODE_EFFORT: Effort = { minRounds: 0, maxRounds: 3, tolerance: 0.02, minGain: 0.05 };
+
+/** The work of separation for each nonzero or nonlinear term that it handles. */
+const NONZERO_WORK = 10;
+/** The work of adding a cut to the LP, apart from its nonzeros. */
+const CUT_WORK = 200;
+/** A solve that has not converged after this many rounds has failed. */
+const MAX_ROUNDS = 2000;
+
+/** The state of one call of `solve`. */
 interface Progress {
+  /** It falls if the solve finds a better incumbent. */
   cutoff: number;
-  rounds: number;
-  readonly leastRounds: number;
-  /** The objective after the round before. */
-  before: number;
-  /** The LP's work at which Newton's method takes a turn. */
+  round: number;
+  readonly minRounds: number;
+  /** The LP's objective in the previous round. */
+  previousObjective: number;
+  /** The value of the LP's work at which the interior point method is called. */
   newtonAt: number;
 }
 
-export const ROOT_EFFORT: Effort = {
-  leastRounds: 10,
-  mostRounds: 60,
-  usesNewton: true,
-  tolerance: 1e-3,
-  leastGain: 1e-4,
-};
-export const NODE_EFFORT: Effort = {
-  leastRounds: 0,
-  mostRounds: 3,
-  tolerance: 0.02,
-  leastGain: 0.05,
-};
-/** Looking at an atom takes this much work, making a cut this much, and each of its entries this much. */
-const ATOM_WORK = 15;
-const CUT_WORK = 200;
-const ENTRY_WORK = 10;
-const ROUNDS_TO_CONVERGE = 2000;
-/** While a point converges, cuts are dropped after this many idle rounds. */
-const IDLE_ROUNDS = 8;
-const IDLE_SHARE = 0.3;
-/** Violations matter once they could add up to this share of the gap, but none below this share of an atom's height. */
-const SHARE_OF_GAP = 0.3;
-const FINEST_TOLERANCE = 1e-5;
-/** Newton's method costs about this much work, and this much for each row, column and atom. */
-const NEWTON_WORK = 1e7;
-const NEWTON_WORK_PER_LINE = 3000;
-/** Rounds end within this share of the relaxation's known optimum, and this share of the gap. */
-const NEAR_OPTIMUM = 1e-3;
-const NEAR_OPTIMUM_IN_GAP = 0.01;
-/** Before there is a cutoff, the way to it is taken for this share of the objective. */
-const ROUGH_GAP = 0.01;
-
+/** The LP of one program, with its cuts. Column bounds change between solves, and the basis carries over. */
 export class Relaxation {
   readonly lp: DualSimplex;
   readonly pool: CutPool;
   readonly apexes: Apexes;
+  /** The indices of the discrete columns. */
   readonly discrete: Int32Array;
-  /** Certified. */
+  /** The certified dual bound of the last solve. It is valid after each round. */
   bound = -Infinity;
-  /** The discrete columns that lie between two of their values. */
+  /** The discrete columns that the LP's point has between two of their values. */
   readonly fractional: number[] = [];
-  /** Takes a point whose discrete columns are whole, and returns the new cutoff. */
+  /** Receives an integral point of the interior point method, and returns the new cutoff. */
   onPoint?: (z: Float64Array) => number;
   /** Called once, at the first fractional point, which may come long before the rounds of cuts end. */
   onFirstFraction?: () => void;
-  private newtonCost: number;
-  private smooth?: Program;
-  /** What Newton's method found at a fractional root. The rounds that come nearest to it take the most pivots. */
-  private rootOptimum = NaN;
   private isFirstSolve = true;
   private readonly tangents: TangentCuts;
+  private readonly newton: NewtonPoint;
+  /** By column: 1 if its domain is the plain integers, which are rounded faster than other domains. */
   private readonly isInteger: Uint8Array;
 
+  /** `isMixed` says that the model has continuous variables, whose values at an integral point must be precise. */
   constructor(
     readonly program: Presolved,
     private readonly stats: Stats,
@@ -123,35 +119,36 @@ export class Relaxation {
         this.pool.add(columns.slice(0, length), coefficients.slice(0, length), limit, kind),
       implications.indicators,
     );
-    this.newtonCost = NEWTON_WORK +
-      NEWTON_WORK_PER_LINE * (cost.length + rows.length + program.atoms.length);
+    this.newton = new NewtonPoint(program);
     this.discrete = discreteColumns(program);
     this.lp.reluctant = Uint8Array.from(domains, (domain) => Number(isDiscrete(domain)));
     this.isInteger = Uint8Array.from(domains, (domain) => Number(isIntegers(domain)));
   }
 
-  /** The LP's point. Its first entries are the columns. */
+  /** The LP's point: the values of the columns, followed by those of the rows. */
   get z(): Float64Array {
     return this.lp.values;
   }
 
-  /** The objective at that point. */
+  /** The objective at the LP's point. Unlike `bound`, it is not certified. */
   get level(): number {
     return this.inObjective(this.lp.level);
   }
 
+  /** Converts a value of the LP to the objective's units, rounding down so that a dual bound stays valid. */
   inObjective(value: number): number {
     const { costUnit, offset } = this.program;
     return value * costUnit + offset - SUM_ERROR * Math.abs(offset);
   }
 
+  /** Converts a cutoff to the LP's units, rounding up so that an LP bound that reaches it also reaches the cutoff. */
   inLp(objective: number): number {
     const { costUnit, offset } = this.program;
     const value = (objective - offset + 2 * SUM_ERROR * Math.abs(offset)) / costUnit;
     return Number.isFinite(value) ? value + EVALUATION_ERROR * Math.abs(value) : value;
   }
 
-  /** Takes the bounds of the discrete columns. Those of the others follow from the rows. */
+  /** Gives the LP a node's bounds on the discrete columns. Its bounds on the others follow from the rows. */
   narrowTo({ lower, upper }: Region): void {
     const { discrete, lp } = this;
     for (let k = 0; k < discrete.length; k++) {
@@ -161,80 +158,97 @@ export class Relaxation {
     this.apexes.hold(lp);
   }
 
+  /** Alternates LP solves and tangent cuts, within the bounds of the last `narrowTo`. */
   *solve(cutoff: number, effort: Effort): Task<Verdict> {
     const { lp } = this;
-    const leastRounds = this.isFirstSolve ? effort.leastRounds : 0;
-    this.isFirstSolve = false;
-    const progress = {
+    const progress: Progress = {
       cutoff,
-      rounds: 0,
-      leastRounds,
-      before: -Infinity,
-      newtonAt: lp.work + this.newtonCost,
+      round: 0,
+      minRounds: this.isFirstSolve ? effort.minRounds : 0,
+      previousObjective: -Infinity,
+      newtonAt: lp.work + this.newton.expectedWork,
     };
-    let isFine = false;
-    let wasCut = false;
+    this.isFirstSolve = false;
     this.bound = -Infinity;
     lp.tolerance = FEASIBILITY;
-    for (; progress.rounds < ROUNDS_TO_CONVERGE; progress.rounds++) {
+    let isPrecise = false;
+    let hasNewCuts = false;
+    for (; progress.round < MAX_ROUNDS; progress.round++) {
       const pivots = lp.pivots;
       const status = yield* lp.solve(this.inLp(progress.cutoff));
       this.stats.lps++;
-      if (status === "failed") return isFine ? yield* this.solveCoarsely() : "failed";
+      if (status === "failed") return isPrecise ? yield* this.solveAtUsualTolerance() : "failed";
       this.bound = Math.max(this.bound, this.inObjective(lp.bound));
       if (status !== "optimal") return "closed";
-      const isWhole = !this.findFractional();
-      if (!isWhole && this.onFirstFraction) {
-        this.onFirstFraction();
+
+      const isIntegral = !this.findFractional();
+      if (!isIntegral) {
+        this.onFirstFraction?.();
         this.onFirstFraction = undefined;
+        if (this.hasCutEnough(progress, effort)) return "fractional";
       }
-      const mayEnd = !isWhole && (lp.bound > -Infinity || effort.needsNoBound);
-      if (mayEnd && this.isSlowing(progress, effort)) return "fractional";
-      progress.before = this.level;
-      const isStuck: boolean = wasCut && lp.pivots === pivots;
-      const needsDigits: boolean = isWhole && this.isMixed && !isFine &&
-        (this.program.atoms.length > 0 || this.isBlurred());
-      if (needsDigits) [isFine, lp.tolerance] = [true, 2 * UPDATE_NOISE];
-      wasCut = (!isStuck || needsDigits) &&
-        this.cut(progress, isWhole ? CONVERGED : this.toleranceFor(progress, effort));
-      if (wasCut && lp.work > progress.newtonAt && (isWhole ? this.isMixed : effort.usesNewton)) {
-        yield* this.cutAtNewtonPoint(progress, isWhole);
-      } else if (wasCut) yield;
-      else if (
-        !needsDigits && !(lp.bound < lp.level - MIXED_GAP * Math.abs(lp.level) && lp.strideOn())
-      ) {
-        return lp.bound === -Infinity ? "failed" : isWhole ? "whole" : "fractional";
+      progress.previousObjective = this.level;
+
+      // An integral point goes to the checker, so the LP is solved again to a tighter tolerance.
+      const turnsPrecise: boolean = isIntegral && !isPrecise && this.needsPrecision();
+      if (turnsPrecise) {
+        isPrecise = true;
+        lp.tolerance = 2 * UPDATE_NOISE;
+      }
+      // Cuts that caused no pivot are within the LP's tolerance, and would only be found again.
+      const isStalled: boolean = hasNewCuts && lp.pivots === pivots && !turnsPrecise;
+      hasNewCuts = !isStalled &&
+        this.separate(progress, isIntegral ? CONVERGED : this.cutTolerance(progress, effort));
+      if (hasNewCuts) {
+        const mayUseNewton = isIntegral ? this.isMixed : effort.usesNewton;
+        if (mayUseNewton && lp.work > progress.newtonAt) {
+          yield* this.cutAtNewtonPoint(progress, isIntegral);
+        } else yield;
+      } else if (!turnsPrecise && !this.widenArtificialBounds()) {
+        if (lp.bound === -Infinity) return "failed";
+        return isIntegral ? "whole" : "fractional";
       }
     }
     return "failed";
   }
 
-  /** A tolerance that proved too fine is given up. The point is nearly as good. */
-  private *solveCoarsely(): Task<Verdict> {
+  /** The fallback if the LP fails at the tighter tolerance. Its point is nearly as good. */
+  private *solveAtUsualTolerance(): Task<Verdict> {
     this.lp.tolerance = FEASIBILITY;
     if ((yield* this.lp.solve(Infinity)) !== "optimal") return "failed";
     return this.findFractional() ? "fractional" : "whole";
   }
 
-  private isSlowing({ cutoff, rounds, leastRounds, before }: Progress, effort: Effort): boolean {
+  /** A bound far below the objective means that a column stopped short of a far bound. True if one was sent further. */
+  private widenArtificialBounds(): boolean {
+    const { lp } = this;
+    return lp.bound < lp.level - MIXED_GAP * Math.abs(lp.level) && lp.strideOn();
+  }
+
+  /** Whether a fractional point has had all the rounds that are worth their cost. */
+  private hasCutEnough(progress: Progress, effort: Effort): boolean {
+    const { cutoff, round, minRounds, previousObjective } = progress;
+    if (this.lp.bound === -Infinity && !effort.needsNoBound) return false;
+    if (round >= effort.maxRounds) return true;
     const { level } = this;
-    const room = cutoff < Infinity ? cutoff - level : ROUGH_GAP * Math.abs(level);
-    const near = Math.min(NEAR_OPTIMUM * Math.abs(level), NEAR_OPTIMUM_IN_GAP * (cutoff - level));
-    return rounds >= effort.mostRounds || Math.abs(level - this.rootOptimum) < near ||
-      (rounds >= leastRounds && level - before < effort.leastGain * room);
+    const assumedGap = this.program.settings.tree.assumedGap * Math.abs(level);
+    const gap = cutoff < Infinity ? cutoff - level : assumedGap;
+    // The last rounds before a known optimum take the most pivots. They are left out once all of
+    // them together would gain less than one round at a node must.
+    const gainLeft = Math.abs(level - this.newton.relaxedOptimum);
+    if (gainLeft < NODE_EFFORT.minGain * Math.min(gap, assumedGap)) return true;
+    return round >= minRounds && level - previousObjective < effort.minGain * gap;
   }
 
-  /** The nearer the cutoff, the smaller the violations that matter. */
-  private toleranceFor({ cutoff }: Progress, { tolerance }: Effort): number {
-    return clamp(
-      SHARE_OF_GAP * (cutoff - this.level) / this.curvedPart() || 0,
-      FINEST_TOLERANCE,
-      tolerance,
-    );
+  /** The relative violation that is worth a cut at a fractional point. The nearer the cutoff, the smaller it is. */
+  private cutTolerance({ cutoff }: Progress, { tolerance }: Effort): number {
+    const { violationShare } = this.program.settings.tree;
+    const relevant = violationShare * (cutoff - this.level) / this.nonlinearPartOfObjective();
+    return clamp(relevant || 0, WORTH_A_CUT, tolerance);
   }
 
-  /** How much of the objective the atoms make up. If one is in a constraint, it may be all. */
-  private curvedPart(): number {
+  /** The size of the nonlinear terms in the objective. If some term is in a constraint, it may affect all of it. */
+  private nonlinearPartOfObjective(): number {
     const { atoms, cost, costUnit } = this.program;
     let size = 0;
     for (let a = 0; a < atoms.length; a++) {
@@ -245,47 +259,42 @@ export class Relaxation {
     return size * costUnit;
   }
 
-  private cut({ rounds }: Progress, tolerance: number): boolean {
-    if (rounds > IDLE_ROUNDS) {
-      this.pool.age();
-      this.pool.purge(IDLE_ROUNDS + (rounds >> 1), IDLE_SHARE);
+  /** Adds a tangent cut for each term whose relative violation exceeds the tolerance. True if there was one. */
+  private separate({ round }: Progress, tolerance: number): boolean {
+    const { lp, pool } = this;
+    const { rows } = lp;
+    // A long solve drops idle cuts too. Their age limit grows with the rounds, so that it cannot cycle.
+    if (round > IDLE_NODES) {
+      pool.age();
+      pool.purge(IDLE_NODES + (round >> 1), PURGE_SHARE);
     }
-    const { lp, lp: { rows } } = this;
-    const before = rows.starts[rows.count];
+    const nonzerosBefore = rows.starts[rows.count];
     const count = this.tangents.separate(lp.values, tolerance);
-    lp.lu.work += ATOM_WORK * this.program.atoms.length +
-      ENTRY_WORK * (rows.starts[rows.count] - before) + CUT_WORK * count;
+    const nonzeros = rows.starts[rows.count] - nonzerosBefore;
+    lp.lu.work += NONZERO_WORK * (this.program.atoms.length + nonzeros) + CUT_WORK * count;
     return count > 0;
   }
 
-  /** Once rounds have cost as much as Newton's method would, it finds the point at which to cut. */
-  private *cutAtNewtonPoint(progress: Progress, isWhole: boolean): Task<void> {
+  /** Cuts every term at the interior point method's optimum, once in a solve. Integral columns are fixed for it. */
+  private *cutAtNewtonPoint(progress: Progress, isIntegral: boolean): Task<void> {
     const { lp, program } = this;
     const lower = lp.lower.slice(0, lp.n);
     const upper = lp.upper.slice(0, lp.n);
-    for (const j of isWhole ? this.discrete : []) {
-      lower[j] = upper[j] = nearestIn(program.domains[j], clamp(lp.values[j], lower[j], upper[j]));
+    for (const j of isIntegral ? this.discrete : []) {
+      lower[j] = nearestIn(program.domains[j], clamp(lp.values[j], lower[j], upper[j]));
+      upper[j] = lower[j];
     }
-    const fixed = reduce({ ...this.smooth ??= withPerspectives(program), postsolve: [] }, {
-      lower,
-      upper,
-    });
-    const part = fixed && (yield* shrink(fixed, true));
-    const result = part && (yield* solveSmooth(part, Infinity, { stopsInside: !isWhole }));
-    const point = result?.z ?? result?.inner;
     progress.newtonAt = Infinity;
-    if (!part || !point) return void (this.newtonCost *= 2);
-    if (!isWhole) {
-      const cost = part.cost.reduce((sum, coefficient, j) => sum + coefficient * point[j], 0);
-      this.rootOptimum = part.offset + part.costUnit * cost;
-    }
-    const z = pointOf(part, point);
+    const z = yield* this.newton.find({ lower, upper }, isIntegral);
+    if (!z) return;
     this.tangents.cutAll(z);
-    if (isWhole && this.onPoint) progress.cutoff = this.onPoint(z);
+    if (isIntegral && this.onPoint) progress.cutoff = this.onPoint(z);
   }
 
-  /** Whether the point breaks a row or a bound by more than noise. */
-  private isBlurred(): boolean {
+  /** Whether an integral point has nonlinear terms to converge, or violates a row or a bound by more than noise. */
+  private needsPrecision(): boolean {
+    if (!this.isMixed) return false;
+    if (this.program.atoms.length) return true;
     const { values, lower, upper, size } = this.lp;
     for (let j = 0; j < size; j++) {
       if (Math.max(lower[j] - values[j], values[j] - upper[j]) > UPDATE_NOISE) return true;
@@ -293,18 +302,18 @@ export class Relaxation {
     return false;
   }
 
+  /** Fills `fractional` for the LP's point. True if it is not empty. */
   private findFractional(): boolean {
-    const { discrete, fractional, isInteger, program: { domains }, lp: { values, lower, upper } } =
-      this;
+    const { discrete, fractional, isInteger } = this;
+    const { domains } = this.program;
+    const { values, lower, upper } = this.lp;
     fractional.length = 0;
     for (let k = 0; k < discrete.length; k++) {
       const j = discrete[k];
       const value = values[j];
       if (value <= lower[j] || value >= upper[j]) continue;
-      if (
-        Math.abs(value - (isInteger[j] ? Math.round(value) : nearestIn(domains[j], value))) >
-          INTEGRALITY
-      ) fractional.push(j);
+      const nearest = isInteger[j] ? Math.round(value) : nearestIn(domains[j], value);
+      if (Math.abs(value - nearest) > INTEGRALITY) fractional.push(j);
     }
     return fractional.length > 0;
   }

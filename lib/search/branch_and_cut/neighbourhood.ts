@@ -1,107 +1,125 @@
 /**
- * Searches near a point: most discrete columns are fixed, and the small program that is left gets
- * a short tree of its own. With an incumbent, the columns on which it agrees with the LP are fixed
- * (RINS: Danna, Rothberg and Le Pape, 2005). With none, those that the LP leaves whole (RENS:
- * Berthold, 2014).
+ * Large neighbourhood search around the LP's point: most discrete columns are fixed, and the sub-MIP
+ * that is left gets a short tree of its own. With an incumbent, the columns on which it agrees with
+ * the LP are fixed (RINS: Danna, Rothberg and Le Pape, 2005). With none, the columns that are
+ * integral in the LP are fixed, and the others kept to their two nearest values (RENS: Berthold, 2014).
  */
-import { done } from "../../base/task.ts";
+import { done, type Task } from "../../base/task.ts";
 import { HORIZON, INTEGRALITY } from "../../base/tolerances.ts";
-import { ceilIn, clamp, floorIn, nearestIn } from "../../problem/domain.ts";
-import type { Region } from "../../problem/problem.ts";
 import { reduce } from "../../presolve/program/changes.ts";
 import { presolve, SETUP_WORK } from "../../presolve/program/presolve.ts";
+import { ceilIn, clamp, floorIn, nearestIn } from "../../problem/domain.ts";
+import type { Region } from "../../problem/problem.ts";
 import { bindingCuts } from "../../relax/polyhedral/cut_pool.ts";
 import { NODE_EFFORT } from "../../relax/polyhedral/relaxation.ts";
 import { Diver } from "../lp_heuristics/diving.ts";
-import { type Heuristic, SLOW_ROOT } from "../lp_heuristics/heuristic.ts";
+import { hasNarrowGap, type Heuristic, SLOW_ROOT } from "../lp_heuristics/heuristic.ts";
 import type { Workspace } from "../node/workspace.ts";
 import { topNode } from "./nodes.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
 
-/** The tree may stop after this many nodes: an early one at once, and another when its budget is spent. */
-const ENOUGH_NODES = 300;
-/** An early one also stops once its bound shows that it can close no more than this share of the gap. */
-const LEAST_PROMISE = 0.25;
-/** A point this far from its bound is poor. */
-const POOR_GAP = 0.1;
-/** A search that proves nothing. */
-const HEURISTIC_ROLE: Role = {
+/** A sub-MIP proves nothing, so its tree has no heuristics, symmetry or exact leaves. */
+const SUB_MIP_ROLE: Role = {
   atFractional: () => done(false),
   orbitOf: () => done([]),
   atLeaf: () => done(undefined),
-  isRunaway: (z) => z.some((value) => Math.abs(value) > HORIZON),
-  count() {},
+  abandonsDiverging: (z) => z.some((value) => Math.abs(value) > HORIZON),
+  countNode() {},
 };
 
-/** An early one runs only where LPs are slow and the best point is poor. The first leaves that point aside. */
+/**
+ * The heuristic. An `early` one runs before the root's cuts, and only if the root LP was slow and
+ * the gap is wide. The one that runs "once" is always RENS.
+ */
 export function nearbySearch(workspace: Workspace, early?: Heuristic["early"]): Heuristic {
-  const usesBest = early !== "once";
-  const { program, relaxation: { pool } } = workspace;
-  const leastWork = SETUP_WORK * (program.cost.length + program.rows.length);
+  const { program, relaxation } = workspace;
+  const setupWork = SETUP_WORK * workspace.size;
   return {
     name: "neighbourhood of the LP",
     early,
-    rootRuns: Number(!early),
-    share: early ? 0 : workspace.program.settings.tree.neighbourhoodShare,
-    leastWork,
+    rootRuns: early ? 0 : 1,
+    share: early ? 0 : workspace.settings.neighbourhoodShare,
+    leastWork: setupWork,
     usesLp: false,
-    *run(budget, around) {
-      const { cutoff, work, relaxation: { level } } = workspace;
-      if (early && (work < SLOW_ROOT || cutoff - level < POOR_GAP * Math.abs(cutoff))) {
-        return undefined;
-      }
-      const box = neighbourhoodOf(workspace, around, usesBest ? workspace.bestChoice() : undefined);
+    *run(budget, rootBox) {
+      if (early && (workspace.work < SLOW_ROOT || hasNarrowGap(workspace))) return undefined;
+      const incumbent = early === "once" ? undefined : workspace.columns.incumbentValues();
+      const box = neighbourhoodOf(workspace, rootBox, incumbent);
       if (!box) return undefined;
-      // Counted beforehand, so that the finders do not wait for the presolve.
-      workspace.addSideWork(leastWork);
+      // Charged beforehand, so that the scheduler lets other heuristics run during the presolve.
+      workspace.addSideWork(setupWork);
       yield;
-      const reduced = reduce(program, { ...box, rows: program.rows.concat(bindingCuts(pool)) });
-      const part = reduced && (yield* presolve(reduced, false));
-      if (!part) return leastWork;
-      const side = workspace.sideFor(part);
-      // Where LPs are slow, so short a tree may reach no leaf, and trials of branches would take most of it.
-      if (early && (yield* side.relax(NODE_EFFORT)) === "fractional") {
-        yield* new Diver(side, true).run(budget);
-      }
-      const tree = new TreeSearch(side, HEURISTIC_ROLE, early ? 0 : 1);
-      tree.queue.stack.push(topNode([], -Infinity));
-      const enough = early ? 0 : budget;
-      const isSpent = () => side.work > (tree.nodes < ENOUGH_NODES ? 2 * budget : enough);
-      const isDrained = () =>
-        side.cutoff - tree.queue.leastBound() < LEAST_PROMISE * (side.cutoff - level);
-      yield* tree.run(() => isSpent() || early !== undefined && isDrained());
-      return leastWork + (part.probingWork ?? 0) + side.work;
+      const rows = program.rows.concat(bindingCuts(relaxation.pool));
+      const reduced = reduce(program, { ...box, rows });
+      const presolved = reduced && (yield* presolve(reduced, false));
+      if (!presolved) return setupWork;
+      const subMip = workspace.startSubMip(presolved);
+      yield* early ? searchHastily(subMip, budget, relaxation.level) : searchTree(subMip, budget);
+      return setupWork + (presolved.probingWork ?? 0) + subMip.work;
     },
   };
 }
 
-/** The bounds of the neighbourhood of the LP's point, within the program's own. */
+/** A sub-MIP's tree, which holds only its root. */
+function treeOf(subMip: Workspace, reliability: number): TreeSearch {
+  const tree = new TreeSearch(subMip, SUB_MIP_ROLE, reliability);
+  tree.queue.push(topNode([], -Infinity));
+  return tree;
+}
+
+/** Searches a sub-MIP for a budget of work beyond its root node. Strong branching initialises the pseudocosts. */
+function* searchTree(subMip: Workspace, budget: number): Task<void> {
+  const tree = treeOf(subMip, 1);
+  yield* tree.run(() => tree.nodeCount > 0);
+  const maxWork = subMip.work + budget;
+  yield* tree.run(() => subMip.work > maxWork);
+}
+
+/**
+ * Searches a sub-MIP whose LPs are slow. A short tree may reach no leaf, so a dive comes first, and
+ * there is no strong branching. The dive and the tree each get the budget. The tree stops sooner if
+ * it can close too little of the gap to `mainObjective`, the objective of the main LP.
+ */
+function* searchHastily(subMip: Workspace, budget: number, mainObjective: number): Task<void> {
+  if ((yield* subMip.relax(NODE_EFFORT)) === "fractional") {
+    yield* new Diver(subMip, true).run(budget);
+  }
+  const tree = treeOf(subMip, 0);
+  const maxWork = subMip.work + budget;
+  yield* tree.run(() => {
+    const { cutoff, work, settings } = subMip;
+    const maxGain = cutoff - tree.openBound();
+    return work > maxWork || maxGain < settings.minGapClosed * (cutoff - mainObjective);
+  });
+}
+
+/** The bounds of the neighbourhood, within `rootBox`. Undefined if they fix too few columns, or all. */
 function neighbourhoodOf(
   workspace: Workspace,
-  around: Region,
-  best?: Float64Array,
+  rootBox: Region,
+  incumbent?: Float64Array,
 ): Region | undefined {
-  const { program: { domains }, relaxation: { discrete, z } } = workspace;
-  const lower = around.lower.slice();
-  const upper = around.upper.slice();
-
-  let free = 0;
-  let fixed = 0;
+  const { domains } = workspace.program;
+  const { discrete, z } = workspace.relaxation;
+  const lower = rootBox.lower.slice();
+  const upper = rootBox.upper.slice();
+  let candidateCount = 0;
+  let fixedCount = 0;
   for (const j of discrete) {
-    if (lower[j] === upper[j] || workspace.follows[j]) continue;
+    if (lower[j] === upper[j] || workspace.columns.isDependent[j]) continue;
+    candidateCount++;
     const nearest = clamp(nearestIn(domains[j], z[j]), lower[j], upper[j]);
-    const isWhole = Math.abs(z[j] - nearest) <= INTEGRALITY;
-    free++;
-    if (isWhole && !(best && Math.abs(best[j] - nearest) > INTEGRALITY)) {
-      lower[j] = upper[j] = nearest;
-      fixed++;
-    } else if (!best) {
-      [lower[j], upper[j]] = [floorIn(domains[j], z[j]), ceilIn(domains[j], z[j])].map((end) =>
-        clamp(end, lower[j], upper[j])
-      );
+    // An incumbent's value of NaN is unknown, and does not count as differing.
+    const differs = incumbent && Math.abs(incumbent[j] - nearest) > INTEGRALITY;
+    if (Math.abs(z[j] - nearest) <= INTEGRALITY && !differs) {
+      lower[j] = nearest;
+      upper[j] = nearest;
+      fixedCount++;
+    } else if (!incumbent) {
+      lower[j] = clamp(floorIn(domains[j], z[j]), rootBox.lower[j], rootBox.upper[j]);
+      upper[j] = clamp(ceilIn(domains[j], z[j]), rootBox.lower[j], rootBox.upper[j]);
     }
   }
-  return fixed >= workspace.program.settings.tree.leastFixed * free && fixed < free
-    ? { lower, upper }
-    : undefined;
+  const isSmallEnough = fixedCount >= workspace.settings.minFixedShare * candidateCount;
+  return isSmallEnough && fixedCount < candidateCount ? { lower, upper } : undefined;
 }

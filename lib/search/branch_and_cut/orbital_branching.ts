@@ -1,33 +1,28 @@
+/**
+ * Orbital branching (Ostrowski, Linderoth, Rossi and Smriglio, 2011). The orbit of a column at a node
+ * is the set of columns to which the node's symmetries map it. Either some column of the orbit is
+ * above the branching point, and it may as well be the one at hand, or all of them are below it.
+ *
+ * The symmetries are those of the problem and not of the presolved program, since presolve and cuts
+ * treat the columns of an orbit differently. Each symmetry used holds for one node's bounds alone,
+ * so any search can resume the open nodes.
+ */
 import type { Task } from "../../base/task.ts";
-import type { Region } from "../../problem/problem.ts";
 import type { Orbits } from "../../presolve/symmetry/orbits.ts";
+import type { Region } from "../../problem/problem.ts";
+import { WorkAllowance } from "../node/work_allowance.ts";
 import type { Workspace } from "../node/workspace.ts";
 import { applyLimits } from "../open_nodes.ts";
 import type { TreeNode } from "./nodes.ts";
 import type { Translation } from "./translation.ts";
 
-/**
- * Orbital branching (Ostrowski, Linderoth, Rossi and Smriglio, 2011). Columns are twins at a node if
- * a symmetry of that node takes one to the other. Then either some twin is above the branching point,
- * and it may as well be the one at hand, or all are below it.
- *
- * The symmetries are the problem's, since presolve and cuts treat twins differently. Each holds for
- * one node's bounds alone, so the nodes that are left can be resumed by any search.
- */
-
-/** Past an allowance for the top of the tree, it gets this share of the work, and that share times its rate of success. */
-const FREE_WORK = 1e7;
-const LEAST_SHARE = 0.01;
-const SHARE = 0.5;
-/** Branches wear symmetry away, so none is searched for more than this many levels below the deepest that was found. */
-const DEEPER = 4;
-
+/** Finds the orbits of one run's columns. */
 export class OrbitalBranching {
-  private readonly range: Region;
-  private readonly startedAt: number;
-  private deepest = 0;
-  private looks = 0;
-  private successes = 0;
+  /** A work array: the bounds of the problem's variables, which a symmetry must preserve. */
+  private readonly variableBounds: Region;
+  private readonly allowance: WorkAllowance;
+  /** The depth of the deepest node at which an orbit had several columns. */
+  private maxOrbitDepth = 0;
 
   constructor(
     private readonly workspace: Workspace,
@@ -35,86 +30,90 @@ export class OrbitalBranching {
     private readonly orbits: Orbits,
   ) {
     const { lower, upper } = workspace.context.problem;
-    this.range = { lower: lower.slice(), upper: upper.slice() };
-    this.startedAt = orbits.work;
+    this.variableBounds = { lower: lower.slice(), upper: upper.slice() };
+    this.allowance = new WorkAllowance(workspace);
   }
 
-  /** False if no discrete column can have a twin. */
-  get mayExist(): boolean {
-    return this.workspace.relaxation.discrete.some((j) => !this.isAlone(j));
-  }
-
-  /** The twins of a column at a node. */
-  *of(column: number, node: TreeNode): Task<number[]> {
+  /** The other columns in a column's orbit at a node. Some may be missed, to save work. */
+  *orbitAt(column: number, node: TreeNode): Task<number[]> {
     if (this.isAlone(column)) return [];
-    this.setRange(decidedBox(this.workspace.program, node));
-    const budget = node.depth > this.deepest + DEEPER ? 0 : this.budget;
-    const maySearch = this.orbits.work <= budget;
-    const twins = yield* this.inRange(column, budget);
-    if (twins.length) this.deepest = Math.max(this.deepest, node.depth);
-    this.looks += Number(maySearch);
-    this.successes += Number(maySearch && twins.length > 0);
-    return twins;
+    const { program, settings } = this.workspace;
+    this.setVariableBounds(branchingBounds(program, node));
+    // Branching wears symmetry away, so deep nodes use only the symmetries that are already known.
+    const isShallow = node.depth <= this.maxOrbitDepth + settings.orbitDepthMargin;
+    const orbit = yield* this.findOrbit(column, isShallow && this.allowance.remaining > 0);
+    if (orbit.length) this.maxOrbitDepth = Math.max(this.maxOrbitDepth, node.depth);
+    return orbit;
   }
 
-  /** At the root: a bound that has been proven for a column holds for its twins too. False if no point is left. */
+  /** At the root: applies each bound that is proven for a column to its whole orbit. False if that is infeasible. */
   *spreadBounds(): Task<boolean> {
-    const { box, nogoods, program, relaxation: { discrete } } = this.workspace;
+    const { box, nogoods, program, relaxation } = this.workspace;
     const isDone = new Uint8Array(box.lower.length);
-    this.setRange(program);
-    for (const j of discrete) {
-      const low = box.lower[j];
-      const high = box.upper[j];
-      if (isDone[j] || (low === program.lower[j] && high === program.upper[j])) continue;
-      if (this.orbits.work > this.budget) break;
-      for (const twin of this.isAlone(j) ? [] : yield* this.inRange(j, this.budget)) {
-        isDone[twin] = 1;
-        if (!box.narrow(twin, low, high)) return false;
+    this.setVariableBounds(program);
+    for (const j of relaxation.discrete) {
+      const lower = box.lower[j];
+      const upper = box.upper[j];
+      const isTightened = lower !== program.lower[j] || upper !== program.upper[j];
+      if (isDone[j] || !isTightened || this.isAlone(j)) continue;
+      if (this.allowance.remaining <= 0) break;
+      for (const other of yield* this.findOrbit(j, true)) {
+        isDone[other] = 1;
+        if (!box.narrow(other, lower, upper)) return false;
       }
     }
-    return nogoods.settle();
-  }
-
-  private get budget(): number {
-    const share = LEAST_SHARE + SHARE * (this.successes + 1) / (this.looks + 1);
-    return this.startedAt + FREE_WORK + share * this.workspace.work;
+    return nogoods.propagateAtRoot();
   }
 
   private isAlone(column: number): boolean {
-    const variable = this.translation.sources.get(column);
+    const variable = this.translation.variableOf.get(column);
     return variable === undefined || this.orbits.isAlone(variable);
   }
 
-  private setRange({ lower, upper }: Region): void {
-    const { range } = this;
+  /** Turns bounds on the columns into `variableBounds`. */
+  private setVariableBounds({ lower, upper }: Region): void {
+    const { variableBounds } = this;
     this.translation.images.forEach((image, j) => {
       if (!image) return;
-      const { ids: [own], coefficients: [coefficient], constant } = image;
-      range.lower[j] = constant +
-        (coefficient ? coefficient * (coefficient > 0 ? lower : upper)[own] : 0);
-      range.upper[j] = constant +
-        (coefficient ? coefficient * (coefficient > 0 ? upper : lower)[own] : 0);
+      const column = image.ids[0];
+      const coefficient = image.coefficients[0];
+      // A variable that presolve has fixed has no column.
+      const atLower = coefficient ? coefficient * lower[column] : 0;
+      const atUpper = coefficient ? coefficient * upper[column] : 0;
+      variableBounds.lower[j] = image.constant + Math.min(atLower, atUpper);
+      variableBounds.upper[j] = image.constant + Math.max(atLower, atUpper);
     });
   }
 
-  private *inRange(column: number, budget: number): Task<number[]> {
-    const { images, sources } = this.translation;
-    const variable = sources.get(column)!;
-    const { constant, coefficients: [coefficient] } = images[variable]!;
-    return (yield* this.orbits.orbitOf(variable, this.range, budget)).flatMap((j) => {
-      const image = images[j]!;
-      const isAlike = image.constant === constant && image.coefficients[0] === coefficient;
-      return isAlike && image.ids[0] !== column ? image.ids : [];
+  /** The other columns in a column's orbit under `variableBounds`. Only `maySearch` allows new symmetries to be sought. */
+  private *findOrbit(column: number, maySearch: boolean): Task<number[]> {
+    const { orbits, allowance } = this;
+    const { images, variableOf } = this.translation;
+    const variable = variableOf.get(column)!;
+    const own = images[variable]!;
+    const startWork = orbits.work;
+    const maxWork = maySearch ? startWork + allowance.remaining : 0;
+    const variables = yield* orbits.orbitOf(variable, this.variableBounds, maxWork);
+    // A bound carries over only to a column that presolve has shifted and scaled in the same way.
+    const columns = variables.flatMap((j) => {
+      const { ids, coefficients, constant } = images[j]!;
+      const isAlike = constant === own.constant && coefficients[0] === own.coefficients[0];
+      return isAlike && ids[0] !== column ? ids : [];
     });
+    if (maySearch) allowance.record(orbits.work - startWork, columns.length > 0);
+    return columns;
   }
 }
 
-/** The bounds that a node's branches set. What follows from them is symmetric too, but nogoods find it for one twin and not the next. */
-function decidedBox(program: Region, node: TreeNode): Region {
+/**
+ * The bounds that the branching decisions above a node set. Propagated bounds are left out: they are
+ * symmetric too, but nogoods may find them for one column of an orbit and not for the next.
+ */
+function branchingBounds(program: Region, node: TreeNode): Region {
   const lower = program.lower.slice();
   const upper = program.upper.slice();
   for (let step: TreeNode | undefined = node; step; step = step.parent) {
-    applyLimits({ bound: 0, limits: step.limits.slice(0, step.decided) }, lower, upper);
+    applyLimits({ bound: 0, limits: step.limits.slice(0, step.decisionLength) }, lower, upper);
   }
   return { lower, upper };
 }

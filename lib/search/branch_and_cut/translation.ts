@@ -1,3 +1,8 @@
+/**
+ * Converts nodes between their two forms. A `TreeNode` bounds the columns of one presolved program,
+ * relative to its parent. An `OpenNode`, which checkpoints and threads exchange, bounds the problem's
+ * variables and stands alone. Both list their bounds as packed triples of index, lower and upper.
+ */
 import type { Affine } from "../../expr/graph/affine.ts";
 import { ceilIn, floorIn, isDiscrete } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
@@ -5,113 +10,126 @@ import { imageOf, type Program } from "../../problem/program.ts";
 import type { OpenNode } from "../open_nodes.ts";
 import { topNode, type TreeNode } from "./nodes.ts";
 
-/** One handover lists about this many fixings at most, so that it takes little time and memory. */
-const MOST_FIXINGS = 3e5;
+/** One message to another thread lists about this many fixings at most, to limit its time and memory. */
+const MAX_FIXINGS = 3e5;
 
-/** Checkpoints and threads speak of the problem's variables, and a tree of its program's columns. */
+/** The map between a problem's discrete variables and the columns of its presolved program. */
 export class Translation {
-  /** By discrete variable: what it is in the columns. */
+  /** By discrete variable: its value as an affine function of one column, or of none if it is fixed. */
   readonly images: (Affine | undefined)[];
-  /** By discrete column: a variable that determines it. */
-  readonly sources: Map<number, number> = new Map();
-  /** By the limits of a region that was listed. */
-  private readonly listed = new WeakMap<readonly number[], TreeNode>();
+  /** By discrete column: a variable that determines it, and if possible one that equals it. */
+  readonly variableOf: Map<number, number> = new Map();
+  /** By the `limits` of a region that `toOpenNodes` has returned: the node that it stands for. */
+  private readonly exported = new WeakMap<readonly number[], TreeNode>();
 
   constructor(private readonly problem: Problem, private readonly program: Program) {
     this.images = problem.domains.map((domain, j) =>
       isDiscrete(domain) ? imageOf(program, j) : undefined
     );
     this.images.forEach((image, j) => {
-      const known = image && this.images[this.sources.get(image.ids[0]) ?? -1];
-      if (image?.ids.length && (!known || image.constant === 0 && image.coefficients[0] === 1)) {
-        this.sources.set(image.ids[0], j);
-      }
+      if (!image?.ids.length) return;
+      const isIdentity = image.constant === 0 && image.coefficients[0] === 1;
+      if (isIdentity || !this.variableOf.has(image.ids[0])) this.variableOf.set(image.ids[0], j);
     });
   }
 
-  /** The node that a region was listed from, which has its basis, or else a new one. Nothing if the region has no point. */
+  /** The node that a region was exported from, which has a basis, or else a new one. Undefined if it is empty. */
   toNode({ limits, bound, fixings = [] }: OpenNode): TreeNode | undefined {
-    const known = this.listed.get(limits);
-    if (known) return Object.assign(known, { bound: Math.max(known.bound, bound) });
-    const own = this.toColumns(limits);
+    const known = this.exported.get(limits);
+    if (known) {
+      known.bound = Math.max(known.bound, bound);
+      return known;
+    }
+    const decisions = this.toColumns(limits);
     const fixed = this.toColumns(fixings);
-    return own && fixed && topNode(own, bound, fixed);
+    return decisions && fixed && topNode(decisions, bound, fixed);
   }
 
-  /** Without what the cutoff has fixed on the way to it, a node's LP is weaker and slower. */
+  /** Adds to exported regions the bounds that the cutoff has implied, without which their LPs are weaker. */
   withFixings(open: OpenNode[]): OpenNode[] {
-    let room = MOST_FIXINGS;
+    let count = 0;
     return open.map((region) => {
-      let node = this.listed.get(region.limits);
-      if (!node || room < 0) return region;
+      let node = this.exported.get(region.limits);
+      if (!node || count > MAX_FIXINGS) return region;
       const parts: number[][] = [];
-      for (; node; node = node.parent) parts.push(node.limits.slice(node.decided));
+      for (; node; node = node.parent) parts.push(node.limits.slice(node.decisionLength));
       const fixings = this.toVariables(parts.flat());
-      room -= fixings.length / 3;
+      count += fixings.length / 3;
       return { ...region, fixings };
     });
   }
 
-  /** Nothing if no point of the program is within the limits. */
+  /** Turns bounds on variables into bounds on columns. Undefined if they exclude a value that presolve has fixed. */
   toColumns(limits: readonly number[]): number[] | undefined {
     const result: number[] = [];
     for (let k = 0; k < limits.length; k += 3) {
       const image = this.images[limits[k]];
       if (!image) continue;
-      const { ids: [column], coefficients: [coefficient], constant } = image;
-      if (column === undefined) {
+      const { ids, coefficients, constant } = image;
+      if (!ids.length) {
         if (constant < limits[k + 1] || constant > limits[k + 2]) return undefined;
         continue;
       }
-      const ends = [limits[k + 1], limits[k + 2]].map((end) => (end - constant) / coefficient);
-      const [low, high] = coefficient > 0 ? ends : ends.reverse();
-      const domain = this.program.domains[column];
+      const atLower = (limits[k + 1] - constant) / coefficients[0];
+      const atUpper = (limits[k + 2] - constant) / coefficients[0];
+      const lower = coefficients[0] > 0 ? atLower : atUpper;
+      const upper = coefficients[0] > 0 ? atUpper : atLower;
+      const domain = this.program.domains[ids[0]];
       result.push(
-        column,
-        Number.isFinite(low) ? ceilIn(domain, low) : low,
-        Number.isFinite(high) ? floorIn(domain, high) : high,
+        ids[0],
+        Number.isFinite(lower) ? ceilIn(domain, lower) : lower,
+        Number.isFinite(upper) ? floorIn(domain, upper) : upper,
       );
     }
     return result;
   }
 
-  /** The branches that lead to each node, ordered so that neighbours share their first ones. */
+  /** Each node as the list of branching decisions above it. The order is depth first, so neighbours share a prefix. */
   toOpenNodes(nodes: TreeNode[]): OpenNode[] {
-    const children = new Map<TreeNode | undefined, TreeNode[]>();
-    for (const node of nodes) {
-      for (let step: TreeNode | undefined = node; step; step = step.parent) {
-        const siblings = children.get(step.parent);
-        if (siblings) {
-          siblings.push(step);
-          break;
-        }
-        children.set(step.parent, [step]);
-      }
-    }
+    const children = childrenByParent(nodes);
     const open: OpenNode[] = [];
-    const pending = (children.get(undefined) ?? []).map((node): [TreeNode, number[]] => [node, []]);
-    for (let entry; (entry = pending.pop());) {
-      const [node, above] = entry;
-      const limits = above.concat(this.toVariables(node.limits, node.decided));
+    const stack = (children.get(undefined) ?? []).map((node) => ({ node, above: [] as number[] }));
+    while (stack.length) {
+      const { node, above } = stack.pop()!;
+      const limits = above.concat(this.toVariables(node.limits, node.decisionLength));
       const below = children.get(node);
-      for (const child of below ?? []) pending.push([child, limits]);
-      if (below) continue;
-      open.push({ bound: node.bound, limits });
-      this.listed.set(limits, node);
+      if (below) {
+        for (const child of below) stack.push({ node: child, above: limits });
+      } else {
+        open.push({ bound: node.bound, limits });
+        this.exported.set(limits, node);
+      }
     }
     return open;
   }
 
-  private toVariables(limits: number[], length = limits.length): number[] {
+  /** Turns the first `length` numbers of some bounds on columns into bounds on variables. */
+  private toVariables(limits: number[], length: number = limits.length): number[] {
     const { lower, upper } = this.problem;
     const result: number[] = [];
     for (let k = 0; k < length; k += 3) {
-      const j = this.sources.get(limits[k])!;
-      const { coefficients: [coefficient], constant } = this.images[j]!;
-      const a = coefficient * limits[k + 1] + constant;
-      const b = coefficient * limits[k + 2] + constant;
+      const j = this.variableOf.get(limits[k])!;
+      const { coefficients, constant } = this.images[j]!;
+      const a = coefficients[0] * limits[k + 1] + constant;
+      const b = coefficients[0] * limits[k + 2] + constant;
       result.push(j, Math.max(lower[j], Math.min(a, b)), Math.min(upper[j], Math.max(a, b)));
     }
     return result;
   }
+}
+
+/** The part of the tree that leads to some nodes. The key `undefined` lists the nodes with no parent. */
+function childrenByParent(nodes: TreeNode[]): Map<TreeNode | undefined, TreeNode[]> {
+  const children = new Map<TreeNode | undefined, TreeNode[]>();
+  for (const node of nodes) {
+    for (let step: TreeNode | undefined = node; step; step = step.parent) {
+      const siblings = children.get(step.parent);
+      if (siblings) {
+        siblings.push(step);
+        break;
+      }
+      children.set(step.parent, [step]);
+    }
+  }
+  return children;
 }

@@ -1,332 +1,268 @@
 /**
- * Branch and cut over one presolved program. Nodes are taken in plunges: depth first while the
- * bound stays near the best, and then from the heap. Every node is closed by a certified bound, by
- * propagation, or by the checker's verdict on its one point.
+ * The node loop of an LP-based branch and bound over one presolved program. For each node it
+ * propagates, solves the relaxation, fixes by reduced costs, calls its role for heuristics,
+ * and branches. A node is discarded only on a certified dual bound, on failed propagation, or on
+ * the checker's verdict on its one remaining point.
  */
 import type { Task } from "../../base/task.ts";
-import { ceilIn, clamp, floorIn, nearestIn } from "../../problem/domain.ts";
+import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
 import { IDLE_NODES, PURGE_SHARE } from "../../relax/polyhedral/cut_pool.ts";
 import { NODE_EFFORT } from "../../relax/polyhedral/relaxation.ts";
 import { fixByReducedCosts } from "../node/fixing.ts";
 import { divider, roundOff, widest } from "../node/leaves.ts";
+import { ReliabilityBrancher } from "../node/reliability.ts";
+import type { RootFixing } from "../node/root_fixing.ts";
 import type { Workspace } from "../node/workspace.ts";
-import { NodeQueue, Path, type TreeNode } from "./nodes.ts";
-import { type Branch, ReliabilityBrancher } from "./reliability.ts";
-import type { RootCertificate } from "./root.ts";
+import { prefersUp, pushChildren } from "./children.ts";
+import { NodeQueue } from "./node_queue.ts";
+import { Path, type TreeNode } from "./nodes.ts";
 
-/** What differs between the main search and one that only looks for points. */
+/** The callbacks in which the main search differs from a sub-MIP that only looks for solutions. */
 export interface Role {
-  /** Called at each fractional node before it is split. True if it used the LP, which is then solved again. */
-  atFractional(node: TreeNode): Task<boolean>;
-  /** The columns that a symmetry of the node swaps with this one. */
+  /** Called at a fractional node before branching. True if it changed the LP, which is then solved again. */
+  atFractional(tree: TreeSearch): Task<boolean>;
+  /** The other columns to which a symmetry of the node maps this one. */
   orbitOf(column: number, node: TreeNode): Task<number[]>;
-  /** Ends a leaf with one discrete choice, whose bound has not reached the cutoff. */
+  /**
+   * Finishes a node whose discrete columns are all fixed, but whose bound is below the cutoff.
+   * `objective` is that of the LP's point `z`, or NaN if the checker refused it.
+   */
   atLeaf(z: Float64Array, bound: number, objective: number): Task<void>;
-  /** Whether a point has run so far out that its region is given up. */
-  isRunaway(z: Float64Array, bound: number, isSound: boolean): boolean;
-  /** Counts a finished node. */
-  count(isClosed: boolean): void;
+  /** Gives a node up, and returns true, if its point is so large that the model seems unbounded. */
+  abandonsDiverging(z: Float64Array, bound: number, isLpSolved: boolean): boolean;
+  /** Called after each node. */
+  countNode(isPruned: boolean): void;
 }
 
-/** A plunge goes on while a node's bound is within this share of the way from the least to the cutoff. */
-const PLUNGE_SHARE = 0.5;
-/** A plunge ends after this many nodes, or this many while there is no cutoff. */
-const LONGEST_PLUNGE = 1000;
-const BLIND_PLUNGE = 100;
-/** In a queue shorter than this, all but one plunge in so many start from the best estimate. */
-const ESTIMATED_NODES = 1000;
-const BOUND_PERIOD = 4;
-/** A branch is lopsided if one side is expected to rise this many times as much as the other. */
-const LOPSIDED = 2;
-/** Idle cuts are looked for after this many nodes of a plunge. */
-const PURGE_PERIOD = 20;
-/** With more open nodes, plunges run to their end, so that memory stays flat. */
-const MOST_OPEN = 20_000;
-/** Open nodes keep their bases up to about this many bytes in all. */
-const BASIS_BYTES = 2e8;
-/** A node is solved again at most this often, for columns that trials have fixed. */
-const MOST_RESOLVES = 8;
+/**
+ * The outcome of a pass over a node. "finished" means that it was branched on, was a leaf or was
+ * given up. "solve again" means that its bounds or rows have changed.
+ */
+type Outcome = "pruned" | "finished" | "solve again";
 
+/** One branch and bound tree. The caller pushes its top nodes onto `queue`, and calls `run`. */
 export class TreeSearch {
-  readonly queue: NodeQueue = new NodeQueue();
-  /** The node being worked on. It counts as open. */
-  current?: TreeNode;
-  nodes = 0;
-  /** The bounds that hold everywhere in the tree. */
+  readonly queue: NodeQueue;
+  /** The number of nodes that have been processed. */
+  nodeCount = 0;
+  /** The global bounds. */
   rootBox: Region;
+  /** The node being processed. It counts as open, since the search may be dropped at any `yield`. */
+  private current?: TreeNode;
+  /** The node whose basis the LP holds. */
+  private lastSolved?: TreeNode;
+  /** The cutoff at the last tightening of the global bounds. */
+  private rootCutoff = Infinity;
   private readonly path: Path;
   private readonly brancher: ReliabilityBrancher;
-  private readonly slopes: Float64Array;
-  /** The node at which the LP was last solved. */
-  private solved?: TreeNode;
-  private plunged = 0;
-  private plunges = 0;
-  private plungeFloor = -Infinity;
-  private fixedAt = Infinity;
+  /** A work array: the reduced costs of the discrete columns, in the objective's units. */
+  private readonly reducedCosts: Float64Array;
 
+  /** A pseudocost needs `reliability` observations before it replaces strong branching. */
   constructor(
     private readonly workspace: Workspace,
     private readonly role: Role,
-    reliable: number,
-    private readonly root?: RootCertificate,
+    reliability: number,
+    private readonly rootFixing?: RootFixing,
   ) {
-    const { box } = workspace;
-    this.path = new Path(box, workspace.nogoods);
-    this.brancher = new ReliabilityBrancher(workspace, reliable);
-    this.slopes = new Float64Array(box.lower.length);
-    this.rootBox = { lower: box.lower.slice(), upper: box.upper.slice() };
+    this.queue = new NodeQueue(workspace.settings);
+    this.path = new Path(workspace.box, workspace.nogoods);
+    this.brancher = new ReliabilityBrancher(workspace, reliability);
+    this.reducedCosts = new Float64Array(workspace.box.lower.length);
+    this.rootBox = workspace.copyOfBounds();
   }
 
-  /** Drops all open nodes, even in the middle of one. */
+  /** The queued nodes, and the one being processed. */
+  openNodes(): TreeNode[] {
+    return this.queue.all().concat(this.current ?? []);
+  }
+
+  /** The smallest dual bound of the open nodes. */
+  openBound(): number {
+    return Math.min(this.queue.minBound(), this.current?.bound ?? Infinity);
+  }
+
+  /** Drops all open nodes, even in the middle of one, and returns the workspace to the root's bounds. */
   clear(): void {
     this.path.leave(0);
     this.queue.clear();
-    this.current = this.solved = undefined;
+    this.current = undefined;
+    this.lastSolved = undefined;
     this.workspace.relaxation.lp.isStale = true;
   }
 
-  *run(isOver: () => boolean = () => false): Task<void> {
-    const { queue, workspace, role } = this;
-    while (queue.size && !isOver()) {
-      const hasNews = workspace.cutoff < this.fixedAt || workspace.nogoods.facts.length > 0;
-      if (hasNews && !this.fixAtRoot()) return queue.clear();
-      const node = this.current = this.next();
-      const isClosed = node.bound >= workspace.cutoff
-        ? this.close(node.bound)
-        : yield* this.process(node);
-      this.current = node.basis = undefined;
-      this.nodes++;
-      role.count(isClosed);
+  /** Processes nodes until none is open, or `shouldStop` says so between two nodes. */
+  *run(shouldStop: () => boolean): Task<void> {
+    const { queue, workspace } = this;
+    while (queue.size && !shouldStop()) {
+      if (!this.tightenRoot()) return queue.clear();
+      const node = queue.takeNext(workspace.cutoff);
+      this.current = node;
+      const outcome = this.prunesByBound(node) ? "pruned" : yield* this.process(node);
+      this.current = undefined;
+      node.basis = undefined;
+      this.nodeCount++;
+      this.role.countNode(outcome === "pruned");
       yield;
     }
   }
 
-  private fixAtRoot(): boolean {
-    const { box, cutoff, nogoods } = this.workspace;
-    this.fixedAt = cutoff;
+  /** Applies a new cutoff and new unit nogoods to the global bounds. False if that prunes the whole tree. */
+  private tightenRoot(): boolean {
+    const { cutoff, nogoods } = this.workspace;
+    if (cutoff >= this.rootCutoff && !nogoods.hasUnits) return true;
+    this.rootCutoff = cutoff;
     this.path.leave(0);
-    if (!(this.root ? this.root.fix() : nogoods.settle())) return false;
-    this.rootBox = { lower: box.lower.slice(), upper: box.upper.slice() };
+    if (!(this.rootFixing ? this.rootFixing.apply() : nogoods.propagateAtRoot())) return false;
+    this.rootBox = this.workspace.copyOfBounds();
     return true;
   }
 
-  private next(): TreeNode {
-    const { queue, workspace: { cutoff } } = this;
-    const top = queue.stack.at(-1);
-    const isWorthIt = top && (top.bound >= cutoff || queue.size > MOST_OPEN ||
-      (cutoff === Infinity
-        ? this.plunged < BLIND_PLUNGE
-        : top.bound <= this.plungeFloor + PLUNGE_SHARE * (cutoff - this.plungeFloor) &&
-          this.plunged < LONGEST_PLUNGE));
-    this.plunged++;
-    if (isWorthIt) return queue.stack.pop()!;
-    this.plunged = 0;
-    this.plungeFloor = queue.leastBound();
-    return queue.takeBest(++this.plunges % BOUND_PERIOD !== 0 && queue.size < ESTIMATED_NODES);
+  /** Records a node as pruned, and returns true, if its dual bound has reached the cutoff. */
+  private prunesByBound(node: TreeNode): boolean {
+    const isPruned = node.bound >= this.workspace.cutoff;
+    if (isPruned) this.workspace.dualBound.recordPruned(node.bound);
+    return isPruned;
   }
 
-  private close(bound: number): true {
-    this.workspace.dualBound.recordPruned(bound);
-    return true;
-  }
-
-  /** True if a bound closed the node, and false if it was split or was a leaf. */
-  private *process(node: TreeNode): Task<boolean> {
-    const { workspace, workspace: { box, relaxation, pseudocosts } } = this;
-    const learn = (level: number) =>
-      node.move &&
-      pseudocosts.learn(node.limits[0], node.move, Math.min(level, workspace.cutoff) - node.level);
+  /** Solves a node, again after each change to it, until it is pruned or finished. */
+  private *process(node: TreeNode): Task<Outcome> {
+    const { workspace } = this;
+    const { box, relaxation } = workspace;
     if (!this.path.enter(node)) {
-      learn(Infinity);
-      return true;
+      this.updatePseudocost(node, Infinity);
+      return "pruned";
     }
-    this.prepareLp(node);
-    for (let resolves = 0, mayPause = true;; resolves++) {
+    this.loadBasis(node);
+    let hasRoleChangedLp = false;
+    for (let resolves = 0;; resolves++) {
       if (!workspace.isMixed && widest(relaxation.discrete, box) < 0) {
         workspace.offer(box.lower.slice());
-        return false;
+        return "finished";
       }
       const verdict = yield* workspace.relax(NODE_EFFORT);
       if (resolves === 0 && verdict !== "failed") {
-        learn(Math.max(relaxation.level, relaxation.bound));
+        this.updatePseudocost(node, Math.max(relaxation.level, relaxation.bound));
       }
       node.bound = Math.max(node.bound, relaxation.bound);
       relaxation.pool.age();
-      if (node.bound >= workspace.cutoff) return this.close(node.bound);
-      if (verdict !== "fractional") {
-        const isClosed = yield* this.takePoint(node, verdict === "whole");
-        if (isClosed === "cut off") continue;
-        return isClosed;
+      if (this.prunesByBound(node)) return "pruned";
+      if (verdict === "fractional") {
+        if (!this.applyReducedCosts(node)) return "pruned";
+        if (this.isPointCutOff()) continue;
+        if (!hasRoleChangedLp && (yield* this.role.atFractional(this))) {
+          hasRoleChangedLp = true;
+          continue;
+        }
       }
-      if (!this.fixByBound(node)) return true;
-      if (
-        relaxation.fractional.some((j) =>
-          relaxation.z[j] < box.lower[j] || relaxation.z[j] > box.upper[j]
-        )
-      ) continue;
-      if (mayPause && (yield* this.role.atFractional(node))) {
-        mayPause = false;
-        continue;
-      }
-      const branch = yield* this.brancher.choose();
-      const { column, closed } = branch;
-      const at = relaxation.z[column];
-      const twins = yield* this.role.orbitOf(column, node);
-      if (!closed || resolves >= MOST_RESOLVES) {
-        if (this.role.isRunaway(relaxation.z, node.bound, true)) return false;
-        this.split(node, column, at, this.prefersUp(branch, at), branch, twins);
-        return false;
-      }
-      this.workspace.dualBound.recordPruned(closed.bound);
-      const domain = workspace.program.domains[column];
-      const mark = box.trail.length;
-      for (const j of [column, ...twins]) {
-        this.narrow(
-          node,
-          j,
-          closed.isUp ? -Infinity : ceilIn(domain, at),
-          closed.isUp ? floorIn(domain, at) : Infinity,
-        );
-      }
-      if (!workspace.nogoods.propagate(mark)) return true;
+      const outcome = verdict === "fractional"
+        ? yield* this.branch(node, resolves < workspace.settings.maxResolves)
+        : yield* this.handleIntegralPoint(node, verdict === "whole");
+      if (outcome !== "solve again") return outcome;
     }
+  }
+
+  /** Credits the rise from the parent's objective to the branching that made the node. */
+  private updatePseudocost(node: TreeNode, objective: number): void {
+    if (!node.distance) return;
+    const { pseudocosts, cutoff } = this.workspace;
+    const gain = Math.min(objective, cutoff) - node.parentObjective;
+    pseudocosts.learn(node.limits[0], node.distance, gain);
+  }
+
+  /** A child of the last node starts from the basis at hand, and any other node from its parent's. */
+  private loadBasis(node: TreeNode): void {
+    const { pool } = this.workspace.relaxation;
+    const isChild = node.parent !== undefined && node.parent === this.lastSolved;
+    if (!isChild && node.basis) pool.restore(node.basis);
+    // Dropping cuts forces a new factorisation, so a plunge does it only as often as cuts age out.
+    if (!isChild || this.nodeCount % IDLE_NODES === 0) pool.purge(IDLE_NODES, PURGE_SHARE);
+    this.lastSolved = node;
+  }
+
+  /** Tightens a column's bounds for the current node and all below it. */
+  private tighten(node: TreeNode, column: number, lower: number, upper: number): void {
+    node.limits.push(column, lower, upper);
+    this.workspace.box.narrow(column, lower, upper);
+  }
+
+  /** Reduced-cost fixing at a node, with propagation. False if that proves the node infeasible. */
+  private applyReducedCosts(node: TreeNode): boolean {
+    const { reducedCosts } = this;
+    const { box, cutoff, relaxation, program, dualBound, nogoods } = this.workspace;
+    if (cutoff === Infinity) return true;
+    const { lp, discrete } = relaxation;
+    const bound = relaxation.inObjective(lp.bound);
+    const mark = box.trail.length;
+    for (let k = 0; k < discrete.length; k++) {
+      reducedCosts[discrete[k]] = program.costUnit * lp.certificate.reducedCosts[discrete[k]];
+    }
+    const fix = (column: number, lower: number, upper: number, gain: number): void => {
+      dualBound.recordPruned(bound + gain);
+      this.tighten(node, column, lower, upper);
+    };
+    fixByReducedCosts(discrete, program.domains, box, reducedCosts, cutoff - bound, fix);
+    return nogoods.propagate(mark);
+  }
+
+  /** Whether propagation has moved a bound past the LP's value of a fractional column. */
+  private isPointCutOff(): boolean {
+    const { lower, upper } = this.workspace.box;
+    const { fractional, z } = this.workspace.relaxation;
+    return fractional.some((j) => z[j] < lower[j] || z[j] > upper[j]);
+  }
+
+  /** Branches on a fractional column. If strong branching prunes one child, the node may become the other. */
+  private *branch(node: TreeNode, mayResolve: boolean): Task<Outcome> {
+    const { workspace, role } = this;
+    const branch = yield* this.brancher.choose();
+    const { column, prunedChild } = branch;
+    const at = workspace.relaxation.z[column];
+    const orbit = yield* role.orbitOf(column, node);
+    if (!prunedChild || !mayResolve) {
+      if (role.abandonsDiverging(workspace.relaxation.z, node.bound, true)) return "finished";
+      const isUpFirst = prefersUp(workspace, branch, at);
+      pushChildren(workspace, this.queue, node, { column, at, isUpFirst, gains: branch, orbit });
+      return "finished";
+    }
+    workspace.dualBound.recordPruned(prunedChild.bound);
+    const domain = workspace.program.domains[column];
+    const lower = prunedChild.isUp ? -Infinity : ceilIn(domain, at);
+    const upper = prunedChild.isUp ? floorIn(domain, at) : Infinity;
+    const mark = workspace.box.trail.length;
+    for (const j of [column, ...orbit]) this.tighten(node, j, lower, upper);
+    return workspace.nogoods.propagate(mark) ? "solve again" : "pruned";
   }
 
   /**
-   * The side that a plunge takes. A first point comes soonest by rounding. A better one lies where
-   * the bound is expected to rise much less, or else on the side of the best point.
+   * Handles a node with no fractional column: its LP is integral, or has failed. The point is rounded
+   * and offered. If that does not prune the node, the search branches on a column that is not fixed.
    */
-  private prefersUp({ column, down, up }: Branch, at: number): boolean {
-    const { workspace } = this;
-    const nearest = nearestIn(workspace.program.domains[column], at);
-    if (workspace.cutoff === Infinity) return nearest > at;
-    if (Math.max(down, up) > LOPSIDED * Math.min(down, up)) return up < down;
-    const best = workspace.bestChoice()?.[column] ?? NaN;
-    return (Number.isNaN(best) ? nearest : best) > at;
-  }
-
-  /** A child starts from the basis at hand, and any other node from its parent's. */
-  private prepareLp(node: TreeNode): void {
-    const { pool } = this.workspace.relaxation;
-    const isNear = node.parent &&
-      node.parent === this.solved;
-    if (!isNear && node.basis) pool.restore(node.basis);
-    if (!isNear || this.nodes % PURGE_PERIOD === 0) pool.purge(IDLE_NODES, PURGE_SHARE);
-    this.solved = node;
-  }
-
-  private narrow(node: TreeNode, j: number, low: number, high: number): void {
-    node.limits.push(j, low, high);
-    this.workspace.box.narrow(j, low, high);
-  }
-
-  /** False if that leaves no point. */
-  private fixByBound(node: TreeNode): boolean {
-    const {
-      slopes,
-      workspace: {
-        box,
-        cutoff,
-        relaxation,
-        relaxation: { lp, discrete },
-        program: { costUnit, domains },
-      },
-    } = this;
-    const bound = relaxation.inObjective(lp.bound);
-    const mark = box.trail.length;
-    if (cutoff === Infinity) return true;
-    for (let k = 0; k < discrete.length; k++) {
-      slopes[discrete[k]] = costUnit * lp.certificate.reducedCosts[discrete[k]];
-    }
-    fixByReducedCosts(discrete, domains, box, slopes, cutoff - bound, (j, low, high, rise) => {
-      this.workspace.dualBound.recordPruned(bound + rise);
-      this.narrow(node, j, low, high);
-    });
-    return this.workspace.nogoods.propagate(mark);
-  }
-
-  /** The point is discrete, or useless. Offers it, and splits whatever that leaves open. */
-  private *takePoint(node: TreeNode, isSound: boolean): Task<boolean | "cut off"> {
-    const {
-      workspace,
-      role,
-      workspace: { box, relaxation: { discrete, z: exact }, program: { domains } },
-    } = this;
+  private *handleIntegralPoint(node: TreeNode, isLpSolved: boolean): Task<Outcome> {
+    const { workspace, role, queue } = this;
+    const { box, relaxation } = workspace;
+    const { domains } = workspace.program;
     const z = workspace.point();
-    if (role.isRunaway(z, node.bound, isSound)) return false;
-    const leak = roundOff(discrete, domains, z);
+    if (role.abandonsDiverging(z, node.bound, isLpSolved)) return "finished";
+    const mostRounded = roundOff(relaxation.discrete, domains, z);
     const objective = workspace.offer(z);
-    if (node.bound >= workspace.cutoff) return this.close(node.bound);
-    if (isSound && workspace.constraintRows.separate()) return "cut off";
-    const j = widest(discrete, box);
+    if (this.prunesByBound(node)) return "pruned";
+    if (isLpSolved && workspace.constraintRows.separate()) return "solve again";
+    const j = widest(relaxation.discrete, box);
     if (j < 0) {
       if (workspace.isMixed) yield* role.atLeaf(z, node.bound, objective);
-    } else if (isSound && leak >= 0 && box.lower[leak] < box.upper[leak]) {
-      this.split(
-        node,
-        leak,
-        clamp(exact[leak], box.lower[leak], box.upper[leak]),
-        z[leak] > exact[leak],
-      );
+    } else if (isLpSolved && mostRounded >= 0 && box.lower[mostRounded] < box.upper[mostRounded]) {
+      // Through a big-M coefficient, a column within the integrality tolerance can still matter.
+      const column = mostRounded;
+      const value = relaxation.z[column];
+      const at = clamp(value, box.lower[column], box.upper[column]);
+      pushChildren(workspace, queue, node, { column, at, isUpFirst: z[column] > value });
     } else {
       const at = divider(domains[j], box.lower[j], box.upper[j], z[j]);
-      this.split(node, j, at, z[j] > at || at >= box.upper[j]);
+      const isUpFirst = z[j] > at || at >= box.upper[j];
+      pushChildren(workspace, queue, node, { column: j, at, isUpFirst });
     }
-    return false;
-  }
-
-  /** Splits a column's range at a point, or beside it if it is a value. The side taken first goes on top. */
-  private split(
-    parent: TreeNode,
-    j: number,
-    at: number,
-    isUpFirst: boolean,
-    branch?: Branch,
-    twins: readonly number[] = [],
-  ): void {
-    const {
-      queue,
-      workspace: {
-        box,
-        relaxation,
-        relaxation: { pool, lp, z, fractional },
-        pseudocosts,
-        program: { domains },
-      },
-    } = this;
-    const down = floorIn(domains[j], at, at >= box.upper[j]);
-    const up = ceilIn(domains[j], down, true);
-    const basis = queue.size * (lp.size + 4 * lp.rows.count + 8 * pool.cuts.length) < BASIS_BYTES
-      ? pool.store()
-      : undefined;
-    const { level } = relaxation;
-    let estimate = parent.bound;
-    for (let k = 0; branch && k < fractional.length; k++) {
-      const other = fractional[k];
-      const share = z[other] - Math.floor(z[other]);
-      if (other !== j) {
-        estimate += Math.min(
-          pseudocosts.expectedRise(2 * other, share),
-          pseudocosts.expectedRise(2 * other + 1, 1 - share),
-        );
-      }
-    }
-    for (const isUp of [!isUpFirst, isUpFirst]) {
-      const limits = isUp ? [j, up, Infinity] : [j, -Infinity, down];
-      if (!isUp) { for (const twin of twins) limits.push(twin, -Infinity, down); }
-      queue.stack.push({
-        parent,
-        depth: parent.depth + 1,
-        share: parent.share / 2,
-        limits,
-        decided: limits.length,
-        bound: parent.bound,
-        estimate: estimate + (branch ? isUp ? branch.up : branch.down : 0),
-        level,
-        move: branch ? (isUp ? up : down) - at : 0,
-        basis,
-      });
-    }
+    return "finished";
   }
 }

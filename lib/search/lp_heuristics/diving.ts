@@ -1,173 +1,202 @@
 /**
- * Diving (Berthold, 2006): round one column, propagate, solve the LP again, and go on until the
- * point is whole. At a dead end, the conflict shows which rounding to take back. A dive that is cut
- * short gives nothing, so one that falls behind its budget rounds several columns at once.
+ * Diving (Berthold, 2006): round one column, propagate, solve the LP again, and repeat until the
+ * point is integral. When an LP is pruned, the nogood that is learnt shows which rounding to take
+ * back. A dive that is cut short gives nothing, so one that falls behind its budget rounds several
+ * columns at once. Successive dives take turns among five rules for choosing the column.
  */
-import { pointOf } from "../../problem/program.ts";
 import type { Task } from "../../base/task.ts";
 import { ceilIn, floorIn } from "../../problem/domain.ts";
-import type { Effort, Verdict } from "../../relax/polyhedral/relaxation.ts";
-import { offerOrMend } from "../node/leaves.ts";
+import { type Effort, NODE_EFFORT, type Verdict } from "../../relax/polyhedral/relaxation.ts";
+import { offerOrRepair } from "../node/leaves.ts";
 import type { Workspace } from "../node/workspace.ts";
 import { type Heuristic, SLOW_ROOT } from "./heuristic.ts";
 
-/** The score of rounding a column that lies `share` of the way up to its next value, and the way. The least goes first. */
-type Rule = (j: number, share: number) => [score: number, isUp: boolean];
+/** The direction in which a rule would round a column. The column with the smallest score is rounded first. */
+interface Preference {
+  readonly score: number;
+  readonly isUp: boolean;
+}
 
-/** A column, the values on either side of it, and the way that it goes. */
-interface Rounding {
-  readonly j: number;
+/** A diving rule. `fraction` is the column's position between its two nearest values, from 0 to 1. */
+type Rule = (fraction: number, column: number, workspace: Workspace) => Preference;
+
+/** The rounding of a column to one of the two values next to its LP value. */
+interface Rounding extends Preference {
+  readonly column: number;
   readonly down: number;
   readonly up: number;
-  readonly isUp: boolean;
-  readonly score: number;
-  /** The length of the trail before it was made. */
+  /** The length of the propagator's trail before the rounding was applied. */
   mark: number;
 }
 
-const DIVE_EFFORT: Effort = {
-  leastRounds: 0,
-  mostRounds: 1,
-  needsNoBound: true,
-  tolerance: 0.01,
-  leastGain: 0.05,
-};
-/** A dive ends after so many LPs that reach the cutoff, or with none, so many in a row that have got no deeper. */
-const MOST_DEAD_ENDS = 2;
-const MOST_IN_VAIN = 10;
-/** A dive aims to end within this share of its budget, and rounds at most this share of the fractional columns at once. */
-const PACE = 0.7;
-const LARGEST_BATCH = 0.2;
+/** A dive needs only the LP's point, so nonlinear terms get one round of tangent cuts. */
+const DIVE_EFFORT: Effort = { ...NODE_EFFORT, maxRounds: 1, needsNoBound: true };
 
+const RULES: readonly Rule[] = [byFraction, upwards, byPseudocosts, byLocks, towardsIncumbent];
+
+/** Fractional diving: the column nearest to a value goes to that value. */
+function byFraction(fraction: number): Preference {
+  return { score: Math.min(fraction, 1 - fraction), isUp: fraction > 0.5 };
+}
+
+/** The largest fraction goes up. Setting a binary to 1 usually implies much else, so this takes the fewest LPs. */
+function upwards(fraction: number): Preference {
+  return { score: 1 - fraction, isUp: true };
+}
+
+/** Pseudocost diving: the column whose directions differ most goes in the cheaper one. */
+function byPseudocosts(fraction: number, column: number, { pseudocosts }: Workspace): Preference {
+  const down = pseudocosts.expectedRise(2 * column, fraction);
+  const up = pseudocosts.expectedRise(2 * column + 1, 1 - fraction);
+  return { score: Math.min(down / up, up / down), isUp: up < down };
+}
+
+/** Coefficient diving: the rounding that can violate the fewest rows, and of those the shortest. */
+function byLocks(fraction: number, column: number, { columns }: Workspace): Preference {
+  const down = columns.downLocks[column];
+  const up = columns.upLocks[column];
+  const isUp = up === down ? fraction > 0.5 : up < down;
+  return { score: isUp ? up + 1 - fraction : down + fraction, isUp };
+}
+
+/** Guided diving: the shortest move towards the incumbent. With no incumbent, the most fractional column is rounded. */
+function towardsIncumbent(fraction: number, column: number, workspace: Workspace): Preference {
+  const target = workspace.columns.incumbentValues()?.[column] ?? NaN;
+  if (Number.isNaN(target)) {
+    return { score: -Math.min(fraction, 1 - fraction), isUp: fraction > 0.5 };
+  }
+  const isUp = target > workspace.relaxation.z[column];
+  return { score: isUp ? 1 - fraction : fraction, isUp };
+}
+
+/** The diving heuristic of one workspace. */
 export class Diver implements Heuristic {
   readonly name = "diving";
   readonly rootRuns = 2;
+  readonly urgentRuns: number = RULES.length;
   readonly share: number;
   readonly usesLp = true;
-  private count = 0;
-  private readonly rules: Rule[];
-  private guide?: Float64Array;
+  /** The index in `RULES` of the next dive's rule. */
+  private nextRule = 0;
+  private hasDived = false;
 
+  /** `isHurried` says that LPs are slow, as they are also taken to be behind a slow root with no incumbent. */
   constructor(private readonly workspace: Workspace, private readonly isHurried = false) {
-    const { locks: [downLocks, upLocks], pseudocosts, relaxation } = workspace;
-    this.share = workspace.program.settings.tree.divingShare;
-    const byPseudocost: Rule = (j, share) => {
-      const down = pseudocosts.expectedRise(2 * j, share);
-      const up = pseudocosts.expectedRise(2 * j + 1, 1 - share);
-      return [Math.min(down / up, up / down), up < down];
-    };
-    // Switching something on usually settles much else.
-    const upwards: Rule = (_, share) => [1 - share, true];
-    this.rules = [
-      (_, share) => [Math.min(share, 1 - share), share > 0.5],
-      upwards,
-      byPseudocost,
-      (j, share) => {
-        const isUp = upLocks[j] === downLocks[j] ? share > 0.5 : upLocks[j] < downLocks[j];
-        return [isUp ? upLocks[j] + 1 - share : downLocks[j] + share, isUp];
-      },
-      (j, share) => {
-        if (!this.guide || Number.isNaN(this.guide[j])) {
-          return [-Math.min(share, 1 - share), share > 0.5];
-        }
-        const isUp = this.guide[j] > relaxation.z[j];
-        return [isUp ? 1 - share : share, isUp];
-      },
-    ];
+    this.share = workspace.settings.divingShare;
   }
 
-  get urgentRuns(): number {
-    return this.rules.length;
-  }
-
-  /** Dives from a fractional point, by the next rule in turn. */
   *run(budget: number): Task<number> {
-    const { workspace, workspace: { box, nogoods, relaxation, context: { incumbents } } } = this;
+    const { workspace } = this;
+    const { box, relaxation } = workspace;
     const mark = box.trail.length;
     const basis = relaxation.pool.store();
-    const started = workspace.work;
-    // Where LPs are slow, the first dive takes the rule that needs the fewest.
-    const isHurried = this.isHurried || (started > SLOW_ROOT && workspace.cutoff === Infinity);
-    if (this.count === 0 && isHurried) this.count++;
-    const rule = this.rules[this.count++ % this.rules.length];
-    this.guide = workspace.bestChoice();
-    const made: Rounding[] = [];
-    let verdict: Verdict = "fractional";
-    let deadEnds = 0;
-    let inVain = 0;
-    let peak = 0;
-    let fewest = Infinity;
-    for (let learnt = nogoods.count; verdict !== "whole"; yield) {
-      const spent = (workspace.work - started) / budget;
-      if (spent > 1 || deadEnds > MOST_DEAD_ENDS || inVain > MOST_IN_VAIN) break;
-      let next: Rounding[] | undefined;
-      if (verdict === "fractional") {
-        const { length } = relaxation.fractional;
-        peak = Math.max(peak, length);
-        if (length < fewest) [fewest, inVain] = [length, 0];
-        const behind = length - peak * (1 - spent / PACE);
-        next = this.choose(rule, Math.floor(Math.min(behind, LARGEST_BATCH * length)));
-      } else if (nogoods.count > learnt) next = this.backjump(made);
-      if (!next) break;
-      learnt = nogoods.count;
-      if (!this.round(next, made)) verdict = "closed";
-      else if ((verdict = yield* workspace.relax(DIVE_EFFORT)) !== "fractional") {
-        deadEnds += Number(workspace.cutoff < Infinity);
-        inVain++;
-      }
-    }
+    const verdict = yield* this.dive(this.takeRule(), budget);
     // A local search may finish what the dive could not.
-    if (verdict === "fractional") {
-      incumbents.relaxed = pointOf(workspace.program, workspace.point());
-    }
-    const side = verdict === "whole" ? yield* offerOrMend(workspace, workspace.point()) : 0;
+    if (verdict === "fractional") workspace.publishPoint();
+    const sideWork = verdict === "whole" ? yield* offerOrRepair(workspace, workspace.point()) : 0;
     box.undo(mark);
     relaxation.pool.restore(basis);
-    return side;
+    return sideWork;
   }
 
-  /** Makes those roundings that are still open, and lists them in `made`. False at a dead end. */
-  private round(roundings: Rounding[], made: Rounding[]): boolean {
-    const { workspace, workspace: { box, nogoods } } = this;
+  /** The next rule in turn. If LPs are slow, the turns start from the rule that takes the fewest. */
+  private takeRule(): Rule {
+    const { work, cutoff } = this.workspace;
+    const isHurried = this.isHurried || (work > SLOW_ROOT && cutoff === Infinity);
+    const index = isHurried && !this.hasDived ? RULES.indexOf(upwards) : this.nextRule;
+    this.hasDived = true;
+    this.nextRule = (index + 1) % RULES.length;
+    return RULES[index];
+  }
+
+  /** Dives from a fractional LP, and leaves the workspace where the dive ended. Returns the last verdict. */
+  private *dive(rule: Rule, budget: number): Task<Verdict> {
+    const { workspace } = this;
+    const { nogoods, relaxation, settings } = workspace;
+    const startWork = workspace.work;
+    const applied: Rounding[] = [];
+    let verdict: Verdict = "fractional";
+    let nogoodCount = nogoods.count;
+    let backtracks = 0;
+    let stalls = 0;
+    let maxFractional = 0;
+    let minFractional = Infinity;
+    while (verdict !== "whole") {
+      const budgetSpent = (workspace.work - startWork) / budget;
+      if (budgetSpent > 1) break;
+      if (backtracks > settings.maxDiveBacktracks || stalls > settings.maxDiveStalls) break;
+      let next: Rounding[] | undefined;
+      if (verdict === "fractional") {
+        const count = relaxation.fractional.length;
+        if (count < minFractional) stalls = 0;
+        minFractional = Math.min(minFractional, count);
+        maxFractional = Math.max(maxFractional, count);
+        // On pace, the number of fractional columns falls linearly with the work.
+        const excess = count - maxFractional * (1 - budgetSpent / settings.divePace);
+        next = this.choose(rule, Math.floor(Math.min(excess, settings.maxDiveBatch * count)));
+      } else if (nogoods.count > nogoodCount) {
+        next = this.backjump(applied);
+      }
+      if (!next) break;
+      nogoodCount = nogoods.count;
+      const isFeasible = this.apply(next, applied);
+      verdict = isFeasible ? yield* workspace.relax(DIVE_EFFORT) : "closed";
+      // Failed propagation is cheap, so only pruned LPs count against the dive.
+      if (isFeasible && verdict !== "fractional") {
+        if (workspace.cutoff < Infinity) backtracks++;
+        stalls++;
+      }
+      yield;
+    }
+    return verdict;
+  }
+
+  /** Applies the roundings that propagation has not yet decided, and appends them to `applied`. False if infeasible. */
+  private apply(roundings: Rounding[], applied: Rounding[]): boolean {
+    const { workspace } = this;
+    const { box, nogoods } = workspace;
+    // After a backjump, this lets the new nogood reverse the rounding that was to blame.
     if (!nogoods.propagate(box.trail.length)) return false;
     for (const rounding of roundings) {
-      const { j, down, up, isUp } = rounding;
-      if (box.lower[j] >= up || box.upper[j] <= down) continue;
+      const { column, down, up, isUp } = rounding;
+      if (box.lower[column] >= up || box.upper[column] <= down) continue;
       rounding.mark = box.trail.length;
-      made.push(rounding);
-      if (!workspace.narrow(j, isUp ? up : -Infinity, isUp ? Infinity : down)) return false;
+      applied.push(rounding);
+      if (!workspace.narrow(column, isUp ? up : -Infinity, isUp ? Infinity : down)) return false;
     }
     return true;
   }
 
   /**
-   * Goes back to where the latest nogood rules out the rounding that was to blame. Returns the other
-   * roundings that this takes back, or nothing if the dive's own start is to blame.
+   * Undoes roundings up to where the latest nogood rules out the one that was to blame. Returns the
+   * other undone roundings, to be applied again, or undefined if the dive's starting node is to blame.
    */
-  private backjump(made: Rounding[]): Rounding[] | undefined {
+  private backjump(applied: Rounding[]): Rounding[] | undefined {
     const { box, nogoods } = this.workspace;
-    const [last, lastButOne] = nogoods.places;
-    const blamed = made.findLastIndex(({ mark }) => mark <= last);
+    const { latest, secondLatest } = nogoods.positions;
+    const blamed = applied.findLastIndex(({ mark }) => mark <= latest);
     if (blamed < 0) return undefined;
-    const first = made.findLastIndex(({ mark }) => mark <= lastButOne) + 1;
-    const undone = made.splice(Math.min(first, blamed));
+    const firstUnneeded = applied.findLastIndex(({ mark }) => mark <= secondLatest) + 1;
+    const first = Math.min(firstUnneeded, blamed);
+    const undone = applied.splice(first);
     box.undo(undone[0].mark);
-    undone.splice(Math.max(0, blamed - first), 1);
-    return undone;
+    return undone.toSpliced(blamed - first, 1);
   }
 
-  /** So many of the best roundings by a rule. */
+  /** The best `count` roundings by a rule, and at least one. Dependent columns are rounded last. */
   private choose(rule: Rule, count: number): Rounding[] {
-    const { follows, relaxation: { fractional, z }, program: { domains } } = this.workspace;
-    const leading = fractional.filter((j) => !follows[j]);
-    const all = (leading.length ? leading : fractional).map((j): Rounding => {
-      const down = floorIn(domains[j], z[j]);
-      const up = ceilIn(domains[j], z[j]);
-      const [score, isUp] = rule(j, (z[j] - down) / (up - down));
-      return { j, down, up, isUp, score, mark: 0 };
+    const { workspace } = this;
+    const { fractional, z } = workspace.relaxation;
+    const { domains } = workspace.program;
+    const independent = fractional.filter((j) => !workspace.columns.isDependent[j]);
+    const roundings = (independent.length ? independent : fractional).map((column): Rounding => {
+      const down = floorIn(domains[column], z[column]);
+      const up = ceilIn(domains[column], z[column]);
+      const { score, isUp } = rule((z[column] - down) / (up - down), column, workspace);
+      return { column, down, up, isUp, score, mark: 0 };
     });
     return count > 1
-      ? all.sort((a, b) => a.score - b.score).slice(0, count)
-      : [all.reduce((best, own) => own.score < best.score ? own : best)];
+      ? roundings.sort((a, b) => a.score - b.score).slice(0, count)
+      : [roundings.reduce((best, next) => next.score < best.score ? next : best)];
   }
 }

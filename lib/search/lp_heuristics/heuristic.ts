@@ -1,32 +1,41 @@
+/**
+ * The interface of a primal heuristic that starts from a fractional LP solution of the branch and
+ * cut. `branch_and_cut/point_finder.ts` lists these heuristics, and shares out the work among them.
+ */
 import type { Task } from "../../base/task.ts";
 import type { Region } from "../../problem/problem.ts";
+import type { Workspace } from "../node/workspace.ts";
 
-/** What a heuristic of the branch and cut is. `branch_and_cut/point_finder.ts` lists them, and shares out the work. */
-
+/** A heuristic, and when it wants to run. It offers what it finds through its workspace. */
 export interface Heuristic {
-  /** For the steps that it finds. */
+  /** The source that the result names for the incumbents that it finds. */
   readonly name: string;
   /**
-   * Whether it runs after the first relaxation, so that even a short time limit ends with a good
-   * point. One that runs while it pays starts from the best point, and has another turn before the cuts.
+   * Set if it runs right after the first relaxation, so that even a short time limit ends with a good
+   * solution. With "while it pays" it repeats while it improves the incumbent, and again before the cuts.
    */
   readonly early?: "once" | "while it pays";
   /** How often it runs at the root, after the cuts. */
   readonly rootRuns: number;
-  /** The same while there is no point. One that has this then runs in the tree too, whatever its share. */
+  /** Replaces `rootRuns` while there is no incumbent. If set, it then runs in the tree too, whatever its share. */
   readonly urgentRuns?: number;
-  /** The share that it keeps in the tree, however narrow the gap is. At 0 it runs there only while there is no incumbent. */
+  /** The share of the work that it keeps in the tree, however narrow the gap is. At 0 only `urgentRuns` lets it run there. */
   readonly share: number;
-  /** What a run costs at the least. It waits until it has earned that. */
+  /** The least work that a run takes. In the tree it waits until its share has grown to that much. */
   readonly leastWork?: number;
-  /** Whether it solves the workspace's own LP, which must then be solved again. */
+  /** Whether it changes the workspace's own LP, which the caller must then solve again. */
   readonly usesLp: boolean;
   /**
-   * Starts from a fractional point, and leaves the bounds and the basis as they were. `around` holds
-   * everywhere in the tree. Returns the work that it did outside the workspace, or nothing if it saw no point in trying.
+   * Runs for about `budget` work, and leaves the bounds and the basis as they were. `rootBox` has the
+   * global bounds. Returns the work that it did outside the workspace, or undefined if it declined to run.
    */
-  run(budget: number, around: Region): Task<number | undefined>;
+  run(budget: number, rootBox: Region): Task<number | undefined>;
 }
 
-/** A root relaxation that takes this much work is slow. */
+/** A root LP that takes this much work is slow: heuristics then run before the cuts, and spare LPs. */
 export const SLOW_ROOT = 3e7;
+
+/** Whether the incumbent is so near the LP's objective that a rough heuristic is unlikely to beat it. */
+export function hasNarrowGap({ cutoff, relaxation, program }: Workspace): boolean {
+  return cutoff - relaxation.level < program.settings.scheduler.wideGap * Math.abs(cutoff);
+}

@@ -1,126 +1,126 @@
 /**
- * Rounds a fractional point with propagation, the surest columns first, and solves for the
- * continuous rest. It costs one relaxation, so it gives a first point where a dive would take long.
+ * Two rounding heuristics. Simple rounding (Achterberg, 2007) moves each fractional column in a
+ * direction that no row locks. Fix-and-propagate fixes the discrete columns one by one, and then solves
+ * for the continuous ones. It costs one relaxation, so it gives a first incumbent where a dive is slow.
  */
-import { pointOf } from "../../problem/program.ts";
 import { done, type Task } from "../../base/task.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
+import type { Propagator } from "../../presolve/rows/propagation.ts";
 import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
+import { pointOf } from "../../problem/program.ts";
 import { NODE_EFFORT } from "../../relax/polyhedral/relaxation.ts";
-import { offerOrMend, roundOff, solveChoice } from "../node/leaves.ts";
+import { offerOrRepair, roundOff, solveChoice } from "../node/leaves.ts";
 import type { Workspace } from "../node/workspace.ts";
-import type { Heuristic } from "./heuristic.ts";
+import { hasNarrowGap, type Heuristic } from "./heuristic.ts";
 
-/** There is no need to round while there is a point within this gap. */
-const FAIR_GAP = 0.5;
-const MANY_ATOMS = 150;
+/** Both heuristics run once, after the first relaxation. */
+const SCHEDULE = { name: "rounding", early: "once", rootRuns: 0, share: 0 } as const;
 
-/** The LP's point, with each fractional column rounded the way that no row objects to. Nothing if one has no such way. */
+/** The LP's point with each fractional column rounded in a direction with no lock. Undefined if one has none. */
 export function roundedByLocks(workspace: Workspace): Float64Array | undefined {
-  const { locks: [down, up], relaxation: { discrete, fractional }, program: { domains } } =
-    workspace;
-  if (fractional.some((j) => down[j] && up[j])) return undefined;
+  const { downLocks, upLocks } = workspace.columns;
+  const { discrete, fractional } = workspace.relaxation;
+  const { domains } = workspace.program;
+  if (fractional.some((j) => downLocks[j] && upLocks[j])) return undefined;
   const z = workspace.point();
-  for (const j of fractional) z[j] = (up[j] ? floorIn : ceilIn)(domains[j], z[j]);
+  for (const j of fractional) {
+    z[j] = upLocks[j] ? floorIn(domains[j], z[j]) : ceilIn(domains[j], z[j]);
+  }
   roundOff(discrete, domains, z);
   return z;
 }
 
-/** It leaves the continuous columns as they are, and so costs no relaxation. */
+/** Simple rounding. It leaves the continuous columns as they are, and so solves no LP. */
 export function simpleRounding(workspace: Workspace): Heuristic {
   return {
-    name: "rounding",
-    early: "once",
-    rootRuns: 0,
-    share: 0,
+    ...SCHEDULE,
     usesLp: false,
     run() {
       const z = roundedByLocks(workspace);
-      if (z) workspace.offer(z);
-      return done(z && 0);
+      if (!z) return done(undefined);
+      workspace.offer(z);
+      return done(0);
     },
   };
 }
 
-/** A column goes up if it is more than `threshold` of the way. */
+/** Fix-and-propagate. A column is first tried upwards if its fractional part exceeds `threshold`. */
 export function rounding(workspace: Workspace, threshold: number): Heuristic {
   return {
-    name: "rounding",
-    early: "once",
-    rootRuns: 0,
-    share: 0,
+    ...SCHEDULE,
     usesLp: true,
     *run() {
-      const { cutoff, relaxation: { level } } = workspace;
-      if (cutoff - level < FAIR_GAP * Math.abs(cutoff)) return undefined;
-      return yield* roundAndSolve(workspace, threshold);
+      if (hasNarrowGap(workspace)) return undefined;
+      const mark = workspace.box.trail.length;
+      const isFeasible = fixAndPropagate(workspace, workspace.point(), threshold);
+      yield;
+      const sideWork = isFeasible ? yield* completeFixedPoint(workspace) : 0;
+      workspace.box.undo(mark);
+      return sideWork;
     },
   };
-}
-
-function* roundAndSolve(workspace: Workspace, threshold: number): Task<number> {
-  const { box } = workspace;
-  const mark = box.trail.length;
-  const isAlive = roundWithPropagation(workspace, workspace.point(), threshold);
-  yield;
-  const side = isAlive ? yield* solveRest(workspace) : 0;
-  box.undo(mark);
-  return side;
-}
-
-/** Solves for the continuous columns, once the box fixes all others, and offers the point. Returns the work done outside the workspace. */
-export function* solveRest(workspace: Workspace): Task<number> {
-  const { box, relaxation, program, context } = workspace;
-  if (!workspace.isMixed) return yield* offerOrMend(workspace, box.lower.slice());
-  // Cuts converge slowly on many atoms, of which most are switched off, and never at a cone's apex.
-  if (program.atoms.length > MANY_ATOMS) {
-    return (yield* solveChoice(context, pointOf(program, workspace.point())))?.work ?? 0;
-  }
-  const basis = relaxation.pool.store();
-  const isWhole = (yield* workspace.relax(NODE_EFFORT)) === "whole";
-  const z = workspace.point();
-  relaxation.pool.restore(basis);
-  return isWhole ? yield* offerOrMend(workspace, z) : 0;
 }
 
 /**
- * Fixes the discrete columns in the box, which the caller must undo. False if that leaves no point.
- * Given `rounded`, it then goes on, and writes each column's value there.
+ * Solves for the continuous columns, once the workspace's bounds fix all others, and offers the point.
+ * Returns the work done outside the workspace.
  */
-export function roundWithPropagation(
-  { box, relaxation, program: { domains } }: Workspace,
+export function* completeFixedPoint(workspace: Workspace): Task<number> {
+  const { box, relaxation, program, context } = workspace;
+  if (!workspace.isMixed) return yield* offerOrRepair(workspace, box.lower.slice());
+  // Tangent cuts converge slowly on many terms, and never at a cone's apex. Presolve removes the
+  // terms that the fixed indicators switch off, which are most of them.
+  if (program.atoms.length > workspace.settings.manyNonlinearTerms) {
+    return (yield* solveChoice(context, pointOf(program, workspace.point())))?.work ?? 0;
+  }
+  const basis = relaxation.pool.store();
+  const isSolved = (yield* workspace.relax(NODE_EFFORT)) === "whole";
+  const z = workspace.point();
+  relaxation.pool.restore(basis);
+  return isSolved ? yield* offerOrRepair(workspace, z) : 0;
+}
+
+/**
+ * Fixes each discrete column to a value next to `z`, in the workspace's bounds, which the caller must
+ * undo. False if some column can take neither neighbour. If `rounded` is given, the fixing goes on past
+ * such columns, and the value of every discrete column is written there.
+ */
+export function fixAndPropagate(
+  { box, relaxation, program }: Workspace,
   z: Float64Array,
   threshold: number,
   rounded?: Float64Array,
 ): boolean {
-  const shares = z.map((value, j) => {
+  const { domains } = program;
+  const fractions = z.map((value, j) => {
     const down = floorIn(domains[j], value);
     return (value - down) / (ceilIn(domains[j], value) - down) || 0;
   });
-  // What the LP switches on comes first, and what it leaves off last, so that propagation can still switch that on.
-  const rank = (j: number) =>
-    shares[j] > INTEGRALITY ? shares[j] : Number(z[j] > box.lower[j] + INTEGRALITY);
-  let isAlive = true;
-  for (const j of Array.from(relaxation.discrete).sort((a, b) => rank(b) - rank(a))) {
+  // Large values are fixed first, and columns at their lower bound last, so that propagation can still raise those.
+  const priorityOf = (j: number): number =>
+    fractions[j] > INTEGRALITY ? fractions[j] : Number(z[j] > box.lower[j] + INTEGRALITY);
+  let isFeasible = true;
+  for (const j of Array.from(relaxation.discrete).sort((a, b) => priorityOf(b) - priorityOf(a))) {
     if (box.lower[j] === box.upper[j]) continue;
-    const goesUp = shares[j] > Math.max(threshold, INTEGRALITY);
+    const isUp = fractions[j] > Math.max(threshold, INTEGRALITY);
     const down = floorIn(domains[j], z[j]);
     const up = ceilIn(domains[j], down, true);
-    const before = box.trail.length;
-    const values = (goesUp ? [up, down] : [down, up]).map((own) =>
-      clamp(own, box.lower[j], box.upper[j])
-    );
-    const holds = values.some((value) => {
-      if (box.narrow(j, value, value) && box.propagate()) return true;
-      box.undo(before);
-      return false;
-    });
-    if (!holds && !rounded) return false;
-    if (!holds) rounded![j] = values[0];
-    isAlive &&= holds;
+    const first = clamp(isUp ? up : down, box.lower[j], box.upper[j]);
+    const second = clamp(isUp ? down : up, box.lower[j], box.upper[j]);
+    if (tryToFix(box, j, first) || tryToFix(box, j, second)) continue;
+    if (!rounded) return false;
+    rounded[j] = first;
+    isFeasible = false;
   }
-  for (const j of rounded ? relaxation.discrete : []) {
-    if (box.lower[j] === box.upper[j]) rounded![j] = box.lower[j];
-  }
-  return isAlive;
+  if (!rounded) return true;
+  for (const j of relaxation.discrete) if (box.lower[j] === box.upper[j]) rounded[j] = box.lower[j];
+  return isFeasible;
+}
+
+/** Fixes a column and propagates. If that is infeasible, it is undone and the result is false. */
+function tryToFix(box: Propagator, column: number, value: number): boolean {
+  const mark = box.trail.length;
+  if (box.narrow(column, value, value) && box.propagate()) return true;
+  box.undo(mark);
+  return false;
 }

@@ -1,7 +1,10 @@
 /**
- * Finishes a leaf of a slightly indefinite model by a spatial branch and bound. In each box the
- * lifts are chosen again, on the variables that the relaxed point has at an end of their ranges.
- * Secants are exact there, so the first box most often closes the leaf.
+ * Finishes a leaf of a slightly indefinite model by spatial branch and bound on its continuous
+ * variables. Such a function is made convex by "lifts": each adds a multiple of a variable's square,
+ * and subtracts the square's secant over the variable's range, as in αBB (Androulakis, Maranas and
+ * Floudas, 1995). The result underestimates the function, and is exact where each lifted variable is
+ * at a bound. In each box the lifts are chosen again, on the variables that the relaxed point has at a
+ * bound, so the first box most often closes the leaf.
  */
 import type { Task } from "../../base/task.ts";
 import { MIXED_GAP } from "../../base/tolerances.ts";
@@ -25,20 +28,15 @@ import { Propagator } from "../../presolve/rows/propagation.ts";
 import { polyhedronOf } from "../../relax/lp/polyhedron.ts";
 import type { Search } from "../search.ts";
 
-/** A leaf that this many boxes do not close keeps only its bound. */
-const MOST_BOXES = 1000;
-/** The lifts of one box are chosen at most this many times. */
-const MOST_ROUNDS = 3;
-/** Each convex problem is solved to this share of the gap. */
-const SHARE_OF_GAP = 0.05;
-
-/** A box, a lower bound on it, and a point at which that should next be made tight. */
-interface Part extends Region {
+/** A node of the spatial search. */
+interface SpatialNode extends Region {
+  /** The dual bound. */
   bound: number;
+  /** The point at which the underestimators should next be made tight. */
   focus: Float64Array;
 }
 
-/** Whether secants leave a gap that blocking the discrete variables cannot close. */
+/** Whether the secants leave a gap that fixing the discrete variables cannot close. */
 export function hasContinuousLifts(problem: Problem): boolean {
   const { cost, nonlinear, domains } = problem;
   return [cost, ...nonlinear].some(({ lifts, excess }) =>
@@ -48,10 +46,12 @@ export function hasContinuousLifts(problem: Problem): boolean {
   );
 }
 
+/** The spatial search of one leaf. */
 export class LiftedLeaf {
   /** The best point of this leaf. Its objective is NaN while there is none. */
   private best: { x: Float64Array; objective: number };
 
+  /** `start` is the relaxation's point at the leaf. `makeSearch` gives a search for a convex subproblem. */
   constructor(
     private readonly context: Context,
     private readonly start: Float64Array,
@@ -60,51 +60,55 @@ export class LiftedLeaf {
     this.best = { x: start, objective: NaN };
   }
 
-  /** Searches the leaf, and enters it in the account. */
+  /** Searches the leaf, best bound first, and records each of its boxes as pruned or as unresolved. */
   *settle({ lower, upper }: Region, bound: number): Task<void> {
     const { dualBound } = this.context.incumbents;
-    const open: Part[] = [{ lower, upper, bound, focus: this.start }];
+    const { maxSpatialBoxes } = this.context.problem.settings.tree;
+    const open: SpatialNode[] = [{ lower, upper, bound, focus: this.start }];
     for (let count = 0; open.length; count++) {
-      const part = open.sort((a, b) => b.bound - a.bound).pop()!;
-      const halves = count < MOST_BOXES && !this.isClosed(part) ? yield* this.bound(part) : [];
-      if (this.isClosed(part)) dualBound.recordPruned(part.bound);
-      else if (halves.length) open.push(...halves);
-      else dualBound.recordUnresolved(part.bound);
+      const node = open.sort((a, b) => b.bound - a.bound).pop()!;
+      const isWorthSolving = count < maxSpatialBoxes && !this.isPruned(node);
+      const children = isWorthSolving ? yield* this.process(node) : [];
+      if (this.isPruned(node)) dualBound.recordPruned(node.bound);
+      else if (children.length) open.push(...children);
+      else dualBound.recordUnresolved(node.bound);
     }
   }
 
-  private isClosed({ bound }: Part): boolean {
+  private isPruned({ bound }: SpatialNode): boolean {
     return this.context.incumbents.isSettled(this.best.x, bound, this.best.objective);
   }
 
-  /** Raises the bound of a part. Returns its halves, if it is still open and can be split. */
-  private *bound(part: Part): Task<Part[]> {
-    const { problem } = this.context;
-    const box = new Propagator(part, problem.domains, problem.rows);
+  /** Raises a node's bound. Returns its children, if it is still open and can be split. */
+  private *process(node: SpatialNode): Task<SpatialNode[]> {
+    const { problem, incumbents } = this.context;
+    const box = new Propagator(node, problem.domains, problem.rows);
+    const { lower, upper } = box;
     box.enqueueAll();
-    if (!box.propagate()) part.bound = Infinity;
-    for (let round = 1; !this.isClosed(part); round++) {
-      const lifted = yield* relifted(
-        { ...problem, lower: box.lower, upper: box.upper },
-        part.focus,
+    if (!box.propagate()) node.bound = Infinity;
+    for (let round = 1; !this.isPruned(node); round++) {
+      const lifted = yield* withNewLifts({ ...problem, lower, upper }, node.focus);
+      const { bound, x } = yield* this.solveConvex(
+        lifted,
+        (fn) => ({ sum: minorant(fn, lifted), lifts: [] }),
       );
-      const { cost, nonlinear } = lifted;
-      const below = yield* this.solve(lifted, (fn) => ({ sum: minorant(fn, lifted), lifts: [] }));
-      const hasRisen = below.bound > part.bound;
-      part.bound = Math.max(part.bound, below.bound);
-      if (!below.x) break;
-      const x = part.focus = below.x;
-      if (!this.offer(x) && part.bound < this.context.incumbents.cutoff) {
-        const above = yield* this.solve(lifted, (fn) => majorant(fn, x));
-        if (above.x) this.offer(above.x);
+      const hasRisen = bound > node.bound;
+      node.bound = Math.max(node.bound, bound);
+      if (!x) break;
+      node.focus = x;
+      // The underestimators' point may be infeasible. One that meets convex overestimators is feasible.
+      if (!this.offer(x) && node.bound < incumbents.cutoff) {
+        const restricted = yield* this.solveConvex(lifted, (fn) => majorant(fn, x));
+        if (restricted.x) this.offer(restricted.x);
       }
-      if (round === MOST_ROUNDS || (round > 1 && !hasRisen)) {
-        return halvesOf({ ...part, lower: box.lower, upper: box.upper }, [cost, ...nonlinear]);
+      if (round === problem.settings.tree.maxSpatialRounds || (round > 1 && !hasRisen)) {
+        return childrenOf({ ...node, lower, upper }, [lifted.cost, ...lifted.nonlinear]);
       }
     }
     return [];
   }
 
+  /** Offers a point as an incumbent. False if the checker refuses it. */
   private offer(x: Float64Array): boolean {
     const objective = this.context.incumbents.offer(x);
     if (Number.isNaN(objective)) return false;
@@ -112,13 +116,15 @@ export class LiftedLeaf {
     return true;
   }
 
-  /** Solves the problem that has convex functions in place of the lifted ones, as a model in its own right. */
-  private *solve(
+  /** Solves the problem with `convexOf` applied to each of its functions, as a model in its own right. */
+  private *solveConvex(
     problem: Problem,
     convexOf: (fn: ConvexFunction) => ConvexFunction,
   ): Task<{ bound: number; x?: Float64Array }> {
-    const { incumbents: { goal }, trace } = this.context;
-    const [{ sum }, ...nonlinear] = [problem.cost, ...problem.nonlinear].map(convexOf);
+    const { incumbents, trace } = this.context;
+    const { sum } = convexOf(problem.cost);
+    const nonlinear = problem.nonlinear.map(convexOf);
+    const leafGap = Math.min(incumbents.goal.gap ?? MIXED_GAP, MIXED_GAP);
     const objective = { ...sum, constant: 0 };
     const side = sideContext({
       ...problem,
@@ -128,7 +134,7 @@ export class LiftedLeaf {
       offset: sum.constant,
       cost: { sum: objective, lifts: [] },
       nonlinear,
-      conditions: problem.conditions.filter((own) => isLinear(own.sum)).concat(
+      conditions: problem.conditions.filter((condition) => isLinear(condition.sum)).concat(
         nonlinear.map(({ sum }) => ({
           sum,
           lower: -Infinity,
@@ -142,7 +148,7 @@ export class LiftedLeaf {
       ceiling: undefined,
       floor: undefined,
       levels: undefined,
-    }, { count: 1, gap: SHARE_OF_GAP * Math.min(goal.gap ?? MIXED_GAP, MIXED_GAP) });
+    }, { count: 1, gap: problem.settings.tree.spatialGapShare * leafGap });
     const search = this.makeSearch(side);
     yield* search.run();
     trace.addCounts(side.trace.stats);
@@ -153,8 +159,8 @@ export class LiftedLeaf {
   }
 }
 
-/** The problem with its lifts chosen again, for its box and for a point. */
-function* relifted(problem: Problem, focus: Float64Array): Task<Problem> {
+/** The problem with its lifts chosen again for its bounds, so that they lose little at `focus`. */
+function* withNewLifts(problem: Problem, focus: Float64Array): Task<Problem> {
   const graph = new Graph(problem.nodes.slice());
   const prover = new ConvexityProver(
     graph,
@@ -173,20 +179,21 @@ function* relifted(problem: Problem, focus: Float64Array): Task<Problem> {
   return { ...problem, nodes: graph.nodes, cost: functions[0], nonlinear: functions.slice(1) };
 }
 
-/** Splits at its focus the variable whose secant loses most there. */
-function halvesOf(part: Part, functions: readonly ConvexFunction[]): Part[] {
-  const { lower, upper, focus } = part;
+/** Splits a node at its focus, on the lifted variable that is furthest from its bounds there. Empty if all are at one. */
+function childrenOf(node: SpatialNode, functions: readonly ConvexFunction[]): SpatialNode[] {
+  const { lower, upper, focus } = node;
   let chosen = -1;
-  let most = 0;
+  let maxLoss = 0;
   for (const { variable: j } of functions.flatMap(({ lifts }) => lifts)) {
+    // The secant's error at the focus, for each unit of the range.
     const loss = (focus[j] - lower[j]) * (upper[j] - focus[j]) / (upper[j] - lower[j]);
-    if (!(loss > most)) continue;
+    if (!(loss > maxLoss)) continue;
     chosen = j;
-    most = loss;
+    maxLoss = loss;
   }
   if (chosen < 0) return [];
   return [
-    { ...part, upper: upper.with(chosen, focus[chosen]) },
-    { ...part, lower: lower.with(chosen, focus[chosen]) },
+    { ...node, upper: upper.with(chosen, focus[chosen]) },
+    { ...node, lower: lower.with(chosen, focus[chosen]) },
   ];
 }

@@ -1,98 +1,110 @@
 /**
- * The conflicts that a search has learnt, from failed propagation and from the certificates of closed
- * nodes. Each is propagated by watching two of its bounds: while neither holds, it can imply nothing.
+ * Stores and propagates nogoods: the conflicts that a search has learnt from failed propagation and
+ * from the dual certificates of pruned nodes. A nogood is a set of bounds that must not all hold, so
+ * once all but one do, the last is negated. Each watches two of its bounds, and is not read while
+ * neither holds (Moskewicz, Madigan, Zhao, Zhang and Malik, 2001).
+ *
+ * Bounds are encoded as in `conflicts.ts`: an end is 2·column for a lower bound and 2·column + 1 for
+ * an upper bound, whose value is negated. A bound holds if the end's current value is at least its own.
  */
 import { HORIZON } from "../../base/tolerances.ts";
-import type { Domain } from "../../problem/domain.ts";
 import { IMPLIED, type Propagator } from "../../presolve/rows/propagation.ts";
-import { boundAt, type Conflict, ConflictAnalysis, firstBeyond } from "./conflicts.ts";
+import type { Domain } from "../../problem/domain.ts";
+import type { TreeSettings } from "../../settings/tree.ts";
+import { boundAt, type Conflict, ConflictAnalysis, negationOf } from "./conflicts.ts";
 
-/** The first two bounds are the watched ones. */
+/** A stored conflict. Its first two bounds are the watched ones. */
 interface Nogood extends Conflict {
-  /** When it was made or last used. */
-  used: number;
+  /** The value of `Nogoods.count` when it was learnt, or last implied a bound. */
+  lastUsed: number;
 }
 
-/** A longer nogood seldom applies anywhere else. */
-const LONGEST = 12;
-const LONGEST_SHARE = 0.2;
-const MOST_KEPT = 1000;
-/** So many of the latest are read in full at each propagation, whatever their length, since they were learnt with both watches set off. */
-const FRESH = 3;
-/** Each nogood counts this many times the one before in a column's activity. */
-const ACTIVITY_GROWTH = 1.002;
-
+/** The nogoods of one program. All propagation in a tree goes through here, so that failures are learnt from. */
 export class Nogoods {
-  /** By column: how often it has been in recent nogoods. A short one closes more nodes, and counts for more. */
+  /** By column: how often it has been in recent nogoods. A short nogood prunes more, and counts for more. */
   readonly activities: Float64Array;
-  /** Nogoods of one bound, which wait until the search is back at its root. */
-  readonly facts: Conflict[] = [];
-  /** How many have been learnt. */
+  /** How many nogoods have been learnt. */
   count = 0;
-  private bump = 1;
-  private nogoods: Nogood[] = [];
-  private readonly fresh: Nogood[] = [];
-  /** By end. */
+  /** What the next nogood adds to the activities in all. It grows, so that older nogoods fade. */
+  private activityIncrement = 1;
+  /** The watched nogoods. */
+  private stored: Nogood[] = [];
+  /** Nogoods of one bound, which wait until the search is back at its root. */
+  private readonly units: Conflict[] = [];
+  /** The latest nogoods, of any length. They are read in full, since both watches held when they were learnt. */
+  private readonly recent: Nogood[] = [];
+  /** By end: the nogoods that watch a bound there. */
   private watchers: (Nogood[] | undefined)[];
   private readonly analysis: ConflictAnalysis;
-  private readonly longest: number;
+  /** A longer nogood seldom applies at another node, and is not stored. */
+  private readonly maxLength: number;
 
   constructor(
     private readonly domains: readonly Domain[],
     private readonly box: Propagator,
     discreteCount: number,
+    private readonly settings: TreeSettings,
   ) {
     this.activities = new Float64Array(domains.length);
     this.watchers = new Array(2 * domains.length);
     this.analysis = new ConflictAnalysis(box, domains);
-    this.longest = LONGEST + LONGEST_SHARE * discreteCount;
+    this.maxLength = settings.nogoodLength + settings.nogoodLengthShare * discreteCount;
   }
 
-  /** Where on the trail the last two bounds of the latest nogood came to hold, or -1. */
-  get places(): readonly [number, number] {
-    return this.analysis.places;
+  /** Where on the trail the two latest bounds of the latest nogood came to hold, or -1. */
+  get positions(): Readonly<ConflictAnalysis["positions"]> {
+    return this.analysis.positions;
   }
 
-  /** At the root: applies the facts, and takes the bounds to hold everywhere from now on. False if no point is left. */
-  settle(): boolean {
+  /** Whether `propagateAtRoot` has new global bounds to apply. */
+  get hasUnits(): boolean {
+    return this.units.length > 0;
+  }
+
+  /** Applies the unit nogoods, propagates, and takes the resulting bounds to be global. False if that is infeasible. */
+  propagateAtRoot(): boolean {
     const mark = this.box.trail.length;
-    const holds = this.facts.splice(0).every((fact) => this.deny(fact, 0));
-    if (!this.spread(mark) || !holds) return false;
-    this.analysis.settle();
+    const isFeasible = this.units.splice(0).every((unit) => this.negate(unit, 0));
+    if (!this.propagateToFixpoint(mark) || !isFeasible) return false;
+    this.analysis.markRoot();
     return true;
   }
 
-  /** Learns from a certificate with these slopes, which passes its limit by `surplus`. Returns how much of that it gives up. */
-  learn(slopes: Float64Array, surplus: number): number {
-    const [conflict, lost] = this.analysis.ofCertificate(slopes, surplus);
-    this.keep(conflict);
-    return lost;
+  /** Learns from a dual certificate that passes the cutoff by `surplus`. Returns how much of the surplus the nogood gives up. */
+  learn(reducedCosts: Float64Array, surplus: number): number {
+    const { conflict, spent } = this.analysis.ofCertificate(reducedCosts, surplus);
+    this.add(conflict);
+    return spent;
   }
 
-  /** Propagates the rows and the nogoods, for the changes on the trail from `mark` on. False if no point is left, and it learns why. */
+  /** Propagates rows and nogoods for the trail's changes from `mark` on. If that fails, it learns why and returns false. */
   propagate(mark: number): boolean {
-    if (this.spread(mark)) return true;
-    this.keep(this.analysis.ofFailure());
+    if (this.propagateToFixpoint(mark)) return true;
+    this.add(this.analysis.ofFailure());
     return false;
   }
 
-  private spread(mark: number): boolean {
-    const { box, box: { trail, lower, upper }, fresh } = this;
-    let holds = box.crossed < 0;
-    for (let k = 0; holds && k < fresh.length; k++) holds = this.read(fresh[k]);
-    for (let at = mark; holds && (holds = box.propagate()) && at < trail.length;) {
-      for (; holds && at < trail.length; at += 3) {
+  private propagateToFixpoint(mark: number): boolean {
+    const { box, recent } = this;
+    const { trail, lower, upper } = box;
+    let isFeasible = box.crossed < 0;
+    for (let k = 0; isFeasible && k < recent.length; k++) isFeasible = this.checkInFull(recent[k]);
+    isFeasible &&= box.propagate();
+    let at = mark;
+    while (isFeasible && at < trail.length) {
+      for (; isFeasible && at < trail.length; at += 3) {
         const j = trail[at];
-        holds = (lower[j] === trail[at + 1] || this.visit(2 * j)) &&
-          (upper[j] === trail[at + 2] || this.visit(2 * j + 1));
+        isFeasible = (lower[j] === trail[at + 1] || this.visitWatchers(2 * j)) &&
+          (upper[j] === trail[at + 2] || this.visitWatchers(2 * j + 1));
       }
+      isFeasible &&= box.propagate();
     }
-    if (!holds) box.discardQueue();
-    return holds;
+    if (!isFeasible) box.discardQueue();
+    return isFeasible;
   }
 
-  /** If all its bounds but one hold, denies that one. */
-  private read(nogood: Nogood): boolean {
+  /** If all of a nogood's bounds but one hold, negates that one. False if all of them hold. */
+  private checkInFull(nogood: Nogood): boolean {
     const { ends, values } = nogood;
     let open = -1;
     for (let k = 0; k < ends.length; k++) {
@@ -100,79 +112,100 @@ export class Nogoods {
       if (open >= 0) return true;
       open = k;
     }
-    return this.deny(nogood, Math.max(open, 0));
+    return this.negate(nogood, Math.max(open, 0));
   }
 
-  /** Keeps one bound of a conflict from holding. False if it holds already. */
-  private deny(conflict: Conflict, k: number): boolean {
+  /** Imposes the negation of a conflict's bound `k`, with the conflict as its reason. False if the bound holds. */
+  private negate(conflict: Conflict, k: number): boolean {
     const { box } = this;
     const end = conflict.ends[k];
-    const beyond = firstBeyond(this.domains, end, conflict.values[k]);
+    const negation = negationOf(this.domains, end, conflict.values[k]);
     this.analysis.reasons[box.trail.length / 3] = conflict;
     return end & 1
-      ? box.narrow(end >> 1, beyond, Infinity, IMPLIED)
-      : box.narrow(end >> 1, -Infinity, -beyond, IMPLIED);
+      ? box.narrow(end >> 1, negation, Infinity, IMPLIED)
+      : box.narrow(end >> 1, -Infinity, -negation, IMPLIED);
   }
 
-  /** Finds another bound to watch in each nogood that watched one which now holds. */
-  private visit(end: number): boolean {
+  /**
+   * After an end has tightened: each nogood whose watch there now holds moves the watch to a bound that
+   * does not, or else negates its other watch. False if some nogood is violated.
+   */
+  private visitWatchers(end: number): boolean {
     const { box } = this;
     const list = this.watchers[end];
     if (!list) return true;
     const bound = boundAt(box, end);
+    // Four reads tell whether a nogood needs attention.
     box.work += 4 * list.length;
     for (let k = list.length - 1; k >= 0; k--) {
       const nogood = list[k];
       const { ends, values } = nogood;
       const own = ends[0] === end ? 0 : 1;
+      const other = 1 - own;
       const value = values[own];
-      if (bound < value || -boundAt(box, ends[1 - own] ^ 1) < values[1 - own]) continue;
-      let at = 2;
-      while (at < ends.length && boundAt(box, ends[at]) >= values[at]) at++;
-      box.work += at;
-      if (at === ends.length) {
-        nogood.used = this.count;
-        if (!this.deny(nogood, 1 - own)) return false;
+      // Nothing follows while this watch does not hold, or if the other one never can.
+      if (bound < value || -boundAt(box, ends[other] ^ 1) < values[other]) continue;
+      let next = 2;
+      while (next < ends.length && boundAt(box, ends[next]) >= values[next]) next++;
+      box.work += next;
+      if (next === ends.length) {
+        nogood.lastUsed = this.count;
+        if (!this.negate(nogood, other)) return false;
         continue;
       }
-      ends[own] = ends[at];
-      values[own] = values[at];
-      ends[at] = end;
-      values[at] = value;
-      (this.watchers[ends[own]] ??= []).push(nogood);
+      ends[own] = ends[next];
+      values[own] = values[next];
+      ends[next] = end;
+      values[next] = value;
+      this.watch(nogood, own);
       list[k] = list[list.length - 1];
       list.pop();
     }
     return true;
   }
 
-  private keep(conflict: Conflict | undefined): void {
+  private add(conflict: Conflict | undefined): void {
     if (!conflict?.ends.length) return;
-    const { activities, fresh } = this;
+    const { recent, settings } = this;
     const { ends, values } = conflict;
-    for (let k = 0; k < ends.length; k++) activities[ends[k] >> 1] += this.bump / ends.length;
-    if ((this.bump *= ACTIVITY_GROWTH) > HORIZON) {
-      activities.forEach((activity, j) => activities[j] = activity / this.bump);
-      this.bump = 1;
-    }
-    const nogood = { ends, values, used: this.count++ };
-    if (fresh.unshift(nogood) > FRESH) fresh.pop();
-    if (ends.length === 1) this.facts.push(nogood);
-    else if (ends.length <= this.longest) this.watch(nogood);
-    if (this.nogoods.length > MOST_KEPT) this.forget();
+    const nogood: Nogood = { ends, values, lastUsed: this.count };
+    this.count++;
+    this.bumpActivities(ends);
+    recent.unshift(nogood);
+    if (recent.length > settings.recentNogoods) recent.pop();
+    if (ends.length === 1) this.units.push(nogood);
+    else if (ends.length <= this.maxLength) this.store(nogood);
+    if (this.stored.length > settings.maxNogoods) this.forgetOlderHalf();
   }
 
-  private watch(nogood: Nogood): void {
-    this.nogoods.push(nogood);
-    (this.watchers[nogood.ends[0]] ??= []).push(nogood);
-    (this.watchers[nogood.ends[1]] ??= []).push(nogood);
+  /** A nogood's part in the activities fades by a factor of e while half of the store is renewed. */
+  private bumpActivities(ends: Int32Array): void {
+    const { activities } = this;
+    const increment = this.activityIncrement / ends.length;
+    for (let k = 0; k < ends.length; k++) activities[ends[k] >> 1] += increment;
+    this.activityIncrement *= 1 + 2 / this.settings.maxNogoods;
+    if (this.activityIncrement <= HORIZON) return;
+    for (let j = 0; j < activities.length; j++) activities[j] /= this.activityIncrement;
+    this.activityIncrement = 1;
   }
 
-  /** Keeps the half that was last made or used. */
-  private forget(): void {
-    const kept = this.nogoods.sort((a, b) => b.used - a.used).slice(0, MOST_KEPT / 2);
-    this.nogoods = [];
+  private store(nogood: Nogood): void {
+    this.stored.push(nogood);
+    this.watch(nogood, 0);
+    this.watch(nogood, 1);
+  }
+
+  private watch(nogood: Nogood, k: number): void {
+    const end = nogood.ends[k];
+    const list = this.watchers[end];
+    if (list) list.push(nogood);
+    else this.watchers[end] = [nogood];
+  }
+
+  private forgetOlderHalf(): void {
+    const byUse = this.stored.sort((a, b) => b.lastUsed - a.lastUsed);
+    this.stored = [];
     this.watchers = new Array(this.watchers.length);
-    for (const nogood of kept) this.watch(nogood);
+    for (const nogood of byUse.slice(0, this.settings.maxNogoods / 2)) this.store(nogood);
   }
 }

@@ -1,16 +1,25 @@
-/** Narrows the gap of one discrete choice, by solving for its continuous values again in coordinates made for them. */
+/**
+ * Closes the gap of a leaf, which is a node with all discrete variables fixed, where rounding has kept
+ * the relaxation from doing so. The continuous problem is solved again in coordinates that are centred
+ * on a nearby point and better conditioned, for as long as each solve halves the gap.
+ */
 import type { Task } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
-import type { Region } from "../../problem/problem.ts";
 import type { Coordinates } from "../../presolve/coordinates/local.ts";
+import type { Region } from "../../problem/problem.ts";
 import { solveLocally } from "../../relax/kernels/fallback.ts";
 
-/** A leaf is solved again from its best point at most this often, while each round halves its gap. */
-const MOST_ROUNDS = 8;
+/** What one solve of a leaf has found. A missing objective, or one of NaN, means that `x` is not feasible. */
+interface LeafResult {
+  readonly x?: Float64Array;
+  readonly objective?: number;
+  readonly bound?: number;
+}
 
+/** A leaf's best point and best dual bound so far, in the problem's variables. */
 export class Leaf {
-  /** The last relaxed minimiser. Where that is not feasible, it is what holds the bound down. */
-  private relaxed?: Float64Array;
+  /** The minimiser of the last relaxation, which may be slightly infeasible. */
+  private relaxedPoint?: Float64Array;
 
   /** `objective` is NaN while `x` is not feasible. */
   constructor(
@@ -21,14 +30,13 @@ export class Leaf {
     public bound: number,
   ) {}
 
+  /** Whether the bound is still too low to prune the leaf. */
   get isOpen(): boolean {
     return !this.context.incumbents.isSettled(this.x, this.bound, this.objective);
   }
 
-  /** Takes in the outcome of a solve. True if it has at least halved the gap. */
-  learn(
-    { x, objective = NaN, bound = -Infinity }: Partial<Pick<Leaf, "x" | "objective" | "bound">>,
-  ): boolean {
+  /** Keeps a result's point and bound where they are better. True if that halves the gap, or gives the first point. */
+  update({ x, objective = NaN, bound = -Infinity }: LeafResult): boolean {
     const gap = this.objective - this.bound;
     if (x && (objective < this.objective || Number.isNaN(this.objective))) {
       this.x = x;
@@ -38,31 +46,37 @@ export class Leaf {
     return Number.isNaN(gap) ? !Number.isNaN(objective) : this.objective - this.bound < gap / 2;
   }
 
-  /** Cuts get nowhere on ill-conditioned columns, and the point that they leave may lie anywhere. So this starts from the origin. */
+  /** Cutting planes stall on ill-conditioned columns, and leave a point that may lie anywhere. So this starts from the origin. */
   *refineIfIllConditioned(): Task<void> {
     const origin = new Float64Array(this.x.length);
-    if (this.isOpen && (yield* this.solveAbout(origin, "ill conditioned"))) yield* this.refine();
+    if (yield* this.improveAround(origin, "ill conditioned")) yield* this.refine();
   }
 
+  /** Solves again until the leaf can be pruned, or no choice of coordinates halves the gap. */
   *refine(): Task<void> {
-    for (let round = 0; round < MOST_ROUNDS && this.isOpen; round++) {
-      if (yield* this.solveAbout(this.x, "active set")) continue;
+    const { maxRefinements } = this.context.problem.settings.tree;
+    for (let round = 0; round < maxRefinements; round++) {
+      if (yield* this.improveAround(this.x, "active set")) continue;
       // The relaxed minimiser shows which bounds are active, where the best point is still inside them.
-      const { relaxed } = this;
-      if (relaxed && this.isOpen && (yield* this.solveAbout(relaxed, "active set"))) continue;
-      if (!this.isOpen || !(yield* this.solveAbout(relaxed ?? this.x, "orthogonal"))) return;
+      const { relaxedPoint } = this;
+      if (relaxedPoint && (yield* this.improveAround(relaxedPoint, "active set"))) continue;
+      if (!(yield* this.improveAround(relaxedPoint ?? this.x, "orthogonal"))) return;
     }
   }
 
-  /** Enters the leaf in the account, if it is closed. */
+  /** Records the leaf as pruned if its gap is small enough for a refined leaf. False if it is not. */
   settle(): boolean {
     return this.context.incumbents.settleRefined(this.x, this.bound, this.objective);
   }
 
-  private *solveAbout(near: Float64Array, coordinates: Coordinates): Task<boolean> {
-    const { problem, incumbents, trace: { stats } } = this.context;
-    const own = yield* solveLocally(problem, this.box, near, incumbents.cutoff, stats, coordinates);
-    this.relaxed = own?.x;
-    return own !== undefined && this.learn({ ...own, objective: own.x && incumbents.offer(own.x) });
+  /** Solves an open leaf in coordinates around a centre, and offers the point. True if that halves the gap. */
+  private *improveAround(centre: Float64Array, coordinates: Coordinates): Task<boolean> {
+    if (!this.isOpen) return false;
+    const { problem, incumbents, trace } = this.context;
+    const { cutoff } = incumbents;
+    const result = yield* solveLocally(problem, this.box, centre, cutoff, trace.stats, coordinates);
+    this.relaxedPoint = result?.x;
+    if (!result) return false;
+    return this.update({ ...result, objective: result.x && incumbents.offer(result.x) });
   }
 }

@@ -1,91 +1,103 @@
-import { ConstraintRows } from "./constraint_rows.ts";
-import { imageOf, pointOf } from "../../problem/program.ts";
-import { handlersOf } from "../../constraints/handler_list.ts";
+/**
+ * The state that a tree, its branching rule and its primal heuristics share: one presolved program,
+ * its LP relaxation, the current column bounds, and what has been learnt about it. A point `z` is in
+ * the program's columns, and is postsolved before the checker sees it.
+ */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
-import type { Affine } from "../../expr/graph/affine.ts";
+import { handlersOf } from "../../constraints/handler_list.ts";
 import type { Context } from "../../incumbents/context.ts";
-import { DualBound } from "../../proof/dual_bound.ts";
-import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
-import { hasContinuous } from "../../problem/problem.ts";
 import type { Presolved } from "../../presolve/program/presolve.ts";
-import { locksOf } from "../../presolve/program/redundancy.ts";
 import { Propagator } from "../../presolve/rows/propagation.ts";
+import { clamp, nearestIn } from "../../problem/domain.ts";
+import { hasContinuous, type Region } from "../../problem/problem.ts";
+import { pointOf } from "../../problem/program.ts";
+import { DualBound } from "../../proof/dual_bound.ts";
 import { type Effort, Relaxation, type Verdict } from "../../relax/polyhedral/relaxation.ts";
+import type { TreeSettings } from "../../settings/tree.ts";
+import { ColumnFacts } from "./column_facts.ts";
+import { ConstraintRows } from "./constraint_rows.ts";
 import { Nogoods } from "./nogoods.ts";
 import { Pseudocosts } from "./pseudocosts.ts";
 
-/** What a branch and cut and its heuristics share: one program, its relaxation, and the current bounds. */
+/** One program under search. */
 export class Workspace {
   readonly relaxation: Relaxation;
+  /** The current column bounds. Whoever tightens them notes the trail's length, and undoes back to it. */
   readonly box: Propagator;
-  readonly pseudocosts: Pseudocosts;
   readonly nogoods: Nogoods;
-  readonly isMixed: boolean;
-  /** By column: how many rows object to its falling, and to its rising. */
-  readonly locks: [down: Int32Array, up: Int32Array];
-  /** By column: whether it is discrete only as the largest of some whole loads is. It follows the others, so heuristics leave it free. */
-  readonly follows: Uint8Array;
-  /** The columns of the variables that the chain has derived. They shape the objective, so they are branched on first. */
-  readonly firstChoices: ReadonlySet<number>;
+  readonly pseudocosts: Pseudocosts;
+  readonly columns: ColumnFacts;
   readonly constraintRows: ConstraintRows;
-  /** The latest search of a neighbourhood, and all other work that was done on the side. */
-  private side?: Workspace;
+  /** Whether the problem has continuous variables, so that fixing the discrete ones still leaves a solve. */
+  readonly isMixed: boolean;
+  /** The latest sub-MIP, whose work may still grow. */
+  private subMip?: Workspace;
+  /** All other work that was done outside the LP and the propagator. */
   private sideWork = 0;
-  private images?: (Affine | undefined)[];
-  private mapped?: { point: object; z: Float64Array };
 
-  /** `dualBound` hears of what is closed here. A search that proves nothing passes one of its own. */
+  /** `dualBound` records what is pruned here. A search that proves nothing passes a record of its own. */
   constructor(
     readonly context: Context,
     readonly program: Presolved,
     readonly dualBound: DualBound,
   ) {
+    const { domains } = program;
     this.isMixed = hasContinuous(context.problem);
     this.relaxation = new Relaxation(program, context.trace.stats, this.isMixed);
+    this.relaxation.onPoint = (z) => {
+      this.offer(z);
+      return this.cutoff;
+    };
     this.constraintRows = new ConstraintRows(handlersOf(context), this.relaxation);
-    this.relaxation.onPoint = (z) => (this.offer(z), this.cutoff);
-    const [downLocks, upLocks] = this.locks = locksOf(program);
-    this.follows = Uint8Array.from(
-      program.lower,
-      (low, j) => Number(program.upper[j] - low > 1 && !(downLocks[j] && upLocks[j])),
-    );
-    const { declaredCount, domains } = context.problem;
-    this.firstChoices = new Set(
-      domains.slice(declaredCount).flatMap((_, k) => imageOf(program, declaredCount + k).ids),
-    );
-    this.box = new Propagator(program, program.domains, tellingRows(program, upLocks));
-    this.nogoods = new Nogoods(program.domains, this.box, this.relaxation.discrete.length);
-    this.pseudocosts = new Pseudocosts(program.domains.length);
+    this.columns = new ColumnFacts(context, program);
+    this.box = new Propagator(program, domains, rowsToPropagate(program, this.columns.upLocks));
+    this.nogoods = new Nogoods(domains, this.box, this.relaxation.discrete.length, this.settings);
+    this.pseudocosts = new Pseudocosts(domains.length);
   }
 
+  get settings(): TreeSettings {
+    return this.program.settings.tree;
+  }
+
+  /** The number of the program's rows and columns. */
+  get size(): number {
+    return this.program.cost.length + this.program.rows.length;
+  }
+
+  /** A node whose dual bound reaches this is pruned. It is Infinity until there is an incumbent. */
   get cutoff(): number {
     return this.context.incumbents.cutoff;
   }
 
-  /** Arithmetic done so far. Budgets count this and not time, so that a run repeats exactly. */
+  /** The arithmetic of the LP and of propagation. Budgets count this and not time, so that a run repeats exactly. */
   get work(): number {
     return this.relaxation.lp.work + this.box.work;
   }
 
-  /** With that on the side. The finders earn from this, or they would wait while a heuristic runs. */
-  get allWork(): number {
-    return this.work + this.sideWork + (this.side?.work ?? 0);
+  /** `work`, with that of sub-MIPs and all other side work. The scheduler charges the engine for this. */
+  get totalWork(): number {
+    return this.work + this.sideWork + (this.subMip?.work ?? 0);
   }
 
-  /** Counts what a heuristic has done outside this workspace. */
+  /** Counts work that was done outside the LP and the propagator. */
   addSideWork(work: number): void {
     this.sideWork += work;
   }
 
-  /** A workspace for a neighbourhood, whose search proves nothing. */
-  sideFor(part: Presolved): Workspace {
-    this.addSideWork((this.side?.work ?? 0) + (part.probingWork ?? 0));
-    return this.side = new Workspace(this.context, part, new DualBound());
+  /** A workspace for a sub-MIP. It shares the incumbent, but what it prunes does not enter the dual bound. */
+  startSubMip(program: Presolved): Workspace {
+    this.addSideWork((this.subMip?.work ?? 0) + (program.probingWork ?? 0));
+    this.subMip = new Workspace(this.context, program, new DualBound());
+    return this.subMip;
   }
 
-  /** Solves the relaxation within the current bounds, until its point breaks no row of a constraint handler. */
+  copyOfBounds(): Region {
+    return { lower: this.box.lower.slice(), upper: this.box.upper.slice() };
+  }
+
+  /** Solves the relaxation within the current bounds, until its point violates no row of a constraint handler. */
   *relax(effort: Effort): Task<Verdict> {
     this.relaxation.narrowTo(this.box);
     while (!this.constraintRows.isInfeasible) {
@@ -98,24 +110,26 @@ export class Workspace {
     return "closed";
   }
 
-  /** After an LP within the current bounds has reached the cutoff. */
+  /** Learns a nogood from an LP within the current bounds that is infeasible or has reached the cutoff. */
   learnNogood(): void {
-    const { relaxation, relaxation: { lp: { bound, certificate } } } = this;
+    const { relaxation } = this;
+    const { bound, certificate } = relaxation.lp;
     const surplus = bound === Infinity ? certificate.surplus : bound - relaxation.inLp(this.cutoff);
     if (!(surplus >= 0 && surplus < Infinity)) return;
-    const slopes = relaxation.apexes.blame(certificate.reducedCosts);
-    const lost = this.nogoods.learn(slopes, surplus / (1 + FEASIBILITY));
-    this.dualBound.recordPruned(relaxation.inObjective(bound - lost));
+    const reducedCosts = relaxation.apexes.blame(certificate.reducedCosts);
+    // The nogood drops bounds for as long as the surplus lasts, so it prunes more, at a weaker bound.
+    const spent = this.nogoods.learn(reducedCosts, surplus / (1 + FEASIBILITY));
+    this.dualBound.recordPruned(relaxation.inObjective(bound - spent));
   }
 
-  /** Narrows a column and propagates. False if no point is left; the change must then be undone. */
-  narrow(j: number, low: number, high: number): boolean {
+  /** Tightens a column's bounds and propagates. False if that is infeasible; the caller must then undo it. */
+  narrow(column: number, lower: number, upper: number): boolean {
     const mark = this.box.trail.length;
-    this.box.narrow(j, low, high);
+    this.box.narrow(column, lower, upper);
     return this.nogoods.propagate(mark);
   }
 
-  /** The LP's point within the current bounds, with its discrete columns not yet rounded. */
+  /** A copy of the LP's point. Its discrete columns are clamped to the current bounds, but not rounded. */
   point(): Float64Array {
     const { lower, upper } = this.box;
     const z = this.relaxation.z.slice(0, lower.length);
@@ -123,34 +137,20 @@ export class Workspace {
     return z;
   }
 
-  /** Rounds a point in place, and offers it. Returns its objective, or NaN if it fails. */
+  /** Makes the LP's point known to the primal heuristics that run outside this tree. */
+  publishPoint(): void {
+    this.context.incumbents.relaxed = pointOf(this.program, this.point());
+  }
+
+  /** Rounds a point in place, and offers it as an incumbent. Returns its objective, or NaN if the checker refuses it. */
   offer(z: Float64Array): number {
     for (const j of this.relaxation.discrete) z[j] = nearestIn(this.program.domains[j], z[j]);
     return this.context.incumbents.offer(pointOf(this.program, z));
   }
-
-  /** The best point's value of each discrete column, or nothing if there is no point. */
-  bestChoice(): Float64Array | undefined {
-    const { problem, incumbents: { best } } = this.context;
-    if (!best) return undefined;
-    if (best !== this.mapped?.point) {
-      this.images ??= problem.domains.slice(0, problem.declaredCount).map((domain, j) =>
-        isDiscrete(domain) ? imageOf(this.program, j) : undefined
-      );
-      const z = new Float64Array(this.program.lower.length).fill(NaN);
-      this.images.forEach((image, j) => {
-        if (image?.ids.length) {
-          z[image.ids[0]] = (best.values[j] - image.constant) / image.coefficients[0];
-        }
-      });
-      this.mapped = { point: best, z };
-    }
-    return this.mapped.z;
-  }
 }
 
-/** A row that only puts a floor under a height, which nothing holds down, implies nothing. */
-function tellingRows(program: Presolved, upLocks: Int32Array): LinearRow[] {
+/** Leaves out each row with an epigraph column that may rise freely, since such a row bounds no other column. */
+function rowsToPropagate(program: Presolved, upLocks: Int32Array): LinearRow[] {
   return program.rows.filter(({ ids }) =>
     !ids.some((j) => j >= program.firstHeight && !upLocks[j])
   );

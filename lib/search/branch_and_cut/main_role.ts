@@ -1,0 +1,87 @@
+/**
+ * The callbacks of the main search's trees: primal heuristics at nodes, symmetry, exact
+ * leaves and statistics. The tree of a sub-MIP, in `neighbourhood.ts`, does without all of them.
+ */
+import { done, type Task } from "../../base/task.ts";
+import { HORIZON } from "../../base/tolerances.ts";
+import { pointOf } from "../../problem/program.ts";
+import { abandonRunaway, finishLeaf } from "../node/leaves.ts";
+import type { Workspace } from "../node/workspace.ts";
+import type { LeafSolver } from "../search.ts";
+import type { TreeNode } from "./nodes.ts";
+import type { OrbitalBranching } from "./orbital_branching.ts";
+import type { PointFinder } from "./point_finder.ts";
+import type { Role, TreeSearch } from "./tree_search.ts";
+
+/** The trace records the dual bound and the LP's point once in this many nodes. */
+const NODES_PER_SAMPLE = 16;
+/** The work of one node, apart from its LP and its propagation. */
+const NODE_WORK = 1000;
+
+/** What a run and its trees need from the search that outlives them. */
+export interface SearchOwner {
+  /** The dual bound of all regions that are still open. */
+  readonly openBound: () => number;
+  readonly solveLeaf?: LeafSolver;
+}
+
+/** The techniques that a tree of the main search calls at its nodes. */
+interface Plugins {
+  readonly heuristics: PointFinder;
+  readonly orbital?: OrbitalBranching;
+  /** The first tree calls heuristics only if a full plunge has found no incumbent. */
+  readonly isFirstTree: boolean;
+}
+
+/** The role of a tree whose result is a proof. */
+export class MainRole implements Role {
+  constructor(
+    private readonly workspace: Workspace,
+    private readonly owner: SearchOwner,
+    private readonly plugins: Plugins,
+  ) {}
+
+  *atFractional({ nodeCount, rootBox }: TreeSearch): Task<boolean> {
+    const { workspace } = this;
+    const { heuristics, isFirstTree } = this.plugins;
+    if ((nodeCount + 1) % NODES_PER_SAMPLE === 0) workspace.publishPoint();
+    const wantsHeuristics = !isFirstTree ||
+      (workspace.cutoff === Infinity && nodeCount > workspace.settings.maxPlungeNodes);
+    if (!wantsHeuristics || !heuristics.isDue()) return false;
+    workspace.context.trace.enter("heuristics");
+    const hasChangedLp = yield* heuristics.atNode(rootBox);
+    workspace.context.trace.enter("search");
+    return hasChangedLp;
+  }
+
+  orbitOf(column: number, node: TreeNode): Task<number[]> {
+    return this.plugins.orbital?.orbitAt(column, node) ?? done([]);
+  }
+
+  atLeaf(z: Float64Array, bound: number, objective: number): Task<void> {
+    const { context, program } = this.workspace;
+    return finishLeaf(context, pointOf(program, z), bound, objective, this.owner.solveLeaf);
+  }
+
+  abandonsDiverging(z: Float64Array, bound: number, isLpSolved: boolean): boolean {
+    const { context, program } = this.workspace;
+    const { discrete } = this.workspace.relaxation;
+    let isFar = !isLpSolved && z.subarray(0, program.firstHeight).some(isBeyondHorizon);
+    for (let k = 0; k < discrete.length; k++) isFar ||= isBeyondHorizon(z[discrete[k]]);
+    return isFar &&
+      abandonRunaway(context, pointOf(program, z), context.problem, bound, isLpSolved);
+  }
+
+  countNode(isPruned: boolean): void {
+    const { trace, incumbents } = this.workspace.context;
+    this.workspace.addSideWork(NODE_WORK);
+    if (isPruned) trace.stats.closed++;
+    const isSampled = trace.stats.nodes % NODES_PER_SAMPLE === 0;
+    trace.stats.nodes++;
+    if (isSampled) trace.sample(incumbents.boundWith(this.owner.openBound()));
+  }
+}
+
+function isBeyondHorizon(value: number): boolean {
+  return Math.abs(value) > HORIZON;
+}

@@ -1,0 +1,116 @@
+/**
+ * The open nodes of a tree, and node selection: best estimate and best bound with plunging
+ * (Achterberg, 2007). A plunge searches depth first, which keeps the LP's basis warm. When it
+ * ends, its open nodes go into a heap by dual bound, from which the next plunge starts.
+ */
+import type { TreeSettings } from "../../settings/tree.ts";
+import type { TreeNode } from "./nodes.ts";
+
+/** With more open nodes than this, plunges run to their end, so that memory stays flat. */
+const MAX_OPEN_NODES = 20_000;
+
+/** The nodes that wait to be solved. */
+export class NodeQueue {
+  /** The open nodes of the current plunge. The last is next. */
+  private stack: TreeNode[] = [];
+  /** All other open nodes, as a binary heap in the order of `precedes`. */
+  private heap: TreeNode[] = [];
+  private plungeCount = 0;
+  /** The number of nodes that the current plunge has taken from the stack. */
+  private plungeLength = 0;
+  /** The best dual bound when the current plunge began. */
+  private plungeBound = -Infinity;
+
+  constructor(private readonly settings: TreeSettings) {}
+
+  get size(): number {
+    return this.stack.length + this.heap.length;
+  }
+
+  all(): TreeNode[] {
+    return this.heap.concat(this.stack);
+  }
+
+  /** The smallest dual bound, or Infinity if there is no node. */
+  minBound(): number {
+    let bound = this.heap[0]?.bound ?? Infinity;
+    for (const node of this.stack) bound = Math.min(bound, node.bound);
+    return bound;
+  }
+
+  /** An estimate of the share of the tree that is still open, from 0 to 1. It scans all nodes. */
+  openWeight(cutoff: number): number {
+    return this.all().reduce((sum, { weight, bound }) => bound < cutoff ? sum + weight : sum, 0);
+  }
+
+  clear(): void {
+    this.heap = [];
+    this.stack = [];
+  }
+
+  /** Adds a node to the current plunge. */
+  push(node: TreeNode): void {
+    this.stack.push(node);
+  }
+
+  /** Removes the node to solve next. The queue must not be empty. */
+  takeNext(cutoff: number): TreeNode {
+    if (this.continuesPlunge(cutoff)) {
+      this.plungeLength++;
+      return this.stack.pop()!;
+    }
+    const { heap, settings } = this;
+    for (const node of this.stack.splice(0)) this.siftUp(heap.length, node);
+    this.plungeCount++;
+    this.plungeLength = 0;
+    this.plungeBound = heap[0].bound;
+    const usesEstimate = this.plungeCount % settings.bestBoundPeriod !== 0 &&
+      heap.length < settings.maxScannedNodes;
+    let best = 0;
+    for (let k = 1; usesEstimate && k < heap.length; k++) {
+      if (heap[k].estimate < heap[best].estimate) best = k;
+    }
+    return this.removeFromHeap(best);
+  }
+
+  private continuesPlunge(cutoff: number): boolean {
+    const { plungeBound, settings } = this;
+    const top = this.stack.at(-1);
+    if (!top) return false;
+    // A node that the cutoff prunes costs nothing.
+    if (top.bound >= cutoff || this.size > MAX_OPEN_NODES) return true;
+    if (this.plungeLength >= settings.maxPlungeNodes) return false;
+    return cutoff === Infinity ||
+      top.bound <= plungeBound + settings.plungeShare * (cutoff - plungeBound);
+  }
+
+  /** Moves the hole that the node leaves down to a leaf, and fills it with the heap's last node. */
+  private removeFromHeap(index: number): TreeNode {
+    const { heap } = this;
+    const node = heap[index];
+    const last = heap.pop()!;
+    if (index === heap.length) return node;
+    let hole = index;
+    for (let child = 2 * hole + 1; child < heap.length; child = 2 * hole + 1) {
+      if (child + 1 < heap.length && precedes(heap[child + 1], heap[child])) child++;
+      heap[hole] = heap[child];
+      hole = child;
+    }
+    this.siftUp(hole, last);
+    return node;
+  }
+
+  /** Puts a node into a hole of the heap, or as far above it as the order requires. */
+  private siftUp(hole: number, node: TreeNode): void {
+    const { heap } = this;
+    while (hole > 0 && precedes(node, heap[(hole - 1) >> 1])) {
+      heap[hole] = heap[(hole - 1) >> 1];
+      hole = (hole - 1) >> 1;
+    }
+    heap[hole] = node;
+  }
+}
+
+function precedes(a: TreeNode, b: TreeNode): boolean {
+  return a.bound < b.bound || (a.bound === b.bound && a.estimate < b.estimate);
+}
