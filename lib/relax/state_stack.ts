@@ -1,35 +1,38 @@
+/** Storage for the warm starts of a depth-first search. */
 import { grown } from "../base/lists.ts";
 
-/** Saved states may fill this many numbers. Deeper levels go back to a shallower one. */
-const LIMIT = 4e6;
-
-/** Room for one saved state of a kernel at each level of the search. */
+/**
+ * Holds one saved state of a kernel for each level of the search, end to end in one array. A level
+ * whose state does not fit shares its parent's, which is a valid but colder start.
+ */
 export class StateStack {
   store: Float64Array = new Float64Array(0);
-  /** By level: where its state starts (-1 for none), and where the stack ends. */
+  /** By level: the index in `store` at which its state starts, or -1 if it has none. */
   private readonly starts: number[] = [];
+  /** By level: the first index that neither it nor a shallower level uses. */
   private readonly ends: number[] = [];
 
-  /** Forgets the levels from this one up. Returns where to write, or -1 if there is no room. */
+  /** The states may take up `capacity` numbers in all. */
+  constructor(private readonly capacity: number) {}
+
+  /**
+   * Reserves `length` numbers for a level, and forgets deeper levels. Returns where to write, or -1
+   * if there is no room.
+   */
   claim(level: number, length: number): number {
     const start = level ? this.ends[level - 1] : 0;
-    const fits = start + length <= LIMIT;
-    this.starts[level] = fits ? start : level ? this.starts[level - 1] : -1;
+    const fits = start + length <= this.capacity;
+    this.starts[level] = fits ? start : this.find(level - 1);
     this.ends[level] = fits ? start + length : start;
     this.starts.length = level + 1;
     if (fits && start + length > this.store.length) {
-      this.store = grown(this.store, Math.min(4 * (start + length), LIMIT));
+      this.store = grown(this.store, Math.min(4 * (start + length), this.capacity));
     }
     return fits ? start : -1;
   }
 
-  /** Where the state for a level starts, or -1. */
+  /** The index at which a level's state starts, or -1 if it has none. */
   find(level: number): number {
     return this.starts[level] ?? -1;
-  }
-
-  /** Where each state now held starts. */
-  all(): Set<number> {
-    return new Set(this.starts.filter((start) => start >= 0));
   }
 }

@@ -1,5 +1,7 @@
-/** The tuning numbers of the engines that exploit one structure. */
+/** The tuning numbers of the engines that exploit one structure. A delay is an amount of work. */
 export const ENGINES = {
+  // Which engine takes a problem, and when.
+
   /** The dynamic program for chains takes problems with at least this many variables. */
   minChainLength: 40,
   /** The Lagrangian methods for separable problems take those with at least this many variables. */
@@ -8,4 +10,88 @@ export const ENGINES = {
   minSelectionSize: 50,
   /** Whether a problem that suits a dense relaxation gets it, and not the branch and cut. */
   usesDenseRelaxations: true,
+  /** The delay of the engines that are only for hard problems, such as components and symmetry. */
+  lateWork: 1e7,
+  /**
+   * The engines that are only for hard problems wait this much longer for each variable and row.
+   */
+  lateWorkPerSize: 3e3,
+  /** The delay with which the branch and cut joins another engine, on a problem with many rows. */
+  branchAndCutDelay: 1e8,
+  /** The branch and cut waits this much longer, times the square of the number of variables. */
+  rootWorkPerSquare: 100,
+  /**
+   * The branch and cut's delay is multiplied by this for each row that a problem is short of many.
+   */
+  delayPerMissingRow: 4,
+
+  // The dense tree and the enumeration.
+
+  /** The nodes in one dive of the dense tree, when no other open node is waiting. */
+  diveLength: 30,
+  /** Dives double in length each time that this many more open nodes are waiting. */
+  diveDoubling: 60,
+  /** In a discrete problem, the dense tree propagates only rows with at most this many entries. */
+  maxPropagatedRow: 12,
+  /** From this many variables on, the enumeration starts with heuristic passes. */
+  minPrunedSize: 45,
+  /** The nodes that the enumeration's heuristic passes may visit in all. */
+  prunedNodes: 1e7,
+  /**
+   * For each heuristic pass of the enumeration: the share of the gap by which a bound may run
+   * ahead.
+   */
+  pruningLeads: [0, 0.04, 0.08, 0.12],
+  /**
+   * The enumeration adds its rounding bound after this many nodes, times the fourth power of its
+   * size.
+   */
+  roundingBoundDelay: 0.1,
+  /**
+   * A search without some rows is stopped once the original model has rejected this many points.
+   */
+  maxRejectedPoints: 200,
+
+  // Core problems.
+
+  /** The core engine starts at once if there are this many variables for each pair of rows. */
+  variablesPerRowPair: 3,
+  /** The expected work of a Lagrangian dual, for each variable and each pair of rows. */
+  dualWork: 30,
+  /** A Lagrangian minimiser is checked only if it would improve the incumbent by this fraction. */
+  minMinimiserGain: 0.02,
+  /**
+   * The first heuristic core has this many variables for the objective, and for each active row.
+   */
+  coreSizePerRow: 14,
+  /** Each heuristic core is this many times as large as the one before. */
+  coreGrowth: 2,
+  /** The nodes that the search of one heuristic core may visit. */
+  coreNodes: 3000,
+  /** In a heuristic core, a variable may move this many steps from the Lagrangian minimiser. */
+  coreWindow: 50,
+
+  // The subset tree.
+
+  /** The subset tree expects to finish if the support has at most this many candidates. */
+  smallSupport: 15,
+  /**
+   * The subset tree takes a selection of at most this many variables, however large its support.
+   */
+  smallSelection: 60,
+  /** The work that the subset tree gets alone, where it expects to finish. */
+  subsetHeadStart: 4e9,
+  /** The subset tree extracts a diagonal after this much work, times the cube of the size. */
+  diagonalDelay: 20,
+  /**
+   * The subset tree prunes by a diagonal that is, on average, over this fraction of the Hessian's.
+   */
+  strongDiagonalShare: 0.1,
+
+  // The interior point engine.
+
+  /** The work that one factorisation of the interior point engine may take. */
+  interiorFactorWork: 1.5e8,
+  /** For the interior point engine, a norm of at most this many arguments stays one dense cone. */
+  maxConeSize: 16,
 };

@@ -1,2 +1,84 @@
-/** The tuning numbers of the relaxations that bound a node. */
-export const RELAXATIONS = {};
+/**
+ * The tuning numbers of the relaxations that bound a node. A problem's "size" is its number of
+ * variables and rows together.
+ */
+export const RELAXATIONS = {
+  // The choice of a kernel for the dense tree.
+
+  /** The largest size of a problem that gets the dense QP solver. */
+  maxQpSize: 3000,
+  /** The largest size of a problem that gets Newton's method. */
+  maxNewtonSize: 200,
+  /** Up to this size even a separable QP gets the QP solver, whose continuous values are exact. */
+  tinyQpSize: 30,
+  /** Up to this many rows count as few: a dense basis is cheap, and an LP has little to cut. */
+  fewRows: 8,
+  /** The interior point kernel needs at least this many smooth terms to beat an LP of cuts. */
+  minInteriorTerms: 100,
+  /** The interior point kernel needs at least this many smooth terms for each discrete variable. */
+  interiorTermsPerDiscrete: 8,
+  /**
+   * Cuts count as dense if the nonlinear terms have this many entries for each variable and row.
+   */
+  denseTermEntries: 10,
+  /** A kernel is replaced by the LP once its failures outnumber its successes by this many. */
+  failureAllowance: 10,
+  /**
+   * The enumeration needs a minimiser that is at most this fraction of each range outside the box.
+   */
+  ellipsoidOverhang: 0.1,
+
+  // Memory.
+
+  /** The numbers that a kernel may hold in its saved states, and in its table of values. */
+  maxStoredNumbers: 4e6,
+  /** The bytes that the table of a dynamic program, or a Lagrangian's dense rows, may take. */
+  maxTableBytes: 1.6e8,
+
+  // Separable problems and chains.
+
+  /** A term that takes more steps than this to evaluate is not treated as separable. */
+  maxTermSize: 200,
+  /** The pairs of values, for each variable, that a chain's pass over all values may compare. */
+  maxPairsPerVariable: 3000,
+  /** The work that the dynamic program for one row may take. */
+  maxKnapsackWork: 3e8,
+  /** The rounds of cutting planes that a Lagrangian dual may take, for each multiplier. */
+  dualRoundsPerRow: 60,
+  /** A cut on a Lagrangian dual is dropped after this many slack rounds for each multiplier. */
+  idleDualRoundsPerRow: 6,
+
+  // Subset selection.
+
+  /** A problem needs this many variables with indicators to count as a subset selection. */
+  minCandidates: 3,
+  /** A subset selection may have this many rows, and as many variables with no indicator. */
+  maxSelectionExtras: 30,
+  /** The largest order of a selection's Hessian that is inverted or factored whole. */
+  maxInvertedSize: 600,
+  /**
+   * Perspectives are used only if their diagonal is, on average, this fraction of the Hessian's.
+   */
+  minDiagonalShare: 1e-4,
+  /** The subset tree's working set starts with this share of the variables, and may double. */
+  sparseSupportShare: 0.12,
+  /** The number of variables that join a working set or an active set in one round. */
+  workingSetGrowth: 6,
+  /** The sweeps that one run of coordinate ascent or descent may take. */
+  maxSweeps: 400,
+  /** Dual coordinate ascent goes on while a sweep closes this share of the gap to the cutoff. */
+  minAscentGain: 0.05,
+  /** The relative accuracy of a perspective bound that is only branched on. */
+  roughDualGap: 1e-4,
+  /**
+   * A perspective solve takes in no more variables once it uses this multiple of the cardinality
+   * limit.
+   */
+  overfullSupport: 1.5,
+  /**
+   * A warm-started perspective solve first lets each multiplier change by this fraction of itself.
+   */
+  warmTrustRegion: 0.1,
+  /** A support is a local optimum once this many of its most promising swaps have failed. */
+  maxSwapsTried: 40,
+};

@@ -19,7 +19,7 @@ function bestKnapsack(weights: number[], gains: number[], room: number): number 
   return best[room];
 }
 
-Deno.test("parts with nothing in common are searched apart, however many", async () => {
+Deno.test("independent components are searched apart, however many", async () => {
   for (const [seed, count] of [[1, 2], [2, 9], [3, 40]]) {
     const dice = new Dice(seed);
     const weight = dice.list(count, () => dice.list(10, () => dice.int(20, 90)));
@@ -97,7 +97,7 @@ Deno.test("a separable problem keeps its engine past eight rows", async () => {
   assert.ok(namesOf(result).includes("core"));
 });
 
-Deno.test("a budget is priced over a chain, and over variables that are on or off", async () => {
+Deno.test("a budget is dualised over variables that are on or off", async () => {
   for (const seed of seeds(10)) {
     const dice = new Dice(seed);
     const [want, least] = [
@@ -107,12 +107,6 @@ Deno.test("a budget is priced over a chain, and over variables that are on or of
     const budget = `sum(x) ${dice.pick(["<=", "==", ">="])} ${dice.int(25, 70)}`;
     const on = { size: 12, min: least, max: 9, orZero: true };
     const plans: [string, Model][] = [
-      [
-        "priced chain",
-        model().data({ want }).integer("x", { size: 12, min: 0, max: 9 }).minimize(
-          "sum((x - want).^2) + sum(diff(x).^2)",
-        ),
-      ],
       [
         "core",
         model().data({ want }).continuous("x", on).minimize("sum((x - want).^2) + 2 * sum(x > 0)"),

@@ -9,18 +9,18 @@ import { bestFit, randomFit, subsetsOf } from "../support/subsets.ts";
 
 function baseOf(
   { n, X, y, range: [min, max], budget, tilt }: ReturnType<typeof randomFit>,
-  hasSwitches = false,
+  hasIndicators = false,
 ): Model {
   const plan = model().data({ X, y }).continuous(
     "b",
-    hasSwitches ? { size: n } : { size: n, min, max, orZero: min > 0 },
+    hasIndicators ? { size: n } : { size: n, min, max, orZero: min > 0 },
   );
   if (budget) plan.subjectTo(`sum(b) == ${budget}`);
   if (tilt) plan.data({ tilt: tilt.weights }).subjectTo(`dot(tilt, b) <= ${tilt.most}`);
   return plan.define("error", "sum((X*b - y).^2)");
 }
 
-Deno.test("a few of many agrees with every support tried, in each spelling and by each engine", async () => {
+Deno.test("subset selection agrees with every support tried, in each spelling and by each engine", async () => {
   const engines = new Map<string, number>();
   for (const seed of seeds(60)) {
     const fit = randomFit(seed);

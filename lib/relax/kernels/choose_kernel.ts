@@ -1,5 +1,8 @@
+/**
+ * Classifies a problem by its structure, and chooses the kernel that suits it. A kernel is a
+ * relaxation solver for the dense tree: see `relax/kernel.ts`.
+ */
 import type { Task } from "../../base/task.ts";
-import { isLinear } from "../../expr/graph/affine.ts";
 import { isPiecewiseLinear, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isQuadraticNode } from "../../expr/graph/quadratic.ts";
@@ -17,31 +20,27 @@ import { hasKinkInConvexSum } from "../../presolve/epigraph/tangent.ts";
 import type { Kernel } from "../kernel.ts";
 import { InteriorKernel } from "../newton/interior_kernel.ts";
 import { NewtonKernel } from "../newton/newton_kernel.ts";
-import { PiecewiseKernel } from "../qp/piecewise_kernel.ts";
 import { QpKernel } from "../qp/qp_kernel.ts";
 import { QuadraticModel } from "../qp/quadratic_model.ts";
 import { SeparableKernel } from "../separable/separable_kernel.ts";
-import { FEW_ROWS, tabulate } from "../separable/table.ts";
+import { tabulate } from "../separable/table.ts";
 
-/** The dense kernels take up to this many variables and rows together. */
-const LARGEST_QP = 3000;
-const LARGEST_NEWTON = 200;
-/** Up to this size a tree is short whatever its bounds, and the QP gives the continuous values exactly. */
-const TINY_QP = 30;
-/** From this many smooth terms, and this many for each discrete variable, an interior point method beats cuts. */
-const MANY_TERMS = 100;
-const TERMS_PER_DISCRETE = 8;
+/**
+ * The kind of relaxation that suits a problem:
+ *
+ * - "quadratic": a dense QP.
+ * - "smooth": Newton's method on a dense Hessian.
+ * - "terms": a sparse interior point method, for many smooth terms and few discrete variables.
+ * - "cuts": none of those, so an LP of outer-approximation cuts.
+ */
+export type Structure = "quadratic" | "smooth" | "terms" | "cuts";
 
-/** With this many entries in its terms for each variable and row, cuts would make a dense LP. */
-const DENSE_TERMS = 10;
-/** The same for terms that are rows in any case. */
-const DENSE_PIECES = 2;
-
-export type Structure = "quadratic" | "piecewise" | "smooth" | "terms" | "cuts";
-
-/** Which kernel suits a problem. */
+/**
+ * Classifies a problem by its size, and by the nonlinear terms of its objective and constraints.
+ */
 export function structureOf(problem: Problem): Structure {
   const { nodes, cost, nonlinear, rows, domains } = problem;
+  const settings = problem.settings.relaxations;
   const size = domains.length + rows.length + nonlinear.length;
   const free = freeVariables(problem);
   const used = Array.from(reachable(nodes, [cost.sum, ...nonlinear.map((fn) => fn.sum)]))
@@ -53,57 +52,57 @@ export function structureOf(problem: Problem): Structure {
     ![cost, ...nonlinear].some(({ sum }) => hasKinkInConvexSum(problem, sum));
   const hasManyTerms = isSmooth && used.every(({ op }) => op !== "convexSum") &&
     discreteCount < free.length &&
-    smooth.length >= Math.max(MANY_TERMS, TERMS_PER_DISCRETE * discreteCount);
+    smooth.length >=
+      Math.max(settings.minInteriorTerms, settings.interiorTermsPerDiscrete * discreteCount);
   const sparse = hasManyTerms ? "terms" : "cuts";
-  // Secants between a discrete variable's values bound its own terms better than any tangent, and so do perspectives and envelopes.
-  const isTiny = size <= TINY_QP && !nonlinear.length &&
+  if (size > settings.maxQpSize || !used.length) return sparse;
+
+  // The LP bounds terms of one variable by secants and perspective cuts, and norms of binaries by
+  // their envelopes. All of those are stronger than the continuous relaxation that a kernel solves.
+  const isTiny = size <= settings.tinyQpSize && !nonlinear.length &&
     used.every((node) => {
       const [first] = node.args[0].ids;
       return isQuadraticNode(node) && first < FIRST_NODE && !isDiscrete(domains[first]);
     });
-  if (size > LARGEST_QP || !used.length || (!isCoupled && discreteCount > 0 && !isTiny)) {
-    return sparse;
-  }
+  if (!isCoupled && discreteCount > 0 && !isTiny) return sparse;
   if (used.some((node) => twoValuedEnds(node, problem) || hasDiscreteApex(node, problem))) {
     return sparse;
   }
+
   if (!nonlinear.length && used.every(isQuadraticNode)) {
-    return discreteCount > 0 && rows.length > FEW_ROWS && size > LARGEST_DENSE_TREE
-      ? sparse
-      : "quadratic";
+    const needsCuts = discreteCount > 0 && rows.length > settings.fewRows &&
+      size > LARGEST_DENSE_TREE;
+    return needsCuts ? sparse : "quadratic";
   }
-  const pieces = used.reduce(
-    (sum, node) => sum + (isQuadraticNode(node) ? 0 : 1 + Math.max(1, node.args.length - 1)),
-    0,
-  );
   const entries = used.reduce(
     (sum, { args }) => args.reduce((sum, { ids }) => sum + ids.length, sum),
     0,
   );
-  const isPiecewise = !nonlinear.length && !cost.lifts.length && size + pieces <= LARGEST_NEWTON &&
-    entries >= DENSE_PIECES * (size + pieces) && smooth.every(isQuadraticNode) &&
-    used.every(({ op, args }) => op !== "sumLargest" && args.every(isLinear));
-  if (isPiecewise) return "piecewise";
-  const hasFewRows = rows.length + nonlinear.length <= Math.max(8, free.length / 2);
-  const suitsNewton = hasFewRows || !discreteCount ||
-    !nonlinear.length && entries >= DENSE_TERMS * size;
-  return isSmooth && smooth.length === used.length && size <= LARGEST_NEWTON && suitsNewton
-    ? "smooth"
-    : sparse;
+  const hasFewRows = rows.length + nonlinear.length <= Math.max(settings.fewRows, free.length / 2);
+  const hasDenseCuts = !nonlinear.length && entries >= settings.denseTermEntries * size;
+  const suitsNewton = isSmooth && smooth.length === used.length && size <= settings.maxNewtonSize &&
+    (hasFewRows || !discreteCount || hasDenseCuts);
+  return suitsNewton ? "smooth" : sparse;
 }
 
+/**
+ * The dense model of a quadratic objective. If that is slightly indefinite, it is the model of a
+ * convex underestimator.
+ */
 export function quadraticModelOf(problem: Problem): Task<QuadraticModel> {
   return QuadraticModel.of(problem.nodes, minorant(problem.cost, problem), problem.domains.length);
 }
 
-/** A fast kernel, with its name for `result.route` and the work that one solve takes. */
+/** A kernel, with its description for `result.route` and an estimate of the work of one solve. */
 export interface ChosenKernel {
   readonly kernel: Kernel;
   readonly name: string;
   readonly solveWork: number;
 }
 
-/** Nothing if the problem is one for the sparse branch and cut. */
+/**
+ * Returns undefined if only an LP of cuts will do. Pass `model` if the structure is "quadratic".
+ */
 export function* chooseKernel(
   problem: Problem,
   structure: Structure,
@@ -121,13 +120,10 @@ export function* chooseKernel(
       solveWork: tableau,
     };
   }
-  if (structure === "piecewise") {
-    const kernel = yield* PiecewiseKernel.of(problem);
-    return { kernel, name: "a piecewise quadratic program", solveWork: 4 * tableau };
-  }
   const table = yield* tabulate(problem);
   if (table) {
-    const kernel = new SeparableKernel(table, () => stats.lps++);
+    const kernel = new SeparableKernel(table, problem.settings, () => stats.lps++);
+
     return { kernel, name: "a table of values", solveWork: 20 * n * (m + 1) };
   }
   const interior = structure === "terms" ? yield* InteriorKernel.of(problem) : undefined;

@@ -1,3 +1,4 @@
+/** The LP relaxation with outer-approximation cuts, behind the interface of a kernel. */
 import type { Task } from "../../base/task.ts";
 import { clamp } from "../../problem/domain.ts";
 import { hasContinuous, type Problem, type Region } from "../../problem/problem.ts";
@@ -9,7 +10,10 @@ import { IDLE_NODES, PURGE_SHARE } from "../polyhedral/cut_pool.ts";
 import { Relaxation, ROOT_EFFORT } from "../polyhedral/relaxation.ts";
 import type { TreeKernel } from "../kernel.ts";
 
-/** The LP relaxation as a kernel, for the boxes that a dense kernel cannot certify. */
+/**
+ * Solves the boxes that another kernel cannot certify, and all boxes of a problem that has no
+ * other. The LP's column k is the variable `epigraph.variables[k]`, divided by `epigraph.units[k]`.
+ */
 export class CutKernel implements TreeKernel {
   readonly name = "a sparse LP";
   readonly x: Float64Array;
@@ -33,7 +37,9 @@ export class CutKernel implements TreeKernel {
   }
 
   *solve({ lower, upper }: Region, cutoff: number): Task<boolean> {
-    const { relaxation, relaxation: { lp, pool }, epigraph: { variables, units, costUnit } } = this;
+    const { relaxation } = this;
+    const { lp, pool } = relaxation;
+    const { variables, units, costUnit } = this.epigraph;
     variables.forEach((j, k) => {
       lp.lower[k] = lower[j] / units[k];
       lp.upper[k] = upper[j] / units[k];
@@ -49,7 +55,7 @@ export class CutKernel implements TreeKernel {
     return verdict !== "failed";
   }
 
-  /** The basis at hand serves for any box. */
+  /** The current basis can start any box, so there is no state to save. */
   save(): void {}
 
   restore(): void {}

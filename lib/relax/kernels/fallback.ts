@@ -1,4 +1,7 @@
-/** What becomes of a box whose bound a fast kernel cannot certify: better coordinates, or else an LP of cuts. */
+/**
+ * Recovery from numerical failure. A box whose bound the chosen kernel cannot certify is solved
+ * again in better conditioned coordinates, and failing that by an LP of cuts.
+ */
 import type { Task } from "../../base/task.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
 import { LARGE_FOR_ACTIVE_SET } from "../../problem/program.ts";
@@ -10,25 +13,22 @@ import type { Kernel, Narrow, TreeKernel } from "../kernel.ts";
 import { chooseKernel, type ChosenKernel, quadraticModelOf, structureOf } from "./choose_kernel.ts";
 import { CutKernel } from "./cut_kernel.ts";
 
-/** A fast kernel starts with this much credit, gains 1 with each success, and is left out once it has none. */
-const FIRST_CREDIT = 30;
-const FAILURE_COST = 3;
-/** A solve in other coordinates takes about as much work as this many by the fast kernel. */
-const LOCAL_SOLVES = 100;
-
 /**
- * Solves the relaxation over a box in coordinates about the point `near`. There is no `x` if the
- * solve fails or finds no point. Nothing if such coordinates are not to be had.
+ * Solves the relaxation of a box from scratch, in new coordinates about the point `near`. The
+ * result has no `x` if the solve fails or finds no point. Returns undefined if there are no such
+ * coordinates.
  */
 export function* solveLocally(
-  whole: Problem,
+  original: Problem,
   box: Region,
   near: Float64Array,
   cutoff: number,
   stats: Stats,
   coordinates: Coordinates,
 ): Task<{ bound: number; x?: Float64Array } | undefined> {
-  const local = mayRestrict(whole) ? yield* localProblem(whole, box, near, coordinates) : undefined;
+  const local = mayRestrict(original)
+    ? yield* localProblem(original, box, near, coordinates)
+    : undefined;
   if (!local) return undefined;
   const { problem, constant } = local;
   if (problem.isEmpty) return { bound: Infinity };
@@ -36,26 +36,34 @@ export function* solveLocally(
   const structure = isLarge && problem.nodes.length ? "terms" : structureOf(problem);
   const model = structure === "quadratic" ? yield* quadraticModelOf(problem) : undefined;
   const fast = (yield* chooseKernel(problem, structure, stats, model))?.kernel;
-  const isFastSound = fast !== undefined && (yield* fast.solve(problem, cutoff - constant));
-  const kernel = isFastSound ? fast : new CutKernel(problem, yield* buildEpigraph(problem), stats);
-  const isSound = isFastSound || (yield* kernel.solve(problem, cutoff - constant));
-  // A kernel that has failed has a true bound all the same.
+  const isFastReliable = fast !== undefined && (yield* fast.solve(problem, cutoff - constant));
+  const kernel = isFastReliable
+    ? fast
+    : new CutKernel(problem, yield* buildEpigraph(problem), stats);
+  const isReliable = isFastReliable || (yield* kernel.solve(problem, cutoff - constant));
+  // A kernel's bound is valid even if its solve has failed.
   const bound = Math.max(kernel.bound, fast?.bound ?? -Infinity) + constant;
-  return isSound && bound < Infinity ? { bound, x: local.pointBack(kernel.x) } : { bound };
+  return isReliable && bound < Infinity ? { bound, x: local.pointBack(kernel.x) } : { bound };
 }
 
-export class WithFallback implements TreeKernel {
+/** Wraps the chosen kernel with both fallbacks, and counts the work of all three. */
+export class FallbackKernel implements TreeKernel {
   readonly name: string;
   x: Float64Array;
   reducedCosts: Float64Array;
   readonly isCostly?: boolean;
   bound = -Infinity;
-  private readonly first: Kernel;
+  private readonly primary: Kernel;
+  /** The work done outside the LP, in solves of the primary kernel. */
   private solves = 0;
   private cuts?: CutKernel;
-  /** The kernel that solved the last box, if it was not solved in other coordinates. */
+  /** The kernel that solved the last box. Unset if that was solved in other coordinates. */
   private last?: Kernel;
-  private credit = FIRST_CREDIT;
+  /**
+   * Rises by 1 when the primary kernel succeeds, and falls by 1 when the LP is needed. At 0 only
+   * the LP is used.
+   */
+  private credit: number;
 
   constructor(
     private readonly chosen: ChosenKernel,
@@ -63,10 +71,12 @@ export class WithFallback implements TreeKernel {
     private readonly stats: Stats,
   ) {
     this.name = chosen.name;
-    this.last = this.first = chosen.kernel;
-    this.x = this.first.x;
-    this.reducedCosts = this.first.reducedCosts;
-    this.isCostly = this.first.isCostly;
+    this.credit = problem.settings.relaxations.failureAllowance;
+    this.primary = chosen.kernel;
+    this.last = chosen.kernel;
+    this.x = this.primary.x;
+    this.reducedCosts = this.primary.reducedCosts;
+    this.isCostly = this.primary.isCostly;
   }
 
   get work(): number {
@@ -74,51 +84,51 @@ export class WithFallback implements TreeKernel {
   }
 
   *solve(box: Region, cutoff: number): Task<boolean> {
-    const { problem, stats, first } = this;
+    const { problem, stats, primary } = this;
     this.solves++;
-    if (this.credit > 0 && (yield* first.solve(box, cutoff))) {
+    if (this.credit > 0 && (yield* primary.solve(box, cutoff))) {
       this.credit++;
-      return this.adopt(first, true);
+      return this.adopt(primary, true);
     }
     stats.fallbacks++;
-    // A box that is ill conditioned says nothing of the fast kernel's use in those with fewer columns.
-    if (yield* this.solveInOtherCoordinates(box, cutoff)) return true;
-    this.credit -= FAILURE_COST;
-    const cuts = this.cuts ??= new CutKernel(problem, yield* buildEpigraph(problem), stats);
-    const isSound = yield* cuts.solve(box, cutoff);
-    if (isSound) first.x.set(cuts.x);
-    return this.adopt(cuts, isSound);
+    // One ill-conditioned box costs no credit: the kernel may still do well once more is fixed.
+    if (this.credit > 0 && (yield* this.solveInOtherCoordinates(box, cutoff))) return true;
+    this.credit--;
+    this.cuts ??= new CutKernel(problem, yield* buildEpigraph(problem), stats);
+    const isReliable = yield* this.cuts.solve(box, cutoff);
+    if (isReliable) primary.x.set(this.cuts.x);
+    return this.adopt(this.cuts, isReliable);
   }
 
-  trim(room: number, narrow: Narrow): void {
-    this.last?.trim?.(room, narrow);
+  trim(gap: number, narrow: Narrow): void {
+    this.last?.trim?.(gap, narrow);
   }
 
   save(level: number): void {
-    if (this.credit > 0) this.first.save(level);
+    if (this.credit > 0) this.primary.save(level);
   }
 
   restore(level: number): void {
-    if (this.credit > 0) this.first.restore(level);
+    if (this.credit > 0) this.primary.restore(level);
   }
 
   curvatureIn(variable: number): number {
     return this.last?.curvatureIn(variable) ?? NaN;
   }
 
-  private adopt(kernel: Kernel, isSound: boolean): boolean {
+  /** Makes a kernel's result this one's own. */
+  private adopt(kernel: Kernel, isReliable: boolean): boolean {
     this.last = kernel;
     this.x = kernel.x;
     this.reducedCosts = kernel.reducedCosts;
     this.bound = kernel.bound;
-    return isSound;
+    return isReliable;
   }
 
   private *solveInOtherCoordinates(box: Region, cutoff: number): Task<boolean> {
-    if (this.credit <= 0) return false;
     // A kernel that has failed may have left its point anywhere.
     const origin = new Float64Array(this.x.length);
-    const own = yield* solveLocally(
+    const local = yield* solveLocally(
       this.problem,
       box,
       origin,
@@ -126,12 +136,14 @@ export class WithFallback implements TreeKernel {
       this.stats,
       "ill conditioned",
     );
-    this.solves += LOCAL_SOLVES;
-    if (!own || !own.x && own.bound < cutoff) return false;
+    // A solve from scratch takes about a pivot for each variable, and a warm one only a few.
+    this.solves += this.x.length;
+    if (!local || (!local.x && local.bound < cutoff)) return false;
+
     this.last = undefined;
-    this.x = own.x ?? this.x;
+    this.x = local.x ?? this.x;
     this.reducedCosts = new Float64Array(this.x.length);
-    this.bound = own.bound;
+    this.bound = local.bound;
     return true;
   }
 }

@@ -1,10 +1,11 @@
+/** Gives presolve the LP solvers that it needs, since `presolve/` may not import from `relax/`. */
 import { Trace } from "../../problem/record/trace.ts";
 import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
 import type { Relaxations } from "../../presolve/rule.ts";
 import { polyhedronOf } from "../lp/polyhedron.ts";
 import { CutKernel } from "./cut_kernel.ts";
 
-/** The solvers that preparing a problem needs. */
+/** The LP-based services that callers pass to presolve. */
 export const RELAXATIONS: Relaxations = {
   polyhedronOf,
   *leastOf(problem) {

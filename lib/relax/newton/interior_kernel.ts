@@ -1,3 +1,8 @@
+/**
+ * The kernel for problems with many smooth terms and few discrete variables, where an LP would need
+ * a cut for every term at every node. Each box is presolved, and then solved from scratch by the
+ * interior point method.
+ */
 import type { Task } from "../../base/task.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import { isDiscrete } from "../../problem/domain.ts";
@@ -11,16 +16,21 @@ import type { Kernel } from "../kernel.ts";
 import { solveSmooth } from "./interior_point.ts";
 import { withPerspectives } from "./perspectives.ts";
 
-/** Bounds for problems with many smooth terms and few discrete variables, where cuts would have to be made for every term at every node. */
+/**
+ * Solves the continuous relaxation of each box, with perspective reformulations where they apply.
+ */
 export class InteriorKernel implements Kernel {
   readonly x: Float64Array;
   /** All 0: each box is presolved anew, and its reduced costs are not mapped back. */
   readonly reducedCosts: Float64Array;
   readonly isCostly = true;
   bound = -Infinity;
-  private readonly images: [variable: number, image: Affine][];
+  /**
+   * Each discrete variable as an affine function of at most one column of the presolved program.
+   */
+  private readonly images: { variable: number; image: Affine }[];
 
-  /** Nothing if the problem has no point. */
+  /** Returns undefined if presolve finds the problem infeasible. */
   static *of(problem: Problem): Task<InteriorKernel | undefined> {
     const presolved = yield* presolve(yield* buildEpigraph(problem), true);
     return presolved && new InteriorKernel(problem, withPerspectives(presolved));
@@ -30,7 +40,7 @@ export class InteriorKernel implements Kernel {
     this.x = problem.lower.slice();
     this.reducedCosts = new Float64Array(this.x.length);
     this.images = problem.domains.flatMap((domain, j) =>
-      isDiscrete(domain) ? [[j, imageOf(program, j)]] : []
+      isDiscrete(domain) ? [{ variable: j, image: imageOf(program, j) }] : []
     );
   }
 
@@ -46,30 +56,36 @@ export class InteriorKernel implements Kernel {
     return this.bound >= cutoff || result?.z !== undefined;
   }
 
+  /** The method has no warm start, so there is no state to save. */
   save(): void {}
 
   restore(): void {}
 
-  /** All are alike, so variables are ranked by how far they are from their values. */
+  /** The same for all variables, so that branching ranks them by fractionality alone. */
   curvatureIn(): number {
     return 1;
   }
 
+  /**
+   * Translates a box into bounds on the program's columns. Returns undefined if they leave no
+   * point.
+   */
   private inColumns(box: Region): Region | undefined {
     const bounds = { lower: this.program.lower.slice(), upper: this.program.upper.slice() };
-    const holds = this.images.every(
-      ([j, { ids: [column], coefficients: [coefficient], constant }]) => {
-        if (column === undefined) return constant >= box.lower[j] && constant <= box.upper[j];
-        const ends = [box.lower[j], box.upper[j]].map((end) => (end - constant) / coefficient);
-        return narrowColumn(
-          bounds,
-          this.program.domains[column],
-          column,
-          Math.min(...ends),
-          Math.max(...ends),
-        );
-      },
-    );
-    return holds ? bounds : undefined;
+    for (const { variable, image } of this.images) {
+      const low = box.lower[variable];
+      const high = box.upper[variable];
+      const [column] = image.ids;
+      if (column === undefined) {
+        if (image.constant < low || image.constant > high) return undefined;
+        continue;
+      }
+      const ends = [low, high].map((end) => (end - image.constant) / image.coefficients[0]);
+      const domain = this.program.domains[column];
+      if (!narrowColumn(bounds, domain, column, Math.min(...ends), Math.max(...ends))) {
+        return undefined;
+      }
+    }
+    return bounds;
   }
 }

@@ -1,44 +1,59 @@
 /**
- * Writes a definite quadratic as min + Σ w[k]·(x[k] − centre[k])², where each centre depends only on
- * the variables before it. That is an LDL' factorisation, in the order that makes early levels narrow.
+ * Prepares a positive definite quadratic for sphere decoding (`search/dense/enumeration.ts`). It
+ * writes the quadratic as min + Σ w[k]·(x[k] − centre[k])², where each centre depends only on the
+ * variables before k. That is an LDL' factorisation, ordered so that the first levels of the search
+ * have few values to try (Buchheim, Caprara and Lodi, 2012).
  */
 import { largeDiagonal } from "../../algebra/dense/diagonal.ts";
 import { gather, sweepOne, triangle } from "../../algebra/dense/triangle.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { done, type Task } from "../../base/task.ts";
+import { done, STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { CERTIFICATE_MARGIN, EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { ceilIn, floorIn, nearestIn } from "../../problem/domain.ts";
 import { freeVariables, type Problem } from "../../problem/problem.ts";
+import { REFINEMENT_STEPS } from "../kernel.ts";
 import type { QuadraticModel } from "./quadratic_model.ts";
 
 /**
- * A definite quadratic whose variables are fixed in one order. With the variables before level k fixed,
- * the free minimum in variable `order[k]` lies at `minimiser[k] + Σ pulls[i][k] * miss[i]`, where
- * `miss[i]` is how far level i was fixed from its own such centre. Missing it by d adds
- * `weights[k] * d^2`. (Buchheim, Caprara and Lodi, 2010.)
+ * A positive definite quadratic in n variables, which are fixed in one order, one at each level.
+ * With the levels before k fixed, the unconstrained minimiser of level k, its centre, is
+ * `minimiser[k] + Σ sensitivities[i·n + k]·offset[i]`, where offset[i] is the distance of level i
+ * from its own centre. Fixing level k at a distance d from its centre adds `weights[k]·d²`.
  */
 export interface Ellipsoid {
+  /** The variable of each level. */
   readonly order: Int32Array;
   readonly minimiser: Float64Array;
-  readonly pulls: Float64Array;
+  readonly sensitivities: Float64Array;
   readonly weights: Float64Array;
-  /** At most the free minimum. */
-  readonly floor: number;
-  /** Fills in the variables that follow from those in `order`. False if one leaves its bounds. */
+  /** A lower bound on the unconstrained minimum. */
+  readonly minimum: number;
+  /**
+   * Computes the variables that are functions of those in `order`. Returns false if one leaves its
+   * bounds.
+   */
   complete(point: Float64Array): boolean;
   /**
-   * Row k holds a weight d for each later level. With levels up to k fixed, the others add at least
-   * Σ d·(distance from their free minimum to a value)².
+   * Computes an n × n table whose row k has a weight d for each later level. With the levels up to
+   * k fixed, the later ones add at least Σ d·(distance from their centre to their nearest value)².
    */
   diagonals(): Task<Float64Array>;
 }
 
-/** Nothing unless the quadratic is all that matters: there are no rows, or only the links to a basis, in a wide box. */
+/**
+ * Returns undefined unless the problem has no rows, or only the equations that express its
+ * variables in a reduced lattice basis.
+ */
 export function ellipsoidOf(problem: Problem, model: QuadraticModel): Task<Ellipsoid | undefined> {
   if (!problem.rows.length) return buildEllipsoid(problem, model, freeVariables(problem));
   return problem.derivation === "basis" ? ellipsoidInBasis(problem, model) : done(undefined);
 }
 
+/**
+ * Enumerates the coordinates of a reduced basis. Each row defines its first variable, which has the
+ * coefficient 1, by those coordinates. The enumeration cannot see that variable's bounds, so it is
+ * used only if they lie well away from the minimiser.
+ */
 function* ellipsoidInBasis(problem: Problem, model: QuadraticModel): Task<Ellipsoid | undefined> {
   const { rows, declaredCount, lower, upper, domains } = problem;
   const free = freeVariables(problem);
@@ -48,14 +63,14 @@ function* ellipsoidInBasis(problem: Problem, model: QuadraticModel): Task<Ellips
   }
   const ellipsoid = yield* buildEllipsoid(problem, model, free.filter((j) => !linked.has(j)));
   if (!ellipsoid) return undefined;
-  const valueIn = ({ ids, coefficients, lower }: LinearRow, point: Float64Array) =>
+  const valueIn = ({ ids, coefficients, lower }: LinearRow, point: Float64Array): number =>
     ids.reduce((value, j, k) => k ? value - coefficients[k] * point[j] : value, lower);
   const centre = lower.slice();
   ellipsoid.order.forEach((j, k) => centre[j] = ellipsoid.minimiser[k]);
   const isWide = rows.every((row) => {
     const value = valueIn(row, centre);
-    const reach = Math.hypot(...row.coefficients.slice(1));
-    return value - reach >= lower[row.ids[0]] && value + reach <= upper[row.ids[0]];
+    const margin = Math.hypot(...row.coefficients.slice(1));
+    return value - margin >= lower[row.ids[0]] && value + margin <= upper[row.ids[0]];
   });
   const complete = (point: Float64Array) =>
     rows.every((row) => {
@@ -66,10 +81,13 @@ function* ellipsoidInBasis(problem: Problem, model: QuadraticModel): Task<Ellips
   return isWide ? { ...ellipsoid, complete } : undefined;
 }
 
-/** Past this condition number, the weights cannot be trusted. */
-const WORST_CONDITION = 1e8;
+/** Past this condition number, the weights have too few correct digits to prune by. */
+const MAX_CONDITION = 1e8;
 
-/** Nothing, if the quadratic is nearly singular or its free minimum lies outside the bounds. */
+/**
+ * Returns undefined if the quadratic is nearly singular, or its minimiser lies well outside the
+ * bounds.
+ */
 function* buildEllipsoid(
   problem: Problem,
   model: QuadraticModel,
@@ -91,75 +109,74 @@ function* buildEllipsoid(
   }
   const diagonal = free.map((_, a) => inverse(a, a));
   for (let a = 0; a < n; a++) {
-    if (!(inverse(a, a) * WORST_CONDITION > diagonal[a])) return undefined;
+    if (!(inverse(a, a) * MAX_CONDITION > diagonal[a])) return undefined;
     sweep(a);
-    if (n > 64) yield;
+    if (a % STEPS_PER_PAUSE === 0) yield;
   }
   const condition = diagonal.reduce((sum, entry, a) => sum - entry * inverse(a, a), 0);
-  if (!(condition < WORST_CONDITION)) return undefined;
+  if (!(condition < MAX_CONDITION)) return undefined;
 
+  // One Newton step finds the minimiser, and two more refine it.
   const x = lower.map((low, j) => low === upper[j] ? low : 0);
-  for (let pass = 0; pass < 3; pass++) {
+  for (let pass = 0; pass < REFINEMENT_STEPS; pass++) {
     model.moveTo(x);
     free.forEach((i, a) => free.forEach((j, b) => x[i] += inverse(a, b) * model.gradient[j]));
   }
   model.moveTo(x);
-  if (
-    free.some((j) =>
-      !(x[j] >= lower[j] - 0.1 * (upper[j] - lower[j]) &&
-        x[j] <= upper[j] + 0.1 * (upper[j] - lower[j]))
-    )
-  ) {
-    return undefined;
-  }
+  const isNearBox = free.every((j) => {
+    const overhang = problem.settings.relaxations.ellipsoidOverhang * (upper[j] - lower[j]);
+    return x[j] >= lower[j] - overhang && x[j] <= upper[j] + overhang;
+  });
+  if (!isNearBox) return undefined;
 
-  // First comes the variable that the others can make up for least, in units of its own steps.
-  const steps = free.map((j) => {
+  // The next level is the variable that the others can least compensate for, in units of the
+  // spacing of its values. Sweeping it back out leaves the inverse over the remaining variables.
+  const spacings = free.map((j) => {
     const near = nearestIn(domains[j], x[j]);
     const sides = [ceilIn(domains[j], near, true) - near, near - floorIn(domains[j], near, true)];
     return sides.every(Number.isFinite) ? (sides[0] + sides[1]) / 2 : Math.min(...sides);
   });
-  const open = Array.from(free.keys());
+  const unordered = Array.from(free.keys());
   const chosen: number[] = [];
   const columns: Float64Array[] = [];
   const weights = new Float64Array(n);
-  while (open.length) {
-    const give = (a: number) => -inverse(a, a) / steps[a] ** 2;
-    const pick = open.reduce((best, a) => give(a) < give(best) ? a : best);
+  while (unordered.length) {
+    const mobility = (a: number) => -inverse(a, a) / spacings[a] ** 2;
+    const pick = unordered.reduce((best, a) => mobility(a) < mobility(best) ? a : best);
     const pivot = inverse(pick, pick);
-    open.splice(open.indexOf(pick), 1);
-    weights[chosen.push(pick) - 1] = -(1 - EVALUATION_ERROR * condition) / (2 * pivot);
+    unordered.splice(unordered.indexOf(pick), 1);
+    weights[chosen.length] = -(1 - EVALUATION_ERROR * condition) / (2 * pivot);
+    chosen.push(pick);
     columns.push(sweep(pick).map((entry) => entry / pivot));
-    if (n > 64) yield;
+    if (chosen.length % STEPS_PER_PAUSE === 0) yield;
   }
-  const pulls = new Float64Array(n * n);
+  const sensitivities = new Float64Array(n * n);
   chosen.forEach((a, k) =>
-    columns.slice(0, k).forEach((column, i) => pulls[i * n + k] = column[a])
+    columns.slice(0, k).forEach((column, i) => sensitivities[i * n + k] = column[a])
   );
   const order = Int32Array.from(chosen, (a) => free[a]);
-  // A minimiser far from 0 is known only to its last digit, which tilts every distance a little.
-  const tilt = free.reduce((sum, j, a) => sum + diagonal[a] * steps[a] * Math.abs(x[j]), 0);
-  const floor = model.value - CERTIFICATE_MARGIN * (model.magnitude + tilt);
+  // A minimiser far from 0 is known only to its last digit, which puts an error in every distance.
+  const drift = free.reduce((sum, j, a) => sum + diagonal[a] * spacings[a] * Math.abs(x[j]), 0);
+  const minimum = model.value - CERTIFICATE_MARGIN * (model.magnitude + drift);
   return {
     order,
     minimiser: Float64Array.from(order, (j) => x[j]),
-    pulls,
+    sensitivities,
     weights,
-    floor,
+    minimum,
     complete: () => true,
     *diagonals() {
       const table = new Float64Array(n * n);
       for (let k = 0; k < n - 1; k++) {
-        const later = chosen.slice(k + 1);
-        const size = n - k - 1;
-        const half = new Float64Array(size * size).map((_, at) =>
-          model.hessian[free[later[Math.floor(at / size)]] * model.size + free[later[at % size]]] /
-          2
+        const later = order.subarray(k + 1);
+        const halfHessian = new Float64Array(later.length ** 2);
+        later.forEach((i, a) =>
+          later.forEach((j, b) => {
+            halfHessian[a * later.length + b] = model.hessian[i * model.size + j] / 2;
+          })
         );
-        table.set(
-          (yield* largeDiagonal(half, later.map((a) => steps[a] ** 2))) ?? [],
-          k * n + k + 1,
-        );
+        const importance = chosen.slice(k + 1).map((a) => spacings[a] ** 2);
+        table.set((yield* largeDiagonal(halfHessian, importance)) ?? [], k * n + k + 1);
       }
       return table;
     },

@@ -1,3 +1,4 @@
+/** A quadratic objective in the dense form that the QP solver and the enumeration read. */
 import { addScaled } from "../../algebra/dense/vectors.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
@@ -6,19 +7,25 @@ import type { GraphNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { curvatureFloor } from "../../proof/curvature_floor.ts";
 
+/** A linear form counts as dense if it has more than this share of the variables. */
+export const DENSE_SHARE = 0.3;
+
 /**
- * A sum of squares as value, gradient and dense Hessian about a centre. The first two come from
- * the squares as written, so moving the centre near the optimum restores every digit.
+ * A weighted sum of squares plus a linear part, as its value and gradient at a centre, and its
+ * Hessian. The value and the gradient are computed from the original squares, so moving the centre
+ * near the optimum avoids cancellation.
  */
 export class QuadraticModel {
+  /** The full symmetric matrix, row by row. */
   readonly hessian: Float64Array;
   readonly centre: Float64Array;
   readonly gradient: Float64Array;
-  /** The total size of the terms in each entry of the gradient. */
+  /** By variable: the sum of the absolute values of the terms in its entry of the gradient. */
   readonly gradientSizes: Float64Array;
   value = 0;
-  /** The size of the terms in `value`. */
+  /** The size of the terms in `value`, which bounds its rounding error. */
   magnitude = 0;
+  /** The result of `curvatureFloor`: unset until it is asked for, and null if there is none. */
   private knownFloor?: Float64Array | null;
   private readonly tape: Tape;
 
@@ -30,14 +37,20 @@ export class QuadraticModel {
     this.gradientSizes = new Float64Array(size);
   }
 
+  /**
+   * Builds the model of a sum in n variables whose nodes are all squares of linear forms. Call
+   * `moveTo` before reading it.
+   */
   static *of(nodes: readonly GraphNode[], sum: Affine, n: number): Task<QuadraticModel> {
     const model = new QuadraticModel(nodes, sum, n);
     const { hessian } = model;
-    for (let k = 0, work = 0; k < sum.ids.length; k++) {
+    let work = 0;
+    for (let k = 0; k < sum.ids.length; k++) {
       if (sum.ids[k] < FIRST_NODE) continue;
       const [form] = nodes[sum.ids[k] - FIRST_NODE].args;
       addSquare(hessian, n, form, 2 * sum.coefficients[k]);
-      if ((work += form.ids.length ** 2) < WORK_PER_PAUSE) continue;
+      work += form.ids.length ** 2;
+      if (work < WORK_PER_PAUSE) continue;
       work = 0;
       yield;
     }
@@ -45,7 +58,7 @@ export class QuadraticModel {
     return model;
   }
 
-  /** A diagonal that the Hessian is proven to exceed, if it has one. */
+  /** A diagonal D for which H − D is proven positive semidefinite, if one is found. */
   *curvatureFloor(): Task<Float64Array | undefined> {
     if (this.knownFloor === undefined) {
       this.knownFloor = (yield* curvatureFloor(this.hessian, this.size)) ?? null;
@@ -53,6 +66,7 @@ export class QuadraticModel {
     return this.knownFloor ?? undefined;
   }
 
+  /** Makes a point the centre. */
   moveTo(point: ArrayLike<number>): void {
     const { tape } = this;
     this.centre.set(point);
@@ -67,14 +81,15 @@ export class QuadraticModel {
   }
 }
 
-/** Adds to the lower triangle. */
+/** Adds factor·aa' to the lower triangle of the Hessian, where a holds the form's coefficients. */
 function addSquare(
   hessian: Float64Array,
   n: number,
   { ids, coefficients }: Affine,
   factor: number,
 ): void {
-  const dense = 3 * ids.length > n ? new Float64Array(n) : undefined;
+  const dense = ids.length > DENSE_SHARE * n ? new Float64Array(n) : undefined;
+
   for (let a = 0; a < ids.length; a++) {
     const row = ids[a] * n;
     const scaled = factor * coefficients[a];

@@ -1,17 +1,24 @@
 /**
- * The optimality conditions of min c'x + x'Hx/2 with l ≤ (x, Ax) ≤ u, as one symmetric tableau
+ * A dual active-set method, after Goldfarb and Idnani (1983), for the convex QP
+ *
+ *     min c'x + x'Hx/2   subject to   l ≤ (x, Ax) ≤ u.
+ *
+ * The variables and then the rows are called items. An item is active if it is held at a value, and
+ * then has a multiplier. The optimality conditions are kept as one dense symmetric tableau
  *
  *     [ H  A' ]
  *     [ A  0  ]
  *
- * swept on its free variables and its held rows. It gives each loose value and each held multiplier
- * as a linear function of the held values. Multipliers keep their signs, so the objective only rises.
+ * that is swept on the inactive variables and the active rows. It gives each inactive item's value
+ * and each active item's multiplier as a linear function of the active values. The multipliers keep
+ * their signs, so the objective only rises, and a solve can stop at a cutoff.
  */
 import { gather, scatter, sweepOne, sweepTwo, triangle } from "../../algebra/dense/triangle.ts";
 import { WORK_PER_PAUSE } from "../../base/task.ts";
 import {
   CONTINUOUS_PLAY,
   DISCARD_MARGIN,
+  FAR,
   FEASIBILITY,
   FINE_FEASIBILITY,
   FLAT,
@@ -19,27 +26,31 @@ import {
   UPDATE_NOISE,
 } from "../../base/tolerances.ts";
 
-/** How an item stands: its value follows the others, or is held at a limit or where it is. */
-const LOOSE = 0;
+// The states of an item. `AT_LOWER` and `AT_UPPER` are also the signs that the multiplier must
+// have.
+const INACTIVE = 0;
 const AT_LOWER = 1;
 const AT_UPPER = -1;
-const PARKED = 2;
+/** The state of a variable that is held between its bounds. Its multiplier must be 0. */
+const SUPERBASIC = 2;
 
-/** In choosing the most violated item, less give than this counts as this much. */
-const LEAST_GIVE = 1e-6;
-/** How far a variable with no curvature is sent towards a missing bound. */
-const FAR = 1e5;
+/**
+ * A diagonal pivot below this fraction of its off-diagonal entry gives way to a 2×2 pivot (Bunch
+ * and Kaufman, 1977).
+ */
+const PIVOT_THRESHOLD = 0.01;
 
+/** How `Tableau.run` ended. "failed" stands for overflow or too many pivots. */
 export type QpStatus = "optimal" | "cutoff" | "infeasible" | "paused" | "failed";
 
-/** A convex QP about a starting point: its variables and then its rows are the items. */
+/** A convex QP, with its gradient and objective given at a starting point. */
 interface QpData {
   readonly variableCount: number;
   readonly rowCount: number;
-  /** The lower triangle is read, in rows of `variableCount`. */
+  /** Row by row. Only the lower triangle is read. */
   readonly hessian: Float64Array;
   readonly gradient: Float64Array;
-  /** Dense rows. */
+  /** The dense matrix A, row by row. */
   readonly rows: Float64Array;
   /** Each item's value at the starting point. */
   readonly start: Float64Array;
@@ -47,49 +58,72 @@ interface QpData {
 }
 
 /**
- * A dual active-set method for convex QPs, on the symmetric tableau of the optimality conditions.
- * A pivot holds or releases one item. Where curvature is zero it exchanges two, as the dual
- * simplex method does, so singular Hessians need no regularisation. Fixed variables leave the
- * tableau, which makes deep nodes cheap. Limits may only tighten between loads.
+ * The tableau and its pivots. A pivot activates or releases one item. Where the curvature is zero
+ * it exchanges two, as the dual simplex method does, so a singular Hessian needs no regularisation.
+ * Fixed variables leave the tableau, which makes deep nodes cheap. Bounds may only tighten between
+ * loads. The class has over 15 fields because the arrays of its inner loops are preallocated.
  */
 export class Tableau {
-  /** The limits of each item, for the caller to set. */
+  /** By item: its bounds, which the caller sets. */
   readonly lower: Float64Array;
   readonly upper: Float64Array;
-  /** By item: the share of the usual tolerance that it gets. */
+  /** By item: the factor on its feasibility tolerance. */
   readonly fineness: Float64Array;
   objective = 0;
-  /** The items still in the tableau, by slot. */
+  /**
+   * The number of items that are still in the tableau. Each has a slot, which is its row and column
+   * there.
+   */
   size = 0;
-  readonly items: Int32Array;
   private variableCount = 0;
-  private readonly stands: Int32Array;
+  /** By slot: the item, its state, and its scaled value and multiplier. */
+  private readonly items: Int32Array;
+  private readonly states: Int32Array;
   private readonly values: Float64Array;
   private readonly duals: Float64Array;
-  /** The packed lower triangle. */
+  /**
+   * The packed lower triangle. Minus the diagonal entry of an inactive item is its compliance: how
+   * far its value moves for each unit of its own multiplier.
+   */
   private readonly matrix: Float64Array;
-  /** By item: the factor that gives it unit curvature or unit length. */
+  /** By item: the factor that gives a variable unit curvature, or a row unit length. */
   private readonly scales: Float64Array;
+  /** The column that was gathered last, and the other column of a 2×2 pivot. */
   private readonly column: Float64Array;
-  private readonly second: Float64Array;
+  private readonly secondColumn: Float64Array;
+  /** The arithmetic done since the last pause. */
   private work = 0;
   private pivots = 0;
-  private leeway = 0;
+  /**
+   * The feasibility tolerance for the rest of a solve, once a tiny violation has proved
+   * irreparable.
+   */
+  private relaxedTolerance = 0;
   private dualsAreFeasible = false;
-  /** After "infeasible": the item that could not reach its limit, and which way it had to go. */
-  private stuck = 0;
-  private stuckDirection = 0;
+  /**
+   * After "infeasible": the slot that could not reach its bound, and the sign of the move that it
+   * needed.
+   */
+  private infeasibleSlot = 0;
+  private infeasibleDirection = 0;
 
   constructor(capacity: number) {
-    [this.lower, this.upper, this.values, this.duals, this.scales, this.column, this.second] = Array
-      .from({ length: 7 }, () => new Float64Array(capacity));
+    this.lower = new Float64Array(capacity);
+    this.upper = new Float64Array(capacity);
+    this.values = new Float64Array(capacity);
+    this.duals = new Float64Array(capacity);
+    this.scales = new Float64Array(capacity);
+    this.column = new Float64Array(capacity);
+    this.secondColumn = new Float64Array(capacity);
     this.fineness = new Float64Array(capacity).fill(1);
     this.items = new Int32Array(capacity);
-    this.stands = new Int32Array(capacity);
+    this.states = new Int32Array(capacity);
     this.matrix = new Float64Array(triangle(capacity));
   }
 
-  /** Starts afresh, with every variable held at its starting value. Set the limits first. */
+  /**
+   * Starts from scratch, with every variable active at its starting value. Set the bounds first.
+   */
   load(data: QpData): void {
     const { variableCount: n, rowCount, hessian, gradient, rows, start } = data;
     const { matrix, scales } = this;
@@ -97,23 +131,20 @@ export class Tableau {
     this.size = n + rowCount;
     this.objective = data.objective;
     this.dualsAreFeasible = false;
-    let nonlinear = 0;
-    let steepest = 0;
+    let maxDiagonal = 0;
+    let maxGradient = 0;
     for (let j = 0; j < n; j++) {
-      nonlinear = Math.max(nonlinear, hessian[j * n + j]);
-      steepest = Math.max(steepest, Math.abs(gradient[j]));
+      maxDiagonal = Math.max(maxDiagonal, hessian[j * n + j]);
+      maxGradient = Math.max(maxGradient, Math.abs(gradient[j]));
     }
-    const typical = nonlinear || steepest || 1;
+    const typical = maxDiagonal || maxGradient || 1;
     for (let j = 0, at = 0; j < n; j++) {
-      const own = hessian[j * n + j];
-      scales[j] = Math.sqrt(own > 0 ? Math.max(own, UPDATE_NOISE * typical) : typical);
+      const diagonal = hessian[j * n + j];
+      scales[j] = Math.sqrt(diagonal > 0 ? Math.max(diagonal, UPDATE_NOISE * typical) : typical);
       for (let i = 0; i <= j; i++) matrix[at++] = hessian[j * n + i] / (scales[i] * scales[j]);
       this.duals[j] = gradient[j] / scales[j];
-      this.stands[j] = start[j] === this.lower[j]
-        ? AT_LOWER
-        : start[j] === this.upper[j]
-        ? AT_UPPER
-        : PARKED;
+      if (start[j] === this.lower[j]) this.states[j] = AT_LOWER;
+      else this.states[j] = start[j] === this.upper[j] ? AT_UPPER : SUPERBASIC;
     }
     matrix.fill(0, triangle(n), triangle(this.size));
     for (let i = n; i < this.size; i++) {
@@ -123,7 +154,7 @@ export class Tableau {
       scales[i] = 1 / (Math.sqrt(length) || 1);
       for (let j = 0; j < n; j++) matrix[triangle(i) + j] = rows[from + j] * scales[i] / scales[j];
       this.duals[i] = 0;
-      this.stands[i] = LOOSE;
+      this.states[i] = INACTIVE;
     }
     for (let i = 0; i < this.size; i++) {
       this.items[i] = i;
@@ -134,10 +165,13 @@ export class Tableau {
   /** Pivots towards the optimum. After "paused", call it again with `resumed`. */
   run(cutoff: number, resumed: boolean): QpStatus {
     this.work = 0;
-    if (!resumed) this.pivots = this.leeway = 0;
+    if (!resumed) {
+      this.pivots = 0;
+      this.relaxedTolerance = 0;
+    }
     if (!this.dualsAreFeasible && !this.makeDualsFeasible()) return "paused";
     for (let slot = this.size - 1; slot >= 0; slot--) {
-      if (this.stands[slot] !== LOOSE) this.follow(slot);
+      if (this.states[slot] !== INACTIVE) this.moveToBound(slot);
     }
     for (;;) {
       this.dropFixed();
@@ -145,20 +179,24 @@ export class Tableau {
       if (this.objective >= cutoff) return "cutoff";
       const slot = this.mostViolated();
       if (slot < 0) return "optimal";
+      // Far more pivots than items means that the method is cycling.
       if (++this.pivots > 50 + 10 * this.lower.length) return "failed";
-      const distance = Math.abs(this.shortfall(slot)) / this.scales[this.items[slot]];
-      // A limit that is only just out of reach is let be. The point's own check decides.
+      const distance = Math.abs(this.violation(slot)) / this.scales[this.items[slot]];
+      // A tiny violation that no pivot can repair is tolerated. The checker judges the point later.
       if (
         distance < CONTINUOUS_PLAY * this.fineness[this.items[slot]] &&
         this.matrix[triangle(slot) + slot] > -FLAT
       ) {
-        this.leeway = 2 * distance;
+        this.relaxedTolerance = 2 * distance;
       } else if (!this.enforce(slot)) return "infeasible";
       if (this.work > WORK_PER_PAUSE) return "paused";
     }
   }
 
-  /** Writes the variables' values and the rows' multipliers, by item. Fixed ones are skipped. */
+  /**
+   * Writes out the variables' values and the rows' multipliers. Variables that have left the
+   * tableau are skipped.
+   */
   read(values: Float64Array, multipliers: Float64Array): void {
     for (let slot = 0; slot < this.size; slot++) {
       const item = this.items[slot];
@@ -167,55 +205,61 @@ export class Tableau {
         continue;
       }
       const value = this.values[slot] / this.scales[item];
-      const stand = this.stands[slot];
-      const limit = stand === AT_LOWER ? this.lower[item] : this.upper[item];
-      const isHeld = stand !== LOOSE &&
-        Math.abs(value - limit) <= FEASIBILITY * (1 + Math.abs(value));
-      values[item] = isHeld ? limit : value;
+      const state = this.states[slot];
+      const bound = state === AT_LOWER ? this.lower[item] : this.upper[item];
+      const isAtBound = state !== INACTIVE &&
+        Math.abs(value - bound) <= FEASIBILITY * (1 + Math.abs(value));
+      values[item] = isAtBound ? bound : value;
     }
   }
 
   /**
-   * One step of iterative refinement. From the slopes that the loose variables truly have, it adds to
-   * `moves` and `multipliers` what would take those slopes to 0. The tableau stays as it is.
+   * One step of iterative refinement. Given the true reduced gradient, it adds to `moves` and
+   * `multipliers` the changes that take it to 0 in the inactive variables. The tableau is not
+   * changed.
    */
-  readCorrection(slopes: Float64Array, moves: Float64Array, multipliers: Float64Array): void {
-    const { items, stands, scales, column, variableCount: n } = this;
+  readCorrection(gradient: Float64Array, moves: Float64Array, multipliers: Float64Array): void {
+    const { items, states, scales, column, variableCount: n } = this;
     for (let slot = 0; slot < this.size; slot++) {
-      if (stands[slot] !== LOOSE || items[slot] >= n || slopes[items[slot]] === 0) continue;
-      const step = slopes[items[slot]] / scales[items[slot]];
+      if (states[slot] !== INACTIVE || items[slot] >= n || gradient[items[slot]] === 0) continue;
+      const step = gradient[items[slot]] / scales[items[slot]];
       this.gather(slot, column);
       for (let other = 0; other < this.size; other++) {
         const item = items[other];
-        if (item < n && stands[other] === LOOSE) moves[item] += step * column[other] / scales[item];
-        if (item >= n && stands[other] !== LOOSE) {
+        if (item < n && states[other] === INACTIVE) {
+          moves[item] += step * column[other] / scales[item];
+        }
+        if (item >= n && states[other] !== INACTIVE) {
           multipliers[item - n] += step * column[other] * scales[item];
         }
       }
     }
   }
 
-  /** After "infeasible": row multipliers that show it. */
+  /** After "infeasible": writes out row multipliers that prove it (a Farkas ray). */
   readRay(multipliers: Float64Array): void {
-    this.gather(this.stuck, this.column);
+    this.gather(this.infeasibleSlot, this.column);
     for (let slot = 0; slot < this.size; slot++) {
       const item = this.items[slot];
       if (item < this.variableCount) continue;
-      const share = this.stands[slot] === LOOSE || Math.abs(this.column[slot]) < DISCARD_MARGIN
+      const entry = this.states[slot] === INACTIVE || Math.abs(this.column[slot]) < DISCARD_MARGIN
         ? 0
         : -this.column[slot];
-      multipliers[item - this.variableCount] = (slot === this.stuck ? 1 : share) *
-        this.stuckDirection * this.scales[item];
+      multipliers[item - this.variableCount] = (slot === this.infeasibleSlot ? 1 : entry) *
+        this.infeasibleDirection * this.scales[item];
     }
   }
 
-  /** Writes by item how fast the minimum curves as each loose variable is moved. */
-  readStiffness(stiffness: Float64Array): void {
+  /**
+   * Writes out, for each inactive variable, the second derivative of the QP's minimum as a function
+   * of that variable.
+   */
+  readStiffness(curvatures: Float64Array): void {
     for (let slot = 0; slot < this.size; slot++) {
       const item = this.items[slot];
       if (item >= this.variableCount) continue;
-      const give = Math.max(-this.matrix[triangle(slot) + slot], FLAT);
-      stiffness[item] = this.scales[item] * this.scales[item] / give;
+      const compliance = Math.max(-this.matrix[triangle(slot) + slot], FLAT);
+      curvatures[item] = this.scales[item] * this.scales[item] / compliance;
     }
   }
 
@@ -224,191 +268,219 @@ export class Tableau {
     return 2 + 4 * this.size + triangle(this.size);
   }
 
+  /** Saves the state in `store`, from index `at` on. */
   copyTo(store: Float64Array, at: number): void {
     const { size } = this;
     store[at++] = size;
     store[at++] = this.objective;
     for (let slot = 0; slot < size; slot++) {
       store[at++] = this.items[slot];
-      store[at++] = this.stands[slot];
+      store[at++] = this.states[slot];
       store[at++] = this.values[slot];
       store[at++] = this.duals[slot];
     }
     store.set(this.matrix.subarray(0, triangle(size)), at);
   }
 
+  /** Restores a state that `copyTo` saved since the last `load`. */
   copyFrom(store: Float64Array, at: number): void {
-    const size = this.size = store[at++] | 0;
+    const size = store[at++] | 0;
+    this.size = size;
     this.objective = store[at++];
     for (let slot = 0; slot < size; slot++) {
       this.items[slot] = store[at++];
-      this.stands[slot] = store[at++];
+      this.states[slot] = store[at++];
       this.values[slot] = store[at++];
       this.duals[slot] = store[at++];
     }
     this.matrix.set(store.subarray(at, at + triangle(size)));
   }
 
-  /** Releases the variables that pull away from where they are held, the most curved first. */
+  /**
+   * Phase 1: releases the variables whose multipliers have the wrong sign, those with the most
+   * curvature first. Returns false if it must pause.
+   */
   private makeDualsFeasible(): boolean {
-    const { stands, duals, matrix } = this;
-    const pulls = (slot: number) =>
-      stands[slot] === PARKED || (stands[slot] * duals[slot] < 0 && !this.isFixed(slot));
+    const { states, duals, matrix } = this;
+    const isDualInfeasible = (slot: number) =>
+      states[slot] === SUPERBASIC || (states[slot] * duals[slot] < 0 && !this.isFixed(slot));
     for (;;) {
       let best = -1;
-      let most = FLAT;
+      let largest = FLAT;
       for (let slot = 0; slot < this.size; slot++) {
-        if (matrix[triangle(slot) + slot] <= most || !pulls(slot)) continue;
+        if (matrix[triangle(slot) + slot] <= largest || !isDualInfeasible(slot)) continue;
         best = slot;
-        most = matrix[triangle(slot) + slot];
+        largest = matrix[triangle(slot) + slot];
       }
       if (best < 0) break;
       this.gather(best, this.column);
-      this.moveHeld(best, -duals[best] / most);
-      this.sweep(best, LOOSE);
+      this.moveActive(best, -duals[best] / largest);
+      this.sweep(best, INACTIVE);
       if (this.work > WORK_PER_PAUSE) return false;
     }
-    // Those that remain have no curvature, so moving them changes no multiplier.
+    // The rest have no curvature, so they can move to the bound that suits their multiplier without
+    // changing any multiplier. `FAR` stands in for a missing bound.
     let noise = 0;
     for (let slot = 0; slot < this.size; slot++) {
       noise += DISCARD_MARGIN * Math.abs(this.values[slot]);
     }
     for (let slot = 0; slot < this.size; slot++) {
-      if (!pulls(slot)) continue;
+      if (!isDualInfeasible(slot)) continue;
       if (Math.abs(duals[slot]) <= noise) {
         duals[slot] = 0;
         continue;
       }
-      stands[slot] = duals[slot] > 0 ? AT_LOWER : AT_UPPER;
-      const distance = this.limitOf(slot, stands[slot]) - this.values[slot];
+      states[slot] = duals[slot] > 0 ? AT_LOWER : AT_UPPER;
+      const distance = this.scaledBound(slot, states[slot]) - this.values[slot];
       const far = FAR * this.scales[this.items[slot]];
       this.gather(slot, this.column);
-      this.moveHeld(slot, Math.max(-far, Math.min(distance, far)));
+      this.moveActive(slot, Math.max(-far, Math.min(distance, far)));
     }
-    return this.dualsAreFeasible = true;
+    this.dualsAreFeasible = true;
+    return true;
   }
 
   private isFixed(slot: number): boolean {
     return this.lower[this.items[slot]] === this.upper[this.items[slot]];
   }
 
-  private limitOf(slot: number, stand: number): number {
+  private scaledBound(slot: number, state: number): number {
     const item = this.items[slot];
-    return (stand === AT_LOWER ? this.lower[item] : this.upper[item]) * this.scales[item];
+    return (state === AT_LOWER ? this.lower[item] : this.upper[item]) * this.scales[item];
   }
 
-  /** How far an item is below its lower limit, or (negative) above its upper one. */
-  private shortfall(slot: number): number {
+  /**
+   * How far an item is below its lower bound, or (negative) above its upper one. It is 0 within the
+   * tolerance.
+   */
+  private violation(slot: number): number {
     const item = this.items[slot];
     const value = this.values[slot];
     const scale = this.scales[item];
     const below = this.lower[item] * scale - value;
     const above = value - this.upper[item] * scale;
-    const tolerance = Math.max(FINE_FEASIBILITY * this.fineness[item], this.leeway) * scale +
+    const tolerance =
+      Math.max(FINE_FEASIBILITY * this.fineness[item], this.relaxedTolerance) * scale +
       DISCARD_MARGIN * Math.abs(value);
-    return below > tolerance ? below : above > tolerance ? -above : 0;
+    if (below > tolerance) return below;
+    return above > tolerance ? -above : 0;
   }
 
+  /**
+   * Pricing: the inactive slot whose bound would raise the objective most, or -1 if none is
+   * violated.
+   */
   private mostViolated(): number {
     let best = -1;
-    let most = 0;
+    let largest = 0;
     for (let slot = 0; slot < this.size; slot++) {
-      if (this.stands[slot] !== LOOSE) continue;
-      const distance = this.shortfall(slot);
+      if (this.states[slot] !== INACTIVE) continue;
+      const distance = this.violation(slot);
       if (distance === 0) continue;
-      const gain = distance * distance / Math.max(-this.matrix[triangle(slot) + slot], LEAST_GIVE);
-      if (gain <= most) continue;
+      const gain = distance * distance / Math.max(-this.matrix[triangle(slot) + slot], FLAT);
+      if (gain <= largest) continue;
       best = slot;
-      most = gain;
+      largest = gain;
     }
     return best;
   }
 
-  /** Raises a loose item's multiplier until the item is at its limit, and holds it there. */
+  /**
+   * Raises a violated item's multiplier until the item reaches its bound, and activates it. Active
+   * items whose multipliers reach 0 on the way are released. Returns false if the QP is infeasible.
+   */
   private enforce(slot: number): boolean {
     const { column, values, duals, matrix } = this;
-    const stand = this.shortfall(slot) > 0 ? AT_LOWER : AT_UPPER;
-    const limit = this.limitOf(slot, stand);
+    const state = this.violation(slot) > 0 ? AT_LOWER : AT_UPPER;
+    const bound = this.scaledBound(slot, state);
     for (;;) {
       this.gather(slot, column);
-      const give = -column[slot];
-      const full = give > FLAT ? stand * (limit - values[slot]) / give : Infinity;
-      const blocker = this.firstToTurn(slot, -stand, full);
-      if (blocker < 0 && full === Infinity) {
-        this.stuck = slot;
-        this.stuckDirection = stand;
+      const compliance = -column[slot];
+      const fullStep = compliance > FLAT ? state * (bound - values[slot]) / compliance : Infinity;
+      const blocker = this.ratioTest(slot, -state, fullStep);
+      if (blocker < 0 && fullStep === Infinity) {
+        this.infeasibleSlot = slot;
+        this.infeasibleDirection = state;
         return false;
       }
-      const step = stand * (blocker < 0 ? full : Math.abs(duals[blocker] / column[blocker]));
-      this.objective += (duals[slot] + step / 2) * step * give;
+      const step = state * (blocker < 0 ? fullStep : Math.abs(duals[blocker] / column[blocker]));
+      this.objective += (duals[slot] + step / 2) * step * compliance;
       this.applyColumn(-step);
       duals[slot] += step;
       if (blocker < 0) {
-        values[slot] = limit;
-        this.sweep(slot, stand);
+        values[slot] = bound;
+        this.sweep(slot, state);
         return true;
       }
-      // As in Bunch and Kaufman's rule, a pivot of order two stands in for a small one.
-      if (matrix[triangle(blocker) + blocker] <= FLAT + 0.01 * Math.abs(column[blocker])) {
-        this.exchange(slot, blocker, stand);
-        this.follow(slot);
+      if (
+        matrix[triangle(blocker) + blocker] <= FLAT + PIVOT_THRESHOLD * Math.abs(column[blocker])
+      ) {
+        this.exchange(slot, blocker, state);
+        this.moveToBound(slot);
         return true;
       }
       this.gather(blocker, column);
-      this.sweep(blocker, LOOSE);
+      this.sweep(blocker, INACTIVE);
     }
   }
 
-  /** Moves a held item to a limit that has passed it. */
-  private follow(slot: number): void {
+  /**
+   * Moves an active item that violates a bound onto that bound, releasing items whose multipliers
+   * reach 0 on the way.
+   */
+  private moveToBound(slot: number): void {
     const { column, duals } = this;
-    for (let distance; (distance = this.shortfall(slot)) !== 0;) {
+    for (let distance = this.violation(slot); distance !== 0; distance = this.violation(slot)) {
       const direction = Math.sign(distance);
       this.gather(slot, column);
-      let blocker = this.firstToTurn(slot, direction, Math.abs(distance));
+      let blocker = this.ratioTest(slot, direction, Math.abs(distance));
       if (blocker >= 0 && this.matrix[triangle(blocker) + blocker] <= FLAT) blocker = -1;
-      this.moveHeld(
+      this.moveActive(
         slot,
         blocker < 0 ? distance : direction * Math.abs(duals[blocker] / column[blocker]),
       );
-      if (this.stands[slot] === PARKED) this.stands[slot] = direction;
+      if (this.states[slot] === SUPERBASIC) this.states[slot] = direction;
       if (blocker < 0) return;
       this.gather(blocker, column);
-      this.sweep(blocker, LOOSE);
+      this.sweep(blocker, INACTIVE);
     }
   }
 
-  /** The held item whose multiplier first reaches zero along `sign * column`, within `reach`. */
-  private firstToTurn(except: number, sign: number, reach: number): number {
-    const { column, duals, stands } = this;
+  /**
+   * The active slot whose multiplier first reaches 0 along `sign * column`, within a step of
+   * `maxStep`, or -1. Ties go to the larger pivot.
+   */
+  private ratioTest(except: number, sign: number, maxStep: number): number {
+    const { column, duals, states } = this;
     let best = -1;
     let bestRate = 0;
     for (let slot = 0; slot < this.size; slot++) {
-      const stand = stands[slot];
-      if (stand === LOOSE || slot === except) continue;
-      const rate = stand === PARKED ? Math.abs(column[slot]) : -stand * sign * column[slot];
+      const state = states[slot];
+      if (state === INACTIVE || slot === except) continue;
+      const rate = state === SUPERBASIC ? Math.abs(column[slot]) : -state * sign * column[slot];
       if (rate <= LEAST_PIVOT) continue;
-      const room = Math.max(0, stand === PARKED ? 0 : stand * duals[slot]);
-      if (room > reach * rate || (room === reach * rate && rate <= bestRate)) continue;
+      const slack = Math.max(0, state === SUPERBASIC ? 0 : state * duals[slot]);
+      if (slack > maxStep * rate || (slack === maxStep * rate && rate <= bestRate)) continue;
       if (this.isFixed(slot)) continue;
       best = slot;
       bestRate = rate;
-      reach = room / rate;
+      maxStep = slack / rate;
     }
-    if (best >= 0 && reach === 0) duals[best] = 0;
+    if (best >= 0 && maxStep === 0) duals[best] = 0;
     return best;
   }
 
-  private moveHeld(slot: number, distance: number): void {
+  /** Moves the active item whose column was gathered last. */
+  private moveActive(slot: number, distance: number): void {
     this.objective += (this.duals[slot] + this.column[slot] * distance / 2) * distance;
     this.applyColumn(distance);
     this.values[slot] += distance;
   }
 
   private applyColumn(amount: number): void {
-    const { column, values, duals, stands, size } = this;
+    const { column, values, duals, states, size } = this;
     for (let slot = 0; slot < size; slot++) {
-      if (stands[slot] === LOOSE) values[slot] += amount * column[slot];
+      if (states[slot] === INACTIVE) values[slot] += amount * column[slot];
       else duals[slot] += amount * column[slot];
     }
   }
@@ -417,28 +489,29 @@ export class Tableau {
     gather(this.matrix, this.size, slot, column);
   }
 
-  /** Holds or releases the item whose column was gathered last. */
-  private sweep(slot: number, stand: number): void {
-    sweepOne(this.matrix, this.size, slot, this.column, stand === LOOSE ? -1 : 1);
+  /** Pivots the item whose column was gathered last into a new state. */
+  private sweep(slot: number, state: number): void {
+    sweepOne(this.matrix, this.size, slot, this.column, state === INACTIVE ? -1 : 1);
     this.work += this.size * this.size;
-    this.stands[slot] = stand;
-    if (stand === LOOSE) this.duals[slot] = 0;
+    this.states[slot] = state;
+    if (state === INACTIVE) this.duals[slot] = 0;
   }
 
-  /** Holds `p`, whose column was gathered last, and releases `q`, in one pivot of order two. */
-  private exchange(p: number, q: number, stand: number): void {
-    this.gather(q, this.second);
-    sweepTwo(this.matrix, this.size, p, q, this.column, this.second);
+  /** Activates `p`, whose column was gathered last, and releases `q`, in one 2×2 pivot. */
+  private exchange(p: number, q: number, state: number): void {
+    this.gather(q, this.secondColumn);
+    sweepTwo(this.matrix, this.size, p, q, this.column, this.secondColumn);
     this.work += this.size * this.size;
-    this.stands[p] = stand;
-    this.stands[q] = LOOSE;
+    this.states[p] = state;
+    this.states[q] = INACTIVE;
     this.duals[q] = 0;
   }
 
+  /** Removes the active variables that are fixed. The last slot moves into each gap. */
   private dropFixed(): void {
-    const { items, stands, column } = this;
+    const { items, states, column } = this;
     for (let slot = this.size - 1; slot >= 0; slot--) {
-      if (stands[slot] === LOOSE || items[slot] >= this.variableCount || !this.isFixed(slot)) {
+      if (states[slot] === INACTIVE || items[slot] >= this.variableCount || !this.isFixed(slot)) {
         continue;
       }
       const last = this.size - 1;
@@ -448,7 +521,7 @@ export class Tableau {
       if (slot === last) continue;
       scatter(this.matrix, last, slot, column, 1);
       items[slot] = items[last];
-      stands[slot] = stands[last];
+      states[slot] = states[last];
       this.values[slot] = this.values[last];
       this.duals[slot] = this.duals[last];
     }

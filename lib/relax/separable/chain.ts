@@ -1,34 +1,40 @@
 /**
- * Exact minima on chains and trees, by dynamic programming from the leaves to the roots.
+ * Exact minimisation when the variables interact in a chain or a forest (`forest.ts`), by dynamic
+ * programming from the leaves to the roots.
  *
- * Where links see only differences, the objective is L♮-convex (Murota, 2003): a point is optimal if
- * no set of variables gains by one step. One pass then finds the best move among three values for
- * each variable, at a stride that grows and shrinks. Other links need a pass over all values.
+ * If each edge depends only on the difference of its two variables, the objective is L♮-convex
+ * (Murota, 2003): a point is optimal if no set of variables gains by one step up or down. Steepest
+ * descent with scaling then needs only three values for each variable in each pass, however wide
+ * the ranges are. Any other forest takes one pass over all values.
  */
 import { SUM_ERROR } from "../../base/rounding.ts";
-import type { Task } from "../../base/task.ts";
+import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { DISCARD_MARGIN, HORIZON } from "../../base/tolerances.ts";
 import { clamp, countIn, listValues, nearestIn, spacing } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
 import type { Forest } from "./forest.ts";
 
-/** A pass over all values may look at this many pairs for each variable, and keep this many choices. */
-const PAIRS_PER_VARIABLE = 3000;
-const MOST_CHOICES = 1e7;
-const VARIABLES_PER_PAUSE = 1024;
-
+/**
+ * The dynamic program for one forest. Methods that take `isRepair` minimise the violation of the
+ * rows if it is set, and otherwise the objective, with a violated row costing Infinity.
+ */
 export class ChainSolver {
+  /** The best point so far. */
   readonly x: Float64Array;
-  /** By variable: a price for each unit, on top of its cost. */
-  readonly slopes: Float64Array;
-  /** Variable j chooses among the values from `starts[j]` on. */
+  /**
+   * Variable j's candidates are `values[starts[j]]` up to, but not including,
+   * `values[starts[j + 1]]`.
+   */
   private readonly starts: Int32Array;
   private values = new Float64Array(0);
-  /** By value: the least cost of its subtree, beside the least of all the variable's values. */
+  /**
+   * By candidate: the minimum cost of its variable's subtree, up to a constant for that variable.
+   */
   private costs = new Float64Array(0);
-  /** From `choiceStarts[j]` on, by the parent's value: the best value of variable j. */
+  /** From `choiceStarts[j]` on: variable j's best candidate, for each candidate of its parent. */
   private choices = new Int32Array(0);
   private readonly choiceStarts: Int32Array;
+  /** The result of a pass, as values and as indices of candidates. */
   private readonly trial: Float64Array;
   private readonly picks: Int32Array;
 
@@ -36,7 +42,7 @@ export class ChainSolver {
     private readonly problem: Problem,
     private readonly forest: Forest,
     start: Float64Array | undefined,
-    /** Hears of each better point. */
+    /** Called with each feasible point of a descent. */
     private readonly onMove: (x: Float64Array) => void,
   ) {
     const { lower, upper, domains } = problem;
@@ -47,16 +53,19 @@ export class ChainSolver {
         upper[j],
       )
     );
-    [this.starts, this.choiceStarts, this.picks] = [0, 1, 2].map(() =>
-      new Int32Array(lower.length + 1)
-    );
+    this.starts = new Int32Array(lower.length + 1);
+    this.choiceStarts = new Int32Array(lower.length + 1);
+    this.picks = new Int32Array(lower.length);
     this.trial = lower.slice();
-    this.slopes = new Float64Array(lower.length);
   }
 
-  /** True if `x` is then a minimum. */
+  /**
+   * Returns true if `x` is then a minimiser, and false if the problem is too large or no minimum is
+   * found.
+   */
   *run(): Task<boolean> {
-    const { forest, problem: { lower, upper, domains }, x } = this;
+    const { forest, x } = this;
+    const { lower, upper, domains, settings } = this.problem;
     if (forest.hasDifferences) {
       this.allocate(() => 3);
       if (forest.rows.some(Boolean) && !(yield* this.descend(true))) return false;
@@ -69,7 +78,9 @@ export class ChainSolver {
       pairs += countOf(j) * countOf(forest.parents[j]);
       choices += countOf(j) + countOf(forest.parents[j]);
     }
-    if (!(pairs <= PAIRS_PER_VARIABLE * forest.order.length && choices <= MOST_CHOICES)) {
+    const { maxPairsPerVariable, maxTableBytes } = settings.relaxations;
+    const bytes = choices * 2 * Float64Array.BYTES_PER_ELEMENT;
+    if (!(pairs <= maxPairsPerVariable * forest.order.length && bytes <= maxTableBytes)) {
       return false;
     }
     this.allocate(countOf);
@@ -79,11 +90,13 @@ export class ChainSolver {
     }
     yield* this.pass(false);
     x.set(this.trial);
-    return this.measure(x, false) < Infinity;
+    return this.totalCost(x, false) < Infinity;
   }
 
+  /** Sizes the tables for `countOf(j)` candidates of each variable j. */
   private allocate(countOf: (variable: number) => number): void {
-    const { starts, choiceStarts, x, forest: { parents } } = this;
+    const { starts, choiceStarts, x } = this;
+    const { parents } = this.forest;
     for (let j = 0; j < x.length; j++) {
       starts[j + 1] = starts[j] + countOf(j);
       choiceStarts[j + 1] = choiceStarts[j] + (parents[j] < 0 ? 0 : countOf(parents[j]));
@@ -93,13 +106,21 @@ export class ChainSolver {
     this.choices = new Int32Array(choiceStarts[x.length]);
   }
 
-  /** Lowers the objective, or with `repairs` the rows' violation, until no single step does. */
-  private *descend(repairs: boolean): Task<boolean> {
-    const { x, trial, values, forest: { order }, problem: { domains, lower, upper } } = this;
-    let level = this.measure(x, repairs);
-    if (!Number.isFinite(level)) return false;
-    if (!repairs) this.onMove(x);
-    for (let stride = 1, isGrowing = true; stride >= 1 && !(repairs && level === 0);) {
+  /**
+   * Steepest descent. The stride doubles until a pass gains nothing, and then halves down to a
+   * single step. Returns false if the objective is unbounded or undefined, or a repair leaves rows
+   * violated.
+   */
+  private *descend(isRepair: boolean): Task<boolean> {
+    const { x, trial, values } = this;
+    const { order } = this.forest;
+    const { domains, lower, upper } = this.problem;
+    let current = this.totalCost(x, isRepair);
+    if (!Number.isFinite(current)) return false;
+    if (!isRepair) this.onMove(x);
+    let stride = 1;
+    let isGrowing = true;
+    while (stride >= 1 && !(isRepair && current === 0)) {
       if (stride > HORIZON) return false;
       for (const j of order) {
         const step = stride * spacing(domains[j]);
@@ -107,81 +128,97 @@ export class ChainSolver {
         values[3 * j + 1] = Math.max(lower[j], nearestIn(domains[j], x[j] - step));
         values[3 * j + 2] = Math.min(upper[j], nearestIn(domains[j], x[j] + step));
       }
-      yield* this.pass(repairs);
-      const next = this.measure(trial, repairs);
-      if (next < level && this.gain(repairs) > 0) {
+      yield* this.pass(isRepair);
+      const next = this.totalCost(trial, isRepair);
+      if (next < current && this.gain(isRepair) > 0) {
         x.set(trial);
-        level = next;
-        if (!repairs) this.onMove(x);
+        current = next;
+        if (!isRepair) this.onMove(x);
         if (isGrowing) stride *= 2;
-      } else [stride, isGrowing] = [stride / 2, false];
+      } else {
+        stride /= 2;
+        isGrowing = false;
+      }
     }
-    return !repairs || level === 0;
+    return !isRepair || current === 0;
   }
 
-  /** What the trial point gains beyond rounding, from the parts that it changes. */
-  private gain(repairs: boolean): number {
-    const { x, trial, forest: { order, parents } } = this;
+  /**
+   * How much better `trial` is than `x`, beyond rounding. Only the terms that differ are summed.
+   */
+  private gain(isRepair: boolean): number {
+    const { x, trial } = this;
+    const { order, parents } = this.forest;
     let gain = 0;
     for (const j of order) {
       if (x[j] === trial[j] && (parents[j] < 0 || x[parents[j]] === trial[parents[j]])) continue;
-      const before = this.shareOf(j, x, repairs);
-      const after = this.shareOf(j, trial, repairs);
+      const before = this.costAt(j, x, isRepair);
+      const after = this.costAt(j, trial, isRepair);
       gain += before - after - SUM_ERROR * Math.abs(before);
     }
     return gain;
   }
 
-  private measure(x: Float64Array, repairs: boolean): number {
+  private totalCost(x: Float64Array, isRepair: boolean): number {
     let total = 0;
-    for (const j of this.forest.order) total += this.shareOf(j, x, repairs);
+    for (const j of this.forest.order) total += this.costAt(j, x, isRepair);
     return total;
   }
 
-  private shareOf(j: number, x: Float64Array, repairs: boolean): number {
+  /** The cost of variable j and of the edge to its parent. */
+  private costAt(j: number, x: Float64Array, isRepair: boolean): number {
     const parent = this.forest.parents[j];
-    return this.ownCost(j, x[j], repairs) +
-      (parent < 0 ? 0 : this.linkCost(j, x[j], x[parent], repairs));
+    return this.ownCost(j, x[j], isRepair) +
+      (parent < 0 ? 0 : this.linkCost(j, x[j], x[parent], isRepair));
   }
 
-  private ownCost(j: number, value: number, repairs: boolean): number {
-    if (repairs) return 0;
+  private ownCost(j: number, value: number, isRepair: boolean): number {
+    if (isRepair) return 0;
     this.forest.terms.set(j, value);
-    const cost = this.forest.terms.value(2 * j) + this.slopes[j] * value;
+    const cost = this.forest.terms.value(2 * j);
     return Number.isFinite(cost) ? cost : Infinity;
   }
 
-  private linkCost(j: number, value: number, parentValue: number, repairs: boolean): number {
+  /** The cost of the edge from variable j to its parent. */
+  private linkCost(j: number, value: number, parentValue: number, isRepair: boolean): number {
     const { terms, parents, rows } = this.forest;
-    const own = rows[j];
+    const linkRows = rows[j];
     let violation = 0;
-    for (let i = 0; own !== undefined && i < own.length; i++) {
-      const { ids, coefficients, lower, upper } = own[i];
+    for (let i = 0; linkRows !== undefined && i < linkRows.length; i++) {
+      const { ids, coefficients, lower, upper } = linkRows[i];
       let activity = 0;
       let size = 0;
       for (let k = 0; k < ids.length; k++) {
-        const at = ids[k] === j ? value : ids[k] === parents[j] ? parentValue : this.x[ids[k]];
-        activity += coefficients[k] * at;
-        size += Math.abs(coefficients[k] * at);
+        let entry = this.x[ids[k]];
+        if (ids[k] === j) entry = value;
+        else if (ids[k] === parents[j]) entry = parentValue;
+        activity += coefficients[k] * entry;
+        size += Math.abs(coefficients[k] * entry);
       }
       const excess = Math.max(lower - activity, activity - upper);
       if (excess > DISCARD_MARGIN * size) violation += excess;
     }
-    if (repairs || violation > 0) return repairs ? violation : Infinity;
+    if (isRepair) return violation;
+    if (violation > 0) return Infinity;
     terms.set(j, value);
     terms.set(parents[j], parentValue);
     const cost = terms.value(2 * j + 1);
     return Number.isFinite(cost) ? cost : Infinity;
   }
 
-  /** Puts the best choice among the values in `trial`. Of equals it takes the first. */
-  private *pass(repairs: boolean): Task<void> {
-    const { starts, values, costs, choices, choiceStarts, picks, forest: { order, parents } } =
-      this;
+  /** Puts the best combination of candidates in `trial`. Ties go to the earlier candidate. */
+  private *pass(isRepair: boolean): Task<void> {
+    const { starts, values, costs, choices, choiceStarts, picks } = this;
+    const { order, parents } = this.forest;
     costs.fill(0);
+    let pairs = 0;
     for (let k = order.length - 1; k >= 0; k--) {
-      this.sendUp(order[k], repairs);
-      if (k % VARIABLES_PER_PAUSE === 0) yield;
+      const j = order[k];
+      this.sendUp(j, isRepair);
+      pairs += (starts[j + 1] - starts[j]) * (choiceStarts[j + 1] - choiceStarts[j]);
+      if (pairs < WORK_PER_PAUSE && k > 0) continue;
+      pairs = 0;
+      yield;
     }
     for (const j of order) {
       const parent = parents[j];
@@ -190,30 +227,37 @@ export class ChainSolver {
     }
   }
 
-  private sendUp(j: number, repairs: boolean): void {
+  /**
+   * Completes the costs of variable j, whose children are done, and adds their minimum to each
+   * candidate of its parent.
+   */
+  private sendUp(j: number, isRepair: boolean): void {
     const { starts, values, costs, choices } = this;
     const from = starts[j];
     const to = starts[j + 1];
     const parent = this.forest.parents[j];
     let best = from;
     for (let e = from; e < to; e++) {
-      costs[e] += this.ownCost(j, values[e], repairs);
+      costs[e] += this.ownCost(j, values[e], isRepair);
       if (costs[e] < costs[best]) best = e;
     }
     this.picks[j] = best;
     if (parent < 0) return;
-    // Costs are kept small, so that rounding does not build up along the chain.
-    const floor = costs[best];
-    for (let p = starts[parent], at = this.choiceStarts[j]; p < starts[parent + 1]; p++, at++) {
-      let least = Infinity;
-      choices[at] = from;
+    // The minimum is subtracted, so that costs stay small and rounding does not build up along the
+    // chain.
+    const minCost = costs[best];
+    for (let p = starts[parent]; p < starts[parent + 1]; p++) {
+      const entry = this.choiceStarts[j] + p - starts[parent];
+
+      let min = Infinity;
+      choices[entry] = from;
       for (let e = from; e < to; e++) {
-        const cost = costs[e] - floor + this.linkCost(j, values[e], values[p], repairs);
-        if (!(cost < least)) continue;
-        least = cost;
-        choices[at] = e;
+        const cost = costs[e] - minCost + this.linkCost(j, values[e], values[p], isRepair);
+        if (!(cost < min)) continue;
+        min = cost;
+        choices[entry] = e;
       }
-      costs[p] += least;
+      costs[p] += min;
     }
   }
 }

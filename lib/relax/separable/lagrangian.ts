@@ -1,11 +1,13 @@
 /**
- * The Lagrangian of a separable problem with a few rows, with no table of values. At prices y each
- * variable goes to the minimum of its own priced part, and
+ * The Lagrangian relaxation of a separable problem with few rows (Geoffrion, 1974). With each row
+ * written as Σ g[j](x[j]) ≤ b, and multipliers y on the rows,
  *
- *     q(y) = Σ[j] min (f[j] + y'g[j]) − y'limits
+ *     q(y) = Σ[j] min (f[j] + y'g[j]) − y'b
  *
- * bounds the problem. Time and memory follow the number of variables, however wide they are. A
- * variable with a gate takes the better of its two states.
+ * is a dual bound. Each variable's term is minimised by a line search over its own domain, so time
+ * and memory depend on the number of variables and not on their ranges. A variable with an
+ * indicator is minimised in both of the indicator's states. `lagrangian_dual.ts` finds good
+ * multipliers.
  */
 import { addScaled } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
@@ -15,106 +17,135 @@ import type { Affine } from "../../expr/graph/affine.ts";
 import { clamp, inside, isDiscrete, nearestIn, nextIn } from "../../problem/domain.ts";
 import { isConvexOnlyInRows, type Problem, type Region } from "../../problem/problem.ts";
 import { hasKinkInConvexSum } from "../../presolve/epigraph/tangent.ts";
-import type { Gate } from "./gates.ts";
-import { type Dual, type Priced, scaleOf, sidesOfRows } from "./prices.ts";
-import { Supports } from "./supports.ts";
+import type { IndicatorPair } from "./indicator_pairs.ts";
+import { type Dual, type DualPoint, sidesOfRows } from "./lagrangian_dual.ts";
+import { TermVariables } from "./term_variables.ts";
 
-/** A variable that runs this far has no minimum at these prices. */
-const FAR = 1e13;
-const MOST_SECANT_STEPS = 100;
+/** A variable that runs this far from 0 is taken to have no minimum at these multipliers. */
+const UNBOUNDED = 1e13;
+/**
+ * The number of steps after which a line search stops, and charges its remaining error to the
+ * bound.
+ */
+const MAX_SECANT_STEPS = 100;
+/** The number of line searches between pauses. */
 const VARIABLES_PER_PAUSE = 4096;
-const MOST_WEIGHTS = 2e7;
 
+/**
+ * The function q. After `evaluate` it also tells how far each variable can move within a given gap.
+ */
 export class Lagrangian implements Dual {
-  /** The last minimiser. */
+  /** The minimiser of the last evaluation. */
   readonly x: Float64Array;
+  /** The bounds within which the variables are minimised. The caller may narrow them. */
   box: Region;
-  /** The box, with each gated variable in the state that the last minimiser has. */
-  readonly ends: Region;
+  /** The box, with each paired variable held to the range that its indicator has in `x`. */
+  readonly activeBox: Region;
   readonly scales: number[];
   readonly isEquation: boolean[];
-  /** The curved ones come last. */
+  /**
+   * The dualised constraints, each of the form side ≤ 0 or side = 0. The nonlinear ones come last.
+   */
   private readonly sides: Affine[];
-  /** By variable: its gate. By trigger: how much its other value raises the bound. */
-  private readonly gateOf: (Gate | undefined)[];
-  private readonly flips: Float64Array;
-  /** By linear side and variable. */
+  /** By variable: the pair that it belongs to. */
+  private readonly pairOf: (IndicatorPair | undefined)[];
+  /** By indicator: how much its other value would raise the bound. */
+  private readonly flipCosts: Float64Array;
+  /** The linear sides as dense rows. */
   private readonly coefficients: Float64Array[];
-  /** By function, the cost first, and variable. Each function ends in a part for its fixed terms. */
-  private readonly parts: PartTape;
+  /** By function, the objective first and then the nonlinear constraints: its multiplier. */
   private readonly factors: Float64Array;
-  private readonly slopes: Float64Array;
-  private slope = 0;
-  private loss = 0;
+  /** By variable: the sum of its coefficients in the linear sides, times their multipliers. */
+  private readonly linearCosts: Float64Array;
+  /** Set by `nonlinearPart`, if asked: the derivative of the variable's whole term. */
+  private derivative = 0;
+  /**
+   * How far the value at `x` may be above the true minimum. It is Infinity if there is no minimum.
+   */
+  private error = 0;
 
-  /** The rows of the gates must be left out of the problem. Nothing if it is not separable, or its rows are too many to hold densely. */
-  static of(problem: Problem, gates: readonly Gate[]): Lagrangian | undefined {
-    const { cost, nonlinear, rows, domains: { length } } = problem;
-    if ((rows.length + nonlinear.length) * length > MOST_WEIGHTS || isConvexOnlyInRows(problem)) {
-      return undefined;
-    }
-    const supports = new Supports(problem);
+  /**
+   * The problem's rows must not include those that the pairs express. Returns undefined if the
+   * problem is not separable, or its rows are too many to store densely.
+   */
+  static of(problem: Problem, pairs: readonly IndicatorPair[]): Lagrangian | undefined {
+    const { cost, nonlinear, rows, domains, settings } = problem;
+    const { length } = domains;
+    const bytes = (rows.length + nonlinear.length) * length * Float64Array.BYTES_PER_ELEMENT;
+    if (bytes > settings.relaxations.maxTableBytes || isConvexOnlyInRows(problem)) return undefined;
+    const termVariables = new TermVariables(problem);
     const functions = [cost, ...nonlinear];
     if (
-      !functions.every((fn) => supports.isSeparable(fn) && !hasKinkInConvexSum(problem, fn.sum))
+      !functions.every((fn) =>
+        termVariables.isSeparable(fn) && !hasKinkInConvexSum(problem, fn.sum)
+      )
     ) {
       return undefined;
     }
-    const parts = functions.flatMap(({ sum }) => supports.byVariable(sum));
-    return new Lagrangian(problem, gates, new PartTape(problem.nodes, parts, length));
+    const parts = functions.flatMap(({ sum }) => termVariables.byVariable(sum));
+    return new Lagrangian(problem, pairs, new PartTape(problem.nodes, parts, length));
   }
 
   private constructor(
     private readonly problem: Problem,
-    readonly gates: readonly Gate[],
-    parts: PartTape,
+    readonly pairs: readonly IndicatorPair[],
+    /**
+     * Part f·(n + 1) + j has the terms of function f in variable j. With j = n it has those of the
+     * fixed variables.
+     */
+    private readonly parts: PartTape,
   ) {
     const { lower, upper, domains, rows, nonlinear } = problem;
     this.box = problem;
-    this.ends = { lower: lower.slice(), upper: upper.slice() };
-    this.gateOf = new Array(lower.length);
-    for (const gate of gates) this.gateOf[gate.binary] = this.gateOf[gate.variable] = gate;
-    this.flips = new Float64Array(lower.length);
-    this.parts = parts;
+    this.activeBox = { lower: lower.slice(), upper: upper.slice() };
+    this.pairOf = new Array(lower.length);
+    for (const pair of pairs) {
+      this.pairOf[pair.binary] = pair;
+      this.pairOf[pair.variable] = pair;
+    }
+    this.flipCosts = new Float64Array(lower.length);
     this.x = lower.map((low, j) =>
       clamp(nearestIn(domains[j], inside([low, upper[j]])), low, upper[j])
     );
     this.x.forEach((value, j) => parts.set(j, value));
-    ({ sides: this.sides, isEquation: this.isEquation } = sidesOfRows(rows));
-    this.coefficients = this.sides.map(({ ids, coefficients }) => {
+    const linear = sidesOfRows(rows);
+    this.isEquation = linear.isEquation;
+    this.coefficients = linear.sides.map(({ ids, coefficients }) => {
       const dense = new Float64Array(lower.length);
       ids.forEach((j, k) => dense[j] = coefficients[k]);
       return dense;
     });
-    this.sides = this.sides.concat(nonlinear.map(({ sum }) => sum));
-    this.scales = this.sides.map((side) => scaleOf(side, problem.cost.sum));
+    this.sides = linear.sides.concat(nonlinear.map(({ sum }) => sum));
+    this.scales = this.sides.map((side) =>
+      meanCoefficient(side) / meanCoefficient(problem.cost.sum)
+    );
     this.factors = new Float64Array(1 + nonlinear.length);
-    this.slopes = new Float64Array(lower.length);
+    this.linearCosts = new Float64Array(lower.length);
   }
 
-  *evaluate(prices: Float64Array, own = 1): Task<Priced> {
-    const { x, parts, coefficients, sides, slopes, factors, problem: { cost } } = this;
+  *evaluate(multipliers: Float64Array, objectiveWeight = 1): Task<DualPoint> {
+    const { x, parts, coefficients, sides, linearCosts, factors } = this;
     const n = x.length;
-    factors[0] = own;
-    factors.set(prices.subarray(coefficients.length), 1);
-    slopes.fill(0);
+    factors[0] = objectiveWeight;
+    factors.set(multipliers.subarray(coefficients.length), 1);
+    linearCosts.fill(0);
     coefficients.forEach((row, i) => {
-      if (prices[i]) addScaled(slopes, 0, row, n, prices[i]);
+      if (multipliers[i]) addScaled(linearCosts, 0, row, n, multipliers[i]);
     });
-    this.loss = 0;
-    this.ends.lower.set(this.box.lower);
-    this.ends.upper.set(this.box.upper);
+    this.error = 0;
+    this.activeBox.lower.set(this.box.lower);
+    this.activeBox.upper.set(this.box.upper);
     for (let j = 0; j < n; j++) {
-      const gate = this.gateOf[j];
-      if (!gate) x[j] = this.bestOf(j);
-      else if (j === Math.min(gate.binary, gate.variable)) this.setGate(gate);
-      if (Math.abs(x[j]) >= FAR) this.loss = Infinity;
+      const pair = this.pairOf[j];
+      if (!pair) x[j] = this.minimiserOf(j);
+      else if (j === Math.min(pair.binary, pair.variable)) this.minimisePair(pair);
+      if (Math.abs(x[j]) >= UNBOUNDED) this.error = Infinity;
       parts.set(j, x[j]);
       if (j % VARIABLES_PER_PAUSE === 0) yield;
     }
     let magnitude = 0;
     const totalOf = (constant: number, factor: number, partOf: (j: number) => number): number => {
-      // Kahan's sum, since the gap may be only a few digits wider than a long sum's error.
+      // Kahan summation, since the gap may be only a few digits wider than a long sum's error.
       let total = constant;
       let carry = 0;
       let size = Math.abs(constant);
@@ -128,164 +159,220 @@ export class Lagrangian implements Dual {
       magnitude += Math.abs(factor) * size;
       return total;
     };
-    const objective = totalOf(cost.sum.constant, own, (j) => parts.value(j));
-    const excesses = prices.map((price, i) => {
+    const objective = totalOf(
+      this.problem.cost.sum.constant,
+      objectiveWeight,
+      (j) => parts.value(j),
+    );
+    const violations = multipliers.map((multiplier, i) => {
       const row = coefficients[i];
       const first = (1 + i - coefficients.length) * (n + 1);
       const partOf = row
         ? (j: number) => j < n ? row[j] * x[j] : 0
         : (j: number) => parts.value(first + j);
-      return totalOf(sides[i].constant, price, partOf);
+      return totalOf(sides[i].constant, multiplier, partOf);
     });
-    const value = prices.reduce((sum, price, i) => sum + price * excesses[i], own * objective);
-    const bound = value - this.loss - 2 * ROW_ROUNDING * magnitude;
-    return { prices, objective, excesses, value, bound: bound || -Infinity, magnitude };
+    const value = multipliers.reduce(
+      (sum, multiplier, i) => sum + multiplier * violations[i],
+      objectiveWeight * objective,
+    );
+    const bound = value - this.error - 2 * ROW_ROUNDING * magnitude;
+    return { multipliers, objective, violations, value, bound: bound || -Infinity, magnitude };
   }
 
-  /** How much the bound rises if a variable leaves the last minimiser for another value. */
-  rise(j: number, value: number): number {
-    if (this.gateOf[j]?.binary === j) return value === this.x[j] ? 0 : this.flips[j];
-    return this.curve(j, value) - this.curve(j, this.x[j]) + this.slopes[j] * (value - this.x[j]);
+  /** How much the bound rises if variable j moves from `x` to another value. */
+  increase(j: number, value: number): number {
+    if (this.pairOf[j]?.binary === j) return value === this.x[j] ? 0 : this.flipCosts[j];
+    return this.nonlinearPart(j, value) - this.nonlinearPart(j, this.x[j]) +
+      this.linearCosts[j] * (value - this.x[j]);
   }
 
-  /** The furthest value on one side that raises the bound by no more than `room`. */
-  reach(j: number, way: number, room: number): number {
-    const end = this.gallop(j, this.x[j], way, (value) => this.rise(j, value) <= room);
-    return Math.abs(end) < FAR ? end : (way > 0 ? this.ends.upper : this.ends.lower)[j];
+  /**
+   * The furthest value of discrete variable j, in a direction (1 or -1) from `x`, that raises the
+   * bound by at most `gap`.
+   */
+  furthestWithin(j: number, direction: number, gap: number): number {
+    const end = this.gallop(j, this.x[j], direction, (value) => this.increase(j, value) <= gap);
+    return Math.abs(end) < UNBOUNDED
+      ? end
+      : (direction > 0 ? this.activeBox.upper : this.activeBox.lower)[j];
   }
 
-  /** The priced part, less what the linear rows add. It is Infinity outside its domain. */
-  private curve(j: number, value: number, wantsSlope = false): number {
+  /**
+   * Variable j's term at a value, without the linear sides' share. It is Infinity where it is
+   * undefined.
+   */
+  private nonlinearPart(j: number, value: number, wantsDerivative = false): number {
     const { parts, factors } = this;
     let total = 0;
     parts.set(j, value);
-    this.slope = this.slopes[j];
+    this.derivative = this.linearCosts[j];
     for (let f = 0; f < factors.length; f++) {
       if (factors[f] === 0) continue;
       const part = f * (this.x.length + 1) + j;
-      total += factors[f] * (wantsSlope ? parts.valueWithSlope(part) : parts.value(part));
-      this.slope += factors[f] * parts.slope;
+      total += factors[f] * (wantsDerivative ? parts.valueWithSlope(part) : parts.value(part));
+      this.derivative += factors[f] * parts.slope;
     }
     return Number.isNaN(total) ? Infinity : total;
   }
 
-  private bestOf(j: number): number {
-    return isDiscrete(this.problem.domains[j]) ? this.bestValue(j) : this.bestReal(j);
+  private minimiserOf(j: number): number {
+    return isDiscrete(this.problem.domains[j])
+      ? this.discreteMinimiser(j)
+      : this.continuousMinimiser(j);
   }
 
-  private setGate({ binary, variable: j, ranges }: Gate): void {
-    const { x, slopes, ends, box, problem } = this;
-    // Destructuring would allocate, for each gate in each round.
-    let least = Infinity, other = Infinity, best = x[j], low = box.lower[j], high = box.upper[j];
+  /** Minimises over a variable and its indicator together, and sets both in `x`. */
+  private minimisePair({ binary, variable: j, ranges }: IndicatorPair): void {
+    const { x, linearCosts, activeBox, box, problem } = this;
+    let least = Infinity;
+    let other = Infinity;
+    let best = x[j];
+    let low = box.lower[j];
+    let high = box.upper[j];
     for (let state = 0; state < 2; state++) {
       const value = (state ? problem.upper : problem.lower)[binary];
-      ends.lower[j] = Math.max(box.lower[j], ranges[state][0]);
-      ends.upper[j] = Math.min(box.upper[j], ranges[state][1]);
+      activeBox.lower[j] = Math.max(box.lower[j], ranges[state][0]);
+      activeBox.upper[j] = Math.min(box.upper[j], ranges[state][1]);
       if (
-        value < box.lower[binary] || value > box.upper[binary] || ends.lower[j] > ends.upper[j]
+        value < box.lower[binary] || value > box.upper[binary] ||
+        activeBox.lower[j] > activeBox.upper[j]
       ) continue;
-      const own = this.bestOf(j);
-      if (Math.abs(own) >= FAR) this.loss = Infinity;
-      const part = this.curve(j, own) + slopes[j] * own + this.curve(binary, value) +
-        slopes[binary] * value;
+      const own = this.minimiserOf(j);
+      if (Math.abs(own) >= UNBOUNDED) this.error = Infinity;
+      const part = this.nonlinearPart(j, own) + linearCosts[j] * own +
+        this.nonlinearPart(binary, value) +
+        linearCosts[binary] * value;
       other = Math.max(least, part);
       if (!(part < least)) continue;
       least = part;
       best = own;
-      low = ends.lower[j];
-      high = ends.upper[j];
+      low = activeBox.lower[j];
+      high = activeBox.upper[j];
       x[binary] = value;
     }
-    if (least === Infinity) this.loss = Infinity;
+    if (least === Infinity) this.error = Infinity;
     x[j] = best;
-    ends.lower[j] = low;
-    ends.upper[j] = high;
-    this.flips[binary] = other - least || 0;
+    activeBox.lower[j] = low;
+    activeBox.upper[j] = high;
+    this.flipCosts[binary] = other - least || 0;
   }
 
-  private bestValue(j: number): number {
-    const { lower, upper } = this.ends;
+  /** Descends from the last minimiser, in whichever direction the term falls. */
+  private discreteMinimiser(j: number): number {
+    const { lower, upper } = this.activeBox;
     const domain = this.problem.domains[j];
     const from = clamp(this.x[j], lower[j], upper[j]);
-    const here = this.curve(j, from);
-    for (let way = -1; way <= 1; way += 2) {
-      const next = nextIn(domain, from, way);
+    const here = this.nonlinearPart(j, from);
+    for (let direction = -1; direction <= 1; direction += 2) {
+      const next = nextIn(domain, from, direction);
       if (next < lower[j] || next > upper[j]) continue;
-      const there = this.curve(j, next);
-      // Where both overflow, the way down is towards 0.
+      const there = this.nonlinearPart(j, next);
+      // Where both values overflow, the term is taken to fall towards 0.
       const isLower = here === Infinity && there === Infinity
-        ? way * from < 0
-        : there - here + this.slopes[j] * (next - from) < 0;
+        ? direction * from < 0
+        : there - here + this.linearCosts[j] * (next - from) < 0;
       if (!isLower) continue;
-      return this.gallop(j, next, way, (value) => {
-        const before = nextIn(domain, value, -way);
-        const rise = this.curve(j, value) - this.curve(j, before);
-        return Number.isNaN(rise) ? way * before < 0 : rise + this.slopes[j] * (value - before) < 0;
+      return this.gallop(j, next, direction, (value) => {
+        const before = nextIn(domain, value, -direction);
+        const increase = this.nonlinearPart(j, value) - this.nonlinearPart(j, before);
+        return Number.isNaN(increase)
+          ? direction * before < 0
+          : increase + this.linearCosts[j] * (value - before) < 0;
       });
     }
     return from;
   }
 
-  /** The last value that passes a test, going one way from a value that does. */
-  private gallop(j: number, from: number, way: number, holds: (value: number) => boolean): number {
+  /**
+   * Exponential search: the last value that passes a test, in one direction from a value that
+   * passes it.
+   */
+  private gallop(
+    j: number,
+    from: number,
+    direction: number,
+    holds: (value: number) => boolean,
+  ): number {
     const domain = this.problem.domains[j];
-    const end = clamp((way > 0 ? this.ends.upper : this.ends.lower)[j], -2 * FAR, 2 * FAR);
+    const end = clamp(
+      (direction > 0 ? this.activeBox.upper : this.activeBox.lower)[j],
+      -2 * UNBOUNDED,
+      2 * UNBOUNDED,
+    );
     let good = from;
-    let bad = nextIn(domain, end, way);
-    for (let isGrowing = true;;) {
-      const next = nextIn(domain, good, way);
+    let bad = nextIn(domain, end, direction);
+    let isGrowing = true;
+    for (;;) {
+      const next = nextIn(domain, good, direction);
       // Past the end of a catalogue, both are infinite.
-      if (way * next >= way * bad) return good;
+      if (direction * next >= direction * bad) return good;
       const aim = isGrowing ? 2 * next - from - (next - good) : (good + bad) / 2;
       let value = nearestIn(domain, aim);
-      if (!(way * (value - next) > 0)) value = next;
-      else if (!(way * (bad - value) > 0)) value = nextIn(domain, bad, -way);
+      if (!(direction * (value - next) > 0)) value = next;
+      else if (!(direction * (bad - value) > 0)) value = nextIn(domain, bad, -direction);
       if (holds(value)) good = value;
-      else [bad, isGrowing] = [value, false];
+      else {
+        bad = value;
+        isGrowing = false;
+      }
     }
   }
 
-  /** Brackets the zero of the slope, and closes in by the Illinois method. */
-  private bestReal(j: number): number {
-    const { lower, upper } = this.ends;
+  /**
+   * Brackets the zero of the derivative, and closes in by the Illinois method (Dowell and Jarratt,
+   * 1971). By convexity, the derivative times the bracket's width bounds the error that is left.
+   */
+  private continuousMinimiser(j: number): number {
+    const { lower, upper } = this.activeBox;
     if (lower[j] === upper[j]) return lower[j];
     let near = clamp(this.x[j], lower[j], upper[j]);
-    const size = Math.abs(this.curve(j, near, true)) + Math.abs(this.slopes[j] * near);
-    const way = -Math.sign(this.slope);
-    const end = clamp((way > 0 ? upper : lower)[j], -FAR, FAR);
-    if (Number.isNaN(way)) this.loss = Infinity;
-    if (!way || near === end) return near;
-    // Both are positive: the fall at the near end, and the rise at the far one.
-    let fall = -way * this.slope, far = near, rise = -1;
-    for (let step = (Math.abs(near) + 1) / 16; rise < 0; step *= 8) {
-      if (far !== near) fall = -rise;
+    const size = Math.abs(this.nonlinearPart(j, near, true)) + Math.abs(this.linearCosts[j] * near);
+    const direction = -Math.sign(this.derivative);
+    const end = clamp((direction > 0 ? upper : lower)[j], -UNBOUNDED, UNBOUNDED);
+    if (Number.isNaN(direction)) this.error = Infinity;
+    if (!direction || near === end) return near;
+    // Once the zero is bracketed, both are positive: the rate of fall at the near end, and of
+    // increase at the far one.
+    let fall = -direction * this.derivative;
+    let increase = -1;
+    let far = near;
+    for (let step = (Math.abs(near) + 1) / 16; increase < 0; step *= 8) {
+      if (far !== near) fall = -increase;
       near = far;
       if (near === end) return end;
-      far = way > 0 ? Math.min(near + step, end) : Math.max(near - step, end);
-      this.curve(j, far, true);
-      rise = way * this.slope;
+      far = direction > 0 ? Math.min(near + step, end) : Math.max(near - step, end);
+      this.nonlinearPart(j, far, true);
+      increase = direction * this.derivative;
     }
     const enough = size < Infinity ? EVALUATION_ERROR * size : 0;
-    for (let count = 0, side = 0;; count++) {
-      const share = fall / (fall + rise);
+    let side = 0;
+    for (let count = 0;; count++) {
+      // Every fourth step is a bisection, which guarantees progress.
+      const share = fall / (fall + increase);
       const at = near + (share > 0 && share < 1 && count % 4 < 3 ? share : 0.5) * (far - near);
-      this.curve(j, at, true);
-      const slope = way * this.slope;
-      const loss = Math.abs(slope * (slope < 0 ? far - at : at - near));
-      if (loss <= enough || count === MOST_SECANT_STEPS || at === near || at === far) {
-        this.loss += loss >= 0 ? loss : Infinity;
+      this.nonlinearPart(j, at, true);
+      const derivative = direction * this.derivative;
+      const bracketError = Math.abs(derivative * (derivative < 0 ? far - at : at - near));
+      if (bracketError <= enough || count === MAX_SECANT_STEPS || at === near || at === far) {
+        this.error += bracketError >= 0 ? bracketError : Infinity;
         return at;
       }
-      if (slope < 0) {
+      if (derivative < 0) {
         near = at;
-        fall = -slope;
-        if (side < 0) rise /= 2;
+        fall = -derivative;
+        if (side < 0) increase /= 2;
       } else {
         far = at;
-        rise = slope;
+        increase = derivative;
         if (side > 0) fall /= 2;
       }
-      side = slope < 0 ? -1 : 1;
+      side = derivative < 0 ? -1 : 1;
     }
   }
+}
+
+/** The mean absolute coefficient of a sum, or 1 if it has none. */
+function meanCoefficient({ coefficients }: Affine): number {
+  return coefficients.reduce((sum, each) => sum + Math.abs(each), 0) / coefficients.length || 1;
 }

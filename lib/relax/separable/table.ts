@@ -1,43 +1,55 @@
+/**
+ * Tabulates a separable discrete problem: what each value of each variable contributes to the
+ * objective and to each row.
+ */
 import type { Task } from "../../base/task.ts";
 import { PartTape } from "../../expr/calculus/part_tape.ts";
 import { type Affine, isLinear, largestCoefficient } from "../../expr/graph/affine.ts";
 import { countIn, isDiscrete, listValues } from "../../problem/domain.ts";
 import { isConvexOnlyInRows, type Problem } from "../../problem/problem.ts";
-import { Supports } from "./supports.ts";
+import { TermVariables } from "./term_variables.ts";
 
 /**
- * A problem whose every term has one discrete variable, written out value by value. Entry e, from
- * `starts[j]` on, is one value of variable j. Its share of the objective is `parts[e * width]`, and
- * its shares of the rows follow.
+ * The table. Its entries from `starts[j]` up to `starts[j + 1]` are the values of variable j, in
+ * ascending order. Entry e has the value `values[e]`, and contributes `parts[e * width]` to the
+ * objective and `parts[e * width + 1 + i]` to row i. The linear rows come before the nonlinear
+ * ones.
  */
-export interface Separable {
+export interface SeparableTable {
   readonly starts: Int32Array;
   readonly values: Float64Array;
   readonly parts: Float64Array;
   /** One more than the number of rows. */
   readonly width: number;
+  /** The objective's constant. */
   readonly offset: number;
-  /** The rows' limits, scaled like their parts. */
+  /**
+   * The rows' limits. Each row, with its parts, is scaled by a power of two to coefficients of
+   * about 1.
+   */
   readonly lower: Float64Array;
   readonly upper: Float64Array;
 }
 
-/** A basis is dense, so the rows must be few. */
-export const FEW_ROWS = 8;
-const MOST_NUMBERS = 3e6;
-const LARGEST_PART = 1e100;
+/** A larger contribution could overflow once it is multiplied and summed. */
+const MAX_PART = 1e100;
 
-export function* tabulate(problem: Problem): Task<Separable | undefined> {
+/**
+ * Returns undefined unless the problem is separable and discrete, with few rows and a table that
+ * fits in memory.
+ */
+export function* tabulate(problem: Problem): Task<SeparableTable | undefined> {
   const { nodes, domains, cost, nonlinear, rows } = problem;
+  const { fewRows, maxStoredNumbers } = problem.settings.relaxations;
   const width = 1 + rows.length + nonlinear.length;
   if (
-    width > FEW_ROWS + 1 || domains.length > 2e5 || problem.declaredCount < domains.length ||
-    !domains.every(isDiscrete) || isConvexOnlyInRows(problem)
+    width > fewRows + 1 || problem.declaredCount < domains.length || !domains.every(isDiscrete) ||
+    isConvexOnlyInRows(problem)
   ) return undefined;
-  const supports = new Supports(problem);
-  const isSeparable = [cost, ...nonlinear].every((fn) => supports.isSeparable(fn));
+  const termVariables = new TermVariables(problem);
+  const isSeparable = [cost, ...nonlinear].every((fn) => termVariables.isSeparable(fn));
   const counts = domains.map((domain, j) => countIn(domain, problem.lower[j], problem.upper[j]));
-  if (!isSeparable || !(counts.reduce((a, b) => a + b, 0) * width <= MOST_NUMBERS)) {
+  if (!isSeparable || !(counts.reduce((a, b) => a + b, 0) * width <= maxStoredNumbers)) {
     return undefined;
   }
 
@@ -65,57 +77,56 @@ export function* tabulate(problem: Problem): Task<Separable | undefined> {
     ]),
   };
   const tapeOf = (sum: Affine) => {
-    const tape = new PartTape(nodes, supports.byVariable(sum), domains.length);
+    const tape = new PartTape(nodes, termVariables.byVariable(sum), domains.length);
     problem.lower.forEach((low, j) => tape.set(j, low));
     return tape;
   };
   for (const [column, sum] of sums.entries()) {
     const largest = largestCoefficient(sum);
     const factor = column && largest ? 2 ** -Math.round(Math.log2(largest)) : 1;
-    const isFilled = isLinear(sum)
-      ? fillLinear(table, column, sum, factor)
-      : fill(table, column, tapeOf(sum), factor);
-    if (!isFilled) return undefined;
-    if (column) table.lower[column - 1] *= factor;
-    if (column) table.upper[column - 1] *= factor;
+    if (isLinear(sum)) fillLinear(table, column, sum, factor);
+    else fill(table, column, tapeOf(sum), factor);
+    if (column) {
+      table.lower[column - 1] *= factor;
+      table.upper[column - 1] *= factor;
+    }
     yield;
   }
-  return table;
+  return table.parts.every((part) => Math.abs(part) < MAX_PART) ? table : undefined;
 }
 
+/** Fills a column of the table with a linear sum's terms, times `factor`. */
 function fillLinear(
-  { starts, values, parts, width }: Separable,
+  { starts, values, parts, width }: SeparableTable,
   column: number,
   { ids, coefficients }: Affine,
   factor: number,
-): boolean {
+): void {
   for (let k = 0; k < ids.length; k++) {
     const coefficient = factor * coefficients[k];
-    for (let e = starts[ids[k]], end = starts[ids[k] + 1]; e < end; e++) {
-      if (!(Math.abs(parts[e * width + column] = coefficient * values[e]) < LARGEST_PART)) {
-        return false;
-      }
+    for (let e = starts[ids[k]]; e < starts[ids[k] + 1]; e++) {
+      parts[e * width + column] = coefficient * values[e];
     }
   }
-  return true;
 }
 
-/** False if a part is too large somewhere for sums of parts to keep their digits. */
+/**
+ * Fills a column of the table from a tape that has a part for each variable, and a last one for the
+ * fixed variables.
+ */
 function fill(
-  { starts, values, parts, width }: Separable,
+  { starts, values, parts, width }: SeparableTable,
   column: number,
   tape: PartTape,
   factor: number,
-): boolean {
+): void {
   const n = starts.length - 1;
   const fixed = tape.value(n);
   for (let j = 0; j < n; j++) {
     for (let e = starts[j]; e < starts[j + 1]; e++) {
       tape.set(j, values[e]);
       // The terms of fixed variables go with the first variable.
-      const part = factor * (tape.value(j) + (j === 0 ? fixed : 0));
-      if (!(Math.abs(parts[e * width + column] = part) < LARGEST_PART)) return false;
+      parts[e * width + column] = factor * (tape.value(j) + (j === 0 ? fixed : 0));
     }
   }
-  return true;
 }

@@ -1,50 +1,62 @@
 /**
- * Decides whether a selection's columns depend on one another. Their Gram matrix has only half the
- * digits of the data, so a small pivot there is just a suspicion. A column is dependent only if its
- * residual, worked out from the data, is at the level of rounding.
+ * Decides whether columns of a subset selection's design matrix are linearly dependent. Their Gram
+ * matrix has only half the digits of the data, so a small pivot there is just a suspicion. A column
+ * is dependent only if its residual, computed from the data themselves, is at the level of
+ * rounding.
  */
 import { pivotOn } from "../../algebra/dense/pivot.ts";
 import { addMultiple, dotOf } from "../../algebra/dense/vectors.ts";
 import { ROW_ROUNDING } from "../../base/tolerances.ts";
+import { REFINEMENT_STEPS } from "../kernel.ts";
 import type { Selection } from "./selection.ts";
 
-/** A pivot below this share of its diagonal entry is checked against the data. */
+/** A pivot below this fraction of its original diagonal entry is checked against the data. */
 export const SUSPECT = 1e-6;
-/** Steps of refinement for the weights of a column (the corrected seminormal equations of Björck, 1987). */
-const REFINEMENTS = 3;
 
-/** The Gram matrix of some places, in rows of `size`, pivoted on those whose indexes are `basic`. */
+/**
+ * The Gram matrix of some of a selection's variables, after Gauss–Jordan pivots on an independent
+ * subset.
+ */
 export interface Pivoted {
-  readonly places: readonly number[];
+  /** The selection's index for each position in the matrix. */
+  readonly indices: readonly number[];
+  /** The positions that have been pivoted on. Their block of the matrix holds its inverse. */
   readonly basic: readonly number[];
+  /** Row by row, with `size` entries in each. */
   readonly matrix: Float64Array;
   readonly size: number;
 }
 
-/** What is left of a column outside the span of others. */
+/** The part of a column that lies outside the span of some others. */
 export interface Residual {
-  /** By place: the weights of the sum of columns that it is. */
+  /** By index: the coefficients of the combination of columns that equals the residual. */
   readonly direction: Float64Array;
-  /** By square. */
+  /** The residual itself, with an entry for each square of the objective. */
   readonly entries: Float64Array;
+  /** Its Euclidean norm. */
   readonly length: number;
-  /** The length that rounding alone could give it. */
+  /** The norm that rounding alone could give it. */
   readonly rounding: number;
 }
 
-/** The residual of the place with an index, beside the basic columns and some residuals that are orthogonal to those. */
+/**
+ * The residual of the column at a position, against the basic columns and some earlier residuals,
+ * which are orthogonal to those. It uses the corrected seminormal equations (Björck, 1987).
+ */
 export function residualOf(
   selection: Selection,
-  { places, basic, matrix, size }: Pivoted,
-  index: number,
+  { indices, basic, matrix, size }: Pivoted,
+  position: number,
   earlier: readonly Residual[] = [],
 ): Residual {
   const direction = new Float64Array(selection.size);
-  direction[places[index]] = 1;
+  direction[indices[position]] = 1;
   let image = selection.imageOf(direction);
-  for (let step = 0; step < REFINEMENTS; step++) {
+  for (let step = 0; step < REFINEMENT_STEPS; step++) {
     for (const a of basic) {
-      for (const b of basic) direction[places[a]] -= matrix[a * size + b] * image.slopes[places[b]];
+      for (const b of basic) {
+        direction[indices[a]] -= matrix[a * size + b] * image.slopes[indices[b]];
+      }
     }
     for (const other of earlier) {
       addMultiple(
@@ -64,45 +76,57 @@ export function residualOf(
   };
 }
 
-/** For a residual that is only rounding: the places whose columns it needs, its own among them. */
+/**
+ * For a residual that is only rounding: the indices of the minimal dependent set (the circuit) that
+ * it reveals.
+ */
 export function circuitOf(
   { direction, rounding }: Residual,
-  { places, basic, matrix, size }: Pivoted,
+  { indices, basic, matrix, size }: Pivoted,
 ): number[] {
-  // An error in the data of that length moves a basic weight by as much over its column's own residual.
+  // An error of that norm in the data moves a basic coefficient by as much over the norm of that
+  // column's own residual. A smaller coefficient counts as 0.
   const errors = new Float64Array(direction.length);
-  for (const a of basic) errors[places[a]] = rounding * Math.sqrt(matrix[a * size + a]);
-  return places.filter((place) => Math.abs(direction[place]) > errors[place]);
+  for (const a of basic) errors[indices[a]] = rounding * Math.sqrt(matrix[a * size + a]);
+  return indices.filter((index) => Math.abs(direction[index]) > errors[index]);
 }
 
-/** Remembers the dependent sets of one selection, since each test reads all the data. */
+/**
+ * Tests sets of one selection's columns, and remembers the circuits that it finds, since each test
+ * reads all the data.
+ */
 export class Dependence {
   private readonly circuits: number[][] = [];
 
   constructor(private readonly selection: Selection) {}
 
-  /** Whether each of these columns is either clear of those before it, or a sum of them. */
-  isClearCut(places: readonly number[]): boolean {
+  /**
+   * Whether each of these columns is either clearly independent of those before it, or exactly
+   * dependent on them.
+   */
+  isClearCut(indices: readonly number[]): boolean {
     const { selection, circuits } = this;
-    const size = places.length;
+    const size = indices.length;
     const matrix = new Float64Array(size * size);
-    places.forEach((place, a) =>
-      places.forEach((other, b) => matrix[a * size + b] = selection.column(place)[other])
+    indices.forEach((index, a) =>
+      indices.forEach((other, b) => matrix[a * size + b] = selection.column(index)[other])
     );
     selection.work += 100 + size ** 3;
     const basic: number[] = [];
-    const pivoted = { places, basic, matrix, size };
-    return places.every((place, a) => {
-      if (matrix[a * size + a] > SUSPECT * selection.diagonal[place]) {
+    const pivoted = { indices, basic, matrix, size };
+    for (const [a, index] of indices.entries()) {
+      if (matrix[a * size + a] > SUSPECT * selection.diagonal[index]) {
         pivotOn(matrix, size, a);
-        return basic.push(a) > 0;
+        basic.push(a);
+        continue;
       }
-      const isKnown = (own: number): boolean =>
-        own === place || basic.some((b) => places[b] === own);
-      if (circuits.some((circuit) => circuit.every(isKnown))) return true;
+      const isKnown = (member: number): boolean =>
+        member === index || basic.some((b) => indices[b] === member);
+      if (circuits.some((circuit) => circuit.every(isKnown))) continue;
       const residual = residualOf(selection, pivoted, a);
-      return residual.length <= residual.rounding &&
-        circuits.push(circuitOf(residual, pivoted)) > 0;
-    });
+      if (!(residual.length <= residual.rounding)) return false;
+      circuits.push(circuitOf(residual, pivoted));
+    }
+    return true;
   }
 }

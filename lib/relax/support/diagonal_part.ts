@@ -1,45 +1,44 @@
+/**
+ * Extracts a diagonal from the Hessian H of a subset selection, for the perspective reformulation
+ * (Frangioni and Gentile, 2007).
+ */
 import { largeDiagonal } from "../../algebra/dense/diagonal.ts";
-import type { Task } from "../../base/task.ts";
+import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import type { Selection } from "./selection.ts";
 
-/** Up to this size the best diagonal is sought, which takes time with the cube. */
-const MOST_FACTORED = 600;
-const LEAST_SHARE = 1e-4;
-
 /**
- * A diagonal D that leaves H − D semidefinite: the best that can be found (Frangioni and Gentile, 2007),
- * or in a wide or singular model the squares of single variables, such as a ridge term. Nothing if it
- * is too slight for its perspectives to be of use.
+ * A diagonal D for which H − D is positive semidefinite. If H is small and definite, D is made as
+ * large as possible. Otherwise it comes from the squares of single variables, such as a ridge term.
+ * Returns undefined if D is too small for its perspective to help.
  */
-export function* diagonalPartOf(
-  selection: Selection,
-): Task<Float64Array | undefined> {
-  const { size: n, squares, places } = selection;
+export function* diagonalPartOf(selection: Selection): Task<Float64Array | undefined> {
+  const { size: n, squares, indexOf } = selection;
+  const { maxInvertedSize, minDiagonalShare } = selection.problem.settings.relaxations;
   let diagonal: Float64Array | undefined;
-  if (n <= MOST_FACTORED) {
+  if (n <= maxInvertedSize) {
     const matrix = new Float64Array(n * n);
     for (let j = 0; j < n; j++) {
       matrix.set(selection.column(j), j * n);
-      if (j % 16 === 15) yield;
+      if ((j + 1) % STEPS_PER_PAUSE === 0) yield;
     }
-    diagonal = yield* largeDiagonal(matrix, selection.diagonal.map((own) => 1 / own));
+    diagonal = yield* largeDiagonal(matrix, selection.diagonal.map((entry) => 1 / entry));
     selection.work += 2 * n ** 3;
   }
   if (!diagonal) {
     diagonal = new Float64Array(n);
-    for (const { coefficient, left: { ids, coefficients } } of squares) {
-      if (ids.length === 1 && places[ids[0]] >= 0) {
-        diagonal[places[ids[0]]] += 2 * coefficient * coefficients[0] ** 2;
-      }
+    for (const { coefficient, left } of squares) {
+      const j = left.ids.length === 1 ? indexOf[left.ids[0]] : -1;
+      if (j >= 0) diagonal[j] += 2 * coefficient * left.coefficients[0] ** 2;
     }
   }
-  return shareOf(diagonal, selection) > LEAST_SHARE
-    ? diagonal.map((own) => own * (1 - DISCRETE_GAP))
+  // D is taken slightly low, so that rounding cannot make H − D indefinite.
+  return shareOf(diagonal, selection) > minDiagonalShare
+    ? diagonal.map((entry) => entry * (1 - DISCRETE_GAP))
     : undefined;
 }
 
-/** How much of H's own diagonal it holds, on average. */
-export function shareOf(diagonal: Float64Array, { gates, diagonal: whole }: Selection): number {
-  return gates.reduce((sum, _, j) => sum + diagonal[j] / whole[j], 0) / gates.length;
+/** The mean of D[j] / H[j][j] over the candidates. */
+export function shareOf(part: Float64Array, { gates, diagonal }: Selection): number {
+  return gates.reduce((sum, _, j) => sum + part[j] / diagonal[j], 0) / gates.length;
 }

@@ -1,66 +1,75 @@
+/**
+ * The node relaxation of the subset tree: a subset selection without its cardinality constraint,
+ * and the cost of dropping each variable from it (Furnival and Wilson, 1974). Let G be the inverse
+ * of the Hessian over the variables that are not yet dropped, projected onto the equations.
+ * Dropping variable j raises the minimum by w[j]² / 2G[j][j], and is a rank-one update of G.
+ *
+ * Bounds and inequalities enter through multipliers μ, which move the minimiser w by Gμ. Any μ
+ * gives a valid dual bound, so a few sweeps of dual coordinate ascent are enough (Hildreth, 1957).
+ */
 import { gather, triangle } from "../../algebra/dense/triangle.ts";
 import { addScaled } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
 import { DISCARD_MARGIN } from "../../base/tolerances.ts";
 import { clamp } from "../../problem/domain.ts";
-import { freeMinimum } from "./free_minimum.ts";
+import { unconstrainedMinimum } from "./unconstrained_minimum.ts";
 import type { Selection } from "./selection.ts";
 import type { SupportQp } from "./support_qp.ts";
 
+/** A diagonal entry of G must be this many times its rounding error to be used as a pivot. */
+const MIN_PIVOT_RATIO = 1e3;
+
 /**
- * The bound of a selection with its limit on the support left out, and what it costs to drop each variable
- * (Furnival and Wilson, 1974). With G the inverse of H over the variables that are not out, and within
- * the equations, dropping j costs w[j]²/2G[j][j], and is a rank-one update of G.
- *
- * Bounds and inequalities enter by multipliers μ, which move the minimiser by Gμ. Any μ gives a valid
- * bound, so a few rounds of coordinate ascent will do (Hildreth, 1957).
+ * The relaxation at one level of the tree. It has `count` coordinates, by which its arrays are
+ * indexed. A coordinate is a variable that is not dropped, or the activity of an inequality.
  */
-
-/** A diagonal entry must be this many times its rounding error to be divided by. */
-const LEAST_BEND = 1e3;
-/** A working set may hold twice this share of the variables, and takes in this many at a time. */
-const SPARSE_SHARE = 0.12;
-const MOST_ENTERING = 4;
-/** Ascent goes on while a round closes this share of what is left to the cutoff. */
-const LEAST_GAIN = 0.05;
-const MOST_ROUNDS = 60;
-
-/** Its arrays go by coordinate. A coordinate is a place of the selection, or after those a row. */
 export class DropCosts {
   count = 0;
-  /** At the root: whether some columns depend on others, or nearly. */
+  /** Set at the root: whether some columns of the data are dependent, or nearly so. */
   hasSuspects = false;
-  /** The lower triangle of G. It is a parent's until the first drop. */
-  private inverse: Float64Array;
-  private own?: Float64Array;
+  /**
+   * What each coordinate is, in ascending order: the selection's index of a variable, or
+   * `selection.size` plus a row.
+   */
   readonly ids: Int32Array;
+  /** The minimiser of the Lagrangian. */
   readonly values: Float64Array;
   readonly lower: Float64Array;
   readonly upper: Float64Array;
+  /** Positive for a lower bound, and negative for an upper one. */
   readonly multipliers: Float64Array;
-  /** The dual value, less each multiplier times its limit. */
+  /** The packed lower triangle of G. It is shared with the parent until the first drop. */
+  private inverse: Float64Array = new Float64Array(0);
+  /** This level's own storage for G. */
+  private storage?: Float64Array;
+  /** The dual bound, less the sum of `limitTerm` over the coordinates. */
   private base = 0;
   private readonly column: Float64Array;
 
-  /** `floors` is by id: a diagonal entry below it is 0. `error` is the share of a rise that rounding may have made. */
   private constructor(
     private readonly selection: Selection,
-    private readonly floors: Float64Array,
+    /** By id: a bound on the rounding error in its diagonal entry of G. */
+    private readonly diagonalErrors: Float64Array,
+    /** A bound on the relative rounding error of any increase in the dual bound. */
     readonly error: number,
   ) {
-    const { length } = floors;
-    this.inverse = new Float64Array(0);
+    const { length } = diagonalErrors;
     this.ids = new Int32Array(length);
-    [this.values, this.lower, this.upper, this.multipliers, this.column] = [0, 1, 2, 3, 4].map(() =>
-      new Float64Array(length)
-    );
+    this.values = new Float64Array(length);
+    this.lower = new Float64Array(length);
+    this.upper = new Float64Array(length);
+    this.multipliers = new Float64Array(length);
+    this.column = new Float64Array(length);
   }
 
-  /** Entangled columns get no coordinate, and cost nothing to drop. Nothing if the free minimum cannot be had. */
+  /**
+   * The root's relaxation, or undefined if the Hessian cannot be inverted accurately. A collinear
+   * variable gets no coordinate, and costs nothing to drop.
+   */
   static *of(selection: Selection): Task<DropCosts | undefined> {
-    const minimum = yield* freeMinimum(selection);
+    const minimum = yield* unconstrainedMinimum(selection);
     if (!minimum) return undefined;
-    const { inverse: matrix, values, fall, error, entangled } = minimum;
+    const { inverse: matrix, values, decrease, error, collinear } = minimum;
     const { size: n, rows, gates } = selection;
     const size = n + rows.length;
     const root = new DropCosts(
@@ -69,19 +78,20 @@ export class DropCosts {
       error,
     );
     root.hasSuspects = minimum.hasSuspects;
-    const ids = Array.from(values.keys()).filter((i) => !entangled.has(i));
+    const ids = Array.from(values.keys()).filter((i) => !collinear.has(i));
     root.count = ids.length;
-    root.inverse = root.own = new Float64Array(triangle(size));
-    root.base = selection.constant - fall * (1 + error) -
+    root.storage = new Float64Array(triangle(size));
+    root.inverse = root.storage;
+    root.base = selection.constant - decrease * (1 + error) -
       DISCARD_MARGIN * Math.abs(selection.constant);
     ids.forEach((i, a) => {
-      const [low, high] = i < n
-        ? [selection.lower[i], selection.upper[i]]
-        : [rows[i - n].lower, rows[i - n].upper];
-      [root.ids[a], root.values[a]] = [i, values[i]];
-      [root.lower[a], root.upper[a]] = i < gates.length
-        ? [Math.min(0, low), Math.max(0, high)]
-        : [low, high];
+      const low = i < n ? selection.lower[i] : rows[i - n].lower;
+      const high = i < n ? selection.upper[i] : rows[i - n].upper;
+      root.ids[a] = i;
+      root.values[a] = values[i];
+      // A candidate that is not yet in the support may also be 0.
+      root.lower[a] = i < gates.length ? Math.min(0, low) : low;
+      root.upper[a] = i < gates.length ? Math.max(0, high) : high;
       for (let b = 0; b <= a; b++) {
         root.inverse[triangle(a) + b] = (matrix[i * size + ids[b]] + matrix[ids[b] * size + i]) / 2;
       }
@@ -92,13 +102,15 @@ export class DropCosts {
     return root;
   }
 
-  /** Another of the same size, for a deeper level of the tree. */
-  twin(): DropCosts {
-    return new DropCosts(this.selection, this.floors, this.error);
+  /** An empty relaxation of the same capacity, for a deeper level of the tree. */
+  emptyCopy(): DropCosts {
+    return new DropCosts(this.selection, this.diagonalErrors, this.error);
   }
 
+  /** Takes over a parent's state. */
   copy(parent: DropCosts): void {
-    const count = this.count = parent.count;
+    const { count } = parent;
+    this.count = count;
     this.inverse = parent.inverse;
     this.base = parent.base;
     for (let a = 0; a < count; a++) {
@@ -111,34 +123,40 @@ export class DropCosts {
     this.selection.work += 2 * count;
   }
 
-  /** How much the bound would rise if a coordinate were held at 0. */
+  /** How much the bound would rise if coordinate `a` were fixed at 0. */
   costOf(a: number): number {
-    const bend = Math.max(this.inverse[triangle(a) + a], 0) + this.floors[this.ids[a]];
-    return this.values[a] * this.values[a] / (2 * bend) - this.limitTerm(a, this.multipliers[a]);
+    const curvature = Math.max(this.inverse[triangle(a) + a], 0) + this.diagonalErrors[this.ids[a]];
+    return this.values[a] * this.values[a] / (2 * curvature) -
+      this.limitTerm(a, this.multipliers[a]);
   }
 
-  /** Holds a coordinate at a value for good, and takes it out. */
-  fix(a: number, level: number): void {
+  /** Fixes coordinate `a` at a value, and removes it. Later coordinates move down by one. */
+  fix(a: number, target: number): void {
     const { inverse, column, values, count } = this;
-    const own = this.own ??= new Float64Array(triangle(values.length));
+    this.storage ??= new Float64Array(triangle(values.length));
+    const { storage } = this;
     gather(inverse, count, a, column);
-    const floor = this.floors[this.ids[a]];
-    const bend = Math.max(column[a], 0) + floor;
-    const step = bend > 0 ? (level - values[a]) / bend : 0;
-    this.base += (this.multipliers[a] + step) * level -
+    const diagonalError = this.diagonalErrors[this.ids[a]];
+    const curvature = Math.max(column[a], 0) + diagonalError;
+    const step = curvature > 0 ? (target - values[a]) / curvature : 0;
+    this.base += (this.multipliers[a] + step) * target -
       step * (values[a] + step * Math.max(column[a], 0) / 2);
     addScaled(values, 0, column, count, step);
-    // What the equations already hold needs no projection, and would only lend its noise to one.
-    const factor = column[a] > LEAST_BEND * floor ? 1 / column[a] : 0;
-    for (let i = 0, from = 0, to = 0; i < count; from += ++i) {
+    // A coordinate that the equations already fix needs no projection, which would only spread its
+    // noise.
+    const factor = column[a] > MIN_PIVOT_RATIO * diagonalError ? 1 / column[a] : 0;
+    // G loses factor·cc', where c is its column a, and is repacked without that row and column.
+    let to = 0;
+    for (let i = 0; i < count; i++) {
       if (i === a) continue;
+      const from = triangle(i);
       const scaled = factor * column[i];
       const before = i < a ? i + 1 : a;
-      for (let b = 0; b < before; b++) own[to + b] = inverse[from + b] - scaled * column[b];
-      for (let b = a + 1; b <= i; b++) own[to + b - 1] = inverse[from + b] - scaled * column[b];
+      for (let b = 0; b < before; b++) storage[to + b] = inverse[from + b] - scaled * column[b];
+      for (let b = a + 1; b <= i; b++) storage[to + b - 1] = inverse[from + b] - scaled * column[b];
       to += i < a ? i + 1 : i;
     }
-    this.inverse = own;
+    this.inverse = storage;
     for (let b = a + 1; b < count; b++) {
       this.ids[b - 1] = this.ids[b];
       values[b - 1] = values[b];
@@ -151,81 +169,82 @@ export class DropCosts {
   }
 
   /**
-   * Takes the exact multipliers, from programs on a working set that starts as the coordinates that have
-   * none. Where most variables are at 0, ascent is slow and that set is small. False if it grows large.
+   * Finds the optimal multipliers by solving QPs over a working set of variables, with the rest at
+   * 0. Where most variables are 0 at the optimum, that is much faster than coordinate ascent.
+   * Returns false, with nothing changed, if the working set grows too large.
    */
-  settle(qp: SupportQp): boolean {
-    const {
-      selection,
-      selection: { size: n, prices },
-      ids,
-      count,
-      values,
-      lower,
-      upper,
-      multipliers,
-    } = this;
+  solveExactly(qp: SupportQp): boolean {
+    const { selection, ids, count, values, lower, upper, multipliers } = this;
+    const { size: n, fixedCosts } = selection;
+    const { sparseSupportShare, workingSetGrowth } = selection.problem.settings.relaxations;
+    const startSize = sparseSupportShare * n;
     const ranges = { lower: new Float64Array(n), upper: new Float64Array(n) };
     const coordinates = Array.from({ length: count }, (_, a) => a).filter((a) => ids[a] < n);
     for (const a of coordinates) {
-      [ranges.lower[ids[a]], ranges.upper[ids[a]]] = [lower[a], upper[a]];
+      ranges.lower[ids[a]] = lower[a];
+      ranges.upper[ids[a]] = upper[a];
     }
-    const mayRest = (a: number) => lower[a] === 0 || upper[a] === 0;
-    const resting = coordinates.filter((a) =>
-      mayRest(a) && (multipliers[a] === 0 || values[a] * multipliers[a] < 0)
+    const mayBeZero = (a: number) => lower[a] === 0 || upper[a] === 0;
+    const bounded = coordinates.filter((a) =>
+      mayBeZero(a) && (multipliers[a] === 0 || values[a] * multipliers[a] < 0)
     );
-    let working = coordinates.filter((a) => !mayRest(a)).concat(
-      resting.sort((a, b) => Math.abs(values[b]) - Math.abs(values[a])).slice(0, SPARSE_SHARE * n),
+    let working = coordinates.filter((a) => !mayBeZero(a)).concat(
+      bounded.sort((a, b) => Math.abs(values[b]) - Math.abs(values[a])).slice(0, startSize),
     );
-    for (let round = 0; round < MOST_ROUNDS && working.length <= 2 * SPARSE_SHARE * n; round++) {
+    for (let round = 0; round < n && working.length <= 2 * startSize; round++) {
       const support = working.map((a) => ids[a]);
       const objective = qp.solve(support, ranges);
       if (!(objective < Infinity)) return false;
-      const slopes = qp.slopesAt(support);
-      const pull = (a: number) =>
-        (lower[a] === 0 ? -1 : 1) * slopes[ids[a]] / Math.sqrt(selection.diagonal[ids[a]]);
+      const gradient = qp.gradientAt(support);
+      const steepness = (a: number) =>
+        (lower[a] === 0 ? -1 : 1) * gradient[ids[a]] / Math.sqrt(selection.diagonal[ids[a]]);
       const isWorking = new Set(working);
-      const entering = coordinates.filter((a) => !isWorking.has(a) && pull(a) > 0).sort((a, b) =>
-        pull(b) - pull(a)
-      );
+      const entering = coordinates.filter((a) => !isWorking.has(a) && steepness(a) > 0).sort((
+        a,
+        b,
+      ) => steepness(b) - steepness(a));
       if (entering.length) {
-        working = working.filter((a, k) => qp.values[k] !== 0 || !mayRest(a)).concat(
-          entering.slice(0, MOST_ENTERING),
+        working = working.filter((a, k) => qp.values[k] !== 0 || !mayBeZero(a)).concat(
+          entering.slice(0, workingSetGrowth),
         );
         continue;
       }
-      for (const a of coordinates) [values[a], multipliers[a]] = [0, slopes[ids[a]]];
       for (let a = 0; a < count; a++) {
+        // The coordinate's position in the QP, or -1 if it is not there.
         const k = ids[a] < n ? working.indexOf(a) : working.length + ids[a] - n;
-        if (k >= 0) [values[a], multipliers[a]] = [qp.values[k], qp.multipliers[k]];
+        values[a] = k < 0 ? 0 : qp.values[k];
+        multipliers[a] = k < 0 ? gradient[ids[a]] : qp.multipliers[k];
       }
-      this.base = support.reduce((rest, place) => rest - prices[place], objective) - qp.error;
+      this.base = support.reduce((rest, index) => rest - fixedCosts[index], objective) - qp.error;
       for (let a = 0; a < count; a++) this.base -= this.limitTerm(a, multipliers[a]);
       return true;
     }
     return false;
   }
 
-  /** Improves the multipliers for as long as that pays, and returns the bound. */
+  /**
+   * Coordinate ascent on the multipliers, for as long as it closes a fair share of the gap to the
+   * cutoff. Returns the dual bound. With a cutoff of -Infinity it only reads the bound.
+   */
   ascend(cutoff: number): number {
-    const { inverse, column, values, lower, upper, multipliers, count, floors, ids } = this;
+    const { inverse, column, values, lower, upper, multipliers, count, diagonalErrors, ids } = this;
+    const { maxSweeps, minAscentGain } = this.selection.problem.settings.relaxations;
     let bound = this.base;
     for (let a = 0; a < count; a++) bound += this.limitTerm(a, multipliers[a]);
-    for (let round = 0; round < MOST_ROUNDS && bound < cutoff; round++) {
+    for (let sweep = 0; sweep < maxSweeps && bound < cutoff; sweep++) {
       const before = bound;
       // A step that would gain little is not worth its pass over a column.
-      const least = cutoff < Infinity ? LEAST_GAIN * (cutoff - bound) / count : 0;
+      const minGain = cutoff < Infinity ? minAscentGain * (cutoff - bound) / count : 0;
       for (let a = 0; a < count; a++) {
         if (multipliers[a] === 0 && values[a] >= lower[a] && values[a] <= upper[a]) continue;
-        const own = Math.max(inverse[triangle(a) + a], 0);
-        const bend = own + floors[ids[a]];
-        const free = values[a] - bend * multipliers[a];
-        const multiplier = bend > 0 ? (clamp(free, lower[a], upper[a]) - free) / bend : 0;
+        const curvature = Math.max(inverse[triangle(a) + a], 0) + diagonalErrors[ids[a]];
+        const free = values[a] - curvature * multipliers[a];
+        const multiplier = curvature > 0 ? (clamp(free, lower[a], upper[a]) - free) / curvature : 0;
         const step = multiplier - multipliers[a];
-        const rise = -step * (values[a] + step * bend / 2);
-        const gain = rise + this.limitTerm(a, multiplier) - this.limitTerm(a, multipliers[a]);
-        if (!(gain > least)) continue;
-        this.base += rise;
+        const increase = -step * (values[a] + step * curvature / 2);
+        const gain = increase + this.limitTerm(a, multiplier) - this.limitTerm(a, multipliers[a]);
+        if (!(gain > minGain)) continue;
+        this.base += increase;
         bound += gain;
         multipliers[a] = multiplier;
         gather(inverse, count, a, column);
@@ -233,16 +252,14 @@ export class DropCosts {
         this.selection.work += count;
       }
       this.selection.work += count;
-      if (!(bound - before > least * count)) break;
+      if (!(bound - before > minGain * count)) break;
     }
     return bound;
   }
 
+  /** A multiplier times the bound that it belongs to. */
   private limitTerm(a: number, multiplier: number): number {
-    return multiplier > 0
-      ? multiplier * this.lower[a]
-      : multiplier < 0
-      ? multiplier * this.upper[a]
-      : 0;
+    if (multiplier > 0) return multiplier * this.lower[a];
+    return multiplier < 0 ? multiplier * this.upper[a] : 0;
   }
 }

@@ -1,64 +1,73 @@
+/**
+ * The Hessian of a weighted sum of squares, which is the Gram matrix of its linear forms. Columns
+ * are computed on demand, since most of a wide model's are never needed.
+ */
 import { placeIn } from "../../base/lists.ts";
-import type { Task } from "../../base/task.ts";
+import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import type { QuadraticTerm } from "../../expr/graph/quadratic.ts";
+import { DENSE_SHARE } from "../qp/quadratic_model.ts";
 
-/** The Hessian of a weighted sum of squares, by columns. They are made as they are asked for, since most of a wide model's never are. */
-
-/** A square that holds this share of the places is kept as a dense row. */
-const DENSE_SHARE = 0.3;
-/** So many columns are made in one pass over the dense rows, whose reading would otherwise take most of the time. */
-const BLOCK = 4;
-
+/** A cache of the Hessian's columns, by the indices of a subset selection. */
 export class Gram {
   private readonly columns: (Float64Array | undefined)[] = [];
   private readonly sparse: QuadraticTerm[];
   private readonly denseTerms: QuadraticTerm[];
+  /** The linear forms of `denseTerms`, as dense rows. */
   private denseRows?: (readonly number[])[];
 
-  /** `variables` has the variable of each place, and `places` the place of each variable, or -1. */
+  /**
+   * `variables` has the problem's variable for each index, and `indexOf` the index of each
+   * variable, or -1.
+   */
   constructor(
     squares: readonly QuadraticTerm[],
     private readonly variables: Int32Array,
-    private readonly places: Int32Array,
+    private readonly indexOf: Int32Array,
     private readonly onWork: (work: number) => void,
   ) {
     const isDense = ({ left }: QuadraticTerm) => left.ids.length > DENSE_SHARE * variables.length;
-    [this.denseTerms, this.sparse] = [
-      squares.filter(isDense),
-      squares.filter((own) => !isDense(own)),
-    ];
+    this.denseTerms = squares.filter(isDense);
+    this.sparse = squares.filter((term) => !isDense(term));
   }
 
-  column(place: number): Float64Array {
-    if (!this.columns[place]) this.makeBlock([place]);
-    return this.columns[place]!;
+  column(index: number): Float64Array {
+    if (!this.columns[index]) this.makeBlock([index]);
+    return this.columns[index]!;
   }
 
-  /** Makes those of some columns that are missing, which is quicker than asking for each. */
+  /**
+   * Computes the missing columns of a list in blocks. That is faster than one by one, as a block
+   * reads the dense rows only once.
+   */
   *prepare(wanted: readonly number[]): Task<void> {
-    const missing = wanted.filter((place) => !this.columns[place]);
-    for (let at = 0; at < missing.length; at += BLOCK) {
-      this.makeBlock(missing.slice(at, at + BLOCK));
+    const missing = wanted.filter((index) => !this.columns[index]);
+    for (let at = 0; at < missing.length; at += STEPS_PER_PAUSE) {
+      this.makeBlock(missing.slice(at, at + STEPS_PER_PAUSE));
       yield;
     }
   }
 
   private makeBlock(block: number[]): void {
-    const { places, variables, variables: { length: n }, denseTerms } = this;
-    const rows = this.denseRows ??= denseTerms.map(({ left: { ids, coefficients } }) => {
-      if (ids.length === n && ids.every((j, k) => places[j] === k)) return coefficients;
+    const { indexOf, variables, denseTerms } = this;
+    const n = variables.length;
+    this.denseRows ??= denseTerms.map(({ left }) => {
+      const { ids, coefficients } = left;
+      if (ids.length === n && ids.every((j, k) => indexOf[j] === k)) return coefficients;
       const row = Array.from(new Float64Array(n));
       for (let k = 0; k < ids.length; k++) {
-        if (places[ids[k]] >= 0) row[places[ids[k]]] = coefficients[k];
+        if (indexOf[ids[k]] >= 0) row[indexOf[ids[k]]] = coefficients[k];
       }
       return row;
     });
-    const columns = block.map((place) => this.columns[place] = new Float64Array(n));
+    const rows = this.denseRows;
+    for (const index of block) this.columns[index] = new Float64Array(n);
+    const columns = block.map((index) => this.columns[index]!);
     for (let i = 0; i < rows.length; i += 4) {
+      // Past the last row, the first of the four stands in with a factor of 0.
       const [a, b = a, c = a, d = a] = rows.slice(i, i + 4);
-      block.forEach((place, k) => {
+      block.forEach((index, k) => {
         const factorOf = (r: number) =>
-          r < rows.length ? 2 * denseTerms[r].coefficient * rows[r][place] : 0;
+          r < rows.length ? 2 * denseTerms[r].coefficient * rows[r][index] : 0;
         addFour(
           columns[k],
           a,
@@ -73,12 +82,13 @@ export class Gram {
       });
     }
     this.onWork(block.length * (rows.length * n / 4 + 4 * this.sparse.length));
-    block.forEach((place, k) => {
-      for (const { coefficient, left: { ids, coefficients } } of this.sparse) {
-        const at = placeIn(ids, variables[place]);
+    block.forEach((index, k) => {
+      for (const { coefficient, left } of this.sparse) {
+        const { ids, coefficients } = left;
+        const at = placeIn(ids, variables[index]);
         for (let e = 0; at >= 0 && e < ids.length; e++) {
-          if (places[ids[e]] >= 0) {
-            columns[k][places[ids[e]]] += 2 * coefficient * coefficients[at] * coefficients[e];
+          if (indexOf[ids[e]] >= 0) {
+            columns[k][indexOf[ids[e]]] += 2 * coefficient * coefficients[at] * coefficients[e];
           }
         }
       }
@@ -86,6 +96,7 @@ export class Gram {
   }
 }
 
+/** Adds p·a + q·b + r·c + s·d to `sum`, which one pass does faster than four. */
 function addFour(
   sum: Float64Array,
   a: readonly number[],

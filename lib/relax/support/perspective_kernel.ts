@@ -1,3 +1,13 @@
+/**
+ * The perspective relaxation of a subset selection, solved without an LP. The Hessian is split as H
+ * = R + D with D diagonal, and each term D·w² becomes its perspective D·w²/z, where z in [0, 1] is
+ * the relaxed indicator of w. The rows and the cardinality constraint are dualised. At given
+ * multipliers z is projected out in closed form (Frangioni, Furini and Gentile, 2016), and
+ * coordinate descent over an active set minimises in w (Hazimeh, Mazumder and Saab, 2022).
+ *
+ * The dual bound replaces w'Rw/2 by its tangent at the point found, which makes the problem
+ * separable. So the bound is valid however inexact that point is.
+ */
 import { addScaled } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
 import {
@@ -15,37 +25,24 @@ import { until } from "../../runtime/clock.ts";
 import type { TreeKernel } from "../kernel.ts";
 import {
   type Dual,
-  findPrices,
-  type Priced,
-  type Prices,
+  type DualPoint,
+  maximiseDual,
   sidesOfRows,
-} from "../separable/prices.ts";
+} from "../separable/lagrangian_dual.ts";
 import type { Selection } from "./selection.ts";
 import { SmoothPart } from "./smooth_part.ts";
 import { SupportQp } from "./support_qp.ts";
 
-/**
- * The perspective relaxation of a selection, with the dense part kept out of any LP. With H = R + D, each
- * term D·w² becomes D·w²/z for its trigger z. At given prices on the rows and on the size of the support,
- * z drops out in closed form (Frangioni, Furini and Gentile, 2016), and coordinate descent on the variables
- * that are not 0 does the rest (Hazimeh, Mazumder and Saab, 2022). The bound comes from R's tangent at
- * that point, under which each variable is by itself. So it holds however rough the point is.
- */
-
-/** Prices are sought to this share of the objective, and near the cutoff or at a whole point to that one. */
-const ROUGH = 1e-4;
-const FINE = 1e-9;
-const MOST_SWEEPS = 400;
-/** So many variables join the active set at a time. Each costs a column of H. */
-const MOST_JOINING = 10;
-/** No more join while the support holds this many times its limit. */
-const OVERFULL = 1.5;
-/** A later search for prices starts in a box of about 1 over this of their size. */
-const NEAR_PRICE = 10;
+// The states of a variable's indicator in the current box.
 const OFF = 0;
-const OPEN = 1;
+const UNDECIDED = 1;
 const ON = 2;
 
+/**
+ * The kernel, which is also the dual function that it maximises. Arrays are by the selection's
+ * indices, except `x` and `reducedCosts`. It has over 15 fields because its work arrays are
+ * preallocated, and warm-start the next box.
+ */
 export class PerspectiveKernel implements TreeKernel, Dual {
   readonly name = "perspectives, by coordinate descent";
   readonly isCostly = true;
@@ -54,59 +51,73 @@ export class PerspectiveKernel implements TreeKernel, Dual {
   bound = -Infinity;
   readonly scales: number[];
   readonly isEquation: boolean[];
-  /** Each is at most 0. The last is the limit on the support, if there is one. */
+  /** The dualised rows. If there is a cardinality constraint, its multiplier comes after theirs. */
   private readonly sides: Affine[];
-  private readonly firstScales: number[];
-  private readonly hasLimit: boolean;
-  private prices: Float64Array;
+  /** The scales of multipliers that are still 0. */
+  private readonly defaultScales: number[];
+  private readonly hasCardinality: boolean;
+  /** The best multipliers of the last solve. */
+  private multipliers: Float64Array;
   private readonly states: Uint8Array;
   private readonly w: Float64Array;
   private readonly z: Float64Array;
-  /** By place: the slope of the smooth part at w, and the least that the variable adds if it is on. */
+  /** The gradient at w of the Lagrangian's smooth part. */
   private readonly gradient: Float64Array;
-  private readonly gains: Float64Array;
+  /** Under the tangent: the minimum that each variable adds to the bound if its indicator is on. */
+  private readonly onCosts: Float64Array;
   private readonly qp: SupportQp;
-  /** By trigger: its place. */
-  private readonly placeOf: Map<number, number>;
-  private tolerance = ROUGH;
-  private limitPrice = 0;
+  /** The relative accuracy that the current solve aims for. */
+  private tolerance = 0;
+  /** The multiplier of the cardinality constraint in the current evaluation. */
+  private cardinalityMultiplier = 0;
 
-  /** Nothing if some variable that is always in has neither bounds nor a diagonal, and cannot be projected out. */
+  /**
+   * `diagonal` is D. Returns undefined if some unbounded variable has no share of D, and cannot be
+   * projected out.
+   */
   static of(
     problem: Problem,
     selection: Selection,
     diagonal: Float64Array,
   ): PerspectiveKernel | undefined {
-    const rest = SmoothPart.of(selection, diagonal);
-    return rest && new PerspectiveKernel(problem, selection, diagonal, rest);
+    const smoothPart = SmoothPart.of(selection, diagonal);
+    return smoothPart && new PerspectiveKernel(problem, selection, diagonal, smoothPart);
   }
 
   private constructor(
     problem: Problem,
     private readonly selection: Selection,
     private readonly diagonal: Float64Array,
-    private readonly rest: SmoothPart,
+    private readonly smoothPart: SmoothPart,
   ) {
     const { size, rows, gates, most } = selection;
-    this.placeOf = new Map(gates.map(({ binary }, j) => [binary, j]));
     const ids = Array.from(diagonal.keys());
-    ({ sides: this.sides, isEquation: this.isEquation } = sidesOfRows(
+    const { sides, isEquation } = sidesOfRows(
       rows.map((row) => ({ ...row, ids, coefficients: Array.from(row.coefficients) })),
-    ));
-    const slope = ids.reduce(
-      (sum, j) => sum + Math.abs(rest.linear[j]) + selection.diagonal[j] / Math.min(most, 10),
+    );
+    this.sides = sides;
+    this.isEquation = isEquation;
+    // A typical entry of the gradient, at a point where a few variables sum to 1.
+    const derivative = ids.reduce(
+      (sum, j) => sum + Math.abs(smoothPart.linear[j]) + selection.diagonal[j] / Math.min(most, 10),
       0,
     ) / size;
-    this.firstScales = this.sides.map((side) => largestCoefficient(side) / slope);
-    if ((this.hasLimit = most < gates.length)) {
+    this.defaultScales = this.sides.map((side) => largestCoefficient(side) / derivative);
+    this.hasCardinality = most < gates.length;
+    if (this.hasCardinality) {
       this.isEquation.push(false);
-      this.firstScales.push(selection.diagonal.reduce((a, b) => a + b) / size / slope ** 2);
+      this.defaultScales.push(selection.diagonal.reduce((a, b) => a + b) / size / derivative ** 2);
     }
-    this.scales = this.firstScales.slice();
-    this.prices = new Float64Array(this.scales.length);
-    if (this.hasLimit) this.prices[this.sides.length] = this.priceOfNone();
+    this.scales = this.defaultScales.slice();
+    this.multipliers = new Float64Array(this.scales.length);
+    if (this.hasCardinality) {
+      this.multipliers[this.sides.length] = this.initialCardinalityMultiplier();
+    }
     this.states = new Uint8Array(size).fill(ON);
-    [this.w, this.z, this.gradient, this.gains] = [0, 1, 2, 3].map(() => new Float64Array(size));
+    this.w = new Float64Array(size);
+    this.z = new Float64Array(size);
+    this.gradient = new Float64Array(size);
+    this.onCosts = new Float64Array(size);
     this.x = nearestToZero(problem);
     this.reducedCosts = new Float64Array(this.x.length);
     this.qp = new SupportQp(selection);
@@ -117,231 +128,290 @@ export class PerspectiveKernel implements TreeKernel, Dual {
   }
 
   *solve({ lower, upper }: Region, cutoff: number): Task<boolean> {
-    const { selection, selection: { gates, variables }, states, w, z, x } = this;
-    gates.forEach(({ binary, on }, j) =>
-      states[j] = lower[binary] < upper[binary] ? OPEN : lower[binary] === on ? ON : OFF
-    );
+    const { selection, states, w, z, x } = this;
+    const { gates, variables } = selection;
+    const { roughDualGap, warmTrustRegion } = selection.problem.settings.relaxations;
+    gates.forEach(({ binary, on }, j) => {
+      if (lower[binary] < upper[binary]) states[j] = UNDECIDED;
+      else states[j] = lower[binary] === on ? ON : OFF;
+    });
     this.bound = -Infinity;
     this.reducedCosts.fill(0);
-    if (!states.includes(OPEN)) return this.solveSupport((j) => states[j] === ON, true);
-    for (this.tolerance of [ROUGH, FINE]) {
-      let found: Prices | undefined;
-      const search = function* (dual: PerspectiveKernel): Task<void> {
-        found = yield* findPrices(dual, dual.tolerance, () => {}, dual.prices);
-      };
-      yield* until(search(this), () => this.bound >= cutoff);
-      if (found?.best.bound === Infinity) this.bound = Infinity;
-      if (!found || this.bound >= cutoff) return true;
-      this.prices = found.best.prices;
-      this.prices.forEach((price, i) =>
-        this.scales[i] = price ? NEAR_PRICE / Math.abs(price) : this.firstScales[i]
+    if (!states.includes(UNDECIDED)) return this.solveSupport((j) => states[j] === ON, true);
+    // A rough bound is enough to branch on. A second pass is for a node that is nearly pruned or
+    // integral.
+    for (const tolerance of [roughDualGap, DISCRETE_GAP]) {
+      this.tolerance = tolerance;
+      yield* until(this.improveMultipliers(), () => this.bound >= cutoff);
+      if (this.bound >= cutoff) return true;
+      this.multipliers.forEach((multiplier, i) =>
+        this.scales[i] = multiplier
+          ? 1 / (warmTrustRegion * Math.abs(multiplier))
+          : this.defaultScales[i]
       );
-      yield* this.evaluate(this.prices);
-      const isWhole = z.every((own) => Math.min(own, 1 - own) < SIZE_FLOOR);
-      if (!isWhole && cutoff - this.bound > 3 * ROUGH * Math.abs(this.bound)) break;
+      yield* this.evaluate(this.multipliers);
+      const isIntegral = z.every((value) => Math.min(value, 1 - value) < SIZE_FLOOR);
+      if (!isIntegral && cutoff - this.bound > 3 * roughDualGap * Math.abs(this.bound)) break;
     }
     gates.forEach(({ binary, off, on }, j) => x[binary] = off + z[j] * (on - off));
     variables.forEach((id, j) => x[id] = w[j]);
     selection.work += 10 * w.length;
-    if (z.every((own) => Math.min(own, 1 - own) < INTEGRALITY)) {
+    if (z.every((value) => Math.min(value, 1 - value) < INTEGRALITY)) {
       this.solveSupport((j) => z[j] > 0.5, false);
     }
     return true;
   }
 
-  *evaluate(prices: Float64Array, own = 1): Task<Priced> {
-    const {
-      selection,
-      selection: { size: n, most },
-      rest,
-      sides,
-      w,
-      z,
-      gradient,
-      gains,
-      states,
-      diagonal,
-    } = this;
-    const pull = own ? rest.linear.slice() : new Float64Array(n);
+  private *improveMultipliers(): Task<void> {
+    const { settings } = this.selection.problem;
+    const { best } = yield* maximiseDual(this, settings, this.tolerance, this.multipliers);
+    if (best.bound === Infinity) this.bound = Infinity;
+    else this.multipliers = best.multipliers;
+  }
+
+  *evaluate(multipliers: Float64Array, objectiveWeight = 1): Task<DualPoint> {
+    const { selection, smoothPart, sides, w, z, gradient, onCosts, states, diagonal } = this;
+    const { size: n, most } = selection;
+    // The Lagrangian's linear coefficients, and the constant that the multipliers add.
+    const linear = objectiveWeight ? smoothPart.linear.slice() : new Float64Array(n);
     sides.forEach(({ coefficients }, i) =>
-      coefficients.forEach((coefficient, j) => pull[j] += prices[i] * coefficient)
+      coefficients.forEach((coefficient, j) => linear[j] += multipliers[i] * coefficient)
     );
-    this.limitPrice = this.hasLimit ? prices[sides.length] : 0;
-    const paid = sides.reduce(
-      (sum, { constant }, i) => sum + prices[i] * constant,
-      -this.limitPrice * most,
+    this.cardinalityMultiplier = this.hasCardinality ? multipliers[sides.length] : 0;
+    const offset = sides.reduce(
+      (sum, { constant }, i) => sum + multipliers[i] * constant,
+      -this.cardinalityMultiplier * most,
     );
-    if (!own) return this.clashAt(prices, pull, paid);
+    if (!objectiveWeight) return this.evaluateWithoutObjective(multipliers, linear, offset);
+    const isMinimum = yield* this.minimise(linear);
+
+    // The tangent of w'Rw/2 has the constant −w'Rw/2, and under it each variable is minimised
+    // alone.
     let smooth = 0;
-    let separate = 0;
-    let magnitude = 0;
-    let isCutShort = false;
-    for (
-      let round = 0, active = Array.from(w.keys()).filter((j) => z[j] !== 0 || states[j] === ON);;
-      round++
-    ) {
-      active = active.filter((j) => !rest.isProjected[j]);
-      if (active.some((j) => rest.isNew(j))) yield* selection.prepare(active);
-      this.descend(active, pull);
-      gradient.set(pull);
-      for (const j of active) if (w[j] !== 0) addScaled(gradient, 0, rest.column(j), n, w[j]);
-      selection.work += n * (8 + active.length / 3);
-      [smooth, separate, magnitude] = [0, 0, Math.abs(rest.constant) + Math.abs(paid)];
-      const joining: number[] = [];
-      for (let j = 0; j < n; j++) {
-        if (states[j] === OFF || rest.isProjected[j]) continue;
-        gains[j] = this.leastIfOn(j, gradient[j], diagonal[j]) + selection.prices[j];
-        smooth += w[j] * (gradient[j] - pull[j]) / 2;
-        separate += states[j] === ON ? gains[j] : Math.min(0, gains[j]);
-        magnitude += Math.abs(w[j] * gradient[j]) + Math.abs(w[j] * pull[j]);
-        if (w[j] === 0 && gains[j] < 0) joining.push(j);
-      }
-      yield;
-      const fresh = joining.filter((j) => !active.includes(j)).sort((a, b) => gains[a] - gains[b]);
-      if (!fresh.length || round > n) break;
-      // A price far too low would draw in thousands of columns, only to show that it is.
-      isCutShort = active.reduce((sum, j) =>
-        sum + z[j], 0) > OVERFULL * (most + n - selection.gates.length + 1);
-      if (isCutShort) {
-        break;
-      }
-      active = active.filter((j) =>
-        z[j] !== 0 || states[j] === ON
-      ).concat(
-        fresh.slice(0, MOST_JOINING + active.length / 4),
-      );
+    let separable = 0;
+    let magnitude = Math.abs(smoothPart.constant) + Math.abs(offset);
+    for (let j = 0; j < n; j++) {
+      if (states[j] === OFF || smoothPart.isProjected[j]) continue;
+      smooth += w[j] * (gradient[j] - linear[j]) / 2;
+      separable += states[j] === ON ? onCosts[j] : Math.min(0, onCosts[j]);
+      magnitude += Math.abs(w[j] * gradient[j]) + Math.abs(w[j] * linear[j]);
     }
-    const bound = rest.constant + paid - smooth + separate - DISCARD_MARGIN * magnitude;
+    const bound = smoothPart.constant + offset - smooth + separable - DISCARD_MARGIN * magnitude;
     if (bound > this.bound) this.keepCertificate(bound);
-    let objective = rest.constant + smooth;
+
+    let objective = smoothPart.constant + smooth;
     for (let j = 0; j < n; j++) {
       if (z[j] > 0) {
-        objective += rest.linear[j] * w[j] + diagonal[j] * w[j] * w[j] / (2 * z[j]) +
-          selection.prices[j] * z[j];
+        objective += smoothPart.linear[j] * w[j] + diagonal[j] * w[j] * w[j] / (2 * z[j]) +
+          selection.fixedCosts[j] * z[j];
       }
     }
     const count = z.subarray(0, selection.gates.length).reduce((a, b) => a + b);
-    const excesses = prices.map((_, i) => i < sides.length ? valueOf(sides[i], w) : count - most);
-    const value = prices.reduce((sum, price, i) => sum + price * excesses[i], objective);
-    return { prices, objective, excesses, value: isCutShort ? bound : value, bound, magnitude };
+    const violations = multipliers.map((_, i) =>
+      i < sides.length ? valueOf(sides[i], w) : count - most
+    );
+    const value = multipliers.reduce(
+      (sum, multiplier, i) => sum + multiplier * violations[i],
+      objective,
+    );
+    return {
+      multipliers,
+      objective,
+      violations,
+      value: isMinimum ? value : bound,
+      bound,
+      magnitude,
+    };
   }
 
-  /** Any start will do, so there is no state to keep. */
+  /**
+   * Minimises the Lagrangian in w and z, over an active set that takes in the most profitable
+   * variables. It leaves `gradient` and `onCosts` up to date. Returns false if it gave up on too
+   * large a support.
+   */
+  private *minimise(linear: Float64Array): Task<boolean> {
+    const { selection, smoothPart, w, z, gradient, onCosts, states, diagonal } = this;
+    const { size: n, most, gates, fixedCosts } = selection;
+    const { workingSetGrowth, overfullSupport } = selection.problem.settings.relaxations;
+    const staysActive = (j: number): boolean =>
+      !smoothPart.isProjected[j] && (z[j] !== 0 || states[j] === ON);
+    let active = Array.from(w.keys()).filter(staysActive);
+    for (let round = 0;; round++) {
+      if (active.some((j) => smoothPart.isNew(j))) yield* selection.prepare(active);
+      this.descend(active, linear);
+      gradient.set(linear);
+      for (const j of active) if (w[j] !== 0) addScaled(gradient, 0, smoothPart.column(j), n, w[j]);
+      selection.work += n * (8 + active.length / 3);
+      const entering: number[] = [];
+      for (let j = 0; j < n; j++) {
+        if (states[j] === OFF || smoothPart.isProjected[j]) continue;
+        onCosts[j] = this.costIfOn(j, gradient[j], diagonal[j]) + fixedCosts[j];
+        if (w[j] === 0 && onCosts[j] < 0 && !active.includes(j)) entering.push(j);
+      }
+      yield;
+      if (!entering.length || round > n) return true;
+      // A multiplier that is far too low would draw in thousands of columns, only to show that it
+      // is.
+      const count = active.reduce((sum, j) => sum + z[j], 0);
+      if (count > overfullSupport * (most + n - gates.length + 1)) return false;
+      entering.sort((a, b) => onCosts[a] - onCosts[b]);
+      const growth = workingSetGrowth + active.length / 4;
+      active = active.filter(staysActive).concat(entering.slice(0, growth));
+    }
+  }
+
+  /** The last solution can start any box, so there is no state to save. */
   save(): void {}
 
   restore(): void {}
 
-  /** The variable that the relaxation holds most of is the one whose branches differ most. */
+  /**
+   * The variable's perspective term. The larger it is, the more the two branches on its indicator
+   * differ.
+   */
   curvatureIn(binary: number): number {
-    const j = this.placeOf.get(binary)!;
+    const j = this.selection.indexOfIndicator.get(binary)!;
     return this.z[j] ? this.diagonal[j] * this.w[j] ** 2 / this.z[j] : 0;
   }
 
-  /** The price on the support at which no variable pays from 0. Coming down from there keeps the active set small. */
-  private priceOfNone(): number {
-    const { rest, diagonal, selection: { gates } } = this;
-    return gates.reduce(
-      (most, _, j) => Math.max(most, -this.leastIfOn(j, rest.linear[j], diagonal[j])),
+  /**
+   * Half the multiplier at which no variable would leave 0. Starting so high keeps the active set
+   * small.
+   */
+  private initialCardinalityMultiplier(): number {
+    const { smoothPart, diagonal, selection } = this;
+    return selection.gates.reduce(
+      (max, _, j) => Math.max(max, -this.costIfOn(j, smoothPart.linear[j], diagonal[j])),
       0,
     ) / 2;
   }
 
-  /** The least of slope·w + bend·w²/2 over a variable's range, with the price of its place in the support. */
-  private leastIfOn(j: number, slope: number, bend: number): number {
+  /**
+   * The minimum of derivative·w + curvature·w²/2 over variable j's range, plus the cardinality
+   * multiplier if that applies.
+   */
+  private costIfOn(j: number, derivative: number, curvature: number): number {
     const { lower, upper, gates } = this.selection;
-    const at = clamp(slope ? -slope / bend : 0, lower[j], upper[j]);
-    const least = Number.isFinite(at) ? at * (slope + bend * at / 2) : -Infinity;
-    return j < gates.length ? least + this.limitPrice : least;
+    const at = clamp(derivative ? -derivative / curvature : 0, lower[j], upper[j]);
+    const min = Number.isFinite(at) ? at * (derivative + curvature * at / 2) : -Infinity;
+    return j < gates.length ? min + this.cardinalityMultiplier : min;
   }
 
-  private descend(active: readonly number[], pull: Float64Array): void {
-    const { w, z, rest, selection, gradient } = this;
-    for (const j of active) if (this.states[j] === OFF) w[j] = z[j] = 0;
-    for (const j of active) gradient[j] = pull[j];
+  /**
+   * Cyclic coordinate descent over the active variables. It keeps only their entries of `gradient`
+   * up to date.
+   */
+  private descend(active: readonly number[], linear: Float64Array): void {
+    const { w, z, smoothPart, selection, gradient } = this;
+    const { maxSweeps } = selection.problem.settings.relaxations;
+    for (const j of active) {
+      if (this.states[j] !== OFF) continue;
+      w[j] = 0;
+      z[j] = 0;
+    }
+    for (const j of active) gradient[j] = linear[j];
     const move = (j: number, step: number): void => {
-      const column = rest.column(j);
+      const column = smoothPart.column(j);
       for (let k = 0; k < active.length; k++) gradient[active[k]] += step * column[active[k]];
       selection.work += active.length / 2;
     };
     for (const j of active) if (w[j] !== 0) move(j, w[j]);
-    for (let sweep = 0; sweep < MOST_SWEEPS; sweep++) {
+    for (let sweep = 0; sweep < maxSweeps; sweep++) {
       let error = 0;
       let size = 0;
       for (let k = 0; k < active.length; k++) {
         const j = active[k];
         const before = w[j];
-        const bend = Math.max(rest.column(j)[j], DISCRETE_GAP * selection.diagonal[j]);
-        this.place(j, bend * before - gradient[j], bend);
+        const curvature = Math.max(smoothPart.column(j)[j], DISCRETE_GAP * selection.diagonal[j]);
+        this.minimiseCoordinate(j, curvature * before - gradient[j], curvature);
         if (w[j] !== before) move(j, w[j] - before);
-        error += bend * Math.abs((w[j] - before) * (w[j] + before));
+        error += curvature * Math.abs((w[j] - before) * (w[j] + before));
         size += selection.diagonal[j] * w[j] * w[j];
       }
       selection.work += 15 * active.length;
+      // The descent must be well within the accuracy that is asked of the bound.
       if (error <= this.tolerance * size / 30) break;
     }
   }
 
-  /** Sets w and z to the least of bend·w²/2 − force·w and the variable's own terms. Those are straight up to a corner, where z reaches 1. */
-  private place(j: number, force: number, bend: number): void {
-    const { w, z, states, selection: { lower, upper, prices } } = this;
+  /**
+   * Sets w[j] and z[j] to the minimiser of curvature·w²/2 − descent·w plus the variable's
+   * perspective term and fixed cost. With z projected out, those two are linear in |w| up to a
+   * breakpoint at which z reaches 1, and quadratic beyond it.
+   */
+  private minimiseCoordinate(j: number, descent: number, curvature: number): void {
+    const { w, z, states } = this;
+    const { lower, upper, fixedCosts } = this.selection;
     const own = this.diagonal[j];
-    if (states[j] !== OPEN) {
+    if (states[j] !== UNDECIDED) {
       z[j] = states[j] === ON ? 1 : 0;
-      w[j] = z[j] && clamp(force / (bend + own), lower[j], upper[j]);
+      w[j] = z[j] && clamp(descent / (curvature + own), lower[j], upper[j]);
       return;
     }
-    const sign = lower[j] >= 0 ? 1 : upper[j] <= 0 ? -1 : force < 0 ? -1 : 1;
+    const sign = lower[j] < 0 && (upper[j] <= 0 || descent < 0) ? -1 : 1;
     const far = sign > 0 ? upper[j] : -lower[j];
-    const price = prices[j] + this.limitPrice;
-    const corner = clamp(
-      price ? Math.sqrt(2 * price / own) : 0,
+    const cost = fixedCosts[j] + this.cardinalityMultiplier;
+    const breakpoint = clamp(
+      cost ? Math.sqrt(2 * cost / own) : 0,
       Math.max(0, sign > 0 ? lower[j] : -upper[j]),
       far,
     );
-    const straight = (sign * force - (corner && own * corner / 2 + price / corner)) / bend;
-    z[j] = straight <= 0 ? 0 : Math.min(1, straight / corner);
+    const linearPiece =
+      (sign * descent - (breakpoint && own * breakpoint / 2 + cost / breakpoint)) / curvature;
+    z[j] = linearPiece <= 0 ? 0 : Math.min(1, linearPiece / breakpoint);
     w[j] = sign *
-      (straight <= corner
-        ? Math.max(0, straight)
-        : clamp(sign * force / (bend + own), corner, far));
+      (linearPiece <= breakpoint
+        ? Math.max(0, linearPiece)
+        : clamp(sign * descent / (curvature + own), breakpoint, far));
   }
 
-  /** An open trigger raises the bound by the size of its gain if it goes against that gain's sign. */
+  /**
+   * Records a better bound, with each undecided indicator's cost of being on as its reduced cost.
+   */
   private keepCertificate(bound: number): void {
-    const { reducedCosts, gains, states } = this;
+    const { reducedCosts, onCosts, states } = this;
     this.bound = bound;
     this.selection.gates.forEach(({ binary, off, on }, j) =>
-      reducedCosts[binary] = states[j] === OPEN ? gains[j] / (on - off) : 0
+      reducedCosts[binary] = states[j] === UNDECIDED ? onCosts[j] / (on - off) : 0
     );
   }
 
-  /** With no objective, a positive bound shows that the rows clash. */
-  private clashAt(prices: Float64Array, pull: Float64Array, paid: number): Priced {
-    let value = paid;
-    let magnitude = Math.abs(paid);
+  /**
+   * The Lagrangian with no objective, where a positive bound proves that the rows are infeasible.
+   */
+  private evaluateWithoutObjective(
+    multipliers: Float64Array,
+    linear: Float64Array,
+    offset: number,
+  ): DualPoint {
+    let value = offset;
+    let magnitude = Math.abs(offset);
     this.states.forEach((state, j) => {
-      const least = state === OFF
-        ? 0
-        : Math.min(this.leastIfOn(j, pull[j], 0), state === ON ? Infinity : 0);
-      [value, magnitude] = [value + least, magnitude + Math.abs(least)];
+      if (state === OFF) return;
+      const min = Math.min(this.costIfOn(j, linear[j], 0), state === ON ? Infinity : 0);
+      value += min;
+      magnitude += Math.abs(min);
     });
     return {
-      prices,
+      multipliers,
       objective: 0,
-      excesses: prices,
+      violations: multipliers,
       value,
       bound: value - FEASIBILITY * magnitude,
       magnitude,
     };
   }
 
-  /** Puts the best point of a support in `x`. If that `isAll` that the box holds, its objective is the bound. */
-  private solveSupport(isIn: (place: number) => boolean, isAll: boolean): boolean {
+  /**
+   * Puts the best point of one support in `x`. If the box has no other support, that also gives the
+   * bound. Returns false if the QP fails.
+   */
+  private solveSupport(isIn: (index: number) => boolean, isWholeBox: boolean): boolean {
     const { selection, qp } = this;
     const support = selection.gates.flatMap((_, j) => isIn(j) ? j : []).concat(selection.ungated);
     const objective = qp.solve(support);
     if (objective < Infinity) this.x.set(selection.pointOf(support, qp.values));
-    if (isAll && !Number.isNaN(objective)) this.bound = objective - qp.error;
+    if (isWholeBox && !Number.isNaN(objective)) this.bound = objective - qp.error;
     return !Number.isNaN(objective);
   }
 }

@@ -1,3 +1,13 @@
+/**
+ * Recognises subset selection: a convex quadratic in continuous variables w, of which only some may
+ * be nonzero. Best-subset regression and portfolios with a cardinality constraint are examples.
+ *
+ *     min  constant + linear'w + w'Hw/2 + Σ fixedCosts[j]   (over the j in the support)
+ *
+ * subject to a few linear rows, and to limits on the size of the support. A candidate is a variable
+ * whose indicator is either off, which makes it 0, or on, which puts it in the support and within a
+ * range. A few other variables, such as an intercept, are always in the support.
+ */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
@@ -7,197 +17,219 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { type QuadraticTerm, splitQuadratic } from "../../expr/graph/quadratic.ts";
 import { clamp, isDiscrete } from "../../problem/domain.ts";
 import { freeVariables, type Problem } from "../../problem/problem.ts";
-import { type Gate, gatesOf } from "../separable/gates.ts";
+import { type IndicatorPair, indicatorPairsOf } from "../separable/indicator_pairs.ts";
 import { Gram } from "./gram.ts";
 
-/**
- * A few of many: a quadratic in continuous variables, of which only some may be other than 0. Best
- * subsets and portfolios with a limit on holdings are such, however they were spelt.
- *
- *     min  constant + linear'w + w'Hw/2 + Σ prices[j]   over the j in the support
- */
+/** A range that ends this near 0, relative to the variable's other range, is 0 but for rounding. */
+const ZERO = 1e-10;
 
-const LEAST_GATES = 3;
-/** More would make each small program large. */
-const MOST_UNGATED = 20;
-const MOST_ROWS = 30;
-/** The end of a range this near 0, beside the other state's size, is 0 but for rounding. */
-const OFF = 1e-10;
-
-/** A row, with a weight for each place. */
+/** A row with a coefficient for each index of the selection. */
 export interface DenseRow {
   readonly coefficients: Float64Array;
   readonly lower: number;
   readonly upper: number;
 }
 
-/** Its arrays go by place. The gated variables come first, and those that are always in the support last. */
+/**
+ * A variable that is 0 while its indicator has the value `off`, and within `range` while it has the
+ * value `on`.
+ */
+interface Candidate extends IndicatorPair {
+  readonly off: number;
+  readonly on: number;
+  readonly range: Interval;
+}
+
+/**
+ * A subset selection. The continuous variables are renumbered by an index, with the candidates
+ * first. Arrays are by index, and a support is a list of indices. The class has over 15 fields
+ * because it is mostly a record of the problem's data.
+ */
 export class Selection {
+  /** The number of indices. */
   readonly size: number;
+  /** The problem's variable for each index. */
   readonly variables: Int32Array;
+  /** By variable of the problem: its index, or -1. */
+  readonly indexOf: Int32Array;
+  /** By indicator variable: the index of its candidate. */
+  readonly indexOfIndicator: ReadonlyMap<number, number>;
   /** The range of each variable while it is in the support. */
   readonly lower: Float64Array;
   readonly upper: Float64Array;
-  readonly prices: Float64Array;
+  /** What each variable costs by being in the support. */
+  readonly fixedCosts: Float64Array;
   readonly linear: Float64Array;
-  /** The part of `linear` that is not the squares'. */
+  /** The part of `linear` that does not come from expanding the squares. */
   readonly costs: Float64Array;
-  /** By square: its offset, scaled as the entries of `imageOf` are. */
+  /** By square: its argument at w = 0, scaled as the entries of `imageOf` are. */
   readonly offsets: Float64Array;
+  /** The diagonal of H. */
   readonly diagonal: Float64Array;
   constant: number;
   readonly rows: DenseRow[] = [];
-  /** How many gated variables the support may have. */
-  least = 0;
+  /** The limits on the number of candidates in the support. */
+  minCardinality = 0;
   most: number;
-  /** Whether the problem asks nothing more than all this. */
-  isWhole: boolean;
-  /** Arithmetic done so far. */
+  /** Whether this form captures the whole problem. If not, it serves only for primal heuristics. */
+  isExact: boolean;
+  /** The arithmetic done so far. Every solver that uses the selection adds to it. */
   work = 0;
-  readonly places: Int32Array;
   private readonly gram: Gram;
 
-  /** Nothing if the problem is of another kind. */
+  /** Returns undefined if the problem is of another kind. */
   static of(problem: Problem): Selection | undefined {
-    const { nodes, cost, domains, lower, upper } = problem;
+    const { nodes, cost, domains } = problem;
+    const { minCandidates, maxSelectionExtras } = problem.settings.relaxations;
     if (cost.lifts.length || problem.derivation || !cost.sum.ids.some((id) => id >= FIRST_NODE)) {
       return undefined;
     }
-    const { gates: all, rows, indicators } = gatesOf(problem);
-    const gates = all.flatMap((gate): OnOff[] => {
-      const size = Math.min(
-        1,
-        ...gate.ranges.map(([low, high]) => Math.max(-low, high)).filter((end) => end > OFF),
-      );
-      const off = gate.ranges.findIndex(([low, high]) =>
-        low <= high && Math.max(-low, high) <= OFF * size
-      );
-      if (off < 0 || isDiscrete(domains[gate.variable])) return [];
-      const values = [lower[gate.binary], upper[gate.binary]];
-      return [{ ...gate, off: values[off], on: values[1 - off], range: gate.ranges[1 - off] }];
-    });
-    if (gates.length < Math.max(LEAST_GATES, all.length)) return undefined;
-    const taken = new Set(gates.flatMap(({ binary, variable }) => [binary, variable]));
-    const ungated = freeVariables(problem).filter((j) => !taken.has(j));
-    if (ungated.length > MOST_UNGATED || ungated.some((j) => isDiscrete(domains[j]))) {
+    const { pairs, rows, indicators } = indicatorPairsOf(problem);
+    const gates = pairs.flatMap((pair) => asCandidate(pair, problem) ?? []);
+    if (gates.length < Math.max(minCandidates, pairs.length)) return undefined;
+    const paired = new Set(gates.flatMap(({ binary, variable }) => [binary, variable]));
+    const ungated = freeVariables(problem).filter((j) => !paired.has(j));
+    if (ungated.length > maxSelectionExtras || ungated.some((j) => isDiscrete(domains[j]))) {
       return undefined;
     }
     const { terms, rest } = splitQuadratic(nodes, cost.sum);
-    const triggers = new Set(gates.map(({ binary }) => binary));
+    const binaries = new Set(gates.map(({ binary }) => binary));
     const isCoupled = terms.some(({ left }) => left.ids.length > 1);
     const isSquares = terms.every(({ left, right }) =>
-      left === right && !left.ids.some((j) => triggers.has(j))
+      left === right && !left.ids.some((j) => binaries.has(j))
     );
     if (!isLinear(rest) || !isCoupled || !isSquares) return undefined;
-    const selection = new Selection(problem, gates, ungated, terms, rest, rows);
-    selection.isWhole &&= !indicators.length && !problem.nonlinear.length;
-    return selection.rows.length > MOST_ROWS ? undefined : selection;
+    const selection = new Selection(problem, gates, ungated, terms, rest);
+    selection.isExact &&= !indicators.length && !problem.nonlinear.length;
+    for (const row of rows) {
+      selection.addRow(row);
+      if (selection.rows.length > maxSelectionExtras) return undefined;
+    }
+    return selection;
   }
 
   private constructor(
-    private readonly problem: Problem,
-    readonly gates: readonly OnOff[],
+    readonly problem: Problem,
+    /** The candidates. */
+    readonly gates: readonly Candidate[],
     ungated: number[],
+    /** The weighted squares of linear forms that make up H. */
     readonly squares: readonly QuadraticTerm[],
     rest: Affine,
-    rows: LinearRow[],
   ) {
     this.variables = Int32Array.from([...gates.map(({ variable }) => variable), ...ungated]);
-    const n = this.size = this.variables.length;
-    const places = this.places = new Int32Array(problem.domains.length).fill(-1);
-    this.variables.forEach((j, place) => places[j] = place);
-    this.gram = new Gram(squares, this.variables, places, (work) => this.work += work);
-    const gateOf = new Map(gates.map(({ binary }, place) => [binary, place]));
+    this.size = this.variables.length;
+    const indexOf = new Int32Array(problem.domains.length).fill(-1);
+    this.variables.forEach((j, index) => indexOf[j] = index);
+    this.indexOf = indexOf;
+    this.indexOfIndicator = new Map(gates.map(({ binary }, index) => [binary, index]));
+    this.gram = new Gram(squares, this.variables, indexOf, (work) => this.work += work);
     this.lower = Float64Array.from(
       this.variables,
-      (j, place) => gates[place]?.range[0] ?? problem.lower[j],
+      (j, index) => gates[index]?.range[0] ?? problem.lower[j],
     );
     this.upper = Float64Array.from(
       this.variables,
-      (j, place) => gates[place]?.range[1] ?? problem.upper[j],
+      (j, index) => gates[index]?.range[1] ?? problem.upper[j],
     );
-    /** A linear sum's weights on the variables, what each adds by being on, and its value when all are off. */
-    const parted = ({ ids, coefficients }: Pick<Affine, "ids" | "coefficients">) => {
-      const parts = { own: new Float64Array(n), steps: new Float64Array(n), base: 0 };
-      ids.forEach((j, k) => {
-        const place = gateOf.get(j);
-        if (places[j] >= 0) parts.own[places[j]] = coefficients[k];
-        else {parts.base += coefficients[k] *
-            (place === undefined ? problem.lower[j] : gates[place].off);}
-        if (place !== undefined) {
-          parts.steps[place] = coefficients[k] * (gates[place].on - gates[place].off);
-        }
-      });
-      return parts;
-    };
-    const cost = parted(rest);
-    this.linear = cost.own;
-    this.prices = cost.steps;
+    const cost = this.split(rest);
+    this.linear = cost.onVariables;
+    this.costs = cost.onVariables.slice();
+    this.fixedCosts = cost.onIndicators;
     this.constant = rest.constant + cost.base;
-    this.costs = cost.own.slice();
-    this.offsets = Float64Array.from(
-      squares,
-      ({ coefficient, left }) => Math.sqrt(2 * coefficient) * this.offsetOf(left),
-    );
-    this.diagonal = new Float64Array(n);
-    for (const { coefficient, left, left: { ids, coefficients } } of squares) {
+    this.offsets = new Float64Array(squares.length);
+    this.diagonal = new Float64Array(this.size);
+    squares.forEach(({ coefficient, left }, i) => {
+      const { ids, coefficients } = left;
       const offset = this.offsetOf(left);
+      this.offsets[i] = Math.sqrt(2 * coefficient) * offset;
       this.constant += coefficient * offset * offset;
       for (let k = 0; k < ids.length; k++) {
-        if (places[ids[k]] < 0) continue;
-        this.linear[places[ids[k]]] += 2 * coefficient * offset * coefficients[k];
-        this.diagonal[places[ids[k]]] += 2 * coefficient * coefficients[k] * coefficients[k];
+        if (indexOf[ids[k]] < 0) continue;
+        this.linear[indexOf[ids[k]]] += 2 * coefficient * offset * coefficients[k];
+        this.diagonal[indexOf[ids[k]]] += 2 * coefficient * coefficients[k] * coefficients[k];
       }
-    }
-    [this.most, this.isWhole] = [gates.length, this.prices.every((price) => price >= 0)];
-    for (const row of rows) {
-      const { own, steps, base } = parted(row);
-      const step = steps[0];
-      const ends = [row.lower - base, row.upper - base];
-      if (!steps.some(Boolean)) {
-        this.rows.push({ coefficients: own, lower: ends[0], upper: ends[1] });
-      } else if (!own.some(Boolean) && gates.every((_, place) => steps[place] === step)) {
-        const [low, high] = (step > 0 ? ends : ends.reverse()).map((end) => end / step);
-        this.least = Math.max(this.least, Math.ceil(low - INTEGRALITY));
-        this.most = Math.min(this.most, Math.floor(high + INTEGRALITY));
-      } else this.isWhole = false;
-      if (this.rows.length > MOST_ROWS) break;
-    }
+    });
+    this.most = gates.length;
+    this.isExact = this.fixedCosts.every((fixedCost) => fixedCost >= 0);
   }
 
-  /** The places that are always in the support. */
+  /**
+   * Splits a linear sum into its coefficients on the variables, what each indicator adds by being
+   * on, and its value when all are off.
+   */
+  private split(
+    { ids, coefficients }: Pick<Affine, "ids" | "coefficients">,
+  ): { onVariables: Float64Array; onIndicators: Float64Array; base: number } {
+    const onVariables = new Float64Array(this.size);
+    const onIndicators = new Float64Array(this.size);
+    let base = 0;
+    ids.forEach((j, k) => {
+      const index = this.indexOfIndicator.get(j);
+      if (index !== undefined) {
+        const { on, off } = this.gates[index];
+        onIndicators[index] = coefficients[k] * (on - off);
+        base += coefficients[k] * off;
+      } else if (this.indexOf[j] >= 0) onVariables[this.indexOf[j]] = coefficients[k];
+      else base += coefficients[k] * this.problem.lower[j];
+    });
+    return { onVariables, onIndicators, base };
+  }
+
+  /**
+   * Takes a row as a linear row in w, or as a cardinality constraint. A row that is neither makes
+   * the selection inexact.
+   */
+  private addRow(row: LinearRow): void {
+    const { onVariables, onIndicators, base } = this.split(row);
+    const lower = row.lower - base;
+    const upper = row.upper - base;
+    const [step] = onIndicators;
+    if (!onIndicators.some(Boolean)) {
+      this.rows.push({ coefficients: onVariables, lower, upper });
+    } else if (!onVariables.some(Boolean) && this.gates.every((_, j) => onIndicators[j] === step)) {
+      const low = (step > 0 ? lower : upper) / step;
+      const high = (step > 0 ? upper : lower) / step;
+      this.minCardinality = Math.max(this.minCardinality, Math.ceil(low - INTEGRALITY));
+      this.most = Math.min(this.most, Math.floor(high + INTEGRALITY));
+    } else this.isExact = false;
+  }
+
+  /** The indices that are always in the support, as a new list. */
   get ungated(): number[] {
     return Array.from({ length: this.size - this.gates.length }, (_, k) => this.gates.length + k);
   }
 
-  /** A square's argument where the variables of all places are 0. */
-  offsetOf({ ids, coefficients, constant }: Affine): number {
+  /** A square's argument at w = 0. */
+  private offsetOf({ ids, coefficients, constant }: Affine): number {
     for (let k = 0; k < ids.length; k++) {
-      if (this.places[ids[k]] < 0) constant += coefficients[k] * this.problem.lower[ids[k]];
+      if (this.indexOf[ids[k]] < 0) constant += coefficients[k] * this.problem.lower[ids[k]];
     }
     return constant;
   }
 
   /**
-   * For a direction d, from the squares themselves: the entries of F·d, where H = F'F, then H·d, and the
-   * length that F·d would have if none of its terms cancelled.
+   * Write H = F'F, where F has a row for each square. For a direction d this computes, from the
+   * data and not from H, F·d (`entries`), H·d (`slopes`), and the norm that F·d would have if no
+   * terms cancelled (`size`).
    */
   imageOf(direction: Float64Array): { entries: Float64Array; slopes: Float64Array; size: number } {
-    const { places, squares } = this;
+    const { indexOf, squares } = this;
     const entries = new Float64Array(squares.length);
     const slopes = new Float64Array(this.size);
     let sizes = 0;
-    squares.forEach(({ coefficient, left: { ids, coefficients } }, i) => {
+    squares.forEach(({ coefficient, left }, i) => {
+      const { ids, coefficients } = left;
       let value = 0;
       let size = 0;
       for (let k = 0; k < ids.length; k++) {
-        const part = places[ids[k]] < 0 ? 0 : coefficients[k] * direction[places[ids[k]]];
+        const part = indexOf[ids[k]] < 0 ? 0 : coefficients[k] * direction[indexOf[ids[k]]];
         value += part;
         size += Math.abs(part);
       }
       for (let k = 0; k < ids.length; k++) {
-        if (places[ids[k]] >= 0) {
-          slopes[places[ids[k]]] += 2 * coefficient * value * coefficients[k];
+        if (indexOf[ids[k]] >= 0) {
+          slopes[indexOf[ids[k]]] += 2 * coefficient * value * coefficients[k];
         }
       }
       entries[i] = Math.sqrt(2 * coefficient) * value;
@@ -208,37 +240,49 @@ export class Selection {
   }
 
   /** One column of H. */
-  column(place: number): Float64Array {
-    return this.gram.column(place);
+  column(index: number): Float64Array {
+    return this.gram.column(index);
   }
 
-  /** Makes the columns that are about to be read. */
-  prepare(places: readonly number[]): Task<void> {
-    return this.gram.prepare(places);
+  /** Computes columns of H that are about to be read. */
+  prepare(indices: readonly number[]): Task<void> {
+    return this.gram.prepare(indices);
   }
 
-  /** The problem's point, given the values of a support's variables. */
+  /** The problem's point for a support, where `values[k]` is the value of `support[k]`. */
   pointOf(support: readonly number[], values: ArrayLike<number>): Float64Array {
     const x = this.problem.lower.slice();
-    for (const { binary, variable, off } of this.gates) [x[binary], x[variable]] = [off, 0];
-    support.forEach((place, k) => {
-      x[this.variables[place]] = clamp(values[k], this.lower[place], this.upper[place]);
-      if (place < this.gates.length) x[this.gates[place].binary] = this.gates[place].on;
+    for (const { binary, variable, off } of this.gates) {
+      x[binary] = off;
+      x[variable] = 0;
+    }
+    support.forEach((index, k) => {
+      x[this.variables[index]] = clamp(values[k], this.lower[index], this.upper[index]);
+      if (index < this.gates.length) x[this.gates[index].binary] = this.gates[index].on;
     });
     return x;
   }
 
-  /** The places that are in the support at one of the problem's points. */
+  /** The support of one of the problem's points. */
   supportOf(x: Float64Array): number[] {
-    return this.gates.flatMap(({ binary, on }, place) => x[binary] === on ? place : []).concat(
+    return this.gates.flatMap(({ binary, on }, index) => x[binary] === on ? index : []).concat(
       this.ungated,
     );
   }
 }
 
-/** A gate that holds its variable at 0 while its trigger is `off`. */
-interface OnOff extends Gate {
-  readonly off: number;
-  readonly on: number;
-  readonly range: Interval;
+/**
+ * Returns undefined unless the pair's variable is continuous, and one value of its indicator holds
+ * it at 0.
+ */
+function asCandidate(
+  pair: IndicatorPair,
+  { domains, lower, upper }: Problem,
+): Candidate | undefined {
+  const extents = pair.ranges.map(([low, high]) => Math.max(-low, high));
+  const size = Math.min(1, ...extents.filter((extent) => extent > ZERO));
+  const off = pair.ranges.findIndex(([low, high], k) => low <= high && extents[k] <= ZERO * size);
+  if (off < 0 || isDiscrete(domains[pair.variable])) return undefined;
+  const values = [lower[pair.binary], upper[pair.binary]];
+  return { ...pair, off: values[off], on: values[1 - off], range: pair.ranges[1 - off] };
 }

@@ -1,30 +1,36 @@
+/**
+ * The smooth part of the perspective relaxation: a subset selection's quadratic with the Hessian
+ * R = H − D, where D is the diagonal that goes into the perspectives.
+ */
 import { addScaled } from "../../algebra/dense/vectors.ts";
-import { DISCARD_MARGIN } from "../../base/tolerances.ts";
+import { DISCARD_MARGIN, FLAT } from "../../base/tolerances.ts";
 import type { Selection } from "./selection.ts";
-import { DEPENDENT } from "./support_qp.ts";
 
 /**
- * A selection's quadratic without a diagonal: R = H − D, by columns. Free variables that are always in,
- * such as an intercept, are projected out, since no tangent bounds a variable that has no curvature of its own.
+ * The function constant + linear'w + w'Rw/2, with the columns of R computed on demand. Free
+ * variables that are always in the support and have no share of D, such as an intercept, are
+ * minimised out by a Schur complement. Under a tangent they would be unbounded.
  */
 export class SmoothPart {
   readonly linear: Float64Array;
   constant: number;
+  /** By index: 1 if the variable has been minimised out. */
   readonly isProjected: Uint8Array;
   private readonly columns: (Float64Array | undefined)[] = [];
-  /** Each projected place, with its column as it was then. */
-  private readonly axes: [place: number, column: Float64Array][] = [];
+  /** The variables that have been minimised out, in order, each with its column at that time. */
+  private readonly pivots: { j: number; pivotColumn: Float64Array }[] = [];
 
+  /** Returns undefined if an unbounded variable has no share of D and cannot be minimised out. */
   static of(selection: Selection, diagonal: Float64Array): SmoothPart | undefined {
     const { lower, upper, rows, ungated } = selection;
     const part = new SmoothPart(selection, diagonal);
-    const isLoose = (j: number) => diagonal[j] === 0 && upper[j] - lower[j] === Infinity;
-    for (const j of ungated.filter(isLoose)) {
+    const isUnbounded = (j: number) => diagonal[j] === 0 && upper[j] - lower[j] === Infinity;
+    for (const j of ungated.filter(isUnbounded)) {
       const isFree = lower[j] === -Infinity && upper[j] === Infinity &&
         rows.every(({ coefficients }) => !coefficients[j]);
       if (!isFree || !part.project(j)) return undefined;
     }
-    return selection.gates.some((_, j) => isLoose(j)) ? undefined : part;
+    return selection.gates.some((_, j) => isUnbounded(j)) ? undefined : part;
   }
 
   private constructor(
@@ -36,31 +42,34 @@ export class SmoothPart {
     this.isProjected = new Uint8Array(selection.size);
   }
 
-  /** Whether its column has yet to be made. */
-  isNew(place: number): boolean {
-    return !this.columns[place];
+  /** Whether a column has yet to be computed. */
+  isNew(index: number): boolean {
+    return !this.columns[index];
   }
 
-  column(place: number): Float64Array {
-    return this.columns[place] ??= this.make(place);
+  column(index: number): Float64Array {
+    this.columns[index] ??= this.make(index);
+    return this.columns[index];
   }
 
-  private make(place: number): Float64Array {
-    const column = this.selection.column(place).slice();
-    column[place] -= this.diagonal[place];
-    for (const [j, axis] of this.axes) {
-      addScaled(column, 0, axis, column.length, -axis[place] / axis[j]);
+  private make(index: number): Float64Array {
+    const column = this.selection.column(index).slice();
+    column[index] -= this.diagonal[index];
+    for (const { j, pivotColumn } of this.pivots) {
+      addScaled(column, 0, pivotColumn, column.length, -pivotColumn[index] / pivotColumn[j]);
     }
     return column;
   }
 
+  /** Minimises variable j out. Returns false if its pivot is too small. */
   private project(j: number): boolean {
-    const axis = this.make(j);
-    const slope = this.linear[j];
-    if (!(axis[j] > Math.sqrt(DEPENDENT) * this.selection.diagonal[j])) return false;
-    this.constant -= slope * slope / (2 * axis[j]) * (1 + DISCARD_MARGIN);
-    addScaled(this.linear, 0, axis, axis.length, -slope / axis[j]);
-    this.axes.push([j, axis]);
+    const pivotColumn = this.make(j);
+    const derivative = this.linear[j];
+    if (!(pivotColumn[j] > Math.sqrt(FLAT) * this.selection.diagonal[j])) return false;
+    this.constant -= derivative * derivative / (2 * pivotColumn[j]) * (1 + DISCARD_MARGIN);
+    addScaled(this.linear, 0, pivotColumn, pivotColumn.length, -derivative / pivotColumn[j]);
+    this.pivots.push({ j, pivotColumn });
+
     this.isProjected[j] = 1;
     return true;
   }

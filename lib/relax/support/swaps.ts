@@ -1,26 +1,25 @@
+/**
+ * Local search on the support of a subset selection: forward selection, backward elimination and
+ * swaps. One inverse, of the support's own KKT matrix, estimates the effect of every move in closed
+ * form. Only the most promising moves are then solved exactly.
+ */
 import { pivotOn } from "../../algebra/dense/pivot.ts";
 import { addScaled } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
-import { CONVERGED } from "../../base/tolerances.ts";
+import { CONVERGED, FLAT } from "../../base/tolerances.ts";
 import { clamp } from "../../problem/domain.ts";
 import type { Selection } from "./selection.ts";
-import { DEPENDENT, SupportQp } from "./support_qp.ts";
+import { SupportQp } from "./support_qp.ts";
 
-/**
- * Greedy choice and swaps on a selection's support. One inverse, of the support's own matrix, prices
- * every addition, removal and swap in closed form. Only the most promising are then solved exactly.
- */
-
-/** So many of the best estimates are solved before a support counts as a local optimum. */
-const MOST_TRIED = 40;
-
-/** A change of the support. A place is -1 if none goes that way. */
+/** A move. `out` leaves the support and `into` joins it, and either may be -1 for none. */
 interface Swap {
   readonly out: number;
   readonly into: number;
+  /** The predicted change in the objective. */
   readonly estimate: number;
 }
 
+/** The local search for one selection. */
 export class Swaps {
   private readonly qp: SupportQp;
 
@@ -28,7 +27,10 @@ export class Swaps {
     this.qp = new SupportQp(selection);
   }
 
-  /** Goes from a support to one that no swap improves. Returns it, with its objective and its point. */
+  /**
+   * Descends from a support to a local optimum. Returns that with its point and its objective,
+   * which is Infinity if it is infeasible.
+   */
   *descend(
     start: readonly number[],
   ): Task<{ support: readonly number[]; objective: number; x: Float64Array }> {
@@ -37,13 +39,13 @@ export class Swaps {
     for (;;) {
       let objective = qp.solve(support);
       const count = support.length - (selection.size - selection.gates.length);
-      if (Number.isNaN(objective) || count < selection.least) objective = Infinity;
+      if (Number.isNaN(objective) || count < selection.minCardinality) objective = Infinity;
       const x = selection.pointOf(support, qp.values);
-      // A support with no point grows, since limits on each variable may need more of them.
+      // An infeasible support grows, since the bounds on each variable may call for more of them.
       const swaps = this.rank(support, count, objective === Infinity);
       yield;
       const after = ({ out, into }: Swap) =>
-        support.filter((place) => place !== out).concat(into < 0 ? [] : into);
+        support.filter((index) => index !== out).concat(into < 0 ? [] : into);
       const better = objective === Infinity
         ? swaps[0]
         : swaps.find((swap) => qp.solve(after(swap)) < objective - CONVERGED * Math.abs(objective));
@@ -52,78 +54,96 @@ export class Swaps {
     }
   }
 
-  /** The changes that look best, after the support was solved. Rows that bind are taken to stay so. */
+  /**
+   * The best moves from the support that `qp` has just solved, which has `count` candidates, best
+   * first. Active rows are assumed to stay active. With `mustGrow` it lists only additions,
+   * improving or not.
+   */
   private rank(support: readonly number[], count: number, mustGrow: boolean): Swap[] {
-    const { selection, selection: { size: n, gates, prices, lower, upper, least, most }, qp } =
-      this;
+    const { selection, qp } = this;
+    const { size: n, gates, fixedCosts, lower, upper, minCardinality, most } = selection;
+    const { maxSwapsTried } = selection.problem.settings.relaxations;
     const s = support.length;
-    const binding = selection.rows.filter((_, r) => qp.sides[s + r] !== 0);
+    const activeRows = selection.rows.filter((_, r) => qp.sides[s + r] !== 0);
     const borders = [
-      ...support.map((place) => selection.column(place)),
-      ...binding.map(({ coefficients }) => coefficients),
+      ...support.map((index) => selection.column(index)),
+      ...activeRows.map(({ coefficients }) => coefficients),
     ];
     const inverse = this.inverseOf(support, borders);
-    const slopes = qp.slopesAt(support);
-    // pulls[k][j] is how far variable k falls for each unit that j rises, and bends[j] the curvature that is left.
-    const bends = selection.diagonal.slice();
-    const pulls = borders.map((border, k) => {
-      const pull = new Float64Array(n);
-      borders.forEach((other, i) => addScaled(pull, 0, other, n, inverse[k * borders.length + i]));
-      for (let j = 0; j < n; j++) bends[j] -= border[j] * pull[j];
-      return pull;
+    const gradient = qp.gradientAt(support);
+    // As variable j enters, the support's k-th variable falls at the rate sensitivities[k][j], and
+    // the objective has the second derivative curvatures[j].
+    const curvatures = selection.diagonal.slice();
+    const sensitivities = borders.map((border, k) => {
+      const sensitivity = new Float64Array(n);
+      borders.forEach((other, i) =>
+        addScaled(sensitivity, 0, other, n, inverse[k * borders.length + i])
+      );
+      for (let j = 0; j < n; j++) curvatures[j] -= border[j] * sensitivity[j];
+      return sensitivity;
     });
     selection.work += n * borders.length * (8 + borders.length / 2) + 3000;
 
     const isIn = new Uint8Array(n);
-    for (const place of support) isIn[place] = 1;
+    for (const index of support) isIn[index] = 1;
     const best: Swap[] = [];
-    let bar = mustGrow ? Infinity : 0;
+    let threshold = mustGrow ? Infinity : 0;
     const note = (out: number, into: number, estimate: number): void => {
       best.splice(best.findLastIndex((other) => other.estimate <= estimate) + 1, 0, {
         out,
         into,
         estimate,
       });
-      if (best.length > MOST_TRIED) bar = best.pop()!.estimate;
+      if (best.length > maxSwapsTried) threshold = best.pop()!.estimate;
     };
+    // The support's k-th variable leaves, or with k = -1 none does.
     for (let k = count < most ? -1 : 0; k < (mustGrow ? 0 : s); k++) {
       const out = support[k] ?? -1;
       if (out >= gates.length) continue;
       const value = k < 0 ? 0 : qp.values[k];
-      const stiffness = k < 0
+      const dropCurvature = k < 0
         ? 0
-        : 1 / Math.max(inverse[k * (borders.length + 1)], DEPENDENT / selection.diagonal[out]);
-      const loss = k < 0 ? 0 : value * (value * stiffness / 2 - slopes[out]) - prices[out];
-      if (k >= 0 && count > least && loss < bar) note(out, -1, loss);
+        : 1 / Math.max(inverse[k * (borders.length + 1)], FLAT / selection.diagonal[out]);
+      const loss = k < 0
+        ? 0
+        : value * (value * dropCurvature / 2 - gradient[out]) - fixedCosts[out];
+      if (k >= 0 && count > minCardinality && loss < threshold) note(out, -1, loss);
       for (let j = 0; j < gates.length; j++) {
-        const pull = k < 0 ? 0 : pulls[k][j];
-        const slope = slopes[j] - pull * value * stiffness;
-        const bend = bends[j] + pull * pull * stiffness;
-        if (isIn[j] || !(bend > DEPENDENT * selection.diagonal[j])) continue;
-        const step = clamp(-slope / bend, lower[j], upper[j]);
-        const estimate = loss + prices[j] + step * (slope + step * bend / 2);
-        if (estimate < bar) note(out, j, estimate);
+        const sensitivity = k < 0 ? 0 : sensitivities[k][j];
+        const derivative = gradient[j] - sensitivity * value * dropCurvature;
+        const curvature = curvatures[j] + sensitivity * sensitivity * dropCurvature;
+        if (isIn[j] || !(curvature > FLAT * selection.diagonal[j])) continue;
+        const step = clamp(-derivative / curvature, lower[j], upper[j]);
+        const estimate = loss + fixedCosts[j] + step * (derivative + step * curvature / 2);
+        if (estimate < threshold) note(out, j, estimate);
       }
     }
     return best;
   }
 
-  /** Of the support's matrix with the binding rows around it. What depends on the rest is left out. */
+  /**
+   * The inverse of the support's KKT matrix with the active rows. The rows and columns of dependent
+   * items are 0.
+   */
   private inverseOf(support: readonly number[], borders: Float64Array[]): Float64Array {
     const size = borders.length;
     const matrix = new Float64Array(size * size);
     borders.forEach((border, i) =>
-      support.forEach((place, k) => matrix[i * size + k] = matrix[k * size + i] = border[place])
+      support.forEach((index, k) => {
+        matrix[i * size + k] = border[index];
+        matrix[k * size + i] = border[index];
+      })
     );
     const skipped: number[] = [];
     for (let k = 0; k < size; k++) {
-      const own = matrix[k * size + k];
-      if (k < support.length ? own > DEPENDENT * this.selection.diagonal[support[k]] : own < 0) {
+      const pivot = matrix[k * size + k];
+      if (k < support.length ? pivot > FLAT * this.selection.diagonal[support[k]] : pivot < 0) {
         pivotOn(matrix, size, k);
       } else skipped.push(k);
     }
     for (const k of skipped) {
-      for (let i = 0; i < size; i++) matrix[i * size + k] = matrix[k * size + i] = 0;
+      matrix.fill(0, k * size, (k + 1) * size);
+      for (let i = 0; i < size; i++) matrix[i * size + k] = 0;
     }
     return matrix;
   }

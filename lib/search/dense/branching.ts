@@ -1,3 +1,8 @@
+/**
+ * Chooses the branching variable in the dense tree. Where the kernel knows the curvature of its
+ * minimum, that predicts the children's bounds. Otherwise pseudocosts do, which strong branching
+ * initialises (reliability branching: Achterberg, Koch and Martin, 2005).
+ */
 import type { Task } from "../../base/task.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
 import { ceilIn, type Domain, floorIn } from "../../problem/domain.ts";
@@ -5,19 +10,21 @@ import type { Region } from "../../problem/problem.ts";
 import type { Kernel } from "../../relax/kernel.ts";
 import { Pseudocosts } from "../node/pseudocosts.ts";
 
-/** Trial solves at one node stop after this many variables. */
-const MOST_STRONG_BRANCHES = 8;
+/** The number of variables that strong branching may try at one node. */
+const MAX_STRONG_BRANCHES = 8;
 
-/** Chooses the variable to block next: by curvature where it is known, else by experience. */
+/** The branching rule of one tree. */
 export class Brancher {
+  /** Entry 2j is for branching down on variable j, and entry 2j + 1 for branching up. */
   readonly pseudocosts: Pseudocosts;
   private readonly trialBox: Region;
 
   constructor(
     private readonly domains: readonly Domain[],
+    /** The discrete variables that are not fixed, in ascending order. */
     private readonly discrete: Int32Array,
     private readonly usesCurvature: boolean,
-    /** Derived variables, from here on, go before all others. */
+    /** The variables from this index on were derived by presolve, and are branched on first. */
     private readonly firstDerived: number,
   ) {
     this.pseudocosts = new Pseudocosts(domains.length);
@@ -27,7 +34,10 @@ export class Brancher {
     };
   }
 
-  /** The best variable that lies between two of its values at `x`, or -1. */
+  /**
+   * The best variable that is fractional at `x`, meaning between two of its values, or -1 if none
+   * is.
+   */
   choose(x: Float64Array, kernel: Kernel): number {
     let best = -1;
     let bestScore = -1;
@@ -37,9 +47,9 @@ export class Brancher {
       if (down === 0) continue;
       const up = ceilIn(this.domains[j], x[j]) - x[j];
       if (Math.min(down, up) <= INTEGRALITY * Math.min(1, down + up)) continue;
-      const stiffness = this.usesCurvature ? kernel.curvatureIn(j) : NaN;
-      const score = stiffness >= 0
-        ? stiffness * (down + up) * Math.sqrt(down * up)
+      const curvature = this.usesCurvature ? kernel.curvatureIn(j) : NaN;
+      const score = curvature >= 0
+        ? curvature * (down + up) * Math.sqrt(down * up)
         : this.pseudocosts.expectedRise(2 * j, down) * this.pseudocosts.expectedRise(2 * j + 1, up);
       const outranks = j >= this.firstDerived && best < this.firstDerived;
       if (!(score > bestScore) && best >= 0 && !outranks) continue;
@@ -49,13 +59,17 @@ export class Brancher {
     return best;
   }
 
-  /** Whether a choice would rest on no experience of the variable. */
+  /** Whether a variable's score rests on pseudocosts with too few observations. */
   isUnreliable(j: number, kernel: Kernel): boolean {
     if (this.usesCurvature && kernel.curvatureIn(j) >= 0) return false;
     return this.pseudocosts.experience(2 * j) + this.pseudocosts.experience(2 * j + 1) < 2;
   }
 
-  /** Tries both sides of the best untried variables, and chooses again. `level` is saved. */
+  /**
+   * Solves both children of the best variable for as long as that is unreliable, and returns the
+   * final choice. The kernel's state at the node, whose dual bound is `bound`, must be saved at
+   * `level`.
+   */
   *strongBranch(
     x: Float64Array,
     box: Region,
@@ -66,13 +80,14 @@ export class Brancher {
   ): Task<number> {
     const { lower, upper } = this.trialBox;
     let j = this.choose(x, kernel);
-    for (let trials = 0; trials < MOST_STRONG_BRANCHES && this.isUnreliable(j, kernel); trials++) {
+    for (let trials = 0; trials < MAX_STRONG_BRANCHES && this.isUnreliable(j, kernel); trials++) {
       for (const isUp of [false, true]) {
         lower.set(box.lower);
         upper.set(box.upper);
-        const value = isUp
-          ? lower[j] = ceilIn(this.domains[j], x[j])
-          : upper[j] = floorIn(this.domains[j], x[j]);
+        const value = isUp ? ceilIn(this.domains[j], x[j]) : floorIn(this.domains[j], x[j]);
+        if (isUp) lower[j] = value;
+        else upper[j] = value;
+
         yield* kernel.solve(this.trialBox, cutoff);
         this.pseudocosts.learn(j, value - x[j], Math.min(kernel.bound, cutoff) - bound);
         kernel.restore(level);

@@ -1,28 +1,32 @@
-/** A depth-first search of one node at a time. */
-export interface Explorer {
-  /** Arithmetic done so far. */
-  readonly work: number;
-  /** Returns when the node is done, or after about `nodes` nodes. */
-  explore(node: OpenNode, nodes: number): Task<void>;
-  /** What is left of the node. Valid at any pause. */
-  frontier(): OpenNode[];
-  leastBound(): number;
-  /** Whether it is on a quick look for a good point, which is best not interrupted. */
-  readonly isSeekingPoint?: boolean;
-  /**
-   * How many nodes to spend on a node before turning to the one with the least bound. It grows
-   * exponentially with the number of open nodes waiting, so that memory stays flat.
-   */
-  plungeBudget(waiting: number): number;
-}
-
-/** The search over a dense kernel: depth-first plunges, which now and then turn to the node with the least bound. */
+/**
+ * Node selection for the searches that are cheap only when they go depth first: the dense tree and
+ * the enumeration. It takes the open node with the least bound, dives below it for a number of
+ * nodes, and puts what is left of the dive back among the open nodes.
+ */
 import type { Task } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { leastBound, type OpenNode, ROOT_NODE, takeBest } from "../open_nodes.ts";
 import type { NodeSearch } from "../search.ts";
 
+/** A depth-first search of one open node at a time. */
+export interface Explorer {
+  /** The arithmetic done so far. */
+  readonly work: number;
+  /** The number of nodes in a dive, when no other open node is waiting. */
+  readonly diveLength: number;
+  /** Whether it is in a heuristic phase, which would have to be repeated if it were interrupted. */
+  readonly isSeekingPoint?: boolean;
+  /** Searches below a node until that is finished, or about `nodes` nodes have been visited. */
+  explore(node: OpenNode, nodes: number): Task<void>;
+  /** The parts of the node that are still to be searched. Valid at any pause. */
+  frontier(): OpenNode[];
+  /** The least dual bound of those parts. */
+  leastBound(): number;
+}
+
+/** Best-first search over an explorer's dives. */
 export class DenseSearch implements NodeSearch {
+  /** The open nodes, apart from the one that the explorer holds. */
   private open: OpenNode[] = [ROOT_NODE];
   private isExploring = false;
 
@@ -37,6 +41,7 @@ export class DenseSearch implements NodeSearch {
   }
 
   *run(): Task<void> {
+    const { diveDoubling } = this.context.problem.settings.engines;
     const { incumbents, trace } = this.context;
     const { explorer } = this;
     while (this.open.length) {
@@ -47,10 +52,9 @@ export class DenseSearch implements NodeSearch {
         continue;
       }
       this.isExploring = true;
-      yield* explorer.explore(
-        node,
-        explorer.plungeBudget(this.open.length),
-      );
+      // Dives lengthen exponentially with the number of open nodes, so that memory stays bounded.
+      yield* explorer.explore(node, explorer.diveLength * 2 ** (this.open.length / diveDoubling));
+
       this.open = this.frontier();
       this.isExploring = false;
       trace.sample(incumbents.boundWith(this.openBound()));

@@ -1,58 +1,90 @@
-import type { Task } from "../../base/task.ts";
+/**
+ * Sphere decoding (Schnorr and Euchner, 1994): minimises a positive definite quadratic over
+ * discrete variables that have bounds but no rows. The variables are fixed in one order, and a
+ * node's bound is the unconstrained minimum over the others, so a node costs a few dozen
+ * operations. Each level tries its values outwards from its centre. `relax/qp/ellipsoid.ts` defines
+ * the centres and the weights.
+ *
+ * A large problem starts with heuristic passes of pruned enumeration, to find a good incumbent. A
+ * long search strengthens its bound by what rounding the later variables must cost.
+ */
+import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
-import { ceilIn, type Domain, floorIn, isIntegers, nearestIn } from "../../problem/domain.ts";
+import {
+  ceilIn,
+  clamp,
+  type Domain,
+  floorIn,
+  isIntegers,
+  nearestIn,
+} from "../../problem/domain.ts";
 import type { Ellipsoid } from "../../relax/qp/ellipsoid.ts";
 import { applyLimits, type OpenNode } from "../open_nodes.ts";
 import type { Explorer } from "./dense_search.ts";
 
-const NODES_PER_PAUSE = 2000;
-/** From this size on, most of the time would go on regions that a better point closes. */
-const PRUNED_SIZE = 45;
-const PRUNED_NODES = 1e7;
-const WIDE = 6;
-/** The diagonals cost as much as this many nodes, times the fourth power of the size. */
-const DIAGONAL_COST = 0.1;
-/** Adding and taking away this rounds to a whole number. */
+/**
+ * Adding and then subtracting this rounds a double to the nearest integer, faster than
+ * `Math.round`.
+ */
 const ROUNDER = 1.5 * 2 ** 52;
 
 /**
- * Schnorr–Euchner enumeration: the search for a definite quadratic with no rows. The order is fixed and the bound is the free
- * minimum, so a node costs a few dozen operations. Each level works outwards from its centre. A long
- * search adds what the later variables must lose by rounding.
+ * The enumeration of one ellipsoid. Its arrays are indexed by level. It has over 15 fields because
+ * the state of the recursion is kept in flat arrays, for speed.
  */
 export class Enumeration implements Explorer {
+  /** The number of nodes between pauses, which is also the length of the shortest dive. */
+  readonly diveLength: number;
   private readonly n: number;
   private readonly domains: Domain[];
-  /** Whether all are plain integers, whose neighbours need no division. */
-  private readonly isWhole: boolean;
-  /** Whether their bounds are also too far apart to matter in rounding. */
+  /** Whether all variables are plain integers, whose next value is found by adding 1. */
+  private readonly isInteger: boolean;
+  /**
+   * Whether all are integers and none is binary, so that little is lost by rounding with no regard
+   * to bounds.
+   */
   private readonly isWide: boolean;
-  private readonly point: Float64Array;
-  /** All by level. `below` and `above` are the next values to try on each side. */
+  /** The variables' bounds in the node that is being explored. */
   private readonly lower: Float64Array;
   private readonly upper: Float64Array;
+  /**
+   * The next value to try on each side of the centre. It is infinite once that side has none left.
+   */
   private readonly below: Float64Array;
   private readonly above: Float64Array;
+  /** The value at which each level is now fixed. */
   private readonly values: Float64Array;
+  /** The dual bound with all earlier levels fixed. */
   private readonly bounds: Float64Array;
-  /** Row k holds the free minimum of each level from k on, with those before k fixed. */
+  /**
+   * An n × n table. Row k holds the centre of each level from k on, with the levels before k fixed.
+   */
   private readonly centres: Float64Array;
+  /** The result of `Ellipsoid.diagonals`, once the search has run long enough to pay for it. */
   private diagonals?: Float64Array;
   private nodes = 0;
+  /** The current level, or -1 when the node is finished. */
   private level = -1;
-  /** While pruning, by level: the share of the room below the cutoff that is held back. */
+  /**
+   * Set during a heuristic pass: the share of the gap that each level must leave for later ones.
+   */
   private reserves?: Float64Array;
   private node: OpenNode = { bound: Infinity, limits: [] };
 
   constructor(private readonly context: Context, private readonly ellipsoid: Ellipsoid) {
-    const n = this.n = ellipsoid.order.length;
+    const n = ellipsoid.order.length;
+    this.n = n;
+    this.diveLength = Math.ceil(WORK_PER_PAUSE / Math.max(n, 1));
     this.domains = Array.from(ellipsoid.order, (j) => context.problem.domains[j]);
-    this.isWhole = this.domains.every(isIntegers);
+    this.isInteger = this.domains.every(isIntegers);
     const { lower, upper } = context.problem;
-    this.isWide = this.isWhole && ellipsoid.order.every((j) => upper[j] - lower[j] >= WIDE);
-    this.point = context.problem.lower.slice();
-    [this.lower, this.upper, this.below, this.above, this.values, this.bounds] = Array
-      .from({ length: 6 }, () => new Float64Array(n));
+    this.isWide = this.isInteger && ellipsoid.order.every((j) => upper[j] - lower[j] > 1);
+    this.lower = new Float64Array(n);
+    this.upper = new Float64Array(n);
+    this.below = new Float64Array(n);
+    this.above = new Float64Array(n);
+    this.values = new Float64Array(n);
+    this.bounds = new Float64Array(n);
     this.centres = new Float64Array(n * n);
     this.centres.set(ellipsoid.minimiser);
   }
@@ -62,7 +94,7 @@ export class Enumeration implements Explorer {
   }
 
   *explore(node: OpenNode, nodes: number): Task<void> {
-    const { problem, trace: { stats } } = this.context;
+    const { problem } = this.context;
     const lower = problem.lower.slice();
     const upper = problem.upper.slice();
     this.node = node;
@@ -73,74 +105,70 @@ export class Enumeration implements Explorer {
       this.lower[k] = lower[j];
       this.upper[k] = upper[j];
     });
-    if (node.bound === -Infinity && this.n >= PRUNED_SIZE) yield* this.enumeratePruned();
-    this.begin();
-    for (const last = stats.nodes + nodes; this.level >= 0 && stats.nodes < last;) {
-      yield* this.advance();
+    if (node.bound === -Infinity && this.n >= problem.settings.engines.minPrunedSize) {
+      yield* this.enumeratePruned();
     }
-  }
-
-  private *advance(): Task<void> {
-    if (this.sweep()) this.offer();
-    if (this.nodes > NODES_PER_PAUSE + DIAGONAL_COST * this.n ** 4) {
-      this.diagonals ??= yield* this.ellipsoid.diagonals();
-    }
-    yield;
-  }
-
-  private begin(): void {
-    this.open(this.level = 0, this.ellipsoid.floor);
+    yield* this.enumerate(this.nodes + nodes);
   }
 
   /**
-   * Pruned enumeration. It looks for a good point first, and proves nothing. The best point's bound tends to rise evenly
-   * over the levels, so prefixes that use up the room early are skipped, less so at each pass.
+   * Searches from the first level, until the node is finished or the count of nodes reaches
+   * `lastNode`.
+   */
+  private *enumerate(lastNode: number): Task<void> {
+    const { roundingBoundDelay } = this.context.problem.settings.engines;
+    this.level = 0;
+    this.open(0, this.ellipsoid.minimum);
+    while (this.level >= 0 && this.nodes < lastNode) {
+      if (this.advance()) this.offer();
+      if (this.nodes > this.diveLength + roundingBoundDelay * this.n ** 4) {
+        this.diagonals ??= yield* this.ellipsoid.diagonals();
+      }
+      yield;
+    }
+  }
+
+  /**
+   * Pruned enumeration (Schnorr and Hörner, 1995), as a primal heuristic. On the path to the
+   * optimum the bound tends to rise evenly over the levels. So a pass skips the prefixes that use
+   * up the gap ahead of that schedule, by more than a lead that grows from pass to pass.
    */
   private *enumeratePruned(): Task<void> {
-    const { stats } = this.context.trace;
-    const last = stats.nodes + PRUNED_NODES;
-    for (const lead of [0, 0.04, 0.08, 0.12]) {
+    const { prunedNodes, pruningLeads } = this.context.problem.settings.engines;
+    const lastNode = this.nodes + prunedNodes;
+    for (const lead of pruningLeads) {
       this.reserves = this.values.map((_, k) => {
-        const share = (k + 1) / this.n;
-        return Math.max(
-          0,
-          1 -
-            Math.max(
-              share / 2 + 0.02,
-              share + 4 * lead * share * (1 - share) + lead / 2 * (1 - share),
-            ),
-        );
+        const depth = (k + 1) / this.n;
+        // The allowed lead is a parabola in the depth: largest near the middle, and 0 at the
+        // leaves.
+        return Math.max(0, (1 - depth) * (1 - lead * (4 * depth + 1 / 2)));
       });
-      for (this.begin(); this.level >= 0 && stats.nodes < last;) yield* this.advance();
+      yield* this.enumerate(lastNode);
     }
     this.reserves = undefined;
   }
 
-  plungeBudget(waiting: number): number {
-    return 20_000 * 2 ** (waiting / 40);
-  }
-
   frontier(): OpenNode[] {
-    // With a finite bound, the node is not pruned again.
-    if (this.reserves) return [{ ...this.node, bound: this.ellipsoid.floor }];
+    // A heuristic pass proves nothing. The finite bound keeps the passes from being run again.
+    if (this.reserves) return [{ ...this.node, bound: this.ellipsoid.minimum }];
     const { order } = this.ellipsoid;
     const open: OpenNode[] = [];
     const prefix: number[] = [];
-    const { problem: { lower, upper }, incumbents } = this.context;
+    const { problem, incumbents } = this.context;
+    const { lower, upper } = problem;
     const narrowed = Array.from(order.keys()).filter((k) =>
       this.lower[k] > lower[order[k]] || this.upper[k] < upper[order[k]]
     );
     for (let k = 0; k <= this.level; k++) {
-      // The node's own limits on later levels still hold.
-      const later = narrowed.filter((level) => level > k).flatMap((
-        level,
-      ) => [order[level], this.lower[level], this.upper[level]]);
-      const sides = [[this.below[k], this.lower[k], this.below[k]], [
-        this.above[k],
-        this.above[k],
-        this.upper[k],
-      ]];
-      for (const [next, low, high] of sides) {
+      // The node's own bounds on later levels still hold.
+      const later = narrowed.filter((i) => i > k).flatMap((
+        i,
+      ) => [order[i], this.lower[i], this.upper[i]]);
+      const sides = [
+        { next: this.below[k], low: this.lower[k], high: this.below[k] },
+        { next: this.above[k], low: this.above[k], high: this.upper[k] },
+      ];
+      for (const { next, low, high } of sides) {
         const bound = this.boundAt(k, next);
         if (bound >= incumbents.cutoff) incumbents.dualBound.recordPruned(bound);
         else open.push({ bound, limits: prefix.concat(order[k], low, high, later) });
@@ -155,152 +183,162 @@ export class Enumeration implements Explorer {
   }
 
   leastBound(): number {
-    if (this.reserves) return this.ellipsoid.floor;
-    let least = Infinity;
+    if (this.reserves) return this.ellipsoid.minimum;
+    let min = Infinity;
     for (let k = 0; k <= this.level; k++) {
-      least = Math.min(least, this.boundAt(k, this.below[k]), this.boundAt(k, this.above[k]));
+      min = Math.min(min, this.boundAt(k, this.below[k]), this.boundAt(k, this.above[k]));
     }
-    return least;
+    return min;
   }
 
+  /** The dual bound if level k is fixed at a value. */
   private boundAt(k: number, value: number): number {
-    const miss = value - this.centres[k * this.n + k];
-    return Math.max(this.node.bound, this.bounds[k] + this.ellipsoid.weights[k] * miss * miss);
+    const offset = value - this.centres[k * this.n + k];
+    return Math.max(this.node.bound, this.bounds[k] + this.ellipsoid.weights[k] * offset * offset);
   }
 
-  /** Runs until a pause is due, or until it has fixed every variable, which gives true. */
-  private sweep(): boolean {
-    const { n, below, above, centres, bounds, domains, isWhole, lower, upper } = this;
+  /**
+   * The main loop. It runs until a pause is due, or until every variable is fixed, and then returns
+   * true.
+   */
+  private advance(): boolean {
+    const { n, below, above, centres, bounds, diveLength } = this;
     const { weights } = this.ellipsoid;
-    const { incumbents, trace: { stats } } = this.context;
+    const { incumbents } = this.context;
+    const { stats } = this.context.trace;
     const { cutoff } = incumbents;
     const { reserves } = this;
-    const room = reserves && cutoff < Infinity ? cutoff - this.ellipsoid.floor : 0;
+    const gap = reserves && cutoff < Infinity ? cutoff - this.ellipsoid.minimum : 0;
     let k = this.level;
     let nodes = 0;
-    let closed = 0;
-    let leastClosed = Infinity;
+    let pruned = 0;
+    let minPruned = Infinity;
     let isLeaf = false;
-    while (k >= 0 && nodes < NODES_PER_PAUSE && !isLeaf) {
+    while (k >= 0 && nodes < diveLength && !isLeaf) {
       const centre = centres[k * n + k];
       const goesUp = above[k] - centre < centre - below[k];
       const value = goesUp ? above[k] : below[k];
-      const miss = value - centre;
-      const bound = bounds[k] + weights[k] * miss * miss;
-      if (!(bound < (room ? cutoff - room * reserves![k] : cutoff))) {
-        if (bound < leastClosed) leastClosed = bound;
-        closed++;
+      const offset = value - centre;
+      const bound = bounds[k] + weights[k] * offset * offset;
+      if (!(bound < (gap ? cutoff - gap * reserves![k] : cutoff))) {
+        // This was the nearest value left, so all others at this level are pruned too.
+        if (bound < minPruned) minPruned = bound;
+        pruned++;
         k--;
         continue;
       }
-      if (goesUp) {
-        above[k] = value >= upper[k]
-          ? Infinity
-          : isWhole
-          ? value + 1
-          : ceilIn(domains[k], value, true);
-      } else {
-        below[k] = value <= lower[k]
-          ? -Infinity
-          : isWhole
-          ? value - 1
-          : floorIn(domains[k], value, true);
-      }
+      if (goesUp) above[k] = this.valueAbove(k, value);
+      else below[k] = this.valueBelow(k, value);
       this.values[k] = value;
       nodes++;
       if (k === n - 1) {
         isLeaf = true;
         continue;
       }
-      const loss = this.moveCentres(k, miss, cutoff - bound);
-      if (loss <= cutoff - bound) this.open(++k, bound);
+      const roundingCost = this.moveCentres(k, offset, cutoff - bound);
+      if (roundingCost <= cutoff - bound) this.open(++k, bound);
       else {
-        if (bound + loss < leastClosed) leastClosed = bound + loss;
-        closed++;
+        if (bound + roundingCost < minPruned) minPruned = bound + roundingCost;
+        pruned++;
       }
     }
     this.level = k;
     stats.nodes += nodes;
     this.nodes += nodes;
     if (reserves) return isLeaf;
-    stats.closed += closed;
-    incumbents.dualBound.recordPruned(leastClosed);
+    stats.closed += pruned;
+    incumbents.dualBound.recordPruned(minPruned);
     return isLeaf;
   }
 
-  /** Fills the next row of centres. Returns what rounding them must add, and may stop once that passes `room`. */
-  private moveCentres(k: number, miss: number, room: number): number {
+  /**
+   * Fills row k + 1 of the centres, for level k fixed at `offset` from its own. Returns a lower
+   * bound on the cost of rounding them, and may stop early once that exceeds `gap`.
+   */
+  private moveCentres(k: number, offset: number, gap: number): number {
     const { n, centres, diagonals, domains, lower, upper } = this;
-    const { pulls } = this.ellipsoid;
+    const { sensitivities } = this.ellipsoid;
     const end = k * n + n;
-    let loss = 0;
+    let roundingCost = 0;
     if (diagonals === undefined) {
-      for (let at = k * n + k + 1; at < end; at++) centres[at + n] = centres[at] + pulls[at] * miss;
+      for (let at = k * n + k + 1; at < end; at++) {
+        centres[at + n] = centres[at] + sensitivities[at] * offset;
+      }
       return 0;
     }
-    if (this.isWide) return moveAndRound(centres, pulls, diagonals, k * n + k + 1, end, n, miss);
-    for (let at = k * n + k + 1, i = k + 1; at < end && loss <= room; at++, i++) {
-      const centre = centres[at + n] = centres[at] + pulls[at] * miss;
-      const nearest = centre < lower[i]
-        ? lower[i]
-        : centre > upper[i]
-        ? upper[i]
-        : nearestIn(domains[i], centre);
-      loss += diagonals[at] * (centre - nearest) * (centre - nearest);
+    if (this.isWide) {
+      return moveAndRound(centres, sensitivities, diagonals, k * n + k + 1, end, n, offset);
     }
-    return loss;
+    for (let at = k * n + k + 1, i = k + 1; at < end && roundingCost <= gap; at++, i++) {
+      const centre = centres[at] + sensitivities[at] * offset;
+      centres[at + n] = centre;
+      const nearest = clamp(nearestIn(domains[i], centre), lower[i], upper[i]);
+      roundingCost += diagonals[at] * (centre - nearest) * (centre - nearest);
+    }
+    return roundingCost;
   }
 
+  /** Starts a level at the two values on either side of its centre. */
   private open(k: number, bound: number): void {
     const centre = this.centres[k * this.n + k];
     this.bounds[k] = bound;
-    const low = this.lower[k];
-    const high = this.upper[k];
-    const down = centre < low
-      ? -Infinity
-      : centre >= high
-      ? high
-      : this.isWhole
-      ? Math.floor(centre) + 0
-      : floorIn(this.domains[k], centre);
-    this.below[k] = down;
-    this.above[k] = centre < low
-      ? low
-      : down >= high
-      ? Infinity
-      : this.isWhole
-      ? down + 1
-      : ceilIn(this.domains[k], down, true);
+    if (centre < this.lower[k]) {
+      this.below[k] = -Infinity;
+      this.above[k] = this.lower[k];
+      return;
+    }
+    // Adding 0 turns -0 into 0.
+    const down = this.isInteger ? Math.floor(centre) + 0 : floorIn(this.domains[k], centre);
+    this.below[k] = Math.min(down, this.upper[k]);
+    this.above[k] = this.valueAbove(k, down);
+  }
+
+  private valueAbove(k: number, value: number): number {
+    if (value >= this.upper[k]) return Infinity;
+    return this.isInteger ? value + 1 : ceilIn(this.domains[k], value, true);
+  }
+
+  private valueBelow(k: number, value: number): number {
+    if (value <= this.lower[k]) return -Infinity;
+    return this.isInteger ? value - 1 : floorIn(this.domains[k], value, true);
   }
 
   private offer(): void {
-    this.ellipsoid.order.forEach((j, k) => this.point[j] = this.values[k]);
-    if (this.ellipsoid.complete(this.point)) this.context.incumbents.offer(this.point);
+    const point = this.context.problem.lower.slice();
+    this.ellipsoid.order.forEach((j, k) => point[j] = this.values[k]);
+    if (this.ellipsoid.complete(point)) this.context.incumbents.offer(point);
   }
 }
 
-/** The inner loop of a long search, with no branch. Two sums run side by side, for the processor's sake. */
+/**
+ * The loop of `moveCentres` for integers, with no branch in it. Two sums run side by side, so that
+ * the processor can overlap their additions.
+ */
 function moveAndRound(
   centres: Float64Array,
-  pulls: Float64Array,
+  sensitivities: Float64Array,
   diagonals: Float64Array,
   at: number,
   end: number,
   stride: number,
-  miss: number,
+  offset: number,
 ): number {
   let even = 0;
   let odd = 0;
   for (; at + 1 < end; at += 2) {
-    const first = centres[at + stride] = centres[at] + pulls[at] * miss;
-    const second = centres[at + stride + 1] = centres[at + 1] + pulls[at + 1] * miss;
+    const first = centres[at] + sensitivities[at] * offset;
+    const second = centres[at + 1] + sensitivities[at + 1] * offset;
+    centres[at + stride] = first;
+    centres[at + stride + 1] = second;
     const a = first - (first + ROUNDER - ROUNDER);
     const b = second - (second + ROUNDER - ROUNDER);
     even += diagonals[at] * a * a;
     odd += diagonals[at + 1] * b * b;
   }
   if (at < end) {
-    const last = centres[at + stride] = centres[at] + pulls[at] * miss;
+    const last = centres[at] + sensitivities[at] * offset;
+    centres[at + stride] = last;
+
     even += diagonals[at] * (last - (last + ROUNDER - ROUNDER)) ** 2;
   }
   return even + odd;

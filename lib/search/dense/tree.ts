@@ -1,9 +1,14 @@
+/**
+ * The dense tree: depth-first branch and bound over a kernel (`relax/kernel.ts`). The kernel saves
+ * its state at each level, so that every node has a warm start. A node is propagated, solved,
+ * tightened by its reduced costs, and branched on, with the child nearer the relaxation's minimiser
+ * first. There are no cutting planes. `dense_search.ts` decides which open node is explored next.
+ */
 import type { Branching, ConstraintHandler } from "../../constraints/handler.ts";
 import { handlersOf, propagateAll } from "../../constraints/handler_list.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import type { Context } from "../../incumbents/context.ts";
-import type { Exchange } from "../../heuristics/exchange.ts";
 import { ceilIn, clamp, floorIn, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import { freeVariables, hasContinuous } from "../../problem/problem.ts";
 import { Propagator } from "../../presolve/rows/propagation.ts";
@@ -22,61 +27,77 @@ import type { LeafSolver } from "../search.ts";
 import { Brancher } from "./branching.ts";
 import type { Explorer } from "./dense_search.ts";
 
-/** A longer row of discrete variables seldom tells anything that the kernel does not. */
-const SHORT_ROW = 12;
-
-/** The other side of a split, to be searched later. */
-interface Pending {
-  /** The length of the trail at the split. */
+/** The second child of a branching, which is searched on backtracking. */
+interface Sibling {
+  /** The length of the propagator's trail at the branching. */
   mark: number;
+  /** The branching variable, and its bounds in this child. */
   variable: number;
   low: number;
   high: number;
+  /** The parent's dual bound. */
   bound: number;
-  /** How far the side lies from the relaxed minimiser. */
+  /**
+   * The signed distance from the variable's fractional value to this child, for pseudocosts. 0 if
+   * it was not fractional.
+   */
   move: number;
 }
 
 /**
- * Depth-first branch and bound over a kernel that saves its state at each level. It starts on the
- * side nearest the relaxed minimiser.
+ * Explores one open node at a time. The path to the current node is held in the propagator's trail.
  */
-export class Tree implements Explorer {
+export class DenseTree implements Explorer {
+  /**
+   * The variables' bounds at the current node. Its trail has a triple for each change: the
+   * variable, and its earlier lower and upper bound.
+   */
   private readonly bounds: Propagator;
+  /** The discrete variables that are not fixed at the root. */
   private readonly discrete: Int32Array;
+  /** Whether the problem has continuous variables. */
   private readonly isMixed: boolean;
   private readonly handlers: readonly ConstraintHandler[];
   private readonly brancher: Brancher;
+  /** The relaxation's minimiser at the current node. */
   private readonly x: Float64Array;
-  /** Entry k goes with the kernel's level k + 1. Level 0 is the root. */
-  private readonly pending: Pending[] = [];
-  private nodes = 0;
+  /**
+   * The first `depth` entries are in use. Entry k goes with the kernel's level k + 1, as level 0 is
+   * the root.
+   */
+  private readonly siblings: Sibling[] = [];
   private depth = 0;
+  private nodes = 0;
+  /** Whether the kernel has saved the root's state. */
   private hasRoot = false;
-  /** Whether the current bounds are a region that is still to be searched, and its bound. */
-  private isOpen = false;
-  private bound = -Infinity;
-  private lastVariable = -1;
-  private lastMove = 0;
-  /** Set at a mixed leaf that its bound has not closed: the objective at its point, or NaN. */
-  private leafObjective?: number;
+  /** The current node. */
+  private readonly node = {
+    /** Whether it is still to be searched. */
+    isOpen: false,
+    bound: -Infinity,
+    /**
+     * The `variable` and `move` of the branching that made it, until pseudocosts have learnt from
+     * them.
+     */
+    variable: -1,
+    move: 0,
+  };
 
-  /** `solveLeaf`, if given, finds a leaf's minimum where the kernel's bound cannot reach it. `exchange` improves the points found. */
+  /** `solveLeaf`, if given, finds a leaf's minimum where the kernel's bound cannot reach it. */
   constructor(
     private readonly context: Context,
     private readonly kernel: TreeKernel,
     private readonly solveLeaf?: LeafSolver,
-    private readonly exchange?: Exchange,
   ) {
     const { problem } = context;
     const { domains } = problem;
-    const rows = hasContinuous(problem)
-      ? problem.rows
-      : problem.rows.filter((row) => row.ids.length <= SHORT_ROW);
+    this.isMixed = hasContinuous(problem);
+    const rows = problem.rows.filter(({ ids }) =>
+      this.isMixed || ids.length <= problem.settings.engines.maxPropagatedRow
+    );
     this.bounds = new Propagator(problem, domains, rows);
     this.discrete = Int32Array.from(freeVariables(problem).filter((j) => isDiscrete(domains[j])));
     this.handlers = handlersOf(context);
-    this.isMixed = hasContinuous(problem);
     const usesCurvature = !this.isMixed || Boolean(kernel.isCostly);
     this.brancher = new Brancher(domains, this.discrete, usesCurvature, problem.declaredCount);
     this.x = new Float64Array(domains.length);
@@ -86,43 +107,41 @@ export class Tree implements Explorer {
     return this.kernel.work + this.bounds.work + this.nodes * this.x.length;
   }
 
-  *explore(node: OpenNode, nodes: number): Task<void> {
-    const { bounds, kernel } = this;
-    const { incumbents, problem, trace: { stats } } = this.context;
-    this.enter(node);
+  get diveLength(): number {
+    return this.context.problem.settings.engines.diveLength;
+  }
+
+  *explore(start: OpenNode, nodes: number): Task<void> {
+    const { bounds, kernel, node } = this;
+    const { incumbents, problem } = this.context;
+    const { stats } = this.context.trace;
+    this.enter(start);
     if (this.hasRoot) kernel.restore(0);
-    else if (node.limits.length) {
+    else if (start.limits.length) {
+      // Later nodes may lie anywhere, so level 0 must hold the state of the whole problem.
       yield* kernel.solve(problem, Infinity);
       this.saveRoot();
     }
-    for (const last = stats.nodes + nodes; stats.nodes < last;) {
-      if (!this.isOpen && !this.backtrack()) return;
+    const lastNode = stats.nodes + nodes;
+    while (stats.nodes < lastNode) {
+      if (!node.isOpen && !this.backtrack()) return;
       yield;
       if (!(this.handlers.length ? propagateAll(bounds, this.handlers) : bounds.propagate())) {
-        this.close(Infinity);
+        this.prune(Infinity);
       } else if (!this.isMixed && widest(this.discrete, bounds) < 0) {
+        // Every variable is fixed.
         incumbents.offer(bounds.lower);
-        this.isOpen = false;
+        node.isOpen = false;
       } else {
-        const isSound = yield* kernel.solve(bounds, incumbents.cutoff);
+        const isReliable = yield* kernel.solve(bounds, incumbents.cutoff);
         if (!this.hasRoot) this.saveRoot();
-        let j = this.assess(isSound);
-        if (j >= 0 && this.brancher.isUnreliable(j, kernel)) {
-          const level = this.depth + 1;
-          const cutoff = incumbents.cutoff;
-          j = yield* this.brancher.strongBranch(this.x, bounds, kernel, level, this.bound, cutoff);
-        }
-        if (j >= 0 && kernel.isCostly && !this.nodes) yield* this.tryRounding();
-        if (j >= 0) this.splitAt(j, this.x[j]);
-        if (this.leafObjective !== undefined) yield* this.endLeaf(this.leafObjective);
+        this.updateBound(isReliable);
+        if (node.bound >= incumbents.cutoff) this.prune(node.bound);
+        else yield* this.branch(isReliable);
       }
       stats.nodes++;
       this.nodes++;
     }
-  }
-
-  plungeBudget(waiting: number): number {
-    return this.isMixed ? 20 * 2 ** (waiting / 120) : 40 * 2 ** (waiting / 50);
   }
 
   frontier(): OpenNode[] {
@@ -130,29 +149,32 @@ export class Tree implements Explorer {
     const lower = this.bounds.lower.slice();
     const upper = this.bounds.upper.slice();
     const { domains } = this.context.problem;
-    // Where the trail first names each discrete variable. Propagation finds the other bounds again.
-    const firsts: number[] = [];
+    // Where the trail first names each discrete variable. Propagation will find the other bounds
+    // again.
+    const firstChanges: number[] = [];
     const isSeen = new Uint8Array(lower.length);
     for (let k = 0; k < trail.length; k += 3) {
-      if (!isSeen[trail[k]] && isDiscrete(domains[trail[k]])) firsts.push(k);
+      if (!isSeen[trail[k]] && isDiscrete(domains[trail[k]])) firstChanges.push(k);
       isSeen[trail[k]] = 1;
     }
-    const changed = (mark: number): number[] => {
+    const limitsBefore = (mark: number): number[] => {
       const limits: number[] = [];
-      for (let k = 0; k < firsts.length && firsts[k] < mark; k++) {
-        const j = trail[firsts[k]];
+      for (let k = 0; k < firstChanges.length && firstChanges[k] < mark; k++) {
+        const j = trail[firstChanges[k]];
         limits.push(j, lower[j], upper[j]);
       }
       return limits;
     };
-    const open = this.isOpen ? [{ bound: this.bound, limits: changed(trail.length) }] : [];
+    const { isOpen, bound } = this.node;
+    const open = isOpen ? [{ bound, limits: limitsBefore(trail.length) }] : [];
+    // Each sibling's box is found by undoing the trail, in the copies, back to its branching.
     for (let depth = this.depth - 1, at = trail.length; depth >= 0; depth--) {
-      const { mark, variable, low, high, bound } = this.pending[depth];
+      const { mark, variable, low, high, bound } = this.siblings[depth];
       for (; at > mark; at -= 3) {
         lower[trail[at - 3]] = trail[at - 2];
         upper[trail[at - 3]] = trail[at - 1];
       }
-      const limits = changed(mark);
+      const limits = limitsBefore(mark);
       limits.push(variable, low, high);
       open.push({ bound, limits });
     }
@@ -161,7 +183,8 @@ export class Tree implements Explorer {
 
   leastBound(): number {
     // Bounds only rise on the way down.
-    return this.depth ? this.pending[0].bound : this.isOpen ? this.bound : Infinity;
+    if (this.depth) return this.siblings[0].bound;
+    return this.node.isOpen ? this.node.bound : Infinity;
   }
 
   private saveRoot(): void {
@@ -169,122 +192,146 @@ export class Tree implements Explorer {
     this.hasRoot = true;
   }
 
+  /** Makes an open node the current one. */
   private enter({ limits, bound }: OpenNode): void {
+    const { node } = this;
     this.bounds.undo(0);
     this.depth = 0;
-    this.bound = bound;
-    this.lastVariable = -1;
-    this.isOpen = true;
-    for (let k = 0; k < limits.length && this.isOpen; k += 3) {
-      this.isOpen = this.bounds.narrow(limits[k], limits[k + 1], limits[k + 2]);
+    node.bound = bound;
+    node.move = 0;
+    node.isOpen = true;
+    for (let k = 0; k < limits.length && node.isOpen; k += 3) {
+      node.isOpen = this.bounds.narrow(limits[k], limits[k + 1], limits[k + 2]);
     }
   }
 
+  /** Moves to the deepest sibling that is not pruned. Returns false if none is left. */
   private backtrack(): boolean {
     while (this.depth > 0) {
-      const { mark, variable, low, high, bound, move } = this.pending[--this.depth];
+      const { mark, variable, low, high, bound, move } = this.siblings[--this.depth];
       if (bound >= this.context.incumbents.cutoff) {
-        this.close(bound);
+        this.prune(bound);
         continue;
       }
       this.bounds.undo(mark);
       this.kernel.restore(this.depth + 1);
       this.bounds.narrow(variable, low, high);
-      this.bound = bound;
-      this.lastVariable = variable;
-      this.lastMove = move;
-      return this.isOpen = true;
+      this.node.bound = bound;
+      this.node.variable = variable;
+      this.node.move = move;
+      this.node.isOpen = true;
+      return true;
     }
     return false;
   }
 
-  private close(bound: number): void {
+  private prune(bound: number): void {
     this.context.incumbents.dualBound.recordPruned(bound);
     this.context.trace.stats.closed++;
-    this.isOpen = false;
+    this.node.isOpen = false;
   }
 
-  /** Deals with a solved node. Returns a variable that lies between values, if that is what is left. */
-  private assess(isSound: boolean): number {
-    const { kernel, bounds, x } = this;
-    const { incumbents } = this.context;
-    if (this.lastVariable >= 0 && this.lastMove !== 0) {
-      const rise = Math.min(kernel.bound, incumbents.cutoff) - this.bound;
-      this.brancher.pseudocosts.learn(this.lastVariable, this.lastMove, rise);
+  /** Takes the node's dual bound from the kernel, and updates the pseudocosts. */
+  private updateBound(isReliable: boolean): void {
+    const { kernel, node } = this;
+    const { incumbents, problem } = this.context;
+    if (node.move !== 0) {
+      const increase = Math.min(kernel.bound, incumbents.cutoff) - node.bound;
+      this.brancher.pseudocosts.learn(node.variable, node.move, increase);
+      node.move = 0;
     }
-    this.lastVariable = -1;
-    if (kernel.bound > this.bound) this.bound = kernel.bound;
-    if (!isSound) this.bound = Math.max(this.bound, intervalBound(this.context.problem, bounds));
-    if (this.bound >= incumbents.cutoff) {
-      this.close(this.bound);
-      return -1;
-    }
+    if (kernel.bound > node.bound) node.bound = kernel.bound;
+    if (!isReliable) node.bound = Math.max(node.bound, intervalBound(problem, this.bounds));
+  }
+
+  /** Deals with a node that has been solved and not pruned. */
+  private *branch(isReliable: boolean): Task<void> {
+    const { kernel, bounds, brancher, x } = this;
     const mark = bounds.trail.length;
-    if (isSound) this.fixByBound();
+    if (isReliable) this.tightenByDualBound();
     for (let j = 0; j < x.length; j++) {
       x[j] = clamp(kernel.x[j] || 0, bounds.lower[j], bounds.upper[j]);
     }
-    const j = isSound ? this.brancher.choose(x, kernel) : -1;
-    if (j >= 0) kernel.save(this.depth + 1);
-    // A node that the slopes have just made a mixed leaf, or whose switches they may have set, is solved again.
-    else if (
-      bounds.trail.length === mark ||
-      (!this.handlers.length && (!this.isMixed || widest(this.discrete, bounds) >= 0))
-    ) {
-      this.takePoint(isSound);
+    let j = isReliable ? brancher.choose(x, kernel) : -1;
+    if (j < 0) {
+      // If tightening may have fixed an indicator, or has left only continuous variables, the node
+      // stays open, and is propagated and solved again.
+      const isStale = bounds.trail.length > mark &&
+        (this.handlers.length > 0 || (this.isMixed && widest(this.discrete, bounds) < 0));
+      if (!isStale) yield* this.handleDiscretePoint(isReliable);
+      return;
     }
-    return j;
+    const level = this.depth + 1;
+    kernel.save(level);
+    if (brancher.isUnreliable(j, kernel)) {
+      const { cutoff } = this.context.incumbents;
+      j = yield* brancher.strongBranch(x, bounds, kernel, level, this.node.bound, cutoff);
+    }
+    if (kernel.isCostly && !this.nodes) yield* this.tryRounding();
+    this.branchAt(j, x[j]);
   }
 
-  private readonly narrow: Narrow = (j, low, high, rise) => {
-    this.context.incumbents.dualBound.recordPruned(this.kernel.bound + rise);
+  private readonly narrow: Narrow = (j, low, high, increase) => {
+    this.context.incumbents.dualBound.recordPruned(this.kernel.bound + increase);
     this.bounds.narrow(j, low, high);
   };
 
-  private fixByBound(): void {
-    const { kernel, context: { incumbents, problem } } = this;
-    const room = incumbents.cutoff - kernel.bound;
-    if (room === Infinity) return;
-    kernel.trim?.(room * (1 + FEASIBILITY), this.narrow);
+  /** Reduced-cost fixing: cuts off the values at which the dual bound would pass the cutoff. */
+  private tightenByDualBound(): void {
+    const { kernel } = this;
+    const { incumbents, problem } = this.context;
+    const gap = incumbents.cutoff - kernel.bound;
+    if (gap === Infinity) return;
+    kernel.trim?.(gap * (1 + FEASIBILITY), this.narrow);
     fixByReducedCosts(
       this.discrete,
       problem.domains,
       this.bounds,
       kernel.reducedCosts,
-      room,
+      gap,
       this.narrow,
     );
   }
 
-  /** The relaxed point is discrete, or useless. Offers it, and splits whatever that leaves open. */
-  private takePoint(isSound: boolean): void {
-    const { x, bounds, kernel } = this;
-    const { incumbents, problem: { domains } } = this.context;
-    const leak = roundOff(this.discrete, domains, x);
+  /**
+   * For a node with no fractional variable, or whose solve failed. Offers the rounded point, and if
+   * that does not prune the node, branches on a violated constraint or on any unfixed variable.
+   */
+  private *handleDiscretePoint(isReliable: boolean): Task<void> {
+    const { x, bounds, kernel, node, context } = this;
+    const { incumbents } = context;
+    const { domains } = context.problem;
+    const leastIntegral = roundOff(this.discrete, domains, x);
     const j = widest(this.discrete, bounds);
-    this.isOpen = !abandonRunaway(this.context, x, bounds, this.bound, isSound);
-    if (!this.isOpen) return;
-    if (isSound && this.exchange && this.isOutdone(x, this.exchange)) return this.close(this.bound);
-    const broken = this.branchingOfHandlers();
-    // A point that breaks a switch may yet meet the logic as written, but seldom does below the root.
-    const objective = broken && this.depth > 0 ? NaN : incumbents.offer(x);
-    if (this.bound >= incumbents.cutoff) return this.close(this.bound);
-    if (broken) {
+    node.isOpen = !abandonRunaway(context, x, bounds, node.bound, isReliable);
+    if (!node.isOpen) return;
+    const branching = this.branchingOfHandlers();
+    // A point that violates an indicator may still satisfy the original model, but seldom does
+    // below the root.
+    const objective = branching && this.depth > 0 ? NaN : incumbents.offer(x);
+    if (node.bound >= incumbents.cutoff) return this.prune(node.bound);
+    if (branching) {
       kernel.save(this.depth + 1);
-      return this.splitAt(broken.variable, broken.value);
+      return this.branchAt(branching.variable, branching.value);
     }
     if (j < 0) {
-      if (this.isMixed) this.leafObjective = objective;
-      else this.isOpen = false;
+      if (this.isMixed) yield* finishLeaf(context, x, node.bound, objective, this.solveLeaf);
+      node.isOpen = false;
       return;
     }
     kernel.save(this.depth + 1);
-    if (isSound && leak >= 0 && bounds.lower[leak] < bounds.upper[leak]) {
-      return this.splitAt(leak, clamp(kernel.x[leak], bounds.lower[leak], bounds.upper[leak]));
+    if (
+      isReliable && leastIntegral >= 0 && bounds.lower[leastIntegral] < bounds.upper[leastIntegral]
+    ) {
+      return this.branchAt(
+        leastIntegral,
+        clamp(kernel.x[leastIntegral], bounds.lower[leastIntegral], bounds.upper[leastIntegral]),
+      );
     }
-    this.splitAt(j, divider(domains[j], bounds.lower[j], bounds.upper[j], x[j]), x[j]);
+    this.branchAt(j, divider(domains[j], bounds.lower[j], bounds.upper[j], x[j]), x[j]);
   }
 
+  /** The branching that the first constraint handler with a violated constraint asks for. */
   private branchingOfHandlers(): Branching | undefined {
     for (const handler of this.handlers) {
       const branching = handler.branch?.(this.x, this.bounds, (j) => this.kernel.curvatureIn(j));
@@ -292,16 +339,23 @@ export class Tree implements Explorer {
     }
   }
 
-  /** Where nodes are costly, a plunge is slow to reach a point. This takes one solve, with the surest values fixed first. */
+  /**
+   * A fix-and-propagate heuristic for the root of a tree whose nodes are too costly for a dive to
+   * reach a point soon. It rounds the least fractional variables first, and then solves once.
+   */
   private *tryRounding(): Task<void> {
-    const { x, bounds, kernel, context: { incumbents, problem: { domains } } } = this;
+    const { x, bounds, kernel } = this;
+    const { incumbents } = this.context;
+    const { domains } = this.context.problem;
     const mark = bounds.trail.length;
-    const doubt = (j: number) => Math.abs(x[j] - nearestIn(domains[j], x[j]));
-    const holds = this.discrete.toSorted((a, b) => doubt(a) - doubt(b)).every((j) => {
-      const value = clamp(nearestIn(domains[j], x[j]), bounds.lower[j], bounds.upper[j]);
-      return bounds.narrow(j, value, value) && bounds.propagate();
-    });
-    // A copy, since the node's own bounds must stand at every pause.
+    const fractionality = (j: number) => Math.abs(x[j] - nearestIn(domains[j], x[j]));
+    const holds = this.discrete.toSorted((a, b) => fractionality(a) - fractionality(b)).every(
+      (j) => {
+        const value = clamp(nearestIn(domains[j], x[j]), bounds.lower[j], bounds.upper[j]);
+        return bounds.narrow(j, value, value) && bounds.propagate();
+      },
+    );
+    // The box is a copy, since `frontier` reads the node's own bounds at any pause.
     const box = { lower: bounds.lower.slice(), upper: bounds.upper.slice() };
     bounds.undo(mark);
     if (!holds) return;
@@ -311,43 +365,29 @@ export class Tree implements Explorer {
     kernel.restore(this.depth + 1);
   }
 
-  /** Plunges end in points that are a few moves from far better ones. Those go first, and may leave the region nothing. */
-  private isOutdone(x: Float64Array, exchange: Exchange): boolean {
-    const { incumbents } = this.context;
-    const nearby = x.slice();
-    if (exchange.improve(nearby)) incumbents.offer(nearby);
-    return this.bound >= incumbents.cutoff;
-  }
-
-  private *endLeaf(objective: number): Task<void> {
-    this.leafObjective = undefined;
-    yield* finishLeaf(this.context, this.x, this.bound, objective, this.solveLeaf);
-    this.isOpen = false;
-  }
-
-  /** Splits a variable's range at a point, or beside it if it is a value, and takes the side of `near`. */
-  private splitAt(j: number, at: number, near = at): void {
+  /**
+   * Splits variable j's range at `at`, or next to it if that is one of its values. The child nearer
+   * to `near` becomes the current node, and the other is kept as its sibling.
+   */
+  private branchAt(j: number, at: number, near = at): void {
     const { bounds } = this;
     const domain = this.context.problem.domains[j];
     const down = floorIn(domain, at, at >= bounds.upper[j]);
     const up = ceilIn(domain, down, true);
     const goesUp = up - near < near - down;
-    const other = this.pending[this.depth++] ??= {
-      mark: 0,
-      variable: 0,
-      low: 0.5,
-      high: 0.5,
-      bound: 0.5,
-      move: 0.5,
+    const isFractional = down < near && near < up;
+    const downMove = isFractional ? down - at : 0;
+    const upMove = isFractional ? up - at : 0;
+    this.siblings[this.depth++] = {
+      mark: bounds.trail.length,
+      variable: j,
+      low: goesUp ? bounds.lower[j] : up,
+      high: goesUp ? down : bounds.upper[j],
+      bound: this.node.bound,
+      move: goesUp ? downMove : upMove,
     };
-    const isBetween = down < near && near < up;
-    other.mark = bounds.trail.length;
-    other.variable = this.lastVariable = j;
-    other.low = goesUp ? bounds.lower[j] : up;
-    other.high = goesUp ? down : bounds.upper[j];
-    other.bound = this.bound;
-    other.move = isBetween ? (goesUp ? down : up) - at : 0;
-    this.lastMove = isBetween ? (goesUp ? up : down) - at : 0;
+    this.node.variable = j;
+    this.node.move = goesUp ? upMove : downMove;
     bounds.narrow(j, goesUp ? up : -Infinity, goesUp ? Infinity : down);
   }
 }

@@ -1,6 +1,11 @@
+/**
+ * The engine for a problem that decomposes into independent components, which share no row or term.
+ * Each is searched by itself, in turns. Their points join into one, and their dual bounds add up,
+ * where a single tree would have to try every combination of their nodes.
+ */
 import { counted } from "../../base/error.ts";
 import { safeLower } from "../../base/rounding.ts";
-import { type Task, UNCOUNTED_WORK } from "../../base/task.ts";
+import { type Task, UNCOUNTED_WORK, WORK_PER_PAUSE } from "../../base/task.ts";
 import { MIXED_GAP } from "../../base/tolerances.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { Incumbents } from "../../incumbents/incumbents.ts";
@@ -11,37 +16,34 @@ import { reduceProblem } from "../../presolve/pipeline/pipeline.ts";
 import { type Split, splitIntoParts } from "../../presolve/rules/components.ts";
 import { mayRestrict } from "../../presolve/rules/restriction.ts";
 import type { Engine, EngineSearch, Subsearch } from "./engine.ts";
+import { lateDelay } from "./late_delay.ts";
 
 /**
- * Searches the parts of a problem that share no row or term, each by itself and in turns. Their
- * points join into one, and their bounds add up. One tree would have to try every mix of the parts' nodes.
+ * Each component is solved to this fraction of the whole's gap, since gaps add up and objectives
+ * may cancel.
  */
+const GAP_FRACTION = 0.01;
 
-/** The other engines first get this much work, and this much for each line, which ends an easy model. */
-const LEAST_COST = 5e6;
-const COST_PER_LINE = 3e3;
-/** Each part's first turn is this long, and each round this many times longer than the last. */
-const FIRST_TURN = 1e6;
-const GROWTH = 1.5;
-/** The parts' gaps add up, and their objectives may cancel. So each is solved this much more finely. */
-const FINER = 0.01;
-
+/** Looks for components only once the problem has proved hard. */
 export const COMPONENTS: Engine = {
   name: "components",
   takesOver: true,
-  delay: ({ problem, free, size, context }) =>
-    context.incumbents.goal.count === 1 && free.some((j) => isDiscrete(problem.domains[j])) &&
-      mayRestrict(underived(problem))
-      ? LEAST_COST + COST_PER_LINE * size
-      : Infinity,
+  delay(site) {
+    const { problem, free, context } = site;
+    const accepts = context.incumbents.goal.count === 1 &&
+      free.some((j) => isDiscrete(problem.domains[j])) && mayRestrict(underived(problem));
+    return accepts ? lateDelay(site) : Infinity;
+  },
   *start(site) {
-    const { incumbents: { goal }, trace } = site.context;
+    const { trace } = site.context;
+    const { goal } = site.context.incumbents;
     const split = yield* splitIntoParts(underived(site.problem));
     if (!split) return undefined;
     const parts: Part[] = [];
-    for (const { problem: own, map: { kept } } of split.parts) {
-      const problem = yield* reduceProblem(own, { keeps: "regions" });
-      const gap = hasContinuous(problem) ? FINER * Math.min(goal.gap ?? 1, MIXED_GAP) : 0;
+    for (const component of split.parts) {
+      const { kept } = component.map;
+      const problem = yield* reduceProblem(component.problem, { keeps: "regions" });
+      const gap = hasContinuous(problem) ? GAP_FRACTION * Math.min(goal.gap ?? 1, MIXED_GAP) : 0;
       const incumbents = new ComponentIncumbents(problem, { ...goal, gap });
       const search = site.searchOf({ problem, incumbents, trace }, { isQuiet: true });
       parts.push({ kept, incumbents, search, task: search.run(), bound: -Infinity });
@@ -50,35 +52,45 @@ export const COMPONENTS: Engine = {
   },
 };
 
+/** The search of one component, or of several small ones together. */
 interface Part {
+  /** The whole problem's variable for each of the part's. */
   readonly kept: readonly number[];
   readonly incumbents: ComponentIncumbents;
   readonly search: Subsearch;
-  /** Unset once it has ended. */
+  /** The search's run. Unset once that has ended. */
   task?: Task<void>;
+  /** The part's dual bound after its last turn. */
   bound: number;
 }
 
-/** A part writes in the whole's trace, where its own bound would be false. */
+/**
+ * A part writes to the whole problem's trace, so `boundWith` must not report the part's bound
+ * there.
+ */
 class ComponentIncumbents extends Incumbents {
   override boundWith(): number {
     return -Infinity;
   }
 
+  /** The part's true dual bound, given that of its open nodes. */
   ownBound(open: number): number {
     return super.boundWith(open);
   }
 }
 
-/** It searches the whole problem, whatever regions it is given. */
+/**
+ * Runs the parts' searches in round robin. It covers the whole problem, whatever open nodes it is
+ * given.
+ */
 class ComponentSearch implements EngineSearch {
   readonly note: string;
-  /** Workers would each search every part. */
+  /** Keeps the search on one thread, since workers would each repeat every part. */
   readonly isSeekingPoint = true;
   readonly isExclusive = true;
   work = 0;
   hasGivenUp = false;
-  /** The whole's best point, when the parts last heard of it. */
+  /** The whole problem's incumbent, as the parts last received it. */
   private shared?: Point;
 
   constructor(
@@ -86,29 +98,30 @@ class ComponentSearch implements EngineSearch {
     private readonly split: Split,
     private readonly parts: readonly Part[],
   ) {
-    this.note = `${counted(split.componentCount, "part")} with nothing in common`;
+    this.note = counted(split.componentCount, "independent part");
   }
 
   *run(): Task<void> {
     const { incumbents } = this.context;
-    for (let turn = FIRST_TURN; this.parts.some(({ task }) => task); turn *= GROWTH) {
+    while (this.parts.some(({ task }) => task)) {
       for (const part of this.parts.filter(({ task }) => task)) {
-        this.handDown();
+        this.distributeIncumbent();
         const before = part.incumbents.best;
-        yield* this.advance(part, turn);
-        if (part.incumbents.best !== before) this.handUp();
+        yield* this.takeTurn(part);
+        if (part.incumbents.best !== before) this.combineIncumbents();
         const bound = this.openBound();
         if (incumbents.gap.raised(bound) >= incumbents.cutoff) {
           return incumbents.dualBound.recordPruned(bound);
         }
       }
     }
-    // Points that the whole refuses, or objectives that cancel, have left a gap.
+    // A gap is left, because the original model rejects the joined point or the objectives cancel.
     this.hasGivenUp = true;
   }
 
   openBound(): number {
-    const { parts, split: { constant } } = this;
+    const { parts } = this;
+    const { constant } = this.split;
     if (parts.some(({ bound }) => bound === Infinity)) return Infinity;
     const size = parts.reduce((sum, { bound }) => sum + Math.abs(bound), Math.abs(constant));
     return safeLower(parts.reduce((sum, { bound }) => sum + bound, constant), size);
@@ -116,9 +129,10 @@ class ComponentSearch implements EngineSearch {
 
   replace(): void {}
 
-  private *advance(part: Part, turn: number): Task<void> {
+  private *takeTurn(part: Part): Task<void> {
     const { search, incumbents } = part;
-    for (const end = this.work + turn; part.task && this.work < end;) {
+    const end = this.work + WORK_PER_PAUSE;
+    while (part.task && this.work < end) {
       const before = search.work;
       const step = part.task.next();
       this.work += search.work - before || UNCOUNTED_WORK;
@@ -128,8 +142,8 @@ class ComponentSearch implements EngineSearch {
     part.bound = incumbents.ownBound(search.openBound());
   }
 
-  /** Gives each part its share of a point that another engine found. */
-  private handDown(): void {
+  /** Gives each part its piece of an incumbent that was found elsewhere. */
+  private distributeIncumbent(): void {
     const { best } = this.context.incumbents;
     if (!best || best === this.shared) return;
     this.shared = best;
@@ -138,12 +152,13 @@ class ComponentSearch implements EngineSearch {
     }
   }
 
-  private handUp(): void {
+  /** Joins the parts' incumbents into a point of the whole problem, once each has one. */
+  private combineIncumbents(): void {
     const { problem, incumbents } = this.context;
     if (!this.parts.every((part) => part.incumbents.best)) return;
     const x = problem.lower.slice();
-    for (const { kept, incumbents: { best } } of this.parts) {
-      kept.forEach((j, k) => x[j] = best!.values[k]);
+    for (const part of this.parts) {
+      part.kept.forEach((j, k) => x[j] = part.incumbents.best!.values[k]);
     }
     incumbents.offer(x);
     this.shared = incumbents.best;

@@ -1,7 +1,9 @@
 /**
- * The search for large separable problems with few rows. At the best prices, nearly every variable
- * has one value that a better point could take. The rest are the core (Balas and Zemel, 1980), which
- * gets a search of its own: small cores first, for a point, and then the one that the cutoff leaves.
+ * The engine for large separable problems with few rows. It solves the Lagrangian dual. At the best
+ * multipliers nearly every discrete variable has only one value that an improving point could take,
+ * and is fixed there. The others are the core problem (Balas and Zemel, 1980), which gets a search
+ * of its own. Small cores are searched first, as a heuristic, since a better incumbent leaves a
+ * smaller core to prove.
  */
 import { done, type Task } from "../../base/task.ts";
 import { CONVERGED, UPDATE_NOISE } from "../../base/tolerances.ts";
@@ -13,57 +15,61 @@ import { clamp, isDiscrete, nearestIn, nextIn, spacing } from "../../problem/dom
 import { freeVariables, hasContinuous, type Region } from "../../problem/problem.ts";
 import { Trace } from "../../problem/record/trace.ts";
 import { mayRestrict, restrict, type Restricted } from "../../presolve/rules/restriction.ts";
-import { gatesOf } from "../../relax/separable/gates.ts";
+import { indicatorPairsOf } from "../../relax/separable/indicator_pairs.ts";
 import { Lagrangian } from "../../relax/separable/lagrangian.ts";
-import { findPrices, type Priced, type Prices } from "../../relax/separable/prices.ts";
-import { FEW_ROWS } from "../../relax/separable/table.ts";
+import {
+  type DualPoint,
+  type DualSolution,
+  maximiseDual,
+} from "../../relax/separable/lagrangian_dual.ts";
 import { until } from "../../runtime/clock.ts";
 import { leastBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
 import type { NodeSearch } from "../search.ts";
 import type { Engine, EngineSearch, Site } from "./engine.ts";
 
-/** The first core has this many variables, and this many for each row with a price. Each next has this many times more. */
-const FIRST_CORE = 16;
-const FIRST_CORE_PER_ROW = 12;
-const GROWTH = 2;
-/** The search for a point in one core may visit this many nodes. */
-const CORE_NODES = 3000;
-/** In that search a variable moves by at most this many steps. */
-const WINDOW = 50;
-/** Checking a point costs about as much as a round of pricing, so one on the way must gain this share. */
-const WORTH_CHECKING = 0.02;
-
-/** The prices take about this much work for each variable and each pair of rows. */
-const PRICE_WORK = 30;
-/** Up to this many variables for each pair of rows, an LP finds the prices no faster. */
-const VARIABLES_PER_PAIR = 3;
-
+/**
+ * The engine starts at once if the rows are few for the number of variables. With more rows its
+ * delay grows, since the dual takes longer to solve.
+ */
 export const CORE: Engine = {
   name: "core",
-  delay({ problem, free: { length }, brief }) {
-    if (
-      length < problem.settings.engines.minSeparableSize || brief.isCore || !mayRestrict(problem)
-    ) return Infinity;
-    const pairs = (gatesOf(problem).rows.length + problem.nonlinear.length) ** 2;
-    const crowding = pairs / Math.max(FEW_ROWS ** 2, length / VARIABLES_PER_PAIR);
+  delay({ problem, free, brief }) {
+    const { length } = free;
+    const { minSeparableSize, variablesPerRowPair, dualWork } = problem.settings.engines;
+    if (length < minSeparableSize || brief.isCore || !mayRestrict(problem)) return Infinity;
+    const rowPairs = (indicatorPairsOf(problem).rows.length + problem.nonlinear.length) ** 2;
+    const affordable = Math.max(
+      problem.settings.relaxations.fewRows ** 2,
+      length / variablesPerRowPair,
+    );
+    const crowding = rowPairs / affordable;
     if (crowding <= 1) return 0;
-    // With a linear cost, the LP does the same work better.
-    return isLinear(problem.cost.sum) ? Infinity : PRICE_WORK * pairs * length * crowding ** 2;
+    // With a linear cost and many rows, the LP finds the same multipliers faster.
+    return isLinear(problem.cost.sum) ? Infinity : dualWork * rowPairs * length * crowding ** 2;
   },
   start(site) {
-    const { gates, rows } = gatesOf(site.problem);
-    const lagrangian = Lagrangian.of({ ...site.problem, rows }, gates);
+    const { pairs, rows } = indicatorPairsOf(site.problem);
+    const lagrangian = Lagrangian.of({ ...site.problem, rows }, pairs);
     return done(lagrangian && new CoreSearch(site, lagrangian));
   },
 };
 
+/**
+ * Solves the dual, reduces the problem to its core, and then passes everything on to the core's
+ * search.
+ */
 export class CoreSearch implements EngineSearch {
-  readonly note = "prices on the rows, then the variables that they leave in doubt";
+  readonly note = "Lagrangian multipliers on the rows, then the variables that they leave unfixed";
   private readonly context: Context;
-  /** The regions to search, until there is a core to hold them. */
+  /** The open nodes, in the whole problem's variables, until the core's search takes them. */
   private waiting: OpenNode[] = [ROOT_NODE];
-  private setup?: Task<void> = this.begin();
+  /**
+   * The work up to the making of the core. It is kept here so that it survives if `run` is dropped.
+   */
+  private readonly setup: Task<void> = this.reduceToCore();
+  /** The Lagrangian dual bound. */
   private bound = -Infinity;
+  /** Unset until the setup ends, and for good if the dual bound alone settles the problem. */
   private core?: { part: Restricted; search: NodeSearch };
 
   constructor(private readonly site: Site, private readonly lagrangian: Lagrangian) {
@@ -79,12 +85,15 @@ export class CoreSearch implements EngineSearch {
   }
 
   *run(): Task<void> {
-    for (let step; this.setup && !(step = this.setup.next()).done;) yield step.value;
-    this.setup = undefined;
-    const { core, context: { trace } } = this;
+    for (let step = this.setup.next(); !step.done; step = this.setup.next()) yield step.value;
+    const { core } = this;
+    const { trace } = this.context;
     const waiting = this.waiting.splice(0);
     trace.enter("search");
-    if (!core) return void trace.stats.nodes++;
+    if (!core) {
+      trace.stats.nodes++;
+      return;
+    }
     core.search.replace(waiting.flatMap((node) => this.inCore(node, core.part) ?? []));
     yield* core.search.run();
   }
@@ -95,6 +104,7 @@ export class CoreSearch implements EngineSearch {
   }
 
   frontier(): OpenNode[] {
+    // Every third entry of `limits` is a variable, which is renumbered.
     const own = (this.core?.search.frontier() ?? []).map(({ bound, limits }) => ({
       bound,
       limits: limits.map((entry, k) => k % 3 ? entry : this.core!.part.map.kept[entry]),
@@ -110,10 +120,12 @@ export class CoreSearch implements EngineSearch {
     this.waiting = open.slice();
   }
 
-  private inCore(
-    { bound, limits }: OpenNode,
-    { map: { places } }: Restricted,
-  ): OpenNode | undefined {
+  /**
+   * Renumbers an open node for the core. Returns undefined if it excludes the value of a fixed
+   * variable.
+   */
+  private inCore({ bound, limits }: OpenNode, { map }: Restricted): OpenNode | undefined {
+    const { places } = map;
     const own: number[] = [];
     for (let k = 0; k < limits.length; k += 3) {
       const [j, low, high] = limits.slice(k, k + 3);
@@ -123,28 +135,36 @@ export class CoreSearch implements EngineSearch {
     return { bound: Math.max(bound, this.bound), limits: own };
   }
 
-  private *begin(): Task<void> {
-    const { lagrangian, context: { problem, incumbents, trace } } = this;
+  private *reduceToCore(): Task<void> {
+    const { lagrangian } = this;
+    const { problem, incumbents, trace } = this.context;
     const isMixed = hasContinuous(problem);
     trace.enter("relaxation");
     const tolerance = isMixed ? CONVERGED : UPDATE_NOISE;
-    const prices = yield* findPrices(lagrangian, tolerance, (bound, last) => {
-      trace.stats.lps++;
-      this.offerMinimiser(last);
-      trace.sample(incumbents.boundWith(this.bound = Math.max(this.bound, bound)));
-    });
-    if (prices.best.bound === Infinity) return;
+    const dual = yield* maximiseDual(
+      lagrangian,
+      problem.settings,
+      tolerance,
+      undefined,
+      (bound, last) => {
+        trace.stats.lps++;
+        this.offerMinimiser(last);
+        this.bound = Math.max(this.bound, bound);
+        trace.sample(incumbents.boundWith(this.bound));
+      },
+    );
+    if (dual.best.bound === Infinity) return;
     trace.enter("heuristics");
-    if (isMixed) yield* this.offerBlend(prices);
-    const { bound } = yield* lagrangian.evaluate(prices.best.prices);
+    if (isMixed) yield* this.offerCombination(dual);
+    const { bound } = yield* lagrangian.evaluate(dual.best.multipliers);
     this.bound = Math.max(this.bound, bound);
     incumbents.offer(lagrangian.x);
     if (!isMixed && bound > -Infinity) {
-      yield* this.searchSmallCores(bound, prices.best.prices.filter(Boolean).length);
+      yield* this.searchSmallCores(bound, dual.best.multipliers.filter(Boolean).length);
     }
     if (this.bound >= incumbents.cutoff) return incumbents.dualBound.recordPruned(this.bound);
-    const [box, dropped] = this.boxFor(incumbents.cutoff - bound);
-    if (dropped < Infinity) incumbents.dualBound.recordPruned(bound + dropped);
+    const { box, minDropped } = this.coreBox(incumbents.cutoff - bound);
+    if (minDropped < Infinity) incumbents.dualBound.recordPruned(bound + minDropped);
     yield;
     const part = restrict(problem, box);
     const own = new PartIncumbents(part, incumbents, incumbents.dualBound);
@@ -158,108 +178,140 @@ export class CoreSearch implements EngineSearch {
     this.core = { part, search };
   }
 
-  /** Prices that are too high give a point that meets the rows, long before the best prices are known. */
-  private offerMinimiser({ objective, excesses }: Priced): void {
-    const { lagrangian: { x, isEquation }, context: { problem, incumbents } } = this;
+  /**
+   * Multipliers that are too high give a feasible minimiser, long before the best ones are known.
+   */
+  private offerMinimiser({ objective, violations }: DualPoint): void {
+    const { x, isEquation } = this.lagrangian;
+    const { problem, incumbents } = this.context;
     const gain = (incumbents.best?.objective ?? Infinity) - objective;
     if (
-      gain > WORTH_CHECKING * Math.abs(objective + problem.offset) &&
-      excesses.every((excess, i) => isEquation[i] ? excess === 0 : excess <= 0)
+      gain > problem.settings.engines.minMinimiserGain * Math.abs(objective + problem.offset) &&
+      violations.every((excess, i) => isEquation[i] ? excess === 0 : excess <= 0)
     ) incumbents.offer(x);
   }
 
-  /** Rounds the discrete part of the blend, and prices the continuous rest again. */
-  private *offerBlend(prices: Prices): Task<void> {
-    const { lagrangian, context: { problem, incumbents, problem: { domains } } } = this;
-    let x = yield* this.blend(prices);
+  /**
+   * Fixes the discrete variables at the rounded combination of minimisers, and solves for the
+   * continuous ones again.
+   */
+  private *offerCombination(dual: DualSolution): Task<void> {
+    const { lagrangian } = this;
+    const { problem, incumbents } = this.context;
+    const { domains, settings } = problem;
+    let x = yield* this.combine(dual);
     if (freeVariables(problem).some((j) => isDiscrete(domains[j]))) {
-      const [lower, upper] = [problem.lower, problem.upper].map((ends) =>
-        ends.map((end, j) => isDiscrete(domains[j]) ? x[j] : end)
+      const fixed = (end: number, j: number): number => isDiscrete(domains[j]) ? x[j] : end;
+      lagrangian.box = { lower: problem.lower.map(fixed), upper: problem.upper.map(fixed) };
+      x = yield* this.combine(
+        yield* maximiseDual(lagrangian, settings, CONVERGED, dual.best.multipliers),
       );
-      lagrangian.box = { lower, upper };
-      x = yield* this.blend(yield* findPrices(lagrangian, CONVERGED, () => {}, prices.best.prices));
       lagrangian.box = problem;
     }
     incumbents.offer(x);
   }
 
-  private *blend({ best, blend }: Prices): Task<Float64Array> {
-    const { lagrangian, lagrangian: { x, box }, context: { problem: { domains } } } = this;
+  /** The convex combination of minimisers that a dual solve has found, rounded to the domains. */
+  private *combine({ best, combination }: DualSolution): Task<Float64Array> {
+    const { x, box } = this.lagrangian;
+    const { domains } = this.context.problem;
     const point = new Float64Array(x.length);
-    let whole = 0;
-    for (const [prices, share] of blend.length ? blend : [[best.prices, 1] as const]) {
-      yield* lagrangian.evaluate(prices);
-      whole += share;
-      for (let j = 0; j < x.length; j++) point[j] += share / whole * (x[j] - point[j]);
+    const terms = combination.length ? combination : [{ multipliers: best.multipliers, weight: 1 }];
+    let total = 0;
+    for (const { multipliers, weight } of terms) {
+      yield* this.lagrangian.evaluate(multipliers);
+      total += weight;
+      for (let j = 0; j < x.length; j++) point[j] += weight / total * (x[j] - point[j]);
     }
     return point.map((value, j) => clamp(nearestIn(domains[j], value), box.lower[j], box.upper[j]));
   }
 
-  /** Goes on until the core that the cutoff leaves is not much larger than the last one tried. */
-  private *searchSmallCores(bound: number, bindingRows: number): Task<void> {
-    const { lagrangian, lagrangian: { x }, context: { problem, incumbents, trace } } = this;
+  /**
+   * Searches cores of growing size, made of the variables that are cheapest to move, each for a
+   * limited number of nodes. It stops when the core that the cutoff leaves is no larger than the
+   * next would be.
+   */
+  private *searchSmallCores(bound: number, activeRows: number): Task<void> {
+    const { lagrangian } = this;
+    const { x } = lagrangian;
+    const { problem, incumbents, trace } = this.context;
     const { domains } = problem;
-    const { lower, upper } = lagrangian.ends;
-    const rises = x.map((value, j) =>
-      Math.min(this.riseBeyond(j, value, -1), this.riseBeyond(j, value, 1))
+    const { coreSizePerRow, coreGrowth, coreNodes, coreWindow } = problem.settings.engines;
+    const increases = x.map((value, j) =>
+      Math.min(this.increaseBeyond(j, value, -1), this.increaseBeyond(j, value, 1))
     );
-    const order = Int32Array.from(x.keys()).sort((a, b) => rises[a] - rises[b] || 0);
-    const first = FIRST_CORE + FIRST_CORE_PER_ROW * Math.max(1, bindingRows);
-    for (let size = first; size < x.length; size *= GROWTH) {
-      if (rises[order[size]] >= incumbents.cutoff - bound) return;
+    const order = Int32Array.from(x.keys()).sort((a, b) => increases[a] - increases[b] || 0);
+    const endOf = (j: number, direction: number, gap: number): number => {
+      const end = lagrangian.furthestWithin(j, direction, gap);
+      const edge = x[j] + direction * coreWindow * spacing(domains[j]);
+      return domains[j].values || direction * (edge - end) > 0 ? end : nearestIn(domains[j], edge);
+    };
+    const firstSize = coreSizePerRow * (1 + Math.max(1, activeRows));
+    for (let size = firstSize; size < x.length; size *= coreGrowth) {
+      const gap = increases[order[size]];
+      if (gap >= incumbents.cutoff - bound) return;
       const box = { lower: x.slice(), upper: x.slice() };
       for (const j of order.subarray(0, size)) {
-        const [down, up] = [-1, 1].map((way) => {
-          const end = lagrangian.reach(j, way, rises[order[size]]);
-          const edge = x[j] + way * WINDOW * spacing(domains[j]);
-          return domains[j].values || way * (edge - end) > 0 ? end : nearestIn(domains[j], edge);
-        });
-        [box.lower[j], box.upper[j]] = [Math.max(down, lower[j]), Math.min(up, upper[j])];
+        box.lower[j] = Math.max(endOf(j, -1, gap), lagrangian.activeBox.lower[j]);
+        box.upper[j] = Math.min(endOf(j, 1, gap), lagrangian.activeBox.upper[j]);
       }
-      this.openGates(box);
+      this.restorePairedRanges(box);
       const part = restrict(problem, box);
-      const side = {
+      const subproblem = {
         problem: part.problem,
         incumbents: new PartIncumbents(part, incumbents, new DualBound(), true),
         trace: new Trace(size),
       };
-      const search = this.site.searchOf(side, { isCore: true });
-      yield* until(search.run(), () => side.trace.stats.nodes > CORE_NODES);
-      side.incumbents.handOver();
-      // Its nodes prove nothing, so they do not count as progress.
-      trace.addCounts({ ...side.trace.stats, nodes: 0, closed: 0 });
+      const search = this.site.searchOf(subproblem, { isCore: true });
+      yield* until(search.run(), () => subproblem.trace.stats.nodes > coreNodes);
+      subproblem.incumbents.handOver();
+      // These nodes prove nothing, so they do not count as progress.
+      trace.addCounts({ ...subproblem.trace.stats, nodes: 0, closed: 0 });
     }
   }
 
-  /** The rise at the next value past this one. */
-  private riseBeyond(j: number, value: number, way: number): number {
+  /**
+   * How much the dual bound rises if variable j takes the next value past `value`, in a direction.
+   */
+  private increaseBeyond(j: number, value: number, direction: number): number {
     const { domains } = this.context.problem;
-    const { lower, upper } = this.lagrangian.ends;
-    const next = nextIn(domains[j], value, way);
-    return next < lower[j] || next > upper[j] ? Infinity : this.lagrangian.rise(j, next);
+    const { lower, upper } = this.lagrangian.activeBox;
+    const next = nextIn(domains[j], value, direction);
+    return next < lower[j] || next > upper[j] ? Infinity : this.lagrangian.increase(j, next);
   }
 
-  /** The values that raise the bound by no more than `room`, and the least rise of the others. */
-  private boxFor(room: number): [Region, number] {
-    const { problem, problem: { domains } } = this.context;
+  /**
+   * The box of the values that raise the dual bound by at most `gap`, and the smallest increase of
+   * any other value.
+   */
+  private coreBox(gap: number): { box: Region; minDropped: number } {
+    const { problem } = this.context;
+    const { domains } = problem;
     const box = { lower: problem.lower.slice(), upper: problem.upper.slice() };
-    let dropped = Infinity;
-    for (const j of room < Infinity ? freeVariables(problem) : []) {
-      for (const way of isDiscrete(domains[j]) ? [-1, 1] : []) {
-        const end = (way > 0 ? box.upper : box.lower)[j] = this.lagrangian.reach(j, way, room);
-        if (Number.isFinite(end)) dropped = Math.min(dropped, this.riseBeyond(j, end, way));
+    let minDropped = Infinity;
+    for (const j of gap < Infinity ? freeVariables(problem) : []) {
+      for (const direction of isDiscrete(domains[j]) ? [-1, 1] : []) {
+        const end = this.lagrangian.furthestWithin(j, direction, gap);
+        (direction > 0 ? box.upper : box.lower)[j] = end;
+        if (Number.isFinite(end)) {
+          minDropped = Math.min(minDropped, this.increaseBeyond(j, end, direction));
+        }
       }
     }
-    this.openGates(box);
-    return [box, dropped];
+    this.restorePairedRanges(box);
+    return { box, minDropped };
   }
 
-  /** Rises hold within one state, so a variable whose trigger is still free gets all its values back. */
-  private openGates(box: Region): void {
+  /**
+   * The increases hold only for an indicator's present value. So a variable whose indicator is not
+   * fixed gets its whole range back.
+   */
+  private restorePairedRanges(box: Region): void {
     const { lower, upper } = this.context.problem;
-    for (const { binary, variable: j } of this.lagrangian.gates) {
+    for (const { binary, variable: j } of this.lagrangian.pairs) {
       if (box.lower[binary] < box.upper[binary]) {
-        [box.lower[j], box.upper[j]] = [lower[j], upper[j]];
+        box.lower[j] = lower[j];
+        box.upper[j] = upper[j];
       }
     }
   }

@@ -1,3 +1,7 @@
+/**
+ * The engines that solve a problem outright by dynamic programming, as they start, or else decline
+ * it.
+ */
 import { done } from "../../base/task.ts";
 import type { Trace } from "../../problem/record/trace.ts";
 import { ChainSolver } from "../../relax/separable/chain.ts";
@@ -5,9 +9,7 @@ import { forestOf } from "../../relax/separable/forest.ts";
 import { solveKnapsack } from "../../relax/separable/knapsack.ts";
 import type { Engine, EngineSearch } from "./engine.ts";
 
-/** Engines that settle a problem as they start, or else decline it. */
-
-/** Terms and rows link the variables two at a time, with no cycle. */
+/** For problems whose terms and rows link the variables two at a time, with no cycle. */
 export const CHAIN: Engine = {
   name: "chain",
   shunsRows: true,
@@ -16,7 +18,8 @@ export const CHAIN: Engine = {
       !problem.derivation
       ? 0
       : Infinity,
-  *start({ problem, context: { incumbents, trace } }) {
+  *start({ problem, context }) {
+    const { incumbents, trace } = context;
     const forest = forestOf(problem);
     if (!forest) return undefined;
     yield;
@@ -24,30 +27,34 @@ export const CHAIN: Engine = {
       trace.stats.nodes++;
       incumbents.offer(x);
     });
-    // The model as written may refuse the point, as at a pole. A search must then find the next best.
+    // The original model may reject the point, as at a pole. A tree must then find the next best.
     const isSolved = (yield* solver.run()) && incumbents.confirms(solver.x);
     return isSolved ? finished(trace) : undefined;
   },
 };
 
-/** A core with one row of whole weights. */
+/** For a core problem with one row of integer coefficients. */
 export const ONE_ROW: Engine = {
   name: "knapsack",
   delay: ({ brief, context }) => brief.isCore && context.incumbents.goal.count === 1 ? 0 : Infinity,
-  *start({ problem, context: { incumbents, trace } }) {
+  *start({ problem, context }) {
+    const { incumbents, trace } = context;
     const x = yield* solveKnapsack(problem);
     const isSolved = x === "infeasible" || (x && incumbents.confirms(x));
     return isSolved ? finished(trace) : undefined;
   },
 };
 
-/** A search that has nothing left to do, whatever regions it is given. */
+/** A search that has nothing left to do, whatever open nodes it is given. */
 function finished(trace: Trace): EngineSearch {
   return {
     note: "a dynamic program",
     work: 0,
     isSeekingPoint: false,
-    run: () => done(void trace.stats.nodes++),
+    run() {
+      trace.stats.nodes++;
+      return done(undefined);
+    },
     openBound: () => Infinity,
     frontier: () => [],
     replace() {},

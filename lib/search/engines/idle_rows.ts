@@ -1,3 +1,9 @@
+/**
+ * The engine that drops a problem's inequalities, where only they keep it from the enumeration or
+ * the chain's dynamic program. The result is a relaxation, so its bounds are valid, and the
+ * original model rejects each point that violates a dropped row. If many points are rejected, the
+ * rows that they violate are restored, and the fast engine starts again if it still applies.
+ */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { counted } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
@@ -7,28 +13,20 @@ import { valueOf } from "../../problem/program.ts";
 import { until } from "../../runtime/clock.ts";
 import type { OpenNode } from "../open_nodes.ts";
 import type { Engine, EngineSearch, Site, Subsearch } from "./engine.ts";
+import { lateDelay } from "./late_delay.ts";
 
-/**
- * Sets aside the rows that keep a problem from a fast engine. The search stays exact, since the model
- * as written refuses each point that breaks one. If many are refused, the rows that they break come
- * back, and the engine starts again if it still can.
- */
-
-/** The other engines first get this much work, and this much for each line. */
-const LEAST_COST = 2e7;
-const COST_PER_LINE = 1e3;
-const MOST_REFUSALS = 200;
-const MOST_ROUNDS = 3;
-
+/** Takes over a discrete problem with a nonlinear objective, once that has proved hard. */
 export const IDLE_ROWS: Engine = {
   name: "idle rows",
   takesOver: true,
-  // With a linear cost, or continuous variables, an LP ignores an idle row by itself.
-  delay: ({ problem, size, brief }) =>
-    brief.isCore || problem.nonlinear.length || isLinear(problem.cost.sum) ||
-      hasContinuous(problem) || isConvexOnlyInRows(problem) || !problem.rows.some(isInequality)
-      ? Infinity
-      : LEAST_COST + COST_PER_LINE * size,
+  delay(site) {
+    const { problem, brief } = site;
+    // With a linear cost, or continuous variables, an LP loses little to a row that is never
+    // active.
+    const declines = brief.isCore || problem.nonlinear.length || isLinear(problem.cost.sum) ||
+      hasContinuous(problem) || isConvexOnlyInRows(problem) || !problem.rows.some(isInequality);
+    return declines ? Infinity : lateDelay(site);
+  },
   *start(site) {
     if (site.started.some(({ shunsRows }) => shunsRows)) return undefined;
     const search = new IdleRowSearch(site);
@@ -43,21 +41,28 @@ function isInequality({ lower, upper }: LinearRow): boolean {
 class IdleRowSearch implements EngineSearch {
   readonly isExclusive = true;
   hasGivenUp = false;
-  private aside: LinearRow[];
+  /** The rows that are dropped. */
+  private relaxed: LinearRow[];
+  /** The search of the problem without them. */
   private inner: Subsearch;
+  /** The open nodes to search, if they were given. */
   private given?: OpenNode[];
+  /** The work of the inner searches before the current one. */
   private earlierWork = 0;
-  private rounds = 0;
-  private refusals = 0;
-  private lastRefused?: Float64Array;
+  /**
+   * The number of points of the current inner search that the original model has rejected, and the
+   * last of them.
+   */
+  private rejections = 0;
+  private lastRejected?: Float64Array;
 
   constructor(private readonly site: Site) {
-    this.aside = site.problem.rows.filter(isInequality);
-    this.inner = this.searchOfRest();
+    this.relaxed = site.problem.rows.filter(isInequality);
+    this.inner = this.searchWithoutRelaxed();
   }
 
   get note(): string {
-    return `set aside ${counted(this.aside.length, "row")}`;
+    return `set aside ${counted(this.relaxed.length, "row")}`;
   }
 
   get work(): number {
@@ -68,15 +73,22 @@ class IdleRowSearch implements EngineSearch {
     return this.inner.isSeekingPoint;
   }
 
-  /** False if no fast engine takes the problem, once the rows that its points break are back. */
+  /**
+   * Starts a fast engine. Returns false if none applies, once the rows that its points violate are
+   * restored.
+   */
   *findEngine(): Task<boolean> {
-    while (!(yield* this.listening(this.inner.ensureEngine()))) if (!this.bringBack()) return false;
+    while (!(yield* this.countingRejections(this.inner.ensureEngine()))) {
+      if (!this.restoreViolatedRows()) return false;
+    }
     return true;
   }
 
   *run(): Task<void> {
-    while (!(yield* this.listening(until(this.inner.run(), () => this.refusals > MOST_REFUSALS)))) {
-      this.hasGivenUp = !this.bringBack() || !(yield* this.findEngine());
+    const { maxRejectedPoints } = this.site.problem.settings.engines;
+    const isFutile = (): boolean => this.rejections > maxRejectedPoints;
+    while (!(yield* this.countingRejections(until(this.inner.run(), isFutile)))) {
+      this.hasGivenUp = !this.restoreViolatedRows() || !(yield* this.findEngine());
       if (this.hasGivenUp) return;
     }
   }
@@ -94,9 +106,13 @@ class IdleRowSearch implements EngineSearch {
     this.inner.replace(open.slice());
   }
 
-  private *listening(task: Task<boolean>): Task<boolean> {
+  /** Runs a task, and meanwhile notes each point that the original model rejects. */
+  private *countingRejections(task: Task<boolean>): Task<boolean> {
     const { incumbents } = this.site.context;
-    incumbents.onRefuse = (x) => [this.refusals, this.lastRefused] = [this.refusals + 1, x.slice()];
+    incumbents.onRefuse = (x) => {
+      this.rejections++;
+      this.lastRejected = x.slice();
+    };
     try {
       return yield* task;
     } finally {
@@ -104,29 +120,36 @@ class IdleRowSearch implements EngineSearch {
     }
   }
 
-  /** Brings back the rows that the last refused point breaks. True if some came, and some are left. */
-  private bringBack(): boolean {
-    const x = this.lastRefused;
-    if (!x || ++this.rounds === MOST_ROUNDS) return false;
-    const broken = new Set(this.aside.filter((row) => {
+  /**
+   * Restores the rows that the last rejected point violates. Returns true if there were some, and
+   * others are still dropped.
+   */
+  private restoreViolatedRows(): boolean {
+    const x = this.lastRejected;
+    if (!x) return false;
+    const violated = new Set(this.relaxed.filter((row) => {
       const activity = valueOf({ ...row, constant: 0 }, x);
       return activity < row.lower || activity > row.upper;
     }));
-    // Where one link between two variables binds, others soon would.
-    const hasLinks = [...broken].some(({ ids }) => ids.length <= 2);
-    this.aside = this.aside.filter((row) => !broken.has(row) && !(hasLinks && row.ids.length <= 2));
-    if (!broken.size || !this.aside.length) return false;
+    // A chain can take rows of two variables. Where one is active others soon would be, so all
+    // return.
+
+    const hasLinks = [...violated].some(({ ids }) => ids.length <= 2);
+    this.relaxed = this.relaxed.filter((row) =>
+      !violated.has(row) && !(hasLinks && row.ids.length <= 2)
+    );
+    if (!violated.size || !this.relaxed.length) return false;
     this.earlierWork = this.work;
-    this.refusals = 0;
-    this.lastRefused = undefined;
-    this.inner = this.searchOfRest();
+    this.rejections = 0;
+    this.lastRejected = undefined;
+    this.inner = this.searchWithoutRelaxed();
     return true;
   }
 
-  private searchOfRest(): Subsearch {
+  private searchWithoutRelaxed(): Subsearch {
     const { context, problem, engines, brief, searchOf } = this.site;
-    const aside = new Set(this.aside);
-    const rest = { ...problem, rows: problem.rows.filter((row) => !aside.has(row)) };
+    const relaxed = new Set(this.relaxed);
+    const rest = { ...problem, rows: problem.rows.filter((row) => !relaxed.has(row)) };
     return searchOf({ ...context, problem: rest }, {
       ...brief,
       heuristics: undefined,

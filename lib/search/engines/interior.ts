@@ -1,3 +1,7 @@
+/**
+ * The engine for a continuous nonlinear problem, which needs no tree. One run of the interior point
+ * method either solves it, or leaves its point and its bound to the other engines.
+ */
 import { done, type Task } from "../../base/task.ts";
 import { MIXED_GAP } from "../../base/tolerances.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
@@ -10,27 +14,22 @@ import { shrink } from "../../presolve/program/presolve.ts";
 import { solveSmooth } from "../../relax/newton/interior_point.ts";
 import { Leaf } from "../node/refinement.ts";
 import type { Engine, EngineSearch } from "./engine.ts";
+import { lateDelay } from "./late_delay.ts";
 
-/** A continuous model with smooth terms needs no tree. One run of the interior point method ends it, or leaves it to the others. */
-
-/** In a small model the others first get this much work. */
-const HEAD_START = 3e7;
-/** The arithmetic that one factorisation may take, since there is only one run. */
-const FACTOR_BUDGET = 1.5e8;
-/** A norm of up to this many arguments stays one cone, whose rows are dense. */
-const WIDEST_CONE = 16;
-
+/**
+ * Goes first on a large problem. On a small one the active-set methods do, as they are more
+ * accurate.
+ */
 export const INTERIOR_POINT: Engine = {
   name: "interior point",
-  delay({ problem, problem: { domains, cost, nonlinear }, free, size }) {
-    const isPlain = !isConvexOnlyInRows(problem) &&
+  delay(site) {
+    const { problem, free, size } = site;
+    const { domains, cost, nonlinear } = problem;
+    const isConvex = !isConvexOnlyInRows(problem) &&
       ![cost, ...nonlinear].some(({ lifts }) => lifts.length);
-    if (!isPlain || free.some((j) => isDiscrete(domains[j]))) return Infinity;
-    return isLinear(cost.sum) && !nonlinear.length
-      ? Infinity
-      : size >= LARGE_FOR_ACTIVE_SET
-      ? 0
-      : HEAD_START;
+    if (!isConvex || free.some((j) => isDiscrete(domains[j]))) return Infinity;
+    if (isLinear(cost.sum) && !nonlinear.length) return Infinity;
+    return size >= LARGE_FOR_ACTIVE_SET ? 0 : lateDelay(site);
   },
   start: ({ context }) => done(new InteriorSearch(context)),
 };
@@ -46,10 +45,11 @@ class InteriorSearch implements EngineSearch {
 
   *run(): Task<void> {
     const { problem, incumbents, trace } = this.context;
-    const program = yield* shrink(yield* buildEpigraph(problem, Infinity, WIDEST_CONE), true);
+    const { maxConeSize, interiorFactorWork } = problem.settings.engines;
+    const program = yield* shrink(yield* buildEpigraph(problem, Infinity, maxConeSize), true);
     const result = program &&
       (yield* solveSmooth(program, incumbents.cutoff, {
-        factorBudget: FACTOR_BUDGET,
+        factorBudget: interiorFactorWork,
         widestGap: Infinity,
         onPoint: (z) => incumbents.offer(pointOf(program, z)),
       }));
@@ -57,6 +57,7 @@ class InteriorSearch implements EngineSearch {
     this.bound = result?.bound ?? -Infinity;
     const z = result?.z ?? result?.inner;
     const x = z && pointOf(program!, z);
+    // With no discrete variable, the whole problem is one leaf.
     const leaf = new Leaf(
       this.context,
       problem,
@@ -68,7 +69,7 @@ class InteriorSearch implements EngineSearch {
     const isNearZero = leaf.objective - leaf.bound < MIXED_GAP * incumbents.checker.weight;
     if (isNearZero) yield* leaf.refine();
     this.bound = leaf.bound;
-    this.hasGivenUp = leaf.isOpen && !isNearZero || !leaf.settle();
+    this.hasGivenUp = (leaf.isOpen && !isNearZero) || !leaf.settle();
   }
 
   openBound(): number {

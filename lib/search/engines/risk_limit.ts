@@ -1,3 +1,10 @@
+/**
+ * The engine for subset selection with a linear objective and one quadratic constraint, such as the
+ * best return at a given risk. A point beats the cutoff only if the minimum risk among such points
+ * is within the limit. So the objective and the constraint change places, which gives a problem for
+ * the subset tree. Each support that it finds within the limit improves the incumbent, and when it
+ * finds none the incumbent is optimal.
+ */
 import { isIndicatorHandler } from "../../constraints/indicator.ts";
 import { done, type Task } from "../../base/task.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
@@ -11,34 +18,30 @@ import { solveChoice } from "../node/leaves.ts";
 import type { Engine, EngineSearch, Site } from "./engine.ts";
 import { SUBSET_TREE, suitsSubsetTree } from "./subset_tree.ts";
 
-/**
- * A few of many with a linear objective and a limit on a quadratic, such as the best return at a given
- * risk. No point beats a level exactly if the least risk at that level is over the limit. So the two
- * change places, and each support that stays within the limit raises the level.
- */
-
-/** The work that it gets alone. It has no bound to show until it ends. */
-const HEAD_START = 5e8;
-
+/** Goes first where the exchanged problem suits the subset tree. */
 export const RISK_LIMIT: Engine = {
   name: "risk limit",
   takes: isIndicatorHandler,
-  delay: ({ problem, problem: { cost, nonlinear }, free, brief, context: { incumbents } }) =>
-    nonlinear.length === 1 && isLinear(cost.sum) &&
-      free.length >= problem.settings.engines.minSelectionSize &&
-      !brief.isCore &&
-      incumbents.goal.count === 1 && !incumbents.logic?.edges.length
-      ? 0
-      : Infinity,
+  delay({ problem, free, brief, context }) {
+    const { goal, logic } = context.incumbents;
+    const accepts = problem.nonlinear.length === 1 && isLinear(problem.cost.sum) &&
+      free.length >= problem.settings.engines.minSelectionSize && !brief.isCore &&
+      goal.count === 1 && !logic?.edges.length;
+    return accepts ? 0 : Infinity;
+  },
   start(site) {
-    const selection = Selection.of(turned(site.problem, 0));
-    return done(selection?.isWhole && suitsSubsetTree(selection) ? new RiskLimit(site) : undefined);
+    const selection = Selection.of(riskProblem(site.problem, 0));
+    return done(selection?.isExact && suitsSubsetTree(selection) ? new RiskLimit(site) : undefined);
   },
 };
 
-/** The least risk among the points whose objective is at most a level. */
-function turned(problem: Problem, level: number): Problem {
-  const { nonlinear: [risk], cost, rows } = problem;
+/**
+ * The problem of minimising the risk less its limit, among the points whose objective is at most
+ * `level`.
+ */
+function riskProblem(problem: Problem, level: number): Problem {
+  const { cost, rows } = problem;
+  const [risk] = problem.nonlinear;
   return {
     ...problem,
     objective: risk.sum,
@@ -54,7 +57,10 @@ function turned(problem: Problem, level: number): Problem {
   };
 }
 
-/** Only notes the first point that is within the limit. */
+/**
+ * Makes a search of `riskProblem` a test of feasibility: its cutoff stays at 0, and it keeps the
+ * first point below that.
+ */
 class Witness extends Incumbents {
   found?: Float64Array;
   override cutoff = 0;
@@ -68,37 +74,44 @@ class Witness extends Incumbents {
 }
 
 class RiskLimit implements EngineSearch {
-  readonly note = "the least risk at each level of the objective";
+  readonly note = "the minimum risk at each level of the objective";
   readonly isSeekingPoint = true;
-  readonly headStart = HEAD_START;
   work = 0;
   hasGivenUp = false;
   private bound = -Infinity;
 
   constructor(private readonly site: Site) {}
 
+  /** Like the subset tree, it has no useful bound until it ends. */
+  get headStart(): number {
+    return this.site.problem.settings.engines.subsetHeadStart;
+  }
+
   *run(): Task<void> {
-    const { context, context: { incumbents, trace }, searchOf } = this.site;
+    const { context, searchOf } = this.site;
+    const { incumbents, trace } = context;
     for (;;) {
       const { cutoff } = incumbents;
       const started = this.work;
-      const problem = turned(context.problem, cutoff);
+      const problem = riskProblem(context.problem, cutoff);
       const witness = new Witness(problem, { count: 1 });
-      const side = { problem, incumbents: witness, trace: new Trace(1) };
-      const search = searchOf(side, { engines: [SUBSET_TREE] });
+      const subproblem = { problem, incumbents: witness, trace: new Trace(1) };
+      const search = searchOf(subproblem, { engines: [SUBSET_TREE] });
       const isDone = yield* until(search.run(), () => {
         this.work = started + search.work;
         return witness.found !== undefined || incumbents.cutoff < cutoff;
       });
-      trace.addCounts(side.trace.stats);
+      trace.addCounts(subproblem.trace.stats);
       if (witness.found) {
+        // The witness minimises the risk, so its support is solved again for the true objective.
         incumbents.offer(witness.found);
         this.work += (yield* solveChoice(context, witness.found))?.work ?? 0;
       } else if (isDone && !search.hasGivenUp) {
         this.bound = Infinity;
         return incumbents.dualBound.recordPruned(cutoff);
       }
-      if (!(incumbents.cutoff < cutoff)) return void (this.hasGivenUp = true);
+      this.hasGivenUp = !(incumbents.cutoff < cutoff);
+      if (this.hasGivenUp) return;
     }
   }
 

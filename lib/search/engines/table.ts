@@ -1,10 +1,10 @@
+/** The list of engines. A new engine is one file, and one line here. */
 import { COMPONENTS } from "./components.ts";
 import { CORE } from "./core_search.ts";
 import { CHAIN, ONE_ROW } from "./dynamic_programs.ts";
 import type { Engine } from "./engine.ts";
 import { IDLE_ROWS } from "./idle_rows.ts";
 import { INTERIOR_POINT } from "./interior.ts";
-import { PRICED_CHAIN } from "./priced_chain.ts";
 import { RISK_LIMIT } from "./risk_limit.ts";
 import { SUBSET_TREE } from "./subset_tree.ts";
 import { SYMMETRY } from "./symmetry.ts";
@@ -16,12 +16,11 @@ import {
   PERSPECTIVE_TREE,
 } from "./trees.ts";
 
-/** Every engine of method "lex". Of those with the same cost, the earlier is asked first. */
+/** Every engine of method "lex". Of those with the same delay, the earlier is asked first. */
 export const ENGINES: readonly Engine[] = [
   CHAIN,
   ONE_ROW,
   CORE,
-  PRICED_CHAIN,
   ENUMERATION,
   SUBSET_TREE,
   PERSPECTIVE_TREE,
@@ -35,7 +34,10 @@ export const ENGINES: readonly Engine[] = [
   BRANCH_AND_CUT,
 ];
 
-/** These take any problem, and rest on the least reasoning. */
+/**
+ * The engines for a second search, after a verdict was refuted. They take any problem, and rest on
+ * the least reasoning.
+ */
 export const GENERAL_ENGINES: readonly Engine[] = [
   BRANCH_AND_CUT,
   { ...DENSE_TREE, delay: ({ handlers }) => handlers.length ? 0 : Infinity },
