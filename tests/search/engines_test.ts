@@ -97,7 +97,7 @@ Deno.test("a separable problem keeps its engine past eight rows", async () => {
   assert.ok(namesOf(result).includes("core"));
 });
 
-Deno.test("a budget is dualised over variables that are on or off", async () => {
+Deno.test("a budget is dualised over a chain, and over variables that are on or off", async () => {
   for (const seed of seeds(10)) {
     const dice = new Dice(seed);
     const [want, least] = [
@@ -107,6 +107,12 @@ Deno.test("a budget is dualised over variables that are on or off", async () => 
     const budget = `sum(x) ${dice.pick(["<=", "==", ">="])} ${dice.int(25, 70)}`;
     const on = { size: 12, min: least, max: 9, orZero: true };
     const plans: [string, Model][] = [
+      [
+        "priced chain",
+        model().data({ want }).integer("x", { size: 12, min: 0, max: 9 }).minimize(
+          "sum((x - want).^2) + sum(diff(x).^2)",
+        ),
+      ],
       [
         "core",
         model().data({ want }).continuous("x", on).minimize("sum((x - want).^2) + 2 * sum(x > 0)"),

@@ -21,6 +21,8 @@ import type { Forest } from "./forest.ts";
 export class ChainSolver {
   /** The best point so far. */
   readonly x: Float64Array;
+  /** By variable: a linear cost that the caller adds to the objective. */
+  readonly extraCosts: Float64Array;
   /**
    * Variable j's candidates are `values[starts[j]]` up to, but not including,
    * `values[starts[j + 1]]`.
@@ -53,6 +55,7 @@ export class ChainSolver {
         upper[j],
       )
     );
+    this.extraCosts = new Float64Array(lower.length);
     this.starts = new Int32Array(lower.length + 1);
     this.choiceStarts = new Int32Array(lower.length + 1);
     this.picks = new Int32Array(lower.length);
@@ -175,7 +178,7 @@ export class ChainSolver {
   private ownCost(j: number, value: number, isRepair: boolean): number {
     if (isRepair) return 0;
     this.forest.terms.set(j, value);
-    const cost = this.forest.terms.value(2 * j);
+    const cost = this.forest.terms.value(2 * j) + this.extraCosts[j] * value;
     return Number.isFinite(cost) ? cost : Infinity;
   }
 

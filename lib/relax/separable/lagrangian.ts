@@ -18,7 +18,7 @@ import { clamp, inside, isDiscrete, nearestIn, nextIn } from "../../problem/doma
 import { isConvexOnlyInRows, type Problem, type Region } from "../../problem/problem.ts";
 import { hasKinkInConvexSum } from "../../presolve/epigraph/tangent.ts";
 import type { IndicatorPair } from "./indicator_pairs.ts";
-import { type Dual, type DualPoint, sidesOfRows } from "./lagrangian_dual.ts";
+import { type Dual, type DualPoint, scaleOf, sidesOfRows } from "./lagrangian_dual.ts";
 import { TermVariables } from "./term_variables.ts";
 
 /** A variable that runs this far from 0 is taken to have no minimum at these multipliers. */
@@ -116,9 +116,7 @@ export class Lagrangian implements Dual {
       return dense;
     });
     this.sides = linear.sides.concat(nonlinear.map(({ sum }) => sum));
-    this.scales = this.sides.map((side) =>
-      meanCoefficient(side) / meanCoefficient(problem.cost.sum)
-    );
+    this.scales = this.sides.map((side) => scaleOf(side, problem.cost.sum));
     this.factors = new Float64Array(1 + nonlinear.length);
     this.linearCosts = new Float64Array(lower.length);
   }
@@ -370,9 +368,4 @@ export class Lagrangian implements Dual {
       side = derivative < 0 ? -1 : 1;
     }
   }
-}
-
-/** The mean absolute coefficient of a sum, or 1 if it has none. */
-function meanCoefficient({ coefficients }: Affine): number {
-  return coefficients.reduce((sum, each) => sum + Math.abs(each), 0) / coefficients.length || 1;
 }

@@ -65,6 +65,16 @@ export function sidesOfRows(
   return { sides, isEquation };
 }
 
+/** A side's entry in `Dual.scales`: how its coefficients compare with the objective's. */
+export function scaleOf(side: Affine, objective: Affine): number {
+  return meanCoefficient(side) / meanCoefficient(objective);
+}
+
+/** The mean absolute coefficient of a sum, or 1 if it has none. */
+function meanCoefficient({ coefficients }: Affine): number {
+  return coefficients.reduce((sum, each) => sum + Math.abs(each), 0) / coefficients.length || 1;
+}
+
 /** The outcome of `maximiseDual`. */
 export interface DualSolution {
   /** The evaluation with the highest value. Its bound is Infinity if the rows are infeasible. */

@@ -5,6 +5,7 @@ import { CHAIN, ONE_ROW } from "./dynamic_programs.ts";
 import type { Engine } from "./engine.ts";
 import { IDLE_ROWS } from "./idle_rows.ts";
 import { INTERIOR_POINT } from "./interior.ts";
+import { PRICED_CHAIN } from "./priced_chain.ts";
 import { RISK_LIMIT } from "./risk_limit.ts";
 import { SUBSET_TREE } from "./subset_tree.ts";
 import { SYMMETRY } from "./symmetry.ts";
@@ -21,6 +22,7 @@ export const ENGINES: readonly Engine[] = [
   CHAIN,
   ONE_ROW,
   CORE,
+  PRICED_CHAIN,
   ENUMERATION,
   SUBSET_TREE,
   PERSPECTIVE_TREE,
