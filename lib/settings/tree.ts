@@ -6,8 +6,8 @@ export const TREE = {
   // Rules that several parts share.
 
   /**
-   * Work up to this amount is too little to ration. Strong branching, the search for orbits, rounds
-   * of root cuts and rounds of tangent cuts are each held to account only beyond it.
+   * Work up to this amount is too little to ration. Strong branching, the search for orbits and rounds
+   * of root cuts are each held to account only beyond it.
    */
   cheapWork: 2e7,
   /** Strong branching and the search for orbits each get at most this share of the work. */
@@ -42,8 +42,6 @@ export const TREE = {
   violationShare: 0.3,
   /** Without a cutoff, rounds of tangent cuts take the gap to be this share of the objective. */
   assumedGap: 0.01,
-  /** The interior point method is expected to take this much work for each row, column and nonlinear term. */
-  newtonWorkPerSize: 3000,
 
   // Node selection.
 

@@ -25,7 +25,6 @@ import type { Stats } from "../../problem/record/result.ts";
 import { DualSimplex } from "../lp/dual_simplex.ts";
 import { Apexes } from "./apexes.ts";
 import { CutPool, IDLE_NODES, PURGE_SHARE } from "./cut_pool.ts";
-import { NewtonPoint } from "./newton_point.ts";
 import { TangentCuts } from "./tangent_cuts.ts";
 
 /**
@@ -42,8 +41,6 @@ export interface Effort {
   /** The very first solve gets this many rounds whatever they gain, since its objective may not move at first. */
   readonly minRounds: number;
   readonly maxRounds: number;
-  /** Whether the interior point method may take over from slow rounds. */
-  readonly usesNewton?: boolean;
   /** Whether only the point is wanted. Otherwise rounds go on for as long as the bound is -Infinity. */
   readonly needsNoBound?: boolean;
   /** A term that is violated by this share of its value is always cut. */
@@ -56,7 +53,6 @@ export interface Effort {
 export const ROOT_EFFORT: Effort = {
   minRounds: 10,
   maxRounds: 60,
-  usesNewton: true,
   tolerance: 1e-3,
   minGain: 1e-4,
 };
@@ -70,18 +66,6 @@ const CUT_WORK = 200;
 /** A solve that has not converged after this many rounds has failed. */
 const MAX_ROUNDS = 2000;
 
-/** The state of one call of `solve`. */
-interface Progress {
-  /** It falls if the solve finds a better incumbent. */
-  cutoff: number;
-  round: number;
-  readonly minRounds: number;
-  /** The LP's objective in the previous round. */
-  previousObjective: number;
-  /** The value of the LP's work at which the interior point method is called. */
-  newtonAt: number;
-}
-
 /** The LP of one program, with its cuts. Column bounds change between solves, and the basis carries over. */
 export class Relaxation {
   readonly lp: DualSimplex;
@@ -93,13 +77,10 @@ export class Relaxation {
   bound = -Infinity;
   /** The discrete columns that the LP's point has between two of their values. */
   readonly fractional: number[] = [];
-  /** Receives an integral point of the interior point method, and returns the new cutoff. */
-  onPoint?: (z: Float64Array) => number;
   /** Called once, at the first fractional point, which may come long before the rounds of cuts end. */
   onFirstFraction?: () => void;
   private isFirstSolve = true;
   private readonly tangents: TangentCuts;
-  private readonly newton: NewtonPoint;
   /** By column: 1 if its domain is the plain integers, which are rounded faster than other domains. */
   private readonly isInteger: Uint8Array;
 
@@ -119,7 +100,6 @@ export class Relaxation {
         this.pool.add(columns.slice(0, length), coefficients.slice(0, length), limit, kind),
       implications.indicators,
     );
-    this.newton = new NewtonPoint(program);
     this.discrete = discreteColumns(program);
     this.lp.reluctant = Uint8Array.from(domains, (domain) => Number(isDiscrete(domain)));
     this.isInteger = Uint8Array.from(domains, (domain) => Number(isIntegers(domain)));
@@ -161,21 +141,16 @@ export class Relaxation {
   /** Alternates LP solves and tangent cuts, within the bounds of the last `narrowTo`. */
   *solve(cutoff: number, effort: Effort): Task<Verdict> {
     const { lp } = this;
-    const progress: Progress = {
-      cutoff,
-      round: 0,
-      minRounds: this.isFirstSolve ? effort.minRounds : 0,
-      previousObjective: -Infinity,
-      newtonAt: lp.work + this.newton.expectedWork,
-    };
+    const minRounds = this.isFirstSolve ? effort.minRounds : 0;
     this.isFirstSolve = false;
     this.bound = -Infinity;
     lp.tolerance = FEASIBILITY;
     let isPrecise = false;
     let hasNewCuts = false;
-    for (; progress.round < MAX_ROUNDS; progress.round++) {
+    let previousObjective = -Infinity;
+    for (let round = 0; round < MAX_ROUNDS; round++) {
       const pivots = lp.pivots;
-      const status = yield* lp.solve(this.inLp(progress.cutoff));
+      const status = yield* lp.solve(this.inLp(cutoff));
       this.stats.lps++;
       if (status === "failed") return isPrecise ? yield* this.solveAtUsualTolerance() : "failed";
       this.bound = Math.max(this.bound, this.inObjective(lp.bound));
@@ -185,9 +160,12 @@ export class Relaxation {
       if (!isIntegral) {
         this.onFirstFraction?.();
         this.onFirstFraction = undefined;
-        if (this.hasCutEnough(progress, effort)) return "fractional";
+        const isSlowing = round >= minRounds &&
+          this.level - previousObjective < effort.minGain * this.gapTo(cutoff);
+        const mayStop = lp.bound > -Infinity || effort.needsNoBound;
+        if (mayStop && (isSlowing || round >= effort.maxRounds)) return "fractional";
       }
-      progress.previousObjective = this.level;
+      previousObjective = this.level;
 
       // An integral point goes to the checker, so the LP is solved again to a tighter tolerance.
       const turnsPrecise: boolean = isIntegral && !isPrecise && this.needsPrecision();
@@ -198,13 +176,9 @@ export class Relaxation {
       // Cuts that caused no pivot are within the LP's tolerance, and would only be found again.
       const isStalled: boolean = hasNewCuts && lp.pivots === pivots && !turnsPrecise;
       hasNewCuts = !isStalled &&
-        this.separate(progress, isIntegral ? CONVERGED : this.cutTolerance(progress, effort));
-      if (hasNewCuts) {
-        const mayUseNewton = isIntegral ? this.isMixed : effort.usesNewton;
-        if (mayUseNewton && lp.work > progress.newtonAt) {
-          yield* this.cutAtNewtonPoint(progress, isIntegral);
-        } else yield;
-      } else if (!turnsPrecise && !this.widenArtificialBounds()) {
+        this.separate(round, isIntegral ? CONVERGED : this.cutTolerance(cutoff, effort));
+      if (hasNewCuts) yield;
+      else if (!turnsPrecise && !this.widenArtificialBounds()) {
         if (lp.bound === -Infinity) return "failed";
         return isIntegral ? "whole" : "fractional";
       }
@@ -225,23 +199,14 @@ export class Relaxation {
     return lp.bound < lp.level - MIXED_GAP * Math.abs(lp.level) && lp.strideOn();
   }
 
-  /** Whether a fractional point has had all the rounds that are worth their cost. */
-  private hasCutEnough(progress: Progress, effort: Effort): boolean {
-    const { cutoff, round, minRounds, previousObjective } = progress;
-    if (this.lp.bound === -Infinity && !effort.needsNoBound) return false;
-    if (round >= effort.maxRounds) return true;
-    const { level } = this;
-    const assumedGap = this.program.settings.tree.assumedGap * Math.abs(level);
-    const gap = cutoff < Infinity ? cutoff - level : assumedGap;
-    // The last rounds before a known optimum take the most pivots. They are left out once all of
-    // them together would gain less than one round at a node must.
-    const gainLeft = Math.abs(level - this.newton.relaxedOptimum);
-    if (gainLeft < NODE_EFFORT.minGain * Math.min(gap, assumedGap)) return true;
-    return round >= minRounds && level - previousObjective < effort.minGain * gap;
+  /** The distance from the LP's objective to the cutoff, or a guess at it if there is no cutoff. */
+  private gapTo(cutoff: number): number {
+    const { level, program } = this;
+    return cutoff < Infinity ? cutoff - level : program.settings.tree.assumedGap * Math.abs(level);
   }
 
   /** The relative violation that is worth a cut at a fractional point. The nearer the cutoff, the smaller it is. */
-  private cutTolerance({ cutoff }: Progress, { tolerance }: Effort): number {
+  private cutTolerance(cutoff: number, { tolerance }: Effort): number {
     const { violationShare } = this.program.settings.tree;
     const relevant = violationShare * (cutoff - this.level) / this.nonlinearPartOfObjective();
     return clamp(relevant || 0, WORTH_A_CUT, tolerance);
@@ -260,7 +225,7 @@ export class Relaxation {
   }
 
   /** Adds a tangent cut for each term whose relative violation exceeds the tolerance. True if there was one. */
-  private separate({ round }: Progress, tolerance: number): boolean {
+  private separate(round: number, tolerance: number): boolean {
     const { lp, pool } = this;
     const { rows } = lp;
     // A long solve drops idle cuts too. Their age limit grows with the rounds, so that it cannot cycle.
@@ -273,22 +238,6 @@ export class Relaxation {
     const nonzeros = rows.starts[rows.count] - nonzerosBefore;
     lp.lu.work += NONZERO_WORK * (this.program.atoms.length + nonzeros) + CUT_WORK * count;
     return count > 0;
-  }
-
-  /** Cuts every term at the interior point method's optimum, once in a solve. Integral columns are fixed for it. */
-  private *cutAtNewtonPoint(progress: Progress, isIntegral: boolean): Task<void> {
-    const { lp, program } = this;
-    const lower = lp.lower.slice(0, lp.n);
-    const upper = lp.upper.slice(0, lp.n);
-    for (const j of isIntegral ? this.discrete : []) {
-      lower[j] = nearestIn(program.domains[j], clamp(lp.values[j], lower[j], upper[j]));
-      upper[j] = lower[j];
-    }
-    progress.newtonAt = Infinity;
-    const z = yield* this.newton.find({ lower, upper }, isIntegral);
-    if (!z) return;
-    this.tangents.cutAll(z);
-    if (isIntegral && this.onPoint) progress.cutoff = this.onPoint(z);
   }
 
   /** Whether an integral point has nonlinear terms to converge, or violates a row or a bound by more than noise. */

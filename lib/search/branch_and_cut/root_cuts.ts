@@ -10,7 +10,7 @@ import { type Effort, ROOT_EFFORT, type Verdict } from "../../relax/polyhedral/r
 import type { Workspace } from "../node/workspace.ts";
 
 /** After a round of integer cuts, the nonlinear terms get only a few rounds of tangent cuts. */
-const CUT_EFFORT: Effort = { ...ROOT_EFFORT, minRounds: 0, maxRounds: 2, usesNewton: false };
+const CUT_EFFORT: Effort = { ...ROOT_EFFORT, minRounds: 0, maxRounds: 2 };
 
 /** The integer cuts of one root, and what they have gained. */
 export class RootCuts {

@@ -46,10 +46,6 @@ export class Workspace {
     const { domains } = program;
     this.isMixed = hasContinuous(context.problem);
     this.relaxation = new Relaxation(program, context.trace.stats, this.isMixed);
-    this.relaxation.onPoint = (z) => {
-      this.offer(z);
-      return this.cutoff;
-    };
     this.constraintRows = new ConstraintRows(handlersOf(context), this.relaxation);
     this.columns = new ColumnFacts(context, program);
     this.box = new Propagator(program, domains, rowsToPropagate(program, this.columns.upLocks));
