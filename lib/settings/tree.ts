@@ -10,7 +10,7 @@ export const TREE = {
    * of root cuts are each held to account only beyond it.
    */
   cheapWork: 2e7,
-  /** Strong branching and the search for orbits each get at most this share of the work. */
+  /** Strong branching, node cuts and the search for orbits each get at most this share of the work. */
   optionalWorkShare: 0.3,
   /** Integer cuts, or an early sub-MIP, are worth their cost if they close this share of the gap. */
   minGapClosed: 0.3,
@@ -38,6 +38,10 @@ export const TREE = {
   maxStalledRounds: 3,
   /** A root cut leaves the LP once it has been slack for this many rounds. */
   rootCutAge: 2,
+  /** A round of integer cuts at a node adds at most this many cuts. */
+  maxNodeCuts: 20,
+  /** An integer cut at a node has at most this many nonzeros. */
+  maxNodeCutLength: 30,
   /** Nonlinear terms get tangent cuts once their violations could add up to this share of the gap. */
   violationShare: 0.3,
   /** Without a cutoff, rounds of tangent cuts take the gap to be this share of the objective. */
@@ -60,6 +64,8 @@ export const TREE = {
 
   /** After the root's cuts, a pseudocost is reliable once it rests on this many observations. */
   reliability: 4,
+  /** In the first tree, a pseudocost is reliable once it rests on this many observations. */
+  firstTreeReliability: 2,
   /** Strong branching stops after this many candidates in a row that do not beat the best. */
   lookahead: 6,
   /** Strong branching gives each child at most this many pivots. */

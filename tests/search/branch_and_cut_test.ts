@@ -103,7 +103,7 @@ function knapsacks(dice: Dice): ModelJSON {
 
 Deno.test("a search that takes up another's root, and half of its regions, loses no optimum", async () => {
   let [shared, withCuts, restarted, fixed] = [0, 0, 0, 0];
-  for (const seed of seeds(14)) {
+  for (const seed of seeds(30)) {
     const json = seed % 2 ? plantModel(seed, 20 + seed % 20) : knapsacks(new Dice(seed));
     const context = contextOf(json, {
       firstTreeWork: 0,

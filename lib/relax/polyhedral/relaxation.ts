@@ -60,7 +60,7 @@ export const ROOT_EFFORT: Effort = {
 export const NODE_EFFORT: Effort = { minRounds: 0, maxRounds: 3, tolerance: 0.02, minGain: 0.05 };
 
 /** The work of separation for each nonzero or nonlinear term that it handles. */
-const NONZERO_WORK = 10;
+export const NONZERO_WORK = 10;
 /** The work of adding a cut to the LP, apart from its nonzeros. */
 const CUT_WORK = 200;
 /** A solve that has not converged after this many rounds has failed. */

@@ -1,5 +1,5 @@
 /**
- * The callbacks of the main search's trees: primal heuristics at nodes, symmetry, exact
+ * The callbacks of the main search's trees: cuts and primal heuristics at nodes, symmetry, exact
  * leaves and statistics. The tree of a sub-MIP, in `neighbourhood.ts`, does without all of them.
  */
 import { done, type Task } from "../../base/task.ts";
@@ -11,6 +11,7 @@ import type { LeafSolver } from "../search.ts";
 import type { TreeNode } from "./nodes.ts";
 import type { OrbitalBranching } from "./orbital_branching.ts";
 import type { PointFinder } from "./point_finder.ts";
+import type { TreeCuts } from "./tree_cuts.ts";
 import type { Role, TreeSearch } from "./tree_search.ts";
 
 /** The trace records the dual bound and the LP's point once in this many nodes. */
@@ -28,6 +29,7 @@ export interface SearchOwner {
 /** The techniques that a tree of the main search calls at its nodes. */
 interface Plugins {
   readonly heuristics: PointFinder;
+  readonly cuts?: TreeCuts;
   readonly orbital?: OrbitalBranching;
   /** The first tree calls heuristics only if a full plunge has found no incumbent. */
   readonly isFirstTree: boolean;
@@ -43,8 +45,9 @@ export class MainRole implements Role {
 
   *atFractional({ nodeCount, rootBox }: TreeSearch): Task<boolean> {
     const { workspace } = this;
-    const { heuristics, isFirstTree } = this.plugins;
+    const { heuristics, cuts, isFirstTree } = this.plugins;
     if ((nodeCount + 1) % NODES_PER_SAMPLE === 0) workspace.publishPoint();
+    if (cuts?.isDue() && (yield* cuts.separate(rootBox))) return true;
     const wantsHeuristics = !isFirstTree ||
       (workspace.cutoff === Infinity && nodeCount > workspace.settings.maxPlungeNodes);
     if (!wantsHeuristics || !heuristics.isDue()) return false;

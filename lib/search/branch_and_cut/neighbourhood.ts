@@ -18,7 +18,7 @@ import type { Workspace } from "../node/workspace.ts";
 import { topNode } from "./nodes.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
 
-/** A sub-MIP proves nothing, so its tree has no heuristics, symmetry or exact leaves. */
+/** A sub-MIP proves nothing, so its tree has no cuts, heuristics, symmetry or exact leaves. */
 const SUB_MIP_ROLE: Role = {
   atFractional: () => done(false),
   orbitOf: () => done([]),

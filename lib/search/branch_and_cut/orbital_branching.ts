@@ -31,7 +31,7 @@ export class OrbitalBranching {
   ) {
     const { lower, upper } = workspace.context.problem;
     this.variableBounds = { lower: lower.slice(), upper: upper.slice() };
-    this.allowance = new WorkAllowance(workspace);
+    this.allowance = new WorkAllowance(workspace, workspace.settings.cheapWork);
   }
 
   /** The other columns in a column's orbit at a node. Some may be missed, to save work. */

@@ -20,6 +20,7 @@ import { PointFinder } from "./point_finder.ts";
 import { MainRole, type SearchOwner } from "./main_role.ts";
 import { RootCuts } from "./root_cuts.ts";
 import { Translation } from "./translation.ts";
+import { TreeCuts } from "./tree_cuts.ts";
 import { TreeSearch } from "./tree_search.ts";
 
 /** A step of the work at the root. It leaves the LP solved, and its time counts under `phase`. */
@@ -190,9 +191,10 @@ export class Run {
     if (fixing && !fixing.apply()) return;
     pool.purge(0, 0);
     this.solvedRoot = { cuts: bindingCuts(pool), basis: pool.store() };
-    const role = new MainRole(workspace, this.owner, { heuristics, orbital, isFirstTree });
-    // The first tree uses strong branching only to initialise each pseudocost.
-    const reliability = isFirstTree ? 1 : workspace.settings.reliability;
+    const cuts = isFirstTree ? undefined : new TreeCuts(workspace);
+    const role = new MainRole(workspace, this.owner, { heuristics, cuts, orbital, isFirstTree });
+    const { settings } = workspace;
+    const reliability = isFirstTree ? settings.firstTreeReliability : settings.reliability;
     this.tree = new TreeSearch(workspace, role, reliability, fixing);
   }
 }

@@ -1,6 +1,6 @@
 /**
  * The node loop of an LP-based branch and bound over one presolved program. For each node it
- * propagates, solves the relaxation, fixes by reduced costs, calls its role for heuristics,
+ * propagates, solves the relaxation, fixes by reduced costs, calls its role for cuts and heuristics,
  * and branches. A node is discarded only on a certified dual bound, on failed propagation, or on
  * the checker's verdict on its one remaining point.
  */

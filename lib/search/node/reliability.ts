@@ -36,7 +36,7 @@ export class ReliabilityBrancher {
 
   /** A pseudocost is reliable after `reliability` observations. At 0 there is no strong branching. */
   constructor(private readonly workspace: Workspace, private readonly reliability: number) {
-    this.allowance = new WorkAllowance(workspace);
+    this.allowance = new WorkAllowance(workspace, workspace.settings.cheapWork);
     this.snapshot = new Snapshot(workspace.relaxation.lp);
     this.scores = new Float64Array(workspace.program.lower.length);
   }

@@ -1,8 +1,8 @@
 /**
- * The one rule that rations the optional techniques of a tree: strong branching, and the search for
- * orbits. Beyond `cheapWork`, a technique may take `optionalWorkShare` of the tree's work times the
- * square of its success rate. So one that seldom succeeds soon costs almost nothing, and is still
- * tried again as the tree's work grows.
+ * The one rule that rations the optional techniques of a tree: strong branching, cuts at nodes and
+ * the search for orbits. Beyond some free work, a technique may take `optionalWorkShare` of the
+ * tree's work times the square of its success rate. So one that seldom succeeds soon costs almost
+ * nothing, and is still tried again as the tree's work grows.
  */
 import type { Workspace } from "./workspace.ts";
 
@@ -13,13 +13,14 @@ export class WorkAllowance {
   private attempts = 1;
   private successes = 1;
 
-  constructor(private readonly workspace: Workspace) {}
+  /** The technique gets `freeWork` whatever its success. */
+  constructor(private readonly workspace: Workspace, private readonly freeWork: number) {}
 
   /** The work that the technique may still take. It is negative after an overrun. */
   get remaining(): number {
     const { work, settings } = this.workspace;
     const rate = this.successes / this.attempts;
-    return settings.cheapWork + settings.optionalWorkShare * rate * rate * work - this.spent;
+    return this.freeWork + settings.optionalWorkShare * rate * rate * work - this.spent;
   }
 
   /** Counts one attempt, and the work that it took. */
