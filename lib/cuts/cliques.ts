@@ -6,12 +6,12 @@
  * The literal 2·column + v says that a binary column has the value v. Its weight at the LP's point
  * is the column's value if v is 1, and otherwise 1 less that value.
  */
+import type { Program } from "../problem/program.ts";
 import { columnsOf, type SparseColumns } from "../algebra/sparse/columns.ts";
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { SparseVector } from "../algebra/sparse/sparse_vector.ts";
 import { FEASIBILITY, INTEGRALITY } from "../base/tolerances.ts";
 import { isBinary } from "../problem/domain.ts";
-import type { Presolved } from "../presolve/program/presolve.ts";
 import { activityOf } from "../presolve/rows/rows.ts";
 import { literalValue } from "../relax/polyhedral/tangent_cuts.ts";
 import type { Round, Separator } from "./separator.ts";
@@ -34,7 +34,7 @@ export class CliqueSeparator implements Separator {
   private work = 0;
   private readonly cut = new SparseVector();
 
-  constructor(program: Presolved) {
+  constructor(program: Program) {
     const { implications, domains, lower, upper, rows } = program;
     const literalCount = 2 * domains.length;
     const isBinaryColumn = domains.map((domain, j) => isBinary(domain, lower[j], upper[j]));
@@ -152,7 +152,7 @@ export class CliqueSeparator implements Separator {
 function cliqueIn(
   row: LinearRow,
   sign: number,
-  program: Presolved,
+  program: Program,
   isBinaryColumn: boolean[],
 ): number[] {
   const limit = sign > 0 ? row.upper : -row.lower;

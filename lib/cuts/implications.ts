@@ -12,11 +12,11 @@
  * Pochet, 2001). The most violated one takes each literal whose value is above those of all before
  * it.
  */
+import type { Program } from "../problem/program.ts";
 import { SparseVector } from "../algebra/sparse/sparse_vector.ts";
 import { SUM_ERROR } from "../base/rounding.ts";
 import { INTEGRALITY } from "../base/tolerances.ts";
 import { isBinary } from "../problem/domain.ts";
-import type { Presolved } from "../presolve/program/presolve.ts";
 import { literalValue } from "../relax/polyhedral/tangent_cuts.ts";
 import type { Round, Separator } from "./separator.ts";
 
@@ -35,7 +35,7 @@ export class ImpliedBoundSeparator implements Separator {
   private readonly implied: ImpliedBound[][];
   private readonly cut = new SparseVector();
 
-  constructor({ implications, domains, lower, upper }: Presolved) {
+  constructor({ implications, domains, lower, upper }: Program) {
     this.implied = new Array(2 * lower.length);
     const add = (index: number, literal: number, bound: number): void => {
       this.implied[index] ??= [];

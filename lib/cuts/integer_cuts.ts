@@ -1,11 +1,10 @@
 /**
  * The list of all families of integer cuts, and the loop that runs them at a relaxation's point.
  */
+import type { Program } from "../problem/program.ts";
 import type { Task } from "../base/task.ts";
 import type { Region } from "../problem/problem.ts";
-import type { Presolved } from "../presolve/program/presolve.ts";
 import type { Relaxation } from "../relax/polyhedral/relaxation.ts";
-import { CUTS } from "../settings/cuts.ts";
 import { CliqueSeparator } from "./cliques.ts";
 import { GomorySeparator } from "./gomory.ts";
 import { ImpliedBoundSeparator } from "./implications.ts";
@@ -17,7 +16,7 @@ import { ZeroHalfSeparator } from "./zero_half.ts";
 
 /** What a family may build on. */
 interface SeparatorContext {
-  readonly program: Presolved;
+  readonly program: Program;
   /**
    * Makes rounding and cover cuts of any aggregation of rows, so a family need only choose the
    * rows.
@@ -33,9 +32,6 @@ const FAMILIES: ((context: SeparatorContext) => Separator)[] = [
   ({ knapsackCuts }) => new ZeroHalfSeparator(knapsackCuts),
   ({ knapsackCuts }) => new GomorySeparator(knapsackCuts),
 ];
-
-/** The default of `settings.cuts.maxPerRound`. */
-export const MOST_PER_ROUND: number = CUTS.maxPerRound;
 
 /**
  * The separators of one relaxation. Their cuts are globally valid, even when they are found at a

@@ -10,6 +10,7 @@
  *
  * Only bounds that hold in the whole tree are used, and rounding errors loosen the right-hand side.
  */
+import type { Program } from "../problem/program.ts";
 import { CANCELLED_ENTRY, SparseVector } from "../algebra/sparse/sparse_vector.ts";
 import {
   CERTIFICATE_MARGIN,
@@ -19,7 +20,6 @@ import {
 } from "../base/tolerances.ts";
 import { isIntegers } from "../problem/domain.ts";
 import type { CutKind } from "../problem/record/result.ts";
-import type { Presolved } from "../presolve/program/presolve.ts";
 import { FLAT_HORIZON } from "../proof/certificate.ts";
 import type { DualSimplex } from "../relax/lp/dual_simplex.ts";
 import type { Settings } from "../settings/settings.ts";
@@ -64,7 +64,7 @@ export class Knapsack {
   private readonly cut = new SparseVector();
   private round!: Round;
 
-  constructor(program: Presolved, { rows }: DualSimplex) {
+  constructor(program: Program, { rows }: DualSimplex) {
     const { domains } = program;
     this.variableBounds = new VariableBounds(program);
     this.steps = new Float64Array(domains.length + program.rows.length);

@@ -3,11 +3,11 @@
  * shows the LP's point, collects the cuts that are offered, and selects among them by efficacy and
  * parallelism (Achterberg, 2007).
  */
+import type { Program } from "../problem/program.ts";
 import { CANCELLED_ENTRY, SparseVector } from "../algebra/sparse/sparse_vector.ts";
 import { SUM_ERROR } from "../base/rounding.ts";
 import type { Region } from "../problem/problem.ts";
 import type { CutKind } from "../problem/record/result.ts";
-import type { Presolved } from "../presolve/program/presolve.ts";
 import type { DualSimplex } from "../relax/lp/dual_simplex.ts";
 import { type Cut, efficacyOf } from "../relax/polyhedral/cut_pool.ts";
 import type { Relaxation } from "../relax/polyhedral/relaxation.ts";
@@ -29,7 +29,7 @@ export interface Candidate extends Cut {
 export class Round {
   readonly candidates: Candidate[] = [];
   readonly lp: DualSimplex;
-  readonly program: Presolved;
+  readonly program: Program;
   readonly settings: Settings["cuts"];
   /** The discrete columns that lie between two of their values. */
   readonly fractional: readonly number[];

@@ -3,10 +3,10 @@
  * flow ≤ capacity·open. Rounding and flow cover cuts substitute them for simple bounds. They come
  * from rows with two entries, and from what probing found each value of a binary to imply.
  */
+import type { Program } from "../problem/program.ts";
 import { FEASIBILITY } from "../base/tolerances.ts";
 import { isDiscrete, isIntegers } from "../problem/domain.ts";
 import type { Region } from "../problem/problem.ts";
-import type { Presolved } from "../presolve/program/presolve.ts";
 
 /** A lower or an upper bound of  constant + slope·z[integer]. */
 export interface VariableBound {
@@ -26,7 +26,7 @@ export class VariableBounds {
   readonly distances: Float64Array;
   private readonly all: VariableBound[][];
 
-  constructor(program: Presolved) {
+  constructor(program: Program) {
     const n = program.lower.length;
     this.all = Array.from({ length: 2 * n }, () => []);
     this.tightest = this.all.map(() => undefined);
@@ -63,7 +63,7 @@ export class VariableBounds {
     }
   }
 
-  private collectFromRows({ rows, domains }: Presolved): void {
+  private collectFromRows({ rows, domains }: Program): void {
     for (const { ids, coefficients, lower, upper } of rows) {
       if (ids.length !== 2) continue;
       const k = isDiscrete(domains[ids[0]]) ? 1 : 0;
@@ -83,7 +83,7 @@ export class VariableBounds {
    * A literal is 2·binary + value. Its implications are packed triples of a column and its two
    * bounds.
    */
-  private collectFromProbing({ implications, domains, lower, upper }: Presolved): void {
+  private collectFromProbing({ implications, domains, lower, upper }: Program): void {
     implications.bounds.forEach((triples = [], literal) => {
       for (let k = 0; k < triples.length; k += 3) {
         const j = triples[k];

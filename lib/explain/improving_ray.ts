@@ -11,7 +11,6 @@ import { largestCoefficient } from "../expr/graph/affine.ts";
 import { Ranges, reachable } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { buildEpigraph, type Epigraph } from "../presolve/epigraph/epigraph.ts";
-import { NO_IMPLICATIONS } from "../presolve/program/probing.ts";
 import { clamp } from "../problem/domain.ts";
 import type { Problem } from "../problem/problem.ts";
 import { valueOf } from "../problem/program.ts";
@@ -46,11 +45,11 @@ export function* findImprovingRay(problem: Problem): Task<Escape | undefined> {
 /** Minimises the objective over the recession cone by outer approximation. */
 function* findRayInCone(epigraph: Epigraph): Task<Escape | undefined> {
   if (!epigraph.atoms.some(({ curve }) => curve.isHomogeneous)) return undefined;
-  const cone = { ...recessionCone(epigraph), implications: NO_IMPLICATIONS };
+  const cone = recessionCone(epigraph);
   const cutoff = -MIN_CONE_DESCENT * cone.costUnit *
     largestCoefficient({ coefficients: Array.from(cone.cost) });
   const relaxation = new Relaxation(cone, new Trace(1).stats, true);
-  if ((yield* relaxation.solve(cutoff, ROOT_EFFORT)) !== "whole") return undefined;
+  if ((yield* relaxation.solve(cutoff, ROOT_EFFORT)) !== "integral") return undefined;
   const { z, level } = relaxation;
   const isInCone = cone.atoms.every(({ curve, args, height, unit, over }) => {
     const u = Float64Array.from(args, (arg, k) => clamp(valueOf(arg, z), ...over[k]));

@@ -9,11 +9,12 @@
  * The relaxation ignores indicator constraints, which may block a ray. So a problem that has them
  * is first split, by branching on their binaries, into regions that have no ray.
  */
+import { handlersOf, propagateAll } from "../constraints/handler_list.ts";
 import type { Task } from "../base/task.ts";
 import { constant, shift } from "../expr/graph/affine.ts";
 import { type Context, sideContext } from "../incumbents/context.ts";
 import type { Point } from "../incumbents/pool.ts";
-import { propagateIndicators, Propagator } from "../presolve/rows/propagation.ts";
+import { Propagator } from "../presolve/rows/propagation.ts";
 import { type Problem, underived } from "../problem/problem.ts";
 import type { Status } from "../problem/record/result.ts";
 import type { Escape } from "../relax/lp/recession.ts";
@@ -68,6 +69,7 @@ function* branchOnIndicators(context: Context, makeSearch: SearchFactory): Task<
   const { problem } = context;
   const regions: OpenNode[] = [];
   const propagator = new Propagator(problem, problem.domains, problem.rows);
+  const handlers = handlersOf(context);
   // As in an open node, each entry is a flat list of triples: variable, lower bound, upper bound.
   const stack: number[][] = [[]];
   while (stack.length) {
@@ -77,7 +79,7 @@ function* branchOnIndicators(context: Context, makeSearch: SearchFactory): Task<
       propagator.narrow(limits[k], limits[k + 1], limits[k + 2]);
     }
     yield;
-    if (!propagateIndicators(propagator, problem)) continue;
+    if (!propagateAll(propagator, handlers)) continue;
     const region = { ...problem, lower: propagator.lower.slice(), upper: propagator.upper.slice() };
     const ray = yield* findImprovingRay(region);
     if (!ray) {

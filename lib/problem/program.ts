@@ -22,19 +22,6 @@ import { type Domain, isDiscrete } from "./domain.ts";
 
 export { valueOf } from "./column_map.ts";
 
-/** In an LP, an argument of a term gets a column of its own if it has this many entries. */
-export const LONG_ARGUMENT = 12;
-/**
- * Past this many variables and rows, a node of the dense tree takes as long as one of branch and
- * cut, which has the better dual bound.
- */
-export const LARGEST_DENSE_TREE = 400;
-/**
- * From this many variables and rows on, the interior point method is tried first. Below, an
- * active-set method is as fast, and gives an exact vertex.
- */
-export const LARGE_FOR_ACTIVE_SET = 300;
-
 /**
  * A convex function of a few arguments u, with what cuts and Newton's method need to know of it.
  */

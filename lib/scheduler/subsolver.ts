@@ -22,6 +22,8 @@ export interface Subsolver {
   run(): Task<void>;
   /** The least bound of the regions that an engine has yet to search. A primal heuristic has none. */
   openBound?(): number;
+  /** The share of an engine's tree that is still open, if it can tell. A tree may near its end under a flat bound. */
+  openWeight?(): number;
   /** False while it has nothing to do. */
   readonly isReady?: boolean;
   /** About how much work it needs before its lack of success says anything. */

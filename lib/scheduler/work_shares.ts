@@ -1,6 +1,6 @@
 /**
  * Shares work among subsolvers by one score: the part of the gap that each has lately closed, by a
- * better point or a higher bound. This is a bandit with forgetting, as in Hendel (2022), but the arms
+ * better point or a higher bound, or else the part of its tree. This is a bandit with forgetting, as in Hendel (2022), but the arms
  * are pulled in proportion to their scores, by deficit round robin, so that no draw is random.
  */
 import type { Context } from "../incumbents/context.ts";
@@ -8,8 +8,8 @@ import { clamp } from "../problem/domain.ts";
 import type { Subsolver } from "./subsolver.ts";
 
 /** What the shares need to know of a subsolver. */
-export type Claimant = Pick<Subsolver, "openBound" | "isReady" | "warmUpWork"> & {
-  /** For a primal heuristic: the share that it keeps however narrow the gap is, if not the usual one. */
+export type Claimant = Pick<Subsolver, "openBound" | "openWeight" | "isReady" | "warmUpWork"> & {
+  /** The share that it keeps whatever its score and the gap are, if not the usual one. */
   readonly minShare?: number;
 };
 
@@ -23,12 +23,21 @@ export interface Account {
   score: number;
   /** An engine's bound after its last turn. */
   bound: number;
+  /** The open share of an engine's tree after its last turn. */
+  openWeight: number;
   /** Set by the owner of the shares while the subsolver must neither run nor earn. */
   isPaused: boolean;
 }
 
 export function isActive({ isPaused, claimant }: Account): boolean {
   return !isPaused && claimant.isReady !== false;
+}
+
+/** The part of an engine's open tree that its last turn has closed. */
+function takeTreeGain(account: Account): number {
+  const before = account.openWeight;
+  account.openWeight = account.claimant.openWeight?.() ?? 1;
+  return account.openWeight < before ? 1 - account.openWeight / before : 0;
 }
 
 export class WorkShares {
@@ -44,7 +53,15 @@ export class WorkShares {
 
   open(claimant: Claimant, credit = 0): Account {
     const score = this.context.problem.settings.scheduler.holderShare;
-    const account = { claimant, credit, work: 0, score, bound: -Infinity, isPaused: false };
+    const account = {
+      claimant,
+      credit,
+      work: 0,
+      score,
+      bound: -Infinity,
+      openWeight: 1,
+      isPaused: false,
+    };
     this.accounts.push(account);
     return account;
   }
@@ -59,7 +76,8 @@ export class WorkShares {
     const before = account.work + (account.claimant.warmUpWork ?? 0);
     account.work += work;
     if (work > 0) account.score *= (before / (before + work)) ** forgetting;
-    account.score = Math.min(maxShare, account.score + reward * this.takeGain(account));
+    const gain = Math.max(this.takeGain(account), takeTreeGain(account));
+    account.score = Math.min(maxShare, account.score + reward * gain);
 
     const active = this.accounts.filter((other) => other === account || isActive(other));
     const shares = active.map((other) => this.shareOf(other));
@@ -100,7 +118,7 @@ export class WorkShares {
     if (isEngine && account.bound === -Infinity) return settings.rootShare;
     const isHolder = isEngine ? account.bound >= this.dualBound : account === this.holder;
     const share = Math.max(account.score, isHolder ? settings.holderShare : settings.baseShare);
-    if (isEngine) return share;
+    if (isEngine) return Math.max(share, account.claimant.minShare ?? 0);
     return (account.claimant.minShare ?? settings.minHeuristicShare) + this.urgency() * share;
   }
 

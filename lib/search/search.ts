@@ -22,6 +22,8 @@ export interface NodeSearch extends Search {
   readonly work: number;
   /** Whether it is still at its root or its first incumbent. Its regions are best not shared out yet, or that work is repeated. */
   readonly isSeekingPoint: boolean;
+  /** The share of its tree that is still open, if it can tell. */
+  openWeight?(): number;
   /** Every region that is still to be searched. */
   frontier(): OpenNode[];
   /** Gives up its open regions, and takes others. Cuts, pseudocosts and other learnt data stay. */

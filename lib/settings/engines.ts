@@ -94,4 +94,8 @@ export const ENGINES = {
   interiorFactorWork: 1.5e8,
   /** For the interior point engine, a norm of at most this many arguments stays one dense cone. */
   maxConeSize: 16,
+  /** Past this many variables and rows, a node of the dense tree costs as much as one of the branch and cut, whose bound is better. */
+  maxDenseTreeSize: 400,
+  /** From this many variables and rows on, the interior point method goes first. Below, an active set is as fast, and exact. */
+  minInteriorPointSize: 300,
 };

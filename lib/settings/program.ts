@@ -85,4 +85,8 @@ export const PROGRAM = {
    * With more coefficients in its terms, a copy of a model takes seconds and hundreds of megabytes.
    */
   maxCopiedCoefficients: 2e6,
+  /** In an LP, an argument of a term gets a column of its own if it has this many entries. */
+  longArgument: 12,
+  /** Presolve without probing, and setting up a search, take this much work for each row and column. */
+  setupWork: 1500,
 };

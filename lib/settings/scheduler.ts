@@ -19,7 +19,7 @@ export const SCHEDULER = {
   baseShare: 0.06,
   /** The greatest share that a score can give. */
   maxShare: 2,
-  /** The share of an engine that is still solving its root, and so has no bound to show. */
+  /** The share of an engine that is still solving its root, and so has no bound to show. A tree also keeps it against its own LP heuristics. */
   rootShare: 1,
   /** Below this relative gap the shares of primal heuristics shrink with the gap, since little is left to find. */
   wideGap: 0.1,

@@ -8,7 +8,6 @@ import { isLinear, scale } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Condition } from "../../problem/problem.ts";
-import { LARGEST_DENSE_TREE, LONG_ARGUMENT } from "../../problem/program.ts";
 import { Candidates, coefficientIn, locks } from "./candidates.ts";
 import type { CanonicalDraft, Rule } from "./canonical_draft.ts";
 import { solveFor } from "./elimination.ts";
@@ -46,7 +45,8 @@ function* eliminateRound(draft: CanonicalDraft, usesLinear: boolean): Task<boole
     if (lower === upper && sum.ids.length > 1) {
       // A sparse LP is best served by a column for a long argument, unless the model is dense
       // anyway.
-      const staysRow = keepsLongRows && sum.ids.length > LONG_ARGUMENT &&
+      const staysRow = keepsLongRows &&
+        sum.ids.length > draft.original.settings.program.longArgument &&
         sum.ids.length < draft.settings.denseEquationShare * draft.domains.length;
       if (!isLinear(sum)) yield* defineByNonlinear(candidates, condition);
       else if (usesLinear && !staysRow) defineByLinear(candidates, condition);
@@ -64,10 +64,11 @@ function* eliminateRound(draft: CanonicalDraft, usesLinear: boolean): Task<boole
  * Whether the model is mostly inequalities, and too large for a dense kernel even if each equation
  * eliminates a variable.
  */
-function isForSparseLp({ conditions, domains }: CanonicalDraft): boolean {
+function isForSparseLp({ conditions, domains, original }: CanonicalDraft): boolean {
   const equations = conditions.filter(({ lower, upper }) => lower === upper).length;
   const inequalities = conditions.length - equations;
-  return inequalities > equations && domains.length - equations + inequalities > LARGEST_DENSE_TREE;
+  return inequalities > equations &&
+    domains.length - equations + inequalities > original.settings.engines.maxDenseTreeSize;
 }
 
 /**

@@ -9,7 +9,6 @@ import { reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isDiscrete, nearestIn } from "../../problem/domain.ts";
 import type { Condition } from "../../problem/problem.ts";
-import { LONG_ARGUMENT } from "../../problem/program.ts";
 import { linearRow } from "../rows/rows.ts";
 import type { CanonicalDraft, Rule } from "./canonical_draft.ts";
 import { isQuadraticCone } from "./cones.ts";
@@ -96,7 +95,7 @@ function defineSlacks(draft: CanonicalDraft): Elimination {
 
   for (const equation of equations) {
     const { ids } = equation.sum;
-    if (ids.length < 2 || ids.length > LONG_ARGUMENT) continue;
+    if (ids.length < 2 || ids.length > draft.original.settings.program.longArgument) continue;
     const definable = ids.filter((j) => slacks.has(j) && lower[j] < upper[j]);
     if (!definable.length || definable.length > draft.settings.maxDefinableVariables) continue;
     // No other equation holds a slack, so no definition of this round can use another's variable.

@@ -16,13 +16,6 @@ import { Prober } from "./probing.ts";
 import { simplifyRows } from "./row_cleanup.ts";
 import { PROGRAM_RULES } from "./rule_list.ts";
 
-export type Presolved = Program;
-
-/**
- * Presolve without probing, and setting up a search, take this much work for each row and column.
- */
-export const SETUP_WORK = 1500;
-
 /**
  * The presolved program with its implications, or undefined if it is infeasible. Each assignment of
  * the discrete columns that remains has the same best objective as before. An optimal assignment

@@ -21,9 +21,6 @@ import type { Propagator } from "../rows/propagation.ts";
 import { activityOf } from "../rows/rows.ts";
 import { Disjunction } from "./big_m.ts";
 
-export { type Implications, NO_IMPLICATIONS } from "../../problem/program.ts";
-export type Indicator = AtomIndicator;
-
 /**
  * One round of probing. Its results are `rows`, `implications` and the bounds of the propagator.
  */

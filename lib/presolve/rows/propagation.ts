@@ -16,7 +16,6 @@ import { safeUpper } from "../../base/rounding.ts";
 import { DISCARD_MARGIN, FINE_FEASIBILITY, HORIZON, ROW_ROUNDING } from "../../base/tolerances.ts";
 import type { Box } from "../../expr/graph/graph.ts";
 import { ceilIn, type Domain, floorIn, isDiscrete } from "../../problem/domain.ts";
-import type { Problem } from "../../problem/problem.ts";
 import { activityOf, MIN_TIGHTENING } from "./rows.ts";
 
 /**
@@ -322,37 +321,4 @@ export class Propagator implements Box {
 function isWorthTightening(low: number, high: number, end: number, coefficient: number): boolean {
   const gain = coefficient > 0 ? high - end : end - low;
   return gain === Infinity || gain > MIN_TIGHTENING * Math.min(high - low, 1 + Math.abs(end));
-}
-
-/**
- * Propagates rows and indicator constraints in turn, until nothing changes. An indicator whose
- * binary is fixed at its `value` imposes its limits. One whose limits cannot hold fixes its binary
- * at the other value. False if the box is infeasible.
- */
-export function propagateIndicators(
-  bounds: Propagator,
-  { indicators = [], domains }: Problem,
-): boolean {
-  const { lower, upper, trail } = bounds;
-  for (let mark = -1; mark < trail.length;) {
-    if (!bounds.propagate()) return false;
-    mark = trail.length;
-    for (const { binary, value, variable, low, high } of indicators) {
-      if (value < lower[binary] || value > upper[binary]) continue;
-      const size = Math.max(1, Math.abs(low > -Infinity ? low : high));
-      const margin = isDiscrete(domains[variable]) ? 0 : FINE_FEASIBILITY * size;
-      const cannotHold = low > upper[variable] + margin || high < lower[variable] - margin;
-      // The binary's other value, or `value` itself if the binary is fixed.
-      const other = value === lower[binary] ? upper[binary] : lower[binary];
-      if (cannotHold && other === value) {
-        bounds.discardQueue();
-        return false;
-      }
-      if (cannotHold) bounds.narrow(binary, other, other);
-      else if (other === value) {
-        bounds.narrow(variable, Math.min(low, upper[variable]), Math.max(high, lower[variable]));
-      }
-    }
-  }
-  return true;
 }

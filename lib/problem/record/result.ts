@@ -45,7 +45,8 @@ export type CutKind =
   | "impliedBound"
   | "clique"
   | "cover"
-  | "zeroHalf";
+  | "zeroHalf"
+  | "lazy";
 
 /** A part of a solve that is timed by itself. */
 export type Phase =

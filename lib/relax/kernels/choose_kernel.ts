@@ -13,7 +13,6 @@ import {
   minorant,
   type Problem,
 } from "../../problem/problem.ts";
-import { LARGEST_DENSE_TREE } from "../../problem/program.ts";
 import type { Stats } from "../../problem/record/result.ts";
 import { hasDiscreteApex, twoValuedEnds } from "../../presolve/epigraph/extended.ts";
 import { hasKinkInConvexSum } from "../../presolve/epigraph/tangent.ts";
@@ -71,7 +70,7 @@ export function structureOf(problem: Problem): Structure {
 
   if (!nonlinear.length && used.every(isQuadraticNode)) {
     const needsCuts = discreteCount > 0 && rows.length > settings.fewRows &&
-      size > LARGEST_DENSE_TREE;
+      size > problem.settings.engines.maxDenseTreeSize;
     return needsCuts ? sparse : "quadratic";
   }
   const entries = used.reduce(

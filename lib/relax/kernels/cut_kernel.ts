@@ -4,9 +4,7 @@ import { clamp } from "../../problem/domain.ts";
 import { hasContinuous, type Problem, type Region } from "../../problem/problem.ts";
 import type { Stats } from "../../problem/record/result.ts";
 import type { Epigraph } from "../../presolve/epigraph/epigraph.ts";
-import { NO_IMPLICATIONS } from "../../presolve/program/probing.ts";
 import { withFineness } from "../../presolve/rows/rows.ts";
-import { IDLE_NODES, PURGE_SHARE } from "../polyhedral/cut_pool.ts";
 import { Relaxation, ROOT_EFFORT } from "../polyhedral/relaxation.ts";
 import type { TreeKernel } from "../kernel.ts";
 
@@ -24,7 +22,7 @@ export class CutKernel implements TreeKernel {
   constructor(problem: Problem, private readonly epigraph: Epigraph, stats: Stats) {
     const rows = epigraph.rows.map((row) => withFineness(row, epigraph.domains));
     this.relaxation = new Relaxation(
-      { ...epigraph, rows, implications: NO_IMPLICATIONS },
+      { ...epigraph, rows },
       stats,
       hasContinuous(problem),
     );
@@ -44,7 +42,7 @@ export class CutKernel implements TreeKernel {
       lp.lower[k] = lower[j] / units[k];
       lp.upper[k] = upper[j] / units[k];
     });
-    pool.purge(IDLE_NODES, PURGE_SHARE);
+    pool.purge();
     const verdict = yield* relaxation.solve(cutoff, ROOT_EFFORT);
     pool.age();
     this.bound = relaxation.inObjective(lp.bound);

@@ -4,7 +4,6 @@
  */
 import type { Task } from "../../base/task.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
-import { LARGE_FOR_ACTIVE_SET } from "../../problem/program.ts";
 import type { Stats } from "../../problem/record/result.ts";
 import { type Coordinates, localProblem } from "../../presolve/coordinates/local.ts";
 import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
@@ -32,7 +31,8 @@ export function* solveLocally(
   if (!local) return undefined;
   const { problem, constant } = local;
   if (problem.isEmpty) return { bound: Infinity };
-  const isLarge = problem.domains.length + problem.rows.length >= LARGE_FOR_ACTIVE_SET;
+  const isLarge =
+    problem.domains.length + problem.rows.length >= problem.settings.engines.minInteriorPointSize;
   const structure = isLarge && problem.nodes.length ? "terms" : structureOf(problem);
   const model = structure === "quadratic" ? yield* quadraticModelOf(problem) : undefined;
   const fast = (yield* chooseKernel(problem, structure, stats, model))?.kernel;

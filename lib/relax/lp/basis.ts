@@ -16,7 +16,6 @@ import { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
 import { grown } from "../../base/lists.ts";
 import { clamp } from "../../problem/domain.ts";
 import type { Settings } from "../../settings/settings.ts";
-import { SIMPLEX } from "../../settings/simplex.ts";
 
 // The statuses of a variable. At a bound, the status is the sign that the reduced cost must have,
 // and the direction in which the variable can move. The factors rely on `BASIC` being 0.
@@ -34,9 +33,6 @@ const FIRST_STEP = 1e3;
 const STEP_GROWTH = 10;
 /** An artificial bound stops moving once its steps are longer than this. */
 const LAST_STEP = 1e24;
-
-/** The default of `settings.simplex.maxUpdates`. */
-export const MOST_UPDATES: number = SIMPLEX.maxUpdates;
 
 /**
  * Callers may change `lower` and `upper` between solves. Ten of the many fields are parallel

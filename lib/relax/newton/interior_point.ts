@@ -40,8 +40,6 @@ export interface NewtonResult {
 export interface NewtonOptions {
   /** Whether to stop at a rough point, if it is clearly fractional and will not be pruned. */
   readonly mayStop?: boolean;
-  /** Whether to stop at the point `inner`. */
-  readonly stopsInside?: boolean;
   /** The widest relative gap at which a feasible point is returned, in place of `acceptableGap`. */
   readonly widestGap?: number;
   /** The work that one factorisation may take, in place of `maxFactorWork`. */
@@ -112,7 +110,6 @@ function* converge(
     if (options.mayStop && isRough && isClearlyFractional(z, program)) return { bound, z };
     if (!inner && estimatedGap < MIXED_GAP * size && violation < WIDEST_TOLERANCE) {
       inner = z.slice();
-      if (options.stopsInside) break;
       limit = Math.min(limit, iteration + settings.finalIterations);
     }
     if (gap < bestGap && violation < FEASIBILITY) {

@@ -10,13 +10,12 @@ import { shift, term } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/graph/functions.ts";
 import { clamp } from "../../problem/domain.ts";
 import type { Atom, Curve, Program } from "../../problem/program.ts";
-import type { Presolved } from "../../presolve/program/presolve.ts";
 
 /**
  * Replaces each smooth atom whose argument an indicator fixes by its perspective, in the arguments
  * (u − u₀, λ).
  */
-export function withPerspectives(program: Presolved): Program {
+export function withPerspectives(program: Program): Program {
   const atoms = program.atoms.map((atom, a): Atom => {
     const indicator = program.implications.indicators[a]?.find(({ over }) => over[0] === over[1]);
     if (!indicator || !atom.curve.hessianFactor) return atom;

@@ -7,7 +7,6 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { CutKind, Stats } from "../../problem/record/result.ts";
 import { countCuts } from "../../problem/record/trace.ts";
-import { CUTS } from "../../settings/cuts.ts";
 import { AT_UPPER, BASIC } from "../lp/basis.ts";
 import type { DualSimplex } from "../lp/dual_simplex.ts";
 
@@ -42,10 +41,6 @@ export interface StoredBasis {
    */
   readonly edgeWeights: Float32Array;
 }
-
-/** The defaults of `settings.cuts.maxAge` and `settings.cuts.purgeShare`. */
-export const IDLE_NODES: number = CUTS.maxAge;
-export const PURGE_SHARE: number = CUTS.purgeShare;
 
 /** The cuts of one LP. Once it exists, only the pool may add rows to the LP or drop them. */
 export class CutPool {

@@ -17,24 +17,23 @@ import {
   UPDATE_NOISE,
   WORTH_A_CUT,
 } from "../../base/tolerances.ts";
-import type { Presolved } from "../../presolve/program/presolve.ts";
 import { clamp, isDiscrete, isIntegers, nearestIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
-import { discreteColumns } from "../../problem/program.ts";
+import { discreteColumns, type Program } from "../../problem/program.ts";
 import type { Stats } from "../../problem/record/result.ts";
 import { DualSimplex } from "../lp/dual_simplex.ts";
 import { Apexes } from "./apexes.ts";
-import { CutPool, IDLE_NODES, PURGE_SHARE } from "./cut_pool.ts";
+import { CutPool } from "./cut_pool.ts";
 import { TangentCuts } from "./tangent_cuts.ts";
 
 /**
  * How a solve ended.
- * - "closed": the dual bound has reached the cutoff, or the LP is infeasible, so the node is pruned.
+ * - "pruned": the dual bound has reached the cutoff, or the LP is infeasible, so the node is pruned.
  * - "fractional": some discrete column lies between two of its values.
- * - "whole": all discrete columns are integral, and the nonlinear terms have converged.
+ * - "integral": all discrete columns are integral, and the nonlinear terms have converged.
  * - "failed": the point is useless, though `bound` still holds.
  */
-export type Verdict = "closed" | "fractional" | "whole" | "failed";
+export type Verdict = "pruned" | "fractional" | "integral" | "failed";
 
 /** How much tangent cutting a fractional point gets. */
 export interface Effort {
@@ -86,12 +85,12 @@ export class Relaxation {
 
   /** `isMixed` says that the model has continuous variables, whose values at an integral point must be precise. */
   constructor(
-    readonly program: Presolved,
+    readonly program: Program,
     private readonly stats: Stats,
     private readonly isMixed: boolean,
   ) {
     const { cost, lower, upper, rows, domains, implications } = program;
-    this.lp = new DualSimplex(cost, lower, upper, rows);
+    this.lp = new DualSimplex(cost, lower, upper, rows, program.settings);
     this.pool = new CutPool(this.lp, stats);
     this.apexes = new Apexes(program);
     this.tangents = new TangentCuts(
@@ -154,7 +153,7 @@ export class Relaxation {
       this.stats.lps++;
       if (status === "failed") return isPrecise ? yield* this.solveAtUsualTolerance() : "failed";
       this.bound = Math.max(this.bound, this.inObjective(lp.bound));
-      if (status !== "optimal") return "closed";
+      if (status !== "optimal") return "pruned";
 
       const isIntegral = !this.findFractional();
       if (!isIntegral) {
@@ -180,7 +179,7 @@ export class Relaxation {
       if (hasNewCuts) yield;
       else if (!turnsPrecise && !this.widenArtificialBounds()) {
         if (lp.bound === -Infinity) return "failed";
-        return isIntegral ? "whole" : "fractional";
+        return isIntegral ? "integral" : "fractional";
       }
     }
     return "failed";
@@ -190,7 +189,7 @@ export class Relaxation {
   private *solveAtUsualTolerance(): Task<Verdict> {
     this.lp.tolerance = FEASIBILITY;
     if ((yield* this.lp.solve(Infinity)) !== "optimal") return "failed";
-    return this.findFractional() ? "fractional" : "whole";
+    return this.findFractional() ? "fractional" : "integral";
   }
 
   /** A bound far below the objective means that a column stopped short of a far bound. True if one was sent further. */
@@ -229,9 +228,9 @@ export class Relaxation {
     const { lp, pool } = this;
     const { rows } = lp;
     // A long solve drops idle cuts too. Their age limit grows with the rounds, so that it cannot cycle.
-    if (round > IDLE_NODES) {
+    if (round > this.program.settings.cuts.maxAge) {
       pool.age();
-      pool.purge(IDLE_NODES + (round >> 1), PURGE_SHARE);
+      pool.purge(this.program.settings.cuts.maxAge + (round >> 1));
     }
     const nonzerosBefore = rows.starts[rows.count];
     const count = this.tangents.separate(lp.values, tolerance);

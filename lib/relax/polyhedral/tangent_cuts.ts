@@ -30,8 +30,13 @@ import {
   INTEGERS,
   isDiscrete,
 } from "../../problem/domain.ts";
-import { type Atom, type Program, valueOf } from "../../problem/program.ts";
-import type { Implications, Indicator } from "../../presolve/program/probing.ts";
+import {
+  type Atom,
+  type AtomIndicator,
+  type Implications,
+  type Program,
+  valueOf,
+} from "../../problem/program.ts";
 import { latticeOf } from "../../presolve/rows/rows.ts";
 import { SlackConstraints } from "./slack_constraints.ts";
 
@@ -201,9 +206,9 @@ export class TangentCuts {
   /**
    * Of an atom's indicators, the one that leaves it least switched on at z, unless it is fully on.
    */
-  private chooseIndicator(a: number, z: Float64Array): Indicator | undefined {
+  private chooseIndicator(a: number, z: Float64Array): AtomIndicator | undefined {
     const indicators = this.indicators[a];
-    let best: Indicator | undefined;
+    let best: AtomIndicator | undefined;
     let bestShare = 1 - INTEGRALITY;
     for (let k = 0; indicators && k < indicators.length; k++) {
       const onShare = 1 - literalValue(indicators[k].literal, z);
@@ -218,7 +223,7 @@ export class TangentCuts {
   /** Like `cutAtom`, for the perspective cut of an atom of one argument. */
   private cutInPerspective(
     atom: Atom,
-    indicator: Indicator,
+    indicator: AtomIndicator,
     z: Float64Array,
     threshold: number,
   ): boolean {

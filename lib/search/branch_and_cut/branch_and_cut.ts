@@ -16,9 +16,9 @@ import { withCompression } from "../../presolve/epigraph/compression.ts";
 import { withDiagonals } from "../../presolve/epigraph/diagonal.ts";
 import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
 import { reduce } from "../../presolve/program/changes.ts";
-import { presolve, SETUP_WORK } from "../../presolve/program/presolve.ts";
+import { presolve } from "../../presolve/program/presolve.ts";
 import { Orbits } from "../../presolve/symmetry/orbits.ts";
-import { LONG_ARGUMENT, type Program } from "../../problem/program.ts";
+import { type Program } from "../../problem/program.ts";
 import { Workspace } from "../node/workspace.ts";
 import { leastBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
 import type { LeafSolver, NodeSearch } from "../search.ts";
@@ -103,6 +103,10 @@ export class BranchAndCut implements NodeSearch {
     return Math.min(pendingBound, run?.tree?.openBound() ?? Infinity);
   }
 
+  openWeight(): number {
+    return this.currentRun?.openWeight() ?? 1;
+  }
+
   frontier(): OpenNode[] {
     return this.pending.concat(this.currentRun?.frontier() ?? []);
   }
@@ -140,7 +144,7 @@ export class BranchAndCut implements NodeSearch {
     const { root } = this.options;
     this.context.trace.enter("presolve");
     const problem = yield* withDiagonals(yield* withCompression(this.context.problem));
-    const program = yield* buildEpigraph(problem, LONG_ARGUMENT);
+    const program = yield* buildEpigraph(problem, problem.settings.program.longArgument);
     const presolving = root?.presolves[0] ?? { keepsChoices: this.keepsChoices };
     const run = yield* this.startRun(program, presolving);
     if (run) yield* root ? this.copyRoot(run, root) : run.solvePlainRoot();
@@ -193,7 +197,8 @@ export class BranchAndCut implements NodeSearch {
     const { context } = this;
     context.trace.enter("presolve");
     // Charged beforehand, so that the scheduler lets primal heuristics run during a long presolve.
-    this.pastWork += SETUP_WORK * (program.cost.length + program.rows.length);
+    this.pastWork += program.settings.program.setupWork *
+      (program.cost.length + program.rows.length);
     yield;
     const presolved = yield* presolve(program, presolving.keepsChoices);
     if (!presolved) return undefined;

@@ -7,7 +7,7 @@
 import { done, type Task } from "../../base/task.ts";
 import { HORIZON, INTEGRALITY } from "../../base/tolerances.ts";
 import { reduce } from "../../presolve/program/changes.ts";
-import { presolve, SETUP_WORK } from "../../presolve/program/presolve.ts";
+import { presolve } from "../../presolve/program/presolve.ts";
 import { ceilIn, clamp, floorIn, nearestIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
 import { bindingCuts } from "../../relax/polyhedral/cut_pool.ts";
@@ -33,7 +33,7 @@ const SUB_MIP_ROLE: Role = {
  */
 export function nearbySearch(workspace: Workspace, early?: Heuristic["early"]): Heuristic {
   const { program, relaxation } = workspace;
-  const setupWork = SETUP_WORK * workspace.size;
+  const setupWork = workspace.program.settings.program.setupWork * workspace.size;
   return {
     name: "neighbourhood of the LP",
     early,

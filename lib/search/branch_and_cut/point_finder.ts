@@ -6,7 +6,7 @@ import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { pointOf } from "../../problem/program.ts";
 import type { Region } from "../../problem/problem.ts";
 import { NODE_EFFORT, type Verdict } from "../../relax/polyhedral/relaxation.ts";
-import { type Account, WorkShares } from "../../scheduler/work_shares.ts";
+import { type Account, type Claimant, WorkShares } from "../../scheduler/work_shares.ts";
 import { Diver } from "../lp_heuristics/diving.ts";
 import { type Heuristic, SLOW_ROOT } from "../lp_heuristics/heuristic.ts";
 import { Pump } from "../lp_heuristics/pump.ts";
@@ -39,10 +39,15 @@ export class PointFinder {
   /** The workspace's work that has been charged to some account. */
   private charged = 0;
 
-  /** `openBound` gives the tree's bound. */
-  constructor(private readonly workspace: Workspace, openBound: () => number) {
+  constructor(
+    private readonly workspace: Workspace,
+    tree: Pick<Claimant, "openBound" | "openWeight">,
+  ) {
     this.shares = new WorkShares(workspace.context);
-    this.tree = this.shares.open({ openBound });
+    this.tree = this.shares.open({
+      ...tree,
+      minShare: workspace.program.settings.scheduler.rootShare,
+    });
     this.entries = HEURISTICS.map((make) => {
       const heuristic = make(workspace);
       const account = this.shares.open({

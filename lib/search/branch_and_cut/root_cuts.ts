@@ -4,7 +4,7 @@
  */
 import type { Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
-import { IntegerCuts, MOST_PER_ROUND } from "../../cuts/integer_cuts.ts";
+import { IntegerCuts } from "../../cuts/integer_cuts.ts";
 import type { StoredBasis } from "../../relax/polyhedral/cut_pool.ts";
 import { type Effort, ROOT_EFFORT, type Verdict } from "../../relax/polyhedral/relaxation.ts";
 import type { Workspace } from "../node/workspace.ts";
@@ -47,7 +47,8 @@ export class RootCuts {
       const minGain = this.minGain(isCostly) + DISCRETE_GAP * Math.abs(firstObjective);
       // In a model of many like parts, the bound moves only once all of them are cut. So a round
       // that is at least half full does not stall, until there is a cut for each row and column.
-      const isFull = count >= MOST_PER_ROUND / 2 && totalCount < workspace.size;
+      const isFull = count >= workspace.program.settings.cuts.maxPerRound / 2 &&
+        totalCount < workspace.size;
       if (isFull || relaxation.level - previousObjective > minGain) stalledRounds = 0;
       else stalledRounds++;
       // Costly rounds are allowed one stall fewer.

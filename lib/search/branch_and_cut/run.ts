@@ -40,6 +40,8 @@ export class Run {
   private solvedRoot!: { basis: StoredBasis; cuts: LinearRow[] };
   /** Whether the root's relaxation is being solved, so that its bound holds everywhere. */
   private isRelaxingRoot = false;
+  /** The last estimate of the tree's open share, and the work from which another is due. */
+  private estimate = { weight: 1, staleAt: 0 };
   private cachedTranslation?: Translation;
 
   constructor(
@@ -50,7 +52,10 @@ export class Run {
     private provenBound: number,
     private readonly owner: SearchOwner,
   ) {
-    this.heuristics = new PointFinder(workspace, owner.openBound);
+    this.heuristics = new PointFinder(workspace, {
+      openBound: owner.openBound,
+      openWeight: () => this.openWeight(),
+    });
   }
 
   /** A dual bound on the whole problem. It rises with each round of the root's relaxation. */
@@ -64,6 +69,18 @@ export class Run {
     const { context, program } = this.workspace;
     this.cachedTranslation ??= new Translation(context.problem, program);
     return this.cachedTranslation;
+  }
+
+  /** The share of the tree that is still open. It is 1 until the tree has enough nodes to tell. */
+  openWeight(): number {
+    const { tree, workspace } = this;
+    if (!tree || tree.nodeCount < workspace.settings.minFirstTreeNodes) return 1;
+    if (workspace.work >= this.estimate.staleAt) {
+      // An estimate scans all open nodes, so a long queue gets fewer.
+      const staleAt = workspace.work + workspace.size * tree.queue.size;
+      this.estimate = { weight: tree.queue.openWeight(workspace.cutoff), staleAt };
+    }
+    return this.estimate.weight;
   }
 
   /** Makes the trees that start from now on use orbital branching. */
@@ -178,7 +195,7 @@ export class Run {
       if (verdict !== "fractional") break;
     }
     const isInRange = relaxation.discrete.every((j) => Math.abs(relaxation.z[j]) < HORIZON);
-    if (verdict === "whole" && isInRange) workspace.offer(workspace.point());
+    if (verdict === "integral" && isInRange) workspace.offer(workspace.point());
     return verdict;
   }
 

@@ -36,7 +36,7 @@ export class TreeCuts {
     lp.lu.work += NONZERO_WORK * lp.rows.starts[lp.rows.count];
     const { maxNodeCuts, maxNodeCutLength, minGapClosed } = settings;
     const count = yield* this.separator.separate(rootBox, maxNodeCuts, maxNodeCutLength);
-    const isPruned = count > 0 && (yield* workspace.relax(NODE_EFFORT)) === "closed";
+    const isPruned = count > 0 && (yield* workspace.relax(NODE_EFFORT)) === "pruned";
     const hasGained = relaxation.level - objective > minGapClosed * (workspace.cutoff - objective);
     this.allowance.record(workspace.work - startWork, isPruned || hasGained);
     return count > 0;

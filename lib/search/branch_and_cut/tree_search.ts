@@ -7,7 +7,6 @@
 import type { Task } from "../../base/task.ts";
 import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
-import { IDLE_NODES, PURGE_SHARE } from "../../relax/polyhedral/cut_pool.ts";
 import { NODE_EFFORT } from "../../relax/polyhedral/relaxation.ts";
 import { fixByReducedCosts } from "../node/fixing.ts";
 import { divider, roundOff, widest } from "../node/leaves.ts";
@@ -158,7 +157,7 @@ export class TreeSearch {
       }
       const outcome = verdict === "fractional"
         ? yield* this.branch(node, resolves < workspace.settings.maxResolves)
-        : yield* this.handleIntegralPoint(node, verdict === "whole");
+        : yield* this.handleIntegralPoint(node, verdict === "integral");
       if (outcome !== "solve again") return outcome;
     }
   }
@@ -177,7 +176,9 @@ export class TreeSearch {
     const isChild = node.parent !== undefined && node.parent === this.lastSolved;
     if (!isChild && node.basis) pool.restore(node.basis);
     // Dropping cuts forces a new factorisation, so a plunge does it only as often as cuts age out.
-    if (!isChild || this.nodeCount % IDLE_NODES === 0) pool.purge(IDLE_NODES, PURGE_SHARE);
+    if (!isChild || this.nodeCount % this.workspace.program.settings.cuts.maxAge === 0) {
+      pool.purge();
+    }
     this.lastSolved = node;
   }
 

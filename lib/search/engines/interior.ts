@@ -8,7 +8,7 @@ import { isLinear } from "../../expr/graph/affine.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { isConvexOnlyInRows } from "../../problem/problem.ts";
-import { LARGE_FOR_ACTIVE_SET, pointOf } from "../../problem/program.ts";
+import { pointOf } from "../../problem/program.ts";
 import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
 import { shrink } from "../../presolve/program/presolve.ts";
 import { solveSmooth } from "../../relax/newton/interior_point.ts";
@@ -29,7 +29,7 @@ export const INTERIOR_POINT: Engine = {
       ![cost, ...nonlinear].some(({ lifts }) => lifts.length);
     if (!isConvex || free.some((j) => isDiscrete(domains[j]))) return Infinity;
     if (isLinear(cost.sum) && !nonlinear.length) return Infinity;
-    return size >= LARGE_FOR_ACTIVE_SET ? 0 : lateDelay(site);
+    return size >= problem.settings.engines.minInteriorPointSize ? 0 : lateDelay(site);
   },
   start: ({ context }) => done(new InteriorSearch(context)),
 };

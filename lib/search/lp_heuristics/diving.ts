@@ -93,7 +93,9 @@ export class Diver implements Heuristic {
     const verdict = yield* this.dive(this.takeRule(), budget);
     // A local search may finish what the dive could not.
     if (verdict === "fractional") workspace.publishPoint();
-    const sideWork = verdict === "whole" ? yield* offerOrRepair(workspace, workspace.point()) : 0;
+    const sideWork = verdict === "integral"
+      ? yield* offerOrRepair(workspace, workspace.point())
+      : 0;
     box.undo(mark);
     relaxation.pool.restore(basis);
     return sideWork;
@@ -121,7 +123,7 @@ export class Diver implements Heuristic {
     let stalls = 0;
     let maxFractional = 0;
     let minFractional = Infinity;
-    while (verdict !== "whole") {
+    while (verdict !== "integral") {
       const budgetSpent = (workspace.work - startWork) / budget;
       if (budgetSpent > 1) break;
       if (backtracks > settings.maxDiveBacktracks || stalls > settings.maxDiveStalls) break;
@@ -140,7 +142,7 @@ export class Diver implements Heuristic {
       if (!next) break;
       nogoodCount = nogoods.count;
       const isFeasible = this.apply(next, applied);
-      verdict = isFeasible ? yield* workspace.relax(DIVE_EFFORT) : "closed";
+      verdict = isFeasible ? yield* workspace.relax(DIVE_EFFORT) : "pruned";
       // Failed propagation is cheap, so only pruned LPs count against the dive.
       if (isFeasible && verdict !== "fractional") {
         if (workspace.cutoff < Infinity) backtracks++;

@@ -71,7 +71,13 @@ export class Pump implements Heuristic {
   private newProjection(): { lp: DualSimplex; z: Float64Array } {
     const { program, relaxation } = this.workspace;
     const rows = program.rows.concat(program.atoms.length ? bindingCuts(relaxation.pool) : []);
-    const lp = new DualSimplex(program.cost.slice(), program.lower, program.upper, rows);
+    const lp = new DualSimplex(
+      program.cost.slice(),
+      program.lower,
+      program.upper,
+      rows,
+      program.settings,
+    );
     return { lp, z: this.workspace.point() };
   }
 

@@ -74,7 +74,7 @@ export function* completeFixedPoint(workspace: Workspace): Task<number> {
     return (yield* solveChoice(context, pointOf(program, workspace.point())))?.work ?? 0;
   }
   const basis = relaxation.pool.store();
-  const isSolved = (yield* workspace.relax(NODE_EFFORT)) === "whole";
+  const isSolved = (yield* workspace.relax(NODE_EFFORT)) === "integral";
   const z = workspace.point();
   relaxation.pool.restore(basis);
   return isSolved ? yield* offerOrRepair(workspace, z) : 0;

@@ -4,10 +4,9 @@
  */
 import type { Affine } from "../../expr/graph/affine.ts";
 import type { Context } from "../../incumbents/context.ts";
-import type { Presolved } from "../../presolve/program/presolve.ts";
 import { locksOf } from "../../presolve/program/redundancy.ts";
 import { isDiscrete } from "../../problem/domain.ts";
-import { imageOf } from "../../problem/program.ts";
+import { imageOf, type Program } from "../../problem/program.ts";
 
 /** The facts about one program's columns. */
 export class ColumnFacts {
@@ -27,7 +26,7 @@ export class ColumnFacts {
   /** The last result of `incumbentValues`, and the incumbent that it is for. */
   private cache?: { incumbent: object; values: Float64Array };
 
-  constructor(private readonly context: Context, private readonly program: Presolved) {
+  constructor(private readonly context: Context, private readonly program: Program) {
     const [downLocks, upLocks] = locksOf(program);
     this.downLocks = downLocks;
     this.upLocks = upLocks;

@@ -50,7 +50,7 @@ export class ConstraintRows {
       Int32Array.from(ids),
       Float64Array.from(coefficients, (coefficient) => sign * coefficient),
       side === "upper" ? upper : -lower,
-      "tangent",
+      "lazy",
     );
     this.cuts.set(row, { ...known, [side]: pool.cuts.at(-1) });
     return true;

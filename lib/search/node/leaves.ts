@@ -11,7 +11,7 @@ import { Ranges } from "../../expr/graph/graph.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { centredAt } from "../../presolve/epigraph/centring.ts";
 import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
-import { presolve, SETUP_WORK } from "../../presolve/program/presolve.ts";
+import { presolve } from "../../presolve/program/presolve.ts";
 import { innerRows } from "../../presolve/rows/function_domains.ts";
 import { Propagator } from "../../presolve/rows/propagation.ts";
 import { type Domain, isDiscrete, nearestIn, spacing } from "../../problem/domain.ts";
@@ -183,7 +183,8 @@ export function* solveChoice(
     x: pointOf(program, workspace.point()),
     bound: Math.max(workspace.relaxation.bound, intervalBound(problem, leaf)),
     // With no discrete variable to probe, the setup takes about a third of its usual work.
-    work: workspace.work + SETUP_WORK * (problem.domains.length + problem.rows.length) / 3,
+    work: workspace.work +
+      problem.settings.program.setupWork * (problem.domains.length + problem.rows.length) / 3,
   };
 }
 

@@ -8,7 +8,6 @@
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY, MIXED_GAP, SIZE_FLOOR } from "../../base/tolerances.ts";
 import { ceilIn, floorIn } from "../../problem/domain.ts";
-import { MOST_UPDATES } from "../../relax/lp/basis.ts";
 import { Snapshot } from "../../relax/lp/snapshot.ts";
 import { WorkAllowance } from "./work_allowance.ts";
 import type { Workspace } from "./workspace.ts";
@@ -95,7 +94,7 @@ export class ReliabilityBrancher {
     const { relaxation, settings } = this.workspace;
     const { lp } = relaxation;
     // Every child starts from these factors, so they should have room for its updates.
-    if (lp.lu.updateCount > MOST_UPDATES / 3) lp.isStale = true;
+    if (lp.lu.updateCount > lp.settings.simplex.maxUpdates / 3) lp.isStale = true;
     lp.tolerance = FEASIBILITY;
     if (lp.isStale) lp.begin();
     this.snapshot.take();

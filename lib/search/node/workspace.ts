@@ -8,11 +8,10 @@ import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import { handlersOf } from "../../constraints/handler_list.ts";
 import type { Context } from "../../incumbents/context.ts";
-import type { Presolved } from "../../presolve/program/presolve.ts";
 import { Propagator } from "../../presolve/rows/propagation.ts";
 import { clamp, nearestIn } from "../../problem/domain.ts";
 import { hasContinuous, type Region } from "../../problem/problem.ts";
-import { pointOf } from "../../problem/program.ts";
+import { pointOf, type Program } from "../../problem/program.ts";
 import { DualBound } from "../../proof/dual_bound.ts";
 import { type Effort, Relaxation, type Verdict } from "../../relax/polyhedral/relaxation.ts";
 import type { TreeSettings } from "../../settings/tree.ts";
@@ -40,7 +39,7 @@ export class Workspace {
   /** `dualBound` records what is pruned here. A search that proves nothing passes a record of its own. */
   constructor(
     readonly context: Context,
-    readonly program: Presolved,
+    readonly program: Program,
     readonly dualBound: DualBound,
   ) {
     const { domains } = program;
@@ -83,7 +82,7 @@ export class Workspace {
   }
 
   /** A workspace for a sub-MIP. It shares the incumbent, but what it prunes does not enter the dual bound. */
-  startSubMip(program: Presolved): Workspace {
+  startSubMip(program: Program): Workspace {
     this.addSideWork((this.subMip?.work ?? 0) + (program.probingWork ?? 0));
     this.subMip = new Workspace(this.context, program, new DualBound());
     return this.subMip;
@@ -98,12 +97,12 @@ export class Workspace {
     this.relaxation.narrowTo(this.box);
     while (!this.constraintRows.isInfeasible) {
       const verdict = yield* this.relaxation.solve(this.cutoff, effort);
-      if (verdict === "closed") this.learnNogood();
-      if (verdict === "closed" || verdict === "failed") return verdict;
+      if (verdict === "pruned") this.learnNogood();
+      if (verdict === "pruned" || verdict === "failed") return verdict;
       if (!this.constraintRows.separate()) return verdict;
     }
     this.relaxation.bound = Infinity;
-    return "closed";
+    return "pruned";
   }
 
   /** Learns a nogood from an LP within the current bounds that is infeasible or has reached the cutoff. */
@@ -146,7 +145,7 @@ export class Workspace {
 }
 
 /** Leaves out each row with an epigraph column that may rise freely, since such a row bounds no other column. */
-function rowsToPropagate(program: Presolved, upLocks: Int32Array): LinearRow[] {
+function rowsToPropagate(program: Program, upLocks: Int32Array): LinearRow[] {
   return program.rows.filter(({ ids }) =>
     !ids.some((j) => j >= program.firstHeight && !upLocks[j])
   );

@@ -66,7 +66,7 @@ export function* enclose(problem: Problem): Task<Region | undefined> {
     for (const sign of [1, -1]) {
       if (!isTooWide()) continue;
       const cost = new Float64Array(domains.length).fill(sign, j, j + 1);
-      const lp = new DualSimplex(cost, lower, upper, rows);
+      const lp = new DualSimplex(cost, lower, upper, rows, problem.settings);
       while ((yield* lp.solve(Infinity)) === "optimal" && lp.strideOn());
       if (lp.bound === Infinity) return undefined;
       if (lp.bound === -Infinity && !Number.isFinite((sign > 0 ? lower : upper)[j])) {
