@@ -1,12 +1,13 @@
+/** Simulated annealing, its incremental evaluation, and large neighbourhood search, mostly with no engine beside them. */
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { sideContext } from "../../lib/incumbents/context.ts";
 import { siteOf } from "../../lib/heuristics/primal/heuristic.ts";
-import { LARGE_NEIGHBOURHOODS } from "../../lib/heuristics/primal/large_search.ts";
+import { LARGE_NEIGHBOURHOODS } from "../../lib/heuristics/primal/large_neighbourhoods.ts";
 import { Annealer } from "../../lib/heuristics/annealing/annealing.ts";
 import { IncrementalEvaluator } from "../../lib/heuristics/incremental/evaluator.ts";
 import { localModelOf } from "../../lib/heuristics/incremental/dependent_variables.ts";
-import { LocalState } from "../../lib/heuristics/incremental/state.ts";
+import { InvariantGraph } from "../../lib/heuristics/incremental/invariants.ts";
 import { checkerOf } from "../../lib/presolve/pipeline/postsolve.ts";
 import { LexSearch } from "../../lib/search/engines/lex.ts";
 import { Model, model, plotObjective } from "../../mod.ts";
@@ -27,23 +28,21 @@ function anneal(plan: Model, work: number, guide?: Float64Array) {
     finish(annealer.run(work, false, guide));
     if (annealer.bestObjective === Infinity) continue;
     assertClose(
-      checkerOf(formulation).judge(annealer.point()),
+      checkerOf(formulation).judge(annealer.bestPoint()),
       annealer.bestObjective,
       1e-9,
     );
     best = Math.min(best, annealer.bestObjective + formulation.objective.constant);
   }
-  return { best, size: annealer.size };
+  return { best, size: annealer.decisionCount };
 }
 
 const dice = new Dice(4);
 const table = (rows: number, columns: number, low: number, high: number) =>
   JSON.stringify(dice.list(rows, () => dice.list(columns, () => dice.int(low, high))));
-const [SIZES, FAR, TAKES] = [
-  JSON.stringify(dice.list(9, () => dice.int(20, 60))),
-  table(7, 7, 1, 50),
-  table(4, 3, 1, 9),
-];
+const SIZES = JSON.stringify(dice.list(9, () => dice.int(20, 60)));
+const FAR = table(7, 7, 1, 50);
+const TAKES = table(4, 3, 1, 9);
 const shop = () =>
   model().integer("s", { size: [4, 3], min: 0, max: 60 }).minimize(`max(s + ${TAKES})`)
     .subjectTo(`s[j, k] + ${TAKES}[j, k] <= s[j, k + 1] for j in 1:4, k in 1:2`);
@@ -51,7 +50,7 @@ const PAIRS = "for k in 1:3, i in 1:4, j in i + 1:4";
 
 /** Each with the number of variables that the search should have to choose. */
 const PLANS: Record<string, [Model, number]> = {
-  "bins, whose use follows": [
+  "bins, whose use is a dependent variable": [
     model().binary("x", { size: [9, 6] }).binary("used", { size: 6 }).minimize("sum(used)")
       .subjectTo(["sum(x, 2) == 1", `${SIZES} * x <= 100 * used`]),
     54,
@@ -114,7 +113,8 @@ const PLANS: Record<string, [Model, number]> = {
 
 Deno.test("the local search alone reaches the proven optimum of small plans, and chooses only what it must", async () => {
   for (const [name, [plan, size]] of Object.entries(PLANS)) {
-    const [own, { objective }] = [anneal(plan, 3e6), await plan.solve()];
+    const own = anneal(plan, 3e6);
+    const { objective } = await plan.solve();
     assertClose(own.best, objective, 1e-7, name);
     assert.equal(own.size, size, name);
   }
@@ -151,12 +151,13 @@ function seating(n: number) {
     .minimize(`sum(W[i, j] * x[i, g] * x[j, g] for i in 1:${n}, j in i + 1:${n}, g in 1:4)`);
 }
 
-Deno.test("a run with finders repeats exactly, and its steps and its plot say what found each point", async () => {
+Deno.test("a run with primal heuristics repeats exactly, and its steps and its plot say what found each point", async () => {
   const run = () =>
     withSettings(() => seating(24).solve({ signal: abortAfter(1500) }), {
       scheduler: { heuristicEffort: 10 },
     });
-  const [first, second] = [await run(), await run()];
+  const first = await run();
+  const second = await run();
   const course = ({ steps }: typeof first) =>
     steps.map(({ objective, source }) => [objective, source]);
   assert.deepEqual(course(first), course(second));
@@ -181,11 +182,11 @@ Deno.test("large neighbourhoods alone lead from a poor point to the optimum", as
   const problem = problemOf(plan.toJSON());
   const context = sideContext(problem, { count: 1 });
   context.incumbents.offer(Float64Array.from([...need.flat(), ...need.flat().map(() => 1)]));
-  const finder = finish(
+  const heuristic = finish(
     LARGE_NEIGHBOURHOODS.start(siteOf(context, {}, (part) => new LexSearch(part))),
   );
-  assert.ok(finder && finder !== "later");
-  for (let run = 0; run < 60; run++) finish(finder.run());
+  assert.ok(heuristic && heuristic !== "later");
+  for (let run = 0; run < 60; run++) finish(heuristic.run());
   assertClose(
     context.incumbents.best!.objective + problem.offset,
     (await plan.solve()).objective,
@@ -193,7 +194,7 @@ Deno.test("large neighbourhoods alone lead from a poor point to the optimum", as
   );
 });
 
-Deno.test("a tour has a good point before its table is written out", async () => {
+Deno.test("a tour has a good point before its table is reformulated", async () => {
   const angles = new Dice(2).list(30, (k) => 2 * Math.PI * (7 * k % 30) / 30);
   const far = angles.map((a) => angles.map((b) => Math.abs(2 * Math.sin((a - b) / 2))));
   const stop = new AbortController();
@@ -214,7 +215,7 @@ const centres = () =>
   model().binary("x", { size: [CLIENTS, CLIENTS] })
     .binary("open", { size: CLIENTS }).subjectTo(["sum(x, 2) == 1", "x <= open", "sum(open) == 3"]);
 
-Deno.test("depots move with their clients when the longest way counts, however that is written", () => {
+Deno.test("depots move with their clients when the longest distance counts, however that is written", () => {
   let least = Infinity;
   for (let a = 0; a < CLIENTS; a++) {
     for (let b = 0; b < a; b++) {
@@ -230,15 +231,17 @@ Deno.test("depots move with their clients when the longest way counts, however t
   for (const plan of plans) assertClose(anneal(plan, 5e6).best, least, 1e-9);
 });
 
-Deno.test("wide counts and largest values, kept from move to move, are what a fresh start gives", () => {
+Deno.test("incremental updates of counts and maxima with many arguments agree with a fresh evaluation", () => {
   const { formulation } = writtenOf(
     model().integer("x", { size: CLIENTS, min: 0, max: 3 })
       .binary("y", { size: CLIENTS }).binary("used").subjectTo("y <= used")
       .minimize(`max([${DISTANCES[0]}] .* x - 9 * y) + max(x) + 5 * used`).toJSON(),
   );
-  const circuit = new IncrementalEvaluator(localModelOf(formulation));
-  assert.equal(circuit.tiltSlots.filter((slot) => slot >= 0).length, 3);
-  const [state, fresh, own] = [new LocalState(circuit), new LocalState(circuit), new Dice(6)];
+  const graph = new InvariantGraph(localModelOf(formulation));
+  assert.equal(graph.invariants.smoothingOutputs.filter((value) => value >= 0).length, 3);
+  const state = new IncrementalEvaluator(graph);
+  const fresh = new IncrementalEvaluator(graph);
+  const own = new Dice(6);
   state.load(formulation.lower);
   for (let move = 0; move < 600; move++) {
     // Long spells of mostly zeros make the largest values fall.
@@ -248,18 +251,20 @@ Deno.test("wide counts and largest values, kept from move to move, are what a fr
       state.set(j, rises ? own.int(0, formulation.upper[j]) : 0);
       state.propagate();
     }
-    if (own.int(0, 3)) state.keep();
+    if (own.int(0, 3)) state.commit();
     else state.undo();
-    fresh.load(state.values.slice(0, formulation.lower.length));
-    for (const s of [circuit.objective, circuit.tilt]) {
-      assert.ok(Math.abs(state.sums[s] - fresh.sums[s]) < 1e-4, `move ${move}`);
+    fresh.load(state.values.now.slice(0, formulation.lower.length));
+    for (const s of [graph.objectiveSum, graph.smoothingSum]) {
+      assert.ok(Math.abs(state.sums.now[s] - fresh.sums.now[s]) < 1e-4, `move ${move}`);
     }
   }
 });
 
 Deno.test("rectangles are packed lower than on shelves, with `or` and with each big-M form", () => {
-  const [n, dice] = [20, new Dice(3)];
-  const [w, h] = [dice.list(n, () => dice.int(5, 60)), dice.list(n, () => dice.int(5, 40))];
+  const n = 20;
+  const dice = new Dice(3);
+  const w = dice.list(n, () => dice.int(5, 60));
+  const h = dice.list(n, () => dice.int(5, 40));
   const shelves: { used: number; height: number }[] = [];
   for (const k of [...w.keys()].sort((a, b) => h[b] - h[a])) {
     const shelf = shelves.find(({ used }) => used + w[k] <= 100);

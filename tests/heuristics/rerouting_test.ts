@@ -1,9 +1,10 @@
+/** The rerouting heuristic on fixed-charge networks, in the many ways that they can be written. */
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { type Model, model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
-import { finderOf, reachedBy } from "../support/rerouting.ts";
+import { reachedBy, reroutingOf } from "../support/rerouting.ts";
 
 /** Towns on a map, with a road between any two that are near or next in number. The first supplies the rest. */
 function townsOf(count: number, seed: number) {
@@ -32,7 +33,7 @@ function townsOf(count: number, seed: number) {
   return { data, size: roads.length, shortest };
 }
 
-Deno.test("rerouting alone finds the shortest tree, however its gates are written", () => {
+Deno.test("rerouting alone finds the shortest tree, however its indicators are written", () => {
   const { data, size, shortest } = townsOf(30, 1);
   const signed = () => model().data(data).continuous("q", { size }).subjectTo("into * q == need");
   const built = (m: Model, ...rows: string[]) =>
@@ -43,21 +44,21 @@ Deno.test("rerouting alone finds the shortest tree, however its gates are writte
     "abs": built(signed(), "abs(q) <= total * built"),
     "no M": built(signed(), `built[k] == 0 => q[k] == 0 for k in 1:${size}`),
     "a count": signed().subjectTo("-total <= q <= total").minimize("sum(length .* (q != 0))"),
-    "gates that shut as they rise": signed().binary("spared", { size })
+    "indicators that close as they rise": signed().binary("spared", { size })
       .subjectTo("abs(q) <= total * (1 - spared)").minimize("dot(length, 1 - spared)"),
     "a catalogue": signed().discrete("width", [0, 0.5, 2], { size })
       .subjectTo("abs(q) <= 2 * total * width").minimize("2 * dot(length, width)"),
-    "a binary beside the gates": built(
+    "a binary beside the indicators": built(
       signed().binary("spare"),
       "abs(q) <= total * built",
       "spare <= built[1] + built[2]",
     ),
-    "two ways": built(
+    "two directions": built(
       model().data(data).continuous("up", { size, min: 0 }).continuous("down", { size, min: 0 }),
       "into * (up - down) == need",
       "up + down <= total * built",
     ),
-    "whole flows": built(
+    "integer flows": built(
       model().data(data).integer("q", { size, min: -data.total, max: data.total }),
       "into * q == need",
       "q <= total * built",
@@ -117,15 +118,15 @@ Deno.test("pipes on a budget that little more than the shortest tree fits get a 
 Deno.test("rerouting takes no work from models that are no networks", () => {
   const bins = model().binary("x", { size: [8, 4] }).binary("used", { size: 4 })
     .subjectTo(["sum(x, 2) == 1", "sum(x, 1)' <= 3 * used"]).minimize("sum(used)");
-  assert.equal(finderOf(bins).finder, undefined);
+  assert.equal(reroutingOf(bins).heuristic, undefined);
 
-  // A gate that also forces a flow has no way in which it only opens.
+  // A binary that also forces a flow has no direction in which it only opens.
   const { data, size } = townsOf(9, 1);
-  const { finder, context } = finderOf(
+  const { heuristic, context } = reroutingOf(
     model().data(data).binary("forth", { size }).continuous("q", { size })
       .subjectTo(["into * q == need", "q <= total * forth", "q >= total * (forth - 1)"])
       .minimize("dot(length, forth)"),
   );
-  finish(finder!.run());
-  assert.deepEqual([finder!.isReady, context.incumbents.best], [false, undefined]);
+  finish(heuristic!.run());
+  assert.deepEqual([heuristic!.isReady, context.incumbents.best], [false, undefined]);
 });

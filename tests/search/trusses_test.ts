@@ -1,3 +1,4 @@
+/** Truss design, whose terms force²/area need care where a bar has no area. */
 import assert from "node:assert/strict";
 import { loadHighs } from "../../lib/runtime/highs.ts";
 import { model } from "../../mod.ts";

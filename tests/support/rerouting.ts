@@ -1,3 +1,4 @@
+/** Runs the rerouting heuristic on a model, with no engine beside it. */
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { sideContext } from "../../lib/incumbents/context.ts";
@@ -8,18 +9,19 @@ import { LexSearch } from "../../lib/search/engines/lex.ts";
 import type { Model } from "../../mod.ts";
 import { problemOf } from "./programs.ts";
 
-export function finderOf(m: Model) {
+/** The heuristic, or undefined if it declines the model, and the context that gets its points. */
+export function reroutingOf(m: Model) {
   const problem = problemOf(m.toJSON(), true);
   const context = sideContext(problem, { count: 1 });
-  const finder = finish(REROUTING.start(siteOf(context, {}, (part) => new LexSearch(part))));
-  assert.ok(finder !== "later");
-  return { finder, context };
+  const heuristic = finish(REROUTING.start(siteOf(context, {}, (part) => new LexSearch(part))));
+  assert.ok(heuristic !== "later");
+  return { heuristic, context };
 }
 
-/** The objective that so many runs of the finder reach, with no engine beside it. */
+/** The objective that so many runs of the heuristic reach, with no engine beside it. */
 export function reachedBy(m: Model, runs: number) {
-  const { finder, context: { incumbents } } = finderOf(m);
-  for (let run = 0; run < runs; run++) finish(finder!.run());
+  const { heuristic, context: { incumbents } } = reroutingOf(m);
+  for (let run = 0; run < runs; run++) finish(heuristic!.run());
   const { best, postsolve } = incumbents;
   return best
     ? incumbents.postsolve.inModel(best).objective + constantOf(postsolve.model)

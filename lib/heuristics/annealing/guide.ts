@@ -1,44 +1,46 @@
-import type { LocalState } from "../incremental/state.ts";
-
 /**
- * The point of a relaxation, as a guide for moves. Good points mostly agree with it where it is whole,
- * so a guided move keeps to the few variables that it, or the search, has switched on.
+ * The solution of a relaxation, as a guide for the moves of local search. Good points mostly agree with
+ * it where it is integral. So a guided move starts from a variable on which the search disagrees with the
+ * relaxation, and raises no variable above its relaxed value.
  */
-
-/** A variable this near to its value in the guide agrees with it. */
-const NEAR = 0.01;
-/** A variable that disagrees is looked for in this many draws. */
-const MOST_DRAWS = 20;
+import type { IncrementalEvaluator } from "../incremental/evaluator.ts";
+import { randomItem } from "../sampling.ts";
 
 export class Guide {
-  /** The variables that are off their lower bounds, in the guide or at the start of the run. */
-  private readonly support: number[];
+  /** The decision variables that are above their lower bounds, in the relaxation or at the start of the run. */
+  private readonly support: Int32Array;
+  private readonly tolerance: number;
+  /** The values of the variables. */
+  private readonly x: Float64Array;
 
   constructor(
-    private readonly point: Float64Array,
-    private readonly state: LocalState,
-    decisions: Iterable<number>,
+    private readonly relaxed: Float64Array,
+    private readonly evaluator: IncrementalEvaluator,
+    decisions: Int32Array,
   ) {
-    const { values, circuit: { model: { lower } } } = state;
-    this.support = Array.from(decisions).filter((j) =>
-      point[j] > lower[j] + NEAR || values[j] > lower[j]
+    const { lower, settings } = evaluator.graph.model;
+    this.tolerance = settings.heuristics.guideTolerance;
+    this.x = evaluator.values.now;
+    this.support = decisions.filter((j) =>
+      relaxed[j] > lower[j] + this.tolerance || this.x[j] > lower[j]
     );
-    state.work += lower.length;
+    evaluator.work += lower.length;
   }
 
-  /** Some variable on which the search disagrees with the guide, or -1. */
-  draw(random: () => number): number {
-    const { support, point, state } = this;
-    for (let k = 0; k < MOST_DRAWS && support.length; k++) {
-      const j = support[Math.floor(random() * support.length)];
-      state.work += 2;
-      if (Math.abs(point[j] - state.values[j]) > NEAR) return j;
+  /** A random variable whose value differs from the relaxation's, or -1 if a few draws find none. */
+  randomDisagreement(random: () => number): number {
+    const { support, evaluator } = this;
+    const { maxGuideDraws } = evaluator.graph.model.settings.heuristics;
+    for (let k = 0; k < maxGuideDraws && support.length; k++) {
+      const j = randomItem(support, random);
+      evaluator.work += 2;
+      if (Math.abs(this.relaxed[j] - this.x[j]) > this.tolerance) return j;
     }
     return -1;
   }
 
-  /** Whether a step would raise a variable that the guide has no higher. */
+  /** Whether a step would raise a variable that is no higher in the relaxation. */
   opposes(j: number, step: number): boolean {
-    return step > 0 && this.point[j] < this.state.values[j] + NEAR;
+    return step > 0 && this.relaxed[j] < this.x[j] + this.tolerance;
   }
 }

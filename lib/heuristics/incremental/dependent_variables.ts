@@ -1,191 +1,251 @@
+/**
+ * Prepares a model for local search, by splitting its variables into three kinds:
+ *
+ * - Dependent variables are computed from others. An equation defines a load. A bin's `used` is the
+ *   smallest value that its rows `x <= used` allow.
+ * - Time variables (`schedule.ts`) are computed together, as longest paths.
+ * - Decision variables are all the rest, and the only ones that a move changes.
+ *
+ * The constraints that compute a variable hold by construction, so they are dropped. The variable's
+ * bounds become constraints in their place.
+ */
 import { appended } from "../../base/lists.ts";
 import { type Affine, scale, shift, subtract, term } from "../../expr/graph/affine.ts";
-import { type GraphNode, Ranges, reachable } from "../../expr/graph/graph.ts";
+import { Ranges, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { countIn, INTEGERS, isDiscrete } from "../../problem/domain.ts";
-import { type Condition, type Formulation, isWhole } from "../../problem/problem.ts";
+import { type Condition, type Formulation, isWhole, type Space } from "../../problem/problem.ts";
 import { conditionOf, sidesOf } from "../../presolve/canonical/draft.ts";
-import { dependsOn, floorUnder, type Follower, inOrder, type Side } from "./dependence.ts";
-import { type Schedule, ScheduleDrafter } from "./schedule.ts";
+import {
+  type DependenceGraph,
+  type DependentVariable,
+  dependsOn,
+  impliedBound,
+  type Inequality,
+  topologicalOrder,
+} from "./dependence.ts";
+import { type Schedule, ScheduleBuilder } from "./schedule.ts";
 
-/**
- * Tells the variables that a local search must choose from those that follow from the choices. A
- * load follows from its equation. A bin is used if it holds anything. A job starts once all that
- * comes before it has ended. Moves then need not guess these, and their rows cannot break.
- */
-
-/** A model for local search. After its written variables come the choices that `or` leaves open. */
-export interface LocalModel extends Formulation {
-  readonly followers: ReadonlyMap<number, Follower>;
+/** A model for local search. After the given variables comes one selector for each of `schedule.disjunctions`. */
+export interface LocalModel extends Formulation, DependenceGraph {
   readonly schedule: Schedule;
 }
 
-/** After this many rounds of breaking cycles, no variable follows. */
-const MOST_ROUNDS = 5;
+/** Finds the dependent variables and the time variables of a model, and the constraints that remain. */
+export function localModelOf(model: Formulation): LocalModel {
+  const { nodes, domains, lower, upper } = model;
+  const costs = linearCostsOf(model);
+  // Fixed and semicontinuous variables are never computed.
+  const isEligible = Uint8Array.from(lower, (low, j) => Number(low !== upper[j]));
+  for (const { variable } of model.semicontinuous ?? []) isEligible[variable] = 0;
 
-export function localModelOf(written: Formulation): LocalModel {
-  const { nodes, objective, domains, lower, upper, semicontinuous = [] } = written;
-  const isTwoValued = (j: number) =>
-    isDiscrete(domains[j]) && countIn(domains[j], lower[j], upper[j]) <= 2;
-  const costs = new Float64Array(domains.length);
-  objective.ids.forEach((j, k) => j < FIRST_NODE && (costs[j] = objective.coefficients[k]));
-  const isBarred = Uint8Array.from(lower, (low, j) => Number(low === upper[j]));
-  for (const { variable } of semicontinuous) isBarred[variable] = 1;
-  const isInTerm = new Uint8Array(domains.length);
-  for (const id of reachable(nodes, [objective, ...written.conditions.map(({ sum }) => sum)])) {
-    for (const { ids } of nodes[id - FIRST_NODE]?.args ?? []) {
-      for (let k = 0; k < ids.length && ids[k] < FIRST_NODE; k++) isInTerm[ids[k]] = 1;
-    }
+  const dependents = new Map<number, DependentVariable>();
+  const conditions = defineByEquations(model, dependents, isEligible, costs);
+  const sidesByCondition = conditions.map((condition) => inequalitiesOf(condition, model));
+  const inequalities = sidesByCondition.flat();
+  const signs = signsOf(model, inequalities, isEligible, costs);
+  const builder = new ScheduleBuilder(model);
+  builder.findTimes(conditions, inequalities, (j) => signs[j] > 0 && !isTwoValued(model, j));
+  const { times, disjunctions } = builder.schedule;
+
+  // A nonlinear term may prefer a variable away from its tightest bound.
+  const isInNode = variablesInNodes(model);
+  const boundingSides = new Map<number, Inequality[]>();
+  for (const side of inequalities) {
+    const mayDepend = (j: number, sign: number): boolean =>
+      j >= 0 && signs[j] === sign && !isInNode[j] && !times.has(j);
+    const isUp = mayDepend(side.pushedUp, 1);
+    if (!isUp && !mayDepend(side.pushedDown, -1)) continue;
+    const j = isUp ? side.pushedUp : side.pushedDown;
+    boundingSides.set(j, appended(boundingSides.get(j), side));
+  }
+  for (const [j, sides] of boundingSides) {
+    dependents.set(j, { sign: signs[j], bounds: sides.map(({ sum }) => impliedBound(j, sum)) });
   }
 
-  const followers = new Map<number, Follower>();
-  const conditions = defineByEquations(written, followers, isTwoValued, isBarred, costs);
-  const sidesByCondition = conditions.map((condition) =>
-    condition.lower === condition.upper || condition.strict
-      ? []
-      : sidesOf(condition).map(({ sum, limit }) => sideOf(shift(sum, -limit), isTwoValued))
-  );
-  // A variable can follow its floors only if it alone answers for each row that holds it up.
-  const [mayFall, mayRise] = [0, 1].map(() => isBarred.map((is) => 1 - is));
-  for (const { sum, lower, upper, strict } of written.conditions) {
-    for (const j of lower === upper || strict ? sum.ids : []) mayFall[j] = mayRise[j] = 0;
+  const remaining: Condition[] = [];
+  for (const [j, { bounds, isDefined }] of breakCycles(model, dependents)) {
+    if (boundingSides.has(j)) continue;
+    // The variable's equation was dropped when it became dependent, and must come back.
+    const condition = conditionOf({ sum: subtract(bounds[0], term(j)), limit: 0 }, -1);
+    remaining.push(isDefined ? { ...condition, lower: 0 } : condition);
   }
-  for (const { sum: { ids, coefficients }, lifter, sinker } of sidesByCondition.flat()) {
-    for (let k = 0; k < ids.length && ids[k] < FIRST_NODE; k++) {
-      if (coefficients[k] < 0 && ids[k] !== lifter) mayFall[ids[k]] = 0;
-      if (coefficients[k] > 0 && ids[k] !== sinker) mayRise[ids[k]] = 0;
-    }
+  const ranges = new Ranges(nodes, model);
+  const requireAtMost = (sum: Affine, limit: number): void => {
+    if (ranges.ofSum(sum)[1] > limit) remaining.push(conditionOf({ sum, limit }, -1));
+  };
+  const satisfied = new Set<Inequality>();
+  for (const [j, { sign, bounds, isDefined }] of dependents) {
+    for (const bound of bounds) requireAtMost(bound, sign > 0 ? upper[j] : -lower[j]);
+    if (isDefined) requireAtMost(scale(bounds[0], -1), -lower[j]);
+    for (const side of boundingSides.get(j) ?? []) satisfied.add(side);
   }
-  const signOf = (j: number) => costs[j] >= 0 ? mayFall[j] : -mayRise[j];
-  const drafter = new ScheduleDrafter(written, (j) => signOf(j) > 0 && !isTwoValued(j));
-  drafter.findTimes(conditions, sidesByCondition.flat());
-
-  const floorsOf = new Map<number, Side[]>();
-  for (const side of sidesByCondition.flat()) {
-    const j = [side.lifter, side.sinker].find((j, isSinker) =>
-      j >= 0 && signOf(j) === (isSinker ? -1 : 1) && !isInTerm[j] && !drafter.times.has(j)
-    );
-    if (j !== undefined) floorsOf.set(j, appended(floorsOf.get(j), side));
-  }
-  for (const [j, sides] of floorsOf) {
-    followers.set(j, { sign: signOf(j), floors: sides.map(({ sum }) => floorUnder(j, sum)) });
-  }
-  const dropped = breakCycles(nodes, followers);
-
-  const ranges = new Ranges(nodes, written);
-  // What a dropped follower stood for is a condition again.
-  const left = [...dropped].flatMap(([j, { floors: [floor], isExact }]) =>
-    floorsOf.has(j) ? [] : {
-      ...conditionOf({ sum: subtract(floor, term(j)), limit: 0 }, -1),
-      ...isExact && { lower: 0 },
-    }
-  );
-  const require = (sum: Affine, limit: number) =>
-    ranges.ofSum(sum)[1] > limit && left.push(conditionOf({ sum, limit }, -1));
-  const spent = new Set<Side>();
-  for (const [j, { sign, floors, isExact }] of followers) {
-    for (const floor of floors) require(floor, sign > 0 ? upper[j] : -lower[j]);
-    if (isExact) require(scale(floors[0], -1), -lower[j]);
-    for (const side of floorsOf.get(j) ?? []) spent.add(side);
-  }
-  const isTimed = dependsOn(nodes, followers, drafter.times);
+  const dependsOnTimes = dependsOn({ nodes, dependents }, times);
   conditions.forEach((condition, i) => {
+    if (builder.addDisjunction(condition, dependsOnTimes)) return;
     const sides = sidesByCondition[i];
-    if (drafter.takesChoice(condition, isTimed)) return;
-    const open = sides.filter((side) => !spent.has(side) && !drafter.takesSide(side, isTimed));
-    if (open.length === sides.length) left.push(condition);
-    else for (const { sum } of open) require(sum, 0);
+    const open = sides.filter((side) =>
+      !satisfied.has(side) && !builder.addPrecedence(side, dependsOnTimes)
+    );
+    if (open.length === sides.length) remaining.push(condition);
+    else for (const { sum } of open) requireAtMost(sum, 0);
   });
-  for (const j of drafter.times) {
-    if (upper[j] < Infinity) left.push(conditionOf({ sum: term(j), limit: upper[j] }, -1));
+  for (const j of times) {
+    if (upper[j] < Infinity) remaining.push(conditionOf({ sum: term(j), limit: upper[j] }, -1));
   }
-  const { schedule, graph } = drafter;
-  const counts = schedule.choices.map(({ length }) => length);
   return {
-    ...written,
-    nodes: graph.nodes,
-    domains: [...domains, ...counts.map(() => INTEGERS)],
-    lower: Float64Array.from([...lower, ...counts.map(() => 0)]),
-    upper: Float64Array.from([...upper, ...counts.map((count) => count - 1)]),
-    conditions: left,
-    followers,
-    schedule,
+    ...model,
+    nodes: builder.graph.nodes,
+    domains: [...domains, ...disjunctions.map(() => INTEGERS)],
+    lower: Float64Array.from([...lower, ...disjunctions.map(() => 0)]),
+    upper: Float64Array.from([...upper, ...disjunctions.map((arcs) => arcs.length - 1)]),
+    conditions: remaining,
+    dependents,
+    schedule: builder.schedule,
   };
 }
 
-/** A variable of many values takes a side from those of two, which are then its switches. */
-function sideOf(sum: Affine, isTwoValued: (variable: number) => boolean): Side {
-  const [lifter, sinker] = [-1, 1].map((sign) => {
-    let count = 0;
-    let wide = 0;
-    let last = -1;
-    let lastWide = -1;
-    for (let k = 0; k < sum.ids.length && sum.ids[k] < FIRST_NODE; k++) {
-      if (sign * sum.coefficients[k] < 0) continue;
-      count = count + 1;
-      last = sum.ids[k];
-      if (!isTwoValued(last)) [wide, lastWide] = [wide + 1, last];
-    }
-    return count === 1 ? last : wide === 1 ? lastWide : -1;
+/** By variable: its coefficient in the objective. */
+export function linearCostsOf(
+  { domains, objective }: Pick<Formulation, "domains" | "objective">,
+): Float64Array {
+  const costs = new Float64Array(domains.length);
+  objective.ids.forEach((id, k) => {
+    if (id < FIRST_NODE) costs[id] = objective.coefficients[k];
   });
-  return { sum, lifter, sinker };
+  return costs;
 }
 
-/** Adds the variables that equations define, and returns the other conditions. */
+/** Whether a variable can take at most two values. */
+export function isTwoValued({ domains, lower, upper }: Space, j: number): boolean {
+  return isDiscrete(domains[j]) && countIn(domains[j], lower[j], upper[j]) <= 2;
+}
+
+/** By variable: 1 if it is in an argument of a node that the model uses. */
+function variablesInNodes({ nodes, domains, objective, conditions }: Formulation): Uint8Array {
+  const isInNode = new Uint8Array(domains.length);
+  for (const id of reachable(nodes, [objective, ...conditions.map(({ sum }) => sum)])) {
+    for (const { ids } of nodes[id - FIRST_NODE]?.args ?? []) {
+      for (let k = 0; k < ids.length && ids[k] < FIRST_NODE; k++) isInNode[ids[k]] = 1;
+    }
+  }
+  return isInNode;
+}
+
+/** The sides of a constraint. An equation or a strict inequality has none that could bound a dependent variable. */
+function inequalitiesOf(condition: Condition, space: Space): Inequality[] {
+  if (condition.lower === condition.upper || condition.strict) return [];
+  return sidesOf(condition).map((side) => {
+    const sum = shift(side.sum, -side.limit);
+    return {
+      sum,
+      pushedUp: responsibleVariable(sum, -1, space),
+      pushedDown: responsibleVariable(sum, 1, space),
+    };
+  });
+}
+
+/**
+ * Among the variables whose coefficient has the given sign: the only one, or else the only one with
+ * more than two values, since the others then act as indicators. -1 if there is neither.
+ */
+function responsibleVariable({ ids, coefficients }: Affine, sign: number, space: Space): number {
+  const signed = ids.filter((id, k) => id < FIRST_NODE && sign * coefficients[k] >= 0);
+  const candidates = signed.length > 1 ? signed.filter((j) => !isTwoValued(space, j)) : signed;
+  return candidates.length === 1 ? candidates[0] : -1;
+}
+
+/**
+ * By variable: 1 if it can be kept as low as its rows allow, -1 if as high, and 0 if neither. The cost
+ * gives the direction, and the variable must be responsible for every row that resists that direction.
+ */
+function signsOf(
+  { conditions }: Formulation,
+  inequalities: readonly Inequality[],
+  isEligible: Uint8Array,
+  costs: Float64Array,
+): Int8Array {
+  const signs = Int8Array.from(costs, (cost, j) => isEligible[j] * (cost >= 0 ? 1 : -1));
+  for (const { sum, lower, upper, strict } of conditions) {
+    if (lower !== upper && !strict) continue;
+    for (const id of sum.ids) if (id < FIRST_NODE) signs[id] = 0;
+  }
+  for (const { sum: { ids, coefficients }, pushedUp, pushedDown } of inequalities) {
+    for (let k = 0; k < ids.length && ids[k] < FIRST_NODE; k++) {
+      const j = ids[k];
+      if (coefficients[k] * signs[j] < 0 && j !== (signs[j] > 0 ? pushedUp : pushedDown)) {
+        signs[j] = 0;
+      }
+    }
+  }
+  return signs;
+}
+
+/**
+ * Adds to `dependents` the variables that equations define, and returns the other constraints. An
+ * equation defines its only variable with more than two values, or else its slacks, which are the
+ * variables that no other constraint has.
+ */
 function defineByEquations(
-  { nodes, conditions, domains, lower, upper }: Formulation,
-  followers: Map<number, Follower>,
-  isTwoValued: (variable: number) => boolean,
-  isBarred: Uint8Array,
+  model: Formulation,
+  dependents: Map<number, DependentVariable>,
+  isEligible: Uint8Array,
   costs: Float64Array,
 ): Condition[] {
+  const { nodes, conditions, domains, lower, upper } = model;
   const uses = new Int32Array(domains.length);
   for (const { sum } of conditions) for (const j of sum.ids) if (j < FIRST_NODE) uses[j]++;
-  const defines = ({ sum, lower: level }: Condition): boolean => {
-    const own = shift(sum, -level);
-    const wide = sum.ids.filter((j) =>
-      j < FIRST_NODE && !isTwoValued(j) && !followers.has(j) && lower[j] < upper[j]
+
+  /** Tries to use the equation `sum == 0` as a definition. */
+  const define = (sum: Affine): boolean => {
+    const coefficientOf = (j: number): number => sum.coefficients[sum.ids.indexOf(j)];
+    const solvedFor = (j: number, equation: Affine): Affine =>
+      scale(impliedBound(j, equation), -Math.sign(coefficientOf(j)));
+    const staysInDomain = (j: number): boolean =>
+      !isDiscrete(domains[j]) || isWhole(nodes, scale(sum, 1 / coefficientOf(j)), domains);
+    const general = sum.ids.filter((j) =>
+      j < FIRST_NODE && !isTwoValued(model, j) && !dependents.has(j) && lower[j] < upper[j]
     );
-    const weightOf = (j: number) => sum.coefficients[sum.ids.indexOf(j)];
-    const fits = (j: number) =>
-      !isBarred[j] &&
-      (!isDiscrete(domains[j]) || isWhole(nodes, scale(own, 1 / weightOf(j)), domains));
-    const slacks = wide.filter((j) => uses[j] === 1);
-    if (slacks.length > 2 || !(wide.length === 1 ? wide : slacks).every(fits)) return false;
-    const isPair = slacks.length === 2 && weightOf(slacks[0]) * weightOf(slacks[1]) < 0 &&
-      slacks.every((j) => lower[j] === 0 && upper[j] === Infinity && costs[j] >= 0);
-    if (isPair) {
-      slacks.forEach((j, k) => {
-        const rest = subtract(own, term(slacks[1 - k], weightOf(slacks[1 - k])));
-        followers.set(j, {
-          sign: 1,
-          floors: [scale(floorUnder(j, rest), -Math.sign(weightOf(j)))],
-        });
-      });
+    const defined = general.length === 1 ? general : general.filter((j) => uses[j] === 1);
+    if (defined.length > 2 || !defined.every((j) => isEligible[j] && staysInDomain(j))) {
+      return false;
+    }
+    if (defined.length === 1) {
+      const [j] = defined;
+      dependents.set(j, { sign: 1, bounds: [solvedFor(j, sum)], isDefined: true });
       return true;
     }
-    const [j, other] = wide.length === 1 ? wide : slacks;
-    if (j === undefined || other !== undefined) return false;
-    const floor = scale(floorUnder(j, own), -Math.sign(weightOf(j)));
-    followers.set(j, { sign: 1, floors: [floor], isExact: true });
+    // In `deviation == over - under`, the two slacks are the positive and the negative part.
+    const isSplit = defined.length === 2 &&
+      coefficientOf(defined[0]) * coefficientOf(defined[1]) < 0 &&
+      defined.every((j) => lower[j] === 0 && upper[j] === Infinity && costs[j] >= 0);
+    if (!isSplit) return false;
+    defined.forEach((j, k) => {
+      const other = defined[1 - k];
+      const withoutOther = subtract(sum, term(other, coefficientOf(other)));
+      dependents.set(j, { sign: 1, bounds: [solvedFor(j, withoutOther)] });
+    });
     return true;
   };
-  return conditions.filter((own) => own.lower !== own.upper || !defines(own));
+  return conditions.filter((condition) =>
+    condition.lower !== condition.upper || !define(shift(condition.sum, -condition.lower))
+  );
 }
 
-/** Takes out followers until none depends on itself, and returns those. */
+/** Removes variables from `dependents` until none depends on itself, and returns those removed. */
 function breakCycles(
-  nodes: readonly GraphNode[],
-  followers: Map<number, Follower>,
-): Map<number, Follower> {
-  const dropped = new Map<number, Follower>();
-  for (let round = 0; followers.size; round++) {
-    const { cyclic } = inOrder(nodes, followers, [...followers.keys()]);
+  { nodes, settings }: Formulation,
+  dependents: Map<number, DependentVariable>,
+): Map<number, DependentVariable> {
+  const removed = new Map<number, DependentVariable>();
+  for (let round = 0; dependents.size; round++) {
+    const all = [...dependents.keys()];
+    const { cyclic } = topologicalOrder({ nodes, dependents }, all);
     if (!cyclic.length) break;
-    for (const j of round < MOST_ROUNDS ? cyclic : [...followers.keys()]) {
-      dropped.set(j, followers.get(j)!);
-      followers.delete(j);
+    for (const j of round < settings.heuristics.maxCycleRounds ? cyclic : all) {
+      removed.set(j, dependents.get(j)!);
+      dependents.delete(j);
     }
   }
-  return dropped;
+  return removed;
 }

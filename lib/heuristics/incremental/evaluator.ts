@@ -1,254 +1,287 @@
-import { columnsOf } from "../../algebra/sparse/columns.ts";
-import { FEASIBILITY, ROW_ROUNDING } from "../../base/tolerances.ts";
-import { type Affine, constant, isLinear } from "../../expr/graph/affine.ts";
-import { Graph, type GraphNode, isUnary, Ranges } from "../../expr/graph/graph.ts";
-import { FIRST_NODE, IdTable } from "../../expr/graph/ids.ts";
-import { clamp, isBinary } from "../../problem/domain.ts";
-import { bareObjective } from "../../problem/problem.ts";
-import { conditionOf } from "../../presolve/canonical/draft.ts";
-import { isStatement } from "../../presolve/logic/reformulate.ts";
-import { DenseQuadratic } from "./dense_quadratic.ts";
-import { dependsOn, inOrder, inputsOf } from "./dependence.ts";
-import type { LocalModel } from "./dependent_variables.ts";
-import { Timing } from "./timing.ts";
-
 /**
- * A local model laid out in typed arrays. A slot holds the value of a variable or a node. Each sum
- * reads slots, and each cell works a slot out from some sums. The conditions are the first sums.
+ * Incremental evaluation of a local search's current point, over the values, sums and invariants that
+ * `invariants.ts` defines.
+ *
+ * A trial move calls `set` for each variable that it changes, then `propagate` and `updateTimes`, which
+ * recompute only what depends on those variables. `commit` or `undo` ends the trial.
  */
+import { FEASIBILITY, ROW_ROUNDING } from "../../base/tolerances.ts";
+import { UNARY, type UnaryName } from "../../expr/graph/functions.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { JOINT, type JointName } from "../../expr/graph/joint_functions.ts";
+import { ceilIn, clamp, floorIn, isDiscrete } from "../../problem/domain.ts";
+import { DenseQuadratic } from "./dense_quadratic.ts";
+import type { InvariantGraph } from "./invariants.ts";
+import { LevelQueue } from "./level_queue.ts";
+import { ArgumentSummaries } from "./summaries.ts";
+import { Timing } from "./timing.ts";
+import { Trail } from "./trail.ts";
 
-/** The operations that have a quick path. */
-export const SQUARE = 0;
-export const PRODUCT = 1;
-export const ABS = 2;
-export const MAX = 3;
-export const AT_MOST = 4;
-export const IS_ZERO = 5;
-export const ALL = 6;
-/** A variable that follows its floors, one that an equation defines, and `allDifferent` as a count. */
-export const FOLLOWER = 7;
-export const DEFINED = 8;
-export const CLASHES = 9;
-/** Those that go through the tables of functions. */
-export const UNARY_CELL = 10;
-export const JOINT_CELL = 11;
-
-const KINDS: Partial<Record<string, number>> = {
-  abs: ABS,
-  max: MAX,
-  atMost: AT_MOST,
-  isZero: IS_ZERO,
-  all: ALL,
-};
-
-/** Beside other costs, the term that breaks a count's plateau gets this share, so that it biases less. */
-const FAINT_TILT = 0.4;
-/** A strict condition is kept by this share of its weights. */
-const STRICTLY = 1e-7;
-/** A curved condition may be missed by this share of them. At a flat spot, a small miss allows a large move. */
-const CURVED_SLACK = 1e-12;
+/** The length of the hash table that finds duplicates. It must be a power of 2. */
+const TABLE_LENGTH = 4096;
 
 export class IncrementalEvaluator {
-  readonly sums: Affine[] = [];
-  /** By sum: the cell that reads it, or -1. */
-  readonly readers: Int32Array;
-  /** The last two conditions count the undefined nodes and the faults of the timing. */
-  readonly rowCount: number;
-  readonly lower: Float64Array;
-  readonly upper: Float64Array;
-  /** By condition: the size of a usual step. */
-  readonly units: Float64Array;
-  /** The sums of the objective, and of the terms that break its plateaus. The timing's sums come next. */
-  readonly objective: number;
-  readonly tilt: number;
-  readonly firstArgument: number;
-  readonly quadratic?: DenseQuadratic;
+  /** The values, of which the first are the variables. */
+  readonly values: Trail;
+  /** The sums, of which the first are the activities of the rows. */
+  readonly sums: Trail;
+  /** The rows that the current point violates, in no order. A trial move counts only once it is committed. */
+  readonly violatedRows: number[] = [];
   readonly timing?: Timing;
-  /** Whether the objective depends on the timing. */
-  readonly isTimed: boolean;
+  /** The arithmetic done so far. The moves add theirs. */
+  work = 0;
+  /** How many standard deviations the smoothing of a maximum adds to the mean. A change must be followed by `load`. */
+  smoothingSpread = 1;
+  /** By row: its index in `violatedRows`, or -1. */
+  private readonly violatedPositions: Int32Array;
+  private readonly queue: LevelQueue;
+  private readonly summaries: ArgumentSummaries;
+  /** By invariant: 1 if its result is undefined, and has been replaced by 0. */
+  private readonly isUndefined: Trail;
+  /** By variable: `DependentVariable.sign`, or 0. */
+  private readonly signs: Int8Array;
+  private readonly quadratic?: DenseQuadratic;
+  /** Work arrays: the arguments of one function, and the hash table for duplicates, in which NaN is empty. */
+  private readonly args: Float64Array;
+  private readonly table = new Float64Array(TABLE_LENGTH).fill(NaN);
 
-  /** By cell, each after its inputs. Cell c reads the sums from `firstSums[c]` on. */
-  readonly ids: number[];
-  readonly kinds: Uint8Array;
-  readonly firstSums: Int32Array;
-  readonly levels: Int32Array;
-  readonly slots: Int32Array;
-  /** The slot of the term that breaks a cell's plateau, or -1; and for a count, the sum of its inputs when full. */
-  readonly tiltSlots: Int32Array;
-  readonly fullness: Float64Array;
-  /** By variable: the sign of its follower, or 0. */
-  readonly signs: Int8Array;
-  readonly slotCount: number;
-  /** By slot: the sums that read it, from `starts[slot]` on. */
-  readonly starts: Int32Array;
-  readonly entries: Int32Array;
-  readonly coefficients: Float64Array;
-  /** The lists of variables that must all differ. */
-  readonly sequences: number[][] = [];
-  private readonly cells = new IdTable();
+  constructor(readonly graph: InvariantGraph) {
+    const { model, invariants, precedences, quadraticForm } = graph;
+    const { ids, levels, argumentStarts } = invariants;
+    this.values = new Trail(graph.valueCount);
+    this.sums = new Trail(graph.sums.length);
+    this.timing = precedences && new Timing(precedences, model);
+    this.violatedPositions = new Int32Array(graph.rows.count).fill(-1);
+    this.queue = new LevelQueue(levels);
+    this.summaries = new ArgumentSummaries(invariants, this.sums);
+    this.isUndefined = new Trail(ids.length);
+    this.signs = Int8Array.from(model.lower, (_, j) => model.dependents.get(j)?.sign ?? 0);
+    this.quadratic = quadraticForm && new DenseQuadratic(quadraticForm, this.values, this);
+    this.args = new Float64Array(
+      ids.reduce((max, _, k) => Math.max(max, argumentStarts[k + 1] - argumentStarts[k]), 0),
+    );
+  }
 
-  constructor(readonly model: LocalModel) {
-    const { nodes, followers, schedule, domains: { length: n } } = model;
+  /** The objective, without its constant. */
+  get objective(): number {
+    return this.sums.now[this.graph.objectiveSum] + (this.quadratic?.value ?? 0);
+  }
+
+  /** The objective plus its smoothing terms. */
+  get smoothedObjective(): number {
+    return this.objective + this.sums.now[this.graph.smoothingSum];
+  }
+
+  /** How much the trial move increases the smoothed objective. */
+  costIncrease(): number {
+    const { sums, graph } = this;
+    return sums.increase(graph.objectiveSum) + sums.increase(graph.smoothingSum) +
+      (this.quadratic?.increase() ?? 0);
+  }
+
+  /** Makes `x` the current point, and computes everything from scratch. Dependent and time variables are overwritten. */
+  load(x: ArrayLike<number>): void {
+    const { graph, sums, timing } = this;
+    this.values.now.fill(0);
+    this.isUndefined.now.fill(0);
+    this.summaries.reset();
+    graph.sums.forEach(({ constant }, s) => sums.now[s] = constant);
+    for (let j = 0; j < x.length; j++) if (graph.invariantOf(j) < 0) this.set(j, x[j]);
+    graph.invariants.ids.forEach((_, k) => this.queue.push(k));
+    this.propagate();
+    if (timing) {
+      timing.markAllChanged();
+      this.setTimes(timing);
+    }
+    this.commit();
+    this.quadratic?.load();
+    for (let i = 0; i < graph.rows.count; i++) this.updateViolatedRows(i);
+    this.work += 4 * graph.sums.length;
+  }
+
+  /** Changes a value and the sums that read it. The invariants that read those sums wait for `propagate`. */
+  set(index: number, value: number): void {
+    const { values, sums, graph } = this;
+    const step = value - values.now[index];
+    if (step === 0) return;
+    values.save(index);
+    values.now[index] = value;
+    const { now, isChanged } = sums;
+    const { readers, smoothingSum } = graph;
+    const { starts, entries, coefficients } = graph.columns;
+    const end = starts[index + 1];
+    this.work += 2 * (end - starts[index]) + 2;
+    for (let e = starts[index]; e < end; e++) {
+      const s = entries[e];
+      if (isChanged[s] === 0) {
+        sums.save(s);
+        if (readers[s] < 0 && s > smoothingSum) this.timing!.markChanged(s);
+      }
+      now[s] += coefficients[e] * step;
+      if (readers[s] >= 0) this.queue.push(readers[s]);
+    }
+  }
+
+  /** Recomputes the invariants whose arguments have changed. */
+  propagate(): void {
+    const { queue } = this;
+    while (queue.size > 0) this.recompute(queue.pop());
+  }
+
+  /** Recomputes the time variables and what depends on them, if a precedence has changed. Call it after `propagate`. */
+  updateTimes(): void {
+    if (this.timing?.isOutdated) this.setTimes(this.timing);
+  }
+
+  /** How far an activity violates row i, in units of the row's scale, plus `minViolation`. 0 if the row holds. */
+  violation(i: number, activity: number): number {
+    const { lower, upper, scales, minViolation } = this.graph.rows;
+    if (activity > upper[i]) return minViolation + (activity - upper[i]) / scales[i];
+    return activity < lower[i] ? minViolation + (lower[i] - activity) / scales[i] : 0;
+  }
+
+  /** How much the trial move increases the violation of row i, which it must have changed. */
+  violationIncrease(i: number): number {
+    const { now, before } = this.sums;
+    return this.violation(i, now[i]) - this.violation(i, before[i]);
+  }
+
+  /** Makes the trial move's point the current one. */
+  commit(): void {
+    const { changed, count } = this.sums;
+    const rowCount = this.graph.rows.count;
+    for (let k = 0; k < count; k++) if (changed[k] < rowCount) this.updateViolatedRows(changed[k]);
+    this.quadratic?.commit();
+    this.values.commit();
+    this.sums.commit();
+    this.isUndefined.commit();
+    this.summaries.endTrial(true);
+    this.timing?.endTrial(true);
+  }
+
+  /** Takes the trial move back, however far it has got. */
+  undo(): void {
+    while (this.queue.size > 0) this.queue.pop();
+    this.values.undo();
+    this.sums.undo();
+    this.isUndefined.undo();
+    this.summaries.endTrial(false);
+    this.timing?.endTrial(false);
+  }
+
+  private setTimes(timing: Timing): void {
     const { sums } = this;
-    const graph = new Graph(nodes as GraphNode[]);
-    const clashing = new Set<number>();
-    for (const condition of model.conditions) {
-      const node = isStatement(graph, condition) ? graph.soleNode(condition.sum) : undefined;
-      if (node?.op !== "allDifferent") continue;
-      // Its value is then 1 less the number of clashes, which shows the way where 0 would not.
-      clashing.add(condition.sum.ids[0]);
-      if (node.args.every(({ ids }) => ids.length === 1 && ids[0] < n)) {
-        this.sequences.push(node.args.map(({ ids }) => ids[0]));
-      }
-    }
-    const rows = model.conditions.concat(
-      [0, 1].map(() => conditionOf({ sum: constant(0), limit: 0 }, -1)),
-    );
-    this.rowCount = rows.length;
-    this.units = Float64Array.from(rows, ({ sum: { coefficients } }) => usualWeight(coefficients));
-    const margins = rows.map(({ strict, sum }, i) =>
-      strict
-        ? STRICTLY * this.units[i]
-        : -(isLinear(sum) ? FEASIBILITY : CURVED_SLACK) * this.units[i] -
-          ROW_ROUNDING * Math.abs(sum.constant)
-    );
-    this.lower = Float64Array.from(rows, ({ lower }, i) => lower + margins[i]);
-    this.upper = Float64Array.from(rows, ({ upper }, i) => upper - margins[i]);
-    for (const { sum } of rows) sums.push(sum);
-
-    const whole = bareObjective(model);
-    this.quadratic = DenseQuadratic.of(model, whole);
-    const objective = this.quadratic?.rest ?? whole;
-    this.objective = sums.push(objective) - 1;
-    this.tilt = sums.push(constant(0)) - 1;
-    if (schedule.times.size) this.timing = new Timing(model, (sum) => sums.push(sum) - 1);
-    this.isTimed = dependsOn(nodes, followers, schedule.times)(whole);
-    this.firstArgument = sums.length;
-
-    const roots = [...followers.keys()];
-    for (const { ids } of sums) {
-      for (let k = ids.length - 1; ids[k] >= FIRST_NODE; k--) roots.push(ids[k]);
-    }
-    const ids = this.ids = inOrder(nodes, followers, roots).order;
-    this.kinds = new Uint8Array(ids.length);
-    [this.firstSums, this.levels, this.slots, this.tiltSlots] = [1, 0, 0, 0].map((more) =>
-      new Int32Array(ids.length + more)
-    );
-    this.signs = Int8Array.from(model.lower, (_, j) => followers.get(j)?.sign ?? 0);
-    let slotCount = n;
-    ids.forEach((id, c) => {
-      this.cells.set(id, c + 1);
-      this.slots[c] = id < FIRST_NODE ? id : slotCount++;
-      this.kinds[c] = id < FIRST_NODE
-        ? followers.get(id)!.isExact ? DEFINED : FOLLOWER
-        : clashing.has(id)
-        ? CLASHES
-        : kindOf(nodes[id - FIRST_NODE]);
-      this.firstSums[c] = sums.length;
-      for (const input of inputsOf(nodes, followers, id)!) {
-        sums.push(input);
-        for (const other of input.ids) {
-          if (this.cellOf(other) >= 0) {
-            this.levels[c] = Math.max(this.levels[c], this.levels[this.cellOf(other)] + 1);
-          }
-        }
-      }
-    });
-    this.firstSums[ids.length] = sums.length;
-    this.readers = new Int32Array(sums.length).fill(-1);
-    ids.forEach((_, c) => this.readers.fill(c, this.firstSums[c], this.firstSums[c + 1]));
-
-    this.tiltSlots.fill(-1);
-    this.fullness = new Float64Array(ids.length);
-    const tilted = Array.from(objective.ids.keys()).filter((k) =>
-      this.findPlateau(objective.ids[k], objective.coefficients[k])
-    );
-    const strength = tilted.length === whole.ids.length ? 1 : FAINT_TILT;
-    const tilts = tilted.map((
-      k,
-    ) => [
-      this.tiltSlots[this.cellOf(objective.ids[k])] = slotCount++,
-      (this.fullness[this.cellOf(objective.ids[k])] > 0 ? strength : 1) *
-      Math.abs(objective.coefficients[k]),
-    ]);
-    this.slotCount = slotCount;
-
-    const eachEntry = (visit: (slot: number, sum: number, coefficient: number) => void): void => {
-      sums.forEach(({ ids, coefficients }, s) => {
-        for (let k = 0; k < ids.length; k++) visit(this.slotOf(ids[k]), s, coefficients[k]);
-      });
-      for (const [slot, coefficient] of tilts) visit(slot, this.tilt, coefficient);
-    };
-    ({ starts: this.starts, entries: this.entries, coefficients: this.coefficients } = columnsOf(
-      slotCount,
-      eachEntry,
-    ));
+    const { timingRow } = this.graph.rows;
+    const { variables } = timing.graph;
+    this.work += timing.solve(sums.now);
+    sums.save(timingRow);
+    sums.now[timingRow] = timing.faults;
+    for (let i = 0; i < variables.length; i++) this.set(variables[i], timing.times[i]);
+    this.propagate();
   }
 
-  /** -1 for a variable that does not follow from others. */
-  cellOf(id: number): number {
-    return this.cells.get(id) - 1;
-  }
-
-  slotOf(id: number): number {
-    return id < FIRST_NODE ? id : this.slots[this.cellOf(id)];
-  }
-
-  /**
-   * By variable: about what a unit of it costs. One with no weight in the objective takes its share of
-   * the largest values there that it adds to. A switch passes nothing on, as it is paid for only once.
-   */
-  usualCosts(): Float64Array {
-    const { kinds, slots, firstSums, signs, model: { objective, domains, lower, upper } } = this;
-    const [own, shared] = [0, 1].map(() => new Float64Array(this.slotCount));
-    objective.ids.forEach((id, k) => {
-      if (id < FIRST_NODE || this.cellOf(id) >= 0) own[this.slotOf(id)] = objective.coefficients[k];
-    });
-    for (let c = kinds.length - 1; c >= 0; c--) {
-      const j = slots[c];
-      const isMonotone = kinds[c] === MAX || kinds[c] === DEFINED ||
-        (kinds[c] === FOLLOWER && !isBinary(domains[j], lower[j], upper[j]));
-      const share = (signs[j] ?? 1) * (own[j] + shared[j]) / (firstSums[c + 1] - firstSums[c]);
-      for (let s = firstSums[c]; isMonotone && s < firstSums[c + 1]; s++) {
-        const { ids, coefficients } = this.sums[s];
-        ids.forEach((id, k) => shared[this.slotOf(id)] += share * coefficients[k]);
-      }
+  private updateViolatedRows(i: number): void {
+    const { violatedRows, violatedPositions } = this;
+    const position = violatedPositions[i];
+    const isViolated = this.violation(i, this.sums.now[i]) > 0;
+    if (isViolated === position >= 0) return;
+    if (isViolated) {
+      violatedPositions[i] = violatedRows.push(i) - 1;
+      return;
     }
-    return Float64Array.from(lower, (_, j) => own[j] || shared[j]);
+    const last = violatedRows[violatedRows.length - 1];
+    violatedRows[position] = last;
+    violatedPositions[last] = position;
+    violatedRows.pop();
+    violatedPositions[i] = -1;
   }
 
-  /** Whether a term of the objective stays level under most moves: the largest of many, or a count. */
-  private findPlateau(id: number, coefficient: number): boolean {
-    const { model, model: { domains, lower, upper } } = this;
-    const c = this.cellOf(id);
-    if (c < 0) return false;
-    const kind = this.kinds[c];
-    const inputs = this.sums.slice(this.firstSums[c], this.firstSums[c + 1]);
-    const isSwitch = kind === FOLLOWER && coefficient > 0 &&
-      isBinary(domains[id], lower[id], upper[id]);
-    if (isSwitch || (kind === AT_MOST && coefficient < 0 && inputs[0].ids.length > 1)) {
-      const most = isSwitch ? 1 : Infinity;
-      const ranges = new Ranges(model.nodes, model);
-      this.fullness[c] = inputs.reduce(
-        (sum, input) => sum + clamp(ranges.ofSum(input)[1], 0, most),
-        0,
-      );
-      return this.fullness[c] > 0 && this.fullness[c] < Infinity;
+  /** Recomputes invariant k and its smoothing term. */
+  private recompute(k: number): void {
+    const { summaries, isUndefined, sums, graph } = this;
+    const { operations, argumentStarts, outputs, smoothingOutputs, capacities } = graph.invariants;
+    const from = argumentStarts[k];
+    const to = argumentStarts[k + 1];
+    const isSmoothed = smoothingOutputs[k] >= 0;
+    const needsSummary = isSmoothed || operations[k] === "max" || operations[k] === "bounded";
+    this.work += 4 + (needsSummary ? summaries.summarise(k, from, to) : to - from);
+    const result = this.compute(k, from, to);
+    // A huge result counts as undefined too, since it would wipe out the digits of the sums that read it.
+    const flag = Math.abs(result) * ROW_ROUNDING < 1 ? 0 : 1;
+    if (flag !== isUndefined.now[k]) {
+      isUndefined.save(k);
+      isUndefined.now[k] = flag;
+      sums.save(graph.rows.undefinedRow);
+      sums.now[graph.rows.undefinedRow] += flag ? 1 : -1;
     }
-    return (kind === FOLLOWER || (kind === MAX && coefficient > 0)) && inputs.length > 2;
+    this.set(outputs[k], flag ? 0 : result);
+    if (!isSmoothed) return;
+    const smoothing = capacities[k] > 0
+      ? summaries.resourceSmoothing(capacities[k])
+      : summaries.maxSmoothing(to - from, this.smoothingSpread);
+    this.set(smoothingOutputs[k], smoothing);
+  }
+
+  /** The result of invariant k, whose arguments are the sums from `from` up to `to`. Comparisons allow for their drift. */
+  private compute(k: number, from: number, to: number): number {
+    const sums = this.sums.now;
+    const { operations, ids } = this.graph.invariants;
+    switch (operations[k]) {
+      case "square":
+        return sums[from] * sums[from];
+      case "bilinear":
+        return sums[from] * sums[from + 1];
+      case "abs":
+        return Math.abs(sums[from]);
+      case "max":
+        return this.summaries.max;
+      case "atMost":
+        return sums[from] <= FEASIBILITY ? 1 : 0;
+      case "isZero":
+        return Math.abs(sums[from]) <= FEASIBILITY ? 1 : 0;
+      case "all":
+        for (let s = from; s < to; s++) if (sums[s] < 0.5) return 0;
+        return 1;
+      case "bounded":
+        return this.dependentValue(ids[k], this.summaries.max);
+      case "defined":
+        return sums[from];
+      case "duplicates":
+        return 1 - this.countDuplicates(from, to);
+    }
+    const { op, params } = this.graph.model.nodes[ids[k] - FIRST_NODE];
+    this.work += 12;
+    if (operations[k] === "unary") return UNARY[op as UnaryName].value(sums[from], params[0]);
+    for (let s = from; s < to; s++) this.args[s - from] = sums[s];
+    return JOINT[op as JointName].value(this.args, to - from, params);
+  }
+
+  /** The value of dependent variable j, given the tightest lower bound on its sign times itself. */
+  private dependentValue(j: number, bound: number): number {
+    const { domains, lower, upper } = this.graph.model;
+    const tolerance = isDiscrete(domains[j]) ? FEASIBILITY : 0;
+    const value = this.signs[j] > 0
+      ? ceilIn(domains[j], bound - tolerance)
+      : floorIn(domains[j], tolerance - bound);
+    return clamp(value, lower[j], upper[j]);
+  }
+
+  /** How many of some sums repeat an earlier one. A hash collision can hide a duplicate, which the checker then finds. */
+  private countDuplicates(from: number, to: number): number {
+    const { table } = this;
+    const sums = this.sums.now;
+    let count = 0;
+    for (let s = from; s < to; s++) {
+      const bucket = bucketOf(sums[s]);
+      if (table[bucket] === sums[s]) count++;
+      table[bucket] = sums[s];
+    }
+    for (let s = from; s < to; s++) table[bucketOf(sums[s])] = NaN;
+    return count;
   }
 }
 
-function kindOf({ op, args, params }: GraphNode): number {
-  if (op === "pow" && params[0] === 2) return SQUARE;
-  if (op === "product" && args.length === 2 && params[0] === 1 && params[1] === 1) return PRODUCT;
-  return KINDS[op] ?? (isUnary(op) ? UNARY_CELL : JOINT_CELL);
-}
-
-/** The geometric mean of their sizes, which a big M sways little. */
-function usualWeight(coefficients: readonly number[]): number {
-  return Math.exp(
-    coefficients.reduce((sum, coefficient) => sum + Math.log(Math.abs(coefficient)), 0) /
-      coefficients.length,
-  ) || 1;
+/** The factor is odd, so consecutive integers never collide, and large, so nearby fractions seldom do. */
+function bucketOf(value: number): number {
+  return (value * 1021) & (TABLE_LENGTH - 1);
 }

@@ -1,125 +1,121 @@
+/** The kinds of neighbourhood of large neighbourhood search. Each chooses which fixable variables to free around a point. */
 import { shuffled } from "../../base/random.ts";
 import { clamp } from "../../problem/domain.ts";
 import { freeVariables } from "../../problem/problem.ts";
-import type { Surroundings } from "./surroundings.ts";
+import { randomBelow, randomItem } from "../sampling.ts";
+import type { VariableGraph } from "./variable_graph.ts";
 
-/** The ways of choosing which variables to free around a point. */
-
-/** Marks the choices that are freed. `share` says how many, and `x` is the point. Nothing if it does not apply. */
+/**
+ * Returns, by variable, 1 for those to free: about `share` of the fixable ones, around the point `x`.
+ * Undefined if the kind does not apply, and it is then not asked again.
+ */
 export type Neighbourhood = (
-  around: Surroundings,
+  graph: VariableGraph,
   x: Float64Array,
   share: number,
   random: () => number,
 ) => Uint8Array | undefined;
 
-/** A walk picks among this many of the oldest rows that it has met. */
-const BREADTH = 8;
-
-/** Every kind of neighbourhood. */
+/** Every kind of neighbourhood, in the order in which they are first tried. */
 export const NEIGHBOURHOODS: readonly Neighbourhood[] = [
-  noChoices,
-  nearInRows,
-  heldNearInRows,
-  (...args) => slicesOfAxis(...args, true),
-  (...args) => slicesOfAxis(...args, false),
+  polishing,
+  (graph, _, share, random) => connectedSubset(graph, graph.fixable, share, random),
+  connectedSupport,
+  (graph, _, share, random) => slicesOfAxis(graph, share, random, true),
+  (graph, _, share, random) => slicesOfAxis(graph, share, random, false),
 ];
 
-/** Only the variables that are always free, which a local search leaves rough. */
-function noChoices({ choices, isChoice, problem }: Surroundings): Uint8Array | undefined {
-  return choices.length < freeVariables(problem).length
-    ? new Uint8Array(isChoice.length)
-    : undefined;
-}
-
-/** Variables that are near each other in the graph of rows. */
-function nearInRows(
-  around: Surroundings,
-  _: Float64Array,
-  share: number,
-  random: () => number,
-): Uint8Array {
-  return spread(around, around.choices, share, random);
+/** Frees no fixable variable, and so optimises only the others, which local search leaves rough. */
+function polishing({ fixable, isFixable, problem }: VariableGraph): Uint8Array | undefined {
+  const hasOthers = fixable.length < freeVariables(problem).length;
+  return hasOthers ? new Uint8Array(isFixable.length) : undefined;
 }
 
 /**
- * Only variables that are on are held, and some of those that are near each other let go. All that are
- * off stay free, so an item may go to any bin, and the ends of a tour may join in any way.
+ * Frees a connected part of the support, which is the variables above their lower bounds, and all the
+ * variables outside the support. So a freed item may go to any bin, and the ends of a tour may join in any way.
  */
-function heldNearInRows(
-  around: Surroundings,
+function connectedSupport(
+  graph: VariableGraph,
   x: Float64Array,
   share: number,
   random: () => number,
 ): Uint8Array | undefined {
-  const { choices, problem: { lower } } = around;
-  const held = choices.filter((j) => x[j] > lower[j]);
-  if (!held.length) return undefined;
-  const isFreed = spread(around, held, share, random);
-  for (const j of choices) if (x[j] <= lower[j]) isFreed[j] = 1;
+  const { lower } = graph.problem;
+  const support = graph.fixable.filter((j) => x[j] > lower[j]);
+  if (!support.length) return undefined;
+  const isFreed = connectedSubset(graph, support, share, random);
+  for (const j of graph.fixable) if (x[j] <= lower[j]) isFreed[j] = 1;
   return isFreed;
 }
 
-/** Some indexes of one axis: a window, such as a week, or any, such as a few people. */
+/** Frees some indices of a random axis: a window, such as a week, or any, such as a few people. */
 function slicesOfAxis(
-  { axes, isChoice }: Surroundings,
-  _: Float64Array,
+  { axes, isFixable }: VariableGraph,
   share: number,
   random: () => number,
   isWindow: boolean,
 ): Uint8Array | undefined {
-  const slices = axes[Math.floor(random() * axes.length)];
-  if (!slices) return undefined;
-  const count = clamp(Math.floor(share * slices.length + random()), 1, slices.length - 1);
-  // A window may hang over either end, or the ends would seldom be freed.
-  const from = clamp(Math.floor(random() * slices.length - count / 2), 0, slices.length - count);
-  const chosen = isWindow
-    ? slices.slice(from, from + count)
-    : shuffled(slices, random).slice(0, count);
-  const isFreed = new Uint8Array(isChoice.length);
-  for (const j of chosen.flat()) isFreed[j] = 1;
+  if (!axes.length) return undefined;
+  const axis = randomItem(axes, random);
+  const count = clamp(Math.floor(share * axis.length + random()), 1, axis.length - 1);
+  // The window is drawn by its centre and then pushed inside, or the ends would seldom be freed.
+  const from = clamp(Math.floor(random() * axis.length - count / 2), 0, axis.length - count);
+  const slices = isWindow ? axis.slice(from, from + count) : shuffled(axis, random).slice(0, count);
+  const isFreed = new Uint8Array(isFixable.length);
+  for (const j of slices.flat()) isFreed[j] = 1;
   return isFreed;
 }
 
-/** Marks a share of some variables, by a walk from one of them that prefers short rows and cheap variables. */
-function spread(
-  { groups, groupsOf: { starts, entries }, isChoice, costs }: Surroundings,
-  wanted: readonly number[],
+/** Marks a share of the candidates, by a randomised breadth-first search that prefers short edges and cheap variables. */
+function connectedSubset(
+  graph: VariableGraph,
+  candidates: readonly number[],
   share: number,
   random: () => number,
 ): Uint8Array {
-  const pick = (count: number) => Math.floor(random() * count);
-  const [isWanted, isFreed, isReached] = [0, 1, 2].map(() => new Uint8Array(isChoice.length));
-  const isRead = new Uint8Array(groups.length);
-  for (const j of wanted) isWanted[j] = 1;
-  let left = Math.ceil(share * wanted.length);
-  const open: number[] = [];
-  const reach = (j: number): void => {
-    if (isReached[j] || left <= 0) return;
-    isReached[j] = 1;
-    left -= isFreed[j] = isWanted[j];
-    for (let e = starts[j]; e < starts[j + 1]; e++) {
-      if (!isRead[entries[e]]) open.push(entries[e]);
-      isRead[entries[e]] = 1;
+  const { edges, edgesOf, isFixable, costs } = graph;
+  const { sampleSize } = graph.problem.settings.heuristics;
+  const isCandidate = new Uint8Array(isFixable.length);
+  for (const j of candidates) isCandidate[j] = 1;
+  const isVisited = new Uint8Array(isFixable.length);
+  const isQueued = new Uint8Array(edges.length);
+  const queue: number[] = [];
+  let remaining = Math.ceil(share * candidates.length);
+
+  const visit = (j: number): void => {
+    if (isVisited[j] || remaining <= 0) return;
+    isVisited[j] = 1;
+    remaining -= isCandidate[j];
+    for (const edge of edgesOf.entries.subarray(edgesOf.starts[j], edgesOf.starts[j + 1])) {
+      if (!isQueued[edge]) queue.push(edge);
+      isQueued[edge] = 1;
     }
   };
-  for (let restarts = 0; left > 0 && restarts < 4 * wanted.length;) {
-    if (!open.length) {
-      reach(wanted[pick(wanted.length)]);
-      restarts++;
-      continue;
-    }
-    // Of two rows that were met early, the shorter.
-    const [a, b] = [0, 1].map(() => pick(Math.min(open.length, BREADTH)));
-    const ids = groups[open.splice(groups[open[a]].length <= groups[open[b]].length ? a : b, 1)[0]];
-    const own = ids.filter((j) => isWanted[j] || !isChoice[j]);
-    for (const j of own.length > 2 * left ? shuffled(own, random).slice(0, 1 + left / 4) : own) {
-      reach(j);
-    }
-    if (own.length < ids.length) {
-      const draws = Array.from({ length: Math.ceil(ids.length / 3) }, () => ids[pick(ids.length)]);
-      reach(draws.reduce((best, j) => costs[j] < costs[best] ? j : best));
+  /** Takes the shorter of two random edges near the front of the queue. */
+  const takeEdge = (): readonly number[] => {
+    const a = randomBelow(Math.min(queue.length, sampleSize), random);
+    const b = randomBelow(Math.min(queue.length, sampleSize), random);
+    const [edge] = queue.splice(edges[queue[a]].length <= edges[queue[b]].length ? a : b, 1);
+    return edges[edge];
+  };
+
+  for (const root of shuffled(candidates, random)) {
+    visit(root);
+    while (queue.length && remaining > 0) {
+      const ids = takeEdge();
+      const passable = ids.filter((j) => isCandidate[j] || !isFixable[j]);
+      // One long edge must not use up the whole neighbourhood.
+      const isLong = passable.length > 2 * remaining;
+      (isLong ? shuffled(passable, random).slice(0, 1 + remaining / 4) : passable).forEach(visit);
+      if (passable.length === ids.length) continue;
+      // The search also leaves through a cheap variable of any kind, such as an unused short arc.
+      const draws = Array.from(
+        { length: Math.ceil(ids.length / 3) },
+        () => randomItem(ids, random),
+      );
+      visit(draws.reduce((cheapest, j) => costs[j] < costs[cheapest] ? j : cheapest));
     }
   }
-  return isFreed;
+  return isVisited.map((visited, j) => visited & isCandidate[j]);
 }

@@ -1,112 +1,128 @@
 /**
- * Reads a problem as a fixed-charge network: flows that must balance, and discrete gates that must
- * be open for them to pass. Arcs, bars, depots and set-ups are all gates. No graph is asked for.
+ * Reads a problem as a fixed-charge network: flows that must balance, and discrete indicators that must
+ * be open for flows to pass. Arcs, bars of a truss, depots and set-ups are all indicators. An indicator
+ * may have several levels, and the rows need not form a graph.
+ *
+ * The network is stated in the columns of the problem's epigraph program, in which each nonlinear term
+ * has a column of its own.
  */
-import { imageOf } from "../../problem/program.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { appended } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
-import { countIn, isDiscrete } from "../../problem/domain.ts";
-import type { Formulation, Problem, Space } from "../../problem/problem.ts";
 import { buildEpigraph, type Epigraph } from "../../presolve/epigraph/epigraph.ts";
 import { activityOf, linearRowsOf, withFineness } from "../../presolve/rows/rows.ts";
+import { countIn, isDiscrete } from "../../problem/domain.ts";
+import type { Formulation, Problem, Space } from "../../problem/problem.ts";
+import { imageOf } from "../../problem/program.ts";
 import { Apexes } from "../../relax/polyhedral/apexes.ts";
 
-/** With fewer rows of flows alone, a flow has no route to speak of. */
-const LEAST_BALANCES = 4;
-/** Where the model gives no M, it is this many times all that the balances ask for. No proof rests on it. */
-const M_FACTOR = 100;
-/** With fewer gates than this for each other discrete variable, holding those leaves too little to search. */
-const GATES_PER_OTHER = 3;
+/** A row in which an indicator limits flows, and the indicator's coefficient there. */
+export interface Link {
+  readonly row: LinearRow;
+  readonly coefficient: number;
+}
 
-export interface Gate {
+/** A discrete column that loosens all its rows with flows by moving in one direction. */
+export interface FlowIndicator {
   readonly column: number;
-  /** 1 if it opens as it rises, and -1 as it falls. */
-  readonly way: number;
-  /** Its value when it is shut, and when it is wide open. */
-  readonly shut: number;
+  /** 1 if it opens as it increases, and -1 if it opens as it decreases. */
+  readonly direction: number;
+  /** Its value when it is closed, and when it is fully open. */
+  readonly closed: number;
   readonly open: number;
-  /** The rows in which it lets flows pass, each with its weight there. */
-  readonly passes: readonly { row: LinearRow; coefficient: number }[];
-  /** The most flow that a unit of it lets pass, in the problem's units. */
+  readonly links: readonly Link[];
+  /** The most flow that one unit of it lets pass, in the problem's units. */
   readonly capacity: number;
 }
 
+/** A program whose columns are sorted into flows, indicators and others. */
 export interface Network {
   readonly program: Epigraph;
-  readonly gates: readonly Gate[];
-  /** The discrete columns that are neither gates nor flows. They are held as they are. */
-  readonly others: readonly number[];
-  /** The rows that hold a flow, and how many of them tie several together. */
-  readonly rows: readonly LinearRow[];
+  readonly indicators: readonly FlowIndicator[];
+  /** The discrete columns that are neither indicators nor flows. The search leaves them fixed. */
+  readonly otherColumns: readonly number[];
+  /** The rows that have a flow. */
+  readonly flowRows: readonly LinearRow[];
+  /** How many rows have several flows. */
   readonly balanceCount: number;
-  /** The other rows, such as a budget. */
-  readonly limits: readonly LinearRow[];
+  /** The rows without a flow, such as a budget. */
+  readonly sideRows: readonly LinearRow[];
 }
 
-/** A quick look, which most other models fail. It counts the balances as written, since the canonical form may substitute them. */
-export function mayBeNetwork(problem: Problem, written: Formulation): boolean {
-  if (!flowsOf(problem, problem.rows).includes(false)) return false;
-  const rows = linearRowsOf(written.conditions);
-  const isFlow = flowsOf(written, rows);
-  return rows.filter(({ ids }) => ids.length > 1 && ids.every((j) => isFlow[j])).length >=
-    LEAST_BALANCES;
+/** A quick test, which most other models fail. It counts the balance rows of the model before presolve, which may have substituted them. */
+export function mayBeNetwork(problem: Problem, model: Formulation): boolean {
+  if (findFlows(problem, problem.rows).every((isFlow) => isFlow)) return false;
+  const rows = linearRowsOf(model.conditions);
+  const isFlow = findFlows(model, rows);
+  const balances = rows.filter(({ ids }) => ids.length > 1 && ids.every((j) => isFlow[j]));
+  return balances.length >= problem.settings.heuristics.minBalanceRows;
 }
 
+/** The problem as a network. Undefined if too many of its discrete variables are no indicators. */
 export function* networkOf(problem: Problem): Task<Network | undefined> {
+  const { bigMFactor, minIndicatorRatio } = problem.settings.heuristics;
   const program = yield* buildEpigraph(problem);
-  const { domains, lower, upper, units } = program;
-  const isFlow = flowsOf(program, program.rows);
+  const { domains } = program;
+  const isFlow = findFlows(program, program.rows);
   const balances = program.rows.filter(({ ids }) => ids.filter((j) => isFlow[j]).length > 1);
-  const bigM = M_FACTOR * balances.reduce((sum, row) => sum + demandOf(row), 1);
-  const all = program.rows.concat(apexRows(program, bigM), switchRows(problem, program, bigM));
-  const hasFlow = ({ ids }: LinearRow) => ids.some((j) => isFlow[j]);
-  const rows = all.filter(hasFlow).map((row) => withFineness(row, domains));
-  const passesOf: { row: LinearRow; coefficient: number }[][] = [];
-  for (const row of rows) {
+  const bigM = bigMFactor * balances.reduce((sum, row) => sum + demandOf(row), 1);
+  const rows = program.rows.concat(
+    perspectiveRows(program, bigM),
+    indicatorRows(problem, program, bigM),
+  );
+  const hasFlow = ({ ids }: LinearRow): boolean => ids.some((j) => isFlow[j]);
+  const flowRows = rows.filter(hasFlow).map((row) => withFineness(row, domains));
+  const linksOf: Link[][] = [];
+  for (const row of flowRows) {
     row.ids.forEach((j, k) => {
-      if (!isFlow[j]) {
-        passesOf[j] = appended(passesOf[j], { row, coefficient: row.coefficients[k] });
-      }
+      if (!isFlow[j]) linksOf[j] = appended(linksOf[j], { row, coefficient: row.coefficients[k] });
     });
   }
-  const flowWeightOf = ({ ids, coefficients }: LinearRow) =>
-    ids.reduce(
-      (most, j, k) => Math.max(most, +isFlow[j] * Math.abs(coefficients[k]) / (units[j] ?? 1)),
-      0,
-    );
-  const gates: Gate[] = [];
-  const others: number[] = [];
+  const indicators: FlowIndicator[] = [];
+  const otherColumns: number[] = [];
   for (const column of domains.keys()) {
     if (isFlow[column]) continue;
-    const passes = passesOf[column] ?? [];
-    const [way, ...ways] = passes.map(({ row, coefficient }) =>
-      Math.sign(coefficient) * sideOf(row)
-    );
-    const [shut, open] = way > 0 ? [lower[column], upper[column]] : [upper[column], lower[column]];
-    if (!way || ways.some((other) => other !== way) || !Number.isFinite(shut)) {
-      others.push(column);
-      continue;
-    }
-    const capacity = passes.reduce(
-      (most, { row, coefficient }) => Math.max(most, Math.abs(coefficient) / flowWeightOf(row)),
-      0,
-    );
-    gates.push({ column, way, shut, open, passes, capacity });
+    const indicator = linksOf[column] && indicatorOf(program, column, linksOf[column], isFlow);
+    if (indicator) indicators.push(indicator);
+    else otherColumns.push(column);
   }
-  const limits = all.filter((row) => !hasFlow(row));
-  return gates.length > GATES_PER_OTHER * others.length
-    ? { program, gates, others, rows, balanceCount: balances.length, limits }
-    : undefined;
+  if (indicators.length <= minIndicatorRatio * otherColumns.length) return undefined;
+  const sideRows = rows.filter((row) => !hasFlow(row));
+  return { program, indicators, otherColumns, flowRows, balanceCount: balances.length, sideRows };
 }
 
-/** 1 for a row with only a lower limit, -1 for one with only an upper limit, and else 0. */
-export function sideOf({ lower, upper }: LinearRow): number {
+/** 1 for a row with only a lower limit, -1 for one with only an upper limit, and otherwise 0. */
+export function senseOf({ lower, upper }: LinearRow): number {
   return Number(upper === Infinity) - Number(lower === -Infinity);
 }
 
-/** A flow is continuous, or a whole amount in an equation. */
-function flowsOf({ domains, lower, upper }: Space, rows: readonly LinearRow[]): boolean[] {
+/** A discrete column as an indicator. Undefined unless one direction loosens all its links. */
+function indicatorOf(
+  { lower, upper, units }: Epigraph,
+  column: number,
+  links: readonly Link[],
+  isFlow: readonly boolean[],
+): FlowIndicator | undefined {
+  const directions = links.map(({ row, coefficient }) => Math.sign(coefficient) * senseOf(row));
+  const [direction] = directions;
+  if (!direction || directions.some((other) => other !== direction)) return undefined;
+  const closed = direction > 0 ? lower[column] : upper[column];
+  const open = direction > 0 ? upper[column] : lower[column];
+  if (!Number.isFinite(closed)) return undefined;
+  let capacity = 0;
+  for (const { row, coefficient } of links) {
+    let maxFlowCoefficient = 0;
+    row.ids.forEach((j, k) => {
+      const size = isFlow[j] ? Math.abs(row.coefficients[k]) / (units[j] ?? 1) : 0;
+      maxFlowCoefficient = Math.max(maxFlowCoefficient, size);
+    });
+    capacity = Math.max(capacity, Math.abs(coefficient) / maxFlowCoefficient);
+  }
+  return { column, direction, closed, open, links, capacity };
+}
+
+/** By variable: whether it is a flow. That is one that is continuous or fixed, or a general integer in an equation. */
+function findFlows({ domains, lower, upper }: Space, rows: readonly LinearRow[]): boolean[] {
   const isFlow = domains.map((domain, j) => !isDiscrete(domain) || lower[j] === upper[j]);
   for (const row of rows) {
     if (row.lower < row.upper) continue;
@@ -115,41 +131,42 @@ function flowsOf({ domains, lower, upper }: Space, rows: readonly LinearRow[]): 
   return isFlow;
 }
 
+/** The largest flow that a balance row's right-hand side could ask for. */
 function demandOf({ coefficients, lower, upper }: LinearRow): number {
-  const least = coefficients.reduce(
-    (own, coefficient) => Math.min(own, Math.abs(coefficient)),
-    Infinity,
-  );
-  return Math.abs(lower > -Infinity ? lower : upper) / least;
+  const smallest = coefficients.reduce((min, value) => Math.min(min, Math.abs(value)), Infinity);
+  return Math.abs(lower > -Infinity ? lower : upper) / smallest;
 }
 
-/** The term u²/s lets u leave 0 only with s. */
-function apexRows(program: Epigraph, bigM: number): LinearRow[] {
+/** The rows |u| <= M s for each term u²/s with a discrete s, since that term lets u leave 0 only if s does. */
+function perspectiveRows(program: Epigraph, bigM: number): LinearRow[] {
   return new Apexes(program).all.flatMap(({ column, value, ids, coefficients }) => {
     const factor = bigM / Math.min(...coefficients.map(Math.abs));
-    const { least } = activityOf({ ids, coefficients }, program);
+    const minActivity = activityOf({ ids, coefficients }, program).least;
     return [1, -1].map((sign) => ({
       ids: [column, ...ids],
       coefficients: [sign, ...coefficients.map((coefficient) => -factor * coefficient)],
       lower: -Infinity,
-      upper: sign * value - factor * least,
+      upper: sign * value - factor * minActivity,
     }));
   });
 }
 
-function switchRows({ indicators = [] }: Problem, program: Epigraph, bigM: number): LinearRow[] {
+/** The problem's indicator constraints, as big-M rows. */
+function indicatorRows({ indicators = [] }: Problem, program: Epigraph, bigM: number): LinearRow[] {
   return indicators.flatMap(({ binary, value, variable, low, high }) => {
-    const gate = imageOf(program, binary);
-    const flow = imageOf(program, variable);
-    if (!gate.ids.length || !flow.ids.length) return [];
-    const column = gate.ids[0];
-    const at = value / gate.coefficients[0];
-    const slope = bigM / (program.lower[column] + program.upper[column] - 2 * at);
-    return [[1, high], [-1, -low]].filter(([, end]) => end < Infinity).map(([sign, end]) => ({
-      ids: [flow.ids[0], column],
+    const binaryImage = imageOf(program, binary);
+    const flowImage = imageOf(program, variable);
+    if (!binaryImage.ids.length || !flowImage.ids.length) return [];
+    const column = binaryImage.ids[0];
+    const active = value / binaryImage.coefficients[0];
+    // From the value that enforces the limits to the binary's other value, the limits loosen by M.
+    const slope = bigM / (program.lower[column] + program.upper[column] - 2 * active);
+    const sides = [{ sign: 1, limit: high }, { sign: -1, limit: -low }];
+    return sides.filter(({ limit }) => limit < Infinity).map(({ sign, limit }) => ({
+      ids: [flowImage.ids[0], column],
       coefficients: [sign, -slope],
       lower: -Infinity,
-      upper: end / flow.coefficients[0] - slope * at,
+      upper: limit / flowImage.coefficients[0] - slope * active,
     }));
   });
 }

@@ -1,7 +1,10 @@
 /**
- * The LP that finds the flows of a network. What is open is free to use, and opening more is charged
- * by the unit of flow. So a gate that opens or shuts changes only bounds, which the dual simplex
- * method follows in a few pivots.
+ * The LP that routes the flows of a fixed-charge network. Capacity that is open is free to use, and
+ * opening more is charged by the unit. So opening or closing an indicator changes only bounds, which
+ * the dual simplex method follows in a few pivots.
+ *
+ * `settleAt` solves the LP for a design and saves the basis. A trial move then calls `setRange` and
+ * `probe`, and `restore` returns to the saved basis.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { appended } from "../../base/lists.ts";
@@ -10,70 +13,43 @@ import { clamp } from "../../problem/domain.ts";
 import { nearestToZero } from "../../problem/problem.ts";
 import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
 import { Snapshot } from "../../relax/lp/snapshot.ts";
-import { type Gate, type Network, sideOf } from "./network.ts";
-
-/** A trial that needs more pivots is given up. */
-const MOST_PIVOTS = 300;
-/** A gate that is made too dear goes this share of its rise beyond the tie. */
-const MARGIN = 0.5;
+import { type FlowIndicator, type Network, senseOf } from "./network.ts";
 
 /**
- * Stands in for a row that bounds one flow by `constant + slope * gate`: the flow takes the bound, and
- * a copy of its column what passes it. That saves most rows, and nine pivots in ten.
+ * A variable bound, which is a row that bounds one flow by `constant + slope * indicator`. The LP does
+ * without the row: the flow gets the open capacity as a simple bound, and an overflow column carries
+ * what exceeds it. That saves most rows, and nine pivots in ten.
  */
-interface Overflow {
-  readonly gate: Gate;
+interface VariableBound {
+  readonly indicator: FlowIndicator;
   readonly flow: number;
-  readonly copy: number;
-  /** 1 for an upper bound, and -1 for a lower one. */
+  /** The LP's extra column, which is a copy of the flow's column times `side`. */
+  readonly overflow: number;
+  /** 1 for an upper bound, and -1 for a lower bound. */
   readonly side: number;
   readonly constant: number;
   readonly slope: number;
 }
 
 export class Router {
-  /** The gates that the LP would have opened further at its last rest. */
-  wanted: Gate[] = [];
+  /** The indicators whose reduced costs asked for more capacity in the last `settleAt`. */
+  attractive: FlowIndicator[] = [];
   private readonly lp: DualSimplex;
   private readonly snapshot: Snapshot;
-  private readonly overflows: Overflow[] = [];
-  /** By the column of a gate, or of a flow. */
-  private readonly overflowsOf: Overflow[][] = [];
+  private readonly variableBounds: VariableBound[] = [];
+  /** By the column of an indicator or of a flow: its variable bounds. */
+  private readonly variableBoundsOf: VariableBound[][] = [];
 
   constructor(private readonly network: Network) {
-    const { program, gates, rows } = network;
-    const replaced = new Set<LinearRow>();
-    for (const gate of gates) {
-      const flowOf = ({ ids }: LinearRow) => ids[Number(ids[0] === gate.column)];
-      if (gate.passes.some(({ row }) => row.ids.length > 2 || this.overflowsOf[flowOf(row)])) {
-        continue;
-      }
-      for (const { row, coefficient } of gate.passes) {
-        const flow = flowOf(row);
-        const own = row.coefficients[row.ids.indexOf(flow)];
-        const overflow = {
-          gate,
-          flow,
-          copy: program.cost.length + this.overflows.length,
-          side: -sideOf(row) * Math.sign(own),
-          constant: (sideOf(row) > 0 ? row.lower : row.upper) / own,
-          slope: -coefficient / own,
-        };
-        if (this.overflowsOf[flow]?.some(({ side }) => side === overflow.side)) continue;
-        this.overflows.push(overflow);
-        for (const j of [flow, gate.column]) {
-          this.overflowsOf[j] = appended(this.overflowsOf[j], overflow);
-        }
-        replaced.add(row);
-      }
-    }
-    const [cost, lower, upper] = [0, 1, 2].map(() =>
-      new Float64Array(program.cost.length + this.overflows.length)
-    );
+    const { program, indicators, flowRows } = network;
+    const replaced = new Set(indicators.flatMap((indicator) => this.addVariableBounds(indicator)));
+    const columnCount = program.cost.length + this.variableBounds.length;
+    const lower = new Float64Array(columnCount);
+    const upper = new Float64Array(columnCount);
     lower.set(program.lower);
     upper.set(program.upper);
-    const kept = rows.filter((row) => !replaced.has(row)).map((row) => this.withCopies(row));
-    this.lp = new DualSimplex(cost, lower, upper, kept);
+    const rows = flowRows.filter((row) => !replaced.has(row)).map((row) => this.withOverflows(row));
+    this.lp = new DualSimplex(new Float64Array(columnCount), lower, upper, rows);
     this.snapshot = new Snapshot(this.lp);
   }
 
@@ -81,92 +57,137 @@ export class Router {
     return this.lp.work;
   }
 
-  /** Flows pay their own cost, if they have one, and each gate the charge for a unit of it. */
-  charge(costs: Float64Array | undefined, chargeOf: (gate: Gate) => number): void {
-    const { lp, lp: { cost } } = this;
+  /** Sets the LP's objective: the costs of the flows, if any are given, and a charge for opening each indicator by one unit. */
+  setCosts(costs: Float64Array | undefined, chargeOf: (indicator: FlowIndicator) => number): void {
+    const { cost } = this.lp;
     if (costs) cost.set(costs);
     else cost.fill(0);
-    for (const gate of this.network.gates) cost[gate.column] = gate.way * chargeOf(gate);
-    for (const { gate, flow, copy, side, slope } of this.overflows) {
-      cost[copy] = side * cost[flow] + Math.abs(cost[gate.column] / slope);
+    for (const indicator of this.network.indicators) {
+      cost[indicator.column] = indicator.direction * chargeOf(indicator);
     }
-    lp.isStale = true;
+    for (const { indicator, flow, overflow, side, slope } of this.variableBounds) {
+      cost[overflow] = side * cost[flow] + Math.abs(cost[indicator.column] / slope);
+    }
+    this.lp.isStale = true;
   }
 
-  /** A discrete column is free up to `level`, and opens no further than `most`. */
-  hold(column: number, level: number, most: number): void {
-    const { lp, network: { program: { lower, upper } } } = this;
-    lp.lower[column] = Math.min(level, most);
-    lp.upper[column] = Math.max(level, most);
-    for (const { flow, copy, side, constant, slope } of this.overflowsOf[column] ?? []) {
-      const free = clamp(constant + slope * level, lower[flow], upper[flow]);
-      (side > 0 ? lp.upper : lp.lower)[flow] = free;
-      lp.upper[copy] = Math.abs(clamp(constant + slope * most, lower[flow], upper[flow]) - free);
+  /** Makes a discrete column free of charge up to `level`, and lets it open no further than `limit`. */
+  setRange(column: number, level: number, limit: number): void {
+    const { lp } = this;
+    const { lower, upper } = this.network.program;
+    lp.lower[column] = Math.min(level, limit);
+    lp.upper[column] = Math.max(level, limit);
+    for (const { flow, overflow, side, constant, slope } of this.variableBoundsOf[column] ?? []) {
+      const freeFlow = clamp(constant + slope * level, lower[flow], upper[flow]);
+      const extremeFlow = clamp(constant + slope * limit, lower[flow], upper[flow]);
+      if (side > 0) lp.upper[flow] = freeFlow;
+      else lp.lower[flow] = freeFlow;
+      lp.upper[overflow] = Math.abs(extremeFlow - freeFlow);
     }
   }
 
-  /** The program's point from all gates shut, with some open in part. Nothing if the flows find no way. */
-  *start(): Task<Float64Array | undefined> {
-    const { gates, others, program } = this.network;
-    for (const { column, shut, open } of gates) this.hold(column, shut, open);
+  /** Routes the flows with all capacity charged for. Indicators may come out fractional. Undefined if there is no routing. */
+  *routeFromScratch(): Task<Float64Array | undefined> {
+    const { indicators, otherColumns, program } = this.network;
+    for (const { column, closed, open } of indicators) this.setRange(column, closed, open);
     const zero = nearestToZero(program);
-    for (const j of others) this.hold(j, zero[j], zero[j]);
-    return (yield* this.lp.solve(Infinity)) === "optimal" ? this.point() : undefined;
+    for (const j of otherColumns) this.setRange(j, zero[j], zero[j]);
+    return yield* this.solve();
   }
 
-  /**
-   * The best flows through the gates of `z`, from which trials then start. A gate that the LP would
-   * open further becomes just too dear for that, or each trial would open it beside its own change.
-   */
-  *restAt(z: Float64Array): Task<Float64Array | undefined> {
-    const { lp, lp: { cost, reduced }, network: { gates, others } } = this;
-    for (const { column } of gates) this.hold(column, z[column], z[column]);
-    for (const j of others) this.hold(j, z[j], z[j]);
-    const point = (yield* lp.solve(Infinity)) === "optimal" ? this.point() : undefined;
-    this.wanted = [];
-    const raise = (gate: Gate, j: number, way: number): void => {
-      if (way * reduced[j] >= 0 || z[gate.column] === gate.open) return;
-      this.wanted.push(gate);
-      cost[j] -= (1 + MARGIN) * reduced[j];
-      reduced[j] *= -MARGIN;
+  /** Returns the best flows for the indicators of `z`, if there are any, and makes them the start of the next trial moves. */
+  *settleAt(z: Float64Array): Task<Float64Array | undefined> {
+    const { indicators, otherColumns } = this.network;
+    const { cost, reduced } = this.lp;
+    for (const { column } of indicators) this.setRange(column, z[column], z[column]);
+    for (const j of otherColumns) this.setRange(j, z[j], z[j]);
+    const point = yield* this.solve();
+    this.attractive = [];
+    // An attractive column's cost is raised until its reduced cost has the other sign, and half the size.
+    // Otherwise every trial move would open it beside its own change.
+    const discourage = (indicator: FlowIndicator, j: number, direction: number): void => {
+      if (direction * reduced[j] >= 0 || z[indicator.column] === indicator.open) return;
+      this.attractive.push(indicator);
+      const flipped = -reduced[j] / 2;
+      cost[j] += flipped - reduced[j];
+      reduced[j] = flipped;
     };
-    for (const gate of gates) {
-      raise(gate, gate.column, gate.way);
-      this.hold(gate.column, z[gate.column], gate.open);
+    for (const indicator of indicators) {
+      discourage(indicator, indicator.column, indicator.direction);
+      this.setRange(indicator.column, z[indicator.column], indicator.open);
     }
-    for (const { gate, copy } of this.overflows) raise(gate, copy, 1);
+    for (const { indicator, overflow } of this.variableBounds) discourage(indicator, overflow, 1);
     this.snapshot.take();
     return point;
   }
 
-  /** The point under the gates as they are now held, unchecked. `takeBack` then returns to the rest. */
+  /** The flows for the ranges as they are now, unchecked. Undefined if there are none, or if they take too many pivots. */
   probe(): Float64Array | undefined {
-    const { lp, lp: { pivots } } = this;
-    const isSolved = lp.probe(Infinity, MOST_PIVOTS) < Infinity && lp.pivots < pivots + MOST_PIVOTS;
+    const { lp } = this;
+    const { maxReroutingPivots } = this.network.program.settings.heuristics;
+    const pivotLimit = lp.pivots + maxReroutingPivots;
+    const isSolved = lp.probe(Infinity, maxReroutingPivots) < Infinity && lp.pivots < pivotLimit;
     return isSolved ? this.point() : undefined;
   }
 
-  takeBack(): void {
+  /** Returns to the basis of the last `settleAt`. The caller restores the ranges. */
+  restore(): void {
     this.snapshot.restore();
   }
 
+  private *solve(): Task<Float64Array | undefined> {
+    const status = yield* this.lp.solve(Infinity);
+    return status === "optimal" ? this.point() : undefined;
+  }
+
+  /** The LP's solution in the program's columns, with each overflow added to its flow and its indicator. */
   private point(): Float64Array {
     const { values } = this.lp;
     const z = values.slice(0, this.network.program.cost.length);
-    for (const { gate, flow, copy, side, slope } of this.overflows) {
-      if (values[copy] <= 0) continue;
-      z[flow] += side * values[copy];
-      z[gate.column] += side * values[copy] / slope;
+    for (const { indicator, flow, overflow, side, slope } of this.variableBounds) {
+      if (values[overflow] <= 0) continue;
+      z[flow] += side * values[overflow];
+      z[indicator.column] += side * values[overflow] / slope;
     }
     return z;
   }
 
-  private withCopies(row: LinearRow): LinearRow {
+  /** Takes an indicator's links as variable bounds, if each has one flow that no other indicator bounds. Returns the rows taken. */
+  private addVariableBounds(indicator: FlowIndicator): LinearRow[] {
+    const { variableBounds, variableBoundsOf } = this;
+    const { column, links } = indicator;
+    const flowOf = ({ ids }: LinearRow): number => ids[0] === column ? ids[1] : ids[0];
+    if (links.some(({ row }) => row.ids.length > 2 || variableBoundsOf[flowOf(row)])) return [];
+    const taken: LinearRow[] = [];
+    for (const { row, coefficient } of links) {
+      const flow = flowOf(row);
+      const flowCoefficient = row.coefficients[row.ids.indexOf(flow)];
+      const side = -senseOf(row) * Math.sign(flowCoefficient);
+      if (variableBoundsOf[flow]?.some((other) => other.side === side)) continue;
+      const bound: VariableBound = {
+        indicator,
+        flow,
+        overflow: this.network.program.cost.length + variableBounds.length,
+        side,
+        constant: (senseOf(row) > 0 ? row.lower : row.upper) / flowCoefficient,
+        slope: -coefficient / flowCoefficient,
+      };
+      variableBounds.push(bound);
+      for (const j of [flow, column]) variableBoundsOf[j] = appended(variableBoundsOf[j], bound);
+      taken.push(row);
+    }
+    return taken;
+  }
+
+  /** A row with entries added for the overflow columns of its flows. */
+  private withOverflows(row: LinearRow): LinearRow {
     const ids = [...row.ids];
     const coefficients = [...row.coefficients];
     row.ids.forEach((j, k) => {
-      for (const { flow, copy, side } of this.overflowsOf[j] ?? []) {
-        if (flow === j) coefficients[ids.push(copy) - 1] = side * row.coefficients[k];
+      for (const { flow, overflow, side } of this.variableBoundsOf[j] ?? []) {
+        if (flow !== j) continue;
+        ids.push(overflow);
+        coefficients.push(side * row.coefficients[k]);
       }
     });
     return { ...row, ids, coefficients };

@@ -1,23 +1,19 @@
-/** A point that costs no relaxation, so that even the shortest limit ends with one. */
-import { type PrimalHeuristic, sizeOf } from "./heuristic.ts";
+/**
+ * The guess: a primal heuristic that looks for any feasible point without solving a relaxation, so that
+ * even a short time limit ends with one. It tries a few trivial points, and then a short local search.
+ */
 import type { Task } from "../../base/task.ts";
 import { constant, isLinear } from "../../expr/graph/affine.ts";
+import type { Point } from "../../incumbents/pool.ts";
+import { checkerOf } from "../../presolve/pipeline/postsolve.ts";
 import { ceilIn, clamp, floorIn, isDiscrete } from "../../problem/domain.ts";
 import { type Formulation, nearestToZero } from "../../problem/problem.ts";
 import { valueOf } from "../../problem/program.ts";
-import { checkerOf } from "../../presolve/pipeline/postsolve.ts";
 import { until } from "../../runtime/clock.ts";
-import type { Point } from "../../incumbents/pool.ts";
 import { Annealer, type Made } from "../annealing/annealing.ts";
+import { type PrimalHeuristic, sizeOf } from "./heuristic.ts";
 
-/** The local search may take this much work, and this much for each variable and condition. */
-const LEAST_WORK = 2e4;
-const WORK_PER_LINE = 1000;
-/** After this share of that, it gives up unless it is down to this share of the broken conditions, or to a few. */
-const LOOK = 0.25;
-const FEW_BROKEN = 50;
-
-/** It does all its work as it starts. */
+/** The guess does all its work in `start`, and leaves no subsolver to run. */
 export const GUESS: PrimalHeuristic = {
   name: "guess",
   delay({ problem }) {
@@ -28,73 +24,77 @@ export const GUESS: PrimalHeuristic = {
     if (!problem.domains.some(isDiscrete)) return heuristicDelay + guessDelayPerSize * size;
     return size < largeSize ? guessDelay + guessDelayPerSize * size : 0;
   },
-  *start({ view, incumbents, trace }) {
-    if (incumbents.best || view.made.hasGuessed) return undefined;
+  *start({ localSearchInput, incumbents, trace }) {
+    const { formulation, cache, pointForth } = localSearchInput;
+    if (incumbents.best || cache.hasGuessed) return undefined;
     const phase = trace.enter("heuristics");
-    const point = yield* guessPoint(view.formulation, view.made);
+    const point = yield* guessPoint(formulation, cache);
     trace.source = "guess";
-    // A guess sets no cutoff, since the LP heuristics are keenest while there is none.
-    if (point) incumbents.hold(view.pointForth(point.values));
+    // The point is held in reserve and sets no cutoff, since the LP heuristics try hardest while there is none.
+    if (point) incumbents.hold(pointForth(point.values));
     trace.enter(phase);
     return undefined;
   },
 };
 
-/** Tries the point nearest to 0, the corners and an even spread, and then a short local search. The objective lacks its constant. */
-export function* guessPoint(written: Formulation, made: Made): Task<Point | undefined> {
-  const { domains, lower, upper, conditions } = written;
+/** A point that the checker accepts, if one is quickly found. Its objective lacks the constant. */
+export function* guessPoint(model: Formulation, cache: Made): Task<Point | undefined> {
+  const { lower, upper, objective } = model;
   if (lower.some((low, j) => low > upper[j])) return undefined;
-  made.hasGuessed = true;
-  const checker = checkerOf(written);
-  const judged = (values: Float64Array): Point | undefined => {
+  cache.hasGuessed = true;
+  const checker = checkerOf(model);
+  const ifFeasible = (values: Float64Array): Point | undefined => {
     const objective = checker.judge(values);
     return Number.isNaN(objective) ? undefined : { objective, values };
   };
-  const zero = nearestToZero(written);
-  const corners = [lower, upper].map((ends) =>
-    ends.map((end, j) => Number.isFinite(end) ? end : zero[j])
+  const zero = nearestToZero(model);
+  const corners = [lower, upper].map((bounds) =>
+    bounds.map((bound, j) => Number.isFinite(bound) ? bound : zero[j])
   );
   for (const values of [zero, ...corners]) {
     yield;
-    const point = judged(values);
+    const point = ifFeasible(values);
     if (point) return point;
   }
-  const spread = !isLinear(written.objective) && judged(spreadOverRows(written, zero));
+  const spread = isLinear(objective) ? undefined : ifFeasible(spreadOverRows(model, zero));
   if (spread) return spread;
-  // Any point will do, and laying out the terms of a large objective would take most of the time.
-  const annealer = yield* isLinear(written.objective)
-    ? Annealer.of(written, made)
-    : Annealer.of({ ...written, objective: constant(0) }, {});
-  const work = LEAST_WORK + WORK_PER_LINE * (domains.length + conditions.length);
-  const lookAt = annealer.work + LOOK * work;
-  const most = FEW_BROKEN + LOOK * annealer.brokenCount;
-  yield* until(
-    annealer.run(work),
-    () =>
-      annealer.bestObjective < Infinity || annealer.work > lookAt && annealer.brokenCount > most,
-  );
-  return annealer.bestObjective < Infinity ? judged(annealer.point()) : undefined;
+  // Any point will do, and compiling a large nonlinear objective would take most of the time.
+  const annealer = yield* isLinear(objective)
+    ? Annealer.of(model, cache)
+    : Annealer.of({ ...model, objective: constant(0) }, {});
+  yield* annealUntilFeasible(annealer, model);
+  return annealer.bestObjective < Infinity ? ifFeasible(annealer.bestPoint()) : undefined;
 }
 
-/** Mends each linear row in turn, by giving each of its variables an equal part of what is still missing. */
-function spreadOverRows(
-  { conditions, domains, lower, upper }: Formulation,
-  from: Float64Array,
-): Float64Array {
-  const x = from.slice();
-  for (const { sum, sum: { ids, coefficients }, lower: least, upper: most } of conditions) {
-    const value = isLinear(sum) ? valueOf(sum, x) : NaN;
-    let missing = clamp(value, least, most) - value;
+/** One short run. On a large model, where even that is costly, it stops early if it repairs too few rows. */
+function* annealUntilFeasible(annealer: Annealer, model: Formulation): Task<void> {
+  const { guessWork, guessWorkPerSize, guessPatience, slowPresolveSize } =
+    model.settings.heuristics;
+  const size = model.domains.length + model.conditions.length;
+  const work = guessWork + guessWorkPerSize * size;
+  const reviewAt = size < slowPresolveSize ? Infinity : annealer.work + guessPatience * work;
+  const maxViolated = guessPatience * annealer.violatedCount;
+  const isHopeless = (): boolean =>
+    annealer.work > reviewAt && annealer.violatedCount > maxViolated;
+  yield* until(annealer.run(work), () => annealer.bestObjective < Infinity || isHopeless());
+}
+
+/** Repairs each linear row in turn, by giving each of its variables an equal part of what is still missing. */
+function spreadOverRows(model: Formulation, start: Float64Array): Float64Array {
+  const { domains, lower, upper } = model;
+  const x = start.slice();
+  for (const row of model.conditions) {
+    if (!isLinear(row.sum)) continue;
+    const { ids, coefficients } = row.sum;
+    const activity = valueOf(row.sum, x);
+    let missing = clamp(activity, row.lower, row.upper) - activity;
     for (let k = 0; missing && k < ids.length; k++) {
       const j = ids[k];
       const step = missing / (ids.length - k) / coefficients[k];
-      const moved = clamp(
-        (step > 0 ? ceilIn : floorIn)(domains[j], x[j] + step),
-        lower[j],
-        upper[j],
-      );
-      missing -= coefficients[k] * (moved - x[j]);
-      x[j] = moved;
+      const round = step > 0 ? ceilIn : floorIn;
+      const value = clamp(round(domains[j], x[j] + step), lower[j], upper[j]);
+      missing -= coefficients[k] * (value - x[j]);
+      x[j] = value;
     }
   }
   return x;

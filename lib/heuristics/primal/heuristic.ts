@@ -1,6 +1,6 @@
 /**
- * What a primal heuristic is: a subsolver that looks for points beside every engine, and proves nothing.
- * `heuristic_list.ts` lists them. Those that need a node's LP are in `search/lp_heuristics/`.
+ * What a primal heuristic is: a subsolver that looks for feasible points beside every engine, and proves
+ * nothing. `heuristic_list.ts` lists them. Those that need a node's LP are in `search/lp_heuristics/`.
  */
 import type { Task } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
@@ -9,60 +9,70 @@ import { type Formulation, type Problem, underived } from "../../problem/problem
 import type { Subsolver, SubsolverKind } from "../../scheduler/subsolver.ts";
 import type { Made } from "../annealing/annealing.ts";
 
+/** An entry of `PRIMAL_HEURISTICS`: its name, when to start it, and how. */
 export type PrimalHeuristic = SubsolverKind<HeuristicSite, Subsolver>;
 
-/** What a primal heuristic is given. */
+/** What a primal heuristic is given: the presolved problem and its incumbents, and the following. */
 export interface HeuristicSite extends Context {
-  readonly view: View;
-  /** A search of method "lex", for a part of the problem. */
+  readonly localSearchInput: LocalSearchInput;
+  /** Makes a search of method "lex" for a subproblem. It is passed in, since `search/` imports this folder. */
   searchOf(context: Context): { readonly work: number; run(): Task<void> };
 }
 
-/** The formulation that a local search works on, and the maps between it and the problem. */
-export interface View extends Required<Pick<Maps, "pointBack" | "pointForth" | "boundBack">> {
+/**
+ * The formulation that local search works on. `pointBack` and `boundBack` map from the presolved problem
+ * to this formulation, and `pointForth` maps the other way.
+ */
+export interface LocalSearchInput
+  extends Required<Pick<Maps, "pointBack" | "pointForth" | "boundBack">> {
   readonly formulation: Formulation;
-  readonly made: Made;
+  /** What has already been built or tried for this formulation. */
+  readonly cache: Made;
 }
 
-/** `made` is what the start heuristics have built for the model. */
+/** Gathers what primal heuristics are given. `cache` is what the start heuristics have built for the model before presolve. */
 export function siteOf(
   context: Context,
-  made: Made,
+  cache: Made,
   searchOf: HeuristicSite["searchOf"],
 ): HeuristicSite {
-  return { ...context, view: viewOf(context, made), searchOf };
+  return { ...context, localSearchInput: localSearchInputOf(context, cache), searchOf };
 }
 
-/** The terms, variables and rows of a problem together. */
+/** The number of nodes, variables and rows of a problem together. */
 export function sizeOf({ nodes, domains, rows }: Problem): number {
   return nodes.length + domains.length + rows.length;
 }
 
-/** The delay of most primal heuristics, within which the engines end an easy model. */
+/** The work that the engines do before most primal heuristics start. An easy model ends sooner. */
 export function usualDelay({ problem }: HeuristicSite): number {
   const { heuristicDelay, heuristicDelayPerSize, heuristicEffort } = problem.settings.scheduler;
   return (heuristicDelay + heuristicDelayPerSize * sizeOf(problem)) / heuristicEffort;
 }
 
-/** With logic the view is the model, where an `or` is still an `or`. Otherwise the problem says the same more plainly. */
-function viewOf({ problem, incumbents: { postsolve, logic } }: Context, made: Made): View {
-  const plain = underived(problem);
-  const isModel = plain === postsolve.model;
-  if (logic || (made.annealer && isModel)) {
+/**
+ * A model with logic is searched before presolve, where an `or` is still an `or` and not yet big-M rows.
+ * Any other is searched after presolve, which has made it smaller and plainer.
+ */
+function localSearchInputOf({ problem, incumbents }: Context, cache: Made): LocalSearchInput {
+  const { postsolve, logic } = incumbents;
+  const presolved = underived(problem);
+  const isUnchanged = presolved === postsolve.model;
+  if (logic || (cache.annealer && isUnchanged)) {
     return {
       formulation: postsolve.model,
-      made,
+      cache,
       pointBack: (x) => postsolve.pointBack(x),
       pointForth: (x) => postsolve.pointForth(x),
       boundBack: (bound) => postsolve.boundBack(bound),
     };
   }
-  const same = <T>(value: T): T => value;
+  const identity = <T>(value: T): T => value;
   return {
-    formulation: plain,
-    made: { hasGuessed: made.hasGuessed && isModel },
-    pointBack: same,
-    pointForth: same,
-    boundBack: same,
+    formulation: presolved,
+    cache: { hasGuessed: cache.hasGuessed && isUnchanged },
+    pointBack: identity,
+    pointForth: identity,
+    boundBack: identity,
   };
 }

@@ -1,7 +1,7 @@
 /** Every primal heuristic that the scheduler runs beside the engines. */
 import { GUESS } from "./guess.ts";
 import type { PrimalHeuristic } from "./heuristic.ts";
-import { LARGE_NEIGHBOURHOODS } from "./large_search.ts";
+import { LARGE_NEIGHBOURHOODS } from "./large_neighbourhoods.ts";
 import { LOCAL_SEARCH } from "./local_search.ts";
 import { REROUTING } from "./rerouting.ts";
 import { SUPPORT_SWAPS } from "./support_swaps.ts";

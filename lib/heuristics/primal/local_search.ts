@@ -1,120 +1,125 @@
-import type { Subsolver } from "../../scheduler/subsolver.ts";
+/**
+ * Simulated annealing as a primal heuristic. Its runs start from the incumbent, and grow ever longer.
+ * Between them, short cold runs repair the rounded solution of the latest relaxation.
+ */
 import { done, type Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
-import { freeVariables, isTooLargeToCopy } from "../../problem/problem.ts";
+import { type Formulation, freeVariables, isTooLargeToCopy } from "../../problem/problem.ts";
+import type { Subsolver } from "../../scheduler/subsolver.ts";
 import { Annealer } from "../annealing/annealing.ts";
-import { type HeuristicSite, type PrimalHeuristic, usualDelay, type View } from "./heuristic.ts";
+import { type HeuristicSite, type PrimalHeuristic, usualDelay } from "./heuristic.ts";
 
-/** The local search as a finder. Runs from the best point grow ever longer. Between them, short ones mend the rounded point of a relaxation. */
-
-/** The first run takes this much work, and this much for each variable that it chooses. */
-const FIRST_RUN = 3e6;
-const FIRST_RUN_PER_VARIABLE = 700;
-const GROWTH = 1.4;
-/** Laying it out takes this much work for each node, variable and condition. */
-const LAYOUT_WORK = 400;
-/** A point is checked after this much work for each of those, so that checking takes a small share. */
-const OFFER_WORK = 100;
-
-/** Where fewer of the variables are discrete, nearly all its moves would go on what a relaxation does better. */
-const LEAST_DISCRETE = 0.02;
-
+/** Local search, for a problem in which enough of the variables are discrete. */
 export const LOCAL_SEARCH: PrimalHeuristic = {
   name: "local search",
   delay: usualDelay,
-  start: (site) => done(localSearch(site)),
+  start(site) {
+    const { problem } = site;
+    const free = freeVariables(problem);
+    const discreteCount = free.filter((j) => isDiscrete(problem.domains[j])).length;
+    const isSuited = discreteCount >= problem.settings.heuristics.minDiscreteShare * free.length &&
+      !isTooLargeToCopy(problem);
+    return done(isSuited ? new LocalSearch(site) : undefined);
+  },
 };
-
-function localSearch(site: HeuristicSite): Subsolver | undefined {
-  const free = freeVariables(site.problem);
-  const discrete = free.filter((j) => isDiscrete(site.problem.domains[j]));
-  return discrete.length >= LEAST_DISCRETE * free.length &&
-      !isTooLargeToCopy(site.problem)
-    ? new LocalSearch(site)
-    : undefined;
-}
 
 class LocalSearch implements Subsolver {
   readonly warmUpWork: number;
-  private readonly view: View;
-  private readonly size: number;
+  /** The work charged for building the annealer, and for checking one point. */
+  private readonly setupWork: number;
+  private readonly checkWork: number;
   private annealer?: Annealer;
-  private otherWork = 0;
-  private length = 0;
-  /** The last relaxed point that was tried, and how many runs pass before the next is. */
-  private rounded?: Float64Array;
-  private wait = 0;
-  private waited = 0;
+  /** Added to the annealer's count: the setup and the checks, less what the start heuristics did with the annealer. */
+  private workOffset = 0;
+  /** The work of the last run from the incumbent. */
+  private runLength = 0;
+  /** The last solution of a relaxation that was rounded. */
+  private lastRelaxed?: Float64Array;
+  /** How many roundings in a row have found nothing, which is how many runs must pass before the next. */
+  private failedRoundings = 0;
+  private runsSinceRounding = 0;
 
   constructor(private readonly site: HeuristicSite) {
-    const { nodes, domains, conditions } = (this.view = site.view).formulation;
-    this.size = nodes.length + domains.length + conditions.length;
-    this.warmUpWork = 3 * (FIRST_RUN + LAYOUT_WORK * this.size);
+    const { nodes, domains, conditions } = site.localSearchInput.formulation;
+    const { setupWorkPerSize, passWorkPerItem, firstRunWork, smoothingSpreads } =
+      site.problem.settings.heuristics;
+    const size = nodes.length + domains.length + conditions.length;
+    this.setupWork = setupWorkPerSize * size;
+    this.checkWork = passWorkPerItem * size;
+    // It has not shown what it can do until each smoothing has had a run.
+    this.warmUpWork = smoothingSpreads.length * (firstRunWork + this.setupWork);
   }
 
   get work(): number {
-    return this.otherWork + (this.annealer?.work ?? 0);
+    return this.workOffset + (this.annealer?.work ?? 0);
   }
 
   *run(): Task<void> {
-    const { incumbents, incumbents: { relaxed } } = this.site;
-    const { formulation, made, pointBack } = this.view;
+    const { incumbents, problem, localSearchInput } = this.site;
+    const { formulation, cache, pointBack } = localSearchInput;
+    const { heuristics, scheduler } = problem.settings;
     if (!this.annealer) {
-      const earlier = made.annealer?.work ?? -LAYOUT_WORK * this.size;
-      this.annealer = yield* Annealer.of(formulation, made);
-      this.otherWork = -earlier;
+      const workOffset = cache.annealer ? -cache.annealer.work : this.setupWork;
+      this.annealer = yield* Annealer.of(formulation, cache);
+      this.workOffset = workOffset;
     }
     const { annealer } = this;
-    const guide = relaxed && pointBack(relaxed).slice(0, formulation.domains.length);
-    const first = (FIRST_RUN + FIRST_RUN_PER_VARIABLE * annealer.size) /
-      Math.sqrt(this.site.problem.settings.scheduler.heuristicEffort);
-    if (relaxed !== this.rounded && this.waited++ >= this.wait) {
-      annealer.moveTo(this.round(this.rounded = relaxed!));
-      const isBetter = yield* this.anneal(2 * first + this.length / 4, true, guide);
-      this.wait = isBetter ? 0 : this.wait + 1;
-      this.waited = 0;
+    const { relaxed, best } = incumbents;
+    const firstLength = (heuristics.firstRunWork + this.setupWork) /
+      Math.sqrt(scheduler.heuristicEffort);
+    const isNewRelaxation = relaxed !== undefined && relaxed !== this.lastRelaxed;
+    if (isNewRelaxation && this.runsSinceRounding++ >= this.failedRoundings) {
+      this.lastRelaxed = relaxed;
+      annealer.moveTo(rounded(formulation, pointBack(relaxed)));
+      // This run must first repair its start, and then descend.
+      const hasImproved = yield* this.anneal(annealer, 2 * firstLength, true);
+      this.failedRoundings = hasImproved ? 0 : this.failedRoundings + 1;
+      this.runsSinceRounding = 0;
       return;
     }
-    if (incumbents.best) annealer.moveTo(pointBack(incumbents.best.values));
-    yield* this.anneal(this.length = GROWTH * this.length || first, false, guide);
+    if (best) annealer.moveTo(pointBack(best.values));
+    this.runLength = heuristics.runGrowth * this.runLength || firstLength;
+    yield* this.anneal(annealer, this.runLength, false);
   }
 
-  private round(x: Float64Array): Float64Array {
-    const { formulation: { domains, lower, upper, semicontinuous = [] }, pointBack } = this.view;
-    const point = pointBack(x).slice(0, domains.length)
-      .map((value, j) => clamp(nearestIn(domains[j], value || 0), lower[j], upper[j]));
-    for (const { variable: j, low, high } of semicontinuous) {
-      const nearest = clamp(point[j], low, high);
-      point[j] = Math.abs(nearest - point[j]) < Math.abs(point[j]) ? nearest : 0;
-    }
-    return point;
-  }
-
-  /** True if it found a better point. */
-  private *anneal(length: number, isCold: boolean, guide?: Float64Array): Task<boolean> {
-    const annealer = this.annealer!;
+  /** One run, which offers its better points as it goes. True if one of them became the incumbent. */
+  private *anneal(annealer: Annealer, length: number, isCold: boolean): Task<boolean> {
     const { incumbents } = this.site;
-    const view = this.view;
-    let offered = Infinity;
-    let offeredAt = -Infinity;
-    let isBetter = false;
-    const offer = (): void => {
+    const { formulation, pointBack, boundBack, pointForth } = this.site.localSearchInput;
+    const relaxed = incumbents.relaxed &&
+      pointBack(incumbents.relaxed).slice(0, formulation.domains.length);
+    let lastOffered = Infinity;
+    let nextOfferAt = 0;
+    let hasImproved = false;
+    const offerIfBetter = (): void => {
       const { bestObjective } = annealer;
       const { best } = incumbents;
-      const known = Math.min(offered, best ? view.boundBack(best.objective) : Infinity);
-      if (!(bestObjective < known - DISCRETE_GAP * Math.abs(bestObjective))) return;
-      offered = bestObjective;
-      offeredAt = annealer.work;
-      incumbents.offer(view.pointForth(annealer.point()));
-      this.otherWork += OFFER_WORK / 5 * this.size;
-      isBetter ||= incumbents.best !== best;
+      const toBeat = Math.min(lastOffered, best ? boundBack(best.objective) : Infinity);
+      if (!(bestObjective < toBeat - DISCRETE_GAP * Math.abs(bestObjective))) return;
+      lastOffered = bestObjective;
+      // Offers are spaced out, so that checking them takes a small share of the work.
+      nextOfferAt = annealer.work + this.setupWork;
+      incumbents.offer(pointForth(annealer.bestPoint()));
+      this.workOffset += this.checkWork;
+      hasImproved ||= incumbents.best !== best;
     };
-    for (const _ of annealer.run(length, isCold, guide)) {
-      if (annealer.work > offeredAt + OFFER_WORK * this.size) offer();
+    for (const _ of annealer.run(length, isCold, relaxed)) {
+      if (annealer.work >= nextOfferAt) offerIfBetter();
       yield;
     }
-    offer();
-    return isBetter;
+    offerIfBetter();
+    return hasImproved;
   }
+}
+
+/** The nearest point to `x` that the domains and bounds allow. NaN counts as 0. */
+function rounded(formulation: Formulation, x: Float64Array): Float64Array {
+  const { domains, lower, upper, semicontinuous = [] } = formulation;
+  const point = lower.map((low, j) => clamp(nearestIn(domains[j], x[j] || 0), low, upper[j]));
+  for (const { variable: j, low, high } of semicontinuous) {
+    const nearestOn = clamp(point[j], low, high);
+    point[j] = Math.abs(nearestOn - point[j]) < Math.abs(point[j]) ? nearestOn : 0;
+  }
+  return point;
 }

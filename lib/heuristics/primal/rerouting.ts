@@ -1,93 +1,104 @@
-/** The search on a network's gates, as a finder. */
-import { pointOf } from "../../problem/program.ts";
-import { handlersOf, propagateAll } from "../../constraints/handler_list.ts";
-import type { Subsolver } from "../../scheduler/subsolver.ts";
+/**
+ * Rerouting: the primal heuristic for fixed-charge networks, such as network design, trusses and lot
+ * sizing. `network/design_search.ts` chooses which indicators are open and routes the flows. This file
+ * starts that search from the incumbent, and turns its designs into points of the problem.
+ */
 import { done, type Task } from "../../base/task.ts";
-import { isTooLargeToCopy, type Problem, underived } from "../../problem/problem.ts";
+import { handlersOf, propagateAll } from "../../constraints/handler_list.ts";
 import { Propagator } from "../../presolve/rows/propagation.ts";
-import { GateSearch } from "../network/gate_search.ts";
-import { mayBeNetwork, type Network, networkOf } from "../network/network.ts";
-import type { Plan } from "../network/plans.ts";
+import { isTooLargeToCopy, type Problem, underived } from "../../problem/problem.ts";
+import { pointOf } from "../../problem/program.ts";
+import type { Subsolver } from "../../scheduler/subsolver.ts";
+import { DesignSearch } from "../network/design_search.ts";
+import type { Design } from "../network/designs.ts";
+import { mayBeNetwork, networkOf } from "../network/network.ts";
 import { type HeuristicSite, type PrimalHeuristic, usualDelay } from "./heuristic.ts";
-import { searchPart } from "./part_search.ts";
+import { searchSubproblem } from "./subproblem.ts";
 
-/** Laying it out takes this much work for each variable and row, and offering a point this much. */
-const LAYOUT_WORK = 600;
-const OFFER_WORK = 40;
-/** It needs about a sweep to show its use, which takes this much work for each of those, times their root. */
-const LEAST_TRIAL = 2e7;
-const SWEEP_WORK = 500;
-/** The LP's flows say little about nonlinear terms if the open gates outnumber the balances by this factor. */
-const MOST_OPEN = 2;
-
+/** Rerouting, for a problem that looks like a network at first sight. Its first run takes a closer look. */
 export const REROUTING: PrimalHeuristic = {
   name: "rerouting",
   delay: usualDelay,
-  start: (site) => done(rerouting(site)),
+  start(site) {
+    const problem = underived(site.problem);
+    const isSuited = !isTooLargeToCopy(problem) &&
+      mayBeNetwork(problem, site.incumbents.postsolve.model);
+    return done(isSuited ? new Rerouting(site, problem) : undefined);
+  },
 };
-
-function rerouting(site: HeuristicSite): Subsolver | undefined {
-  const problem = underived(site.problem);
-  return !isTooLargeToCopy(problem) &&
-      mayBeNetwork(problem, site.incumbents.postsolve.model)
-    ? new Rerouting(site, problem)
-    : undefined;
-}
 
 class Rerouting implements Subsolver {
   readonly warmUpWork: number;
+  /** It turns false for good if the problem is no network, or if rerouting cannot help. */
   isReady = true;
+  /** The number of variables and rows. */
   private readonly size: number;
-  private readonly tally = { work: 0 };
-  private made?: { network: Network; search: GateSearch };
-  private offered?: Plan;
+  /** The work that `search` does not count. */
+  private readonly counter = { work: 0 };
+  private search?: DesignSearch;
+  private lastOffered?: Design;
 
   constructor(private readonly site: HeuristicSite, private readonly problem: Problem) {
+    const { reroutingWarmUp, sweepWork } = problem.settings.heuristics;
     this.size = problem.domains.length + problem.rows.length;
-    this.warmUpWork = LEAST_TRIAL + SWEEP_WORK * this.size ** 1.5;
+    this.warmUpWork = reroutingWarmUp + sweepWork * this.size ** 1.5;
   }
 
   get work(): number {
-    return this.tally.work + (this.made?.search.work ?? 0);
+    return this.counter.work + (this.search?.work ?? 0);
   }
 
   *run(): Task<void> {
     const { incumbents } = this.site;
-    if (!this.made) {
-      this.tally.work += LAYOUT_WORK * this.size;
+    const { setupWorkPerSize, maxOpenPerBalance } = this.problem.settings.heuristics;
+    if (!this.search) {
+      this.counter.work += setupWorkPerSize * this.size;
       const network = yield* networkOf(this.problem);
-      if (!network) return void (this.isReady = false);
-      this.made = { network, search: new GateSearch(network) };
+      this.isReady = network !== undefined;
+      if (!network) return;
+      this.search = new DesignSearch(network);
     }
-    const { search, network: { program, gates, balanceCount } } = this.made;
+    const { search } = this;
+    const { program, indicators, balanceCount } = search.network;
     const { best } = incumbents;
+    // The incumbent in the program's columns. A column that stands for no variable starts at 0.
     const z = best &&
       program.lower.map((_, k) => best.values[program.variables[k]] / program.units[k] || 0);
-    const isCurved = program.atoms.length > 0;
-    const open = z ? gates.filter(({ column, shut }) => z[column] !== shut).length : 0;
-    if (isCurved && open > MOST_OPEN * balanceCount) return void (this.isReady = false);
+    const isNonlinear = program.atoms.length > 0;
+    const openCount = z
+      ? indicators.filter(({ column, closed }) => z[column] !== closed).length
+      : 0;
+    // The LP ignores nonlinear costs, so its flows mislead where there are many routes to choose from.
+    if (isNonlinear && openCount > maxOpenPerBalance * balanceCount) {
+      this.isReady = false;
+      return;
+    }
     for (const _ of search.run(z)) {
-      // Solving for the flows under nonlinear terms takes as long as hundreds of moves.
-      if (!isCurved || !incumbents.best) yield* this.offer(search.best);
+      // Optimising the flows under nonlinear costs takes as long as hundreds of moves.
+      if (!isNonlinear || !incumbents.best) yield* this.offerBest(search);
       yield;
     }
-    yield* this.offer(search.best);
+    yield* this.offerBest(search);
     this.isReady = search.best !== undefined;
   }
 
-  private *offer(plan?: Plan): Task<void> {
-    const { problem, site, tally } = this;
-    const { program, gates } = this.made!.network;
-    if (!plan || plan.excess || plan === this.offered) return;
-    const x = pointOf(program, (this.offered = plan).z);
-    tally.work += OFFER_WORK * this.size;
-    if (!Number.isNaN(site.incumbents.offer(x)) && !program.atoms.length) return;
+  /** Offers the best design, if it is new and feasible. If its flows may not be the best for its indicators, it solves for them. */
+  private *offerBest({ best, network }: DesignSearch): Task<void> {
+    const { problem, site, counter } = this;
+    const { program, indicators } = network;
+    const { setupWorkPerSize, passWorkPerItem } = problem.settings.heuristics;
+    if (!best || best.violation || best === this.lastOffered) return;
+    this.lastOffered = best;
+    const x = pointOf(program, best.z);
+    counter.work += passWorkPerItem * this.size;
+    const isFeasible = !Number.isNaN(site.incumbents.offer(x));
+    if (isFeasible && !program.atoms.length) return;
     const box = new Propagator(problem, problem.domains, problem.rows);
-    for (const { column } of gates) {
+    for (const { column } of indicators) {
       const j = program.variables[column];
       box.narrow(j, x[j], x[j]);
     }
-    tally.work += LAYOUT_WORK * this.size;
-    if (propagateAll(box, handlersOf(site))) yield* searchPart(site, problem, box, tally);
+    counter.work += setupWorkPerSize * this.size;
+    if (propagateAll(box, handlersOf(site))) yield* searchSubproblem(site, problem, box, counter);
   }
 }

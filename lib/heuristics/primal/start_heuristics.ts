@@ -1,79 +1,76 @@
+/**
+ * The start heuristics, which run before presolve where presolve will be slow. A tour of 60 cities is 60
+ * variables to local search, but 200,000 once its table of distances is reformulated as a MIP. So a very
+ * large model gets a guess first, and a model with a large reformulation gets some runs of local search.
+ */
 import type { Task } from "../../base/task.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic } from "../../expr/graph/logic_functions.ts";
-import { countIn, isDiscrete } from "../../problem/domain.ts";
-import { type Formulation, isTooLargeToCopy } from "../../problem/problem.ts";
-import { checkerOf } from "../../presolve/pipeline/postsolve.ts";
-import { hasLogic } from "../../presolve/logic/reformulate.ts";
 import type { Point } from "../../incumbents/pool.ts";
+import { hasLogic } from "../../presolve/logic/reformulate.ts";
+import { checkerOf } from "../../presolve/pipeline/postsolve.ts";
+import { isDiscrete } from "../../problem/domain.ts";
+import { type Formulation, isTooLargeToCopy } from "../../problem/problem.ts";
 import { Annealer, type Made } from "../annealing/annealing.ts";
+import { isTwoValued } from "../incremental/dependent_variables.ts";
 import { guessPoint } from "./guess.ts";
 
-/**
- * Points that do not wait for the chain. A tour of 60 cities is 60 variables to a local search, and
- * 200,000 once its table is written out. So where preparing will be slow, a local search goes first.
- */
-
-/** With this many variables, or this much to write out, preparing is slow. */
-const SLOW = 10_000;
-/** The local search gets this much work for each thing to write out, which is about a fifth of what that takes. */
-const WORK_PER_PIECE = 500;
-/** A model that will be refused for its size must not wait long to hear it. */
-const MOST_WORK = 1.2e8;
-/** Its first run is this long, and each is this many times as long as the last. */
-const FIRST_RUN = 2e6;
-const GROWTH = 2;
-
-/** Calls `onPoint` with each better point, and what found it. The objective lacks its constant. */
+/** Calls `onPoint` with each better feasible point, and the name of its heuristic. The objectives lack the constant. */
 export function* findOpeningPoints(
-  written: Formulation,
-  made: Made,
+  model: Formulation,
+  cache: Made,
   onPoint: (point: Point, source: string) => void,
 ): Task<void> {
-  const { domains, conditions } = written;
+  const { domains, lower, upper } = model;
+  const { slowPresolveSize, setupWorkPerSize, maxStartWork, firstRunWork, runGrowth } =
+    model.settings.heuristics;
   let best: Point | undefined;
-  // Curved constraints are best left until the canonical form has made them plain.
-  if (
-    domains.length >= SLOW &&
-    (hasLogic(written) || domains.some(isDiscrete) && conditions.every(({ sum }) => isLinear(sum)))
-  ) {
-    if ((best = yield* guessPoint(written, made))) onPoint(best, "guess");
+  if (domains.length >= slowPresolveSize && suitsEarlyGuess(model)) {
+    best = yield* guessPoint(model, cache);
+    if (best) onPoint(best, "guess");
   }
-  // A guess that has laid out the local search has paid for most of a short run.
-  const pieces = piecesOf(written) + (made.annealer ? domains.length : 0);
-  const isEmpty = written.lower.some((low, j) => low > written.upper[j]);
-  if (pieces < SLOW || isEmpty || isTooLargeToCopy(written)) return;
+  // If the guess has built the annealer, a short run costs little more.
+  const size = reformulationSize(model) + (cache.annealer ? domains.length : 0);
+  const isEmpty = lower.some((low, j) => low > upper[j]);
+  if (size < slowPresolveSize || isEmpty || isTooLargeToCopy(model)) return;
 
-  const annealer = yield* Annealer.of(written, made);
-  const checker = checkerOf(written);
-  for (
-    let [length, left] = [FIRST_RUN, Math.min(WORK_PER_PIECE * pieces, MOST_WORK)];
-    left > 0;
-    left -= length, length = Math.min(GROWTH * length, left)
-  ) {
+  const annealer = yield* Annealer.of(model, cache);
+  const checker = checkerOf(model);
+  // This is about a fifth of what the reformulation will take.
+  let workLeft = Math.min(setupWorkPerSize * size, maxStartWork);
+  for (let length = firstRunWork; workLeft > 0; length *= runGrowth) {
+    // A remainder that is too short for the next run is added to this one.
+    const work = workLeft < (1 + runGrowth) * length ? workLeft : length;
+    workLeft -= work;
     if (best) annealer.moveTo(best.values);
-    yield* annealer.run(length);
-    if (!(annealer.bestObjective < (best?.objective ?? Infinity))) continue;
-    const values = annealer.point();
+    yield* annealer.run(work);
+    const bestObjective = best?.objective ?? Infinity;
+    if (!(annealer.bestObjective < bestObjective)) continue;
+    const values = annealer.bestPoint();
     const objective = checker.judge(values);
-    if (objective < (best?.objective ?? Infinity)) {
-      onPoint(best = { objective, values }, "local search");
-    }
+    if (!(objective < bestObjective)) continue;
+    best = { objective, values };
+    onPoint(best, "local search");
   }
 }
 
-/** About how many variables and rows it takes to write out the logic, the tables and the products of binaries. */
-function piecesOf({ nodes, domains, lower, upper }: Formulation): number {
-  const isTwoValued = (j: number) =>
-    j < FIRST_NODE && isDiscrete(domains[j]) && countIn(domains[j], lower[j], upper[j]) <= 2;
-  let count = 0;
-  for (const { op, args, params } of nodes) {
-    if (op === "allDifferent") count += args.length ** 2;
-    else if (isLogic(op)) count += 1 + params.length;
-    else if (op === "product" && args.every(({ ids }) => isTwoValued(ids[0]))) {
-      count += 2 * args[0].ids.length * args.at(-1)!.ids.length;
+/** Nonlinear constraints without logic are best left until presolve has simplified them. */
+function suitsEarlyGuess(model: Formulation): boolean {
+  return hasLogic(model) ||
+    (model.domains.some(isDiscrete) && model.conditions.every(({ sum }) => isLinear(sum)));
+}
+
+/** About how many variables and rows it takes to reformulate the logic, the tables and the products of binaries. */
+function reformulationSize(model: Formulation): number {
+  const isBinary = (id: number): boolean => id < FIRST_NODE && isTwoValued(model, id);
+  let size = 0;
+  for (const { op, args, params } of model.nodes) {
+    if (op === "allDifferent") size += args.length ** 2;
+    else if (isLogic(op)) size += 1 + params.length;
+    else if (op === "product" && args.every(({ ids }) => isBinary(ids[0]))) {
+      size += 2 * args[0].ids.length * args.at(-1)!.ids.length;
     }
   }
-  return count;
+  return size;
 }

@@ -1,75 +1,99 @@
-import type { Subsolver } from "../../scheduler/subsolver.ts";
+/**
+ * Iterated local search for subset selection, where only a few variables of a quadratic may be nonzero.
+ *
+ * A support lists the nonzero variables, by their indices in the `Selection`. Each run perturbs the
+ * current support, and descends from there by the swaps of `relax/support/swaps.ts`. The perturbation
+ * grows while descents fall back to the same objective, and shrinks while they do not.
+ */
 import { seededRandom, shuffled } from "../../base/random.ts";
 import { done, type Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
+import type { Context } from "../../incumbents/context.ts";
+import type { Point } from "../../incumbents/pool.ts";
 import { clamp } from "../../problem/domain.ts";
 import { underived } from "../../problem/problem.ts";
 import { Selection } from "../../relax/support/selection.ts";
 import { Swaps } from "../../relax/support/swaps.ts";
-import type { Context } from "../../incumbents/context.ts";
-import type { Point } from "../../incumbents/pool.ts";
-import { type HeuristicSite, type PrimalHeuristic, usualDelay } from "./heuristic.ts";
+import type { Subsolver } from "../../scheduler/subsolver.ts";
+import { randomBelow } from "../sampling.ts";
+import { type PrimalHeuristic, usualDelay } from "./heuristic.ts";
 
-/**
- * Iterated swaps on the support of a few of many. Each descent starts from the last good support,
- * with some of its variables changed: more while descents fall back to it, and fewer while they do not.
- */
+/** The first swap of a descent would undo a perturbation of one variable. */
+const MIN_PERTURBATION = 2;
 
-const LEAST_CHANGED = 2;
-/** The walk goes on from a support that is within this share of the best. */
-const NEAR_BEST = 0.02;
-
+/** Iterated swaps, for a problem that is a subset selection. */
 export const SUPPORT_SWAPS: PrimalHeuristic = {
   name: "swaps",
   delay: usualDelay,
-  start: (site) => done(supportSwaps(site)),
+  start(site) {
+    const selection = Selection.of(underived(site.problem));
+    return done(selection && new IteratedSwaps(site, selection));
+  },
 };
 
-function supportSwaps({ problem, incumbents }: HeuristicSite): Subsolver | undefined {
-  const selection = Selection.of(underived(problem));
-  if (!selection) return undefined;
-  const swaps = new Swaps(selection);
-  const random = seededRandom(5);
-  const { gates } = selection;
-  let seen: Point | undefined = undefined;
-  let changes: number = LEAST_CHANGED;
-  let walk: { support: readonly number[]; objective: number } | undefined;
-  const changed = (support: readonly number[]): number[] => {
-    const gated = shuffled(support.filter((place) => place < gates.length), random);
-    changes = clamp(changes, LEAST_CHANGED, Math.max(gated.length, LEAST_CHANGED));
-    const dropped = gated.slice(0, changes);
+class IteratedSwaps implements Subsolver {
+  readonly warmUpWork: number;
+  private readonly swaps: Swaps;
+  private readonly random = seededRandom(5);
+  /** The local optimum that the next run perturbs. */
+  private current?: { support: readonly number[]; objective: number };
+  /** The last incumbent that a run has started from. */
+  private lastIncumbent?: Point;
+  /** How many variables of the support the next perturbation replaces. */
+  private perturbation: number = MIN_PERTURBATION;
+
+  constructor(private readonly context: Context, private readonly selection: Selection) {
+    this.swaps = new Swaps(selection);
+    // The engines have had this long alone, and the swaps get as long to beat them.
+    this.warmUpWork = context.problem.settings.scheduler.heuristicDelay;
+  }
+
+  get work(): number {
+    return this.selection.work;
+  }
+
+  *run(): Task<void> {
+    const { selection, current } = this;
+    const { incumbents, problem } = this.context;
+    const { best } = incumbents;
+    let start = selection.ungated;
+    let isRestart = true;
+    if (current && best && best !== this.lastIncumbent) {
+      this.lastIncumbent = best;
+      start = selection.supportOf(best.values);
+    } else if (current) {
+      start = this.perturbed(current.support);
+      isRestart = false;
+    }
+    const found = yield* this.swaps.descend(start);
+    if (found.objective < incumbents.worst) incumbents.offer(found.x);
+
+    const bestObjective = incumbents.best?.objective ?? Infinity;
+    const scale = Math.abs(bestObjective + problem.offset);
+    const fellBack = current &&
+      Math.abs(found.objective - current.objective) <= DISCRETE_GAP * scale;
+    this.perturbation += fellBack ? 1 : -1;
+    const allowance = problem.settings.heuristics.supportAcceptanceGap * scale;
+    if (isRestart || found.objective <= bestObjective + allowance) this.current = found;
+  }
+
+  /** Replaces some optional variables of a support by random ones. The optional ones have the lowest indices. */
+  private perturbed(support: readonly number[]): number[] {
+    const { selection, random } = this;
+    const optionalCount = selection.gates.length;
+    const optional = shuffled(support.filter((index) => index < optionalCount), random);
+    const maxPerturbation = Math.max(optional.length, MIN_PERTURBATION);
+    this.perturbation = clamp(this.perturbation, MIN_PERTURBATION, maxPerturbation);
+    const dropped = optional.slice(0, this.perturbation);
     const added = Array.from(
-      { length: dropped.length || Math.min(selection.most, changes) },
-      () => Math.floor(random() * gates.length),
+      { length: dropped.length || Math.min(selection.most, this.perturbation) },
+      () => randomBelow(optionalCount, random),
     );
-    return [...new Set([...support.filter((place) => !dropped.includes(place)), ...added])];
-  };
-  return {
-    warmUpWork: 1e8,
-    get work() {
-      return selection.work;
-    },
-    *run() {
-      const { best } = incumbents;
-      const isNew = walk && best && best !== seen;
-      if (isNew) seen = best;
-      const start = !walk
-        ? selection.ungated
-        : isNew
-        ? selection.supportOf(best.values)
-        : changed(walk.support);
-      const found = yield* swaps.descend(start);
-      if (found.objective < incumbents.worst) incumbents.offer(found.x);
-      const least = incumbents.best?.objective ?? Infinity;
-      const size = Math.abs(least + problem.offset);
-      const isSame = walk && Math.abs(found.objective - walk.objective) <= DISCRETE_GAP * size;
-      changes += isSame ? 1 : -1;
-      if (!walk || isNew || found.objective <= least + NEAR_BEST * size) walk = found;
-    },
-  };
+    return [...new Set([...support.filter((index) => !dropped.includes(index)), ...added])];
+  }
 }
 
-/** A first point by greedy choice and swaps, for an engine that needs a cutoff from the start. */
+/** Offers a first point by greedy choice and swaps, for an engine that needs a cutoff from the start. */
 export function* offerGreedy({ incumbents, trace }: Context, selection: Selection): Task<void> {
   const { objective, x } = yield* new Swaps(selection).descend(selection.ungated);
   const { source } = trace;

@@ -1,0 +1,63 @@
+/** Searches a problem within a smaller box, with lexcut itself and a budget of work. This is the sub-MIP of a primal heuristic. */
+import type { Task } from "../../base/task.ts";
+import { MIXED_GAP } from "../../base/tolerances.ts";
+import { PartIncumbents } from "../../incumbents/part.ts";
+import { mayRestrict, restrict } from "../../presolve/rules/restriction.ts";
+import { keeping } from "../../problem/column_map.ts";
+import { extentOf, type Problem, type Region } from "../../problem/problem.ts";
+import { Trace } from "../../problem/record/trace.ts";
+import { DualBound } from "../../proof/dual_bound.ts";
+import { until } from "../../runtime/clock.ts";
+import type { HeuristicSite } from "./heuristic.ts";
+
+/** How the search of a subproblem went. */
+export interface SubproblemOutcome {
+  /** Whether it ended within its budget, so that the box holds no better point. */
+  readonly isFinished: boolean;
+  /** The share of its budget that it used. */
+  readonly budgetUsed: number;
+  /** How much it lowered the incumbent's objective. */
+  readonly gain: number;
+}
+
+/**
+ * Searches a box of the problem, with `budgetFactor` times the usual budget. Better points go to the
+ * site's incumbents as they are found, and `counter.work` grows as the search goes.
+ */
+export function* searchSubproblem(
+  site: HeuristicSite,
+  problem: Problem,
+  box: Region,
+  counter: { work: number },
+  budgetFactor = 1,
+): Task<SubproblemOutcome> {
+  const { subproblemWork, subproblemWorkPerSize, subproblemStartWork, setupWorkPerSize } =
+    problem.settings.heuristics;
+  const region = { lower: box.lower.slice(), upper: box.upper.slice() };
+  // Where the fixed variables cannot be removed, only the bounds change.
+  const part = mayRestrict(problem) ? restrict(problem, region) : {
+    problem: { ...problem, ...region },
+    map: keeping(Array.from(region.lower.keys()), region.lower),
+  };
+  // The subproblem has a dual bound of its own, since what it prunes says nothing of the whole.
+  const incumbents = new PartIncumbents(part, site.incumbents, new DualBound(), true, {
+    count: 1,
+    gap: MIXED_GAP,
+  });
+  let gain = 0;
+  incumbents.onImprove = () => {
+    const before = site.incumbents.best;
+    incumbents.handOver();
+    if (before) gain += before.objective - site.incumbents.best!.objective;
+  };
+  const search = site.searchOf({ problem: part.problem, incumbents, trace: new Trace(1) });
+  const { variables, rows } = extentOf(part.problem);
+  const budget = budgetFactor * (subproblemWork + subproblemWorkPerSize * (variables + rows));
+  counter.work += subproblemStartWork + setupWorkPerSize * (variables + rows);
+  const startWork = counter.work;
+  const isFinished = yield* until(search.run(), () => {
+    counter.work = startWork + search.work;
+    return search.work > budget;
+  });
+  return { isFinished, budgetUsed: search.work / budget, gain };
+}
