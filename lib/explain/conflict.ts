@@ -13,7 +13,7 @@ import type { Task } from "../base/task.ts";
 import { constant, isLinear } from "../expr/graph/affine.ts";
 import { isRestricted, reachable } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
-import { isLogic } from "../expr/graph/logic_functions.ts";
+import { isLogic } from "../expr/functions/registry.ts";
 import { sideContext } from "../incumbents/context.ts";
 import { prepareWritten } from "../presolve/pipeline/pipeline.ts";
 import type { Wording } from "../presolve/rule.ts";

@@ -4,16 +4,17 @@
  * an LP can describe. This file adds the rays inside nonlinear cones, such as those of norms.
  * A ray alone proves nothing, since the problem may be infeasible: see `unboundedness.ts`.
  */
+import type { Program } from "../problem/program.ts";
+import { valueOf } from "../problem/column_map.ts";
 import { hasLinearTails } from "../expr/functions/registry.ts";
 import type { Task } from "../base/task.ts";
 import { FEASIBILITY } from "../base/tolerances.ts";
 import { largestCoefficient } from "../expr/graph/affine.ts";
 import { Ranges, reachable } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
-import { buildEpigraph, type Epigraph } from "../presolve/epigraph/epigraph.ts";
+import { buildEpigraph } from "../presolve/epigraph/epigraph.ts";
 import { clamp } from "../problem/domain.ts";
 import type { Problem } from "../problem/problem.ts";
-import { valueOf } from "../problem/program.ts";
 import { Trace } from "../problem/record/trace.ts";
 import { type Escape, escapeAlong, findEscape, recessionCone } from "../relax/lp/recession.ts";
 import { Relaxation, ROOT_EFFORT } from "../relax/polyhedral/relaxation.ts";
@@ -43,7 +44,7 @@ export function* findImprovingRay(problem: Problem): Task<Escape | undefined> {
 }
 
 /** Minimises the objective over the recession cone by outer approximation. */
-function* findRayInCone(epigraph: Epigraph): Task<Escape | undefined> {
+function* findRayInCone(epigraph: Program): Task<Escape | undefined> {
   if (!epigraph.atoms.some(({ curve }) => curve.isHomogeneous)) return undefined;
   const cone = recessionCone(epigraph);
   const cutoff = -MIN_CONE_DESCENT * cone.costUnit *

@@ -28,20 +28,18 @@ import {
   subtract,
   term,
 } from "../expr/graph/affine.ts";
-import { type Interval, UNARY } from "../expr/graph/functions.ts";
+import type { Interval } from "../expr/functions/intervals.ts";
+import { pieceAt } from "../expr/functions/logic.ts";
+import { isLogic, isPiecewiseLinear, isUnary, JOINT, UNARY } from "../expr/functions/registry.ts";
 import {
   domainOfArgument,
   floorOf,
   type GraphNode,
-  isPiecewiseLinear,
-  isUnary,
   reachable,
   valueOfNode,
   variablesOf,
 } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
-import { JOINT } from "../expr/graph/joint_functions.ts";
-import { isLogic, pieceAt } from "../expr/graph/logic_functions.ts";
 import { total } from "../expr/values/algebra.ts";
 import { clamp, isDiscrete } from "../problem/domain.ts";
 import type { Formulation } from "../problem/problem.ts";

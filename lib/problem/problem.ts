@@ -17,10 +17,10 @@
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { FINE_FEASIBILITY } from "../base/tolerances.ts";
 import { type Affine, isLinear, SumBuilder } from "../expr/graph/affine.ts";
-import type { Interval } from "../expr/graph/functions.ts";
+import type { Interval } from "../expr/functions/intervals.ts";
+import { isPredicate } from "../expr/functions/registry.ts";
 import { type Box, type GraphNode, memoised } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
-import { isPredicate } from "../expr/graph/logic_functions.ts";
 import type { Settings } from "../settings/settings.ts";
 import { clamp, type Domain, isDiscrete, isIntegers, nearestIn } from "./domain.ts";
 

@@ -15,12 +15,10 @@
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { powerOfTwoNear } from "../base/rounding.ts";
 import { type Affine, term } from "../expr/graph/affine.ts";
-import type { Interval } from "../expr/graph/functions.ts";
+import type { Interval } from "../expr/functions/intervals.ts";
 import type { Settings } from "../settings/settings.ts";
 import { type ColumnMap, ColumnRewriter, expanded } from "./column_map.ts";
 import { type Domain, isDiscrete } from "./domain.ts";
-
-export { valueOf } from "./column_map.ts";
 
 /**
  * A convex function of a few arguments u, with what cuts and Newton's method need to know of it.

@@ -17,7 +17,7 @@ import { Tape } from "../expr/calculus/tape.ts";
 import { type Affine, isLinear, scale, shift } from "../expr/graph/affine.ts";
 import { holdsLogic, reachable } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
-import { isLogic } from "../expr/graph/logic_functions.ts";
+import { isLogic } from "../expr/functions/registry.ts";
 import { clamp, isDiscrete } from "../problem/domain.ts";
 import { type Formulation, hasContinuous, nearestToZero } from "../problem/problem.ts";
 

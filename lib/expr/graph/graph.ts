@@ -22,8 +22,6 @@ import {
 import { type Affine, constant, isConstant, isLinear, sameAffine, term } from "./affine.ts";
 import { FIRST_NODE, SCRATCH } from "./ids.ts";
 
-export { isPiecewiseLinear, isUnary } from "../functions/registry.ts";
-
 /** One function of the registry, applied to sums of variables and earlier nodes. Plain data. */
 export interface GraphNode {
   readonly op: Operation;

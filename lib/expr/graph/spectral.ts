@@ -5,8 +5,6 @@
 import { diagonalOf } from "../functions/packed_symmetric.ts";
 import { type Affine, largestCoefficient } from "./affine.ts";
 
-export { diagonalOf };
-
 /** The threshold, as a share of the scale of the matrix's smallest diagonal entry. */
 const RELATIVE_THRESHOLD = 1e-7;
 

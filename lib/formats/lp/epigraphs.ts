@@ -14,7 +14,7 @@ import {
   subtract,
   term,
 } from "../../expr/graph/affine.ts";
-import { isPiecewiseLinear } from "../../expr/graph/graph.ts";
+import { isPiecewiseLinear } from "../../expr/functions/registry.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { total } from "../../expr/values/algebra.ts";
 import {

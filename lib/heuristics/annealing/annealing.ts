@@ -6,13 +6,13 @@
  * and the penalties adapt by themselves, so the model's units do not matter. Nothing here is trusted:
  * the checker judges every point that the search returns.
  */
+import { valueOf } from "../../problem/column_map.ts";
 import { seededRandom } from "../../base/random.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { FEASIBILITY, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
 import { clamp, nearestIn } from "../../problem/domain.ts";
 import { type Formulation, nearestToZero } from "../../problem/problem.ts";
-import { valueOf } from "../../problem/program.ts";
 import { DecisionMatrix } from "../incremental/decision_matrix.ts";
 import { dependsOn } from "../incremental/dependence.ts";
 import { localModelOf } from "../incremental/dependent_variables.ts";

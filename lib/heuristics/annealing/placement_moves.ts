@@ -6,10 +6,10 @@
  * from every other box at once, which no ejection chain would find. Each move returns false if it
  * changed nothing.
  */
+import { valueOf } from "../../problem/column_map.ts";
 import { appended, DisjointSets, groupBy } from "../../base/lists.ts";
 import { type Affine, constant, isLinear, replaceIn } from "../../expr/graph/affine.ts";
 import { isBinary } from "../../problem/domain.ts";
-import { valueOf } from "../../problem/program.ts";
 import type { LocalModel } from "../incremental/dependent_variables.ts";
 import { coinFlip, randomItem } from "../sampling.ts";
 import type { EjectionChain } from "./ejection_chain.ts";

@@ -6,9 +6,8 @@
  * recompute only what depends on those variables. `commit` or `undo` ends the trial.
  */
 import { FEASIBILITY, ROW_ROUNDING } from "../../base/tolerances.ts";
-import { UNARY, type UnaryName } from "../../expr/graph/functions.ts";
+import { JOINT, type JointName, UNARY, type UnaryName } from "../../expr/functions/registry.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { JOINT, type JointName } from "../../expr/graph/joint_functions.ts";
 import { ceilIn, clamp, floorIn, isDiscrete } from "../../problem/domain.ts";
 import { DenseQuadratic } from "./dense_quadratic.ts";
 import type { InvariantGraph } from "./invariants.ts";

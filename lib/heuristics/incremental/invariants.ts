@@ -21,7 +21,8 @@ import {
   WIDEST_TOLERANCE,
 } from "../../base/tolerances.ts";
 import { type Affine, constant, isLinear } from "../../expr/graph/affine.ts";
-import { Graph, type GraphNode, isUnary, Ranges } from "../../expr/graph/graph.ts";
+import { isUnary } from "../../expr/functions/registry.ts";
+import { Graph, type GraphNode, Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE, IdTable } from "../../expr/graph/ids.ts";
 import type { QuadraticForm } from "../../expr/graph/quadratic.ts";
 import { clamp, isBinary } from "../../problem/domain.ts";

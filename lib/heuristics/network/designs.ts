@@ -2,11 +2,11 @@
  * Turns the flows of a fixed-charge network into a design: each indicator is opened just as far as the
  * flows need, and the true cost is worked out, with the fixed charges and the nonlinear terms.
  */
+import { valueOf } from "../../problem/column_map.ts";
 import { dotOf } from "../../algebra/dense/vectors.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { FEASIBILITY, INTEGRALITY } from "../../base/tolerances.ts";
 import { ceilIn, clamp, floorIn, isDiscrete, nearestIn } from "../../problem/domain.ts";
-import { valueOf } from "../../problem/program.ts";
 import type { FlowIndicator, Network } from "./network.ts";
 
 /** A point that satisfies the flow rows, though perhaps not the side rows. */

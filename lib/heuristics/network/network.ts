@@ -9,11 +9,11 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { appended } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
-import { buildEpigraph, type Epigraph } from "../../presolve/epigraph/epigraph.ts";
+import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
 import { activityOf, linearRowsOf, withFineness } from "../../presolve/rows/rows.ts";
 import { countIn, isDiscrete } from "../../problem/domain.ts";
 import type { Formulation, Problem, Space } from "../../problem/problem.ts";
-import { imageOf } from "../../problem/program.ts";
+import { imageOf, type Program } from "../../problem/program.ts";
 import { Apexes } from "../../relax/polyhedral/apexes.ts";
 
 /** A row in which an indicator limits flows, and the indicator's coefficient there. */
@@ -37,7 +37,7 @@ export interface FlowIndicator {
 
 /** A program whose columns are sorted into flows, indicators and others. */
 export interface Network {
-  readonly program: Epigraph;
+  readonly program: Program;
   readonly indicators: readonly FlowIndicator[];
   /** The discrete columns that are neither indicators nor flows. The search leaves them fixed. */
   readonly otherColumns: readonly number[];
@@ -98,7 +98,7 @@ export function senseOf({ lower, upper }: LinearRow): number {
 
 /** A discrete column as an indicator. Undefined unless one direction loosens all its links. */
 function indicatorOf(
-  { lower, upper, units }: Epigraph,
+  { lower, upper, units }: Program,
   column: number,
   links: readonly Link[],
   isFlow: readonly boolean[],
@@ -138,7 +138,7 @@ function demandOf({ coefficients, lower, upper }: LinearRow): number {
 }
 
 /** The rows |u| <= M s for each term u²/s with a discrete s, since that term lets u leave 0 only if s does. */
-function perspectiveRows(program: Epigraph, bigM: number): LinearRow[] {
+function perspectiveRows(program: Program, bigM: number): LinearRow[] {
   return new Apexes(program).all.flatMap(({ column, value, ids, coefficients }) => {
     const factor = bigM / Math.min(...coefficients.map(Math.abs));
     const minActivity = activityOf({ ids, coefficients }, program).least;
@@ -152,7 +152,7 @@ function perspectiveRows(program: Epigraph, bigM: number): LinearRow[] {
 }
 
 /** The problem's indicator constraints, as big-M rows. */
-function indicatorRows({ indicators = [] }: Problem, program: Epigraph, bigM: number): LinearRow[] {
+function indicatorRows({ indicators = [] }: Problem, program: Program, bigM: number): LinearRow[] {
   return indicators.flatMap(({ binary, value, variable, low, high }) => {
     const binaryImage = imageOf(program, binary);
     const flowImage = imageOf(program, variable);

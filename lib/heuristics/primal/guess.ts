@@ -2,13 +2,13 @@
  * The guess: a primal heuristic that looks for any feasible point without solving a relaxation, so that
  * even a short time limit ends with one. It tries a few trivial points, and then a short local search.
  */
+import { valueOf } from "../../problem/column_map.ts";
 import type { Task } from "../../base/task.ts";
 import { constant, isLinear } from "../../expr/graph/affine.ts";
 import type { Point } from "../../incumbents/pool.ts";
 import { checkerOf } from "../../presolve/pipeline/postsolve.ts";
 import { ceilIn, clamp, floorIn, isDiscrete } from "../../problem/domain.ts";
 import { type Formulation, nearestToZero } from "../../problem/problem.ts";
-import { valueOf } from "../../problem/program.ts";
 import { until } from "../../runtime/clock.ts";
 import { Annealer, type Made } from "../annealing/annealing.ts";
 import { type PrimalHeuristic, sizeOf } from "./heuristic.ts";

@@ -6,7 +6,7 @@
 import type { Task } from "../../base/task.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { isLogic } from "../../expr/graph/logic_functions.ts";
+import { isLogic } from "../../expr/functions/registry.ts";
 import type { Point } from "../../incumbents/pool.ts";
 import { hasLogic } from "../../presolve/logic/reformulate.ts";
 import { checkerOf } from "../../presolve/pipeline/postsolve.ts";

@@ -5,7 +5,7 @@
  */
 import { locate, ModelError, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
-import type { Interval } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
 import { type Axes, Axis, labelsAt } from "../../expr/keys/axis.ts";
 import { sizeOf } from "../../expr/values/tensor.ts";
 import type { Label, VariableJSON } from "../../formats/model_json.ts";

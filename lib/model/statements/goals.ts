@@ -5,9 +5,9 @@
  */
 import { ModelError, show } from "../../base/error.ts";
 import { type Affine, constant, isLinear, scale, shift } from "../../expr/graph/affine.ts";
-import { type Graph, isPiecewiseLinear, reachable } from "../../expr/graph/graph.ts";
+import { isLogic, isPiecewiseLinear } from "../../expr/functions/registry.ts";
+import { type Graph, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { isLogic } from "../../expr/graph/logic_functions.ts";
 import { compared, isTruth, not } from "../../expr/graph/truth.ts";
 import type { Domain } from "../../problem/domain.ts";
 import { type Condition, type Formulation, slidingVariable } from "../../problem/problem.ts";

@@ -14,7 +14,7 @@ import {
   replaceIn,
   shift,
 } from "../../expr/graph/affine.ts";
-import type { Interval } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
 import { floorOf, poleOf, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { evenLifter } from "../../expr/graph/lifts.ts";

@@ -3,6 +3,7 @@
  * constraints would have t as low as possible. Some optimum then has t = f(x), so t can be
  * eliminated. Several such rows make t their max. The mirror image, `t <= f(x)`, has sign -1.
  */
+import type { Program } from "../../problem/program.ts";
 import { once } from "../../base/deferred.ts";
 import type { Task } from "../../base/task.ts";
 import { type Affine, constant, isLinear, sameAffine, scale } from "../../expr/graph/affine.ts";
@@ -62,7 +63,7 @@ function mayTakeBestValue(candidates: Candidates, j: number): boolean {
  * Nothing unless the variable occurs only as a linear term, of the objective and of inequalities
  * with one limit.
  */
-function epigraphOf(candidates: Candidates, j: number): Epigraph | undefined {
+function epigraphOf(candidates: Candidates, j: number): Program | undefined {
   const { draft, elimination } = candidates;
   const uses = candidates.uses[j];
   if (!uses || candidates.argumentCounts[j] || !mayTakeBestValue(candidates, j)) return undefined;
@@ -81,7 +82,7 @@ function epigraphOf(candidates: Candidates, j: number): Epigraph | undefined {
 }
 
 /** The sums that `sign * t` is at least. */
-function lowerLimitsOf({ variable, sign, supports }: Epigraph): Affine[] {
+function lowerLimitsOf({ variable, sign, supports }: Program): Affine[] {
   return supports.map((support) => scale(solveFor(variable, support), sign));
 }
 
@@ -89,7 +90,7 @@ function lowerLimitsOf({ variable, sign, supports }: Epigraph): Affine[] {
  * Whether `t >= v²/a` is all that holds t, with nothing that pushes it down. Eliminating t would
  * drop that row, and with it the requirement that v be 0 where a is.
  */
-function isLooseOverCone(candidates: Candidates, { variable, sign, supports }: Epigraph): boolean {
+function isLooseOverCone(candidates: Candidates, { variable, sign, supports }: Program): boolean {
   const { graph } = candidates.draft;
   return !candidates.costs[variable] &&
     !candidates.uses[variable]!.some((use) => locks(use, variable, sign)) &&
@@ -98,7 +99,7 @@ function isLooseOverCone(candidates: Candidates, { variable, sign, supports }: E
 }
 
 /** Defines an epigraph variable as the max of its limits, where later steps gain by that. */
-function defineAsMax(candidates: Candidates, epigraph: Epigraph): void {
+function defineAsMax(candidates: Candidates, epigraph: Program): void {
   const { draft } = candidates;
   const { variable: j, sign, supports } = epigraph;
   // Beside continuous variables, rows serve the kernels as well as a max would. So a max is made

@@ -12,10 +12,12 @@ import {
   largestCoefficient,
   scale,
 } from "../../expr/graph/affine.ts";
-import { type Interval, UNARY, type UnaryName, unaryRange } from "../../expr/graph/functions.ts";
-import { isRestricted, isUnary, poleOf } from "../../expr/graph/graph.ts";
+import { unaryRange } from "../../expr/functions/entry.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
+import { isMean } from "../../expr/functions/powers.ts";
+import { isUnary, UNARY, type UnaryName } from "../../expr/functions/registry.ts";
+import { isRestricted, poleOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { isMean } from "../../expr/graph/joint_functions.ts";
 import { total } from "../../expr/values/algebra.ts";
 import type { CanonicalDraft, Rule } from "./canonical_draft.ts";
 import { conditionOf, domainConstraint, type Inequality } from "./draft.ts";

@@ -9,7 +9,7 @@
 import { CANCELLED, FAR } from "../../base/tolerances.ts";
 import { type Affine, shift, term } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { isLogic } from "../../expr/graph/logic_functions.ts";
+import { isLogic } from "../../expr/functions/registry.ts";
 import { clamp, isDiscrete, isIntegers } from "../../problem/domain.ts";
 import { type Formulation, limitOf, nearestToZero } from "../../problem/problem.ts";
 

@@ -14,7 +14,7 @@ import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, isLinear, SumBuilder } from "../../expr/graph/affine.ts";
 import { type GraphNode, isConvexEverywhere, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { isLogic } from "../../expr/graph/logic_functions.ts";
+import { isLogic } from "../../expr/functions/registry.ts";
 import type { Substitution } from "./substitution.ts";
 
 /**

@@ -14,7 +14,7 @@ import {
 import { type Affine, isLinear, shift, term } from "../../expr/graph/affine.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { isLogic } from "../../expr/graph/logic_functions.ts";
+import { isLogic } from "../../expr/functions/registry.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Condition, Formulation } from "../../problem/problem.ts";
 import { sharedOrigin } from "./origins.ts";

@@ -4,10 +4,10 @@
  * coefficients and constants are small differences of large terms, so they are summed in doubled
  * precision and rounded once.
  */
+import { valueOf } from "../../problem/column_map.ts";
 import { DoubledSum } from "../../algebra/dense/doubled.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { type Affine, SumBuilder, term } from "../../expr/graph/affine.ts";
-import { valueOf } from "../../problem/program.ts";
 
 /** Plain data. A new variable z_j has the number of the old x_j. */
 export interface Substitution {

@@ -5,7 +5,8 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { EVALUATION_ERROR, MIXED_GAP } from "../../base/tolerances.ts";
 import { type Affine, scale, term } from "../../expr/graph/affine.ts";
-import { type Interval, UNARY, type UnaryName } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
+import { UNARY, type UnaryName } from "../../expr/functions/registry.ts";
 import { type ColumnMap, keeping } from "../../problem/column_map.ts";
 import { clamp } from "../../problem/domain.ts";
 import { freeVariables, type Problem } from "../../problem/problem.ts";

@@ -7,14 +7,11 @@ import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { finish } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
-import { type Interval, type UnaryFunction } from "../../expr/graph/functions.ts";
-import {
-  isMean,
-  JOINT,
-  type JointName,
-  perspectiveFloor,
-  quotientRange,
-} from "../../expr/graph/joint_functions.ts";
+import type { UnaryFunction } from "../../expr/functions/entry.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
+import { perspectiveFloor, quotientRange } from "../../expr/functions/perspectives.ts";
+import { isMean } from "../../expr/functions/powers.ts";
+import { JOINT, type JointName } from "../../expr/functions/registry.ts";
 import { clamp } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
 import type { Curve } from "../../problem/program.ts";

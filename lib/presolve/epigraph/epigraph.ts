@@ -17,8 +17,6 @@ import { ITEMS_PER_PAUSE } from "../rule.ts";
 import { ProgramBuilder } from "./builder.ts";
 import { TermLifter } from "./terms.ts";
 
-export type Epigraph = Program;
-
 /**
  * The problem in epigraph form, before any presolve.
  *

@@ -14,10 +14,11 @@ import {
   shift,
   subtract,
 } from "../../expr/graph/affine.ts";
-import type { Interval } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
+import { PERSPECTIVE_OF } from "../../expr/functions/perspectives.ts";
+import { isMean } from "../../expr/functions/powers.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { isMean, PERSPECTIVE_OF } from "../../expr/graph/joint_functions.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { countIn, isDiscrete } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";

@@ -21,10 +21,12 @@ import {
   SumBuilder,
   term,
 } from "../../expr/graph/affine.ts";
-import { type Interval, UNARY, unaryRange } from "../../expr/graph/functions.ts";
-import { floorOf, type GraphNode, isUnary, openBelow, Ranges } from "../../expr/graph/graph.ts";
+import { unaryRange } from "../../expr/functions/entry.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
+import { perspectiveFloor } from "../../expr/functions/perspectives.ts";
+import { isUnary, UNARY } from "../../expr/functions/registry.ts";
+import { floorOf, type GraphNode, openBelow, Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { perspectiveFloor } from "../../expr/graph/joint_functions.ts";
 import { clamp } from "../../problem/domain.ts";
 import { type ConvexFunction, minorant, type Problem } from "../../problem/problem.ts";
 import { latticeOf, linearRow } from "../rows/rows.ts";

@@ -4,9 +4,10 @@
  * epigraph form of convex modelling, and the polarity of Plaisted and Greenbaum (1986) in logic.
  */
 import type { Affine } from "../../expr/graph/affine.ts";
-import { type Interval, UNARY, unaryRange } from "../../expr/graph/functions.ts";
-import { floorOf, type GraphNode, isUnary, poleOf, type Ranges } from "../../expr/graph/graph.ts";
-import { JOINT } from "../../expr/graph/joint_functions.ts";
+import { unaryRange } from "../../expr/functions/entry.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
+import { isUnary, JOINT, UNARY } from "../../expr/functions/registry.ts";
+import { floorOf, type GraphNode, poleOf, type Ranges } from "../../expr/graph/graph.ts";
 import type { Condition } from "../../problem/problem.ts";
 
 /**

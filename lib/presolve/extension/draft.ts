@@ -8,7 +8,7 @@ import { grouped, ModelError, show } from "../../base/error.ts";
 import { LIMITS } from "../../base/limits.ts";
 import { addDecimals } from "../../base/rounding.ts";
 import { type Affine, scale, shift, term } from "../../expr/graph/affine.ts";
-import type { Interval } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
 import { Graph, Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { Algebra } from "../../expr/values/algebra.ts";

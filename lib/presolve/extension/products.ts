@@ -19,13 +19,9 @@ import {
   sumOf,
   term,
 } from "../../expr/graph/affine.ts";
-import type { Interval } from "../../expr/graph/functions.ts";
-import {
-  type GraphNode,
-  isConvexEverywhere,
-  isUnary,
-  valueOfNode,
-} from "../../expr/graph/graph.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
+import { isUnary } from "../../expr/functions/registry.ts";
+import { type GraphNode, isConvexEverywhere, valueOfNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import {
   hasTwoValuedFactor,

@@ -9,7 +9,7 @@ import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, isLinear, shift } from "../../expr/graph/affine.ts";
 import { isConvexEverywhere } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { isPredicate } from "../../expr/graph/logic_functions.ts";
+import { isPredicate } from "../../expr/functions/registry.ts";
 import { not } from "../../expr/graph/truth.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Formulation, Region } from "../../problem/problem.ts";

@@ -26,7 +26,7 @@ import {
 } from "../../expr/graph/affine.ts";
 import { type GraphNode, Ranges, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { isLogic, isPredicate } from "../../expr/graph/logic_functions.ts";
+import { isLogic, isPredicate } from "../../expr/functions/registry.ts";
 import { allOf, compared, FALSE, isTruth, not } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { INTEGERS, isDiscrete } from "../../problem/domain.ts";

@@ -9,7 +9,7 @@ import type { Tape } from "../../expr/calculus/tape.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import { domainOfArgument, type GraphNode, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { isLogic, LOGIC } from "../../expr/graph/logic_functions.ts";
+import { isLogic, LOGIC } from "../../expr/functions/registry.ts";
 import type { Formulation } from "../../problem/problem.ts";
 import { playIn } from "../../proof/play.ts";
 import { type Maps, recordOf } from "../rule.ts";

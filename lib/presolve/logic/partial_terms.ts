@@ -18,17 +18,17 @@ import {
   subtract,
   term,
 } from "../../expr/graph/affine.ts";
-import { type Interval, UNARY } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
+import { diagonalOf } from "../../expr/functions/packed_symmetric.ts";
+import { isUnary, UNARY } from "../../expr/functions/registry.ts";
 import {
   domainOfArgument,
   type GraphNode,
   isSpectral,
-  isUnary,
   poleOf,
   reachable,
 } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { diagonalOf } from "../../expr/graph/spectral.ts";
 import { allOf, not } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { clamp, CONTINUOUS, inside, INTEGERS } from "../../problem/domain.ts";

@@ -9,7 +9,7 @@
 import { counted } from "../../base/error.ts";
 import { done, type Task } from "../../base/task.ts";
 import { type Graph, holdsLogic, reachable } from "../../expr/graph/graph.ts";
-import { isLogic } from "../../expr/graph/logic_functions.ts";
+import { isLogic } from "../../expr/functions/registry.ts";
 import { isTruth } from "../../expr/graph/truth.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Condition, Formulation, Indicator } from "../../problem/problem.ts";

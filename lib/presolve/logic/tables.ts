@@ -14,10 +14,10 @@ import {
   subtract,
   SumBuilder,
 } from "../../expr/graph/affine.ts";
-import type { Interval } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
+import { pointsOf } from "../../expr/functions/logic.ts";
 import { domainOfArgument } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { pointsOf } from "../../expr/graph/logic_functions.ts";
 import { not } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { clamp, CONTINUOUS, INTEGERS, isIntegers } from "../../problem/domain.ts";

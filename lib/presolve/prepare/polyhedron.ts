@@ -18,7 +18,7 @@ import {
   SumBuilder,
   term,
 } from "../../expr/graph/affine.ts";
-import type { Interval } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
 import { type Box, Ranges } from "../../expr/graph/graph.ts";
 import { clamp } from "../../problem/domain.ts";
 import { freeVariables } from "../../problem/problem.ts";

@@ -8,7 +8,7 @@ import { ROW_ROUNDING, SIZE_FLOOR } from "../../base/tolerances.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { isLogic } from "../../expr/graph/logic_functions.ts";
+import { isLogic } from "../../expr/functions/registry.ts";
 import { clamp, isDiscrete, isIntegers } from "../../problem/domain.ts";
 import { type Formulation, limitOf } from "../../problem/problem.ts";
 import type { Wording } from "../rule.ts";

@@ -10,7 +10,7 @@ import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import { type GraphNode, memoised } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { isPredicate } from "../../expr/graph/logic_functions.ts";
+import { isPredicate } from "../../expr/functions/registry.ts";
 import type { Domain } from "../../problem/domain.ts";
 import { isCountable } from "./levels.ts";
 

@@ -8,7 +8,8 @@
 import { safeLower } from "../../base/rounding.ts";
 import { EVALUATION_ERROR, ROW_ROUNDING, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { type Affine, scale } from "../../expr/graph/affine.ts";
-import { type GraphNode, isPiecewiseLinear, memoised } from "../../expr/graph/graph.ts";
+import { isPiecewiseLinear } from "../../expr/functions/registry.ts";
+import { type GraphNode, memoised } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { nearestIn, spacing } from "../../problem/domain.ts";
 import type { Lattice, Space } from "../../problem/problem.ts";

@@ -10,7 +10,7 @@
  * that depend on a single coordinate.
  */
 import { type Affine, isLinear, ratio } from "../../expr/graph/affine.ts";
-import type { Interval } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
 import {
   type Box,
   floorOf,

@@ -32,18 +32,17 @@ import {
   sumOf,
   term,
 } from "../../expr/graph/affine.ts";
-import { type Interval, type Sign, UNARY } from "../../expr/graph/functions.ts";
+import type { Interval, Sign } from "../../expr/functions/intervals.ts";
+import { isUnary, JOINT, type JointName, UNARY } from "../../expr/functions/registry.ts";
 import {
   floorOf,
   type Graph,
   type GraphNode,
-  isUnary,
   openBelow,
   Ranges,
   variablesOf,
 } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { JOINT, type JointName } from "../../expr/graph/joint_functions.ts";
 import { evenLifter, type Lifter } from "../../expr/graph/lifts.ts";
 import {
   isQuadraticNode,

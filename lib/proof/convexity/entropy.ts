@@ -21,7 +21,7 @@ import {
 } from "../../expr/graph/affine.ts";
 import type { Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { PERSPECTIVE_OF } from "../../expr/graph/joint_functions.ts";
+import { PERSPECTIVE_OF } from "../../expr/functions/perspectives.ts";
 import type { Algebra } from "../../expr/values/algebra.ts";
 import { multipleOf } from "./perspective.ts";
 

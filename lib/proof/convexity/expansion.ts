@@ -12,7 +12,7 @@
 import { finish } from "../../base/task.ts";
 import { DEEP } from "../../base/walk.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
-import type { Interval } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { asAffine, type Coordinates, MAX_COORDINATES } from "./coordinates.ts";

@@ -9,7 +9,7 @@
  * cos(t) does. An interval with both ends at the same infinity stands for a limit.
  */
 import { SPLITTER } from "../../algebra/dense/doubled.ts";
-import type { Interval } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
 
 /** The interval that says nothing. */
 export const REAL_LINE: Interval = [-Infinity, Infinity];

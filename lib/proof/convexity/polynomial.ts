@@ -7,7 +7,7 @@
  * fractional power of a coefficient is rounded. An operation whose result would be too long throws
  * `NoProof`.
  */
-import type { Interval } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
 import { NoProof, ONE, type Rational } from "./rational.ts";
 
 /** The proof is given up if a polynomial has more monomials than this. */

@@ -5,7 +5,7 @@
  * fraction within its rounding error, since the model's 0.1 stands for 1/10. So a proof is about a
  * model whose constants may differ from the stored ones in their last bit.
  */
-import type { Interval } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
 import { widened } from "./interval.ts";
 
 /**

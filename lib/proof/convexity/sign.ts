@@ -12,7 +12,7 @@
  */
 import { seededRandom } from "../../base/random.ts";
 import { finish, STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
-import type { Interval } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
 import { add, exp, integerPower, log, multiply, nonNegativePart } from "./interval.ts";
 import {
   type Atom,

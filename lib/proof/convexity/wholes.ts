@@ -16,7 +16,7 @@
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { DEEP } from "../../base/walk.ts";
 import { type Affine, isLinear } from "../../expr/graph/affine.ts";
-import type { Sign } from "../../expr/graph/functions.ts";
+import type { Sign } from "../../expr/functions/intervals.ts";
 import type { GraphNode, Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { Algebra } from "../../expr/values/algebra.ts";

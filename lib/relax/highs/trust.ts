@@ -3,8 +3,8 @@
  * absolute, 1e-6 to 1e-9, and its presolve and cuts do not track their rounding errors. Its dual
  * bounds are sound only while every number that matters stands well clear of those tolerances.
  */
+import type { Program } from "../../problem/program.ts";
 import { type Affine, largestCoefficient } from "../../expr/graph/affine.ts";
-import type { Epigraph } from "../../presolve/epigraph/epigraph.ts";
 
 /**
  * The largest ratio between a row's coefficients. An integer that is off by 1e-6 moves other
@@ -41,7 +41,7 @@ function dynamicRange(coefficients: Iterable<number>): number {
  * of them.
  */
 export function numericalHazard(
-  { cost, rows, atoms, lower, upper, variables }: Epigraph,
+  { cost, rows, atoms, lower, upper, variables }: Program,
 ): string | undefined {
   const isHuge = (value: number): boolean =>
     Number.isFinite(value) && Math.abs(value) > LARGEST_VALUE;

@@ -3,7 +3,8 @@
  * relaxation solver for the dense tree: see `relax/kernel.ts`.
  */
 import type { Task } from "../../base/task.ts";
-import { isPiecewiseLinear, reachable } from "../../expr/graph/graph.ts";
+import { isPiecewiseLinear } from "../../expr/functions/registry.ts";
+import { reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isQuadraticNode } from "../../expr/graph/quadratic.ts";
 import { isDiscrete } from "../../problem/domain.ts";

@@ -1,9 +1,9 @@
 /** The LP relaxation with outer-approximation cuts, behind the interface of a kernel. */
+import type { Program } from "../../problem/program.ts";
 import type { Task } from "../../base/task.ts";
 import { clamp } from "../../problem/domain.ts";
 import { hasContinuous, type Problem, type Region } from "../../problem/problem.ts";
 import type { Stats } from "../../problem/record/result.ts";
-import type { Epigraph } from "../../presolve/epigraph/epigraph.ts";
 import { withFineness } from "../../presolve/rows/rows.ts";
 import { Relaxation, ROOT_EFFORT } from "../polyhedral/relaxation.ts";
 import type { TreeKernel } from "../kernel.ts";
@@ -19,7 +19,7 @@ export class CutKernel implements TreeKernel {
   bound = -Infinity;
   private readonly relaxation: Relaxation;
 
-  constructor(problem: Problem, private readonly epigraph: Epigraph, stats: Stats) {
+  constructor(problem: Problem, private readonly epigraph: Program, stats: Stats) {
     const rows = epigraph.rows.map((row) => withFineness(row, epigraph.domains));
     this.relaxation = new Relaxation(
       { ...epigraph, rows },

@@ -8,6 +8,7 @@
  * the left and right of each argument, so all slopes far away are piecewise linear in d, and LPs
  * over the unit box find the directions. Each direction is checked before it is used.
  */
+import { valueOf } from "../../problem/column_map.ts";
 import { grown } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
 import { ROW_ROUNDING, UPDATE_NOISE } from "../../base/tolerances.ts";
@@ -19,11 +20,10 @@ import {
   SumBuilder,
   term,
 } from "../../expr/graph/affine.ts";
-import type { Interval } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { CONTINUOUS } from "../../problem/domain.ts";
-import { type Atom, type Program, valueOf } from "../../problem/program.ts";
-import type { Epigraph } from "../../presolve/epigraph/epigraph.ts";
+import type { Atom, Program } from "../../problem/program.ts";
 import { linearRow } from "../../presolve/rows/rows.ts";
 import type { Settings } from "../../settings/settings.ts";
 import { DualSimplex } from "./dual_simplex.ts";
@@ -72,7 +72,7 @@ const MAX_ROUNDS = 8;
  * ever further behind, at no cost, can be dropped, which may open more directions in the next
  * round.
  */
-export function* findEscape(epigraph: Epigraph): Task<Escape | undefined> {
+export function* findEscape(epigraph: Program): Task<Escape | undefined> {
   const { cost, atoms, settings } = epigraph;
   const builder = new SumBuilder();
   cost.forEach((coefficient, column) => builder.addTerm(column, coefficient));
@@ -120,7 +120,7 @@ export function* findEscape(epigraph: Epigraph): Task<Escape | undefined> {
  * atom is its own recession function and stays, which is exact where the slopes of its tails are
  * not.
  */
-export function recessionCone(epigraph: Epigraph): Program {
+export function recessionCone(epigraph: Program): Program {
   const { conditions, size } = coneOf(epigraph);
   const slopes = conditions.flatMap((condition) =>
     condition.atom?.curve.isHomogeneous ? [] : condition.slopes
@@ -149,7 +149,7 @@ export function recessionCone(epigraph: Epigraph): Program {
 
 /** Restates a direction in the scaled columns of a program as one in the problem's variables. */
 export function escapeAlong(
-  { variables, units }: Epigraph,
+  { variables, units }: Program,
   direction: Float64Array,
   isUnbounded: boolean,
 ): Escape {
@@ -163,7 +163,7 @@ export function escapeAlong(
   };
 }
 
-function coneOf({ lower, upper, rows, atoms }: Epigraph): Cone {
+function coneOf({ lower, upper, rows, atoms }: Program): Cone {
   const conditions: Condition[] = [];
   let size = lower.length;
   const addLinear = (form: Affine, low: number, high: number): void => {

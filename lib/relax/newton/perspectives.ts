@@ -7,7 +7,7 @@
  *     h ≥ (1 − λ)·h₀ + λ·f(u₀ + (u − u₀)/λ)
  */
 import { shift, term } from "../../expr/graph/affine.ts";
-import type { Interval } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
 import { clamp } from "../../problem/domain.ts";
 import type { Atom, Curve, Program } from "../../problem/program.ts";
 

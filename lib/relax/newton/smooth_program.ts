@@ -11,14 +11,15 @@
  * falls to 0, the ratio of the arguments themselves is all noise. Euclidean norms are left to
  * `Cones`.
  */
+import { valueOf } from "../../problem/column_map.ts";
 import type { Jacobian } from "../../algebra/sparse/ordering.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";
 import { ROW_ROUNDING, SIZE_FLOOR, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { largestCoefficient } from "../../expr/graph/affine.ts";
-import type { Interval } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
 import { clamp, inside } from "../../problem/domain.ts";
-import { type Atom, type Program, valueOf } from "../../problem/program.ts";
+import { type Atom, type Program } from "../../problem/program.ts";
 import { Cones } from "./cones.ts";
 import { FlatSums } from "./flat_sums.ts";
 

@@ -11,6 +11,7 @@
  *   off. The tangent is taken where u would be if the atom were fully on, and its intercept moves
  *   with the indicator to what the off state allows.
  */
+import { valueOf } from "../../problem/column_map.ts";
 import { CANCELLED_ENTRY, SparseVector } from "../../algebra/sparse/sparse_vector.ts";
 import {
   DISCARD_MARGIN,
@@ -35,7 +36,6 @@ import {
   type AtomIndicator,
   type Implications,
   type Program,
-  valueOf,
 } from "../../problem/program.ts";
 import { latticeOf } from "../../presolve/rows/rows.ts";
 import { SlackConstraints } from "./slack_constraints.ts";

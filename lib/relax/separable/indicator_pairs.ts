@@ -5,7 +5,7 @@
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { DISCARD_MARGIN } from "../../base/tolerances.ts";
-import type { Interval } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
 import { ceilIn, countIn, floorIn, isDiscrete } from "../../problem/domain.ts";
 import type { Indicator, Problem } from "../../problem/problem.ts";
 

@@ -8,6 +8,7 @@
  * The dual bound replaces w'Rw/2 by its tangent at the point found, which makes the problem
  * separable. So the bound is valid however inexact that point is.
  */
+import { valueOf } from "../../problem/column_map.ts";
 import { addScaled } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
 import {
@@ -20,7 +21,6 @@ import {
 import { type Affine, largestCoefficient } from "../../expr/graph/affine.ts";
 import { clamp } from "../../problem/domain.ts";
 import { nearestToZero, type Problem, type Region } from "../../problem/problem.ts";
-import { valueOf } from "../../problem/program.ts";
 import { until } from "../../runtime/clock.ts";
 import type { TreeKernel } from "../kernel.ts";
 import {

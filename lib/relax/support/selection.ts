@@ -12,7 +12,7 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
 import { type Affine, isLinear } from "../../expr/graph/affine.ts";
-import type { Interval } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { type QuadraticTerm, splitQuadratic } from "../../expr/graph/quadratic.ts";
 import { clamp, isDiscrete } from "../../problem/domain.ts";

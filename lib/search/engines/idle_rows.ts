@@ -4,12 +4,12 @@
  * original model rejects each point that violates a dropped row. If many points are rejected, the
  * rows that they violate are restored, and the fast engine starts again if it still applies.
  */
+import { valueOf } from "../../problem/column_map.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { counted } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
 import { hasContinuous, isConvexOnlyInRows } from "../../problem/problem.ts";
-import { valueOf } from "../../problem/program.ts";
 import { until } from "../../runtime/clock.ts";
 import type { OpenNode } from "../open_nodes.ts";
 import type { Engine, EngineSearch, Site, Subsearch } from "./engine.ts";

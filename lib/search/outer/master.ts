@@ -9,11 +9,10 @@ import type { Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import { clamp, inside, nearestIn } from "../../problem/domain.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
-import { discreteColumns } from "../../problem/program.ts";
+import { discreteColumns, type Program } from "../../problem/program.ts";
 import type { Stats } from "../../problem/record/result.ts";
 import { countCuts } from "../../problem/record/trace.ts";
 import { encodeDomain } from "../../presolve/lattice/encoding.ts";
-import type { Epigraph } from "../../presolve/epigraph/epigraph.ts";
 import { TangentCuts } from "../../relax/polyhedral/tangent_cuts.ts";
 import type { MilpProgress, MilpReply } from "../../relax/highs/highs_host.ts";
 import { Milp } from "../../relax/highs/milp.ts";
@@ -47,7 +46,7 @@ export class Master {
 
   constructor(
     private readonly problem: Problem,
-    readonly epigraph: Epigraph,
+    readonly epigraph: Program,
     private readonly stats: Stats,
     secondsLeft: () => number,
   ) {

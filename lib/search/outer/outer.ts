@@ -6,13 +6,14 @@
  * There is usually one node. It is split only to help HiGHS: into boxes where integers are unbounded, and
  * around a choice that its tolerances keep returning. On numerical trouble, method "lex" starts afresh.
  */
+import type { Program } from "../../problem/program.ts";
 import type { Task } from "../../base/task.ts";
 import { DISCRETE_GAP, FEASIBILITY, FLAT, MIXED_GAP, WORTH_A_CUT } from "../../base/tolerances.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { ceilIn, type Domain, floorIn, spacing } from "../../problem/domain.ts";
 import { hasContinuous, type Region } from "../../problem/problem.ts";
 import { Trace } from "../../problem/record/trace.ts";
-import { buildEpigraph, type Epigraph } from "../../presolve/epigraph/epigraph.ts";
+import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
 import type { MilpProgress, MilpReply } from "../../relax/highs/highs_host.ts";
 import { LARGEST_VALUE, numericalHazard } from "../../relax/highs/trust.ts";
 import { LexSearch } from "../engines/lex.ts";
@@ -33,7 +34,7 @@ export class OuterSearch implements Search {
   private splits = 0;
   /** Set once method "lex" has taken over. */
   private fallback?: LexSearch;
-  private epigraph!: Epigraph;
+  private epigraph!: Program;
   private master!: Master;
   private subproblems!: Subproblems;
 

@@ -7,6 +7,7 @@
  * The method needs a bound that keeps the denominator away from 0. If intervals give none, a
  * preliminary round looks for one.
  */
+import { valueOf } from "../../problem/column_map.ts";
 import { counted, ModelError } from "../../base/error.ts";
 import { done, type Task } from "../../base/task.ts";
 import { DISCRETE_GAP, FEASIBILITY, ROW_ROUNDING } from "../../base/tolerances.ts";
@@ -20,13 +21,12 @@ import {
   shift,
   subtract,
 } from "../../expr/graph/affine.ts";
-import type { Interval } from "../../expr/graph/functions.ts";
+import type { Interval } from "../../expr/functions/intervals.ts";
 import { type GraphNode, Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { Point } from "../../incumbents/pool.ts";
 import { grainOf } from "../../presolve/rows/grain.ts";
 import { type Condition, type Formulation, hasContinuous } from "../../problem/problem.ts";
-import { valueOf } from "../../problem/program.ts";
 import type { Status } from "../../problem/record/result.ts";
 import type { SavedSearch } from "../checkpoint/checkpoint.ts";
 import type { NamedFormulation, ObjectiveBounds } from "../solver.ts";
