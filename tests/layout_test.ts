@@ -58,6 +58,7 @@ const ORDER = [
   "search/dense",
   "search/branch_and_cut",
   "search/engines",
+  "search/lex",
   "search/outer",
   "search/parallel",
   "explain",

@@ -71,7 +71,7 @@ export class DisjointSets {
 }
 
 /** The index of a value in an ascending list, by binary search; -1 if it is absent. */
-export function placeIn(list: ArrayLike<number>, value: number): number {
+export function indexInSorted(list: ArrayLike<number>, value: number): number {
   let low = 0;
   let high = list.length - 1;
   while (low < high) {

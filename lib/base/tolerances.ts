@@ -26,14 +26,14 @@ export const UPDATE_NOISE = 1e-12;
 
 /**
  * The checker tolerates the violation that moving each continuous variable by this fraction of its
- * unit could cause. `proof/play.ts` defines the unit.
+ * unit could cause. `proof/variable_tolerance.ts` defines the unit.
  */
-export const CONTINUOUS_PLAY = 1e-8;
+export const VARIABLE_TOLERANCE = 1e-8;
 /**
  * The largest violation of a row, beyond rounding, that the checker tolerates, in the row's own
  * units.
  */
-export const WIDEST_TOLERANCE = 1e-6;
+export const MAX_ROW_TOLERANCE = 1e-6;
 /** The primal feasibility tolerance of the simplex methods, on scaled rows and bounds. */
 export const FEASIBILITY = 1e-9;
 /**
@@ -52,9 +52,9 @@ export const INTEGRALITY = 1e-6;
 /**
  * The smallest pivot that is accepted. A smaller one would cost the factors most of their digits.
  */
-export const LEAST_PIVOT = 1e-9;
+export const MIN_PIVOT = 1e-9;
 /** A second derivative or a rate of change below this counts as zero. */
-export const FLAT = 1e-11;
+export const ZERO_CURVATURE = 1e-11;
 
 // Optimality, relative to the objective.
 
@@ -73,7 +73,7 @@ export const MIXED_GAP = 1e-6;
  */
 export const CONVERGED = 1e-10;
 /** At a fractional point, a nonlinear term is cut only if its relative violation exceeds this. */
-export const WORTH_A_CUT = 1e-7;
+export const MIN_CUT_VIOLATION = 1e-7;
 /**
  * A relative tolerance on a value that may be 0 is taken of at least this fraction of the size of
  * the value's terms.
@@ -86,11 +86,11 @@ export const SIZE_FLOOR = 1e-3;
  * From this magnitude on, a value or a constant costs so many digits that it is worth shifting to a
  * nearer origin.
  */
-export const FAR = 1e5;
+export const LARGE_MAGNITUDE = 1e5;
 /** A sum counts as cancelling if its value is below this fraction of its largest term. */
-export const CANCELLED = 1e-4;
+export const CANCELLATION_RATIO = 1e-4;
 
 /**
  * The largest magnitude of a discrete value. Past it, rounding may confuse neighbouring integers.
  */
-export const HORIZON = 2e15;
+export const MAX_DISCRETE_VALUE = 2e15;

@@ -4,7 +4,7 @@
  * The depth at which a recursion over the expression graph stops descending. A memoised one then
  * evaluates all that lies below from the bottom up. Any other gives up.
  */
-export const DEEP = 32;
+export const MAX_RECURSION_DEPTH = 32;
 
 /**
  * The roots and all their descendants, each once and after its children, by depth-first search with

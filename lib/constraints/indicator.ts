@@ -6,7 +6,12 @@ import { FINE_FEASIBILITY, INTEGRALITY } from "../base/tolerances.ts";
 import type { Context } from "../incumbents/context.ts";
 import type { Propagator } from "../presolve/rows/propagation.ts";
 import { isDiscrete } from "../problem/domain.ts";
-import { excessOver, type Indicator, type Problem, type Region } from "../problem/problem.ts";
+import {
+  type Indicator,
+  indicatorViolation,
+  type Problem,
+  type Region,
+} from "../problem/problem.ts";
 import type { Branching, ConstraintHandler } from "./handler.ts";
 
 const NAME = "indicator";
@@ -56,7 +61,7 @@ function branchOnBroken(
   const rises = new Map<number, { down: number; up: number }>();
   for (const indicator of indicators) {
     const { binary, value, variable } = indicator;
-    const excess = lower[binary] < upper[binary] ? excessOver(indicator, x) : 0;
+    const excess = lower[binary] < upper[binary] ? indicatorViolation(indicator, x) : 0;
     if (!excess) continue;
     const curvature = curvatureIn(variable);
     const own = rises.get(binary) ?? { down: 0, up: 0 };

@@ -7,7 +7,7 @@
  * is the column's value if v is 1, and otherwise 1 less that value.
  */
 import type { Program } from "../problem/program.ts";
-import { columnsOf, type SparseColumns } from "../algebra/sparse/columns.ts";
+import { compressColumns, type SparseColumns } from "../algebra/sparse/columns.ts";
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { SparseVector } from "../algebra/sparse/sparse_vector.ts";
 import { FEASIBILITY, INTEGRALITY } from "../base/tolerances.ts";
@@ -44,10 +44,10 @@ export class CliqueSeparator implements Separator {
       [1, -1].map((sign) => cliqueIn(row, sign, program, isBinaryColumn))
         .filter((clique) => clique.length > 1)
     );
-    this.cliquesOf = columnsOf(literalCount, (visit) => {
+    this.cliquesOf = compressColumns(literalCount, (visit) => {
       this.cliques.forEach((clique, c) => clique.forEach((literal) => visit(literal, c, 0)));
     });
-    this.edgesOf = columnsOf(literalCount, (visit) => {
+    this.edgesOf = compressColumns(literalCount, (visit) => {
       // A literal's implications are packed triples of a column and its two bounds.
       implications.bounds.forEach((triples = [], literal) => {
         for (let k = 0; isBinaryColumn[literal >> 1] && k < triples.length; k += 3) {
@@ -136,9 +136,9 @@ export class CliqueSeparator implements Separator {
         neighbours.push(others[k]);
       }
     };
-    mark(edgesOf.entries, edgesOf.starts[literal], edgesOf.starts[literal + 1]);
+    mark(edgesOf.rowIds, edgesOf.starts[literal], edgesOf.starts[literal + 1]);
     for (let e = cliquesOf.starts[literal]; e < cliquesOf.starts[literal + 1]; e++) {
-      const clique = cliques[cliquesOf.entries[e]];
+      const clique = cliques[cliquesOf.rowIds[e]];
       mark(clique, 0, clique.length);
     }
     return neighbours;
@@ -158,7 +158,7 @@ function cliqueIn(
   const limit = sign > 0 ? row.upper : -row.lower;
   if (limit === Infinity) return [];
   const activity = activityOf(row, program);
-  const minActivity = sign > 0 ? activity.least : -activity.most;
+  const minActivity = sign > 0 ? activity.min : -activity.max;
   const capacity = limit - minActivity + FEASIBILITY * (activity.size + 1);
   const clique: number[] = [];
   row.ids.forEach((j, k) => {

@@ -32,7 +32,7 @@ export class GomorySeparator implements Separator {
       lp.computeInverseRow(j);
       aggregation.clear(lp);
       for (let k = 0; k < inverseRow.count; k++) {
-        const row = inverseRow.places[k];
+        const row = inverseRow.indices[k];
         aggregation.addRow(lp, row, inverseRow.values[row]);
       }
       failures = this.knapsackCuts.separate(aggregation, "gomory") ? 0 : failures + 1;

@@ -7,7 +7,7 @@ import type { Region } from "../problem/problem.ts";
 import type { Relaxation } from "../relax/polyhedral/relaxation.ts";
 import { CliqueSeparator } from "./cliques.ts";
 import { GomorySeparator } from "./gomory.ts";
-import { ImpliedBoundSeparator } from "./implications.ts";
+import { ImpliedBoundSeparator } from "./implied_bounds.ts";
 import { Knapsack } from "./knapsack.ts";
 import { PathSeparator } from "./paths.ts";
 import { KnapsackCuts } from "./rounding.ts";
@@ -54,7 +54,7 @@ export class IntegerCuts {
    */
   *find(box: Region, maxLength?: number): Task<Round> {
     const round = new Round(this.relaxation, box, maxLength);
-    if (round.lp.isStale) round.lp.begin();
+    if (round.lp.isStale) round.lp.synchronise();
     this.knapsack.startRound(round);
     for (const separator of this.separators) {
       separator.separate(round);

@@ -111,7 +111,7 @@ export class Knapsack {
     this.rhs = 0;
     this.error = 0;
     for (let k = 0; k < sum.count; k++) {
-      const j = sum.places[k];
+      const j = sum.indices[k];
       const coefficient = sign * sum.values[j];
       const low = j < n ? box.lower[j] : lp.lower[j];
       const high = j < n ? box.upper[j] : lp.upper[j];
@@ -129,7 +129,7 @@ export class Knapsack {
     this.firstInteger = this.count;
     let isFractional = false;
     for (let k = 0; k < integerTerms.count; k++) {
-      const j = integerTerms.places[k];
+      const j = integerTerms.indices[k];
       const low = j < n ? box.lower[j] : lp.lower[j];
       const high = j < n ? box.upper[j] : lp.upper[j];
       const usesUpper = high - values[j] < values[j] - low;
@@ -183,7 +183,7 @@ export class Knapsack {
     }
     const margin = DISCARD_MARGIN * size;
     for (let k = 0; k < cut.count; k++) {
-      const j = cut.places[k];
+      const j = cut.indices[k];
       // The margin pays for dropping a tiny coefficient, out to the distance `FLAT_HORIZON`. If the
       // column's range is narrower, the round will drop it and pay exactly.
       const isTiny = Math.abs(cut.values[j]) * FLAT_HORIZON < margin;

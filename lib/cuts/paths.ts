@@ -58,7 +58,7 @@ export class PathSeparator implements Separator {
     let bestMultiplier = 0;
     let bestDraw = 0;
     for (let k = 0; k < sum.count; k++) {
-      const j = sum.places[k];
+      const j = sum.indices[k];
       const isOffBounds = j < n && distances[j] > INTEGRALITY && !isDiscrete(program.domains[j]);
       const draw = isOffBounds && aggregation.contains(j) ? this.random() : 0;
       if (draw <= bestDraw) continue;

@@ -59,14 +59,14 @@ export class Round {
    * valid.
    */
   offer(row: SparseVector, limit: number, kind: CutKind): boolean {
-    const { places, values, count } = row;
+    const { indices, values, count } = row;
     const { lower, upper } = this.box;
     const { maxDynamism, minEfficacy, workPerEntry } = this.settings;
     this.addWork(workPerEntry * count);
     const largest = row.maxNorm();
     const kept: number[] = [];
     for (let k = 0; k < count; k++) {
-      const j = places[k];
+      const j = indices[k];
       if (Math.abs(values[j]) * maxDynamism >= largest && lower[j] < upper[j]) kept.push(j);
       else if (values[j] !== CANCELLED_ENTRY && values[j] !== 0) {
         const minTerm = values[j] * (values[j] > 0 ? lower[j] : upper[j]);
@@ -107,7 +107,7 @@ export class Round {
           cosines.add(pairs[e], pairs[e + 1] * coefficients[k] / norm);
         }
       }
-      if (cosines.places.subarray(0, cosines.count).some(isParallel)) continue;
+      if (cosines.indices.subarray(0, cosines.count).some(isParallel)) continue;
       ids.forEach((j, k) => {
         normals[j] ??= [];
         normals[j].push(chosen.length, coefficients[k] / norm);

@@ -11,17 +11,17 @@ import { ModelError } from "../base/error.ts";
 import { groupBy } from "../base/lists.ts";
 import type { Task } from "../base/task.ts";
 import { constant, isLinear } from "../expr/graph/affine.ts";
-import { isRestricted, reachable } from "../expr/graph/graph.ts";
+import { hasRestrictedDomain, reachable } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { isLogic } from "../expr/functions/registry.ts";
-import { sideContext } from "../incumbents/context.ts";
-import { prepareWritten } from "../presolve/pipeline/pipeline.ts";
+import { auxiliaryContext } from "../incumbents/context.ts";
+import { prepareModel } from "../presolve/pipeline/pipeline.ts";
 import type { Wording } from "../presolve/rule.ts";
 import { isDiscrete } from "../problem/domain.ts";
 import type { Condition, Formulation } from "../problem/problem.ts";
-import { RELAXATIONS } from "../relax/kernels/relaxations.ts";
-import { until } from "../runtime/clock.ts";
-import { LexSearch } from "../search/engines/lex.ts";
+import { PRESOLVE_SOLVERS } from "../relax/kernels/presolve_solvers.ts";
+import { runUntil } from "../runtime/clock.ts";
+import { LexSearch } from "../search/lex/lex_search.ts";
 import { type Feasibility, LinearRelaxation } from "./farkas.ts";
 import { NARROW_MARGIN } from "./strictness.ts";
 
@@ -32,12 +32,12 @@ interface Filtered {
   readonly isIrreducible: boolean;
 }
 
-/** Its task may be stopped at any pause. `members` and `rows` are infeasible even then. */
+/** Its task may be stopped at any pause. `constraints` and `rows` are infeasible even then. */
 export class ConflictFinder {
-  /** Whether each of `members` was proven to be needed. */
-  isMinimal = false;
+  /** Whether each of `constraints` was proven to be needed. */
+  isIrreducible = false;
   /** Whether each of `rows` was proven to be needed. */
-  areRowsMinimal = false;
+  areRowsIrreducible = false;
   /** The latest subset that is known to be infeasible. */
   private infeasible: readonly Condition[];
   /** Whether the objective has a value at every point, so that its domain constrains nothing. */
@@ -57,12 +57,12 @@ export class ConflictFinder {
     this.isBoxEmpty = lower.some((bound, j) => bound > upper[j]);
     this.isObjectiveTotal = reachable(nodes, [objective]).every((id) =>
       id < domains.length ||
-      !isRestricted(nodes[id - FIRST_NODE]) && !isLogic(nodes[id - FIRST_NODE].op)
+      !hasRestrictedDomain(nodes[id - FIRST_NODE]) && !isLogic(nodes[id - FIRST_NODE].op)
     );
   }
 
   /** The indices of the constraints in the conflict. A negative index is not one of the user's. */
-  get members(): number[] {
+  get constraints(): number[] {
     return constraintsOf(this.infeasible).filter((k) => k >= 0);
   }
 
@@ -79,14 +79,14 @@ export class ConflictFinder {
     const byConstraint = groupBy(this.formulation.conditions, ({ constraint }) => constraint);
     const candidates = constraintsOf(certified).map((k) => byConstraint.get(k)!);
     const { groups, isIrreducible } = yield* this.filter(candidates);
-    this.isMinimal = isIrreducible;
+    this.isIrreducible = isIrreducible;
     if (candidates.every((group) => group.every(({ row }) => row === group[0].row))) {
-      this.areRowsMinimal = isIrreducible;
+      this.areRowsIrreducible = isIrreducible;
       return;
     }
     // The certificate's rows still serve, unless one of their constraints has been dropped.
     if (groups.length < candidates.length) yield* this.shrinkToCertificate();
-    this.areRowsMinimal = (yield* this.filter(groupByRow(this.infeasible))).isIrreducible;
+    this.areRowsIrreducible = (yield* this.filter(groupByRow(this.infeasible))).isIrreducible;
   }
 
   /** Keeps only the rows of a Farkas certificate, if there is one and a second LP confirms it. */
@@ -155,21 +155,21 @@ export class ConflictFinder {
       constraint: -1,
     };
     try {
-      const { problem } = yield* prepareWritten(
+      const { problem } = yield* prepareModel(
         { ...formulation, conditions: [...conditions, objectiveDomain], objective: constant(0) },
         {
           wording,
           assumeConvex,
-          relaxations: RELAXATIONS,
+          relaxations: PRESOLVE_SOLVERS,
           keeps: "optimum",
           margin: NARROW_MARGIN,
         },
       );
-      if (problem.isEmpty) return "infeasible";
-      const context = sideContext(problem, { count: 1, anyPoint: true });
+      if (problem.isInfeasible) return "infeasible";
+      const context = auxiliaryContext(problem, { count: 1, isFeasibilityOnly: true });
       const { incumbents, trace } = context;
       const isOverLimit = (): boolean => trace.stats.nodes > this.nodesPerTest;
-      const isComplete = yield* until(new LexSearch(context).run(), isOverLimit);
+      const isComplete = yield* runUntil(new LexSearch(context).run(), isOverLimit);
       if (incumbents.best) return "feasible";
       const isProven = isComplete && incumbents.dualBound.unresolvedBound === Infinity;
       return isProven ? "infeasible" : "unknown";

@@ -4,7 +4,7 @@
  * too (Gleeson and Ryan, 1990).
  */
 import type { Task } from "../base/task.ts";
-import { FLAT } from "../base/tolerances.ts";
+import { ZERO_CURVATURE } from "../base/tolerances.ts";
 import { isLinear } from "../expr/graph/affine.ts";
 import { linearRow } from "../presolve/rows/rows.ts";
 import type { Condition, Region } from "../problem/problem.ts";
@@ -52,9 +52,11 @@ export class LinearRelaxation {
    * taken for rounding, so the caller must test this subset before relying on it.
    */
   certificateSupport(): Condition[] {
-    const { places, count, values } = this.lp.inverseRow;
-    const rows = Array.from(places.subarray(0, count));
+    const { indices, count, values } = this.lp.inverseRow;
+    const rows = Array.from(indices.subarray(0, count));
     const largest = rows.reduce((max, i) => Math.max(max, Math.abs(values[i])), 0);
-    return rows.filter((i) => Math.abs(values[i]) > FLAT * largest).map((i) => this.conditions[i]);
+    return rows.filter((i) => Math.abs(values[i]) > ZERO_CURVATURE * largest).map((i) =>
+      this.conditions[i]
+    );
   }
 }

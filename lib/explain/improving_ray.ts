@@ -12,11 +12,11 @@ import { FEASIBILITY } from "../base/tolerances.ts";
 import { largestCoefficient } from "../expr/graph/affine.ts";
 import { Ranges, reachable } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
-import { buildEpigraph } from "../presolve/epigraph/epigraph.ts";
+import { liftToProgram } from "../presolve/epigraph/epigraph.ts";
 import { clamp } from "../problem/domain.ts";
 import type { Problem } from "../problem/problem.ts";
 import { Trace } from "../problem/record/trace.ts";
-import { type Escape, escapeAlong, findEscape, recessionCone } from "../relax/lp/recession.ts";
+import { findRayByLp, type ImprovingRay, rayAlong, recessionCone } from "../relax/lp/recession.ts";
 import { Relaxation, ROOT_EFFORT } from "../relax/polyhedral/relaxation.ts";
 
 /**
@@ -26,7 +26,7 @@ import { Relaxation, ROOT_EFFORT } from "../relax/polyhedral/relaxation.ts";
 const MIN_CONE_DESCENT = 1e-3;
 
 /** A ray along which the objective is unbounded, or else one along which it only nears a limit. */
-export function* findImprovingRay(problem: Problem): Task<Escape | undefined> {
+export function* findImprovingRay(problem: Problem): Task<ImprovingRay | undefined> {
   const { nodes, cost, lower, upper } = problem;
   if (lower.every((bound, j) => upper[j] - bound !== Infinity)) return undefined;
   // An objective that is bounded below still has a ray if, like exp(-x), it has an asymptote.
@@ -38,25 +38,25 @@ export function* findImprovingRay(problem: Problem): Task<Escape | undefined> {
   if (!mayHaveAsymptote && new Ranges(nodes, problem).ofSum(cost.sum)[0] > -Infinity) {
     return undefined;
   }
-  const epigraph = yield* buildEpigraph(problem);
-  const ray = yield* findEscape(epigraph);
+  const epigraph = yield* liftToProgram(problem);
+  const ray = yield* findRayByLp(epigraph);
   return ray?.isUnbounded ? ray : (yield* findRayInCone(epigraph)) ?? ray;
 }
 
 /** Minimises the objective over the recession cone by outer approximation. */
-function* findRayInCone(epigraph: Program): Task<Escape | undefined> {
+function* findRayInCone(epigraph: Program): Task<ImprovingRay | undefined> {
   if (!epigraph.atoms.some(({ curve }) => curve.isHomogeneous)) return undefined;
   const cone = recessionCone(epigraph);
   const cutoff = -MIN_CONE_DESCENT * cone.costUnit *
     largestCoefficient({ coefficients: Array.from(cone.cost) });
   const relaxation = new Relaxation(cone, new Trace(1).stats, true);
   if ((yield* relaxation.solve(cutoff, ROOT_EFFORT)) !== "integral") return undefined;
-  const { z, level } = relaxation;
-  const isInCone = cone.atoms.every(({ curve, args, height, unit, over }) => {
-    const u = Float64Array.from(args, (arg, k) => clamp(valueOf(arg, z), ...over[k]));
+  const { z, objective } = relaxation;
+  const isInCone = cone.atoms.every(({ curve, args, height, unit, ranges }) => {
+    const u = Float64Array.from(args, (arg, k) => clamp(valueOf(arg, z), ...ranges[k]));
     // A homogeneous function is 0 at the apex, where it may have no gradient.
     const value = u.some(Boolean) ? curve.evaluate(u, u.slice()) : 0;
     return value <= valueOf(height, z) + FEASIBILITY * unit;
   });
-  return isInCone && level < cutoff ? escapeAlong(epigraph, z, true) : undefined;
+  return isInCone && objective < cutoff ? rayAlong(epigraph, z, true) : undefined;
 }

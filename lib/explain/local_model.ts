@@ -15,7 +15,7 @@ import {
   DISCARD_MARGIN,
   EVALUATION_ERROR,
   FINE_FEASIBILITY,
-  LEAST_PIVOT,
+  MIN_PIVOT,
 } from "../base/tolerances.ts";
 import { tapeOf } from "../expr/calculus/logic_tape.ts";
 import {
@@ -33,7 +33,7 @@ import { pieceAt } from "../expr/functions/logic.ts";
 import { isLogic, isPiecewiseLinear, isUnary, JOINT, UNARY } from "../expr/functions/registry.ts";
 import {
   domainOfArgument,
-  floorOf,
+  domainStartOf,
   type GraphNode,
   reachable,
   valueOfNode,
@@ -43,7 +43,7 @@ import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { total } from "../expr/values/algebra.ts";
 import { clamp, isDiscrete } from "../problem/domain.ts";
 import type { Formulation } from "../problem/problem.ts";
-import { playIn } from "../proof/play.ts";
+import { variableTolerances } from "../proof/variable_tolerance.ts";
 
 /** The radius of a variable's column is this fraction of the variable's magnitude. */
 const RADIUS_FRACTION = 1e-2;
@@ -136,7 +136,7 @@ export class LocalModel {
     this.addVariables(ids.filter((id) => id < FIRST_NODE), x);
     // Logic is evaluated as the checker does it, with its tolerance on comparisons.
     const logicIds = ids.filter((id) => isLogic(nodes[id - FIRST_NODE]?.op));
-    const tape = tapeOf(nodes, logicIds.map((id) => term(id)), playIn(formulation));
+    const tape = tapeOf(nodes, logicIds.map((id) => term(id)), variableTolerances(formulation));
     tape.evaluate(x);
     logicIds.forEach((id, k) => this.values.set(id, tape.output(k)));
     for (const id of ids) if (id >= FIRST_NODE) this.expand(id);
@@ -227,16 +227,19 @@ export class LocalModel {
     const { args, kink } = this.piecesOf(node);
     const u = Float64Array.from(args, (arg) => this.valueOf(arg));
     if (!isLogic(op)) {
-      const inDomain = Array.from(u, (value, k) => constant(Math.max(value, floorOf(node, k))));
+      const inDomain = Array.from(
+        u,
+        (value, k) => constant(Math.max(value, domainStartOf(node, k))),
+      );
       this.values.set(id, valueOfNode({ op, params, args: inDomain }));
     }
     const value = this.values.get(id)!;
     const exact = new Float64Array(u.length);
     if (kink) exact.fill(kink.sign);
     else if (isUnary(op)) exact[0] = UNARY[op].slope(u[0], params[0], value);
-    else JOINT[op].slopes(u, u.length, params, value, exact);
+    else JOINT[op].gradient(u, u.length, params, value, exact);
     // Beside a steeper slope, an ordinary coefficient of the same row could never be a pivot.
-    const gradient = exact.map((slope) => clamp(slope || 0, -1 / LEAST_PIVOT, 1 / LEAST_PIVOT));
+    const gradient = exact.map((slope) => clamp(slope || 0, -1 / MIN_PIVOT, 1 / MIN_PIVOT));
     const magnitude = args.reduce(
       (max, arg, k) => Math.max(max, Math.abs(gradient[k]) * this.magnitudeOf(arg) || 0),
       Math.abs(value),

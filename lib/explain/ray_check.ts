@@ -5,13 +5,13 @@
  * bounds.
  */
 import type { Task } from "../base/task.ts";
-import { type Context, sideContext } from "../incumbents/context.ts";
+import { auxiliaryContext, type Context } from "../incumbents/context.ts";
 import type { Point } from "../incumbents/pool.ts";
 import { checkerOf, Postsolve } from "../presolve/pipeline/postsolve.ts";
 import { clamp, nearestIn, spacing } from "../problem/domain.ts";
-import { type Problem, underived } from "../problem/problem.ts";
-import type { Escape } from "../relax/lp/recession.ts";
-import { until } from "../runtime/clock.ts";
+import { type Problem, withoutDerivedVariables } from "../problem/problem.ts";
+import type { ImprovingRay } from "../relax/lp/recession.ts";
+import { runUntil } from "../runtime/clock.ts";
 import type { Search } from "../search/search.ts";
 import { BOX_RADII, boxed } from "./artificial_box.ts";
 
@@ -35,23 +35,23 @@ const FAR_FRACTION = 0.01;
 export function* confirmUnbounded(
   presolved: Problem,
   start: Point,
-  ray: Escape | undefined,
+  ray: ImprovingRay | undefined,
   makeSearch: SearchFactory,
 ): Task<boolean> {
-  const problem = underived(presolved);
+  const problem = withoutDerivedVariables(presolved);
   const { values } = start;
   const magnitudes = values.map((x, j) => Math.max(1, Math.abs(x), spacing(problem.domains[j])));
   if (ray && improvesAlong(ray, problem, values, magnitudes[ray.variable])) return true;
   // Rounding may take a distant point off an equation, whereas a search finds one that meets it.
   for (const radius of BOX_RADII) {
     const radiusOf = (j: number): number => radius * magnitudes[j];
-    const context = sideContext(boxed(problem, radiusOf, values), { count: 1 });
+    const context = auxiliaryContext(boxed(problem, radiusOf, values), { count: 1 });
     const isConfirmed = (): boolean => {
       const { best } = context.incumbents;
       return best !== undefined && best.objective < start.objective &&
         values.some((x, j) => Math.abs(best.values[j] - x) >= FAR_FRACTION * radiusOf(j));
     };
-    yield* until(
+    yield* runUntil(
       makeSearch(context).run(),
       () => isConfirmed() || context.trace.stats.nodes > problem.settings.explain.auxiliaryNodes,
     );
@@ -62,7 +62,7 @@ export function* confirmUnbounded(
 
 /** Whether a distant point on or beside the ray is feasible in the model, and beats `start`. */
 function improvesAlong(
-  { moves, variable }: Escape,
+  { direction, variable }: ImprovingRay,
   problem: Problem,
   start: Float64Array,
   magnitude: number,
@@ -71,14 +71,14 @@ function improvesAlong(
   const postsolve = new Postsolve(problem);
   // An infeasible point gets NaN, which fails every comparison.
   const objectiveOf = (x: Float64Array): number =>
-    checkerOf(postsolve.model).judge(postsolve.pointBack(x));
+    checkerOf(postsolve.model).feasibleValue(postsolve.pointBack(x));
   const rounded = (j: number, value: number): number =>
     clamp(nearestIn(domains[j], clamp(value, lower[j], upper[j])), lower[j], upper[j]);
-  const step = RAY_STEP * Math.ceil(magnitude) / Math.abs(moves.get(variable)!);
-  const far = start.map((value, j) => rounded(j, value + step * (moves.get(j) ?? 0)));
+  const step = RAY_STEP * Math.ceil(magnitude) / Math.abs(direction.get(variable)!);
+  const far = start.map((value, j) => rounded(j, value + step * (direction.get(j) ?? 0)));
   const startObjective = objectiveOf(start);
   if (objectiveOf(far) < startObjective) return true;
-  return [...moves.keys()].slice(0, settings.explain.maxPerturbedVariables).some((j) =>
+  return [...direction.keys()].slice(0, settings.explain.maxPerturbedVariables).some((j) =>
     [1 - PERTURBATION, 1 + PERTURBATION].some((factor) =>
       objectiveOf(far.with(j, rounded(j, far[j] * factor))) < startObjective
     )

@@ -117,7 +117,7 @@ function solveInTrustRegion(model: ScaledModel, maxWidenings: number): Vertex | 
     if (!lp.solve()) return undefined;
     const vertex: Vertex = {
       step: lp.simplex.values.slice(0, cost.length).map((step) => step * unit),
-      reducedCosts: lp.simplex.reduced.slice(0, cost.length),
+      reducedCosts: lp.simplex.reducedCosts.slice(0, cost.length),
       multipliers: Float64Array.from(rows, (_, i) => lp.multiplierOf(i)),
       tolerance: FEASIBILITY * unit,
     };
@@ -268,7 +268,7 @@ class BoxedLp {
   }
 
   multiplierOf(i: number): number {
-    return this.simplex.reduced[this.simplex.n + i] * this.scaleOf(i);
+    return this.simplex.reducedCosts[this.simplex.n + i] * this.scaleOf(i);
   }
 
   private scaleOf(i: number): number {

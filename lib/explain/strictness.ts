@@ -12,17 +12,17 @@
 import { ModelError } from "../base/error.ts";
 import type { Task } from "../base/task.ts";
 import { DISCRETE_GAP, MIXED_GAP, ROW_ROUNDING } from "../base/tolerances.ts";
-import { type Context, sideContext } from "../incumbents/context.ts";
+import { auxiliaryContext, type Context } from "../incumbents/context.ts";
 import type { Incumbents } from "../incumbents/incumbents.ts";
 import type { Point } from "../incumbents/pool.ts";
-import { type Edge, LogicMaps } from "../presolve/logic/maps.ts";
+import { LogicMaps, type StrictInequality } from "../presolve/logic/maps.ts";
 import type { Prepared } from "../presolve/prepare/prepare.ts";
 import type { Wording } from "../presolve/rule.ts";
 import { clamp } from "../problem/domain.ts";
 import { constantOf } from "../problem/problem.ts";
 import type { Status } from "../problem/record/result.ts";
-import { WIDEST_TIE } from "../proof/gap.ts";
-import { LexSearch } from "../search/engines/lex.ts";
+import { MAX_TIE } from "../proof/gap.ts";
+import { LexSearch } from "../search/lex/lex_search.ts";
 import { analyseRays } from "./unboundedness.ts";
 
 /**
@@ -58,7 +58,8 @@ export function* decideStrictComparisons(
     if (!isClearOfBoundaries(narrow, DISCRETE_GAP)) {
       const wide = yield* searchWithMargin(main, yield* prepare(WIDE_MARGIN));
       if (!optimaAgree(incumbents, narrow, wide)) {
-        const comparison = nearBoundary(narrow, DISCRETE_GAP) ?? incumbents.logic!.edges[0];
+        const comparison = nearBoundary(narrow, DISCRETE_GAP) ??
+          incumbents.logic!.strictInequalities[0];
         throw unattainedError(comparison, incumbents.postsolve.model.labels, wording);
       }
     }
@@ -68,24 +69,29 @@ export function* decideStrictComparisons(
 }
 
 /** A strict comparison whose boundary is near a point of the pool, if there is one. */
-function nearBoundary({ points, logic, postsolve }: Incumbents, gap: number): Edge | undefined {
+function nearBoundary(
+  { points, logic, postsolve }: Incumbents,
+  gap: number,
+): StrictInequality | undefined {
   const maps = new LogicMaps(logic!, postsolve.model);
   const clearance = CLEARANCE_FACTOR * Math.sqrt(gap);
-  return points.map(({ values }) => maps.edgeNear(postsolve.pointBack(values), clearance))
+  return points.map(({ values }) =>
+    maps.barelyMetInequality(postsolve.pointBack(values), clearance)
+  )
     .find(Boolean);
 }
 
 /** Whether a search to this gap has its proof, with every point well inside the comparisons. */
 function isClearOfBoundaries(incumbents: Incumbents, gap: number): boolean {
-  const isResolved = incumbents.dualBound.unresolvedBound >= incumbents.proven;
+  const isResolved = incumbents.dualBound.unresolvedBound >= incumbents.provenCutoff;
   return isResolved && !(incumbents.best && nearBoundary(incumbents, gap));
 }
 
 /** Solves a problem with a margin to the finest gap, and offers its points to the main search. */
 function* searchWithMargin(main: Context, { problem }: Prepared): Task<Incumbents> {
-  const context = sideContext(problem, { ...main.incumbents.goal, gap: DISCRETE_GAP });
+  const context = auxiliaryContext(problem, { ...main.incumbents.goal, gap: DISCRETE_GAP });
   const { incumbents } = context;
-  if (problem.isEmpty) return incumbents;
+  if (problem.isInfeasible) return incumbents;
   const offerToMain = (point: Point): void => {
     const { values } = incumbents.postsolve.inModel(point);
     main.incumbents.offer(main.incumbents.postsolve.pointForth(values));
@@ -105,20 +111,20 @@ function optimaAgree(main: Incumbents, narrow: Incumbents, wide: Incumbents): bo
     points.map(({ objective }) => postsolve.boundBack(objective));
   const narrowValues = objectivesOf(narrow);
   const wideValues = objectivesOf(wide);
-  const gap = clamp(main.gap.share, 2 * DISCRETE_GAP, AGREEMENT_GAP);
+  const gap = clamp(main.gap.relative, 2 * DISCRETE_GAP, AGREEMENT_GAP);
   const constant = constantOf(main.postsolve.model);
   const isAtMost = (value: number, limit: number): boolean => {
     // A constant must not widen the tolerance, whether it adds to the objective or cancels in it.
     const magnitude = Math.min(Math.abs(limit), Math.abs(limit + constant));
     return value <= limit + gap * magnitude + ROW_ROUNDING * Math.abs(limit) +
-        WIDEST_TIE * main.checker.weight;
+        MAX_TIE * main.checker.coefficientNorm;
   };
   const isEqual = (a: number, b: number): boolean => isAtMost(a, b) && isAtMost(b, a);
   const { unresolvedBound } = narrow.dualBound;
   const unresolved = narrow.postsolve.boundBack(unresolvedBound);
   // What the narrow search left unresolved must tie with some point, or not beat a full pool's
   // last.
-  const isResolved = unresolvedBound >= narrow.proven ||
+  const isResolved = unresolvedBound >= narrow.provenCutoff ||
     wideValues.some((value, rank) =>
       rank === main.goal.count - 1 ? isAtMost(value, unresolved) : isEqual(value, unresolved)
     );
@@ -135,7 +141,7 @@ function optimaAgree(main: Incumbents, narrow: Incumbents, wide: Incumbents): bo
  * interior, and so of no feasible point.
  */
 function discardBoundaryBounds({ dualBound, best, postsolve }: Incumbents): void {
-  const bound = dualBound.least();
+  const bound = dualBound.minimum();
   const primal = postsolve.boundBack(best?.objective ?? Infinity);
   const isApproached = primal - postsolve.boundBack(bound) <=
     MIXED_GAP * Math.abs(primal + constantOf(postsolve.model));
@@ -144,7 +150,7 @@ function discardBoundaryBounds({ dualBound, best, postsolve }: Incumbents): void
 }
 
 function unattainedError(
-  { constraint, variable }: Edge,
+  { constraint, variable }: StrictInequality,
   labels: readonly string[],
   wording: Wording,
 ): ModelError {

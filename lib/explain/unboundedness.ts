@@ -12,14 +12,14 @@
 import { handlersOf, propagateAll } from "../constraints/handler_list.ts";
 import type { Task } from "../base/task.ts";
 import { constant, shift } from "../expr/graph/affine.ts";
-import { type Context, sideContext } from "../incumbents/context.ts";
+import { auxiliaryContext, type Context } from "../incumbents/context.ts";
 import type { Point } from "../incumbents/pool.ts";
 import { Propagator } from "../presolve/rows/propagation.ts";
-import { type Problem, underived } from "../problem/problem.ts";
+import { type Problem, withoutDerivedVariables } from "../problem/problem.ts";
 import type { Status } from "../problem/record/result.ts";
-import type { Escape } from "../relax/lp/recession.ts";
+import type { ImprovingRay } from "../relax/lp/recession.ts";
 import type { OpenNode } from "../search/open_nodes.ts";
-import { runawayWarning } from "../search/search.ts";
+import { divergenceWarning } from "../search/search.ts";
 import { BOX_RADII, boxed } from "./artificial_box.ts";
 import { findImprovingRay } from "./improving_ray.ts";
 import { confirmUnbounded, type SearchFactory } from "./ray_check.ts";
@@ -39,7 +39,7 @@ export interface RayAnalysis {
 
 /** Looks for improving rays, and decides the problem or the regions that have one. */
 export function* analyseRays(context: Context, makeSearch: SearchFactory): Task<RayAnalysis> {
-  const ray = yield* findImprovingRay(underived(context.problem));
+  const ray = yield* findImprovingRay(withoutDerivedVariables(context.problem));
   if (!ray) return {};
   if (context.problem.indicators) return yield* branchOnIndicators(context, makeSearch);
   return { verdict: yield* decideUnbounded(context, ray, makeSearch) };
@@ -51,13 +51,13 @@ export function* analyseRays(context: Context, makeSearch: SearchFactory): Task<
  */
 export function* decideUnbounded(
   { problem, incumbents, trace }: Context,
-  ray: Escape | undefined,
+  ray: ImprovingRay | undefined,
   makeSearch: SearchFactory,
 ): Task<Verdict> {
   const point = yield* findFeasiblePoint(problem, makeSearch);
   if (point === "infeasible") return point;
   if (point) incumbents.offer(point.values);
-  if (ray) trace.warn(runawayWarning(problem.labels[ray.variable], ray.isUpwards));
+  if (ray) trace.warn(divergenceWarning(problem.labels[ray.variable], ray.isUpwards));
   // Presolve may have replaced a bounded objective, such as exp(u), by an unbounded one.
   const carriesToModel = incumbents.postsolve.boundBack(-Infinity) === -Infinity;
   if (!point || !carriesToModel || (ray && !ray.isUnbounded)) return "limit";
@@ -100,10 +100,13 @@ function* branchOnIndicators(context: Context, makeSearch: SearchFactory): Task<
 }
 
 /** The unfixed binary of an indicator, for preference of one that would block the ray. */
-function branchingBinary({ indicators, lower, upper }: Problem, ray: Escape): number | undefined {
+function branchingBinary(
+  { indicators, lower, upper }: Problem,
+  ray: ImprovingRay,
+): number | undefined {
   const unfixed = indicators!.filter(({ binary }) => lower[binary] < upper[binary]);
   const blocking = unfixed.find(({ variable, high }) =>
-    (ray.moves.get(variable) ?? 0) * (high < Infinity ? 1 : -1) > 0
+    (ray.direction.get(variable) ?? 0) * (high < Infinity ? 1 : -1) > 0
   );
   // A ray may open only after a move along others, and any indicator might block one of those.
   return (blocking ?? unfixed[0])?.binary;
@@ -114,14 +117,14 @@ function* findFeasiblePoint(
   problem: Problem,
   makeSearch: SearchFactory,
 ): Task<Point | "infeasible" | undefined> {
-  const goal = { count: 1, anyPoint: true };
-  const context = sideContext(withoutObjective(problem), goal);
+  const goal = { count: 1, isFeasibilityOnly: true };
+  const context = auxiliaryContext(withoutObjective(problem), goal);
   yield* makeSearch(context).run();
   let { best } = context.incumbents;
   if (!best && context.incumbents.dualBound.unresolvedBound === Infinity) return "infeasible";
   // That search can land on a pole of the objective. Within a box the objective can safely stay.
   for (let k = 0; !best && k < BOX_RADII.length; k++) {
-    const inBox = sideContext(boxed(problem, () => BOX_RADII[k]), goal);
+    const inBox = auxiliaryContext(boxed(problem, () => BOX_RADII[k]), goal);
     yield* makeSearch(inBox).run();
     best = inBox.incumbents.best;
   }
@@ -130,8 +133,8 @@ function* findFeasiblePoint(
 
 /** Presolve turns a constraint on the objective into a cutoff, which must now be a row again. */
 function withoutObjective(problem: Problem): Problem {
-  const { cost, nonlinear, ceiling = Infinity, offset } = problem;
-  const result = { ...problem, cost: { sum: constant(0), lifts: [] }, ceiling: Infinity };
+  const { cost, nonlinear, objectiveLimit: ceiling = Infinity, offset } = problem;
+  const result = { ...problem, cost: { sum: constant(0), shifts: [] }, objectiveLimit: Infinity };
   if (ceiling === Infinity) return result;
   const objectiveLimit = { ...cost, sum: shift(cost.sum, offset - ceiling) };
   return { ...result, nonlinear: [...nonlinear, objectiveLimit] };

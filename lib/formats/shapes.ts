@@ -6,7 +6,7 @@
 import { ModelError, show } from "../base/error.ts";
 import type { Axes, Axis } from "../expr/keys/axis.ts";
 import type { Cell } from "../expr/keys/keys.ts";
-import { pairing } from "../expr/keys/pairing.ts";
+import { permutationByKey } from "../expr/keys/pairing.ts";
 import { sizeOf } from "../expr/values/tensor.ts";
 import { asList, pairsOf } from "./validate.ts";
 
@@ -108,7 +108,9 @@ export function rememberKeys(value: unknown, axes: Axes = [], depth = 0): void {
 function listByKey(entry: unknown, axis: Axis): unknown[] | undefined {
   if (Array.isArray(entry)) {
     const keys = KEYS_OF_LISTS.get(entry);
-    return keys?.length === entry.length ? pairing(axis, keys)?.map((at) => entry[at]) : undefined;
+    return keys?.length === entry.length
+      ? permutationByKey(axis, keys)?.map((at) => entry[at])
+      : undefined;
   }
   const pairs = pairsOf(entry);
   if (!pairs) return undefined;

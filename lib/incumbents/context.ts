@@ -12,7 +12,7 @@ export interface Context {
 }
 
 /** A context for an auxiliary search, which shares no points or statistics with the main search. */
-export function sideContext(problem: Problem, goal: Goal): Context {
+export function auxiliaryContext(problem: Problem, goal: Goal): Context {
   return {
     problem,
     incumbents: new Incumbents(problem, goal),

@@ -6,12 +6,12 @@
  * be a nonlinear transform, such as the square of a norm. Where the objective takes only values on
  * a lattice (`problem.levels`), cutoffs and dual bounds are rounded to that lattice.
  *
- * Throughout, `noise` is the rounding error of the objective at the point in question.
+ * Throughout, `roundingError` is the rounding error of the objective at the point in question.
  */
 import {
-  CANCELLED,
+  CANCELLATION_RATIO,
   EVALUATION_ERROR,
-  FAR,
+  LARGE_MAGNITUDE,
   MIXED_GAP,
   ROW_ROUNDING,
   SIZE_FLOOR,
@@ -21,7 +21,7 @@ import { checkerOf, type Postsolve } from "../presolve/pipeline/postsolve.ts";
 import { cutoffBelow, levelAbove, levelBelow } from "../presolve/rows/levels.ts";
 import { constantOf, hasContinuous, type Problem } from "../problem/problem.ts";
 import type { Checker } from "../proof/checker.ts";
-import { gapOf, tieByRounding, tieByTolerance, WIDEST_TIE } from "../proof/gap.ts";
+import { gapOf, MAX_TIE, tieByRounding, tieByTolerance } from "../proof/gap.ts";
 
 /** What a search is asked to find. */
 export interface Goal {
@@ -32,7 +32,7 @@ export interface Goal {
   /** The relative gap, if the user has set one. */
   readonly gap?: number;
   /** Whether the first feasible point ends the search. */
-  readonly anyPoint?: boolean;
+  readonly isFeasibilityOnly?: boolean;
 }
 
 /**
@@ -46,7 +46,7 @@ const LATTICE_NOISE_FACTOR = 100;
 /** Objectives and bounds are in the presolved problem's terms, and lack their constant. */
 export class Gap {
   /** The relative gap. */
-  readonly share: number;
+  readonly relative: number;
   private readonly checker: Checker;
   private readonly isMixed: boolean;
   /** Whether the model's objective is a nonlinear function of the problem's. */
@@ -63,22 +63,23 @@ export class Gap {
     this.isMixed = hasContinuous(problem);
     // Continuous variables that only encode logic must not widen the default gap.
     const followsModel = logicOf(problem) && goal.gap === undefined;
-    this.share = gapOf(goal.gap, followsModel ? hasContinuous(postsolve.model) : this.isMixed);
-    this.isTransformed = postsolve.isCurved;
+    this.relative = gapOf(goal.gap, followsModel ? hasContinuous(postsolve.model) : this.isMixed);
+    this.isTransformed = postsolve.isNonlinear;
     this.constant = constantOf(postsolve.model);
   }
 
   /** The cutoff before there is any point. It is finite if a constraint limits the objective. */
   initialCutoff(): number {
-    const { ceiling = Infinity, offset } = this.problem;
-    return ceiling - offset + MIXED_GAP * (Math.abs(ceiling) + Math.abs(offset)) + WIDEST_TIE;
+    const { objectiveLimit = Infinity, offset } = this.problem;
+    return objectiveLimit - offset + MIXED_GAP * (Math.abs(objectiveLimit) + Math.abs(offset)) +
+      MAX_TIE;
   }
 
   /** A region whose dual bound reaches this cannot beat `primal` by more than the gap. */
   cutoff(primal: number, noise: number): number {
-    if (this.goal.anyPoint) return -Infinity;
+    if (this.goal.isFeasibilityOnly) return -Infinity;
     const { levels } = this.problem;
-    const cutoff = this.cutoffByGap(primal, this.share);
+    const cutoff = this.cutoffByGap(primal, this.relative);
     return Math.min(this.tieLevel(primal, noise), levels ? cutoffBelow(levels, cutoff) : cutoff);
   }
 
@@ -89,7 +90,7 @@ export class Gap {
     const level = primal - Math.max(tieByRounding(this.checker, noise), byLattice);
     if (!this.isTransformed) return level;
     // A square root magnifies differences near 0, so a tie must also be one in the model.
-    return Math.max(level, this.lowered(primal, WIDEST_TIE) || -Infinity);
+    return Math.max(level, this.lowered(primal, MAX_TIE) || -Infinity);
   }
 
   /** Whether an objective lies further below a dual bound than the checker's tolerances explain. */
@@ -99,14 +100,16 @@ export class Gap {
     const tolerance = this.isMixed ? SIZE_FLOOR : MIXED_GAP;
     const excess = bound - objective -
       tolerance * (Math.abs(objective) + Math.abs(this.problem.offset));
-    return excess > tolerance * checker.weight &&
-      excess > tolerance * checker.noise() / EVALUATION_ERROR;
+    return excess > tolerance * checker.coefficientNorm &&
+      excess > tolerance * checker.roundingError() / EVALUATION_ERROR;
   }
 
   /** A dual bound, raised to the objective's interval bound and rounded up to its lattice. */
-  raised(bound: number): number {
-    const { floor = -Infinity, levels } = this.problem;
-    return levels ? levelAbove(levels, Math.max(bound, floor)) : Math.max(bound, floor);
+  strengthened(bound: number): number {
+    const { objectiveLowerBound = -Infinity, levels } = this.problem;
+    return levels
+      ? levelAbove(levels, Math.max(bound, objectiveLowerBound))
+      : Math.max(bound, objectiveLowerBound);
   }
 
   /**
@@ -115,10 +118,10 @@ export class Gap {
    */
   closesLeaf(x: Float64Array, objective: number, bound: number): boolean {
     if (Number.isNaN(objective)) return false;
-    if (bound >= this.cutoffByGap(objective, Math.min(this.share, MIXED_GAP))) return true;
+    if (bound >= this.cutoffByGap(objective, Math.min(this.relative, MIXED_GAP))) return true;
     const { checker } = this;
     return !Number.isNaN(checker.value(x)) &&
-      bound >= objective - tieByRounding(checker, checker.noise());
+      bound >= objective - tieByRounding(checker, checker.roundingError());
   }
 
   /**
@@ -129,7 +132,7 @@ export class Gap {
     x: Float64Array,
     objective: number,
     bound: number,
-    relativeGap: number = this.share,
+    relativeGap: number = this.relative,
   ): boolean {
     if (Number.isNaN(objective)) return false;
     return bound >= this.loweredByGap(objective, relativeGap) ||
@@ -142,7 +145,7 @@ export class Gap {
     const { levels } = this.problem;
     if (!levels?.isExact || !levels.unit) return 0;
     // A start may lie between lattice values, where it differs in a variable that presolve fixed.
-    const uncertainty = Math.max(LATTICE_NOISE_FACTOR * noise, WIDEST_TIE * levels.unit);
+    const uncertainty = Math.max(LATTICE_NOISE_FACTOR * noise, MAX_TIE * levels.unit);
     return Math.min(levels.unit, primal - levelBelow(levels, primal - uncertainty));
   }
 
@@ -153,8 +156,8 @@ export class Gap {
     const magnitude = Math.abs(primal);
     // An interval bound just below the objective reveals a constant that is hidden in a term, as in
     // a makespan in Unix time.
-    const aboveFloor = primal - (this.problem.floor ?? -Infinity);
-    const margin = magnitude >= FAR && aboveFloor < CANCELLED * magnitude
+    const aboveFloor = primal - (this.problem.objectiveLowerBound ?? -Infinity);
+    const margin = magnitude >= LARGE_MAGNITUDE && aboveFloor < CANCELLATION_RATIO * magnitude
       ? Math.max(relativeGap * aboveFloor, ROW_ROUNDING * magnitude)
       : relativeGap * magnitude;
     return Math.max(cutoff, primal - CUTOFF_SAFETY * margin);

@@ -7,7 +7,7 @@
  */
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { DISCRETE_GAP, MIXED_GAP } from "../base/tolerances.ts";
-import type { Logic } from "../presolve/logic/maps.ts";
+import type { LogicRecord } from "../presolve/logic/maps.ts";
 import type { Postsolve } from "../presolve/pipeline/postsolve.ts";
 import type { Problem } from "../problem/problem.ts";
 import type { Checker } from "../proof/checker.ts";
@@ -41,20 +41,20 @@ export class Incumbents {
   cutoff: number;
   /**
    * The cutoff that feasible points justify. A search has its proof if it leaves no region below
-   * this. `cutoff` is lower while an objective is only approached, and higher after `hold`.
+   * this. `cutoff` is lower while an objective is only approached, and higher after `offerWithoutCutoff`.
    */
-  proven: number;
+  provenCutoff: number;
   /** Called with each new best point. */
   onImprove?: (point: Point) => void;
   /** Called with each point that is infeasible in the model, or worse there than in the problem. */
-  onRefuse?: (x: Float64Array) => void;
+  onReject?: (x: Float64Array) => void;
   /** The latest relaxation solution that an engine has published, for heuristics to round. */
-  relaxed?: Float64Array;
+  relaxationPoint?: Float64Array;
   /** Set if lazy rows join this search. */
   lazy?: LazyRows;
   private readonly verifier: Verifier;
   private readonly pool: Pool;
-  /** Set while `hold` defers the cutoff: the rounding error of the incumbent's objective. */
+  /** Set while `offerWithoutCutoff` defers the cutoff: the rounding error of the incumbent's objective. */
   private deferredNoise?: number;
   /** The cutoff from objectives that are approached at the boundary of a strict comparison. */
   private unattainedCutoff = Infinity;
@@ -65,8 +65,8 @@ export class Incumbents {
     this.verifier = new Verifier(problem);
     this.pool = new Pool(problem, this.postsolve, goal);
     this.gap = new Gap(problem, this.postsolve, goal);
-    this.proven = this.gap.initialCutoff();
-    this.cutoff = this.proven;
+    this.provenCutoff = this.gap.initialCutoff();
+    this.cutoff = this.provenCutoff;
   }
 
   get postsolve(): Postsolve {
@@ -81,7 +81,7 @@ export class Incumbents {
   }
 
   /** Set if the model has logic. */
-  get logic(): Logic | undefined {
+  get logic(): LogicRecord | undefined {
     return this.verifier.logic;
   }
 
@@ -110,7 +110,7 @@ export class Incumbents {
       const repaired = verifier.repaired(x);
       if (repaired) objective = this.offerUnrepaired(repaired);
     }
-    if (this.onRefuse && !this.isAsGoodAsClaimed(x, objective)) this.onRefuse(x);
+    if (this.onReject && !this.isAsGoodAsClaimed(x, objective)) this.onReject(x);
     return objective;
   }
 
@@ -123,13 +123,13 @@ export class Incumbents {
    * Offers a guessed point, but leaves the cutoff as it is until the search offers a feasible point
    * of its own, since primal heuristics work hardest while there is no cutoff. False if it fails.
    */
-  hold(x: Float64Array): boolean {
+  offerWithoutCutoff(x: Float64Array): boolean {
     const { cutoff } = this;
     const { tieLevel } = this.dualBound;
     if (Number.isNaN(this.offer(x)) || !this.best) return false;
     this.cutoff = cutoff;
     this.dualBound.tieLevel = tieLevel;
-    this.deferredNoise = this.checker.noise();
+    this.deferredNoise = this.checker.roundingError();
     return true;
   }
 
@@ -137,38 +137,38 @@ export class Incumbents {
    * Whether a dual bound closes a leaf, which is a region with the discrete values of `x` fixed.
    * `objective` is what `offer` returned for `x`.
    */
-  isSettled(x: Float64Array, bound: number, objective: number): boolean {
-    return bound >= this.cutoff || this.gap.closesLeaf(x, objective, this.gap.raised(bound));
+  canPruneLeaf(x: Float64Array, bound: number, objective: number): boolean {
+    return bound >= this.cutoff || this.gap.closesLeaf(x, objective, this.gap.strengthened(bound));
   }
 
   /**
    * Prunes a leaf whose point `x` has been refined as far as it can be, for which a wider tolerance
    * applies. False if the leaf's bound is too weak even for that.
    */
-  settleRefined(x: Float64Array, leafBound: number, objective: number): boolean {
-    const bound = this.gap.raised(leafBound);
+  pruneRefinedLeaf(x: Float64Array, leafBound: number, objective: number): boolean {
+    const bound = this.gap.strengthened(leafBound);
     if (bound < this.cutoff && !this.gap.closesRefinedLeaf(x, objective, bound)) return false;
     this.dualBound.recordPruned(bound);
     // The global dual bound can never exceed this one, so proving more elsewhere would gain
     // nothing.
     if (objective >= this.worst && this.goal.count === 1 && bound < this.cutoff) {
       this.tiedLeafBound = bound;
-      this.proven = bound;
+      this.provenCutoff = bound;
       this.cutoff = bound;
     }
     return true;
   }
 
   /** The global dual bound, given the smallest bound of the open nodes. */
-  boundWith(openBound: number): number {
-    const bound = this.gap.raised(Math.min(openBound, this.dualBound.least()));
+  globalDualBound(openBound: number): number {
+    const bound = this.gap.strengthened(Math.min(openBound, this.dualBound.minimum()));
     return Math.min(bound, this.best?.objective ?? Infinity);
   }
 
   /** With logic, a point's true objective may be worse than its auxiliary variables say. */
   private isAsGoodAsClaimed(x: Float64Array, objective: number): boolean {
     const { checker, logic } = this;
-    return objective <= (logic ? checker.value(x) + checker.noise() : Infinity);
+    return objective <= (logic ? checker.value(x) + checker.roundingError() : Infinity);
   }
 
   private offerUnrepaired(x: Float64Array): number {
@@ -177,11 +177,11 @@ export class Incumbents {
     return Number.isNaN(objective) ? NaN : this.admit(x, objective);
   }
 
-  private offerWithLogic(x: Float64Array, { edges, margin }: Logic): number {
+  private offerWithLogic(x: Float64Array, { strictInequalities, margin }: LogicRecord): number {
     const { checker, verifier, gap } = this;
     const exact = verifier.withTrueAuxiliaries(x);
     // The objective in the encoding, which takes strict comparisons as weak ones.
-    const claimed = edges.length && verifier.meetsEncoding(x) ? checker.value(x) : NaN;
+    const claimed = strictInequalities.length && verifier.meetsEncoding(x) ? checker.value(x) : NaN;
     // The model knows nothing of a margin on its strict comparisons, so the rows must hold too.
     if (margin) {
       const isValid = exact && gap.closesRefinedLeaf(x, checker.value(exact), claimed, MIXED_GAP) &&
@@ -189,7 +189,7 @@ export class Incumbents {
       return isValid ? this.admit(x, claimed) : NaN;
     }
     // A search that asks whether this box is feasible has no use for a point that leaves the box.
-    const leavesBox = this.goal.anyPoint && exact && !verifier.meetsDiscreteBounds(exact);
+    const leavesBox = this.goal.isFeasibilityOnly && exact && !verifier.meetsDiscreteBounds(exact);
     if (leavesBox && !verifier.meetsEncoding(x)) return NaN;
     const objective = exact ? this.admit(exact, checker.value(exact)) : NaN;
     if (Number.isNaN(claimed) || gap.closesRefinedLeaf(x, objective, claimed, MIXED_GAP)) {
@@ -198,7 +198,10 @@ export class Incumbents {
     // The point is on the boundary of a strict comparison. Unless a feasible point is as good,
     // `explain/strictness.ts` searches again with a margin, so worse regions do not matter here.
     this.dualBound.recordUnresolved(claimed);
-    this.unattainedCutoff = Math.min(this.unattainedCutoff, gap.cutoff(claimed, checker.noise()));
+    this.unattainedCutoff = Math.min(
+      this.unattainedCutoff,
+      gap.cutoff(claimed, checker.roundingError()),
+    );
     this.cutoff = Math.min(this.cutoff, this.unattainedCutoff);
     return claimed;
   }
@@ -214,7 +217,7 @@ export class Incumbents {
     const objective = error > DISCRETE_GAP * Math.abs(value) ? value + error : value;
     if (this.deferredNoise !== undefined) this.updateCutoff(this.deferredNoise);
     if (objective >= pool.worst) return objective;
-    const noise = checker.noise();
+    const noise = checker.roundingError();
     const tie = Math.min(noise, tieByRounding(checker, noise));
     if (this.goal.count === 1 && objective >= pool.worst - tie) return objective;
     if (this.lazy && !this.lazy.accepts(this.postsolve.pointBack(x))) return NaN;
@@ -224,13 +227,13 @@ export class Incumbents {
     return objective;
   }
 
-  /** `noise` is the rounding error of the newest point's objective. */
+  /** `roundingError` is the rounding error of the newest point's objective. */
   private updateCutoff(noise: number): void {
     const { gap, worst } = this;
     this.deferredNoise = undefined;
     if (worst === Infinity) return;
     this.dualBound.tieLevel = gap.tieLevel(worst, noise);
-    this.proven = Math.min(gap.cutoff(worst, noise), this.tiedLeafBound);
-    this.cutoff = Math.min(this.proven, this.unattainedCutoff);
+    this.provenCutoff = Math.min(gap.cutoff(worst, noise), this.tiedLeafBound);
+    this.cutoff = Math.min(this.provenCutoff, this.unattainedCutoff);
   }
 }

@@ -22,7 +22,7 @@ export class Pool {
   ) {
     // The variables that presolve has added come last, and usually make no solution distinct.
     const isCompared = (j: number): boolean =>
-      goal.bySupport || postsolve.placeBack(j) < postsolve.model.domains.length;
+      goal.bySupport || postsolve.indexBack(j) < postsolve.model.domains.length;
     this.comparedCount = problem.domains.findLastIndex((_, j) => isCompared(j)) + 1;
   }
 
@@ -37,7 +37,7 @@ export class Pool {
    */
   insert(x: Float64Array, objective: number): number {
     const { points, comparedCount } = this;
-    const { domains, declaredCount } = this.problem;
+    const { domains, firstDerived } = this.problem;
     const duplicate = points.findIndex(({ values }) =>
       values.every((value, j) => value === x[j] || j >= comparedCount || !isDiscrete(domains[j]))
     );
@@ -47,7 +47,7 @@ export class Pool {
     }
     const rank = points.findLastIndex((other) => other.objective <= objective) + 1;
     // Adding 0 turns -0 into 0.
-    const values = x.slice(0, declaredCount).map((value) => value + 0);
+    const values = x.slice(0, firstDerived).map((value) => value + 0);
     points.splice(rank, 0, { objective, values });
     points.length = Math.min(points.length, this.goal.count);
     return rank;

@@ -7,13 +7,18 @@
  * yet fail in the model, on the boundary of a strict comparison that the encoding takes as weak.
  */
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
-import { CONTINUOUS_PLAY, FEASIBILITY, FINE_FEASIBILITY } from "../base/tolerances.ts";
+import { FEASIBILITY, FINE_FEASIBILITY, VARIABLE_TOLERANCE } from "../base/tolerances.ts";
 import { isLinear, largestCoefficient } from "../expr/graph/affine.ts";
-import { type Logic, LOGIC_NAME, logicOf } from "../presolve/logic/maps.ts";
+import { LOGIC_NAME, logicOf, type LogicRecord } from "../presolve/logic/maps.ts";
 import { checkerOf, Postsolve } from "../presolve/pipeline/postsolve.ts";
 import { activityOf } from "../presolve/rows/rows.ts";
 import { isDiscrete } from "../problem/domain.ts";
-import { excessOver, hasContinuous, type Indicator, type Problem } from "../problem/problem.ts";
+import {
+  hasContinuous,
+  type Indicator,
+  indicatorViolation,
+  type Problem,
+} from "../problem/problem.ts";
 import type { Checker } from "../proof/checker.ts";
 import { PointRepair } from "./repair.ts";
 
@@ -23,7 +28,7 @@ export class Verifier {
   /** The checker of the presolved problem. */
   readonly checker: Checker;
   /** Set if the model has logic. */
-  readonly logic?: Logic;
+  readonly logic?: LogicRecord;
   /** Whether some continuous variable is not fixed. */
   readonly isMixed: boolean;
   private repair?: PointRepair;
@@ -43,9 +48,9 @@ export class Verifier {
     // Once a value times its own tolerance exceeds 1, the tolerances of equations can add up to
     // satisfy a cone. Presolve has substituted those equations, so the problem must agree too.
     const needsBothChecks = !postsolve.isIdentity && this.isMixed &&
-      inModel.some((value) => CONTINUOUS_PLAY * value * value > 1) &&
+      inModel.some((value) => VARIABLE_TOLERANCE * value * value > 1) &&
       this.problem.conditions.some(({ sum }) => !isLinear(sum));
-    return needsBothChecks ? checker.judge(x) : checker.value(x);
+    return needsBothChecks ? checker.feasibleValue(x) : checker.value(x);
   }
 
   /** A nearby point that may be feasible, if `x` is only slightly infeasible. */
@@ -73,7 +78,7 @@ export class Verifier {
   /** Whether a point meets the indicators and rows that encode the logic. */
   meetsEncoding(x: Float64Array): boolean {
     const isViolated = (indicator: Indicator): boolean =>
-      x[indicator.binary] === indicator.value && excessOver(indicator, x) > 0;
+      x[indicator.binary] === indicator.value && indicatorViolation(indicator, x) > 0;
     return !this.problem.indicators?.some(isViolated) && this.postsolve.holdsAfter(LOGIC_NAME, x);
   }
 
@@ -93,8 +98,8 @@ export class Verifier {
 }
 
 function holdsTightly(row: LinearRow, x: Float64Array): boolean {
-  const { least: activity, size } = activityOf(row, { lower: x, upper: x });
-  const unit = largestCoefficient(row) * (row.fineness ?? 1);
+  const { min: activity, size } = activityOf(row, { lower: x, upper: x });
+  const unit = largestCoefficient(row) * (row.toleranceScale ?? 1);
   const violation = Math.max(row.lower - activity, activity - row.upper);
   return violation <= FINE_FEASIBILITY * size + 2 * FEASIBILITY * unit;
 }

@@ -11,15 +11,15 @@ import { parseWithMathjs, type SymbolicNode } from "../expr/syntax/mathjs.ts";
 import { quoteName } from "../expr/syntax/syntax.ts";
 import { indexed, type Nested, positionOf } from "../formats/shapes.ts";
 import { readFinite } from "../formats/validate.ts";
-import { playIn } from "../proof/play.ts";
+import { variableTolerances } from "../proof/variable_tolerance.ts";
 import type { Values } from "../problem/record/result.ts";
 import {
   byName,
+  checkDeclarations,
   type Compilation,
   type Definition,
   flattenPoint,
   labelsOf,
-  requireFitting,
 } from "./compilation.ts";
 import { labelOf, spaceOf } from "./declarations/variables.ts";
 
@@ -32,9 +32,13 @@ function tapeAt(
   compilation: Compilation,
   point: object,
 ): { tape: Tape; size: number } {
-  requireFitting(variables);
+  checkDeclarations(variables);
   const sum = finish(compilation.objective(objective));
-  const tape = tapeOf(compilation.lowering.graph.nodes, [sum], playIn(spaceOf(variables)));
+  const tape = tapeOf(
+    compilation.lowering.graph.nodes,
+    [sum],
+    variableTolerances(spaceOf(variables)),
+  );
   const x = flattenPoint(
     variables,
     point,

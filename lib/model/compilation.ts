@@ -12,7 +12,7 @@ import { Graph } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { Lowering } from "../expr/lower/lower.ts";
 import { Scope } from "../expr/lower/scope.ts";
-import { vet } from "../expr/lower/vetting.ts";
+import { checkAmbiguity } from "../expr/lower/ambiguity.ts";
 import { namesIn, type Syntax } from "../expr/syntax/syntax.ts";
 import type { Entry } from "../expr/values/entries.ts";
 import { sketch } from "../expr/values/sketch.ts";
@@ -23,30 +23,36 @@ import { readRecord } from "../formats/validate.ts";
 import { isIntegers } from "../problem/domain.ts";
 import {
   type Condition,
+  continuousVariableIn,
   type Formulation,
-  slidingVariable,
   type Space,
 } from "../problem/problem.ts";
 import type { Values } from "../problem/record/result.ts";
 import type { Wording } from "../presolve/rule.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../settings/settings.ts";
-import type { Settled } from "../solver/checkpoint/checkpoint.ts";
+import type { StageResult } from "../solver/checkpoint/checkpoint.ts";
 import type { Data } from "./declarations/from_data.ts";
 import {
   fixedValue,
-  givenFor,
+  flattenGiven,
   hullOf,
   labelOf,
   spaceOf,
   type Variable,
 } from "./declarations/variables.ts";
-import { holding, loosened, missOf, type Rank, type Softness } from "./statements/goals.ts";
 import {
+  type LaterObjective,
+  objectiveBoundRows,
+  type SoftPenalty,
+  violationOf,
+  withoutStrictness,
+} from "./statements/goals.ts";
+import {
+  describeStatement,
   type Limit,
   lowerConstraint,
   type LoweredConstraint,
   lowerObjective,
-  placeOf,
   type Statement,
 } from "./statements/statement.ts";
 
@@ -62,9 +68,9 @@ export interface Definition {
   readonly maximize: boolean;
   readonly constraints: readonly Statement[];
   /** The lexicographic objectives that follow the first. */
-  readonly ranked?: readonly Rank[];
+  readonly ranked?: readonly LaterObjective[];
   /** The constraints that may be violated at a cost. */
-  readonly soft?: ReadonlyMap<Statement, Softness>;
+  readonly soft?: ReadonlyMap<Statement, SoftPenalty>;
   /** Set if the variables have been relaxed. Strict inequalities then count as weak ones. */
   readonly isRelaxed?: boolean;
   /** The options that `solve()` uses where the call gives none. */
@@ -81,7 +87,7 @@ interface Formulated {
 }
 
 /** A row of a soft constraint, whose violation is charged to one objective. */
-interface SoftRow extends Softness {
+interface SoftRow extends SoftPenalty {
   readonly limit: Limit;
 }
 
@@ -138,7 +144,7 @@ export class Compilation {
   /** Appends a variable's elements to the flat list, and binds its name to them. */
   addVariable(variable: Variable): void {
     const { json: { name }, shape, axes } = variable;
-    for (const axis of axes ?? []) if (axis) this.scope.sets.add(axis);
+    for (const axis of axes ?? []) if (axis) this.scope.indexSets.add(axis);
     const items = variable.lower.map((_, k) => {
       const [lower, upper] = hullOf(variable, k);
       this.lower.push(lower);
@@ -190,13 +196,13 @@ export class Compilation {
    */
   *formulate(
     definition: Definition,
-    earlier: readonly Settled[] = [],
+    earlier: readonly StageResult[] = [],
     settings: Settings = DEFAULT_SETTINGS,
   ): Task<Formulated> {
     const { variables, constraints, ranked = [] } = definition;
     const stages = stagesOf(definition);
     if (!variables.length) throw new ModelError("The model has no variables.");
-    requireFitting(variables);
+    checkDeclarations(variables);
     const space = spaceOf(variables);
     const labels = labelsOf(variables);
     const sums: Affine[] = [];
@@ -209,16 +215,21 @@ export class Compilation {
     const firstAddedNode = FIRST_NODE + graph.nodes.length;
     const penalised = sums.map((sum) => new SumBuilder().add(sum));
     for (const { limit, penalty, stage } of softRows) {
-      penalised[stage].add(missOf(loosened(limit, graph, space.domains), graph), penalty);
+      penalised[stage].add(
+        violationOf(withoutStrictness(limit, graph, space.domains), graph),
+        penalty,
+      );
     }
     const objectives = softRows.length ? penalised.map((sum) => sum.build()) : sums;
     const base = { nodes: graph.nodes, labels, settings, ...space };
     earlier.forEach((result, k) =>
-      conditions.push(...holding(objectives[k], result, ranked[k], constraints.length + k, base))
+      conditions.push(
+        ...objectiveBoundRows(objectives[k], result, ranked[k], constraints.length + k, base),
+      )
     );
     const placeOfStage = (k: number): string => {
       const { statement } = stages[k];
-      const places = statement ? [placeOf(statement)] : [];
+      const places = statement ? [describeStatement(statement)] : [];
       if (softRows.some(({ stage }) => stage === k)) places.push("the cost of the soft rows");
       return places.join(", with ") || "the objective";
     };
@@ -227,9 +238,9 @@ export class Compilation {
       formulation: { ...base, objective: objectives[earlier.length], conditions },
       wording: {
         maximize: stages[earlier.length].maximize,
-        node: (id) => id < firstAddedNode ? this.lowering.describe(id) : undefined,
+        node: (id) => id < firstAddedNode ? this.lowering.describeNode(id) : undefined,
         place(k) {
-          if (constraints[k]) return placeOf(constraints[k]);
+          if (constraints[k]) return describeStatement(constraints[k]);
           // A negative number stands for the current objective.
           return placeOfStage(k < 0 ? earlier.length : k - constraints.length);
         },
@@ -253,10 +264,11 @@ export class Compilation {
         for (const limit of rows[row].limits) {
           const { sum, lower, upper } = limit;
           const strict = limit.strict && !isRelaxed;
-          const continuous = strict ? slidingVariable(nodes, sum, domains) : undefined;
+          const continuous = strict ? continuousVariableIn(nodes, sum, domains) : undefined;
           if (continuous !== undefined) {
             const indices = rows[row].labels;
-            const place = placeOf(statement) + (indices ? `, row [${indices.join(", ")}]` : "");
+            const place = describeStatement(statement) +
+              (indices ? `, row [${indices.join(", ")}]` : "");
             throw new ModelError(
               `In ${place}: a strict inequality has no best point when ${labels[continuous]} ` +
                 "is continuous. Write <= or >=.",
@@ -282,13 +294,13 @@ export class Compilation {
   ): Task<T> {
     try {
       this.lowering.begin(statement.role === "objective" || statement.role === "constraint");
-      if (statement.fault) throw statement.fault;
+      if (statement.deferredError) throw statement.deferredError;
       const { syntax } = statement;
       const lowered = yield* lower(this.lowering, syntax);
-      vet(syntax, this.scope);
+      checkAmbiguity(syntax, this.scope);
       return lowered;
     } catch (error) {
-      throw locate(error, `In ${placeOf(statement)}`);
+      throw locate(error, `In ${describeStatement(statement)}`);
     }
   }
 }
@@ -301,8 +313,8 @@ export function stagesOf(
 }
 
 /** Throws the error of any variable whose declaration does not fit the current data. */
-export function requireFitting(variables: readonly Variable[]): void {
-  for (const { fault } of variables) if (fault) throw fault;
+export function checkDeclarations(variables: readonly Variable[]): void {
+  for (const { deferredError } of variables) if (deferredError) throw deferredError;
 }
 
 /** The definitions, with each after those that it uses. */
@@ -360,7 +372,7 @@ export function flattenPoint(
     const given = Object.hasOwn(point, variable.json.name) ? point[variable.json.name] : undefined;
     const entries = given === undefined || given === null
       ? []
-      : attempt(() => givenFor(variable, given)) ?? [];
+      : attempt(() => flattenGiven(variable, given)) ?? [];
     return variable.lower.map((_, k) => {
       const entry = entries[k] ?? fixedValue(variable, k);
       return entry === undefined ? NaN : attempt(() => read(variable, k, entry)) ?? NaN;

@@ -5,7 +5,7 @@
  */
 import { dateInUtc } from "../expr/keys/dates.ts";
 import { type Entry, hasText, isCollection, type Table } from "../expr/values/entries.ts";
-import { type Cell, numberIn } from "../expr/keys/keys.ts";
+import { type Cell, parseNumber } from "../expr/keys/keys.ts";
 import { isTensor, type Value } from "../expr/values/tensor.ts";
 import { fingerprint } from "../solver/checkpoint/fingerprint.ts";
 import type { Definition } from "./compilation.ts";
@@ -50,7 +50,7 @@ function legacyText(datum: Entry): string {
   return JSON.stringify(entryToJSON(datum, (cell: Cell, isAmongNumbers: boolean): Cell => {
     if (typeof cell === "bigint") return Number(cell);
     if (typeof cell !== "string" || /^(0\d+|\d{16,})$/.test(cell)) return cell;
-    return isAmongNumbers || !isLenient ? numberIn(cell) : dateInUtc(cell);
+    return isAmongNumbers || !isLenient ? parseNumber(cell) : dateInUtc(cell);
   }));
 }
 

@@ -10,7 +10,7 @@ import type { Definition } from "./compilation.ts";
 import { entryToJSON } from "./declarations/data.ts";
 import type { Data } from "./declarations/from_data.ts";
 import { declare, isVariableType, type Variable, withFixed } from "./declarations/variables.ts";
-import { type Rank, readAmount, type Softness } from "./statements/goals.ts";
+import { type LaterObjective, readAmount, type SoftPenalty } from "./statements/goals.ts";
 
 /**
  * The known format versions. Each is a superset of those before it, so an old file needs no
@@ -39,8 +39,8 @@ interface Outline {
   readonly definitions: Record<string, unknown>;
   readonly minimize?: unknown;
   readonly maximize?: unknown;
-  readonly ranked: ({ expr: unknown } & Omit<Rank, "statement">)[];
-  readonly constraints: { name?: unknown; expr: unknown; softness?: Softness }[];
+  readonly ranked: ({ expr: unknown } & Omit<LaterObjective, "statement">)[];
+  readonly constraints: { name?: unknown; expr: unknown; softness?: SoftPenalty }[];
   readonly defaults?: ModelJSON["defaults"];
 }
 
@@ -129,7 +129,7 @@ function listAt(value: unknown, key: string): unknown[] {
 
 /**
  * Reads entry `k` of `variables`. If only an `AmbiguityError` refuses it, which an earlier release
- * did not raise, the variable is returned with that error as its `fault`.
+ * did not raise, the variable is returned with that error as its `deferredError`.
  */
 export function readVariable(entry: unknown, k: number, data: Data): Variable {
   const { name, type, values, fixed, ...options } = readRecord(
@@ -151,12 +151,12 @@ export function readVariable(entry: unknown, k: number, data: Data): Variable {
   };
   try {
     return read(options);
-  } catch (fault) {
-    if (!(fault instanceof AmbiguityError)) throw fault;
+  } catch (deferredError) {
+    if (!(deferredError instanceof AmbiguityError)) throw deferredError;
     // Keep as much of the shape as can be read, so that statements that use the variable lower.
     const { min: _min, max: _max, ...unbounded } = options;
     const known = unlessRefused(() => read(unbounded)) ?? declare(type, name, {}, data, values);
-    return { ...known, json: structuredClone(entry) as VariableJSON, fault };
+    return { ...known, json: structuredClone(entry) as VariableJSON, deferredError };
   }
 }
 

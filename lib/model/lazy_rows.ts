@@ -4,7 +4,7 @@
  */
 import { locate, ModelError, show } from "../base/error.ts";
 import { finish } from "../base/task.ts";
-import type { Play } from "../expr/calculus/logic_tape.ts";
+import type { VariableTolerance } from "../expr/calculus/logic_tape.ts";
 import { constant } from "../expr/graph/affine.ts";
 import { Checker } from "../proof/checker.ts";
 import type { Condition, Formulation, Space } from "../problem/problem.ts";
@@ -112,7 +112,7 @@ export class LazyConstraints implements LazyCallback {
   private meets(
     rows: readonly Omit<Condition, "constraint">[],
     values: Float64Array,
-    tolerance?: Play,
+    tolerance?: VariableTolerance,
   ): boolean {
     if (!rows.length) return true;
     const formulation: Formulation = {
@@ -123,6 +123,6 @@ export class LazyConstraints implements LazyCallback {
       conditions: rows.map((row) => ({ ...row, constraint: 0 })),
       settings: DEFAULT_SETTINGS,
     };
-    return new Checker(formulation, tolerance).firstBroken(values) < 0;
+    return new Checker(formulation, tolerance).firstViolated(values) < 0;
   }
 }

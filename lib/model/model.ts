@@ -39,7 +39,7 @@ import type { SolveOptions } from "./options.ts";
 import { solve } from "./solve.ts";
 import { ConstraintList } from "./statements/constraint_list.ts";
 import { FileStatement } from "./statements/file_statement.ts";
-import { type Rank, readAmount, type Softness } from "./statements/goals.ts";
+import { type LaterObjective, readAmount, type SoftPenalty } from "./statements/goals.ts";
 import { readConstraints, readStatements, type Statement } from "./statements/statement.ts";
 import { SymbolTable } from "./symbol_table.ts";
 
@@ -54,7 +54,7 @@ export class Model<V = unknown> {
   #objective?: Statement;
   #maximize = false;
   /** The later objectives of a lexicographic model, in order. */
-  #ranked: readonly Rank[] = [];
+  #ranked: readonly LaterObjective[] = [];
   #defaults?: ModelJSON["defaults"];
   #constraints = new ConstraintList();
   /** Set only inside `fromJSON`. It runs the check of a statement, and may swallow its error. */
@@ -95,7 +95,7 @@ export class Model<V = unknown> {
       if (symbols.variables.has(variable.json.name)) {
         throw new ModelError(`Model JSON declares the variable ${show(variable.json.name)} twice.`);
       }
-      hasDeferredError ||= variable.fault !== undefined;
+      hasDeferredError ||= variable.deferredError !== undefined;
       symbols.declare(variable);
     }
     symbols.defineAll(stored.definitions, result.#attempt);
@@ -301,7 +301,7 @@ export class Model<V = unknown> {
       : this.#constraintsNamed(asList(names) ?? [names], "soften");
     const copy = this.clone();
     // The total violation becomes objective 0, so every earlier penalty moves one objective on.
-    const softened = new Map<Statement, Softness>();
+    const softened = new Map<Statement, SoftPenalty>();
     for (const [statement, { penalty, stage }] of soft) {
       softened.set(statement, { penalty, stage: stage + 1 });
     }

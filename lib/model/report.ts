@@ -4,7 +4,7 @@
  */
 import { ModelError, show } from "../base/error.ts";
 import { finish } from "../base/task.ts";
-import { CONTINUOUS_PLAY, ROW_ROUNDING } from "../base/tolerances.ts";
+import { ROW_ROUNDING, VARIABLE_TOLERANCE } from "../base/tolerances.ts";
 import type { ConflictFinder } from "../explain/conflict.ts";
 import { shadowPrices } from "../explain/shadow_prices.ts";
 import { tapeOf } from "../expr/calculus/logic_tape.ts";
@@ -16,16 +16,16 @@ import type { Axes } from "../expr/keys/axis.ts";
 import { isTensor, itemsOf, type Tensor } from "../expr/values/tensor.ts";
 import { indexed, nest, positionOf } from "../formats/shapes.ts";
 import { readRecord } from "../formats/validate.ts";
-import { playIn } from "../proof/play.ts";
+import { variableTolerances } from "../proof/variable_tolerance.ts";
 import { CONTINUOUS } from "../problem/domain.ts";
 import { type Formulation, hasContinuous } from "../problem/problem.ts";
 import type { ConstraintReport, Result, TableRow } from "../problem/record/result.ts";
 import type { Trace } from "../problem/record/trace.ts";
 import { zeroTest } from "../view/arrays.ts";
-import type { Block, Evaluated, Scene } from "../view/plots/scene.ts";
+import type { Block, Evaluated, SolvedModel } from "../view/plots/solved_model.ts";
 import { Compilation, type Definition } from "./compilation.ts";
 import { spaceOf } from "./declarations/variables.ts";
-import { loosened } from "./statements/goals.ts";
+import { withoutStrictness } from "./statements/goals.ts";
 import {
   type Limit,
   type LoweredConstraint,
@@ -56,7 +56,7 @@ export function reportConstraints(
   const lowered = constraints.map((statement): LoweredConstraint => {
     const constraint = finish(compilation.constraint(statement));
     if (!soft?.has(statement) || definition.isRelaxed) return constraint;
-    const loosen = (limit: Limit): Limit => loosened(limit, graph, formulation.domains);
+    const loosen = (limit: Limit): Limit => withoutStrictness(limit, graph, formulation.domains);
     const rows = constraint.rows.map((row) => ({ ...row, limits: row.limits.map(loosen) }));
     return { ...constraint, rows };
   });
@@ -65,7 +65,7 @@ export function reportConstraints(
   for (const { rows } of lowered) {
     for (const { subject, limits } of rows) sums.push(subject, ...limits.map(({ sum }) => sum));
   }
-  const tape = tapeOf(graph.nodes, sums, playIn(formulation));
+  const tape = tapeOf(graph.nodes, sums, variableTolerances(formulation));
   tape.evaluate(x);
   let prices: Float64Array | undefined;
   const isMixed = hasContinuous(formulation);
@@ -91,7 +91,7 @@ export function reportConstraints(
       }, Infinity);
       // The checker has accepted the point, so only a soft row can be violated beyond tolerance.
       const isViolated = soft?.has(constraints[k]) &&
-        distance < -(isMixed ? CONTINUOUS_PLAY : ROW_ROUNDING) * Math.max(1, Math.abs(value));
+        distance < -(isMixed ? VARIABLE_TOLERANCE : ROW_ROUNDING) * Math.max(1, Math.abs(value));
       const slack = isViolated ? distance : Math.max(0, distance);
       limitCount += row.limits.length;
       const label = rowName(name ?? text, lowered[k], i);
@@ -133,7 +133,7 @@ function rowName(name: string, { rows, isVector }: LoweredConstraint, i: number)
 export function queriesAt(
   definition: Definition,
   x?: Float64Array,
-): Pick<Result, "value" | "table"> & Pick<Scene, "evaluate"> {
+): Pick<Result, "value" | "table"> & Pick<SolvedModel, "evaluate"> {
   const { variables, data, definitions } = definition;
   let compilation: Compilation | undefined;
   const evaluate = (expr: unknown): Evaluated => {
@@ -144,7 +144,11 @@ export function queriesAt(
     const value = compilation.expression(statement);
     if (!x) throw new ModelError(`There is no point at which to evaluate ${show(statement.text)}.`);
     const items = itemsOf(value);
-    const tape = tapeOf(compilation.lowering.graph.nodes, items, playIn(spaceOf(variables)));
+    const tape = tapeOf(
+      compilation.lowering.graph.nodes,
+      items,
+      variableTolerances(spaceOf(variables)),
+    );
     tape.evaluate(x);
     return {
       text: isName ? expr : statement.text,
@@ -202,12 +206,12 @@ export function reportConflict(
   formulation: Formulation,
   trace: Trace,
 ): Pick<Result, "conflict" | "conflictRows"> {
-  const { members, rows } = conflict;
-  if (!conflict.isMinimal) {
+  const { constraints: members, rows } = conflict;
+  if (!conflict.isIrreducible) {
     trace.warn(
       "The constraints in `conflict` clash, but it was not proven that each of them is needed.",
     );
-  } else if (!conflict.areRowsMinimal) {
+  } else if (!conflict.areRowsIrreducible) {
     trace.warn(
       "The rows in `conflictRows` clash, but it was not proven that each of them is needed.",
     );
@@ -248,7 +252,7 @@ function elasticPrices(
       limits.map((limit) => ({ ...limit, constraint, softness: soft?.get(statement) }))
     )
   );
-  const tape = tapeOf(nodes, rows.map(({ sum }) => sum), playIn(formulation));
+  const tape = tapeOf(nodes, rows.map(({ sum }) => sum), variableTolerances(formulation));
   tape.evaluate(x);
   const point = Array.from(x);
   const addElastic = (violation: number): Affine => term(point.push(Math.max(0, violation)) - 1);

@@ -14,11 +14,11 @@ import {
   type Values,
 } from "../problem/record/result.ts";
 import { Trace } from "../problem/record/trace.ts";
-import { drive } from "../runtime/clock.ts";
+import { runTask } from "../runtime/clock.ts";
 import type { Interrupt } from "../runtime/interrupt.ts";
 import { fitsInHeap, outOfHeap } from "../runtime/memory.ts";
 import { type Settings, SETTINGS_OPTION } from "../settings/settings.ts";
-import { type Settled, writeCheckpoint } from "../solver/checkpoint/checkpoint.ts";
+import { type StageResult, writeCheckpoint } from "../solver/checkpoint/checkpoint.ts";
 import { LexicographicSolver, type ModelSource } from "../solver/rounds/lexicographic.ts";
 import { ratioIn } from "../solver/rounds/ratio.ts";
 import { Rounds } from "../solver/rounds/round.ts";
@@ -28,10 +28,16 @@ import { addHidden } from "../view/display.ts";
 import { Progress } from "../view/progress.ts";
 import { presentResult } from "../view/results/result_view.ts";
 import { type Compilation, type Definition, flattenPoint, stagesOf } from "./compilation.ts";
-import { fixedValue, labelOf, memberOf, relaxed, type Variable } from "./declarations/variables.ts";
+import {
+  domainValueOf,
+  fixedValue,
+  labelOf,
+  relaxed,
+  type Variable,
+} from "./declarations/variables.ts";
 import { identify, isIdentifiedBy } from "./identity.ts";
 import { LazyConstraints } from "./lazy_rows.ts";
-import { Namer } from "./namer.ts";
+import { ResultTranslator } from "./result_translator.ts";
 import { planFrom, type SolveOptions } from "./options.ts";
 import { queriesAt, reportConflict, reportConstraints } from "./report.ts";
 import type { Statement } from "./statements/statement.ts";
@@ -61,7 +67,7 @@ export async function solve(
 class SolveCall implements ModelSource {
   readonly stageCount: number;
   readonly lazy?: LazyConstraints;
-  private readonly names: Namer;
+  private readonly names: ResultTranslator;
   private readonly trace: Trace;
   private readonly rounds: Rounds;
   private readonly stages: LexicographicSolver;
@@ -78,7 +84,7 @@ class SolveCall implements ModelSource {
     const isOfModel = (stored: unknown): boolean => isIdentifiedBy(stored, definition);
     const plan = planFrom(options, started, isOfModel, definition.defaults);
     const { onStep, lazy } = options;
-    this.names = new Namer(definition);
+    this.names = new ResultTranslator(definition);
     this.trace = new Trace(
       definition.variables.reduce((count, variable) => count + variable.lower.length, 0),
       started,
@@ -93,7 +99,7 @@ class SolveCall implements ModelSource {
     this.stages = new LexicographicSolver(this.rounds, this);
   }
 
-  *formulate(earlier: readonly Settled[]): Task<NamedFormulation> {
+  *formulate(earlier: readonly StageResult[]): Task<NamedFormulation> {
     this.lazy?.markFormulated();
     const { formulation, wording, objectives } = yield* this.compilation.formulate(
       { ...this.definition, constraints: this.allConstraints() },
@@ -102,7 +108,7 @@ class SolveCall implements ModelSource {
     );
     checkMemory(formulation);
     this.formulation = formulation;
-    this.names.learn(formulation, objectives);
+    this.names.setCompiled(formulation, objectives);
     return { original: formulation, wording };
   }
 
@@ -119,7 +125,7 @@ class SolveCall implements ModelSource {
     const { options, rounds, trace, lazy } = this;
     const progress = options.progress === false ? undefined : Progress.ifWatched();
     try {
-      await drive(this.stages.run(), {
+      await runTask(this.stages.run(), {
         deadline: rounds.plan.deadline,
         isAborted: () => interrupt.isRaised || Boolean(options.signal?.aborted || lazy?.failure),
         graceMs: () => rounds.solver.graceMs(),
@@ -143,7 +149,7 @@ class SolveCall implements ModelSource {
     const { method, conflict } = solver;
     const saved = this.stages.saved();
     solver.sampleBound();
-    const solutions = points.map((point) => names.answer(point));
+    const solutions = points.map((point) => names.finalSolution(point));
     // Many programs never read the rows, and reporting thousands of them would overrun a time
     // limit.
     const report = once(() =>
@@ -245,7 +251,7 @@ function readStart(
 ): Float64Array {
   const readEntry = (variable: Variable, k: number, value: unknown): number => {
     const label = labelOf(variable, k);
-    const member = memberOf(variable, k, value, label);
+    const member = domainValueOf(variable, k, value, label);
     const fixed = fixedValue(variable, k);
     if (member === (fixed ?? member)) return member;
     throw new ModelError(`${label} is fixed at ${fixed}, not ${show(value)}.`);

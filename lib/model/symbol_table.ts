@@ -75,15 +75,15 @@ export class SymbolTable {
           `there is no variable ${show(name)}.${suggest(name, this.variables.keys())}`,
         );
       }
-      if (!variable.fault) return withFixed(variable, given);
+      if (!variable.deferredError) return withFixed(variable, given);
       // The old fixed values may be what no longer fits the data, so try again without them.
-      const freed = withFixed({ ...variable, fault: undefined }, null);
+      const freed = withFixed({ ...variable, deferredError: undefined }, null);
       return withFixed(redeclare(freed, this.data), given);
     });
     for (const variable of changed) {
       const { name } = variable.json;
       // Fixed values are no part of the compilation, but a repaired variable's shape is.
-      if (this.variables.get(name)!.fault) this.declare(variable);
+      if (this.variables.get(name)!.deferredError) this.declare(variable);
       else this.variables.set(name, variable);
     }
   }

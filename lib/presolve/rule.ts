@@ -2,7 +2,7 @@
  * The interface of a presolve rule of the pipeline. A rule turns one formulation into another, and
  * says how points and dual bounds map between the two.
  *
- * To add a rule, write one file that exports a `Reduction`, and list it in `pipeline/rule_list.ts`.
+ * To add a rule, write one file that exports a `PresolveRule`, and list it in `pipeline/rule_list.ts`.
  * The pipeline then runs it and pushes its postsolve record, and `tests/presolve/pipeline_test.ts`
  * holds it to what it declares. `rules/ranges.ts` is the shortest example. Rules that work on the
  * columns of an LP have a simpler interface, `ProgramRule` in `program/changes.ts`.
@@ -32,24 +32,24 @@ export type Keeps = typeof KEEPS[number];
 /**
  * A presolve rule on formulations of type F. Its postsolve data has type R, and its context type S.
  */
-export interface Reduction<F extends Formulation = Problem, R = unknown, S = void> {
+export interface PresolveRule<F extends Formulation = Problem, R = unknown, S = void> {
   /** Names the rule in `result.route` and on the postsolve stack, so no two rules share one. */
   readonly name: string;
   readonly keeps: Keeps;
   /** Returns undefined if it finds nothing to do. It must not modify `from`. */
-  apply(from: F, context: S): Task<Reduced<F, R> | undefined>;
+  apply(from: F, context: S): Task<RuleResult<F, R> | undefined>;
   /**
    * Builds the postsolve maps from the record that `apply` returned. A rule that changes neither
    * the variables nor the objective leaves this out, and gets no postsolve record.
    */
-  maps?(record: R, from: Formulation, to: Formulation): Maps;
+  maps?(record: R, from: Formulation, to: Formulation): PostsolveMaps;
 }
 
 /** A presolve rule that runs before the check of convexity. */
-export type Rewrite<R = unknown> = Reduction<Formulation, R, Setting>;
+export type ReformulationRule<R = unknown> = PresolveRule<Formulation, R, RuleContext>;
 
 /** The result of a rule that has changed something. */
-export interface Reduced<F extends Formulation, R> {
+export interface RuleResult<F extends Formulation, R> {
   readonly formulation: F;
   /** All that `maps` needs. It is plain data, since workers get it by copy. */
   readonly record?: R;
@@ -63,7 +63,7 @@ export interface Reduced<F extends Formulation, R> {
  * The maps across one rule. "Back" is postsolve, from the rule's result to its input, and "forth"
  * is the opposite direction. A bound is a value of the objective without its constant.
  */
-export interface Maps {
+export interface PostsolveMaps {
   pointBack(x: Float64Array): Float64Array;
   /** NaN marks a variable without a value, and spreads to all that depends on that variable. */
   pointForth(x: Float64Array): Float64Array;
@@ -73,21 +73,21 @@ export interface Maps {
   boundBack?(bound: number): number;
   boundForth?(bound: number): number;
   /** Whether `boundBack` is nonlinear, so that a gap must be measured after it. */
-  readonly isCurved?: boolean;
+  readonly isNonlinear?: boolean;
   /** A variable's index before the rule, if that can differ. Added variables follow all others. */
-  placeBack?(variable: number): number;
+  indexBack?(variable: number): number;
 }
 
 /** The context of a rule that runs before the check of convexity. */
-export interface Setting {
+export interface RuleContext {
   readonly wording: Wording;
   readonly relaxations: Relaxations;
   /**
    * Whether the k best points are wanted, so that no discrete assignment may be lost or doubled.
    */
-  readonly isUnique: boolean;
+  readonly keepsChoices: boolean;
   /** Whether an objective that is a norm is replaced by its square, as it is by default. */
-  readonly takesNorm?: boolean;
+  readonly squaresNorm?: boolean;
   /** A strict comparison of continuous values must hold by this fraction of its size. */
   readonly margin: number;
   /**
@@ -103,7 +103,7 @@ export interface Setting {
 export interface Relaxations {
   readonly polyhedronOf: PolyhedronOf;
   /** A dual bound of a continuous problem. The solve may stop once the bound reaches 0. */
-  leastOf(problem: Problem): Task<number>;
+  dualBoundOf(problem: Problem): Task<number>;
 }
 
 /**
@@ -112,10 +112,10 @@ export interface Relaxations {
 export type PolyhedronOf = (
   rows: readonly LinearRow[],
   size: number,
-) => (form: Affine, box: Box) => Task<Extreme>;
+) => (form: Affine, box: Box) => Task<LpMinimum>;
 
 /** The minimum of a linear form over a polyhedron. */
-export interface Extreme {
+export interface LpMinimum {
   /** A certified dual bound. It is Infinity if the polyhedron is empty. */
   readonly bound: number;
   /** The optimal vertex, if one was found. */
@@ -152,7 +152,7 @@ export function reworded(
 
 /** The data in a rule's postsolve record, if the rule is on a formulation's postsolve stack. */
 export function recordOf<R>(
-  { name }: Pick<Reduction<Formulation, R>, "name" | "maps">,
+  { name }: Pick<PresolveRule<Formulation, R>, "name" | "maps">,
   { postsolve }: Formulation,
 ): R | undefined {
   return postsolve?.find(({ rule }) => rule === name)?.data as R | undefined;

@@ -168,7 +168,7 @@ export function isBinary(domain: Domain, lower: number, upper: number): boolean 
  * The point nearest to 0 that is at least 1 inside both ends of an interval; the middle of a
  * narrower one.
  */
-export function inside([low, high]: readonly [number, number]): number {
+export function interiorPoint([low, high]: readonly [number, number]): number {
   const margin = Math.min((high - low) / 2, 1);
   return clamp(0, low + margin, high - margin);
 }

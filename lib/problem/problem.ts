@@ -101,7 +101,7 @@ export interface Formulation extends Space {
   readonly conditions: readonly Condition[];
   readonly indicators?: readonly Indicator[];
   /** The constraint `objective <= ceiling`, which is held here so that it can serve as a cutoff. */
-  readonly ceiling?: number;
+  readonly objectiveLimit?: number;
   /** Variables that later presolve rules must not eliminate, such as those that encode logic. */
   readonly pinned?: readonly number[];
   /**
@@ -119,7 +119,7 @@ export interface Formulation extends Space {
  * that is slightly indefinite, as one with rounded covariances is. They change its value, so a dual
  * bound must take them out again, which `minorant` does.
  */
-export interface Lift {
+export interface DiagonalShift {
   /** Its bounds are finite, so that the square has a secant. */
   readonly variable: number;
   readonly centre: number;
@@ -128,13 +128,13 @@ export interface Lift {
 
 /** A function that has been written as a sum of terms that are each convex. */
 export interface ConvexFunction {
-  /** Without `lifts`, this equals the true function. With them it is an overestimate. */
+  /** Without `shifts`, this equals the true function. With them it is an overestimate. */
   readonly sum: Affine;
   /** The diagonal shifts that `sum` includes. Nearly every function has none. */
-  readonly lifts: readonly Lift[];
+  readonly shifts: readonly DiagonalShift[];
   /**
    * A linear upper bound on what shifts under a square root add to `sum`. Such shifts are listed in
-   * `lifts` with an amount of 0.
+   * `shifts` with an amount of 0.
    */
   readonly excess?: Affine;
   /** With shifts: the true terms that needed them, and the part of `sum` that replaces those. */
@@ -177,7 +177,7 @@ export interface Problem extends Formulation {
   /** The nonlinear constraints. Each of these functions is at most 0. */
   readonly nonlinear: readonly ConvexFunction[];
   /** Whether the bounds and rows alone are infeasible. The relaxation view is then incomplete. */
-  readonly isEmpty: boolean;
+  readonly isInfeasible: boolean;
   /** Whether rows may be added during the search, which rules out every dual reduction. */
   readonly hasLazyRows?: boolean;
 
@@ -186,7 +186,7 @@ export interface Problem extends Formulation {
    * variable is an integer that rows tie to the others, added because it is better to branch on.
    * Only the relaxation view has derived variables, so points are stored without them.
    */
-  readonly declaredCount: number;
+  readonly firstDerived: number;
   /**
    * What the derived variables stand for, if there are any:
    * - `"forms"`: integer linear forms that occur in the objective.
@@ -196,7 +196,7 @@ export interface Problem extends Formulation {
   readonly derivation?: "forms" | "basis" | "terms";
 
   /** A dual bound that is known before any search, from interval arithmetic. */
-  readonly floor?: number;
+  readonly objectiveLowerBound?: number;
   /**
    * A lattice that holds the best objective of each assignment of the discrete variables, so that a
    * dual bound can be rounded up to a level. If `isExact`, it holds the objective of every point.
@@ -214,7 +214,7 @@ export interface Problem extends Formulation {
    * A point well inside the rows. It is set if a `convexSum` node, which is a sum that is convex
    * only as a whole, may be convex only where the rows hold.
    */
-  readonly anchor?: Float64Array;
+  readonly interiorPoint?: Float64Array;
 }
 
 // Queries about conditions and variables.
@@ -240,13 +240,13 @@ export function isOneHot({ sum, lower, upper, strict }: Condition, mayBeNone = f
  * How far an indicator constraint's variable is outside its limits, or 0 if it is within the
  * tolerance. The value of the binary is ignored.
  */
-export function excessOver({ variable, low, high }: Indicator, x: Float64Array): number {
+export function indicatorViolation({ variable, low, high }: Indicator, x: Float64Array): number {
   const excess = Math.max(low - x[variable], x[variable] - high);
   return excess > FINE_FEASIBILITY * Math.max(1, Math.abs(x[variable])) ? excess : 0;
 }
 
 /** The variables that the bounds do not fix, in ascending order. They may well be bounded. */
-export function freeVariables({ lower, upper }: Box): number[] {
+export function unfixedVariables({ lower, upper }: Box): number[] {
   const free: number[] = [];
   for (let j = 0; j < lower.length; j++) if (lower[j] < upper[j]) free.push(j);
   return free;
@@ -254,7 +254,7 @@ export function freeVariables({ lower, upper }: Box): number[] {
 
 /** Whether some continuous variable is not fixed. */
 export function hasContinuous(formulation: Formulation): boolean {
-  return freeVariables(formulation).some((j) => !isDiscrete(formulation.domains[j]));
+  return unfixedVariables(formulation).some((j) => !isDiscrete(formulation.domains[j]));
 }
 
 /** The point of the space that is nearest to the origin. */
@@ -266,7 +266,7 @@ export function nearestToZero({ domains, lower, upper }: Space): Float64Array {
  * A continuous variable with which a sum can vary continuously, if there is one. A variable that
  * occurs only inside predicates, whose values are 0 and 1, does not count.
  */
-export function slidingVariable(
+export function continuousVariableIn(
   nodes: readonly GraphNode[],
   sum: Affine,
   domains: readonly Domain[],
@@ -282,7 +282,7 @@ export function slidingVariable(
 }
 
 /** Whether a sum's form shows that all its values are integers. */
-export function isWhole(
+export function isIntegerValued(
   nodes: readonly GraphNode[],
   sum: Affine,
   domains: readonly Domain[],
@@ -315,27 +315,27 @@ export function constantOf(formulation: Formulation): number {
 }
 
 /** The objective without its constant, which is what searches, dual bounds and traces measure. */
-export function bareObjective(formulation: Formulation): Affine {
+export function objectiveWithoutConstant(formulation: Formulation): Affine {
   const { objective } = formulation;
   return isProblem(formulation) ? objective : { ...objective, constant: 0 };
 }
 
 /** The problem without its derived variables. The rule that adds those is always the last. */
-export function underived(problem: Problem): Problem {
+export function withoutDerivedVariables(problem: Problem): Problem {
   return problem.derivation ? problem.postsolve!.at(-1)!.before as Problem : problem;
 }
 
 /**
  * Whether convexity was proven only where the rows hold, so that a tangent elsewhere is invalid.
  */
-export function isConvexOnlyInRows({ argumentRanges, anchor }: Problem): boolean {
-  return argumentRanges.size > 0 || anchor !== undefined;
+export function isConvexOnlyInRows({ argumentRanges, interiorPoint }: Problem): boolean {
+  return argumentRanges.size > 0 || interiorPoint !== undefined;
 }
 
 /** The size that a route reports: the numbers of unfixed variables and of constraints. */
-export function extentOf(formulation: Formulation): { variables: number; rows: number } {
+export function dimensionsOf(formulation: Formulation): { variables: number; rows: number } {
   return {
-    variables: freeVariables(formulation).length,
+    variables: unfixedVariables(formulation).length,
     rows: isProblem(formulation)
       ? formulation.rows.length + formulation.nonlinear.length
       : formulation.conditions.length,
@@ -360,11 +360,11 @@ export function hasSecant({ lower, upper }: Box, variable: number): boolean {
  * A convex underestimate of the true function on a box. It subtracts the secant of each diagonal
  * shift, which is linear and on the box never below the shift.
  */
-export function minorant({ sum, lifts, excess }: ConvexFunction, box: Box): Affine {
-  if (!lifts.length) return sum;
+export function minorant({ sum, shifts, excess }: ConvexFunction, box: Box): Affine {
+  if (!shifts.length) return sum;
   const result = new SumBuilder().add(sum);
   if (excess) result.add(excess, -1);
-  for (const { variable, centre, amount } of lifts) {
+  for (const { variable, centre, amount } of shifts) {
     if (amount === 0) continue;
     const low = box.lower[variable] - centre;
     const high = box.upper[variable] - centre;
@@ -378,11 +378,11 @@ export function minorant({ sum, lifts, excess }: ConvexFunction, box: Box): Affi
  * A convex overestimate of the true function. It subtracts the tangent at `x` of each diagonal
  * shift, so that those add nothing at `x`.
  */
-export function majorant({ sum, lifts }: ConvexFunction, x: Float64Array): ConvexFunction {
+export function majorant({ sum, shifts }: ConvexFunction, x: Float64Array): ConvexFunction {
   const result = new SumBuilder().add(sum);
-  for (const { variable, centre, amount } of lifts) {
+  for (const { variable, centre, amount } of shifts) {
     result.addTerm(variable, -2 * amount * (x[variable] - centre));
     result.constant += amount * (x[variable] ** 2 - centre ** 2);
   }
-  return { sum: result.build(), lifts: [] };
+  return { sum: result.build(), shifts: [] };
 }

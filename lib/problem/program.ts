@@ -43,9 +43,9 @@ export interface Curve {
   /** By argument: bounds on the partial derivative as that argument goes to -∞ and to +∞. */
   readonly tails: readonly Interval[];
   /** Arguments well inside the region where it is convex, if `Atom.over` does not describe that. */
-  readonly inner?: readonly number[];
+  readonly interiorPoint?: readonly number[];
   /** Whether it may be convex only at the arguments of points that satisfy the rows. */
-  readonly isConfined?: boolean;
+  readonly isConvexOnlyInRows?: boolean;
   /**
    * Set if the curve never joins a ray whose slope is a finite tail, but keeps falling relative to
    * it: by a `"bounded"` amount, as exp(-u) does, or by an `"endless"` one, as -log(u) does.
@@ -64,9 +64,9 @@ export interface Atom {
   /** A typical magnitude of the height, by which violations are measured. */
   readonly unit: number;
   /** By argument: a range that holds it at every feasible point. The curve is convex there. */
-  readonly over: readonly Interval[];
+  readonly ranges: readonly Interval[];
   /** Whether a lower value of the curve is sure to allow a lower objective. */
-  readonly helps: boolean;
+  readonly lowersObjective: boolean;
 }
 
 /**
@@ -76,13 +76,13 @@ export interface Atom {
 export interface AtomIndicator {
   readonly literal: number;
   /** The range of the argument under the literal. */
-  readonly over: Interval;
+  readonly range: Interval;
   /** The minimum of the height under the literal. */
-  readonly height: number;
+  readonly minHeight: number;
   /**
    * How many bound changes the literal implies. The fewer, the more direct its link to the atom.
    */
-  readonly reach: number;
+  readonly implicationCount: number;
 }
 
 /** What probing has found. The literal `2 * column + value` says that a binary has that value. */
@@ -100,7 +100,7 @@ export const NO_IMPLICATIONS: Implications = { bounds: [], indicators: [] };
 
 /**
  * How a problem was lifted. Until presolve removes a column, column k times `units[k]` is the
- * problem's variable `variables[k]`. A presolved program needs `pointOf` and `imageOf` instead.
+ * problem's variable `variables[k]`. A presolved program needs `postsolvePoint` and `imageOf` instead.
  */
 export interface Lifting {
   /** The variables that the problem's bounds do not fix, in ascending order. */
@@ -124,7 +124,7 @@ export interface Program extends Lifting {
   /**
    * Columns before this one are the problem's variables. Lifting added the rest, all continuous.
    */
-  readonly firstHeight: number;
+  readonly firstAuxiliary: number;
   /**
    * By column: 1 if the model constrains it in a way that is not shown here, so that no dual
    * reduction may fix it.
@@ -148,7 +148,7 @@ export function liftingOf({ postsolve: [bottom] }: Pick<Program, "postsolve">): 
 }
 
 /** Postsolves a point of the program into a point of the problem. */
-export function pointOf({ postsolve }: Program, z: Float64Array): Float64Array {
+export function postsolvePoint({ postsolve }: Program, z: Float64Array): Float64Array {
   return postsolve.reduceRight((point, map) => expanded(map, point), z);
 }
 

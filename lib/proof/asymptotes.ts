@@ -12,10 +12,10 @@
  * falls by equal factors over ever shorter stretches. If it only tends to 0, the stretches do not
  * shrink.
  */
-import { ROW_ROUNDING, WIDEST_TOLERANCE } from "../base/tolerances.ts";
+import { MAX_ROW_TOLERANCE, ROW_ROUNDING } from "../base/tolerances.ts";
 import { Tape } from "../expr/calculus/tape.ts";
 import { type Affine, isLinear, scale, shift } from "../expr/graph/affine.ts";
-import { holdsLogic, reachable } from "../expr/graph/graph.ts";
+import { containsLogic, reachable } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { isLogic } from "../expr/functions/registry.ts";
 import { clamp, isDiscrete } from "../problem/domain.ts";
@@ -63,9 +63,9 @@ export class Asymptotes {
     tape.magnitudes().forEach((size, side) => {
       const violation = tape.output(side);
       const rounding = ROW_ROUNDING * size;
-      const isNear = violation >= -rounding && violation <= rounding + WIDEST_TOLERANCE;
+      const isNear = violation >= -rounding && violation <= rounding + MAX_ROW_TOLERANCE;
       if (isNear && this.gainOfShortMove(side, x) <= violation + rounding) {
-        suspects.push({ side, violation: clamp(violation, UNDERFLOW, WIDEST_TOLERANCE) });
+        suspects.push({ side, violation: clamp(violation, UNDERFLOW, MAX_ROW_TOLERANCE) });
       }
     });
     if (!suspects.length) return false;
@@ -87,7 +87,7 @@ export class Asymptotes {
     for (const [j, derivative] of this.tape.gradientOf(side)) {
       if (isDiscrete(domains[j])) continue;
       const room = derivative > 0 ? x[j] - lower[j] : upper[j] - x[j];
-      gain += Math.abs(derivative) * Math.min(room, WIDEST_TOLERANCE * Math.abs(x[j])) || 0;
+      gain += Math.abs(derivative) * Math.min(room, MAX_ROW_TOLERANCE * Math.abs(x[j])) || 0;
     }
     return gain;
   }
@@ -128,7 +128,7 @@ export class Asymptotes {
 function nonlinearSides({ nodes, objective, conditions }: Formulation): Affine[] {
   const nonlinear = conditions.filter(({ sum }) => !isLinear(sum));
   const sums = [objective, ...nonlinear.map(({ sum }) => sum)];
-  const hasLogic = holdsLogic(nodes, sums);
+  const hasLogic = containsLogic(nodes, sums);
   const isFreeOfLogic = (sum: Affine): boolean =>
     !hasLogic || !reachable(nodes, [sum]).some((id) => isLogic(nodes[id - FIRST_NODE]?.op));
   const sides: Affine[] = [];

@@ -60,7 +60,7 @@ export class Certificate {
   /** After `minimum`: the amount that was taken off the bound for rounding. */
   margin = 0;
   /**
-   * After `provesEmpty`: the bound less its safety margin, which is positive if the proof holds.
+   * After `provesInfeasible`: the bound less its safety margin, which is positive if the proof holds.
    */
   surplus = 0;
 
@@ -182,7 +182,7 @@ export class Certificate {
    * Whether the rows added since `clear` are a Farkas proof that the box holds no feasible point,
    * even within the checker's allowance for rounding.
    */
-  provesEmpty(x: Float64Array, lower: Float64Array, upper: Float64Array): boolean {
+  provesInfeasible(x: Float64Array, lower: Float64Array, upper: Float64Array): boolean {
     this.surplus = this.minimum(x, lower, upper) - DISCARD_MARGIN * this.magnitude;
     return this.surplus > 0;
   }

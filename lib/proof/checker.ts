@@ -11,8 +11,8 @@
  * its tolerance. Two further tests reject points that exploit the tolerances: `dependsOnLeak` here,
  * and `asymptotes.ts`.
  */
-import { EVALUATION_ERROR, ROW_ROUNDING, WIDEST_TOLERANCE } from "../base/tolerances.ts";
-import { type Play, tapeOf } from "../expr/calculus/logic_tape.ts";
+import { EVALUATION_ERROR, MAX_ROW_TOLERANCE, ROW_ROUNDING } from "../base/tolerances.ts";
+import { tapeOf, type VariableTolerance } from "../expr/calculus/logic_tape.ts";
 import { Tape } from "../expr/calculus/tape.ts";
 import { type Affine, isLinear, term } from "../expr/graph/affine.ts";
 import { type GraphNode, reachable, variablesOf } from "../expr/graph/graph.ts";
@@ -20,7 +20,7 @@ import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { clamp, isDiscrete } from "../problem/domain.ts";
 import { type Formulation, nearestToZero } from "../problem/problem.ts";
 import { Asymptotes } from "./asymptotes.ts";
-import { playIn } from "./play.ts";
+import { variableTolerances } from "./variable_tolerance.ts";
 
 /** Evaluates points of one formulation. A tape is a compiled evaluator for a list of sums. */
 export class Checker {
@@ -30,7 +30,7 @@ export class Checker {
    */
   readonly sizeAtOrigin: number;
   /** The sum of the absolute values of the objective's coefficients. */
-  readonly weight: number;
+  readonly coefficientNorm: number;
   private readonly objective: Tape;
   /** Built on first use. */
   private conditionTape?: Tape;
@@ -39,11 +39,11 @@ export class Checker {
 
   constructor(
     private readonly formulation: Formulation,
-    private readonly variableTolerance: Play = playIn(formulation),
+    private readonly variableTolerance: VariableTolerance = variableTolerances(formulation),
   ) {
     this.objective = tapeOf(formulation.nodes, [formulation.objective], variableTolerance);
-    this.objective.isCareful = true;
-    this.weight = formulation.objective.coefficients.reduce(
+    this.objective.usesDoubledPrecision = true;
+    this.coefficientNorm = formulation.objective.coefficients.reduce(
       (sum, coefficient) => sum + Math.abs(coefficient),
       0,
     );
@@ -68,7 +68,7 @@ export class Checker {
     for (const { variable: j, low, high } of this.formulation.semicontinuous ?? []) {
       if (x[j] !== 0 && (x[j] < low || x[j] > high)) return false;
     }
-    if (this.firstBroken(x) >= 0) return false;
+    if (this.firstViolated(x) >= 0) return false;
     if (this.asymptotes === undefined) this.asymptotes = Asymptotes.of(this.formulation) ?? null;
     return !this.dependsOnLeak(x) && !this.asymptotes?.isMetOnlyAsymptotically(x);
   }
@@ -99,19 +99,19 @@ export class Checker {
     }
     if (!repaired) return false;
     const isUndefined = Number.isNaN(this.value(repaired));
-    // The point itself is evaluated last, since `noise` reports on the last evaluation.
+    // The point itself is evaluated last, since `roundingError` reports on the last evaluation.
     if (!Number.isNaN(this.value(x)) && isUndefined) return true;
     const tolerances = this.tolerancesAt(repaired);
     return conditions.some(({ sum, lower: low, upper: high }, i) => {
       const value = this.conditions.output(i);
       // The point may have used the tolerance once, and the repair may use it once more.
-      const allowed = 2 * (tolerances[i] + WIDEST_TOLERANCE);
+      const allowed = 2 * (tolerances[i] + MAX_ROW_TOLERANCE);
       return !isLinear(sum) && !(Math.max(low - value, value - high) <= allowed);
     });
   }
 
   /** The objective at a feasible point, and NaN at any other. */
-  judge(x: Float64Array): number {
+  feasibleValue(x: Float64Array): number {
     const value = this.value(x);
     return Number.isNaN(value) || this.isFeasible(x) ? value : NaN;
   }
@@ -123,7 +123,7 @@ export class Checker {
   }
 
   /** A bound on the rounding error of the objective at the point last evaluated. */
-  noise(): number {
+  roundingError(): number {
     return EVALUATION_ERROR * this.objective.magnitudes()[0];
   }
 
@@ -151,7 +151,7 @@ export class Checker {
    * The index of the first condition, from index `from` on, that is violated or undefined at a
    * point; -1 if there is none.
    */
-  firstBroken(x: Float64Array, from = 0): number {
+  firstViolated(x: Float64Array, from = 0): number {
     const { conditions } = this.formulation;
     if (!conditions.length) return -1;
     this.conditions.evaluate(x);
@@ -180,7 +180,7 @@ export class Checker {
     const { nodes, domains, lower, upper, objective, conditions } = this.formulation;
     const isFixed = (sum: Affine): boolean =>
       variablesOf(nodes, sum).every((j) => isDiscrete(domains[j]) || lower[j] === upper[j]);
-    for (let i = this.firstBroken(x); i >= 0; i = this.firstBroken(x, i + 1)) {
+    for (let i = this.firstViolated(x); i >= 0; i = this.firstViolated(x, i + 1)) {
       if (isFixed(conditions[i].sum)) return true;
     }
     for (const id of reachable(nodes, [objective, ...conditions.map(({ sum }) => sum)])) {
@@ -230,7 +230,7 @@ export class Checker {
   private tolerances(tape: Tape, x: Float64Array): Float64Array {
     const explained = tape.sensitivities((j) => this.variableTolerance(j, x[j]));
     return tape.magnitudes().map((size, i) =>
-      ROW_ROUNDING * size + Math.min(explained[i], WIDEST_TOLERANCE)
+      ROW_ROUNDING * size + Math.min(explained[i], MAX_ROW_TOLERANCE)
     );
   }
 }

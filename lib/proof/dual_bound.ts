@@ -1,11 +1,11 @@
 /**
  * Keeps the dual bounds of the regions that the search has stopped working on.
  *
- * Claim: no point outside the engine's open nodes has an objective below `least`, unless it only
+ * Claim: no point outside the engine's open nodes has an objective below `minimum`, unless it only
  * ties with a point that was found.
  *
  * Argument: a region leaves the open nodes by being pruned, by being left unresolved, or by going
- * to another thread. Each of the three is accounted for here, and `least` is the minimum over them.
+ * to another thread. Each of the three is accounted for here, and `minimum` is the minimum over them.
  */
 
 /** The record of one search. Infinity means that there is no region of that kind. */
@@ -32,7 +32,7 @@ export class DualBound {
   }
 
   /** The smallest bound over all the regions that are recorded here. */
-  least(): number {
+  minimum(): number {
     return Math.min(
       this.closedBound < this.tieLevel ? this.closedBound : Infinity,
       this.unresolvedBound,

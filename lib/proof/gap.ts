@@ -17,10 +17,10 @@ import { SUM_ERROR } from "../base/rounding.ts";
 import {
   DISCRETE_GAP,
   EVALUATION_ERROR,
+  MAX_ROW_TOLERANCE,
   MIXED_GAP,
   ROW_ROUNDING,
   UPDATE_NOISE,
-  WIDEST_TOLERANCE,
 } from "../base/tolerances.ts";
 import type { Checker } from "./checker.ts";
 
@@ -37,7 +37,7 @@ export function gapOf(asked: number | undefined, isMixed: boolean): number {
  * The largest absolute difference that is a tie by rounding, however large the terms are that
  * cancel in an objective.
  */
-export const WIDEST_TIE = DISCRETE_GAP;
+export const MAX_TIE = DISCRETE_GAP;
 
 /**
  * The difference within which two objectives tie, if one has the rounding error `noise`. Badly
@@ -45,10 +45,10 @@ export const WIDEST_TIE = DISCRETE_GAP;
  * objective's size at the origin.
  */
 export function tieByRounding(checker: Checker, noise: number): number {
-  const maxTie = WIDEST_TIE * Math.min(1, checker.sizeAtOrigin || 1);
+  const maxTie = MAX_TIE * Math.min(1, checker.sizeAtOrigin || 1);
   // Where all the terms vanish, so does their rounding error. But a sum of squares still shows the
   // square of the error in a solver's point.
-  const minTie = UPDATE_NOISE ** 2 * checker.weight;
+  const minTie = UPDATE_NOISE ** 2 * checker.coefficientNorm;
   return Math.min(ROW_ROUNDING / EVALUATION_ERROR * noise + minTie, maxTie);
 }
 
@@ -58,7 +58,10 @@ export function tieByRounding(checker: Checker, noise: number): number {
  */
 export function tieByTolerance(checker: Checker, x: Float64Array): number {
   const size = checker.sizeAtOrigin ? Math.max(checker.sizeAtOrigin, checker.sizeAt(x)) : Infinity;
-  return Math.min(checker.objectiveTolerance(x), WIDEST_TOLERANCE * Math.min(checker.weight, size));
+  return Math.min(
+    checker.objectiveTolerance(x),
+    MAX_ROW_TOLERANCE * Math.min(checker.coefficientNorm, size),
+  );
 }
 
 /**
@@ -77,5 +80,5 @@ export function isWithinGap(
   const excess = objective - bound - gap * size - SUM_ERROR * Math.abs(constant);
   if (excess <= 0) return true;
   const tolerance = tieByTolerance(checker, values);
-  return excess <= (size <= tolerance ? tolerance : Math.min(tolerance, WIDEST_TOLERANCE));
+  return excess <= (size <= tolerance ? tolerance : Math.min(tolerance, MAX_ROW_TOLERANCE));
 }

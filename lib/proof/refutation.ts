@@ -8,7 +8,7 @@
  */
 import type { Task } from "../base/task.ts";
 import { clamp, isDiscrete, nextIn } from "../problem/domain.ts";
-import { type Formulation, freeVariables } from "../problem/problem.ts";
+import { type Formulation, unfixedVariables } from "../problem/problem.ts";
 import type { Checker } from "./checker.ts";
 
 /**
@@ -22,7 +22,7 @@ export function* findBetterNeighbour(
   level: number,
   trials: number,
 ): Task<Float64Array | undefined> {
-  const free = freeVariables(formulation);
+  const free = unfixedVariables(formulation);
   const discrete = free.filter((j) => isDiscrete(formulation.domains[j]));
   const continuous = free.filter((j) => !isDiscrete(formulation.domains[j]));
   // Each neighbourhood changes its own copy of the point in place. They take turns, so that a large

@@ -13,7 +13,7 @@ export const REFINEMENT_STEPS = 3;
  * Tightens a variable's bounds to [low, high]. At the values that are cut off, the dual bound is
  * higher by at least `increase`.
  */
-export type Narrow = (variable: number, low: number, high: number, increase: number) => void;
+export type TightenBounds = (variable: number, low: number, high: number, increase: number) => void;
 
 /** Bounds the objective from below over a box, with the discrete variables relaxed. */
 export interface Kernel {
@@ -40,7 +40,7 @@ export interface Kernel {
    * Cuts off values that raise the bound by more than `gap`, where the reduced costs do not show
    * it.
    */
-  trim?(gap: number, narrow: Narrow): void;
+  trim?(gap: number, narrow: TightenBounds): void;
   /** Saves the state at a level of the tree, and forgets the states of deeper levels. */
   save(level: number): void;
   /**

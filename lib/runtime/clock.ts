@@ -1,12 +1,12 @@
 /**
  * Runs tasks against the wall clock. A task is a generator that pauses by yielding, and may yield a
- * promise to wait for. `drive` steps it in time slices, so that timers, input and aborts are
+ * promise to wait for. `runTask` steps it in time slices, so that timers, input and aborts are
  * served.
  */
 import type { Task } from "../base/task.ts";
 import { nextTurn } from "./host.ts";
 
-/** When `drive` must stop a task, and what it calls meanwhile. */
+/** When `runTask` must stop a task, and what it calls meanwhile. */
 export interface Limits {
   /** In milliseconds, on the clock of `performance.now()`. */
   readonly deadline: number;
@@ -26,7 +26,7 @@ const FIRST_SLICE_MS = 80;
 const SLICE_MS = 30;
 
 /** Runs a task until it ends, or until a limit drops it at one of its pauses. */
-export async function drive(task: Task<void>, limits: Limits): Promise<void> {
+export async function runTask(task: Task<void>, limits: Limits): Promise<void> {
   const { deadline, isAborted, graceMs, onTick } = limits;
   const mustStop = (now: number) => isAborted() || (now >= deadline && now >= deadline + graceMs());
   try {
@@ -58,7 +58,7 @@ export async function drive(task: Task<void>, limits: Limits): Promise<void> {
   }
 }
 
-/** Resolves after `ms` milliseconds, or earlier if `until` does. */
+/** Resolves after `ms` milliseconds, or earlier if `runUntil` does. */
 function sleep(ms: number, until?: Promise<unknown>): Promise<void> {
   return new Promise((resolve) => {
     const timer = setTimeout(resolve, ms);
@@ -73,7 +73,7 @@ function sleep(ms: number, until?: Promise<unknown>): Promise<void> {
  * Runs a task inside another. Returns true if it ends, and false if `isOver` holds at one of its
  * pauses, where it is then dropped.
  */
-export function* until(task: Task<void>, isOver: () => boolean): Task<boolean> {
+export function* runUntil(task: Task<void>, isOver: () => boolean): Task<boolean> {
   try {
     do {
       const step = task.next();

@@ -102,7 +102,7 @@ export class Scheduler {
     const task = job.task ??= subsolver.run();
     const started = performance.now();
     let spent = 0;
-    trace.enter(job.phase);
+    trace.enterPhase(job.phase);
     trace.source = job.source;
     try {
       do {
@@ -120,7 +120,7 @@ export class Scheduler {
         yield step.value;
       } while (spent < length && this.clock < nextDue && !isOver());
     } finally {
-      job.phase = trace.enter("search");
+      job.phase = trace.enterPhase("search");
       job.source = trace.source;
       if (stage) stage.seconds += (performance.now() - started) / 1000;
       this.shares.charge(account, spent);

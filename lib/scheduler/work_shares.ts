@@ -100,7 +100,7 @@ export class WorkShares {
     const objective = this.incumbentObjective;
     const oldBound = account.bound;
     const open = account.claimant.openBound?.();
-    if (open !== undefined) account.bound = Math.min(incumbents.gap.raised(open), objective);
+    if (open !== undefined) account.bound = Math.min(incumbents.gap.strengthened(open), objective);
     // A first point or a first bound closes no part of a gap that was endless.
     const gain = [this.primalBound - objective, account.bound - oldBound]
       .reduce((sum, step) => step > 0 && step < Infinity ? sum + step : sum, 0);

@@ -17,7 +17,7 @@ export interface OpenNode {
 export const ROOT_NODE: OpenNode = { bound: -Infinity, limits: [] };
 
 /** The smallest dual bound of some nodes, or Infinity if there are none. */
-export function leastBound(open: readonly OpenNode[]): number {
+export function minBound(open: readonly OpenNode[]): number {
   let least = Infinity;
   for (const node of open) if (node.bound < least) least = node.bound;
   return least;
@@ -25,12 +25,12 @@ export function leastBound(open: readonly OpenNode[]): number {
 
 /** Removes the node with the smallest bound, and of equal ones the oldest, so that none waits for ever. */
 export function takeBest(open: OpenNode[]): OpenNode {
-  const least = leastBound(open);
+  const least = minBound(open);
   return open.splice(open.findIndex((node) => node.bound === least), 1)[0];
 }
 
 /** Divides nodes into `count` groups, round robin in the order of their bounds, so that each gets as many good ones. */
-export function dealt(open: readonly OpenNode[], count: number): OpenNode[][] {
+export function splitRoundRobin(open: readonly OpenNode[], count: number): OpenNode[][] {
   // Two infinite bounds differ by NaN.
   const sorted = open.toSorted((a, b) => a.bound - b.bound || 0);
   return Array.from({ length: count }, (_, group) => sorted.filter((_, k) => k % count === group));

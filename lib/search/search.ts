@@ -21,7 +21,7 @@ export interface NodeSearch extends Search {
   /** The arithmetic done so far. The scheduler counts this and not time, so that a run repeats exactly. */
   readonly work: number;
   /** Whether it is still at its root or its first incumbent. Its regions are best not shared out yet, or that work is repeated. */
-  readonly isSeekingPoint: boolean;
+  readonly isRampingUp: boolean;
   /** The share of its tree that is still open, if it can tell. */
   openWeight?(): number;
   /** Every region that is still to be searched. */
@@ -41,7 +41,7 @@ export interface NodeSearch extends Search {
 export type LeafSolver = (box: Region, x: Float64Array, bound: number) => Task<void>;
 
 /** The warning for an objective that improves as a variable diverges. `name` is empty if the variable is not the user's. */
-export function runawayWarning(name: string, isUpwards: boolean): string {
+export function divergenceWarning(name: string, isUpwards: boolean): string {
   if (!name) {
     return "The objective keeps improving without limit, so no best point is attained. Give the variables bounds.";
   }

@@ -12,7 +12,7 @@ export interface SharedRoot {
   /** The problem that was presolved. An engine may have added rows to it, such as ones that break symmetry. */
   readonly problem: Problem;
   /** The first presolve, and then each restart, which starts from the program of the one before. */
-  readonly presolves: readonly Presolving[];
+  readonly presolves: readonly PresolveInputs[];
   /** The global bounds. */
   readonly box: Region;
   /** The optimal basis, with the cuts that bind there. */
@@ -22,7 +22,7 @@ export interface SharedRoot {
 }
 
 /** The inputs of one presolve. */
-export interface Presolving {
+export interface PresolveInputs {
   /** Whether dominated discrete solutions had to be kept. */
   readonly keepsChoices: boolean;
   /** For a restart: the global bounds and the cuts that were built into the program. */

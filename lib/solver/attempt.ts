@@ -8,22 +8,22 @@ import { findImprovingRay } from "../explain/improving_ray.ts";
 import type { SearchFactory } from "../explain/ray_check.ts";
 import { decideStrictComparisons, NARROW_MARGIN } from "../explain/strictness.ts";
 import { analyseRays, decideUnbounded, type Verdict } from "../explain/unboundedness.ts";
-import type { Made } from "../heuristics/annealing/annealing.ts";
+import type { HeuristicCache } from "../heuristics/annealing/annealing.ts";
 import type { Context } from "../incumbents/context.ts";
 import { Incumbents } from "../incumbents/incumbents.ts";
 import { logicOf } from "../presolve/logic/maps.ts";
-import { type Preparation, prepareWritten, reduceProblem } from "../presolve/pipeline/pipeline.ts";
+import { prepareModel, type PrepareOptions, reduceProblem } from "../presolve/pipeline/pipeline.ts";
 import type { Point, Postsolve } from "../presolve/pipeline/postsolve.ts";
 import type { Prepared } from "../presolve/prepare/prepare.ts";
 import { KEEPS, type Keeps, type Wording } from "../presolve/rule.ts";
 import { isDiscrete } from "../problem/domain.ts";
-import { type Formulation, freeVariables, type Problem } from "../problem/problem.ts";
+import { type Formulation, type Problem, unfixedVariables } from "../problem/problem.ts";
 import type { Method } from "../problem/record/result.ts";
 import type { Trace } from "../problem/record/trace.ts";
-import { RELAXATIONS } from "../relax/kernels/relaxations.ts";
+import { PRESOLVE_SOLVERS } from "../relax/kernels/presolve_solvers.ts";
 import { Selection } from "../relax/support/selection.ts";
-import { until } from "../runtime/clock.ts";
-import { GENERAL_ENGINES } from "../search/engines/table.ts";
+import { runUntil } from "../runtime/clock.ts";
+import { GENERAL_ENGINES } from "../search/lex/engine_list.ts";
 import type { SavedSearch } from "./checkpoint/checkpoint.ts";
 import { inProblemTerms } from "./checkpoint/terms.ts";
 import { type LazySource, prepareForLazyRows, TreeRows } from "./lazy_rows.ts";
@@ -36,7 +36,7 @@ export interface AttemptInput {
   readonly model: Formulation;
   readonly wording: Wording;
   /** What the start heuristics have built, for the local search to reuse. */
-  readonly made: Made;
+  readonly made: HeuristicCache;
   /** In the variables of `model`. */
   readonly start?: Start;
   /** In the terms of the original model. */
@@ -49,7 +49,7 @@ export interface AttemptInput {
    * Set once a verdict has been refuted: the presolve rules to leave out. Only the general engines
    * then run.
    */
-  readonly suspects?: Preparation["without"];
+  readonly suspects?: PrepareOptions["without"];
 }
 
 /** Makes a trace carry the points and bounds that it is given back to the original model. */
@@ -75,7 +75,7 @@ export class Attempt {
   /** Whether the model itself has a discrete variable that is not fixed. */
   private readonly hasDiscrete: boolean;
   /** The options of presolve. */
-  private request: Preparation;
+  private request: PrepareOptions;
 
   constructor(
     public method: Method,
@@ -84,7 +84,7 @@ export class Attempt {
     private readonly input: AttemptInput,
   ) {
     const { model } = input;
-    this.hasDiscrete = freeVariables(model).some((j) => isDiscrete(model.domains[j]));
+    this.hasDiscrete = unfixedVariables(model).some((j) => isDiscrete(model.domains[j]));
     // Presolve must keep as much as the most demanding of these needs. `KEEPS` ascends.
     const needs: Keeps[] = [METHODS[method].keeps];
     if (plan.resume) needs.push("regions");
@@ -93,9 +93,9 @@ export class Attempt {
       keeps: KEEPS.findLast((keeps) => needs.includes(keeps))!,
       without: input.suspects,
       wording: input.wording,
-      takesNorm: input.squaresNorm,
+      squaresNorm: input.squaresNorm,
       assumeConvex: plan.assumeConvex,
-      relaxations: RELAXATIONS,
+      relaxations: PRESOLVE_SOLVERS,
     };
   }
 
@@ -107,13 +107,14 @@ export class Attempt {
   /** In the presolved problem's terms. */
   dualBound(): number {
     if (this.verdict === "infeasible") return Infinity;
-    return this.context?.incumbents.boundWith(this.search?.openBound() ?? -Infinity) ?? -Infinity;
+    return this.context?.incumbents.globalDualBound(this.search?.openBound() ?? -Infinity) ??
+      -Infinity;
   }
 
   /** `known` is a feasible point of the model that was found earlier. */
   *run(known?: Point): Task<void> {
     const prepared = yield* this.reformulate();
-    if (prepared.isEmpty) {
+    if (prepared.isInfeasible) {
       this.verdict = "infeasible";
       return;
     }
@@ -122,7 +123,7 @@ export class Attempt {
     const { start, wording } = this.input;
     yield;
     let state = this.restoreCheckpoint(context);
-    if (known) incumbents.hold(incumbents.postsolve.pointForth(known.values));
+    if (known) incumbents.offerWithoutCutoff(incumbents.postsolve.pointForth(known.values));
     yield;
     const { auxiliarySearch } = METHODS[this.method];
     if (!auxiliarySearch) {
@@ -151,12 +152,12 @@ export class Attempt {
   *decideStrictComparisons(): Task<void> {
     const { context, request } = this;
     const { model, wording } = this.input;
-    if (!this.search || !context?.incumbents.logic?.edges.length) return;
+    if (!this.search || !context?.incumbents.logic?.strictInequalities.length) return;
     this.verdict = "limit";
     this.verdict = yield* decideStrictComparisons(
       context,
       wording,
-      (margin) => prepareWritten(model, { ...request, takesNorm: true, margin }),
+      (margin) => prepareModel(model, { ...request, squaresNorm: true, margin }),
     );
   }
 
@@ -179,20 +180,20 @@ export class Attempt {
     }
     if (trace.convexity !== "assumed") trace.convexity = prepared.convexity;
     prepared.warnings.forEach((warning) => trace.warn(warning));
-    trace.enter("presolve");
+    trace.enterPhase("presolve");
     return prepared.problem;
   }
 
   private *prepareWithAllRules(): Task<Prepared> {
     const request = { ...this.request, trace: this.trace };
     const { model } = this.input;
-    const prepared = yield* prepareWritten(model, { ...request, refusesOverruns: true });
+    const prepared = yield* prepareModel(model, { ...request, refusesOverruns: true });
     const { problem } = prepared;
     // An improving ray counts only if it runs inside the strict comparisons, not on a boundary.
-    const needsMargin = logicOf(problem)?.edges.length && !problem.isEmpty &&
+    const needsMargin = logicOf(problem)?.strictInequalities.length && !problem.isInfeasible &&
       (yield* findImprovingRay(problem));
     if (!needsMargin) return prepared;
-    return yield* prepareWritten(model, { ...request, margin: NARROW_MARGIN });
+    return yield* prepareModel(model, { ...request, margin: NARROW_MARGIN });
   }
 
   /** Reduces the convex problem, and sets up the incumbents of the result. */
@@ -241,21 +242,21 @@ export class Attempt {
   private *runSearch(context: Context, from: SearchState, makeSearch?: SearchFactory): Task<void> {
     const { incumbents, trace } = context;
     this.nodesBeforeSearch = trace.stats.nodes;
-    trace.enter("search");
+    trace.enterPhase("search");
     trace.source = this.method;
     const search = METHODS[this.method].search(context, this.plan, from, {
       engines: this.input.suspects && GENERAL_ENGINES,
       heuristics: this.input.made,
     });
     this.search = search;
-    if (!(yield* until(search.run(), () => this.isRefuted))) return;
+    if (!(yield* runUntil(search.run(), () => this.isRefuted))) return;
     if (makeSearch && search.isUnbounded) {
       this.search = undefined;
       this.verdict = yield* decideUnbounded(context, undefined, makeSearch);
       return;
     }
-    const { best, gap, dualBound, proven } = incumbents;
-    if (gap.raised(dualBound.unresolvedBound) >= proven) {
+    const { best, gap, dualBound, provenCutoff } = incumbents;
+    if (gap.strengthened(dualBound.unresolvedBound) >= provenCutoff) {
       this.verdict = best ? "optimal" : "infeasible";
     }
   }

@@ -11,14 +11,14 @@ import { FEASIBILITY } from "../base/tolerances.ts";
 import { findImprovingRay } from "../explain/improving_ray.ts";
 import { isLinear } from "../expr/graph/affine.ts";
 import type { LazyRows } from "../incumbents/incumbents.ts";
-import { CANONICAL_STEP } from "../presolve/canonical/canonical.ts";
-import { hasLogic, LOGIC_STEP } from "../presolve/logic/reformulate.ts";
-import { type Preparation, prepareWritten } from "../presolve/pipeline/pipeline.ts";
-import { REDUCTIONS } from "../presolve/pipeline/rule_list.ts";
+import { CANONICAL_RULE } from "../presolve/canonical/canonical.ts";
+import { hasLogic, LOGIC_RULE } from "../presolve/logic/reformulate.ts";
+import { prepareModel, type PrepareOptions } from "../presolve/pipeline/pipeline.ts";
+import { PROBLEM_RULES } from "../presolve/pipeline/rule_list.ts";
 import type { Prepared } from "../presolve/prepare/prepare.ts";
 import { activityOf, linearRow, roundRow } from "../presolve/rows/rows.ts";
-import { RANGES_STEP } from "../presolve/rules/ranges.ts";
-import { LEVELS_STEP } from "../presolve/rules/whole_values.ts";
+import { RANGES_RULE } from "../presolve/rules/ranges.ts";
+import { OBJECTIVE_LATTICE_RULE } from "../presolve/rules/objective_lattice.ts";
 import { type Domain, isDiscrete } from "../problem/domain.ts";
 import { type Condition, type Formulation, hasContinuous } from "../problem/problem.ts";
 import type { Trace } from "../problem/record/trace.ts";
@@ -40,24 +40,26 @@ export interface LazySource {
  */
 export function* prepareForLazyRows(
   model: Formulation,
-  usual: Preparation,
+  usual: PrepareOptions,
   trace: Trace,
-): Task<{ prepared: Prepared; request: Preparation } | undefined> {
+): Task<{ prepared: Prepared; request: PrepareOptions } | undefined> {
   // With continuous variables, the rules for logic and for the objective's lattice use dual
   // arguments.
   const isMixed = hasContinuous(model);
   // A model with a postsolve stack has been centred, so its variables are not the callback's.
   if (model.postsolve || (isMixed && hasLogic(model))) return undefined;
-  const allowed: unknown[] = isMixed ? [RANGES_STEP] : [LOGIC_STEP, RANGES_STEP, LEVELS_STEP];
-  const rules = [LOGIC_STEP, CANONICAL_STEP, ...REDUCTIONS];
+  const allowed: unknown[] = isMixed
+    ? [RANGES_RULE]
+    : [LOGIC_RULE, RANGES_RULE, OBJECTIVE_LATTICE_RULE];
+  const rules = [LOGIC_RULE, CANONICAL_RULE, ...PROBLEM_RULES];
   const request = { ...usual, without: rules.filter((rule) => !allowed.includes(rule)) };
   const routeLength = trace.route.length;
   try {
-    const prepared = yield* prepareWritten(model, { ...request, trace, refusesOverruns: true });
+    const prepared = yield* prepareModel(model, { ...request, trace, refusesOverruns: true });
     const { problem, deferred, convexity } = prepared;
     // An unbounded relaxation has no point to show, and the branch and cut takes no indicators.
     const isSuitable = !deferred.size && !problem.indicators && convexity === "proven" &&
-      (problem.isEmpty || !(yield* findImprovingRay(problem)));
+      (problem.isInfeasible || !(yield* findImprovingRay(problem)));
     if (isSuitable) {
       return { prepared: { ...prepared, problem: { ...problem, hasLazyRows: true } }, request };
     }
@@ -93,6 +95,6 @@ export class TreeRows implements LazyRows {
 }
 
 function holds(row: LinearRow, x: Float64Array): boolean {
-  const { least: activity, size } = activityOf(row, { lower: x, upper: x });
+  const { min: activity, size } = activityOf(row, { lower: x, upper: x });
   return Math.max(row.lower - activity, activity - row.upper) <= FEASIBILITY * size;
 }

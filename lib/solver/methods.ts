@@ -9,10 +9,10 @@ import type { Context } from "../incumbents/context.ts";
 import type { Goal } from "../incumbents/gap.ts";
 import type { Point } from "../incumbents/pool.ts";
 import type { Keeps, Wording } from "../presolve/rule.ts";
-import { type Formulation, freeVariables } from "../problem/problem.ts";
+import { type Formulation, unfixedVariables } from "../problem/problem.ts";
 import type { Method } from "../problem/record/result.ts";
-import type { Brief } from "../search/engines/engine.ts";
-import { LexSearch } from "../search/engines/lex.ts";
+import type { SearchOptions } from "../search/engines/engine.ts";
+import { LexSearch } from "../search/lex/lex_search.ts";
 import { ROOT_NODE } from "../search/open_nodes.ts";
 import { OuterSearch } from "../search/outer/outer.ts";
 import { PaperSearch } from "../search/paper/paper.ts";
@@ -48,7 +48,7 @@ export interface MainSearch extends Search {
 }
 
 /** What only the main search of a solve is given. */
-type MainBrief = Pick<Brief, "engines" | "heuristics">;
+type MainBrief = Pick<SearchOptions, "engines" | "heuristics">;
 
 interface MethodEntry {
   /** What presolve must preserve for the method. */
@@ -116,7 +116,7 @@ export function savedAtRoot(
 
 /** HiGHS takes neither indicator constraints nor a problem with no columns. */
 function outerSearch(context: Context, { deadline }: Plan, brief?: MainBrief): MainSearch {
-  return !context.problem.indicators && freeVariables(context.problem).length
+  return !context.problem.indicators && unfixedVariables(context.problem).length
     ? new OuterSearch(context, () => (deadline - performance.now()) / 1000)
     : new LexSearch(context, brief);
 }

@@ -9,21 +9,21 @@
 import { ModelError } from "../base/error.ts";
 import { type Task, wait } from "../base/task.ts";
 import { ConflictFinder } from "../explain/conflict.ts";
-import { findOpeningPoints } from "../heuristics/primal/start_heuristics.ts";
+import { runStartHeuristics } from "../heuristics/primal/start_heuristics.ts";
 import type { Point } from "../incumbents/pool.ts";
-import { CANONICAL_STEP } from "../presolve/canonical/canonical.ts";
+import { CANONICAL_RULE } from "../presolve/canonical/canonical.ts";
 import { CENTRING_RULE } from "../presolve/coordinates/centring.ts";
 import { checkLogicSize } from "../presolve/logic/reformulate.ts";
-import { take } from "../presolve/pipeline/pipeline.ts";
+import { applyRule } from "../presolve/pipeline/pipeline.ts";
 import { Postsolve } from "../presolve/pipeline/postsolve.ts";
-import { REDUCTIONS } from "../presolve/pipeline/rule_list.ts";
-import { checkDigits } from "../presolve/rows/digits.ts";
+import { PROBLEM_RULES } from "../presolve/pipeline/rule_list.ts";
+import { checkDigits } from "../presolve/rows/lost_digits.ts";
 import type { Wording } from "../presolve/rule.ts";
-import { intervalFloor } from "../presolve/rules/ranges.ts";
+import { intervalLowerBound } from "../presolve/rules/ranges.ts";
 import type { Formulation } from "../problem/problem.ts";
 import type { Method, Status } from "../problem/record/result.ts";
 import type { Trace } from "../problem/record/trace.ts";
-import { until } from "../runtime/clock.ts";
+import { runUntil } from "../runtime/clock.ts";
 import { hasHighs } from "../runtime/highs.ts";
 import { SEARCH_WORKER } from "../search/parallel/worker.ts";
 import { Attempt, type AttemptInput, reportThrough } from "./attempt.ts";
@@ -150,7 +150,7 @@ export class Solver {
     let dual = attempt ? this.trace.toOriginal.bound(attempt.dualBound()) : -Infinity;
     if (original && status === "limit") {
       // Presolve may have rewritten the objective into a form with a weaker interval bound.
-      this.intervalBound ??= intervalFloor(original);
+      this.intervalBound ??= intervalLowerBound(original);
       dual = Math.max(dual, this.intervalBound);
     }
     return { primal, dual: Math.min(dual, primal) };
@@ -158,7 +158,7 @@ export class Solver {
 
   /** Logs the current dual bound to the trace. */
   sampleBound(): void {
-    if (this.trustedAttempt) this.trace.sample(this.trustedAttempt.dualBound());
+    if (this.trustedAttempt) this.trace.sampleDualBound(this.trustedAttempt.dualBound());
   }
 
   /**
@@ -215,8 +215,8 @@ export class Solver {
     const { trace } = this;
     const { resume, threads } = this.plan;
     const { keeps } = METHODS[this.method];
-    trace.enter("presolve");
-    const centred = yield* take(CENTRING_RULE, original, undefined, { keeps, trace });
+    trace.enterPhase("presolve");
+    const centred = yield* applyRule(CENTRING_RULE, original, undefined, { keeps, trace });
     const model = centred?.formulation ?? original;
     this.postsolve = new Postsolve(model);
     reportThrough(this.postsolve, trace);
@@ -238,8 +238,8 @@ export class Solver {
   private *runStartHeuristics({ model, made, start, resume, lazy }: AttemptInput): Task<void> {
     const { trace } = this;
     if (start || resume || lazy || !METHODS[this.method].auxiliarySearch) return;
-    trace.enter("heuristics");
-    yield* findOpeningPoints(model, made, (point, source) => {
+    trace.enterPhase("heuristics");
+    yield* runStartHeuristics(model, made, (point, source) => {
       if (!this.postsolve!.accepts(point.values)) return;
       this.known = point;
       trace.source = source;
@@ -250,7 +250,7 @@ export class Solver {
   /** Searches, and checks the verdict. If that is refuted, returns a sentence that says how. */
   private *searchAndCheck(input: AttemptInput): Task<string | undefined> {
     let attempt = yield* this.runAttempt(input);
-    const isTransformed = attempt.context?.incumbents.postsolve.isCurved;
+    const isTransformed = attempt.context?.incumbents.postsolve.isNonlinear;
     if (attempt.verdict === "optimal" && isTransformed && this.gapOf(attempt) === "open") {
       // Squares keep only half the digits of a norm near 0, so the norm itself finishes the proof.
       const unsquared = { ...input, start: undefined, resume: undefined, squaresNorm: false };
@@ -315,23 +315,23 @@ export class Solver {
     );
     const input = { ...first, start: undefined, resume: undefined, lazy: undefined };
     try {
-      return yield* this.searchAndCheck({ ...input, suspects: [CANONICAL_STEP, ...REDUCTIONS] });
+      return yield* this.searchAndCheck({ ...input, suspects: [CANONICAL_RULE, ...PROBLEM_RULES] });
     } catch (error) {
       if (!(error instanceof ModelError)) throw error;
       // The model may be provably convex only in its canonical form.
-      return yield* this.searchAndCheck({ ...input, suspects: REDUCTIONS });
+      return yield* this.searchAndCheck({ ...input, suspects: PROBLEM_RULES });
     }
   }
 
   private *findConflict({ model, wording }: AttemptInput): Task<void> {
     const { plan, trace } = this;
-    trace.enter("conflict");
+    trace.enterPhase("conflict");
     // The tests drop constraints, so their points must not be checked against the original.
     const standalone = { ...model, postsolve: undefined };
     const nodesPerTest = model.settings.explain.auxiliaryNodes +
       CONFLICT_EFFORT * trace.stats.nodes;
     this.conflict = new ConflictFinder(standalone, wording, plan.assumeConvex, nodesPerTest);
     const deadline = Math.max(CONFLICT_SECONDS, CONFLICT_EFFORT * trace.seconds());
-    yield* until(this.conflict.run(), () => trace.seconds() > deadline);
+    yield* runUntil(this.conflict.run(), () => trace.seconds() > deadline);
   }
 }

@@ -4,12 +4,12 @@
  */
 import type { Task } from "../base/task.ts";
 import type { SearchFactory } from "../explain/ray_check.ts";
-import { type Context, sideContext } from "../incumbents/context.ts";
+import { auxiliaryContext, type Context } from "../incumbents/context.ts";
 import { checkerOf, Postsolve } from "../presolve/pipeline/postsolve.ts";
 import type { Wording } from "../presolve/rule.ts";
 import { isDiscrete } from "../problem/domain.ts";
 import type { Problem } from "../problem/problem.ts";
-import { until } from "../runtime/clock.ts";
+import { runUntil } from "../runtime/clock.ts";
 import { applyLimits } from "../search/open_nodes.ts";
 
 /** A point from which a solve begins: the user's own, or the result of an earlier solve. */
@@ -39,7 +39,7 @@ export function* useStart(
     const inModel = postsolve.pointBack(presolved);
     // A start that only the lazy callback objects to has no fault that a warning could name.
     if (incumbents.lazy && postsolve.accepts(inModel)) return;
-    const violated = postsolve.model.conditions[checkerOf(postsolve.model).firstBroken(inModel)];
+    const violated = postsolve.model.conditions[checkerOf(postsolve.model).firstViolated(inModel)];
     const fault = violated
       ? `breaks ${wording.place(violated.constraint)}`
       : "lies outside the objective's domain";
@@ -54,10 +54,10 @@ export function* useStart(
   const lower = prepared.lower.slice();
   const upper = prepared.upper.slice();
   const { startNodes, auxiliaryNodes } = prepared.settings.explain;
-  const completion = sideContext({ ...prepared, lower, upper }, { count: 1 });
+  const completion = auxiliaryContext({ ...prepared, lower, upper }, { count: 1 });
   const { stats } = completion.trace;
   if (applyLimits({ bound: -Infinity, limits }, lower, upper)) {
-    yield* until(
+    yield* runUntil(
       makeSearch(completion).run(),
       () => stats.nodes >= (completion.incumbents.best ? startNodes : auxiliaryNodes),
     );

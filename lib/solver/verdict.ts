@@ -47,9 +47,11 @@ export function finalGapOf(
   if (isExhausted && !postsolve.centring) return "tied";
   const point = postsolve.inOriginal(best);
   const bound = Math.min(postsolve.boundInOriginal(dualBound), point.objective);
-  if (!isWithinGap(checkerOf(postsolve.original), point, bound, constant, gap.share)) return "open";
+  if (!isWithinGap(checkerOf(postsolve.original), point, bound, constant, gap.relative)) {
+    return "open";
+  }
   const reached = relativeGap(point.objective + constant, bound + constant);
-  return isExhausted || reached > (askedGap ?? gap.share) ? "tied" : "closed";
+  return isExhausted || reached > (askedGap ?? gap.relative) ? "tied" : "closed";
 }
 
 /** A feasible point of the model near the incumbent that beats it by more than twice the gap. */
@@ -61,7 +63,7 @@ export function* refuteOptimal(
   const { gap, postsolve, lazy } = incumbents;
   const { objective, values } = postsolve.inModel(incumbents.best!);
   const checker = checkerOf(postsolve.model);
-  const margin = 2 * gap.share * Math.abs(objective + model.objective.constant) +
+  const margin = 2 * gap.relative * Math.abs(objective + model.objective.constant) +
     tieByTolerance(checker, values);
   const work = REFUTATION_WORK + REFUTATION_SHARE * searchWork;
   const trials = Math.max(MIN_REFUTATION_TRIALS, work / checker.size);

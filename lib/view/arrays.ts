@@ -10,7 +10,7 @@ import { sizeOf } from "../expr/values/tensor.ts";
 import type { Values } from "../problem/record/result.ts";
 import type { Table } from "./display.ts";
 import { MAX_GRID_SIDE, MAX_LABEL_LENGTH, MAX_LISTED, MAX_SUMMARY_ROWS } from "./sizes.ts";
-import { formatNumber, plain, shownOf } from "./text.ts";
+import { formatNumber, oneLine, shownOf } from "./text.ts";
 
 /** An array in row-major order, with the keys along each dimension that has them. */
 export interface NamedArray {
@@ -65,9 +65,9 @@ export function labelText({ shape, axes }: NamedArray, at: number, from = 0, to?
   const texts = shape.slice(from, to).map((size, k, sizes) => {
     const position = Math.floor(at / sizeOf(sizes.slice(k + 1))) % size;
     const axis = axes?.[from + k];
-    return plain(
+    return oneLine(
       String(axis?.labelAt(position) ?? position + 1),
-      MAX_LABEL_LENGTH * (axis?.parts || 1),
+      MAX_LABEL_LENGTH * (axis?.keyLength || 1),
     );
   });
   return texts.join(", ");
@@ -139,7 +139,7 @@ export function showValue(name: string, array: NamedArray): { line: string; tabl
   if (list.length <= MAX_LINE_LENGTH) return { line: [count, list].filter(Boolean).join(": ") };
   return {
     line: `${count || counted(all.length, "element")}, below`,
-    table: [[plain(name, MAX_LABEL_LENGTH), "value"], ...rows],
+    table: [[oneLine(name, MAX_LABEL_LENGTH), "value"], ...rows],
   };
 }
 
@@ -161,5 +161,5 @@ function gridOf(
     labelText(array, i, 0, last),
     ...shownOf(width, maxColumns, (j) => cell(i * width + j), () => "…"),
   ], (note) => [note]);
-  return [[plain(name, MAX_LABEL_LENGTH), ...header], ...rows];
+  return [[oneLine(name, MAX_LABEL_LENGTH), ...header], ...rows];
 }

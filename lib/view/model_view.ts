@@ -9,7 +9,7 @@ import { isTensor } from "../expr/values/tensor.ts";
 import { type Domain, isDiscrete, spacing } from "../problem/domain.ts";
 import type { View } from "./display.ts";
 import { expressionTex, nameTex, numberTex, uprightTex } from "./tex.ts";
-import { formatNumber, plain, shownOf } from "./text.ts";
+import { formatNumber, oneLine, shownOf } from "./text.ts";
 
 /** An objective, a constraint or a definition, as the user wrote it. */
 interface Statement {
@@ -76,9 +76,9 @@ function asText(model: ShownModel): string {
   const section = <T>(items: readonly T[], write: (item: T) => string): string[] =>
     shownOf(items.length, MAX_LISTED, (k) => write(items[k]), (note) => note)
       .map((line) => `  ${line}`);
-  const textOf = ({ text }: Statement): string => plain(text, EXPRESSION_WIDTH);
+  const textOf = ({ text }: Statement): string => oneLine(text, EXPRESSION_WIDTH);
   const constraintText = (constraint: Statement): string => {
-    const label = constraint.name === undefined ? "" : `${plain(constraint.name, NAME_WIDTH)}: `;
+    const label = constraint.name === undefined ? "" : `${oneLine(constraint.name, NAME_WIDTH)}: `;
     return label + textOf(constraint) + softNote(soft?.get(constraint));
   };
 
@@ -92,8 +92,11 @@ function asText(model: ShownModel): string {
   if (constraints.length) lines.push("subject to", ...section(constraints, constraintText));
   if (variables.length) lines.push("where", ...section(variables, variableText));
   lines.push(
-    ...section([...definitions], ([name, body]) => `${plain(name, NAME_WIDTH)} = ${textOf(body)}`),
-    ...section([...data], ([name, datum]) => `${plain(name, NAME_WIDTH)}: ${datumText(datum)}`),
+    ...section(
+      [...definitions],
+      ([name, body]) => `${oneLine(name, NAME_WIDTH)} = ${textOf(body)}`,
+    ),
+    ...section([...data], ([name, datum]) => `${oneLine(name, NAME_WIDTH)}: ${datumText(datum)}`),
   );
   return lines.join("\n");
 }
@@ -143,16 +146,16 @@ function softNote(softness?: { penalty: number }): string {
 
 /** A datum's value if that is short, or else what kind of thing it is. */
 function datumText(datum: Entry): string {
-  if (isCell(datum)) return plain(JSON.stringify(datum));
+  if (isCell(datum)) return oneLine(JSON.stringify(datum));
   if (isValue(datum) && !isTensor(datum)) return formatNumber(datum.constant);
   if (!isTable(datum)) return describeEntry(datum);
-  const columns = plain([...datum.columns.keys()].join(", "));
+  const columns = oneLine([...datum.columns.keys()].join(", "));
   return `a table of ${counted(datum.shape[0], "row")}, with ${columns}`;
 }
 
-/** What follows a datum's name. A table with a `fault` cannot be read as a matrix of numbers. */
+/** What follows a datum's name. A table with a `nonNumericColumn` cannot be read as a matrix of numbers. */
 function datumTex(datum: Entry): string {
-  if (!isValue(datum) || (isTable(datum) && datum.fault)) {
+  if (!isValue(datum) || (isTable(datum) && datum.nonNumericColumn)) {
     return `\\text{: }${uprightTex(datumText(datum))}`;
   }
   if (isTensor(datum)) return ` \\in \\mathbb{R}^{${datum.shape.join(" \\times ")}}`;
@@ -167,8 +170,8 @@ function variableText(variable: Declaration): string {
   if (values) range = `in {${values.join(", ")}}`;
   else if (bounds) range = `in [${bounds.map((bound) => formatNumber(bound)).join(", ")}]`;
   const kind = variable.shape.length ? `${variable.shape.join("×")} × ${type}` : type;
-  const sets = over === undefined ? "" : `, over ${plain([over].flat().join(" × "))}`;
-  return `${plain(name, NAME_WIDTH)}: ${kind} ${range}${variableNote(variable)}${sets}`;
+  const sets = over === undefined ? "" : `, over ${oneLine([over].flat().join(" × "))}`;
+  return `${oneLine(name, NAME_WIDTH)}: ${kind} ${range}${variableNote(variable)}${sets}`;
 }
 
 function variableTex(variable: Declaration): string {

@@ -6,7 +6,7 @@
 import { CALL_SYNTAX } from "../expr/functions/registry.ts";
 import { parseWithMathjs, type SymbolicNode } from "../expr/syntax/mathjs.ts";
 import { IMPLIES, MEMBER, printPattern, printSyntax, type Syntax } from "../expr/syntax/syntax.ts";
-import { plain } from "./text.ts";
+import { oneLine } from "./text.ts";
 
 /** About this many numbers and names fit on a line. */
 const LEAVES_PER_LINE = 22;
@@ -156,7 +156,7 @@ const ESCAPES: Readonly<Record<string, string>> = {
 
 /** Any text in upright type, shortened, with nothing left in it that TeX or HTML would act on. */
 export function uprightTex(text: string): string {
-  const escaped = plain(text, 40).replace(
+  const escaped = oneLine(text, 40).replace(
     /[\\<>~^ \-_#$%&{}]/g,
     (character) => ESCAPES[character] ?? `{\\${character}}`,
   );

@@ -1,5 +1,5 @@
 /**
- * Formatting that every view shares. Users' text must pass through `plain` before it is shown, and
+ * Formatting that every view shares. Users' text must pass through `oneLine` before it is shown, and
  * through `escapeHtml` before it enters HTML or a figure.
  */
 import { grouped, shorten, visible } from "../base/error.ts";
@@ -45,7 +45,7 @@ export function escapeHtml(text: string): string {
 const NAMED: Readonly<Record<string, string>> = { "&": "&amp;", "<": "&lt;", ">": "&gt;" };
 
 /** Puts a user's text on one line, cuts it to `length` characters, and spells out control codes. */
-export function plain(text: string, length = 60): string {
+export function oneLine(text: string, length = 60): string {
   return visible(shorten(text.replace(/[\t\n\r]+/g, " "), length));
 }
 

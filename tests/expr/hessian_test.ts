@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { Tape } from "../../lib/expr/calculus/tape.ts";
 import { Graph } from "../../lib/expr/graph/graph.ts";
-import { ConvexityProver } from "../../lib/proof/convexity/curvature.ts";
+import { ConvexityProver } from "../../lib/proof/convexity/prover.ts";
 import { model, ModelError } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";

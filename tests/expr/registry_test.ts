@@ -20,7 +20,7 @@ import {
 import { constant, term } from "../../lib/expr/graph/affine.ts";
 import {
   domainOfArgument,
-  floorOf,
+  domainStartOf,
   type GraphNode,
   isConvexEverywhere,
   isSpectral,
@@ -87,7 +87,7 @@ function randomBox(node: GraphNode, dice: Dice): Interval[] {
     if (end < Infinity) return [start, end];
     const width = dice.pick([0.2, 1, 5]) * (0.5 + dice.next());
     const isPositive = (isSpectral(node) && k !== 1) ||
-      (k === 1 && isUnary(node.op) === false && JOINT[node.op].axis !== undefined);
+      (k === 1 && isUnary(node.op) === false && JOINT[node.op].rankOneVector !== undefined);
     const low = isPositive ? 0.5 + 4 * dice.next() : dice.pick([0, dice.normal(), -width]);
     return [low, low + width];
   });
@@ -128,8 +128,8 @@ function checkShape(node: GraphNode, box: Interval[], x: Point, y: Point, label:
   if (!isUnary(op) && JOINT[op].isProductOfPowers && box.some(([low]) => low < 0)) return;
   x.forEach((u, k) => {
     const direction = isUnary(op)
-      ? UNARY[op].direction(box[0], params[0])
-      : JOINT[op].direction(box, params, k);
+      ? UNARY[op].monotonicity(box[0], params[0])
+      : JOINT[op].monotonicity(box, params, k);
     const rise = Math.sign(y[k] - u) * (valueAt(node, x.with(k, y[k])) - atX);
     assert.ok(!(direction * rise < -slack), `${label}: monotonicity in ${k}`);
   });
@@ -200,7 +200,12 @@ function checkValue(node: GraphNode, x: Point, label: string): void {
   if (isUnary(op) && UNARY[op].inverse) {
     // Of two arguments with the same magnitude of value, the inverse gives the nonnegative one.
     const inverse = UNARY[op].inverse(value, params[0]);
-    assertNear(inverse, UNARY[op].turn === 0 ? Math.abs(x[0]) : x[0], 1e-7, `${label}: inverse`);
+    assertNear(
+      inverse,
+      UNARY[op].turningPoint === 0 ? Math.abs(x[0]) : x[0],
+      1e-7,
+      `${label}: inverse`,
+    );
   }
 }
 
@@ -213,7 +218,7 @@ function checkDomain(node: GraphNode): void {
     if (!Number.isNaN(pole)) {
       assert.ok(!Number.isFinite(valueAt(node, inside.with(k, pole))), label);
     }
-    const floor = floorOf(node, k);
+    const floor = domainStartOf(node, k);
     assert.ok(floor === -Infinity || !isConvexEverywhere(node), label);
     if (!isUnary(node.op)) return;
     assert.equal(
@@ -234,7 +239,7 @@ function checkTails({ op, params: [p] }: GraphNode): void {
     const label = `${op} ${p}, towards ${sign * Infinity}`;
     const halfLine: Interval = side ? [100, Infinity] : [-Infinity, -100];
     if (Number.isNaN(fn.value(sign * 100, p)) || fn.curvature(halfLine, p) === 0) return;
-    const limit = fn.tails?.(p)[side] ?? Infinity;
+    const limit = fn.asymptoticSlopes?.(p)[side] ?? Infinity;
     if (!Number.isFinite(limit)) {
       assert.ok(Math.abs(slopeAt(sign * 300)) > Math.abs(slopeAt(sign * 100)) + 0.1, label);
       return;

@@ -1,7 +1,7 @@
 /** Simulated annealing, its incremental evaluation, and large neighbourhood search, mostly with no engine beside them. */
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
-import { sideContext } from "../../lib/incumbents/context.ts";
+import { auxiliaryContext } from "../../lib/incumbents/context.ts";
 import { siteOf } from "../../lib/heuristics/primal/heuristic.ts";
 import { LARGE_NEIGHBOURHOODS } from "../../lib/heuristics/primal/large_neighbourhoods.ts";
 import { Annealer } from "../../lib/heuristics/annealing/annealing.ts";
@@ -9,7 +9,7 @@ import { IncrementalEvaluator } from "../../lib/heuristics/incremental/evaluator
 import { localModelOf } from "../../lib/heuristics/incremental/dependent_variables.ts";
 import { InvariantGraph } from "../../lib/heuristics/incremental/invariants.ts";
 import { checkerOf } from "../../lib/presolve/pipeline/postsolve.ts";
-import { LexSearch } from "../../lib/search/engines/lex.ts";
+import { LexSearch } from "../../lib/search/lex/lex_search.ts";
 import { Model, model, plotObjective } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
@@ -28,7 +28,7 @@ function anneal(plan: Model, work: number, guide?: Float64Array) {
     finish(annealer.run(work, false, guide));
     if (annealer.bestObjective === Infinity) continue;
     assertClose(
-      checkerOf(formulation).judge(annealer.bestPoint()),
+      checkerOf(formulation).feasibleValue(annealer.bestPoint()),
       annealer.bestObjective,
       1e-9,
     );
@@ -180,7 +180,7 @@ Deno.test("large neighbourhoods alone lead from a poor point to the optimum", as
       "sum(make, 1) <= 260",
     ]);
   const problem = problemOf(plan.toJSON());
-  const context = sideContext(problem, { count: 1 });
+  const context = auxiliaryContext(problem, { count: 1 });
   context.incumbents.offer(Float64Array.from([...need.flat(), ...need.flat().map(() => 1)]));
   const heuristic = finish(
     LARGE_NEIGHBOURHOODS.start(siteOf(context, {}, (part) => new LexSearch(part))),

@@ -1,7 +1,7 @@
 /** Variables and rows that are indexed by keys from the data. */
 import assert from "node:assert/strict";
 import { type Datum, Model, model, plotValues } from "../../mod.ts";
-import { stillPicture } from "../../lib/view/still/picture.ts";
+import { staticSvg } from "../../lib/view/still/picture.ts";
 import cases from "../fixtures/names.json" with { type: "json" };
 import { seededRandom } from "../../lib/base/random.ts";
 import { assertCases, assertRefused } from "../support/expect.ts";
@@ -261,7 +261,7 @@ Deno.test("a roster prints and plots as a grid of shift names, and labels stay t
     for (const kind of [undefined, "bars", "stack", "lines", "grid"] as const) {
       const { data, layout } = plotValues(result, expr, { kind });
       if (!kind) assert.equal(data[0].type, type, expr);
-      const drawn = JSON.stringify(data) + stillPicture(data, layout);
+      const drawn = JSON.stringify(data) + staticSvg(data, layout);
       assert.doesNotMatch(drawn, /<img|NaN|only the live plot/);
     }
   }

@@ -1,7 +1,7 @@
 /** Lexicographic objectives, soft and lazy constraints, conflicts, remainders and ratios. */
 import assert from "node:assert/strict";
 import { Model, model, plotCuts, plotObjective } from "../../mod.ts";
-import { stillPicture } from "../../lib/view/still/picture.ts";
+import { staticSvg } from "../../lib/view/still/picture.ts";
 import stored from "../fixtures/model_v3.json" with { type: "json" };
 import cases from "../fixtures/questions.json" with { type: "json" };
 import { Dice, seeds } from "../support/dice.ts";
@@ -45,7 +45,7 @@ Deno.test("objectives in order show in the steps, the summary and the plot", asy
       { y, yaxis },
     ) => [yaxis, y.at(-1)]);
     assert.deepEqual(ends, [["y2", 9], ["y", 5]]);
-    assert.match(stillPicture(data, layout), /objective 1[^]*objective 2/);
+    assert.match(staticSvg(data, layout), /objective 1[^]*objective 2/);
   }
   assert.ok(plotCuts(result).data.length);
   assert.deepEqual((await m.solve({ method: "paper" })).objectives, [7, 5]);

@@ -4,23 +4,23 @@
  */
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
-import { sideContext } from "../../lib/incumbents/context.ts";
+import { auxiliaryContext } from "../../lib/incumbents/context.ts";
 import { Trace } from "../../lib/problem/record/trace.ts";
-import { prepareWritten, reduceProblem } from "../../lib/presolve/pipeline/pipeline.ts";
-import { REDUCTIONS, REWRITES } from "../../lib/presolve/pipeline/rule_list.ts";
+import { prepareModel, reduceProblem } from "../../lib/presolve/pipeline/pipeline.ts";
+import { PROBLEM_RULES, REFORMULATION_RULES } from "../../lib/presolve/pipeline/rule_list.ts";
 import { checkerOf, Postsolve } from "../../lib/presolve/pipeline/postsolve.ts";
-import { LOGIC_STEP } from "../../lib/presolve/logic/reformulate.ts";
+import { LOGIC_RULE } from "../../lib/presolve/logic/reformulate.ts";
 import { KEEPS, type Keeps } from "../../lib/presolve/rule.ts";
 import { levelAbove } from "../../lib/presolve/rows/levels.ts";
-import { RELAXATIONS } from "../../lib/relax/kernels/relaxations.ts";
-import { LexSearch } from "../../lib/search/engines/lex.ts";
+import { PRESOLVE_SOLVERS } from "../../lib/relax/kernels/presolve_solvers.ts";
+import { LexSearch } from "../../lib/search/lex/lex_search.ts";
 import { model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
 import { abortAfter } from "../support/expect.ts";
 import { choicesOf, writtenOf } from "../support/programs.ts";
 
-const RULES = [...REWRITES, ...REDUCTIONS];
+const RULES = [...REFORMULATION_RULES, ...PROBLEM_RULES];
 
 /** A model with few enough points to enumerate, in which each rule has something to do. */
 function smallModel(seed: number) {
@@ -52,7 +52,7 @@ Deno.test("each presolve rule keeps what it declares, and its maps lead there an
     const { formulation: original, wording } = writtenOf(smallModel(seed));
     const checker = checkerOf(original);
     const points = choicesOf(original).map((values) => Float64Array.from(values))
-      .map((values) => ({ values, objective: checker.judge(values) }))
+      .map((values) => ({ values, objective: checker.feasibleValue(values) }))
       .filter(({ objective }) => !Number.isNaN(objective)).sort((p, q) =>
         p.objective - q.objective
       );
@@ -60,18 +60,18 @@ Deno.test("each presolve rule keeps what it declares, and its maps lead there an
       const note = `seed ${seed}, ${rule.name}`;
       const trace = new Trace(1);
       // No problem can be searched until its logic is gone.
-      const without = RULES.filter((other) => other !== rule && other !== LOGIC_STEP);
+      const without = RULES.filter((other) => other !== rule && other !== LOGIC_RULE);
       const options = { keeps: rule.keeps, without, trace };
       const { problem: prepared } = finish(
-        prepareWritten(original, {
+        prepareModel(original, {
           ...options,
           keeps: rule.keeps === "points" ? "choices" : rule.keeps,
           wording,
           assumeConvex: false,
-          relaxations: RELAXATIONS,
+          relaxations: PRESOLVE_SOLVERS,
         }),
       );
-      if (prepared.isEmpty) {
+      if (prepared.isInfeasible) {
         assert.equal(points.length, 0, note);
         continue;
       }
@@ -91,7 +91,7 @@ Deno.test("each presolve rule keeps what it declares, and its maps lead there an
           1e-12,
           note,
         );
-        assert.ok(level >= (problem.floor ?? -Infinity), note);
+        assert.ok(level >= (problem.objectiveLowerBound ?? -Infinity), note);
         if (problem.levels) {
           assertClose(
             levelAbove(problem.levels, level - problem.levels.unit / 2),
@@ -107,7 +107,7 @@ Deno.test("each presolve rule keeps what it declares, and its maps lead there an
        * within.
        */
       const assertBest = (count: number, expected: typeof points, limits?: number[]) => {
-        const side = sideContext(problem, { count });
+        const side = auxiliaryContext(problem, { count });
         finish(new LexSearch(side, { open: limits && [{ bound: -Infinity, limits }] }).run());
         const found = side.incumbents.points.map((point) =>
           side.incumbents.postsolve.inModel(point).objective
@@ -125,7 +125,7 @@ Deno.test("each presolve rule keeps what it declares, and its maps lead there an
       const keeps = (level: Keeps) => KEEPS.indexOf(rule.keeps) >= KEEPS.indexOf(level);
       assertBest(1, points);
       if (keeps("choices")) assertBest(12, points);
-      if (keeps("regions") && postsolve.placeBack(0) === 0) {
+      if (keeps("regions") && postsolve.indexBack(0) === 0) {
         assertBest(1, points.filter(({ values }) => values[0] === 1), [0, 1, 1]);
       }
       if (keeps("points")) assert.equal(problem.domains, prepared.domains, note);

@@ -8,8 +8,8 @@ import { Tape } from "../../lib/expr/calculus/tape.ts";
 import type { Problem } from "../../lib/problem/problem.ts";
 import { liftingOf, NO_IMPLICATIONS, type Program } from "../../lib/problem/program.ts";
 import { withDiagonals } from "../../lib/presolve/epigraph/diagonal.ts";
-import { buildEpigraph } from "../../lib/presolve/epigraph/epigraph.ts";
-import { reduce } from "../../lib/presolve/program/changes.ts";
+import { liftToProgram } from "../../lib/presolve/epigraph/epigraph.ts";
+import { applyChanges } from "../../lib/presolve/program/changes.ts";
 import { presolve } from "../../lib/presolve/program/presolve.ts";
 import { Prober } from "../../lib/presolve/program/probing.ts";
 import { PROGRAM_RULES } from "../../lib/presolve/program/rule_list.ts";
@@ -43,7 +43,7 @@ const REDUCERS: Record<string, Reducer> = {
     const box = new Propagator(program, program.domains, program.rows);
     const prober = new Prober(program, box);
     return finish(prober.run(Infinity))
-      ? reduce(program, { lower: box.lower, upper: box.upper, rows: prober.rows })
+      ? applyChanges(program, { lower: box.lower, upper: box.upper, rows: prober.rows })
       : undefined;
   },
   "the whole presolve": (program, keepsChoices) => finish(presolve(program, keepsChoices)),
@@ -51,7 +51,7 @@ const REDUCERS: Record<string, Reducer> = {
 for (const rule of PROGRAM_RULES) {
   REDUCERS[`the rule ${rule.name}`] = (program, keepsChoices) => {
     const changes = rule(program, keepsChoices);
-    return changes && reduce(program, changes);
+    return changes && applyChanges(program, changes);
   };
 }
 
@@ -60,11 +60,11 @@ for (const [name, reducer] of Object.entries(REDUCERS)) {
     let changed = 0;
     for (const seed of seeds(40)) {
       const problem = problemOf(plantModel(seed, 3));
-      if (problem.isEmpty || choicesOf(problem).length > 200) continue;
+      if (problem.isInfeasible || choicesOf(problem).length > 200) continue;
       const assertSame = (found: number, expected: number): void => {
         if (found !== expected) assertClose(found, expected, 1e-7, `seed ${seed}`);
       };
-      const before = finish(buildEpigraph(problem));
+      const before = finish(liftToProgram(problem));
       const expected = objectivesOf(before, problem);
       const withAllChoices = objectivesOf(reducer(before, true), problem);
       withAllChoices.forEach((objective, k) => assertSame(objective, expected[k]));
@@ -81,12 +81,12 @@ Deno.test("a program has implications only from probing until its columns are re
     model().continuous("x", { size: 2, min: 0, max: 9 }).binary("z", { size: 2 })
       .minimize("sum((x - 3).^2) + sum(z)").subjectTo(["x <= 9 z", "sum(x) <= 5"]).toJSON(),
   );
-  const lifted = finish(buildEpigraph(problem));
+  const lifted = finish(liftToProgram(problem));
   assert.equal(lifted.implications, NO_IMPLICATIONS);
   const probed = finish(presolve(lifted, true))!;
   assert.ok(probed.implications.bounds.some((bounds) => bounds?.length));
   const upper = probed.upper.with(0, probed.lower[0]);
-  const smaller = reduce(probed, { upper })!;
+  const smaller = applyChanges(probed, { upper })!;
   assert.equal(smaller.implications, NO_IMPLICATIONS);
   assert.deepEqual(liftingOf(smaller), liftingOf(lifted));
 });
@@ -94,7 +94,7 @@ Deno.test("a program has implications only from probing until its columns are re
 Deno.test("a choice of modes makes its big-M rows as tight as the modes themselves", () => {
   const rates = [0.5, 0.8, 0.9];
   const program = finish(presolve(
-    finish(buildEpigraph(problemOf({
+    finish(liftToProgram(problemOf({
       variables: [
         { name: "x", type: "continuous", min: 0, max: 50 },
         { name: "y", type: "continuous", min: 0, max: 90 },
@@ -120,13 +120,13 @@ Deno.test("no tightened row or bound cuts off a feasible point", () => {
     const model = awkwardModel(seed, { isCurved: false });
     model.objective = { text: "0", at: () => 0 };
     model.constraints = model.constraints.filter(({ text }) => text !== "");
-    const { rows, lower, upper, isEmpty } = problemOf(build(model).toJSON());
+    const { rows, lower, upper, isInfeasible } = problemOf(build(model).toJSON());
     for (const point of enumerate(model).slice(0, 200)) {
       const x = point.x.map((value, j) =>
         Number((value * (model.variables[j].unit ?? 1)).toPrecision(12))
       );
       assert.ok(
-        !isEmpty && x.every((value, j) => value >= lower[j] && value <= upper[j]),
+        !isInfeasible && x.every((value, j) => value >= lower[j] && value <= upper[j]),
         `seed ${seed}`,
       );
       for (const row of rows) {

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { term } from "../../lib/expr/graph/affine.ts";
 import { catalogue, grid, INTEGERS } from "../../lib/problem/domain.ts";
-import { grainOf, hasWholeValues } from "../../lib/presolve/rows/grain.ts";
+import { grainOf, hasIntegerValues } from "../../lib/presolve/rows/grain.ts";
 import { Model, type ModelJSON } from "../../mod.ts";
 
 type Variable = ModelJSON["variables"][number];
@@ -35,8 +35,8 @@ Deno.test("no step is so small that it passes for 0, or for an integer", () => {
   assert.equal(grainOf([], term(0, 0.25), [INTEGERS]), 0.25);
   assert.equal(grainOf([], term(0, 1e-18), [INTEGERS]), NaN);
   assert.equal(grainOf([], term(0), [catalogue([1e-16, 1])]), NaN);
-  assert.ok(hasWholeValues([], term(0, 0.5), [grid(0, 2)]));
-  assert.ok(!hasWholeValues([], term(0), [catalogue([0, T + 1e-5])]));
+  assert.ok(hasIntegerValues([], term(0, 0.5), [grid(0, 2)]));
+  assert.ok(!hasIntegerValues([], term(0), [catalogue([0, T + 1e-5])]));
 });
 
 Deno.test("an index or the end of a piecewise may miss its place by rounding", async () => {

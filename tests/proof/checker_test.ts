@@ -1,6 +1,6 @@
 /** Tests the checker's feasibility tolerance, at points just inside and just outside it. */
 import assert from "node:assert/strict";
-import { sideContext } from "../../lib/incumbents/context.ts";
+import { auxiliaryContext } from "../../lib/incumbents/context.ts";
 import { checkerOf, Postsolve } from "../../lib/presolve/pipeline/postsolve.ts";
 import { model } from "../../mod.ts";
 import { problemOf } from "../support/programs.ts";
@@ -52,7 +52,7 @@ Deno.test("integer sums are exact for as long as doubles hold them", async () =>
 Deno.test("a point that barely violates a row in large units is repaired, and one that is far off is not", () => {
   const disc = model().continuous("x", { size: 2, min: 0 }).minimize("-x[1] - 2*x[2]")
     .subjectTo("x[1]^2 + 2*x[2]^2 + x[1] <= 3e10 + 1e5");
-  const { incumbents } = sideContext(problemOf(disc.toJSON()), { count: 1 });
+  const { incumbents } = auxiliaryContext(problemOf(disc.toJSON()), { count: 1 });
   assert.ok(Number.isNaN(incumbents.offer(Float64Array.of(1e5, 1e5 + 10))));
   incumbents.offer(Float64Array.of(1e5, 1e5 + 1e-5));
   const [x, y] = incumbents.best!.values;

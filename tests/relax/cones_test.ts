@@ -1,9 +1,9 @@
 /** Sums of Euclidean norms, whose optima lie at apexes, under the interior point method. */
-import { pointOf } from "../../lib/problem/program.ts";
+import { postsolvePoint } from "../../lib/problem/program.ts";
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
-import { buildEpigraph } from "../../lib/presolve/epigraph/epigraph.ts";
-import { solveSmooth } from "../../lib/relax/newton/interior_point.ts";
+import { liftToProgram } from "../../lib/presolve/epigraph/epigraph.ts";
+import { solveByInteriorPoint } from "../../lib/relax/newton/interior_point.ts";
 import { Model, model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
@@ -46,8 +46,8 @@ Deno.test("short sums of norms agree with outer approximation", async () => {
       .minimize("sum(hypot(x - a, y - b, 0.5)) + 2*sum(hypot(diff(x), diff(y))) + 0.1*x[1]^2")
       .subjectTo("hypot(x[2], y[3]) <= 1 + x[4]/2").toJSON();
     const problem = problemOf(json);
-    const program = finish(buildEpigraph(problem, Infinity, 3));
-    const { bound, z } = finish(solveSmooth(program, Infinity))!;
+    const program = finish(liftToProgram(problem, Infinity, 3));
+    const { bound, z } = finish(solveByInteriorPoint(program, Infinity))!;
     const { objective } = await Model.fromJSON(json).solve({ method: "outer" });
     assert.ok(z, `seed ${seed}`);
     assertClose(bound + problem.offset, objective, 1e-5, `seed ${seed}`);
@@ -59,11 +59,11 @@ Deno.test("a run that is cut short has shown feasible points, each better than t
   const a = dice.list(200, () => dice.real(0, 100));
   const b = dice.list(200, () => dice.real(0, 100));
   const m = track(a, b);
-  const program = finish(buildEpigraph(problemOf(m.toJSON())));
+  const program = finish(liftToProgram(problemOf(m.toJSON())));
   const values: number[] = [];
-  const run = solveSmooth(program, Infinity, {
+  const run = solveByInteriorPoint(program, Infinity, {
     onPoint(z) {
-      const point = Array.from(pointOf(program, z));
+      const point = Array.from(postsolvePoint(program, z));
       values.push(m.evaluate({ x: point.slice(0, 200), y: point.slice(200, 400) }));
     },
   });

@@ -4,7 +4,7 @@ import { finish } from "../../lib/base/task.ts";
 import { hasContinuous, type Problem } from "../../lib/problem/problem.ts";
 import { Trace } from "../../lib/problem/record/trace.ts";
 import { twoValuedNorm } from "../../lib/presolve/epigraph/curves.ts";
-import { buildEpigraph } from "../../lib/presolve/epigraph/epigraph.ts";
+import { liftToProgram } from "../../lib/presolve/epigraph/epigraph.ts";
 import { presolve } from "../../lib/presolve/program/presolve.ts";
 import { IntegerCuts } from "../../lib/cuts/integer_cuts.ts";
 import { Relaxation, ROOT_EFFORT } from "../../lib/relax/polyhedral/relaxation.ts";
@@ -17,9 +17,9 @@ import { boxAt, choicesOf, problemOf, withOracle } from "../support/programs.ts"
 import { build } from "../support/random_model.ts";
 
 function relaxationOf(problem: Problem) {
-  const program = problem.isEmpty
+  const program = problem.isInfeasible
     ? undefined
-    : finish(presolve(finish(buildEpigraph(problem)), true));
+    : finish(presolve(finish(liftToProgram(problem)), true));
   const { stats } = new Trace(1);
   return program &&
     { program, stats, relaxation: new Relaxation(program, stats, hasContinuous(problem)) };
@@ -174,7 +174,7 @@ function checkChoices(
   for (const [choice, objective] of best) {
     const box = boxAt(program, problem, choice);
     assert.ok(box, `${note}: a feasible choice was ruled out`);
-    relaxation.narrowTo(box);
+    relaxation.setBounds(box);
     finish(relaxation.solve(Infinity, ROOT_EFFORT));
     const bound = relaxation.bound + problem.offset;
     assert.ok(
@@ -205,7 +205,7 @@ Deno.test("no perspective cut lifts a feasible choice above its objective", asyn
   for (const seed of seeds(25)) {
     const json = plantModel(seed, 3, true);
     const problem = problemOf(json);
-    if (problem.isEmpty || choicesOf(problem).length > 40) continue;
+    if (problem.isInfeasible || choicesOf(problem).length > 40) continue;
     const best: [number[], number][] = [];
     for (const choice of choicesOf(problem)) {
       // With its binaries fixed a model has no perspective, and HiGHS solves it.

@@ -1,9 +1,9 @@
 /** The interior point method, against outer approximation, enumeration and closed forms. */
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
-import { buildEpigraph } from "../../lib/presolve/epigraph/epigraph.ts";
-import { shrink } from "../../lib/presolve/program/presolve.ts";
-import { solveSmooth } from "../../lib/relax/newton/interior_point.ts";
+import { liftToProgram } from "../../lib/presolve/epigraph/epigraph.ts";
+import { presolveWithoutProbing } from "../../lib/presolve/program/presolve.ts";
+import { solveByInteriorPoint } from "../../lib/relax/newton/interior_point.ts";
 import { Model, model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
@@ -25,7 +25,10 @@ Deno.test("the interior point method agrees with outer approximation on continuo
     if (objective === Infinity) continue;
     const problem = problemOf(json);
     const { bound, z } = finish(
-      solveSmooth(finish(shrink(finish(buildEpigraph(problem)), true))!, Infinity),
+      solveByInteriorPoint(
+        finish(presolveWithoutProbing(finish(liftToProgram(problem)), true))!,
+        Infinity,
+      ),
     )!;
     assert.ok(bound + problem.offset <= objective + 1e-7 * Math.abs(objective), `seed ${seed}`);
     assert.ok(z, `seed ${seed}`);

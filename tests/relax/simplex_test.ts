@@ -67,7 +67,9 @@ for (const [kind, { size, length, zeros, tight, digits, open }] of Object.entrie
           const code = reference.run().modelStatus;
           const { optimal, infeasible } = highs.constants.modelStatus;
           let status = finish(lp.solve(Infinity));
-          while (status === "optimal" && lp.strideOn()) status = finish(lp.solve(Infinity));
+          while (status === "optimal" && lp.relaxArtificialBounds()) {
+            status = finish(lp.solve(Infinity));
+          }
           const note = `seed ${seed}, round ${round}`;
           if (code === optimal) assertClose(lp.bound, reference.getObjectiveValue(), 1e-7, note);
           else assert.equal(lp.bound, code === infeasible ? Infinity : -Infinity, note);

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
-import { sideContext } from "../../lib/incumbents/context.ts";
-import { until } from "../../lib/runtime/clock.ts";
+import { auxiliaryContext } from "../../lib/incumbents/context.ts";
+import { runUntil } from "../../lib/runtime/clock.ts";
 import { loadHighs } from "../../lib/runtime/highs.ts";
 import { BranchAndCut } from "../../lib/search/branch_and_cut/branch_and_cut.ts";
-import { dealt } from "../../lib/search/open_nodes.ts";
+import { splitRoundRobin } from "../../lib/search/open_nodes.ts";
 import { type Checkpoint, Model, model, type ModelJSON, plotCuts } from "../../mod.ts";
 import { awkwardModel } from "../support/awkward_model.ts";
 import { assertClose, enumerate, FINE_GAP, marginOf } from "../support/brute_force.ts";
@@ -27,7 +27,7 @@ async function byHighs(json: ModelJSON): Promise<number> {
 
 function contextOf(json: ModelJSON, tree: Overrides["tree"]) {
   const problem = { ...problemOf(json), settings: settingsWith({ tree }) };
-  return sideContext(problem, { count: 1, gap: FINE_GAP });
+  return auxiliaryContext(problem, { count: 1, gap: FINE_GAP });
 }
 
 /** With no budget for the first tree, so that small models meet the cuts, heuristics and restarts. */
@@ -37,7 +37,7 @@ function strengthened(json: ModelJSON) {
     firstTreeWorkPerSize: 0,
   });
   const { problem, incumbents, trace: { stats } } = context;
-  if (!problem.isEmpty) {
+  if (!problem.isInfeasible) {
     finish(new BranchAndCut(context, { keepsChoices: false, keepsSymmetric: false }).run());
   }
   assert.ok(incumbents.dualBound.unresolvedBound >= incumbents.cutoff);
@@ -68,7 +68,7 @@ Deno.test("both trees agree with highs on fixed-charge models", async () => {
 });
 
 Deno.test("a fixed-charge model whose cost is a total has a point after its first LP", () => {
-  const context = sideContext(
+  const context = auxiliaryContext(
     problemOf({
       variables: [
         { name: "open", type: "binary", size: 3 },
@@ -86,7 +86,7 @@ Deno.test("a fixed-charge model whose cost is a total has a point after its firs
   );
   const { incumbents, trace: { stats } } = context;
   const search = new BranchAndCut(context, { keepsChoices: false, keepsSymmetric: false });
-  finish(until(search.run(), () => incumbents.best !== undefined));
+  finish(runUntil(search.run(), () => incumbents.best !== undefined));
   assert.equal(stats.lps, 1);
   finish(search.run());
   assertClose(incumbents.best!.objective + context.problem.offset, 11_000 + 18 + 9, 1e-6);
@@ -112,14 +112,14 @@ Deno.test("a search that takes up another's root, and half of its regions, loses
       minFixedShare: 1,
     });
     const { problem, incumbents } = context;
-    if (problem.isEmpty) continue;
+    if (problem.isInfeasible) continue;
     const root = (() => {
       const first = new BranchAndCut(context, { keepsChoices: false, keepsSymmetric: false });
-      const isDue = () => !first.isSeekingPoint && first.frontier().length > seed % 3 * 2 + 1;
-      if (finish(until(first.run(), isDue))) return undefined;
+      const isDue = () => !first.isRampingUp && first.frontier().length > seed % 3 * 2 + 1;
+      if (finish(runUntil(first.run(), isDue))) return undefined;
       const root = structuredClone(first.sharedRoot())!;
       const second = new BranchAndCut(context, { keepsChoices: true, keepsSymmetric: false, root });
-      const hands = dealt(first.frontier(), 2);
+      const hands = splitRoundRobin(first.frontier(), 2);
       hands[1] = structuredClone(first.withFixings(hands[1]));
       fixed += Number(hands[1].some(({ fixings }) => fixings!.length > 0));
       for (const search of [second, first]) {
@@ -181,7 +181,7 @@ Deno.test("a first tree that is given up keeps its bound and the optimum, whethe
       assert.ok(search.openBound() >= Math.min(bound, incumbents.cutoff), `seed ${seed}`);
       bound = search.openBound();
     }
-    if (!search.isSeekingPoint) givenUp++;
+    if (!search.isRampingUp) givenUp++;
 
     assertSame(incumbents.best!.objective + problem.offset, expected, `seed ${seed}`);
   }

@@ -1,8 +1,8 @@
-import { pointOf } from "../../lib/problem/program.ts";
+import { postsolvePoint } from "../../lib/problem/program.ts";
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
-import { sideContext } from "../../lib/incumbents/context.ts";
-import { buildEpigraph } from "../../lib/presolve/epigraph/epigraph.ts";
+import { auxiliaryContext } from "../../lib/incumbents/context.ts";
+import { liftToProgram } from "../../lib/presolve/epigraph/epigraph.ts";
 import { presolve } from "../../lib/presolve/program/presolve.ts";
 import { Orbits } from "../../lib/presolve/symmetry/orbits.ts";
 import { Translation } from "../../lib/search/branch_and_cut/translation.ts";
@@ -122,8 +122,8 @@ Deno.test("a bound that is proven for one column spreads to its orbit, and keeps
   let spread = 0;
   for (const seed of seeds(60)) {
     const { json, points, best: least } = symmetricModel(seed);
-    const context = sideContext(problemOf(json), { count: 1, gap: 0 });
-    const program = finish(presolve(finish(buildEpigraph(context.problem)), true))!;
+    const context = auxiliaryContext(problemOf(json), { count: 1, gap: 0 });
+    const program = finish(presolve(finish(liftToProgram(context.problem)), true))!;
     const workspace = new Workspace(context, program, context.incumbents.dualBound);
     const translation = new Translation(context.problem, program);
     const orbital = new OrbitalBranching(
@@ -139,7 +139,7 @@ Deno.test("a bound that is proven for one column spreads to its orbit, and keeps
     const { box, box: { trail: { length } } } = workspace;
     assert.ok(finish(orbital.spreadBounds()), `seed ${seed}`);
     spread += Number(box.trail.length > length);
-    const [lower, upper] = [box.lower, box.upper].map((ends) => pointOf(program, ends));
+    const [lower, upper] = [box.lower, box.upper].map((ends) => postsolvePoint(program, ends));
     for (const { x } of best) {
       assert.ok(x.every((own, k) => (own - lower[k]) * (own - upper[k]) <= 0), `seed ${seed}`);
     }

@@ -2,15 +2,15 @@
 import assert from "node:assert/strict";
 import { done } from "../../lib/base/task.ts";
 import type { Problem } from "../../lib/problem/problem.ts";
-import type { Reduction } from "../../lib/presolve/rule.ts";
-import { RANGES_STEP } from "../../lib/presolve/rules/ranges.ts";
-import { SINGLETON_STEP } from "../../lib/presolve/rules/singleton_columns.ts";
+import type { PresolveRule } from "../../lib/presolve/rule.ts";
+import { RANGES_RULE } from "../../lib/presolve/rules/ranges.ts";
+import { ISOLATED_VARIABLES_RULE } from "../../lib/presolve/rules/isolated_variables.ts";
 import { model, type Result } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { uncheckedSolve } from "../support/preload.ts";
 
 async function withFault(
-  step: Reduction,
+  step: PresolveRule,
   spoil: (problem: Problem) => Problem,
   solve: () => Promise<Result>,
 ) {
@@ -34,7 +34,7 @@ const plan = model().integer("x", { size: 3, min: 0, max: 9 }).minimize(
 Deno.test("a feasible point undoes the verdict that there is none", async () => {
   const clash = { ids: [0, 1], coefficients: [1, 1], lower: 30, upper: 40 };
   const result = await withFault(
-    SINGLETON_STEP,
+    ISOLATED_VARIABLES_RULE,
     (problem) => ({ ...problem, rows: [clash] }),
     () => uncheckedSolve.call(plan),
   );
@@ -44,8 +44,8 @@ Deno.test("a feasible point undoes the verdict that there is none", async () => 
 
 Deno.test("a point that beats a bound undoes it", async () => {
   const result = await withFault(
-    RANGES_STEP,
-    (problem) => ({ ...problem, floor: 5 }),
+    RANGES_RULE,
+    (problem) => ({ ...problem, objectiveLowerBound: 5 }),
     () => uncheckedSolve.call(plan, { start: { x: [2, 0, 0] } }),
   );
   assert.equal(result.status, "optimal");
@@ -66,7 +66,7 @@ Deno.test("a better neighbour undoes an optimum: a step, a swap or a continuous 
   ] as const;
   for (const [m, best] of neighbours) {
     const result = await withFault(
-      SINGLETON_STEP,
+      ISOLATED_VARIABLES_RULE,
       (problem) => ({ ...problem, lower: problem.lower.with(0, 3) }),
       () => uncheckedSolve.call(m),
     );
@@ -80,7 +80,7 @@ Deno.test("a model is unbounded only if the original model accepts a distant poi
     "3x[1] + 2x[2] <= 10",
   );
   const result = await withFault(
-    SINGLETON_STEP,
+    ISOLATED_VARIABLES_RULE,
     (problem) => ({ ...problem, rows: [], upper: problem.upper.map(() => Infinity) }),
     () => uncheckedSolve.call(capped),
   );
@@ -90,7 +90,11 @@ Deno.test("a model is unbounded only if the original model accepts a distant poi
 Deno.test("a refuted verdict fails any test that does not expect it", async () => {
   const clash = { ids: [0, 1], coefficients: [1, 1], lower: 30, upper: 40 };
   await assert.rejects(
-    withFault(SINGLETON_STEP, (problem) => ({ ...problem, rows: [clash] }), () => plan.solve()),
+    withFault(
+      ISOLATED_VARIABLES_RULE,
+      (problem) => ({ ...problem, rows: [clash] }),
+      () => plan.solve(),
+    ),
     /A verdict was refuted/,
   );
 });

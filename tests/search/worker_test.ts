@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
-import { sideContext } from "../../lib/incumbents/context.ts";
-import { until } from "../../lib/runtime/clock.ts";
-import { LexSearch } from "../../lib/search/engines/lex.ts";
+import { auxiliaryContext } from "../../lib/incumbents/context.ts";
+import { runUntil } from "../../lib/runtime/clock.ts";
+import { LexSearch } from "../../lib/search/lex/lex_search.ts";
 import { SYMMETRY } from "../../lib/search/engines/symmetry.ts";
 import { BRANCH_AND_CUT } from "../../lib/search/engines/trees.ts";
 import { type Message, type Report, SEARCH_WORKER } from "../../lib/search/parallel/worker.ts";
@@ -39,12 +39,12 @@ function leastSpan(job = 0, loads = new Array(MACHINES).fill(0)): number {
 
 Deno.test("a worker runs the finders, and then ends a tree from a root whose columns are in order", async () => {
   const goal = { count: 1, gap: 1e-7 };
-  const context = sideContext(problem, goal);
+  const context = auxiliaryContext(problem, goal);
   const search = new LexSearch(context, { engines: [SYMMETRY, BRANCH_AND_CUT] });
   const isDue = () => (search.sharedRoot()?.problem ?? problem) !== problem;
-  assert.ok(!finish(until(search.run(), isDue)));
+  assert.ok(!finish(runUntil(search.run(), isDue)));
 
-  const { incumbents } = sideContext(problem, goal);
+  const { incumbents } = auxiliaryContext(problem, goal);
   let nodes = 0;
   let listen: (reply: Report | { failure: string }) => void;
   const worker = SEARCH_WORKER.start((reply) => listen(reply), (failure) => listen({ failure }));
@@ -59,7 +59,7 @@ Deno.test("a worker runs the finders, and then ends a tree from a root whose col
       worker.postMessage(message);
     });
   try {
-    await ask({ briefing: { problem, goal, isScout: true } }, () => true);
+    await ask({ setup: { problem, goal, runsHeuristics: true } }, () => true);
     await ask({ news: { work: 1e9, bound: 0 } }, ({ points }) => points.length > 0);
     const points = context.incumbents.points.map(({ values }) => values);
     const end = await ask(

@@ -7,8 +7,8 @@ import { readStatements } from "../../lib/model/statements/statement.ts";
 import { ceilIn, isDiscrete } from "../../lib/problem/domain.ts";
 import type { Problem, Space } from "../../lib/problem/problem.ts";
 import { imageOf, type Program } from "../../lib/problem/program.ts";
-import { prepareWritten } from "../../lib/presolve/pipeline/pipeline.ts";
-import { RELAXATIONS } from "../../lib/relax/kernels/relaxations.ts";
+import { prepareModel } from "../../lib/presolve/pipeline/pipeline.ts";
+import { PRESOLVE_SOLVERS } from "../../lib/relax/kernels/presolve_solvers.ts";
 import { loadHighs } from "../../lib/runtime/highs.ts";
 import type { ModelJSON } from "../../mod.ts";
 import { currentSettings } from "./settings.ts";
@@ -38,9 +38,9 @@ export function writtenOf(json: ModelJSON) {
 
 export function problemOf(json: ModelJSON, isCanonical = false): Problem {
   const written = writtenOf(json);
-  const request = { ...written, assumeConvex: false, relaxations: RELAXATIONS };
+  const request = { ...written, assumeConvex: false, relaxations: PRESOLVE_SOLVERS };
   return finish(
-    prepareWritten(written.formulation, { ...request, keeps: isCanonical ? "optimum" : "points" }),
+    prepareModel(written.formulation, { ...request, keeps: isCanonical ? "optimum" : "points" }),
   ).problem;
 }
 

@@ -1,7 +1,7 @@
 /** The static SVG pictures of figures: their geometry, their texts and their size. */
 import assert from "node:assert/strict";
 import { model, plotCuts, plotObjective, plotSearch } from "../../mod.ts";
-import { stillPicture } from "../../lib/view/still/picture.ts";
+import { staticSvg } from "../../lib/view/still/picture.ts";
 import { article } from "../support/models.ts";
 
 const texts = (svg: string) => Array.from(svg.matchAll(/<text[^>]*>([^<]*)/g), ([, text]) => text);
@@ -19,7 +19,7 @@ const tickAt = (svg: string, text: string) =>
 
 Deno.test("a still picture puts values level with their ticks", () => {
   for (const [type, y] of [["linear", [0, 40, 100]], ["log", [1, 100, 100000]]] as const) {
-    const svg = stillPicture([{ y, line: { color: "red" } }], { yaxis: { type } });
+    const svg = staticSvg([{ y, line: { color: "red" } }], { yaxis: { type } });
     const points = pathIn(svg, "red");
     assert.equal(points.length, 3);
     y.forEach((value, k) => assert.ok(Math.abs(points[k][1] - tickAt(svg, `${value}`)) < 0.2));
@@ -30,7 +30,7 @@ Deno.test("a still picture puts values level with their ticks", () => {
 Deno.test("its contours follow the level", () => {
   const grid = Array.from({ length: 41 }, (_, k) => k / 10 - 2);
   const z = grid.map((y) => grid.map((x) => x * x + y * y));
-  const svg = stillPicture([
+  const svg = staticSvg([
     {
       type: "contour",
       x: grid,
@@ -52,7 +52,7 @@ Deno.test("each figure's picture has its title, legend and edits, and the slider
   const result = await article().solve({ method: "paper" });
   for (const figure of [plotObjective(result), plotCuts(result), plotSearch(result)]) {
     figure.layout.xaxis.title.text = "a &lt; b";
-    const svg = stillPicture(figure.data, figure.layout);
+    const svg = staticSvg(figure.data, figure.layout);
     assert.doesNotMatch(svg, /NaN|undefined|Infinity/);
     const names = figure.data.filter(({ showlegend, visible }) => (showlegend ?? visible) !== false)
       .map(({ name }) => name);
@@ -63,11 +63,11 @@ Deno.test("each figure's picture has its title, legend and edits, and the slider
 
 Deno.test("a picture stays small, and says what it cannot draw", async () => {
   const y = Float64Array.from({ length: 100_000 }, (_, k) => Math.sqrt(k));
-  const svg = stillPicture([{ y }, { type: "pie", values: [1] }], { title: "long" });
+  const svg = staticSvg([{ y }, { type: "pie", values: [1] }], { title: "long" });
   assert.ok(svg.length < 20_000, `${svg.length}`);
   assert.ok(texts(svg).includes("Traces that only the live plot shows: 1"));
   const none = await model().binary("b").minimize("b").subjectTo("b >= 2").solve();
   const { data, layout } = plotObjective(none);
-  assert.match(stillPicture(data, layout), /Nothing to draw/);
-  assert.ok(texts(stillPicture([{ type: "bar", x: ["a", "b"], y: [1, 2] }], {})).includes("b"));
+  assert.match(staticSvg(data, layout), /Nothing to draw/);
+  assert.ok(texts(staticSvg([{ type: "bar", x: ["a", "b"], y: [1, 2] }], {})).includes("b"));
 });

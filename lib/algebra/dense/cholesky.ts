@@ -73,7 +73,7 @@ export function* factorSemidefinite(matrix: Float64Array, n: number, inflation =
  * were not pivoted on. Each has a direction that is 1 at that index, and orthogonal to all the
  * `rows`.
  */
-export function* factorStrongPart(
+export function* factorWellConditionedPart(
   matrix: Float64Array,
   n: number,
   ratio: number,

@@ -16,7 +16,7 @@ export function addScaled(
 }
 
 /** The dot product, over the length of `a`. */
-export function dotOf(a: ArrayLike<number>, b: ArrayLike<number>): number {
+export function dotProduct(a: ArrayLike<number>, b: ArrayLike<number>): number {
   let total = 0;
   for (let i = 0; i < a.length; i++) total += a[i] * b[i];
   return total;

@@ -6,7 +6,7 @@
 export interface SparseColumns {
   readonly starts: Int32Array;
   /** By position: the row of the entry. */
-  readonly entries: Int32Array;
+  readonly rowIds: Int32Array;
   readonly coefficients: Float64Array;
 }
 
@@ -14,7 +14,7 @@ export interface SparseColumns {
  * Sorts entries into `count` columns by counting. `eachEntry` is called twice, and must visit the
  * same entries both times. Within a column, entries keep the order in which they were visited.
  */
-export function columnsOf(
+export function compressColumns(
   count: number,
   eachEntry: (visit: (column: number, row: number, coefficient: number) => void) => void,
 ): SparseColumns {
@@ -23,12 +23,12 @@ export function columnsOf(
   const starts = new Int32Array(count + 2);
   eachEntry((column) => starts[column + 2]++);
   for (let j = 2; j < starts.length; j++) starts[j] += starts[j - 1];
-  const entries = new Int32Array(starts[count + 1]);
-  const coefficients = new Float64Array(entries.length);
+  const rowIds = new Int32Array(starts[count + 1]);
+  const coefficients = new Float64Array(rowIds.length);
   eachEntry((column, row, coefficient) => {
     const at = starts[column + 1]++;
-    entries[at] = row;
+    rowIds[at] = row;
     coefficients[at] = coefficient;
   });
-  return { starts, entries, coefficients };
+  return { starts, rowIds, coefficients };
 }

@@ -120,7 +120,7 @@ export class Lu extends Factors {
   private solveUpperDense(result: SparseVector, dropTolerance: number): void {
     const { x, inversePivots, firstColumn } = this;
     const { starts, ids, values } = this.upper;
-    const { values: out, places } = result;
+    const { values: out, indices } = result;
     let count = 0;
     let work = 0;
     for (let slot = this.slotCount - 1; slot >= firstColumn; slot--) {
@@ -128,7 +128,7 @@ export class Lu extends Factors {
       const value = x[slot] * inversePivots[slot];
       x[slot] = 0;
       if (!(Math.abs(value) > dropTolerance)) continue;
-      places[count++] = slot;
+      indices[count++] = slot;
       out[slot] = value;
       const end = starts[slot + 1];
       work += end - starts[slot];
@@ -139,7 +139,7 @@ export class Lu extends Factors {
       // Written without a branch, which could not be predicted.
       const isKept = +(Math.abs(value) > dropTolerance);
       out[slot] = isKept * value;
-      places[count] = slot;
+      indices[count] = slot;
       count += isKept;
       x[slot] = 0;
     }
@@ -152,7 +152,7 @@ export class Lu extends Factors {
   private solveUpper(result: SparseVector, dropTolerance: number): void {
     const { x, bits, inversePivots } = this;
     const { starts, ids, values } = this.upper;
-    const { values: out, places } = result;
+    const { values: out, indices } = result;
     let count = 0;
     let work = 0;
     for (let word = this.slotCount >> 5; word >= 0; word--) {
@@ -163,7 +163,7 @@ export class Lu extends Factors {
         const value = x[slot] * inversePivots[slot];
         x[slot] = 0;
         if (!(Math.abs(value) > dropTolerance)) continue;
-        places[count++] = slot;
+        indices[count++] = slot;
         out[slot] = value;
         const end = starts[slot + 1];
         work += end - starts[slot];
@@ -189,7 +189,7 @@ export class Lu extends Factors {
     result.clear(this.basic.length);
     const { x, bits, rowOfSlot, factoredCount } = this;
     const { starts, ids, values } = this.lowerRows;
-    const { values: out, places } = result;
+    const { values: out, indices } = result;
     let count = 0;
     for (let word = this.slotCount >> 5; word >= 0; word--) {
       while (bits[word] !== 0) {
@@ -199,7 +199,7 @@ export class Lu extends Factors {
         const value = x[slot];
         x[slot] = 0;
         if (!(Math.abs(value) > dropTolerance)) continue;
-        places[count++] = rowOfSlot[slot];
+        indices[count++] = rowOfSlot[slot];
         out[rowOfSlot[slot]] = value;
         if (slot >= factoredCount) continue;
         for (let e = starts[slot], end = starts[slot + 1]; e < end; e++) {

@@ -12,7 +12,7 @@ export interface LinearRow {
    * The factor on the row's feasibility tolerance, 1 by default. It is the largest coefficient of a
    * continuous column over the largest of all, since in a big-M row the M would hide a violation.
    */
-  readonly fineness?: number;
+  readonly toleranceScale?: number;
 }
 
 /**
@@ -26,14 +26,14 @@ export class RowStore {
   starts: Int32Array = new Int32Array(17);
   lower: Float64Array = new Float64Array(16);
   upper: Float64Array = new Float64Array(16);
-  fineness: Float64Array = new Float64Array(16);
+  toleranceScales: Float64Array = new Float64Array(16);
   ids: Int32Array = new Int32Array(64);
   coefficients: Float64Array = new Float64Array(64);
 
   constructor(rows: readonly LinearRow[] = []) {
     for (const row of rows) {
       this.add(row.ids, row.coefficients, row.ids.length, row.lower, row.upper);
-      this.fineness[this.count - 1] = row.fineness ?? 1;
+      this.toleranceScales[this.count - 1] = row.toleranceScale ?? 1;
     }
   }
 
@@ -53,7 +53,7 @@ export class RowStore {
     if (this.count === this.lower.length) {
       this.lower = grown(this.lower, 2 * this.count);
       this.upper = grown(this.upper, 2 * this.count);
-      this.fineness = grown(this.fineness, 2 * this.count);
+      this.toleranceScales = grown(this.toleranceScales, 2 * this.count);
       this.starts = grown(this.starts, 2 * this.count + 1);
     }
     let largest = 0;
@@ -65,7 +65,7 @@ export class RowStore {
     }
     this.lower[this.count] = lower * factor;
     this.upper[this.count] = upper * factor;
-    this.fineness[this.count] = 1;
+    this.toleranceScales[this.count] = 1;
     this.starts[++this.count] = start + length;
     return factor;
   }
@@ -103,7 +103,7 @@ export class RowStore {
         this.coefficients.copyWithin(starts[to], start, end);
         this.lower[to] = this.lower[row];
         this.upper[to] = this.upper[row];
-        this.fineness[to] = this.fineness[row];
+        this.toleranceScales[to] = this.toleranceScales[row];
         starts[to + 1] = starts[to] + end - start;
         to++;
       }

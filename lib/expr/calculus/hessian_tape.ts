@@ -20,9 +20,9 @@ export class HessianTape extends Tape {
   /** One sparse vector in the Hessian's variables: its values, and their rows in ascending order. */
   private entries = new Float64Array(0);
   private rows = new Int32Array(0);
-  /** J'v, for the rank-one part v·v' of a function that declares an `axis`. */
+  /** J'v, for the rank-one part v·v' of a function that declares an `rankOneVector`. */
   private rankOneVector = new Float64Array(0);
-  /** For a function that declares `roots`: its factor R with R'R = H, followed by R·J. */
+  /** For a function that declares `hessianFactor`: its factor R with R'R = H, followed by R·J. */
   private factors = new Float64Array(0);
 
   /**
@@ -47,7 +47,7 @@ export class HessianTape extends Tape {
       const needsGradient = joint !== undefined || isInner[k] === 1;
       if (needsGradient) nodeGradients.fill(0, k * size, (k + 1) * size);
       if (weight === 0) continue;
-      if (joint?.roots) {
+      if (joint?.hessianFactor) {
         this.addFactored(k, weight, rowOf, matrix, size);
         continue;
       }
@@ -63,7 +63,7 @@ export class HessianTape extends Tape {
         for (let i = 0; i < arity; i++) g[i] = slopes[first + i];
         rankOneWeight = joint.hessian(u, arity, this.params[k], f, g, h);
       }
-      const axis = joint?.axis;
+      const axis = joint?.rankOneVector;
       if (axis) {
         axis(u, g);
         rankOneVector.fill(0);
@@ -95,7 +95,7 @@ export class HessianTape extends Tape {
       this.factors = new Float64Array(arity * (arity + size));
     }
     const { factors } = this;
-    this.joint[k]!.roots!(this.u, arity, this.params[k], factors);
+    this.joint[k]!.hessianFactor!(this.u, arity, this.params[k], factors);
     const product = factors.subarray(arity * arity).fill(0);
     for (let i = 0; i < arity; i++) {
       const length = this.loadGradient(first + i, rowOf, size);

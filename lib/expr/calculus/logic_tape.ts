@@ -4,22 +4,22 @@
  * comparison `x + y <= 1` is true at just the points where the checker would accept it as a row.
  * `tape.ts` explains the indexes `k` (node), `s` (sum) and `e` (entry).
  */
-import { ROW_ROUNDING, WIDEST_TOLERANCE } from "../../base/tolerances.ts";
+import { MAX_ROW_TOLERANCE, ROW_ROUNDING } from "../../base/tolerances.ts";
 import type { LogicFunction } from "../functions/entry.ts";
 import type { Affine } from "../graph/affine.ts";
-import { type GraphNode, holdsLogic } from "../graph/graph.ts";
+import { containsLogic, type GraphNode } from "../graph/graph.ts";
 import { Tape } from "./tape.ts";
 
 /** The tolerance of a variable that has this value: how far it may be from where it should be. */
-export type Play = (variable: number, value: number) => number;
+export type VariableTolerance = (variable: number, value: number) => number;
 
 /** A tape for any outputs. The tolerances matter only if those hold logic. */
 export function tapeOf(
   nodes: readonly GraphNode[],
   outputs: readonly Affine[],
-  toleranceOf: Play,
+  toleranceOf: VariableTolerance,
 ): Tape {
-  return holdsLogic(nodes, outputs)
+  return containsLogic(nodes, outputs)
     ? new LogicTape(nodes, outputs, toleranceOf)
     : new Tape(nodes, outputs);
 }
@@ -31,7 +31,7 @@ class LogicTape extends Tape {
   constructor(
     nodes: readonly GraphNode[],
     outputs: readonly Affine[],
-    private readonly toleranceOf: Play,
+    private readonly toleranceOf: VariableTolerance,
   ) {
     super(nodes, outputs);
   }
@@ -76,7 +76,7 @@ class LogicTape extends Tape {
     let isDefined = true;
     for (let s = first; s < firstSum[k + 1]; s++) {
       const value = this.argument(s);
-      const jump = fn?.edge?.(value, params) ?? NaN;
+      const jump = fn?.nearestBreakpoint?.(value, params) ?? NaN;
       // A lone variable gets no tolerance, since a point can put it exactly on the jump.
       const isLoneVariable = firstEntry[s + 1] - firstEntry[s] === 1 &&
         this.slots[firstEntry[s]] < this.variables.length;
@@ -100,6 +100,6 @@ class LogicTape extends Tape {
     const rounding = ROW_ROUNDING * size;
     // An allowance of 1 or more would confuse neighbouring integers, whose sums need none.
     if (carried === 0 && rounding >= 1 && this.isExactSum(s)) return 0;
-    return withTolerances ? rounding + Math.min(carried, WIDEST_TOLERANCE + rounding) : rounding;
+    return withTolerances ? rounding + Math.min(carried, MAX_ROW_TOLERANCE + rounding) : rounding;
   }
 }

@@ -40,7 +40,7 @@ export class PartTape extends Tape {
   /** Returns the value of sum s, and leaves its derivative in `slope` if that is wanted. */
   private evaluateSum(s: number, wantsSlope: boolean): number {
     const { slots, coefficients, values, sums, firstSum } = this;
-    // Here `slopes` holds each argument's derivative in the active variable.
+    // Here `gradient` holds each argument's derivative in the active variable.
     const argumentSlopes = this.slopes;
     const n = this.variables.length;
     let total = this.constants[s];
@@ -72,7 +72,7 @@ export class PartTape extends Tape {
       values[n + k] = f;
       total += coefficients[e] * f;
       if (!wantsSlope) continue;
-      this.joint[k]!.slopes(this.u, arity, this.params[k], f, this.g);
+      this.joint[k]!.gradient(this.u, arity, this.params[k], f, this.g);
       for (let i = 0; i < arity; i++) {
         // The test keeps an infinite partial derivative from making NaN of a constant argument.
         if (argumentSlopes[first + i] !== 0) {

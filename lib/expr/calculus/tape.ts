@@ -13,11 +13,11 @@
  */
 import { DoubledSum } from "../../algebra/dense/doubled.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
-import { WIDEST_TOLERANCE } from "../../base/tolerances.ts";
+import { MAX_ROW_TOLERANCE } from "../../base/tolerances.ts";
 import type { JointFunction, UnaryFunction } from "../functions/entry.ts";
 import { JOINT, type JointName, UNARY, type UnaryName } from "../functions/registry.ts";
 import type { Affine } from "../graph/affine.ts";
-import { floorOf, type GraphNode, poleOf, reachable } from "../graph/graph.ts";
+import { domainStartOf, type GraphNode, poleOf, reachable } from "../graph/graph.ts";
 import { FIRST_NODE, SCRATCH } from "../graph/ids.ts";
 
 /** An argument is never snapped to the boundary of its domain from further away than this. */
@@ -38,7 +38,7 @@ export class Tape {
   /** The model's variables that the outputs depend on, ascending. The gradient is in this order. */
   readonly variables: Int32Array;
   /** Whether a sum whose terms cancel is added up again in doubled precision. */
-  isCareful = false;
+  usesDoubledPrecision = false;
   /** By slot, after `differentiate`: the first output's derivative. The gradient comes first. */
   readonly adjoints: Float64Array;
   /** By slot: the value at the point last evaluated. */
@@ -97,7 +97,7 @@ export class Tape {
       this.joint[k] = JOINT[op as JointName];
       this.params[k] = params;
       for (let i = 0, s = this.firstSum[k]; i < args.length; i++, s++) {
-        const floor = floorOf(node, i);
+        const floor = domainStartOf(node, i);
         sums[s] = args[i];
         this.poles[s] = poleOf(node, i);
         this.boundaries[s] = floor > -Infinity ? floor : this.poles[s];
@@ -316,7 +316,7 @@ export class Tape {
     const size = Math.abs(argument);
     // A factor at 0 passes on nothing, since its tolerance times the other factors could be large.
     if (this.joint[k]?.isProductOfPowers && size < SMALL_MOVE * tolerance) return slope * size;
-    const turn = this.unary[k]?.turn;
+    const turn = this.unary[k]?.turningPoint;
     const isStationary = turn !== undefined && Math.abs(argument - turn) * SMALL_MOVE < tolerance;
     const raisedSlope = isStationary ? Math.max(slope, MIN_PASSED_SLOPE) : slope;
     return Math.max(
@@ -330,7 +330,7 @@ export class Tape {
     return false;
   }
 
-  /** Fills node k's part of `slopes`, at the point last evaluated. */
+  /** Fills node k's part of `gradient`, at the point last evaluated. */
   protected computeSlopes(k: number): void {
     const first = this.firstSum[k];
     const f = this.values[this.variables.length + k];
@@ -340,7 +340,7 @@ export class Tape {
       return;
     }
     const arity = this.loadArguments(k);
-    this.joint[k]!.slopes(this.u, arity, this.params[k], f, this.g);
+    this.joint[k]!.gradient(this.u, arity, this.params[k], f, this.g);
     for (let i = 0; i < arity; i++) this.slopes[first + i] = this.g[i];
   }
 
@@ -395,7 +395,7 @@ export class Tape {
       total += coefficients[e] * values[slots[e]];
     }
     total += this.constants[s];
-    return this.isCareful ? this.refinedSum(s, total) : total;
+    return this.usesDoubledPrecision ? this.refinedSum(s, total) : total;
   }
 
   /** A sum's value in doubled precision, if cancellation has spoilt its `plain` value. */
@@ -408,7 +408,7 @@ export class Tape {
       sum.addProduct(coefficients[e], values[slots[e]]);
     }
     // All that is left of 10 * 0.1 - 1 is the error in storing 0.1, and the plain sum is the one meant.
-    const isStorageError = Math.abs(sum.value) <= Math.min(SUM_ERROR * size, WIDEST_TOLERANCE) &&
+    const isStorageError = Math.abs(sum.value) <= Math.min(SUM_ERROR * size, MAX_ROW_TOLERANCE) &&
       !Number.isInteger(sum.value);
     return isStorageError ? plain : sum.value;
   }

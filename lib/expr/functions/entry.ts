@@ -69,7 +69,7 @@ export interface UnaryFunction extends FunctionProperties {
   /** 1 if convex and -1 if concave on the part of an interval in the domain, else 0. */
   curvature(over: Interval, p: number): Sign;
   /** 1 if nondecreasing and -1 if nonincreasing on the part of an interval in the domain, else 0. */
-  direction(over: Interval, p: number): Sign;
+  monotonicity(over: Interval, p: number): Sign;
   /** The argument at which the value is `f`. Where two have that value, the nonnegative one. */
   inverse?(f: number, p: number): number;
   /** The lower end of the domain. It is -Infinity if absent. */
@@ -80,13 +80,13 @@ export interface UnaryFunction extends FunctionProperties {
    * The one argument at which the function may change direction, or have a pole inside its domain.
    * A function that is not monotonic needs either this or `valueBounds`, for `unaryRange`.
    */
-  readonly turn?: number;
+  readonly turningPoint?: number;
   /** Bounds on all values, for a function that changes direction many times. */
   readonly valueBounds?: Interval;
   /** The limits of the slope as `u` goes to -∞ and to +∞. They are infinite if absent. */
-  tails?(p: number): Interval;
+  asymptoticSlopes?(p: number): Interval;
   /**
-   * How the function departs, far out, from a line with a finite slope of `tails`: without bound
+   * How the function departs, far out, from a line with a finite slope of `asymptoticSlopes`: without bound
    * as a logarithm does ("endless"), or not at all ("none"). If this is absent or "bounded", the
    * function may approach an asymptote that it never reaches.
    */
@@ -99,8 +99,8 @@ export interface JointFunction extends FunctionProperties {
   readonly call?: ReducingCall;
   value(u: Float64Array, n: number, p: Params): number;
   /** Writes the gradient, or a subgradient at a kink, to `g`. */
-  slopes(u: Float64Array, n: number, p: Params, f: number, g: Float64Array): void;
-  /** The Hessian as diag(h) + s·g·g'. Writes `h` and returns `s`. See also `axis` and `roots`. */
+  gradient(u: Float64Array, n: number, p: Params, f: number, g: Float64Array): void;
+  /** The Hessian as diag(h) + s·g·g'. Writes `h` and returns `s`. See also `rankOneVector` and `hessianFactor`. */
   hessian(
     u: Float64Array,
     n: number,
@@ -110,9 +110,9 @@ export interface JointFunction extends FunctionProperties {
     h: Float64Array,
   ): number;
   /** Set if the Hessian is diag(h) + s·v·v' for a `v` other than the gradient. Writes `v`. */
-  axis?(u: Float64Array, v: Float64Array): void;
+  rankOneVector?(u: Float64Array, v: Float64Array): void;
   /** Replaces `hessian` where no such form exists: writes an n × n matrix R, by rows, with R'R the Hessian. */
-  roots?(u: Float64Array, n: number, p: Params, rows: Float64Array): void;
+  hessianFactor?(u: Float64Array, n: number, p: Params, rows: Float64Array): void;
   /**
    * A partial derivative as mathjs text, from the text of the arguments and of the value. Absent if
    * only the solver makes the function, so that no user's model holds it.
@@ -126,7 +126,7 @@ export interface JointFunction extends FunctionProperties {
    * 1 if nondecreasing and -1 if nonincreasing in one argument over a box, else 0. For a product of
    * powers this takes the other factors to be nonnegative, which the caller must check.
    */
-  direction(over: Interval[], p: Params, argument: number): Sign;
+  monotonicity(over: Interval[], p: Params, argument: number): Sign;
   /** The lower end of one argument's domain, where `p` is the parameter at the same position. */
   floor?(p: number, argument: number): number;
   /** The value of an argument at which the function is infinite, given that argument's parameter. */
@@ -142,7 +142,7 @@ export interface LogicFunction extends JointFunction {
   /** Set if it is a table, which is undefined outside this interval of each argument. */
   tableDomain?(p: Params, argument: number): Interval;
   /** The jump or the end of the domain that is nearest to an argument. */
-  edge?(u: number, p: Params): number;
+  nearestBreakpoint?(u: number, p: Params): number;
   /** Whether `value` may be asked although some of the arguments `u` are undefined. */
   toleratesUndefined?(u: Float64Array): boolean;
 }
@@ -158,15 +158,15 @@ export function unaryRange(fn: UnaryFunction, over: Interval, p: number): Interv
   const floor = fn.floor?.(p) ?? -Infinity;
   const low = Math.max(over[0], floor);
   const high = Math.max(over[1], floor);
-  if (fn.valueBounds && fn.direction([low, high], p) === 0) return fn.valueBounds;
+  if (fn.valueBounds && fn.monotonicity([low, high], p) === 0) return fn.valueBounds;
   // Signed zeros pick the side from which a pole at 0 is approached.
   const atLow = fn.value(low === 0 ? 0 : low, p);
   const atHigh = fn.value(high === 0 ? -0 : high, p);
   let min = Math.min(atLow, atHigh);
   let max = Math.max(atLow, atHigh);
-  if (fn.turn !== undefined && low < fn.turn && fn.turn < high) {
-    const fromAbove = fn.value(fn.turn, p);
-    const fromBelow = fn.value(fn.turn || -0, p);
+  if (fn.turningPoint !== undefined && low < fn.turningPoint && fn.turningPoint < high) {
+    const fromAbove = fn.value(fn.turningPoint, p);
+    const fromBelow = fn.value(fn.turningPoint || -0, p);
     min = Math.min(min, fromAbove, fromBelow);
     max = Math.max(max, fromAbove, fromBelow);
   }

@@ -13,9 +13,9 @@ export const exp: UnaryFunction = {
   slope: (_u, p, f) => p === Math.E ? f : f * Math.log(p),
   secondDerivative: (_u, p, _f, g) => p === Math.E ? g : g * Math.log(p),
   curvature: () => 1,
-  direction: (_over, p) => p > 1 ? 1 : -1,
+  monotonicity: (_over, p) => p > 1 ? 1 : -1,
   inverse: (f, p) => Math.log(f) / Math.log(p),
-  tails: (p) => p > 1 ? [0, Infinity] : [-Infinity, 0],
+  asymptoticSlopes: (p) => p > 1 ? [0, Infinity] : [-Infinity, 0],
   isConvexEverywhere: () => true,
   text: ([u], [p]) => p === Math.E ? `exp(${u})` : `(${p} ^ ${u})`,
   derivativeText: (u, p) => p === Math.E ? `exp(${u})` : `log(${p}) * ${p} ^ ${u}`,
@@ -27,11 +27,11 @@ export const log: UnaryFunction = {
   slope: (u) => 1 / u,
   secondDerivative: (_u, _p, _f, g) => -g * g,
   curvature: () => -1,
-  direction: () => 1,
+  monotonicity: () => 1,
   inverse: (f) => Math.exp(f),
   floor: () => 0,
   pole: () => 0,
-  tails: () => [Infinity, 0],
+  asymptoticSlopes: () => [Infinity, 0],
   drift: () => "endless",
   derivativeText: (u) => `1 / ${u}`,
 };
@@ -54,9 +54,9 @@ export const softplus: UnaryFunction = {
   slope: (u) => 1 / (1 + Math.exp(-u)),
   secondDerivative: (_u, _p, _f, g) => g * (1 - g),
   curvature: () => 1,
-  direction: () => 1,
+  monotonicity: () => 1,
   inverse: (f) => f + Math.log(-Math.expm1(-f)),
-  tails: () => [0, 1],
+  asymptoticSlopes: () => [0, 1],
   isConvexEverywhere: () => true,
   text: ([u]) => `log(1 + exp(${u}))`,
   derivativeText: (u) => `1 / (1 + exp(-${u}))`,
@@ -68,9 +68,9 @@ export const xlogx: UnaryFunction = {
   slope: (u) => 1 + Math.log(u),
   secondDerivative: (u) => 1 / u,
   curvature: () => 1,
-  direction: ([low, high]) => signOver([low - 1 / Math.E, high - 1 / Math.E]),
+  monotonicity: ([low, high]) => signOver([low - 1 / Math.E, high - 1 / Math.E]),
   floor: () => 0,
-  turn: 1 / Math.E,
+  turningPoint: 1 / Math.E,
   text: ([u]) => `(${u} * log(${u}))`,
   derivativeText: (u) => `(1 + log(${u}))`,
 };
@@ -88,7 +88,7 @@ function logSumExp(u: ArrayLike<number>, n: number): number {
 export const logsumexp: JointFunction = {
   call: { name: "logSumExp", isIdentityOfOne: true },
   value: logSumExp,
-  slopes(u, n, _p, f, g) {
+  gradient(u, n, _p, f, g) {
     for (let k = 0; k < n; k++) g[k] = Math.exp(u[k] - f);
   },
   hessian(_u, n, _p, _f, g, h) {
@@ -97,7 +97,7 @@ export const logsumexp: JointFunction = {
   },
   range: (over, p) => increasingRange(logSumExp, over, p),
   curvature: () => 1,
-  direction: () => 1,
+  monotonicity: () => 1,
   isConvexEverywhere: () => true,
   text: (u) => `log(${u.map((exponent) => `exp(${exponent})`).join(" + ")})`,
   derivativeText: (u, _p, k, f) => `exp(${u[k]} - ${f})`,

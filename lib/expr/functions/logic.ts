@@ -18,12 +18,12 @@ type OwnFields = Pick<LogicFunction, "value" | "text"> & Partial<LogicFunction>;
 function stepFunction(own: OwnFields & Pick<LogicFunction, "range">): LogicFunction {
   return {
     isPiecewiseConstant: true,
-    slopes(_u, n, _p, _f, g) {
+    gradient(_u, n, _p, _f, g) {
       g.fill(0, 0, n);
     },
     hessian: zeroHessian,
     curvature: () => 0,
-    direction: () => 0,
+    monotonicity: () => 0,
     derivativeText: () => "0",
     ...own,
   };
@@ -42,14 +42,14 @@ function hullOf(values: readonly number[]): Interval {
 /** Whether u ≤ 0. */
 export const atMost: LogicFunction = predicate({
   value: (u) => Number(u[0] <= 0),
-  edge: () => 0,
+  nearestBreakpoint: () => 0,
   text: ([u]) => `(${u} <= 0 ? 1 : 0)`,
 });
 
 /** Whether u = 0. */
 export const isZero: LogicFunction = predicate({
   value: (u) => Number(u[0] === 0),
-  edge: () => 0,
+  nearestBreakpoint: () => 0,
   text: ([u]) => `(${u} == 0 ? 1 : 0)`,
 });
 
@@ -80,7 +80,7 @@ export const sos: LogicFunction = predicate({
     const members = u.subarray(0, n);
     return Number(members.findLastIndex(Boolean) - members.findIndex(Boolean) < p[0]);
   },
-  edge: () => 0,
+  nearestBreakpoint: () => 0,
   text(u, [width]) {
     const conditions = u.slice(width).map((later, k) =>
       `(${later} == 0 or norm([${u.slice(0, k + 1)}]) == 0)`
@@ -101,7 +101,7 @@ export const lookup: LogicFunction = stepFunction({
   },
   range: (over, p) => hullOf(p.slice(over.length)),
   tableDomain: (p, argument) => [1, p[argument]],
-  edge: Math.round,
+  nearestBreakpoint: Math.round,
   text: (u, p) =>
     `reshape([${p.slice(u.length).join(", ")}], [${p.slice(0, u.length)}])[${u.join(", ")}]`,
 });
@@ -115,25 +115,25 @@ export const floor: LogicFunction = stepFunction({
     const safeHigh = high + DISCARD_MARGIN * Math.abs(high);
     return [Math.floor(low / divisor), Math.floor(safeHigh / divisor)];
   },
-  edge: (u, [divisor]) => divisor * Math.round(u / divisor),
+  nearestBreakpoint: (u, [divisor]) => divisor * Math.round(u / divisor),
   text: ([u], [divisor]) => `floor(${u} / ${divisor})`,
 });
 
 /** u[1] where the truth value u[0] is 1. Elsewhere it is 0, even if u[1] is undefined. */
 export const branch: LogicFunction = {
   value: (u) => u[0] === 0 ? 0 : u[0] * u[1],
-  slopes: (u, _n, _p, _f, g) => g.set([0, u[0]]),
+  gradient: (u, _n, _p, _f, g) => g.set([0, u[0]]),
   hessian: zeroHessian,
   range: (over) => hullOf([0, ...over[1]]),
   curvature: () => 0,
-  direction: () => 0,
+  monotonicity: () => 0,
   toleratesUndefined: (u) => u[0] === 0,
   text: ([test, value]) => `(${test} == 0 ? 0 : ${value})`,
   derivativeText: ([test], _p, argument) => argument === 0 ? "0" : test,
 };
 
 /** The coordinates of the breakpoints of `piecewise`, from its parameters. */
-export function pointsOf(p: Params): [xs: number[], ys: number[]] {
+export function breakpointsOf(p: Params): [xs: number[], ys: number[]] {
   return [p.slice(0, p.length / 2), p.slice(p.length / 2)];
 }
 
@@ -163,15 +163,15 @@ export const piecewise: LogicFunction = {
     const [k, slope] = pieceAt(u, p);
     return p[n + k] + slope * (u - p[k]);
   },
-  slopes(u, _n, p, _f, g) {
+  gradient(u, _n, p, _f, g) {
     g[0] = pieceAt(u[0], p)[1];
   },
   hessian: zeroHessian,
-  range: (_over, p) => hullOf(pointsOf(p)[1]),
+  range: (_over, p) => hullOf(breakpointsOf(p)[1]),
   curvature: () => 0,
-  direction: () => 0,
+  monotonicity: () => 0,
   tableDomain: (p) => [p[0], p[p.length / 2 - 1]],
-  edge: (u, p) => Math.max(p[0], Math.min(u, p[p.length / 2 - 1])),
+  nearestBreakpoint: (u, p) => Math.max(p[0], Math.min(u, p[p.length / 2 - 1])),
   text: ([u], p) =>
     piecesText(u, p, (k, slope) => `${p[p.length / 2 + k]} + ${slope} * (${u} - ${p[k]})`),
   derivativeText: ([u], p) => piecesText(u, p, (_, slope) => `${slope}`),

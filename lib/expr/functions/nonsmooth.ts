@@ -18,10 +18,10 @@ export const abs: UnaryFunction = {
   slope: (u) => Math.sign(u),
   secondDerivative: () => 0,
   curvature: () => 1,
-  direction: signOver,
+  monotonicity: signOver,
   inverse: (f) => f,
-  turn: 0,
-  tails: () => [-1, 1],
+  turningPoint: 0,
+  asymptoticSlopes: () => [-1, 1],
   isConvexEverywhere: () => true,
   isPiecewiseLinear: true,
   hasKinkAtZero: true,
@@ -43,9 +43,9 @@ export const huber: UnaryFunction = {
   slope: (u, p) => 2 * Math.max(-p, Math.min(u, p)),
   secondDerivative: (u, p) => Math.abs(u) <= p ? 2 : 0,
   curvature: () => 1,
-  direction: signOver,
-  turn: 0,
-  tails: (p) => [-2 * p, 2 * p],
+  monotonicity: signOver,
+  turningPoint: 0,
+  asymptoticSlopes: (p) => [-2 * p, 2 * p],
   drift: () => "none",
   isConvexEverywhere: () => true,
   text: ([u], [p]) => `(abs(${u}) <= ${p} ? ${u} ^ 2 : ${2 * p} * abs(${u}) - ${p ** 2})`,
@@ -63,14 +63,14 @@ export function maxOf(u: ArrayLike<number>, n: number): number {
 export const max: JointFunction = {
   call: { name: "max", isIdentityOfOne: true },
   value: maxOf,
-  slopes(u, n, _p, f, g) {
+  gradient(u, n, _p, f, g) {
     g.fill(0, 0, n);
     g[u.indexOf(f)] = 1;
   },
   hessian: zeroHessian,
   range: (over, p) => increasingRange(maxOf, over, p),
   curvature: () => 1,
-  direction: () => 1,
+  monotonicity: () => 1,
   isConvexEverywhere: () => true,
   isPiecewiseLinear: true,
   derivativeText(u, _p, k, f) {
@@ -92,14 +92,14 @@ function sumOfLargest(u: ArrayLike<number>, n: number, p: Params): number {
 /** The sum of the p[0] largest arguments. */
 export const sumLargest: JointFunction = {
   value: sumOfLargest,
-  slopes(u, n, p, _f, g) {
+  gradient(u, n, p, _f, g) {
     g.fill(0, 0, n);
     for (const k of largestPositions(u, n, p[0])) g[k] = 1;
   },
   hessian: zeroHessian,
   range: (over, p) => increasingRange(sumOfLargest, over, p),
   curvature: () => 1,
-  direction: () => 1,
+  monotonicity: () => 1,
   isConvexEverywhere: () => true,
   isPiecewiseLinear: true,
   text: (u, [count]) => `sum(sort([${u.join(", ")}], "desc")[1:${count}])`,
@@ -120,7 +120,7 @@ function normOf(u: ArrayLike<number>, n: number, p: Params): number {
 /** The norm of a finite order p[0] > 1. The orders 1 and ∞ are written with `abs` and `max`. */
 export const norm: JointFunction = {
   value: normOf,
-  slopes(u, n, p, f, g) {
+  gradient(u, n, p, f, g) {
     for (let k = 0; k < n; k++) {
       const share = f === 0 ? 0 : u[k] / f;
       g[k] = p[0] === 2 ? share : Math.sign(share) * Math.abs(share) ** (p[0] - 1);
@@ -132,7 +132,7 @@ export const norm: JointFunction = {
   },
   range: (over, p) => increasingRange(normOf, over.map((u) => unaryRange(abs, u, 0)), p),
   curvature: () => 1,
-  direction: (over, _p, k) => signOver(over[k]),
+  monotonicity: (over, _p, k) => signOver(over[k]),
   isConvexEverywhere: () => true,
   hasKinkAtZero: true,
   text: (u, [order]) =>

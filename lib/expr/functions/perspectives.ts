@@ -18,7 +18,7 @@ const INNER_FUNCTIONS: readonly UnaryFunction[] = Object.values(INNER);
 export const PERSPECTIVE_OF: readonly string[] = Object.keys(INNER);
 
 /** The lower end of the domain of u/s, for a perspective with these parameters. */
-export function perspectiveFloor(p: Params): number {
+export function perspectiveDomainStart(p: Params): number {
   return INNER_FUNCTIONS[p[1]].floor?.(p[0]) ?? -Infinity;
 }
 
@@ -31,14 +31,14 @@ export function quotientRange([u, s]: Interval[]): Interval {
 /** u/s, moved back into the inner function's domain if only rounding has carried it out. */
 function quotient(u: Float64Array, p: Params): number {
   const z = u[0] / u[1];
-  const floor = perspectiveFloor(p);
+  const floor = perspectiveDomainStart(p);
   return z < floor && z > floor - SUM_ERROR ? floor : z;
 }
 
 /** s·f(u/s) for s > 0. p[0] is the parameter of f, and p[1] its position in `PERSPECTIVE_OF`. */
 export const perspective: JointFunction = {
   value: (u, _n, p) => u[1] * INNER_FUNCTIONS[p[1]].value(quotient(u, p), p[0]),
-  slopes(u, _n, p, f, g) {
+  gradient(u, _n, p, f, g) {
     const z = quotient(u, p);
     g[0] = INNER_FUNCTIONS[p[1]].slope(z, p[0], f / u[1]);
     g[1] = f / u[1] - z * g[0];
@@ -48,27 +48,27 @@ export const perspective: JointFunction = {
     h[1] = 0;
     return INNER_FUNCTIONS[p[1]].secondDerivative(quotient(u, p), p[0], f / u[1], g[0]) / u[1];
   },
-  axis(u, v) {
+  rankOneVector(u, v) {
     v[1] = -u[0] / u[1];
     v[0] = 1;
   },
   range: (over, p) =>
     multiplyIntervals(over[1], unaryRange(INNER_FUNCTIONS[p[1]], quotientRange(over), p[0])),
   curvature: (over, p) => INNER_FUNCTIONS[p[1]].curvature(quotientRange(over), p[0]),
-  direction: () => 0,
+  monotonicity: () => 0,
 };
 
 /** `quadOverLin` raises a smaller s to this, so that it is about 0, not 0/0, at the cone's apex. */
-export const LEAST_DENOMINATOR = 1e-14;
+export const MIN_DENOMINATOR = 1e-14;
 
 function denominator(s: number): number {
-  return Math.max(s, LEAST_DENOMINATOR);
+  return Math.max(s, MIN_DENOMINATOR);
 }
 
 /** u²/s for s ≥ 0: the least t in the rotated second-order cone u² ≤ s·t. */
 export const quadOverLin: JointFunction = {
   value: (u) => u[0] * u[0] / denominator(u[1]),
-  slopes(u, _n, _p, _f, g) {
+  gradient(u, _n, _p, _f, g) {
     const z = u[0] / denominator(u[1]);
     g[0] = 2 * z;
     g[1] = -z * z;
@@ -78,7 +78,7 @@ export const quadOverLin: JointFunction = {
     h[1] = 0;
     return 2 / denominator(u[1]);
   },
-  axis(u, v) {
+  rankOneVector(u, v) {
     v[1] = -u[0] / denominator(u[1]);
     v[0] = 1;
   },
@@ -89,6 +89,6 @@ export const quadOverLin: JointFunction = {
     return [low, s[0] > 0 ? maxSquare / s[0] : Infinity];
   },
   curvature: () => 1,
-  direction: (over, _p, argument) => argument === 0 ? signOver(over[0]) : -1,
+  monotonicity: (over, _p, argument) => argument === 0 ? signOver(over[0]) : -1,
   floor: (_p, argument) => argument === 0 ? -Infinity : 0,
 };

@@ -23,7 +23,7 @@ function isEvenPower(p: number): boolean {
 }
 
 /** Whether some exponents add up to 1 but for rounding, as those of a geometric mean do. */
-export function isMean(p: Params): boolean {
+export function sumsToOne(p: Params): boolean {
   return Math.abs(p.reduce((a, b) => a + b) - 1) <= SUM_ERROR * (p.length + 1);
 }
 
@@ -47,12 +47,12 @@ export const pow: UnaryFunction = {
     return u === 0 ? p * (p - 1) * Math.pow(u, p - 2) : (p - 1) * g / u;
   },
   curvature: (over, p) => p * (p - 1) > 0 ? powerSign(over, p - 2) : -1,
-  direction: (over, p) => p > 0 ? powerSign(over, p - 1) : opposite(powerSign(over, p - 1)),
+  monotonicity: (over, p) => p > 0 ? powerSign(over, p - 1) : opposite(powerSign(over, p - 1)),
   inverse: (f, p) => power(Math.abs(f), 1 / p),
   floor: (p) => Number.isInteger(p) ? -Infinity : 0,
   pole: (p) => p < 0 ? 0 : undefined,
-  turn: 0,
-  tails: (p) => p > 1 ? [-Infinity, Infinity] : [0, 0],
+  turningPoint: 0,
+  asymptoticSlopes: (p) => p > 1 ? [-Infinity, Infinity] : [0, 0],
   drift: (p) => p > 0 ? "endless" : "bounded",
   isConvexEverywhere: (p) => isEvenPower(p[0]),
   isProductOfPowers: true,
@@ -70,7 +70,7 @@ export const product: JointFunction = {
     }
     return result;
   },
-  slopes(u, n, p, f, g) {
+  gradient(u, n, p, f, g) {
     for (let k = 0; k < n; k++) {
       if (u[k] !== 0) {
         g[k] = p[k] * f / u[k];
@@ -98,9 +98,9 @@ export const product: JointFunction = {
     const positiveCount = p.filter((exponent) => exponent > 0).length;
     const degree = p.reduce((total, exponent) => total + exponent);
     if (positiveCount === 0 || (positiveCount === 1 && degree >= 1 - EVALUATION_ERROR)) return 1;
-    return positiveCount === p.length && (degree <= 1 || isMean(p)) ? -1 : 0;
+    return positiveCount === p.length && (degree <= 1 || sumsToOne(p)) ? -1 : 0;
   },
-  direction: (over, p, k) => pow.direction(over[k], p[k]),
+  monotonicity: (over, p, k) => pow.monotonicity(over[k], p[k]),
   floor: pow.floor,
   pole: pow.pole,
   isProductOfPowers: true,
@@ -121,7 +121,7 @@ export const convexSum: UnaryFunction = {
   slope: () => 1,
   secondDerivative: () => 0,
   curvature: () => 1,
-  direction: () => 1,
+  monotonicity: () => 1,
   text: ([u]) => u,
   derivativeText: () => "1",
 };

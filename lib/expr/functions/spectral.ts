@@ -17,7 +17,7 @@ import {
   inverseDiagonal,
   orderOf,
   packedCholesky,
-} from "./packed_symmetric.ts";
+} from "../../algebra/dense/packed_symmetric.ts";
 
 /** Scaled to a unit diagonal, a matrix whose inverse has this trace is singular but for rounding. */
 const SINGULAR_CONDITION = 1e13;
@@ -98,15 +98,15 @@ function spectralFunction(definition: SpectralDefinition): JointFunction {
       if (!(condition < SINGULAR_CONDITION)) return NaN;
       return definition.fromDiagonals(diagonalOf(factor), inverse);
     },
-    slopes(u, count, [threshold], _f, g) {
+    gradient(u, count, [threshold], _f, g) {
       g.fill(0, 0, count);
       EIGEN.decompose(u, count).values.forEach((lambda, k) =>
         addBilinearForm(g, 0, k, k, continued(lambda, threshold).first)
       );
     },
-    // The Hessian is not diagonal plus rank one, so `roots` gives it.
+    // The Hessian is not diagonal plus rank one, so `hessianFactor` gives it.
     hessian: () => NaN,
-    roots(u, count, [threshold], rows) {
+    hessianFactor(u, count, [threshold], rows) {
       const { values, order } = EIGEN.decompose(u, count);
       const expansions = Array.from(values, (lambda) => continued(lambda, threshold));
       rows.fill(0, 0, count * count);
@@ -127,7 +127,7 @@ function spectralFunction(definition: SpectralDefinition): JointFunction {
       return [terms.reduce((a, b) => a + b), Infinity];
     },
     curvature: () => 1,
-    direction: () => 0,
+    monotonicity: () => 0,
     needsDefiniteMatrix: true,
     text: (u) => definition.text(matrixText(u)),
     derivativeText(u, _p, k) {

@@ -20,7 +20,7 @@ export const sin: UnaryFunction = {
   slope: (u) => Math.cos(u),
   secondDerivative: (_u, _p, f) => -f,
   curvature: (over) => opposite(sineSign(over, 0)),
-  direction: (over) => sineSign(over, Math.PI / 2),
+  monotonicity: (over) => sineSign(over, Math.PI / 2),
   valueBounds: [-1, 1],
   derivativeText: (u) => `cos(${u})`,
 };
@@ -31,7 +31,7 @@ export const cos: UnaryFunction = {
   slope: (u) => -Math.sin(u),
   secondDerivative: (_u, _p, f) => -f,
   curvature: (over) => opposite(sineSign(over, Math.PI / 2)),
-  direction: (over) => opposite(sineSign(over, 0)),
+  monotonicity: (over) => opposite(sineSign(over, 0)),
   valueBounds: [-1, 1],
   derivativeText: (u) => `(-sin(${u}))`,
 };
@@ -42,8 +42,8 @@ export const atan: UnaryFunction = {
   slope: (u) => 1 / (1 + u * u),
   secondDerivative: (u, _p, _f, g) => -2 * u * g * g,
   curvature: (over) => opposite(signOver(over)),
-  direction: () => 1,
-  tails: () => [0, 0],
+  monotonicity: () => 1,
+  asymptoticSlopes: () => [0, 0],
   derivativeText: (u) => `1 / (1 + ${u} ^ 2)`,
 };
 
@@ -53,7 +53,7 @@ export const sinh: UnaryFunction = {
   slope: (u) => Math.cosh(u),
   secondDerivative: (_u, _p, f) => f,
   curvature: signOver,
-  direction: () => 1,
+  monotonicity: () => 1,
   derivativeText: (u) => `cosh(${u})`,
 };
 
@@ -63,8 +63,8 @@ export const cosh: UnaryFunction = {
   slope: (u) => Math.sinh(u),
   secondDerivative: (_u, _p, f) => f,
   curvature: () => 1,
-  direction: signOver,
-  turn: 0,
+  monotonicity: signOver,
+  turningPoint: 0,
   isConvexEverywhere: () => true,
   derivativeText: (u) => `sinh(${u})`,
 };
@@ -75,7 +75,7 @@ export const tanh: UnaryFunction = {
   slope: (u) => Math.cosh(u) ** -2,
   secondDerivative: (_u, _p, f, g) => -2 * f * g,
   curvature: (over) => opposite(signOver(over)),
-  direction: () => 1,
-  tails: () => [0, 0],
+  monotonicity: () => 1,
+  asymptoticSlopes: () => [0, 0],
   derivativeText: (u) => `cosh(${u}) ^ (-2)`,
 };

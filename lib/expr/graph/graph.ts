@@ -7,7 +7,7 @@
  * its nodes over a box by interval arithmetic.
  */
 import { SUM_ERROR } from "../../base/rounding.ts";
-import { DEEP, postorder } from "../../base/walk.ts";
+import { MAX_RECURSION_DEPTH, postorder } from "../../base/walk.ts";
 import { unaryRange } from "../functions/entry.ts";
 import type { Interval } from "../functions/intervals.ts";
 import {
@@ -39,7 +39,7 @@ export interface Box {
 }
 
 /** The lower end of an argument's domain, or -Infinity. Tables are left to `domainOfArgument`. */
-export function floorOf({ op, params }: GraphNode, argument: number): number {
+export function domainStartOf({ op, params }: GraphNode, argument: number): number {
   return FUNCTIONS[op].floor?.(params[argument], argument) ?? -Infinity;
 }
 
@@ -51,7 +51,7 @@ export function poleOf({ op, params }: GraphNode, argument: number): number {
 /** The interval outside which an argument makes a node undefined. */
 export function domainOfArgument(node: GraphNode, argument: number): Interval {
   const ofTable = isLogic(node.op) && LOGIC[node.op].tableDomain?.(node.params, argument);
-  return ofTable || [floorOf(node, argument), Infinity];
+  return ofTable || [domainStartOf(node, argument), Infinity];
 }
 
 /** Whether a node's function is convex for all arguments, so that no proof rests on their bounds. */
@@ -65,9 +65,9 @@ export function isSpectral({ op }: GraphNode): boolean {
 }
 
 /** Whether a node other than a table is undefined for some arguments. */
-export function isRestricted(node: GraphNode): boolean {
+export function hasRestrictedDomain(node: GraphNode): boolean {
   return isSpectral(node) ||
-    node.args.some((_, k) => floorOf(node, k) > -Infinity || !Number.isNaN(poleOf(node, k)));
+    node.args.some((_, k) => domainStartOf(node, k) > -Infinity || !Number.isNaN(poleOf(node, k)));
 }
 
 /** The value of a node whose arguments are all constants. */
@@ -190,7 +190,7 @@ export function variablesOf(nodes: readonly GraphNode[], sum: Affine): Int32Arra
  * The descendants of a node that a pass has yet to process, in postorder. The walk does not go
  * below a node that is not pending, and uses no recursion.
  */
-export function openBelow(
+export function pendingDescendants(
   nodes: readonly GraphNode[],
   id: number,
   isPending: (id: number) => boolean,
@@ -204,7 +204,7 @@ export function openBelow(
 
 /**
  * Caches `compute` by node id. `compute` may call the returned function for a node's arguments,
- * however deep the graph is: past `DEEP` levels, the rest is computed from the bottom up.
+ * however deep the graph is: past `MAX_RECURSION_DEPTH` levels, the rest is computed from the bottom up.
  */
 export function memoised<T>(
   nodes: readonly GraphNode[],
@@ -215,7 +215,9 @@ export function memoised<T>(
   return function ofNode(id: number): T {
     if (cache.has(id)) return cache.get(id)!;
     depth++;
-    if (depth === DEEP) openBelow(nodes, id, (child) => !cache.has(child)).forEach(ofNode);
+    if (depth === MAX_RECURSION_DEPTH) {
+      pendingDescendants(nodes, id, (child) => !cache.has(child)).forEach(ofNode);
+    }
     const value = compute(nodes[id - FIRST_NODE]);
     depth--;
     cache.set(id, value);
@@ -224,7 +226,7 @@ export function memoised<T>(
 }
 
 /** Whether any of the sums depends on a function that presolve must rewrite with binaries. */
-export function holdsLogic(nodes: readonly GraphNode[], sums: readonly Affine[]): boolean {
+export function containsLogic(nodes: readonly GraphNode[], sums: readonly Affine[]): boolean {
   return nodes.some(({ op }) => isLogic(op)) &&
     reachable(nodes, sums).some((id) => isLogic(nodes[id - FIRST_NODE]?.op));
 }
@@ -234,7 +236,8 @@ export function mayBeUndefined(nodes: readonly GraphNode[], sum: Affine): boolea
   return !isLinear(sum) && reachable(nodes, [sum]).some((id) => {
     if (id < FIRST_NODE) return false;
     const node = nodes[id - FIRST_NODE];
-    return isRestricted(node) || (isLogic(node.op) && LOGIC[node.op].tableDomain !== undefined);
+    return hasRestrictedDomain(node) ||
+      (isLogic(node.op) && LOGIC[node.op].tableDomain !== undefined);
   });
 }
 

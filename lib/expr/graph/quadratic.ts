@@ -172,7 +172,7 @@ export function linearOf(
  * The connected components of some items, where two are linked if they share a variable.
  * `variablesOf` gives an item's variables as several lists, of which the first must not be empty.
  */
-export function linkedGroups<T>(
+export function connectedComponents<T>(
   items: readonly T[],
   variablesOf: (item: T) => readonly ArrayLike<number>[],
 ): T[][] {
@@ -207,15 +207,15 @@ export function hasTwoValuedFactor(
  */
 const MAX_EXPANDED_VALUES = 2 ** 22;
 
-/** Whether a sum holds a product for which `wholeFactorOf` finds a factor. */
-export function hasWholeFactor(
+/** Whether a sum holds a product for which `integerFactorOf` finds a factor. */
+export function hasIntegerFactor(
   nodes: readonly GraphNode[],
   sum: Affine,
   valueCountOf: (variable: number) => number,
 ): boolean {
   return reachable(nodes, [sum]).some((id) => {
     const node = nodes[id - FIRST_NODE];
-    return node?.op === "product" && wholeFactorOf(node, valueCountOf) >= 0;
+    return node?.op === "product" && integerFactorOf(node, valueCountOf) >= 0;
   });
 }
 
@@ -223,7 +223,7 @@ export function hasWholeFactor(
  * For a product of positive integer powers of linear sums: the position of the factor with exponent
  * 1 whose variables take the fewest binary digits to expand. It is -1 if no factor can be expanded.
  */
-export function wholeFactorOf(
+export function integerFactorOf(
   { args, params }: GraphNode,
   valueCountOf: (variable: number) => number,
 ): number {

@@ -7,19 +7,23 @@
  * complement that is left is computed again from the original terms, with a bound on its rounding
  * error, and factored by itself. The convexity prover trusts the result.
  */
-import { type Factor, factorSemidefinite, factorStrongPart } from "../../algebra/dense/cholesky.ts";
-import { addMultiple, dotOf } from "../../algebra/dense/vectors.ts";
+import {
+  type Factor,
+  factorSemidefinite,
+  factorWellConditionedPart,
+} from "../../algebra/dense/cholesky.ts";
+import { addMultiple, dotProduct } from "../../algebra/dense/vectors.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import type { Affine } from "./affine.ts";
-import { withDiagonal } from "./lifts.ts";
+import { withDiagonal } from "./diagonal_perturbation.ts";
 import type { QuadraticTerm } from "./quadratic.ts";
 
 /** A pivot below this share of its diagonal entry is weak, and is computed again from the terms. */
 const WEAK_PIVOT = 1e-4;
 
 /** Some quadratic terms, and the matrix that multiplying them out about a centre gives. */
-export interface Expanded {
+export interface ExpandedQuadratic {
   readonly terms: readonly QuadraticTerm[];
   readonly variables: readonly number[];
   /** Square. If it has one row more than there are variables, the last stands for the constant 1. */
@@ -41,7 +45,10 @@ interface Product {
 }
 
 /** Factors the matrix, after `amounts` have been added to its diagonal. */
-export function* factorQuadratic(expanded: Expanded, amounts?: Float64Array): Task<Factor> {
+export function* factorQuadratic(
+  expanded: ExpandedQuadratic,
+  amounts?: Float64Array,
+): Task<Factor> {
   const matrix = amounts ? withDiagonal(expanded.matrix, amounts) : expanded.matrix;
   const order = Math.sqrt(matrix.length);
   const direct = yield* factorSemidefinite(matrix, order);
@@ -51,7 +58,11 @@ export function* factorQuadratic(expanded: Expanded, amounts?: Float64Array): Ta
   if (products.every(({ left, right }) => left.indexes.length < 2 || right.indexes.length < 2)) {
     return direct;
   }
-  const { rows, places: weakRows, directions } = yield* factorStrongPart(matrix, order, WEAK_PIVOT);
+  const { rows, places: weakRows, directions } = yield* factorWellConditionedPart(
+    matrix,
+    order,
+    WEAK_PIVOT,
+  );
   if (!weakRows.length) return direct;
 
   const { complement, errors } = yield* schurComplement(products, directions);
@@ -109,7 +120,7 @@ function* schurComplement(
 
 /** The terms over the matrix's rows, and a square for each amount added to the diagonal. */
 function productsOf(
-  { terms, variables, centre }: Expanded,
+  { terms, variables, centre }: ExpandedQuadratic,
   order: number,
   amounts?: Float64Array,
 ): Product[] {
@@ -122,7 +133,9 @@ function productsOf(
       factor.indexes.push(rowOf.get(id)!);
       factor.coefficients.push(coefficients[k]);
     });
-    const atCentre = order > variables.length ? constant + dotOf(coefficients, ids.map(centre)) : 0;
+    const atCentre = order > variables.length
+      ? constant + dotProduct(coefficients, ids.map(centre))
+      : 0;
     if (atCentre !== 0) {
       factor.indexes.push(variables.length);
       factor.coefficients.push(atCentre);

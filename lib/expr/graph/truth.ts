@@ -48,7 +48,7 @@ export function anyOf(graph: Graph, truths: readonly Affine[]): Affine {
 }
 
 /** Whether two numbers are equal but for rounding, as in mathjs. Two integers must be equal exactly. */
-export function areLevel(a: number, b: number): boolean {
+export function areNearlyEqual(a: number, b: number): boolean {
   if (a === b) return true;
   if (Number.isSafeInteger(a) && Number.isSafeInteger(b)) return false;
   return Math.abs(a - b) < ROW_ROUNDING * Math.min(Math.abs(a), Math.abs(b));
@@ -61,7 +61,7 @@ export function compared(graph: Graph, left: Affine, operator: Comparison, right
   if (operator === "<") return not(compared(graph, right, "<=", left));
   if (operator === "!=") return not(compared(graph, left, "==", right));
   const constantsCancel = isConstant(left) && isConstant(right)
-    ? areLevel(left.constant, right.constant)
+    ? areNearlyEqual(left.constant, right.constant)
     : left.constant === right.constant || cancels(left.constant, -right.constant);
   let difference = subtract(left, right);
   if (constantsCancel) difference = { ...difference, constant: 0 };

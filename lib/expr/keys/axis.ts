@@ -62,7 +62,7 @@ export class Axis {
   /** For an index set made from a column of a table: the rows that its keys come from. */
   rows?: Axis;
   /** For a header: whether its table has as many rows as columns, and no keys for its rows. */
-  isOfSquare = false;
+  isHeaderOfSquareTable = false;
   /** For a selection: its base, and the position there of each element. */
   private origin?: { base: Axis; positions: readonly number[] };
   private cachedKeys?: Keys;
@@ -91,7 +91,7 @@ export class Axis {
   }
 
   /** How many cells a key has: 1 for plain keys, 2 for pairs, and 0 for a table with no key. */
-  get parts(): number {
+  get keyLength(): number {
     return this.base.keys.length;
   }
 
@@ -112,7 +112,7 @@ export class Axis {
 
   /** Whether the keys are 1, 2, 3, … in order, and so say no more than positions do. */
   get isOneToN(): boolean {
-    return this.parts === 1 && this.keys[0].every((key, k) => keyOf(key) === k + 1);
+    return this.keyLength === 1 && this.keys[0].every((key, k) => keyOf(key) === k + 1);
   }
 
   /** The columns of the base whose cells are all scalars. */
@@ -159,7 +159,7 @@ export class Axis {
   }
 
   /** The axis of a selection of these positions. `order` says what chose them. */
-  pick(positions: readonly number[], order: Order = "keyed", kind: AxisKind = this.kind): Axis {
+  select(positions: readonly number[], order: Order = "keyed", kind: AxisKind = this.kind): Axis {
     const keepsAll = positions.length === this.length && positions.every((at, k) => at === k);
     if (keepsAll && kind === this.kind && order !== "running") return this;
     const { base } = this;
@@ -176,7 +176,7 @@ export class Axis {
    * The positions whose keys may match this one, from a hash index. The caller must compare them.
    */
   candidates(key: readonly Cell[]): readonly number[] {
-    if (key.length !== this.parts) return [];
+    if (key.length !== this.keyLength) return [];
     if (!this.index) {
       this.index = new KeyIndex();
       for (let k = 0; k < this.length; k++) this.index.add(this.keyAt(k), k);
@@ -218,7 +218,7 @@ export class Axis {
 
   /** Throws if any key is repeated. */
   requireDistinct(): this {
-    for (let k = 0; k < this.length && this.parts; k++) this.find(this.keyAt(k));
+    for (let k = 0; k < this.length && this.keyLength; k++) this.find(this.keyAt(k));
     return this;
   }
 
@@ -229,11 +229,11 @@ export class Axis {
 
   /** The likely reason that a key is missing, or else the first few keys. */
   private hintFor(key: readonly Cell[]): string {
-    const { parts, length } = this;
-    if (!parts) {
+    const { keyLength, length } = this;
+    if (!keyLength) {
       return " Its rows go by number, since no text in its first columns tells them apart.";
     }
-    if (parts === 1) {
+    if (keyLength === 1) {
       const cells = this.keys[0];
       const hint = length && separatorHint(String(cells[0]), String(key[0])) ||
         typeof key[0] === "string" && suggest(key[0], cells.map(String));
@@ -255,7 +255,7 @@ export class Axis {
 
   private surveyNumbers(): NumericKeys {
     if (this.numericKeys) return this.numericKeys;
-    const mayHaveNumbers = this.kind !== "table" && this.kind !== "header" && this.parts === 1;
+    const mayHaveNumbers = this.kind !== "table" && this.kind !== "header" && this.keyLength === 1;
     const numbers = mayHaveNumbers
       ? this.keys[0].map(keyOf).filter((key) => typeof key === "number")
       : [];

@@ -54,7 +54,7 @@ export function isIdName(name: string): boolean {
 export function bestMatch(a: Axis, b: Axis, hasDictionary: boolean): Match | undefined {
   const leftKeys = candidateKeysOf(a, hasDictionary);
   const rightKeys = candidateKeysOf(b, hasDictionary);
-  const isCompound = a.kind === "table" && b.kind === "table" && a.parts > 1;
+  const isCompound = a.kind === "table" && b.kind === "table" && a.keyLength > 1;
   const pairs = candidatePairs(leftKeys, rightKeys, isCompound);
   let failedMatch: Match | undefined;
   for (const evidence of EVIDENCE) {
@@ -92,7 +92,7 @@ export function bestMatch(a: Axis, b: Axis, hasDictionary: boolean): Match | und
 function isMereOrder(axis: Axis): boolean {
   if (axis.kind === "table") return false;
   return axis.kind === "header" || axis.base.isOneToN ||
-    axis.parts === 1 && new Set(axis.keys[0]).size < axis.length;
+    axis.keyLength === 1 && new Set(axis.keys[0]).size < axis.length;
 }
 
 /**
@@ -171,18 +171,18 @@ function areDistinct({ cells }: CandidateKey): boolean {
  * text, or if it is matched with a dictionary.
  */
 function candidateKeysOf(axis: Axis, hasDictionary: boolean): CandidateKey[] {
-  const { base, parts } = axis;
+  const { base, keyLength } = axis;
   const hasText = (cells: readonly Cell[]): boolean =>
     cells.some((cell) => typeof keyOf(cell) === "string" && !isBlank(cell));
-  const fields = axis.kind === "table" || parts > 1 ? base.fields : [];
+  const fields = axis.kind === "table" || keyLength > 1 ? base.fields : [];
   const columns = fields.map(([name, baseCells], k): CandidateKey => {
     const cells = axis.selectFromBase(baseCells);
     const roleByPlace = k === 0 && fields.length > 1 ? "first" : undefined;
     const role = isIdName(name) ? "id" : roleByPlace;
     return { name, cells: [cells], isOwn: false, isText: hasText(cells), role };
   });
-  const isText = parts > 0 && axis.keys.some(hasText);
-  const hasOwn = parts > 0 && (isText || hasDictionary || axis.kind !== "table");
+  const isText = keyLength > 0 && axis.keys.some(hasText);
+  const hasOwn = keyLength > 0 && (isText || hasDictionary || axis.kind !== "table");
   return hasOwn
     ? [{ name: axis.name, cells: axis.keys, isOwn: true, isText }, ...columns]
     : columns;

@@ -8,7 +8,7 @@
  */
 import { ModelError, show } from "../../base/error.ts";
 import { groupBy } from "../../base/lists.ts";
-import { areLevel } from "../graph/truth.ts";
+import { areNearlyEqual } from "../graph/truth.ts";
 import { bucketsOfMoment, compareMoments, haveSamePrecision, parseMoment } from "./dates.ts";
 import { separatorHint } from "./misread.ts";
 
@@ -21,24 +21,24 @@ export const DECIMAL: RegExp = /^[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?$/i;
 const AMBIGUOUS = /^[-+]?\d*(?:[.,\s']\d{3}|,\d\d(?=,))*(?:[.,]\d*)?$/;
 const INTEGER = /^-?\d+(\.0*)?$/;
 const BOOLEAN = /^\s*(?:(true)|false)\s*$/i;
-/** What `numberIn` reads: a decimal or a boolean, perhaps with outer spaces or a Unicode minus. */
+/** What `parseNumber` reads: a decimal or a boolean, perhaps with outer spaces or a Unicode minus. */
 const NUMERIC = /^\s*(?:[-+−]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+−]?\d+)?|true|false)\s*$/i;
 /** An integer of 16 digits or more. It stays text, since two of them could round to one double. */
 const LONG_CODE = /^[-+]?\d{16,}$/;
 /** The smallest integer with 16 digits, from which on an integer key is treated as text. */
-export const LEAST_LONG = 1e15;
+export const MIN_LONG_CODE = 1e15;
 
 /**
  * Text that is ready to be read as a number: with an ASCII minus, and no outer spaces. `trim` also
  * removes the byte-order mark that some CSV readers leave in the first cell.
  */
-export function tidied(text: string): string {
+export function normaliseNumberText(text: string): string {
   // `replaceAll` is slow even where it finds nothing.
   return text.includes("−") ? text.trim().replaceAll("−", "-") : text.trim();
 }
 
 /** Whether text is a number whose value depends on the locale, as that of "1,234" does. */
-export function isAmbiguous(text: string): boolean {
+export function isAmbiguousNumber(text: string): boolean {
   return AMBIGUOUS.test(text) && !DECIMAL.test(text) && /\d/.test(text);
 }
 
@@ -53,28 +53,28 @@ export function isPlainNumber(text: string): boolean {
 }
 
 /** The value of a boolean, or of the text "true" or "false" in any case. Else undefined. */
-export function truthIn(cell: unknown): boolean | undefined {
+export function parseBoolean(cell: unknown): boolean | undefined {
   if (typeof cell !== "string") return typeof cell === "boolean" ? cell : undefined;
   const found = BOOLEAN.exec(cell);
   return found ? Boolean(found[1]) : undefined;
 }
 
 /** The finite number that a cell stands for, or NaN. Booleans are 1 and 0. */
-export function numberIn(cell: Cell): number {
+export function parseNumber(cell: Cell): number {
   if (typeof cell !== "string") return Number(cell);
   // This runs several times for each cell of a large table, so the common cases take one match.
   if (!NUMERIC.test(cell)) return NaN;
   let value = Number(cell);
-  if (Number.isNaN(value)) value = Number(truthIn(cell) ?? tidied(cell));
+  if (Number.isNaN(value)) value = Number(parseBoolean(cell) ?? normaliseNumberText(cell));
   // Adding 0 turns -0 into 0.
   return Number.isFinite(value) ? value + 0 : NaN;
 }
 
 /** Why a cell is no number, as the end of a sentence whose subject is the cell: "is empty." */
-export function whyNoNumber(cell: unknown): string {
+export function whyNotNumber(cell: unknown): string {
   if (isBlank(cell)) return "is empty.";
-  const text = typeof cell === "string" ? tidied(cell) : "";
-  if (isAmbiguous(text)) {
+  const text = typeof cell === "string" ? normaliseNumberText(cell) : "";
+  if (isAmbiguousNumber(text)) {
     return `is ${
       show(cell)
     }, which is ambiguous. Use a point for decimals, and no thousands separator.`;
@@ -86,7 +86,7 @@ export function whyNoNumber(cell: unknown): string {
 /** The canonical form of a cell: its number, or its text if it is no number or a long code. */
 export function keyOf(cell: Cell): string | number {
   if (typeof cell === "bigint") return String(cell);
-  const value = numberIn(cell);
+  const value = parseNumber(cell);
   return typeof cell === "string" && (Number.isNaN(value) || LONG_CODE.test(cell)) ? cell : value;
 }
 
@@ -104,7 +104,7 @@ function bucketsOf(cell: Cell, isQuery: boolean): Bucket[] {
     return moment ? bucketsOfMoment(moment, isQuery) : [folded(key)];
   }
   // Numbers that differ by rounding share a bucket: the offset keeps round numbers off its edges.
-  return [Math.abs(key) < LEAST_LONG ? Math.floor(1024 * key + 0.381966) : String(key)];
+  return [Math.abs(key) < MIN_LONG_CODE ? Math.floor(1024 * key + 0.381966) : String(key)];
 }
 
 /** The buckets of a key: one for each combination of the buckets of its parts. */
@@ -144,9 +144,11 @@ export function likenessOf(a: Cell, b: Cell): Likeness {
   const second = keyOf(b);
   if (typeof first !== typeof second) return String(first) === String(second) ? "same" : undefined;
   if (typeof first === "number" || typeof second === "number") {
-    if (!areLevel(first as number, second as number)) return undefined;
+    if (!areNearlyEqual(first as number, second as number)) return undefined;
     const spellings = [a, b].map((cell) =>
-      typeof cell === "string" && truthIn(cell) === undefined ? tidied(cell) : String(first)
+      typeof cell === "string" && parseBoolean(cell) === undefined
+        ? normaliseNumberText(cell)
+        : String(first)
     );
     if (spellings[0] === spellings[1]) return "same";
     return spellings.every((text) => INTEGER.test(text)) ? "near" : "sameNumber";

@@ -24,26 +24,27 @@ const BY_POSITION_HINT = "To pair them by position all the same, write byPositio
  * position in `other`. Undefined if the two correspond by position. Throws if they cannot be
  * aligned.
  */
-export const pairing: (lead: Axis, other: Axis) => readonly number[] | undefined = memoisedByPair(
-  (lead, other) => {
-    if (haveSameElements(lead, other)) return undefined;
-    // A dictionary has no order, so beside one only keys can decide.
-    const dictionary = [lead, other].find(({ kind }) => kind === "dictionary");
-    if (!dictionary && subscriptsSetOrder(lead, other)) return undefined;
-    const match = bestMatch(lead, other, dictionary !== undefined);
-    if (!match && dictionary) throw unalignedDictionaryError(dictionary);
-    if (!match && lead.base === other.base) {
-      throw new AmbiguityError(
-        `the two sides are different rows of ${show(lead.name)}. ${BY_POSITION_HINT}`,
-      );
-    }
-    if (!match || !dictionary && isBroadcast(lead, other, match)) return undefined;
-    if (!match.isOneToOne) throw keyMismatchError(lead, other, match);
-    if (match.positions.every((at, k) => at === k)) return undefined;
-    requireSafeToPermute(lead, other, match);
-    return match.positions;
-  },
-);
+export const permutationByKey: (lead: Axis, other: Axis) => readonly number[] | undefined =
+  memoisedByPair(
+    (lead, other) => {
+      if (haveSameElements(lead, other)) return undefined;
+      // A dictionary has no order, so beside one only keys can decide.
+      const dictionary = [lead, other].find(({ kind }) => kind === "dictionary");
+      if (!dictionary && subscriptsSetOrder(lead, other)) return undefined;
+      const match = bestMatch(lead, other, dictionary !== undefined);
+      if (!match && dictionary) throw unalignedDictionaryError(dictionary);
+      if (!match && lead.base === other.base) {
+        throw new AmbiguityError(
+          `the two sides are different rows of ${show(lead.name)}. ${BY_POSITION_HINT}`,
+        );
+      }
+      if (!match || !dictionary && isBroadcast(lead, other, match)) return undefined;
+      if (!match.isOneToOne) throw keyMismatchError(lead, other, match);
+      if (match.positions.every((at, k) => at === k)) return undefined;
+      requireSafeToPermute(lead, other, match);
+      return match.positions;
+    },
+  );
 
 /**
  * For each row of a table, the position of its key along another axis, or -1. Several rows may have
@@ -124,7 +125,7 @@ function isBroadcast(a: Axis, b: Axis, { hits }: Match): boolean {
 
 /** Throws if a one-to-one match is in another order, and reordering could change the meaning. */
 function requireSafeToPermute(lead: Axis, other: Axis, { left, right, isDoubtful }: Match): void {
-  const square = [lead, other].find(({ base }) => base.isOfSquare);
+  const square = [lead, other].find(({ base }) => base.isHeaderOfSquareTable);
   if (square) {
     throw new AmbiguityError(
       `the columns of ${show(square.name)} are in another order than the keys that they pair ` +

@@ -46,7 +46,7 @@ const EFFORTS = [0, 1 / 16, 1, 1, 0];
 const BYTES_PER_ROW = 570;
 
 /** The logic size of `a != b`, in binaries: it takes one binary, two rows and their nodes. */
-export const PAIR_SIZE = 5;
+export const DISEQUALITY_SIZE = 5;
 
 /** Whether a count is within its limit. Rows must also fit in this process's heap. */
 export function isWithinLimit(measure: Measure, count: number): boolean {
@@ -96,8 +96,8 @@ export class Budget {
 }
 
 /** A lower bound on the logic size of a node, which holds whatever the bounds of its variables. */
-export function leastSizeOf({ op, args, params }: GraphNode): number {
-  if (op === "isZero") return args[0].ids.length > 1 ? PAIR_SIZE : 1;
+export function minLogicSizeOf({ op, args, params }: GraphNode): number {
+  if (op === "isZero") return args[0].ids.length > 1 ? DISEQUALITY_SIZE : 1;
   if (op === "piecewise" || op === "sos") return Math.max(args.length, params.length / 2);
   return op === "atMost" ? 1 : 0;
 }
@@ -122,7 +122,7 @@ export class MeteredGraph extends Graph {
     if (isConstant(value)) return value;
     budget.spend(Measure.NonlinearTerms, 1);
     if (!logic) return value;
-    const size = leastSizeOf(this.node(value.ids[0]));
+    const size = minLogicSizeOf(this.node(value.ids[0]));
     logic.total += size;
     if (this.nodes.length > nodesBefore) {
       logic.distinct += size;

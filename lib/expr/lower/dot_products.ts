@@ -50,7 +50,7 @@ export class DotProducts {
   }
 
   /** Throws if a marked scalar is about to be broadcast over an array with its vectors' length. */
-  refuseStretching(operands: readonly Value[]): void {
+  refuseBroadcast(operands: readonly Value[]): void {
     if (!this.hasAny || !operands.some(isTensor)) return;
     for (const operand of operands) {
       const origin = this.origins.get(operand);

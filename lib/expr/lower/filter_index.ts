@@ -9,7 +9,7 @@
 import { unlessRefused } from "../../base/error.ts";
 import type { Axis } from "../keys/axis.ts";
 import { type Cell, KeyIndex } from "../keys/keys.ts";
-import { pairing } from "../keys/pairing.ts";
+import { permutationByKey } from "../keys/pairing.ts";
 import {
   CONNECTIVES,
   hasQuotes,
@@ -171,7 +171,7 @@ export function indexMask(
     const listAxis = leadingAxis(list);
     if (listAxis?.kind === "dictionary" || isList(entryAt(list, 0))) return undefined;
     if (!isCollection(list) && hasVariables(list)) return undefined;
-    if (axis && listAxis && pairing(axis, listAxis)) return undefined;
+    if (axis && listAxis && permutationByKey(axis, listAxis)) return undefined;
     const name = `$column${columns.size}`;
     columns.set(name, list);
     return { kind: "name", name };

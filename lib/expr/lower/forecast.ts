@@ -14,10 +14,10 @@ import { Graph, type GraphNode } from "../graph/graph.ts";
 import {
   type Budget,
   isWithinLimit,
-  leastSizeOf,
   MAX_COUNTS,
   Measure,
   type MeteredGraph,
+  minLogicSizeOf,
   zeroCounts,
 } from "./budget.ts";
 
@@ -121,7 +121,7 @@ export class DryRunGraph extends Graph {
     const limit = MAX_COUNTS[Measure.Logic];
     if (logic && logic.distinct >= MIN_LOGIC_SHARE * limit) {
       const share = (logic.distinct - (known ? limit : 0)) / logic.total;
-      this.budget.spend(Measure.Logic, share * leastSizeOf(this.node(value.ids[0])));
+      this.budget.spend(Measure.Logic, share * minLogicSizeOf(this.node(value.ids[0])));
     }
     return value;
   }

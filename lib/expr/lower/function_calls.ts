@@ -11,9 +11,9 @@ import { FALSE, TRUE } from "../graph/truth.ts";
 import { foreignFunctionHint, refuseNamedArguments } from "../syntax/foreign_names.ts";
 import { type CallSyntax, CONNECTIVES, type ForSyntax, type Syntax } from "../syntax/syntax.ts";
 import { asTensor } from "../values/arrays.ts";
-import { type Call, CALLS, ENTRY_CALLS, NORMALISATIONS, spread } from "../values/calls.ts";
+import { type Call, CALLS, ENTRY_CALLS, NORMALISATIONS, varianceCall } from "../values/calls.ts";
 import { type Entry, isValue, type Table } from "../values/entries.ts";
-import { ofDefinite } from "../values/statistics.ts";
+import { applyToDefiniteMatrix } from "../values/statistics.ts";
 import {
   hasVariables,
   isTensor,
@@ -22,7 +22,7 @@ import {
   type Value,
   zipItems,
 } from "../values/tensor.ts";
-import type { Comprehensions } from "./clauses.ts";
+import type { Comprehensions } from "./comprehensions.ts";
 import type { DotProducts } from "./dot_products.ts";
 import { type Evaluator, quoting } from "./evaluator.ts";
 
@@ -32,7 +32,8 @@ const TAKES_VECTOR = /^(norm|sumLargest|cumsum|allDifferent|sos[12])$/;
 /** `trace(inv(M))`, for a matrix of variables. */
 const TRACE_INVERSE: Call = {
   arity: [1, 1],
-  apply: (algebra, [matrix]) => ofDefinite(algebra, "traceOfInverse", matrix, "trace(inv(…))"),
+  apply: (algebra, [matrix]) =>
+    applyToDefiniteMatrix(algebra, "traceOfInverse", matrix, "trace(inv(…))"),
 };
 
 /** The part of the lowering that evaluates calls. It has no state. */
@@ -48,14 +49,14 @@ export class FunctionCalls {
     const { evaluator } = this;
     const { name, items } = syntax;
     const entryCall = ENTRY_CALLS.get(name);
-    if (!entryCall || !items.length || items.length > entryCall.most) {
+    if (!entryCall || !items.length || items.length > entryCall.maxArity) {
       return this.evaluateNumeric(syntax);
     }
     const args = items.map((item) =>
       item.kind === "for" ? evaluator.evaluateArray([item]) : evaluator.evaluateDeclared(item)
     );
     const numericCall = CALLS.get(name);
-    if (numericCall && args.every((arg) => isValue(arg) && !(arg as Table).fault)) {
+    if (numericCall && args.every((arg) => isValue(arg) && !(arg as Table).nonNumericColumn)) {
       return evaluator.apply(numericCall, args as Value[], syntax);
     }
     return quoting(syntax, () => entryCall.apply(args));
@@ -70,7 +71,7 @@ export class FunctionCalls {
     const correction = this.correctionIn(syntax);
     if (correction !== undefined) {
       return this.evaluateEagerly(
-        spread(name === "std", correction),
+        varianceCall(name === "std", correction),
         items.toSpliced(1, 1),
         syntax,
       );

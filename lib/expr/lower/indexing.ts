@@ -176,7 +176,9 @@ export class Indexing {
 
     // A key that is a tuple takes one subscript for each part, if there are enough.
     const axis = leadingAxis(target);
-    const used = axis && axis.parts > 1 && subscripts.length >= axis.parts ? axis.parts : 1;
+    const used = axis && axis.keyLength > 1 && subscripts.length >= axis.keyLength
+      ? axis.keyLength
+      : 1;
     const length = lengthOf(target);
     const position = this.positionsOf(subscripts.slice(0, used), length, axis, syntax);
     if (hasVariables(position)) return this.inArray(target, subscripts, syntax);
@@ -184,14 +186,19 @@ export class Indexing {
     const rest = subscripts.slice(used);
     const entries = offsets.map((at) => this.subscript(entryAt(target, at), rest, syntax));
     if (!isTensor(position)) return entries[0];
-    return collect(entries, position.axes?.[0] ?? axis?.pick(offsets, position.order ?? "sliced"));
+    return collect(
+      entries,
+      position.axes?.[0] ?? axis?.select(offsets, position.order ?? "sliced"),
+    );
   }
 
   /** Whether a target is indexed as one numeric array, and not one level at a time. */
   private actsAsArray(target: Tensor | Collection, subscripts: readonly Syntax[]): boolean {
     if (isCollection(target)) return isDictionary(target) && this.isMatrixMask(subscripts);
     if (!isTable(target)) return true;
-    if (target.fault || this.columnNamedBy(subscripts.at(-1)!, target) !== undefined) return false;
+    if (target.nonNumericColumn || this.columnNamedBy(subscripts.at(-1)!, target) !== undefined) {
+      return false;
+    }
     return subscripts.length > 1 || this.scope.isMask(subscripts[0]);
   }
 
@@ -208,7 +215,7 @@ export class Indexing {
     }
     const { axis } = table;
     const isRowKey = subscript.isQuoted && !isRow(target) &&
-      (axis.parts > 1 ? axis.keys.some((part) => part.includes(name)) : axis.find([name]) >= 0);
+      (axis.keyLength > 1 ? axis.keys.some((part) => part.includes(name)) : axis.find([name]) >= 0);
     return scope.has(name) || name === "end" || isRowKey ? undefined : name;
   }
 
@@ -225,7 +232,7 @@ export class Indexing {
     let surplus = subscripts.length - shape.length;
     let next = 0;
     const byDimension = shape.map((_, k) => {
-      const wanted = surplus > 0 ? (axes?.[k]?.parts || 1) - 1 : 0;
+      const wanted = surplus > 0 ? (axes?.[k]?.keyLength || 1) - 1 : 0;
       const extra = wanted <= surplus ? wanted : 0;
       const start = next;
       surplus -= extra;
@@ -313,7 +320,7 @@ export class Indexing {
     const isCounter = subscript.kind === "range" ||
       isNumeric && !isTensor(value) && mentions(subscript, scope.counters());
     const mayBeKey = keys && (keys.hasNumericKeys || keys.kind === "dictionary" ||
-      keys.kind === "table" && !isCounter || keys.parts > 1 && isTensor(value as Value));
+      keys.kind === "table" && !isCounter || keys.keyLength > 1 && isTensor(value as Value));
     if (isNumeric && !mayBeKey) return value;
 
     const context: SubscriptContext = {
@@ -324,11 +331,11 @@ export class Indexing {
       column: subscript.kind === "field" ? subscript.name : undefined,
     };
     const isTuple = isList(value) && subscript.kind === "name" && keys?.kind === "set" &&
-      keys.parts > 1 && lengthOf(value) === keys.parts && !isList(entryAt(value, 0));
+      keys.keyLength > 1 && lengthOf(value) === keys.keyLength && !isList(entryAt(value, 0));
     if (!isList(value) || isTuple) return constant(positionOf(value, context));
 
     // The subscript is a list, and each member is a key or a position.
-    const isFlat = !isCollection(value) && !isTable(value) && !(keys && keys.parts > 1);
+    const isFlat = !isCollection(value) && !isTable(value) && !(keys && keys.keyLength > 1);
     const list = isFlat ? flatten([value]) : value;
     const isLiteral = subscript.kind === "range" || subscript.kind === "array";
     const items = Float64Array.from({ length: lengthOf(list) }, (_, k) => {
@@ -343,7 +350,7 @@ export class Indexing {
     let labels = leadingAxis(list);
     if (!labels && axis?.kind === "dictionary") {
       // A list of keys gives a dictionary an order.
-      labels = axis.pick(Array.from(items, (position) => position - 1), "listed", "set");
+      labels = axis.select(Array.from(items, (position) => position - 1), "listed", "set");
     }
     return withAxes({ shape: [items.length], items, order: isSlice ? "sliced" : "listed" }, [
       labels,
@@ -356,13 +363,13 @@ export class Indexing {
   private evaluateSubscript(subscript: Syntax, axis: Axis | undefined): Entry {
     const { evaluator } = this;
     if (!isQuoted(subscript)) {
-      const hasKeys = axis?.parts && hasQuotes(subscript);
+      const hasKeys = axis?.keyLength && hasQuotes(subscript);
       return hasKeys ? evaluator.evaluateKey(subscript) : evaluator.evaluate(subscript);
     }
     const { name } = subscript;
     if (axis?.findAll([name]).length) return name;
     if (name === "end") return constant(this.scope.end!);
-    return axis?.parts && isSymbol(name) ? name : evaluator.evaluate(subscript);
+    return axis?.keyLength && isSymbol(name) ? name : evaluator.evaluate(subscript);
   }
 
   /** In a comprehension: the offsets at which a mask holds, if a hash index can find them. */

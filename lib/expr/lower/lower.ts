@@ -41,7 +41,7 @@ import {
   type Value,
 } from "../values/tensor.ts";
 import { Budget, Measure, MeteredGraph, zeroCounts } from "./budget.ts";
-import { Comprehensions } from "./clauses.ts";
+import { Comprehensions } from "./comprehensions.ts";
 import { Comparisons } from "./comparisons.ts";
 import { DotProducts } from "./dot_products.ts";
 import { type Evaluator, quoting, type Range } from "./evaluator.ts";
@@ -51,7 +51,7 @@ import { Indexing } from "./indexing.ts";
 import { NodeRecords } from "./node_records.ts";
 import type { Scope } from "./scope.ts";
 import { SumLowering } from "./sums.ts";
-import { vet } from "./vetting.ts";
+import { checkAmbiguity } from "./ambiguity.ts";
 
 /** The function that each product operator stands for. */
 const OPERATOR_CALLS = { "*": "multiply", "/": "divide", ".*": "dotMultiply", "./": "dotDivide" };
@@ -78,7 +78,7 @@ export class Lowering implements Evaluator {
   readonly dotProducts: DotProducts = new DotProducts();
   readonly records: NodeRecords;
   /** Runs comprehensions. */
-  readonly clauses: Comprehensions;
+  readonly comprehensions: Comprehensions;
   private readonly comparisons: Comparisons;
   private readonly indexing: Indexing;
   private readonly calls: FunctionCalls;
@@ -93,9 +93,9 @@ export class Lowering implements Evaluator {
   constructor(readonly scope: Scope, private readonly box: Box) {
     this.records = new NodeRecords(this.graph.nodes, scope);
     this.comparisons = new Comparisons(this);
-    this.clauses = new Comprehensions(this, this.comparisons, (work) => this.dryRun(work));
+    this.comprehensions = new Comprehensions(this, this.comparisons, (work) => this.dryRun(work));
     this.indexing = new Indexing(this, this.comparisons);
-    this.calls = new FunctionCalls(this, this.clauses, this.dotProducts);
+    this.calls = new FunctionCalls(this, this.comprehensions, this.dotProducts);
     this.algebra = new Algebra(this.graph, box, (id) => scope.integers[id] === true);
   }
 
@@ -106,7 +106,7 @@ export class Lowering implements Evaluator {
   begin(isSolved = false): void {
     this.graph.logic = isSolved ? { total: 0, distinct: 0 } : undefined;
     this.budget.reset();
-    this.clauses.begin();
+    this.comprehensions.begin();
     this.indexing.begin();
     this.scope.end = undefined;
   }
@@ -118,7 +118,7 @@ export class Lowering implements Evaluator {
 
   /** Lowers a top-level expression, which may also be text, a list or a row of a table. */
   *lowerEntry(syntax: Syntax): Task<Entry> {
-    this.unsketched = this.clauses.depth || isSketching() ? undefined : syntax;
+    this.unsketched = this.comprehensions.depth || isSketching() ? undefined : syntax;
     let entry: Entry;
     if (syntax.kind === "sum") {
       const sum = new SumLowering(this, syntax);
@@ -136,12 +136,12 @@ export class Lowering implements Evaluator {
   }
 
   /** The source text of the graph node with this id, for messages. */
-  describe(id: number): string | undefined {
+  describeNode(id: number): string | undefined {
     return this.records.describe(id);
   }
 
   /** The branch that `test ? a : b` takes if its test is a scalar of data, and else undefined. */
-  branchOf({ items }: CallSyntax): Syntax | undefined {
+  constantBranchOf({ items }: CallSyntax): Syntax | undefined {
     const test = this.evaluateNumeric(items[0]);
     if (isTensor(test) || !isConstant(test)) return undefined;
     return test.constant ? items[1] : items[2];
@@ -168,7 +168,7 @@ export class Lowering implements Evaluator {
         const count = syntax.items.length;
         if (syntax.name === MEMBER && count === 2) return this.comparisons.member(syntax);
         // Only the branch that is taken is evaluated, so the other may be undefined.
-        const branch = syntax.name === CHOICE && count === 3 && this.branchOf(syntax);
+        const branch = syntax.name === CHOICE && count === 3 && this.constantBranchOf(syntax);
         return branch ? this.evaluate(branch) : this.calls.evaluate(syntax);
       }
       case "sum": {
@@ -234,7 +234,7 @@ export class Lowering implements Evaluator {
         entries: items.map((item, k) => isQuoted(item) ? this.evaluateKey(item) : entries[k]),
       };
     }
-    const { terms, axis } = this.clauses.array(first, () => evaluateElement(first.items[0]));
+    const { terms, axis } = this.comprehensions.array(first, () => evaluateElement(first.items[0]));
     if (terms.some(hasText)) return { entries: terms, axis };
     const array = terms.length && terms.every(isCell) && axis?.kind !== "dictionary"
       ? collect(terms, axis) as Value
@@ -250,7 +250,7 @@ export class Lowering implements Evaluator {
     // An empty range is taken for a mistake, but for two cases: in a comprehension, as 1:t-1 is for
     // the first t, and as the subscript of an empty array. Python's x[1:-1] is always a mistake.
     const countsFromEnd = this.scope.end! > 0 && end < 0;
-    const mayBeEmpty = this.scope.end === 0 || (this.clauses.depth > 0 && !countsFromEnd);
+    const mayBeEmpty = this.scope.end === 0 || (this.comprehensions.depth > 0 && !countsFromEnd);
     if (!(length >= (mayBeEmpty ? 0 : 1))) {
       const hint = countsFromEnd ? ` To leave out the last, write [1:end${end}].` : "";
       throw new ModelError(`the range from ${start} to ${end} is empty.${hint}`);
@@ -265,11 +265,11 @@ export class Lowering implements Evaluator {
       this.sketchOnce(this.unsketched);
     }
     return quoting(source, () => {
-      for (let k = call.skimsFirst ? 1 : 0; k < args.length; k++) budget.metered(args[k]);
+      for (let k = call.readsPartOfFirst ? 1 : 0; k < args.length; k++) budget.metered(args[k]);
       if (call.cost) budget.spend(Measure.Coefficients, call.cost(args));
       const needsAlignment = args.length > 1 && call.pairs !== "nothing";
       const operands = needsAlignment ? aligned(args, call.pairs === "inner") : args;
-      if (needsAlignment) dotProducts.refuseStretching(operands);
+      if (needsAlignment) dotProducts.refuseBroadcast(operands);
       const linearity = call === CALLS.get("divide") ? "scaling" : undefined;
       const value = dotProducts.propagate(operands, call.apply(this.algebra, operands), linearity);
       if (!isTensor(value) && !Number.isFinite(value.constant)) {
@@ -337,7 +337,7 @@ export class Lowering implements Evaluator {
     openDefinitions.add(name);
     try {
       const value = this.evaluateDeclared(definition);
-      vet(definition, scope);
+      checkAmbiguity(definition, scope);
       return scope.define(name, definition, value);
     } catch (error) {
       throw openDefinitions.size > 1 ? error : locate(error, `in the definition of ${show(name)}`);
@@ -391,7 +391,7 @@ export class Lowering implements Evaluator {
    * shapes alone (values/sketch.ts). A later array that is over a limit is then refused at once.
    */
   private sketchOnce(expression: Syntax): void {
-    if (this.clauses.depth || this.openDefinitions.size) return;
+    if (this.comprehensions.depth || this.openDefinitions.size) return;
     this.unsketched = undefined;
     this.dryRun(() => {
       this.scope.end = undefined;

@@ -39,7 +39,7 @@ export class Scope {
   /** By name: the variables, the data, and the definitions that have been evaluated. */
   readonly values: Map<string, Entry> = new Map();
   /** The index sets that variables are declared over. Any other list of numbers has no keys. */
-  readonly sets: Set<Axis> = new Set();
+  readonly indexSets: Set<Axis> = new Set();
   /** By scalar variable id: whether the variable is declared an integer. */
   readonly integers: boolean[] = [];
   /** The names of the variables and definitions whose values are all 0 or 1. */
@@ -103,7 +103,7 @@ export class Scope {
   /** The texts of each list of data and of each index set. */
   inventories(): Inventory[] {
     return [...this.values.values()].filter(isList).map(Inventory.of)
-      .concat(Array.from(this.sets, Inventory.ofKeys));
+      .concat(Array.from(this.indexSets, Inventory.ofKeys));
   }
 
   /**

@@ -56,7 +56,7 @@ export class SumLowering {
     const monomials = this.totalOfMonomials(graph, onNode);
     // Alignment must see the monomials too, since it checks whether any operand has variables.
     const operands = values.some(isTensor) ? aligned([...values, monomials]).slice(0, -1) : values;
-    dotProducts.refuseStretching(values);
+    dotProducts.refuseBroadcast(values);
     const total = zipItems(operands, "add", (items) => {
       // The monomials have the smallest ids, so starting with them often saves a sort.
       const builder = new SumBuilder().add(monomials);

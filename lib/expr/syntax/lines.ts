@@ -37,7 +37,7 @@ export interface Line {
    * A line that continues a comparison, since it starts with a sign, but has a comparison of its
    * own, as "-y <= 2" does after "x <= 1". The caller refuses it as ambiguous.
    */
-  readonly doubtful?: string;
+  readonly ambiguousLine?: string;
 }
 
 /** A line without its comment, and with the letter q in place of each quoted text. */
@@ -46,7 +46,7 @@ export function withoutQuotesOrComment(line: string): string {
 }
 
 /** The statements of a text. There is always at least one. */
-export function splitLines(text: string): Line[] {
+export function splitStatements(text: string): Line[] {
   return LINE_BREAK.test(text) ? groupLines(text) : [{ text }];
 }
 
@@ -55,7 +55,7 @@ interface Group {
   readonly lines: string[];
   /** Whether the last mark outside brackets was a comparison, or a `for` that followed one. */
   endsInComparison: boolean;
-  doubtful?: string;
+  ambiguousLine?: string;
 }
 
 function groupLines(text: string): Line[] {
@@ -87,13 +87,16 @@ function groupLines(text: string): Line[] {
       else if (depth === 0) {
         group.endsInComparison = COMPARISON.test(mark) || mark === "=>" ||
           mark === "for" && group.endsInComparison;
-        if (mayStandAlone && /^[<>=≤⩽≥⩾≠⇒⟹]/.test(mark)) group.doubtful = line.trim();
+        if (mayStandAlone && /^[<>=≤⩽≥⩾≠⇒⟹]/.test(mark)) group.ambiguousLine = line.trim();
         mayStandAlone = false;
       }
     }
     isUnfinished = ENDS_WITH_OPERATOR.test(code.slice(-1)) || ENDS_WITH_WORD.test(code.slice(-5));
   }
   // A checkpoint identifies a statement by its text, so a single statement is not even trimmed.
-  if (groups.length < 2) return [{ text, doubtful: groups[0]?.doubtful }];
-  return groups.map(({ lines, doubtful }) => ({ text: lines.join("\n").trim(), doubtful }));
+  if (groups.length < 2) return [{ text, ambiguousLine: groups[0]?.ambiguousLine }];
+  return groups.map(({ lines, ambiguousLine }) => ({
+    text: lines.join("\n").trim(),
+    ambiguousLine,
+  }));
 }

@@ -3,7 +3,7 @@
  * positions. Truth values are stored as the numbers 0 and 1, so the values could not tell, and data
  * must never change what a text means.
  */
-import { CONNECTIVES, MEMBER, type Syntax } from "../syntax/syntax.ts";
+import { CONNECTIVES, MEMBER, type Syntax } from "./syntax.ts";
 
 /** The functions that only rearrange their first argument. */
 const REARRANGES = /^(transpose|reshape|flatten|diag)$/;

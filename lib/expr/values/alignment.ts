@@ -7,7 +7,7 @@ import { ModelError, show } from "../../base/error.ts";
 import type { Axes, Axis } from "../keys/axis.ts";
 import { everyPosition } from "../keys/key_match.ts";
 import { showKey } from "../keys/keys.ts";
-import { pairing, unalignedDictionaryError } from "../keys/pairing.ts";
+import { permutationByKey, unalignedDictionaryError } from "../keys/pairing.ts";
 import { gather, hasVariables, isTensor, sizeOf, type Tensor, type Value } from "./tensor.ts";
 
 /** The dimensions of several operands that an operation matches up with each other. */
@@ -26,7 +26,7 @@ export function inOrderOf(tensor: Tensor, leads: Axes): Tensor {
   return (tensor.axes ?? []).reduce((current: Tensor, axis, k) => {
     const lead = leads[k];
     if (!axis || !lead || lead === axis) return current;
-    const permutation = pairing(lead, axis);
+    const permutation = permutationByKey(lead, axis);
     if (!permutation && axis.kind !== "dictionary") return current;
     const axes = current.axes!.with(k, lead);
     if (!permutation) return { ...current, axes };
@@ -42,7 +42,7 @@ export function inOrderOf(tensor: Tensor, leads: Axes): Tensor {
 /**
  * A matrix with its columns in the order of its rows, if both have the same keys. Else unchanged.
  */
-export function squared(value: Value): Value {
+export function withColumnsInRowOrder(value: Value): Value {
   const [rows, columns] = (value as Tensor).axes ?? [];
   if (!rows || !columns || rows.length !== columns.length) return value;
   const isSameSet = everyPosition(rows, (k) => columns.findAll(rows.keyAt(k)).length === 1);

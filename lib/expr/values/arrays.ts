@@ -8,12 +8,12 @@ import { checkLimit } from "../../base/limits.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { type Affine, constant, isConstant, subtract } from "../graph/affine.ts";
 import { type Algebra, total } from "./algebra.ts";
-import { aligned, squared } from "./alignment.ts";
+import { aligned, withColumnsInRowOrder } from "./alignment.ts";
 import { type Axes, Axis } from "../keys/axis.ts";
 import type { Cell } from "../keys/keys.ts";
 import {
   axesOf,
-  commonAxes,
+  broadcastAxesOf,
   describeShape,
   gather,
   hasVariables,
@@ -46,7 +46,7 @@ export function asTensor(value: Value): Tensor {
  * The dimension of an array that an argument names. The argument counts from 1, and the result from
  * 0.
  */
-export function axisOf({ shape }: Tensor, given: Value): number {
+export function dimensionOf({ shape }: Tensor, given: Value): number {
   const axis = toNumber(given, "a dimension");
   if (shape[axis - 1] !== undefined) return axis - 1;
   const known = shape.length > 1
@@ -62,7 +62,7 @@ export function axisOf({ shape }: Tensor, given: Value): number {
  * counted from 0. A scan returns `length` elements for each. A reduction has no `length`, returns
  * one element, and drops the dimension.
  */
-export function mapLines(
+export function mapAlongDimension(
   tensor: Tensor,
   axis: number,
   apply: (line: Affine[]) => Affine[],
@@ -87,7 +87,7 @@ export function mapLines(
   // A shorter result, such as the differences, keeps the keys of the last elements.
   const axes = axesOf(tensor);
   const lost = shape[axis] - count;
-  const kept = length && axes[axis]?.pick(Array.from({ length }, (_, k) => k + lost), "running");
+  const kept = length && axes[axis]?.select(Array.from({ length }, (_, k) => k + lost), "running");
   return withAxes(
     { shape: newShape, items },
     length === undefined ? axes.toSpliced(axis, 1) : axes.with(axis, kept || undefined),
@@ -130,7 +130,7 @@ export function identity(sizes: Value[]): Tensor {
 /** `size(X)`, the shape as a vector, or `size(X, d)`, the length of one dimension. */
 export function size([value, axis]: Value[]): Value {
   const shape = isTensor(value) ? value.shape : [];
-  if (axis) return constant(asTensor(value).shape[axisOf(asTensor(value), axis)]);
+  if (axis) return constant(asTensor(value).shape[dimensionOf(asTensor(value), axis)]);
   if (!shape.length) throw new ModelError("a scalar has no size.");
   return { shape: [shape.length], items: Float64Array.from(shape) };
 }
@@ -168,7 +168,7 @@ export function flatten([value]: Value[]): Tensor {
 /** The Cartesian product of the axes, in row-major order. Undefined if one has no usable keys. */
 function productAxis(axes: Axes): Axis | undefined {
   const keyed = axes.filter((axis): axis is Axis =>
-    axis !== undefined && axis.parts > 0 && axis.order === "keyed" && axis.kind !== "header"
+    axis !== undefined && axis.keyLength > 0 && axis.order === "keyed" && axis.kind !== "header"
   );
   if (keyed.length < axes.length) return undefined;
   const sizes = keyed.map(({ length }) => length);
@@ -200,7 +200,7 @@ export function dot(algebra: Algebra, a: Value, b: Value): Value {
  * upwards.
  */
 export function diag([value, offset]: Value[]): Tensor {
-  const tensor = asTensor(squared(value));
+  const tensor = asTensor(withColumnsInRowOrder(value));
   const k = offset ? toNumber(offset, "the number of a diagonal") : 0;
   const [rows, columns, more] = tensor.shape;
   const down = Math.max(0, -k);
@@ -246,7 +246,7 @@ export function concat(args: Value[]): Value {
   const hasAxis = args.length > 2 && !isTensor(last) && isConstant(last) && isTensor(args[0]) &&
     (args[0].shape.length > 1 || (last.constant === 1 && args.slice(0, -1).every(isTensor)));
   const given = (hasAxis ? args.slice(0, -1) : args).map(asTensor);
-  const axis = hasAxis ? axisOf(given[0], last) : given[0].shape.length - 1;
+  const axis = hasAxis ? dimensionOf(given[0], last) : given[0].shape.length - 1;
   // The parts lose their keys along the joined dimension, and are aligned along the others.
   const parts = aligned(
     given.map((part) => ({
@@ -260,20 +260,23 @@ export function concat(args: Value[]): Value {
   if (other) throw shapeError("join", parts[0], other);
   const shape = parts[0].shape.with(axis, parts.reduce((sum, part) => sum + part.shape[axis], 0));
   checkLimit("elements in one vector or matrix", sizeOf(shape));
-  return withAxes(interleave(parts, shape, sizeOf(shape.slice(0, axis))), commonAxes(parts, shape));
+  return withAxes(
+    interleave(parts, shape, sizeOf(shape.slice(0, axis))),
+    broadcastAxesOf(parts, shape),
+  );
 }
 
 /** `cumsum(X, d)`: the cumulative sums along the dimension d, or by default the first. */
 export function cumsum([value, given]: Value[]): Value {
   const tensor = asTensor(value);
-  const axis = given ? axisOf(tensor, given) : 0;
+  const axis = given ? dimensionOf(tensor, given) : 0;
   if (hasVariables(tensor)) {
     checkLimit(
       "coefficients computed for one expression",
       termCount(tensor) * tensor.shape[axis] / 2,
     );
   }
-  return mapLines(tensor, axis, (line) => {
+  return mapAlongDimension(tensor, axis, (line) => {
     let sum = ZERO;
     return line.map((item) => {
       sum = total([sum, item]);
@@ -285,9 +288,9 @@ export function cumsum([value, given]: Value[]): Value {
 /** `diff(X, d)`: the differences of neighbours along the dimension d, or by default the first. */
 export function diff([value, given]: Value[]): Value {
   const tensor = asTensor(value);
-  const axis = given ? axisOf(tensor, given) : 0;
+  const axis = given ? dimensionOf(tensor, given) : 0;
   if (tensor.shape[axis] < 2) throw new ModelError("diff needs at least two elements.");
-  return mapLines(
+  return mapAlongDimension(
     tensor,
     axis,
     (line) => line.slice(1).map((item, k) => subtract(item, line[k])),

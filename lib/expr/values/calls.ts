@@ -11,17 +11,17 @@ import { JOINT, type JointName, UNARY, type UnaryName } from "../functions/regis
 import { type Affine, constant, isConstant, scale, shift } from "../graph/affine.ts";
 import { type Algebra, total } from "./algebra.ts";
 import {
-  axisOf,
   concat,
   cumsum,
   diag,
   diff,
+  dimensionOf,
   dot,
   filled,
   flatten,
   identity,
   inverse,
-  mapLines,
+  mapAlongDimension,
   reshape,
   size,
   trace,
@@ -38,7 +38,7 @@ import {
   unique,
 } from "./entries.ts";
 import { LOGIC_CALLS } from "./logic.ts";
-import { deviations, geoMean, ofDefinite, sumLargest } from "./statistics.ts";
+import { applyToDefiniteMatrix, deviations, geoMean, sumLargest } from "./statistics.ts";
 import {
   describeShape,
   isTensor,
@@ -53,7 +53,7 @@ import {
   type Value,
   zipItems,
 } from "./tensor.ts";
-import { ceil, floor, mod } from "./whole_numbers.ts";
+import { ceil, floor, mod } from "./integer_arithmetic.ts";
 
 /** Combines some scalars into one. */
 type Reduce = (algebra: Algebra, items: Affine[]) => Affine;
@@ -70,7 +70,7 @@ export interface Call {
   /** Its work, in coefficients computed, if that can far exceed the size of its arguments and result. */
   cost?(args: Value[]): number;
   /** Set if it reads only a part of its first argument, whose size then does not count as work. */
-  readonly skimsFirst?: boolean;
+  readonly readsPartOfFirst?: boolean;
   /**
    * Which dimensions of its arguments must have matching keys: those that a matrix product
    * contracts ("inner"), or none ("nothing"). By default all must, element by element.
@@ -128,7 +128,11 @@ function reduction(reduce: Reduce, takesNumber = false): Call {
           "mathjs reads a last 1 as a dimension. To mean the number, write it first.",
         );
       }
-      return mapLines(array, axisOf(array, args[1]), (items) => [reduce(algebra, items)]);
+      return mapAlongDimension(
+        array,
+        dimensionOf(array, args[1]),
+        (items) => [reduce(algebra, items)],
+      );
     },
   };
 }
@@ -185,7 +189,7 @@ export const NORMALISATIONS: ReadonlyMap<string, number> = new Map([
 ]);
 
 /** The call `std` if `isRoot`, or else `variance`, with a correction from `NORMALISATIONS`. */
-export function spread(isRoot: boolean, correction = -1): Call {
+export function varianceCall(isRoot: boolean, correction = -1): Call {
   return nonEmptyReduction((algebra, items) => {
     const parts = deviations(items);
     const divisor = Math.max(1, items.length + correction);
@@ -286,19 +290,20 @@ export const CALLS: ReadonlyMap<string, Call> = new Map(Object.entries<Call>({
   hypot: nonEmptyReduction((algebra, items) => algebra.norm(items, 2), true),
   geoMean: nonEmptyReduction(geoMean),
   sumLargest: { arity: [2, 2], apply: sumLargest },
-  variance: spread(false),
-  std: spread(true),
+  variance: varianceCall(false),
+  std: varianceCall(true),
   logdet: {
     arity: [1, 1],
     cost: eliminationCost,
-    apply: (algebra, [matrix]) => negate(ofDefinite(algebra, "negativeLogDet", matrix, "logdet")),
+    apply: (algebra, [matrix]) =>
+      negate(applyToDefiniteMatrix(algebra, "negativeLogDet", matrix, "logdet")),
   },
 
   // Making and rearranging arrays.
   ones: arrayCall(1, Infinity, (sizes) => filled(sizes, 1)),
   zeros: arrayCall(1, Infinity, (sizes) => filled(sizes, 0)),
   identity: arrayCall(1, 2, identity),
-  size: { ...arrayCall(1, 2, size), skimsFirst: true },
+  size: { ...arrayCall(1, 2, size), readsPartOfFirst: true },
   diag: arrayCall(1, 2, diag),
   trace: arrayCall(1, 1, trace),
   inv: { ...arrayCall(1, 1, inverse), cost: eliminationCost },
@@ -318,7 +323,7 @@ export const CALLS: ReadonlyMap<string, Call> = new Map(Object.entries<Call>({
 /** A call whose arguments may be any data: lists of text, dictionaries and tables too. */
 interface EntryCall {
   /** The greatest number of arguments. */
-  readonly most: number;
+  readonly maxArity: number;
   apply(args: Entry[]): Entry;
 }
 
@@ -352,7 +357,7 @@ function sizeOfList([given, dimension]: Entry[]): Entry {
 
 /** Every call on data that need not be numbers, by name. */
 export const ENTRY_CALLS: ReadonlyMap<string, EntryCall> = new Map<string, EntryCall>([
-  ["unique", { most: 1, apply: ([list]) => unique(toList(list)) }],
-  ["byPosition", { most: 1, apply: byPosition }],
-  ["size", { most: 2, apply: sizeOfList }],
+  ["unique", { maxArity: 1, apply: ([list]) => unique(toList(list)) }],
+  ["byPosition", { maxArity: 1, apply: byPosition }],
+  ["size", { maxArity: 2, apply: sizeOfList }],
 ]);

@@ -9,7 +9,7 @@ import { checkLimit } from "../../base/limits.ts";
 import { type Affine, constant, isConstant } from "../graph/affine.ts";
 import { aligned, inOrderOf } from "./alignment.ts";
 import { Axis } from "../keys/axis.ts";
-import { type Cell, isSameKey, KeyIndex, keyOf, numberIn, whyNoNumber } from "../keys/keys.ts";
+import { type Cell, isSameKey, KeyIndex, keyOf, parseNumber, whyNotNumber } from "../keys/keys.ts";
 import { misreadHint } from "../keys/misread.ts";
 import {
   describeShape,
@@ -32,7 +32,7 @@ export interface Collection {
    * Why it cannot be converted to numbers, if the reader of the data could say more than its
    * entries do.
    */
-  readonly fault?: string;
+  readonly nonNumericReason?: string;
 }
 
 /** Data that was given as records. As a tensor it is the matrix of its numeric columns. */
@@ -41,7 +41,7 @@ export interface Table extends Tensor {
   /** The keys of the rows. */
   readonly axis: Axis;
   /** If some column is not numeric: the first such column, and a sentence that says why. */
-  readonly fault?: readonly [column: string, cause: string];
+  readonly nonNumericColumn?: readonly [column: string, cause: string];
 }
 
 /** One row of a table. */
@@ -161,7 +161,7 @@ export function collect(entries: readonly Entry[], axis?: Axis): Tensor | Collec
   if (entries.every(isCell) && !entries.some(hasText)) {
     return {
       shape: [entries.length],
-      items: Float64Array.from(entries, numberIn),
+      items: Float64Array.from(entries, parseNumber),
       axes,
       cells: entries,
     };
@@ -177,7 +177,7 @@ export function collect(entries: readonly Entry[], axis?: Axis): Tensor | Collec
 /** Whether an entry holds, at any depth, a cell that is no number. A row always counts as text. */
 export function hasText(entry: Entry): boolean {
   if (isCell(entry)) return typeof keyOf(entry) === "string";
-  if (isTable(entry) || isRow(entry)) return isRow(entry) || entry.fault !== undefined;
+  if (isTable(entry) || isRow(entry)) return isRow(entry) || entry.nonNumericColumn !== undefined;
   const cells = (entry as Collection).entries ?? (entry as Tensor).cells;
   return cells !== undefined && someHasText(cells);
 }
@@ -194,9 +194,9 @@ export function isBooleanList(entry: Entry): boolean {
 /** Converts an entry to numbers, or throws. `name` gives the entry's source text, for errors. */
 export function toValue(entry: Entry, name: () => string): Value {
   if (isCell(entry)) {
-    const value = numberIn(entry);
+    const value = parseNumber(entry);
     if (!Number.isNaN(value)) return constant(value);
-    throw new ModelError(`${show(name())} ${whyNoNumber(entry)}`);
+    throw new ModelError(`${show(name())} ${whyNotNumber(entry)}`);
   }
   if (isRow(entry)) {
     const [column] = entry.table.columns.keys();
@@ -205,8 +205,8 @@ export function toValue(entry: Entry, name: () => string): Value {
         `Name a column, as in ${name()}.${column}.`,
     );
   }
-  if (isTable(entry) && entry.fault) {
-    const [column, cause] = entry.fault;
+  if (isTable(entry) && entry.nonNumericColumn) {
+    const [column, cause] = entry.nonNumericColumn;
     throw new ModelError(
       `${show(name())} is no matrix of numbers, since ${cause} Write ${shorten(name())}.column ` +
         `for a column other than ${show(column)}.${misreadHintFor(entry)}`,
@@ -230,18 +230,21 @@ export function misreadHintFor({ columns, axis }: Table, sought?: string): strin
 const cachedTensorOf = memoisedByIdentity((list: Collection) => toTensor(list, []));
 
 /** Stacks a collection into an array. `outer` is the path to it, such as ["row 2"], for errors. */
-function toTensor({ entries, axis, fault }: Collection, outer: readonly string[]): Tensor {
-  if (fault) throw new ModelError(fault);
+function toTensor(
+  { entries, axis, nonNumericReason }: Collection,
+  outer: readonly string[],
+): Tensor {
+  if (nonNumericReason) throw new ModelError(nonNumericReason);
   const pathOf = (k: number): string[] => {
     if (axis?.kind === "dictionary") return [...outer, `key ${show(axis.labelAt(k))}`];
     return [...outer, `${outer.length ? "column" : "row"} ${k + 1}`];
   };
   const parts = entries.map((entry, k): Value => {
     if (isCollection(entry)) return toTensor(entry, pathOf(k));
-    if (!isCell(entry) || !Number.isNaN(numberIn(entry))) {
+    if (!isCell(entry) || !Number.isNaN(parseNumber(entry))) {
       return toValue(entry, () => pathOf(k).join(", "));
     }
-    throw new ModelError(`${pathOf(k).join(", ")} ${whyNoNumber(entry)}`);
+    throw new ModelError(`${pathOf(k).join(", ")} ${whyNotNumber(entry)}`);
   });
   const [first] = parts;
   if (!first) return { shape: [0], items: [] };
@@ -266,12 +269,12 @@ function toTensor({ entries, axis, fault }: Collection, outer: readonly string[]
  * The index set that a list of keys, a dictionary or a table stands for. The same list always gives
  * the same axis, which keeps the name that it was first given.
  */
-export const setOf: (list: Tensor | Collection, name: string) => Axis = memoisedByIdentity(
+export const indexSetOf: (list: Tensor | Collection, name: string) => Axis = memoisedByIdentity(
   (list, name) => {
     if (isTable(list)) return list.axis;
     const members = Array.from({ length: lengthOf(list) }, (_, k) => memberAt(list, k));
     if (members.length && members.every(isRow)) {
-      return members[0].table.axis.pick(members.map(({ row }) => row));
+      return members[0].table.axis.select(members.map(({ row }) => row));
     }
     const keys = members.map(keyFrom);
     const other = keys.findIndex(({ length }) => length !== keys[0].length || !length);

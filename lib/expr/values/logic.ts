@@ -28,7 +28,7 @@ import {
   withAxes,
   zipItems,
 } from "./tensor.ts";
-import { comparedExactly } from "./whole_numbers.ts";
+import { comparedExactly } from "./integer_arithmetic.ts";
 
 /** A function of truth values, applied element by element. Any number but 0 counts as true. */
 function connective(
@@ -162,7 +162,7 @@ export function comparisonCall(operators: readonly Comparison[]): Call {
 export const VARIABLE_SUBSCRIPT: Call = {
   pairs: "nothing",
   arity: [2, Infinity],
-  skimsFirst: true,
+  readsPartOfFirst: true,
   // Each element of the result stores all the entries that its subscripts can point to.
   cost([target, ...positions]) {
     const { shape } = target as Tensor;

@@ -5,7 +5,7 @@
  */
 import { AmbiguityError, counted, ModelError, show } from "../../base/error.ts";
 import { type Affine, constant } from "../graph/affine.ts";
-import { areLevel, FALSE, TRUE } from "../graph/truth.ts";
+import { areNearlyEqual, FALSE, TRUE } from "../graph/truth.ts";
 import type { Comparison } from "../syntax/syntax.ts";
 import {
   compareMoments,
@@ -20,6 +20,7 @@ import {
   entriesOf,
   type Entry,
   entryAt,
+  indexSetOf,
   isDictionary,
   isList,
   isRow,
@@ -27,10 +28,9 @@ import {
   keyFrom,
   leadingAxis,
   lengthOf,
-  setOf,
 } from "./entries.ts";
-import { type Cell, isBlank, keyOf, likenessOf, numberIn, showKey } from "../keys/keys.ts";
-import { pairing, unalignedDictionaryError } from "../keys/pairing.ts";
+import { type Cell, isBlank, keyOf, likenessOf, parseNumber, showKey } from "../keys/keys.ts";
+import { permutationByKey, unalignedDictionaryError } from "../keys/pairing.ts";
 import { isTensor, stack, type Tensor, type Value } from "./tensor.ts";
 
 /**
@@ -89,12 +89,12 @@ function compareCells(a: Cell, b: Cell): number {
         'Fill it in, or first test with != "".',
     );
   }
-  const u = numberIn(a);
-  const v = numberIn(b);
+  const u = parseNumber(a);
+  const v = parseNumber(b);
   if (!Number.isNaN(u + v)) {
     const areLongCodes = typeof keyOf(a) === "string" && typeof keyOf(b) === "string";
     if (areLongCodes) return Number(BigInt(a) - BigInt(b));
-    return areLevel(u, v) ? 0 : u - v;
+    return areNearlyEqual(u, v) ? 0 : u - v;
   }
   if (typeof a !== "string" || typeof b !== "string") throw unorderedError([a], [b]);
   const timeDifference = parseTimeOfDay(a) - parseTimeOfDay(b);
@@ -144,7 +144,7 @@ export function testElementwise(
     if (dictionary && !(axis && (sideAxis || dictionary === side))) {
       throw unalignedDictionaryError(dictionary.axis);
     }
-    const permutation = axis && sideAxis && pairing(axis, sideAxis);
+    const permutation = axis && sideAxis && permutationByKey(axis, sideAxis);
     if (lengthOf(side) === length) return permutation;
     throw new ModelError(
       `mismatched shapes: cannot compare ${describeEntry(lead)} and ${describeEntry(side)}.`,
@@ -174,18 +174,20 @@ export function membership(
   areCodes: AreCodes,
 ): Value {
   if (!lengthOf(list)) return isTuple ? FALSE : testElementwise([sought], () => false);
-  const set = setOf(list, name);
+  const set = indexSetOf(list, name);
   const has = (entry: Entry): boolean => {
     if (isRow(entry) && entry.table.axis === set.base) return set.positionFromBase(entry.row) >= 0;
     const key = requireKey(entry);
-    if (key.length === set.parts) {
+    if (key.length === set.keyLength) {
       return set.candidates(key).some((at) => areEqual(key, set.keyAt(at), areCodes));
     }
     throw new ModelError(
-      `${showKey(key)} cannot be in ${name}, whose keys have ${counted(set.parts, "part")}.`,
+      `${showKey(key)} cannot be in ${name}, whose keys have ${counted(set.keyLength, "part")}.`,
     );
   };
-  if (set.parts < 2 || !isList(sought)) return testElementwise([sought], ([entry]) => has(entry));
+  if (set.keyLength < 2 || !isList(sought)) {
+    return testElementwise([sought], ([entry]) => has(entry));
+  }
   const truthOf = (entry: Entry): Affine => constant(Number(has(entry)));
   const tuples = entriesOf(sought);
   return tuples.some((entry) => isList(entry) || isRow(entry))

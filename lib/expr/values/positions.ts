@@ -17,7 +17,7 @@ import {
   memoisedByIdentity,
   type RecordRow,
 } from "./entries.ts";
-import { keyOf, numberIn, showKey } from "../keys/keys.ts";
+import { keyOf, parseNumber, showKey } from "../keys/keys.ts";
 import { isIdName } from "../keys/key_match.ts";
 import { positionsOfRows } from "../keys/pairing.ts";
 
@@ -39,7 +39,7 @@ export function positionOf(entry: Entry, context: SubscriptContext): number {
   const { axis, length } = context;
   if (isRow(entry)) return positionOfRow(entry, context);
   const key = keyFrom(entry);
-  const number = key.length === 1 && typeof keyOf(key[0]) === "number" ? numberIn(key[0]) : NaN;
+  const number = key.length === 1 && typeof keyOf(key[0]) === "number" ? parseNumber(key[0]) : NaN;
   if (!axis) {
     if (!Number.isNaN(number)) return number;
     throw new ModelError(
@@ -50,7 +50,7 @@ export function positionOf(entry: Entry, context: SubscriptContext): number {
   const isCellOfData = isCell(entry);
   const at = axis.find(key);
   if (axis.kind === "table" && !Number.isNaN(number)) {
-    const isKey = at >= 0 && (typeof entry === "string" || isCellOfData && axis.parts === 1);
+    const isKey = at >= 0 && (typeof entry === "string" || isCellOfData && axis.keyLength === 1);
     return isKey ? at + 1 : positionOfNumberInTable(number, isCellOfData, context);
   }
   const isPosition = Number.isInteger(number) && number >= 1 && number <= length;
@@ -86,14 +86,14 @@ function positionOfRow(
   const tableAxis = table.axis;
   const at = axis?.base === tableAxis ? axis.positionFromBase(row) : -1;
   if (at >= 0) return at + 1;
-  if (tableAxis.parts > 1 && axis?.parts === tableAxis.parts && axis.kind !== "table") {
+  if (tableAxis.keyLength > 1 && axis?.keyLength === tableAxis.keyLength && axis.kind !== "table") {
     return axis.require(tableAxis.keyAt(row)) + 1;
   }
   // Rows that share a key, as the orders of one town do, may each point to it.
   const offset = axis && positionsOfRows(tableAxis, axis)?.[row];
   if (offset !== undefined && offset >= 0) return offset + 1;
   if (offset !== undefined) {
-    throw axis!.missingKeyError(tableAxis.parts ? tableAxis.keyAt(row) : [row + 1]);
+    throw axis!.missingKeyError(tableAxis.keyLength ? tableAxis.keyAt(row) : [row + 1]);
   }
   if (length === tableAxis.length && (!axis || axis.kind === "labels")) return row + 1;
   throw new ModelError(
@@ -116,7 +116,7 @@ const nameColumnsOf = memoisedByIdentity((axis: Axis): Axis[] =>
 /** The columns of distinct integers that are not just the row numbers, and so could be ids. */
 const idColumnsOf = memoisedByIdentity((axis: Axis): { ids: Axis; isFirst: boolean }[] =>
   columnsOf(axis).flatMap((ids, k) => {
-    const numbers = ids.keys[0].map(numberIn);
+    const numbers = ids.keys[0].map(parseNumber);
     const isIds = numbers.every(Number.isInteger) && new Set(numbers).size === numbers.length &&
       numbers.some((number, at) => number !== axis.positionInBase(at) + 1);
     return isIds ? { ids, isFirst: k === 0 } : [];

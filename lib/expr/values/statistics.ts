@@ -15,7 +15,7 @@ import {
   subtract,
 } from "../graph/affine.ts";
 import { type Algebra, total } from "./algebra.ts";
-import { squared } from "./alignment.ts";
+import { withColumnsInRowOrder } from "./alignment.ts";
 import { squareOrder } from "./arrays.ts";
 import { itemsOf, toNumber, type Value } from "./tensor.ts";
 
@@ -87,9 +87,14 @@ function scaleOf(entry: Affine): number {
  * Applies a function that `needsDefiniteMatrix` to a symmetric matrix that is linear in the
  * variables. `name` is the call as the user wrote it, for messages.
  */
-export function ofDefinite(algebra: Algebra, op: JointName, matrix: Value, name: string): Affine {
+export function applyToDefiniteMatrix(
+  algebra: Algebra,
+  op: JointName,
+  matrix: Value,
+  name: string,
+): Affine {
   const n = squareOrder(matrix, name);
-  const items = itemsOf(squared(matrix));
+  const items = itemsOf(withColumnsInRowOrder(matrix));
   if (!items.every(isLinear)) {
     throw new ModelError(`${name} takes a matrix that is linear in the variables.`);
   }

@@ -147,7 +147,10 @@ export function axesOf({ shape, axes }: Tensor): Axes {
  * The axes of the result of broadcasting aligned arrays to this shape. Each dimension takes the
  * first axis of its length, and prefers an index set to the rows or the header of a table.
  */
-export function commonAxes(tensors: readonly Tensor[], shape: readonly number[]): Axes | undefined {
+export function broadcastAxesOf(
+  tensors: readonly Tensor[],
+  shape: readonly number[],
+): Axes | undefined {
   if (!tensors.some(({ axes }) => axes)) return undefined;
   return shape.map((size, k) => {
     const axes = tensors.map((tensor) => tensor.axes?.[k + tensor.shape.length - shape.length])
@@ -181,7 +184,7 @@ export function gather(
  * The shape that arrays broadcast to. As in mathjs and NumPy, shapes are lined up by their last
  * dimensions, and a size of 1 is repeated. Throws if they do not fit, with `action` as the verb.
  */
-export function commonShape(tensors: Tensor[], action: string): readonly number[] {
+export function broadcastShapeOf(tensors: Tensor[], action: string): readonly number[] {
   return tensors.reduce((a, b) => ({ shape: broadcastShape(a, b, action), items: [] })).shape;
 }
 
@@ -241,7 +244,7 @@ export function zipItems(
 
 function zipTensors(values: Value[], action: string, apply: (items: Affine[]) => Affine): Tensor {
   const tensors = values.filter(isTensor);
-  const shape = commonShape(tensors, action);
+  const shape = broadcastShapeOf(tensors, action);
   const length = sizeOf(shape);
   checkLimit("elements in one vector or matrix", length);
   // A long sum that is broadcast is copied into every element.
@@ -254,7 +257,7 @@ function zipTensors(values: Value[], action: string, apply: (items: Affine[]) =>
     values.map((value) =>
       isTensor(value) ? itemAt(value, broadcastOffset(value, shape, length, at)) : value
     );
-  return withAxes(tabulate(shape, (at) => apply(operandsAt(at))), commonAxes(tensors, shape));
+  return withAxes(tabulate(shape, (at) => apply(operandsAt(at))), broadcastAxesOf(tensors, shape));
 }
 
 /**
@@ -373,7 +376,7 @@ export function select(target: Tensor, positions: Value[]): Value {
   const axes = positions.flatMap((position, k) => {
     if (!isTensor(position)) return [];
     const labels = position.shape.length === 1 ? position.axes?.[0] : undefined;
-    return [labels ?? target.axes?.[k]?.pick(lists[k], position.order ?? "sliced")];
+    return [labels ?? target.axes?.[k]?.select(lists[k], position.order ?? "sliced")];
   });
   return withAxes(gather(target, shape, sourceOffset), axes);
 }

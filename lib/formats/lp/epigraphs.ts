@@ -3,7 +3,7 @@
  * each becomes a column that linear rows bound from below. That is exact only where the model gains
  * by a lower value of the convex term, so any other use stays as it is.
  */
-import { DEEP, postorder } from "../../base/walk.ts";
+import { MAX_RECURSION_DEPTH, postorder } from "../../base/walk.ts";
 import {
   type Affine,
   constant,
@@ -73,7 +73,7 @@ class EpigraphWriter {
     if (images.has(use)) return images.get(use)!;
     this.depth++;
     // Before the call stack grows too deep, all that lies below is rewritten from the bottom up.
-    if (this.depth === DEEP) {
+    if (this.depth === MAX_RECURSION_DEPTH) {
       const below = postorder(this.pendingUsesIn(use), (inner) => this.pendingUsesIn(inner));
       for (const inner of below) this.imageOf(inner);
     }

@@ -22,7 +22,7 @@ import {
   SumBuilder,
   term,
 } from "../../expr/graph/affine.ts";
-import { Graph, type GraphNode, holdsLogic, valueOfNode } from "../../expr/graph/graph.ts";
+import { containsLogic, Graph, type GraphNode, valueOfNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { type QuadraticTerm, splitQuadratic } from "../../expr/graph/quadratic.ts";
 import { not } from "../../expr/graph/truth.ts";
@@ -32,7 +32,7 @@ import { encodeDomain } from "../../presolve/lattice/encoding.ts";
 import { isStatement, reformulate } from "../../presolve/logic/reformulate.ts";
 import type { Wording } from "../../presolve/rule.ts";
 import { latticeOf, linearRow, roundRow } from "../../presolve/rows/rows.ts";
-import { RELAXATIONS } from "../../relax/kernels/relaxations.ts";
+import { PRESOLVE_SOLVERS } from "../../relax/kernels/presolve_solvers.ts";
 import { type Row, SparseModel, type Terms } from "../sparse_model.ts";
 import { withEpigraphs } from "./epigraphs.ts";
 
@@ -121,12 +121,12 @@ function exportModel(
   // The rows that `tryAddLogic` added go at the end of the file.
   const lastRows = model.rows.splice(0);
   const { formulation, wording = originalWording, record } =
-    holdsLogic(rest.nodes, [rest.objective, ...rest.conditions.map(({ sum }) => sum)])
+    containsLogic(rest.nodes, [rest.objective, ...rest.conditions.map(({ sum }) => sum)])
       ? finish(
         reformulate(rest, {
           wording: originalWording,
-          relaxations: RELAXATIONS,
-          isUnique: false,
+          relaxations: PRESOLVE_SOLVERS,
+          keepsChoices: false,
           margin: 0,
           refusesOverruns: true,
         }),
@@ -144,7 +144,7 @@ function exportModel(
     semicontinuous = [],
   } = withEpigraphs(formulation, wording);
   // An edge is a strict comparison that the encoding of logic could only relax.
-  for (const { constraint } of record?.edges ?? []) {
+  for (const { constraint } of record?.strictInequalities ?? []) {
     throw refusal(wording.place(constraint), "the format has no strict inequality");
   }
   labels.forEach((label, j) =>

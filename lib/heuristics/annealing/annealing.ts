@@ -25,7 +25,7 @@ import { Penalties } from "./penalties.ts";
 import { Temperature } from "./temperature.ts";
 
 /** What the start heuristics of one solve leave for the primal heuristics that run later on the same model. */
-export interface Made {
+export interface HeuristicCache {
   annealer?: Annealer;
   /** Whether `guessPoint` has been tried. */
   hasGuessed?: boolean;
@@ -49,7 +49,7 @@ export class Annealer {
   private runCount = 0;
 
   /** The annealer in the cache, or else a new one, which is put there. */
-  static *of(model: Formulation, cache: Made): Task<Annealer> {
+  static *of(model: Formulation, cache: HeuristicCache): Task<Annealer> {
     if (cache.annealer) return cache.annealer;
     const localModel = localModelOf(model);
     yield;

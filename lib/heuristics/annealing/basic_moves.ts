@@ -3,7 +3,7 @@
  * and reorder a permutation. Each makes only the first changes, after which the ejection chain repairs
  * the rows. Each returns false if it found no change to make.
  */
-import { WIDEST_TOLERANCE } from "../../base/tolerances.ts";
+import { MAX_ROW_TOLERANCE } from "../../base/tolerances.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { DecisionMatrix } from "../incremental/decision_matrix.ts";
 import type { IncrementalEvaluator } from "../incremental/evaluator.ts";
@@ -62,12 +62,12 @@ export class BasicMoves {
   /** Moves a unit to a variable a few places away in an equation, such as a start to a nearby hour. */
   slideAlongEquation(): boolean {
     const { chain, random, matrix, evaluator } = this;
-    const { starts, entries } = matrix.columns;
+    const { starts, rowIds } = matrix.columns;
     const member = this.randomVariable();
     let s = -1;
     let equationCount = 0;
     for (let e = starts[member]; e < starts[member + 1]; e++) {
-      if (matrix.isEquation[entries[e]] && random() * ++equationCount < 1) s = entries[e];
+      if (matrix.isEquation[rowIds[e]] && random() * ++equationCount < 1) s = rowIds[e];
     }
     if (s < 0 || !matrix.supportSizes[s]) return false;
     const from = this.randomInSupport(s);
@@ -117,7 +117,9 @@ export class BasicMoves {
     let size: number;
     if (isDiscrete(domains[j])) {
       // `valueAfter` rounds a tiny step up to the next value of the domain.
-      size = coinFlip(random) ? WIDEST_TOLERANCE * Math.min(1, range) : range * random() * random();
+      size = coinFlip(random)
+        ? MAX_ROW_TOLERANCE * Math.min(1, range)
+        : range * random() * random();
     } else {
       size = 2 * range / settings.heuristics.stepSizeRatio ** random();
       // A step stops at 0 instead of crossing it, since exactly 0 often saves a fixed charge.
@@ -133,9 +135,9 @@ export class BasicMoves {
 
   /** One of the sums that a variable is in, or -1. */
   private randomSumOf(j: number): number {
-    const { starts, entries } = this.matrix.columns;
+    const { starts, rowIds } = this.matrix.columns;
     const count = starts[j + 1] - starts[j];
-    return count ? entries[starts[j] + randomBelow(count, this.random)] : -1;
+    return count ? rowIds[starts[j] + randomBelow(count, this.random)] : -1;
   }
 
   private randomInSupport(s: number): number {

@@ -6,15 +6,15 @@
  * Each move makes only the first changes, after which the ejection chain repairs the rows. Each returns
  * false if it found no change to make.
  */
-import { columnsOf, type SparseColumns } from "../../algebra/sparse/columns.ts";
-import { WIDEST_TOLERANCE } from "../../base/tolerances.ts";
+import { compressColumns, type SparseColumns } from "../../algebra/sparse/columns.ts";
+import { MAX_ROW_TOLERANCE } from "../../base/tolerances.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { IncrementalEvaluator } from "../incremental/evaluator.ts";
 import { coinFlip, randomBelow, randomItem } from "../sampling.ts";
 import type { ChainStyle, EjectionChain } from "./ejection_chain.ts";
 
 /** A shift that only gives a direction, or that takes a sum just past a threshold. */
-const TINY_SHIFT = WIDEST_TOLERANCE;
+const TINY_SHIFT = MAX_ROW_TOLERANCE;
 
 export class DirectedMoves {
   private readonly evaluator: IncrementalEvaluator;
@@ -28,7 +28,7 @@ export class DirectedMoves {
     const { precedences } = chain.evaluator.graph;
     if (!precedences) return;
     const { source, isMovable, tails, heads } = precedences;
-    this.movableArcs = columnsOf(2 * source, (visit) =>
+    this.movableArcs = compressColumns(2 * source, (visit) =>
       tails.forEach((tail, arc) => {
         if (!isMovable[arc] || tail === source) return;
         visit(2 * tail, arc, 0);
@@ -77,12 +77,12 @@ export class DirectedMoves {
 
   /** The movable arcs out of a vertex, or into it, that are active now. */
   private activeArcsAt(vertex: number, isOutgoing: boolean): number[] {
-    const { starts, entries } = this.movableArcs!;
+    const { starts, rowIds } = this.movableArcs!;
     const { sums, graph } = this.evaluator;
     const column = 2 * vertex + (isOutgoing ? 0 : 1);
     const arcs: number[] = [];
     for (let e = starts[column]; e < starts[column + 1]; e++) {
-      if (graph.precedences!.lengthAt(entries[e], sums.now) >= 0) arcs.push(entries[e]);
+      if (graph.precedences!.lengthAt(rowIds[e], sums.now) >= 0) arcs.push(rowIds[e]);
     }
     return arcs;
   }

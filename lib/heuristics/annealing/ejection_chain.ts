@@ -97,11 +97,11 @@ export class EjectionChain {
   change(j: number, value: number): boolean {
     const { evaluator } = this;
     const { columns, isLinearRow, isEquation } = this.matrix;
-    const { starts, entries } = columns;
+    const { starts, rowIds } = columns;
     if (value === evaluator.values.now[j]) return false;
     evaluator.set(j, value);
     for (let e = starts[j]; e < starts[j + 1]; e++) {
-      const i = entries[e];
+      const i = rowIds[e];
       if (!isLinearRow[i] || evaluator.violationIncrease(i) <= 0) continue;
       if (!isEquation[i]) this.inequalities.push(i);
       else if (evaluator.sums.increase(i) > 0) this.highEquations.push(i);
@@ -193,12 +193,12 @@ export class EjectionChain {
   /** Shifts a random sum of the move's first variable, other than an equation, back to its value before the move. */
   private eject(): boolean {
     const { sums, values } = this.evaluator;
-    const { starts, entries } = this.matrix.columns;
+    const { starts, rowIds } = this.matrix.columns;
     const j = values.changed[0];
     let chosen = -1;
     let count = 0;
     for (let e = starts[j]; e < starts[j + 1]; e++) {
-      const s = entries[e];
+      const s = rowIds[e];
       if (this.matrix.isEquation[s] || sums.increase(s) === 0) continue;
       if (this.random() * ++count < 1) chosen = s;
     }
@@ -258,10 +258,10 @@ export class EjectionChain {
     const { evaluator } = this;
     const { now, before, isChanged } = evaluator.sums;
     const { columns, isLinearRow } = this.matrix;
-    const { starts, entries, coefficients } = columns;
+    const { starts, rowIds, coefficients } = columns;
     let benefit = 0;
     for (let e = starts[j]; e < starts[j + 1]; e++) {
-      const s = entries[e];
+      const s = rowIds[e];
       if (s === except) continue;
       const shift = coefficients[e] * step;
       if (isLinearRow[s]) {

@@ -6,7 +6,7 @@
  * Each row keeps its support first: the variables that are above their lower bounds at the current
  * point. A move thus finds the chosen option of an assignment row without a search.
  */
-import { columnsOf, type SparseColumns } from "../../algebra/sparse/columns.ts";
+import { compressColumns, type SparseColumns } from "../../algebra/sparse/columns.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { InvariantGraph } from "./invariants.ts";
 
@@ -53,21 +53,21 @@ export class DecisionMatrix {
     );
 
     this.columns = decisionColumns(graph, this.isDecision);
-    const { starts, entries, coefficients } = this.columns;
-    const variableOfEntry = new Int32Array(entries.length);
+    const { starts, rowIds, coefficients } = this.columns;
+    const variableOfEntry = new Int32Array(rowIds.length);
     lower.forEach((_, j) => variableOfEntry.fill(j, starts[j], starts[j + 1]));
-    const transpose = columnsOf(
+    const transpose = compressColumns(
       sums.length,
-      (visit) => entries.forEach((s, e) => visit(s, e, coefficients[e])),
+      (visit) => rowIds.forEach((s, e) => visit(s, e, coefficients[e])),
     );
     this.starts = transpose.starts;
-    this.columnEntries = transpose.entries;
+    this.columnEntries = transpose.rowIds;
     this.coefficients = transpose.coefficients;
-    this.variables = transpose.entries.map((e) => variableOfEntry[e]);
-    this.positions = new Int32Array(entries.length);
-    transpose.entries.forEach((e, position) => this.positions[e] = position);
+    this.variables = transpose.rowIds.map((e) => variableOfEntry[e]);
+    this.positions = new Int32Array(rowIds.length);
+    transpose.rowIds.forEach((e, position) => this.positions[e] = position);
     this.hasNegative = new Uint8Array(sums.length);
-    entries.forEach((s, e) => {
+    rowIds.forEach((s, e) => {
       if (coefficients[e] < 0) this.hasNegative[s] = 1;
     });
     this.supportSizes = new Int32Array(sums.length);
@@ -87,7 +87,7 @@ export class DecisionMatrix {
     this.isInSupport[j] = enters;
     for (let e = columns.starts[j]; e < columns.starts[j + 1]; e++) {
       // Swap the entry with the one at the border of the support, and move the border past it.
-      const s = columns.entries[e];
+      const s = columns.rowIds[e];
       const from = positions[e];
       const to = this.starts[s] + supportSizes[s] - (enters ? 0 : 1);
       supportSizes[s] += enters ? 1 : -1;
@@ -113,7 +113,7 @@ function decisionColumns(graph: InvariantGraph, isDecision: Uint8Array): SparseC
     if (!isLongArgument(s)) return;
     for (const id of ids) if (id < FIRST_NODE) argumentCounts[id]++;
   });
-  return columnsOf(isDecision.length, (visit) =>
+  return compressColumns(isDecision.length, (visit) =>
     sums.forEach(({ ids, coefficients }, s) => {
       const isRow = s < rows.count;
       if (!isRow && !isLongArgument(s)) return;

@@ -11,13 +11,13 @@ import {
   type QuadraticForm,
   splitQuadratic,
 } from "../../expr/graph/quadratic.ts";
-import { bareObjective, type Formulation } from "../../problem/problem.ts";
+import { type Formulation, objectiveWithoutConstant } from "../../problem/problem.ts";
 import type { Trail } from "./trail.ts";
 
 /** Splits the objective, without its constant, into a quadratic form and the rest. There is no form if it is sparse or too large. */
 export function splitObjective(model: Formulation): { form?: QuadraticForm; rest: Affine } {
   const { minDenseEntries, maxDenseVariables, maxDenseProducts } = model.settings.heuristics;
-  const objective = bareObjective(model);
+  const objective = objectiveWithoutConstant(model);
   const { terms, rest } = splitQuadratic(model.nodes, objective);
   const n = countVariables(terms);
   let entries = 0;

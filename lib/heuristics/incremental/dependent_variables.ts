@@ -14,8 +14,13 @@ import { type Affine, scale, shift, subtract, term } from "../../expr/graph/affi
 import { Ranges, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { countIn, INTEGERS, isDiscrete } from "../../problem/domain.ts";
-import { type Condition, type Formulation, isWhole, type Space } from "../../problem/problem.ts";
-import { conditionOf, sidesOf } from "../../presolve/canonical/draft.ts";
+import {
+  type Condition,
+  type Formulation,
+  isIntegerValued,
+  type Space,
+} from "../../problem/problem.ts";
+import { conditionOf, inequalitiesOf } from "../../presolve/extension/inequality.ts";
 import {
   type DependenceGraph,
   type DependentVariable,
@@ -41,7 +46,7 @@ export function localModelOf(model: Formulation): LocalModel {
 
   const dependents = new Map<number, DependentVariable>();
   const conditions = defineByEquations(model, dependents, isEligible, costs);
-  const sidesByCondition = conditions.map((condition) => inequalitiesOf(condition, model));
+  const sidesByCondition = conditions.map((condition) => linearSidesOf(condition, model));
   const inequalities = sidesByCondition.flat();
   const signs = signsOf(model, inequalities, isEligible, costs);
   const builder = new ScheduleBuilder(model);
@@ -133,9 +138,9 @@ function variablesInNodes({ nodes, domains, objective, conditions }: Formulation
 }
 
 /** The sides of a constraint. An equation or a strict inequality has none that could bound a dependent variable. */
-function inequalitiesOf(condition: Condition, space: Space): Inequality[] {
+function linearSidesOf(condition: Condition, space: Space): Inequality[] {
   if (condition.lower === condition.upper || condition.strict) return [];
-  return sidesOf(condition).map((side) => {
+  return inequalitiesOf(condition).map((side) => {
     const sum = shift(side.sum, -side.limit);
     return {
       sum,
@@ -202,7 +207,7 @@ function defineByEquations(
     const solvedFor = (j: number, equation: Affine): Affine =>
       scale(impliedBound(j, equation), -Math.sign(coefficientOf(j)));
     const staysInDomain = (j: number): boolean =>
-      !isDiscrete(domains[j]) || isWhole(nodes, scale(sum, 1 / coefficientOf(j)), domains);
+      !isDiscrete(domains[j]) || isIntegerValued(nodes, scale(sum, 1 / coefficientOf(j)), domains);
     const general = sum.ids.filter((j) =>
       j < FIRST_NODE && !isTwoValued(model, j) && !dependents.has(j) && lower[j] < upper[j]
     );

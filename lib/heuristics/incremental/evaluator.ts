@@ -107,11 +107,11 @@ export class IncrementalEvaluator {
     values.now[index] = value;
     const { now, isChanged } = sums;
     const { readers, smoothingSum } = graph;
-    const { starts, entries, coefficients } = graph.columns;
+    const { starts, rowIds, coefficients } = graph.columns;
     const end = starts[index + 1];
     this.work += 2 * (end - starts[index]) + 2;
     for (let e = starts[index]; e < end; e++) {
-      const s = entries[e];
+      const s = rowIds[e];
       if (isChanged[s] === 0) {
         sums.save(s);
         if (readers[s] < 0 && s > smoothingSum) this.timing!.markChanged(s);

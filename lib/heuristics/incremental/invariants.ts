@@ -13,12 +13,12 @@
  * direction. So each such term of the objective gets a smoothing term, which `summaries.ts` defines.
  * Smoothing steers which moves are accepted, and is no part of a point's objective.
  */
-import { columnsOf, type SparseColumns } from "../../algebra/sparse/columns.ts";
+import { compressColumns, type SparseColumns } from "../../algebra/sparse/columns.ts";
 import {
   FEASIBILITY,
+  MAX_ROW_TOLERANCE,
   ROW_ROUNDING,
   UPDATE_NOISE,
-  WIDEST_TOLERANCE,
 } from "../../base/tolerances.ts";
 import { type Affine, constant, isLinear } from "../../expr/graph/affine.ts";
 import { isUnary } from "../../expr/functions/registry.ts";
@@ -27,7 +27,7 @@ import { FIRST_NODE, IdTable } from "../../expr/graph/ids.ts";
 import type { QuadraticForm } from "../../expr/graph/quadratic.ts";
 import { clamp, isBinary } from "../../problem/domain.ts";
 import type { Condition } from "../../problem/problem.ts";
-import { conditionOf } from "../../presolve/canonical/draft.ts";
+import { conditionOf } from "../../presolve/extension/inequality.ts";
 import { isStatement } from "../../presolve/logic/reformulate.ts";
 import { argumentsOf, topologicalOrder } from "./dependence.ts";
 import type { LocalModel } from "./dependent_variables.ts";
@@ -124,7 +124,7 @@ export class InvariantGraph {
     this.readers = new Int32Array(this.sums.length).fill(-1);
     ids.forEach((_, k) => this.readers.fill(k, argumentStarts[k], argumentStarts[k + 1]));
     const smoothingWeights = this.addSmoothingTerms();
-    this.columns = columnsOf(this.valueCount, (visit) => {
+    this.columns = compressColumns(this.valueCount, (visit) => {
       this.sums.forEach(({ ids, coefficients }, s) => {
         for (let k = 0; k < ids.length; k++) visit(this.valueIndexOf(ids[k]), s, coefficients[k]);
       });
@@ -274,7 +274,7 @@ function operationOf({ nodes, dependents }: LocalModel, id: number): Operation {
 function rowsOf(conditions: readonly Condition[], minViolation: number): Rows {
   const scales = Float64Array.from(conditions, ({ sum }) => typicalMagnitude(sum.coefficients));
   const tolerances = conditions.map(({ strict, sum }, i) => {
-    if (strict) return -WIDEST_TOLERANCE * scales[i];
+    if (strict) return -MAX_ROW_TOLERANCE * scales[i];
     // Where a nonlinear function is flat, a small violation would allow a large step.
     const relative = isLinear(sum) ? FEASIBILITY : UPDATE_NOISE;
     return relative * scales[i] + ROW_ROUNDING * Math.abs(sum.constant);

@@ -5,7 +5,7 @@
  * option of an `or`. Start times are such variables, and so are the loads and ranks along a route.
  * Local search then chooses only which arcs apply, and `timing.ts` computes the earliest times.
  */
-import { ROW_ROUNDING, WIDEST_TOLERANCE } from "../../base/tolerances.ts";
+import { MAX_ROW_TOLERANCE, ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, isLinear, scale, shift, subtract, term } from "../../expr/graph/affine.ts";
 import { Graph } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
@@ -110,7 +110,7 @@ export class ScheduleBuilder {
     const node = this.graph.node(truth.ids[0]);
     if (node?.op !== "atMost" || !isLinear(node.args[0])) return undefined;
     // A negated comparison, `1 - atMost(...)`, is strict, and so needs a margin.
-    return truth.constant ? shift(scale(node.args[0], -1), WIDEST_TOLERANCE) : node.args[0];
+    return truth.constant ? shift(scale(node.args[0], -1), MAX_ROW_TOLERANCE) : node.args[0];
   }
 
   /** `sum <= 0` as an arc, if it is one. */

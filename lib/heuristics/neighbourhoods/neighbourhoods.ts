@@ -1,7 +1,7 @@
 /** The kinds of neighbourhood of large neighbourhood search. Each chooses which fixable variables to free around a point. */
 import { shuffled } from "../../base/random.ts";
 import { clamp } from "../../problem/domain.ts";
-import { freeVariables } from "../../problem/problem.ts";
+import { unfixedVariables } from "../../problem/problem.ts";
 import { randomBelow, randomItem } from "../sampling.ts";
 import type { VariableGraph } from "./variable_graph.ts";
 
@@ -27,7 +27,7 @@ export const NEIGHBOURHOODS: readonly Neighbourhood[] = [
 
 /** Frees no fixable variable, and so optimises only the others, which local search leaves rough. */
 function polishing({ fixable, isFixable, problem }: VariableGraph): Uint8Array | undefined {
-  const hasOthers = fixable.length < freeVariables(problem).length;
+  const hasOthers = fixable.length < unfixedVariables(problem).length;
   return hasOthers ? new Uint8Array(isFixable.length) : undefined;
 }
 
@@ -87,7 +87,7 @@ function connectedSubset(
     if (isVisited[j] || remaining <= 0) return;
     isVisited[j] = 1;
     remaining -= isCandidate[j];
-    for (const edge of edgesOf.entries.subarray(edgesOf.starts[j], edgesOf.starts[j + 1])) {
+    for (const edge of edgesOf.rowIds.subarray(edgesOf.starts[j], edgesOf.starts[j + 1])) {
       if (!isQueued[edge]) queue.push(edge);
       isQueued[edge] = 1;
     }

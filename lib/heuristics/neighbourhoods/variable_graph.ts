@@ -2,13 +2,13 @@
  * The structure from which large neighbourhood search picks related variables: a hypergraph whose edges
  * are the constraints and the nonlinear terms, and the axes of the arrays that the variables' names show.
  */
-import { columnsOf, type SparseColumns } from "../../algebra/sparse/columns.ts";
+import { compressColumns, type SparseColumns } from "../../algebra/sparse/columns.ts";
 import { appended, groupBy } from "../../base/lists.ts";
 import { term } from "../../expr/graph/affine.ts";
 import { variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { countIn, isDiscrete } from "../../problem/domain.ts";
-import { freeVariables, type Problem } from "../../problem/problem.ts";
+import { type Problem, unfixedVariables } from "../../problem/problem.ts";
 import { linearCostsOf } from "../incremental/dependent_variables.ts";
 
 /** An axis of some arrays, such as the days of a roster: for each of its indices in order, the fixable variables there. */
@@ -29,7 +29,7 @@ export class VariableGraph {
   constructor(readonly problem: Problem) {
     const { nodes, domains, lower, upper, rows, cost, nonlinear, indicators = [] } = problem;
     const { maxFixableValues } = problem.settings.heuristics;
-    const discrete = freeVariables(problem).filter((j) => isDiscrete(domains[j]));
+    const discrete = unfixedVariables(problem).filter((j) => isDiscrete(domains[j]));
     const fewValued = discrete.filter((j) =>
       countIn(domains[j], lower[j], upper[j]) <= maxFixableValues
     );
@@ -43,7 +43,7 @@ export class VariableGraph {
       ...indicators.map(({ binary, variable }) => [binary, variable]),
       ...nonlinearSums.map((sum) => Array.from(variablesOf(nodes, sum))),
     ].map((ids) => ids.filter((j) => lower[j] < upper[j])).filter((ids) => ids.length > 1);
-    this.edgesOf = columnsOf(
+    this.edgesOf = compressColumns(
       domains.length,
       (visit) => this.edges.forEach((ids, edge) => ids.forEach((j) => visit(j, edge, 0))),
     );
@@ -90,10 +90,10 @@ export class VariableGraph {
 
   /** A few variables from each of the shortest edges of some variables. */
   private closeNeighbours(variables: readonly number[]): number[] {
-    const { starts, entries } = this.edgesOf;
+    const { starts, rowIds } = this.edgesOf;
     const { sampleSize } = this.problem.settings.heuristics;
     return variables
-      .flatMap((j) => Array.from(entries.subarray(starts[j], starts[j + 1]), (e) => this.edges[e]))
+      .flatMap((j) => Array.from(rowIds.subarray(starts[j], starts[j + 1]), (e) => this.edges[e]))
       .sort((a, b) => a.length - b.length)
       .slice(0, sampleSize)
       .flatMap((ids) => ids.slice(0, sampleSize));

@@ -7,7 +7,7 @@
  * sweep gains little, the runs are simulated annealing. The LP sees each fixed charge as a cost per unit
  * of flow, much as in slope scaling (Kim and Pardalos, 1999).
  */
-import { columnsOf, type SparseColumns } from "../../algebra/sparse/columns.ts";
+import { compressColumns, type SparseColumns } from "../../algebra/sparse/columns.ts";
 import { seededRandom } from "../../base/random.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { DISCRETE_GAP, FEASIBILITY } from "../../base/tolerances.ts";
@@ -53,7 +53,7 @@ export class DesignSearch {
     for (const indicator of indicators) this.indicatorAt[indicator.column] = indicator;
     this.prices = pricesOf(network, this.indicatorAt);
     this.penalty = this.settings.firstPenalty;
-    this.rowsOf = columnsOf(
+    this.rowsOf = compressColumns(
       program.cost.length,
       (visit) => flowRows.forEach(({ ids }, i) => ids.forEach((j) => visit(j, i, 0))),
     );
@@ -158,14 +158,14 @@ export class DesignSearch {
     step: "open" | "close",
   ): FlowIndicator | undefined {
     const { random } = this;
-    const { starts, entries } = this.rowsOf;
+    const { starts, rowIds } = this.rowsOf;
     const { flowRows, indicators } = this.network;
     const { sampleSize } = this.settings;
     let at = centre.column;
     // So many steps cost less than the design that the move will need.
     for (let k = 0; k < indicators.length; k++) {
       if (k % sampleSize === 0) at = centre.column;
-      const row = flowRows[entries[starts[at] + randomBelow(starts[at + 1] - starts[at], random)]];
+      const row = flowRows[rowIds[starts[at] + randomBelow(starts[at + 1] - starts[at], random)]];
       const j = randomItem(row.ids, random);
       const other = this.indicatorAt[j];
       if (!other) at = j;
@@ -258,7 +258,7 @@ function pricesOf(network: Network, indicatorAt: readonly FlowIndicator[]): Floa
     row.ids.forEach((j, k) => {
       if (!indicatorAt[j]) return;
       const raisesRow = row.coefficients[k] * indicatorAt[j].direction > 0;
-      const slack = raisesRow ? row.upper - activity.least : activity.most - row.lower;
+      const slack = raisesRow ? row.upper - activity.min : activity.max - row.lower;
       if (slack > 0) usages[j] += Math.abs(row.coefficients[k]) / slack;
     });
   }

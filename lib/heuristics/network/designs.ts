@@ -3,7 +3,7 @@
  * flows need, and the true cost is worked out, with the fixed charges and the nonlinear terms.
  */
 import { valueOf } from "../../problem/column_map.ts";
-import { dotOf } from "../../algebra/dense/vectors.ts";
+import { dotProduct } from "../../algebra/dense/vectors.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { FEASIBILITY, INTEGRALITY } from "../../base/tolerances.ts";
 import { ceilIn, clamp, floorIn, isDiscrete, nearestIn } from "../../problem/domain.ts";
@@ -72,7 +72,7 @@ export class DesignBuilder {
       if (level !== closed) opened.push(indicator);
     }
     this.evaluateNonlinearTerms(z);
-    const cost = dotOf(program.cost, z);
+    const cost = dotProduct(program.cost, z);
     const violation = sideRows.reduce(
       (sum, row, i) => sum + Math.max(0, -slackOf(row, z) / this.rowScales[i] - FEASIBILITY),
       0,
@@ -101,7 +101,10 @@ export class DesignBuilder {
 export function neededLevel({ column, direction, links }: FlowIndicator, z: Float64Array): number {
   let spare = Infinity;
   for (const { row, coefficient } of links) {
-    spare = Math.min(spare, slackOf(row, z) / Math.abs(coefficient) + FEASIBILITY * row.fineness!);
+    spare = Math.min(
+      spare,
+      slackOf(row, z) / Math.abs(coefficient) + FEASIBILITY * row.toleranceScale!,
+    );
   }
   return z[column] - direction * spare;
 }

@@ -9,7 +9,7 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { appended } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
-import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
+import { liftToProgram } from "../../presolve/epigraph/epigraph.ts";
 import { activityOf, linearRowsOf, withFineness } from "../../presolve/rows/rows.ts";
 import { countIn, isDiscrete } from "../../problem/domain.ts";
 import type { Formulation, Problem, Space } from "../../problem/problem.ts";
@@ -61,7 +61,7 @@ export function mayBeNetwork(problem: Problem, model: Formulation): boolean {
 /** The problem as a network. Undefined if too many of its discrete variables are no indicators. */
 export function* networkOf(problem: Problem): Task<Network | undefined> {
   const { bigMFactor, minIndicatorRatio } = problem.settings.heuristics;
-  const program = yield* buildEpigraph(problem);
+  const program = yield* liftToProgram(problem);
   const { domains } = program;
   const isFlow = findFlows(program, program.rows);
   const balances = program.rows.filter(({ ids }) => ids.filter((j) => isFlow[j]).length > 1);
@@ -141,7 +141,7 @@ function demandOf({ coefficients, lower, upper }: LinearRow): number {
 function perspectiveRows(program: Program, bigM: number): LinearRow[] {
   return new Apexes(program).all.flatMap(({ column, value, ids, coefficients }) => {
     const factor = bigM / Math.min(...coefficients.map(Math.abs));
-    const minActivity = activityOf({ ids, coefficients }, program).least;
+    const minActivity = activityOf({ ids, coefficients }, program).min;
     return [1, -1].map((sign) => ({
       ids: [column, ...ids],
       coefficients: [sign, ...coefficients.map((coefficient) => -factor * coefficient)],

@@ -98,7 +98,7 @@ export class Router {
   /** Returns the best flows for the indicators of `z`, if there are any, and makes them the start of the next trial moves. */
   *settleAt(z: Float64Array): Task<Float64Array | undefined> {
     const { indicators, otherColumns } = this.network;
-    const { cost, reduced } = this.lp;
+    const { cost, reducedCosts } = this.lp;
     for (const { column } of indicators) this.setRange(column, z[column], z[column]);
     for (const j of otherColumns) this.setRange(j, z[j], z[j]);
     const point = yield* this.solve();
@@ -106,11 +106,11 @@ export class Router {
     // An attractive column's cost is raised until its reduced cost has the other sign, and half the size.
     // Otherwise every trial move would open it beside its own change.
     const discourage = (indicator: FlowIndicator, j: number, direction: number): void => {
-      if (direction * reduced[j] >= 0 || z[indicator.column] === indicator.open) return;
+      if (direction * reducedCosts[j] >= 0 || z[indicator.column] === indicator.open) return;
       this.attractive.push(indicator);
-      const flipped = -reduced[j] / 2;
-      cost[j] += flipped - reduced[j];
-      reduced[j] = flipped;
+      const flipped = -reducedCosts[j] / 2;
+      cost[j] += flipped - reducedCosts[j];
+      reducedCosts[j] = flipped;
     };
     for (const indicator of indicators) {
       discourage(indicator, indicator.column, indicator.direction);

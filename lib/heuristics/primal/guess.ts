@@ -9,8 +9,8 @@ import type { Point } from "../../incumbents/pool.ts";
 import { checkerOf } from "../../presolve/pipeline/postsolve.ts";
 import { ceilIn, clamp, floorIn, isDiscrete } from "../../problem/domain.ts";
 import { type Formulation, nearestToZero } from "../../problem/problem.ts";
-import { until } from "../../runtime/clock.ts";
-import { Annealer, type Made } from "../annealing/annealing.ts";
+import { runUntil } from "../../runtime/clock.ts";
+import { Annealer, type HeuristicCache } from "../annealing/annealing.ts";
 import { type PrimalHeuristic, sizeOf } from "./heuristic.ts";
 
 /** The guess does all its work in `start`, and leaves no subsolver to run. */
@@ -27,24 +27,24 @@ export const GUESS: PrimalHeuristic = {
   *start({ localSearchInput, incumbents, trace }) {
     const { formulation, cache, pointForth } = localSearchInput;
     if (incumbents.best || cache.hasGuessed) return undefined;
-    const phase = trace.enter("heuristics");
+    const phase = trace.enterPhase("heuristics");
     const point = yield* guessPoint(formulation, cache);
     trace.source = "guess";
     // The point is held in reserve and sets no cutoff, since the LP heuristics try hardest while there is none.
-    if (point) incumbents.hold(pointForth(point.values));
-    trace.enter(phase);
+    if (point) incumbents.offerWithoutCutoff(pointForth(point.values));
+    trace.enterPhase(phase);
     return undefined;
   },
 };
 
 /** A point that the checker accepts, if one is quickly found. Its objective lacks the constant. */
-export function* guessPoint(model: Formulation, cache: Made): Task<Point | undefined> {
+export function* guessPoint(model: Formulation, cache: HeuristicCache): Task<Point | undefined> {
   const { lower, upper, objective } = model;
   if (lower.some((low, j) => low > upper[j])) return undefined;
   cache.hasGuessed = true;
   const checker = checkerOf(model);
   const ifFeasible = (values: Float64Array): Point | undefined => {
-    const objective = checker.judge(values);
+    const objective = checker.feasibleValue(values);
     return Number.isNaN(objective) ? undefined : { objective, values };
   };
   const zero = nearestToZero(model);
@@ -76,7 +76,7 @@ function* annealUntilFeasible(annealer: Annealer, model: Formulation): Task<void
   const maxViolated = guessPatience * annealer.violatedCount;
   const isHopeless = (): boolean =>
     annealer.work > reviewAt && annealer.violatedCount > maxViolated;
-  yield* until(annealer.run(work), () => annealer.bestObjective < Infinity || isHopeless());
+  yield* runUntil(annealer.run(work), () => annealer.bestObjective < Infinity || isHopeless());
 }
 
 /** Repairs each linear row in turn, by giving each of its variables an equal part of what is still missing. */

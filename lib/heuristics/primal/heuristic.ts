@@ -4,10 +4,10 @@
  */
 import type { Task } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
-import type { Maps } from "../../presolve/rule.ts";
-import { type Formulation, type Problem, underived } from "../../problem/problem.ts";
+import type { PostsolveMaps } from "../../presolve/rule.ts";
+import { type Formulation, type Problem, withoutDerivedVariables } from "../../problem/problem.ts";
 import type { Subsolver, SubsolverKind } from "../../scheduler/subsolver.ts";
-import type { Made } from "../annealing/annealing.ts";
+import type { HeuristicCache } from "../annealing/annealing.ts";
 
 /** An entry of `PRIMAL_HEURISTICS`: its name, when to start it, and how. */
 export type PrimalHeuristic = SubsolverKind<HeuristicSite, Subsolver>;
@@ -24,16 +24,16 @@ export interface HeuristicSite extends Context {
  * to this formulation, and `pointForth` maps the other way.
  */
 export interface LocalSearchInput
-  extends Required<Pick<Maps, "pointBack" | "pointForth" | "boundBack">> {
+  extends Required<Pick<PostsolveMaps, "pointBack" | "pointForth" | "boundBack">> {
   readonly formulation: Formulation;
   /** What has already been built or tried for this formulation. */
-  readonly cache: Made;
+  readonly cache: HeuristicCache;
 }
 
 /** Gathers what primal heuristics are given. `cache` is what the start heuristics have built for the model before presolve. */
 export function siteOf(
   context: Context,
-  cache: Made,
+  cache: HeuristicCache,
   searchOf: HeuristicSite["searchOf"],
 ): HeuristicSite {
   return { ...context, localSearchInput: localSearchInputOf(context, cache), searchOf };
@@ -54,9 +54,12 @@ export function usualDelay({ problem }: HeuristicSite): number {
  * A model with logic is searched before presolve, where an `or` is still an `or` and not yet big-M rows.
  * Any other is searched after presolve, which has made it smaller and plainer.
  */
-function localSearchInputOf({ problem, incumbents }: Context, cache: Made): LocalSearchInput {
+function localSearchInputOf(
+  { problem, incumbents }: Context,
+  cache: HeuristicCache,
+): LocalSearchInput {
   const { postsolve, logic } = incumbents;
-  const presolved = underived(problem);
+  const presolved = withoutDerivedVariables(problem);
   const isUnchanged = presolved === postsolve.model;
   if (logic || (cache.annealer && isUnchanged)) {
     return {

@@ -10,7 +10,12 @@ import { handlersOf, propagateAll } from "../../constraints/handler_list.ts";
 import type { Point } from "../../incumbents/pool.ts";
 import { Propagator } from "../../presolve/rows/propagation.ts";
 import { clamp, isDiscrete } from "../../problem/domain.ts";
-import { freeVariables, isTooLargeToCopy, type Problem, underived } from "../../problem/problem.ts";
+import {
+  isTooLargeToCopy,
+  type Problem,
+  unfixedVariables,
+  withoutDerivedVariables,
+} from "../../problem/problem.ts";
 import type { Subsolver } from "../../scheduler/subsolver.ts";
 import { type Neighbourhood, NEIGHBOURHOODS } from "../neighbourhoods/neighbourhoods.ts";
 import { VariableGraph } from "../neighbourhoods/variable_graph.ts";
@@ -24,7 +29,7 @@ export const LARGE_NEIGHBOURHOODS: PrimalHeuristic = {
   delay: usualDelay,
   start(site) {
     const { problem } = site;
-    const isSuited = freeVariables(problem).some((j) => isDiscrete(problem.domains[j])) &&
+    const isSuited = unfixedVariables(problem).some((j) => isDiscrete(problem.domains[j])) &&
       !isTooLargeToCopy(problem);
     return done(isSuited ? new LargeNeighbourhoodSearch(site) : undefined);
   },
@@ -61,7 +66,7 @@ class LargeNeighbourhoodSearch implements Subsolver {
   private polished?: Point;
 
   constructor(private readonly site: HeuristicSite) {
-    this.problem = underived(site.problem);
+    this.problem = withoutDerivedVariables(site.problem);
     // It has not shown what it can do until each kind has had a run.
     this.warmUpWork = NEIGHBOURHOODS.length * this.problem.settings.heuristics.subproblemWork;
   }
@@ -107,7 +112,7 @@ class LargeNeighbourhoodSearch implements Subsolver {
     const graph = new VariableGraph(problem);
     const freedShare = Math.min(1 / 2, firstNeighbourhoodFactor / Math.sqrt(graph.fixable.length));
     const restrictionWork = setupWorkPerSize * sizeOf(problem) +
-      passWorkPerItem * graph.edgesOf.entries.length;
+      passWorkPerItem * graph.edgesOf.rowIds.length;
     // The graph and the propagator each cost about as much as one restriction.
     this.work += 2 * restrictionWork;
     return {

@@ -5,7 +5,7 @@
 import { done, type Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
-import { type Formulation, freeVariables, isTooLargeToCopy } from "../../problem/problem.ts";
+import { type Formulation, isTooLargeToCopy, unfixedVariables } from "../../problem/problem.ts";
 import type { Subsolver } from "../../scheduler/subsolver.ts";
 import { Annealer } from "../annealing/annealing.ts";
 import { type HeuristicSite, type PrimalHeuristic, usualDelay } from "./heuristic.ts";
@@ -16,7 +16,7 @@ export const LOCAL_SEARCH: PrimalHeuristic = {
   delay: usualDelay,
   start(site) {
     const { problem } = site;
-    const free = freeVariables(problem);
+    const free = unfixedVariables(problem);
     const discreteCount = free.filter((j) => isDiscrete(problem.domains[j])).length;
     const isSuited = discreteCount >= problem.settings.heuristics.minDiscreteShare * free.length &&
       !isTooLargeToCopy(problem);
@@ -65,13 +65,13 @@ class LocalSearch implements Subsolver {
       this.workOffset = workOffset;
     }
     const { annealer } = this;
-    const { relaxed, best } = incumbents;
+    const { relaxationPoint, best } = incumbents;
     const firstLength = (heuristics.firstRunWork + this.setupWork) /
       Math.sqrt(scheduler.heuristicEffort);
-    const isNewRelaxation = relaxed !== undefined && relaxed !== this.lastRelaxed;
+    const isNewRelaxation = relaxationPoint !== undefined && relaxationPoint !== this.lastRelaxed;
     if (isNewRelaxation && this.runsSinceRounding++ >= this.failedRoundings) {
-      this.lastRelaxed = relaxed;
-      annealer.moveTo(rounded(formulation, pointBack(relaxed)));
+      this.lastRelaxed = relaxationPoint;
+      annealer.moveTo(rounded(formulation, pointBack(relaxationPoint)));
       // This run must first repair its start, and then descend.
       const hasImproved = yield* this.anneal(annealer, 2 * firstLength, true);
       this.failedRoundings = hasImproved ? 0 : this.failedRoundings + 1;
@@ -87,8 +87,8 @@ class LocalSearch implements Subsolver {
   private *anneal(annealer: Annealer, length: number, isCold: boolean): Task<boolean> {
     const { incumbents } = this.site;
     const { formulation, pointBack, boundBack, pointForth } = this.site.localSearchInput;
-    const relaxed = incumbents.relaxed &&
-      pointBack(incumbents.relaxed).slice(0, formulation.domains.length);
+    const relaxed = incumbents.relaxationPoint &&
+      pointBack(incumbents.relaxationPoint).slice(0, formulation.domains.length);
     let lastOffered = Infinity;
     let nextOfferAt = 0;
     let hasImproved = false;

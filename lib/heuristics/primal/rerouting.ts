@@ -6,8 +6,8 @@
 import { done, type Task } from "../../base/task.ts";
 import { handlersOf, propagateAll } from "../../constraints/handler_list.ts";
 import { Propagator } from "../../presolve/rows/propagation.ts";
-import { isTooLargeToCopy, type Problem, underived } from "../../problem/problem.ts";
-import { pointOf } from "../../problem/program.ts";
+import { isTooLargeToCopy, type Problem, withoutDerivedVariables } from "../../problem/problem.ts";
+import { postsolvePoint } from "../../problem/program.ts";
 import type { Subsolver } from "../../scheduler/subsolver.ts";
 import { DesignSearch } from "../network/design_search.ts";
 import type { Design } from "../network/designs.ts";
@@ -20,7 +20,7 @@ export const REROUTING: PrimalHeuristic = {
   name: "rerouting",
   delay: usualDelay,
   start(site) {
-    const problem = underived(site.problem);
+    const problem = withoutDerivedVariables(site.problem);
     const isSuited = !isTooLargeToCopy(problem) &&
       mayBeNetwork(problem, site.incumbents.postsolve.model);
     return done(isSuited ? new Rerouting(site, problem) : undefined);
@@ -89,7 +89,7 @@ class Rerouting implements Subsolver {
     const { setupWorkPerSize, passWorkPerItem } = problem.settings.heuristics;
     if (!best || best.violation || best === this.lastOffered) return;
     this.lastOffered = best;
-    const x = pointOf(program, best.z);
+    const x = postsolvePoint(program, best.z);
     counter.work += passWorkPerItem * this.size;
     const isFeasible = !Number.isNaN(site.incumbents.offer(x));
     if (isFeasible && !program.atoms.length) return;

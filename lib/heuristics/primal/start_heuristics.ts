@@ -12,14 +12,14 @@ import { hasLogic } from "../../presolve/logic/reformulate.ts";
 import { checkerOf } from "../../presolve/pipeline/postsolve.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { type Formulation, isTooLargeToCopy } from "../../problem/problem.ts";
-import { Annealer, type Made } from "../annealing/annealing.ts";
+import { Annealer, type HeuristicCache } from "../annealing/annealing.ts";
 import { isTwoValued } from "../incremental/dependent_variables.ts";
 import { guessPoint } from "./guess.ts";
 
 /** Calls `onPoint` with each better feasible point, and the name of its heuristic. The objectives lack the constant. */
-export function* findOpeningPoints(
+export function* runStartHeuristics(
   model: Formulation,
-  cache: Made,
+  cache: HeuristicCache,
   onPoint: (point: Point, source: string) => void,
 ): Task<void> {
   const { domains, lower, upper } = model;
@@ -48,7 +48,7 @@ export function* findOpeningPoints(
     const bestObjective = best?.objective ?? Infinity;
     if (!(annealer.bestObjective < bestObjective)) continue;
     const values = annealer.bestPoint();
-    const objective = checker.judge(values);
+    const objective = checker.feasibleValue(values);
     if (!(objective < bestObjective)) continue;
     best = { objective, values };
     onPoint(best, "local search");

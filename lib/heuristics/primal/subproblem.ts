@@ -1,13 +1,13 @@
 /** Searches a problem within a smaller box, with lexcut itself and a budget of work. This is the sub-MIP of a primal heuristic. */
 import type { Task } from "../../base/task.ts";
 import { MIXED_GAP } from "../../base/tolerances.ts";
-import { PartIncumbents } from "../../incumbents/part.ts";
+import { SubproblemIncumbents } from "../../incumbents/subproblem.ts";
 import { mayRestrict, restrict } from "../../presolve/rules/restriction.ts";
 import { keeping } from "../../problem/column_map.ts";
-import { extentOf, type Problem, type Region } from "../../problem/problem.ts";
+import { dimensionsOf, type Problem, type Region } from "../../problem/problem.ts";
 import { Trace } from "../../problem/record/trace.ts";
 import { DualBound } from "../../proof/dual_bound.ts";
-import { until } from "../../runtime/clock.ts";
+import { runUntil } from "../../runtime/clock.ts";
 import type { HeuristicSite } from "./heuristic.ts";
 
 /** How the search of a subproblem went. */
@@ -40,22 +40,22 @@ export function* searchSubproblem(
     map: keeping(Array.from(region.lower.keys()), region.lower),
   };
   // The subproblem has a dual bound of its own, since what it prunes says nothing of the whole.
-  const incumbents = new PartIncumbents(part, site.incumbents, new DualBound(), true, {
+  const incumbents = new SubproblemIncumbents(part, site.incumbents, new DualBound(), true, {
     count: 1,
     gap: MIXED_GAP,
   });
   let gain = 0;
   incumbents.onImprove = () => {
     const before = site.incumbents.best;
-    incumbents.handOver();
+    incumbents.flushToParent();
     if (before) gain += before.objective - site.incumbents.best!.objective;
   };
   const search = site.searchOf({ problem: part.problem, incumbents, trace: new Trace(1) });
-  const { variables, rows } = extentOf(part.problem);
+  const { variables, rows } = dimensionsOf(part.problem);
   const budget = budgetFactor * (subproblemWork + subproblemWorkPerSize * (variables + rows));
   counter.work += subproblemStartWork + setupWorkPerSize * (variables + rows);
   const startWork = counter.work;
-  const isFinished = yield* until(search.run(), () => {
+  const isFinished = yield* runUntil(search.run(), () => {
     counter.work = startWork + search.work;
     return search.work > budget;
   });

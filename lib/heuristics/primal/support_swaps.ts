@@ -11,7 +11,7 @@ import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import type { Context } from "../../incumbents/context.ts";
 import type { Point } from "../../incumbents/pool.ts";
 import { clamp } from "../../problem/domain.ts";
-import { underived } from "../../problem/problem.ts";
+import { withoutDerivedVariables } from "../../problem/problem.ts";
 import { Selection } from "../../relax/support/selection.ts";
 import { Swaps } from "../../relax/support/swaps.ts";
 import type { Subsolver } from "../../scheduler/subsolver.ts";
@@ -26,7 +26,7 @@ export const SUPPORT_SWAPS: PrimalHeuristic = {
   name: "swaps",
   delay: usualDelay,
   start(site) {
-    const selection = Selection.of(underived(site.problem));
+    const selection = Selection.of(withoutDerivedVariables(site.problem));
     return done(selection && new IteratedSwaps(site, selection));
   },
 };
@@ -56,7 +56,7 @@ class IteratedSwaps implements Subsolver {
     const { selection, current } = this;
     const { incumbents, problem } = this.context;
     const { best } = incumbents;
-    let start = selection.ungated;
+    let start = selection.alwaysIn;
     let isRestart = true;
     if (current && best && best !== this.lastIncumbent) {
       this.lastIncumbent = best;
@@ -80,13 +80,13 @@ class IteratedSwaps implements Subsolver {
   /** Replaces some optional variables of a support by random ones. The optional ones have the lowest indices. */
   private perturbed(support: readonly number[]): number[] {
     const { selection, random } = this;
-    const optionalCount = selection.gates.length;
+    const optionalCount = selection.candidates.length;
     const optional = shuffled(support.filter((index) => index < optionalCount), random);
     const maxPerturbation = Math.max(optional.length, MIN_PERTURBATION);
     this.perturbation = clamp(this.perturbation, MIN_PERTURBATION, maxPerturbation);
     const dropped = optional.slice(0, this.perturbation);
     const added = Array.from(
-      { length: dropped.length || Math.min(selection.most, this.perturbation) },
+      { length: dropped.length || Math.min(selection.maxCardinality, this.perturbation) },
       () => randomBelow(optionalCount, random),
     );
     return [...new Set([...support.filter((index) => !dropped.includes(index)), ...added])];
@@ -95,7 +95,7 @@ class IteratedSwaps implements Subsolver {
 
 /** Offers a first point by greedy choice and swaps, for an engine that needs a cutoff from the start. */
 export function* offerGreedy({ incumbents, trace }: Context, selection: Selection): Task<void> {
-  const { objective, x } = yield* new Swaps(selection).descend(selection.ungated);
+  const { objective, x } = yield* new Swaps(selection).descend(selection.alwaysIn);
   const { source } = trace;
   trace.source = "swaps";
   if (objective < incumbents.worst) incumbents.offer(x);

@@ -31,14 +31,14 @@ import {
   type Cell,
   codesIn,
   DECIMAL,
-  isAmbiguous,
+  isAmbiguousNumber,
   isBlank,
   isPlainNumber,
-  LEAST_LONG,
-  numberIn,
-  tidied,
-  truthIn,
-  whyNoNumber,
+  MIN_LONG_CODE,
+  normaliseNumberText,
+  parseBoolean,
+  parseNumber,
+  whyNotNumber,
 } from "../../expr/keys/keys.ts";
 import { isUnnamed, misreadHint } from "../../expr/keys/misread.ts";
 import { isTensor, sizeOf, type Tensor, type Value } from "../../expr/values/tensor.ts";
@@ -67,7 +67,7 @@ export function readDatum(name: string, input: unknown): Entry {
     const entry = readEntry(withDatesAsText([input])[0], name, [], holdsText(input));
     const isNumber = typeof entry === "number" ||
       typeof entry === "string" && !hasText(entry) && !hasOwnSpelling(entry);
-    return isNumber ? constant(numberIn(entry)) : entry;
+    return isNumber ? constant(parseNumber(entry)) : entry;
   } catch (error) {
     throw locate(error, `Data ${show(name)}`);
   }
@@ -130,7 +130,8 @@ function readEntry(
   const entries = rows.map((row, k) =>
     readEntry(row, name, [...path, `${word} ${k + 1}`], isLenient)
   );
-  const isTruths = entries.length > 0 && entries.every((entry) => truthIn(entry) !== undefined);
+  const isTruths = entries.length > 0 &&
+    entries.every((entry) => parseBoolean(entry) !== undefined);
   return isTruths ? vectorOf(entries as Cell[]) : { entries };
 }
 
@@ -173,7 +174,7 @@ function readArray(
       if (isLenient && Number.isNaN(numberFrom(cell))) return false;
       items[at] = readCell(cell, place);
       if (typeof cell === "string" && (isNarrow || CODE.test(cell)) || isLong(cell)) {
-        texts[at] = typeof cell === "string" ? tidied(cell) : cell as bigint;
+        texts[at] = typeof cell === "string" ? normaliseNumberText(cell) : cell as bigint;
         keepsText ||= hasOwnSpelling(texts[at]) &&
           (shape.length === 1 || CODE.test(String(texts[at])) || PADDED.test(String(texts[at])));
       }
@@ -233,7 +234,7 @@ function readTable(rows: unknown[], name: string, isLenient: boolean): Table {
       const isNested = typeof cell === "object" && Boolean(asList(cell) || pairsOf(cell));
       const isGap = isBlank(cell) || Number.isNaN(cell);
       const number = isLenient || isNested || isGap ? numberFrom(cell) : readCell(cell, place);
-      if (Number.isNaN(number)) faults[j] ??= `${place()} ${whyNoNumber(cell)}`;
+      if (Number.isNaN(number)) faults[j] ??= `${place()} ${whyNotNumber(cell)}`;
       else if (!faults[j]) items[i * width + j] = number;
       if (isNested) return readEntry(cell, heading, [place()], true);
       return isGap ? "" : cellOf(cell, place, true);
@@ -246,14 +247,14 @@ function readTable(rows: unknown[], name: string, isLenient: boolean): Table {
     if (twice) throw new ModelError(`two columns are named ${show(twice)}, but for outer spaces.`);
   }
   const columns = lists.map((entries, j): Tensor | Collection =>
-    faults[j] && !entries.every((entry) => truthIn(entry) !== undefined)
-      ? { entries, fault: faults[j] }
+    faults[j] && !entries.every((entry) => parseBoolean(entry) !== undefined)
+      ? { entries, nonNumericReason: faults[j] }
       : vectorOf(entries as Cell[])
   );
   const shown = columns.map((column, j) => [names[j], shownCells(column, j === 0)] as const);
   const axis = new Axis("table", name, rows.length, () => keysOf(columns), shown);
   const across = Axis.of("header", name, names);
-  across.isOfSquare = rows.length === width;
+  across.isHeaderOfSquareTable = rows.length === width;
   const first = faults.findIndex(Boolean);
   return {
     shape: [rows.length, width],
@@ -266,7 +267,7 @@ function readTable(rows: unknown[], name: string, isLenient: boolean): Table {
         j,
       ) => [names[j], isCollection(column) ? { ...column, axis } : { ...column, axes: [axis] }]),
     ),
-    fault: first < 0 ? undefined : [names[first], faults[first]!],
+    nonNumericColumn: first < 0 ? undefined : [names[first], faults[first]!],
   };
 }
 
@@ -312,9 +313,9 @@ function keysOf(columns: readonly (Tensor | Collection)[]): Cell[][] {
  */
 function vectorOf(given: readonly Cell[]): Tensor {
   const cells = given.map((cell) =>
-    truthIn(cell) ?? (typeof cell === "string" ? tidied(cell) : cell)
+    parseBoolean(cell) ?? (typeof cell === "string" ? normaliseNumberText(cell) : cell)
   );
-  const vector = { shape: [cells.length], items: Float64Array.from(cells, numberIn) };
+  const vector = { shape: [cells.length], items: Float64Array.from(cells, parseNumber) };
   return cells.some((cell) => typeof cell === "boolean" || hasOwnSpelling(cell))
     ? { ...vector, cells }
     : vector;
@@ -330,7 +331,7 @@ function hasOwnSpelling(cell: Cell): boolean {
 
 /** Whether a cell is a bigint with more digits than a double is sure to hold. */
 function isLong(cell: unknown): cell is bigint {
-  return typeof cell === "bigint" && Math.abs(Number(cell)) >= LEAST_LONG;
+  return typeof cell === "bigint" && Math.abs(Number(cell)) >= MIN_LONG_CODE;
 }
 
 /** One scalar cell. Unless `isLenient`, it must be a number, numeric text or a boolean. */
@@ -340,7 +341,9 @@ function cellOf(cell: unknown, place: () => string, isLenient: boolean): Cell {
   }
   if (isLenient) return Number.isNaN(numberFrom(cell)) ? String(cell ?? "") : numberFrom(cell);
   const number = readCell(cell, place);
-  return typeof cell === "string" && hasOwnSpelling(tidied(cell)) ? tidied(cell) : number;
+  return typeof cell === "string" && hasOwnSpelling(normaliseNumberText(cell))
+    ? normaliseNumberText(cell)
+    : number;
 }
 
 /**
@@ -360,8 +363,9 @@ function holdsText(input: unknown, depth = 0, isInTable = false): boolean {
 /** Words, dates and the like, as opposed to a number that is missing or miswritten. */
 function isText(cell: unknown): boolean {
   if (typeof cell === "boolean" || cell instanceof Date) return true;
-  const text = typeof cell === "string" ? tidied(cell) : "";
-  return text !== "" && !DECIMAL.test(text) && !isAmbiguous(text) && !/^[-+]?[.,\s']+$/.test(text);
+  const text = typeof cell === "string" ? normaliseNumberText(cell) : "";
+  return text !== "" && !DECIMAL.test(text) && !isAmbiguousNumber(text) &&
+    !/^[-+]?[.,\s']+$/.test(text);
 }
 
 /** Whether a cell is a BigNumber or a Fraction of mathjs. */
@@ -371,7 +375,7 @@ function isNumberObject(cell: unknown): boolean {
 
 /** The finite number that a cell stands for, or NaN. */
 function numberFrom(cell: unknown): number {
-  const text = typeof cell === "string" ? tidied(cell) : undefined;
+  const text = typeof cell === "string" ? normaliseNumberText(cell) : undefined;
   const isNumber = typeof cell === "number" || typeof cell === "bigint" || isNumberObject(cell) ||
     DECIMAL.test(text ?? "");
   const value = isNumber ? Number(text ?? cell) : NaN;
@@ -382,7 +386,7 @@ function numberFrom(cell: unknown): number {
 export function readCell(cell: unknown, place: () => string): number {
   if (typeof cell === "number" && Number.isFinite(cell)) return cell + 0;
   const value = numberFrom(cell);
-  if (Number.isNaN(value)) throw new ModelError(`${place()} ${whyNoNumber(cell)}`);
+  if (Number.isNaN(value)) throw new ModelError(`${place()} ${whyNotNumber(cell)}`);
   return value;
 }
 

@@ -4,16 +4,22 @@
  */
 import { locate, ModelError, show } from "../../base/error.ts";
 import { finish } from "../../base/task.ts";
-import { nameOfSet } from "../../expr/lower/clauses.ts";
+import { nameOfIndexSet } from "../../expr/lower/comprehensions.ts";
 import { Lowering } from "../../expr/lower/lower.ts";
 import { Scope } from "../../expr/lower/scope.ts";
-import { vet } from "../../expr/lower/vetting.ts";
+import { checkAmbiguity } from "../../expr/lower/ambiguity.ts";
 import { parse } from "../../expr/syntax/parse.ts";
 import type { Syntax } from "../../expr/syntax/syntax.ts";
 import { inOrderOf } from "../../expr/values/alignment.ts";
 import type { Axes, Axis } from "../../expr/keys/axis.ts";
-import { describeEntry, type Entry, isList, setOf, toValue } from "../../expr/values/entries.ts";
-import { DECIMAL, tidied } from "../../expr/keys/keys.ts";
+import {
+  describeEntry,
+  type Entry,
+  indexSetOf,
+  isList,
+  toValue,
+} from "../../expr/values/entries.ts";
+import { DECIMAL, normaliseNumberText } from "../../expr/keys/keys.ts";
 import { isTensor, itemsOf } from "../../expr/values/tensor.ts";
 import type { DatumJSON } from "../../formats/model_json.ts";
 import { nest, type Nested } from "../../formats/shapes.ts";
@@ -29,7 +35,7 @@ function evaluate(text: string, data: Data): { entry: Entry; syntax: Syntax } {
   data.forEach((entry, name) => scope.values.set(name, entry));
   const syntax: Syntax = data.has(text) ? { kind: "name", name: text } : parse(text);
   const entry = finish(new Lowering(scope, { lower: [], upper: [] }).lowerEntry(syntax));
-  vet(syntax, scope);
+  checkAmbiguity(syntax, scope);
   return { entry, syntax };
 }
 
@@ -49,7 +55,7 @@ export function readOver(over: unknown, data: Data): Axis[] {
       if (!isList(list)) {
         throw new ModelError(`expected a list or a table, but it is ${describeEntry(list)}.`);
       }
-      const axis = setOf(list, nameOfSet(syntax));
+      const axis = indexSetOf(list, nameOfIndexSet(syntax));
       const blank = axis.kind === "table" ? -1 : axis.keys[0].findIndex((key) => key === "");
       if (blank >= 0) throw new ModelError(`key ${blank + 1} is empty.`);
       return axis.requireDistinct();
@@ -65,7 +71,8 @@ export function readOver(over: unknown, data: Data): Axis[] {
 /** Whether a bound is an expression or a dictionary, rather than numbers or numeric text. */
 export function isFromData(bound: unknown): boolean {
   if (typeof bound !== "string") return pairsOf(bound) !== undefined;
-  return /[^-+\d.,\s']/.test(tidied(bound)) && !DECIMAL.test(tidied(bound));
+  return /[^-+\d.,\s']/.test(normaliseNumberText(bound)) &&
+    !DECIMAL.test(normaliseNumberText(bound));
 }
 
 /**

@@ -44,7 +44,7 @@ export interface Variable {
    * Set if the data have changed and the declaration no longer fits them. The other fields then
    * keep their earlier values.
    */
-  readonly fault?: ModelError;
+  readonly deferredError?: ModelError;
   /** By element: its fixed value, or null if it is free. Unset if the variable was never fixed. */
   readonly fixed?: readonly (number | null)[];
   readonly domain: Domain;
@@ -176,7 +176,7 @@ export function readsData({ json: { over, min, max } }: Variable): boolean {
 
 /**
  * Recomputes a variable from changed data. Fixed values follow their keys. Throws if `over` no
- * longer names a set of keys. A bound that no longer fits only sets `fault`, since the user's next
+ * longer names a set of keys. A bound that no longer fits only sets `deferredError`, since the user's next
  * call may change its data too.
  */
 export function redeclare(variable: Variable, data: Data): Variable {
@@ -187,7 +187,7 @@ export function redeclare(variable: Variable, data: Data): Variable {
     return variable.fixed ? withFixed(fresh, fixedAfter(variable, fresh)) : fresh;
   } catch (error) {
     if (!(error instanceof ModelError)) throw error;
-    return { ...variable, fault: error };
+    return { ...variable, deferredError: error };
   }
 }
 
@@ -203,7 +203,8 @@ function fixedAfter(
   const sources = fresh.shape.map((length, k) => {
     const old = axes?.[k];
     const now = fresh.axes?.[k];
-    const isKeyed = json.over !== undefined && now!.parts > 0 && now!.parts === old!.parts;
+    const isKeyed = json.over !== undefined && now!.keyLength > 0 &&
+      now!.keyLength === old!.keyLength;
     if (!isKeyed && length !== shape[k]) {
       throw new ModelError(
         `Variable ${show(json.name)}: its fixed values no longer fit. Free it, or fix it again.`,
@@ -300,7 +301,7 @@ function readValues(input: unknown, json: VariableJSON): Range {
  * The value of element `k`'s domain that `value` equals up to rounding. Throws if there is none
  * within its bounds.
  */
-export function memberOf(
+export function domainValueOf(
   { json, domain, lower, upper }: Variable,
   k: number,
   value: unknown,
@@ -364,7 +365,7 @@ export function labelOf({ json: { name, over }, shape, axes }: Variable, k: numb
  * Flattens a user's values for a variable to one entry for each element. Null or undefined stands
  * for a whole sub-array.
  */
-export function givenFor({ json: { name }, shape, axes }: Variable, given: unknown): unknown[] {
+export function flattenGiven({ json: { name }, shape, axes }: Variable, given: unknown): unknown[] {
   return unnest(
     given,
     shape,
@@ -379,10 +380,10 @@ export function givenFor({ json: { name }, shape, axes }: Variable, given: unkno
 export function withFixed(variable: Variable, given: unknown): Variable {
   const { fixed: _, ...json } = variable.json;
   if (given === null || given === undefined) return { ...variable, json, fixed: undefined };
-  const fixed = givenFor(variable, given).map((value, k) =>
+  const fixed = flattenGiven(variable, given).map((value, k) =>
     value === null || value === undefined
       ? null
-      : memberOf(variable, k, value, labelOf(variable, k))
+      : domainValueOf(variable, k, value, labelOf(variable, k))
   );
   return { ...variable, fixed, json: { ...json, fixed: nest(fixed, variable.shape)! } };
 }

@@ -5,7 +5,7 @@
 import { ModelError, show, suggest } from "../../base/error.ts";
 import { readName } from "../../formats/validate.ts";
 import { isInNotebook } from "../../runtime/console.ts";
-import type { Softness } from "./goals.ts";
+import type { SoftPenalty } from "./goals.ts";
 import type { Statement } from "./statement.ts";
 
 /** What one call of `subjectTo` added: a statement for each line or list item. */
@@ -17,7 +17,7 @@ interface Entry {
 /** The list, with an index by name and by text. */
 export class ConstraintList {
   /** The penalty of each soft statement. It may still hold statements that have been removed. */
-  soft: Map<Statement, Softness> = new Map();
+  soft: Map<Statement, SoftPenalty> = new Map();
   private entries: Entry[] = [];
   /**
    * The entries by their `keysOf`. It is built by the first `put`, which a model read from a file
@@ -31,7 +31,7 @@ export class ConstraintList {
   private readonly unsolvedNames = new Set<string>();
 
   /** Adds the statements of one constraint at the end, and replaces nothing. */
-  append(statements: readonly Statement[], name?: string, softness?: Softness): void {
+  append(statements: readonly Statement[], name?: string, softness?: SoftPenalty): void {
     this.soften(statements, softness);
     const entry: Entry = { statements, name };
     this.entries.push(entry);
@@ -39,7 +39,7 @@ export class ConstraintList {
   }
 
   /** Adds the statements of one constraint, in place of any with the same name or the same text. */
-  put(statements: readonly Statement[], name?: string, softness?: Softness): void {
+  put(statements: readonly Statement[], name?: string, softness?: SoftPenalty): void {
     if (!this.byKey) {
       this.byKey = new Map();
       for (const entry of this.entries) this.index(entry);
@@ -67,7 +67,7 @@ export class ConstraintList {
   }
 
   /** The soft statements that the list still has, each with its penalty. */
-  readSoft(): Map<Statement, Softness> {
+  readSoft(): Map<Statement, SoftPenalty> {
     const statements = this.soft.size ? this.read().filter((one) => this.soft.has(one)) : [];
     return new Map(statements.map((statement) => [statement, this.soft.get(statement)!]));
   }
@@ -115,7 +115,7 @@ export class ConstraintList {
     return copy;
   }
 
-  private soften(statements: readonly Statement[], softness?: Softness): void {
+  private soften(statements: readonly Statement[], softness?: SoftPenalty): void {
     if (!softness) return;
     for (const statement of statements) this.soft.set(statement, softness);
   }

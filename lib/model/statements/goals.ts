@@ -10,14 +10,14 @@ import { type Graph, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { compared, isTruth, not } from "../../expr/graph/truth.ts";
 import type { Domain } from "../../problem/domain.ts";
-import { type Condition, type Formulation, slidingVariable } from "../../problem/problem.ts";
+import { type Condition, continuousVariableIn, type Formulation } from "../../problem/problem.ts";
 import { latticeOf, linearRow, roundRow } from "../../presolve/rows/rows.ts";
-import type { Settled } from "../../solver/checkpoint/checkpoint.ts";
+import type { StageResult } from "../../solver/checkpoint/checkpoint.ts";
 import { denominatorRow, excessOverLevel, ratioIn } from "../../solver/rounds/ratio.ts";
 import type { Limit, Statement } from "./statement.ts";
 
 /** A lexicographic objective after the first. */
-export interface Rank {
+export interface LaterObjective {
   readonly statement: Statement;
   readonly maximize: boolean;
   /** The fraction of its optimal value by which the previous objective may worsen. */
@@ -27,7 +27,7 @@ export interface Rank {
 }
 
 /** What makes a constraint soft. */
-export interface Softness {
+export interface SoftPenalty {
   /** The cost of violating a row by one unit. */
   readonly penalty: number;
   /** The index of the objective that carries the cost, from 0. */
@@ -51,7 +51,7 @@ export function readAmount(value: unknown, place: string): number {
  * lattice, the limit moves to the last of them that meets it: `k < 4` becomes `k <= 3`. Otherwise
  * it becomes a truth value that must be 1.
  */
-export function loosened(limit: Limit, graph: Graph, domains: readonly Domain[]): Limit {
+export function withoutStrictness(limit: Limit, graph: Graph, domains: readonly Domain[]): Limit {
   const { sum, lower, upper, strict } = limit;
   if (!strict) return limit;
   if (isLinear(sum) && latticeOf(sum, domains)) {
@@ -75,7 +75,7 @@ export function loosened(limit: Limit, graph: Graph, domains: readonly Domain[])
  * The violation of a limit that is not strict, as an expression. A logical statement that is false
  * is violated by 1.
  */
-export function missOf({ sum, lower, upper }: Limit, graph: Graph): Affine {
+export function violationOf({ sum, lower, upper }: Limit, graph: Graph): Affine {
   if (lower === 1 && upper === Infinity && isTruth(graph, sum)) return not(sum);
   if (lower === upper) return graph.apply("abs", [shift(sum, -upper)]);
   const excesses = [
@@ -87,17 +87,18 @@ export function missOf({ sum, lower, upper }: Limit, graph: Graph): Affine {
 
 /**
  * The conditions that keep an objective, already minimised, as near its optimum as the next
- * objective's `Rank` allows. `constraint` is the index that they are reported under. For a ratio,
+ * objective's `LaterObjective` allows. `constraint` is the index that they are reported under. For a ratio,
  * `denominator` is set, and the condition is multiplied out.
  */
-export function holding(
+export function objectiveBoundRows(
   objective: Affine,
-  { objective: best, denominator }: Settled,
-  { within, withinAbsolute }: Rank,
+  { objective: best, denominator }: StageResult,
+  { within, withinAbsolute }: LaterObjective,
   constraint: number,
   { nodes, domains }: Pick<Formulation, "nodes" | "domains">,
 ): Condition[] {
-  const isNonlinear = !denominator && slidingVariable(nodes, objective, domains) !== undefined &&
+  const isNonlinear = !denominator &&
+    continuousVariableIn(nodes, objective, domains) !== undefined &&
     reachable(nodes, [objective]).some((id) => {
       const op = nodes[id - FIRST_NODE]?.op;
       return op && op !== "abs" && !isPiecewiseLinear(op) && !isLogic(op);

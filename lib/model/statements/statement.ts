@@ -10,7 +10,7 @@ import { isTruth } from "../../expr/graph/truth.ts";
 import { ROWS } from "../../expr/lower/budget.ts";
 import type { Lowering } from "../../expr/lower/lower.ts";
 import { indexLabel, type Scope } from "../../expr/lower/scope.ts";
-import { splitLines } from "../../expr/syntax/lines.ts";
+import { splitStatements } from "../../expr/syntax/lines.ts";
 import { fromMathNode, parse } from "../../expr/syntax/parse.ts";
 import {
   CHOICE,
@@ -24,8 +24,8 @@ import { asVectors } from "../../expr/values/arrays.ts";
 import { labelsAt } from "../../expr/keys/axis.ts";
 import { LOGIC_CALLS } from "../../expr/values/logic.ts";
 import {
-  commonAxes,
-  commonShape,
+  broadcastAxesOf,
+  broadcastShapeOf,
   isTensor,
   itemsOf,
   sizeOf,
@@ -45,7 +45,7 @@ export interface Statement {
   /**
    * An error found while parsing that is thrown only on lowering, so that stored models still open.
    */
-  readonly fault?: ModelError;
+  readonly deferredError?: ModelError;
   /** A shortcut that gives the rows without `syntax`, or undefined where it does not apply. */
   lowered?(scope: Scope): LoweredConstraint | undefined;
 }
@@ -77,7 +77,7 @@ export interface Row {
 }
 
 /** How error messages refer to a statement. */
-export function placeOf({ role, text, name }: Omit<Statement, "syntax">): string {
+export function describeStatement({ role, text, name }: Omit<Statement, "syntax">): string {
   const short = shorten(text, 80);
   return name === undefined ? `${role} "${short}"` : `${role} ${show(name)} (${short})`;
 }
@@ -110,7 +110,7 @@ export function readStatements(
       const syntax = fromMathNode(input);
       return [{ role, text: printSyntax(syntax), syntax, name }];
     }
-    const lines = splitLines(text);
+    const lines = splitStatements(text);
     if (role !== "constraint" && lines.length > 1) {
       throw new ModelError(`an operator is missing before the line ${show(lines[1].text)}.`);
     }
@@ -120,13 +120,15 @@ export function readStatements(
       return {
         role,
         text,
-        fault: role === "constraint" && line.doubtful ? twoReadings(line.doubtful) : undefined,
+        fault: role === "constraint" && line.ambiguousLine
+          ? twoReadings(line.ambiguousLine)
+          : undefined,
         syntax,
         name: name !== undefined && lines.length > 1 ? `${name}[${k + 1}]` : name,
       };
     });
   } catch (error) {
-    throw locate(error, `In ${placeOf({ role, text, name })}`);
+    throw locate(error, `In ${describeStatement({ role, text, name })}`);
   }
 }
 
@@ -152,7 +154,7 @@ export function* lowerObjective(lowering: Lowering, syntax: Syntax): Task<Affine
 export function* lowerConstraint(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint> {
   if (syntax.kind !== "for") return yield* lowerRows(lowering, syntax);
   return concatenated(
-    lowering.clauses.map(syntax, () => finish(lowerRows(lowering, syntax.items[0]))),
+    lowering.comprehensions.map(syntax, () => finish(lowerRows(lowering, syntax.items[0]))),
   );
 }
 
@@ -168,7 +170,8 @@ function concatenated(parts: LoweredConstraint[]): LoweredConstraint {
  * chosen branch, and an `and` of comparisons gives the rows of each.
  */
 function* lowerRows(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint> {
-  const branch = syntax.kind === "call" && syntax.name === CHOICE && lowering.branchOf(syntax);
+  const branch = syntax.kind === "call" && syntax.name === CHOICE &&
+    lowering.constantBranchOf(syntax);
   if (branch) return yield* lowerRows(lowering, branch);
   if (syntax.kind === "call" && syntax.name === "and" && syntax.items.every(isPlainComparison)) {
     const parts: LoweredConstraint[] = [];
@@ -185,11 +188,11 @@ function* lowerRows(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint>
   if (!isPlain && !isStatement(lowering, syntax, given[0])) {
     throw new ModelError("a constraint needs a comparison: <=, >=, ==, !=, < or >.");
   }
-  lowering.dotProducts.refuseStretching(given);
+  lowering.dotProducts.refuseBroadcast(given);
   const sides = aligned(asVectors(given));
   const isVector = sides.some(isTensor);
   const { bindings } = lowering.scope;
-  const shape = isVector ? commonShape(sides.filter(isTensor), "compare") : [];
+  const shape = isVector ? broadcastShapeOf(sides.filter(isTensor), "compare") : [];
   lowering.budget.spend(ROWS, sizeOf(shape));
   const rows: Row[] = [];
   zipItems(sides, "compare", (items) => {
@@ -200,7 +203,7 @@ function* lowerRows(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint>
     rows.push({ subject: items.find((item) => !isConstant(item)) ?? items[0], limits });
     return items[0];
   });
-  const axes = commonAxes(sides.filter(isTensor), shape);
+  const axes = broadcastAxesOf(sides.filter(isTensor), shape);
   const indexes = bindings.map(({ value }) => indexLabel(value));
   if (!bindings.length && shape.length <= 1 && !axes) return { rows, isVector };
   const labelled = rows.map(({ subject, limits }, k): Row => (

@@ -2,12 +2,12 @@
  * What the search for defined variables knows in one round: where each variable occurs, and which
  * variables may still be eliminated, given the definitions that the round has so far.
  */
-import { appended, placeIn } from "../../base/lists.ts";
+import { appended, indexInSorted } from "../../base/lists.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import { isConvexEverywhere, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isDiscrete, isIntegers } from "../../problem/domain.ts";
-import { type Condition, isWhole } from "../../problem/problem.ts";
+import { type Condition, isIntegerValued } from "../../problem/problem.ts";
 import type { CanonicalDraft } from "./canonical_draft.ts";
 import { Elimination } from "./elimination.ts";
 
@@ -89,7 +89,7 @@ export class Candidates {
     if (!variables.length || variables.some((other) => elimination.definitions.has(other))) {
       return false;
     }
-    if (isDiscrete(draft.domains[j]) && !isWhole(draft.graph.nodes, value, draft.domains)) {
+    if (isDiscrete(draft.domains[j]) && !isIntegerValued(draft.graph.nodes, value, draft.domains)) {
       return false;
     }
     for (const other of variables) this.mustStay[other] = 1;
@@ -100,7 +100,7 @@ export class Candidates {
 
 /** The coefficient of a variable that a sum holds. */
 export function coefficientIn({ ids, coefficients }: Affine, j: number): number {
-  return coefficients[placeIn(ids, j)];
+  return coefficients[indexInSorted(ids, j)];
 }
 
 /**

@@ -12,7 +12,7 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { Renumbering } from "../../expr/graph/renumbering.ts";
 import type { Condition, Formulation } from "../../problem/problem.ts";
 import { withSum } from "../extension/substitution.ts";
-import { type Reduced, reworded, type Rewrite, type Setting } from "../rule.ts";
+import { type ReformulationRule, reworded, type RuleContext, type RuleResult } from "../rule.ts";
 import { CanonicalDraft, type Rule } from "./canonical_draft.ts";
 import { NONLINEAR_CONSTRAINTS, OBJECTIVE_LIMIT } from "./constraints.ts";
 import { DEFINED_VARIABLES } from "./definitions.ts";
@@ -38,7 +38,7 @@ const FINAL_RULES: readonly Rule[] = [
 ];
 
 /** The step that presolve runs. Its record and maps are in `postsolve.ts`. */
-export const CANONICAL_STEP: Rewrite<CanonicalRecord> = {
+export const CANONICAL_RULE: ReformulationRule<CanonicalRecord> = {
   name: "canonical form",
   keeps: "choices",
   apply: canonicalForm,
@@ -48,8 +48,8 @@ export const CANONICAL_STEP: Rewrite<CanonicalRecord> = {
 /** Nothing if no rule changes the model. */
 function* canonicalForm(
   original: Formulation,
-  request: Setting,
-): Task<Reduced<Formulation, CanonicalRecord> | undefined> {
+  request: RuleContext,
+): Task<RuleResult<Formulation, CanonicalRecord> | undefined> {
   if (!isWorthTrying(original)) return undefined;
   const draft = new CanonicalDraft(original, request);
   const suits = (rule: Rule): boolean => rule.suits?.(draft) ?? true;
@@ -95,7 +95,7 @@ function isWorthTrying({ nodes, objective, conditions, lower, upper }: Formulati
  * The step's result. It numbers the remaining variables from 0, so that kernels pay nothing for the
  * eliminated ones.
  */
-function compacted(draft: CanonicalDraft): Reduced<Formulation, CanonicalRecord> {
+function compacted(draft: CanonicalDraft): RuleResult<Formulation, CanonicalRecord> {
   const { original, box, eliminations, outerFunctions, objectiveLimit } = draft;
   const { nodes } = draft.graph;
   /** By variable of the original: its new number, or -1 if it is eliminated. */
@@ -132,7 +132,7 @@ function compacted(draft: CanonicalDraft): Reduced<Formulation, CanonicalRecord>
       objective: renumbered(draft.objective),
       conditions: draft.conditions.map((row) => withSum(row, renumbered(row.sum))),
       ...indicators && { indicators },
-      ...objectiveLimit < Infinity && { ceiling: objectiveLimit },
+      ...objectiveLimit < Infinity && { objectiveLimit: objectiveLimit },
     },
     record: {
       nodes,

@@ -15,18 +15,18 @@ import {
   shift,
 } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
-import { floorOf, poleOf, variablesOf } from "../../expr/graph/graph.ts";
+import { domainStartOf, poleOf, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { evenLifter } from "../../expr/graph/lifts.ts";
+import { uniformLifter } from "../../expr/graph/diagonal_perturbation.ts";
 import { isBinary, isDiscrete } from "../../problem/domain.ts";
 import type { Condition, Formulation } from "../../problem/problem.ts";
-import { ConvexityProver } from "../../proof/convexity/curvature.ts";
+import { ConvexityProver } from "../../proof/convexity/prover.ts";
 import { Draft } from "../extension/draft.ts";
 import { substituteInNodes, withSum } from "../extension/substitution.ts";
 import { FeasibleRanges } from "../prepare/polyhedron.ts";
 import { Propagator } from "../rows/propagation.ts";
 import { linearRowsOf } from "../rows/rows.ts";
-import type { Setting } from "../rule.ts";
+import type { RuleContext } from "../rule.ts";
 import type { Definitions, LooseEpigraph, OuterFunction } from "./postsolve.ts";
 
 /** What the linear conditions imply: narrower ranges, and convexity over those. */
@@ -57,7 +57,7 @@ export class CanonicalDraft extends Draft {
    * `request` is what the solve asks of the step. The objective loses its constant, which the
    * original keeps.
    */
-  constructor(original: Formulation, readonly request: Setting) {
+  constructor(original: Formulation, readonly request: RuleContext) {
     super(original, request.wording);
     this.objective = { ...original.objective, constant: 0 };
   }
@@ -85,7 +85,8 @@ export class CanonicalDraft extends Draft {
       const node = this.graph.node(id);
       const args = newArguments?.get(id)?.map((arg) => replaceIn(arg, images)) ?? substituted;
       const leavesDomain = (arg: Affine, k: number): boolean =>
-        isConstant(arg) && (arg.constant <= floorOf(node, k) || arg.constant === poleOf(node, k));
+        isConstant(arg) &&
+        (arg.constant <= domainStartOf(node, k) || arg.constant === poleOf(node, k));
       const isChanged = args.some((arg, k) => arg !== node.args[k]);
       return isChanged && args.some(leavesDomain) ? undefined : this.withArguments(id, args);
     });
@@ -151,7 +152,7 @@ export class CanonicalDraft extends Draft {
   *isConvex(sum: Affine): Task<boolean> {
     if (isLinear(sum)) return true;
     const { prover, feasible } = this.analysed();
-    const { unproven } = yield* prover.convexForm(sum, evenLifter(feasible, true));
+    const { unproven } = yield* prover.convexForm(sum, uniformLifter(feasible, true));
     return unproven.ids.length === 0;
   }
 

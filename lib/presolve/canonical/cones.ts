@@ -18,13 +18,13 @@ import {
   subtract,
   term,
 } from "../../expr/graph/affine.ts";
-import { type GraphNode, isRestricted, variablesOf } from "../../expr/graph/graph.ts";
+import { type GraphNode, hasRestrictedDomain, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isQuadraticNode } from "../../expr/graph/quadratic.ts";
 import { total } from "../../expr/values/algebra.ts";
 import type { Condition } from "../../problem/problem.ts";
 import type { CanonicalDraft } from "./canonical_draft.ts";
-import { domainConstraint, type Inequality, sidesOf } from "./draft.ts";
+import { domainConstraint, inequalitiesOf, type Inequality } from "../extension/inequality.ts";
 import { inequalitiesOfCone, rotated } from "./quadratic_cones.ts";
 
 /** `coefficient` times a product of powers of sums, each of which is never negative. */
@@ -40,7 +40,7 @@ interface Monomial {
  */
 export function isQuadraticCone(nodes: readonly GraphNode[], condition: Condition): boolean {
   if (isLinear(condition.sum) || condition.strict) return false;
-  const sides = sidesOf(condition);
+  const sides = inequalitiesOf(condition);
   return sides.length === 1 && (axisPosition(nodes, sides[0]) >= 0 || isNormCone(nodes, sides[0]));
 }
 
@@ -182,7 +182,7 @@ export function* asCone(
     if (!monomial || monomial.coefficient > 0) continue;
     const left = scale(withoutTerm(inequality, k), -1 / monomial.coefficient);
     if (isConstant(left) && left.constant <= 0) {
-      return isRestricted(draft.graph.node(id)) ? [domainConstraint(id)] : [];
+      return hasRestrictedDomain(draft.graph.node(id)) ? [domainConstraint(id)] : [];
     }
     const parts = belowMonomial(draft, left, monomial);
     if (parts) return parts;

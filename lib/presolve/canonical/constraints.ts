@@ -10,7 +10,7 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { Condition } from "../../problem/problem.ts";
 import type { CanonicalDraft, Rule } from "./canonical_draft.ts";
 import { asCone, asRotatedCone, clearDenominator } from "./cones.ts";
-import { conditionOf, type Inequality, sidesOf } from "./draft.ts";
+import { conditionOf, inequalitiesOf, type Inequality } from "../extension/inequality.ts";
 import { invertMonotone } from "./monotone.ts";
 
 /**
@@ -46,7 +46,7 @@ function* rewriteConditions(draft: CanonicalDraft): Task<boolean> {
   let isChanged = false;
   for (const condition of draft.conditions) {
     const firstNew = draft.graph.nodes.length;
-    const sides = isLinear(condition.sum) || condition.strict ? [] : sidesOf(condition);
+    const sides = isLinear(condition.sum) || condition.strict ? [] : inequalitiesOf(condition);
     const simpler = sides.length ? yield* rewriteEach(draft, sides, simplified) : undefined;
     if (simpler) {
       draft.recordSource(firstNew, condition.sum.ids.at(-1)!);

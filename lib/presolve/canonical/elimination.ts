@@ -6,11 +6,11 @@
 import { addDecimals } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import { type Affine, isLinear, scale } from "../../expr/graph/affine.ts";
-import { isRestricted, reachable } from "../../expr/graph/graph.ts";
+import { hasRestrictedDomain, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { Condition } from "../../problem/problem.ts";
 import type { CanonicalDraft } from "./canonical_draft.ts";
-import { conditionOf, domainConstraint } from "./draft.ts";
+import { conditionOf, domainConstraint } from "../extension/inequality.ts";
 
 /** One round of elimination. */
 export class Elimination {
@@ -51,7 +51,7 @@ export class Elimination {
     // A definition restricts the model to its domain, even if nothing uses its variable.
     for (const { sum, constraint } of dropped) {
       for (const id of isLinear(sum) ? [] : reachable(graph.nodes, [sum])) {
-        if (id >= FIRST_NODE && isRestricted(graph.node(id))) {
+        if (id >= FIRST_NODE && hasRestrictedDomain(graph.node(id))) {
           conditions.push(conditionOf(domainConstraint(id), constraint));
         }
       }

@@ -3,7 +3,6 @@
  * constraints would have t as low as possible. Some optimum then has t = f(x), so t can be
  * eliminated. Several such rows make t their max. The mirror image, `t <= f(x)`, has sign -1.
  */
-import type { Program } from "../../problem/program.ts";
 import { once } from "../../base/deferred.ts";
 import type { Task } from "../../base/task.ts";
 import { type Affine, constant, isLinear, sameAffine, scale } from "../../expr/graph/affine.ts";
@@ -56,14 +55,14 @@ export function* defineEpigraphVariables(candidates: Candidates): Task<LooseEpig
  */
 function mayTakeBestValue(candidates: Candidates, j: number): boolean {
   const { request, domains } = candidates.draft;
-  return candidates.isEliminable(j) && !(request.isUnique && isDiscrete(domains[j]));
+  return candidates.isEliminable(j) && !(request.keepsChoices && isDiscrete(domains[j]));
 }
 
 /**
  * Nothing unless the variable occurs only as a linear term, of the objective and of inequalities
  * with one limit.
  */
-function epigraphOf(candidates: Candidates, j: number): Program | undefined {
+function epigraphOf(candidates: Candidates, j: number): Epigraph | undefined {
   const { draft, elimination } = candidates;
   const uses = candidates.uses[j];
   if (!uses || candidates.argumentCounts[j] || !mayTakeBestValue(candidates, j)) return undefined;
@@ -82,7 +81,7 @@ function epigraphOf(candidates: Candidates, j: number): Program | undefined {
 }
 
 /** The sums that `sign * t` is at least. */
-function lowerLimitsOf({ variable, sign, supports }: Program): Affine[] {
+function lowerLimitsOf({ variable, sign, supports }: Epigraph): Affine[] {
   return supports.map((support) => scale(solveFor(variable, support), sign));
 }
 
@@ -90,7 +89,7 @@ function lowerLimitsOf({ variable, sign, supports }: Program): Affine[] {
  * Whether `t >= v²/a` is all that holds t, with nothing that pushes it down. Eliminating t would
  * drop that row, and with it the requirement that v be 0 where a is.
  */
-function isLooseOverCone(candidates: Candidates, { variable, sign, supports }: Program): boolean {
+function isLooseOverCone(candidates: Candidates, { variable, sign, supports }: Epigraph): boolean {
   const { graph } = candidates.draft;
   return !candidates.costs[variable] &&
     !candidates.uses[variable]!.some((use) => locks(use, variable, sign)) &&
@@ -99,7 +98,7 @@ function isLooseOverCone(candidates: Candidates, { variable, sign, supports }: P
 }
 
 /** Defines an epigraph variable as the max of its limits, where later steps gain by that. */
-function defineAsMax(candidates: Candidates, epigraph: Program): void {
+function defineAsMax(candidates: Candidates, epigraph: Epigraph): void {
   const { draft } = candidates;
   const { variable: j, sign, supports } = epigraph;
   // Beside continuous variables, rows serve the kernels as well as a max would. So a max is made

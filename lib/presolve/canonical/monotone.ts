@@ -14,13 +14,13 @@ import {
 } from "../../expr/graph/affine.ts";
 import { unaryRange } from "../../expr/functions/entry.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
-import { isMean } from "../../expr/functions/powers.ts";
+import { sumsToOne } from "../../expr/functions/powers.ts";
 import { isUnary, UNARY, type UnaryName } from "../../expr/functions/registry.ts";
-import { isRestricted, poleOf } from "../../expr/graph/graph.ts";
+import { hasRestrictedDomain, poleOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { total } from "../../expr/values/algebra.ts";
 import type { CanonicalDraft, Rule } from "./canonical_draft.ts";
-import { conditionOf, domainConstraint, type Inequality } from "./draft.ts";
+import { conditionOf, domainConstraint, type Inequality } from "../extension/inequality.ts";
 import { inverseOver } from "./postsolve.ts";
 
 /** A norm of higher order than this stays a norm, since its powers would span too many digits. */
@@ -53,15 +53,15 @@ function* stripObjective(draft: CanonicalDraft): Task<boolean> {
   const isNorm = graph.node(id).op === "norm";
   const range: Interval = isNorm ? [0, Infinity] : draft.rangeOf(inner);
   const over = withinDomain(composition, range);
-  const sign = Math.sign(coefficient) * UNARY[op].direction(over, param);
-  if (sign === 0 || (isNorm && (sign < 0 || draft.request.takesNorm === false))) return false;
+  const sign = Math.sign(coefficient) * UNARY[op].monotonicity(over, param);
+  if (sign === 0 || (isNorm && (sign < 0 || draft.request.squaresNorm === false))) return false;
   if (!isNorm) {
     // A function of one variable is left for the check of convexity to judge as it is written.
     const hasWrongCurvature = UNARY[op].curvature(over, param) * coefficient < 0;
     if (hasWrongCurvature && draft.variablesOf(inner).length < 2) return false;
     if (!(yield* draft.isConvex(scale(inner, sign)))) return false;
     // The function's domain stays in force.
-    const domain = isRestricted(graph.node(id)) ? [domainConstraint(id)] : [];
+    const domain = hasRestrictedDomain(graph.node(id)) ? [domainConstraint(id)] : [];
     if (range[0] < over[0]) domain.push({ sum: scale(inner, -1), limit: -over[0] });
     draft.setConditions(draft.conditions.concat(domain.map((row) => conditionOf(row, -1))));
   }
@@ -112,9 +112,11 @@ export function* invertMonotone(
     return [boundOnInner(1, radius), boundOnInner(-1, -radius)];
   }
   // A function with a turning point is monotone only if the sign of its argument is known.
-  const range = outer.turn === undefined ? draft.rangeOf(inner) : yield* draft.signedRangeOf(inner);
+  const range = outer.turningPoint === undefined
+    ? draft.rangeOf(inner)
+    : yield* draft.signedRangeOf(inner);
   const over = withinDomain(composition, range);
-  const sign = Math.sign(coefficient) * outer.direction(over, param);
+  const sign = Math.sign(coefficient) * outer.monotonicity(over, param);
   const [min, max] = unaryRange(outer, over, param);
   if (sign === 0 || !(level >= min && level <= max)) return undefined;
   const end = inverseOver(op, param, over, level);
@@ -135,7 +137,7 @@ function asComposition(draft: CanonicalDraft, { ids }: Affine): Composition | un
   const { op, args, params } = graph.node(ids[0]);
   const [param] = params;
   if (isUnary(op)) return UNARY[op].inverse && { op, param, inner: args[0] };
-  const isPositiveMean = op === "product" && isMean(params) &&
+  const isPositiveMean = op === "product" && sumsToOne(params) &&
     args.every((arg, k) => params[k] > 0 && draft.ranges.ofSum(arg)[0] > 0);
   if (isPositiveMean) {
     const logs = args.map((arg, k) => scale(algebra.log(arg), params[k]));

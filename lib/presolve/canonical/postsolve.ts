@@ -9,12 +9,12 @@ import { Tape } from "../../expr/calculus/tape.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import { unaryRange } from "../../expr/functions/entry.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
-import { LEAST_DENOMINATOR } from "../../expr/functions/perspectives.ts";
+import { MIN_DENOMINATOR } from "../../expr/functions/perspectives.ts";
 import { UNARY, type UnaryName } from "../../expr/functions/registry.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { ceilIn, clamp, floorIn, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import { constantOf, type Formulation } from "../../problem/problem.ts";
-import type { Maps } from "../rule.ts";
+import type { PostsolveMaps } from "../rule.ts";
 
 /**
  * A function that was taken off the objective. If v is the objective after that, the objective
@@ -68,7 +68,7 @@ export function canonicalMaps(
   record: CanonicalRecord,
   original: Formulation,
   canonical: Formulation,
-): Maps {
+): PostsolveMaps {
   const { nodes, kept, eliminations, quotients, looseEpigraphs, outerFunctions } = record;
   const { domains, lower, upper } = original;
   const offset = constantOf(canonical);
@@ -110,8 +110,8 @@ export function canonicalMaps(
       bound === Infinity ? bound : outerFunctions.reduce(applyOuter, bound + offset),
     boundForth: (bound) =>
       Number.isFinite(bound) ? outerFunctions.reduceRight(invertOuter, bound) - offset : bound,
-    isCurved: outerFunctions.length > 0,
-    placeBack: (j) => kept[j] ?? j - kept.length + domains.length,
+    isNonlinear: outerFunctions.length > 0,
+    indexBack: (j) => kept[j] ?? j - kept.length + domains.length,
   };
 }
 
@@ -123,7 +123,7 @@ function dividesByZero(tape: Tape, outputCount: number, point: Float64Array): bo
   tape.evaluate(point);
   const magnitudes = tape.magnitudes();
   for (let k = 0; k < outputCount; k += 2) {
-    const isDivisorZero = tape.output(k + 1) <= LEAST_DENOMINATOR + SUM_ERROR * magnitudes[k + 1];
+    const isDivisorZero = tape.output(k + 1) <= MIN_DENOMINATOR + SUM_ERROR * magnitudes[k + 1];
     if (isDivisorZero && tape.output(k) ** 2 > FEASIBILITY) return true;
   }
   return false;

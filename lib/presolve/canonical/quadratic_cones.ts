@@ -6,7 +6,7 @@
  * A factor with an upper bound is preferred too. If a is 0, the cone says v = 0, but in a form that
  * hides a, points with v ≠ 0 come ever closer to it as b grows, and would pass for feasible.
  */
-import { addMultiple, dotOf } from "../../algebra/dense/vectors.ts";
+import { addMultiple, dotProduct } from "../../algebra/dense/vectors.ts";
 import { WORK_PER_PAUSE } from "../../base/task.ts";
 import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import {
@@ -23,7 +23,7 @@ import {
 import { total } from "../../expr/values/algebra.ts";
 import { FINEST_GRAIN, grainOf } from "../rows/grain.ts";
 import type { CanonicalDraft } from "./canonical_draft.ts";
-import type { Inequality } from "./draft.ts";
+import type { Inequality } from "../extension/inequality.ts";
 
 /** The sum of the squares of `entries` is at most a·b, and neither factor is negative. */
 export interface RotatedCone {
@@ -102,9 +102,9 @@ function minimumNormWeights(
       entries,
       (entry) => isLinear(entry) ? coefficientOf(entry, j) : 0,
     );
-    const residual = coefficientOf(axis, j) - dotOf(weights, column);
+    const residual = coefficientOf(axis, j) - dotProduct(weights, column);
     const fullLength = Math.hypot(...column);
-    for (const unit of orthonormal) addMultiple(column, unit, -dotOf(unit, column));
+    for (const unit of orthonormal) addMultiple(column, unit, -dotProduct(unit, column));
     const length = Math.hypot(...column);
     if (length <= ROW_ROUNDING * fullLength) continue;
     addMultiple(weights, column, residual / length ** 2);

@@ -9,24 +9,24 @@ import type { Affine } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { clamp, isDiscrete } from "../../problem/domain.ts";
 import type { Formulation } from "../../problem/problem.ts";
-import { recordOf, type Reduction } from "../rule.ts";
+import { type PresolveRule, recordOf } from "../rule.ts";
 import { designOf, orthogonalCoordinates } from "./orthogonal.ts";
 import { farOrigins } from "./origins.ts";
 import { decimalOf, withOrigins } from "./shifting.ts";
 import {
+  type CoordinateChange,
   inNewCoordinates,
   inOldCoordinates,
   substituted,
-  type Substitution,
 } from "./substitution.ts";
 
 /** The rule's postsolve record. The origins are subtracted first, and the free variables then mixed. */
 interface Centring {
   readonly origins: ReadonlyMap<number, number>;
-  readonly mixing?: Substitution;
+  readonly mixing?: CoordinateChange;
 }
 
-export const CENTRING_RULE: Reduction<Formulation, Centring> = {
+export const CENTRING_RULE: PresolveRule<Formulation, Centring> = {
   name: "centring",
   keeps: "choices",
   *apply(original) {
@@ -66,7 +66,7 @@ export function originsOf(formulation: Formulation): ReadonlyMap<number, number>
 }
 
 /** A variable that has a bound, or stands in a row or in logic, keeps its meaning, since later rules look for those. */
-function* orthogonalFreeVariables(formulation: Formulation): Task<Substitution | undefined> {
+function* orthogonalFreeVariables(formulation: Formulation): Task<CoordinateChange | undefined> {
   const { nodes, objective, conditions, domains, lower, upper } = formulation;
   const isFree = domains.map((domain, j) =>
     !isDiscrete(domain) && lower[j] === -Infinity && upper[j] === Infinity
@@ -82,7 +82,7 @@ function* orthogonalFreeVariables(formulation: Formulation): Task<Substitution |
   return yield* orthogonalCoordinates(design, { pivots, movesOrigin: true });
 }
 
-function withMixing(formulation: Formulation, mixing: Substitution): Formulation {
+function withMixing(formulation: Formulation, mixing: CoordinateChange): Formulation {
   const { nodes, objective } = formulation;
   const mixed = (sum: Affine): Affine => substituted(sum, mixing).sum;
   return {

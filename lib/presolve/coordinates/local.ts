@@ -13,10 +13,10 @@ import { DISCARD_MARGIN } from "../../base/tolerances.ts";
 import { type Affine, constant, isConstant, shift, term } from "../../expr/graph/affine.ts";
 import { Renumbering } from "../../expr/graph/renumbering.ts";
 import { clamp, CONTINUOUS } from "../../problem/domain.ts";
-import { freeVariables, type Problem, type Region } from "../../problem/problem.ts";
+import { type Problem, type Region, unfixedVariables } from "../../problem/problem.ts";
 import { shiftedRow } from "../rows/rows.ts";
 import { CONSTANT_COLUMN, designOf, orthogonalCoordinates } from "./orthogonal.ts";
-import { inOldCoordinates, substituted, type Substitution } from "./substitution.ts";
+import { type CoordinateChange, inOldCoordinates, substituted } from "./substitution.ts";
 
 /** A relaxation in local coordinates, with its postsolve. */
 export interface LocalProblem {
@@ -28,7 +28,7 @@ export interface LocalProblem {
   /** A lower bound on the objective's constant. */
   readonly constant: number;
   /** Maps a point of `problem` to one of the original problem, within the box. */
-  pointBack(z: Float64Array): Float64Array;
+  postsolvePoint(z: Float64Array): Float64Array;
 }
 
 /**
@@ -82,12 +82,12 @@ export function* localProblem(
   for (const j of movable.filter((j) => !orthogonal?.images.has(j))) {
     scaling.images.set(j, term(j, powerOfTwoNear(residual / largest.get(j)!)));
   }
-  const changes: Substitution[] = orthogonal ? [orthogonal, scaling] : [scaling];
-  const free = freeVariables(box);
+  const changes: CoordinateChange[] = orthogonal ? [orthogonal, scaling] : [scaling];
+  const free = unfixedVariables(box);
   const local = withOnlyFree(changes.reduce(inCoordinates, shifted), free, movable, box);
   return local && {
     ...local,
-    pointBack(z) {
+    postsolvePoint(z) {
       const point: Float64Array = new Float64Array(near.length);
       for (const [index, j] of free.entries()) point[j] = z[index];
       return [translation, ...changes].reduceRight(inOldCoordinates, point)
@@ -111,7 +111,7 @@ function withOnlyFree(
   free: number[],
   scaled: number[],
   box: Region,
-): Omit<LocalProblem, "pointBack"> | undefined {
+): Omit<LocalProblem, "postsolvePoint"> | undefined {
   const newIndex = new Int32Array(box.lower.length).fill(-1);
   for (const [index, j] of free.entries()) newIndex[j] = index;
   const renumbering = new Renumbering(problem.nodes, sumsOf(problem), newIndex, box.lower);
@@ -131,12 +131,12 @@ function withOnlyFree(
       objective,
       conditions: [],
       offset: 0,
-      declaredCount: free.length,
-      cost: { sum: objective, lifts: [] },
+      firstDerived: free.length,
+      cost: { sum: objective, shifts: [] },
       rows: problem.rows.map((row) => ({ ...row, ids: row.ids.map((j) => newIndex[j]) })),
-      nonlinear: nonlinear.map((sum) => ({ sum, lifts: [] })),
+      nonlinear: nonlinear.map((sum) => ({ sum, shifts: [] })),
       scaled: new Set(scaled.map((j) => newIndex[j])),
-      isEmpty: problem.isEmpty,
+      isInfeasible: problem.isInfeasible,
       argumentRanges: new Map(),
     },
     constant: cost.constant - SUM_ERROR * Math.abs(cost.constant),
@@ -147,16 +147,17 @@ function withOnlyFree(
  * A problem after one substitution. The bounds of a variable whose image holds several variables
  * become a row.
  */
-function inCoordinates(problem: Problem, substitution: Substitution): Problem {
+function inCoordinates(problem: Problem, substitution: CoordinateChange): Problem {
   const lower = problem.lower.slice();
   const upper = problem.upper.slice();
   const rows: LinearRow[] = [];
-  let { isEmpty } = problem;
+  let { isInfeasible } = problem;
   for (const row of problem.rows) {
     const { sum, size } = substituted({ ...row, constant: 0 }, substitution);
     const newRow = shiftedRow(sum, row.lower, row.upper, sum.constant, size);
-    if (isConstant(sum)) isEmpty ||= Math.max(newRow.lower, -newRow.upper) > DISCARD_MARGIN * size;
-    else rows.push(newRow);
+    if (isConstant(sum)) {
+      isInfeasible ||= Math.max(newRow.lower, -newRow.upper) > DISCARD_MARGIN * size;
+    } else rows.push(newRow);
   }
   for (const [j, { constant, ids, coefficients }] of substitution.images) {
     if (ids.length <= 1) {
@@ -181,9 +182,9 @@ function inCoordinates(problem: Problem, substitution: Substitution): Problem {
     nodes: problem.nodes.map((node) => ({ ...node, args: node.args.map(imageOf) })),
     lower,
     upper,
-    cost: { sum: imageOf(problem.cost.sum), lifts: [] },
+    cost: { sum: imageOf(problem.cost.sum), shifts: [] },
     rows,
-    nonlinear: problem.nonlinear.map(({ sum }) => ({ sum: loosenedImageOf(sum), lifts: [] })),
-    isEmpty,
+    nonlinear: problem.nonlinear.map(({ sum }) => ({ sum: loosenedImageOf(sum), shifts: [] })),
+    isInfeasible,
   };
 }

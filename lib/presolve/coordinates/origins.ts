@@ -6,7 +6,7 @@
  * near 0. A variable gets its estimate as an origin if some other sum then cancels. This is a
  * heuristic: any origin is valid.
  */
-import { CANCELLED, FAR } from "../../base/tolerances.ts";
+import { CANCELLATION_RATIO, LARGE_MAGNITUDE } from "../../base/tolerances.ts";
 import { type Affine, shift, term } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic } from "../../expr/functions/registry.ts";
@@ -45,7 +45,8 @@ export function farOrigins(model: Formulation): Map<number, number> {
     for (let k = 0; sum.ids[k] < FIRST_NODE; k++) {
       const j = sum.ids[k];
       const part = Math.abs(sum.coefficients[k] * estimates[j]);
-      const cancels = Math.max(part, Math.abs(estimates[j])) >= FAR && remainder < CANCELLED * part;
+      const cancels = Math.max(part, Math.abs(estimates[j])) >= LARGE_MAGNITUDE &&
+        remainder < CANCELLATION_RATIO * part;
       const mayShift = !semicontinuous.has(j) &&
         (!isDiscrete(domains[j]) || isIntegers(domains[j]));
       // The sum that gave an estimate cancels by construction, so it is no evidence.
@@ -61,15 +62,18 @@ export function farOrigins(model: Formulation): Map<number, number> {
 export function sharedOrigin(values: readonly number[]): number {
   const origin = Number(values[0].toPrecision(ORIGIN_DIGITS));
   const distance = Math.abs(origin);
-  const areClose = values.every((value) => Math.abs(value - origin) < CANCELLED * distance);
-  return distance >= FAR && areClose ? origin : 0;
+  const areClose = values.every((value) =>
+    Math.abs(value - origin) < CANCELLATION_RATIO * distance
+  );
+  return distance >= LARGE_MAGNITUDE && areClose ? origin : 0;
 }
 
 /** Whether any bound or constant is far from 0. This quick test spares most models the rest. */
 function hasLargeNumber({ nodes, objective, conditions, lower, upper }: Formulation): boolean {
-  const isLarge = ({ constant }: Affine): boolean => Math.abs(constant) >= FAR;
-  return lower.some((low, j) => low >= FAR || upper[j] <= -FAR) || isLarge(objective) ||
-    conditions.some((row) => Math.abs(row.sum.constant - limitOf(row)) >= FAR) ||
+  const isLarge = ({ constant }: Affine): boolean => Math.abs(constant) >= LARGE_MAGNITUDE;
+  return lower.some((low, j) => low >= LARGE_MAGNITUDE || upper[j] <= -LARGE_MAGNITUDE) ||
+    isLarge(objective) ||
+    conditions.some((row) => Math.abs(row.sum.constant - limitOf(row)) >= LARGE_MAGNITUDE) ||
     nodes.some(({ args }) => args.some(isLarge));
 }
 
@@ -99,7 +103,7 @@ function estimateValues(
   const { lower, upper } = model;
   // NaN marks a value that is unknown. A wide range that starts at 0 says little of a time.
   const estimates = nearestToZero(model).map((value, j) =>
-    value === 0 && upper[j] - lower[j] >= FAR ? NaN : value
+    value === 0 && upper[j] - lower[j] >= LARGE_MAGNITUDE ? NaN : value
   );
   const sources = new Map<number, Affine>();
   for (let pass = 0; pass < model.settings.reformulation.originPasses; pass++) {
@@ -144,10 +148,11 @@ function estimateFrom(
   // A variable at 0 with a large coefficient, as in a big-M row, could cancel the rest instead.
   const hasNoRival = ids.every((j, k) =>
     estimates[j] !== 0 ||
-    Math.abs(coefficients[k]) * (upper[j] - lower[j]) < CANCELLED * Math.abs(rest)
+    Math.abs(coefficients[k]) * (upper[j] - lower[j]) < CANCELLATION_RATIO * Math.abs(rest)
   );
-  const isFar = Math.max(Math.abs(rest), Math.abs(value)) >= FAR && Number.isFinite(value);
-  const isWithinBounds = Math.abs(value - root) <= CANCELLED * Math.abs(root);
+  const isFar = Math.max(Math.abs(rest), Math.abs(value)) >= LARGE_MAGNITUDE &&
+    Number.isFinite(value);
+  const isWithinBounds = Math.abs(value - root) <= CANCELLATION_RATIO * Math.abs(root);
   return isResisted && hasNoRival && isFar && isWithinBounds ? { variable, value } : undefined;
 }
 
@@ -163,7 +168,9 @@ function estimateFromObjective(
     const bounds = [lower[j], upper[j]].filter(Number.isFinite);
     return Number.isNaN(value) && bounds.length === 1 && bounds[0] !== 0 ? bounds[0] : value;
   });
-  if (Math.abs(linearValue(objective, atBounds)) < CANCELLED * Math.abs(objective.constant)) {
+  if (
+    Math.abs(linearValue(objective, atBounds)) < CANCELLATION_RATIO * Math.abs(objective.constant)
+  ) {
     for (const j of objective.ids) if (j < FIRST_NODE) estimates[j] = atBounds[j];
   }
 }

@@ -6,7 +6,7 @@
  * intercept as the only pivot, that is the centring of the other columns.
  */
 import { DoubledSum } from "../../algebra/dense/doubled.ts";
-import { addMultiple, dotOf } from "../../algebra/dense/vectors.ts";
+import { addMultiple, dotProduct } from "../../algebra/dense/vectors.ts";
 import { seededRandom } from "../../base/random.ts";
 import { powerOfTwoNear, SUM_ERROR } from "../../base/rounding.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
@@ -15,7 +15,7 @@ import { type Affine, isLinear, SumBuilder } from "../../expr/graph/affine.ts";
 import { type GraphNode, isConvexEverywhere, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic } from "../../expr/functions/registry.ts";
-import type { Substitution } from "./substitution.ts";
+import type { CoordinateChange } from "./substitution.ts";
 
 /**
  * A column is ill conditioned if less than this share of its length lies outside the span of the
@@ -84,7 +84,7 @@ export interface Request {
 export function* orthogonalCoordinates(
   { rows, variables, largest }: Design,
   request: Request,
-): Task<Substitution | undefined> {
+): Task<CoordinateChange | undefined> {
   const { movesOrigin, isForced } = request;
   // Of dependent columns the last drops out, and without the largest the others need the fewest
   // digits.
@@ -153,7 +153,7 @@ function columnsOf(rows: readonly Affine[], order: readonly number[]): Float64Ar
 }
 
 function lengthOf(vector: Float64Array): number {
-  return Math.sqrt(dotOf(vector, vector));
+  return Math.sqrt(dotProduct(vector, vector));
 }
 
 /**
@@ -219,7 +219,7 @@ class OrthonormalBasis {
     let error = ROW_ROUNDING * columnLength;
     for (let pass = 0; pass < (isPrecise ? 3 : 1); pass++) {
       for (const vector of this.vectors) {
-        const component = dotOf(vector.entries, residual);
+        const component = dotProduct(vector.entries, residual);
         addMultiple(residual, vector.entries, -component);
         addMultiple(coefficients, vector.coefficients, component);
       }

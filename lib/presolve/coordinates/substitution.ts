@@ -10,7 +10,7 @@ import { SUM_ERROR } from "../../base/rounding.ts";
 import { type Affine, SumBuilder, term } from "../../expr/graph/affine.ts";
 
 /** Plain data. A new variable z_j has the number of the old x_j. */
-export interface Substitution {
+export interface CoordinateChange {
   /**
    * By j: x_j in terms of z. A variable that is not listed is unchanged. Of the listed variables,
    * an image holds only z_j itself and those that come later in the map, which makes T triangular.
@@ -29,7 +29,7 @@ export interface Substitution {
  */
 export function substituted(
   sum: Affine,
-  { images, dependent }: Substitution,
+  { images, dependent }: CoordinateChange,
 ): { sum: Affine; size: number } {
   if (!sum.ids.some((id) => images.has(id))) return { sum, size: 0 };
   const constant = new DoubledSum().start(sum.constant);
@@ -53,7 +53,7 @@ export function substituted(
 }
 
 /** The point x for a point z. */
-export function inOldCoordinates(z: Float64Array, { images }: Substitution): Float64Array {
+export function inOldCoordinates(z: Float64Array, { images }: CoordinateChange): Float64Array {
   const x = z.slice();
   for (const [j, { constant, ids, coefficients }] of images) {
     const sum = new DoubledSum().start(constant);
@@ -67,7 +67,7 @@ export function inOldCoordinates(z: Float64Array, { images }: Substitution): Flo
  * The point z for a point x, by back substitution. A variable that is NaN stays so, with all that
  * depends on it.
  */
-export function inNewCoordinates(x: Float64Array, { images }: Substitution): Float64Array {
+export function inNewCoordinates(x: Float64Array, { images }: CoordinateChange): Float64Array {
   const z = x.slice();
   for (const [j, image] of Array.from(images).reverse()) {
     z[j] = 0;

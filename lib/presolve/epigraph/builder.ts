@@ -9,7 +9,7 @@ import type { Interval } from "../../expr/functions/intervals.ts";
 import { UNARY, type UnaryName } from "../../expr/functions/registry.ts";
 import { type ColumnMap, keeping } from "../../problem/column_map.ts";
 import { clamp } from "../../problem/domain.ts";
-import { freeVariables, type Problem } from "../../problem/problem.ts";
+import { type Problem, unfixedVariables } from "../../problem/problem.ts";
 import type { Atom, Curve } from "../../problem/program.ts";
 import { linearRow } from "../rows/rows.ts";
 import { columnUnits } from "./column_units.ts";
@@ -18,7 +18,7 @@ import { unaryCurve } from "./curves.ts";
 /** A column's unit stays within this factor of 1, so that its square does not overflow. */
 const MAX_UNIT = 1e150;
 
-/** A nonlinear function applied to sums of columns. `args`, `over` and `helps` are as in `Atom`. */
+/** A nonlinear function applied to sums of columns. `args`, `ranges` and `lowersObjective` are as in `Atom`. */
 export interface Call {
   readonly args: readonly Affine[];
   readonly over: readonly Interval[];
@@ -26,7 +26,7 @@ export interface Call {
   readonly range: Interval;
   /** A typical magnitude of the function's value. */
   readonly size: number;
-  readonly helps?: boolean;
+  readonly lowersObjective?: boolean;
 }
 
 /** It starts with a column for each of the problem's unfixed variables. */
@@ -47,7 +47,7 @@ export class ProgramBuilder {
   /** A Euclidean norm of more than `maxNormArguments` arguments is to be split. */
   constructor(readonly problem: Problem, readonly maxNormArguments: number) {
     const { lower, upper } = problem;
-    const variables = freeVariables(problem);
+    const variables = unfixedVariables(problem);
     const unitOf = columnUnits(problem);
     this.units = variables.map((j) => unitOf[j]);
     this.lower = variables.map((j) => lower[j] / unitOf[j]);
@@ -83,9 +83,16 @@ export class ProgramBuilder {
    * Adds an atom and its epigraph variable. Returns a multiple of that column which is at least the
    * function if that is convex, and at most the function if that is concave.
    */
-  addAtom(curve: Curve, { args, over, range, size, helps = false }: Call): Affine {
+  addAtom(curve: Curve, { args, over, range, size, lowersObjective = false }: Call): Affine {
     const height = this.addColumn(curve.sign > 0 ? range : [-range[1], -range[0]], size);
-    this.atoms.push({ curve, height, unit: height.coefficients[0], args, over, helps });
+    this.atoms.push({
+      curve,
+      height,
+      unit: height.coefficients[0],
+      args,
+      ranges: over,
+      lowersObjective,
+    });
     return scale(height, curve.sign);
   }
 

@@ -13,7 +13,7 @@ import type { Problem } from "../../problem/problem.ts";
 /** The same problem with its cost expanded about `x`, and lowered by the rounding of that. */
 export function centredAt(problem: Problem, x: Float64Array): Problem {
   const { cost } = problem;
-  if (cost.lifts.length) return problem;
+  if (cost.shifts.length) return problem;
   const graph = new Graph(problem.nodes.slice());
   const sum = new SumBuilder().add(cost.sum);
   for (const { id, coefficient, left, right } of splitQuadratic(problem.nodes, cost.sum).terms) {
@@ -25,5 +25,5 @@ export function centredAt(problem: Problem, x: Float64Array): Problem {
     sum.add(left, 2 * coefficient * v);
     sum.constant -= coefficient * v * v * (1 + EVALUATION_ERROR);
   }
-  return { ...problem, nodes: graph.nodes, cost: { sum: sum.build(), lifts: [] } };
+  return { ...problem, nodes: graph.nodes, cost: { sum: sum.build(), shifts: [] } };
 }

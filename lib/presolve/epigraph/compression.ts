@@ -3,7 +3,7 @@
  * least squares. If [A b] = QR, then |Ax + b| = |R·(x, 1)|, which has only one term for each
  * variable and one more. An LP would otherwise hold dense cuts for each row of A.
  */
-import { addMultiple, dotOf } from "../../algebra/dense/vectors.ts";
+import { addMultiple, dotProduct } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
 import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import {
@@ -80,15 +80,15 @@ function* triangularFactor(
   );
   // The last column holds the constants. Each step makes the later columns orthogonal to its own.
   const columns = [...columnOf.values(), Float64Array.from(forms, (form) => form.constant)];
-  const lengths = columns.map((column) => Math.sqrt(dotOf(column, column)));
+  const lengths = columns.map((column) => Math.sqrt(dotProduct(column, column)));
   const rows: Affine[] = [];
   for (const [k, column] of columns.entries()) {
-    const residual = Math.sqrt(dotOf(column, column));
+    const residual = Math.sqrt(dotProduct(column, column));
     if (residual <= ROW_ROUNDING * lengths[k]) continue;
     if (residual < MIN_RESIDUAL * lengths[k]) return undefined;
     const row = new SumBuilder();
     for (let i = k; i <= n; i++) {
-      const entry = dotOf(column, columns[i]) / residual;
+      const entry = dotProduct(column, columns[i]) / residual;
       if (i > k) addMultiple(columns[i], column, -entry / residual);
       if (i === n) row.constant = entry;
       else if (Math.abs(entry) > ROW_ROUNDING * lengths[i]) row.addTerm(variables[i], entry);

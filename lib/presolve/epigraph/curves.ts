@@ -9,8 +9,8 @@ import { FEASIBILITY } from "../../base/tolerances.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import type { UnaryFunction } from "../../expr/functions/entry.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
-import { perspectiveFloor, quotientRange } from "../../expr/functions/perspectives.ts";
-import { isMean } from "../../expr/functions/powers.ts";
+import { perspectiveDomainStart, quotientRange } from "../../expr/functions/perspectives.ts";
+import { sumsToOne } from "../../expr/functions/powers.ts";
 import { JOINT, type JointName } from "../../expr/functions/registry.ts";
 import { clamp } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
@@ -26,7 +26,7 @@ const UNBOUNDED_TAILS: Interval = [-Infinity, Infinity];
  */
 export function unaryCurve(fn: UnaryFunction, p: number, over: Interval): Curve {
   const sign = fn.curvature(over, p) || 1;
-  const [left, right] = fn.tails?.(p) ?? [-sign * Infinity, sign * Infinity];
+  const [left, right] = fn.asymptoticSlopes?.(p) ?? [-sign * Infinity, sign * Infinity];
   return {
     sign,
     evaluate(u, g) {
@@ -65,7 +65,7 @@ export function jointCurve(op: JointName, p: readonly number[], over: Interval[]
   let ratios: Interval | undefined;
   if (isPerspective) {
     const [low, high] = quotientRange(over);
-    ratios = [op === "perspective" ? Math.max(perspectiveFloor(p), low) : low, high];
+    ratios = [op === "perspective" ? Math.max(perspectiveDomainStart(p), low) : low, high];
   }
   const tailsOf = (k: number): Interval => {
     const isDecreasing = (op === "quadOverLin" && k === 1) || (op === "product" && sign * p[k] < 0);
@@ -76,24 +76,24 @@ export function jointCurve(op: JointName, p: readonly number[], over: Interval[]
     sign,
     evaluate(u, g) {
       const value = fn.value(u, n, p);
-      fn.slopes(u, n, p, value, g);
+      fn.gradient(u, n, p, value, g);
       for (let k = 0; k < n; k++) g[k] *= sign;
       return sign * value;
     },
-    isHomogeneous: isPerspective || op === "norm" || (op === "product" && isMean(p)),
+    isHomogeneous: isPerspective || op === "norm" || (op === "product" && sumsToOne(p)),
     isEuclidean: op === "norm" && p[0] === 2,
     hasApex: op === "quadOverLin",
     ratios,
     rank: isPerspective ? 1 : n,
     hessianFactor(u, rows) {
-      if (fn.roots) return fn.roots(u, n, p, rows);
+      if (fn.hessianFactor) return fn.hessianFactor(u, n, p, rows);
       // The function gives its Hessian as outer·v·v' plus a diagonal. By default v is the gradient.
       const v = new Float64Array(n);
       const diagonal = new Float64Array(n);
       const value = fn.value(u, n, p);
-      fn.slopes(u, n, p, value, v);
+      fn.gradient(u, n, p, value, v);
       const outer = fn.hessian(u, n, p, value, v, diagonal);
-      fn.axis?.(u, v);
+      fn.rankOneVector?.(u, v);
       if (isPerspective) {
         // A perspective is linear along each ray, so its factor is one row, orthogonal to u. A
         // numerical factor would have a little curvature along the ray, and stall Newton's method.
@@ -149,7 +149,7 @@ export function convexSumCurve(
   problem: Problem,
   sum: Affine,
 ): { curve: Curve; variables: number[] } {
-  const { lower, upper, anchor } = problem;
+  const { lower, upper, interiorPoint } = problem;
   const planes = new TangentPlanes(problem, sum, hasKink(problem, sum));
   const variables = Array.from(planes.tape.variables);
   const point: number[] = [];
@@ -163,8 +163,8 @@ export function convexSumCurve(
       variables.forEach((j, k) => g[k] = lower[j] < upper[j] ? gradient[k] : 0);
       return value;
     },
-    inner: planes.inner,
-    isConfined: anchor !== undefined,
+    interiorPoint: planes.interiorPoint,
+    isConvexOnlyInRows: interiorPoint !== undefined,
     tails: variables.map(() => UNBOUNDED_TAILS),
   };
   return { curve, variables };

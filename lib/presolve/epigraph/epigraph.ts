@@ -10,7 +10,7 @@ import { type GraphNode, isSpectral, poleOf, reachable } from "../../expr/graph/
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { ColumnRewriter } from "../../problem/column_map.ts";
 import { CONTINUOUS, inUnits, isDiscrete } from "../../problem/domain.ts";
-import { freeVariables, type Problem } from "../../problem/problem.ts";
+import { type Problem, unfixedVariables } from "../../problem/problem.ts";
 import { costUnitOf, liftingOf, NO_IMPLICATIONS, type Program } from "../../problem/program.ts";
 import { rewrittenRow } from "../program/changes.ts";
 import { ITEMS_PER_PAUSE } from "../rule.ts";
@@ -24,7 +24,7 @@ import { TermLifter } from "./terms.ts";
  *   keeps the many cuts on its term short.
  * @param maxNormArguments A Euclidean norm of more arguments is split into an atom for each.
  */
-export function* buildEpigraph(
+export function* liftToProgram(
   problem: Problem,
   longArgument: number = Infinity,
   maxNormArguments: number = 2,
@@ -43,8 +43,8 @@ export function* buildEpigraph(
   const epigraphCosts = costsOfEpigraphVariables(problem);
   for (const fn of problem.nonlinear) {
     const { ids, coefficients, constant } = fn.sum;
-    const helps = ids.some((id, k) => (epigraphCosts.get(id) ?? 0) * coefficients[k] < 0);
-    const sum = yield* lifter.liftFunction(fn, helps, constant);
+    const lowersObjective = ids.some((id, k) => (epigraphCosts.get(id) ?? 0) * coefficients[k] < 0);
+    const sum = yield* lifter.liftFunction(fn, lowersObjective, constant);
     builder.require(shift(sum, -EVALUATION_ERROR * (Math.abs(constant) + Math.abs(sum.constant))));
   }
 
@@ -69,7 +69,7 @@ export function* buildEpigraph(
     offset: objective.constant,
     rows,
     atoms,
-    firstHeight: variables.length,
+    firstAuxiliary: variables.length,
     pinned,
     implications: NO_IMPLICATIONS,
     postsolve,
@@ -84,7 +84,7 @@ export function* buildEpigraph(
  */
 function pinnedVariables(problem: Problem): number[] {
   const { nodes, objective, conditions, cost, nonlinear } = problem;
-  if (problem.hasLazyRows) return freeVariables(problem);
+  if (problem.hasLazyRows) return unfixedVariables(problem);
   const sums: Affine[] = [];
   const argumentsWithOpenDomain = (node: GraphNode): Affine[] =>
     node.args.filter((_, k) => isSpectral(node) || !Number.isNaN(poleOf(node, k)));
@@ -95,7 +95,7 @@ function pinnedVariables(problem: Problem): number[] {
     }
   }
   for (const { sum, strict } of conditions) if (strict) sums.push(sum);
-  for (const { sum, lifts } of [cost, ...nonlinear]) if (lifts.length) sums.push(sum);
+  for (const { sum, shifts } of [cost, ...nonlinear]) if (shifts.length) sums.push(sum);
   return Array.from(reachable(nodes, sums)).filter((id) => id < FIRST_NODE);
 }
 

@@ -16,7 +16,7 @@ import {
 } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
 import { PERSPECTIVE_OF } from "../../expr/functions/perspectives.ts";
-import { isMean } from "../../expr/functions/powers.ts";
+import { sumsToOne } from "../../expr/functions/powers.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { total } from "../../expr/values/algebra.ts";
@@ -92,23 +92,30 @@ export function liftByArguments(
   if (op !== "product") return undefined;
   if (params.every((p) => p < 0)) return liftReciprocalProduct(builder, params, call);
   const isLongMean = args.length > builder.problem.settings.program.maxMeanFactors &&
-    params.every((p) => p >= 0) && isMean(params);
+    params.every((p) => p >= 0) && sumsToOne(params);
   return isLongMean ? liftGeometricMean(builder, params, call) : undefined;
 }
 
 /** Adds the atom exp(arg), for an argument in the range `over`. */
-function addExp(builder: ProgramBuilder, arg: Affine, over: Interval, helps?: boolean): Affine {
+function addExp(
+  builder: ProgramBuilder,
+  arg: Affine,
+  over: Interval,
+  lowersObjective?: boolean,
+): Affine {
   const range: Interval = [Math.exp(over[0]), Math.exp(over[1])];
   const curve = builder.curveOf("exp", Math.E, over);
-  return builder.addAtom(curve, { args: [arg], over: [over], range, size: 1, helps });
+  return builder.addAtom(curve, { args: [arg], over: [over], range, size: 1, lowersObjective });
 }
 
 /** t >= log Σ exp(u) if and only if Σ exp(u − t) <= 1. */
-function liftLogSumExp(builder: ProgramBuilder, { args, range, helps }: Call): Affine {
+function liftLogSumExp(builder: ProgramBuilder, { args, range, lowersObjective }: Call): Affine {
   // The terms are at most 1, however large the limit of their constraint is.
   builder.minUnit = 0;
   const t = builder.addColumn(range, 1);
-  const terms = args.map((arg) => addExp(builder, subtract(arg, t), [-Infinity, 0], helps));
+  const terms = args.map((arg) =>
+    addExp(builder, subtract(arg, t), [-Infinity, 0], lowersObjective)
+  );
   builder.require(shift(total(terms), -1));
   return t;
 }
@@ -117,7 +124,7 @@ function liftLogSumExp(builder: ProgramBuilder, { args, range, helps }: Call): A
 function liftReciprocalProduct(
   builder: ProgramBuilder,
   exponents: readonly number[],
-  { args, over, range, helps }: Call,
+  { args, over, range, lowersObjective }: Call,
 ): Affine {
   // The rows may keep a factor positive although its range over the bounds is not.
   const logOf = (value: number): number => Math.log(Math.max(value, 0));
@@ -129,11 +136,11 @@ function liftReciprocalProduct(
       over: [over[k]],
       range: [logOf(over[k][0]), logOf(over[k][1])],
       size: 1,
-      helps,
+      lowersObjective,
     });
     return scale(log, exponents[k]);
   });
-  return addExp(builder, total(terms), [logOf(range[0]), logOf(range[1])], helps);
+  return addExp(builder, total(terms), [logOf(range[0]), logOf(range[1])], lowersObjective);
 }
 
 /** t is at most the geometric mean of the u with weights p if and only if Σ p·t·log(u/t) >= 0. */
@@ -194,7 +201,7 @@ export function hasDiscreteApex({ op, args }: GraphNode, problem: Problem): bool
   if (op !== "quadOverLin") return false;
   const s = args[1];
   return s.ids.every((j) => j < FIRST_NODE && isDiscrete(problem.domains[j])) &&
-    activityOf(s, problem).least + s.constant <= 0;
+    activityOf(s, problem).min + s.constant <= 0;
 }
 
 /**

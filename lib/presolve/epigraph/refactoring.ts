@@ -19,7 +19,7 @@ export function* withFunctionsRefactored(
   const graph = new Graph(problem.nodes.slice());
   const functions: ConvexFunction[] = [];
   for (const fn of [problem.cost, ...problem.nonlinear]) {
-    functions.push(fn.lifts.length ? fn : { ...fn, sum: yield* refactor(graph, fn.sum) });
+    functions.push(fn.shifts.length ? fn : { ...fn, sum: yield* refactor(graph, fn.sum) });
   }
   return { ...problem, nodes: graph.nodes, cost: functions[0], nonlinear: functions.slice(1) };
 }

@@ -13,7 +13,13 @@ import { isNonsmooth } from "../../expr/functions/registry.ts";
 import { seededRandom } from "../../base/random.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
 import { type Affine, term } from "../../expr/graph/affine.ts";
-import { floorOf, type GraphNode, poleOf, Ranges, reachable } from "../../expr/graph/graph.ts";
+import {
+  domainStartOf,
+  type GraphNode,
+  poleOf,
+  Ranges,
+  reachable,
+} from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { clamp } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
@@ -34,7 +40,7 @@ function nodesIn({ nodes }: Problem, sum: Affine): GraphNode[] {
 export function hasKink(problem: Problem, sum: Affine): boolean {
   const ranges = new Ranges(problem.nodes, problem);
   const canReachEdge = (node: GraphNode, k: number): boolean => {
-    const edge = floorOf(node, k) > -Infinity ? floorOf(node, k) : poleOf(node, k);
+    const edge = domainStartOf(node, k) > -Infinity ? domainStartOf(node, k) : poleOf(node, k);
     if (Number.isNaN(edge)) return false;
     const [low, high] = ranges.ofSum(node.args[k]);
     return low <= edge && edge <= high;
@@ -55,7 +61,7 @@ export function hasKinkInConvexSum(problem: Problem, sum: Affine): boolean {
 export class TangentPlanes {
   readonly tape: Tape;
   /** The interior point, in the order of the tape's variables. */
-  readonly inner: number[];
+  readonly interiorPoint: number[];
   /** By variable of the problem: the point at which the latest nudged plane was taken. */
   private readonly nudged: number[] = [];
 
@@ -65,8 +71,8 @@ export class TangentPlanes {
     const random = seededRandom(5);
     this.tape = new Tape(problem.nodes, [sum]);
     const units = unitsOf(nodesIn(problem, sum).flatMap(({ args }) => args));
-    this.inner = Array.from(this.tape.variables, (j) => {
-      if (problem.anchor?.[j] !== undefined) return problem.anchor[j];
+    this.interiorPoint = Array.from(this.tape.variables, (j) => {
+      if (problem.interiorPoint?.[j] !== undefined) return problem.interiorPoint[j];
       const low = problem.lower[j];
       const high = problem.upper[j];
       // The point keeps a unit away from the bounds, or else the nudge would be lost in rounding.
@@ -81,9 +87,11 @@ export class TangentPlanes {
    * The plane's gradient is then in `tape.adjoints`.
    */
   at(x: ArrayLike<number>): number {
-    const { tape, nudged, inner } = this;
+    const { tape, nudged, interiorPoint } = this;
     const { variables } = tape;
-    if (this.nudges) variables.forEach((j, k) => nudged[j] = x[j] + NUDGE * (inner[k] - x[j]));
+    if (this.nudges) {
+      variables.forEach((j, k) => nudged[j] = x[j] + NUDGE * (interiorPoint[k] - x[j]));
+    }
     let value = tape.evaluate(this.nudges ? nudged : x);
     const gradient = tape.differentiate();
     if (!this.nudges) return value;

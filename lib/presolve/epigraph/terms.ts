@@ -4,12 +4,12 @@
  * most the term if that is concave. The image can always equal the term, and the check of convexity
  * has shown that nothing gains from any difference. So images can replace terms at every depth.
  *
- * A term gets one atom, unless `extended.ts` has a stronger formulation for it. A parameter `helps`
+ * A term gets one atom, unless `extended.ts` has a stronger formulation for it. A parameter `lowersObjective`
  * says that a better value of the term is sure to improve the objective, as in `Atom`.
  */
 import type { Task } from "../../base/task.ts";
-import { EVALUATION_ERROR, FAR } from "../../base/tolerances.ts";
-import { DEEP } from "../../base/walk.ts";
+import { EVALUATION_ERROR, LARGE_MAGNITUDE } from "../../base/tolerances.ts";
+import { MAX_RECURSION_DEPTH } from "../../base/walk.ts";
 import {
   type Affine,
   constant,
@@ -23,9 +23,14 @@ import {
 } from "../../expr/graph/affine.ts";
 import { unaryRange } from "../../expr/functions/entry.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
-import { perspectiveFloor } from "../../expr/functions/perspectives.ts";
+import { perspectiveDomainStart } from "../../expr/functions/perspectives.ts";
 import { isUnary, UNARY } from "../../expr/functions/registry.ts";
-import { floorOf, type GraphNode, openBelow, Ranges } from "../../expr/graph/graph.ts";
+import {
+  domainStartOf,
+  type GraphNode,
+  pendingDescendants,
+  Ranges,
+} from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { clamp } from "../../problem/domain.ts";
 import { type ConvexFunction, minorant, type Problem } from "../../problem/problem.ts";
@@ -54,7 +59,7 @@ export class TermLifter {
   }
 
   /** The image of the objective, or of a constraint's function whose constant is `limit`. */
-  *liftFunction(fn: ConvexFunction, helps: boolean, limit: number): Task<Affine> {
+  *liftFunction(fn: ConvexFunction, lowersObjective: boolean, limit: number): Task<Affine> {
     const { nodes, settings } = this.problem;
     const { ids, coefficients, constant } = minorant(fn, this.problem);
     const image = new SumBuilder();
@@ -64,13 +69,13 @@ export class TermLifter {
       this.builder.minUnit = nodes[ids[k] - FIRST_NODE]?.args.every(isLinear)
         ? settings.program.minUnitOfLimit * Math.abs(limit / coefficients[k])
         : 0;
-      image.add(this.imageOf(ids[k], helps), coefficients[k]);
+      image.add(this.imageOf(ids[k], lowersObjective), coefficients[k]);
       if ((k + 1) % ITEMS_PER_PAUSE === 0) yield;
     }
     return image.build();
   }
 
-  private imageOfSum({ ids, coefficients, constant }: Affine, helps: boolean): Affine {
+  private imageOfSum({ ids, coefficients, constant }: Affine, lowersObjective: boolean): Affine {
     const { map, units } = this.builder;
     const image = new SumBuilder();
     image.constant = constant;
@@ -78,13 +83,13 @@ export class TermLifter {
       // Dense arguments have very many variables, so those skip the allocation in `imageOf`.
       const column = ids[k] < FIRST_NODE ? map.places[ids[k]] : -1;
       if (column >= 0) image.addTerm(column, coefficients[k] * units[column]);
-      else image.add(this.imageOf(ids[k], helps), coefficients[k]);
+      else image.add(this.imageOf(ids[k], lowersObjective), coefficients[k]);
     }
     return image.build();
   }
 
   /** The image of a variable or a node. */
-  private imageOf(id: number, helps: boolean): Affine {
+  private imageOf(id: number, lowersObjective: boolean): Affine {
     const { nodes, lower } = this.problem;
     if (id < FIRST_NODE) {
       const column = this.builder.map.places[id];
@@ -94,18 +99,19 @@ export class TermLifter {
     if (low === high && Number.isFinite(low)) return constant(low);
     const node = nodes[id - FIRST_NODE];
     this.depth++;
-    if (this.depth === DEEP && !this.images.has(node)) {
+    if (this.depth === MAX_RECURSION_DEPTH && !this.images.has(node)) {
       // What lies deeper is lifted from the bottom up, so that the call stack cannot overflow.
       const isOpen = (below: number): boolean => !this.images.has(nodes[below - FIRST_NODE]);
-      for (const below of openBelow(nodes, id, isOpen)) this.imageOf(below, false);
+      for (const below of pendingDescendants(nodes, id, isOpen)) this.imageOf(below, false);
     }
-    const image = this.throughSharedSquare(node) ?? this.liftOnce(node, [low, high], helps);
+    const image = this.throughSharedSquare(node) ??
+      this.liftOnce(node, [low, high], lowersObjective);
     this.depth--;
     return image;
   }
 
-  private liftOnce(node: GraphNode, range: Interval, helps: boolean): Affine {
-    if (!this.images.has(node)) this.images.set(node, this.lift(node, range, helps));
+  private liftOnce(node: GraphNode, range: Interval, lowersObjective: boolean): Affine {
+    if (!this.images.has(node)) this.images.set(node, this.lift(node, range, lowersObjective));
     return this.images.get(node)!;
   }
 
@@ -126,7 +132,7 @@ export class TermLifter {
     const centre = -shared.args[0].constant;
     const d = centre - root;
     const isNearOne = Math.max(Math.abs(a), 1 / Math.abs(a)) <= settings.program.comparableRatio;
-    if (d * d > FAR || !isNearOne) return undefined;
+    if (d * d > LARGE_MAGNITUDE || !isNearOne) return undefined;
     this.sharedSquares.set(j, shared);
     const range = unaryRange(UNARY.pow, this.ranges.ofSum(shared.args[0]), 2);
     const square = this.liftOnce(shared, range, false);
@@ -140,12 +146,12 @@ export class TermLifter {
   /**
    * Adds the columns, rows and atoms of a node whose value lies in `range`, and returns its image.
    */
-  private lift(node: GraphNode, range: Interval, helps: boolean): Affine {
+  private lift(node: GraphNode, range: Interval, lowersObjective: boolean): Affine {
     const { builder } = this;
     const { op, params } = node;
     if (op === "convexSum") return this.liftConvexSum(node.args[0], range);
     // Lowering one argument of a maximum need not lower the maximum.
-    const argumentsHelp = helps && op !== "max" && op !== "sumLargest";
+    const argumentsHelp = lowersObjective && op !== "max" && op !== "sumLargest";
     const images = node.args.map((arg) => this.imageOfSum(arg, argumentsHelp));
     const over = images.map((image, k) => this.keepInDomain(node, k, image));
     const size = images.reduce((max, image) => Math.max(max, largestCoefficient(image)), 0) || 1;
@@ -153,11 +159,11 @@ export class TermLifter {
     if (piecewise) return piecewise;
 
     const args = images.map((image, k) => this.shortened(node, k, image));
-    const call: Call = { args, over, range, size, helps };
+    const call: Call = { args, over, range, size, lowersObjective };
     const extended = liftByArguments(builder, node, call);
     if (extended) return extended;
     // A perspective t·f(u/t) is defined only where u/t is in the domain of f.
-    const minRatio = op === "perspective" ? perspectiveFloor(params) : -Infinity;
+    const minRatio = op === "perspective" ? perspectiveDomainStart(params) : -Infinity;
     if (minRatio > -Infinity) builder.require(subtract(scale(args[1], minRatio), args[0]));
     const curve = isUnary(op)
       ? builder.curveOf(op, params[0], over[0])
@@ -180,7 +186,7 @@ export class TermLifter {
    */
   private keepInDomain(node: GraphNode, k: number, image: Affine): Interval {
     const [low, high] = this.ranges.ofSum(node.args[k]);
-    const floor = floorOf(node, k);
+    const floor = domainStartOf(node, k);
     if (low < floor && !isLinear(node.args[k])) {
       this.builder.require(shift(scale(image, -1), floor));
     }

@@ -7,7 +7,7 @@ import type { Affine } from "../../expr/graph/affine.ts";
 import { unaryRange } from "../../expr/functions/entry.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
 import { isUnary, JOINT, UNARY } from "../../expr/functions/registry.ts";
-import { floorOf, type GraphNode, poleOf, type Ranges } from "../../expr/graph/graph.ts";
+import { domainStartOf, type GraphNode, poleOf, type Ranges } from "../../expr/graph/graph.ts";
 import type { Condition } from "../../problem/problem.ts";
 
 /**
@@ -44,10 +44,10 @@ export function argumentDirections(
   return intervals.map(([low, high], k) => {
     // An estimate could lie inside the function's domain while the true argument lies outside.
     const pole = poleOf(node, k);
-    if (low < floorOf(node, k) || (low <= pole && pole <= high)) return 0;
-    if (isUnary(op)) return direction * UNARY[op].direction(intervals[0], params[0]);
+    if (low < domainStartOf(node, k) || (low <= pole && pole <= high)) return 0;
+    if (isUnary(op)) return direction * UNARY[op].monotonicity(intervals[0], params[0]);
     const sign = op === "product" ? signOfOtherFactors(intervals, params, k) : 1;
-    return direction * sign * JOINT[op].direction(intervals, params, k);
+    return direction * sign * JOINT[op].monotonicity(intervals, params, k);
   });
 }
 

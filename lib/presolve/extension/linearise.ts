@@ -16,9 +16,9 @@ import { withSum } from "./substitution.ts";
 export function* lineariseProducts(
   draft: LogicDraft,
   convex: ReadonlySet<number>,
-  isUnique: boolean,
+  keepsChoices: boolean,
 ): Task<void> {
-  const lineariser = new ProductLineariser(draft, isUnique);
+  const lineariser = new ProductLineariser(draft, keepsChoices);
   const costs = objectiveVariables(draft);
   function* rewriteAll(conditions: readonly Condition[]): Task<Condition[]> {
     const result: Condition[] = [];

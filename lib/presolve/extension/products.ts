@@ -24,18 +24,18 @@ import { isUnary } from "../../expr/functions/registry.ts";
 import { type GraphNode, isConvexEverywhere, valueOfNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import {
+  connectedComponents,
+  hasIntegerFactor,
   hasTwoValuedFactor,
-  hasWholeFactor,
-  linkedGroups,
+  integerFactorOf,
   type QuadraticTerm,
   splitQuadratic,
-  wholeFactorOf,
 } from "../../expr/graph/quadratic.ts";
 import { FALSE, not, TRUE } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { clamp, CONTINUOUS, type Domain, INTEGERS } from "../../problem/domain.ts";
-import { ConvexityProver } from "../../proof/convexity/curvature.ts";
-import { hasWholeValues } from "../rows/grain.ts";
+import { ConvexityProver } from "../../proof/convexity/prover.ts";
+import { hasIntegerValues } from "../rows/grain.ts";
 import { BinaryExpansions } from "./binary_expansion.ts";
 import { convexified } from "./convexify.ts";
 import { argumentDirections, type Direction, Replacement } from "./direction.ts";
@@ -72,10 +72,10 @@ export class ProductLineariser {
   private readonly isTwoValued = (id: number): boolean => this.draft.valueCount(id) <= 2;
 
   /**
-   * With `isUnique`, a product of two variables is linked in both directions, so that no solution
+   * With `keepsChoices`, a product of two variables is linked in both directions, so that no solution
    * is listed twice.
    */
-  constructor(private readonly draft: LogicDraft, private readonly isUnique: boolean) {
+  constructor(private readonly draft: LogicDraft, private readonly keepsChoices: boolean) {
     this.prover = new ConvexityProver(draft.graph, draft.box);
     this.expansions = new BinaryExpansions(draft);
   }
@@ -90,7 +90,7 @@ export class ProductLineariser {
     const { draft } = this;
     const { nodes } = draft.graph;
     const hasDiscreteFactor = hasTwoValuedFactor(nodes, sum, this.isTwoValued) ||
-      hasWholeFactor(nodes, sum, this.valueCount);
+      hasIntegerFactor(nodes, sum, this.valueCount);
     if (!hasDiscreteFactor) return sum;
     const { terms, rest } = splitQuadratic(nodes, sum);
     const result = new SumBuilder();
@@ -109,7 +109,7 @@ export class ProductLineariser {
       draft.leave();
     }
     // Quadratic terms that share variables are convex or not as a group.
-    for (const group of linkedGroups(terms, ({ left, right }) => [left.ids, right.ids])) {
+    for (const group of connectedComponents(terms, ({ left, right }) => [left.ids, right.ids])) {
       const firstNew = nodes.length;
       const rewritten = yield* this.rewriteQuadratic(
         group,
@@ -247,7 +247,7 @@ export class ProductLineariser {
    */
   private *expandCrossProducts(sum: Affine, direction: Direction): Task<Affine> {
     const { graph } = this.draft;
-    if (!hasWholeFactor(graph.nodes, sum, this.valueCount)) return sum;
+    if (!hasIntegerFactor(graph.nodes, sum, this.valueCount)) return sum;
     if (yield* this.hasRightCurvature(sum, direction)) return sum;
     const result = new SumBuilder().add(constant(sum.constant));
     for (const [k, id] of sum.ids.entries()) {
@@ -266,7 +266,7 @@ export class ProductLineariser {
     const { graph, ranges } = draft;
     const node = graph.node(id);
     if (node?.op !== "product") return undefined;
-    const position = wholeFactorOf(node, this.valueCount);
+    const position = integerFactorOf(node, this.valueCount);
     const hasBothSigns = (arg: Affine): boolean => {
       const [low, high] = ranges.ofSum(arg);
       return low < 0 && high > 0;
@@ -407,7 +407,7 @@ export class ProductLineariser {
     }
     const replacement = products.get(key)!;
     const product = replacement.sum;
-    for (const sign of replacement.takeMissingSigns(this.isUnique && !isNode ? 0 : direction)) {
+    for (const sign of replacement.takeMissingSigns(this.keepsChoices && !isNode ? 0 : direction)) {
       // For sign 1: product >= 0 where the literal is 0, and product >= factor where it is 1.
       const factor = yield* this.rewrite(scaled, sign);
       this.addBigMRow(literal, scale(product, -sign), sign > 0 ? -min : max);
@@ -426,7 +426,7 @@ export class ProductLineariser {
     const isNode = id >= FIRST_NODE;
     const magnitude = Math.max(-low, high);
     const isInteger = (!isNode || magnitude <= draft.settings.maxIntegerProduct) &&
-      hasWholeValues(draft.graph.nodes, term(id), draft.domains);
+      hasIntegerValues(draft.graph.nodes, term(id), draft.domains);
     // A long product may be of any magnitude, but the tolerances of rows suit a magnitude near 1.
     const unit = isNode && !isInteger && magnitude < Infinity ? powerOfTwoNear(magnitude) : 1;
     const offset = this.originOf(id);

@@ -10,11 +10,11 @@
  * integers, so x₀ + B·λ runs through exactly their integer solutions. Inside this file, a variable
  * is counted in steps of its grid, from its value nearest to 0.
  */
-import { addMultiple, dotOf } from "../../algebra/dense/vectors.ts";
+import { addMultiple, dotProduct } from "../../algebra/dense/vectors.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
-import { HORIZON, UPDATE_NOISE } from "../../base/tolerances.ts";
+import { MAX_DISCRETE_VALUE, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { type Affine, isLinear, replaceIn, SumBuilder } from "../../expr/graph/affine.ts";
 import { Graph, reachable } from "../../expr/graph/graph.ts";
 import { splitQuadratic } from "../../expr/graph/quadratic.ts";
@@ -62,7 +62,7 @@ export function* withReducedBasis(problem: Problem): Task<Problem | undefined> {
   );
   const isForEquations = hard.length > 0;
   // An objective that is convexified, or convex only within the rows, must stay in terms of x.
-  const forms = cost.lifts.length || isConvexOnlyInRows(problem) ? [] : costForms(problem);
+  const forms = cost.shifts.length || isConvexOnlyInRows(problem) ? [] : costForms(problem);
   const chosen = new Set(isForEquations ? hard.flatMap(({ ids }) => ids) : wideIn(forms, problem));
   if (isForEquations && arePartitioned(chosen, [...equations.values()], problem)) return undefined;
   const variables = [...chosen].filter((j) => lower[j] < upper[j]).sort((a, b) => a - b);
@@ -97,7 +97,7 @@ export function* withReducedBasis(problem: Problem): Task<Problem | undefined> {
 }
 
 function lengthOf(vector: Float64Array): number {
-  return Math.sqrt(dotOf(vector, vector));
+  return Math.sqrt(dotProduct(vector, vector));
 }
 
 /** The median of the absolute values of an equation's coefficients. */
@@ -177,15 +177,17 @@ function solutionsOf(
   // If the images of the others were dependent, the kernel would have a vector that the basis
   // lacks.
   const images = others.map((column) => Float64Array.from(column.slice(0, system.length), Number));
-  const sizes = images.map((image) => dotOf(image, image));
-  if (orthogonalise(images).some((rest, k) => dotOf(rest, rest) < UPDATE_NOISE * sizes[k])) {
+  const sizes = images.map((image) => dotProduct(image, image));
+  if (orthogonalise(images).some((rest, k) => dotProduct(rest, rest) < UPDATE_NOISE * sizes[k])) {
     return undefined;
   }
   const rest = eliminate(others, [...targets, ...variables.map(() => 0n)], system.length);
   if (!Array.isArray(rest) || !basis.length) return undefined;
   const solution = rest.slice(system.length).map((entry) => -entry);
   const origin = nearestSolution(solution, basis, embedding).map(Number);
-  return origin.every((step) => Math.abs(step) < HORIZON) ? { origin, basis } : undefined;
+  return origin.every((step) => Math.abs(step) < MAX_DISCRETE_VALUE)
+    ? { origin, basis }
+    : undefined;
 }
 
 /**
@@ -209,7 +211,7 @@ function nearestSolution(
     let largestMove = 0;
     for (let k = basis.length - 1; k >= 0; k--) {
       const offset = imageOf(solution.map(Number), start);
-      const multiple = Math.round(dotOf(offset, axes[k]) / dotOf(axes[k], axes[k]));
+      const multiple = Math.round(dotProduct(offset, axes[k]) / dotProduct(axes[k], axes[k]));
       if (!Number.isFinite(multiple)) continue;
       solution = subtractMultiple(solution, BigInt(multiple), Array.from(basis[k], BigInt));
       largestMove = Math.max(largestMove, Math.abs(multiple));

@@ -19,14 +19,14 @@ import { Ranges, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { countIn, INTEGERS } from "../../problem/domain.ts";
 import type { Formulation, Problem } from "../../problem/problem.ts";
-import type { Maps, Reduction } from "../rule.ts";
+import type { PostsolveMaps, PresolveRule } from "../rule.ts";
 import { latticeOf } from "../rows/rows.ts";
 import { mayNeedBasis, withReducedBasis } from "./basis.ts";
 
 /**
  * Adds the integer variables that are better to branch on than the model's own, if there are any.
  */
-export const DERIVED_STEP: Reduction = {
+export const DERIVED_RULE: PresolveRule = {
   name: "derived variables",
   keeps: "choices",
   *apply(problem) {
@@ -40,7 +40,7 @@ export const DERIVED_STEP: Reduction = {
 };
 
 /** The postsolve of a rule that only appends variables: a point drops them on its way back. */
-export function derivedMaps(_: unknown, { domains }: Formulation): Maps {
+export function derivedMaps(_: unknown, { domains }: Formulation): PostsolveMaps {
   return { pointBack: (x) => x.subarray(0, domains.length), pointForth: (x) => x };
 }
 

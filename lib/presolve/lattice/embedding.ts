@@ -8,7 +8,7 @@
  * is that step as a fraction of half the variable's range. Any norm gives a valid basis, so all
  * this only steers.
  */
-import { dotOf } from "../../algebra/dense/vectors.ts";
+import { dotProduct } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
 import { type Affine, isLinear, scale, term } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
@@ -79,7 +79,7 @@ export function* embed(
       vector[used.length + k] = relativeSteps[k];
       return vector;
     });
-  const logLength = (vector: Float64Array): number => Math.log(dotOf(vector, vector)) / 2;
+  const logLength = (vector: Float64Array): number => Math.log(dotProduct(vector, vector)) / 2;
   let factor = cellSide / Math.exp(Math.max(...effects.map(logLength)));
   for (let round = 0; round < scalingRounds && used.length; round++) {
     const vectors = vectorsAt(factor);

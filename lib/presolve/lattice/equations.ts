@@ -50,7 +50,10 @@ export function integerEquation(
  * True only if the equations over integers and grids have no common solution, whatever the bounds.
  * Branching could never prove that for unbounded variables.
  */
-export function equationsClash(rows: readonly LinearRow[], domains: readonly Domain[]): boolean {
+export function hasNoIntegerSolution(
+  rows: readonly LinearRow[],
+  domains: readonly Domain[],
+): boolean {
   const equations = rows.filter((row) => row.lower === row.upper && row.ids.length > 1);
   if (equations.length < 2 || equations.length ** 2 > MAX_ENTRIES) return false;
   const system = equations.flatMap((row) => integerEquation(row, domains) ?? []);

@@ -5,7 +5,7 @@
  * The change of basis is kept in exact integers, so it is unimodular whatever the rounding does.
  * Rounding can only make the reduced vectors longer.
  */
-import { addMultiple, dotOf } from "../../algebra/dense/vectors.ts";
+import { addMultiple, dotProduct } from "../../algebra/dense/vectors.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 
 /** The factor δ in Lovász's condition. Nearer to 1 gives shorter vectors, for more swaps. */
@@ -38,7 +38,7 @@ export function* reduceBasis(vectors: Float64Array[]): Task<Float64Array[] | und
     // Size reduction of vector k.
     let largest = 0;
     for (let i = k - 1; i >= 0; i--) {
-      const multiple = Math.round(dotOf(vectors[k], orthogonal[i]) / squaredLengths[i]);
+      const multiple = Math.round(dotProduct(vectors[k], orthogonal[i]) / squaredLengths[i]);
       if (multiple === 0) continue;
       addMultiple(vectors[k], vectors[i], -multiple);
       addMultiple(change[k], change[i], -multiple);
@@ -49,10 +49,10 @@ export function* reduceBasis(vectors: Float64Array[]): Task<Float64Array[] | und
     if (largest > Math.sqrt(MAX_ENTRY)) continue;
     orthogonal[k].set(vectors[k]);
     for (let i = 0; i < k; i++) {
-      mu[i] = dotOf(orthogonal[k], orthogonal[i]) / squaredLengths[i];
+      mu[i] = dotProduct(orthogonal[k], orthogonal[i]) / squaredLengths[i];
       addMultiple(orthogonal[k], orthogonal[i], -mu[i]);
     }
-    squaredLengths[k] = dotOf(orthogonal[k], orthogonal[k]);
+    squaredLengths[k] = dotProduct(orthogonal[k], orthogonal[k]);
     if (k === 0 || squaredLengths[k] >= (LOVASZ_DELTA - mu[k - 1] ** 2) * squaredLengths[k - 1]) {
       k++;
     } else {
@@ -73,9 +73,9 @@ function swapWithPrevious(list: Float64Array[], k: number): void {
 /** The modified Gram–Schmidt process, in place and without normalising. Returns its argument. */
 export function orthogonalise(vectors: Float64Array[]): Float64Array[] {
   vectors.forEach((axis, k) => {
-    const squaredLength = dotOf(axis, axis);
+    const squaredLength = dotProduct(axis, axis);
     for (let i = k + 1; i < vectors.length && squaredLength > 0; i++) {
-      addMultiple(vectors[i], axis, -dotOf(vectors[i], axis) / squaredLength);
+      addMultiple(vectors[i], axis, -dotProduct(vectors[i], axis) / squaredLength);
     }
   });
   return vectors;

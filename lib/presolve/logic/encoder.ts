@@ -30,7 +30,7 @@ import { isLogic, isPredicate } from "../../expr/functions/registry.ts";
 import { allOf, compared, FALSE, isTruth, not } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { INTEGERS, isDiscrete } from "../../problem/domain.ts";
-import { slidingVariable } from "../../problem/problem.ts";
+import { continuousVariableIn } from "../../problem/problem.ts";
 import { argumentDirections, type Direction, Replacement } from "../extension/direction.ts";
 import { type LogicDraft, textOfGuard } from "../extension/logic_draft.ts";
 import { substituteTerms } from "../extension/substitution.ts";
@@ -70,12 +70,12 @@ export class Encoder {
   private domainGuard: Affine | undefined = FALSE;
 
   /**
-   * With `isUnique`, the model's variables determine the auxiliary ones wherever that is possible,
+   * With `keepsChoices`, the model's variables determine the auxiliary ones wherever that is possible,
    * so that the k best solutions differ. `margin` is that of strict inequalities.
    */
   constructor(
     private readonly draft: LogicDraft,
-    private readonly isUnique: boolean,
+    private readonly keepsChoices: boolean,
     margin: number,
   ) {
     const encode = (sum: Affine, direction: Direction): Affine => this.encode(sum, direction);
@@ -210,7 +210,9 @@ export class Encoder {
       if (alwaysDefined) return this.encode(alwaysDefined, direction);
     }
     if (node.op === "lookup") return this.tables.lookup(id);
-    if (node.op === "piecewise") return this.tables.piecewise(id, this.isUnique ? 0 : direction);
+    if (node.op === "piecewise") {
+      return this.tables.piecewise(id, this.keepsChoices ? 0 : direction);
+    }
     if (node.op === "floor") return this.encodeFloor(id, direction, domainGuard);
     if (isPredicate(node.op)) return this.encodePredicate(id, direction);
     const directions = argumentDirections(node, direction, draft.ranges).map((own, k) =>
@@ -258,7 +260,7 @@ export class Encoder {
     const quotient = replacements.get(key)!;
     // For a linear discrete dividend, both inequalities are plain rows, so both are added.
     const isExact = isLinear(dividend) &&
-      slidingVariable(draft.graph.nodes, dividend, draft.domains) === undefined;
+      continuousVariableIn(draft.graph.nodes, dividend, draft.domains) === undefined;
     const remainder = subtract(dividend, scale(quotient.sum, divisor));
     for (const sign of quotient.takeMissingSigns(isExact ? 0 : direction)) {
       if (sign > 0) this.enforceInequality(shift(remainder, -divisor), domainGuard, true);
@@ -339,7 +341,7 @@ export class Encoder {
     // One false part decides a conjunction, even if other parts are undefined. So a partial
     // conjunction has a value exactly where it or its negation can be enforced as a statement.
     const asStatement = domainGuard && node.op === "all" && partialTerms.isPartial(truth);
-    const isExact = asStatement || (this.isUnique && this.isDiscreteLinear(truth));
+    const isExact = asStatement || (this.keepsChoices && this.isDiscreteLinear(truth));
     for (const sign of replacement.takeMissingSigns(isExact ? 0 : direction)) {
       const holds = sign < 0;
       const ownGuard = holds ? not(literal) : literal;
@@ -450,7 +452,7 @@ export class Encoder {
       else withoutLiteral.push(truth);
     }
     if (draft.isNeverZero(total(literals))) return;
-    if (withoutLiteral.length > 2 && !this.isUnique) {
+    if (withoutLiteral.length > 2 && !this.keepsChoices) {
       return this.selectOne(withoutLiteral, total(literals));
     }
     // The last alternative needs no binary: it must hold wherever no other literal is 1.

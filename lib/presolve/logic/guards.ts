@@ -19,7 +19,7 @@ import { FALSE, not } from "../../expr/graph/truth.ts";
 import { CONTINUOUS } from "../../problem/domain.ts";
 import type { Indicator } from "../../problem/problem.ts";
 import type { GuardedRow, LogicDraft } from "../extension/logic_draft.ts";
-import { greatestOver, impliedBounds } from "../rows/implied_bounds.ts";
+import { impliedBounds, maximaOver } from "../rows/implied_bounds.ts";
 import { linearRowsOf } from "../rows/rows.ts";
 import type { PolyhedronOf } from "../rule.ts";
 import { disjunctiveBounds } from "./bounds.ts";
@@ -29,7 +29,7 @@ import { roundBound } from "./inequalities.ts";
  * The largest safe M, as a multiple of a row's largest coefficient or constant. With a larger one,
  * the integrality tolerance of the binary would outweigh the row's own terms.
  */
-export const LARGEST_M = 1e7;
+export const MAX_BIG_M = 1e7;
 
 /** Adds the big-M rows to the draft's conditions, and returns the indicator constraints. */
 export function* resolveGuards(draft: LogicDraft, polyhedronOf: PolyhedronOf): Task<Indicator[]> {
@@ -54,7 +54,7 @@ export function* resolveGuards(draft: LogicDraft, polyhedronOf: PolyhedronOf): T
   }
   const ranges = new Ranges(graph.nodes, box);
   const linearSums = draft.guardedRows.map(({ sum }) => isLinear(sum) ? sum : FALSE);
-  const maxima = yield* greatestOver(box, rows, linearSums, polyhedronOf(rows, domains.length));
+  const maxima = yield* maximaOver(box, rows, linearSums, polyhedronOf(rows, domains.length));
   const indicators: Indicator[] = [];
   for (const [k, row] of draft.guardedRows.entries()) {
     const { guard, sum, strict } = row;
@@ -63,7 +63,7 @@ export function* resolveGuards(draft: LogicDraft, polyhedronOf: PolyhedronOf): T
     // M is rounded up past the error of a large constant, which cancels where the guard is 1.
     const bigM = safeUpper(max, Math.abs(max) + 2 * Math.abs(sum.constant));
     const unit = largestCoefficient(sum) || 1;
-    if (!(bigM <= LARGEST_M * Math.max(unit, Math.abs(sum.constant)))) {
+    if (!(bigM <= MAX_BIG_M * Math.max(unit, Math.abs(sum.constant)))) {
       indicators.push(asIndicator(draft, row));
     } else if (bigM > 0 || strict || !isLinear(sum)) {
       // A row that always holds is dropped, unless it is nonlinear and so may restrict a domain.

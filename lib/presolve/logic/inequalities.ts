@@ -4,12 +4,12 @@
  * with a continuous variable describes an open set, so it is closed and moved inwards by a margin.
  */
 import {
-  CONTINUOUS_PLAY,
   DISCARD_MARGIN,
-  FAR,
   FEASIBILITY,
+  LARGE_MAGNITUDE,
+  MAX_ROW_TOLERANCE,
   SIZE_FLOOR,
-  WIDEST_TOLERANCE,
+  VARIABLE_TOLERANCE,
 } from "../../base/tolerances.ts";
 import {
   type Affine,
@@ -32,11 +32,11 @@ import {
   isDiscrete,
   snapTo,
 } from "../../problem/domain.ts";
-import { slidingVariable } from "../../problem/problem.ts";
-import { unitsIn } from "../../proof/play.ts";
+import { continuousVariableIn } from "../../problem/problem.ts";
+import { variableUnits } from "../../proof/variable_tolerance.ts";
 import type { LogicDraft } from "../extension/logic_draft.ts";
 import { FINEST_GRAIN, grainOf } from "../rows/grain.ts";
-import type { Edge } from "./maps.ts";
+import type { StrictInequality } from "./maps.ts";
 
 /** The inequality 1 ≤ 0, as its left side. */
 const NEVER_MET = TRUE;
@@ -47,7 +47,7 @@ export class Inequalities {
    * The strict inequalities with a continuous variable, so that a solution can be checked against
    * them.
    */
-  readonly strictInequalities: Edge[] = [];
+  readonly strictInequalities: StrictInequality[] = [];
   /** By variable of the original: the scale of its data, which a margin must not exceed. */
   private units?: Float64Array;
 
@@ -64,7 +64,7 @@ export class Inequalities {
   require(guard: Affine, sum: Affine, strict: boolean, original: Affine): void {
     const { draft, margin } = this;
     const { nodes } = draft.graph;
-    const continuous = strict ? slidingVariable(nodes, sum, draft.domains) : undefined;
+    const continuous = strict ? continuousVariableIn(nodes, sum, draft.domains) : undefined;
     if (continuous === undefined) {
       const rounded = this.rounded(sum, strict);
       draft.requireUnless(guard, rounded ?? sum, strict && !rounded);
@@ -74,12 +74,12 @@ export class Inequalities {
     // Within its tolerance the checker takes the two sides for equal, so a margin must be well
     // clear of that.
     const tolerance = DISCARD_MARGIN * Math.max(Math.abs(sum.constant), magnitude) +
-      3 * Math.min(CONTINUOUS_PLAY * magnitude, WIDEST_TOLERANCE);
+      3 * Math.min(VARIABLE_TOLERANCE * magnitude, MAX_ROW_TOLERANCE);
     this.strictInequalities.push({
       guard,
       side: scale(shift(original, tolerance), 1 / unit),
       constraint: draft.constraint,
-      variable: slidingVariable(nodes, original, draft.domains) ?? continuous,
+      variable: continuousVariableIn(nodes, original, draft.domains) ?? continuous,
     });
     // However small the data are, the simplex method's tolerance must not swallow the margin.
     const simplexTolerance = FEASIBILITY *
@@ -118,14 +118,14 @@ export class Inequalities {
    */
   private scaleOf(sum: Affine): { unit: number; magnitude: number } {
     const { graph, domains, box, ranges, original } = this.draft;
-    this.units ??= unitsIn(original);
+    this.units ??= variableUnits(original);
     const distanceFromZero = (part: Affine): number => Math.abs(clamp(0, ...ranges.ofSum(part)));
     const discretePart = new SumBuilder().add(constant(sum.constant));
     let unit = 0;
     let magnitude = 0;
     for (const [k, id] of sum.ids.entries()) {
       const part = term(id, sum.coefficients[k]);
-      if (slidingVariable(graph.nodes, part, domains) === undefined) {
+      if (continuousVariableIn(graph.nodes, part, domains) === undefined) {
         discretePart.add(part);
         continue;
       }
@@ -137,7 +137,7 @@ export class Inequalities {
     // With small data, a step of 1 would make the margin wider than the differences that matter.
     // A very large magnitude, such as a Unix time, says nothing of those differences.
     if (magnitude) {
-      unit = clamp(unit, SIZE_FLOOR * Math.min(magnitude, FAR), magnitude / SIZE_FLOOR);
+      unit = clamp(unit, SIZE_FLOOR * Math.min(magnitude, LARGE_MAGNITUDE), magnitude / SIZE_FLOOR);
     }
     return { unit, magnitude };
   }

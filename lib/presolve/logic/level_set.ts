@@ -19,10 +19,10 @@ import {
 } from "../../expr/graph/affine.ts";
 import { Ranges } from "../../expr/graph/graph.ts";
 import { type Indicator, minorant, type Problem } from "../../problem/problem.ts";
-import { greatestOver, impliedBounds } from "../rows/implied_bounds.ts";
+import { impliedBounds, maximaOver } from "../rows/implied_bounds.ts";
 import { linearRow, withFineness } from "../rows/rows.ts";
 import type { PolyhedronOf } from "../rule.ts";
-import { LARGEST_M } from "./guards.ts";
+import { MAX_BIG_M } from "./guards.ts";
 import { logicOf } from "./maps.ts";
 
 /**
@@ -42,10 +42,10 @@ export function* withIndicatorsAsRows(
   if (!implied) return undefined;
   const violations = violationsOf(problem, constraints, new Ranges(nodes, implied.box));
   const polyhedron = polyhedronOf(implied.rows, domains.length);
-  const bigMs = yield* greatestOver(implied.box, implied.rows, violations, polyhedron, 0);
+  const bigMs = yield* maximaOver(implied.box, implied.rows, violations, polyhedron, 0);
   const isSafe = (violation: Affine, k: number): boolean => {
     const size = Math.max(1, largestCoefficient(violation), Math.abs(violation.constant));
-    return bigMs[k] < Infinity && bigMs[k] <= LARGEST_M * size;
+    return bigMs[k] < Infinity && bigMs[k] <= MAX_BIG_M * size;
   };
   return violations.every(isSafe) ? withBigMRows(problem, violations, bigMs) : undefined;
 }
@@ -94,7 +94,7 @@ function withBigMRows(
   bigMs: ArrayLike<number>,
 ): Problem {
   const { indicators = [], domains, lower, upper, conditions, nonlinear } = problem;
-  const hasStrictComparisons = Boolean(logicOf(problem)?.edges.length);
+  const hasStrictComparisons = Boolean(logicOf(problem)?.strictInequalities.length);
   const rows = problem.rows.slice();
   /** By slack that is eliminated: its big-M term, which takes its place in every constraint. */
   const replacements = new Map<number, Affine>();

@@ -11,8 +11,8 @@ import { domainOfArgument, type GraphNode, reachable } from "../../expr/graph/gr
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic, LOGIC } from "../../expr/functions/registry.ts";
 import type { Formulation } from "../../problem/problem.ts";
-import { playIn } from "../../proof/play.ts";
-import { type Maps, recordOf } from "../rule.ts";
+import { variableTolerances } from "../../proof/variable_tolerance.ts";
+import { type PostsolveMaps, recordOf } from "../rule.ts";
 
 /** The rule's name on the postsolve stack and in a route. */
 export const LOGIC_NAME = "logic";
@@ -21,7 +21,7 @@ export const LOGIC_NAME = "logic";
  * A strict comparison that involves a continuous variable: `side < 0` wherever `guard` is 0. No row
  * can state that, so the encoding has `side <= -margin` in its place.
  */
-export interface Edge {
+export interface StrictInequality {
   /** A sum that is 0 where the comparison is required, and at least 1 elsewhere. */
   readonly guard: Affine;
   /** It is scaled to a size of about 1, so that one margin suits all comparisons. */
@@ -34,20 +34,20 @@ export interface Edge {
 }
 
 /** The data of the rule's postsolve record. */
-export interface Logic {
+export interface LogicRecord {
   /**
    * By added variable, from 0: its definition, in terms of `nodes` and of the variables before it.
    */
-  readonly meanings: readonly Affine[];
+  readonly formulas: readonly Affine[];
   readonly nodes: readonly GraphNode[];
-  readonly edges: readonly Edge[];
-  /** The margin with which the `edges` were encoded. At 0 they are not strict at all. */
+  readonly strictInequalities: readonly StrictInequality[];
+  /** The margin with which the `strictInequalities` were encoded. At 0 they are not strict at all. */
   readonly margin: number;
 }
 
 /** The rule's record, if it is on a formulation's postsolve stack. */
-export function logicOf(formulation: Formulation): Logic | undefined {
-  return recordOf<Logic>({ name: LOGIC_NAME }, formulation);
+export function logicOf(formulation: Formulation): LogicRecord | undefined {
+  return recordOf<LogicRecord>({ name: LOGIC_NAME }, formulation);
 }
 
 /** A value of a continuous variable at which some logic in the model changes its outcome. */
@@ -59,17 +59,17 @@ interface Threshold {
 }
 
 /** The maps between a model with logic and its encoding. */
-export class LogicMaps implements Maps {
+export class LogicMaps implements PostsolveMaps {
   /** Evaluates the definitions of the added variables. It is built on first use. */
   private readonly definitions: () => Tape;
   private readonly thresholds: readonly Threshold[];
 
-  constructor(private readonly logic: Logic, private readonly model: Formulation) {
-    const toleranceAt = playIn(model);
+  constructor(private readonly logic: LogicRecord, private readonly model: Formulation) {
+    const toleranceAt = variableTolerances(model);
     // Added variables are computed exactly, so comparisons allow them no tolerance.
     const toleranceOfAny = (j: number, value: number): number =>
       j < model.domains.length ? toleranceAt(j, value) : 0;
-    this.definitions = once(() => tapeOf(logic.nodes, logic.meanings, toleranceOfAny));
+    this.definitions = once(() => tapeOf(logic.nodes, logic.formulas, toleranceOfAny));
     this.thresholds = thresholdsOf(model, toleranceAt);
   }
 
@@ -90,7 +90,7 @@ export class LogicMaps implements Maps {
    */
   pointForth(x: Float64Array): Float64Array {
     const definitions = this.definitions();
-    const addedCount = this.logic.meanings.length;
+    const addedCount = this.logic.formulas.length;
     const encoded = new Float64Array(x.length + addedCount).fill(NaN);
     encoded.set(x);
     // A definition may use earlier added variables, so all are evaluated until none changes.
@@ -112,11 +112,15 @@ export class LogicMaps implements Maps {
    * The first strict comparison that is required at a point of the model, but holds by less than
    * `margin`.
    */
-  edgeNear(x: Float64Array, margin: number): Edge | undefined {
-    const { nodes, edges } = this.logic;
-    const tape = tapeOf(nodes, edges.flatMap(({ guard, side }) => [guard, side]), () => 0);
+  barelyMetInequality(x: Float64Array, margin: number): StrictInequality | undefined {
+    const { nodes, strictInequalities } = this.logic;
+    const tape = tapeOf(
+      nodes,
+      strictInequalities.flatMap(({ guard, side }) => [guard, side]),
+      () => 0,
+    );
     tape.evaluate(this.pointForth(x));
-    return edges.find((_, k) => {
+    return strictInequalities.find((_, k) => {
       const isWaived = tape.output(2 * k) > 0.5;
       return !isWaived && tape.output(2 * k + 1) > -margin;
     });
@@ -142,7 +146,7 @@ function thresholdsOf(
   }
   for (const id of reachable(nodes, [objective, ...conditions.map(({ sum }) => sum)])) {
     const node = nodes[id - FIRST_NODE];
-    if (!isLogic(node?.op) || !LOGIC[node.op].edge) continue;
+    if (!isLogic(node?.op) || !LOGIC[node.op].nearestBreakpoint) continue;
     // A comparison changes where its argument is 0, and `piecewise` at the ends of its domain.
     const jumps = node.op === "piecewise" ? domainOfArgument(node, 0) : [0];
     for (const arg of node.args) {

@@ -19,7 +19,7 @@ import {
   term,
 } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
-import { diagonalOf } from "../../expr/functions/packed_symmetric.ts";
+import { diagonalOf } from "../../algebra/dense/packed_symmetric.ts";
 import { isUnary, UNARY } from "../../expr/functions/registry.ts";
 import {
   domainOfArgument,
@@ -31,11 +31,11 @@ import {
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { allOf, not } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
-import { clamp, CONTINUOUS, inside, INTEGERS } from "../../problem/domain.ts";
-import { slidingVariable } from "../../problem/problem.ts";
+import { clamp, CONTINUOUS, INTEGERS, interiorPoint } from "../../problem/domain.ts";
+import { continuousVariableIn } from "../../problem/problem.ts";
 import { type Direction, signsOf } from "../extension/direction.ts";
 import type { LogicDraft } from "../extension/logic_draft.ts";
-import { grainOf, hasWholeValues } from "../rows/grain.ts";
+import { grainOf, hasIntegerValues } from "../rows/grain.ts";
 import { clampedRange } from "./tables.ts";
 import { tabulate, type ValueEncodings } from "./value_encoding.ts";
 
@@ -150,7 +150,7 @@ export class PartialTerms {
     const { draft } = this;
     const product = draft.algebra.multiply(literal, value);
     const [low, high] = draft.ranges.ofSum(value);
-    const isDiscrete = slidingVariable(draft.graph.nodes, value, draft.domains) === undefined;
+    const isDiscrete = continuousVariableIn(draft.graph.nodes, value, draft.domains) === undefined;
     if (isConstant(literal) || (isDiscrete && Number.isFinite(high - low))) return product;
     const variable = draft.addVariable(CONTINUOUS, [Math.min(0, low), Math.max(0, high)], product);
     for (const sign of signsOf(direction)) {
@@ -191,7 +191,7 @@ export class PartialTerms {
     if (min === -Infinity && Number.isNaN(pole)) return false;
     const [low, high] = ranges.ofSum(arg);
     return low < min || high > max || (low <= pole && pole <= high) ||
-      (node.op === "lookup" && !hasWholeValues(graph.nodes, arg, domains));
+      (node.op === "lookup" && !hasIntegerValues(graph.nodes, arg, domains));
   }
 
   /** The bounds for a copy of argument `k`: the argument's range, within the node's domain. */
@@ -216,7 +216,7 @@ export class PartialTerms {
     const { draft } = this;
     const arg = node.args[k];
     const isIndex = node.op === "lookup" &&
-      slidingVariable(draft.graph.nodes, arg, draft.domains) === undefined;
+      continuousVariableIn(draft.graph.nodes, arg, draft.domains) === undefined;
     const otherwise = isIndex ? range[0] : valueInDomain(node, k, range);
     const formula = this.totalFormula(arg, domainGuard, otherwise);
     const copy = draft.addVariable(isIndex ? INTEGERS : CONTINUOUS, range, formula);
@@ -224,7 +224,7 @@ export class PartialTerms {
     // Where a higher argument is better, as in -log(u), `copy <= u` is enough: it also keeps u in
     // the domain, and unlike the equation it is convex for a concave u.
     const isHigherBetter = !isLinear(arg) && isUnary(node.op) && range[0] >= 0 &&
-      direction * UNARY[node.op].direction(range, node.params[0]) < 0;
+      direction * UNARY[node.op].monotonicity(range, node.params[0]) < 0;
     const excess = subtract(copy, this.encode(arg, isHigherBetter ? -1 : 0));
     draft.requireUnless(domainGuard, excess);
     if (!isHigherBetter) draft.requireUnless(domainGuard, scale(excess, -1));
@@ -238,6 +238,6 @@ export class PartialTerms {
  */
 function valueInDomain(node: GraphNode, k: number, range: Interval): number {
   if (isSpectral(node)) return Number(diagonalOf([...node.args.keys()]).includes(k));
-  const value = inside(range);
-  return value === poleOf(node, k) ? inside([value, range[1]]) : value;
+  const value = interiorPoint(range);
+  return value === poleOf(node, k) ? interiorPoint([value, range[1]]) : value;
 }

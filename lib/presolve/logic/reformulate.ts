@@ -8,7 +8,7 @@
  */
 import { counted } from "../../base/error.ts";
 import { done, type Task } from "../../base/task.ts";
-import { type Graph, holdsLogic, reachable } from "../../expr/graph/graph.ts";
+import { containsLogic, type Graph, reachable } from "../../expr/graph/graph.ts";
 import { isLogic } from "../../expr/functions/registry.ts";
 import { isTruth } from "../../expr/graph/truth.ts";
 import { isDiscrete } from "../../problem/domain.ts";
@@ -18,16 +18,22 @@ import { Draft } from "../extension/draft.ts";
 import { lineariseProducts } from "../extension/linearise.ts";
 import { LogicDraft } from "../extension/logic_draft.ts";
 import { withSum } from "../extension/substitution.ts";
-import { type Reduced, reworded, type Rewrite, type Setting, type Wording } from "../rule.ts";
+import {
+  type ReformulationRule,
+  reworded,
+  type RuleContext,
+  type RuleResult,
+  type Wording,
+} from "../rule.ts";
 import { propagatedBounds } from "./bounds.ts";
 import { Encoder } from "./encoder.ts";
 import { resolveGuards } from "./guards.ts";
-import { type Logic, LOGIC_NAME, LogicMaps } from "./maps.ts";
+import { LOGIC_NAME, LogicMaps, type LogicRecord } from "./maps.ts";
 import { sizeRefusal } from "./size.ts";
 import { tabulateTerms } from "./tabulation.ts";
 
 /** Applies `reformulate` to a model that has logic, or whose products must be linearised. */
-export const LOGIC_STEP: Rewrite<Logic> = {
+export const LOGIC_RULE: ReformulationRule<LogicRecord> = {
   name: LOGIC_NAME,
   keeps: "choices",
   apply: (original, setting) =>
@@ -38,7 +44,7 @@ export const LOGIC_STEP: Rewrite<Logic> = {
 /** Whether a formulation uses logic, tables or semicontinuous variables. */
 export function hasLogic({ nodes, objective, conditions, semicontinuous }: Formulation): boolean {
   return semicontinuous !== undefined ||
-    holdsLogic(nodes, [objective, ...conditions.map(({ sum }) => sum)]);
+    containsLogic(nodes, [objective, ...conditions.map(({ sum }) => sum)]);
 }
 
 /** Throws if encoding a model's logic would add too much, before any work is spent on it. */
@@ -58,20 +64,20 @@ export function isStatement(graph: Graph, { sum, lower, upper, strict }: Conditi
 /** Builds the extended formulation. Products are linearised only if `setting.convex` is given. */
 export function* reformulate(
   original: Formulation,
-  setting: Setting,
-): Task<Reduced<Formulation, Logic>> {
-  const { wording, convex, isUnique, margin } = setting;
+  setting: RuleContext,
+): Task<RuleResult<Formulation, LogicRecord>> {
+  const { wording, convex, keepsChoices, margin } = setting;
   const { polyhedronOf } = setting.relaxations;
   const draft = new LogicDraft(original, wording, propagatedBounds(original));
   yield;
   const refusal = sizeRefusal(draft);
   if (refusal) throw refusal;
 
-  const encoder = new Encoder(draft, isUnique, margin);
+  const encoder = new Encoder(draft, keepsChoices, margin);
   yield* encodeLogic(draft, encoder);
   if (setting.refusesOverruns) yield* encoder.overruns.refuseAny(polyhedronOf);
   yield* tabulateTerms(draft, encoder.encodings);
-  if (convex) yield* lineariseProducts(draft, convex, isUnique);
+  if (convex) yield* lineariseProducts(draft, convex, keepsChoices);
   const indicators = yield* resolveGuards(draft, polyhedronOf);
   yield;
 
@@ -85,9 +91,9 @@ export function* reformulate(
       pinned: pinnedVariables(draft, indicators),
     },
     record: {
-      meanings: draft.formulas,
+      formulas: draft.formulas,
       nodes: draft.graph.nodes,
-      edges,
+      strictInequalities: edges,
       margin: edges.length ? margin : 0,
     },
     note: `added ${counted(draft.formulas.length, "variable")}` +

@@ -7,7 +7,7 @@ import { LIMITS } from "../../base/limits.ts";
 import { type Affine, isConstant } from "../../expr/graph/affine.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { leastSizeOf, PAIR_SIZE } from "../../expr/lower/budget.ts";
+import { DISEQUALITY_SIZE, minLogicSizeOf } from "../../expr/lower/budget.ts";
 import type { Draft } from "../extension/draft.ts";
 import { clampedRange } from "./tables.ts";
 import { isAssignable } from "./value_encoding.ts";
@@ -60,9 +60,9 @@ function sizeOf(draft: Draft, node: GraphNode, encoded: Set<number>): number {
   if (op === "allDifferent") {
     return isAssignable(draft, args)
       ? args.reduce((count, arg) => count + newBinaries(arg), 0)
-      : PAIR_SIZE * args.length * (args.length - 1) / 2;
+      : DISEQUALITY_SIZE * args.length * (args.length - 1) / 2;
   }
-  if (op !== "lookup") return leastSizeOf(node);
+  if (op !== "lookup") return minLogicSizeOf(node);
   // The first parameters of a lookup are the lengths of its table's axes.
   if (args.length === 1) return Math.min(newBinaries(args[0]), params[0]);
   return args.reduce((entries, arg, axis) => {

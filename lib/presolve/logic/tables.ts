@@ -15,13 +15,13 @@ import {
   SumBuilder,
 } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
-import { pointsOf } from "../../expr/functions/logic.ts";
+import { breakpointsOf } from "../../expr/functions/logic.ts";
 import { domainOfArgument } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { not } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { clamp, CONTINUOUS, INTEGERS, isIntegers } from "../../problem/domain.ts";
-import { slidingVariable } from "../../problem/problem.ts";
+import { continuousVariableIn } from "../../problem/problem.ts";
 import type { Direction } from "../extension/direction.ts";
 import type { Draft } from "../extension/draft.ts";
 import type { OverrunCheck } from "./overruns.ts";
@@ -99,7 +99,7 @@ export class Tables {
   private positionsOf(id: number, index: Affine, axis: number): Position[] {
     const { draft } = this;
     const node = draft.graph.node(id);
-    const continuous = slidingVariable(draft.graph.nodes, node.args[axis], draft.domains);
+    const continuous = continuousVariableIn(draft.graph.nodes, node.args[axis], draft.domains);
     if (continuous !== undefined && draft.valueCount(continuous) > 1) {
       const label = draft.original.labels[continuous] || "it";
       throw draft.refusal(
@@ -140,7 +140,7 @@ export class Tables {
   piecewise(id: number, direction: Direction): Affine {
     const { draft } = this;
     const { args, params } = draft.graph.node(id);
-    const [xs, ys] = pointsOf(params);
+    const [xs, ys] = breakpointsOf(params);
     const [low, high] = draft.ranges.ofSum(args[0]);
     const allPieces = xs.slice(1).map((to, k): Piece => ({
       from: xs[k],

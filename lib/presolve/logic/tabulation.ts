@@ -4,7 +4,7 @@
  * in the place of such terms, except where the convexity of other terms rests on them.
  */
 import type { Task } from "../../base/task.ts";
-import { HORIZON } from "../../base/tolerances.ts";
+import { MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import {
   type Affine,
   constant,
@@ -19,8 +19,8 @@ import {
   isConvexEverywhere,
   valueOfNode,
 } from "../../expr/graph/graph.ts";
-import { linkedGroups, splitQuadratic } from "../../expr/graph/quadratic.ts";
-import { ConvexityProver } from "../../proof/convexity/curvature.ts";
+import { connectedComponents, splitQuadratic } from "../../expr/graph/quadratic.ts";
+import { ConvexityProver } from "../../proof/convexity/prover.ts";
 import { type Direction, directionOf } from "../extension/direction.ts";
 import type { LogicDraft } from "../extension/logic_draft.ts";
 import { substituteInNodes, withSum } from "../extension/substitution.ts";
@@ -72,7 +72,9 @@ function tableOf(node: GraphNode, { byId }: ValueEncodings): Affine | undefined 
     );
     return valueOfNode({ ...node, args });
   });
-  return table.coefficients.every((entry) => Math.abs(entry) < HORIZON) ? table : undefined;
+  return table.coefficients.every((entry) => Math.abs(entry) < MAX_DISCRETE_VALUE)
+    ? table
+    : undefined;
 }
 
 /**
@@ -90,7 +92,7 @@ function* withTables(
   const chosen = new Map<number, Affine>();
   for (const id of sum.ids) if (images.has(id)) chosen.set(id, images.get(id)!);
   const { terms } = splitQuadratic(graph.nodes, sum);
-  for (const group of linkedGroups(terms, ({ left, right }) => [left.ids, right.ids])) {
+  for (const group of connectedComponents(terms, ({ left, right }) => [left.ids, right.ids])) {
     // A cross product or concave square that gets no table needs the squares that outweigh it.
     const keepsNonconvexTerm = group.some(({ id, left, right, coefficient }) =>
       !images.has(id) && (left !== right || direction * coefficient < 0)

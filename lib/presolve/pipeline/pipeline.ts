@@ -3,33 +3,41 @@
  * stack.
  *
  *     model ── REWRITES ── check of convexity ──► problem ── REDUCTIONS ──► the problem to search
- *              (`prepareWritten`)                            (`reduceProblem`)
+ *              (`prepareModel`)                            (`reduceProblem`)
  */
 import { ModelError } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
-import { extentOf, type Formulation, type Problem } from "../../problem/problem.ts";
+import { dimensionsOf, type Formulation, type Problem } from "../../problem/problem.ts";
 import type { Trace } from "../../problem/record/trace.ts";
-import { LOGIC_STEP } from "../logic/reformulate.ts";
+import { LOGIC_RULE } from "../logic/reformulate.ts";
 import { prepare, type Prepared } from "../prepare/prepare.ts";
-import { KEEPS, type Keeps, type Reduced, type Reduction, type Setting } from "../rule.ts";
-import { REDUCTIONS, REWRITES } from "./rule_list.ts";
+import {
+  KEEPS,
+  type Keeps,
+  type PresolveRule,
+  type RuleContext,
+  type RuleResult,
+} from "../rule.ts";
+import { PROBLEM_RULES, REFORMULATION_RULES } from "./rule_list.ts";
 
 /** Which rules may run, and who hears of them. */
 export interface RuleOptions {
   /** A rule that preserves less than this is skipped. */
   readonly keeps: Keeps;
   /** Further rules to skip. */
-  readonly without?: readonly Pick<Reduction, "name">[];
+  readonly without?: readonly Pick<PresolveRule, "name">[];
   /** Each rule that changes something is added to this trace's route. */
   readonly trace?: Trace;
 }
 
-/** The options of `prepareWritten`. Most are passed on to the rules, as their `Setting`. */
-export interface Preparation
-  extends RuleOptions, Pick<Setting, "wording" | "relaxations" | "takesNorm" | "refusesOverruns"> {
+/** The options of `prepareModel`. Most are passed on to the rules, as their `RuleContext`. */
+export interface PrepareOptions
+  extends
+    RuleOptions,
+    Pick<RuleContext, "wording" | "relaxations" | "squaresNorm" | "refusesOverruns"> {
   /** Whether a function whose convexity cannot be proven gives a warning in place of an error. */
   readonly assumeConvex: boolean;
-  /** The margin of strict comparisons, as in `Setting`. The default is 0. */
+  /** The margin of strict comparisons, as in `RuleContext`. The default is 0. */
   readonly margin?: number;
 }
 
@@ -38,10 +46,10 @@ export interface Preparation
  * variables adds columns and rows, so it is a last resort. The first try rewrites none. The second
  * rewrites those of the constraints that were not convex, and the third rewrites all.
  */
-export function* prepareWritten(model: Formulation, options: Preparation): Task<Prepared> {
+export function* prepareModel(model: Formulation, options: PrepareOptions): Task<Prepared> {
   const first = yield* tryPreparing(model, options);
   const { problem, deferred } = first;
-  if (!deferred.size || !keepsEnough(LOGIC_STEP.keeps, options)) return first;
+  if (!deferred.size || !keepsEnough(LOGIC_RULE.keeps, options)) return first;
   const convex = new Set(
     problem.conditions.map(({ constraint }) => constraint).filter((k) => !deferred.has(k)),
   );
@@ -57,32 +65,40 @@ export function* prepareWritten(model: Formulation, options: Preparation): Task<
 /** Without `convex` no product is rewritten. With it, those of all other constraints are. */
 function* tryPreparing(
   model: Formulation,
-  options: Preparation,
+  options: PrepareOptions,
   convex?: ReadonlySet<number>,
 ): Task<Prepared> {
-  const { assumeConvex, relaxations, takesNorm, margin = 0, trace, refusesOverruns } = options;
-  const isUnique = !keepsEnough("regions", options);
+  const { assumeConvex, relaxations, squaresNorm, margin = 0, trace, refusesOverruns } = options;
+  const keepsChoices = !keepsEnough("regions", options);
   let formulation = model;
   let wording = options.wording;
-  trace?.enter("presolve");
-  for (const rule of REWRITES) {
-    const context = { wording, relaxations, isUnique, takesNorm, margin, convex, refusesOverruns };
-    const reduced = yield* take(rule, formulation, context, options);
+  trace?.enterPhase("presolve");
+  for (const rule of REFORMULATION_RULES) {
+    const context = {
+      wording,
+      relaxations,
+      keepsChoices,
+      squaresNorm,
+      margin,
+      convex,
+      refusesOverruns,
+    };
+    const reduced = yield* applyRule(rule, formulation, context, options);
     formulation = reduced?.formulation ?? formulation;
     wording = reduced?.wording ?? wording;
   }
-  trace?.enter("convexity");
+  trace?.enterPhase("convexity");
   const started = performance.now();
   const prepared = yield* prepare(formulation, wording, assumeConvex, relaxations, !convex);
   const note = prepared.deferred.size ? "products must be rewritten" : prepared.convexity;
-  trace?.addToRoute("convexity", extentOf(prepared.problem), note, started);
+  trace?.addToRoute("convexity", dimensionsOf(prepared.problem), note, started);
   return prepared;
 }
 
 /** Runs the rules that make a convex problem easier to search. */
 export function* reduceProblem(problem: Problem, options: RuleOptions): Task<Problem> {
-  for (const rule of REDUCTIONS) {
-    const reduced = yield* take(rule, problem, undefined, options);
+  for (const rule of PROBLEM_RULES) {
+    const reduced = yield* applyRule(rule, problem, undefined, options);
     problem = reduced?.formulation ?? problem;
   }
   return problem;
@@ -92,19 +108,19 @@ export function* reduceProblem(problem: Problem, options: RuleOptions): Task<Pro
  * Applies one rule, and pushes its postsolve record on the result's stack. Returns undefined if the
  * options exclude the rule, or if it finds nothing to do.
  */
-export function* take<F extends Formulation, S>(
-  rule: Reduction<F, unknown, S>,
+export function* applyRule<F extends Formulation, S>(
+  rule: PresolveRule<F, unknown, S>,
   from: F,
   context: S,
   options: RuleOptions,
-): Task<Reduced<F, unknown> | undefined> {
+): Task<RuleResult<F, unknown> | undefined> {
   if (!keepsEnough(rule.keeps, options) || options.without?.includes(rule)) return undefined;
   const started = performance.now();
   const reduced = yield* rule.apply(from, context);
   yield;
   if (!reduced) return undefined;
   const { formulation, record, note } = reduced;
-  options.trace?.addToRoute(rule.name, extentOf(formulation), note, started);
+  options.trace?.addToRoute(rule.name, dimensionsOf(formulation), note, started);
   if (!rule.maps) return reduced;
   const postsolve = [...from.postsolve ?? [], { rule: rule.name, before: from, data: record }];
   return { ...reduced, formulation: { ...formulation, postsolve } };

@@ -11,9 +11,9 @@
  * report.
  */
 import { Checker } from "../../proof/checker.ts";
-import { bareObjective, constantOf, type Formulation } from "../../problem/problem.ts";
+import { constantOf, type Formulation, objectiveWithoutConstant } from "../../problem/problem.ts";
 import { CENTRING_RULE } from "../coordinates/centring.ts";
-import type { Maps } from "../rule.ts";
+import type { PostsolveMaps } from "../rule.ts";
 import { ALL_RULES } from "./rule_list.ts";
 
 /** A feasible point, with its objective less the constant. */
@@ -23,7 +23,7 @@ export interface Point {
 }
 
 /** The maps of one postsolve record, with defaults for those that its rule leaves out. */
-interface Step extends Required<Maps> {
+interface Step extends Required<PostsolveMaps> {
   readonly rule: string;
   /** The last formulation that has the variables and the objective which the rule made. */
   readonly after: Formulation;
@@ -36,7 +36,7 @@ const CHECKERS = new WeakMap<Formulation, Checker>();
 export function checkerOf(formulation: Formulation): Checker {
   let checker = CHECKERS.get(formulation);
   if (!checker) {
-    checker = new Checker({ ...formulation, objective: bareObjective(formulation) });
+    checker = new Checker({ ...formulation, objective: objectiveWithoutConstant(formulation) });
     CHECKERS.set(formulation, checker);
   }
   return checker;
@@ -62,12 +62,12 @@ export class Postsolve {
       return {
         rule,
         after,
-        isCurved: maps.isCurved ?? false,
+        isNonlinear: maps.isNonlinear ?? false,
         pointBack: (x) => maps.pointBack(x),
         pointForth: (x) => maps.pointForth(x),
         boundBack: (bound) => maps.boundBack?.(bound) ?? bound + shift,
         boundForth: (bound) => maps.boundForth?.(bound) ?? bound - shift,
-        placeBack: (j) => maps.placeBack?.(j) ?? j,
+        indexBack: (j) => maps.indexBack?.(j) ?? j,
       };
     });
     if (this.steps[0]?.rule === CENTRING_RULE.name) this.centring = this.steps.shift();
@@ -84,16 +84,16 @@ export class Postsolve {
    * Whether the model's objective is a nonlinear function of the formulation's, so that a gap must
    * be measured after `boundBack`.
    */
-  get isCurved(): boolean {
-    return this.steps.some(({ isCurved }) => isCurved);
+  get isNonlinear(): boolean {
+    return this.steps.some(({ isNonlinear }) => isNonlinear);
   }
 
   /** Whether a point of the model is feasible, both there and in the original. */
   accepts(x: Float64Array): boolean {
     // A checker gives NaN for a point that is infeasible.
-    if (Number.isNaN(checkerOf(this.model).judge(x))) return false;
+    if (Number.isNaN(checkerOf(this.model).feasibleValue(x))) return false;
     if (!this.centring) return true;
-    return !Number.isNaN(checkerOf(this.original).judge(this.centring.pointBack(x)));
+    return !Number.isNaN(checkerOf(this.original).feasibleValue(this.centring.pointBack(x)));
   }
 
   /** Maps a point of the formulation to the model. */
@@ -117,8 +117,8 @@ export class Postsolve {
   }
 
   /** A variable's index in the model. Variables that rules have added follow the model's own. */
-  placeBack(variable: number): number {
-    return this.steps.reduceRight((j, step) => step.placeBack(j), variable);
+  indexBack(variable: number): number {
+    return this.steps.reduceRight((j, step) => step.indexBack(j), variable);
   }
 
   /** A point of the formulation as one of the model, with the objective that the model gives it. */
@@ -161,6 +161,6 @@ export class Postsolve {
     const index = this.steps.findIndex((step) => step.rule === rule);
     const laterSteps = this.steps.slice(index + 1);
     const values = laterSteps.reduceRight((point, step) => step.pointBack(point), x);
-    return !Number.isNaN(checkerOf(this.steps[index].after).judge(values));
+    return !Number.isNaN(checkerOf(this.steps[index].after).feasibleValue(values));
   }
 }

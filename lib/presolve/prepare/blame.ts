@@ -4,7 +4,7 @@ import { Tape } from "../../expr/calculus/tape.ts";
 import { type Affine, term } from "../../expr/graph/affine.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import type { ConvexityProver } from "../../proof/convexity/curvature.ts";
+import type { ConvexityProver } from "../../proof/convexity/prover.ts";
 import type { Chord } from "./chord.ts";
 
 /**

@@ -24,13 +24,17 @@ import {
   sumOf,
   term,
 } from "../../expr/graph/affine.ts";
-import { type Graph, isRestricted, reachable, variablesOf } from "../../expr/graph/graph.ts";
+import { type Graph, hasRestrictedDomain, reachable, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { evenLifter } from "../../expr/graph/lifts.ts";
-import { hasTwoValuedFactor, hasWholeFactor, isQuadraticNode } from "../../expr/graph/quadratic.ts";
+import { uniformLifter } from "../../expr/graph/diagonal_perturbation.ts";
+import {
+  hasIntegerFactor,
+  hasTwoValuedFactor,
+  isQuadraticNode,
+} from "../../expr/graph/quadratic.ts";
 import { total } from "../../expr/values/algebra.ts";
 import type { ConvexFunction } from "../../problem/problem.ts";
-import { type ConvexForm, ConvexityProver, functionOf } from "../../proof/convexity/curvature.ts";
+import { type ConvexForm, ConvexityProver, functionOf } from "../../proof/convexity/prover.ts";
 import type { Wording } from "../rule.ts";
 import type { FeasibleRanges } from "./polyhedron.ts";
 import { independentParts, refusalOf } from "./refusal.ts";
@@ -52,7 +56,7 @@ const MAX_SUMS_PER_VARIABLE = 8;
 /** At most this many functions get a warning that their convexity is assumed. */
 const MAX_WARNINGS = 10;
 /** Stands for a function that the relaxations can ignore. */
-const ALWAYS_SATISFIED: ConvexFunction = { sum: constant(0), lifts: [] };
+const ALWAYS_SATISFIED: ConvexFunction = { sum: constant(0), shifts: [] };
 
 /** Proves the functions of one model in turn, and collects what the proofs need and assume. */
 export class ConvexityJudge {
@@ -95,7 +99,7 @@ export class ConvexityJudge {
    * `constraint` is the index that errors name, and -1 for the objective.
    */
   *judge(sum: Affine, constraint: number, side?: Side): Task<ConvexFunction> {
-    if (isLinear(sum)) return { sum, lifts: [] };
+    if (isLinear(sum)) return { sum, shifts: [] };
     try {
       let form: ConvexForm | undefined = yield* this.prover.convexForm(sum);
       if (!isProven(form)) form = yield* this.tryHarder(sum, form, constraint, side);
@@ -105,7 +109,7 @@ export class ConvexityJudge {
         ? this.withSumsMerged(form.proven)
         : this.assume(form, constraint);
       if (!this.anchor && this.needsAnchor(proven)) this.anchor = yield* this.feasible.anchor();
-      for (const { variable } of form.lifted?.lifts ?? []) this.liftedVariables.add(variable);
+      for (const { variable } of form.lifted?.shifts ?? []) this.liftedVariables.add(variable);
       return functionOf({ ...form, proven });
     } catch (error) {
       throw locate(error, `In ${this.wording.place(constraint)}`);
@@ -138,9 +142,9 @@ export class ConvexityJudge {
     if (yield* this.proveBasesNonNegative(form.unproven)) {
       this.prover = new ConvexityProver(graph, feasible);
     }
-    form = yield* this.prover.convexForm(sum, evenLifter(feasible, true));
+    form = yield* this.prover.convexForm(sum, uniformLifter(feasible, true));
     if (side && !isProven(form)) form = (yield* this.prover.liftedCone(sum)) ?? form;
-    return !isProven(form) && (yield* feasible.hasNoPoint()) ? undefined : form;
+    return !isProven(form) && (yield* feasible.isInfeasible()) ? undefined : form;
   }
 
   private refusal(sum: Affine, form: ConvexForm, side?: Side): Task<ModelError> {
@@ -159,7 +163,7 @@ export class ConvexityJudge {
     const { nodes } = this.graph;
     return this.defersProducts &&
       (hasTwoValuedFactor(nodes, unproven, (j) => countOf(j) === 2) ||
-        (!this.assumeConvex && hasWholeFactor(nodes, unproven, countOf)));
+        (!this.assumeConvex && hasIntegerFactor(nodes, unproven, countOf)));
   }
 
   /**
@@ -170,11 +174,11 @@ export class ConvexityJudge {
    */
   private *isImplied(sum: Affine, { isEquation }: Side): Task<boolean> {
     if (isEquation) return false;
-    const lifter = this.liftedVariables.size ? evenLifter(this.feasible, true) : null;
+    const lifter = this.liftedVariables.size ? uniformLifter(this.feasible, true) : null;
     const form = yield* this.prover.convexForm(scale(sum, -1), lifter);
-    const { sum: slack, lifts } = functionOf(form);
+    const { sum: slack, shifts } = functionOf(form);
     if (!isProven(form)) return false;
-    if (lifts.some(({ variable }) => !this.liftedVariables.has(variable))) return false;
+    if (shifts.some(({ variable }) => !this.liftedVariables.has(variable))) return false;
     return yield* this.isNeverNegative(slack, sum.constant);
   }
 
@@ -261,7 +265,7 @@ export class ConvexityJudge {
       .filter((id) => graph.node(id)?.op === "convexSum").map((id) => term(id));
     const ids = Array.from(reachable(nodes, convexSums));
     const hasBoundary = (id: number): boolean =>
-      id >= FIRST_NODE && (isRestricted(graph.node(id)) ||
+      id >= FIRST_NODE && (hasRestrictedDomain(graph.node(id)) ||
         graph.node(id).args.some((arg) => feasible.argumentRanges.has(arg)));
     return (this.warnings.length > 0 || ids.some(hasBoundary)) &&
       feasible.constrains(ids.filter((id) => id < FIRST_NODE));

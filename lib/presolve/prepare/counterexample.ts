@@ -7,23 +7,23 @@
  * since the scale of the function is not known.
  */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
-import { dotOf } from "../../algebra/dense/vectors.ts";
+import { dotProduct } from "../../algebra/dense/vectors.ts";
 import { seededRandom } from "../../base/random.ts";
 import type { Task } from "../../base/task.ts";
-import { LEAST_PIVOT } from "../../base/tolerances.ts";
+import { MIN_PIVOT } from "../../base/tolerances.ts";
 import { HessianTape } from "../../expr/calculus/hessian_tape.ts";
 import { type Affine, isLinear } from "../../expr/graph/affine.ts";
 import { type GraphNode, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import {
+  connectedComponents,
   expandQuadratic,
-  linkedGroups,
   type QuadraticTerm,
   splitQuadratic,
 } from "../../expr/graph/quadratic.ts";
 import { sparseSquares } from "../../expr/graph/sparse_quadratic.ts";
 import { clamp } from "../../problem/domain.ts";
-import type { ConvexityProver } from "../../proof/convexity/curvature.ts";
+import type { ConvexityProver } from "../../proof/convexity/prover.ts";
 import { type Chord, EVALUATIONS_PER_LINE, scanLine } from "./chord.ts";
 import { REACHES } from "./polyhedron.ts";
 
@@ -53,7 +53,7 @@ export function* findCounterexample(
   const search = new BoxSearch(nodes, sum, prover);
   const { terms } = splitQuadratic(nodes, sum);
   let lines = 0;
-  for (const group of linkedGroups(terms, ({ left, right }) => [left.ids, right.ids])) {
+  for (const group of connectedComponents(terms, ({ left, right }) => [left.ids, right.ids])) {
     const direction = lines < MAX_LINES && (yield* negativeCurvatureOf(group, prover));
     if (!direction) continue;
     lines++;
@@ -72,10 +72,10 @@ function* negativeCurvatureOf(
   terms: readonly QuadraticTerm[],
   prover: ConvexityProver,
 ): Task<Map<number, number> | undefined> {
-  const { centre, isPinned } = prover.squares;
-  const sparse = yield* sparseSquares(terms, centre, isPinned);
+  const { centre, isFixed } = prover.squares;
+  const sparse = yield* sparseSquares(terms, centre, isFixed);
   if (sparse) return sparse.downhill;
-  const { matrix, variables } = yield* expandQuadratic(terms, centre, isPinned);
+  const { matrix, variables } = yield* expandQuadratic(terms, centre, isFixed);
   const { downhill } = yield* factorSemidefinite(matrix, variables.length);
   return downhill && new Map(variables.map((id, j) => [id, downhill[j]]));
 }
@@ -204,7 +204,7 @@ export function* findCounterexampleInHull(
     const total = weights.reduce((a, b) => a + b);
     const mean = points[0].slice();
     for (const id of tape.variables) {
-      mean[id] += dotOf(weights, points.map((point) => point[id] - mean[id])) / total;
+      mean[id] += dotProduct(weights, points.map((point) => point[id] - mean[id])) / total;
     }
     return mean;
   };
@@ -251,9 +251,9 @@ function* negativeCurvatureInSimplex(
   const order = edges.length;
   const reduced = new Float64Array(order * order);
   for (let a = 0; a < order; a++) {
-    const image = variables.map((_, i) => dotOf(edges[a], hessian.subarray(i * n, i * n + n)));
+    const image = variables.map((_, i) => dotProduct(edges[a], hessian.subarray(i * n, i * n + n)));
     for (let b = 0; b <= a; b++) {
-      reduced[a * order + b] = dotOf(edges[b], image);
+      reduced[a * order + b] = dotProduct(edges[b], image);
       reduced[b * order + a] = reduced[a * order + b];
     }
     yield;
@@ -283,5 +283,5 @@ function hessianAt(
  * A direction of negative curvature of a matrix, unless its negative pivots are too small to trust.
  */
 function* clearNegativeCurvature(matrix: Float64Array, n: number): Task<Float64Array | undefined> {
-  return (yield* factorSemidefinite(matrix, n, LEAST_PIVOT)).downhill;
+  return (yield* factorSemidefinite(matrix, n, MIN_PIVOT)).downhill;
 }

@@ -4,7 +4,7 @@
  * Proofs of convexity get the range of a linear form, which comes from certified dual bounds. Cuts
  * and the search for counterexamples get sample points, on which no verdict rests.
  */
-import { dotOf } from "../../algebra/dense/vectors.ts";
+import { dotProduct } from "../../algebra/dense/vectors.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { seededRandom } from "../../base/random.ts";
 import { addDecimals, SUM_ERROR } from "../../base/rounding.ts";
@@ -21,8 +21,8 @@ import {
 import type { Interval } from "../../expr/functions/intervals.ts";
 import { type Box, Ranges } from "../../expr/graph/graph.ts";
 import { clamp } from "../../problem/domain.ts";
-import { freeVariables } from "../../problem/problem.ts";
-import type { Extreme, PolyhedronOf } from "../rule.ts";
+import { unfixedVariables } from "../../problem/problem.ts";
+import type { LpMinimum, PolyhedronOf } from "../rule.ts";
 import { activityOf, linearRow, unitsOf } from "../rows/rows.ts";
 
 /**
@@ -71,7 +71,7 @@ export class FeasibleRanges implements Box {
   }
 
   /** Whether an LP has proven the rows infeasible. One is solved if none has been yet. */
-  *hasNoPoint(): Task<boolean> {
+  *isInfeasible(): Task<boolean> {
     if (!this.solver && this.rows.length) yield* this.minimise(constant(0), this);
     return this.isEmpty;
   }
@@ -84,8 +84,8 @@ export class FeasibleRanges implements Box {
     if (this.argumentRanges.has(arg)) return false;
     const [low, high] = new Ranges([], this).ofSum(arg);
     const range: Interval = [
-      yield* this.leastOverRows(arg),
-      0 - (yield* this.leastOverRows(scale(arg, -1))),
+      yield* this.minOverRows(arg),
+      0 - (yield* this.minOverRows(scale(arg, -1))),
     ];
     if (this.isEmpty || (range[0] === low && range[1] === high)) return false;
     this.argumentRanges.set(arg, range);
@@ -117,11 +117,13 @@ export class FeasibleRanges implements Box {
           variables.map((j, k) => (point[j] - box.centre[j]) / widths[k]),
           spanned,
         );
-        if (Math.abs(dotOf(step, direction)) <= Math.abs(dotOf(edge, direction))) continue;
+        if (Math.abs(dotProduct(step, direction)) <= Math.abs(dotProduct(edge, direction))) {
+          continue;
+        }
         best = point;
         edge = step;
       }
-      const isNew = Math.abs(dotOf(edge, direction)) > FEASIBILITY;
+      const isNew = Math.abs(dotProduct(edge, direction)) > FEASIBILITY;
       spanned.push(isNew ? normalised(edge) : direction);
       if (isNew) vertices.push(best);
     }
@@ -164,7 +166,7 @@ export class FeasibleRanges implements Box {
     const weights = points.map(() => 1 + this.random());
     const total = weights.reduce((a, b) => a + b, 0);
     return points[0]?.map((_, j) => {
-      const mean = dotOf(weights, points.map((point) => point[j])) / total;
+      const mean = dotProduct(weights, points.map((point) => point[j])) / total;
       return clamp(mean, this.lower[j], this.upper[j]);
     });
   }
@@ -174,14 +176,16 @@ export class FeasibleRanges implements Box {
    * and their number.
    */
   private facesThrough(points: Float64Array[]): { normal: Affine; count: number } {
-    const bounds = freeVariables(this).map((j) => linearRow(term(j), this.lower[j], this.upper[j]));
+    const bounds = unfixedVariables(this).map((j) =>
+      linearRow(term(j), this.lower[j], this.upper[j])
+    );
     const normal = new SumBuilder();
     let count = 0;
     for (const row of [...this.rows, ...bounds]) {
       for (const sign of row.lower < row.upper ? [1, -1] : []) {
         const limit = sign > 0 ? row.upper : row.lower;
         const isTight = points.every((point) => {
-          const { least: value, size } = activityOf(row, { lower: point, upper: point });
+          const { min: value, size } = activityOf(row, { lower: point, upper: point });
           return sign * (limit - value) <= FEASIBILITY * size;
         });
         if (!isTight) continue;
@@ -193,17 +197,17 @@ export class FeasibleRanges implements Box {
   }
 
   /** A lower bound on a linear form over the rows and the box. */
-  *leastOverRows(arg: Affine): Task<number> {
+  *minOverRows(arg: Affine): Task<number> {
     // The box counts too, since presolve may have turned a row into a bound.
     const [inBox] = new Ranges([], this).ofSum(arg);
-    const { bound, point }: Extreme = this.constrains(arg.ids)
+    const { bound, point }: LpMinimum = this.constrains(arg.ids)
       ? yield* this.minimise({ ...arg, constant: 0 }, this)
       : { bound: -Infinity };
     const minimum = Math.max(inBox, addDecimals(bound, arg.constant));
     if (!point || minimum >= 0) return minimum;
     // A certified bound is a margin below the true minimum, which would hide a minimum of exactly
     // 0. So a bound within that margin of 0 counts as 0, if the optimal vertex has the value 0.
-    const { least: value, size } = activityOf(arg, { lower: point, upper: point });
+    const { min: value, size } = activityOf(arg, { lower: point, upper: point });
     const totalSize = size + Math.abs(arg.constant);
     const isZero = value + arg.constant >= -SUM_ERROR * arg.ids.length * totalSize &&
       minimum >= -DISCARD_MARGIN * (totalSize + largestCoefficient(arg));
@@ -233,7 +237,7 @@ export class FeasibleRanges implements Box {
   }
 
   /** Minimises a form, which has no constant, within the rows and a box. */
-  private *minimise(form: Affine, box: Box): Task<Extreme> {
+  private *minimise(form: Affine, box: Box): Task<LpMinimum> {
     this.solver ??= this.polyhedronOf(this.rows, this.lower.length);
     const extreme = yield* this.solver(form, box);
     this.isEmpty ||= box === this && extreme.bound === Infinity;
@@ -242,14 +246,14 @@ export class FeasibleRanges implements Box {
 }
 
 function normalised(vector: number[]): number[] {
-  const length = Math.sqrt(dotOf(vector, vector));
+  const length = Math.sqrt(dotProduct(vector, vector));
   return vector.map((entry) => entry / length);
 }
 
 /** Removes from a vector, in place, its projection on the span of an orthonormal basis. */
 function orthogonalPart(vector: number[], basis: number[][]): number[] {
   for (const axis of basis) {
-    const along = dotOf(vector, axis);
+    const along = dotProduct(vector, axis);
     for (let k = 0; k < vector.length; k++) vector[k] -= along * axis[k];
   }
   return vector;

@@ -10,7 +10,7 @@ import { type Affine, isLinear, scale, shift } from "../../expr/graph/affine.ts"
 import { Graph } from "../../expr/graph/graph.ts";
 import { CONTINUOUS, countIn, isDiscrete } from "../../problem/domain.ts";
 import type { ConvexFunction, Formulation, Problem } from "../../problem/problem.ts";
-import { equationsClash } from "../lattice/equations.ts";
+import { hasNoIntegerSolution } from "../lattice/equations.ts";
 import { domainRows, restrictionsOf, stepOffPoles } from "../rows/function_domains.ts";
 import { Propagator } from "../rows/propagation.ts";
 import {
@@ -46,7 +46,7 @@ export function* prepare(
   formulation: Formulation,
   wording: Wording,
   assumeConvex: boolean,
-  { polyhedronOf, leastOf }: Relaxations,
+  { polyhedronOf, dualBoundOf }: Relaxations,
   defersProducts: boolean,
 ): Task<Prepared> {
   const { domains, conditions, labels } = formulation;
@@ -78,18 +78,21 @@ export function* prepare(
     upper,
     objective,
     offset,
-    declaredCount: domains.length,
+    firstDerived: domains.length,
     cost,
     rows,
     nonlinear,
-    isEmpty: isInfeasible,
+    isInfeasible: isInfeasible,
     argumentRanges: feasible.argumentRanges,
-    anchor: judge.anchor,
+    interiorPoint: judge.anchor,
   });
   const valueCountOf = (j: number): number =>
     isDiscrete(domains[j]) ? countIn(domains[j], lower[j], upper[j]) : Infinity;
   const minOverRows = (sum: Affine): Task<number> =>
-    leastOf({ ...problemWith({ sum, lifts: [] }, []), domains: domains.map(() => CONTINUOUS) });
+    dualBoundOf({
+      ...problemWith({ sum, shifts: [] }, []),
+      domains: domains.map(() => CONTINUOUS),
+    });
   const judge: ConvexityJudge = new ConvexityJudge(
     graph,
     feasible,
@@ -106,7 +109,7 @@ export function* prepare(
     warnings: judge.warnings,
     deferred: judge.deferred,
   });
-  if (isInfeasible) return outcomeWith(problemWith({ sum: objective, lifts: [] }, []));
+  if (isInfeasible) return outcomeWith(problemWith({ sum: objective, shifts: [] }, []));
 
   const cost = yield* judge.judge(objective, -1);
   yield;
@@ -126,7 +129,7 @@ export function* prepare(
     if (index % STEPS_PER_PAUSE === 0) yield;
   }
   // An LP that the judge solved for the range of an argument may have shown the rows infeasible.
-  return outcomeWith({ ...problemWith(cost, nonlinear), isEmpty: feasible.isEmpty });
+  return outcomeWith({ ...problemWith(cost, nonlinear), isInfeasible: feasible.isEmpty });
 }
 
 /** The linear part of a formulation, after propagation. */
@@ -156,7 +159,7 @@ function* propagateLinearPart(formulation: Formulation): Task<LinearPart> {
     looseRows.some((row) => row.lower > row.upper);
   bounds.enqueueAll();
   // Moving a bound off a function's pole can imply more, so the rows are propagated again after it.
-  const isFeasible = !hasCrossedLimits && !equationsClash(looseRows, domains) &&
+  const isFeasible = !hasCrossedLimits && !hasNoIntegerSolution(looseRows, domains) &&
     bounds.propagate() && stepOffPoles(bounds, formulation, restrictions) && bounds.propagate();
   yield;
   return { looseRows, bounds, isInfeasible: !isFeasible };

@@ -5,16 +5,16 @@
  */
 import { ModelError, show } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
-import { WIDEST_TOLERANCE } from "../../base/tolerances.ts";
+import { MAX_ROW_TOLERANCE } from "../../base/tolerances.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
 import { type Affine, sumOf, term } from "../../expr/graph/affine.ts";
 import { type Graph, type GraphNode, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { evenLifter } from "../../expr/graph/lifts.ts";
-import { linkedGroups } from "../../expr/graph/quadratic.ts";
+import { uniformLifter } from "../../expr/graph/diagonal_perturbation.ts";
+import { connectedComponents } from "../../expr/graph/quadratic.ts";
 import { clamp } from "../../problem/domain.ts";
 import { hasSecant } from "../../problem/problem.ts";
-import { type ConvexForm, ConvexityProver } from "../../proof/convexity/curvature.ts";
+import { type ConvexForm, ConvexityProver } from "../../proof/convexity/prover.ts";
 import type { Wording } from "../rule.ts";
 import { adviceOn, nameOf, type Role } from "./advice.ts";
 import { findCulprit } from "./blame.ts";
@@ -50,7 +50,7 @@ export function independentParts(
   const terms = [proven, unproven].flatMap((sum) =>
     sum.ids.map((id, k) => ({ id, coefficient: sum.coefficients[k], isProven: sum === proven }))
   ).filter(({ id }) => id >= FIRST_NODE);
-  return linkedGroups(terms, ({ id }) => [variablesOf(nodes, term(id))]).map((group) => ({
+  return connectedComponents(terms, ({ id }) => [variablesOf(nodes, term(id))]).map((group) => ({
     sum: sumOf(group),
     isProven: group.every(({ isProven }) => isProven),
   }));
@@ -86,7 +86,7 @@ function* hintOnBounds(
   if (unbounded === undefined) return "";
   const unitBox = { lower: feasible.lower.map(() => 0), upper: feasible.upper.map(() => 1) };
   const prover = new ConvexityProver(graph, unitBox);
-  const form = yield* prover.convexForm(unproven, evenLifter(unitBox, true));
+  const form = yield* prover.convexForm(unproven, uniformLifter(unitBox, true));
   return form.lifted && !form.unproven.ids.length
     ? " The quadratic is only slightly indefinite, as rounded data often is. That is solved if its " +
       `variables have bounds: give ${nameOf(labels, unbounded, "each")} a min and a max, ` +
@@ -133,7 +133,7 @@ function movedInwards(points: Float64Array[]): Float64Array[] {
     points.reduce((sum, point) => sum + point[j], 0) / points.length
   );
   return points.map((point) =>
-    point.map((value, j) => value + WIDEST_TOLERANCE * (mean[j] - value))
+    point.map((value, j) => value + MAX_ROW_TOLERANCE * (mean[j] - value))
   );
 }
 

@@ -6,7 +6,7 @@
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Box } from "../../expr/graph/graph.ts";
-import { clamp, inside } from "../../problem/domain.ts";
+import { clamp, interiorPoint } from "../../problem/domain.ts";
 import type { Curve, Program } from "../../problem/program.ts";
 import { activityOf, linearRow } from "../rows/rows.ts";
 
@@ -28,13 +28,13 @@ function valueAt(curve: Curve, u: number): number {
 /** Limits on heights and arguments, as rows that hold at every feasible point in the box. */
 export function rowsFromAtoms({ atoms, settings }: Program, box: Box): LinearRow[] {
   const rows: LinearRow[] = [];
-  for (const { curve, args, over, height, unit } of atoms) {
-    if (args.length > 1 || curve.isConfined) continue;
+  for (const { curve, args, ranges, height, unit } of atoms) {
+    if (args.length > 1 || curve.isConvexOnlyInRows) continue;
     const [arg] = args;
     const activity = activityOf(arg, box);
-    const low = clamp(activity.least + arg.constant, ...over[0]);
-    const high = clamp(activity.most + arg.constant, ...over[0]);
-    const maxHeight = activityOf(height, box).most + height.constant;
+    const low = clamp(activity.min + arg.constant, ...ranges[0]);
+    const high = clamp(activity.max + arg.constant, ...ranges[0]);
+    const maxHeight = activityOf(height, box).max + height.constant;
     const level = maxHeight + LOOSENESS * (Math.abs(maxHeight) + unit);
 
     /**
@@ -48,7 +48,7 @@ export function rowsFromAtoms({ atoms, settings }: Program, box: Box): LinearRow
       }
       if (value <= maxHeight || maxHeight === Infinity) return inwards * -Infinity;
       // Bisection needs finite ends. Any will do, since its result is verified.
-      const middle = inside([low, high]);
+      const middle = interiorPoint([low, high]);
       const farOut = middle - inwards * (Math.abs(middle) + 1) / LOOSENESS;
       const outer = Number.isFinite(end) ? end : farOut;
       const inner = Number.isFinite(otherEnd) ? otherEnd : middle;

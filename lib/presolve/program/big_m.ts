@@ -87,11 +87,11 @@ export class Disjunction {
     // it.
     const isUseful = ({ rest, stated }: BigMRow): boolean =>
       rest.ids.length > 1 && rest.ids.length <= shortRow &&
-      activityOf(rest, box).most > stated[state];
+      activityOf(rest, box).max > stated[state];
     const others = bigMRows.length <= maxPairedRows ? bigMRows.filter(isUseful) : [];
     for (const row of bigMRows) {
       const { rest, proven } = row;
-      const { most: max, size } = activityOf(rest, box);
+      const { max: max, size } = activityOf(rest, box);
       // `safeUpper` allows for the rounding of about four terms, so a longer sum counts as larger.
       proven[state] = Math.min(
         proven[state],

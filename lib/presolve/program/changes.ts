@@ -1,6 +1,6 @@
 /**
  * The interface of a presolve rule of programs, and the routine that applies what such a rule
- * finds. A rule only reports `Changes`. `reduce` removes the columns, rewrites the rows, atoms and
+ * finds. A rule only reports `Changes`. `applyChanges` removes the columns, rewrites the rows, atoms and
  * costs, and pushes the postsolve record. So a new rule is one function, listed in `rule_list.ts`.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
@@ -35,7 +35,7 @@ export interface Changes {
 /**
  * Applies changes, and removes fixed and defined columns. Undefined if the result is infeasible.
  */
-export function reduce(program: Program, changes: Changes): Program | undefined {
+export function applyChanges(program: Program, changes: Changes): Program | undefined {
   const { lower = program.lower, upper = program.upper, definitions } = changes;
   const oldRows = changes.rows ?? program.rows;
   const kept: number[] = [];
@@ -60,15 +60,18 @@ export function reduce(program: Program, changes: Changes): Program | undefined 
     return withoutResidue(row, DISCARD_MARGIN * rewriter.constantSize, newLower, newUpper);
   });
   const atoms: Atom[] = [];
-  for (const { curve, height: oldHeight, args: oldArgs, unit, over, helps } of program.atoms) {
+  for (
+    const { curve, height: oldHeight, args: oldArgs, unit, ranges, lowersObjective } of program
+      .atoms
+  ) {
     const height = rewriter.rewrite(oldHeight, oldHeight.constant);
     const args = oldArgs.map((sum) => rewriter.rewrite(sum, sum.constant));
     if (!args.every(isConstant)) {
-      atoms.push({ curve, height, unit, args, over, helps });
+      atoms.push({ curve, height, unit, args, ranges, lowersObjective });
       continue;
     }
     // With all its arguments fixed, an atom is only a lower limit on its height.
-    const u = Float64Array.from(args, (arg, k) => clamp(arg.constant, ...over[k]));
+    const u = Float64Array.from(args, (arg, k) => clamp(arg.constant, ...ranges[k]));
     const value = curve.evaluate(u, new Float64Array(u.length));
     if (value === Infinity) return undefined;
     if (value > -Infinity) {
@@ -83,7 +86,7 @@ export function reduce(program: Program, changes: Changes): Program | undefined 
     domains: kept.map((j) => program.domains[j]),
     rows,
     atoms,
-    firstHeight: kept.findLastIndex((j) => j < program.firstHeight) + 1,
+    firstAuxiliary: kept.findLastIndex((j) => j < program.firstAuxiliary) + 1,
     pinned: pinnedAfter(program.pinned, map),
     implications: NO_IMPLICATIONS,
     postsolve: [...program.postsolve, map],

@@ -5,7 +5,7 @@
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import type { Program } from "../../problem/program.ts";
 import type { Changes } from "./changes.ts";
-import { locksOf } from "./redundancy.ts";
+import { locksOf } from "./columns.ts";
 
 /**
  * Fixes every such column that is not pinned. With `keepsChoices`, discrete columns are left alone.

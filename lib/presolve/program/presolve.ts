@@ -6,12 +6,12 @@
  */
 import type { Task } from "../../base/task.ts";
 import { isDiscrete } from "../../problem/domain.ts";
-import { freeVariables, type Region } from "../../problem/problem.ts";
+import { type Region, unfixedVariables } from "../../problem/problem.ts";
 import type { Program } from "../../problem/program.ts";
 import { Propagator } from "../rows/propagation.ts";
 import { roundRow, withFineness } from "../rows/rows.ts";
 import { rowsFromAtoms } from "./atom_bounds.ts";
-import { type Changes, reduce } from "./changes.ts";
+import { applyChanges, type Changes } from "./changes.ts";
 import { Prober } from "./probing.ts";
 import { simplifyRows } from "./row_cleanup.ts";
 import { PROGRAM_RULES } from "./rule_list.ts";
@@ -26,7 +26,7 @@ export function* presolve(start: Program, keepsChoices: boolean): Task<Program |
   let next: Program | undefined = start;
   let probingWork = 0;
   for (let round = 1; next; round++) {
-    const program: Program | undefined = yield* shrink(next, keepsChoices);
+    const program: Program | undefined = yield* presolveWithoutProbing(next, keepsChoices);
     const box: Propagator | undefined = program && impliedBounds(program);
     if (!program || !box) return undefined;
     const prober: Prober = new Prober(program, box);
@@ -36,26 +36,29 @@ export function* presolve(start: Program, keepsChoices: boolean): Task<Program |
     probingWork += settings.workPerProbingRead * box.work;
     const { rows, implications } = prober;
     // Probing adds a row only to equate two columns, one of which the next round can eliminate.
-    const canShrink = freeVariables(box).length < box.lower.length ||
+    const canShrink = unfixedVariables(box).length < box.lower.length ||
       rows.length > program.rows.length;
     if (!canShrink || round === settings.maxProbingRounds) {
       const { lower, upper } = box;
       return withFinalRows({ ...program, lower, upper, rows, implications, probingWork });
     }
-    next = reduce(program, { ...boundsToKeep(program, box), rows });
+    next = applyChanges(program, { ...boundsToKeep(program, box), rows });
   }
   return undefined;
 }
 
 /** Runs the cheap rules alone, with the same promises as `presolve`. */
-export function* shrink(start: Program, keepsChoices: boolean): Task<Program | undefined> {
+export function* presolveWithoutProbing(
+  start: Program,
+  keepsChoices: boolean,
+): Task<Program | undefined> {
   const sizeOf = ({ cost, rows }: Program): number => cost.length + rows.length;
   let program: Program | undefined = start;
   for (let pass = 0; pass < start.settings.program.maxPasses; pass++) {
     const sizeBefore = sizeOf(program);
     for (const rule of PROGRAM_RULES) {
       const changes: Changes | undefined = rule(program, keepsChoices);
-      program = changes && reduce(program, changes);
+      program = changes && applyChanges(program, changes);
       if (!program) return undefined;
       yield;
     }

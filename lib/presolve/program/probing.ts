@@ -61,7 +61,7 @@ export class Prober {
     });
     this.atomsOf = new Array(domains.length);
     atoms.forEach(({ args, height, curve }, a) => {
-      if (args.length > 1 || curve.isConfined) return;
+      if (args.length > 1 || curve.isConvexOnlyInRows) return;
       for (const j of args[0].ids.concat(height.ids)) {
         this.atomsOf[j] = appended(this.atomsOf[j], a);
       }
@@ -208,21 +208,21 @@ export class Prober {
    * Records the literal that is being assumed as an indicator of atom `a`, if it switches that off.
    */
   private recordIndicator(a: number, literal: number, reach: number): void {
-    const { args, height, over } = this.program.atoms[a];
+    const { args, height, ranges } = this.program.atoms[a];
     const list = this.indicators[a] ?? [];
     if (list.some((other) => other.literal === literal)) return;
     const [arg] = args;
-    const { least: low, most: high } = activityOf(arg, this.box);
-    const { least: minHeight, most: maxHeight, size } = activityOf(height, this.box);
+    const { min: low, max: high } = activityOf(arg, this.box);
+    const { min: minHeight, max: maxHeight, size } = activityOf(height, this.box);
     const isBounded = Number.isFinite(low) || Number.isFinite(high);
     if (low < high && (minHeight < maxHeight || !isBounded)) return;
     list.push({
       literal,
-      over: [clamp(low + arg.constant, ...over[0]), clamp(high + arg.constant, ...over[0])],
-      reach,
-      height: minHeight + height.constant - SUM_ERROR * (size + Math.abs(height.constant)),
+      range: [clamp(low + arg.constant, ...ranges[0]), clamp(high + arg.constant, ...ranges[0])],
+      implicationCount: reach,
+      minHeight: minHeight + height.constant - SUM_ERROR * (size + Math.abs(height.constant)),
     });
-    list.sort((p, q) => p.reach - q.reach);
+    list.sort((p, q) => p.implicationCount - q.implicationCount);
     this.indicators[a] = list.slice(0, this.settings.maxAtomIndicators);
   }
 }

@@ -12,7 +12,7 @@ import type { Region } from "../../problem/problem.ts";
 import type { Program } from "../../problem/program.ts";
 import { activityOf, mergeParallel } from "../rows/rows.ts";
 import type { Changes } from "./changes.ts";
-import { narrowColumn } from "./redundancy.ts";
+import { narrowColumn } from "./columns.ts";
 
 /** The new bounds and rows, or undefined if some row cannot hold. */
 export function simplifyRows(program: Program): Changes | undefined {
@@ -26,7 +26,7 @@ export function simplifyRows(program: Program): Changes | undefined {
       const j = row.ids[0];
       if (!isDiscrete(domains[j]) || box.lower[j] === box.upper[j]) continue;
     }
-    const { least: min, most: max, size } = activityOf(row, box);
+    const { min: min, max: max, size } = activityOf(row, box);
     const tolerance = DISCARD_MARGIN * size +
       (row.ids.length ? FINE_FEASIBILITY * size : FEASIBILITY);
     if (min > row.upper + tolerance || max < row.lower - tolerance) return undefined;

@@ -52,7 +52,7 @@ class PivotChooser {
   private readonly isReserved: Uint8Array;
 
   constructor(private readonly program: Program) {
-    const { domains, rows, atoms, firstHeight } = program;
+    const { domains, rows, atoms, firstAuxiliary } = program;
     this.rowCounts = new Int32Array(domains.length);
     this.atomCounts = new Int32Array(domains.length);
     this.hasVariableBound = new Uint8Array(domains.length);
@@ -66,7 +66,9 @@ class PivotChooser {
     }
     for (const { height, args } of atoms) {
       for (const { ids } of [height, ...args]) for (const j of ids) this.atomCounts[j]++;
-      if (height.ids.length === 1 && height.ids[0] >= firstHeight && height.coefficients[0] > 0) {
+      if (
+        height.ids.length === 1 && height.ids[0] >= firstAuxiliary && height.coefficients[0] > 0
+      ) {
         this.isEpigraph[height.ids[0]] = 1;
       }
     }
@@ -151,7 +153,7 @@ class PivotChooser {
 /** Whether an equation and the bounds of its other columns imply the bounds of entry k's column. */
 function isImpliedFree(row: LinearRow, k: number, box: Region): boolean {
   const j = row.ids[k];
-  const { least: min, most: max } = activityOf(row, box, j);
+  const { min: min, max: max } = activityOf(row, box, j);
   return [min, max].every((rest) => {
     const value = (row.lower - rest) / row.coefficients[k];
     return value >= box.lower[j] && value <= box.upper[j];

@@ -6,7 +6,13 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { type Affine, isLinear, largestCoefficient } from "../../expr/graph/affine.ts";
-import { floorOf, isRestricted, poleOf, Ranges, reachable } from "../../expr/graph/graph.ts";
+import {
+  domainStartOf,
+  hasRestrictedDomain,
+  poleOf,
+  Ranges,
+  reachable,
+} from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { ceilIn, floorIn, isDiscrete } from "../../problem/domain.ts";
 import type { Formulation } from "../../problem/problem.ts";
@@ -27,12 +33,12 @@ export interface Restriction {
 
 /** The restrictions of all the functions in the objective and the conditions. */
 export function restrictionsOf({ nodes, objective, conditions }: Formulation): Restriction[] {
-  if (!nodes.some(isRestricted)) return [];
+  if (!nodes.some(hasRestrictedDomain)) return [];
   const restrictions: Restriction[] = [];
   for (const id of reachable(nodes, [objective, ...conditions.map(({ sum }) => sum)])) {
     const node = nodes[id - FIRST_NODE];
     node?.args.forEach((arg, k) => {
-      const floor = floorOf(node, k);
+      const floor = domainStartOf(node, k);
       const pole = poleOf(node, k);
       if ((floor > -Infinity || !Number.isNaN(pole)) && isLinear(arg)) {
         restrictions.push({ arg, floor, pole });

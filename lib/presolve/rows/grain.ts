@@ -51,7 +51,7 @@ export function grainOf(
 }
 
 /** Whether a sum takes only integer values, with no allowance for rounding. */
-export function hasWholeValues(
+export function hasIntegerValues(
   nodes: readonly GraphNode[],
   sum: Affine,
   domains: readonly Domain[],

@@ -3,7 +3,7 @@
  * of logical conditions. It uses bound propagation through linear rows and simple convex terms, and
  * then LPs (feasibility-based and optimisation-based bound tightening).
  */
-import { DEEP } from "../../base/walk.ts";
+import { MAX_RECURSION_DEPTH } from "../../base/walk.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
 import { DISCARD_MARGIN, MIXED_GAP } from "../../base/tolerances.ts";
@@ -60,7 +60,7 @@ function impliedRows(
   depth = 0,
 ): LinearRow[] {
   if (isLinear(sum)) return [linearRow(sum, -Infinity, limit)];
-  if (depth === DEEP) return [];
+  if (depth === MAX_RECURSION_DEPTH) return [];
   const linearCount = sum.ids.findIndex((id) => id >= FIRST_NODE);
   const linear = {
     ...sum,
@@ -94,7 +94,7 @@ function impliedRows(
  * from an LP over the rows, while the budgets last. `minimise` solves those LPs, with certified
  * bounds.
  */
-export function* greatestOver(
+export function* maximaOver(
   box: Region,
   rows: readonly LinearRow[],
   sums: readonly Affine[],

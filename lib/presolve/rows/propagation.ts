@@ -10,10 +10,15 @@
  * A "side" is one inequality of a row. Side 2i is the upper limit of row i, and side 2i + 1 its
  * lower limit.
  */
-import { columnsOf, type SparseColumns } from "../../algebra/sparse/columns.ts";
+import { compressColumns, type SparseColumns } from "../../algebra/sparse/columns.ts";
 import { type LinearRow, RowStore } from "../../algebra/sparse/row_store.ts";
 import { safeUpper } from "../../base/rounding.ts";
-import { DISCARD_MARGIN, FINE_FEASIBILITY, HORIZON, ROW_ROUNDING } from "../../base/tolerances.ts";
+import {
+  DISCARD_MARGIN,
+  FINE_FEASIBILITY,
+  MAX_DISCRETE_VALUE,
+  ROW_ROUNDING,
+} from "../../base/tolerances.ts";
 import type { Box } from "../../expr/graph/graph.ts";
 import { ceilIn, type Domain, floorIn, isDiscrete } from "../../problem/domain.ts";
 import { activityOf, MIN_TIGHTENING } from "./rows.ts";
@@ -48,11 +53,11 @@ export class Propagator implements Box {
    * By change, at a third of its index in `trail`: the side that implied it, `DECIDED` or
    * `IMPLIED`.
    */
-  readonly causes: number[] = [];
+  readonly reasons: number[] = [];
   /** The variable whose lower bound has passed its upper one, or -1. */
   crossed = -1;
   /** After a propagation has failed with no `crossed` variable: the side that cannot hold. */
-  brokenSide = -1;
+  violatedSide = -1;
   /** The matrix entries read so far. */
   work = 0;
   readonly rows: RowStore;
@@ -84,7 +89,7 @@ export class Propagator implements Box {
     this.upper = new Float64Array(box.upper);
     this.discrete = new Uint8Array(domains.length).map((_, j) => Number(isDiscrete(domains[j])));
     this.rows = new RowStore(rows);
-    this.watches = columnsOf(
+    this.watches = compressColumns(
       2 * domains.length,
       (visit) =>
         rows.forEach(({ ids, coefficients, lower, upper }, i) => {
@@ -104,8 +109,8 @@ export class Propagator implements Box {
         const range = this.upper[row.ids[k]] - this.lower[row.ids[k]];
         widestTerm = Math.max(widestTerm, Math.abs(row.coefficients[k]) * range);
       }
-      this.spare[2 * i] = row.upper - activity.least - widestTerm + ROW_ROUNDING * activity.size;
-      this.spare[2 * i + 1] = activity.most - row.lower - widestTerm + ROW_ROUNDING * activity.size;
+      this.spare[2 * i] = row.upper - activity.min - widestTerm + ROW_ROUNDING * activity.size;
+      this.spare[2 * i + 1] = activity.max - row.lower - widestTerm + ROW_ROUNDING * activity.size;
     });
   }
 
@@ -116,7 +121,7 @@ export class Propagator implements Box {
   narrow(j: number, low: number, high: number, cause: number = DECIDED): boolean {
     const { lower, upper } = this;
     if (low <= lower[j] && high >= upper[j]) return true;
-    this.causes[this.trail.length / 3] = cause;
+    this.reasons[this.trail.length / 3] = cause;
     this.trail.push(j, lower[j], upper[j]);
     if (low > lower[j]) {
       this.useSlack(2 * j, low - lower[j]);
@@ -183,10 +188,10 @@ export class Propagator implements Box {
    */
   private useSlack(list: number, move: number): void {
     const { isQueued, spare } = this;
-    const { starts, entries, coefficients } = this.watches;
+    const { starts, rowIds, coefficients } = this.watches;
     const end = starts[list + 1];
     for (let k = starts[list]; k < end; k++) {
-      const side = entries[k];
+      const side = rowIds[k];
       const left = spare[side] - move * coefficients[k];
       spare[side] = left;
       if (left >= 0 || isQueued[side] === 1) continue;
@@ -199,9 +204,9 @@ export class Propagator implements Box {
   /** Undoes `useSlack`. */
   private restoreSlack(list: number, move: number): void {
     const { spare } = this;
-    const { starts, entries, coefficients } = this.watches;
+    const { starts, rowIds, coefficients } = this.watches;
     const end = starts[list + 1];
-    for (let k = starts[list]; k < end; k++) spare[entries[k]] += move * coefficients[k];
+    for (let k = starts[list]; k < end; k++) spare[rowIds[k]] += move * coefficients[k];
   }
 
   /**
@@ -240,7 +245,7 @@ export class Propagator implements Box {
       return this.tightenVariable(unbounded, row, sign, slack, tolerance, 0, magnitude);
     }
     if (slack < -tolerance) {
-      this.brokenSide = 2 * row + Number(sign < 0);
+      this.violatedSide = 2 * row + Number(sign < 0);
       return false;
     }
     if (widestTerm <= slack) return true;
@@ -290,7 +295,7 @@ export class Propagator implements Box {
     const side = 2 * row + Number(sign < 0);
     if (this.discrete[j]) {
       const end = from + (slack + tolerance) / coefficient;
-      if (!(Math.abs(end) < HORIZON)) return true;
+      if (!(Math.abs(end) < MAX_DISCRETE_VALUE)) return true;
       return coefficient > 0
         ? this.narrow(j, -Infinity, floorIn(this.domains[j], end), side)
         : this.narrow(j, ceilIn(this.domains[j], end), Infinity, side);

@@ -8,8 +8,8 @@ import { decimalNear, safeLower, safeUpper } from "../../base/rounding.ts";
 import {
   DISCARD_MARGIN,
   EVALUATION_ERROR,
-  FAR,
   FEASIBILITY,
+  LARGE_MAGNITUDE,
   ROW_ROUNDING,
 } from "../../base/tolerances.ts";
 import { type Affine, isLinear, largestCoefficient, ratio } from "../../expr/graph/affine.ts";
@@ -42,7 +42,7 @@ export function linearRow(sum: Affine, lower: number, upper: number): LinearRow 
   const size = Math.abs(sum.constant);
   // In `x + 7.42 <= 1e9*(1 - z)`, adding the 1e9 has rounded the 7.42, and the lost digits matter
   // once z cancels the 1e9. So an inequality is loosened by the rounding of such a constant.
-  const isRounded = size >= FAR && lower < upper && !Number.isInteger(size) &&
+  const isRounded = size >= LARGE_MAGNITUDE && lower < upper && !Number.isInteger(size) &&
     Number.isNaN(decimalNear(size, size));
   const slack = isRounded ? Number.EPSILON * size : 0;
   return shiftedRow(sum, lower - slack, upper + slack, sum.constant, size);
@@ -224,7 +224,7 @@ export function tightenCoefficients(
 }
 
 /**
- * The row with its `fineness`: the largest coefficient of a continuous variable, over the largest
+ * The row with its `toleranceScale`: the largest coefficient of a continuous variable, over the largest
  * of all. The LP holds a big-M row to a tolerance that is finer by this factor.
  */
 export function withFineness(row: LinearRow, domains: readonly Domain[]): LinearRow {
@@ -235,7 +235,7 @@ export function withFineness(row: LinearRow, domains: readonly Domain[]): Linear
     if (!isDiscrete(domains[id])) continuous = Math.max(continuous, Math.abs(row.coefficients[k]));
   });
   const { ids, coefficients, lower, upper } = row;
-  return { ids, coefficients, lower, upper, fineness: continuous / largest || 1 };
+  return { ids, coefficients, lower, upper, toleranceScale: continuous / largest || 1 };
 }
 
 /**
@@ -261,8 +261,8 @@ export function linearRowsOf(conditions: readonly Condition[]): LinearRow[] {
 
 /** The range of a linear sum over a box. */
 export interface Activity {
-  readonly least: number;
-  readonly most: number;
+  readonly min: number;
+  readonly max: number;
   /**
    * The sum over the terms of their largest finite absolute value, to which rounding errors scale.
    */
@@ -288,5 +288,5 @@ export function activityOf(
     most += high;
     size += Math.max(low > -Infinity ? Math.abs(low) : 0, high < Infinity ? Math.abs(high) : 0);
   }
-  return { least, most, size };
+  return { min: least, max: most, size };
 }

@@ -8,7 +8,7 @@ import type { Affine } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { clamp } from "../../problem/domain.ts";
-import { freeVariables, type Problem } from "../../problem/problem.ts";
+import { type Problem, unfixedVariables } from "../../problem/problem.ts";
 import { restrict, type Restricted } from "./restriction.ts";
 
 /** A problem as a sum of independent parts. */
@@ -28,7 +28,9 @@ export function* splitIntoParts(problem: Problem): Task<Split | undefined> {
   const { cost, rows, nonlinear, conditions, lower, upper, settings } = problem;
   const connectivity = new Connectivity(problem);
   yield;
-  const components = [...groupBy(freeVariables(problem), (j) => connectivity.rootOf([j])).values()];
+  const components = [
+    ...groupBy(unfixedVariables(problem), (j) => connectivity.rootOf([j])).values(),
+  ];
   if (components.length < 2 || !isBalanced(problem, connectivity)) return undefined;
 
   const partCount = Math.min(components.length, settings.program.maxParts);
@@ -52,7 +54,7 @@ export function* splitIntoParts(problem: Problem): Task<Split | undefined> {
       ...problem,
       offset: 0,
       objective,
-      cost: { sum: objective, lifts: [] },
+      cost: { sum: objective, shifts: [] },
       rows: rowsOf.get(part) ?? [],
       nonlinear: nonlinearOf.get(part) ?? [],
       conditions: conditionsOf.get(part) ?? [],

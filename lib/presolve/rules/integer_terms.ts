@@ -25,10 +25,10 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { derivedMaps } from "../lattice/derived.ts";
 import { LEVEL_MARGIN } from "../rows/levels.ts";
 import { linearRow, roundRow } from "../rows/rows.ts";
-import type { Reduction } from "../rule.ts";
+import type { PresolveRule } from "../rule.ts";
 import { epigraphVariables, type MaxTerm, maxTermOfNode } from "./max_terms.ts";
 
-export const INTEGER_TERMS_RULE: Reduction = {
+export const INTEGER_TERMS_RULE: PresolveRule = {
   name: "whole terms",
   // A term's variable may exceed the term, so one discrete assignment can come back at several
   // levels.
@@ -50,7 +50,7 @@ function termsToBranchOn(problem: Problem): MaxTerm[] {
   const { maxIntegerTerms, comparableRatio } = problem.settings.program;
   // An objective of one term needs no variable, since its dual bound is rounded as a whole.
   if (cost.sum.ids.length < 2 || !rows.length) return [];
-  if (cost.lifts.length || indicators || derivation) return [];
+  if (cost.shifts.length || indicators || derivation) return [];
   const nodeIds = cost.sum.ids.filter((id) => id >= FIRST_NODE);
   if (nodeIds.length > maxIntegerTerms) return [];
   const maxima = nodeIds.map((id) => maxTermOfNode(problem, id));

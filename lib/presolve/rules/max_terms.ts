@@ -98,5 +98,5 @@ function withLattice(
 /** Whether the first piece is a constant that another piece is never below. */
 function isFirstRedundant(box: Box, [first, ...others]: readonly Affine[]): boolean {
   return others.length > 0 && isConstant(first) &&
-    others.some((piece) => activityOf(piece, box).least + piece.constant >= first.constant);
+    others.some((piece) => activityOf(piece, box).min + piece.constant >= first.constant);
 }

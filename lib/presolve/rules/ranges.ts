@@ -5,24 +5,24 @@ import { done } from "../../base/task.ts";
 import { UPDATE_NOISE } from "../../base/tolerances.ts";
 import { Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { bareObjective, type Formulation } from "../../problem/problem.ts";
-import type { Reduction } from "../rule.ts";
+import { type Formulation, objectiveWithoutConstant } from "../../problem/problem.ts";
+import type { PresolveRule } from "../rule.ts";
 
 /** Sets the problem's `floor`, so that even a search that stops at once reports a dual bound. */
-export const RANGES_STEP: Reduction = {
+export const RANGES_RULE: PresolveRule = {
   name: "ranges",
   keeps: "points",
   apply(problem) {
-    const floor = intervalFloor(problem);
+    const floor = intervalLowerBound(problem);
     if (floor === -Infinity) return done(undefined);
     return done({ formulation: { ...problem, floor }, note: "the objective has a floor" });
   },
 };
 
 /** A lower bound on the objective without its constant, less rounding. It may be -Infinity. */
-export function intervalFloor(formulation: Formulation): number {
+export function intervalLowerBound(formulation: Formulation): number {
   const { nodes, lower, upper } = formulation;
-  const { constant, ids, coefficients } = bareObjective(formulation);
+  const { constant, ids, coefficients } = objectiveWithoutConstant(formulation);
   const ranges = new Ranges(nodes, formulation);
   let floor = constant;
   let size = Math.abs(constant);

@@ -6,7 +6,12 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { safeLower, safeUpper } from "../../base/rounding.ts";
 import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, term } from "../../expr/graph/affine.ts";
-import { type GraphNode, isRestricted, reachable, variablesOf } from "../../expr/graph/graph.ts";
+import {
+  type GraphNode,
+  hasRestrictedDomain,
+  reachable,
+  variablesOf,
+} from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { Renumbering } from "../../expr/graph/renumbering.ts";
 import { type ColumnMap, ColumnRewriter, keeping } from "../../problem/column_map.ts";
@@ -14,10 +19,10 @@ import { clamp } from "../../problem/domain.ts";
 import {
   type Condition,
   type ConvexFunction,
-  freeVariables,
   isConvexOnlyInRows,
   type Problem,
   type Region,
+  unfixedVariables,
 } from "../../problem/problem.ts";
 import { Checker } from "../../proof/checker.ts";
 import { activityOf, shiftedRow } from "../rows/rows.ts";
@@ -35,7 +40,7 @@ export interface Restricted {
 export function mayRestrict(problem: Problem): boolean {
   const { cost, nonlinear, derivation } = problem;
   return !derivation && !isConvexOnlyInRows(problem) &&
-    [cost, ...nonlinear].every(({ lifts }) => !lifts.length);
+    [cost, ...nonlinear].every(({ shifts }) => !shifts.length);
 }
 
 /**
@@ -85,11 +90,11 @@ export function restrict(whole: Problem, box: Region): Restricted {
     conditions,
     indicators: newIndicators.length ? newIndicators : undefined,
     offset: whole.offset,
-    declaredCount: kept.length,
+    firstDerived: kept.length,
     cost: renumbered(cost),
     rows: restrictRows(whole.rows, box, map),
     nonlinear: nonlinear.map(renumbered),
-    isEmpty: false,
+    isInfeasible: false,
     argumentRanges: whole.argumentRanges,
   };
   return { problem, map };
@@ -98,7 +103,7 @@ export function restrict(whole: Problem, box: Region): Restricted {
 /** The rows that the box does not imply, in the map's new variables. */
 function restrictRows(rows: readonly LinearRow[], box: Region, map: ColumnMap): LinearRow[] {
   const isImplied = (row: LinearRow): boolean => {
-    const { least: min, most: max, size } = activityOf(row, box);
+    const { min: min, max: max, size } = activityOf(row, box);
     return safeLower(min, size) >= row.lower && safeUpper(max, size) <= row.upper;
   };
   const rewriter = new ColumnRewriter(map);
@@ -124,9 +129,9 @@ function variablesToKeep(
   box: Region,
   required: number[],
 ): number[] {
-  const kept = new Set([...freeVariables(box), ...required]);
+  const kept = new Set([...unfixedVariables(box), ...required]);
   for (const id of reachable(nodes, sums)) {
-    if (id < FIRST_NODE || !isRestricted(nodes[id - FIRST_NODE])) continue;
+    if (id < FIRST_NODE || !hasRestrictedDomain(nodes[id - FIRST_NODE])) continue;
     const variables = variablesOf(nodes, term(id));
     if (variables.some((j) => box.lower[j] < box.upper[j])) variables.forEach((j) => kept.add(j));
   }

@@ -52,7 +52,7 @@ export class Orbits {
   }
 
   /** True if a variable is known to have no other in its orbit, in any box. */
-  isAlone(variable: number): boolean {
+  hasTrivialOrbit(variable: number): boolean {
     return this.colourClasses[variable].length === 1;
   }
 

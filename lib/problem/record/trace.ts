@@ -196,7 +196,7 @@ export class Trace {
   }
 
   /** Charges the time from now on to a phase. Returns the phase that was running. */
-  enter(phase: Phase): Phase {
+  enterPhase(phase: Phase): Phase {
     return this.timer.switchAt(this.seconds(), phase);
   }
 
@@ -270,7 +270,7 @@ export class Trace {
     if (this.stepLog.stride > 1) {
       this.warn("The run had too many steps to keep: `steps` holds an even sample of them.");
     }
-    this.sample(bound);
+    this.sampleDualBound(bound);
     this.onStep?.(step);
   }
 
@@ -282,7 +282,7 @@ export class Trace {
   }
 
   /** Logs the dual bound of the running search. */
-  sample(searchBound: number): void {
+  sampleDualBound(searchBound: number): void {
     const { stage } = this;
     const inOriginal = this.toOriginal.bound(searchBound);
     const bound = this.filter.bound(inOriginal);

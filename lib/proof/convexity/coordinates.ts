@@ -13,7 +13,7 @@ import { type Affine, isLinear, ratio } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
 import {
   type Box,
-  floorOf,
+  domainStartOf,
   type GraphNode,
   poleOf,
   type Ranges,
@@ -94,7 +94,7 @@ export class Coordinates {
       .flatMap((id) => {
         const node = nodes[id - FIRST_NODE];
         return node.args.map((arg, k) => {
-          const floor = floorOf(node, k);
+          const floor = domainStartOf(node, k);
           const hasDomainEdge = isLinear(arg) &&
             (floor > -Infinity || !Number.isNaN(poleOf(node, k)));
           return { arg, form: linearPart(arg, ranges.box), floor, hasDomainEdge };

@@ -10,7 +10,7 @@
  * thrown. Constants such as exp(2) are rounded, as the model's own are.
  */
 import { finish } from "../../base/task.ts";
-import { DEEP } from "../../base/walk.ts";
+import { MAX_RECURSION_DEPTH } from "../../base/walk.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
@@ -77,7 +77,7 @@ export class Expansion {
 
   private ofNode({ op, args, params }: GraphNode): Polynomial {
     this.depth++;
-    if (this.depth > DEEP) throw new NoProof();
+    if (this.depth > MAX_RECURSION_DEPTH) throw new NoProof();
     const operands = args.map((arg) => sum([this.coordinates.of(arg), this.ofNodes(arg)]));
     this.depth--;
     const [u] = operands;

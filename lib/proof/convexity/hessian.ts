@@ -9,7 +9,7 @@
  * A function of one coordinate may also have kinks. It is convex if each smooth piece is, and its
  * derivative does not fall at any kink.
  */
-import { placeIn } from "../../base/lists.ts";
+import { indexInSorted } from "../../base/lists.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
@@ -106,7 +106,7 @@ export class HessianProver {
     const ids = Array.from(reachable(this.nodes, [terms])).filter((id) => id >= FIRST_NODE);
     const ofNodes = ({ ids: termIds, coefficients }: Affine, unit = 1): string =>
       termIds.flatMap((id, k) =>
-        id < FIRST_NODE ? [] : `${coefficients[k] / unit}#${placeIn(ids, id)}`
+        id < FIRST_NODE ? [] : `${coefficients[k] / unit}#${indexInSorted(ids, id)}`
       )
         .join();
     const nodeKeys = ids.map((id) => {

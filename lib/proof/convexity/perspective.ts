@@ -9,7 +9,7 @@
  * makes s·f(u/s) a "perspective" node, which has the curvature of f. The composition rules then
  * apply.
  */
-import { DEEP } from "../../base/walk.ts";
+import { MAX_RECURSION_DEPTH } from "../../base/walk.ts";
 import {
   type Affine,
   cancels,
@@ -76,7 +76,7 @@ function productOf(algebra: Algebra, bases: readonly Affine[], powers: readonly 
 
 /** s·sum multiplied out, for a linear s ≥ 0. Undefined if one of the terms does not allow that. */
 export function times(algebra: Algebra, s: Affine, sum: Affine, depth = 0): Affine | undefined {
-  if (depth > DEEP) return undefined;
+  if (depth > MAX_RECURSION_DEPTH) return undefined;
   const result = new SumBuilder().add(s, sum.constant);
   const linear = new SumBuilder();
   for (let k = 0; k < sum.ids.length; k++) {

@@ -10,12 +10,16 @@
  * added, and the factorisation is tried again. The amounts are only advice. Each lifted variable
  * must be bounded, so that a dual bound can take its square out again by the secant.
  */
-import { dotOf } from "../../algebra/dense/vectors.ts";
+import { dotProduct } from "../../algebra/dense/vectors.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { type Affine, constant, isLinear, shift, SumBuilder } from "../../expr/graph/affine.ts";
 import { type Box, type Graph, Ranges } from "../../expr/graph/graph.ts";
-import { centralDirection, LARGEST_LIFTED, type Lifter } from "../../expr/graph/lifts.ts";
+import {
+  centralDirection,
+  type Lifter,
+  MAX_LIFTED_VARIABLES,
+} from "../../expr/graph/diagonal_perturbation.ts";
 import {
   countVariables,
   expandQuadratic,
@@ -25,17 +29,17 @@ import {
   type QuadraticTerm,
   splitQuadratic,
 } from "../../expr/graph/quadratic.ts";
-import { type Expanded, factorQuadratic } from "../../expr/graph/quadratic_factor.ts";
+import { type ExpandedQuadratic, factorQuadratic } from "../../expr/graph/quadratic_factor.ts";
 import { sparseSquares } from "../../expr/graph/sparse_quadratic.ts";
-import { hasSecant, type Lift } from "../../problem/problem.ts";
+import { type DiagonalShift, hasSecant } from "../../problem/problem.ts";
 
 /**
- * A convex overestimate of some terms. On the box, `sum` exceeds them by at most the `lifts` plus
+ * A convex overestimate of some terms. On the box, `sum` exceeds them by at most the `shifts` plus
  * `excess`.
  */
 export interface Cover {
   readonly sum: Affine;
-  readonly lifts: readonly Lift[];
+  readonly shifts: readonly DiagonalShift[];
   /** A linear bound on what lifting adds under a square root; 0 for a plain quadratic. */
   readonly excess: Affine;
 }
@@ -43,7 +47,7 @@ export interface Cover {
 /** A box that may also know the model's linear rows. */
 export interface RowBox extends Box {
   /** A certified lower bound on a linear form over the model's rows. */
-  leastOverRows?(form: Affine): Task<number>;
+  minOverRows?(form: Affine): Task<number>;
 }
 
 /** The rows r for which Σ r·r' is a matrix with `amounts` added to its diagonal. */
@@ -64,24 +68,24 @@ export class Squares {
     Math.min(Math.max(0, this.box.lower[id]), this.box.upper[id]);
 
   /** Whether a variable is fixed by its bounds. */
-  readonly isPinned = (id: number): boolean => this.box.lower[id] === this.box.upper[id];
+  readonly isFixed = (id: number): boolean => this.box.lower[id] === this.box.upper[id];
 
   /**
    * The terms as a sum of squares plus a linear part. Undefined if they are indefinite, and there
    * is no `lifter` or it cannot help.
    */
   *ofQuadratic(terms: readonly QuadraticTerm[], lifter?: Lifter): Task<Cover | undefined> {
-    const { graph, centre, isPinned } = this;
-    const sparse = yield* sparseSquares(terms, centre, isPinned);
+    const { graph, centre, isFixed } = this;
+    const sparse = yield* sparseSquares(terms, centre, isFixed);
     if (sparse && !sparse.downhill) {
       const sum = new SumBuilder().add(sparse.linear);
       for (const [coefficient, form] of sparse.squares) {
         sum.add(graph.apply("pow", [form], [2]), coefficient);
       }
-      return { sum: sum.build(), lifts: [], excess: constant(0) };
+      return { sum: sum.build(), shifts: [], excess: constant(0) };
     }
-    if (sparse && countVariables(terms) > LARGEST_LIFTED) return undefined;
-    const form = yield* expandQuadratic(terms, centre, isPinned);
+    if (sparse && countVariables(terms) > MAX_LIFTED_VARIABLES) return undefined;
+    const form = yield* expandQuadratic(terms, centre, isFixed);
     const factor = yield* this.factor({ ...form, terms, centre }, lifter);
     if (!factor) return undefined;
     const sum = new SumBuilder().add(linearOf(form, form.linear, centre));
@@ -91,12 +95,12 @@ export class Squares {
       sum.add(graph.apply("pow", [linearOf(form, row, centre)], [2]));
       if ((k + 1) % STEPS_PER_PAUSE === 0) yield;
     }
-    const lifts = form.variables.map((variable, k) => ({
+    const shifts = form.variables.map((variable, k) => ({
       variable,
       centre: centre(variable),
       amount: factor.amounts[k],
     }));
-    return { sum: sum.build(), lifts: lifts.filter(({ amount }) => amount), excess: constant(0) };
+    return { sum: sum.build(), shifts: shifts.filter(({ amount }) => amount), excess: constant(0) };
   }
 
   /**
@@ -107,13 +111,13 @@ export class Squares {
     const { graph } = this;
     const { lower, upper } = this.box;
     const { terms, rest } = splitQuadratic(graph.nodes, radicand);
-    if (!isLinear(rest) || countVariables(terms) + rest.ids.length > LARGEST_LIFTED) {
+    if (!isLinear(rest) || countVariables(terms) + rest.ids.length > MAX_LIFTED_VARIABLES) {
       return undefined;
     }
     const centre = (j: number): number =>
       Math.min(Math.max(lifter.focus?.[j] ?? 0, lower[j]), upper[j]);
     terms.push({ id: 0, coefficient: 1, left: rest, right: constant(1) });
-    const form = yield* expandQuadratic(terms, centre, this.isPinned);
+    const form = yield* expandQuadratic(terms, centre, this.isFixed);
     // The constant 1 is treated as one more variable, with the last index.
     const matrix = homogeneousMatrix(form);
     const factor = yield* this.factor({ ...form, terms, matrix, centre }, lifter);
@@ -128,7 +132,7 @@ export class Squares {
         ? graph.apply("norm", args, [2])
         : graph.apply("abs", [args[0] ?? constant(0)]),
       // `excess` accounts for the lifts. These entries only mark the variables as lifted.
-      lifts: factor.amounts.some(Boolean)
+      shifts: factor.amounts.some(Boolean)
         ? form.variables.map((variable) => ({ variable, centre: centre(variable), amount: 0 }))
         : [],
       excess: yield* this.excessOfRoot(
@@ -141,13 +145,13 @@ export class Squares {
   }
 
   /** Factors a matrix as it is, or else with the lifter's amounts added to its diagonal. */
-  private *factor(expanded: Expanded, lifter?: Lifter): Task<LiftedFactor | undefined> {
+  private *factor(expanded: ExpandedQuadratic, lifter?: Lifter): Task<LiftedFactor | undefined> {
     const { matrix, variables } = expanded;
     const order = Math.sqrt(matrix.length);
     const unlifted = yield* factorQuadratic(expanded);
     if (unlifted.rows) return { rows: unlifted.rows, amounts: new Float64Array(order) };
     const amounts = lifter &&
-      (yield* lifter.amounts({ matrix, variables, downhill: unlifted.downhill }));
+      (yield* lifter.amounts({ matrix, variables, negativeDirection: unlifted.downhill }));
     const canBeTakenOut = (amount: number, k: number): boolean =>
       amount === 0 || (amount > 0 && hasSecant(this.box, variables[k]));
     if (!amounts?.every(canBeTakenOut)) return undefined;
@@ -177,7 +181,7 @@ export class Squares {
     if (!amounts.some(Boolean)) return constant(0);
     const below = shift(linearOf(form, plane, centre), plane[form.variables.length]);
     const [onBox] = new Ranges([], box).ofSum(below);
-    const onRows = box.leastOverRows ? yield* box.leastOverRows(below) : onBox;
+    const onRows = box.minOverRows ? yield* box.minOverRows(below) : onBox;
     const excess = new SumBuilder();
     form.variables.forEach((j, k) => {
       if (amounts[k] === 0) return;
@@ -204,8 +208,8 @@ export class Squares {
  * the norm.
  */
 function planeBelowNorm(rows: readonly Float64Array[], tangentPoint: Float64Array): Float64Array {
-  const image = rows.map((row) => dotOf(row, tangentPoint));
-  const length = Math.sqrt(dotOf(image, image)) || 1;
+  const image = rows.map((row) => dotProduct(row, tangentPoint));
+  const length = Math.sqrt(dotProduct(image, image)) || 1;
   return tangentPoint.map((_, k) =>
     rows.reduce((sum, row, r) => sum + row[k] * image[r], 0) / length
   );

@@ -17,7 +17,7 @@ import {
   type RowBlock,
 } from "./highs_host.ts";
 import { HIGHS_WORKER, type WorkerMessage, type WorkerRequest } from "./highs_worker.ts";
-import { LARGEST_VALUE } from "./trust.ts";
+import { MAX_TRUSTED_VALUE } from "./scaling_check.ts";
 
 type MilpOptions = Pick<
   MilpRequest,
@@ -74,7 +74,7 @@ export class Milp {
     // With an integer of vast range HiGHS may overrun its time limit, and only a worker can be
     // ended.
     const mayHang = options.integers?.some((isInteger, j) =>
-      isInteger && !(options.upper[j] - options.lower[j] < LARGEST_VALUE)
+      isInteger && !(options.upper[j] - options.lower[j] < MAX_TRUSTED_VALUE)
     );
     if (!this.worker && !((isLarge || mayHang) && this.mayUseWorker)) {
       this.host ??= new HighsHost(yield* wait(loadHighs()));

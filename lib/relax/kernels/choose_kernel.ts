@@ -9,10 +9,10 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isQuadraticNode } from "../../expr/graph/quadratic.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import {
-  freeVariables,
   isConvexOnlyInRows,
   minorant,
   type Problem,
+  unfixedVariables,
 } from "../../problem/problem.ts";
 import type { Stats } from "../../problem/record/result.ts";
 import { hasDiscreteApex, twoValuedEnds } from "../../presolve/epigraph/extended.ts";
@@ -42,7 +42,7 @@ export function structureOf(problem: Problem): Structure {
   const { nodes, cost, nonlinear, rows, domains } = problem;
   const settings = problem.settings.relaxations;
   const size = domains.length + rows.length + nonlinear.length;
-  const free = freeVariables(problem);
+  const free = unfixedVariables(problem);
   const used = Array.from(reachable(nodes, [cost.sum, ...nonlinear.map((fn) => fn.sum)]))
     .filter((id) => id >= FIRST_NODE).map((id) => nodes[id - FIRST_NODE]);
   const isCoupled = used.some(({ args }) => args.length > 1 || args[0].ids.length > 1);

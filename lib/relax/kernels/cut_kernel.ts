@@ -45,7 +45,7 @@ export class CutKernel implements TreeKernel {
     pool.purge();
     const verdict = yield* relaxation.solve(cutoff, ROOT_EFFORT);
     pool.age();
-    this.bound = relaxation.inObjective(lp.bound);
+    this.bound = relaxation.toObjectiveUnits(lp.bound);
     variables.forEach((j, k) => {
       this.x[j] = clamp(units[k] * lp.values[k], lower[j], upper[j]);
       this.reducedCosts[j] = lp.certificate.reducedCosts[k] * costUnit / units[k];

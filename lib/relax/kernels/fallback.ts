@@ -6,9 +6,9 @@ import type { Task } from "../../base/task.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
 import type { Stats } from "../../problem/record/result.ts";
 import { type Coordinates, localProblem } from "../../presolve/coordinates/local.ts";
-import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
+import { liftToProgram } from "../../presolve/epigraph/epigraph.ts";
 import { mayRestrict } from "../../presolve/rules/restriction.ts";
-import type { Kernel, Narrow, TreeKernel } from "../kernel.ts";
+import type { Kernel, TightenBounds, TreeKernel } from "../kernel.ts";
 import { chooseKernel, type ChosenKernel, quadraticModelOf, structureOf } from "./choose_kernel.ts";
 import { CutKernel } from "./cut_kernel.ts";
 
@@ -17,7 +17,7 @@ import { CutKernel } from "./cut_kernel.ts";
  * result has no `x` if the solve fails or finds no point. Returns undefined if there are no such
  * coordinates.
  */
-export function* solveLocally(
+export function* solveInLocalCoordinates(
   original: Problem,
   box: Region,
   near: Float64Array,
@@ -30,7 +30,7 @@ export function* solveLocally(
     : undefined;
   if (!local) return undefined;
   const { problem, constant } = local;
-  if (problem.isEmpty) return { bound: Infinity };
+  if (problem.isInfeasible) return { bound: Infinity };
   const isLarge =
     problem.domains.length + problem.rows.length >= problem.settings.engines.minInteriorPointSize;
   const structure = isLarge && problem.nodes.length ? "terms" : structureOf(problem);
@@ -39,11 +39,11 @@ export function* solveLocally(
   const isFastReliable = fast !== undefined && (yield* fast.solve(problem, cutoff - constant));
   const kernel = isFastReliable
     ? fast
-    : new CutKernel(problem, yield* buildEpigraph(problem), stats);
+    : new CutKernel(problem, yield* liftToProgram(problem), stats);
   const isReliable = isFastReliable || (yield* kernel.solve(problem, cutoff - constant));
   // A kernel's bound is valid even if its solve has failed.
   const bound = Math.max(kernel.bound, fast?.bound ?? -Infinity) + constant;
-  return isReliable && bound < Infinity ? { bound, x: local.pointBack(kernel.x) } : { bound };
+  return isReliable && bound < Infinity ? { bound, x: local.postsolvePoint(kernel.x) } : { bound };
 }
 
 /** Wraps the chosen kernel with both fallbacks, and counts the work of all three. */
@@ -94,13 +94,13 @@ export class FallbackKernel implements TreeKernel {
     // One ill-conditioned box costs no credit: the kernel may still do well once more is fixed.
     if (this.credit > 0 && (yield* this.solveInOtherCoordinates(box, cutoff))) return true;
     this.credit--;
-    this.cuts ??= new CutKernel(problem, yield* buildEpigraph(problem), stats);
+    this.cuts ??= new CutKernel(problem, yield* liftToProgram(problem), stats);
     const isReliable = yield* this.cuts.solve(box, cutoff);
     if (isReliable) primary.x.set(this.cuts.x);
     return this.adopt(this.cuts, isReliable);
   }
 
-  trim(gap: number, narrow: Narrow): void {
+  trim(gap: number, narrow: TightenBounds): void {
     this.last?.trim?.(gap, narrow);
   }
 
@@ -128,7 +128,7 @@ export class FallbackKernel implements TreeKernel {
   private *solveInOtherCoordinates(box: Region, cutoff: number): Task<boolean> {
     // A kernel that has failed may have left its point anywhere.
     const origin = new Float64Array(this.x.length);
-    const local = yield* solveLocally(
+    const local = yield* solveInLocalCoordinates(
       this.problem,
       box,
       origin,

@@ -51,7 +51,7 @@ export class Basis {
   upper: Float64Array;
   values: Float64Array;
   /** The reduced costs, which include `costShifts`. */
-  reduced: Float64Array;
+  reducedCosts: Float64Array;
   statuses: Int8Array;
   /** For a basic variable: its slot, which is its position in the factors. */
   slotOf: Int32Array;
@@ -69,7 +69,7 @@ export class Basis {
   /**
    * By column: 1 if it should stay nonbasic in a tie, as a discrete column should. It may be empty.
    */
-  reluctant: Uint8Array = new Uint8Array(0);
+  prefersNonbasic: Uint8Array = new Uint8Array(0);
   /** Whether any of `costShifts` is not 0. */
   protected isPerturbed = false;
   /** Whether the factors, values and reduced costs must be computed anew from the statuses. */
@@ -94,7 +94,7 @@ export class Basis {
     this.lower = lower.slice();
     this.upper = upper.slice();
     this.values = new Float64Array(n);
-    this.reduced = new Float64Array(n);
+    this.reducedCosts = new Float64Array(n);
     this.statuses = new Int8Array(n);
     this.slotOf = new Int32Array(n);
     this.toleranceScales = new Float64Array(n).fill(1);
@@ -142,7 +142,7 @@ export class Basis {
     this.upper[j] = rows.upper[row];
     this.values[j] = rows.activity(row, this.values);
     this.statuses[j] = BASIC;
-    this.reduced[j] = 0;
+    this.reducedCosts[j] = 0;
     this.costShifts[j] = 0;
     this.edgeWeights[j] = 1;
     this.toleranceScales[j] = toleranceScale;
@@ -197,22 +197,22 @@ export class Basis {
 
   /** Solves B'·y = the basic costs, and takes y'·[A −I] from the costs. */
   protected computeReducedCosts(): void {
-    const { n, size, lu, cost, costShifts, statuses, reduced, multipliers } = this;
+    const { n, size, lu, cost, costShifts, statuses, reducedCosts, multipliers } = this;
     const { starts, ids, coefficients } = this.rows;
     for (let j = 0; j < size; j++) {
-      reduced[j] = j < n ? cost[j] + costShifts[j] : costShifts[j];
-      if (reduced[j] !== 0 && statuses[j] === BASIC) lu.load(this.slotOf[j], reduced[j]);
+      reducedCosts[j] = j < n ? cost[j] + costShifts[j] : costShifts[j];
+      if (reducedCosts[j] !== 0 && statuses[j] === BASIC) lu.load(this.slotOf[j], reducedCosts[j]);
     }
     lu.btran(multipliers, false, 0);
     for (let k = 0; k < multipliers.count; k++) {
-      const i = multipliers.places[k];
+      const i = multipliers.indices[k];
       const y = multipliers.values[i];
-      reduced[n + i] += y;
+      reducedCosts[n + i] += y;
       for (let e = starts[i], end = starts[i + 1]; e < end; e++) {
-        reduced[ids[e]] -= y * coefficients[e];
+        reducedCosts[ids[e]] -= y * coefficients[e];
       }
     }
-    for (let j = 0; j < size; j++) if (statuses[j] === BASIC) reduced[j] = 0;
+    for (let j = 0; j < size; j++) if (statuses[j] === BASIC) reducedCosts[j] = 0;
   }
 
   /**
@@ -221,14 +221,14 @@ export class Basis {
    * values are updated for the moves, or with `fromScratch` computed anew.
    */
   computeValues(dualTolerance: number, fromScratch: boolean): void {
-    const { lower, upper, values, reduced, statuses, size } = this;
+    const { lower, upper, values, reducedCosts, statuses, size } = this;
     for (let j = 0; j < size; j++) {
       let status = statuses[j];
       if (status === BASIC) {
         if (fromScratch) values[j] = 0;
         continue;
       }
-      const reducedCost = reduced[j];
+      const reducedCost = reducedCosts[j];
       // Most columns rest at a lower bound of 0, and stay there.
       if (status === AT_LOWER && reducedCost >= 0 && values[j] === 0 && lower[j] === 0) continue;
       if (reducedCost > dualTolerance) status = AT_LOWER;
@@ -239,7 +239,7 @@ export class Basis {
         status = statuses[j];
       }
       statuses[j] = status;
-      if (lower[j] < upper[j] && (status === FREE || status * reducedCost < 0)) reduced[j] = 0;
+      if (lower[j] < upper[j] && (status === FREE || status * reducedCost < 0)) reducedCosts[j] = 0;
       const move = fromScratch ? target : target - values[j];
       values[j] = target;
       if (move !== 0) this.loadColumn(j, move);
@@ -277,7 +277,7 @@ export class Basis {
     const { lu, change, values } = this;
     lu.ftran(change, false, 0);
     for (let k = 0; k < change.count; k++) {
-      values[lu.basic[change.places[k]]] -= change.values[change.places[k]];
+      values[lu.basic[change.indices[k]]] -= change.values[change.indices[k]];
     }
   }
 
@@ -326,7 +326,7 @@ export class Basis {
   private placeWithoutBound(j: number, status: number, dualTolerance: number): number {
     const { lower, upper, statuses } = this;
     const value = clamp(this.values[j], lower[j], upper[j]);
-    if (Math.abs(this.reduced[j]) > dualTolerance) {
+    if (Math.abs(this.reducedCosts[j]) > dualTolerance) {
       const hasChangedSide = statuses[j] !== status;
       statuses[j] = status;
       return hasChangedSide ? this.nextArtificialBound(j, status) : value;
@@ -342,7 +342,7 @@ export class Basis {
     this.lower = grown(this.lower, size);
     this.upper = grown(this.upper, size);
     this.values = grown(this.values, size);
-    this.reduced = grown(this.reduced, size);
+    this.reducedCosts = grown(this.reducedCosts, size);
     this.statuses = grown(this.statuses, size);
     this.slotOf = grown(this.slotOf, size);
     this.toleranceScales = grown(this.toleranceScales, size);

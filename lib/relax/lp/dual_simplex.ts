@@ -14,7 +14,7 @@ import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import {
   DISCRETE_GAP,
   FEASIBILITY,
-  LEAST_PIVOT,
+  MIN_PIVOT,
   ROW_ROUNDING,
   UPDATE_NOISE,
 } from "../../base/tolerances.ts";
@@ -70,7 +70,7 @@ export class DualSimplex extends Basis {
   /** The certified dual bound after a solve. It is Infinity if the LP is infeasible. */
   bound = -Infinity;
   /** The objective value of the basic solution, which is not certified. */
-  level = 0;
+  objectiveValue = 0;
   /** The primal feasibility tolerance, for scaled rows and for bounds. */
   tolerance: number = FEASIBILITY;
   /** Iterations so far, over all solves. */
@@ -106,7 +106,7 @@ export class DualSimplex extends Basis {
   ) {
     super(cost, lower, upper, settings);
     for (const row of rows) {
-      const toleranceScale = row.fineness ?? 1;
+      const toleranceScale = row.toleranceScale ?? 1;
       this.addRow(row.ids, row.coefficients, row.ids.length, row.lower, row.upper, toleranceScale);
       if (toleranceScale >= 1) continue;
       // A column with a big-M coefficient needs a tolerance as much finer as that coefficient is
@@ -126,7 +126,7 @@ export class DualSimplex extends Basis {
 
   /**
    * Solves from the present basis, and sets `bound`. "optimal" holds within the artificial bounds:
-   * if one of those binds, `strideOn` moves it and the caller solves again.
+   * if one of those binds, `relaxArtificialBounds` moves it and the caller solves again.
    */
   *solve(cutoff: number, maxIterations = Infinity): Task<LpStatus> {
     const callerLimit = this.pivots + maxIterations;
@@ -159,16 +159,16 @@ export class DualSimplex extends Basis {
     while (!status) status = this.iterate(cutoff, limit, true);
     if (status === "infeasible" && this.provesInfeasible()) return Infinity;
     if (status === "cutoff") this.certify(false);
-    return this.level;
+    return this.objectiveValue;
   }
 
   /**
    * Moves outwards each artificial bound that holds the objective up. Returns whether any moved.
    */
-  strideOn(): boolean {
+  relaxArtificialBounds(): boolean {
     let moved = false;
     for (let j = 0; j < this.size; j++) {
-      if (this.reduced[j] === 0 || !this.isAtArtificialBound(j)) continue;
+      if (this.reducedCosts[j] === 0 || !this.isAtArtificialBound(j)) continue;
       if (this.relaxArtificialBound(j)) moved = true;
     }
     this.updateBasicValues();
@@ -183,21 +183,21 @@ export class DualSimplex extends Basis {
   }
 
   /** Brings the factors, values and reduced costs up to date with the bounds, rows and statuses. */
-  begin(): void {
+  synchronise(): void {
     const { isStale } = this;
     this.matrix.copyNewRows();
     if (isStale) this.refactor();
     this.computeValues(this.attempt.dualTolerance, isStale);
     if (this.tolerance < FEASIBILITY) this.refineValues();
     this.pricer.rebuild(this.tolerance);
-    this.level = this.computeObjective();
+    this.objectiveValue = this.computeObjective();
     this.lu.work += 4 * this.size;
   }
 
   private startAttempt(attempt: Attempt): void {
     this.attempt = attempt;
     this.degenerateIterations = 0;
-    this.begin();
+    this.synchronise();
   }
 
   /**
@@ -225,14 +225,14 @@ export class DualSimplex extends Basis {
         // The objective has reached the cutoff but its certified bound has not, so go on to the
         // optimum.
         stopAt = Infinity;
-        this.begin();
+        this.synchronise();
       }
     }
   }
 
   private refactorAndRecompute(): void {
     this.isStale = true;
-    this.begin();
+    this.synchronise();
   }
 
   /**
@@ -244,8 +244,8 @@ export class DualSimplex extends Basis {
     const { lu } = this;
     const { maxDegenerateIterations } = this.settings.simplex;
     for (const pause = lu.work + WORK_PER_PAUSE; lu.work < pause;) {
-      if (!Number.isFinite(this.level)) return "failed";
-      if (this.level >= cutoff) return "cutoff";
+      if (!Number.isFinite(this.objectiveValue)) return "failed";
+      if (this.objectiveValue >= cutoff) return "cutoff";
       if (lu.isFull || (lu.isRefactorCheaper && !isProbe)) this.refactorAndRecompute();
       const slot = this.pricer.chooseLeaving();
       if (slot < 0) return "optimal";
@@ -273,7 +273,7 @@ export class DualSimplex extends Basis {
     this.excess = this.values[j] - (this.values[j] < this.lower[j] ? this.lower[j] : this.upper[j]);
     this.computeInverseRow(j, true);
     this.lu.work += computeTableauRow(this, this.inverseRow, tableauRow);
-    const entering = ratioTest.choose(tableauRow, this.excess, dualTolerance, LEAST_PIVOT);
+    const entering = ratioTest.choose(tableauRow, this.excess, dualTolerance, MIN_PIVOT);
     if (entering >= 0 && Math.abs(tableauRow.values[entering]) >= SAFE_PIVOT) return entering;
     // A small pivot may be the error of updated factors. `repair` will refactor.
     if (this.lu.updateCount > 0) return -1;
@@ -286,7 +286,7 @@ export class DualSimplex extends Basis {
    * about the pivot.
    */
   private exchange(slot: number, entering: number): boolean {
-    const { lu, column, tableauRow, pricer, values, reduced, statuses, leaving } = this;
+    const { lu, column, tableauRow, pricer, values, reducedCosts, statuses, leaving } = this;
     this.loadColumn(entering, 1);
     lu.ftran(column, true);
     const pivot = column.values[slot];
@@ -306,18 +306,20 @@ export class DualSimplex extends Basis {
     values[leaving] = target;
 
     // Harris's test lets a reduced cost have slightly the wrong sign. Such a one counts as 0.
-    const dualStep = reduced[entering] * pivot * this.excess > 0 ? reduced[entering] / pivot : 0;
+    const dualStep = reducedCosts[entering] * pivot * this.excess > 0
+      ? reducedCosts[entering] / pivot
+      : 0;
     const gain = dualStep * pivot * primalStep;
-    this.level += gain;
-    const hasGained = gain > DISCRETE_GAP * Math.abs(this.level) + UPDATE_NOISE;
+    this.objectiveValue += gain;
+    const hasGained = gain > DISCRETE_GAP * Math.abs(this.objectiveValue) + UPDATE_NOISE;
     this.degenerateIterations = hasGained ? 0 : this.degenerateIterations + 1;
     for (let k = 0; dualStep !== 0 && k < tableauRow.count; k++) {
-      const j = tableauRow.places[k];
-      const after = reduced[j] - dualStep * tableauRow.values[j];
-      reduced[j] = Math.abs(after) > UPDATE_NOISE * Math.abs(reduced[j]) ? after : 0;
+      const j = tableauRow.indices[k];
+      const after = reducedCosts[j] - dualStep * tableauRow.values[j];
+      reducedCosts[j] = Math.abs(after) > UPDATE_NOISE * Math.abs(reducedCosts[j]) ? after : 0;
     }
-    reduced[entering] = 0;
-    reduced[leaving] = -dualStep;
+    reducedCosts[entering] = 0;
+    reducedCosts[leaving] = -dualStep;
 
     statuses[entering] = BASIC;
     statuses[leaving] = this.excess < 0 ? AT_LOWER : AT_UPPER;
@@ -335,7 +337,7 @@ export class DualSimplex extends Basis {
     for (let k = 0; k < flipCount; k++) {
       const j = candidates[k];
       const target = statuses[j] === AT_LOWER ? this.upper[j] : this.lower[j];
-      this.level += this.reduced[j] * (target - values[j]);
+      this.objectiveValue += this.reducedCosts[j] * (target - values[j]);
       this.loadColumn(j, target - values[j]);
       values[j] = target;
       statuses[j] = -statuses[j];
@@ -349,14 +351,14 @@ export class DualSimplex extends Basis {
    * stalling.
    */
   private perturb(): void {
-    const { statuses, reduced, costShifts, cost, size } = this;
+    const { statuses, reducedCosts, costShifts, cost, size } = this;
     const { perturbation } = this.attempt;
     for (let j = 0; j < size; j++) {
       if (statuses[j] === BASIC || statuses[j] === FREE) continue;
-      if (Math.abs(reduced[j]) > perturbation) continue;
+      if (Math.abs(reducedCosts[j]) > perturbation) continue;
       const scale = j < cost.length ? 1 + Math.abs(cost[j]) : 1;
       const shift = statuses[j] * perturbation * (1 + this.random()) * scale;
-      reduced[j] += shift;
+      reducedCosts[j] += shift;
       costShifts[j] += shift;
     }
     this.isPerturbed = true;
@@ -376,7 +378,7 @@ export class DualSimplex extends Basis {
     }
     // Short of the optimum some loss is to be expected, so only an infinite one is refined away.
     this.bound = certificate.dualBound(isOptimal ? wantedLoss : Number.MAX_VALUE);
-    this.level = certificate.objective;
+    this.objectiveValue = certificate.objective;
     this.lu.work += 6 * this.size;
     if (!isOptimal || certificate.loss <= wantedLoss) return true;
     if (!wasPerturbed) {
@@ -387,7 +389,7 @@ export class DualSimplex extends Basis {
     if (certificate.loss <= attempt.maxLoss) return true;
     // An artificial bound that binds explains the loss, and finer tolerances would not help.
     for (let j = 0; j < this.size; j++) {
-      const binds = this.reduced[j] * this.statuses[j] > attempt.dualTolerance;
+      const binds = this.reducedCosts[j] * this.statuses[j] > attempt.dualTolerance;
       if (binds && this.isAtArtificialBound(j)) return true;
     }
     return false;
@@ -410,10 +412,10 @@ export class DualSimplex extends Basis {
    * if nothing is left to try.
    */
   private repair(): boolean {
-    const { places, values, count } = this.tableauRow;
+    const { indices, values, count } = this.tableauRow;
     let moved = false;
     for (let k = 0; k < count; k++) {
-      const j = places[k];
+      const j = indices[k];
       const isBlocking = Math.abs(values[j]) > ROW_ROUNDING && this.isAtArtificialBound(j);
       if (isBlocking && this.relaxArtificialBound(j)) moved = true;
     }

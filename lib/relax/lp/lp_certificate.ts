@@ -44,7 +44,7 @@ export class LpCertificate extends Certificate {
   dualBound(maxLoss: number): number {
     const { basis } = this;
     const { n, size, cost, rows, values } = basis;
-    this.reserveMultipliers().set(basis.reduced.subarray(n, size));
+    this.reserveMultipliers().set(basis.reducedCosts.subarray(n, size));
     let bound = this.boundOfMultipliers();
     for (let round = 0; !(this.loss <= maxLoss) && this.refine(round); round++) {
       bound = this.boundOfMultipliers();
@@ -63,12 +63,12 @@ export class LpCertificate extends Certificate {
     const { rows, values, lower, upper } = this.basis;
     const multipliers = this.reserveMultipliers().fill(0, 0, rows.count);
     for (let k = 0; k < ray.count; k++) {
-      multipliers[ray.places[k]] = sign * ray.values[ray.places[k]];
+      multipliers[ray.indices[k]] = sign * ray.values[ray.indices[k]];
     }
     for (let round = 0;; round++) {
       this.clear();
       this.addRows();
-      if (this.provesEmpty(values, lower, upper)) return true;
+      if (this.provesInfeasible(values, lower, upper)) return true;
       if (!this.refine(round, leaving)) return false;
     }
   }
@@ -127,7 +127,7 @@ export class LpCertificate extends Certificate {
     if (!hasResidual) return false;
     lu.btran(correction, false, 0);
     for (let k = 0; k < correction.count; k++) {
-      const i = correction.places[k];
+      const i = correction.indices[k];
       if (statuses[n + i] === BASIC) continue;
       // A multiplier of the wrong sign was left out of the reduced costs, so it is corrected from
       // 0.

@@ -9,7 +9,7 @@ import { FEASIBILITY, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { type Affine, largestCoefficient } from "../../expr/graph/affine.ts";
 import type { Box } from "../../expr/graph/graph.ts";
 import { clamp } from "../../problem/domain.ts";
-import type { Extreme, PolyhedronOf } from "../../presolve/rule.ts";
+import type { LpMinimum, PolyhedronOf } from "../../presolve/rule.ts";
 import { activityOf } from "../../presolve/rows/rows.ts";
 import { DualSimplex } from "./dual_simplex.ts";
 
@@ -28,7 +28,7 @@ function* minimise(
   rows: readonly LinearRow[],
   box: Box,
   size: number,
-): Task<Extreme> {
+): Task<LpMinimum> {
   const units = Float64Array.from({ length: size }, (_, j) => {
     const width = box.upper[j] - box.lower[j];
     return width < MAX_UNIT ? powerOfTwoNear(width) : 1;
@@ -46,14 +46,14 @@ function* minimise(
   );
   lp.tolerance = UPDATE_NOISE;
   let status = yield* lp.solve(Infinity);
-  while (status === "optimal" && lp.strideOn()) status = yield* lp.solve(Infinity);
+  while (status === "optimal" && lp.relaxArtificialBounds()) status = yield* lp.solve(Infinity);
   const point = units.map((unit, j) => clamp(unit * lp.values[j], box.lower[j], box.upper[j]));
   const isVertex = status === "optimal" && rows.every((row) => isSatisfied(row, point));
   return { bound: lp.bound * costUnit, point: isVertex ? point : undefined };
 }
 
 function isSatisfied(row: LinearRow, point: Float64Array): boolean {
-  const { least: activity, size } = activityOf(row, { lower: point, upper: point });
+  const { min: activity, size } = activityOf(row, { lower: point, upper: point });
   const violation = Math.max(row.lower - activity, activity - row.upper);
   return violation <= FEASIBILITY * (size + largestCoefficient(row));
 }

@@ -74,9 +74,9 @@ export class Pricer {
     const { violations } = this;
     const { values, lower, upper } = this.basis;
     const { basic } = this.basis.lu;
-    const { places, values: rates, count } = column;
+    const { indices, values: rates, count } = column;
     for (let k = 0; k < count; k++) {
-      const slot = places[k];
+      const slot = indices[k];
       const j = basic[slot];
       const value = values[j] - step * rates[slot];
       values[j] = value;
@@ -132,17 +132,17 @@ export class Pricer {
     const { slotOfRow, basic } = lu;
     let weight = 0;
     for (let k = 0; k < row.count; k++) {
-      const value = row.values[row.places[k]];
+      const value = row.values[row.indices[k]];
       weight += value * value;
-      lu.load(slotOfRow[row.places[k]], value);
+      lu.load(slotOfRow[row.indices[k]], value);
     }
     lu.ftran(this.products);
     weight /= pivot * pivot;
     const crossFactor = 2 / pivot;
-    const { places, values, count } = column;
+    const { indices, values, count } = column;
     const products = this.products.values;
     for (let k = 0; k < count; k++) {
-      const slot = places[k];
+      const slot = indices[k];
       const updated = edgeWeights[basic[slot]] +
         values[slot] * (values[slot] * weight - crossFactor * products[slot]);
       edgeWeights[basic[slot]] = updated > MIN_WEIGHT ? updated : MIN_WEIGHT;
@@ -157,12 +157,12 @@ export class Pricer {
   estimateWeights(row: SparseVector, column: SparseVector, pivot: number): number {
     const { edgeWeights } = this.basis;
     const { basic } = this.basis.lu;
-    const { places, values, count } = column;
+    const { indices, values, count } = column;
     let weight = 0;
-    for (let k = 0; k < row.count; k++) weight += row.values[row.places[k]] ** 2;
+    for (let k = 0; k < row.count; k++) weight += row.values[row.indices[k]] ** 2;
     weight /= pivot * pivot;
     for (let k = 0; k < count; k++) {
-      const slot = places[k];
+      const slot = indices[k];
       const added = values[slot] * values[slot] * weight;
       if (added > edgeWeights[basic[slot]]) edgeWeights[basic[slot]] = added;
     }

@@ -87,7 +87,7 @@ export class RatioTest {
    */
   private breakTie(start: number, end: number): number {
     const { candidates, rates } = this;
-    const { n, reluctant } = this.basis;
+    const { n, prefersNonbasic } = this.basis;
     const { starts, ends } = this.basis.matrix;
     const { maxPivotDiscount } = this.basis.settings.simplex;
     let best = start;
@@ -95,7 +95,7 @@ export class RatioTest {
     for (let k = start; k < end; k++) {
       const j = candidates[k];
       let merit = j < n ? rates[k] / Math.min(ends[j] - starts[j], maxPivotDiscount) : rates[k];
-      if (j < reluctant.length && reluctant[j]) merit /= maxPivotDiscount;
+      if (j < prefersNonbasic.length && prefersNonbasic[j]) merit /= maxPivotDiscount;
       if (merit <= bestMerit) continue;
       best = k;
       bestMerit = merit;
@@ -110,25 +110,28 @@ export class RatioTest {
     tolerance: number,
     minPivot: number,
   ): void {
-    const { places, values, count: length } = row;
-    if (this.candidates.length < places.length) {
-      this.candidates = new Int32Array(places.length);
-      this.rates = new Float64Array(places.length);
-      this.slacks = new Float64Array(places.length);
+    const { indices, values, count: length } = row;
+    if (this.candidates.length < indices.length) {
+      this.candidates = new Int32Array(indices.length);
+      this.rates = new Float64Array(indices.length);
+      this.slacks = new Float64Array(indices.length);
     }
     const { candidates, rates, slacks } = this;
-    const { statuses, reduced, lower, upper } = this.basis;
+    const { statuses, reducedCosts, lower, upper } = this.basis;
     const sign = Math.sign(excess);
     let count = 0;
     let maxStep = Infinity;
     for (let k = 0; k < length; k++) {
-      const j = places[k];
-      if (Math.abs(reduced[j]) > maxStep * Math.abs(values[j]) && statuses[j] * reduced[j] > 0) {
+      const j = indices[k];
+      if (
+        Math.abs(reducedCosts[j]) > maxStep * Math.abs(values[j]) &&
+        statuses[j] * reducedCosts[j] > 0
+      ) {
         continue;
       }
       const status = statuses[j];
       const rate = status === FREE ? Math.abs(values[j]) : status * sign * values[j];
-      const slack = status === FREE ? 0 : status * reduced[j];
+      const slack = status === FREE ? 0 : status * reducedCosts[j];
       candidates[count] = j;
       rates[count] = rate;
       // The next lines, starting with max(slack, 0), avoid branches that could not be predicted.

@@ -29,14 +29,14 @@ import type { Settings } from "../../settings/settings.ts";
 import { DualSimplex } from "./dual_simplex.ts";
 
 /** A direction along which the objective falls for ever, from any feasible point. */
-export interface Escape {
+export interface ImprovingRay {
   /** Whether the objective falls below every number. If not, the minimum is not attained. */
   readonly isUnbounded: boolean;
   /** The variable that moves most, and whether it rises. */
   readonly variable: number;
   readonly isUpwards: boolean;
   /** By variable of the problem: its component of the direction. */
-  readonly moves: ReadonlyMap<number, number>;
+  readonly direction: ReadonlyMap<number, number>;
 }
 
 /** What one bound, row or atom asks of a recession direction. */
@@ -72,33 +72,33 @@ const MAX_ROUNDS = 8;
  * ever further behind, at no cost, can be dropped, which may open more directions in the next
  * round.
  */
-export function* findEscape(epigraph: Program): Task<Escape | undefined> {
+export function* findRayByLp(epigraph: Program): Task<ImprovingRay | undefined> {
   const { cost, atoms, settings } = epigraph;
   const builder = new SumBuilder();
   cost.forEach((coefficient, column) => builder.addTerm(column, coefficient));
   const objective = builder.build();
   const cone = coneOf(epigraph);
   let { conditions } = cone;
-  let unattained: Escape | undefined;
+  let unattained: ImprovingRay | undefined;
   for (let round = 0; round < MAX_ROUNDS; round++) {
     const slopes = conditions.flatMap((condition) => condition.slopes);
     const minimise = (form: Affine): Task<Float64Array | undefined> =>
       steepestDirection(form, slopes, cone.size, settings);
     const descent = yield* minimise(objective);
     if (descent && falls(objective, descent)) {
-      return { ...unattained ?? escapeAlong(epigraph, descent, true), isUnbounded: true };
+      return { ...unattained ?? rayAlong(epigraph, descent, true), isUnbounded: true };
     }
     // With rows alone, any two directions add up to one, which the LP above would have found.
     if (!atoms.length) break;
     slopes.push(objective);
     if (round === 0) {
       // A curve that keeps falling along a tail, and lowers the objective with it, has no minimum.
-      const improving = atoms.filter((atom) => atom.helps && atom.curve.drift);
+      const improving = atoms.filter((atom) => atom.lowersObjective && atom.curve.drift);
       for (const side of [1, -1]) {
         const tails = improving.flatMap((atom) => tailFormsOf(atom, side));
         const direction = yield* minimise(normalisedSum(tails));
         if (direction && tails.some((form) => falls(form, direction))) {
-          unattained ??= escapeAlong(epigraph, direction, false);
+          unattained ??= rayAlong(epigraph, direction, false);
         }
       }
     }
@@ -128,10 +128,10 @@ export function recessionCone(epigraph: Program): Program {
   const atoms = epigraph.atoms.filter(({ curve }) => curve.isHomogeneous).map((atom): Atom => ({
     ...atom,
     args: atom.args.map(linearPart),
-    over: atom.over.map(recessionInterval),
+    ranges: atom.ranges.map(recessionInterval),
   }));
-  for (const { args, over } of atoms) {
-    over.forEach(([low], k) => {
+  for (const { args, ranges } of atoms) {
+    ranges.forEach(([low], k) => {
       if (low === 0) slopes.push(scale(args[k], -1));
     });
   }
@@ -148,18 +148,18 @@ export function recessionCone(epigraph: Program): Program {
 }
 
 /** Restates a direction in the scaled columns of a program as one in the problem's variables. */
-export function escapeAlong(
+export function rayAlong(
   { variables, units }: Program,
   direction: Float64Array,
   isUnbounded: boolean,
-): Escape {
+): ImprovingRay {
   const sizes = direction.slice(0, variables.length).map(Math.abs);
   const column = sizes.indexOf(sizes.reduce((a, b) => Math.max(a, b)));
   return {
     isUnbounded,
     variable: variables[column],
     isUpwards: direction[column] > 0,
-    moves: new Map(variables.map((j, k) => [j, units[k] * direction[k]])),
+    direction: new Map(variables.map((j, k) => [j, units[k] * direction[k]])),
   };
 }
 

@@ -8,7 +8,7 @@ import type { Basis } from "./basis.ts";
 /** The arrays of `Basis`, all by variable, that iterations change. */
 interface BasicSolution {
   readonly values: Float64Array;
-  readonly reduced: Float64Array;
+  readonly reducedCosts: Float64Array;
   readonly edgeWeights: Float64Array;
   readonly statuses: Int8Array;
   readonly slotOf: Int32Array;
@@ -53,7 +53,7 @@ export class Snapshot {
 function allocate(size: number): BasicSolution {
   return {
     values: new Float64Array(size),
-    reduced: new Float64Array(size),
+    reducedCosts: new Float64Array(size),
     edgeWeights: new Float64Array(size),
     statuses: new Int8Array(size),
     slotOf: new Int32Array(size),
@@ -62,7 +62,7 @@ function allocate(size: number): BasicSolution {
 
 function copy(from: BasicSolution, to: BasicSolution): void {
   to.values.set(from.values);
-  to.reduced.set(from.reduced);
+  to.reducedCosts.set(from.reducedCosts);
   to.edgeWeights.set(from.edgeWeights);
   to.statuses.set(from.statuses);
   to.slotOf.set(from.slotOf);

@@ -14,14 +14,14 @@ export function computeTableauRow(
   const { n, statuses } = basis;
   const { starts } = basis.rows;
   result.clear(basis.size);
-  const { values, places } = result;
+  const { values, indices } = result;
   let entries = 0;
   let count = 0;
   for (let k = 0; k < inverseRow.count; k++) {
-    const i = inverseRow.places[k];
+    const i = inverseRow.indices[k];
     entries += starts[i + 1] - starts[i];
     if (statuses[n + i] === BASIC) continue;
-    places[count++] = n + i;
+    indices[count++] = n + i;
     values[n + i] = -inverseRow.values[i];
   }
   result.count = count;
@@ -40,9 +40,9 @@ export function computeTableauRow(
 function addDensely(basis: Basis, inverseRow: SparseVector, result: SparseVector): void {
   const { n, statuses } = basis;
   const { starts, ids, coefficients } = basis.rows;
-  const { values, places } = result;
+  const { values, indices } = result;
   for (let k = 0; k < inverseRow.count; k++) {
-    const i = inverseRow.places[k];
+    const i = inverseRow.indices[k];
     const factor = inverseRow.values[i];
     for (let e = starts[i], end = starts[i + 1]; e < end; e++) {
       values[ids[e]] += factor * coefficients[e];
@@ -53,7 +53,7 @@ function addDensely(basis: Basis, inverseRow: SparseVector, result: SparseVector
     // Written without a branch, which could not be predicted.
     const isKept = +(statuses[j] !== BASIC) & +(values[j] !== 0);
     values[j] *= isKept;
-    places[count] = j;
+    indices[count] = j;
     count += isKept;
   }
   result.count = count;
@@ -64,7 +64,7 @@ function addSparsely(basis: Basis, inverseRow: SparseVector, result: SparseVecto
   const { statuses } = basis;
   const { starts, ids, coefficients } = basis.rows;
   for (let k = 0; k < inverseRow.count; k++) {
-    const i = inverseRow.places[k];
+    const i = inverseRow.indices[k];
     const factor = inverseRow.values[i];
     for (let e = starts[i], end = starts[i + 1]; e < end; e++) {
       if (statuses[ids[e]] !== BASIC) result.add(ids[e], factor * coefficients[e]);

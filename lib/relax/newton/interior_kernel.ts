@@ -7,13 +7,13 @@ import type { Task } from "../../base/task.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
-import { imageOf, pointOf, type Program } from "../../problem/program.ts";
-import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
-import { reduce } from "../../presolve/program/changes.ts";
-import { presolve, shrink } from "../../presolve/program/presolve.ts";
-import { narrowColumn } from "../../presolve/program/redundancy.ts";
+import { imageOf, postsolvePoint, type Program } from "../../problem/program.ts";
+import { liftToProgram } from "../../presolve/epigraph/epigraph.ts";
+import { applyChanges } from "../../presolve/program/changes.ts";
+import { presolve, presolveWithoutProbing } from "../../presolve/program/presolve.ts";
+import { narrowColumn } from "../../presolve/program/columns.ts";
 import type { Kernel } from "../kernel.ts";
-import { solveSmooth } from "./interior_point.ts";
+import { solveByInteriorPoint } from "./interior_point.ts";
 import { withPerspectives } from "./perspectives.ts";
 
 /**
@@ -32,7 +32,7 @@ export class InteriorKernel implements Kernel {
 
   /** Returns undefined if presolve finds the problem infeasible. */
   static *of(problem: Problem): Task<InteriorKernel | undefined> {
-    const presolved = yield* presolve(yield* buildEpigraph(problem), true);
+    const presolved = yield* presolve(yield* liftToProgram(problem), true);
     return presolved && new InteriorKernel(problem, withPerspectives(presolved));
   }
 
@@ -46,13 +46,13 @@ export class InteriorKernel implements Kernel {
 
   *solve(box: Region, cutoff: number): Task<boolean> {
     const bounds = this.inColumns(box);
-    const fixed = bounds && reduce(this.program, bounds);
-    const part = fixed && (yield* shrink(fixed, true));
+    const fixed = bounds && applyChanges(this.program, bounds);
+    const part = fixed && (yield* presolveWithoutProbing(fixed, true));
     this.bound = Infinity;
     if (!part) return true;
-    const result = yield* solveSmooth(part, cutoff, { mayStop: true });
+    const result = yield* solveByInteriorPoint(part, cutoff, { stopsToBranch: true });
     this.bound = result?.bound ?? -Infinity;
-    if (result?.z) this.x.set(pointOf(part, result.z));
+    if (result?.z) this.x.set(postsolvePoint(part, result.z));
     return this.bound >= cutoff || result?.z !== undefined;
   }
 

@@ -4,7 +4,7 @@
  * `primal_dual.ts` has the steps. The method's point is only advice: its dual bound comes from a
  * certificate, which is valid at every iteration.
  */
-import { dotOf } from "../../algebra/dense/vectors.ts";
+import { dotProduct } from "../../algebra/dense/vectors.ts";
 import { QuasiDefinite } from "../../algebra/sparse/ldl.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
@@ -12,9 +12,9 @@ import {
   DISCRETE_GAP,
   FEASIBILITY,
   FINE_FEASIBILITY,
+  MAX_ROW_TOLERANCE,
   MIXED_GAP,
   SIZE_FLOOR,
-  WIDEST_TOLERANCE,
 } from "../../base/tolerances.ts";
 import { nearestIn } from "../../problem/domain.ts";
 import type { Program } from "../../problem/program.ts";
@@ -24,7 +24,7 @@ import { PrimalDual } from "./primal_dual.ts";
 import { SmoothProgram } from "./smooth_program.ts";
 
 /** What a run of the interior point method has found. */
-export interface NewtonResult {
+export interface InteriorPointResult {
   /** The best certified dual bound, in the objective's units. */
   readonly bound: number;
   /** The point, if the method has converged or has stopped for branching. */
@@ -33,15 +33,15 @@ export interface NewtonResult {
    * The first point that was nearly optimal by the method's own, uncertified, gap. It is still well
    * inside the bounds, so the ratios of its arguments show the best tangent even at a cone's apex.
    */
-  readonly inner?: Float64Array;
+  readonly nearlyOptimal?: Float64Array;
 }
 
 /** How a caller changes the stopping rules. */
-export interface NewtonOptions {
+export interface InteriorPointOptions {
   /** Whether to stop at a rough point, if it is clearly fractional and will not be pruned. */
-  readonly mayStop?: boolean;
+  readonly stopsToBranch?: boolean;
   /** The widest relative gap at which a feasible point is returned, in place of `acceptableGap`. */
-  readonly widestGap?: number;
+  readonly maxGap?: number;
   /** The work that one factorisation may take, in place of `maxFactorWork`. */
   readonly factorBudget?: number;
   /**
@@ -54,11 +54,11 @@ export interface NewtonOptions {
  * Stops once the bound reaches `cutoff`. Returns nothing if some curve is not smooth, or if one
  * factorisation would take too much work.
  */
-export function* solveSmooth(
+export function* solveByInteriorPoint(
   program: Program,
   cutoff: number,
-  options: NewtonOptions = {},
-): Task<NewtonResult | undefined> {
+  options: InteriorPointOptions = {},
+): Task<InteriorPointResult | undefined> {
   if (!program.atoms.every(({ curve }) => curve.hessianFactor)) return undefined;
   const smooth = new SmoothProgram(program);
   yield;
@@ -70,8 +70,8 @@ export function* solveSmooth(
 function* converge(
   iterate: PrimalDual,
   cutoff: number,
-  options: NewtonOptions,
-): Task<NewtonResult> {
+  options: InteriorPointOptions,
+): Task<InteriorPointResult> {
   const { smooth, z } = iterate;
   const { program } = smooth;
   const { cost, costUnit, offset } = program;
@@ -79,13 +79,13 @@ function* converge(
   const certificate = new Certificate(z.length);
   let bound = -Infinity;
   let best: Float64Array | undefined;
-  let bestGap = options.widestGap ?? settings.acceptableGap;
-  let inner: Float64Array | undefined;
+  let bestGap = options.maxGap ?? settings.acceptableGap;
+  let nearlyOptimal: Float64Array | undefined;
   let limit = settings.maxIterations;
   if (!iterate.start()) return { bound };
   for (let iteration = 0; iteration < limit && iterate.evaluate(); iteration++) {
     // Apart from `bound` and `cutoff`, values here are in the units of `cost`.
-    const objective = dotOf(cost, z);
+    const objective = dotProduct(cost, z);
     const size = Math.abs(objective) + SIZE_FLOOR;
     const estimatedGap = iterate.estimatedGap();
     let dualValue = lagrangianBound(iterate, certificate);
@@ -107,9 +107,9 @@ function* converge(
     if ((iteration & (iteration - 1)) === 0 && violation < FEASIBILITY) options.onPoint?.(z);
     const isRough = gap < settings.roughGap && violation < settings.roughGap &&
       gap * size * costUnit < settings.roughCutoffShare * (cutoff - bound);
-    if (options.mayStop && isRough && isClearlyFractional(z, program)) return { bound, z };
-    if (!inner && estimatedGap < MIXED_GAP * size && violation < WIDEST_TOLERANCE) {
-      inner = z.slice();
+    if (options.stopsToBranch && isRough && isClearlyFractional(z, program)) return { bound, z };
+    if (!nearlyOptimal && estimatedGap < MIXED_GAP * size && violation < MAX_ROW_TOLERANCE) {
+      nearlyOptimal = z.slice();
       limit = Math.min(limit, iteration + settings.finalIterations);
     }
     if (gap < bestGap && violation < FEASIBILITY) {
@@ -126,7 +126,7 @@ function* converge(
     if (iteration > 0 || !isBlocked) iterate.correctAndAdvance(predicted);
     else if (!iterate.restartAtFullStep()) break;
   }
-  return { bound, z: best, inner };
+  return { bound, z: best, nearlyOptimal };
 }
 
 function isClearlyFractional(z: Float64Array, { domains, settings }: Program): boolean {

@@ -72,11 +72,11 @@ export class NewtonKernel implements Kernel {
       // At a flat minimum, as of x^4, the tangent may never give a bound, but the objective's known
       // floor may do.
       if (this.bound === -Infinity) {
-        this.bound = this.problem.floor ?? -Infinity;
+        this.bound = this.problem.objectiveLowerBound ?? -Infinity;
         this.reducedCosts.fill(0);
       }
       if (this.bound >= cutoff || this.isCloseEnough(predicted, cutoff)) {
-        if (this.bound < cutoff) tableau.readStiffness(this.curvatures);
+        if (this.bound < cutoff) tableau.readCurvatures(this.curvatures);
         return this.x.every(Number.isFinite);
       }
       yield;
@@ -163,7 +163,7 @@ export class NewtonKernel implements Kernel {
     );
     if (isFractional && gap <= roughGap) return true;
     for (let i = 0; i < rows.count; i++) {
-      const tolerance = 2 * FINE_FEASIBILITY * rows.fineness[i] +
+      const tolerance = 2 * FINE_FEASIBILITY * rows.toleranceScales[i] +
         UPDATE_NOISE * rows.magnitude(i, x);
       if (point.violationOf(i) > tolerance) return false;
     }

@@ -17,21 +17,23 @@ import type { Atom, Curve, Program } from "../../problem/program.ts";
  */
 export function withPerspectives(program: Program): Program {
   const atoms = program.atoms.map((atom, a): Atom => {
-    const indicator = program.implications.indicators[a]?.find(({ over }) => over[0] === over[1]);
+    const indicator = program.implications.indicators[a]?.find(({ range: over }) =>
+      over[0] === over[1]
+    );
     if (!indicator || !atom.curve.hessianFactor) return atom;
-    const offPoint = indicator.over[0];
+    const offPoint = indicator.range[0];
     const offValue = atom.curve.evaluate(Float64Array.of(offPoint), new Float64Array(1));
-    const offHeight = Math.max(indicator.height, offValue);
+    const offHeight = Math.max(indicator.minHeight, offValue);
     if (!Number.isFinite(offHeight)) return atom;
     // The literal 2·column + v switches the atom off when that column has the value v.
     const binary = indicator.literal >> 1;
     const onShare = indicator.literal & 1 ? shift(term(binary, -1), 1) : term(binary);
-    const [low, high] = atom.over[0];
+    const [low, high] = atom.ranges[0];
     return {
       ...atom,
-      curve: perspectiveOf(atom.curve, atom.over[0], offPoint, offHeight),
+      curve: perspectiveOf(atom.curve, atom.ranges[0], offPoint, offHeight),
       args: [shift(atom.args[0], -offPoint), onShare],
-      over: [[low - offPoint, high - offPoint], [0, 1]],
+      ranges: [[low - offPoint, high - offPoint], [0, 1]],
     };
   });
   return { ...program, atoms };

@@ -12,8 +12,8 @@
 import type { QuasiDefinite } from "../../algebra/sparse/ldl.ts";
 import type { Task } from "../../base/task.ts";
 import { SIZE_FLOOR } from "../../base/tolerances.ts";
-import { clamp, inside } from "../../problem/domain.ts";
-import { locksOf } from "../../presolve/program/redundancy.ts";
+import { clamp, interiorPoint } from "../../problem/domain.ts";
+import { locksOf } from "../../presolve/program/columns.ts";
 import type { SmoothProgram } from "./smooth_program.ts";
 
 /** The shares of a Newton step that the primal and the dual variables take. */
@@ -65,15 +65,15 @@ export class PrimalDual {
   private readonly step: Float64Array;
 
   constructor(readonly smooth: SmoothProgram, readonly system: QuasiDefinite) {
-    const { lower, upper, firstHeight, cost } = smooth.program;
+    const { lower, upper, firstAuxiliary, cost } = smooth.program;
     const n = lower.length;
-    this.z = lower.map((low, j) => inside([low, upper[j]]));
+    this.z = lower.map((low, j) => interiorPoint([low, upper[j]]));
     const [downLocks, upLocks] = locksOf(smooth.program);
     const isObjectiveHeight = new Uint8Array(n);
     smooth.constraintOf.forEach((constraint, { height, unit, curve }) => {
       const j = height.ids[0];
       const coefficient = height.coefficients[0];
-      if (height.ids.length !== 1 || j < firstHeight || coefficient <= 0 || cost[j] <= 0) return;
+      if (height.ids.length !== 1 || j < firstAuxiliary || coefficient <= 0 || cost[j] <= 0) return;
       if (downLocks[j] > 1 || upLocks[j] > 0) return;
       isObjectiveHeight[j] = 1;
       const entry = { constraint, column: j, scale: unit / coefficient };

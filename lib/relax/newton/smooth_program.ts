@@ -18,7 +18,7 @@ import { powerOfTwoNear } from "../../base/rounding.ts";
 import { ROW_ROUNDING, SIZE_FLOOR, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { largestCoefficient } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
-import { clamp, inside } from "../../problem/domain.ts";
+import { clamp, interiorPoint } from "../../problem/domain.ts";
 import { type Atom, type Program } from "../../problem/program.ts";
 import { Cones } from "./cones.ts";
 import { FlatSums } from "./flat_sums.ts";
@@ -154,9 +154,9 @@ export class SmoothProgram implements Jacobian {
    * not.
    */
   resetTangentPoints(z: Float64Array): void {
-    this.atoms.forEach(({ args, over, curve }, a) => {
+    this.atoms.forEach(({ args, ranges, curve }, a) => {
       const point = this.tangentPoints[a];
-      args.forEach((arg, k) => point[k] = strictlyInside(valueOf(arg, z), over[k]));
+      args.forEach((arg, k) => point[k] = strictlyInside(valueOf(arg, z), ranges[k]));
       if (curve.ratios) point[0] = point[1] * strictlyInside(point[0] / point[1], curve.ratios);
     });
   }
@@ -171,7 +171,7 @@ export class SmoothProgram implements Jacobian {
     const aims = sums.valuesAt(fullStep).slice();
     const reached = sums.valuesAt(z);
     for (let a = 0, s = 0; a < atoms.length; s += atoms[a].args.length + 1, a++) {
-      const { over, curve } = atoms[a];
+      const { ranges, curve } = atoms[a];
       const point = this.tangentPoints[a];
       if (curve.ratios) {
         const ratio = point[0] / point[1];
@@ -183,7 +183,7 @@ export class SmoothProgram implements Jacobian {
       }
       for (let k = 0; k < point.length; k++) {
         const step = length * (aims[s + k] - point[k]);
-        point[k] = stepInside(point[k], step, over[k], tangentStepShare);
+        point[k] = stepInside(point[k], step, ranges[k], tangentStepShare);
       }
     }
   }
@@ -261,7 +261,7 @@ export class SmoothProgram implements Jacobian {
       worst = Math.max(worst, i < equationCount ? Math.abs(values[i]) : values[i]);
     }
     let size = 0;
-    for (let j = 0; j < this.program.firstHeight; j++) size += Math.abs(z[j]);
+    for (let j = 0; j < this.program.firstAuxiliary; j++) size += Math.abs(z[j]);
     return worst - ROW_ROUNDING * size;
   }
 }
@@ -275,7 +275,7 @@ function isEquation({ lower, upper }: LinearRow): boolean {
 }
 
 function strictlyInside(value: number, range: Interval): number {
-  return value > range[0] && value < range[1] ? value : inside(range);
+  return value > range[0] && value < range[1] ? value : interiorPoint(range);
 }
 
 /** `value + step`, but at most the share `maxShare` of the way to either end of a range. */

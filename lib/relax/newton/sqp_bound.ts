@@ -90,7 +90,7 @@ export class SqpBound {
     tableau.readRay(rowMultipliers);
     certificate.clear();
     for (let i = 0; i < rows.count; i++) certificate.addRow(rows, i, rowMultipliers[i], x);
-    return certificate.provesEmpty(x, lower, upper);
+    return certificate.provesInfeasible(x, lower, upper);
   }
 
   /** The minimum over the box of the Lagrangian's tangent, moved by `step`. */

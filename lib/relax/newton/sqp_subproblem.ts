@@ -83,7 +83,10 @@ export class SqpSubproblem {
       tableau.lower[size + i] = rows.lower[i];
       tableau.upper[size + i] = rows.upper[i];
     }
-    tableau.fineness.fill(1, 0, size).set(rows.fineness.subarray(0, rows.count), size);
+    tableau.toleranceFactors.fill(1, 0, size).set(
+      rows.toleranceScales.subarray(0, rows.count),
+      size,
+    );
     tableau.load({
       variableCount: size,
       rowCount: rows.count,

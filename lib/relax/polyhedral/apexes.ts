@@ -21,7 +21,7 @@ export interface Apex {
 /** The apexes of a program, and which of them the present node enforces. */
 export class Apexes {
   readonly all: Apex[] = [];
-  /** Those whose u the last call of `hold` has fixed. */
+  /** Those whose u the last call of `fixInBox` has fixed. */
   private fixed: Apex[] = [];
 
   constructor(private readonly program: Program) {
@@ -32,7 +32,7 @@ export class Apexes {
       const column = u.ids[0];
       const value = -u.constant / u.coefficients[0];
       const canVanish = s.ids.every((j) => isDiscrete(domains[j])) &&
-        activityOf(s, program).least + s.constant === 0;
+        activityOf(s, program).min + s.constant === 0;
       if (canVanish && lower[column] <= value && value <= upper[column]) {
         this.all.push({ column, value, ids: s.ids, coefficients: s.coefficients });
       }
@@ -42,7 +42,7 @@ export class Apexes {
   /**
    * In `box`, fixes each u whose s the box forces to 0, and frees those that the last call fixed.
    */
-  hold(box: Region): void {
+  fixInBox(box: Region): void {
     if (!this.all.length) return;
     const { lower, upper } = this.program;
     for (const { column } of this.fixed) {
@@ -63,7 +63,7 @@ export class Apexes {
    * that uses a fixed u also needs every bound that forces its s to 0, so those columns get
    * infinite reduced costs. The argument is left unchanged.
    */
-  blame(reducedCosts: Float64Array): Float64Array {
+  withReasons(reducedCosts: Float64Array): Float64Array {
     const needed = this.fixed.filter(({ column }) => reducedCosts[column] !== 0);
     const result = needed.length ? reducedCosts.slice() : reducedCosts;
     for (const { ids, coefficients } of needed) {

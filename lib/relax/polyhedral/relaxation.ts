@@ -13,9 +13,9 @@ import {
   EVALUATION_ERROR,
   FEASIBILITY,
   INTEGRALITY,
+  MIN_CUT_VIOLATION,
   MIXED_GAP,
   UPDATE_NOISE,
-  WORTH_A_CUT,
 } from "../../base/tolerances.ts";
 import { clamp, isDiscrete, isIntegers, nearestIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
@@ -33,7 +33,7 @@ import { TangentCuts } from "./tangent_cuts.ts";
  * - "integral": all discrete columns are integral, and the nonlinear terms have converged.
  * - "failed": the point is useless, though `bound` still holds.
  */
-export type Verdict = "pruned" | "fractional" | "integral" | "failed";
+export type RelaxationStatus = "pruned" | "fractional" | "integral" | "failed";
 
 /** How much tangent cutting a fractional point gets. */
 export interface Effort {
@@ -77,7 +77,7 @@ export class Relaxation {
   /** The discrete columns that the LP's point has between two of their values. */
   readonly fractional: number[] = [];
   /** Called once, at the first fractional point, which may come long before the rounds of cuts end. */
-  onFirstFraction?: () => void;
+  onFirstFractional?: () => void;
   private isFirstSolve = true;
   private readonly tangents: TangentCuts;
   /** By column: 1 if its domain is the plain integers, which are rounded faster than other domains. */
@@ -100,7 +100,7 @@ export class Relaxation {
       implications.indicators,
     );
     this.discrete = discreteColumns(program);
-    this.lp.reluctant = Uint8Array.from(domains, (domain) => Number(isDiscrete(domain)));
+    this.lp.prefersNonbasic = Uint8Array.from(domains, (domain) => Number(isDiscrete(domain)));
     this.isInteger = Uint8Array.from(domains, (domain) => Number(isIntegers(domain)));
   }
 
@@ -110,35 +110,35 @@ export class Relaxation {
   }
 
   /** The objective at the LP's point. Unlike `bound`, it is not certified. */
-  get level(): number {
-    return this.inObjective(this.lp.level);
+  get objective(): number {
+    return this.toObjectiveUnits(this.lp.objectiveValue);
   }
 
   /** Converts a value of the LP to the objective's units, rounding down so that a dual bound stays valid. */
-  inObjective(value: number): number {
+  toObjectiveUnits(value: number): number {
     const { costUnit, offset } = this.program;
     return value * costUnit + offset - SUM_ERROR * Math.abs(offset);
   }
 
   /** Converts a cutoff to the LP's units, rounding up so that an LP bound that reaches it also reaches the cutoff. */
-  inLp(objective: number): number {
+  toLpUnits(objective: number): number {
     const { costUnit, offset } = this.program;
     const value = (objective - offset + 2 * SUM_ERROR * Math.abs(offset)) / costUnit;
     return Number.isFinite(value) ? value + EVALUATION_ERROR * Math.abs(value) : value;
   }
 
   /** Gives the LP a node's bounds on the discrete columns. Its bounds on the others follow from the rows. */
-  narrowTo({ lower, upper }: Region): void {
+  setBounds({ lower, upper }: Region): void {
     const { discrete, lp } = this;
     for (let k = 0; k < discrete.length; k++) {
       lp.lower[discrete[k]] = lower[discrete[k]];
       lp.upper[discrete[k]] = upper[discrete[k]];
     }
-    this.apexes.hold(lp);
+    this.apexes.fixInBox(lp);
   }
 
-  /** Alternates LP solves and tangent cuts, within the bounds of the last `narrowTo`. */
-  *solve(cutoff: number, effort: Effort): Task<Verdict> {
+  /** Alternates LP solves and tangent cuts, within the bounds of the last `setBounds`. */
+  *solve(cutoff: number, effort: Effort): Task<RelaxationStatus> {
     const { lp } = this;
     const minRounds = this.isFirstSolve ? effort.minRounds : 0;
     this.isFirstSolve = false;
@@ -149,22 +149,22 @@ export class Relaxation {
     let previousObjective = -Infinity;
     for (let round = 0; round < MAX_ROUNDS; round++) {
       const pivots = lp.pivots;
-      const status = yield* lp.solve(this.inLp(cutoff));
+      const status = yield* lp.solve(this.toLpUnits(cutoff));
       this.stats.lps++;
       if (status === "failed") return isPrecise ? yield* this.solveAtUsualTolerance() : "failed";
-      this.bound = Math.max(this.bound, this.inObjective(lp.bound));
+      this.bound = Math.max(this.bound, this.toObjectiveUnits(lp.bound));
       if (status !== "optimal") return "pruned";
 
       const isIntegral = !this.findFractional();
       if (!isIntegral) {
-        this.onFirstFraction?.();
-        this.onFirstFraction = undefined;
+        this.onFirstFractional?.();
+        this.onFirstFractional = undefined;
         const isSlowing = round >= minRounds &&
-          this.level - previousObjective < effort.minGain * this.gapTo(cutoff);
+          this.objective - previousObjective < effort.minGain * this.gapTo(cutoff);
         const mayStop = lp.bound > -Infinity || effort.needsNoBound;
         if (mayStop && (isSlowing || round >= effort.maxRounds)) return "fractional";
       }
-      previousObjective = this.level;
+      previousObjective = this.objective;
 
       // An integral point goes to the checker, so the LP is solved again to a tighter tolerance.
       const turnsPrecise: boolean = isIntegral && !isPrecise && this.needsPrecision();
@@ -186,7 +186,7 @@ export class Relaxation {
   }
 
   /** The fallback if the LP fails at the tighter tolerance. Its point is nearly as good. */
-  private *solveAtUsualTolerance(): Task<Verdict> {
+  private *solveAtUsualTolerance(): Task<RelaxationStatus> {
     this.lp.tolerance = FEASIBILITY;
     if ((yield* this.lp.solve(Infinity)) !== "optimal") return "failed";
     return this.findFractional() ? "fractional" : "integral";
@@ -195,20 +195,21 @@ export class Relaxation {
   /** A bound far below the objective means that a column stopped short of a far bound. True if one was sent further. */
   private widenArtificialBounds(): boolean {
     const { lp } = this;
-    return lp.bound < lp.level - MIXED_GAP * Math.abs(lp.level) && lp.strideOn();
+    return lp.bound < lp.objectiveValue - MIXED_GAP * Math.abs(lp.objectiveValue) &&
+      lp.relaxArtificialBounds();
   }
 
   /** The distance from the LP's objective to the cutoff, or a guess at it if there is no cutoff. */
   private gapTo(cutoff: number): number {
-    const { level, program } = this;
+    const { objective: level, program } = this;
     return cutoff < Infinity ? cutoff - level : program.settings.tree.assumedGap * Math.abs(level);
   }
 
   /** The relative violation that is worth a cut at a fractional point. The nearer the cutoff, the smaller it is. */
   private cutTolerance(cutoff: number, { tolerance }: Effort): number {
     const { violationShare } = this.program.settings.tree;
-    const relevant = violationShare * (cutoff - this.level) / this.nonlinearPartOfObjective();
-    return clamp(relevant || 0, WORTH_A_CUT, tolerance);
+    const relevant = violationShare * (cutoff - this.objective) / this.nonlinearPartOfObjective();
+    return clamp(relevant || 0, MIN_CUT_VIOLATION, tolerance);
   }
 
   /** The size of the nonlinear terms in the objective. If some term is in a constraint, it may affect all of it. */
@@ -217,7 +218,7 @@ export class Relaxation {
     let size = 0;
     for (let a = 0; a < atoms.length; a++) {
       const { ids } = atoms[a].height;
-      if (ids.length !== 1 || cost[ids[0]] === 0) return Math.abs(this.level);
+      if (ids.length !== 1 || cost[ids[0]] === 0) return Math.abs(this.objective);
       size += Math.abs(cost[ids[0]] * this.z[ids[0]]);
     }
     return size * costUnit;

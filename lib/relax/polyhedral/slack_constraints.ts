@@ -21,7 +21,7 @@ export class SlackConstraints {
   private readonly rowIndices: Int32Array;
   private readonly rates: Float64Array;
 
-  constructor({ atoms, rows, cost, firstHeight }: Program) {
+  constructor({ atoms, rows, cost, firstAuxiliary }: Program) {
     // By column: how many atoms and rows use it, and the last such row with its coefficient there.
     const uses = new Int32Array(cost.length);
     const rowOf = new Int32Array(cost.length).fill(-1);
@@ -43,7 +43,7 @@ export class SlackConstraints {
     const indexOf = new Map<number, number>();
     atoms.forEach(({ height }, a) => {
       const j = height.ids[0];
-      if (height.ids.length !== 1 || j < firstHeight || uses[j] !== 2 || cost[j] !== 0) return;
+      if (height.ids.length !== 1 || j < firstAuxiliary || uses[j] !== 2 || cost[j] !== 0) return;
       const i = rowOf[j];
       const rate = coefficientOf[j] / height.coefficients[0];
       if (i < 0 || rows[i].lower !== -Infinity || rate < 0) return;

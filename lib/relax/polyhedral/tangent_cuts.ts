@@ -27,8 +27,8 @@ import {
   clamp,
   type Domain,
   floorIn,
-  inside,
   INTEGERS,
+  interiorPoint,
   isDiscrete,
 } from "../../problem/domain.ts";
 import {
@@ -162,10 +162,10 @@ export class TangentCuts {
   /**
    * Sets `target` to the arguments at z, and `point` to the nearest place in the curve's domain.
    */
-  private loadArguments({ args, over }: Atom, z: Float64Array): void {
+  private loadArguments({ args, ranges }: Atom, z: Float64Array): void {
     for (let k = 0; k < args.length; k++) {
       this.target[k] = valueOf(args[k], z);
-      this.point[k] = clamp(this.target[k], over[k][0], over[k][1]);
+      this.point[k] = clamp(this.target[k], ranges[k][0], ranges[k][1]);
     }
   }
 
@@ -175,12 +175,12 @@ export class TangentCuts {
    */
   private fitPlane(a: number): number {
     const { point, gradient } = this;
-    const { curve, over } = this.program.atoms[a];
+    const { curve, ranges } = this.program.atoms[a];
     const argument = this.discreteArguments[a];
     if (!argument) return curve.evaluate(point, gradient);
     // The secant through the two values next to the point lies below the curve at all the others.
     const { domain, scale, shift } = argument;
-    const [low, high] = over[0];
+    const [low, high] = ranges[0];
     const margin = DISCARD_MARGIN * (Math.abs(point[0]) + Math.abs(shift));
     const isInRange = (u: number): boolean => u >= low - margin && u <= high + margin;
     let below = floorIn(domain, (point[0] - shift) / scale + FEASIBILITY);
@@ -232,12 +232,12 @@ export class TangentCuts {
     const onShare = 1 - literalValue(literal, z);
     if (onShare < INTEGRALITY) return false;
     // While the atom is off, its argument lies in this range, which is most often a single value.
-    const [offLow, offHigh] = indicator.over;
+    const [offLow, offHigh] = indicator.range;
     const offEnd = Number.isFinite(offLow) ? offLow : offHigh;
     const onPoint = clamp(
       offEnd + (target[0] - offEnd) / onShare,
-      atom.over[0][0],
-      atom.over[0][1],
+      atom.ranges[0][0],
+      atom.ranges[0][1],
     );
     const offPoint = clamp(onPoint, offLow, offHigh);
     point[0] = offPoint;
@@ -248,7 +248,7 @@ export class TangentCuts {
     // Two lower bounds on  h − slope·u  in the off state: by convexity, and by that state's bounds.
     const offIntercept = Math.max(
       offValue - slope * offPoint,
-      indicator.height - (slope && slope * (slope > 0 ? offHigh : offLow)),
+      indicator.minHeight - (slope && slope * (slope > 0 ? offHigh : offLow)),
     );
     // How far the tangent can be raised in the off state.
     const lift = offIntercept - (value - slope * onPoint) -
@@ -285,11 +285,11 @@ export class TangentCuts {
    */
   private fitFlatterPlane(atom: Atom, threshold: number): number {
     const { point, target, gradient } = this;
-    const { over, curve, unit } = atom;
+    const { ranges, curve, unit } = atom;
     const fitAt = (share: number): number => {
-      for (let k = 0; k < over.length; k++) {
-        const edge = clamp(target[k], over[k][0], over[k][1]);
-        point[k] = edge + share * ((curve.inner?.[k] ?? inside(over[k])) - edge);
+      for (let k = 0; k < ranges.length; k++) {
+        const edge = clamp(target[k], ranges[k][0], ranges[k][1]);
+        point[k] = edge + share * ((curve.interiorPoint?.[k] ?? interiorPoint(ranges[k])) - edge);
       }
       return curve.evaluate(point, gradient);
     };
@@ -336,7 +336,7 @@ export class TangentCuts {
     // This loop packs the row, and clears it for the next cut.
     let length = 0;
     for (let e = 0; e < row.count; e++) {
-      const j = row.places[e];
+      const j = row.indices[e];
       const coefficient = row.values[j];
       row.values[j] = 0;
       // A coefficient that is all but 0 would make a bad pivot. Its term's minimum can stand in for
@@ -344,12 +344,12 @@ export class TangentCuts {
       if (Math.abs(coefficient) * Math.max(upper[j] - lower[j], 1) < UPDATE_NOISE * largest) {
         limit -= coefficient * (coefficient > 0 ? lower[j] : upper[j]);
       } else if (coefficient !== CANCELLED_ENTRY) {
-        row.places[length] = j;
+        row.indices[length] = j;
         packed[length++] = coefficient;
       }
     }
     row.count = 0;
-    this.sink(row.places, packed, length, limit + EVALUATION_ERROR * magnitude, kind);
+    this.sink(row.indices, packed, length, limit + EVALUATION_ERROR * magnitude, kind);
   }
 }
 
@@ -369,7 +369,7 @@ function discreteArgumentOf(
   { domains }: Program,
 ): DiscreteArgument | undefined {
   const [arg] = args;
-  if (args.length > 1 || curve.isConfined) return undefined;
+  if (args.length > 1 || curve.isConvexOnlyInRows) return undefined;
   if (arg.ids.length === 1 && isDiscrete(domains[arg.ids[0]])) {
     return { domain: domains[arg.ids[0]], scale: arg.coefficients[0], shift: arg.constant };
   }

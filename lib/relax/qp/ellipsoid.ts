@@ -10,7 +10,7 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { done, STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { CERTIFICATE_MARGIN, EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { ceilIn, floorIn, nearestIn } from "../../problem/domain.ts";
-import { freeVariables, type Problem } from "../../problem/problem.ts";
+import { type Problem, unfixedVariables } from "../../problem/problem.ts";
 import { REFINEMENT_STEPS } from "../kernel.ts";
 import type { QuadraticModel } from "./quadratic_model.ts";
 
@@ -45,7 +45,7 @@ export interface Ellipsoid {
  * variables in a reduced lattice basis.
  */
 export function ellipsoidOf(problem: Problem, model: QuadraticModel): Task<Ellipsoid | undefined> {
-  if (!problem.rows.length) return buildEllipsoid(problem, model, freeVariables(problem));
+  if (!problem.rows.length) return buildEllipsoid(problem, model, unfixedVariables(problem));
   return problem.derivation === "basis" ? ellipsoidInBasis(problem, model) : done(undefined);
 }
 
@@ -55,10 +55,10 @@ export function ellipsoidOf(problem: Problem, model: QuadraticModel): Task<Ellip
  * used only if they lie well away from the minimiser.
  */
 function* ellipsoidInBasis(problem: Problem, model: QuadraticModel): Task<Ellipsoid | undefined> {
-  const { rows, declaredCount, lower, upper, domains } = problem;
-  const free = freeVariables(problem);
+  const { rows, firstDerived, lower, upper, domains } = problem;
+  const free = unfixedVariables(problem);
   const linked = new Set(rows.map(({ ids }) => ids[0]));
-  if (rows.some(({ ids }) => !(ids[1] >= declaredCount))) {
+  if (rows.some(({ ids }) => !(ids[1] >= firstDerived))) {
     return undefined;
   }
   const ellipsoid = yield* buildEllipsoid(problem, model, free.filter((j) => !linked.has(j)));

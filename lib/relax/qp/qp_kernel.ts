@@ -6,7 +6,7 @@
  */
 import { RowStore } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
-import { CANCELLED, SIZE_FLOOR } from "../../base/tolerances.ts";
+import { CANCELLATION_RATIO, SIZE_FLOOR } from "../../base/tolerances.ts";
 import { clamp, nearestIn } from "../../problem/domain.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
 import { Certificate, type Curvature, FLAT_HORIZON } from "../../proof/certificate.ts";
@@ -75,7 +75,7 @@ export class QpKernel implements Kernel {
     for (let i = 0; i < rows.count; i++) {
       this.tableau.lower[n + i] = rows.lower[i];
       this.tableau.upper[n + i] = rows.upper[i];
-      this.tableau.fineness[n + i] = rows.fineness[i];
+      this.tableau.toleranceFactors[n + i] = rows.toleranceScales[i];
       for (let e = rows.starts[i]; e < rows.starts[i + 1]; e++) {
         this.denseRows[i * n + rows.ids[e]] = rows.coefficients[e];
       }
@@ -125,7 +125,7 @@ export class QpKernel implements Kernel {
         // If the first bound has lost digits to cancellation, a centre at the optimum restores
         // them.
         this.isCentred = true;
-        if (isReliable && CANCELLED * this.certificate.magnitude < Math.abs(this.bound)) {
+        if (isReliable && CANCELLATION_RATIO * this.certificate.magnitude < Math.abs(this.bound)) {
           return true;
         }
         this.model.moveTo(this.x.map((value, j) => nearestIn(this.problem.domains[j], value)));
@@ -183,7 +183,7 @@ export class QpKernel implements Kernel {
       tableau.readRay(multipliers);
       certificate.clear();
       for (let i = 0; i < rows.count; i++) certificate.addRow(rows, i, multipliers[i], x);
-      this.bound = certificate.provesEmpty(x, lower, upper) ? Infinity : -Infinity;
+      this.bound = certificate.provesInfeasible(x, lower, upper) ? Infinity : -Infinity;
       return false;
     }
     // The Hessian has half the digits of the squares, too few to show that a reduced cost is 0.
@@ -201,7 +201,7 @@ export class QpKernel implements Kernel {
         x[j] = clamp(x[j] + this.correction[j], lower[j], upper[j]);
       }
     }
-    tableau.readStiffness(this.curvatures);
+    tableau.readCurvatures(this.curvatures);
     return agrees;
   }
 

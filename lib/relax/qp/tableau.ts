@@ -16,14 +16,14 @@
 import { gather, scatter, sweepOne, sweepTwo, triangle } from "../../algebra/dense/triangle.ts";
 import { WORK_PER_PAUSE } from "../../base/task.ts";
 import {
-  CONTINUOUS_PLAY,
   DISCARD_MARGIN,
-  FAR,
   FEASIBILITY,
   FINE_FEASIBILITY,
-  FLAT,
-  LEAST_PIVOT,
+  LARGE_MAGNITUDE,
+  MIN_PIVOT,
   UPDATE_NOISE,
+  VARIABLE_TOLERANCE,
+  ZERO_CURVATURE,
 } from "../../base/tolerances.ts";
 
 // The states of an item. `AT_LOWER` and `AT_UPPER` are also the signs that the multiplier must
@@ -68,7 +68,7 @@ export class Tableau {
   readonly lower: Float64Array;
   readonly upper: Float64Array;
   /** By item: the factor on its feasibility tolerance. */
-  readonly fineness: Float64Array;
+  readonly toleranceFactors: Float64Array;
   objective = 0;
   /**
    * The number of items that are still in the tableau. Each has a slot, which is its row and column
@@ -115,7 +115,7 @@ export class Tableau {
     this.scales = new Float64Array(capacity);
     this.column = new Float64Array(capacity);
     this.secondColumn = new Float64Array(capacity);
-    this.fineness = new Float64Array(capacity).fill(1);
+    this.toleranceFactors = new Float64Array(capacity).fill(1);
     this.items = new Int32Array(capacity);
     this.states = new Int32Array(capacity);
     this.matrix = new Float64Array(triangle(capacity));
@@ -184,8 +184,8 @@ export class Tableau {
       const distance = Math.abs(this.violation(slot)) / this.scales[this.items[slot]];
       // A tiny violation that no pivot can repair is tolerated. The checker judges the point later.
       if (
-        distance < CONTINUOUS_PLAY * this.fineness[this.items[slot]] &&
-        this.matrix[triangle(slot) + slot] > -FLAT
+        distance < VARIABLE_TOLERANCE * this.toleranceFactors[this.items[slot]] &&
+        this.matrix[triangle(slot) + slot] > -ZERO_CURVATURE
       ) {
         this.relaxedTolerance = 2 * distance;
       } else if (!this.enforce(slot)) return "infeasible";
@@ -254,11 +254,11 @@ export class Tableau {
    * Writes out, for each inactive variable, the second derivative of the QP's minimum as a function
    * of that variable.
    */
-  readStiffness(curvatures: Float64Array): void {
+  readCurvatures(curvatures: Float64Array): void {
     for (let slot = 0; slot < this.size; slot++) {
       const item = this.items[slot];
       if (item >= this.variableCount) continue;
-      const compliance = Math.max(-this.matrix[triangle(slot) + slot], FLAT);
+      const compliance = Math.max(-this.matrix[triangle(slot) + slot], ZERO_CURVATURE);
       curvatures[item] = this.scales[item] * this.scales[item] / compliance;
     }
   }
@@ -306,7 +306,7 @@ export class Tableau {
       states[slot] === SUPERBASIC || (states[slot] * duals[slot] < 0 && !this.isFixed(slot));
     for (;;) {
       let best = -1;
-      let largest = FLAT;
+      let largest = ZERO_CURVATURE;
       for (let slot = 0; slot < this.size; slot++) {
         if (matrix[triangle(slot) + slot] <= largest || !isDualInfeasible(slot)) continue;
         best = slot;
@@ -319,7 +319,7 @@ export class Tableau {
       if (this.work > WORK_PER_PAUSE) return false;
     }
     // The rest have no curvature, so they can move to the bound that suits their multiplier without
-    // changing any multiplier. `FAR` stands in for a missing bound.
+    // changing any multiplier. `LARGE_MAGNITUDE` stands in for a missing bound.
     let noise = 0;
     for (let slot = 0; slot < this.size; slot++) {
       noise += DISCARD_MARGIN * Math.abs(this.values[slot]);
@@ -332,7 +332,7 @@ export class Tableau {
       }
       states[slot] = duals[slot] > 0 ? AT_LOWER : AT_UPPER;
       const distance = this.scaledBound(slot, states[slot]) - this.values[slot];
-      const far = FAR * this.scales[this.items[slot]];
+      const far = LARGE_MAGNITUDE * this.scales[this.items[slot]];
       this.gather(slot, this.column);
       this.moveActive(slot, Math.max(-far, Math.min(distance, far)));
     }
@@ -360,7 +360,7 @@ export class Tableau {
     const below = this.lower[item] * scale - value;
     const above = value - this.upper[item] * scale;
     const tolerance =
-      Math.max(FINE_FEASIBILITY * this.fineness[item], this.relaxedTolerance) * scale +
+      Math.max(FINE_FEASIBILITY * this.toleranceFactors[item], this.relaxedTolerance) * scale +
       DISCARD_MARGIN * Math.abs(value);
     if (below > tolerance) return below;
     return above > tolerance ? -above : 0;
@@ -377,7 +377,8 @@ export class Tableau {
       if (this.states[slot] !== INACTIVE) continue;
       const distance = this.violation(slot);
       if (distance === 0) continue;
-      const gain = distance * distance / Math.max(-this.matrix[triangle(slot) + slot], FLAT);
+      const gain = distance * distance /
+        Math.max(-this.matrix[triangle(slot) + slot], ZERO_CURVATURE);
       if (gain <= largest) continue;
       best = slot;
       largest = gain;
@@ -396,7 +397,9 @@ export class Tableau {
     for (;;) {
       this.gather(slot, column);
       const compliance = -column[slot];
-      const fullStep = compliance > FLAT ? state * (bound - values[slot]) / compliance : Infinity;
+      const fullStep = compliance > ZERO_CURVATURE
+        ? state * (bound - values[slot]) / compliance
+        : Infinity;
       const blocker = this.ratioTest(slot, -state, fullStep);
       if (blocker < 0 && fullStep === Infinity) {
         this.infeasibleSlot = slot;
@@ -413,7 +416,8 @@ export class Tableau {
         return true;
       }
       if (
-        matrix[triangle(blocker) + blocker] <= FLAT + PIVOT_THRESHOLD * Math.abs(column[blocker])
+        matrix[triangle(blocker) + blocker] <=
+          ZERO_CURVATURE + PIVOT_THRESHOLD * Math.abs(column[blocker])
       ) {
         this.exchange(slot, blocker, state);
         this.moveToBound(slot);
@@ -434,7 +438,7 @@ export class Tableau {
       const direction = Math.sign(distance);
       this.gather(slot, column);
       let blocker = this.ratioTest(slot, direction, Math.abs(distance));
-      if (blocker >= 0 && this.matrix[triangle(blocker) + blocker] <= FLAT) blocker = -1;
+      if (blocker >= 0 && this.matrix[triangle(blocker) + blocker] <= ZERO_CURVATURE) blocker = -1;
       this.moveActive(
         slot,
         blocker < 0 ? distance : direction * Math.abs(duals[blocker] / column[blocker]),
@@ -458,7 +462,7 @@ export class Tableau {
       const state = states[slot];
       if (state === INACTIVE || slot === except) continue;
       const rate = state === SUPERBASIC ? Math.abs(column[slot]) : -state * sign * column[slot];
-      if (rate <= LEAST_PIVOT) continue;
+      if (rate <= MIN_PIVOT) continue;
       const slack = Math.max(0, state === SUPERBASIC ? 0 : state * duals[slot]);
       if (slack > maxStep * rate || (slack === maxStep * rate && rate <= bestRate)) continue;
       if (this.isFixed(slot)) continue;

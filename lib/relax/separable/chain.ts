@@ -9,7 +9,7 @@
  */
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
-import { DISCARD_MARGIN, HORIZON } from "../../base/tolerances.ts";
+import { DISCARD_MARGIN, MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import { clamp, countIn, listValues, nearestIn, spacing } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
 import type { Forest } from "./forest.ts";
@@ -124,7 +124,7 @@ export class ChainSolver {
     let stride = 1;
     let isGrowing = true;
     while (stride >= 1 && !(isRepair && current === 0)) {
-      if (stride > HORIZON) return false;
+      if (stride > MAX_DISCRETE_VALUE) return false;
       for (const j of order) {
         const step = stride * spacing(domains[j]);
         values[3 * j] = x[j];

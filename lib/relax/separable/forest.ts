@@ -9,10 +9,10 @@ import { type Affine, cancels, term } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { spacing } from "../../problem/domain.ts";
 import {
-  freeVariables,
   hasContinuous,
   isConvexOnlyInRows,
   type Problem,
+  unfixedVariables,
 } from "../../problem/problem.ts";
 import { MANY, partitionSum, TermVariables } from "./term_variables.ts";
 
@@ -44,7 +44,7 @@ export interface Forest {
  */
 export function forestOf(problem: Problem): Forest | undefined {
   const { nodes, cost, nonlinear, domains, lower } = problem;
-  if (nonlinear.length || cost.lifts.length || hasContinuous(problem)) return undefined;
+  if (nonlinear.length || cost.shifts.length || hasContinuous(problem)) return undefined;
   const n = domains.length;
   const termVariables = new TermVariables(problem);
   const neighbours = new Array<number[] | undefined>(n);
@@ -66,7 +66,7 @@ export function forestOf(problem: Problem): Forest | undefined {
   const order: number[] = [];
   const parents = new Int32Array(n).fill(-1);
   const isSeen = new Uint8Array(n);
-  for (const root of freeVariables(problem)) {
+  for (const root of unfixedVariables(problem)) {
     if (isSeen[root]) continue;
     isSeen[root] = 1;
     order.push(root);

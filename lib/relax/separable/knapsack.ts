@@ -91,7 +91,7 @@ export function* solveKnapsack(problem: Problem): Task<Float64Array | "infeasibl
   }
 
   // The best state that satisfies the row is traced back to a point.
-  const { least: activity, size } = activityOf(row, { lower: vertex, upper: vertex });
+  const { min: activity, size } = activityOf(row, { lower: vertex, upper: vertex });
   let best = -1;
   for (let s = 0; s < states; s++) {
     const level = activity + (s - radius) * lattice.unit;

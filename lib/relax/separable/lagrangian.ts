@@ -14,7 +14,7 @@ import type { Task } from "../../base/task.ts";
 import { EVALUATION_ERROR, ROW_ROUNDING } from "../../base/tolerances.ts";
 import { PartTape } from "../../expr/calculus/part_tape.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
-import { clamp, inside, isDiscrete, nearestIn, nextIn } from "../../problem/domain.ts";
+import { clamp, interiorPoint, isDiscrete, nearestIn, nextIn } from "../../problem/domain.ts";
 import { isConvexOnlyInRows, type Problem, type Region } from "../../problem/problem.ts";
 import { hasKinkInConvexSum } from "../../presolve/epigraph/tangent.ts";
 import type { IndicatorPair } from "./indicator_pairs.ts";
@@ -105,7 +105,7 @@ export class Lagrangian implements Dual {
     }
     this.flipCosts = new Float64Array(lower.length);
     this.x = lower.map((low, j) =>
-      clamp(nearestIn(domains[j], inside([low, upper[j]])), low, upper[j])
+      clamp(nearestIn(domains[j], interiorPoint([low, upper[j]])), low, upper[j])
     );
     this.x.forEach((value, j) => parts.set(j, value));
     const linear = sidesOfRows(rows);

@@ -198,7 +198,7 @@ function* solveMaster(
   }
   lp.tolerance = UPDATE_NOISE;
   if ((yield* lp.solve(Infinity)) !== "optimal") return undefined;
-  const { values, reduced } = lp;
+  const { values, reducedCosts } = lp;
   const { starts, coefficients } = lp.rows;
 
   return {
@@ -207,8 +207,10 @@ function* solveMaster(
     ),
     gain: unit * values[m],
     isOnBoundary: widths.some((_, i) =>
-      Math.abs(values[i]) === 1 && Math.abs(reduced[i]) > FEASIBILITY
+      Math.abs(values[i]) === 1 && Math.abs(reducedCosts[i]) > FEASIBILITY
     ),
-    weights: cuts.map((_, k) => Math.max(0, -reduced[m + 1 + k] * coefficients[starts[k + 1] - 1])),
+    weights: cuts.map((_, k) =>
+      Math.max(0, -reducedCosts[m + 1 + k] * coefficients[starts[k + 1] - 1])
+    ),
   };
 }

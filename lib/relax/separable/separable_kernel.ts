@@ -14,14 +14,14 @@ import type { Task } from "../../base/task.ts";
 import {
   DISCARD_MARGIN,
   FEASIBILITY,
-  FLAT,
   ROW_ROUNDING,
   UPDATE_NOISE,
+  ZERO_CURVATURE,
 } from "../../base/tolerances.ts";
 import { clamp, countBelow } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
 import type { Settings } from "../../settings/settings.ts";
-import type { Kernel, Narrow } from "../kernel.ts";
+import type { Kernel, TightenBounds } from "../kernel.ts";
 import { StateStack } from "../state_stack.ts";
 import type { SeparableTable } from "./table.ts";
 
@@ -160,7 +160,7 @@ export class SeparableKernel implements Kernel {
   /**
    * Cuts off the values at which a variable's own term would raise the bound by more than the gap.
    */
-  trim(gap: number, narrow: Narrow): void {
+  trim(gap: number, narrow: TightenBounds): void {
     const { at, first, last, multipliers } = this;
     for (let j = 0; j < this.n; j++) {
       if (first[j] === last[j]) continue;
@@ -326,7 +326,7 @@ export class SeparableKernel implements Kernel {
       if (entry === (direction > 0 ? this.last[j] : this.first[j])) continue;
       const segment = direction > 0 ? entry : entry - 1;
       const rate = -direction * this.increase(segment, this.ray, 0);
-      if (rate <= FLAT) continue;
+      if (rate <= ZERO_CURVATURE) continue;
       const breakpoint = direction * this.increase(segment, this.multipliers, 1) / rate;
       if (breakpoint >= this.breakpoints[j]) continue;
       this.breakpoints[j] = breakpoint;

@@ -43,7 +43,7 @@ export function* tabulate(problem: Problem): Task<SeparableTable | undefined> {
   const { fewRows, maxStoredNumbers } = problem.settings.relaxations;
   const width = 1 + rows.length + nonlinear.length;
   if (
-    width > fewRows + 1 || problem.declaredCount < domains.length || !domains.every(isDiscrete) ||
+    width > fewRows + 1 || problem.firstDerived < domains.length || !domains.every(isDiscrete) ||
     isConvexOnlyInRows(problem)
   ) return undefined;
   const termVariables = new TermVariables(problem);

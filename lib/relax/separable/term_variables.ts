@@ -46,8 +46,8 @@ export class TermVariables {
   }
 
   /** Whether each term of a function has at most one free variable. */
-  isSeparable({ sum, lifts }: ConvexFunction): boolean {
-    return !lifts.length && sum.ids.every((id) => this.first(id) !== MANY && this.second(id) < 0);
+  isSeparable({ sum, shifts }: ConvexFunction): boolean {
+    return !shifts.length && sum.ids.every((id) => this.first(id) !== MANY && this.second(id) < 0);
   }
 
   /** A separable sum's part for each variable, and then one for the terms of fixed variables. */

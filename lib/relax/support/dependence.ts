@@ -5,7 +5,7 @@
  * rounding.
  */
 import { pivotOn } from "../../algebra/dense/pivot.ts";
-import { addMultiple, dotOf } from "../../algebra/dense/vectors.ts";
+import { addMultiple, dotProduct } from "../../algebra/dense/vectors.ts";
 import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import { REFINEMENT_STEPS } from "../kernel.ts";
 import type { Selection } from "./selection.ts";
@@ -62,7 +62,7 @@ export function residualOf(
       addMultiple(
         direction,
         other.direction,
-        -dotOf(other.entries, image.entries) / other.length ** 2,
+        -dotProduct(other.entries, image.entries) / other.length ** 2,
       );
     }
     image = selection.imageOf(direction);
@@ -71,7 +71,7 @@ export function residualOf(
   return {
     direction,
     entries,
-    length: Math.sqrt(dotOf(entries, entries)),
+    length: Math.sqrt(dotProduct(entries, entries)),
     rounding: ROW_ROUNDING * image.size,
   };
 }

@@ -39,6 +39,6 @@ export function* diagonalPartOf(selection: Selection): Task<Float64Array | undef
 }
 
 /** The mean of D[j] / H[j][j] over the candidates. */
-export function shareOf(part: Float64Array, { gates, diagonal }: Selection): number {
-  return gates.reduce((sum, _, j) => sum + part[j] / diagonal[j], 0) / gates.length;
+export function shareOf(part: Float64Array, { candidates, diagonal }: Selection): number {
+  return candidates.reduce((sum, _, j) => sum + part[j] / diagonal[j], 0) / candidates.length;
 }

@@ -70,7 +70,7 @@ export class DropCosts {
     const minimum = yield* unconstrainedMinimum(selection);
     if (!minimum) return undefined;
     const { inverse: matrix, values, decrease, error, collinear } = minimum;
-    const { size: n, rows, gates } = selection;
+    const { size: n, rows, candidates } = selection;
     const size = n + rows.length;
     const root = new DropCosts(
       selection,
@@ -90,8 +90,8 @@ export class DropCosts {
       root.ids[a] = i;
       root.values[a] = values[i];
       // A candidate that is not yet in the support may also be 0.
-      root.lower[a] = i < gates.length ? Math.min(0, low) : low;
-      root.upper[a] = i < gates.length ? Math.max(0, high) : high;
+      root.lower[a] = i < candidates.length ? Math.min(0, low) : low;
+      root.upper[a] = i < candidates.length ? Math.max(0, high) : high;
       for (let b = 0; b <= a; b++) {
         root.inverse[triangle(a) + b] = (matrix[i * size + ids[b]] + matrix[ids[b] * size + i]) / 2;
       }

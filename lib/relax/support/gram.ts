@@ -2,7 +2,7 @@
  * The Hessian of a weighted sum of squares, which is the Gram matrix of its linear forms. Columns
  * are computed on demand, since most of a wide model's are never needed.
  */
-import { placeIn } from "../../base/lists.ts";
+import { indexInSorted } from "../../base/lists.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import type { QuadraticTerm } from "../../expr/graph/quadratic.ts";
 import { DENSE_SHARE } from "../qp/quadratic_model.ts";
@@ -85,7 +85,7 @@ export class Gram {
     block.forEach((index, k) => {
       for (const { coefficient, left } of this.sparse) {
         const { ids, coefficients } = left;
-        const at = placeIn(ids, variables[index]);
+        const at = indexInSorted(ids, variables[index]);
         for (let e = 0; at >= 0 && e < ids.length; e++) {
           if (indexOf[ids[e]] >= 0) {
             columns[k][indexOf[ids[e]]] += 2 * coefficient * coefficients[at] * coefficients[e];

@@ -21,7 +21,7 @@ import {
 import { type Affine, largestCoefficient } from "../../expr/graph/affine.ts";
 import { clamp } from "../../problem/domain.ts";
 import { nearestToZero, type Problem, type Region } from "../../problem/problem.ts";
-import { until } from "../../runtime/clock.ts";
+import { runUntil } from "../../runtime/clock.ts";
 import type { TreeKernel } from "../kernel.ts";
 import {
   type Dual,
@@ -90,7 +90,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
     private readonly diagonal: Float64Array,
     private readonly smoothPart: SmoothPart,
   ) {
-    const { size, rows, gates, most } = selection;
+    const { size, rows, candidates, maxCardinality } = selection;
     const ids = Array.from(diagonal.keys());
     const { sides, isEquation } = sidesOfRows(
       rows.map((row) => ({ ...row, ids, coefficients: Array.from(row.coefficients) })),
@@ -99,11 +99,12 @@ export class PerspectiveKernel implements TreeKernel, Dual {
     this.isEquation = isEquation;
     // A typical entry of the gradient, at a point where a few variables sum to 1.
     const derivative = ids.reduce(
-      (sum, j) => sum + Math.abs(smoothPart.linear[j]) + selection.diagonal[j] / Math.min(most, 10),
+      (sum, j) =>
+        sum + Math.abs(smoothPart.linear[j]) + selection.diagonal[j] / Math.min(maxCardinality, 10),
       0,
     ) / size;
     this.defaultScales = this.sides.map((side) => largestCoefficient(side) / derivative);
-    this.hasCardinality = most < gates.length;
+    this.hasCardinality = maxCardinality < candidates.length;
     if (this.hasCardinality) {
       this.isEquation.push(false);
       this.defaultScales.push(selection.diagonal.reduce((a, b) => a + b) / size / derivative ** 2);
@@ -129,9 +130,9 @@ export class PerspectiveKernel implements TreeKernel, Dual {
 
   *solve({ lower, upper }: Region, cutoff: number): Task<boolean> {
     const { selection, states, w, z, x } = this;
-    const { gates, variables } = selection;
+    const { candidates, variables } = selection;
     const { roughDualGap, warmTrustRegion } = selection.problem.settings.relaxations;
-    gates.forEach(({ binary, on }, j) => {
+    candidates.forEach(({ binary, on }, j) => {
       if (lower[binary] < upper[binary]) states[j] = UNDECIDED;
       else states[j] = lower[binary] === on ? ON : OFF;
     });
@@ -142,7 +143,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
     // integral.
     for (const tolerance of [roughDualGap, DISCRETE_GAP]) {
       this.tolerance = tolerance;
-      yield* until(this.improveMultipliers(), () => this.bound >= cutoff);
+      yield* runUntil(this.improveMultipliers(), () => this.bound >= cutoff);
       if (this.bound >= cutoff) return true;
       this.multipliers.forEach((multiplier, i) =>
         this.scales[i] = multiplier
@@ -153,7 +154,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
       const isIntegral = z.every((value) => Math.min(value, 1 - value) < SIZE_FLOOR);
       if (!isIntegral && cutoff - this.bound > 3 * roughDualGap * Math.abs(this.bound)) break;
     }
-    gates.forEach(({ binary, off, on }, j) => x[binary] = off + z[j] * (on - off));
+    candidates.forEach(({ binary, off, on }, j) => x[binary] = off + z[j] * (on - off));
     variables.forEach((id, j) => x[id] = w[j]);
     selection.work += 10 * w.length;
     if (z.every((value) => Math.min(value, 1 - value) < INTEGRALITY)) {
@@ -171,7 +172,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
 
   *evaluate(multipliers: Float64Array, objectiveWeight = 1): Task<DualPoint> {
     const { selection, smoothPart, sides, w, z, gradient, onCosts, states, diagonal } = this;
-    const { size: n, most } = selection;
+    const { size: n, maxCardinality } = selection;
     // The Lagrangian's linear coefficients, and the constant that the multipliers add.
     const linear = objectiveWeight ? smoothPart.linear.slice() : new Float64Array(n);
     sides.forEach(({ coefficients }, i) =>
@@ -180,7 +181,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
     this.cardinalityMultiplier = this.hasCardinality ? multipliers[sides.length] : 0;
     const offset = sides.reduce(
       (sum, { constant }, i) => sum + multipliers[i] * constant,
-      -this.cardinalityMultiplier * most,
+      -this.cardinalityMultiplier * maxCardinality,
     );
     if (!objectiveWeight) return this.evaluateWithoutObjective(multipliers, linear, offset);
     const isMinimum = yield* this.minimise(linear);
@@ -206,9 +207,9 @@ export class PerspectiveKernel implements TreeKernel, Dual {
           selection.fixedCosts[j] * z[j];
       }
     }
-    const count = z.subarray(0, selection.gates.length).reduce((a, b) => a + b);
+    const count = z.subarray(0, selection.candidates.length).reduce((a, b) => a + b);
     const violations = multipliers.map((_, i) =>
-      i < sides.length ? valueOf(sides[i], w) : count - most
+      i < sides.length ? valueOf(sides[i], w) : count - maxCardinality
     );
     const value = multipliers.reduce(
       (sum, multiplier, i) => sum + multiplier * violations[i],
@@ -231,7 +232,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
    */
   private *minimise(linear: Float64Array): Task<boolean> {
     const { selection, smoothPart, w, z, gradient, onCosts, states, diagonal } = this;
-    const { size: n, most, gates, fixedCosts } = selection;
+    const { size: n, maxCardinality, candidates, fixedCosts } = selection;
     const { workingSetGrowth, overfullSupport } = selection.problem.settings.relaxations;
     const staysActive = (j: number): boolean =>
       !smoothPart.isProjected[j] && (z[j] !== 0 || states[j] === ON);
@@ -253,7 +254,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
       // A multiplier that is far too low would draw in thousands of columns, only to show that it
       // is.
       const count = active.reduce((sum, j) => sum + z[j], 0);
-      if (count > overfullSupport * (most + n - gates.length + 1)) return false;
+      if (count > overfullSupport * (maxCardinality + n - candidates.length + 1)) return false;
       entering.sort((a, b) => onCosts[a] - onCosts[b]);
       const growth = workingSetGrowth + active.length / 4;
       active = active.filter(staysActive).concat(entering.slice(0, growth));
@@ -280,7 +281,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
    */
   private initialCardinalityMultiplier(): number {
     const { smoothPart, diagonal, selection } = this;
-    return selection.gates.reduce(
+    return selection.candidates.reduce(
       (max, _, j) => Math.max(max, -this.costIfOn(j, smoothPart.linear[j], diagonal[j])),
       0,
     ) / 2;
@@ -291,10 +292,10 @@ export class PerspectiveKernel implements TreeKernel, Dual {
    * multiplier if that applies.
    */
   private costIfOn(j: number, derivative: number, curvature: number): number {
-    const { lower, upper, gates } = this.selection;
+    const { lower, upper, candidates } = this.selection;
     const at = clamp(derivative ? -derivative / curvature : 0, lower[j], upper[j]);
     const min = Number.isFinite(at) ? at * (derivative + curvature * at / 2) : -Infinity;
-    return j < gates.length ? min + this.cardinalityMultiplier : min;
+    return j < candidates.length ? min + this.cardinalityMultiplier : min;
   }
 
   /**
@@ -371,7 +372,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
   private keepCertificate(bound: number): void {
     const { reducedCosts, onCosts, states } = this;
     this.bound = bound;
-    this.selection.gates.forEach(({ binary, off, on }, j) =>
+    this.selection.candidates.forEach(({ binary, off, on }, j) =>
       reducedCosts[binary] = states[j] === UNDECIDED ? onCosts[j] / (on - off) : 0
     );
   }
@@ -408,7 +409,9 @@ export class PerspectiveKernel implements TreeKernel, Dual {
    */
   private solveSupport(isIn: (index: number) => boolean, isWholeBox: boolean): boolean {
     const { selection, qp } = this;
-    const support = selection.gates.flatMap((_, j) => isIn(j) ? j : []).concat(selection.ungated);
+    const support = selection.candidates.flatMap((_, j) => isIn(j) ? j : []).concat(
+      selection.alwaysIn,
+    );
     const objective = qp.solve(support);
     if (objective < Infinity) this.x.set(selection.pointOf(support, qp.values));
     if (isWholeBox && !Number.isNaN(objective)) this.bound = objective - qp.error;

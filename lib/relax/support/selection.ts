@@ -16,7 +16,7 @@ import type { Interval } from "../../expr/functions/intervals.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { type QuadraticTerm, splitQuadratic } from "../../expr/graph/quadratic.ts";
 import { clamp, isDiscrete } from "../../problem/domain.ts";
-import { freeVariables, type Problem } from "../../problem/problem.ts";
+import { type Problem, unfixedVariables } from "../../problem/problem.ts";
 import { type IndicatorPair, indicatorPairsOf } from "../separable/indicator_pairs.ts";
 import { Gram } from "./gram.ts";
 
@@ -70,7 +70,7 @@ export class Selection {
   readonly rows: DenseRow[] = [];
   /** The limits on the number of candidates in the support. */
   minCardinality = 0;
-  most: number;
+  maxCardinality: number;
   /** Whether this form captures the whole problem. If not, it serves only for primal heuristics. */
   isExact: boolean;
   /** The arithmetic done so far. Every solver that uses the selection adds to it. */
@@ -81,14 +81,14 @@ export class Selection {
   static of(problem: Problem): Selection | undefined {
     const { nodes, cost, domains } = problem;
     const { minCandidates, maxSelectionExtras } = problem.settings.relaxations;
-    if (cost.lifts.length || problem.derivation || !cost.sum.ids.some((id) => id >= FIRST_NODE)) {
+    if (cost.shifts.length || problem.derivation || !cost.sum.ids.some((id) => id >= FIRST_NODE)) {
       return undefined;
     }
     const { pairs, rows, indicators } = indicatorPairsOf(problem);
     const gates = pairs.flatMap((pair) => asCandidate(pair, problem) ?? []);
     if (gates.length < Math.max(minCandidates, pairs.length)) return undefined;
     const paired = new Set(gates.flatMap(({ binary, variable }) => [binary, variable]));
-    const ungated = freeVariables(problem).filter((j) => !paired.has(j));
+    const ungated = unfixedVariables(problem).filter((j) => !paired.has(j));
     if (ungated.length > maxSelectionExtras || ungated.some((j) => isDiscrete(domains[j]))) {
       return undefined;
     }
@@ -111,26 +111,26 @@ export class Selection {
   private constructor(
     readonly problem: Problem,
     /** The candidates. */
-    readonly gates: readonly Candidate[],
+    readonly candidates: readonly Candidate[],
     ungated: number[],
     /** The weighted squares of linear forms that make up H. */
     readonly squares: readonly QuadraticTerm[],
     rest: Affine,
   ) {
-    this.variables = Int32Array.from([...gates.map(({ variable }) => variable), ...ungated]);
+    this.variables = Int32Array.from([...candidates.map(({ variable }) => variable), ...ungated]);
     this.size = this.variables.length;
     const indexOf = new Int32Array(problem.domains.length).fill(-1);
     this.variables.forEach((j, index) => indexOf[j] = index);
     this.indexOf = indexOf;
-    this.indexOfIndicator = new Map(gates.map(({ binary }, index) => [binary, index]));
+    this.indexOfIndicator = new Map(candidates.map(({ binary }, index) => [binary, index]));
     this.gram = new Gram(squares, this.variables, indexOf, (work) => this.work += work);
     this.lower = Float64Array.from(
       this.variables,
-      (j, index) => gates[index]?.range[0] ?? problem.lower[j],
+      (j, index) => candidates[index]?.range[0] ?? problem.lower[j],
     );
     this.upper = Float64Array.from(
       this.variables,
-      (j, index) => gates[index]?.range[1] ?? problem.upper[j],
+      (j, index) => candidates[index]?.range[1] ?? problem.upper[j],
     );
     const cost = this.split(rest);
     this.linear = cost.onVariables;
@@ -150,7 +150,7 @@ export class Selection {
         this.diagonal[indexOf[ids[k]]] += 2 * coefficient * coefficients[k] * coefficients[k];
       }
     });
-    this.most = gates.length;
+    this.maxCardinality = candidates.length;
     this.isExact = this.fixedCosts.every((fixedCost) => fixedCost >= 0);
   }
 
@@ -167,7 +167,7 @@ export class Selection {
     ids.forEach((j, k) => {
       const index = this.indexOfIndicator.get(j);
       if (index !== undefined) {
-        const { on, off } = this.gates[index];
+        const { on, off } = this.candidates[index];
         onIndicators[index] = coefficients[k] * (on - off);
         base += coefficients[k] * off;
       } else if (this.indexOf[j] >= 0) onVariables[this.indexOf[j]] = coefficients[k];
@@ -187,17 +187,22 @@ export class Selection {
     const [step] = onIndicators;
     if (!onIndicators.some(Boolean)) {
       this.rows.push({ coefficients: onVariables, lower, upper });
-    } else if (!onVariables.some(Boolean) && this.gates.every((_, j) => onIndicators[j] === step)) {
+    } else if (
+      !onVariables.some(Boolean) && this.candidates.every((_, j) => onIndicators[j] === step)
+    ) {
       const low = (step > 0 ? lower : upper) / step;
       const high = (step > 0 ? upper : lower) / step;
       this.minCardinality = Math.max(this.minCardinality, Math.ceil(low - INTEGRALITY));
-      this.most = Math.min(this.most, Math.floor(high + INTEGRALITY));
+      this.maxCardinality = Math.min(this.maxCardinality, Math.floor(high + INTEGRALITY));
     } else this.isExact = false;
   }
 
   /** The indices that are always in the support, as a new list. */
-  get ungated(): number[] {
-    return Array.from({ length: this.size - this.gates.length }, (_, k) => this.gates.length + k);
+  get alwaysIn(): number[] {
+    return Array.from(
+      { length: this.size - this.candidates.length },
+      (_, k) => this.candidates.length + k,
+    );
   }
 
   /** A square's argument at w = 0. */
@@ -252,21 +257,23 @@ export class Selection {
   /** The problem's point for a support, where `values[k]` is the value of `support[k]`. */
   pointOf(support: readonly number[], values: ArrayLike<number>): Float64Array {
     const x = this.problem.lower.slice();
-    for (const { binary, variable, off } of this.gates) {
+    for (const { binary, variable, off } of this.candidates) {
       x[binary] = off;
       x[variable] = 0;
     }
     support.forEach((index, k) => {
       x[this.variables[index]] = clamp(values[k], this.lower[index], this.upper[index]);
-      if (index < this.gates.length) x[this.gates[index].binary] = this.gates[index].on;
+      if (index < this.candidates.length) {
+        x[this.candidates[index].binary] = this.candidates[index].on;
+      }
     });
     return x;
   }
 
   /** The support of one of the problem's points. */
   supportOf(x: Float64Array): number[] {
-    return this.gates.flatMap(({ binary, on }, index) => x[binary] === on ? index : []).concat(
-      this.ungated,
+    return this.candidates.flatMap(({ binary, on }, index) => x[binary] === on ? index : []).concat(
+      this.alwaysIn,
     );
   }
 }

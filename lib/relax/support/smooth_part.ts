@@ -3,7 +3,7 @@
  * R = H − D, where D is the diagonal that goes into the perspectives.
  */
 import { addScaled } from "../../algebra/dense/vectors.ts";
-import { DISCARD_MARGIN, FLAT } from "../../base/tolerances.ts";
+import { DISCARD_MARGIN, ZERO_CURVATURE } from "../../base/tolerances.ts";
 import type { Selection } from "./selection.ts";
 
 /**
@@ -22,15 +22,15 @@ export class SmoothPart {
 
   /** Returns undefined if an unbounded variable has no share of D and cannot be minimised out. */
   static of(selection: Selection, diagonal: Float64Array): SmoothPart | undefined {
-    const { lower, upper, rows, ungated } = selection;
+    const { lower, upper, rows, alwaysIn } = selection;
     const part = new SmoothPart(selection, diagonal);
     const isUnbounded = (j: number) => diagonal[j] === 0 && upper[j] - lower[j] === Infinity;
-    for (const j of ungated.filter(isUnbounded)) {
+    for (const j of alwaysIn.filter(isUnbounded)) {
       const isFree = lower[j] === -Infinity && upper[j] === Infinity &&
         rows.every(({ coefficients }) => !coefficients[j]);
       if (!isFree || !part.project(j)) return undefined;
     }
-    return selection.gates.some((_, j) => isUnbounded(j)) ? undefined : part;
+    return selection.candidates.some((_, j) => isUnbounded(j)) ? undefined : part;
   }
 
   private constructor(
@@ -65,7 +65,7 @@ export class SmoothPart {
   private project(j: number): boolean {
     const pivotColumn = this.make(j);
     const derivative = this.linear[j];
-    if (!(pivotColumn[j] > Math.sqrt(FLAT) * this.selection.diagonal[j])) return false;
+    if (!(pivotColumn[j] > Math.sqrt(ZERO_CURVATURE) * this.selection.diagonal[j])) return false;
     this.constant -= derivative * derivative / (2 * pivotColumn[j]) * (1 + DISCARD_MARGIN);
     addScaled(this.linear, 0, pivotColumn, pivotColumn.length, -derivative / pivotColumn[j]);
     this.pivots.push({ j, pivotColumn });

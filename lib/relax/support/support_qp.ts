@@ -9,8 +9,8 @@ import {
   DISCARD_MARGIN,
   EVALUATION_ERROR,
   FINE_FEASIBILITY,
-  FLAT,
   ROW_ROUNDING,
+  ZERO_CURVATURE,
 } from "../../base/tolerances.ts";
 import type { Region } from "../../problem/problem.ts";
 import type { Selection } from "./selection.ts";
@@ -144,7 +144,7 @@ export class SupportQp {
         this.minPivot,
         tableau[k * size + k] / diagonal[support[k]] || 0,
       );
-      if (!(this.minPivot > FLAT)) return false;
+      if (!(this.minPivot > ZERO_CURVATURE)) return false;
       pivotOn(tableau, size, k);
     }
     for (let i = 0; i < size; i++) {
@@ -167,12 +167,14 @@ export class SupportQp {
     const target = direction > 0 ? lower[p] : upper[p];
     for (;;) {
       const rate = tableau[p * size + p];
-      let step = rate > FLAT * this.scales[p] ? direction * (target - values[p]) / rate : Infinity;
+      let step = rate > ZERO_CURVATURE * this.scales[p]
+        ? direction * (target - values[p]) / rate
+        : Infinity;
       let pivot = p;
       for (let i = 0; i < size; i++) {
         const fall = -direction * sides[i] * tableau[i * size + p];
         const isFalling = lower[i] < upper[i] &&
-          fall * Math.sqrt(this.scales[i]) > FLAT * Math.sqrt(this.scales[p]);
+          fall * Math.sqrt(this.scales[i]) > ZERO_CURVATURE * Math.sqrt(this.scales[p]);
         if (isFalling && sides[i] * multipliers[i] < step * fall) {
           step = sides[i] * multipliers[i] / fall;
           pivot = i;

@@ -6,7 +6,7 @@
 import { pivotOn } from "../../algebra/dense/pivot.ts";
 import { addScaled } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
-import { CONVERGED, FLAT } from "../../base/tolerances.ts";
+import { CONVERGED, ZERO_CURVATURE } from "../../base/tolerances.ts";
 import { clamp } from "../../problem/domain.ts";
 import type { Selection } from "./selection.ts";
 import { SupportQp } from "./support_qp.ts";
@@ -38,7 +38,7 @@ export class Swaps {
     let support = start;
     for (;;) {
       let objective = qp.solve(support);
-      const count = support.length - (selection.size - selection.gates.length);
+      const count = support.length - (selection.size - selection.candidates.length);
       if (Number.isNaN(objective) || count < selection.minCardinality) objective = Infinity;
       const x = selection.pointOf(support, qp.values);
       // An infeasible support grows, since the bounds on each variable may call for more of them.
@@ -61,7 +61,8 @@ export class Swaps {
    */
   private rank(support: readonly number[], count: number, mustGrow: boolean): Swap[] {
     const { selection, qp } = this;
-    const { size: n, gates, fixedCosts, lower, upper, minCardinality, most } = selection;
+    const { size: n, candidates, fixedCosts, lower, upper, minCardinality, maxCardinality } =
+      selection;
     const { maxSwapsTried } = selection.problem.settings.relaxations;
     const s = support.length;
     const activeRows = selection.rows.filter((_, r) => qp.sides[s + r] !== 0);
@@ -97,22 +98,22 @@ export class Swaps {
       if (best.length > maxSwapsTried) threshold = best.pop()!.estimate;
     };
     // The support's k-th variable leaves, or with k = -1 none does.
-    for (let k = count < most ? -1 : 0; k < (mustGrow ? 0 : s); k++) {
+    for (let k = count < maxCardinality ? -1 : 0; k < (mustGrow ? 0 : s); k++) {
       const out = support[k] ?? -1;
-      if (out >= gates.length) continue;
+      if (out >= candidates.length) continue;
       const value = k < 0 ? 0 : qp.values[k];
       const dropCurvature = k < 0
         ? 0
-        : 1 / Math.max(inverse[k * (borders.length + 1)], FLAT / selection.diagonal[out]);
+        : 1 / Math.max(inverse[k * (borders.length + 1)], ZERO_CURVATURE / selection.diagonal[out]);
       const loss = k < 0
         ? 0
         : value * (value * dropCurvature / 2 - gradient[out]) - fixedCosts[out];
       if (k >= 0 && count > minCardinality && loss < threshold) note(out, -1, loss);
-      for (let j = 0; j < gates.length; j++) {
+      for (let j = 0; j < candidates.length; j++) {
         const sensitivity = k < 0 ? 0 : sensitivities[k][j];
         const derivative = gradient[j] - sensitivity * value * dropCurvature;
         const curvature = curvatures[j] + sensitivity * sensitivity * dropCurvature;
-        if (isIn[j] || !(curvature > FLAT * selection.diagonal[j])) continue;
+        if (isIn[j] || !(curvature > ZERO_CURVATURE * selection.diagonal[j])) continue;
         const step = clamp(-derivative / curvature, lower[j], upper[j]);
         const estimate = loss + fixedCosts[j] + step * (derivative + step * curvature / 2);
         if (estimate < threshold) note(out, j, estimate);
@@ -137,7 +138,11 @@ export class Swaps {
     const skipped: number[] = [];
     for (let k = 0; k < size; k++) {
       const pivot = matrix[k * size + k];
-      if (k < support.length ? pivot > FLAT * this.selection.diagonal[support[k]] : pivot < 0) {
+      if (
+        k < support.length
+          ? pivot > ZERO_CURVATURE * this.selection.diagonal[support[k]]
+          : pivot < 0
+      ) {
         pivotOn(matrix, size, k);
       } else skipped.push(k);
     }

@@ -5,7 +5,7 @@
  * it is dependent, or its residual adds a rank-one term to the inverse.
  */
 import { pivotOn } from "../../algebra/dense/pivot.ts";
-import { addScaled, dotOf } from "../../algebra/dense/vectors.ts";
+import { addScaled, dotProduct } from "../../algebra/dense/vectors.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { EVALUATION_ERROR, ROW_ROUNDING } from "../../base/tolerances.ts";
 import { circuitOf, type Residual, residualOf, SUSPECT } from "./dependence.ts";
@@ -89,7 +89,8 @@ export function* unconstrainedMinimum(
   }
   if (residuals.length && rows.length) return undefined;
   for (const { direction, entries, length, rounding } of residuals) {
-    const derivative = dotOf(entries, selection.offsets) + dotOf(direction, selection.costs);
+    const derivative = dotProduct(entries, selection.offsets) +
+      dotProduct(direction, selection.costs);
     const step = -derivative / length ** 2;
     decrease -= step * derivative / 2;
     addScaled(values, 0, direction, n, step);

@@ -14,15 +14,15 @@ import type { Task } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { withCompression } from "../../presolve/epigraph/compression.ts";
 import { withDiagonals } from "../../presolve/epigraph/diagonal.ts";
-import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
-import { reduce } from "../../presolve/program/changes.ts";
+import { liftToProgram } from "../../presolve/epigraph/epigraph.ts";
+import { applyChanges } from "../../presolve/program/changes.ts";
 import { presolve } from "../../presolve/program/presolve.ts";
 import { Orbits } from "../../presolve/symmetry/orbits.ts";
 import { type Program } from "../../problem/program.ts";
 import { Workspace } from "../node/workspace.ts";
-import { leastBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
+import { minBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
 import type { LeafSolver, NodeSearch } from "../search.ts";
-import type { Presolving, SharedRoot } from "../shared_root.ts";
+import type { PresolveInputs, SharedRoot } from "../shared_root.ts";
 import { FirstTreeBudget } from "./first_tree.ts";
 import { Run } from "./run.ts";
 
@@ -35,7 +35,7 @@ export interface BranchAndCutOptions {
   /** Replaces the usual treatment of a leaf that its LP bound does not prune. */
   readonly solveLeaf?: LeafSolver;
   /** Whether other threads wait for the strengthened root. */
-  readonly hasHelpers?: boolean;
+  readonly hasWorkers?: boolean;
   /** Another thread's strengthened root, from which this search then starts. */
   readonly root?: SharedRoot;
 }
@@ -60,14 +60,14 @@ export class BranchAndCut implements NodeSearch {
   private orbits?: Orbits;
 
   constructor(private readonly context: Context, private readonly options: BranchAndCutOptions) {
-    this.firstTreeBudget = new FirstTreeBudget(!options.hasHelpers);
+    this.firstTreeBudget = new FirstTreeBudget(!options.hasWorkers);
   }
 
   get work(): number {
     return this.pastWork + (this.currentRun?.workspace.totalWork ?? 0) + (this.orbits?.work ?? 0);
   }
 
-  get isSeekingPoint(): boolean {
+  get isRampingUp(): boolean {
     return !this.isStrengthened || this.rootTask !== undefined;
   }
 
@@ -75,7 +75,7 @@ export class BranchAndCut implements NodeSearch {
     const { trace } = this.context;
     for (;;) {
       yield* this.finishRootTask();
-      trace.enter("search");
+      trace.enterPhase("search");
       const run = this.currentRun;
       const regions = this.pending.splice(0);
       if (!run?.tree) {
@@ -99,7 +99,7 @@ export class BranchAndCut implements NodeSearch {
 
   openBound(): number {
     const run = this.currentRun;
-    const pendingBound = Math.max(leastBound(this.pending), run?.rootBound ?? -Infinity);
+    const pendingBound = Math.max(minBound(this.pending), run?.rootBound ?? -Infinity);
     return Math.min(pendingBound, run?.tree?.openBound() ?? Infinity);
   }
 
@@ -122,7 +122,7 @@ export class BranchAndCut implements NodeSearch {
   }
 
   sharedRoot(): SharedRoot | undefined {
-    return this.isSeekingPoint ? undefined : this.currentRun?.sharedRoot();
+    return this.isRampingUp ? undefined : this.currentRun?.sharedRoot();
   }
 
   /** A solution that dominates another may lie outside the regions of a partial search. */
@@ -142,9 +142,9 @@ export class BranchAndCut implements NodeSearch {
   /** Stage 1: builds the program, presolves it and solves its root. */
   private *solveFirstRoot(): Task<void> {
     const { root } = this.options;
-    this.context.trace.enter("presolve");
+    this.context.trace.enterPhase("presolve");
     const problem = yield* withDiagonals(yield* withCompression(this.context.problem));
-    const program = yield* buildEpigraph(problem, problem.settings.program.longArgument);
+    const program = yield* liftToProgram(problem, problem.settings.program.longArgument);
     const presolving = root?.presolves[0] ?? { keepsChoices: this.keepsChoices };
     const run = yield* this.startRun(program, presolving);
     if (run) yield* root ? this.copyRoot(run, root) : run.solvePlainRoot();
@@ -184,18 +184,21 @@ export class BranchAndCut implements NodeSearch {
   }
 
   /** Starts a run on a run's program with its root's bounds and cuts. Undefined if that is infeasible. */
-  private restart(run: Run, presolving: Presolving): Task<Run | undefined> {
+  private restart(run: Run, presolving: PresolveInputs): Task<Run | undefined> {
     const { program } = run.workspace;
     const { lower, upper, cuts } = presolving.found!;
-    const reduced = reduce(program, { lower, upper, rows: program.rows.concat(cuts) });
+    const reduced = applyChanges(program, { lower, upper, rows: program.rows.concat(cuts) });
     return this.startRun(reduced, presolving);
   }
 
   /** Presolves a program, and makes it the current run's. Undefined if the program is infeasible. */
-  private *startRun(program: Program | undefined, presolving: Presolving): Task<Run | undefined> {
+  private *startRun(
+    program: Program | undefined,
+    presolving: PresolveInputs,
+  ): Task<Run | undefined> {
     if (!program) return undefined;
     const { context } = this;
-    context.trace.enter("presolve");
+    context.trace.enterPhase("presolve");
     // Charged beforehand, so that the scheduler lets primal heuristics run during a long presolve.
     this.pastWork += program.settings.program.setupWork *
       (program.cost.length + program.rows.length);

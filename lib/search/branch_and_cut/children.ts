@@ -46,7 +46,7 @@ export function pushChildren(
     decisionLength: limits.length,
     bound: parent.bound,
     estimate: estimate + gain,
-    parentObjective: relaxation.level,
+    parentObjective: relaxation.objective,
     distance: gains ? newBound - at : 0,
     basis,
   });
@@ -81,8 +81,8 @@ function gainOfOtherColumns({ relaxation, pseudocosts }: Workspace, column: numb
     if (j === column) continue;
     const fraction = z[j] - Math.floor(z[j]);
     gain += Math.min(
-      pseudocosts.expectedRise(2 * j, fraction),
-      pseudocosts.expectedRise(2 * j + 1, 1 - fraction),
+      pseudocosts.expectedGain(2 * j, fraction),
+      pseudocosts.expectedGain(2 * j + 1, 1 - fraction),
     );
   }
   return gain;

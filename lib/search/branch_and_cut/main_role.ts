@@ -3,14 +3,14 @@
  * leaves and statistics. The tree of a sub-MIP, in `neighbourhood.ts`, does without all of them.
  */
 import { done, type Task } from "../../base/task.ts";
-import { HORIZON } from "../../base/tolerances.ts";
-import { pointOf } from "../../problem/program.ts";
-import { abandonRunaway, finishLeaf } from "../node/leaves.ts";
+import { MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
+import { postsolvePoint } from "../../problem/program.ts";
+import { abandonDiverging, finishLeaf } from "../node/leaves.ts";
 import type { Workspace } from "../node/workspace.ts";
 import type { LeafSolver } from "../search.ts";
 import type { TreeNode } from "./nodes.ts";
 import type { OrbitalBranching } from "./orbital_branching.ts";
-import type { PointFinder } from "./point_finder.ts";
+import type { LpHeuristicRunner } from "./lp_heuristic_runner.ts";
 import type { TreeCuts } from "./tree_cuts.ts";
 import type { Role, TreeSearch } from "./tree_search.ts";
 
@@ -28,7 +28,7 @@ export interface SearchOwner {
 
 /** The techniques that a tree of the main search calls at its nodes. */
 interface Plugins {
-  readonly heuristics: PointFinder;
+  readonly heuristics: LpHeuristicRunner;
   readonly cuts?: TreeCuts;
   readonly orbital?: OrbitalBranching;
   /** The first tree calls heuristics only if a full plunge has found no incumbent. */
@@ -51,9 +51,9 @@ export class MainRole implements Role {
     const wantsHeuristics = !isFirstTree ||
       (workspace.cutoff === Infinity && nodeCount > workspace.settings.maxPlungeNodes);
     if (!wantsHeuristics || !heuristics.isDue()) return false;
-    workspace.context.trace.enter("heuristics");
+    workspace.context.trace.enterPhase("heuristics");
     const hasChangedLp = yield* heuristics.atNode(rootBox);
-    workspace.context.trace.enter("search");
+    workspace.context.trace.enterPhase("search");
     return hasChangedLp;
   }
 
@@ -63,16 +63,16 @@ export class MainRole implements Role {
 
   atLeaf(z: Float64Array, bound: number, objective: number): Task<void> {
     const { context, program } = this.workspace;
-    return finishLeaf(context, pointOf(program, z), bound, objective, this.owner.solveLeaf);
+    return finishLeaf(context, postsolvePoint(program, z), bound, objective, this.owner.solveLeaf);
   }
 
   abandonsDiverging(z: Float64Array, bound: number, isLpSolved: boolean): boolean {
     const { context, program } = this.workspace;
     const { discrete } = this.workspace.relaxation;
-    let isFar = !isLpSolved && z.subarray(0, program.firstHeight).some(isBeyondHorizon);
+    let isFar = !isLpSolved && z.subarray(0, program.firstAuxiliary).some(isBeyondHorizon);
     for (let k = 0; k < discrete.length; k++) isFar ||= isBeyondHorizon(z[discrete[k]]);
     return isFar &&
-      abandonRunaway(context, pointOf(program, z), context.problem, bound, isLpSolved);
+      abandonDiverging(context, postsolvePoint(program, z), context.problem, bound, isLpSolved);
   }
 
   countNode(isPruned: boolean): void {
@@ -81,10 +81,10 @@ export class MainRole implements Role {
     if (isPruned) trace.stats.closed++;
     const isSampled = trace.stats.nodes % NODES_PER_SAMPLE === 0;
     trace.stats.nodes++;
-    if (isSampled) trace.sample(incumbents.boundWith(this.owner.openBound()));
+    if (isSampled) trace.sampleDualBound(incumbents.globalDualBound(this.owner.openBound()));
   }
 }
 
 function isBeyondHorizon(value: number): boolean {
-  return Math.abs(value) > HORIZON;
+  return Math.abs(value) > MAX_DISCRETE_VALUE;
 }

@@ -5,15 +5,15 @@
  * integral in the LP are fixed, and the others kept to their two nearest values (RENS: Berthold, 2014).
  */
 import { done, type Task } from "../../base/task.ts";
-import { HORIZON, INTEGRALITY } from "../../base/tolerances.ts";
-import { reduce } from "../../presolve/program/changes.ts";
+import { INTEGRALITY, MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
+import { applyChanges } from "../../presolve/program/changes.ts";
 import { presolve } from "../../presolve/program/presolve.ts";
 import { ceilIn, clamp, floorIn, nearestIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
 import { bindingCuts } from "../../relax/polyhedral/cut_pool.ts";
 import { NODE_EFFORT } from "../../relax/polyhedral/relaxation.ts";
 import { Diver } from "../lp_heuristics/diving.ts";
-import { hasNarrowGap, type Heuristic, SLOW_ROOT } from "../lp_heuristics/heuristic.ts";
+import { hasNarrowGap, type LpHeuristic, SLOW_ROOT_WORK } from "../lp_heuristics/heuristic.ts";
 import type { Workspace } from "../node/workspace.ts";
 import { topNode } from "./nodes.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
@@ -23,7 +23,7 @@ const SUB_MIP_ROLE: Role = {
   atFractional: () => done(false),
   orbitOf: () => done([]),
   atLeaf: () => done(undefined),
-  abandonsDiverging: (z) => z.some((value) => Math.abs(value) > HORIZON),
+  abandonsDiverging: (z) => z.some((value) => Math.abs(value) > MAX_DISCRETE_VALUE),
   countNode() {},
 };
 
@@ -31,7 +31,10 @@ const SUB_MIP_ROLE: Role = {
  * The heuristic. An `early` one runs before the root's cuts, and only if the root LP was slow and
  * the gap is wide. The one that runs "once" is always RENS.
  */
-export function nearbySearch(workspace: Workspace, early?: Heuristic["early"]): Heuristic {
+export function neighbourhoodSearch(
+  workspace: Workspace,
+  early?: LpHeuristic["early"],
+): LpHeuristic {
   const { program, relaxation } = workspace;
   const setupWork = workspace.program.settings.program.setupWork * workspace.size;
   return {
@@ -39,10 +42,10 @@ export function nearbySearch(workspace: Workspace, early?: Heuristic["early"]): 
     early,
     rootRuns: early ? 0 : 1,
     share: early ? 0 : workspace.settings.neighbourhoodShare,
-    leastWork: setupWork,
+    minWork: setupWork,
     usesLp: false,
     *run(budget, rootBox) {
-      if (early && (workspace.work < SLOW_ROOT || hasNarrowGap(workspace))) return undefined;
+      if (early && (workspace.work < SLOW_ROOT_WORK || hasNarrowGap(workspace))) return undefined;
       const incumbent = early === "once" ? undefined : workspace.columns.incumbentValues();
       const box = neighbourhoodOf(workspace, rootBox, incumbent);
       if (!box) return undefined;
@@ -50,11 +53,13 @@ export function nearbySearch(workspace: Workspace, early?: Heuristic["early"]): 
       workspace.addSideWork(setupWork);
       yield;
       const rows = program.rows.concat(bindingCuts(relaxation.pool));
-      const reduced = reduce(program, { ...box, rows });
+      const reduced = applyChanges(program, { ...box, rows });
       const presolved = reduced && (yield* presolve(reduced, false));
       if (!presolved) return setupWork;
       const subMip = workspace.startSubMip(presolved);
-      yield* early ? searchHastily(subMip, budget, relaxation.level) : searchTree(subMip, budget);
+      yield* early
+        ? searchHastily(subMip, budget, relaxation.objective)
+        : searchTree(subMip, budget);
       return setupWork + (presolved.probingWork ?? 0) + subMip.work;
     },
   };

@@ -67,7 +67,7 @@ export class OrbitalBranching {
 
   private isAlone(column: number): boolean {
     const variable = this.translation.variableOf.get(column);
-    return variable === undefined || this.orbits.isAlone(variable);
+    return variable === undefined || this.orbits.hasTrivialOrbit(variable);
   }
 
   /** Turns bounds on the columns into `variableBounds`. */

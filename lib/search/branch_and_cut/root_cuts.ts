@@ -6,7 +6,11 @@ import type { Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import { IntegerCuts } from "../../cuts/integer_cuts.ts";
 import type { StoredBasis } from "../../relax/polyhedral/cut_pool.ts";
-import { type Effort, ROOT_EFFORT, type Verdict } from "../../relax/polyhedral/relaxation.ts";
+import {
+  type Effort,
+  type RelaxationStatus,
+  ROOT_EFFORT,
+} from "../../relax/polyhedral/relaxation.ts";
 import type { Workspace } from "../node/workspace.ts";
 
 /** After a round of integer cuts, the nonlinear terms get only a few rounds of tangent cuts. */
@@ -22,25 +26,25 @@ export class RootCuts {
   constructor(private readonly workspace: Workspace) {}
 
   /** Runs the rounds. The LP must be solved and fractional, and is left solved. */
-  *separate(): Task<Verdict> {
+  *separate(): Task<RelaxationStatus> {
     const { workspace } = this;
     const { relaxation, settings } = workspace;
     const { pool } = relaxation;
     const separator = new IntegerCuts(relaxation);
-    const firstObjective = relaxation.level;
+    const firstObjective = relaxation.objective;
     const startWork = workspace.work;
     this.before = { basis: pool.store(), objective: firstObjective };
-    let verdict: Verdict = "fractional";
+    let verdict: RelaxationStatus = "fractional";
     let stalledRounds = 0;
     let totalCount = 0;
     for (let round = 0; verdict === "fractional" && round < settings.maxCutRounds; round++) {
-      const previousObjective = relaxation.level;
+      const previousObjective = relaxation.objective;
       const count = yield* separator.separate(workspace.box);
       if (!count) break;
       verdict = yield* workspace.relax(CUT_EFFORT);
       pool.age();
       pool.purge(settings.rootCutAge, 0);
-      this.gain = relaxation.level - firstObjective;
+      this.gain = relaxation.objective - firstObjective;
       totalCount += count;
 
       const isCostly = workspace.work - startWork >= settings.cheapWork;
@@ -49,7 +53,7 @@ export class RootCuts {
       // that is at least half full does not stall, until there is a cut for each row and column.
       const isFull = count >= workspace.program.settings.cuts.maxPerRound / 2 &&
         totalCount < workspace.size;
-      if (isFull || relaxation.level - previousObjective > minGain) stalledRounds = 0;
+      if (isFull || relaxation.objective - previousObjective > minGain) stalledRounds = 0;
       else stalledRounds++;
       // Costly rounds are allowed one stall fewer.
       if (stalledRounds + Number(isCostly) >= settings.maxStalledRounds) break;
@@ -71,7 +75,7 @@ export class RootCuts {
   /** What a round must gain: a share of the gain so far, and for a costly round also of the gap. */
   private minGain(isCostly: boolean): number {
     const { cutoff, relaxation, settings } = this.workspace;
-    const gap = Math.min(cutoff - relaxation.level, Math.abs(relaxation.level) || Infinity);
+    const gap = Math.min(cutoff - relaxation.objective, Math.abs(relaxation.objective) || Infinity);
     return settings.minCutGain * Math.max(this.gain, isCostly && gap < Infinity ? gap : 0);
   }
 }

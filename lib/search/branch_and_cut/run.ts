@@ -5,18 +5,18 @@
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
-import { HORIZON } from "../../base/tolerances.ts";
+import { MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import type { Orbits } from "../../presolve/symmetry/orbits.ts";
 import type { Phase } from "../../problem/record/result.ts";
 import { bindingCuts, type StoredBasis } from "../../relax/polyhedral/cut_pool.ts";
-import { ROOT_EFFORT, type Verdict } from "../../relax/polyhedral/relaxation.ts";
+import { type RelaxationStatus, ROOT_EFFORT } from "../../relax/polyhedral/relaxation.ts";
 import { RootFixing } from "../node/root_fixing.ts";
 import type { Workspace } from "../node/workspace.ts";
 import type { OpenNode } from "../open_nodes.ts";
-import type { Presolving, SharedRoot } from "../shared_root.ts";
+import type { PresolveInputs, SharedRoot } from "../shared_root.ts";
 import { topNode, type TreeNode } from "./nodes.ts";
 import { OrbitalBranching } from "./orbital_branching.ts";
-import { PointFinder } from "./point_finder.ts";
+import { LpHeuristicRunner } from "./lp_heuristic_runner.ts";
 import { MainRole, type SearchOwner } from "./main_role.ts";
 import { RootCuts } from "./root_cuts.ts";
 import { Translation } from "./translation.ts";
@@ -26,7 +26,7 @@ import { TreeSearch } from "./tree_search.ts";
 /** A step of the work at the root. It leaves the LP solved, and its time counts under `phase`. */
 interface RootStep {
   readonly phase: Phase;
-  run(): Task<Verdict>;
+  run(): Task<RelaxationStatus>;
 }
 
 /** The root and the tree of one presolved program. */
@@ -35,7 +35,7 @@ export class Run {
   tree?: TreeSearch;
   /** Set if the problem has symmetries that the tree may use. */
   orbital?: OrbitalBranching;
-  private readonly heuristics: PointFinder;
+  private readonly heuristics: LpHeuristicRunner;
   /** The root's optimal basis and the cuts that bind there, as of the start of the latest tree. */
   private solvedRoot!: { basis: StoredBasis; cuts: LinearRow[] };
   /** Whether the root's relaxation is being solved, so that its bound holds everywhere. */
@@ -47,12 +47,12 @@ export class Run {
   constructor(
     readonly workspace: Workspace,
     /** The presolves that led to this run's program: the first, and one for each restart. */
-    readonly presolves: readonly Presolving[],
+    readonly presolves: readonly PresolveInputs[],
     /** The best dual bound of a finished root step, in this run or an earlier one. */
     private provenBound: number,
     private readonly owner: SearchOwner,
   ) {
-    this.heuristics = new PointFinder(workspace, {
+    this.heuristics = new LpHeuristicRunner(workspace, {
       openBound: owner.openBound,
       openWeight: () => this.openWeight(),
     });
@@ -100,7 +100,7 @@ export class Run {
   *solveRootWithCuts(): Task<boolean> {
     const { workspace, heuristics } = this;
     const rootCuts = new RootCuts(workspace);
-    const judgeCuts = (): Task<Verdict> => {
+    const judgeCuts = (): Task<RelaxationStatus> => {
       // A restart builds the cuts into the program, and later cuts add little to those.
       if (this.presolves.length === 1 && !this.isRestartDue()) rootCuts.withdrawIfWeak();
       return workspace.relax(ROOT_EFFORT);
@@ -143,7 +143,7 @@ export class Run {
   }
 
   /** The bounds and cuts that a restart builds into the next program. The workspace must be at the root. */
-  findings(): Presolving["found"] {
+  findings(): PresolveInputs["found"] {
     return { ...this.workspace.copyOfBounds(), cuts: this.solvedRoot.cuts };
   }
 
@@ -178,29 +178,31 @@ export class Run {
   }
 
   /** Solves the relaxation, and then takes the steps for as long as it stays fractional. */
-  private *solveRoot(steps: RootStep[]): Task<Verdict> {
+  private *solveRoot(steps: RootStep[]): Task<RelaxationStatus> {
     const { workspace } = this;
     const { relaxation } = workspace;
     const { trace, incumbents } = workspace.context;
     const relax: RootStep = { phase: "relaxation", run: () => workspace.relax(ROOT_EFFORT) };
-    let verdict: Verdict = "fractional";
+    let verdict: RelaxationStatus = "fractional";
     for (const { phase, run } of [relax, ...steps]) {
-      trace.enter(phase);
+      trace.enterPhase(phase);
       this.isRelaxingRoot = phase === "relaxation";
       verdict = yield* run();
       this.isRelaxingRoot = false;
       this.provenBound = Math.max(this.provenBound, relaxation.bound);
       if (verdict === "fractional" && phase !== "heuristics") workspace.publishPoint();
-      trace.sample(incumbents.boundWith(this.owner.openBound()));
+      trace.sampleDualBound(incumbents.globalDualBound(this.owner.openBound()));
       if (verdict !== "fractional") break;
     }
-    const isInRange = relaxation.discrete.every((j) => Math.abs(relaxation.z[j]) < HORIZON);
+    const isInRange = relaxation.discrete.every((j) =>
+      Math.abs(relaxation.z[j]) < MAX_DISCRETE_VALUE
+    );
     if (verdict === "integral" && isInRange) workspace.offer(workspace.point());
     return verdict;
   }
 
   /** Starts an empty tree on the solved root, unless its bound or its fixings leave nothing to search. */
-  private startTree(verdict: Verdict, isFirstTree: boolean): void {
+  private startTree(verdict: RelaxationStatus, isFirstTree: boolean): void {
     const { workspace, heuristics, orbital } = this;
     const { pool } = workspace.relaxation;
     if (this.rootBound >= workspace.cutoff) return workspace.dualBound.recordPruned(this.rootBound);

@@ -30,14 +30,15 @@ export class TreeCuts {
     const { workspace } = this;
     const { relaxation, settings } = workspace;
     const { lp } = relaxation;
-    const objective = relaxation.level;
+    const objective = relaxation.objective;
     const startWork = workspace.work;
     // The separators do not count their passes over the matrix.
     lp.lu.work += NONZERO_WORK * lp.rows.starts[lp.rows.count];
     const { maxNodeCuts, maxNodeCutLength, minGapClosed } = settings;
     const count = yield* this.separator.separate(rootBox, maxNodeCuts, maxNodeCutLength);
     const isPruned = count > 0 && (yield* workspace.relax(NODE_EFFORT)) === "pruned";
-    const hasGained = relaxation.level - objective > minGapClosed * (workspace.cutoff - objective);
+    const hasGained =
+      relaxation.objective - objective > minGapClosed * (workspace.cutoff - objective);
     this.allowance.record(workspace.work - startWork, isPruned || hasGained);
     return count > 0;
   }

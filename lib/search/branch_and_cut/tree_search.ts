@@ -9,7 +9,7 @@ import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
 import { NODE_EFFORT } from "../../relax/polyhedral/relaxation.ts";
 import { fixByReducedCosts } from "../node/fixing.ts";
-import { divider, roundOff, widest } from "../node/leaves.ts";
+import { roundDiscrete, splitPoint, widestVariable } from "../node/leaves.ts";
 import { ReliabilityBrancher } from "../node/reliability.ts";
 import type { RootFixing } from "../node/root_fixing.ts";
 import type { Workspace } from "../node/workspace.ts";
@@ -136,13 +136,13 @@ export class TreeSearch {
     this.loadBasis(node);
     let hasRoleChangedLp = false;
     for (let resolves = 0;; resolves++) {
-      if (!workspace.isMixed && widest(relaxation.discrete, box) < 0) {
+      if (!workspace.isMixed && widestVariable(relaxation.discrete, box) < 0) {
         workspace.offer(box.lower.slice());
         return "finished";
       }
       const verdict = yield* workspace.relax(NODE_EFFORT);
       if (resolves === 0 && verdict !== "failed") {
-        this.updatePseudocost(node, Math.max(relaxation.level, relaxation.bound));
+        this.updatePseudocost(node, Math.max(relaxation.objective, relaxation.bound));
       }
       node.bound = Math.max(node.bound, relaxation.bound);
       relaxation.pool.age();
@@ -167,7 +167,7 @@ export class TreeSearch {
     if (!node.distance) return;
     const { pseudocosts, cutoff } = this.workspace;
     const gain = Math.min(objective, cutoff) - node.parentObjective;
-    pseudocosts.learn(node.limits[0], node.distance, gain);
+    pseudocosts.update(node.limits[0], node.distance, gain);
   }
 
   /** A child of the last node starts from the basis at hand, and any other node from its parent's. */
@@ -194,7 +194,7 @@ export class TreeSearch {
     const { box, cutoff, relaxation, program, dualBound, nogoods } = this.workspace;
     if (cutoff === Infinity) return true;
     const { lp, discrete } = relaxation;
-    const bound = relaxation.inObjective(lp.bound);
+    const bound = relaxation.toObjectiveUnits(lp.bound);
     const mark = box.trail.length;
     for (let k = 0; k < discrete.length; k++) {
       reducedCosts[discrete[k]] = program.costUnit * lp.certificate.reducedCosts[discrete[k]];
@@ -246,11 +246,11 @@ export class TreeSearch {
     const { domains } = workspace.program;
     const z = workspace.point();
     if (role.abandonsDiverging(z, node.bound, isLpSolved)) return "finished";
-    const mostRounded = roundOff(relaxation.discrete, domains, z);
+    const mostRounded = roundDiscrete(relaxation.discrete, domains, z);
     const objective = workspace.offer(z);
     if (this.prunesByBound(node)) return "pruned";
     if (isLpSolved && workspace.constraintRows.separate()) return "solve again";
-    const j = widest(relaxation.discrete, box);
+    const j = widestVariable(relaxation.discrete, box);
     if (j < 0) {
       if (workspace.isMixed) yield* role.atLeaf(z, node.bound, objective);
     } else if (isLpSolved && mostRounded >= 0 && box.lower[mostRounded] < box.upper[mostRounded]) {
@@ -260,7 +260,7 @@ export class TreeSearch {
       const at = clamp(value, box.lower[column], box.upper[column]);
       pushChildren(workspace, queue, node, { column, at, isUpFirst: z[column] > value });
     } else {
-      const at = divider(domains[j], box.lower[j], box.upper[j], z[j]);
+      const at = splitPoint(domains[j], box.lower[j], box.upper[j], z[j]);
       const isUpFirst = z[j] > at || at >= box.upper[j];
       pushChildren(workspace, queue, node, { column: j, at, isUpFirst });
     }

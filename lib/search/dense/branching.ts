@@ -50,7 +50,7 @@ export class Brancher {
       const curvature = this.usesCurvature ? kernel.curvatureIn(j) : NaN;
       const score = curvature >= 0
         ? curvature * (down + up) * Math.sqrt(down * up)
-        : this.pseudocosts.expectedRise(2 * j, down) * this.pseudocosts.expectedRise(2 * j + 1, up);
+        : this.pseudocosts.expectedGain(2 * j, down) * this.pseudocosts.expectedGain(2 * j + 1, up);
       const outranks = j >= this.firstDerived && best < this.firstDerived;
       if (!(score > bestScore) && best >= 0 && !outranks) continue;
       best = j;
@@ -62,7 +62,7 @@ export class Brancher {
   /** Whether a variable's score rests on pseudocosts with too few observations. */
   isUnreliable(j: number, kernel: Kernel): boolean {
     if (this.usesCurvature && kernel.curvatureIn(j) >= 0) return false;
-    return this.pseudocosts.experience(2 * j) + this.pseudocosts.experience(2 * j + 1) < 2;
+    return this.pseudocosts.observations(2 * j) + this.pseudocosts.observations(2 * j + 1) < 2;
   }
 
   /**
@@ -89,7 +89,7 @@ export class Brancher {
         else upper[j] = value;
 
         yield* kernel.solve(this.trialBox, cutoff);
-        this.pseudocosts.learn(j, value - x[j], Math.min(kernel.bound, cutoff) - bound);
+        this.pseudocosts.update(j, value - x[j], Math.min(kernel.bound, cutoff) - bound);
         kernel.restore(level);
         if (kernel.bound >= cutoff) return j;
       }

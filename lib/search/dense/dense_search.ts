@@ -5,7 +5,7 @@
  */
 import type { Task } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
-import { leastBound, type OpenNode, ROOT_NODE, takeBest } from "../open_nodes.ts";
+import { minBound, type OpenNode, ROOT_NODE, takeBest } from "../open_nodes.ts";
 import type { NodeSearch } from "../search.ts";
 
 /** A depth-first search of one open node at a time. */
@@ -15,7 +15,7 @@ export interface Explorer {
   /** The number of nodes in a dive, when no other open node is waiting. */
   readonly diveLength: number;
   /** Whether it is in a heuristic phase, which would have to be repeated if it were interrupted. */
-  readonly isSeekingPoint?: boolean;
+  readonly isRampingUp?: boolean;
   /** Searches below a node until that is finished, or about `nodes` nodes have been visited. */
   explore(node: OpenNode, nodes: number): Task<void>;
   /** The parts of the node that are still to be searched. Valid at any pause. */
@@ -57,17 +57,17 @@ export class DenseSearch implements NodeSearch {
 
       this.open = this.frontier();
       this.isExploring = false;
-      trace.sample(incumbents.boundWith(this.openBound()));
+      trace.sampleDualBound(incumbents.globalDualBound(this.openBound()));
     }
   }
 
-  get isSeekingPoint(): boolean {
-    return this.isExploring && Boolean(this.explorer.isSeekingPoint);
+  get isRampingUp(): boolean {
+    return this.isExploring && Boolean(this.explorer.isRampingUp);
   }
 
   openBound(): number {
     return Math.min(
-      leastBound(this.open),
+      minBound(this.open),
       this.isExploring ? this.explorer.leastBound() : Infinity,
     );
   }

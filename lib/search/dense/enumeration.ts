@@ -178,7 +178,7 @@ export class Enumeration implements Explorer {
     return open;
   }
 
-  get isSeekingPoint(): boolean {
+  get isRampingUp(): boolean {
     return this.reserves !== undefined;
   }
 

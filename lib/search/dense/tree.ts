@@ -10,17 +10,17 @@ import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { ceilIn, clamp, floorIn, isDiscrete, nearestIn } from "../../problem/domain.ts";
-import { freeVariables, hasContinuous } from "../../problem/problem.ts";
+import { hasContinuous, unfixedVariables } from "../../problem/problem.ts";
 import { Propagator } from "../../presolve/rows/propagation.ts";
-import type { Narrow, TreeKernel } from "../../relax/kernel.ts";
+import type { TightenBounds, TreeKernel } from "../../relax/kernel.ts";
 import { fixByReducedCosts } from "../node/fixing.ts";
 import {
-  abandonRunaway,
-  divider,
+  abandonDiverging,
   finishLeaf,
   intervalBound,
-  roundOff,
-  widest,
+  roundDiscrete,
+  splitPoint,
+  widestVariable,
 } from "../node/leaves.ts";
 import type { OpenNode } from "../open_nodes.ts";
 import type { LeafSolver } from "../search.ts";
@@ -96,10 +96,12 @@ export class DenseTree implements Explorer {
       this.isMixed || ids.length <= problem.settings.engines.maxPropagatedRow
     );
     this.bounds = new Propagator(problem, domains, rows);
-    this.discrete = Int32Array.from(freeVariables(problem).filter((j) => isDiscrete(domains[j])));
+    this.discrete = Int32Array.from(
+      unfixedVariables(problem).filter((j) => isDiscrete(domains[j])),
+    );
     this.handlers = handlersOf(context);
     const usesCurvature = !this.isMixed || Boolean(kernel.isCostly);
-    this.brancher = new Brancher(domains, this.discrete, usesCurvature, problem.declaredCount);
+    this.brancher = new Brancher(domains, this.discrete, usesCurvature, problem.firstDerived);
     this.x = new Float64Array(domains.length);
   }
 
@@ -128,7 +130,7 @@ export class DenseTree implements Explorer {
       yield;
       if (!(this.handlers.length ? propagateAll(bounds, this.handlers) : bounds.propagate())) {
         this.prune(Infinity);
-      } else if (!this.isMixed && widest(this.discrete, bounds) < 0) {
+      } else if (!this.isMixed && widestVariable(this.discrete, bounds) < 0) {
         // Every variable is fixed.
         incumbents.offer(bounds.lower);
         node.isOpen = false;
@@ -237,7 +239,7 @@ export class DenseTree implements Explorer {
     const { incumbents, problem } = this.context;
     if (node.move !== 0) {
       const increase = Math.min(kernel.bound, incumbents.cutoff) - node.bound;
-      this.brancher.pseudocosts.learn(node.variable, node.move, increase);
+      this.brancher.pseudocosts.update(node.variable, node.move, increase);
       node.move = 0;
     }
     if (kernel.bound > node.bound) node.bound = kernel.bound;
@@ -257,7 +259,7 @@ export class DenseTree implements Explorer {
       // If tightening may have fixed an indicator, or has left only continuous variables, the node
       // stays open, and is propagated and solved again.
       const isStale = bounds.trail.length > mark &&
-        (this.handlers.length > 0 || (this.isMixed && widest(this.discrete, bounds) < 0));
+        (this.handlers.length > 0 || (this.isMixed && widestVariable(this.discrete, bounds) < 0));
       if (!isStale) yield* this.handleDiscretePoint(isReliable);
       return;
     }
@@ -271,7 +273,7 @@ export class DenseTree implements Explorer {
     this.branchAt(j, x[j]);
   }
 
-  private readonly narrow: Narrow = (j, low, high, increase) => {
+  private readonly narrow: TightenBounds = (j, low, high, increase) => {
     this.context.incumbents.dualBound.recordPruned(this.kernel.bound + increase);
     this.bounds.narrow(j, low, high);
   };
@@ -301,9 +303,9 @@ export class DenseTree implements Explorer {
     const { x, bounds, kernel, node, context } = this;
     const { incumbents } = context;
     const { domains } = context.problem;
-    const leastIntegral = roundOff(this.discrete, domains, x);
-    const j = widest(this.discrete, bounds);
-    node.isOpen = !abandonRunaway(context, x, bounds, node.bound, isReliable);
+    const leastIntegral = roundDiscrete(this.discrete, domains, x);
+    const j = widestVariable(this.discrete, bounds);
+    node.isOpen = !abandonDiverging(context, x, bounds, node.bound, isReliable);
     if (!node.isOpen) return;
     const branching = this.branchingOfHandlers();
     // A point that violates an indicator may still satisfy the original model, but seldom does
@@ -328,7 +330,7 @@ export class DenseTree implements Explorer {
         clamp(kernel.x[leastIntegral], bounds.lower[leastIntegral], bounds.upper[leastIntegral]),
       );
     }
-    this.branchAt(j, divider(domains[j], bounds.lower[j], bounds.upper[j], x[j]), x[j]);
+    this.branchAt(j, splitPoint(domains[j], bounds.lower[j], bounds.upper[j], x[j]), x[j]);
   }
 
   /** The branching that the first constraint handler with a violated constraint asks for. */

@@ -11,7 +11,7 @@ import type { Context } from "../../incumbents/context.ts";
 import { Incumbents } from "../../incumbents/incumbents.ts";
 import type { Point } from "../../incumbents/pool.ts";
 import { isDiscrete } from "../../problem/domain.ts";
-import { hasContinuous, underived } from "../../problem/problem.ts";
+import { hasContinuous, withoutDerivedVariables } from "../../problem/problem.ts";
 import { reduceProblem } from "../../presolve/pipeline/pipeline.ts";
 import { type Split, splitIntoParts } from "../../presolve/rules/components.ts";
 import { mayRestrict } from "../../presolve/rules/restriction.ts";
@@ -31,13 +31,14 @@ export const COMPONENTS: Engine = {
   delay(site) {
     const { problem, free, context } = site;
     const accepts = context.incumbents.goal.count === 1 &&
-      free.some((j) => isDiscrete(problem.domains[j])) && mayRestrict(underived(problem));
+      free.some((j) => isDiscrete(problem.domains[j])) &&
+      mayRestrict(withoutDerivedVariables(problem));
     return accepts ? lateDelay(site) : Infinity;
   },
   *start(site) {
     const { trace } = site.context;
     const { goal } = site.context.incumbents;
-    const split = yield* splitIntoParts(underived(site.problem));
+    const split = yield* splitIntoParts(withoutDerivedVariables(site.problem));
     if (!split) return undefined;
     const parts: Part[] = [];
     for (const component of split.parts) {
@@ -65,17 +66,17 @@ interface Part {
 }
 
 /**
- * A part writes to the whole problem's trace, so `boundWith` must not report the part's bound
+ * A part writes to the whole problem's trace, so `globalDualBound` must not report the part's bound
  * there.
  */
 class ComponentIncumbents extends Incumbents {
-  override boundWith(): number {
+  override globalDualBound(): number {
     return -Infinity;
   }
 
   /** The part's true dual bound, given that of its open nodes. */
   ownBound(open: number): number {
-    return super.boundWith(open);
+    return super.globalDualBound(open);
   }
 }
 
@@ -86,7 +87,7 @@ class ComponentIncumbents extends Incumbents {
 class ComponentSearch implements EngineSearch {
   readonly note: string;
   /** Keeps the search on one thread, since workers would each repeat every part. */
-  readonly isSeekingPoint = true;
+  readonly isRampingUp = true;
   readonly isExclusive = true;
   work = 0;
   hasGivenUp = false;
@@ -110,7 +111,7 @@ class ComponentSearch implements EngineSearch {
         yield* this.takeTurn(part);
         if (part.incumbents.best !== before) this.combineIncumbents();
         const bound = this.openBound();
-        if (incumbents.gap.raised(bound) >= incumbents.cutoff) {
+        if (incumbents.gap.strengthened(bound) >= incumbents.cutoff) {
           return incumbents.dualBound.recordPruned(bound);
         }
       }

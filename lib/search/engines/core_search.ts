@@ -10,9 +10,9 @@ import { CONVERGED, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { DualBound } from "../../proof/dual_bound.ts";
-import { PartIncumbents } from "../../incumbents/part.ts";
+import { SubproblemIncumbents } from "../../incumbents/subproblem.ts";
 import { clamp, isDiscrete, nearestIn, nextIn, spacing } from "../../problem/domain.ts";
-import { freeVariables, hasContinuous, type Region } from "../../problem/problem.ts";
+import { hasContinuous, type Region, unfixedVariables } from "../../problem/problem.ts";
 import { Trace } from "../../problem/record/trace.ts";
 import { mayRestrict, restrict, type Restricted } from "../../presolve/rules/restriction.ts";
 import { indicatorPairsOf } from "../../relax/separable/indicator_pairs.ts";
@@ -22,10 +22,10 @@ import {
   type DualSolution,
   maximiseDual,
 } from "../../relax/separable/lagrangian_dual.ts";
-import { until } from "../../runtime/clock.ts";
-import { leastBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
+import { runUntil } from "../../runtime/clock.ts";
+import { minBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
 import type { NodeSearch } from "../search.ts";
-import type { Engine, EngineSearch, Site } from "./engine.ts";
+import type { Engine, EngineInput, EngineSearch } from "./engine.ts";
 
 /**
  * The engine starts at once if the rows are few for the number of variables. With more rows its
@@ -33,10 +33,10 @@ import type { Engine, EngineSearch, Site } from "./engine.ts";
  */
 export const CORE: Engine = {
   name: "core",
-  delay({ problem, free, brief }) {
+  delay({ problem, free, options }) {
     const { length } = free;
     const { minSeparableSize, variablesPerRowPair, dualWork } = problem.settings.engines;
-    if (length < minSeparableSize || brief.isCore || !mayRestrict(problem)) return Infinity;
+    if (length < minSeparableSize || options.isCore || !mayRestrict(problem)) return Infinity;
     const rowPairs = (indicatorPairsOf(problem).rows.length + problem.nonlinear.length) ** 2;
     const affordable = Math.max(
       problem.settings.relaxations.fewRows ** 2,
@@ -72,7 +72,7 @@ export class CoreSearch implements EngineSearch {
   /** Unset until the setup ends, and for good if the dual bound alone settles the problem. */
   private core?: { part: Restricted; search: NodeSearch };
 
-  constructor(private readonly site: Site, private readonly lagrangian: Lagrangian) {
+  constructor(private readonly site: EngineInput, private readonly lagrangian: Lagrangian) {
     this.context = site.context;
   }
 
@@ -80,8 +80,8 @@ export class CoreSearch implements EngineSearch {
     return this.core?.search.work ?? 0;
   }
 
-  get isSeekingPoint(): boolean {
-    return this.core?.search.isSeekingPoint ?? true;
+  get isRampingUp(): boolean {
+    return this.core?.search.isRampingUp ?? true;
   }
 
   *run(): Task<void> {
@@ -89,7 +89,7 @@ export class CoreSearch implements EngineSearch {
     const { core } = this;
     const { trace } = this.context;
     const waiting = this.waiting.splice(0);
-    trace.enter("search");
+    trace.enterPhase("search");
     if (!core) {
       trace.stats.nodes++;
       return;
@@ -99,7 +99,7 @@ export class CoreSearch implements EngineSearch {
   }
 
   openBound(): number {
-    const open = Math.min(leastBound(this.waiting), this.core?.search.openBound() ?? Infinity);
+    const open = Math.min(minBound(this.waiting), this.core?.search.openBound() ?? Infinity);
     return Math.max(open, this.bound);
   }
 
@@ -139,7 +139,7 @@ export class CoreSearch implements EngineSearch {
     const { lagrangian } = this;
     const { problem, incumbents, trace } = this.context;
     const isMixed = hasContinuous(problem);
-    trace.enter("relaxation");
+    trace.enterPhase("relaxation");
     const tolerance = isMixed ? CONVERGED : UPDATE_NOISE;
     const dual = yield* maximiseDual(
       lagrangian,
@@ -150,11 +150,11 @@ export class CoreSearch implements EngineSearch {
         trace.stats.lps++;
         this.offerMinimiser(last);
         this.bound = Math.max(this.bound, bound);
-        trace.sample(incumbents.boundWith(this.bound));
+        trace.sampleDualBound(incumbents.globalDualBound(this.bound));
       },
     );
     if (dual.best.bound === Infinity) return;
-    trace.enter("heuristics");
+    trace.enterPhase("heuristics");
     if (isMixed) yield* this.offerCombination(dual);
     const { bound } = yield* lagrangian.evaluate(dual.best.multipliers);
     this.bound = Math.max(this.bound, bound);
@@ -167,10 +167,10 @@ export class CoreSearch implements EngineSearch {
     if (minDropped < Infinity) incumbents.dualBound.recordPruned(bound + minDropped);
     yield;
     const part = restrict(problem, box);
-    const own = new PartIncumbents(part, incumbents, incumbents.dualBound);
+    const own = new SubproblemIncumbents(part, incumbents, incumbents.dualBound);
     const search = this.site.searchOf({ problem: part.problem, incumbents: own, trace }, {
-      ...this.site.brief,
-      open: this.site.brief.open && [],
+      ...this.site.options,
+      open: this.site.options.open && [],
       heuristics: undefined,
       isCore: true,
     });
@@ -200,7 +200,7 @@ export class CoreSearch implements EngineSearch {
     const { problem, incumbents } = this.context;
     const { domains, settings } = problem;
     let x = yield* this.combine(dual);
-    if (freeVariables(problem).some((j) => isDiscrete(domains[j]))) {
+    if (unfixedVariables(problem).some((j) => isDiscrete(domains[j]))) {
       const fixed = (end: number, j: number): number => isDiscrete(domains[j]) ? x[j] : end;
       lagrangian.box = { lower: problem.lower.map(fixed), upper: problem.upper.map(fixed) };
       x = yield* this.combine(
@@ -259,12 +259,12 @@ export class CoreSearch implements EngineSearch {
       const part = restrict(problem, box);
       const subproblem = {
         problem: part.problem,
-        incumbents: new PartIncumbents(part, incumbents, new DualBound(), true),
+        incumbents: new SubproblemIncumbents(part, incumbents, new DualBound(), true),
         trace: new Trace(size),
       };
       const search = this.site.searchOf(subproblem, { isCore: true });
-      yield* until(search.run(), () => subproblem.trace.stats.nodes > coreNodes);
-      subproblem.incumbents.handOver();
+      yield* runUntil(search.run(), () => subproblem.trace.stats.nodes > coreNodes);
+      subproblem.incumbents.flushToParent();
       // These nodes prove nothing, so they do not count as progress.
       trace.addCounts({ ...subproblem.trace.stats, nodes: 0, closed: 0 });
     }
@@ -289,7 +289,7 @@ export class CoreSearch implements EngineSearch {
     const { domains } = problem;
     const box = { lower: problem.lower.slice(), upper: problem.upper.slice() };
     let minDropped = Infinity;
-    for (const j of gap < Infinity ? freeVariables(problem) : []) {
+    for (const j of gap < Infinity ? unfixedVariables(problem) : []) {
       for (const direction of isDiscrete(domains[j]) ? [-1, 1] : []) {
         const end = this.lagrangian.furthestWithin(j, direction, gap);
         (direction > 0 ? box.upper : box.lower)[j] = end;

@@ -12,7 +12,7 @@ import type { Engine, EngineSearch } from "./engine.ts";
 /** For problems whose terms and rows link the variables two at a time, with no cycle. */
 export const CHAIN: Engine = {
   name: "chain",
-  shunsRows: true,
+  needsShortRows: true,
   delay: ({ problem, free, context }) =>
     free.length >= problem.settings.engines.minChainLength && context.incumbents.goal.count === 1 &&
       !problem.derivation
@@ -36,7 +36,8 @@ export const CHAIN: Engine = {
 /** For a core problem with one row of integer coefficients. */
 export const ONE_ROW: Engine = {
   name: "knapsack",
-  delay: ({ brief, context }) => brief.isCore && context.incumbents.goal.count === 1 ? 0 : Infinity,
+  delay: ({ options, context }) =>
+    options.isCore && context.incumbents.goal.count === 1 ? 0 : Infinity,
   *start({ problem, context }) {
     const { incumbents, trace } = context;
     const x = yield* solveKnapsack(problem);
@@ -50,7 +51,7 @@ function finished(trace: Trace): EngineSearch {
   return {
     note: "a dynamic program",
     work: 0,
-    isSeekingPoint: false,
+    isRampingUp: false,
     run() {
       trace.stats.nodes++;
       return done(undefined);

@@ -5,9 +5,9 @@
 import type { Task } from "../../base/task.ts";
 import type { ConstraintHandler } from "../../constraints/handler.ts";
 import { handlersOf } from "../../constraints/handler_list.ts";
-import type { Made } from "../../heuristics/annealing/annealing.ts";
+import type { HeuristicCache } from "../../heuristics/annealing/annealing.ts";
 import type { Context } from "../../incumbents/context.ts";
-import { freeVariables, type Problem } from "../../problem/problem.ts";
+import { type Problem, unfixedVariables } from "../../problem/problem.ts";
 import {
   quadraticModelOf,
   type Structure,
@@ -16,7 +16,7 @@ import {
 import type { QuadraticModel } from "../../relax/qp/quadratic_model.ts";
 import { Selection } from "../../relax/support/selection.ts";
 import type { SubsolverKind } from "../../scheduler/subsolver.ts";
-import { hasContinuousLifts, LiftedLeaf } from "../node/lifted_leaf.ts";
+import { hasContinuousLifts, SpatialLeafSearch } from "../node/spatial_leaf.ts";
 import type { OpenNode } from "../open_nodes.ts";
 import type { LeafSolver, NodeSearch } from "../search.ts";
 import type { SharedRoot } from "../shared_root.ts";
@@ -25,13 +25,13 @@ import type { SharedRoot } from "../shared_root.ts";
  * Of the engines with a delay of 0 only the first that starts will run. Any other joins once the work
  * done has reached its delay, or sooner if no engine is at work.
  */
-export interface Engine extends SubsolverKind<Site, EngineSearch | Reformulation> {
+export interface Engine extends SubsolverKind<EngineInput, EngineSearch | Reformulation> {
   /** Whether it can enforce a handler's constraints. Without this it declines a problem that has any. */
   takes?(handler: ConstraintHandler): boolean;
   /** Whether it takes the place of the engines at work, where it would else join them. Such an engine never goes first. */
   readonly takesOver?: boolean;
   /** Whether one long row is enough to turn it away. */
-  readonly shunsRows?: boolean;
+  readonly needsShortRows?: boolean;
 }
 
 /** The outcome of a presolve rule that was too costly to try before the search. The engines start again on it. */
@@ -63,19 +63,19 @@ export interface Subsearch extends NodeSearch {
 }
 
 /** How a search is set up. */
-export interface Brief {
+export interface SearchOptions {
   /** The regions to search, if not the whole problem. */
   readonly open?: OpenNode[];
   readonly engines?: readonly Engine[];
   /** Set if the primal heuristics run too: what the start heuristics have built for them. */
-  readonly heuristics?: Made;
+  readonly heuristics?: HeuristicCache;
   /**
    * Whether it is a worker's, whose regions may go back to a search that has ruled out some choices.
    * Without that search's root it must not use symmetry, as it might keep just the choice that the other dropped.
    */
-  readonly isHelper?: boolean;
+  readonly isWorker?: boolean;
   /** Whether other threads wait for its regions. */
-  readonly hasHelpers?: boolean;
+  readonly hasWorkers?: boolean;
   /** For the branch and cut, in place of a root of its own. */
   readonly root?: SharedRoot;
   /** Whether the problem is the core of a separable one, which is not reduced again. */
@@ -85,7 +85,7 @@ export interface Brief {
 }
 
 /** One problem, with what several engines want to know of it. */
-export class Site {
+export class EngineInput {
   readonly problem: Problem;
   /** The variables that are not fixed. */
   readonly free: readonly number[];
@@ -104,15 +104,15 @@ export class Site {
 
   constructor(
     readonly context: Context,
-    readonly brief: Brief,
+    readonly options: SearchOptions,
     readonly engines: readonly Engine[],
     /** Makes a search of the same kind, for a part of the problem. */
-    readonly searchOf: (context: Context, brief?: Brief) => Subsearch,
+    readonly searchOf: (context: Context, brief?: SearchOptions) => Subsearch,
   ) {
     this.problem = context.problem;
-    this.free = freeVariables(this.problem);
+    this.free = unfixedVariables(this.problem);
     this.handlers = handlersOf(context);
-    this.keepsChoices = brief.open !== undefined || context.incumbents.goal.count > 1 ||
+    this.keepsChoices = options.open !== undefined || context.incumbents.goal.count > 1 ||
       context.incumbents.lazy !== undefined;
   }
 
@@ -141,6 +141,6 @@ export class Site {
   get leafSolver(): LeafSolver | undefined {
     if (!hasContinuousLifts(this.problem)) return undefined;
     return (box, x, bound) =>
-      new LiftedLeaf(this.context, x, (side) => this.searchOf(side)).settle(box, bound);
+      new SpatialLeafSearch(this.context, x, (side) => this.searchOf(side)).solve(box, bound);
   }
 }

@@ -10,9 +10,9 @@ import { counted } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
 import { hasContinuous, isConvexOnlyInRows } from "../../problem/problem.ts";
-import { until } from "../../runtime/clock.ts";
+import { runUntil } from "../../runtime/clock.ts";
 import type { OpenNode } from "../open_nodes.ts";
-import type { Engine, EngineSearch, Site, Subsearch } from "./engine.ts";
+import type { Engine, EngineInput, EngineSearch, Subsearch } from "./engine.ts";
 import { lateDelay } from "./late_delay.ts";
 
 /** Takes over a discrete problem with a nonlinear objective, once that has proved hard. */
@@ -20,15 +20,15 @@ export const IDLE_ROWS: Engine = {
   name: "idle rows",
   takesOver: true,
   delay(site) {
-    const { problem, brief } = site;
+    const { problem, options } = site;
     // With a linear cost, or continuous variables, an LP loses little to a row that is never
     // active.
-    const declines = brief.isCore || problem.nonlinear.length || isLinear(problem.cost.sum) ||
+    const declines = options.isCore || problem.nonlinear.length || isLinear(problem.cost.sum) ||
       hasContinuous(problem) || isConvexOnlyInRows(problem) || !problem.rows.some(isInequality);
     return declines ? Infinity : lateDelay(site);
   },
   *start(site) {
-    if (site.started.some(({ shunsRows }) => shunsRows)) return undefined;
+    if (site.started.some(({ needsShortRows }) => needsShortRows)) return undefined;
     const search = new IdleRowSearch(site);
     return (yield* search.findEngine()) ? search : undefined;
   },
@@ -56,7 +56,7 @@ class IdleRowSearch implements EngineSearch {
   private rejections = 0;
   private lastRejected?: Float64Array;
 
-  constructor(private readonly site: Site) {
+  constructor(private readonly site: EngineInput) {
     this.relaxed = site.problem.rows.filter(isInequality);
     this.inner = this.searchWithoutRelaxed();
   }
@@ -69,8 +69,8 @@ class IdleRowSearch implements EngineSearch {
     return this.earlierWork + this.inner.work;
   }
 
-  get isSeekingPoint(): boolean {
-    return this.inner.isSeekingPoint;
+  get isRampingUp(): boolean {
+    return this.inner.isRampingUp;
   }
 
   /**
@@ -87,7 +87,7 @@ class IdleRowSearch implements EngineSearch {
   *run(): Task<void> {
     const { maxRejectedPoints } = this.site.problem.settings.engines;
     const isFutile = (): boolean => this.rejections > maxRejectedPoints;
-    while (!(yield* this.countingRejections(until(this.inner.run(), isFutile)))) {
+    while (!(yield* this.countingRejections(runUntil(this.inner.run(), isFutile)))) {
       this.hasGivenUp = !this.restoreViolatedRows() || !(yield* this.findEngine());
       if (this.hasGivenUp) return;
     }
@@ -109,14 +109,14 @@ class IdleRowSearch implements EngineSearch {
   /** Runs a task, and meanwhile notes each point that the original model rejects. */
   private *countingRejections(task: Task<boolean>): Task<boolean> {
     const { incumbents } = this.site.context;
-    incumbents.onRefuse = (x) => {
+    incumbents.onReject = (x) => {
       this.rejections++;
       this.lastRejected = x.slice();
     };
     try {
       return yield* task;
     } finally {
-      incumbents.onRefuse = undefined;
+      incumbents.onReject = undefined;
     }
   }
 
@@ -147,14 +147,14 @@ class IdleRowSearch implements EngineSearch {
   }
 
   private searchWithoutRelaxed(): Subsearch {
-    const { context, problem, engines, brief, searchOf } = this.site;
+    const { context, problem, engines, options, searchOf } = this.site;
     const relaxed = new Set(this.relaxed);
     const rest = { ...problem, rows: problem.rows.filter((row) => !relaxed.has(row)) };
     return searchOf({ ...context, problem: rest }, {
-      ...brief,
+      ...options,
       heuristics: undefined,
-      open: (this.given ?? brief.open)?.slice(),
-      engines: engines.filter(({ shunsRows }) => shunsRows),
+      open: (this.given ?? options.open)?.slice(),
+      engines: engines.filter(({ needsShortRows }) => needsShortRows),
     });
   }
 }

@@ -8,10 +8,10 @@ import { isLinear } from "../../expr/graph/affine.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { isConvexOnlyInRows } from "../../problem/problem.ts";
-import { pointOf } from "../../problem/program.ts";
-import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
-import { shrink } from "../../presolve/program/presolve.ts";
-import { solveSmooth } from "../../relax/newton/interior_point.ts";
+import { postsolvePoint } from "../../problem/program.ts";
+import { liftToProgram } from "../../presolve/epigraph/epigraph.ts";
+import { presolveWithoutProbing } from "../../presolve/program/presolve.ts";
+import { solveByInteriorPoint } from "../../relax/newton/interior_point.ts";
 import { Leaf } from "../node/refinement.ts";
 import type { Engine, EngineSearch } from "./engine.ts";
 import { lateDelay } from "./late_delay.ts";
@@ -26,7 +26,7 @@ export const INTERIOR_POINT: Engine = {
     const { problem, free, size } = site;
     const { domains, cost, nonlinear } = problem;
     const isConvex = !isConvexOnlyInRows(problem) &&
-      ![cost, ...nonlinear].some(({ lifts }) => lifts.length);
+      ![cost, ...nonlinear].some(({ shifts }) => shifts.length);
     if (!isConvex || free.some((j) => isDiscrete(domains[j]))) return Infinity;
     if (isLinear(cost.sum) && !nonlinear.length) return Infinity;
     return size >= problem.settings.engines.minInteriorPointSize ? 0 : lateDelay(site);
@@ -36,7 +36,7 @@ export const INTERIOR_POINT: Engine = {
 
 class InteriorSearch implements EngineSearch {
   readonly note = "Newton steps on sparse factors";
-  readonly isSeekingPoint = true;
+  readonly isRampingUp = true;
   readonly work = 0;
   hasGivenUp = false;
   private bound = -Infinity;
@@ -46,17 +46,20 @@ class InteriorSearch implements EngineSearch {
   *run(): Task<void> {
     const { problem, incumbents, trace } = this.context;
     const { maxConeSize, interiorFactorWork } = problem.settings.engines;
-    const program = yield* shrink(yield* buildEpigraph(problem, Infinity, maxConeSize), true);
+    const program = yield* presolveWithoutProbing(
+      yield* liftToProgram(problem, Infinity, maxConeSize),
+      true,
+    );
     const result = program &&
-      (yield* solveSmooth(program, incumbents.cutoff, {
+      (yield* solveByInteriorPoint(program, incumbents.cutoff, {
         factorBudget: interiorFactorWork,
-        widestGap: Infinity,
-        onPoint: (z) => incumbents.offer(pointOf(program, z)),
+        maxGap: Infinity,
+        onPoint: (z) => incumbents.offer(postsolvePoint(program, z)),
       }));
     trace.stats.nodes++;
     this.bound = result?.bound ?? -Infinity;
-    const z = result?.z ?? result?.inner;
-    const x = z && pointOf(program!, z);
+    const z = result?.z ?? result?.nearlyOptimal;
+    const x = z && postsolvePoint(program!, z);
     // With no discrete variable, the whole problem is one leaf.
     const leaf = new Leaf(
       this.context,
@@ -66,10 +69,10 @@ class InteriorSearch implements EngineSearch {
       this.bound,
     );
     // The method stops at an absolute gap, which is too wide for an objective near 0.
-    const isNearZero = leaf.objective - leaf.bound < MIXED_GAP * incumbents.checker.weight;
+    const isNearZero = leaf.objective - leaf.bound < MIXED_GAP * incumbents.checker.coefficientNorm;
     if (isNearZero) yield* leaf.refine();
     this.bound = leaf.bound;
-    this.hasGivenUp = (leaf.isOpen && !isNearZero) || !leaf.settle();
+    this.hasGivenUp = (leaf.isOpen && !isNearZero) || !leaf.tryToPrune();
   }
 
   openBound(): number {

@@ -1,8 +1,8 @@
 /** The delay of the engines that are worth their setup only on a problem that has proved hard. */
-import type { Site } from "./engine.ts";
+import type { EngineInput } from "./engine.ts";
 
 /** Enough work for the first engine to finish an easy problem of this size. */
-export function lateDelay({ problem, size }: Site): number {
+export function lateDelay({ problem, size }: EngineInput): number {
   const { lateWork, lateWorkPerSize } = problem.settings.engines;
   return lateWork + lateWorkPerSize * size;
 }

@@ -18,7 +18,7 @@ import {
   scaleOf,
   sidesOfRows,
 } from "../../relax/separable/lagrangian_dual.ts";
-import { until } from "../../runtime/clock.ts";
+import { runUntil } from "../../runtime/clock.ts";
 import type { Engine, EngineSearch } from "./engine.ts";
 
 export const PRICED_CHAIN: Engine = {
@@ -44,7 +44,7 @@ function isLong({ ids }: LinearRow): boolean {
 
 class PricedChain implements EngineSearch, Dual {
   readonly note = "a dynamic program for each price on the long rows";
-  readonly isSeekingPoint = true;
+  readonly isRampingUp = true;
   /** It counts no work, so the scheduler counts its pauses. */
   readonly work = 0;
   readonly scales: number[];
@@ -68,8 +68,8 @@ class PricedChain implements EngineSearch, Dual {
 
   *run(): Task<void> {
     const { incumbents } = this.context;
-    const isProven = (): boolean => incumbents.gap.raised(this.bound) >= incumbents.cutoff;
-    yield* until(this.maximise(), () => this.hasFailed || isProven());
+    const isProven = (): boolean => incumbents.gap.strengthened(this.bound) >= incumbents.cutoff;
+    yield* runUntil(this.maximise(), () => this.hasFailed || isProven());
     if (isProven()) incumbents.dualBound.recordPruned(this.bound);
     else this.hasGivenUp = true;
   }
@@ -87,7 +87,7 @@ class PricedChain implements EngineSearch, Dual {
     trace.stats.nodes++;
     const objective = isSolved ? incumbents.checker.value(x) : NaN;
     const magnitude = x.reduce((sum, value, j) => sum + Math.abs(extraCosts[j] * value), 0) +
-      incumbents.checker.noise() / EVALUATION_ERROR;
+      incumbents.checker.roundingError() / EVALUATION_ERROR;
     const violations = multipliers.map((_, i) => valueOf(sides[i], x));
     const value = multipliers.reduce((sum, own, i) => sum + own * violations[i], objective);
     const bound = value - UPDATE_NOISE * magnitude;

@@ -13,20 +13,20 @@ import type { Problem } from "../../problem/problem.ts";
 import { Trace } from "../../problem/record/trace.ts";
 import { linearRow } from "../../presolve/rows/rows.ts";
 import { Selection } from "../../relax/support/selection.ts";
-import { until } from "../../runtime/clock.ts";
-import { solveChoice } from "../node/leaves.ts";
-import type { Engine, EngineSearch, Site } from "./engine.ts";
+import { runUntil } from "../../runtime/clock.ts";
+import { solveWithDiscreteFixed } from "../node/leaves.ts";
+import type { Engine, EngineInput, EngineSearch } from "./engine.ts";
 import { SUBSET_TREE, suitsSubsetTree } from "./subset_tree.ts";
 
 /** Goes first where the exchanged problem suits the subset tree. */
 export const RISK_LIMIT: Engine = {
   name: "risk limit",
   takes: isIndicatorHandler,
-  delay({ problem, free, brief, context }) {
+  delay({ problem, free, options, context }) {
     const { goal, logic } = context.incumbents;
     const accepts = problem.nonlinear.length === 1 && isLinear(problem.cost.sum) &&
-      free.length >= problem.settings.engines.minSelectionSize && !brief.isCore &&
-      goal.count === 1 && !logic?.edges.length;
+      free.length >= problem.settings.engines.minSelectionSize && !options.isCore &&
+      goal.count === 1 && !logic?.strictInequalities.length;
     return accepts ? 0 : Infinity;
   },
   start(site) {
@@ -51,9 +51,9 @@ function riskProblem(problem: Problem, level: number): Problem {
     rows: level < Infinity ? [...rows, linearRow(cost.sum, -Infinity, level)] : rows,
     conditions: [],
     postsolve: undefined,
-    floor: undefined,
+    objectiveLowerBound: undefined,
     levels: undefined,
-    ceiling: undefined,
+    objectiveLimit: undefined,
   };
 }
 
@@ -64,7 +64,7 @@ function riskProblem(problem: Problem, level: number): Problem {
 class Witness extends Incumbents {
   found?: Float64Array;
   override cutoff = 0;
-  override proven = 0;
+  override provenCutoff = 0;
 
   override offer(x: Float64Array): number {
     const risk = this.checker.value(x);
@@ -75,12 +75,12 @@ class Witness extends Incumbents {
 
 class RiskLimit implements EngineSearch {
   readonly note = "the minimum risk at each level of the objective";
-  readonly isSeekingPoint = true;
+  readonly isRampingUp = true;
   work = 0;
   hasGivenUp = false;
   private bound = -Infinity;
 
-  constructor(private readonly site: Site) {}
+  constructor(private readonly site: EngineInput) {}
 
   /** Like the subset tree, it has no useful bound until it ends. */
   get headStart(): number {
@@ -97,7 +97,7 @@ class RiskLimit implements EngineSearch {
       const witness = new Witness(problem, { count: 1 });
       const subproblem = { problem, incumbents: witness, trace: new Trace(1) };
       const search = searchOf(subproblem, { engines: [SUBSET_TREE] });
-      const isDone = yield* until(search.run(), () => {
+      const isDone = yield* runUntil(search.run(), () => {
         this.work = started + search.work;
         return witness.found !== undefined || incumbents.cutoff < cutoff;
       });
@@ -105,7 +105,7 @@ class RiskLimit implements EngineSearch {
       if (witness.found) {
         // The witness minimises the risk, so its support is solved again for the true objective.
         incumbents.offer(witness.found);
-        this.work += (yield* solveChoice(context, witness.found))?.work ?? 0;
+        this.work += (yield* solveWithDiscreteFixed(context, witness.found))?.work ?? 0;
       } else if (isDone && !search.hasGivenUp) {
         this.bound = Infinity;
         return incumbents.dualBound.recordPruned(cutoff);

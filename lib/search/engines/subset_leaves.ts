@@ -27,7 +27,7 @@ export class SubsetPruner {
   constructor(private readonly incumbents: Incumbents, selection: Selection, root: DropCosts) {
     this.rootBound = root.ascend(-Infinity);
     this.error = root.error;
-    this.minFixedCost = Math.min(...selection.fixedCosts.subarray(0, selection.gates.length));
+    this.minFixedCost = Math.min(...selection.fixedCosts.subarray(0, selection.candidates.length));
   }
 
   /** A bound, less the rounding error that it may have. */
@@ -90,8 +90,8 @@ export class SubsetLeaves {
     this.qp = new SupportQp(selection);
     this.dependence = new Dependence(selection);
     this.rowMultipliers = new Float64Array(selection.rows.length);
-    this.singles = new Float64Array(selection.gates.length);
-    this.undecided = new Int32Array(selection.gates.length);
+    this.singles = new Float64Array(selection.candidates.length);
+    this.undecided = new Int32Array(selection.candidates.length);
   }
 
   get hasUnsettled(): boolean {
@@ -187,7 +187,7 @@ export class SubsetLeaves {
     }
     const x = selection.pointOf(support, objective < Infinity ? qp.values : support.map(() => 0));
     const offered = incumbents.offer(x);
-    if (incumbents.isSettled(x, bound, offered)) incumbents.dualBound.recordPruned(bound);
+    if (incumbents.canPruneLeaf(x, bound, offered)) incumbents.dualBound.recordPruned(bound);
     else if (isNeeded) this.unsettled.push({ x, bound, objective: offered });
   }
 
@@ -242,6 +242,6 @@ export class SubsetLeaves {
 
   /** The number of candidates in a support. */
   private cardinalityOf(support: readonly number[]): number {
-    return support.length - (this.selection.size - this.selection.gates.length);
+    return support.length - (this.selection.size - this.selection.candidates.length);
   }
 }

@@ -21,20 +21,20 @@ import { SubsetLeaves, SubsetPruner } from "./subset_leaves.ts";
 export function suitsSubsetTree(
   selection: Selection,
 ): boolean {
-  const { problem, size, gates, fixedCosts } = selection;
-  const cardinality = selection.most;
+  const { problem, size, candidates, fixedCosts } = selection;
+  const cardinality = selection.maxCardinality;
   const { smallSupport, smallSelection } = problem.settings.engines;
   if (size > problem.settings.relaxations.maxInvertedSize) return false;
   if (fixedCosts.some(Boolean)) return true;
-  return cardinality < gates.length && (cardinality <= smallSupport || size <= smallSelection);
+  return cardinality < candidates.length && (cardinality <= smallSupport || size <= smallSelection);
 }
 
 /** Goes first where it suits. The test of size spares large problems the cost of recognition. */
 export const SUBSET_TREE: Engine = {
   name: "subset tree",
   takes: isIndicatorHandler,
-  delay: ({ problem, brief, context }) =>
-    !brief.isCore && !context.incumbents.logic?.edges.length &&
+  delay: ({ problem, options, context }) =>
+    !options.isCore && !context.incumbents.logic?.strictInequalities.length &&
       problem.domains.length <= 3 * problem.settings.relaxations.maxInvertedSize
       ? 0
       : Infinity,
@@ -51,7 +51,7 @@ export const SUBSET_TREE: Engine = {
 /** The recursive search. It cannot list its open nodes, so it stays on one thread. */
 class SubsetTree implements EngineSearch {
   readonly note = "in or out, by the cost of dropping each variable";
-  readonly isSeekingPoint = true;
+  readonly isRampingUp = true;
   /** The relaxation at each depth, which is the number of candidates in the support. */
   private readonly levels: DropCosts[];
   /** The current support. */
@@ -83,9 +83,9 @@ class SubsetTree implements EngineSearch {
     private readonly selection: Selection,
     root: DropCosts,
   ) {
-    const { length } = selection.gates;
+    const { length } = selection.candidates;
     this.levels = [root];
-    this.support = selection.ungated;
+    this.support = selection.alwaysIn;
     this.isUndecided = new Uint8Array(selection.size + selection.rows.length).fill(1, 0, length);
     this.pruner = new SubsetPruner(context.incumbents, selection, root);
     this.leaves = new SubsetLeaves(context, selection, this.pruner, this.support, root.hasSuspects);
@@ -109,8 +109,8 @@ class SubsetTree implements EngineSearch {
     const { best } = this.context.incumbents;
     const { smallSupport, subsetHeadStart } = selection.problem.settings.engines;
     const count = best
-      ? selection.supportOf(best.values).length - selection.ungated.length
-      : selection.most;
+      ? selection.supportOf(best.values).length - selection.alwaysIn.length
+      : selection.maxCardinality;
     return count <= smallSupport ? subsetHeadStart : 0;
   }
 
@@ -159,7 +159,7 @@ class SubsetTree implements EngineSearch {
     const { incumbents, trace } = this.context;
     const node = this.levels[depth];
     const mark = decided.length;
-    const maxDecided = selection.gates.length + depth - selection.minCardinality;
+    const maxDecided = selection.candidates.length + depth - selection.minCardinality;
     while (!leaves.hasGivenUp && decided.length <= maxDecided) {
       if (selection.work > this.pauseAt) {
         this.pauseAt = selection.work + WORK_PER_PAUSE;
@@ -172,7 +172,7 @@ class SubsetTree implements EngineSearch {
       if (depth === 0) this.bound = Math.max(this.bound, pruner.safe(bound));
       if (pruner.prunes(bound)) break;
 
-      const slots = pruner.slotsLeft(selection.most - depth, bound);
+      const slots = pruner.slotsLeft(selection.maxCardinality - depth, bound);
       // The coordinate that costs most to drop.
       let best = -1;
       let maxCost = -Infinity;

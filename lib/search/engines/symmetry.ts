@@ -6,7 +6,7 @@
  */
 import { isIndicatorHandler } from "../../constraints/indicator.ts";
 import { counted } from "../../base/error.ts";
-import { freeVariables, isOneHot } from "../../problem/problem.ts";
+import { isOneHot, unfixedVariables } from "../../problem/problem.ts";
 import { interchangeableColumns } from "../../presolve/symmetry/columns.ts";
 import { withColumnsInOrder } from "../../presolve/symmetry/orbitope.ts";
 import type { Engine } from "./engine.ts";
@@ -18,16 +18,16 @@ export const SYMMETRY: Engine = {
   takes: isIndicatorHandler,
   takesOver: true,
   delay(site) {
-    const { keepsChoices, brief, problem } = site;
+    const { keepsChoices, options, problem } = site;
     // The ordering keeps only one optimum, which may lie outside open nodes that were given.
-    if (keepsChoices || brief.isCore) return Infinity;
+    if (keepsChoices || options.isCore) return Infinity;
     return problem.conditions.some((row) => isOneHot(row, true)) ? lateDelay(site) : Infinity;
   },
   *start({ context, problem }) {
     // The symmetry is found in the original model, and then renumbered for the presolved problem.
     const { postsolve } = context.incumbents;
     const reducedOf = new Map<number, number>();
-    for (const j of freeVariables(problem)) reducedOf.set(postsolve.placeBack(j), j);
+    for (const j of unfixedVariables(problem)) reducedOf.set(postsolve.indexBack(j), j);
     const matrix = (yield* interchangeableColumns(postsolve.model))
       ?.filter((ids) => ids.every((j) => reducedOf.has(j)))
       .map((ids) => ids.map((j) => reducedOf.get(j)!));

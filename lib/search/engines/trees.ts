@@ -7,7 +7,7 @@ import { done } from "../../base/task.ts";
 import { offerGreedy } from "../../heuristics/primal/support_swaps.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { hasContinuous, isTooLargeToCopy } from "../../problem/problem.ts";
-import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
+import { liftToProgram } from "../../presolve/epigraph/epigraph.ts";
 import { withIndicatorsAsRows } from "../../presolve/logic/level_set.ts";
 import { chooseKernel } from "../../relax/kernels/choose_kernel.ts";
 import { CutKernel } from "../../relax/kernels/cut_kernel.ts";
@@ -20,14 +20,14 @@ import { BranchAndCut } from "../branch_and_cut/branch_and_cut.ts";
 import { DenseSearch } from "../dense/dense_search.ts";
 import { Enumeration } from "../dense/enumeration.ts";
 import { DenseTree } from "../dense/tree.ts";
-import type { Engine, Site } from "./engine.ts";
+import type { Engine, EngineInput } from "./engine.ts";
 import { suitsSubsetTree } from "./subset_tree.ts";
 
 /** An engine with this delay runs only if no other does. */
 const LAST_RESORT = Number.MAX_VALUE;
 
 /** The factor on the delay of an LP. The fewer the rows, the less it can add to a kernel's bound. */
-function fewRowsFactor({ problem }: Site): number {
+function fewRowsFactor({ problem }: EngineInput): number {
   const { engines, relaxations } = problem.settings;
   return engines.delayPerMissingRow ** Math.max(0, relaxations.fewRows + 1 - problem.rows.length);
 }
@@ -35,7 +35,7 @@ function fewRowsFactor({ problem }: Site): number {
 /** Sphere decoding, for a discrete positive definite quadratic with no rows. */
 export const ENUMERATION: Engine = {
   name: "enumeration",
-  shunsRows: true,
+  needsShortRows: true,
   delay: ({ problem, free }) =>
     problem.settings.engines.usesDenseRelaxations && free.length &&
       !hasContinuous(problem)
@@ -65,7 +65,7 @@ export const DENSE_TREE: Engine = {
     const chosen = yield* chooseKernel(problem, site.structure, stats, model);
     const kernel = chosen
       ? new FallbackKernel(chosen, problem, stats)
-      : site.handlers.length > 0 && new CutKernel(problem, yield* buildEpigraph(problem), stats);
+      : site.handlers.length > 0 && new CutKernel(problem, yield* liftToProgram(problem), stats);
     yield;
     if (!kernel) return undefined;
     return new DenseSearch(context, new DenseTree(context, kernel, site.leafSolver), kernel.name);
@@ -79,8 +79,8 @@ export const DENSE_TREE: Engine = {
 export const PERSPECTIVE_TREE: Engine = {
   name: "perspective tree",
   takes: isIndicatorHandler,
-  delay: ({ problem, brief, selection }) =>
-    brief.isCore || !selection?.isExact ||
+  delay: ({ problem, options, selection }) =>
+    options.isCore || !selection?.isExact ||
       selection.size < problem.settings.engines.minSelectionSize
       ? Infinity
       : Number(suitsSubsetTree(selection)),
@@ -129,15 +129,15 @@ export const BRANCH_AND_CUT: Engine = {
     const { branchAndCutDelay, rootWorkPerSquare } = problem.settings.engines;
     return (branchAndCutDelay + rootWorkPerSquare * free.length ** 2) * fewRowsFactor(site);
   },
-  start({ context, keepsChoices, leafSolver, brief }) {
-    const { isHelper, hasHelpers, root } = brief;
+  start({ context, keepsChoices, leafSolver, options }) {
+    const { isWorker, hasWorkers, root } = options;
     const { goal, lazy } = context.incumbents;
     return done(
       new BranchAndCut(context, {
         keepsChoices,
-        keepsSymmetric: (isHelper && !root) || goal.count > 1 || lazy !== undefined,
+        keepsSymmetric: (isWorker && !root) || goal.count > 1 || lazy !== undefined,
         solveLeaf: leafSolver,
-        hasHelpers,
+        hasWorkers,
         root,
       }),
     );

@@ -6,10 +6,14 @@
  */
 import type { Task } from "../../base/task.ts";
 import { ceilIn, floorIn } from "../../problem/domain.ts";
-import { type Effort, NODE_EFFORT, type Verdict } from "../../relax/polyhedral/relaxation.ts";
+import {
+  type Effort,
+  NODE_EFFORT,
+  type RelaxationStatus,
+} from "../../relax/polyhedral/relaxation.ts";
 import { offerOrRepair } from "../node/leaves.ts";
 import type { Workspace } from "../node/workspace.ts";
-import { type Heuristic, SLOW_ROOT } from "./heuristic.ts";
+import { type LpHeuristic, SLOW_ROOT_WORK } from "./heuristic.ts";
 
 /** The direction in which a rule would round a column. The column with the smallest score is rounded first. */
 interface Preference {
@@ -46,8 +50,8 @@ function upwards(fraction: number): Preference {
 
 /** Pseudocost diving: the column whose directions differ most goes in the cheaper one. */
 function byPseudocosts(fraction: number, column: number, { pseudocosts }: Workspace): Preference {
-  const down = pseudocosts.expectedRise(2 * column, fraction);
-  const up = pseudocosts.expectedRise(2 * column + 1, 1 - fraction);
+  const down = pseudocosts.expectedGain(2 * column, fraction);
+  const up = pseudocosts.expectedGain(2 * column + 1, 1 - fraction);
   return { score: Math.min(down / up, up / down), isUp: up < down };
 }
 
@@ -70,7 +74,7 @@ function towardsIncumbent(fraction: number, column: number, workspace: Workspace
 }
 
 /** The diving heuristic of one workspace. */
-export class Diver implements Heuristic {
+export class Diver implements LpHeuristic {
   readonly name = "diving";
   readonly rootRuns = 2;
   readonly urgentRuns: number = RULES.length;
@@ -104,7 +108,7 @@ export class Diver implements Heuristic {
   /** The next rule in turn. If LPs are slow, the turns start from the rule that takes the fewest. */
   private takeRule(): Rule {
     const { work, cutoff } = this.workspace;
-    const isHurried = this.isHurried || (work > SLOW_ROOT && cutoff === Infinity);
+    const isHurried = this.isHurried || (work > SLOW_ROOT_WORK && cutoff === Infinity);
     const index = isHurried && !this.hasDived ? RULES.indexOf(upwards) : this.nextRule;
     this.hasDived = true;
     this.nextRule = (index + 1) % RULES.length;
@@ -112,12 +116,12 @@ export class Diver implements Heuristic {
   }
 
   /** Dives from a fractional LP, and leaves the workspace where the dive ended. Returns the last verdict. */
-  private *dive(rule: Rule, budget: number): Task<Verdict> {
+  private *dive(rule: Rule, budget: number): Task<RelaxationStatus> {
     const { workspace } = this;
     const { nogoods, relaxation, settings } = workspace;
     const startWork = workspace.work;
     const applied: Rounding[] = [];
-    let verdict: Verdict = "fractional";
+    let verdict: RelaxationStatus = "fractional";
     let nogoodCount = nogoods.count;
     let backtracks = 0;
     let stalls = 0;

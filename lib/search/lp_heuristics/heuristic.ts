@@ -7,7 +7,7 @@ import type { Region } from "../../problem/problem.ts";
 import type { Workspace } from "../node/workspace.ts";
 
 /** A heuristic, and when it wants to run. It offers what it finds through its workspace. */
-export interface Heuristic {
+export interface LpHeuristic {
   /** The source that the result names for the incumbents that it finds. */
   readonly name: string;
   /**
@@ -22,7 +22,7 @@ export interface Heuristic {
   /** The share of the work that it keeps in the tree, however narrow the gap is. At 0 only `urgentRuns` lets it run there. */
   readonly share: number;
   /** The least work that a run takes. In the tree it waits until its share has grown to that much. */
-  readonly leastWork?: number;
+  readonly minWork?: number;
   /** Whether it changes the workspace's own LP, which the caller must then solve again. */
   readonly usesLp: boolean;
   /**
@@ -33,9 +33,9 @@ export interface Heuristic {
 }
 
 /** A root LP that takes this much work is slow: heuristics then run before the cuts, and spare LPs. */
-export const SLOW_ROOT = 3e7;
+export const SLOW_ROOT_WORK = 3e7;
 
 /** Whether the incumbent is so near the LP's objective that a rough heuristic is unlikely to beat it. */
 export function hasNarrowGap({ cutoff, relaxation, program }: Workspace): boolean {
-  return cutoff - relaxation.level < program.settings.scheduler.wideGap * Math.abs(cutoff);
+  return cutoff - relaxation.objective < program.settings.scheduler.wideGap * Math.abs(cutoff);
 }

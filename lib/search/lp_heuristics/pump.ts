@@ -12,11 +12,11 @@ import { clamp, nextIn } from "../../problem/domain.ts";
 import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
 import { bindingCuts } from "../../relax/polyhedral/cut_pool.ts";
 import type { Workspace } from "../node/workspace.ts";
-import type { Heuristic } from "./heuristic.ts";
+import type { LpHeuristic } from "./heuristic.ts";
 import { completeFixedPoint, fixAndPropagate } from "./rounding.ts";
 
 /** The pump of one workspace. Each run goes on where the last one stopped. */
-export class Pump implements Heuristic {
+export class Pump implements LpHeuristic {
   readonly name = "feasibility pump";
   readonly rootRuns = 0;
   readonly urgentRuns = 1;

@@ -7,11 +7,11 @@ import { done, type Task } from "../../base/task.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
 import type { Propagator } from "../../presolve/rows/propagation.ts";
 import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
-import { pointOf } from "../../problem/program.ts";
+import { postsolvePoint } from "../../problem/program.ts";
 import { NODE_EFFORT } from "../../relax/polyhedral/relaxation.ts";
-import { offerOrRepair, roundOff, solveChoice } from "../node/leaves.ts";
+import { offerOrRepair, roundDiscrete, solveWithDiscreteFixed } from "../node/leaves.ts";
 import type { Workspace } from "../node/workspace.ts";
-import { hasNarrowGap, type Heuristic } from "./heuristic.ts";
+import { hasNarrowGap, type LpHeuristic } from "./heuristic.ts";
 
 /** Both heuristics run once, after the first relaxation. */
 const SCHEDULE = { name: "rounding", early: "once", rootRuns: 0, share: 0 } as const;
@@ -26,12 +26,12 @@ export function roundedByLocks(workspace: Workspace): Float64Array | undefined {
   for (const j of fractional) {
     z[j] = upLocks[j] ? floorIn(domains[j], z[j]) : ceilIn(domains[j], z[j]);
   }
-  roundOff(discrete, domains, z);
+  roundDiscrete(discrete, domains, z);
   return z;
 }
 
 /** Simple rounding. It leaves the continuous columns as they are, and so solves no LP. */
-export function simpleRounding(workspace: Workspace): Heuristic {
+export function simpleRounding(workspace: Workspace): LpHeuristic {
   return {
     ...SCHEDULE,
     usesLp: false,
@@ -45,7 +45,7 @@ export function simpleRounding(workspace: Workspace): Heuristic {
 }
 
 /** Fix-and-propagate. A column is first tried upwards if its fractional part exceeds `threshold`. */
-export function rounding(workspace: Workspace, threshold: number): Heuristic {
+export function fixAndPropagateRounding(workspace: Workspace, threshold: number): LpHeuristic {
   return {
     ...SCHEDULE,
     usesLp: true,
@@ -71,7 +71,8 @@ export function* completeFixedPoint(workspace: Workspace): Task<number> {
   // Tangent cuts converge slowly on many terms, and never at a cone's apex. Presolve removes the
   // terms that the fixed indicators switch off, which are most of them.
   if (program.atoms.length > workspace.settings.manyNonlinearTerms) {
-    return (yield* solveChoice(context, pointOf(program, workspace.point())))?.work ?? 0;
+    return (yield* solveWithDiscreteFixed(context, postsolvePoint(program, workspace.point())))
+      ?.work ?? 0;
   }
   const basis = relaxation.pool.store();
   const isSolved = (yield* workspace.relax(NODE_EFFORT)) === "integral";

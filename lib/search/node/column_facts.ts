@@ -4,7 +4,7 @@
  */
 import type { Affine } from "../../expr/graph/affine.ts";
 import type { Context } from "../../incumbents/context.ts";
-import { locksOf } from "../../presolve/program/redundancy.ts";
+import { locksOf } from "../../presolve/program/columns.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { imageOf, type Program } from "../../problem/program.ts";
 
@@ -34,9 +34,9 @@ export class ColumnFacts {
       program.lower,
       (lower, j) => Number(program.upper[j] - lower > 1 && !(downLocks[j] && upLocks[j])),
     );
-    const { declaredCount, domains } = context.problem;
+    const { firstDerived, domains } = context.problem;
     this.priorityColumns = new Set(
-      domains.slice(declaredCount).flatMap((_, k) => imageOf(program, declaredCount + k).ids),
+      domains.slice(firstDerived).flatMap((_, k) => imageOf(program, firstDerived + k).ids),
     );
   }
 
@@ -53,7 +53,7 @@ export class ColumnFacts {
     const incumbent = incumbents.best;
     if (!incumbent) return undefined;
     if (incumbent === this.cache?.incumbent) return this.cache.values;
-    this.images ??= problem.domains.slice(0, problem.declaredCount).map((domain, j) =>
+    this.images ??= problem.domains.slice(0, problem.firstDerived).map((domain, j) =>
       isDiscrete(domain) ? imageOf(this.program, j) : undefined
     );
     const values = new Float64Array(this.program.lower.length).fill(NaN);

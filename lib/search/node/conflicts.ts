@@ -69,10 +69,10 @@ export class ConflictAnalysis {
 
   /** The conflict of a propagation that has just failed, by a violated row or by crossed bounds. */
   ofFailure(): Conflict | undefined {
-    const { crossed, brokenSide } = this.box;
+    const { crossed, violatedSide } = this.box;
     this.begin();
     if (crossed < 0) {
-      this.loadRowReason(brokenSide, -1, 0);
+      this.loadRowReason(violatedSide, -1, 0);
     } else {
       this.addToReason(2 * crossed, this.bounds[2 * crossed], 1);
       this.addToReason(2 * crossed + 1, this.bounds[2 * crossed + 1], 1);
@@ -170,7 +170,7 @@ export class ConflictAnalysis {
 
   /** Loads the reason why the change at a position took an end to a value. */
   private loadReason(position: number, end: number, value: number): void {
-    const cause = this.box.causes[position / 3];
+    const cause = this.box.reasons[position / 3];
     this.reasonEnds.length = 0;
     if (cause >= 0) return this.loadRowReason(cause, end, value);
     const { ends, values } = this.reasons[position / 3];
@@ -191,7 +191,7 @@ export class ConflictAnalysis {
    */
   private resolve(): Conflict | undefined {
     const { box, bounds, needed, rootBounds, isMarked, domains, positions } = this;
-    const { trail, causes } = box;
+    const { trail, reasons } = box;
     const kept: number[] = [];
     this.addReasonToConflict();
     positions.latest = -1;
@@ -202,7 +202,7 @@ export class ConflictAnalysis {
       bounds[2 * j + 1] = -trail[at + 2];
       for (let end = 2 * j; end <= 2 * j + 1; end++) {
         if (needed[end] <= bounds[end] || isMarked[end]) continue;
-        if (causes[at / 3] !== DECIDED && this.replaceByReason(at, end, kept.length > 0)) continue;
+        if (reasons[at / 3] !== DECIDED && this.replaceByReason(at, end, kept.length > 0)) continue;
         isMarked[end] = 1;
         kept.push(end);
         if (kept.length === 1) positions.latest = at;
@@ -241,12 +241,12 @@ export class ConflictAnalysis {
   /** Whether the conflict needs another bound that was set between a position and the last decision before it. */
   private needsMoreAtSameLevel(position: number): boolean {
     const { needed, bounds } = this;
-    const { trail, causes } = this.box;
+    const { trail, reasons } = this.box;
     for (let at = position - 3; at >= this.rootLength; at -= 3) {
       const end = 2 * trail[at];
       if (needed[end] > trail[at + 1] && needed[end] <= bounds[end]) return true;
       if (needed[end + 1] > -trail[at + 2] && needed[end + 1] <= bounds[end + 1]) return true;
-      if (causes[at / 3] === DECIDED) break;
+      if (reasons[at / 3] === DECIDED) break;
     }
     return false;
   }

@@ -7,7 +7,7 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { ConstraintHandler } from "../../constraints/handler.ts";
 import { rowInColumns } from "../../presolve/program/changes.ts";
 import { valueOf } from "../../problem/column_map.ts";
-import { pointOf } from "../../problem/program.ts";
+import { postsolvePoint } from "../../problem/program.ts";
 import type { CutRow } from "../../relax/polyhedral/cut_pool.ts";
 import type { Relaxation } from "../../relax/polyhedral/relaxation.ts";
 
@@ -26,7 +26,7 @@ export class ConstraintRows {
   /** Adds the rows that the LP's point violates. True if the LP must be solved again. */
   separate(): boolean {
     if (!this.handlers.length) return false;
-    const x = pointOf(this.relaxation.program, this.relaxation.z);
+    const x = postsolvePoint(this.relaxation.program, this.relaxation.z);
     const violated = this.handlers.flatMap((handler) => handler.separate?.(x) ?? []);
     return violated.filter((row) => this.add(row)).length > 0;
   }

@@ -3,10 +3,10 @@
  * |reduced cost| for each unit that a variable moves from its cheaper bound. So a value further from
  * that bound than gap / |reduced cost| cannot beat the cutoff.
  */
-import { FEASIBILITY, HORIZON } from "../../base/tolerances.ts";
+import { FEASIBILITY, MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import { ceilIn, type Domain, floorIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
-import type { Narrow } from "../../relax/kernel.ts";
+import type { TightenBounds } from "../../relax/kernel.ts";
 
 /**
  * Calls `narrow` for each listed variable whose reduced cost rules out some of its values, with its
@@ -19,7 +19,7 @@ export function fixByReducedCosts(
   { lower, upper }: Region,
   reducedCosts: Float64Array,
   gap: number,
-  narrow: Narrow,
+  narrow: TightenBounds,
 ): void {
   for (let k = 0; k < variables.length; k++) {
     const j = variables[k];
@@ -27,7 +27,7 @@ export function fixByReducedCosts(
     if (!(Math.abs(cost) * (upper[j] - lower[j]) > gap)) continue;
     const cheapest = cost > 0 ? lower[j] : upper[j];
     const furthest = cheapest + gap / cost * (1 + FEASIBILITY);
-    if (!(Math.abs(furthest) < HORIZON)) continue;
+    if (!(Math.abs(furthest) < MAX_DISCRETE_VALUE)) continue;
     const domain = domains[j];
     const excluded = cost > 0 ? ceilIn(domain, furthest, true) : floorIn(domain, furthest, true);
     const gain = cost * (excluded - cheapest);

@@ -6,20 +6,20 @@
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
-import { HORIZON, MIXED_GAP, UPDATE_NOISE } from "../../base/tolerances.ts";
+import { MAX_DISCRETE_VALUE, MIXED_GAP, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { Ranges } from "../../expr/graph/graph.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { centredAt } from "../../presolve/epigraph/centring.ts";
-import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
+import { liftToProgram } from "../../presolve/epigraph/epigraph.ts";
 import { presolve } from "../../presolve/program/presolve.ts";
 import { innerRows } from "../../presolve/rows/function_domains.ts";
 import { Propagator } from "../../presolve/rows/propagation.ts";
 import { type Domain, isDiscrete, nearestIn, spacing } from "../../problem/domain.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
-import { pointOf } from "../../problem/program.ts";
+import { postsolvePoint } from "../../problem/program.ts";
 import { DualBound } from "../../proof/dual_bound.ts";
 import { ROOT_EFFORT } from "../../relax/polyhedral/relaxation.ts";
-import { type LeafSolver, runawayWarning } from "../search.ts";
+import { divergenceWarning, type LeafSolver } from "../search.ts";
 import { Leaf } from "./refinement.ts";
 import { Workspace } from "./workspace.ts";
 
@@ -27,7 +27,7 @@ import { Workspace } from "./workspace.ts";
 const POLE_MARGINS = [1, 1e-3, 1e-6, 1e-9];
 
 /** The listed variable with the widest range, or -1 if all of them are fixed. */
-export function widest(variables: Int32Array, { lower, upper }: Region): number {
+export function widestVariable(variables: Int32Array, { lower, upper }: Region): number {
   let best = -1;
   let maxWidth = 0;
   for (let k = 0; k < variables.length; k++) {
@@ -40,7 +40,7 @@ export function widest(variables: Int32Array, { lower, upper }: Region): number 
 }
 
 /** Rounds the listed variables in place. Returns the one that moved most, or -1 if none moved by more than noise. */
-export function roundOff(
+export function roundDiscrete(
   variables: Int32Array,
   domains: readonly Domain[],
   x: Float64Array,
@@ -63,7 +63,7 @@ export function roundOff(
  * Where to split the range of a variable whose value is integral. Splitting off one value at a time
  * would crawl, so a finite range is bisected, and an infinite one is split at twice the value's size.
  */
-export function divider(domain: Domain, lower: number, upper: number, value: number): number {
+export function splitPoint(domain: Domain, lower: number, upper: number, value: number): number {
   if (upper - lower < Infinity) return (lower + upper) / 2;
   const distance = Math.max(spacing(domain), Math.abs(value));
   return upper === Infinity ? value + distance : value - distance;
@@ -71,9 +71,9 @@ export function divider(domain: Domain, lower: number, upper: number, value: num
 
 /**
  * Gives a region up as unresolved, with a warning, if a variable of its point has diverged past
- * `HORIZON`. A continuous variable counts only if the relaxation was not solved. True if it did so.
+ * `MAX_DISCRETE_VALUE`. A continuous variable counts only if the relaxation was not solved. True if it did so.
  */
-export function abandonRunaway(
+export function abandonDiverging(
   { problem, incumbents, trace }: Context,
   x: Float64Array,
   box: Region,
@@ -81,11 +81,11 @@ export function abandonRunaway(
   isSolved: boolean,
 ): boolean {
   const j = x.findIndex((value, j) =>
-    Math.abs(value) > HORIZON && box.lower[j] < box.upper[j] &&
+    Math.abs(value) > MAX_DISCRETE_VALUE && box.lower[j] < box.upper[j] &&
     (!isSolved || isDiscrete(problem.domains[j]))
   );
   if (j < 0) return false;
-  trace.warn(runawayWarning(problem.labels[j], x[j] > 0));
+  trace.warn(divergenceWarning(problem.labels[j], x[j] > 0));
   incumbents.dualBound.recordUnresolved(bound);
   return true;
 }
@@ -123,7 +123,7 @@ export function* finishLeaf(
   yield* leaf.refineIfIllConditioned();
   if (leaf.isOpen) {
     const isNear = incumbents.gap.closesRefinedLeaf(leaf.x, leaf.objective, leaf.bound, MIXED_GAP);
-    const result = yield* solveChoice(context, leaf.x, isNear);
+    const result = yield* solveWithDiscreteFixed(context, leaf.x, isNear);
     if (!result) return;
     leaf.update(result);
   }
@@ -132,10 +132,13 @@ export function* finishLeaf(
     const rows = innerRows(problem, margin);
     if (!rows.length || !leaf.isOpen) break;
     // The rows cut off feasible points, so the bound of this solve does not hold for the leaf.
-    leaf.update({ ...yield* solveChoice(context, leaf.x, false, rows), bound: -Infinity });
+    leaf.update({
+      ...yield* solveWithDiscreteFixed(context, leaf.x, false, rows),
+      bound: -Infinity,
+    });
   }
   yield* leaf.refine();
-  if (!leaf.settle()) incumbents.dualBound.recordUnresolved(leaf.bound);
+  if (!leaf.tryToPrune()) incumbents.dualBound.recordUnresolved(leaf.bound);
 }
 
 /** The problem's bounds with the discrete variables fixed as in `x`, and the indicators that this activates applied. */
@@ -157,7 +160,7 @@ function leafBounds(problem: Problem, x: Float64Array): Region {
  * Undefined if that is infeasible. The program is built and presolved anew, so it has no big-M
  * coefficients and is scaled for this one leaf. If `x` `isNear` the minimiser, squares are centred on it.
  */
-export function* solveChoice(
+export function* solveWithDiscreteFixed(
   context: Context,
   x: Float64Array,
   isNear = false,
@@ -174,13 +177,13 @@ export function* solveChoice(
     upper[j] = box.lower[j];
   }
   const leaf: Problem = { ...problem, lower, upper, rows: problem.rows.concat(extraRows) };
-  const program = yield* presolve(yield* buildEpigraph(isNear ? centredAt(leaf, x) : leaf), true);
+  const program = yield* presolve(yield* liftToProgram(isNear ? centredAt(leaf, x) : leaf), true);
   if (!program) return undefined;
   const workspace = new Workspace(context, program, new DualBound());
   yield* workspace.relax(ROOT_EFFORT);
   return {
     objective: workspace.offer(workspace.point()),
-    x: pointOf(program, workspace.point()),
+    x: postsolvePoint(program, workspace.point()),
     bound: Math.max(workspace.relaxation.bound, intervalBound(problem, leaf)),
     // With no discrete variable to probe, the setup takes about a third of its usual work.
     work: workspace.work +
@@ -194,5 +197,6 @@ export function* solveChoice(
  */
 export function* offerOrRepair(workspace: Workspace, z: Float64Array): Task<number> {
   if (!Number.isNaN(workspace.offer(z)) || !workspace.isMixed) return 0;
-  return (yield* solveChoice(workspace.context, pointOf(workspace.program, z)))?.work ?? 0;
+  return (yield* solveWithDiscreteFixed(workspace.context, postsolvePoint(workspace.program, z)))
+    ?.work ?? 0;
 }

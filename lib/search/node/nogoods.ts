@@ -7,7 +7,7 @@
  * Bounds are encoded as in `conflicts.ts`: an end is 2·column for a lower bound and 2·column + 1 for
  * an upper bound, whose value is negated. A bound holds if the end's current value is at least its own.
  */
-import { HORIZON } from "../../base/tolerances.ts";
+import { MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import { IMPLIED, type Propagator } from "../../presolve/rows/propagation.ts";
 import type { Domain } from "../../problem/domain.ts";
 import type { TreeSettings } from "../../settings/tree.ts";
@@ -184,7 +184,7 @@ export class Nogoods {
     const increment = this.activityIncrement / ends.length;
     for (let k = 0; k < ends.length; k++) activities[ends[k] >> 1] += increment;
     this.activityIncrement *= 1 + 2 / this.settings.maxNogoods;
-    if (this.activityIncrement <= HORIZON) return;
+    if (this.activityIncrement <= MAX_DISCRETE_VALUE) return;
     for (let j = 0; j < activities.length; j++) activities[j] /= this.activityIncrement;
     this.activityIncrement = 1;
   }

@@ -24,11 +24,11 @@ export class Pseudocosts {
    * Records that moving a variable by a signed distance raised the bound by `gain`. An infinite gain,
    * as of an infeasible child, counts as an observation of the present mean.
    */
-  learn(variable: number, distance: number, gain: number): void {
+  update(variable: number, distance: number, gain: number): void {
     const direction = distance > 0 ? 2 * variable + 1 : 2 * variable;
     const rate = Number.isFinite(gain) && distance !== 0
       ? Math.max(0, gain) / Math.abs(distance)
-      : this.expectedRise(direction, 1);
+      : this.expectedGain(direction, 1);
     this.totals[direction] += rate;
     this.counts[direction]++;
     this.total += rate;
@@ -44,7 +44,7 @@ export class Pseudocosts {
   }
 
   /** The number of observations in a direction. */
-  experience(direction: number): number {
+  observations(direction: number): number {
     return this.counts[direction];
   }
 
@@ -54,7 +54,7 @@ export class Pseudocosts {
   }
 
   /** The predicted gain of a move. Its rate is never 0, so that products of two directions still rank variables. */
-  expectedRise(direction: number, distance: number): number {
+  expectedGain(direction: number, distance: number): number {
     const { meanRate } = this;
     const count = this.counts[direction];
     const rate = count ? this.totals[direction] / count : meanRate;

@@ -7,7 +7,7 @@ import type { Task } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
 import type { Coordinates } from "../../presolve/coordinates/local.ts";
 import type { Region } from "../../problem/problem.ts";
-import { solveLocally } from "../../relax/kernels/fallback.ts";
+import { solveInLocalCoordinates } from "../../relax/kernels/fallback.ts";
 
 /** What one solve of a leaf has found. A missing objective, or one of NaN, means that `x` is not feasible. */
 interface LeafResult {
@@ -32,7 +32,7 @@ export class Leaf {
 
   /** Whether the bound is still too low to prune the leaf. */
   get isOpen(): boolean {
-    return !this.context.incumbents.isSettled(this.x, this.bound, this.objective);
+    return !this.context.incumbents.canPruneLeaf(this.x, this.bound, this.objective);
   }
 
   /** Keeps a result's point and bound where they are better. True if that halves the gap, or gives the first point. */
@@ -65,8 +65,8 @@ export class Leaf {
   }
 
   /** Records the leaf as pruned if its gap is small enough for a refined leaf. False if it is not. */
-  settle(): boolean {
-    return this.context.incumbents.settleRefined(this.x, this.bound, this.objective);
+  tryToPrune(): boolean {
+    return this.context.incumbents.pruneRefinedLeaf(this.x, this.bound, this.objective);
   }
 
   /** Solves an open leaf in coordinates around a centre, and offers the point. True if that halves the gap. */
@@ -74,7 +74,14 @@ export class Leaf {
     if (!this.isOpen) return false;
     const { problem, incumbents, trace } = this.context;
     const { cutoff } = incumbents;
-    const result = yield* solveLocally(problem, this.box, centre, cutoff, trace.stats, coordinates);
+    const result = yield* solveInLocalCoordinates(
+      problem,
+      this.box,
+      centre,
+      cutoff,
+      trace.stats,
+      coordinates,
+    );
     this.relaxedPoint = result?.x;
     if (!result) return false;
     return this.update({ ...result, objective: result.x && incumbents.offer(result.x) });

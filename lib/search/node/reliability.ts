@@ -64,8 +64,8 @@ export class ReliabilityBrancher {
 
   private isReliable(column: number): boolean {
     const { pseudocosts } = this.workspace;
-    return pseudocosts.experience(2 * column) >= this.reliability &&
-      pseudocosts.experience(2 * column + 1) >= this.reliability;
+    return pseudocosts.observations(2 * column) >= this.reliability &&
+      pseudocosts.observations(2 * column + 1) >= this.reliability;
   }
 
   /** The product of the gains. A column of many recent nogoods is likely to prune again, and scores higher. */
@@ -84,8 +84,8 @@ export class ReliabilityBrancher {
     const domain = program.domains[column];
     return {
       column,
-      downGain: pseudocosts.expectedRise(2 * column, value - floorIn(domain, value)),
-      upGain: pseudocosts.expectedRise(2 * column + 1, ceilIn(domain, value) - value),
+      downGain: pseudocosts.expectedGain(2 * column, value - floorIn(domain, value)),
+      upGain: pseudocosts.expectedGain(2 * column + 1, ceilIn(domain, value) - value),
     };
   }
 
@@ -96,9 +96,9 @@ export class ReliabilityBrancher {
     // Every child starts from these factors, so they should have room for its updates.
     if (lp.lu.updateCount > lp.settings.simplex.maxUpdates / 3) lp.isStale = true;
     lp.tolerance = FEASIBILITY;
-    if (lp.isStale) lp.begin();
+    if (lp.isStale) lp.synchronise();
     this.snapshot.take();
-    const objective = relaxation.level;
+    const objective = relaxation.objective;
     let sinceBest = 0;
     for (const column of candidates) {
       const branch = this.measure(column, objective);
@@ -132,7 +132,7 @@ export class ReliabilityBrancher {
         ? this.solveChild(column, newBound, Infinity)
         : this.solveChild(column, -Infinity, newBound);
       const gain = Math.min(estimate, cutoff) - objective;
-      pseudocosts.learn(column, newBound - value, gain);
+      pseudocosts.update(column, newBound - value, gain);
       hasMoved ||= gain > MIXED_GAP * Math.abs(objective);
       if (bound >= cutoff) {
         branch.prunedChild = { isUp, bound };
@@ -160,14 +160,17 @@ export class ReliabilityBrancher {
     let estimate = Infinity;
     let bound = Infinity;
     if (workspace.narrow(column, lower, upper)) {
-      relaxation.narrowTo(box);
-      const value = relaxation.lp.probe(relaxation.inLp(cutoff), settings.strongBranchingPivots);
-      estimate = relaxation.inObjective(value);
-      bound = relaxation.inObjective(relaxation.lp.bound);
+      relaxation.setBounds(box);
+      const value = relaxation.lp.probe(
+        relaxation.toLpUnits(cutoff),
+        settings.strongBranchingPivots,
+      );
+      estimate = relaxation.toObjectiveUnits(value);
+      bound = relaxation.toObjectiveUnits(relaxation.lp.bound);
       if (bound >= cutoff) workspace.learnNogood();
     }
     box.undo(mark);
-    relaxation.narrowTo(box);
+    relaxation.setBounds(box);
     this.snapshot.restore();
     return { estimate, bound };
   }

@@ -18,7 +18,7 @@ export class RootFixing {
     const { relaxation, program } = workspace;
     const { certificate, bound } = relaxation.lp;
     this.reducedCosts = certificate.reducedCosts.map((cost) => cost * program.costUnit);
-    this.bound = relaxation.inObjective(bound);
+    this.bound = relaxation.toObjectiveUnits(bound);
     this.box = workspace.copyOfBounds();
   }
 

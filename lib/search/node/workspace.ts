@@ -11,9 +11,13 @@ import type { Context } from "../../incumbents/context.ts";
 import { Propagator } from "../../presolve/rows/propagation.ts";
 import { clamp, nearestIn } from "../../problem/domain.ts";
 import { hasContinuous, type Region } from "../../problem/problem.ts";
-import { pointOf, type Program } from "../../problem/program.ts";
+import { postsolvePoint, type Program } from "../../problem/program.ts";
 import { DualBound } from "../../proof/dual_bound.ts";
-import { type Effort, Relaxation, type Verdict } from "../../relax/polyhedral/relaxation.ts";
+import {
+  type Effort,
+  Relaxation,
+  type RelaxationStatus,
+} from "../../relax/polyhedral/relaxation.ts";
 import type { TreeSettings } from "../../settings/tree.ts";
 import { ColumnFacts } from "./column_facts.ts";
 import { ConstraintRows } from "./constraint_rows.ts";
@@ -93,8 +97,8 @@ export class Workspace {
   }
 
   /** Solves the relaxation within the current bounds, until its point violates no row of a constraint handler. */
-  *relax(effort: Effort): Task<Verdict> {
-    this.relaxation.narrowTo(this.box);
+  *relax(effort: Effort): Task<RelaxationStatus> {
+    this.relaxation.setBounds(this.box);
     while (!this.constraintRows.isInfeasible) {
       const verdict = yield* this.relaxation.solve(this.cutoff, effort);
       if (verdict === "pruned") this.learnNogood();
@@ -109,12 +113,14 @@ export class Workspace {
   learnNogood(): void {
     const { relaxation } = this;
     const { bound, certificate } = relaxation.lp;
-    const surplus = bound === Infinity ? certificate.surplus : bound - relaxation.inLp(this.cutoff);
+    const surplus = bound === Infinity
+      ? certificate.surplus
+      : bound - relaxation.toLpUnits(this.cutoff);
     if (!(surplus >= 0 && surplus < Infinity)) return;
-    const reducedCosts = relaxation.apexes.blame(certificate.reducedCosts);
+    const reducedCosts = relaxation.apexes.withReasons(certificate.reducedCosts);
     // The nogood drops bounds for as long as the surplus lasts, so it prunes more, at a weaker bound.
     const spent = this.nogoods.learn(reducedCosts, surplus / (1 + FEASIBILITY));
-    this.dualBound.recordPruned(relaxation.inObjective(bound - spent));
+    this.dualBound.recordPruned(relaxation.toObjectiveUnits(bound - spent));
   }
 
   /** Tightens a column's bounds and propagates. False if that is infeasible; the caller must then undo it. */
@@ -134,19 +140,19 @@ export class Workspace {
 
   /** Makes the LP's point known to the primal heuristics that run outside this tree. */
   publishPoint(): void {
-    this.context.incumbents.relaxed = pointOf(this.program, this.point());
+    this.context.incumbents.relaxationPoint = postsolvePoint(this.program, this.point());
   }
 
   /** Rounds a point in place, and offers it as an incumbent. Returns its objective, or NaN if the checker refuses it. */
   offer(z: Float64Array): number {
     for (const j of this.relaxation.discrete) z[j] = nearestIn(this.program.domains[j], z[j]);
-    return this.context.incumbents.offer(pointOf(this.program, z));
+    return this.context.incumbents.offer(postsolvePoint(this.program, z));
   }
 }
 
 /** Leaves out each row with an epigraph column that may rise freely, since such a row bounds no other column. */
 function rowsToPropagate(program: Program, upLocks: Int32Array): LinearRow[] {
   return program.rows.filter(({ ids }) =>
-    !ids.some((j) => j >= program.firstHeight && !upLocks[j])
+    !ids.some((j) => j >= program.firstAuxiliary && !upLocks[j])
   );
 }

@@ -7,7 +7,7 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
-import { clamp, inside, nearestIn } from "../../problem/domain.ts";
+import { clamp, interiorPoint, nearestIn } from "../../problem/domain.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
 import { discreteColumns, type Program } from "../../problem/program.ts";
 import type { Stats } from "../../problem/record/result.ts";
@@ -145,8 +145,8 @@ export class Master {
   /** Adds a first tangent cut for each nonlinear term, at a point inside the bounds. */
   addFirstCuts(): void {
     const { lower, upper, variables, units } = this.epigraph;
-    const z = lower.map((low, k) => inside([low, upper[k]]));
-    const { anchor } = this.problem;
+    const z = lower.map((low, k) => interiorPoint([low, upper[k]]));
+    const anchor = this.problem.interiorPoint;
     if (anchor) variables.forEach((j, k) => z[k] = (anchor[j] ?? 0) / units[k]);
     this.separator.cutAll(z);
   }

@@ -8,16 +8,22 @@
  */
 import type { Program } from "../../problem/program.ts";
 import type { Task } from "../../base/task.ts";
-import { DISCRETE_GAP, FEASIBILITY, FLAT, MIXED_GAP, WORTH_A_CUT } from "../../base/tolerances.ts";
+import {
+  DISCRETE_GAP,
+  FEASIBILITY,
+  MIN_CUT_VIOLATION,
+  MIXED_GAP,
+  ZERO_CURVATURE,
+} from "../../base/tolerances.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { ceilIn, type Domain, floorIn, spacing } from "../../problem/domain.ts";
 import { hasContinuous, type Region } from "../../problem/problem.ts";
 import { Trace } from "../../problem/record/trace.ts";
-import { buildEpigraph } from "../../presolve/epigraph/epigraph.ts";
+import { liftToProgram } from "../../presolve/epigraph/epigraph.ts";
 import type { MilpProgress, MilpReply } from "../../relax/highs/highs_host.ts";
-import { LARGEST_VALUE, numericalHazard } from "../../relax/highs/trust.ts";
-import { LexSearch } from "../engines/lex.ts";
-import { applyLimits, leastBound, type OpenNode, ROOT_NODE, takeBest } from "../open_nodes.ts";
+import { MAX_TRUSTED_VALUE, numericalHazard } from "../../relax/highs/scaling_check.ts";
+import { LexSearch } from "../lex/lex_search.ts";
+import { applyLimits, minBound, type OpenNode, ROOT_NODE, takeBest } from "../open_nodes.ts";
 import type { Search } from "../search.ts";
 import { Master } from "./master.ts";
 import { Subproblems } from "./subproblems.ts";
@@ -42,7 +48,7 @@ export class OuterSearch implements Search {
 
   *run(): Task<void> {
     const { problem, incumbents, trace } = this.context;
-    this.epigraph = yield* buildEpigraph(problem);
+    this.epigraph = yield* liftToProgram(problem);
     const hazard = numericalHazard(this.epigraph);
     if (hazard) {
       return yield* this.fallBack(`HiGHS cannot be trusted with this model, as ${hazard}`);
@@ -70,7 +76,7 @@ export class OuterSearch implements Search {
   }
 
   openBound(): number {
-    return this.fallback?.openBound() ?? Math.min(leastBound(this.open), this.bound);
+    return this.fallback?.openBound() ?? Math.min(minBound(this.open), this.bound);
   }
 
   private *fallBack(cause: string): Task<void> {
@@ -108,8 +114,8 @@ export class OuterSearch implements Search {
       z = reply.solutions.at(-1);
       const count = z ? master.cut(z, MIXED_GAP) : 0;
       if (!isBounded) continue;
-      this.bound = Math.max(this.bound, reply.bound - WORTH_A_CUT * Math.abs(reply.bound));
-      trace.sample(incumbents.boundWith(this.openBound()));
+      this.bound = Math.max(this.bound, reply.bound - MIN_CUT_VIOLATION * Math.abs(reply.bound));
+      trace.sampleDualBound(incumbents.globalDualBound(this.openBound()));
       // One idle round says little, since the bound may move only once every term has a good cut.
       stalls = reply.bound - before < minRootGain * Math.abs(reply.bound) ? stalls + 1 : 0;
       if (!count || stalls > 1 || this.bound >= incumbents.cutoff) break;
@@ -128,7 +134,7 @@ export class OuterSearch implements Search {
       const value = this.epigraph.units[k] * z[k];
       const reach = Math.max(
         this.context.problem.settings.outer.minBoxSteps * spacing(domains[j]),
-        Math.min(Math.abs(value), LARGEST_VALUE / 4),
+        Math.min(Math.abs(value), MAX_TRUSTED_VALUE / 4),
       );
       const low = floorIn(domains[j], value - reach);
       const high = ceilIn(domains[j], value + reach);
@@ -162,7 +168,7 @@ export class OuterSearch implements Search {
   private unboundedColumns({ lower, upper }: Region): number[] {
     const { variables } = this.epigraph;
     const wide = this.master.discrete.filter((k) =>
-      upper[variables[k]] - lower[variables[k]] > LARGEST_VALUE
+      upper[variables[k]] - lower[variables[k]] > MAX_TRUSTED_VALUE
     );
     return wide.length <= this.context.problem.settings.outer.maxBoxedVariables ? wide : [];
   }
@@ -193,7 +199,7 @@ export class OuterSearch implements Search {
         return false;
       }
       this.bound = Math.max(this.bound, reply.bound);
-      trace.sample(incumbents.boundWith(this.openBound()));
+      trace.sampleDualBound(incumbents.globalDualBound(this.openBound()));
       const best = reply.solutions.at(-1);
       const isNearlyClosed = incumbents.cutoff - this.bound < 2 * gap * Math.abs(this.bound);
       if (this.bound >= incumbents.cutoff || !best) break;
@@ -210,7 +216,7 @@ export class OuterSearch implements Search {
       const x = this.master.pointAt(z, box);
       if (this.subproblems.outcomeAt(x)) continue;
       isNew ||= z === solutions.at(-1);
-      this.master.cut(z, WORTH_A_CUT);
+      this.master.cut(z, MIN_CUT_VIOLATION);
       yield* this.subproblems.solve(x, z === solutions.at(-1));
     }
     return isNew;
@@ -219,7 +225,8 @@ export class OuterSearch implements Search {
   /** A bound above a known point of the box can only come from an error in the master. */
   private contradicts(bound: number, { lower, upper }: Region): boolean {
     return this.context.incumbents.points.some(({ objective, values }) =>
-      bound > objective + MIXED_GAP * Math.abs(objective) + WORTH_A_CUT * this.epigraph.costUnit &&
+      bound >
+        objective + MIXED_GAP * Math.abs(objective) + MIN_CUT_VIOLATION * this.epigraph.costUnit &&
       this.master.discrete.every((k) => {
         const j = this.epigraph.variables[k];
         // A point does not list derived variables, so it counts only if the node leaves their ranges as they are.
@@ -245,7 +252,9 @@ export class OuterSearch implements Search {
       box.lower[variables[k]] < box.upper[variables[k]]
     );
     const leakOf = (k: number) => Math.abs(z[k] - x[variables[k]] / units[k]);
-    const leaking = open.filter((k) => leakOf(k) > FLAT).sort((a, b) => leakOf(b) - leakOf(a))
+    const leaking = open.filter((k) => leakOf(k) > ZERO_CURVATURE).sort((a, b) =>
+      leakOf(b) - leakOf(a)
+    )
       .slice(0, 1);
     const { bound } = this;
     this.splits++;
@@ -258,8 +267,9 @@ export class OuterSearch implements Search {
     else if (hasContinuous(this.context.problem)) {
       const known = this.subproblems.outcomeAt(x)!;
       const best = Math.max(bound, known.bound);
-      if (incumbents.isSettled(x, best, known.objective)) incumbents.dualBound.recordPruned(best);
-      else {
+      if (incumbents.canPruneLeaf(x, best, known.objective)) {
+        incumbents.dualBound.recordPruned(best);
+      } else {
         // What HiGHS's tolerances leave open, the finer relaxations of "lex" can often close.
         // It has a trace of its own, as its bounds hold in this leaf alone.
         const trace = new Trace(x.length);

@@ -116,7 +116,7 @@ export class PaperSearch implements Search {
     const { checker } = incumbents;
     const value = checker.value(y);
     // Of points that tie, the first met is the lexicographically greatest, and stays.
-    const isKept = value < incumbents.worst - (Number.isNaN(value) ? 0 : checker.noise());
+    const isKept = value < incumbents.worst - (Number.isNaN(value) ? 0 : checker.roundingError());
     const improves = isKept && !(value >= (incumbents.best?.objective ?? Infinity));
     const tangent = Number.isNaN(value) ? undefined : this.tangentAt(y);
     const cut: Cut<Float64Array> | undefined = tangent &&
@@ -136,7 +136,7 @@ export class PaperSearch implements Search {
     }
     if (isKept) incumbents.offer(y);
     if (improves) {
-      trace.addStep(incumbents.best!, incumbents.boundWith(this.bound), {
+      trace.addStep(incumbents.best!, incumbents.globalDualBound(this.bound), {
         ...cut && { cut },
         substeps: [],
       });
@@ -199,7 +199,7 @@ export class PaperSearch implements Search {
       y[last] = value;
       const verdicts = rows.map((row) => verdictOn(row, y));
       if (verdicts.includes("out")) return false;
-      if (verdicts.includes("high") || incumbents.checker.firstBroken(y) >= 0) continue;
+      if (verdicts.includes("high") || incumbents.checker.firstViolated(y) >= 0) continue;
       this.v[last] = value;
       this.blocked = last + 1;
       return true;

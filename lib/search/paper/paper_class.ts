@@ -6,7 +6,7 @@ import { ModelError } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
-import { holdsLogic } from "../../expr/graph/graph.ts";
+import { containsLogic } from "../../expr/graph/graph.ts";
 import { ceilIn, countIn, floorIn, isDiscrete } from "../../problem/domain.ts";
 import type { Formulation, Problem, Region } from "../../problem/problem.ts";
 import { hasLogic } from "../../presolve/logic/reformulate.ts";
@@ -28,7 +28,7 @@ export function checkNoLogic(formulation: Formulation, wording: Wording): void {
   }
   if (!hasLogic(formulation)) return;
   const { constraint } = [{ sum: objective, constraint: -1 }, ...conditions].find(({ sum }) =>
-    holdsLogic(nodes, [sum])
+    containsLogic(nodes, [sum])
   )!;
   throw refuse(`takes no logic or tables, but ${wording.place(constraint)} has some`);
 }
@@ -67,7 +67,7 @@ export function* enclose(problem: Problem): Task<Region | undefined> {
       if (!isTooWide()) continue;
       const cost = new Float64Array(domains.length).fill(sign, j, j + 1);
       const lp = new DualSimplex(cost, lower, upper, rows, problem.settings);
-      while ((yield* lp.solve(Infinity)) === "optimal" && lp.strideOn());
+      while ((yield* lp.solve(Infinity)) === "optimal" && lp.relaxArtificialBounds());
       if (lp.bound === Infinity) return undefined;
       if (lp.bound === -Infinity && !Number.isFinite((sign > 0 ? lower : upper)[j])) {
         throw refuse(

@@ -2,7 +2,7 @@
 import { done, type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
 import type { Engine, EngineSearch } from "../engines/engine.ts";
-import { LexSearch } from "../engines/lex.ts";
+import { LexSearch } from "../lex/lex_search.ts";
 
 /** What the heuristics would learn from an engine on their own thread. */
 export interface News {
@@ -10,13 +10,13 @@ export interface News {
   readonly work: number;
   readonly bound: number;
   /** The latest point of a relaxation, if that has changed. */
-  readonly relaxed?: Float64Array;
+  readonly relaxationPoint?: Float64Array;
 }
 
 /** To the worker's scheduler this is the only engine. It does no work, but counts that of the other thread as its own. */
 export class HeuristicWorker implements EngineSearch {
   readonly note = "another thread";
-  readonly isSeekingPoint = true;
+  readonly isRampingUp = true;
   work = 0;
   /** It never ends. */
   readonly task: Task<void>;
@@ -35,12 +35,12 @@ export class HeuristicWorker implements EngineSearch {
     this.task = new LexSearch(context, { engines: [engine], heuristics: {} }).run();
   }
 
-  receive({ work, bound, relaxed }: News): void {
+  receive({ work, bound, relaxationPoint }: News): void {
     const { problem, incumbents } = this.context;
     this.bound = bound;
     this.isResting = false;
     this.reported += problem.settings.scheduler.workerHeuristicFactor * work;
-    if (relaxed) incumbents.relaxed = relaxed;
+    if (relaxationPoint) incumbents.relaxationPoint = relaxationPoint;
   }
 
   openBound(): number {

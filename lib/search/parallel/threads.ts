@@ -4,7 +4,7 @@
  * of another's. It keeps a list of each worker's nodes, so a worker that dies loses nothing. Until the first
  * worker gets nodes it runs the primal heuristics. Messages arrive by the clock, so runs do not repeat exactly.
  */
-import type { Brief } from "../engines/engine.ts";
+import type { SearchOptions } from "../engines/engine.ts";
 import { ModelError } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
@@ -12,8 +12,8 @@ import type { Point } from "../../incumbents/pool.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { isTooLargeToCopy } from "../../problem/problem.ts";
 import type { Thread } from "../../runtime/workers.ts";
-import { LexSearch } from "../engines/lex.ts";
-import { dealt, leastBound, type OpenNode } from "../open_nodes.ts";
+import { LexSearch } from "../lex/lex_search.ts";
+import { minBound, type OpenNode, splitRoundRobin } from "../open_nodes.ts";
 import type { Search } from "../search.ts";
 import { type Message, type Report, SEARCH_WORKER } from "./worker.ts";
 
@@ -26,7 +26,7 @@ interface WorkerState {
   /** "asked" is busy, and asked to give up half of its nodes. */
   state: "starting" | "idle" | "busy" | "asked";
   /** Whether it runs the primal heuristics while it has no nodes. */
-  readonly isScout: boolean;
+  readonly runsHeuristics: boolean;
   /** Whether it has been sent the solved root. */
   hasRoot?: boolean;
   /** The time from which its silence counts as death. */
@@ -65,7 +65,7 @@ export class ThreadedSearch implements Search {
   /** The incumbents that the workers have been sent. */
   private readonly sent = new WeakSet<Point>();
   /** What the heuristic worker was last told. */
-  private told: { work: number; relaxed?: Float64Array } = { work: 0 };
+  private told: { work: number; relaxationPoint?: Float64Array } = { work: 0 };
   private workersWork = 0;
   /** When to start the workers, when next to share nodes, and when next to wait for messages. */
   private startAt = Infinity;
@@ -77,9 +77,9 @@ export class ThreadedSearch implements Search {
   constructor(
     private readonly context: Context,
     private readonly threads: number,
-    brief: Brief,
+    brief: SearchOptions,
   ) {
-    this.local = new LexSearch(context, { ...brief, hasHelpers: true });
+    this.local = new LexSearch(context, { ...brief, hasWorkers: true });
     context.incumbents.dualBound.elsewhere = () => this.boundElsewhere();
   }
 
@@ -117,11 +117,11 @@ export class ThreadedSearch implements Search {
   /** The worker that runs the primal heuristics for now, if any does. */
   private get heuristicWorker(): WorkerState | undefined {
     const [first] = this.peers;
-    return first?.isScout && first.state === "idle" ? first : undefined;
+    return first?.runsHeuristics && first.state === "idle" ? first : undefined;
   }
 
   private boundElsewhere(): number {
-    return Math.min(leastBound(this.spare), ...this.holders().map(({ bound }) => bound));
+    return Math.min(minBound(this.spare), ...this.holders().map(({ bound }) => bound));
   }
 
   /** The workers that have open nodes. */
@@ -131,7 +131,9 @@ export class ThreadedSearch implements Search {
 
   /** Waits for a message, but no longer than this. */
   private *wait(ms: number): Task<void> {
-    const isAtWork = [...this.peers].some(({ state, isScout }) => isScout || state !== "idle");
+    const isAtWork = [...this.peers].some(({ state, runsHeuristics }) =>
+      runsHeuristics || state !== "idle"
+    );
     this.listenAt = isAtWork ? performance.now() + LISTEN_MS : Infinity;
     if (this.inbox.length) return;
     let timer: ReturnType<typeof setTimeout> | undefined;
@@ -166,23 +168,23 @@ export class ThreadedSearch implements Search {
 
   private sendNews(): void {
     const { heuristicWorker, told, work } = this;
-    const { relaxed } = this.context.incumbents;
+    const { relaxationPoint } = this.context.incumbents;
     if (work < told.work + this.context.problem.settings.scheduler.turnWork) return;
     heuristicWorker?.worker.postMessage({
       news: {
         work: work - told.work,
         bound: this.openBound(),
-        relaxed: relaxed === told.relaxed ? undefined : relaxed,
+        relaxationPoint: relaxationPoint === told.relaxationPoint ? undefined : relaxationPoint,
       },
     });
-    this.told = { work, relaxed };
+    this.told = { work, relaxationPoint };
   }
 
   /** Finds nodes for the threads that have none: spare ones, this thread's, or a worker's. */
   private share(): void {
     const { local } = this;
     const idle = [...this.peers].filter(({ state }) => state === "idle");
-    if (this.task && (!idle.length || local.isSeekingPoint)) return;
+    if (this.task && (!idle.length || local.isRampingUp)) return;
     if (this.task && !this.spare.length) {
       const open = local.frontier();
       if (open.length < 2) return;
@@ -190,7 +192,7 @@ export class ThreadedSearch implements Search {
       this.task.return();
       this.task = undefined;
     }
-    const shares = dealt(this.spare.splice(0), idle.length + Number(!this.task));
+    const shares = splitRoundRobin(this.spare.splice(0), idle.length + Number(!this.task));
     if (!this.task && shares[0].length) {
       local.replace(shares.shift()!);
       this.task = local.run();
@@ -207,7 +209,7 @@ export class ThreadedSearch implements Search {
   private assign(peer: WorkerState, open: OpenNode[]): void {
     const overdue = performance.now() + SILENCE_MS;
     const root = peer.hasRoot ? undefined : this.local.sharedRoot();
-    Object.assign(peer, { open, bound: leastBound(open), state: "busy", overdue });
+    Object.assign(peer, { open, bound: minBound(open), state: "busy", overdue });
     peer.hasRoot ||= root !== undefined;
     peer.worker.postMessage({ open: this.local.withFixings(open), root });
   }
@@ -231,19 +233,19 @@ export class ThreadedSearch implements Search {
         (cause) => post(() => this.dropWorker(peer, cause)),
       );
       const overdue = performance.now() + 6 * SILENCE_MS;
-      const isScout = k === 1 && problem.domains.some(isDiscrete) &&
+      const runsHeuristics = k === 1 && problem.domains.some(isDiscrete) &&
         !isTooLargeToCopy(problem);
       const peer: WorkerState = {
         worker,
         open: [],
         bound: Infinity,
         state: "starting",
-        isScout,
+        runsHeuristics,
         overdue,
       };
       this.peers.add(peer);
       const points = this.context.incumbents.points.map(({ values }) => values);
-      worker.postMessage({ briefing: { problem, goal, isScout }, points });
+      worker.postMessage({ setup: { problem, goal, runsHeuristics }, points });
     }
   }
 

@@ -4,27 +4,27 @@
  * its new points, its bound and now and then its open nodes. While it has none, it may run the primal heuristics.
  */
 import type { Task } from "../../base/task.ts";
-import { type Context, sideContext } from "../../incumbents/context.ts";
+import { auxiliaryContext, type Context } from "../../incumbents/context.ts";
 import type { Goal } from "../../incumbents/gap.ts";
 import type { Point } from "../../incumbents/pool.ts";
 import type { Problem } from "../../problem/problem.ts";
 import type { Stats } from "../../problem/record/result.ts";
 import { WorkerModule } from "../../runtime/workers.ts";
 import { COMPONENTS } from "../engines/components.ts";
-import { LexSearch } from "../engines/lex.ts";
-import { ENGINES } from "../engines/table.ts";
+import { LexSearch } from "../lex/lex_search.ts";
+import { ENGINES } from "../lex/engine_list.ts";
 import { BRANCH_AND_CUT } from "../engines/trees.ts";
-import { dealt, type OpenNode } from "../open_nodes.ts";
+import { type OpenNode, splitRoundRobin } from "../open_nodes.ts";
 import type { SharedRoot } from "../shared_root.ts";
 import { HeuristicWorker, type News } from "./heuristic_worker.ts";
 
 /** From the coordinator to a worker. */
 export interface Message {
   /** The first message has these. */
-  readonly briefing?: {
+  readonly setup?: {
     readonly problem: Problem;
     readonly goal: Goal;
-    readonly isScout: boolean;
+    readonly runsHeuristics: boolean;
   };
   /** Incumbents that other threads have found. */
   readonly points?: Float64Array[];
@@ -94,9 +94,9 @@ class SearchWorker {
   /** The incumbents that have been reported. */
   private readonly known = new WeakSet<Point>();
 
-  constructor({ briefing }: Message, private readonly post: (report: Report) => void) {
-    this.context = sideContext(briefing!.problem, briefing!.goal);
-    if (briefing!.isScout) this.heuristicWorker = new HeuristicWorker(this.context);
+  constructor({ setup }: Message, private readonly post: (report: Report) => void) {
+    this.context = auxiliaryContext(setup!.problem, setup!.goal);
+    if (setup!.runsHeuristics) this.heuristicWorker = new HeuristicWorker(this.context);
     this.report([]);
   }
 
@@ -109,7 +109,7 @@ class SearchWorker {
       // The engine for components would search every part, whatever nodes it is given.
       const engines = root ? [BRANCH_AND_CUT] : ENGINES.filter((engine) => engine !== COMPONENTS);
       const context = { ...this.context, problem: (root ?? this.context).problem };
-      this.search = new LexSearch(context, { open: [], engines, isHelper: true, root });
+      this.search = new LexSearch(context, { open: [], engines, isWorker: true, root });
       this.reportedWork = 0;
     }
     if (open) this.begin(open);
@@ -143,7 +143,7 @@ class SearchWorker {
       this.task = undefined;
       this.isAsked = false;
       this.report([]);
-    } else if (!this.task || this.search!.isSeekingPoint) this.report();
+    } else if (!this.task || this.search!.isRampingUp) this.report();
     else if (this.isAsked) this.giveHalf();
     else this.report(performance.now() > this.listAt ? this.list() : undefined);
   }
@@ -157,7 +157,7 @@ class SearchWorker {
   }
 
   private giveHalf(): void {
-    const [kept, given] = dealt(this.search!.frontier(), 2);
+    const [kept, given] = splitRoundRobin(this.search!.frontier(), 2);
     if (!given.length) return this.report();
     this.isAsked = false;
     this.begin(kept);

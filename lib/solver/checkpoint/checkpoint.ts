@@ -37,7 +37,7 @@ export interface SavedSearch {
   /** For method "paper": its state. */
   readonly paper?: PaperState;
   /** With lexicographic objectives: the results of those before the current one. */
-  readonly earlier?: readonly Settled[];
+  readonly earlier?: readonly StageResult[];
   /** The constraints that the lazy callback has returned. */
   readonly lazy?: readonly string[];
   /** For a ratio: the bound of its denominator, or 0 while that is sought, and the best points. */
@@ -45,7 +45,7 @@ export interface SavedSearch {
 }
 
 /** The result for one lexicographic objective. Its values include the objective's constant. */
-export interface Settled {
+export interface StageResult {
   /** The primal bound. */
   readonly objective: number;
   /** The dual bound, or `null` if there is none. */

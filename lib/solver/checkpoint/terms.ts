@@ -9,7 +9,7 @@
  */
 import { originsOf } from "../../presolve/coordinates/centring.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
-import { type Formulation, type Problem, underived } from "../../problem/problem.ts";
+import { type Formulation, type Problem, withoutDerivedVariables } from "../../problem/problem.ts";
 import type { Postsolve } from "../../presolve/pipeline/postsolve.ts";
 import { LOGIC_NAME, logicOf } from "../../presolve/logic/maps.ts";
 import { resultOf } from "../../presolve/rule.ts";
@@ -20,13 +20,13 @@ import { fingerprint } from "./fingerprint.ts";
  * The fingerprint of the auxiliary and derived variables. It is stored, so it must never change.
  */
 function addedFingerprint(problem: Problem, postsolve: Postsolve): string {
-  const { rows, declaredCount } = problem;
-  const definingRows = rows.filter(({ ids }) => ids.at(-1)! >= declaredCount);
+  const { rows, firstDerived } = problem;
+  const definingRows = rows.filter(({ ids }) => ids.at(-1)! >= firstDerived);
   const encoded = resultOf(LOGIC_NAME, problem);
   return fingerprint([
     ...definingRows.map(({ ids, coefficients, lower }) => [
       // Derived variables are numbered -1, -2 and so on.
-      ids.map((j) => j < declaredCount ? postsolve.placeBack(j) : declaredCount - j - 1),
+      ids.map((j) => j < firstDerived ? postsolve.indexBack(j) : firstDerived - j - 1),
       coefficients,
       lower,
     ]),
@@ -83,10 +83,10 @@ export function inOriginalTerms(
   const identified = problem.derivation || logicOf(problem)
     ? { ...saved, derived: () => addedFingerprint(problem, postsolve) }
     : saved;
-  if (!underived(problem).postsolve) return identified;
+  if (!withoutDerivedVariables(problem).postsolve) return identified;
   const origins = originsOf(problem);
   return translate(identified, {
-    placeOf: (j) => postsolve.placeBack(j),
+    placeOf: (j) => postsolve.indexBack(j),
     shiftOf: (_, place) => origins.get(place) ?? 0,
     boundOf: (bound) => bound === -Infinity ? bound : postsolve.boundInOriginal(bound),
   });
@@ -98,7 +98,7 @@ export function inProblemTerms(
   problem: Problem,
   postsolve: Postsolve,
 ): SavedSearch {
-  const plain = underived(problem);
+  const plain = withoutDerivedVariables(problem);
   // A checkpoint with no fingerprint has the linear forms that the original model itself gives.
   const derived = saved.derived?.();
   const sharesDerived = derived === undefined
@@ -108,7 +108,7 @@ export function inProblemTerms(
   // From the checkpoint's index of a variable to the problem's.
   const places = new Map<number, number>();
   (sharesDerived ? problem : plain).domains.forEach((_, j) => {
-    const place = postsolve.placeBack(j);
+    const place = postsolve.indexBack(j);
     if (sharesAuxiliary || place < postsolve.model.domains.length) places.set(place, j);
   });
   const points = saved.points.map((values) => {

@@ -7,7 +7,7 @@ import type { Task } from "../../base/task.ts";
 import type { Point } from "../../incumbents/pool.ts";
 import type { Status } from "../../problem/record/result.ts";
 import { UNFILTERED } from "../../problem/record/trace.ts";
-import type { SavedSearch, Settled } from "../checkpoint/checkpoint.ts";
+import type { SavedSearch, StageResult } from "../checkpoint/checkpoint.ts";
 import type { NamedFormulation, ObjectiveBounds } from "../solver.ts";
 import type { Start } from "../start.ts";
 import { type LazyCallback, LazyRounds } from "./lazy.ts";
@@ -20,7 +20,7 @@ export interface ModelSource {
   readonly stageCount: number;
   readonly lazy?: LazyCallback;
   /** The model of the stage that follows the `earlier` ones, with the lazy constraints so far. */
-  formulate(earlier: readonly Settled[]): Task<NamedFormulation>;
+  formulate(earlier: readonly StageResult[]): Task<NamedFormulation>;
   /** The user's start. It is read after the model, whose errors must come first. */
   start(): Start | undefined;
 }
@@ -28,7 +28,7 @@ export interface ModelSource {
 /** A limit may stop `run` at any pause, so all that is public is valid at each of those. */
 export class LexicographicSolver {
   /** The results of the stages before the current one. */
-  readonly earlier: Settled[];
+  readonly earlier: StageResult[];
   private finalStatus?: Status;
   /** The solver of the current stage. It is unset while that stage's model is being built. */
   private current?: JobSolver;

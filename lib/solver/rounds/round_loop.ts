@@ -12,7 +12,7 @@ import { BOX_RADII, boxed } from "../../explain/artificial_box.ts";
 import type { Point } from "../../incumbents/pool.ts";
 import type { Status } from "../../problem/record/result.ts";
 import type { RoundFilter } from "../../problem/record/trace.ts";
-import { until } from "../../runtime/clock.ts";
+import { runUntil } from "../../runtime/clock.ts";
 import type { SavedSearch } from "../checkpoint/checkpoint.ts";
 import type { NamedFormulation, ObjectiveBounds } from "../solver.ts";
 import { type Job, type JobSolver, type Rounds, startAt } from "./round.ts";
@@ -118,7 +118,7 @@ export abstract class RoundLoop implements JobSolver {
     const { outdatedRoundPauses } = this.job.original.settings.explain;
     let pauses = 0;
     let maxPauses = Infinity;
-    yield* until(round.run(), () => {
+    yield* runUntil(round.run(), () => {
       if (this.isOutdated && maxPauses === Infinity) maxPauses = 2 * pauses + outdatedRoundPauses;
       return ++pauses > maxPauses;
     });

@@ -4,7 +4,7 @@
  */
 import { randomId } from "../../runtime/host.ts";
 import { plotlySource } from "../../runtime/plotly_source.ts";
-import { stillPicture } from "../still/picture.ts";
+import { staticSvg } from "../still/picture.ts";
 import type { PlotlyObject } from "../still/svg.ts";
 import { escapeHtml } from "../text.ts";
 
@@ -36,7 +36,7 @@ window.lexcutPlotly = module.exports; window.dispatchEvent(new Event("lexcut-plo
  * no script.
  */
 function stillHtml({ data, layout }: Plot, description: string): string {
-  const bytes = new TextEncoder().encode(stillPicture(data, layout));
+  const bytes = new TextEncoder().encode(staticSvg(data, layout));
   const source = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
   return `<img alt="${
     escapeHtml(description)

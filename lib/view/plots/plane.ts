@@ -10,7 +10,7 @@ import { Tape } from "../../expr/calculus/tape.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
 import { Checker } from "../../proof/checker.ts";
 import { ceilIn, countIn, floorIn, isDiscrete, spacing } from "../../problem/domain.ts";
-import { type Formulation, freeVariables } from "../../problem/problem.ts";
+import { type Formulation, unfixedVariables } from "../../problem/problem.ts";
 import { AXIS_PADDING } from "../sizes.ts";
 
 /** A point (x, y), or a range (low, high). A window is one range for each axis. */
@@ -39,7 +39,7 @@ export class Plane {
 
   /** Unless `isConvex`, tangents prove nothing, so no cut or nonlinear constraint is drawn. */
   constructor(readonly formulation: Formulation, private readonly isConvex: boolean) {
-    this.axes = formulation.domains.length === 2 ? [0, 1] : freeVariables(formulation);
+    this.axes = formulation.domains.length === 2 ? [0, 1] : unfixedVariables(formulation);
     if (this.axes.length !== 2) {
       throw new ModelError(
         `plotSearch needs two variables, but the model has ${this.axes.length}. Hold the others with .fix().`,

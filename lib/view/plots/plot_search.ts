@@ -9,7 +9,7 @@ import type { Cut, Result, Step, Values } from "../../problem/record/result.ts";
 import { MAX_LISTED, MAX_MARKERS } from "../sizes.ts";
 import { roundSize } from "../still/axis.ts";
 import type { PlotlyObject } from "../still/svg.ts";
-import { escapeHtml, formatNumber, plain } from "../text.ts";
+import { escapeHtml, formatNumber, oneLine } from "../text.ts";
 import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
 import {
   clip,
@@ -22,7 +22,7 @@ import {
   SAMPLES_PER_AXIS,
 } from "./plane.ts";
 import { readRuns, summarise } from "./runs.ts";
-import { SCENES } from "./scene.ts";
+import { SOLVED_MODELS } from "./solved_model.ts";
 
 /**
  * For a model of two variables: the region, its discrete points, the objective's contours and the
@@ -30,7 +30,7 @@ import { SCENES } from "./scene.ts";
  */
 export function plotSearch(result: Result<unknown>): Figure {
   const runs = readRuns(result, "plotSearch");
-  const scene = SCENES.get(result);
+  const scene = SOLVED_MODELS.get(result);
   if (!scene) {
     throw new ModelError("plotSearch takes one result, as solve() returned it and not a copy.");
   }
@@ -135,7 +135,7 @@ export function plotSearch(result: Result<unknown>): Figure {
     ...AXIS,
     showgrid: false,
     range: window[axis],
-    title: { text: escapeHtml(plain(plane.formulation.labels[j])) },
+    title: { text: escapeHtml(oneLine(plane.formulation.labels[j])) },
   }));
   return makeFigure(title, summarise(runs), [...backdrop, ...frames.flat()], {
     height: 620,

@@ -9,9 +9,9 @@ import type { Result } from "../../problem/record/result.ts";
 import { choicesIn, labelText, type NamedArray, zeroTest } from "../arrays.ts";
 import { LINE_HEIGHT, MAX_GRID_SIDE, MAX_LISTED, MAX_MARKERS } from "../sizes.ts";
 import type { PlotlyObject } from "../still/svg.ts";
-import { escapeHtml, formatNumber, outcomeOf, plain } from "../text.ts";
+import { escapeHtml, formatNumber, oneLine, outcomeOf } from "../text.ts";
 import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
-import { SCENES } from "./scene.ts";
+import { SOLVED_MODELS } from "./solved_model.ts";
 
 /** How `plotValues` draws. */
 export interface ValuesPlotOptions {
@@ -37,12 +37,12 @@ export function plotValues(
   expr: string | { readonly type: string },
   options: ValuesPlotOptions = {},
 ): Figure {
-  const scene = SCENES.get(result);
+  const scene = SOLVED_MODELS.get(result);
   if (!scene) {
     throw new ModelError(`plotValues takes what solve() returns, but got ${show(result)}.`);
   }
   const kind = kindIn(options);
-  const title = plain(typeof expr === "string" ? expr : "values");
+  const title = oneLine(typeof expr === "string" ? expr : "values");
   if (!Object.keys(result.values as object).length) return emptyFigure(title, outcomeOf(result));
   const { text, ...evaluated } = scene.evaluate(expr);
   const array = evaluated.shape.length
@@ -50,7 +50,7 @@ export function plotValues(
     : { ...evaluated, shape: [1], axes: [Axis.of("labels", text, [text])] };
   const chosen = kind ?? kindFor(array);
   const { data, layout } = chosen === "grid" ? grid(array) : series(array, chosen);
-  return makeFigure(plain(text), outcomeOf(result), data, layout);
+  return makeFigure(oneLine(text), outcomeOf(result), data, layout);
 }
 
 /** Checks the options, and returns the kind that they ask for, if any. */
@@ -115,7 +115,7 @@ function categories(axis: Axis | undefined): PlotlyObject {
     automargin: true,
     type: "category",
     showgrid: false,
-    ...isNamed && { title: { text: escapeHtml(plain(axis.name)) } },
+    ...isNamed && { title: { text: escapeHtml(oneLine(axis.name)) } },
   };
 }
 

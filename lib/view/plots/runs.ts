@@ -7,7 +7,7 @@ import { extent } from "../../base/lists.ts";
 import type { Result } from "../../problem/record/result.ts";
 import { LOG_AXIS_RATIO, MAX_GRID_SIDE } from "../sizes.ts";
 import type { PlotlyObject } from "../still/svg.ts";
-import { escapeHtml, outcomeOf, plain } from "../text.ts";
+import { escapeHtml, oneLine, outcomeOf } from "../text.ts";
 import { AXIS, COLOURS } from "./figure.ts";
 
 /** One result, or several to compare, by label. */
@@ -40,7 +40,7 @@ export function readRuns(input: Runs, caller: string): Run[] {
     result,
     label,
     colour: COLOURS[k % COLOURS.length],
-    name: (series) => label ? `${escapeHtml(plain(label, 30))}: ${series}` : series,
+    name: (series) => label ? `${escapeHtml(oneLine(label, 30))}: ${series}` : series,
   }));
 }
 
@@ -49,8 +49,8 @@ export function summarise(runs: Run[]): string {
   const outcomes = new Set(runs.map(({ result }) => outcomeOf(result)));
   if (runs.length === 1) return `${outcomeOf(runs[0].result)}, by method ${runs[0].result.method}`;
   if (outcomes.size === 1) return `every run ${[...outcomes][0]}`;
-  return plain(
-    runs.map(({ label, result }) => `${plain(label, 30)}: ${outcomeOf(result)}`).join("; "),
+  return oneLine(
+    runs.map(({ label, result }) => `${oneLine(label, 30)}: ${outcomeOf(result)}`).join("; "),
     130,
   );
 }

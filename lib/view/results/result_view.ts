@@ -5,7 +5,7 @@
  */
 import { counted, grouped } from "../../base/error.ts";
 import { FEASIBILITY, MIXED_GAP, UPDATE_NOISE } from "../../base/tolerances.ts";
-import { freeVariables } from "../../problem/problem.ts";
+import { unfixedVariables } from "../../problem/problem.ts";
 import type {
   ConstraintReport,
   Result,
@@ -20,14 +20,14 @@ import { pageHtml } from "../plots/page.ts";
 import { plotCuts } from "../plots/plot_cuts.ts";
 import { plotObjective } from "../plots/plot_objective.ts";
 import { plotSearch } from "../plots/plot_search.ts";
-import { type Block, type Scene, SCENES } from "../plots/scene.ts";
+import { type Block, SOLVED_MODELS, type SolvedModel } from "../plots/solved_model.ts";
 import { MAX_CELL_LENGTH, MAX_LABEL_LENGTH, MAX_SUMMARY_ROWS } from "../sizes.ts";
-import { firstOf, formatGap, formatNumber, outcomeOf, plain } from "../text.ts";
+import { firstOf, formatGap, formatNumber, oneLine, outcomeOf } from "../text.ts";
 
 /** Makes a result print as a summary, show as a table, and save as a page with its figures. */
-export function presentResult(facts: Omit<Result, keyof Saveable>, scene: Scene): Result {
+export function presentResult(facts: Omit<Result, keyof Saveable>, scene: SolvedModel): Result {
   const result: Result = addSaving(facts, () => {
-    const isPlanar = scene.formulation && freeVariables(scene.formulation).length === 2;
+    const isPlanar = scene.formulation && unfixedVariables(scene.formulation).length === 2;
     const figures = [
       plotObjective(result),
       plotCuts(result),
@@ -38,7 +38,7 @@ export function presentResult(facts: Omit<Result, keyof Saveable>, scene: Scene)
       ...figures.map(figureHtml),
     ]);
   });
-  SCENES.set(result, scene);
+  SOLVED_MODELS.set(result, scene);
   return addDisplay(result, () => ({
     text: () => reportView(reportOf(result, scene, false)).text(),
     rich: () => reportView(reportOf(result, scene)).rich(),
@@ -51,7 +51,7 @@ function table(header: string[], rows: string[][]): Table[] {
 }
 
 /** The whole summary. The plain-text form leaves out the route. */
-function reportOf(result: Result, { axes, blocks }: Scene, showsRoute = true): Report {
+function reportOf(result: Result, { axes, blocks }: SolvedModel, showsRoute = true): Report {
   const { stats, method, values, constraints, warnings } = result;
   const work = [
     counted(stats.steps, "step"),
@@ -70,12 +70,12 @@ function reportOf(result: Result, { axes, blocks }: Scene, showsRoute = true): R
     `Method ${method}: ${work.join(", ")}, ${
       formatNumber(stats.seconds, 2)
     } s. Convexity ${result.convexity}.`,
-    ...warnings.map((warning) => `Warning: ${plain(warning, 400)}`),
+    ...warnings.map((warning) => `Warning: ${oneLine(warning, 400)}`),
     ...result.checkpoint ? ["To go on, solve with { resume: result.checkpoint }."] : [],
     ...conflictReport(result),
     ...table(
       ["variable", "value"],
-      Object.keys(values).map((name, k) => [plain(name), shown[k]?.line]),
+      Object.keys(values).map((name, k) => [oneLine(name), shown[k]?.line]),
     ),
     ...shown.flatMap((value) => value.table ? [value.table] : []),
     ...constraintTable(constraints, blocks()),
@@ -85,7 +85,10 @@ function reportOf(result: Result, { axes, blocks }: Scene, showsRoute = true): R
 }
 
 /** The k best solutions, if there are several, each by how it differs from the best. */
-function solutionTable({ solutions = [], values: best }: Result, axes: Scene["axes"]): Table[] {
+function solutionTable(
+  { solutions = [], values: best }: Result,
+  axes: SolvedModel["axes"],
+): Table[] {
   if (solutions.length < 2) return [];
   const rows = solutions.map(({ objective, objectives = [objective], values }, k) => [
     String(k + 1),
@@ -129,8 +132,8 @@ function constraintTable(rows: readonly ConstraintReport[], blocks: readonly Blo
       ? `worst of ${grouped(violated)} violated, of ${grouped(count)}`
       : `tightest of ${grouped(count)}`;
     const cells = areEquations && count > 1 && slack >= 0
-      ? [plain(name, MAX_CELL_LENGTH), "", "", counted(count, "equation")]
-      : [plain(nameAt(at), MAX_CELL_LENGTH), ...numbers, ...count > 1 ? [note] : []];
+      ? [oneLine(name, MAX_CELL_LENGTH), "", "", counted(count, "equation")]
+      : [oneLine(nameAt(at), MAX_CELL_LENGTH), ...numbers, ...count > 1 ? [note] : []];
     return { slack, cells };
   });
   // With many constraints, those that bind are the ones worth the room.
@@ -165,22 +168,22 @@ function conflictReport({ conflict = [], conflictRows = [] }: Result): Report {
     : `these ${conflict.length} constraints cannot hold together`;
   return [
     `With the variables' bounds and discrete values, ${subject}. Drop or loosen one to end this clash.`,
-    ...table(["conflict"], conflict.map((name) => [plain(name, 100)])),
+    ...table(["conflict"], conflict.map((name) => [oneLine(name, 100)])),
     ...String(conflictRows) === String(conflict)
       ? []
-      : table(["rows that clash"], conflictRows.map((name) => [plain(name, 100)])),
+      : table(["rows that clash"], conflictRows.map((name) => [oneLine(name, 100)])),
   ];
 }
 
 /** The first few elements in which a solution differs from the best one, with their values. */
-function differences(values: Values, best: Values, axes: Scene["axes"]): string {
+function differences(values: Values, best: Values, axes: SolvedModel["axes"]): string {
   const changes = Object.entries(values).flatMap(([name, nested]) => {
     const array = namedArray(nested, axes.get(name));
     const others = namedArray(best[name]).values;
     return array.values.flatMap((value, k) => {
       if (Math.abs(value - others[k]) <= FEASIBILITY * Math.abs(others[k])) return [];
       const place = array.shape.length ? `[${labelText(array, k)}]` : "";
-      return `${plain(name, MAX_LABEL_LENGTH)}${place} = ${formatNumber(value, 6)}`;
+      return `${oneLine(name, MAX_LABEL_LENGTH)}${place} = ${formatNumber(value, 6)}`;
     });
   });
   return firstOf(changes, 6, (note) => note).join(", ");

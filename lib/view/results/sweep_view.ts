@@ -8,7 +8,7 @@ import type { Result, Values } from "../../problem/record/result.ts";
 import { addDisplay, reportView } from "../display.ts";
 import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "../plots/figure.ts";
 import { MAX_GRID_SIDE } from "../sizes.ts";
-import { escapeHtml, firstOf, formatGap, formatNumber, plain } from "../text.ts";
+import { escapeHtml, firstOf, formatGap, formatNumber, oneLine } from "../text.ts";
 
 /** One solve of a sweep. */
 export interface SweepRun<V = Values> {
@@ -39,10 +39,10 @@ export function presentSweep<V>(sweep: Sweep<V>): Sweep<V> {
       grouped(stats.nodes),
     ]);
     const table = [
-      [plain(datum), "status", "objective", "gap", "nodes"],
+      [oneLine(datum), "status", "objective", "gap", "nodes"],
       ...firstOf(rows, MAX_GRID_SIDE, (note) => [note]),
     ];
-    return reportView([`Sweep of ${plain(datum)}: ${counted(runs.length, "run")}`, table]);
+    return reportView([`Sweep of ${oneLine(datum)}: ${counted(runs.length, "run")}`, table]);
   });
 }
 
@@ -52,7 +52,7 @@ export function plotSweep(sweep: Sweep<unknown>): Figure {
     throw new ModelError(`plotSweep takes what sweep() returns, but got ${show(sweep)}.`);
   }
   const runs = sweep.runs.toSorted((a, b) => a.value - b.value);
-  const title = `Objective against ${plain(sweep.datum)}`;
+  const title = `Objective against ${oneLine(sweep.datum)}`;
   const groups = groupBy(runs, ({ result }) => result.status);
   const summary = Array.from(
     groups,
@@ -85,7 +85,7 @@ export function plotSweep(sweep: Sweep<unknown>): Figure {
     return { ...trace, x: at(found), y: found.map(({ result }) => result.objective), ...style };
   });
   return makeFigure(title, summary, data, {
-    xaxis: { ...AXIS, title: { text: escapeHtml(plain(sweep.datum)) } },
+    xaxis: { ...AXIS, title: { text: escapeHtml(oneLine(sweep.datum)) } },
     yaxis: { ...AXIS, title: { text: "objective" } },
     yaxis2: { overlaying: "y", visible: false, range: [0, 1] },
   });

@@ -3,7 +3,7 @@
  * In a list of pixels, `undefined` is a point that cannot be drawn, and breaks the line.
  */
 import { type Axis, multiples } from "./axis.ts";
-import { cells } from "./cells.ts";
+import { cells } from "./heatmap.ts";
 import { element, pathThrough, type Pixel, type PlotlyObject, rounded } from "./svg.ts";
 
 /** SVG's dash pattern for each of plotly's names. */

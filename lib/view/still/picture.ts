@@ -20,7 +20,7 @@ const LEFT_MARGIN = 100;
  * Draws the subset of plotly that lexcut's own figures use. A note in the picture counts any traces
  * that are left out.
  */
-export function stillPicture(data: readonly PlotlyObject[], layout: PlotlyObject): string {
+export function staticSvg(data: readonly PlotlyObject[], layout: PlotlyObject): string {
   const height = Number(layout.height) || 450;
   // SVG counts pixels from the top, and plotly gives positions as fractions from the bottom.
   const yAt = (fraction: number): number =>

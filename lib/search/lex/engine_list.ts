@@ -1,21 +1,21 @@
 /** The list of engines. A new engine is one file, and one line here. */
-import { COMPONENTS } from "./components.ts";
-import { CORE } from "./core_search.ts";
-import { CHAIN, ONE_ROW } from "./dynamic_programs.ts";
-import type { Engine } from "./engine.ts";
-import { IDLE_ROWS } from "./idle_rows.ts";
-import { INTERIOR_POINT } from "./interior.ts";
-import { PRICED_CHAIN } from "./priced_chain.ts";
-import { RISK_LIMIT } from "./risk_limit.ts";
-import { SUBSET_TREE } from "./subset_tree.ts";
-import { SYMMETRY } from "./symmetry.ts";
+import { COMPONENTS } from "../engines/components.ts";
+import { CORE } from "../engines/core_search.ts";
+import { CHAIN, ONE_ROW } from "../engines/dynamic_programs.ts";
+import type { Engine } from "../engines/engine.ts";
+import { IDLE_ROWS } from "../engines/idle_rows.ts";
+import { INTERIOR_POINT } from "../engines/interior.ts";
+import { PRICED_CHAIN } from "../engines/priced_chain.ts";
+import { RISK_LIMIT } from "../engines/risk_limit.ts";
+import { SUBSET_TREE } from "../engines/subset_tree.ts";
+import { SYMMETRY } from "../engines/symmetry.ts";
 import {
   BRANCH_AND_CUT,
   DENSE_TREE,
   ENUMERATION,
   INDICATORS_AS_ROWS,
   PERSPECTIVE_TREE,
-} from "./trees.ts";
+} from "../engines/trees.ts";
 
 /** Every engine of method "lex". Of those with the same delay, the earlier is asked first. */
 export const ENGINES: readonly Engine[] = [

@@ -7,7 +7,7 @@
 import { counted } from "../../base/error.ts";
 import { appended } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
-import { HORIZON } from "../../base/tolerances.ts";
+import { MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import { type Affine, isLinear } from "../../expr/graph/affine.ts";
 import type { UnaryFunction } from "../../expr/functions/entry.ts";
 import { isUnary, UNARY, type UnaryName } from "../../expr/functions/registry.ts";
@@ -15,7 +15,7 @@ import { type GraphNode, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
-import { ITEMS_PER_PAUSE, type Reduced, type Reduction } from "../rule.ts";
+import { ITEMS_PER_PAUSE, type PresolveRule, type RuleResult } from "../rule.ts";
 
 /**
  * The term `coefficient * fn(slope * x + shift)` of the cost, where `fn` has the parameter `param`.
@@ -29,15 +29,15 @@ interface UnivariateTerm {
 }
 
 /** A dual reduction: it keeps an optimum, but not the second best point. */
-export const SINGLETON_STEP: Reduction = {
+export const ISOLATED_VARIABLES_RULE: PresolveRule = {
   name: "singleton columns",
   keeps: "regions",
   apply: fixIsolated,
 };
 
-function* fixIsolated(problem: Problem): Task<Reduced<Problem, void> | undefined> {
+function* fixIsolated(problem: Problem): Task<RuleResult<Problem, void> | undefined> {
   const { nodes, cost, domains } = problem;
-  if (cost.lifts.length || hasSumOfAllVariables(problem)) return undefined;
+  if (cost.shifts.length || hasSumOfAllVariables(problem)) return undefined;
   yield;
   const isCoupled = coupledVariables(problem);
   // By isolated variable: its linear cost, and its nonlinear terms.
@@ -148,7 +148,7 @@ function continuousMinimiser(
   let far = start;
   for (let step = 1; !(sign * derivativeAt(far) < 0); step *= 4) {
     if (far === (sign < 0 ? upper : lower)) return Number.isNaN(derivativeAt(far)) ? NaN : far;
-    if (step > HORIZON) return NaN;
+    if (step > MAX_DISCRETE_VALUE) return NaN;
     if (derivativeAt(far) !== 0) near = far;
     far = clamp(start - sign * step, lower, upper);
   }

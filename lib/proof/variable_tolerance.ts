@@ -9,8 +9,8 @@
  * range and the constants that it is compared with. The unit is then kept between 1 and the
  * variable's absolute value. A discrete variable has no tolerance.
  */
-import { CONTINUOUS_PLAY } from "../base/tolerances.ts";
-import type { Play } from "../expr/calculus/logic_tape.ts";
+import { VARIABLE_TOLERANCE } from "../base/tolerances.ts";
+import type { VariableTolerance } from "../expr/calculus/logic_tape.ts";
 import type { Affine } from "../expr/graph/affine.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { clamp, isDiscrete } from "../problem/domain.ts";
@@ -20,14 +20,14 @@ import { type Formulation, limitOf, type Space } from "../problem/problem.ts";
 type Model = Space & Partial<Pick<Formulation, "nodes" | "conditions">>;
 
 /** The function that gives the tolerance of variable j at a value. */
-export function playIn(model: Model): Play {
+export function variableTolerances(model: Model): VariableTolerance {
   let units: Float64Array | undefined;
   return (j, value) => {
     if (isDiscrete(model.domains[j])) return 0;
-    units ??= unitsIn(model);
+    units ??= variableUnits(model);
     const size = Math.abs(value);
     // The lower clamp keeps a tiny constant from demanding more digits than the value has.
-    return CONTINUOUS_PLAY * clamp(units[j], Math.min(size, 1), Math.max(size, 1));
+    return VARIABLE_TOLERANCE * clamp(units[j], Math.min(size, 1), Math.max(size, 1));
   };
 }
 
@@ -35,7 +35,7 @@ export function playIn(model: Model): Play {
  * The unit of each variable: the width of its range, or if that is less, the smallest absolute
  * value at which its term equals the non-zero constant of a row or of a function's argument.
  */
-export function unitsIn({ lower, upper, nodes = [], conditions = [] }: Model): Float64Array {
+export function variableUnits({ lower, upper, nodes = [], conditions = [] }: Model): Float64Array {
   const units = lower.map((low, j) => upper[j] - low);
   const visit = ({ ids, coefficients }: Affine, constant: number): void => {
     // The ids of a sum ascend, so its variables come before its nodes.

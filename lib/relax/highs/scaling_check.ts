@@ -19,7 +19,7 @@ const MAX_COST_RATIO = 1e6;
  * The largest finite bound or right-hand side. Beyond it, a row's tolerance is below the rounding
  * of its sum.
  */
-export const LARGEST_VALUE = 1e7;
+export const MAX_TRUSTED_VALUE = 1e7;
 /** The narrowest range of a variable. A narrower one is mostly tolerance. */
 const MIN_RANGE = 1e-2;
 
@@ -44,7 +44,7 @@ export function numericalHazard(
   { cost, rows, atoms, lower, upper, variables }: Program,
 ): string | undefined {
   const isHuge = (value: number): boolean =>
-    Number.isFinite(value) && Math.abs(value) > LARGEST_VALUE;
+    Number.isFinite(value) && Math.abs(value) > MAX_TRUSTED_VALUE;
   const isUneven = ({ coefficients }: Pick<Affine, "coefficients">): boolean =>
     dynamicRange(coefficients) > MAX_ROW_RATIO;
   const args = atoms.flatMap((atom) => atom.args).filter(({ ids }) => ids.length);

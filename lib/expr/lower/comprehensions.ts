@@ -26,6 +26,7 @@ import {
   type Entry,
   entryAt,
   hasText,
+  indexSetOf,
   isCollection,
   isDictionary,
   isList,
@@ -34,7 +35,6 @@ import {
   isValue,
   lengthOf,
   memberAt,
-  setOf,
 } from "../values/entries.ts";
 import { isSketching } from "../values/sketch.ts";
 import { hasVariables, type Tensor } from "../values/tensor.ts";
@@ -139,7 +139,7 @@ export class Comprehensions {
     if (!elements.length) return { terms };
     if (patterns.length === 1) {
       const axis = this.axisOf(elements[0].cursor.domain, syntax.items[1]);
-      return { terms, axis: axis?.pick(elements.map(({ cursor }) => cursor.position)) };
+      return { terms, axis: axis?.select(elements.map(({ cursor }) => cursor.position)) };
     }
     // Several generators label each term with the tuple of their indexes, if one of those is text.
     if (!elements[0].indexes.some(({ value }) => hasText(value))) return { terms };
@@ -151,8 +151,9 @@ export class Comprehensions {
   /** A domain as an index set. A list of numbers is one only if a variable is declared over it. */
   private axisOf({ list }: Domain, source: Syntax): Axis | undefined {
     if (!list || isCollection(list) && !isDictionary(list) && isRagged(list)) return undefined;
-    const set = setOf(list, nameOfSet(source));
-    const isIndexSet = this.evaluator.scope.sets.has(set) || isCollection(list) || isTable(list);
+    const set = indexSetOf(list, nameOfIndexSet(source));
+    const isIndexSet = this.evaluator.scope.indexSets.has(set) || isCollection(list) ||
+      isTable(list);
     return isIndexSet ? set : undefined;
   }
 
@@ -338,9 +339,9 @@ function isRagged({ entries }: Collection): boolean {
 /**
  * The name of an index set, which heads its column in `result.table`: "to" for `unique(arcs.to)`.
  */
-export function nameOfSet(syntax: Syntax): string {
+export function nameOfIndexSet(syntax: Syntax): string {
   if (syntax.kind === "name" || syntax.kind === "field") return syntax.name;
-  if (syntax.kind === "index") return nameOfSet(syntax.target);
-  if (syntax.kind === "call" && syntax.items.length) return nameOfSet(syntax.items[0]);
+  if (syntax.kind === "index") return nameOfIndexSet(syntax.target);
+  if (syntax.kind === "call" && syntax.items.length) return nameOfIndexSet(syntax.items[0]);
   return printSyntax(syntax);
 }

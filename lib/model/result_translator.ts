@@ -5,15 +5,15 @@
  */
 import { tapeOf } from "../expr/calculus/logic_tape.ts";
 import type { Affine } from "../expr/graph/affine.ts";
-import { playIn } from "../proof/play.ts";
+import { variableTolerances } from "../proof/variable_tolerance.ts";
 import type { Formulation } from "../problem/problem.ts";
 import type { Cut, Solution, Step, Substep } from "../problem/record/result.ts";
 import type { PlainStep } from "../problem/record/trace.ts";
 import { byName, type Definition, stagesOf } from "./compilation.ts";
 
 /** The translation for one solve. */
-export class Namer {
-  /** By stage: the objective as it is minimised, with its constant. Empty until `learn`. */
+export class ResultTranslator {
+  /** By stage: the objective as it is minimised, with its constant. Empty until `setCompiled`. */
   private objectives: readonly Affine[] = [];
   private formulation?: Formulation;
   /** By stage: -1 if the objective is maximised, or else 1. */
@@ -24,7 +24,7 @@ export class Namer {
   }
 
   /** Takes the compiled model. A time limit may stop the solve before there is one. */
-  learn(formulation: Formulation, objectives: readonly Affine[]): void {
+  setCompiled(formulation: Formulation, objectives: readonly Affine[]): void {
     this.formulation = formulation;
     this.objectives = objectives;
   }
@@ -42,10 +42,10 @@ export class Namer {
   }
 
   /** A final solution. With several objectives, it has the values of all of them at the point. */
-  answer(point: Solution<Float64Array>): Solution {
+  finalSolution(point: Solution<Float64Array>): Solution {
     const { formulation, signs } = this;
     if (signs.length === 1) return this.solution(point);
-    const tape = tapeOf(formulation!.nodes, this.objectives, playIn(formulation!));
+    const tape = tapeOf(formulation!.nodes, this.objectives, variableTolerances(formulation!));
     tape.evaluate(point.values);
     const objectives = signs.map((sign, k) => sign * tape.output(k) + 0);
     return { ...this.solution(point), objective: objectives[0], objectives };

@@ -6,11 +6,11 @@
 import { done } from "../../base/task.ts";
 import type { Lattice } from "../../problem/problem.ts";
 import { levelsOf, levelsOfVariable } from "../rows/levels.ts";
-import type { Reduction } from "../rule.ts";
+import type { PresolveRule } from "../rule.ts";
 import { epigraphVariables } from "./max_terms.ts";
 
 /** Sets the problem's `levels`. */
-export const LEVELS_STEP: Reduction = {
+export const OBJECTIVE_LATTICE_RULE: PresolveRule = {
   name: "whole values",
   keeps: "points",
   apply(problem) {

@@ -34,7 +34,7 @@ import {
   lengthOf,
 } from "../values/entries.ts";
 import { Inventory } from "../values/inventory.ts";
-import { isBlank, numberIn } from "../keys/keys.ts";
+import { isBlank, parseNumber } from "../keys/keys.ts";
 import type { Tensor } from "../values/tensor.ts";
 import { isMask } from "../syntax/masks.ts";
 import type { Scope } from "./scope.ts";
@@ -58,7 +58,7 @@ const CALENDAR_WORD =
 /**
  * Throws an `AmbiguityError` if a statement is ambiguous. It must have been lowered in this scope.
  */
-export function vet(syntax: Syntax, scope: Scope): void {
+export function checkAmbiguity(syntax: Syntax, scope: Scope): void {
   new AmbiguityChecker(scope).visit(syntax);
 }
 
@@ -181,7 +181,8 @@ class AmbiguityChecker {
    */
   private checkMatch(text: string, other: Syntax, isDatum: boolean): void {
     const inventories = this.inventoriesOf(other);
-    const isNumber = !Number.isNaN(numberIn(text)) && !inventories.some(({ texts }) => texts.size);
+    const isNumber = !Number.isNaN(parseNumber(text)) &&
+      !inventories.some(({ texts }) => texts.size);
     const isDate = parseMoment(text) && inventories.some(({ samples }) => samples.date);
     if (isNumber || isDate || inventories.some((list) => list.has(text))) return;
     if (isDatum && this.scope.inventories().some((list) => list.has(text))) return;
@@ -229,7 +230,7 @@ class AmbiguityChecker {
    * "Jan".
    */
   private checkOrder(text: string, inventories: Inventory[]): void {
-    if (parseMoment(text) || !Number.isNaN(numberIn(text)) || text.includes(":")) return;
+    if (parseMoment(text) || !Number.isNaN(parseNumber(text)) || text.includes(":")) return;
     // With its numbers padded, text compares in natural order.
     const padded = (word: string): string =>
       word.replace(/\d+/g, (digits) => digits.padStart(20, "0"));

@@ -7,12 +7,18 @@ import type { Task } from "../../base/task.ts";
 import { siteOf } from "../../heuristics/primal/heuristic.ts";
 import { PRIMAL_HEURISTICS } from "../../heuristics/primal/heuristic_list.ts";
 import type { Context } from "../../incumbents/context.ts";
-import { extentOf, type Problem } from "../../problem/problem.ts";
+import { dimensionsOf, type Problem } from "../../problem/problem.ts";
 import { type Job, Scheduler, type Waiting } from "../../scheduler/scheduler.ts";
-import { leastBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
+import { minBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
 import type { SharedRoot } from "../shared_root.ts";
-import { type Brief, type Engine, type EngineSearch, Site, type Subsearch } from "./engine.ts";
-import { ENGINES } from "./table.ts";
+import {
+  type Engine,
+  EngineInput,
+  type EngineSearch,
+  type SearchOptions,
+  type Subsearch,
+} from "../engines/engine.ts";
+import { ENGINES } from "./engine_list.ts";
 
 interface WaitingEngine extends Waiting {
   readonly engine: Engine;
@@ -23,7 +29,7 @@ export class LexSearch implements Subsearch {
   /** While this is set no primal heuristic runs, since another thread runs them. */
   pausesHeuristics = false;
   private readonly scheduler: Scheduler;
-  private site: Site;
+  private site: EngineInput;
   /** The engines that have yet to be asked. Unset until the search begins. */
   private waiting?: WaitingEngine[];
   /** The engines at work, in the order in which they started. */
@@ -34,9 +40,9 @@ export class LexSearch implements Subsearch {
   /** The bound that engines which no longer run have proven for those regions. */
   private inheritedBound = -Infinity;
 
-  constructor(private readonly context: Context, brief: Brief = {}) {
+  constructor(private readonly context: Context, brief: SearchOptions = {}) {
     this.scheduler = new Scheduler(context);
-    this.site = new Site(context, brief, brief.engines ?? ENGINES, searchOf);
+    this.site = new EngineInput(context, brief, brief.engines ?? ENGINES, searchOf);
     this.given = brief.open;
     // Those heuristics know nothing of lazy rows, which would refuse nearly all their points.
     if (brief.heuristics && !context.incumbents.lazy) this.enqueueHeuristics(brief.heuristics);
@@ -46,15 +52,16 @@ export class LexSearch implements Subsearch {
     return this.scheduler.clock;
   }
 
-  get isSeekingPoint(): boolean {
-    return this.foremost?.isSeekingPoint ?? true;
+  get isRampingUp(): boolean {
+    return this.foremost?.isRampingUp ?? true;
   }
 
   *run(): Task<void> {
     const { incumbents } = this.context;
     // Interval arithmetic may bound the objective so well that a good point needs no search.
-    const floor = incumbents.gap.raised(-Infinity);
-    const meetsFloor = (): boolean => floor >= incumbents.proven && incumbents.best !== undefined;
+    const floor = incumbents.gap.strengthened(-Infinity);
+    const meetsFloor = (): boolean =>
+      floor >= incumbents.provenCutoff && incumbents.best !== undefined;
     while (!meetsFloor()) {
       yield* this.scheduler.startDue();
       if (meetsFloor()) break;
@@ -95,7 +102,7 @@ export class LexSearch implements Subsearch {
 
   openBound(): number {
     const bounds = this.engines.map(({ subsolver }) => subsolver.openBound());
-    return Math.max(this.inheritedBound, ...bounds.length ? bounds : [leastBound(this.regions)]);
+    return Math.max(this.inheritedBound, ...bounds.length ? bounds : [minBound(this.regions)]);
   }
 
   frontier(): OpenNode[] {
@@ -142,7 +149,7 @@ export class LexSearch implements Subsearch {
     for (const job of this.heuristics) job.account.isPaused = this.pausesHeuristics;
   }
 
-  private enqueueHeuristics(cache: NonNullable<Brief["heuristics"]>): void {
+  private enqueueHeuristics(cache: NonNullable<SearchOptions["heuristics"]>): void {
     const { scheduler, heuristics } = this;
     const site = siteOf(this.context, cache, (part) => searchOf(part, { isQuiet: true }));
     for (const kind of PRIMAL_HEURISTICS) {
@@ -195,9 +202,9 @@ export class LexSearch implements Subsearch {
     this.dequeue(waiting);
     if (!outcome) return undefined;
     const role = engine.takesOver ? "; took over" : this.engines.length ? "; joined" : "";
-    const stage = site.brief.isQuiet
+    const stage = site.options.isQuiet
       ? undefined
-      : trace.addToRoute(engine.name, extentOf(site.problem), outcome.note + role, started);
+      : trace.addToRoute(engine.name, dimensionsOf(site.problem), outcome.note + role, started);
     if ("reformulated" in outcome) {
       this.restartOn(outcome.reformulated, site.engines.filter((other) => other !== engine));
       return undefined;
@@ -218,17 +225,17 @@ export class LexSearch implements Subsearch {
 
   /** Starts the engines again on a problem with the same variables and the same optimum. Primal heuristics keep the old one. */
   private restartOn(problem: Problem, engines: readonly Engine[]): void {
-    const { brief, keepsChoices } = this.site;
+    const { options, keepsChoices } = this.site;
     if (this.given) this.given = this.frontier();
     for (const job of this.engines) this.retire(job);
     for (const waiting of this.waiting!) this.dequeue(waiting);
-    this.site = new Site({ ...this.context, problem }, brief, engines, searchOf);
+    this.site = new EngineInput({ ...this.context, problem }, options, engines, searchOf);
     this.site.keepsChoices = keepsChoices;
     this.waiting = this.enqueueEngines(engines);
   }
 }
 
-function searchOf(context: Context, brief?: Brief): Subsearch {
+function searchOf(context: Context, brief?: SearchOptions): Subsearch {
   return new LexSearch(context, brief);
 }
 

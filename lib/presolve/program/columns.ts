@@ -2,7 +2,7 @@
  * Two routines on the columns of a program, for presolve and the search: narrowing, and counting
  * locks.
  */
-import { DISCARD_MARGIN, FEASIBILITY, HORIZON } from "../../base/tolerances.ts";
+import { DISCARD_MARGIN, FEASIBILITY, MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import { ceilIn, type Domain, floorIn, isDiscrete } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
@@ -26,10 +26,10 @@ export function narrowColumn(
     if (high < upper[j]) upper[j] = Math.max(high, lower[j]);
     return true;
   }
-  if (low > lower[j] && Math.abs(low) < HORIZON) {
+  if (low > lower[j] && Math.abs(low) < MAX_DISCRETE_VALUE) {
     lower[j] = Math.max(lower[j], ceilIn(domain, low - toleranceAt(low)));
   }
-  if (high < upper[j] && Math.abs(high) < HORIZON) {
+  if (high < upper[j] && Math.abs(high) < MAX_DISCRETE_VALUE) {
     upper[j] = Math.min(upper[j], floorIn(domain, high + toleranceAt(high)));
   }
   return lower[j] <= upper[j];

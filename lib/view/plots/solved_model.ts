@@ -7,7 +7,7 @@ import type { Formulation } from "../../problem/problem.ts";
 import type { NamedArray } from "../arrays.ts";
 
 /** The model as it was solved. */
-export interface Scene {
+export interface SolvedModel {
   /** Unset if the solve stopped before the model was compiled. */
   readonly formulation?: Formulation;
   /**
@@ -42,4 +42,4 @@ export interface Evaluated extends NamedArray {
 }
 
 /** The scene of each result that `solve()` returned. A copy of a result has none. */
-export const SCENES: WeakMap<object, Scene> = new WeakMap();
+export const SOLVED_MODELS: WeakMap<object, SolvedModel> = new WeakMap();

@@ -10,10 +10,10 @@ import type { Goal } from "./gap.ts";
 import { Incumbents } from "./incumbents.ts";
 
 /** Its cutoff follows the parent's. */
-export class PartIncumbents extends Incumbents {
+export class SubproblemIncumbents extends Incumbents {
   /**
    * Pruned regions are recorded in `dualBound`, which may be the parent's. With `isBuffered`, once
-   * the parent has an incumbent, points stay in this pool until `handOver` is called.
+   * the parent has an incumbent, points stay in this pool until `flushToParent` is called.
    */
   constructor(
     private readonly subproblem: Restricted,
@@ -33,18 +33,18 @@ export class PartIncumbents extends Incumbents {
       this.cutoff = Math.min(this.cutoff, parent.cutoff);
       return objective;
     }
-    let objective = this.checker.judge(x);
+    let objective = this.checker.feasibleValue(x);
     if (objective < parent.worst) objective = parent.offer(expanded(this.subproblem.map, x));
     this.cutoff = parent.cutoff;
     return objective;
   }
 
   /** Offers the buffered points to the parent. */
-  handOver(): void {
+  flushToParent(): void {
     for (const { values } of this.points) this.parent.offer(expanded(this.subproblem.map, values));
   }
 
-  override boundWith(openBound: number): number {
-    return this.parent.boundWith(openBound);
+  override globalDualBound(openBound: number): number {
+    return this.parent.globalDualBound(openBound);
   }
 }

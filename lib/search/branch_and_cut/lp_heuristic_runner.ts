@@ -3,35 +3,39 @@
  * the tree they share the work with the tree itself, by the same score as under the scheduler.
  */
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
-import { pointOf } from "../../problem/program.ts";
+import { postsolvePoint } from "../../problem/program.ts";
 import type { Region } from "../../problem/problem.ts";
-import { NODE_EFFORT, type Verdict } from "../../relax/polyhedral/relaxation.ts";
+import { NODE_EFFORT, type RelaxationStatus } from "../../relax/polyhedral/relaxation.ts";
 import { type Account, type Claimant, WorkShares } from "../../scheduler/work_shares.ts";
 import { Diver } from "../lp_heuristics/diving.ts";
-import { type Heuristic, SLOW_ROOT } from "../lp_heuristics/heuristic.ts";
+import { type LpHeuristic, SLOW_ROOT_WORK } from "../lp_heuristics/heuristic.ts";
 import { Pump } from "../lp_heuristics/pump.ts";
-import { roundedByLocks, rounding, simpleRounding } from "../lp_heuristics/rounding.ts";
+import {
+  fixAndPropagateRounding,
+  roundedByLocks,
+  simpleRounding,
+} from "../lp_heuristics/rounding.ts";
 import type { Workspace } from "../node/workspace.ts";
-import { nearbySearch } from "./neighbourhood.ts";
+import { neighbourhoodSearch } from "./neighbourhood.ts";
 
 /** Every heuristic of the branch and cut, in the order in which they run at the root. */
-const HEURISTICS: ((workspace: Workspace) => Heuristic)[] = [
+const HEURISTICS: ((workspace: Workspace) => LpHeuristic)[] = [
   simpleRounding,
-  (workspace) => rounding(workspace, 0.5),
-  (workspace) => rounding(workspace, 0),
-  (workspace) => nearbySearch(workspace, "once"),
-  (workspace) => nearbySearch(workspace, "while it pays"),
+  (workspace) => fixAndPropagateRounding(workspace, 0.5),
+  (workspace) => fixAndPropagateRounding(workspace, 0),
+  (workspace) => neighbourhoodSearch(workspace, "once"),
+  (workspace) => neighbourhoodSearch(workspace, "while it pays"),
   (workspace) => new Diver(workspace),
   (workspace) => new Pump(workspace),
-  (workspace) => nearbySearch(workspace),
+  (workspace) => neighbourhoodSearch(workspace),
 ];
 
 interface Entry {
-  readonly heuristic: Heuristic;
+  readonly heuristic: LpHeuristic;
   readonly account: Account;
 }
 
-export class PointFinder {
+export class LpHeuristicRunner {
   private readonly shares: WorkShares;
   private readonly entries: Entry[];
   /** The account of the tree and its root. */
@@ -61,32 +65,32 @@ export class PointFinder {
       return { heuristic, account };
     });
     // A nonlinear root may take long to converge, so its first fractional point is rounded at once.
-    workspace.relaxation.onFirstFraction = () => {
+    workspace.relaxation.onFirstFractional = () => {
       const { program, context } = workspace;
       if (context.incumbents.best || !program.atoms.length) return;
       const z = roundedByLocks(workspace);
-      if (z) context.incumbents.hold(pointOf(program, z));
+      if (z) context.incumbents.offerWithoutCutoff(postsolvePoint(program, z));
     };
   }
 
   /** After the first relaxation. */
-  atFirstRelaxation(): Task<Verdict> {
+  atFirstRelaxation(): Task<RelaxationStatus> {
     const { workspace } = this;
     return this.runAtRoot(({ early, urgentRuns }) => {
       const hasIncumbent = workspace.cutoff < Infinity;
       if (early === "while it pays" && hasIncumbent) return this.payingRuns;
       // Behind a slow root, cuts and a tree would keep a first point waiting for long.
-      const isUrgent = urgentRuns !== undefined && !hasIncumbent && workspace.work > SLOW_ROOT;
+      const isUrgent = urgentRuns !== undefined && !hasIncumbent && workspace.work > SLOW_ROOT_WORK;
       return Number(early === "once" || isUrgent);
     });
   }
 
-  beforeCuts(): Task<Verdict> {
+  beforeCuts(): Task<RelaxationStatus> {
     return this.runAtRoot(({ early }) => early === "while it pays" ? this.payingRuns : 0);
   }
 
   /** After the root's cuts. */
-  atRoot(): Task<Verdict> {
+  atRoot(): Task<RelaxationStatus> {
     return this.runAtRoot(({ rootRuns, urgentRuns = rootRuns }) =>
       this.workspace.cutoff === Infinity ? urgentRuns : rootRuns
     );
@@ -120,7 +124,7 @@ export class PointFinder {
     return minHeuristicBudget + work * share * (cutoff === Infinity ? urgentBudgetFactor : 1);
   }
 
-  private *runAtRoot(runsOf: (heuristic: Heuristic) => number): Task<Verdict> {
+  private *runAtRoot(runsOf: (heuristic: LpHeuristic) => number): Task<RelaxationStatus> {
     const { workspace } = this;
     const budget = this.budgetAt(workspace.program.settings.scheduler.rootHeuristicBudget);
     for (const entry of this.entries) {
@@ -166,5 +170,5 @@ export class PointFinder {
 }
 
 function hasEarnedRun({ heuristic, account }: Entry): boolean {
-  return account.credit > (heuristic.leastWork ?? 0) && account.claimant.isReady!;
+  return account.credit > (heuristic.minWork ?? 0) && account.claimant.isReady!;
 }

@@ -3,7 +3,7 @@
  * large constants. Each is arranged so that floating-point rounding cannot move a jump.
  */
 import { ModelError } from "../../base/error.ts";
-import { EVALUATION_ERROR, FAR, ROW_ROUNDING } from "../../base/tolerances.ts";
+import { EVALUATION_ERROR, LARGE_MAGNITUDE, ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, constant, isConstant, scale, subtract } from "../graph/affine.ts";
 import type { Graph } from "../graph/graph.ts";
 import { compared, FALSE, TRUE } from "../graph/truth.ts";
@@ -95,7 +95,7 @@ export function comparedExactly(
   const isLeftLarger = Math.abs(left.constant) > Math.abs(right.constant);
   const large = isLeftLarger ? left.constant : -right.constant;
   const small = isLeftLarger ? -right.constant : left.constant;
-  if (Math.abs(large) < FAR || !Number.isSafeInteger(large)) {
+  if (Math.abs(large) < LARGE_MAGNITUDE || !Number.isSafeInteger(large)) {
     return compared(graph, left, operator, right);
   }
   const terms = subtract({ ...left, constant: 0 }, { ...right, constant: 0 });

@@ -9,7 +9,7 @@ export interface Inequality {
 }
 
 /** An inequality for each finite limit of a condition, the upper one first. Strictness is lost. */
-export function sidesOf({ sum, lower, upper }: Condition): Inequality[] {
+export function inequalitiesOf({ sum, lower, upper }: Condition): Inequality[] {
   const inequalities: Inequality[] = [];
   if (upper < Infinity) inequalities.push({ sum, limit: upper });
   if (lower > -Infinity) inequalities.push({ sum: scale(sum, -1), limit: -lower });

@@ -14,7 +14,7 @@
  * - The perspective of the convex log-sum-exp is convex.
  */
 import { SUM_ERROR } from "../../base/rounding.ts";
-import { DEEP } from "../../base/walk.ts";
+import { MAX_RECURSION_DEPTH } from "../../base/walk.ts";
 import { type Affine, isLinear } from "../../expr/graph/affine.ts";
 import type { Sign } from "../../expr/functions/intervals.ts";
 import type { GraphNode, Ranges } from "../../expr/graph/graph.ts";
@@ -40,7 +40,7 @@ export class CompoundRules {
 
   /** Whether a sum is a positive combination of log-convex nodes and a constant. */
   private isLogConvex(sum: Affine, depth = 0): boolean {
-    if (depth > DEEP) return false;
+    if (depth > MAX_RECURSION_DEPTH) return false;
     return this.positiveTermsOf(sum)?.every((node) => this.isLogConvexNode(node, depth)) ?? false;
   }
 

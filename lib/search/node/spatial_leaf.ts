@@ -10,9 +10,9 @@ import type { Task } from "../../base/task.ts";
 import { MIXED_GAP } from "../../base/tolerances.ts";
 import { isLinear, subtract } from "../../expr/graph/affine.ts";
 import { Graph } from "../../expr/graph/graph.ts";
-import { lifterAt } from "../../expr/graph/lifts.ts";
+import { lifterAt } from "../../expr/graph/diagonal_perturbation.ts";
 import { total } from "../../expr/values/algebra.ts";
-import { type Context, sideContext } from "../../incumbents/context.ts";
+import { auxiliaryContext, type Context } from "../../incumbents/context.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import {
   type ConvexFunction,
@@ -22,7 +22,7 @@ import {
   type Problem,
   type Region,
 } from "../../problem/problem.ts";
-import { ConvexityProver, functionOf } from "../../proof/convexity/curvature.ts";
+import { ConvexityProver, functionOf } from "../../proof/convexity/prover.ts";
 import { FeasibleRanges } from "../../presolve/prepare/polyhedron.ts";
 import { Propagator } from "../../presolve/rows/propagation.ts";
 import { polyhedronOf } from "../../relax/lp/polyhedron.ts";
@@ -39,15 +39,15 @@ interface SpatialNode extends Region {
 /** Whether the secants leave a gap that fixing the discrete variables cannot close. */
 export function hasContinuousLifts(problem: Problem): boolean {
   const { cost, nonlinear, domains } = problem;
-  return [cost, ...nonlinear].some(({ lifts, excess }) =>
+  return [cost, ...nonlinear].some(({ shifts, excess }) =>
     excess?.ids.length
       ? hasContinuous(problem)
-      : lifts.some(({ variable }) => !isDiscrete(domains[variable]))
+      : shifts.some(({ variable }) => !isDiscrete(domains[variable]))
   );
 }
 
 /** The spatial search of one leaf. */
-export class LiftedLeaf {
+export class SpatialLeafSearch {
   /** The best point of this leaf. Its objective is NaN while there is none. */
   private best: { x: Float64Array; objective: number };
 
@@ -61,7 +61,7 @@ export class LiftedLeaf {
   }
 
   /** Searches the leaf, best bound first, and records each of its boxes as pruned or as unresolved. */
-  *settle({ lower, upper }: Region, bound: number): Task<void> {
+  *solve({ lower, upper }: Region, bound: number): Task<void> {
     const { dualBound } = this.context.incumbents;
     const { maxSpatialBoxes } = this.context.problem.settings.tree;
     const open: SpatialNode[] = [{ lower, upper, bound, focus: this.start }];
@@ -76,7 +76,7 @@ export class LiftedLeaf {
   }
 
   private isPruned({ bound }: SpatialNode): boolean {
-    return this.context.incumbents.isSettled(this.best.x, bound, this.best.objective);
+    return this.context.incumbents.canPruneLeaf(this.best.x, bound, this.best.objective);
   }
 
   /** Raises a node's bound. Returns its children, if it is still open and can be split. */
@@ -90,7 +90,7 @@ export class LiftedLeaf {
       const lifted = yield* withNewLifts({ ...problem, lower, upper }, node.focus);
       const { bound, x } = yield* this.solveConvex(
         lifted,
-        (fn) => ({ sum: minorant(fn, lifted), lifts: [] }),
+        (fn) => ({ sum: minorant(fn, lifted), shifts: [] }),
       );
       const hasRisen = bound > node.bound;
       node.bound = Math.max(node.bound, bound);
@@ -126,13 +126,13 @@ export class LiftedLeaf {
     const nonlinear = problem.nonlinear.map(convexOf);
     const leafGap = Math.min(incumbents.goal.gap ?? MIXED_GAP, MIXED_GAP);
     const objective = { ...sum, constant: 0 };
-    const side = sideContext({
+    const side = auxiliaryContext({
       ...problem,
       lower: problem.lower.slice(),
       upper: problem.upper.slice(),
       objective,
       offset: sum.constant,
-      cost: { sum: objective, lifts: [] },
+      cost: { sum: objective, shifts: [] },
       nonlinear,
       conditions: problem.conditions.filter((condition) => isLinear(condition.sum)).concat(
         nonlinear.map(({ sum }) => ({
@@ -145,15 +145,15 @@ export class LiftedLeaf {
       ),
       postsolve: undefined,
       indicators: undefined,
-      ceiling: undefined,
-      floor: undefined,
+      objectiveLimit: undefined,
+      objectiveLowerBound: undefined,
       levels: undefined,
     }, { count: 1, gap: problem.settings.tree.spatialGapShare * leafGap });
     const search = this.makeSearch(side);
     yield* search.run();
     trace.addCounts(side.trace.stats);
     return {
-      bound: side.incumbents.boundWith(search.openBound()) + sum.constant,
+      bound: side.incumbents.globalDualBound(search.openBound()) + sum.constant,
       x: side.incumbents.best?.values,
     };
   }
@@ -184,7 +184,7 @@ function childrenOf(node: SpatialNode, functions: readonly ConvexFunction[]): Sp
   const { lower, upper, focus } = node;
   let chosen = -1;
   let maxLoss = 0;
-  for (const { variable: j } of functions.flatMap(({ lifts }) => lifts)) {
+  for (const { variable: j } of functions.flatMap(({ shifts }) => shifts)) {
     // The secant's error at the focus, for each unit of the range.
     const loss = (focus[j] - lower[j]) * (upper[j] - focus[j]) / (upper[j] - lower[j]);
     if (!(loss > maxLoss)) continue;

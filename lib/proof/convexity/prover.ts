@@ -21,7 +21,7 @@
  * one term. A curvature is 1 for convex, and -1 for concave.
  */
 import type { Task } from "../../base/task.ts";
-import { DEEP } from "../../base/walk.ts";
+import { MAX_RECURSION_DEPTH } from "../../base/walk.ts";
 import {
   type Affine,
   constant,
@@ -35,22 +35,22 @@ import {
 import type { Interval, Sign } from "../../expr/functions/intervals.ts";
 import { isUnary, JOINT, type JointName, UNARY } from "../../expr/functions/registry.ts";
 import {
-  floorOf,
+  domainStartOf,
   type Graph,
   type GraphNode,
-  openBelow,
+  pendingDescendants,
   Ranges,
   variablesOf,
 } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { evenLifter, type Lifter } from "../../expr/graph/lifts.ts";
+import { type Lifter, uniformLifter } from "../../expr/graph/diagonal_perturbation.ts";
 import {
+  connectedComponents,
   isQuadraticNode,
-  linkedGroups,
   type QuadraticTerm,
   splitQuadratic,
 } from "../../expr/graph/quadratic.ts";
-import { edgeOfContinuation } from "../../expr/graph/spectral.ts";
+import { continuationThreshold } from "../../expr/graph/spectral_threshold.ts";
 import { Algebra, total } from "../../expr/values/algebra.ts";
 import type { ConvexFunction } from "../../problem/problem.ts";
 import { withRelativeEntropies } from "./entropy.ts";
@@ -58,7 +58,7 @@ import { Grouping } from "./groups.ts";
 import { HessianProver } from "./hessian.ts";
 import { expandPerspective, expandQuotient } from "./perspective.ts";
 import { type Cover, type RowBox, Squares } from "./squares.ts";
-import { CompoundRules } from "./wholes.ts";
+import { CompoundRules } from "./compound_rules.ts";
 
 /** The loops over the terms of a sum yield after this many terms. */
 const TERMS_PER_PAUSE = 512;
@@ -78,9 +78,9 @@ export interface ConvexForm {
 
 /** The function that relaxations read, for a form that has no unproven terms left. */
 export function functionOf({ proven, lifted }: Omit<ConvexForm, "unproven">): ConvexFunction {
-  if (!lifted) return { sum: proven, lifts: [] };
-  const { sum, lifts, excess, terms } = lifted;
-  return { sum: total([proven, sum]), lifts, excess, parts: { terms, cover: sum } };
+  if (!lifted) return { sum: proven, shifts: [] };
+  const { sum, shifts, excess, terms } = lifted;
+  return { sum: total([proven, sum]), shifts, excess, parts: { terms, cover: sum } };
 }
 
 /** A node or a sum whose curvature is known. */
@@ -115,7 +115,7 @@ export class ConvexityProver {
    * Splits a sum into proven, lifted and unproven terms. The `lifter` chooses the squares that are
    * added to a slightly indefinite quadratic. With `null`, no term is lifted.
    */
-  *convexForm(sum: Affine, lifter: Lifter | null = evenLifter(this.box)): Task<ConvexForm> {
+  *convexForm(sum: Affine, lifter: Lifter | null = uniformLifter(this.box)): Task<ConvexForm> {
     return yield* this.beyondRules(sum, yield* this.byRules(sum, lifter), lifter);
   }
 
@@ -131,7 +131,7 @@ export class ConvexityProver {
     if (!axis) return undefined;
     const root = this.graph.apply("pow", [subtract(side, sumOf([axis]))], [0.5]);
     const sum = subtract(root, scale(axis.left, Math.sqrt(-axis.coefficient)));
-    const form = yield* this.byRules(sum, evenLifter(this.box, true));
+    const form = yield* this.byRules(sum, uniformLifter(this.box, true));
     return form.lifted && form;
   }
 
@@ -142,7 +142,7 @@ export class ConvexityProver {
     const covers: NonNullable<ConvexForm["lifted"]>[] = [];
     const addCovered = (terms: Affine, cover: Cover | undefined): void => {
       if (!cover) unproven.add(terms);
-      else if (cover.lifts.length) covers.push({ ...cover, terms });
+      else if (cover.shifts.length) covers.push({ ...cover, terms });
       else proven.add(cover.sum);
     };
     const { terms, rest } = splitQuadratic(this.graph.nodes, sum);
@@ -165,7 +165,7 @@ export class ConvexityProver {
     if (terms.length > TERMS_PER_PAUSE) yield;
     const groups = terms.every(isConvexSquare)
       ? [terms]
-      : linkedGroups(terms, ({ left, right }) => [left.ids, right.ids]);
+      : connectedComponents(terms, ({ left, right }) => [left.ids, right.ids]);
     for (const [index, group] of groups.entries()) {
       if (group.every(isConvexSquare)) proven.add(sumOf(group));
       else addCovered(sumOf(group), yield* this.squares.ofQuadratic(group, lifter ?? undefined));
@@ -175,7 +175,7 @@ export class ConvexityProver {
       ? {
         terms: total(covers.map(({ terms }) => terms)),
         sum: total(covers.map(({ sum }) => sum)),
-        lifts: covers.flatMap(({ lifts }) => lifts),
+        shifts: covers.flatMap(({ shifts }) => shifts),
         excess: total(covers.map(({ excess }) => excess)),
       }
       : undefined;
@@ -218,7 +218,9 @@ export class ConvexityProver {
     if (!form.unproven.ids.length || nonlinear.every(({ id }) => isQuadratic(id))) return form;
     const unprovenIds = new Set(form.unproven.ids);
     const changes = new SumBuilder();
-    for (const linked of linkedGroups(nonlinear, ({ id }) => [variablesOf(nodes, term(id))])) {
+    for (
+      const linked of connectedComponents(nonlinear, ({ id }) => [variablesOf(nodes, term(id))])
+    ) {
       if (!linked.some(({ id }) => unprovenIds.has(id))) continue;
       const part = sumOf(linked);
       const grouping = new Grouping(this.hessians, part, unprovenIds);
@@ -258,15 +260,15 @@ export class ConvexityProver {
   private *prove(id: number): Task<ProvenNode | undefined> {
     if (this.known.has(id)) return this.known.get(id);
     this.depth++;
-    if (this.depth === DEEP) {
+    if (this.depth === MAX_RECURSION_DEPTH) {
       // Proving the nodes below from the bottom up keeps the recursion from going deeper.
-      for (const below of openBelow(this.graph.nodes, id, (k) => !this.known.has(k))) {
+      for (const below of pendingDescendants(this.graph.nodes, id, (k) => !this.known.has(k))) {
         yield* this.prove(below);
       }
     }
-    // No rule sees through more than `DEEP` unproven nodes, and each attempt would walk their
+    // No rule sees through more than `MAX_RECURSION_DEPTH` unproven nodes, and each attempt would walk their
     // chain.
-    const isHopeless = this.failedDepthBelow(id) > DEEP;
+    const isHopeless = this.failedDepthBelow(id) > MAX_RECURSION_DEPTH;
     const proven = isHopeless ? undefined : (yield* this.compose(id)) ?? this.byCompoundRules(id);
     if (!proven) this.failedDepths.set(id, this.failedDepthBelow(id) + 1);
     this.known.set(id, proven);
@@ -315,12 +317,12 @@ export class ConvexityProver {
       arg.curvature === 0 ||
       (arg.curvature * monotonicityOf(node, argRanges, k) === curvature &&
         // Only a concave argument stays above a floor on a convex set.
-        (arg.curvature < 0 || argRanges[k][0] >= floorOf(node, k)))
+        (arg.curvature < 0 || argRanges[k][0] >= domainStartOf(node, k)))
     );
     if (!composes) return undefined;
-    if (JOINT[node.op as JointName]?.roots) {
+    if (JOINT[node.op as JointName]?.hessianFactor) {
       // A function of a matrix records where it is continued beyond the definite matrices.
-      const edge = edgeOfContinuation(node.args);
+      const edge = continuationThreshold(node.args);
       return { sum: this.graph.apply(node.op, node.args, [edge]), curvature };
     }
     if (node.args.every(isLinear)) return { sum: term(id), curvature };
@@ -411,6 +413,6 @@ function hasOnlyTermsOf(part: Affine, sum: Affine): boolean {
  */
 function monotonicityOf({ op, params }: GraphNode, argRanges: Interval[], argument: number): Sign {
   return isUnary(op)
-    ? UNARY[op].direction(argRanges[0], params[0])
-    : JOINT[op].direction(argRanges, params, argument);
+    ? UNARY[op].monotonicity(argRanges[0], params[0])
+    : JOINT[op].monotonicity(argRanges, params, argument);
 }

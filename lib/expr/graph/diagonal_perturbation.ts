@@ -7,7 +7,7 @@
  * semidefinite, and subtracts all that was added from every bound.
  */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
-import { dotOf } from "../../algebra/dense/vectors.ts";
+import { dotProduct } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
 import type { Box } from "./graph.ts";
 
@@ -22,7 +22,7 @@ const SLIGHT_MARGIN = 12;
 /** Every other lift starts at this multiple of the least that could do. */
 const TIGHT_MARGIN = 2;
 /** Quadratics in more variables than this are not lifted, since each trial is a dense factorisation. */
-export const LARGEST_LIFTED = 1000;
+export const MAX_LIFTED_VARIABLES = 1000;
 /** A variable counts as at a bound within this share of the width of its range. */
 const AT_BOUND = 1e-7;
 /** The lift of an interior variable as a share of that of one at a bound, in the order tried. */
@@ -38,7 +38,7 @@ export interface Indefinite {
   /** The variable of each row. A last row for the constant 1 may follow them. */
   readonly variables: readonly number[];
   /** A direction of negative curvature. */
-  readonly downhill: Float64Array;
+  readonly negativeDirection: Float64Array;
 }
 
 /** A strategy for choosing the perturbation. */
@@ -50,12 +50,12 @@ export interface Lifter {
 }
 
 /** Raises the diagonal entry of each bounded variable by the same share of itself. */
-export function evenLifter({ lower, upper }: Box, isCoarse = false): Lifter {
+export function uniformLifter({ lower, upper }: Box, isCoarse = false): Lifter {
   return {
     amounts(indefinite) {
-      const { matrix, variables, downhill } = indefinite;
-      const order = downhill.length;
-      const pattern = downhill.map((_, k) => {
+      const { matrix, variables, negativeDirection } = indefinite;
+      const order = negativeDirection.length;
+      const pattern = negativeDirection.map((_, k) => {
         const isBounded = Number.isFinite(upper[variables[k]] - lower[variables[k]]);
         return isBounded ? Math.max(0, matrix[k * order + k]) : 0;
       });
@@ -73,8 +73,8 @@ export function lifterAt(x: ArrayLike<number>, { lower, upper }: Box): Lifter {
   return {
     focus: x,
     *amounts(indefinite) {
-      const { matrix, variables, downhill } = indefinite;
-      const order = downhill.length;
+      const { matrix, variables, negativeDirection } = indefinite;
+      const order = negativeDirection.length;
       for (const interiorShare of INTERIOR_SHARES) {
         const pattern = new Float64Array(order);
         let maxMultiple = Infinity;
@@ -112,7 +112,7 @@ function* sufficientMultiple(
   maxMultiple: number,
 ): Task<Float64Array | undefined> {
   const { matrix } = indefinite;
-  let direction = indefinite.downhill;
+  let direction = indefinite.negativeDirection;
   let multiple = 0;
   while (multiple < maxMultiple) {
     // No less than this can cancel the negative curvature along the direction that failed last.
@@ -134,7 +134,7 @@ function* sufficientMultiple(
 function quadraticValue(matrix: Float64Array, d: Float64Array): number {
   const n = d.length;
   return d.reduce(
-    (sum, entry, i) => entry ? sum + entry * dotOf(matrix.subarray(i * n, i * n + n), d) : sum,
+    (sum, entry, i) => entry ? sum + entry * dotProduct(matrix.subarray(i * n, i * n + n), d) : sum,
     0,
   );
 }
@@ -149,7 +149,7 @@ export function centralDirection(matrix: Float64Array, order: number): Float64Ar
   for (let sweep = 0; sweep < DESCENT_SWEEPS; sweep++) {
     for (let k = 0; k < order; k++) {
       const row = matrix.subarray(k * order, k * order + order);
-      if (row[k] > 0) y[k] = Math.max(0, y[k] + (Math.sqrt(row[k]) - dotOf(row, y)) / row[k]);
+      if (row[k] > 0) y[k] = Math.max(0, y[k] + (Math.sqrt(row[k]) - dotProduct(row, y)) / row[k]);
     }
   }
   return y;
