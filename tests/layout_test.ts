@@ -115,6 +115,32 @@ Deno.test("imports go one way between folders and rooms, and views read no solve
   }
 });
 
+Deno.test("no files import each other in a circle", () => {
+  const imports = new Map(files.map(({ path, text }) => [
+    path,
+    Array.from(
+      text.matchAll(/from "(\.\.?\/[\w./]+\.ts)"/g),
+      ([, specifier]) => new URL(specifier, new URL(path, LIB)).href.slice(LIB.href.length),
+    ),
+  ]));
+  const cleared = new Set<string>();
+  const visit = (path: string, trail: string[]) => {
+    assert.ok(!trail.includes(path), [...trail.slice(trail.indexOf(path)), path].join(" > "));
+    if (cleared.has(path)) return;
+    for (const other of imports.get(path)!) visit(other, [...trail, path]);
+    cleared.add(path);
+  };
+  for (const { path } of files) visit(path, []);
+});
+
+Deno.test("each file opens with what it does, and declares one name to a statement", () => {
+  assert.deepEqual(files.filter(({ text }) => !text.startsWith("/**")).map(({ path }) => path), []);
+  const paired = files.filter(({ text }) =>
+    /(const|let) \[\w+, [\w, ]+\] = \[[^\]]*\];/.test(text)
+  );
+  assert.deepEqual(paired.map(({ path }) => path), []);
+});
+
 Deno.test("no folder has much more than a dozen entries", () => {
   for (const folder of walk("").filter((path) => path.endsWith("/"))) {
     assert.ok(entriesOf(folder).length <= 14, folder);

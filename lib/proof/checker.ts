@@ -6,7 +6,7 @@
  * domains.
  *
  * Argument: the rows are evaluated from the expression graph itself. A row's tolerance is the
- * rounding of its terms, plus what the tolerances of its continuous variables explain (`play.ts`),
+ * rounding of its terms, plus what the tolerances of its continuous variables explain (`variable_tolerance.ts`),
  * which counts up to 1e-6. Discrete values get no tolerance. A strict row must hold by more than
  * its tolerance. Two further tests reject points that exploit the tolerances: `dependsOnLeak` here,
  * and `asymptotes.ts`.

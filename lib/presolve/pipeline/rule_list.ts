@@ -21,7 +21,7 @@ export const REFORMULATION_RULES: readonly ReformulationRule[] = [
 
 /**
  * The rules that make a convex problem easier to search. Those that add derived variables must come
- * last, since `underived` takes only the top record off the postsolve stack.
+ * last, since `withoutDerivedVariables` takes only the top record off the postsolve stack.
  */
 export const PROBLEM_RULES: readonly PresolveRule[] = [
   ISOLATED_VARIABLES_RULE,

@@ -9,7 +9,7 @@
  *
  * 1. The composition rules of disciplined convex programming (Grant, Boyd and Ye, 2006), with each
  *    function's curvature and monotonicity taken over the ranges of its arguments. `perspective.ts`
- *    and `wholes.ts` add known convex forms.
+ *    and `compound_rules.ts` add known convex forms.
  * 2. Quadratics are factored into sums of squares: `squares.ts`. One that is slightly indefinite
  *    may be "lifted": small squares are added to make it convex, and are reported so that dual
  *    bounds can take them out again.

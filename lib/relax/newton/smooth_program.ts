@@ -19,7 +19,7 @@ import { ROW_ROUNDING, SIZE_FLOOR, UPDATE_NOISE } from "../../base/tolerances.ts
 import { largestCoefficient } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
 import { clamp, interiorPoint } from "../../problem/domain.ts";
-import { type Atom, type Program } from "../../problem/program.ts";
+import type { Atom, Program } from "../../problem/program.ts";
 import { Cones } from "./cones.ts";
 import { FlatSums } from "./flat_sums.ts";
 

@@ -31,12 +31,7 @@ import {
   interiorPoint,
   isDiscrete,
 } from "../../problem/domain.ts";
-import {
-  type Atom,
-  type AtomIndicator,
-  type Implications,
-  type Program,
-} from "../../problem/program.ts";
+import type { Atom, AtomIndicator, Implications, Program } from "../../problem/program.ts";
 import { latticeOf } from "../../presolve/rows/rows.ts";
 import { SlackConstraints } from "./slack_constraints.ts";
 

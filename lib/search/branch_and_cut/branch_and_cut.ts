@@ -18,7 +18,7 @@ import { liftToProgram } from "../../presolve/epigraph/epigraph.ts";
 import { applyChanges } from "../../presolve/program/changes.ts";
 import { presolve } from "../../presolve/program/presolve.ts";
 import { Orbits } from "../../presolve/symmetry/orbits.ts";
-import { type Program } from "../../problem/program.ts";
+import type { Program } from "../../problem/program.ts";
 import { Workspace } from "../node/workspace.ts";
 import { minBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
 import type { LeafSolver, NodeSearch } from "../search.ts";

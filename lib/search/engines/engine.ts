@@ -1,6 +1,6 @@
 /**
- * What an engine is: a subsolver that proves bounds, and can end the search. `table.ts` lists the
- * engines, and `lex.ts` runs those that accept a problem.
+ * What an engine is: a subsolver that proves bounds, and can end the search. `lex/engine_list.ts` lists the
+ * engines, and `lex/lex_search.ts` runs those that accept a problem.
  */
 import type { Task } from "../../base/task.ts";
 import type { ConstraintHandler } from "../../constraints/handler.ts";

@@ -108,7 +108,7 @@ export class LexSearch implements Subsearch {
   frontier(): OpenNode[] {
     const lister = leaderOf(this.engines.filter(({ subsolver }) => subsolver.frontier));
     const floor = lister && this.engines.length === 1 ? this.inheritedBound : this.openBound();
-    return (lister?.frontier!() ?? this.regions).map((node) =>
+    return (lister?.frontier?.() ?? this.regions).map((node) =>
       node.bound < floor && floor < Infinity ? { ...node, bound: floor } : node
     );
   }

@@ -1,6 +1,6 @@
 /**
  * The interface of a primal heuristic that starts from a fractional LP solution of the branch and
- * cut. `branch_and_cut/point_finder.ts` lists these heuristics, and shares out the work among them.
+ * cut. `branch_and_cut/lp_heuristic_runner.ts` lists these heuristics, and shares out the work among them.
  */
 import type { Task } from "../../base/task.ts";
 import type { Region } from "../../problem/problem.ts";
