@@ -22,7 +22,7 @@ export const HEURISTICS = {
 
   /** A point is guessed if the engines have found none after this much work. */
   guessDelay: 1e7,
-  /** The guess waits this much longer for each unit of size, which is a few times what it takes. */
+  /** The guess waits this much longer for each unit of size, so that it costs a fraction of the work done by then. */
   guessDelayPerSize: 5000,
   /** From this size on, a relaxation takes too long to wait for, and the guess goes first. */
   largeSize: 20_000,
@@ -30,7 +30,7 @@ export const HEURISTICS = {
   guessWork: 2e4,
   /** The local search of a guess may take this much more work for each variable and constraint. */
   guessWorkPerSize: 1000,
-  /** After this share of its work, the guess for a large model gives up unless only this share of its violated rows remain. */
+  /** The guess for a large model gives up after this share of its work, unless its violated rows have fallen to the same share. */
   guessPatience: 0.25,
   /** Start heuristics run before presolve if a model has this many variables, or its reformulation adds this many variables and rows. */
   slowPresolveSize: 10_000,
@@ -76,7 +76,7 @@ export const HEURISTICS = {
    * arguments whose mean can fall, and many suit those that can only be levelled, so runs take turns.
    */
   smoothingSpreads: [1.5, 0.75, 3],
-  /** The smoothing of a count of used resources has this weight, instead of 1, if the objective has no other cost. */
+  /** A count of used resources is smoothed by a term that rewards uneven loads. That term has this weight, instead of 1, if the objective has no other cost. */
   pureCountSmoothing: 2.5,
   /** If dependent variables still form a cycle after this many rounds of breaking cycles, none is kept. */
   maxCycleRounds: 5,
@@ -105,7 +105,7 @@ export const HEURISTICS = {
   restoringBonus: 0.3,
   /** Repairs whose scores differ by less than this many units of violation count as equally good. */
   scoreNoise: 0.05,
-  /** Moves ignore the arguments of a variable that is in more than this many. */
+  /** Moves ignore the function arguments that hold a variable, if it is in more than this many. */
   maxArgumentsPerVariable: 6,
   /** A kind of move that follows a relaxation's solution gets this many times the work that its success would earn. */
   guidedFactor: 3,
@@ -122,7 +122,7 @@ export const HEURISTICS = {
   subproblemWorkPerSize: 1e4,
   /** Starting the search of a subproblem is charged this much work, which the search itself does not count. */
   subproblemStartWork: 3e5,
-  /** Each failure in a row adds this share to the work that a neighbourhood's search may take. */
+  /** Each consecutive failure adds this share to the work that a neighbourhood's search may take. */
   budgetGrowth: 0.05,
   /** The first neighbourhood of each kind frees this many times the square root of the number of fixable variables. */
   firstNeighbourhoodFactor: 3.5,
@@ -152,7 +152,7 @@ export const HEURISTICS = {
   sweepWork: 500,
   /** Rerouting sweeps again while a sweep gains this share of the objective. */
   minSweepGain: 0.01,
-  /** A sweep spreads fixed charges over a flow from this smallest share of the flows, so that its detours open little. */
+  /** A sweep spreads each fixed charge over a flow drawn from below this quantile of the flows, so that its detours open little. */
   smallFlowShare: 0.1,
   /** The first run of annealing on a network makes this many moves for each open indicator. */
   movesPerOpenIndicator: 5,

@@ -1,13 +1,14 @@
 /**
  * The tuning numbers of the branch and cut: its stages, cuts, node selection, branching, conflicts,
- * LP heuristics and leaves. "The gap" is the distance from the bound at hand to the cutoff.
+ * LP heuristics and leaves. "The gap" is the distance from the bound at hand to the cutoff, and not
+ * the relative gap that the user asks for. A conflict is a set of bounds that explains a pruned node.
  */
 export const TREE = {
   // Rules that several parts share.
 
   /**
    * Work up to this amount is too little to ration. Strong branching, the search for orbits and rounds
-   * of root cuts are each held to account only beyond it.
+   * of root cuts each keep to their share only once they have used this much.
    */
   cheapWork: 2e7,
   /** Strong branching, node cuts and the search for orbits each get at most this share of the work. */
@@ -57,7 +58,7 @@ export const TREE = {
   bestBoundPeriod: 4,
   /** The best estimate is found by a scan, so it is used only below this many open nodes. */
   maxScannedNodes: 1000,
-  /** A plunge takes the child whose expected gain is smaller than its sibling's by this factor, if either is. */
+  /** If one child's expected gain is this many times the other's, a plunge takes the smaller. Otherwise it follows the incumbent. */
   childGainRatio: 2,
 
   // Branching.
@@ -72,7 +73,7 @@ export const TREE = {
   strongBranchingPivots: 25,
   /** A node is solved again at most this many times for bounds that strong branching has tightened. */
   maxResolves: 8,
-  /** A branching score is multiplied by this plus the column's conflict activity, relative to the mean. */
+  /** A branching score is multiplied by a sum: this number, and the column's conflict activity over the mean activity. */
   baseConflictWeight: 0.1,
   /** New symmetries are sought at most this many levels below the deepest node that had an orbit. */
   orbitDepthMargin: 4,
@@ -108,7 +109,7 @@ export const TREE = {
   manyNonlinearTerms: 150,
   /** The weight of the objective in the feasibility pump's LP is multiplied by this in each round. */
   pumpDecay: 0.8,
-  /** The objective keeps this norm in the feasibility pump's LP, which would be wholly degenerate without it. */
+  /** The norm of the objective stays above this in the feasibility pump's LP, which would be wholly degenerate without it. */
   minPumpCost: 1e-4,
   /** When the feasibility pump repeats a rounding, it flips a random number of columns up to this. */
   maxPumpFlips: 28,

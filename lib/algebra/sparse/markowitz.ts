@@ -103,6 +103,7 @@ export class Markowitz {
           this.pivotColumn = k;
         }
         searched++;
+        // No longer column could beat a cost this low by much.
         if (searched === columnsSearched || bestCost < length - 1) return true;
       }
     }

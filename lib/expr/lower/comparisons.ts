@@ -4,6 +4,7 @@
  * values/matching.ts. Numbers go to the comparison function of values/logic.ts, which creates graph
  * nodes if they depend on variables.
  */
+import type { Call } from "../values/call.ts";
 import { ModelError } from "../../base/error.ts";
 import {
   type CallSyntax,
@@ -17,7 +18,6 @@ import {
   showSyntax,
   type Syntax,
 } from "../syntax/syntax.ts";
-import type { Call } from "../values/calls.ts";
 import {
   describeEntry,
   type Entry,

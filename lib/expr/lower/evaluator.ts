@@ -2,9 +2,9 @@
  * The interface through which each part of the lowering evaluates its subexpressions. `Lowering`
  * implements it, and hands itself to the parts, so that none of them imports it.
  */
+import type { Call } from "../values/call.ts";
 import { prefixed } from "../../base/error.ts";
 import { showSyntax, type Syntax } from "../syntax/syntax.ts";
-import type { Call } from "../values/calls.ts";
 import type { Entry } from "../values/entries.ts";
 import type { Value } from "../values/tensor.ts";
 import type { Budget } from "./budget.ts";

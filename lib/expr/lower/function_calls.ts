@@ -4,6 +4,7 @@
  * connectives that short-circuit, reductions over a comprehension, functions of text and lists, and
  * compositions that are convex only as a whole.
  */
+import type { Call } from "../values/call.ts";
 import { AmbiguityError, ModelError, show, suggest } from "../../base/error.ts";
 import { LIMITS } from "../../base/limits.ts";
 import { isConstant } from "../graph/affine.ts";
@@ -11,7 +12,7 @@ import { FALSE, TRUE } from "../graph/truth.ts";
 import { foreignFunctionHint, refuseNamedArguments } from "../syntax/foreign_names.ts";
 import { type CallSyntax, CONNECTIVES, type ForSyntax, type Syntax } from "../syntax/syntax.ts";
 import { asTensor } from "../values/arrays.ts";
-import { type Call, CALLS, ENTRY_CALLS, NORMALISATIONS, varianceCall } from "../values/calls.ts";
+import { CALLS, ENTRY_CALLS, NORMALISATIONS, varianceCall } from "../values/calls.ts";
 import { type Entry, isValue, type Table } from "../values/entries.ts";
 import { applyToDefiniteMatrix } from "../values/statistics.ts";
 import {

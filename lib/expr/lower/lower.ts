@@ -6,6 +6,7 @@
  * This file dispatches on the kind of AST, and handles names, array literals, ranges and products.
  * Sums, calls, comparisons, indexing and comprehensions each have a file beside it.
  */
+import type { Call } from "../values/call.ts";
 import { locate, ModelError, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import type { Task } from "../../base/task.ts";
@@ -28,7 +29,7 @@ import {
 } from "../syntax/syntax.ts";
 import { Algebra } from "../values/algebra.ts";
 import { aligned } from "../values/alignment.ts";
-import { type Call, CALLS } from "../values/calls.ts";
+import { CALLS } from "../values/calls.ts";
 import { collect, type Entry, hasText, isCell, isValue, toValue } from "../values/entries.ts";
 import { isSketching, LARGE_ARRAY, sketch } from "../values/sketch.ts";
 import {

@@ -5,6 +5,7 @@
  * A function whose registry entry declares a `call` is added from there, and needs no line here.
  * Listed here are the calls that `Algebra` may rewrite, and those that work on whole arrays.
  */
+import type { Call, Reduce } from "./call.ts";
 import { ModelError } from "../../base/error.ts";
 import type { ElementwiseCall, ReducingCall } from "../functions/entry.ts";
 import { JOINT, type JointName, UNARY, type UnaryName } from "../functions/registry.ts";
@@ -54,29 +55,6 @@ import {
   zipItems,
 } from "./tensor.ts";
 import { ceil, floor, mod } from "./integer_arithmetic.ts";
-
-/** Combines some scalars into one. */
-type Reduce = (algebra: Algebra, items: Affine[]) => Affine;
-
-/** A call whose arguments are scalars or numeric arrays. */
-export interface Call {
-  /** The least and the greatest number of arguments. */
-  readonly arity: readonly [min: number, max: number];
-  apply(algebra: Algebra, args: Value[]): Value;
-  /** Set for a reduction such as `sum`, which can also run over the terms of a `for` clause. */
-  readonly reduce?: Reduce;
-  /** Set for a reduction whose second argument is often a plain operand, as in max(x, 0). */
-  readonly takesNumber?: boolean;
-  /** Its work, in coefficients computed, if that can far exceed the size of its arguments and result. */
-  cost?(args: Value[]): number;
-  /** Set if it reads only a part of its first argument, whose size then does not count as work. */
-  readonly readsPartOfFirst?: boolean;
-  /**
-   * Which dimensions of its arguments must have matching keys: those that a matrix product
-   * contracts ("inner"), or none ("nothing"). By default all must, element by element.
-   */
-  readonly pairs?: "inner" | "nothing";
-}
 
 /** For `Call.cost`: computing one coefficient takes as long as this many multiplications. */
 const FLOPS_PER_COEFFICIENT = 100;

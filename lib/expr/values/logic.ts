@@ -4,6 +4,7 @@
  * truth value is an expression that is 0 or 1. These functions only create graph nodes:
  * presolve/logic encodes those as variables and rows.
  */
+import type { Call } from "./call.ts";
 import { ModelError } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import { type Affine, constant, isConstant } from "../graph/affine.ts";
@@ -13,7 +14,6 @@ import { CHOICE, type Comparison, IMPLIES } from "../syntax/syntax.ts";
 import { type Algebra, total } from "./algebra.ts";
 import { aligned } from "./alignment.ts";
 import { asVectors } from "./arrays.ts";
-import type { Call } from "./calls.ts";
 import {
   describeShape,
   isTensor,

@@ -1,4 +1,4 @@
-/** Writes a `SparseModel` as CPLEX LP text, in the part of the format that all readers share. */
+/** Writes a `SparseModel` as CPLEX LP text, in the plainest spelling that its features have. Rows and sets must be named. */
 import { show } from "../../base/error.ts";
 import { sumText, type TextTerm } from "../../expr/syntax/syntax.ts";
 import {

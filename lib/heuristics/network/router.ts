@@ -71,7 +71,7 @@ export class Router {
     this.lp.isStale = true;
   }
 
-  /** Makes a discrete column free of charge up to `level`, and lets it open no further than `limit`. */
+  /** Makes a discrete column free of charge up to the value `level`, which is paid for already, and lets it open no further than `limit`. */
   setRange(column: number, level: number, limit: number): void {
     const { lp } = this;
     const { lower, upper } = this.network.program;
@@ -95,7 +95,10 @@ export class Router {
     return yield* this.solve();
   }
 
-  /** Returns the best flows for the indicators of `z`, if there are any, and makes them the start of the next trial moves. */
+  /**
+   * Returns the best flows for the indicators of `z`, if there are any, and makes them the start of the next trial
+   * moves. It raises the costs of attractive columns, which stay so until the next `setCosts`.
+   */
   *settleAt(z: Float64Array): Task<Float64Array | undefined> {
     const { indicators, otherColumns } = this.network;
     const { cost, reducedCosts } = this.lp;

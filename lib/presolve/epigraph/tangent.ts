@@ -4,10 +4,9 @@
  * At a kink, the chain rule gives a subgradient only if every term is convex by itself. A
  * `convexSum` node is convex only as a whole, and may hold a concave kink, as in
  * `abs(x) - 1.5 * max(x, 0)`. The chain rule fails on the edge of a domain too, where it gives
- * `-(sqrt(x) + sqrt(y))^2` a gradient of
- * 0. The plane of such a sum is therefore taken a tiny step towards an interior point, where the
- *    sum
- * is smooth. By convexity, a tangent plane at any point is an underestimate everywhere.
+ * `-(sqrt(x) + sqrt(y))^2` a zero gradient. The plane of such a sum is therefore taken a tiny step
+ * towards an interior point, where the sum is smooth. By convexity, a tangent plane at any point of the
+ * region where the sum is convex is an underestimate in all of that region.
  */
 import { isNonsmooth } from "../../expr/functions/registry.ts";
 import { seededRandom } from "../../base/random.ts";
@@ -40,6 +39,7 @@ function nodesIn({ nodes }: Problem, sum: Affine): GraphNode[] {
 export function hasKink(problem: Problem, sum: Affine): boolean {
   const ranges = new Ranges(problem.nodes, problem);
   const canReachEdge = (node: GraphNode, k: number): boolean => {
+    // A function has at most one of the two edges. `poleOf` gives NaN if it has neither.
     const edge = domainStartOf(node, k) > -Infinity ? domainStartOf(node, k) : poleOf(node, k);
     if (Number.isNaN(edge)) return false;
     const [low, high] = ranges.ofSum(node.args[k]);
@@ -75,7 +75,7 @@ export class TangentPlanes {
       if (problem.interiorPoint?.[j] !== undefined) return problem.interiorPoint[j];
       const low = problem.lower[j];
       const high = problem.upper[j];
-      // The point keeps a unit away from the bounds, or else the nudge would be lost in rounding.
+      // A unit is a move that changes some argument by about 1. The point keeps that far from the bounds, or else the nudge would be lost in rounding.
       const unit = Math.max(1, units.get(j) ?? 1, Math.abs(clamp(0, low, high)));
       const margin = Math.min((high - low) / 3, unit);
       return clamp(0, low + margin, high - margin) + margin * (random() - 0.5);
@@ -83,8 +83,8 @@ export class TangentPlanes {
   }
 
   /**
-   * Takes a tangent plane at or near `x`, and returns its value at `x`, or NaN if there is none.
-   * The plane's gradient is then in `tape.adjoints`.
+   * Takes a tangent plane at or near `x`, and returns its value at `x`. The gradient is then in
+   * `tape.adjoints`. The caller must drop a plane whose value or gradient is not finite.
    */
   at(x: ArrayLike<number>): number {
     const { tape, nudged, interiorPoint } = this;

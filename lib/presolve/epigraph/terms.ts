@@ -61,11 +61,13 @@ export class TermLifter {
   /** The image of the objective, or of a constraint's function whose constant is `limit`. */
   *liftFunction(fn: ConvexFunction, lowersObjective: boolean, limit: number): Task<Affine> {
     const { nodes, settings } = this.problem;
+    // The minorant is the function itself, unless that is slightly indefinite.
     const { ids, coefficients, constant } = minorant(fn, this.problem);
     const image = new SumBuilder();
     image.constant = constant;
     for (let k = 0; k < ids.length; k++) {
-      // Under a vast limit, a term is vast wherever the constraint is active.
+      // Where a constraint with a huge limit is active, its terms are huge too. So their columns are
+      // scaled to a share of that limit, which keeps the LP's absolute tolerances meaningful.
       this.builder.minUnit = nodes[ids[k] - FIRST_NODE]?.args.every(isLinear)
         ? settings.program.minUnitOfLimit * Math.abs(limit / coefficients[k])
         : 0;
@@ -88,6 +90,12 @@ export class TermLifter {
     return image.build();
   }
 
+  /** Whether a node's arguments have yet to be lifted. Those of a `convexSum` never are, as it is convex only as a whole. */
+  private isPending(id: number): boolean {
+    const node = this.problem.nodes[id - FIRST_NODE];
+    return node.op !== "convexSum" && !this.images.has(node);
+  }
+
   /** The image of a variable or a node. */
   private imageOf(id: number, lowersObjective: boolean): Affine {
     const { nodes, lower } = this.problem;
@@ -99,10 +107,10 @@ export class TermLifter {
     if (low === high && Number.isFinite(low)) return constant(low);
     const node = nodes[id - FIRST_NODE];
     this.depth++;
-    if (this.depth === MAX_RECURSION_DEPTH && !this.images.has(node)) {
+    if (this.depth === MAX_RECURSION_DEPTH && this.isPending(id)) {
       // What lies deeper is lifted from the bottom up, so that the call stack cannot overflow.
-      const isOpen = (below: number): boolean => !this.images.has(nodes[below - FIRST_NODE]);
-      for (const below of pendingDescendants(nodes, id, isOpen)) this.imageOf(below, false);
+      const pending = pendingDescendants(nodes, id, (below) => this.isPending(below));
+      for (const below of pending) this.imageOf(below, false);
     }
     const image = this.throughSharedSquare(node) ??
       this.liftOnce(node, [low, high], lowersObjective);

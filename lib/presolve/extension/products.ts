@@ -81,7 +81,8 @@ export class ProductLineariser {
   }
 
   /**
-   * The sum with its nonconvex products replaced, where they can be. `isOutermost` marks an
+   * The sum with its nonconvex products replaced, where they can be. With a `direction` of 1 the result
+   * may exceed the sum, with -1 it may fall short, and with 0 it must equal it. `isOutermost` marks an
    * objective or a row, which alone may be convexified: that changes its values between integer
    * points.
    */

@@ -28,7 +28,10 @@ interface UnivariateTerm {
   readonly shift: number;
 }
 
-/** A dual reduction: it keeps an optimum, but not the second best point. */
+/**
+ * A dual reduction: it keeps the optimum of every region of the other variables, but not the second
+ * best point. Its name in `result.route` is public, although these columns are in no row at all.
+ */
 export const ISOLATED_VARIABLES_RULE: PresolveRule = {
   name: "singleton columns",
   keeps: "regions",
@@ -37,6 +40,7 @@ export const ISOLATED_VARIABLES_RULE: PresolveRule = {
 
 function* fixIsolated(problem: Problem): Task<RuleResult<Problem, void> | undefined> {
   const { nodes, cost, domains } = problem;
+  // With diagonal shifts, `cost` is only a convex overestimate of the objective.
   if (cost.shifts.length || hasSumOfAllVariables(problem)) return undefined;
   yield;
   const isCoupled = coupledVariables(problem);
@@ -69,6 +73,7 @@ function* fixIsolated(problem: Problem): Task<RuleResult<Problem, void> | undefi
     if (j % ITEMS_PER_PAUSE === 0) yield;
     const terms = termsOf.get(j) ?? [];
     const minimiser = continuousMinimiser(terms, linearCosts[j], lower[j], upper[j]);
+    if (Number.isNaN(minimiser)) continue;
     const below = floorIn(domains[j], minimiser);
     const above = ceilIn(domains[j], minimiser);
     let rise = linearCosts[j] * (above - below);
@@ -141,7 +146,7 @@ function continuousMinimiser(
   if (Number.isNaN(sign)) return NaN;
   if (sign === 0) {
     // A derivative of 0 may be an underflow, unless it changes sign around the point.
-    return terms.length && derivativeAt(start - 1) * derivativeAt(start + 1) >= 0 ? NaN : start;
+    return terms.length && !(derivativeAt(start - 1) * derivativeAt(start + 1) < 0) ? NaN : start;
   }
   // Go downhill in growing steps, until the derivative has the opposite sign at `far`.
   let near = start;

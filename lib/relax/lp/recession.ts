@@ -28,7 +28,10 @@ import { linearRow } from "../../presolve/rows/rows.ts";
 import type { Settings } from "../../settings/settings.ts";
 import { DualSimplex } from "./dual_simplex.ts";
 
-/** A direction along which the objective falls for ever, from any feasible point. */
+/**
+ * A direction along which the objective falls for ever. Under a constraint such as y <= log(x) the
+ * feasible path bends away from it, and the direction only names the variable that runs off.
+ */
 export interface ImprovingRay {
   /** Whether the objective falls below every number. If not, the minimum is not attained. */
   readonly isUnbounded: boolean;

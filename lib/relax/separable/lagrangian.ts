@@ -33,6 +33,7 @@ const VARIABLES_PER_PAUSE = 4096;
 
 /**
  * The function q. After `evaluate` it also tells how far each variable can move within a given gap.
+ * It has many fields, since its work arrays are allocated once for all evaluations.
  */
 export class Lagrangian implements Dual {
   /** The minimiser of the last evaluation. */

@@ -9,7 +9,7 @@ import type { Selection } from "./selection.ts";
 /**
  * The function constant + linear'w + w'Rw/2, with the columns of R computed on demand. Free
  * variables that are always in the support and have no share of D, such as an intercept, are
- * minimised out by a Schur complement. Under a tangent they would be unbounded.
+ * minimised out by a Schur complement. A linearisation in them would have no minimum.
  */
 export class SmoothPart {
   readonly linear: Float64Array;
@@ -30,11 +30,13 @@ export class SmoothPart {
         rows.every(({ coefficients }) => !coefficients[j]);
       if (!isFree || !part.project(j)) return undefined;
     }
+    // The candidates have the first indices of a selection.
     return selection.candidates.some((_, j) => isUnbounded(j)) ? undefined : part;
   }
 
   private constructor(
     private readonly selection: Selection,
+    /** D, where `selection.diagonal` is that of the whole Hessian. */
     private readonly diagonal: Float64Array,
   ) {
     this.linear = selection.linear.slice();
@@ -42,7 +44,7 @@ export class SmoothPart {
     this.isProjected = new Uint8Array(selection.size);
   }
 
-  /** Whether a column has yet to be computed. */
+  /** Whether a column has yet to be computed, so that the caller can charge the work. */
   isNew(index: number): boolean {
     return !this.columns[index];
   }

@@ -73,7 +73,7 @@ export class LpHeuristicRunner {
     };
   }
 
-  /** After the first relaxation. */
+  /** After the first relaxation: runs those that declare themselves `early`, and the urgent ones if there is no incumbent. */
   atFirstRelaxation(): Task<RelaxationStatus> {
     const { workspace } = this;
     return this.runAtRoot(({ early, urgentRuns }) => {
@@ -90,7 +90,7 @@ export class LpHeuristicRunner {
   }
 
   /** After the root's cuts. */
-  atRoot(): Task<RelaxationStatus> {
+  afterCuts(): Task<RelaxationStatus> {
     return this.runAtRoot(({ rootRuns, urgentRuns = rootRuns }) =>
       this.workspace.cutoff === Infinity ? urgentRuns : rootRuns
     );
@@ -105,7 +105,7 @@ export class LpHeuristicRunner {
   /** At a fractional node. True if it used the LP. */
   *atNode(rootBox: Region): Task<boolean> {
     const budget = this.budgetAt(this.workspace.program.settings.scheduler.nodeHeuristicBudget);
-    // Each needs the node's point, which one that uses the LP does not leave. Those come first in the list.
+    // The costliest go first, as they are due least often. One that uses the LP loses the node's point, which the rest need.
     for (const entry of this.entries.toReversed()) {
       if (!hasEarnedRun(entry)) continue;
       if ((yield* this.run(entry, budget, rootBox)) && entry.heuristic.usesLp) return true;
@@ -132,12 +132,13 @@ export class LpHeuristicRunner {
       for (let k = 0; k < runsOf(heuristic); k++) {
         const before = workspace.cutoff;
         const hasRun = yield* this.run(entry, budget, workspace.box);
+        if (hasRun && heuristic.usesLp) {
+          const verdict = yield* workspace.relax(NODE_EFFORT);
+          if (verdict !== "fractional") return verdict;
+          // With an incumbent, all the runs of one heuristic share one budget.
+          if (account.work > budget && workspace.cutoff < Infinity) break;
+        }
         if (heuristic.early === "while it pays" && workspace.cutoff === before) break;
-        if (!hasRun || !heuristic.usesLp) continue;
-        const verdict = yield* workspace.relax(NODE_EFFORT);
-        if (verdict !== "fractional") return verdict;
-        // What has not reached its end in a whole budget would not in another.
-        if (account.work > budget && workspace.cutoff < Infinity) break;
       }
     }
     return "fractional";

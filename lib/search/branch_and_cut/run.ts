@@ -108,7 +108,7 @@ export class Run {
     const verdict = yield* this.solveRoot([
       { phase: "heuristics", run: () => heuristics.beforeCuts() },
       { phase: "cuts", run: () => rootCuts.separate() },
-      { phase: "heuristics", run: () => heuristics.atRoot() },
+      { phase: "heuristics", run: () => heuristics.afterCuts() },
       { phase: "relaxation", run: judgeCuts },
     ]);
     this.startTree(verdict, false);

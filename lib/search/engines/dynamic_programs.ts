@@ -27,13 +27,13 @@ export const CHAIN: Engine = {
       trace.stats.nodes++;
       incumbents.offer(x);
     });
-    // The original model may reject the point, as at a pole. A tree must then find the next best.
+    // `confirms` also offers the point. The original model may reject it, as at a pole. A tree must then find the next best.
     const isSolved = (yield* solver.run()) && incumbents.confirms(solver.x);
     return isSolved ? finished(trace) : undefined;
   },
 };
 
-/** For a core problem with one row of integer coefficients. */
+/** For the core of a separable problem (`core_search.ts`), if that has one row of integer coefficients. */
 export const ONE_ROW: Engine = {
   name: "knapsack",
   delay: ({ options, context }) =>

@@ -11,7 +11,7 @@ export class RootFixing {
   private readonly reducedCosts: Float64Array;
   private readonly bound: number;
   /** The column bounds under which the certificate was made. */
-  private readonly box: Region;
+  private readonly certifiedBox: Region;
 
   /** The workspace's LP must have just been solved at the root. */
   constructor(private readonly workspace: Workspace) {
@@ -19,7 +19,7 @@ export class RootFixing {
     const { certificate, bound } = relaxation.lp;
     this.reducedCosts = certificate.reducedCosts.map((cost) => cost * program.costUnit);
     this.bound = relaxation.toObjectiveUnits(bound);
-    this.box = workspace.copyOfBounds();
+    this.certifiedBox = workspace.copyOfBounds();
   }
 
   /** Tightens and propagates the workspace's bounds, which must be the root's. False if that prunes the root. */
@@ -30,12 +30,21 @@ export class RootFixing {
       dualBound.recordPruned(bound);
       return false;
     }
+    // Outside its new range a column would raise the bound by at least `gain`. The live box may be
+    // tighter already, so `narrow` intersects, and the propagation of rows and nogoods finds an empty box.
     const fix = (column: number, lower: number, upper: number, gain: number): void => {
       dualBound.recordPruned(bound + gain);
       box.narrow(column, lower, upper);
     };
     const { discrete } = relaxation;
-    fixByReducedCosts(discrete, program.domains, this.box, reducedCosts, cutoff - bound, fix);
+    fixByReducedCosts(
+      discrete,
+      program.domains,
+      this.certifiedBox,
+      reducedCosts,
+      cutoff - bound,
+      fix,
+    );
     return nogoods.propagateAtRoot();
   }
 }

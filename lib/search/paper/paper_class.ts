@@ -1,5 +1,5 @@
 /**
- * The class of models that method "paper" takes: a convex objective of discrete variables over a bounded
+ * The models that method "paper", Chervak's lexicographic method, takes: a convex objective of discrete variables over a bounded
  * polyhedron. These checks refuse any other with the cause, and find a finite box around the polyhedron.
  */
 import { ModelError } from "../../base/error.ts";
@@ -33,7 +33,7 @@ export function checkNoLogic(formulation: Formulation, wording: Wording): void {
   throw refuse(`takes no logic or tables, but ${wording.place(constraint)} has some`);
 }
 
-/** Refuses a model outside the class. `products` are the constraints that are convex only once their products are rewritten. */
+/** Refuses a model outside the class. `products` are the indices of the constraints, with -1 for the objective, that are convex only once their products are rewritten. */
 export function checkPaperClass(
   { domains, labels, conditions }: Formulation,
   wording: Wording,
@@ -56,7 +56,7 @@ export function checkPaperClass(
   }
 }
 
-/** A finite box around the polyhedron, or nothing if it is empty. */
+/** A finite box around the discrete points of the polyhedron, or nothing if it shows on the way that there are none. */
 export function* enclose(problem: Problem): Task<Region | undefined> {
   const { domains, labels, rows } = problem;
   const lower = problem.lower.slice();
@@ -67,7 +67,9 @@ export function* enclose(problem: Problem): Task<Region | undefined> {
       if (!isTooWide()) continue;
       const cost = new Float64Array(domains.length).fill(sign, j, j + 1);
       const lp = new DualSimplex(cost, lower, upper, rows, problem.settings);
-      while ((yield* lp.solve(Infinity)) === "optimal" && lp.relaxArtificialBounds());
+      // The simplex method gives an unbounded column an artificial bound, which is widened until it does not bind.
+      let status = yield* lp.solve(Infinity);
+      while (status === "optimal" && lp.relaxArtificialBounds()) status = yield* lp.solve(Infinity);
       if (lp.bound === Infinity) return undefined;
       if (lp.bound === -Infinity && !Number.isFinite((sign > 0 ? lower : upper)[j])) {
         throw refuse(
