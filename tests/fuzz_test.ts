@@ -111,7 +111,6 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       2014115,
       2040261,
       2004268,
-      2009420,
       2020687,
       2022926,
       2023811,
@@ -139,6 +138,19 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
   ) {
     await assertAnswered(seed);
   }
+});
+
+Deno.test("a far integer's row is refused if its digits may be lost, and else answered", async () => {
+  // The row's constant is 1e15 + 2000, which 1e15 + 2000.03 would round to as well.
+  const [crossed, far] = await fuzz(2009420, Infinity);
+  assert.equal(crossed.fault, undefined);
+  assert.match(far.fault!.note, /too few digits for x3/);
+  const constraints = far.model.constraints.map((text) =>
+    text.endsWith("== 2000") ? "x3/1000 - (d0 + 1e9) == 2" : text
+  );
+  const result = await Model.fromJSON({ ...far.model, constraints }).solve();
+  assert.equal(result.status, "optimal");
+  assert.ok(Math.abs(result.objective + Math.exp(0.25 / 32)) < 1e-6, String(result.objective));
 });
 
 Deno.test("the seeds that doubles cannot settle are not answered wrongly", async () => {

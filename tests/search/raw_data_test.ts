@@ -252,6 +252,7 @@ Deno.test("a constant that leaves doubles too few digits is refused", async () =
       "1e8*(d - 1e9) + e - 3 <= 0",
       "1e8*(d - 1e9) + e <= 3 or e <= 1",
       "(1e8*(d - 1e9) + e - 3)^2 <= 0",
+      "1e6*(d - 1e9) + x <= 2.03",
       "e <= 3 + 1e20*(1 - z)",
       "x <= 3.37 + 1e15*(1 - z)",
     ]

@@ -120,7 +120,7 @@ export function readStatements(
       return {
         role,
         text,
-        fault: role === "constraint" && line.ambiguousLine
+        deferredError: role === "constraint" && line.ambiguousLine
           ? twoReadings(line.ambiguousLine)
           : undefined,
         syntax,

@@ -8,14 +8,15 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { type Formulation, objectiveWithoutConstant } from "../../problem/problem.ts";
 import type { PresolveRule } from "../rule.ts";
 
-/** Sets the problem's `floor`, so that even a search that stops at once reports a dual bound. */
+/** Sets `objectiveLowerBound`, so that even a search that stops at once reports a dual bound. */
 export const RANGES_RULE: PresolveRule = {
   name: "ranges",
   keeps: "points",
   apply(problem) {
-    const floor = intervalLowerBound(problem);
-    if (floor === -Infinity) return done(undefined);
-    return done({ formulation: { ...problem, floor }, note: "the objective has a floor" });
+    const objectiveLowerBound = intervalLowerBound(problem);
+    if (objectiveLowerBound === -Infinity) return done(undefined);
+    const formulation: Formulation = { ...problem, objectiveLowerBound };
+    return done({ formulation, note: "the objective has a floor" });
   },
 };
 
