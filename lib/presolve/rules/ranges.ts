@@ -5,7 +5,7 @@ import { done } from "../../base/task.ts";
 import { UPDATE_NOISE } from "../../base/tolerances.ts";
 import { Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { type Formulation, objectiveWithoutConstant } from "../../problem/problem.ts";
+import { type Formulation, objectiveWithoutConstant, type Problem } from "../../problem/problem.ts";
 import type { PresolveRule } from "../rule.ts";
 
 /** Sets `objectiveLowerBound`, so that even a search that stops at once reports a dual bound. */
@@ -15,7 +15,7 @@ export const RANGES_RULE: PresolveRule = {
   apply(problem) {
     const objectiveLowerBound = intervalLowerBound(problem);
     if (objectiveLowerBound === -Infinity) return done(undefined);
-    const formulation: Formulation = { ...problem, objectiveLowerBound };
+    const formulation: Problem = { ...problem, objectiveLowerBound };
     return done({ formulation, note: "the objective has a floor" });
   },
 };
