@@ -346,7 +346,7 @@ export function dimensionsOf(formulation: Formulation): { variables: number; row
 export function isTooLargeToCopy({ nodes, settings }: Formulation): boolean {
   let count = 0;
   for (const { args } of nodes) for (const { ids } of args) count += ids.length;
-  return count > settings.program.maxCopiedCoefficients;
+  return count > settings.presolve.maxCopiedCoefficients;
 }
 
 // Diagonal shifts.

@@ -181,5 +181,5 @@ export function costUnitOf(costs: Iterable<number>, settings: Settings): number 
   }
   if (!count) return 1;
   const mean = 2 ** (sumOfLogs / count);
-  return powerOfTwoNear(Math.min(mean, settings.program.comparableRatio * smallest));
+  return powerOfTwoNear(Math.min(mean, settings.presolve.comparableRatio * smallest));
 }

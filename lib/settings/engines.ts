@@ -6,8 +6,6 @@ export const ENGINES = {
   minChainLength: 40,
   /** The Lagrangian methods for separable problems take those with at least this many variables. */
   minSeparableSize: 150,
-  /** The perspective tree takes subset selections with at least this many candidates. */
-  minSelectionSize: 50,
   /** Whether a problem that suits a dense relaxation gets it, and not the branch and cut. */
   usesDenseRelaxations: true,
   /** The delay of the engines that are only for hard problems, such as components and symmetry. */
@@ -70,23 +68,6 @@ export const ENGINES = {
   coreNodes: 3000,
   /** In a heuristic core, a variable may move this many steps from the Lagrangian minimiser. */
   coreWindow: 50,
-
-  // The subset tree.
-
-  /** The subset tree expects to finish if the support has at most this many candidates. */
-  smallSupport: 15,
-  /**
-   * The subset tree takes a selection of at most this many variables, however large its support.
-   */
-  smallSelection: 60,
-  /** The work that the subset tree gets alone, where it expects to finish. */
-  subsetHeadStart: 4e9,
-  /** The subset tree extracts a diagonal after this much work, times the cube of the size. */
-  diagonalDelay: 20,
-  /**
-   * The subset tree prunes by a diagonal that is, on average, over this fraction of the Hessian's.
-   */
-  strongDiagonalShare: 0.1,
 
   // The interior point engine.
 

@@ -131,11 +131,6 @@ export const HEURISTICS = {
   /** A discrete variable with more values than this is taken for a time or an amount, and is left free if most others have fewer. */
   maxFixableValues: 20,
 
-  // Swaps for subset selection.
-
-  /** The iterated swaps go on from any support whose objective is within this share of the incumbent's. */
-  supportAcceptanceGap: 0.02,
-
   // Rerouting of fixed-charge networks.
 
   /** A model counts as a network if at least this many rows hold flows alone. */

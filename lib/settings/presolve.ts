@@ -1,5 +1,6 @@
 /**
- * The tuning numbers of the rules that rewrite and shrink a problem before its search.
+ * The tuning numbers of the rules that rewrite and shrink a problem before its search, of
+ * lifting it into epigraph form, and of the presolve of that program.
  *
  * Those for lattices shape the derived variables, on which a checkpoint may hold bounds. A
  * checkpoint that was written with other values still resumes, but without those bounds.
@@ -58,4 +59,91 @@ export const PRESOLVE = {
    * link.
    */
   maxRefinementRounds: 40,
+
+  // Scaling.
+
+  /**
+   * Two coefficients are comparable if they differ by at most this factor. A pivot of presolve must
+   * be comparable to its row's largest coefficient, and the unit of cost to the smallest cost.
+   */
+  comparableRatio: 1e3,
+  /** A bound of this many scaled units is too large to be of use, and is treated as infinite. */
+  largeBound: 1e6,
+  /** Geometric scaling makes this many passes over the rows. */
+  scalingPasses: 4,
+  /**
+   * In its first pass, scaling draws a column's unit towards 1 as hard as this many entries would.
+   */
+  firstScalingDamping: 0.5,
+  /**
+   * In later passes, scaling draws a column's unit towards 1 as hard as this many entries would.
+   */
+  scalingDamping: 0.05,
+  /** A column's unit is at most 2 to this power, unless all its coefficients are smaller still. */
+  maxLogUnit: 7,
+  /** The unit of an epigraph variable is at least this fraction of its constraint's constant. */
+  minUnitOfLimit: 1e-8,
+
+  // Lifting.
+
+  /** A geometric mean of more factors than this is split into an atom for each. */
+  maxMeanFactors: 4,
+  /** A quadratic in more variables than this is not refactored, since that takes cubic time. */
+  maxFactoredVariables: 400,
+  /** A sum of squares is compressed by QR if it has at least this many terms for each variable. */
+  minSquaresPerVariable: 2,
+  /** A diagonal is taken out of a quadratic only if it holds this fraction of the trace. */
+  minDiagonalShare: 0.02,
+
+  // The presolve of a program.
+
+  /**
+   * A loop of cheap rules or of propagation stops after this many passes, even if it still makes
+   * progress.
+   */
+  maxPasses: 12,
+  /**
+   * A row of at most this many entries is short. Only short rows are substituted into an atom's
+   * height, probed as a set-packing row, or compared in pairs as big-M rows.
+   */
+  shortRow: 8,
+  /** Bisection for the edge of an atom's level set halves the argument's range this many times. */
+  bisections: 40,
+  /** One presolve runs probing at most this many times. */
+  maxProbingRounds: 3,
+  /** One round of probing may read this many matrix entries, whatever the size of the program. */
+  probingReads: 2e6,
+  /** One round of probing may also read the whole matrix this many times. */
+  probingReadsPerEntry: 50,
+  /** Reading one matrix entry in probing is charged as this much work. */
+  workPerProbingRead: 3,
+  /** Recording and undoing one implied bound counts as reading this many matrix entries. */
+  readsPerImplication: 8,
+  /** A literal keeps this many of its implied bounds, those found first. */
+  maxImplications: 200,
+  /** An atom keeps this many of the literals that switch it off. */
+  maxAtomIndicators: 6,
+  /** In a row of more entries than this, probing tightens at most this many large coefficients. */
+  maxTightenedPerRow: 50,
+  /** Big-M rows are compared in pairs only if their binaries occur in at most this many of them. */
+  maxPairedRows: 48,
+
+  // Presolve rules of a problem.
+
+  /** Independent components are bundled into at most this many parts, which may be split again. */
+  maxParts: 32,
+  /** A problem is not split if one component has more than this fraction of its entries. */
+  maxComponentShare: 0.9,
+  /** At most this many terms of an objective get an integer variable, to be branched on first. */
+  maxIntegerTerms: 8,
+  /** The rows that order symmetric columns stop once they have this many entries in all. */
+  maxOrbitopeEntries: 5000,
+  /**
+   * With more coefficients in its terms, a copy of a model takes seconds and hundreds of megabytes.
+   */
+  maxCopiedCoefficients: 2e6,
+  /** In an LP, an argument of a term gets a column of its own if it has this many entries. */
+  longArgument: 12,
+  /** Presolve without probing, and setting up a search, take this much work for each row and column. */
+  setupWork: 1500,
 };

@@ -11,17 +11,16 @@ import { HEURISTICS } from "./heuristics.ts";
 import { NEWTON } from "./newton.ts";
 import { OUTER } from "./outer.ts";
 import { PRESOLVE } from "./presolve.ts";
-import { PROGRAM } from "./program.ts";
 import { REFORMULATION } from "./reformulation.ts";
 import { RELAXATIONS } from "./relaxations.ts";
 import { SCHEDULER } from "./scheduler.ts";
 import { SIMPLEX } from "./simplex.ts";
+import { SUBSETS } from "./subsets.ts";
 import { TREE } from "./tree.ts";
 
 export interface Settings {
   readonly reformulation: Readonly<typeof REFORMULATION>;
   readonly presolve: Readonly<typeof PRESOLVE>;
-  readonly program: Readonly<typeof PROGRAM>;
   readonly simplex: Readonly<typeof SIMPLEX>;
   readonly newton: Readonly<typeof NEWTON>;
   readonly relaxations: Readonly<typeof RELAXATIONS>;
@@ -29,6 +28,7 @@ export interface Settings {
   readonly tree: Readonly<typeof TREE>;
   readonly heuristics: Readonly<typeof HEURISTICS>;
   readonly engines: Readonly<typeof ENGINES>;
+  readonly subsets: Readonly<typeof SUBSETS>;
   readonly scheduler: Readonly<typeof SCHEDULER>;
   readonly outer: Readonly<typeof OUTER>;
   readonly explain: Readonly<typeof EXPLAIN>;
@@ -37,7 +37,6 @@ export interface Settings {
 export const DEFAULT_SETTINGS: Settings = {
   reformulation: REFORMULATION,
   presolve: PRESOLVE,
-  program: PROGRAM,
   simplex: SIMPLEX,
   newton: NEWTON,
   relaxations: RELAXATIONS,
@@ -45,6 +44,7 @@ export const DEFAULT_SETTINGS: Settings = {
   tree: TREE,
   heuristics: HEURISTICS,
   engines: ENGINES,
+  subsets: SUBSETS,
   scheduler: SCHEDULER,
   outer: OUTER,
   explain: EXPLAIN,

@@ -79,7 +79,7 @@ async function withoutSubsetTree<T>(work: () => Promise<T>): Promise<T> {
   SUBSET_TREE.delay = () => Infinity;
   PERSPECTIVE_TREE.delay = (site) => other(site) < Infinity ? 0 : Infinity;
   try {
-    return await withSettings(work, { engines: { minSelectionSize: 3 } });
+    return await withSettings(work, { subsets: { minSelectionSize: 3 } });
   } finally {
     [SUBSET_TREE.delay, PERSPECTIVE_TREE.delay] = [delay, other];
   }
@@ -124,7 +124,7 @@ Deno.test("risk as a limit gives what the general engines give", async () => {
         `norm(F * w) <= ${seed ? dice.real(1.1, 1.7) : 0.3}`,
       ]);
     const [result, general] = [
-      await withSettings(() => plan.solve(), { engines: { minSelectionSize: 3 } }),
+      await withSettings(() => plan.solve(), { subsets: { minSelectionSize: 3 } }),
       await plan.solve(),
     ];
     assert.equal(result.route.at(-1)!.name, "risk limit");

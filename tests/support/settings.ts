@@ -8,9 +8,9 @@ export const EAGER: Overrides = {
   engines: {
     minChainLength: 2,
     minSeparableSize: 3,
-    minSelectionSize: 3,
     usesDenseRelaxations: false,
   },
+  subsets: { minSelectionSize: 3 },
   tree: {
     firstTreeWork: 0,
     firstTreeWorkPerSize: 0,

@@ -73,7 +73,7 @@ class IteratedSwaps implements Subsolver {
     const fellBack = current &&
       Math.abs(found.objective - current.objective) <= DISCRETE_GAP * scale;
     this.perturbation += fellBack ? 1 : -1;
-    const allowance = problem.settings.heuristics.supportAcceptanceGap * scale;
+    const allowance = problem.settings.subsets.supportAcceptanceGap * scale;
     if (isRestart || found.objective <= bestObjective + allowance) this.current = found;
   }
 

@@ -46,7 +46,7 @@ function* eliminateRound(draft: CanonicalDraft, usesLinear: boolean): Task<boole
       // A sparse LP is best served by a column for a long argument, unless the model is dense
       // anyway.
       const staysRow = keepsLongRows &&
-        sum.ids.length > draft.original.settings.program.longArgument &&
+        sum.ids.length > draft.original.settings.presolve.longArgument &&
         sum.ids.length < draft.settings.denseEquationShare * draft.domains.length;
       if (!isLinear(sum)) yield* defineByNonlinear(candidates, condition);
       else if (usesLinear && !staysRow) defineByLinear(candidates, condition);

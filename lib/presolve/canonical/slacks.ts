@@ -95,7 +95,7 @@ function defineSlacks(draft: CanonicalDraft): Elimination {
 
   for (const equation of equations) {
     const { ids } = equation.sum;
-    if (ids.length < 2 || ids.length > draft.original.settings.program.longArgument) continue;
+    if (ids.length < 2 || ids.length > draft.original.settings.presolve.longArgument) continue;
     const definable = ids.filter((j) => slacks.has(j) && lower[j] < upper[j]);
     if (!definable.length || definable.length > draft.settings.maxDefinableVariables) continue;
     // No other equation holds a slack, so no definition of this round can use another's variable.

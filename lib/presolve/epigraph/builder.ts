@@ -74,7 +74,7 @@ export class ProgramBuilder {
     this.lower.push(lower - EVALUATION_ERROR * Math.abs(lower));
     // An epigraph variable needs no upper bound. One of moderate size helps propagation, and is
     // kept loose.
-    const isModerate = Math.abs(upper) < this.problem.settings.program.largeBound;
+    const isModerate = Math.abs(upper) < this.problem.settings.presolve.largeBound;
     this.upper.push(isModerate ? upper + MIXED_GAP * (1 + Math.abs(upper)) : Infinity);
     return term(this.lower.length - 1, unit);
   }

@@ -15,7 +15,7 @@ import type { Problem } from "../../problem/problem.ts";
 export function columnUnits(problem: Problem): Float64Array {
   const { nodes, cost, nonlinear, rows, domains, lower, upper, scaled } = problem;
   const { scalingPasses, firstScalingDamping, scalingDamping, maxLogUnit } =
-    problem.settings.program;
+    problem.settings.presolve;
   /** By variable: the base-2 logarithm of its unit. */
   const logUnits = discreteLogUnits(problem);
   const needsScaling = domains.map((domain, j) =>
@@ -87,6 +87,6 @@ function discreteLogUnits({ domains, lower, upper, settings }: Problem): Float64
       ? (upper[j] - low) / (countIn(domain, low, upper[j]) - 1)
       : spacing(domain);
     const log = Math.log2(step);
-    return Math.abs(log) > settings.program.maxLogUnit / 2 ? Math.round(log) : 0;
+    return Math.abs(log) > settings.presolve.maxLogUnit / 2 ? Math.round(log) : 0;
   });
 }

@@ -65,7 +65,7 @@ function* triangularFactor(
   forms: readonly Affine[],
   settings: Settings,
 ): Task<Affine[] | undefined> {
-  const { maxFactoredVariables, minSquaresPerVariable } = settings.program;
+  const { maxFactoredVariables, minSquaresPerVariable } = settings.presolve;
   if (!forms.length || !forms.every(isLinear)) return undefined;
   const variables = [...new Set(forms.flatMap(({ ids }) => ids))].sort((a, b) => a - b);
   const n = variables.length;

@@ -50,7 +50,7 @@ function* extractDiagonal(
   semicontinuous: ReadonlySet<number>,
   settings: Settings,
 ): Task<Affine> {
-  const { maxFactoredVariables, minDiagonalShare } = settings.program;
+  const { maxFactoredVariables, minDiagonalShare } = settings.presolve;
   const { terms } = splitQuadratic(graph.nodes, sum);
   const squares = terms.filter(({ left }) => left.ids.length > 1);
   const variables = new Set(squares.flatMap(({ left }) => left.ids));

@@ -69,7 +69,7 @@ export class TermLifter {
       // Where a constraint with a huge limit is active, its terms are huge too. So their columns are
       // scaled to a share of that limit, which keeps the LP's absolute tolerances meaningful.
       this.builder.minUnit = nodes[ids[k] - FIRST_NODE]?.args.every(isLinear)
-        ? settings.program.minUnitOfLimit * Math.abs(limit / coefficients[k])
+        ? settings.presolve.minUnitOfLimit * Math.abs(limit / coefficients[k])
         : 0;
       image.add(this.imageOf(ids[k], lowersObjective), coefficients[k]);
       if ((k + 1) % ITEMS_PER_PAUSE === 0) yield;
@@ -139,7 +139,7 @@ export class TermLifter {
       { op, params, args: [shift(term(j), -clamp(root, lower[j], upper[j]))] };
     const centre = -shared.args[0].constant;
     const d = centre - root;
-    const isNearOne = Math.max(Math.abs(a), 1 / Math.abs(a)) <= settings.program.comparableRatio;
+    const isNearOne = Math.max(Math.abs(a), 1 / Math.abs(a)) <= settings.presolve.comparableRatio;
     if (d * d > LARGE_MAGNITUDE || !isNearOne) return undefined;
     this.sharedSquares.set(j, shared);
     const range = unaryRange(UNARY.pow, this.ranges.ofSum(shared.args[0]), 2);

@@ -52,7 +52,7 @@ export function rowsFromAtoms({ atoms, settings }: Program, box: Box): LinearRow
       const farOut = middle - inwards * (Math.abs(middle) + 1) / LOOSENESS;
       const outer = Number.isFinite(end) ? end : farOut;
       const inner = Number.isFinite(otherEnd) ? otherEnd : middle;
-      return edgeOfLevelSet(curve, level, outer, inner, inwards, settings.program.bisections);
+      return edgeOfLevelSet(curve, level, outer, inner, inwards, settings.presolve.bisections);
     };
     const lower = propagateAt(low, high, 1);
     const upper = propagateAt(high, low, -1);

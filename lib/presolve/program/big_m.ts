@@ -47,7 +47,7 @@ export class Disjunction {
     private readonly binaries: readonly number[],
     private readonly rows: LinearRow[],
     indexes: Iterable<number>,
-    private readonly settings: Settings["program"],
+    private readonly settings: Settings["presolve"],
   ) {
     for (const index of indexes) {
       const { ids, coefficients, lower, upper } = rows[index];

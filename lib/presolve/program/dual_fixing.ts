@@ -20,7 +20,7 @@ export function fixDominated(program: Program, keepsChoices: boolean): Changes {
     const mayFall = !downLocks[j] && cost[j] >= 0;
     const mayRise = !upLocks[j] && cost[j] <= 0;
     // A column without a cost need not reach its bound, and a large one would cost its rows digits.
-    const farthest = cost[j] ? Infinity : settings.program.largeBound;
+    const farthest = cost[j] ? Infinity : settings.presolve.largeBound;
     if (mayFall && mayRise) {
       lower[j] = nearestIn(domains[j], clamp(0, lower[j], upper[j]));
       upper[j] = lower[j];

@@ -22,7 +22,7 @@ import { PROGRAM_RULES } from "./rule_list.ts";
  * always remains, and with `keepsChoices` every feasible one does.
  */
 export function* presolve(start: Program, keepsChoices: boolean): Task<Program | undefined> {
-  const settings = start.settings.program;
+  const settings = start.settings.presolve;
   let next: Program | undefined = start;
   let probingWork = 0;
   for (let round = 1; next; round++) {
@@ -54,7 +54,7 @@ export function* presolveWithoutProbing(
 ): Task<Program | undefined> {
   const sizeOf = ({ cost, rows }: Program): number => cost.length + rows.length;
   let program: Program | undefined = start;
-  for (let pass = 0; pass < start.settings.program.maxPasses; pass++) {
+  for (let pass = 0; pass < start.settings.presolve.maxPasses; pass++) {
     const sizeBefore = sizeOf(program);
     for (const rule of PROGRAM_RULES) {
       const changes: Changes | undefined = rule(program, keepsChoices);
@@ -73,7 +73,7 @@ function impliedBounds(program: Program): Propagator | undefined {
   const box = new Propagator(program, domains, rows);
   box.enqueueAll();
   if (!box.propagate()) return undefined;
-  for (let pass = 0; pass < settings.program.maxPasses && atoms.length; pass++) {
+  for (let pass = 0; pass < settings.presolve.maxPasses && atoms.length; pass++) {
     const byAtoms = new Propagator(box, domains, rowsFromAtoms(program, box));
     byAtoms.enqueueAll();
     if (!byAtoms.propagate()) return undefined;

@@ -31,7 +31,7 @@ export class Prober {
   readonly rows: LinearRow[];
   private readonly impliedBounds: (number[] | undefined)[] = [];
   private readonly indicators: (AtomIndicator[] | undefined)[] = [];
-  private readonly settings: Settings["program"];
+  private readonly settings: Settings["presolve"];
   /** By discrete column: the rows in which its coefficient may be a big M. */
   private readonly rowsOf: (number[] | undefined)[];
   /** By column: the atoms of one argument in which it occurs. */
@@ -44,7 +44,7 @@ export class Prober {
   /** `box` propagates the program's rows, and is tightened in place. */
   constructor(private readonly program: Program, private readonly box: Propagator) {
     const { domains, rows, atoms } = program;
-    this.settings = program.settings.program;
+    this.settings = program.settings.presolve;
     this.rows = rows.slice();
     this.listedBy = new Int32Array(domains.length).fill(-1);
     this.rowsOf = new Array(domains.length);

@@ -88,7 +88,7 @@ class PivotChooser {
     const { ids, coefficients } = row;
     const isEquation = row.lower === row.upper;
     // A pivot that is small beside the rest of its row would magnify errors in other rows.
-    const minPivot = largestCoefficient(row) / this.program.settings.program.comparableRatio;
+    const minPivot = largestCoefficient(row) / this.program.settings.presolve.comparableRatio;
     let best = -1;
     for (let k = 0; k < ids.length; k++) {
       if (this.isReserved[ids[k]]) continue;
@@ -129,7 +129,7 @@ class PivotChooser {
     const j = ids[k];
     return this.isEpigraph[j] === 1 && this.rowCounts[j] === 1 && this.atomCounts[j] === 1 &&
       cost[j] === 0 && (coefficients[k] > 0 ? lower === -Infinity : upper === Infinity) &&
-      ids.length <= settings.program.shortRow &&
+      ids.length <= settings.presolve.shortRow &&
       ids.every((other) => other === j || !this.isEpigraph[other]);
   }
 
@@ -143,7 +143,7 @@ class PivotChooser {
     const k = row.ids.findIndex((j) =>
       this.rowCounts[j] === 1 && !this.atomCounts[j] && !isDiscrete(domains[j])
     );
-    if (k < 0 || Math.abs(row.coefficients[k]) < minPivot / settings.program.comparableRatio) {
+    if (k < 0 || Math.abs(row.coefficients[k]) < minPivot / settings.presolve.comparableRatio) {
       return -1;
     }
     return isImpliedFree(row, k, this.program) ? k : -1;

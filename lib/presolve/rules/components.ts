@@ -33,7 +33,7 @@ export function* splitIntoParts(problem: Problem): Task<Split | undefined> {
   ];
   if (components.length < 2 || !isBalanced(problem, connectivity)) return undefined;
 
-  const partCount = Math.min(components.length, settings.program.maxParts);
+  const partCount = Math.min(components.length, settings.presolve.maxParts);
   /** By variable: its part. Whatever depends on no unfixed variable goes with part 0. */
   const partOfVariable = new Int32Array(lower.length);
   components.forEach((members, k) => members.forEach((j) => partOfVariable[j] = k % partCount));
@@ -85,7 +85,7 @@ function isBalanced(problem: Problem, connectivity: Connectivity): boolean {
   for (const { ids } of rows) count(ids);
   for (const { sum } of nonlinear) count(sum.ids);
   for (const id of cost.sum.ids) if (id >= FIRST_NODE) count([id]);
-  const maxSize = settings.program.maxComponentShare * total;
+  const maxSize = settings.presolve.maxComponentShare * total;
   return sizes.size > 1 && [...sizes.values()].every((size) => size <= maxSize);
 }
 

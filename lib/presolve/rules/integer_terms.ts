@@ -47,7 +47,7 @@ export const INTEGER_TERMS_RULE: PresolveRule = {
  */
 function termsToBranchOn(problem: Problem): MaxTerm[] {
   const { cost, indicators, derivation, rows } = problem;
-  const { maxIntegerTerms, comparableRatio } = problem.settings.program;
+  const { maxIntegerTerms, comparableRatio } = problem.settings.presolve;
   // An objective of one term needs no variable, since its dual bound is rounded as a whole.
   if (cost.sum.ids.length < 2 || !rows.length) return [];
   if (cost.shifts.length || indicators || derivation) return [];

@@ -13,7 +13,7 @@ import { linearRow } from "../rows/rows.ts";
  * optimum.
  */
 export function withColumnsInOrder(problem: Problem, matrix: readonly number[][]): Problem {
-  const { maxOrbitopeEntries } = problem.settings.program;
+  const { maxOrbitopeEntries } = problem.settings.presolve;
   // The order is strongest on the first items, so those should be the ones that a search branches
   // on first. A variable's weight is the sum of its coefficients, each relative to the largest in
   // its row.

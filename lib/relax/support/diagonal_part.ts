@@ -14,7 +14,7 @@ import type { Selection } from "./selection.ts";
  */
 export function* diagonalPartOf(selection: Selection): Task<Float64Array | undefined> {
   const { size: n, squares, indexOf } = selection;
-  const { maxInvertedSize, minDiagonalShare } = selection.problem.settings.relaxations;
+  const { maxInvertedSize, minDiagonalShare } = selection.problem.settings.subsets;
   let diagonal: Float64Array | undefined;
   if (n <= maxInvertedSize) {
     const matrix = new Float64Array(n * n);

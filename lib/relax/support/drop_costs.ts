@@ -176,7 +176,7 @@ export class DropCosts {
   solveExactly(qp: SupportQp): boolean {
     const { selection, ids, count, values, lower, upper, multipliers } = this;
     const { size: n, fixedCosts } = selection;
-    const { sparseSupportShare, workingSetGrowth } = selection.problem.settings.relaxations;
+    const { sparseSupportShare, workingSetGrowth } = selection.problem.settings.subsets;
     const startSize = sparseSupportShare * n;
     const ranges = { lower: new Float64Array(n), upper: new Float64Array(n) };
     const coordinates = Array.from({ length: count }, (_, a) => a).filter((a) => ids[a] < n);
@@ -228,7 +228,7 @@ export class DropCosts {
    */
   ascend(cutoff: number): number {
     const { inverse, column, values, lower, upper, multipliers, count, diagonalErrors, ids } = this;
-    const { maxSweeps, minAscentGain } = this.selection.problem.settings.relaxations;
+    const { maxSweeps, minAscentGain } = this.selection.problem.settings.subsets;
     let bound = this.base;
     for (let a = 0; a < count; a++) bound += this.limitTerm(a, multipliers[a]);
     for (let sweep = 0; sweep < maxSweeps && bound < cutoff; sweep++) {

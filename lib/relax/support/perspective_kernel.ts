@@ -131,7 +131,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
   *solve({ lower, upper }: Region, cutoff: number): Task<boolean> {
     const { selection, states, w, z, x } = this;
     const { candidates, variables } = selection;
-    const { roughDualGap, warmTrustRegion } = selection.problem.settings.relaxations;
+    const { roughDualGap, warmTrustRegion } = selection.problem.settings.subsets;
     candidates.forEach(({ binary, on }, j) => {
       if (lower[binary] < upper[binary]) states[j] = UNDECIDED;
       else states[j] = lower[binary] === on ? ON : OFF;
@@ -233,7 +233,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
   private *minimise(linear: Float64Array): Task<boolean> {
     const { selection, smoothPart, w, z, gradient, onCosts, states, diagonal } = this;
     const { size: n, maxCardinality, candidates, fixedCosts } = selection;
-    const { workingSetGrowth, overfullSupport } = selection.problem.settings.relaxations;
+    const { workingSetGrowth, overfullSupport } = selection.problem.settings.subsets;
     const staysActive = (j: number): boolean =>
       !smoothPart.isProjected[j] && (z[j] !== 0 || states[j] === ON);
     let active = Array.from(w.keys()).filter(staysActive);
@@ -304,7 +304,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
    */
   private descend(active: readonly number[], linear: Float64Array): void {
     const { w, z, smoothPart, selection, gradient } = this;
-    const { maxSweeps } = selection.problem.settings.relaxations;
+    const { maxSweeps } = selection.problem.settings.subsets;
     for (const j of active) {
       if (this.states[j] !== OFF) continue;
       w[j] = 0;

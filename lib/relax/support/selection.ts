@@ -80,7 +80,7 @@ export class Selection {
   /** Returns undefined if the problem is of another kind. */
   static of(problem: Problem): Selection | undefined {
     const { nodes, cost, domains } = problem;
-    const { minCandidates, maxSelectionExtras } = problem.settings.relaxations;
+    const { minCandidates, maxSelectionExtras } = problem.settings.subsets;
     if (cost.shifts.length || problem.derivation || !cost.sum.ids.some((id) => id >= FIRST_NODE)) {
       return undefined;
     }

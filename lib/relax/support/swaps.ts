@@ -63,7 +63,7 @@ export class Swaps {
     const { selection, qp } = this;
     const { size: n, candidates, fixedCosts, lower, upper, minCardinality, maxCardinality } =
       selection;
-    const { maxSwapsTried } = selection.problem.settings.relaxations;
+    const { maxSwapsTried } = selection.problem.settings.subsets;
     const s = support.length;
     const activeRows = selection.rows.filter((_, r) => qp.sides[s + r] !== 0);
     const borders = [

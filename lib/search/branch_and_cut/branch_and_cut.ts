@@ -144,7 +144,7 @@ export class BranchAndCut implements NodeSearch {
     const { root } = this.options;
     this.context.trace.enterPhase("presolve");
     const problem = yield* withDiagonals(yield* withCompression(this.context.problem));
-    const program = yield* liftToProgram(problem, problem.settings.program.longArgument);
+    const program = yield* liftToProgram(problem, problem.settings.presolve.longArgument);
     const presolving = root?.presolves[0] ?? { keepsChoices: this.keepsChoices };
     const run = yield* this.startRun(program, presolving);
     if (run) yield* root ? this.copyRoot(run, root) : run.solvePlainRoot();
@@ -200,7 +200,7 @@ export class BranchAndCut implements NodeSearch {
     const { context } = this;
     context.trace.enterPhase("presolve");
     // Charged beforehand, so that the scheduler lets primal heuristics run during a long presolve.
-    this.pastWork += program.settings.program.setupWork *
+    this.pastWork += program.settings.presolve.setupWork *
       (program.cost.length + program.rows.length);
     yield;
     const presolved = yield* presolve(program, presolving.keepsChoices);

@@ -36,7 +36,7 @@ export function neighbourhoodSearch(
   early?: LpHeuristic["early"],
 ): LpHeuristic {
   const { program, relaxation } = workspace;
-  const setupWork = workspace.program.settings.program.setupWork * workspace.size;
+  const setupWork = workspace.program.settings.presolve.setupWork * workspace.size;
   return {
     name: "neighbourhood of the LP",
     early,

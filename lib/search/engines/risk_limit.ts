@@ -25,7 +25,7 @@ export const RISK_LIMIT: Engine = {
   delay({ problem, free, options, context }) {
     const { goal, logic } = context.incumbents;
     const accepts = problem.nonlinear.length === 1 && isLinear(problem.cost.sum) &&
-      free.length >= problem.settings.engines.minSelectionSize && !options.isCore &&
+      free.length >= problem.settings.subsets.minSelectionSize && !options.isCore &&
       goal.count === 1 && !logic?.strictInequalities.length;
     return accepts ? 0 : Infinity;
   },
@@ -84,7 +84,7 @@ class RiskLimit implements EngineSearch {
 
   /** Like the subset tree, it has no useful bound until it ends. */
   get headStart(): number {
-    return this.site.problem.settings.engines.subsetHeadStart;
+    return this.site.problem.settings.subsets.subsetHeadStart;
   }
 
   *run(): Task<void> {

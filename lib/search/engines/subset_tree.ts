@@ -23,8 +23,8 @@ export function suitsSubsetTree(
 ): boolean {
   const { problem, size, candidates, fixedCosts } = selection;
   const cardinality = selection.maxCardinality;
-  const { smallSupport, smallSelection } = problem.settings.engines;
-  if (size > problem.settings.relaxations.maxInvertedSize) return false;
+  const { smallSupport, smallSelection } = problem.settings.subsets;
+  if (size > problem.settings.subsets.maxInvertedSize) return false;
   if (fixedCosts.some(Boolean)) return true;
   return cardinality < candidates.length && (cardinality <= smallSupport || size <= smallSelection);
 }
@@ -35,7 +35,7 @@ export const SUBSET_TREE: Engine = {
   takes: isIndicatorHandler,
   delay: ({ problem, options, context }) =>
     !options.isCore && !context.incumbents.logic?.strictInequalities.length &&
-      problem.domains.length <= 3 * problem.settings.relaxations.maxInvertedSize
+      problem.domains.length <= 3 * problem.settings.subsets.maxInvertedSize
       ? 0
       : Infinity,
   *start(site) {
@@ -107,7 +107,7 @@ class SubsetTree implements EngineSearch {
   get headStart(): number {
     const { selection } = this;
     const { best } = this.context.incumbents;
-    const { smallSupport, subsetHeadStart } = selection.problem.settings.engines;
+    const { smallSupport, subsetHeadStart } = selection.problem.settings.subsets;
     const count = best
       ? selection.supportOf(best.values).length - selection.alwaysIn.length
       : selection.maxCardinality;
@@ -135,7 +135,7 @@ class SubsetTree implements EngineSearch {
   private *extractDiagonal(): Task<void> {
     const { selection } = this;
     const { problem, incumbents } = this.context;
-    const { diagonalDelay, strongDiagonalShare } = problem.settings.engines;
+    const { diagonalDelay, strongDiagonalShare } = problem.settings.subsets;
     if (this.diagonal !== undefined || selection.work <= diagonalDelay * selection.size ** 3) {
       return;
     }

@@ -81,7 +81,7 @@ export const PERSPECTIVE_TREE: Engine = {
   takes: isIndicatorHandler,
   delay: ({ problem, options, selection }) =>
     options.isCore || !selection?.isExact ||
-      selection.size < problem.settings.engines.minSelectionSize
+      selection.size < problem.settings.subsets.minSelectionSize
       ? Infinity
       : Number(suitsSubsetTree(selection)),
   *start({ context, problem, selection }) {

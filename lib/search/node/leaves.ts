@@ -187,7 +187,7 @@ export function* solveWithDiscreteFixed(
     bound: Math.max(workspace.relaxation.bound, intervalBound(problem, leaf)),
     // With no discrete variable to probe, the setup takes about a third of its usual work.
     work: workspace.work +
-      problem.settings.program.setupWork * (problem.domains.length + problem.rows.length) / 3,
+      problem.settings.presolve.setupWork * (problem.domains.length + problem.rows.length) / 3,
   };
 }
 
