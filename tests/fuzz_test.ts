@@ -145,8 +145,8 @@ Deno.test("a far integer's row is refused if its digits may be lost, and else an
   const [crossed, far] = await fuzz(2009420, Infinity);
   assert.equal(crossed.fault, undefined);
   assert.match(far.fault!.note, /too few digits for x3/);
-  const constraints = far.model.constraints.map((text) =>
-    text.endsWith("== 2000") ? "x3/1000 - (d0 + 1e9) == 2" : text
+  const constraints = far.model.constraints!.map((text) =>
+    String(text).endsWith("== 2000") ? "x3/1000 - (d0 + 1e9) == 2" : text
   );
   const result = await Model.fromJSON({ ...far.model, constraints }).solve();
   assert.equal(result.status, "optimal");
