@@ -3,14 +3,29 @@
  * variables and rows together.
  */
 export const HEURISTICS = {
-  // Shared by several heuristics.
+  // Work.
 
   /** Building a heuristic's structures, or a subproblem, is charged this much work for each unit of size. */
   setupWorkPerSize: 400,
   /** One pass over a model, such as a check of a point, is charged this much work for each item that it reads. */
   passWorkPerItem: 30,
-  /** Each run of simulated annealing is this many times as long as the one before. */
-  runGrowth: 1.4,
+  /** Starting the search of a subproblem is charged this much work, which the search itself does not count. */
+  subproblemStartWork: 3e5,
+  /** A short search takes this much work on the smallest problem. It is the budget of a subproblem, and the delay of the guess. */
+  searchWork: 1e7,
+  /** A short search takes this much more work for each variable and row. */
+  searchWorkPerSize: 1e4,
+  /** The local search of a guess may take this much work for each variable and constraint. */
+  guessWorkPerSize: 1000,
+  /** From this size on, presolve and relaxations take too long to wait for, and heuristics go first. */
+  largeSize: 10_000,
+
+  // Adaptation, in all heuristics.
+
+  /** The length of a run of annealing, or the size of a neighbourhood, changes by this factor from one run to the next. */
+  growth: 1.4,
+  /** One update changes a temperature, a penalty weight, a running median or a budget by this share. */
+  adaptationRate: 0.03,
   /** When moves or neighbourhoods are chosen by their success, about this share is chosen regardless of it. */
   exploration: 0.25,
   /** Each update of the record of a kind of move or neighbourhood multiplies its past by this. */
@@ -18,57 +33,26 @@ export const HEURISTICS = {
   /** A choice that should be quick looks at this many candidates. */
   sampleSize: 7,
 
-  // The guess, and the start heuristics.
-
-  /** A point is guessed if the engines have found none after this much work. */
-  guessDelay: 1e7,
-  /** The guess waits this much longer for each unit of size, so that it costs a fraction of the work done by then. */
-  guessDelayPerSize: 5000,
-  /** From this size on, a relaxation takes too long to wait for, and the guess goes first. */
-  largeSize: 20_000,
-  /** The local search of a guess may take this much work on the smallest model. */
-  guessWork: 2e4,
-  /** The local search of a guess may take this much more work for each variable and constraint. */
-  guessWorkPerSize: 1000,
-  /** The guess for a large model gives up after this share of its work, unless its violated rows have fallen to the same share. */
-  guessPatience: 0.25,
-  /** Start heuristics run before presolve if a model has this many variables, or its reformulation adds this many variables and rows. */
-  slowPresolveSize: 10_000,
-  /** The most work of the local search before presolve. A model that will be refused for its size waits this long to hear it. */
-  maxStartWork: 1.2e8,
-
   // Simulated annealing.
 
   /** Local search runs only if this share of the free variables is discrete. A relaxation does the rest better. */
   minDiscreteShare: 0.02,
   /** The first run of local search takes this much work, plus as much as its setup took. */
   firstRunWork: 3e6,
-  /** This many moves are sampled to find the typical change that a move makes to the objective. */
-  calibrationMoves: 100,
+  /** Annealing watches this many moves before it sets its scale, cools, lowers its penalties or judges a kind of move. */
+  updatePeriod: 64,
   /** The largest share of worsening moves that a run aims to accept at its start. */
   maxAcceptance: 0.4,
   /** The smallest share of worsening moves that a run aims to accept at its start. A cold run starts here. */
   minAcceptance: 3e-4,
   /** Over one run, the temperature or its target acceptance falls by this factor. */
   cooling: 150,
-  /** A run cools in at least this many steps. */
-  coolingSteps: 60,
   /** In this last share of a run, the temperature falls to 0. */
   quenchShare: 0.33,
-  /** A run counts as frozen once only this share of its whole fall in cost remains. */
-  frozenShare: 0.05,
-  /** One update changes a temperature, a penalty weight or a running median by this share. */
-  adaptationRate: 0.03,
-  /** The first penalty for a unit of violation, in typical changes of the objective. */
-  firstPenalty: 2,
-  /** The smallest penalty for a unit of violation, in typical changes of the objective. */
-  minPenalty: 1e-3,
-  /** All penalties are scaled down when one exceeds this many typical changes of the objective. */
+  /** The largest penalty for a unit of violation, in typical changes of the objective. */
   maxPenalty: 1e7,
   /** The penalties of violated rows grow once in this many moves. */
   penaltyPeriod: 10,
-  /** Penalties shrink after at least this many moves at feasible points. */
-  shrinkPeriod: 64,
   /** Any violation counts for this many typical coefficients of its row more than it is, so that no slight one lingers. */
   minViolation: 0.1,
   /**
@@ -76,25 +60,15 @@ export const HEURISTICS = {
    * arguments whose mean can fall, and many suit those that can only be levelled, so runs take turns.
    */
   smoothingSpreads: [1.5, 0.75, 3],
-  /** A count of used resources is smoothed by a term that rewards uneven loads. That term has this weight, instead of 1, if the objective has no other cost. */
-  pureCountSmoothing: 2.5,
-  /** If dependent variables still form a cycle after this many rounds of breaking cycles, none is kept. */
-  maxCycleRounds: 5,
   /** A quadratic objective is evaluated as a dense matrix if its terms have at least this many entries for each variable. */
   minDenseEntries: 8,
-  /** A quadratic objective with more variables than this is not evaluated as a dense matrix. */
-  maxDenseVariables: 2000,
-  /** A quadratic objective that takes more products than this to multiply out is not evaluated as a dense matrix. */
-  maxDenseProducts: 2e7,
+  /** The most entries of a dense quadratic objective, and the most products that it may take to multiply it out. */
+  maxDenseProducts: 1e7,
 
   // The moves of simulated annealing.
 
-  /** The chances of the kinds of move are computed anew after this many moves. */
-  moveWeightPeriod: 1000,
   /** A move that changes a penalty earns its kind only this share of the reward, since the search soon undoes it. */
   penaltyMoveReward: 0.05,
-  /** The largest random step of a continuous variable is this many times the smallest. */
-  stepSizeRatio: 1e4,
   /** The most variables that an ejection chain changes. */
   maxChainLength: 8,
   /** The most variables that a greedy ejection chain changes. */
@@ -103,64 +77,19 @@ export const HEURISTICS = {
   maxCandidates: 400,
   /** In choosing a repair, restoring another changed sum or fitting exactly is worth this many units of violation. */
   restoringBonus: 0.3,
-  /** Repairs whose scores differ by less than this many units of violation count as equally good. */
-  scoreNoise: 0.05,
-  /** Moves ignore the function arguments that hold a variable, if it is in more than this many. */
-  maxArgumentsPerVariable: 6,
-  /** A kind of move that follows a relaxation's solution gets this many times the work that its success would earn. */
-  guidedFactor: 3,
-  /** A variable agrees with a relaxation's solution if it is this near to its value there. */
-  guideTolerance: 0.01,
-  /** A guided move draws this many variables in search of one that disagrees with the relaxation. */
-  maxGuideDraws: 20,
-
-  // Large neighbourhood search.
-
-  /** The search of one subproblem may take this much work on the smallest problem. */
-  subproblemWork: 1e7,
-  /** The search of one subproblem may take this much more work for each of its variables and rows. */
-  subproblemWorkPerSize: 1e4,
-  /** Starting the search of a subproblem is charged this much work, which the search itself does not count. */
-  subproblemStartWork: 3e5,
-  /** Each consecutive failure adds this share to the work that a neighbourhood's search may take. */
-  budgetGrowth: 0.05,
-  /** The first neighbourhood of each kind frees this many times the square root of the number of fixable variables. */
-  firstNeighbourhoodFactor: 3.5,
-  /** A kind of neighbourhood shrinks by this factor after an unfinished search, and grows by at least this after a fruitless one. */
-  resizing: 1.25,
-  /** A discrete variable with more values than this is taken for a time or an amount, and is left free if most others have fewer. */
-  maxFixableValues: 20,
 
   // Rerouting of fixed-charge networks.
 
   /** A model counts as a network if at least this many rows hold flows alone. */
   minBalanceRows: 4,
-  /** A model counts as a network if it has more than this many indicators for each other discrete variable. */
-  minIndicatorRatio: 3,
-  /** With nonlinear costs, rerouting stops if the incumbent has more than this many open indicators for each balance row. */
-  maxOpenPerBalance: 2,
   /** Where a flow has no big M, rerouting takes this many times the total demand. No proof rests on it. */
   bigMFactor: 100,
-  /** Rerouting needs this much work to show its use on the smallest network. */
-  reroutingWarmUp: 2e7,
-  /** One sweep of rerouting takes about this much work, times the network's size to the power 1.5. */
-  sweepWork: 500,
-  /** Rerouting sweeps again while a sweep gains this share of the objective. */
-  minSweepGain: 0.01,
-  /** A sweep spreads each fixed charge over a flow drawn from below this quantile of the flows, so that its detours open little. */
-  smallFlowShare: 0.1,
-  /** The first run of annealing on a network makes this many moves for each open indicator. */
-  movesPerOpenIndicator: 5,
   /** A run of annealing on a network starts near this temperature, in median increases of the cost. */
   reroutingTemperature: 0.2,
-  /** The chance that a move on a network closes yet another indicator. */
-  extraClosingChance: 0.3,
   /** The charges for opening indicators are drawn anew after this many moves, or flows would always take the same detours. */
   chargePeriod: 20,
   /** A charge for opening an indicator is multiplied by a random factor of up to this. */
   chargeNoise: 6,
-  /** If no indicator has a cost, one that uses up a budget is charged about this, where a unit of flow costs about 1. */
-  budgetPrice: 100,
   /** A move on a network is given up after this many simplex pivots. */
   maxReroutingPivots: 300,
 };

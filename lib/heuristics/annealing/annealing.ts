@@ -14,7 +14,6 @@ import { isLinear } from "../../expr/graph/affine.ts";
 import { clamp, nearestIn } from "../../problem/domain.ts";
 import { type Formulation, nearestToZero } from "../../problem/problem.ts";
 import { DecisionMatrix } from "../incremental/decision_matrix.ts";
-import { dependsOn } from "../incremental/dependence.ts";
 import { localModelOf } from "../incremental/dependent_variables.ts";
 import { IncrementalEvaluator } from "../incremental/evaluator.ts";
 import { InvariantGraph } from "../incremental/invariants.ts";
@@ -42,8 +41,6 @@ export class Annealer {
   private readonly temperature: Temperature;
   private readonly penalties: Penalties;
   private readonly random = seededRandom(7);
-  /** Whether the objective depends on a time variable. */
-  private readonly objectiveNeedsTimes: boolean;
   /** The median change that a move makes to the objective, which is the scale of costs. 0 until the first run. */
   private typicalChange = 0;
   private runCount = 0;
@@ -71,7 +68,6 @@ export class Annealer {
     this.moves = new MoveSelector(evaluator, matrix, this.random);
     this.temperature = new Temperature(model.settings, this.random);
     this.penalties = new Penalties(evaluator, this.random);
-    this.objectiveNeedsTimes = dependsOn(graph.model, graph.model.schedule.times)(model.objective);
     this.best = new Float64Array(model.domains.length);
     evaluator.smoothingSpread = model.settings.heuristics.smoothingSpreads[0];
     const start = nearestToZero(model);
@@ -90,11 +86,6 @@ export class Annealer {
   /** How many variables the moves can change. */
   get decisionCount(): number {
     return this.matrix.decisions.length;
-  }
-
-  /** How many constraints the current point violates. */
-  get violatedCount(): number {
-    return this.evaluator.violatedRows.length;
   }
 
   /** The best point of the last run. Updates make defined variables drift, so each value is put back on its domain. */
@@ -117,7 +108,7 @@ export class Annealer {
    */
   *run(work: number, isCold = false, relaxed?: Float64Array): Task<void> {
     const { evaluator, temperature } = this;
-    const { coolingSteps, smoothingSpreads } = this.model.settings.heuristics;
+    const { updatePeriod, smoothingSpreads } = this.model.settings.heuristics;
     this.bestObjective = Infinity;
     this.noteIfBest();
     const startObjective = this.bestObjective;
@@ -127,17 +118,15 @@ export class Annealer {
     temperature.startRun(isCold);
     const startWork = evaluator.work;
     while (evaluator.work < startWork + work) {
-      temperature.setProgress((evaluator.work - startWork) / work);
-      const end = evaluator.work + Math.min(WORK_PER_PAUSE, work / coolingSteps);
-      while (evaluator.work < end) this.tryMove();
-      temperature.recordCost(evaluator.smoothedObjective);
+      const end = Math.min(evaluator.work + WORK_PER_PAUSE, startWork + work);
+      for (let move = 0; evaluator.work < end; move++) {
+        if (move % updatePeriod === 0) temperature.setProgress((evaluator.work - startWork) / work);
+        this.tryMove();
+      }
       this.copyBest();
       yield;
     }
-    if (this.bestObjective < Infinity && !isCold) {
-      const isBackAtStart = evaluator.objective <= startObjective + this.noise;
-      temperature.planNextRun(this.bestObjective < startObjective, isBackAtStart);
-    }
+    if (!isCold && this.bestObjective === startObjective) temperature.drawStartTarget();
     evaluator.smoothingSpread = smoothingSpreads[++this.runCount % smoothingSpreads.length];
     // Loading applies the new smoothing, and clears the drift of the updated sums.
     this.load(evaluator.values.now.slice(0, this.matrix.isDecision.length));
@@ -158,10 +147,9 @@ export class Annealer {
   private calibrate(): void {
     const { evaluator, moves } = this;
     const changes: number[] = [];
-    for (let k = 0; k < this.model.settings.heuristics.calibrationMoves; k++) {
+    for (let k = 0; k < this.model.settings.heuristics.updatePeriod; k++) {
       if (moves.propose()) {
         evaluator.propagate();
-        evaluator.updateTimes();
         const change = Math.abs(evaluator.costIncrease());
         if (change) changes.push(change);
       }
@@ -180,17 +168,13 @@ export class Annealer {
     if (!moves.propose()) return this.reject();
     const threshold = temperature.drawThreshold();
     evaluator.propagate();
-    // Times are costly to compute, and cannot save a move that already fails on the objective.
-    const isHopeless = evaluator.timing !== undefined && !this.objectiveNeedsTimes &&
-      !this.violatedCount && evaluator.costIncrease() > threshold;
-    if (!isHopeless) evaluator.updateTimes();
     const { sums } = evaluator;
     const increase = evaluator.costIncrease();
     const penaltyIncrease = penalties.increase();
     // Times on a cycle mean nothing, so no penalty can be weighed against the objective that they give.
     const { timingRow } = evaluator.graph.rows;
     const breaksTiming = sums.increase(timingRow) > 0 && sums.before[timingRow] === 0;
-    const isAccepted = !isHopeless && !breaksTiming && increase + penaltyIncrease <= threshold;
+    const isAccepted = !breaksTiming && increase + penaltyIncrease <= threshold;
     // Moves that change a penalty do not steer the temperature, or it would chase the penalties upwards.
     if (penaltyIncrease === 0 && increase > this.noise) temperature.adapt(increase, isAccepted);
     if (!isAccepted) return this.reject();
@@ -217,8 +201,8 @@ export class Annealer {
   }
 
   private noteIfBest(): void {
-    const { objective } = this.evaluator;
-    if (this.violatedCount || !(objective < this.bestObjective - this.noise)) return;
+    const { objective, violatedRows } = this.evaluator;
+    if (violatedRows.length || !(objective < this.bestObjective - this.noise)) return;
     this.bestObjective = objective;
     this.isAtBest = true;
   }

@@ -11,7 +11,7 @@ export class Penalties {
   /** By row: the cost of one unit of violation. */
   private readonly weights: Float64Array;
   private readonly settings: Settings["heuristics"];
-  /** The median change that a move makes to the objective, which is the unit of the limits on a weight. */
+  /** The median change that a move makes to the objective, which is the unit of the limit on a weight. */
   private typicalChange = 1;
   private moveCount = 0;
   /** The moves made at feasible points since the weights last shrank. */
@@ -30,7 +30,7 @@ export class Penalties {
   /** Sets the first weights, from the median change that a move makes to the objective. */
   calibrate(typicalChange: number): void {
     this.typicalChange = typicalChange;
-    this.weights.fill(this.settings.firstPenalty * typicalChange);
+    this.weights.fill(typicalChange);
   }
 
   /** How much the trial move increases the total penalty. */
@@ -72,19 +72,18 @@ export class Penalties {
   }
 
   private shrink(temperature: number): void {
-    const { penaltyPeriod, shrinkPeriod, adaptationRate } = this.settings;
+    const { penaltyPeriod, updatePeriod, adaptationRate } = this.settings;
     this.feasibleMoves += penaltyPeriod;
     // A pass over all rows is costly, so a large model waits longer for one.
-    if (this.feasibleMoves <= shrinkPeriod + this.weights.length / 4) return;
+    if (this.feasibleMoves <= updatePeriod + this.weights.length / 4) return;
     // Many shrinks in a row show that the weights are far too high, and then the wait is made up for.
-    const steps = Math.min(++this.shrinksInARow, Math.floor(this.feasibleMoves / shrinkPeriod));
+    const steps = Math.min(++this.shrinksInARow, Math.floor(this.feasibleMoves / updatePeriod));
     this.scaleAll((1 - adaptationRate) ** steps, temperature);
   }
 
   private scaleAll(factor: number, temperature: number): void {
     const { weights } = this;
-    const min = Math.max(this.settings.minPenalty * this.typicalChange, temperature);
-    for (let i = 0; i < weights.length; i++) weights[i] = Math.max(min, weights[i] * factor);
+    for (let i = 0; i < weights.length; i++) weights[i] = Math.max(temperature, weights[i] * factor);
     this.evaluator.work += weights.length / 2;
     this.feasibleMoves = 0;
   }

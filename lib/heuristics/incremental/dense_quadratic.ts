@@ -16,7 +16,7 @@ import type { Trail } from "./trail.ts";
 
 /** Splits the objective, without its constant, into a quadratic form and the rest. There is no form if it is sparse or too large. */
 export function splitObjective(model: Formulation): { form?: QuadraticForm; rest: Affine } {
-  const { minDenseEntries, maxDenseVariables, maxDenseProducts } = model.settings.heuristics;
+  const { minDenseEntries, maxDenseProducts } = model.settings.heuristics;
   const objective = objectiveWithoutConstant(model);
   const { terms, rest } = splitQuadratic(model.nodes, objective);
   const n = countVariables(terms);
@@ -26,7 +26,7 @@ export function splitObjective(model: Formulation): { form?: QuadraticForm; rest
     entries += left.ids.length + right.ids.length;
     products += left.ids.length * right.ids.length;
   }
-  const isSuited = n > 0 && n <= maxDenseVariables && products <= maxDenseProducts &&
+  const isSuited = n > 0 && Math.max(n * n, products) <= maxDenseProducts &&
     entries >= minDenseEntries * n;
   return isSuited ? { form: finish(expandQuadratic(terms)), rest } : { rest: objective };
 }

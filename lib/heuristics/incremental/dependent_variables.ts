@@ -112,7 +112,7 @@ export function localModelOf(model: Formulation): LocalModel {
 
 /** By variable: its coefficient in the objective. */
 export function linearCostsOf(
-  { domains, objective }: Pick<Formulation, "domains" | "objective">,
+  { domains, objective }: Formulation,
 ): Float64Array {
   const costs = new Float64Array(domains.length);
   objective.ids.forEach((id, k) => {
@@ -237,20 +237,22 @@ function defineByEquations(
   );
 }
 
-/** Removes variables from `dependents` until none depends on itself, and returns those removed. */
+/**
+ * Removes variables from `dependents` so that none depends on itself, and returns those removed.
+ * If removing one from each cycle that a search meets is not enough, it removes all.
+ */
 function breakCycles(
-  { nodes, settings }: Formulation,
+  { nodes }: Formulation,
   dependents: Map<number, DependentVariable>,
 ): Map<number, DependentVariable> {
   const removed = new Map<number, DependentVariable>();
-  for (let round = 0; dependents.size; round++) {
-    const all = [...dependents.keys()];
-    const { cyclic } = topologicalOrder({ nodes, dependents }, all);
-    if (!cyclic.length) break;
-    for (const j of round < settings.heuristics.maxCycleRounds ? cyclic : all) {
-      removed.set(j, dependents.get(j)!);
-      dependents.delete(j);
-    }
-  }
+  const findCyclic = (): number[] =>
+    topologicalOrder({ nodes, dependents }, [...dependents.keys()]).cyclic;
+  const remove = (j: number): void => {
+    removed.set(j, dependents.get(j)!);
+    dependents.delete(j);
+  };
+  findCyclic().forEach(remove);
+  if (findCyclic().length) [...dependents.keys()].forEach(remove);
   return removed;
 }

@@ -67,14 +67,14 @@ function slicesOfAxis(
   return isFreed;
 }
 
-/** Marks a share of the candidates, by a randomised breadth-first search that prefers short edges and cheap variables. */
+/** Marks a share of the candidates, by a randomised breadth-first search that prefers short edges. */
 function connectedSubset(
   graph: VariableGraph,
   candidates: readonly number[],
   share: number,
   random: () => number,
 ): Uint8Array {
-  const { edges, edgesOf, isFixable, costs } = graph;
+  const { edges, edgesOf, isFixable } = graph;
   const { sampleSize } = graph.problem.settings.heuristics;
   const isCandidate = new Uint8Array(isFixable.length);
   for (const j of candidates) isCandidate[j] = 1;
@@ -103,18 +103,10 @@ function connectedSubset(
   for (const root of shuffled(candidates, random)) {
     visit(root);
     while (queue.length && remaining > 0) {
-      const ids = takeEdge();
-      const passable = ids.filter((j) => isCandidate[j] || !isFixable[j]);
+      const passable = takeEdge().filter((j) => isCandidate[j] || !isFixable[j]);
       // One long edge must not use up the whole neighbourhood.
       const isLong = passable.length > 2 * remaining;
       (isLong ? shuffled(passable, random).slice(0, 1 + remaining / 4) : passable).forEach(visit);
-      if (passable.length === ids.length) continue;
-      // The search also leaves through a cheap variable of any kind, such as an unused short arc.
-      const draws = Array.from(
-        { length: Math.ceil(ids.length / 3) },
-        () => randomItem(ids, random),
-      );
-      visit(draws.reduce((cheapest, j) => costs[j] < costs[cheapest] ? j : cheapest));
     }
   }
   return isVisited.map((visited, j) => visited & isCandidate[j]);

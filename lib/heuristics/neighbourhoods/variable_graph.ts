@@ -7,9 +7,9 @@ import { appended, groupBy } from "../../base/lists.ts";
 import { term } from "../../expr/graph/affine.ts";
 import { variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { countIn, isDiscrete } from "../../problem/domain.ts";
+import { isDiscrete } from "../../problem/domain.ts";
 import { type Problem, unfixedVariables } from "../../problem/problem.ts";
-import { linearCostsOf } from "../incremental/dependent_variables.ts";
+import { isTwoValued } from "../incremental/dependent_variables.ts";
 
 /** An axis of some arrays, such as the days of a roster: for each of its indices in order, the fixable variables there. */
 export type Axis = number[][];
@@ -22,18 +22,14 @@ export class VariableGraph {
   readonly edges: (readonly number[])[];
   /** By variable: its edges. */
   readonly edgesOf: SparseColumns;
-  /** By variable: its coefficient in the objective. */
-  readonly costs: Float64Array;
   private cachedAxes?: Axis[];
 
   constructor(readonly problem: Problem) {
     const { nodes, domains, lower, upper, rows, cost, nonlinear, indicators = [] } = problem;
-    const { maxFixableValues } = problem.settings.heuristics;
     const discrete = unfixedVariables(problem).filter((j) => isDiscrete(domains[j]));
-    const fewValued = discrete.filter((j) =>
-      countIn(domains[j], lower[j], upper[j]) <= maxFixableValues
-    );
-    this.fixable = 2 * fewValued.length >= discrete.length ? fewValued : discrete;
+    // Among mostly two-valued variables, the others are times or amounts, which follow from those.
+    const twoValued = discrete.filter((j) => isTwoValued(problem, j));
+    this.fixable = 2 * twoValued.length >= discrete.length ? twoValued : discrete;
     this.isFixable = new Uint8Array(domains.length);
     for (const j of this.fixable) this.isFixable[j] = 1;
     const objectiveTerms = cost.sum.ids.filter((id) => id >= FIRST_NODE).map((id) => term(id));
@@ -47,7 +43,6 @@ export class VariableGraph {
       domains.length,
       (visit) => this.edges.forEach((ids, edge) => ids.forEach((j) => visit(j, edge, 0))),
     );
-    this.costs = linearCostsOf({ domains, objective: cost.sum });
   }
 
   /** The axes with more than two indices, and on average at least two variables at each. */
@@ -63,7 +58,7 @@ export class VariableGraph {
     // By array and dimension, and then by index: the variables.
     const dimensions = new Map<string, Map<string, number[]>>();
     for (const j of this.fixable) {
-      const [array, ...indices] = this.nameOf(j).match(/^\p{L}+|[\p{L}\d]+/gu) ?? [];
+      const [array, ...indices] = this.problem.labels[j].match(/^\p{L}+|[\p{L}\d]+/gu) ?? [];
       indices.forEach((index, dimension) => {
         const key = `${array} ${dimension}`;
         const slices = dimensions.get(key) ?? new Map<string, number[]>();
@@ -76,26 +71,5 @@ export class VariableGraph {
       const indices = [...group[0].keys()].sort((a, b) => Number(a) - Number(b) || 0);
       return indices.map((index) => group.flatMap((slices) => slices.get(index)!));
     });
-  }
-
-  /** A variable that presolve added has no name, and takes that of a neighbour at most two short edges away. */
-  private nameOf(j: number): string {
-    const { labels } = this.problem;
-    let reached = [j];
-    for (let hops = 0; hops < 2 && !reached.some((other) => labels[other]); hops++) {
-      reached = this.closeNeighbours(reached);
-    }
-    return labels[reached.find((other) => labels[other]) ?? j];
-  }
-
-  /** A few variables from each of the shortest edges of some variables. */
-  private closeNeighbours(variables: readonly number[]): number[] {
-    const { starts, rowIds } = this.edgesOf;
-    const { sampleSize } = this.problem.settings.heuristics;
-    return variables
-      .flatMap((j) => Array.from(rowIds.subarray(starts[j], starts[j + 1]), (e) => this.edges[e]))
-      .sort((a, b) => a.length - b.length)
-      .slice(0, sampleSize)
-      .flatMap((ids) => ids.slice(0, sampleSize));
   }
 }

@@ -4,7 +4,7 @@
  * do that, since a whole cycle of flows must change at once.
  *
  * The first runs are greedy sweeps, which try to close each open indicator, the dearest first. Once a
- * sweep gains little, the runs are simulated annealing. The LP sees each fixed charge as a cost per unit
+ * sweep gains nothing, the runs are simulated annealing. The LP sees each fixed charge as a cost per unit
  * of flow, much as in slope scaling (Kim and Pardalos, 1999).
  */
 import { compressColumns, type SparseColumns } from "../../algebra/sparse/columns.ts";
@@ -41,7 +41,7 @@ export class DesignSearch {
   /** A running estimate of the median increase in cost of a worsening move. 0 until there has been one. */
   private medianIncrease = 0;
   /** The cost of one unit of violation, in median increases. */
-  private penalty: number;
+  private penalty = 1;
   /** The work outside the LP, and the total work at which to yield next. */
   private ownWork = 0;
   private nextPause = 0;
@@ -52,7 +52,6 @@ export class DesignSearch {
     this.builder = new DesignBuilder(network);
     for (const indicator of indicators) this.indicatorAt[indicator.column] = indicator;
     this.prices = pricesOf(network, this.indicatorAt);
-    this.penalty = this.settings.firstPenalty;
     this.rowsOf = compressColumns(
       program.cost.length,
       (visit) => flowRows.forEach(({ ids }, i) => ids.forEach((j) => visit(j, i, 0))),
@@ -83,17 +82,14 @@ export class DesignSearch {
     for (const indicator of start.opened.toSorted((a, b) => prices[b.column] - prices[a.column])) {
       yield* this.tryMove(new Map([[indicator, "close"]]), 0);
     }
-    const { violation, cost } = this.best!;
-    this.isSweeping = violation < start.violation ||
-      cost < start.cost - this.settings.minSweepGain * Math.abs(cost);
+    this.isSweeping = isBetter(this.best!, start);
   }
 
   private *anneal(start: Design): Task<void> {
     const { random } = this;
-    const { runGrowth, movesPerOpenIndicator, chargePeriod, reroutingTemperature, cooling } =
-      this.settings;
-    const minLength = movesPerOpenIndicator * (start.opened.length + chargePeriod);
-    this.runLength = Math.max(runGrowth * this.runLength, minLength);
+    const { growth, chargePeriod, reroutingTemperature, cooling, sampleSize } = this.settings;
+    // The shortest run samples a few moves for each open indicator.
+    this.runLength = Math.max(growth * this.runLength, sampleSize * (1 + start.opened.length));
     const startTemperature = jittered(reroutingTemperature, random);
     for (let k = 0; k < this.runLength; k++) {
       if (k % chargePeriod === 0) {
@@ -109,15 +105,16 @@ export class DesignSearch {
   private drawCharges(z: Float64Array | undefined): void {
     const { random, isSweeping } = this;
     const { program, indicators } = this.network;
-    const { smallFlowShare, chargeNoise } = this.settings;
+    const { sampleSize, chargeNoise } = this.settings;
     const flows = indicators
       .map((indicator) => z ? flowThrough(indicator, z) : 0)
       .filter((flow) => flow > FEASIBILITY)
       .sort((a, b) => a - b);
     const noise = isSweeping ? 1 : 1 + (chargeNoise - 1) * random();
+    // A sweep takes about the smallest flow of a sample, so that its detours open little.
     // If nothing flows yet, a sweep assumes a unit of flow, and annealing the full capacity.
     const flow = isSweeping
-      ? flows[randomBelow(smallFlowShare * flows.length, random)] ?? 1
+      ? flows[randomBelow(flows.length / sampleSize, random)] ?? 1
       : flows[randomBelow(flows.length, random)] ?? Infinity;
     this.router.setCosts(
       // Where there are nonlinear terms, the linear costs alone would mislead.
@@ -148,7 +145,7 @@ export class DesignSearch {
       move.set(centre, "close");
       if (coinFlip(random)) addNear(centre, "open");
     } else return move;
-    while (random() < this.settings.extraClosingChance) addNear(centre, "close");
+    if (coinFlip(random)) addNear(centre, "close");
     return move;
   }
 
@@ -203,7 +200,7 @@ export class DesignSearch {
   /** `threshold` is how much worse the design may get: in violation until some design is feasible, and then in median increases. */
   private accepts({ cost, violation }: Design, threshold: number): boolean {
     const { current, medianIncrease } = this;
-    const { adaptationRate, minPenalty } = this.settings;
+    const { adaptationRate, maxPenalty } = this.settings;
     const increase = cost - current.cost;
     const violationIncrease = violation - current.violation;
     if (increase > DISCRETE_GAP * Math.abs(cost)) {
@@ -216,7 +213,7 @@ export class DesignSearch {
     if (this.isSweeping) return !violation && increase <= 0;
     // Under a tight budget the path to a better design leads over the budget, so the penalty keeps the search near it.
     const factor = (1 + adaptationRate) ** (current.violation ? 1 : -1);
-    this.penalty = clamp(this.penalty * factor, minPenalty, 1 / minPenalty);
+    this.penalty = clamp(this.penalty * factor, 1 / maxPenalty, maxPenalty);
     return increase <= (threshold - this.penalty * violationIncrease) * this.medianIncrease;
   }
 
@@ -264,6 +261,8 @@ function pricesOf(network: Network, indicatorAt: readonly FlowIndicator[]): Floa
   }
   const meanOf = (values: Float64Array): number =>
     values.reduce((sum, value) => sum + value, 0) / indicators.length;
-  const usagePrice = (meanOf(costs) || program.settings.heuristics.budgetPrice) / meanOf(usages);
+  // If no indicator has a cost, the prices follow that of the dearest other column.
+  const maxCost = program.cost.reduce((max, cost) => Math.max(max, Math.abs(cost)), 1);
+  const usagePrice = (meanOf(costs) || maxCost) / meanOf(usages);
   return costs.map((cost, j) => usages[j] ? cost + usagePrice * usages[j] : cost);
 }

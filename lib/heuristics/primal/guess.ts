@@ -11,18 +11,17 @@ import { ceilIn, clamp, floorIn, isDiscrete } from "../../problem/domain.ts";
 import { type Formulation, nearestToZero } from "../../problem/problem.ts";
 import { runUntil } from "../../runtime/clock.ts";
 import { Annealer, type HeuristicCache } from "../annealing/annealing.ts";
-import { type PrimalHeuristic, sizeOf } from "./heuristic.ts";
+import { type PrimalHeuristic, shortSearchWork, sizeOf } from "./heuristic.ts";
 
 /** The guess does all its work in `start`, and leaves no subsolver to run. */
 export const GUESS: PrimalHeuristic = {
   name: "guess",
   delay({ problem }) {
-    const { guessDelay, guessDelayPerSize, largeSize } = problem.settings.heuristics;
-    const { heuristicDelay } = problem.settings.scheduler;
-    const size = sizeOf(problem);
+    const { heuristics, scheduler } = problem.settings;
+    const delay = shortSearchWork(problem);
     // Without discrete variables the first relaxation is the answer, and a guess seldom comes sooner.
-    if (!problem.domains.some(isDiscrete)) return heuristicDelay + guessDelayPerSize * size;
-    return size < largeSize ? guessDelay + guessDelayPerSize * size : 0;
+    if (!problem.domains.some(isDiscrete)) return scheduler.heuristicDelay + delay;
+    return sizeOf(problem) < heuristics.largeSize ? delay : 0;
   },
   *start({ localSearchInput, incumbents, trace }) {
     const { formulation, cache, pointForth } = localSearchInput;
@@ -62,21 +61,10 @@ export function* guessPoint(model: Formulation, cache: HeuristicCache): Task<Poi
   const annealer = yield* isLinear(objective)
     ? Annealer.of(model, cache)
     : Annealer.of({ ...model, objective: constant(0) }, {});
-  yield* annealUntilFeasible(annealer, model);
-  return annealer.bestObjective < Infinity ? ifFeasible(annealer.bestPoint()) : undefined;
-}
-
-/** One short run. On a large model, where even that is costly, it stops early if it repairs too few rows. */
-function* annealUntilFeasible(annealer: Annealer, model: Formulation): Task<void> {
-  const { guessWork, guessWorkPerSize, guessPatience, slowPresolveSize } =
-    model.settings.heuristics;
   const size = model.domains.length + model.conditions.length;
-  const work = guessWork + guessWorkPerSize * size;
-  const reviewAt = size < slowPresolveSize ? Infinity : annealer.work + guessPatience * work;
-  const maxViolated = guessPatience * annealer.violatedCount;
-  const isHopeless = (): boolean =>
-    annealer.work > reviewAt && annealer.violatedCount > maxViolated;
-  yield* runUntil(annealer.run(work), () => annealer.bestObjective < Infinity || isHopeless());
+  const run = annealer.run(model.settings.heuristics.guessWorkPerSize * size);
+  yield* runUntil(run, () => annealer.bestObjective < Infinity);
+  return annealer.bestObjective < Infinity ? ifFeasible(annealer.bestPoint()) : undefined;
 }
 
 /** Repairs each linear row in turn, by giving each of its variables an equal part of what is still missing. */

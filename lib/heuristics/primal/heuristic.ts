@@ -44,6 +44,12 @@ export function sizeOf({ nodes, domains, rows }: Problem): number {
   return nodes.length + domains.length + rows.length;
 }
 
+/** The work of a short search, which is the unit in which primal heuristics budget and wait. */
+export function shortSearchWork(problem: Problem): number {
+  const { searchWork, searchWorkPerSize } = problem.settings.heuristics;
+  return searchWork + searchWorkPerSize * (problem.domains.length + problem.rows.length);
+}
+
 /** The work that the engines do before most primal heuristics start. An easy model ends sooner. */
 export function usualDelay({ problem }: HeuristicSite): number {
   const { heuristicDelay, heuristicDelayPerSize, heuristicEffort } = problem.settings.scheduler;

@@ -62,13 +62,11 @@ class LargeNeighbourhoodSearch implements Subsolver {
   private readonly random = seededRandom(3);
   private workspace?: Workspace;
   private failuresInARow = 0;
-  /** The last incumbent in which the variables that are never fixed are known to be optimal for the rest. */
-  private polished?: Point;
 
   constructor(private readonly site: HeuristicSite) {
     this.problem = withoutDerivedVariables(site.problem);
     // It has not shown what it can do until each kind has had a run.
-    this.warmUpWork = NEIGHBOURHOODS.length * this.problem.settings.heuristics.subproblemWork;
+    this.warmUpWork = NEIGHBOURHOODS.length * this.problem.settings.heuristics.searchWork;
   }
 
   get isReady(): boolean {
@@ -77,9 +75,9 @@ class LargeNeighbourhoodSearch implements Subsolver {
 
   *run(): Task<void> {
     const { incumbents } = this.site;
-    const { resizing, memory } = this.problem.settings.heuristics;
+    const { growth, memory } = this.problem.settings.heuristics;
     this.workspace ??= this.setUp();
-    const { graph, kinds, restrictionWork } = this.workspace;
+    const { graph, kinds } = this.workspace;
     const best = incumbents.best!;
     const kind = this.pickKind(kinds);
     const isFreed = kind.neighbourhood(graph, best.values, kind.freedShare, this.random);
@@ -87,30 +85,24 @@ class LargeNeighbourhoodSearch implements Subsolver {
       kinds.splice(kinds.indexOf(kind), 1);
       return;
     }
-    if (best === this.polished && !isFreed.includes(1)) {
-      kind.work += restrictionWork;
-      return;
-    }
     const startWork = this.work;
     const { isFinished, budgetUsed, gain } = yield* this.searchAround(best, isFreed);
-    if (!isFinished) kind.freedShare /= resizing;
+    if (!isFinished) kind.freedShare /= growth;
     else if (!gain) {
       // An easy search earns up to two steps of growth. Some variables always stay fixed.
-      const grown = kind.freedShare * resizing ** (2 - budgetUsed);
-      kind.freedShare = Math.min(grown, 1 / Math.sqrt(resizing));
+      const grown = kind.freedShare * growth ** (2 - budgetUsed);
+      kind.freedShare = Math.min(grown, 1 / Math.sqrt(growth));
     }
     kind.gain = memory * kind.gain + gain;
     kind.work = memory * kind.work + this.work - startWork;
     this.failuresInARow = gain ? 0 : this.failuresInARow + 1;
-    if (isFinished) this.polished = gain ? incumbents.best : best;
   }
 
   private setUp(): Workspace {
     const { problem } = this;
-    const { firstNeighbourhoodFactor, setupWorkPerSize, passWorkPerItem } =
-      problem.settings.heuristics;
+    const { setupWorkPerSize, passWorkPerItem } = problem.settings.heuristics;
     const graph = new VariableGraph(problem);
-    const freedShare = Math.min(1 / 2, firstNeighbourhoodFactor / Math.sqrt(graph.fixable.length));
+    const freedShare = 1 / Math.sqrt(graph.fixable.length);
     const restrictionWork = setupWorkPerSize * sizeOf(problem) +
       passWorkPerItem * graph.edgesOf.rowIds.length;
     // The graph and the propagator each cost about as much as one restriction.
@@ -155,7 +147,8 @@ class LargeNeighbourhoodSearch implements Subsolver {
     }
     if (!propagateAll(box, handlersOf(site))) return { isFinished: true, budgetUsed: 0, gain: 0 };
     yield;
-    const budgetFactor = 1 + problem.settings.heuristics.budgetGrowth * this.failuresInARow;
+    // A search that keeps failing is given ever more work, so that its neighbourhoods can grow.
+    const budgetFactor = 1 + problem.settings.heuristics.adaptationRate * this.failuresInARow;
     return yield* searchSubproblem(site, problem, box, this, budgetFactor);
   }
 }

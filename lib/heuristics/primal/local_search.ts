@@ -79,7 +79,7 @@ class LocalSearch implements Subsolver {
       return;
     }
     if (best) annealer.moveTo(pointBack(best.values));
-    this.runLength = heuristics.runGrowth * this.runLength || firstLength;
+    this.runLength = heuristics.growth * this.runLength || firstLength;
     yield* this.anneal(annealer, this.runLength, false);
   }
 

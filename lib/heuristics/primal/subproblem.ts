@@ -4,11 +4,11 @@ import { MIXED_GAP } from "../../base/tolerances.ts";
 import { SubproblemIncumbents } from "../../incumbents/subproblem.ts";
 import { mayRestrict, restrict } from "../../presolve/rules/restriction.ts";
 import { keeping } from "../../problem/column_map.ts";
-import { dimensionsOf, type Problem, type Region } from "../../problem/problem.ts";
+import { type Problem, type Region } from "../../problem/problem.ts";
 import { Trace } from "../../problem/record/trace.ts";
 import { DualBound } from "../../proof/dual_bound.ts";
 import { runUntil } from "../../runtime/clock.ts";
-import type { HeuristicSite } from "./heuristic.ts";
+import { type HeuristicSite, shortSearchWork, sizeOf } from "./heuristic.ts";
 
 /** How the search of a subproblem went. */
 export interface SubproblemOutcome {
@@ -31,8 +31,7 @@ export function* searchSubproblem(
   counter: { work: number },
   budgetFactor = 1,
 ): Task<SubproblemOutcome> {
-  const { subproblemWork, subproblemWorkPerSize, subproblemStartWork, setupWorkPerSize } =
-    problem.settings.heuristics;
+  const { subproblemStartWork, setupWorkPerSize } = problem.settings.heuristics;
   const region = { lower: box.lower.slice(), upper: box.upper.slice() };
   // Where the fixed variables cannot be removed, only the bounds change.
   const part = mayRestrict(problem) ? restrict(problem, region) : {
@@ -51,9 +50,8 @@ export function* searchSubproblem(
     if (before) gain += before.objective - site.incumbents.best!.objective;
   };
   const search = site.searchOf({ problem: part.problem, incumbents, trace: new Trace(1) });
-  const { variables, rows } = dimensionsOf(part.problem);
-  const budget = budgetFactor * (subproblemWork + subproblemWorkPerSize * (variables + rows));
-  counter.work += subproblemStartWork + setupWorkPerSize * (variables + rows);
+  const budget = budgetFactor * shortSearchWork(part.problem);
+  counter.work += subproblemStartWork + setupWorkPerSize * sizeOf(part.problem);
   const startWork = counter.work;
   const isFinished = yield* runUntil(search.run(), () => {
     counter.work = startWork + search.work;
