@@ -1,6 +1,6 @@
 /**
  * Clique cuts. Of literals that conflict in pairs, at most one is true. The conflict graph comes
- * from the rows and from probing (Atamtürk, Nemhauser and Savelsbergh, 2000), and violated cliques
+ * from the rows (Atamtürk, Nemhauser and Savelsbergh, 2000), and violated cliques
  * are grown in it greedily.
  *
  * The literal 2·column + v says that a binary column has the value v. Its weight at the LP's point
@@ -16,17 +16,13 @@ import { activityOf } from "../presolve/rows/rows.ts";
 import { literalValue } from "../relax/polyhedral/tangent_cuts.ts";
 import type { Round, Separator } from "./separator.ts";
 
-/** Holds a program's conflict graph, as a table of cliques and a list of further edges. */
+/** Holds a program's conflict graph, as a table of cliques. */
 export class CliqueSeparator implements Separator {
   private readonly isBinaryColumn: boolean[];
   /** The cliques that single rows state. */
   private readonly cliques: number[][];
-  /**
-   * By literal: the indices of the cliques that hold it, and the literals that probing found to
-   * conflict with it.
-   */
+  /** By literal: the indices of the cliques that hold it. */
   private readonly cliquesOf: SparseColumns;
-  private readonly edgesOf: SparseColumns;
   /** By literal: `stamp`, if the last call of `markNeighbours` has met it. */
   private readonly stamps: Int32Array;
   private stamp = 0;
@@ -35,7 +31,7 @@ export class CliqueSeparator implements Separator {
   private readonly cut = new SparseVector();
 
   constructor(program: Program) {
-    const { implications, domains, lower, upper, rows } = program;
+    const { domains, lower, upper, rows } = program;
     const literalCount = 2 * domains.length;
     const isBinaryColumn = domains.map((domain, j) => isBinary(domain, lower[j], upper[j]));
     this.isBinaryColumn = isBinaryColumn;
@@ -46,21 +42,6 @@ export class CliqueSeparator implements Separator {
     );
     this.cliquesOf = compressColumns(literalCount, (visit) => {
       this.cliques.forEach((clique, c) => clique.forEach((literal) => visit(literal, c, 0)));
-    });
-    this.edgesOf = compressColumns(literalCount, (visit) => {
-      // A literal's implications are packed triples of a column and its two bounds.
-      implications.bounds.forEach((triples = [], literal) => {
-        for (let k = 0; isBinaryColumn[literal >> 1] && k < triples.length; k += 3) {
-          const j = triples[k];
-          const isOne = triples[k + 1] >= 1;
-          // A column may have become binary only after it was probed, so its implied bounds need
-          // not fix it.
-          if (!isBinaryColumn[j] || !(isOne || triples[k + 2] <= 0)) continue;
-          const excluded = isOne ? 2 * j : 2 * j + 1;
-          visit(literal, excluded, 0);
-          visit(excluded, literal, 0);
-        }
-      });
     });
   }
 
@@ -102,14 +83,11 @@ export class CliqueSeparator implements Separator {
         candidates = this.neighboursAmong(candidates, literal);
       }
     };
-    const weightOf = (literals: number[]): number =>
-      literals.reduce((sum, literal) => sum + literalValue(literal, z), 0);
     const hasWeight = (literal: number): boolean => literalValue(literal, z) > INTEGRALITY;
     const neighbours = this.markNeighbours(seed);
-    const weighted = neighbours.filter(hasWeight);
-    if (weightOf(weighted) + weightOf(clique) <= 1 + settings.minEfficacy) return undefined;
-    extend(weighted.sort((a, b) => literalValue(a, z) - literalValue(b, z)));
-    if (weightOf(clique) <= 1 + settings.minEfficacy) return undefined;
+    extend(neighbours.filter(hasWeight).sort((a, b) => literalValue(a, z) - literalValue(b, z)));
+    const weight = clique.reduce((sum, literal) => sum + literalValue(literal, z), 0);
+    if (weight <= 1 + settings.minEfficacy) return undefined;
     // Literals with no weight add nothing to the violation, but make the cut stronger elsewhere.
     let rest = neighbours.filter((literal) => !hasWeight(literal));
     for (const member of clique.slice(1)) rest = this.neighboursAmong(rest, member);
@@ -125,21 +103,17 @@ export class CliqueSeparator implements Separator {
 
   /** Returns the literals that conflict with one, and gives them a new stamp. */
   private markNeighbours(literal: number): number[] {
-    const { stamps, cliques, cliquesOf, edgesOf } = this;
+    const { stamps, cliques, cliquesOf } = this;
     const stamp = ++this.stamp;
     const neighbours: number[] = [];
-    const mark = (others: ArrayLike<number>, start: number, end: number): void => {
-      this.work += end - start;
-      for (let k = start; k < end; k++) {
-        if (stamps[others[k]] === stamp || others[k] === literal) continue;
-        stamps[others[k]] = stamp;
-        neighbours.push(others[k]);
-      }
-    };
-    mark(edgesOf.rowIds, edgesOf.starts[literal], edgesOf.starts[literal + 1]);
     for (let e = cliquesOf.starts[literal]; e < cliquesOf.starts[literal + 1]; e++) {
       const clique = cliques[cliquesOf.rowIds[e]];
-      mark(clique, 0, clique.length);
+      this.work += clique.length;
+      for (const other of clique) {
+        if (stamps[other] === stamp || other === literal) continue;
+        stamps[other] = stamp;
+        neighbours.push(other);
+      }
     }
     return neighbours;
   }

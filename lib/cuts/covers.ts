@@ -13,6 +13,7 @@
  *
  *     Σ[C] min(a, λ)·(y − 1) + Σ[others] φ(a)·y ≤ s − λ
  */
+import { dotProduct } from "../algebra/dense/vectors.ts";
 import { FEASIBILITY, INTEGRALITY, SIZE_FLOOR } from "../base/tolerances.ts";
 import type { CutKind } from "../problem/record/result.ts";
 import type { Knapsack } from "./knapsack.ts";
@@ -57,32 +58,12 @@ export function coverCut(knapsack: Knapsack, cutCoefficients: Float64Array): Cov
   while (size < cover.length && excess <= minExcess) excess += coefficients[cover[size++]];
   if (excess <= minExcess || !size || (!hasSlack && capacity <= 0)) return undefined;
   cover.length = size;
-  const limit = hasSlack ? liftFlowCover(knapsack, cover, excess, cutCoefficients) : liftCover(
-    knapsack,
-    minimalCover(cover, coefficients, excess - minExcess),
-    capacity,
-    cutCoefficients,
-  );
-  let violation = -limit;
-  let squares = 0;
-  for (let k = 0; k < count; k++) {
-    violation += cutCoefficients[k] * values[k];
-    squares += cutCoefficients[k] ** 2;
-  }
-  const efficacy = violation / Math.sqrt(squares);
+  const limit = hasSlack
+    ? liftFlowCover(knapsack, cover, excess, cutCoefficients)
+    : liftCover(knapsack, cover, capacity, cutCoefficients);
+  const cut = cutCoefficients.subarray(0, count);
+  const efficacy = (dotProduct(cut, values) - limit) / Math.sqrt(dotProduct(cut, cut));
   return { kind: hasSlack ? "flowCover" : "cover", limit, efficacy };
-}
-
-/**
- * Drops members whose coefficients add up to less than `spare`, starting with the last, whose
- * values are smallest.
- */
-function minimalCover(cover: number[], coefficients: Float64Array, spare: number): number[] {
-  return cover.reverse().filter((k) => {
-    if (coefficients[k] >= spare) return true;
-    spare -= coefficients[k];
-    return false;
-  });
 }
 
 /** Writes the binaries' coefficients in the lifted cover cut, and returns its right-hand side. */

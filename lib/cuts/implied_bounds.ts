@@ -16,7 +16,6 @@ import type { Program } from "../problem/program.ts";
 import { SparseVector } from "../algebra/sparse/sparse_vector.ts";
 import { SUM_ERROR } from "../base/rounding.ts";
 import { INTEGRALITY } from "../base/tolerances.ts";
-import { isBinary } from "../problem/domain.ts";
 import { literalValue } from "../relax/polyhedral/tangent_cuts.ts";
 import type { Round, Separator } from "./separator.ts";
 
@@ -35,7 +34,7 @@ export class ImpliedBoundSeparator implements Separator {
   private readonly implied: ImpliedBound[][];
   private readonly cut = new SparseVector();
 
-  constructor({ implications, domains, lower, upper }: Program) {
+  constructor({ implications, lower, upper }: Program) {
     this.implied = new Array(2 * lower.length);
     const add = (index: number, literal: number, bound: number): void => {
       this.implied[index] ??= [];
@@ -46,8 +45,6 @@ export class ImpliedBoundSeparator implements Separator {
         const j = triples[k];
         const low = triples[k + 1];
         const high = triples[k + 2];
-        // What one binary implies of another is left to the clique cuts.
-        if (isBinary(domains[j], lower[j], upper[j])) continue;
         if (low > lower[j]) add(2 * j, literal, -low);
         if (high < upper[j]) add(2 * j + 1, literal, high);
       }

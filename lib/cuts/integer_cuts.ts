@@ -50,10 +50,10 @@ export class IntegerCuts {
 
   /**
    * Runs every family, and returns the round with all its candidates. `box` must bound the columns
-   * everywhere in the tree. `maxLength` limits the entries of a cut.
+   * everywhere in the tree.
    */
-  *find(box: Region, maxLength?: number): Task<Round> {
-    const round = new Round(this.relaxation, box, maxLength);
+  *find(box: Region): Task<Round> {
+    const round = new Round(this.relaxation, box);
     if (round.lp.isStale) round.lp.synchronise();
     this.knapsack.startRound(round);
     for (const separator of this.separators) {
@@ -66,11 +66,11 @@ export class IntegerCuts {
   /**
    * Adds the best new cuts to the LP, and the violated ones of the pool. Returns how many in all.
    */
-  *separate(box: Region, maxCount?: number, maxLength?: number): Task<number> {
+  *separate(box: Region): Task<number> {
     const { pool, z } = this.relaxation;
-    const round = yield* this.find(box, maxLength);
-    const chosen = round.select(maxCount ?? round.settings.maxPerRound);
-    const reactivated = pool.reactivate(z, round.settings.minReturnEfficacy);
+    const round = yield* this.find(box);
+    const chosen = round.select();
+    const reactivated = pool.reactivate(z, round.settings.minEfficacy);
     for (const { ids, coefficients, limit, kind } of chosen) {
       pool.add(ids, coefficients, limit, kind);
     }

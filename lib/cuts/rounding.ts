@@ -15,20 +15,15 @@ import type { Aggregation } from "./aggregation.ts";
 import { coverCut } from "./covers.ts";
 import type { Knapsack } from "./knapsack.ts";
 
-/**
- * A divisor must leave the right-hand side below this, or too few digits of its fraction are left.
- */
-const MAX_QUOTIENT = 1e6;
-
 /** Finds the cuts of one knapsack after another, and offers them to the knapsack's round. */
 export class KnapsackCuts {
   /** By entry of the knapsack: its coefficient in the cut that was last built. */
   private cutCoefficients = new Float64Array(0);
   /** The integer entries that lie strictly between their bounds at the point. */
   private readonly interior: number[] = [];
-  /** The divisors that have been tried, and the best of them. */
-  private readonly divisors: number[] = [];
+  /** The best divisor that has been tried, and the efficacy of its cut, or 0. */
   private bestDivisor = 0;
+  private bestEfficacy = 0;
   /** The slack s at the point, and the sum of the squares of its coefficients. */
   private slack = 0;
   private slackSquares = 0;
@@ -38,18 +33,18 @@ export class KnapsackCuts {
   /**
    * Reads the aggregation's equation as an inequality in each direction, and offers the cuts of
    * both. Returns whether any was accepted. Rounding cuts are labelled `kind`, and only the kind
-   * "rounding" also tries covers. `firstDivisor` is tried besides the usual ones.
+   * "rounding" also tries covers. 
    */
-  separate(aggregation: Aggregation, kind: CutKind, firstDivisor = 0): boolean {
+  separate(aggregation: Aggregation, kind: CutKind): boolean {
     let isFound = false;
     for (let sign = 1; sign >= -1; sign -= 2) {
       if (!this.knapsack.build(aggregation, sign)) continue;
-      if (this.separateKnapsack(kind, firstDivisor)) isFound = true;
+      if (this.separateKnapsack(kind)) isFound = true;
     }
     return isFound;
   }
 
-  private separateKnapsack(kind: CutKind, firstDivisor: number): boolean {
+  private separateKnapsack(kind: CutKind): boolean {
     const { knapsack, interior } = this;
     const { coefficients, values, ranges, firstInteger, count } = knapsack;
     const { minEfficacy } = knapsack.settings;
@@ -72,7 +67,8 @@ export class KnapsackCuts {
       }
     }
     if (this.slack >= maxGain) return false;
-    const efficacy = this.chooseRounding(firstDivisor);
+    this.chooseRounding();
+    const efficacy = this.bestEfficacy;
     const isRounded = efficacy > minEfficacy && this.offerRounding(this.bestDivisor, kind);
     const cover = kind === "rounding" ? coverCut(knapsack, this.cutCoefficients) : undefined;
     if (!cover || !isDeeper(cover.efficacy, Math.max(efficacy, minEfficacy))) return isRounded;
@@ -80,41 +76,35 @@ export class KnapsackCuts {
   }
 
   /**
-   * Tries the interior coefficients as divisors, then a half, a quarter and an eighth of the best,
-   * and then complementing each interior entry. Sets `bestDivisor` and returns its efficacy, or 0.
+   * Tries 1 and the interior coefficients as divisors, then a half, a quarter and an eighth of the
+   * best, and then complementing each interior entry.
    */
-  private chooseRounding(firstDivisor: number): number {
-    const { knapsack, interior, divisors } = this;
+  private chooseRounding(): void {
+    const { knapsack, interior } = this;
     const { maxDivisors } = knapsack.settings;
-    let best = firstDivisor;
-    let bestEfficacy = firstDivisor ? Math.max(0, this.efficacyWith(firstDivisor)) : 0;
-    divisors.length = 0;
-    for (let i = 0; i < interior.length && divisors.length < maxDivisors; i++) {
-      const divisor = Math.abs(knapsack.coefficients[interior[i]]);
-      if (divisors.includes(divisor)) continue;
-      divisors.push(divisor);
-      const efficacy = this.efficacyWith(divisor);
-      if (efficacy > bestEfficacy) {
-        best = divisor;
-        bestEfficacy = efficacy;
-      }
+    const divisors = new Set([1]);
+    for (let i = 0; i < interior.length && divisors.size <= maxDivisors; i++) {
+      divisors.add(Math.abs(knapsack.coefficients[interior[i]]));
     }
-    if (bestEfficacy === 0) return 0;
-    this.bestDivisor = best;
-    for (let parts = 2; parts <= 8; parts *= 2) {
-      const efficacy = this.efficacyWith(best / parts);
-      if (!isDeeper(efficacy, bestEfficacy)) continue;
-      this.bestDivisor = best / parts;
-      bestEfficacy = efficacy;
+    this.bestEfficacy = 0;
+    for (const divisor of divisors) this.tryDivisor(divisor);
+    if (this.bestEfficacy === 0) return;
+    const whole = this.bestDivisor;
+    for (let parts = 2; parts <= 8; parts *= 2) this.tryDivisor(whole / parts);
+    for (const k of interior.slice(0, 2 * maxDivisors)) {
+      if (knapsack.ranges[k] === Infinity) continue;
+      knapsack.complement(k);
+      if (!this.tryDivisor(this.bestDivisor)) knapsack.complement(k);
     }
-    for (let i = 0; i < interior.length && i < 2 * maxDivisors; i++) {
-      if (knapsack.ranges[interior[i]] === Infinity) continue;
-      knapsack.complement(interior[i]);
-      const efficacy = this.efficacyWith(this.bestDivisor);
-      if (isDeeper(efficacy, bestEfficacy)) bestEfficacy = efficacy;
-      else knapsack.complement(interior[i]);
-    }
-    return bestEfficacy;
+  }
+
+  /** Makes a divisor the best, and returns true, if its cut is deeper than all so far. */
+  private tryDivisor(divisor: number): boolean {
+    const efficacy = this.efficacyWith(divisor);
+    if (!isDeeper(efficacy, this.bestEfficacy)) return false;
+    this.bestDivisor = divisor;
+    this.bestEfficacy = efficacy;
+    return true;
   }
 
   /**
@@ -125,7 +115,8 @@ export class KnapsackCuts {
     const { coefficients, values, firstInteger, count, rhs, error, settings } = this.knapsack;
     const quotient = (rhs + error) / divisor;
     const fraction = quotient - Math.floor(quotient);
-    if (!(Math.abs(quotient) < MAX_QUOTIENT)) return 0;
+    // Too few digits are left of a large quotient's fraction.
+    if (!(Math.abs(quotient) < settings.maxDynamism)) return 0;
     if (fraction < settings.minFraction || fraction > 1 - settings.minFraction) return 0;
     const slackFactor = 1 / (divisor * (1 - fraction));
     let violation = -Math.floor(quotient) - this.slack * slackFactor;

@@ -3,6 +3,7 @@
  * shows the LP's point, collects the cuts that are offered, and selects among them by efficacy and
  * parallelism (Achterberg, 2007).
  */
+import { dotProduct } from "../algebra/dense/vectors.ts";
 import type { Program } from "../problem/program.ts";
 import { CANCELLED_ENTRY, SparseVector } from "../algebra/sparse/sparse_vector.ts";
 import { SUM_ERROR } from "../base/rounding.ts";
@@ -33,19 +34,16 @@ export class Round {
   readonly settings: Settings["cuts"];
   /** The discrete columns that lie between two of their values. */
   readonly fractional: readonly number[];
+  /** A cut with more entries is refused. */
   private readonly maxLength: number;
 
-  /**
-   * `box` bounds the columns everywhere in the tree. Cuts with more than `maxLength` entries are
-   * refused.
-   */
-  constructor(relaxation: Relaxation, readonly box: Region, maxLength?: number) {
+  /** `box` bounds the columns everywhere in the tree. */
+  constructor(relaxation: Relaxation, readonly box: Region) {
     this.lp = relaxation.lp;
     this.program = relaxation.program;
     this.settings = this.program.settings.cuts;
     this.fractional = relaxation.fractional;
-    this.maxLength = maxLength ??
-      this.settings.longCutLength + this.settings.maxDensity * this.lp.n;
+    this.maxLength = this.settings.longCutLength + this.settings.maxDensity * this.lp.n;
   }
 
   /** Counts work towards the LP's, on which the search's budgets are drawn. */
@@ -84,10 +82,10 @@ export class Round {
   }
 
   /**
-   * Up to `maxCount` candidates, deep and short ones first, of which no two are nearly parallel.
+   * Up to `maxPerRound` candidates, deep and short ones first, of which no two are nearly parallel.
    */
-  select(maxCount: number): Candidate[] {
-    const { longCutLength, maxParallelism } = this.settings;
+  select(): Candidate[] {
+    const { longCutLength, maxParallelism, maxPerRound } = this.settings;
     const score = ({ efficacy, ids }: Candidate): number =>
       efficacy / (1 + ids.length / longCutLength);
     const chosen: Candidate[] = [];
@@ -99,8 +97,8 @@ export class Round {
     const isParallel = (other: number): boolean => cosines.values[other] > maxParallelism;
     for (const cut of this.candidates.sort((a, b) => score(b) - score(a))) {
       const { ids, coefficients } = cut;
-      const norm = Math.sqrt(coefficients.reduce((sum, entry) => sum + entry * entry, 0));
-      cosines.clear(maxCount);
+      const norm = Math.sqrt(dotProduct(coefficients, coefficients));
+      cosines.clear(maxPerRound);
       for (let k = 0; k < ids.length; k++) {
         const pairs = normals[ids[k]];
         for (let e = 0; pairs && e < pairs.length; e += 2) {
@@ -113,7 +111,7 @@ export class Round {
         normals[j].push(chosen.length, coefficients[k] / norm);
       });
       chosen.push(cut);
-      if (chosen.length === maxCount) break;
+      if (chosen.length === maxPerRound) break;
     }
     return chosen;
   }

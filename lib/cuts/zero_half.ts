@@ -62,7 +62,7 @@ export class ZeroHalfSeparator implements Separator {
         // The row's step is the factor by which the LP has scaled it.
         aggregation.addRow(lp, i, 0.5 / knapsackCuts.knapsack.steps[lp.n + i]);
       }
-      knapsackCuts.separate(aggregation, "zeroHalf", 1);
+      knapsackCuts.separate(aggregation, "zeroHalf");
       tried++;
       if (tried === settings.maxAggregations) return;
     }

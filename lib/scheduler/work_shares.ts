@@ -9,7 +9,7 @@ import type { Subsolver } from "./subsolver.ts";
 
 /** What the shares need to know of a subsolver. */
 export type Claimant = Pick<Subsolver, "openBound" | "openWeight" | "isReady" | "warmUpWork"> & {
-  /** The share that it keeps whatever its score and the gap are, if not the usual one. */
+  /** If set, the share is the score or this, whichever is more, and the gap plays no part. */
   readonly minShare?: number;
 };
 
@@ -114,12 +114,13 @@ export class WorkShares {
 
   private shareOf(account: Account): number {
     const settings = this.context.problem.settings.scheduler;
-    const isEngine = account.claimant.openBound !== undefined;
+    const { openBound, minShare } = account.claimant;
+    if (minShare !== undefined) return Math.max(account.score, minShare);
+    const isEngine = openBound !== undefined;
     if (isEngine && account.bound === -Infinity) return settings.rootShare;
     const isHolder = isEngine ? account.bound >= this.dualBound : account === this.holder;
     const share = Math.max(account.score, isHolder ? settings.holderShare : settings.baseShare);
-    if (isEngine) return Math.max(share, account.claimant.minShare ?? 0);
-    return (account.claimant.minShare ?? settings.minHeuristicShare) + this.urgency() * share;
+    return isEngine ? share : settings.minHeuristicShare + this.urgency() * share;
   }
 
   /** From 0 to 1: how much there is left for primal heuristics to find. */

@@ -5,10 +5,8 @@
 export const CUTS = {
   /** A round at the root adds at most this many new integer cuts. */
   maxPerRound: 500,
-  /** A new cut needs at least this efficacy. */
+  /** A cut needs at least this efficacy to enter the LP, or to come back to it. */
   minEfficacy: 1e-4,
-  /** A cut that has left the LP needs this efficacy to come back. */
-  minReturnEfficacy: 1e-2,
   /** If the cosine between two cuts is above this, only the better one is added. */
   maxParallelism: 0.9,
   /**
@@ -19,7 +17,7 @@ export const CUTS = {
    * A cut with this many entries is long: it slows every iteration, and counts half in the ranking.
    */
   longCutLength: 50,
-  /** At the root, a cut may exceed `longCutLength` by this share of the number of columns. */
+  /** A cut may exceed `longCutLength` by this share of the number of columns. */
   maxDensity: 0.1,
   /** Building, rounding or ranking a cut is taken to cost this much work for each entry. */
   workPerEntry: 40,

@@ -117,10 +117,6 @@ export class BranchAndCut implements NodeSearch {
     this.isPartial = open.length !== 1 || open[0].limits.length > 0;
   }
 
-  withFixings(open: OpenNode[]): OpenNode[] {
-    return this.currentRun?.translation.withFixings(open) ?? open;
-  }
-
   sharedRoot(): SharedRoot | undefined {
     return this.isRampingUp ? undefined : this.currentRun?.sharedRoot();
   }

@@ -1,5 +1,5 @@
 /**
- * The callbacks of the main search's trees: cuts and primal heuristics at nodes, symmetry, exact
+ * The callbacks of the main search's trees: primal heuristics at nodes, symmetry, exact
  * leaves and statistics. The tree of a sub-MIP, in `neighbourhood.ts`, does without all of them.
  */
 import { done, type Task } from "../../base/task.ts";
@@ -11,13 +11,10 @@ import type { LeafSolver } from "../search.ts";
 import type { TreeNode } from "./nodes.ts";
 import type { OrbitalBranching } from "./orbital_branching.ts";
 import type { LpHeuristicRunner } from "./lp_heuristic_runner.ts";
-import type { TreeCuts } from "./tree_cuts.ts";
 import type { Role, TreeSearch } from "./tree_search.ts";
 
 /** The trace records the dual bound and the LP's point once in this many nodes. */
 const NODES_PER_SAMPLE = 16;
-/** The work of one node, apart from its LP and its propagation. */
-const NODE_WORK = 1000;
 
 /** What a run and its trees need from the search that outlives them. */
 export interface SearchOwner {
@@ -26,31 +23,20 @@ export interface SearchOwner {
   readonly solveLeaf?: LeafSolver;
 }
 
-/** The techniques that a tree of the main search calls at its nodes. */
-interface Plugins {
-  readonly heuristics: LpHeuristicRunner;
-  readonly cuts?: TreeCuts;
-  readonly orbital?: OrbitalBranching;
-  /** The first tree calls heuristics only if a full plunge has found no incumbent. */
-  readonly isFirstTree: boolean;
-}
-
 /** The role of a tree whose result is a proof. */
 export class MainRole implements Role {
+  /** The first tree has no `heuristics`, and only a symmetric problem has `orbital`. */
   constructor(
     private readonly workspace: Workspace,
     private readonly owner: SearchOwner,
-    private readonly plugins: Plugins,
+    private readonly heuristics?: LpHeuristicRunner,
+    private readonly orbital?: OrbitalBranching,
   ) {}
 
   *atFractional({ nodeCount, rootBox }: TreeSearch): Task<boolean> {
-    const { workspace } = this;
-    const { heuristics, cuts, isFirstTree } = this.plugins;
+    const { workspace, heuristics } = this;
     if ((nodeCount + 1) % NODES_PER_SAMPLE === 0) workspace.publishPoint();
-    if (cuts?.isDue() && (yield* cuts.separate(rootBox))) return true;
-    const wantsHeuristics = !isFirstTree ||
-      (workspace.cutoff === Infinity && nodeCount > workspace.settings.maxPlungeNodes);
-    if (!wantsHeuristics || !heuristics.isDue()) return false;
+    if (!heuristics?.isDue()) return false;
     workspace.context.trace.enterPhase("heuristics");
     const hasChangedLp = yield* heuristics.atNode(rootBox);
     workspace.context.trace.enterPhase("search");
@@ -58,7 +44,7 @@ export class MainRole implements Role {
   }
 
   orbitOf(column: number, node: TreeNode): Task<number[]> {
-    return this.plugins.orbital?.orbitAt(column, node) ?? done([]);
+    return this.orbital?.orbitAt(column, node) ?? done([]);
   }
 
   atLeaf(z: Float64Array, bound: number, objective: number): Task<void> {
@@ -68,16 +54,15 @@ export class MainRole implements Role {
 
   abandonsDiverging(z: Float64Array, bound: number, isLpSolved: boolean): boolean {
     const { context, program } = this.workspace;
-    const { discrete } = this.workspace.relaxation;
-    let isFar = !isLpSolved && z.subarray(0, program.firstAuxiliary).some(isBeyondHorizon);
-    for (let k = 0; k < discrete.length; k++) isFar ||= isBeyondHorizon(z[discrete[k]]);
-    return isFar &&
+    // Postsolve is too costly for every node, so the columns are looked at first.
+    return z.subarray(0, program.cost.length).some(isBeyondHorizon) &&
       abandonDiverging(context, postsolvePoint(program, z), context.problem, bound, isLpSolved);
   }
 
   countNode(isPruned: boolean): void {
     const { trace, incumbents } = this.workspace.context;
-    this.workspace.addSideWork(NODE_WORK);
+    // Apart from its LP and its propagation, a node takes a pass over the rows and columns.
+    this.workspace.addSideWork(this.workspace.size);
     if (isPruned) trace.stats.closed++;
     const isSampled = trace.stats.nodes % NODES_PER_SAMPLE === 0;
     trace.stats.nodes++;

@@ -1,5 +1,5 @@
 /**
- * The open nodes of a tree, and node selection: best estimate and best bound with plunging
+ * The open nodes of a tree, and node selection: best bound with plunging
  * (Achterberg, 2007). A plunge searches depth first, which keeps the LP's basis warm. When it
  * ends, its open nodes go into a heap by dual bound, from which the next plunge starts.
  */
@@ -15,7 +15,6 @@ export class NodeQueue {
   private stack: TreeNode[] = [];
   /** All other open nodes, as a binary heap in the order of `precedes`. */
   private heap: TreeNode[] = [];
-  private plungeCount = 0;
   /** The number of nodes that the current plunge has taken from the stack. */
   private plungeLength = 0;
   /** The best dual bound when the current plunge began. */
@@ -59,18 +58,10 @@ export class NodeQueue {
       this.plungeLength++;
       return this.stack.pop()!;
     }
-    const { heap, settings } = this;
-    for (const node of this.stack.splice(0)) this.siftUp(heap.length, node);
-    this.plungeCount++;
+    for (const node of this.stack.splice(0)) this.siftUp(this.heap.length, node);
     this.plungeLength = 0;
-    this.plungeBound = heap[0].bound;
-    const usesEstimate = this.plungeCount % settings.bestBoundPeriod !== 0 &&
-      heap.length < settings.maxScannedNodes;
-    let best = 0;
-    for (let k = 1; usesEstimate && k < heap.length; k++) {
-      if (heap[k].estimate < heap[best].estimate) best = k;
-    }
-    return this.removeFromHeap(best);
+    this.plungeBound = this.heap[0].bound;
+    return this.popHeap();
   }
 
   private continuesPlunge(cutoff: number): boolean {
@@ -84,14 +75,14 @@ export class NodeQueue {
       top.bound <= plungeBound + settings.plungeShare * (cutoff - plungeBound);
   }
 
-  /** Moves the hole that the node leaves down to a leaf, and fills it with the heap's last node. */
-  private removeFromHeap(index: number): TreeNode {
+  /** Removes the first node. Its hole moves down to a leaf, and is filled with the heap's last node. */
+  private popHeap(): TreeNode {
     const { heap } = this;
-    const node = heap[index];
+    const node = heap[0];
     const last = heap.pop()!;
-    if (index === heap.length) return node;
-    let hole = index;
-    for (let child = 2 * hole + 1; child < heap.length; child = 2 * hole + 1) {
+    if (!heap.length) return node;
+    let hole = 0;
+    for (let child = 1; child < heap.length; child = 2 * hole + 1) {
       if (child + 1 < heap.length && precedes(heap[child + 1], heap[child])) child++;
       heap[hole] = heap[child];
       hole = child;
@@ -111,6 +102,7 @@ export class NodeQueue {
   }
 }
 
+/** Of equal bounds the deeper node goes first, since it is nearer to a solution. */
 function precedes(a: TreeNode, b: TreeNode): boolean {
-  return a.bound < b.bound || (a.bound === b.bound && a.estimate < b.estimate);
+  return a.bound < b.bound || (a.bound === b.bound && a.depth > b.depth);
 }

@@ -18,8 +18,6 @@ export interface TreeNode {
   readonly decisionLength: number;
   /** The dual bound. */
   bound: number;
-  /** The objective of the node's best solution, as the pseudocosts estimate it. */
-  readonly estimate: number;
   /** The objective of the parent's LP. */
   readonly parentObjective: number;
   /** The signed distance by which the branching moves column `limits[0]`, or 0 if no pseudocost applies. */
@@ -28,15 +26,14 @@ export interface TreeNode {
   basis?: StoredBasis;
 }
 
-/** A node with no parent. `decisions` and `fixings` are packed triples, as in `TreeNode.limits`. */
-export function topNode(decisions: number[], bound: number, fixings: number[] = []): TreeNode {
+/** A node with no parent. `decisions` are packed triples, as in `TreeNode.limits`. */
+export function topNode(decisions: number[], bound: number): TreeNode {
   return {
     depth: 0,
     weight: 2 ** -(decisions.length / 3),
-    limits: decisions.concat(fixings),
+    limits: decisions,
     decisionLength: decisions.length,
     bound,
-    estimate: bound,
     parentObjective: bound,
     distance: 0,
   };

@@ -21,8 +21,6 @@ export class OrbitalBranching {
   /** A work array: the bounds of the problem's variables, which a symmetry must preserve. */
   private readonly variableBounds: Region;
   private readonly allowance: WorkAllowance;
-  /** The depth of the deepest node at which an orbit had several columns. */
-  private maxOrbitDepth = 0;
 
   constructor(
     private readonly workspace: Workspace,
@@ -31,19 +29,14 @@ export class OrbitalBranching {
   ) {
     const { lower, upper } = workspace.context.problem;
     this.variableBounds = { lower: lower.slice(), upper: upper.slice() };
-    this.allowance = new WorkAllowance(workspace, workspace.settings.cheapWork);
+    this.allowance = new WorkAllowance(workspace);
   }
 
   /** The other columns in a column's orbit at a node. Some may be missed, to save work. */
   *orbitAt(column: number, node: TreeNode): Task<number[]> {
     if (this.isAlone(column)) return [];
-    const { program, settings } = this.workspace;
-    this.setVariableBounds(branchingBounds(program, node));
-    // Branching wears symmetry away, so deep nodes use only the symmetries that are already known.
-    const isShallow = node.depth <= this.maxOrbitDepth + settings.orbitDepthMargin;
-    const orbit = yield* this.findOrbit(column, isShallow && this.allowance.remaining > 0);
-    if (orbit.length) this.maxOrbitDepth = Math.max(this.maxOrbitDepth, node.depth);
-    return orbit;
+    this.setVariableBounds(branchingBounds(this.workspace.program, node));
+    return yield* this.findOrbit(column);
   }
 
   /** At the root: applies each bound that is proven for a column to its whole orbit. False if that is infeasible. */
@@ -57,7 +50,7 @@ export class OrbitalBranching {
       const isTightened = lower !== program.lower[j] || upper !== program.upper[j];
       if (isDone[j] || !isTightened || this.isAlone(j)) continue;
       if (this.allowance.remaining <= 0) break;
-      for (const other of yield* this.findOrbit(j, true)) {
+      for (const other of yield* this.findOrbit(j)) {
         isDone[other] = 1;
         if (!box.narrow(other, lower, upper)) return false;
       }
@@ -85,14 +78,15 @@ export class OrbitalBranching {
     });
   }
 
-  /** The other columns in a column's orbit under `variableBounds`. Only `maySearch` allows new symmetries to be sought. */
-  private *findOrbit(column: number, maySearch: boolean): Task<number[]> {
+  /** The other columns in a column's orbit under `variableBounds`. Once the allowance is spent, only known symmetries are used. */
+  private *findOrbit(column: number): Task<number[]> {
     const { orbits, allowance } = this;
     const { images, variableOf } = this.translation;
     const variable = variableOf.get(column)!;
     const own = images[variable]!;
     const startWork = orbits.work;
-    const maxWork = maySearch ? startWork + allowance.remaining : 0;
+    const maySearch = allowance.remaining > 0;
+    const maxWork = startWork + allowance.remaining;
     const variables = yield* orbits.orbitOf(variable, this.variableBounds, maxWork);
     // A bound carries over only to a column that presolve has shifted and scaled in the same way.
     const columns = variables.flatMap((j) => {

@@ -42,8 +42,8 @@ export class RootCuts {
       const count = yield* separator.separate(workspace.box);
       if (!count) break;
       verdict = yield* workspace.relax(CUT_EFFORT);
-      pool.age();
-      pool.purge(settings.rootCutAge, 0);
+      // Slack cuts leave the LP, and the next round brings back those that are violated again.
+      pool.purge(0, 0);
       this.gain = relaxation.objective - firstObjective;
       totalCount += count;
 

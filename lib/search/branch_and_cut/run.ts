@@ -20,7 +20,6 @@ import { LpHeuristicRunner } from "./lp_heuristic_runner.ts";
 import { MainRole, type SearchOwner } from "./main_role.ts";
 import { RootCuts } from "./root_cuts.ts";
 import { Translation } from "./translation.ts";
-import { TreeCuts } from "./tree_cuts.ts";
 import { TreeSearch } from "./tree_search.ts";
 
 /** A step of the work at the root. It leaves the LP solved, and its time counts under `phase`. */
@@ -93,7 +92,7 @@ export class Run {
     const verdict = yield* this.solveRoot([
       { phase: "heuristics", run: () => this.heuristics.atFirstRelaxation() },
     ]);
-    this.startTree(verdict, true);
+    this.startTree(verdict);
   }
 
   /** Solves the root with cuts and heuristics, and starts a tree. True if its LP is still fractional. */
@@ -106,12 +105,11 @@ export class Run {
       return workspace.relax(ROOT_EFFORT);
     };
     const verdict = yield* this.solveRoot([
-      { phase: "heuristics", run: () => heuristics.beforeCuts() },
       { phase: "cuts", run: () => rootCuts.separate() },
-      { phase: "heuristics", run: () => heuristics.afterCuts() },
+      { phase: "heuristics", run: () => heuristics.searchAtRoot() },
       { phase: "relaxation", run: judgeCuts },
     ]);
-    this.startTree(verdict, false);
+    this.startTree(verdict, heuristics);
     return this.tree !== undefined && verdict === "fractional";
   }
 
@@ -126,7 +124,7 @@ export class Run {
     if (!workspace.nogoods.propagateAtRoot()) return;
     relaxation.pool.restore({ ...basis, cuts: basis.cuts.map((cut) => ({ ...cut, row: -1 })) });
     workspace.pseudocosts.copy(pseudocosts);
-    this.startTree(yield* this.solveRoot([]), false);
+    this.startTree(yield* this.solveRoot([]), this.heuristics);
   }
 
   /** What another thread needs for `solveSharedRoot`. Undefined if there is no tree. */
@@ -150,9 +148,9 @@ export class Run {
   /** Whether so many columns are fixed that presolve should run again. The workspace must be at the root. */
   isRestartDue(): boolean {
     const { settings, relaxation, box } = this.workspace;
+    // A restart removes the fixed columns, so restarts cannot go on for ever.
     const fixedCount = relaxation.discrete.filter((j) => box.lower[j] === box.upper[j]).length;
-    return this.presolves.length <= settings.maxRestarts &&
-      fixedCount > settings.restartShare * relaxation.discrete.length;
+    return fixedCount > settings.restartShare * relaxation.discrete.length;
   }
 
   /** Gives the tree a top node for each region that is not empty. */
@@ -202,18 +200,15 @@ export class Run {
   }
 
   /** Starts an empty tree on the solved root, unless its bound or its fixings leave nothing to search. */
-  private startTree(verdict: RelaxationStatus, isFirstTree: boolean): void {
-    const { workspace, heuristics, orbital } = this;
+  private startTree(verdict: RelaxationStatus, heuristics?: LpHeuristicRunner): void {
+    const { workspace } = this;
     const { pool } = workspace.relaxation;
     if (this.rootBound >= workspace.cutoff) return workspace.dualBound.recordPruned(this.rootBound);
     const fixing = verdict === "failed" ? undefined : new RootFixing(workspace);
     if (fixing && !fixing.apply()) return;
     pool.purge(0, 0);
     this.solvedRoot = { cuts: bindingCuts(pool), basis: pool.store() };
-    const cuts = isFirstTree ? undefined : new TreeCuts(workspace);
-    const role = new MainRole(workspace, this.owner, { heuristics, cuts, orbital, isFirstTree });
-    const { settings } = workspace;
-    const reliability = isFirstTree ? settings.firstTreeReliability : settings.reliability;
-    this.tree = new TreeSearch(workspace, role, reliability, fixing);
+    const role = new MainRole(workspace, this.owner, heuristics, this.orbital);
+    this.tree = new TreeSearch(workspace, role, workspace.settings.reliability, fixing);
   }
 }

@@ -10,9 +10,6 @@ import { imageOf, type Program } from "../../problem/program.ts";
 import type { OpenNode } from "../open_nodes.ts";
 import { topNode, type TreeNode } from "./nodes.ts";
 
-/** One message to another thread lists about this many fixings at most, to limit its time and memory. */
-const MAX_FIXINGS = 3e5;
-
 /** The map between a problem's discrete variables and the columns of its presolved program. */
 export class Translation {
   /** By discrete variable: its value as an affine function of one column, or of none if it is fixed. */
@@ -34,29 +31,14 @@ export class Translation {
   }
 
   /** The node that a region was exported from, which has a basis, or else a new one. Undefined if it is empty. */
-  toNode({ limits, bound, fixings = [] }: OpenNode): TreeNode | undefined {
+  toNode({ limits, bound }: OpenNode): TreeNode | undefined {
     const known = this.exported.get(limits);
     if (known) {
       known.bound = Math.max(known.bound, bound);
       return known;
     }
     const decisions = this.toColumns(limits);
-    const fixed = this.toColumns(fixings);
-    return decisions && fixed && topNode(decisions, bound, fixed);
-  }
-
-  /** Adds to exported regions the bounds that the cutoff has implied, without which their LPs are weaker. */
-  withFixings(open: OpenNode[]): OpenNode[] {
-    let count = 0;
-    return open.map((region) => {
-      let node = this.exported.get(region.limits);
-      if (!node || count > MAX_FIXINGS) return region;
-      const parts: number[][] = [];
-      for (; node; node = node.parent) parts.push(node.limits.slice(node.decisionLength));
-      const fixings = this.toVariables(parts.flat());
-      count += fixings.length / 3;
-      return { ...region, fixings };
-    });
+    return decisions && topNode(decisions, bound);
   }
 
   /** Turns bounds on variables into bounds on columns. Undefined if they exclude a value that presolve has fixed. */
@@ -91,7 +73,7 @@ export class Translation {
     const stack = (children.get(undefined) ?? []).map((node) => ({ node, above: [] as number[] }));
     while (stack.length) {
       const { node, above } = stack.pop()!;
-      const limits = above.concat(this.toVariables(node.limits, node.decisionLength));
+      const limits = above.concat(this.decisionsOf(node));
       const below = children.get(node);
       if (below) {
         for (const child of below) stack.push({ node: child, above: limits });
@@ -103,11 +85,11 @@ export class Translation {
     return open;
   }
 
-  /** Turns the first `length` numbers of some bounds on columns into bounds on variables. */
-  private toVariables(limits: number[], length: number = limits.length): number[] {
+  /** A node's own branching decisions, as bounds on variables. */
+  private decisionsOf({ limits, decisionLength }: TreeNode): number[] {
     const { lower, upper } = this.problem;
     const result: number[] = [];
-    for (let k = 0; k < length; k += 3) {
+    for (let k = 0; k < decisionLength; k += 3) {
       const j = this.variableOf.get(limits[k])!;
       const { coefficients, constant } = this.images[j]!;
       const a = coefficients[0] * limits[k + 1] + constant;

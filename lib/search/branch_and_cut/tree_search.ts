@@ -1,6 +1,6 @@
 /**
  * The node loop of an LP-based branch and bound over one presolved program. For each node it
- * propagates, solves the relaxation, fixes by reduced costs, calls its role for cuts and heuristics,
+ * propagates, solves the relaxation, fixes by reduced costs, calls its role for heuristics,
  * and branches. A node is discarded only on a certified dual bound, on failed propagation, or on
  * the checker's verdict on its one remaining point.
  */
@@ -55,8 +55,6 @@ export class TreeSearch {
   private rootCutoff = Infinity;
   private readonly path: Path;
   private readonly brancher: ReliabilityBrancher;
-  /** A work array: the reduced costs of the discrete columns, in the objective's units. */
-  private readonly reducedCosts: Float64Array;
 
   /** A pseudocost needs `reliability` observations before it replaces strong branching. */
   constructor(
@@ -68,7 +66,6 @@ export class TreeSearch {
     this.queue = new NodeQueue(workspace.settings);
     this.path = new Path(workspace.box, workspace.nogoods);
     this.brancher = new ReliabilityBrancher(workspace, reliability);
-    this.reducedCosts = new Float64Array(workspace.box.lower.length);
     this.rootBox = workspace.copyOfBounds();
   }
 
@@ -190,20 +187,18 @@ export class TreeSearch {
 
   /** Reduced-cost fixing at a node, with propagation. False if that proves the node infeasible. */
   private applyReducedCosts(node: TreeNode): boolean {
-    const { reducedCosts } = this;
     const { box, cutoff, relaxation, program, dualBound, nogoods } = this.workspace;
     if (cutoff === Infinity) return true;
     const { lp, discrete } = relaxation;
     const bound = relaxation.toObjectiveUnits(lp.bound);
     const mark = box.trail.length;
-    for (let k = 0; k < discrete.length; k++) {
-      reducedCosts[discrete[k]] = program.costUnit * lp.certificate.reducedCosts[discrete[k]];
-    }
+    // The reduced costs are in the LP's units, which differ by a power of two.
+    const gap = (cutoff - bound) / program.costUnit;
     const fix = (column: number, lower: number, upper: number, gain: number): void => {
-      dualBound.recordPruned(bound + gain);
+      dualBound.recordPruned(bound + gain * program.costUnit);
       this.tighten(node, column, lower, upper);
     };
-    fixByReducedCosts(discrete, program.domains, box, reducedCosts, cutoff - bound, fix);
+    fixByReducedCosts(discrete, program.domains, box, lp.certificate.reducedCosts, gap, fix);
     return nogoods.propagate(mark);
   }
 
@@ -224,7 +219,7 @@ export class TreeSearch {
     if (!prunedChild || !mayResolve) {
       if (role.abandonsDiverging(workspace.relaxation.z, node.bound, true)) return "finished";
       const isUpFirst = prefersUp(workspace, branch, at);
-      pushChildren(workspace, this.queue, node, { column, at, isUpFirst, gains: branch, orbit });
+      pushChildren(workspace, this.queue, node, { column, at, isUpFirst, isFractional: true, orbit });
       return "finished";
     }
     workspace.dualBound.recordPruned(prunedChild.bound);

@@ -21,12 +21,10 @@ export class ColumnFacts {
   readonly isDependent: Uint8Array;
   /** The columns of the variables that presolve has derived. They shape the objective, so they are branched on first. */
   private readonly priorityColumns: ReadonlySet<number>;
-  /** By declared discrete variable: its value in terms of a column. Built on first use. */
-  private images?: (Affine | undefined)[];
-  /** The last result of `incumbentValues`, and the incumbent that it is for. */
-  private cache?: { incumbent: object; values: Float64Array };
+  /** By column: a declared discrete variable that determines it, and that variable in terms of it. */
+  private readonly sources = new Map<number, { variable: number; image: Affine }>();
 
-  constructor(private readonly context: Context, private readonly program: Program) {
+  constructor(private readonly context: Context, program: Program) {
     const [downLocks, upLocks] = locksOf(program);
     this.downLocks = downLocks;
     this.upLocks = upLocks;
@@ -38,6 +36,11 @@ export class ColumnFacts {
     this.priorityColumns = new Set(
       domains.slice(firstDerived).flatMap((_, k) => imageOf(program, firstDerived + k).ids),
     );
+    for (let variable = 0; variable < firstDerived; variable++) {
+      if (!isDiscrete(domains[variable])) continue;
+      const image = imageOf(program, variable);
+      if (image.ids.length) this.sources.set(image.ids[0], { variable, image });
+    }
   }
 
   /** The candidates that have branching priority, or all of them if none has. */
@@ -47,21 +50,11 @@ export class ColumnFacts {
     return preferred.length ? preferred : candidates;
   }
 
-  /** By column: the incumbent's value, or NaN if no declared discrete variable gives it. Undefined with no incumbent. */
-  incumbentValues(): Float64Array | undefined {
-    const { problem, incumbents } = this.context;
-    const incumbent = incumbents.best;
-    if (!incumbent) return undefined;
-    if (incumbent === this.cache?.incumbent) return this.cache.values;
-    this.images ??= problem.domains.slice(0, problem.firstDerived).map((domain, j) =>
-      isDiscrete(domain) ? imageOf(this.program, j) : undefined
-    );
-    const values = new Float64Array(this.program.lower.length).fill(NaN);
-    this.images.forEach((image, j) => {
-      if (!image?.ids.length) return;
-      values[image.ids[0]] = (incumbent.values[j] - image.constant) / image.coefficients[0];
-    });
-    this.cache = { incumbent, values };
-    return values;
+  /** A column's value in the incumbent. NaN if there is none, or no declared variable gives it. */
+  incumbentValue(column: number): number {
+    const { best } = this.context.incumbents;
+    const source = this.sources.get(column);
+    if (!best || !source) return NaN;
+    return (best.values[source.variable] - source.image.constant) / source.image.coefficients[0];
   }
 }

@@ -21,15 +21,10 @@ export interface Conflict {
   readonly values: Float64Array;
 }
 
-/** The work of looking up one bound's reason, apart from reading its entries. */
-const REASON_WORK = 20;
-
 /** The analysis of conflicts on one propagator. */
 export class ConflictAnalysis {
   /** By position / 3: the conflict that implied that change, where no row did. The caller fills it. */
   readonly reasons: Conflict[] = [];
-  /** The positions of the latest and the second latest bound of the last conflict, or -1. */
-  readonly positions = { latest: -1, secondLatest: -1 };
   /** The length of the part of the trail that holds globally. */
   private rootLength = 0;
   /** By end: the global bound. */
@@ -158,7 +153,7 @@ export class ConflictAnalysis {
       violation += term;
       magnitude += Math.abs(term) + rate;
     }
-    box.work += REASON_WORK + 2 * (starts[row + 1] - starts[row]);
+    box.work += 2 * (starts[row + 1] - starts[row]);
     const surplus = violation - INTEGRALITY * (magnitude + Math.abs(violation));
     if (!(surplus > 0)) return;
     const left = this.shortenReason(surplus);
@@ -177,7 +172,7 @@ export class ConflictAnalysis {
     for (let k = 0; k < ends.length; k++) {
       if (ends[k] !== (end ^ 1)) this.addToReason(ends[k], values[k], 1);
     }
-    this.box.work += REASON_WORK + ends.length;
+    this.box.work += ends.length;
   }
 
   private addReasonToConflict(): void {
@@ -190,12 +185,10 @@ export class ConflictAnalysis {
    * of a continuous column. Leaves `bounds` and `needed` at the global bounds.
    */
   private resolve(): Conflict | undefined {
-    const { box, bounds, needed, rootBounds, isMarked, domains, positions } = this;
+    const { box, bounds, needed, rootBounds, isMarked, domains } = this;
     const { trail, reasons } = box;
     const kept: number[] = [];
     this.addReasonToConflict();
-    positions.latest = -1;
-    positions.secondLatest = -1;
     for (let at = trail.length - 3; at >= this.rootLength; at -= 3) {
       const j = trail[at];
       bounds[2 * j] = trail[at + 1];
@@ -205,8 +198,6 @@ export class ConflictAnalysis {
         if (reasons[at / 3] !== DECIDED && this.replaceByReason(at, end, kept.length > 0)) continue;
         isMarked[end] = 1;
         kept.push(end);
-        if (kept.length === 1) positions.latest = at;
-        if (kept.length === 2) positions.secondLatest = at;
       }
     }
     box.work += trail.length - this.rootLength;

@@ -49,7 +49,7 @@ export class Pseudocosts {
   }
 
   /** The mean gain per unit over all variables, or 1 if none has been seen. It stands in for unobserved directions. */
-  get meanRate(): number {
+  private get meanRate(): number {
     return this.total / this.count || 1;
   }
 

@@ -6,7 +6,7 @@
  * Berthold, 2009).
  */
 import type { Task } from "../../base/task.ts";
-import { FEASIBILITY, MIXED_GAP, SIZE_FLOOR } from "../../base/tolerances.ts";
+import { FEASIBILITY, MIXED_GAP } from "../../base/tolerances.ts";
 import { ceilIn, floorIn } from "../../problem/domain.ts";
 import { Snapshot } from "../../relax/lp/snapshot.ts";
 import { WorkAllowance } from "./work_allowance.ts";
@@ -35,7 +35,7 @@ export class ReliabilityBrancher {
 
   /** A pseudocost is reliable after `reliability` observations. At 0 there is no strong branching. */
   constructor(private readonly workspace: Workspace, private readonly reliability: number) {
-    this.allowance = new WorkAllowance(workspace, workspace.settings.cheapWork);
+    this.allowance = new WorkAllowance(workspace);
     this.snapshot = new Snapshot(workspace.relaxation.lp);
     this.scores = new Float64Array(workspace.program.lower.length);
   }
@@ -113,18 +113,14 @@ export class ReliabilityBrancher {
     return best!;
   }
 
-  /** Strong branching on one column, from an LP with this objective. The pseudocosts learn from it. */
+  /** Strong branching on one column, from an LP with this objective. The pseudocosts learn from it, and then predict the gains. */
   private measure(column: number, objective: number): Branch {
     const { workspace } = this;
     const { pseudocosts, relaxation, cutoff, program } = workspace;
     const value = relaxation.z[column];
     const domain = program.domains[column];
     const startWork = workspace.work;
-    const branch: { -readonly [Key in keyof Branch]: Branch[Key] } = {
-      column,
-      downGain: 0,
-      upGain: 0,
-    };
+    let prunedChild: Branch["prunedChild"];
     let hasMoved = false;
     for (const isUp of [true, false]) {
       const newBound = isUp ? ceilIn(domain, value) : floorIn(domain, value);
@@ -135,17 +131,12 @@ export class ReliabilityBrancher {
       pseudocosts.update(column, newBound - value, gain);
       hasMoved ||= gain > MIXED_GAP * Math.abs(objective);
       if (bound >= cutoff) {
-        branch.prunedChild = { isUp, bound };
-        branch.downGain = 0;
-        branch.upGain = 0;
+        prunedChild = { isUp, bound };
         break;
       }
-      // As with predicted gains, a floor keeps the product from vanishing with one factor.
-      const floor = SIZE_FLOOR * pseudocosts.meanRate * Math.abs(newBound - value);
-      branch[isUp ? "upGain" : "downGain"] = Math.max(gain || 0, 0) + floor;
     }
     this.allowance.record(workspace.work - startWork, hasMoved);
-    return branch;
+    return { ...this.predict(column), prunedChild };
   }
 
   /** Propagates one child and pivots a few times, and then undoes both. Only the `bound` is certified. */

@@ -92,7 +92,7 @@ export class SpatialLeafSearch {
         lifted,
         (fn) => ({ sum: minorant(fn, lifted), shifts: [] }),
       );
-      const hasRisen = bound > node.bound;
+      const gapBefore = incumbents.cutoff - node.bound;
       node.bound = Math.max(node.bound, bound);
       if (!x) break;
       node.focus = x;
@@ -101,7 +101,8 @@ export class SpatialLeafSearch {
         const restricted = yield* this.solveConvex(lifted, (fn) => majorant(fn, x));
         if (restricted.x) this.offer(restricted.x);
       }
-      if (round === problem.settings.tree.maxSpatialRounds || (round > 1 && !hasRisen)) {
+      // New lifts are tried once, and then for as long as they halve the gap.
+      if (round > 1 && !(incumbents.cutoff - node.bound < gapBefore / 2)) {
         return childrenOf({ ...node, lower, upper }, [lifted.cost, ...lifted.nonlinear]);
       }
     }

@@ -1,6 +1,6 @@
 /**
- * The one rule that rations the optional techniques of a tree: strong branching, cuts at nodes and
- * the search for orbits. Beyond some free work, a technique may take `optionalWorkShare` of the
+ * The one rule that rations the optional techniques of a tree: strong branching and
+ * the search for orbits. Beyond `cheapWork`, a technique may take `optionalWorkShare` of the
  * tree's work times the square of its success rate. So one that seldom succeeds soon costs almost
  * nothing, and is still tried again as the tree's work grows.
  */
@@ -13,14 +13,13 @@ export class WorkAllowance {
   private attempts = 1;
   private successes = 1;
 
-  /** The technique gets `freeWork` whatever its success. */
-  constructor(private readonly workspace: Workspace, private readonly freeWork: number) {}
+  constructor(private readonly workspace: Workspace) {}
 
   /** The work that the technique may still take. It is negative after an overrun. */
   get remaining(): number {
     const { work, settings } = this.workspace;
     const rate = this.successes / this.attempts;
-    return this.freeWork + settings.optionalWorkShare * rate * rate * work - this.spent;
+    return settings.cheapWork + settings.optionalWorkShare * rate * rate * work - this.spent;
   }
 
   /** Counts one attempt, and the work that it took. */

@@ -9,7 +9,7 @@ export interface News {
   /** The engines' work since the last news. */
   readonly work: number;
   readonly bound: number;
-  /** The latest point of a relaxation, if that has changed. */
+  /** The latest point of a relaxation, if there is one. */
   readonly relaxationPoint?: Float64Array;
 }
 
@@ -36,11 +36,10 @@ export class HeuristicWorker implements EngineSearch {
   }
 
   receive({ work, bound, relaxationPoint }: News): void {
-    const { problem, incumbents } = this.context;
     this.bound = bound;
     this.isResting = false;
-    this.reported += problem.settings.scheduler.workerHeuristicFactor * work;
-    if (relaxationPoint) incumbents.relaxationPoint = relaxationPoint;
+    this.reported += work;
+    if (relaxationPoint) this.context.incumbents.relaxationPoint = relaxationPoint;
   }
 
   openBound(): number {

@@ -15,7 +15,7 @@ import type { Thread } from "../../runtime/workers.ts";
 import { LexSearch } from "../lex/lex_search.ts";
 import { minBound, type OpenNode, splitRoundRobin } from "../open_nodes.ts";
 import type { Search } from "../search.ts";
-import { type Message, type Report, SEARCH_WORKER } from "./worker.ts";
+import { type Message, type Report, SEARCH_WORKER, TURN_MS } from "./worker.ts";
 
 /** What the coordinator knows of one worker. */
 interface WorkerState {
@@ -37,9 +37,7 @@ interface WorkerState {
 const START_DELAY_MS = 40;
 /** A worker that has been silent for this long counts as dead. One that is still loading gets six times as long. */
 const SILENCE_MS = 10_000;
-/** A thread that has too few nodes to share looks again after this long. */
-const RETRY_MS = 5;
-/** Deno may hold back a worker's messages for seconds while no timer is waited for. So after this long with none, one is. */
+/** Deno may hold back a worker's messages for seconds while no timer is waited for. So one is, this often. */
 const LISTEN_MS = 60;
 
 /** Throws if starting a worker needs a permission that has not been granted. */
@@ -64,8 +62,8 @@ export class ThreadedSearch implements Search {
   private readonly inbox: (() => void)[] = [];
   /** The incumbents that the workers have been sent. */
   private readonly sent = new WeakSet<Point>();
-  /** What the heuristic worker was last told. */
-  private told: { work: number; relaxationPoint?: Float64Array } = { work: 0 };
+  /** The work of which the heuristic worker has been told. */
+  private toldWork = 0;
   private workersWork = 0;
   /** When to start the workers, when next to share nodes, and when next to wait for messages. */
   private startAt = Infinity;
@@ -131,10 +129,7 @@ export class ThreadedSearch implements Search {
 
   /** Waits for a message, but no longer than this. */
   private *wait(ms: number): Task<void> {
-    const isAtWork = [...this.peers].some(({ state, runsHeuristics }) =>
-      runsHeuristics || state !== "idle"
-    );
-    this.listenAt = isAtWork ? performance.now() + LISTEN_MS : Infinity;
+    this.listenAt = performance.now() + LISTEN_MS;
     if (this.inbox.length) return;
     let timer: ReturnType<typeof setTimeout> | undefined;
     try {
@@ -152,7 +147,7 @@ export class ThreadedSearch implements Search {
     const now = performance.now();
     if (now > this.startAt && this.task) this.startWorkers();
     if (this.task && !this.inbox.length && now < this.shareAt) return;
-    this.shareAt = now + RETRY_MS;
+    this.shareAt = now + TURN_MS;
     for (const handle of this.inbox.splice(0)) handle();
     for (const peer of this.peers) {
       if (peer.state === "idle" || now < peer.overdue) continue;
@@ -167,17 +162,12 @@ export class ThreadedSearch implements Search {
   }
 
   private sendNews(): void {
-    const { heuristicWorker, told, work } = this;
     const { relaxationPoint } = this.context.incumbents;
-    if (work < told.work + this.context.problem.settings.scheduler.turnWork) return;
-    heuristicWorker?.worker.postMessage({
-      news: {
-        work: work - told.work,
-        bound: this.openBound(),
-        relaxationPoint: relaxationPoint === told.relaxationPoint ? undefined : relaxationPoint,
-      },
-    });
-    this.told = { work, relaxationPoint };
+    const work = this.work - this.toldWork;
+    if (work < this.context.problem.settings.scheduler.turnWork) return;
+    this.toldWork += work;
+    const news = { work, bound: this.openBound(), relaxationPoint };
+    this.heuristicWorker?.worker.postMessage({ news });
   }
 
   /** Finds nodes for the threads that have none: spare ones, this thread's, or a worker's. */
@@ -211,7 +201,7 @@ export class ThreadedSearch implements Search {
     const root = peer.hasRoot ? undefined : this.local.sharedRoot();
     Object.assign(peer, { open, bound: minBound(open), state: "busy", overdue });
     peer.hasRoot ||= root !== undefined;
-    peer.worker.postMessage({ open: this.local.withFixings(open), root });
+    peer.worker.postMessage({ open, root });
   }
 
   private startWorkers(): void {
@@ -219,7 +209,6 @@ export class ThreadedSearch implements Search {
     const { goal } = this.context.incumbents;
     const post = (handle: () => void) => {
       this.inbox.push(handle);
-      this.listenAt = performance.now() + LISTEN_MS;
       this.wake();
     };
     this.startAt = Infinity;

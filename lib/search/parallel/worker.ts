@@ -57,12 +57,13 @@ export interface Report {
 
 type Reply = Report | { failure: string };
 
-/** A worker reads its messages after this long. */
-const TURN_MS = 20;
-/** A worker lists its open nodes this often. A checkpoint repeats what was done since the last list. */
-const LISTING_MS = 400;
-/** Listing the open nodes may take at most this share of a worker's time. */
-const LISTING_SHARE = 0.03;
+/** A thread looks at its messages and shares its points after this many milliseconds. */
+export const TURN_MS = 20;
+/**
+ * A worker spends this share of its time on listing its open nodes. A checkpoint repeats what was
+ * done since the last list.
+ */
+const LISTING_SHARE = 0.01;
 
 export const SEARCH_WORKER: WorkerModule<Message, Reply> = new WorkerModule(
   import.meta.url,
@@ -131,7 +132,6 @@ class SearchWorker {
   private begin(open: OpenNode[]): void {
     this.search!.replace(open);
     this.task = this.search!.run();
-    this.listAt = performance.now() + LISTING_MS;
   }
 
   private takeTurn(): void {
@@ -151,7 +151,7 @@ class SearchWorker {
   private list(): OpenNode[] | undefined {
     const started = performance.now();
     const open = this.search!.frontier();
-    this.listAt = started + Math.max(LISTING_MS, (performance.now() - started) / LISTING_SHARE);
+    this.listAt = started + (performance.now() - started) / LISTING_SHARE;
     // The last node may be closed, and the search not yet at its end.
     return open.length ? open : undefined;
   }
@@ -161,7 +161,7 @@ class SearchWorker {
     if (!given.length) return this.report();
     this.isAsked = false;
     this.begin(kept);
-    this.report(kept, this.search!.withFixings(given));
+    this.report(kept, given);
   }
 
   private report(open?: OpenNode[], given?: OpenNode[]): void {
