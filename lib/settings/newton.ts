@@ -11,38 +11,23 @@ export const NEWTON = {
    * much work.
    */
   maxFactorWork: 5e7,
-  /** An interior step goes at most this share of the way to the boundary. */
-  stepShare: 0.99,
-  /** A point of tangency goes at most this share of the way to the edge of its curve's domain. */
-  tangentStepShare: 0.95,
   /**
-   * If the first interior step has less than this length, the method starts again at another scale.
+   * An interior step, of the iterate or of a point of tangency, goes at most this share of the way
+   * to the boundary.
    */
-  minFirstStep: 0.01,
+  stepShare: 0.99,
   /**
    * An interior step aims at no less than this share of the mean complementarity, since constraints
    * are nonlinear.
    */
   minCentring: 0.01,
-  /** If the interior point method stalls, it still returns a point within this relative gap. */
-  acceptableGap: 1e-7,
   /**
    * Once an interior point is nearly optimal, its certified bound gets this many more iterations to
    * follow.
    */
   finalIterations: 15,
-  /**
-   * An interior point is nearly converged within this relative gap, which is enough to branch on.
-   */
+  /** Either method has nearly converged within this relative gap, which is enough to branch on. */
   roughGap: 1e-4,
-  /**
-   * To stop early for branching, the gap must also be below this share of the way to the cutoff.
-   */
-  roughCutoffShare: 0.1,
   /** To stop early for branching, some discrete column must be this far from its nearest value. */
   roughFraction: 0.2,
-  /** The line search of SQP halves its step at most this many times. */
-  maxHalvings: 24,
-  /** Before there is a cutoff, SQP stops at a fractional point within this relative gap. */
-  gapWithoutCutoff: 0.01,
 };

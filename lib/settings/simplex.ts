@@ -6,8 +6,10 @@ export const SIMPLEX = {
   factorWorkPerEntry: 10,
   /** Markowitz's rule picks each pivot from this many of the shortest columns. */
   markowitzColumns: 3,
-  /** A solve with U scans all pivots once its results usually fill this share of them. */
-  denseSolveShare: 0.05,
+  /** For stability, a pivot of the factors is at least this share of the largest in its column. */
+  pivotThreshold: 0.1,
+  /** The update of a steepest edge weight can cancel, so no weight is allowed below this. */
+  minEdgeWeight: 1e-4,
   /** Pricing compares at most this many infeasible basic variables in one iteration. */
   pricingWindow: 600,
   /** The ratio test bisects its breakpoints until this many are left, and takes those in order. */
@@ -17,13 +19,17 @@ export const SIMPLEX = {
    * at most this.
    */
   maxPivotDiscount: 50,
+  /**
+   * If the best pivot of the ratio test's last group of ties is below this share of the previous
+   * group's, that one enters instead.
+   */
+  weakPivotShare: 1e-3,
   /** The costs are perturbed after this many degenerate iterations in a row. */
   maxDegenerateIterations: 50,
-  /**
-   * An attempt at an LP is taken to cycle after this many iterations, and a number for each
-   * variable.
-   */
-  baseIterationLimit: 200,
-  /** The iterations that each row and column adds to `baseIterationLimit`. */
-  iterationLimitPerVariable: 20,
+  /** An attempt at an LP is taken to cycle after this many iterations for each row and column. */
+  iterationLimitPerVariable: 30,
+  /** An artificial bound starts this far from its variable's value, in the variable's units. */
+  firstArtificialStep: 1e3,
+  /** Each move of an artificial bound is this many times as long as the one before. */
+  artificialStepGrowth: 10,
 };

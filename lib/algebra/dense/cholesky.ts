@@ -6,15 +6,10 @@
  * matrix up to rounding, and so positive semidefinite. Every test is relative to the diagonal
  * entries, so scaling a variable does not change the answer.
  */
+import { SUM_ERROR } from "../../base/rounding.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
-import { addScaled } from "./vectors.ts";
-
-/**
- * An entry of the Schur complement is dropped as rounding noise if its square is below this
- * fraction of the product of its two diagonal entries in the matrix.
- */
-const NOISE_SQUARED = 1e-31;
+import { addMultiple, dotProduct } from "./vectors.ts";
 
 /**
  * Either `rows` r with matrix = Σ r·r', as many as its rank, or a direction d of negative
@@ -24,33 +19,27 @@ export type Factor =
   | { rows: Float64Array[]; downhill?: undefined }
   | { rows?: undefined; downhill: Float64Array };
 
+/** The rows of a factor so far, with the index of the pivot of each. */
+interface PartialFactor {
+  readonly rows: Float64Array[];
+  readonly pivots: number[];
+  readonly unpivoted: number[];
+  /** An index whose pivot is clearly negative, if elimination has stopped at one. */
+  readonly negative?: number;
+}
+
 /**
  * Factors a symmetric matrix, or finds a direction of negative curvature. The diagonal is first
  * multiplied by `1 + inflation`, for callers that want to ignore slight indefiniteness.
  */
 export function* factorSemidefinite(matrix: Float64Array, n: number, inflation = 0): Task<Factor> {
-  const diagonal = new Float64Array(n).map((_, j) => matrix[j * n + j]);
-  const schurDiagonal = diagonal.map((entry) => entry * (1 + inflation));
   // A pivot below this fraction of its diagonal entry is zero but for the rounding of n updates.
   const tolerance = EVALUATION_ERROR * (n + 8);
-  const unpivoted = Array.from(schurDiagonal.keys());
-  const pivots: number[] = [];
-  const rows: Float64Array[] = [];
+  const { rows, pivots, unpivoted, negative } = yield* eliminate(matrix, n, tolerance, inflation);
   const downhill = (entries: [number, number][]): Factor => ({
     downhill: extendDirection(entries, rows, pivots, n),
   });
-
-  while (unpivoted.length) {
-    const best = choosePivot(unpivoted, schurDiagonal, diagonal, tolerance);
-    if (best < 0) break;
-    const [pivot] = unpivoted.splice(best, 1);
-    if (schurDiagonal[pivot] < 0) return downhill([[pivot, 1]]);
-    rows.push(
-      factorRow(schurRow(matrix, n, rows, pivot), pivot, unpivoted, schurDiagonal, diagonal),
-    );
-    pivots.push(pivot);
-    if (needsPauses(n)) yield;
-  }
+  if (negative !== undefined) return downhill([[negative, 1]]);
   // The Schur complement now has a zero diagonal, so it is semidefinite only if it is zero.
   for (const i of unpivoted) {
     const schur = schurRow(matrix, n, rows, i);
@@ -78,24 +67,41 @@ export function* factorWellConditionedPart(
   n: number,
   ratio: number,
 ): Task<{ rows: Float64Array[]; places: number[]; directions: Float64Array[] }> {
-  const diagonal = new Float64Array(n).map((_, j) => matrix[j * n + j]);
-  const schurDiagonal = diagonal.slice();
-  const places = Array.from(schurDiagonal.keys());
-  const pivots: number[] = [];
-  const rows: Float64Array[] = [];
-  for (;;) {
-    const best = choosePivot(places, schurDiagonal, diagonal, ratio);
-    if (best < 0) break;
-    const [pivot] = places.splice(best, 1);
-    rows.push(factorRow(schurRow(matrix, n, rows, pivot), pivot, places, schurDiagonal, diagonal));
-    pivots.push(pivot);
-    if (needsPauses(n)) yield;
-  }
+  const { rows, pivots, unpivoted: places } = yield* eliminate(matrix, n, ratio, 0);
   return {
     rows,
     places,
     directions: places.map((j) => extendDirection([[j, 1]], rows, pivots, n)),
   };
+}
+
+/**
+ * Pivots until each pivot left is within `tolerance` of 0, relative to its diagonal entry, or one
+ * is clearly negative. The diagonal is first multiplied by `1 + inflation`.
+ */
+function* eliminate(
+  matrix: Float64Array,
+  n: number,
+  tolerance: number,
+  inflation: number,
+): Task<PartialFactor> {
+  const diagonal = new Float64Array(n).map((_, j) => matrix[j * n + j]);
+  const schurDiagonal = diagonal.map((entry) => entry * (1 + inflation));
+  const unpivoted = Array.from(schurDiagonal.keys());
+  const pivots: number[] = [];
+  const rows: Float64Array[] = [];
+  while (true) {
+    const best = choosePivot(unpivoted, schurDiagonal, diagonal, tolerance);
+    if (best < 0) return { rows, pivots, unpivoted };
+    const pivot = unpivoted[best];
+    if (schurDiagonal[pivot] < 0) return { rows, pivots, unpivoted, negative: pivot };
+    unpivoted.splice(best, 1);
+    rows.push(
+      factorRow(schurRow(matrix, n, rows, pivot), pivot, unpivoted, schurDiagonal, diagonal),
+    );
+    pivots.push(pivot);
+    if (needsPauses(n)) yield;
+  }
 }
 
 /**
@@ -129,7 +135,8 @@ function factorRow(
   schurDiagonal: Float64Array,
   diagonal: Float64Array,
 ): Float64Array {
-  const noise = NOISE_SQUARED * diagonal[pivot];
+  // An entry is dropped if it is within rounding of the geometric mean of its diagonal entries.
+  const noise = SUM_ERROR ** 2 * diagonal[pivot];
   const row = new Float64Array(schur.length);
   const root = Math.sqrt(schurDiagonal[pivot]);
   row[pivot] = root;
@@ -151,10 +158,9 @@ function schurRow(
   i: number,
 ): Float64Array {
   const schur = matrix.slice(i * n, i * n + n);
-  for (let r = 0; r < rows.length; r++) {
-    const row = rows[r];
+  for (const row of rows) {
     const factor = row[i];
-    if (factor !== 0) addScaled(schur, 0, row, n, -factor);
+    if (factor !== 0) addMultiple(schur, row, -factor);
   }
   return schur;
 }
@@ -172,9 +178,7 @@ function extendDirection(
   const direction = new Float64Array(n);
   for (const [j, value] of entries) direction[j] = value;
   for (let r = rows.length - 1; r >= 0; r--) {
-    let along = 0;
-    for (let j = 0; j < n; j++) along += rows[r][j] * direction[j];
-    direction[pivots[r]] = -along / rows[r][pivots[r]];
+    direction[pivots[r]] = -dotProduct(rows[r], direction) / rows[r][pivots[r]];
   }
   return direction;
 }

@@ -9,7 +9,8 @@
  */
 import type { Task } from "../../base/task.ts";
 import { needsPauses } from "./cholesky.ts";
-import { pivotOn } from "./pivot.ts";
+import { gather, sweepOne, triangle } from "./triangle.ts";
+import { addScaled } from "./vectors.ts";
 
 /** The barrier parameter is multiplied by this factor for each sweep over the entries. */
 const BARRIER_DECAY = 0.7;
@@ -29,14 +30,15 @@ export function* largeDiagonal(
   const n = weights.length;
   const inverse = yield* inverseOf(matrix, n);
   if (!inverse) return undefined;
+  const inverseAt = (i: number): number => inverse[triangle(i) + i];
   const diagonal = new Float64Array(n);
   const column = new Float64Array(n);
   const chosen = Array.from(diagonal.keys()).filter((i) => weights[i] > 0);
-  const initialBarrier = chosen.reduce((sum, i) => sum + weights[i] / inverse[i * (n + 1)], 0) /
+  const initialBarrier = chosen.reduce((sum, i) => sum + weights[i] / inverseAt(i), 0) /
     chosen.length;
   for (let decay = BARRIER_DECAY; decay > FINAL_BARRIER; decay *= BARRIER_DECAY) {
     for (const i of chosen) {
-      const inverseEntry = inverse[i * (n + 1)];
+      const inverseEntry = inverseAt(i);
       // Entry i of D can grow by 1 / inverseEntry before Q − D is singular. One step uses at most
       // half of that slack, so that it leaves some for the other entries.
       const slack = Math.max(decay * initialBarrier / weights[i], 0.5 / inverseEntry);
@@ -44,11 +46,9 @@ export function* largeDiagonal(
       const factor = step / (1 - step * inverseEntry);
       if (step === 0) continue;
       diagonal[i] += step;
-      // Only the lower triangle of the inverse is kept up to date.
-      for (let j = 0; j < n; j++) column[j] = inverse[j < i ? i * n + j : j * n + i];
+      gather(inverse, n, i, column);
       for (let a = 0; a < n; a++) {
-        const scaled = factor * column[a];
-        for (let b = 0, at = a * n; b <= a; b++) inverse[at + b] += scaled * column[b];
+        addScaled(inverse, triangle(a), column, a + 1, factor * column[a]);
       }
     }
     yield;
@@ -56,13 +56,17 @@ export function* largeDiagonal(
   return diagonal;
 }
 
-/** The inverse of a positive definite matrix, by Gauss–Jordan elimination. */
+/** The inverse of a positive definite matrix, as a packed triangle. */
 function* inverseOf(matrix: Float64Array, n: number): Task<Float64Array | undefined> {
-  const work = matrix.slice();
+  const swept = new Float64Array(triangle(n));
+  for (let i = 0; i < n; i++) addScaled(swept, triangle(i), matrix.subarray(i * n), i + 1, -1);
+  // Sweeping every index of −Q leaves the inverse of Q.
+  const column = new Float64Array(n);
   for (let k = 0; k < n; k++) {
-    if (!(work[k * n + k] > MIN_RELATIVE_PIVOT * matrix[k * n + k])) return undefined;
-    pivotOn(work, n, k);
+    gather(swept, n, k, column);
+    if (!(-column[k] > MIN_RELATIVE_PIVOT * matrix[k * n + k])) return undefined;
+    sweepOne(swept, n, k, column, 1);
     if (needsPauses(n)) yield;
   }
-  return work;
+  return swept;
 }

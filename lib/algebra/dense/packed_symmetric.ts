@@ -4,9 +4,7 @@
  * eigenvectors by the cyclic method of Jacobi (1846).
  */
 import { SUM_ERROR } from "../../base/rounding.ts";
-
-/** Jacobi's method converges quadratically. This cap on its sweeps is only a guard. */
-const MAX_SWEEPS = 40;
+import { triangle } from "./triangle.ts";
 
 /** The order of the matrix whose triangle has `count` entries. */
 export function orderOf(count: number): number {
@@ -15,16 +13,16 @@ export function orderOf(count: number): number {
 
 /** The diagonal entries of a packed triangle. */
 export function diagonalOf<T>(entries: ArrayLike<T>): T[] {
-  return Array.from({ length: orderOf(entries.length) }, (_, i) => entries[i * (i + 3) / 2]);
+  return Array.from({ length: orderOf(entries.length) }, (_, i) => entries[triangle(i) + i]);
 }
 
 /** The packed factor L with L·L' the matrix, or undefined if that is not positive definite. */
-export function packedCholesky(triangle: Float64Array, order: number): Float64Array | undefined {
-  const factor = triangle.slice(0, order * (order + 1) / 2);
+export function packedCholesky(packed: Float64Array, order: number): Float64Array | undefined {
+  const factor = packed.slice(0, triangle(order));
   for (let i = 0; i < order; i++) {
-    const rowI = i * (i + 1) / 2;
+    const rowI = triangle(i);
     for (let j = 0; j <= i; j++) {
-      const rowJ = j * (j + 1) / 2;
+      const rowJ = triangle(j);
       let rest = factor[rowI + j];
       for (let k = 0; k < j; k++) rest -= factor[rowI + k] * factor[rowJ + k];
       if (j === i && !(rest > 0)) return undefined;
@@ -40,7 +38,7 @@ export function inverseDiagonal(factor: Float64Array, order: number): number[] {
   return Array.from(column, (_, k) => {
     let total = 0;
     for (let i = k; i < order; i++) {
-      const row = i * (i + 1) / 2;
+      const row = triangle(i);
       let rest = i === k ? 1 : 0;
       for (let j = k; j < i; j++) rest -= factor[row + j] * column[j];
       column[i] = rest / factor[row + i];
@@ -57,31 +55,32 @@ export class Eigensystem {
   /** A square matrix whose row k is the eigenvector of `values[k]`. */
   vectors: Float64Array = new Float64Array(0);
   /** The last input, so that the same matrix is not decomposed twice in a row. */
-  private triangle = new Float64Array(0);
+  private packed = new Float64Array(0);
   /** The square matrix that the rotations make diagonal. */
   private matrix = new Float64Array(0);
 
-  /** Decomposes the matrix that the first `count` entries of `triangle` pack. */
-  decompose(triangle: Float64Array, count: number): this {
+  /** Decomposes the matrix that the first `count` entries of `packed` hold. */
+  decompose(packed: Float64Array, count: number): this {
     const n = orderOf(count);
     if (n !== this.order) {
       this.order = n;
       this.values = new Float64Array(n);
       this.vectors = new Float64Array(n * n);
-      this.triangle = new Float64Array(count);
+      this.packed = new Float64Array(count);
       this.matrix = new Float64Array(n * n);
-    } else if (this.triangle.every((entry, k) => entry === triangle[k])) return this;
+    } else if (this.packed.every((entry, k) => entry === packed[k])) return this;
     const { matrix, vectors } = this;
     vectors.fill(0);
     for (let i = 0, at = 0; i < n; i++) {
       vectors[i * n + i] = 1;
       for (let j = 0; j <= i; j++, at++) {
-        this.triangle[at] = triangle[at];
-        this.setPair(i, j, triangle[at]);
+        this.packed[at] = packed[at];
+        this.setPair(i, j, packed[at]);
       }
     }
+    // Each rotation takes its entry out of the sum of squares off the diagonal, so the sweeps end.
     let hasRotated = true;
-    for (let sweep = 0; sweep < MAX_SWEEPS && hasRotated; sweep++) {
+    while (hasRotated) {
       hasRotated = false;
       for (let i = 1; i < n; i++) {
         for (let j = 0; j < i; j++) if (this.rotate(i, j)) hasRotated = true;

@@ -24,5 +24,5 @@ export function dotProduct(a: ArrayLike<number>, b: ArrayLike<number>): number {
 
 /** Adds `factor` times `other` to `target`, over the length of `target`. */
 export function addMultiple(target: Float64Array, other: Float64Array, factor: number): void {
-  for (let i = 0; i < target.length; i++) target[i] += factor * other[i];
+  addScaled(target, 0, other, target.length, factor);
 }

@@ -4,19 +4,17 @@
  *     [ P   J' ]
  *     [ J  −Q  ]      with P and Q diagonal and positive,
  *
- * by a sparse L·D·L' factorisation and iterative refinement. It is the Newton system of the
- * interior point method. Such a quasi-definite matrix can be factored in any order (Vanderbei,
+ * by a sparse L·D·L' factorisation and one step of iterative refinement. It is the Newton system of
+ * the interior point method. Such a quasi-definite matrix can be factored in any order (Vanderbei,
  * 1995), so the order is chosen once, by minimum degree, and only the numbers change. The unknowns
  * are called nodes: first the n columns of J, then its rows.
  */
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
-import { FINE_FEASIBILITY, ROW_ROUNDING } from "../../base/tolerances.ts";
+import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Elimination, type Jacobian, minimumDegree } from "./ordering.ts";
 
 /** Each pivot is moved this far away from 0. Refinement takes the effect out again. */
 const REGULARISATION = 1e-12;
-/** A solution gets at most this many steps of iterative refinement. */
-const MAX_REFINEMENTS = 2;
 
 /**
  * A system with a fixed pattern. Set `diagonal` and J's coefficients, then call `factor` and
@@ -59,16 +57,14 @@ export class QuasiDefinite {
       positionOf[node] = k;
       starts[k + 1] = starts[k] + patterns.lengthOf(node);
     });
-    // Each column is sorted by insertion, since most have only a few entries.
     const ids = new Int32Array(starts[size]);
-    for (let k = 0; k < size; k++) {
-      for (let e = 0; e < starts[k + 1] - starts[k]; e++) {
-        const i = positionOf[patterns.ids[patterns.starts[order[k]] + e]];
-        let at = starts[k] + e;
-        for (; at > starts[k] && ids[at - 1] > i; at--) ids[at] = ids[at - 1];
-        ids[at] = i;
+    order.forEach((node, k) => {
+      let at = starts[k];
+      for (let e = patterns.starts[node]; e < patterns.ends[node]; e++) {
+        ids[at++] = positionOf[patterns.ids[e]];
       }
-    }
+      ids.subarray(starts[k], at).sort();
+    });
     this.targets = new Int32Array(jacobian.ids.length);
     for (let i = n; i < size; i++) {
       for (let e = jacobian.starts[i - n]; e < jacobian.starts[i - n + 1]; e++) {
@@ -118,14 +114,10 @@ export class QuasiDefinite {
         const factor = values[e] / pivot;
         pivots[i] -= factor * values[e];
         sizes[i] += Math.abs(factor * values[e]);
-        // The rest of column k's pattern lies within column i's. Equal lengths spare the search.
-        if (starts[i + 1] - starts[i] === end - e - 1) {
-          for (let f = e + 1, at = starts[i]; f < end; f++, at++) values[at] -= factor * values[f];
-        } else {
-          for (let f = e + 1, at = starts[i]; f < end; f++) {
-            while (ids[at] !== ids[f]) at++;
-            values[at] -= factor * values[f];
-          }
+        // The rest of column k's pattern lies within column i's.
+        for (let f = e + 1, at = starts[i]; f < end; f++) {
+          while (ids[at] !== ids[f]) at++;
+          values[at++] -= factor * values[f];
         }
         values[e] = factor;
       }
@@ -140,21 +132,14 @@ export class QuasiDefinite {
     const { starts, ids, coefficients } = this.jacobian;
     result.fill(0);
     this.addSolution(rhs, result);
-    for (let pass = 0; pass < MAX_REFINEMENTS; pass++) {
-      for (let i = 0; i < rhs.length; i++) residual[i] = rhs[i] - diagonal[i] * result[i];
-      for (let i = n; i < rhs.length; i++) {
-        for (let e = starts[i - n]; e < starts[i - n + 1]; e++) {
-          residual[i] -= coefficients[e] * result[ids[e]];
-          residual[ids[e]] -= coefficients[e] * result[i];
-        }
+    for (let i = 0; i < rhs.length; i++) residual[i] = rhs[i] - diagonal[i] * result[i];
+    for (let i = n; i < rhs.length; i++) {
+      for (let e = starts[i - n]; e < starts[i - n + 1]; e++) {
+        residual[i] -= coefficients[e] * result[ids[e]];
+        residual[ids[e]] -= coefficients[e] * result[i];
       }
-      let worst = 0;
-      for (let i = 0; i < rhs.length; i++) {
-        worst = Math.max(worst, Math.abs(residual[i]) / (1 + Math.abs(rhs[i])));
-      }
-      if (worst < FINE_FEASIBILITY) return;
-      this.addSolution(residual, result);
     }
+    this.addSolution(residual, result);
   }
 
   /**

@@ -1,6 +1,7 @@
 /**
- * Many growing lists of (id, value) entries in one pair of typed arrays, for the fill-in of sparse
- * elimination. An array for each list would cost more in garbage collection than the elimination.
+ * Many growing lists of (id, value) entries in one pair of typed arrays, such as the columns of
+ * a matrix under elimination. An array for each list would cost more in garbage collection than the
+ * arithmetic.
  */
 import { grown } from "../../base/lists.ts";
 

@@ -12,9 +12,9 @@
  * marks its non-zeros in a bit set, and visits only those, in the order of the slots.
  */
 import { grown } from "../../base/lists.ts";
+import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import { EntryLists } from "./entry_lists.ts";
 import { Factors } from "./factors.ts";
-import { DROP_TOLERANCE } from "./markowitz.ts";
 import type { SparseVector } from "./sparse_vector.ts";
 
 /** Updatable factors. The caller must refactor after at most `settings.maxUpdates` updates. */
@@ -94,6 +94,7 @@ export class Lu extends Factors {
    * Adds to the right-hand side: at `slotOfRow[i]` for `ftran`, at a variable's slot for `btran`.
    */
   load(slot: number, value: number): void {
+    // A shift counts modulo 32, here and below.
     this.x[slot] += value;
     this.bits[slot >> 5] |= 1 << slot;
   }
@@ -102,76 +103,30 @@ export class Lu extends Factors {
    * Solves B·result = x. The result is by slot, without entries up to `dropTolerance`. With
    * `isEntering`, x is the entering column, and its spike is kept for `exchange`.
    */
-  ftran(result: SparseVector, isEntering = false, dropTolerance = DROP_TOLERANCE): void {
+  ftran(result: SparseVector, isEntering = false, dropTolerance = ROW_ROUNDING): void {
     this.solveLower();
     this.applyEtas();
     if (isEntering) this.keepSpike();
-    const isDense = result.averageCount > this.settings.denseSolveShare * this.slotCount;
-    result.clear(this.basic.length);
-    if (isDense) this.solveUpperDense(result, dropTolerance);
-    else this.solveUpper(result, dropTolerance);
-    result.updateAverage();
-  }
-
-  /**
-   * Back substitution over all slots. It ignores the bit set, whose upkeep costs as much as the
-   * arithmetic.
-   */
-  private solveUpperDense(result: SparseVector, dropTolerance: number): void {
-    const { x, inversePivots, firstColumn } = this;
-    const { starts, ids, values } = this.upper;
-    const { values: out, indices } = result;
-    let count = 0;
-    let work = 0;
-    for (let slot = this.slotCount - 1; slot >= firstColumn; slot--) {
-      if (x[slot] === 0) continue;
-      const value = x[slot] * inversePivots[slot];
-      x[slot] = 0;
-      if (!(Math.abs(value) > dropTolerance)) continue;
-      indices[count++] = slot;
-      out[slot] = value;
-      const end = starts[slot + 1];
-      work += end - starts[slot];
-      for (let e = starts[slot]; e < end; e++) x[ids[e]] -= value * values[e];
-    }
-    for (let slot = 0; slot < firstColumn; slot++) {
-      const value = x[slot] * inversePivots[slot];
-      // Written without a branch, which could not be predicted.
-      const isKept = +(Math.abs(value) > dropTolerance);
-      out[slot] = isKept * value;
-      indices[count] = slot;
-      count += isKept;
-      x[slot] = 0;
-    }
-    this.bits.fill(0);
-    result.count = count;
-    this.work += work + this.slotCount;
+    this.solveUpper(result, dropTolerance);
   }
 
   /** Back substitution over the marked slots, from the highest bit down. */
   private solveUpper(result: SparseVector, dropTolerance: number): void {
-    const { x, bits, inversePivots } = this;
-    const { starts, ids, values } = this.upper;
+    const { x, bits, inversePivots, upper } = this;
+    result.clear(this.basic.length);
     const { values: out, indices } = result;
     let count = 0;
     let work = 0;
     for (let word = this.slotCount >> 5; word >= 0; word--) {
       while (bits[word] !== 0) {
-        const bit = 31 - Math.clz32(bits[word]);
-        const slot = (word << 5) + bit;
-        bits[word] ^= 1 << bit;
+        const slot = takeHighest(bits, word);
         const value = x[slot] * inversePivots[slot];
         x[slot] = 0;
         if (!(Math.abs(value) > dropTolerance)) continue;
         indices[count++] = slot;
         out[slot] = value;
-        const end = starts[slot + 1];
-        work += end - starts[slot];
-        for (let e = starts[slot]; e < end; e++) {
-          const i = ids[e];
-          x[i] -= value * values[e];
-          bits[i >> 5] |= 1 << i;
-        }
+        work += upper.starts[slot + 1] - upper.starts[slot];
+        this.subtract(upper, slot, value);
       }
     }
     result.count = count;
@@ -183,30 +138,22 @@ export class Lu extends Factors {
    * `isLeaving`, x is the unit vector of the leaving slot, and its row of U⁻¹ is kept for
    * `exchange`.
    */
-  btran(result: SparseVector, isLeaving = false, dropTolerance = DROP_TOLERANCE): void {
+  btran(result: SparseVector, isLeaving = false, dropTolerance = ROW_ROUNDING): void {
     this.solveUpperTransposed(isLeaving, dropTolerance);
     this.applyEtasTransposed();
     result.clear(this.basic.length);
-    const { x, bits, rowOfSlot, factoredCount } = this;
-    const { starts, ids, values } = this.lowerRows;
+    const { x, bits, rowOfSlot, factoredCount, lowerRows } = this;
     const { values: out, indices } = result;
     let count = 0;
     for (let word = this.slotCount >> 5; word >= 0; word--) {
       while (bits[word] !== 0) {
-        const bit = 31 - Math.clz32(bits[word]);
-        const slot = (word << 5) + bit;
-        bits[word] ^= 1 << bit;
+        const slot = takeHighest(bits, word);
         const value = x[slot];
         x[slot] = 0;
         if (!(Math.abs(value) > dropTolerance)) continue;
         indices[count++] = rowOfSlot[slot];
         out[rowOfSlot[slot]] = value;
-        if (slot >= factoredCount) continue;
-        for (let e = starts[slot], end = starts[slot + 1]; e < end; e++) {
-          const i = ids[e];
-          x[i] -= value * values[e];
-          bits[i >> 5] |= 1 << i;
-        }
+        if (slot < factoredCount) this.subtract(lowerRows, slot, value);
       }
     }
     result.count = count;
@@ -250,7 +197,7 @@ export class Lu extends Factors {
    */
   addRow(row: number, variable: number): number {
     const { x, bits, etas, upper, updateCount: k, slotCount: newSlot } = this;
-    this.solveUpperTransposed(true, DROP_TOLERANCE);
+    this.solveUpperTransposed(true, ROW_ROUNDING);
     for (let e = etas.starts[k]; e < etas.starts[k + 1]; e++) x[etas.ids[e]] = 0;
     bits.fill(0);
     upper.starts[newSlot + 1] = upper.starts[newSlot];
@@ -276,23 +223,25 @@ export class Lu extends Factors {
     }
   }
 
+  /** Takes a multiple of list k from x, and marks the entries that change. */
+  private subtract({ starts, ids, values }: EntryLists, k: number, multiple: number): void {
+    const { x, bits } = this;
+    for (let e = starts[k], end = starts[k + 1]; e < end; e++) {
+      const i = ids[e];
+      x[i] -= multiple * values[e];
+      bits[i >> 5] |= 1 << i;
+    }
+  }
+
   /** Forward substitution over the marked slots, from the lowest bit up. */
   private solveLower(): void {
-    const { x, bits, factoredCount } = this;
-    const { starts, ids, values } = this.lower;
-    if (starts[factoredCount] === 0) return;
+    const { x, bits, factoredCount, lower } = this;
     for (let word = this.firstLower >> 5; word << 5 < factoredCount; word++) {
       for (let pending = bits[word]; pending !== 0;) {
-        const bit = 31 - Math.clz32(pending & -pending);
-        const slot = (word << 5) + bit;
+        const slot = lowestSlot(pending, word);
         if (slot >= factoredCount) return;
-        const value = x[slot];
-        for (let e = starts[slot], end = starts[slot + 1]; e < end; e++) {
-          const i = ids[e];
-          x[i] -= value * values[e];
-          bits[i >> 5] |= 1 << i;
-        }
-        pending = bits[word] & (-2 << bit);
+        this.subtract(lower, slot, x[slot]);
+        pending = bits[word] & (-2 << slot);
       }
     }
   }
@@ -302,7 +251,7 @@ export class Lu extends Factors {
    * one.
    */
   private applyEtas(): void {
-    const { x, bits, retired, factoredCount, updateCount } = this;
+    const { x, retired, factoredCount, updateCount } = this;
     const { starts, ids, values } = this.etas;
     for (let k = 0; k < updateCount; k++) {
       const from = retired[k];
@@ -310,8 +259,8 @@ export class Lu extends Factors {
       let value = x[from < 0 ? slot : from];
       for (let e = starts[k], end = starts[k + 1]; e < end; e++) value -= values[e] * x[ids[e]];
       if (from >= 0) x[from] = 0;
-      x[slot] = value;
-      if (value !== 0) bits[slot >> 5] |= 1 << slot;
+      x[slot] = 0;
+      if (value !== 0) this.load(slot, value);
     }
     this.work += starts[updateCount] + 2 * updateCount;
   }
@@ -326,8 +275,8 @@ export class Lu extends Factors {
     const { ids, values } = upper;
     for (let word = 0; word << 5 < slotCount; word++) {
       for (let pending = bits[word]; pending !== 0; pending &= pending - 1) {
-        const slot = (word << 5) + 31 - Math.clz32(pending & -pending);
-        if (Math.abs(x[slot]) <= DROP_TOLERANCE) continue;
+        const slot = lowestSlot(pending, word);
+        if (Math.abs(x[slot]) <= ROW_ROUNDING) continue;
         ids[at] = slot;
         values[at++] = x[slot];
       }
@@ -348,15 +297,13 @@ export class Lu extends Factors {
       slotOfUpdate,
       etas,
     } = this;
-    const { starts, ids, values } = this.upperRows;
     const updates = this.upper.values;
     let at = etas.starts[this.updateCount];
     etas.reserve(0, at + slotCount);
     const { ids: etaIds, values: etaValues } = etas;
     for (let word = 0; word << 5 < slotCount; word++) {
       for (let pending = bits[word]; pending !== 0;) {
-        const bit = 31 - Math.clz32(pending & -pending);
-        const slot = (word << 5) + bit;
+        const slot = lowestSlot(pending, word);
         const value = x[slot] * inversePivots[slot];
         if (Math.abs(value) > dropTolerance) {
           x[slot] = value;
@@ -364,20 +311,12 @@ export class Lu extends Factors {
             etaIds[at] = slot;
             etaValues[at++] = value;
           }
-          if (slot < factoredCount) {
-            for (let e = starts[slot], end = starts[slot + 1]; e < end; e++) {
-              const i = ids[e];
-              x[i] -= value * values[e];
-              bits[i >> 5] |= 1 << i;
-            }
-          }
+          if (slot < factoredCount) this.subtract(this.upperRows, slot, value);
           for (let e = firstUpdate[slot]; e >= 0; e = nextUpdate[e]) {
-            const i = slotOfUpdate[e];
-            x[i] -= value * updates[e];
-            bits[i >> 5] |= 1 << i;
+            this.load(slotOfUpdate[e], -value * updates[e]);
           }
         } else x[slot] = 0;
-        pending = bits[word] & (-2 << bit);
+        pending = bits[word] & (-2 << slot);
       }
     }
     if (keepsEta) etas.starts[this.updateCount + 1] = at;
@@ -385,19 +324,26 @@ export class Lu extends Factors {
 
   /** Multiplies x by the transposed row etas, the latest first. */
   private applyEtasTransposed(): void {
-    const { x, bits, retired, factoredCount } = this;
-    const { starts, ids, values } = this.etas;
+    const { x, retired, factoredCount, etas } = this;
     for (let k = this.updateCount - 1; k >= 0; k--) {
       const value = x[factoredCount + k];
       if (value === 0) continue;
-      for (let e = starts[k], end = starts[k + 1]; e < end; e++) {
-        const i = ids[e];
-        x[i] -= value * values[e];
-        bits[i >> 5] |= 1 << i;
-      }
+      this.subtract(etas, k, value);
       if (retired[k] < 0) continue;
       x[factoredCount + k] = 0;
       this.load(retired[k], value);
     }
   }
+}
+
+/** The slot of the lowest bit of `pending`, which holds some of the bits of one word. */
+function lowestSlot(pending: number, word: number): number {
+  return (word << 5) + 31 - Math.clz32(pending & -pending);
+}
+
+/** Clears the highest bit of one word of a bit set, and returns its slot. */
+function takeHighest(bits: Int32Array, word: number): number {
+  const bit = 31 - Math.clz32(bits[word]);
+  bits[word] ^= 1 << bit;
+  return (word << 5) + bit;
 }

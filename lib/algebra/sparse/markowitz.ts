@@ -8,13 +8,9 @@
  * in turn. Rows keep their numbers in the matrix, and the caller numbers the columns from 0.
  */
 import { ROW_ROUNDING } from "../../base/tolerances.ts";
+import type { Settings } from "../../settings/settings.ts";
 import { ListPool } from "./list_pool.ts";
 import type { Matrix } from "./matrix.ts";
-
-/** For stability, a pivot must be at least this share of the largest entry in its column. */
-const PIVOT_THRESHOLD = 0.1;
-/** An entry below this size, in a matrix whose rows are scaled to about 1, counts as zero. */
-export const DROP_TOLERANCE = 1e-14;
 
 /**
  * The active submatrix of an elimination. Its arrays are kept from one factorisation to the next.
@@ -40,8 +36,7 @@ export class Markowitz {
   private stamp = 0;
   private rowCount = 0;
 
-  /** `columnsSearched` is how many of the shortest columns compete for each pivot. */
-  constructor(private readonly columnsSearched: number) {}
+  constructor(private readonly settings: Settings["simplex"]) {}
 
   /**
    * Starts with no columns. `lengths` has the number of entries of each active row, and 0 for the
@@ -84,7 +79,8 @@ export class Markowitz {
 
   /** Sets `pivotRow` and `pivotColumn`. Returns false if all that is left is zero. */
   choosePivot(): boolean {
-    const { rowPatterns, columnsSearched } = this;
+    const { rowPatterns } = this;
+    const { markowitzColumns, pivotThreshold } = this.settings;
     const { starts, ends, ids, values } = this.activeColumns;
     let bestCost = Infinity;
     let searched = 0;
@@ -92,19 +88,19 @@ export class Markowitz {
       for (let k = this.firstOfLength[length]; k >= 0; k = this.next[k]) {
         let largest = 0;
         for (let e = starts[k]; e < ends[k]; e++) largest = Math.max(largest, Math.abs(values[e]));
-        if (largest < DROP_TOLERANCE) continue;
+        if (largest < ROW_ROUNDING) continue;
         for (let e = starts[k]; e < ends[k]; e++) {
           const share = Math.abs(values[e]) / largest;
           // The second term is below 1, so it only breaks ties, in favour of the larger pivot.
           const cost = (rowPatterns.lengthOf(ids[e]) - 1) * (length - 1) - share / 2;
-          if (share < PIVOT_THRESHOLD || cost >= bestCost) continue;
+          if (share < pivotThreshold || cost >= bestCost) continue;
           bestCost = cost;
           this.pivotRow = ids[e];
           this.pivotColumn = k;
         }
         searched++;
         // No longer column could beat a cost this low by much.
-        if (searched === columnsSearched || bestCost < length - 1) return true;
+        if (searched === markowitzColumns || bestCost < length - 1) return true;
       }
     }
     return searched > 0;
@@ -135,16 +131,14 @@ export class Markowitz {
         // First the entries that column k has are updated, and then the others fill in.
         const stamp = ++this.stamp;
         const { ids, values } = columns;
-        let updated = 0;
         for (let e = columns.starts[k], end = columns.ends[k]; e < end; e++) {
           const multiplier = multipliers[ids[e]];
           if (multiplier === 0) continue;
           const after = values[e] - factor * multiplier;
           values[e] = Math.abs(after) > ROW_ROUNDING * Math.abs(values[e]) ? after : 0;
           seen[ids[e]] = stamp;
-          updated++;
         }
-        for (let e = from; updated < to - from && e < to; e++) {
+        for (let e = from; e < to; e++) {
           const i = columns.ids[e];
           if (seen[i] === stamp || multipliers[i] === 0) continue;
           columns.push(k, i, -factor * multipliers[i]);

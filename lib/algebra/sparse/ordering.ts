@@ -88,13 +88,10 @@ export function* minimumDegree(
 
 /** The neighbours of each of the `size` nodes, of which the first `n` are columns. */
 function adjacencyLists(n: number, size: number, { starts, ids }: Jacobian): ListPool {
-  const degrees = new Int32Array(n);
-  for (let e = 0; e < starts[size - n]; e++) degrees[ids[e]]++;
   const lists = new ListPool();
   lists.reset(size);
-  for (let j = 0; j < n; j++) lists.open(j, degrees[j]);
+  for (let node = 0; node < size; node++) lists.open(node, 0);
   for (let i = n; i < size; i++) {
-    lists.open(i, starts[i - n + 1] - starts[i - n]);
     for (let e = starts[i - n]; e < starts[i - n + 1]; e++) {
       lists.push(i, ids[e]);
       lists.push(ids[e], i);
@@ -115,19 +112,10 @@ function addFill(
   stamp: number,
 ): void {
   const { starts, ends, ids } = patterns;
-  // The position of `node` in the list, until a new neighbour has taken it.
-  let hole = -1;
+  patterns.take(neighbour, node);
   marks[neighbour] = stamp;
-  for (let e = starts[neighbour]; e < ends[neighbour]; e++) {
-    marks[ids[e]] = stamp;
-    if (ids[e] === node) hole = e;
-  }
+  for (let e = starts[neighbour]; e < ends[neighbour]; e++) marks[ids[e]] = stamp;
   for (let e = starts[node]; e < ends[node]; e++) {
-    const next = patterns.ids[e];
-    if (marks[next] === stamp) continue;
-    if (hole < 0) patterns.push(neighbour, next);
-    else patterns.ids[hole] = next;
-    hole = -1;
+    if (marks[ids[e]] !== stamp) patterns.push(neighbour, ids[e]);
   }
-  if (hole >= 0) patterns.ids[hole] = patterns.ids[--ends[neighbour]];
 }

@@ -3,7 +3,7 @@
  */
 import { loadHighs } from "../../runtime/highs.ts";
 import { WorkerModule } from "../../runtime/workers.ts";
-import { HighsHost, type MilpProgress, type MilpReply, type MilpRequest } from "./highs_host.ts";
+import { type MilpProgress, type MilpReply, type MilpRequest, solveByHighs } from "./highs_host.ts";
 
 /** A message to the worker. */
 export interface WorkerRequest {
@@ -24,15 +24,13 @@ export interface WorkerMessage {
   readonly reply?: MilpReply;
 }
 
-/** Each thread that is started from this module holds one HiGHS model for all its requests. */
+/** Each thread that is started from this module loads HiGHS once, for all its requests. */
 export const HIGHS_WORKER: WorkerModule<WorkerRequest, WorkerMessage> = new WorkerModule(
   import.meta.url,
   "highs/highs_worker",
-  (post) => {
-    const host = loadHighs().then((highs) => new HighsHost(highs));
-    return async ({ request, stop }) => {
-      const mustStop = (): boolean => Atomics.load(stop, 0) === 1;
-      post({ reply: (await host).solve(request, (progress) => post({ progress }), mustStop) });
-    };
+  (post) => async ({ request, stop }) => {
+    const mustStop = (): boolean => Atomics.load(stop, 0) === 1;
+    const highs = await loadHighs();
+    post({ reply: solveByHighs(highs, request, (progress) => post({ progress }), mustStop) });
   },
 );

@@ -10,19 +10,16 @@ import type { Box } from "../../expr/graph/graph.ts";
 import { loadHighs } from "../../runtime/highs.ts";
 import type { Thread } from "../../runtime/workers.ts";
 import {
-  HighsHost,
   type MilpProgress,
   type MilpReply,
   type MilpRequest,
   type RowBlock,
+  solveByHighs,
 } from "./highs_host.ts";
 import { HIGHS_WORKER, type WorkerMessage, type WorkerRequest } from "./highs_worker.ts";
 import { MAX_TRUSTED_VALUE } from "./scaling_check.ts";
 
-type MilpOptions = Pick<
-  MilpRequest,
-  "lower" | "upper" | "integers" | "gap" | "cutoff" | "usesPresolve" | "isRepeated"
->;
+type MilpOptions = Omit<MilpRequest, "cost" | "rows" | "seconds">;
 
 /** A solve that needs more than this many seconds starts again in a worker. */
 const SECONDS_IN_THREAD = 0.08;
@@ -32,16 +29,12 @@ const SECONDS_IN_THREAD = 0.08;
  */
 const ENTRIES_IN_THREAD = 4000;
 
-/** The model, with fixed columns and costs. Each solve sends HiGHS only the rows that it lacks. */
+/** The model, with fixed columns and costs. */
 export class Milp {
   /** The caller appends rows here. */
   readonly rows: RowStore = new RowStore();
-  /** HiGHS in this thread, or in a worker. At most one of them exists. */
-  private host?: HighsHost;
   private worker?: Thread<WorkerRequest>;
   private mayUseWorker = HIGHS_WORKER.isSupported && !HIGHS_WORKER.missingFlag();
-  /** How many of the first rows HiGHS already has. */
-  private sentRows = 0;
   /** Shared with the worker, which interrupts its solve when this holds 1. */
   private readonly stop = new Int32Array(
     this.mayUseWorker ? new SharedArrayBuffer(4) : new ArrayBuffer(4),
@@ -49,18 +42,8 @@ export class Milp {
   /** Takes the worker's messages during a solve. An empty message says that the worker has died. */
   private onMessage?: (message: WorkerMessage) => void;
 
-  /** `box` must hold the bounds of every solve. `secondsLeft` gives each solve its time limit. */
-  constructor(
-    private readonly cost: Float64Array,
-    private readonly box: Box,
-    private readonly secondsLeft: () => number,
-  ) {}
-
-  /** Keeps only the first `count` rows. */
-  truncate(count: number): void {
-    this.rows.count = count;
-    this.sentRows = Math.min(this.sentRows, count);
-  }
+  /** `secondsLeft` gives each solve its time limit. */
+  constructor(private readonly cost: Float64Array, private readonly secondsLeft: () => number) {}
 
   /**
    * Solves within the bounds in `options`. `onProgress` hears of incumbents and dual bounds on the
@@ -68,7 +51,7 @@ export class Milp {
    */
   *solve(
     options: MilpOptions,
-    onProgress: (progress: MilpProgress) => void = () => {},
+    onProgress: (progress: MilpProgress) => void,
   ): Task<MilpReply> {
     const isLarge = this.rows.starts[this.rows.count] + this.cost.length > ENTRIES_IN_THREAD;
     // With an integer of vast range HiGHS may overrun its time limit, and only a worker can be
@@ -77,9 +60,9 @@ export class Milp {
       isInteger && !(options.upper[j] - options.lower[j] < MAX_TRUSTED_VALUE)
     );
     if (!this.worker && !((isLarge || mayHang) && this.mayUseWorker)) {
-      this.host ??= new HighsHost(yield* wait(loadHighs()));
+      const highs = yield* wait(loadHighs());
       const seconds = this.mayUseWorker ? SECONDS_IN_THREAD : Math.max(0.01, this.secondsLeft());
-      const reply = this.host.solve(this.request(options, seconds), onProgress, () => false);
+      const reply = solveByHighs(highs, this.request(options, seconds), onProgress, () => false);
       yield;
       if (reply.status !== "stopped" || !this.mayUseWorker) return reply;
     }
@@ -90,14 +73,11 @@ export class Milp {
     return yield* this.solve(options, onProgress);
   }
 
-  /** Frees the WebAssembly model and ends the worker. A later solve starts anew. */
+  /** Ends the worker. */
   dispose(): void {
     Atomics.store(this.stop, 0, 1);
-    this.host?.dispose();
     this.worker?.terminate();
-    this.host = undefined;
     this.worker = undefined;
-    this.sentRows = 0;
   }
 
   /** Returns nothing if the worker dies. */
@@ -105,13 +85,10 @@ export class Milp {
     options: MilpOptions,
     onProgress: (progress: MilpProgress) => void,
   ): Task<MilpReply | undefined> {
-    if (!this.worker) {
-      this.dispose();
-      this.worker = HIGHS_WORKER.start(
-        (message) => this.onMessage?.(message),
-        () => this.onMessage?.({}),
-      );
-    }
+    this.worker ??= HIGHS_WORKER.start(
+      (message) => this.onMessage?.(message),
+      () => this.onMessage?.({}),
+    );
     // Messages are queued, so that the caller hears of them only while its task runs.
     const inbox: WorkerMessage[] = [];
     let wake = (): void => {};
@@ -119,7 +96,6 @@ export class Milp {
       inbox.push(message);
       wake();
     };
-    Atomics.store(this.stop, 0, 0);
     const request = this.request(options, this.secondsLeft() + 1);
     this.worker.postMessage({ request, stop: this.stop });
     while (true) {
@@ -131,32 +107,28 @@ export class Milp {
     }
   }
 
-  /** The request for one solve, after which all rows count as sent. */
   private request(options: MilpOptions, seconds: number): MilpRequest {
-    const keptRows = this.sentRows;
-    const rows = rescaledRows(this.rows, keptRows, this.box);
-    this.sentRows = this.rows.count;
-    return { ...options, cost: this.cost, keptRows, rows, seconds };
+    return { ...options, cost: this.cost, rows: rescaledRows(this.rows, options), seconds };
   }
 }
 
 /**
- * The rows from `from` on, made safe for HiGHS, which coefficients of very different sizes lead to
+ * The rows, made safe for HiGHS, which coefficients of very different sizes lead to
  * wrong optima. A term that can hardly matter within `box` is dropped, and the row's sides are
  * loosened by its size. The row is then scaled to have its coefficients on both sides of 1, or left
  * empty if they are still too far apart. All of this only relaxes the model.
  */
-function rescaledRows(rows: RowStore, from: number, box: Box): RowBlock {
-  const lower = rows.lower.slice(from, rows.count);
-  const upper = rows.upper.slice(from, rows.count);
+function rescaledRows(rows: RowStore, box: Box): RowBlock {
+  const lower = rows.lower.slice(0, rows.count);
+  const upper = rows.upper.slice(0, rows.count);
   const starts = new Int32Array(lower.length + 1);
-  const ids = new Int32Array(rows.starts[rows.count] - rows.starts[from]);
+  const ids = new Int32Array(rows.starts[rows.count]);
   const coefficients = new Float64Array(ids.length);
   let length = 0;
   for (let i = 0; i < lower.length; i++) {
     // A stored row's largest coefficient is near 1.
     let smallest = 1;
-    for (let e = rows.starts[from + i]; e < rows.starts[from + i + 1]; e++) {
+    for (let e = rows.starts[i]; e < rows.starts[i + 1]; e++) {
       const j = rows.ids[e];
       const coefficient = rows.coefficients[e];
       const effect = Math.abs(coefficient) * Math.max(-box.lower[j], box.upper[j], 1);

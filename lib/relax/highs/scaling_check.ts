@@ -3,6 +3,7 @@
  * absolute, 1e-6 to 1e-9, and its presolve and cuts do not track their rounding errors. Its dual
  * bounds are sound only while every number that matters stands well clear of those tolerances.
  */
+import { extent } from "../../base/lists.ts";
 import type { Program } from "../../problem/program.ts";
 import { type Affine, largestCoefficient } from "../../expr/graph/affine.ts";
 
@@ -23,15 +24,9 @@ export const MAX_TRUSTED_VALUE = 1e7;
 /** The narrowest range of a variable. A narrower one is mostly tolerance. */
 const MIN_RANGE = 1e-2;
 
-/** The largest absolute value over the smallest, leaving out zeros. It is 0 if all are zero. */
+/** The largest absolute value over the smallest, leaving out zeros. It is NaN if all are zero. */
 function dynamicRange(coefficients: Iterable<number>): number {
-  let smallest = Infinity;
-  let largest = 0;
-  for (const coefficient of coefficients) {
-    if (coefficient === 0) continue;
-    smallest = Math.min(smallest, Math.abs(coefficient));
-    largest = Math.max(largest, Math.abs(coefficient));
-  }
+  const [smallest, largest] = extent(Array.from(coefficients, Math.abs).filter(Boolean));
   return largest / smallest;
 }
 

@@ -14,6 +14,7 @@ import { Matrix } from "../../algebra/sparse/matrix.ts";
 import type { RowStore } from "../../algebra/sparse/row_store.ts";
 import { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
 import { grown } from "../../base/lists.ts";
+import { EVALUATION_ERROR, FEASIBILITY } from "../../base/tolerances.ts";
 import { clamp } from "../../problem/domain.ts";
 import type { Settings } from "../../settings/settings.ts";
 
@@ -25,12 +26,11 @@ export const AT_UPPER = -1;
 /** Nonbasic between its bounds, with a reduced cost of 0. */
 export const FREE = 2;
 
-/** A bound further than this from a variable's value is replaced by an artificial one. */
-const FAR_BOUND = 1e6;
-/** An artificial bound starts this far from the variable's value. */
-const FIRST_STEP = 1e3;
-/** Each move of an artificial bound is this many times as long as the one before. */
-const STEP_GROWTH = 10;
+/**
+ * A bound further than this from a variable's value is replaced by an artificial one, since the
+ * rounding of such a move would exceed the feasibility tolerance.
+ */
+const FAR_BOUND = FEASIBILITY / EVALUATION_ERROR;
 /** An artificial bound stops moving once its steps are longer than this. */
 const LAST_STEP = 1e24;
 
@@ -100,7 +100,7 @@ export class Basis {
     this.toleranceScales = new Float64Array(n).fill(1);
     this.edgeWeights = new Float64Array(n);
     this.costShifts = new Float64Array(n);
-    this.artificialSteps = new Float64Array(n).fill(FIRST_STEP);
+    this.artificialSteps = new Float64Array(n).fill(settings.simplex.firstArtificialStep);
     this.reset();
   }
 
@@ -146,7 +146,7 @@ export class Basis {
     this.costShifts[j] = 0;
     this.edgeWeights[j] = 1;
     this.toleranceScales[j] = toleranceScale;
-    this.artificialSteps[j] = FIRST_STEP;
+    this.artificialSteps[j] = this.settings.simplex.firstArtificialStep;
     this.isStale ||= lu.isFull;
     if (this.isStale) return;
     for (let e = rows.starts[row]; e < rows.starts[row + 1]; e++) {
@@ -158,13 +158,13 @@ export class Basis {
   }
 
   /**
-   * Drops each row from `first` on that `keeps` refuses. It is told the index that the row would
-   * move to. The basis stays whole only if the activities of the dropped rows are basic.
+   * Drops each row from `first` on that `keeps` refuses. The basis stays whole only if the
+   * activities of the dropped rows are basic.
    */
-  dropRows(first: number, keeps: (row: number, newIndex: number) => boolean): void {
+  dropRows(first: number, keeps: (row: number) => boolean): void {
     const { n, lower, upper, values, statuses, toleranceScales, edgeWeights } = this;
     this.rows.keepOnly(first, (row, newIndex) => {
-      if (!keeps(row, newIndex)) return false;
+      if (!keeps(row)) return false;
       const from = n + row;
       const to = n + newIndex;
       lower[to] = lower[from];
@@ -296,7 +296,7 @@ export class Basis {
   protected relaxArtificialBound(j: number): boolean {
     if (this.artificialSteps[j] > LAST_STEP) return false;
     const target = this.nextArtificialBound(j, this.statuses[j]);
-    this.artificialSteps[j] *= STEP_GROWTH;
+    this.artificialSteps[j] *= this.settings.simplex.artificialStepGrowth;
     this.loadColumn(j, target - this.values[j]);
     this.values[j] = target;
     return true;
@@ -315,7 +315,8 @@ export class Basis {
    * step in proportion.
    */
   private nextArtificialBound(j: number, status: number): number {
-    const step = Math.max(this.artificialSteps[j], Math.abs(this.values[j]) / FIRST_STEP);
+    const { firstArtificialStep } = this.settings.simplex;
+    const step = Math.max(this.artificialSteps[j], Math.abs(this.values[j]) / firstArtificialStep);
     return clamp(this.values[j] - status * step, this.lower[j], this.upper[j]);
   }
 
@@ -325,6 +326,7 @@ export class Basis {
    */
   private placeWithoutBound(j: number, status: number, dualTolerance: number): number {
     const { lower, upper, statuses } = this;
+    const { firstArtificialStep } = this.settings.simplex;
     const value = clamp(this.values[j], lower[j], upper[j]);
     if (Math.abs(this.reducedCosts[j]) > dualTolerance) {
       const hasChangedSide = statuses[j] !== status;
@@ -334,7 +336,7 @@ export class Basis {
     // With no reduced cost any value will do, but a bound that is near gives a vertex.
     const side = value - lower[j] <= upper[j] - value ? AT_LOWER : AT_UPPER;
     const bound = side === AT_LOWER ? lower[j] : upper[j];
-    statuses[j] = Math.abs(bound - value) <= FIRST_STEP ? side : FREE;
+    statuses[j] = Math.abs(bound - value) <= firstArtificialStep ? side : FREE;
     return statuses[j] === FREE ? value : bound;
   }
 

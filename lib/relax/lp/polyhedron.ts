@@ -1,6 +1,6 @@
 /**
- * Minimises a linear form over linear rows and a box, for presolve, which uses it to bound sums and
- * big-M constants. Each call scales the LP by the widths of the box, and solves it from scratch.
+ * Minimises a linear form over linear rows and a box, as presolve does to bound sums and big-M
+ * constants. Each call scales the LP by the widths of the box, and solves it from scratch.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";

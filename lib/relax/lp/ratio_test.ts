@@ -11,12 +11,6 @@ import type { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { type Basis, FREE } from "./basis.ts";
 
-/**
- * If the best pivot of the last group of ties is below this share of the previous group's, that one
- * enters instead.
- */
-const WEAK_PIVOT = 1e-3;
-
 /** Chooses the entering variable of the dual simplex method, and the variables to flip. */
 export class RatioTest {
   /**
@@ -44,8 +38,9 @@ export class RatioTest {
    * end with the wrong sign by `tolerance`, and no α up to `minPivot` counts.
    */
   choose(row: SparseVector, excess: number, tolerance: number, minPivot: number): number {
-    this.gather(row, excess, tolerance, minPivot);
+    this.gather(row, Math.sign(excess), minPivot);
     const { candidates, rates, slacks } = this;
+    const { weakPivotShare } = this.basis.settings.simplex;
     this.slope = Math.abs(excess);
     this.flipCount = 0;
     // The best candidate of the last group that was passed, where that group starts, and its α.
@@ -65,7 +60,7 @@ export class RatioTest {
         }
       }
       const end = this.partition(maxStep * (1 + EVALUATION_ERROR));
-      const best = end - start > 1 ? this.breakTie(start, end) : start;
+      const best = this.breakTie(start, end);
       this.slope -= this.slopeDrop(start, end);
       if (this.slope > 0 && end < this.count && end > start) {
         before = candidates[best];
@@ -74,7 +69,7 @@ export class RatioTest {
         this.flipCount = end;
         continue;
       }
-      if (rates[best] >= WEAK_PIVOT * rateBefore) return candidates[best];
+      if (rates[best] >= weakPivotShare * rateBefore) return candidates[best];
       this.flipCount = startBefore;
       return before;
     }
@@ -103,13 +98,8 @@ export class RatioTest {
     return best;
   }
 
-  /** Lists the breakpoints, but for those beyond one that would use up the slope by itself. */
-  private gather(
-    row: SparseVector,
-    excess: number,
-    tolerance: number,
-    minPivot: number,
-  ): void {
+  /** Lists the breakpoints. `sign` is that of the leaving variable's excess. */
+  private gather(row: SparseVector, sign: number, minPivot: number): void {
     const { indices, values, count: length } = row;
     if (this.candidates.length < indices.length) {
       this.candidates = new Int32Array(indices.length);
@@ -118,17 +108,9 @@ export class RatioTest {
     }
     const { candidates, rates, slacks } = this;
     const { statuses, reducedCosts, lower, upper } = this.basis;
-    const sign = Math.sign(excess);
     let count = 0;
-    let maxStep = Infinity;
     for (let k = 0; k < length; k++) {
       const j = indices[k];
-      if (
-        Math.abs(reducedCosts[j]) > maxStep * Math.abs(values[j]) &&
-        statuses[j] * reducedCosts[j] > 0
-      ) {
-        continue;
-      }
       const status = statuses[j];
       const rate = status === FREE ? Math.abs(values[j]) : status * sign * values[j];
       const slack = status === FREE ? 0 : status * reducedCosts[j];
@@ -136,14 +118,7 @@ export class RatioTest {
       rates[count] = rate;
       // The next lines, starting with max(slack, 0), avoid branches that could not be predicted.
       slacks[count] = (slack + Math.abs(slack)) / 2;
-      const isCandidate = +(rate > minPivot) & +(lower[j] < upper[j]);
-      const room = slacks[count] + tolerance;
-      count += isCandidate;
-      if (
-        isCandidate & +(room < maxStep * rate) & +(rate * (upper[j] - lower[j]) >= sign * excess)
-      ) {
-        maxStep = room / rate * (1 + 2 * EVALUATION_ERROR);
-      }
+      count += +(rate > minPivot) & +(lower[j] < upper[j]);
     }
     this.count = count;
   }

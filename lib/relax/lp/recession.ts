@@ -11,7 +11,7 @@
 import { valueOf } from "../../problem/column_map.ts";
 import { grown } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
-import { ROW_ROUNDING, UPDATE_NOISE } from "../../base/tolerances.ts";
+import { UPDATE_NOISE } from "../../base/tolerances.ts";
 import {
   type Affine,
   largestCoefficient,
@@ -25,8 +25,7 @@ import { total } from "../../expr/values/algebra.ts";
 import { CONTINUOUS } from "../../problem/domain.ts";
 import type { Atom, Program } from "../../problem/program.ts";
 import { linearRow } from "../../presolve/rows/rows.ts";
-import type { Settings } from "../../settings/settings.ts";
-import { DualSimplex } from "./dual_simplex.ts";
+import { polyhedronOf } from "./polyhedron.ts";
 
 /**
  * A direction along which the objective falls for ever. Under a constraint such as y <= log(x) the
@@ -76,7 +75,7 @@ const MAX_ROUNDS = 8;
  * round.
  */
 export function* findRayByLp(epigraph: Program): Task<ImprovingRay | undefined> {
-  const { cost, atoms, settings } = epigraph;
+  const { cost, atoms } = epigraph;
   const builder = new SumBuilder();
   cost.forEach((coefficient, column) => builder.addTerm(column, coefficient));
   const objective = builder.build();
@@ -86,7 +85,7 @@ export function* findRayByLp(epigraph: Program): Task<ImprovingRay | undefined> 
   for (let round = 0; round < MAX_ROUNDS; round++) {
     const slopes = conditions.flatMap((condition) => condition.slopes);
     const minimise = (form: Affine): Task<Float64Array | undefined> =>
-      steepestDirection(form, slopes, cone.size, settings);
+      steepestDirection(form, slopes, cone.size);
     const descent = yield* minimise(objective);
     if (descent && falls(objective, descent)) {
       return { ...unattained ?? rayAlong(epigraph, descent, true), isUnbounded: true };
@@ -265,12 +264,8 @@ function* steepestDirection(
   objective: Affine,
   slopes: Affine[],
   size: number,
-  settings: Settings,
 ): Task<Float64Array | undefined> {
   if (!objective.ids.length) return undefined;
-  const cost = new Float64Array(size);
-  const largest = largestCoefficient(objective);
-  objective.ids.forEach((id, k) => cost[id] = objective.coefficients[k] / largest);
   const lower = new Float64Array(size).fill(-1);
   const upper = new Float64Array(size).fill(1);
   const rows = slopes.filter(({ ids }) => ids.length > 1)
@@ -278,10 +273,9 @@ function* steepestDirection(
   for (const { ids, coefficients } of slopes) {
     if (ids.length === 1) (coefficients[0] > 0 ? upper : lower)[ids[0]] = 0;
   }
-  const lp = new DualSimplex(cost, lower, upper, rows, settings);
-  lp.tolerance = ROW_ROUNDING;
-  if ((yield* lp.solve(Infinity)) !== "optimal") return undefined;
-  const d = lp.values.slice(0, size).map((value) => Math.abs(value) < UPDATE_NOISE ? 0 : value);
+  const { point } = yield* polyhedronOf(rows, size)(objective, { lower, upper });
+  if (!point) return undefined;
+  const d = point.map((value) => Math.abs(value) < UPDATE_NOISE ? 0 : value);
   const holds = slopes.every((form) => valueOf(form, d) <= UPDATE_NOISE * magnitudeOf(form, d));
   return holds ? d : undefined;
 }

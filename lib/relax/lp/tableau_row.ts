@@ -29,7 +29,6 @@ export function computeTableauRow(
   // entry.
   if (entries > n) addDensely(basis, inverseRow, result);
   else addSparsely(basis, inverseRow, result);
-  result.updateAverage();
   return entries + 4 * result.count + 50;
 }
 

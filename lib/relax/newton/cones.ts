@@ -15,9 +15,9 @@
  * So a cone takes the same rows of the Jacobian as any other atom: one constraint, with gradient g,
  * and a Hessian row for each argument.
  */
-import { scale } from "../../expr/graph/affine.ts";
+import { addMultiple } from "../../algebra/dense/vectors.ts";
 import type { Atom } from "../../problem/program.ts";
-import { FlatSums } from "./flat_sums.ts";
+import type { FlatSums } from "./flat_sums.ts";
 
 /**
  * The Jacobian in compressed row form, whose rows for the cones this file writes. Cone c has the
@@ -26,7 +26,6 @@ import { FlatSums } from "./flat_sums.ts";
  */
 export interface ConeRows {
   readonly starts: Int32Array;
-  readonly ids: Int32Array;
   readonly coefficients: Float64Array;
   /** By row: its value at the point last evaluated. */
   readonly values: Float64Array;
@@ -51,21 +50,16 @@ export class Cones {
   readonly count: number;
   /** By cone: the index of its head in each vector. Its tail follows, up to the next head. */
   private readonly heads: Int32Array;
-  /**
-   * By index: the height or the argument, in units of the atom, and its value at the point last
-   * evaluated.
-   */
-  private readonly sums: FlatSums;
-  private sumValues: Float64Array;
-  /** By term of `sums`: its offset within each of its cone's rows. */
-  private readonly offsets: Int32Array;
+  /** By index: the value of the height or the argument at the point last evaluated. */
+  private readonly sumValues: Float64Array;
   private readonly s: Float64Array;
   private readonly y: Float64Array;
   /** The step that `readStep` has last read. */
   private readonly sStep: Float64Array;
   private readonly yStep: Float64Array;
-  /** The scaling: w by index, and η by cone. */
+  /** The scaling: w by index, and ρ and η by cone. */
   private readonly w: Float64Array;
+  private readonly rho: Float64Array;
   private readonly eta: Float64Array;
   /** Where a step would take y if s stood still. It is 0 for the predictor. */
   private readonly aim: Float64Array;
@@ -74,26 +68,16 @@ export class Cones {
   private readonly scratchB: Float64Array;
   private readonly scratchC: Float64Array;
 
-  constructor(atoms: readonly Atom[], private readonly rows: ConeRows, columnCount: number) {
+  /** `sums` has each cone's height and then its arguments, in the unit of its atom. */
+  constructor(
+    atoms: readonly Atom[],
+    private readonly sums: FlatSums,
+    private readonly rows: ConeRows,
+  ) {
     this.count = atoms.length;
     this.heads = new Int32Array(this.count + 1);
     atoms.forEach(({ args }, c) => this.heads[c + 1] = this.heads[c] + args.length + 1);
-    this.sums = new FlatSums(
-      atoms.flatMap(({ height, args, unit }) => [height, ...args].map((u) => scale(u, 1 / unit))),
-    );
-    const { starts, ids } = this.sums;
-    this.offsets = new Int32Array(ids.length);
-    const offsetOf = new Int32Array(columnCount);
-    for (let c = 0; c < this.count; c++) {
-      const i = rows.firstConstraint + c;
-      for (let e = rows.starts[i]; e < rows.starts[i + 1]; e++) {
-        offsetOf[rows.ids[e]] = e - rows.starts[i];
-      }
-      for (let e = starts[this.heads[c]]; e < starts[this.heads[c + 1]]; e++) {
-        this.offsets[e] = offsetOf[ids[e]];
-      }
-    }
-    const vector = (): Float64Array => new Float64Array(this.heads[this.count]);
+    const vector = (): Float64Array => new Float64Array(sums.count);
     this.sumValues = vector();
     this.s = vector();
     this.y = vector();
@@ -104,6 +88,7 @@ export class Cones {
     this.scratchA = vector();
     this.scratchB = vector();
     this.scratchC = vector();
+    this.rho = new Float64Array(this.count);
     this.eta = new Float64Array(this.count);
     for (let c = 0; c < this.count; c++) this.place(c, 1, 1);
   }
@@ -111,7 +96,7 @@ export class Cones {
   /** Puts each slack's arguments at those of `z`. Returns, by cone, a height well above them. */
   start(z: Float64Array): Float64Array {
     const { heads, s } = this;
-    s.set(this.sums.valuesAt(z));
+    for (let k = 0; k < s.length; k++) s[k] = this.sums.valueAt(k, z);
     return this.eta.map((_, c) => 2 * tailNorm(s, heads[c], heads[c + 1]));
   }
 
@@ -132,10 +117,9 @@ export class Cones {
    * y₀. The plane lies under the norm since y is in K. Returns false if a value is not finite.
    */
   evaluate(z: Float64Array, multipliers: Float64Array): boolean {
-    const { heads, y, scratchA: gradient } = this;
+    const { heads, y, sumValues, scratchA: gradient } = this;
     const { values, firstConstraint } = this.rows;
-    const sumValues = this.sums.valuesAt(z);
-    this.sumValues = sumValues;
+    for (let k = 0; k < y.length; k++) sumValues[k] = this.sums.valueAt(k, z);
     let total = 0;
     for (let c = 0; c < this.count; c++) {
       const head = heads[c];
@@ -176,7 +160,7 @@ export class Cones {
    * by row of the Jacobian.
    */
   writeScaling(diagonal: Float64Array): void {
-    const { heads, s, y, w, offsets, scratchA: gradient, sums } = this;
+    const { heads, s, y, w, scratchA: gradient, sums } = this;
     const { starts, coefficients, firstConstraint } = this.rows;
     this.aim.fill(0);
     for (let c = 0, row = this.rows.firstHessianRow; c < this.count; c++) {
@@ -189,8 +173,9 @@ export class Cones {
       for (let k = head + 1; k < end; k++) w[k] = (s[k] / sSize - y[k] / ySize) / length;
       w[head] = Math.sqrt(1 + tailDot(w, w, head, end));
       const eta = Math.sqrt(sSize / ySize);
+      const rho = Math.sqrt(2 * w[head] ** 2 - 1);
       this.eta[c] = eta;
-      const rho = this.rho(c);
+      this.rho[c] = rho;
       for (let k = head + 1; k < end; k++) gradient[k] = 2 * w[head] * w[k] / (rho * rho);
       diagonal[firstConstraint + c] = -((eta / rho) ** 2);
       this.writeConstraint(c, gradient);
@@ -198,9 +183,7 @@ export class Cones {
         coefficients.fill(0, starts[row], starts[row + 1]);
         for (let k = head + 1; k < end; k++) {
           const entry = (Number(r === k) - 2 * w[r] * w[k] / (rho * rho + rho)) / eta;
-          for (let e = sums.starts[k]; e < sums.starts[k + 1]; e++) {
-            coefficients[starts[row] + offsets[e]] += entry * sums.coefficients[e];
-          }
+          sums.addToRow(k, entry, coefficients, starts[row]);
         }
       }
     }
@@ -237,7 +220,7 @@ export class Cones {
       const head = heads[c];
       const end = heads[c + 1];
       const eta = this.eta[c];
-      const rho = this.rho(c);
+      const rho = this.rho[c];
       const gradientFactor = 2 * w[head] / (rho * rho);
       // The primal and dual residuals, which are then transformed as the cone's rows were.
       for (let k = head; k < end; k++) primal[k] = sumValues[k] - s[k];
@@ -262,18 +245,15 @@ export class Cones {
    */
   readStep(columns: Float64Array, rows: Float64Array): ApproachRates {
     const { heads, s, y, w, sStep, yStep, sumValues } = this;
-    const { starts, ids, coefficients } = this.sums;
     for (let k = 0; k < s.length; k++) {
-      let change = sumValues[k] - s[k];
-      for (let e = starts[k]; e < starts[k + 1]; e++) change += coefficients[e] * columns[ids[e]];
-      sStep[k] = change;
+      sStep[k] = sumValues[k] - s[k] + this.sums.changeAlong(k, columns);
     }
     let primal = 0;
     let dual = 0;
     for (let c = 0, row = this.rows.firstHessianRow; c < this.count; c++) {
       const head = heads[c];
       const end = heads[c + 1];
-      const rho = this.rho(c);
+      const rho = this.rho[c];
       yStep[head] = rows[this.rows.firstConstraint + c];
       for (let k = head + 1; k < end; k++) yStep[k] = -rows[row++] / this.eta[c];
       const along = 2 * tailDot(w, yStep, head, end) / (rho * rho + rho) +
@@ -287,15 +267,8 @@ export class Cones {
 
   /** Takes the given shares of the last step read. */
   advance(primal: number, dual: number): void {
-    const { s, y, sStep, yStep } = this;
-    for (let k = 0; k < s.length; k++) {
-      s[k] += primal * sStep[k];
-      y[k] += dual * yStep[k];
-    }
-  }
-
-  private rho(c: number): number {
-    return Math.sqrt(2 * this.w[this.heads[c]] ** 2 - 1);
+    addMultiple(this.s, this.sStep, primal);
+    addMultiple(this.y, this.yStep, dual);
   }
 
   /** Sets a cone's entries of `result` to W·v, or with the power −1 to W⁻¹·v. */
@@ -312,15 +285,12 @@ export class Cones {
 
   /** Writes a cone's constraint as the row  gradient'·arguments − height. */
   private writeConstraint(c: number, gradient: Float64Array): void {
-    const { heads, offsets, sums } = this;
+    const { heads, sums } = this;
     const { starts, coefficients, firstConstraint } = this.rows;
     const start = starts[firstConstraint + c];
     coefficients.fill(0, start, starts[firstConstraint + c + 1]);
     for (let k = heads[c]; k < heads[c + 1]; k++) {
-      const slope = k === heads[c] ? -1 : gradient[k];
-      for (let e = sums.starts[k]; e < sums.starts[k + 1]; e++) {
-        coefficients[start + offsets[e]] += slope * sums.coefficients[e];
-      }
+      sums.addToRow(k, k === heads[c] ? -1 : gradient[k], coefficients, start);
     }
   }
 }

@@ -6,38 +6,49 @@ import type { Affine } from "../../expr/graph/affine.ts";
 
 /** Sum s has the terms from `starts[s]` up to `starts[s + 1]` of `ids` and `coefficients`. */
 export class FlatSums {
-  readonly starts: Int32Array;
-  readonly ids: Int32Array;
-  readonly coefficients: Float64Array;
-  private readonly constants: Float64Array;
-  private readonly values: Float64Array;
+  private readonly starts: number[] = [0];
+  private readonly ids: number[] = [];
+  private readonly coefficients: number[] = [];
+  private readonly constants: number[] = [];
+  /** By term: its offset within each row of the Jacobian that its sum is a part of. */
+  private readonly offsets: number[] = [];
 
-  constructor(sums: readonly Affine[]) {
-    const { length } = sums;
-    this.starts = new Int32Array(length + 1);
-    for (let s = 0; s < length; s++) this.starts[s + 1] = this.starts[s] + sums[s].ids.length;
-    this.ids = new Int32Array(this.starts[length]);
-    this.coefficients = new Float64Array(this.starts[length]);
-    this.constants = new Float64Array(length);
-    this.values = new Float64Array(length);
-    for (let s = 0; s < length; s++) {
-      const { ids, coefficients, constant } = sums[s];
-      this.constants[s] = constant;
-      for (let k = 0; k < ids.length; k++) {
-        this.ids[this.starts[s] + k] = ids[k];
-        this.coefficients[this.starts[s] + k] = coefficients[k];
-      }
-    }
+  get count(): number {
+    return this.constants.length;
   }
 
-  /** The value of each sum at z. The next call overwrites the result. */
-  valuesAt(z: Float64Array): Float64Array {
-    const { starts, ids, coefficients, constants, values } = this;
-    for (let s = 0; s < values.length; s++) {
-      let value = constants[s];
-      for (let e = starts[s]; e < starts[s + 1]; e++) value += coefficients[e] * z[ids[e]];
-      values[s] = value;
+  /** Appends a multiple of a sum. `offsetOf` gives each of its columns an offset. */
+  push(
+    { ids, coefficients, constant }: Affine,
+    factor: number,
+    offsetOf: (column: number) => number,
+  ): void {
+    ids.forEach((j, k) => {
+      this.ids.push(j);
+      this.coefficients.push(factor * coefficients[k]);
+      this.offsets.push(offsetOf(j));
+    });
+    this.constants.push(factor * constant);
+    this.starts.push(this.ids.length);
+  }
+
+  valueAt(s: number, z: Float64Array): number {
+    return this.constants[s] + this.changeAlong(s, z);
+  }
+
+  /** The change in sum s over a step of the columns. */
+  changeAlong(s: number, step: Float64Array): number {
+    const { starts, ids, coefficients } = this;
+    let total = 0;
+    for (let e = starts[s]; e < starts[s + 1]; e++) total += coefficients[e] * step[ids[e]];
+    return total;
+  }
+
+  /** Adds a multiple of sum s to the row whose coefficients are in `row` from `start` on. */
+  addToRow(s: number, factor: number, row: Float64Array, start: number): void {
+    const { starts, offsets, coefficients } = this;
+    for (let e = starts[s]; e < starts[s + 1]; e++) {
+      row[start + offsets[e]] += factor * coefficients[e];
     }
-    return values;
   }
 }

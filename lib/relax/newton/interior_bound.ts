@@ -4,6 +4,8 @@
  * minimises it over the columns' bounds, so the iterate need be neither feasible nor optimal.
  * Bounds are in the units of the program's `cost`.
  */
+import { dotProduct } from "../../algebra/dense/vectors.ts";
+import type { Jacobian } from "../../algebra/sparse/ordering.ts";
 import { CONVERGED } from "../../base/tolerances.ts";
 import { type Certificate, FLAT_HORIZON } from "../../proof/certificate.ts";
 import type { PrimalDual } from "./primal_dual.ts";
@@ -14,27 +16,21 @@ import type { PrimalDual } from "./primal_dual.ts";
  */
 export function lagrangianBound(iterate: PrimalDual, certificate: Certificate): number {
   const { smooth, z, multipliers } = iterate;
-  const { starts, ids, coefficients, values } = smooth;
+  const { values } = smooth;
   const { cost, lower, upper } = smooth.program;
   const { reducedCosts, sizes } = certificate;
-  let value = 0;
+  let value = dotProduct(cost, z);
   let magnitude = 0;
-  for (let j = 0; j < cost.length; j++) {
-    reducedCosts[j] = cost[j];
-    sizes[j] = Math.abs(cost[j]);
-    value += cost[j] * z[j];
-    magnitude += Math.abs(cost[j] * z[j]);
-  }
+  reducedCosts.set(cost);
+  sizes.set(cost.map(Math.abs));
   for (let i = 0; i < smooth.constraintCount; i++) {
     const y = multipliers[i];
     value += y * values[i];
     magnitude += Math.abs(y * values[i]);
-    for (let e = starts[i]; e < starts[i + 1]; e++) {
-      reducedCosts[ids[e]] += y * coefficients[e];
-      sizes[ids[e]] += Math.abs(y * coefficients[e]);
-      magnitude += 2 * Math.abs(y * coefficients[e] * z[ids[e]]);
-    }
+    addRow(certificate, smooth, i, y);
   }
+  // `sizes` now holds, for each column, all the terms in the objective and the constraints.
+  for (let j = 0; j < z.length; j++) magnitude += 2 * sizes[j] * Math.abs(z[j]);
   certificate.value = value;
   certificate.magnitude = magnitude;
   return certificate.minimum(z, lower, upper);
@@ -58,10 +54,9 @@ export function refinedBound(
   size: number,
 ): number {
   const { smooth, system, z, multipliers, boundColumns, boundSigns } = iterate;
-  const { constraintCount, equationCount, firstInequality, starts, ids, coefficients, values } =
-    smooth;
+  const { constraintCount, equationCount, firstInequality, values } = smooth;
   const { lower, upper, settings } = smooth.program;
-  const { reducedCosts, sizes, value } = certificate;
+  const { reducedCosts, value } = certificate;
   const n = z.length;
   // At an exact optimum, a column's reduced cost would be the multiplier of its bound.
   const wanted = new Float64Array(n);
@@ -72,28 +67,21 @@ export function refinedBound(
   const correction = new Float64Array(rhs.length);
   let bound = -Infinity;
   for (let round = 0; round < settings.newton.maxRefinements; round++) {
-    let largest = 0;
     for (let j = 0; j < n; j++) {
       const distance = reducedCosts[j] > 0 ? z[j] - lower[j] : upper[j] - z[j];
       rhs[j] = reducedCosts[j] !== 0 && distance > FLAT_HORIZON ? wanted[j] - reducedCosts[j] : 0;
-      largest = Math.max(largest, Math.abs(rhs[j]));
     }
-    if (largest === 0) break;
-    // The linear solver's test of accuracy is absolute, so the right-hand side is scaled to 1.
-    for (let j = 0; j < n; j++) rhs[j] /= largest;
+    if (!rhs.some(Boolean)) break;
     system.solve(rhs, step);
     let energy = 0;
     // The part of the energy that moves points of tangency, which is Newton's decrement.
     let decrement = 0;
     let residualCost = 0;
     for (let i = 0; i < values.length; i++) {
-      const change = largest * step[n + i];
+      const change = step[n + i];
       correction[n + i] += change;
       const total = correction[n + i];
-      for (let e = starts[i]; e < starts[i + 1]; e++) {
-        reducedCosts[ids[e]] += change * coefficients[e];
-        sizes[ids[e]] += Math.abs(change * coefficients[e]);
-      }
+      addRow(certificate, smooth, i, change);
       // The multiplier of an inequality must not turn negative.
       if (i >= firstInequality && i < constraintCount && total < -multipliers[i]) return bound;
       if (i >= constraintCount) decrement += total * total;
@@ -108,4 +96,18 @@ export function refinedBound(
     bound = Math.max(bound, certificate.minimum(z, lower, upper));
   }
   return bound;
+}
+
+/** Adds a multiple of row i of the Jacobian to the reduced costs. */
+function addRow(
+  { reducedCosts, sizes }: Certificate,
+  { starts, ids, coefficients }: Jacobian,
+  i: number,
+  multiple: number,
+): void {
+  for (let e = starts[i]; e < starts[i + 1]; e++) {
+    const part = multiple * coefficients[e];
+    reducedCosts[ids[e]] += part;
+    sizes[ids[e]] += Math.abs(part);
+  }
 }

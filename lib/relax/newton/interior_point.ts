@@ -40,7 +40,7 @@ export interface InteriorPointResult {
 export interface InteriorPointOptions {
   /** Whether to stop at a rough point, if it is clearly fractional and will not be pruned. */
   readonly stopsToBranch?: boolean;
-  /** The widest relative gap at which a feasible point is returned, in place of `acceptableGap`. */
+  /** The widest relative gap at which a feasible point is returned, in place of `MIXED_GAP`. */
   readonly maxGap?: number;
   /** The work that one factorisation may take, in place of `maxFactorWork`. */
   readonly factorBudget?: number;
@@ -79,7 +79,7 @@ function* converge(
   const certificate = new Certificate(z.length);
   let bound = -Infinity;
   let best: Float64Array | undefined;
-  let bestGap = options.maxGap ?? settings.acceptableGap;
+  let bestGap = options.maxGap ?? MIXED_GAP;
   let nearlyOptimal: Float64Array | undefined;
   let limit = settings.maxIterations;
   if (!iterate.start()) return { bound };
@@ -105,8 +105,9 @@ function* converge(
     // Each point shown costs the caller a check, so only the iterations 0, 1, 2, 4, 8, … show
     // theirs.
     if ((iteration & (iteration - 1)) === 0 && violation < FEASIBILITY) options.onPoint?.(z);
+    // A rough point will do to branch on, if its objective is too low for the node to be pruned.
     const isRough = gap < settings.roughGap && violation < settings.roughGap &&
-      gap * size * costUnit < settings.roughCutoffShare * (cutoff - bound);
+      objective * costUnit + offset < cutoff;
     if (options.stopsToBranch && isRough && isClearlyFractional(z, program)) return { bound, z };
     if (!nearlyOptimal && estimatedGap < MIXED_GAP * size && violation < MAX_ROW_TOLERANCE) {
       nearlyOptimal = z.slice();
@@ -122,8 +123,7 @@ function* converge(
     if (!isRefined) yield* iterate.factor();
     yield;
     const predicted = iterate.predict();
-    const isBlocked = Math.min(predicted.primal, predicted.dual) < settings.minFirstStep;
-    if (iteration > 0 || !isBlocked) iterate.correctAndAdvance(predicted);
+    if (iteration > 0) iterate.correctAndAdvance(predicted);
     else if (!iterate.restartAtFullStep()) break;
   }
   return { bound, z: best, nearlyOptimal };

@@ -15,7 +15,7 @@ import {
   SIZE_FLOOR,
   UPDATE_NOISE,
 } from "../../base/tolerances.ts";
-import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
+import { clamp, nearestIn } from "../../problem/domain.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
 import type { Kernel } from "../kernel.ts";
 import { SqpBound } from "./sqp_bound.ts";
@@ -126,14 +126,14 @@ export class NewtonKernel implements Kernel {
   private searchLine({ lower, upper }: Region): boolean {
     const { x, point } = this;
     const { start, solution, tableau } = this.subproblem;
-    const { maxHalvings } = this.problem.settings.newton;
     const before = this.merit();
     // A good step along a nonlinear constraint leaves it a little, and may raise the merit (the
     // Maratos effect). So the merit may rise by a few times the change that the subproblem
     // predicts.
     const predictedChange = Math.abs(before - tableau.objective);
     const allowedRise = this.problem.nonlinear.length ? 3 * predictedChange : 0;
-    for (let halvings = 0, length = 1; halvings < maxHalvings; halvings++, length /= 2) {
+    // A step whose square is lost in rounding shows nothing of the curvature.
+    for (let length = 1; length ** 2 > Number.EPSILON; length /= 2) {
       for (let p = 0; p < point.freeCount; p++) {
         const j = point.free[p];
         const moved = length === 1 ? solution[p] : start[p] + length * (solution[p] - start[p]);
@@ -156,9 +156,8 @@ export class NewtonKernel implements Kernel {
     const value = point.values[0] + this.penalty();
     const gap = Math.max(value, predicted) - this.bound;
     const size = Math.abs(value) + SIZE_FLOOR * this.prover.certificate.magnitude;
-    const roughGap = cutoff < Infinity ? cutoff - value : settings.newton.gapWithoutCutoff * size;
+    const roughGap = cutoff < Infinity ? cutoff - value : settings.newton.roughGap * size;
     const isFractional = x.some((entry, j) =>
-      point.freeIndexOf[j] >= 0 && isDiscrete(domains[j]) &&
       Math.abs(entry - nearestIn(domains[j], entry)) > INTEGRALITY
     );
     if (isFractional && gap <= roughGap) return true;

@@ -9,6 +9,7 @@
  * system has an unknown for each of the n columns, and then one for each row of `SmoothProgram`.
  * Those rows are the constraints, followed by the factors of the Hessian of the Lagrangian.
  */
+import { addMultiple } from "../../algebra/dense/vectors.ts";
 import type { QuasiDefinite } from "../../algebra/sparse/ldl.ts";
 import type { Task } from "../../base/task.ts";
 import { SIZE_FLOOR } from "../../base/tolerances.ts";
@@ -39,7 +40,10 @@ interface ObjectiveHeight {
  */
 const HUGE_DIAGONAL = 1e150;
 
-/** After `start`, each iteration calls `evaluate`, `factor`, `predict` and `correctAndAdvance`. */
+/**
+ * After `start`, each iteration calls `evaluate`, `factor`, `predict` and `correctAndAdvance`. The
+ * first ends with `restartAtFullStep` instead.
+ */
 export class PrimalDual {
   readonly z: Float64Array;
   /**
@@ -111,9 +115,9 @@ export class PrimalDual {
   }
 
   /**
-   * For a start of the wrong scale, whose steps would be blocked for long. The full predictor step
-   * shows the right scale, so this starts again from there, moved inside the bounds (Mehrotra,
-   * 1992). Returns false as `start` does.
+   * A start of the wrong scale would block the steps for long. The first predictor step shows the
+   * right scale, so this starts again from its end, moved inside the bounds (Mehrotra, 1992).
+   * Returns false as `start` does.
    */
   restartAtFullStep(): boolean {
     const { z, step, slacks, multipliers } = this;
@@ -211,16 +215,12 @@ export class PrimalDual {
     const primal = stepShare * longest.primal;
     const dual = stepShare * longest.dual;
     const fullStep = z.slice();
-    for (let j = 0; j < z.length; j++) {
-      fullStep[j] += step[j];
-      z[j] += primal * step[j];
-    }
+    addMultiple(fullStep, step, 1);
+    addMultiple(z, step, primal);
     smooth.moveTangentPoints(fullStep, primal, z);
     smooth.cones.advance(primal, dual);
-    for (let i = 0; i < slacks.length; i++) {
-      slacks[i] += primal * slackSteps[i];
-      multipliers[i] += dual * multiplierSteps[i];
-    }
+    addMultiple(slacks, slackSteps, primal);
+    addMultiple(multipliers, multiplierSteps, dual);
   }
 
   /** Linearises anew at z. A bound gets its exact slack, and an inequality at least `minSlack`. */
@@ -286,8 +286,7 @@ export class PrimalDual {
   private solveStep(): StepLengths {
     const { rhs, step, slacks, multipliers, slackSteps, multiplierSteps, targets } = this;
     const { boundColumns, boundSigns } = this;
-    const { constraintCount, firstInequality, values, starts, ids, coefficients, cones } =
-      this.smooth;
+    const { constraintCount, firstInequality, values, cones } = this.smooth;
     const n = this.z.length;
     rhs.set(this.descent);
     for (let i = 0; i < values.length; i++) rhs[n + i] = -values[i];
@@ -302,9 +301,7 @@ export class PrimalDual {
     // The row of a cone with an objective height was left out of the system, and gives that
     // height's step.
     for (const { constraint: i, column, scale } of this.coneHeights.values()) {
-      let excess = -rhs[n + i];
-      for (let e = starts[i]; e < starts[i + 1]; e++) excess += coefficients[e] * step[ids[e]];
-      step[column] += scale * excess;
+      step[column] += scale * (this.smooth.rowTimes(i, step) - rhs[n + i]);
     }
     // A rate is the reciprocal of a step length.
     const coneRates = cones.readStep(step, step.subarray(n));

@@ -51,13 +51,8 @@ export class SmoothProgram implements Jacobian {
   /** The atoms that are not cones, and the point of tangency of each. */
   private readonly atoms: Atom[];
   private readonly tangentPoints: Float64Array[];
-  /** Each such atom's arguments and then its height. */
-  private readonly sums: FlatSums;
-  /**
-   * By term of `sums`: its offset within its atom's constraint, which an argument has in the
-   * Hessian rows too.
-   */
-  private readonly offsets: number[] = [];
+  /** Each such atom's height and then its arguments. */
+  private readonly sums = new FlatSums();
   /** Scratch space for one curve's gradient and Hessian factor. */
   private readonly gradient: Float64Array;
   private readonly hessianFactor: Float64Array;
@@ -84,27 +79,26 @@ export class SmoothProgram implements Jacobian {
     // By column: its position in `ids`, for the last atom that had it.
     const positionOf = new Int32Array(program.cost.length).fill(-1);
     /**
-     * Appends an atom's constraint. Returns the columns of its arguments, with which that row
-     * starts.
+     * Appends an atom's constraint, and puts `factor` times its height and its arguments in
+     * `sums`. Returns the columns of its arguments, with which that row starts.
      */
-    const addAtom = (atom: Atom, offsets?: number[]): number[] => {
+    const addAtom = (atom: Atom, sums: FlatSums, factor: number): number[] => {
       const start = ids.length;
-      let heightStart = start;
-      for (const sum of [...atom.args, atom.height]) {
-        heightStart = ids.length;
-        for (const j of sum.ids) {
-          if (positionOf[j] < start) {
-            positionOf[j] = ids.length;
-            ids.push(j);
-            coefficients.push(0);
-          }
-          offsets?.push(positionOf[j] - start);
+      const offsetOf = (j: number): number => {
+        if (positionOf[j] < start) {
+          positionOf[j] = ids.length;
+          ids.push(j);
+          coefficients.push(0);
         }
-      }
+        return positionOf[j] - start;
+      };
+      for (const arg of atom.args) arg.ids.forEach(offsetOf);
+      const columns = ids.slice(start);
+      for (const sum of [atom.height, ...atom.args]) sums.push(sum, factor, offsetOf);
       starts.push(ids.length);
       this.constraintOf.set(atom, this.limits.length);
       this.limits.push(0);
-      return ids.slice(start, heightStart);
+      return columns;
     };
     const addHessianRows = ({ curve }: Atom, columns: number[]): void => {
       for (let r = 0; r < curve.rank!; r++) {
@@ -114,7 +108,8 @@ export class SmoothProgram implements Jacobian {
     };
     for (const row of program.rows) if (isEquation(row)) addSide(row, 1);
     this.equationCount = this.limits.length;
-    const normColumns = norms.map((atom) => addAtom(atom));
+    const normSums = new FlatSums();
+    const normColumns = norms.map((atom) => addAtom(atom, normSums, 1 / atom.unit));
     this.firstInequality = this.limits.length;
     for (const row of program.rows) {
       if (isEquation(row)) continue;
@@ -122,7 +117,7 @@ export class SmoothProgram implements Jacobian {
       if (row.lower > -Infinity) addSide(row, -1);
     }
     this.firstAtom = this.limits.length;
-    const atomColumns = atoms.map((atom) => addAtom(atom, this.offsets));
+    const atomColumns = atoms.map((atom) => addAtom(atom, this.sums, 1));
     this.constraintCount = this.limits.length;
     atoms.forEach((atom, a) => addHessianRows(atom, atomColumns[a]));
     const firstHessianRow = starts.length - 1;
@@ -133,17 +128,15 @@ export class SmoothProgram implements Jacobian {
     this.coefficients = new Float64Array(ids.length);
     this.coefficients.set(coefficients);
     this.values = new Float64Array(starts.length - 1);
-    this.cones = new Cones(norms, {
+    this.cones = new Cones(norms, normSums, {
       starts: this.starts,
-      ids: this.ids,
       coefficients: this.coefficients,
       values: this.values,
       firstConstraint: this.equationCount,
       firstHessianRow,
-    }, program.cost.length);
+    });
     this.atoms = atoms;
     this.tangentPoints = atoms.map(({ args }) => new Float64Array(args.length));
-    this.sums = new FlatSums(atoms.flatMap(({ args, height }) => [...args, height]));
     const maxArity = atoms.reduce((arity, { args }) => Math.max(arity, args.length), 0);
     this.gradient = new Float64Array(maxArity);
     this.hessianFactor = new Float64Array(maxArity ** 2);
@@ -167,23 +160,23 @@ export class SmoothProgram implements Jacobian {
    */
   moveTangentPoints(fullStep: Float64Array, length: number, z: Float64Array): void {
     const { sums, atoms } = this;
-    const { tangentStepShare } = this.program.settings.newton;
-    const aims = sums.valuesAt(fullStep).slice();
-    const reached = sums.valuesAt(z);
-    for (let a = 0, s = 0; a < atoms.length; s += atoms[a].args.length + 1, a++) {
+    const { stepShare } = this.program.settings.newton;
+    // The index s is that of the atom's first argument in `sums`.
+    for (let a = 0, s = 1; a < atoms.length; s += atoms[a].args.length + 1, a++) {
       const { ranges, curve } = atoms[a];
       const point = this.tangentPoints[a];
       if (curve.ratios) {
         const ratio = point[0] / point[1];
-        const step = length * (aims[s] - ratio * aims[s + 1]) / point[1];
+        const step = length * (sums.valueAt(s, fullStep) - ratio * sums.valueAt(s + 1, fullStep)) /
+          point[1];
         // The denominator must stay positive, and so may shrink only by a bounded factor.
-        point[1] = Math.max(reached[s + 1], SIZE_FLOOR * point[1], ROW_ROUNDING);
-        point[0] = stepInside(ratio, step, curve.ratios, tangentStepShare) * point[1];
+        point[1] = Math.max(sums.valueAt(s + 1, z), SIZE_FLOOR * point[1], ROW_ROUNDING);
+        point[0] = stepInside(ratio, step, curve.ratios, stepShare) * point[1];
         continue;
       }
       for (let k = 0; k < point.length; k++) {
-        const step = length * (aims[s + k] - point[k]);
-        point[k] = stepInside(point[k], step, ranges[k], tangentStepShare);
+        const step = length * (sums.valueAt(s + k, fullStep) - point[k]);
+        point[k] = stepInside(point[k], step, ranges[k], stepShare);
       }
     }
   }
@@ -193,49 +186,45 @@ export class SmoothProgram implements Jacobian {
    * value is not finite.
    */
   evaluate(z: Float64Array, multipliers: Float64Array): boolean {
-    const { starts, ids, coefficients, values, offsets, firstAtom, atoms } = this;
+    const { starts, coefficients, values, sums, firstAtom, atoms } = this;
     const { gradient, hessianFactor } = this;
-    for (let i = 0; i < firstAtom; i++) {
-      let value = -this.limits[i];
-      for (let e = starts[i]; e < starts[i + 1]; e++) value += coefficients[e] * z[ids[e]];
-      values[i] = value;
-    }
+    for (let i = 0; i < firstAtom; i++) values[i] = this.rowTimes(i, z) - this.limits[i];
     coefficients.fill(0, starts[firstAtom]);
     values.fill(0, this.constraintCount);
-    const sumValues = this.sums.valuesAt(z);
-    const { starts: sumStarts, coefficients: sumCoefficients } = this.sums;
     let total = 0;
     // The index s runs through `sums`.
-    for (let a = 0, s = 0, hessianRow = this.constraintCount; a < atoms.length; a++, s++) {
+    for (let a = 0, s = 0, hessianRow = this.constraintCount; a < atoms.length; a++) {
       const { curve, unit } = atoms[a];
       const i = firstAtom + a;
       const point = this.tangentPoints[a];
       const rank = curve.rank!;
-      let tangentValue = curve.evaluate(point, gradient);
+      let excess = curve.evaluate(point, gradient) - sums.valueAt(s, z);
+      sums.addToRow(s++, -1 / unit, coefficients, starts[i]);
       curve.hessianFactor!(point, hessianFactor);
       const weight = Math.sqrt(multipliers[i] / unit);
       for (let k = 0; k < point.length; k++, s++) {
-        const distance = sumValues[s] - point[k];
-        tangentValue += gradient[k] * distance;
-        for (let e = sumStarts[s]; e < sumStarts[s + 1]; e++) {
-          coefficients[starts[i] + offsets[e]] += gradient[k] * sumCoefficients[e] / unit;
-        }
+        const distance = sums.valueAt(s, z) - point[k];
+        excess += gradient[k] * distance;
+        sums.addToRow(s, gradient[k] / unit, coefficients, starts[i]);
         for (let r = 0; r < rank; r++) {
           const entry = weight * hessianFactor[r * point.length + k];
           values[hessianRow + r] += entry * distance;
-          for (let e = sumStarts[s]; e < sumStarts[s + 1]; e++) {
-            coefficients[starts[hessianRow + r] + offsets[e]] += entry * sumCoefficients[e];
-          }
+          sums.addToRow(s, entry, coefficients, starts[hessianRow + r]);
         }
       }
-      values[i] = (tangentValue - sumValues[s]) / unit;
+      values[i] = excess / unit;
       total += values[i];
-      for (let e = sumStarts[s]; e < sumStarts[s + 1]; e++) {
-        coefficients[starts[i] + offsets[e]] -= sumCoefficients[e] / unit;
-      }
       hessianRow += rank;
     }
     return Number.isFinite(total) && this.cones.evaluate(z, multipliers);
+  }
+
+  /** The product of row i of the Jacobian with a vector by column. */
+  rowTimes(i: number, vector: Float64Array): number {
+    const { starts, ids, coefficients } = this;
+    let total = 0;
+    for (let e = starts[i]; e < starts[i + 1]; e++) total += coefficients[e] * vector[ids[e]];
+    return total;
   }
 
   /**

@@ -149,12 +149,11 @@ export class SqpBound {
     const farEnd = point.x.slice();
     for (let p = 0; p < size; p++) farEnd[point.free[p]] += step[p];
     const farHessian = new Float64Array(size * size);
-    point.tapes.forEach((tape, f) => {
-      if (!(subproblem.weightOf(f) > 0)) return;
+    for (const tape of point.tapes) {
       tape.evaluate(farEnd);
       tape.differentiate();
-      tape.addHessian(subproblem.weightOf(f), point.freeIndexOf, farHessian, size);
-    });
+    }
+    subproblem.addHessian(farHessian);
     // The tapes go back to x, for the next subproblem.
     point.evaluate();
     for (let at = 0; at < size * size; at += size + 1) {

@@ -61,9 +61,7 @@ export class SqpSubproblem {
     this.rowScales.set(point.rowScales);
     this.hessianWeights.set(this.multipliers);
     hessian.fill(0, 0, size * size);
-    point.tapes.forEach((tape, f) => {
-      if (this.weightOf(f) > 0) tape.addHessian(this.weightOf(f), freeIndexOf, hessian, size);
-    });
+    this.addHessian(hessian);
     for (let at = 0; at < size * size; at++) if (!Number.isFinite(hessian[at])) hessian[at] = 0;
     for (let p = 0; p < size; p++) {
       const j = free[p];
@@ -109,11 +107,11 @@ export class SqpSubproblem {
     }
   }
 
-  /**
-   * The weight in H of function f, which is the objective if f is 0, and otherwise nonlinear
-   * constraint f − 1.
-   */
-  weightOf(f: number): number {
-    return f === 0 ? 1 : this.hessianWeights[f - 1];
+  /** Adds to `target` the Hessian of the Lagrangian, where the tapes were last differentiated. */
+  addHessian(target: Float64Array): void {
+    const { tapes, freeIndexOf, freeCount } = this.point;
+    [1, ...this.hessianWeights].forEach((weight, f) => {
+      if (weight > 0) tapes[f].addHessian(weight, freeIndexOf, target, freeCount);
+    });
   }
 }

@@ -43,7 +43,6 @@ export class Apexes {
    * In `box`, fixes each u whose s the box forces to 0, and frees those that the last call fixed.
    */
   fixInBox(box: Region): void {
-    if (!this.all.length) return;
     const { lower, upper } = this.program;
     for (const { column } of this.fixed) {
       box.lower[column] = lower[column];

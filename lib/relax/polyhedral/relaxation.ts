@@ -1,10 +1,12 @@
 /**
- * The continuous relaxation of a program, solved as an LP with rounds of tangent cuts (Kelley, 1960).
- * Each nonlinear term, or "atom", has an epigraph column, and is cut where the LP puts that column
- * below the term. A fractional point gets only the rounds that raise the bound enough. A point whose
- * discrete columns are integral is cut until it satisfies every term (Quesada and Grossmann, 1992).
+ * The continuous relaxation of a program, solved as an LP with rounds of tangent cuts (Kelley,
+ * 1960). Each nonlinear term, or "atom", has an epigraph column, and is cut where the LP puts that
+ * column below the term. A fractional point gets only the rounds that raise the bound enough. A
+ * point whose discrete columns are integral is cut until it satisfies every term (Quesada and
+ * Grossmann, 1992).
  *
- * The LP's costs are scaled, but all values that this class takes and gives are in the objective's units.
+ * The LP's costs are scaled, but all values that this class takes and gives are in the objective's
+ * units.
  */
 import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
@@ -17,7 +19,7 @@ import {
   MIXED_GAP,
   UPDATE_NOISE,
 } from "../../base/tolerances.ts";
-import { clamp, isDiscrete, isIntegers, nearestIn } from "../../problem/domain.ts";
+import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
 import { discreteColumns, type Program } from "../../problem/program.ts";
 import type { Stats } from "../../problem/record/result.ts";
@@ -28,7 +30,8 @@ import { TangentCuts } from "./tangent_cuts.ts";
 
 /**
  * How a solve ended.
- * - "pruned": the dual bound has reached the cutoff, or the LP is infeasible, so the node is pruned.
+ * - "pruned": the dual bound has reached the cutoff, or the LP is infeasible, so the node is
+ *   pruned.
  * - "fractional": some discrete column lies between two of its values.
  * - "integral": all discrete columns are integral, and the nonlinear terms have converged.
  * - "failed": the point is useless, though `bound` still holds.
@@ -37,10 +40,15 @@ export type RelaxationStatus = "pruned" | "fractional" | "integral" | "failed";
 
 /** How much tangent cutting a fractional point gets. */
 export interface Effort {
-  /** The very first solve gets this many rounds whatever they gain, since its objective may not move at first. */
+  /**
+   * The very first solve gets this many rounds whatever they gain, since its objective may not move
+   * at first.
+   */
   readonly minRounds: number;
   readonly maxRounds: number;
-  /** Whether only the point is wanted. Otherwise rounds go on for as long as the bound is -Infinity. */
+  /**
+   * Whether only the point is wanted. Otherwise rounds go on for as long as the bound is -Infinity.
+   */
   readonly needsNoBound?: boolean;
   /** A term that is violated by this share of its value is always cut. */
   readonly tolerance: number;
@@ -60,12 +68,13 @@ export const NODE_EFFORT: Effort = { minRounds: 0, maxRounds: 3, tolerance: 0.02
 
 /** The work of separation for each nonzero or nonlinear term that it handles. */
 export const NONZERO_WORK = 10;
-/** The work of adding a cut to the LP, apart from its nonzeros. */
-const CUT_WORK = 200;
 /** A solve that has not converged after this many rounds has failed. */
 const MAX_ROUNDS = 2000;
 
-/** The LP of one program, with its cuts. Column bounds change between solves, and the basis carries over. */
+/**
+ * The LP of one program, with its cuts. Column bounds change between solves, and the basis carries
+ * over.
+ */
 export class Relaxation {
   readonly lp: DualSimplex;
   readonly pool: CutPool;
@@ -76,14 +85,17 @@ export class Relaxation {
   bound = -Infinity;
   /** The discrete columns that the LP's point has between two of their values. */
   readonly fractional: number[] = [];
-  /** Called once, at the first fractional point, which may come long before the rounds of cuts end. */
+  /**
+   * Called once, at the first fractional point, which may come long before the rounds of cuts end.
+   */
   onFirstFractional?: () => void;
   private isFirstSolve = true;
   private readonly tangents: TangentCuts;
-  /** By column: 1 if its domain is the plain integers, which are rounded faster than other domains. */
-  private readonly isInteger: Uint8Array;
 
-  /** `isMixed` says that the model has continuous variables, whose values at an integral point must be precise. */
+  /**
+   * `isMixed` says that the model has continuous variables, whose values at an integral point must
+   * be precise.
+   */
   constructor(
     readonly program: Program,
     private readonly stats: Stats,
@@ -101,7 +113,6 @@ export class Relaxation {
     );
     this.discrete = discreteColumns(program);
     this.lp.prefersNonbasic = Uint8Array.from(domains, (domain) => Number(isDiscrete(domain)));
-    this.isInteger = Uint8Array.from(domains, (domain) => Number(isIntegers(domain)));
   }
 
   /** The LP's point: the values of the columns, followed by those of the rows. */
@@ -114,20 +125,29 @@ export class Relaxation {
     return this.toObjectiveUnits(this.lp.objectiveValue);
   }
 
-  /** Converts a value of the LP to the objective's units, rounding down so that a dual bound stays valid. */
+  /**
+   * Converts a value of the LP to the objective's units, rounding down so that a dual bound stays
+   * valid.
+   */
   toObjectiveUnits(value: number): number {
     const { costUnit, offset } = this.program;
     return value * costUnit + offset - SUM_ERROR * Math.abs(offset);
   }
 
-  /** Converts a cutoff to the LP's units, rounding up so that an LP bound that reaches it also reaches the cutoff. */
+  /**
+   * Converts a cutoff to the LP's units, rounding up so that an LP bound that reaches it also
+   * reaches the cutoff.
+   */
   toLpUnits(objective: number): number {
     const { costUnit, offset } = this.program;
     const value = (objective - offset + 2 * SUM_ERROR * Math.abs(offset)) / costUnit;
     return Number.isFinite(value) ? value + EVALUATION_ERROR * Math.abs(value) : value;
   }
 
-  /** Gives the LP a node's bounds on the discrete columns. Its bounds on the others follow from the rows. */
+  /**
+   * Gives the LP a node's bounds on the discrete columns. Its bounds on the others follow from the
+   * rows.
+   */
   setBounds({ lower, upper }: Region): void {
     const { discrete, lp } = this;
     for (let k = 0; k < discrete.length; k++) {
@@ -167,7 +187,7 @@ export class Relaxation {
       previousObjective = this.objective;
 
       // An integral point goes to the checker, so the LP is solved again to a tighter tolerance.
-      const turnsPrecise: boolean = isIntegral && !isPrecise && this.needsPrecision();
+      const turnsPrecise: boolean = isIntegral && !isPrecise && this.isMixed;
       if (turnsPrecise) {
         isPrecise = true;
         lp.tolerance = 2 * UPDATE_NOISE;
@@ -192,7 +212,10 @@ export class Relaxation {
     return this.findFractional() ? "fractional" : "integral";
   }
 
-  /** A bound far below the objective means that a column stopped short of a far bound. True if one was sent further. */
+  /**
+   * A bound far below the objective means that a column stopped short of a far bound. True if one
+   * was sent further.
+   */
   private widenArtificialBounds(): boolean {
     const { lp } = this;
     return lp.bound < lp.objectiveValue - MIXED_GAP * Math.abs(lp.objectiveValue) &&
@@ -205,30 +228,25 @@ export class Relaxation {
     return cutoff < Infinity ? cutoff - level : program.settings.tree.assumedGap * Math.abs(level);
   }
 
-  /** The relative violation that is worth a cut at a fractional point. The nearer the cutoff, the smaller it is. */
+  /**
+   * The relative violation that is worth a cut at a fractional point. The nearer the cutoff, the
+   * smaller it is.
+   */
   private cutTolerance(cutoff: number, { tolerance }: Effort): number {
     const { violationShare } = this.program.settings.tree;
-    const relevant = violationShare * (cutoff - this.objective) / this.nonlinearPartOfObjective();
+    const relevant = violationShare * (cutoff - this.objective) / Math.abs(this.objective);
     return clamp(relevant || 0, MIN_CUT_VIOLATION, tolerance);
   }
 
-  /** The size of the nonlinear terms in the objective. If some term is in a constraint, it may affect all of it. */
-  private nonlinearPartOfObjective(): number {
-    const { atoms, cost, costUnit } = this.program;
-    let size = 0;
-    for (let a = 0; a < atoms.length; a++) {
-      const { ids } = atoms[a].height;
-      if (ids.length !== 1 || cost[ids[0]] === 0) return Math.abs(this.objective);
-      size += Math.abs(cost[ids[0]] * this.z[ids[0]]);
-    }
-    return size * costUnit;
-  }
-
-  /** Adds a tangent cut for each term whose relative violation exceeds the tolerance. True if there was one. */
+  /**
+   * Adds a tangent cut for each term whose relative violation exceeds the tolerance. True if there
+   * was one.
+   */
   private separate(round: number, tolerance: number): boolean {
     const { lp, pool } = this;
     const { rows } = lp;
-    // A long solve drops idle cuts too. Their age limit grows with the rounds, so that it cannot cycle.
+    // A long solve drops idle cuts too. Their age limit grows with the rounds, so that it cannot
+    // cycle.
     if (round > this.program.settings.cuts.maxAge) {
       pool.age();
       pool.purge(this.program.settings.cuts.maxAge + (round >> 1));
@@ -236,24 +254,13 @@ export class Relaxation {
     const nonzerosBefore = rows.starts[rows.count];
     const count = this.tangents.separate(lp.values, tolerance);
     const nonzeros = rows.starts[rows.count] - nonzerosBefore;
-    lp.lu.work += NONZERO_WORK * (this.program.atoms.length + nonzeros) + CUT_WORK * count;
+    lp.lu.work += NONZERO_WORK * (this.program.atoms.length + nonzeros);
     return count > 0;
-  }
-
-  /** Whether an integral point has nonlinear terms to converge, or violates a row or a bound by more than noise. */
-  private needsPrecision(): boolean {
-    if (!this.isMixed) return false;
-    if (this.program.atoms.length) return true;
-    const { values, lower, upper, size } = this.lp;
-    for (let j = 0; j < size; j++) {
-      if (Math.max(lower[j] - values[j], values[j] - upper[j]) > UPDATE_NOISE) return true;
-    }
-    return false;
   }
 
   /** Fills `fractional` for the LP's point. True if it is not empty. */
   private findFractional(): boolean {
-    const { discrete, fractional, isInteger } = this;
+    const { discrete, fractional } = this;
     const { domains } = this.program;
     const { values, lower, upper } = this.lp;
     fractional.length = 0;
@@ -261,8 +268,7 @@ export class Relaxation {
       const j = discrete[k];
       const value = values[j];
       if (value <= lower[j] || value >= upper[j]) continue;
-      const nearest = isInteger[j] ? Math.round(value) : nearestIn(domains[j], value);
-      if (Math.abs(value - nearest) > INTEGRALITY) fractional.push(j);
+      if (Math.abs(value - nearestIn(domains[j], value)) > INTEGRALITY) fractional.push(j);
     }
     return fractional.length > 0;
   }

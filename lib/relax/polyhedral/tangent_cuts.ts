@@ -33,7 +33,6 @@ import {
 } from "../../problem/domain.ts";
 import type { Atom, AtomIndicator, Implications, Program } from "../../problem/program.ts";
 import { latticeOf } from "../../presolve/rows/rows.ts";
-import { SlackConstraints } from "./slack_constraints.ts";
 
 type TangentKind = "tangent" | "secant" | "perspective";
 
@@ -79,9 +78,6 @@ export class TangentCuts {
   private readonly packed: Float64Array;
   /** By atom, for those that get secants. */
   private readonly discreteArguments: (DiscreteArgument | undefined)[];
-  private readonly slackConstraints: SlackConstraints;
-  /** By atom of `slackConstraints`: how far its height is below the plane that would cut it. */
-  private readonly violations: Float64Array;
   /** The steepest gradient that a cut should have, as a multiple of its height's unit. */
   private readonly maxSteepness: number;
 
@@ -99,8 +95,6 @@ export class TangentCuts {
     this.packed = new Float64Array(cost.length);
     this.row.clear(cost.length);
     this.discreteArguments = atoms.map((atom) => discreteArgumentOf(atom, program));
-    this.slackConstraints = new SlackConstraints(program);
-    this.violations = new Float64Array(atoms.length);
     this.maxSteepness = settings.cuts.maxDynamism;
   }
 
@@ -109,28 +103,14 @@ export class TangentCuts {
    * many.
    */
   separate(z: Float64Array, tolerance: number): number {
-    const { violations, slackConstraints } = this;
     const { atoms } = this.program;
-    for (const a of slackConstraints.atoms) {
-      this.loadArguments(atoms[a], z);
-      violations[a] = this.planeAtTarget(atoms[a], this.fitPlane(a)) - valueOf(atoms[a].height, z);
-    }
-    slackConstraints.update(z, violations);
     let count = 0;
     for (let a = 0; a < atoms.length; a++) {
-      // A constraint that holds needs no tangent, but a perspective cut may still cut the point
-      // off.
-      if (slackConstraints.isSatisfied(a) && !this.indicators[a]) continue;
       const height = valueOf(atoms[a].height, z);
       const threshold = height + tolerance * (Math.abs(height) + SIZE_FLOOR * atoms[a].unit);
       if (this.cutAtom(a, z, threshold)) count++;
     }
     return count;
-  }
-
-  /** Cuts every atom at z, whether it is violated or not. */
-  cutAll(z: Float64Array): void {
-    for (let a = 0; a < this.program.atoms.length; a++) this.cutAtom(a, z, -Infinity);
   }
 
   /**

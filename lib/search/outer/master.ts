@@ -1,39 +1,35 @@
 /**
- * The master problem of outer approximation: a program's linear rows, and the tangent cuts made so far,
- * as a mixed-integer linear program for HiGHS. HiGHS knows only integers, so a grid or a catalogue is tied
- * to integer columns that are added after the program's own.
+ * The master problem of outer approximation: a program's linear rows, and the tangent cuts made so
+ * far, as a mixed-integer linear program for HiGHS. HiGHS knows only integers, so a grid or a
+ * catalogue is tied to integer columns that are added after the program's own.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
-import { DISCRETE_GAP } from "../../base/tolerances.ts";
-import { clamp, interiorPoint, nearestIn } from "../../problem/domain.ts";
+import { DISCRETE_GAP, MIN_CUT_VIOLATION } from "../../base/tolerances.ts";
+import { clamp, nearestIn } from "../../problem/domain.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
 import { discreteColumns, type Program } from "../../problem/program.ts";
 import type { Stats } from "../../problem/record/result.ts";
 import { countCuts } from "../../problem/record/trace.ts";
 import { encodeDomain } from "../../presolve/lattice/encoding.ts";
+import type { Cut } from "../../relax/polyhedral/cut_pool.ts";
 import { TangentCuts } from "../../relax/polyhedral/tangent_cuts.ts";
 import type { MilpProgress, MilpReply } from "../../relax/highs/highs_host.ts";
 import { Milp } from "../../relax/highs/milp.ts";
 
-/** HiGHS's tolerances are absolute, so the costs are scaled until the smallest is about this. */
-const MIN_SCALED_COST = 16;
-
 interface MasterOptions {
-  /** The relative gap to solve to. Absent for the LP relaxation. */
-  readonly gap?: number;
-  readonly cutoff?: number;
-  /** Keeps each variable this near to 0, to get a point from an LP that has too few cuts to be bounded. */
-  readonly radius?: number;
+  /** The relative gap to solve to. */
+  readonly gap: number;
+  readonly cutoff: number;
   /** Hears of the points and bounds that HiGHS finds on the way. */
-  readonly onNews?: (news: MilpProgress) => void;
+  readonly onNews: (news: MilpProgress) => void;
 }
 
 export class Master {
   readonly milp: Milp;
   /** The rows from here on are cuts. */
-  readonly firstCut: number;
+  private readonly firstCut: number;
   /** The columns of the discrete variables. */
   readonly discrete: number[];
   private readonly separator: TangentCuts;
@@ -59,10 +55,10 @@ export class Master {
     this.integers = new Int32Array(this.lower.length);
     for (const column of integral) this.integers[column] = 1;
     const least = cost.reduce((size, coefficient) => Math.min(size, Math.abs(coefficient) || 1), 1);
-    const raise = powerOfTwoNear(MIN_SCALED_COST / least);
+    const raise = powerOfTwoNear(problem.settings.outer.minScaledCost / least);
     this.costUnit = epigraph.costUnit / raise;
     const costs = Float64Array.from(this.lower, (_, k) => (cost[k] ?? 0) * raise);
-    this.milp = new Milp(costs, { lower: this.lower, upper: this.upper }, secondsLeft);
+    this.milp = new Milp(costs, secondsLeft);
     for (const { ids, coefficients, lower, upper } of rows) {
       this.milp.rows.add(ids, coefficients, ids.length, lower, upper);
     }
@@ -87,42 +83,34 @@ export class Master {
     return this.milp.rows.count - this.firstCut;
   }
 
-  /** Solves it within a box of the problem's variables. Bounds in the reply and the news are in the objective's units. */
-  *solve(
-    box: Region,
-    { gap, cutoff = Infinity, radius = Infinity, onNews }: MasterOptions,
-  ): Task<MilpReply> {
-    const { variables, units, offset } = this.epigraph;
+  /**
+   * Solves it within a box of the problem's variables. Bounds in the reply and the news are in the
+   * objective's units.
+   */
+  *solve(box: Region, { gap, cutoff, onNews }: MasterOptions): Task<MilpReply> {
+    const { offset } = this.epigraph;
     const lower = Float64Array.from(this.lower);
     const upper = Float64Array.from(this.upper);
-    variables.forEach((j, k) => {
-      const centre = clamp(0, box.lower[j], box.upper[j]);
-      lower[k] = Math.max(box.lower[j], centre - radius) / units[k];
-      upper[k] = Math.min(box.upper[j], centre + radius) / units[k];
-    });
-    // An epigraph variable is taken to be about a square of the others.
-    for (let k = variables.length; k < lower.length; k++) {
-      if (lower[k] === -Infinity) lower[k] = -(radius ** 2);
-    }
+    this.writeBounds(box, { lower, upper });
     const inUnits = (bound: number) => bound * this.costUnit + offset;
     const stop = (cutoff - offset) / this.costUnit;
-    const integers = gap === undefined || !this.discrete.length ? undefined : this.integers;
+    const integers = this.discrete.length ? this.integers : undefined;
     const isRepeated = this.epigraph.atoms.length > 0;
     const options = {
       isRepeated,
       lower,
       upper,
       integers,
-      gap: gap ?? 0,
+      gap,
       cutoff: integers ? stop : Infinity,
     };
     const relay = ({ solution, bound }: MilpProgress) =>
-      onNews?.({ solution, bound: bound === undefined ? bound : Math.min(inUnits(bound), cutoff) });
+      onNews({ solution, bound: bound === undefined ? bound : Math.min(inUnits(bound), cutoff) });
 
     let reply = yield* this.milp.solve({ ...options, usesPresolve: true }, relay);
     this.stats.lps++;
-    // HiGHS does err now and then. A second solve without its presolve is worth it where it is cheap,
-    // and where the first says that there is no point at all.
+    // HiGHS does err now and then. A second solve without its presolve is worth it where it is
+    // cheap, and where the first says that there is no point at all.
     const isDoubted = integers && reply.status !== "stopped" &&
       ((this.isCheap && reply.nodes < this.lower.length + this.firstCut) ||
         (reply.status === "infeasible" && stop === Infinity));
@@ -137,21 +125,25 @@ export class Master {
     return { ...reply, bound: reply.bound >= stop ? cutoff : inUnits(reply.bound) };
   }
 
-  /** Adds a tangent cut for each nonlinear term that exceeds its epigraph variable at `z`. Returns how many. */
-  cut(z: Float64Array, tolerance: number): number {
-    return this.separator.separate(z, tolerance);
+  /** Gives the columns of the problem's variables their bounds in a box. */
+  writeBounds(box: Region, columns: Region): void {
+    const { variables, units } = this.epigraph;
+    variables.forEach((j, k) => {
+      columns.lower[k] = box.lower[j] / units[k];
+      columns.upper[k] = box.upper[j] / units[k];
+    });
   }
 
-  /** Adds a first tangent cut for each nonlinear term, at a point inside the bounds. */
-  addFirstCuts(): void {
-    const { lower, upper, variables, units } = this.epigraph;
-    const z = lower.map((low, k) => interiorPoint([low, upper[k]]));
-    const anchor = this.problem.interiorPoint;
-    if (anchor) variables.forEach((j, k) => z[k] = (anchor[j] ?? 0) / units[k]);
-    this.separator.cutAll(z);
+  /** Adds a tangent cut for each nonlinear term that exceeds its epigraph variable at `z`. */
+  separate(z: Float64Array): void {
+    this.separator.separate(z, MIN_CUT_VIOLATION);
   }
 
-  /** The problem's point at a solution of HiGHS, with its discrete values rounded. */
+  addCut({ ids, coefficients, limit }: Cut): void {
+    this.milp.rows.add(ids, coefficients, ids.length, -Infinity, limit);
+  }
+
+  /** The problem's point at the program's point `z`, with its discrete values rounded. */
   pointAt(z: Float64Array, box: Region): Float64Array {
     const x = box.lower.slice();
     this.epigraph.variables.forEach((j, k) => {

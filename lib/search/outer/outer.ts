@@ -1,22 +1,22 @@
 /**
- * Method "outer": outer approximation (Duran and Grossmann, 1986), with HiGHS as the solver of the master
- * problems. Each master gives a bound and some discrete choices. Their subproblems give points and cuts,
- * and the master is solved again until its bound reaches the cutoff.
+ * Method "outer": outer approximation (Duran and Grossmann, 1986), with HiGHS as the solver of the
+ * master problems. Each master gives a bound and some discrete choices. Their subproblems give
+ * points and cuts, and the master is solved again until its bound reaches the cutoff.
  *
- * There is usually one node. It is split only to help HiGHS: into boxes where integers are unbounded, and
- * around a choice that its tolerances keep returning. On numerical trouble, method "lex" starts afresh.
+ * There is usually one node. It is split only to help HiGHS: into boxes where integers are
+ * unbounded, and around a choice that its tolerances keep returning. On numerical trouble, method
+ * "lex" starts afresh.
  */
 import type { Program } from "../../problem/program.ts";
 import type { Task } from "../../base/task.ts";
 import {
   DISCRETE_GAP,
-  FEASIBILITY,
   MIN_CUT_VIOLATION,
   MIXED_GAP,
   ZERO_CURVATURE,
 } from "../../base/tolerances.ts";
 import type { Context } from "../../incumbents/context.ts";
-import { ceilIn, type Domain, floorIn, spacing } from "../../problem/domain.ts";
+import { ceilIn, floorIn, spacing } from "../../problem/domain.ts";
 import { hasContinuous, type Region } from "../../problem/problem.ts";
 import { Trace } from "../../problem/record/trace.ts";
 import { liftToProgram } from "../../presolve/epigraph/epigraph.ts";
@@ -28,8 +28,8 @@ import type { Search } from "../search.ts";
 import { Master } from "./master.ts";
 import { Subproblems } from "./subproblems.ts";
 
-/** An LP that has too few cuts to be bounded is confined to a box, whose radius grows by this factor in each round. */
-const RADIUS_GROWTH = 4;
+/** A variable, and the least and the greatest value that it may take. */
+type Range = [variable: number, low: number, high: number];
 
 export class OuterSearch implements Search {
   /** Set if a linear model's relaxation is unbounded. The search then stops. */
@@ -55,10 +55,8 @@ export class OuterSearch implements Search {
     }
     yield;
     this.master = new Master(problem, this.epigraph, trace.stats, this.secondsLeft);
-    this.subproblems = new Subproblems(this.context, this.master, this.secondsLeft);
+    this.subproblems = new Subproblems(this.context, this.master);
     try {
-      yield;
-      this.master.addFirstCuts();
       yield;
       while (this.open.length && !this.isUnbounded) {
         const node = takeBest(this.open);
@@ -71,7 +69,6 @@ export class OuterSearch implements Search {
       }
     } finally {
       this.master.milp.dispose();
-      this.subproblems.dispose();
     }
   }
 
@@ -93,75 +90,57 @@ export class OuterSearch implements Search {
     yield* this.fallback.run();
   }
 
-  /** Cuts are cheapest at the LP relaxation, so they are made there first. Returns its last point. */
-  private *cutRelaxation(box: Region): Task<Float64Array | undefined> {
-    const { master } = this;
-    const { problem, incumbents, trace } = this.context;
-    const { maxRootRounds, minRootGain } = problem.settings.outer;
-    let z: Float64Array | undefined;
-    let before = -Infinity;
-    let radius = RADIUS_GROWTH;
-    for (let round = 0, stalls = 0; round < maxRootRounds; round++) {
-      let reply = yield* master.solve(box, {});
-      const isBounded = reply.status !== "unbounded";
-      if (!isBounded && radius < 1 / FEASIBILITY && this.epigraph.atoms.length) {
-        radius *= RADIUS_GROWTH;
-        reply = yield* master.solve(box, { radius });
-      } else if (reply.status !== "optimal") {
-        if (reply.status === "infeasible") this.bound = Infinity;
-        return undefined;
-      }
-      z = reply.solutions.at(-1);
-      const count = z ? master.cut(z, MIXED_GAP) : 0;
-      if (!isBounded) continue;
-      this.bound = Math.max(this.bound, reply.bound - MIN_CUT_VIOLATION * Math.abs(reply.bound));
-      trace.sampleDualBound(incumbents.globalDualBound(this.openBound()));
-      // One idle round says little, since the bound may move only once every term has a good cut.
-      stalls = reply.bound - before < minRootGain * Math.abs(reply.bound) ? stalls + 1 : 0;
-      if (!count || stalls > 1 || this.bound >= incumbents.cutoff) break;
-      before = reply.bound;
-    }
-    return z;
-  }
-
-  /** HiGHS can run for ever on a small model with unbounded integers, so it first gets a box around the relaxed point. */
-  private splitIntoBoxes(node: OpenNode, box: Region, z: Float64Array, unbounded: number[]): void {
-    const { domains } = this.context.problem;
-    const { bound } = this;
-    let limits = node.limits;
-    for (const k of unbounded) {
-      const j = this.epigraph.variables[k];
-      const value = this.epigraph.units[k] * z[k];
-      const reach = Math.max(
-        this.context.problem.settings.outer.minBoxSteps * spacing(domains[j]),
-        Math.min(Math.abs(value), MAX_TRUSTED_VALUE / 4),
-      );
-      const low = floorIn(domains[j], value - reach);
-      const high = ceilIn(domains[j], value + reach);
-      this.open.push(...beside({ bound, limits }, j, low, high, box, domains[j]));
-      limits = [...limits, j, low, high];
-    }
-    this.open.unshift({ bound, limits });
-    this.splits++;
-  }
-
-  /** Takes a node through the phases: cut its LP, box its unbounded integers, then solve masters. False on numerical trouble. */
+  /**
+   * Takes a node through the phases: cut its relaxation, box its unbounded integers, then solve
+   * masters. False on numerical trouble.
+   */
   private *process(node: OpenNode): Task<boolean> {
-    const { problem, incumbents } = this.context;
+    const { problem, incumbents, trace } = this.context;
     const box = { lower: problem.lower.slice(), upper: problem.upper.slice() };
     if (this.bound >= incumbents.cutoff || !applyLimits(node, box.lower, box.upper)) return true;
     if (this.splits > problem.settings.outer.maxSplits + 2 * incumbents.goal.count) return false;
     const isNonlinear = this.epigraph.atoms.length > 0;
     const unbounded = this.unboundedColumns(box);
-    const z = unbounded.length || (node === ROOT_NODE && isNonlinear)
-      ? yield* this.cutRelaxation(box)
-      : undefined;
+    if (!isNonlinear && !unbounded.length) return yield* this.solveMasters(node, box);
+    const { bound, z } = yield* this.subproblems.relax(box);
+    this.bound = Math.max(this.bound, bound);
+    trace.sampleDualBound(incumbents.globalDualBound(this.openBound()));
     if (isNonlinear && this.bound === -Infinity) return false;
     if (!unbounded.length || !z || this.bound >= incumbents.cutoff) {
       return yield* this.solveMasters(node, box);
     }
-    this.splitIntoBoxes(node, box, z, unbounded);
+    // HiGHS can run for ever on a small model with unbounded integers, so it first gets a box
+    // around the relaxed point.
+    this.open.unshift(this.carve(node, box, unbounded.map((k) => this.rangeAround(k, z))));
     return true;
+  }
+
+  /** A finite range for the variable of column k, around its value at z. */
+  private rangeAround(k: number, z: Float64Array): Range {
+    const { domains, settings } = this.context.problem;
+    const j = this.epigraph.variables[k];
+    const value = this.epigraph.units[k] * z[k];
+    const reach = Math.max(
+      settings.outer.minBoxSteps * spacing(domains[j]),
+      Math.min(Math.abs(value), MAX_TRUSTED_VALUE / 4),
+    );
+    return [j, floorIn(domains[j], value - reach), ceilIn(domains[j], value + reach)];
+  }
+
+  /** Returns the part of a node that lies within some ranges, and opens nodes for all the rest. */
+  private carve({ limits }: OpenNode, box: Region, ranges: Range[]): OpenNode {
+    const { bound } = this;
+    const { domains } = this.context.problem;
+    this.splits++;
+    for (const [j, low, high] of ranges) {
+      const below = [box.lower[j], floorIn(domains[j], low, true)];
+      const above = [ceilIn(domains[j], high, true), box.upper[j]];
+      for (const [from, to] of [below, above]) {
+        if (from <= to) this.open.push({ bound, limits: [...limits, j, from, to] });
+      }
+      limits = [...limits, j, low, high];
+    }
+    return { bound, limits };
   }
 
   /** The discrete columns whose ranges are too wide for HiGHS, unless there are too many to box. */
@@ -173,7 +152,10 @@ export class OuterSearch implements Search {
     return wide.length <= this.context.problem.settings.outer.maxBoxedVariables ? wide : [];
   }
 
-  /** Solves masters, at ever finer gaps, until the node is closed or split. False on numerical trouble. */
+  /**
+   * Solves masters, at ever finer gaps, until the node is closed or split. False on numerical
+   * trouble.
+   */
   private *solveMasters(node: OpenNode, box: Region): Task<boolean> {
     const { master } = this;
     const { problem, incumbents, trace } = this.context;
@@ -201,23 +183,26 @@ export class OuterSearch implements Search {
       this.bound = Math.max(this.bound, reply.bound);
       trace.sampleDualBound(incumbents.globalDualBound(this.openBound()));
       const best = reply.solutions.at(-1);
-      const isNearlyClosed = incumbents.cutoff - this.bound < 2 * gap * Math.abs(this.bound);
       if (this.bound >= incumbents.cutoff || !best) break;
-      if (gap > 0 && (!isNew || isNearlyClosed)) gap = gap > finalGap ? finalGap : 0;
-      else if (!isNew) return yield* this.split(node, box, best);
+      if (isNew) continue;
+      if (gap === 0) return yield* this.split(node, box, best);
+      gap = gap > finalGap ? finalGap : 0;
     }
     return true;
   }
 
-  /** Cuts at every solution found, and solves the subproblem of each new discrete choice. True if the master's best is new. */
+  /**
+   * Cuts at every solution found, and solves the subproblem of each new discrete choice. True if
+   * the master's best is new.
+   */
   private *learnFrom({ solutions }: MilpReply, box: Region): Task<boolean> {
     let isNew = false;
     for (const z of solutions.toReversed()) {
       const x = this.master.pointAt(z, box);
       if (this.subproblems.outcomeAt(x)) continue;
       isNew ||= z === solutions.at(-1);
-      this.master.cut(z, MIN_CUT_VIOLATION);
-      yield* this.subproblems.solve(x, z === solutions.at(-1));
+      this.master.separate(z);
+      yield* this.subproblems.solve(x);
     }
     return isNew;
   }
@@ -227,9 +212,9 @@ export class OuterSearch implements Search {
     return this.context.incumbents.points.some(({ objective, values }) =>
       bound >
         objective + MIXED_GAP * Math.abs(objective) + MIN_CUT_VIOLATION * this.epigraph.costUnit &&
-      this.master.discrete.every((k) => {
-        const j = this.epigraph.variables[k];
-        // A point does not list derived variables, so it counts only if the node leaves their ranges as they are.
+      this.master.discreteVariables.every((j) => {
+        // A point does not list derived variables, so it counts only if the node leaves their
+        // ranges as they are.
         const [low, high] = j < values.length
           ? [values[j], values[j]]
           : [this.context.problem.lower[j], this.context.problem.upper[j]];
@@ -240,60 +225,37 @@ export class OuterSearch implements Search {
 
   /**
    * The master keeps returning a choice that is already known. Either a value within HiGHS's
-   * tolerance of an integer leaks through a large coefficient, and the node is split on that variable; or the
-   * node is split into that choice, which is then closed, and the rest.
+   * tolerance of an integer leaks through a large coefficient, and the node is split on that
+   * variable; or the node is split into that choice, which is then closed, and the rest.
    */
   private *split(node: OpenNode, box: Region, z: Float64Array): Task<boolean> {
     const { incumbents } = this.context;
-    const { domains } = this.context.problem;
     const { variables, units } = this.epigraph;
     const x = this.master.pointAt(z, box);
     const open = this.master.discrete.filter((k) =>
       box.lower[variables[k]] < box.upper[variables[k]]
     );
     const leakOf = (k: number) => Math.abs(z[k] - x[variables[k]] / units[k]);
-    const leaking = open.filter((k) => leakOf(k) > ZERO_CURVATURE).sort((a, b) =>
-      leakOf(b) - leakOf(a)
-    )
+    const leaking = open.filter((k) => leakOf(k) > ZERO_CURVATURE)
+      .sort((a, b) => leakOf(b) - leakOf(a))
       .slice(0, 1);
-    const { bound } = this;
-    this.splits++;
-    let limits = node.limits;
-    for (const j of (leaking.length ? leaking : open).map((k) => variables[k])) {
-      this.open.push(...beside({ bound, limits }, j, x[j], x[j], box, domains[j]));
-      limits = [...limits, j, x[j], x[j]];
-    }
-    if (leaking.length) this.open.push({ bound, limits });
+    const fixed = (leaking.length ? leaking : open).map((k) => variables[k]);
+    const part = this.carve(node, box, fixed.map((j) => [j, x[j], x[j]]));
+    if (leaking.length) this.open.push(part);
     else if (hasContinuous(this.context.problem)) {
       const known = this.subproblems.outcomeAt(x)!;
-      const best = Math.max(bound, known.bound);
+      const best = Math.max(part.bound, known.bound);
       if (incumbents.canPruneLeaf(x, best, known.objective)) {
         incumbents.dualBound.recordPruned(best);
       } else {
         // What HiGHS's tolerances leave open, the finer relaxations of "lex" can often close.
         // It has a trace of its own, as its bounds hold in this leaf alone.
         const trace = new Trace(x.length);
-        yield* new LexSearch({ ...this.context, trace }, { open: [{ bound, limits }] }).run();
+        yield* new LexSearch({ ...this.context, trace }, { open: [part] }).run();
         trace.stats.fallbacks++;
         this.context.trace.addCounts(trace.stats);
       }
     }
     return true;
   }
-}
-
-/** The parts of a node in which a variable is below `low`, and above `high`. */
-function beside(
-  { bound, limits }: OpenNode,
-  j: number,
-  low: number,
-  high: number,
-  box: Region,
-  domain: Domain,
-): OpenNode[] {
-  return [[box.lower[j], floorIn(domain, low, true)], [ceilIn(domain, high, true), box.upper[j]]]
-    .filter(([from, to]) => from <= to).map((range) => ({
-      bound,
-      limits: [...limits, j, ...range],
-    }));
 }

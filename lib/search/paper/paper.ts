@@ -1,11 +1,12 @@
 /**
- * Method "paper": Chervak's lexicographic method (1972), as the article prints it. It visits the discrete
- * points of a bounded polyhedron in descending lexicographic order, and skips those that tangent cuts
- * rule out. To find the next point it maximises one coordinate at a time, in an LP with the earlier ones
- * fixed, which the article calls "blocked".
+ * Method "paper": Chervak's lexicographic method (1972), as the article prints it. It visits the
+ * discrete points of a bounded polyhedron in descending lexicographic order, and skips those that
+ * tangent cuts rule out. To find the next point it maximises one coordinate at a time, in an LP
+ * with the earlier ones fixed, which the article calls "blocked".
  *
- * A point that improves the incumbent begins a *step*, and its cut joins the last `p` such cuts, which
- * make the region R. Any other point is a *substep*, whose cut alone is added to R to make the region Q.
+ * A point that improves the incumbent begins a *step*, and its cut joins the last `p` such cuts,
+ * which make the region R. Any other point is a *substep*, whose cut alone is added to R to make
+ * the region Q.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import type { Task } from "../../base/task.ts";
@@ -18,12 +19,15 @@ import type { Cut } from "../../problem/record/result.ts";
 import { countCuts } from "../../problem/record/trace.ts";
 import { hasKinkInConvexSum, TangentPlanes } from "../../presolve/epigraph/tangent.ts";
 import { domainRows } from "../../presolve/rows/function_domains.ts";
-import { linearRow } from "../../presolve/rows/rows.ts";
+import { activityOf, linearRow } from "../../presolve/rows/rows.ts";
 import type { Search } from "../search.ts";
 import { BlockedLp } from "./blocked_lp.ts";
 import { enclose } from "./paper_class.ts";
 
-/** What a checkpoint holds of the search. Every point that is lexicographically greater has been dealt with. */
+/**
+ * What a checkpoint holds of the search. Every point that is lexicographically greater has been
+ * dealt with.
+ */
 export interface PaperState {
   /** The article's v. The first `blocked` coordinates count. */
   readonly cursor: number[];
@@ -44,9 +48,6 @@ interface Tangent {
   /** The total size of the objective's terms there, which bounds the plane's rounding error. */
   readonly magnitude: number;
 }
-
-/** A checkpoint keeps at most this many cuts. Dropping old ones is always safe. */
-const MAX_STORED_CUTS = 50;
 
 export class PaperSearch implements Search {
   private readonly planes: TangentPlanes;
@@ -90,7 +91,8 @@ export class PaperSearch implements Search {
       const lp = yield* BlockedLp.load(box);
       for (let lps = stats.lps; yield* this.nextPoint(lp); lps = stats.lps) {
         this.visit(this.v.slice(), stats.lps - lps);
-        // The printed method always runs to its end. It stops early only for a gap that was asked for.
+        // The printed method always runs to its end. It stops early only for a gap that was asked
+        // for.
         if (!incumbents.goal.gap || this.bound < incumbents.cutoff) continue;
         incumbents.dualBound.recordPruned(this.bound);
         break;
@@ -104,7 +106,7 @@ export class PaperSearch implements Search {
   }
 
   state(): { paper: PaperState } {
-    const recent = this.recent.slice(-MAX_STORED_CUTS).map(({ point }) => Array.from(point));
+    const recent = this.recent.map(({ point }) => Array.from(point));
     const anchor = this.anchor ? Array.from(this.anchor.point) : null;
     const { blocked, bound } = this;
     return { paper: { cursor: Array.from(this.v), blocked, recent, anchor, bound } };
@@ -143,7 +145,9 @@ export class PaperSearch implements Search {
     }
   }
 
-  /** Moves the cursor to the next discrete point of the region Q in descending lexicographic order. */
+  /**
+   * Moves the cursor to the next discrete point of the region Q in descending lexicographic order.
+   */
   private *nextPoint(lp: BlockedLp): Task<boolean> {
     const { v } = this;
     const { incumbents, trace } = this.context;
@@ -180,7 +184,10 @@ export class PaperSearch implements Search {
     }
   }
 
-  /** Lowers the last coordinate before `end` that is above its least value, and frees those after it. False if there is none. */
+  /**
+   * Lowers the last coordinate before `end` that is above its least value, and frees those after
+   * it. False if there is none.
+   */
   private lowerBefore(end: number): boolean {
     let q = end - 1;
     while (q >= 0 && this.v[q] <= this.box.lower[q]) q--;
@@ -239,17 +246,17 @@ function cutRow({ gradient, intercept, magnitude }: Tangent, level: number): Lin
   return { ids, coefficients: ids.map((j) => gradient[j]), lower: -Infinity, upper };
 }
 
-/** Whether a point meets a row. "high" if it does not, but a lower last coordinate could mend the row. */
+/**
+ * Whether a point meets a row. "high" if it does not, but a lower last coordinate could mend the
+ * row.
+ */
 function verdictOn(
-  { ids, coefficients, lower, upper }: LinearRow,
+  row: LinearRow,
   y: Float64Array,
 ): "in" | "high" | "out" {
-  let activity = 0;
-  let rounding = 0;
-  ids.forEach((j, k) => {
-    activity += coefficients[k] * y[j];
-    rounding += UPDATE_NOISE * Math.abs(coefficients[k] * y[j]);
-  });
+  const { ids, coefficients, lower, upper } = row;
+  const { min: activity, size } = activityOf(row, { lower: y, upper: y });
+  const rounding = UPDATE_NOISE * size;
   const side = activity > upper + rounding ? 1 : activity < lower - rounding ? -1 : 0;
   if (side === 0) return "in";
   return ids.at(-1) === y.length - 1 && side * coefficients.at(-1)! > 0 ? "high" : "out";
