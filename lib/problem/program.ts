@@ -91,7 +91,7 @@ export interface Implications {
    * By literal: packed triples of a column, its lower bound and its upper bound under the literal.
    */
   readonly bounds: readonly (readonly number[] | undefined)[];
-  /** By atom: the literals that switch it off, the most direct first. */
+  /** By atom: the literal that switches it off most directly, as a list of one. */
   readonly indicators: readonly (readonly AtomIndicator[] | undefined)[];
 }
 
@@ -108,7 +108,7 @@ export interface Lifting {
   readonly units: readonly number[];
 }
 
-/** The program at the top of this file. Its `Lifting` fields repeat what `liftingOf` gives. */
+/** The program at the top of this file. */
 export interface Program extends Lifting {
   readonly lower: Float64Array;
   readonly upper: Float64Array;
@@ -140,11 +140,6 @@ export interface Program extends Lifting {
    */
   readonly postsolve: readonly ColumnMap[];
   readonly settings: Settings;
-}
-
-/** Reads the lifting from the bottom of a program's postsolve stack. */
-export function liftingOf({ postsolve: [bottom] }: Pick<Program, "postsolve">): Lifting {
-  return { variables: bottom.kept, units: bottom.scaling!.units };
 }
 
 /** Postsolves a point of the program into a point of the problem. */

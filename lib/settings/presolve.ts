@@ -2,10 +2,30 @@
  * The tuning numbers of the rules that rewrite and shrink a problem before its search, of
  * lifting it into epigraph form, and of the presolve of that program.
  *
- * Those for lattices shape the derived variables, on which a checkpoint may hold bounds. A
- * checkpoint that was written with other values still resumes, but without those bounds.
+ * A checkpoint may hold bounds on derived variables, and resumes without those bounds if its
+ * fingerprint shows other ones. The oldest checkpoints have no fingerprint, so they rely on the
+ * present `maxLatticeVariables`, `wideRange` and `comparableRatio` to give the same linear forms.
  */
 export const PRESOLVE = {
+  // Shared by several steps.
+
+  /** A loop that repeats while it makes progress stops after this many passes. */
+  maxPasses: 12,
+  /**
+   * Two coefficients are comparable if they differ by at most this factor. A pivot of presolve must
+   * be comparable to its row's largest coefficient, the unit of cost to the smallest cost, and the
+   * step of a derived variable to the coefficients of its sum.
+   */
+  comparableRatio: 1e3,
+  /** A bound of this many scaled units or steps is too large to be of use, and counts as none. */
+  largeBound: 1e6,
+  /**
+   * A sum of this many entries is long. In an LP, a long argument of a term gets a column of its
+   * own. A long row is neither probed as a choice nor paired with other big-M rows. A
+   * long sum of `max` terms in the objective gets no derived variables.
+   */
+  longArgument: 12,
+
   // Derived variables: a reduced lattice basis, or integer-valued linear forms.
 
   /** No variables are derived from more than this many integer variables. */
@@ -15,37 +35,20 @@ export const PRESOLVE = {
    * coefficients' greatest common divisor.
    */
   largeEquationCoefficient: 20,
-  /** In unconstrained least squares, a variable joins a basis if its range has this many steps. */
-  wideForLeastSquares: 16,
-  /** In any model but least squares, a variable joins a basis if its range has this many steps. */
-  wideForBasis: 10_000,
-  /**
-   * A variable with more values than this is too wide to enumerate along a valley of the objective.
-   */
-  wideForForms: 300,
-  /** A linear form gets a variable only if no coefficient exceeds this many steps of the form. */
-  maxFormCoefficient: 1000,
-  /**
-   * A basis for the objective is reduced only if the orthogonality defect, as a geometric mean over
-   * its vectors, is at least this factor.
-   */
-  minDefect: 1.35,
+  /** A variable with more values than this is too wide to enumerate along a valley. */
+  wideRange: 300,
+  /** In a model without constraints, a variable with more values than this joins a basis. */
+  wideFreeRange: 16,
   /**
    * A reduced basis for the objective is used only if it divides the product of the vectors'
-   * lengths by this factor, times `minBasisGainPerVariable` for each vector.
+   * lengths by this factor.
    */
-  minBasisGain: 10,
-  /** The factor by which a reduced basis must shorten each vector, on top of `minBasisGain`. */
-  minBasisGainPerVariable: 1.03,
-  /** In the norm for basis reduction, no variable's range counts as more than this many steps. */
-  maxEmbeddedSteps: 1e6,
+  minBasisGain: 30,
   /**
    * The norm for basis reduction is scaled until the lattice's cells have this side. That leaves
    * about one lattice point within unit distance of the ideal point.
    */
   cellSide: 4,
-  /** The norm for basis reduction is rescaled at most this many times. */
-  scalingRounds: 12,
 
   // Symmetry.
 
@@ -54,79 +57,34 @@ export const PRESOLVE = {
    * are stored for a problem move at most this many variables in all.
    */
   maxSymmetryEntries: 5e5,
-  /**
-   * Colour refinement stops after this many rounds, since a long chain would need one for each
-   * link.
-   */
+  /** Colour refinement stops after this many rounds, since a chain needs one for each link. */
   maxRefinementRounds: 40,
+  /** The rows that order symmetric columns stop once they have this many entries in all. */
+  maxOrbitopeEntries: 5000,
 
   // Scaling.
 
-  /**
-   * Two coefficients are comparable if they differ by at most this factor. A pivot of presolve must
-   * be comparable to its row's largest coefficient, and the unit of cost to the smallest cost.
-   */
-  comparableRatio: 1e3,
-  /** A bound of this many scaled units is too large to be of use, and is treated as infinite. */
-  largeBound: 1e6,
   /** Geometric scaling makes this many passes over the rows. */
   scalingPasses: 4,
-  /**
-   * In its first pass, scaling draws a column's unit towards 1 as hard as this many entries would.
-   */
-  firstScalingDamping: 0.5,
-  /**
-   * In later passes, scaling draws a column's unit towards 1 as hard as this many entries would.
-   */
+  /** Scaling draws a column's unit towards 1 as hard as this many entries would. */
   scalingDamping: 0.05,
   /** A column's unit is at most 2 to this power, unless all its coefficients are smaller still. */
   maxLogUnit: 7,
-  /** The unit of an epigraph variable is at least this fraction of its constraint's constant. */
-  minUnitOfLimit: 1e-8,
 
-  // Lifting.
+  // Probing.
 
-  /** A geometric mean of more factors than this is split into an atom for each. */
-  maxMeanFactors: 4,
-  /** A quadratic in more variables than this is not refactored, since that takes cubic time. */
-  maxFactoredVariables: 400,
-  /** A sum of squares is compressed by QR if it has at least this many terms for each variable. */
-  minSquaresPerVariable: 2,
-  /** A diagonal is taken out of a quadratic only if it holds this fraction of the trace. */
-  minDiagonalShare: 0.02,
-
-  // The presolve of a program.
-
-  /**
-   * A loop of cheap rules or of propagation stops after this many passes, even if it still makes
-   * progress.
-   */
-  maxPasses: 12,
-  /**
-   * A row of at most this many entries is short. Only short rows are substituted into an atom's
-   * height, probed as a set-packing row, or compared in pairs as big-M rows.
-   */
-  shortRow: 8,
-  /** Bisection for the edge of an atom's level set halves the argument's range this many times. */
-  bisections: 40,
-  /** One presolve runs probing at most this many times. */
-  maxProbingRounds: 3,
   /** One round of probing may read this many matrix entries, whatever the size of the program. */
   probingReads: 2e6,
-  /** One round of probing may also read the whole matrix this many times. */
-  probingReadsPerEntry: 50,
+  /**
+   * Probing reads a row about this many times at most, which keeps its time linear. That limits a
+   * round beyond `probingReads`, the coefficients that are tightened in one row, and the big-M rows
+   * with which one is paired.
+   */
+  maxRereads: 50,
   /** Reading one matrix entry in probing is charged as this much work. */
   workPerProbingRead: 3,
-  /** Recording and undoing one implied bound counts as reading this many matrix entries. */
-  readsPerImplication: 8,
   /** A literal keeps this many of its implied bounds, those found first. */
   maxImplications: 200,
-  /** An atom keeps this many of the literals that switch it off. */
-  maxAtomIndicators: 6,
-  /** In a row of more entries than this, probing tightens at most this many large coefficients. */
-  maxTightenedPerRow: 50,
-  /** Big-M rows are compared in pairs only if their binaries occur in at most this many of them. */
-  maxPairedRows: 48,
 
   // Presolve rules of a problem.
 
@@ -134,16 +92,8 @@ export const PRESOLVE = {
   maxParts: 32,
   /** A problem is not split if one component has more than this fraction of its entries. */
   maxComponentShare: 0.9,
-  /** At most this many terms of an objective get an integer variable, to be branched on first. */
-  maxIntegerTerms: 8,
-  /** The rows that order symmetric columns stop once they have this many entries in all. */
-  maxOrbitopeEntries: 5000,
-  /**
-   * With more coefficients in its terms, a copy of a model takes seconds and hundreds of megabytes.
-   */
+  /** A model with more coefficients in its terms takes seconds and hundreds of MB to copy. */
   maxCopiedCoefficients: 2e6,
-  /** In an LP, an argument of a term gets a column of its own if it has this many entries. */
-  longArgument: 12,
-  /** Presolve without probing, and setting up a search, take this much work for each row and column. */
+  /** Presolve without probing, and setting up a search, take this much work per row and column. */
   setupWork: 1500,
 };

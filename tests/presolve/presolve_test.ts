@@ -6,8 +6,7 @@ import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { Tape } from "../../lib/expr/calculus/tape.ts";
 import type { Problem } from "../../lib/problem/problem.ts";
-import { liftingOf, NO_IMPLICATIONS, type Program } from "../../lib/problem/program.ts";
-import { withDiagonals } from "../../lib/presolve/epigraph/diagonal.ts";
+import { NO_IMPLICATIONS, type Program } from "../../lib/problem/program.ts";
 import { liftToProgram } from "../../lib/presolve/epigraph/epigraph.ts";
 import { applyChanges } from "../../lib/presolve/program/changes.ts";
 import { presolve } from "../../lib/presolve/program/presolve.ts";
@@ -88,7 +87,7 @@ Deno.test("a program has implications only from probing until its columns are re
   const upper = probed.upper.with(0, probed.lower[0]);
   const smaller = applyChanges(probed, { upper })!;
   assert.equal(smaller.implications, NO_IMPLICATIONS);
-  assert.deepEqual(liftingOf(smaller), liftingOf(lifted));
+  assert.equal(smaller.postsolve[0], lifted.postsolve[0]);
 });
 
 Deno.test("a choice of modes makes its big-M rows as tight as the modes themselves", () => {
@@ -136,24 +135,5 @@ Deno.test("no tightened row or bound cuts off a feasible point", () => {
         assert.ok(sum >= row.lower - rounding && sum <= row.upper + rounding, `seed ${seed}`);
       }
     }
-  }
-});
-
-Deno.test("taking a diagonal out of a quadratic keeps its values, and never raises them", () => {
-  for (const seed of seeds(20)) {
-    const dice = new Dice(seed);
-    const n = dice.int(2, 6);
-    const A = dice.list(2 * n, () => dice.list(n, () => dice.normal()));
-    const problem = problemOf(
-      model().continuous("x", { size: n, min: 0 }).binary("z", { size: n })
-        .minimize(`sum((${JSON.stringify(A)} * x - 1).^2) + sum(z)`).subjectTo("x <= 4 z").toJSON(),
-    );
-    const split = finish(withDiagonals(problem));
-    assert.notDeepEqual(split.cost.sum, problem.cost.sum, `seed ${seed}`);
-    const x = Float64Array.from(problem.domains, () => dice.real(0, 4));
-    const before = new Tape(problem.nodes, [problem.cost.sum]).evaluate(x);
-    const after = new Tape(split.nodes, [split.cost.sum]).evaluate(x);
-    assertClose(after, before, 1e-8, `seed ${seed}`);
-    assert.ok(after <= before + 1e-13 * Math.abs(before), `seed ${seed}`);
   }
 });

@@ -6,19 +6,17 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { EVALUATION_ERROR, MIXED_GAP } from "../../base/tolerances.ts";
 import { type Affine, scale, term } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
-import { UNARY, type UnaryName } from "../../expr/functions/registry.ts";
 import { type ColumnMap, keeping } from "../../problem/column_map.ts";
 import { clamp } from "../../problem/domain.ts";
 import { type Problem, unfixedVariables } from "../../problem/problem.ts";
 import type { Atom, Curve } from "../../problem/program.ts";
 import { linearRow } from "../rows/rows.ts";
 import { columnUnits } from "./column_units.ts";
-import { unaryCurve } from "./curves.ts";
 
 /** A column's unit stays within this factor of 1, so that its square does not overflow. */
 const MAX_UNIT = 1e150;
 
-/** A nonlinear function applied to sums of columns. `args`, `ranges` and `lowersObjective` are as in `Atom`. */
+/** A nonlinear function applied to sums of columns. `over` is what `Atom` calls `ranges`. */
 export interface Call {
   readonly args: readonly Affine[];
   readonly over: readonly Interval[];
@@ -41,8 +39,6 @@ export class ProgramBuilder {
   readonly atoms: Atom[] = [];
   /** The least unit of the columns that are added from now on, as far as their ranges allow. */
   minUnit = 0;
-  /** The latest result of `curveOf`, with all that it depends on. */
-  private lastCurve?: { key: unknown[]; curve: Curve };
 
   /** A Euclidean norm of more than `maxNormArguments` arguments is to be split. */
   constructor(readonly problem: Problem, readonly maxNormArguments: number) {
@@ -94,18 +90,5 @@ export class ProgramBuilder {
       lowersObjective,
     });
     return scale(height, curve.sign);
-  }
-
-  /**
-   * The curve of a function of one argument. Successive like terms, as of a vector, share one
-   * object.
-   */
-  curveOf(op: UnaryName, param: number, over: Interval): Curve {
-    const curvature = UNARY[op].curvature(over, param);
-    const key = [op, param, curvature, over[0] > -Infinity, over[1] < Infinity];
-    if (!this.lastCurve?.key.every((entry, k) => entry === key[k])) {
-      this.lastCurve = { key, curve: unaryCurve(UNARY[op], param, over) };
-    }
-    return this.lastCurve.curve;
   }
 }

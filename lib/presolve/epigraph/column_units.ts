@@ -14,8 +14,7 @@ import type { Problem } from "../../problem/problem.ts";
 /** By variable: its unit, which is a power of two. That of an integer is 1. */
 export function columnUnits(problem: Problem): Float64Array {
   const { nodes, cost, nonlinear, rows, domains, lower, upper, scaled } = problem;
-  const { scalingPasses, firstScalingDamping, scalingDamping, maxLogUnit } =
-    problem.settings.presolve;
+  const { scalingPasses, scalingDamping, maxLogUnit } = problem.settings.presolve;
   /** By variable: the base-2 logarithm of its unit. */
   const logUnits = discreteLogUnits(problem);
   const needsScaling = domains.map((domain, j) =>
@@ -58,7 +57,7 @@ export function columnUnits(problem: Problem): Float64Array {
   for (let pass = 0; pass < scalingPasses; pass++) {
     totals.fill(0);
     // A count that starts above 0 draws every unit a little towards 1.
-    counts.fill(pass ? scalingDamping : firstScalingDamping);
+    counts.fill(scalingDamping);
     for (const row of rows) visit(row, true);
     for (const arg of args) visit(arg, false);
     for (let j = 0; j < domains.length; j++) {

@@ -11,7 +11,7 @@ import type { UnaryFunction } from "../../expr/functions/entry.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
 import { perspectiveDomainStart, quotientRange } from "../../expr/functions/perspectives.ts";
 import { sumsToOne } from "../../expr/functions/powers.ts";
-import { JOINT, type JointName } from "../../expr/functions/registry.ts";
+import { JOINT, type JointName, UNARY, type UnaryName } from "../../expr/functions/registry.ts";
 import { clamp } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
 import type { Curve } from "../../problem/program.ts";
@@ -24,7 +24,9 @@ const UNBOUNDED_TAILS: Interval = [-Infinity, Infinity];
  * The curve of a function of one argument, with parameter `p`, on a range where it is convex or
  * concave.
  */
-export function unaryCurve(fn: UnaryFunction, p: number, over: Interval): Curve {
+export function unaryCurve(op: UnaryName, p: number, over: Interval): Curve {
+  const fn: UnaryFunction = UNARY[op];
+  const drift = fn.drift?.(p) ?? "bounded";
   const sign = fn.curvature(over, p) || 1;
   const [left, right] = fn.asymptoticSlopes?.(p) ?? [-sign * Infinity, sign * Infinity];
   return {
@@ -45,13 +47,8 @@ export function unaryCurve(fn: UnaryFunction, p: number, over: Interval): Curve 
       over[0] > -Infinity ? -Infinity : sign * left,
       over[1] < Infinity ? Infinity : sign * right,
     ]],
-    drift: unaryDrift(fn, p),
+    drift: drift === "none" ? undefined : drift,
   };
-}
-
-function unaryDrift(fn: UnaryFunction, p: number): Curve["drift"] {
-  const drift = fn.drift?.(p) ?? "bounded";
-  return drift === "none" ? undefined : drift;
 }
 
 /** The curve of a function of several arguments, with parameters `p` and argument ranges `over`. */

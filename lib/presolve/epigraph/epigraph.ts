@@ -6,12 +6,12 @@
 import type { Task } from "../../base/task.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { type Affine, shift } from "../../expr/graph/affine.ts";
-import { type GraphNode, isSpectral, poleOf, reachable } from "../../expr/graph/graph.ts";
+import { isSpectral, poleOf, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { ColumnRewriter } from "../../problem/column_map.ts";
 import { CONTINUOUS, inUnits, isDiscrete } from "../../problem/domain.ts";
 import { type Problem, unfixedVariables } from "../../problem/problem.ts";
-import { costUnitOf, liftingOf, NO_IMPLICATIONS, type Program } from "../../problem/program.ts";
+import { costUnitOf, NO_IMPLICATIONS, type Program } from "../../problem/program.ts";
 import { rewrittenRow } from "../program/changes.ts";
 import { ITEMS_PER_PAUSE } from "../rule.ts";
 import { ProgramBuilder } from "./builder.ts";
@@ -32,7 +32,7 @@ export function* liftToProgram(
   const { settings } = problem;
   const builder = new ProgramBuilder(problem, maxNormArguments);
   const lifter = new TermLifter(problem, builder, longArgument);
-  const { map, rows, atoms } = builder;
+  const { map, units, rows, atoms } = builder;
   yield;
   const objective = yield* lifter.liftFunction(problem.cost, true, 0);
   const rewriter = new ColumnRewriter(map);
@@ -54,8 +54,7 @@ export function* liftToProgram(
   objective.ids.forEach((column, k) => cost[column] = objective.coefficients[k] / costUnit);
   const pinned = new Uint8Array(columnCount);
   for (const j of pinnedVariables(problem)) if (map.places[j] >= 0) pinned[map.places[j]] = 1;
-  const postsolve = [map];
-  const { variables, units } = liftingOf({ postsolve });
+  const variables = map.kept;
   return {
     variables,
     units,
@@ -72,7 +71,7 @@ export function* liftToProgram(
     firstAuxiliary: variables.length,
     pinned,
     implications: NO_IMPLICATIONS,
-    postsolve,
+    postsolve: [map],
     settings,
   };
 }
@@ -86,13 +85,11 @@ function pinnedVariables(problem: Problem): number[] {
   const { nodes, objective, conditions, cost, nonlinear } = problem;
   if (problem.hasLazyRows) return unfixedVariables(problem);
   const sums: Affine[] = [];
-  const argumentsWithOpenDomain = (node: GraphNode): Affine[] =>
-    node.args.filter((_, k) => isSpectral(node) || !Number.isNaN(poleOf(node, k)));
-  if (nodes.some((node) => argumentsWithOpenDomain(node).length)) {
-    for (const id of reachable(nodes, [objective, ...conditions.map(({ sum }) => sum)])) {
-      if (id < FIRST_NODE) continue;
-      for (const arg of argumentsWithOpenDomain(nodes[id - FIRST_NODE])) sums.push(arg);
-    }
+  for (const id of reachable(nodes, [objective, ...conditions.map(({ sum }) => sum)])) {
+    const node = nodes[id - FIRST_NODE];
+    node?.args.forEach((arg, k) => {
+      if (isSpectral(node) || !Number.isNaN(poleOf(node, k))) sums.push(arg);
+    });
   }
   for (const { sum, strict } of conditions) if (strict) sums.push(sum);
   for (const { sum, shifts } of [cost, ...nonlinear]) if (shifts.length) sums.push(sum);

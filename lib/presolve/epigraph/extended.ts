@@ -24,7 +24,7 @@ import { countIn, isDiscrete } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
 import { activityOf, latticeOf } from "../rows/rows.ts";
 import type { Call, ProgramBuilder } from "./builder.ts";
-import { jointCurve, SQUARE_OVER_LINEAR, twoValuedNorm } from "./curves.ts";
+import { jointCurve, SQUARE_OVER_LINEAR, twoValuedNorm, unaryCurve } from "./curves.ts";
 
 const NONNEGATIVE: Interval = [0, Infinity];
 
@@ -58,7 +58,7 @@ export function liftPiecewise(
   const s = builder.addColumn(band, m);
   const pieces = signsIn(over[0]).map((sign) => scale(subtract(args[0], s), sign));
   const distance = addMax(pieces, NONNEGATIVE);
-  const square = builder.addAtom(builder.curveOf("pow", 2, band), {
+  const square = builder.addAtom(unaryCurve("pow", 2, band), {
     args: [s],
     over: [band],
     range: [0, m * m],
@@ -91,8 +91,8 @@ export function liftByArguments(
   if (op === "norm" && params[0] === 2) return liftNorm(builder, node, call);
   if (op !== "product") return undefined;
   if (params.every((p) => p < 0)) return liftReciprocalProduct(builder, params, call);
-  const isLongMean = args.length > builder.problem.settings.presolve.maxMeanFactors &&
-    params.every((p) => p >= 0) && sumsToOne(params);
+  // A mean of two factors is a perspective already.
+  const isLongMean = args.length > 2 && params.every((p) => p >= 0) && sumsToOne(params);
   return isLongMean ? liftGeometricMean(builder, params, call) : undefined;
 }
 
@@ -104,7 +104,7 @@ function addExp(
   lowersObjective?: boolean,
 ): Affine {
   const range: Interval = [Math.exp(over[0]), Math.exp(over[1])];
-  const curve = builder.curveOf("exp", Math.E, over);
+  const curve = unaryCurve("exp", Math.E, over);
   return builder.addAtom(curve, { args: [arg], over: [over], range, size: 1, lowersObjective });
 }
 
@@ -131,7 +131,7 @@ function liftReciprocalProduct(
   // The logarithms are small, however large the limit of their constraint is.
   builder.minUnit = 0;
   const terms = args.map((arg, k) => {
-    const log = builder.addAtom(builder.curveOf("log", 0, over[k]), {
+    const log = builder.addAtom(unaryCurve("log", 0, over[k]), {
       args: [arg],
       over: [over[k]],
       range: [logOf(over[k][0]), logOf(over[k][1])],

@@ -37,7 +37,7 @@ import { type ConvexFunction, minorant, type Problem } from "../../problem/probl
 import { latticeOf, linearRow } from "../rows/rows.ts";
 import { ITEMS_PER_PAUSE } from "../rule.ts";
 import type { Call, ProgramBuilder } from "./builder.ts";
-import { convexSumCurve, jointCurve } from "./curves.ts";
+import { convexSumCurve, jointCurve, unaryCurve } from "./curves.ts";
 import { hasDiscreteApex, liftByArguments, liftPiecewise } from "./extended.ts";
 
 /** Lifts the functions of one problem. A term that several functions share is lifted once. */
@@ -69,7 +69,7 @@ export class TermLifter {
       // Where a constraint with a huge limit is active, its terms are huge too. So their columns are
       // scaled to a share of that limit, which keeps the LP's absolute tolerances meaningful.
       this.builder.minUnit = nodes[ids[k] - FIRST_NODE]?.args.every(isLinear)
-        ? settings.presolve.minUnitOfLimit * Math.abs(limit / coefficients[k])
+        ? Math.abs(limit / coefficients[k]) / settings.presolve.largeBound
         : 0;
       image.add(this.imageOf(ids[k], lowersObjective), coefficients[k]);
       if ((k + 1) % ITEMS_PER_PAUSE === 0) yield;
@@ -173,9 +173,7 @@ export class TermLifter {
     // A perspective t·f(u/t) is defined only where u/t is in the domain of f.
     const minRatio = op === "perspective" ? perspectiveDomainStart(params) : -Infinity;
     if (minRatio > -Infinity) builder.require(subtract(scale(args[1], minRatio), args[0]));
-    const curve = isUnary(op)
-      ? builder.curveOf(op, params[0], over[0])
-      : jointCurve(op, params, over);
+    const curve = isUnary(op) ? unaryCurve(op, params[0], over[0]) : jointCurve(op, params, over);
     return builder.addAtom(curve, { ...call, size: sizeOfValue(node, size) });
   }
 

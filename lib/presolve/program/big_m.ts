@@ -82,22 +82,22 @@ export class Disjunction {
   /** Lowers each row's limit in one state, given bounds that hold in that state. */
   tightenIn(state: number, box: Box): void {
     const { bigMRows } = this;
-    const { maxPairedRows, shortRow } = this.settings;
+    const { maxRereads, longArgument } = this.settings;
     // Another row can add to the bounds only if it has several entries, and the bounds do not imply
     // it.
     const isUseful = ({ rest, stated }: BigMRow): boolean =>
-      rest.ids.length > 1 && rest.ids.length <= shortRow &&
+      rest.ids.length > 1 && rest.ids.length < longArgument &&
       activityOf(rest, box).max > stated[state];
-    const others = bigMRows.length <= maxPairedRows ? bigMRows.filter(isUseful) : [];
+    const others = bigMRows.length <= maxRereads ? bigMRows.filter(isUseful) : [];
     for (const row of bigMRows) {
       const { rest, proven } = row;
-      const { max: max, size } = activityOf(rest, box);
+      const { max, size } = activityOf(rest, box);
       // `safeUpper` allows for the rounding of about four terms, so a longer sum counts as larger.
       proven[state] = Math.min(
         proven[state],
         safeUpper(max, size * Math.ceil(rest.ids.length / 4)),
       );
-      if (rest.ids.length > shortRow) continue;
+      if (rest.ids.length >= longArgument) continue;
       for (const other of others) {
         if (other === row) continue;
         const limit = maxSubjectTo(rest, other.rest, other.stated[state], box);

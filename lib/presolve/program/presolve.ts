@@ -1,8 +1,8 @@
 /**
  * The presolve of a program, which removes columns and tightens rows before a search. The cheap
- * rules of `rule_list.ts` run until they find no more, and then probing does. If probing fixes or
- * equates columns, another round begins. Achterberg, Bixby, Gu, Rothberg and Weninger (2020) survey
- * these reductions.
+ * rules of `rule_list.ts` run until they find no more, and then probing does. If probing fixes
+ * columns, they are removed and both steps run once more. Achterberg, Bixby, Gu, Rothberg and
+ * Weninger (2020) survey these reductions.
  */
 import type { Task } from "../../base/task.ts";
 import { isDiscrete } from "../../problem/domain.ts";
@@ -10,7 +10,6 @@ import { type Region, unfixedVariables } from "../../problem/problem.ts";
 import type { Program } from "../../problem/program.ts";
 import { Propagator } from "../rows/propagation.ts";
 import { roundRow, withFineness } from "../rows/rows.ts";
-import { rowsFromAtoms } from "./atom_bounds.ts";
 import { applyChanges, type Changes } from "./changes.ts";
 import { Prober } from "./probing.ts";
 import { simplifyRows } from "./row_cleanup.ts";
@@ -22,29 +21,14 @@ import { PROGRAM_RULES } from "./rule_list.ts";
  * always remains, and with `keepsChoices` every feasible one does.
  */
 export function* presolve(start: Program, keepsChoices: boolean): Task<Program | undefined> {
-  const settings = start.settings.presolve;
-  let next: Program | undefined = start;
-  let probingWork = 0;
-  for (let round = 1; next; round++) {
-    const program: Program | undefined = yield* presolveWithoutProbing(next, keepsChoices);
-    const box: Propagator | undefined = program && impliedBounds(program);
-    if (!program || !box) return undefined;
-    const prober: Prober = new Prober(program, box);
-    const entries = program.rows.reduce((count, row) => count + row.ids.length, 0);
-    const budget = settings.probingReads + settings.probingReadsPerEntry * entries;
-    if (!(yield* prober.run(budget))) return undefined;
-    probingWork += settings.workPerProbingRead * box.work;
-    const { rows, implications } = prober;
-    // Probing adds a row only to equate two columns, one of which the next round can eliminate.
-    const canShrink = unfixedVariables(box).length < box.lower.length ||
-      rows.length > program.rows.length;
-    if (!canShrink || round === settings.maxProbingRounds) {
-      const { lower, upper } = box;
-      return withFinalRows({ ...program, lower, upper, rows, implications, probingWork });
-    }
-    next = applyChanges(program, { ...boundsToKeep(program, box), rows });
-  }
-  return undefined;
+  const first = yield* presolveWithoutProbing(start, keepsChoices);
+  const probed = first && (yield* probe(first));
+  if (!probed) return undefined;
+  if (unfixedVariables(probed).length === probed.lower.length) return withFinalRows(probed);
+  const smaller = applyChanges(probed, boundsToKeep(first, probed));
+  const second = smaller && (yield* presolveWithoutProbing(smaller, keepsChoices));
+  const probedAgain = second && (yield* probe(second));
+  return probedAgain && withFinalRows(probedAgain);
 }
 
 /** Runs the cheap rules alone, with the same promises as `presolve`. */
@@ -67,29 +51,25 @@ export function* presolveWithoutProbing(
   return program;
 }
 
-/** The bounds that the rows and atoms imply, or undefined if they are infeasible. */
-function impliedBounds(program: Program): Propagator | undefined {
-  const { domains, rows, atoms, settings } = program;
-  const box = new Propagator(program, domains, rows);
+/**
+ * The program with the bounds, rows and implications that propagation and probing find, or
+ * undefined if it is infeasible. Columns that they fix are not removed.
+ */
+function* probe(program: Program): Task<Program | undefined> {
+  const settings = program.settings.presolve;
+  const box = new Propagator(program, program.domains, program.rows);
   box.enqueueAll();
   if (!box.propagate()) return undefined;
-  for (let pass = 0; pass < settings.presolve.maxPasses && atoms.length; pass++) {
-    const byAtoms = new Propagator(box, domains, rowsFromAtoms(program, box));
-    byAtoms.enqueueAll();
-    if (!byAtoms.propagate()) return undefined;
-    if (!byAtoms.trail.length) break;
-    // The trail has three numbers for each bound change, of which the first is the column.
-    for (let k = 0; k < byAtoms.trail.length; k += 3) {
-      const j = byAtoms.trail[k];
-      box.narrow(j, byAtoms.lower[j], byAtoms.upper[j]);
-    }
-    if (!box.propagate()) return undefined;
-  }
-  return box;
+  const prober = new Prober(program, box);
+  const entries = program.rows.reduce((count, row) => count + row.ids.length, 0);
+  if (!(yield* prober.run(settings.probingReads + settings.maxRereads * entries))) return undefined;
+  const probingWork = (program.probingWork ?? 0) + settings.workPerProbingRead * box.work;
+  const { rows, implications } = prober;
+  return { ...program, lower: box.lower, upper: box.upper, rows, implications, probingWork };
 }
 
 /**
- * The implied bounds that go into the next round: those of discrete columns, and fixings. Other
+ * The implied bounds that go into the second round: those of discrete columns, and fixings. Other
  * bounds on a continuous column would make its rows look redundant, and hide that it is implied
  * free.
  */

@@ -3,7 +3,6 @@
  * propagated.
  * - If one value is infeasible, the binary is fixed at the other.
  * - A bound that both values imply holds everywhere.
- * - A column that both values fix is a linear function of the binary, which gives an equation.
  * - The bounds under each value tighten the binary's big-M coefficients, as `big_m.ts` explains.
  * - Those bounds are also kept as implications, from which cuts are made later.
  *
@@ -25,9 +24,7 @@ import { Disjunction } from "./big_m.ts";
  * One round of probing. Its results are `rows`, `implications` and the bounds of the propagator.
  */
 export class Prober {
-  /**
-   * The program's rows with their coefficients tightened, and then the equations that were found.
-   */
+  /** The program's rows with their coefficients tightened. */
   readonly rows: LinearRow[];
   private readonly impliedBounds: (number[] | undefined)[] = [];
   private readonly indicators: (AtomIndicator[] | undefined)[] = [];
@@ -48,11 +45,11 @@ export class Prober {
     this.rows = rows.slice();
     this.listedBy = new Int32Array(domains.length).fill(-1);
     this.rowsOf = new Array(domains.length);
-    const { maxTightenedPerRow } = this.settings;
+    const { maxRereads } = this.settings;
     rows.forEach(({ ids, coefficients }, i) => {
       // A row is read once for each column that lists it, so in a long row only the largest do.
-      const minCoefficient = ids.length > maxTightenedPerRow
-        ? coefficients.reduce((sum, other) => sum + Math.abs(other), 0) / maxTightenedPerRow
+      const minCoefficient = ids.length > maxRereads
+        ? coefficients.reduce((sum, other) => sum + Math.abs(other), 0) / maxRereads
         : 0;
       ids.forEach((j, k) => {
         if (!isDiscrete(domains[j]) || Math.abs(coefficients[k]) < minCoefficient) return;
@@ -84,7 +81,6 @@ export class Prober {
       if (this.isPauseDue()) yield;
     }
     const hasContinuous = rows.map(({ ids }) => ids.some((j) => !isDiscrete(domains[j])));
-    if (!hasContinuous.includes(true)) return true;
     for (const row of rows) {
       if (box.work < 2 * budget && this.isShortPacking(row)) this.probePacking(row, hasContinuous);
       if (this.isPauseDue()) yield;
@@ -117,36 +113,21 @@ export class Prober {
     const atOne = this.assume(binary, 1, disjunction);
     if (!atOne) return box.narrow(binary, 0, 0) && box.propagate();
     disjunction.rewrite(true);
-    this.combine(binary, atZero, atOne);
+    this.narrowToHull(atZero, atOne);
     return box.propagate();
   }
 
-  /**
-   * Draws bounds and equations from the columns whose bounds move under both values of a binary.
-   */
-  private combine(binary: number, atZero: readonly number[], atOne: readonly number[]): void {
-    /** By column that is in both lists: where its triple starts in `atZero`. */
+  /** Narrows each column that is in both lists to the smallest range that holds its two. */
+  private narrowToHull(atZero: readonly number[], atOne: readonly number[]): void {
+    /** By column: where its triple starts in `atZero`. */
     const starts = new Map<number, number>();
-    for (let k = 0; k < atZero.length; k += 3) {
-      if (this.listedBy[atZero[k]] === 2 * binary + 1) starts.set(atZero[k], k);
-    }
-    for (let k = 0; starts.size && k < atOne.length; k += 3) {
-      const j = atOne[k];
-      const start = starts.get(j);
+    for (let k = 0; k < atZero.length; k += 3) starts.set(atZero[k], k);
+    for (let k = 0; k < atOne.length; k += 3) {
+      const start = starts.get(atOne[k]);
       if (start === undefined) continue;
-      const lowAtZero = atZero[start + 1];
-      const highAtZero = atZero[start + 2];
-      const lowAtOne = atOne[k + 1];
-      const highAtOne = atOne[k + 2];
-      this.box.narrow(j, Math.min(lowAtOne, lowAtZero), Math.max(highAtOne, highAtZero));
-      if (lowAtOne !== highAtOne || lowAtZero !== highAtZero || lowAtOne === lowAtZero) continue;
-      const coefficient = lowAtZero - lowAtOne;
-      this.rows.push({
-        ids: j < binary ? [j, binary] : [binary, j],
-        coefficients: j < binary ? [1, coefficient] : [coefficient, 1],
-        lower: lowAtZero,
-        upper: lowAtZero,
-      });
+      const low = Math.min(atOne[k + 1], atZero[start + 1]);
+      const high = Math.max(atOne[k + 2], atZero[start + 2]);
+      this.box.narrow(atOne[k], low, high);
     }
   }
 
@@ -161,7 +142,6 @@ export class Prober {
     const literal = 2 * binary + value;
     const isFeasible = box.narrow(binary, value, value) && box.propagate();
     const changeCount = (trail.length - mark) / 3;
-    box.work += settings.readsPerImplication * changeCount;
     const implied: number[] = [];
     if (isFeasible) {
       // The first change on the trail is that of the binary itself.
@@ -182,7 +162,7 @@ export class Prober {
 
   /** Whether a row says that at most one, or exactly one, of a few binaries is 1. */
   private isShortPacking({ ids, coefficients, upper }: LinearRow): boolean {
-    return ids.length <= this.settings.shortRow && upper > 0 &&
+    return ids.length < this.settings.longArgument && upper > 0 &&
       ids.every((j, k) => coefficients[k] === upper && this.isUnfixedBinary(j));
   }
 
@@ -205,24 +185,24 @@ export class Prober {
   }
 
   /**
-   * Records the literal that is being assumed as an indicator of atom `a`, if it switches that off.
+   * Makes the literal that is being assumed the indicator of atom `a`, if it switches that off, and
+   * implies fewer bound changes than the indicator so far. A literal that implies many is likely to
+   * act through another, and then gives weaker cuts than that one.
    */
-  private recordIndicator(a: number, literal: number, reach: number): void {
+  private recordIndicator(a: number, literal: number, implicationCount: number): void {
     const { args, height, ranges } = this.program.atoms[a];
-    const list = this.indicators[a] ?? [];
-    if (list.some((other) => other.literal === literal)) return;
+    const known = this.indicators[a]?.[0];
+    if (known && known.implicationCount <= implicationCount) return;
     const [arg] = args;
     const { min: low, max: high } = activityOf(arg, this.box);
     const { min: minHeight, max: maxHeight, size } = activityOf(height, this.box);
     const isBounded = Number.isFinite(low) || Number.isFinite(high);
     if (low < high && (minHeight < maxHeight || !isBounded)) return;
-    list.push({
+    this.indicators[a] = [{
       literal,
       range: [clamp(low + arg.constant, ...ranges[0]), clamp(high + arg.constant, ...ranges[0])],
-      implicationCount: reach,
+      implicationCount,
       minHeight: minHeight + height.constant - SUM_ERROR * (size + Math.abs(height.constant)),
-    });
-    list.sort((p, q) => p.implicationCount - q.implicationCount);
-    this.indicators[a] = list.slice(0, this.settings.maxAtomIndicators);
+    }];
   }
 }

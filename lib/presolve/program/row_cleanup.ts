@@ -26,7 +26,7 @@ export function simplifyRows(program: Program): Changes | undefined {
       const j = row.ids[0];
       if (!isDiscrete(domains[j]) || box.lower[j] === box.upper[j]) continue;
     }
-    const { min: min, max: max, size } = activityOf(row, box);
+    const { min, max, size } = activityOf(row, box);
     const tolerance = DISCARD_MARGIN * size +
       (row.ids.length ? FINE_FEASIBILITY * size : FEASIBILITY);
     if (min > row.upper + tolerance || max < row.lower - tolerance) return undefined;

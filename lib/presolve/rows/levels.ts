@@ -15,10 +15,10 @@ import { nearestIn, spacing } from "../../problem/domain.ts";
 import type { Lattice, Space } from "../../problem/problem.ts";
 
 /**
- * Euclid's algorithm takes a remainder below this fraction of the largest number for rounding
- * noise.
+ * Euclid's algorithm takes a remainder below this fraction of the largest number for noise. A
+ * remainder's error grows as the remainder shrinks, and the two meet at the root of unit roundoff.
  */
-const NEGLIGIBLE_REMAINDER = 1e-8;
+const NEGLIGIBLE_REMAINDER = Math.sqrt(Number.EPSILON / 2);
 /**
  * The error that a computed value may have, as a fraction of a step, when it is rounded to a level.
  */

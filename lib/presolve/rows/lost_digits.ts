@@ -44,9 +44,6 @@ export function checkDigits(original: Formulation, wording: Wording): void {
     const size = Math.abs(row.sum.constant - limitOf(row));
     check(row.sum, size, HUGE_IN_ROW, () => wording.place(row.constraint));
   }
-  if (!nodes.some(({ args }) => args.some(({ constant }) => Math.abs(constant) >= HUGE_IN_ROW))) {
-    return;
-  }
   for (const id of reachable(nodes, [objective, ...conditions.map(({ sum }) => sum)])) {
     const node = nodes[id - FIRST_NODE];
     for (const arg of node?.args ?? []) {

@@ -24,17 +24,10 @@ import { ceilIn, type Domain, floorIn, isDiscrete } from "../../problem/domain.t
 import { activityOf, MIN_TIGHTENING } from "./rows.ts";
 
 /**
- * A variable's term is subtracted from a row's activity only if the row's terms are at least this
- * many times as large. A larger term would swamp the digits of the others, so they are summed
- * again.
- */
-const SWAMPING_RATIO = 32;
-/**
- * One propagation visits at most this many sides for each row, and this many more. Rows can push
- * the bounds of unbounded variables outwards for ever.
+ * One propagation visits at most this many sides for each row. Rows can push the bounds of
+ * unbounded variables outwards for ever.
  */
 const VISITS_PER_ROW = 12;
-const EXTRA_VISITS = 20;
 
 /** The cause of a bound change that was a choice, such as a branching. */
 export const DECIDED = -1;
@@ -166,7 +159,7 @@ export class Propagator implements Box {
    */
   propagate(): boolean {
     const { queue } = this;
-    const maxVisits = VISITS_PER_ROW * this.rows.count + EXTRA_VISITS;
+    const maxVisits = VISITS_PER_ROW * this.rows.count;
     let feasible = true;
     for (let k = 0; k < queue.length; k++) {
       if (feasible && k < maxVisits) feasible = this.tighten(queue[k] >> 1, queue[k] & 1 ? -1 : 1);
@@ -306,7 +299,9 @@ export class Propagator implements Box {
     if (!isWorthTightening(low, high, from + (slack - tolerance) / coefficient, coefficient)) {
       return true;
     }
-    const isSwamped = SWAMPING_RATIO * Math.abs(coefficient * from) > magnitude;
+    // A term that outweighs all the others together swamps their digits, so they are summed again.
+    const termSize = Math.abs(coefficient * from);
+    const isSwamped = termSize > magnitude - termSize;
     const termLimit = isSwamped
       ? this.slackWithout(e, row, sign)
       : safeUpper(slack + coefficient * from, magnitude);

@@ -193,13 +193,9 @@ export function tightenCoefficients(
   box: Box,
   domains: readonly Domain[],
 ): LinearRow | undefined {
-  const maxActivity = (sign: number): number =>
-    row.ids.reduce((total, id, k) => {
-      const coefficient = sign * row.coefficients[k];
-      return total + coefficient * (coefficient > 0 ? box.upper[id] : box.lower[id]);
-    }, 0);
-  const needsUpper = maxActivity(1) > row.upper;
-  const needsLower = maxActivity(-1) > -row.lower;
+  const { min, max } = activityOf(row, box);
+  const needsUpper = max > row.upper;
+  const needsLower = min < row.lower;
   if (needsUpper === needsLower) return needsUpper ? row : undefined;
   const sign = needsUpper ? 1 : -1;
   const coefficients = row.coefficients.map((coefficient) => sign * coefficient);
@@ -209,7 +205,8 @@ export function tightenCoefficients(
   );
   const size = termMaxima.reduce((total, termMax) => total + Math.abs(termMax), Math.abs(limit));
   // The margin covers the rounding of a long sum, which may be far larger than the excess.
-  const excess = safeUpper(maxActivity(sign) - limit, size * Math.ceil(termMaxima.length / 4));
+  const maxActivity = needsUpper ? max : -min;
+  const excess = safeUpper(maxActivity - limit, size * Math.ceil(termMaxima.length / 4));
   row.ids.forEach((id, k) => {
     const isIndicator = isBinary(domains[id], box.lower[id], box.upper[id]);
     const isWorthIt = excess > 0 && excess < (1 - MIN_TIGHTENING) * Math.abs(coefficients[k]);

@@ -103,7 +103,7 @@ export function restrict(whole: Problem, box: Region): Restricted {
 /** The rows that the box does not imply, in the map's new variables. */
 function restrictRows(rows: readonly LinearRow[], box: Region, map: ColumnMap): LinearRow[] {
   const isImplied = (row: LinearRow): boolean => {
-    const { min: min, max: max, size } = activityOf(row, box);
+    const { min, max, size } = activityOf(row, box);
     return safeLower(min, size) >= row.lower && safeUpper(max, size) <= row.upper;
   };
   const rewriter = new ColumnRewriter(map);
