@@ -16,10 +16,7 @@ export class Candidates {
   readonly elimination: Elimination;
   /** The variable's linear coefficient in the objective. */
   readonly costs: Float64Array;
-  /**
-   * The conditions in which the variable is a linear term. They are left out for a variable that is
-   * in a node's argument and in no equation, since nothing could define it.
-   */
+  /** The conditions in which the variable is a linear term. */
   readonly uses: (Condition[] | undefined)[];
   /** How many arguments of nodes hold the variable. */
   readonly argumentCounts: Int32Array;
@@ -49,21 +46,15 @@ export class Candidates {
       if (id < FIRST_NODE) continue;
       const needsBounds = !isConvexEverywhere(graph.node(id));
       for (const { ids } of graph.node(id).args) {
-        for (let k = 0; k < ids.length && ids[k] < FIRST_NODE; k++) {
+        for (let k = 0; ids[k] < FIRST_NODE; k++) {
           this.argumentCounts[ids[k]]++;
           if (needsBounds) this.needsBounds[ids[k]] = 1;
         }
       }
     }
-    const isInEquation = new Uint8Array(count);
-    for (const { sum, lower, upper } of conditions) {
-      for (const j of lower === upper ? sum.ids : []) if (j < FIRST_NODE) isInEquation[j] = 1;
-    }
     for (const condition of conditions) {
       for (const j of condition.sum.ids) {
-        if (j < FIRST_NODE && (isInEquation[j] || !this.argumentCounts[j])) {
-          this.uses[j] = appended(this.uses[j], condition);
-        }
+        if (j < FIRST_NODE) this.uses[j] = appended(this.uses[j], condition);
       }
     }
   }

@@ -39,44 +39,18 @@ function* eliminateRound(draft: CanonicalDraft, usesLinear: boolean): Task<boole
   const { conditions } = draft;
   if (!conditions.length) return false;
   const candidates = new Candidates(draft);
-  const keepsLongRows = isForSparseLp(draft);
   for (const condition of conditions) {
     const { sum, lower, upper } = condition;
     if (lower === upper && sum.ids.length > 1) {
-      // A sparse LP is best served by a column for a long argument, unless the model is dense
-      // anyway.
-      const staysRow = keepsLongRows &&
-        sum.ids.length > draft.original.settings.presolve.longArgument &&
-        sum.ids.length < draft.settings.denseEquationShare * draft.domains.length;
       if (!isLinear(sum)) yield* defineByNonlinear(candidates, condition);
-      else if (usesLinear && !staysRow) defineByLinear(candidates, condition);
+      else if (usesLinear) defineByLinear(candidates, condition);
     }
     if (draft.isPauseDue()) yield;
   }
-  const looseEpigraphs = yield* defineEpigraphVariables(candidates);
+  yield* defineEpigraphVariables(candidates);
   const { elimination } = candidates;
-  draft.looseEpigraphs = elimination.definitions.size ? [] : looseEpigraphs;
   if (!elimination.definitions.size) return false;
   return (yield* elimination.apply()) || (usesLinear && (yield* eliminateRound(draft, false)));
-}
-
-/**
- * Whether the model is mostly inequalities, and too large for a dense kernel even if each equation
- * eliminates a variable.
- */
-function isForSparseLp({ conditions, domains, original }: CanonicalDraft): boolean {
-  const equations = conditions.filter(({ lower, upper }) => lower === upper).length;
-  const inequalities = conditions.length - equations;
-  return inequalities > equations &&
-    domains.length - equations + inequalities > original.settings.engines.maxDenseTreeSize;
-}
-
-/**
- * Variables with fewer bounds come first, since each bound may become a row, and then those
- * declared later.
- */
-function inOrderOfPreference(draft: CanonicalDraft, variables: number[]): number[] {
-  return variables.toSorted((a, b) => draft.boundCount(a) - draft.boundCount(b) || b - a);
 }
 
 /**
@@ -89,7 +63,7 @@ function defineByLinear(candidates: Candidates, equation: Condition): void {
   const { length } = equation.sum.ids;
   const definable = definableByLinear(candidates, equation);
   if (definable.length > draft.settings.maxDefinableVariables) return;
-  for (const j of inOrderOfPreference(draft, definable)) {
+  for (const j of draft.inOrderOfPreference(definable)) {
     const otherRows = uses[j]!.filter((use) => use !== equation);
     // Each occurrence outside the equation grows by length − 2 entries. The first is not counted.
     const fillIn = (otherRows.length + argumentCounts[j] - 1) * (length - 2);
@@ -149,7 +123,7 @@ function* defineByNonlinear(candidates: Candidates, equation: Condition): Task<v
     reachable(graph.nodes, sum.ids.flatMap((id) => graph.node(id)?.args ?? [])),
   );
   const definable = sum.ids.filter((j) => candidates.isEliminable(j) && !inNodes.has(j));
-  let ranked = inOrderOfPreference(draft, definable).slice(
+  let ranked = draft.inOrderOfPreference(definable).slice(
     0,
     draft.settings.candidatesPerConstraint,
   );

@@ -14,9 +14,7 @@ import type { CanonicalDraft, Rule } from "./canonical_draft.ts";
 import { isQuadraticCone } from "./cones.ts";
 import { Elimination, solveFor } from "./elimination.ts";
 
-/**
- * Turns rows in one variable into bounds, and drops the linear inequalities that the bounds imply.
- */
+/** Turns rows in one variable into bounds. */
 export const ROWS_AS_BOUNDS: Rule = {
   suits: hasCones,
   apply: (draft) => done(dropBoundRows(draft)),
@@ -36,16 +34,11 @@ function hasCones({ graph, conditions }: CanonicalDraft): boolean {
 }
 
 function dropBoundRows(draft: CanonicalDraft): boolean {
-  const isPlainRow = ({ sum, strict }: Condition): boolean => !strict && isLinear(sum);
-  const others: Condition[] = [];
+  const kept: Condition[] = [];
   for (const row of draft.conditions) {
-    if (row.sum.ids.length !== 1 || !isPlainRow(row) || !tryAsBound(draft, row)) others.push(row);
+    const isBound = row.sum.ids.length === 1 && !row.strict && isLinear(row.sum);
+    if (!isBound || !tryAsBound(draft, row)) kept.push(row);
   }
-  const kept = others.filter((row) => {
-    if (!isPlainRow(row) || row.lower === row.upper) return true;
-    const [min, max] = draft.ranges.ofSum(row.sum);
-    return min < row.lower || max > row.upper;
-  });
   if (kept.length === draft.conditions.length) return false;
   draft.setConditions(kept);
   return true;
@@ -83,7 +76,6 @@ function defineSlacks(draft: CanonicalDraft): Elimination {
       equations.push(condition);
     } else otherSums.push(condition.sum);
   }
-  if (!cones.length) return elimination;
   const equationCounts = new Int32Array(draft.domains.length);
   for (const { sum } of equations) for (const j of sum.ids) equationCounts[j]++;
   const slacks = new Set(
@@ -99,9 +91,7 @@ function defineSlacks(draft: CanonicalDraft): Elimination {
     const definable = ids.filter((j) => slacks.has(j) && lower[j] < upper[j]);
     if (!definable.length || definable.length > draft.settings.maxDefinableVariables) continue;
     // No other equation holds a slack, so no definition of this round can use another's variable.
-    const j = definable.reduce((best, next) =>
-      draft.boundCount(next) <= draft.boundCount(best) ? next : best
-    );
+    const [j] = draft.inOrderOfPreference(definable);
     elimination.define(j, solveFor(j, equation), [equation]);
   }
   if (elimination.definitions.size) return elimination;

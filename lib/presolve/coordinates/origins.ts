@@ -106,7 +106,7 @@ function estimateValues(
     value === 0 && upper[j] - lower[j] >= LARGE_MAGNITUDE ? NaN : value
   );
   const sources = new Map<number, Affine>();
-  for (let pass = 0; pass < model.settings.reformulation.originPasses; pass++) {
+  for (let pass = 0; pass < model.settings.presolve.maxPasses; pass++) {
     const known = sources.size;
     for (const residual of residuals) {
       const found = estimateFrom(residual, estimates, model);

@@ -22,10 +22,7 @@ import {
 } from "../../problem/domain.ts";
 import type { Condition, Formulation, Region } from "../../problem/problem.ts";
 import type { Settings } from "../../settings/settings.ts";
-import type { Wording } from "../rule.ts";
-
-/** A rewrite offers to pause after this many terms, rows or nodes. */
-const ITEMS_PER_PAUSE = 256;
+import { ITEMS_PER_PAUSE, type Wording } from "../rule.ts";
 
 /**
  * `LogicDraft` extends this with guarded rows, and `CanonicalDraft` with what its postsolve needs.

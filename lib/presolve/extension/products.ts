@@ -112,11 +112,7 @@ export class ProductLineariser {
     // Quadratic terms that share variables are convex or not as a group.
     for (const group of connectedComponents(terms, ({ left, right }) => [left.ids, right.ids])) {
       const firstNew = nodes.length;
-      const rewritten = yield* this.rewriteQuadratic(
-        group,
-        direction,
-        isOutermost ? rest : undefined,
-      );
+      const rewritten = yield* this.rewriteQuadratic(group, direction, isOutermost);
       result.add(yield* this.expandCrossProducts(rewritten, direction));
       draft.recordSource(firstNew, group[0].id);
     }
@@ -159,13 +155,13 @@ export class ProductLineariser {
   }
 
   /**
-   * Linearises the products with two-valued variables in a group of quadratic terms. `rest` is
-   * given if the group may be convexified instead, and is the remainder of its objective or row.
+   * Linearises the products with two-valued variables in a group of quadratic terms. If it is
+   * outermost, the group may be convexified instead.
    */
   private *rewriteQuadratic(
     terms: QuadraticTerm[],
     direction: Direction,
-    rest?: Affine,
+    isOutermost: boolean,
   ): Task<Affine> {
     const { draft, isTwoValued } = this;
     const mustChange = ({ left, right, coefficient }: QuadraticTerm): boolean => {
@@ -180,8 +176,8 @@ export class ProductLineariser {
     const isAllTwoValued = terms.every(({ left, right }) =>
       left.ids.every(isTwoValued) && right.ids.every(isTwoValued)
     );
-    if (rest && direction && isAllTwoValued) {
-      const convex = yield* convexified(draft, terms, rest, multipliers, direction);
+    if (isOutermost && direction && isAllTwoValued) {
+      const convex = yield* convexified(draft, terms, multipliers, direction);
       if (convex) return convex;
     }
     for (const [j, multiplier] of multipliers) {
@@ -234,12 +230,11 @@ export class ProductLineariser {
    * their origins.
    */
   private splitFactor(factor: Affine): { twoValued: Affine; rest: Affine } {
-    const twoValued = termsWhere(factor, this.isTwoValued);
-    const others = {
-      ...termsWhere(factor, (id) => !this.isTwoValued(id)),
-      constant: factor.constant,
-    };
-    return { twoValued, rest: shift(others, this.termsAtOrigins(twoValued)) };
+    const twoValued = sumOf(
+      factor.ids.map((id, k) => ({ id, coefficient: factor.coefficients[k] }))
+        .filter(({ id }) => this.isTwoValued(id)),
+    );
+    return { twoValued, rest: shift(subtract(factor, twoValued), this.termsAtOrigins(twoValued)) };
   }
 
   /**
@@ -469,13 +464,4 @@ export class ProductLineariser {
     }
     return subtract(draft.withArguments(id, [argument.build()]), scale(not(literal), valueAtZero));
   }
-}
-
-/** The terms of a sum whose ids pass a test, without its constant. */
-function termsWhere({ ids, coefficients }: Affine, isKept: (id: number) => boolean): Affine {
-  return {
-    constant: 0,
-    ids: ids.filter(isKept),
-    coefficients: coefficients.filter((_, k) => isKept(ids[k])),
-  };
 }

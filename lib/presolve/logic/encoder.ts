@@ -24,10 +24,10 @@ import {
   SumBuilder,
   term,
 } from "../../expr/graph/affine.ts";
-import { type GraphNode, Ranges, reachable } from "../../expr/graph/graph.ts";
+import { type GraphNode, memoised, Ranges, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic, isPredicate } from "../../expr/functions/registry.ts";
-import { allOf, compared, FALSE, isTruth, not } from "../../expr/graph/truth.ts";
+import { allOf, compared, FALSE, isTruth, not, TRUE } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { INTEGERS, isDiscrete } from "../../problem/domain.ts";
 import { continuousVariableIn } from "../../problem/problem.ts";
@@ -61,8 +61,8 @@ export class Encoder {
    * By key: the literal that replaces a predicate, or the integer variable that replaces a `floor`.
    */
   private readonly replacements = new Map<Key, Replacement>();
-  /** By node, counted from 0 and filled on demand: whether it, or anything in it, is logic. */
-  private readonly nodeHasLogic: boolean[] = [];
+  /** Whether a node, or anything in it, is logic. */
+  private readonly nodeHasLogic: (id: number) => boolean;
   /**
    * The term being encoded must be defined wherever this guard is 0, so with `FALSE` everywhere. It
    * is undefined within a statement, where each comparison must be defined where it is enforced.
@@ -79,6 +79,10 @@ export class Encoder {
     margin: number,
   ) {
     const encode = (sum: Affine, direction: Direction): Affine => this.encode(sum, direction);
+    this.nodeHasLogic = memoised(
+      draft.graph.nodes,
+      ({ op, args }) => isLogic(op) || args.some((arg) => this.hasLogic(arg)),
+    );
     this.encodings = new ValueEncodings(draft);
     this.comparisons = new Comparisons(draft, this.encodings);
     this.inequalities = new Inequalities(draft, margin);
@@ -130,14 +134,7 @@ export class Encoder {
   }
 
   private hasLogic({ ids }: Affine): boolean {
-    const { nodeHasLogic } = this;
-    const { nodes } = this.draft.graph;
-    const idHasLogic = (id: number): boolean => id >= FIRST_NODE && nodeHasLogic[id - FIRST_NODE];
-    while (nodeHasLogic.length < nodes.length) {
-      const { op, args } = nodes[nodeHasLogic.length];
-      nodeHasLogic.push(isLogic(op) || args.some((arg) => arg.ids.some(idHasLogic)));
-    }
-    return ids.some(idHasLogic);
+    return ids.some((id) => id >= FIRST_NODE && this.nodeHasLogic(id));
   }
 
   private underDomainGuard<T>(domainGuard: Affine | undefined, work: () => T): T {
@@ -468,9 +465,12 @@ export class Encoder {
    */
   private selectOne(alternatives: Affine[], guard: Affine): void {
     const { draft } = this;
-    const selectors = alternatives.map((truth, k) => {
-      if (k >= draft.settings.orderedAlternatives) return draft.addBinary(truth);
-      return draft.addBinary(allOf(draft.graph, [truth, ...alternatives.slice(0, k).map(not)]));
+    // At a point that meets several alternatives, the first is selected.
+    let noneBefore = TRUE;
+    const selectors = alternatives.map((truth) => {
+      const selector = draft.addBinary(draft.graph.apply("all", [truth, noneBefore]));
+      noneBefore = draft.graph.apply("all", [not(truth), noneBefore]);
+      return selector;
     });
     alternatives.forEach((truth, k) => this.enforce(truth, not(selectors[k])));
     if (isConstant(guard)) {

@@ -49,7 +49,7 @@ export function* prepare(
   { polyhedronOf, dualBoundOf }: Relaxations,
   defersProducts: boolean,
 ): Task<Prepared> {
-  const { domains, conditions, labels } = formulation;
+  const { domains, conditions } = formulation;
   const { looseRows, bounds, isInfeasible } = yield* propagateLinearPart(formulation);
   const { lower, upper } = bounds;
   const rows: LinearRow[] = [];
@@ -82,7 +82,7 @@ export function* prepare(
     cost,
     rows,
     nonlinear,
-    isInfeasible: isInfeasible,
+    isInfeasible,
     argumentRanges: feasible.argumentRanges,
     interiorPoint: judge.anchor,
   });
@@ -96,7 +96,7 @@ export function* prepare(
   const judge: ConvexityJudge = new ConvexityJudge(
     graph,
     feasible,
-    labels,
+    formulation,
     wording,
     assumeConvex,
     valueCountOf,

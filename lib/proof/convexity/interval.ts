@@ -4,26 +4,25 @@
  * Claim: each result contains the exact value of the operation at all points of its arguments.
  *
  * Argument: JavaScript cannot set the rounding mode, so each computed end is moved outwards by a
- * bound on its error. That assumes that the functions of `Math` are within `FUNCTION_ERROR`. A
+ * bound on its error. That assumes that the functions of `Math` are within `EVALUATION_ERROR`. A
  * result that is provably exact is not widened, since many a second derivative touches 0, as 1 −
  * cos(t) does. An interval with both ends at the same infinity stands for a limit.
  */
-import { SPLITTER } from "../../algebra/dense/doubled.ts";
+import { DoubledSum } from "../../algebra/dense/doubled.ts";
+import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
 
 /** The interval that says nothing. */
 export const REAL_LINE: Interval = [-Infinity, Infinity];
 
-/** A bound on the relative error of a product, a quotient or a function of `Math`. */
-const FUNCTION_ERROR = 2 * Number.EPSILON;
-/** Below this magnitude, the error of a product may underflow, and cannot be found exactly. */
+/** Below this magnitude, or above its reciprocal, a product's error cannot be found exactly. */
 const MIN_EXACT_PRODUCT = 2 ** -900;
 
 /** A lower bound on the exact result of an operation whose computed result is `value`. */
 function below(value: number): number {
   if (Number.isNaN(value)) return -Infinity;
-  if (value === Infinity) return Number.MAX_VALUE * (1 - FUNCTION_ERROR);
-  return value - FUNCTION_ERROR * Math.abs(value) - Number.MIN_VALUE;
+  if (value === Infinity) return Number.MAX_VALUE * (1 - EVALUATION_ERROR);
+  return value - EVALUATION_ERROR * Math.abs(value) - Number.MIN_VALUE;
 }
 
 /** An interval that contains the exact results of which these ends are the computed ones. */
@@ -43,13 +42,14 @@ function productBelow(a: number, b: number): number {
   if (a === 0 || b === 0) return 0;
   const product = a * b;
   if (!Number.isFinite(a) || !Number.isFinite(b)) return product;
-  // Dekker's product gives the exact error, whose sign tells if the product was rounded down.
-  const upperA = SPLITTER * a - (SPLITTER * a - a);
-  const upperB = SPLITTER * b - (SPLITTER * b - b);
-  const error = upperA * upperB - product + upperA * (b - upperB) + (a - upperA) * upperB +
-    (a - upperA) * (b - upperB);
-  if (error >= 0 && error < Infinity && Math.abs(product) > MIN_EXACT_PRODUCT) return product;
+  // The exact error tells if the product was rounded down. It is lost near overflow and underflow.
+  const isErrorExact = [a, b, product].every(hasExactProducts);
+  if (isErrorExact && new DoubledSum().addProduct(a, b).rest >= 0) return product;
   return a > 0 === b > 0 ? Math.max(0, below(product)) : below(product);
+}
+
+function hasExactProducts(value: number): boolean {
+  return Math.abs(value) > MIN_EXACT_PRODUCT && Math.abs(value) < 1 / MIN_EXACT_PRODUCT;
 }
 
 /** Encloses u + v, for u in `a` and v in `b`. */

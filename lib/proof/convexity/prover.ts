@@ -20,7 +20,7 @@
  * What is convex only as a whole is wrapped in a `convexSum` node, so that later code cuts it as
  * one term. A curvature is 1 for convex, and -1 for concave.
  */
-import type { Task } from "../../base/task.ts";
+import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { MAX_RECURSION_DEPTH } from "../../base/walk.ts";
 import {
   type Affine,
@@ -59,9 +59,6 @@ import { HessianProver } from "./hessian.ts";
 import { expandPerspective, expandQuotient } from "./perspective.ts";
 import { type Cover, type RowBox, Squares } from "./squares.ts";
 import { CompoundRules } from "./compound_rules.ts";
-
-/** The loops over the terms of a sum yield after this many terms. */
-const TERMS_PER_PAUSE = 512;
 
 /** A sum in three parts: `proven + unproven + lifted.terms`. */
 export interface ConvexForm {
@@ -160,16 +157,15 @@ export class ConvexityProver {
         const cover = lifter ? yield* this.coverOfRoot(id, coefficient, lifter) : undefined;
         addCovered(term(id, coefficient), cover);
       }
-      if ((k + 1) % TERMS_PER_PAUSE === 0) yield;
+      if ((k + 1) % STEPS_PER_PAUSE === 0) yield;
     }
-    if (terms.length > TERMS_PER_PAUSE) yield;
     const groups = terms.every(isConvexSquare)
       ? [terms]
       : connectedComponents(terms, ({ left, right }) => [left.ids, right.ids]);
     for (const [index, group] of groups.entries()) {
       if (group.every(isConvexSquare)) proven.add(sumOf(group));
       else addCovered(sumOf(group), yield* this.squares.ofQuadratic(group, lifter ?? undefined));
-      if (group.length > 1 || index % TERMS_PER_PAUSE === 0) yield;
+      if (group.length > 1 || index % STEPS_PER_PAUSE === 0) yield;
     }
     const lifted = covers.length
       ? {
@@ -371,20 +367,19 @@ export class ConvexityProver {
    * ones.
    */
   private *proveSum(sum: Affine): Task<ProvenNode | undefined> {
-    const signs = [1, -1] as const;
-    const forms: ConvexForm[] = [];
-    for (const sign of signs) {
-      if (forms[0]?.unproven.ids.length === 0) break;
-      forms.push(yield* this.byRules(scale(sum, sign), null));
+    const asNode = ({ proven }: ConvexForm, sign: Sign): ProvenNode => ({
+      sum: scale(proven, sign),
+      curvature: isLinear(proven) ? 0 : sign,
+    });
+    const failures = new Map<Sign, ConvexForm>();
+    for (const sign of [1, -1] as const) {
+      const form = yield* this.byRules(scale(sum, sign), null);
+      if (!form.unproven.ids.length) return asNode(form, sign);
+      failures.set(sign, form);
     }
-    const isSettled = forms.some(({ unproven }) => !unproven.ids.length);
-    for (const [k, form] of forms.entries()) {
-      const sign = signs[k];
-      const { proven, unproven } = isSettled
-        ? form
-        : yield* this.beyondRules(scale(sum, sign), form, null);
-      if (unproven.ids.length) continue;
-      return { sum: scale(proven, sign), curvature: isLinear(proven) ? 0 : sign };
+    for (const [sign, failure] of failures) {
+      const form = yield* this.beyondRules(scale(sum, sign), failure, null);
+      if (!form.unproven.ids.length) return asNode(form, sign);
     }
     return undefined;
   }
