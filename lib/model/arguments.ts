@@ -1,4 +1,5 @@
 /** Refuses arguments of `Model`'s methods that JavaScript would let a call ignore in silence. */
+import { isAbsent } from "../expr/keys/keys.ts";
 import { ModelError, shorten, show } from "../base/error.ts";
 
 const ONE_OBJECTIVE =
@@ -27,7 +28,7 @@ export function checkArguments(method: string, given: IArguments, arity: number)
   const args = Array.from(given);
   // As a callback of map() or forEach(), a method is also handed an index and the list.
   if (Array.isArray(args[2]) && Number.isInteger(args[1]) && args[2][args[1]] === args[0]) return;
-  const extra = args.slice(arity).filter((arg) => arg !== undefined && arg !== null);
+  const extra = args.slice(arity).filter((arg) => !isAbsent(arg));
   if (!extra.length) return;
   throw new ModelError(
     `${method}() takes ${COUNTS[arity]}, and would have ignored ${

@@ -7,11 +7,14 @@ import { finish } from "../base/task.ts";
 import { tapeOf } from "../expr/calculus/logic_tape.ts";
 import { SymbolicWriter } from "../expr/calculus/symbolic.ts";
 import type { Tape } from "../expr/calculus/tape.ts";
+import type { Affine } from "../expr/graph/affine.ts";
+import type { GraphNode } from "../expr/graph/graph.ts";
 import { parseWithMathjs, type SymbolicNode } from "../expr/syntax/mathjs.ts";
 import { quoteName } from "../expr/syntax/syntax.ts";
 import { indexed, type Nested, positionOf } from "../formats/shapes.ts";
 import { readFinite } from "../formats/validate.ts";
 import { variableTolerances } from "../proof/variable_tolerance.ts";
+import type { Space } from "../problem/problem.ts";
 import type { Values } from "../problem/record/result.ts";
 import {
   byName,
@@ -22,6 +25,18 @@ import {
   labelsOf,
 } from "./compilation.ts";
 import { labelOf, spaceOf } from "./declarations/variables.ts";
+
+/** A tape of some sums, evaluated at a point with the tolerances of the checker. */
+export function evaluatedTape(
+  nodes: readonly GraphNode[],
+  sums: readonly Affine[],
+  space: Space,
+  x: Float64Array,
+): Tape {
+  const tape = tapeOf(nodes, sums, variableTolerances(space));
+  tape.evaluate(x);
+  return tape;
+}
 
 /**
  * A tape of the objective, evaluated at a user's point, and the number of scalar variables. The
@@ -34,11 +49,6 @@ function tapeAt(
 ): { tape: Tape; size: number } {
   checkDeclarations(variables);
   const sum = finish(compilation.objective(objective));
-  const tape = tapeOf(
-    compilation.lowering.graph.nodes,
-    [sum],
-    variableTolerances(spaceOf(variables)),
-  );
   const x = flattenPoint(
     variables,
     point,
@@ -47,11 +57,11 @@ function tapeAt(
       throw locate(error, "In the point");
     },
   );
+  const tape = evaluatedTape(compilation.lowering.graph.nodes, [sum], spaceOf(variables), x);
   const missing = tape.variables.find((j) => Number.isNaN(x[j]));
   if (missing !== undefined) {
     throw new ModelError(`The point has no value for ${labelsOf(variables)[missing]}.`);
   }
-  tape.evaluate(x);
   return { tape, size: x.length };
 }
 

@@ -4,6 +4,7 @@
  * into the `Formulation` that the solver reads. In that, the elements of all variables form one
  * flat list, and the last functions of this file convert points to and from it.
  */
+import { isAbsent } from "../expr/keys/keys.ts";
 import { locate, ModelError, show, suggest, unlessRefused } from "../base/error.ts";
 import { finish, STEPS_PER_PAUSE, type Task } from "../base/task.ts";
 import { postorder } from "../base/walk.ts";
@@ -145,14 +146,15 @@ export class Compilation {
   addVariable(variable: Variable): void {
     const { json: { name }, shape, axes } = variable;
     for (const axis of axes ?? []) if (axis) this.scope.indexSets.add(axis);
+    const isInteger = isIntegers(variable.domain);
     const items = variable.lower.map((_, k) => {
       const [lower, upper] = hullOf(variable, k);
       this.lower.push(lower);
       this.upper.push(upper);
-      this.scope.integers.push(isIntegers(variable.domain));
+      this.scope.integers.push(isInteger);
       return term(this.lower.length - 1);
     });
-    const isBinary = isIntegers(variable.domain) &&
+    const isBinary = isInteger &&
       variable.lower.every((low, k) => low >= 0 && variable.upper[k] <= 1);
     if (isBinary) this.scope.binaries.add(name);
     this.scope.values.set(name, shape.length ? withAxes({ shape, items }, axes) : items[0]);
@@ -220,7 +222,7 @@ export class Compilation {
         penalty,
       );
     }
-    const objectives = softRows.length ? penalised.map((sum) => sum.build()) : sums;
+    const objectives = penalised.map((sum) => sum.build());
     const base = { nodes: graph.nodes, labels, settings, ...space };
     earlier.forEach((result, k) =>
       conditions.push(
@@ -370,9 +372,7 @@ export function flattenPoint(
   }
   return Float64Array.from(variables.flatMap((variable) => {
     const given = Object.hasOwn(point, variable.json.name) ? point[variable.json.name] : undefined;
-    const entries = given === undefined || given === null
-      ? []
-      : attempt(() => flattenGiven(variable, given)) ?? [];
+    const entries = isAbsent(given) ? [] : attempt(() => flattenGiven(variable, given)) ?? [];
     return variable.lower.map((_, k) => {
       const entry = entries[k] ?? fixedValue(variable, k);
       return entry === undefined ? NaN : attempt(() => read(variable, k, entry)) ?? NaN;

@@ -78,8 +78,7 @@ export class Model<V = unknown> {
     result.#title = stored.title;
     result.#defaults = stored.defaults;
     // A model that an earlier release accepted must still open. So an `AmbiguityError` waits for
-    // the
-    // next solve, and so does any later `ModelError`, which the first may have caused.
+    // the next solve, and so does any later `ModelError`, which the first may have caused.
     let hasDeferredError = false;
     result.#attempt = (check: () => void): void => {
       try {
@@ -468,8 +467,6 @@ export class Model<V = unknown> {
   #setObjective(expr: unknown, maximize: boolean): this {
     this.#objective = this.#readObjective(expr);
     this.#maximize = maximize;
-    // Later objectives that pay for soft rows must stay.
-    if (!this.#ranked.length) return this;
     // Later objectives are dropped, except up to the last that carries a soft constraint's penalty.
     const soft = [...this.#constraints.readSoft().values()];
     this.#ranked = this.#ranked.slice(0, soft.reduce((max, { stage }) => Math.max(max, stage), 0));

@@ -7,7 +7,6 @@ import { finish } from "../base/task.ts";
 import { ROW_ROUNDING, VARIABLE_TOLERANCE } from "../base/tolerances.ts";
 import type { ConflictFinder } from "../explain/conflict.ts";
 import { shadowPrices } from "../explain/shadow_prices.ts";
-import { tapeOf } from "../expr/calculus/logic_tape.ts";
 import { type Affine, subtract, SumBuilder, term } from "../expr/graph/affine.ts";
 import { Graph } from "../expr/graph/graph.ts";
 import { quoteName } from "../expr/syntax/syntax.ts";
@@ -16,13 +15,13 @@ import type { Axes } from "../expr/keys/axis.ts";
 import { isTensor, itemsOf, type Tensor } from "../expr/values/tensor.ts";
 import { indexed, nest, positionOf } from "../formats/shapes.ts";
 import { readRecord } from "../formats/validate.ts";
-import { variableTolerances } from "../proof/variable_tolerance.ts";
 import { CONTINUOUS } from "../problem/domain.ts";
 import { type Formulation, hasContinuous } from "../problem/problem.ts";
 import type { ConstraintReport, Result, TableRow } from "../problem/record/result.ts";
 import type { Trace } from "../problem/record/trace.ts";
 import { zeroTest } from "../view/arrays.ts";
 import type { Block, Evaluated, SolvedModel } from "../view/plots/solved_model.ts";
+import { evaluatedTape } from "./calculus.ts";
 import { Compilation, type Definition } from "./compilation.ts";
 import { spaceOf } from "./declarations/variables.ts";
 import { withoutStrictness } from "./statements/goals.ts";
@@ -65,8 +64,7 @@ export function reportConstraints(
   for (const { rows } of lowered) {
     for (const { subject, limits } of rows) sums.push(subject, ...limits.map(({ sum }) => sum));
   }
-  const tape = tapeOf(graph.nodes, sums, variableTolerances(formulation));
-  tape.evaluate(x);
+  const tape = evaluatedTape(graph.nodes, sums, formulation, x);
   let prices: Float64Array | undefined;
   const isMixed = hasContinuous(formulation);
   const defersPrices = isMixed && x.length + sums.length > MAX_SIZE_PRICED_EAGERLY;
@@ -144,12 +142,12 @@ export function queriesAt(
     const value = compilation.expression(statement);
     if (!x) throw new ModelError(`There is no point at which to evaluate ${show(statement.text)}.`);
     const items = itemsOf(value);
-    const tape = tapeOf(
+    const tape = evaluatedTape(
       compilation.lowering.graph.nodes,
       items,
-      variableTolerances(spaceOf(variables)),
+      spaceOf(variables),
+      x,
     );
-    tape.evaluate(x);
     return {
       text: isName ? expr : statement.text,
       shape: isTensor(value) ? value.shape : [],
@@ -252,8 +250,7 @@ function elasticPrices(
       limits.map((limit) => ({ ...limit, constraint, softness: soft?.get(statement) }))
     )
   );
-  const tape = tapeOf(nodes, rows.map(({ sum }) => sum), variableTolerances(formulation));
-  tape.evaluate(x);
+  const tape = evaluatedTape(nodes, rows.map(({ sum }) => sum), formulation, x);
   const point = Array.from(x);
   const addElastic = (violation: number): Affine => term(point.push(Math.max(0, violation)) - 1);
   const conditions = rows.map(({ softness, ...condition }, k) => {

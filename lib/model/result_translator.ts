@@ -3,12 +3,11 @@
  * minimises, and leaves out the objective's constant. Results have values by name, and objectives
  * with their own sense and constant. A stage is the index of a lexicographic objective, from 0.
  */
-import { tapeOf } from "../expr/calculus/logic_tape.ts";
 import type { Affine } from "../expr/graph/affine.ts";
-import { variableTolerances } from "../proof/variable_tolerance.ts";
 import type { Formulation } from "../problem/problem.ts";
 import type { Cut, Solution, Step, Substep } from "../problem/record/result.ts";
 import type { PlainStep } from "../problem/record/trace.ts";
+import { evaluatedTape } from "./calculus.ts";
 import { byName, type Definition, stagesOf } from "./compilation.ts";
 
 /** The translation for one solve. */
@@ -45,8 +44,7 @@ export class ResultTranslator {
   finalSolution(point: Solution<Float64Array>): Solution {
     const { formulation, signs } = this;
     if (signs.length === 1) return this.solution(point);
-    const tape = tapeOf(formulation!.nodes, this.objectives, variableTolerances(formulation!));
-    tape.evaluate(point.values);
+    const tape = evaluatedTape(formulation!.nodes, this.objectives, formulation!, point.values);
     const objectives = signs.map((sign, k) => sign * tape.output(k) + 0);
     return { ...this.solution(point), objective: objectives[0], objectives };
   }

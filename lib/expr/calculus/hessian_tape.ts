@@ -13,16 +13,14 @@ import { Tape } from "./tape.ts";
 export class HessianTape extends Tape {
   /** The diagonal part of one function's Hessian. */
   private readonly h = new Float64Array(this.u.length);
-  /** By node: 1 if it occurs in another node's argument, which then needs its gradient. */
-  private readonly isInner = this.markInner();
+  /** The slots that occur in an argument. The nodes among them need their gradients. */
+  private readonly innerSlots = new Set(this.slotsOf(0, this.firstOutput));
   /** Row k is the dense gradient of node k in the Hessian's variables. */
   private nodeGradients = new Float64Array(0);
   /** One sparse vector in the Hessian's variables: its values, and their rows in ascending order. */
   private entries = new Float64Array(0);
   private rows = new Int32Array(0);
-  /** J'v, for the rank-one part v·v' of a function that declares an `rankOneVector`. */
-  private rankOneVector = new Float64Array(0);
-  /** For a function that declares `hessianFactor`: its factor R with R'R = H, followed by R·J. */
+  /** The rows v of one function's Hessian, diag(h) + s·Σ v·v', and after them the rows v'·J. */
   private factors = new Float64Array(0);
 
   /**
@@ -31,83 +29,70 @@ export class HessianTape extends Tape {
    * order, or -1 to leave the variable out.
    */
   addHessian(factor: number, rowOf: Int32Array, matrix: Float64Array, size: number): void {
-    const { firstSum, slopes, u, g, h, isInner } = this;
-    const n = this.variables.length;
     const nodeCount = this.params.length;
     if (this.entries.length < size) {
       this.nodeGradients = new Float64Array(nodeCount * size);
       this.entries = new Float64Array(size);
-      this.rankOneVector = new Float64Array(size);
       this.rows = new Int32Array(size);
     }
-    const { nodeGradients, rankOneVector } = this;
+    const { nodeGradients, slopes } = this;
     for (let k = 0; k < nodeCount; k++) {
-      const weight = factor * this.adjoints[n + k];
-      const joint = this.joint[k];
-      const needsGradient = joint !== undefined || isInner[k] === 1;
-      if (needsGradient) nodeGradients.fill(0, k * size, (k + 1) * size);
+      const slot = this.variables.length + k;
+      const weight = factor * this.adjoints[slot];
+      const isInner = this.innerSlots.has(slot);
+      if (isInner) nodeGradients.fill(0, k * size, (k + 1) * size);
       if (weight === 0) continue;
-      if (joint?.hessianFactor) {
-        this.addFactored(k, weight, rowOf, matrix, size);
-        continue;
-      }
-
-      // H is diag(h) + rankOneWeight · v·v', where v is the function's gradient unless it has an axis.
-      const first = firstSum[k];
+      const first = this.firstSum[k];
       const arity = this.loadArguments(k);
-      const f = this.values[n + k];
-      let rankOneWeight = 0;
-      if (joint === undefined) {
-        h[0] = this.unary[k]!.secondDerivative(u[0], this.params[k][0], f, slopes[first]);
-      } else {
-        for (let i = 0; i < arity; i++) g[i] = slopes[first + i];
-        rankOneWeight = joint.hessian(u, arity, this.params[k], f, g, h);
-      }
-      const axis = joint?.rankOneVector;
-      if (axis) {
-        axis(u, g);
-        rankOneVector.fill(0);
-      }
+      const rank = this.rankOf(k, arity);
+      const end = rank * (arity + size);
+      if (this.factors.length < end) this.factors = new Float64Array(end);
+      const { factors } = this;
+      if (rank > 0) factors.fill(0, 0, end);
+      const rankWeight = weight * this.loadHessian(k, arity);
       for (let i = 0; i < arity; i++) {
         const length = this.loadGradient(first + i, rowOf, size);
-        this.addOuterProduct(weight * h[i], length, matrix, size);
-        if (axis) this.addLoaded(rankOneVector, 0, g[i], length);
-        if (needsGradient) this.addLoaded(nodeGradients, k * size, slopes[first + i], length);
+        this.addOuterProduct(weight * this.h[i], length, matrix, size);
+        if (isInner) this.addLoaded(nodeGradients, k * size, slopes[first + i], length);
+        for (let r = 0; r < rank; r++) {
+          this.addLoaded(factors, rank * arity + r * size, factors[r * arity + i], length);
+        }
       }
-      if (rankOneWeight === 0) continue;
-      if (axis) this.loadDense(rankOneVector, 0, size);
-      else this.loadDense(nodeGradients, k * size, size);
-      this.addOuterProduct(weight * rankOneWeight, size, matrix, size);
+      for (let offset = rank * arity; offset < end; offset += size) {
+        this.loadDense(factors, offset, size);
+        this.addOuterProduct(rankWeight, size, matrix, size);
+      }
     }
   }
 
-  /** Adds `weight` · (R·J)'(R·J) for a node whose function gives its Hessian as R'R. */
-  private addFactored(
-    k: number,
-    weight: number,
-    rowOf: Int32Array,
-    matrix: Float64Array,
-    size: number,
-  ): void {
+  /** How many rows v the Hessian of node k's function has, beside its diagonal. */
+  private rankOf(k: number, arity: number): number {
+    const joint = this.joint[k];
+    if (joint === undefined) return 0;
+    return joint.hessianFactor ? arity : 1;
+  }
+
+  /** Writes the Hessian of node k's function at `u` to `h` and `factors`, and returns its s. */
+  private loadHessian(k: number, arity: number): number {
+    const { u, h, factors, slopes } = this;
+    const joint = this.joint[k];
+    const params = this.params[k];
     const first = this.firstSum[k];
-    const arity = this.loadArguments(k);
-    if (this.factors.length < arity * (arity + size)) {
-      this.factors = new Float64Array(arity * (arity + size));
+    const f = this.values[this.variables.length + k];
+    if (joint === undefined) {
+      h[0] = this.unary[k]!.secondDerivative(u[0], params[0], f, slopes[first]);
+      return 0;
     }
-    const { factors } = this;
-    this.joint[k]!.hessianFactor!(this.u, arity, this.params[k], factors);
-    const product = factors.subarray(arity * arity).fill(0);
-    for (let i = 0; i < arity; i++) {
-      const length = this.loadGradient(first + i, rowOf, size);
-      this.addLoaded(this.nodeGradients, k * size, this.slopes[first + i], length);
-      for (let r = 0; r < arity; r++) {
-        this.addLoaded(product, r * size, factors[r * arity + i], length);
-      }
+    if (joint.hessianFactor) {
+      h.fill(0);
+      joint.hessianFactor(u, arity, params, factors);
+      return 1;
     }
-    for (let r = 0; r < arity; r++) {
-      this.loadDense(product, r * size, size);
-      this.addOuterProduct(weight, size, matrix, size);
-    }
+    // The one row is the gradient, unless the function declares another.
+    for (let i = 0; i < arity; i++) factors[i] = slopes[first + i];
+    const s = joint.hessian(u, arity, params, f, factors, h);
+    joint.rankOneVector?.(u, factors);
+    return s;
   }
 
   /** Loads a sum's gradient into `rows` and `entries`, and returns its length. */
@@ -164,13 +149,5 @@ export class HessianTape extends Tape {
       const offset = rows[a] * size;
       for (let b = 0; b <= a; b++) matrix[offset + rows[b]] += scaled * entries[b];
     }
-  }
-
-  private markInner(): Uint8Array {
-    const marks = new Uint8Array(this.params.length);
-    for (const slot of this.slots.subarray(0, this.firstEntry[this.firstOutput])) {
-      if (slot >= this.variables.length) marks[slot - this.variables.length] = 1;
-    }
-    return marks;
   }
 }

@@ -37,24 +37,8 @@ class LogicTape extends Tape {
   }
 
   override evaluate(x: ArrayLike<number>): number {
-    const { values, errors, variables, firstSum, sums, params } = this;
-    variables.forEach((j, slot) => {
-      values[slot] = x[j];
-      errors[slot] = this.toleranceOf(j, x[j]);
-    });
-    for (let k = 0; k < params.length; k++) {
-      const slot = variables.length + k;
-      values[slot] = this.nodeValue(k);
-      errors[slot] = 0;
-      if (this.absorbsErrors(k)) continue;
-      this.computeSlopes(k);
-      for (let s = firstSum[k]; s < firstSum[k + 1]; s++) {
-        const passed = this.passedTolerance(k, s, this.errorOf(s, true));
-        if (passed < Infinity) errors[slot] += passed;
-      }
-    }
-    for (let s = this.firstOutput; s < sums.length; s++) sums[s] = this.sumValue(s);
-    return this.output(0);
+    this.variables.forEach((j, slot) => this.errors[slot] = this.toleranceOf(j, x[j]));
+    return super.evaluate(x);
   }
 
   /** An undefined node is NaN here, which reaches an output unless it is in a branch not taken. */
@@ -67,8 +51,23 @@ class LogicTape extends Tape {
     return fn?.isPiecewiseConstant === true;
   }
 
-  /** Computes node k's arguments, snaps each to a jump within its error, and applies the function. */
-  private nodeValue(k: number): number {
+  /** Also bounds the node's error, from those of its arguments. */
+  protected override nodeValue(k: number): number {
+    const { values, errors, firstSum } = this;
+    const slot = this.variables.length + k;
+    values[slot] = this.valueAtJumps(k);
+    errors[slot] = 0;
+    if (this.absorbsErrors(k)) return values[slot];
+    this.computeSlopes(k);
+    for (let s = firstSum[k]; s < firstSum[k + 1]; s++) {
+      const passed = this.passedTolerance(k, s, this.errorOf(s, true));
+      if (passed < Infinity) errors[slot] += passed;
+    }
+    return values[slot];
+  }
+
+  /** Computes node k's arguments, snaps each to a jump within its error, and applies its function. */
+  private valueAtJumps(k: number): number {
     const { u, firstSum, firstEntry } = this;
     const fn: LogicFunction | undefined = this.joint[k];
     const params = this.params[k];
@@ -83,21 +82,14 @@ class LogicTape extends Tape {
       this.sums[s] = Math.abs(value - jump) <= this.errorOf(s, !isLoneVariable) ? jump : value;
       isDefined &&= Number.isFinite(value) && value !== this.poles[s];
     }
-    const arity = this.loadArguments(k);
-    if (!isDefined && !fn?.toleratesUndefined?.(u)) return NaN;
-    return fn ? fn.value(u, arity, params) : this.unary[k]!.value(u[0], params[0]);
+    const result = this.applyFunction(k);
+    return isDefined || fn?.toleratesUndefined?.(u) ? result : NaN;
   }
 
   /** A bound on a sum's error from rounding and, if asked, from the variables' tolerances. */
   private errorOf(s: number, withTolerances: boolean): number {
-    const { slots, coefficients, values, errors } = this;
-    let size = Math.abs(this.constants[s]);
-    let carried = 0;
-    for (let e = this.firstEntry[s]; e < this.firstEntry[s + 1]; e++) {
-      size += Math.abs(coefficients[e] * values[slots[e]]);
-      carried += Math.abs(coefficients[e]) * errors[slots[e]];
-    }
-    const rounding = ROW_ROUNDING * size;
+    const carried = this.sizeOfEntries(s, this.errors);
+    const rounding = ROW_ROUNDING * this.sizeOfSum(s);
     // An allowance of 1 or more would confuse neighbouring integers, whose sums need none.
     if (carried === 0 && rounding >= 1 && this.isExactSum(s)) return 0;
     return withTolerances ? rounding + Math.min(carried, MAX_ROW_TOLERANCE + rounding) : rounding;

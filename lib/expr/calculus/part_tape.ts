@@ -13,6 +13,8 @@ export class PartTape extends Tape {
   slope = 0;
   /** The slot of the variable that was set last, or -1. */
   private activeSlot = -1;
+  /** By sum: its derivative in that variable. */
+  private readonly tangents = new Float64Array(this.sums.length);
   /** By model variable: its slot, or -1 if no part depends on it. */
   private readonly slotOf: Int32Array;
 
@@ -34,53 +36,42 @@ export class PartTape extends Tape {
 
   /** Returns the value, and leaves the derivative in `slope`. */
   valueWithSlope(part: number): number {
-    return this.evaluateSum(this.firstOutput + part, true);
+    const s = this.firstOutput + part;
+    const value = this.evaluateSum(s, true);
+    this.slope = this.tangents[s];
+    return value;
   }
 
-  /** Returns the value of sum s, and leaves its derivative in `slope` if that is wanted. */
+  /** Returns the value of sum s, and leaves its derivative in `tangents` if that is wanted. */
   private evaluateSum(s: number, wantsSlope: boolean): number {
-    const { slots, coefficients, values, sums, firstSum } = this;
-    // Here `gradient` holds each argument's derivative in the active variable.
-    const argumentSlopes = this.slopes;
-    const n = this.variables.length;
+    const { slots, coefficients, values, tangents } = this;
     let total = this.constants[s];
     let slope = 0;
     for (let e = this.firstEntry[s], end = this.firstEntry[s + 1]; e < end; e++) {
-      const k = slots[e] - n;
-      if (k < 0) {
-        total += coefficients[e] * values[slots[e]];
-        if (slots[e] === this.activeSlot) slope += coefficients[e];
-        continue;
-      }
-      const first = firstSum[k];
-      for (let i = first; i < firstSum[k + 1]; i++) {
-        sums[i] = this.snapped(i, this.evaluateSum(i, wantsSlope));
-        argumentSlopes[i] = this.slope;
-      }
-      const fn = this.unary[k];
-      if (fn !== undefined) {
-        const f = fn.value(sums[first], this.params[k][0]);
-        values[n + k] = f;
-        total += coefficients[e] * f;
-        if (wantsSlope && this.slope !== 0) {
-          slope += coefficients[e] * fn.slope(sums[first], this.params[k][0], f) * this.slope;
-        }
-        continue;
-      }
-      const arity = this.loadArguments(k);
-      const f = this.joint[k]!.value(this.u, arity, this.params[k]);
-      values[n + k] = f;
-      total += coefficients[e] * f;
-      if (!wantsSlope) continue;
-      this.joint[k]!.gradient(this.u, arity, this.params[k], f, this.g);
-      for (let i = 0; i < arity; i++) {
-        // The test keeps an infinite partial derivative from making NaN of a constant argument.
-        if (argumentSlopes[first + i] !== 0) {
-          slope += coefficients[e] * this.g[i] * argumentSlopes[first + i];
-        }
-      }
+      const slot = slots[e];
+      const tangent = slot < this.variables.length
+        ? Number(slot === this.activeSlot)
+        : this.evaluateNode(slot, wantsSlope);
+      total += coefficients[e] * values[slot];
+      slope += coefficients[e] * tangent;
     }
-    this.slope = slope;
+    tangents[s] = slope;
     return total;
+  }
+
+  /** Computes the value of the node in this slot. Returns its derivative if wanted, and else 0. */
+  private evaluateNode(slot: number, wantsSlope: boolean): number {
+    const { sums, slopes, tangents } = this;
+    const k = slot - this.variables.length;
+    const first = this.firstSum[k];
+    const end = this.firstSum[k + 1];
+    for (let s = first; s < end; s++) sums[s] = this.snapped(s, this.evaluateSum(s, wantsSlope));
+    this.values[slot] = this.applyFunction(k);
+    if (!wantsSlope) return 0;
+    this.computeSlopes(k);
+    let slope = 0;
+    // The test keeps an infinite partial derivative from making NaN of a constant argument.
+    for (let s = first; s < end; s++) if (tangents[s] !== 0) slope += slopes[s] * tangents[s];
+    return slope;
   }
 }

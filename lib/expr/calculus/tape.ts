@@ -13,7 +13,11 @@
  */
 import { DoubledSum } from "../../algebra/dense/doubled.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
-import { MAX_ROW_TOLERANCE } from "../../base/tolerances.ts";
+import {
+  CANCELLATION_RATIO,
+  MAX_ROW_TOLERANCE,
+  VARIABLE_TOLERANCE,
+} from "../../base/tolerances.ts";
 import type { JointFunction, UnaryFunction } from "../functions/entry.ts";
 import { JOINT, type JointName, UNARY, type UnaryName } from "../functions/registry.ts";
 import type { Affine } from "../graph/affine.ts";
@@ -26,10 +30,11 @@ const MAX_SNAP_DISTANCE = 1e-3;
 const MIN_PASSED_SLOPE = 1e-3;
 /** A tolerance passes through by at most this slope, unless the move is one of `SMALL_MOVE`. */
 const MAX_PASSED_SLOPE = 1e3;
-/** The first-order estimate is trusted for a move of up to this share of the argument itself. */
-const SMALL_MOVE = 1e-4;
-/** A careful tape adds a sum up again if its terms' total magnitude is this many times its own. */
-const MAX_CANCELLATION = 1e5;
+/**
+ * The first-order estimate is trusted for a move of up to this share of the argument itself, since
+ * the second-order term is then within the tolerance.
+ */
+const SMALL_MOVE = Math.sqrt(VARIABLE_TOLERANCE);
 /** Evaluating a function costs about as much as this many entries of a sum. */
 const NODE_COST = 10;
 
@@ -73,44 +78,37 @@ export class Tape {
 
   constructor(nodes: readonly GraphNode[], outputs: readonly Affine[]) {
     const ids = reachable(nodes, outputs);
-    let n = 0;
-    while (ids[n] < FIRST_NODE) n++;
-    const nodeCount = ids.length - n;
-    this.variables = ids.subarray(0, n);
-    this.firstSum = new Int32Array(nodeCount + 1);
-    for (let k = 0; k < nodeCount; k++) {
-      this.firstSum[k + 1] = this.firstSum[k] + nodes[ids[n + k] - FIRST_NODE].args.length;
-    }
-    this.firstOutput = this.firstSum[nodeCount];
+    const used: GraphNode[] = [];
+    for (const id of ids) if (id >= FIRST_NODE) used.push(nodes[id - FIRST_NODE]);
+    this.variables = ids.subarray(0, ids.length - used.length);
+    this.unary = used.map(({ op }) => UNARY[op as UnaryName]);
+    this.joint = used.map(({ op }) => JOINT[op as JointName]);
+    this.params = used.map(({ params }) => params);
 
-    const sums = new Array<Affine>(this.firstOutput + outputs.length);
-    this.unary = new Array(nodeCount);
-    this.joint = new Array(nodeCount);
-    this.params = new Array(nodeCount);
+    const sums: Affine[] = [];
+    this.firstOutput = used.reduce((count, { args }) => count + args.length, 0);
+    this.firstSum = new Int32Array(used.length + 1);
     this.poles = new Float64Array(this.firstOutput);
     this.boundaries = new Float64Array(this.firstOutput);
     let maxArity = 0;
-    for (let k = 0; k < nodeCount; k++) {
-      const node = nodes[ids[n + k] - FIRST_NODE];
-      const { op, args, params } = node;
-      this.unary[k] = UNARY[op as UnaryName];
-      this.joint[k] = JOINT[op as JointName];
-      this.params[k] = params;
-      for (let i = 0, s = this.firstSum[k]; i < args.length; i++, s++) {
+    used.forEach((node, k) => {
+      node.args.forEach((arg, i) => {
+        const s = sums.length;
         const floor = domainStartOf(node, i);
-        sums[s] = args[i];
         this.poles[s] = poleOf(node, i);
         this.boundaries[s] = floor > -Infinity ? floor : this.poles[s];
-      }
-      maxArity = Math.max(maxArity, args.length);
-    }
-    for (let i = 0; i < outputs.length; i++) sums[this.firstOutput + i] = outputs[i];
+        sums.push(arg);
+      });
+      this.firstSum[k + 1] = sums.length;
+      maxArity = Math.max(maxArity, node.args.length);
+    });
+    for (const output of outputs) sums.push(output);
 
     this.firstEntry = new Int32Array(sums.length + 1);
     this.constants = new Float64Array(sums.length);
     this.slots = new Int32Array(sums.reduce((count, sum) => count + sum.ids.length, 0));
     this.coefficients = new Float64Array(this.slots.length);
-    for (let slot = 0; slot < ids.length; slot++) SCRATCH.set(ids[slot], slot);
+    ids.forEach((id, slot) => SCRATCH.set(id, slot));
     for (let s = 0, e = 0; s < sums.length; s++) {
       const sum = sums[s];
       this.constants[s] = sum.constant;
@@ -137,26 +135,10 @@ export class Tape {
 
   /** Evaluates at a point of all the model's variables, and returns the first output. */
   evaluate(x: ArrayLike<number>): number {
-    const { values, variables, firstSum, sums, u } = this;
+    const { values, variables, sums } = this;
     const n = variables.length;
-    const nodeCount = this.params.length;
     for (let j = 0; j < n; j++) values[j] = x[variables[j]];
-    for (let k = 0; k < nodeCount; k++) {
-      const first = firstSum[k];
-      const fn = this.unary[k];
-      if (fn !== undefined) {
-        const argument = this.argument(first);
-        sums[first] = argument;
-        values[n + k] = fn.value(argument, this.params[k][0]);
-        continue;
-      }
-      const arity = firstSum[k + 1] - first;
-      for (let i = 0; i < arity; i++) {
-        u[i] = this.argument(first + i);
-        sums[first + i] = u[i];
-      }
-      values[n + k] = this.joint[k]!.value(u, arity, this.params[k]);
-    }
+    for (let k = 0; k < this.params.length; k++) values[n + k] = this.nodeValue(k);
     for (let s = this.firstOutput; s < sums.length; s++) sums[s] = this.sumValue(s);
     return sums[this.firstOutput];
   }
@@ -168,17 +150,14 @@ export class Tape {
 
   /** The total magnitude of an output's terms, or only of its nodes, at the point last evaluated. */
   sizeOfTerms(output: number, nodesOnly = false): number {
-    return this.sizeOfSum(this.firstOutput + output, nodesOnly ? this.variables.length : 0);
+    const firstSlot = nodesOnly ? this.variables.length : 0;
+    return this.sizeOfEntries(this.firstOutput + output, this.values, firstSlot);
   }
 
   /** Whether every node was defined at the point last evaluated. exp(-1/0) is finite, but is not. */
   isDefined(): boolean {
-    const { poles, sums, values } = this;
-    for (let s = 0; s < poles.length; s++) if (sums[s] === poles[s]) return false;
-    for (let slot = this.variables.length; slot < values.length; slot++) {
-      if (Number.isNaN(values[slot])) return false;
-    }
-    return true;
+    return !this.values.includes(NaN, this.variables.length) &&
+      this.poles.every((pole, s) => this.sums[s] !== pole);
   }
 
   /** Whether an output was computed without any rounding, at the point last evaluated. */
@@ -188,52 +167,51 @@ export class Tape {
 
   /** Fills `adjoints` for the first output, at the point last evaluated, and returns them. */
   differentiate(): Float64Array {
-    const { adjoints, firstSum, slopes } = this;
-    const n = this.variables.length;
+    const { adjoints } = this;
     adjoints.fill(0);
     this.addToAdjoints(this.firstOutput, 1);
-    for (let k = this.params.length - 1; k >= 0; k--) {
-      const adjoint = adjoints[n + k];
-      if (adjoint === 0) continue;
-      this.computeSlopes(k);
-      for (let s = firstSum[k]; s < firstSum[k + 1]; s++) {
-        if (slopes[s] !== 0) this.addToAdjoints(s, adjoint * slopes[s]);
-      }
-    }
+    for (let slot = adjoints.length - 1; slot >= this.variables.length; slot--) this.passBack(slot);
     return adjoints;
   }
 
   /**
-   * The gradient of any output, by variable, in time that depends only on that output's terms.
-   * Call `magnitudes` first, which computes the slopes of all nodes.
+   * The gradient of any output, by variable, at the point last evaluated, in time that depends only
+   * on that output's terms. It overwrites `adjoints`.
    */
   gradientOf(output: number): Map<number, number> {
-    const { firstSum, firstEntry, slots, coefficients, slopes, variables } = this;
-    const adjoints = new Map<number, number>();
-    const addSum = (s: number, amount: number): void => {
-      for (let e = firstEntry[s]; e < firstEntry[s + 1]; e++) {
-        adjoints.set(slots[e], (adjoints.get(slots[e]) ?? 0) + amount * coefficients[e]);
-      }
-    };
-    const passToArguments = (slot: number, adjoint: number): void => {
+    const { adjoints, firstSum, variables } = this;
+    const s = this.firstOutput + output;
+    const reached = new Set(this.slotsOf(s, s + 1));
+    // The loop also visits the slots that it adds.
+    for (const slot of reached) {
+      adjoints[slot] = 0;
       const k = slot - variables.length;
-      for (let s = firstSum[k]; s < firstSum[k + 1]; s++) addSum(s, adjoint && adjoint * slopes[s]);
-    };
-    addSum(this.firstOutput + output, 1);
-    // A node's adjoint must be complete before it is passed on. So a first pass only finds the
-    // nodes, by passing on zeros: the loop also visits the keys that it adds.
-    const nodeSlots: number[] = [];
-    for (const slot of adjoints.keys()) {
-      if (slot < variables.length) continue;
-      nodeSlots.push(slot);
-      passToArguments(slot, 0);
+      if (k >= 0) this.slotsOf(firstSum[k], firstSum[k + 1]).forEach((inner) => reached.add(inner));
     }
-    for (const slot of nodeSlots.sort((a, b) => b - a)) passToArguments(slot, adjoints.get(slot)!);
+    this.addToAdjoints(s, 1);
     const gradient = new Map<number, number>();
-    for (const [slot, adjoint] of adjoints) {
-      if (slot < variables.length) gradient.set(variables[slot], adjoint);
+    for (const slot of Int32Array.from(reached).sort().reverse()) {
+      if (slot < variables.length) gradient.set(variables[slot], adjoints[slot]);
+      else this.passBack(slot);
     }
     return gradient;
+  }
+
+  /** Passes the adjoint of the node in this slot, which must be complete, on to its arguments. */
+  private passBack(slot: number): void {
+    const { firstSum, slopes } = this;
+    const adjoint = this.adjoints[slot];
+    if (adjoint === 0) return;
+    const k = slot - this.variables.length;
+    this.computeSlopes(k);
+    for (let s = firstSum[k]; s < firstSum[k + 1]; s++) {
+      if (slopes[s] !== 0) this.addToAdjoints(s, adjoint * slopes[s]);
+    }
+  }
+
+  /** The slots of the entries of the sums from `start` up to `end`. */
+  protected slotsOf(start: number, end: number): Int32Array {
+    return this.slots.subarray(this.firstEntry[start], this.firstEntry[end]);
   }
 
   /**
@@ -244,20 +222,21 @@ export class Tape {
     const { firstSum, firstEntry, slots, coefficients, values, slopes, adjoints } = this;
     const n = this.variables.length;
     let magnitude = 0;
+    const measureSum = (s: number, factor: number): void => {
+      if (!(factor > 0)) return;
+      let size = Math.abs(this.constants[s]);
+      for (let e = firstEntry[s], end = firstEntry[s + 1]; e < end; e++) {
+        sizes[slots[e]] += factor * Math.abs(coefficients[e]);
+        size += Math.abs(coefficients[e] * values[slots[e]]);
+      }
+      if (factor < Infinity) magnitude += factor * size;
+    };
     sizes.fill(0, 0, values.length);
-    // The first output is treated as one more node, with one argument and a slope of 1.
-    for (let k = this.params.length; k >= 0; k--) {
-      const isOutput = k === this.params.length;
-      if (!isOutput && adjoints[n + k] === 0) continue;
-      const endSum = isOutput ? firstSum[k] + 1 : firstSum[k + 1];
-      for (let s = firstSum[k]; s < endSum; s++) {
-        const factor = isOutput ? 1 : sizes[n + k] * Math.abs(slopes[s]);
-        let size = Math.abs(this.constants[s]);
-        for (let e = firstEntry[s], end = firstEntry[s + 1]; e < end && factor > 0; e++) {
-          sizes[slots[e]] += factor * Math.abs(coefficients[e]);
-          size += Math.abs(coefficients[e] * values[slots[e]]);
-        }
-        if (factor < Infinity) magnitude += factor * size;
+    measureSum(this.firstOutput, 1);
+    for (let k = this.params.length - 1; k >= 0; k--) {
+      if (adjoints[n + k] === 0) continue;
+      for (let s = firstSum[k]; s < firstSum[k + 1]; s++) {
+        measureSum(s, sizes[n + k] * Math.abs(slopes[s]));
       }
     }
     return magnitude;
@@ -280,16 +259,11 @@ export class Tape {
 
   /** Carries sizes, by slot, forward through the nodes, and returns those of the outputs. */
   private propagate(sizes: Float64Array, kind: "magnitude" | "tolerance"): Float64Array {
-    const { firstSum, firstEntry, slots, coefficients, slopes } = this;
+    const { firstSum, slopes } = this;
     const n = this.variables.length;
     const isMagnitude = kind === "magnitude";
-    const sizeOf = (s: number): number => {
-      let size = Number(isMagnitude) * Math.abs(this.constants[s]);
-      for (let e = firstEntry[s]; e < firstEntry[s + 1]; e++) {
-        size += Math.abs(coefficients[e]) * sizes[slots[e]];
-      }
-      return size;
-    };
+    const sizeOf = (s: number): number =>
+      isMagnitude ? this.sizeOfSum(s, sizes) : this.sizeOfEntries(s, sizes);
     for (let k = 0; k < this.params.length; k++) {
       this.computeSlopes(k);
       if (this.absorbsErrors(k)) continue;
@@ -330,7 +304,21 @@ export class Tape {
     return false;
   }
 
-  /** Fills node k's part of `gradient`, at the point last evaluated. */
+  /** Computes node k's arguments from `values`, and applies its function. */
+  protected nodeValue(k: number): number {
+    for (let s = this.firstSum[k]; s < this.firstSum[k + 1]; s++) this.sums[s] = this.argument(s);
+    return this.applyFunction(k);
+  }
+
+  /** Node k's function of the arguments that are in `sums`. */
+  protected applyFunction(k: number): number {
+    const fn = this.unary[k];
+    return fn === undefined
+      ? this.joint[k]!.value(this.u, this.loadArguments(k), this.params[k])
+      : fn.value(this.sums[this.firstSum[k]], this.params[k][0]);
+  }
+
+  /** Fills node k's part of `slopes`, at the point last evaluated. */
   protected computeSlopes(k: number): void {
     const first = this.firstSum[k];
     const f = this.values[this.variables.length + k];
@@ -361,8 +349,7 @@ export class Tape {
   protected snapped(s: number, value: number): number {
     const distance = Math.abs(value - this.boundaries[s]);
     if (!(distance < MAX_SNAP_DISTANCE) || distance === 0) return value;
-    const size = Math.abs(this.constants[s]) + this.sizeOfSum(s);
-    return distance <= SUM_ERROR * size ? this.boundaries[s] : value;
+    return distance <= SUM_ERROR * this.sizeOfSum(s) ? this.boundaries[s] : value;
   }
 
   /** Whether a sum has only variables, and only integers small enough for a double to add exactly. */
@@ -373,16 +360,20 @@ export class Tape {
       if (!isInteger || slots[e] >= variables.length) return false;
     }
     return Number.isInteger(constants[s]) &&
-      Math.abs(constants[s]) + this.sizeOfSum(s) <= Number.MAX_SAFE_INTEGER;
+      this.sizeOfSum(s) <= Number.MAX_SAFE_INTEGER;
   }
 
-  /** The total magnitude of a sum's terms in the slots from `firstSlot` on, without its constant. */
-  protected sizeOfSum(s: number, firstSlot = 0): number {
+  /** The total magnitude of a sum's constant and entries, if the slots have these values. */
+  protected sizeOfSum(s: number, values: Float64Array = this.values): number {
+    return Math.abs(this.constants[s]) + this.sizeOfEntries(s, values);
+  }
+
+  /** The total magnitude of a sum's entries in the slots from `firstSlot` on, at these values. */
+  protected sizeOfEntries(s: number, values: Float64Array, firstSlot = 0): number {
+    const { slots, coefficients } = this;
     let size = 0;
-    for (let e = this.firstEntry[s]; e < this.firstEntry[s + 1]; e++) {
-      if (this.slots[e] >= firstSlot) {
-        size += Math.abs(this.coefficients[e] * this.values[this.slots[e]]);
-      }
+    for (let e = this.firstEntry[s], end = this.firstEntry[s + 1]; e < end; e++) {
+      if (slots[e] >= firstSlot) size += Math.abs(coefficients[e] * values[slots[e]]);
     }
     return size;
   }
@@ -401,8 +392,8 @@ export class Tape {
   /** A sum's value in doubled precision, if cancellation has spoilt its `plain` value. */
   private refinedSum(s: number, plain: number): number {
     const { slots, coefficients, values, firstEntry } = this;
-    const size = this.sizeOfSum(s);
-    if (!(size > MAX_CANCELLATION * Math.abs(plain))) return plain;
+    const size = this.sizeOfEntries(s, values);
+    if (!(Math.abs(plain) < CANCELLATION_RATIO * size)) return plain;
     const sum = new DoubledSum().start(this.constants[s]);
     for (let e = firstEntry[s]; e < firstEntry[s + 1]; e++) {
       sum.addProduct(coefficients[e], values[slots[e]]);

@@ -3,13 +3,16 @@
  * tables and rounding. `presolve/logic/` rewrites them with binary variables, so no relaxation sees
  * them. A truth value is 1 or 0, or NaN where an operand is undefined. `entry.ts` explains each field.
  */
-import { SUM_ERROR } from "../../base/rounding.ts";
-import { DISCARD_MARGIN } from "../../base/tolerances.ts";
+import { extent } from "../../base/lists.ts";
+import { DISCARD_MARGIN, ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type LogicFunction, type Params, zeroHessian } from "./entry.ts";
-import type { Interval } from "./intervals.ts";
 
-/** For `allDifferent`, two values within this share of their size are equal but for rounding. */
-const EQUAL_WITHIN = 10 * SUM_ERROR;
+/** Whether two numbers are equal but for rounding, as in mathjs. Two integers must be equal exactly. */
+export function areNearlyEqual(a: number, b: number): boolean {
+  if (a === b) return true;
+  if (Number.isSafeInteger(a) && Number.isSafeInteger(b)) return false;
+  return Math.abs(a - b) < ROW_ROUNDING * Math.min(Math.abs(a), Math.abs(b));
+}
 
 /** The fields that a function must give itself, and any defaults that it overrides. */
 type OwnFields = Pick<LogicFunction, "value" | "text"> & Partial<LogicFunction>;
@@ -32,11 +35,6 @@ function stepFunction(own: OwnFields & Pick<LogicFunction, "range">): LogicFunct
 /** An entry whose value is a truth value. */
 function predicate(own: OwnFields): LogicFunction {
   return stepFunction({ isPredicate: true, range: () => [0, 1], ...own });
-}
-
-/** The smallest interval that holds some numbers. */
-function hullOf(values: readonly number[]): Interval {
-  return [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))];
 }
 
 /** Whether u ≤ 0. */
@@ -67,9 +65,7 @@ export const all: LogicFunction = predicate({
 export const allDifferent: LogicFunction = predicate({
   value(u, n) {
     const sorted = u.slice(0, n).sort();
-    return Number(
-      sorted.every((value, k) => k === 0 || value - sorted[k - 1] > EQUAL_WITHIN * Math.abs(value)),
-    );
+    return Number(!sorted.some((value, k) => areNearlyEqual(value, sorted[k - 1])));
   },
   text: (u) => `(count(setDistinct([${u.join(", ")}])) == ${u.length} ? 1 : 0)`,
 });
@@ -99,7 +95,7 @@ export const lookup: LogicFunction = stepFunction({
     }
     return p[n + offset];
   },
-  range: (over, p) => hullOf(p.slice(over.length)),
+  range: (over, p) => extent(p.slice(over.length)),
   tableDomain: (p, argument) => [1, p[argument]],
   nearestBreakpoint: Math.round,
   text: (u, p) =>
@@ -124,7 +120,7 @@ export const branch: LogicFunction = {
   value: (u) => u[0] === 0 ? 0 : u[0] * u[1],
   gradient: (u, _n, _p, _f, g) => g.set([0, u[0]]),
   hessian: zeroHessian,
-  range: (over) => hullOf([0, ...over[1]]),
+  range: (over) => extent([0, ...over[1]]),
   curvature: () => 0,
   monotonicity: () => 0,
   toleratesUndefined: (u) => u[0] === 0,
@@ -167,7 +163,7 @@ export const piecewise: LogicFunction = {
     g[0] = pieceAt(u[0], p)[1];
   },
   hessian: zeroHessian,
-  range: (_over, p) => hullOf(breakpointsOf(p)[1]),
+  range: (_over, p) => extent(breakpointsOf(p)[1]),
   curvature: () => 0,
   monotonicity: () => 0,
   tableDomain: (p) => [p[0], p[p.length / 2 - 1]],

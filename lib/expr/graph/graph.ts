@@ -19,7 +19,7 @@ import {
   type Operation,
   UNARY,
 } from "../functions/registry.ts";
-import { type Affine, constant, isConstant, isLinear, sameAffine, term } from "./affine.ts";
+import { type Affine, constant, isConstant, sameAffine, sameNumbers, term } from "./affine.ts";
 import { FIRST_NODE, SCRATCH } from "./ids.ts";
 
 /** One function of the registry, applied to sums of variables and earlier nodes. Plain data. */
@@ -128,9 +128,7 @@ export class Graph {
       if (id === undefined) return key;
       const known = this.node(id);
       const isSame = known.op === op && known.args.length === args.length &&
-        known.params.length === params.length &&
-        args.every((arg, k) => sameAffine(arg, known.args[k])) &&
-        (params === known.params || params.every((param, k) => param === known.params[k]));
+        args.every((arg, k) => sameAffine(arg, known.args[k])) && sameNumbers(params, known.params);
       if (isSame) return key;
     }
   }
@@ -152,9 +150,8 @@ function hashNode(op: Operation, args: readonly Affine[], params: readonly numbe
   // Lookups in the rows of one table differ only in their parameters. A sample of those will do.
   const stride = 1 + (params.length >> 5);
   for (let k = 0; k < params.length; k += stride) hash = mix(hash, params[k]);
-  for (let i = 0; i < args.length; i++) {
-    const { ids, coefficients } = args[i];
-    hash = mix(hash, args[i].constant);
+  for (const { constant, ids, coefficients } of args) {
+    hash = mix(hash, constant);
     for (let k = 0; k < ids.length; k++) hash = mix(hash + ids[k], coefficients[k]);
   }
   return hash >>> 2;
@@ -165,25 +162,27 @@ export function reachable(nodes: readonly GraphNode[], sums: readonly Affine[]):
   const seen: number[] = [];
   const pending = sums.slice();
   while (pending.length > 0) {
-    const { ids } = pending.pop()!;
-    for (let k = 0; k < ids.length; k++) {
-      const id = ids[k];
+    for (const id of pending.pop()!.ids) {
       if (SCRATCH.get(id) !== 0) continue;
       SCRATCH.set(id, 1);
       seen.push(id);
       if (id < FIRST_NODE) continue;
-      const { args } = nodes[id - FIRST_NODE];
-      for (let i = 0; i < args.length; i++) pending.push(args[i]);
+      for (const arg of nodes[id - FIRST_NODE].args) pending.push(arg);
     }
   }
   SCRATCH.clear(seen);
   return new Int32Array(seen).sort();
 }
 
+/** The nodes that the sums depend on, in topological order. */
+export function nodesBelow(nodes: readonly GraphNode[], sums: readonly Affine[]): GraphNode[] {
+  const ids = reachable(nodes, sums).filter((id) => id >= FIRST_NODE);
+  return Array.from(ids, (id) => nodes[id - FIRST_NODE]);
+}
+
 /** The variables that a sum depends on, directly or through nodes, ascending. */
 export function variablesOf(nodes: readonly GraphNode[], sum: Affine): Int32Array {
-  const ids = reachable(nodes, [sum]);
-  return ids.subarray(0, ids.findLastIndex((id) => id < FIRST_NODE) + 1);
+  return reachable(nodes, [sum]).filter((id) => id < FIRST_NODE);
 }
 
 /**
@@ -228,17 +227,14 @@ export function memoised<T>(
 /** Whether any of the sums depends on a function that presolve must rewrite with binaries. */
 export function containsLogic(nodes: readonly GraphNode[], sums: readonly Affine[]): boolean {
   return nodes.some(({ op }) => isLogic(op)) &&
-    reachable(nodes, sums).some((id) => isLogic(nodes[id - FIRST_NODE]?.op));
+    nodesBelow(nodes, sums).some(({ op }) => isLogic(op));
 }
 
 /** Whether a sum depends on a function or a table that is undefined for some arguments. */
 export function mayBeUndefined(nodes: readonly GraphNode[], sum: Affine): boolean {
-  return !isLinear(sum) && reachable(nodes, [sum]).some((id) => {
-    if (id < FIRST_NODE) return false;
-    const node = nodes[id - FIRST_NODE];
-    return hasRestrictedDomain(node) ||
-      (isLogic(node.op) && LOGIC[node.op].tableDomain !== undefined);
-  });
+  return nodesBelow(nodes, [sum]).some((node) =>
+    hasRestrictedDomain(node) || (isLogic(node.op) && LOGIC[node.op].tableDomain !== undefined)
+  );
 }
 
 /** Interval bounds on sums and nodes over one box. They are cached, so the box must not widen. */

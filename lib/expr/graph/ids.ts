@@ -1,4 +1,5 @@
 /** The ids by which an affine sum names its terms. Variables and graph nodes share one id space. */
+import { grown } from "../../base/lists.ts";
 
 /** Ids below this are variables. Id `FIRST_NODE + k` is node `k` of the graph. */
 export const FIRST_NODE = 1 << 24;
@@ -19,11 +20,7 @@ export class IdTable {
 
   set(id: number, value: number): void {
     const cell = cellOf(id);
-    if (cell >= this.cells.length) {
-      const larger = new Int32Array(2 * cell);
-      larger.set(this.cells);
-      this.cells = larger;
-    }
+    if (cell >= this.cells.length) this.cells = grown(this.cells, 2 * cell);
     this.cells[cell] = value;
   }
 

@@ -3,7 +3,7 @@
  * 0, 1, a predicate's node, or 1 minus that node. So negation needs no node, and the only
  * connective is the conjunction `all`. Comparisons follow mathjs.
  */
-import { ROW_ROUNDING } from "../../base/tolerances.ts";
+import { areNearlyEqual } from "../functions/logic.ts";
 import { isPredicate } from "../functions/registry.ts";
 import type { Comparison } from "../syntax/syntax.ts";
 import { type Affine, cancels, constant, isConstant, scale, subtract } from "./affine.ts";
@@ -45,13 +45,6 @@ export function allOf(graph: Graph, truths: readonly Affine[]): Affine {
 /** The disjunction of truth values, by De Morgan's law. */
 export function anyOf(graph: Graph, truths: readonly Affine[]): Affine {
   return not(allOf(graph, truths.map(not)));
-}
-
-/** Whether two numbers are equal but for rounding, as in mathjs. Two integers must be equal exactly. */
-export function areNearlyEqual(a: number, b: number): boolean {
-  if (a === b) return true;
-  if (Number.isSafeInteger(a) && Number.isSafeInteger(b)) return false;
-  return Math.abs(a - b) < ROW_ROUNDING * Math.min(Math.abs(a), Math.abs(b));
 }
 
 /** A comparison as a truth value. Each operator reduces to `u <= 0` or `u == 0`, or a negation. */

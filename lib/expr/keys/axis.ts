@@ -7,7 +7,7 @@
  * it was first selected from, however many selections ago.
  */
 import { AmbiguityError, ModelError, shorten, show, suggest } from "../../base/error.ts";
-import { type Cell, KeyIndex, keyOf, likenessOf, showKey } from "./keys.ts";
+import { type Cell, KeyIndex, keyOf, labelOfKey, likenessOf, showKey } from "./keys.ts";
 import { separatorHint } from "./misread.ts";
 
 /**
@@ -133,7 +133,7 @@ export class Axis {
   labelAt(position: number): string | number {
     const key = this.keyAt(position);
     if (!key.length || this.kind === "header") return this.positionInBase(position) + 1;
-    return key.length === 1 && typeof key[0] === "number" ? key[0] : key.join(", ");
+    return labelOfKey(key);
   }
 
   /** The name and the cell of each column, for one element. */
@@ -259,14 +259,17 @@ export class Axis {
     const numbers = mayHaveNumbers
       ? this.keys[0].map(keyOf).filter((key) => typeof key === "number")
       : [];
-    const isPosition = (key: number): boolean =>
-      Number.isInteger(key) && key >= 1 && key <= this.length;
     this.numericKeys = {
       hasAny: numbers.length > 0,
-      differFromPositions: !numbers.some(isPosition),
+      differFromPositions: !numbers.some((key) => isPosition(key, this.length)),
     };
     return this.numericKeys;
   }
+}
+
+/** Whether a number is a position, counted from 1, along a dimension of this length. */
+export function isPosition(number: number, length: number): boolean {
+  return Number.isInteger(number) && number >= 1 && number <= length;
 }
 
 /** By dimension of an array: its axis, or undefined if it has no keys. */

@@ -5,7 +5,7 @@
  * numbers may be quantities that match by chance. pairing.ts decides what to do with the match.
  */
 import { Axis } from "./axis.ts";
-import { type Cell, isBlank, isSameKey, keyOf } from "./keys.ts";
+import { type Cell, isBlank, isSameKey, isTextKey } from "./keys.ts";
 
 /** What could identify the elements of an axis: its own keys, or a column of its table. */
 export interface CandidateKey {
@@ -173,7 +173,7 @@ function areDistinct({ cells }: CandidateKey): boolean {
 function candidateKeysOf(axis: Axis, hasDictionary: boolean): CandidateKey[] {
   const { base, keyLength } = axis;
   const hasText = (cells: readonly Cell[]): boolean =>
-    cells.some((cell) => typeof keyOf(cell) === "string" && !isBlank(cell));
+    cells.some((cell) => isTextKey(cell) && !isBlank(cell));
   const fields = axis.kind === "table" || keyLength > 1 ? base.fields : [];
   const columns = fields.map(([name, baseCells], k): CandidateKey => {
     const cells = axis.selectFromBase(baseCells);

@@ -8,7 +8,7 @@
  */
 import { ModelError, show } from "../../base/error.ts";
 import { groupBy } from "../../base/lists.ts";
-import { areNearlyEqual } from "../graph/truth.ts";
+import { areNearlyEqual } from "../functions/logic.ts";
 import { bucketsOfMoment, compareMoments, haveSamePrecision, parseMoment } from "./dates.ts";
 import { separatorHint } from "./misread.ts";
 
@@ -42,9 +42,14 @@ export function isAmbiguousNumber(text: string): boolean {
   return AMBIGUOUS.test(text) && !DECIMAL.test(text) && /\d/.test(text);
 }
 
+/** Whether a value is null or undefined, either of which stands for none in the user's input. */
+export function isAbsent(value: unknown): value is null | undefined {
+  return value === null || value === undefined;
+}
+
 /** Whether a cell is missing, empty or all white space. */
 export function isBlank(cell: unknown): boolean {
-  return typeof cell === "string" ? !cell.trim() : cell === null || cell === undefined;
+  return typeof cell === "string" ? !cell.trim() : isAbsent(cell);
 }
 
 /** Whether text is exactly how its number prints, so that converting it loses nothing. */
@@ -88,6 +93,22 @@ export function keyOf(cell: Cell): string | number {
   if (typeof cell === "bigint") return String(cell);
   const value = parseNumber(cell);
   return typeof cell === "string" && (Number.isNaN(value) || LONG_CODE.test(cell)) ? cell : value;
+}
+
+/** Whether a cell is text as a key: it is no number, or is a long code. */
+export function isTextKey(cell: Cell): boolean {
+  return typeof keyOf(cell) === "string";
+}
+
+/** A key as the name of an element in results: a number as it is, and any other as text. */
+export function labelOfKey(key: readonly Cell[]): string | number {
+  return key.length === 1 && typeof key[0] === "number" ? key[0] : key.join(", ");
+}
+
+/** The union of ascending lists of positions, ascending. */
+export function unionOf(lists: readonly (readonly number[])[]): readonly number[] {
+  const filled = lists.filter(({ length }) => length);
+  return filled.length === 1 ? filled[0] : [...new Set(filled.flat())].sort((a, b) => a - b);
 }
 
 /** A hash value in an index of keys. */
@@ -210,7 +231,6 @@ export class KeyIndex {
 
   /** The positions whose keys may match this one, ascending. */
   candidates(key: readonly Cell[]): readonly number[] {
-    const lists = bucketsOfKey(key, true).map((bucket) => this.lists.get(bucket) ?? []);
-    return lists.length === 1 ? lists[0] : [...new Set(lists.flat())].sort((a, b) => a - b);
+    return unionOf(bucketsOfKey(key, true).map((bucket) => this.lists.get(bucket) ?? []));
   }
 }

@@ -4,6 +4,7 @@
  * filled in. Positions decide where one axis has no keys, and where a subscript has set the order,
  * as in `x[2:end] - x[1:end-1]`. Positions count from 0 here.
  */
+import { memoisedByPair } from "./memo.ts";
 import { AmbiguityError, type ModelError, show } from "../../base/error.ts";
 import type { Axis } from "./axis.ts";
 import {
@@ -70,24 +71,9 @@ export function unalignedDictionaryError({ name }: Axis): ModelError {
   );
 }
 
-/** Caches a function of two axes for as long as both of them live. */
-function memoisedByPair<T>(compute: (a: Axis, b: Axis) => T): (a: Axis, b: Axis) => T {
-  const caches = new WeakMap<Axis, WeakMap<Axis, T>>();
-  return (a, b) => {
-    if (!caches.has(a)) caches.set(a, new WeakMap());
-    const cache = caches.get(a)!;
-    if (!cache.has(b)) cache.set(b, compute(a, b));
-    return cache.get(b)!;
-  };
-}
-
 /** Whether two axes run through the same elements of one list, or the same rows of one table. */
 function haveSameElements(a: Axis, b: Axis): boolean {
-  if (a.length !== b.length) return false;
-  if (a.base === b.base) {
-    return everyPosition(a, (k) => a.positionInBase(k) === b.positionInBase(k));
-  }
-  return (a.kind === "table" || b.kind === "table") && haveSameRows(a, b);
+  return (a.base === b.base || a.kind === "table" || b.kind === "table") && haveSameRows(a, b);
 }
 
 /** Whether a slice or a list of keys has set the order, so that the two correspond by position. */
@@ -106,7 +92,7 @@ function subscriptsSetOrder(a: Axis, b: Axis): boolean {
 }
 
 /** Whether two axes have keys in common, and if so, whether in the same order. */
-const overlapOf = memoisedByPair((a, b): "disjoint" | "same order" | "other order" => {
+const overlapOf = memoisedByPair((a: Axis, b: Axis): "disjoint" | "same order" | "other order" => {
   const positions = bestMatch(a, b, false)?.positions.filter((at) => at >= 0);
   if (!positions?.length) return "disjoint";
   return positions.every((at, k) => !k || at > positions[k - 1]) ? "same order" : "other order";

@@ -19,17 +19,17 @@ import {
   type Syntax,
 } from "../syntax/syntax.ts";
 import {
+  dependsOnVariables,
   describeEntry,
   type Entry,
   hasText,
   isCell,
   isCollection,
   isList,
-  isValue,
 } from "../values/entries.ts";
 import { comparisonCall, VARIABLE_MEMBERSHIP } from "../values/logic.ts";
 import { isRelated, membership, testElementwise } from "../values/matching.ts";
-import { hasVariables, isVector, type Tensor, toNumber, type Value } from "../values/tensor.ts";
+import { isVector, type Tensor, toNumber, type Value } from "../values/tensor.ts";
 import type { Evaluator } from "./evaluator.ts";
 import { isBuiltInName } from "./scope.ts";
 
@@ -56,7 +56,7 @@ export class Comparisons {
         }.`,
       );
     }
-    if (operands.some(isVariable)) {
+    if (operands.some(dependsOnVariables)) {
       return this.applyToNumbers(VARIABLE_MEMBERSHIP, operands, syntax);
     }
     const isTuple = syntax.items[0].kind === "array";
@@ -124,11 +124,7 @@ function comparesKeys({ items, operators }: CompareSyntax, operands: readonly En
   const comparesCodes = operands.some(wasGivenAsText) &&
     operators.every((operator) => operator === "==" || operator === "!=") &&
     operands.every((entry) => isCell(entry) || isCollection(entry) || isVector(entry as Value));
-  return (comparesText || comparesCodes) && !operands.some(isVariable);
-}
-
-function isVariable(entry: Entry): boolean {
-  return isValue(entry) && hasVariables(entry);
+  return (comparesText || comparesCodes) && !operands.some(dependsOnVariables);
 }
 
 /** Whether an entry is a string, or an array that keeps the strings that it was read from. */

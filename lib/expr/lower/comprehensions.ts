@@ -21,6 +21,7 @@ import {
 } from "../syntax/syntax.ts";
 import {
   type Collection,
+  dependsOnVariables,
   describeEntry,
   entriesOf,
   type Entry,
@@ -32,21 +33,17 @@ import {
   isList,
   isRow,
   isTable,
-  isValue,
   lengthOf,
   memberAt,
 } from "../values/entries.ts";
 import { isSketching } from "../values/sketch.ts";
-import { hasVariables, type Tensor } from "../values/tensor.ts";
-import { Measure, requireWithinLimit } from "./budget.ts";
+import type { Tensor } from "../values/tensor.ts";
+import { MAX_COUNTS, Measure, requireWithinLimit } from "./budget.ts";
 import type { Comparisons } from "./comparisons.ts";
 import type { Evaluator } from "./evaluator.ts";
 import { indexFilters, type Lookup, MIN_INDEXED_LENGTH } from "./filter_index.ts";
 import { FIRST_FORECAST, forecastCounts, type OpenLoop } from "./forecast.ts";
 import { type Binding, indexLabel } from "./scope.ts";
-
-/** The most members of a domain that gets a hash index, which would take seconds for more. */
-const MAX_INDEXED_LENGTH = 2_000_000;
 
 /** The members that a generator runs through. */
 interface Domain {
@@ -97,7 +94,7 @@ export class Comprehensions {
 
   /** Starts a new statement. */
   begin(): void {
-    if (this.domains.size) this.domains.clear();
+    this.domains.clear();
     this.nextForecast = FIRST_FORECAST;
   }
 
@@ -255,7 +252,9 @@ export class Comprehensions {
     const { length } = domain;
     const outerNames = scope.bindings.map(({ name }) => name);
     cache[k] = mentions(source, [...outerNames, "end"]) ? null : domain;
-    if (!cache[k] || length < MIN_INDEXED_LENGTH || length > MAX_INDEXED_LENGTH) return domain;
+    // A domain with more members than a constraint may have rows would take too long to index.
+    const isIndexed = length >= MIN_INDEXED_LENGTH && length <= MAX_COUNTS[Measure.Rows];
+    if (!cache[k] || !isIndexed) return domain;
 
     const laterPatterns = syntax.indexes.slice(k + 1);
     const filters = syntax.items.slice(k + 2).filter((_, at) => laterPatterns[at] === null);
@@ -297,7 +296,7 @@ export class Comprehensions {
       const member = memberAt(list, k);
       // `for (key, value) in dictionary`
       if (isTuple && isDictionary(list)) return { entries: [member, list.entries[k]] };
-      if (isValue(member) && hasVariables(member)) {
+      if (dependsOnVariables(member)) {
         throw new ModelError(`${subject} cannot depend on a variable.`);
       }
       return member;

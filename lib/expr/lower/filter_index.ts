@@ -8,7 +8,7 @@
  */
 import { unlessRefused } from "../../base/error.ts";
 import type { Axis } from "../keys/axis.ts";
-import { type Cell, KeyIndex } from "../keys/keys.ts";
+import { type Cell, KeyIndex, unionOf } from "../keys/keys.ts";
 import { permutationByKey } from "../keys/pairing.ts";
 import {
   CONNECTIVES,
@@ -22,9 +22,9 @@ import {
 } from "../syntax/syntax.ts";
 import {
   type Collection,
+  dependsOnVariables,
   type Entry,
   entryAt,
-  isCollection,
   isList,
   isRow,
   isTable,
@@ -33,7 +33,7 @@ import {
   lengthOf,
   memberAt,
 } from "../values/entries.ts";
-import { hasVariables, type Tensor } from "../values/tensor.ts";
+import type { Tensor } from "../values/tensor.ts";
 import type { Evaluator } from "./evaluator.ts";
 
 /** The fewest members of a list that gets a hash index. A shorter list is scanned. */
@@ -140,9 +140,7 @@ function keysOf(entry: Entry, isSet: boolean): Cell[][] | undefined {
 
 /** The union of ascending lists of positions. Undefined stands for all positions. */
 function union(lists: (readonly number[] | undefined)[]): readonly number[] | undefined {
-  if (lists.includes(undefined)) return undefined;
-  const filled = (lists as (readonly number[])[]).filter(({ length }) => length);
-  return filled.length < 2 ? filled[0] ?? [] : [...new Set(filled.flat())].sort((a, b) => a - b);
+  return lists.includes(undefined) ? undefined : unionOf(lists as (readonly number[])[]);
 }
 
 /**
@@ -170,7 +168,7 @@ export function indexMask(
     if (!isList(list) || isTable(list) || lengthOf(list) !== length) return undefined;
     const listAxis = leadingAxis(list);
     if (listAxis?.kind === "dictionary" || isList(entryAt(list, 0))) return undefined;
-    if (!isCollection(list) && hasVariables(list)) return undefined;
+    if (dependsOnVariables(list)) return undefined;
     if (axis && listAxis && permutationByKey(axis, listAxis)) return undefined;
     const name = `$column${columns.size}`;
     columns.set(name, list);

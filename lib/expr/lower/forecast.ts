@@ -4,8 +4,8 @@
  *
  * The remaining iterations form a tree, whose size is estimated from random paths (Knuth, 1975): a
  * path lowers one iteration of each nested loop, and weights its cost by the lengths of the loops.
- * The statement is refused if a lower confidence bound on some count is over its limit. A forecast
- * that misses costs only time, since budget.ts still enforces the limits on the true counts.
+ * The statement is refused only if many independent estimates of one count are all over its limit.
+ * A forecast that misses costs only time, since budget.ts enforces the limits on the true counts.
  */
 import { unlessRefused } from "../../base/error.ts";
 import { seededRandom } from "../../base/random.ts";
@@ -23,12 +23,11 @@ import {
 
 /** A statement's `Budget.effort` (about microseconds) at its first forecast. */
 export const FIRST_FORECAST = 30_000;
-/** The `Budget.effort` that a forecast spends on samples before it draws any conclusion. */
-const MIN_SAMPLING_EFFORT = 4000;
-/** The fewest samples on which a statement is refused, since fewer say little of the variance. */
-const MIN_SAMPLES = 6;
-/** The lower confidence bound lies this many standard errors below the mean of the samples. */
-const STANDARD_ERRORS = 4;
+/**
+ * The estimates that must agree on a refusal. Together they take the effort of `FIRST_FORECAST`. If
+ * each is as likely to be low as high, they refuse a statement that fits once in a million times.
+ */
+const ESTIMATES = 20;
 /** The share of its limit that logic must reach before samples can show how often it repeats. */
 const MIN_LOGIC_SHARE = 1 / 16;
 
@@ -48,54 +47,39 @@ export interface OpenLoop {
  * discard the nodes that the samples create, and restore the budget.
  */
 export function forecastCounts(loops: readonly OpenLoop[], budget: Budget): number[] {
-  const { spent, effort } = budget;
+  const { spent } = budget;
   const unfinished = loops.filter(({ length, position }) => position + 1 < length);
   if (!unfinished.length) return spent;
-  const random = seededRandom(effort);
-  const sums = zeroCounts();
-  const squares = zeroCounts();
-  let samples = 0;
-  const estimate = (standardErrors: number): number[] =>
-    spent.map((known, measure) => {
-      const mean = sums[measure] / samples;
-      const variance = Math.max(0, squares[measure] / samples - mean ** 2);
-      return known + mean - standardErrors * Math.sqrt(variance / samples);
-    });
-  const fits = (counts: number[]): boolean =>
-    counts.every((count, measure) => isWithinLimit(measure, count));
-
-  for (;;) {
-    sampleRemainder(unfinished, budget, random).forEach((count, measure) => {
-      sums[measure] += count;
-      squares[measure] += count ** 2;
-    });
-    samples++;
-    const samplingEffort = budget.effort - effort;
-    if (samplingEffort < MIN_SAMPLING_EFFORT) continue;
-    if (fits(estimate(0))) return spent;
-    if (samples < MIN_SAMPLES) continue;
-    // While the mean is over a limit and the bound is not, sampling may double the work so far.
-    const bounds = estimate(STANDARD_ERRORS);
-    if (!fits(bounds) || samplingEffort > effort) return bounds;
+  const random = seededRandom(budget.effort);
+  let bounds = spent.map(() => Infinity);
+  for (let k = 0; k < ESTIMATES; k++) {
+    const remainder = estimateRemainder(unfinished, budget, random);
+    bounds = bounds.map((bound, measure) => Math.min(bound, spent[measure] + remainder[measure]));
+    if (bounds.every((count, measure) => isWithinLimit(measure, count))) break;
   }
+  return bounds;
 }
 
-/** By measure: one estimate of what the remaining iterations add, from one path in each loop. */
-function sampleRemainder(
+/** By measure: what the remaining iterations add, as a mean over samples of one path a loop. */
+function estimateRemainder(
   loops: readonly OpenLoop[],
   budget: Budget,
   random: () => number,
 ): number[] {
-  const counts = zeroCounts();
-  for (const loop of loops) {
-    const remaining = loop.length - loop.position - 1;
-    budget.spent = zeroCounts();
-    budget.weight = 1;
-    // An error may be an artefact of sampling, so it is ignored. The cost up to it still counts.
-    unlessRefused(() => loop.sample(loop.position + 1 + Math.floor(random() * remaining), random));
-    budget.spent.forEach((count, measure) => counts[measure] += remaining * count);
+  const totals = zeroCounts();
+  const maxEffort = budget.effort + FIRST_FORECAST / ESTIMATES;
+  let samples = 0;
+  for (; budget.effort < maxEffort; samples++) {
+    for (const { length, position, sample } of loops) {
+      const remaining = length - position - 1;
+      budget.spent = zeroCounts();
+      budget.weight = 1;
+      // An error may be an artefact of sampling, so it is ignored. The cost up to it still counts.
+      unlessRefused(() => sample(position + 1 + Math.floor(random() * remaining), random));
+      budget.spent.forEach((count, measure) => totals[measure] += remaining * count);
+    }
   }
-  return counts;
+  return totals.map((total) => total / samples);
 }
 
 /**

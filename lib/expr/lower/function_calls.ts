@@ -5,15 +5,15 @@
  * compositions that are convex only as a whole.
  */
 import type { Call } from "../values/call.ts";
-import { AmbiguityError, ModelError, show, suggest } from "../../base/error.ts";
+import { AmbiguityError, counted, ModelError, show, suggest } from "../../base/error.ts";
 import { LIMITS } from "../../base/limits.ts";
-import { isConstant } from "../graph/affine.ts";
+import { type Affine, isConstant } from "../graph/affine.ts";
 import { FALSE, TRUE } from "../graph/truth.ts";
 import { foreignFunctionHint, refuseNamedArguments } from "../syntax/foreign_names.ts";
 import { type CallSyntax, CONNECTIVES, type ForSyntax, type Syntax } from "../syntax/syntax.ts";
 import { asTensor } from "../values/arrays.ts";
 import { CALLS, ENTRY_CALLS, NORMALISATIONS, varianceCall } from "../values/calls.ts";
-import { type Entry, isValue, type Table } from "../values/entries.ts";
+import type { Entry } from "../values/entries.ts";
 import { applyToDefiniteMatrix } from "../values/statistics.ts";
 import {
   hasVariables,
@@ -56,10 +56,6 @@ export class FunctionCalls {
     const args = items.map((item) =>
       item.kind === "for" ? evaluator.evaluateArray([item]) : evaluator.evaluateDeclared(item)
     );
-    const numericCall = CALLS.get(name);
-    if (numericCall && args.every((arg) => isValue(arg) && !(arg as Table).nonNumericColumn)) {
-      return evaluator.apply(numericCall, args as Value[], syntax);
-    }
     return quoting(syntax, () => entryCall.apply(args));
   }
 
@@ -91,12 +87,12 @@ export class FunctionCalls {
       if (ENTRY_CALLS.has(name)) throw new ModelError(`${name} cannot take ${count} arguments.`);
       const hint = scope.has(name)
         ? ` Write ${name}[…] to index it, or ${name} * (…) to multiply.`
-        : foreignFunctionHint(name) || suggest(name, CALLS.keys());
+        : foreignFunctionHint(name) || suggest(name, [...CALLS.keys(), ...ENTRY_CALLS.keys()]);
       throw new ModelError(`unknown function ${show(name)}.${hint}`);
     }
     if (!CONNECTIVES.test(name)) refuseNamedArguments(name, items, (key) => scope.has(key));
     if (count < call.arity[0] || count > call.arity[1]) {
-      throw new ModelError(`${name} cannot take ${count} argument${count === 1 ? "" : "s"}.`);
+      throw new ModelError(`${name} cannot take ${counted(count, "argument")}.`);
     }
     return call;
   }
@@ -104,8 +100,7 @@ export class FunctionCalls {
   /** The ordinary case: evaluates `items` as numbers, and applies the function. */
   private evaluateEagerly(call: Call, items: Syntax[], syntax: CallSyntax): Value {
     const { name } = syntax;
-    const args: Value[] = [];
-    for (const item of items) args.push(this.evaluator.evaluateNumeric(item));
+    const args = items.map((item) => this.evaluator.evaluateNumeric(item));
     if (call.reduce) quoting(syntax, () => refuseListOfDimensions(name, items, args, call));
     const needsVector = call.reduce && args.length === 1 ||
       TAKES_VECTOR.test(name) && !(call.pairs && args.length > 1);
@@ -143,9 +138,10 @@ export class FunctionCalls {
     for (const item of items) {
       const operand = this.evaluator.evaluateNumeric(item);
       operands.push(operand);
-      if (item === items.at(-1) || isTensor(operand) || operands.some(isTensor)) continue;
+      if (item === items.at(-1) || operands.some(isTensor)) continue;
       // A true operand decides `or`, and a false one decides `and` and `=>`.
-      if (isConstant(operand) && Boolean(operand.constant) === (name === "or")) {
+      const scalar = operand as Affine;
+      if (isConstant(scalar) && Boolean(scalar.constant) === (name === "or")) {
         return name === "and" ? FALSE : TRUE;
       }
     }

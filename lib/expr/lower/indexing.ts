@@ -21,7 +21,7 @@ import {
 } from "../syntax/syntax.ts";
 import { inOrderOf } from "../values/alignment.ts";
 import { flatten } from "../values/arrays.ts";
-import type { Axes, Axis } from "../keys/axis.ts";
+import { type Axes, type Axis, isPosition } from "../keys/axis.ts";
 import {
   collect,
   type Collection,
@@ -50,6 +50,7 @@ import {
   isTensor,
   itemAt,
   select,
+  sourceOffsets,
   type Tensor,
   type Value,
   withAxes,
@@ -87,7 +88,7 @@ export class Indexing {
 
   /** Starts a new statement. */
   begin(): void {
-    if (this.maskIndexes.size) this.maskIndexes.clear();
+    this.maskIndexes.clear();
   }
 
   /** The value of `target[…]`, where `target` has been evaluated already. */
@@ -138,7 +139,7 @@ export class Indexing {
     let offset = 0;
     for (let k = 0; k < subscripts.length; k++) {
       const position = this.simplePosition(subscripts[k], axes?.[k]);
-      if (!(Number.isInteger(position) && position >= 1 && position <= shape[k])) return -1;
+      if (!isPosition(position, shape[k])) return -1;
       offset = offset * shape[k] + position - 1;
     }
     return offset;
@@ -267,7 +268,7 @@ export class Indexing {
         syntax.target,
         () => positions.map((at, k) => checkedPositions(at, shape[k])),
       );
-      return array.cells[offsets.reduce((offset, [at], k) => offset * shape[k] + at, 0)];
+      return array.cells[sourceOffsets(shape, offsets)(0)];
     }
     return evaluator.budget.metered(quoting(syntax.target, () => select(array, positions)));
   }

@@ -9,7 +9,8 @@
 import type { Call } from "../values/call.ts";
 import { locate, ModelError, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
-import type { Task } from "../../base/task.ts";
+import { addDecimals } from "../../base/rounding.ts";
+import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { type Affine, constant, isConstant } from "../graph/affine.ts";
 import type { Box } from "../graph/graph.ts";
 import { parseMoment } from "../keys/dates.ts";
@@ -30,7 +31,16 @@ import {
 import { Algebra } from "../values/algebra.ts";
 import { aligned } from "../values/alignment.ts";
 import { CALLS } from "../values/calls.ts";
-import { collect, type Entry, hasText, isCell, isValue, toValue } from "../values/entries.ts";
+import {
+  collect,
+  dependsOnVariables,
+  type Entry,
+  hasText,
+  isCell,
+  isValue,
+  toValue,
+} from "../values/entries.ts";
+import { tolerantFloor } from "../values/integer_arithmetic.ts";
 import { isSketching, LARGE_ARRAY, sketch } from "../values/sketch.ts";
 import {
   hasVariables,
@@ -56,8 +66,6 @@ import { checkAmbiguity } from "./ambiguity.ts";
 
 /** The function that each product operator stands for. */
 const OPERATOR_CALLS = { "*": "multiply", "/": "divide", ".*": "dotMultiply", "./": "dotDivide" };
-/** The terms of a top-level sum that are lowered between two chances to pause. */
-const TERMS_PER_PAUSE = 2000;
 /**
  * The levels of nesting that one definition within another counts for, since it takes more stack.
  */
@@ -66,11 +74,6 @@ const LEVELS_PER_DEFINITION = 4;
  * The coefficients charged for each factor of a product, whose list every further factor copies.
  */
 const COEFFICIENTS_PER_FACTOR = 10;
-/**
- * The rounding, in steps, by which a range may miss its end and still include it, as 0:0.1:0.3
- * does.
- */
-const RANGE_TOLERANCE = 1e-10;
 
 /** Lowers the statements of one model into one shared graph. `Evaluator` documents its methods. */
 export class Lowering implements Evaluator {
@@ -123,15 +126,15 @@ export class Lowering implements Evaluator {
     let entry: Entry;
     if (syntax.kind === "sum") {
       const sum = new SumLowering(this, syntax);
-      for (let from = 0; from < syntax.signs.length; from += TERMS_PER_PAUSE) {
-        if (from) yield;
-        sum.addTerms(from, from + TERMS_PER_PAUSE);
+      for (let k = 0; k < syntax.signs.length; k++) {
+        sum.addTerm(k);
+        if ((k + 1) % STEPS_PER_PAUSE === 0) yield;
       }
       entry = this.totalOf(sum);
     } else entry = this.isText(syntax) ? this.evaluateNumeric(syntax) : this.evaluate(syntax);
-    if (isValue(entry) && hasVariables(entry)) {
+    if (!this.isDryRun && dependsOnVariables(entry)) {
       // Constants are left to the caller, since a bare Infinity is a valid side of a constraint.
-      this.records.requireFinite(itemsOf(entry).filter(hasVariables), this.isDryRun);
+      this.records.requireFinite(itemsOf(entry as Value).filter(hasVariables));
     }
     return entry;
   }
@@ -174,7 +177,7 @@ export class Lowering implements Evaluator {
       }
       case "sum": {
         const sum = new SumLowering(this, syntax);
-        sum.addTerms(0, Infinity);
+        syntax.signs.forEach((_, k) => sum.addTerm(k));
         return this.totalOf(sum);
       }
       case "product":
@@ -247,7 +250,8 @@ export class Lowering implements Evaluator {
     const [start, end, step = 1] = items.map((item) =>
       toNumber(this.evaluateNumeric(item), "a range")
     );
-    const length = Math.max(0, Math.floor((end - start) / step + RANGE_TOLERANCE) + 1);
+    // A range includes an end that it misses only by rounding, as 0:0.1:0.3 does.
+    const length = Math.max(0, tolerantFloor(addDecimals(end, -start) / step) + 1);
     // An empty range is taken for a mistake, but for two cases: in a comprehension, as 1:t-1 is for
     // the first t, and as the subscript of an empty array. Python's x[1:-1] is always a mistake.
     const countsFromEnd = this.scope.end! > 0 && end < 0;

@@ -1,6 +1,6 @@
 /**
  * What the lowering records about each node of the expression graph: the source text that created
- * it, for messages, and whether its numbers are known to be finite. A node's id is `FIRST_NODE`
+ * it, for messages, and whether its numbers are finite. A node's id is `FIRST_NODE`
  * plus its index in the graph's list. Smaller ids are variables.
  */
 import { ModelError, shorten } from "../../base/error.ts";
@@ -16,8 +16,8 @@ export class NodeRecords {
   readonly origins: Syntax[] = [];
   /** By node index, for nodes created in a comprehension: its bindings, as "i = 2, j = 3". */
   private readonly bindings = new Map<number, string>();
-  /** By node index: whether all numbers in the node and its descendants are known to be finite. */
-  private readonly isFinite: boolean[] = [];
+  /** By node index: the message for a NaN or an infinity in the node or below it, if it has one. */
+  private readonly faults: (string | undefined)[] = [];
 
   constructor(private readonly nodes: readonly GraphNode[], private readonly scope: Scope) {}
 
@@ -41,35 +41,30 @@ export class NodeRecords {
 
   /**
    * Throws if the expressions, or any node below them, hold a NaN or an infinity. Each node is
-   * checked once, so a definition does not pay for the chain of definitions that it extends.
-   * `isDryRun` must be set if the nodes will be discarded, since their ids are then used again.
+   * checked once, so this must not be called while the graph holds the nodes of a dry run.
    */
-  requireFinite(expressions: readonly Affine[], isDryRun: boolean): void {
-    const { nodes, isFinite } = this;
-    while (isFinite.length < nodes.length) isFinite.push(false);
-    const queue: number[] = [];
-    const visit = ({ constant, coefficients, ids }: Affine): void => {
+  requireFinite(expressions: readonly Affine[]): void {
+    const { nodes, faults } = this;
+    while (faults.length < nodes.length) {
+      const { args, params } = nodes[faults.length];
+      const isFinite = params.every(Number.isFinite);
+      faults.push(isFinite ? this.faultIn(args) : "an exponent or base is not finite.");
+    }
+    const fault = this.faultIn(expressions);
+    if (fault) throw new ModelError(fault);
+  }
+
+  private faultIn(sums: readonly Affine[]): string | undefined {
+    for (const { constant, coefficients, ids } of sums) {
       if (!Number.isFinite(constant) || !coefficients.every(Number.isFinite)) {
-        throw new ModelError("a coefficient is NaN or infinite.");
+        return "a coefficient is NaN or infinite.";
       }
       // Ids ascend, so the nodes come last.
       for (let k = ids.length - 1; k >= 0 && ids[k] >= FIRST_NODE; k--) {
-        if (!isFinite[ids[k] - FIRST_NODE]) queue.push(ids[k] - FIRST_NODE);
-        isFinite[ids[k] - FIRST_NODE] = true;
+        const fault = this.faults[ids[k] - FIRST_NODE];
+        if (fault) return fault;
       }
-    };
-    let keepsMarks = false;
-    try {
-      expressions.forEach(visit);
-      for (const index of queue) {
-        nodes[index].args.forEach(visit);
-        if (!nodes[index].params.every(Number.isFinite)) {
-          throw new ModelError("an exponent or base is not finite.");
-        }
-      }
-      keepsMarks = !isDryRun;
-    } finally {
-      if (!keepsMarks) queue.forEach((index) => isFinite[index] = false);
     }
+    return undefined;
   }
 }

@@ -3,6 +3,7 @@
  * running comprehensions have bound. An index shadows a declared name, and a declared name shadows
  * a built-in constant.
  */
+import { labelOfKey } from "../keys/keys.ts";
 import { ModelError, shorten, show, suggest } from "../../base/error.ts";
 import { type Affine, constant } from "../graph/affine.ts";
 import { isSymbol, type Syntax } from "../syntax/syntax.ts";
@@ -156,6 +157,5 @@ export class Scope {
 export function indexLabel(entry: Entry): string | number {
   if (isRow(entry)) return entry.table.axis.labelAt(entry.row);
   if (isDictionary(entry)) return "…";
-  const key = keyFrom(entry);
-  return key.length === 1 && typeof key[0] === "number" ? key[0] : key.join(", ");
+  return labelOfKey(keyFrom(entry));
 }

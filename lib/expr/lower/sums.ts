@@ -27,7 +27,7 @@ interface BilinearGroup {
   readonly positions: number[];
 }
 
-/** Accumulates one sum. The caller adds the terms in batches, so that it can pause between them. */
+/** Accumulates one sum. The caller adds the terms, so that it can pause between them. */
 export class SumLowering {
   private readonly monomials = new SumBuilder();
   /** By the id of the first factor. Absent in a short sum. */
@@ -40,14 +40,12 @@ export class SumLowering {
     if (sum.signs.length >= MIN_GROUPED_TERMS) this.bilinear = new Map();
   }
 
-  /** Adds the terms from position `from` up to, but not including, position `to`. */
-  addTerms(from: number, to: number): void {
+  /** Adds the term at position `k`. */
+  addTerm(k: number): void {
     const { evaluator, sum } = this;
-    for (let k = from; k < to && k < sum.signs.length; k++) {
-      if (this.addIfMonomial(k)) continue;
-      this.values.push(evaluator.budget.metered(evaluator.evaluateNumeric(termOf(sum, k))));
-      this.signs.push(sum.signs[k]);
-    }
+    if (this.addIfMonomial(k)) return;
+    this.values.push(evaluator.budget.metered(evaluator.evaluateNumeric(termOf(sum, k))));
+    this.signs.push(sum.signs[k]);
   }
 
   /** The value of the sum. `onNode` is told the source of each bilinear node as it is created. */

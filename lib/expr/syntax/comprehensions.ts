@@ -34,11 +34,13 @@ interface Frame {
   start: number;
   /** Whether the current item has turned out to be a comprehension. */
   isComprehension: boolean;
+  /** For a round bracket that does not start the arguments of a call: the index of its piece. */
+  readonly tupleStart?: number;
 }
 
-/** Rewrites each comprehension as a call of `$for`. */
+/** Rewrites each comprehension as a call of `$for`, and the tuple of `(a, b) in pairs` as a list. */
 export function rewriteComprehensions(text: string): string {
-  if (!/\bfor\b/.test(text)) return text;
+  if (!/\b(?:for|in)\b/.test(text)) return text;
   const output = [""];
   const frames: Frame[] = [{ start: 0, isComprehension: false }];
   const endItem = (frame: Frame): void => {
@@ -75,37 +77,21 @@ export function rewriteComprehensions(text: string): string {
       if (/^[,;)\]]$/.test(token)) endItem(frame);
       const piece = output.length;
       output.push(text.slice(start, TOKEN.lastIndex));
-      if (token === "(" || token === "[") frames.push({ start: piece, isComprehension: false });
-      else if (token === "," || token === ";") frame.start = piece;
-      else if ((token === ")" || token === "]") && frames.length > 1) frames.pop();
-    }
-  }
-}
-
-/** Rewrites the tuple of `(a, b) in pairs` as the list `[a, b]`, which mathjs can read. */
-export function rewriteTuples(text: string): string {
-  if (!/\)\s*(?:not\s+)?in\b/.test(text)) return text;
-  const characters = text.split("");
-  /** The open brackets. A round one may start a tuple unless it starts the arguments of a call. */
-  const brackets: { at: number; mayBeTuple: boolean; hasComma: boolean }[] = [];
-  let previous = "";
-  for (const match of text.matchAll(new RegExp(TOKEN))) {
-    const token = match[0];
-    if (token === "(" || token === "[") {
-      const mayBeTuple = token === "(" && (previous === "if" || !ENDS_OPERAND.test(previous));
-      brackets.push({ at: match.index, mayBeTuple, hasComma: false });
-    } else if (token === "," && brackets.length) brackets.at(-1)!.hasComma = true;
-    else if (token === ")" || token === "]") {
-      const opening = brackets.pop();
-      MEMBERSHIP.lastIndex = match.index + 1;
-      if (opening?.mayBeTuple && opening.hasComma && MEMBERSHIP.test(text)) {
-        characters[opening.at] = "[";
-        characters[match.index] = "]";
+      if (token === "(" || token === "[") {
+        const tupleStart = token === "(" && !followsOperand ? piece : undefined;
+        frames.push({ start: piece, isComprehension: false, tupleStart });
+      } else if (token === "," || token === ";") frame.start = piece;
+      else if ((token === ")" || token === "]") && frames.length > 1) {
+        frames.pop();
+        MEMBERSHIP.lastIndex = TOKEN.lastIndex;
+        // A tuple has several items, so its last starts after its opening bracket.
+        if (frame.tupleStart! < frame.start && MEMBERSHIP.test(text)) {
+          output[frame.tupleStart!] = output[frame.tupleStart!].replace("(", "[");
+          output[piece] = "]";
+        }
       }
     }
-    previous = token;
   }
-  return characters.join("");
 }
 
 /** The AST of a parsed call. `$for` gives a comprehension, and `$arrow` a chain of `>=`. */

@@ -6,7 +6,7 @@
  */
 import { ModelError, shorten, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
-import { callSyntax, rewriteComprehensions, rewriteTuples } from "./comprehensions.ts";
+import { callSyntax, rewriteComprehensions } from "./comprehensions.ts";
 import { rewriteConnectives } from "./connectives.ts";
 import { withoutQuotesOrComment } from "./lines.ts";
 import { parseWithMathjs } from "./mathjs.ts";
@@ -24,9 +24,9 @@ export function parse(text: string): Syntax {
 }
 
 function parseRewritten(text: string): Syntax {
-  const rewritten = rewriteConnectives(rewriteComprehensions(rewriteTuples(normalise(text))));
+  const rewritten = rewriteConnectives(rewriteComprehensions(normalise(text)));
   if (!rewritten.trim()) throw new ModelError("the expression is empty.");
-  const syntax = rewritten === text ? undefined : parsePlain(rewritten);
+  const syntax = parsePlain(rewritten);
   if (syntax) return syntax;
   let node: unknown;
   try {

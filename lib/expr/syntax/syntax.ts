@@ -231,20 +231,21 @@ export function hasQuotes(syntax: Syntax): boolean {
   return isQuoted(syntax) || syntax.kind === "array" && syntax.items.some(hasQuotes);
 }
 
+/** The ASTs directly below one. */
+function childrenOf(syntax: Syntax): readonly Syntax[] {
+  if (syntax.kind === "index") return [syntax.target, ...syntax.items];
+  return "items" in syntax ? syntax.items : [];
+}
+
 /** Whether any of these names occurs in an AST. Shadowing is ignored. */
 export function mentions(syntax: Syntax, names: readonly string[]): boolean {
   if (syntax.kind === "name") return names.includes(syntax.name);
-  if (syntax.kind === "number") return false;
-  return (syntax.kind === "index" && mentions(syntax.target, names)) ||
-    syntax.items.some((item) => mentions(item, names));
+  return childrenOf(syntax).some((child) => mentions(child, names));
 }
 
 /** Every name that occurs in an AST, with repeats. */
 export function namesIn(syntax: Syntax): string[] {
-  if (syntax.kind === "name") return [syntax.name];
-  if (syntax.kind === "number") return [];
-  const children = syntax.kind === "index" ? [syntax.target, ...syntax.items] : syntax.items;
-  return children.flatMap(namesIn);
+  return syntax.kind === "name" ? [syntax.name] : childrenOf(syntax).flatMap(namesIn);
 }
 
 /** A coefficient and the text that it multiplies, which is empty for a constant. */

@@ -10,7 +10,9 @@
  * this file tests for their names. Where a rewrite could hide a pole, a guard says so.
  */
 import { ModelError } from "../../base/error.ts";
+import { LIMITS } from "../../base/limits.ts";
 import { finish } from "../../base/task.ts";
+import { LARGE_MAGNITUDE } from "../../base/tolerances.ts";
 import { isProductOfPowers, type Operation } from "../functions/registry.ts";
 import {
   type Affine,
@@ -44,11 +46,6 @@ interface Monomial {
   bases: Affine[];
   powers: number[];
 }
-
-/** The root of a quadratic in more variables than this stays a root, since factoring would take seconds. */
-const MAX_NORM_VARIABLES = 2000;
-/** Multiplied out about 0, a square that is centred further from 0 than this loses half its digits. */
-const FAR_CENTRE = 1e4;
 
 /** The exponents of a product of two factors. All such nodes share this list, to save memory. */
 export const BILINEAR: readonly number[] = [1, 1];
@@ -166,7 +163,7 @@ export class Algebra {
 
   /** The product of two linear sums, which is a square if one is a multiple of the other. */
   private bilinear(a: Affine, b: Affine): Affine {
-    const factor = a.ids[0] === b.ids[0] ? multipleOf(a, b) : 0;
+    const factor = multipleOf(a, b);
     if (factor !== 0) return scale(this.graph.apply("pow", [b], SQUARE), factor);
     return this.graph.apply("product", [a, b], BILINEAR);
   }
@@ -258,9 +255,8 @@ export class Algebra {
   /** The square root of a quadratic that is nowhere negative, as the norm of its Cholesky factor's rows. */
   private normOfQuadratic(sum: Affine): Affine | undefined {
     const { terms, rest } = splitQuadratic(this.graph.nodes, sum);
-    if (!isLinear(rest) || countVariables(terms) + rest.ids.length > MAX_NORM_VARIABLES) {
-      return undefined;
-    }
+    const maxVariables = LIMITS["variables linked by dense cross products"];
+    if (!isLinear(rest) || countVariables(terms) + rest.ids.length > maxVariables) return undefined;
     const centre = this.centreOf(terms);
     // With one more coordinate that always equals 1, the linear part is a quadratic term too.
     terms.push({ id: 0, coefficient: 1, left: rest, right: constant(1) });
@@ -279,13 +275,13 @@ export class Algebra {
   private centreOf(terms: readonly QuadraticTerm[]): (variable: number) => number {
     const roots = new Map<number, number>();
     for (const factor of terms.flatMap(({ left, right }) => [left, right])) {
-      if (factor.ids.length > 1 || isConstant(factor)) continue;
+      if (factor.ids.length !== 1) continue;
       roots.set(factor.ids[0], -factor.constant / factor.coefficients[0]);
     }
     const { lower, upper } = this.ranges.box;
     return (j) => {
       const centre = Math.round(Math.max(lower[j], Math.min(roots.get(j) ?? 0, upper[j])));
-      return Math.abs(centre) > FAR_CENTRE ? centre : 0;
+      return Math.abs(centre) > LARGE_MAGNITUDE ? centre : 0;
     };
   }
 

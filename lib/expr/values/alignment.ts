@@ -8,7 +8,14 @@ import type { Axes, Axis } from "../keys/axis.ts";
 import { everyPosition } from "../keys/key_match.ts";
 import { showKey } from "../keys/keys.ts";
 import { permutationByKey, unalignedDictionaryError } from "../keys/pairing.ts";
-import { gather, hasVariables, isTensor, sizeOf, type Tensor, type Value } from "./tensor.ts";
+import {
+  gather,
+  hasVariables,
+  isTensor,
+  sourceOffsets,
+  type Tensor,
+  type Value,
+} from "./tensor.ts";
 
 /** The dimensions of several operands that an operation matches up with each other. */
 interface Meeting {
@@ -30,11 +37,9 @@ export function inOrderOf(tensor: Tensor, leads: Axes): Tensor {
     if (!permutation && axis.kind !== "dictionary") return current;
     const axes = current.axes!.with(k, lead);
     if (!permutation) return { ...current, axes };
-    const stride = sizeOf(current.shape.slice(k + 1));
-    const permuted = gather(current, current.shape, (offset) => {
-      const position = Math.floor(offset / stride) % permutation.length;
-      return offset + (permutation[position] - position) * stride;
-    });
+    const { shape } = current;
+    const lists = shape.map((_, other) => other === k ? permutation : undefined);
+    const permuted = gather(current, shape, sourceOffsets(shape, lists));
     return { ...permuted, axes };
   }, tensor);
 }

@@ -3,6 +3,7 @@
  * They mean what they do in mathjs, except that the user counts dimensions from 1. A function that
  * takes one list of values is given the arguments of a call, in order.
  */
+import { addMultiple } from "../../algebra/dense/vectors.ts";
 import { ModelError } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
@@ -14,6 +15,7 @@ import type { Cell } from "../keys/keys.ts";
 import {
   axesOf,
   broadcastAxesOf,
+  checkedSizeOf,
   describeShape,
   gather,
   hasVariables,
@@ -34,8 +36,6 @@ import {
 } from "./tensor.ts";
 
 const ZERO = constant(0);
-/** The multiply-adds on plain numbers that take as long as lowering one coefficient does. */
-const OPERATIONS_PER_COEFFICIENT = 10;
 
 /** An array as it is, or a scalar as a vector of one element. */
 export function asTensor(value: Value): Tensor {
@@ -69,18 +69,19 @@ export function mapAlongDimension(
   length?: number,
 ): Value {
   const { shape } = tensor;
-  const outer = sizeOf(shape.slice(0, axis));
-  const inner = sizeOf(shape.slice(axis + 1));
+  const stride = sizeOf(shape.slice(axis + 1));
   const count = length ?? 1;
-  const items = new Array<Affine>(outer * count * inner);
-  for (let i = 0; i < outer; i++) {
-    for (let j = 0; j < inner; j++) {
-      const line = Array.from(
-        { length: shape[axis] },
-        (_, k) => itemAt(tensor, (i * shape[axis] + k) * inner + j),
-      );
-      apply(line).forEach((item, k) => items[(i * count + k) * inner + j] = item);
-    }
+  const fibres = sizeOf(shape.with(axis, 1));
+  const items = new Array<Affine>(fibres * count);
+  for (let fibre = 0; fibre < fibres; fibre++) {
+    const inner = fibre % stride;
+    const offsetOf = (k: number, size: number): number =>
+      (fibre - inner) * size + k * stride + inner;
+    const line = Array.from(
+      { length: shape[axis] },
+      (_, k) => itemAt(tensor, offsetOf(k, shape[axis])),
+    );
+    apply(line).forEach((item, k) => items[offsetOf(k, count)] = item);
   }
   const newShape = length === undefined ? shape.toSpliced(axis, 1) : shape.with(axis, length);
   if (!newShape.length) return items[0];
@@ -106,7 +107,7 @@ function sizesIn(args: Value[], mayInfer = false): number[] {
     throw new ModelError(`a size must be an integer from 0 up, but got ${bad ?? "none"}.`);
   }
   checkLimit("dimensions", sizes.length);
-  checkLimit("elements in one vector or matrix", sizeOf(sizes));
+  checkedSizeOf(sizes);
   return sizes;
 }
 
@@ -120,19 +121,18 @@ export function filled(sizes: Value[], value: number): Tensor {
 export function identity(sizes: Value[]): Tensor {
   const [rows, columns = rows, more] = sizesIn(sizes);
   if (more !== undefined) throw new ModelError("an identity matrix has at most two dimensions.");
-  const matrix = filled([constant(rows), constant(columns)], 0);
-  for (let k = 0; k < Math.min(rows, columns); k++) {
-    (matrix.items as Float64Array)[k * columns + k] = 1;
-  }
-  return matrix;
+  const shape = [rows, columns];
+  const items = new Float64Array(checkedSizeOf(shape));
+  for (let k = 0; k < Math.min(rows, columns); k++) items[k * columns + k] = 1;
+  return { shape, items };
 }
 
 /** `size(X)`, the shape as a vector, or `size(X, d)`, the length of one dimension. */
 export function size([value, axis]: Value[]): Value {
-  const shape = isTensor(value) ? value.shape : [];
-  if (axis) return constant(asTensor(value).shape[dimensionOf(asTensor(value), axis)]);
-  if (!shape.length) throw new ModelError("a scalar has no size.");
-  return { shape: [shape.length], items: Float64Array.from(shape) };
+  const tensor = asTensor(value);
+  if (axis) return constant(tensor.shape[dimensionOf(tensor, axis)]);
+  if (!isTensor(value)) throw new ModelError("a scalar has no size.");
+  return { shape: [tensor.shape.length], items: Float64Array.from(tensor.shape) };
 }
 
 /** `reshape(X, sizes)`, in row-major order. One size may be -1, and is then inferred. */
@@ -216,7 +216,6 @@ export function diag([value, offset]: Value[]): Tensor {
     return withAxes(diagonal, [length === rows ? tensor.axes?.[0] : undefined]);
   }
   const shape = [rows + down, rows + right];
-  checkLimit("elements in one vector or matrix", sizeOf(shape));
   const matrix = tabulate(shape, (at) => {
     const row = Math.floor(at / shape[1]) - down;
     return row >= 0 && at % shape[1] === row + right ? itemAt(tensor, row) : ZERO;
@@ -259,7 +258,6 @@ export function concat(args: Value[]): Value {
   const other = parts.find((part) => across(part) !== across(parts[0]));
   if (other) throw shapeError("join", parts[0], other);
   const shape = parts[0].shape.with(axis, parts.reduce((sum, part) => sum + part.shape[axis], 0));
-  checkLimit("elements in one vector or matrix", sizeOf(shape));
   return withAxes(
     interleave(parts, shape, sizeOf(shape.slice(0, axis))),
     broadcastAxesOf(parts, shape),
@@ -306,15 +304,10 @@ export function inverse([value]: Value[]): Value {
       "the inverse of a matrix of variables is convex only as a whole: write trace(inv(M)).",
     );
   }
-  checkLimit("coefficients computed for one expression", n ** 3 / OPERATIONS_PER_COEFFICIENT);
   // The rows of [A | I], which the elimination turns into [I | A⁻¹].
-  const rows = Array.from(
-    { length: n },
-    (_, i) =>
-      new Float64Array(2 * n).map((_, j) =>
-        j < n ? itemAt(asTensor(value), i * n + j).constant : Number(j === n + i)
-      ),
-  );
+  const rows = Array.from({ length: n }, () => new Float64Array(2 * n));
+  itemsOf(value).forEach((item, at) => rows[Math.floor(at / n)][at % n] = item.constant);
+  rows.forEach((row, i) => row[n + i] = 1);
   const columnScales = rows.map((_, j) => Math.max(...rows.map((row) => Math.abs(row[j]))));
   for (let k = 0; k < n; k++) {
     const at = rows.reduce(
@@ -327,12 +320,9 @@ export function inverse([value]: Value[]): Value {
     }
     rows[at] = rows[k];
     rows[k] = pivot;
-    for (const row of rows) {
-      const factor = row === pivot ? 0 : row[k];
-      for (let j = k; factor !== 0 && j < 2 * n; j++) row[j] -= factor * pivot[j];
-    }
+    for (const row of rows) if (row !== pivot) addMultiple(row, pivot, -row[k]);
   }
-  const items = new Float64Array(n * n).map((_, at) => rows[Math.floor(at / n)][n + at % n]);
+  const items = Float64Array.from(rows.flatMap((row) => [...row.subarray(n)]));
   return withAxes({ shape: [n, n], items }, (value as Tensor).axes?.toReversed());
 }
 

@@ -34,6 +34,7 @@ import {
   type Entry,
   isCollection,
   isList,
+  isValue,
   lengthOf,
   toValue,
   unique,
@@ -281,7 +282,6 @@ export const CALLS: ReadonlyMap<string, Call> = new Map(Object.entries<Call>({
   ones: arrayCall(1, Infinity, (sizes) => filled(sizes, 1)),
   zeros: arrayCall(1, Infinity, (sizes) => filled(sizes, 0)),
   identity: arrayCall(1, 2, identity),
-  size: { ...arrayCall(1, 2, size), readsPartOfFirst: true },
   diag: arrayCall(1, 2, diag),
   trace: arrayCall(1, 1, trace),
   inv: { ...arrayCall(1, 1, inverse), cost: eliminationCost },
@@ -328,7 +328,8 @@ function shapeOf(list: Tensor | Collection): readonly number[] {
 
 /** `size` of any list, as that of an array with the same shape and no elements. */
 function sizeOfList([given, dimension]: Entry[]): Entry {
-  const args: Value[] = [{ shape: shapeOf(toList(given)), items: [] }];
+  const isScalar = isValue(given) && !isTensor(given);
+  const args: Value[] = [isScalar ? given : { shape: shapeOf(toList(given)), items: [] }];
   if (dimension !== undefined) args.push(toValue(dimension, () => "the dimension"));
   return size(args);
 }

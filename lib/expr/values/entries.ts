@@ -4,16 +4,25 @@
  * table, or a row of a table. This file has their types, access to their elements, and their
  * conversions to numbers, keys and index sets. Entries have no tag: the type guards go by fields.
  */
+import { memoisedByIdentity } from "../keys/memo.ts";
 import { locate, ModelError, prefixed, shorten, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import { type Affine, constant, isConstant } from "../graph/affine.ts";
 import { aligned, inOrderOf } from "./alignment.ts";
 import { Axis } from "../keys/axis.ts";
-import { type Cell, isSameKey, KeyIndex, keyOf, parseNumber, whyNotNumber } from "../keys/keys.ts";
+import {
+  type Cell,
+  isSameKey,
+  isTextKey,
+  KeyIndex,
+  parseNumber,
+  whyNotNumber,
+} from "../keys/keys.ts";
 import { misreadHint } from "../keys/misread.ts";
 import {
   describeShape,
   gather,
+  hasVariables,
   isTensor,
   sizeOf,
   stack,
@@ -82,6 +91,11 @@ export function isRow(entry: Entry): entry is RecordRow {
 /** Whether an entry is an affine expression or a tensor. A cell is not, even if it is a number. */
 export function isValue(entry: Entry): entry is Value {
   return (entry as Affine).ids !== undefined || (entry as Tensor).shape !== undefined;
+}
+
+/** Whether an entry is an expression, or an array of them, that is not constant. */
+export function dependsOnVariables(entry: Entry): boolean {
+  return isValue(entry) && hasVariables(entry);
 }
 
 /** Whether an entry has elements: it is a tensor, a table, a list or a dictionary. */
@@ -155,16 +169,9 @@ export function collect(entries: readonly Entry[], axis?: Axis): Tensor | Collec
   checkLimit("elements in one vector or matrix", entries.length);
   const axes = axis && [axis];
   if (axis?.kind === "dictionary") return { entries, axis };
-  if (entries.every((entry) => typeof entry === "number")) {
-    return { shape: [entries.length], items: Float64Array.from(entries), axes };
-  }
   if (entries.every(isCell) && !entries.some(hasText)) {
-    return {
-      shape: [entries.length],
-      items: Float64Array.from(entries, parseNumber),
-      axes,
-      cells: entries,
-    };
+    const cells = entries.every((entry) => typeof entry === "number") ? undefined : entries;
+    return { shape: [entries.length], items: Float64Array.from(entries, parseNumber), axes, cells };
   }
   const [first] = entries;
   const areStackable = entries.every((entry) =>
@@ -176,8 +183,9 @@ export function collect(entries: readonly Entry[], axis?: Axis): Tensor | Collec
 
 /** Whether an entry holds, at any depth, a cell that is no number. A row always counts as text. */
 export function hasText(entry: Entry): boolean {
-  if (isCell(entry)) return typeof keyOf(entry) === "string";
-  if (isTable(entry) || isRow(entry)) return isRow(entry) || entry.nonNumericColumn !== undefined;
+  if (isCell(entry)) return isTextKey(entry);
+  if (isRow(entry)) return true;
+  if (isTable(entry)) return entry.nonNumericColumn !== undefined;
   const cells = (entry as Collection).entries ?? (entry as Tensor).cells;
   return cells !== undefined && someHasText(cells);
 }
@@ -319,23 +327,9 @@ export const unique: (list: Tensor | Collection) => Tensor | Collection = memois
 
 /** The type of an entry for messages, such as "a list of 3". */
 export function describeEntry(entry: Entry): string {
-  if (isCell(entry)) return typeof keyOf(entry) === "string" ? "text" : "a scalar";
+  if (isCell(entry)) return isTextKey(entry) ? "text" : "a scalar";
   if (isRow(entry)) return "a row of a table";
   if (!isCollection(entry)) return describeShape(entry);
   const { length } = entry.entries;
   return isDictionary(entry) ? `a dictionary of ${length} keys` : `a list of ${length}`;
-}
-
-/**
- * Caches a function by the identity of its first argument, for as long as that object lives.
- * Entries are immutable, so the result stays valid. Later arguments are not part of the cache key.
- */
-export function memoisedByIdentity<A extends object, T, Rest extends unknown[]>(
-  make: (source: A, ...rest: Rest) => T,
-): (source: A, ...rest: Rest) => T {
-  const cache = new WeakMap<A, T>();
-  return (source, ...rest) => {
-    if (!cache.has(source)) cache.set(source, make(source, ...rest));
-    return cache.get(source)!;
-  };
 }

@@ -12,9 +12,8 @@ import type { Algebra } from "./algebra.ts";
 
 /** Coefficients are read as exact fractions if their common denominator is at most this. */
 const MAX_DENOMINATOR = 1e7;
-/** The defaults of mathjs's `relTol` and `absTol`, within which it rounds a number to an integer. */
+/** The default of mathjs's `relTol`: the share of a number within which it counts as an integer. */
 const MATHJS_REL_TOL = 1e-12;
-const MATHJS_ABS_TOL = 1e-15;
 
 /** The least q that makes q·number an integer but for rounding, by continued fractions, or NaN. */
 function denominatorOf(number: number): number {
@@ -36,10 +35,10 @@ function denominatorOf(number: number): number {
 }
 
 /** The floor as mathjs takes it: a number just below an integer rounds up, so 0.3 / 0.1 gives 3. */
-function tolerantFloor(number: number): number {
+export function tolerantFloor(number: number): number {
   const isNear = (integer: number): boolean =>
     Math.abs(number - integer) <=
-      Math.max(MATHJS_REL_TOL * Math.max(Math.abs(number), Math.abs(integer)), MATHJS_ABS_TOL);
+      Math.max(MATHJS_REL_TOL * Math.abs(number), EVALUATION_ERROR);
   const below = Math.floor(number);
   // Adding 0 turns -0 into 0.
   return isNear(Math.round(number)) && !isNear(below) ? Math.round(number) + 0 : below;
@@ -64,10 +63,9 @@ export function floor(graph: Graph, u: Affine): Affine {
   return graph.apply("floor", [numerator], [denominator]);
 }
 
-/** ⌈u⌉, as −⌊−u⌋. A constant is subtracted from 0, so that the result is never -0. */
+/** ⌈u⌉, as 0 − ⌊−u⌋, which is never -0. */
 export function ceil(graph: Graph, u: Affine): Affine {
-  if (isConstant(u)) return constant(0 - tolerantFloor(-u.constant));
-  return scale(floor(graph, scale(u, -1)), -1);
+  return subtract(constant(0), floor(graph, scale(u, -1)));
 }
 
 /** a − b·⌊a / b⌋ for a constant b. As in mathjs, it has the sign of b, and is a where b is 0. */

@@ -2,18 +2,11 @@
  * A summary of the texts in one datum. The checks for ambiguity use it where two cells are not
  * enough to go by: to find a text that matches nothing, or to tell codes from numbers.
  */
-import type { Axis } from "../keys/axis.ts";
+import { memoisedByIdentity } from "../keys/memo.ts";
+import { Axis } from "../keys/axis.ts";
 import { isAmbiguousDate, parseMoment } from "../keys/dates.ts";
-import {
-  type Entry,
-  isCell,
-  isCollection,
-  isDictionary,
-  isRow,
-  isTable,
-  memoisedByIdentity,
-} from "./entries.ts";
-import { type Cell, codesIn, isBlank, KeyIndex, keyOf, likenessOf } from "../keys/keys.ts";
+import { type Entry, isCell, isCollection, isDictionary, isRow, isTable } from "./entries.ts";
+import { type Cell, codesIn, isBlank, isTextKey } from "../keys/keys.ts";
 import type { Tensor } from "./tensor.ts";
 
 /** Examples of texts. Each is absent if there is none. */
@@ -36,8 +29,8 @@ export class Inventory {
   /** The texts whose number has another spelling in the same list, as "1.1" beside "1.10". */
   readonly codes: Set<string> = new Set();
   private cachedSamples?: Samples;
-  /** The texts as a list, with a hash index of their positions. It is built on demand. */
-  private indexed?: { readonly texts: string[]; readonly index: KeyIndex };
+  /** The texts as an index set. It is built on demand. */
+  private indexSet?: Axis;
 
   /** The inventory of a datum, at all depths. The keys of its dictionaries count too. */
   static readonly of: (entry: Exclude<Entry, Cell>) => Inventory = memoisedByIdentity((entry) => {
@@ -56,17 +49,8 @@ export class Inventory {
   /** Whether some text matches this one as a key. Throws if one only looks like it, as by case. */
   has(text: string): boolean {
     if (this.texts.has(text)) return true;
-    if (!this.indexed) {
-      const texts = [...this.texts];
-      const index = new KeyIndex();
-      texts.forEach((known, k) => index.add([known], k));
-      this.indexed = { texts, index };
-    }
-    const { texts, index } = this.indexed;
-    return index.candidates([text]).some((at) => {
-      const likeness = likenessOf(text, texts[at]);
-      return likeness === "same" || likeness === "near";
-    });
+    this.indexSet ??= Axis.of("set", "", [...this.texts]);
+    return this.indexSet.findAll([text]).length > 0;
   }
 
   /** One text of each kind that needs care in a comparison. */
@@ -74,7 +58,7 @@ export class Inventory {
     this.cachedSamples ??= {
       date: this.find((text) => parseMoment(text) !== undefined),
       ambiguousDate: this.find(isAmbiguousDate),
-      longCode: this.find((text) => /^-?\d+$/.test(text) && typeof keyOf(text) === "string"),
+      longCode: this.find((text) => /^-?\d+$/.test(text) && isTextKey(text)),
     };
     return this.cachedSamples;
   }

@@ -6,7 +6,6 @@
  */
 import type { Call } from "./call.ts";
 import { ModelError } from "../../base/error.ts";
-import { checkLimit } from "../../base/limits.ts";
 import { type Affine, constant, isConstant } from "../graph/affine.ts";
 import { type Graph, mayBeUndefined } from "../graph/graph.ts";
 import { allOf, anyOf, compared, isTruth, not, TRUE, truthOfNumber } from "../graph/truth.ts";
@@ -15,6 +14,7 @@ import { type Algebra, total } from "./algebra.ts";
 import { aligned } from "./alignment.ts";
 import { asVectors } from "./arrays.ts";
 import {
+  checkedSizeOf,
   describeShape,
   isTensor,
   itemsOf,
@@ -174,7 +174,7 @@ export const VARIABLE_SUBSCRIPT: Call = {
   apply(algebra, [target, ...positions]) {
     const sizes = (target as Tensor).shape;
     const shape = positions.filter(isTensor).map(({ items }) => items.length);
-    checkLimit("elements in one vector or matrix", sizeOf(shape));
+    checkedSizeOf(shape);
     const fullRange = (k: number): Tensor => ({
       shape: [sizes[k]],
       items: new Float64Array(sizes[k]).map((_, at) => at + 1),

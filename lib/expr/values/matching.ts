@@ -5,15 +5,10 @@
  */
 import { AmbiguityError, counted, ModelError, show } from "../../base/error.ts";
 import { type Affine, constant } from "../graph/affine.ts";
-import { areNearlyEqual, FALSE, TRUE } from "../graph/truth.ts";
+import { areNearlyEqual } from "../functions/logic.ts";
+import { FALSE, TRUE } from "../graph/truth.ts";
 import type { Comparison } from "../syntax/syntax.ts";
-import {
-  compareMoments,
-  isAmbiguousDate,
-  isIsoDay,
-  parseMoment,
-  parseTimeOfDay,
-} from "../keys/dates.ts";
+import { compareMoments, isAmbiguousDate, parseMoment, parseTimeOfDay } from "../keys/dates.ts";
 import {
   type Collection,
   describeEntry,
@@ -29,7 +24,7 @@ import {
   leadingAxis,
   lengthOf,
 } from "./entries.ts";
-import { type Cell, isBlank, keyOf, likenessOf, parseNumber, showKey } from "../keys/keys.ts";
+import { type Cell, isBlank, isTextKey, likenessOf, parseNumber, showKey } from "../keys/keys.ts";
 import { permutationByKey, unalignedDictionaryError } from "../keys/pairing.ts";
 import { isTensor, stack, type Tensor, type Value } from "./tensor.ts";
 
@@ -78,8 +73,6 @@ function areEqual(left: readonly Cell[], right: readonly Cell[], areCodes: AreCo
  * their natural order, and other text that of its code units. Throws for cells of different kinds.
  */
 function compareCells(a: Cell, b: Cell): number {
-  // A filter on a column of days would spend most of its time on parsing them.
-  if (isIsoDay(a) && isIsoDay(b)) return Number(a > b) - Number(a < b);
   const first = parseMoment(a);
   const second = parseMoment(b);
   if (first && second) return compareMoments(first, second);
@@ -92,7 +85,7 @@ function compareCells(a: Cell, b: Cell): number {
   const u = parseNumber(a);
   const v = parseNumber(b);
   if (!Number.isNaN(u + v)) {
-    const areLongCodes = typeof keyOf(a) === "string" && typeof keyOf(b) === "string";
+    const areLongCodes = isTextKey(a) && isTextKey(b);
     if (areLongCodes) return Number(BigInt(a) - BigInt(b));
     return areNearlyEqual(u, v) ? 0 : u - v;
   }

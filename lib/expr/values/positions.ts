@@ -7,17 +7,11 @@
  * through a range is likely to be a position. Literals and computed numbers, which arrive as affine
  * constants, lie between.
  */
+import { memoisedByIdentity } from "../keys/memo.ts";
 import { AmbiguityError, ModelError, show } from "../../base/error.ts";
-import { Axis } from "../keys/axis.ts";
-import {
-  type Entry,
-  isCell,
-  isRow,
-  keyFrom,
-  memoisedByIdentity,
-  type RecordRow,
-} from "./entries.ts";
-import { keyOf, parseNumber, showKey } from "../keys/keys.ts";
+import { Axis, isPosition } from "../keys/axis.ts";
+import { type Entry, isCell, isRow, keyFrom, type RecordRow } from "./entries.ts";
+import { isTextKey, parseNumber, showKey } from "../keys/keys.ts";
 import { isIdName } from "../keys/key_match.ts";
 import { positionsOfRows } from "../keys/pairing.ts";
 
@@ -39,7 +33,7 @@ export function positionOf(entry: Entry, context: SubscriptContext): number {
   const { axis, length } = context;
   if (isRow(entry)) return positionOfRow(entry, context);
   const key = keyFrom(entry);
-  const number = key.length === 1 && typeof keyOf(key[0]) === "number" ? parseNumber(key[0]) : NaN;
+  const number = key.length === 1 && !isTextKey(key[0]) ? parseNumber(key[0]) : NaN;
   if (!axis) {
     if (!Number.isNaN(number)) return number;
     throw new ModelError(
@@ -53,9 +47,9 @@ export function positionOf(entry: Entry, context: SubscriptContext): number {
     const isKey = at >= 0 && (typeof entry === "string" || isCellOfData && axis.keyLength === 1);
     return isKey ? at + 1 : positionOfNumberInTable(number, isCellOfData, context);
   }
-  const isPosition = Number.isInteger(number) && number >= 1 && number <= length;
+  const isInRange = isPosition(number, length);
   if (at >= 0) {
-    if (axis.kind === "labels" && !isCellOfData && isPosition && at + 1 !== number) {
+    if (axis.kind === "labels" && !isCellOfData && isInRange && at + 1 !== number) {
       throw new AmbiguityError(
         `${number} is both a position in ${show(context.name())} and one of its labels. ` +
           `Write "${number}" in quotes for the label, or byPosition(${context.name()})[${number}] for the position.`,
@@ -66,7 +60,7 @@ export function positionOf(entry: Entry, context: SubscriptContext): number {
   if (!Number.isNaN(number) && axis.kind !== "dictionary") {
     if (!axis.hasNumericKeys) return number;
     const mayBePosition = axis.keysDifferFromPositions && (!isCellOfData || axis.kind === "labels");
-    if (isPosition && mayBePosition) return number;
+    if (isInRange && mayBePosition) return number;
   }
   const rows = axis.kind === "table"
     ? nameColumnsOf(axis).flatMap((names) => names.findAll(key))
@@ -91,10 +85,10 @@ function positionOfRow(
   }
   // Rows that share a key, as the orders of one town do, may each point to it.
   const offset = axis && positionsOfRows(tableAxis, axis)?.[row];
-  if (offset !== undefined && offset >= 0) return offset + 1;
-  if (offset !== undefined) {
+  if (offset === -1) {
     throw axis!.missingKeyError(tableAxis.keyLength ? tableAxis.keyAt(row) : [row + 1]);
   }
+  if (offset !== undefined) return offset + 1;
   if (length === tableAxis.length && (!axis || axis.kind === "labels")) return row + 1;
   throw new ModelError(
     `${show(name())} is not over ${show(tableAxis.name)}, so a row of that is no index of it.`,

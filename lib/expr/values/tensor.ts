@@ -11,7 +11,7 @@ import { checkLimit, LIMITS } from "../../base/limits.ts";
 import { seededRandom } from "../../base/random.ts";
 import { type Affine, constant, isConstant, isLinear, SumBuilder } from "../graph/affine.ts";
 import type { Algebra } from "./algebra.ts";
-import type { Axes, Axis, Order } from "../keys/axis.ts";
+import { type Axes, type Axis, isPosition, type Order } from "../keys/axis.ts";
 import type { Cell } from "../keys/keys.ts";
 import { LARGE_ARRAY, placeholderItems } from "./sketch.ts";
 
@@ -32,11 +32,6 @@ export interface Tensor {
 
 /** A numeric value: a scalar, or an array of scalars. */
 export type Value = Affine | Tensor;
-
-/**
- * How many random elements of a huge array are computed, to predict whether it will pass a limit.
- */
-const SAMPLE_SIZE = 2000;
 
 /** Whether a value is an array, and not a scalar. */
 export function isTensor(value: Value): value is Tensor {
@@ -72,14 +67,18 @@ export function hasVariables(value: Value): boolean {
  * refused if it will pass a limit, so `make` may be called twice for one offset.
  */
 export function tabulate(shape: readonly number[], make: (at: number) => Affine): Tensor {
-  const length = sizeOf(shape);
+  const length = checkedSizeOf(shape);
   const blank = placeholderItems(length);
   if (blank) return { shape, items: blank };
   if (length > LIMITS["nonlinear terms in one expression"]) {
     const random = seededRandom(0);
-    const sample = Array.from({ length: SAMPLE_SIZE }, () => make(Math.floor(random() * length)));
+    // So few samples cost next to nothing beside the array, and still number thousands.
+    const sample = Array.from(
+      { length: Math.sqrt(length) },
+      () => make(Math.floor(random() * length)),
+    );
     const countFailing = (test: (item: Affine) => boolean): number =>
-      length * (1 - sample.filter(test).length / SAMPLE_SIZE);
+      length * (1 - sample.filter(test).length / sample.length);
     checkLimit("nonlinear terms in one expression", countFailing(isLinear));
     checkLimit("elements computed from variables in one array", countFailing(isConstant));
   }
@@ -164,14 +163,43 @@ export function sizeOf(shape: readonly number[]): number {
   return shape.reduce((a, b) => a * b, 1);
 }
 
+/** The number of elements in an array of this shape. Throws if that is over the limit. */
+export function checkedSizeOf(shape: readonly number[]): number {
+  const size = sizeOf(shape);
+  checkLimit("elements in one vector or matrix", size);
+  return size;
+}
+
+/**
+ * For a selection from an array of this shape: the offset there of each selected element, by its
+ * own offset. `lists` has the positions along each dimension, from 0. An absent list stands for all.
+ */
+export function sourceOffsets(
+  shape: readonly number[],
+  lists: readonly (readonly number[] | undefined)[],
+): (at: number) => number {
+  return (at) => {
+    let offset = 0;
+    let stride = 1;
+    for (let k = shape.length - 1; k >= 0; k--) {
+      const list = lists[k];
+      const length = list?.length ?? shape[k];
+      const position = at % length;
+      offset += (list?.[position] ?? position) * stride;
+      at = Math.floor(at / length);
+      stride *= shape[k];
+    }
+    return offset;
+  };
+}
+
 /** A new array with no axes, whose element at each offset is the source's at `from(offset)`. */
 export function gather(
   { items, cells }: Tensor,
   shape: readonly number[],
   from: (at: number) => number,
 ): Tensor {
-  const length = sizeOf(shape);
-  checkLimit("elements in one vector or matrix", length);
+  const length = checkedSizeOf(shape);
   const blank = placeholderItems(length);
   if (blank) return { shape, items: blank };
   const picked = items instanceof Float64Array ? new Float64Array(length) : new Array(length);
@@ -210,27 +238,14 @@ function broadcastShape(a: Tensor, b: Tensor, action: string): number[] {
   });
 }
 
-/**
- * The offset in `tensor` that supplies offset `at`, when it is broadcast to `shape`, of size
- * `length`.
- */
-function broadcastOffset(
-  tensor: Tensor,
-  shape: readonly number[],
-  length: number,
-  at: number,
-): number {
-  if (tensor.items.length === length) return at;
-  let from = 0;
-  let stride = 1;
-  for (let back = 1; back <= tensor.shape.length; back++) {
-    const size = shape[shape.length - back];
-    const tensorSize = tensor.shape[tensor.shape.length - back];
-    from += at % size % tensorSize * stride;
-    at = Math.floor(at / size);
-    stride *= tensorSize;
-  }
-  return from;
+/** The element of a value at each offset, when it is broadcast to this shape. */
+function broadcastItems(value: Value, shape: readonly number[]): (at: number) => Affine {
+  if (!isTensor(value)) return () => value;
+  if (value.items.length === sizeOf(shape)) return (at) => itemAt(value, at);
+  const sizes = shape.map((_, k) => value.shape.at(k - shape.length) ?? 1);
+  const lists = shape.map((size, k) => sizes[k] === 1 ? new Array(size).fill(0) : undefined);
+  const sourceOffset = sourceOffsets(sizes, lists);
+  return (at) => itemAt(value, sourceOffset(at));
 }
 
 /** Applies an operation element by element, with broadcasting. `action` is the verb for errors. */
@@ -245,18 +260,14 @@ export function zipItems(
 function zipTensors(values: Value[], action: string, apply: (items: Affine[]) => Affine): Tensor {
   const tensors = values.filter(isTensor);
   const shape = broadcastShapeOf(tensors, action);
-  const length = sizeOf(shape);
-  checkLimit("elements in one vector or matrix", length);
+  const length = checkedSizeOf(shape);
   // A long sum that is broadcast is copied into every element.
   const copied = values.map((value) =>
-    /** How many coefficients a value has, which measures the work of an operation on it. */
     termCount(value) * length / (isTensor(value) ? value.items.length : 1)
   );
   checkLimit("coefficients computed for one expression", copied.reduce((a, b) => a + b));
-  const operandsAt = (at: number): Affine[] =>
-    values.map((value) =>
-      isTensor(value) ? itemAt(value, broadcastOffset(value, shape, length, at)) : value
-    );
+  const operands = values.map((value) => broadcastItems(value, shape));
+  const operandsAt = (at: number): Affine[] => operands.map((itemOf) => itemOf(at));
   return withAxes(tabulate(shape, (at) => apply(operandsAt(at))), broadcastAxesOf(tensors, shape));
 }
 
@@ -296,7 +307,7 @@ export function matrixProduct(algebra: Algebra, a: Value, b: Value): Value {
   const shape = [...a.shape.slice(0, -1), ...b.shape.slice(1)];
   const rows = sizeOf(a.shape.slice(0, -1));
   const columns = sizeOf(b.shape.slice(1));
-  checkLimit("elements in one vector or matrix", rows * columns);
+  checkedSizeOf(shape);
   checkLimit(
     "coefficients computed for one expression",
     (termCount(a) * columns + termCount(b) * rows) / 2,
@@ -342,7 +353,7 @@ export function termCount(value: Value): number {
 export function checkedPositions(position: Value, length: number): number[] {
   return itemsOf(position).map((item) => {
     const at = toNumber(item, "an index");
-    if (Number.isInteger(at) && at >= 1 && at <= length) return at - 1;
+    if (isPosition(at, length)) return at - 1;
     let hint = at < 0 && Number.isInteger(at) ? " The last is [end]." : "";
     if (at === 0) hint = " The first is [1].";
     if (at === 0 && isTensor(position)) {
@@ -361,17 +372,7 @@ export function checkedPositions(position: Value, length: number): number[] {
 export function select(target: Tensor, positions: Value[]): Value {
   const lists = positions.map((position, axis) => checkedPositions(position, target.shape[axis]));
   const shape = lists.filter((_, axis) => isTensor(positions[axis])).map((list) => list.length);
-  checkLimit("elements in one vector or matrix", sizeOf(shape));
-  const sourceOffset = (at: number): number => {
-    let offset = 0;
-    let stride = 1;
-    for (let k = lists.length - 1; k >= 0; k--) {
-      offset += lists[k][at % lists[k].length] * stride;
-      at = Math.floor(at / lists[k].length);
-      stride *= target.shape[k];
-    }
-    return offset;
-  };
+  const sourceOffset = sourceOffsets(target.shape, lists);
   if (!shape.length) return itemAt(target, sourceOffset(0));
   const axes = positions.flatMap((position, k) => {
     if (!isTensor(position)) return [];
@@ -392,7 +393,6 @@ export function stack(parts: Value[], axis?: Axis): Tensor {
   if (other) throw shapeError("stack", first, other);
   const inner = isTensor(first) ? first.shape : [];
   checkLimit("dimensions", inner.length + 1);
-  checkLimit("elements in one vector or matrix", parts.length * sizeOf(inner));
   const shape = [parts.length, ...inner];
   if (!isTensor(first)) return withAxes({ shape, items: parts as Affine[] }, [axis]);
   return withAxes(interleave(parts as Tensor[], shape, 1), [axis, ...axesOf(first)]);
@@ -403,7 +403,7 @@ export function stack(parts: Value[], axis?: Axis): Tensor {
  * result takes one run from each part in turn. So 1 run joins along the first dimension.
  */
 export function interleave(parts: Tensor[], shape: readonly number[], runs: number): Tensor {
-  const size = sizeOf(shape);
+  const size = checkedSizeOf(shape);
   const blank = placeholderItems(size);
   if (blank) return { shape, items: blank };
   const isPacked = size >= LARGE_ARRAY && !parts.some(hasVariables);

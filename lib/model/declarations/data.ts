@@ -41,7 +41,7 @@ import {
   whyNotNumber,
 } from "../../expr/keys/keys.ts";
 import { isUnnamed, misreadHint } from "../../expr/keys/misread.ts";
-import { isTensor, sizeOf, type Tensor, type Value } from "../../expr/values/tensor.ts";
+import { checkedSizeOf, isTensor, type Tensor, type Value } from "../../expr/values/tensor.ts";
 import type { DatumJSON } from "../../formats/model_json.ts";
 import { nest, positionOf } from "../../formats/shapes.ts";
 import { asList, isPlainRecord, isRecord, pairsOf } from "../../formats/validate.ts";
@@ -131,7 +131,7 @@ function readEntry(
     readEntry(row, name, [...path, `${word} ${k + 1}`], isLenient)
   );
   const isTruths = entries.length > 0 &&
-    entries.every((entry) => parseBoolean(entry) !== undefined);
+    areTruths(entries);
   return isTruths ? vectorOf(entries as Cell[]) : { entries };
 }
 
@@ -152,8 +152,7 @@ function readArray(
   if (shape.length > 1 && shape.includes(0)) return undefined;
   const isRagged = shape.length > 1 && rows.some((row) => asList(row)?.length !== shape[1]);
   if (isRagged) return undefined;
-  checkLimit("elements in one vector or matrix", sizeOf(shape));
-  const items = new Float64Array(sizeOf(shape));
+  const items = new Float64Array(checkedSizeOf(shape));
   let at = 0;
   const texts: Cell[] = [];
   let keepsText = false;
@@ -170,7 +169,7 @@ function readArray(
   const fill = (list: unknown[] | undefined, depth: number): boolean =>
     list?.length === shape[depth] && list.every((cell) => {
       if (depth + 1 < shape.length) return fill(asList(cell), depth + 1);
-      if (typeof cell === "object" && (asList(cell) || pairsOf(cell))) return false;
+      if (isNested(cell)) return false;
       if (isLenient && Number.isNaN(numberFrom(cell))) return false;
       items[at] = readCell(cell, place);
       if (typeof cell === "string" && (isNarrow || CODE.test(cell)) || isLong(cell)) {
@@ -219,8 +218,7 @@ function headerOf(rows: unknown[]): string[] {
 function readTable(rows: unknown[], name: string, isLenient: boolean): Table {
   const header = headerOf(rows);
   const width = header.length;
-  checkLimit("elements in one vector or matrix", rows.length * width);
-  const items = new Float64Array(rows.length * width);
+  const items = new Float64Array(checkedSizeOf([rows.length, width]));
   const records = rows.map((row) =>
     isPlainRecord(row)
       ? header.map((key) => Object.hasOwn(row, key) ? row[key] : undefined)
@@ -231,12 +229,12 @@ function readTable(rows: unknown[], name: string, isLenient: boolean): Table {
   const lists = header.map((heading, j) =>
     withDatesAsText(records.map((cells) => cells[j])).map((cell, i): Entry => {
       const place = () => `row ${i + 1}, column ${j + 1} (${show(heading)})`;
-      const isNested = typeof cell === "object" && Boolean(asList(cell) || pairsOf(cell));
+      const hasParts = isNested(cell);
       const isGap = isBlank(cell) || Number.isNaN(cell);
-      const number = isLenient || isNested || isGap ? numberFrom(cell) : readCell(cell, place);
+      const number = isLenient || hasParts || isGap ? numberFrom(cell) : readCell(cell, place);
       if (Number.isNaN(number)) faults[j] ??= `${place()} ${whyNotNumber(cell)}`;
       else if (!faults[j]) items[i * width + j] = number;
-      if (isNested) return readEntry(cell, heading, [place()], true);
+      if (hasParts) return readEntry(cell, heading, [place()], true);
       return isGap ? "" : cellOf(cell, place, true);
     })
   );
@@ -247,7 +245,7 @@ function readTable(rows: unknown[], name: string, isLenient: boolean): Table {
     if (twice) throw new ModelError(`two columns are named ${show(twice)}, but for outer spaces.`);
   }
   const columns = lists.map((entries, j): Tensor | Collection =>
-    faults[j] && !entries.every((entry) => parseBoolean(entry) !== undefined)
+    faults[j] && !areTruths(entries)
       ? { entries, nonNumericReason: faults[j] }
       : vectorOf(entries as Cell[])
   );
@@ -329,6 +327,16 @@ function hasOwnSpelling(cell: Cell): boolean {
   return typeof cell === "bigint" || typeof cell === "string" && !isPlainNumber(cell);
 }
 
+/** Whether a cell is a list or a dictionary. */
+function isNested(cell: unknown): boolean {
+  return typeof cell === "object" && Boolean(asList(cell) || pairsOf(cell));
+}
+
+/** Whether all entries are booleans, or text that spells them. */
+function areTruths(entries: readonly Entry[]): boolean {
+  return entries.every((entry) => parseBoolean(entry) !== undefined);
+}
+
 /** Whether a cell is a bigint with more digits than a double is sure to hold. */
 function isLong(cell: unknown): cell is bigint {
   return typeof cell === "bigint" && Math.abs(Number(cell)) >= MIN_LONG_CODE;
@@ -339,11 +347,10 @@ function cellOf(cell: unknown, place: () => string, isLenient: boolean): Cell {
   if (typeof cell === "boolean" || isLong(cell) || typeof cell === "string" && isLenient) {
     return cell;
   }
-  if (isLenient) return Number.isNaN(numberFrom(cell)) ? String(cell ?? "") : numberFrom(cell);
-  const number = readCell(cell, place);
-  return typeof cell === "string" && hasOwnSpelling(normaliseNumberText(cell))
-    ? normaliseNumberText(cell)
-    : number;
+  const number = isLenient ? numberFrom(cell) : readCell(cell, place);
+  if (Number.isNaN(number)) return String(cell ?? "");
+  const spelling = typeof cell === "string" ? normaliseNumberText(cell) : number;
+  return hasOwnSpelling(spelling) ? spelling : number;
 }
 
 /**

@@ -3,6 +3,7 @@
  * bounds. Also fixes, relaxes and names its elements. Elements are numbered from 0 in row-major
  * order, and `k` is such a number throughout.
  */
+import { isAbsent } from "../../expr/keys/keys.ts";
 import { locate, ModelError, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
@@ -223,7 +224,7 @@ function fixedAfter(
 
 /** One bound as a finite number, or null for no bound. */
 function readBound(bound: unknown, key: "min" | "max", place: () => string): number | null {
-  if (bound === undefined || bound === null || bound === (key === "min" ? -Infinity : Infinity)) {
+  if (isAbsent(bound) || bound === (key === "min" ? -Infinity : Infinity)) {
     return null;
   }
   if (typeof bound === "string") return readCell(bound, place);
@@ -284,7 +285,7 @@ function readValues(input: unknown, json: VariableJSON): Range {
   if (start + step === start) {
     throw new ModelError(`a step of ${step} does not move from ${start}.`);
   }
-  const isEndless = given.end === undefined || given.end === null || given.end === step * Infinity;
+  const isEndless = isAbsent(given.end) || given.end === step * Infinity;
   const end = isEndless ? step * Infinity : readFinite(given.end, "end");
   if ((end - start) * step < 0) {
     throw new ModelError(`the grid is empty: steps of ${step} from ${start} never reach ${end}.`);
@@ -336,13 +337,13 @@ export function spaceOf(variables: readonly Variable[]): Space {
     variable.lower.forEach((low, k) => {
       const fixed = fixedValue(variable, k);
       const high = variable.upper[k];
-      const hull = variable.json.orZero ? hullOf(variable, k) : undefined;
-      if (hull && fixed === undefined && low <= high && (low > 0 || high < 0)) {
+      const [min, max] = hullOf(variable, k);
+      if (fixed === undefined && low <= high && (min < low || high < max)) {
         semicontinuous.push({ variable: domains.length, low, high });
       }
       domains.push(variable.domain);
-      lower.push(fixed ?? hull?.[0] ?? low);
-      upper.push(fixed ?? hull?.[1] ?? high);
+      lower.push(fixed ?? min);
+      upper.push(fixed ?? max);
     });
   }
   return {
@@ -357,8 +358,7 @@ export function spaceOf(variables: readonly Variable[]): Space {
  * The name of element `k` in messages: `x[2]`, or `x[Oslo]` for a variable declared with `over`.
  */
 export function labelOf({ json: { name, over }, shape, axes }: Variable, k: number): string {
-  if (over !== undefined) return indexed(name, labelsAt(positionOf(k, shape), axes));
-  return shape.length === 1 ? `${name}[${k + 1}]` : indexed(name, positionOf(k, shape));
+  return indexed(name, labelsAt(positionOf(k, shape), over === undefined ? [] : axes));
 }
 
 /**
@@ -371,7 +371,7 @@ export function flattenGiven({ json: { name }, shape, axes }: Variable, given: u
     shape,
     name,
     (entry) => entry,
-    (entry) => entry === null || entry === undefined,
+    isAbsent,
     axes,
   ).flat;
 }
@@ -379,11 +379,9 @@ export function flattenGiven({ json: { name }, shape, axes }: Variable, given: u
 /** The variable with some elements fixed. `null` frees an element, or the whole variable. */
 export function withFixed(variable: Variable, given: unknown): Variable {
   const { fixed: _, ...json } = variable.json;
-  if (given === null || given === undefined) return { ...variable, json, fixed: undefined };
+  if (isAbsent(given)) return { ...variable, json, fixed: undefined };
   const fixed = flattenGiven(variable, given).map((value, k) =>
-    value === null || value === undefined
-      ? null
-      : domainValueOf(variable, k, value, labelOf(variable, k))
+    isAbsent(value) ? null : domainValueOf(variable, k, value, labelOf(variable, k))
   );
   return { ...variable, fixed, json: { ...json, fixed: nest(fixed, variable.shape)! } };
 }

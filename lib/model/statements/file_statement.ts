@@ -1,6 +1,6 @@
 /**
  * The objective or a constraint of an LP or MPS file, as a `Statement`. The file's reader has
- * already checked it, and files can have millions of rows. So its mathjs text is cachedText only on
+ * already checked it, and files can have millions of rows. So its mathjs text is written only on
  * demand, and a linear row is lowered straight from its coefficients, with no parsing.
  */
 import { isConstant, SumBuilder } from "../../expr/graph/affine.ts";
@@ -40,16 +40,11 @@ export class FileStatement implements Statement {
   lowered(scope: Scope): LoweredConstraint | undefined {
     const { part, source } = this;
     if (!("lower" in part) || part.quadratic || part.indicator) return undefined;
-    let variables = COLUMN_VALUES.get(scope);
-    if (!variables) {
-      variables = source.columns.map(({ name }) => scope.get(name) as Value);
-      COLUMN_VALUES.set(scope, variables);
-    }
     const { linear, lower, upper } = part;
     const builder = new SumBuilder();
     builder.constant = part.constant;
     for (let k = 0; k < linear.length; k += 2) {
-      const variable = variables[linear[k]];
+      const variable = scope.get(source.columns[linear[k]].name) as Value;
       if (isTensor(variable)) return undefined;
       builder.add(variable, linear[k + 1]);
     }
@@ -76,6 +71,3 @@ export class FileStatement implements Statement {
     };
   }
 }
-
-/** By scope: what each column's name stands for. A model comes from one file at most. */
-const COLUMN_VALUES = new WeakMap<Scope, Value[]>();

@@ -6,8 +6,7 @@
 import { ModelError, show } from "../../base/error.ts";
 import { type Affine, constant, isLinear, scale, shift } from "../../expr/graph/affine.ts";
 import { isLogic, isPiecewiseLinear } from "../../expr/functions/registry.ts";
-import { type Graph, reachable } from "../../expr/graph/graph.ts";
-import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { type Graph, nodesBelow } from "../../expr/graph/graph.ts";
 import { compared, isTruth, not } from "../../expr/graph/truth.ts";
 import type { Domain } from "../../problem/domain.ts";
 import { type Condition, continuousVariableIn, type Formulation } from "../../problem/problem.ts";
@@ -99,10 +98,7 @@ export function objectiveBoundRows(
 ): Condition[] {
   const isNonlinear = !denominator &&
     continuousVariableIn(nodes, objective, domains) !== undefined &&
-    reachable(nodes, [objective]).some((id) => {
-      const op = nodes[id - FIRST_NODE]?.op;
-      return op && op !== "abs" && !isPiecewiseLinear(op) && !isLogic(op);
-    });
+    nodesBelow(nodes, [objective]).some(({ op }) => !isPiecewiseLinear(op) && !isLogic(op));
   const level = best +
     Math.max(
       Math.max(within, isNonlinear ? MIN_NONLINEAR_ALLOWANCE : 0) * Math.abs(best),

@@ -15,6 +15,7 @@ import { fromMathNode, parse } from "../../expr/syntax/parse.ts";
 import {
   CHOICE,
   type Comparison,
+  isCallOf,
   MEMBER,
   printSyntax,
   type Syntax,
@@ -170,10 +171,10 @@ function concatenated(parts: LoweredConstraint[]): LoweredConstraint {
  * chosen branch, and an `and` of comparisons gives the rows of each.
  */
 function* lowerRows(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint> {
-  const branch = syntax.kind === "call" && syntax.name === CHOICE &&
+  const branch = isCallOf(syntax, CHOICE) &&
     lowering.constantBranchOf(syntax);
   if (branch) return yield* lowerRows(lowering, branch);
-  if (syntax.kind === "call" && syntax.name === "and" && syntax.items.every(isPlainComparison)) {
+  if (isCallOf(syntax, "and") && syntax.items.every(isPlainComparison)) {
     const parts: LoweredConstraint[] = [];
     for (const item of syntax.items) parts.push(yield* lowerRows(lowering, item));
     return concatenated(parts);
@@ -190,9 +191,10 @@ function* lowerRows(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint>
   }
   lowering.dotProducts.refuseBroadcast(given);
   const sides = aligned(asVectors(given));
-  const isVector = sides.some(isTensor);
+  const tensors = sides.filter(isTensor);
+  const isVector = tensors.length > 0;
   const { bindings } = lowering.scope;
-  const shape = isVector ? broadcastShapeOf(sides.filter(isTensor), "compare") : [];
+  const shape = isVector ? broadcastShapeOf(tensors, "compare") : [];
   lowering.budget.spend(ROWS, sizeOf(shape));
   const rows: Row[] = [];
   zipItems(sides, "compare", (items) => {
@@ -203,7 +205,7 @@ function* lowerRows(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint>
     rows.push({ subject: items.find((item) => !isConstant(item)) ?? items[0], limits });
     return items[0];
   });
-  const axes = broadcastAxesOf(sides.filter(isTensor), shape);
+  const axes = broadcastAxesOf(tensors, shape);
   const indexes = bindings.map(({ value }) => indexLabel(value));
   if (!bindings.length && shape.length <= 1 && !axes) return { rows, isVector };
   const labelled = rows.map(({ subject, limits }, k): Row => (
