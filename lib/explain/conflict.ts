@@ -11,9 +11,7 @@ import { ModelError } from "../base/error.ts";
 import { groupBy } from "../base/lists.ts";
 import type { Task } from "../base/task.ts";
 import { constant, isLinear } from "../expr/graph/affine.ts";
-import { hasRestrictedDomain, reachable } from "../expr/graph/graph.ts";
-import { FIRST_NODE } from "../expr/graph/ids.ts";
-import { isLogic } from "../expr/functions/registry.ts";
+import { containsLogic, mayBeUndefined } from "../expr/graph/graph.ts";
 import { auxiliaryContext } from "../incumbents/context.ts";
 import { prepareModel } from "../presolve/pipeline/pipeline.ts";
 import type { Wording } from "../presolve/rule.ts";
@@ -42,8 +40,6 @@ export class ConflictFinder {
   private infeasible: readonly Condition[];
   /** Whether the objective has a value at every point, so that its domain constrains nothing. */
   private readonly isObjectiveTotal: boolean;
-  /** Whether the bounds alone are infeasible. No LP can be built then. */
-  private readonly isBoxEmpty: boolean;
 
   constructor(
     private readonly formulation: Formulation,
@@ -52,13 +48,9 @@ export class ConflictFinder {
     /** The node limit of one test, since dropping a constraint can make a search endless. */
     private readonly nodesPerTest: number,
   ) {
-    const { nodes, objective, conditions, domains, lower, upper } = formulation;
+    const { nodes, objective, conditions } = formulation;
     this.infeasible = conditions;
-    this.isBoxEmpty = lower.some((bound, j) => bound > upper[j]);
-    this.isObjectiveTotal = reachable(nodes, [objective]).every((id) =>
-      id < domains.length ||
-      !hasRestrictedDomain(nodes[id - FIRST_NODE]) && !isLogic(nodes[id - FIRST_NODE].op)
-    );
+    this.isObjectiveTotal = !mayBeUndefined(nodes, objective) && !containsLogic(nodes, [objective]);
   }
 
   /** The indices of the constraints in the conflict. A negative index is not one of the user's. */
@@ -73,6 +65,14 @@ export class ConflictFinder {
   }
 
   *run(): Task<void> {
+    const { lower, upper } = this.formulation;
+    if (lower.some((bound, j) => bound > upper[j])) {
+      // The bounds alone are infeasible, so no constraint is to blame.
+      this.infeasible = [];
+      this.isIrreducible = true;
+      this.areRowsIrreducible = true;
+      return;
+    }
     yield* this.shrinkToCertificate();
     const certified = this.infeasible;
     // A constraint is needed only if the others are feasible with all their rows.
@@ -84,15 +84,14 @@ export class ConflictFinder {
       this.areRowsIrreducible = isIrreducible;
       return;
     }
-    // The certificate's rows still serve, unless one of their constraints has been dropped.
-    if (groups.length < candidates.length) yield* this.shrinkToCertificate();
+    // The first filter works on whole constraints, and may have brought all their rows back.
+    yield* this.shrinkToCertificate();
     this.areRowsIrreducible = (yield* this.filter(groupByRow(this.infeasible))).isIrreducible;
   }
 
   /** Keeps only the rows of a Farkas certificate, if there is one and a second LP confirms it. */
   private *shrinkToCertificate(): Task<void> {
     const { formulation, infeasible } = this;
-    if (this.isBoxEmpty) return;
     const relaxation = new LinearRelaxation(formulation, infeasible);
     if ((yield* relaxation.test(infeasible)) !== "infeasible") return;
     const keys = new Set(relaxation.certificateSupport().map(rowKeyOf));
@@ -106,9 +105,7 @@ export class ConflictFinder {
    * success and halves after a failure, so that a small conflict in a large model takes few tests.
    */
   private *filter(groups: Condition[][]): Task<Filtered> {
-    const relaxation = this.isBoxEmpty
-      ? undefined
-      : new LinearRelaxation(this.formulation, groups.flat());
+    const relaxation = new LinearRelaxation(this.formulation, groups.flat());
     let isIrreducible = true;
     let keptCount = 0;
     let blockLength = groups.length;
@@ -132,9 +129,9 @@ export class ConflictFinder {
   }
 
   /** Tests a subset by its LP relaxation, and by a search where that does not decide. */
-  private *test(conditions: Condition[], relaxation?: LinearRelaxation): Task<Feasibility> {
+  private *test(conditions: Condition[], relaxation: LinearRelaxation): Task<Feasibility> {
     const { domains, semicontinuous } = this.formulation;
-    const relaxed = relaxation ? yield* relaxation.test(conditions) : "unknown";
+    const relaxed = yield* relaxation.test(conditions);
     if (relaxed === "infeasible") return relaxed;
     const isPureLp = this.isObjectiveTotal && !semicontinuous &&
       conditions.every(({ sum, strict }) =>

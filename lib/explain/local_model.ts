@@ -10,13 +10,9 @@
  * The solution is only near the true optimum. Each column has a *radius* within which that optimum
  * is assumed to lie, and a row that cannot become active within the radii is left out.
  */
+import type { Direction } from "../presolve/extension/direction.ts";
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
-import {
-  DISCARD_MARGIN,
-  EVALUATION_ERROR,
-  FINE_FEASIBILITY,
-  MIN_PIVOT,
-} from "../base/tolerances.ts";
+import { EVALUATION_ERROR, FINE_FEASIBILITY, MIN_PIVOT } from "../base/tolerances.ts";
 import { tapeOf } from "../expr/calculus/logic_tape.ts";
 import {
   type Affine,
@@ -77,7 +73,7 @@ export interface LocalRow extends LinearRow {
 
 /** What a second try may change, after the first has given no good LP. */
 export interface LocalOptions {
-  /** Shifts every violated limit to the solution. Otherwise only violations by rounding are. */
+  /** Shifts every violated limit to the solution. */
   readonly shiftsViolated?: boolean;
   /** Models every breakpoint within the radius, and not only the near ones. */
   readonly includesAllKinks?: boolean;
@@ -88,11 +84,6 @@ interface Limit {
   readonly sum: Affine;
   readonly within: Interval;
 }
-
-/**
- * Whether the objective and the limits gain from a smaller value of a node, a larger one, or both.
- */
-type Sense = "min" | "max" | "both";
 
 /** A node at the solution. */
 interface Expansion {
@@ -140,29 +131,27 @@ export class LocalModel {
     tape.evaluate(x);
     logicIds.forEach((id, k) => this.values.set(id, tape.output(k)));
     for (const id of ids) if (id >= FIRST_NODE) this.expand(id);
-    const logicLimits = logicIds.length ? this.limitsFixingLogic(sums) : [];
+    const logicLimits = this.limitsFixingLogic(sums);
     const limits = conditions.map((own): Limit => ({
       sum: own.sum,
       within: [own.lower, own.upper],
     }));
     const minimised: Limit = { sum: objective, within: [-Infinity, 0] };
-    const senses = this.sensesOf([minimised, ...limits, ...logicLimits]);
+    const directions = this.directionsOf([minimised, ...limits, ...logicLimits]);
     for (const [id, expansion] of this.expansions) {
-      this.steps.set(id, this.stepOfNode(expansion, senses.get(id)));
+      this.steps.set(id, this.stepOfNode(expansion, directions.get(id)));
     }
     this.rowOfCondition = limits.map((limit) => this.addRow(limit));
     for (const limit of logicLimits) this.addRow(limit);
     this.cost = this.stepOf(objective);
   }
 
-  /** By column: the Lagrangian's second derivative, by one reverse sweep over the graph. */
+  /** By column: an estimate of the Lagrangian's second derivative, by one reverse sweep. */
   hessianDiagonal(multipliers: ArrayLike<number>): Float64Array {
     const diagonal = new Float64Array(this.columns.length);
     const adjoints = new Map<number, number>();
     const addAdjoint = ({ ids, coefficients }: Affine, amount: number): void =>
-      ids.forEach((id, k) => {
-        if (id >= FIRST_NODE) adjoints.set(id, (adjoints.get(id) ?? 0) + amount * coefficients[k]);
-      });
+      ids.forEach((id, k) => adjoints.set(id, (adjoints.get(id) ?? 0) + amount * coefficients[k]));
     const addSquare = ({ ids, coefficients }: Affine, factor: number): void => {
       for (let k = 0; k < ids.length; k++) diagonal[ids[k]] += factor * coefficients[k] ** 2 || 0;
     };
@@ -179,13 +168,10 @@ export class LocalModel {
       const { op, params } = this.nodes[id - FIRST_NODE];
       if (isLogic(op) || isPiecewiseLinear(op)) continue;
       const value = this.values.get(id)!;
-      // The node's Hessian is this diagonal, plus a multiple of its gradient's outer product.
+      // The node's Hessian also has a multiple of its gradient's outer product, which is left out.
       const second = new Float64Array(u.length);
       if (isUnary(op)) second[0] = UNARY[op].secondDerivative(u[0], params[0], value, gradient[0]);
-      else {
-        const outer = JOINT[op].hessian(u, u.length, params, value, gradient, second);
-        addSquare(this.steps.get(id)!, adjoint * outer);
-      }
+      else JOINT[op].hessian(u, u.length, params, value, gradient, second);
       args.forEach((arg, k) => addSquare(this.stepOf(arg), adjoint * second[k]));
     }
     return diagonal;
@@ -310,34 +296,32 @@ export class LocalModel {
     return [falseTerms.find(isFixed) ?? falseTerms[0]];
   }
 
-  /** The sense of each node. A node has none if no finite limit depends on it to first order. */
-  private sensesOf(limits: Limit[]): Map<number, Sense> {
-    const senses = new Map<number, Sense>();
-    const propagate = ({ ids, coefficients }: Affine, sense: Sense, slope: number): void =>
+  /** The direction of each node that some finite limit depends on to first order. */
+  private directionsOf(limits: Limit[]): Map<number, Direction> {
+    const directions = new Map<number, Direction>();
+    const propagate = ({ ids, coefficients }: Affine, direction: Direction): void =>
       ids.forEach((id, k) => {
-        if (id < FIRST_NODE) return;
-        const added = slope * coefficients[k] > 0 ? sense : opposite(sense);
-        senses.set(id, (senses.get(id) ?? added) === added ? added : "both");
+        const added = Math.sign(direction * coefficients[k]);
+        directions.set(id, (directions.get(id) ?? added) === added ? added : 0);
       });
     for (const { sum, within: [lower, upper] } of limits) {
-      if (upper < Infinity) propagate(sum, "min", 1);
-      if (lower > -Infinity) propagate(sum, "max", 1);
+      if (upper < Infinity) propagate(sum, 1);
+      if (lower > -Infinity) propagate(sum, -1);
     }
     for (const [id, { args, gradient }] of [...this.expansions].reverse()) {
-      const sense = senses.get(id);
+      if (!directions.has(id)) continue;
       args.forEach((arg, k) => {
-        if (sense && gradient[k]) propagate(arg, sense, gradient[k]);
+        if (gradient[k]) propagate(arg, directions.get(id)! * gradient[k]);
       });
     }
-    return senses;
+    return directions;
   }
 
-  private stepOfNode(expansion: Expansion, sense?: Sense): Affine {
+  private stepOfNode(expansion: Expansion, direction?: Direction): Affine {
     const { args, gradient, kink } = expansion;
-    if (!sense) return constant(0);
+    if (direction === undefined) return constant(0);
     if (!kink) return total(args.map((arg, k) => scale(this.stepOf(arg), gradient[k])));
-    const senseOfSum = kink.sign > 0 ? sense : opposite(sense);
-    return scale(this.stepOfLargest(expansion, kink.count, senseOfSum), kink.sign);
+    return scale(this.stepOfLargest(expansion, kink.count, direction * kink.sign), kink.sign);
   }
 
   /**
@@ -347,7 +331,7 @@ export class LocalModel {
    * bound the sum from below. Where the model also gains from a larger sum, they are used only for
    * pieces that all but tie.
    */
-  private stepOfLargest(expansion: Expansion, count: number, sense: Sense): Affine {
+  private stepOfLargest(expansion: Expansion, count: number, direction: Direction): Affine {
     const { args, argValues, gradient } = expansion;
     const steps = args.map((arg) => this.stepOf(arg));
     const descending = Array.from(argValues.keys()).sort((a, b) => argValues[b] - argValues[a]);
@@ -362,15 +346,15 @@ export class LocalModel {
       2 * steps.reduce((max, step) => Math.max(max, this.radiusOf(step, maxColumnRadius)), 0);
     const radius = relativeRadius(Infinity);
     const fraction = this.options.includesAllKinks ? 1 : NEAR_KINK;
-    const nearness = sense === "min"
+    const nearness = direction > 0
       ? fraction * radius
       : NEAR_KINK * relativeRadius(RADIUS_FRACTION);
-    this.hasOmittedKinks ||= sense === "min" &&
+    this.hasOmittedKinks ||= direction > 0 &&
       distances.some((distance) => distance > nearness && distance <= radius);
     const isNear = (k: number): boolean => distances[k] <= nearness + errors[k];
     const near = descending.filter(isNear);
     const above = largest.filter((k) => !isNear(k));
-    const isSmooth = above.length + near.length === count || !radius || sense === "max";
+    const isSmooth = above.length + near.length === count || !radius || direction < 0;
     const direct = new Set(isSmooth ? largest : above);
     for (const k of descending) if (!direct.has(k)) gradient[k] = 0;
     const parts = Array.from(direct, (k) => steps[k]);
@@ -403,17 +387,14 @@ export class LocalModel {
       return -1;
     }
     if (!(slack < this.radiusOf(step, Infinity))) return -1;
-    const magnitude = this.magnitudeOf(sum);
-    const isShifted = slack < 0 &&
-      (this.options.shiftsViolated || -slack <= DISCARD_MARGIN * magnitude);
-    const offset = isShifted ? clamp(value, lower, upper) - value : 0;
+    const offset = this.options.shiftsViolated ? clamp(value, lower, upper) - value : 0;
     this.rows.push({
       ids: step.ids,
       coefficients: step.coefficients,
       lower: lower - value - offset,
       upper: upper - value - offset,
       source: sum,
-      error: EVALUATION_ERROR * magnitude + Math.abs(offset),
+      error: EVALUATION_ERROR * this.magnitudeOf(sum) + Math.abs(offset),
     });
     return this.rows.length - 1;
   }
@@ -464,9 +445,4 @@ export class LocalModel {
     this.columns.push({ lower, upper, radius });
     return term(this.columns.length - 1);
   }
-}
-
-function opposite(sense: Sense): Sense {
-  if (sense === "both") return sense;
-  return sense === "min" ? "max" : "min";
 }

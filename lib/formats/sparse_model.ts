@@ -10,7 +10,6 @@ import { SumBuilder } from "../expr/graph/affine.ts";
 import { quoteName, sumText, type TextTerm } from "../expr/syntax/syntax.ts";
 import { rangeText, uniqueNamer } from "./linear_text.ts";
 import type { VariableJSON } from "./model_json.ts";
-import { NameTable } from "./name_table.ts";
 
 /** In LP and MPS files, a bound of this magnitude or more stands for infinity. */
 export const INFINITE_BOUND = 1e20;
@@ -39,6 +38,17 @@ export function linearPairs(linear: readonly number[]): [column: number, coeffic
   return Array.from({ length: linear.length / 2 }, (_, k) => [linear[2 * k], linear[2 * k + 1]]);
 }
 
+/** The flat list `Terms.quadratic`, as triples. */
+export function quadraticTriples(
+  quadratic: readonly number[] = [],
+): [left: number, right: number, coefficient: number][] {
+  const triples: [number, number, number][] = [];
+  for (let k = 0; k < quadratic.length; k += 3) {
+    triples.push([quadratic[k], quadratic[k + 1], quadratic[k + 2]]);
+  }
+  return triples;
+}
+
 /** The constraint `lower <= terms <= upper`. */
 export interface Row extends Terms {
   name?: string;
@@ -52,6 +62,8 @@ export interface Row extends Terms {
     readonly column: number;
     readonly value: number;
     readonly arrow: "->" | "<-" | "<->";
+    /** Set if it was read from a file. */
+    readonly line?: number;
   };
 }
 
@@ -100,7 +112,7 @@ export class LineError extends ModelError {
 export class SparseModel {
   readonly columns: Column[] = [];
   /** Maps a column's name to its index. Only `columnOf` adds to it. */
-  readonly columnNames: NameTable = new NameTable();
+  readonly columnNames: Map<string, number> = new Map();
   objective: Terms = { constant: 0, linear: [] };
   /** If there are any, they replace `objective`. */
   readonly objectives: WeightedObjective[] = [];
@@ -112,19 +124,23 @@ export class SparseModel {
 
   /** The index of the column with this name. A new name adds a continuous column in [0, ∞). */
   columnOf(name: string, line: number): number {
-    const j = this.columnNames.add(name);
-    if (j < this.columns.length) return j;
+    const known = this.columnNames.get(name);
+    if (known !== undefined) return known;
+    const j = this.columns.length;
     checkLimit("variables", j + 1);
-    readableName(name, line);
+    this.columnNames.set(readableName(name, line), j);
     this.columns.push({ name, lower: 0, upper: Infinity, isInteger: false, orZero: false });
     return j;
   }
 
-  /** Throws unless column `j`, which an indicator constraint at `line` tests, is binary. */
-  checkIndicator(j: number, line: number): void {
-    const { name, isInteger, lower, upper } = this.columns[j];
-    if (!isInteger || lower < 0 || upper > 1) {
-      throw new LineError(line, `the indicator ${show(name)} is not binary.`);
+  /** Throws unless each indicator tests a binary column, which only the whole file can tell. */
+  checkIndicators(): void {
+    for (const { indicator } of this.rows) {
+      if (!indicator) continue;
+      const { name, isInteger, lower, upper } = this.columns[indicator.column];
+      if (!isInteger || lower < 0 || upper > 1) {
+        throw new LineError(indicator.line!, `the indicator ${show(name)} is not binary.`);
+      }
     }
   }
 
@@ -190,6 +206,7 @@ function blend(objectives: readonly WeightedObjective[]): Terms {
     quadratic: scaled("quadratic", 3),
   };
 }
+
 /**
  * Returns a name, or throws if it holds U+FFFD, which stands for bytes that could not be decoded.
  * Such bytes do no harm in a comment, but a name must be exact.
@@ -203,9 +220,7 @@ export function readableName(name: string, line: number): string {
 export function parseNumber(text: string): number {
   const value = Number(text);
   // Number() also takes hexadecimal, octal and binary.
-  if (!Number.isNaN(value)) {
-    return text.length > 2 && text[0] === "0" && text[1] > "9" && !/e/i.test(text[1]) ? NaN : value;
-  }
+  if (!Number.isNaN(value)) return /^0[xob]/i.test(text) ? NaN : value;
   if (/^[-+]?inf(inity)?$/i.test(text)) return text[0] === "-" ? -Infinity : Infinity;
   const [, top, bottom] = /^([-+]?\d+)\/(0*[1-9]\d*)$/.exec(text) ?? [];
   if (top) return Number(top) / Number(bottom);
@@ -237,12 +252,11 @@ function termsText({ constant, linear, quadratic }: Terms, names: readonly strin
   const { ids, coefficients } = sum.build();
   const terms = ids.map((j, k): TextTerm => [coefficients[k], names[j]]);
   const products = new Map<number, number>();
-  for (let k = 0; quadratic && k < quadratic.length; k += 3) {
-    const key = Math.min(quadratic[k], quadratic[k + 1]) * names.length +
-      Math.max(quadratic[k], quadratic[k + 1]);
-    products.set(key, (products.get(key) ?? 0) + quadratic[k + 2]);
+  for (const [i, j, coefficient] of quadraticTriples(quadratic)) {
+    const key = Math.min(i, j) * names.length + Math.max(i, j);
+    products.set(key, (products.get(key) ?? 0) + coefficient);
   }
-  for (const key of products.size ? Float64Array.from(products.keys()).sort() : []) {
+  for (const key of [...products.keys()].sort((a, b) => a - b)) {
     const a = names[Math.floor(key / names.length)];
     const b = names[key % names.length];
     if (products.get(key)) terms.push([products.get(key)!, a === b ? `${a}^2` : `${a}*${b}`]);

@@ -17,11 +17,6 @@ export interface Limits {
   readonly onTick?: () => void;
 }
 
-/**
- * The first time slice, in milliseconds. Most solves end within it, and never wait for the event
- * loop.
- */
-const FIRST_SLICE_MS = 80;
 /** How many milliseconds a task runs between two turns of the event loop. */
 const SLICE_MS = 30;
 
@@ -31,40 +26,34 @@ export async function runTask(task: Task<void>, limits: Limits): Promise<void> {
   const mustStop = (now: number) => isAborted() || (now >= deadline && now >= deadline + graceMs());
   try {
     let now = performance.now();
-    let sliceEnd = now + FIRST_SLICE_MS;
+    let sliceEnd = now + SLICE_MS;
+    let awaited: Promise<unknown> | void = undefined;
     while (!mustStop(now)) {
-      const step = task.next();
-      if (step.done) return;
-      now = performance.now();
-      if (!step.value && now < sliceEnd) continue;
-      let isPending = Boolean(step.value);
-      const settled = step.value
-        ? step.value.then(() => {
-          isPending = false;
-        })
-        : undefined;
-      do {
-        await (isPending ? sleep(SLICE_MS, settled) : nextTurn());
+      if (now >= sliceEnd) {
+        await nextTurn();
         onTick?.();
-        now = performance.now();
-      } while (isPending && !mustStop(now));
-      if (now < sliceEnd) continue;
-      // Awaiting a promise that was already settled gave timers no turn.
-      if (settled) await nextTurn();
-      sliceEnd = now + SLICE_MS;
+        sliceEnd = performance.now() + SLICE_MS;
+      } else if (awaited) {
+        if (await settlesWithin(awaited, SLICE_MS)) awaited = undefined;
+      } else {
+        const step = task.next();
+        if (step.done) return;
+        awaited = step.value;
+      }
+      now = performance.now();
     }
   } finally {
     task.return();
   }
 }
 
-/** Resolves after `ms` milliseconds, or earlier if `runUntil` does. */
-function sleep(ms: number, until?: Promise<unknown>): Promise<void> {
+/** Waits for a promise, but for at most `ms` milliseconds. False if it is still pending then. */
+function settlesWithin(promise: Promise<unknown>, ms: number): Promise<boolean> {
   return new Promise((resolve) => {
-    const timer = setTimeout(resolve, ms);
-    until?.then(() => {
+    const timer = setTimeout(resolve, ms, false);
+    promise.then(() => {
       clearTimeout(timer);
-      resolve();
+      resolve(true);
     });
   });
 }

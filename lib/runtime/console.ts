@@ -21,12 +21,21 @@ export function liveLine(): LiveLine | undefined {
   if (isInNotebook()) return notebookLine();
   if (IS_DENO && Deno.stdout.isTerminal() && Deno.stderr.isTerminal()) {
     return (line) => {
-      Deno.stderr.writeSync(new TextEncoder().encode(inPlace(line, Deno.consoleSize().columns)));
+      Deno.stderr.writeSync(new TextEncoder().encode(inPlace(line, denoColumns())));
     };
   }
   if (!NODE?.stdout.isTTY || !NODE.stderr.isTTY) return undefined;
   const { stderr } = NODE;
   return (line) => stderr.write(inPlace(line, stderr.columns));
+}
+
+/** The terminal's width. Deno throws where a terminal does not tell its size. */
+function denoColumns(): number | undefined {
+  try {
+    return Deno.consoleSize().columns;
+  } catch {
+    return undefined;
+  }
 }
 
 /** The first call creates a notebook output, and later calls update it. */

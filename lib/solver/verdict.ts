@@ -14,13 +14,6 @@ import { isWithinGap, tieByTolerance } from "../proof/gap.ts";
 import { findBetterNeighbour } from "../proof/refutation.ts";
 import type { AttemptInput } from "./attempt.ts";
 
-/** The work, in arithmetic operations, that the attempt to refute any optimum may take. */
-const REFUTATION_WORK = 5e3;
-/** The attempt to refute an optimum may also take this fraction of the search's work. */
-const REFUTATION_SHARE = 0.01;
-/** However large the model, the attempt to refute an optimum checks this many points. */
-const MIN_REFUTATION_TRIALS = 3;
-
 /**
  * How the primal and dual bounds of a finished search compare in the original model.
  *
@@ -65,8 +58,8 @@ export function* refuteOptimal(
   const checker = checkerOf(postsolve.model);
   const margin = 2 * gap.relative * Math.abs(objective + model.objective.constant) +
     tieByTolerance(checker, values);
-  const work = REFUTATION_WORK + REFUTATION_SHARE * searchWork;
-  const trials = Math.max(MIN_REFUTATION_TRIALS, work / checker.size);
+  const { refutationWork, refutationShare } = model.settings.explain;
+  const trials = Math.ceil((refutationWork + refutationShare * searchWork) / checker.size);
   const better = yield* findBetterNeighbour(model, checker, values, objective - margin, trials);
   if (!better || !isExactlyFeasible(model, better) || !postsolve.accepts(better)) return undefined;
   if (lazy && !lazy.accepts(better)) return undefined;

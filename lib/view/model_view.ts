@@ -2,11 +2,12 @@
  * Shows a model: as plain text for a terminal, and as TeX for a notebook. Both list the objectives,
  * the constraints, the variables, the definitions and the data, and cut each long section short.
  */
+import { MAX_CELL_LENGTH, MAX_LINE_LENGTH } from "./sizes.ts";
 import { counted } from "../base/error.ts";
 import type { Syntax } from "../expr/syntax/syntax.ts";
 import { describeEntry, type Entry, isCell, isTable, isValue } from "../expr/values/entries.ts";
 import { isTensor } from "../expr/values/tensor.ts";
-import { type Domain, isDiscrete, spacing } from "../problem/domain.ts";
+import { countIn, type Domain, isDiscrete, spacing } from "../problem/domain.ts";
 import type { View } from "./display.ts";
 import { expressionTex, nameTex, numberTex, uprightTex } from "./tex.ts";
 import { formatNumber, oneLine, shownOf } from "./text.ts";
@@ -57,12 +58,8 @@ interface ShownModel {
   readonly soft?: ReadonlyMap<Statement, { penalty: number }>;
 }
 
-/** The lines of one section, or the values of one domain, that are shown before the rest are left out. */
+/** A section shows this many lines, and a domain this many values. The rest are counted. */
 const MAX_LISTED = 8;
-/** In plain text, an expression is cut to this many characters. */
-const EXPRESSION_WIDTH = 90;
-/** In plain text, a name is cut to this many characters. */
-const NAME_WIDTH = 30;
 /** The objective of a model that has soft constraints and no objective of its own. */
 const SOFT_COST = "the cost of the soft rows";
 
@@ -71,62 +68,83 @@ export function describeModel(model: ShownModel): View {
   return { text: () => asText(model), rich: () => ({ "text/latex": asTex(model) }) };
 }
 
-function asText(model: ShownModel): string {
-  const { variables, data, definitions, objective, constraints, ranked = [], soft } = model;
-  const section = <T>(items: readonly T[], write: (item: T) => string): string[] =>
-    shownOf(items.length, MAX_LISTED, (k) => write(items[k]), (note) => note)
-      .map((line) => `  ${line}`);
-  const textOf = ({ text }: Statement): string => oneLine(text, EXPRESSION_WIDTH);
-  const constraintText = (constraint: Statement): string => {
-    const label = constraint.name === undefined ? "" : `${oneLine(constraint.name, NAME_WIDTH)}: `;
-    return label + textOf(constraint) + softNote(soft?.get(constraint));
-  };
-
-  const size = variables.reduce((count, { lower }) => count + lower.length, 0);
-  const lines = [
-    `Model of ${counted(size, "variable")} and ${counted(constraints.length, "constraint")}`,
-  ];
-  if (objective) lines.push(`${senseOf(model)} ${textOf(objective)}`);
-  else if (soft?.size) lines.push(`minimize ${SOFT_COST}`);
-  for (const later of ranked) lines.push(`${headingOf(later)} ${textOf(later.statement)}`);
-  if (constraints.length) lines.push("subject to", ...section(constraints, constraintText));
-  if (variables.length) lines.push("where", ...section(variables, variableText));
-  lines.push(
-    ...section(
-      [...definitions],
-      ([name, body]) => `${oneLine(name, NAME_WIDTH)} = ${textOf(body)}`,
-    ),
-    ...section([...data], ([name, datum]) => `${oneLine(name, NAME_WIDTH)}: ${datumText(datum)}`),
-  );
-  return lines.join("\n");
+/** How plain text or TeX writes each part of a model. */
+interface Notation {
+  words(text: string): string;
+  expression(statement: Statement): string;
+  name(name: string): string;
+  /** A constraint's line with its name. */
+  named(line: string, name: string): string;
+  variable(variable: Declaration): string;
+  /** What follows a datum's name. */
+  datum(datum: Entry): string;
 }
 
-function asTex(model: ShownModel): string {
-  const { variables, data, definitions, objective, constraints, ranked = [], soft } = model;
-  /** Rows of a two-column array, with the heading beside the first. */
-  const section = <T>(heading: string, items: readonly T[], write: (item: T) => string): string[] =>
-    shownOf(
-      items.length,
-      MAX_LISTED,
-      (k) => write(items[k]),
-      (note) => `\\vdots \\quad \\text{${note.replace("… ", "")}}`,
-    ).map((line, k) => `${k === 0 ? `\\text{${heading}}` : ""} & ${line}`);
-  const texOf = ({ syntax }: Statement): string => expressionTex(syntax);
-  const constraintTex = (constraint: Statement): string => {
-    const note = softNote(soft?.get(constraint));
-    const label = constraint.name === undefined ? "" : ` \\qquad (${uprightTex(constraint.name)})`;
-    return texOf(constraint) + (note && uprightTex(note)) + label;
-  };
+const TEXT: Notation = {
+  words: (text) => text,
+  expression: ({ text }) => oneLine(text, MAX_LINE_LENGTH),
+  name: (name) => oneLine(name, MAX_CELL_LENGTH),
+  named: (line, name) => `${TEXT.name(name)}: ${line}`,
+  variable: variableText,
+  datum: (datum) => `: ${datumText(datum)}`,
+};
 
-  const impliedObjective = soft?.size ? `\\text{${SOFT_COST}}` : "0";
-  const rows = [
-    ...section(senseOf(model), [objective], (given) => given ? texOf(given) : impliedObjective),
-    ...ranked.flatMap((later) => section(headingOf(later), [later.statement], texOf)),
-    ...section("subject to", constraints, constraintTex),
-    ...section("where", variables, variableTex),
-    ...section("with", [...definitions], ([name, body]) => `${nameTex(name)} = ${texOf(body)}`),
-    ...section("given", [...data], ([name, datum]) => nameTex(name) + datumTex(datum)),
-  ];
+const TEX: Notation = {
+  words: (text) => `\\text{${text}}`,
+  expression: ({ syntax }) => expressionTex(syntax),
+  name: nameTex,
+  named: (line, name) => `${line} \\qquad (${uprightTex(name)})`,
+  variable: variableTex,
+  datum: datumTex,
+};
+
+interface Section {
+  readonly heading: string;
+  readonly lines: string[];
+}
+
+/** The sections that are not empty. */
+function sectionsOf(model: ShownModel, notation: Notation): Section[] {
+  const { variables, data, definitions, objective, constraints, ranked = [], soft } = model;
+  const { words, expression, name: nameOf } = notation;
+  const section = <T>(heading: string, items: readonly T[], write: (item: T) => string) => ({
+    heading,
+    lines: shownOf(items.length, MAX_LISTED, (k) => write(items[k]), words),
+  });
+  const constraintLine = (constraint: Statement): string => {
+    const softness = soft?.get(constraint);
+    const note = softness ? words(`, soft at ${formatNumber(softness.penalty)}`) : "";
+    const line = `${expression(constraint)}${note}`;
+    return constraint.name === undefined ? line : notation.named(line, constraint.name);
+  };
+  const goal = objective ? expression(objective) : words(soft?.size ? SOFT_COST : "0");
+  return [
+    { heading: senseOf(model), lines: [goal] },
+    ...ranked.map((later) => section(headingOf(later), [later.statement], expression)),
+    section("subject to", constraints, constraintLine),
+    section("where", variables, notation.variable),
+    section("with", [...definitions], ([name, body]) => `${nameOf(name)} = ${expression(body)}`),
+    section("given", [...data], ([name, datum]) => `${nameOf(name)}${notation.datum(datum)}`),
+  ].filter(({ lines }) => lines.length);
+}
+
+function asText(model: ShownModel): string {
+  const { variables, constraints } = model;
+  const size = variables.reduce((count, { lower }) => count + lower.length, 0);
+  const sections = sectionsOf(model, TEXT).map(({ heading, lines }) =>
+    [heading, ...lines].join(lines.length > 1 ? "\n  " : " ")
+  );
+  return [
+    `Model of ${counted(size, "variable")} and ${counted(constraints.length, "constraint")}`,
+    ...sections,
+  ].join("\n");
+}
+
+/** An array of two columns, with each heading beside its section's first line. */
+function asTex(model: ShownModel): string {
+  const rows = sectionsOf(model, TEX).map(({ heading, lines }) =>
+    `\\text{${heading}} & ${lines.join(" \\\\\n & ")}`
+  );
   return `$$\\begin{array}{ll}\n${rows.join(" \\\\\n")}\n\\end{array}$$`;
 }
 
@@ -139,11 +157,6 @@ function headingOf(later: LaterObjective): string {
   return `then${tolerance} ${senseOf(later)}`;
 }
 
-/** What follows a soft constraint, or nothing for a hard one. */
-function softNote(softness?: { penalty: number }): string {
-  return softness ? `, soft at ${formatNumber(softness.penalty)}` : "";
-}
-
 /** A datum's value if that is short, or else what kind of thing it is. */
 function datumText(datum: Entry): string {
   if (isCell(datum)) return oneLine(JSON.stringify(datum));
@@ -153,7 +166,7 @@ function datumText(datum: Entry): string {
   return `a table of ${counted(datum.shape[0], "row")}, with ${columns}`;
 }
 
-/** What follows a datum's name. A table with a `nonNumericColumn` cannot be read as a matrix of numbers. */
+/** What follows a datum's name. A table with a `nonNumericColumn` is no matrix of numbers. */
 function datumTex(datum: Entry): string {
   if (!isValue(datum) || (isTable(datum) && datum.nonNumericColumn)) {
     return `\\text{: }${uprightTex(datumText(datum))}`;
@@ -171,7 +184,7 @@ function variableText(variable: Declaration): string {
   else if (bounds) range = `in [${bounds.map((bound) => formatNumber(bound)).join(", ")}]`;
   const kind = variable.shape.length ? `${variable.shape.join("×")} × ${type}` : type;
   const sets = over === undefined ? "" : `, over ${oneLine([over].flat().join(" × "))}`;
-  return `${oneLine(name, NAME_WIDTH)}: ${kind} ${range}${variableNote(variable)}${sets}`;
+  return `${oneLine(name, MAX_CELL_LENGTH)}: ${kind} ${range}${variableNote(variable)}${sets}`;
 }
 
 function variableTex(variable: Declaration): string {
@@ -197,9 +210,7 @@ function boundsTex(name: string, variable: Declaration): string {
   const bounds = sharedBounds(variable);
   if (!bounds) return "\\text{bounds by element}";
   const [low, high] = bounds.map((x) => Number.isFinite(x) ? numberTex(formatNumber(x)) : "");
-  if (low && high) return `${low} \\le ${name} \\le ${high}`;
-  if (high) return `${name} \\le ${high}`;
-  return low && `${name} \\ge ${low}`;
+  return (low || high) && [low, name, high].filter(Boolean).join(" \\le ");
 }
 
 /** What follows a variable's domain if it may also be 0, or is fixed. */
@@ -220,17 +231,13 @@ function sharedBounds({ lower, upper }: Declaration): number[] | undefined {
 function listedValues({ json, domain, lower, upper }: Declaration): string[] | undefined {
   if (json.type === "binary") return ["0", "1"];
   if (json.type !== "discrete") return undefined;
-  const min = lower[0];
-  const max = upper[0];
+  const [min] = lower;
+  const [max] = upper;
   const step = spacing(domain);
-  // A grid is shown by the two points at each finite end. Up to three steps, those are all of it.
-  const ends = [min, min + step, max - step, max].filter((x) =>
-    Number.isFinite(x) && x >= min && x <= max
-  );
-  const texts = Array.from(domain.values ?? new Set(ends), (value) => formatNumber(value));
-  const isComplete = domain.values ? texts.length <= MAX_LISTED : max - min < 3.5 * step;
-  if (isComplete) return [...new Set(texts)];
-  if (min === -Infinity) return ["…", ...texts];
-  const first = texts.slice(0, domain.values ? MAX_LISTED / 2 : 2);
-  return max < Infinity ? [...first, "…", texts.at(-1)!] : [...first, "…"];
+  const last = formatNumber(domain.values?.at(-1) ?? max);
+  if (min === -Infinity) return ["…", formatNumber(max - step), last];
+  const count = domain.values?.length ?? countIn(domain, min, max);
+  const textAt = (k: number): string => formatNumber(domain.values?.[k] ?? min + k * step);
+  return shownOf(count, MAX_LISTED, (k) => [textAt(k)], () => max < Infinity ? ["…", last] : ["…"])
+    .flat();
 }

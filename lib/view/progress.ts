@@ -12,15 +12,13 @@ interface Standing {
   readonly seconds: number;
 }
 
-/** A solve shows no progress line for this many seconds. */
-const FIRST_SECONDS = 1;
-/** The seconds between two updates of the line. */
-const EVERY_SECONDS = 0.25;
+/** The seconds before the line first shows, and between two of its updates. */
+const UPDATE_SECONDS = 1;
 
 /** One live line, in a notebook or a terminal. It goes when the solve ends. */
 export class Progress {
   /** The time of the next update, in seconds since the solve began. */
-  private due = FIRST_SECONDS;
+  private due = UPDATE_SECONDS;
   /** Settles when the last update has been shown. Updates are chained on it to keep their order. */
   private shown = Promise.resolve();
 
@@ -34,7 +32,7 @@ export class Progress {
 
   update({ objective, bound, gap, nodes, seconds }: Standing): void {
     if (seconds < this.due) return;
-    this.due = seconds + EVERY_SECONDS;
+    this.due = seconds + UPDATE_SECONDS;
     const incumbent = Number.isFinite(objective) ? formatNumber(objective, 7) : "none";
     this.post(
       `incumbent ${incumbent}  bound ${formatNumber(bound, 7)}  gap ${formatGap(gap)}  ${
@@ -45,7 +43,7 @@ export class Progress {
 
   /** Erases the line, if it was ever shown. */
   clear(): Promise<void> {
-    if (this.due > FIRST_SECONDS) this.post("");
+    if (this.due > UPDATE_SECONDS) this.post("");
     return this.shown;
   }
 

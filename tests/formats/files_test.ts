@@ -208,6 +208,13 @@ Deno.test("toLP copes with odd names, strict rows and tiny coefficients, and ref
   );
 });
 
+Deno.test("toLP scales a row whose coefficients are too small or too large to multiply", async () => {
+  for (const size of [1e-200, 1e200]) {
+    const m = modelOf("x:continuous 0 9; y:continuous 0", "-x", `${size}*(x + 2*y) <= 3*${size}`);
+    assertClose((await Model.fromText(await m.toLP()).solve()).objective, -3, 1e-9);
+  }
+});
+
 Deno.test("toLP writes names and lines that CPLEX and Gurobi take, and the names read back", async () => {
   const names = ["e1", "E", "energy", "(a)", ")", "1st", "free", "lazy", "constraints", "_e1", "$"];
   const [a, b, on] = ["a", "b", "on"].map((end) => "ж".repeat(300) + end);

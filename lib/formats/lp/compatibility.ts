@@ -4,7 +4,7 @@
  * without rows, and only ASCII names.
  */
 import { uniqueNamer } from "../linear_text.ts";
-import type { SparseModel, Terms } from "../sparse_model.ts";
+import { linearPairs, quadraticTriples, type SparseModel, type Terms } from "../sparse_model.ts";
 import { HEADING } from "./headings.ts";
 
 /** The first line of every file that `toLP` writes. Only such files have workarounds to undo. */
@@ -55,8 +55,7 @@ export function lpNamer(): (name: string) => string {
  */
 export function undoWorkarounds(model: SparseModel, text: string): SparseModel {
   if (!text.startsWith(SIGNATURE)) return model;
-  dropConstantColumn(model);
-  dropIntegerColumn(model);
+  dropFixedColumn(model);
   model.rows = model.rows.filter(({ name }) => name !== EMPTY_ROW);
   for (const named of [...model.columns, ...model.rows, ...model.sets]) {
     named.name &&= named.name.replace(/^~(?=.)/, "")
@@ -65,37 +64,25 @@ export function undoWorkarounds(model: SparseModel, text: string): SparseModel {
   return model;
 }
 
-/** The writer makes `ONE` the last column, and the last term of the objective. */
-function dropConstantColumn(model: SparseModel): void {
-  const { columns, objective } = model;
+/** The writer adds `ONE` or `INTEGER` as the last column. Its costs become constants. */
+function dropFixedColumn({ columns, objective, objectives, rows, sets }: SparseModel): void {
   const j = columns.length - 1;
-  if (!endsWithFixed(model, ONE, 1) || objective.linear.at(-2) !== j) return;
-  if (isUsed(model, j, [{ ...objective, linear: objective.linear.slice(0, -2) }])) return;
-  objective.constant += objective.linear.splice(-2)[1];
-  columns.pop();
-}
-
-/** The writer makes `INTEGER` the last column, and lists it in the first objective only. */
-function dropIntegerColumn(model: SparseModel): void {
-  const [first, ...others] = model.objectives.map(({ terms }) => terms);
-  const j = model.columns.length - 1;
-  if (!first || !endsWithFixed(model, INTEGER, 0) || isUsed(model, j, others)) return;
-  const at = first.linear.findIndex((entry, k) => k % 2 === 0 && entry === j);
-  if (at >= 0) first.linear.splice(at, 2);
-  model.columns.pop();
-}
-
-/** Whether the last column has this name, and is fixed at this value. */
-function endsWithFixed({ columns }: SparseModel, name: string, value: number): boolean {
-  const last = columns.at(-1);
-  return last?.name === name && last.lower === value && last.upper === value;
-}
-
-/** Whether column `j` is in a row, a set, or one of the given objectives. */
-function isUsed({ rows, sets }: SparseModel, j: number, objectives: readonly Terms[]): boolean {
-  const hasColumn = ({ linear, quadratic = [] }: Terms): boolean =>
-    linear.some((entry, k) => k % 2 === 0 && entry === j) ||
-    quadratic.some((entry, k) => k % 3 < 2 && entry === j);
-  return objectives.some(hasColumn) || rows.some(hasColumn) ||
+  const last = columns[j];
+  if (!last || ![ONE, INTEGER].includes(last.name) || last.lower !== last.upper) return;
+  const costs = [objective, ...objectives.map(({ terms }) => terms)];
+  const placeIn = ({ linear }: Terms): number =>
+    linearPairs(linear).findIndex(([column]) => column === j);
+  const isInProduct = ({ quadratic }: Terms): boolean =>
+    quadraticTriples(quadratic).some(([left, right]) => left === j || right === j);
+  const isUsed = [...costs, ...rows].some(isInProduct) ||
+    rows.some((row) => placeIn(row) >= 0 || row.indicator?.column === j) ||
     sets.some(({ members }) => members.some(({ column }) => column === j));
+  if (isUsed) return;
+  for (const terms of costs) {
+    for (let at = placeIn(terms); at >= 0; at = placeIn(terms)) {
+      const [, cost] = terms.linear.splice(2 * at, 2);
+      terms.constant += cost * last.lower;
+    }
+  }
+  columns.pop();
 }

@@ -3,12 +3,11 @@
  * each becomes a column that linear rows bound from below. That is exact only where the model gains
  * by a lower value of the convex term, so any other use stays as it is.
  */
-import { MAX_RECURSION_DEPTH, postorder } from "../../base/walk.ts";
+import { postorder } from "../../base/walk.ts";
 import {
   type Affine,
   constant,
   isConstant,
-  isLinear,
   sameAffine,
   scale,
   subtract,
@@ -34,10 +33,15 @@ import type { Formulation } from "../../problem/problem.ts";
 export function withEpigraphs(formulation: Formulation, wording: Wording): Formulation {
   const draft = new Draft(formulation, wording);
   const writer = new EpigraphWriter(draft);
-  draft.objective = writer.rewrite(draft.objective, 1);
-  draft.conditions = draft.conditions.map((condition) =>
-    withSum(condition, writer.rewrite(condition.sum, directionOf(condition)))
-  );
+  const operands: Operand[] = [
+    { sum: draft.objective, direction: 1 },
+    ...draft.conditions.map((own) => ({ sum: own.sum, direction: directionOf(own) })),
+  ];
+  const innerUsesOf = (use: Use): Use[] => writer.operandsOf(use).flatMap(usesIn);
+  for (const use of postorder(operands.flatMap(usesIn), innerUsesOf)) writer.addImage(use);
+  const [objective, ...sums] = operands.map((operand) => writer.rewrite(operand));
+  draft.objective = objective;
+  draft.conditions = draft.conditions.map((condition, k) => withSum(condition, sums[k]));
   const labels = formulation.labels.concat(writer.labels);
   return { ...formulation, ...draft.formulation(), labels };
 }
@@ -48,82 +52,72 @@ export function withEpigraphs(formulation: Formulation, wording: Wording): Formu
  */
 type Use = number;
 
+/** A sum, with the direction in which the model uses it. */
+interface Operand {
+  readonly sum: Affine;
+  readonly direction: Direction;
+}
+
+/** A sum with no direction has no uses, and so stays as it is. */
+function usesIn({ sum: { ids, coefficients }, direction }: Operand): Use[] {
+  if (!direction) return [];
+  return ids.flatMap((id, k) => id < FIRST_NODE ? [] : id * direction * Math.sign(coefficients[k]));
+}
+
 class EpigraphWriter {
   /** The labels of the added columns. */
   readonly labels: string[] = [];
   /** The sum that replaces each use. */
   private readonly images = new Map<Use, Affine>();
-  private depth = 0;
 
   constructor(private readonly draft: Draft) {}
 
-  /** The sum with its terms rewritten. It is the same object if none changes. */
-  rewrite(sum: Affine, direction: Direction): Affine {
-    if (isLinear(sum) || !direction) return sum;
-    const image = substituteTerms(
-      sum,
-      direction,
-      (id, sign) => id < FIRST_NODE ? term(id) : this.imageOf(id * sign),
-    );
+  /** The pieces of a term that gets an epigraph, or the arguments of any other. */
+  operandsOf(use: Use): Operand[] {
+    const node = this.draft.graph.node(Math.abs(use));
+    const { op, args } = node;
+    if (use > 0 && isPiecewiseLinear(op)) {
+      const pieces = op === "abs" ? [args[0], scale(args[0], -1)] : args;
+      return pieces.map((sum) => ({ sum, direction: 1 }));
+    }
+    const directions = argumentDirections(node, Math.sign(use), this.draft.ranges);
+    return args.map((sum, k) => ({ sum, direction: directions[k] }));
+  }
+
+  /** The uses in its operands must have their images already. */
+  addImage(use: Use): void {
+    const operands = this.operandsOf(use).map((operand) => this.rewrite(operand));
+    this.images.set(use, this.imageOf(use, operands));
+  }
+
+  /** The sum with its uses replaced. It is the same object if none changes. */
+  rewrite({ sum, direction }: Operand): Affine {
+    const imageOf = (id: number, sign: Direction): Affine => this.images.get(id * sign) ?? term(id);
+    const image = substituteTerms(sum, direction, imageOf);
     return sameAffine(image, sum) ? sum : image;
   }
 
-  private imageOf(use: Use): Affine {
-    const { images } = this;
-    if (images.has(use)) return images.get(use)!;
-    this.depth++;
-    // Before the call stack grows too deep, all that lies below is rewritten from the bottom up.
-    if (this.depth === MAX_RECURSION_DEPTH) {
-      const below = postorder(this.pendingUsesIn(use), (inner) => this.pendingUsesIn(inner));
-      for (const inner of below) this.imageOf(inner);
-    }
-    const image = this.rewriteNode(Math.abs(use), Math.sign(use));
-    images.set(use, image);
-    this.depth--;
-    return image;
-  }
-
-  private rewriteNode(id: number, direction: Direction): Affine {
+  private imageOf(use: Use, operands: Affine[]): Affine {
     const { draft } = this;
-    const node = draft.graph.node(id);
-    const { op, args, params } = node;
-    if (direction > 0 && (op === "abs" || op === "max")) {
-      const [min] = draft.ranges.ofSum(term(id));
-      const column = this.addColumn(op, min);
-      for (const piece of op === "abs" ? [args[0], scale(args[0], -1)] : args) {
-        if (!isConstant(piece) || piece.constant > min) this.requireAtLeast(column, piece);
-      }
-      return column;
-    }
-    if (direction > 0 && op === "sumLargest") {
+    const id = Math.abs(use);
+    const { op, params } = draft.graph.node(id);
+    if (use < 0 || !isPiecewiseLinear(op)) return draft.withArguments(id, operands);
+    if (op === "sumLargest") {
       // The sum of the k largest is the minimum over t of k·t + Σ max(arg − t, 0).
       const level = this.addColumn("level", -Infinity);
-      const excesses = args.map((arg) => {
+      const excesses = operands.map((piece) => {
         const excess = this.addColumn("excess", 0);
-        this.requireAtLeast(total([level, excess]), arg);
+        this.requireAtLeast(total([level, excess]), piece);
         return excess;
       });
       return total([scale(level, params[0]), ...excesses]);
     }
-    const directions = argumentDirections(node, direction, draft.ranges);
-    return draft.withArguments(id, args.map((arg, k) => this.rewrite(arg, directions[k])));
-  }
-
-  /** The uses in a node's arguments that `rewriteNode` will ask for, and that have no image yet. */
-  private pendingUsesIn(use: Use): Use[] {
-    const { graph, ranges } = this.draft;
-    const node = graph.node(Math.abs(use));
-    const directions = use > 0 && isPiecewiseLinear(node.op)
-      ? node.args.map(() => node.op === "abs" ? [1, -1] : [1])
-      : argumentDirections(node, Math.sign(use), ranges).map((sign) => sign ? [sign] : []);
-    const uses: Use[] = [];
-    for (const [position, { ids, coefficients }] of node.args.entries()) {
-      for (const [k, id] of ids.entries()) {
-        if (id < FIRST_NODE) continue;
-        for (const sign of directions[position]) uses.push(id * sign * Math.sign(coefficients[k]));
-      }
+    const [min] = draft.ranges.ofSum(term(id));
+    const column = this.addColumn(op, min);
+    for (const piece of operands) {
+      if (!isConstant(piece) || piece.constant > min) this.requireAtLeast(column, piece);
     }
-    return uses.filter((inner) => !this.images.has(inner));
+    return column;
   }
 
   private addColumn(label: string, lower: number): Affine {
@@ -132,8 +126,8 @@ class EpigraphWriter {
     return this.draft.addVariable(CONTINUOUS, [lower, Infinity], constant(0));
   }
 
-  /** Adds the row `columns >= piece`, after rewriting the piece. */
+  /** Adds the row `columns >= piece`. */
   private requireAtLeast(columns: Affine, piece: Affine): void {
-    this.draft.require(subtract(this.rewrite(piece, 1), columns), -Infinity, 0);
+    this.draft.require(subtract(piece, columns), -Infinity, 0);
   }
 }

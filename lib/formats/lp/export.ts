@@ -6,6 +6,7 @@
  * get epigraph columns, and variables over a catalogue or a grid get integer columns. Anything else
  * is refused. The first columns are the formulation's variables, in order.
  */
+import { Draft } from "../../presolve/extension/draft.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { ModelError, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
@@ -26,7 +27,7 @@ import { containsLogic, Graph, type GraphNode, valueOfNode } from "../../expr/gr
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { type QuadraticTerm, splitQuadratic } from "../../expr/graph/quadratic.ts";
 import { not } from "../../expr/graph/truth.ts";
-import { CONTINUOUS, countIn, isBinary, isDiscrete, isIntegers } from "../../problem/domain.ts";
+import { CONTINUOUS, countIn, type Domain, isBinary, isDiscrete } from "../../problem/domain.ts";
 import type { Condition, Formulation } from "../../problem/problem.ts";
 import { encodeDomain } from "../../presolve/lattice/encoding.ts";
 import { isStatement, reformulate } from "../../presolve/logic/reformulate.ts";
@@ -62,33 +63,16 @@ export function exportStages(
   stages: readonly Stage[],
 ): SparseModel {
   if (stages.length === 1) return exportModel(original, wording, names);
-  const labels = original.labels.slice();
-  const conditions = original.conditions.slice();
+  const draft = new Draft(original, wording);
   const sums = stages.map(({ sum }, k) => {
     if (isLinear(sum)) return sum;
-    const epigraph = term(labels.push(`objective${k + 1}`) - 1);
-    conditions.push({
-      sum: subtract(sum, epigraph),
-      lower: -Infinity,
-      upper: 0,
-      strict: false,
-      constraint: names.length + k,
-    });
+    const epigraph = draft.addVariable(CONTINUOUS, [-Infinity, Infinity], sum);
+    draft.constraint = names.length + k;
+    draft.require(subtract(sum, epigraph), -Infinity, 0);
     return epigraph;
   });
-  const model = exportModel(
-    {
-      ...original,
-      labels,
-      conditions,
-      objective: constant(0),
-      domains: labels.map((_, j) => original.domains[j] ?? CONTINUOUS),
-      lower: Float64Array.from(labels, (_, j) => original.lower[j] ?? -Infinity),
-      upper: Float64Array.from(labels, (_, j) => original.upper[j] ?? Infinity),
-    },
-    wording,
-    names,
-  );
+  const extended = { ...original, ...draft.formulation(), objective: constant(0) };
+  const model = exportModel(extended, wording, names);
   sums.forEach((sum, k) =>
     model.objectives.push({
       terms: multipliedOut(scale(sum, wording.maximize ? -1 : 1), []),
@@ -118,8 +102,6 @@ function exportModel(
       !tryAddLogic(model, graph, original, condition, nameOf(condition.constraint))
     ),
   };
-  // The rows that `tryAddLogic` added go at the end of the file.
-  const lastRows = model.rows.splice(0);
   const { formulation, wording = originalWording, record } =
     containsLogic(rest.nodes, [rest.objective, ...rest.conditions.map(({ sum }) => sum)])
       ? finish(
@@ -143,30 +125,19 @@ function exportModel(
     indicators = [],
     semicontinuous = [],
   } = withEpigraphs(formulation, wording);
-  // An edge is a strict comparison that the encoding of logic could only relax.
-  for (const { constraint } of record?.strictInequalities ?? []) {
-    throw refusal(wording.place(constraint), "the format has no strict inequality");
+  // The encoding of logic can only relax a strict comparison of continuous values.
+  const strictRow = record?.strictInequalities[0] ??
+    conditions.find(({ sum, strict }) => strict && !latticeOf(sum, domains));
+  if (strictRow) {
+    throw refusal(wording.place(strictRow.constraint), "the format has no strict inequality");
   }
   labels.forEach((label, j) =>
     addColumn(model, label || "added", lower[j], upper[j], isDiscrete(domains[j]))
   );
+  const binaries = encodeDomains(model, domains);
   for (const { variable, low, high } of semicontinuous) {
     Object.assign(model.columns[variable], { lower: low, upper: high, orZero: true });
   }
-  // A variable with two values becomes lower + (upper − lower)·b for a new binary b. Quadratics are
-  // written in b, so that other solvers can linearise its products.
-  const binaries = new Map<number, Affine>();
-  domains.forEach((domain, j) => {
-    if (!isDiscrete(domain) || isIntegers(domain) || countIn(domain, lower[j], upper[j]) !== 2) {
-      return;
-    }
-    const binary = addColumn(model, `${labels[j]}_high`, 0, 1, true);
-    binaries.set(j, shift(term(binary, upper[j] - lower[j]), lower[j]));
-    model.columns[j].isInteger = false;
-    lastRows.push(
-      rowOf(`${labels[j]}_values`, linearRow(subtract(binaries.get(j)!, term(j)), 0, 0)),
-    );
-  });
   const termsOf = (sum: Affine, constraint: number): Terms => {
     const { terms, rest } = splitQuadratic(nodes, sum);
     if (isLinear(rest)) {
@@ -189,9 +160,6 @@ function exportModel(
   for (const condition of conditions) {
     const { sum, strict, constraint } = condition;
     const name = nameOf(constraint);
-    if (strict && !latticeOf(sum, domains)) {
-      throw refusal(wording.place(constraint), "the format has no strict inequality");
-    }
     const row = linearRow(sum, condition.lower, condition.upper);
     if (isLinear(sum)) model.rows.push(rowOf(name, strict ? roundRow(row, true, domains) : row));
     else if (!tryAddCone(model, nodes, condition, name)) {
@@ -208,8 +176,9 @@ function exportModel(
   // The format needs a 0-1 indicator column, so each gets one that is 1 where `binary` is at
   // `value`.
   for (const { binary, value, variable, low, high } of indicators) {
-    const isOn = addColumn(model, "added", 0, 1, true);
     const other = value === lower[binary] ? upper[binary] : lower[binary];
+    // The link says nothing if `binary` is fixed at `value`, so the column's bound must.
+    const isOn = addColumn(model, "added", Number(other === value), 1, true);
     model.rows.push(
       rowOf("link", {
         ids: [binary, isOn],
@@ -223,20 +192,34 @@ function exportModel(
       indicator: { column: isOn, value: 1, arrow: "->" },
     });
   }
+  return model;
+}
+
+/**
+ * Makes each catalogue or grid variable continuous, and ties it to new integer columns. One with two
+ * values becomes lower + (upper − lower)·b for a binary b. Returns those sums by variable, since
+ * other solvers can linearise a product only if it is written in b.
+ */
+function encodeDomains(model: SparseModel, domains: readonly Domain[]): Map<number, Affine> {
+  const binaries = new Map<number, Affine>();
   domains.forEach((domain, j) => {
-    // Any other catalogue or grid variable becomes continuous, and is tied to integer columns.
-    const encoding = isDiscrete(domain) && !binaries.has(j) &&
-      encodeDomain(domain, j, [lower[j], upper[j]], model.columns.length);
+    const column = model.columns[j];
+    const { name, lower, upper, isInteger } = column;
+    const encoding = isInteger && encodeDomain(domain, j, [lower, upper], model.columns.length);
     if (!encoding) return;
-    const { name } = model.columns[j];
-    model.columns[j].isInteger = false;
+    column.isInteger = false;
+    if (countIn(domain, lower, upper) === 2) {
+      const value = shift(term(addColumn(model, `${name}_high`, 0, 1, true), upper - lower), lower);
+      binaries.set(j, value);
+      model.rows.push(rowOf(`${name}_values`, linearRow(subtract(value, term(j)), 0, 0)));
+      return;
+    }
     encoding.columns.forEach(([low, high], k) =>
       addColumn(model, `${name}_pick${k + 1}`, low, high, true)
     );
     for (const row of encoding.rows) model.rows.push(rowOf(`${name}_values`, row));
   });
-  model.rows = model.rows.concat(lastRows);
-  return model;
+  return binaries;
 }
 
 /** The error for a part of the model, named by `place`, that cannot be exported. */
@@ -254,6 +237,7 @@ function addColumn(
 ): number {
   return model.columns.push({ name, lower, upper, isInteger, orZero: false }) - 1;
 }
+
 function rowOf(name: string, { ids, coefficients, lower, upper }: LinearRow): Row {
   return { name, constant: 0, linear: ids.flatMap((j, k) => [j, coefficients[k]]), lower, upper };
 }
@@ -265,9 +249,12 @@ function rowOf(name: string, { ids, coefficients, lower, upper }: LinearRow): Ro
 function multipliedOut(rest: Affine, terms: QuadraticTerm[]): Terms {
   const sum: SumBuilder = new SumBuilder().add(rest);
   const quadratic: number[] = [];
-  const counts = terms.map(({ left, right }) => left.ids.length * right.ids.length);
-  for (const count of counts) checkLimit("elements in one vector or matrix", count);
-  const total = counts.reduce((a, b) => a + b, 0);
+  let total = 0;
+  for (const { left, right } of terms) {
+    const count = left.ids.length * right.ids.length;
+    checkLimit("elements in one vector or matrix", count);
+    total += count;
+  }
   checkLimit("coefficients computed for one expression", total / MONOMIALS_PER_COEFFICIENT);
   // Keyed by i·FIRST_NODE + j for columns i ≤ j. `size` sums the magnitudes of the contributions.
   const products = new Map<number, [coefficient: number, size: number]>();

@@ -31,10 +31,6 @@ const MIRRORED: Readonly<Record<string, string>> = { "<": ">", ">": "<", "=": "=
 /** Headings of other dialects, which in a list of columns would pass for variables. */
 const FOREIGN_HEADING =
   /^(ints?|sec|sin|free|sos[12]|partial|semi\w+|s\.[ci]\.|p\.i\.|lazy|user|real|continuous|priorit(y|ies))$/i;
-/**
- * A cheap test for a row that may start with its bound, as `3 <= x + y` does. Most rows fail it.
- */
-const LEADING_LIMIT = /[-+\s]*(?:inf|[\d.][-+\d.e/]*\s*[<>=])/iy;
 const FREE = /free(?!\S)/iy;
 /** The arrow of an indicator constraint. */
 const ARROW = /<?->|<-/y;
@@ -60,6 +56,7 @@ function isList(section?: Section): boolean {
 function isObjective(section?: Section): boolean {
   return section === "minimize" || section === "maximize";
 }
+
 /** Throws a `LineError` for text that is malformed or ambiguous. */
 export function readLP(text: string): SparseModel {
   const reader = new LpReader(new Scanner(text));
@@ -80,8 +77,6 @@ class LpReader {
   private lastUpperBounded?: Column;
   /** The binary columns. They are clipped to [0, 1] at the end, as Bounds may come after them. */
   private readonly binaries: { name: string; line: number }[] = [];
-  /** The indicator columns, which can be checked to be binary only at the end. */
-  private readonly indicators: { column: number; line: number }[] = [];
 
   constructor(private readonly scanner: Scanner) {}
 
@@ -102,7 +97,7 @@ class LpReader {
       column.lower = Math.max(column.lower, 0);
       column.upper = Math.min(column.upper, 1);
     }
-    for (const { column, line } of this.indicators) model.checkIndicator(column, line);
+    model.checkIndicators();
   }
 
   /** Reads one row, bound, set or listed column, as the current section requires. */
@@ -340,8 +335,7 @@ class LpReader {
       }
       row = this.readComparison(row.name);
       if (!row) throw new LineError(line, "an indicator cannot apply to a set.");
-      row.indicator = { column, value: lower, arrow };
-      this.indicators.push({ column, line });
+      row.indicator = { column, value: lower, arrow, line };
     }
     if (row) model.rows.push(row);
     if (!scanner.isLineStart && !scanner.isAtEnd && !scanner.isAtLabel && !this.peekHeading()) {
@@ -388,9 +382,8 @@ class LpReader {
    */
   private leadingLimit(): { limit: number; comparison: string } | undefined {
     const { scanner } = this;
-    if (!scanner.isAt(LEADING_LIMIT)) return undefined;
     const rewindToStart = scanner.mark();
-    const limit = this.isAtInfiniteVariable() ? NaN : scanner.limit();
+    const limit = this.limitOnLeft();
     const comparison = Number.isNaN(limit) ? "" : scanner.comparison();
     const rewindToSum = scanner.mark();
     const isEmptySum = comparison && !Number.isNaN(scanner.limit()) &&
@@ -403,9 +396,10 @@ class LpReader {
     return { limit, comparison };
   }
 
-  /** Whether the next word is a known variable named `inf` or `infinity`. */
-  private isAtInfiniteVariable(): boolean {
-    return this.model.columnNames.has(this.scanner.peek(/inf(?:inity)?/iy));
+  /** Like `Scanner.limit`, but a known variable that is named `inf` or `infinity` is no limit. */
+  private limitOnLeft(): number {
+    const { scanner, model } = this;
+    return model.columnNames.has(scanner.peek(/inf(?:inity)?/iy)) ? NaN : scanner.limit();
   }
 
   private limit(): number {
@@ -418,7 +412,7 @@ class LpReader {
   private readBound(): void {
     const { scanner } = this;
     const { line } = scanner;
-    const limit = this.isAtInfiniteVariable() ? NaN : scanner.limit();
+    const limit = this.limitOnLeft();
     const before = Number.isNaN(limit) ? "" : scanner.comparison();
     if (!before && !Number.isNaN(limit)) throw scanner.expected("a comparison");
     const column = this.model.columns[this.variable()];
@@ -446,15 +440,13 @@ class LpReader {
     const name = scanner.name();
     if (!name) throw scanner.expected("a variable");
     // A list with commas would make new variables and leave the real ones as they are.
+    const isNew = !model.columnNames.has(name);
+    const isKnown = (part: string): boolean => model.columnNames.has(part);
     const meant = name.replace(/[,;]$/, "");
-    if (
-      !model.columnNames.has(name) &&
-      (!meant || model.columnNames.has(meant) ||
-        meant.split(/[,;]/).every((part) => model.columnNames.has(part)))
-    ) {
+    if (isNew && (!meant || isKnown(meant) || meant.split(/[,;]/).every(isKnown))) {
       throw scanner.error("names in a list stand apart by spaces alone", true);
     }
-    if (!model.columnNames.has(name) && FOREIGN_HEADING.test(name)) {
+    if (isNew && FOREIGN_HEADING.test(name)) {
       throw scanner.error(`the section ${show(name)} is not supported`, true);
     }
     this.listed.add(name);

@@ -1,10 +1,16 @@
-/** Writes a `SparseModel` as CPLEX LP text, in the plainest spelling that its features have. Rows and sets must be named. */
+/**
+ * Writes a `SparseModel` as CPLEX LP text, in the plainest spelling that its features have. Rows
+ * and sets must be named.
+ */
+import { MAX_ROW_TOLERANCE } from "../../base/tolerances.ts";
+import { extent } from "../../base/lists.ts";
 import { show } from "../../base/error.ts";
 import { sumText, type TextTerm } from "../../expr/syntax/syntax.ts";
 import {
   type Column,
   INFINITE_BOUND,
   linearPairs,
+  quadraticTriples,
   type Row,
   type SparseModel,
   type Terms,
@@ -14,10 +20,6 @@ import { EMPTY_ROW, INTEGER, lpNamer, ONE, SIGNATURE } from "./compatibility.ts"
 
 /** Other solvers' readers take a coefficient of smaller magnitude for zero. */
 const MIN_COEFFICIENT = 2e-12;
-/** A row is written unscaled only if no coefficient is smaller than this in magnitude. */
-const UNSCALED_MIN = 1e-6;
-/** A row is written unscaled only if no coefficient is larger than this in magnitude. */
-const UNSCALED_MAX = 1e12;
 /** Lines are wrapped near this many characters. */
 const LINE_WIDTH = 100;
 
@@ -82,10 +84,7 @@ function objectiveLines(
 ): string[] {
   if (!objectives.length) return [wrapRow(nameRow("objective"), objectiveText(objective, names))];
   return objectives.flatMap(({ terms, priority, weight, absolute, relative }, k) => {
-    // Only the first objective needs to list every column.
-    const text = k
-      ? linearText(terms.linear, 1, names)
-      : objectiveText({ ...terms, constant: 0 }, names);
+    const text = objectiveText({ ...terms, constant: 0 }, names);
     const name = nameRow(`objective${k + 1}`);
     return [
       ` ${name}: Priority=${priority} Weight=${weight} AbsTol=${absolute} RelTol=${relative}`,
@@ -99,28 +98,22 @@ function constantText(constant: number): string {
   return constant ? ` ${constant < 0 ? "-" : "+"} ${Math.abs(constant)}` : "";
 }
 
-/** The flat pairs of `Terms.linear`, times `factor`. */
-function linearText(linear: number[], factor: number, names: string[]): string {
-  const terms = linearPairs(linear).map(([j, value]): TextTerm => [factor * value, names[j]]);
-  return sumText(terms, " ");
-}
-/** A bound of the row or column `name`. */
-function limitText(limit: number, name: string): string {
+/** A bound of the row or column `name`, times `factor`. */
+function limitText(limit: number, name: string, factor = 1): string {
   if (!Number.isFinite(limit)) return limit > 0 ? "+inf" : "-inf";
-  if (Math.abs(limit) >= INFINITE_BOUND) {
-    throw refusal(name, `readers take the limit ${limit} for infinity`);
+  const scaled = factor * limit;
+  if (Math.abs(scaled) >= INFINITE_BOUND) {
+    throw refusal(name, `readers take the limit ${scaled} for infinity`);
   }
-  return String(limit + 0);
+  return String(scaled);
 }
 
 /** The flat triples of `Terms.quadratic`, times `factor`, in square brackets. */
 function bracketText(quadratic: number[], factor: number, names: string[]): string {
-  const terms: TextTerm[] = [];
-  for (let k = 0; k < quadratic.length; k += 3) {
-    const a = names[quadratic[k]];
-    const b = names[quadratic[k + 1]];
-    terms.push([factor * quadratic[k + 2], a === b ? `${a}^2` : `${a} * ${b}`]);
-  }
+  const terms = quadraticTriples(quadratic).map(([i, j, coefficient]): TextTerm => [
+    factor * coefficient,
+    i === j ? `${names[i]}^2` : `${names[i]} * ${names[j]}`,
+  ]);
   return `[ ${sumText(terms, " ")} ]`;
 }
 
@@ -131,10 +124,10 @@ function bracketText(quadratic: number[], factor: number, names: string[]): stri
 function objectiveText({ constant, linear, quadratic }: Terms, names: string[]): string {
   // Readers number columns as they meet them, so listing every column keeps their order.
   const terms = names.map((name): TextTerm => [0, name]);
-  for (let k = 0; k < linear.length; k += 2) terms[linear[k]] = [linear[k + 1], names[linear[k]]];
+  for (const [j, coefficient] of linearPairs(linear)) terms[j] = [coefficient, names[j]];
   if (!quadratic) return sumText(constant ? [...terms, [constant, ONE]] : terms, " ");
-  const tiny = quadratic.find((entry, k) => k % 3 === 2 && Math.abs(entry) < MIN_COEFFICIENT);
-  if (tiny) {
+  const [tiny] = coefficientRange({ constant, linear: [], quadratic });
+  if (tiny < MIN_COEFFICIENT) {
     throw refusal(
       "the objective",
       `readers take the coefficient ${tiny} for zero; scale the objective up`,
@@ -145,34 +138,34 @@ function objectiveText({ constant, linear, quadratic }: Terms, names: string[]):
   }`;
 }
 
+/** The smallest and the largest magnitude among the coefficients that are not 0. */
+function coefficientRange({ linear, quadratic }: Terms): [min: number, max: number] {
+  const entries = [...linearPairs(linear), ...quadraticTriples(quadratic)];
+  return extent(entries.map((entry) => Math.abs(entry.at(-1)!)).filter(Boolean));
+}
+
 /**
  * One text for each finite side of a row, since few readers accept a two-sided one. A row with tiny
  * or huge coefficients is scaled by a power of two, which is exact, so that the geometric mean of
  * the smallest and the largest is near 1.
  */
-function rowTexts(
-  { name, linear, quadratic, lower, upper, indicator }: Row,
-  names: string[],
-): string[] {
-  const sizes = [
-    ...linear.filter((_, k) => k % 2),
-    ...quadratic?.filter((_, k) => k % 3 === 2) ?? [],
-  ].map(Math.abs).sort((a, b) => a - b);
-  const min = sizes[0] ?? 1;
-  const max = sizes.at(-1) ?? 1;
-  const isBadlyScaled = min < UNSCALED_MIN || max > UNSCALED_MAX;
-  const factor = isBadlyScaled ? 2 ** -Math.round(Math.log2(min * max) / 2) : 1;
+function rowTexts(row: Row, names: string[]): string[] {
+  const { name, linear, quadratic, lower, upper, indicator } = row;
+  const [min, max] = coefficientRange(row);
+  // A solver's tolerance would swallow a tiny term, and its scaling one beside a huge term.
+  const isBadlyScaled = min < MAX_ROW_TOLERANCE || max > 1 / MIN_COEFFICIENT;
+  // The product of the two could overflow, or underflow to 0.
+  const factor = isBadlyScaled ? 2 ** -Math.round((Math.log2(min) + Math.log2(max)) / 2) : 1;
   if (min * factor < MIN_COEFFICIENT) {
     throw refusal(`constraint ${show(name)}`, "its coefficients differ too much in size");
   }
-  const body = [
-    ...linear.length ? [linearText(linear, factor, names)] : [],
-    ...quadratic ? [bracketText(quadratic, factor, names)] : [],
-  ].join(" + ") || `0 ${names[0]}`;
+  const terms = linearPairs(linear).map(([j, value]): TextTerm => [factor * value, names[j]]);
+  if (quadratic) terms.push([1, bracketText(quadratic, factor, names)]);
+  const body = sumText(terms.length ? terms : [[0, names[0]]], " ");
   const premise = indicator ? `${names[indicator.column]} = ${indicator.value} -> ` : "";
   const sides = lower === upper ? [["=", lower]] as const : [[">=", lower], ["<=", upper]] as const;
   return sides.filter(([, limit]) => Number.isFinite(limit)).map(([sign, limit]) =>
-    `${premise}${body} ${sign} ${limitText(factor * limit, name!)}`
+    `${premise}${body} ${sign} ${limitText(limit, name!, factor)}`
   );
 }
 

@@ -1,4 +1,5 @@
 /** The BOUNDS section of an MPS file. A later record for a column overrides an earlier one. */
+import { withoutComment } from "./fields.ts";
 import { show } from "../../base/error.ts";
 import { asBound, checkBounds, parseNumber } from "../sparse_model.ts";
 import type { MpsContext } from "./context.ts";
@@ -21,10 +22,7 @@ export class BoundsReader {
   read(fields: string[]): void {
     const { context } = this;
     const { columnNames } = context.model;
-    const comment = fields.findIndex((field, k) =>
-      k > 1 && field[0] === "$" && !columnNames.has(field)
-    );
-    const [word, ...rest] = comment < 0 ? fields : fields.slice(0, comment);
+    const [word, ...rest] = withoutComment(fields, columnNames);
     const type = word.toUpperCase();
     const needsValue = NEEDS_VALUE.test(type);
     if (!needsValue && !VALUE_IS_OPTIONAL.test(type)) {

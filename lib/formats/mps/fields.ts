@@ -24,3 +24,9 @@ export function fixedFields(line: string): string[] | undefined {
   const fields = [at(1, 3), at(4, 12), at(14, 22), ...rest];
   return fields.filter((field, k) => field !== "" || k === 1);
 }
+
+/** From the third field on, a `$` begins a comment, unless the field is a `known` name. */
+export function withoutComment(fields: string[], known: ReadonlyMap<string, unknown>): string[] {
+  const comment = fields.findIndex((field, k) => k > 1 && field[0] === "$" && !known.has(field));
+  return comment < 0 ? fields : fields.slice(0, comment);
+}

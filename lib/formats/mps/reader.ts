@@ -49,15 +49,8 @@ class MpsReader {
   private readonly sets = new SetReader(this.context);
   /** Set while the current section is a quadratic one. */
   private quadratic?: QuadraticSection;
-  /**
-   * The matrix, as flat triples of a row, a column and a coefficient. Distributing them to the rows
-   * at the end is faster than doing so as they come.
-   */
-  private readonly entries: number[] = [];
   /** The rows that OBJNAME and REFROW name, by section. They may be declared only later. */
   private readonly rowReferences = new Map<string, { name: string; line: number }>();
-  /** The indicator columns, which can be checked to be binary only after BOUNDS. */
-  private readonly indicators: { column: number; line: number }[] = [];
   /** The current heading, in capitals. It is empty before the first. */
   private section = "";
   private hasSeenEndata = false;
@@ -90,9 +83,7 @@ class MpsReader {
     if (!words[0] || words[0] === "*" || this.tryHeading(text, words) || section === "ENDATA") {
       return;
     }
-    // Testing one character first spares most records the full pattern.
-    const marker = section === "COLUMNS" && words.length > 2 && /^["'Mm]/.test(words.at(-2)!) &&
-      MARKER.exec(text);
+    const marker = section === "COLUMNS" && MARKER.exec(text);
     if (marker) return this.readMarker((marker[1] ?? marker[2]).toUpperCase(), words);
     const fields = this.isFixed && !section.startsWith("OBJ") ? fixedFields(text) : words;
     if (!fields) throw context.error("the line does not keep to the fixed columns");
@@ -114,7 +105,7 @@ class MpsReader {
     // A record may be unindented too, and start with a name such as RHS.
     const hasHeadingLength = words.length === 1 || word === "CSECTION" ||
       (TAKES_ARGUMENT.test(word) && words.length === 2) ||
-      (word === "NAME" && (!context.rows.length || section === "ENDATA"));
+      (word === "NAME" && (!context.rows.size || section === "ENDATA"));
     if (isKnown && hasHeadingLength && (isUnindented || !context.model.columnNames.has(words[0]))) {
       this.enter(
         word.replace(/^OBJSEN.*/, "OBJSENSE").replace("ENDDATA", "ENDATA"),
@@ -199,8 +190,8 @@ class MpsReader {
     }
     // Some writers declare a column that is in no row by its name alone.
     if (fields.length === 1) return;
-    context.eachPair(fields, 1, context.rowNames, (row, value) => {
-      this.entries.push(context.rowIndexOf(row), this.column, context.finiteOf(value));
+    context.eachPair(fields, 1, context.rows, (row, value) => {
+      context.rowOf(row).linear.push(this.column, context.finiteOf(value));
     });
   }
 
@@ -222,17 +213,13 @@ class MpsReader {
     if (row.indicator) throw context.error(`the row ${show(rowName)} has two indicators`);
     if (row.type === "N") throw context.error(`the row ${show(rowName)} is free`);
     const column = context.columnOf(columnName);
-    row.indicator = { column, value, arrow: "->" };
-    this.indicators.push({ column, line: context.line });
+    row.indicator = { column, value, arrow: "->", line: context.line };
   }
 
   private finish(): SparseModel {
-    const { context, entries } = this;
-    const { model, rows } = context;
-    for (let k = 0; k < entries.length; k += 3) {
-      rows[entries[k]].linear.push(entries[k + 1], entries[k + 2]);
-    }
-    model.rows = rows;
+    const { context } = this;
+    const { model } = context;
+    model.rows = [...context.rows.values()];
     const objective = this.rowNamedBy("OBJNAME");
     if (objective && objective.type !== "N") {
       throw context.error("OBJNAME must name a row of type N");
@@ -241,7 +228,7 @@ class MpsReader {
     setObjectives(context, objective);
     this.sets.finish(reference);
     this.bounds.finish();
-    for (const { column, line } of this.indicators) model.checkIndicator(column, line);
+    model.checkIndicators();
     return model;
   }
 

@@ -1,4 +1,5 @@
 /** The MPS sections that describe rows: ROWS, RHS and RANGES, and which rows are objectives. */
+import { withoutComment } from "./fields.ts";
 import { show } from "../../base/error.ts";
 import { asBound, checkBounds, parseNumber, readableName } from "../sparse_model.ts";
 import type { MpsContext, MpsRow } from "./context.ts";
@@ -18,16 +19,13 @@ export function readRow(context: MpsContext, section: string, fields: string[]):
       "a row has a type and a name, and no more, unless it is an objective with its priority, weight and two tolerances",
     );
   }
-  const isKnown = context.rowNames.has(name);
+  const known = context.rows.get(name);
   // Xpress and Gurobi list some rows again, with their type or a laziness level from 1 to 3.
-  const isListedAgain = isKnown && section !== "ROWS" &&
-    (context.rowOf(name).type === type || /^[123]$/.test(type));
-  if (isListedAgain) return;
+  if (known && section !== "ROWS" && (known.type === type || /^[123]$/.test(type))) return;
   if (!/^[NLGE]$/.test(type)) {
     throw context.error(`a row's type is N, L, G or E, not ${show(fields[0])}`);
   }
-  if (isKnown) throw context.error(`the row ${show(name)} is declared twice`);
-  context.rowNames.add(readableName(name, context.line));
+  if (known) throw context.error(`the row ${show(name)} is declared twice`);
   const row: MpsRow = {
     name,
     type,
@@ -38,19 +36,17 @@ export function readRow(context: MpsContext, section: string, fields: string[]):
     upper: Infinity,
   };
   deriveBounds(row);
-  context.rows.push(row);
+  context.rows.set(readableName(name, context.line), row);
 }
 
 /** Reads a record of RHS or RANGES: an optional vector name, then pairs of a row and a number. */
 export function readRhsOrRanges(context: MpsContext, section: string, fields: string[]): void {
-  const comment = fields.findIndex((field, k) =>
-    k > 1 && field[0] === "$" && !context.rowNames.has(field)
-  );
+  const { length } = withoutComment(fields, context.rows);
   // The pairs take an even number of fields, so an odd number means that the vector is named.
-  const firstPair = (comment < 0 ? fields.length : comment) % 2;
+  const firstPair = length % 2;
   const isUsed = context.usesVector(section, firstPair ? fields[0] : "");
   const key = section === "RHS" ? "rhs" : "range";
-  context.eachPair(fields, firstPair, context.rowNames, (name, text) => {
+  context.eachPair(fields, firstPair, context.rows, (name, text) => {
     const row = context.rowOf(name);
     const value = context.numberOf(text);
     if (!isUsed) return;
@@ -86,7 +82,8 @@ function deriveBounds(row: MpsRow): void {
  * or else the first. By convention, the right-hand side of an objective is minus its constant.
  */
 export function setObjectives(context: MpsContext, named?: MpsRow): void {
-  const { model, rows } = context;
+  const { model } = context;
+  const rows = [...context.rows.values()];
   const main = named ?? rows.find(({ type }) => type === "N");
   if (!Number.isFinite(main?.rhs ?? 0)) throw context.error("the objective's constant is infinite");
   model.objective = {

@@ -7,11 +7,11 @@ import { ModelError } from "../../base/error.ts";
 import { extent } from "../../base/lists.ts";
 import { UPDATE_NOISE } from "../../base/tolerances.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
-import { isLinear } from "../../expr/graph/affine.ts";
+import { type Affine, isLinear, scale } from "../../expr/graph/affine.ts";
 import { Checker } from "../../proof/checker.ts";
-import { ceilIn, countIn, floorIn, isDiscrete, spacing } from "../../problem/domain.ts";
+import { clamp, isDiscrete, nearestIn, spacing } from "../../problem/domain.ts";
 import { type Formulation, unfixedVariables } from "../../problem/problem.ts";
-import { AXIS_PADDING } from "../sizes.ts";
+import { AXIS_PADDING, MAX_MARKERS } from "../sizes.ts";
 
 /** A point (x, y), or a range (low, high). A window is one range for each axis. */
 export type Point = readonly [number, number];
@@ -20,11 +20,6 @@ export type HalfPlane = readonly [a: number, b: number, c: number];
 
 /** An unbounded region is first clipped to this distance from the origin. */
 const FAR = 1e7;
-/**
- * An axis is sampled at this many values, for contours and dots. A discrete axis with more values
- * is zoomed in on the search.
- */
-export const SAMPLES_PER_AXIS = 45;
 /** A constraint's boundary is drawn with at most this many tangents. */
 const MAX_TANGENTS = 150;
 /** The polygon may exceed a nonlinear constraint by this fraction of its own diagonal. */
@@ -49,20 +44,22 @@ export class Plane {
     this.objective = new Tape(formulation.nodes, [formulation.objective]);
   }
 
-  /**
-   * The objective, in the sense of minimisation. Outside the bounds, where it may have poles, it is
-   * NaN.
-   */
+  /** The objective, in the sense of minimisation. */
   valueAt(point: Point): number {
-    const { lower, upper } = this.formulation;
-    const isInside = this.axes.every((j, axis) =>
-      point[axis] >= lower[j] && point[axis] <= upper[j]
-    );
-    return isInside ? this.checker.value(this.lift(point)) : NaN;
+    return this.checker.value(this.lift(point));
   }
 
   isFeasible(point: Point): boolean {
-    return this.checker.isFeasible(this.lift(point)) && !Number.isNaN(this.valueAt(point));
+    return !Number.isNaN(this.checker.feasibleValue(this.lift(point)));
+  }
+
+  /** The part of a window within the variables' bounds. Beyond them, functions may have poles. */
+  withinBounds(window: readonly Point[]): Point[] {
+    const { lower, upper } = this.formulation;
+    return this.axes.map((j, axis) => {
+      const [from, to] = window[axis];
+      return [Math.max(from, lower[j]), Math.min(to, upper[j])];
+    });
   }
 
   /**
@@ -71,7 +68,7 @@ export class Plane {
    */
   tangentCut(point: Point): HalfPlane {
     if (!this.isConvex) return [0, 0, 0];
-    return this.tangent(this.objective, point, 1, this.objective.evaluate(this.lift(point)));
+    return this.tangent(this.objective, point, this.objective.evaluate(this.lift(point)));
   }
 
   /**
@@ -90,12 +87,11 @@ export class Plane {
       const domain = this.formulation.domains[j];
       const bounds = [this.formulation.lower[j], this.formulation.upper[j]];
       let [low, high] = region.length ? boundingBox(region)[axis] : bounds;
-      const isLarge = high - low > FAR / 10 ||
-        (isDiscrete(domain) &&
-          !(countIn(domain, floorIn(domain, low), ceilIn(domain, high)) <= SAMPLES_PER_AXIS));
-      if (isLarge) {
+      // A discrete axis is large as soon as its values cannot all be drawn.
+      const room = isDiscrete(domain) && !domain.values ? MAX_MARKERS * spacing(domain) : FAR / 10;
+      if (high - low > room) {
         const [from, to] = extent(
-          points.length ? points.map((point) => point[axis]) : [Math.min(Math.max(0, low), high)],
+          points.length ? points.map((point) => point[axis]) : [clamp(0, low, high)],
         );
         const margin = Math.max(0.3 * (to - from), 5 * spacing(domain));
         low = Math.max(low, from - margin);
@@ -108,54 +104,40 @@ export class Plane {
 
   /** The feasible region of the continuous relaxation inside a window, as a convex polygon. */
   region(window: readonly Point[]): Point[] {
-    const { nodes, conditions, lower, upper } = this.formulation;
-    let polygon = rectangle(
-      this.axes.map((
-        j,
-        axis,
-      ) => [Math.max(lower[j], window[axis][0]), Math.min(upper[j], window[axis][1])]),
-    );
-    for (const { sum, lower, upper } of conditions) {
+    let polygon = rectangle(this.withinBounds(window));
+    for (const { sum, lower, upper } of this.formulation.conditions) {
       if (!this.isConvex && !isLinear(sum)) continue;
-      const tape = new Tape(nodes, [sum]);
-      if (upper < Infinity) polygon = this.cutDown(polygon, tape, 1, upper);
-      if (lower > -Infinity) polygon = this.cutDown(polygon, tape, -1, lower);
+      if (upper < Infinity) polygon = this.cutDown(polygon, sum, upper);
+      if (lower > -Infinity) polygon = this.cutDown(polygon, scale(sum, -1), -lower);
     }
     return polygon;
   }
 
-  /** The values of one axis in a window, or an even sample if they are many or continuous. */
-  valuesOn(axis: number, [from, to]: Point): number[] {
-    const j = this.axes[axis];
-    const domain = this.formulation.domains[j];
-    const low = ceilIn(domain, Math.max(from, this.formulation.lower[j]));
-    const high = floorIn(domain, Math.min(to, this.formulation.upper[j]));
-    if (low > high) return [];
-    if (!isDiscrete(domain) || countIn(domain, low, high) > 2 * SAMPLES_PER_AXIS) {
-      return [
-        ...new Set(evenly([low, high], SAMPLES_PER_AXIS).map((value) => floorIn(domain, value))),
-      ];
-    }
-    const values = [low];
-    while (values.at(-1)! < high) values.push(ceilIn(domain, values.at(-1)!, true));
-    return values;
+  /** The values of one axis in a range, or an even sample if they are many or continuous. */
+  valuesOn(axis: number, range: Point): number[] {
+    const domain = this.formulation.domains[this.axes[axis]];
+    if (range[0] > range[1]) return [];
+    const values = evenly(range, MAX_MARKERS).map((value) => nearestIn(domain, value));
+    return [...new Set(values)];
   }
 
   /**
-   * The part of a polygon where sign·f ≤ sign·limit, for the function f of `tape`. Each round clips
-   * by the tangent at the most violated corner, as in Kelley's cutting-plane method (1960).
+   * The part of a polygon where sum ≤ limit. Each round clips by the tangent at the most violated
+   * corner, as in Kelley's cutting-plane method (1960).
    */
-  private cutDown(polygon: Point[], tape: Tape, sign: number, limit: number): Point[] {
+  private cutDown(polygon: Point[], sum: Affine, limit: number): Point[] {
+    const tape = new Tape(this.formulation.nodes, [sum]);
     for (let round = 0; round < MAX_TANGENTS && polygon.length; round++) {
-      const diagonal = Math.hypot(...boundingBox(polygon).map(([low, high]) => high - low));
-      const centreX = polygon.reduce((sum, [x]) => sum + x, 0) / polygon.length;
-      const centreY = polygon.reduce((sum, [, y]) => sum + y, 0) / polygon.length;
+      const box = boundingBox(polygon);
+      const diagonal = Math.hypot(...box.map(([low, high]) => high - low));
+      // A convex polygon holds the centre of its bounding box.
+      const [centreX, centreY] = box.map(([low, high]) => (low + high) / 2);
       let deepestCut: HalfPlane | undefined;
       let maxDepth = OUTLINE_TOLERANCE * diagonal;
       for (const [x, y] of polygon) {
         // A corner may lie on a pole, so the tangent is taken just inside.
         const inside: Point = [x + 1e-6 * (centreX - x), y + 1e-6 * (centreY - y)];
-        const [a, b, c] = this.tangent(tape, inside, sign, limit);
+        const [a, b, c] = this.tangent(tape, inside, limit);
         const depth = (a * x + b * y - c) / Math.hypot(a, b);
         if (depth > maxDepth) {
           maxDepth = depth;
@@ -167,14 +149,13 @@ export class Plane {
     }
     return polygon;
   }
-  /** The linearisation at a point of sign·f ≤ sign·limit, for the function f of `tape`. */
-  private tangent(tape: Tape, point: Point, sign: number, limit: number): HalfPlane {
+
+  /** The linearisation at a point of f ≤ limit, for the function f of `tape`. */
+  private tangent(tape: Tape, point: Point, limit: number): HalfPlane {
     const value = tape.evaluate(this.lift(point));
-    const gradient = tape.differentiate();
-    const [a, b] = this.axes.map((j) =>
-      sign * (tape.variables.includes(j) ? gradient[tape.variables.indexOf(j)] : 0)
-    );
-    return [a, b, sign * (limit - value) + a * point[0] + b * point[1]];
+    const gradient = tape.gradientOf(0);
+    const [a, b] = this.axes.map((j) => gradient.get(j) ?? 0);
+    return [a, b, limit - value + a * point[0] + b * point[1]];
   }
 
   /** The vector of all variables at a point. The fixed ones are at their lower bounds. */
@@ -189,6 +170,7 @@ export class Plane {
 function boundingBox(points: readonly Point[]): Point[] {
   return [0, 1].map((axis) => extent(points.map((point) => point[axis])));
 }
+
 /** `count` evenly spaced values, from one end of a range to the other. */
 export function evenly([low, high]: Point, count: number): number[] {
   return Array.from(

@@ -7,7 +7,7 @@ import { extent } from "../../base/lists.ts";
 import { Axis } from "../../expr/keys/axis.ts";
 import type { Result } from "../../problem/record/result.ts";
 import { choicesIn, labelText, type NamedArray, zeroTest } from "../arrays.ts";
-import { LINE_HEIGHT, MAX_GRID_SIDE, MAX_LISTED, MAX_MARKERS } from "../sizes.ts";
+import { LINE_HEIGHT, MARGIN, MAX_GRID_SIDE, MAX_LISTED, MAX_MARKERS } from "../sizes.ts";
 import type { PlotlyObject } from "../still/svg.ts";
 import { escapeHtml, formatNumber, oneLine, outcomeOf } from "../text.ts";
 import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
@@ -23,7 +23,6 @@ export interface ValuesPlotOptions {
 }
 
 const KINDS = ["bars", "stack", "lines", "grid"];
-/** With more series than colours, or more places than this, bars cannot be told apart. */
 
 /** The traces and the layout of one kind of plot. */
 interface Drawing {
@@ -156,8 +155,8 @@ function grid(given: NamedArray): Drawing {
     return isZero(value) ? "" : formatNumber(value, 3);
   };
   const text = rows.map((row) => row.map(textOf));
-  const showsNumbers = !names && columnLabels.length <= MAX_GRID_SIDE &&
-    rowLabels.length <= MAX_LISTED;
+  const side = Math.max(columnLabels.length, rowLabels.length);
+  const showsNumbers = !names && side <= MAX_GRID_SIDE;
   const heatmap = {
     type: "heatmap",
     x: columnLabels,
@@ -166,13 +165,13 @@ function grid(given: NamedArray): Drawing {
     text,
     hoverinfo: names ? "x+y+text" : "x+y+z",
     hoverongaps: false,
-    ...columnLabels.length <= 100 && rowLabels.length <= 100 && { xgap: 1, ygap: 1 },
+    ...side <= MAX_MARKERS && { xgap: 1, ygap: 1 },
     ...showsNumbers && { texttemplate: "%{text}" },
     ...names ? discreteScale(names.length) : continuousScale(array.values),
     showscale: !names && !showsNumbers,
   };
   // Traces with no points give the choices their legend.
-  const keys = names?.slice(0, 3 * COLOURS.length).map((name, k) => (
+  const keys = names?.slice(0, MAX_LISTED).map((name, k) => (
     {
       type: "bar",
       name,
@@ -188,7 +187,8 @@ function grid(given: NamedArray): Drawing {
       ...categories(array.shape.length === 2 ? array.axes?.[0] : undefined),
       autorange: "reversed",
     },
-    height: 150 + LINE_HEIGHT * Math.min(Math.max(rowLabels.length, keys.length, 5), MAX_LISTED),
+    height: 3 * MARGIN +
+      LINE_HEIGHT * Math.min(Math.max(rowLabels.length, keys.length), MAX_LISTED),
     showlegend: keys.length > 0,
   };
   return { data: [heatmap, ...keys], layout };

@@ -21,7 +21,7 @@ import { plotCuts } from "../plots/plot_cuts.ts";
 import { plotObjective } from "../plots/plot_objective.ts";
 import { plotSearch } from "../plots/plot_search.ts";
 import { type Block, SOLVED_MODELS, type SolvedModel } from "../plots/solved_model.ts";
-import { MAX_CELL_LENGTH, MAX_LABEL_LENGTH, MAX_SUMMARY_ROWS } from "../sizes.ts";
+import { MAX_CELL_LENGTH, MAX_LABEL_LENGTH, MAX_LINE_LENGTH, MAX_SUMMARY_ROWS } from "../sizes.ts";
 import { firstOf, formatGap, formatNumber, oneLine, outcomeOf } from "../text.ts";
 
 /** Makes a result print as a summary, show as a table, and save as a page with its figures. */
@@ -97,6 +97,7 @@ function solutionTable(
   ]);
   return table(["rank", "objective", "differs from the best in"], rows);
 }
+
 function routeTable(route: readonly Stage[]): Table[] {
   return table(
     ["route", "variables", "rows", "seconds", "note"],
@@ -149,29 +150,27 @@ function constraintTable(rows: readonly ConstraintReport[], blocks: readonly Blo
 function headline({ status, objective, bound, gap }: Result): string {
   if (status === "infeasible") return "Infeasible: no point meets all the constraints.";
   if (status === "unbounded") return "Unbounded: the objective improves without limit.";
-  const standing = `bound ${formatNumber(bound)}, gap ${formatGap(gap)}`;
-  if (status === "optimal") {
-    return `Optimal: objective ${formatNumber(objective)}${
-      gap > MIXED_GAP ? ` (${standing})` : ""
-    }`;
+  if (!Number.isFinite(objective)) {
+    return `Limit: no feasible point yet (bound ${formatNumber(bound)})`;
   }
-  return Number.isFinite(objective)
-    ? `Limit: best objective ${formatNumber(objective)} (${standing})`
-    : `Limit: no feasible point yet (bound ${formatNumber(bound)})`;
+  const value = formatNumber(objective);
+  const standing = ` (bound ${formatNumber(bound)}, gap ${formatGap(gap)})`;
+  if (status === "limit") return `Limit: best objective ${value}${standing}`;
+  return `Optimal: objective ${value}${gap > MIXED_GAP ? standing : ""}`;
 }
 
 /** For an infeasible model: the constraints in conflict, and their rows if those say more. */
 function conflictReport({ conflict = [], conflictRows = [] }: Result): Report {
   if (!conflict.length) return [];
+  const listOf = (heading: string, names: readonly string[]): Table[] =>
+    table([heading], names.map((name) => [oneLine(name, MAX_LINE_LENGTH)]));
   const subject = conflict.length === 1
     ? "this constraint cannot hold"
     : `these ${conflict.length} constraints cannot hold together`;
   return [
     `With the variables' bounds and discrete values, ${subject}. Drop or loosen one to end this clash.`,
-    ...table(["conflict"], conflict.map((name) => [oneLine(name, 100)])),
-    ...String(conflictRows) === String(conflict)
-      ? []
-      : table(["rows that clash"], conflictRows.map((name) => [oneLine(name, 100)])),
+    ...listOf("conflict", conflict),
+    ...String(conflictRows) === String(conflict) ? [] : listOf("rows that clash", conflictRows),
   ];
 }
 

@@ -2,9 +2,10 @@
  * The result of `Model.sweep`, which solves a model for each value of one datum: its types, its
  * table and its plot.
  */
+import type { PlotlyObject } from "../still/svg.ts";
 import { counted, grouped, ModelError, show } from "../../base/error.ts";
 import { groupBy } from "../../base/lists.ts";
-import type { Result, Values } from "../../problem/record/result.ts";
+import type { Result, Status, Values } from "../../problem/record/result.ts";
 import { addDisplay, reportView } from "../display.ts";
 import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "../plots/figure.ts";
 import { MAX_GRID_SIDE } from "../sizes.ts";
@@ -34,8 +35,7 @@ export function presentSweep<V>(sweep: Sweep<V>): Sweep<V> {
     ) => [
       formatNumber(value),
       status,
-      Number.isFinite(objective) ? formatNumber(objective) : "",
-      Number.isFinite(objective) ? formatGap(gap) : "",
+      ...Number.isFinite(objective) ? [formatNumber(objective), formatGap(gap)] : ["", ""],
       grouped(stats.nodes),
     ]);
     const table = [
@@ -46,12 +46,24 @@ export function presentSweep<V>(sweep: Sweep<V>): Sweep<V> {
   });
 }
 
+/** Runs with no objective are marked along the top, on a hidden second axis. */
+const ALONG_TOP = { yaxis: "y2", hoverinfo: "x+name" };
+const STYLES: Readonly<Record<Status, PlotlyObject>> = {
+  optimal: { mode: "lines+markers", marker: { color: COLOURS[0], size: 8 } },
+  limit: {
+    name: "best found, not proven",
+    marker: { color: COLOURS[1], symbol: "circle-open", size: 9 },
+  },
+  infeasible: { ...ALONG_TOP, marker: { color: "#888", symbol: "x", size: 9 } },
+  unbounded: { ...ALONG_TOP, marker: { color: "#888", symbol: "triangle-down", size: 9 } },
+};
+
 /** The trade-off that a sweep found: the objective against the datum. */
 export function plotSweep(sweep: Sweep<unknown>): Figure {
   if (!Array.isArray(sweep?.runs)) {
     throw new ModelError(`plotSweep takes what sweep() returns, but got ${show(sweep)}.`);
   }
-  const runs = sweep.runs.toSorted((a, b) => a.value - b.value);
+  const runs: SweepRun<unknown>[] = sweep.runs.toSorted((a, b) => a.value - b.value);
   const title = `Objective against ${oneLine(sweep.datum)}`;
   const groups = groupBy(runs, ({ result }) => result.status);
   const summary = Array.from(
@@ -61,28 +73,11 @@ export function plotSweep(sweep: Sweep<unknown>): Figure {
   const hasPoint = ({ result }: SweepRun<unknown>) => Number.isFinite(result.objective);
   if (!runs.some(hasPoint)) return emptyFigure(title, summary);
   const data = Array.from(groups, ([status, group]) => {
-    const trace = {
-      type: "scatter",
-      name: status === "limit" ? "best found, not proven" : status,
-      mode: "markers",
-    };
-    const at = (chosen: SweepRun<unknown>[]) => chosen.map(({ value }) => value);
-    // These runs have no objective, so they are marked along the top, on a hidden second axis.
-    if (status === "infeasible" || status === "unbounded") {
-      return {
-        ...trace,
-        x: at(group),
-        y: group.map(() => 0.97),
-        yaxis: "y2",
-        hoverinfo: "x+name",
-        marker: { color: "#888", symbol: status === "infeasible" ? "x" : "triangle-down", size: 9 },
-      };
-    }
-    const found = group.filter(hasPoint);
-    const style = status === "optimal"
-      ? { mode: "lines+markers", marker: { color: COLOURS[0], size: 8 } }
-      : { marker: { color: COLOURS[1], symbol: "circle-open", size: 9 } };
-    return { ...trace, x: at(found), y: found.map(({ result }) => result.objective), ...style };
+    const style = STYLES[status];
+    const isAlongTop = style.yaxis !== undefined;
+    const x = group.map(({ value }) => value);
+    const y = group.map(({ result }) => isAlongTop ? 0.97 : result.objective);
+    return { type: "scatter", name: status, mode: "markers", x, y, ...style };
   });
   return makeFigure(title, summary, data, {
     xaxis: { ...AXIS, title: { text: escapeHtml(oneLine(sweep.datum)) } },
