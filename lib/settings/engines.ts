@@ -4,20 +4,26 @@ export const ENGINES = {
 
   /** The dynamic program for chains takes problems with at least this many variables. */
   minChainLength: 40,
-  /** The Lagrangian methods for separable problems take those with at least this many variables. */
+  /** The core engine takes separable problems and chains with at least this many variables. */
   minSeparableSize: 150,
   /** Whether a problem that suits a dense relaxation gets it, and not the branch and cut. */
   usesDenseRelaxations: true,
+  /**
+   * Past this many variables and rows, sparse methods go before dense ones: the branch and cut
+   * before the dense tree and the enumeration, and the interior point method before an active set.
+   */
+  maxDenseTreeSize: 400,
   /** The delay of the engines that are only for hard problems, such as components and symmetry. */
   lateWork: 1e7,
   /**
    * The engines that are only for hard problems wait this much longer for each variable and row.
    */
   lateWorkPerSize: 3e3,
-  /** The delay with which the branch and cut joins another engine, on a problem with many rows. */
-  branchAndCutDelay: 1e8,
-  /** The branch and cut waits this much longer, times the square of the number of variables. */
-  rootWorkPerSquare: 100,
+  /**
+   * On a problem with many rows, the branch and cut joins another engine after this many times the
+   * delay of the engines that are only for hard problems.
+   */
+  branchAndCutDelay: 10,
   /**
    * The branch and cut's delay is multiplied by this for each row that a problem is short of many.
    */
@@ -25,26 +31,16 @@ export const ENGINES = {
 
   // The dense tree and the enumeration.
 
-  /** The nodes in one dive of the dense tree, when no other open node is waiting. */
-  diveLength: 30,
-  /** Dives double in length each time that this many more open nodes are waiting. */
-  diveDoubling: 60,
-  /** In a discrete problem, the dense tree propagates only rows with at most this many entries. */
-  maxPropagatedRow: 12,
-  /** From this many variables on, the enumeration starts with heuristic passes. */
-  minPrunedSize: 45,
-  /** The nodes that the enumeration's heuristic passes may visit in all. */
-  prunedNodes: 1e7,
   /**
-   * For each heuristic pass of the enumeration: the share of the gap by which a bound may run
-   * ahead.
+   * The nodes in one dive of the dense tree, when no other open node is waiting. Dives double in
+   * length each time that as many more open nodes are waiting.
    */
-  pruningLeads: [0, 0.04, 0.08, 0.12],
+  diveLength: 40,
   /**
    * The enumeration adds its rounding bound after this many nodes, times the fourth power of its
    * size.
    */
-  roundingBoundDelay: 0.1,
+  roundingBoundDelay: Infinity,
   /**
    * A search without some rows is stopped once the original model has rejected this many points.
    */
@@ -52,12 +48,6 @@ export const ENGINES = {
 
   // Core problems.
 
-  /** The core engine starts at once if there are this many variables for each pair of rows. */
-  variablesPerRowPair: 3,
-  /** The expected work of a Lagrangian dual, for each variable and each pair of rows. */
-  dualWork: 30,
-  /** A Lagrangian minimiser is checked only if it would improve the incumbent by this fraction. */
-  minMinimiserGain: 0.02,
   /**
    * The first heuristic core has this many variables for the objective, and for each active row.
    */
@@ -66,8 +56,6 @@ export const ENGINES = {
   coreGrowth: 2,
   /** The nodes that the search of one heuristic core may visit. */
   coreNodes: 3000,
-  /** In a heuristic core, a variable may move this many steps from the Lagrangian minimiser. */
-  coreWindow: 50,
 
   // The interior point engine.
 
@@ -75,8 +63,4 @@ export const ENGINES = {
   interiorFactorWork: 1.5e8,
   /** For the interior point engine, a norm of at most this many arguments stays one dense cone. */
   maxConeSize: 16,
-  /** Past this many variables and rows, a node of the dense tree costs as much as one of the branch and cut, whose bound is better. */
-  maxDenseTreeSize: 400,
-  /** From this many variables and rows on, the interior point method goes first. Below, an active set is as fast, and exact. */
-  minInteriorPointSize: 300,
 };

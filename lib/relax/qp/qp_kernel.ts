@@ -69,7 +69,9 @@ export class QpKernel implements Kernel {
     const n = model.size;
     const rows = new RowStore(problem.rows);
     this.rows = rows;
-    this.stack = new StateStack(problem.settings.relaxations.maxStoredNumbers);
+    this.stack = new StateStack(
+      problem.settings.relaxations.maxTableBytes / Float64Array.BYTES_PER_ELEMENT,
+    );
     this.tableau = new Tableau(n + rows.count);
     this.denseRows = new Float64Array(n * rows.count);
     for (let i = 0; i < rows.count; i++) {

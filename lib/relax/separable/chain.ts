@@ -6,12 +6,15 @@
  * (Murota, 2003): a point is optimal if no set of variables gains by one step up or down. Steepest
  * descent with scaling then needs only three values for each variable in each pass, however wide
  * the ranges are. Any other forest takes one pass over all values.
+ *
+ * A second pass, from the roots to the leaves, gives the min-marginals: the least that the objective
+ * rises if one variable is held at another value. The core engine fixes variables by those.
  */
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { DISCARD_MARGIN, MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import { clamp, countIn, listValues, nearestIn, spacing } from "../../problem/domain.ts";
-import type { Problem } from "../../problem/problem.ts";
+import type { Problem, Region } from "../../problem/problem.ts";
 import type { Forest } from "./forest.ts";
 
 /**
@@ -33,6 +36,8 @@ export class ChainSolver {
    * By candidate: the minimum cost of its variable's subtree, up to a constant for that variable.
    */
   private costs = new Float64Array(0);
+  /** By candidate: its min-marginal, after `findIncreases`. */
+  private increases = new Float64Array(0);
   /** From `choiceStarts[j]` on: variable j's best candidate, for each candidate of its parent. */
   private choices = new Int32Array(0);
   private readonly choiceStarts: Int32Array;
@@ -43,9 +48,9 @@ export class ChainSolver {
   constructor(
     private readonly problem: Problem,
     private readonly forest: Forest,
-    start: Float64Array | undefined,
+    start?: Float64Array,
     /** Called with each feasible point of a descent. */
-    private readonly onMove: (x: Float64Array) => void,
+    private readonly onMove?: (x: Float64Array) => void,
   ) {
     const { lower, upper, domains } = problem;
     this.x = lower.map((low, j) =>
@@ -62,38 +67,74 @@ export class ChainSolver {
     this.trial = lower.slice();
   }
 
-  /**
-   * Returns true if `x` is then a minimiser, and false if the problem is too large or no minimum is
-   * found.
-   */
+  /** Returns true if `x` is then a minimiser, and false if no minimum is found. */
   *run(): Task<boolean> {
     const { forest, x } = this;
-    const { lower, upper, domains, settings } = this.problem;
     if (forest.hasDifferences) {
       this.allocate(() => 3);
       if (forest.rows.some(Boolean) && !(yield* this.descend(true))) return false;
       return yield* this.descend(false);
     }
-    const countOf = (j: number) => j < 0 ? 1 : countIn(domains[j], lower[j], upper[j]);
-    let pairs = 0;
-    let choices = 0;
-    for (const j of forest.order) {
-      pairs += countOf(j) * countOf(forest.parents[j]);
-      choices += countOf(j) + countOf(forest.parents[j]);
+    yield* this.passOver(this.problem);
+    x.set(this.trial);
+    return this.totalCost(x, false) < Infinity;
+  }
+
+  /**
+   * Prepares `increase`, after a run that has succeeded. Under L♮-convexity, the best way to move one
+   * variable by k steps moves no other by more. So the values within two steps of `x` are enough to
+   * tell which variables can move by one step, and which by more.
+   */
+  *findIncreases(): Task<void> {
+    const { order, parents, hasDifferences } = this.forest;
+    const { domains, lower, upper } = this.problem;
+    const moved = (steps: number) =>
+      this.x.map((value, j) =>
+        clamp(nearestIn(domains[j], value + steps * spacing(domains[j])), lower[j], upper[j])
+      );
+    if (hasDifferences) yield* this.passOver({ lower: moved(-2), upper: moved(2) });
+    const { starts, values, costs, choices, choiceStarts, picks } = this;
+    const increases = new Float64Array(costs.length).fill(Infinity);
+    this.increases = increases;
+    for (const j of order) {
+      const parent = parents[j];
+      if (parent < 0) {
+        for (let e = starts[j]; e < starts[j + 1]; e++) increases[e] = costs[e] - costs[picks[j]];
+        continue;
+      }
+      for (let p = starts[parent]; p < starts[parent + 1]; p++) {
+        const costOf = (e: number) => costs[e] + this.linkCost(j, values[e], values[p], false);
+        const least = costOf(choices[choiceStarts[j] + p - starts[parent]]);
+        for (let e = starts[j]; e < starts[j + 1]; e++) {
+          const increase = increases[p] + (costOf(e) - least);
+          if (increase < increases[e]) increases[e] = increase;
+        }
+      }
     }
-    const { maxPairsPerVariable, maxTableBytes } = settings.relaxations;
-    const bytes = choices * 2 * Float64Array.BYTES_PER_ELEMENT;
-    if (!(pairs <= maxPairsPerVariable * forest.order.length && bytes <= maxTableBytes)) {
-      return false;
+  }
+
+  /** The least that the minimum rises if variable j moves from `x` to a value, or beyond it. */
+  increase(j: number, value: number): number {
+    const { starts, values, increases } = this;
+    const direction = value - this.x[j];
+    // Past the last candidate, the min-marginal only rises.
+    const nearest = clamp(value, values[starts[j]], values[starts[j + 1] - 1]);
+    let least = Infinity;
+    for (let e = starts[j]; e < starts[j + 1]; e++) {
+      if (direction * (values[e] - nearest) >= 0) least = Math.min(least, increases[e]);
     }
-    this.allocate(countOf);
+    return least;
+  }
+
+  /** A pass whose candidates are all the values in a box. */
+  private *passOver({ lower, upper }: Region): Task<void> {
+    const { domains } = this.problem;
+    this.allocate((j) => countIn(domains[j], lower[j], upper[j]));
     const { starts, values } = this;
-    for (const j of forest.order) {
+    for (const j of this.forest.order) {
       listValues(domains[j], lower[j], values.subarray(starts[j], starts[j + 1]));
     }
     yield* this.pass(false);
-    x.set(this.trial);
-    return this.totalCost(x, false) < Infinity;
   }
 
   /** Sizes the tables for `countOf(j)` candidates of each variable j. */
@@ -118,12 +159,11 @@ export class ChainSolver {
     const { x, trial, values } = this;
     const { order } = this.forest;
     const { domains, lower, upper } = this.problem;
-    let current = this.totalCost(x, isRepair);
-    if (!Number.isFinite(current)) return false;
-    if (!isRepair) this.onMove(x);
+    if (this.totalCost(x, isRepair) === Infinity) return false;
+    if (!isRepair) this.onMove?.(x);
     let stride = 1;
     let isGrowing = true;
-    while (stride >= 1 && !(isRepair && current === 0)) {
+    while (stride >= 1) {
       if (stride > MAX_DISCRETE_VALUE) return false;
       for (const j of order) {
         const step = stride * spacing(domains[j]);
@@ -132,18 +172,16 @@ export class ChainSolver {
         values[3 * j + 2] = Math.min(upper[j], nearestIn(domains[j], x[j] + step));
       }
       yield* this.pass(isRepair);
-      const next = this.totalCost(trial, isRepair);
-      if (next < current && this.gain(isRepair) > 0) {
+      if (this.gain(isRepair) > 0) {
         x.set(trial);
-        current = next;
-        if (!isRepair) this.onMove(x);
+        if (!isRepair) this.onMove?.(x);
         if (isGrowing) stride *= 2;
       } else {
         stride /= 2;
         isGrowing = false;
       }
     }
-    return !isRepair || current === 0;
+    return !isRepair || this.totalCost(x, true) === 0;
   }
 
   /**

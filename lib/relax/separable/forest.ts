@@ -7,14 +7,14 @@ import { appended } from "../../base/lists.ts";
 import { PartTape } from "../../expr/calculus/part_tape.ts";
 import { type Affine, cancels, term } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { spacing } from "../../problem/domain.ts";
+import { countIn, spacing } from "../../problem/domain.ts";
 import {
   hasContinuous,
   isConvexOnlyInRows,
   type Problem,
   unfixedVariables,
 } from "../../problem/problem.ts";
-import { MANY, partitionSum, TermVariables } from "./term_variables.ts";
+import { partitionSum, TermVariables } from "./term_variables.ts";
 
 /**
  * A problem's terms and rows, assigned to the vertices and edges of its rooted interaction graph.
@@ -32,35 +32,31 @@ export interface Forest {
   /** By variable: the rows that it shares with its parent. */
   readonly rows: readonly (readonly LinearRow[] | undefined)[];
   /**
-   * Whether each edge depends only on the difference, or only on the sum, of its variables, counted
-   * in their own steps. The objective is then L♮-convex, after a change of signs.
+   * Whether each edge depends only on the difference of its variables, counted in their own steps.
+   * The objective is then L♮-convex.
    */
   readonly hasDifferences: boolean;
 }
 
 /**
- * Returns undefined unless all variables are discrete, each term and row has at most two, and there
- * is no cycle.
+ * Returns undefined unless all variables are discrete, each term and row has at most two, there is
+ * no cycle, and the dynamic program is affordable.
  */
 export function forestOf(problem: Problem): Forest | undefined {
-  const { nodes, cost, nonlinear, domains, lower } = problem;
+  const { nodes, cost, nonlinear, domains, lower, upper } = problem;
   if (nonlinear.length || cost.shifts.length || hasContinuous(problem)) return undefined;
   const n = domains.length;
   const termVariables = new TermVariables(problem);
+  const isFree = (j: number) => lower[j] < upper[j];
+  const rowVariables = problem.rows.map(({ ids }) => ids.filter(isFree));
   const neighbours = new Array<number[] | undefined>(n);
-  const link = (a: number, b: number): void => {
-    if (neighbours[a]?.at(-1) === b) return;
+  for (const variables of [...rowVariables, ...cost.sum.ids.map((id) => termVariables.of(id))]) {
+    if (!variables || variables.length > 2) return undefined;
+    const [a, b] = variables;
+    if (b === undefined) continue;
     neighbours[a] = appended(neighbours[a], b);
     neighbours[b] = appended(neighbours[b], a);
-  };
-  const isFree = (j: number) => termVariables.first(j) >= 0;
-  const pairs = problem.rows.map(({ ids }) => ids.every(isFree) ? ids : ids.filter(isFree));
-  if (pairs.some((pair) => pair.length > 2)) return undefined;
-  for (const id of cost.sum.ids) {
-    if (termVariables.first(id) === MANY) return undefined;
-    if (termVariables.second(id) >= 0) link(termVariables.first(id), termVariables.second(id));
   }
-  for (const [a, b] of pairs) if (b !== undefined) link(a, b);
 
   // A breadth-first search roots each tree.
   const order: number[] = [];
@@ -83,40 +79,45 @@ export function forestOf(problem: Problem): Forest | undefined {
   }
   const childOf = (a: number, b: number) => parents[a] === b ? a : b;
 
-  // By child: 1 if the edge to its parent depends on the sum, -1 if on the difference, 0 if not yet
-  // known.
-  const kinds = new Int8Array(n);
   let hasDifferences = !isConvexOnlyInRows(problem) && order.every((j) => domains[j].step > 0);
   const inspect = (
     { ids, coefficients }: Pick<Affine, "ids" | "coefficients">,
     child: number,
   ): void => {
     const changePerStep = (j: number) => (coefficients[ids.indexOf(j)] ?? 0) * spacing(domains[j]);
-    const own = changePerStep(child);
-    const other = changePerStep(parents[child]);
-    if (own || other) {
-      const kind = Number(cancels(own, -other)) - Number(cancels(own, other));
-      kinds[child] ||= kind;
-      hasDifferences &&= kind !== 0 && kind === kinds[child];
-    }
-
+    hasDifferences &&= cancels(changePerStep(child), changePerStep(parents[child]));
     for (const id of ids) for (const arg of nodes[id - FIRST_NODE]?.args ?? []) inspect(arg, child);
   };
   const parts = partitionSum(cost.sum, 2 * n + 1, (id) => {
-    const a = termVariables.first(id);
-    const b = termVariables.second(id);
-    if (b < 0) return a < 0 ? 2 * n : 2 * a;
-    if (hasDifferences) inspect(term(id), childOf(a, b));
+    const [a = n, b] = termVariables.of(id)!;
+    if (b === undefined) return 2 * a;
+    inspect(term(id), childOf(a, b));
     return 2 * childOf(a, b) + 1;
   });
   const rows = new Array<LinearRow[] | undefined>(n);
   problem.rows.forEach((row, i) => {
-    const [a, b] = pairs[i];
+    const [a, b] = rowVariables[i];
     if (b === undefined) return;
     rows[childOf(a, b)] = appended(rows[childOf(a, b)], row);
-    if (hasDifferences) inspect(row, childOf(a, b));
+    inspect(row, childOf(a, b));
   });
+  if (!hasDifferences && !hasFewValues(problem, order, parents)) return undefined;
   const terms = new PartTape(nodes, parts, n);
   lower.forEach((low, j) => terms.set(j, low));
   return { order: Int32Array.from(order), parents, terms, rows, hasDifferences };
+}
+
+/** Whether a pass over all values is within the limits on time and memory. */
+function hasFewValues(problem: Problem, order: number[], parents: Int32Array): boolean {
+  const { domains, lower, upper, settings } = problem;
+  const countOf = (j: number) => j < 0 ? 1 : countIn(domains[j], lower[j], upper[j]);
+  let pairs = 0;
+  let choices = 0;
+  for (const j of order) {
+    pairs += countOf(j) * countOf(parents[j]);
+    choices += countOf(j) + countOf(parents[j]);
+  }
+  const { maxPairsPerVariable, maxTableBytes } = settings.relaxations;
+  const bytes = choices * 2 * Float64Array.BYTES_PER_ELEMENT;
+  return pairs <= maxPairsPerVariable * order.length && bytes <= maxTableBytes;
 }

@@ -28,16 +28,8 @@ interface Pairing {
   readonly indicators: readonly Indicator[];
 }
 
-/** Several engines ask for the pairs of the same problem. */
-const CACHE = new WeakMap<Problem, Pairing>();
-
 /** Pairs variables with indicators greedily, in the order of the constraints. */
 export function indicatorPairsOf(problem: Problem): Pairing {
-  if (!CACHE.has(problem)) CACHE.set(problem, findPairs(problem));
-  return CACHE.get(problem)!;
-}
-
-function findPairs(problem: Problem): Pairing {
   const { domains, lower, upper } = problem;
   const isTwoValued = (j: number) =>
     isDiscrete(domains[j]) && countIn(domains[j], lower[j], upper[j]) === 2;

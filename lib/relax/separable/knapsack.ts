@@ -46,17 +46,12 @@ export function* solveKnapsack(problem: Problem): Task<Float64Array | "infeasibl
   const radius = Math.min(span, maxCoefficient * maxSteps);
   // State s stands for an activity that is s − radius lattice units above the vertex's.
   const states = 2 * radius + 1;
-  const { maxTableBytes, maxKnapsackWork } = settings.relaxations;
-  const fits = n * states * Int16Array.BYTES_PER_ELEMENT <= maxTableBytes && maxSteps < 2 ** 15;
-  if (!(fits && states * moves <= maxKnapsackWork)) return undefined;
-
-  const table = yield* tabulate(problem);
-  const relaxation = table && new SeparableKernel(table, settings, () => {});
-  if (
-    !relaxation || !(yield* relaxation.solve(problem, Infinity)) || relaxation.bound === Infinity
-  ) {
-    return undefined;
-  }
+  // Each variable has two moves or more, so this limit on the work also bounds `choices`.
+  const fits = states * moves <= settings.relaxations.maxTableBytes && maxSteps < 2 ** 15;
+  const table = fits && (yield* tabulate(problem));
+  if (!table) return undefined;
+  const relaxation = new SeparableKernel(table, settings, () => {});
+  if (!(yield* relaxation.solve(problem)) || relaxation.bound === Infinity) return undefined;
   const { starts, values, parts, width } = table;
   const vertex = relaxation.x.map((value, j) => nearestIn(domains[j], value));
 

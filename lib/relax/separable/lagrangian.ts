@@ -1,35 +1,35 @@
 /**
- * The Lagrangian relaxation of a separable problem with few rows (Geoffrion, 1974). With each row
- * written as Σ g[j](x[j]) ≤ b, and multipliers y on the rows,
+ * The Lagrangian relaxation of a separable problem or a chain, with few rows (Geoffrion, 1974). With
+ * each row written as Σ g[j](x[j]) ≤ b, and multipliers y on the rows,
  *
  *     q(y) = Σ[j] min (f[j] + y'g[j]) − y'b
  *
  * is a dual bound. Each variable's term is minimised by a line search over its own domain, so time
  * and memory depend on the number of variables and not on their ranges. A variable with an
- * indicator is minimised in both of the indicator's states. `lagrangian_dual.ts` finds good
+ * indicator is minimised in both of the indicator's states. If the variables are linked in a chain,
+ * the dynamic program of `chain.ts` minimises them together. `lagrangian_dual.ts` finds good
  * multipliers.
  */
 import { addScaled } from "../../algebra/dense/vectors.ts";
-import type { Task } from "../../base/task.ts";
-import { EVALUATION_ERROR, ROW_ROUNDING } from "../../base/tolerances.ts";
+import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
+import { EVALUATION_ERROR, ROW_ROUNDING, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { PartTape } from "../../expr/calculus/part_tape.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import { clamp, interiorPoint, isDiscrete, nearestIn, nextIn } from "../../problem/domain.ts";
-import { isConvexOnlyInRows, type Problem, type Region } from "../../problem/problem.ts";
+import {
+  type ConvexFunction,
+  isConvexOnlyInRows,
+  type Problem,
+  type Region,
+} from "../../problem/problem.ts";
 import { hasKinkInConvexSum } from "../../presolve/epigraph/tangent.ts";
+import type { ChainSolver } from "./chain.ts";
 import type { IndicatorPair } from "./indicator_pairs.ts";
-import { type Dual, type DualPoint, scaleOf, sidesOfRows } from "./lagrangian_dual.ts";
+import { type Dual, type DualPoint, sidesOfRows } from "./lagrangian_dual.ts";
 import { TermVariables } from "./term_variables.ts";
 
 /** A variable that runs this far from 0 is taken to have no minimum at these multipliers. */
 const UNBOUNDED = 1e13;
-/**
- * The number of steps after which a line search stops, and charges its remaining error to the
- * bound.
- */
-const MAX_SECANT_STEPS = 100;
-/** The number of line searches between pauses. */
-const VARIABLES_PER_PAUSE = 4096;
 
 /**
  * The function q. After `evaluate` it also tells how far each variable can move within a given gap.
@@ -66,33 +66,34 @@ export class Lagrangian implements Dual {
   private error = 0;
 
   /**
-   * The problem's rows must not include those that the pairs express. Returns undefined if the
-   * problem is not separable, or its rows are too many to store densely.
+   * The problem's rows must not include those that the pairs or the chain express. Returns undefined
+   * if it is neither a chain nor separable, or its rows are too many to store densely.
    */
-  static of(problem: Problem, pairs: readonly IndicatorPair[]): Lagrangian | undefined {
+  static of(
+    problem: Problem,
+    pairs: readonly IndicatorPair[],
+    chain?: ChainSolver,
+  ): Lagrangian | undefined {
     const { cost, nonlinear, rows, domains, settings } = problem;
     const { length } = domains;
     const bytes = (rows.length + nonlinear.length) * length * Float64Array.BYTES_PER_ELEMENT;
     if (bytes > settings.relaxations.maxTableBytes || isConvexOnlyInRows(problem)) return undefined;
     const termVariables = new TermVariables(problem);
     const functions = [cost, ...nonlinear];
-    if (
-      !functions.every((fn) =>
-        termVariables.isSeparable(fn) && !hasKinkInConvexSum(problem, fn.sum)
-      )
-    ) {
-      return undefined;
-    }
+    const isSeparable = (fn: ConvexFunction) =>
+      termVariables.isSeparable(fn) && !hasKinkInConvexSum(problem, fn.sum);
+    if (!chain && !functions.every(isSeparable)) return undefined;
     const parts = functions.flatMap(({ sum }) => termVariables.byVariable(sum));
-    return new Lagrangian(problem, pairs, new PartTape(problem.nodes, parts, length));
+    return new Lagrangian(problem, pairs, chain, new PartTape(problem.nodes, parts, length));
   }
 
   private constructor(
     private readonly problem: Problem,
     readonly pairs: readonly IndicatorPair[],
+    readonly chain: ChainSolver | undefined,
     /**
-     * Part f·(n + 1) + j has the terms of function f in variable j. With j = n it has those of the
-     * fixed variables.
+     * Part f·(n + 1) + j has the terms of function f whose first variable is j. With j = n it has
+     * those of the fixed variables.
      */
     private readonly parts: PartTape,
   ) {
@@ -117,13 +118,14 @@ export class Lagrangian implements Dual {
       return dense;
     });
     this.sides = linear.sides.concat(nonlinear.map(({ sum }) => sum));
-    this.scales = this.sides.map((side) => scaleOf(side, problem.cost.sum));
+    const costScale = meanCoefficient(problem.cost.sum);
+    this.scales = this.sides.map((side) => meanCoefficient(side) / costScale);
     this.factors = new Float64Array(1 + nonlinear.length);
     this.linearCosts = new Float64Array(lower.length);
   }
 
   *evaluate(multipliers: Float64Array, objectiveWeight = 1): Task<DualPoint> {
-    const { x, parts, coefficients, sides, linearCosts, factors } = this;
+    const { x, parts, coefficients, sides, linearCosts, factors, chain } = this;
     const n = x.length;
     factors[0] = objectiveWeight;
     factors.set(multipliers.subarray(coefficients.length), 1);
@@ -134,13 +136,22 @@ export class Lagrangian implements Dual {
     this.error = 0;
     this.activeBox.lower.set(this.box.lower);
     this.activeBox.upper.set(this.box.upper);
+    if (chain) {
+      chain.extraCosts.set(linearCosts);
+      // The dynamic program cannot leave the objective out.
+      if (objectiveWeight === 0 || !(yield* chain.run())) this.error = Infinity;
+    }
+    const variablesPerPause = Math.ceil(
+      WORK_PER_PAUSE / this.problem.settings.relaxations.maxTermSize,
+    );
     for (let j = 0; j < n; j++) {
       const pair = this.pairOf[j];
-      if (!pair) x[j] = this.minimiserOf(j);
+      if (chain) x[j] = chain.x[j];
+      else if (!pair) x[j] = this.minimiserOf(j);
       else if (j === Math.min(pair.binary, pair.variable)) this.minimisePair(pair);
       if (Math.abs(x[j]) >= UNBOUNDED) this.error = Infinity;
       parts.set(j, x[j]);
-      if (j % VARIABLES_PER_PAUSE === 0) yield;
+      if (j % variablesPerPause === 0) yield;
     }
     let magnitude = 0;
     const totalOf = (constant: number, factor: number, partOf: (j: number) => number): number => {
@@ -175,15 +186,26 @@ export class Lagrangian implements Dual {
       (sum, multiplier, i) => sum + multiplier * violations[i],
       objectiveWeight * objective,
     );
-    const bound = value - this.error - 2 * ROW_ROUNDING * magnitude;
+    // The dynamic program compares sums that many links have added to.
+    const rounding = chain ? UPDATE_NOISE : 2 * ROW_ROUNDING;
+    const bound = value - this.error - rounding * magnitude;
     return { multipliers, objective, violations, value, bound: bound || -Infinity, magnitude };
   }
 
-  /** How much the bound rises if variable j moves from `x` to another value. */
+  /**
+   * How much the bound rises if variable j moves from `x` to another value. With a chain, call its
+   * `findIncreases` first.
+   */
   increase(j: number, value: number): number {
+    if (this.chain) return this.chain.increase(j, value);
     if (this.pairOf[j]?.binary === j) return value === this.x[j] ? 0 : this.flipCosts[j];
-    return this.nonlinearPart(j, value) - this.nonlinearPart(j, this.x[j]) +
-      this.linearCosts[j] * (value - this.x[j]);
+    return this.increaseBetween(j, this.x[j], value);
+  }
+
+  /** The change in variable j's term from one value to another. */
+  private increaseBetween(j: number, from: number, to: number): number {
+    return this.nonlinearPart(j, to) - this.nonlinearPart(j, from) +
+      this.linearCosts[j] * (to - from);
   }
 
   /**
@@ -262,23 +284,14 @@ export class Lagrangian implements Dual {
     const { lower, upper } = this.activeBox;
     const domain = this.problem.domains[j];
     const from = clamp(this.x[j], lower[j], upper[j]);
-    const here = this.nonlinearPart(j, from);
-    for (let direction = -1; direction <= 1; direction += 2) {
-      const next = nextIn(domain, from, direction);
-      if (next < lower[j] || next > upper[j]) continue;
-      const there = this.nonlinearPart(j, next);
-      // Where both values overflow, the term is taken to fall towards 0.
-      const isLower = here === Infinity && there === Infinity
-        ? direction * from < 0
-        : there - here + this.linearCosts[j] * (next - from) < 0;
-      if (!isLower) continue;
-      return this.gallop(j, next, direction, (value) => {
+    for (const direction of [-1, 1]) {
+      const end = this.gallop(j, from, direction, (value) => {
         const before = nextIn(domain, value, -direction);
-        const increase = this.nonlinearPart(j, value) - this.nonlinearPart(j, before);
-        return Number.isNaN(increase)
-          ? direction * before < 0
-          : increase + this.linearCosts[j] * (value - before) < 0;
+        const increase = this.increaseBetween(j, before, value);
+        // Where both values overflow, the term is taken to fall towards 0.
+        return Number.isNaN(increase) ? direction * before < 0 : increase < 0;
       });
+      if (end !== from) return end;
     }
     return from;
   }
@@ -345,6 +358,7 @@ export class Lagrangian implements Dual {
       increase = direction * this.derivative;
     }
     const enough = size < Infinity ? EVALUATION_ERROR * size : 0;
+    const resolution = Number.EPSILON * Math.abs(far - near);
     let side = 0;
     for (let count = 0;; count++) {
       // Every fourth step is a bisection, which guarantees progress.
@@ -353,7 +367,8 @@ export class Lagrangian implements Dual {
       this.nonlinearPart(j, at, true);
       const derivative = direction * this.derivative;
       const bracketError = Math.abs(derivative * (derivative < 0 ? far - at : at - near));
-      if (bracketError <= enough || count === MAX_SECANT_STEPS || at === near || at === far) {
+      const isNarrow = Math.abs(far - near) <= resolution || at === near || at === far;
+      if (bracketError <= enough || isNarrow) {
         this.error += bracketError >= 0 ? bracketError : Infinity;
         return at;
       }
@@ -369,4 +384,9 @@ export class Lagrangian implements Dual {
       side = derivative < 0 ? -1 : 1;
     }
   }
+}
+
+/** The mean absolute coefficient of a sum, or 1 if it has none. */
+function meanCoefficient({ coefficients }: Affine): number {
+  return coefficients.reduce((sum, each) => sum + Math.abs(each), 0) / coefficients.length || 1;
 }

@@ -65,16 +65,6 @@ export function sidesOfRows(
   return { sides, isEquation };
 }
 
-/** A side's entry in `Dual.scales`: how its coefficients compare with the objective's. */
-export function scaleOf(side: Affine, objective: Affine): number {
-  return meanCoefficient(side) / meanCoefficient(objective);
-}
-
-/** The mean absolute coefficient of a sum, or 1 if it has none. */
-function meanCoefficient({ coefficients }: Affine): number {
-  return coefficients.reduce((sum, each) => sum + Math.abs(each), 0) / coefficients.length || 1;
-}
-
 /** The outcome of `maximiseDual`. */
 export interface DualSolution {
   /** The evaluation with the highest value. Its bound is Infinity if the rows are infeasible. */
@@ -97,11 +87,11 @@ export function* maximiseDual(
   start: Float64Array = new Float64Array(dual.scales.length),
   onRound?: (bound: number, last: DualPoint) => void,
 ): Task<DualSolution> {
-  const { dualRoundsPerRow, idleDualRoundsPerRow } = settings.relaxations;
+  const { dualRoundsPerRow } = settings.relaxations;
   const m = start.length;
   let best = yield* dual.evaluate(start);
   if (m === 0) return { best, combination: [{ multipliers: start, weight: 1 }] };
-  let cuts = [{ point: best, idleRounds: 0 }];
+  const cuts = [best];
   let point = best;
   let radius = 1;
   let predictedGain = Infinity;
@@ -114,7 +104,7 @@ export function* maximiseDual(
     const step = yield* solveMaster(
       dual,
       best,
-      cuts.map(({ point }) => point),
+      cuts,
       radius,
       predictedGain,
     );
@@ -122,17 +112,12 @@ export function* maximiseDual(
     const minGain = tolerance * Math.abs(best.value) + ROW_ROUNDING * best.magnitude;
     predictedGain = Math.max(step.gain, minGain);
     if (step.gain <= minGain && !step.isOnBoundary) {
-      const all = cuts.map(({ point }, k) => ({
-        multipliers: point.multipliers,
-        weight: step.weights[k],
-      }));
+      const all = cuts.map(({ multipliers }, k) => ({ multipliers, weight: step.weights[k] }));
       return { best, combination: all.filter(({ weight }) => weight > 0) };
     }
-    cuts.forEach((cut, k) => cut.idleRounds = step.weights[k] > 0 ? 0 : cut.idleRounds + 1);
-    cuts = cuts.filter((cut) => cut.idleRounds <= idleDualRoundsPerRow * m || cut.point === best);
     point = yield* dual.evaluate(step.multipliers);
     const gainRatio = (point.value - best.value) / step.gain;
-    if (Number.isFinite(point.value)) cuts.push({ point, idleRounds: 0 });
+    if (Number.isFinite(point.value)) cuts.push(point);
     if (point.value > best.value) best = point;
     // The region grows if it held back a step that gained much of what was predicted, and shrinks
     // if the step lost more than it should have gained.

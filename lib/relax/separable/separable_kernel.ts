@@ -10,7 +10,8 @@
  * others follow from the entry at which each variable sits. The pivots are only advice: the bound
  * is computed from the table and the multipliers alone.
  */
-import type { Task } from "../../base/task.ts";
+import { addMultiple, dotProduct } from "../../algebra/dense/vectors.ts";
+import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import {
   DISCARD_MARGIN,
   FEASIBILITY,
@@ -18,24 +19,22 @@ import {
   UPDATE_NOISE,
   ZERO_CURVATURE,
 } from "../../base/tolerances.ts";
-import { clamp, countBelow } from "../../problem/domain.ts";
+import { clamp } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
 import type { Settings } from "../../settings/settings.ts";
 import type { Kernel, TightenBounds } from "../kernel.ts";
 import { StateStack } from "../state_stack.ts";
 import type { SeparableTable } from "./table.ts";
 
-/** In `basics`: the slot holds the slack of a row. */
-const SLACK = -1;
 /**
  * In `basics`: the slot holds a segment that is now outside its variable's bounds, so its value
  * must be 0.
  */
-const STALE = -2;
+const STALE = NaN;
 
 /**
  * The dual simplex method for n variables and m rows. The basis has m slots and a dense inverse.
- * The class has over 15 fields because every array that a pivot needs is preallocated.
+ * A vector over the rows has an entry 0 for the objective, as the table does. The class has over 15 fields because every array that a pivot needs is preallocated.
  */
 export class SeparableKernel implements Kernel {
   readonly x: Float64Array;
@@ -46,21 +45,19 @@ export class SeparableKernel implements Kernel {
   private readonly m: number;
   private readonly stack: StateStack;
 
-  /** All that a level of the tree saves. The next eight arrays are views of it. */
+  /** All that a level of the tree saves. The next seven fields are views of it. */
   private readonly state: Int32Array;
-  /** By row: its multiplier, which is positive at an upper limit. */
+  /** By row: its multiplier, which is positive at an upper limit. The objective's is 1. */
   private readonly multipliers: Float64Array;
   /** By row: the limit at which it is active, or NaN while its slack is basic. */
   private readonly activeLimits: Float64Array;
   /**
-   * By slot: `SLACK`, `STALE`, or the variable j whose segment from entry `at[j]` to the next is
-   * basic.
+   * By slot: -i for the slack of row i, `STALE`, or the variable j whose segment from entry `at[j]`
+   * to the next is basic.
    */
   private readonly basics: Float64Array;
-  /** By slot that holds a slack: its row. */
-  private readonly slackRows: Float64Array;
-  /** The inverse of the basis, with a row for each slot. */
-  private readonly inverse: Float64Array;
+  /** By slot: its row of the inverse of the basis. */
+  private readonly inverse: Float64Array[] = [];
   /** By variable: the entry at which it sits, and the first and last entries within its bounds. */
   private readonly at: Int32Array;
   private readonly first: Int32Array;
@@ -68,10 +65,10 @@ export class SeparableKernel implements Kernel {
 
   /** By slot: the value of its segment, or the activity of its row. */
   private readonly basicValues: Float64Array;
-  private readonly residual: Float64Array;
+  /** A work vector: the basis's right-hand side, or the column that enters it. */
+  private readonly column: Float64Array;
   /** The direction in which a pivot moves the multipliers. */
   private readonly ray: Float64Array;
-  private readonly column: Float64Array;
   /**
    * By variable: the step along the ray at which it next changes its entry, the direction of that
    * change, and how much infeasibility the change removes.
@@ -90,70 +87,64 @@ export class SeparableKernel implements Kernel {
     private readonly onSolve: () => void,
   ) {
     const n = table.starts.length - 1;
-    const m = table.width - 1;
+    const { width } = table;
+    const m = width - 1;
     this.n = n;
     this.m = m;
-    this.state = new Int32Array(2 * m * (m + 4) + 3 * n);
-    // `restore` needs the root's state to be there, whatever its size.
-    this.stack = new StateStack(Math.max(settings.relaxations.maxStoredNumbers, this.state.length));
-    const reals = new Float64Array(this.state.buffer, 0, m * (m + 4));
-    this.multipliers = reals.subarray(0, m);
-    this.activeLimits = reals.subarray(m, 2 * m).fill(NaN);
-    this.basics = reals.subarray(2 * m, 3 * m).fill(SLACK);
-    this.slackRows = reals.subarray(3 * m, 4 * m);
-    this.inverse = reals.subarray(4 * m);
-    const integers = this.state.subarray(2 * reals.length);
+    // The reals are m + 3 vectors, and each real takes the room of two integers.
+    const realCount = (m + 3) * width;
+    this.state = new Int32Array(2 * realCount + 3 * n);
+    // The root's state always fits, as `restore` needs: the table is far smaller than this limit.
+    this.stack = new StateStack(
+      settings.relaxations.maxTableBytes / Float64Array.BYTES_PER_ELEMENT,
+    );
+    const vector = (k: number) =>
+      new Float64Array(this.state.buffer, k * width * Float64Array.BYTES_PER_ELEMENT, width);
+    this.multipliers = vector(m);
+    this.activeLimits = vector(m + 1).fill(NaN);
+    this.basics = vector(m + 2);
+    const integers = this.state.subarray(2 * realCount);
     this.at = integers.subarray(0, n);
     this.first = integers.subarray(n, 2 * n);
     this.last = integers.subarray(2 * n);
     this.x = new Float64Array(n);
     this.reducedCosts = new Float64Array(n);
     this.basicValues = new Float64Array(m);
-    this.residual = new Float64Array(m);
-    this.ray = new Float64Array(m);
-    this.column = new Float64Array(m);
+    this.column = new Float64Array(width);
+    this.ray = new Float64Array(width);
     this.breakpoints = new Float64Array(n);
     this.directions = new Int32Array(n);
     this.rates = new Float64Array(n);
     this.heap = new Int32Array(n);
     // The slack basis is dual feasible if each variable sits at the minimum of its own cost.
-    for (let i = 0; i < m; i++) {
-      this.slackRows[i] = i;
-      this.inverse[i * m + i] = -1;
+    this.multipliers[0] = 1;
+    for (let row = 1; row <= m; row++) {
+      const slot = row - 1;
+      this.basics[slot] = -row;
+      this.inverse[slot] = vector(slot);
+      this.inverse[slot][row] = -1;
     }
     for (let j = 0; j < n; j++) {
       this.first[j] = table.starts[j];
       this.last[j] = table.starts[j + 1] - 1;
-      let low = this.first[j];
-      let high = this.last[j];
-      while (low < high) {
-        const middle = (low + high) >> 1;
-        if (this.increase(middle, this.multipliers, 1) < 0) low = middle + 1;
-        else high = middle;
-      }
-      this.at[j] = low;
+      this.at[j] = this.descend(j, this.first[j], this.multipliers);
     }
   }
 
-  *solve(box: Region, cutoff: number): Task<boolean> {
+  *solve(box: Region): Task<boolean> {
     this.onSolve();
     this.narrowTo(box);
+    this.bound = -Infinity;
     // Far more pivots than variables means that the method is cycling.
-    for (let pivots = 0; pivots < 100 + 20 * this.n; pivots++) {
+    for (let pivots = 1; pivots < 100 + 20 * this.n; pivots++) {
       const slot = this.mostInfeasible();
       if (slot < 0) return this.conclude();
       if (!this.pivot(slot)) {
-        this.bound = this.lagrangian(this.ray, 0) > 0 ? Infinity : -Infinity;
+        if (this.lagrangian(this.ray) > 0) this.bound = Infinity;
         return this.bound > 0;
       }
-      // The bound costs about as much as a pivot, so it is tested only at every fourth.
-      if (cutoff < Infinity && pivots % 4 === 3) {
-        this.bound = this.lagrangian(this.multipliers, 1);
-        if (this.bound >= cutoff) return true;
-      }
-      if (this.n > 500) yield;
+      if (pivots % STEPS_PER_PAUSE === 0) yield;
     }
-    this.bound = -Infinity;
     return false;
   }
 
@@ -163,17 +154,16 @@ export class SeparableKernel implements Kernel {
   trim(gap: number, narrow: TightenBounds): void {
     const { at, first, last, multipliers } = this;
     for (let j = 0; j < this.n; j++) {
-      if (first[j] === last[j]) continue;
       let low = at[j];
       let high = low;
       let down = 0;
       let up = 0;
       for (; low > first[j]; low--) {
-        down -= this.increase(low - 1, multipliers, 1);
+        down -= this.increase(low - 1, multipliers);
         if (!(down <= gap)) break;
       }
       for (; high < last[j]; high++) {
-        up += this.increase(high, multipliers, 1);
+        up += this.increase(high, multipliers);
         if (!(up <= gap)) break;
       }
       if (low === first[j] && high === last[j]) continue;
@@ -197,14 +187,20 @@ export class SeparableKernel implements Kernel {
   }
 
   /** The change in a variable's term of the Lagrangian, from an entry to the next. */
-  private increase(entry: number, multipliers: Float64Array, objectiveWeight: number): number {
+  private increase(entry: number, multipliers: Float64Array): number {
     const { parts, width } = this.table;
-    const from = entry * width;
-    let total = objectiveWeight * (parts[from + width] - parts[from]);
-    for (let i = 1; i < width; i++) {
-      total += multipliers[i - 1] * (parts[from + width + i] - parts[from + i]);
+    let total = 0;
+    for (let i = 0, at = entry * width; i < width; i++, at++) {
+      total += multipliers[i] * (parts[at + width] - parts[at]);
     }
     return total;
+  }
+
+  /** The entry at which variable j's term is least. The term is convex, so a descent finds it. */
+  private descend(j: number, entry: number, multipliers: Float64Array): number {
+    while (entry > this.first[j] && this.increase(entry - 1, multipliers) > 0) entry--;
+    while (entry < this.last[j] && this.increase(entry, multipliers) < 0) entry++;
+    return entry;
   }
 
   /** Tightens the range of entries of each variable to a box. */
@@ -212,18 +208,14 @@ export class SeparableKernel implements Kernel {
     const { at, first, last, basics } = this;
     const { values } = this.table;
     for (let j = 0; j < this.n; j++) {
-      if (values[first[j]] < lower[j]) {
-        first[j] = countBelow(values, lower[j], false, first[j], last[j]);
-      }
-      if (values[last[j]] > upper[j]) {
-        last[j] = countBelow(values, upper[j], true, first[j], last[j]) - 1;
-      }
+      while (first[j] < last[j] && values[first[j]] < lower[j]) first[j]++;
+      while (first[j] < last[j] && values[last[j]] > upper[j]) last[j]--;
     }
     for (let slot = 0; slot < this.m; slot++) {
       const j = basics[slot];
       if (j >= 0 && (at[j] < first[j] || at[j] >= last[j])) basics[slot] = STALE;
     }
-    for (let j = 0; j < this.n; j++) at[j] = Math.max(first[j], Math.min(at[j], last[j]));
+    for (let j = 0; j < this.n; j++) at[j] = clamp(at[j], first[j], last[j]);
   }
 
   /**
@@ -231,35 +223,27 @@ export class SeparableKernel implements Kernel {
    * are feasible.
    */
   private mostInfeasible(): number {
-    const { m, at, residual, inverse, basicValues, activeLimits, basics } = this;
+    const { at, column, inverse, basicValues, activeLimits, basics } = this;
     const { parts, width, lower, upper } = this.table;
-    for (let i = 0; i < m; i++) {
+    for (let i = 1; i < width; i++) {
       let total = activeLimits[i] || 0;
-      for (let j = 0; j < this.n; j++) total -= parts[at[j] * width + i + 1];
-      residual[i] = total;
+      for (let j = 0; j < this.n; j++) total -= parts[at[j] * width + i];
+      column[i] = total;
     }
     let best = -1;
     let largest = 0;
-    for (let slot = 0; slot < m; slot++) {
-      let value = 0;
-      let length = 0;
-      for (let i = 0; i < m; i++) {
-        value += inverse[slot * m + i] * residual[i];
-        length += inverse[slot * m + i] ** 2;
-      }
+    for (let slot = 0; slot < this.m; slot++) {
+      const value = dotProduct(inverse[slot], column);
       basicValues[slot] = value;
-      const isSlack = basics[slot] === SLACK;
-      const low = isSlack ? lower[this.slackRows[slot]] : 0;
-      const high = isSlack ? upper[this.slackRows[slot]] : Number(basics[slot] !== STALE);
+      const basic = basics[slot];
+      const low = basic < 0 ? lower[-basic] : 0;
+      const high = basic < 0 ? upper[-basic] : Number(basic >= 0);
       const infeasibility = value - clamp(value, low, high);
-      if (
-        Math.abs(infeasibility) <= FEASIBILITY + DISCARD_MARGIN * Math.abs(value) ||
-        infeasibility * infeasibility <= largest * length
-      ) {
-        continue;
-      }
+      if (Math.abs(infeasibility) <= FEASIBILITY + DISCARD_MARGIN * Math.abs(value)) continue;
+      const steepness = infeasibility ** 2 / dotProduct(inverse[slot], inverse[slot]);
+      if (steepness <= largest) continue;
       best = slot;
-      largest = infeasibility * infeasibility / length;
+      largest = steepness;
       this.infeasibility = infeasibility;
     }
     return best;
@@ -275,24 +259,24 @@ export class SeparableKernel implements Kernel {
     const { breakpoints, directions, rates, heap } = this;
     const { lower, upper } = this.table;
     const sign = Math.sign(this.infeasibility);
-    for (let i = 0; i < m; i++) ray[i] = -sign * inverse[slot * m + i];
+    ray.fill(0);
+    addMultiple(ray, inverse[slot], -sign);
     const leaving = basics[slot];
     if (leaving >= 0 && sign > 0) at[leaving]++;
-    basics[slot] = leaving === SLACK ? SLACK : STALE;
+    if (leaving >= 0) basics[slot] = STALE;
     for (let j = 0; j < n; j++) this.findBreakpoint(j);
     for (let s = 0; s < m; s++) if (basics[s] >= 0) breakpoints[basics[s]] = Infinity;
     // An active row whose multiplier would change sign ends the step, and its slack enters.
-    let row = -1;
+    let entering = STALE;
     let step = Infinity;
-    for (let i = 0; i < m; i++) {
+    for (let i = 1; i <= m; i++) {
       // 1 at an upper limit, -1 at a lower one, and 0 for an equation or an inactive row.
       const side = Number(activeLimits[i] === upper[i]) - Number(activeLimits[i] === lower[i]);
       if (side * ray[i] < -UPDATE_NOISE && -multipliers[i] / ray[i] < step) {
-        row = i;
+        entering = -i;
         step = -multipliers[i] / ray[i];
       }
     }
-    let entering = -1;
     let count = 0;
     for (let j = 0; j < n; j++) if (breakpoints[j] < step) heap[count++] = j;
     for (let k = count >> 1; k >= 0; k--) siftDown(heap, count, k, breakpoints);
@@ -310,11 +294,9 @@ export class SeparableKernel implements Kernel {
       siftDown(heap, count, 0, breakpoints);
     }
     if (step === Infinity) return false;
-    for (let i = 0; i < m; i++) multipliers[i] += Math.max(step, 0) * ray[i];
-    if (leaving === SLACK) {
-      activeLimits[this.slackRows[slot]] = (sign > 0 ? upper : lower)[this.slackRows[slot]];
-    }
-    this.enter(slot, entering, row);
+    addMultiple(multipliers, ray, Math.max(step, 0));
+    if (leaving < 0) activeLimits[-leaving] = (sign > 0 ? upper : lower)[-leaving];
+    this.enter(slot, entering);
     return true;
   }
 
@@ -325,9 +307,9 @@ export class SeparableKernel implements Kernel {
     for (let direction = 1; direction >= -1; direction -= 2) {
       if (entry === (direction > 0 ? this.last[j] : this.first[j])) continue;
       const segment = direction > 0 ? entry : entry - 1;
-      const rate = -direction * this.increase(segment, this.ray, 0);
+      const rate = -direction * this.increase(segment, this.ray);
       if (rate <= ZERO_CURVATURE) continue;
-      const breakpoint = direction * this.increase(segment, this.multipliers, 1) / rate;
+      const breakpoint = direction * this.increase(segment, this.multipliers) / rate;
       if (breakpoint >= this.breakpoints[j]) continue;
       this.breakpoints[j] = breakpoint;
       this.directions[j] = direction;
@@ -335,66 +317,50 @@ export class SeparableKernel implements Kernel {
     }
   }
 
-  /**
-   * Puts variable j's next segment in the slot, or if j is -1 the slack of `row`, and updates the
-   * inverse.
-   */
-  private enter(slot: number, j: number, row: number): void {
-    const { m, inverse, column, residual: entering, basics, multipliers } = this;
+  /** Puts a variable's next segment, or a row's slack, in the slot, and updates the inverse. */
+  private enter(slot: number, basic: number): void {
+    const { inverse, column, basics } = this;
     const { parts, width } = this.table;
-    if (j >= 0 && this.directions[j] < 0) this.at[j]--;
-    if (j < 0) {
-      entering.fill(0);
-      entering[row] = -1;
+    column.fill(0);
+    if (basic < 0) {
+      column[-basic] = -1;
+      this.activeLimits[-basic] = NaN;
     } else {
-      const from = this.at[j] * width + 1;
-      for (let i = 0; i < m; i++) entering[i] = parts[from + width + i] - parts[from + i];
+      if (this.directions[basic] < 0) this.at[basic]--;
+      const from = this.at[basic] * width;
+      for (let i = 1; i < width; i++) column[i] = parts[from + width + i] - parts[from + i];
     }
-    for (let s = 0; s < m; s++) {
-      column[s] = 0;
-      for (let i = 0; i < m; i++) column[s] += inverse[s * m + i] * entering[i];
+    basics[slot] = basic;
+    const pivotRow = inverse[slot];
+    const pivot = dotProduct(pivotRow, column);
+    for (let i = 1; i < width; i++) pivotRow[i] /= pivot;
+    for (let s = 0; s < this.m; s++) {
+      if (s !== slot) addMultiple(inverse[s], pivotRow, -dotProduct(inverse[s], column));
+      if (basics[s] < 0) this.multipliers[-basics[s]] = 0;
     }
-    for (let i = 0; i < m; i++) {
-      const scaled = inverse[slot * m + i] / column[slot];
-      inverse[slot * m + i] = scaled;
-      for (let s = 0; s < m; s++) if (s !== slot) inverse[s * m + i] -= column[s] * scaled;
-    }
-    basics[slot] = j >= 0 ? j : SLACK;
-    if (j < 0) {
-      this.slackRows[slot] = row;
-      this.activeLimits[row] = NaN;
-    }
-    for (let s = 0; s < m; s++) if (basics[s] === SLACK) multipliers[this.slackRows[s]] = 0;
   }
 
   /**
-   * The Lagrangian bound over the box. It trusts nothing from the pivots: each variable's term is
-   * convex, so a descent finds its minimum. With an objective weight of 0, a positive result proves
-   * infeasibility.
+   * The Lagrangian bound over the box, which trusts nothing from the pivots. If the objective's
+   * multiplier is 0, a positive result proves infeasibility.
    */
-  private lagrangian(multipliers: Float64Array, objectiveWeight: number): number {
+  private lagrangian(multipliers: Float64Array): number {
     const { parts, width, lower, upper, offset } = this.table;
-    let total = objectiveWeight * offset;
-    let magnitude = Math.abs(total);
-    for (let i = 0; i < this.m; i++) {
+    let total = 0;
+    let magnitude = 0;
+    const add = (part: number): void => {
+      total += part;
+      magnitude += Math.abs(part);
+    };
+    add(multipliers[0] * offset);
+    for (let i = 1; i < width; i++) {
       const limit = multipliers[i] > 0 ? upper[i] : lower[i];
-      if (!Number.isFinite(limit)) multipliers[i] = 0;
-      else total -= multipliers[i] * limit;
-      if (multipliers[i] !== 0) magnitude += Math.abs(multipliers[i] * limit);
+      if (Number.isFinite(limit)) add(-multipliers[i] * limit);
+      else multipliers[i] = 0;
     }
     for (let j = 0; j < this.n; j++) {
-      let entry = this.at[j];
-      while (entry > this.first[j] && this.increase(entry - 1, multipliers, objectiveWeight) > 0) {
-        entry--;
-      }
-      while (entry < this.last[j] && this.increase(entry, multipliers, objectiveWeight) < 0) {
-        entry++;
-      }
-      for (let i = 0; i < width; i++) {
-        const part = (i ? multipliers[i - 1] : objectiveWeight) * parts[entry * width + i];
-        total += part;
-        magnitude += Math.abs(part);
-      }
+      const from = this.descend(j, this.at[j], multipliers) * width;
+      for (let i = 0; i < width; i++) add(multipliers[i] * parts[from + i]);
     }
     const bound = total - 2 * ROW_ROUNDING * magnitude;
     return bound < Infinity ? bound : -Infinity;
@@ -410,7 +376,7 @@ export class SeparableKernel implements Kernel {
         this.x[j] += this.basicValues[slot] * (values[this.at[j] + 1] - values[this.at[j]]);
       }
     }
-    this.bound = this.lagrangian(this.multipliers, 1);
+    this.bound = this.lagrangian(this.multipliers);
     return this.bound > -Infinity;
   }
 }

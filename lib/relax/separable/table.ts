@@ -2,131 +2,88 @@
  * Tabulates a separable discrete problem: what each value of each variable contributes to the
  * objective and to each row.
  */
-import type { Task } from "../../base/task.ts";
+import { powerOfTwoNear } from "../../base/rounding.ts";
+import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { PartTape } from "../../expr/calculus/part_tape.ts";
-import { type Affine, isLinear, largestCoefficient } from "../../expr/graph/affine.ts";
+import { largestCoefficient } from "../../expr/graph/affine.ts";
 import { countIn, isDiscrete, listValues } from "../../problem/domain.ts";
 import { isConvexOnlyInRows, type Problem } from "../../problem/problem.ts";
 import { TermVariables } from "./term_variables.ts";
 
 /**
  * The table. Its entries from `starts[j]` up to `starts[j + 1]` are the values of variable j, in
- * ascending order. Entry e has the value `values[e]`, and contributes `parts[e * width]` to the
- * objective and `parts[e * width + 1 + i]` to row i. The linear rows come before the nonlinear
- * ones.
+ * ascending order. Entry e has the value `values[e]`, and contributes `parts[e * width + i]` to row
+ * i. Row 0 is the objective, and the linear rows come before the nonlinear ones.
  */
 export interface SeparableTable {
   readonly starts: Int32Array;
   readonly values: Float64Array;
   readonly parts: Float64Array;
-  /** One more than the number of rows. */
+  /** The number of rows, with the objective. */
   readonly width: number;
   /** The objective's constant. */
   readonly offset: number;
   /**
-   * The rows' limits. Each row, with its parts, is scaled by a power of two to coefficients of
-   * about 1.
+   * The rows' limits. Each row but the objective is scaled, with its parts, by a power of two to
+   * coefficients of about 1.
    */
   readonly lower: Float64Array;
   readonly upper: Float64Array;
 }
 
-/** A larger contribution could overflow once it is multiplied and summed. */
-const MAX_PART = 1e100;
-
 /**
- * Returns undefined unless the problem is separable and discrete, with few rows and a table that
- * fits in memory.
+ * Returns undefined unless the problem is separable and discrete, with few rows and few enough
+ * values.
  */
 export function* tabulate(problem: Problem): Task<SeparableTable | undefined> {
-  const { nodes, domains, cost, nonlinear, rows } = problem;
-  const { fewRows, maxStoredNumbers } = problem.settings.relaxations;
-  const width = 1 + rows.length + nonlinear.length;
+  const { nodes, domains, cost, nonlinear, settings } = problem;
+  const n = domains.length;
+  const width = 1 + problem.rows.length + nonlinear.length;
   if (
-    width > fewRows + 1 || problem.firstDerived < domains.length || !domains.every(isDiscrete) ||
-    isConvexOnlyInRows(problem)
+    width > settings.relaxations.fewRows + 1 || problem.firstDerived < n ||
+    !domains.every(isDiscrete) || isConvexOnlyInRows(problem)
   ) return undefined;
   const termVariables = new TermVariables(problem);
-  const isSeparable = [cost, ...nonlinear].every((fn) => termVariables.isSeparable(fn));
-  const counts = domains.map((domain, j) => countIn(domain, problem.lower[j], problem.upper[j]));
-  if (!isSeparable || !(counts.reduce((a, b) => a + b, 0) * width <= maxStoredNumbers)) {
-    return undefined;
+  if (![cost, ...nonlinear].every((fn) => termVariables.isSeparable(fn))) return undefined;
+  const starts = new Int32Array(n + 1);
+  let count = 0;
+  for (let j = 0; j < n; j++) {
+    count += countIn(domains[j], problem.lower[j], problem.upper[j]);
+    starts[j + 1] = count;
   }
+  // Each row is filled without a pause.
+  if (!(count <= WORK_PER_PAUSE)) return undefined;
 
-  const starts = new Int32Array(counts.length + 1);
-  counts.forEach((count, j) => starts[j + 1] = starts[j] + count);
-  const values = new Float64Array(starts[counts.length]);
+  const values = new Float64Array(count);
   domains.forEach((domain, j) =>
     listValues(domain, problem.lower[j], values.subarray(starts[j], starts[j + 1]))
   );
-  const sums: Affine[] = [
-    cost.sum,
-    ...rows.map(({ ids, coefficients }) => ({ constant: 0, ids, coefficients })),
-    ...nonlinear.map(({ sum }) => sum),
+  const rows = [
+    { ...cost.sum, lower: -Infinity, upper: Infinity },
+    ...problem.rows,
+    ...nonlinear.map(({ sum }) => ({ ...sum, lower: -Infinity, upper: -sum.constant })),
   ];
-  const table = {
-    starts,
-    values,
-    parts: new Float64Array(values.length * width),
-    width,
-    offset: cost.sum.constant,
-    lower: Float64Array.from([...rows.map((row) => row.lower), ...nonlinear.map(() => -Infinity)]),
-    upper: Float64Array.from([
-      ...rows.map((row) => row.upper),
-      ...nonlinear.map(({ sum }) => -sum.constant),
-    ]),
-  };
-  const tapeOf = (sum: Affine) => {
-    const tape = new PartTape(nodes, termVariables.byVariable(sum), domains.length);
+  const parts = new Float64Array(count * width);
+  const lower = new Float64Array(width);
+  const upper = new Float64Array(width);
+  for (const [i, row] of rows.entries()) {
+    const factor = i ? 1 / powerOfTwoNear(largestCoefficient(row)) : 1;
+    lower[i] = factor * row.lower;
+    upper[i] = factor * row.upper;
+    const tape = new PartTape(nodes, termVariables.byVariable({ ...row, constant: 0 }), n);
     problem.lower.forEach((low, j) => tape.set(j, low));
-    return tape;
-  };
-  for (const [column, sum] of sums.entries()) {
-    const largest = largestCoefficient(sum);
-    const factor = column && largest ? 2 ** -Math.round(Math.log2(largest)) : 1;
-    if (isLinear(sum)) fillLinear(table, column, sum, factor);
-    else fill(table, column, tapeOf(sum), factor);
-    if (column) {
-      table.lower[column - 1] *= factor;
-      table.upper[column - 1] *= factor;
+    // The terms of fixed variables go with the first variable.
+    let fixed = tape.value(n);
+    for (let j = 0; j < n; j++) {
+      for (let e = starts[j]; e < starts[j + 1]; e++) {
+        tape.set(j, values[e]);
+        parts[e * width + i] = factor * (tape.value(j) + fixed);
+      }
+      fixed = 0;
     }
     yield;
   }
-  return table.parts.every((part) => Math.abs(part) < MAX_PART) ? table : undefined;
-}
-
-/** Fills a column of the table with a linear sum's terms, times `factor`. */
-function fillLinear(
-  { starts, values, parts, width }: SeparableTable,
-  column: number,
-  { ids, coefficients }: Affine,
-  factor: number,
-): void {
-  for (let k = 0; k < ids.length; k++) {
-    const coefficient = factor * coefficients[k];
-    for (let e = starts[ids[k]]; e < starts[ids[k] + 1]; e++) {
-      parts[e * width + column] = coefficient * values[e];
-    }
-  }
-}
-
-/**
- * Fills a column of the table from a tape that has a part for each variable, and a last one for the
- * fixed variables.
- */
-function fill(
-  { starts, values, parts, width }: SeparableTable,
-  column: number,
-  tape: PartTape,
-  factor: number,
-): void {
-  const n = starts.length - 1;
-  const fixed = tape.value(n);
-  for (let j = 0; j < n; j++) {
-    for (let e = starts[j]; e < starts[j + 1]; e++) {
-      tape.set(j, values[e]);
-      // The terms of fixed variables go with the first variable.
-      parts[e * width + column] = factor * (tape.value(j) + (j === 0 ? fixed : 0));
-    }
-  }
+  // A part must not overflow when it meets a multiplier of its own size.
+  if (!parts.every((part) => part * part < Infinity)) return undefined;
+  return { starts, values, parts, width, offset: cost.sum.constant, lower, upper };
 }

@@ -14,8 +14,6 @@ export interface Explorer {
   readonly work: number;
   /** The number of nodes in a dive, when no other open node is waiting. */
   readonly diveLength: number;
-  /** Whether it is in a heuristic phase, which would have to be repeated if it were interrupted. */
-  readonly isRampingUp?: boolean;
   /** Searches below a node until that is finished, or about `nodes` nodes have been visited. */
   explore(node: OpenNode, nodes: number): Task<void>;
   /** The parts of the node that are still to be searched. Valid at any pause. */
@@ -26,6 +24,7 @@ export interface Explorer {
 
 /** Best-first search over an explorer's dives. */
 export class DenseSearch implements NodeSearch {
+  readonly isRampingUp = false;
   /** The open nodes, apart from the one that the explorer holds. */
   private open: OpenNode[] = [ROOT_NODE];
   private isExploring = false;
@@ -41,7 +40,7 @@ export class DenseSearch implements NodeSearch {
   }
 
   *run(): Task<void> {
-    const { diveDoubling } = this.context.problem.settings.engines;
+    const { diveLength } = this.context.problem.settings.engines;
     const { incumbents, trace } = this.context;
     const { explorer } = this;
     while (this.open.length) {
@@ -53,16 +52,12 @@ export class DenseSearch implements NodeSearch {
       }
       this.isExploring = true;
       // Dives lengthen exponentially with the number of open nodes, so that memory stays bounded.
-      yield* explorer.explore(node, explorer.diveLength * 2 ** (this.open.length / diveDoubling));
+      yield* explorer.explore(node, explorer.diveLength * 2 ** (this.open.length / diveLength));
 
       this.open = this.frontier();
       this.isExploring = false;
       trace.sampleDualBound(incumbents.globalDualBound(this.openBound()));
     }
-  }
-
-  get isRampingUp(): boolean {
-    return this.isExploring && Boolean(this.explorer.isRampingUp);
   }
 
   openBound(): number {

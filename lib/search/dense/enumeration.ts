@@ -5,8 +5,7 @@
  * operations. Each level tries its values outwards from its centre. `relax/qp/ellipsoid.ts` defines
  * the centres and the weights.
  *
- * A large problem starts with heuristic passes of pruned enumeration, to find a good incumbent. A
- * long search strengthens its bound by what rounding the later variables must cost.
+ * A long search strengthens its bound by what rounding the later variables must cost.
  */
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
@@ -23,12 +22,6 @@ import { applyLimits, type OpenNode } from "../open_nodes.ts";
 import type { Explorer } from "./dense_search.ts";
 
 /**
- * Adding and then subtracting this rounds a double to the nearest integer, faster than
- * `Math.round`.
- */
-const ROUNDER = 1.5 * 2 ** 52;
-
-/**
  * The enumeration of one ellipsoid. Its arrays are indexed by level. It has over 15 fields because
  * the state of the recursion is kept in flat arrays, for speed.
  */
@@ -39,11 +32,6 @@ export class Enumeration implements Explorer {
   private readonly domains: Domain[];
   /** Whether all variables are plain integers, whose next value is found by adding 1. */
   private readonly isInteger: boolean;
-  /**
-   * Whether all are integers and none is binary, so that little is lost by rounding with no regard
-   * to bounds.
-   */
-  private readonly isWide: boolean;
   /** The variables' bounds in the node that is being explored. */
   private readonly lower: Float64Array;
   private readonly upper: Float64Array;
@@ -65,10 +53,6 @@ export class Enumeration implements Explorer {
   private nodes = 0;
   /** The current level, or -1 when the node is finished. */
   private level = -1;
-  /**
-   * Set during a heuristic pass: the share of the gap that each level must leave for later ones.
-   */
-  private reserves?: Float64Array;
   private node: OpenNode = { bound: Infinity, limits: [] };
 
   constructor(private readonly context: Context, private readonly ellipsoid: Ellipsoid) {
@@ -77,8 +61,6 @@ export class Enumeration implements Explorer {
     this.diveLength = Math.ceil(WORK_PER_PAUSE / Math.max(n, 1));
     this.domains = Array.from(ellipsoid.order, (j) => context.problem.domains[j]);
     this.isInteger = this.domains.every(isIntegers);
-    const { lower, upper } = context.problem;
-    this.isWide = this.isInteger && ellipsoid.order.every((j) => upper[j] - lower[j] > 1);
     this.lower = new Float64Array(n);
     this.upper = new Float64Array(n);
     this.below = new Float64Array(n);
@@ -98,25 +80,14 @@ export class Enumeration implements Explorer {
     const lower = problem.lower.slice();
     const upper = problem.upper.slice();
     this.node = node;
-    this.reserves = undefined;
     this.level = -1;
     if (!applyLimits(node, lower, upper)) return;
     this.ellipsoid.order.forEach((j, k) => {
       this.lower[k] = lower[j];
       this.upper[k] = upper[j];
     });
-    if (node.bound === -Infinity && this.n >= problem.settings.engines.minPrunedSize) {
-      yield* this.enumeratePruned();
-    }
-    yield* this.enumerate(this.nodes + nodes);
-  }
-
-  /**
-   * Searches from the first level, until the node is finished or the count of nodes reaches
-   * `lastNode`.
-   */
-  private *enumerate(lastNode: number): Task<void> {
-    const { roundingBoundDelay } = this.context.problem.settings.engines;
+    const { roundingBoundDelay } = problem.settings.engines;
+    const lastNode = this.nodes + nodes;
     this.level = 0;
     this.open(0, this.ellipsoid.minimum);
     while (this.level >= 0 && this.nodes < lastNode) {
@@ -128,42 +99,15 @@ export class Enumeration implements Explorer {
     }
   }
 
-  /**
-   * Pruned enumeration (Schnorr and Hörner, 1995), as a primal heuristic. On the path to the
-   * optimum the bound tends to rise evenly over the levels. So a pass skips the prefixes that use
-   * up the gap ahead of that schedule, by more than a lead that grows from pass to pass.
-   */
-  private *enumeratePruned(): Task<void> {
-    const { prunedNodes, pruningLeads } = this.context.problem.settings.engines;
-    const lastNode = this.nodes + prunedNodes;
-    for (const lead of pruningLeads) {
-      this.reserves = this.values.map((_, k) => {
-        const depth = (k + 1) / this.n;
-        // The allowed lead is a parabola in the depth: largest near the middle, and 0 at the
-        // leaves.
-        return Math.max(0, (1 - depth) * (1 - lead * (4 * depth + 1 / 2)));
-      });
-      yield* this.enumerate(lastNode);
-    }
-    this.reserves = undefined;
-  }
-
   frontier(): OpenNode[] {
-    // A heuristic pass proves nothing. The finite bound keeps the passes from being run again.
-    if (this.reserves) return [{ ...this.node, bound: this.ellipsoid.minimum }];
     const { order } = this.ellipsoid;
     const open: OpenNode[] = [];
     const prefix: number[] = [];
-    const { problem, incumbents } = this.context;
-    const { lower, upper } = problem;
-    const narrowed = Array.from(order.keys()).filter((k) =>
-      this.lower[k] > lower[order[k]] || this.upper[k] < upper[order[k]]
-    );
+    const { incumbents } = this.context;
+    const box = Array.from(order).flatMap((j, k) => [j, this.lower[k], this.upper[k]]);
     for (let k = 0; k <= this.level; k++) {
       // The node's own bounds on later levels still hold.
-      const later = narrowed.filter((i) => i > k).flatMap((
-        i,
-      ) => [order[i], this.lower[i], this.upper[i]]);
+      const later = box.slice(3 * (k + 1));
       const sides = [
         { next: this.below[k], low: this.lower[k], high: this.below[k] },
         { next: this.above[k], low: this.above[k], high: this.upper[k] },
@@ -178,12 +122,7 @@ export class Enumeration implements Explorer {
     return open;
   }
 
-  get isRampingUp(): boolean {
-    return this.reserves !== undefined;
-  }
-
   leastBound(): number {
-    if (this.reserves) return this.ellipsoid.minimum;
     let min = Infinity;
     for (let k = 0; k <= this.level; k++) {
       min = Math.min(min, this.boundAt(k, this.below[k]), this.boundAt(k, this.above[k]));
@@ -207,8 +146,6 @@ export class Enumeration implements Explorer {
     const { incumbents } = this.context;
     const { stats } = this.context.trace;
     const { cutoff } = incumbents;
-    const { reserves } = this;
-    const gap = reserves && cutoff < Infinity ? cutoff - this.ellipsoid.minimum : 0;
     let k = this.level;
     let nodes = 0;
     let pruned = 0;
@@ -220,7 +157,7 @@ export class Enumeration implements Explorer {
       const value = goesUp ? above[k] : below[k];
       const offset = value - centre;
       const bound = bounds[k] + weights[k] * offset * offset;
-      if (!(bound < (gap ? cutoff - gap * reserves![k] : cutoff))) {
+      if (!(bound < cutoff)) {
         // This was the nearest value left, so all others at this level are pruned too.
         if (bound < minPruned) minPruned = bound;
         pruned++;
@@ -245,7 +182,6 @@ export class Enumeration implements Explorer {
     this.level = k;
     stats.nodes += nodes;
     this.nodes += nodes;
-    if (reserves) return isLeaf;
     stats.closed += pruned;
     incumbents.dualBound.recordPruned(minPruned);
     return isLeaf;
@@ -256,7 +192,7 @@ export class Enumeration implements Explorer {
    * bound on the cost of rounding them, and may stop early once that exceeds `gap`.
    */
   private moveCentres(k: number, offset: number, gap: number): number {
-    const { n, centres, diagonals, domains, lower, upper } = this;
+    const { n, centres, diagonals, domains, lower, upper, isInteger } = this;
     const { sensitivities } = this.ellipsoid;
     const end = k * n + n;
     let roundingCost = 0;
@@ -266,14 +202,12 @@ export class Enumeration implements Explorer {
       }
       return 0;
     }
-    if (this.isWide) {
-      return moveAndRound(centres, sensitivities, diagonals, k * n + k + 1, end, n, offset);
-    }
     for (let at = k * n + k + 1, i = k + 1; at < end && roundingCost <= gap; at++, i++) {
       const centre = centres[at] + sensitivities[at] * offset;
       centres[at + n] = centre;
-      const nearest = clamp(nearestIn(domains[i], centre), lower[i], upper[i]);
-      roundingCost += diagonals[at] * (centre - nearest) * (centre - nearest);
+      const nearest = isInteger ? Math.floor(centre + 0.5) : nearestIn(domains[i], centre);
+      const distance = centre - clamp(nearest, lower[i], upper[i]);
+      roundingCost += diagonals[at] * distance * distance;
     }
     return roundingCost;
   }
@@ -306,40 +240,6 @@ export class Enumeration implements Explorer {
   private offer(): void {
     const point = this.context.problem.lower.slice();
     this.ellipsoid.order.forEach((j, k) => point[j] = this.values[k]);
-    if (this.ellipsoid.complete(point)) this.context.incumbents.offer(point);
+    this.context.incumbents.offer(point);
   }
-}
-
-/**
- * The loop of `moveCentres` for integers, with no branch in it. Two sums run side by side, so that
- * the processor can overlap their additions.
- */
-function moveAndRound(
-  centres: Float64Array,
-  sensitivities: Float64Array,
-  diagonals: Float64Array,
-  at: number,
-  end: number,
-  stride: number,
-  offset: number,
-): number {
-  let even = 0;
-  let odd = 0;
-  for (; at + 1 < end; at += 2) {
-    const first = centres[at] + sensitivities[at] * offset;
-    const second = centres[at + 1] + sensitivities[at + 1] * offset;
-    centres[at + stride] = first;
-    centres[at + stride + 1] = second;
-    const a = first - (first + ROUNDER - ROUNDER);
-    const b = second - (second + ROUNDER - ROUNDER);
-    even += diagonals[at] * a * a;
-    odd += diagonals[at + 1] * b * b;
-  }
-  if (at < end) {
-    const last = centres[at] + sensitivities[at] * offset;
-    centres[at + stride] = last;
-
-    even += diagonals[at] * (last - (last + ROUNDER - ROUNDER)) ** 2;
-  }
-  return even + odd;
 }

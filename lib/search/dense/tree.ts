@@ -9,7 +9,7 @@ import { handlersOf, propagateAll } from "../../constraints/handler_list.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import type { Context } from "../../incumbents/context.ts";
-import { ceilIn, clamp, floorIn, isDiscrete, nearestIn } from "../../problem/domain.ts";
+import { ceilIn, clamp, floorIn, isDiscrete } from "../../problem/domain.ts";
 import { hasContinuous, unfixedVariables } from "../../problem/problem.ts";
 import { Propagator } from "../../presolve/rows/propagation.ts";
 import type { TightenBounds, TreeKernel } from "../../relax/kernel.ts";
@@ -92,10 +92,7 @@ export class DenseTree implements Explorer {
     const { problem } = context;
     const { domains } = problem;
     this.isMixed = hasContinuous(problem);
-    const rows = problem.rows.filter(({ ids }) =>
-      this.isMixed || ids.length <= problem.settings.engines.maxPropagatedRow
-    );
-    this.bounds = new Propagator(problem, domains, rows);
+    this.bounds = new Propagator(problem, domains, problem.rows);
     this.discrete = Int32Array.from(
       unfixedVariables(problem).filter((j) => isDiscrete(domains[j])),
     );
@@ -128,7 +125,7 @@ export class DenseTree implements Explorer {
     while (stats.nodes < lastNode) {
       if (!node.isOpen && !this.backtrack()) return;
       yield;
-      if (!(this.handlers.length ? propagateAll(bounds, this.handlers) : bounds.propagate())) {
+      if (!propagateAll(bounds, this.handlers)) {
         this.prune(Infinity);
       } else if (!this.isMixed && widestVariable(this.discrete, bounds) < 0) {
         // Every variable is fixed.
@@ -150,25 +147,19 @@ export class DenseTree implements Explorer {
     const { trail } = this.bounds;
     const lower = this.bounds.lower.slice();
     const upper = this.bounds.upper.slice();
-    const { domains } = this.context.problem;
-    // Where the trail first names each discrete variable. Propagation will find the other bounds
-    // again.
-    const firstChanges: number[] = [];
-    const isSeen = new Uint8Array(lower.length);
-    for (let k = 0; k < trail.length; k += 3) {
-      if (!isSeen[trail[k]] && isDiscrete(domains[trail[k]])) firstChanges.push(k);
-      isSeen[trail[k]] = 1;
-    }
-    const limitsBefore = (mark: number): number[] => {
+    const { problem } = this.context;
+    // Propagation will find the bounds of the continuous variables again.
+    const narrowed = (): number[] => {
       const limits: number[] = [];
-      for (let k = 0; k < firstChanges.length && firstChanges[k] < mark; k++) {
-        const j = trail[firstChanges[k]];
-        limits.push(j, lower[j], upper[j]);
+      for (const j of this.discrete) {
+        if (lower[j] > problem.lower[j] || upper[j] < problem.upper[j]) {
+          limits.push(j, lower[j], upper[j]);
+        }
       }
       return limits;
     };
     const { isOpen, bound } = this.node;
-    const open = isOpen ? [{ bound, limits: limitsBefore(trail.length) }] : [];
+    const open = isOpen ? [{ bound, limits: narrowed() }] : [];
     // Each sibling's box is found by undoing the trail, in the copies, back to its branching.
     for (let depth = this.depth - 1, at = trail.length; depth >= 0; depth--) {
       const { mark, variable, low, high, bound } = this.siblings[depth];
@@ -176,9 +167,7 @@ export class DenseTree implements Explorer {
         lower[trail[at - 3]] = trail[at - 2];
         upper[trail[at - 3]] = trail[at - 1];
       }
-      const limits = limitsBefore(mark);
-      limits.push(variable, low, high);
-      open.push({ bound, limits });
+      open.push({ bound, limits: [...narrowed(), variable, low, high] });
     }
     return open.reverse();
   }
@@ -254,7 +243,7 @@ export class DenseTree implements Explorer {
     for (let j = 0; j < x.length; j++) {
       x[j] = clamp(kernel.x[j] || 0, bounds.lower[j], bounds.upper[j]);
     }
-    let j = isReliable ? brancher.choose(x, kernel) : -1;
+    const j = isReliable ? brancher.choose(x, kernel) : -1;
     if (j < 0) {
       // If tightening may have fixed an indicator, or has left only continuous variables, the node
       // stays open, and is propagated and solved again.
@@ -263,13 +252,6 @@ export class DenseTree implements Explorer {
       if (!isStale) yield* this.handleDiscretePoint(isReliable);
       return;
     }
-    const level = this.depth + 1;
-    kernel.save(level);
-    if (brancher.isUnreliable(j, kernel)) {
-      const { cutoff } = this.context.incumbents;
-      j = yield* brancher.strongBranch(x, bounds, kernel, level, this.node.bound, cutoff);
-    }
-    if (kernel.isCostly && !this.nodes) yield* this.tryRounding();
     this.branchAt(j, x[j]);
   }
 
@@ -312,16 +294,12 @@ export class DenseTree implements Explorer {
     // below the root.
     const objective = branching && this.depth > 0 ? NaN : incumbents.offer(x);
     if (node.bound >= incumbents.cutoff) return this.prune(node.bound);
-    if (branching) {
-      kernel.save(this.depth + 1);
-      return this.branchAt(branching.variable, branching.value);
-    }
+    if (branching) return this.branchAt(branching.variable, branching.value);
     if (j < 0) {
       if (this.isMixed) yield* finishLeaf(context, x, node.bound, objective, this.solveLeaf);
       node.isOpen = false;
       return;
     }
-    kernel.save(this.depth + 1);
     if (
       isReliable && leastIntegral >= 0 && bounds.lower[leastIntegral] < bounds.upper[leastIntegral]
     ) {
@@ -339,32 +317,6 @@ export class DenseTree implements Explorer {
       const branching = handler.branch?.(this.x, this.bounds, (j) => this.kernel.curvatureIn(j));
       if (branching) return branching;
     }
-  }
-
-  /**
-   * A fix-and-propagate heuristic for the root of a tree whose nodes are too costly for a dive to
-   * reach a point soon. It rounds the least fractional variables first, and then solves once.
-   */
-  private *tryRounding(): Task<void> {
-    const { x, bounds, kernel } = this;
-    const { incumbents } = this.context;
-    const { domains } = this.context.problem;
-    const mark = bounds.trail.length;
-    const fractionality = (j: number) => Math.abs(x[j] - nearestIn(domains[j], x[j]));
-    const holds = this.discrete.toSorted((a, b) => fractionality(a) - fractionality(b)).every(
-      (j) => {
-        const value = clamp(nearestIn(domains[j], x[j]), bounds.lower[j], bounds.upper[j]);
-        return bounds.narrow(j, value, value) && bounds.propagate();
-      },
-    );
-    // The box is a copy, since `frontier` reads the node's own bounds at any pause.
-    const box = { lower: bounds.lower.slice(), upper: bounds.upper.slice() };
-    bounds.undo(mark);
-    if (!holds) return;
-    if ((yield* kernel.solve(box, incumbents.cutoff)) && kernel.bound < incumbents.cutoff) {
-      incumbents.offer(kernel.x.map((value, j) => clamp(value, box.lower[j], box.upper[j])));
-    }
-    kernel.restore(this.depth + 1);
   }
 
   /**
@@ -388,6 +340,7 @@ export class DenseTree implements Explorer {
       bound: this.node.bound,
       move: goesUp ? downMove : upMove,
     };
+    this.kernel.save(this.depth);
     this.node.variable = j;
     this.node.move = goesUp ? upMove : downMove;
     bounds.narrow(j, goesUp ? up : -Infinity, goesUp ? Infinity : down);

@@ -1,10 +1,11 @@
 /**
- * The engine for large separable problems with few rows. It solves the Lagrangian dual. At the best
- * multipliers nearly every discrete variable has only one value that an improving point could take,
- * and is fixed there. The others are the core problem (Balas and Zemel, 1980), which gets a search
- * of its own. Small cores are searched first, as a heuristic, since a better incumbent leaves a
- * smaller core to prove.
+ * The engine for a large separable problem or a long chain, under few rows. It solves the Lagrangian
+ * dual. At the best multipliers nearly every discrete variable has only one value that an improving
+ * point could take, and is fixed there. The others are the core problem (Balas and Zemel, 1980),
+ * which gets a search of its own. Small cores are searched first, as a heuristic, since a better
+ * incumbent leaves a smaller core to prove.
  */
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { done, type Task } from "../../base/task.ts";
 import { CONVERGED, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
@@ -15,6 +16,8 @@ import { clamp, isDiscrete, nearestIn, nextIn, spacing } from "../../problem/dom
 import { hasContinuous, type Region, unfixedVariables } from "../../problem/problem.ts";
 import { Trace } from "../../problem/record/trace.ts";
 import { mayRestrict, restrict, type Restricted } from "../../presolve/rules/restriction.ts";
+import { ChainSolver } from "../../relax/separable/chain.ts";
+import { forestOf } from "../../relax/separable/forest.ts";
 import { indicatorPairsOf } from "../../relax/separable/indicator_pairs.ts";
 import { Lagrangian } from "../../relax/separable/lagrangian.ts";
 import {
@@ -26,33 +29,57 @@ import { runUntil } from "../../runtime/clock.ts";
 import { minBound, type OpenNode, ROOT_NODE } from "../open_nodes.ts";
 import type { NodeSearch } from "../search.ts";
 import type { Engine, EngineInput, EngineSearch } from "./engine.ts";
+import { lateDelay } from "./late_delay.ts";
+import { DENSE_TREE } from "./trees.ts";
 
-/**
- * The engine starts at once if the rows are few for the number of variables. With more rows its
- * delay grows, since the dual takes longer to solve.
- */
-export const CORE: Engine = {
+/** The core engine where the variables are independent but for the rows, or paired with indicators. */
+export const SEPARABLE_CORE: Engine = {
   name: "core",
-  delay({ problem, free, options }) {
-    const { length } = free;
-    const { minSeparableSize, variablesPerRowPair, dualWork } = problem.settings.engines;
-    if (length < minSeparableSize || options.isCore || !mayRestrict(problem)) return Infinity;
-    const rowPairs = (indicatorPairsOf(problem).rows.length + problem.nonlinear.length) ** 2;
-    const affordable = Math.max(
-      problem.settings.relaxations.fewRows ** 2,
-      length / variablesPerRowPair,
-    );
-    const crowding = rowPairs / affordable;
-    if (crowding <= 1) return 0;
-    // With a linear cost and many rows, the LP finds the same multipliers faster.
-    return isLinear(problem.cost.sum) ? Infinity : dualWork * rowPairs * length * crowding ** 2;
-  },
+  delay: (site) => delayToPrice(site, () => indicatorPairsOf(site.problem).rows),
   start(site) {
     const { pairs, rows } = indicatorPairsOf(site.problem);
     const lagrangian = Lagrangian.of({ ...site.problem, rows }, pairs);
     return done(lagrangian && new CoreSearch(site, lagrangian));
   },
 };
+
+/** The core engine where terms and short rows link the variables in a chain or a forest. */
+export const CHAIN_CORE: Engine = {
+  name: "core",
+  delay: (site) => delayToPrice(site, () => site.problem.rows.filter(isLong)),
+  start(site) {
+    const { problem } = site;
+    const forest = forestOf({ ...problem, rows: problem.rows.filter((row) => !isLong(row)) });
+    if (!forest?.parents.some((parent) => parent >= 0)) return done(undefined);
+    const chain = new ChainSolver(problem, forest);
+    const lagrangian = Lagrangian.of({ ...problem, rows: problem.rows.filter(isLong) }, [], chain);
+    return done(lagrangian && new CoreSearch(site, lagrangian));
+  },
+};
+
+/** A row of one or two variables can be a part of a chain. */
+function isLong({ ids }: LinearRow): boolean {
+  return ids.length > 2;
+}
+
+/**
+ * The engine starts at once if the rows that it must price are few for the number of variables. With
+ * more rows its delay grows, since the dual takes longer to solve.
+ */
+function delayToPrice(site: EngineInput, pricedRows: () => readonly LinearRow[]): number {
+  const { problem, free, options } = site;
+  const { engines, relaxations } = problem.settings;
+  if (free.length < engines.minSeparableSize || options.isCore || !mayRestrict(problem)) {
+    return Infinity;
+  }
+  const rowCount = pricedRows().length + problem.nonlinear.length;
+  if (rowCount <= relaxations.fewRows) return 0;
+  // With a linear cost and many rows, the LP finds the same multipliers faster.
+  if (isLinear(problem.cost.sum)) return Infinity;
+  // Past 1, the master LP costs more than the evaluations do.
+  const crowding = rowCount ** 2 / free.length;
+  return crowding <= 1 ? 0 : lateDelay(site) * crowding ** 3;
+}
 
 /**
  * Solves the dual, reduces the problem to its core, and then passes everything on to the core's
@@ -71,9 +98,13 @@ export class CoreSearch implements EngineSearch {
   private bound = -Infinity;
   /** Unset until the setup ends, and for good if the dual bound alone settles the problem. */
   private core?: { part: Restricted; search: NodeSearch };
+  /** The engines that may search a core. */
+  private readonly engines: readonly Engine[];
 
   constructor(private readonly site: EngineInput, private readonly lagrangian: Lagrangian) {
     this.context = site.context;
+    // The LP's secants make a chain's relaxation as strong as the dual. A dense QP's is far weaker.
+    this.engines = site.engines.filter((engine) => !lagrangian.chain || engine !== DENSE_TREE);
   }
 
   get work(): number {
@@ -160,6 +191,7 @@ export class CoreSearch implements EngineSearch {
     this.bound = Math.max(this.bound, bound);
     incumbents.offer(lagrangian.x);
     if (!isMixed && bound > -Infinity) {
+      if (lagrangian.chain) yield* lagrangian.chain.findIncreases();
       yield* this.searchSmallCores(bound, dual.best.multipliers.filter(Boolean).length);
     }
     if (this.bound >= incumbents.cutoff) return incumbents.dualBound.recordPruned(this.bound);
@@ -173,6 +205,7 @@ export class CoreSearch implements EngineSearch {
       open: this.site.options.open && [],
       heuristics: undefined,
       isCore: true,
+      engines: this.engines,
     });
     search.replace([]);
     this.core = { part, search };
@@ -183,10 +216,9 @@ export class CoreSearch implements EngineSearch {
    */
   private offerMinimiser({ objective, violations }: DualPoint): void {
     const { x, isEquation } = this.lagrangian;
-    const { problem, incumbents } = this.context;
-    const gain = (incumbents.best?.objective ?? Infinity) - objective;
+    const { incumbents } = this.context;
     if (
-      gain > problem.settings.engines.minMinimiserGain * Math.abs(objective + problem.offset) &&
+      objective < incumbents.worst &&
       violations.every((excess, i) => isEquation[i] ? excess === 0 : excess <= 0)
     ) incumbents.offer(x);
   }
@@ -236,24 +268,25 @@ export class CoreSearch implements EngineSearch {
     const { x } = lagrangian;
     const { problem, incumbents, trace } = this.context;
     const { domains } = problem;
-    const { coreSizePerRow, coreGrowth, coreNodes, coreWindow } = problem.settings.engines;
+    const { coreSizePerRow, coreGrowth, coreNodes } = problem.settings.engines;
     const increases = x.map((value, j) =>
       Math.min(this.increaseBeyond(j, value, -1), this.increaseBeyond(j, value, 1))
     );
     const order = Int32Array.from(x.keys()).sort((a, b) => increases[a] - increases[b] || 0);
-    const endOf = (j: number, direction: number, gap: number): number => {
-      const end = lagrangian.furthestWithin(j, direction, gap);
-      const edge = x[j] + direction * coreWindow * spacing(domains[j]);
+    // A term that is flat would have an endless range, so no variable gets more steps than the core
+    // has variables.
+    const endOf = (j: number, direction: number, size: number): number => {
+      const end = lagrangian.furthestWithin(j, direction, increases[order[size]]);
+      const edge = x[j] + direction * size * spacing(domains[j]);
       return domains[j].values || direction * (edge - end) > 0 ? end : nearestIn(domains[j], edge);
     };
     const firstSize = coreSizePerRow * (1 + Math.max(1, activeRows));
     for (let size = firstSize; size < x.length; size *= coreGrowth) {
-      const gap = increases[order[size]];
-      if (gap >= incumbents.cutoff - bound) return;
+      if (increases[order[size]] >= incumbents.cutoff - bound) return;
       const box = { lower: x.slice(), upper: x.slice() };
       for (const j of order.subarray(0, size)) {
-        box.lower[j] = Math.max(endOf(j, -1, gap), lagrangian.activeBox.lower[j]);
-        box.upper[j] = Math.min(endOf(j, 1, gap), lagrangian.activeBox.upper[j]);
+        box.lower[j] = Math.max(endOf(j, -1, size), lagrangian.activeBox.lower[j]);
+        box.upper[j] = Math.min(endOf(j, 1, size), lagrangian.activeBox.upper[j]);
       }
       this.restorePairedRanges(box);
       const part = restrict(problem, box);
@@ -262,7 +295,7 @@ export class CoreSearch implements EngineSearch {
         incumbents: new SubproblemIncumbents(part, incumbents, new DualBound(), true),
         trace: new Trace(size),
       };
-      const search = this.site.searchOf(subproblem, { isCore: true });
+      const search = this.site.searchOf(subproblem, { isCore: true, engines: this.engines });
       yield* runUntil(search.run(), () => subproblem.trace.stats.nodes > coreNodes);
       subproblem.incumbents.flushToParent();
       // These nodes prove nothing, so they do not count as progress.

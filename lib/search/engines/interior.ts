@@ -29,7 +29,7 @@ export const INTERIOR_POINT: Engine = {
       ![cost, ...nonlinear].some(({ shifts }) => shifts.length);
     if (!isConvex || free.some((j) => isDiscrete(domains[j]))) return Infinity;
     if (isLinear(cost.sum) && !nonlinear.length) return Infinity;
-    return size >= problem.settings.engines.minInteriorPointSize ? 0 : lateDelay(site);
+    return size > problem.settings.engines.maxDenseTreeSize ? 0 : lateDelay(site);
   },
   start: ({ context }) => done(new InteriorSearch(context)),
 };

@@ -21,6 +21,7 @@ import { DenseSearch } from "../dense/dense_search.ts";
 import { Enumeration } from "../dense/enumeration.ts";
 import { DenseTree } from "../dense/tree.ts";
 import type { Engine, EngineInput } from "./engine.ts";
+import { lateDelay } from "./late_delay.ts";
 import { suitsSubsetTree } from "./subset_tree.ts";
 
 /** An engine with this delay runs only if no other does. */
@@ -32,15 +33,20 @@ function fewRowsFactor({ problem }: EngineInput): number {
   return engines.delayPerMissingRow ** Math.max(0, relaxations.fewRows + 1 - problem.rows.length);
 }
 
-/** Sphere decoding, for a discrete positive definite quadratic with no rows. */
+/**
+ * Sphere decoding, for a discrete positive definite quadratic with no rows. It declines a large one,
+ * since no other engine gets a turn during its setup, which takes cubic time.
+ */
 export const ENUMERATION: Engine = {
   name: "enumeration",
   needsShortRows: true,
-  delay: ({ problem, free }) =>
-    problem.settings.engines.usesDenseRelaxations && free.length &&
-      !hasContinuous(problem)
-      ? 0
-      : Infinity,
+  delay({ problem, free }) {
+    const { usesDenseRelaxations, maxDenseTreeSize } = problem.settings.engines;
+    const isSmall = free.length > 0 && free.length <= maxDenseTreeSize;
+    const accepts = usesDenseRelaxations && isSmall && !problem.rows.length &&
+      !hasContinuous(problem);
+    return accepts ? 0 : Infinity;
+  },
   *start(site) {
     const model = yield* site.quadratic();
     const ellipsoid = model && (yield* ellipsoidOf(site.problem, model));
@@ -126,8 +132,7 @@ export const BRANCH_AND_CUT: Engine = {
     const { problem, free } = site;
     const isContinuous = !free.some((j) => isDiscrete(problem.domains[j]));
     if (isContinuous || site.structure === "terms") return LAST_RESORT;
-    const { branchAndCutDelay, rootWorkPerSquare } = problem.settings.engines;
-    return (branchAndCutDelay + rootWorkPerSquare * free.length ** 2) * fewRowsFactor(site);
+    return problem.settings.engines.branchAndCutDelay * lateDelay(site) * fewRowsFactor(site);
   },
   start({ context, keepsChoices, leafSolver, options }) {
     const { isWorker, hasWorkers, root } = options;

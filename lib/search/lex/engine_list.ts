@@ -1,11 +1,10 @@
 /** The list of engines. A new engine is one file, and one line here. */
 import { COMPONENTS } from "../engines/components.ts";
-import { CORE } from "../engines/core_search.ts";
+import { CHAIN_CORE, SEPARABLE_CORE } from "../engines/core_search.ts";
 import { CHAIN, ONE_ROW } from "../engines/dynamic_programs.ts";
 import type { Engine } from "../engines/engine.ts";
 import { IDLE_ROWS } from "../engines/idle_rows.ts";
 import { INTERIOR_POINT } from "../engines/interior.ts";
-import { PRICED_CHAIN } from "../engines/priced_chain.ts";
 import { RISK_LIMIT } from "../engines/risk_limit.ts";
 import { SUBSET_TREE } from "../engines/subset_tree.ts";
 import { SYMMETRY } from "../engines/symmetry.ts";
@@ -21,8 +20,8 @@ import {
 export const ENGINES: readonly Engine[] = [
   CHAIN,
   ONE_ROW,
-  CORE,
-  PRICED_CHAIN,
+  SEPARABLE_CORE,
+  CHAIN_CORE,
   ENUMERATION,
   SUBSET_TREE,
   PERSPECTIVE_TREE,
