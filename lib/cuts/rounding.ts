@@ -33,7 +33,7 @@ export class KnapsackCuts {
   /**
    * Reads the aggregation's equation as an inequality in each direction, and offers the cuts of
    * both. Returns whether any was accepted. Rounding cuts are labelled `kind`, and only the kind
-   * "rounding" also tries covers. 
+   * "rounding" also tries covers.
    */
   separate(aggregation: Aggregation, kind: CutKind): boolean {
     let isFound = false;

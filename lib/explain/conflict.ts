@@ -78,7 +78,7 @@ export class ConflictFinder {
     // A constraint is needed only if the others are feasible with all their rows.
     const byConstraint = groupBy(this.formulation.conditions, ({ constraint }) => constraint);
     const candidates = constraintsOf(certified).map((k) => byConstraint.get(k)!);
-    const { groups, isIrreducible } = yield* this.filter(candidates);
+    const { isIrreducible } = yield* this.filter(candidates);
     this.isIrreducible = isIrreducible;
     if (candidates.every((group) => group.every(({ row }) => row === group[0].row))) {
       this.areRowsIrreducible = isIrreducible;

@@ -4,7 +4,6 @@
  */
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
-import { Tape } from "../../lib/expr/calculus/tape.ts";
 import type { Problem } from "../../lib/problem/problem.ts";
 import { NO_IMPLICATIONS, type Program } from "../../lib/problem/program.ts";
 import { liftToProgram } from "../../lib/presolve/epigraph/epigraph.ts";
@@ -16,7 +15,7 @@ import { Propagator } from "../../lib/presolve/rows/propagation.ts";
 import { model } from "../../mod.ts";
 import { awkwardModel } from "../support/awkward_model.ts";
 import { assertClose, enumerate } from "../support/brute_force.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { seeds } from "../support/dice.ts";
 import { plantModel } from "../support/plant_model.ts";
 import { boxAt, choicesOf, problemOf, withOracle } from "../support/programs.ts";
 import { build } from "../support/random_model.ts";

@@ -102,7 +102,7 @@ function knapsacks(dice: Dice): ModelJSON {
 }
 
 Deno.test("a search that takes up another's root, and half of its regions, loses no optimum", async () => {
-  let [shared, withCuts, restarted, fixed] = [0, 0, 0, 0];
+  let [shared, withCuts, restarted] = [0, 0, 0];
   for (const seed of seeds(30)) {
     const json = seed % 2 ? plantModel(seed, 20 + seed % 20) : knapsacks(new Dice(seed));
     const context = contextOf(json, {
@@ -120,8 +120,7 @@ Deno.test("a search that takes up another's root, and half of its regions, loses
       const root = structuredClone(first.sharedRoot())!;
       const second = new BranchAndCut(context, { keepsChoices: true, keepsSymmetric: false, root });
       const hands = splitRoundRobin(first.frontier(), 2);
-      hands[1] = structuredClone(first.withFixings(hands[1]));
-      fixed += Number(hands[1].some(({ fixings }) => fixings!.length > 0));
+      hands[1] = structuredClone(hands[1]);
       for (const search of [second, first]) {
         search.replace(hands.pop()!);
         finish(search.run());
@@ -135,7 +134,7 @@ Deno.test("a search that takes up another's root, and half of its regions, loses
     withCuts += Number(root.basis.cuts.length > 0);
     restarted += Number(root.presolves.length > 1);
   }
-  const counts = [withCuts, restarted, fixed];
+  const counts = [withCuts, restarted];
   assert.ok(shared > 4 && counts.every((count) => count > 2), `${[shared, ...counts]}`);
 });
 

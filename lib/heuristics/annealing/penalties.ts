@@ -83,7 +83,9 @@ export class Penalties {
 
   private scaleAll(factor: number, temperature: number): void {
     const { weights } = this;
-    for (let i = 0; i < weights.length; i++) weights[i] = Math.max(temperature, weights[i] * factor);
+    for (let i = 0; i < weights.length; i++) {
+      weights[i] = Math.max(temperature, weights[i] * factor);
+    }
     this.evaluator.work += weights.length / 2;
     this.feasibleMoves = 0;
   }

@@ -188,7 +188,7 @@ export class IncrementalEvaluator {
   /** Recomputes invariant k and its smoothing term. */
   private recompute(k: number): void {
     const { isUndefined, sums, graph } = this;
-    const { operations, argumentStarts, outputs, smoothingOutputs, capacities } = graph.invariants;
+    const { argumentStarts, outputs, smoothingOutputs, capacities } = graph.invariants;
     const from = argumentStarts[k];
     const to = argumentStarts[k + 1];
     this.work += 4 + to - from;

@@ -12,7 +12,12 @@ import type { Subsolver } from "../../scheduler/subsolver.ts";
 import { DesignSearch } from "../network/design_search.ts";
 import type { Design } from "../network/designs.ts";
 import { mayBeNetwork, networkOf } from "../network/network.ts";
-import { type HeuristicSite, type PrimalHeuristic, shortSearchWork, usualDelay } from "./heuristic.ts";
+import {
+  type HeuristicSite,
+  type PrimalHeuristic,
+  shortSearchWork,
+  usualDelay,
+} from "./heuristic.ts";
 import { searchSubproblem } from "./subproblem.ts";
 
 /** Rerouting, for a problem that looks like a network at first sight. Its first run takes a closer look. */

@@ -4,7 +4,7 @@ import { MIXED_GAP } from "../../base/tolerances.ts";
 import { SubproblemIncumbents } from "../../incumbents/subproblem.ts";
 import { mayRestrict, restrict } from "../../presolve/rules/restriction.ts";
 import { keeping } from "../../problem/column_map.ts";
-import { type Problem, type Region } from "../../problem/problem.ts";
+import type { Problem, Region } from "../../problem/problem.ts";
 import { Trace } from "../../problem/record/trace.ts";
 import { DualBound } from "../../proof/dual_bound.ts";
 import { runUntil } from "../../runtime/clock.ts";

@@ -3,14 +3,18 @@
  * Diving and neighbourhood search run at the root, and then share the work with the tree, by the
  * same score as under the scheduler.
  */
-import { type Task, WORK_PER_PAUSE, UNCOUNTED_WORK } from "../../base/task.ts";
+import { type Task, UNCOUNTED_WORK, WORK_PER_PAUSE } from "../../base/task.ts";
 import { postsolvePoint } from "../../problem/program.ts";
 import type { Region } from "../../problem/problem.ts";
 import { NODE_EFFORT, type RelaxationStatus } from "../../relax/polyhedral/relaxation.ts";
 import { type Account, type Claimant, WorkShares } from "../../scheduler/work_shares.ts";
 import { Diver } from "../lp_heuristics/diving.ts";
-import { type LpHeuristic, hasSlowRoot, hasNarrowGap } from "../lp_heuristics/heuristic.ts";
-import { fixAndPropagateRounding, roundedByLocks, simpleRounding } from "../lp_heuristics/rounding.ts";
+import { hasNarrowGap, hasSlowRoot, type LpHeuristic } from "../lp_heuristics/heuristic.ts";
+import {
+  fixAndPropagateRounding,
+  roundedByLocks,
+  simpleRounding,
+} from "../lp_heuristics/rounding.ts";
 import type { Workspace } from "../node/workspace.ts";
 import { neighbourhoodSearch } from "./neighbourhood.ts";
 

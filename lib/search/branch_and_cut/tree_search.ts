@@ -219,7 +219,13 @@ export class TreeSearch {
     if (!prunedChild || !mayResolve) {
       if (role.abandonsDiverging(workspace.relaxation.z, node.bound, true)) return "finished";
       const isUpFirst = prefersUp(workspace, branch, at);
-      pushChildren(workspace, this.queue, node, { column, at, isUpFirst, isFractional: true, orbit });
+      pushChildren(workspace, this.queue, node, {
+        column,
+        at,
+        isUpFirst,
+        isFractional: true,
+        orbit,
+      });
       return "finished";
     }
     workspace.dualBound.recordPruned(prunedChild.bound);

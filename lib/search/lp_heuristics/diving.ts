@@ -91,7 +91,8 @@ export class Diver implements LpHeuristic {
       const budgetSpent = (workspace.work - startWork) / budget;
       if (budgetSpent > 1) break;
       // On pace, the number of fractional columns falls linearly with the work.
-      const excess = relaxation.fractional.length - startCount * (1 - budgetSpent / settings.divePace);
+      const excess = relaxation.fractional.length -
+        startCount * (1 - budgetSpent / settings.divePace);
       const roundings = this.choose(rule, excess);
       const [first] = roundings;
       const mark = box.trail.length;

@@ -11,7 +11,7 @@ import { postsolvePoint } from "../../problem/program.ts";
 import { NODE_EFFORT } from "../../relax/polyhedral/relaxation.ts";
 import { offerOrRepair, roundDiscrete, solveWithDiscreteFixed } from "../node/leaves.ts";
 import type { Workspace } from "../node/workspace.ts";
-import { hasNarrowGap, type LpHeuristic, hasSlowRoot } from "./heuristic.ts";
+import { hasNarrowGap, hasSlowRoot, type LpHeuristic } from "./heuristic.ts";
 
 /** The LP's point with each fractional column rounded in a direction with no lock. Undefined if one has none. */
 export function roundedByLocks(workspace: Workspace): Float64Array | undefined {
